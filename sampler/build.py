@@ -1,0 +1,149 @@
+"""The ways to make a `Model`: seeded Gaussian disorder, or given coefficients."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sampler.limits import InputError, require_integer, require_memory, require_number
+from sampler.model import Floats, Model, Seed, Sites, Terms, coefficient_scale
+
+MAX_SITES = 10_000_000
+MAX_ORDER = 32
+MAX_COEFFICIENT = 1e100  # sums of squares of coefficients stay finite
+
+
+def subsets(n: int, size: int) -> Sites:
+    """Every subset of range(n) of this size, one ascending row each, in colexicographic order."""
+    table = np.empty((1, 0), np.int32)
+    for k in range(1, size + 1):
+        reach = n - size + k
+        longer = np.empty((math.comb(reach, k), k), np.int32)
+        for last in range(k - 1, reach):
+            rows = longer[math.comb(last, k) : math.comb(last + 1, k)]
+            rows[:, :-1], rows[:, -1] = table[: len(rows)], last
+        table = longer
+    return table
+
+
+def random_model(n: int, betas: Mapping[int, float], field: ArrayLike = 0.0, rng: Seed = 0) -> Model:
+    """The mixed p-spin model (the paper's equation 2). `field` is one number, or one for each site."""
+    require_integer("n", n, 1, MAX_SITES)
+    for order, beta in betas.items():
+        require_integer("an order", order, 2, MAX_ORDER)
+        if order > n:
+            raise InputError(f"order {order} is above n = {n}: a term needs that many different sites")
+        require_number(f"beta_{order}", beta, 0, MAX_COEFFICIENT)
+    mixture = {int(order): float(beta) for order, beta in sorted(betas.items()) if beta > 0}
+    fields = _checked_field(n, field)
+    require_memory(
+        f"the coefficients of order {max(mixture, default=2)} at n = {n}",
+        sum(math.comb(n, order) * (8 * order + 8) for order in mixture),
+    )
+    generator = np.random.default_rng(rng)
+    terms = tuple(
+        Terms(subsets(n, p), generator.normal(0, coefficient_scale(n, p, beta), math.comb(n, p)))
+        for p, beta in mixture.items()
+    )
+    return Model(fields, terms, mixture)
+
+
+def sk_model(n: int, beta: float, field: ArrayLike = 0.0, rng: Seed = 0) -> Model:
+    """The SK model, whose couplings have standard deviation beta / sqrt(n). So beta = sqrt(2) beta_2."""
+    require_number("the SK beta", beta, 0)
+    return random_model(n, {2: beta / math.sqrt(2)}, field, rng)
+
+
+def model_from_terms(
+    n: int, terms: Mapping[tuple[int, ...], float], betas: Mapping[int, float] | None = None
+) -> Model:
+    """A model from {sites: coefficient}, summing to H. One site is a field, and no site is the offset.
+
+    Without `betas`, a mixture is fitted from the mean square of each order's coefficients.
+    """
+    by_order: dict[int, list[tuple[int, ...]]] = defaultdict(list)
+    for sites in terms:
+        by_order[len(sites)].append(sites)
+    return model_from_arrays(n, [(rows, [terms[row] for row in rows]) for rows in by_order.values()], betas)
+
+
+def model_from_arrays(
+    n: int, groups: Iterable[tuple[ArrayLike, ArrayLike]], betas: Mapping[int, float] | None = None
+) -> Model:
+    """As `model_from_terms`, from (sites of shape (count, p), values) pairs. Repeated terms add up."""
+    require_integer("n", n, 1, MAX_SITES)
+    by_order: dict[int, list[tuple[Sites, Floats]]] = defaultdict(list)
+    for group in groups:
+        sites, values = _checked_group(n, *group)
+        by_order[sites.shape[1]].append((sites, values))
+    offset = sum(float(values.sum()) for _, values in by_order.pop(0, []))
+    field = np.zeros(n)
+    for sites, values in by_order.pop(1, []):
+        np.add.at(field, sites[:, 0], values)
+    merged = (_merged(by_order[order]) for order in sorted(by_order))
+    terms = tuple(group for group in merged if len(group.values))
+    if betas is None:
+        betas = {group.order: _fitted_beta(n, group) for group in terms}
+    for order, beta in betas.items():
+        require_integer("an order", order, 2, min(n, MAX_ORDER))
+        require_number(f"beta_{order}", beta, 0)
+    return Model(field, terms, dict(sorted(betas.items())), offset)
+
+
+def scaled(model: Model, factor: float) -> Model:
+    """The model with Hamiltonian factor * H: the same instance at another temperature."""
+    require_number("the inverse temperature", factor, -MAX_COEFFICIENT, MAX_COEFFICIENT)
+    terms = tuple(Terms(group.sites, _checked_values(factor * group.values)) for group in model.terms)
+    betas = {order: abs(factor) * beta for order, beta in model.betas.items()}
+    return Model(_checked_values(factor * model.field), terms, betas, factor * model.offset)
+
+
+def _checked_values(values: ArrayLike) -> Floats:
+    array = np.array(values, dtype=np.float64)
+    bad = ~(np.abs(array) <= MAX_COEFFICIENT)
+    if bad.any():
+        raise InputError(
+            f"fields and coefficients must be finite, and at most {MAX_COEFFICIENT:g}; got {array[bad][0]}"
+        )
+    return array
+
+
+def _checked_field(n: int, field: ArrayLike) -> Floats:
+    values = _checked_values(field)
+    if values.shape not in ((), (n,)):
+        raise InputError(f"the field must be one number or {n} numbers; got shape {values.shape}")
+    return np.broadcast_to(values, n).copy()
+
+
+def _checked_group(n: int, sites: ArrayLike, values: ArrayLike) -> tuple[Sites, Floats]:
+    rows, numbers = np.asarray(sites), _checked_values(values)
+    if rows.ndim != 2 or numbers.shape != rows.shape[:1] or (rows.size and rows.dtype.kind not in "iu"):
+        raise InputError("each term needs a row of whole-number sites and one coefficient")
+    require_integer("the number of sites in a term", rows.shape[1], 0, MAX_ORDER)
+    outside = (rows < 0) | (rows >= n)
+    if outside.any():
+        raise InputError(f"site {rows[outside][0]} is outside 0 to {n - 1}")
+    rows = np.sort(rows.astype(np.int32), axis=1)
+    repeats = (rows[:, 1:] == rows[:, :-1]).any(axis=1)
+    if repeats.any():
+        raise InputError(f"the term {tuple(rows[repeats][0].tolist())} names a site twice")
+    return rows, numbers
+
+
+def _merged(groups: Sequence[tuple[Sites, Floats]]) -> Terms:
+    sites, values = (np.concatenate(part) for part in zip(*groups, strict=True))
+    if not len(values):
+        return Terms(sites, values)
+    order = np.lexsort(sites.T)
+    sites, values = sites[order], values[order]
+    starts = np.flatnonzero(np.r_[True, (sites[1:] != sites[:-1]).any(axis=1)])
+    sums = np.add.reduceat(values, starts)
+    return Terms(sites[starts[sums != 0]], sums[sums != 0])
+
+
+def _fitted_beta(n: int, terms: Terms) -> float:
+    """Absent terms count as zeros, so the fit keeps the variance of H that the instance has."""
+    mean_square = float(terms.values @ terms.values) / math.comb(n, terms.order)
+    return math.sqrt(mean_square) / coefficient_scale(n, terms.order, 1.0)

@@ -1,0 +1,86 @@
+"""Runs a batched sampler over chunks of draws, so that memory is bounded and threads change nothing."""
+
+import math
+import os
+import threading
+from collections.abc import Callable
+from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
+from dataclasses import asdict, astuple
+from functools import cache
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from sampler.cost import Cost, Diagnostics, Meter, Sample
+from sampler.limits import require_integer, require_memory
+from sampler.model import Seed, Spins
+
+Progress = Callable[[int], None] | None
+ChunkSampler = Callable[[int, np.random.Generator, Meter], tuple[Spins, Diagnostics]]
+
+CHUNK_BYTES = 2**23  # large enough to hide the interpreter's overhead, small enough for the last-level cache
+FEWEST_CHUNKS = 8  # lets a run of a few costly draws use several threads
+SMALL_BYTES = 2**18  # a run is not split into chunks smaller than this merely to share it out
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def thread_count() -> int:
+    """As many threads as BLAS may use, so that OMP_NUM_THREADS and threadpoolctl govern the samplers too."""
+    return min((int(library["num_threads"]) for library in _blas().info()), default=os.cpu_count() or 1)
+
+
+def run_in_chunks(
+    sample_chunk: ChunkSampler, n: int, draws: int, bytes_per_draw: int, rng: Seed, progress: Progress
+) -> Sample:
+    """Chunk sizes and seeds depend on the arguments alone, and each chunk runs on one thread."""
+    require_integer("the number of draws", draws, 1)
+    shared_out = max(-(-draws // FEWEST_CHUNKS), SMALL_BYTES // bytes_per_draw)
+    size = max(1, min(CHUNK_BYTES // bytes_per_draw, shared_out))
+    starts = range(0, draws, size)
+    threads = min(thread_count(), -(-draws // size))
+    require_memory(f"{draws:,} draws of {n} spins", draws * n + threads * size * bytes_per_draw)
+
+    entropy = np.random.default_rng(rng).integers(2**63, size=4).tolist()
+    output = np.empty((draws, n), np.int8)
+    records: dict[int, tuple[int, Cost, Diagnostics]] = {}
+    waiting, lock, stopped = iter(starts), threading.Lock(), threading.Event()
+
+    def stop_if_asked() -> None:
+        if stopped.is_set():
+            raise CancelledError
+
+    def take() -> int | None:
+        with lock:
+            return next(waiting, None)
+
+    def work() -> None:
+        while (start := take()) is not None:
+            count, meter = min(size, draws - start), Meter(stop_if_asked)
+            generator = np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=(start,)))
+            output[start : start + count], diagnostics = sample_chunk(count, generator, meter)
+            records[start] = count, meter.total(), diagnostics
+            if progress:
+                with lock:
+                    progress(count)
+
+    with _blas().limit(limits=1), ThreadPoolExecutor(threads) as pool:
+        try:
+            for future in as_completed([pool.submit(work) for _ in range(threads)]):
+                future.result()
+        finally:
+            stopped.set()
+    return Sample(output, *_combined(list(records.values()), draws))
+
+
+def _combined(records: list[tuple[int, Cost, Diagnostics]], draws: int) -> tuple[Cost, Diagnostics]:
+    cost = Cost(*map(max, zip(*(astuple(cost) for _, cost, _ in records), strict=True)))
+    means = {
+        name: math.fsum(count * getattr(chunk, name) for count, _, chunk in records) / draws
+        for name, value in asdict(records[0][2]).items()
+        if value is not None
+    }
+    return cost, Diagnostics(**means)

@@ -1,0 +1,82 @@
+"""Glauber dynamics, the sequential reference: a heat-bath update of one random site at a time."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sampler.chunks import Progress, run_in_chunks
+from sampler.compiled import compiled
+from sampler.cost import Diagnostics, Meter, Sample
+from sampler.layout import BySite, layout_of
+from sampler.model import Floats, Model, Seed, Spins
+from sampler.parameters import GlauberParameters
+from sampler.product import product_draws, signs
+
+NOISE = 2**16  # updates whose random numbers are drawn at once
+
+
+def sample_glauber(
+    model: Model, draws: int, parameters: GlauberParameters, rng: Seed = None, progress: Progress = None
+) -> Sample:
+    """Start from the field's product measure, then make `steps` single-site updates."""
+
+    def sample_chunk(chains: int, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
+        couplings = layout_of(model).by_site
+        states = product_draws(model.field, chains, rng, meter).astype(np.float64)
+        local = np.tile(model.field, (chains, 1))
+        if len(couplings.pairs):
+            local += states @ couplings.pairs
+            meter.read(couplings.pairs.size)
+        while meter.steps < parameters.steps:
+            count = min(parameters.steps - meter.steps, max(model.n, NOISE // chains))
+            sites = rng.integers(model.n, size=(chains, count), dtype=np.int32)
+            work = _update(couplings, states, local, sites, _thresholds((chains, count), rng))
+            meter.read(round(work / chains), rounds=count)
+            meter.step(count)
+        return signs(states), Diagnostics()
+
+    # Sized as if each draw held 256 updates' noise, so that one chain's updates run together.
+    return run_in_chunks(sample_chunk, model.n, draws, 56 * max(model.n, 256), rng, progress)
+
+
+def _thresholds(shape: tuple[int, int], rng: np.random.Generator) -> Floats:
+    """A spin with local field a is +1 with probability (1 + tanh a) / 2: when a exceeds atanh(uniform)."""
+    uniform = rng.uniform(-1, 1, shape)
+    with np.errstate(divide="ignore"):
+        return np.arctanh(uniform, out=uniform)
+
+
+@compiled
+def _update(couplings: BySite, states: Floats, local: Floats, sites: NDArray[np.int32], thresholds: Floats) -> int:
+    """`local` holds the field plus the dense pairs' pull, and is brought up to date when a spin flips."""
+    pairs, triples, terms, values, starts, members = couplings
+    n, work = states.shape[1], 0
+    for chain in range(len(states)):
+        x, pull = states[chain], local[chain]
+        for step in range(sites.shape[1]):
+            i = sites[chain, step]
+            slope = pull[i]
+            if len(triples):
+                for j in range(1, n):
+                    if j != i:
+                        face, partial = triples[max(i, j) * (max(i, j) - 1) // 2 + min(i, j)], 0.0
+                        for k in range(j):
+                            partial += face[k] * x[k]
+                        slope += partial * x[j]
+                        work += j + 1
+            if len(values):
+                for entry in range(starts[i], starts[i + 1]):
+                    term = members[entry]
+                    product = values[term] * x[i]
+                    for k in range(terms.shape[1]):
+                        if terms[term, k] >= 0:
+                            product *= x[terms[term, k]]
+                            work += 1
+                    slope += product
+            if (slope > thresholds[chain, step]) != (x[i] > 0):
+                x[i] = -x[i]
+                if len(pairs):
+                    change = 2 * x[i]
+                    for j in range(n):
+                        pull[j] += change * pairs[i, j]
+                    work += n
+    return work

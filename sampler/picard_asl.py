@@ -1,0 +1,59 @@
+"""The low-accuracy sampler, Picard iteration on stochastic localization: the paper's Algorithm 4."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sampler.asl import brownian_increments, overlap_schedule, sign_rounding
+from sampler.chunks import Progress, run_in_chunks
+from sampler.compiled import compiled
+from sampler.cost import Diagnostics, Meter, Sample, tree_depth
+from sampler.model import Floats, Model, Seed, Spins
+from sampler.parameters import PicardParameters
+from sampler.tap_amp import tap_amp
+
+
+def sample_picard_asl(
+    model: Model, draws: int, parameters: PicardParameters, rng: Seed = None, progress: Progress = None
+) -> Sample:
+    """Fix the noise, sweep the whole path `steps` times, and round its end to signs."""
+    overlaps = overlap_schedule(model, parameters)
+
+    def sample_chunk(chains: int, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
+        noise = brownian_increments(model.n, chains, parameters, rng, meter)
+        before = path = np.zeros((model.n, 1, chains))
+        for swept in picard_sweeps(model, noise, overlaps, parameters, meter):
+            before, path = path[:, -1:].copy(), swept
+        moved = float(np.mean(np.sign(before) != np.sign(path[:, -1:])))
+        return sign_rounding(path, meter), Diagnostics(last_change=moved)
+
+    return run_in_chunks(sample_chunk, model.n, draws, 80 * model.n * len(overlaps), rng, progress)
+
+
+def picard_sweeps(
+    model: Model, noise: Floats, overlaps: Floats, parameters: PicardParameters, meter: Meter
+) -> Iterator[Floats]:
+    """The path after each sweep, shaped as in `euler_path`, which is the sweeps' fixed point."""
+    n, points, chains = noise.shape
+    overlap = np.repeat(overlaps, chains)
+    path = np.zeros((n, points + 1, chains))
+    for _ in range(parameters.steps):
+        branch = Meter()
+        means = tap_amp(model, path[:, :-1].copy().reshape(n, -1), overlap, parameters, branch)
+        meter.parallel(branch, points)
+        path = integrate(means.reshape(noise.shape), noise, parameters.time_step)
+        meter.stage(n * points, tree_depth(points))
+        meter.step()
+        yield path
+
+
+@compiled
+def integrate(means: Floats, noise: Floats, time_step: float) -> Floats:
+    """The prefix sums of time_step * means + noise over time, after a first point of zeros."""
+    n, points, chains = noise.shape
+    path = np.zeros((n, points + 1, chains))
+    for i in range(n):
+        for k in range(points):
+            for chain in range(chains):
+                path[i, k + 1, chain] = path[i, k, chain] + time_step * means[i, k, chain] + noise[i, k, chain]
+    return path

@@ -1,0 +1,98 @@
+"""H and its gradient, as the multilinear polynomial on [-1, 1]^n."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sampler.compiled import compiled
+from sampler.cost import Meter
+from sampler.layout import Faces, layout_of
+from sampler.limits import InputError
+from sampler.model import Floats, Model, Sites
+
+TILE = 2**16  # numbers in a tile of monomials: they stay in the second-level cache
+WIDE_TILE = 512  # points in a tile at least, below which the matrix product slows down
+BATCH = 2**21  # numbers in the points that are evaluated at once
+
+
+def hamiltonian(model: Model, points: ArrayLike) -> Floats:
+    """H at each point. `points` has shape (..., n)."""
+    array = _checked(model, points)
+    values = np.empty(array.size // model.n)
+    for rows, columns in _batches(array):
+        values[rows] = model.offset + model.field @ columns
+        for faces in layout_of(model).faces:
+            # Euler's identity for a homogeneous polynomial of degree p: <x, grad> = p H.
+            values[rows] += np.einsum("ij,ij->j", columns, _contract(faces, columns)) / faces.order
+    return values.reshape(array.shape[:-1])
+
+
+def gradient(model: Model, points: ArrayLike) -> Floats:
+    """The gradient of H at each point. At a corner of the cube it equals the discrete gradient."""
+    array = _checked(model, points)
+    values = np.empty((array.size // model.n, model.n))
+    for rows, columns in _batches(array):
+        values[rows] = coupling_gradient(model, columns, Meter()).T + model.field
+    return values.reshape(array.shape)
+
+
+def coupling_gradient(model: Model, columns: Floats, meter: Meter) -> Floats:
+    """The gradient less the field, at points held as columns: one round, charged for one point."""
+    orders = layout_of(model).faces
+    meter.read(sum(faces.weights.size + len(faces.sites) * (faces.order - 2) for faces in orders))
+    total = _contract(orders[0], columns) if orders else np.zeros_like(columns)
+    for faces in orders[1:]:
+        total += _contract(faces, columns)
+    return total
+
+
+def _contract(faces: Faces, columns: Floats) -> Floats:
+    (n, points), count = columns.shape, len(faces.sites)
+    if faces.order == 2 and count == n:
+        return np.asarray(faces.weights.T @ columns)
+    dense = isinstance(faces.weights, np.ndarray)
+    width = min(points, max(WIDE_TILE if dense else 8, TILE // count))
+    height = min(count, max(n, TILE // width)) if dense else count
+    total = np.empty((n, points))
+    for left in range(0, points, width):
+        tile = np.ascontiguousarray(columns[:, left : left + width])
+        part = faces.weights[:height].T @ _monomials(faces.sites[:height], tile)
+        for top in range(height, count, height):
+            part += faces.weights[top : top + height].T @ _monomials(faces.sites[top : top + height], tile)
+        total[:, left : left + width] = part
+    return total
+
+
+@compiled
+def _monomials(faces: Sites, columns: Floats) -> Floats:
+    points = columns.shape[1]
+    products = np.empty((len(faces), points))
+    for f in range(len(faces)):
+        product, first = products[f], columns[faces[f, 0]]
+        if faces.shape[1] == 1:
+            product[:] = first
+            continue
+        second = columns[faces[f, 1]]
+        for point in range(points):
+            product[point] = first[point] * second[point]
+        for site in faces[f, 2:]:
+            factor = columns[site]
+            for point in range(points):
+                product[point] *= factor[point]
+    return products
+
+
+def _checked(model: Model, points: ArrayLike) -> Floats:
+    array = np.asarray(points)
+    if array.shape[-1:] != (model.n,):
+        raise InputError(f"points must have shape (..., {model.n}); got {array.shape}")
+    return array
+
+
+def _batches(points: Floats) -> Iterator[tuple[slice, Floats]]:
+    flat = points.reshape(-1, points.shape[-1])
+    size = max(1, BATCH // flat.shape[1])
+    for start in range(0, len(flat), size):
+        rows = slice(start, start + size)
+        yield rows, np.ascontiguousarray(flat[rows].T, dtype=np.float64)

@@ -1,0 +1,74 @@
+"""Where a model stands against the paper's hypotheses."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.linalg import eigsh
+
+from sampler.model import Model
+
+SECH_LIPSCHITZ = 4 / (3 * math.sqrt(3))
+RGD_THRESHOLD = 0.25
+TAP_THRESHOLD = (math.sqrt(2 + SECH_LIPSCHITZ) - 1) / (1 + SECH_LIPSCHITZ)  # solves gamma(2, beta) = 1
+
+
+@dataclass(frozen=True)
+class SkRegime:
+    """beta = sqrt(2) beta_2, the norm of beta A, and gamma(A, beta), which is below 1 if TAP-AMP contracts.
+
+    RGD on the whole model is proved for beta below `rgd_threshold`, and Picard below `tap_threshold`.
+    """
+
+    beta: float
+    coupling_norm: float
+    gamma: float
+    rgd_threshold: float = RGD_THRESHOLD
+    tap_threshold: float = TAP_THRESHOLD
+
+
+@dataclass(frozen=True)
+class Regime:
+    """The paper's C(beta) and D(beta), and `sk` for a pairwise model. `notes` says what its theorems cover."""
+
+    c_beta: float
+    d_beta: float
+    has_field: bool
+    sk: SkRegime | None
+    notes: tuple[str, ...]
+
+
+def regime_of(model: Model) -> Regime:
+    weights = {p: beta * math.sqrt(p**3 * math.log(p)) for p, beta in model.betas.items()}
+    sk = _sk_regime(model) if model.max_order == 2 else None
+    has_field = bool(model.field.any())
+    notes = ["The mixed-model theorems need C(beta) below a constant that the paper leaves open."]
+    if sk:
+        notes = [
+            f"SK beta is {'below' if sk.beta < RGD_THRESHOLD else 'not below'} 1/4, the proved range of RGD.",
+            "It is below 0.3753, the proved range of picard-asl."
+            if sk.beta < TAP_THRESHOLD
+            else "It is not below 0.3753: outside the paper's theorem for picard-asl.",
+        ]
+        if sk.gamma >= 1:
+            notes.append("This instance has gamma >= 1: outside the paper's Lipschitz bound for TAP-AMP.")
+    if has_field:
+        notes.append("A field is outside the low-accuracy theorem: TAP-AMP uses the iterate's own overlap.")
+    d_beta = sum(weight * 2 ** (p / 2) for p, weight in weights.items())
+    return Regime(float(sum(weights.values())), float(d_beta), has_field, sk, tuple(notes))
+
+
+def _sk_regime(model: Model) -> SkRegime:
+    beta, (pairs,) = math.sqrt(2) * model.betas.get(2, 0.0), model.terms
+    upper = coo_array((pairs.values, (pairs.sites[:, 0], pairs.sites[:, 1])), shape=(model.n, model.n))
+    matrix = (upper + upper.T).tocsr()
+    if model.n <= 512:
+        extremes = np.linalg.eigvalsh(matrix.toarray())
+    elif matrix.count_nonzero():
+        start = np.random.default_rng(0).standard_normal(model.n)
+        extremes = eigsh(matrix, k=1, v0=start, tol=1e-6, return_eigenvectors=False)
+    else:
+        extremes = np.zeros(1)
+    norm = float(np.abs(extremes).max())
+    return SkRegime(beta, norm, norm + (1 + SECH_LIPSCHITZ) * beta**2)
