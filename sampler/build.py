@@ -56,9 +56,7 @@ def sk_model(n: int, beta: float, field: ArrayLike = 0.0, rng: Seed = 0) -> Mode
     return random_model(n, {2: beta / math.sqrt(2)}, field, rng)
 
 
-def model_from_terms(
-    n: int, terms: Mapping[tuple[int, ...], float], betas: Mapping[int, float] | None = None
-) -> Model:
+def model_from_terms(n: int, terms: Mapping[tuple[int, ...], float], betas: Mapping[int, float] | None = None) -> Model:
     """A model from {sites: coefficient}, summing to H. One site is a field, and no site is the offset.
 
     Without `betas`, a mixture is fitted from the mean square of each order's coefficients.

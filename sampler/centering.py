@@ -10,11 +10,7 @@ from sampler.rgd import Interaction, rgd
 
 
 def centering_field(
-    block: Block,
-    interaction: Interaction,
-    parameters: IsingBlockParameters,
-    rng: np.random.Generator,
-    meter: Meter,
+    block: Block, interaction: Interaction, parameters: IsingBlockParameters, rng: np.random.Generator, meter: Meter
 ) -> Floats:
     """Iterate z <- the mean of grad R over draws from the Ising model with field b + z, from z = 0."""
     (chains, size), samples = block.linear.shape, parameters.centering_samples

@@ -44,6 +44,10 @@ def run_in_chunks(
     threads = min(thread_count(), -(-draws // size))
     require_memory(f"{draws:,} draws of {n} spins", draws * n + threads * size * bytes_per_draw)
 
+    # Freeing one large block teaches glibc to keep freed memory. Otherwise it hands every temporary back to the
+    # system, and a quarter of the time goes into page faults.
+    np.empty(30 * 2**20, np.int8)
+
     entropy = np.random.default_rng(rng).integers(2**63, size=4).tolist()
     output = np.empty((draws, n), np.int8)
     records: dict[int, tuple[int, Cost, Diagnostics]] = {}

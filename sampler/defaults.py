@@ -26,14 +26,15 @@ from sampler.parameters import (
 BLOCK_CONSTANT = 1.6  # the largest round value whose rejection bias is certified on the calibration grid
 REJECTION_CONSTANT = 3.0  # ln c covers the range of psi at those blocks, and a third of the trials succeed
 WIDEST_BLOCK = 0.6  # RGD is proved to mix below a width of 1; typical blocks leave room for the worst
-WIDTH_TAIL = 6.0  # the widest block exceeds a typical one by about this many standard deviations of A_ij
+WIDTH_TAIL = 1.3  # rare wide blocks set RGD's error; this keeps its certified share below epsilon / 10
 LARGEST_BLOCK = 2**18  # coefficients; beyond it a step's time goes into cache misses
-MIXING_CONSTANT = 1.0  # the exact mixing error is below epsilon / 2 on the calibration grid
+MIXING_CONSTANT = 0.8  # the exact mixing error is below epsilon / 2 on the calibration grid
 STEP_SHARE = 0.1  # the paper's epsilon_step = epsilon / 10T
+FAILURE_SHARE = 0.01  # of epsilon_step, as in the paper's proof
 CENTERING_SAMPLES = 16  # sampling noise then adds about 3/16 to Var psi
 CENTERING_RGD_STEPS = 3  # the field only has to shrink Var psi: its accuracy cannot bias a draw
 STEP_CONSTANT = 4.0  # step_size / epsilon^2: the Euler error in W2^2 is linear in the step
-SWEEP_CONSTANT = 0.8  # the sweeps' signs then differ from the sequential ones by less than epsilon / 4
+SWEEP_CONSTANT = 1.4  # the sweeps' signs then differ from the sequential ones by less than epsilon / 4
 NGD_RATE = 0.7  # damped enough to converge where plain iteration oscillates
 
 P = TypeVar("P", GlauberParameters, IsingBlockParameters, AslParameters, PicardParameters)
@@ -55,9 +56,10 @@ def ising_block_defaults(model: Model, epsilon: float, **given: Any) -> IsingBlo
     has_remainder = min(size, model.max_order) >= 3
     constant = given.get("rejection_constant", REJECTION_CONSTANT if has_remainder else 1.0)
     require_number("rejection_constant", constant, 1, 1e6)
-    log_accuracy = math.log(2 * steps / STEP_SHARE) - math.log(epsilon)  # half each for FAILURE and for RGD
+    log_accuracy = math.log(steps / STEP_SHARE) - math.log(epsilon)
     acceptance = min(1 / constant, 0.5) if has_remainder else 1 / constant
-    widest = _typical_width(model, size) + WIDTH_TAIL * _pair_deviation(model) if size > 1 else 0.0
+    tail = WIDTH_TAIL * math.sqrt(log_accuracy) * _pair_deviation(model)
+    widest = _typical_width(model, size) + tail if size > 1 else 0.0
     contraction = min(0.9, max(1e-300, widest / (1 + widest / 2)))
     return _build(
         IsingBlockParameters,
@@ -65,8 +67,8 @@ def ising_block_defaults(model: Model, epsilon: float, **given: Any) -> IsingBlo
         steps=steps,
         block_size=size,
         rejection_constant=constant,
-        trials=math.ceil(log_accuracy / -math.log1p(-acceptance)) if acceptance < 1 else 1,
-        rgd_steps=math.ceil((log_accuracy + math.log(size / acceptance)) / -math.log(contraction)),
+        trials=math.ceil((math.log(FAILURE_SHARE) - log_accuracy) / math.log1p(-acceptance)) if acceptance < 1 else 1,
+        rgd_steps=math.ceil((log_accuracy + math.log(2 * size / acceptance)) / -math.log(contraction)),
         centering_steps=math.ceil(math.log(model.n) / 4) if has_remainder else 0,
         centering_samples=CENTERING_SAMPLES,
         centering_rgd_steps=CENTERING_RGD_STEPS,
@@ -82,19 +84,19 @@ def picard_asl_defaults(model: Model, epsilon: float, **given: Any) -> PicardPar
     """As `asl_defaults`, with R = O(Lipschitz constant * horizon + log(1 / epsilon)) sweeps."""
     values = _localization(model, epsilon)
     grid = LocalizationParameters(**{name: given.get(name, value) for name, value in values.items()})
-    sweeps = SWEEP_CONSTANT * _susceptibility(model) * grid.horizon + 2 * math.log(2 / epsilon)
+    sweeps = SWEEP_CONSTANT * (1 + _strength(model) ** 2 / 2) * grid.horizon + math.log(2 / epsilon)
     return _build(PicardParameters, given, steps=min(grid.time_points, math.ceil(sweeps)), **values)
 
 
 def _localization(model: Model, epsilon: float) -> dict[str, Any]:
     require_positive("epsilon in W2", epsilon, 2)
     require_number("epsilon in W2", epsilon, 1e-4)  # the time grid would be longer than any memory
-    iterations = math.log(2 / epsilon) / -math.log(max(0.05, _strength(model)))
+    iterations = max(2, math.log(2 / epsilon**2) / -math.log(max(0.05, _strength(model))))
     return {
         "horizon": round(max(1.0, 4 * math.log(1 / epsilon)), 2),
         "step_size": float(f"{min(0.5, STEP_CONSTANT * epsilon**2):.2g}"),
         "amp_steps": 1 + math.ceil(iterations / 2),
-        "ngd_steps": math.ceil(iterations / 2),
+        "ngd_steps": math.floor(iterations / 2),
         "ngd_rate": NGD_RATE,
         "gamma": float(f"{float(xi(model.betas, 1.0, 3)):.3g}"),
     }
@@ -105,12 +107,8 @@ def _strength(model: Model) -> float:
     return min(0.75, math.sqrt(xi(model.betas, 1.0, 2)))
 
 
-def _susceptibility(model: Model) -> float:
-    return 1 / (1 - _strength(model))
-
-
 def _mixing_steps(model: Model, epsilon: float, size: int) -> int:
-    sweeps = MIXING_CONSTANT * _susceptibility(model) * (math.log(model.n) - math.log(epsilon))
+    sweeps = MIXING_CONSTANT / (1 - _strength(model)) * (math.log(model.n) - math.log(epsilon))
     return math.ceil(sweeps * model.n / size)
 
 

@@ -1,9 +1,11 @@
 """The high-accuracy sampler, block dynamics with rejection sampling: the paper's Algorithm 1."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.block import coefficient_count, restriction
+from sampler.block import Block, coefficient_count, restriction
 from sampler.chunks import Progress, run_in_chunks
 from sampler.cost import Diagnostics, Meter, Sample, tree_depth
 from sampler.limits import require_integer
@@ -14,9 +16,18 @@ from sampler.rejection import rejection_step
 
 
 def sample_ising_block(
-    model: Model, draws: int, parameters: IsingBlockParameters, rng: Seed = None, progress: Progress = None
+    model: Model,
+    draws: int,
+    parameters: IsingBlockParameters,
+    rng: Seed = None,
+    progress: Progress = None,
+    *,
+    watch: Callable[[Spins, NDArray[np.int64], Block], None] | None = None,
 ) -> Sample:
-    """Start from the field's product measure, then resample a random block `steps` times."""
+    """Start from the field's product measure, then resample a random block `steps` times.
+
+    `watch` is shown the states, the sites and the block after each update, and must change none of them.
+    """
     size = parameters.block_size
     require_integer("block_size", size, 1, model.n)
 
@@ -30,6 +41,8 @@ def sample_ising_block(
             np.put_along_axis(states, sites, spins, 1)
             totals += np.array([seen.acceptance, seen.failures, seen.width])
             meter.step()
+            if watch:
+                watch(states, sites, block)
         acceptance, failures, width = totals.tolist()
         return states, Diagnostics(acceptance / parameters.steps, failures, width / parameters.steps)
 

@@ -18,7 +18,7 @@ def xi(betas: Mapping[int, float], t: ArrayLike, derivative: int = 0) -> Floats:
     """xi(t) = sum of beta_p^2 t^p, or one of its derivatives."""
     total = np.zeros(np.shape(t))
     for order in range(max(betas, default=0), derivative - 1, -1):
-        total *= t
+        total *= np.asarray(t)
         total += betas.get(order, 0.0) ** 2 * math.perm(order, derivative)
     return total
 

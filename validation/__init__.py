@@ -1,0 +1,27 @@
+"""Verdicts, studies, file formats and reports. Each `pspin` command is a thin call to a function here."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from validation.exact_facts import exact
+    from validation.formats.instances import load_instance, save_model
+    from validation.sampling import sample
+    from validation.verdicts.check import check
+
+__all__ = ["check", "exact", "load_instance", "sample", "save_model"]
+
+# Imported on first use, so that `pspin --help` does not wait for NumPy.
+_HOMES = {
+    "check": "verdicts.check",
+    "exact": "exact_facts",
+    "load_instance": "formats.instances",
+    "sample": "sampling",
+    "save_model": "formats.instances",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

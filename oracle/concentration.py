@@ -1,0 +1,54 @@
+"""Tail bounds for the mean of independent, identically distributed, bounded values. All hold at any count."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sampler.model import Floats
+
+
+def hoeffding_margin(spread: float, count: int, alpha: float) -> float:
+    """The true mean is above the sample's by more than this with chance at most alpha; likewise below."""
+    return spread * math.sqrt(-math.log(alpha) / (2 * count))
+
+
+def empirical_margin(variance: float, spread: float, count: int, alpha: float) -> float:
+    """The same from the sample variance: Maurer and Pontil's empirical Bernstein inequality."""
+    if count < 2:
+        return math.inf
+    level = math.log(2 / alpha)
+    return math.sqrt(2 * variance * level / count) + 7 * spread * level / (3 * (count - 1))
+
+
+def mean_margin(values: Floats, spread: float, alpha: float) -> float:
+    """The better of the two, at half of alpha each, for values in a known interval of length `spread`."""
+    variance = float(values.var(ddof=1)) if len(values) > 1 else 0.0
+    return min(
+        hoeffding_margin(spread, len(values), alpha / 2), empirical_margin(variance, spread, len(values), alpha / 2)
+    )
+
+
+def mean_tail(excess: ArrayLike, variance: ArrayLike, spread: float, count: int) -> Floats:
+    """The alpha at which `mean_margin` equals `excess`: a one-sided p-value."""
+    excess = np.maximum(excess, 0) / spread
+    tail = np.exp(-2 * count * excess**2)
+    if count > 1:
+        linear, square = np.sqrt(2 * np.maximum(variance, 0) / count) / spread, 7 / (3 * (count - 1))
+        level = ((np.sqrt(linear**2 + 4 * square * excess) - linear) / (2 * square)) ** 2
+        tail = np.minimum(tail, 2 * np.exp(-level))
+    return np.asarray(np.minimum(1.0, 2 * tail))
+
+
+def bernstein_tail(excess: float, variance: float, spread: float, count: int) -> float:
+    """A one-sided p-value from a known bound on the variance: Bernstein's inequality."""
+    if excess <= 0:
+        return 1.0
+    scale = 2 * variance + 2 * spread * excess / 3
+    return math.exp(-count * excess * (excess / scale)) if scale > 0 else 0.0
+
+
+def bernstein_margin(variance: float, spread: float, count: int, alpha: float) -> float:
+    """The excess at which `bernstein_tail` equals alpha."""
+    level = -math.log(alpha) / count
+    return spread * level / 3 + math.sqrt((spread * level / 3) ** 2 + 2 * variance * level)

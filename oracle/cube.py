@@ -1,0 +1,79 @@
+"""The hypercube as a table: state k has spin -1 at site i if bit i of k is set."""
+
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import hadamard
+
+from sampler.model import Floats, Spins
+
+Indices = NDArray[np.int64]
+
+RADIX_BITS = 4  # each pass of the transform is a product with a 16 x 16 matrix, which BLAS runs in cache
+
+
+def dimension(table: NDArray[np.generic]) -> int:
+    n = table.shape[-1].bit_length() - 1
+    if n < 0 or table.shape[-1] != 2**n:
+        raise ValueError(f"a table over the cube has 2^n entries; got {table.shape[-1]}")
+    return int(n)
+
+
+def spins_of(indices: Indices, n: int) -> Spins:
+    octets = np.ascontiguousarray(indices, "<i8")[..., None].view(np.uint8)
+    return 1 - 2 * np.unpackbits(octets, axis=-1, count=n, bitorder="little").astype(np.int8)
+
+
+def indices_of(spins: Spins) -> Indices:
+    octets = np.zeros((len(spins), 8), np.uint8)
+    packed = np.packbits(spins < 0, axis=1, bitorder="little")
+    octets[:, : packed.shape[1]] = packed
+    return octets.view("<i8").ravel()
+
+
+def all_spins(n: int) -> Floats:
+    return spins_of(np.arange(2**n), n).astype(np.float64)
+
+
+def orders_of(n: int) -> NDArray[np.uint8]:
+    """For each entry of a transformed table, how many spins its monomial holds."""
+    return np.bitwise_count(np.arange(2**n, dtype=np.uint32))
+
+
+def empirical_law(indices: Indices, n: int) -> Floats:
+    return np.bincount(indices, minlength=2**n) / len(indices)
+
+
+def product_law(field: Floats) -> Floats:
+    """Independent spins, each with law proportional to exp(field * x)."""
+    law = np.ones(1)
+    for mean in np.tanh(field):
+        law = np.concatenate([law * (1 + mean) / 2, law * (1 - mean) / 2])
+    return law
+
+
+def walsh_transform(table: Floats) -> Floats:
+    """out[k] = sum over j of table[j] (-1)^(bits shared by j and k), along the last axis.
+
+    It turns coefficients into the polynomial's values, and a law into its correlations.
+    """
+    n, result = dimension(table), table
+    for done in range(0, n, RADIX_BITS):
+        matrix = _hadamard(min(RADIX_BITS, n - done))
+        if done == 0:
+            result = result.reshape(-1, len(matrix)) @ matrix
+        else:
+            result = matrix @ result.reshape(-1, len(matrix), 2**done)
+    return result.reshape(table.shape)
+
+
+@cache
+def _hadamard(bits: int) -> Floats:
+    return np.asarray(hadamard(2**bits), np.float64)
+
+
+def draw_indices(weights: Floats, draws: int, rng: np.random.Generator) -> Indices:
+    """Independent states from a table of weights, which need not sum to 1."""
+    cumulative = np.cumsum(weights)
+    return cumulative.searchsorted(rng.random(draws) * float(cumulative[-1]), side="right").astype(np.int64)

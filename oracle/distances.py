@@ -1,0 +1,97 @@
+"""Exact distances between laws on the cube: TV, and normalized W2.
+
+Squared Euclidean distance on the cube is 4 times Hamming distance, so W2^2 = 4 W1 / n, and W1 is the cheapest
+flow along the cube's n 2^n edges.
+"""
+
+import math
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import coo_matrix
+
+from oracle.cube import dimension
+from sampler.model import Floats
+
+MAX_TRANSPORT_SITES = 16
+MAX_PIVOTS = 10**9
+BUFFER = 1.0  # in units of the moved mass, so all of it can pass through any one state
+GAP = 1e-9  # in the same units
+
+
+class TransportError(RuntimeError):
+    """The solver gave no flow that is proved optimal."""
+
+
+@dataclass(frozen=True, eq=False)
+class Transport:
+    """W1 in Hamming distance, and a 1-Lipschitz `potential` f, least value 0, with <f, difference> = W1."""
+
+    cost: float
+    potential: Floats
+
+
+def total_variation(first: Floats, second: Floats) -> float:
+    return float(np.abs(_difference(first, second)).sum() / 2)
+
+
+def wasserstein(first: Floats, second: Floats) -> float:
+    """The normalized 2-Wasserstein distance, between 0 and 2."""
+    return normalized_w2(transport(_difference(first, second)).cost, dimension(first))
+
+
+def normalized_w2(hamming: float, n: int) -> float:
+    return 2 * math.sqrt(min(1.0, max(0.0, hamming) / n))
+
+
+def transport(difference: Floats) -> Transport:
+    """Move the positive part of a table that sums to zero onto its negative part."""
+    import ot  # takes a second
+
+    n, states = dimension(difference), np.arange(len(difference))
+    if n > MAX_TRANSPORT_SITES:
+        raise ValueError(f"exact W2 stops at n = {MAX_TRANSPORT_SITES}; got n = {n}")
+    surplus, deficit = np.maximum(difference, 0), np.maximum(-difference, 0)
+    if not surplus.any() or not deficit.any():
+        return Transport(0.0, np.zeros(len(states)))
+    moved = float(surplus.sum())
+    surplus, deficit = surplus / moved, deficit / deficit.sum()
+
+    # POT solves bipartite problems. Each state is both source and sink, with a free arc to itself and spare
+    # mass on both sides, so that a flow can pass through it.
+    flips = np.append(0, 1 << np.arange(n))
+    arcs = np.repeat(states, n + 1), (states[:, None] ^ flips).ravel()
+    costs = coo_matrix((np.tile(np.minimum(flips, 1.0), len(states)), arcs))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # POT only warns of a failure; its result code is read below
+        plan, log = ot.emd(surplus + BUFFER, deficit + BUFFER, costs, MAX_PIVOTS, log=True, center_dual=False)
+    if log["result_code"] != 1:
+        raise TransportError(f"the transport solver failed: {log['warning']}")
+
+    flow = np.where(plan.row != plan.col, plan.data, 0.0)
+    net = np.bincount(plan.row, flow, len(states)) - np.bincount(plan.col, flow, len(states))
+    potential = _lipschitz_floor(np.round(log["u"] - log["u"].min()))
+    value = float(potential @ (surplus - deficit))
+    # The potential proves W1 >= value; the flow, with whatever it misplaces carried n edges, proves W1 <=.
+    gap = flow.sum() + n * np.abs(net - surplus + deficit).sum() / 2 - value
+    if not abs(gap) <= GAP:
+        raise TransportError(f"the transport solver's flow is not optimal: its duality gap is {gap:.3g}")
+    return Transport(moved * value, potential)
+
+
+def _lipschitz_floor(values: Floats) -> Floats:
+    """The largest 1-Lipschitz function below `values`."""
+    for site in range(dimension(values)):
+        pairs = values.reshape(-1, 2, 2**site)
+        values = np.minimum(pairs, pairs[:, ::-1] + 1).ravel()
+    return values
+
+
+def _difference(first: Floats, second: Floats) -> Floats:
+    if first.shape != second.shape or first.ndim != 1:
+        raise ValueError(f"laws must be tables of one length; got shapes {first.shape} and {second.shape}")
+    for law in (first, second):
+        if not (law.min() >= 0 and abs(law.sum() - 1) < 1e-9):
+            raise ValueError("a law must be nonnegative and sum to 1")
+    return first - second

@@ -1,0 +1,57 @@
+"""The low moments of a law on the cube, and how those of its parts combine."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from oracle.cube import all_spins, dimension
+from sampler.model import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """E x, E xx', and the mean, variance and extremes of the energy, which is H less the model's offset."""
+
+    mean: Floats
+    correlations: Floats
+    mean_energy: float
+    energy_variance: float
+    lowest_energy: float
+    highest_energy: float
+
+
+def moments_of(law: Floats, energies: Floats) -> Moments:
+    """With the table folded into a matrix, its margins and one thin product give all the pairs."""
+    n = dimension(law)
+    low, high = all_spins(n // 2), all_spins(n - n // 2)
+    matrix = law.reshape(len(high), len(low))
+    low_law, high_law, across = matrix.sum(axis=0), matrix.sum(axis=1), high.T @ (matrix @ low)
+    correlations = np.block([[(low.T * low_law) @ low, across.T], [across, (high.T * high_law) @ high]])
+    mean_energy = float(law @ energies)
+    deviations = energies - mean_energy
+    variance = float(law @ np.square(deviations, out=deviations))
+    mean = np.concatenate([low_law @ low, high_law @ high])
+    return Moments(mean, correlations, mean_energy, variance, float(energies.min()), float(energies.max()))
+
+
+def with_pinned(moments: Moments, pinned: Floats) -> Moments:
+    """Append sites whose spins are fixed."""
+    mean = np.concatenate([moments.mean, pinned])
+    correlations, free = np.outer(mean, mean), len(moments.mean)
+    correlations[:free, :free] = moments.correlations
+    return Moments(
+        mean, correlations, moments.mean_energy, moments.energy_variance, moments.lowest_energy, moments.highest_energy
+    )
+
+
+def mixed(first: Moments, second: Moments, share: float) -> Moments:
+    """The moments of (1 - share) first + share second."""
+    rest, gap = 1 - share, second.mean_energy - first.mean_energy
+    return Moments(
+        rest * first.mean + share * second.mean,
+        rest * first.correlations + share * second.correlations,
+        rest * first.mean_energy + share * second.mean_energy,
+        rest * first.energy_variance + share * second.energy_variance + rest * share * gap**2,
+        min(first.lowest_energy, second.lowest_energy),
+        max(first.highest_energy, second.highest_energy),
+    )

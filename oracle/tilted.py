@@ -1,0 +1,49 @@
+"""The exact tilted mean m(y), the drift of stochastic localization, and the law of its rounded end."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import softmax
+
+from oracle.cube import all_spins, dimension, orders_of, walsh_transform
+from sampler.model import Floats
+
+BATCH = 2**17  # numbers in a batch's half-cube tables
+
+
+def tilted_mean(energies: Floats, tilts: ArrayLike) -> Floats:
+    """The mean of exp(H + <y, x>) for each y in `tilts` (..., n), from the table of H.
+
+    A tilt factorizes over the two halves of the sites, so a batch of them costs two matrix products.
+    """
+    n, points = dimension(energies), np.asarray(tilts, np.float64)
+    if points.shape[-1:] != (n,):
+        raise ValueError(f"tilts must have shape (..., {n}); got {points.shape}")
+    low, high = all_spins(n // 2), all_spins(n - n // 2)
+    matrix = np.exp(energies - energies.max()).reshape(len(high), len(low))
+    flat = points.reshape(-1, n)
+    means, size = np.empty_like(flat), max(1, BATCH // len(high))
+    for start in range(0, len(flat), size):
+        on_low, on_high = np.split(flat[start : start + size], [n // 2], axis=1)
+        left = np.exp(on_high @ high.T - np.abs(on_high).sum(axis=1, keepdims=True))
+        right = np.exp(on_low @ low.T - np.abs(on_low).sum(axis=1, keepdims=True))
+        low_law, high_law = right * (left @ matrix), left * (right @ matrix.T)
+        total = low_law.sum(axis=1, keepdims=True)
+        means[start : start + size] = np.hstack([low_law @ low, high_law @ high]) / np.maximum(total, 1e-300)
+        # A tilt that fights H hard makes every product underflow; those are done again in logarithms.
+        for row in np.flatnonzero(total < 1e-250):
+            law = softmax(energies.reshape(matrix.shape) + (high @ on_high[row])[:, None] + low @ on_low[row])
+            means[start + row] = np.concatenate([law.sum(axis=0) @ low, law.sum(axis=1) @ high])
+    return means.reshape(points.shape)
+
+
+def rounded_law(law: Floats, horizon: float) -> Floats:
+    """The law of sign(y_T) for the exact process: y_T = T x + B_T, so each spin flips with chance Phi(-sqrt T)."""
+    kept = math.erf(math.sqrt(horizon / 2)) ** orders_of(dimension(law))
+    return np.maximum(walsh_transform(walsh_transform(law) * kept) / len(law), 0)
+
+
+def rounding_bound(horizon: float) -> float:
+    """W2^2 <= 4 Phi(-sqrt T), which is tighter than the paper's 8 exp(-T / 2)."""
+    return math.sqrt(2 * math.erfc(math.sqrt(horizon / 2)))

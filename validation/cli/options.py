@@ -1,0 +1,112 @@
+"""The options that commands share, and their parsing."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from validation.instance import Instance
+
+
+def _of_model(metavar: str, help: str) -> Any:
+    return typer.Option(metavar=metavar, help=help, show_default=False)
+
+
+Betas = Annotated[list[str] | None, _of_model("P=VALUE", "beta_p of order P; repeat for a mixture.")]
+Epsilon = Annotated[float | None, typer.Option(metavar="E", help="The target distance.")]
+Draws = Annotated[int | None, typer.Option(metavar="N", help="Draws to judge; by default chosen from the target.")]
+Sets = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a sampler's parameter.")]
+Alpha = Annotated[float, typer.Option(metavar="A", help="The family-wise error rate.")]
+Seed = Annotated[int, typer.Option(metavar="S", help="The seed of the draws.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+Details = Annotated[bool, typer.Option("--details", help="Print every test and parameter too.")]
+
+
+def instance_from(
+    n: Annotated[int | None, typer.Option("--n", metavar="N", help="The number of spins.")] = None,
+    beta: Betas = None,
+    sk_beta: Annotated[float | None, _of_model("B", "The SK model; B = sqrt(2) beta_2.")] = None,
+    field: Annotated[float | None, _of_model("H", "The field at every site.")] = None,
+    disorder_seed: Annotated[int | None, _of_model("S", "The seed of the couplings; 0 by default.")] = None,
+    instance: Annotated[Path | None, _of_model("FILE", "Read the model from a file instead.")] = None,
+    convention: Annotated[str | None, _of_model("energy|log-weight", "The file's sign.")] = None,
+    vartype: Annotated[str | None, _of_model("spin|binary", "The file's variables.")] = None,
+    inverse_temperature: Annotated[float | None, _of_model("B", "Multiplies the file's terms.")] = None,
+    format: Annotated[str | None, _of_model("terms|gset|matrix", "For text that could be either.")] = None,
+    index_base: Annotated[int | None, _of_model("0|1", "The first site's number in a term list.")] = None,
+    both_orders: Annotated[str | None, _of_model("add|once", "What `i j` beside `j i` means.")] = None,
+) -> "Instance | None":
+    """None if no option describes a model."""
+    from sampler.limits import InputError
+    from validation.formats.instances import load_instance
+    from validation.instance import random_instance
+
+    of_disorder = _given(n=n, beta=beta or None, sk_beta=sk_beta, field=field, disorder_seed=disorder_seed)
+    of_file = _given(
+        convention=convention,
+        vartype=vartype,
+        inverse_temperature=inverse_temperature,
+        format=format,
+        index_base=index_base,
+        both_orders=both_orders,
+    )
+    for name in of_disorder if instance else of_file:
+        raise InputError(f"--{name.replace('_', '-')} {'cannot go with' if instance else 'needs'} --instance")
+    if instance:
+        return load_instance(instance, **of_file)
+    return random_instance(n, betas_from(beta), sk_beta, field or 0.0, disorder_seed or 0) if of_disorder else None
+
+
+def takes_model(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace a command's first parameter by the options of `instance_from`."""
+    shared, own = inspect.signature(instance_from).parameters, inspect.signature(command).parameters
+
+    @functools.wraps(command)
+    def with_model(**options: Any) -> None:
+        command(instance_from(**{name: options.pop(name) for name in shared}), **options)
+
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*list(own.values())[1:], *shared.values())]
+    with_model.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    with_model.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return with_model
+
+
+def required(instance: "Instance | None") -> "Instance":
+    from sampler.limits import InputError
+
+    if instance is None:
+        raise InputError("give a model: --n N with --beta P=VALUE or --sk-beta B, or --instance FILE")
+    return instance
+
+
+def assignments(option: str, entries: list[str] | None) -> dict[str, int | float]:
+    from sampler.limits import InputError
+
+    values: dict[str, int | float] = {}
+    for entry in entries or []:
+        key, _, text = (part.strip() for part in entry.partition("="))
+        if key in values:
+            raise InputError(f"{option} gives {key} twice")
+        try:
+            value = float(text)
+        except ValueError:
+            raise InputError(f"{option} takes a name, '=' and a number; got {entry!r}") from None
+        values[key] = int(value) if value.is_integer() and abs(value) < 2**53 else value
+    return values
+
+
+def betas_from(entries: list[str] | None) -> dict[int, float]:
+    from sampler.limits import InputError
+
+    values = assignments("--beta", entries)
+    if not all(key.isdecimal() and len(key) < 9 for key in values) or len(set(map(int, values))) < len(values):
+        raise InputError(f"--beta takes each order once, as in --beta 2=0.2; got {' '.join(entries or [])}")
+    return {int(order): float(beta) for order, beta in values.items()}
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}

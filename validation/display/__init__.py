@@ -1,0 +1,1 @@
+"""Result records as people read them. Nothing here computes a result."""

@@ -1,0 +1,52 @@
+"""NumPy's .npy and .npz files, read without unpickling, and with each size checked before it is allocated."""
+
+import io
+import math
+import tokenize
+import warnings
+import zipfile
+import zlib
+from typing import IO, Any
+
+from numpy.lib import format as npy
+from numpy.typing import NDArray
+
+from sampler.limits import InputError, require_memory
+
+NPY_MAGIC, ZIP_MAGIC = b"\x93NUMPY", b"PK\x03\x04"
+
+_DAMAGE = (ValueError, TypeError, SyntaxError, EOFError, OverflowError, RuntimeError, tokenize.TokenError)
+
+
+def read_npy(data: bytes) -> NDArray[Any]:
+    return _read(io.BytesIO(data), len(data))
+
+
+def read_npz(data: bytes) -> dict[str, NDArray[Any]]:
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            members = archive.infolist()
+            if not all(member.filename.endswith(".npy") for member in members):
+                raise InputError("it is a zip archive, but not of NumPy arrays; save a spreadsheet as CSV")
+            require_memory("the archive's arrays", 3 * sum(member.file_size for member in members))
+            return {member.filename[:-4]: _read(archive.open(member), member.file_size) for member in members}
+    except InputError:
+        raise
+    except (zipfile.BadZipFile, zlib.error, OSError, *_DAMAGE) as error:
+        raise InputError(f"the .npz archive is damaged or cut short: {error}") from error
+
+
+def _read(file: IO[bytes], size: int) -> NDArray[Any]:
+    try:
+        with file, warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of headers in an older spelling
+            read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
+            shape, _, dtype = read_header(file)
+            if dtype.hasobject:
+                raise ValueError("it holds Python objects, which are never unpickled")
+            if math.prod(shape) * max(1, dtype.itemsize) > size:
+                raise ValueError(f"it is cut short: its header promises shape {shape}")
+            file.seek(0)
+            return npy.read_array(file, allow_pickle=False)
+    except _DAMAGE as error:
+        raise InputError(f"the array cannot be read: {error}") from error

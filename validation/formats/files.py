@@ -1,0 +1,127 @@
+"""The one place where files are opened: writes that are whole or absent, and reads that fit in memory."""
+
+import codecs
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any
+
+from sampler.limits import InputError, require_memory
+
+MAX_FILE_BYTES = 2**31
+PARSING_OVERHEAD = 30  # bytes of memory for each byte of a text file, at worst
+
+_MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it comes first
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+@contextmanager
+def atomic_file(path: Path) -> Iterator[IO[bytes]]:
+    """What is written appears at `path` only if the block ends well; until then an older file stays."""
+    draft = path.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        with draft.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}") from error
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic_file(path) as file:
+        file.write(text.encode(errors="backslashreplace"))
+
+
+def require_writable(path: Path) -> None:
+    """Refuse before the work what `atomic_file` would refuse after it."""
+    if path.is_dir():
+        raise InputError(f"cannot write {path}: it is a folder")
+    if not path.parent.is_dir():
+        raise InputError(f"cannot write {path}: there is no folder {path.parent}")
+    if not os.access(path.parent, os.W_OK):
+        raise InputError(f"cannot write {path}: its folder is read-only")
+
+
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {path}: {error.strerror}") from error
+    if not os.access(path, os.W_OK):
+        raise InputError(f"cannot write in {path}: the folder is read-only")
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[bytes]:
+    """The file's bytes. A refusal inside the block is given the file's name."""
+    try:
+        size = path.stat().st_size
+        if size > MAX_FILE_BYTES:
+            raise InputError(f"the file has {size / 1e9:.3g} GB, and the limit is {MAX_FILE_BYTES / 1e9:.3g} GB")
+        require_memory("reading the file", 3 * size)
+        with path.open("rb") as file:
+            data = file.read(size + 1) if path.is_file() else _read_stream(file)
+        if not data:
+            raise InputError("the file is empty")
+        yield data
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror or error}") from error
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def _read_stream(file: IO[bytes]) -> bytes:
+    """A pipe has no size to check beforehand."""
+    data = bytearray()
+    while block := file.read(2**20):
+        data += block
+        if len(data) > MAX_FILE_BYTES:
+            raise InputError(f"the input is longer than the limit of {MAX_FILE_BYTES / 1e9:.3g} GB")
+    return bytes(data)
+
+
+def decode(data: bytes) -> str:
+    """Text with plain line ends. Numbers are ASCII, so a legacy code page can only misspell a title or label."""
+    require_memory("reading the file", PARSING_OVERHEAD * len(data))
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise InputError(f"it starts as {encoding} but is not, at byte {error.start}: is it cut short?") from error
+        text = data.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError("it is not text, nor a binary format that pspin reads")
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").removesuffix("\x1a")
+
+
+def json_object(text: str) -> dict[str, Any]:
+    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(members := dict(pairs)) < len(pairs):
+            raise ValueError("a key appears twice in one object")
+        return members
+
+    try:
+        document = json.loads(text, object_pairs_hook=without_repeats)
+    except json.JSONDecodeError as error:
+        raise InputError(f"line {error.lineno}: the JSON is broken or cut short: {error.msg}") from error
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"the JSON cannot be read: {error}") from error
+    if not isinstance(document, dict):
+        raise InputError("the JSON is not an object")
+    return document

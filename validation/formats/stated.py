@@ -1,0 +1,58 @@
+"""What an instance file states, before any option is applied, and the model that follows from it."""
+
+import itertools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sampler.build import MAX_ORDER, model_from_arrays
+from sampler.limits import require_integer, require_memory
+from sampler.model import Floats, Model
+
+Group = tuple[NDArray[Any], Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Stated:
+    """`groups` are (0-based sites of shape (count, p), values); a group with p = 0 is a constant.
+
+    `convention` and `vartype` are None where the file does not say. `implied` marks a convention that is only
+    its format's custom, which an option may overrule.
+    """
+
+    format: str
+    n: int
+    groups: list[Group]
+    convention: str | None = None
+    implied: bool = False
+    vartype: str | None = None
+    index_base: int | None = 0
+    labels: tuple[str, ...] | None = None
+    betas: dict[int, float] | None = None
+    notes: tuple[str, ...] = ()
+
+
+def model_of(stated: Stated, convention: str, vartype: str) -> Model:
+    groups = stated.groups
+    if vartype == "binary":
+        for sites, _ in groups:
+            require_integer("the number of sites in a term", sites.shape[1], 0, min(MAX_ORDER, 20))
+        require_memory("the terms as spins", sum(len(v) * 2 ** s.shape[1] * (16 * s.shape[1] + 48) for s, v in groups))
+        groups = [part for group in groups for part in _as_spins(*group)]
+    sign = -1.0 if convention == "energy" else 1.0
+    return model_from_arrays(stated.n, [(sites, sign * values) for sites, values in groups], stated.betas)
+
+
+def constant(value: float) -> Group:
+    return np.empty((1, 0), np.int64), np.array([value], np.float64)
+
+
+def _as_spins(sites: NDArray[Any], values: Floats) -> list[Group]:
+    """A variable in {0, 1} is (1 + spin) / 2, so a term spreads evenly over the subsets of its sites."""
+    order, groups = sites.shape[1], []
+    for size in range(order + 1):
+        kept = np.array(list(itertools.combinations(range(order), size)), np.int64)
+        groups.append((sites[:, kept].reshape(len(sites) * len(kept), size), np.repeat(values / 2**order, len(kept))))
+    return groups

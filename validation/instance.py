@@ -1,0 +1,96 @@
+"""A model together with where it came from, which a report needs in order to be repeated."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from sampler.build import random_model, sk_model
+from sampler.limits import InputError, require_integer
+from sampler.model import Model
+from sampler.regime import Regime, regime_of
+
+DEFAULT_SITES = 8
+DEFAULT_BETAS = {2: 0.2, 3: 0.1}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How an instance file was understood. `notes` lists every assumption, and every line that was skipped."""
+
+    file: str
+    format: str
+    convention: str
+    vartype: str
+    index_base: int | None
+    n: int
+    inverse_temperature: float
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Instance:
+    """`arguments` rebuild the model on the command line. `labels` names the sites, if the file did."""
+
+    model: Model
+    arguments: tuple[str, ...] = ()
+    disorder_seed: int | None = None
+    reading: Reading | None = None
+    labels: tuple[str, ...] | None = None
+
+
+@dataclass(frozen=True)
+class ModelSummary:
+    """`fingerprint` is a hash of the coefficients: two reports with the same one judged the same instance."""
+
+    n: int
+    betas: dict[int, float]
+    fingerprint: str
+    arguments: tuple[str, ...]
+    disorder_seed: int | None
+    reading: Reading | None
+    regime: Regime
+
+
+def random_instance(
+    n: int | None = None,
+    betas: Mapping[int, float] | None = None,
+    sk_beta: float | None = None,
+    field: float = 0.0,
+    disorder_seed: int = 0,
+) -> Instance:
+    """Seeded disorder. With no mixture given it is beta_2 = 0.2, beta_3 = 0.1."""
+    n = DEFAULT_SITES if n is None else n
+    require_integer("the disorder seed", disorder_seed, 0)
+    if betas and sk_beta is not None:
+        raise InputError("give --beta or --sk-beta, not both")
+    if sk_beta is None:
+        betas = betas or DEFAULT_BETAS
+        model = random_model(n, betas, field, disorder_seed)
+        mixture = [word for order, beta in betas.items() for word in ("--beta", f"{order}={beta}")]
+    else:
+        model, mixture = sk_model(n, sk_beta, field, disorder_seed), ["--sk-beta", str(sk_beta)]
+    fields = ["--field", str(field)] if field else []
+    return Instance(model, ("--n", str(n), *mixture, *fields, "--disorder-seed", str(disorder_seed)), disorder_seed)
+
+
+def as_instance(model: Model | Instance) -> Instance:
+    if not isinstance(model, Model | Instance):
+        raise InputError(f"expected a Model or an Instance; got {type(model).__name__}")
+    return model if isinstance(model, Instance) else Instance(model)
+
+
+def summarize(instance: Instance) -> ModelSummary:
+    model, digest = instance.model, hashlib.sha256()
+    for array in (np.array([model.offset]), model.field, *(a for t in model.terms for a in (t.sites, t.values))):
+        digest.update(np.ascontiguousarray(array).data)
+    return ModelSummary(
+        model.n,
+        dict(model.betas),
+        digest.hexdigest()[:16],
+        instance.arguments,
+        instance.disorder_seed,
+        instance.reading,
+        regime_of(model),
+    )

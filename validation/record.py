@@ -1,0 +1,46 @@
+"""What every command's result has in common, and its JSON."""
+
+import json
+import platform
+import shlex
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field
+from functools import cache
+from importlib.metadata import version
+
+SCHEMA = 1
+
+
+@cache
+def _versions() -> dict[str, str]:
+    packages = {name: version(name) for name in ("pspin", "numpy", "scipy", "numba", "pot")}
+    return {**packages, "python": platform.python_version()}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Record:
+    """`kind` names the command. `command` repeats the run; it is None for a model made in Python."""
+
+    schema: int = SCHEMA
+    kind: str
+    command: str | None
+    versions: dict[str, str] = field(default_factory=lambda: dict(_versions()))
+
+    @property
+    def exit_code(self) -> int:
+        return 0
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self), indent=1, allow_nan=False)
+
+
+def command_line(name: str, arguments: Iterable[str], **options: object) -> str:
+    """A list repeats its option, a mapping repeats it with KEY=VALUE, and None leaves it out."""
+    words = ["pspin", name, *arguments]
+    for option, value in options.items():
+        if isinstance(value, Mapping):
+            value = [f"{key}={entry}" for key, entry in value.items()]
+        for entry in value if isinstance(value, list | tuple) else [value]:
+            if entry is not None:
+                words += [f"--{option.replace('_', '-')}", str(entry)]
+    return shlex.join(words)

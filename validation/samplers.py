@@ -1,0 +1,96 @@
+"""The samplers by name, and a sampler made ready to run on one model."""
+
+import difflib
+import zlib
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, fields
+from typing import Any, Literal, get_type_hints
+
+import numpy as np
+
+import sampler
+from sampler.cost import Sample
+from sampler.limits import InputError, require_integer
+from sampler.model import Model, Seed
+from validation import effort
+from validation.progress import Advance
+
+Metric = Literal["tv", "w2"]
+Overrides = Mapping[str, float]
+
+DIAMETER: dict[Metric, float] = {"tv": 1.0, "w2": 2.0}
+DEFAULT_EPSILON: dict[Metric, float] = {"tv": 0.05, "w2": 0.2}  # what a minute of draws can show at n = 8
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    """`seconds` is a rough model of one draw's time on one core. It only sizes default runs."""
+
+    metric: Metric
+    defaults: Callable[..., Any]
+    run: Callable[..., Sample]
+    seconds: Callable[[Model, Any], float]
+
+    @property
+    def parameter_names(self) -> list[str]:
+        return [field.name for field in fields(get_type_hints(self.defaults)["return"])]
+
+
+ALGORITHMS = {
+    "ising-block": Algorithm("tv", sampler.ising_block_defaults, sampler.sample_ising_block, effort.ising_block),
+    "picard-asl": Algorithm("w2", sampler.picard_asl_defaults, sampler.sample_picard_asl, effort.picard_asl),
+    "glauber": Algorithm("tv", sampler.glauber_defaults, sampler.sample_glauber, effort.glauber),
+    "asl": Algorithm("w2", sampler.asl_defaults, sampler.sample_asl, effort.asl),
+}
+
+
+@dataclass(frozen=True)
+class Configured:
+    name: str
+    algorithm: Algorithm
+    epsilon: float
+    parameters: Any
+
+    def run(self, model: Model, draws: int, rng: Seed, advance: Advance | None = None, **more: Any) -> Sample:
+        return self.algorithm.run(model, draws, self.parameters, rng, advance, **more)
+
+    def seconds(self, model: Model) -> float:
+        return self.algorithm.seconds(model, self.parameters)
+
+    def parameter_values(self) -> dict[str, int | float]:
+        return {name: np.asarray(value).item() for name, value in asdict(self.parameters).items()}
+
+
+def algorithm_named(name: str) -> Algorithm:
+    if name not in ALGORITHMS:
+        raise InputError(unknown("sampler", name, list(ALGORITHMS)))
+    return ALGORITHMS[name]
+
+
+def configure(name: str, model: Model, epsilon: float | None, overrides: Overrides) -> Configured:
+    """Overrides that belong to another sampler are passed over; `require_known` refuses those of none."""
+    algorithm = algorithm_named(name)
+    epsilon = DEFAULT_EPSILON[algorithm.metric] if epsilon is None else epsilon
+    own = {key: value for key, value in overrides.items() if key in algorithm.parameter_names}
+    return Configured(name, algorithm, epsilon, algorithm.defaults(model, epsilon, **own))
+
+
+def require_known(names: Sequence[str], overrides: Overrides) -> None:
+    known = list(dict.fromkeys(key for name in names for key in algorithm_named(name).parameter_names))
+    for key in overrides:
+        if key not in known:
+            raise InputError(unknown("parameter", key, known))
+
+
+def unknown(what: str, name: object, known: Sequence[str]) -> str:
+    if not known:
+        return f"unknown {what} {name!r}; there are none to choose from here"
+    nearest = difflib.get_close_matches(str(name), known, 1, 0)[0]
+    return f"unknown {what} {name!r}; the nearest is {nearest!r}, of: {', '.join(known)}"
+
+
+def stream(seed: int, *purpose: str) -> np.random.Generator:
+    """Random numbers that depend on the seed and the purpose alone, and never repeat the disorder's."""
+    require_integer("the seed", seed, 0)
+    key = tuple(zlib.crc32(word.encode(errors="replace")) for word in purpose)
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))

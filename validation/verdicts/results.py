@@ -1,0 +1,180 @@
+"""The record of one sampler's judgement, and of a `check`."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+from oracle.certificate import Term
+from oracle.intervals import Interval
+from sampler.cost import Cost, Diagnostics
+from sampler.model import Floats
+from validation.instance import ModelSummary
+from validation.record import Record
+from validation.samplers import Metric
+
+Verdict = Literal["pass", "consistent", "inconclusive", "fail"]
+
+EXIT_CODES: dict[Verdict, int] = {"fail": 1, "inconclusive": 3, "consistent": 0, "pass": 0}  # worst first
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One test of the battery. `p_value` is an upper bound; `detail` words the largest deviation seen."""
+
+    name: str
+    p_value: float
+    detail: str
+    level: float = 0.0
+    rejected: bool = False
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value and its standard error."""
+
+    value: float
+    error: float
+
+
+@dataclass(frozen=True)
+class Temperature:
+    """The factor b for which the draws look like exp(b H), with an approximate interval. None is unbounded."""
+
+    factor: float | None
+    lower: float | None
+    upper: float | None
+    method: str
+
+
+@dataclass(frozen=True)
+class Mixing:
+    """`tv[t]` is exact, after t exact updates. `fewest_steps` is None if the curve ends above epsilon."""
+
+    chain: str
+    block_size: int
+    tv: tuple[float, ...]
+    fewest_steps: int | None
+
+
+@dataclass(frozen=True)
+class Certified:
+    """The algorithm's TV error, free of noise. `used` is False if the draws contradict it, or are too few."""
+
+    lower: float
+    upper: float
+    budget: tuple[Term, ...]
+    mixing: tuple[Mixing, ...]
+    used: bool
+
+
+@dataclass(frozen=True)
+class ErrorSource:
+    """One stage's share of the W2 error. `low` and `high` bracket it; `kind` says what sort of number they are."""
+
+    name: str
+    low: float | None
+    high: float
+    kind: Literal["exact", "bound", "estimate"]
+    remedy: str
+
+
+@dataclass(frozen=True)
+class Localization:
+    """`sweep_errors[r]`: W2 between the signs after r + 1 sweeps and the sequential ones, at most (estimates)."""
+
+    paths: int
+    sources: tuple[ErrorSource, ...]
+    sweep_errors: tuple[float, ...]
+    tap_rms_error: float | None
+    below_floor: bool
+
+
+@dataclass(frozen=True)
+class PathError:
+    """TAP-AMP's mean squared error against the planted state at one time, beside 1 - q*(t) if that applies."""
+
+    time: float
+    measured: Estimate
+    predicted: float | None
+
+
+@dataclass(frozen=True)
+class Planted:
+    """`energy_deficit` is the mean of H(planted state) - H(draw); `energy` that of the first, for scale."""
+
+    instances: int
+    energy: Estimate
+    energy_deficit: Estimate
+    path_errors: tuple[PathError, ...]
+
+
+@dataclass(frozen=True)
+class EnergyHistogram:
+    """Shares of the draws, and exact probabilities where they are known, between successive `edges` of H."""
+
+    edges: tuple[float, ...]
+    observed: tuple[float, ...]
+    exact: tuple[float, ...] | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """The distance lies in [lower, upper]; `basis` says what shows that. With no basis it is the whole range.
+
+    `coins` is the exact distance of fair coins. `noise_floor` is the plug-in distance of a perfect sampler:
+    its exact mean in TV, one simulation in W2. The tests hold the draws to within `tolerance`, in TV, of the law
+    that `tested_against` names. `temperature_resolution` estimates the relative error in temperature that they
+    would catch 19 times in 20. `energy_deficit` is the exact mean of H less the draws'; past enumeration it is what
+    a heat-bath sweep adds to H, which is zero for exact draws and otherwise tends to understate the deficit.
+    """
+
+    sampler: str
+    metric: Metric
+    epsilon: float | None
+    lower: float
+    upper: float
+    verdict: Verdict
+    draws: int
+    basis: Literal["draws", "certificate", "none"]
+    reasons: tuple[str, ...]
+    from_draws: Interval | None
+    coins: float | None
+    noise_floor: float | None
+    tested_against: str
+    tolerance: float
+    tests: tuple[Finding, ...]
+    independent: bool
+    temperature: Temperature | None
+    temperature_resolution: float | None
+    energy_deficit: Estimate | None
+    energy_histogram: EnergyHistogram
+    planted: Planted | None = None
+    certificate: Certified | None = None
+    localization: Localization | None = None
+    cost: Cost | None = None
+    parameters: dict[str, int | float] | None = None
+    diagnostics: Diagnostics | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class CheckReport(Record):
+    """`alpha` bounds the chance that any interval misses or any test raises a false alarm."""
+
+    model: ModelSummary
+    seed: int
+    alpha: float
+    verdict: Verdict
+    results: tuple[Result, ...]
+
+    @property
+    def exit_code(self) -> int:
+        return EXIT_CODES[self.verdict]
+
+
+def estimate_of(values: Floats) -> Estimate:
+    return Estimate(float(values.mean()), float(values.std(ddof=1)) / math.sqrt(len(values)))
+
+
+def worst(verdicts: Iterable[Verdict]) -> Verdict:
+    return min(verdicts, key=list(EXIT_CODES).index)

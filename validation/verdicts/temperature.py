@@ -1,0 +1,83 @@
+"""The temperature that draws appear to have, and their energies beside the exact ones. All are estimates."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtri, softmax
+
+from sampler.model import Floats, Spins
+from validation.verdicts.results import EnergyHistogram, Temperature
+from validation.verdicts.truth import Truth
+
+LARGEST_FACTOR = 64.0
+LEVELS = 2**14  # a larger table of H is binned to this many levels before it is reweighted
+MOST_SPINS = 2**22
+BINS = 30
+
+
+def effective_temperature(truth: Truth, draws: Spins, values: Floats, alpha: float) -> Temperature | None:
+    """None where H is constant, or there is one draw."""
+    quantile = -float(ndtri(alpha / 2))
+    if len(draws) < 2 or not (truth.model.field.any() or any(t.values.any() for t in truth.model.terms)):
+        return None
+    return (
+        _by_mean_energy(truth.energies, values, quantile)
+        if truth.has_table
+        else _by_local_fields(truth, draws, quantile)
+    )
+
+
+def energy_histogram(truth: Truth, values: Floats) -> EnergyHistogram:
+    low, high = float(values.min()), float(values.max())
+    if truth.has_moments:
+        moments = truth.reference.moments
+        reach = 4 * math.sqrt(moments.energy_variance)
+        low = min(low, max(moments.lowest_energy, moments.mean_energy - reach))
+        high = max(high, min(moments.highest_energy, moments.mean_energy + reach))
+    margin = 1e-6 * max(1e-3, abs(low), abs(high))
+    edges = np.linspace(low - margin, high + margin, BINS + 1)
+    observed = np.histogram(values, edges)[0] / len(values)
+    exact = None
+    if truth.has_table:
+        exact = tuple(np.histogram(truth.energies, BINS, (edges[0], edges[-1]), weights=truth.law)[0].tolist())
+    return EnergyHistogram(tuple((edges + truth.model.offset).tolist()), tuple(observed.tolist()), exact)
+
+
+def _by_mean_energy(table: Floats, values: Floats, quantile: float) -> Temperature:
+    """The factor b at which the exact mean of H equals the draws': the maximum-likelihood fit."""
+    levels, log_counts = table, np.zeros(len(table))
+    if len(table) > LEVELS:
+        counts, sums = np.histogram(table, LEVELS)[0], np.histogram(table, LEVELS, weights=table)[0]
+        levels, log_counts = sums[counts > 0] / counts[counts > 0], np.log(counts[counts > 0])
+    mean, margin = float(values.mean()), quantile * float(values.std(ddof=1)) / math.sqrt(len(values))
+
+    def factor_at(target: float) -> float | None:
+        return _root(lambda factor: float(softmax(log_counts + factor * levels) @ levels) - target)
+
+    if margin <= 1e-9 * abs(mean):  # every draw has one energy, which says nothing of the spread
+        return Temperature(None, None, None, "mean of H")
+    return Temperature(factor_at(mean), factor_at(mean - margin), factor_at(mean + margin), "mean of H")
+
+
+def _by_local_fields(truth: Truth, draws: Spins, quantile: float) -> Temperature:
+    """The pseudo-likelihood fit, with a sandwich standard error over the draws."""
+    draws = draws[:: -(-draws.size // max(MOST_SPINS, 4 * draws.shape[1]))]
+    fields = truth.neighbourhoods.local_fields(draws)
+
+    def scores(factor: float) -> Floats:
+        return np.asarray(np.einsum("ti,ti->t", np.tanh(factor * fields) - draws, fields))
+
+    factor = _root(lambda factor: float(scores(factor).sum()))
+    if factor is None:
+        return Temperature(None, None, None, "pseudo-likelihood")
+    curvature = float((fields**2 * (1 - np.tanh(factor * fields) ** 2)).sum())
+    margin = quantile * math.sqrt(len(draws)) * float(scores(factor).std(ddof=1)) / max(curvature, 1e-100)
+    return Temperature(factor, factor - margin, factor + margin, "pseudo-likelihood")
+
+
+def _root(increasing: Callable[[float], float]) -> float | None:
+    if not increasing(-LARGEST_FACTOR) < 0 < increasing(LARGEST_FACTOR):
+        return None
+    return float(brentq(increasing, -LARGEST_FACTOR, LARGEST_FACTOR, xtol=1e-6))
