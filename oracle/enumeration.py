@@ -20,6 +20,11 @@ MAX_STREAMED_SITES = 32
 SLAB_BITS = 16  # a slab and its temporaries fit in the second-level cache
 
 
+def slab_bits(n: int, terms: int) -> int:
+    """Every slab reads every term, so many terms call for larger slabs."""
+    return min(n, max(SLAB_BITS, min(22, terms.bit_length() + 2)))
+
+
 class _Slabs:
     """Pinning the last sites turns H into a polynomial of the first `bits`, with signs folded in."""
 
@@ -30,7 +35,7 @@ class _Slabs:
             [1 << np.arange(model.n), *((1 << terms.sites.astype(np.int64)).sum(axis=1) for terms in model.terms)]
         )
         self.values = np.concatenate([model.field, *(terms.values for terms in model.terms)])
-        self.bits = min(model.n, max(SLAB_BITS, min(22, len(masks).bit_length() + 2)))
+        self.bits = slab_bits(model.n, len(masks))
         self.count = 2 ** (model.n - self.bits)
         self.free, self.pinned = masks & (2**self.bits - 1), masks >> self.bits
 

@@ -4,12 +4,15 @@ Each function takes tables of H over one block, of shape (pinnings, 2^s), and an
 """
 
 import math
+from functools import cache
 
 import numpy as np
-from scipy.special import erf, erfcx, softmax
+from scipy.special import erf, softmax
 
 from oracle.cube import all_spins, dimension, orders_of, walsh_transform
 from sampler.model import Floats
+
+GRID_STEP, GRID_POINTS = 1 / 128, 256
 
 
 def remainder_of(tables: Floats) -> Floats:
@@ -62,9 +65,27 @@ def rgd_bound(tables: Floats, steps: int) -> Floats:
     bits = 1 << np.arange(size)
     quadratic = (walsh_transform(tables) / tables.shape[1])[:, bits[:, None] | bits] * (1 - np.eye(size))
     spectrum = np.linalg.eigvalsh(quadratic)
-    shift, width = np.maximum(-spectrum[:, 0], 1e-200), np.ptp(spectrum, axis=1)
-    # E sech^2(sqrt(shift) z) is at most E 1 / (1 + shift z^2), which has this closed form.
-    slope = np.sqrt(math.pi / (2 * shift)) * erfcx(1 / np.sqrt(2 * shift))
-    contraction = slope * (shift + np.linalg.eigvalsh(np.abs(quadratic))[:, -1])
+    shift, width = np.maximum(-spectrum[:, :1, None], 0), np.ptp(spectrum, axis=1)
+    contraction = np.linalg.eigvalsh(_influence(np.abs(quadratic) + shift * np.eye(size), shift))[:, -1]
     by_disagreements = size * np.minimum(contraction, 1) ** steps
     return np.asarray(np.minimum(by_disagreements, erf(np.sqrt(size * width / 2)) ** steps))
+
+
+def _influence(coupling: Floats, variance: Floats) -> Floats:
+    """An upper bound on E tanh(coupling + sqrt(variance) z).
+
+    Its ratio to the coupling falls as either argument grows, so the table is read with both rounded down.
+    """
+    rows, columns = (
+        np.minimum(values / GRID_STEP, GRID_POINTS - 1).astype(np.int64) for values in (coupling, variance)
+    )
+    return np.asarray(np.minimum(1, coupling * _slopes()[rows, columns]))
+
+
+@cache
+def _slopes() -> Floats:
+    """The trapezoid rule is good to 1e-12 on this grid, well inside the margin added."""
+    nodes, grid = np.linspace(-8, 8, 161), GRID_STEP * np.arange(GRID_POINTS)
+    weights, noise = softmax(-(nodes**2) / 2), np.sqrt(grid)[:, None] * nodes
+    slopes = [np.cosh(noise) ** -2 @ weights, *(np.tanh(a + noise) @ weights / a for a in grid[1:])]
+    return np.asarray(np.array(slopes) + 1e-9)

@@ -43,9 +43,13 @@ def euler_path(
 
 def overlap_schedule(model: Model, parameters: LocalizationParameters) -> Floats:
     """q*(kh) for k < K. It depends on the mixture alone, so no draw is charged for it."""
+    require_grid_fits(model, parameters)
+    return asymptotic_overlap(model.betas, parameters.time_step * np.arange(parameters.time_points))
+
+
+def require_grid_fits(model: Model, parameters: LocalizationParameters) -> None:
     points = parameters.time_points
     require_memory(f"{points:,} time points (horizon / step_size)", points * (12_000 + 80 * model.n))
-    return asymptotic_overlap(model.betas, parameters.time_step * np.arange(points))
 
 
 def brownian_increments(

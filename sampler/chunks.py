@@ -1,11 +1,12 @@
 """Runs a batched sampler over chunks of draws, so that memory is bounded and threads change nothing."""
 
-import math
 import os
 import threading
+from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
-from dataclasses import asdict, astuple
+from dataclasses import astuple
+from fractions import Fraction
 from functools import cache
 
 import numpy as np
@@ -21,6 +22,7 @@ ChunkSampler = Callable[[int, np.random.Generator, Meter], tuple[Spins, Diagnost
 CHUNK_BYTES = 2**23  # large enough to hide the interpreter's overhead, small enough for the last-level cache
 FEWEST_CHUNKS = 8  # lets a run of a few costly draws use several threads
 SMALL_BYTES = 2**18  # a run is not split into chunks smaller than this merely to share it out
+WARM_BYTES = 30 * 2**20  # just under the largest block that glibc learns from
 
 
 @cache
@@ -46,11 +48,11 @@ def run_in_chunks(
 
     # Freeing one large block teaches glibc to keep freed memory. Otherwise it hands every temporary back to the
     # system, and a quarter of the time goes into page faults.
-    np.empty(30 * 2**20, np.int8)
+    np.empty(WARM_BYTES, np.int8)
 
     entropy = np.random.default_rng(rng).integers(2**63, size=4).tolist()
     output = np.empty((draws, n), np.int8)
-    records: dict[int, tuple[int, Cost, Diagnostics]] = {}
+    totals = _Totals(draws)
     waiting, lock, stopped = iter(starts), threading.Lock(), threading.Event()
 
     def stop_if_asked() -> None:
@@ -64,11 +66,10 @@ def run_in_chunks(
     def work() -> None:
         while (start := take()) is not None:
             count, meter = min(size, draws - start), Meter(stop_if_asked)
-            generator = np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=(start,)))
-            output[start : start + count], diagnostics = sample_chunk(count, generator, meter)
-            records[start] = count, meter.total(), diagnostics
-            if progress:
-                with lock:
+            output[start : start + count], diagnostics = sample_chunk(count, chunk_generator(entropy, start), meter)
+            with lock:
+                totals.add(count, meter.total(), diagnostics)
+                if progress:
                     progress(count)
 
     with _blas().limit(limits=1), ThreadPoolExecutor(threads) as pool:
@@ -77,14 +78,25 @@ def run_in_chunks(
                 future.result()
         finally:
             stopped.set()
-    return Sample(output, *_combined(list(records.values()), draws))
+    return Sample(output, totals.cost, totals.diagnostics())
 
 
-def _combined(records: list[tuple[int, Cost, Diagnostics]], draws: int) -> tuple[Cost, Diagnostics]:
-    cost = Cost(*map(max, zip(*(astuple(cost) for _, cost, _ in records), strict=True)))
-    means = {
-        name: math.fsum(count * getattr(chunk, name) for count, _, chunk in records) / draws
-        for name, value in asdict(records[0][2]).items()
-        if value is not None
-    }
-    return cost, Diagnostics(**means)
+def chunk_generator(entropy: list[int], start: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=(start,)))
+
+
+class _Totals:
+    """The largest cost and the mean diagnostics. Sums are exact, so the chunks may end in any order."""
+
+    def __init__(self, draws: int) -> None:
+        self._draws, self.cost = draws, Cost(0, 0, 0, 0)
+        self._sums: dict[str, Fraction] = defaultdict(Fraction)
+
+    def add(self, count: int, cost: Cost, diagnostics: Diagnostics) -> None:
+        self.cost = Cost(*map(max, astuple(self.cost), astuple(cost)))
+        for name, value in vars(diagnostics).items():
+            if value is not None:
+                self._sums[name] += count * Fraction(value)
+
+    def diagnostics(self) -> Diagnostics:
+        return Diagnostics(**{name: float(total / self._draws) for name, total in self._sums.items()})

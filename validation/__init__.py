@@ -6,16 +6,18 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from validation.exact_facts import exact
     from validation.formats.instances import load_instance, save_model
+    from validation.instance import random_instance
     from validation.sampling import sample
     from validation.verdicts.check import check
 
-__all__ = ["check", "exact", "load_instance", "sample", "save_model"]
+__all__ = ["check", "exact", "load_instance", "random_instance", "sample", "save_model"]
 
 # Imported on first use, so that `pspin --help` does not wait for NumPy.
 _HOMES = {
     "check": "verdicts.check",
     "exact": "exact_facts",
     "load_instance": "formats.instances",
+    "random_instance": "instance",
     "sample": "sampling",
     "save_model": "formats.instances",
 }

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from oracle.certificate import MAX_CERTIFIED_SITES, Certificate
 from oracle.distances import MAX_TRANSPORT_SITES
+from sampler.asl import require_grid_fits
 from sampler.limits import InputError, require_integer, require_positive
 from sampler.model import Model
 from sampler.parameters import LocalizationParameters
@@ -53,7 +54,10 @@ def check(
     require_run(alpha, seed, draws)
     require_known(names, overrides)
     runs = [configure(name, truth.model, _target(name, truth.model, epsilon), overrides) for name in names]
-    truth.require_room(draws or USUAL_DRAWS)
+    truth.require_room(draws or FEWEST_DRAWS)
+    for run in runs:
+        if isinstance(run.parameters, LocalizationParameters):
+            require_grid_fits(truth.model, run.parameters)
     results = tuple(check_one(truth, run, draws, alpha / len(runs), seed) for run in runs)
     options = {"sampler": names, "epsilon": epsilon, "draws": draws, "set": overrides, "alpha": alpha, "seed": seed}
     return CheckReport(

@@ -1,0 +1,154 @@
+"""Realistic faults, each patched into the real code from outside, with a regime in which it matters."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+import pytest
+
+from sampler import chunks, picard_asl, rejection, rgd, tap_amp
+from sampler.build import scaled
+from sampler.model import Model
+from validation import check
+from validation.instance import Instance, random_instance
+from validation.samplers import ALGORITHMS
+
+
+@dataclass(frozen=True)
+class Fault:
+    """`inject(patch, sampler)` plants it. `draws` is at least four times what the table finds enough."""
+
+    name: str
+    sampler: str
+    instance: Instance
+    epsilon: float
+    inject: Callable
+    draws: int
+    overrides: dict = field(default_factory=dict)
+
+    def result(self, draws, seed, injected=True, alpha=0.001):
+        with pytest.MonkeyPatch.context() as patch:
+            if injected:
+                self.inject(patch, self.sampler)
+            options = {"epsilon": self.epsilon, "draws": draws, "overrides": self.overrides, "seed": seed}
+            return check(self.instance, self.sampler, alpha=alpha, **options).results[0]
+
+
+def around(model=lambda model: model, parameters=lambda parameters: parameters, draws=lambda draws: draws):
+    """Alter what goes into a sampler or what comes out. It still reports the steps that it was asked for."""
+
+    def inject(patch, name):
+        run = ALGORITHMS[name].run
+
+        def faulty(given_model, count, given_parameters, *rest, **more):
+            sample = run(model(given_model), count, parameters(given_parameters), *rest, **more)
+            cost = replace(sample.cost, steps=getattr(given_parameters, "steps", sample.cost.steps))
+            return replace(sample, draws=np.ascontiguousarray(draws(sample.draws)), cost=cost)
+
+        patch.setitem(ALGORITHMS, name, replace(ALGORITHMS[name], run=faulty))
+
+    return inject
+
+
+def inside(module, name, faulty):
+    """Replace one function; `faulty` gets the original as its first argument."""
+    return lambda patch, _: patch.setattr(module, name, partial(faulty, getattr(module, name)))
+
+
+def temperature(factor):
+    return around(model=lambda model: scaled(model, factor))
+
+
+def without_cubic(model):
+    return Model(model.field, tuple(terms for terms in model.terms if terms.order != 3), model.betas)
+
+
+def frozen(draws):
+    return np.hstack([np.ones_like(draws[:, :1]), draws[:, 1:]])
+
+
+def sticky(draws):
+    """As from one chain that rejects half of its moves."""
+    kept = np.random.default_rng(0).random(len(draws)) < 0.5
+    return draws[np.maximum.accumulate(np.where(kept, 0, np.arange(len(draws))))]
+
+
+def fresh_noise(integrate, means, noise, time_step):
+    rng = np.random.default_rng(np.abs(np.array([means.sum(), noise.sum()])).view(np.uint64))
+    return integrate(means, rng.normal(0, math.sqrt(time_step), noise.shape), time_step)
+
+
+no_onsager = inside(tap_amp, "onsager", lambda onsager, model, overlap: 0 * onsager(model, overlap))
+
+MIXED8, MIXED12, SK256 = random_instance(8), random_instance(12), random_instance(256, sk_beta=0.3)
+CUBIC = random_instance(8, {2: 0.05, 3: 0.15}, field=0.5)
+LARGE_BLOCKS = {"block_size": 5, "steps": 8, "rgd_steps": 25, "rejection_constant": 6}
+
+FAULTS = [
+    Fault("temperature off by 3%", "glauber", MIXED12, 1e-3, temperature(1.03), 500_000),
+    Fault("temperature off by 3% in the blocks", "ising-block", MIXED12, 1e-6, temperature(1.03), 128),
+    Fault("temperature off by sqrt(2)", "glauber", MIXED8, 1e-3, temperature(math.sqrt(2)), 8000),
+    Fault("temperature off by 10%, past enumeration", "glauber", SK256, 1e-3, temperature(1.1), 8000),
+    Fault("flipped sign", "picard-asl", MIXED8, 0.2, temperature(-1), 8000),
+    Fault("dropped cubic term", "glauber", MIXED8, 1e-3, around(model=without_cubic), 32_000),
+    Fault(
+        "remainder ignored in the accept step",
+        "ising-block",
+        CUBIC,
+        0.01,
+        inside(rejection, "remainder_values", lambda values, *arguments: 0 * values(*arguments)),
+        4000,
+        LARGE_BLOCKS,
+    ),
+    Fault(
+        "centering field left out of psi",
+        "ising-block",
+        CUBIC,
+        0.01,
+        inside(rejection, "log_density_ratio", lambda psi, block, centering, *rest: psi(block, 0 * centering, *rest)),
+        8000,
+        LARGE_BLOCKS,
+    ),
+    Fault(
+        "RGD without its shift",
+        "ising-block",
+        MIXED8,
+        0.01,
+        inside(rgd, "diagonal_shift", lambda shift, values: 0 * shift(values)),
+        2000,
+    ),
+    Fault(
+        "too few steps", "glauber", MIXED12, 1e-3, around(parameters=lambda p: replace(p, steps=p.steps // 10)), 128_000
+    ),
+    Fault("no Onsager term", "picard-asl", random_instance(10, sk_beta=0.7), 0.3, no_onsager, 16_000),
+    Fault(
+        "fresh noise in each Picard sweep",
+        "picard-asl",
+        MIXED8,
+        0.2,
+        inside(picard_asl, "integrate", fresh_noise),
+        16_000,
+    ),
+    Fault("sites permuted", "glauber", MIXED8, 0.05, around(draws=lambda draws: np.roll(draws, 1, axis=1)), 8000),
+    Fault("one frozen spin", "glauber", MIXED12, 0.05, around(draws=frozen), 512),
+    Fault("one frozen spin, past enumeration", "glauber", SK256, 0.01, around(draws=frozen), 2000),
+    Fault(
+        "every draw repeated",
+        "glauber",
+        MIXED8,
+        0.05,
+        around(draws=lambda draws: draws[np.arange(len(draws)) // 2]),
+        1000,
+    ),
+    Fault("draws from one sticky chain", "asl", MIXED8, 0.2, around(draws=sticky), 2000),
+    Fault(
+        "chunks share a seed",
+        "glauber",
+        MIXED8,
+        0.05,
+        inside(chunks, "chunk_generator", lambda generator, entropy, start: generator(entropy, 0)),
+        2000,
+    ),
+]

@@ -1,0 +1,112 @@
+"""What many tests share. Every statistical assertion here has a false-alarm rate of at most FALSE_ALARM."""
+
+import contextlib
+import io
+import itertools
+import json
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from hypothesis import strategies as st
+from scipy import stats
+
+from oracle.cube import indices_of
+from sampler import model_from_terms, random_model
+from validation import load_instance
+from validation.cli import main
+
+FALSE_ALARM = 1e-6
+Z = stats.norm.isf(FALSE_ALARM / 2)
+
+ROOT = Path(__file__).parent.parent
+DATA = ROOT / "tests" / "data"
+GOLDEN = json.loads((DATA / "expected.json").read_text())
+MIXTURE = {2: 0.2, 3: 0.1}
+
+
+def golden_model(name):
+    return load_instance(DATA / f"{name}.txt").model
+
+
+def terms_of(model):
+    terms = {(site,): float(value) for site, value in enumerate(model.field)} | {(): model.offset}
+    for group in model.terms:
+        terms |= dict(zip(map(tuple, group.sites.tolist()), group.values.tolist(), strict=True))
+    return terms
+
+
+def plain_hamiltonian(model, points):
+    """H by its definition, sharing no code with the packages."""
+    points = np.asarray(points, float)
+    return sum(value * points[..., list(sites)].prod(axis=-1) for sites, value in terms_of(model).items())
+
+
+def cube(n):
+    """Every state, in the oracle's order."""
+    return np.array(list(itertools.product([1, -1], repeat=n)), np.int8)[:, ::-1]
+
+
+def same_model(first, second):
+    return first.n == second.n and terms_of(first) == terms_of(second)
+
+
+@st.composite
+def models(draw, least=2, most=7):
+    """Dense and sparse models of orders up to 6, with a field and an offset."""
+    n, rng = draw(st.integers(least, most)), np.random.default_rng(draw(st.integers(0, 2**32)))
+    orders = draw(st.sets(st.integers(2, min(6, n)), max_size=4))
+    terms = terms_of(random_model(n, dict.fromkeys(orders, 0.5), rng.normal(size=n), rng)) | {(): rng.normal()}
+    kept = draw(st.sampled_from([1.0, 0.5, 0.04]))
+    return model_from_terms(n, {sites: value for sites, value in terms.items() if rng.random() < kept})
+
+
+def fits(draws, law):
+    """Pearson's test, with the states expected fewer than 20 times pooled."""
+    counts, expected = np.bincount(indices_of(draws), minlength=len(law)), law * len(draws)
+    rare = expected < 20
+    observed, expected = np.append(counts[~rare], counts[rare].sum()), np.append(expected[~rare], expected[rare].sum())
+    statistic = ((observed - expected) ** 2 / np.maximum(expected, 5)).sum()
+    return statistic <= stats.chi2.isf(FALSE_ALARM, len(observed) - 1)
+
+
+def means_agree(first, second):
+    error = math.hypot(stats.sem(first), stats.sem(second))
+    return abs(np.mean(first) - np.mean(second)) <= error * stats.t.isf(
+        FALSE_ALARM / 2, min(len(first), len(second)) - 1
+    )
+
+
+def at_most(rate, runs):
+    """More events than this in `runs` would show that their rate is above `rate`."""
+    return stats.binom.isf(FALSE_ALARM, runs, rate)
+
+
+@dataclass
+class Outcome:
+    code: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+def pspin(*arguments):
+    """Run the command in this process. Strings are split at spaces; paths are not."""
+    words = [word for part in arguments for word in (part.split() if isinstance(part, str) else [str(part)])]
+    out, err = io.StringIO(), io.StringIO()
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+        try:
+            main(words)
+        except SystemExit as stop:
+            return Outcome(stop.code, out.getvalue(), err.getvalue())
+
+
+def assert_refused(outcome, *causes):
+    assert (outcome.code, outcome.out) == (2, "")
+    assert outcome.err.count("\n") == 1
+    for cause in causes:
+        assert cause in outcome.err
