@@ -7,19 +7,34 @@ if TYPE_CHECKING:
     from validation.exact_facts import exact
     from validation.formats.instances import load_instance, save_model
     from validation.instance import random_instance
+    from validation.regression.run import regress
+    from validation.report.folder import load_report, write_report
     from validation.sampling import sample
     from validation.verdicts.check import check
 
-__all__ = ["check", "exact", "load_instance", "random_instance", "sample", "save_model"]
+__all__ = [
+    "check",
+    "exact",
+    "load_instance",
+    "load_report",
+    "random_instance",
+    "regress",
+    "sample",
+    "save_model",
+    "write_report",
+]
 
 # Imported on first use, so that `pspin --help` does not wait for NumPy.
 _HOMES = {
     "check": "verdicts.check",
     "exact": "exact_facts",
     "load_instance": "formats.instances",
+    "load_report": "report.folder",
     "random_instance": "instance",
+    "regress": "regression.run",
     "sample": "sampling",
     "save_model": "formats.instances",
+    "write_report": "report.folder",
 }
 
 

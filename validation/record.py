@@ -33,6 +33,11 @@ class Record:
     def to_json(self) -> str:
         return json.dumps(asdict(self), indent=1, allow_nan=False)
 
+    def _repr_html_(self) -> str:
+        from validation.report.page import fragment  # it imports every kind of record
+
+        return fragment(self)
+
 
 def command_line(name: str, arguments: Iterable[str], **options: object) -> str:
     """A list repeats its option, a mapping repeats it with KEY=VALUE, and None leaves it out."""

@@ -83,9 +83,6 @@ def fresh_noise(integrate, means, noise, time_step):
 no_onsager = inside(tap_amp, "onsager", lambda onsager, model, overlap: 0 * onsager(model, overlap))
 
 MIXED8, MIXED12, SK256 = random_instance(8), random_instance(12), random_instance(256, sk_beta=0.3)
-CUBIC = random_instance(8, {2: 0.05, 3: 0.15}, field=0.5)
-LARGE_BLOCKS = {"block_size": 5, "steps": 8, "rgd_steps": 25, "rejection_constant": 6}
-
 FAULTS = [
     Fault("temperature off by 3%", "glauber", MIXED12, 1e-3, temperature(1.03), 500_000),
     Fault("temperature off by 3% in the blocks", "ising-block", MIXED12, 1e-6, temperature(1.03), 128),
@@ -96,20 +93,20 @@ FAULTS = [
     Fault(
         "remainder ignored in the accept step",
         "ising-block",
-        CUBIC,
-        0.01,
+        random_instance(6, {2: 0.05, 3: 0.25}),
+        0.05,
         inside(rejection, "remainder_values", lambda values, *arguments: 0 * values(*arguments)),
         4000,
-        LARGE_BLOCKS,
+        {"block_size": 6, "steps": 1, "rgd_steps": 10, "rejection_constant": 10, "centering_steps": 0},
     ),
     Fault(
         "centering field left out of psi",
         "ising-block",
-        CUBIC,
-        0.01,
+        random_instance(4, {3: 0.25}, field=0.7),
+        0.05,
         inside(rejection, "log_density_ratio", lambda psi, block, centering, *rest: psi(block, 0 * centering, *rest)),
         8000,
-        LARGE_BLOCKS,
+        {"block_size": 3, "steps": 3, "rgd_steps": 15, "rejection_constant": 6},
     ),
     Fault(
         "RGD without its shift",
@@ -122,12 +119,19 @@ FAULTS = [
     Fault(
         "too few steps", "glauber", MIXED12, 1e-3, around(parameters=lambda p: replace(p, steps=p.steps // 10)), 128_000
     ),
-    Fault("no Onsager term", "picard-asl", random_instance(10, sk_beta=0.7), 0.3, no_onsager, 16_000),
+    Fault(
+        "no Onsager term",
+        "picard-asl",
+        random_instance(8, sk_beta=0.9, field=0.3, disorder_seed=3),
+        0.3,
+        no_onsager,
+        8000,
+    ),
     Fault(
         "fresh noise in each Picard sweep",
         "picard-asl",
-        MIXED8,
-        0.2,
+        random_instance(8, sk_beta=0.7, disorder_seed=3),
+        0.25,
         inside(picard_asl, "integrate", fresh_noise),
         16_000,
     ),

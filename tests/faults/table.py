@@ -22,7 +22,7 @@ def row(fault):
                 break
             seen.update(catchers(result))
         else:
-            regime = " ".join(fault.instance.arguments[:-2])
+            regime = " ".join(fault.instance.arguments).removesuffix(" --disorder-seed 0")
             regime += "".join(f" --set {key}={value}" for key, value in fault.overrides.items())
             check = seen.most_common(1)[0][0]
             return f"| {fault.name} | `{fault.sampler}` | `{regime}` | {fault.epsilon:g} | {check} | {draws:,} |"

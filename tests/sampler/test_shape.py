@@ -51,7 +51,7 @@ def test_memory_beyond_the_output_does_not_grow_with_the_draws(algorithm, monkey
         algorithm.run(MODEL, draws, parameters, 0)
         peaks.append(tracemalloc.get_traced_memory()[1] - 12 * draws)
         tracemalloc.stop()
-    assert peaks[1] < 1.5 * peaks[0]
+    assert peaks[1] - peaks[0] < 8 * (32_000 - 8000)  # less than one more number for each draw
 
 
 @each_sampler

@@ -181,8 +181,8 @@ def test_past_enumeration_picard_is_measured_and_not_failed_for_its_deficit():
 
 def test_planted_paths_show_a_missing_onsager_term(monkeypatch):
     no_onsager(monkeypatch, "asl")
-    point = one(sk_model(128, 0.95), "asl", draws=32, overrides={"step_size": 2}).planted.path_errors[0]
-    assert point.measured.value - point.predicted > Z * point.measured.error + 1 / 128
+    point = one(sk_model(400, 0.9), "asl", draws=32, overrides={"step_size": 8}).planted.path_errors[0]
+    assert point.measured.value - point.predicted > Z * point.measured.error + 1 / 400
 
 
 def test_past_enumeration_one_state_fails_even_a_target_in_w2():

@@ -1,5 +1,7 @@
 """Each command parses its options, calls one public function, and shows the record that comes back."""
 
+import contextlib
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,7 +10,7 @@ import typer
 
 import validation
 from validation.cli import options
-from validation.cli.options import Alpha, Details, Draws, Epsilon, Json, Seed, Sets, takes_model
+from validation.cli.options import Alpha, Details, Draws, Epsilon, Json, Report, Seed, Sets, takes_model
 
 if TYPE_CHECKING:
     from validation.instance import Instance
@@ -36,6 +38,7 @@ def check(
     sets: Sets = None,
     alpha: Alpha = 0.001,
     seed: Seed = 0,
+    report: Report = None,
     as_json: Json = False,
     details: Details = False,
 ) -> None:
@@ -46,6 +49,7 @@ def check(
         validation.check,
         as_json,
         details,
+        report,
         model=model,
         **chosen,
         epsilon=epsilon,
@@ -83,13 +87,66 @@ def exact(model: "Instance | None", as_json: Json = False) -> None:
     _run(validation.exact, as_json, model=options.required(model))
 
 
-def _run(function: Callable[..., "Record"], as_json: bool, details: bool = False, **arguments: Any) -> None:
-    from validation.display.terminal import progress_bar, show
-    from validation.display.views import view_of
+@app.command()
+def regress(
+    baseline: Annotated[Path, typer.Option(metavar="FILE", help="The figures to compare with.")] = Path(
+        "reports/baseline.json"
+    ),
+    report: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="For the reports; `latest` beside the baseline by default.")
+    ] = None,
+    update: Annotated[bool, typer.Option("--update", help="Rewrite the baseline from this run.")] = False,
+    case: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Run only this case; repeat for several.")
+    ] = None,
+    history: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Stored runs; `history` beside the baseline by default.")
+    ] = None,
+    timings: Annotated[Path | None, typer.Option(metavar="FILE", help="pytest-benchmark's JSON, to show.")] = None,
+    seed: Seed = 0,
+    as_json: Json = False,
+    details: Details = False,
+) -> None:
+    """Run a fixed suite of regimes against the committed baseline."""
+    given = {"update": update, "cases": case or (), "history": history, "timings": timings, "seed": seed}
+    _run(validation.regress, as_json, details, report or baseline.parent / "latest", baseline=baseline, **given)
 
-    record = function(**arguments, track=progress_bar)
+
+@app.command("report")
+def rebuild(
+    file: Annotated[Path, typer.Argument(metavar="FILE.json", help="A report's JSON, or what --json printed.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where to write; the file's folder by default.")
+    ] = None,
+) -> None:
+    """Rebuild a page from its JSON, without running again."""
+    from validation.display.view import inert
+
+    print(inert(f"Wrote {validation.write_report(validation.load_report(file), out or file.parent)}"))
+
+
+def _run(
+    function: Callable[..., "Record"],
+    as_json: bool,
+    details: bool = False,
+    report: Path | None = None,
+    **arguments: Any,
+) -> None:
+    from validation.display.terminal import progress_bar, show
+    from validation.display.view import inert
+    from validation.display.views import view_of
+    from validation.formats.files import require_folder_possible
+
+    if report:
+        require_folder_possible(report)
+    with contextlib.redirect_stdout(sys.stderr):  # a user's sampler may print
+        record = function(**arguments, track=progress_bar)
     if as_json:
         print(record.to_json())
     else:
         show(view_of(record), details)
+    if report:
+        page = validation.write_report(record, report)
+        if not as_json:
+            print(inert(f"Report: {page}"))
     raise typer.Exit(record.exit_code)

@@ -23,6 +23,7 @@ Sets = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", he
 Alpha = Annotated[float, typer.Option(metavar="A", help="The family-wise error rate.")]
 Seed = Annotated[int, typer.Option(metavar="S", help="The seed of the draws.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+Report = Annotated[Path | None, typer.Option(metavar="DIR", help="Write a self-contained page, and its figures, here.")]
 Details = Annotated[bool, typer.Option("--details", help="Print every test and parameter too.")]
 
 

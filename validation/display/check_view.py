@@ -1,5 +1,7 @@
 """What `check` and `audit` show."""
 
+from collections.abc import Sequence
+
 from oracle.enumeration import MAX_STREAMED_SITES
 from validation.display.view import Section, Table, View, model_section, number, pairs
 from validation.verdicts.results import Certified, CheckReport, Estimate, Localization, Planted, Result
@@ -7,19 +9,21 @@ from validation.verdicts.wording import down, up
 
 
 def check_view(report: CheckReport) -> View:
-    results = report.results
+    key = (
+        f"Distances are bounds that all hold with probability {1 - report.alpha:.10g}. Coins: the exact distance of "
+        "fair coins. Noise floor: what a perfect sampler's histogram would show. Costs are counted, for one draw."
+    )
+    lead = verdicts_section(report.results)
+    sections = [section for result in report.results for section in _sections(result, report.model.n)]
+    lead.parts.insert(2, key)
+    return View(f"pspin {report.kind}", report.verdict, [lead], [*sections, model_section(report.model)])
+
+
+def verdicts_section(results: Sequence[Result]) -> Section:
     verdicts = Table(
         ("sampler", "verdict", "metric", "distance", "target", "coins", "noise floor"),
         [
-            (
-                r.sampler,
-                r.verdict,
-                r.metric.upper(),
-                interval(r),
-                number(r.epsilon),
-                number(r.coins),
-                number(r.noise_floor),
-            )
+            (r.sampler, r.verdict, r.metric.upper(), interval(r), *map(number, (r.epsilon, r.coins, r.noise_floor)))
             for r in results
         ],
     )
@@ -27,14 +31,7 @@ def check_view(report: CheckReport) -> View:
         ("sampler", "draws", "steps", "rounds", "depth", "work", "distance from"),
         [(r.sampler, number(r.draws), *_costs(r), r.basis) for r in results],
     )
-    key = (
-        f"Distances are bounds that all hold with probability {1 - report.alpha:.10g}. Coins: the exact distance of "
-        "fair coins. Noise floor: what a perfect sampler's histogram would show. Costs are counted, for one draw."
-    )
-    reasons = [f"{r.sampler}: {reason}" for r in results for reason in r.reasons]
-    lead = [Section("Verdicts", [verdicts, costs, key, *reasons])]
-    sections = [section for result in results for section in _sections(result, report.model.n)]
-    return View(f"pspin {report.kind}", report.verdict, lead, [*sections, model_section(report.model)])
+    return Section("Verdicts", [verdicts, costs, *(f"{r.sampler}: {reason}" for r in results for reason in r.reasons)])
 
 
 def interval(result: Result) -> str:

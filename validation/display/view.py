@@ -33,7 +33,7 @@ class View:
     sections: list[Section]
 
 
-GOOD = ("pass", "consistent", "unchanged", "improved", "holds")
+GOOD = ("pass", "consistent", "unchanged", "improved", "updated", "holds")
 BAD = ("fail", "regressed", "error", "crashed", "vanished", "violated")
 UNSURE = ("inconclusive", "too noisy", "new", "changed", "not applicable")
 

@@ -1,9 +1,11 @@
 """The view of each kind of record."""
 
 from validation.display.check_view import check_view
+from validation.display.regress_view import regress_view
 from validation.display.view import Section, Table, View, model_section, number, pairs
 from validation.exact_facts import ExactReport
 from validation.record import Record
+from validation.regression.records import RegressReport
 from validation.sampling import SampleReport
 from validation.verdicts.results import CheckReport
 
@@ -12,6 +14,8 @@ def view_of(record: Record) -> View:
     match record:
         case CheckReport():
             return check_view(record)
+        case RegressReport():
+            return regress_view(record)
         case SampleReport():
             return _sample_view(record)
         case ExactReport():

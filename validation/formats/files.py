@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import math
 import os
 import uuid
 from collections.abc import Iterator
@@ -60,8 +61,14 @@ def make_folder(path: Path) -> None:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"cannot make the folder {path}: {error.strerror}") from error
-    if not os.access(path, os.W_OK):
-        raise InputError(f"cannot write in {path}: the folder is read-only")
+    require_folder_possible(path)
+
+
+def require_folder_possible(path: Path) -> None:
+    """Refuse before the work a folder that could not be made or written in, and make nothing."""
+    nearest = next(place for place in (path, *path.absolute().parents) if os.path.exists(place))
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise InputError(f"cannot write in {path}: {nearest} is {'read-only' if nearest.is_dir() else 'not a folder'}")
 
 
 @contextmanager
@@ -116,8 +123,13 @@ def json_object(text: str) -> dict[str, Any]:
             raise ValueError("a key appears twice in one object")
         return members
 
+    def finite(spelling: str) -> float:
+        if not math.isfinite(value := float(spelling)):
+            raise ValueError(f"{spelling[:40]} is not a finite number")
+        return value
+
     try:
-        document = json.loads(text, object_pairs_hook=without_repeats)
+        document = json.loads(text, object_pairs_hook=without_repeats, parse_constant=finite, parse_float=finite)
     except json.JSONDecodeError as error:
         raise InputError(f"line {error.lineno}: the JSON is broken or cut short: {error.msg}") from error
     except (ValueError, RecursionError) as error:

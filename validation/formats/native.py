@@ -10,6 +10,7 @@ from sampler.limits import InputError
 from sampler.model import Model, Terms
 from validation.formats.files import atomic_file
 from validation.formats.stated import Stated, constant
+from validation.formats.stored import require_version
 
 NPZ_VERSION = 1
 TEXT_VERSION = 1
@@ -56,8 +57,3 @@ def write_terms(model: Model, path: Path) -> None:
         for terms in (Terms(np.arange(model.n, dtype=np.int32)[:, None], model.field), *model.terms):
             for row, value in zip(terms.sites, terms.values, strict=True):
                 file.write(f"{' '.join(map(str, row.tolist()))} {float(value)!r}\n".encode())
-
-
-def require_version(found: int, newest: int) -> None:
-    if not 1 <= found <= newest:
-        raise InputError(f"it has format version {found}, and this pspin reads up to {newest}; upgrade pspin")

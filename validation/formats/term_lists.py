@@ -8,8 +8,9 @@ import numpy as np
 
 from sampler.build import MAX_COEFFICIENT, MAX_ORDER, MAX_SITES
 from sampler.limits import InputError
-from validation.formats.native import TEXT_VERSION, require_version
+from validation.formats.native import TEXT_VERSION
 from validation.formats.stated import Group, Stated, constant
+from validation.formats.stored import require_version
 from validation.formats.table import Table, is_number
 
 CHOICES = {"convention": ("energy", "log-weight"), "vartype": ("spin", "binary")}

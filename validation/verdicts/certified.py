@@ -38,11 +38,13 @@ def conformance(certificate: Certificate, steps: int, sample: Sample, watcher: U
     return findings
 
 
-def describe(truth: Truth, certificate: Certificate, parameters: object, epsilon: float, used: bool) -> Certified:
+def describe(
+    truth: Truth, certificate: Certificate, parameters: object, epsilon: float, used: bool, brief: bool
+) -> Certified:
     chain = _chain(parameters)
     assert chain is not None
-    curves = [_mixing(truth, chain[0], epsilon, certificate.curve)]
-    if chain[0] > 1:
+    curves = [] if brief else [_mixing(truth, chain[0], epsilon, certificate.curve)]
+    if chain[0] > 1 and not brief:
         curves.append(_mixing(truth, 1, epsilon, ()))
     return Certified(certificate.lower, certificate.upper, certificate.budget, tuple(curves), used)
 

@@ -80,7 +80,8 @@ def require_run(alpha: float, seed: int, draws: int | None) -> None:
         require_integer("the number of draws", draws, 1)
 
 
-def check_one(truth: Truth, run: Configured, draws: int | None, alpha: float, seed: int) -> Result:
+def check_one(truth: Truth, run: Configured, draws: int | None, alpha: float, seed: int, brief: bool = False) -> Result:
+    """`brief` leaves out what takes seconds whatever the draws: planted instances, error sources, longer curves."""
     model, claim = truth.model, Claim(run.name, run.algorithm.metric, run.epsilon)
     attempt = certified.certificate_for(model, run.parameters, truth.track)
     certificate = attempt if isinstance(attempt, Certificate) else None
@@ -92,7 +93,7 @@ def check_one(truth: Truth, run: Configured, draws: int | None, alpha: float, se
     rng, on_planted = stream(seed, run.name, "judge"), None
     more_tests = certified.conformance(certificate, run.parameters.steps, sample, watcher) if certificate else []
     localized = run.parameters if isinstance(run.parameters, LocalizationParameters) else None
-    if not truth.has_table and (instances := planted.instance_count(model, run.seconds(model))):
+    if not (brief or truth.has_table) and (instances := planted.instance_count(model, run.seconds(model))):
         runs = planted.run_planted(model, lambda *args: run.run(*args).draws, instances, localized, rng, truth.track)
         on_planted = planted.summarize_planted(model, runs)
         if claim.metric == "tv":
@@ -107,12 +108,14 @@ def check_one(truth: Truth, run: Configured, draws: int | None, alpha: float, se
     reasons = list(result.reasons)
     if isinstance(attempt, str) and model.n <= MAX_CERTIFIED_SITES:
         reasons.append(f"No certificate: {attempt}.")
-    if not truth.has_table and not on_planted:
+    if not (brief or truth.has_table or on_planted):
         reasons.append("No planted instances: dense disorder of this size is too large to make many times.")
     if certificate:
         used = result.basis == "certificate"
-        result = replace(result, certificate=certified.describe(truth, certificate, run.parameters, run.epsilon, used))
-    if localized:
+        result = replace(
+            result, certificate=certified.describe(truth, certificate, run.parameters, run.epsilon, used, brief)
+        )
+    if localized and not brief:
         localization = error_sources(truth, localized, run.epsilon, draws, rng)
         reasons += advice(localization, result.verdict == "pass")
         result = replace(result, localization=localization)

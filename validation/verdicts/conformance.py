@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 from scipy.special import bdtrc, logsumexp, softmax
 
 from oracle.cube import all_spins, indices_of
+from sampler import rejection, rgd
 from sampler.block import Block
+from sampler.cost import Meter
 from sampler.model import Floats, Spins
 from validation.verdicts.battery import POWER_QUANTILE
 from validation.verdicts.results import Finding
@@ -40,7 +42,7 @@ class UpdateWatcher:
             law = softmax(tables, axis=1)
             shortfall = np.einsum("cy,cy->c", law, tables)
             variance = float((law * (tables - shortfall[:, None]) ** 2).sum())
-            mismatch = 0.0 if start else float(np.ptp(_values(block, spins) - tables[:PROBED_CHAINS], axis=1).max())
+            mismatch = 0.0 if start else _mismatch(block, spins, tables[:PROBED_CHAINS])
             self._seen.append((len(current), -float(shortfall.sum()), variance, mismatch))
 
     def algebra(self, steps: int, draws: int) -> Finding:
@@ -50,7 +52,9 @@ class UpdateWatcher:
             return Finding("block algebra", 0.0, f"{updates:,} block updates ran, not {steps * draws:,}")
         mismatch = float(np.max([seen[3] for seen in self._seen]))
         agrees = mismatch <= ALGEBRA_TOLERANCE * max(1.0, float(np.abs(self._energies).max()))
-        return Finding("block algebra", float(agrees), f"a block's b, A and R miss the oracle's H by {mismatch:.2g}")
+        return Finding(
+            "block algebra", float(agrees), f"a block's b, A, psi and RGD matrices are off by {mismatch:.2g}"
+        )
 
     def energy(self, steps: int, draws: int, slack: float) -> Finding:
         """For exact updates, H less its conditional mean sums to a martingale: Freedman's inequality."""
@@ -77,9 +81,12 @@ class UpdateWatcher:
         return steps * int(np.argmax(bdtrc(np.arange(draws + 1), draws, min(1.0, slack)) <= STRAY_CHANCE))
 
 
-def _values(block: Block, spins: Floats) -> Floats:
-    """The block's polynomial at every state, for the first few chains."""
-    chains, padded = slice(PROBED_CHAINS), np.hstack([spins, np.ones((len(spins), 1))])
-    quadratic = np.einsum("ui,cij,uj->cu", spins, block.quadratic[chains], spins) / 2
-    remainder = block.remainder[chains] @ padded[:, block.remainder_sites].prod(axis=2).T
-    return np.asarray(block.linear[chains] @ spins.T + quadratic + remainder)
+def _mismatch(block: Block, spins: Floats, tables: Floats) -> float:
+    """How far the proposal's log density plus psi is from the oracle's H, and RGD's root from its matrix."""
+    chains = np.arange(len(tables))
+    interaction = rgd.factorize(block.quadratic[chains], Meter())
+    centering = np.tile(np.linspace(-1, 2, spins.shape[1]), (len(chains), 1))  # any field must cancel
+    psi = rejection.log_density_ratio(block, centering, chains, np.tile(spins, (len(chains), 1, 1)), Meter())
+    proposal = (block.linear[chains] + centering) @ spins.T + ((spins @ interaction.matrix) * spins).sum(axis=2) / 2
+    squared = interaction.root.swapaxes(1, 2) @ interaction.root
+    return float(np.max([np.ptp(proposal + psi - tables, axis=1).max(), np.abs(squared - interaction.matrix).max()]))

@@ -14,7 +14,7 @@ from sampler.model import Spins
 from validation.samplers import DIAMETER, Metric
 from validation.verdicts import wording
 from validation.verdicts.evidence import Null, run_tests
-from validation.verdicts.results import Finding, Result, Verdict
+from validation.verdicts.results import Finding, Result, Verdict, estimate_of
 from validation.verdicts.temperature import effective_temperature, energy_histogram
 from validation.verdicts.truth import Truth
 
@@ -117,6 +117,7 @@ def judge(
         independent=evidence.independent,
         temperature=effective_temperature(truth, draws, values, alpha),
         temperature_resolution=evidence.temperature_resolution,
+        mean_hamiltonian=estimate_of(values + truth.model.offset) if len(draws) > 1 else None,
         energy_deficit=evidence.energy_deficit,
         energy_histogram=energy_histogram(truth, values),
     )

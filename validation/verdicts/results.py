@@ -147,6 +147,7 @@ class Result:
     independent: bool
     temperature: Temperature | None
     temperature_resolution: float | None
+    mean_hamiltonian: Estimate | None
     energy_deficit: Estimate | None
     energy_histogram: EnergyHistogram
     planted: Planted | None = None
@@ -155,6 +156,11 @@ class Result:
     cost: Cost | None = None
     parameters: dict[str, int | float] | None = None
     diagnostics: Diagnostics | None = None
+
+    def _repr_html_(self) -> str:
+        from validation.report.page import fragment  # it imports every kind of record
+
+        return fragment(self)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,31 @@
+"""Records that pspin stored as JSON, read back with their version and every field's type checked."""
+
+from functools import cache
+from typing import Any, TypeVar
+
+from pydantic import TypeAdapter, ValidationError
+
+from sampler.limits import InputError
+
+T = TypeVar("T")
+
+
+def require_version(found: object, newest: int) -> None:
+    if isinstance(found, bool) or not isinstance(found, int) or found < 1:
+        raise InputError("it has no format version, so it is damaged or not pspin's")
+    if found > newest:
+        raise InputError(f"it has format version {found}, and this pspin reads up to {newest}; upgrade pspin")
+
+
+def record_from(kind: type[T], document: dict[str, Any]) -> T:
+    try:
+        record: T = _adapter(kind).validate_python(document)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(f"it is damaged at {'.'.join(map(str, first['loc']))}: {first['msg'].lower()}") from error
+    return record
+
+
+@cache
+def _adapter(kind: type) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)

@@ -1,0 +1,1 @@
+"""A fixed suite of regimes, held against a committed baseline."""

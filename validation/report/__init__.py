@@ -1,0 +1,1 @@
+"""A result as a self-contained page, with its figures, and as Markdown."""

@@ -1,0 +1,69 @@
+"""A report's folder: the page, its JSON, a Markdown summary, and each figure as SVG and PDF."""
+
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+from sampler.limits import InputError
+from validation.display.views import view_of
+from validation.exact_facts import ExactReport
+from validation.formats.files import atomic_file, decode, json_object, make_folder, reading, write_text
+from validation.formats.stored import record_from, require_version
+from validation.record import SCHEMA, Record
+from validation.regression.records import RegressReport
+from validation.report.check_figures import check_plots
+from validation.report.history_figures import history_plots
+from validation.report.junit import junit_xml
+from validation.report.page import markdown, page
+from validation.report.plot import Plot
+from validation.sampling import SampleReport
+from validation.verdicts.results import CheckReport
+
+_KINDS: dict[str, type[Record]] = {
+    "audit": CheckReport,
+    "check": CheckReport,
+    "exact": ExactReport,
+    "regress": RegressReport,
+    "sample": SampleReport,
+}
+
+
+def write_report(record: Record, folder: str | Path) -> Path:
+    """Write index.html and its companions, and return the page's path. The JSON goes first: it can rebuild the rest."""
+    folder = Path(folder)
+    make_folder(folder)
+    write_text(folder / "report.json", record.to_json() + "\n")
+    write_text(folder / "summary.md", markdown(view_of(record)))
+    if isinstance(record, RegressReport):
+        write_text(folder / "junit.xml", junit_xml(record))
+    figures = []
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a label's letter that the font lacks
+        for plot in _plots(record):
+            make_folder(folder / "figures")
+            images = {kind: plot.saved(kind) for kind in ("svg", "pdf")}
+            for kind, image in images.items():
+                with atomic_file(folder / "figures" / f"{plot.name}.{kind}") as file:
+                    file.write(image)
+            figures.append((plot.caption, images["svg"]))
+    write_text(folder / "index.html", page(record, figures))
+    return folder / "index.html"
+
+
+def load_report(path: str | Path) -> Record:
+    """The record in a report's JSON, or in what a command printed with --json."""
+    with reading(Path(path)) as data:
+        document = json_object(decode(data))
+        require_version(document.get("schema"), SCHEMA)
+        if (kind := str(document.get("kind"))) not in _KINDS:
+            raise InputError(f"it is not a report that this pspin knows: its kind is {kind[:40]!r}")
+        return record_from(_KINDS[kind], document)
+
+
+def _plots(record: Record) -> Iterable[Plot]:
+    match record:
+        case CheckReport():
+            return check_plots(record)
+        case RegressReport():
+            return history_plots(record)
+    return ()
