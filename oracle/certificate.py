@@ -26,12 +26,20 @@ MOST_BLOCK_SIZE = 12  # a table of pairs of states takes 134 MB here
 
 @dataclass(frozen=True)
 class Rejection:
-    """How a block is resampled: paired trials with RGD proposals, with or without a centering field."""
+    """How a block is resampled: paired trials, with or without a centering field.
+
+    The proposal is Ising, drawn by `rgd_steps` of RGD; or if that is None, a product measure, drawn exactly.
+    """
 
     constant: float
     trials: int
-    rgd_steps: int
+    rgd_steps: int | None
     centered: bool
+
+    @property
+    def lowest_order(self) -> int:
+        """The first order that the proposal leaves to the rejection step."""
+        return 2 if self.rgd_steps is None else 3
 
 
 @dataclass(frozen=True)
@@ -67,7 +75,11 @@ def obstacle(model: Model, block_size: int, rejection: Rejection | None) -> str 
         return f"a certificate needs n <= {MAX_CERTIFIED_SITES}"
     work = math.comb(model.n, block_size) * 2 ** (model.n + block_size)
     if rejection and rejection.centered:
-        work += math.comb(model.n, block_size) * 8**block_size * 2 ** ((model.n - block_size) * (model.max_order > 3))
+        work += (
+            math.comb(model.n, block_size)
+            * 8**block_size
+            * 2 ** ((model.n - block_size) * (model.max_order > rejection.lowest_order))
+        )
     if block_size > MOST_BLOCK_SIZE or work > MOST_WORK:
         return f"a certificate for blocks of {block_size} at n = {model.n} is too costly; use smaller blocks"
     return None
@@ -99,12 +111,12 @@ def certify(
 
     law, visits, curve = run(ideal)
     known, unknown = [Term("mixing", curve[-1], "exact")], []
-    if rejection and not rejection.centered and min(block_size, model.max_order) >= 3:
+    if rejection and not rejection.centered and min(block_size, model.max_order) >= rejection.lowest_order:
         # With no centering field the rejection step has no hidden state, so its law is known too.
         fresh, acceptance, rgd = np.empty_like(ideal.fresh), np.empty_like(visits), np.empty_like(visits)
         for block, values in enumerate(tables):
-            fresh[block], acceptance[block] = accepted_law(values, rejection.constant)
-            rgd[block] = rgd_bound(values, rejection.rgd_steps)
+            fresh[block], acceptance[block] = accepted_law(values, rejection.constant, rejection.lowest_order)
+            rgd[block] = rgd_bound(values, rejection.rgd_steps) if rejection.rgd_steps else 0
         never_failing, _, _ = run(BlockKernel(ideal.blocks, fresh, ideal.stay))
         known.append(Term("rejection bias", total_variation(never_failing, law), "exact"))
         law, visits, _ = run(BlockKernel(ideal.blocks, fresh, _failure(acceptance, rejection)))
@@ -113,12 +125,15 @@ def certify(
     elif rejection:
         bias, acceptance, rgd = (np.zeros_like(visits), np.full_like(visits, 1 / rejection.constant), visits.copy())
         for block, values in enumerate(tables):
-            if min(block_size, model.max_order) >= 3:
-                bias[block], acceptance[block] = rejection_bounds(values, rejection.constant, model.max_order == 3)
-            rgd[block] = rgd_bound(values, rejection.rgd_steps)
+            if min(block_size, model.max_order) >= rejection.lowest_order:
+                bias[block], acceptance[block] = rejection_bounds(
+                    values, rejection.constant, model.max_order == rejection.lowest_order, rejection.lowest_order
+                )
+            rgd[block] = rgd_bound(values, rejection.rgd_steps) if rejection.rgd_steps else 0
         unknown.append(_bound("rejection bias", visits, bias))
         unknown.append(_bound("FAILURE", visits, _failure(acceptance, rejection)))
         unknown.append(_bound("RGD", visits, _spoiled(rgd, acceptance, rejection)))
+    unknown = [term for term in unknown if term.name != "RGD" or (rejection and rejection.rgd_steps)]
     unknown.append(Term("floating point", _rounding_allowance(model, ideal, steps), "bound"))
 
     distance, slack = total_variation(law, gibbs), sum(term.value for term in unknown)

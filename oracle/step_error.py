@@ -15,15 +15,22 @@ from sampler.model import Floats
 GRID_STEP, GRID_POINTS = 1 / 128, 256
 
 
-def remainder_of(tables: Floats) -> Floats:
-    """R: the part of order 3 and above."""
+def remainder_of(tables: Floats, lowest: int = 3) -> Floats:
+    """R: the part that the proposal leaves out, from order 3 for an Ising proposal and from 2 for a product one."""
     coefficients = walsh_transform(tables) / tables.shape[1]
-    return walsh_transform(coefficients * (orders_of(dimension(tables)) >= 3))
+    return walsh_transform(coefficients * (orders_of(dimension(tables)) >= lowest))
 
 
-def accepted_law(tables: Floats, constant: float) -> tuple[Floats, Floats]:
+def remainder_gradients(remainder: Floats) -> Floats:
+    """The discrete gradient at every state, of shape (pinnings, 2^s, s)."""
+    size = dimension(remainder)
+    flipped = np.arange(2**size)[:, None] ^ (1 << np.arange(size))
+    return np.asarray(all_spins(size) * (remainder[:, :, None] - remainder[:, flipped]) / 2)
+
+
+def accepted_law(tables: Floats, constant: float, lowest: int = 3) -> tuple[Floats, Floats]:
     """With exact proposals and no centering: the accepted draw's law, and one trial's chance of acceptance."""
-    psi = remainder_of(tables)
+    psi = remainder_of(tables, lowest)
     proposal = softmax(tables - psi, axis=1)
     chance = np.exp(np.minimum(0, psi[:, :, None] - psi[:, None, :] - math.log(constant)))
     accepted = proposal * np.einsum("puv,pv->pu", chance, proposal)
@@ -31,16 +38,16 @@ def accepted_law(tables: Floats, constant: float) -> tuple[Floats, Floats]:
     return accepted / acceptance[:, None], acceptance
 
 
-def rejection_bounds(tables: Floats, constant: float, same_remainder: bool) -> tuple[Floats, Floats]:
+def rejection_bounds(tables: Floats, constant: float, same_remainder: bool, lowest: int = 3) -> tuple[Floats, Floats]:
     """Over every centering field: the most TV bias of the accepted draw, and the least chance of acceptance.
 
     A centering field is an average of gradients of R, and psi(u) - psi(v) is linear in it, so it is largest
-    at one gradient. `same_remainder` says that R does not depend on the pinning, as up to order 3.
+    at one gradient. `same_remainder` says that R does not depend on the pinning, as when H has no order above `lowest`.
     """
-    size, states = dimension(tables), np.arange(tables.shape[1])
-    spins, remainder = all_spins(size), remainder_of(tables[:1] if same_remainder else tables)
-    gradients = spins * (remainder[:, :, None] - remainder[:, states[:, None] ^ (1 << np.arange(size))]) / 2
-    psi = remainder[:, None, :] - gradients @ spins.T  # (pinning, vertex, state)
+    remainder = remainder_of(tables[:1] if same_remainder else tables, lowest)
+    psi = (
+        remainder[:, None, :] - remainder_gradients(remainder) @ all_spins(dimension(tables)).T
+    )  # (pinning, vertex, state)
     widest = np.ptp(psi, axis=2).max(axis=1)
     acceptance = np.minimum(1 / constant, (1 + np.exp(-widest) / constant) / 2) * np.ones(len(tables))
     bias, biased = np.zeros(len(tables)), widest > math.log(constant)

@@ -9,7 +9,7 @@ from sampler.cost import Diagnostics, Meter, Sample
 from sampler.limits import require_memory
 from sampler.mixture import asymptotic_overlap
 from sampler.model import Floats, Model, Seed, Spins
-from sampler.parameters import AslParameters, LocalizationParameters
+from sampler.parameters import AslParameters, LocalizationParameters, TimeGrid
 from sampler.product import signs
 from sampler.tap_amp import tap_amp
 
@@ -17,12 +17,20 @@ from sampler.tap_amp import tap_amp
 def sample_asl(
     model: Model, draws: int, parameters: AslParameters, rng: Seed = None, progress: Progress = None
 ) -> Sample:
-    """The sequential reference for `sample_picard_asl`."""
-    overlaps = overlap_schedule(model, parameters)
+    """The sequential reference for `sample_picard_asl`.
+
+    Randomized rounding (El Alaoui, Montanari and Sellke) draws each spin with mean m(y_T), in place of sign(y_T).
+    """
+    overlaps, last_overlap = overlap_schedule(model, parameters), asymptotic_overlap(model.betas, parameters.horizon)
 
     def sample_chunk(chains: int, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
         noise = brownian_increments(model.n, chains, parameters, rng, meter)
-        return sign_rounding(euler_path(model, noise, overlaps, parameters, meter), meter), Diagnostics()
+        path = euler_path(model, noise, overlaps, parameters, meter)
+        if parameters.rounding == "sign":
+            return sign_rounding(path, meter), Diagnostics()
+        mean = tap_amp(model, path[:, -1].copy(), np.full(chains, last_overlap), parameters, meter)
+        meter.stage(model.n)
+        return signs(mean.T - rng.uniform(-1, 1, (chains, model.n))), Diagnostics()
 
     return run_in_chunks(sample_chunk, model.n, draws, 8 * model.n * (2 * len(overlaps) + 8), rng, progress)
 
@@ -41,20 +49,18 @@ def euler_path(
     return path
 
 
-def overlap_schedule(model: Model, parameters: LocalizationParameters) -> Floats:
+def overlap_schedule(model: Model, parameters: TimeGrid) -> Floats:
     """q*(kh) for k < K. It depends on the mixture alone, so no draw is charged for it."""
     require_grid_fits(model, parameters)
     return asymptotic_overlap(model.betas, parameters.time_step * np.arange(parameters.time_points))
 
 
-def require_grid_fits(model: Model, parameters: LocalizationParameters) -> None:
+def require_grid_fits(model: Model, parameters: TimeGrid) -> None:
     points = parameters.time_points
     require_memory(f"{points:,} time points (horizon / step_size)", points * (12_000 + 80 * model.n))
 
 
-def brownian_increments(
-    n: int, chains: int, parameters: LocalizationParameters, rng: np.random.Generator, meter: Meter
-) -> Floats:
+def brownian_increments(n: int, chains: int, parameters: TimeGrid, rng: np.random.Generator, meter: Meter) -> Floats:
     meter.stage(n * parameters.time_points)
     return rng.normal(0, math.sqrt(parameters.time_step), (n, parameters.time_points, chains))
 

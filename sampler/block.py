@@ -77,8 +77,9 @@ def coefficient_count(model: Model, size: int) -> int:
 
 
 def _multiplications(block: Block) -> int:
-    size, top = block.linear.shape[1], block.remainder_sites.shape[1]
-    return sum(k * math.comb(size, k) for k in range(3, top + 1))
+    size, sites = block.linear.shape[1], block.remainder_sites
+    lowest = int(np.count_nonzero(sites[:1] >= 0)) or sites.shape[1] + 1
+    return sum(k * math.comb(size, k) for k in range(lowest, sites.shape[1] + 1))
 
 
 @lru_cache(maxsize=8)
@@ -160,8 +161,8 @@ def _evaluate(remainder: Floats, sites: Sites, chains: Chains, spins: Floats) ->
         for copy in range(spins.shape[1]):
             total, y = 0.0, spins[row, copy]
             for k in range(len(sites)):
-                term = remainder[chain, k] * y[sites[k, 0]] * y[sites[k, 1]] * y[sites[k, 2]]
-                for extra in range(3, sites.shape[1]):
+                term = remainder[chain, k] * y[sites[k, 0]] * y[sites[k, 1]]
+                for extra in range(2, sites.shape[1]):
                     if sites[k, extra] >= 0:
                         term *= y[sites[k, extra]]
                 total += term

@@ -17,6 +17,8 @@ MAX_COEFFICIENT = 1e100  # sums of squares of coefficients stay finite
 
 def subsets(n: int, size: int) -> Sites:
     """Every subset of range(n) of this size, one ascending row each, in colexicographic order."""
+    if size > n:
+        return np.empty((0, size), np.int32)
     table = np.empty((1, 0), np.int32)
     for k in range(1, size + 1):
         reach = n - size + k

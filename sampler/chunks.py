@@ -5,6 +5,7 @@ import threading
 from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
+from contextlib import AbstractContextManager
 from dataclasses import astuple
 from fractions import Fraction
 from functools import cache
@@ -33,6 +34,12 @@ def _blas() -> ThreadpoolController:
 def thread_count() -> int:
     """As many threads as BLAS may use, so that OMP_NUM_THREADS and threadpoolctl govern the samplers too."""
     return min((int(library["num_threads"]) for library in _blas().info()), default=os.cpu_count() or 1)
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    """BLAS rounds differently on different numbers of threads."""
+    limit: AbstractContextManager[object] = _blas().limit(limits=1)
+    return limit
 
 
 def run_in_chunks(
@@ -72,7 +79,7 @@ def run_in_chunks(
                 if progress:
                     progress(count)
 
-    with _blas().limit(limits=1), ThreadPoolExecutor(threads) as pool:
+    with one_blas_thread(), ThreadPoolExecutor(threads) as pool:
         try:
             for future in as_completed([pool.submit(work) for _ in range(threads)]):
                 future.result()

@@ -20,22 +20,28 @@ def sample_glauber(
     """Start from the field's product measure, then make `steps` single-site updates."""
 
     def sample_chunk(chains: int, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
-        couplings = layout_of(model).by_site
-        states = product_draws(model.field, chains, rng, meter).astype(np.float64)
-        local = np.tile(model.field, (chains, 1))
-        if len(couplings.pairs):
-            local += states @ couplings.pairs
-            meter.read(couplings.pairs.size)
-        while meter.steps < parameters.steps:
-            count = min(parameters.steps - meter.steps, max(model.n, NOISE // chains))
-            sites = rng.integers(model.n, size=(chains, count), dtype=np.int32)
-            work = _update(couplings, states, local, sites, _thresholds((chains, count), rng))
-            meter.read(round(work / chains), rounds=count)
-            meter.step(count)
-        return signs(states), Diagnostics()
+        return update_sites(
+            model, product_draws(model.field, chains, rng, meter), parameters.steps, rng, meter
+        ), Diagnostics()
 
     # Sized as if each draw held 256 updates' noise, so that one chain's updates run together.
     return run_in_chunks(sample_chunk, model.n, draws, 56 * max(model.n, 256), rng, progress)
+
+
+def update_sites(model: Model, start: Spins, steps: int, rng: np.random.Generator, meter: Meter) -> Spins:
+    couplings, chains = layout_of(model).by_site, len(start)
+    states, local = start.astype(np.float64), np.tile(model.field, (chains, 1))
+    if len(couplings.pairs):
+        local += states @ couplings.pairs
+        meter.read(couplings.pairs.size)
+    batch = max(model.n, NOISE // chains)
+    for done in range(0, steps, batch):
+        count = min(batch, steps - done)
+        sites = rng.integers(model.n, size=(chains, count), dtype=np.int32)
+        work = _update(couplings, states, local, sites, _thresholds((chains, count), rng))
+        meter.read(round(work / chains), rounds=count)
+        meter.step(count)
+    return signs(states)
 
 
 def _thresholds(shape: tuple[int, int], rng: np.random.Generator) -> Floats:

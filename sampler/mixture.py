@@ -23,12 +23,17 @@ def xi(betas: Mapping[int, float], t: ArrayLike, derivative: int = 0) -> Floats:
     return total
 
 
+def next_overlap(betas: Mapping[int, float], overlap: Floats, times: ArrayLike) -> Floats:
+    """State evolution: q <- E tanh(v + sqrt(v) W)^2, with v = t + xi'(q)."""
+    variance = np.asarray(xi(betas, overlap, 1) + np.asarray(times))[..., None]
+    return np.asarray(np.tanh(variance + np.sqrt(variance) * _NODES) ** 2 @ _WEIGHTS)
+
+
 def asymptotic_overlap(betas: Mapping[int, float], times: ArrayLike) -> Floats:
-    """q*(t) at zero field: the limit of q <- E tanh(v + sqrt(v) W)^2 with v = t + xi'(q), from q = 0."""
+    """q*(t) at zero field: the limit of state evolution, from q = 0."""
     overlap = np.zeros(np.shape(times))
     for _ in range(_MOST_ITERATIONS):
-        variance = np.asarray(xi(betas, overlap, 1) + np.asarray(times))[..., None]
-        previous, overlap = overlap, np.tanh(variance + np.sqrt(variance) * _NODES) ** 2 @ _WEIGHTS
+        previous, overlap = overlap, next_overlap(betas, overlap, times)
         if np.abs(overlap - previous).max(initial=0) < 1e-14:
             break
     return overlap

@@ -1,49 +1,80 @@
 """Each sampler's frozen parameters. The paper's symbols are in brackets."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
-from sampler.limits import require_integer, require_number, require_positive
+from sampler.limits import InputError, require_integer, require_number, require_positive
 
 MOST = 2**31 - 1  # of any count of iterations
+MAY_BE_ZERO = ("centering_steps", "ngd_steps")
 
 
 @dataclass(frozen=True, kw_only=True)
-class GlauberParameters:
+class Parameters:
+    """Every whole-number parameter is a count."""
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            if field.type is int:
+                require_integer(field.name, getattr(self, field.name), int(field.name not in MAY_BE_ZERO), MOST)
+
+
+@dataclass(frozen=True, kw_only=True)
+class GlauberParameters(Parameters):
     """steps: single-site updates."""
 
     steps: int
 
-    def __post_init__(self) -> None:
-        require_integer("steps", self.steps, 1, MOST)
+
+@dataclass(frozen=True, kw_only=True)
+class RgdParameters(Parameters):
+    steps: int
 
 
 @dataclass(frozen=True, kw_only=True)
-class IsingBlockParameters:
-    """steps (T): block updates. block_size (s). rejection_constant (c). trials (L): for each update.
-
-    rgd_steps: for each proposal. centering_steps (T of the centering algorithm): 0 turns centering off.
-    centering_samples (K) and centering_rgd_steps: the draws behind each of its averages, and their length.
-    """
+class BlockParameters(Parameters):
+    """steps (T): block updates. block_size (s). The centering iteration's T, where 0 turns it off, and its K."""
 
     steps: int
     block_size: int
-    rejection_constant: float
-    trials: int
-    rgd_steps: int
     centering_steps: int
     centering_samples: int
-    centering_rgd_steps: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class RejectionParameters(BlockParameters):
+    """rejection_constant (c), and trials (L) for each update."""
+
+    rejection_constant: float
+    trials: int
 
     def __post_init__(self) -> None:
-        for name in ("steps", "block_size", "trials", "rgd_steps", "centering_samples", "centering_rgd_steps"):
-            require_integer(name, getattr(self, name), 1, MOST)
-        require_integer("centering_steps", self.centering_steps, 0, MOST)
+        super().__post_init__()
         require_number("rejection_constant", self.rejection_constant, 1)
 
 
 @dataclass(frozen=True, kw_only=True)
-class TapParameters:
+class IsingBlockParameters(RejectionParameters):
+    """The steps of RGD behind each proposal, and behind each draw that the centering iteration averages."""
+
+    rgd_steps: int
+    centering_rgd_steps: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProductBlockParameters(RejectionParameters):
+    """A product proposal is drawn exactly, so it needs nothing more."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class MetropolisBlockParameters(BlockParameters):
+    """rgd_steps: from the block's current spins to the proposal."""
+
+    rgd_steps: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class TapParameters(Parameters):
     """amp_steps (K_AMP), ngd_steps (K_NGD), ngd_rate (eta), and gamma (Gamma), which holds Q(m) near q*."""
 
     amp_steps: int
@@ -52,15 +83,14 @@ class TapParameters:
     gamma: float
 
     def __post_init__(self) -> None:
-        require_integer("amp_steps", self.amp_steps, 1, MOST)
-        require_integer("ngd_steps", self.ngd_steps, 0, MOST)
+        super().__post_init__()
         require_positive("ngd_rate", self.ngd_rate)
         require_number("ngd_rate", self.ngd_rate, most=1)
         require_number("gamma", self.gamma, 0, 1e250)
 
 
 @dataclass(frozen=True, kw_only=True)
-class LocalizationParameters(TapParameters):
+class TimeGrid(Parameters):
     """horizon (Kh) and step_size (h). The step is shortened, if need be, to divide the horizon."""
 
     horizon: float
@@ -82,8 +112,20 @@ class LocalizationParameters(TapParameters):
 
 
 @dataclass(frozen=True, kw_only=True)
+class LocalizationParameters(TapParameters, TimeGrid):
+    """An Euler scheme for stochastic localization, with TAP-AMP for its drift."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class AslParameters(LocalizationParameters):
-    """The sequential sampler needs nothing beyond the time grid and the mean estimator."""
+    """rounding: "sign" or "randomized"."""
+
+    rounding: str
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.rounding not in ("sign", "randomized"):
+            raise InputError(f"rounding must be sign or randomized; got {self.rounding!r}")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,6 +134,10 @@ class PicardParameters(LocalizationParameters):
 
     steps: int
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        require_integer("steps", self.steps, 1, MOST)
+
+@dataclass(frozen=True, kw_only=True)
+class SplitParameters(TimeGrid):
+    """steps: updates of the cavity field. newton_steps: on the on-site recursion, before the first and after each."""
+
+    steps: int
+    newton_steps: int

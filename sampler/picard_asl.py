@@ -1,5 +1,6 @@
 """The low-accuracy sampler, Picard iteration on stochastic localization: the paper's Algorithm 4."""
 
+from collections import deque
 from collections.abc import Iterator
 
 import numpy as np
@@ -21,11 +22,7 @@ def sample_picard_asl(
 
     def sample_chunk(chains: int, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
         noise = brownian_increments(model.n, chains, parameters, rng, meter)
-        before = path = np.zeros((model.n, 1, chains))
-        for swept in picard_sweeps(model, noise, overlaps, parameters, meter):
-            before, path = path[:, -1:].copy(), swept
-        moved = float(np.mean(np.sign(before) != np.sign(path[:, -1:])))
-        return sign_rounding(path, meter), Diagnostics(last_change=moved)
+        return swept_signs(picard_sweeps(model, noise, overlaps, parameters, meter), meter)
 
     return run_in_chunks(sample_chunk, model.n, draws, 80 * model.n * len(overlaps), rng, progress)
 
@@ -45,6 +42,13 @@ def picard_sweeps(
         meter.stage(n * points, tree_depth(points))
         meter.step()
         yield path
+
+
+def swept_signs(sweeps: Iterator[Floats], meter: Meter) -> tuple[Spins, Diagnostics]:
+    """Round the last path, and note the share of its signs that the last sweep changed."""
+    ends = deque((path[:, -1:].copy() for path in sweeps), maxlen=2)
+    moved = float(np.mean(ends[0] * ends[-1] <= 0)) if len(ends) > 1 else 1.0
+    return sign_rounding(ends[-1], meter), Diagnostics(last_change=moved)
 
 
 @compiled

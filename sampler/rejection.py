@@ -1,48 +1,67 @@
-"""Paired rejection sampling with an Ising proposal: the paper's Algorithm 2."""
+"""Paired rejection sampling: the paper's Algorithm 2."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sampler.block import Block, Chains, remainder_values
 from sampler.centering import centering_field
 from sampler.cost import Diagnostics, Meter, tree_depth
 from sampler.model import Floats, Spins
-from sampler.parameters import IsingBlockParameters
-from sampler.rgd import factorize, rgd
+from sampler.parameters import IsingBlockParameters, RejectionParameters
+from sampler.rgd import Proposal, factorize, rgd_proposal
 
 
-def rejection_step(
+def ising_rejection(
     block: Block, current: Spins, parameters: IsingBlockParameters, rng: np.random.Generator, meter: Meter
+) -> tuple[Spins, Diagnostics]:
+    """Resample each chain's block, with the Ising model of its b, A and centering field as the proposal."""
+    interaction = factorize(block.quadratic, meter)
+    centering = centering_field(
+        block, rgd_proposal(interaction, parameters.centering_rgd_steps, rng), parameters, meter
+    )
+    propose = rgd_proposal(interaction, parameters.rgd_steps, rng)
+    spins, seen = paired_trials(block, centering, propose, current, parameters, rng, meter)
+    return spins, replace(seen, width=float(interaction.width.mean()))
+
+
+def paired_trials(
+    block: Block,
+    centering: Floats,
+    propose: Proposal,
+    current: Spins,
+    parameters: RejectionParameters,
+    rng: np.random.Generator,
+    meter: Meter,
 ) -> tuple[Spins, Diagnostics]:
     """The first accepted of L trials, for each chain. On FAILURE the block keeps its `current` spins.
 
     The trials are independent, so running them only up to the first acceptance gives the same law as
     running them side by side. They are charged side by side.
     """
-    chains, size = current.shape
-    interaction = factorize(block.quadratic, meter)
-    centering = centering_field(block, interaction, parameters, rng, meter)
-    field = block.linear + centering
-
+    chains, field = len(current), block.linear + centering
     result, waiting, tried = current.copy(), np.arange(chains), 0
     for _ in range(parameters.trials):
         branch = Meter()
-        pair = rgd(interaction, field, waiting, np.zeros((len(waiting), 2, size)), parameters.rgd_steps, rng, branch)
+        pair = propose(field, waiting, 2, branch)
         psi = log_density_ratio(block, centering, waiting, pair, branch)
-        log_chance = np.minimum(0, psi[:, 0] - psi[:, 1] - math.log(parameters.rejection_constant))
-        accepted = rng.random(len(waiting)) < np.exp(log_chance)
+        accepted = accept(psi[:, 0] - psi[:, 1] - math.log(parameters.rejection_constant), rng)
         result[waiting[accepted]] = pair[accepted, 0]
         tried, waiting = tried + len(waiting), waiting[~accepted]
         if not len(waiting):
             break
     meter.parallel(branch, 2 * parameters.trials)
     meter.stage(parameters.trials, 1 + tree_depth(parameters.trials))  # accept, then pick the first
-    failures = len(waiting)
-    return result, Diagnostics((chains - failures) / tried, failures / chains, float(interaction.width.mean()))
+    return result, Diagnostics(acceptance=(chains - len(waiting)) / tried, failures=len(waiting) / chains)
 
 
 def log_density_ratio(block: Block, centering: Floats, chains: Chains, spins: Floats, meter: Meter) -> Floats:
     """psi(y) = R(y) - <centering, y>: the log of the block's law over the proposal's, up to a constant."""
     linear: Floats = np.einsum("cks,cs->ck", spins, centering[chains])
     return remainder_values(block, chains, spins, meter) - linear
+
+
+def accept(log_ratio: Floats, rng: np.random.Generator) -> NDArray[np.bool_]:
+    return rng.random(len(log_ratio)) < np.exp(np.minimum(0, log_ratio))

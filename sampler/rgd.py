@@ -1,6 +1,7 @@
 """Restricted Gaussian dynamics for the Ising model exp(y'Ay / 2 + <h, y>): the paper's Algorithm 3."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,9 @@ from sampler.block import Chains
 from sampler.compiled import compiled
 from sampler.cost import Meter, tree_depth
 from sampler.model import Floats
+
+# (field of each chain, the chains wanted, copies, meter) -> independent spins of shape (len(chains), copies, s)
+Proposal = Callable[[Floats, Chains, int, Meter], Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +57,15 @@ def rgd(
     _advance(interaction.matrix, interaction.root, field, chains, spins, steps, rng)
     meter.read(steps * 2 * field.shape[1] ** 2, rounds=steps)
     return spins
+
+
+def rgd_proposal(interaction: Interaction, steps: int, rng: np.random.Generator) -> Proposal:
+    """Draws by `steps` of RGD from the origin, a start that favours no state."""
+
+    def propose(field: Floats, chains: Chains, copies: int, meter: Meter) -> Floats:
+        return rgd(interaction, field, chains, np.zeros((len(chains), copies, field.shape[1])), steps, rng, meter)
+
+    return propose
 
 
 @compiled

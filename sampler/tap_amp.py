@@ -22,7 +22,7 @@ def tap_amp(model: Model, tilts: Floats, overlap: Floats, parameters: TapParamet
     natural, mean, previous = field, np.tanh(field), np.zeros_like(field)
     meter.stage(model.n)
     for _ in range(parameters.amp_steps - 1):
-        reaction = onsager(model, _own_overlap(mean, meter))
+        reaction = onsager(model, own_overlap(mean, meter))
         natural = _move(coupling_gradient(model, mean, meter), field, reaction, previous, natural, 1.0)
         previous, mean = mean, np.tanh(natural)
         meter.stage(2 * model.n)
@@ -32,9 +32,9 @@ def tap_amp(model: Model, tilts: Floats, overlap: Floats, parameters: TapParamet
     for _ in range(parameters.ngd_steps):
         reaction = expanded
         if has_field:
-            reaction = onsager(model, _own_overlap(mean, meter))
+            reaction = onsager(model, own_overlap(mean, meter))
         elif parameters.gamma:
-            reaction = expanded + parameters.gamma / 2 * (_own_overlap(mean, meter) - overlap)
+            reaction = expanded + parameters.gamma / 2 * (own_overlap(mean, meter) - overlap)
         slope = coupling_gradient(model, mean, meter)
         natural = _move(slope, field, reaction, mean, natural, parameters.ngd_rate)
         mean = np.tanh(natural)
@@ -46,7 +46,7 @@ def onsager(model: Model, overlap: Floats) -> Floats:
     return (1 - overlap) * xi(model.betas, overlap, 2)
 
 
-def _own_overlap(mean: Floats, meter: Meter) -> Floats:
+def own_overlap(mean: Floats, meter: Meter) -> Floats:
     meter.stage(len(mean), depth=0)  # summed beside the gradient, which is a sum over the sites too
     squares: Floats = np.einsum("ij,ij->j", mean, mean)
     return squares / len(mean)

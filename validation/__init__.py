@@ -10,15 +10,19 @@ if TYPE_CHECKING:
     from validation.regression.run import regress
     from validation.report.folder import load_report, write_report
     from validation.sampling import sample
+    from validation.scaling.study import rounds
+    from validation.statements.study import claims
     from validation.verdicts.check import check
 
 __all__ = [
     "check",
+    "claims",
     "exact",
     "load_instance",
     "load_report",
     "random_instance",
     "regress",
+    "rounds",
     "sample",
     "save_model",
     "write_report",
@@ -27,11 +31,13 @@ __all__ = [
 # Imported on first use, so that `pspin --help` does not wait for NumPy.
 _HOMES = {
     "check": "verdicts.check",
+    "claims": "statements.study",
     "exact": "exact_facts",
     "load_instance": "formats.instances",
     "load_report": "report.folder",
     "random_instance": "instance",
     "regress": "regression.run",
+    "rounds": "scaling.study",
     "sample": "sampling",
     "save_model": "formats.instances",
     "write_report": "report.folder",

@@ -16,7 +16,7 @@ from validation import effort
 from validation.progress import Advance
 
 Metric = Literal["tv", "w2"]
-Overrides = Mapping[str, float]
+Overrides = Mapping[str, float | str]
 
 DIAMETER: dict[Metric, float] = {"tv": 1.0, "w2": 2.0}
 DEFAULT_EPSILON: dict[Metric, float] = {"tv": 0.05, "w2": 0.2}  # what a minute of draws can show at n = 8
@@ -41,6 +41,14 @@ ALGORITHMS = {
     "picard-asl": Algorithm("w2", sampler.picard_asl_defaults, sampler.sample_picard_asl, effort.picard_asl),
     "glauber": Algorithm("tv", sampler.glauber_defaults, sampler.sample_glauber, effort.glauber),
     "asl": Algorithm("w2", sampler.asl_defaults, sampler.sample_asl, effort.asl),
+    "product-block": Algorithm(
+        "tv", sampler.product_block_defaults, sampler.sample_product_block, effort.product_block
+    ),
+    "rgd": Algorithm("tv", sampler.rgd_defaults, sampler.sample_rgd, effort.rgd),
+    "metropolis-block": Algorithm(
+        "tv", sampler.metropolis_block_defaults, sampler.sample_metropolis_block, effort.metropolis_block
+    ),
+    "split-asl": Algorithm("w2", sampler.split_asl_defaults, sampler.sample_split_asl, effort.split_asl),
 }
 
 
@@ -57,7 +65,7 @@ class Configured:
     def seconds(self, model: Model) -> float:
         return self.algorithm.seconds(model, self.parameters)
 
-    def parameter_values(self) -> dict[str, int | float]:
+    def parameter_values(self) -> dict[str, int | float | str]:
         return {name: np.asarray(value).item() for name, value in asdict(self.parameters).items()}
 
 

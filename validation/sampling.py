@@ -27,7 +27,7 @@ class SampleReport(Record):
     epsilon: float
     draws: int
     out: str | None
-    parameters: dict[str, int | float]
+    parameters: dict[str, int | float | str]
     cost: Cost
     diagnostics: Diagnostics
     mean_hamiltonian: float

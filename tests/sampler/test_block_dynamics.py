@@ -20,7 +20,7 @@ from sampler.block import remainder_values
 from sampler.centering import centering_field
 from sampler.cost import Meter
 from sampler.ising_block import random_blocks
-from sampler.rgd import factorize, rgd
+from sampler.rgd import factorize, rgd, rgd_proposal
 from tests.support import MIXTURE, cube, fits, golden_model, means_agree
 
 
@@ -49,7 +49,9 @@ def test_every_block_is_equally_likely():
 def test_centering_shrinks_the_variance_of_psi_in_a_strong_field():
     model = random_model(8, {3: 0.15}, field=1.5)
     block, parameters = whole(model, 50), ising_block_defaults(model, 0.01, block_size=8, centering_steps=2)
-    fields = centering_field(block, factorize(block.quadratic, Meter()), parameters, np.random.default_rng(0), Meter())
+    fields = centering_field(
+        block, rgd_proposal(factorize(block.quadratic, Meter()), 3, np.random.default_rng(0)), parameters, Meter()
+    )
     states, law = cube(8).astype(float), product_law(model.field)
     remainder = remainder_values(block, np.zeros(1, int), states[None].copy(), Meter())[0]
     variances = [np.cov(remainder - states @ field, aweights=law) for field in fields]

@@ -88,6 +88,31 @@ def exact(model: "Instance | None", as_json: Json = False) -> None:
 
 
 @app.command()
+def rounds(
+    beta: options.Betas = None,
+    epsilon: Annotated[float, typer.Option(metavar="E", help="The accuracy in TV at which chains are matched.")] = 0.05,
+    max_n: Annotated[int, typer.Option(metavar="N", help="The largest n.")] = 4096,
+    repeats: Annotated[int, typer.Option(metavar="K", help="Instances at each n.")] = 3,
+    seed: Seed = 0,
+    report: Report = None,
+    as_json: Json = False,
+    details: Details = False,
+) -> None:
+    """Measure parallel cost against n and epsilon."""
+    given = {"betas": options.betas_from(beta), "epsilon": epsilon, "max_n": max_n, "repeats": repeats, "seed": seed}
+    _run(validation.rounds, as_json, details, report, **given)
+
+
+@app.command()
+@takes_model
+def claims(
+    model: "Instance | None", alpha: Alpha = 0.001, seed: Seed = 0, report: Report = None, as_json: Json = False
+) -> None:
+    """Check the paper's quantitative statements."""
+    _run(validation.claims, as_json, True, report, model=model, alpha=alpha, seed=seed)
+
+
+@app.command()
 def regress(
     baseline: Annotated[Path, typer.Option(metavar="FILE", help="The figures to compare with.")] = Path(
         "reports/baseline.json"

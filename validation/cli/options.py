@@ -84,10 +84,10 @@ def required(instance: "Instance | None") -> "Instance":
     return instance
 
 
-def assignments(option: str, entries: list[str] | None) -> dict[str, int | float]:
+def assignments(option: str, entries: list[str] | None) -> dict[str, int | float | str]:
     from sampler.limits import InputError
 
-    values: dict[str, int | float] = {}
+    values: dict[str, int | float | str] = {}
     for entry in entries or []:
         key, _, text = (part.strip() for part in entry.partition("="))
         if key in values:
@@ -95,8 +95,11 @@ def assignments(option: str, entries: list[str] | None) -> dict[str, int | float
         try:
             value = float(text)
         except ValueError:
-            raise InputError(f"{option} takes a name, '=' and a number; got {entry!r}") from None
-        values[key] = int(value) if value.is_integer() and abs(value) < 2**53 else value
+            if option != "--set" or not text:
+                raise InputError(f"{option} takes a name, '=' and a value; got {entry!r}") from None
+            values[key] = text
+        else:
+            values[key] = int(value) if value.is_integer() and abs(value) < 2**53 else value
     return values
 
 

@@ -9,7 +9,7 @@ from validation.regression.records import EXIT_CODES, CaseOutcome, Change, Regre
 def regress_view(report: RegressReport) -> View:
     counts = Counter(case.status for case in report.cases)
     tally = ", ".join(f"{count} {status}" for status, count in counts.items())
-    summary = f"{len(report.cases)} cases at commit {report.commit[:12]}{'-dirty' * report.commit.endswith('-dirty')}: {tally}."
+    summary = f"{len(report.cases)} cases at commit {report.commit}: {tally}."
     if report.updated:
         summary += f" The baseline {report.baseline} now holds this run."
     moved = [case for case in report.cases if case.status != "unchanged"]
@@ -22,7 +22,7 @@ def regress_view(report: RegressReport) -> View:
         )
         if cases
     ]
-    key = f"Exact figures are compared by tolerance, and sampled ones by intervals at a family-wise alpha of {report.alpha:g}."
+    key = f"Exact figures are compared by tolerance, sampled ones by intervals with family-wise alpha {report.alpha:g}."
     lead.append(Section("Summary", [summary, key, *report.notes]))
     columns = ("verdict", "certified TV", "distance", "mean of H", "rounds")
     rows: list[tuple[str, ...]] = [

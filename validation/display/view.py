@@ -1,6 +1,7 @@
 """A result laid out as plain text, ready for a terminal, a page or Markdown to dress."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from validation.instance import ModelSummary
@@ -33,8 +34,8 @@ class View:
     sections: list[Section]
 
 
-GOOD = ("pass", "consistent", "unchanged", "improved", "updated", "holds")
-BAD = ("fail", "regressed", "error", "crashed", "vanished", "violated")
+GOOD = ("pass", "consistent", "unchanged", "improved", "updated")
+BAD = ("fail", "regressed", "error", "crashed", "vanished")
 UNSURE = ("inconclusive", "too noisy", "new", "changed", "not applicable")
 
 
@@ -55,8 +56,10 @@ def number(value: float | None, digits: int = 3) -> str:
     return f"{value:.{digits}g}"
 
 
-def pairs(values: dict[str, int | float]) -> str:
-    return ", ".join(f"{name}={value:g}" for name, value in values.items())
+def pairs(values: Mapping[str, float | str]) -> str:
+    return ", ".join(
+        f"{name}={value:g}" if isinstance(value, float) else f"{name}={value}" for name, value in values.items()
+    )
 
 
 def mixture(betas: dict[int, float]) -> str:

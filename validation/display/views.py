@@ -2,11 +2,14 @@
 
 from validation.display.check_view import check_view
 from validation.display.regress_view import regress_view
+from validation.display.study_views import claims_view, rounds_view
 from validation.display.view import Section, Table, View, model_section, number, pairs
 from validation.exact_facts import ExactReport
 from validation.record import Record
 from validation.regression.records import RegressReport
 from validation.sampling import SampleReport
+from validation.scaling.records import RoundsReport
+from validation.statements.records import ClaimsReport
 from validation.verdicts.results import CheckReport
 
 
@@ -16,6 +19,10 @@ def view_of(record: Record) -> View:
             return check_view(record)
         case RegressReport():
             return regress_view(record)
+        case RoundsReport():
+            return rounds_view(record)
+        case ClaimsReport():
+            return claims_view(record)
         case SampleReport():
             return _sample_view(record)
         case ExactReport():

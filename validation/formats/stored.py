@@ -1,7 +1,8 @@
 """Records that pspin stored as JSON, read back with their version and every field's type checked."""
 
+from collections.abc import Hashable
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from pydantic import TypeAdapter, ValidationError
 
@@ -19,7 +20,7 @@ def require_version(found: object, newest: int) -> None:
 
 def record_from(kind: type[T], document: dict[str, Any]) -> T:
     try:
-        record: T = _adapter(kind).validate_python(document)
+        record: T = _adapter(cast(Hashable, kind)).validate_python(document)
     except ValidationError as error:
         first = error.errors()[0]
         raise InputError(f"it is damaged at {'.'.join(map(str, first['loc']))}: {first['msg'].lower()}") from error
@@ -27,5 +28,5 @@ def record_from(kind: type[T], document: dict[str, Any]) -> T:
 
 
 @cache
-def _adapter(kind: type) -> TypeAdapter[Any]:
+def _adapter(kind: Any) -> TypeAdapter[Any]:
     return TypeAdapter(kind)

@@ -57,7 +57,10 @@ def store_run(folder: Path, commit: tuple[str, int], outcomes: list[CaseOutcome]
             seconds[sampler] += case.seconds
         if isinstance(bound := figures.get("certified TV"), float):
             tv[sampler] = max(bound, tv.get(sampler, 0))
-        if isinstance(interval := figures.get("distance"), tuple) and ALGORITHMS[sampler].metric == "w2":
+        if (
+            isinstance(interval := figures.get("distance"), tuple)
+            and ALGORITHMS[sampler.partition("+")[0]].metric == "w2"
+        ):
             w2[sampler] = max(interval[1], w2.get(sampler, 0))
     run = StoredRun(*commit, tv, w2, dict(rounds), dict(seconds), benchmarks)
     document = {"format": VERSION, **asdict(run), "cases": {case.name: case.figures for case in outcomes}}

@@ -12,7 +12,7 @@ from validation.regression import history as stored
 from validation.regression import suite
 from validation.regression.baseline import read_baseline, update_baseline
 from validation.regression.compare import changes
-from validation.regression.records import CaseOutcome, Change, Figures, RegressReport, severity
+from validation.regression.records import CaseOutcome, Change, Figures, RegressReport, Status, severity
 from validation.samplers import unknown
 from validation.verdicts.judge import DEFAULT_ALPHA
 
@@ -95,5 +95,5 @@ def _outcome(
             found = changes(old or {}, figures)
             if not old and figures["verdict"] != "fail":
                 found = (Change("case", "new", "not in the baseline", figures["verdict"]),)
-    status = min((change.status for change in found), key=severity, default="unchanged")
+    status: Status = min((change.status for change in found), key=severity) if found else "unchanged"
     return CaseOutcome(name, status, command, figures, found, time.perf_counter() - started)

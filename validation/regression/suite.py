@@ -26,15 +26,20 @@ REGIMES: dict[str, tuple[int, dict[int, float], float]] = {  # n, mixture, field
     "field-2-3-4": (8, {2: 0.15, 3: 0.1, 4: 0.05}, 0.3),
     "sk-0.375-n48": (48, {2: 0.375 / math.sqrt(2)}, 0.0),
 }
-EPSILON = {"tv": 0.01, "w2": 0.3}
-# Draws at n = 8, and past enumeration. Each sampler has a case where a 3% error in temperature shows: in the
-# mean of H with these many draws, or for ising-block in the algebra of its blocks.
-DRAWS = {
-    "ising-block": (2000, 500),
-    "picard-asl": (25_000, 60_000),
-    "glauber": (100_000, 100_000),
-    "asl": (25_000, 60_000),
+# Epsilon, draws at n = 8, and draws past enumeration. Each sampler has a case where a 3% error in temperature
+# shows: in the mean of H with these many draws, or for a block sampler in the algebra of its blocks.
+SAMPLERS = {
+    "ising-block": (0.01, 2000, 500),
+    "picard-asl": (0.3, 25_000, 140_000),
+    "glauber": (0.01, 100_000, 100_000),
+    "product-block": (0.01, 2000, 200),
+    "rgd": (0.06, 50_000, 100_000),
+    "asl": (0.3, 25_000, 140_000),
+    "asl+randomized": (0.35, 25_000, 10_000),
+    "metropolis-block": (0.15, 8000, 1000),
+    "split-asl": (0.3, 25_000, 140_000),
 }
+LARGE_N_EPSILON = {"tv": 0.01, "w2": 0.4}  # with no distance to show, a coarse time grid buys more draws
 TAP_POINTS = 256
 
 
@@ -53,14 +58,22 @@ class Case:
 
 
 def suite() -> list[Case]:
-    return [Case(regime, sampler) for regime in REGIMES for sampler in DRAWS]
+    return [
+        Case(regime, sampler)
+        for regime in REGIMES
+        for sampler in SAMPLERS
+        if sampler != "rgd" or regime.startswith("sk")
+    ]
 
 
 def measure(case: Case, alpha: float, seed: int) -> Figures:
     """Half of `alpha` goes to the verdict and its interval, and half to the mean of H."""
     truth = Truth(case.instance().model)
-    model, draws = truth.model, DRAWS[case.sampler][not truth.has_table]
-    run = configure(case.sampler, model, EPSILON[ALGORITHMS[case.sampler].metric], {})
+    model, (epsilon, draws, large_n_draws) = truth.model, SAMPLERS[case.sampler]
+    name, _, rounding = case.sampler.partition("+")
+    if not truth.has_table:
+        epsilon, draws = LARGE_N_EPSILON[ALGORITHMS[name].metric], large_n_draws
+    run = configure(name, model, epsilon, {"rounding": rounding} if rounding else {})
     result = check_one(truth, run, draws, alpha / 2, seed, brief=True)
     assert result.cost is not None
     assert result.mean_hamiltonian is not None

@@ -14,14 +14,14 @@ SMALLEST = 1e-14  # below it an exact distance is rounding error
 def check_plots(report: CheckReport) -> Iterator[Plot]:
     for metric in ("tv", "w2"):
         if results := [result for result in report.results if result.metric == metric and result.basis != "none"]:
-            caption = "A bar is a confidence interval. It passes if it ends left of the target, and fails if it starts right of it."
+            caption = "An interval passes if it ends left of the target, and fails if it starts right of it."
             yield Plot(f"intervals-{metric}", caption, _intervals(results))
     for index, result in enumerate(report.results, 1):
         if result.certificate and result.certificate.mixing:
-            caption = "The curves are exact. The real code adds the other terms of the budget, drawn at the steps that it ran."
+            caption = "The curves are exact. The budget's other terms are drawn at the steps that ran."
             yield Plot(f"mixing-{index}", caption, _mixing(result, result.certificate))
         if result.localization and any(result.localization.sweep_errors):
-            caption = f"Signs after each sweep against the sequential ones, on {result.localization.paths:,} shared paths (estimates)."
+            caption = f"Signs against the sequential ones, estimated on {result.localization.paths:,} shared paths."
             yield Plot(f"sweeps-{index}", caption, _sweeps(result, result.localization))
         if result.planted and result.planted.path_errors:
             caption = (

@@ -16,14 +16,19 @@ from validation.report.history_figures import history_plots
 from validation.report.junit import junit_xml
 from validation.report.page import markdown, page
 from validation.report.plot import Plot
+from validation.report.study_figures import claims_plots, rounds_plots
 from validation.sampling import SampleReport
+from validation.scaling.records import RoundsReport
+from validation.statements.records import ClaimsReport
 from validation.verdicts.results import CheckReport
 
 _KINDS: dict[str, type[Record]] = {
     "audit": CheckReport,
     "check": CheckReport,
+    "claims": ClaimsReport,
     "exact": ExactReport,
     "regress": RegressReport,
+    "rounds": RoundsReport,
     "sample": SampleReport,
 }
 
@@ -64,6 +69,10 @@ def _plots(record: Record) -> Iterable[Plot]:
     match record:
         case CheckReport():
             return check_plots(record)
+        case RoundsReport():
+            return rounds_plots(record)
+        case ClaimsReport():
+            return claims_plots(record)
         case RegressReport():
             return history_plots(record)
     return ()

@@ -10,9 +10,8 @@ from matplotlib.figure import Figure
 
 from validation.display.view import inert
 
-BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, YELLOW, GREY = (
-    "#0072b2 #d55e00 #009e73 #e69f00 #cc79a7 #56b4e9 #f0e442 #555555".split()
-)
+BLUE, VERMILION, GREEN, ORANGE = "#0072b2", "#d55e00", "#009e73", "#e69f00"
+PURPLE, SKY, YELLOW, GREY = "#cc79a7", "#56b4e9", "#f0e442", "#555555"
 VERDICT_COLOURS = {"pass": BLUE, "consistent": SKY, "inconclusive": YELLOW, "fail": VERMILION, "error": GREY}
 
 _COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, GREY, "#000000")

@@ -6,7 +6,7 @@ from oracle.block_chain import mixing_curve
 from oracle.certificate import Certificate, Rejection, certify, obstacle
 from sampler.cost import Sample
 from sampler.model import Model
-from sampler.parameters import GlauberParameters, IsingBlockParameters
+from sampler.parameters import GlauberParameters, IsingBlockParameters, RejectionParameters
 from validation.progress import Tracker
 from validation.verdicts.conformance import UpdateWatcher
 from validation.verdicts.results import Certified, Finding, Mixing
@@ -27,13 +27,15 @@ def certificate_for(model: Model, parameters: object, track: Tracker) -> Certifi
         return certify(model, size, steps, rejection, advance)
 
 
-def conformance(certificate: Certificate, steps: int, sample: Sample, watcher: UpdateWatcher | None) -> list[Finding]:
-    """Tests that the run was the certified one, beyond those on its draws."""
+def conformance(
+    certificate: Certificate | None, steps: int, sample: Sample, watcher: UpdateWatcher | None
+) -> list[Finding]:
+    """Tests that the run was the algorithm as stated, beyond those on its draws."""
     ran, draws = sample.cost.steps, len(sample.draws)
-    findings = [Finding("step count", float(ran == steps), f"{ran:,} steps ran, of the {steps:,} certified")]
+    findings = [Finding("step count", float(ran == steps), f"{ran:,} steps ran, of the {steps:,} asked for")]
     if watcher:
         findings.append(watcher.algebra(steps, draws))
-        if certificate.follows_exact_updates:
+        if certificate and certificate.follows_exact_updates:
             findings.append(watcher.energy(steps, draws, certificate.slack))
     return findings
 
@@ -53,9 +55,10 @@ def _chain(parameters: object) -> tuple[int, int, Rejection | None] | None:
     match parameters:
         case GlauberParameters():
             return 1, parameters.steps, None
-        case IsingBlockParameters():
+        case RejectionParameters():
+            rgd_steps = parameters.rgd_steps if isinstance(parameters, IsingBlockParameters) else None
             rejection = Rejection(
-                parameters.rejection_constant, parameters.trials, parameters.rgd_steps, parameters.centering_steps > 0
+                parameters.rejection_constant, parameters.trials, rgd_steps, parameters.centering_steps > 0
             )
             return parameters.block_size, parameters.steps, rejection
     return None

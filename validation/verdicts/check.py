@@ -9,7 +9,7 @@ from oracle.distances import MAX_TRANSPORT_SITES
 from sampler.asl import require_grid_fits
 from sampler.limits import InputError, require_integer, require_positive
 from sampler.model import Model
-from sampler.parameters import LocalizationParameters
+from sampler.parameters import BlockParameters, LocalizationParameters, TimeGrid
 from validation.instance import Instance, as_instance, random_instance, summarize
 from validation.progress import Tracker, silent
 from validation.record import command_line
@@ -56,7 +56,7 @@ def check(
     runs = [configure(name, truth.model, _target(name, truth.model, epsilon), overrides) for name in names]
     truth.require_room(draws or FEWEST_DRAWS)
     for run in runs:
-        if isinstance(run.parameters, LocalizationParameters):
+        if isinstance(run.parameters, TimeGrid):
             require_grid_fits(truth.model, run.parameters)
     results = tuple(check_one(truth, run, draws, alpha / len(runs), seed) for run in runs)
     options = {"sampler": names, "epsilon": epsilon, "draws": draws, "set": overrides, "alpha": alpha, "seed": seed}
@@ -86,12 +86,18 @@ def check_one(truth: Truth, run: Configured, draws: int | None, alpha: float, se
     attempt = certified.certificate_for(model, run.parameters, truth.track)
     certificate = attempt if isinstance(attempt, Certificate) else None
     draws = draws or default_draws(truth, claim, run.seconds(model), alpha, certificate is not None)
-    watcher = UpdateWatcher(truth.energies) if certificate and run.name == "ising-block" else None
+    watcher = (
+        UpdateWatcher(truth.energies)
+        if isinstance(run.parameters, BlockParameters) and model.n <= MAX_CERTIFIED_SITES
+        else None
+    )
     with truth.track(run.name, draws) as advance:
         sample = run.run(model, draws, stream(seed, run.name), advance, **({"watch": watcher} if watcher else {}))
 
     rng, on_planted = stream(seed, run.name, "judge"), None
-    more_tests = certified.conformance(certificate, run.parameters.steps, sample, watcher) if certificate else []
+    more_tests = (
+        certified.conformance(certificate, run.parameters.steps, sample, watcher) if certificate or watcher else []
+    )
     localized = run.parameters if isinstance(run.parameters, LocalizationParameters) else None
     if not (brief or truth.has_table) and (instances := planted.instance_count(model, run.seconds(model))):
         runs = planted.run_planted(model, lambda *args: run.run(*args).draws, instances, localized, rng, truth.track)
@@ -115,8 +121,8 @@ def check_one(truth: Truth, run: Configured, draws: int | None, alpha: float, se
         result = replace(
             result, certificate=certified.describe(truth, certificate, run.parameters, run.epsilon, used, brief)
         )
-    if localized and not brief:
-        localization = error_sources(truth, localized, run.epsilon, draws, rng)
+    if isinstance(run.parameters, TimeGrid) and not brief:
+        localization = error_sources(truth, run.parameters, run.epsilon, draws, rng)
         reasons += advice(localization, result.verdict == "pass")
         result = replace(result, localization=localization)
     return replace(

@@ -1,4 +1,4 @@
-"""Ties a run of `ising-block` to its certificate by watching every block update as it happens.
+"""Ties a run of block dynamics to its algorithm by watching every block update as it happens.
 
 The final draws hold one sample for each chain; the updates hold one for each step, and their algebra can be
 checked exactly.

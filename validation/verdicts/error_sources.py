@@ -15,10 +15,12 @@ from oracle.tilted import rounded_law, rounding_bound, tilted_mean
 from sampler.asl import brownian_increments, euler_path, overlap_schedule
 from sampler.chunks import run_in_chunks
 from sampler.cost import Diagnostics, Meter
-from sampler.model import Floats, Spins
-from sampler.parameters import LocalizationParameters, PicardParameters
+from sampler.defaults import asl_defaults
+from sampler.model import Floats, Model, Spins
+from sampler.parameters import AslParameters, LocalizationParameters, PicardParameters, SplitParameters, TimeGrid
 from sampler.picard_asl import picard_sweeps
 from sampler.product import signs
+from sampler.split_asl import split_sweeps
 from sampler.tap_amp import tap_amp
 from validation import effort
 from validation.verdicts.results import ErrorSource, Localization
@@ -32,34 +34,40 @@ MOST_PATHS = 10_000
 STANDARD_ERRORS = 2  # taken off each witness, so that noise is not shown as error
 
 
-def error_sources(
-    truth: Truth, parameters: LocalizationParameters, epsilon: float, draws: int, rng: np.random.Generator
-) -> Localization:
+def error_sources(truth: Truth, ran: TimeGrid, epsilon: float, draws: int, rng: np.random.Generator) -> Localization:
     model, exact = truth.model, truth.model.n <= MOST_SITES
+    parameters = ran if isinstance(ran, LocalizationParameters) else tap_fixed_point(model, ran)
     converged = replace(
         parameters, amp_steps=parameters.amp_steps + CONVERGED_STEPS, ngd_steps=parameters.ngd_steps + CONVERGED_STEPS
     )
-    sweeps = parameters.steps if isinstance(parameters, PicardParameters) else 0
-    seconds = (1 + sweeps) * effort.asl(model, parameters)
+    sweeps = ran.steps if isinstance(ran, PicardParameters | SplitParameters) else 0
+    seconds = effort.asl(model, parameters) + (
+        effort.split_asl(model, ran) if isinstance(ran, SplitParameters) else sweeps * effort.asl(model, parameters)
+    )
     if exact:
         table = 2e-10 * 2**model.n + 2e-8 * 2 ** (model.n / 2)
         seconds += effort.asl(model, converged) + (1 + REFINEMENT) * parameters.time_points * table
     paths = max(4, min(draws, MOST_PATHS, int(SECONDS / seconds)))
-    ends = _ladder(truth, parameters, converged if exact else None, sweeps, paths, rng)
+    ends = _ladder(truth, ran, parameters, converged if exact else None, sweeps, paths, rng)
     sequential, swept = ends[0], ends[1 : 1 + sweeps]
 
-    horizon = "raise horizon"
-    sources = [ErrorSource("rounding", None, rounding_bound(parameters.horizon), "bound", horizon)]
+    # Randomized rounding draws each spin from its posterior, which errs at most twice as often as the likelier sign.
+    randomized, horizon = isinstance(ran, AslParameters) and ran.rounding == "randomized", "raise horizon"
+    sources = [ErrorSource("rounding", None, rounding_bound(ran.horizon) * math.sqrt(1 + randomized), "bound", horizon)]
     if exact:
-        rounding = wasserstein(rounded_law(truth.law, parameters.horizon), truth.law)
+        if not randomized:
+            rounding = wasserstein(rounded_law(truth.law, ran.horizon), truth.law)
+            sources = [ErrorSource("rounding", rounding, rounding, "exact", horizon)]
         at_fixed_point, with_exact_mean, finer = ends[1 + sweeps :]
         towards_coins = transport(truth.law - 1 / len(truth.law)).potential
-        sources = [
-            ErrorSource("rounding", rounding, rounding, "exact", horizon),
+        sources += [
             _between("Euler step", with_exact_mean, finer, towards_coins, "lower step_size", 1 - 1 / REFINEMENT),
             _between("TAP floor", at_fixed_point, with_exact_mean, towards_coins, "none: it falls only as n grows"),
-            _between("TAP iterations", sequential, at_fixed_point, towards_coins, "raise amp_steps and ngd_steps"),
         ]
+        if parameters is ran:
+            sources.append(
+                _between("TAP iterations", sequential, at_fixed_point, towards_coins, "raise amp_steps and ngd_steps")
+            )
     if sweeps:
         sources.append(
             _between("Picard sweeps", swept[-1], sequential, towards_coins if exact else None, "raise steps")
@@ -69,6 +77,25 @@ def error_sources(
     return Localization(
         paths, tuple(sources), tuple(_coupled(end, sequential) for end in swept), tap_error, below_floor
     )
+
+
+def tap_fixed_point(model: Model, grid: TimeGrid) -> AslParameters:
+    """The sequential sampler that `split-asl` converges to: the same grid, and means that solve the TAP equations."""
+    steps = {"amp_steps": CONVERGED_STEPS // 2, "ngd_steps": CONVERGED_STEPS}
+    return asl_defaults(model, 1.0, horizon=grid.horizon, step_size=grid.step_size, gamma=0, **steps)
+
+
+def tap_floor(truth: Truth, paths: int, rng: np.random.Generator) -> tuple[ErrorSource, float]:
+    """The floor alone, on a fixed time grid, with TAP's rms error."""
+    parameters = tap_fixed_point(truth.model, TimeGrid(horizon=6.0, step_size=0.2))
+    noise = brownian_increments(truth.model.n, paths, parameters, rng, Meter())
+    with_tap = euler_path(truth.model, noise, overlap_schedule(truth.model, parameters), parameters, Meter())[:, -1]
+    exactly, witness = (
+        _exact_end(truth.energies, noise, parameters.time_step),
+        transport(truth.law - 1 / len(truth.law)),
+    )
+    floor = _between("TAP floor", signs(with_tap.T), signs(exactly.T), witness.potential, "none")
+    return floor, tap_rms_error(truth, parameters, rng)
 
 
 def advice(localization: Localization, met: bool) -> list[str]:
@@ -97,6 +124,7 @@ def tap_rms_error(
 
 def _ladder(
     truth: Truth,
+    ran: TimeGrid,
     parameters: LocalizationParameters,
     converged: LocalizationParameters | None,
     sweeps: int,
@@ -117,6 +145,8 @@ def _ladder(
         ends = [euler_path(model, noise, overlaps, parameters, meter)[:, -1]]
         if isinstance(parameters, PicardParameters):
             ends += [path[:, -1].copy() for path in picard_sweeps(model, noise, overlaps, parameters, meter)]
+        if isinstance(ran, SplitParameters):
+            ends += [path[:, -1].copy() for path in split_sweeps(model, noise, overlaps, ran, meter)]
         if converged:
             ends.append(euler_path(model, noise, overlaps, converged, meter)[:, -1])
             ends += [_exact_end(table, noise, parameters.time_step), _exact_end(table, fine_noise, fine.time_step)]

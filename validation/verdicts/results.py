@@ -154,7 +154,7 @@ class Result:
     certificate: Certified | None = None
     localization: Localization | None = None
     cost: Cost | None = None
-    parameters: dict[str, int | float] | None = None
+    parameters: dict[str, int | float | str] | None = None
     diagnostics: Diagnostics | None = None
 
     def _repr_html_(self) -> str:

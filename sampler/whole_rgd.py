@@ -1,0 +1,37 @@
+"""Restricted Gaussian dynamics on a whole pairwise model: the baseline for SK, proved for beta below 1/4."""
+
+import numpy as np
+
+from sampler.block import restriction
+from sampler.chunks import Progress, one_blas_thread, run_in_chunks
+from sampler.cost import Diagnostics, Meter, Sample
+from sampler.limits import InputError, require_memory
+from sampler.model import Model, Seed, Spins
+from sampler.parameters import RgdParameters
+from sampler.product import signs
+from sampler.rgd import factorize, rgd_proposal
+
+
+def sample_rgd(
+    model: Model, draws: int, parameters: RgdParameters, rng: Seed = None, progress: Progress = None
+) -> Sample:
+    """The factorization is done once and charged to every draw."""
+    require_pairwise(model)
+    set_up = Meter()
+    whole = restriction(model, np.ones((1, model.n), np.int8), np.arange(model.n)[None], set_up)
+    with one_blas_thread():
+        interaction = factorize(whole.quadratic, set_up)
+
+    def sample_chunk(copies: int, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
+        meter.parallel(set_up, 1)
+        spins = rgd_proposal(interaction, parameters.steps, rng)(whole.linear, np.zeros(1, np.int64), copies, meter)
+        meter.step(parameters.steps)
+        return signs(spins[0]), Diagnostics(width=float(interaction.width[0]))
+
+    return run_in_chunks(sample_chunk, model.n, draws, 32 * model.n * max(1, model.n // 16), rng, progress)
+
+
+def require_pairwise(model: Model) -> None:
+    if model.max_order > 2:
+        raise InputError(f"rgd samples pairwise models only, and this one has terms of order {model.max_order}")
+    require_memory(f"rgd's dense matrices at n = {model.n}", 64 * model.n**2)

@@ -1,0 +1,1 @@
+"""`pspin rounds`: parallel cost against n and epsilon, measured at matched accuracy."""

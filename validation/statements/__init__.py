@@ -1,0 +1,1 @@
+"""`pspin claims`: the paper's quantitative statements, each held against a measurement."""
