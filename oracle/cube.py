@@ -10,6 +10,7 @@ from sampler.model import Floats, Spins
 
 Indices = NDArray[np.int64]
 
+ROW = 256
 RADIX_BITS = 4  # each pass of the transform is a product with a 16 x 16 matrix, which BLAS runs in cache
 
 
@@ -32,8 +33,11 @@ def indices_of(spins: Spins) -> Indices:
     return octets.view("<i8").ravel()
 
 
+@cache
 def all_spins(n: int) -> Floats:
-    return spins_of(np.arange(2**n), n).astype(np.float64)
+    spins = spins_of(np.arange(2**n), n).astype(np.float64)
+    spins.flags.writeable = False
+    return spins
 
 
 def orders_of(n: int) -> NDArray[np.uint8]:
@@ -75,5 +79,10 @@ def _hadamard(bits: int) -> Floats:
 
 def draw_indices(weights: Floats, draws: int, rng: np.random.Generator) -> Indices:
     """Independent states from a table of weights, which need not sum to 1."""
+    if draws * ROW < len(weights):  # few draws: a row of the table, then a state in it, spares the long running sum
+        table = weights.reshape(-1, ROW)
+        rows = draw_indices(table @ np.ones(ROW), draws, rng)
+        sums = np.cumsum(table[rows], axis=1)
+        return np.asarray(rows * ROW + (sums <= rng.random((draws, 1)) * sums[:, -1:]).sum(axis=1))
     cumulative = np.cumsum(weights)
     return cumulative.searchsorted(rng.random(draws) * float(cumulative[-1]), side="right").astype(np.int64)

@@ -17,6 +17,7 @@ from sampler.model import Floats, Model, Seed, Spins
 
 MAX_TABLE_SITES = 26
 MAX_STREAMED_SITES = 32
+ROW_BITS = 6
 SLAB_BITS = 16  # a slab and its temporaries fit in the second-level cache
 
 
@@ -37,11 +38,17 @@ class _Slabs:
         self.values = np.concatenate([model.field, *(terms.values for terms in model.terms)])
         self.bits = slab_bits(model.n, len(masks))
         self.count = 2 ** (model.n - self.bits)
-        self.free, self.pinned = masks & (2**self.bits - 1), masks >> self.bits
+        # With few orders most rows of the coefficient table are empty, so only the others are transformed.
+        self.low, self.pinned = max(0, self.bits - ROW_BITS), masks >> self.bits
+        rows, row_of = np.unique((masks & (2**self.bits - 1)) >> self.low, return_inverse=True)
+        self.places = (row_of << self.low) + (masks & (2**self.low - 1))
+        self.signs = 1.0 - 2 * (np.bitwise_count(np.arange(2 ** (self.bits - self.low))[:, None] & rows) & 1)
 
     def energies(self, slab: int) -> Floats:
         signed = np.where(np.bitwise_count(self.pinned & slab) & 1, -self.values, self.values)
-        return walsh_transform(np.bincount(self.free, signed, 2**self.bits).astype(np.float64, copy=False))
+        table = np.bincount(self.places, signed, self.signs.shape[1] << self.low).astype(np.float64, copy=False)
+        values: Floats = self.signs @ walsh_transform(table.reshape(-1, 2**self.low))
+        return values.ravel()
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,11 +83,12 @@ def enumerate_gibbs(model: Model, progress: Callable[[int], None] | None = None)
     """One pass over the cube. `progress` is told each number of states done."""
     slabs = _Slabs(model, MAX_STREAMED_SITES)
     tops, sums = np.empty(slabs.count), np.empty(slabs.count)
+    spare = np.empty(2**slabs.bits)  # a fresh array for each slab would double the time, in page faults
     top, total, moments = -math.inf, 0.0, None
     for slab in range(slabs.count):
         values = slabs.energies(slab)
         tops[slab] = values.max()
-        weights = np.exp(values - tops[slab])
+        weights = np.exp(np.subtract(values, tops[slab], out=spare), out=spare)
         sums[slab] = weights.sum()
         weights *= 1 / sums[slab]
         pinned = spins_of(np.array([slab]), model.n - slabs.bits)[0].astype(np.float64)
@@ -103,5 +111,6 @@ def exact_draws(gibbs: Gibbs, draws: int, rng: Seed = None) -> Spins:
     parts = [np.empty(0, np.int64)]
     for slab in np.flatnonzero(counts).tolist():
         values = slabs.energies(slab)
-        parts.append((slab << slabs.bits) + draw_indices(np.exp(values - values.max()), counts[slab], generator))
+        values -= values.max()
+        parts.append((slab << slabs.bits) + draw_indices(np.exp(values, out=values), counts[slab], generator))
     return spins_of(generator.permutation(np.concatenate(parts)), gibbs.model.n)

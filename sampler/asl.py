@@ -10,6 +10,7 @@ from sampler.limits import require_memory
 from sampler.mixture import asymptotic_overlap
 from sampler.model import Floats, Model, Seed, Spins
 from sampler.parameters import AslParameters, LocalizationParameters, TimeGrid
+from sampler.polynomial import WIDE_TILE
 from sampler.product import signs
 from sampler.tap_amp import tap_amp
 
@@ -32,7 +33,8 @@ def sample_asl(
         meter.stage(model.n)
         return signs(mean.T - rng.uniform(-1, 1, (chains, model.n))), Diagnostics()
 
-    return run_in_chunks(sample_chunk, model.n, draws, 8 * model.n * (2 * len(overlaps) + 8), rng, progress)
+    size = 8 * model.n * (2 * len(overlaps) + 8)
+    return run_in_chunks(sample_chunk, model.n, draws, size, rng, progress, WIDE_TILE)
 
 
 def euler_path(

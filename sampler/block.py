@@ -13,7 +13,6 @@ from sampler.cost import Meter
 from sampler.layout import BySite, binomials, layout_of
 from sampler.limits import InputError, require_memory
 from sampler.model import Floats, Model, Sites, Spins
-from sampler.polynomial import coupling_gradient
 
 Chains = NDArray[np.int64]
 
@@ -47,39 +46,23 @@ def restriction(model: Model, states: Spins, sites: NDArray[np.int64], meter: Me
     chains, size = sites.shape
     pinning = states.astype(np.float64)
     np.put_along_axis(pinning, sites, 0.0, axis=1)
-    branch = Meter()
-    slopes = coupling_gradient(model, np.ascontiguousarray(pinning.T), branch)
-    linear = np.take_along_axis(slopes.T, sites, axis=1) + model.field[sites]
     remainder_sites, ranks, firsts = _remainder_tables(size, min(size, model.max_order))
-    quadratic, remainder = np.zeros((chains, size, size)), np.zeros((chains, len(remainder_sites)))
+    linear, quadratic, remainder = (
+        model.field[sites],
+        np.zeros((chains, size, size)),
+        np.zeros((chains, len(remainder_sites))),
+    )
     couplings = layout_of(model).by_site
-    work = _add_dense(couplings.pairs, couplings.triples, pinning, sites, quadratic, remainder)
-    work += _add_listed(couplings, pinning, sites, ranks, firsts, quadratic, remainder)
-    meter.read(branch.work + round(work / chains))
+    work = _add_pairs(couplings.pairs, pinning, sites, linear, quadratic)
+    work += _add_triples(couplings.triples, pinning, sites, linear, quadratic, remainder)
+    work += _add_listed(couplings, pinning, sites, ranks, firsts, linear, quadratic, remainder)
+    meter.read(round(work / chains))
     return Block(linear, quadratic, remainder, remainder_sites)
-
-
-def remainder_values(block: Block, chains: Chains, spins: Floats, meter: Meter) -> Floats:
-    """R at `spins` (len(chains), copies, s): one round, charged for one copy."""
-    meter.read(_multiplications(block))
-    return _evaluate(block.remainder, block.remainder_sites, chains, spins)
-
-
-def mean_remainder_gradient(block: Block, spins: Floats, meter: Meter) -> Floats:
-    """The gradient of R averaged over the copies in `spins` (chains, copies, s), charged for one copy."""
-    meter.read(2 * _multiplications(block))
-    return _mean_gradient(block.remainder, block.remainder_sites, np.ascontiguousarray(spins.swapaxes(1, 2)))
 
 
 def coefficient_count(model: Model, size: int) -> int:
     """How many numbers one block's A and R hold."""
     return size * size + sum(math.comb(size, k) for k in range(3, model.max_order + 1))
-
-
-def _multiplications(block: Block) -> int:
-    size, sites = block.linear.shape[1], block.remainder_sites
-    lowest = int(np.count_nonzero(sites[:1] >= 0)) or sites.shape[1] + 1
-    return sum(k * math.comb(size, k) for k in range(lowest, sites.shape[1] + 1))
 
 
 @lru_cache(maxsize=8)
@@ -93,25 +76,44 @@ def _remainder_tables(size: int, top: int) -> tuple[Sites, NDArray[np.int64], ND
 
 
 @compiled
-def _add_dense(
-    pairs: Floats, triples: Floats, pinning: Floats, sites: NDArray[np.int64], quadratic: Floats, remainder: Floats
+def _add_pairs(pairs: Floats, pinning: Floats, sites: NDArray[np.int64], linear: Floats, quadratic: Floats) -> int:
+    (chains, size), n = sites.shape, len(pairs)
+    for chain in range(chains if n else 0):
+        for c, i in enumerate(sites[chain]):
+            total = 0.0
+            for j in range(n):
+                total += pairs[i, j] * pinning[chain, j]
+            linear[chain, c] += total
+            for b in range(size):
+                quadratic[chain, c, b] += pairs[i, sites[chain, b]]
+    return chains * (size * n + size * (size - 1) // 2) if n else 0
+
+
+@compiled
+def _add_triples(
+    triples: Floats, pinning: Floats, sites: NDArray[np.int64], linear: Floats, quadratic: Floats, remainder: Floats
 ) -> int:
+    """The outer loop is over the faces' second site j, whose rows then stay in cache for all the chains."""
     (chains, size), n, work = sites.shape, pinning.shape[1], 0
-    for chain in range(chains):
-        block, pinned, rank = sites[chain], pinning[chain], 0
-        for c in range(size):
-            for b in range(c):
-                coupling = pairs[block[c], block[b]] if len(pairs) else 0.0
-                work += 1
-                if len(triples):
-                    face = triples[block[c] * (block[c] - 1) // 2 + block[b]]
-                    for site in range(n):
-                        coupling += face[site] * pinned[site]
+    for j in range(n if len(triples) else 0):
+        for chain in range(chains):
+            pinned = pinning[chain]
+            b = np.searchsorted(sites[chain], j) if pinned[j] == 0 else -1  # j's place in the block, if it has one
+            for c in range(b + 1, size):
+                i, total = sites[chain, c], 0.0
+                face = triples[max(i, j) * (max(i, j) - 1) // 2 + min(i, j)]
+                for k in range(j if b < 0 else n):
+                    total += face[k] * pinned[k]
+                if b < 0:
+                    linear[chain, c] += total * pinned[j]
+                    work += j + 1
+                else:
+                    quadratic[chain, c, b] += total
+                    quadratic[chain, b, c] += total
+                    rank = c * (c - 1) * (c - 2) // 6 + b * (b - 1) // 2
                     for a in range(b):
-                        remainder[chain, rank + a] = face[block[a]]
-                    rank += b
+                        remainder[chain, rank + a] = face[sites[chain, a]]
                     work += n + b
-                quadratic[chain, c, b] = quadratic[chain, b, c] = coupling
     return work
 
 
@@ -122,6 +124,7 @@ def _add_listed(
     sites: NDArray[np.int64],
     ranks: NDArray[np.int64],
     firsts: NDArray[np.int64],
+    linear: Floats,
     quadratic: Floats,
     remainder: Floats,
 ) -> int:
@@ -144,7 +147,9 @@ def _add_listed(
                         inside, last = inside + 1, position[other]
                         rank += ranks[last, inside]
                     work += 1
-                if inside == 2:
+                if inside == 1:
+                    linear[chain, a] += value
+                elif inside == 2:
                     quadratic[chain, a, last] += value
                     quadratic[chain, last, a] += value
                 elif inside > 2:
@@ -152,47 +157,3 @@ def _add_listed(
         for site in sites[chain]:
             position[site] = -1
     return work
-
-
-@compiled
-def _evaluate(remainder: Floats, sites: Sites, chains: Chains, spins: Floats) -> Floats:
-    values = np.empty(spins.shape[:2])
-    for row, chain in enumerate(chains):
-        for copy in range(spins.shape[1]):
-            total, y = 0.0, spins[row, copy]
-            for k in range(len(sites)):
-                term = remainder[chain, k] * y[sites[k, 0]] * y[sites[k, 1]]
-                for extra in range(2, sites.shape[1]):
-                    if sites[k, extra] >= 0:
-                        term *= y[sites[k, extra]]
-                total += term
-            values[row, copy] = total
-    return values
-
-
-@compiled
-def _mean_gradient(remainder: Floats, sites: Sites, spins: Floats) -> Floats:
-    """On the cube, the derivative of a term in y_i is the term times y_i."""
-    chains, size, copies = spins.shape
-    mean, term, sums = np.zeros((chains, size)), np.empty(copies), np.empty((size, copies))
-    for chain in range(chains):
-        y = spins[chain]
-        sums[:] = 0.0
-        for k in range(len(sites)):
-            order = sites.shape[1]
-            while sites[k, order - 1] < 0:
-                order -= 1
-            for copy in range(copies):
-                term[copy] = remainder[chain, k]
-            for place in range(order):
-                site = sites[k, place]
-                for copy in range(copies):
-                    term[copy] *= y[site, copy]
-            for place in range(order):
-                site = sites[k, place]
-                for copy in range(copies):
-                    sums[site, copy] += term[copy]
-        for site in range(size):
-            for copy in range(copies):
-                mean[chain, site] += sums[site, copy] * y[site, copy] / copies
-    return mean

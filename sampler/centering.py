@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from sampler.block import Block, mean_remainder_gradient
+from sampler.block import Block
 from sampler.cost import Meter, tree_depth
 from sampler.model import Floats
 from sampler.parameters import BlockParameters
+from sampler.remainder import mean_remainder_gradient
 from sampler.rgd import Proposal
 
 

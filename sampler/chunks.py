@@ -43,12 +43,17 @@ def one_blas_thread() -> AbstractContextManager[object]:
 
 
 def run_in_chunks(
-    sample_chunk: ChunkSampler, n: int, draws: int, bytes_per_draw: int, rng: Seed, progress: Progress
+    sample_chunk: ChunkSampler, n: int, draws: int, bytes_per_draw: int, rng: Seed, progress: Progress, batch: int = 1
 ) -> Sample:
-    """Chunk sizes and seeds depend on the arguments alone, and each chunk runs on one thread."""
+    """Chunk sizes and seeds depend on the arguments alone, and each chunk runs on one thread.
+
+    `batch` is the fewest draws that keep a chunk's inner loops efficient; it may stretch a chunk eightfold.
+    """
     require_integer("the number of draws", draws, 1)
     shared_out = max(-(-draws // FEWEST_CHUNKS), SMALL_BYTES // bytes_per_draw)
-    size = max(1, min(CHUNK_BYTES // bytes_per_draw, shared_out))
+    size = max(
+        1, min(batch, -(-draws // 2), 8 * CHUNK_BYTES // bytes_per_draw), min(CHUNK_BYTES // bytes_per_draw, shared_out)
+    )
     starts = range(0, draws, size)
     threads = min(thread_count(), -(-draws // size))
     require_memory(f"{draws:,} draws of {n} spins", draws * n + threads * size * bytes_per_draw)

@@ -118,9 +118,9 @@ def split_asl_defaults(model: Model, epsilon: float, **given: Any) -> records.Sp
     return _build(records.SplitParameters, given, steps=steps, newton_steps=NEWTON_STEPS, **grid)
 
 
-def centering_step_count(n: int) -> int:
+def centering_step_count(n: int, has_field: bool = False) -> int:
     """Theta(log n). The map contracts so strongly that a second step matters only in a strong field."""
-    return math.ceil(math.log(n) / 4)
+    return math.ceil(math.log(n) / (4 if has_field else 8))
 
 
 def trial_count(acceptance: float, log_step_accuracy: float) -> int:
@@ -142,7 +142,7 @@ def _rejection(model: Model, epsilon: float, size: int, lowest_order: int, given
         "block_size": size,
         "rejection_constant": constant,
         "trials": trial_count(acceptance, math.log(steps / STEP_SHARE) - math.log(epsilon)),
-        "centering_steps": centering_step_count(model.n) if has_remainder else 0,
+        "centering_steps": centering_step_count(model.n, bool(model.field.any())) if has_remainder else 0,
         "centering_samples": CENTERING_SAMPLES,
     }
 

@@ -37,18 +37,25 @@ def update_sites(model: Model, start: Spins, steps: int, rng: np.random.Generato
     batch = max(model.n, NOISE // chains)
     for done in range(0, steps, batch):
         count = min(batch, steps - done)
-        sites = rng.integers(model.n, size=(chains, count), dtype=np.int32)
-        work = _update(couplings, states, local, sites, _thresholds((chains, count), rng))
+        work = _update(couplings, states, local, *_moves(model.n, (chains, count), rng))
         meter.read(round(work / chains), rounds=count)
         meter.step(count)
     return signs(states)
 
 
-def _thresholds(shape: tuple[int, int], rng: np.random.Generator) -> Floats:
-    """A spin with local field a is +1 with probability (1 + tanh a) / 2: when a exceeds atanh(uniform)."""
-    uniform = rng.uniform(-1, 1, shape)
+def _moves(n: int, shape: tuple[int, int], rng: np.random.Generator) -> tuple[NDArray[np.int32], Floats]:
+    """Sites and thresholds. A spin with local field a is +1 with chance (1 + tanh a) / 2: when a > atanh(uniform).
+
+    Random numbers are the main cost, so one serves for both: the whole part of n u, and its fraction.
+    """
+    scaled = rng.random(shape)
+    scaled *= n
+    sites = scaled.astype(np.int32)
+    scaled -= sites
+    scaled *= 2
+    scaled -= 1
     with np.errstate(divide="ignore"):
-        return np.arctanh(uniform, out=uniform)
+        return sites, np.arctanh(scaled, out=scaled)
 
 
 @compiled

@@ -15,6 +15,8 @@ from sampler.parameters import BlockParameters, IsingBlockParameters
 from sampler.product import product_draws
 from sampler.rejection import ising_rejection
 
+CHAINS = 128  # that advance together, at least: they share the cache and the interpreter's overhead
+
 P = TypeVar("P", bound=BlockParameters)
 Resample = Callable[[Block, Spins, P, np.random.Generator, Meter], tuple[Spins, Diagnostics]]
 Watch = Callable[[Spins, NDArray[np.int64], Block], None] | None
@@ -47,7 +49,7 @@ def block_dynamics(
         return states, update_blocks(resample, model, states, parameters, rng, meter, watch)
 
     numbers = 5 * model.n + 2 * coefficient_count(model, size) + (6 * size + 4 * parameters.centering_samples) * size
-    return run_in_chunks(sample_chunk, model.n, draws, 8 * numbers, rng, progress)
+    return run_in_chunks(sample_chunk, model.n, draws, 8 * numbers, rng, progress, CHAINS)
 
 
 def update_blocks(

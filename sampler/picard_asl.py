@@ -11,6 +11,7 @@ from sampler.compiled import compiled
 from sampler.cost import Diagnostics, Meter, Sample, tree_depth
 from sampler.model import Floats, Model, Seed, Spins
 from sampler.parameters import PicardParameters
+from sampler.polynomial import WIDE_TILE
 from sampler.tap_amp import tap_amp
 
 
@@ -24,7 +25,9 @@ def sample_picard_asl(
         noise = brownian_increments(model.n, chains, parameters, rng, meter)
         return swept_signs(picard_sweeps(model, noise, overlaps, parameters, meter), meter)
 
-    return run_in_chunks(sample_chunk, model.n, draws, 80 * model.n * len(overlaps), rng, progress)
+    return run_in_chunks(
+        sample_chunk, model.n, draws, 80 * model.n * len(overlaps), rng, progress, -(-WIDE_TILE // len(overlaps))
+    )
 
 
 def picard_sweeps(

@@ -53,7 +53,7 @@ def _contract(faces: Faces, columns: Floats) -> Floats:
         return np.asarray(faces.weights.T @ columns)
     dense = isinstance(faces.weights, np.ndarray)
     width = min(points, max(WIDE_TILE if dense else 8, TILE // count))
-    height = min(count, max(n, TILE // width)) if dense else count
+    height = min(count, max(4 * n, TILE // width)) if dense else count
     total = np.empty((n, points))
     for left in range(0, points, width):
         tile = np.ascontiguousarray(columns[:, left : left + width])

@@ -6,19 +6,21 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.block import Block, Chains, remainder_values
+from sampler import rgd
+from sampler.block import Block, Chains
 from sampler.centering import centering_field
 from sampler.cost import Diagnostics, Meter, tree_depth
 from sampler.model import Floats, Spins
 from sampler.parameters import IsingBlockParameters, RejectionParameters
-from sampler.rgd import Proposal, factorize, rgd_proposal
+from sampler.remainder import remainder_values
+from sampler.rgd import Proposal, rgd_proposal
 
 
 def ising_rejection(
     block: Block, current: Spins, parameters: IsingBlockParameters, rng: np.random.Generator, meter: Meter
 ) -> tuple[Spins, Diagnostics]:
     """Resample each chain's block, with the Ising model of its b, A and centering field as the proposal."""
-    interaction = factorize(block.quadratic, meter)
+    interaction = rgd.factorize(block.quadratic, meter)
     centering = centering_field(
         block, rgd_proposal(interaction, parameters.centering_rgd_steps, rng), parameters, meter
     )

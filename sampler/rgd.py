@@ -1,6 +1,5 @@
 """Restricted Gaussian dynamics for the Ising model exp(y'Ay / 2 + <h, y>): the paper's Algorithm 3."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -10,6 +9,9 @@ from sampler.block import Chains
 from sampler.compiled import compiled
 from sampler.cost import Meter, tree_depth
 from sampler.model import Floats
+
+MARGIN = 1e-11  # of the width, added to the shift so that rounding leaves J positive definite
+NOISE = 2**15  # random numbers drawn at once
 
 # (field of each chain, the chains wanted, copies, meter) -> independent spins of shape (len(chains), copies, s)
 Proposal = Callable[[Floats, Chains, int, Meter], Floats]
@@ -27,16 +29,11 @@ class Interaction:
 def factorize(quadratic: Floats, meter: Meter) -> Interaction:
     """RGD needs J positive semidefinite, and A has a zero diagonal. On the cube a shift changes no law."""
     size = quadratic.shape[-1]
-    eigenvalues, vectors = np.linalg.eigh(quadratic)
+    eigenvalues = np.linalg.eigvalsh(quadratic)
+    width = eigenvalues[:, -1] - eigenvalues[:, 0]
+    matrix = quadratic + (MARGIN * width + 1e-300 - eigenvalues[:, 0])[:, None, None] * np.eye(size)
     meter.stage(size**3, tree_depth(size) ** 2)
-    shift = diagonal_shift(eigenvalues)
-    root = np.sqrt(np.maximum(eigenvalues + shift[:, None], 0))[:, :, None] * vectors.swapaxes(1, 2)
-    matrix = quadratic + shift[:, None, None] * np.eye(size)
-    return Interaction(matrix, np.ascontiguousarray(root), eigenvalues[:, -1] - eigenvalues[:, 0])
-
-
-def diagonal_shift(eigenvalues: Floats) -> Floats:
-    return -eigenvalues[:, 0]
+    return Interaction(matrix, np.asarray(np.linalg.cholesky(matrix, upper=True), np.float64), width)
 
 
 def rgd(
@@ -50,11 +47,19 @@ def rgd(
 ) -> Floats:
     """Advance `start` (len(chains), copies, s) by `steps`, with independent noise. Charged for one copy.
 
+    `chains` must ascend.
     A step draws g ~ N(y, J^-1), then y from the product measure with field h + Jg. It needs no inverse,
     since Jg = Jy + root' z for a standard normal z.
     """
-    spins = start.copy()
-    _advance(interaction.matrix, interaction.root, field, chains, spins, steps, rng)
+    spins, (count, copies, size) = start.copy(), start.shape
+    root = interaction.root if count == len(field) else interaction.root[chains]
+    together = max(1, NOISE // spins.size)
+    for done in range(0, steps, together):
+        normal, uniform = _noise((count, min(together, steps - done) * copies, size), rng)
+        drive = normal @ root  # all of a spin's field but Jy, less the threshold that it has to pass
+        with np.errstate(divide="ignore"):
+            drive -= np.arctanh(uniform, out=uniform)
+        _advance(interaction.matrix, field, chains, spins, drive)
     meter.read(steps * 2 * field.shape[1] ** 2, rounds=steps)
     return spins
 
@@ -69,19 +74,22 @@ def rgd_proposal(interaction: Interaction, steps: int, rng: np.random.Generator)
 
 
 @compiled
-def _advance(
-    matrix: Floats, root: Floats, field: Floats, chains: Chains, spins: Floats, steps: int, rng: np.random.Generator
-) -> None:
-    size = field.shape[1]
-    tilt = np.empty(size)
+def _noise(shape: tuple[int, int, int], rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Compiled, the generator's normals come a third faster."""
+    return rng.standard_normal(shape), rng.uniform(-1, 1, shape)
+
+
+@compiled
+def _advance(matrix: Floats, field: Floats, chains: Chains, spins: Floats, drive: Floats) -> None:
+    copies, size = spins.shape[1:]
+    pull = np.empty(size)
     for row, chain in enumerate(chains):
-        for copy in range(spins.shape[1]):
-            for _ in range(steps):
-                for i in range(size):
-                    tilt[i] = field[chain, i]
+        for move in range(drive.shape[1]):
+            copy = move % copies
+            for i in range(size):
+                total = field[chain, i] + drive[row, move, i]
                 for j in range(size):
-                    spin, noise = spins[row, copy, j], rng.standard_normal()
-                    for i in range(size):
-                        tilt[i] += matrix[chain, j, i] * spin + root[chain, j, i] * noise
-                for i in range(size):
-                    spins[row, copy, i] = math.copysign(1.0, 1 - rng.random() * (1 + math.exp(-2 * tilt[i])))
+                    total += matrix[chain, i, j] * spins[row, copy, j]
+                pull[i] = total
+            for i in range(size):
+                spins[row, copy, i] = 1.0 if pull[i] > 0 else -1.0

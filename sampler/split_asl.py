@@ -16,7 +16,7 @@ from sampler.cost import Diagnostics, Meter, Sample, tree_depth
 from sampler.model import Floats, Model, Seed, Spins
 from sampler.parameters import SplitParameters
 from sampler.picard_asl import integrate, swept_signs
-from sampler.polynomial import coupling_gradient
+from sampler.polynomial import WIDE_TILE, coupling_gradient
 from sampler.tap_amp import onsager, own_overlap
 
 
@@ -29,7 +29,9 @@ def sample_split_asl(
         noise = brownian_increments(model.n, chains, parameters, rng, meter)
         return swept_signs(split_sweeps(model, noise, overlaps, parameters, meter), meter)
 
-    return run_in_chunks(sample_chunk, model.n, draws, 80 * model.n * len(overlaps), rng, progress)
+    return run_in_chunks(
+        sample_chunk, model.n, draws, 80 * model.n * len(overlaps), rng, progress, -(-WIDE_TILE // len(overlaps))
+    )
 
 
 def split_sweeps(

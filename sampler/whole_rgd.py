@@ -28,7 +28,7 @@ def sample_rgd(
         meter.step(parameters.steps)
         return signs(spins[0]), Diagnostics(width=float(interaction.width[0]))
 
-    return run_in_chunks(sample_chunk, model.n, draws, 32 * model.n * max(1, model.n // 16), rng, progress)
+    return run_in_chunks(sample_chunk, model.n, draws, 256 * model.n, rng, progress)
 
 
 def require_pairwise(model: Model) -> None:

@@ -39,6 +39,11 @@ class Record:
         return fragment(self)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Written(Record):
+    path: str
+
+
 def command_line(name: str, arguments: Iterable[str], **options: object) -> str:
     """A list repeats its option, a mapping repeats it with KEY=VALUE, and None leaves it out."""
     words = ["pspin", name, *arguments]

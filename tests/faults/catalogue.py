@@ -75,6 +75,13 @@ def sticky(draws):
     return draws[np.maximum.accumulate(np.where(kept, 0, np.arange(len(draws))))]
 
 
+def unshifted(factorize, quadratic, meter):
+    """A is used as it is, and its negative eigenvalues are dropped from the root."""
+    values, vectors = np.linalg.eigh(quadratic)
+    root = np.sqrt(np.maximum(values, 0))[:, :, None] * vectors.swapaxes(1, 2)
+    return replace(factorize(quadratic, meter), matrix=quadratic, root=np.ascontiguousarray(root))
+
+
 def fresh_noise(integrate, means, noise, time_step):
     rng = np.random.default_rng(np.abs(np.array([means.sum(), noise.sum()])).view(np.uint64))
     return integrate(means, rng.normal(0, math.sqrt(time_step), noise.shape), time_step)
@@ -108,14 +115,7 @@ FAULTS = [
         8000,
         {"block_size": 3, "steps": 3, "rgd_steps": 15, "rejection_constant": 6},
     ),
-    Fault(
-        "RGD without its shift",
-        "ising-block",
-        MIXED8,
-        0.01,
-        inside(rgd, "diagonal_shift", lambda shift, values: 0 * shift(values)),
-        2000,
-    ),
+    Fault("RGD without its shift", "ising-block", MIXED8, 0.01, inside(rgd, "factorize", unshifted), 2000),
     Fault(
         "too few steps", "glauber", MIXED12, 1e-3, around(parameters=lambda p: replace(p, steps=p.steps // 10)), 128_000
     ),

@@ -7,7 +7,7 @@ from scipy.special import logsumexp, softmax
 
 import oracle
 from oracle import enumeration
-from oracle.cube import indices_of, spins_of
+from oracle.cube import draw_indices, indices_of, spins_of
 from oracle.distances import wasserstein
 from oracle.tilted import rounded_law, rounding_bound
 from sampler import model_from_terms, random_model
@@ -79,6 +79,11 @@ def test_exact_draws_follow_the_law_in_each_half_of_the_run(slabs):
     draws = oracle.exact_draws(oracle.enumerate_gibbs(model), 200_000, 0)
     assert fits(draws[:100_000], oracle.probabilities(model))
     assert fits(draws[100_000:], oracle.probabilities(model))
+
+
+def test_a_few_draws_at_a_time_follow_the_law_too():
+    law, rng = oracle.probabilities(random_model(10, MIXTURE, 0.8)), np.random.default_rng(0)
+    assert fits(spins_of(np.concatenate([draw_indices(law, 3, rng) for _ in range(10_000)]), 10), law)
 
 
 def test_a_tilt_that_fights_a_cold_model_does_not_underflow():

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sampler import InputError, gradient, hamiltonian, model_from_terms, random_model, restrict
-from sampler.block import mean_remainder_gradient, remainder_values
 from sampler.cost import Meter
+from sampler.remainder import mean_remainder_gradient, remainder_values
 from tests.support import MIXTURE, cube, models, plain_hamiltonian, terms_of
 
 rngs = st.integers(0, 2**32).map(np.random.default_rng)
@@ -50,7 +50,7 @@ def test_a_block_decomposes_h_up_to_a_constant(model, rng):
 @given(models(least=4), rngs)
 def test_the_remainders_mean_gradient_is_the_mean_difference(model, rng):
     block = restrict(model, rng.choice([-1, 1], (1, model.n)), [[0, 1, 2, 3]])
-    spins, own = rng.choice([-1.0, 1.0], (1, 5, 4)), np.eye(4, dtype=bool)[:, None, :]
+    spins, own = rng.choice([-1.0, 1.0], (1, 70, 4)), np.eye(4, dtype=bool)[:, None, :]
     up, down = (remainder_values(block, np.zeros(4, int), np.where(own, spin, spins), Meter()) for spin in (1, -1))
     assert mean_remainder_gradient(block, spins, Meter())[0] == pytest.approx((up - down).mean(axis=1) / 2, abs=1e-12)
 

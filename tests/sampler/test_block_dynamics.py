@@ -16,10 +16,10 @@ from sampler import (
     sample_ising_block,
     sk_model,
 )
-from sampler.block import remainder_values
 from sampler.centering import centering_field
 from sampler.cost import Meter
 from sampler.ising_block import random_blocks
+from sampler.remainder import remainder_values
 from sampler.rgd import factorize, rgd, rgd_proposal
 from tests.support import MIXTURE, cube, fits, golden_model, means_agree
 

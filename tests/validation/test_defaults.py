@@ -26,7 +26,7 @@ MIXTURES = [
 def test_the_defaults_are_certified_across_the_grid(betas, field, epsilon):
     for n, seed in ((8, 0), (8, 1), (10, 0), (10, 1)):
         model = random_model(n, betas, field, seed)
-        for name in ("ising-block", "glauber"):
+        for name in ("ising-block", "product-block", "glauber"):
             certificate = certificate_for(model, configure(name, model, epsilon, {}).parameters, silent)
             assert certificate.budget[0].value <= epsilon / 2
             assert certificate.upper <= epsilon

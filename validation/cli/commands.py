@@ -1,7 +1,5 @@
 """Each command parses its options, calls one public function, and shows the record that comes back."""
 
-import contextlib
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -88,6 +86,39 @@ def exact(model: "Instance | None", as_json: Json = False) -> None:
 
 
 @app.command()
+@takes_model
+def audit(
+    model: "Instance | None",
+    source: Annotated[
+        str, typer.Argument(metavar="DRAWS_FILE|FILE.py:FUNCTION", help="Draws, or a function of (model, draws, rng).")
+    ],
+    metric: Annotated[str, typer.Option(metavar="tv|w2", help="The distance.")] = "tv",
+    epsilon: Epsilon = None,
+    draws: Annotated[int | None, typer.Option(metavar="N", help="Draws to ask of a function.")] = None,
+    alpha: Alpha = 0.001,
+    seed: Seed = 0,
+    report: Report = None,
+    as_json: Json = False,
+    details: Details = False,
+) -> None:
+    """Judge anyone's sampler, and name the likely cause of a failure."""
+    given = {"source": source, "metric": metric, "epsilon": epsilon, "draws": draws, "alpha": alpha, "seed": seed}
+    _run(validation.audit, as_json, details, report, model=options.required(model), **given)
+
+
+@app.command()
+@takes_model
+def save(
+    model: "Instance | None",
+    out: Annotated[Path, typer.Option(metavar="FILE", help="A name that ends in .npz, or any other for text.")],
+    as_json: Json = False,
+) -> None:
+    """Write a model to a file, for a sampler outside Python to read."""
+    validation.save_model(options.required(model).model, out)
+    _wrote("save", out, as_json)
+
+
+@app.command()
 def rounds(
     beta: options.Betas = None,
     epsilon: Annotated[float, typer.Option(metavar="E", help="The accuracy in TV at which chains are matched.")] = 0.05,
@@ -110,6 +141,25 @@ def claims(
 ) -> None:
     """Check the paper's quantitative statements."""
     _run(validation.claims, as_json, True, report, model=model, alpha=alpha, seed=seed)
+
+
+@app.command()
+def sweep(
+    file: Annotated[Path, typer.Argument(metavar="FILE.toml", help="The grid.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="For the cells, results.csv and the report.")],
+    jobs: Annotated[
+        int | None, typer.Option(metavar="N", help="Local processes; one for each core by default.")
+    ] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Count the cells and estimate the memory.")] = False,
+    report: Report = None,
+    as_json: Json = False,
+    details: Details = False,
+) -> None:
+    """Check every cell of a grid of regimes; the same command resumes it."""
+    _run(
+        validation.sweep, as_json, details, report, file=file, out=out, jobs=jobs, scheduler=scheduler, dry_run=dry_run
+    )
 
 
 @app.command()
@@ -143,11 +193,17 @@ def rebuild(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Where to write; the file's folder by default.")
     ] = None,
+    as_json: Json = False,
 ) -> None:
     """Rebuild a page from its JSON, without running again."""
-    from validation.display.view import inert
+    _wrote("report", validation.write_report(validation.load_report(file), out or file.parent), as_json)
 
-    print(inert(f"Wrote {validation.write_report(validation.load_report(file), out or file.parent)}"))
+
+def _wrote(kind: str, path: Path, as_json: bool) -> None:
+    from validation.display.view import inert
+    from validation.record import Written
+
+    print(Written(kind=kind, command=None, path=str(path)).to_json() if as_json else inert(f"Wrote {path}"))
 
 
 def _run(
@@ -157,14 +213,14 @@ def _run(
     report: Path | None = None,
     **arguments: Any,
 ) -> None:
-    from validation.display.terminal import progress_bar, show
+    from validation.display.terminal import output_to_stderr, progress_bar, show
     from validation.display.view import inert
     from validation.display.views import view_of
     from validation.formats.files import require_folder_possible
 
     if report:
         require_folder_possible(report)
-    with contextlib.redirect_stdout(sys.stderr):  # a user's sampler may print
+    with output_to_stderr():
         record = function(**arguments, track=progress_bar)
     if as_json:
         print(record.to_json())

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from validation.cli.commands import app
+from validation.siblings import claim_siblings
 
 BAD_INPUT = 2
 INTERNAL_ERROR = 4  # Python's own code for a crash is 1, which a script would take for a verdict
@@ -13,6 +14,7 @@ INTERNAL_ERROR = 4  # Python's own code for a crash is 1, which a script would t
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     try:
+        claim_siblings()
         app(arguments, prog_name="pspin")
     except Exception as error:
         sys.exit(_explain(error))

@@ -15,7 +15,7 @@ def check_view(report: CheckReport) -> View:
     )
     lead = verdicts_section(report.results)
     sections = [section for result in report.results for section in _sections(result, report.model.n)]
-    lead.parts.insert(2, key)
+    lead.parts[2:2] = [key, *report.notes]
     return View(f"pspin {report.kind}", report.verdict, [lead], [*sections, model_section(report.model)])
 
 
@@ -31,7 +31,21 @@ def verdicts_section(results: Sequence[Result]) -> Section:
         ("sampler", "draws", "steps", "rounds", "depth", "work", "distance from"),
         [(r.sampler, number(r.draws), *_costs(r), r.basis) for r in results],
     )
-    return Section("Verdicts", [verdicts, costs, *(f"{r.sampler}: {reason}" for r in results for reason in r.reasons)])
+    return Section("Verdicts", [verdicts, costs, *(f"{r.sampler}: {said}" for r in results for said in _sentences(r))])
+
+
+def _sentences(result: Result) -> list[str]:
+    said = [*(f"Likely cause: {cause}" for cause in result.diagnosis), *result.reasons]
+    return [*said, *_temperature(result)] if result.verdict == "fail" or not result.cost else said
+
+
+def _temperature(result: Result) -> list[str]:
+    if not (fit := result.temperature) or fit.factor is None:
+        return []
+    ends = ", ".join("unbounded" if end is None else f"{end:.4g}" for end in (fit.lower, fit.upper))
+    return [
+        f"Effective inverse temperature: {fit.factor:.4g} times the model's, in [{ends}] (estimate, by {fit.method})."
+    ]
 
 
 def interval(result: Result) -> str:
@@ -40,7 +54,9 @@ def interval(result: Result) -> str:
 
 def _costs(result: Result) -> tuple[str, ...]:
     cost = result.cost
-    return tuple(map(number, (cost.steps, cost.rounds, cost.depth, cost.work) if cost else (None,) * 4))
+    if not cost:
+        return "-", "-" if result.reported_rounds is None else f"{result.reported_rounds:,} (its own count)", "-", "-"
+    return tuple(map(number, (cost.steps, cost.rounds, cost.depth, cost.work)))
 
 
 def _sections(result: Result, n: int) -> list[Section]:
@@ -110,12 +126,8 @@ def _tests(result: Result, n: int) -> list[str | Table]:
         f"Against {result.tested_against}, allowing {result.tolerance:.2g} in TV; "
         f"each at level {result.tests[0].level:.2g}.",
     ]
-    if (fit := result.temperature) and fit.factor is not None:
-        ends = ", ".join("unbounded" if end is None else f"{end:.4g}" for end in (fit.lower, fit.upper))
-        parts.append(
-            f"Effective inverse temperature: {fit.factor:.4g} times the model's, in [{ends}] "
-            f"(estimate, by {fit.method})."
-        )
+    if result.verdict != "fail" and result.cost:
+        parts += _temperature(result)
     if result.energy_deficit:
         exactly = "The mean of H falls short by" if n <= MAX_STREAMED_SITES else "A heat-bath sweep raises H by"
         parts.append(f"{exactly} {_with_error(result.energy_deficit)} (estimate, with its standard error).")

@@ -43,7 +43,7 @@ def rounds_view(report: RoundsReport) -> View:
     ]
     key = (
         f"Powers of n, estimated with 95% intervals, for {mixture(report.betas)}, at TV {report.epsilon:g} and W2 "
-        f"{report.w2_epsilon:g}. Steps in TV are divided by ln(n / epsilon) first; nothing else is."
+        f"{report.w2_epsilon:g}. Logarithmic factors are taken out of the steps, and out of nothing else."
     )
     table = Table(("sampler", "steps", "paper", "rounds", "depth", "work", "n"), rows)
     counts: list[tuple[str, ...]] = [
@@ -79,9 +79,12 @@ def _fitted(value: float, interval: tuple[float, float]) -> str:
 
 
 def _crossing(crossing: Crossing) -> str:
-    price, mark = f"{crossing.work_ratio:,.0f} times the work", " (extrapolated)" * crossing.extrapolated
+    price, mark = f"{float(f'{crossing.work_ratio:.2g}'):g} times the work", " (extrapolated)" * crossing.extrapolated
     if crossing.where == "never":
-        return f"ising-block never overtakes {crossing.rival}: at n = {crossing.n} it takes {crossing.rounds_ratio:.2g} times the rounds and {price}{mark}."
+        return (
+            f"ising-block never overtakes {crossing.rival}: at n = {crossing.n} "
+            f"it takes {crossing.rounds_ratio:.2g} times the rounds and {price}{mark}."
+        )
     since = "already at" if crossing.where == "below" else "from about"
     return f"ising-block takes fewer rounds than {crossing.rival} {since} n = {crossing.n}, for {price}{mark}."
 

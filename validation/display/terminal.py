@@ -1,7 +1,10 @@
 """Views and progress on a terminal."""
 
+import ctypes
+import os
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout, suppress
 
 from rich import box
 from rich.console import Console
@@ -46,6 +49,22 @@ def progress_bar(label: str, total: int) -> Iterator[Advance]:
     with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(inert(label), total=total)
         yield lambda count: bar.advance(task, count)
+
+
+@contextmanager
+def output_to_stderr() -> Iterator[None]:
+    """A user's sampler may print, from Python or from compiled code, and standard output is for the result alone."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        with suppress(OSError, TypeError, AttributeError):  # where there is no C library to ask
+            ctypes.CDLL(None).fflush(None)
+        os.dup2(kept, 1)
+        os.close(kept)
 
 
 def _table(table: Table) -> RichTable:

@@ -3,6 +3,7 @@
 from validation.display.check_view import check_view
 from validation.display.regress_view import regress_view
 from validation.display.study_views import claims_view, rounds_view
+from validation.display.sweep_view import sweep_view
 from validation.display.view import Section, Table, View, model_section, number, pairs
 from validation.exact_facts import ExactReport
 from validation.record import Record
@@ -10,6 +11,7 @@ from validation.regression.records import RegressReport
 from validation.sampling import SampleReport
 from validation.scaling.records import RoundsReport
 from validation.statements.records import ClaimsReport
+from validation.sweeps.records import SweepReport
 from validation.verdicts.results import CheckReport
 
 
@@ -23,6 +25,8 @@ def view_of(record: Record) -> View:
             return rounds_view(record)
         case ClaimsReport():
             return claims_view(record)
+        case SweepReport():
+            return sweep_view(record)
         case SampleReport():
             return _sample_view(record)
         case ExactReport():

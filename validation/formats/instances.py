@@ -5,14 +5,19 @@ from pathlib import Path
 from sampler.build import scaled
 from sampler.limits import InputError, require_number
 from sampler.model import Model
-from validation.formats import native, term_lists
-from validation.formats.arrays import ZIP_MAGIC, read_npz
-from validation.formats.files import decode, reading
+from validation.formats import matrices, native, peer_models, term_lists
+from validation.formats.arrays import NPY_MAGIC, ZIP_MAGIC, read_npy, read_npz
+from validation.formats.files import decode, json_object, reading
 from validation.formats.stated import Stated, model_of
 from validation.formats.table import read_table
 from validation.instance import Instance, Reading
 
-_CHOICES = {**term_lists.CHOICES, "format": ("terms", "gset"), "index_base": (0, 1), "both_orders": ("add", "once")}
+_CHOICES = {
+    **term_lists.CHOICES,
+    "format": ("terms", "gset", "matrix"),
+    "index_base": (0, 1),
+    "both_orders": ("add", "once"),
+}
 
 
 def load_instance(
@@ -45,7 +50,7 @@ def load_instance(
             arguments += [f"--{name.replace('_', '-')}", str(value)]
     require_number("the inverse temperature", inverse_temperature, 0)
     with reading(Path(path)) as data:
-        stated = _read(data, format, index_base, both_orders)
+        stated = _read(data, format, vartype, index_base, both_orders)
         convention, vartype, notes = _settled(stated, convention, vartype)
         if index_base not in (None, stated.index_base):
             raise InputError(f"--index-base {index_base} does not apply to the {stated.format} format")
@@ -62,11 +67,21 @@ def save_model(model: Model, path: str | Path) -> None:
     (native.write_npz if Path(path).suffix == ".npz" else native.write_terms)(model, Path(path))
 
 
-def _read(data: bytes, format: str | None, index_base: int | None, both_orders: str | None) -> Stated:
+def _read(
+    data: bytes, format: str | None, vartype: str | None, index_base: int | None, both_orders: str | None
+) -> Stated:
     if data.startswith(ZIP_MAGIC):
         return native.from_arrays(read_npz(data))
-    table = read_table(decode(data))
+    if data.startswith(NPY_MAGIC):
+        return matrices.from_matrix(read_npy(data), vartype, both_orders)
+    if data.startswith(peer_models.BQM_MAGIC):
+        return peer_models.from_bqm_file(data)
+    if (text := decode(data)).lstrip().startswith("{"):
+        return peer_models.from_json(json_object(text))
+    table = read_table(text)
     header = term_lists.read_header(table)
+    if format == "matrix" or (format is None and not header.versioned and matrices.looks_like_matrix(table)):
+        return matrices.read_matrix(table, header, vartype, both_orders)
     if format == "gset" or (format is None and not header.convention and term_lists.looks_like_gset(table)):
         return term_lists.read_gset(table, header, both_orders)
     return term_lists.read_terms(table, header, index_base, both_orders)

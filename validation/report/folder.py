@@ -17,9 +17,11 @@ from validation.report.junit import junit_xml
 from validation.report.page import markdown, page
 from validation.report.plot import Plot
 from validation.report.study_figures import claims_plots, rounds_plots
+from validation.report.sweep_figures import sweep_plots
 from validation.sampling import SampleReport
 from validation.scaling.records import RoundsReport
 from validation.statements.records import ClaimsReport
+from validation.sweeps.records import SweepReport
 from validation.verdicts.results import CheckReport
 
 _KINDS: dict[str, type[Record]] = {
@@ -30,6 +32,7 @@ _KINDS: dict[str, type[Record]] = {
     "regress": RegressReport,
     "rounds": RoundsReport,
     "sample": SampleReport,
+    "sweep": SweepReport,
 }
 
 
@@ -73,6 +76,8 @@ def _plots(record: Record) -> Iterable[Plot]:
             return rounds_plots(record)
         case ClaimsReport():
             return claims_plots(record)
+        case SweepReport():
+            return sweep_plots(record)
         case RegressReport():
             return history_plots(record)
     return ()

@@ -117,8 +117,10 @@ def rejection_point(
         alone.stage(n, math.ceil(math.log2(n)))  # choosing the block
         rate, step, known = known.mixing_rate * refreshed(n, size), alone.total(), replace(known, n=n, block_size=size)
     cost = _times(step, math.ceil(math.log(n / epsilon) / rate))
+    # The bias is about exp(-(ln c)^2 / 4 Var psi), and Var psi grows as s^3, or as s^2 for the product proposal.
+    scaled = 1 / rate / (-math.log(budget(size))) ** (1 / 3 if ising else 1 / 2)
     return Point(
-        sampler, n, epsilon, repeat, cost, 1 / rate, not model, size, errors[size], budget(size), known.mixing_rate
+        sampler, n, epsilon, repeat, cost, scaled, not model, size, errors[size], budget(size), known.mixing_rate
     ), known
 
 

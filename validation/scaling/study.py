@@ -17,6 +17,8 @@ from validation.scaling import chains, localization
 from validation.scaling.fits import crossing_of, exponent_of
 from validation.scaling.records import Floor, Point, RoundsReport, SweepCount
 
+Task = Callable[[], list[Any]]
+
 SMALLEST_N = 32
 MOST_ORDER = 4
 MOST_REAL_COEFFICIENTS, MOST_REAL_N = 3e6, 1024
@@ -51,17 +53,17 @@ def rounds(
     real = [n for n in sizes if n <= MOST_REAL_N and math.comb(n, max(mixture)) <= MOST_REAL_COEFFICIENTS]
     at_one_n = min(EPSILON_N, real[-1])
 
-    against_n: list[Callable[[], list[Any]]] = [
+    against_n: list[Task] = [
         partial(_series, name, mixture, sizes, real, epsilon, repeat, seed)
         for name in (*REJECTION_SAMPLERS, "glauber", "metropolis-block", *LOCALIZATION_SAMPLERS)
         for repeat in range(repeats)
     ]
-    against_epsilon: list[Callable[[], list[Any]]] = [
+    against_epsilon: list[Task] = [
         partial(_series, name, mixture, [at_one_n], real, target, 0, seed, w2_target)
         for name in (*REJECTION_SAMPLERS, "glauber", "metropolis-block", *LOCALIZATION_SAMPLERS)
         for target, w2_target in zip(TV_EPSILONS, W2_EPSILONS, strict=True)
     ]
-    plan = [
+    plan: list[list[Task]] = [
         against_n,
         against_epsilon,
         [partial(_grids, mixture, seed)],
@@ -95,7 +97,7 @@ def rounds(
     )
 
 
-def _run(plan: list[list[Callable[[], list[Any]]]], track: Tracker) -> list[list[Any]]:
+def _run(plan: list[list[Task]], track: Tracker) -> list[list[Any]]:
     """Each task has its own random numbers and one thread, so the results do not depend on the cores."""
     pool, results = ThreadPoolExecutor(thread_count()), []
     with track("measuring", sum(map(len, plan))) as advance, one_blas_thread():

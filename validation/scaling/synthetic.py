@@ -21,6 +21,7 @@ from sampler.rgd import Interaction, factorize, rgd, rgd_proposal
 
 FIRST = np.zeros(1, np.int64)
 PROPOSAL_STEPS = 8  # of RGD, for the draws that measure psi: their error moves its spread by under 1%
+MODE_CHAINS, MODE_STEPS = 60, 60
 WIDEST = 0.9  # RGD is proved to mix below a spectral width of 1
 WORK = 4e10  # multiply-adds for one measurement, short of its fewest draws
 FEWEST_DRAWS, MOST_DRAWS, MOST_BLOCKS = 1500, 20_000, 24
@@ -84,21 +85,19 @@ def lemma_bias(psi: Floats, constant: float) -> float:
 
 
 def rgd_steps_for(model: Model, tolerance: float, rng: np.random.Generator) -> int:
-    """From how fast two runs on the same noise come to agree, continued down to `tolerance` in TV."""
-    interaction, field, size = interaction_of(model), model.field[None].copy(), model.n
-    runs = [
-        rgd_proposal(interaction, PROPOSAL_STEPS, rng)(field, FIRST, max(8, 40_000 // size), Meter()) for _ in range(2)
-    ]
-    apart = [float(np.mean(runs[0] != runs[1]))]
-    while apart[-1] * runs[0].size > 50 and len(apart) < 200:
-        seed = int(rng.integers(2**63))
-        runs = [rgd(interaction, field, FIRST, run, 1, np.random.default_rng(seed), Meter()) for run in runs]
-        apart.append(float(np.mean(runs[0] != runs[1])))
-    if not apart[-1] or len(apart) < 3:
-        return len(apart)
-    half = (len(apart) - 1) // 2
-    rate = max(1e-3, math.log(apart[half] / apart[-1]) / (len(apart) - 1 - half))
-    return len(apart) - 1 + max(0, math.ceil(math.log(size * apart[-1] / tolerance) / rate))
+    """From the measured autocorrelation of RGD's softest mode, the top eigenvector of A."""
+    interaction, field = interaction_of(model), model.field[None].copy()
+    softest, spins = (
+        np.linalg.eigh(interaction.matrix[0])[1][:, -1],
+        rgd_proposal(interaction, PROPOSAL_STEPS, rng)(field, FIRST, MODE_CHAINS, Meter()),
+    )
+    modes = []
+    for _ in range(MODE_STEPS):
+        spins = rgd(interaction, field, FIRST, spins, 1, rng, Meter())
+        modes.append(spins[0] @ softest)
+    centred = np.array(modes) - np.mean(modes)
+    memory = float(np.mean(centred[1:] * centred[:-1])) / max(1e-300, float(np.mean(centred**2)))
+    return math.ceil(math.log(model.n / tolerance) / -math.log(min(0.99, max(0.01, memory))))
 
 
 def _one_block(model: Model, n: int, ising: bool, draws: int, rng: np.random.Generator) -> tuple[float, float]:

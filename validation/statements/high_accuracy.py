@@ -62,7 +62,8 @@ def rgd_mixing(setting: Setting) -> Outcome:
     interaction, pairs = factorize(block.quadratic, Meter()), itertools.combinations(range(size), 2)
     if (width := float(interaction.width[0])) >= 1:
         return not_applicable(f"The block's spectral width is {width:.3g}. The theorem needs it below 1.")
-    terms = {pair: block.quadratic[0][pair] for pair in pairs} | {(i,): b for i, b in enumerate(block.linear[0])}
+    terms: dict[tuple[int, ...], float] = {pair: block.quadratic[0][pair] for pair in pairs}
+    terms |= {(site,): field for site, field in enumerate(block.linear[0])}
     law = softmax(energies(model_from_terms(size, terms)))
     spins, excess = np.tile(all_spins(size)[law.argmin()], (1, RGD_DRAWS, 1)), []
     for step in range(1, RGD_STEPS + 1):

@@ -78,7 +78,7 @@ def state_evolution(setting: Setting) -> Outcome:
     gaps, errors = np.abs(np.mean(seen, axis=0) - predicted), stats.sem(np.array(seen), axis=0)
     allowed = stats.t.isf(setting.alpha / (2 * gaps.size), INSTANCES - 1) * errors + FINITE_SIZE / n
     worst = (gaps / allowed).argmax()
-    note = f"The gap from q_k(t) of the overlap and self-overlap, k <= {ITERATIONS}. The bound is noise plus {FINITE_SIZE:g} / n."
+    note = f"The overlaps' gap from q_k(t), for k <= {ITERATIONS}. The bound is noise plus {FINITE_SIZE:g} / n."
     scope = f"{INSTANCES} planted instances with n = {n}"
     return Outcome(
         holds((gaps <= allowed).all()), note, float(gaps.flat[worst]), float(allowed.flat[worst]), "estimate", scope

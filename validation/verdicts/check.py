@@ -11,6 +11,8 @@ from sampler.limits import InputError, require_integer, require_positive
 from sampler.model import Model
 from sampler.parameters import BlockParameters, LocalizationParameters, TimeGrid
 from validation.instance import Instance, as_instance, random_instance, summarize
+from validation.outside.functions import UserSampler, load_function, names_function
+from validation.outside.judging import judge_function
 from validation.progress import Tracker, silent
 from validation.record import command_line
 from validation.samplers import Configured, Overrides, algorithm_named, configure, require_known, stream
@@ -44,7 +46,8 @@ def check(
     """Judge each sampler in its own metric. With no model, n = 8, beta_2 = 0.2 and beta_3 = 0.1.
 
     `epsilon` defaults to 0.05 in TV (0.01 above n = 16) and 0.2 in W2. `draws` defaults to what that needs, or
-    to what about 25 seconds of one core buy. An override goes to every sampler that has its name.
+    to what about 25 seconds of one core buy. An override goes to every sampler that has its name. A name of the
+    form FILE.py:FUNCTION is a user's sampler, judged in TV; with no `epsilon` it is held to be exact.
     """
     instance = random_instance() if model is None else as_instance(model)
     names = [samplers] if isinstance(samplers, str) else list(dict.fromkeys(samplers))
@@ -52,13 +55,10 @@ def check(
     if not names:
         raise InputError("name at least one sampler")
     require_run(alpha, seed, draws)
-    require_known(names, overrides)
-    runs = [configure(name, truth.model, _target(name, truth.model, epsilon), overrides) for name in names]
+    require_known([name for name in names if not names_function(name)], overrides)
+    runs = [prepare(name, truth.model, epsilon, overrides) for name in names]
     truth.require_room(draws or FEWEST_DRAWS)
-    for run in runs:
-        if isinstance(run.parameters, TimeGrid):
-            require_grid_fits(truth.model, run.parameters)
-    results = tuple(check_one(truth, run, draws, alpha / len(runs), seed) for run in runs)
+    results = tuple(check_prepared(truth, run, draws, alpha / len(runs), seed) for run in runs)
     options = {"sampler": names, "epsilon": epsilon, "draws": draws, "set": overrides, "alpha": alpha, "seed": seed}
     return CheckReport(
         kind="check",
@@ -69,6 +69,33 @@ def check(
         verdict=worst(result.verdict for result in results),
         results=results,
     )
+
+
+def prepare(
+    name: str, model: Model, epsilon: float | None, overrides: Overrides
+) -> Configured | tuple[UserSampler, Claim]:
+    """Everything that can be refused before any draw is made."""
+    if names_function(name):
+        return load_function(name), Claim(name, "tv", epsilon)
+    if epsilon is None and algorithm_named(name).metric == "tv" and model.n > MAX_TRANSPORT_SITES:
+        epsilon = LARGE_N_EPSILON
+    run = configure(name, model, epsilon, overrides)
+    if isinstance(run.parameters, TimeGrid):
+        require_grid_fits(model, run.parameters)
+    return run
+
+
+def check_prepared(
+    truth: Truth,
+    run: Configured | tuple[UserSampler, Claim],
+    draws: int | None,
+    alpha: float,
+    seed: int,
+    brief: bool = False,
+) -> Result:
+    if isinstance(run, Configured):
+        return check_one(truth, run, draws, alpha, seed, brief)
+    return judge_function(truth, *run, draws, alpha, seed, brief)
 
 
 def require_run(alpha: float, seed: int, draws: int | None) -> None:
@@ -144,9 +171,3 @@ def default_draws(truth: Truth, claim: Claim, seconds_per_draw: float, alpha: fl
     affordable = min(SECONDS / seconds_per_draw, 2**27 / truth.model.n)
     count = max(FEWEST_CERTIFIED_DRAWS if certified else FEWEST_DRAWS, min(wanted, affordable))
     return int(float(f"{count:.2g}"))
-
-
-def _target(name: str, model: Model, epsilon: float | None) -> float | None:
-    if epsilon is None and algorithm_named(name).metric == "tv" and model.n > MAX_TRANSPORT_SITES:
-        return LARGE_N_EPSILON
-    return epsilon

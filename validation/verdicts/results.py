@@ -150,6 +150,8 @@ class Result:
     mean_hamiltonian: Estimate | None
     energy_deficit: Estimate | None
     energy_histogram: EnergyHistogram
+    diagnosis: tuple[str, ...] = ()
+    reported_rounds: int | None = None
     planted: Planted | None = None
     certificate: Certified | None = None
     localization: Localization | None = None
@@ -172,6 +174,7 @@ class CheckReport(Record):
     alpha: float
     verdict: Verdict
     results: tuple[Result, ...]
+    notes: tuple[str, ...] = ()
 
     @property
     def exit_code(self) -> int:

@@ -32,6 +32,10 @@ class Reference:
     law: Floats | None
 
 
+def judging_bytes(n: int, draws: int) -> int:
+    return (BYTES_PER_STATE << n if n <= MAX_TABLE_SITES else 0) + draws * (3 * n + BYTES_PER_DRAW)
+
+
 class Truth:
     def __init__(self, model: Model, track: Tracker = silent) -> None:
         self.model, self.track = model, track
@@ -40,10 +44,8 @@ class Truth:
 
     def require_room(self, draws: int) -> None:
         model = self.model
-        tables = BYTES_PER_STATE * 2**model.n if self.has_table else 0
         neighbourhoods = 0 if self.has_moments else sum(t.sites.size * (32 + 8 * t.order) for t in model.terms)
-        size = tables + neighbourhoods + draws * (3 * model.n + BYTES_PER_DRAW)
-        require_memory(f"judging {draws:,} draws at n = {model.n}", size)
+        require_memory(f"judging {draws:,} draws at n = {model.n}", neighbourhoods + judging_bytes(model.n, draws))
 
     def has_distance(self, metric: Metric) -> bool:
         return self.has_table if metric == "tv" else self.model.n <= MAX_TRANSPORT_SITES

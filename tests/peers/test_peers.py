@@ -1,0 +1,90 @@
+"""The real peers, as their users call them: `tox -e peers`."""
+
+import json
+
+import dimod
+import numpy as np
+import openjij
+import pytest
+from dwave.samplers import SimulatedAnnealingSampler, TreeDecompositionSampler
+from hypothesis import given
+from scipy.special import logsumexp
+
+from sampler import hamiltonian, random_model, sk_model
+from sampler.build import scaled
+from tests.support import FALSE_ALARM, MIXTURE, models, terms_of
+from validation import assert_samples, audit, exact, from_dimod, load_draws, load_instance, to_dimod
+
+MODEL = sk_model(12, 0.5, 0.1)
+GIBBS = {
+    "beta_schedule_type": "custom",
+    "beta_schedule": [1.0],
+    "num_sweeps_per_beta": 100,
+    "proposal_acceptance_criteria": "Gibbs",
+    "randomize_order": True,
+}
+
+
+def diagnosis(model, source, **settings):
+    (result,) = audit(model, source, **settings).results
+    assert result.verdict == "fail"
+    return result.diagnosis[0]
+
+
+@pytest.mark.parametrize("model", [MODEL, sk_model(40, 0.4)])
+def test_dwave_with_gibbs_updates_is_clean(model):
+    assert assert_samples(model, SimulatedAnnealingSampler(), options=GIBBS, alpha=FALSE_ALARM).verdict == "consistent"
+
+
+def test_dwaves_tree_sampler_is_clean():
+    options = {"beta": 1.0, "marginals": False}
+    assert assert_samples(MODEL, TreeDecompositionSampler(), options=options, alpha=FALSE_ALARM).verdict == "consistent"
+
+
+def test_dwaves_default_schedule_anneals():
+    assert "annealed rather than sampled" in diagnosis(MODEL, SimulatedAnnealingSampler(), draws=2000)
+
+
+def test_h_passed_as_an_energy_flips_the_sign():
+    samples = SimulatedAnnealingSampler().sample(to_dimod(scaled(MODEL, -1)), num_reads=10_000, seed=0, **GIBBS)
+    assert "sign is flipped" in diagnosis(MODEL, samples)
+
+
+def test_openjij_given_a_model_object_and_a_seed_repeats_one_read():
+    model = random_model(10, MIXTURE)
+    polynomial = openjij.BinaryPolynomialModel(dict(to_dimod(model)), "SPIN")
+    samples = openjij.SASampler().sample_hubo(
+        polynomial, beta_min=1.0, beta_max=1.0, num_sweeps=50, num_reads=500, seed=1
+    )
+    assert "All 500 draws are identical: is every read given the same seed?" in diagnosis(model, samples)
+
+
+@given(models())
+def test_a_model_goes_to_dimod_and_back(model):
+    states, converted = np.random.default_rng(0).choice([-1, 1], (5, model.n)), to_dimod(model)
+    assert converted.energies((states, range(model.n))) == pytest.approx(-hamiltonian(model, states), abs=1e-11)
+    assert terms_of(from_dimod(converted).model) == pytest.approx(terms_of(model))
+
+
+@pytest.mark.parametrize("vartype", ["SPIN", "BINARY"])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_labelled_models_and_draws_survive_dimods_own_files(vartype, dtype, tmp_path):
+    labels = ["b", ("a", 1), 7, "x10", "x2"]
+    bqm = dimod.BQM(dimod.generators.gnp_random_bqm(labels, 0.8, vartype, random_state=0), dtype=dtype)
+    log_z = logsumexp(-dimod.ExactSolver().sample(bqm).record.energy.astype(float))
+    (tmp_path / "m.json").write_text(json.dumps(bqm.to_serializable()))
+    (tmp_path / "m.bqm").write_bytes(bqm.to_file().read())
+    (tmp_path / "old.bqm").write_bytes(bqm.to_file(version=1).read())
+    samples = (
+        TreeDecompositionSampler()
+        .sample(dimod.BQM(bqm, dtype=np.float64), num_reads=5000, beta=1.0, seed=0)
+        .aggregate()
+    )
+    (tmp_path / "s.json").write_text(
+        json.dumps(dimod.SampleSet(samples.record, samples.variables, {}, vartype).to_serializable())
+    )
+    for instance in (from_dimod(bqm), *(load_instance(tmp_path / name) for name in ("m.json", "m.bqm", "old.bqm"))):
+        assert exact(instance).log_z == pytest.approx(log_z, abs=1e-5)
+        assert len(load_draws(tmp_path / "s.json", 5, instance.labels).spins) == 5000
+        for source in (samples, tmp_path / "s.json"):
+            assert_samples(instance, source, alpha=FALSE_ALARM)

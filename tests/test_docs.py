@@ -1,0 +1,63 @@
+"""The docs' examples run. In a `console` block, each line after a command must appear in its output."""
+
+import doctest
+import re
+import shlex
+
+import pytest
+from typer.main import get_command
+
+import oracle
+import sampler
+import validation
+from tests.support import ROOT, pspin
+from validation.cli.commands import app
+from validation.sweeps.grid import PARAMETERS
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n)?```(\w*)\n(.*?)```", re.DOTALL)
+
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def run_console(text):
+    for example in text.split("$ pspin ")[1:]:
+        command, *expected = example.splitlines()
+        outcome = pspin(command)
+        assert outcome.code in ((0, 1) if expected else (0,)), outcome.err
+        for line in expected:
+            pattern = ".*".join(re.escape(" ".join(part.split())) for part in line.split("..."))
+            assert re.search(pattern, re.sub(" +", " ", outcome.out)), line
+
+
+@each_page
+def test_the_examples_run_as_shown(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for file, language, text in BLOCK.findall(page.read_text()):
+        if file:
+            (tmp_path / file).write_text(text)
+        elif language == "console":
+            run_console(text)
+        elif language == "pycon":
+            examples = doctest.DocTestParser().get_doctest(text, {}, page.name, None, None)
+            assert doctest.DocTestRunner().run(examples).failed == 0
+        elif language == "sh":  # too slow to run here, but their options must exist
+            for line in re.findall(r"^pspin .*", text, re.MULTILINE):
+                _, name, *words = shlex.split(line, comments=True)
+                assert get_command(app).commands[name].make_context(name, words).params
+
+
+@each_page
+def test_links_and_named_tests_exist(page):
+    tests = "".join(path.read_text() for path in (ROOT / "tests").rglob("test_*.py"))
+    assert not [link for link in re.findall(r"\]\(([^)#]+)", page.read_text()) if not (page.parent / link).exists()]
+    assert not [name for name in re.findall(r"`(test_\w+)`", page.read_text()) if f"def {name}(" not in tests]
+
+
+def test_every_public_name_and_parameter_is_documented():
+    text = "".join(page.read_text() for page in PAGES)
+    names = [name for package in (sampler, oracle, validation) for name in package.__all__ if getattr(package, name)]
+    listed = [
+        name for name in (*names, *PARAMETERS) if not name.startswith("sample_") and not name.endswith("_defaults")
+    ]
+    assert not [name for name in listed if f"`{name}`" not in text]

@@ -1,0 +1,84 @@
+import json
+import re
+
+import pytest
+
+from tests.support import DATA, assert_refused, golden_model, pspin, same_model
+from validation import check, load_draws, load_instance, load_report, random_instance, write_report
+
+HOSTILE = "<img src=x onerror=alert(1)>$\\frac{$|.txt"
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("report")
+    (folder / HOSTILE).write_bytes((DATA / "sk6.txt").read_bytes())
+    assert pspin("check --draws 2000 --instance", folder / HOSTILE, "--report", folder / "out").code == 3
+    return folder / "out"
+
+
+def test_the_page_leads_with_verdicts_and_ends_with_the_command(folder):
+    page = (folder / "index.html").read_text()
+    marks = ["<h2>Verdicts", "<figure>", ": parameters", "<pre>pspin check --instance", "numpy "]
+    assert sorted(marks, key=page.index) == marks
+    assert {source[:5] for source in re.findall(r'(?:src|href)="([^"]*)', page)} == {"data:"}
+
+
+def test_each_figure_is_saved_for_papers(folder):
+    names = {"intervals-tv", "intervals-w2", "mixing-1", "sweeps-2", "energies-1", "energies-2"}
+    assert {path.name for path in (folder / "figures").iterdir()} == {
+        f"{name}.{kind}" for name in names for kind in ("svg", "pdf")
+    }
+
+
+def test_a_page_is_rebuilt_from_its_json_byte_for_byte(folder, tmp_path):
+    assert pspin("report", folder / "report.json", "--out", tmp_path).code == 0
+    for name in ("index.html", "report.json", "summary.md", "figures/mixing-1.pdf"):
+        assert (tmp_path / name).read_bytes() == (folder / name).read_bytes()
+
+
+def test_a_name_that_holds_markup_stays_text(folder, tmp_path):
+    (tmp_path / HOSTILE).write_text("1 1 1\n1 -1 1\n")
+    assert pspin("audit --n 3", tmp_path / HOSTILE, "--report", tmp_path).code == 0
+    for path in (folder / "index.html", tmp_path / "index.html", tmp_path / "summary.md"):
+        assert "&lt;img src=x" in path.read_text()
+        assert "<img src=x" not in path.read_text()
+    assert "\\|.txt" in (tmp_path / "summary.md").read_text()
+
+
+def test_in_a_notebook_a_result_is_a_table():
+    report = check(random_instance(4), "glauber", draws=2000)
+    for shown in (report, report.results[0]):
+        assert re.search(r"<table>.*glauber.*pass", shown._repr_html_(), re.DOTALL)
+        assert "<html" not in shown._repr_html_()
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [({"schema": 2}, "upgrade pspin"), ({"kind": "other"}, "kind is 'other'"), ({"alpha": "x"}, "damaged at alpha")],
+)
+def test_a_report_that_cannot_be_read_says_why(change, cause, folder, tmp_path):
+    (tmp_path / "r.json").write_text(json.dumps(json.loads((folder / "report.json").read_text()) | change))
+    assert_refused(pspin("report", tmp_path / "r.json"), cause)
+
+
+def test_a_folder_that_cannot_be_made_is_refused_before_the_work(tmp_path):
+    (tmp_path / "file").touch()
+    assert_refused(pspin("check --report", tmp_path / "file" / "out"), "not a folder")
+
+
+@pytest.mark.parametrize("path", sorted((DATA / "stored").glob("report-*.json")), ids=lambda path: path.name)
+def test_every_stored_report_opens_whole(path, tmp_path):
+    def within(old, new):
+        if isinstance(old, dict):
+            return all(key in new and within(value, new[key]) for key, value in old.items())
+        return len(old) == len(new) and all(map(within, old, new)) if isinstance(old, list) else old == new
+
+    write_report(load_report(path), tmp_path)
+    assert within(json.loads(path.read_text()), json.loads((tmp_path / "report.json").read_text()))
+
+
+def test_the_stored_instances_and_draws_open():
+    for name in ("instance-1.npz", "instance-1.txt"):
+        assert same_model(load_instance(DATA / "stored" / name).model, golden_model("field7"))
+    assert load_draws(DATA / "stored" / "draws-1.npy", 7).spins.shape == (5, 7)

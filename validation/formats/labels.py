@@ -1,0 +1,55 @@
+"""Variables' labels, and the sites that they stand for."""
+
+import re
+from collections.abc import Sequence
+
+from sampler.limits import InputError
+
+_NUMBERED = re.compile(r"(\D*)(\d{1,9})(\D*)", re.ASCII)
+
+
+def label_text(label: object) -> str:
+    """JSON turns a tuple into a list; both get the spelling that a CSV header has."""
+    return str(_tuples(label))
+
+
+def sites_for(labels: Sequence[object]) -> tuple[list[int], tuple[str, ...] | None]:
+    """The site of each of a model's variables, and each site's label.
+
+    Labels 0 to n - 1 are the sites themselves. Other whole numbers are put in order, and the rest keep theirs.
+    """
+    texts = [label_text(label) for label in labels]
+    if len(set(texts)) < len(texts):
+        raise InputError("two variables have the same label")
+    numbered = all(text.isascii() and text.isdecimal() and len(text) < 19 for text in texts)
+    ordered = sorted(texts, key=int) if numbered else texts
+    site = {text: index for index, text in enumerate(ordered)}
+    return [site[text] for text in texts], None if ordered == list(map(str, range(len(texts)))) else tuple(ordered)
+
+
+def column_order(columns: Sequence[str], labels: Sequence[str] | None, n: int) -> list[int] | None:
+    """For each site, the column that holds it; None if the names say nothing of sites.
+
+    Besides the model's own labels, any numbered names will do: x0, x1, ... or s1, s2, ...
+    """
+    if len(columns) != n:
+        return None
+    place = {name: index for index, name in enumerate(columns)}
+    if labels and set(labels) == set(place):
+        return [place[label] for label in labels]
+    parts = [_NUMBERED.fullmatch(name) for name in columns]
+    if not all(parts) or len({(part[1], part[3]) for part in parts if part}) > 1:
+        return None
+    number = {int(part[2]): index for index, part in enumerate(parts) if part}
+    for base in (0,) if labels else (0, 1):
+        if set(number) == set(range(base, base + n)):
+            return [number[base + site] for site in range(n)]
+    return None
+
+
+def is_numbered(columns: Sequence[str]) -> bool:
+    return all(_NUMBERED.fullmatch(name) for name in columns)
+
+
+def _tuples(label: object) -> object:
+    return tuple(map(_tuples, label)) if isinstance(label, list | tuple) else label

@@ -1,0 +1,1 @@
+"""Other people's samplers: their draws, their functions, and dimod."""

@@ -1,0 +1,1 @@
+"""`pspin sweep`: a grid of checks that can be stopped, extended and spread over machines."""

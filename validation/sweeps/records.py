@@ -1,0 +1,118 @@
+"""A cell of a sweep, its row in the table, and the sweep's record."""
+
+import hashlib
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from validation.record import Record
+
+
+@dataclass(frozen=True, eq=False)
+class Attachment:
+    """A file that travels with its cells, so that a worker needs no shared disk. `name` is as the user wrote it."""
+
+    name: str
+    path: Path
+    content: bytes
+    digest: str
+    options: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """The model is `instance` at inverse temperature `scale`, or else disorder with `scale` times `betas`."""
+
+    n: int
+    betas: dict[int, float]
+    scale: float
+    field: float
+    disorder_seed: int | None
+    instance: Attachment | None
+    sampler: str
+    function: Attachment | None
+    overrides: dict[str, float | str]
+    epsilon: float | None
+    draws: int | None
+    alpha: float
+    seed: int
+
+    @property
+    def mixture(self) -> dict[int, float]:
+        return {
+            order: float(f"{self.scale * beta:.14g}") for order, beta in sorted(self.betas.items()) if self.scale * beta
+        }
+
+    def identity(self) -> str:
+        """What the cell means, however the file spelled it. Its seed comes from this alone."""
+        model = (
+            [self.instance.digest, self.instance.options, self.scale]
+            if self.instance
+            else [self.n, self.mixture, self.field, self.disorder_seed]
+        )
+        overrides = {name: value if isinstance(value, str) else float(value) for name, value in self.overrides.items()}
+        sampler = self.sampler.rpartition(":")[2]
+        return json.dumps([model, sampler, overrides, self.epsilon, self.draws, self.alpha, self.seed], sort_keys=True)
+
+    def key(self, code: str) -> str:
+        return hashlib.sha256(
+            f"{self.identity()} {code} {self.function and self.function.digest}".encode()
+        ).hexdigest()[:32]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Found:
+    """What running a cell found. With the verdict "error" there is only `error`."""
+
+    verdict: str
+    metric: str | None = None
+    epsilon: float | None = None
+    draws: int | None = None
+    lower: float | None = None
+    upper: float | None = None
+    basis: str | None = None
+    coins: float | None = None
+    noise_floor: float | None = None
+    temperature_factor: float | None = None
+    steps: int | None = None
+    rounds: int | None = None
+    depth: int | None = None
+    work: int | None = None
+    seconds: float | None = None
+    error: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Row:
+    """`axes` are the cell's place in the grid, and `mixture` its betas after scaling."""
+
+    key: str
+    axes: dict[str, int | float | str | None]
+    mixture: dict[int, float]
+    found: Found
+
+
+@dataclass(frozen=True, kw_only=True)
+class SweepReport(Record):
+    """Each cell runs at `cell_alpha`, so some verdict in the sweep is wrong with chance at most `alpha`.
+
+    `computed`, `reused` and `errors` add up to `cells`, except in a dry run, which computes none.
+    """
+
+    out: str
+    code: str
+    seed: int
+    cells: int
+    computed: int
+    reused: int
+    errors: int
+    cell_alpha: float
+    alpha: float
+    peak_memory_bytes: int
+    dry_run: bool
+    rows: tuple[Row, ...]
+
+    @property
+    def exit_code(self) -> int:
+        return int(self.errors > 0)
