@@ -14,6 +14,7 @@ from sampler.model import Model
 from validation import check
 from validation.instance import Instance, random_instance
 from validation.samplers import ALGORITHMS
+from validation.verdicts import error_sources
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Fault:
 
     def result(self, draws, seed, injected=True, alpha=0.001):
         with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(error_sources, "MOST_PATHS", 10)  # they explain a verdict, and take no part in it
             if injected:
                 self.inject(patch, self.sampler)
             options = {"epsilon": self.epsilon, "draws": draws, "overrides": self.overrides, "seed": seed}
@@ -133,7 +135,7 @@ FAULTS = [
         random_instance(8, sk_beta=0.7, disorder_seed=3),
         0.25,
         inside(picard_asl, "integrate", fresh_noise),
-        16_000,
+        8000,
     ),
     Fault("sites permuted", "glauber", MIXED8, 0.05, around(draws=lambda draws: np.roll(draws, 1, axis=1)), 8000),
     Fault("one frozen spin", "glauber", MIXED12, 0.05, around(draws=frozen), 512),

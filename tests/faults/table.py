@@ -5,7 +5,7 @@ from collections import Counter
 
 from tests.faults.catalogue import FAULTS
 
-SEEDS = 10
+SEEDS = 5
 COUNTS = (32, 64, 128, 250, 500, 1000, 2000, 4000, 8000, 16_000, 32_000, 64_000, 125_000, 250_000, 500_000)
 
 

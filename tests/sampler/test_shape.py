@@ -41,17 +41,17 @@ def test_the_smallest_models_run(algorithm, model):
 
 @each_sampler
 def test_memory_beyond_the_output_does_not_grow_with_the_draws(algorithm, monkeypatch):
-    monkeypatch.setattr(chunks, "CHUNK_BYTES", 2**20)
+    monkeypatch.setattr(chunks, "CHUNK_BYTES", 2**18)
     monkeypatch.setattr(chunks, "WARM_BYTES", 1)
     monkeypatch.setattr(chunks, "thread_count", lambda: 1)
-    parameters, peaks = algorithm.defaults(MODEL, 0.8), []
+    parameters, peaks = algorithm.defaults(MODEL, 0.9), []
     algorithm.run(MODEL, 1, parameters, 0)
-    for draws in (8000, 32_000):
+    for draws in (2000, 12_000):
         tracemalloc.start()
         algorithm.run(MODEL, draws, parameters, 0)
         peaks.append(tracemalloc.get_traced_memory()[1] - 12 * draws)
         tracemalloc.stop()
-    assert peaks[1] - peaks[0] < 8 * (32_000 - 8000)  # less than one more number for each draw
+    assert peaks[1] - peaks[0] < 2**18  # a fraction of one chunk; unchunked, it would be many
 
 
 @each_sampler

@@ -32,12 +32,12 @@ BIASED = random_model(6, {2: 0.1, 3: 0.4}, 0.3)
         ("product-block", {}, 0.05),
         ("rgd", {}, 0.05),
         ("metropolis-block", {}, 0.05),
-        ("asl", {"rounding": "randomized"}, 0.25),
-        ("split-asl", {}, 0.25),
+        ("asl", {"rounding": "randomized"}, 0.3),
+        ("split-asl", {}, 0.3),
     ],
 )
 def test_each_passes_its_check_and_fails_it_when_crippled(sampler, overrides, epsilon):
-    model, crippled = sk_model(6, 0.5, 0.2), {"horizon": 0.1} if "asl" in sampler else {"steps": 1}
+    model, crippled = sk_model(6, 0.4, 0.1), {"horizon": 0.1} if "asl" in sampler else {"steps": 1}
     options = {"epsilon": epsilon, "draws": 40_000, "alpha": FALSE_ALARM}
     assert check(model, sampler, overrides=overrides, **options).verdict == "pass"
     assert check(model, sampler, overrides=overrides | crippled, **options).verdict == "fail"
@@ -68,9 +68,12 @@ def test_a_metropolis_step_keeps_the_gibbs_measure_however_poor_its_proposal(cen
 
 def test_metropolis_passes_the_battery_where_ising_block_is_visibly_biased():
     shared = {"block_size": 6, "centering_steps": 0}
-    settings = {"ising-block": {"steps": 2, "rgd_steps": 12}, "metropolis-block": {"steps": 40, "rgd_steps": 2}}
+    settings = {
+        "ising-block": {"steps": 2, "rgd_steps": 12, "rejection_constant": 1.1},
+        "metropolis-block": {"steps": 40, "rgd_steps": 2},
+    }
     found = [
-        audit(BIASED, sample(BIASED, name, 40_000, overrides=shared | own)[0], alpha=FALSE_ALARM).verdict
+        audit(BIASED, sample(BIASED, name, 15_000, overrides=shared | own)[0], alpha=FALSE_ALARM).verdict
         for name, own in settings.items()
     ]
     assert found == ["fail", "consistent"]

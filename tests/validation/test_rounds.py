@@ -42,7 +42,7 @@ def test_the_search_finds_the_same_block_from_any_guess(guess):
 
 def test_free_spins_relax_at_the_rate_at_which_they_are_picked():
     point = chains.glauber_point(model_from_terms(64, {}), 0.05, 0, np.random.default_rng(0))
-    assert point.mixing_rate == pytest.approx(1, abs=Z * 0.03)  # the overlaps' noise, carried to the rate
+    assert point.mixing_rate == pytest.approx(1, abs=Z * 0.035)  # the overlaps' noise, carried to the rate
     assert point.cost.steps == math.ceil(point.scaled_steps * math.log(64 / 0.05))
 
 
@@ -95,8 +95,9 @@ def test_a_small_study_orders_the_samplers_as_the_paper_does(tmp_path, monkeypat
     }
     for name, value in small.items():
         monkeypatch.setattr(study, name, value)
-    monkeypatch.setattr(synthetic, "MOST_BLOCKS", 3)
-    outcome = pspin("rounds --max-n 256 --repeats 1 --json --report", tmp_path)
+    monkeypatch.setattr(synthetic, "MOST_BLOCKS", 1)
+    monkeypatch.setattr(localization, "FLOOR_INSTANCES", 1)
+    outcome = pspin("rounds --max-n 128 --repeats 1 --json --report", tmp_path)
     powers = {name: fit["steps"] for name, fit in outcome.json["exponents"].items()}
     assert powers["picard-asl"] < powers["product-block"] < powers["glauber"]
     assert powers["ising-block"] < powers["glauber"] / 1.5

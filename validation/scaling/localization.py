@@ -19,7 +19,7 @@ from validation.verdicts.error_sources import tap_fixed_point, tap_floor
 from validation.verdicts.truth import Truth
 
 AGREEMENT = 0.025  # of y_T / T, in the root mean square: an eighth of the default epsilon
-SPINS = 1024  # over all paths
+SPINS = 768  # over all paths
 MOST_SWEEPS = 200
 FLOOR_INSTANCES, FLOOR_PATHS = 4, 1500
 

@@ -5,13 +5,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sampler.defaults import glauber_defaults
 from sampler.glauber import sample_glauber
 from sampler.model import Model, Spins
+from sampler.parameters import GlauberParameters
 
 Advance = Callable[[Spins], Spins]
 
-SPINS = 40_000  # over all chains, so that the overlap's noise is about 0.005
+SPINS = 20_000  # over all chains, so that the overlap's noise is about 0.007
+WARM_UP = 4  # sweeps of Glauber dynamics; the rate is read well after the start, so it need not be exact
 START, END = 0.7, 0.15  # the overlaps between which the rate is read
 MOST_MOVES = 300
 
@@ -21,7 +22,7 @@ def relaxation_rate(model: Model, advance: Advance, rng: np.random.Generator) ->
 
     The overlap that a chain keeps for ever, through nonzero means, is read off an independent chain and removed.
     """
-    start = sample_glauber(model, max(16, SPINS // model.n), glauber_defaults(model, 0.1), rng).draws
+    start = sample_glauber(model, max(16, SPINS // model.n), GlauberParameters(steps=WARM_UP * model.n), rng).draws
     lasting = float(np.mean(start * np.roll(start, 1, axis=0)))
     states, overlaps = start.copy(), [1.0]
     while overlaps[-1] > END and len(overlaps) <= MOST_MOVES:

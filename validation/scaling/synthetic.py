@@ -23,8 +23,8 @@ FIRST = np.zeros(1, np.int64)
 PROPOSAL_STEPS = 8  # of RGD, for the draws that measure psi: their error moves its spread by under 1%
 MODE_CHAINS, MODE_STEPS = 60, 60
 WIDEST = 0.9  # RGD is proved to mix below a spectral width of 1
-WORK = 4e10  # multiply-adds for one measurement, short of its fewest draws
-FEWEST_DRAWS, MOST_DRAWS, MOST_BLOCKS = 1500, 20_000, 24
+WORK = 1.5e10  # multiply-adds for one measurement, short of its fewest draws
+FEWEST_DRAWS, MOST_DRAWS, MOST_BLOCKS = 1500, 20_000, 12
 
 
 @dataclass(frozen=True)
