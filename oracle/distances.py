@@ -42,6 +42,8 @@ def wasserstein(first: Floats, second: Floats) -> float:
 
 
 def normalized_w2(hamming: float, n: int) -> float:
+    if math.isnan(hamming):  # clamping would turn it into a distance of zero
+        raise TransportError("a transport cost is not a number")
     return 2 * math.sqrt(min(1.0, max(0.0, hamming) / n))
 
 

@@ -78,7 +78,12 @@ def random_instance(
 def as_instance(model: Model | Instance) -> Instance:
     if not isinstance(model, Model | Instance):
         raise InputError(f"expected a Model or an Instance; got {type(model).__name__}")
-    return model if isinstance(model, Instance) else Instance(model)
+    instance = model if isinstance(model, Instance) else Instance(model)
+    if not all(
+        np.isfinite(values).all() for values in (instance.model.field, *(t.values for t in instance.model.terms))
+    ):
+        raise InputError("the model has a coefficient that is not a finite number")
+    return instance
 
 
 def summarize(instance: Instance) -> ModelSummary:

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from sampler import chunks, picard_asl, rejection, rgd, tap_amp
+from sampler import chunks, picard_asl, product_block, rejection, rgd, tap_amp
 from sampler.build import scaled
 from sampler.model import Model
 from validation import check
@@ -136,6 +136,29 @@ FAULTS = [
         0.25,
         inside(picard_asl, "integrate", fresh_noise),
         8000,
+    ),
+    Fault(
+        "one trial in place of L", "ising-block", MIXED8, 1e-6, around(parameters=lambda p: replace(p, trials=1)), 128
+    ),
+    Fault(
+        "RGD cut to half its steps",
+        "ising-block",
+        MIXED8,
+        0.01,
+        around(parameters=lambda p: replace(p, rgd_steps=p.rgd_steps // 2)),
+        128,
+    ),
+    Fault(
+        "pairs 3% weak in the product sampler's psi",
+        "product-block",
+        MIXED8,
+        0.01,
+        inside(
+            product_block,
+            "pairs_in_remainder",
+            lambda move, block: move(replace(block, quadratic=0.97 * block.quadratic)),
+        ),
+        128,
     ),
     Fault("sites permuted", "glauber", MIXED8, 0.05, around(draws=lambda draws: np.roll(draws, 1, axis=1)), 8000),
     Fault("one frozen spin", "glauber", MIXED12, 0.05, around(draws=frozen), 512),

@@ -171,6 +171,12 @@ def test_with_no_distance_to_measure_a_right_sampler_is_consistent(n):
     assert "would catch a temperature error of about" in result.reasons[0]
 
 
+def test_a_sampler_is_not_blamed_for_planted_instances_unlike_the_given_one():
+    triples = model_from_terms(60, {(3 * i, 3 * i + 1, 3 * i + 2): 4.0 for i in range(20)})
+    result = one(triples, "glauber", draws=500, overrides={"steps": 4800})
+    assert (result.verdict, result.planted, result.reasons[-1]) == ("consistent", None, planted.NOT_PLANTED)
+
+
 def test_past_enumeration_picard_is_measured_and_not_failed_for_its_deficit():
     result = one(sk_model(128, 0.3), "picard-asl", draws=2000, epsilon=0.3)
     assert result.verdict == "consistent"

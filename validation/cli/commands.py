@@ -123,7 +123,7 @@ def rounds(
     beta: options.Betas = None,
     epsilon: Annotated[float, typer.Option(metavar="E", help="The accuracy in TV at which chains are matched.")] = 0.05,
     max_n: Annotated[int, typer.Option(metavar="N", help="The largest n.")] = 4096,
-    repeats: Annotated[int, typer.Option(metavar="K", help="Instances at each n.")] = 3,
+    repeats: Annotated[int, typer.Option(metavar="K", help="Instances at each n.")] = 2,
     seed: Seed = 0,
     report: Report = None,
     as_json: Json = False,

@@ -58,7 +58,8 @@ def judge_function(
     if [test.name for test in result.tests if test.rejected] == ["planted ranks"]:
         said = "It fails only on planted instances: does it ignore the model that it is given, or miss distant modes?"
         result = replace(result, diagnosis=(said,))
-    return replace(result, planted=on_planted, reported_rounds=rounds)
+    skipped = () if brief or truth.has_table or on_planted else (planted.NOT_PLANTED,)
+    return replace(result, reasons=(*result.reasons, *skipped), planted=on_planted, reported_rounds=rounds)
 
 
 def _default_draws(truth: Truth, claim: Claim, alpha: float) -> int:

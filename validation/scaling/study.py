@@ -24,7 +24,7 @@ MOST_ORDER = 4
 MOST_REAL_COEFFICIENTS, MOST_REAL_N = 3e6, 1024
 REJECTION_SAMPLERS = ("ising-block", "product-block")
 LOCALIZATION_SAMPLERS = ("picard-asl", "split-asl", "asl")
-TV_EPSILONS, W2_EPSILONS, EPSILON_N = (0.1, 0.01, 0.001), (0.4, 0.2, 0.1), 128
+TV_EPSILONS, W2_EPSILONS, EPSILON_N = (0.1, 0.01, 0.001), (0.4, 0.2, 0.1), 64
 GRIDS = ((2.0, 40), (4.0, 40), (8.0, 20), (8.0, 40), (8.0, 80), (8.0, 160), (16.0, 80))  # horizon, K
 FLOOR_SIZES, FLOOR_SCALES = (6, 9, 12), (0.5, 1.0, 2.0)
 
@@ -34,7 +34,7 @@ def rounds(
     *,
     epsilon: float = DEFAULT_EPSILON["tv"],
     max_n: int = 4096,
-    repeats: int = 3,
+    repeats: int = 2,
     seed: int = 0,
     track: Tracker = silent,
 ) -> RoundsReport:

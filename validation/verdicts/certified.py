@@ -4,12 +4,10 @@ import math
 
 from oracle.block_chain import mixing_curve
 from oracle.certificate import Certificate, Rejection, certify, obstacle
-from sampler.cost import Sample
 from sampler.model import Model
 from sampler.parameters import GlauberParameters, IsingBlockParameters, RejectionParameters
 from validation.progress import Tracker
-from validation.verdicts.conformance import UpdateWatcher
-from validation.verdicts.results import Certified, Finding, Mixing
+from validation.verdicts.results import Certified, Mixing
 from validation.verdicts.truth import Truth
 
 LONGEST_CURVE = 5000
@@ -25,19 +23,6 @@ def certificate_for(model: Model, parameters: object, track: Tracker) -> Certifi
         return reason
     with track("certificate", steps) as advance:
         return certify(model, size, steps, rejection, advance)
-
-
-def conformance(
-    certificate: Certificate | None, steps: int, sample: Sample, watcher: UpdateWatcher | None
-) -> list[Finding]:
-    """Tests that the run was the algorithm as stated, beyond those on its draws."""
-    ran, draws = sample.cost.steps, len(sample.draws)
-    findings = [Finding("step count", float(ran == steps), f"{ran:,} steps ran, of the {steps:,} asked for")]
-    if watcher:
-        findings.append(watcher.algebra(steps, draws))
-        if certificate and certificate.follows_exact_updates:
-            findings.append(watcher.energy(steps, draws, certificate.slack))
-    return findings
 
 
 def describe(

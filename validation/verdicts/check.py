@@ -9,7 +9,7 @@ from oracle.distances import MAX_TRANSPORT_SITES
 from sampler.asl import require_grid_fits
 from sampler.limits import InputError, require_integer, require_positive
 from sampler.model import Model
-from sampler.parameters import BlockParameters, LocalizationParameters, TimeGrid
+from sampler.parameters import BlockParameters, LocalizationParameters, ProductBlockParameters, TimeGrid
 from validation.instance import Instance, as_instance, random_instance, summarize
 from validation.outside.functions import UserSampler, load_function, names_function
 from validation.outside.judging import judge_function
@@ -17,7 +17,7 @@ from validation.progress import Tracker, silent
 from validation.record import command_line
 from validation.samplers import Configured, Overrides, algorithm_named, configure, require_known, stream
 from validation.verdicts import certified, planted
-from validation.verdicts.conformance import UpdateWatcher
+from validation.verdicts.conformance import UpdateWatcher, conformance
 from validation.verdicts.error_sources import advice, error_sources
 from validation.verdicts.judge import DEFAULT_ALPHA, FEWEST_CERTIFIED_DRAWS, Claim, judge
 from validation.verdicts.results import CheckReport, Result, worst
@@ -113,18 +113,14 @@ def check_one(truth: Truth, run: Configured, draws: int | None, alpha: float, se
     attempt = certified.certificate_for(model, run.parameters, truth.track)
     certificate = attempt if isinstance(attempt, Certificate) else None
     draws = draws or default_draws(truth, claim, run.seconds(model), alpha, certificate is not None)
-    watcher = (
-        UpdateWatcher(truth.energies)
-        if isinstance(run.parameters, BlockParameters) and model.n <= MAX_CERTIFIED_SITES
-        else None
-    )
+    watcher = None
+    if isinstance(run.parameters, BlockParameters) and model.n <= MAX_CERTIFIED_SITES:
+        watcher = UpdateWatcher(truth.energies, isinstance(run.parameters, ProductBlockParameters))
     with truth.track(run.name, draws) as advance:
         sample = run.run(model, draws, stream(seed, run.name), advance, **({"watch": watcher} if watcher else {}))
 
     rng, on_planted = stream(seed, run.name, "judge"), None
-    more_tests = (
-        certified.conformance(certificate, run.parameters.steps, sample, watcher) if certificate or watcher else []
-    )
+    more_tests = conformance(certificate, run.parameters, sample, watcher)
     localized = run.parameters if isinstance(run.parameters, LocalizationParameters) else None
     if not (brief or truth.has_table) and (instances := planted.instance_count(model, run.seconds(model))):
         runs = planted.run_planted(model, lambda *args: run.run(*args).draws, instances, localized, rng, truth.track)
@@ -142,7 +138,7 @@ def check_one(truth: Truth, run: Configured, draws: int | None, alpha: float, se
     if isinstance(attempt, str) and model.n <= MAX_CERTIFIED_SITES:
         reasons.append(f"No certificate: {attempt}.")
     if not (brief or truth.has_table or on_planted):
-        reasons.append("No planted instances: dense disorder of this size is too large to make many times.")
+        reasons.append(planted.NOT_PLANTED)
     if certificate:
         used = result.basis == "certificate"
         result = replace(

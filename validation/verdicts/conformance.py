@@ -1,4 +1,4 @@
-"""Ties a run of block dynamics to its algorithm by watching every block update as it happens.
+"""Ties a chain's run to its algorithm, by its counts and by watching every block update as it happens.
 
 The final draws hold one sample for each chain; the updates hold one for each step, and their algebra can be
 checked exactly.
@@ -9,12 +9,15 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import bdtrc, logsumexp, softmax
+from scipy.stats import binom
 
+from oracle.certificate import Certificate
 from oracle.cube import all_spins, indices_of
-from sampler import rejection, rgd
+from sampler import product_block, rejection, rgd
 from sampler.block import Block
-from sampler.cost import Meter
+from sampler.cost import Meter, Sample
 from sampler.model import Floats, Spins
+from sampler.parameters import BlockParameters, GlauberParameters, IsingBlockParameters, RejectionParameters
 from validation.verdicts.battery import POWER_QUANTILE
 from validation.verdicts.results import Finding
 
@@ -24,14 +27,40 @@ ALGEBRA_TOLERANCE = 1e-10  # relative to the size of H; rounding stays some five
 STRAY_CHANCE = 1e-12  # that more chains than allowed for stray from the exact ones
 
 
+def conformance(
+    certificate: Certificate | None, parameters: object, sample: Sample, watcher: "UpdateWatcher | None"
+) -> list[Finding]:
+    """Tests that a chain ran as its parameters say, beyond those on its draws."""
+    if not isinstance(parameters, BlockParameters | GlauberParameters):
+        return []
+    steps, draws = parameters.steps, len(sample.draws)
+    counted, stated, unit = sample.cost.steps, steps, "steps"
+    if counted == stated and isinstance(parameters, IsingBlockParameters):
+        each = 2 + parameters.rgd_steps + parameters.centering_steps * (parameters.centering_rgd_steps + 1)
+        counted, stated, unit = sample.cost.rounds, steps * each, "rounds"
+    findings = [Finding("step count", float(counted >= stated), f"{counted:,} {unit} ran, of the {stated:,} asked for")]
+    if isinstance(parameters, RejectionParameters):
+        # A trial succeeds with at least this chance, whatever its proposals' law.
+        chance = (1 - min(0.5, 1 / parameters.rejection_constant)) ** parameters.trials
+        failures = round((sample.diagnostics.failures or 0) * draws)
+        words = f"{failures:,} updates ended in FAILURE, where at most {chance * steps * draws:.2g} are expected"
+        findings.append(Finding("FAILURE count", float(binom.sf(failures - 1, steps * draws, chance)), words))
+    if watcher:
+        findings.append(watcher.algebra(steps, draws))
+        if certificate and certificate.follows_exact_updates:
+            findings.append(watcher.energy(steps, draws, certificate.slack))
+    return findings
+
+
 class UpdateWatcher:
     """Called from the sampler's threads. It only appends, and sums exactly, so their order does not matter."""
 
-    def __init__(self, energies: Floats) -> None:
-        self._energies = energies
+    def __init__(self, energies: Floats, product_proposal: bool = False) -> None:
+        self._energies, self._product = energies, product_proposal
         self._seen: list[tuple[int, float, float, float]] = []
 
     def __call__(self, states: Spins, sites: NDArray[np.int64], block: Block) -> None:
+        block = product_block.pairs_in_remainder(block) if self._product else block
         spins, size = all_spins(sites.shape[1]), max(PROBED_CHAINS, BATCH >> sites.shape[1])
         for start in range(0, len(states), size):
             current, inside = (
@@ -60,12 +89,12 @@ class UpdateWatcher:
         """For exact updates, H less its conditional mean sums to a martingale: Freedman's inequality."""
         total, variance = (math.fsum(seen[k] for seen in self._seen) for k in (1, 2))
         spread, strays = float(np.ptp(self._energies)), self._stray_updates(steps, draws, slack)
-        if variance < 1e-200 or spread < 1e-100:
+        if spread < 1e-100:
             return Finding("block updates", 1.0, "no block had a choice of energies")
         excess, most_variance = abs(total) / spread - 2 * strays, variance / spread**2 + strays / 4
         rates = 2.0 ** -np.arange(0, max(1, steps * draws).bit_length() / 2 + 1)
         evidence = float(logsumexp(rates * excess - (np.expm1(rates) - rates) * most_variance)) - math.log(len(rates))
-        detail = f"the updates run at {1 + total / variance:.4f} times the model's inverse temperature"
+        detail = f"the updates run at {1 + total / max(variance, 1e-200):.5g} times the model's inverse temperature"
         return Finding("block updates", min(1.0, 2 * math.exp(-max(0.0, evidence)) + STRAY_CHANCE), detail)
 
     def resolution(self, steps: int, draws: int, slack: float, level: float) -> float:

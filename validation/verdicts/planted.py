@@ -12,7 +12,7 @@ from oracle.planting import plant
 from sampler.build import random_model
 from sampler.cost import Meter
 from sampler.mixture import asymptotic_overlap
-from sampler.model import Floats, Model, Spins
+from sampler.model import Floats, Model, Spins, coefficient_scale
 from sampler.parameters import LocalizationParameters
 from sampler.tap_amp import tap_amp
 from validation.progress import Tracker
@@ -25,6 +25,8 @@ MOST_INSTANCES = 200
 FEWEST_INSTANCES = 8
 MOST_COEFFICIENTS = 10**7
 SECONDS = 12.0
+OUTLIER = 8  # standard deviations, for a coefficient or for their mean
+NOT_PLANTED = "No planted instances: they need dense disorder of mean zero, with at most 10^7 coefficients."
 TIMES = np.array([0.25, 0.5, 1.0, 2.0, 4.0])
 
 
@@ -41,12 +43,25 @@ class PlantedRuns:
 
 
 def instance_count(model: Model, seconds_per_draw: float) -> int:
-    """As many as the time allows; none if dense disorder of this size is too large to make again and again."""
+    """As many as the time allows; none if they are too large to make again and again, or unlike the model."""
     coefficients = sum(math.comb(model.n, order) for order in model.betas)
-    if coefficients > MOST_COEFFICIENTS:
+    if coefficients > MOST_COEFFICIENTS or not _looks_like_disorder(model):
         return 0
     each = 0.02 + 1.5e-7 * coefficients + 2 * DRAWS * seconds_per_draw
     return max(FEWEST_INSTANCES, min(MOST_INSTANCES, int(SECONDS / each)))
+
+
+def _looks_like_disorder(model: Model) -> bool:
+    """A sampler that is right on a sparse graph or a ferromagnet need not be on a spin glass of the same variance."""
+    for terms in model.terms:
+        count, scale = (
+            math.comb(model.n, terms.order),
+            coefficient_scale(model.n, terms.order, model.betas.get(terms.order, 0)),
+        )
+        largest = max(float(np.abs(terms.values).max()), abs(float(terms.values.sum())) / math.sqrt(count))
+        if len(terms.values) < 0.9 * count or largest > OUTLIER * scale:
+            return False
+    return True
 
 
 def run_planted(
