@@ -5,6 +5,7 @@ import itertools
 import math
 import tomllib
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from validation.formats.files import decode, reading
 from validation.formats.instances import load_instance
 from validation.instance import DEFAULT_BETAS, DEFAULT_SITES
 from validation.outside.functions import function_file, names_function
-from validation.samplers import ALGORITHMS, DIAMETER, algorithm_named, configure, require_known, unknown
+from validation.samplers import ALGORITHMS, DIAMETER, Metric, algorithm_named, configure, require_known, unknown
 from validation.sweeps.records import Attachment, Cell
 from validation.verdicts.check import PAPER_SAMPLERS, require_run
 from validation.verdicts.judge import DEFAULT_ALPHA
@@ -56,8 +57,8 @@ def _cells(settings: dict[str, Any], folder: Path) -> Iterator[Cell]:
     }
     samplers = _axis(settings, "samplers", list(PAPER_SAMPLERS), _check_sampler)
     require_known([name for name in samplers if not names_function(name)], dict.fromkeys(parameters, 0))
-    epsilons = _axis(settings, "epsilon", [None], _check_epsilon)
-    draws = _axis(settings, "draws", [None], lambda key, value: require_integer(key, value, 1, 10**15))
+    epsilons = _axis(settings, "epsilon", [None], partial(_check_by_metric, require_positive))
+    draws = _axis(settings, "draws", [None], partial(_check_by_metric, partial(require_integer, least=1, most=10**15)))
     scales = _axis(settings, "scale", [1.0], lambda key, value: require_number(key, value, 0, 1e50))
     alpha, shares, seed = (
         settings.get("alpha", DEFAULT_ALPHA),
@@ -74,6 +75,7 @@ def _cells(settings: dict[str, Any], folder: Path) -> Iterator[Cell]:
     runs = [run for name in samplers for run in _runs(name, parameters, epsilons, folder)]
     for (n, betas, field, disorder_seed, instance), scale, run, many in itertools.product(models, scales, runs, draws):
         name, function, overrides, epsilon = run
+        many = _for_sampler(name, many)
         yield Cell(
             n,
             betas,
@@ -123,17 +125,22 @@ def _runs(
         if is_function
         else {key: values for key, values in parameters.items() if key in algorithm_named(name).parameter_names}
     )
-    metric, stand_in = "tv" if is_function else algorithm_named(name).metric, Model(np.zeros(10**5), (), {})
+    stand_in = Model(np.zeros(10**5), (), {})
     for entry, values in itertools.product(epsilons, itertools.product(*own.values())):
-        epsilon, overrides = (
-            entry.get(metric) if isinstance(entry, dict) else entry,
-            dict(zip(own, values, strict=True)),
-        )
+        epsilon, overrides = (_for_sampler(name, entry), dict(zip(own, values, strict=True)))
         if epsilon is not None:
-            require_positive(f"epsilon for {name}", epsilon, DIAMETER["tv" if metric == "tv" else "w2"])
+            require_positive(f"epsilon for {name}", epsilon, DIAMETER[_metric(name)])
         if not is_function:
             configure(name, stand_in, epsilon, overrides)
         yield name, function, overrides, None if epsilon is None else float(epsilon)
+
+
+def _metric(name: str) -> Metric:
+    return "tv" if names_function(name) else algorithm_named(name).metric
+
+
+def _for_sampler(name: str, entry: Any) -> Any:
+    return entry.get(_metric(name)) if isinstance(entry, dict) else entry
 
 
 def _instance(entry: Any, folder: Path) -> tuple[int, dict[int, float], float, None, Attachment]:
@@ -181,11 +188,12 @@ def _check_sampler(key: str, name: Any) -> None:
         raise InputError(f"each of {key} is a name or FILE.py:FUNCTION; got {name!r}")
 
 
-def _check_epsilon(key: str, value: Any) -> None:
+def _check_by_metric(check: Callable[[str, Any], None], key: str, value: Any) -> None:
+    """One value, or a table such as {tv = 0.01, w2 = 0.2}."""
     if isinstance(value, dict):
         _require_keys(value, tuple(DIAMETER))
     for entry in value.values() if isinstance(value, dict) else [value]:
-        require_positive(key, entry)
+        check(key, entry)
 
 
 def _require_keys(table: dict[str, Any], known: tuple[str, ...]) -> None:
