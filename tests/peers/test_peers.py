@@ -52,7 +52,9 @@ def test_h_passed_as_an_energy_flips_the_sign():
 
 def test_openjij_given_a_model_object_and_a_seed_repeats_one_read():
     model = random_model(10, MIXTURE)
-    polynomial = openjij.BinaryPolynomialModel(dict(to_dimod(model)), "SPIN")
+    polynomial = openjij.BinaryPolynomialModel(
+        {tuple(sites): value for sites, value in to_dimod(model).items()}, "SPIN"
+    )
     samples = openjij.SASampler().sample_hubo(
         polynomial, beta_min=1.0, beta_max=1.0, num_sweeps=50, num_reads=500, seed=1
     )

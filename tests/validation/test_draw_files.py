@@ -47,6 +47,7 @@ def test_columns_are_matched_by_label_across_packed_words():
         ("0,1,2\n1,0,0\n0,1,1\n0,1,1\n1,1,0\n", True),
         (",2,0,1\n0,0,1,0\n1,1,0,1\n2,1,0,1\n3,0,1,1\n", True),
         ("s3\ts1\ts2\tenergy\n0\t1\t0\t0.5\n1\t0\t1\t2\n1\t0\t1\t2\n0\t1\t1\t3\n", True),
+        ("time,x0,x1,x2\n5,1,0,0\n6,0,1,1\n7,0,1,1\n8,1,1,0\n", True),
         ("a b c\n1 0 0\n0 1 1\n0 1 1\n1 1 0\n", True),
         ("x0,x1,x2,num_occurrences\n1,0,0,1\n0,1,1,2\n0,0,0,0\n1,1,0,1\n", False),
         ("100\n011\n011\n110\n", True),

@@ -127,6 +127,7 @@ def test_a_skipped_line_is_always_reported(load):
         ("1 3 3 0.5", "twice"),
         ("2 1 1.5", "line 4 lists this pair in the other order"),
         ("1 3", "lack its coefficient"),
+        ("#DIV/0! 3 0.5", "spreadsheet's error"),
         ("1 3 0,5", "decimal point"),
         ("# convention=energy", "once"),
     ],
@@ -140,6 +141,7 @@ def test_a_bad_line_is_named_with_its_cause(line, cause, load):
     ("content", "options", "cause"),
     [
         (b"", {}, "empty"),
+        ("0 1\n0 2\n1 2\n", {"convention": "energy"}, "edge with no coefficient"),
         ("# convention=energy\n", {}, "no row"),
         ("O 1 0.5\n1 2 0.5\n", {"convention": "energy"}, "line 1: 'O'"),
         ("0,,0.5\n1,2,0.5\n", {"convention": "energy"}, "line 1: a cell is empty"),

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sampler.limits import InputError
-from validation.formats.labels import column_order
+from validation.formats.labels import column_order, is_numbered
 from validation.formats.table import EMPTY, Table
 
 COUNT_NAMES = ("num_occurrences", "counts", "count", "occurrences")
@@ -51,11 +51,14 @@ def table_rows(table: Table, n: int, labels: Sequence[str] | None) -> Rows:
         raise table.error(first, f"the row has {width} values, where the header has {len(names)}")
     kinds = [name.lower() if not labels or name not in labels else "spin" for name in names or ["spin"] * width]
     spins = [column for column, kind in enumerate(kinds) if kind not in (*COUNT_NAMES, *OTHER_NAMES)]
+    if names and len(spins) > n:  # columns of other things may stand beside those that name every site
+        named = [column for column in spins if (names[column] in labels if labels else is_numbered([names[column]]))]
+        spins = named if column_order([names[column] for column in named], labels, n) else spins
     counted = [column for column, kind in enumerate(kinds) if kind in COUNT_NAMES]
     if len(counted) > 1:
         raise InputError("two columns hold counts")
     if names and (
-        unused := [names[k].replace(EMPTY, "") or "the index" for k, kind in enumerate(kinds) if kind in OTHER_NAMES]
+        unused := [names[k].replace(EMPTY, "") or "the index" for k in range(width) if k not in {*spins, *counted}]
     ):
         notes.append(f"these columns were not used: {', '.join(unused)}")
 

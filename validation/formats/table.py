@@ -15,6 +15,7 @@ SNIFFED_LINES = 200
 
 _NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)([ed][+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE | re.ASCII)
 _SETTING = re.compile(r"([A-Za-z][\w-]{0,30}) ?[=:] ?([^\s;\"]+)")
+_SPREADSHEET_ERROR = re.compile(r"N/A\b|DIV/0!|[A-Z]{3,7}[!?]")
 _SPELLINGS = {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u3000": " "}
 
 
@@ -69,6 +70,8 @@ def read_table(text: str) -> Table:
     for number, line in enumerate(text.split("\n"), 1):
         if "#" in line:
             line, _, comment = line.partition("#")
+            if failed := _SPREADSHEET_ERROR.match(comment):
+                raise InputError(f"line {number}: '#{failed[0]}' is a spreadsheet's error, not a number or a comment")
             if not line.strip(' \t,;"'):
                 settings += [(number, k.lower().replace("-", "_"), v.rstrip(",")) for k, v in _SETTING.findall(comment)]
         if line.strip().strip(' \t,;"'):

@@ -160,6 +160,10 @@ def _refuse_missing_coefficient(table: Table, sites: int) -> None:
     """A row that lost its coefficient still reads as a term, of one order less. Refuse the likely cases."""
     whole = [index for index, row in enumerate(table.rows) if row.rsplit(None, 1)[-1].lstrip("+-").isdecimal()]
     last = len(table.rows) - 1
+    if len(whole) > last >= 2 and all(
+        len(cells := row.split()) == 2 and float(cells[0]) < float(cells[1]) for row in table.rows
+    ):
+        raise table.error(0, "every row looks like an edge with no coefficient; if these are fields, write them as 1.0")
     widths = [len(row.split()) for row in table.rows[-2:]]
     cut = [last] if whole[-1:] == [last] and not table.ends_in_newline and widths[-1] < widths[0] else []
     for index in cut + (whole if len(whole) == 1 and last >= 3 else []):
