@@ -85,8 +85,9 @@ def _crossing(crossing: Crossing) -> str:
             f"ising-block never overtakes {crossing.rival}: at n = {crossing.n} "
             f"it takes {crossing.rounds_ratio:.2g} times the rounds and {price}{mark}."
         )
+    n = int(float(f"{crossing.n:.2g}")) if crossing.where == "within" else crossing.n
     since = "already at" if crossing.where == "below" else "from about"
-    return f"ising-block takes fewer rounds than {crossing.rival} {since} n = {crossing.n}, for {price}{mark}."
+    return f"ising-block takes fewer rounds than {crossing.rival} {since} n = {n}, for {price}{mark}."
 
 
 def _costs(points: Sequence[Point], axis: str) -> Table:

@@ -129,7 +129,7 @@ def _verdict_map(grid: Grid) -> Figure:
                 [], [], linestyle="", marker="s", color=VERDICT_COLOURS[verdict], label=f"{LETTERS[verdict]}: {verdict}"
             )
         )
-    add_legend(figure)
+    add_legend(figure, 2)
     return figure
 
 
@@ -143,7 +143,7 @@ def _value_map(grid: Grid, what: str, value_of: Callable[[Row], float | None]) -
         axes.imshow(values, "cividis", norm, origin="lower", aspect="auto", interpolation="none"), label=what
     )
     if axes.get_legend_handles_labels()[0]:
-        add_legend(figure)
+        add_legend(figure, 2)
     return figure
 
 
@@ -164,7 +164,7 @@ def _spread(grid: Grid) -> Figure:
     _ticks(axes.set_xticks, grid.xs)
     if not grid.is_plane:
         _thresholds(axes, grid)
-    add_legend(figure)
+    add_legend(figure, 2)
     return figure
 
 

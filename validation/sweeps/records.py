@@ -71,6 +71,7 @@ class Found:
     draws: int | None = None
     lower: float | None = None
     upper: float | None = None
+    plug_in: float | None = None
     basis: str | None = None
     coins: float | None = None
     noise_floor: float | None = None

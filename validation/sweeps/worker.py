@@ -78,6 +78,7 @@ def _judged(cell: Cell) -> Answer:
         )
     names = ("verdict", "metric", "epsilon", "draws", "lower", "upper", "basis", "coins", "noise_floor")
     values = {name: getattr(result, name) for name in names}
+    values["plug_in"] = result.from_draws.plug_in if result.from_draws else None
     values |= asdict(result.cost) if result.cost else {"rounds": result.reported_rounds}
     found = Found(**values, temperature_factor=result.temperature.factor if result.temperature else None)
     return found, json.dumps(asdict(replace(result, sampler=cell.sampler)), allow_nan=False)
