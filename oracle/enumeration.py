@@ -104,8 +104,8 @@ def enumerate_gibbs(model: Model, progress: Callable[[int], None] | None = None)
     return Gibbs(model, model.offset + top + math.log(total), moments, sums * np.exp(tops - top) / total)
 
 
-def exact_draws(gibbs: Gibbs, draws: int, rng: Seed = None) -> Spins:
-    """Independent draws from the Gibbs measure: a slab, then a state within it."""
+def exact_draws(gibbs: Gibbs, draws: int, rng: Seed = None, progress: Callable[[int], None] | None = None) -> Spins:
+    """Independent draws from the Gibbs measure: a slab, then a state in it. `progress` counts draws."""
     generator, slabs = np.random.default_rng(rng), _Slabs(gibbs.model, MAX_STREAMED_SITES)
     counts = generator.multinomial(draws, gibbs.slab_law / gibbs.slab_law.sum())
     parts = [np.empty(0, np.int64)]
@@ -113,4 +113,6 @@ def exact_draws(gibbs: Gibbs, draws: int, rng: Seed = None) -> Spins:
         values = slabs.energies(slab)
         values -= values.max()
         parts.append((slab << slabs.bits) + draw_indices(np.exp(values, out=values), counts[slab], generator))
+        if progress:
+            progress(int(counts[slab]))
     return spins_of(generator.permutation(np.concatenate(parts)), gibbs.model.n)

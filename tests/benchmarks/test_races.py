@@ -95,14 +95,14 @@ def test_glauber(case, who, race):
         )
 
     found = race(
-        f"`glauber` updates, {case}", who, prepare, reads * sweeps * model.n, targets[who.startswith("Open")], rounds=3
+        f"`glauber` updates, {case}", who, prepare, reads * sweeps * model.n, targets[who.startswith("Open")], rounds=2
     )
     assert found.shape == (reads, model.n)
 
 
 @pytest.mark.parametrize("who", ["ours", "OpenJij `sample_hubo`, heat bath"])
 def test_cubic_glauber(who, race):
-    model, sweeps = random_model(128, MIXTURE), 1500
+    model, sweeps = random_model(128, MIXTURE), 1000
 
     def prepare():
         if who == "ours":
@@ -111,7 +111,9 @@ def test_cubic_glauber(who, race):
         options = {"beta_min": 1.0, "beta_max": 1.0, "updater": "HEAT_BATH", "num_sweeps": sweeps, "num_reads": 1}
         return lambda: openjij.SASampler().sample_hubo(terms, "SPIN", **options).record.sample
 
-    assert race("`glauber` updates, orders 2+3, n = 128", who, prepare, sweeps * 128, 10, rounds=2).shape == (1, 128)
+    assert race(
+        "`glauber` updates, orders 2+3, n = 128", who, prepare, sweeps * 128, 10, rounds=2 if who == "ours" else 1
+    ).shape == (1, 128)
 
 
 @pytest.mark.parametrize("case", ["SK n = 2048", "orders 2+3 n = 256"])

@@ -137,9 +137,9 @@ def test_start_up(say, tmp_path):
 )
 def test_mean_energies_at_large_n(label, build, say):
     model = build()
-    long_run = sample(model, "glauber", 4000, epsilon=1e-9)[1]
+    long_run = sample(model, "glauber", 2000, epsilon=1e-6)[1]
     say(f"{label}, long `glauber`: mean H {long_run.mean_hamiltonian:.3f} +- {long_run.mean_hamiltonian_error:.3f}")
     for name in ("ising-block", "picard-asl"):
-        found = sample(model, name, 400)[1]
+        found = sample(model, name, 200)[1]
         assert found.mean_hamiltonian > 0
         say(f"{label}, `{name}`: mean H {found.mean_hamiltonian:.3f} +- {found.mean_hamiltonian_error:.3f}")

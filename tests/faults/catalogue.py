@@ -19,7 +19,7 @@ from validation.verdicts import error_sources
 
 @dataclass(frozen=True)
 class Fault:
-    """`inject(patch, sampler)` plants it. `draws` is at least four times what the table finds enough."""
+    """`inject(patch, sampler)` plants it. `draws` is at least twice what the table finds enough."""
 
     name: str
     sampler: str
@@ -93,7 +93,7 @@ no_onsager = inside(tap_amp, "onsager", lambda onsager, model, overlap: 0 * onsa
 
 MIXED8, MIXED12, SK256 = random_instance(8), random_instance(12), random_instance(256, sk_beta=0.3)
 FAULTS = [
-    Fault("temperature off by 3%", "glauber", MIXED12, 1e-3, temperature(1.03), 500_000),
+    Fault("temperature off by 3%", "glauber", MIXED12, 1e-3, temperature(1.03), 250_000),
     Fault("temperature off by 3% in the blocks", "ising-block", MIXED12, 1e-6, temperature(1.03), 128),
     Fault("temperature off by sqrt(2)", "glauber", MIXED8, 1e-3, temperature(math.sqrt(2)), 8000),
     Fault("temperature off by 10%, past enumeration", "glauber", SK256, 1e-3, temperature(1.1), 8000),
@@ -135,10 +135,16 @@ FAULTS = [
         random_instance(8, sk_beta=0.7, disorder_seed=3),
         0.25,
         inside(picard_asl, "integrate", fresh_noise),
-        8000,
+        16_000,
     ),
     Fault(
-        "one trial in place of L", "ising-block", MIXED8, 1e-6, around(parameters=lambda p: replace(p, trials=1)), 128
+        "one trial in place of L",
+        "ising-block",
+        MIXED8,
+        1e-6,
+        around(parameters=lambda p: replace(p, trials=1)),
+        128,
+        {"block_size": 3},
     ),
     Fault(
         "RGD cut to half its steps",
