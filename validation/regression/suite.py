@@ -1,7 +1,7 @@
 """The cases, and the figures measured on each."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -40,6 +40,7 @@ SAMPLERS = {
     "split-asl": (0.3, 25_000, 140_000),
 }
 LARGE_N_EPSILON = {"tv": 0.01, "w2": 0.4}  # with no distance to show, a coarse time grid buys more draws
+RANDOMIZED_TARGET = 0.3  # in a field its interval ends at its own epsilon, where the verdict would flicker
 TAP_POINTS = 256
 
 
@@ -74,6 +75,8 @@ def measure(case: Case, alpha: float, seed: int) -> Figures:
     if not truth.has_table:
         epsilon, draws = LARGE_N_EPSILON[ALGORITHMS[name].metric], large_n_draws
     run = configure(name, model, epsilon, {"rounding": rounding} if rounding else {})
+    if rounding and truth.has_table:
+        run = replace(run, epsilon=RANDOMIZED_TARGET)
     result = check_one(truth, run, draws, alpha / 2, seed, brief=True)
     assert result.cost is not None
     assert result.mean_hamiltonian is not None
