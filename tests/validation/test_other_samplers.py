@@ -38,6 +38,7 @@ BIASED = random_model(6, {2: 0.1, 3: 0.4}, 0.3)
 )
 def test_each_passes_its_check_and_fails_it_when_crippled(sampler, overrides, epsilon):
     model, crippled = sk_model(6, 0.4, 0.1), {"horizon": 0.1} if "asl" in sampler else {"steps": 1}
+    crippled |= {"block_size": 1} if "block" in sampler else {}
     options = {"epsilon": epsilon, "draws": 40_000, "alpha": FALSE_ALARM}
     assert check(model, sampler, overrides=overrides, **options).verdict == "pass"
     assert check(model, sampler, overrides=overrides | crippled, **options).verdict == "fail"
