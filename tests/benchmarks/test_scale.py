@@ -51,6 +51,7 @@ def test_against_n(name, say):
         for n in sizes:
             model = sk_model(n, 0.2)
             run = configure(name, model, None, {})
+            run.run(sk_model(n, 0.2), 1, 0)  # loads the compiled loops, on a twin whose layout is not reused
             draws = max(8, int(0.5 / run.seconds(model)))
             peaks.append(peak_megabytes(lambda: run.run(model, 8, 0)))  # noqa: B023
             found, taken = timed(lambda: run.run(model, draws, 0))  # noqa: B023
