@@ -4,32 +4,22 @@ Every sampler is called as `sample_name(model, draws, parameters, rng)` and retu
 `name_defaults(model, epsilon, **overrides)` makes its parameters.
 """
 
-from sampler.asl import sample_asl
+from sampler.baselines.glauber import glauber_defaults, sample_glauber
+from sampler.baselines.product_block import product_block_defaults, sample_product_block
+from sampler.baselines.whole_rgd import rgd_defaults, sample_rgd
 from sampler.block import restrict
 from sampler.build import model_from_terms, random_model, sk_model
-from sampler.cost import Cost, Sample
-from sampler.defaults import (
-    asl_defaults,
-    glauber_defaults,
-    ising_block_defaults,
-    metropolis_block_defaults,
-    picard_asl_defaults,
-    product_block_defaults,
-    rgd_defaults,
-    split_asl_defaults,
-)
-from sampler.glauber import sample_glauber
-from sampler.ising_block import sample_ising_block
-from sampler.limits import InputError
-from sampler.metropolis_block import sample_metropolis_block
+from sampler.high_accuracy.ising_block import ising_block_defaults, sample_ising_block
+from sampler.improved.metropolis_block import metropolis_block_defaults, sample_metropolis_block
+from sampler.improved.split_asl import sample_split_asl, split_asl_defaults
+from sampler.low_accuracy.asl import asl_defaults, sample_asl
+from sampler.low_accuracy.picard_asl import picard_asl_defaults, sample_picard_asl
 from sampler.mixture import asymptotic_overlap
 from sampler.model import Model
-from sampler.picard_asl import sample_picard_asl
 from sampler.polynomial import gradient, hamiltonian
-from sampler.product_block import sample_product_block
 from sampler.regime import regime_of
-from sampler.split_asl import sample_split_asl
-from sampler.whole_rgd import sample_rgd
+from sampler.runtime.cost import Cost, Sample
+from sampler.runtime.limits import InputError
 
 __all__ = [
     "Cost",

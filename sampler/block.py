@@ -7,12 +7,13 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sampler.build import subsets
-from sampler.compiled import compiled
-from sampler.cost import Meter
-from sampler.layout import BySite, binomials, layout_of
-from sampler.limits import InputError, require_memory
 from sampler.model import Floats, Model, Sites, Spins
+from sampler.polynomial import layout_of
+from sampler.runtime.compiled import compiled
+from sampler.runtime.cost import Meter
+from sampler.runtime.layout import BySite
+from sampler.runtime.limits import InputError, require_memory
+from sampler.runtime.subsets import binomials, subsets
 
 Chains = NDArray[np.int64]
 

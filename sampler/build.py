@@ -7,27 +7,13 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sampler.limits import InputError, require_integer, require_memory, require_number
 from sampler.model import Floats, Model, Seed, Sites, Terms, coefficient_scale
+from sampler.runtime.limits import InputError, require_integer, require_memory, require_number
+from sampler.runtime.subsets import subsets
 
 MAX_SITES = 10_000_000
 MAX_ORDER = 32
 MAX_COEFFICIENT = 1e100  # sums of squares of coefficients stay finite
-
-
-def subsets(n: int, size: int) -> Sites:
-    """Every subset of range(n) of this size, one ascending row each, in colexicographic order."""
-    if size > n:
-        return np.empty((0, size), np.int32)
-    table = np.empty((1, 0), np.int32)
-    for k in range(1, size + 1):
-        reach = n - size + k
-        longer = np.empty((math.comb(reach, k), k), np.int32)
-        for last in range(k - 1, reach):
-            rows = longer[math.comb(last, k) : math.comb(last + 1, k)]
-            rows[:, :-1], rows[:, -1] = table[: len(rows)], last
-        table = longer
-    return table
 
 
 def random_model(n: int, betas: Mapping[int, float], field: ArrayLike = 0.0, rng: Seed = 0) -> Model:

@@ -4,13 +4,9 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import NDArray
+from sampler.runtime.arrays import Floats, Seed, Sites, Spins
 
-Floats = NDArray[np.float64]
-Spins = NDArray[np.int8]
-Sites = NDArray[np.int32]
-Seed = int | np.random.SeedSequence | np.random.Generator | None
+__all__ = ["Floats", "Model", "Seed", "Sites", "Spins", "Terms", "coefficient_scale"]
 
 
 @dataclass(frozen=True, eq=False)

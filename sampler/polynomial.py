@@ -1,19 +1,33 @@
 """H and its gradient, as the multilinear polynomial on [-1, 1]^n."""
 
+import threading
 from collections.abc import Iterator
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sampler.compiled import compiled
-from sampler.cost import Meter
-from sampler.layout import Faces, layout_of
-from sampler.limits import InputError
 from sampler.model import Floats, Model, Sites
+from sampler.runtime.compiled import compiled
+from sampler.runtime.cost import Meter
+from sampler.runtime.layout import Faces, Layout, lay_out
+from sampler.runtime.limits import InputError
 
 TILE = 2**16  # numbers in a tile of monomials: they stay in the second-level cache
 WIDE_TILE = 512  # points in a tile at least, below which the matrix product slows down
 BATCH = 2**21  # numbers in the points that are evaluated at once
+
+
+_layouts: WeakKeyDictionary[Model, Layout] = WeakKeyDictionary()
+_lock = threading.Lock()
+
+
+def layout_of(model: Model) -> Layout:
+    """Built once for each model, and freed with it."""
+    with _lock:
+        if model not in _layouts:
+            _layouts[model] = lay_out(model.n, model.terms)
+        return _layouts[model]
 
 
 def hamiltonian(model: Model, points: ArrayLike) -> Floats:
@@ -96,3 +110,8 @@ def _batches(points: Floats) -> Iterator[tuple[slice, Floats]]:
     for start in range(0, len(flat), size):
         rows = slice(start, start + size)
         yield rows, np.ascontiguousarray(flat[rows].T, dtype=np.float64)
+
+
+def gradient_nanoseconds(model: Model) -> float:
+    """Roughly, for one point among many."""
+    return sum(terms.sites.size for terms in model.terms) * (0.04 + 1 / model.n)

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from sampler.block import Block, Chains
-from sampler.compiled import compiled
-from sampler.cost import Meter
 from sampler.model import Floats, Sites
+from sampler.runtime.compiled import compiled
+from sampler.runtime.cost import Meter
 
 
 def remainder_values(block: Block, chains: Chains, spins: Floats, meter: Meter) -> Floats:

@@ -12,9 +12,9 @@ import sampler
 import validation
 from tests.support import ROOT, pspin
 from validation.cli.commands import app
-from validation.sweeps.grid import PARAMETERS
+from validation.commands.sweep.grid import PARAMETERS
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n)?```(\w*)\n(.*?)```", re.DOTALL)
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

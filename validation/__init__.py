@@ -3,22 +3,23 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from validation.notebook import Shown
 from validation.siblings import claim_siblings
 
 if TYPE_CHECKING:
-    from validation.exact_facts import exact
+    from validation.commands.audit import assert_samples, audit
+    from validation.commands.check import check
+    from validation.commands.claims.run import claims
+    from validation.commands.exact import exact
+    from validation.commands.regress.run import regress
+    from validation.commands.rounds.run import rounds
+    from validation.commands.sample import sample
+    from validation.formats.dimod_bridge import from_dimod, to_dimod
     from validation.formats.draws import load_draws
     from validation.formats.instances import load_instance, save_model
     from validation.instance import random_instance
-    from validation.outside.audit import assert_samples, audit
-    from validation.outside.dimod_bridge import from_dimod, to_dimod
-    from validation.regression.run import regress
     from validation.report.folder import load_report, write_report
-    from validation.sampling import sample
-    from validation.scaling.study import rounds
-    from validation.statements.study import claims
-    from validation.sweeps.run import sweep
-    from validation.verdicts.check import check
+    from validation.report.sweep_folder import sweep
 
 __all__ = [
     "assert_samples",
@@ -42,22 +43,22 @@ __all__ = [
 
 # Imported on first use, so that `pspin --help` does not wait for NumPy.
 _HOMES = {
-    "assert_samples": "outside.audit",
-    "audit": "outside.audit",
-    "check": "verdicts.check",
-    "claims": "statements.study",
-    "exact": "exact_facts",
-    "from_dimod": "outside.dimod_bridge",
+    "assert_samples": "commands.audit",
+    "audit": "commands.audit",
+    "check": "commands.check",
+    "claims": "commands.claims.run",
+    "exact": "commands.exact",
+    "from_dimod": "formats.dimod_bridge",
     "load_draws": "formats.draws",
     "load_instance": "formats.instances",
     "load_report": "report.folder",
     "random_instance": "instance",
-    "regress": "regression.run",
-    "rounds": "scaling.study",
-    "sample": "sampling",
+    "regress": "commands.regress.run",
+    "rounds": "commands.rounds.run",
+    "sample": "commands.sample",
     "save_model": "formats.instances",
-    "sweep": "sweeps.run",
-    "to_dimod": "outside.dimod_bridge",
+    "sweep": "report.sweep_folder",
+    "to_dimod": "formats.dimod_bridge",
     "write_report": "report.folder",
 }
 
@@ -67,3 +68,12 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     claim_siblings()
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def _fragment(shown: Any) -> str:
+    from validation.report.page import fragment
+
+    return fragment(shown)
+
+
+Shown.render = _fragment

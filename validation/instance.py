@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sampler.build import random_model, sk_model
-from sampler.limits import InputError, require_integer
 from sampler.model import Model
 from sampler.regime import Regime, regime_of
+from sampler.runtime.limits import InputError, require_integer
 
 DEFAULT_SITES = 8
 DEFAULT_BETAS = {2: 0.2, 3: 0.1}

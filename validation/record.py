@@ -8,6 +8,8 @@ from dataclasses import asdict, dataclass, field
 from functools import cache
 from importlib.metadata import version
 
+from validation.notebook import Shown
+
 SCHEMA = 1
 
 
@@ -18,7 +20,7 @@ def _versions() -> dict[str, str]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Record:
+class Record(Shown):
     """`kind` names the command. `command` repeats the run; it is None for a model made in Python."""
 
     schema: int = SCHEMA
@@ -32,11 +34,6 @@ class Record:
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), indent=1, allow_nan=False)
-
-    def _repr_html_(self) -> str:
-        from validation.report.page import fragment  # it imports every kind of record
-
-        return fragment(self)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,54 +2,23 @@
 
 import difflib
 import zlib
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, fields
-from typing import Any, Literal, get_type_hints
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 
-import sampler
-from sampler.cost import Sample
-from sampler.limits import InputError, require_integer
+from sampler.algorithm import Algorithm, Metric
 from sampler.model import Model, Seed
-from validation import effort
+from sampler.registry import ALGORITHMS
+from sampler.runtime.cost import Sample
+from sampler.runtime.limits import InputError, require_integer
 from validation.progress import Advance
 
-Metric = Literal["tv", "w2"]
 Overrides = Mapping[str, float | str]
 
 DIAMETER: dict[Metric, float] = {"tv": 1.0, "w2": 2.0}
 DEFAULT_EPSILON: dict[Metric, float] = {"tv": 0.05, "w2": 0.2}  # what a minute of draws can show at n = 8
-
-
-@dataclass(frozen=True)
-class Algorithm:
-    """`seconds` is a rough model of one draw's time on one core. It only sizes default runs."""
-
-    metric: Metric
-    defaults: Callable[..., Any]
-    run: Callable[..., Sample]
-    seconds: Callable[[Model, Any], float]
-
-    @property
-    def parameter_names(self) -> list[str]:
-        return [field.name for field in fields(get_type_hints(self.defaults)["return"])]
-
-
-ALGORITHMS = {
-    "ising-block": Algorithm("tv", sampler.ising_block_defaults, sampler.sample_ising_block, effort.ising_block),
-    "picard-asl": Algorithm("w2", sampler.picard_asl_defaults, sampler.sample_picard_asl, effort.picard_asl),
-    "glauber": Algorithm("tv", sampler.glauber_defaults, sampler.sample_glauber, effort.glauber),
-    "asl": Algorithm("w2", sampler.asl_defaults, sampler.sample_asl, effort.asl),
-    "product-block": Algorithm(
-        "tv", sampler.product_block_defaults, sampler.sample_product_block, effort.product_block
-    ),
-    "rgd": Algorithm("tv", sampler.rgd_defaults, sampler.sample_rgd, effort.rgd),
-    "metropolis-block": Algorithm(
-        "tv", sampler.metropolis_block_defaults, sampler.sample_metropolis_block, effort.metropolis_block
-    ),
-    "split-asl": Algorithm("w2", sampler.split_asl_defaults, sampler.sample_split_asl, effort.split_asl),
-}
 
 
 @dataclass(frozen=True)

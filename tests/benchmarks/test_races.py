@@ -12,7 +12,7 @@ from dwave.samplers import SimulatedAnnealingSampler, TreeDecompositionSampler
 
 import oracle
 from sampler import glauber_defaults, hamiltonian, random_model, sample_glauber, sk_model
-from sampler.layout import layout_of
+from sampler.polynomial import layout_of
 from tests.peers.test_peers import GIBBS
 from tests.support import MIXTURE, cube
 from validation import to_dimod

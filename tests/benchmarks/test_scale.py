@@ -11,10 +11,12 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 import oracle
-from sampler import chunks, random_model, sk_model
+from sampler import random_model, sk_model
+from sampler.registry import ALGORITHMS
+from sampler.runtime import chunks
 from tests.support import MIXTURE, ROOT
 from validation import audit, load_draws, load_instance, sample, save_model, sweep
-from validation.samplers import ALGORITHMS, configure
+from validation.samplers import configure
 
 
 @pytest.fixture(autouse=True)

@@ -8,13 +8,16 @@ from functools import partial
 import numpy as np
 import pytest
 
-from sampler import chunks, picard_asl, product_block, rejection, rgd, tap_amp
+from sampler.baselines import product_block
 from sampler.build import scaled
+from sampler.high_accuracy import rejection, rgd
+from sampler.low_accuracy import picard_asl, tap_amp
 from sampler.model import Model
+from sampler.registry import ALGORITHMS
+from sampler.runtime import chunks
 from validation import check
 from validation.instance import Instance, random_instance
-from validation.samplers import ALGORITHMS
-from validation.verdicts import error_sources
+from validation.verdicts.probes import error_sources
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,10 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from sampler import InputError, chunks, model_from_terms, random_model
+from sampler import InputError, model_from_terms, random_model
+from sampler.registry import ALGORITHMS
+from sampler.runtime import chunks
 from tests.support import MIXTURE
-from validation.samplers import ALGORITHMS
 
 each_sampler = pytest.mark.parametrize("algorithm", ALGORITHMS.values(), ids=ALGORITHMS)
 MODEL = random_model(12, {2: 0.1})

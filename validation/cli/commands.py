@@ -200,8 +200,8 @@ def rebuild(
 
 
 def _wrote(kind: str, path: Path, as_json: bool) -> None:
-    from validation.display.view import inert
     from validation.record import Written
+    from validation.text import inert
 
     print(Written(kind=kind, command=None, path=str(path)).to_json() if as_json else inert(f"Wrote {path}"))
 
@@ -213,10 +213,10 @@ def _run(
     report: Path | None = None,
     **arguments: Any,
 ) -> None:
-    from validation.display.terminal import output_to_stderr, progress_bar, show
-    from validation.display.view import inert
-    from validation.display.views import view_of
     from validation.formats.files import require_folder_possible
+    from validation.report.terminal import output_to_stderr, progress_bar, show
+    from validation.report.views.by_kind import view_of
+    from validation.text import inert
 
     if report:
         require_folder_possible(report)

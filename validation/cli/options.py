@@ -42,7 +42,7 @@ def instance_from(
     both_orders: Annotated[str | None, _of_model("add|once", "What `i j` beside `j i` means.")] = None,
 ) -> "Instance | None":
     """None if no option describes a model."""
-    from sampler.limits import InputError
+    from sampler.runtime.limits import InputError
     from validation.formats.instances import load_instance
     from validation.instance import random_instance
 
@@ -77,7 +77,7 @@ def takes_model(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def required(instance: "Instance | None") -> "Instance":
-    from sampler.limits import InputError
+    from sampler.runtime.limits import InputError
 
     if instance is None:
         raise InputError("give a model: --n N with --beta P=VALUE or --sk-beta B, or --instance FILE")
@@ -85,7 +85,7 @@ def required(instance: "Instance | None") -> "Instance":
 
 
 def assignments(option: str, entries: list[str] | None) -> dict[str, int | float | str]:
-    from sampler.limits import InputError
+    from sampler.runtime.limits import InputError
 
     values: dict[str, int | float | str] = {}
     for entry in entries or []:
@@ -104,7 +104,7 @@ def assignments(option: str, entries: list[str] | None) -> dict[str, int | float
 
 
 def betas_from(entries: list[str] | None) -> dict[int, float]:
-    from sampler.limits import InputError
+    from sampler.runtime.limits import InputError
 
     values = assignments("--beta", entries)
     if not all(key.isdecimal() and len(key) < 9 for key in values) or len(set(map(int, values))) < len(values):

@@ -22,9 +22,9 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
 
 
 def _explain(error: Exception) -> int:
-    from oracle.distances import TransportError
-    from sampler.limits import InputError
-    from validation.display.view import inert
+    from oracle.distances.exact import TransportError
+    from sampler.runtime.limits import InputError
+    from validation.text import inert
 
     if isinstance(error, InputError | MemoryError | TransportError):
         print(f"pspin: error: {inert(str(error)) or 'out of memory'}", file=sys.stderr)

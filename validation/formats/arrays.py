@@ -11,7 +11,7 @@ from typing import IO, Any
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from sampler.limits import InputError, require_memory
+from sampler.runtime.limits import InputError, require_memory
 
 NPY_MAGIC, ZIP_MAGIC = b"\x93NUMPY", b"PK\x03\x04"
 

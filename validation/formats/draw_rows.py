@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.limits import InputError
+from sampler.runtime.limits import InputError
 from validation.formats.labels import column_order, is_numbered
 from validation.formats.table import EMPTY, Table
 

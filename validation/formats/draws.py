@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.limits import InputError, require_memory
 from sampler.model import Spins
+from sampler.runtime.limits import InputError, require_memory
 from validation.formats.arrays import NPY_MAGIC, ZIP_MAGIC, read_npy, read_npz
 from validation.formats.draw_rows import COUNT_NAMES, Rows, bit_rows, table_rows
 from validation.formats.files import decode, json_object, reading

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from sampler.build import scaled
-from sampler.limits import InputError, require_number
 from sampler.model import Model
+from sampler.runtime.limits import InputError, require_number
 from validation.formats import matrices, native, peer_models, term_lists
 from validation.formats.arrays import NPY_MAGIC, ZIP_MAGIC, read_npy, read_npz
 from validation.formats.files import decode, json_object, reading

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from sampler.limits import InputError
+from sampler.runtime.limits import InputError
 
 _NUMBERED = re.compile(r"(\D*)(\d{1,9})(\D*)", re.ASCII)
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.limits import InputError
+from sampler.runtime.limits import InputError
 from validation.formats.stated import Stated
 from validation.formats.table import EMPTY, Table
 from validation.formats.term_lists import Header

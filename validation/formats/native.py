@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.limits import InputError
 from sampler.model import Model, Terms
+from sampler.runtime.limits import InputError
 from validation.formats.files import atomic_file
 from validation.formats.stated import Stated, constant
 from validation.formats.stored import require_version

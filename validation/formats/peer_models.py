@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sampler.limits import InputError
+from sampler.runtime.limits import InputError
 from validation.formats.labels import sites_for
 from validation.formats.stated import Group, Stated, constant
 

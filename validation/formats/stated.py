@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sampler.build import MAX_ORDER, model_from_arrays
-from sampler.limits import require_integer, require_memory
 from sampler.model import Floats, Model
+from sampler.runtime.limits import require_integer, require_memory
 
 Group = tuple[NDArray[Any], Floats]
 

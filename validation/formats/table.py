@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sampler.limits import InputError
 from sampler.model import Floats
+from sampler.runtime.limits import InputError
 
 EMPTY = "(empty)"
 SNIFFED_LINES = 200

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sampler.build import MAX_COEFFICIENT, MAX_ORDER, MAX_SITES
-from sampler.limits import InputError
+from sampler.runtime.limits import InputError
 from validation.formats.native import TEXT_VERSION
 from validation.formats.stated import Group, Stated, constant
 from validation.formats.stored import require_version

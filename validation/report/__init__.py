@@ -1,1 +1,1 @@
-"""A result as a self-contained page, with its figures, and as Markdown."""
+"""A record as terminal text, Markdown, a page or JUnit. Nothing here computes a result."""

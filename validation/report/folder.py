@@ -4,24 +4,24 @@ import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
-from sampler.limits import InputError
-from validation.display.views import view_of
-from validation.exact_facts import ExactReport
+from sampler.runtime.limits import InputError
+from validation.commands.claims.records import ClaimsReport
+from validation.commands.exact import ExactReport
+from validation.commands.regress.records import RegressReport
+from validation.commands.rounds.records import RoundsReport
+from validation.commands.sample import SampleReport
+from validation.commands.sweep.records import SweepReport
 from validation.formats.files import atomic_file, decode, json_object, make_folder, reading, write_text
 from validation.formats.stored import record_from, require_version
 from validation.record import SCHEMA, Record
-from validation.regression.records import RegressReport
-from validation.report.check_figures import check_plots
-from validation.report.history_figures import history_plots
+from validation.report.figures.check import check_plots
+from validation.report.figures.plot import Plot
+from validation.report.figures.regress import history_plots
+from validation.report.figures.studies import claims_plots, rounds_plots
+from validation.report.figures.sweep import sweep_plots
 from validation.report.junit import junit_xml
 from validation.report.page import markdown, page
-from validation.report.plot import Plot
-from validation.report.study_figures import claims_plots, rounds_plots
-from validation.report.sweep_figures import sweep_plots
-from validation.sampling import SampleReport
-from validation.scaling.records import RoundsReport
-from validation.statements.records import ClaimsReport
-from validation.sweeps.records import SweepReport
+from validation.report.views.by_kind import view_of
 from validation.verdicts.results import CheckReport
 
 _KINDS: dict[str, type[Record]] = {

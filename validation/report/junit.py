@@ -2,9 +2,9 @@
 
 from xml.etree import ElementTree
 
-from validation.display.regress_view import change_in_words
-from validation.display.view import inert
-from validation.regression.records import EXIT_CODES, RegressReport
+from validation.commands.regress.records import EXIT_CODES, RegressReport
+from validation.report.views.regress import change_in_words
+from validation.text import inert
 
 
 def junit_xml(report: RegressReport) -> str:

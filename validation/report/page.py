@@ -7,10 +7,11 @@ from importlib.resources import files
 
 import jinja2
 
-from validation.display.check_view import verdicts_section
-from validation.display.view import Table, View, inert, tone
-from validation.display.views import view_of
 from validation.record import Record
+from validation.report.views.by_kind import view_of
+from validation.report.views.check import verdicts_section
+from validation.report.views.parts import Table, View, tone
+from validation.text import inert
 from validation.verdicts.results import Result
 
 

@@ -6,17 +6,18 @@ from typing import Literal
 
 import numpy as np
 
-from oracle.certificate import Certificate
-from oracle.distances import MAX_TRANSPORT_SITES
-from oracle.intervals import Interval, tv_interval, w2_interval
-from sampler.limits import InputError, require_positive
+from oracle.certificates.exact_law import Certificate
+from oracle.distances.intervals import Interval, tv_interval, w2_interval
+from sampler.algorithm import Metric
 from sampler.model import Spins
-from validation.samplers import DIAMETER, Metric
+from sampler.runtime.limits import InputError, require_integer, require_positive
+from validation.samplers import DIAMETER
+from validation.text import down
 from validation.verdicts import wording
-from validation.verdicts.evidence import Null, run_tests
+from validation.verdicts.battery.run import Null, run_tests
 from validation.verdicts.results import Finding, Result, Verdict, estimate_of
 from validation.verdicts.temperature import effective_temperature, energy_histogram
-from validation.verdicts.truth import Truth
+from validation.verdicts.truth.known import Truth
 
 DEFAULT_ALPHA = 0.001
 FEWEST_CERTIFIED_DRAWS = 2000  # with fewer, the tests are too blunt to tie the code to its certificate
@@ -89,9 +90,9 @@ def judge(
         elif len(draws) >= FEWEST_CERTIFIED_DRAWS and (certificate.upper < upper or certificate.lower > lower):
             lower, upper, basis = max(lower, certificate.lower), min(upper, certificate.upper), "certificate"
 
-    verdict = _verdict(bool(reasons), lower, upper, epsilon, n <= MAX_TRANSPORT_SITES)
+    verdict = _verdict(bool(reasons), lower, upper, epsilon, truth.has("transport"))
     if epsilon is not None and lower > epsilon:
-        reasons.insert(0, f"The distance is at least {wording.down(lower)}, above the target {epsilon:g}.")
+        reasons.insert(0, f"The distance is at least {down(lower)}, above the target {epsilon:g}.")
     if verdict == "inconclusive" and from_draws and epsilon is not None:
         reasons.append(_what_would_settle(truth, claim, from_draws, len(draws), alpha, certificate))
     if verdict == "consistent" or (verdict == "pass" and from_draws and epsilon and from_draws.upper > epsilon):
@@ -150,3 +151,12 @@ def _what_would_settle(
         largest = max(certificate.budget, key=lambda term: term.value).name
         advice += f" Or shrink the certificate's largest term, {largest}: {wording.REMEDIES[largest]}."
     return advice
+
+
+def require_run(alpha: float, seed: int, draws: int | None) -> None:
+    require_positive("alpha", alpha, 1)
+    if alpha < 1e-100:
+        raise InputError(f"alpha must be at least 1e-100; got {alpha!r}")
+    require_integer("the seed", seed, 0)
+    if draws is not None:
+        require_integer("the number of draws", draws, 1)

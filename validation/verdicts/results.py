@@ -5,13 +5,15 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
-from oracle.certificate import Term
-from oracle.intervals import Interval
-from sampler.cost import Cost, Diagnostics
+from oracle.certificates.exact_law import Term
+from oracle.distances.intervals import Interval
+from sampler.algorithm import Metric
 from sampler.model import Floats
+from sampler.runtime.cost import Cost, Diagnostics
 from validation.instance import ModelSummary
+from validation.notebook import Shown
 from validation.record import Record
-from validation.samplers import Metric
+from validation.text import down, up
 
 Verdict = Literal["pass", "consistent", "inconclusive", "fail"]
 
@@ -119,7 +121,7 @@ class EnergyHistogram:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Result:
+class Result(Shown):
     """The distance lies in [lower, upper]; `basis` says what shows that. With no basis it is the whole range.
 
     `coins` is the exact distance of fair coins. `noise_floor` is the plug-in distance of a perfect sampler:
@@ -159,11 +161,6 @@ class Result:
     parameters: dict[str, int | float | str] | None = None
     diagnostics: Diagnostics | None = None
 
-    def _repr_html_(self) -> str:
-        from validation.report.page import fragment  # it imports every kind of record
-
-        return fragment(self)
-
 
 @dataclass(frozen=True, kw_only=True)
 class CheckReport(Record):
@@ -187,3 +184,7 @@ def estimate_of(values: Floats) -> Estimate:
 
 def worst(verdicts: Iterable[Verdict]) -> Verdict:
     return min(verdicts, key=list(EXIT_CODES).index)
+
+
+def interval(result: Result) -> str:
+    return "not measured" if result.basis == "none" else f"[{down(result.lower)}, {up(result.upper)}]"

@@ -9,7 +9,7 @@ from scipy.special import ndtri, softmax
 
 from sampler.model import Floats, Spins
 from validation.verdicts.results import EnergyHistogram, Temperature
-from validation.verdicts.truth import Truth
+from validation.verdicts.truth.known import Truth
 
 LARGEST_FACTOR = 64.0
 LEVELS = 2**14  # a larger table of H is binned to this many levels before it is reweighted
@@ -24,14 +24,14 @@ def effective_temperature(truth: Truth, draws: Spins, values: Floats, alpha: flo
         return None
     return (
         _by_mean_energy(truth.energies, values, quantile)
-        if truth.has_table
+        if truth.has("law")
         else _by_local_fields(truth, draws, quantile)
     )
 
 
 def energy_histogram(truth: Truth, values: Floats) -> EnergyHistogram:
     low, high = float(values.min()), float(values.max())
-    if truth.has_moments:
+    if truth.has("moments"):
         moments = truth.reference.moments
         reach = 4 * math.sqrt(moments.energy_variance)
         low = min(low, max(moments.lowest_energy, moments.mean_energy - reach))
@@ -40,7 +40,7 @@ def energy_histogram(truth: Truth, values: Floats) -> EnergyHistogram:
     edges = np.linspace(low - margin, high + margin, BINS + 1)
     observed = np.histogram(values, edges)[0] / len(values)
     exact = None
-    if truth.has_table:
+    if truth.has("law"):
         exact = tuple(np.histogram(truth.energies, BINS, (edges[0], edges[-1]), weights=truth.law)[0].tolist())
     return EnergyHistogram(tuple((edges + truth.model.offset).tolist()), tuple(observed.tolist()), exact)
 

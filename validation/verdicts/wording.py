@@ -1,10 +1,9 @@
 """The sentences that go with a verdict."""
 
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context
-
-from oracle.intervals import Interval
-from validation.verdicts.evidence import Evidence, Null
-from validation.verdicts.truth import Truth
+from oracle.distances.intervals import Interval
+from validation.text import up
+from validation.verdicts.battery.run import Evidence, Null
+from validation.verdicts.truth.known import Truth
 
 REMEDIES = {
     "mixing": "raise steps",
@@ -13,15 +12,6 @@ REMEDIES = {
     "FAILURE": "raise trials",
     "floating point": "no parameter does, as the target is below what float64 can show",
 }
-
-
-def down(value: float) -> str:
-    """A lower bound is rounded down and an upper bound up, so that what is printed is still a bound."""
-    return f"{float(Context(3, ROUND_FLOOR).create_decimal(repr(float(value)))):g}"
-
-
-def up(value: float) -> str:
-    return f"{float(Context(3, ROUND_CEILING).create_decimal(repr(float(value)))):g}"
 
 
 def rejections(evidence: Evidence, null: Null) -> list[str]:
@@ -48,7 +38,7 @@ def blind_spots(
     said.append(f"No test rejects. They would catch {seen}.")
     if null.tolerance >= 1:
         said.append("At this n a target in W2 allows any error in TV, so only gross faults can fail it.")
-    elif not truth.has_moments:
+    elif not truth.has("moments"):
         said.append(
             "Past enumeration the local identities cannot see wrong weights between distant modes, "
             "and planted ranks judge other instances of the same mixture."

@@ -1,0 +1,1 @@
+"""Bounds on an algorithm's error that need no draws."""

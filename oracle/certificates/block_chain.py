@@ -1,0 +1,85 @@
+"""The exact law of a chain that resamples a uniformly random block of sites."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import softmax
+
+from oracle.compiled import compiled
+from oracle.cube import Indices, all_spins, dimension, product_law
+from oracle.distances.exact import total_variation
+from sampler.model import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """Every block of one size. State `outside[b, t] + inside[b, y]` has pinning t, and spins y in block b."""
+
+    outside: Indices
+    inside: Indices
+
+    def table(self, values: Floats, block: int) -> Floats:
+        """A table over the cube, arranged as (pinning, spins in the block)."""
+        states: Indices = self.outside[block][:, None] + self.inside[block]
+        return values[states]
+
+
+@dataclass(frozen=True, eq=False)
+class BlockKernel:
+    """With block b and pinning t, keep the spins with chance `stay[b, t]`, else draw from `fresh[b, t]`."""
+
+    blocks: Blocks
+    fresh: Floats
+    stay: Floats
+
+    def step(self, law: Floats) -> tuple[Floats, Floats]:
+        """The next law, and the chance of each (block, pinning) in this step."""
+        return _step(law, self.blocks.outside, self.blocks.inside, self.fresh, self.stay)
+
+
+def all_blocks(n: int, size: int) -> Blocks:
+    chosen = list(itertools.combinations(range(n), size))
+
+    def offsets(groups: list[tuple[int, ...]]) -> Indices:
+        weights = 1 << np.array(groups, np.int64)
+        return np.asarray(weights @ (all_spins(weights.shape[1]) < 0).T, np.int64)
+
+    return Blocks(offsets([tuple(sorted(set(range(n)) - set(block))) for block in chosen]), offsets(chosen))
+
+
+def exact_kernel(energies: Floats, size: int) -> BlockKernel:
+    """Block dynamics itself: the block is drawn from its conditional Gibbs law. Size 1 is Glauber dynamics."""
+    blocks = all_blocks(dimension(energies), size)
+    fresh = np.empty((*blocks.outside.shape, 2**size))
+    for block in range(len(fresh)):
+        fresh[block] = softmax(blocks.table(energies, block), axis=1)
+    return BlockKernel(blocks, fresh, np.zeros(blocks.outside.shape))
+
+
+def mixing_curve(energies: Floats, field: Floats, size: int, steps: int, until: float = -1.0) -> list[float]:
+    """TV to the Gibbs measure after 0, 1, ... exact updates from the field's product measure.
+
+    It ends after `steps` updates, or as soon as the distance is at most `until`.
+    """
+    kernel, gibbs, law = exact_kernel(energies, size), softmax(energies), product_law(field)
+    curve = [total_variation(law, gibbs)]
+    while len(curve) <= steps and curve[-1] > until:
+        law, _ = kernel.step(law)
+        curve.append(total_variation(law, gibbs))
+    return curve
+
+
+@compiled
+def _step(law: Floats, outside: Indices, inside: Indices, fresh: Floats, stay: Floats) -> tuple[Floats, Floats]:
+    following, visits = np.zeros_like(law), np.empty_like(stay)
+    for block in range(len(outside)):
+        for pinning in range(outside.shape[1]):
+            base, kept, mass = outside[block, pinning], stay[block, pinning], 0.0
+            for y in range(inside.shape[1]):
+                mass += law[base + inside[block, y]]
+            for y in range(inside.shape[1]):
+                state = base + inside[block, y]
+                following[state] += kept * law[state] + (1 - kept) * mass * fresh[block, pinning, y]
+            visits[block, pinning] = mass / len(outside)
+    return following / following.sum(), visits

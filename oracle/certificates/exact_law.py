@@ -1,0 +1,161 @@
+"""The TV error of block dynamics with rejection sampling, without Monte Carlo noise.
+
+The real chain differs from an exactly known one by a small error in each step. Swapping the steps one at a
+time bounds the total by the sum of those errors, each averaged under the known chain's law at that step.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.special import softmax
+
+from oracle.certificates.block_chain import BlockKernel, exact_kernel
+from oracle.certificates.step_error import accepted_law, rejection_bounds, rgd_bound
+from oracle.cube import product_law
+from oracle.distances.exact import total_variation
+from oracle.laws.enumeration import energies
+from sampler.model import Floats, Model
+
+MAX_CERTIFIED_SITES = 14
+MOST_WORK = 2e10  # about half a minute, in comparisons of psi(u) - psi(v)
+MOST_BLOCK_SIZE = 12  # a table of pairs of states takes 134 MB here
+
+
+@dataclass(frozen=True)
+class Rejection:
+    """How a block is resampled: paired trials, with or without a centering field.
+
+    The proposal is Ising, drawn by `rgd_steps` of RGD; or if that is None, a product measure, drawn exactly.
+    """
+
+    constant: float
+    trials: int
+    rgd_steps: int | None
+    centered: bool
+
+    @property
+    def lowest_order(self) -> int:
+        """The first order that the proposal leaves to the rejection step."""
+        return 2 if self.rgd_steps is None else 3
+
+
+@dataclass(frozen=True)
+class Term:
+    name: str
+    value: float
+    kind: Literal["exact", "bound"]
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """The algorithm's law is within `slack` of `law`, so its TV error lies in [lower, upper].
+
+    The terms of `budget` sum to at least `upper`. `curve[t]` is the exact mixing error after t steps.
+    """
+
+    law: Floats
+    slack: float
+    lower: float
+    upper: float
+    budget: tuple[Term, ...]
+    curve: tuple[float, ...]
+
+    @property
+    def follows_exact_updates(self) -> bool:
+        """Whether `law` is that of exact block dynamics, rather than of a rejection step known to be biased."""
+        return all(term.kind == "bound" for term in self.budget[1:])
+
+
+def obstacle(model: Model, block_size: int, rejection: Rejection | None) -> str | None:
+    """Why no certificate can be computed, or None if one can."""
+    if model.n > MAX_CERTIFIED_SITES:
+        return f"a certificate needs n <= {MAX_CERTIFIED_SITES}"
+    work = math.comb(model.n, block_size) * 2 ** (model.n + block_size)
+    if rejection and rejection.centered:
+        work += (
+            math.comb(model.n, block_size)
+            * 8**block_size
+            * 2 ** ((model.n - block_size) * (model.max_order > rejection.lowest_order))
+        )
+    if block_size > MOST_BLOCK_SIZE or work > MOST_WORK:
+        return f"a certificate for blocks of {block_size} at n = {model.n} is too costly; use smaller blocks"
+    return None
+
+
+def certify(
+    model: Model,
+    block_size: int,
+    steps: int,
+    rejection: Rejection | None,
+    progress: Callable[[int], None] = lambda _: None,
+) -> Certificate:
+    """For `steps` block updates from the field's product measure. Without `rejection` they are exact."""
+    if reason := obstacle(model, block_size, rejection):
+        raise ValueError(reason)
+    table = energies(model)
+    gibbs, start, ideal = softmax(table), product_law(model.field), exact_kernel(table, block_size)
+    tables = (ideal.blocks.table(table, block) for block in range(len(ideal.fresh)))
+
+    def run(kernel: BlockKernel) -> tuple[Floats, Floats, list[float]]:
+        law, visits, curve = start, np.zeros_like(kernel.stay), [total_variation(start, gibbs)]
+        for _ in range(steps):
+            law, visited = kernel.step(law)
+            visits += visited
+            curve.append(total_variation(law, gibbs))
+            if kernel is ideal:
+                progress(1)
+        return law, visits, curve
+
+    law, visits, curve = run(ideal)
+    known, unknown = [Term("mixing", curve[-1], "exact")], []
+    if rejection and not rejection.centered and min(block_size, model.max_order) >= rejection.lowest_order:
+        # With no centering field the rejection step has no hidden state, so its law is known too.
+        fresh, acceptance, rgd = np.empty_like(ideal.fresh), np.empty_like(visits), np.empty_like(visits)
+        for block, values in enumerate(tables):
+            fresh[block], acceptance[block] = accepted_law(values, rejection.constant, rejection.lowest_order)
+            rgd[block] = rgd_bound(values, rejection.rgd_steps) if rejection.rgd_steps else 0
+        never_failing, _, _ = run(BlockKernel(ideal.blocks, fresh, ideal.stay))
+        known.append(Term("rejection bias", total_variation(never_failing, law), "exact"))
+        law, visits, _ = run(BlockKernel(ideal.blocks, fresh, _failure(acceptance, rejection)))
+        known.append(Term("FAILURE", total_variation(law, never_failing), "exact"))
+        unknown.append(_bound("RGD", visits, _spoiled(rgd, acceptance, rejection)))
+    elif rejection:
+        bias, acceptance, rgd = (np.zeros_like(visits), np.full_like(visits, 1 / rejection.constant), visits.copy())
+        for block, values in enumerate(tables):
+            if min(block_size, model.max_order) >= rejection.lowest_order:
+                bias[block], acceptance[block] = rejection_bounds(
+                    values, rejection.constant, model.max_order == rejection.lowest_order, rejection.lowest_order
+                )
+            rgd[block] = rgd_bound(values, rejection.rgd_steps) if rejection.rgd_steps else 0
+        unknown.append(_bound("rejection bias", visits, bias))
+        unknown.append(_bound("FAILURE", visits, _failure(acceptance, rejection)))
+        unknown.append(_bound("RGD", visits, _spoiled(rgd, acceptance, rejection)))
+    unknown = [term for term in unknown if term.name != "RGD" or (rejection and rejection.rgd_steps)]
+    unknown.append(Term("floating point", _rounding_allowance(model, ideal, steps), "bound"))
+
+    distance, slack = total_variation(law, gibbs), sum(term.value for term in unknown)
+    lower, upper = max(0.0, distance - slack), min(1.0, distance + slack)
+    return Certificate(law, slack, lower, upper, (*known, *unknown), tuple(curve))
+
+
+def _bound(name: str, visits: Floats, errors: Floats) -> Term:
+    return Term(name, float(np.vdot(visits, errors)), "bound")
+
+
+def _failure(acceptance: Floats, rejection: Rejection) -> Floats:
+    return (1 - acceptance) ** rejection.trials
+
+
+def _spoiled(rgd: Floats, acceptance: Floats, rejection: Rejection) -> Floats:
+    """The chance that a trial up to the first acceptance has a proposal that differs from an exact one."""
+    return np.minimum(1, 2 * rgd * np.minimum(rejection.trials, 1 / acceptance))
+
+
+def _rounding_allowance(model: Model, kernel: BlockKernel, steps: int) -> float:
+    """Each step sums over blocks and states, with weights whose logarithms carry the rounding of H."""
+    size = float(np.abs(model.field).sum() + sum(np.abs(terms.values).sum() for terms in model.terms))
+    operations = kernel.fresh.shape[0] + kernel.fresh.shape[2] + 16 * model.n * (1 + size)
+    return float((steps + 1) * operations * np.finfo(np.float64).eps)

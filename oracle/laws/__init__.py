@@ -1,0 +1,1 @@
+"""The Gibbs measure itself: its normalization, moments and exact draws."""

@@ -1,0 +1,118 @@
+"""The Gibbs measure by enumeration: the table of H is the Walsh-Hadamard transform of the coefficients.
+
+The cube is walked in slabs, each a setting of the last sites, so only `energies` and `probabilities` need
+memory for all 2^n states.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import softmax
+
+from oracle.cube import draw_indices, spins_of, walsh_transform
+from oracle.laws.moments import Moments, mixed, moments_of, with_pinned
+from sampler.model import Floats, Model, Seed, Spins
+
+MAX_TABLE_SITES = 26
+MAX_STREAMED_SITES = 32
+ROW_BITS = 6
+SLAB_BITS = 16  # a slab and its temporaries fit in the second-level cache
+
+
+def slab_bits(n: int, terms: int) -> int:
+    """Every slab reads every term, so many terms call for larger slabs."""
+    return min(n, max(SLAB_BITS, min(22, terms.bit_length() + 2)))
+
+
+class _Slabs:
+    """Pinning the last sites turns H into a polynomial of the first `bits`, with signs folded in."""
+
+    def __init__(self, model: Model, most: int) -> None:
+        if model.n > most:
+            raise ValueError(f"this enumeration stops at n = {most}; got n = {model.n}")
+        masks = np.concatenate(
+            [1 << np.arange(model.n), *((1 << terms.sites.astype(np.int64)).sum(axis=1) for terms in model.terms)]
+        )
+        self.values = np.concatenate([model.field, *(terms.values for terms in model.terms)])
+        self.bits = slab_bits(model.n, len(masks))
+        self.count = 2 ** (model.n - self.bits)
+        # With few orders most rows of the coefficient table are empty, so only the others are transformed.
+        self.low, self.pinned = max(0, self.bits - ROW_BITS), masks >> self.bits
+        rows, row_of = np.unique((masks & (2**self.bits - 1)) >> self.low, return_inverse=True)
+        self.places = (row_of << self.low) + (masks & (2**self.low - 1))
+        self.signs = 1.0 - 2 * (np.bitwise_count(np.arange(2 ** (self.bits - self.low))[:, None] & rows) & 1)
+
+    def energies(self, slab: int) -> Floats:
+        signed = np.where(np.bitwise_count(self.pinned & slab) & 1, -self.values, self.values)
+        table = np.bincount(self.places, signed, self.signs.shape[1] << self.low).astype(np.float64, copy=False)
+        values: Floats = self.signs @ walsh_transform(table.reshape(-1, 2**self.low))
+        return values.ravel()
+
+
+@dataclass(frozen=True, eq=False)
+class Gibbs:
+    """Exact facts of a model's Gibbs measure. `log_z` and `mean_hamiltonian` include the offset."""
+
+    model: Model
+    log_z: float
+    moments: Moments
+    slab_law: Floats
+
+    @property
+    def mean_hamiltonian(self) -> float:
+        return self.moments.mean_energy + self.model.offset
+
+
+def energies(model: Model) -> Floats:
+    """H less the offset, at every state. Left in, a large offset would round the differences away."""
+    slabs = _Slabs(model, MAX_TABLE_SITES)
+    table = np.empty((slabs.count, 2**slabs.bits))
+    for slab in range(slabs.count):
+        table[slab] = slabs.energies(slab)
+    return table.ravel()
+
+
+def probabilities(model: Model) -> Floats:
+    """The Gibbs probability of every state; state k has spin -1 at site i if bit i of k is set."""
+    return softmax(energies(model))
+
+
+def enumerate_gibbs(model: Model, progress: Callable[[int], None] | None = None) -> Gibbs:
+    """One pass over the cube. `progress` is told each number of states done."""
+    slabs = _Slabs(model, MAX_STREAMED_SITES)
+    tops, sums = np.empty(slabs.count), np.empty(slabs.count)
+    spare = np.empty(2**slabs.bits)  # a fresh array for each slab would double the time, in page faults
+    top, total, moments = -math.inf, 0.0, None
+    for slab in range(slabs.count):
+        values = slabs.energies(slab)
+        tops[slab] = values.max()
+        weights = np.exp(np.subtract(values, tops[slab], out=spare), out=spare)
+        sums[slab] = weights.sum()
+        weights *= 1 / sums[slab]
+        pinned = spins_of(np.array([slab]), model.n - slabs.bits)[0].astype(np.float64)
+        part = with_pinned(moments_of(weights, values), pinned)
+        # Masses are kept relative to the highest energy so far, which no temperature can overflow.
+        previous, top = top, max(top, float(tops[slab]))
+        mass = float(sums[slab]) * math.exp(tops[slab] - top)
+        total = total * math.exp(previous - top) + mass
+        moments = part if moments is None else mixed(moments, part, mass / total)
+        if progress:
+            progress(len(values))
+    assert moments is not None
+    return Gibbs(model, model.offset + top + math.log(total), moments, sums * np.exp(tops - top) / total)
+
+
+def exact_draws(gibbs: Gibbs, draws: int, rng: Seed = None, progress: Callable[[int], None] | None = None) -> Spins:
+    """Independent draws from the Gibbs measure: a slab, then a state in it. `progress` counts draws."""
+    generator, slabs = np.random.default_rng(rng), _Slabs(gibbs.model, MAX_STREAMED_SITES)
+    counts = generator.multinomial(draws, gibbs.slab_law / gibbs.slab_law.sum())
+    parts = [np.empty(0, np.int64)]
+    for slab in np.flatnonzero(counts).tolist():
+        values = slabs.energies(slab)
+        values -= values.max()
+        parts.append((slab << slabs.bits) + draw_indices(np.exp(values, out=values), counts[slab], generator))
+        if progress:
+            progress(int(counts[slab]))
+    return spins_of(generator.permutation(np.concatenate(parts)), gibbs.model.n)

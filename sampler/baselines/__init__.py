@@ -1,0 +1,1 @@
+"""The samplers that the paper compares itself with."""

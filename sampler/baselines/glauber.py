@@ -1,0 +1,121 @@
+"""Glauber dynamics, the sequential reference: a heat-bath update of one random site at a time."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sampler.algorithm import Algorithm
+from sampler.model import Floats, Model, Seed, Spins
+from sampler.polynomial import layout_of
+from sampler.product import product_draws, signs
+from sampler.runtime.chunks import Progress, run_in_chunks
+from sampler.runtime.compiled import compiled
+from sampler.runtime.cost import Diagnostics, Meter, Sample
+from sampler.runtime.layout import BySite
+from sampler.runtime.parameters import Parameters, with_overrides
+from sampler.scales import mixing_steps
+
+NOISE = 2**16  # updates whose random numbers are drawn at once
+
+
+@dataclass(frozen=True, kw_only=True)
+class GlauberParameters(Parameters):
+    """steps: single-site updates."""
+
+    steps: int
+
+
+def sample_glauber(
+    model: Model, draws: int, parameters: GlauberParameters, rng: Seed = None, progress: Progress = None
+) -> Sample:
+    """Start from the field's product measure, then make `steps` single-site updates."""
+
+    def sample_chunk(chains: int, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
+        return update_sites(
+            model, product_draws(model.field, chains, rng, meter), parameters.steps, rng, meter
+        ), Diagnostics()
+
+    # Sized as if each draw held 256 updates' noise, so that one chain's updates run together.
+    return run_in_chunks(sample_chunk, model.n, draws, 56 * max(model.n, 256), rng, progress)
+
+
+def update_sites(model: Model, start: Spins, steps: int, rng: np.random.Generator, meter: Meter) -> Spins:
+    couplings, chains = layout_of(model).by_site, len(start)
+    states, local = start.astype(np.float64), np.tile(model.field, (chains, 1))
+    if len(couplings.pairs):
+        local += states @ couplings.pairs
+        meter.read(couplings.pairs.size)
+    batch = max(model.n, NOISE // chains)
+    for done in range(0, steps, batch):
+        count = min(batch, steps - done)
+        work = _update(couplings, states, local, *_moves(model.n, (chains, count), rng))
+        meter.read(round(work / chains), rounds=count)
+        meter.step(count)
+    return signs(states)
+
+
+def _moves(n: int, shape: tuple[int, int], rng: np.random.Generator) -> tuple[NDArray[np.int32], Floats]:
+    """Sites and thresholds. A spin with local field a is +1 with chance (1 + tanh a) / 2: when a > atanh(uniform).
+
+    Random numbers are the main cost, so one serves for both: the whole part of n u, and its fraction.
+    """
+    scaled = rng.random(shape)
+    scaled *= n
+    sites = scaled.astype(np.int32)
+    scaled -= sites
+    scaled *= 2
+    scaled -= 1
+    with np.errstate(divide="ignore"):
+        return sites, np.arctanh(scaled, out=scaled)
+
+
+@compiled
+def _update(couplings: BySite, states: Floats, local: Floats, sites: NDArray[np.int32], thresholds: Floats) -> int:
+    """`local` holds the field plus the dense pairs' pull, and is brought up to date when a spin flips."""
+    pairs, triples, terms, values, starts, members = couplings
+    n, work = states.shape[1], 0
+    for chain in range(len(states)):
+        x, pull = states[chain], local[chain]
+        for step in range(sites.shape[1]):
+            i = sites[chain, step]
+            slope = pull[i]
+            if len(triples):
+                for j in range(1, n):
+                    if j != i:
+                        face, partial = triples[max(i, j) * (max(i, j) - 1) // 2 + min(i, j)], 0.0
+                        for k in range(j):
+                            partial += face[k] * x[k]
+                        slope += partial * x[j]
+                        work += j + 1
+            if len(values):
+                for entry in range(starts[i], starts[i + 1]):
+                    term = members[entry]
+                    product = values[term] * x[i]
+                    for k in range(terms.shape[1]):
+                        if terms[term, k] >= 0:
+                            product *= x[terms[term, k]]
+                            work += 1
+                    slope += product
+            if (slope > thresholds[chain, step]) != (x[i] > 0):
+                x[i] = -x[i]
+                if len(pairs):
+                    change = 2 * x[i]
+                    for j in range(n):
+                        pull[j] += change * pairs[i, j]
+                    work += n
+    return work
+
+
+def glauber_defaults(model: Model, epsilon: float, **given: Any) -> GlauberParameters:
+    """Parameters for a TV distance of `epsilon`."""
+    return with_overrides(GlauberParameters, given, steps=mixing_steps(model, epsilon, 1))
+
+
+def glauber_seconds(model: Model, parameters: GlauberParameters) -> float:
+    per_site = sum(t.sites.size * (0.1 if t.order == 2 else 0.5 if t.order == 3 else 5) for t in model.terms) / model.n
+    return 1e-9 * parameters.steps * (30 + per_site)
+
+
+ALGORITHM = Algorithm("tv", glauber_defaults, sample_glauber, glauber_seconds)

@@ -1,0 +1,91 @@
+"""Lee's sampler (2023), the paper's baseline: the same block dynamics, with independent spins as the proposal."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sampler.algorithm import Algorithm
+from sampler.block import Block, Chains
+from sampler.high_accuracy.centering import centering_field
+from sampler.high_accuracy.ising_block import (
+    Watch,
+    block_dynamics,
+    block_seconds,
+    choose_block_size,
+    rejection_defaults,
+)
+from sampler.high_accuracy.rejection import RejectionParameters, paired_trials
+from sampler.high_accuracy.rgd import Proposal
+from sampler.model import Floats, Model, Seed, Spins
+from sampler.runtime.chunks import Progress
+from sampler.runtime.cost import Diagnostics, Meter, Sample
+from sampler.runtime.parameters import with_overrides
+from sampler.runtime.subsets import subsets
+from sampler.scales import log_accuracy, pair_deviation
+
+PRODUCT_CONSTANT = 0.75  # for product blocks, whose bias is then certified on the grid
+PRODUCT_REJECTION_CONSTANT = 12.0  # with the pairs in it, psi has a wider range; c costs work, not rounds
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProductBlockParameters(RejectionParameters):
+    """A product proposal is drawn exactly, so it needs nothing more."""
+
+
+def sample_product_block(
+    model: Model,
+    draws: int,
+    parameters: ProductBlockParameters,
+    rng: Seed = None,
+    progress: Progress = None,
+    *,
+    watch: Watch = None,
+) -> Sample:
+    return block_dynamics(product_rejection, model, draws, parameters, rng, progress, watch)
+
+
+def product_rejection(
+    block: Block, current: Spins, parameters: ProductBlockParameters, rng: np.random.Generator, meter: Meter
+) -> tuple[Spins, Diagnostics]:
+    block, propose = pairs_in_remainder(block), product_proposal(rng)
+    return paired_trials(
+        block, centering_field(block, propose, parameters, meter), propose, current, parameters, rng, meter
+    )
+
+
+def pairs_in_remainder(block: Block) -> Block:
+    """The same polynomial with A = 0, so that the rejection step answers for the pairs too."""
+    pairs, higher = subsets(block.linear.shape[1], 2), block.remainder_sites
+    sites = np.full((len(pairs) + len(higher), max(2, higher.shape[1])), -1, np.int32)
+    sites[: len(pairs), :2], sites[len(pairs) :, : higher.shape[1]] = pairs, higher
+    remainder = np.hstack([block.quadratic[:, pairs[:, 0], pairs[:, 1]], block.remainder])
+    return Block(block.linear, np.zeros_like(block.quadratic), np.ascontiguousarray(remainder), sites)
+
+
+def product_proposal(rng: np.random.Generator) -> Proposal:
+    def propose(field: Floats, chains: Chains, copies: int, meter: Meter) -> Floats:
+        meter.stage(field.shape[1])
+        return np.copysign(
+            1.0, np.tanh(field[chains])[:, None] - rng.uniform(-1, 1, (len(chains), copies, field.shape[1]))
+        )
+
+    return propose
+
+
+def product_block_defaults(model: Model, epsilon: float, **given: Any) -> ProductBlockParameters:
+    """Parameters for a TV distance of `epsilon`, with blocks of Theta(sqrt(n / log(n / epsilon)))."""
+    scaling = PRODUCT_CONSTANT / max(0.1, pair_deviation(model) * math.sqrt(model.n))
+    size = choose_block_size(model, scaling * math.sqrt(model.n / log_accuracy(model, epsilon)), math.inf, given)
+    return with_overrides(
+        ProductBlockParameters, given, **rejection_defaults(model, epsilon, size, 2, PRODUCT_REJECTION_CONSTANT, given)
+    )
+
+
+def product_block_seconds(model: Model, parameters: ProductBlockParameters) -> float:
+    proposals = 2 * parameters.rejection_constant + parameters.centering_steps * parameters.centering_samples / 2
+    return block_seconds(model, parameters, proposals, proposals)
+
+
+ALGORITHM = Algorithm("tv", product_block_defaults, sample_product_block, product_block_seconds)

@@ -1,0 +1,1 @@
+"""Our own samplers, which go beyond the paper."""

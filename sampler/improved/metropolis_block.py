@@ -1,0 +1,95 @@
+"""Beyond the paper: block dynamics with a Metropolis step in place of the rejection trials.
+
+RGD is reversible for the Ising proposal, so a few steps from the block's current spins, accepted with chance
+min(1, exp(psi(new) - psi(old))), keep the Gibbs measure exactly. There is no bias, RGD error or FAILURE to budget
+for, and blocks can be larger. What remains is the mixing, which has to be measured.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sampler.algorithm import Algorithm
+from sampler.block import Block
+from sampler.high_accuracy.centering import CENTERING_SAMPLES, BlockParameters, centering_field
+from sampler.high_accuracy.ising_block import Watch, block_dynamics, block_seconds, choose_block_size
+from sampler.high_accuracy.rejection import accept, log_density_ratio
+from sampler.high_accuracy.rgd import SHORT_RGD_STEPS, factorize, rgd, rgd_contraction, rgd_proposal
+from sampler.mixture import xi
+from sampler.model import Model, Seed, Spins
+from sampler.runtime.chunks import Progress
+from sampler.runtime.cost import Diagnostics, Meter, Sample
+from sampler.runtime.limits import require_integer
+from sampler.runtime.parameters import MOST, with_overrides
+from sampler.scales import mixing_steps, remainder_strength, typical_width
+
+METROPOLIS_VARIANCE = 0.15  # of psi: about four moves in five are then accepted
+
+
+@dataclass(frozen=True, kw_only=True)
+class MetropolisBlockParameters(BlockParameters):
+    """rgd_steps: from the block's current spins to the proposal."""
+
+    rgd_steps: int
+
+
+def sample_metropolis_block(
+    model: Model,
+    draws: int,
+    parameters: MetropolisBlockParameters,
+    rng: Seed = None,
+    progress: Progress = None,
+    *,
+    watch: Watch = None,
+) -> Sample:
+    return block_dynamics(metropolis_step, model, draws, parameters, rng, progress, watch)
+
+
+def metropolis_step(
+    block: Block, current: Spins, parameters: MetropolisBlockParameters, rng: np.random.Generator, meter: Meter
+) -> tuple[Spins, Diagnostics]:
+    interaction, chains, old = (
+        factorize(block.quadratic, meter),
+        np.arange(len(current)),
+        current[:, None].astype(np.float64),
+    )
+    # Its draws start afresh: a field that depended on the current spins would break reversibility.
+    centering = centering_field(block, rgd_proposal(interaction, parameters.rgd_steps, rng), parameters, meter)
+    new, branch = rgd(interaction, block.linear + centering, chains, old, parameters.rgd_steps, rng, meter), Meter()
+    psi = log_density_ratio(block, centering, chains, np.concatenate([new, old], axis=1), branch)
+    meter.parallel(branch, 2)
+    accepted = accept(psi[:, 0] - psi[:, 1], rng)
+    meter.stage(1)
+    spins = np.where(accepted[:, None], new[:, 0].astype(np.int8), current)
+    return spins, Diagnostics(acceptance=float(accepted.mean()), width=float(interaction.width.mean()))
+
+
+def metropolis_block_defaults(model: Model, epsilon: float, **given: Any) -> MetropolisBlockParameters:
+    """Parameters for a TV distance of `epsilon`. The block does not shrink with epsilon: there is no bias to bound."""
+    size = choose_block_size(
+        model, (6 * METROPOLIS_VARIANCE * (model.n / remainder_strength(model)) ** 2) ** (1 / 3), 1.0, given
+    )
+    rgd_steps = given.get("rgd_steps", SHORT_RGD_STEPS)
+    require_integer("rgd_steps", rgd_steps, 1, MOST)
+    variance = math.comb(size, 3) * float(xi(model.betas, 1.0, 3)) / model.n**2
+    acceptance = max(0.05, math.erfc(math.sqrt(variance) / 2))  # exact when psi is Gaussian
+    refreshed = acceptance * (1 - rgd_contraction(typical_width(model, size)) ** rgd_steps)
+    return with_overrides(
+        MetropolisBlockParameters,
+        given,
+        steps=math.ceil(mixing_steps(model, epsilon, size) / refreshed),
+        block_size=size,
+        rgd_steps=rgd_steps,
+        centering_steps=int(model.field.any() and min(size, model.max_order) >= 3),
+        centering_samples=CENTERING_SAMPLES,
+    )
+
+
+def metropolis_block_seconds(model: Model, parameters: MetropolisBlockParameters) -> float:
+    averaged = parameters.centering_steps * parameters.centering_samples
+    return block_seconds(model, parameters, (1 + averaged) * parameters.rgd_steps, 2 + averaged / 2)
+
+
+ALGORITHM = Algorithm("tv", metropolis_block_defaults, sample_metropolis_block, metropolis_block_seconds)

@@ -1,0 +1,114 @@
+"""Beyond the paper: Picard iteration on the couplings alone.
+
+Plain Picard spends most of its sweeps on the on-site drift tanh(y), which reads no coupling. Here a round freezes
+the cavity field c = h + grad H(m) - (1 - q) xi''(q) m along the path. That leaves a scalar recursion
+y' = y + h tanh(y + c) + noise for each site, which Newton's method solves with prefix scans.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sampler.algorithm import Algorithm
+from sampler.low_accuracy.asl import TimeGrid, brownian_increments, grid_defaults, overlap_schedule
+from sampler.low_accuracy.picard_asl import integrate, swept_signs
+from sampler.low_accuracy.tap_amp import onsager, own_overlap, tap_iterations
+from sampler.model import Floats, Model, Seed, Spins
+from sampler.polynomial import WIDE_TILE, coupling_gradient, gradient_nanoseconds
+from sampler.runtime.chunks import Progress, run_in_chunks
+from sampler.runtime.compiled import compiled
+from sampler.runtime.cost import Diagnostics, Meter, Sample, tree_depth
+from sampler.runtime.parameters import with_overrides
+
+SPLIT_CONSTANT = 1.5  # rounds for each of TAP-AMP's iterations; more leave the verdicts as they are
+NEWTON_STEPS = 2  # a third moves the end of the path less than the next round does
+
+
+@dataclass(frozen=True, kw_only=True)
+class SplitParameters(TimeGrid):
+    """steps: updates of the cavity field. newton_steps: on the on-site recursion, before the first and after each."""
+
+    steps: int
+    newton_steps: int
+
+
+def sample_split_asl(
+    model: Model, draws: int, parameters: SplitParameters, rng: Seed = None, progress: Progress = None
+) -> Sample:
+    overlaps = overlap_schedule(model, parameters)
+
+    def sample_chunk(chains: int, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
+        noise = brownian_increments(model.n, chains, parameters, rng, meter)
+        return swept_signs(split_sweeps(model, noise, overlaps, parameters, meter), meter)
+
+    return run_in_chunks(
+        sample_chunk, model.n, draws, 80 * model.n * len(overlaps), rng, progress, -(-WIDE_TILE // len(overlaps))
+    )
+
+
+def split_sweeps(
+    model: Model, noise: Floats, overlaps: Floats, parameters: SplitParameters, meter: Meter
+) -> Iterator[Floats]:
+    """The path after each round. Their fixed point is the Euler path whose means solve the TAP equations."""
+    n, points, chains = noise.shape
+    field, overlap = model.field[:, None, None], np.repeat(overlaps, chains)
+    brownian = integrate(noise, noise, 0.0)
+    meter.stage(n * points, tree_depth(points))
+
+    def solved(path: Floats, cavity: Floats) -> Floats:
+        for _ in range(parameters.newton_steps):
+            path = _newton(path, np.tanh(path[:, :-1] + cavity), noise, brownian, parameters.time_step)
+            meter.stage(5 * n * points, 1 + tree_depth(points))
+        return path
+
+    cavity = field
+    path = solved(brownian, cavity)
+    for _ in range(parameters.steps):
+        branch, mean = Meter(), np.tanh(path[:, :-1] + cavity).reshape(n, -1)
+        branch.stage(2 * n)
+        reaction = onsager(model, own_overlap(mean, branch) if field.any() else overlap)
+        cavity = field + (coupling_gradient(model, mean, branch) - reaction * mean).reshape(noise.shape)
+        meter.parallel(branch, points)
+        path = solved(path, cavity)
+        meter.step()
+        yield path
+
+
+@compiled
+def _newton(path: Floats, means: Floats, noise: Floats, brownian: Floats, time_step: float) -> Floats:
+    """Solve the recursion with tanh linearized about `path`: a composition of affine maps, so a prefix scan.
+
+    The scan's result is then clipped to |y - B| <= t, where every solution lies, which keeps Newton from overshooting.
+    """
+    n, points, chains = noise.shape
+    new, linear = np.zeros_like(path), np.empty(chains)
+    for i in range(n):
+        linear[:] = 0.0
+        for k in range(points):
+            reach = (k + 1) * time_step
+            for c in range(chains):
+                mean, centre = means[i, k, c], brownian[i, k + 1, c]
+                moved = (
+                    linear[c] + time_step * (mean + (1 - mean * mean) * (linear[c] - path[i, k, c])) + noise[i, k, c]
+                )
+                linear[c] = min(max(moved, -1e150), 1e150)  # short of overflow, on any horizon
+                new[i, k + 1, c] = min(max(moved, centre - reach), centre + reach)
+    return new
+
+
+def split_asl_defaults(model: Model, epsilon: float, **given: Any) -> SplitParameters:
+    """The time grid of `asl_defaults`, with rounds that grow as TAP-AMP's iterations do."""
+    grid = grid_defaults(epsilon)
+    steps = math.ceil(SPLIT_CONSTANT * tap_iterations(model, epsilon))
+    return with_overrides(SplitParameters, given, steps=steps, newton_steps=NEWTON_STEPS, **grid)
+
+
+def split_asl_seconds(model: Model, parameters: SplitParameters) -> float:
+    each = gradient_nanoseconds(model) + 6 * model.n * (1 + parameters.newton_steps)
+    return 1e-9 * parameters.time_points * (1 + parameters.steps) * each
+
+
+ALGORITHM = Algorithm("w2", split_asl_defaults, sample_split_asl, split_asl_seconds)

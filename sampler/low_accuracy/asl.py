@@ -1,0 +1,138 @@
+"""Algorithmic stochastic localization, one Euler step after another: dy = m(y) dt + dB, then sign(y)."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sampler.algorithm import Algorithm
+from sampler.low_accuracy.tap_amp import TapParameters, tap_amp, tap_defaults
+from sampler.mixture import asymptotic_overlap
+from sampler.model import Floats, Model, Seed, Spins
+from sampler.polynomial import WIDE_TILE, gradient_nanoseconds
+from sampler.product import signs
+from sampler.runtime.chunks import Progress, run_in_chunks
+from sampler.runtime.cost import Diagnostics, Meter, Sample
+from sampler.runtime.limits import InputError, require_memory, require_number, require_positive
+from sampler.runtime.parameters import MOST, Parameters, with_overrides
+
+STEP_CONSTANT = 4.0  # step_size / epsilon^2: the Euler error in W2^2 is linear in the step
+
+
+@dataclass(frozen=True, kw_only=True)
+class TimeGrid(Parameters):
+    """horizon (Kh) and step_size (h). The step is shortened, if need be, to divide the horizon."""
+
+    horizon: float
+    step_size: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_positive("horizon", self.horizon, 1e6)
+        require_positive("step_size", self.step_size)
+        require_number("horizon / step_size", self.horizon / self.step_size, most=MOST)
+
+    @property
+    def time_points(self) -> int:
+        return max(1, math.ceil(self.horizon / self.step_size - 1e-9))
+
+    @property
+    def time_step(self) -> float:
+        return self.horizon / self.time_points
+
+
+@dataclass(frozen=True, kw_only=True)
+class LocalizationParameters(TapParameters, TimeGrid):
+    """An Euler scheme for stochastic localization, with TAP-AMP for its drift."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class AslParameters(LocalizationParameters):
+    """rounding: "sign" or "randomized"."""
+
+    rounding: str
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.rounding not in ("sign", "randomized"):
+            raise InputError(f"rounding must be sign or randomized; got {self.rounding!r}")
+
+
+def sample_asl(
+    model: Model, draws: int, parameters: AslParameters, rng: Seed = None, progress: Progress = None
+) -> Sample:
+    """The sequential reference for `sample_picard_asl`.
+
+    Randomized rounding (El Alaoui, Montanari and Sellke) draws each spin with mean m(y_T), in place of sign(y_T).
+    """
+    overlaps, last_overlap = overlap_schedule(model, parameters), asymptotic_overlap(model.betas, parameters.horizon)
+
+    def sample_chunk(chains: int, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
+        noise = brownian_increments(model.n, chains, parameters, rng, meter)
+        path = euler_path(model, noise, overlaps, parameters, meter)
+        if parameters.rounding == "sign":
+            return sign_rounding(path, meter), Diagnostics()
+        mean = tap_amp(model, path[:, -1].copy(), np.full(chains, last_overlap), parameters, meter)
+        meter.stage(model.n)
+        return signs(mean.T - rng.uniform(-1, 1, (chains, model.n))), Diagnostics()
+
+    size = 8 * model.n * (2 * len(overlaps) + 8)
+    return run_in_chunks(sample_chunk, model.n, draws, size, rng, progress, WIDE_TILE)
+
+
+def euler_path(
+    model: Model, noise: Floats, overlaps: Floats, parameters: LocalizationParameters, meter: Meter
+) -> Floats:
+    """y at times 0, h, ..., Kh, of shape (n, K + 1, chains), from `noise` of shape (n, K, chains)."""
+    n, points, chains = noise.shape
+    path = np.zeros((n, points + 1, chains))
+    for k in range(points):
+        mean = tap_amp(model, path[:, k].copy(), np.full(chains, overlaps[k]), parameters, meter)
+        path[:, k + 1] = path[:, k] + parameters.time_step * mean + noise[:, k]
+        meter.stage(n)
+        meter.step()
+    return path
+
+
+def overlap_schedule(model: Model, parameters: TimeGrid) -> Floats:
+    """q*(kh) for k < K. It depends on the mixture alone, so no draw is charged for it."""
+    require_grid_fits(model, parameters)
+    return asymptotic_overlap(model.betas, parameters.time_step * np.arange(parameters.time_points))
+
+
+def require_grid_fits(model: Model, parameters: TimeGrid) -> None:
+    points = parameters.time_points
+    require_memory(f"{points:,} time points (horizon / step_size)", points * (12_000 + 80 * model.n))
+
+
+def brownian_increments(n: int, chains: int, parameters: TimeGrid, rng: np.random.Generator, meter: Meter) -> Floats:
+    meter.stage(n * parameters.time_points)
+    return rng.normal(0, math.sqrt(parameters.time_step), (n, parameters.time_points, chains))
+
+
+def sign_rounding(path: Floats, meter: Meter) -> Spins:
+    meter.stage(len(path))
+    return signs(path[:, -1].T)
+
+
+def asl_defaults(model: Model, epsilon: float, **given: Any) -> AslParameters:
+    """Parameters for a normalized W2 distance of `epsilon`, as far as the floor that TAP leaves allows."""
+    return with_overrides(
+        AslParameters, given, rounding="sign", **grid_defaults(epsilon), **tap_defaults(model, epsilon)
+    )
+
+
+def grid_defaults(epsilon: float) -> dict[str, Any]:
+    require_positive("epsilon in W2", epsilon, 2)
+    require_number("epsilon in W2", epsilon, 1e-4)  # the time grid would be longer than any memory
+    step = float(f"{min(0.5, STEP_CONSTANT * epsilon**2):.2g}")
+    return {"horizon": round(max(1.0, 4 * math.log(1 / epsilon)), 2), "step_size": step}
+
+
+def asl_seconds(model: Model, parameters: LocalizationParameters) -> float:
+    iterations = parameters.amp_steps + parameters.ngd_steps
+    return 1e-9 * parameters.time_points * iterations * (gradient_nanoseconds(model) + 7 * model.n)
+
+
+ALGORITHM = Algorithm("w2", asl_defaults, sample_asl, asl_seconds)

@@ -1,0 +1,114 @@
+"""Runs a batched sampler over chunks of draws, so that memory is bounded and threads change nothing."""
+
+import os
+import threading
+from collections import defaultdict
+from collections.abc import Callable
+from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
+from contextlib import AbstractContextManager
+from dataclasses import astuple
+from fractions import Fraction
+from functools import cache
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from sampler.runtime.arrays import Seed, Spins
+from sampler.runtime.cost import Cost, Diagnostics, Meter, Sample
+from sampler.runtime.limits import require_integer, require_memory
+
+Progress = Callable[[int], None] | None
+ChunkSampler = Callable[[int, np.random.Generator, Meter], tuple[Spins, Diagnostics]]
+
+CHUNK_BYTES = 2**23  # large enough to hide the interpreter's overhead, small enough for the last-level cache
+FEWEST_CHUNKS = 8  # lets a run of a few costly draws use several threads
+SMALL_BYTES = 2**18  # a run is not split into chunks smaller than this merely to share it out
+WARM_BYTES = 30 * 2**20  # just under the largest block that glibc learns from
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def thread_count() -> int:
+    """As many threads as BLAS may use, so that OMP_NUM_THREADS and threadpoolctl govern the samplers too."""
+    return min((int(library["num_threads"]) for library in _blas().info()), default=os.cpu_count() or 1)
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    """BLAS rounds differently on different numbers of threads."""
+    limit: AbstractContextManager[object] = _blas().limit(limits=1)
+    return limit
+
+
+def run_in_chunks(
+    sample_chunk: ChunkSampler, n: int, draws: int, bytes_per_draw: int, rng: Seed, progress: Progress, batch: int = 1
+) -> Sample:
+    """Chunk sizes and seeds depend on the arguments alone, and each chunk runs on one thread.
+
+    `batch` is the fewest draws that keep a chunk's inner loops efficient; it may stretch a chunk eightfold.
+    """
+    require_integer("the number of draws", draws, 1)
+    shared_out = max(-(-draws // FEWEST_CHUNKS), SMALL_BYTES // bytes_per_draw)
+    size = max(
+        1, min(batch, -(-draws // 2), 8 * CHUNK_BYTES // bytes_per_draw), min(CHUNK_BYTES // bytes_per_draw, shared_out)
+    )
+    starts = range(0, draws, size)
+    threads = min(thread_count(), -(-draws // size))
+    require_memory(f"{draws:,} draws of {n} spins", draws * n + threads * size * bytes_per_draw)
+
+    # Freeing one large block teaches glibc to keep freed memory. Otherwise it hands every temporary back to the
+    # system, and a quarter of the time goes into page faults.
+    np.empty(WARM_BYTES, np.int8)
+
+    entropy = np.random.default_rng(rng).integers(2**63, size=4).tolist()
+    output = np.empty((draws, n), np.int8)
+    totals = _Totals(draws)
+    waiting, lock, stopped = iter(starts), threading.Lock(), threading.Event()
+
+    def stop_if_asked() -> None:
+        if stopped.is_set():
+            raise CancelledError
+
+    def take() -> int | None:
+        with lock:
+            return next(waiting, None)
+
+    def work() -> None:
+        while (start := take()) is not None:
+            count, meter = min(size, draws - start), Meter(stop_if_asked)
+            output[start : start + count], diagnostics = sample_chunk(count, chunk_generator(entropy, start), meter)
+            with lock:
+                totals.add(count, meter.total(), diagnostics)
+                if progress:
+                    progress(count)
+
+    with one_blas_thread(), ThreadPoolExecutor(threads) as pool:
+        try:
+            for future in as_completed([pool.submit(work) for _ in range(threads)]):
+                future.result()
+        finally:
+            stopped.set()
+    return Sample(output, totals.cost, totals.diagnostics())
+
+
+def chunk_generator(entropy: list[int], start: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=(start,)))
+
+
+class _Totals:
+    """The largest cost and the mean diagnostics. Sums are exact, so the chunks may end in any order."""
+
+    def __init__(self, draws: int) -> None:
+        self._draws, self.cost = draws, Cost(0, 0, 0, 0)
+        self._sums: dict[str, Fraction] = defaultdict(Fraction)
+
+    def add(self, count: int, cost: Cost, diagnostics: Diagnostics) -> None:
+        self.cost = Cost(*map(max, astuple(self.cost), astuple(cost)))
+        for name, value in vars(diagnostics).items():
+            if value is not None:
+                self._sums[name] += count * Fraction(value)
+
+    def diagnostics(self) -> Diagnostics:
+        return Diagnostics(**{name: float(total / self._draws) for name, total in self._sums.items()})

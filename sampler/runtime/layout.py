@@ -1,0 +1,109 @@
+"""A model's coefficients, arranged for the loops that read them. Size follows the number of coefficients."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from sampler.runtime.arrays import Floats, Sites
+from sampler.runtime.limits import require_memory
+from sampler.runtime.subsets import binomials, subsets
+
+DENSE_FILL = 0.05  # above this share of nonzeros a dense matrix product beats a sparse one
+
+
+class Terms(Protocol):
+    """The coefficients of one order: `values[k]` multiplies the spins at `sites[k]`."""
+
+    @property
+    def sites(self) -> Sites: ...
+    @property
+    def values(self) -> Floats: ...
+    @property
+    def order(self) -> int: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Faces:
+    """One order p as a matrix. A face is a term less one site; `weights[f, i]` is the term face f + site i."""
+
+    sites: Sites
+    weights: Floats | csr_array
+
+    @property
+    def order(self) -> int:
+        return int(self.sites.shape[1]) + 1
+
+
+class BySite(NamedTuple):
+    """The couplings as the single-site and block loops read them.
+
+    `pairs` and `triples` are the dense face matrices of orders 2 and 3, or have no rows. Every other term is
+    listed: site i is in `sites[k]`, padded with -1, for each k in `members[starts[i]:starts[i + 1]]`.
+    """
+
+    pairs: Floats
+    triples: Floats
+    sites: Sites
+    values: Floats
+    starts: NDArray[np.int64]
+    members: NDArray[np.int64]
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    faces: tuple[Faces, ...]
+    by_site: BySite
+
+
+def lay_out(n: int, groups: Sequence[Terms]) -> Layout:
+    top = max((terms.order for terms in groups), default=1)
+    require_memory(f"the couplings at n = {n}", sum(_bytes(n, top, terms) for terms in groups))
+    faces = tuple((_dense if _is_dense(n, terms) else _sparse)(n, terms) for terms in groups)
+    return Layout(faces, _by_site(n, top, groups, faces))
+
+
+def _is_dense(n: int, terms: Terms) -> bool:
+    return terms.sites.size >= DENSE_FILL * n * math.comb(n, terms.order - 1)
+
+
+def _bytes(n: int, top: int, terms: Terms) -> int:
+    listed = terms.sites.size * (32 + 12 * top)
+    if not _is_dense(n, terms):
+        return 2 * listed
+    return 8 * n * math.comb(n, terms.order - 1) + 24 * len(terms.values) + listed * (terms.order > 3)
+
+
+def _dense(n: int, terms: Terms) -> Faces:
+    order, table = terms.order, binomials(n, terms.order)
+    weights = np.zeros((math.comb(n, order - 1), n))
+    for left_out in range(order):
+        kept = (column for column in range(order) if column != left_out)
+        rank = sum(table[terms.sites[:, column], k] for k, column in enumerate(kept, 1))
+        weights[rank, terms.sites[:, left_out]] = terms.values
+    return Faces(subsets(n, order - 1), weights)
+
+
+def _sparse(n: int, terms: Terms) -> Faces:
+    every_face = np.concatenate([np.delete(terms.sites, k, axis=1) for k in range(terms.order)])
+    faces, rows = np.unique(every_face, axis=0, return_inverse=True)
+    entries = np.tile(terms.values, terms.order), (rows.ravel(), terms.sites.T.ravel())
+    return Faces(faces, csr_array(entries, shape=(len(faces), n)))
+
+
+def _by_site(n: int, top: int, groups: Sequence[Terms], faces: tuple[Faces, ...]) -> BySite:
+    dense = {f.order: f.weights for f in faces if f.order <= 3 and isinstance(f.weights, np.ndarray)}
+    listed = [terms for terms in groups if terms.order not in dense]
+    sites = np.full((sum(len(terms.values) for terms in listed), top), -1, np.int32)
+    values, first = np.empty(len(sites)), 0
+    for terms in listed:
+        rows = slice(first, first := first + len(terms.values))
+        sites[rows, : terms.order], values[rows] = terms.sites, terms.values
+    by_site = np.argsort(sites, axis=None, kind="stable")
+    starts = np.searchsorted(sites.ravel()[by_site], np.arange(n + 1))
+    nothing = np.empty((0, n))
+    return BySite(dense.get(2, nothing), dense.get(3, nothing), sites, values, starts, by_site // top)

@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from scipy import stats
+
+import oracle
+from oracle.cube import indices_of
+from oracle.laws.local import Neighbourhoods, energies_at
+from sampler import gradient, random_model
+from tests.support import FALSE_ALARM, cube, fits, golden_model, models, plain_hamiltonian
+
+
+@given(models())
+def test_sums_term_by_term_agree_with_the_samplers_route(model):
+    states = np.tile(cube(model.n), (5, 1))
+    assert energies_at(model, states) + model.offset == pytest.approx(plain_hamiltonian(model, states), abs=1e-11)
+    assert Neighbourhoods(model).local_fields(states) == pytest.approx(gradient(model, states), abs=1e-11)
+
+
+def test_a_draw_and_its_sweep_are_exchangeable():
+    model, rng = random_model(3, {2: 1.0, 3: 1.0}, 0.3), np.random.default_rng(0)
+    draws = oracle.exact_draws(oracle.enumerate_gibbs(model), 400_000, rng)
+    counts = np.zeros((8, 8))
+    np.add.at(counts, (indices_of(draws), indices_of(Neighbourhoods(model).swept(draws, rng))), 1)
+    forth, back = counts[np.triu_indices(8, 1)], counts.T[np.triu_indices(8, 1)]
+    assert forth.sum() > 10_000
+    assert 2 * stats.binom.cdf(np.minimum(forth, back), forth + back, 0.5).min() > FALSE_ALARM / 28
+
+
+def test_sweeps_lead_to_the_gibbs_measure():
+    model, rng, draws = golden_model("mixed8"), np.random.default_rng(0), np.ones((50_000, 8), np.int8)
+    for _ in range(6):
+        draws = Neighbourhoods(model).swept(draws, rng)
+    assert fits(draws, oracle.probabilities(model))
+
+
+def test_the_planted_state_is_an_exact_draw_of_its_instance():
+    rng, quantiles = np.random.default_rng(0), []
+    for _ in range(3000):
+        model, state = oracle.plant(random_model(6, {2: 0.5, 3: 0.5}, 0.3, rng), rng)
+        law = oracle.probabilities(model)
+        own = law[indices_of(state[None])[0]]
+        quantiles.append(law[law < own].sum() + own * rng.random())
+    assert stats.kstest(quantiles, "uniform").pvalue > FALSE_ALARM

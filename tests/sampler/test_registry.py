@@ -1,0 +1,44 @@
+"""A sampler is one file, and one line that registers it."""
+
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+from sampler import registry
+from sampler.registry import ALGORITHMS
+from tests.support import ROOT, pspin
+from validation.commands.regress import suite
+from validation.commands.sweep.grid import read_cells
+
+
+@pytest.mark.parametrize("name", ALGORITHMS)
+def test_a_samplers_defaults_algorithm_and_timing_share_one_file(name):
+    algorithm = ALGORITHMS[name]
+    homes = {function.__module__ for function in (algorithm.defaults, algorithm.run, algorithm.seconds)}
+    assert homes == {f"sampler.{registry._FILES[name]}"}
+
+
+def test_the_papers_folders_hold_the_papers_algorithms_alone():
+    found = {
+        folder: {path.stem for path in (ROOT / "sampler" / folder).glob("[a-z]*.py")}
+        for folder in ("high_accuracy", "low_accuracy")
+    }
+    assert found == {
+        "high_accuracy": {"ising_block", "rejection", "rgd", "centering"},
+        "low_accuracy": {"picard_asl", "tap_amp", "asl"},
+    }
+
+
+def test_the_contributing_guides_sampler_reaches_every_command_by_one_line(tmp_path, monkeypatch):
+    guide = (ROOT / "CONTRIBUTING.md").read_text()
+    Path(tmp_path, "free_spins.py").write_text(guide.split("```python\n")[1].split("```")[0])
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setitem(ALGORITHMS, "free-spins", import_module("free_spins").ALGORITHM)
+    assert pspin("check --sampler free-spins --n 4 --sk-beta 0 --field 0.5").code == 0
+    assert pspin("check --sampler free-spins --n 4 --sk-beta 1 --set sharpness=2").code == 1
+    assert (
+        suite.measure(next(c for c in suite.suite() if c.name == "sk-0.375/free-spins"), 1e-6, 0)["verdict"] == "fail"
+    )
+    (tmp_path / "grid.toml").write_text('samplers = "free-spins"\n[set]\nsharpness = [1, 2]')
+    assert len(read_cells(tmp_path / "grid.toml")) == 2

@@ -1,0 +1,115 @@
+"""Each claim passes as it stands, and fails once what it measures is broken."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pytest
+
+from sampler import random_model, regime, sk_model
+from sampler.build import scaled
+from sampler.low_accuracy import picard_asl, tap_amp
+from tests.faults.catalogue import fresh_noise, no_onsager, unshifted
+from tests.support import FALSE_ALARM, MIXTURE, assert_refused, pspin
+from validation.commands.claims import disorder, high_accuracy, localization, tap
+from validation.commands.claims.records import Setting
+from validation.commands.claims.run import CLAIMS
+
+MIXED, SK = random_model(8, MIXTURE), sk_model(8, 0.3)
+
+
+def altered(module, name, change):
+    """Pass a function's result through `change`."""
+
+    def inject(patch):
+        original = getattr(module, name)
+        patch.setattr(module, name, lambda *arguments, **options: change(original(*arguments, **options)))
+
+    return inject
+
+
+def replaced(module, name, faulty):
+    return lambda patch: patch.setattr(module, name, partial(faulty, getattr(module, name)))
+
+
+too_steep = altered(tap_amp, "coupling_gradient", lambda slope: 2.5 * slope)
+BREAKS = {
+    "covariance": (MIXED, altered(disorder, "random_model", lambda model: scaled(model, 1.15))),
+    "proposal-norm": (
+        MIXED,
+        altered(disorder, "restrict", lambda block: replace(block, quadratic=3 * block.quadratic)),
+    ),
+    "remainder-hessian": (MIXED, altered(disorder, "restrict", lambda b: replace(b, remainder=b.remainder / 2**0.5))),
+    "kl-contraction": (
+        MIXED,
+        replaced(high_accuracy, "exact_kernel", lambda kernel, table, size: kernel(-table, size)),
+    ),
+    "rgd-mixing": (MIXED, replaced(high_accuracy, "factorize", unshifted)),
+    "rejection-bias": (
+        MIXED,
+        replaced(high_accuracy, "accepted_law", lambda law, table, c, lowest: law(table, 1, lowest)),
+    ),
+    "rejection-acceptance": (
+        MIXED,
+        replaced(high_accuracy, "accepted_law", lambda law, table, c, low: law(table, c**3, low)),
+    ),
+    "centering-contraction": (MIXED, altered(high_accuracy, "remainder_gradients", lambda gradients: 10 * gradients)),
+    "sign-rounding": (
+        MIXED,
+        replaced(localization, "rounded_law", lambda law, gibbs, horizon: law(gibbs, horizon**0.5)),
+    ),
+    "rounding-stability": (
+        MIXED,
+        replaced(localization, "shifted_signs", lambda law, gibbs, t, shift: law(gibbs, t, t * shift)),
+    ),
+    "picard-convergence": (MIXED, replaced(picard_asl, "integrate", fresh_noise)),
+    "sk-lipschitz": (SK, too_steep),
+    "mixed-lipschitz": (
+        random_model(8, {2: 0.15, 3: 0.05}),
+        altered(tap_amp, "coupling_gradient", lambda slope: 4 * slope),
+    ),
+    "threshold": (SK, lambda patch: patch.setattr(regime, "TAP_THRESHOLD", 0.3753 / 2**0.5)),
+    "state-evolution": (sk_model(8, 0.7), lambda patch: no_onsager(patch, None)),
+    "amp-iterations": (SK, lambda patch: patch.setattr(tap, "iteration_bound", lambda beta: 2)),
+}
+
+
+def verdict(name, model):
+    return CLAIMS[name][1](Setting(model, FALSE_ALARM, 0)).verdict
+
+
+@pytest.mark.parametrize("name", CLAIMS)
+def test_a_broken_input_fails_the_claim(name, monkeypatch):
+    model, inject = BREAKS[name]
+    assert verdict(name, model) == "pass"
+    inject(monkeypatch)
+    assert verdict(name, model) == "fail"
+
+
+@pytest.mark.parametrize(
+    ("name", "model"),
+    [
+        ("sk-lipschitz", MIXED),
+        ("sk-lipschitz", sk_model(8, 0.7)),
+        ("mixed-lipschitz", random_model(8, MIXTURE, 0.2)),
+        ("remainder-hessian", SK),
+        ("rgd-mixing", sk_model(8, 2.0)),
+        ("proposal-norm", sk_model(8, 0.9)),
+        ("amp-iterations", sk_model(8, 0.5)),
+    ],
+)
+def test_a_hypothesis_that_does_not_hold_gives_neither_verdict(name, model):
+    assert verdict(name, model) == "not applicable"
+
+
+def test_the_command_lists_every_claim_and_writes_its_page(tmp_path):
+    outcome = pspin("claims --n 6 --sk-beta 3 --field 0.5 --alpha 1e-6 --json --report", tmp_path)
+    assert (outcome.code, [claim["name"] for claim in outcome.json["claims"]]) == (0, list(CLAIMS))
+    assert (tmp_path / "figures" / "claims.svg").exists()
+    assert_refused(pspin("claims --beta 2=0"), "needs couplings")
+
+
+def test_the_hessian_is_the_second_difference():
+    block = disorder.restrict(random_model(6, {3: 1.0, 4: 1.0}), np.ones((1, 6)), [[0, 1, 2, 3]])
+    a012, a013, _, _, a0123 = block.remainder[0]
+    assert disorder.hessians(block, np.array([[1.0, -1, -1, 1]]))[0, 0, 1] == pytest.approx(-a012 + a013 - a0123)

@@ -1,0 +1,179 @@
+import json
+import shutil
+import subprocess
+from dataclasses import replace
+from xml.etree import ElementTree
+
+import pytest
+
+from sampler import glauber_defaults
+from sampler.registry import ALGORITHMS
+from sampler.runtime.cost import Meter
+from tests.faults.catalogue import no_onsager, temperature
+from tests.support import DATA, ROOT, assert_refused, pspin
+from validation.commands.regress import suite
+from validation.commands.regress.baseline import read_baseline
+from validation.commands.regress.compare import changes
+from validation.commands.regress.history import stored_runs
+
+QUICK = [suite.Case("sk-0.2", "glauber"), suite.Case("sk-0.2", "asl")]
+
+
+@pytest.fixture
+def baseline(tmp_path):
+    return shutil.copyfile(ROOT / "reports" / "baseline.json", tmp_path / "baseline.json")
+
+
+@pytest.fixture
+def quick(tmp_path, monkeypatch):
+    """A baseline of two cases, and a suite of the same two. The figures are left to other tests."""
+    monkeypatch.setattr(suite, "suite", lambda: list(QUICK))
+    monkeypatch.setattr("validation.report.folder.history_plots", lambda _: [])
+    assert pspin("regress --update --baseline", tmp_path / "baseline.json").code == 0
+    return tmp_path / "baseline.json"
+
+
+def statuses(outcome):
+    return {case["name"]: case["status"] for case in outcome.json["cases"]}
+
+
+def more_rounds(patch, _):
+    read = Meter.read
+    patch.setattr(Meter, "read", lambda meter, work, rounds=1: read(meter, work, 1.2 * rounds))
+
+
+@pytest.mark.parametrize(
+    ("case", "inject", "figure"),
+    [
+        ("mixed-2-3/ising-block", temperature(1.03), "verdict"),
+        ("sk-0.375-n48/glauber", temperature(1.03), "mean of H"),
+        ("sk-0.375-n48/picard-asl", temperature(1.03), "mean of H"),
+        ("sk-0.375/picard-asl", no_onsager, "TAP error"),
+        ("pure-3/ising-block", more_rounds, "rounds"),
+    ],
+)
+def test_a_regression_exits_1_and_names_its_case(case, inject, figure, baseline, monkeypatch):
+    inject(monkeypatch, case.partition("/")[2])
+    outcome = pspin("regress --case", case, "--baseline", baseline)
+    assert outcome.code == 1
+    assert outcome.out.startswith("Regressions")
+    assert any(line.split()[:2] == [case, "regressed"] and figure in line for line in outcome.out.splitlines())
+    assert f"--case {case}" in (baseline.parent / "latest" / "summary.md").read_text()
+    junit = ElementTree.parse(baseline.parent / "latest" / "junit.xml")
+    assert f"{figure}: regressed, from" in junit.find(f".//testcase[@name='{case}']/failure").text
+
+
+def test_the_committed_baseline_lists_the_suite():
+    assert set(read_baseline(ROOT / "reports" / "baseline.json")) == {case.name for case in suite.suite()}
+
+
+def test_other_random_numbers_raise_no_alarm_and_rewrite_no_line(quick):
+    """Each run's false-alarm rate is at most 0.001."""
+    before = quick.read_bytes()
+    for seed in (1, 2, 3):
+        assert pspin(f"regress --seed {seed} --baseline", quick).code == 0
+    assert pspin("regress --update --seed 4 --baseline", quick).code == 0
+    assert quick.read_bytes() == before
+
+
+def test_an_update_rewrites_only_what_moved(quick, monkeypatch):
+    before = quick.read_text().splitlines()
+    more_rounds(monkeypatch, None)
+    assert pspin("regress --update --baseline", quick).code == 0
+    moved = [new for old, new in zip(before, quick.read_text().splitlines(), strict=True) if old != new]
+    assert {line.split('"')[1] for line in moved} == {"rounds", "depth"}
+    assert pspin("regress --baseline", quick).code == 0
+
+
+def test_a_crash_is_shown_and_never_recorded(quick, monkeypatch):
+    before = quick.read_bytes()
+    monkeypatch.setitem(ALGORITHMS, "asl", replace(ALGORITHMS["asl"], run=lambda *_: 1 / 0))
+    outcome = pspin("regress --json --baseline", quick)
+    assert (outcome.code, statuses(outcome)) == (1, {"sk-0.2/asl": "crashed", "sk-0.2/glauber": "unchanged"})
+    assert_refused(pspin("regress --update --baseline", quick), "sk-0.2/asl")
+    assert quick.read_bytes() == before
+
+
+def test_a_vanished_or_new_case_is_not_unchanged(quick, monkeypatch):
+    monkeypatch.setattr(suite, "suite", lambda: [QUICK[0], suite.Case("sk-0.2", "rgd")])
+    outcome = pspin("regress --json --baseline", quick)
+    assert (outcome.code, list(statuses(outcome).values())) == (1, ["vanished", "new", "unchanged"])
+
+
+def test_a_case_with_too_few_draws_is_too_noisy(quick, monkeypatch):
+    monkeypatch.setitem(suite.SAMPLERS, "glauber", (0.01, 10_000, 1))
+    outcome = pspin("regress --json --baseline", quick)
+    assert (outcome.code, statuses(outcome)["sk-0.2/glauber"]) == (3, "too noisy")
+
+
+def test_fewer_steps_trade_an_improvement_in_cost_for_a_regression_in_accuracy(quick, monkeypatch):
+    monkeypatch.setattr("sampler.scales.MIXING_CONSTANT", 0.7)
+    assert glauber_defaults(QUICK[0].instance().model, 0.01).steps < 54
+    found = {c["figure"]: c["status"] for c in pspin("regress --json --baseline", quick).json["cases"][0]["changes"]}
+    assert (found["certified TV"], found["rounds"]) == ("regressed", "improved")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "status"),
+    [
+        ({"certified TV": 1e-6}, {"certified TV": 1.0000001e-6}, []),
+        ({"mean of H": (1.0, 2.0)}, {"mean of H": (1.9, 2.9)}, []),
+        ({"mean of H": (1.0, 2.0)}, {"mean of H": (-1.0, 0.0)}, ["regressed"]),
+        ({"distance": (0.1, 0.2)}, {"distance": (0.0, 0.05)}, ["improved"]),
+        ({"verdict": "pass"}, {"verdict": "inconclusive"}, ["too noisy"]),
+        ({"verdict": "fail"}, {"verdict": "fail"}, ["regressed"]),
+        ({"rounds": 5}, {}, ["vanished"]),
+        ({"instance": 1.0, "rounds": 5}, {"instance": 2.0, "rounds": 9}, ["changed"]),
+    ],
+)
+def test_how_figures_are_compared(old, new, status):
+    assert [change.status for change in changes(old, new)] == status
+
+
+@pytest.mark.parametrize("update", ["", "--update"])
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ('{"format": 1, "cas', "cut short"),
+        ('{"format": 1, "cases": {"a": 3}}', "damaged at cases.a"),
+        ('{"format": 2}', "upgrade"),
+    ],
+)
+def test_a_damaged_or_newer_baseline_is_left_as_it_is(content, cause, update, tmp_path):
+    (tmp_path / "b.json").write_text(content)
+    assert_refused(pspin("regress", update, "--baseline", tmp_path / "b.json"), "b.json", cause)
+    assert [path.read_text() for path in tmp_path.iterdir()] == [content]
+
+
+def test_a_missing_baseline_is_not_made_unasked(tmp_path):
+    assert_refused(pspin("regress --baseline", tmp_path / "b.json"), "no baseline", "--update")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.skipif(not shutil.which("git"), reason="needs git")
+def test_runs_are_stored_under_their_commits_and_timings_never_gate(quick):
+    def git(*words):
+        identity = ["-c", "user.name=test", "-c", "user.email=test@example.invalid", "-c", "commit.gpgsign=false"]
+        return subprocess.run(
+            ["git", *identity, *words], cwd=quick.parent, check=True, capture_output=True, text=True
+        ).stdout.strip()
+
+    git("init")
+    (quick.parent / "history" / "broken.json").write_text("{")
+    commits = []
+    for seconds in (1.0, 100.0):
+        git("commit", "--allow-empty", "-m", str(seconds))
+        commits.append(git("rev-parse", "HEAD"))
+        (quick.parent / "t.json").write_text(
+            json.dumps({"benchmarks": [{"name": "test_a", "stats": {"median": seconds}}]})
+        )
+        outcome = pspin("regress --json --baseline", quick, "--timings", quick.parent / "t.json")
+        assert (outcome.code, outcome.json["benchmarks"]) == (0, {"a": seconds})
+    assert set(commits) <= {run["commit"] for run in outcome.json["history"]}
+    assert "broken.json" in outcome.json["notes"][0]
+
+
+def test_the_stored_baseline_and_history_open():
+    assert read_baseline(DATA / "stored" / "baseline-1.json")["sk-0.2/glauber"]["verdict"] == "pass"
+    (run,), notes = stored_runs(DATA / "stored" / "history-1")
+    assert (run.rounds["glauber"] > 0, notes) == (True, [])

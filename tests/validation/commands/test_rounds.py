@@ -1,0 +1,115 @@
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from sampler import Cost, model_from_terms, random_model, restrict, sk_model
+from tests.support import FALSE_ALARM, MIXTURE, Z, assert_refused, pspin
+from validation.commands.rounds import chains, localization, synthetic
+from validation.commands.rounds import run as study
+from validation.commands.rounds.fits import crossing_of, exponent_of
+from validation.commands.rounds.records import Point
+
+
+def test_a_synthetic_block_has_the_variances_of_a_real_one():
+    betas, rng = {2: 0.2, 3: 0.3, 4: 0.3}, np.random.default_rng(0)
+    real = [restrict(random_model(9, betas, rng=rng), np.ones((1, 9)), [[1, 4, 6, 7]]) for _ in range(600)]
+    made = [synthetic.as_block(synthetic.synthetic_block(betas, 9, 4, rng)) for _ in range(600)]
+    for part in (lambda b: b.linear[0], lambda b: b.quadratic[0, 0, 1:], lambda b: b.remainder[0, :4]):
+        first, second = (np.square([part(block) for block in blocks]) for blocks in (real, made))
+        low, high = stats.f.interval(1 - FALSE_ALARM, first.size, second.size)
+        assert low < first.mean() / second.mean() < high
+
+
+def test_the_lemmas_bound_sums_over_all_pairs():
+    psi = np.random.default_rng(0).normal(size=200)
+    ratios = np.exp(psi[:, None] - psi)
+    assert synthetic.lemma_bias(psi, 3) == pytest.approx(np.maximum(ratios - 3, 0).mean() / ratios.mean())
+
+
+def test_the_measured_step_error_rises_with_the_block_and_is_worse_for_the_product_proposal():
+    def error(size, ising):
+        return synthetic.step_error(MIXTURE, 64, size, ising, 1e-3, np.random.default_rng(0)).bias
+
+    assert error(12, True) < 1e-6 < 1e-4 < error(32, True) < error(32, False) / 5
+
+
+@pytest.mark.parametrize("guess", [1, 30, 77, 500])
+def test_the_search_finds_the_same_block_from_any_guess(guess):
+    assert 77 / chains.PRECISION <= chains.largest(lambda size: size <= 77, guess, 500) <= 77
+    assert chains.largest(lambda size: False, guess, 500) == 1
+
+
+def test_free_spins_relax_at_the_rate_at_which_they_are_picked():
+    point = chains.glauber_point(model_from_terms(64, {}), 0.05, 0, np.random.default_rng(0))
+    assert point.mixing_rate == pytest.approx(1, abs=Z * 0.035)  # the overlaps' noise, carried to the rate
+    assert point.cost.steps == math.ceil(point.scaled_steps * math.log(64 / 0.05))
+
+
+def test_sweeps_follow_the_horizon_and_not_the_time_points():
+    def sweeps(horizon, points):
+        grid = {"horizon": horizon, "step_size": horizon / points}
+        return localization.sweeps_needed("picard-asl", sk_model(32, 0.3), 0.2, grid, np.random.default_rng(0))
+
+    assert sweeps(2, 40) + 2 < sweeps(8, 40) == pytest.approx(sweeps(8, 160), abs=2)
+
+
+def point(sampler, n, steps, rounds, extrapolated=False):
+    return Point(
+        sampler,
+        n,
+        0.05,
+        0,
+        Cost(1, rounds, rounds, rounds * (100 if sampler == "ising-block" else 1)),
+        steps,
+        extrapolated,
+    )
+
+
+def test_a_fit_reads_the_power_and_ignores_what_our_own_formula_gave():
+    points = [point("glauber", n, n**0.8, n) for n in (32, 64, 128)] + [point("glauber", 4096, 1, 1, True)]
+    fit = exponent_of(points)
+    assert (fit.steps, fit.rounds, fit.sizes) == (pytest.approx(0.8), pytest.approx(1), (32, 128))
+    assert exponent_of(points[1:]) is None
+
+
+@pytest.mark.parametrize(("rounds", "where", "n"), [(100, "within", 100), (10, "below", 32), (1000, "never", 128)])
+def test_a_crossing_is_interpolated_or_said_to_be_outside(rounds, where, n):
+    points = [
+        each
+        for size in (32, 64, 128)
+        for each in (point("ising-block", size, 1, rounds), point("glauber", size, 1, size))
+    ]
+    crossing = crossing_of(points, "glauber")
+    assert (crossing.where, crossing.n, crossing.work_ratio) == (where, n, pytest.approx(100 * rounds / n))
+
+
+def test_a_small_study_orders_the_samplers_as_the_paper_does(tmp_path, monkeypatch):
+    small = {
+        "MOST_REAL_N": 64,
+        "SMALLEST_N": 16,
+        "EPSILON_N": 16,
+        "FLOOR_SIZES": (4,),
+        "GRIDS": ((2.0, 8),),
+        "W2_EPSILONS": (0.5, 0.4, 0.3),
+    }
+    for name, value in small.items():
+        monkeypatch.setattr(study, name, value)
+    monkeypatch.setattr(synthetic, "MOST_BLOCKS", 1)
+    monkeypatch.setattr(localization, "FLOOR_INSTANCES", 1)
+    outcome = pspin("rounds --max-n 128 --repeats 1 --json --report", tmp_path)
+    powers = {name: fit["steps"] for name, fit in outcome.json["exponents"].items()}
+    assert powers["picard-asl"] < powers["product-block"] < powers["glauber"]
+    assert powers["ising-block"] < powers["glauber"] / 1.5
+    for found in outcome.json["points"]:
+        assert found["extrapolated"] == (found["n"] > 64)
+        assert found["step_error"] is None or found["step_error"] <= found["step_budget"]
+    assert (tmp_path / "figures" / "rounds-against-n.pdf").exists()
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"), [("--beta 6=0.1", "no order above"), ("--max-n 5", "max_n"), ("--epsilon 1e-9", "epsilon")]
+)
+def test_what_cannot_be_measured_is_refused(options, cause):
+    assert_refused(pspin("rounds", options), cause)

@@ -1,0 +1,252 @@
+import csv
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import psutil
+import pytest
+from distributed import LocalCluster
+
+from tests.support import DATA, ROOT, assert_refused, pspin
+from validation import sweep
+from validation.commands.sweep import engines, run, store, worker
+from validation.commands.sweep.grid import read_cells
+
+GRID = """
+n = [4, 5]
+sk_beta = [0.2, 0.9]
+disorder_seeds = [0, 1]
+samplers = ["glauber", "user.py:draw"]
+steps = [1, 40]
+epsilon = 0.1
+draws = 3000
+"""
+CELLS = 24
+# Fair coins. It logs each call, and waits while a file named "hold" exists, so a test can strike midway.
+USER = """
+import os, pathlib, time
+HOME = pathlib.Path({home!r})
+
+def draw(model, draws, rng):
+    with open(HOME / "calls", "a") as log:
+        print(os.getpid(), model.n, float(model.terms[0].values[0]), file=log)
+    while model.n == 5 and (HOME / "hold").exists():
+        time.sleep(0.02)
+    return rng.choice([-1, 1], (draws, model.n)), 1
+
+def die(model, draws, rng):
+    if model.n == 5 and not (HOME / "mended").exists():
+        os._exit(9)
+    return draw(model, draws, rng)
+
+def fail(model, draws, rng):
+    raise ValueError("=1+1")
+"""
+
+
+def grid_in(folder, text=GRID):
+    (folder / "user.py").write_text(USER.format(home=str(folder)))
+    (folder / "grid.toml").write_text(text)
+    return folder / "grid.toml"
+
+
+def table(out):
+    with (out / "results.csv").open(newline="") as file:
+        return [
+            {name: value for name, value in row.items() if name not in ("seconds", "key")}
+            for row in csv.DictReader(file)
+        ]
+
+
+def calls(folder):
+    return [line.split() for line in (folder / "calls").read_text().splitlines()] if (folder / "calls").exists() else []
+
+
+def saved(out):
+    return {path: path.stat().st_mtime_ns for path in out.glob("cells/*.json")}
+
+
+def until(condition):
+    deadline = time.monotonic() + 120
+    while not (found := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+    return found
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("undisturbed")
+    outcome = pspin("sweep", grid_in(folder), "--jobs 1 --json --out", folder / "out")
+    assert (outcome.code, [outcome.json[key] for key in ("cells", "computed", "reused", "errors")]) == (
+        0,
+        [CELLS, CELLS, 0, 0],
+    )
+    return folder / "out"
+
+
+@pytest.fixture
+def no_pictures(monkeypatch):
+    monkeypatch.setattr("validation.report.folder.sweep_plots", lambda _: [])
+
+
+@pytest.fixture
+def in_process(monkeypatch, no_pictures):
+    """Spares the start of worker processes where they are not what is tested."""
+    monkeypatch.setattr(worker, "_use_one_thread", lambda: None)
+    monkeypatch.setattr(
+        engines,
+        "on_processes",
+        lambda cells, code, _: ((key, worker.run_cell(cell, code)) for key, cell in cells.items()),
+    )
+
+
+def test_a_fail_is_a_finding_and_the_maps_are_drawn(undisturbed):
+    assert {"pass", "fail"} <= {row["verdict"] for row in table(undisturbed)}
+    for name in ("verdicts", "distance", "rounds", "spread"):
+        assert "0.3753: Picard proved" in (undisturbed / "figures" / f"{name}-1.svg").read_text()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
+@pytest.mark.parametrize("blow", ["SIGKILL", "SIGINT"])
+def test_a_sweep_stopped_midway_goes_on_to_the_same_result_on_two_processes(blow, undisturbed, tmp_path, no_pictures):
+    (tmp_path / "hold").touch()
+    command = [sys.executable, "-m", "validation", "sweep", grid_in(tmp_path), "--out", tmp_path / "out", "--jobs", "2"]
+    with subprocess.Popen(
+        command, cwd=ROOT, stderr=subprocess.DEVNULL, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+    ) as process:
+        held = until(
+            lambda: len(found := [psutil.Process(int(pid)) for pid, n, _ in calls(tmp_path) if n == "5"]) == 2 and found
+        )
+        process.send_signal(getattr(signal, blow))
+    until(lambda: all(not each.is_running() or each.status() == "zombie" for each in held))
+    before = saved(tmp_path / "out")
+    (tmp_path / "hold").unlink()
+    report = sweep(tmp_path / "grid.toml", tmp_path / "out", jobs=2)
+    assert 0 < report.reused == len(before) < CELLS
+    assert before.items() <= saved(tmp_path / "out").items()
+    assert [n for _, n, _ in calls(tmp_path)].count("4") == 4
+    assert table(tmp_path / "out") == table(undisturbed)
+
+
+def test_a_dask_cluster_is_waited_for_needs_no_files_and_may_lose_a_worker(undisturbed, tmp_path, no_pictures):
+    (tmp_path / "hold").touch()
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "threads_per_worker": 1,
+        "local_directory": str(tmp_path),
+    }
+    with LocalCluster(n_workers=0, **options) as cluster, ThreadPoolExecutor(1) as background:
+        running = background.submit(sweep, grid_in(tmp_path), tmp_path / "out", scheduler=cluster.scheduler_address)
+        try:
+            until(lambda: len(cluster.scheduler.tasks) == CELLS)
+            (tmp_path / "user.py").unlink()
+            cluster.scale(2)
+            victim = until(lambda: [int(pid) for pid, n, _ in calls(tmp_path) if n == "5"])[0]
+            before = saved(tmp_path / "out")
+            psutil.Process(victim).kill()
+        finally:
+            (tmp_path / "hold").unlink()
+        assert running.result(120).computed == CELLS
+    assert before.items() <= saved(tmp_path / "out").items()
+    assert table(tmp_path / "out") == table(undisturbed)
+
+
+def test_a_cell_that_raises_or_dies_is_an_error_and_is_tried_again(tmp_path, no_pictures):
+    grid = grid_in(tmp_path, 'n = [5, 4]\nsamplers = ["user.py:die", "user.py:fail", "glauber"]\ndraws = 50')
+    outcome = pspin("sweep", grid, "--jobs 1 --json --out", tmp_path / "out")
+    assert (outcome.code, outcome.json["computed"], outcome.json["errors"]) == (1, 3, 3)
+    assert "worker died" in table(tmp_path / "out")[0]["error"]
+    assert "raised ValueError at user.py" in table(tmp_path / "out")[1]["error"]
+    (tmp_path / "mended").touch()
+    again = sweep(grid, tmp_path / "out", jobs=1)
+    assert (again.reused, again.computed, again.errors) == (3, 1, 2)
+
+
+def test_a_full_disk_stops_the_sweep_and_loses_nothing(undisturbed, tmp_path, in_process):
+    grid, fsync, allowed = grid_in(tmp_path), os.fsync, iter(range(5))
+
+    def filling(descriptor):
+        if next(allowed, None) is None:
+            raise OSError(28, "No space left on device")
+        fsync(descriptor)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(os, "fsync", filling)
+        assert_refused(pspin("sweep", grid, "--out", tmp_path / "out"), "No space left")
+    assert len(list((tmp_path / "out" / "cells").iterdir())) == sweep(grid, tmp_path / "out").reused == 5
+    assert table(tmp_path / "out") == table(undisturbed)
+
+
+def test_cells_are_reused_until_they_or_the_code_change(tmp_path, in_process, monkeypatch):
+    def counts(text):
+        report = sweep(grid_in(tmp_path, 'samplers = "glauber"\ndraws = 50\n' + text), tmp_path / "out")
+        return report.reused, report.computed
+
+    assert counts("n = [4, 5]\nscale = [1, 2]") == (0, 4)
+    assert counts("scale = [2.0, 1.0]\nn = [6, 5, 4]") == (4, 2)
+    assert counts("n = 4\nbetas = [{3 = 0.2, 2 = 0.4}]") == (1, 0)
+    next(iter(saved(tmp_path / "out"))).write_text("{")
+    assert counts("scale = [1, 2]\nn = [4, 5, 6]") == (5, 1)
+    for module in (run, worker):
+        monkeypatch.setattr(module, "code_version", lambda: "other")
+    assert counts("n = 4") == (0, 1)
+
+
+def test_an_instance_file_is_an_axis_known_by_its_content_and_its_name_stays_text(tmp_path, in_process):
+    grid = grid_in(
+        tmp_path,
+        'instances = [{file = "=a.txt", convention = "energy"}]\nscale = [1, 2]\nsamplers = "glauber"\ndraws = 50',
+    )
+    for coupling, computed in ((0.5, 2), (0.5, 0), (0.7, 2)):
+        (tmp_path / "=a.txt").write_text(f"0 1 {coupling}\n")
+        assert sweep(grid, tmp_path / "out").computed == computed
+    assert [row["instance"] for row in table(tmp_path / "out")] == ["'=a.txt"] * 2
+
+
+def test_a_worker_with_other_code_refuses_the_cell(tmp_path):
+    assert "another version" in worker.run_cell(read_cells(grid_in(tmp_path))[0], "other")[0].error
+
+
+@pytest.mark.parametrize(("name", "cells"), [("small", 32), ("sk", 96), ("plane", 100)])
+def test_a_dry_run_counts_the_examples_cells_and_writes_nothing(name, cells, tmp_path):
+    found = pspin("sweep --dry-run --json", ROOT / "reports" / f"{name}.toml", "--out", tmp_path / "out").json
+    assert (found["cells"], found["computed"]) == (cells, 0)
+    assert found["peak_memory_bytes"] > 10**8
+    assert found["alpha"] <= 0.001
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("disorder_seed = [1]", "unknown key 'disorder_seed'; the nearest is 'disorder_seeds'"),
+        ("[set]\nhorizn = 3", "the nearest is 'horizon'"),
+        ('samplers = ["ising"]', "the nearest is 'ising-block'"),
+        ('samplers = ["user.py"]', "FILE.py:FUNCTION"),
+        ("epsilon = {w = 0.2}", "the nearest is 'w2'"),
+        ("n = [8, -1]", "n must be"),
+        ("n = []", "empty list"),
+        ("betas = [0.2]", "table from order to beta"),
+        ("steps = [5, 0]", "steps must be"),
+        ("scale = nan", "scale must be"),
+        ('instances = ["none.txt"]', "cannot read"),
+        ("n = [", "not valid TOML"),
+        ("n = 100000", "not enough memory"),
+    ],
+)
+def test_a_mistake_in_the_file_is_refused_before_any_work(text, cause, tmp_path):
+    assert_refused(pspin("sweep", grid_in(tmp_path, text), "--out", tmp_path / "out"), cause)
+    assert not (tmp_path / "out").exists()
+
+
+def test_the_stored_cell_opens():
+    (path,) = (DATA / "stored" / "sweep-1" / "cells").iterdir()
+    assert (
+        vars(store.saved_cell(path.parent.parent, path.stem)).items() >= json.loads(path.read_text())["found"].items()
+    )

@@ -1,0 +1,118 @@
+"""The harness's own error rates, on draws whose law is known. `--full` makes each study 1,000 runs or more."""
+
+import numpy as np
+import pytest
+
+import oracle
+from oracle.cube import draw_indices, spins_of
+from sampler import model_from_terms, random_model, sk_model
+from sampler.build import scaled
+from tests.support import MIXTURE, at_most, terms_of
+from validation.progress import silent
+from validation.samplers import configure
+from validation.verdicts.judge import Claim, judge
+from validation.verdicts.probes import planted
+from validation.verdicts.probes.certified import certificate_for
+from validation.verdicts.probes.conformance import UpdateWatcher
+from validation.verdicts.truth.known import Truth
+
+ALPHA = 0.05
+REGIMES = {"warm": random_model(8, MIXTURE), "cold": sk_model(8, 4.0), "strong field": random_model(8, MIXTURE, 2.0)}
+
+
+@pytest.fixture
+def runs(full):
+    return 1000 if full else 60
+
+
+def counts(runs):
+    """Sample sizes from a handful to thousands, since the bounds claim to hold at any."""
+    return [(5, 50, 500, 5000)[run % 4] for run in range(runs)]
+
+
+@pytest.mark.parametrize("regime", REGIMES)
+@pytest.mark.parametrize("metric", ["tv", "w2"])
+def test_exact_draws_raise_no_more_false_alarms_than_alpha(regime, metric, runs):
+    truth, rng, alarms, misses = Truth(REGIMES[regime]), np.random.default_rng(0), 0, 0
+    for count in counts(runs):
+        result = judge(
+            truth, spins_of(draw_indices(truth.law, count, rng), 8), Claim("exact", metric, None), ALPHA, rng
+        )
+        alarms, misses = alarms + (result.verdict == "fail" or result.lower > 0), misses + (result.lower > 0)
+    print(f"\n{regime}, {metric}: {alarms} false alarms and {misses} misses in {runs} runs")
+    assert alarms <= at_most(ALPHA, runs)
+
+
+@pytest.mark.parametrize("regime", REGIMES)
+@pytest.mark.parametrize("metric", ["tv", "w2"])
+def test_a_sampler_right_at_its_target_is_neither_failed_nor_missed_too_often(regime, metric, runs):
+    """Its error is put on the least likely state, where it shifts every statistic the most."""
+    truth, rng, alarms, misses = Truth(REGIMES[regime]), np.random.default_rng(0), 0, 0
+    law = 0.9 * truth.law + 0.1 * (np.arange(256) == truth.law.argmin())
+    distance = (oracle.total_variation if metric == "tv" else oracle.wasserstein)(law, truth.law)
+    for count in counts(runs):
+        result = judge(truth, spins_of(draw_indices(law, count, rng), 8), Claim("off", metric, distance), ALPHA, rng)
+        alarms, misses = alarms + (result.verdict == "fail"), misses + (not result.lower <= distance <= result.upper)
+    print(f"\n{regime}, {metric}, at the target: {alarms} false alarms and {misses} misses in {runs} runs")
+    assert max(alarms, misses) <= at_most(ALPHA, runs)
+
+
+@pytest.mark.parametrize("regime", REGIMES)
+def test_past_enumeration_too(regime, runs):
+    """Five copies of a small model, side by side, have exact draws at n = 40."""
+    small, rng = REGIMES[regime], np.random.default_rng(0)
+    terms = {tuple(8 * k + site for site in sites): v for sites, v in terms_of(small).items() for k in range(5)}
+    truth, law, alarms = Truth(model_from_terms(40, terms)), oracle.probabilities(small), 0
+    for count in counts(runs):
+        draws = spins_of(draw_indices(law, 5 * count, rng), 8).reshape(count, 40)
+        alarms += judge(truth, draws, Claim("exact", "tv", None), ALPHA, rng).verdict == "fail"
+    print(f"\n{regime}, n = 40: {alarms} false alarms in {runs} runs")
+    assert alarms <= at_most(ALPHA, runs)
+
+
+def exact_sampler(model, draws, rng):
+    return spins_of(draw_indices(oracle.probabilities(model), draws, rng), model.n)
+
+
+def test_planted_ranks_too(runs):
+    rng, model = np.random.default_rng(0), random_model(6, {2: 1.0}, 0.2)
+    tests = (
+        planted.rank_test(planted.run_planted(model, exact_sampler, 25, None, rng, silent), 0) for _ in range(runs)
+    )
+    alarms = sum(test.p_value <= ALPHA for test in tests)
+    print(f"\nplanted ranks: {alarms} false alarms in {runs} runs")
+    assert alarms <= at_most(ALPHA, runs)
+
+
+def test_watched_block_updates_too(runs):
+    model, alarms = REGIMES["warm"], 0
+    run = configure("ising-block", model, 1e-9, {"steps": 4, "block_size": 3})
+    slack = certificate_for(model, run.parameters, silent).slack
+    for seed in range(runs):
+        watcher = UpdateWatcher(oracle.energies(model))
+        run.run(model, 200, seed, watch=watcher)
+        alarms += min(watcher.energy(4, 200, slack).p_value, watcher.algebra(4, 200).p_value) <= ALPHA
+    print(f"\nblock updates: {alarms} false alarms in {runs} runs")
+    assert alarms <= at_most(ALPHA, runs)
+
+
+@pytest.mark.parametrize("factor", [0.97, 1.03])
+def test_a_three_percent_temperature_error_is_caught_in_95_runs_of_100(factor, full):
+    """With the tolerance that `ising-block`'s default certificate leaves, at the default alpha."""
+    model, rng, runs = random_model(12, MIXTURE), np.random.default_rng(0), 200 if full else 12
+    truth, wrong = Truth(model), oracle.probabilities(scaled(model, factor))
+    certificate = certificate_for(model, configure("ising-block", model, 0.05, {}).parameters, silent)
+    missed = sum(
+        judge(
+            truth,
+            spins_of(draw_indices(wrong, 200_000, rng), 12),
+            Claim("off", "tv", 0.05),
+            0.001,
+            rng,
+            certificate=certificate,
+        ).verdict
+        != "fail"
+        for _ in range(runs)
+    )
+    print(f"\ntemperature factor {factor}: missed {missed} of {runs} runs")
+    assert missed <= (0.05 * runs if full else at_most(0.05, runs))

@@ -1,0 +1,74 @@
+"""Claims about stochastic localization: sign rounding, and the convergence of Picard iteration."""
+
+import math
+
+import numpy as np
+from scipy.special import ndtr
+
+from oracle.cube import dimension
+from oracle.distances.exact import wasserstein
+from oracle.laws.tilted import rounded_law
+from sampler.low_accuracy.asl import brownian_increments, euler_path, overlap_schedule
+from sampler.low_accuracy.picard_asl import picard_asl_defaults, picard_sweeps
+from sampler.low_accuracy.tap_amp import tap_amp
+from sampler.model import Floats
+from sampler.runtime.cost import Meter
+from validation.commands.claims.records import Outcome, Setting, holds
+
+HORIZONS = (2.0, 4.0, 8.0, 16.0)
+PERTURBATIONS = tuple((horizon, shift) for horizon in (16.0, 64.0) for shift in (0.1, 0.25, 0.4))
+PATHS, SWEEPS = 50, 30
+
+
+def sign_rounding(setting: Setting) -> Outcome:
+    law = setting.small.law
+    found = [
+        (wasserstein(rounded_law(law, horizon), law) ** 2, 8 * math.exp(-horizon / 2), horizon) for horizon in HORIZONS
+    ]
+    measured, bound, horizon = max(found, key=lambda row: row[0] / row[1])
+    note = f"Nearest its bound at T = {horizon:g}. The tighter 4 Phi(-sqrt T) is {4 * ndtr(-math.sqrt(horizon)):.3g}."
+    return Outcome(holds(measured <= bound), note, measured, bound, "exact", setting.small_scope)
+
+
+def rounding_stability(setting: Setting) -> Outcome:
+    """Moving every coordinate of y_T / T by Delta is a perturbation of exactly that size."""
+    law, found = setting.small.law, []
+    for horizon, shift in PERTURBATIONS:
+        squared = wasserstein(shifted_signs(law, horizon, shift), shifted_signs(law, horizon, 0.0)) ** 2
+        found.append((squared, 8 * math.exp(-horizon / 8) + 16 * shift**2, horizon, shift))
+    measured, bound, horizon, shift = max(found, key=lambda row: row[0] / row[1])
+    note = f"Nearest its bound at T = {horizon:g}, with every coordinate moved by Delta = {shift:g}."
+    return Outcome(holds(measured <= bound), note, measured, bound, "exact", setting.small_scope)
+
+
+def shifted_signs(law: Floats, horizon: float, shift: float) -> Floats:
+    """The law of sign(y_T / T - shift)."""
+    up = ndtr((np.array([1, -1]) - shift) * math.sqrt(horizon))
+    for site in range(dimension(law)):
+        law = (np.array([up, 1 - up]) @ law.reshape(-1, 2, 2**site)).ravel()
+    return law
+
+
+def picard_convergence(setting: Setting) -> Outcome:
+    """The proof needs L only between each iterate and the limit, so L is measured there: the sharpest form."""
+    model, meter = setting.small.model, Meter()
+    parameters = picard_asl_defaults(model, 0.2, steps=SWEEPS)
+    overlaps = overlap_schedule(model, parameters)
+    noise = brownian_increments(model.n, PATHS, parameters, setting.rng("picard"), meter)
+    limit = euler_path(model, noise, overlaps, parameters, meter)
+
+    def drift(path: Floats) -> Floats:
+        points = path[:, :-1].reshape(model.n, -1)
+        return tap_amp(model, points, np.repeat(overlaps, PATHS), parameters, meter).reshape(noise.shape)
+
+    paths = [np.zeros_like(limit), *picard_sweeps(model, noise, overlaps, parameters, meter)]
+    errors = np.linalg.norm(np.array(paths) - limit, axis=1)  # (sweep, time, path)
+    moves = np.linalg.norm(np.array([drift(path) for path in paths]) - drift(limit), axis=1)
+    lipschitz = float((moves / np.maximum(errors[:, :-1], 1e-8)).max())
+    times = parameters.time_step * np.arange(limit.shape[1])[:, None]
+    bounds = np.array(
+        [(lipschitz * times) ** r / math.factorial(r) * errors[0].max(axis=0) for r in range(1, SWEEPS + 1)]
+    )
+    worst = float((errors[1:] / (bounds + 1e-7)).max())
+    note = f"The largest error over its bound, at any time and sweep. The constant is L; T = {parameters.horizon:g}."
+    return Outcome(holds(worst <= 1), note, worst, 1.0, "exact", f"{PATHS} paths on {setting.small_scope}", lipschitz)

@@ -1,0 +1,98 @@
+"""Runs stored under their commits, and the timings that pytest-benchmark leaves."""
+
+import json
+import subprocess
+import time
+from collections import defaultdict
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from sampler.registry import ALGORITHMS
+from sampler.runtime.limits import InputError
+from validation.commands.regress.records import CaseOutcome, StoredRun
+from validation.formats.files import decode, json_object, make_folder, reading, write_text
+from validation.formats.stored import record_from, require_version
+
+VERSION = 1
+MOST_SHOWN = 100
+
+
+@dataclass(frozen=True)
+class _Statistics:
+    median: float
+
+
+@dataclass(frozen=True)
+class _Benchmark:
+    name: str
+    stats: _Statistics
+
+
+@dataclass(frozen=True)
+class _Timings:
+    benchmarks: list[_Benchmark]
+
+
+def current_commit(folder: Path) -> tuple[str, int]:
+    """The hash, marked if tracked files have changed, and its time. Outside git, "unversioned" and now."""
+    try:
+        commit, moment = _git(folder, "log", "-1", "--no-show-signature", "--format=%H %ct").split()
+        if _git(folder, "status", "--porcelain", "--untracked-files=no"):
+            return f"{commit}-dirty", int(time.time())
+    except (OSError, ValueError, subprocess.SubprocessError):
+        return "unversioned", int(time.time())
+    return commit, int(moment)
+
+
+def store_run(folder: Path, commit: tuple[str, int], outcomes: list[CaseOutcome], benchmarks: dict[str, float]) -> None:
+    """The file holds the totals that are plotted, and every case's figures beside them."""
+    tv: dict[str, float] = {}
+    w2: dict[str, float] = {}
+    rounds: dict[str, float] = defaultdict(float)
+    seconds: dict[str, float] = defaultdict(float)
+    for case in outcomes:
+        sampler, figures = case.name.partition("/")[2], case.figures
+        if isinstance(count := figures.get("rounds"), int):
+            rounds[sampler] += count
+            seconds[sampler] += case.seconds
+        if isinstance(bound := figures.get("certified TV"), float):
+            tv[sampler] = max(bound, tv.get(sampler, 0))
+        if (
+            isinstance(interval := figures.get("distance"), tuple)
+            and ALGORITHMS[sampler.partition("+")[0]].metric == "w2"
+        ):
+            w2[sampler] = max(interval[1], w2.get(sampler, 0))
+    run = StoredRun(*commit, tv, w2, dict(rounds), dict(seconds), benchmarks)
+    document = {"format": VERSION, **asdict(run), "cases": {case.name: case.figures for case in outcomes}}
+    make_folder(folder)
+    write_text(folder / f"{run.commit}.json", json.dumps(document) + "\n")
+
+
+def stored_runs(folder: Path) -> tuple[tuple[StoredRun, ...], list[str]]:
+    """The latest runs, oldest first, and a note for each file that cannot be read. No file is ever removed."""
+    runs, notes = [], []
+    for path in sorted(folder.glob("*.json")):
+        try:
+            with reading(path) as data:
+                document = json_object(decode(data))
+                require_version(document.get("format"), VERSION)
+                runs.append(record_from(StoredRun, document))
+        except InputError as error:
+            notes.append(f"Left out of the history: {error}")
+    return tuple(sorted(runs, key=lambda run: run.committed_at)[-MOST_SHOWN:]), notes
+
+
+def read_timings(path: Path) -> tuple[dict[str, float], list[str]]:
+    """Timings never gate, so a file that cannot be read gives a note and no error."""
+    try:
+        with reading(path) as data:
+            timings = record_from(_Timings, json_object(decode(data)))
+    except InputError as error:
+        return {}, [f"No timings: {error}"]
+    return {benchmark.name.removeprefix("test_"): benchmark.stats.median for benchmark in timings.benchmarks}, []
+
+
+def _git(folder: Path, *arguments: str) -> str:
+    return subprocess.run(
+        ["git", *arguments], cwd=folder, capture_output=True, text=True, check=True, timeout=60
+    ).stdout

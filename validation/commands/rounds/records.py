@@ -1,0 +1,95 @@
+"""The records of a study of rounds. Every measured figure is an estimate; costs are counted."""
+
+from dataclasses import dataclass
+
+from sampler.runtime.cost import Cost
+from validation.record import Record
+
+
+@dataclass(frozen=True)
+class Point:
+    """One measurement. `scaled_steps` is the steps before rounding up, with the logarithmic factor taken out.
+
+    `extrapolated` marks an n too large for a real instance: its block was still measured, but its mixing rate
+    and the work of its restriction are carried over from the largest real one.
+    """
+
+    sampler: str
+    n: int
+    epsilon: float
+    repeat: int
+    cost: Cost
+    scaled_steps: float
+    extrapolated: bool
+    block_size: int | None = None
+    step_error: float | None = None
+    step_budget: float | None = None
+    mixing_rate: float | None = None
+
+
+@dataclass(frozen=True)
+class Exponent:
+    """Fitted powers of n, each with a 95% interval, over `sizes`. `claimed` is the paper's power of steps."""
+
+    steps: float
+    steps_interval: tuple[float, float]
+    rounds: float
+    rounds_interval: tuple[float, float]
+    depth: float
+    work: float
+    claimed: float | None
+    sizes: tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """The n from which ising-block takes fewer rounds than `rival`, and its work there over the rival's.
+
+    `where` is "within" the sizes measured, or "below" or "never", and then the figures are those at that end.
+    """
+
+    rival: str
+    where: str
+    n: int
+    work_ratio: float
+    rounds_ratio: float
+    extrapolated: bool
+
+
+@dataclass(frozen=True)
+class SweepCount:
+    """Sweeps until the path's end is within a fixed distance of the sequential one, on the same noise."""
+
+    sampler: str
+    n: int
+    time_points: int
+    horizon: float
+    sweeps: float
+
+
+@dataclass(frozen=True)
+class Floor:
+    """The W2 that TAP leaves lies between `low` and `high`, in the root mean square over instances."""
+
+    n: int
+    scale: float
+    low: float
+    high: float
+    tap_rms_error: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class RoundsReport(Record):
+    """`points` vary n at `epsilon` (TV) and `w2_epsilon`; `epsilon_points` vary epsilon at one n."""
+
+    betas: dict[int, float]
+    seed: int
+    epsilon: float
+    w2_epsilon: float
+    exponents: dict[str, Exponent]
+    crossings: tuple[Crossing, ...]
+    points: tuple[Point, ...]
+    epsilon_points: tuple[Point, ...]
+    sweep_counts: tuple[SweepCount, ...]
+    floors: tuple[Floor, ...]
+    notes: tuple[str, ...]

@@ -1,0 +1,159 @@
+"""`pspin rounds`: plans the measurements, runs them side by side, and fits the results."""
+
+import math
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any
+
+from sampler.build import random_model
+from sampler.runtime.chunks import one_blas_thread, thread_count
+from sampler.runtime.limits import InputError, require_integer, require_memory, require_number
+from validation.commands.rounds import chains, localization
+from validation.commands.rounds.fits import crossing_of, exponent_of
+from validation.commands.rounds.records import Floor, Point, RoundsReport, SweepCount
+from validation.instance import DEFAULT_BETAS
+from validation.progress import Tracker, silent
+from validation.record import command_line
+from validation.samplers import DEFAULT_EPSILON, stream
+
+Task = Callable[[], list[Any]]
+
+SMALLEST_N = 32
+MOST_ORDER = 4
+MOST_REAL_COEFFICIENTS, MOST_REAL_N = 3e6, 1024
+REJECTION_SAMPLERS = ("ising-block", "product-block")
+LOCALIZATION_SAMPLERS = ("picard-asl", "split-asl", "asl")
+TV_EPSILONS, W2_EPSILONS, EPSILON_N = (0.1, 0.01, 0.001), (0.4, 0.2, 0.1), 64
+GRIDS = ((2.0, 40), (4.0, 40), (8.0, 20), (8.0, 40), (8.0, 80), (8.0, 160), (16.0, 80))  # horizon, K
+FLOOR_SIZES, FLOOR_SCALES = (6, 9, 12), (0.5, 1.0, 2.0)
+
+
+def rounds(
+    betas: Mapping[int, float] | None = None,
+    *,
+    epsilon: float = DEFAULT_EPSILON["tv"],
+    max_n: int = 4096,
+    repeats: int = 2,
+    seed: int = 0,
+    track: Tracker = silent,
+) -> RoundsReport:
+    """Costs at n = 32, 64, ... up to `max_n`, each on `repeats` instances, for a TV distance of `epsilon`."""
+    mixture = dict(random_model(SMALLEST_N // 2, betas or DEFAULT_BETAS).betas)
+    if not mixture or max(mixture) > MOST_ORDER:
+        raise InputError(
+            f"rounds needs a positive beta and no order above {MOST_ORDER}: real instances must fit in memory"
+        )
+    require_number("epsilon", epsilon, min(TV_EPSILONS), 0.5)  # a smaller budget is too far in the tail to measure
+    require_integer("max_n", max_n, 4 * SMALLEST_N, 2**16)
+    require_integer("repeats", repeats, 1, 100)
+    require_integer("the seed", seed, 0)
+    require_memory("the largest blocks", thread_count() * 100 * min(chains.MOST_COEFFICIENTS, max_n**2))
+    sizes = [SMALLEST_N << k for k in range((max_n // SMALLEST_N).bit_length())]
+    real = [n for n in sizes if n <= MOST_REAL_N and math.comb(n, max(mixture)) <= MOST_REAL_COEFFICIENTS]
+    at_one_n = min(EPSILON_N, real[-1])
+
+    against_n: list[Task] = [
+        partial(_series, name, mixture, sizes, real, epsilon, repeat, seed)
+        for name in (*REJECTION_SAMPLERS, "glauber", "metropolis-block", *LOCALIZATION_SAMPLERS)
+        for repeat in range(repeats)
+    ]
+    against_epsilon: list[Task] = [
+        partial(_series, name, mixture, [at_one_n], real, target, 0, seed, w2_target)
+        for name in (*REJECTION_SAMPLERS, "glauber", "metropolis-block", *LOCALIZATION_SAMPLERS)
+        for target, w2_target in zip(TV_EPSILONS, W2_EPSILONS, strict=True)
+    ]
+    plan: list[list[Task]] = [
+        against_n,
+        against_epsilon,
+        [partial(_grids, mixture, seed)],
+        [partial(_floors, mixture, n, seed) for n in FLOOR_SIZES],
+    ]
+    points, epsilon_points, counts, floors = _run(plan, track)
+
+    exponents = {
+        name: exponent_of([p for p in points if p.sampler == name]) for name in dict.fromkeys(p.sampler for p in points)
+    }
+    notes = [f"{name} has too few sizes for a fit." for name, exponent in exponents.items() if not exponent]
+    for name in REJECTION_SAMPLERS:
+        if (reached := max((p.n for p in points if p.sampler == name), default=0)) < sizes[-1]:
+            notes.append(f"{name} stops at n = {reached}: beyond it one block's coefficients would not fit in memory.")
+    if any(p.sampler != "asl" and p.block_size is None and p.scaled_steps >= localization.MOST_SWEEPS for p in points):
+        notes.append(f"Some sweeps never agreed with the sequential path, and are shown as {localization.MOST_SWEEPS}.")
+    return RoundsReport(
+        kind="rounds",
+        command=command_line("rounds", (), beta=mixture, epsilon=epsilon, max_n=max_n, repeats=repeats, seed=seed),
+        betas=mixture,
+        seed=seed,
+        epsilon=epsilon,
+        w2_epsilon=DEFAULT_EPSILON["w2"],
+        exponents={name: exponent for name, exponent in exponents.items() if exponent},
+        crossings=tuple(filter(None, (crossing_of(points, rival) for rival in ("glauber", "product-block")))),
+        points=tuple(points),
+        epsilon_points=tuple(epsilon_points),
+        sweep_counts=tuple(counts),
+        floors=tuple(floors),
+        notes=tuple(notes),
+    )
+
+
+def _run(plan: list[list[Task]], track: Tracker) -> list[list[Any]]:
+    """Each task has its own random numbers and one thread, so the results do not depend on the cores."""
+    pool, results = ThreadPoolExecutor(thread_count()), []
+    with track("measuring", sum(map(len, plan))) as advance, one_blas_thread():
+        try:
+            futures = [[pool.submit(task) for task in group] for group in plan]
+            for group in futures:
+                for future in group:
+                    future.add_done_callback(lambda _: advance(1))
+            results = [[found for future in group for found in future.result()] for group in futures]
+        finally:
+            pool.shutdown(cancel_futures=True)
+    return results
+
+
+def _series(
+    name: str,
+    betas: Mapping[int, float],
+    sizes: list[int],
+    real: list[int],
+    epsilon: float,
+    repeat: int,
+    seed: int,
+    w2_epsilon: float = DEFAULT_EPSILON["w2"],
+) -> list[Point]:
+    points: list[Point] = []
+    known = chains.Known()
+    for n in sizes:
+        rng = stream(seed, name, f"{n} {repeat} {epsilon}")
+        model = random_model(n, betas, rng=stream(seed, "instance", f"{n} {repeat}")) if n in real else None
+        if name in REJECTION_SAMPLERS:
+            if not (found := chains.rejection_point(name, betas, n, model, epsilon, known, repeat, rng)):
+                break
+            points.append(found[0])
+            known = found[1]
+        elif name == "glauber":
+            points.append(
+                chains.glauber_point(model, epsilon, repeat, rng)
+                if model
+                else chains.extrapolated_glauber(points[-1], n, max(betas))
+            )
+        elif model and name == "metropolis-block":
+            points.append(chains.metropolis_point(model, epsilon, repeat, rng))
+        elif model:
+            points.append(localization.localization_point(name, model, w2_epsilon, repeat, rng))
+    return points
+
+
+def _grids(betas: Mapping[int, float], seed: int) -> list[SweepCount]:
+    model, counts = random_model(SMALLEST_N, betas, rng=stream(seed, "grids")), []
+    for name in ("picard-asl", "split-asl"):
+        for horizon, points in GRIDS:
+            grid, rng = {"horizon": horizon, "step_size": horizon / points}, stream(seed, "grid", f"{horizon} {points}")
+            sweeps = localization.sweeps_needed(name, model, DEFAULT_EPSILON["w2"], grid, rng)
+            counts.append(SweepCount(name, model.n, points, horizon, sweeps))
+    return counts
+
+
+def _floors(betas: Mapping[int, float], n: int, seed: int) -> list[Floor]:
+    return [localization.floor_at(betas, n, scale, stream(seed, "floor", str(n))) for scale in FLOOR_SCALES]

@@ -1,0 +1,78 @@
+"""`pspin sample`: draws from one of our samplers, with their cost."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from sampler.model import Model, Spins
+from sampler.polynomial import hamiltonian
+from sampler.runtime.cost import Cost, Diagnostics
+from sampler.runtime.limits import InputError, require_integer
+from validation.formats.files import atomic_file, require_writable
+from validation.instance import Instance, ModelSummary, as_instance, summarize
+from validation.progress import Tracker, silent
+from validation.record import Record, command_line
+from validation.samplers import Overrides, configure, require_known, stream
+
+
+@dataclass(frozen=True, kw_only=True)
+class SampleReport(Record):
+    """`mean_hamiltonian` is an estimate; its standard error is None for a single draw."""
+
+    model: ModelSummary
+    seed: int
+    sampler: str
+    epsilon: float
+    draws: int
+    out: str | None
+    parameters: dict[str, int | float | str]
+    cost: Cost
+    diagnostics: Diagnostics
+    mean_hamiltonian: float
+    mean_hamiltonian_error: float | None
+
+
+def sample(
+    model: Model | Instance,
+    sampler: str,
+    draws: int,
+    *,
+    epsilon: float | None = None,
+    overrides: Overrides | None = None,
+    seed: int = 0,
+    out: str | Path | None = None,
+    track: Tracker = silent,
+) -> tuple[Spins, SampleReport]:
+    """Draws of shape (draws, n), and the record of the run. `out` is a .npy file to save them in."""
+    instance, overrides = as_instance(model), overrides or {}
+    require_integer("the number of draws", draws, 1)
+    require_known([sampler], overrides)
+    configured = configure(sampler, instance.model, epsilon, overrides)
+    if out is not None:
+        if Path(out).suffix != ".npy":
+            raise InputError(f"draws are saved as .npy, so the output's name must end in it; got {str(out)!r}")
+        require_writable(Path(out))
+    with track(sampler, draws) as advance:
+        result = configured.run(instance.model, draws, stream(seed, sampler), advance)
+    if out is not None:
+        with atomic_file(Path(out)) as file:
+            np.save(file, result.draws)
+    values = hamiltonian(instance.model, result.draws)
+    options = {"sampler": sampler, "draws": draws, "epsilon": epsilon, "set": overrides, "seed": seed, "out": out}
+    return result.draws, SampleReport(
+        kind="sample",
+        command=command_line("sample", instance.arguments, **options) if instance.arguments and out else None,
+        model=summarize(instance),
+        seed=seed,
+        sampler=sampler,
+        epsilon=configured.epsilon,
+        draws=draws,
+        out=None if out is None else str(out),
+        parameters=configured.parameter_values(),
+        cost=result.cost,
+        diagnostics=result.diagnostics,
+        mean_hamiltonian=float(values.mean()),
+        mean_hamiltonian_error=float(values.std(ddof=1)) / math.sqrt(draws) if draws > 1 else None,
+    )

@@ -1,0 +1,102 @@
+"""Where cells run: local processes, or a Dask cluster. Each yields answers as they end, and survives a dead worker."""
+
+import itertools
+import os
+import signal
+import threading
+import time
+from collections.abc import Generator, Mapping
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from importlib import import_module
+from typing import Any
+
+from sampler.runtime.limits import InputError
+from validation.commands.sweep.records import Cell
+from validation.commands.sweep.worker import Answer, failed, run_cell
+
+Answers = Generator[tuple[str, Answer], None, None]
+
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+CONNECT_SECONDS = 30
+IN_FLIGHT = 4096  # tasks that a cluster is given ahead of time
+DIED = "its worker died, perhaps for want of memory"
+
+
+def on_processes(cells: Mapping[str, Cell], code: str, jobs: int) -> Answers:
+    """Each process is a pool of its own with one cell at a time, so a death is pinned on the right cell alone."""
+    loky = import_module("loky")
+    waiting = iter(cells)
+    pools: list[Any] = []
+    running: dict[Future[Answer], tuple[str, int]] = {}
+
+    def new_pool() -> Any:
+        return loky.ProcessPoolExecutor(1, initializer=_follow_parent, initargs=(os.getpid(),), env=ONE_THREAD)
+
+    def start_next(slot: int) -> None:
+        for key in itertools.islice(waiting, 1):
+            try:
+                future = pools[slot].submit(run_cell, cells[key], code)
+            except BrokenExecutor:
+                pools[slot] = new_pool()
+                future = pools[slot].submit(run_cell, cells[key], code)
+            running[future] = key, slot
+
+    try:
+        for slot in range(min(jobs, len(cells))):
+            pools.append(new_pool())
+            start_next(slot)
+        while running:
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                key, slot = running.pop(future)
+                error = future.exception()
+                start_next(slot)
+                yield (
+                    key,
+                    failed(DIED if isinstance(error, BrokenExecutor) else repr(error)) if error else future.result(),
+                )
+    finally:
+        for pool in pools:
+            pool.shutdown(kill_workers=True)
+
+
+def on_cluster(cells: Mapping[str, Cell], code: str, address: str) -> Answers:
+    """Tasks wait at the scheduler until workers come. Dask reruns those of a worker that is lost."""
+    try:
+        distributed = import_module("distributed")
+    except ImportError as error:
+        raise InputError("--scheduler needs Dask: install pspin with its `dask` extra") from error
+    try:
+        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TimeoutError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
+    with client:
+        waiting, keys, ended = iter(cells), {}, distributed.as_completed(loop=client.loop)
+
+        def submit(count: int) -> None:
+            for key in itertools.islice(waiting, count):
+                future = client.submit(run_cell, cells[key], code, pure=False)
+                keys[future.key] = key
+                ended.add(future)
+
+        submit(IN_FLIGHT)
+        for future in ended:
+            try:
+                answer = future.result()
+            except Exception as error:
+                answer = failed(DIED if isinstance(error, distributed.KilledWorker) else repr(error))
+            yield keys.pop(future.key), answer
+            future.release()
+            submit(1)
+
+
+def _follow_parent(parent: int) -> None:
+    """Ctrl-C is the sweep's to handle; and if the sweep is killed outright, its workers must not run on."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    os.dup2(2, 1)  # a user's function may print
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

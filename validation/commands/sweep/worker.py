@@ -1,0 +1,107 @@
+"""Runs one cell, in whatever process or machine it was sent to."""
+
+import hashlib
+import json
+import math
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import asdict, replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from sampler.build import random_model
+from sampler.runtime.limits import InputError
+from validation.commands.check import check_prepared, prepare
+from validation.commands.sweep.records import Attachment, Cell, Found
+from validation.formats.instances import load_instance
+from validation.verdicts.truth.known import Truth, judging_bytes
+
+Answer = tuple[Found, str]  # and the whole result, as JSON
+
+PRESENTATION = {"cli", "report", "claims", "regress", "rounds"}  # no cell runs these
+PROCESS_BYTES = 3 * 10**8
+
+
+@cache
+def code_version() -> str:
+    """A hash of the source that a cell can run, and of NumPy's version, on which its random numbers depend."""
+    home, digest = Path(__file__).resolve().parents[3], hashlib.sha256(np.__version__.encode())
+    for package in ("sampler", "oracle", "validation"):
+        for path in sorted((home / package).rglob("*.py"), key=Path.as_posix):
+            if PRESENTATION.isdisjoint(path.relative_to(home).parts):
+                digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:16]
+
+
+def run_cell(cell: Cell, code: str) -> Answer:
+    started = time.perf_counter()
+    try:
+        if code != code_version():
+            raise InputError("the worker has another version of pspin or NumPy than the sweep")
+        _use_one_thread()
+        found, result = _judged(cell)
+    except Exception as error:
+        return failed(str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}")
+    return replace(found, seconds=round(time.perf_counter() - started, 4)), result
+
+
+def failed(cause: str) -> Answer:
+    return Found(verdict="error", error=cause), "null"
+
+
+def cell_bytes(cell: Cell) -> int:
+    """An estimate of a worker's peak memory for this cell."""
+    coefficients = (
+        20 * len(cell.instance.content) if cell.instance else sum(math.comb(cell.n, p) * 60 * p for p in cell.mixture)
+    )
+    return PROCESS_BYTES + coefficients + judging_bytes(cell.n, cell.draws or min(500_000, 2**27 // cell.n))
+
+
+def _judged(cell: Cell) -> Answer:
+    with ExitStack() as files:
+        if cell.instance:
+            path = files.enter_context(_on_disk(cell.instance))
+            model = load_instance(path, inverse_temperature=cell.scale, **cell.instance.options).model
+        else:
+            model = random_model(cell.n, cell.mixture, cell.field, cell.disorder_seed)
+        name = cell.sampler
+        if cell.function:
+            name = f"{files.enter_context(_on_disk(cell.function))}:{name.rpartition(':')[2]}"
+        seed = int(hashlib.sha256(cell.identity().encode()).hexdigest()[:15], 16)
+        truth = Truth(model)
+        result = check_prepared(
+            truth, prepare(name, truth, cell.epsilon, cell.overrides), cell.draws, cell.alpha, seed, True
+        )
+    names = ("verdict", "metric", "epsilon", "draws", "lower", "upper", "basis", "coins", "noise_floor")
+    values = {name: getattr(result, name) for name in names}
+    values["plug_in"] = result.from_draws.plug_in if result.from_draws else None
+    values |= asdict(result.cost) if result.cost else {"rounds": result.reported_rounds}
+    found = Found(**values, temperature_factor=result.temperature.factor if result.temperature else None)
+    return found, json.dumps(asdict(replace(result, sampler=cell.sampler)), allow_nan=False)
+
+
+@contextmanager
+def _on_disk(attachment: Attachment) -> Iterator[Path]:
+    """The original if this machine has it unchanged, so that a function can import its neighbours; else a copy."""
+    try:
+        unchanged = attachment.path.read_bytes() == attachment.content
+    except OSError:
+        unchanged = False
+    if unchanged:
+        yield attachment.path
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder) / attachment.path.name
+        copy.write_bytes(attachment.content)
+        yield copy
+
+
+@cache
+def _use_one_thread() -> None:
+    """For good: cells run side by side, and BLAS must round the same way on every engine."""
+    threadpool_limits(1)

@@ -1,1 +1,0 @@
-"""Result records as people read them. Nothing here computes a result."""

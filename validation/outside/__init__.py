@@ -1,1 +1,0 @@
-"""Other people's samplers: their draws, their functions, and dimod."""

@@ -1,0 +1,61 @@
+"""The look that all figures share. Colours are Okabe and Ito's, and never the only thing that tells series apart."""
+
+import io
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from validation.text import inert
+
+BLUE, VERMILION, GREEN, ORANGE = "#0072b2", "#d55e00", "#009e73", "#e69f00"
+PURPLE, SKY, YELLOW, GREY = "#cc79a7", "#56b4e9", "#f0e442", "#555555"
+VERDICT_COLOURS = {"pass": BLUE, "consistent": SKY, "inconclusive": YELLOW, "fail": VERMILION, "error": GREY}
+
+_COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, GREY, "#000000")
+_MARKERS = "os^Dv<>PX"
+
+
+@dataclass(frozen=True, eq=False)
+class Plot:
+    """`name` is the stem of its files, and never holds a user's text."""
+
+    name: str
+    caption: str
+    figure: Figure
+
+    def saved(self, kind: str) -> bytes:
+        """Without a date or a random identifier, so that the same record gives the same bytes."""
+        file = io.BytesIO()
+        with matplotlib.rc_context({"svg.hashsalt": "pspin", "pdf.fonttype": 42}):
+            self.figure.savefig(file, format=kind, metadata={"Date" if kind == "svg" else "CreationDate": None})
+        return file.getvalue()
+
+
+def new_axes(title: str, x_label: str, y_label: str, height: float = 3.7) -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(5.4, height), layout="constrained")
+    axes = figure.add_subplot()
+    axes.set_title(label(title, 58), loc="left", fontsize=11, fontweight="bold")
+    axes.set(xlabel=label(x_label), ylabel=label(y_label))
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(color="#e6e6e6", linewidth=0.6)
+    axes.set_axisbelow(True)
+    return figure, axes
+
+
+def add_legend(figure: Figure, columns: int = 3) -> None:
+    figure.legend(loc="outside lower center", ncols=columns, frameon=False, fontsize=8.5)
+
+
+def series(index: int) -> dict[str, Any]:
+    return {"color": _COLOURS[index % len(_COLOURS)], "marker": _MARKERS[index % len(_MARKERS)], "markersize": 4.5}
+
+
+def label(text: str, longest: int = 70) -> str:
+    """Matplotlib reads text between dollar signs as mathematics."""
+    text = inert(text)
+    return (text if len(text) <= longest else f"{text[: longest // 2 - 2]}...{text[2 - longest // 2 :]}").replace(
+        "$", r"\$"
+    )

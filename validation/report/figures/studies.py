@@ -1,0 +1,62 @@
+"""The pictures of `rounds` and `claims`."""
+
+from collections.abc import Iterator, Sequence
+
+from matplotlib.figure import Figure
+
+from validation.commands.claims.records import ClaimsReport
+from validation.commands.rounds.fits import typical
+from validation.commands.rounds.records import Point, RoundsReport
+from validation.report.figures.plot import VERDICT_COLOURS, VERMILION, Plot, add_legend, new_axes, series
+
+
+def rounds_plots(report: RoundsReport) -> Iterator[Plot]:
+    for cost in ("steps", "rounds", "depth", "work"):
+        caption = f"The {cost} of one draw at matched accuracy. Dashed lines and open marks are extrapolated."
+        yield Plot(f"{cost}-against-n", caption, _costs(report.points, cost, "n"))
+    caption = f"At n = {report.epsilon_points[0].n}. Epsilon is in TV for the chains, and in W2 for localization."
+    yield Plot("rounds-against-epsilon", caption, _costs(report.epsilon_points, "rounds", "epsilon"))
+
+    figure, axes = new_axes("Sweeps to agree with the sequential path", "horizon", "sweeps")
+    for index, name in enumerate(dict.fromkeys(count.sampler for count in report.sweep_counts)):
+        own = [count for count in report.sweep_counts if count.sampler == name]
+        axes.plot([c.horizon for c in own], [c.sweeps for c in own], linestyle="", label=name, **series(index))
+    axes.set_ylim(bottom=0)
+    add_legend(figure)
+    yield Plot("sweeps", "Marks at one horizon differ in K, the number of time points (estimates).", figure)
+
+    figure, axes = new_axes("The floor that TAP leaves", "n", "normalized W2")
+    for index, scale in enumerate(dict.fromkeys(floor.scale for floor in report.floors)):
+        floors = [floor for floor in report.floors if floor.scale == scale]
+        sizes, style = [floor.n for floor in floors], series(index)
+        axes.plot(sizes, [floor.high for floor in floors], label=f"betas times {scale:g}", **style)
+        axes.fill_between(sizes, [f.low for f in floors], [f.high for f in floors], color=style["color"], alpha=0.15)
+    add_legend(figure)
+    yield Plot("floor", "The floor lies in the band, between a witness below and a coupling above (estimates).", figure)
+
+
+def claims_plots(report: ClaimsReport) -> Iterator[Plot]:
+    shown = [(c, c.measured / c.bound) for c in report.claims if c.measured and c.bound]
+    figure, axes = new_axes("How near each claim is to its bound", "measured / bound", "claim", 1.6 + 0.24 * len(shown))
+    for row, (claim, ratio) in enumerate(shown):
+        marker = {"pass": "o", "fail": "X"}.get(claim.verdict, "s")
+        axes.semilogx([ratio], [row], marker, color=VERDICT_COLOURS.get(claim.verdict, VERDICT_COLOURS["error"]))
+    axes.axvline(1, color=VERMILION, linestyle="--")
+    axes.set_yticks(range(len(shown)), [claim.name for claim, _ in shown], fontsize=8.5)
+    axes.invert_yaxis()
+    caption = (
+        "Circles pass, crosses fail, squares are not applicable. Identities sit at 1, and lower bounds right of it."
+    )
+    yield Plot("claims", caption, figure)
+
+
+def _costs(points: Sequence[Point], cost: str, axis: str) -> Figure:
+    figure, axes = new_axes(f"{cost.capitalize()} against {axis}", axis, f"{cost} for one draw", 4.3)
+    for index, name in enumerate(dict.fromkeys(point.sampler for point in points)):
+        values = list(typical(points, name, cost, axis).items())
+        real = len({getattr(point, axis) for point in points if point.sampler == name and not point.extrapolated})
+        if real < len(values):
+            axes.loglog(*zip(*values[real - 1 :], strict=True), "--", markerfacecolor="white", **series(index))
+        axes.loglog(*zip(*values[:real], strict=True), label=name, **series(index))
+    add_legend(figure)
+    return figure

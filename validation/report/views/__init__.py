@@ -1,0 +1,1 @@
+"""A record laid out as sentences and tables."""

@@ -1,0 +1,134 @@
+"""What `check` and `audit` show."""
+
+from collections.abc import Sequence
+
+from oracle.laws.enumeration import MAX_STREAMED_SITES
+from validation.report.views.parts import Section, Table, View, model_section, number, pairs
+from validation.text import up
+from validation.verdicts.results import Certified, CheckReport, Estimate, Localization, Planted, Result, interval
+
+
+def check_view(report: CheckReport) -> View:
+    key = (
+        f"Distances are bounds that all hold with probability {1 - report.alpha:.10g}. Coins: the exact distance of "
+        "fair coins. Noise floor: what a perfect sampler's histogram would show. Costs are counted, for one draw."
+    )
+    lead = verdicts_section(report.results)
+    sections = [section for result in report.results for section in _sections(result, report.model.n)]
+    lead.parts[2:2] = [key, *report.notes]
+    return View(f"pspin {report.kind}", report.verdict, [lead], [*sections, model_section(report.model)])
+
+
+def verdicts_section(results: Sequence[Result]) -> Section:
+    verdicts = Table(
+        ("sampler", "verdict", "metric", "distance", "target", "coins", "noise floor"),
+        [
+            (r.sampler, r.verdict, r.metric.upper(), interval(r), *map(number, (r.epsilon, r.coins, r.noise_floor)))
+            for r in results
+        ],
+    )
+    costs = Table(
+        ("sampler", "draws", "steps", "rounds", "depth", "work", "distance from"),
+        [(r.sampler, number(r.draws), *_costs(r), r.basis) for r in results],
+    )
+    return Section("Verdicts", [verdicts, costs, *(f"{r.sampler}: {said}" for r in results for said in _sentences(r))])
+
+
+def _sentences(result: Result) -> list[str]:
+    said = [*(f"Likely cause: {cause}" for cause in result.diagnosis), *result.reasons]
+    return [*said, *_temperature(result)] if result.verdict == "fail" or not result.cost else said
+
+
+def _temperature(result: Result) -> list[str]:
+    if not (fit := result.temperature) or fit.factor is None:
+        return []
+    ends = ", ".join("unbounded" if end is None else f"{end:.4g}" for end in (fit.lower, fit.upper))
+    return [
+        f"Effective inverse temperature: {fit.factor:.4g} times the model's, in [{ends}] (estimate, by {fit.method})."
+    ]
+
+
+def _costs(result: Result) -> tuple[str, ...]:
+    cost = result.cost
+    if not cost:
+        return "-", "-" if result.reported_rounds is None else f"{result.reported_rounds:,} (its own count)", "-", "-"
+    return tuple(map(number, (cost.steps, cost.rounds, cost.depth, cost.work)))
+
+
+def _sections(result: Result, n: int) -> list[Section]:
+    name, sections = result.sampler, []
+    if result.certificate:
+        sections.append(Section(f"{name}: certified TV error", _certificate(result.certificate)))
+    if result.localization:
+        sections.append(Section(f"{name}: W2 error by source", _localization(result.localization)))
+    if result.planted:
+        sections.append(Section(f"{name}: planted instances", _planted(result.planted)))
+    quiet = result.verdict != "fail" and result.basis != "none"
+    sections.append(Section(f"{name}: tests", _tests(result, n), detail=quiet))
+    if result.parameters and result.diagnostics:
+        seen = {key: value for key, value in vars(result.diagnostics).items() if value is not None}
+        parts: list[str | Table] = [pairs(result.parameters), *([f"Seen on average: {pairs(seen)}"] if seen else [])]
+        sections.append(Section(f"{name}: parameters", parts, detail=True))
+    return sections
+
+
+def _certificate(certificate: Certified) -> list[str | Table]:
+    rows: list[tuple[str, ...]] = [(term.name, up(term.value), term.kind) for term in certificate.budget]
+    rows.append(("sum", up(sum(term.value for term in certificate.budget)), "bound"))
+    fewest = [
+        f"{curve.chain}{f' (blocks of {curve.block_size})' * (curve.block_size > 1)} needs "
+        + (f"{curve.fewest_steps:,}" if curve.fewest_steps is not None else f"more than {len(curve.tv) - 1:,}")
+        for curve in certificate.mixing
+    ]
+    parts: list[str | Table] = [Table(("term", "TV", "kind"), rows)]
+    parts.append(f"Steps to the target, exactly: {'; '.join(fewest)}.")
+    return parts if certificate.used else [*parts, "The verdict does not rest on this certificate."]
+
+
+def _localization(localization: Localization) -> list[str | Table]:
+    rows: list[tuple[str, ...]] = [
+        (source.name, number(source.low, 2), number(source.high, 2), source.kind, source.remedy)
+        for source in localization.sources
+    ]
+    note = f"From {localization.paths:,} shared Brownian paths. The total's square is at most the sum of the squares."
+    if localization.tap_rms_error is None:
+        note += " The Euler and TAP errors need the exact tilted mean, so n <= 14."
+    else:
+        note += f" TAP-AMP misses the exact tilted mean by {localization.tap_rms_error:.2g} rms (estimate)."
+    return [Table(("source", "at least", "at most", "kind", "remedy"), rows), note]
+
+
+def _planted(planted: Planted) -> list[str | Table]:
+    parts: list[str | Table] = [
+        f"Over {planted.instances} instances the draws' H falls short of an exact draw's by "
+        f"{_with_error(planted.energy_deficit)}, out of {_with_error(planted.energy)} "
+        "(estimates, with standard errors)."
+    ]
+    if planted.path_errors:
+        rows: list[tuple[str, ...]] = [
+            (number(point.time), _with_error(point.measured), number(point.predicted)) for point in planted.path_errors
+        ]
+        parts.append(Table(("time t", "mean squared error of TAP-AMP", "1 - q*(t)"), rows))
+    return parts
+
+
+def _tests(result: Result, n: int) -> list[str | Table]:
+    rows: list[tuple[str, ...]] = [
+        (test.name, "fail" if test.rejected else "consistent", number(test.p_value, 2), test.detail)
+        for test in result.tests
+    ]
+    parts: list[str | Table] = [
+        Table(("test", "outcome", "p at most", "largest deviation"), rows),
+        f"Against {result.tested_against}, allowing {result.tolerance:.2g} in TV; "
+        f"each at level {result.tests[0].level:.2g}.",
+    ]
+    if result.verdict != "fail" and result.cost:
+        parts += _temperature(result)
+    if result.energy_deficit:
+        exactly = "The mean of H falls short by" if n <= MAX_STREAMED_SITES else "A heat-bath sweep raises H by"
+        parts.append(f"{exactly} {_with_error(result.energy_deficit)} (estimate, with its standard error).")
+    return parts
+
+
+def _with_error(estimate: Estimate) -> str:
+    return f"{estimate.value:.3g} +- {estimate.error:.2g}"

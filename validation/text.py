@@ -1,0 +1,20 @@
+"""Text that is safe to show, and numbers that are still bounds once printed."""
+
+import re
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+
+_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def inert(text: str) -> str:
+    """Users' text with its control characters spelled out, so that it cannot drive a terminal."""
+    return _CONTROLS.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def down(value: float) -> str:
+    """A lower bound is rounded down and an upper bound up, so that what is printed is still a bound."""
+    return f"{float(Context(3, ROUND_FLOOR).create_decimal(repr(float(value)))):g}"
+
+
+def up(value: float) -> str:
+    return f"{float(Context(3, ROUND_CEILING).create_decimal(repr(float(value)))):g}"

@@ -1,0 +1,1 @@
+"""The statistical tests that draws are put to."""

@@ -1,0 +1,85 @@
+"""Runs every test that applies to a set of draws, under one family-wise error rate."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from oracle.cube import indices_of
+from sampler.model import Floats, Spins
+from validation.verdicts.battery import dependence, identities, known_law
+from validation.verdicts.results import Estimate, Finding, estimate_of
+from validation.verdicts.truth.known import Truth
+from validation.verdicts.truth.source import Reference
+
+
+@dataclass(frozen=True, eq=False)
+class Null:
+    """The draws are independent, and can be coupled to `reference` (None: the Gibbs measure) so that they differ
+    with chance at most `tolerance`, and in at most `hamming` sites on average."""
+
+    tolerance: float
+    hamming: float
+    reference: Reference | None = None
+
+
+@dataclass(frozen=True)
+class Evidence:
+    tests: tuple[Finding, ...]
+    independent: bool
+    temperature_resolution: float | None
+    energy_deficit: Estimate | None
+
+    @property
+    def rejections(self) -> list[Finding]:
+        return [test for test in self.tests if test.rejected]
+
+
+def run_tests(
+    truth: Truth,
+    draws: Spins,
+    values: Floats,
+    null: Null,
+    ordered: bool,
+    more: list[Finding],
+    alpha: float,
+    rng: np.random.Generator,
+) -> Evidence:
+    """`values` are the draws' energies. `more` are tests run elsewhere, which share `alpha` equally with these."""
+    states, sharp = dependence.state_numbers(draws), null.tolerance < 1
+    on_order = [dependence.serial_test(draws, values), dependence.repetition_test(states, rng)] if ordered else []
+    if sharp:
+        on_order.append(dependence.duplicate_test(states, _log_chance(truth, draws, values, null), null.tolerance))
+    on_law, residuals = list(more), None
+    if truth.has("moments") and sharp:
+        reference = null.reference or truth.reference
+        on_law.append(known_law.mean_energy_test(values, reference.moments, null.tolerance, truth.model.offset))
+        on_law.append(known_law.correlation_test(draws, reference, null.tolerance))
+        if reference.law is not None:
+            on_law.append(known_law.state_count_test(draws, reference.law, null.tolerance))
+    else:
+        residuals = identities.residuals_of(truth, draws, rng)
+        on_law.append(identities.summed_site_test(residuals, truth.model, null.tolerance, null.hamming))
+        if sharp:
+            on_law.append(identities.sweep_test(residuals, null.tolerance, rng))
+            on_law.append(identities.site_test(residuals, null.tolerance))
+            on_law.append(identities.pair_test(residuals, null.tolerance))
+
+    level = alpha / (len(on_law) + len(on_order))
+    tests = tuple(replace(test, level=level, rejected=test.p_value <= level) for test in (*on_law, *on_order))
+    if not sharp:
+        resolution = None
+    elif residuals:
+        resolution = identities.sweep_resolution(residuals, null.tolerance, level)
+    else:
+        resolution = known_law.temperature_resolution(reference.moments, null.tolerance, len(draws), level)
+    deficits = (
+        residuals.total_rise if residuals and not truth.has("moments") else truth.reference.moments.mean_energy - values
+    )
+    deficit = estimate_of(deficits) if len(draws) > 1 else None
+    return Evidence(tests, all(test.p_value > level for test in on_order), resolution, deficit)
+
+
+def _log_chance(truth: Truth, draws: Spins, values: Floats, null: Null) -> Floats:
+    if null.reference and null.reference.law is not None:
+        return np.log(np.maximum(null.reference.law[indices_of(draws)], 1e-300))
+    return values - truth.log_z_at_least()

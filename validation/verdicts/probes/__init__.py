@@ -1,0 +1,1 @@
+"""What is learned of a sampler beyond its draws on the given model."""

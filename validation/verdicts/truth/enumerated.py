@@ -1,0 +1,86 @@
+"""Truth by visiting every state: kept as a table, or streamed past."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy.special import softmax
+
+from oracle.certificates.exact_law import MAX_CERTIFIED_SITES
+from oracle.cube import draw_indices, spins_of
+from oracle.distances.exact import MAX_TRANSPORT_SITES
+from oracle.laws.enumeration import MAX_STREAMED_SITES, Gibbs, energies, enumerate_gibbs, exact_draws
+from oracle.laws.moments import moments_of
+from sampler.model import Floats, Model, Spins
+from validation.progress import Tracker
+from validation.verdicts.truth.source import Gift, Reference, Source
+
+MAX_TABLE_SITES = 24
+BYTES_PER_STATE = 100  # the tables that a judgement holds at once
+SECONDS_PER_STATE = 8e-9
+
+_TABLE_LIMITS: dict[Gift, int] = {
+    "moments": MAX_TABLE_SITES,
+    "draws": MAX_TABLE_SITES,
+    "law": MAX_TABLE_SITES,
+    "transport": MAX_TRANSPORT_SITES,
+    "dynamics": MAX_CERTIFIED_SITES,
+}
+
+
+def table_bytes(n: int) -> int:
+    return BYTES_PER_STATE << n if n <= MAX_TABLE_SITES else 0
+
+
+class Table(Source):
+    name = "enumeration"
+
+    def __init__(self, model: Model, track: Tracker) -> None:
+        self.model = model
+        self.gives = frozenset(gift for gift, most in _TABLE_LIMITS.items() if model.n <= most)
+        self.seconds = 0.0  # where it can be had, the distances need it anyway
+
+    @cached_property
+    def energies(self) -> Floats:
+        return energies(self.model)
+
+    @cached_property
+    def law(self) -> Floats:
+        return softmax(self.energies)
+
+    @cached_property
+    def reference(self) -> Reference:
+        return Reference("the Gibbs measure", moments_of(self.law, self.energies), self.law)
+
+    @property
+    def log_z(self) -> float:
+        return self.reference.moments.highest_energy - math.log(self.law.max())
+
+    def draws(self, count: int, rng: np.random.Generator) -> Spins:
+        return spins_of(draw_indices(self.law, count, rng), self.model.n)
+
+
+class Stream(Source):
+    name = "enumeration"
+
+    def __init__(self, model: Model, track: Tracker) -> None:
+        self.model, self.track = model, track
+        self.gives = frozenset(("moments", "draws") if model.n <= MAX_STREAMED_SITES else ())
+        self.seconds = SECONDS_PER_STATE * 2 ** min(model.n, 100)
+
+    @cached_property
+    def gibbs(self) -> Gibbs:
+        with self.track("enumerating", 2**self.model.n) as advance:
+            return enumerate_gibbs(self.model, advance)
+
+    @property
+    def reference(self) -> Reference:
+        return Reference("the Gibbs measure", self.gibbs.moments, None)
+
+    @property
+    def log_z(self) -> float:
+        return self.gibbs.log_z - self.model.offset
+
+    def draws(self, count: int, rng: np.random.Generator) -> Spins:
+        with self.track("exact draws", count) as advance:
+            return exact_draws(self.gibbs, count, rng, advance)

@@ -1,0 +1,46 @@
+"""What a source of truth is: something that says what it can give of a model's Gibbs measure, and at what cost."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from oracle.laws.moments import Moments
+from sampler.model import Floats, Spins
+
+# moments: log Z and exact means. draws: independent ones. law: the table of all states.
+# transport: exact W2 on that table. dynamics: a table small enough to follow a whole chain or path on.
+Gift = Literal["moments", "draws", "law", "transport", "dynamics"]
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """A law that draws are tested against. `law` is its table, where that fits in memory."""
+
+    name: str
+    moments: Moments
+    law: Floats | None
+
+
+class Source(ABC):
+    """Making one only plans: the work waits until something is asked for.
+
+    `gives` is empty if it cannot serve this model. `seconds` is its rough cost on one core, from sizes alone.
+    """
+
+    name: str
+    gives: frozenset[Gift]
+    seconds: float
+
+    @property
+    @abstractmethod
+    def reference(self) -> Reference: ...
+
+    @property
+    @abstractmethod
+    def log_z(self) -> float:
+        """Less the model's offset."""
+
+    @abstractmethod
+    def draws(self, count: int, rng: np.random.Generator) -> Spins: ...
