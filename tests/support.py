@@ -12,7 +12,8 @@ import numpy as np
 from hypothesis import strategies as st
 from scipy import stats
 
-from oracle.cube import indices_of
+from oracle import probabilities
+from oracle.cube import draw_indices, indices_of, spins_of
 from sampler import model_from_terms, random_model
 from validation import load_instance
 from validation.cli import main
@@ -60,6 +61,17 @@ def models(draw, least=2, most=7):
     terms = terms_of(random_model(n, dict.fromkeys(orders, 0.5), rng.normal(size=n), rng)) | {(): rng.normal()}
     kept = draw(st.sampled_from([1.0, 0.5, 0.04]))
     return model_from_terms(n, {sites: value for sites, value in terms.items() if rng.random() < kept})
+
+
+def copies_of(small, count):
+    """A model of `count` copies side by side, and a function of (draws, rng) that draws from it exactly."""
+    terms = {tuple(small.n * k + i for i in sites): v for sites, v in terms_of(small).items() for k in range(count)}
+    law = probabilities(small)
+
+    def draw(draws, rng):
+        return spins_of(draw_indices(law, count * draws, rng), small.n).reshape(draws, -1)
+
+    return model_from_terms(count * small.n, terms), draw
 
 
 def fits(draws, law):

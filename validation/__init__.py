@@ -8,7 +8,7 @@ from validation.siblings import claim_siblings
 
 if TYPE_CHECKING:
     from validation.commands.audit import assert_samples, audit
-    from validation.commands.check import check
+    from validation.commands.check.run import check
     from validation.commands.claims.run import claims
     from validation.commands.exact import exact
     from validation.commands.regress.run import regress
@@ -45,7 +45,7 @@ __all__ = [
 _HOMES = {
     "assert_samples": "commands.audit",
     "audit": "commands.audit",
-    "check": "commands.check",
+    "check": "commands.check.run",
     "claims": "commands.claims.run",
     "exact": "commands.exact",
     "from_dimod": "formats.dimod_bridge",

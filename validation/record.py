@@ -42,12 +42,12 @@ class Written(Record):
 
 
 def command_line(name: str, arguments: Iterable[str], **options: object) -> str:
-    """A list repeats its option, a mapping repeats it with KEY=VALUE, and None leaves it out."""
+    """A list repeats its option, a mapping with KEY=VALUE. True is a bare flag; None or False leaves it out."""
     words = ["pspin", name, *arguments]
     for option, value in options.items():
         if isinstance(value, Mapping):
             value = [f"{key}={entry}" for key, entry in value.items()]
         for entry in value if isinstance(value, list | tuple) else [value]:
-            if entry is not None:
-                words += [f"--{option.replace('_', '-')}", str(entry)]
+            if entry is not None and entry is not False:
+                words += [f"--{option.replace('_', '-')}", *[str(entry)] * (entry is not True)]
     return shlex.join(words)

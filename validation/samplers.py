@@ -27,6 +27,7 @@ class Configured:
     algorithm: Algorithm
     epsilon: float
     parameters: Any
+    notes: tuple[str, ...] = ()
 
     def run(self, model: Model, draws: int, rng: Seed, advance: Advance | None = None, **more: Any) -> Sample:
         return self.algorithm.run(model, draws, self.parameters, rng, advance, **more)

@@ -6,67 +6,21 @@ time bounds the total by the sum of those errors, each averaged under the known 
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 from scipy.special import softmax
 
 from oracle.certificates.block_chain import BlockKernel, exact_kernel
+from oracle.certificates.budget import Certificate, Rejection, Term
 from oracle.certificates.step_error import accepted_law, rejection_bounds, rgd_bound
 from oracle.cube import product_law
 from oracle.distances.exact import total_variation
-from oracle.laws.enumeration import energies
+from oracle.laws.enumeration import energies, require_resolved
 from sampler.model import Floats, Model
 
 MAX_CERTIFIED_SITES = 14
 MOST_WORK = 2e10  # about half a minute, in comparisons of psi(u) - psi(v)
 MOST_BLOCK_SIZE = 12  # a table of pairs of states takes 134 MB here
-
-
-@dataclass(frozen=True)
-class Rejection:
-    """How a block is resampled: paired trials, with or without a centering field.
-
-    The proposal is Ising, drawn by `rgd_steps` of RGD; or if that is None, a product measure, drawn exactly.
-    """
-
-    constant: float
-    trials: int
-    rgd_steps: int | None
-    centered: bool
-
-    @property
-    def lowest_order(self) -> int:
-        """The first order that the proposal leaves to the rejection step."""
-        return 2 if self.rgd_steps is None else 3
-
-
-@dataclass(frozen=True)
-class Term:
-    name: str
-    value: float
-    kind: Literal["exact", "bound"]
-
-
-@dataclass(frozen=True, eq=False)
-class Certificate:
-    """The algorithm's law is within `slack` of `law`, so its TV error lies in [lower, upper].
-
-    The terms of `budget` sum to at least `upper`. `curve[t]` is the exact mixing error after t steps.
-    """
-
-    law: Floats
-    slack: float
-    lower: float
-    upper: float
-    budget: tuple[Term, ...]
-    curve: tuple[float, ...]
-
-    @property
-    def follows_exact_updates(self) -> bool:
-        """Whether `law` is that of exact block dynamics, rather than of a rejection step known to be biased."""
-        return all(term.kind == "bound" for term in self.budget[1:])
 
 
 def obstacle(model: Model, block_size: int, rejection: Rejection | None) -> str | None:
@@ -96,6 +50,7 @@ def certify(
     if reason := obstacle(model, block_size, rejection):
         raise ValueError(reason)
     table = energies(model)
+    require_resolved(model)
     gibbs, start, ideal = softmax(table), product_law(model.field), exact_kernel(table, block_size)
     tables = (ideal.blocks.table(table, block) for block in range(len(ideal.fresh)))
 

@@ -4,11 +4,15 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import logsumexp
 
 from sampler.model import Floats
 
+STAKES = np.array([0.995, 0.9, 0.7, *2.0 ** -np.arange(1, 9)])  # shares of its wealth that a bet can lose
+LEVELS = 2048
 
-def hoeffding_margin(spread: float, count: int, alpha: float) -> float:
+
+def hoeffding_margin(spread: float, count: float, alpha: float) -> float:
     """The true mean is above the sample's by more than this with chance at most alpha; likewise below."""
     return spread * math.sqrt(-math.log(alpha) / (2 * count))
 
@@ -52,3 +56,34 @@ def bernstein_margin(variance: float, spread: float, count: int, alpha: float) -
     """The excess at which `bernstein_tail` equals alpha."""
     level = -math.log(alpha) / count
     return spread * level / 3 + math.sqrt((spread * level / 3) ** 2 + 2 * variance * level)
+
+
+def mean_at_least(values: Floats, alpha: float, count: float, weights: Floats | None = None) -> float:
+    """A lower confidence bound on the mean of values that are never negative, by betting against each candidate.
+
+    If the mean is at most m, the product of 1 + stake (value / m - 1) has mean at most 1, and so passes 1 / alpha
+    with chance at most alpha. `count` is the number of independent values.
+    """
+    step = float(values.max(initial=0)) / LEVELS
+    if step <= 0:
+        return 0.0
+    shares = np.bincount(np.maximum(values / step, 0).astype(np.int64), weights)  # rounding down keeps it a bound
+    levels, shares = step * np.flatnonzero(shares), shares[shares != 0] / shares.sum()
+    low, high = 0.0, float(levels @ shares)
+    for _ in range(30):
+        middle = max(1e-300, (low + high) / 2)
+        wealth = count * (np.log1p(STAKES[:, None] * (levels / middle - 1)) @ shares)
+        won = np.logaddexp.reduce(wealth) >= math.log(len(STAKES) / alpha)
+        low, high = (middle, high) if won else (low, middle)
+    return low
+
+
+def martingale_tail(total: ArrayLike, variance: ArrayLike, count: int) -> Floats:
+    """A two-sided p-value for a sum of `count` martingale steps of size at most 1, by Freedman's inequality.
+
+    `total` is its absolute value, and `variance` the sum of the steps' conditional variances.
+    """
+    rates = 2.0 ** -np.arange(0, max(1, count).bit_length() / 2 + 1)
+    gains = np.multiply.outer(total, rates) - np.multiply.outer(variance, np.expm1(rates) - rates)
+    evidence = logsumexp(gains, axis=-1) - math.log(len(rates))
+    return np.asarray(np.minimum(1.0, 2 * np.exp(-np.maximum(0.0, evidence))))

@@ -9,6 +9,7 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.sparse import coo_matrix
 
 from oracle.cube import dimension
@@ -32,13 +33,14 @@ class Transport:
     potential: Floats
 
 
-def total_variation(first: Floats, second: Floats) -> float:
+def total_variation(first: ArrayLike, second: ArrayLike) -> float:
     return float(np.abs(_difference(first, second)).sum() / 2)
 
 
-def wasserstein(first: Floats, second: Floats) -> float:
+def wasserstein(first: ArrayLike, second: ArrayLike) -> float:
     """The normalized 2-Wasserstein distance, between 0 and 2."""
-    return normalized_w2(transport(_difference(first, second)).cost, dimension(first))
+    difference = _difference(first, second)
+    return normalized_w2(transport(difference).cost, dimension(difference))
 
 
 def normalized_w2(hamming: float, n: int) -> float:
@@ -90,10 +92,21 @@ def _lipschitz_floor(values: Floats) -> Floats:
     return values
 
 
-def _difference(first: Floats, second: Floats) -> Floats:
-    if first.shape != second.shape or first.ndim != 1:
-        raise ValueError(f"laws must be tables of one length; got shapes {first.shape} and {second.shape}")
-    for law in (first, second):
-        if not (law.min() >= 0 and abs(law.sum() - 1) < 1e-9):
-            raise ValueError("a law must be nonnegative and sum to 1")
-    return first - second
+def as_law(table: ArrayLike) -> Floats:
+    """In float64. A law held in a narrower float need only sum to 1 as nearly as that float can."""
+    given = np.asarray(table)
+    if given.dtype.kind not in "biufO" or given.ndim != 1:
+        raise ValueError(f"a law must be a table of real numbers; got {given.dtype} of shape {given.shape}")
+    law = np.asarray(given, np.float64)
+    narrow = given.dtype.kind == "f" and given.dtype.itemsize < 8
+    total, slack = float(law.sum()), min(0.01, 32 * float(np.finfo(given.dtype).eps)) if narrow else 1e-9
+    if not (abs(total - 1) < slack and law.min() >= 0):
+        raise ValueError("a law must be nonnegative and sum to 1")
+    return law / total if narrow else law
+
+
+def _difference(first: ArrayLike, second: ArrayLike) -> Floats:
+    one, other = as_law(first), as_law(second)
+    if one.shape != other.shape:
+        raise ValueError(f"laws must be tables of one length; got shapes {one.shape} and {other.shape}")
+    return one - other

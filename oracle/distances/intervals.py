@@ -8,12 +8,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import entr, gammaln, xlog1py
 
 from oracle.cube import Indices, dimension, empirical_law, indices_of, orders_of, spins_of, walsh_transform
 from oracle.distances.concentration import empirical_margin, hoeffding_margin, mean_margin
-from oracle.distances.exact import normalized_w2, total_variation, transport
-from sampler.model import Floats, Seed, Spins
+from oracle.distances.exact import as_law, normalized_w2, total_variation, transport
+from sampler.model import Floats, Seed
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,8 @@ class Interval:
     plug_in: float
 
 
-def tv_interval(law: Floats, draws: Spins, alpha: float, rng: Seed = None) -> Interval:
+def tv_interval(law: ArrayLike, draws: ArrayLike, alpha: float, rng: Seed = None) -> Interval:
+    law = as_law(law)
     states = _states(law, draws, alpha)
     plug_in = total_variation(empirical_law(states, dimension(law)), law)
     upper = plug_in + hoeffding_margin(1, len(states), alpha / 2)
@@ -35,7 +37,8 @@ def tv_interval(law: Floats, draws: Spins, alpha: float, rng: Seed = None) -> In
     return Interval(min(upper, max(0.0, by_witness, by_excess)), upper, plug_in)
 
 
-def w2_interval(law: Floats, draws: Spins, alpha: float, rng: Seed = None) -> Interval:
+def w2_interval(law: ArrayLike, draws: ArrayLike, alpha: float, rng: Seed = None) -> Interval:
+    law = as_law(law)
     states, n = _states(law, draws, alpha), dimension(law)
     histogram = empirical_law(states, n)
     plug_in = transport(histogram - law).cost
@@ -98,7 +101,8 @@ def _lipschitz_variance(law: Floats) -> float:
     return min(n * n / 4, n / 4 * float(((2 * divergence - np.log1p(-rates)) / rates).min()))
 
 
-def _states(law: Floats, draws: Spins, alpha: float) -> Indices:
+def _states(law: Floats, given: ArrayLike, alpha: float) -> Indices:
+    draws = np.asarray(given)
     if draws.ndim != 2 or draws.shape[1] != dimension(law) or not len(draws) or (np.abs(draws) != 1).any():
         raise ValueError(f"draws must be -1 or +1, of shape (draws, {dimension(law)}); got shape {draws.shape}")
     if not (math.isfinite(alpha) and 0 < alpha < 1):

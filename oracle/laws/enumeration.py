@@ -13,10 +13,13 @@ from scipy.special import softmax
 
 from oracle.cube import draw_indices, spins_of, walsh_transform
 from oracle.laws.moments import Moments, mixed, moments_of, with_pinned
+from oracle.laws.rounding import ACCURATE, energy_rounding, exact_gaps, too_rounded
 from sampler.model import Floats, Model, Seed, Spins
 
 MAX_TABLE_SITES = 26
 MAX_STREAMED_SITES = 32
+MOST_CONTENDERS = 4096
+NEGLIGIBLE = 60.0  # all 2^32 states this far below the top of H have no mass in float64
 ROW_BITS = 6
 SLAB_BITS = 16  # a slab and its temporaries fit in the second-level cache
 
@@ -74,14 +77,40 @@ def energies(model: Model) -> Floats:
     return table.ravel()
 
 
+def require_resolved(model: Model) -> float:
+    """A bound on what rounding does to the table's law, in TV; or RoundingError, if it could change an answer.
+
+    Where the general bound is too large, the few states that could hold any mass are summed again exactly.
+    """
+    if (rounding := energy_rounding(model)) <= ACCURATE:
+        return rounding
+    slabs = _Slabs(model, MAX_STREAMED_SITES)
+    states, values = np.empty(0, np.int64), np.empty(0)
+    top = max(float(slabs.energies(slab).max()) for slab in range(slabs.count))
+    for slab in range(slabs.count):
+        table = slabs.energies(slab)
+        near = np.flatnonzero(table - top >= -2 * rounding - NEGLIGIBLE)
+        states, values = np.append(states, (slab << slabs.bits) + near), np.append(values, table[near])
+        if len(states) > MOST_CONTENDERS:
+            raise too_rounded(model)
+    order = np.argsort(-values, kind="stable")
+    error = np.abs(softmax(exact_gaps(model, spins_of(states[order], model.n))) - softmax(values[order])).sum()
+    if error > ACCURATE:
+        raise too_rounded(model)
+    return float(error)
+
+
 def probabilities(model: Model) -> Floats:
     """The Gibbs probability of every state; state k has spin -1 at site i if bit i of k is set."""
-    return softmax(energies(model))
+    table = energies(model)
+    require_resolved(model)
+    return softmax(table)
 
 
 def enumerate_gibbs(model: Model, progress: Callable[[int], None] | None = None) -> Gibbs:
     """One pass over the cube. `progress` is told each number of states done."""
     slabs = _Slabs(model, MAX_STREAMED_SITES)
+    require_resolved(model)
     tops, sums = np.empty(slabs.count), np.empty(slabs.count)
     spare = np.empty(2**slabs.bits)  # a fresh array for each slab would double the time, in page faults
     top, total, moments = -math.inf, 0.0, None

@@ -1,62 +1,131 @@
-"""Ground truth at any n: energies, local fields and heat-bath moves, summed term by term."""
+"""Ground truth at any n: energies, local fields and heat-bath moves.
 
-from dataclasses import dataclass
+Dense pairs and triples go through matrix products, and every other term is summed from a list.
+"""
+
+import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from oracle.compiled import compiled
 from oracle.cube import Indices
-from sampler.model import Floats, Model, Sites, Spins
+from sampler.model import Floats, Model, Sites, Spins, Terms
 
 TILE = 512  # draws whose spins stay in cache while the terms stream past
-
-
-@dataclass(frozen=True, eq=False)
-class _Order:
-    """Rows starts[i]:starts[i + 1] hold the terms of one order that contain site i, less that site."""
-
-    others: Sites
-    values: Floats
-    starts: Indices
+BLOCK = 32  # sites whose pull from the dense pairs is taken in one product
+DENSE_FILL = {2: 0.05, 3: 0.2}  # above these shares of all possible terms, a product beats the list
+MOST_DENSE = 2**26  # entries
 
 
 class Neighbourhoods:
-    """A model's terms grouped by site."""
+    """A model's terms grouped by site. States in `columns` are floats, of shape (n, chains)."""
 
     def __init__(self, model: Model) -> None:
-        self.model, self._orders = model, []
-        for terms in model.terms:
-            owners = terms.sites.T.ravel()
-            order = np.argsort(owners, kind="stable")
-            others = np.concatenate([np.delete(terms.sites, k, axis=1) for k in range(terms.order)])[order]
-            starts = np.searchsorted(owners[order], np.arange(model.n + 1))
-            self._orders.append(_Order(others, terms.values[order % len(terms.values)], starts))
+        self.model, n = model, model.n
+        dense = {terms.order: _tensor(n, terms) for terms in model.terms if is_dense(n, terms)}
+        self._pairs, self._triples = dense.get(2, np.empty((0, 0))), dense.get(3, np.empty((0, 0, 0)))
+        self._rest = [terms for terms in model.terms if terms.order not in dense]
+        self._listed = _by_site(n, self._rest)
 
     def local_fields(self, draws: Spins) -> Floats:
         """d_i H for each draw and site: given the other spins, x_i has mean tanh(d_i H)."""
-        columns = np.ascontiguousarray(draws.T)
-        return np.array([self._field(site, columns) for site in range(self.model.n)]).T
+        fields = np.empty(draws.shape)
+        for start in range(0, len(draws), TILE):
+            columns = as_columns(draws[start : start + TILE])
+            total = self.model.field[:, None] + sum(self._dense_fields(columns).values(), np.zeros_like(columns))
+            _add_all_listed(*self._listed, columns, total)
+            fields[start : start + TILE] = total.T
+        return fields
+
+    def energies_by_order(self, draws: Spins) -> dict[int, Floats]:
+        """Each order's share of H at each draw; order 1 is the field."""
+        shares = energies_by_order(Model(self.model.field, tuple(self._rest), {}), draws)
+        for start in range(0, len(draws), TILE):
+            columns = as_columns(draws[start : start + TILE])
+            for order, fields in self._dense_fields(columns).items():
+                share = shares.setdefault(order, np.empty(len(draws)))
+                share[start : start + TILE] = np.einsum("it,it->t", columns, fields) / order
+        return dict(sorted(shares.items()))
+
+    def energies(self, draws: Spins) -> Floats:
+        """H less the offset."""
+        return np.asarray(np.sum(list(self.energies_by_order(draws).values()), axis=0))
 
     def swept(self, draws: Spins, rng: np.random.Generator) -> Spins:
         """Heat-bath updates of every site, forwards and then backwards.
 
         That order is reversible, so an exact draw and its image are an exchangeable pair.
         """
-        columns, n = draws.T.copy(), self.model.n
-        for site in (*range(n), *range(n - 2, -1, -1)):
-            columns[site] = np.where(np.tanh(self._field(site, columns)) > rng.uniform(-1, 1, len(draws)), 1, -1)
-        return columns.T
+        images, n = np.empty_like(draws), self.model.n
+        for start in range(0, len(draws), TILE):
+            columns = as_columns(draws[start : start + TILE])
+            self.update(columns, np.r_[0:n, n - 2 : -1 : -1], rng)
+            images[start : start + TILE] = columns.T
+        return images
 
-    def _field(self, site: int, columns: Spins) -> Floats:
-        total = np.full(columns.shape[1], self.model.field[site])
-        for order in self._orders:
-            rows = slice(order.starts[site], order.starts[site + 1])
-            total += _sum_terms(order.others[rows], order.values[rows], columns)
-        return total
+    def update(
+        self,
+        columns: Floats,
+        sites: Indices,
+        rng: np.random.Generator,
+        factor: float = 1.0,
+        tilts: Floats | None = None,
+        means: Floats | None = None,
+    ) -> None:
+        """Heat-bath updates of `sites` in turn, in place, for the weight exp(factor (H + <tilts, x>)).
+
+        Each update's conditional mean is added to `means`, whose sites must then all differ.
+        """
+        size = 1 if len(self._triples) else BLOCK if len(self._pairs) else max(BLOCK, 2**15 // columns.shape[1])
+        for start in range(0, len(sites), size):
+            block = sites[start : start + size]
+            shape = len(block), columns.shape[1]
+            fields = self._pairs[block] @ columns if len(self._pairs) else np.zeros(shape)
+            fields += self.model.field[block, None] if tilts is None else self.model.field[block, None] + tilts[block]
+            if len(self._triples):
+                fields += np.einsum("it,it->t", self._triples[block[0]] @ columns, columns) / 2
+            odds = rng.random(shape)
+            with np.errstate(divide="ignore"):
+                thresholds = np.log(np.divide(odds, 1 - odds, out=odds), out=odds)
+            _heat_bath(self._pairs, *self._listed, columns, block, fields, thresholds, 2 * factor)
+            if means is not None:
+                means[block] += np.tanh(factor * fields)
+
+    def replayed(self, states: Floats, sites: Sites, outcomes: Spins) -> tuple[Floats, Spins]:
+        """Set `sites[c, t]` of chain c to `outcomes[c, t]`, in place. Returns the fields met and the spins replaced."""
+        return _replay(self.model.field, self._pairs, self._triples, *self._listed, states, sites, outcomes)
+
+    def pair_pull(self, columns: Floats) -> Floats:
+        """A times the columns, where the pairs are dense; else zero."""
+        return self._pairs @ columns if len(self._pairs) else np.zeros_like(columns)
+
+    def _dense_fields(self, columns: Floats) -> dict[int, Floats]:
+        fields = {2: self._pairs @ columns} if len(self._pairs) else {}
+        if len(self._triples):
+            fields[3] = np.zeros_like(columns)
+            for last in range(2, len(columns)):  # each triple is read once, at its last site
+                _spread(self._triples[last, :last, :last] @ columns[:last], columns, fields[3])
+        return fields
+
+
+def is_dense(n: int, terms: Terms) -> bool:
+    fill = DENSE_FILL.get(terms.order)
+    return fill is not None and n**terms.order <= MOST_DENSE and len(terms.values) >= fill * math.comb(n, terms.order)
+
+
+def sweep_seconds(model: Model) -> float:
+    """Roughly, for one update of every site of one chain among many, on one core."""
+    each = (0.04 * model.n**t.order if is_dense(model.n, t) else 0.25 * t.order * t.sites.size for t in model.terms)
+    return 1e-9 * (10 * model.n + sum(each))
+
+
+def as_columns(draws: Spins) -> Floats:
+    return np.ascontiguousarray(draws.T, np.float64)
 
 
 def energies_by_order(model: Model, draws: Spins) -> dict[int, Floats]:
-    """Each order's share of H at each draw; order 1 is the field."""
+    """Each order's share of H at each draw, term by term; order 1 is the field."""
     columns = np.ascontiguousarray(draws.T)
     shares = {1: _sum_terms(np.arange(model.n, dtype=np.int32)[:, None], model.field, columns)}
     return shares | {terms.order: _sum_terms(terms.sites, terms.values, columns) for terms in model.terms}
@@ -67,20 +136,161 @@ def energies_at(model: Model, draws: Spins) -> Floats:
     return np.asarray(np.sum(list(energies_by_order(model, draws).values()), axis=0))
 
 
+def term_sums(sites: Sites, draws: Spins, loads: Floats) -> Floats:
+    """For each term J, the sum over the draws of x^J times the `loads` (draws, n) of its sites."""
+    sums = np.zeros(len(sites))
+    for start in range(0, len(draws), TILE):
+        rows = slice(start, start + TILE)
+        sums += _term_sums(sites, np.ascontiguousarray(draws[rows].T), np.ascontiguousarray(loads[rows].T))
+    return sums
+
+
+def _tensor(n: int, terms: Terms) -> Floats:
+    tensor = np.zeros((n,) * terms.order)
+    for shift in range(terms.order):
+        columns = tuple(np.roll(terms.sites.T, shift, axis=0))
+        tensor[columns] = tensor[columns[::-1]] = terms.values
+    return tensor
+
+
+def _by_site(n: int, groups: list[Terms]) -> tuple[Sites, Floats, Indices]:
+    """Rows starts[i]:starts[i + 1] hold the terms that contain site i, less that site, padded with -1."""
+    width, entries = max((terms.order for terms in groups), default=2) - 1, sum(terms.sites.size for terms in groups)
+    others, values, owners = np.full((entries, width), -1, np.int32), np.empty(entries), np.empty(entries, np.int32)
+    first = 0
+    for terms in groups:
+        for k in range(terms.order):
+            rows = slice(first, first := first + len(terms.values))
+            others[rows, : terms.order - 1] = np.delete(terms.sites, k, axis=1)
+            values[rows], owners[rows] = terms.values, terms.sites[:, k]
+    order = np.argsort(owners, kind="stable")
+    return others[order], values[order], np.searchsorted(owners[order], np.arange(n + 1))
+
+
+@compiled
+def _add_listed(others: Sites, values: Floats, columns: Floats, total: Floats, product: Floats) -> None:
+    for term in range(len(values)):
+        value, first = values[term], columns[others[term, 0]]
+        if others.shape[1] == 1 or others[term, 1] < 0:
+            for t in range(len(total)):
+                total[t] += value * first[t]
+            continue
+        for t in range(len(total)):
+            product[t] = value * first[t]
+        for site in others[term, 1:]:
+            if site >= 0:
+                spins = columns[site]
+                for t in range(len(total)):
+                    product[t] *= spins[t]
+        for t in range(len(total)):
+            total[t] += product[t]
+
+
+@compiled
+def _add_all_listed(others: Sites, values: Floats, starts: Indices, columns: Floats, total: Floats) -> None:
+    product = np.empty(columns.shape[1])
+    for i in range(len(columns)):
+        _add_listed(others[starts[i] : starts[i + 1]], values[starts[i] : starts[i + 1]], columns, total[i], product)
+
+
+@compiled
+def _spread(pulls: Floats, columns: Floats, fields: Floats) -> None:
+    """`pulls` are those of the pairs that make triples with the next site."""
+    spins, own = columns[len(pulls)], fields[len(pulls)]
+    for j in range(len(pulls)):
+        pull, other, field = pulls[j], columns[j], fields[j]
+        for t in range(len(own)):
+            field[t] += pull[t] * spins[t]
+        for t in range(len(own)):
+            own[t] += 0.5 * pull[t] * other[t]
+
+
+@compiled
+def _heat_bath(
+    pairs: Floats,
+    others: Sites,
+    values: Floats,
+    starts: Indices,
+    columns: Floats,
+    block: Indices,
+    fields: Floats,
+    thresholds: Floats,
+    scale: float,
+) -> None:
+    """`fields` come with the dense pull at the block's start, and leave whole. `thresholds` become the changes."""
+    product = np.empty(columns.shape[1])
+    for k, i in enumerate(block):
+        field, spins, change = fields[k], columns[i], thresholds[k]
+        for earlier in range(k if len(pairs) else 0):
+            coupling, moved = pairs[i, block[earlier]], thresholds[earlier]
+            for t in range(len(field)):
+                field[t] += coupling * moved[t]
+        _add_listed(others[starts[i] : starts[i + 1]], values[starts[i] : starts[i + 1]], columns, field, product)
+        for t in range(len(field)):
+            spin = 1.0 if scale * field[t] > change[t] else -1.0
+            change[t] = spin - spins[t]
+            spins[t] = spin
+
+
+@compiled
+def _replay(
+    field: Floats,
+    pairs: Floats,
+    triples: Floats,
+    others: Sites,
+    values: Floats,
+    starts: Indices,
+    states: Floats,
+    sites: Sites,
+    outcomes: Spins,
+) -> tuple[Floats, Spins]:
+    fields, replaced = np.empty(sites.shape), np.empty_like(outcomes)
+    for chain in range(len(states)):
+        x = states[chain]
+        for step, i in enumerate(sites[chain]):
+            total = field[i] + (np.dot(pairs[i], x) if len(pairs) else 0.0)
+            if len(triples):
+                total += np.dot(np.dot(triples[i], x), x) / 2
+            for term in range(starts[i], starts[i + 1]):
+                product = values[term]
+                for site in others[term]:
+                    product *= x[site] if site >= 0 else 1.0
+                total += product
+            fields[chain, step], replaced[chain, step] = total, x[i]
+            x[i] = outcomes[chain, step]
+    return fields, replaced
+
+
+@compiled
+def _monomial(sites: Sites, columns: Spins, start: int, product: NDArray[np.int8]) -> None:
+    product[:] = 1
+    for site in sites:
+        spins = columns[site, start : start + len(product)]
+        for draw in range(len(product)):
+            product[draw] *= spins[draw]
+
+
 @compiled
 def _sum_terms(sites: Sites, values: Floats, columns: Spins) -> Floats:
-    total, product = np.zeros(columns.shape[1]), np.empty(TILE, np.int8)
+    total = np.zeros(columns.shape[1])
     for start in range(0, len(total), TILE):
         part = total[start : start + TILE]
+        product = np.empty(len(part), np.int8)
         for term in range(len(values)):
-            spins = columns[sites[term, 0], start : start + TILE]
-            for draw in range(len(part)):
-                product[draw] = spins[draw]
-            for k in range(1, sites.shape[1]):
-                spins = columns[sites[term, k], start : start + TILE]
-                for draw in range(len(part)):
-                    product[draw] *= spins[draw]
+            _monomial(sites[term], columns, start, product)
             value = values[term]
             for draw in range(len(part)):
                 part[draw] += value * product[draw]
     return total
+
+
+@compiled
+def _term_sums(sites: Sites, columns: Spins, loads: Floats) -> Floats:
+    sums, product, signs = np.zeros(len(sites)), np.empty(columns.shape[1], np.int8), np.empty(columns.shape[1])
+    for term in range(len(sites)):
+        _monomial(sites[term], columns, 0, product)
+        for draw in range(len(signs)):
+            signs[draw] = product[draw]
+        for site in sites[term]:
+            sums[term] += np.dot(signs, loads[site])
+    return sums

@@ -7,35 +7,48 @@ from numpy.typing import ArrayLike
 from scipy.special import softmax
 
 from oracle.cube import all_spins, dimension, orders_of, walsh_transform
+from oracle.laws.rounding import ACCURATE, EPS, RoundingError
 from sampler.model import Floats
 
 BATCH = 2**17  # numbers in a batch's half-cube tables
 
 
-def tilted_mean(energies: Floats, tilts: ArrayLike) -> Floats:
+def tilted_mean(energies: ArrayLike, tilts: ArrayLike) -> Floats:
     """The mean of exp(H + <y, x>) for each y in `tilts` (..., n), from the table of H.
 
     A tilt factorizes over the two halves of the sites, so a batch of them costs two matrix products.
     """
-    n, points = dimension(energies), np.asarray(tilts, np.float64)
+    energies, points = np.asarray(energies, np.float64), np.asarray(tilts, np.float64)
+    n, top = dimension(energies), float(energies.max())
+    if EPS * abs(top) > ACCURATE and np.count_nonzero(energies >= top - 4 * EPS * abs(top)) > 2:
+        raise RoundingError(f"H reaches {top:.3g}, where float64 cannot tell the likeliest states apart")
     if points.shape[-1:] != (n,):
         raise ValueError(f"tilts must have shape (..., {n}); got {points.shape}")
     low, high = all_spins(n // 2), all_spins(n - n // 2)
-    matrix = np.exp(energies - energies.max()).reshape(len(high), len(low))
+    matrix = np.exp(energies - top).reshape(len(high), len(low))
     flat = points.reshape(-1, n)
     means, size = np.empty_like(flat), max(1, BATCH // len(high))
     for start in range(0, len(flat), size):
         on_low, on_high = np.split(flat[start : start + size], [n // 2], axis=1)
-        left = np.exp(on_high @ high.T - np.abs(on_high).sum(axis=1, keepdims=True))
-        right = np.exp(on_low @ low.T - np.abs(on_low).sum(axis=1, keepdims=True))
+        left = np.exp(_shortfall(on_high, high))
+        right = np.exp(_shortfall(on_low, low))
         low_law, high_law = right * (left @ matrix), left * (right @ matrix.T)
         total = low_law.sum(axis=1, keepdims=True)
         means[start : start + size] = np.hstack([low_law @ low, high_law @ high]) / np.maximum(total, 1e-300)
         # A tilt that fights H hard makes every product underflow; those are done again in logarithms.
         for row in np.flatnonzero(total < 1e-250):
-            law = softmax(energies.reshape(matrix.shape) + (high @ on_high[row])[:, None] + low @ on_low[row])
+            law = softmax(
+                (energies - top).reshape(matrix.shape)
+                + _shortfall(on_high[row], high)[:, None]
+                + _shortfall(on_low[row], low)
+            )
             means[start + row] = np.concatenate([law.sum(axis=0) @ low, law.sum(axis=1) @ high])
     return means.reshape(points.shape)
+
+
+def _shortfall(tilts: Floats, spins: Floats) -> Floats:
+    """<y, x> less its largest value. Only the opposed sites are summed, so a huge tilt rounds no other away."""
+    return np.maximum(tilts, 0) @ (spins.T - 1) + np.minimum(tilts, 0) @ (spins.T + 1)
 
 
 def rounded_law(law: Floats, horizon: float) -> Floats:

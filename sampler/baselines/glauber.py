@@ -1,5 +1,6 @@
 """Glauber dynamics, the sequential reference: a heat-bath update of one random site at a time."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sampler.algorithm import Algorithm
-from sampler.model import Floats, Model, Seed, Spins
+from sampler.model import Floats, Model, Seed, Sites, Spins
 from sampler.polynomial import layout_of
 from sampler.product import product_draws, signs
 from sampler.runtime.chunks import Progress, run_in_chunks
@@ -19,6 +20,8 @@ from sampler.scales import mixing_steps
 
 NOISE = 2**16  # updates whose random numbers are drawn at once
 
+Watch = Callable[[Spins, Sites, Floats, Spins], None] | None
+
 
 @dataclass(frozen=True, kw_only=True)
 class GlauberParameters(Parameters):
@@ -28,20 +31,30 @@ class GlauberParameters(Parameters):
 
 
 def sample_glauber(
-    model: Model, draws: int, parameters: GlauberParameters, rng: Seed = None, progress: Progress = None
+    model: Model,
+    draws: int,
+    parameters: GlauberParameters,
+    rng: Seed = None,
+    progress: Progress = None,
+    *,
+    watch: Watch = None,
 ) -> Sample:
-    """Start from the field's product measure, then make `steps` single-site updates."""
+    """Start from the field's product measure, then make `steps` single-site updates.
+
+    `watch` is shown each batch of updates: the states before it, and each update's site, local field and new spin.
+    """
 
     def sample_chunk(chains: int, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
-        return update_sites(
-            model, product_draws(model.field, chains, rng, meter), parameters.steps, rng, meter
-        ), Diagnostics()
+        start = product_draws(model.field, chains, rng, meter)
+        return update_sites(model, start, parameters.steps, rng, meter, watch), Diagnostics()
 
     # Sized as if each draw held 256 updates' noise, so that one chain's updates run together.
     return run_in_chunks(sample_chunk, model.n, draws, 56 * max(model.n, 256), rng, progress)
 
 
-def update_sites(model: Model, start: Spins, steps: int, rng: np.random.Generator, meter: Meter) -> Spins:
+def update_sites(
+    model: Model, start: Spins, steps: int, rng: np.random.Generator, meter: Meter, watch: Watch = None
+) -> Spins:
     couplings, chains = layout_of(model).by_site, len(start)
     states, local = start.astype(np.float64), np.tile(model.field, (chains, 1))
     if len(couplings.pairs):
@@ -50,7 +63,11 @@ def update_sites(model: Model, start: Spins, steps: int, rng: np.random.Generato
     batch = max(model.n, NOISE // chains)
     for done in range(0, steps, batch):
         count = min(batch, steps - done)
-        work = _update(couplings, states, local, *_moves(model.n, (chains, count), rng))
+        before, (sites, thresholds) = signs(states) if watch else start, _moves(model.n, (chains, count), rng)
+        outcomes = np.empty((chains, count), np.int8)
+        work = _update(couplings, states, local, sites, thresholds, outcomes)
+        if watch:
+            watch(before, sites, thresholds, outcomes)
         meter.read(round(work / chains), rounds=count)
         meter.step(count)
     return signs(states)
@@ -72,8 +89,11 @@ def _moves(n: int, shape: tuple[int, int], rng: np.random.Generator) -> tuple[ND
 
 
 @compiled
-def _update(couplings: BySite, states: Floats, local: Floats, sites: NDArray[np.int32], thresholds: Floats) -> int:
-    """`local` holds the field plus the dense pairs' pull, and is brought up to date when a spin flips."""
+def _update(couplings: BySite, states: Floats, local: Floats, sites: Sites, thresholds: Floats, outcomes: Spins) -> int:
+    """`local` holds the field plus the dense pairs' pull, and is brought up to date when a spin flips.
+
+    Each threshold is replaced by the local field that met it.
+    """
     pairs, triples, terms, values, starts, members = couplings
     n, work = states.shape[1], 0
     for chain in range(len(states)):
@@ -105,6 +125,7 @@ def _update(couplings: BySite, states: Floats, local: Floats, sites: NDArray[np.
                     for j in range(n):
                         pull[j] += change * pairs[i, j]
                     work += n
+            thresholds[chain, step], outcomes[chain, step] = slope, x[i]
     return work
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from sampler.algorithm import Algorithm
 from sampler.block import restriction
-from sampler.high_accuracy.rgd import factorize, rgd_proposal
+from sampler.high_accuracy.rgd import WatchRgd, factorize, rgd_proposal
 from sampler.model import Model, Seed, Spins
 from sampler.product import signs
 from sampler.runtime.chunks import Progress, one_blas_thread, run_in_chunks
@@ -24,7 +24,13 @@ class RgdParameters(Parameters):
 
 
 def sample_rgd(
-    model: Model, draws: int, parameters: RgdParameters, rng: Seed = None, progress: Progress = None
+    model: Model,
+    draws: int,
+    parameters: RgdParameters,
+    rng: Seed = None,
+    progress: Progress = None,
+    *,
+    watch_rgd: WatchRgd = None,
 ) -> Sample:
     """The factorization is done once and charged to every draw."""
     require_pairwise(model)
@@ -35,7 +41,8 @@ def sample_rgd(
 
     def sample_chunk(copies: int, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
         meter.parallel(set_up, 1)
-        spins = rgd_proposal(interaction, parameters.steps, rng)(whole.linear, np.zeros(1, np.int64), copies, meter)
+        propose = rgd_proposal(interaction, parameters.steps, rng, watch_rgd)
+        spins = propose(whole.linear, np.zeros(1, np.int64), copies, meter)
         meter.step(parameters.steps)
         return signs(spins[0]), Diagnostics(width=float(interaction.width[0]))
 

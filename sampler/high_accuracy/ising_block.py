@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,7 +12,7 @@ from sampler.algorithm import Algorithm
 from sampler.block import Block, coefficient_count, restriction
 from sampler.high_accuracy.centering import CENTERING_SAMPLES, BlockParameters, centering_step_count
 from sampler.high_accuracy.rejection import REJECTION_CONSTANT, IsingBlockParameters, ising_rejection, trial_count
-from sampler.high_accuracy.rgd import SHORT_RGD_STEPS, rgd_contraction
+from sampler.high_accuracy.rgd import SHORT_RGD_STEPS, WatchRgd, rgd_contraction
 from sampler.model import Model, Seed, Spins
 from sampler.polynomial import gradient_nanoseconds
 from sampler.product import product_draws
@@ -41,12 +42,14 @@ def sample_ising_block(
     progress: Progress = None,
     *,
     watch: Watch = None,
+    watch_rgd: WatchRgd = None,
 ) -> Sample:
     """Start from the field's product measure, then resample a random block `steps` times.
 
     `watch` is shown the states, the sites and the block after each update, and must change none of them.
+    `watch_rgd` is shown the steps of RGD behind the proposals.
     """
-    return block_dynamics(ising_rejection, model, draws, parameters, rng, progress, watch)
+    return block_dynamics(partial(ising_rejection, watch=watch_rgd), model, draws, parameters, rng, progress, watch)
 
 
 def block_dynamics(

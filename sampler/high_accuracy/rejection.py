@@ -40,14 +40,19 @@ class IsingBlockParameters(RejectionParameters):
 
 
 def ising_rejection(
-    block: Block, current: Spins, parameters: IsingBlockParameters, rng: np.random.Generator, meter: Meter
+    block: Block,
+    current: Spins,
+    parameters: IsingBlockParameters,
+    rng: np.random.Generator,
+    meter: Meter,
+    watch: rgd.WatchRgd = None,
 ) -> tuple[Spins, Diagnostics]:
     """Resample each chain's block, with the Ising model of its b, A and centering field as the proposal."""
     interaction = rgd.factorize(block.quadratic, meter)
     centering = centering_field(
         block, rgd_proposal(interaction, parameters.centering_rgd_steps, rng), parameters, meter
     )
-    propose = rgd_proposal(interaction, parameters.rgd_steps, rng)
+    propose = rgd_proposal(interaction, parameters.rgd_steps, rng, watch)
     spins, seen = paired_trials(block, centering, propose, current, parameters, rng, meter)
     return spins, replace(seen, width=float(interaction.width.mean()))
 

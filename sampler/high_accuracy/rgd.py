@@ -29,6 +29,10 @@ class Interaction:
     width: Floats
 
 
+# Shown each batch of steps: (interaction, field, chains, the spins before, each step's normals, each step's new spins)
+WatchRgd = Callable[[Interaction, Floats, Chains, Floats, Floats, Floats], None] | None
+
+
 def factorize(quadratic: Floats, meter: Meter) -> Interaction:
     """RGD needs J positive semidefinite, and A has a zero diagonal. On the cube a shift changes no law."""
     size = quadratic.shape[-1]
@@ -47,6 +51,7 @@ def rgd(
     steps: int,
     rng: np.random.Generator,
     meter: Meter,
+    watch: WatchRgd = None,
 ) -> Floats:
     """Advance `start` (len(chains), copies, s) by `steps`, with independent noise. Charged for one copy.
 
@@ -62,16 +67,20 @@ def rgd(
         drive = normal @ root  # all of a spin's field but Jy, less the threshold that it has to pass
         with np.errstate(divide="ignore"):
             drive -= np.arctanh(uniform, out=uniform)
+        before = spins.copy() if watch else spins
         _advance(interaction.matrix, field, chains, spins, drive)
+        if watch:
+            watch(interaction, field, chains, before, normal, drive)
     meter.read(steps * 2 * field.shape[1] ** 2, rounds=steps)
     return spins
 
 
-def rgd_proposal(interaction: Interaction, steps: int, rng: np.random.Generator) -> Proposal:
+def rgd_proposal(interaction: Interaction, steps: int, rng: np.random.Generator, watch: WatchRgd = None) -> Proposal:
     """Draws by `steps` of RGD from the origin, a start that favours no state."""
 
     def propose(field: Floats, chains: Chains, copies: int, meter: Meter) -> Floats:
-        return rgd(interaction, field, chains, np.zeros((len(chains), copies, field.shape[1])), steps, rng, meter)
+        origin = np.zeros((len(chains), copies, field.shape[1]))
+        return rgd(interaction, field, chains, origin, steps, rng, meter, watch)
 
     return propose
 
@@ -84,6 +93,7 @@ def _noise(shape: tuple[int, int, int], rng: np.random.Generator) -> tuple[Float
 
 @compiled
 def _advance(matrix: Floats, field: Floats, chains: Chains, spins: Floats, drive: Floats) -> None:
+    """Each step's `drive` is replaced by the spins that it led to."""
     copies, size = spins.shape[1:]
     pull = np.empty(size)
     for row, chain in enumerate(chains):
@@ -95,7 +105,7 @@ def _advance(matrix: Floats, field: Floats, chains: Chains, spins: Floats, drive
                     total += matrix[chain, i, j] * spins[row, copy, j]
                 pull[i] = total
             for i in range(size):
-                spins[row, copy, i] = 1.0 if pull[i] > 0 else -1.0
+                spins[row, copy, i] = drive[row, move, i] = 1.0 if pull[i] > 0 else -1.0
 
 
 def rgd_contraction(width: float) -> float:

@@ -19,6 +19,7 @@ from sampler.runtime.limits import require_integer, require_memory
 
 Progress = Callable[[int], None] | None
 ChunkSampler = Callable[[int, np.random.Generator, Meter], tuple[Spins, Diagnostics]]
+RowSampler = Callable[[slice, np.random.Generator, Meter], tuple[Spins, Diagnostics]]
 
 CHUNK_BYTES = 2**23  # large enough to hide the interpreter's overhead, small enough for the last-level cache
 FEWEST_CHUNKS = 8  # lets a run of a few costly draws use several threads
@@ -49,6 +50,17 @@ def run_in_chunks(
 
     `batch` is the fewest draws that keep a chunk's inner loops efficient; it may stretch a chunk eightfold.
     """
+
+    def by_count(rows: slice, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
+        return sample_chunk(rows.stop - rows.start, rng, meter)
+
+    return run_on_rows(by_count, n, draws, bytes_per_draw, rng, progress, batch)
+
+
+def run_on_rows(
+    sample_rows: RowSampler, n: int, draws: int, bytes_per_draw: int, rng: Seed, progress: Progress, batch: int = 1
+) -> Sample:
+    """As `run_in_chunks`, for work that has to know which rows it fills."""
     require_integer("the number of draws", draws, 1)
     shared_out = max(-(-draws // FEWEST_CHUNKS), SMALL_BYTES // bytes_per_draw)
     size = max(
@@ -78,7 +90,8 @@ def run_in_chunks(
     def work() -> None:
         while (start := take()) is not None:
             count, meter = min(size, draws - start), Meter(stop_if_asked)
-            output[start : start + count], diagnostics = sample_chunk(count, chunk_generator(entropy, start), meter)
+            rows = slice(start, start + count)
+            output[rows], diagnostics = sample_rows(rows, chunk_generator(entropy, start), meter)
             with lock:
                 totals.add(count, meter.total(), diagnostics)
                 if progress:

@@ -1,5 +1,6 @@
 """Realistic faults, each patched into the real code from outside, with a regime in which it matters."""
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -8,21 +9,25 @@ from functools import partial
 import numpy as np
 import pytest
 
-from sampler.baselines import product_block
+from sampler import model_from_terms
+from sampler.baselines import glauber, product_block
 from sampler.build import scaled
-from sampler.high_accuracy import rejection, rgd
+from sampler.high_accuracy import ising_block, rejection, rgd
 from sampler.low_accuracy import picard_asl, tap_amp
-from sampler.model import Model
+from sampler.model import Model, Terms
 from sampler.registry import ALGORITHMS
 from sampler.runtime import chunks
 from validation import check
 from validation.instance import Instance, random_instance
-from validation.verdicts.probes import error_sources
+from validation.verdicts.probes import error_sources, planted
 
 
 @dataclass(frozen=True)
 class Fault:
-    """`inject(patch, sampler)` plants it. `draws` is at least twice what the table finds enough."""
+    """`inject(patch, sampler)` plants it. `draws` is at least twice what the table finds enough.
+
+    A `bounded` fault must be caught by a lower bound on the distance, whatever else catches it.
+    """
 
     name: str
     sampler: str
@@ -31,14 +36,17 @@ class Fault:
     inject: Callable
     draws: int
     overrides: dict = field(default_factory=dict)
+    tune: bool = False
+    bounded: bool = False
 
     def result(self, draws, seed, injected=True, alpha=0.001):
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(error_sources, "MOST_PATHS", 10)  # they explain a verdict, and take no part in it
+            patch.setattr(error_sources, "MOST_PATHS", 4)  # they explain a verdict, and take no part in it
+            patch.setattr(planted, "MOST_INSTANCES", 8)  # the table is about the instance that was given
             if injected:
                 self.inject(patch, self.sampler)
             options = {"epsilon": self.epsilon, "draws": draws, "overrides": self.overrides, "seed": seed}
-            return check(self.instance, self.sampler, alpha=alpha, **options).results[0]
+            return check(self.instance, self.sampler, alpha=alpha, tune=self.tune, **options).results[0]
 
 
 def around(model=lambda model: model, parameters=lambda parameters: parameters, draws=lambda draws: draws):
@@ -92,9 +100,52 @@ def fresh_noise(integrate, means, noise, time_step):
     return integrate(means, rng.normal(0, math.sqrt(time_step), noise.shape), time_step)
 
 
+def altered(change):
+    """Every coupling goes through `change(values, their deviation)`."""
+    return around(
+        model=lambda m: replace(m, terms=tuple(Terms(t.sites, change(t.values, t.values.std())) for t in m.terms))
+    )
+
+
+def noisy(share):
+    return altered(lambda values, size: values + share * size * np.random.default_rng(1).normal(size=len(values)))
+
+
+def stuck_in_mode(sign):
+    """The chains start ordered, and far too cold to cross."""
+
+    def inject(patch, _):
+        patch.setattr(glauber, "product_draws", lambda field, chains, *_: np.full((chains, len(field)), sign, np.int8))
+
+    return inject
+
+
+def curie_weiss(n, beta, field):
+    terms = dict.fromkeys(itertools.combinations(range(n), 2), beta / n) | {(site,): field for site in range(n)}
+    return Instance(model_from_terms(n, terms), ("Curie-Weiss,", f"n = {n},", f"beta {beta},", f"field {field}"))
+
+
+def scanned(moves, n, shape, rng):
+    return np.broadcast_to(np.arange(shape[1], dtype=np.int32) % n, shape).copy(), moves(n, shape, rng)[1]
+
+
+def changed_noise(change):
+    return inside(rgd, "_noise", lambda noise, *arguments: change(*noise(*arguments)))
+
+
+def without_pinned_spins(restriction, model, states, sites, meter):
+    return replace(restriction(model, states, sites, meter), linear=model.field[sites])
+
+
+coins = around(draws=lambda draws: np.random.default_rng(0).choice(np.int8([-1, 1]), draws.shape))
+
 no_onsager = inside(tap_amp, "onsager", lambda onsager, model, overlap: 0 * onsager(model, overlap))
 
 MIXED8, MIXED12, SK256 = random_instance(8), random_instance(12), random_instance(256, sk_beta=0.3)
+SK128, MIXED128, HOT64 = random_instance(128, sk_beta=0.3), random_instance(128), random_instance(64, sk_beta=0.2)
+LARGE = partial(Fault, bounded=True)
+PROVED = partial(Fault, instance=HOT64, epsilon=1e-6, draws=128, tune=True)
+HALVES = {"block_size": 32}
 FAULTS = [
     Fault("temperature off by 3%", "glauber", MIXED12, 1e-3, temperature(1.03), 250_000),
     Fault("temperature off by 3% in the blocks", "ising-block", MIXED12, 1e-6, temperature(1.03), 128),
@@ -189,4 +240,64 @@ FAULTS = [
         inside(chunks, "chunk_generator", lambda generator, entropy, start: generator(entropy, 0)),
         2000,
     ),
+    LARGE("fair coins, in W2", "asl", SK128, 0.2, coins, 1000),
+    LARGE("flipped sign, in W2", "asl", SK128, 0.2, temperature(-1), 1000),
+    LARGE("one fixed state, in W2", "asl", SK128, 0.2, around(draws=lambda draws: draws[0] + 0 * draws), 500),
+    LARGE("horizon cut to 0.5", "picard-asl", SK128, 0.2, around(parameters=lambda p: replace(p, horizon=0.5)), 2000),
+    LARGE("fair coins, on orders 2+3", "glauber", MIXED128, 0.01, coins, 250),
+    LARGE("couplings with 70% noise", "glauber", SK256, 1e-3, noisy(0.7), 2000),
+    LARGE("couplings with 25% noise", "glauber", SK256, 1e-3, noisy(0.25), 10_000),
+    LARGE(
+        "couplings rounded to five levels",
+        "glauber",
+        SK256,
+        1e-3,
+        altered(lambda v, size: 2 * size * np.round(v / size / 2)),
+        4000,
+    ),
+    LARGE("one mode only", "glauber", curie_weiss(64, 2, 0), 0.05, stuck_in_mode(1), 500, {"steps": 3000}),
+    LARGE(
+        "the mode that the field opposes",
+        "glauber",
+        curie_weiss(64, 2, 0.1),
+        0.25,
+        stuck_in_mode(-1),
+        500,
+        {"steps": 3000},
+    ),
+    PROVED("temperature off by a millionth", "glauber", inject=temperature(1 + 1e-6)),
+    PROVED(
+        "thresholds 10% too wide",
+        "glauber",
+        inject=inside(
+            glauber,
+            "_moves",
+            lambda moves, *given: (lambda sites, thresholds: (sites, 1.1 * thresholds))(*moves(*given)),
+        ),
+    ),
+    PROVED("a fixed scan in place of random sites", "glauber", inject=inside(glauber, "_moves", scanned)),
+    PROVED(
+        "a tenth fewer steps than the proof needs",
+        "glauber",
+        inject=around(parameters=lambda p: replace(p, steps=9 * p.steps // 10)),
+    ),
+    PROVED("one spin overwritten at the end", "glauber", inject=around(draws=frozen)),
+    PROVED("RGD's temperature off by a millionth", "rgd", inject=temperature(1 + 1e-6)),
+    PROVED(
+        "RGD's Gaussians 1% too wide", "rgd", inject=changed_noise(lambda normal, uniform: (1.01 * normal, uniform))
+    ),
+    PROVED(
+        "RGD's thresholds biased by 1%",
+        "rgd",
+        inject=changed_noise(lambda normal, uniform: (normal, 0.99 * uniform + 0.01)),
+    ),
+    PROVED(
+        "blocks that ignore the pinned spins",
+        "ising-block",
+        inject=inside(ising_block, "restriction", without_pinned_spins),
+        overrides=HALVES | {"steps": 40},
+        epsilon=0.5,
+        draws=32,
+    ),
+    PROVED("blocks' RGD without its shift", "ising-block", inject=inside(rgd, "factorize", unshifted)),
 ]

@@ -10,7 +10,8 @@ COUNTS = (32, 64, 128, 250, 500, 1000, 2000, 4000, 8000, 16_000, 32_000, 64_000,
 
 
 def catchers(result):
-    beyond = ["distance's lower bound"] * (result.from_draws is not None and result.from_draws.lower > result.epsilon)
+    best = [f"lower bound: {each.name}" for each in result.witnesses if each.lower == result.lower]
+    beyond = (best or ["distance's lower bound"])[: result.lower > result.epsilon]
     return [test.name for test in result.tests if test.rejected] + beyond
 
 
@@ -20,10 +21,14 @@ def row(fault):
         for seed in range(SEEDS):
             if (result := fault.result(draws, seed)).verdict != "fail":
                 break
-            seen.update(catchers(result))
+            if fault.bounded and result.lower <= fault.epsilon:
+                break
+            seen.update(catchers(result)[-1:] if fault.bounded else catchers(result))
         else:
             regime = " ".join(fault.instance.arguments).removesuffix(" --disorder-seed 0")
-            regime += "".join(f" --set {key}={value}" for key, value in fault.overrides.items())
+            regime += (
+                "".join(f" --set {key}={value}" for key, value in fault.overrides.items()) + " --tune" * fault.tune
+            )
             check = seen.most_common(1)[0][0]
             return f"| {fault.name} | `{fault.sampler}` | `{regime}` | {fault.epsilon:g} | {check} | {draws:,} |"
     raise AssertionError(f"{fault.name} is not caught")
@@ -32,5 +37,5 @@ def row(fault):
 if __name__ == "__main__":
     print("| fault | sampler | regime | epsilon | caught by | draws |\n|---|---|---|---|---|---|")
     for fault in FAULTS:
-        if all(word in fault.name for word in sys.argv[1:]):
+        if not sys.argv[1:] or any(words in fault.name for words in sys.argv[1:]):
             print(row(fault), flush=True)

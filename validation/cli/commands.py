@@ -34,6 +34,9 @@ def check(
     epsilon: Epsilon = None,
     draws: Draws = None,
     sets: Sets = None,
+    tune: Annotated[
+        bool, typer.Option("--tune", help="Use the cheapest parameters that a certificate covers.")
+    ] = False,
     alpha: Alpha = 0.001,
     seed: Seed = 0,
     report: Report = None,
@@ -53,6 +56,7 @@ def check(
         epsilon=epsilon,
         draws=draws,
         overrides=overrides,
+        tune=tune,
         alpha=alpha,
         seed=seed,
     )

@@ -23,10 +23,11 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
 
 def _explain(error: Exception) -> int:
     from oracle.distances.exact import TransportError
+    from oracle.laws.rounding import RoundingError
     from sampler.runtime.limits import InputError
     from validation.text import inert
 
-    if isinstance(error, InputError | MemoryError | TransportError):
+    if isinstance(error, InputError | RoundingError | MemoryError | TransportError):
         print(f"pspin: error: {inert(str(error)) or 'out of memory'}", file=sys.stderr)
         return INTERNAL_ERROR if isinstance(error, TransportError) else BAD_INPUT
     traceback.print_exception(error)

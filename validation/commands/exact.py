@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from oracle.laws.enumeration import MAX_STREAMED_SITES, enumerate_gibbs
+from oracle.laws.enumeration import MAX_STREAMED_SITES, enumerate_gibbs, require_resolved
+from oracle.laws.rounding import RoundingError
 from sampler.model import Model
 from sampler.runtime.limits import InputError
 from validation.instance import Instance, ModelSummary, as_instance, summarize
@@ -32,6 +33,10 @@ def exact(model: Model | Instance, *, track: Tracker = silent) -> ExactReport:
         raise InputError(
             f"n = {n} is too large to enumerate: there are 2^{n} states, and the limit is n = {MAX_STREAMED_SITES}"
         )
+    try:
+        require_resolved(instance.model)
+    except RoundingError as error:
+        raise InputError(str(error)) from error
     with track("enumerating", 2**n) as advance:
         gibbs = enumerate_gibbs(instance.model, advance)
     return ExactReport(

@@ -12,6 +12,7 @@ from sampler.build import scaled
 from sampler.model import Floats, Model, Spins
 from validation.verdicts.battery.dependence import state_numbers
 from validation.verdicts.battery.run import Null, run_tests
+from validation.verdicts.evidence import Evidence
 from validation.verdicts.results import Result, Temperature
 from validation.verdicts.truth.known import Truth
 
@@ -137,7 +138,7 @@ def _matched_columns(truth: Truth, draws: Spins, rng: np.random.Generator) -> li
 
 def _fits(truth: Truth, draws: Spins, tolerance: float, rng: np.random.Generator) -> bool:
     null = Null(tolerance, tolerance * truth.model.n)
-    return not run_tests(truth, draws, truth.energies_of(draws), null, False, [], FIT_LEVEL, rng).rejections
+    return not run_tests(truth, Evidence(draws, truth.energies_of(draws), False), null, (), FIT_LEVEL, rng).rejections
 
 
 def _half_width(fit: Temperature) -> float:

@@ -6,21 +6,23 @@ from typing import Literal
 
 import numpy as np
 
-from oracle.certificates.exact_law import Certificate
-from oracle.distances.intervals import Interval, tv_interval, w2_interval
+from oracle.certificates.budget import Certificate
 from sampler.algorithm import Metric
 from sampler.model import Spins
 from sampler.runtime.limits import InputError, require_integer, require_positive
 from validation.samplers import DIAMETER
-from validation.text import down
 from validation.verdicts import wording
 from validation.verdicts.battery.run import Null, run_tests
+from validation.verdicts.bounds.distance import Distance, Ruler
+from validation.verdicts.evidence import Evidence
+from validation.verdicts.power import Power, power_against_coins
 from validation.verdicts.results import Finding, Result, Verdict, estimate_of
 from validation.verdicts.temperature import effective_temperature, energy_histogram
 from validation.verdicts.truth.known import Truth
 
 DEFAULT_ALPHA = 0.001
-FEWEST_CERTIFIED_DRAWS = 2000  # with fewer, the tests are too blunt to tie the code to its certificate
+
+Basis = Literal["draws", "certificate", "none"]
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,23 @@ class Claim:
         return Null(min(1.0, hamming), hamming)
 
 
+@dataclass(frozen=True)
+class Backing:
+    """What is known of a sampler beyond its draws.
+
+    `tests` were run elsewhere, and would catch a relative error in temperature of `resolution`. `untied` says what
+    the run lacks for them to tie the code to its `certificate`, if it lacks anything.
+    """
+
+    certificate: Certificate | None = None
+    tests: tuple[Finding, ...] = ()
+    resolution: float = math.inf
+    untied: str | None = None
+
+
+UNBACKED = Backing()
+
+
 def judge(
     truth: Truth,
     draws: Spins,
@@ -52,52 +71,46 @@ def judge(
     alpha: float,
     rng: np.random.Generator,
     *,
-    certificate: Certificate | None = None,
     ordered: bool = True,
-    more_tests: list[Finding] | None = None,
-    resolution: float = math.inf,
+    backing: Backing = UNBACKED,
 ) -> Result:
-    """Half of `alpha` goes to the interval and half to the tests; all to the tests where there is no interval.
+    """Half of `alpha` goes to the interval, and half to the tests."""
+    metric, epsilon, target = claim.metric, claim.epsilon, claim.epsilon or 0.0
+    evidence, null = Evidence(draws, truth.energies_of(draws), ordered), _null(truth, claim, backing.certificate)
+    tested = run_tests(truth, evidence, null, backing.tests, alpha / 2, rng)
+    tested = replace(tested, resolution=min(backing.resolution, tested.resolution))
+    ruler, coins, floor = Ruler(truth, metric, target, len(draws), alpha / 2), truth.coins(metric), None
+    if truth.has_distance(metric):
+        floor = truth.noise_floor(metric, len(draws), rng)
+    distance = ruler.measure(evidence, rng) if tested.independent else Distance(0.0, DIAMETER[metric])
 
-    `more_tests` were run elsewhere, and would catch a relative error in temperature of `resolution`.
-    """
-    n, metric, epsilon = truth.model.n, claim.metric, claim.epsilon
-    null, measurable = claim.null(n), truth.has_distance(metric)
-    if certificate and certificate.slack <= null.tolerance:
-        predicted = truth.reference_to(certificate.law, "the law predicted for the algorithm")
-        null = Null(certificate.slack, n * certificate.slack, predicted)
-    values = truth.energies_of(draws)
-    evidence = run_tests(truth, draws, values, null, ordered, more_tests or [], alpha / (1 + measurable), rng)
-    if evidence.temperature_resolution and resolution < evidence.temperature_resolution:
-        evidence = replace(evidence, temperature_resolution=resolution)
+    reasons = wording.rejections(tested, backing.certificate is not None and null != claim.null(truth.model.n))
+    lower, upper, basis = _interval(distance, backing, reasons)
+    trivial = truth.coins_at_most(metric) <= max(target, 1e-6 * (metric == "w2"), 1e-12)
 
-    from_draws = coins = floor = None
-    if measurable:
-        with truth.track(f"{metric.upper()} distance", 3) as advance:
-            coins = truth.tv_of_coins if metric == "tv" else truth.w2_of_coins
-            advance(1)
-            floor = truth.noise_floor(metric, len(draws), rng)
-            advance(1)
-            if evidence.independent:
-                from_draws = (tv_interval if metric == "tv" else w2_interval)(truth.law, draws, alpha / 2, rng)
+    def fails(other: Evidence) -> bool:
+        if run_tests(truth, other, null, backing.tests, alpha / 2, rng).rejections:
+            return True
+        return not truth.has("transport") and ruler.measure(other, rng).lower > target
 
-    lower, upper = (from_draws.lower, from_draws.upper) if from_draws else (0.0, DIAMETER[metric])
-    basis: Literal["draws", "certificate", "none"] = "draws" if from_draws else "none"
-    reasons = wording.rejections(evidence, null)
-    if certificate and not reasons:
-        if certificate.upper < lower or upper < certificate.lower:
-            reasons.append("The draws' interval misses the certified one: the code does not run the algorithm.")
-        elif len(draws) >= FEWEST_CERTIFIED_DRAWS and (certificate.upper < upper or certificate.lower > lower):
-            lower, upper, basis = max(lower, certificate.lower), min(upper, certificate.upper), "certificate"
-
-    verdict = _verdict(bool(reasons), lower, upper, epsilon, truth.has("transport"))
-    if epsilon is not None and lower > epsilon:
-        reasons.insert(0, f"The distance is at least {down(lower)}, above the target {epsilon:g}.")
-    if verdict == "inconclusive" and from_draws and epsilon is not None:
-        reasons.append(_what_would_settle(truth, claim, from_draws, len(draws), alpha, certificate))
-    if verdict == "consistent" or (verdict == "pass" and from_draws and epsilon and from_draws.upper > epsilon):
-        reasons += wording.blind_spots(truth, evidence, null, from_draws, by_certificate=verdict == "pass")
-    if epsilon is not None and coins is not None and coins <= epsilon:
+    verdict: Verdict = "inconclusive"
+    if reasons or lower > target:
+        verdict = "fail"
+        reasons[:0] = wording.too_far(lower, epsilon, distance)
+    elif epsilon is not None and upper <= epsilon:
+        verdict = "pass"
+        reasons += wording.by_certificate(tested, distance, epsilon)
+    elif epsilon is not None and distance.from_table and truth.has("transport"):
+        reasons.append(
+            wording.more_draws(truth, metric, epsilon, distance, len(draws), alpha, backing.certificate, backing.untied)
+        )
+    elif distance.doubt:
+        reasons.append(distance.doubt)
+    else:
+        power = Power(None, True) if trivial else power_against_coins(truth, len(draws), fails, rng)
+        verdict = "consistent" if power.enough else "inconclusive"
+        reasons += wording.blind_spots(truth, tested, null, distance, power)
+    if epsilon is not None and trivial:
         reasons.append("Fair coins meet this target too, so meeting it says little.")
     return Result(
         sampler=claim.sampler,
@@ -109,48 +122,22 @@ def judge(
         draws=len(draws),
         basis=basis,
         reasons=tuple(reasons),
-        from_draws=from_draws,
+        rests_on=distance.rests_on,
+        truth=truth.source("moments").name if truth.has("moments") else None,
+        from_draws=distance.from_table,
+        witnesses=distance.witnesses,
         coins=coins,
         noise_floor=floor,
         tested_against=null.reference.name if null.reference else "the Gibbs measure",
         tolerance=null.tolerance,
-        tests=evidence.tests,
-        independent=evidence.independent,
-        temperature=effective_temperature(truth, draws, values, alpha),
-        temperature_resolution=evidence.temperature_resolution,
-        mean_hamiltonian=estimate_of(values + truth.model.offset) if len(draws) > 1 else None,
-        energy_deficit=evidence.energy_deficit,
-        energy_histogram=energy_histogram(truth, values),
+        tests=tested.tests,
+        independent=tested.independent,
+        temperature=effective_temperature(truth, draws, evidence.energies, alpha),
+        temperature_resolution=tested.resolution if tested.resolution < 1 else None,
+        mean_hamiltonian=estimate_of(evidence.energies + truth.model.offset) if len(draws) > 1 else None,
+        energy_deficit=tested.energy_deficit,
+        energy_histogram=energy_histogram(truth, evidence.energies),
     )
-
-
-def _verdict(rejected: bool, lower: float, upper: float, epsilon: float | None, small: bool) -> Verdict:
-    if rejected or (epsilon is not None and lower > epsilon):
-        return "fail"
-    if epsilon is not None and upper <= epsilon:
-        return "pass"
-    return "inconclusive" if epsilon is not None and small else "consistent"
-
-
-def _what_would_settle(
-    truth: Truth, claim: Claim, interval: Interval, draws: int, alpha: float, certificate: Certificate | None
-) -> str:
-    assert claim.epsilon is not None
-    if certificate and not certificate.lower <= claim.epsilon < certificate.upper:
-        return f"The certificate would settle it, once {FEWEST_CERTIFIED_DRAWS:,} draws have tied the code to it."
-    # The interval's width falls as one over the root of the draws, in TV and in the square of W2.
-    power = 1 if claim.metric == "tv" else 2
-    room = claim.epsilon**power - interval.lower**power
-    needed = draws * ((interval.upper**power - interval.lower**power) / max(room, 1e-100)) ** 2
-    needed = max(1.5 * needed, truth.draws_needed(claim.metric, claim.epsilon, alpha))
-    count = f"{round(needed, 1 - int(math.log10(needed))):,.0f}" if needed < 1e12 else f"{needed:.0e}"
-    advice = (
-        f"The target lies inside the interval. About {count} draws would settle it, unless the distance is near it."
-    )
-    if certificate:
-        largest = max(certificate.budget, key=lambda term: term.value).name
-        advice += f" Or shrink the certificate's largest term, {largest}: {wording.REMEDIES[largest]}."
-    return advice
 
 
 def require_run(alpha: float, seed: int, draws: int | None) -> None:
@@ -160,3 +147,25 @@ def require_run(alpha: float, seed: int, draws: int | None) -> None:
     require_integer("the seed", seed, 0)
     if draws is not None:
         require_integer("the number of draws", draws, 1)
+
+
+def _null(truth: Truth, claim: Claim, certificate: Certificate | None) -> Null:
+    """A certificate that promises more than the target does is held to its promise."""
+    n, null = truth.model.n, claim.null(truth.model.n)
+    if certificate is None or certificate.slack > null.tolerance:
+        return null
+    if certificate.law is None:
+        return Null(certificate.slack, n * certificate.slack)
+    predicted = truth.reference_to(certificate.law, "the law predicted for the algorithm")
+    return Null(certificate.slack, n * certificate.slack, predicted)
+
+
+def _interval(distance: Distance, backing: Backing, reasons: list[str]) -> tuple[float, float, Basis]:
+    """The draws' interval, narrowed by a certificate that nothing contradicts. A contradiction joins `reasons`."""
+    lower, upper, certificate = distance.lower, distance.upper, backing.certificate
+    if certificate and not reasons:
+        if certificate.upper < lower or upper < certificate.lower:
+            reasons.append("The draws' interval misses the certified one: the code does not run the algorithm.")
+        elif not backing.untied and (certificate.upper < upper or certificate.lower > lower):
+            return max(lower, certificate.lower), min(upper, certificate.upper), "certificate"
+    return lower, upper, "draws" if distance.from_table or distance.witnesses else "none"

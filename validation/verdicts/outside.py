@@ -2,19 +2,17 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from sampler.model import Spins
 from validation.formats.functions import UserSampler
 from validation.samplers import stream
 from validation.verdicts.diagnosis import diagnose
-from validation.verdicts.judge import Claim, judge
+from validation.verdicts.judge import Backing, Claim, judge
+from validation.verdicts.order import lost_order
 from validation.verdicts.probes.planted import Planting
 from validation.verdicts.results import Finding, Result
 from validation.verdicts.truth.known import Truth
 
 USUAL_DRAWS, MOST_DRAWS, LARGE_N_DRAWS = 20_000, 200_000, 5000
-FEWEST_SORTED = 50  # independent draws fall into order this often only if nearly all are equal
 
 
 def judge_draws(
@@ -29,12 +27,12 @@ def judge_draws(
 ) -> Result:
     truth.require_room(len(draws))
     rng, notes = stream(seed, "audit", "judge"), []
-    if ordered and _is_sorted(truth, draws):
+    if ordered and (how := lost_order(truth, draws, truth.energies_of(draws))):
         ordered = False
         notes.append(
-            "The draws are sorted, so dependence between successive ones cannot be tested and is assumed absent."
+            f"The draws are {how}, so dependence between successive ones cannot be tested and is assumed absent."
         )
-    result = judge(truth, draws, claim, alpha, rng, ordered=ordered, more_tests=more_tests)
+    result = judge(truth, draws, claim, alpha, rng, ordered=ordered, backing=Backing(tests=tuple(more_tests or ())))
     return replace(
         result, reasons=(*result.reasons, *notes), diagnosis=() if brief else diagnose(truth, draws, result, rng)
     )
@@ -68,15 +66,3 @@ def _default_draws(truth: Truth, claim: Claim, alpha: float) -> int:
     return int(
         float(f"{min(MOST_DRAWS, max(USUAL_DRAWS, truth.draws_needed(claim.metric, 0.8 * claim.epsilon, alpha))):.2g}")
     )
-
-
-def _is_sorted(truth: Truth, draws: Spins) -> bool:
-    """By energy or by spins, either way round."""
-    changes = np.flatnonzero((draws[1:] != draws[:-1]).any(axis=1))
-    if len(draws) < FEWEST_SORTED or len(changes) < min(8, 2**truth.model.n - 1):
-        return False
-    steps = np.diff(truth.energies_of(draws[np.append(changes, -1)[:: max(1, len(changes) // 2000)]]))
-    first_differing = (draws[changes] != draws[changes + 1]).argmax(axis=1)
-    by_spins = draws[changes, first_differing]
-    by_energy = steps[np.abs(steps) > 1e-9]
-    return bool(np.ptp(by_spins) == 0 or (len(by_energy) >= 3 and np.ptp(np.sign(by_energy)) == 0))

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
-from oracle.certificates.exact_law import Term
+from oracle.certificates.budget import Term
 from oracle.distances.intervals import Interval
 from sampler.algorithm import Metric
 from sampler.model import Floats
@@ -29,6 +29,14 @@ class Finding:
     detail: str
     level: float = 0.0
     rejected: bool = False
+
+
+@dataclass(frozen=True)
+class Witness:
+    """One of the lower confidence bounds on the distance, named for the statistic that shows it."""
+
+    name: str
+    lower: float
 
 
 @dataclass(frozen=True)
@@ -61,13 +69,18 @@ class Mixing:
 
 @dataclass(frozen=True)
 class Certified:
-    """The algorithm's TV error, free of noise. `used` is False if the draws contradict it, or are too few."""
+    """The algorithm's TV error, free of noise. `used` is False if the draws contradict it, or are too few.
+
+    `needs` are the parameters that would have to change for a proof to reach the target.
+    """
 
     lower: float
     upper: float
     budget: tuple[Term, ...]
     mixing: tuple[Mixing, ...]
     used: bool
+    method: str = "the exact law of the chain"
+    needs: dict[str, int | float] | None = None
 
 
 @dataclass(frozen=True)
@@ -82,19 +95,8 @@ class ErrorSource:
 
 
 @dataclass(frozen=True)
-class Localization:
-    """`sweep_errors[r]`: W2 between the signs after r + 1 sweeps and the sequential ones, at most (estimates)."""
-
-    paths: int
-    sources: tuple[ErrorSource, ...]
-    sweep_errors: tuple[float, ...]
-    tap_rms_error: float | None
-    below_floor: bool
-
-
-@dataclass(frozen=True)
 class PathError:
-    """TAP-AMP's mean squared error against the planted state at one time, beside 1 - q*(t) if that applies."""
+    """TAP-AMP's mean squared error at one time, beside a prediction if one applies."""
 
     time: float
     measured: Estimate
@@ -102,8 +104,26 @@ class PathError:
 
 
 @dataclass(frozen=True)
+class Localization:
+    """`sweep_errors[r]`: W2 between the signs after r + 1 sweeps and the sequential ones, at most (estimates).
+
+    `tap_errors` are mean squared errors against the tilted mean, where chains had to measure them.
+    """
+
+    paths: int
+    sources: tuple[ErrorSource, ...]
+    sweep_errors: tuple[float, ...]
+    tap_rms_error: float | None
+    below_floor: bool
+    tap_errors: tuple[PathError, ...] = ()
+
+
+@dataclass(frozen=True)
 class Planted:
-    """`energy_deficit` is the mean of H(planted state) - H(draw); `energy` that of the first, for scale."""
+    """`energy_deficit` is the mean of H(planted state) - H(draw); `energy` that of the first, for scale.
+
+    `path_errors` are against the planted state, for which 1 - q*(t) is predicted.
+    """
 
     instances: int
     energy: Estimate
@@ -129,6 +149,8 @@ class Result(Shown):
     that `tested_against` names. `temperature_resolution` estimates the relative error in temperature that they
     would catch 19 times in 20. `energy_deficit` is the exact mean of H less the draws'; past enumeration it is what
     a heat-bath sweep adds to H, which is zero for exact draws and otherwise tends to understate the deficit.
+    `rests_on` names what the verdict assumes beyond the draws. `upper_estimate` is no bound, and decides nothing.
+    `truth` names the method that gave exact moments, if one did.
     """
 
     sampler: str
@@ -160,6 +182,10 @@ class Result(Shown):
     cost: Cost | None = None
     parameters: dict[str, int | float | str] | None = None
     diagnostics: Diagnostics | None = None
+    rests_on: tuple[str, ...] = ()
+    witnesses: tuple[Witness, ...] = ()
+    upper_estimate: float | None = None
+    truth: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -112,3 +112,26 @@ def test_intervals_hold_the_true_distance_and_close_in_on_it(interval, distance)
     found = [interval(law, spins_of(draw_indices(wrong, count, rng), 8), 1e-7, rng) for count in (1, 2, 300, 10**6)]
     assert all(each.lower <= distance(law, wrong) <= each.upper for each in found)
     assert found[-1].upper < 1.25 * found[-1].lower
+
+
+@pytest.mark.parametrize("kind", [np.uint8, np.int8, np.uint64, bool, np.float16, np.float32, list])
+def test_a_law_of_any_number_type_has_the_same_distances(kind):
+    first, second = (law.tolist() if kind is list else law.astype(kind) for law in np.eye(4)[[0, 1]])
+    assert (oracle.total_variation(first, second), oracle.wasserstein(first, second)) == (1, math.sqrt(2))
+    assert oracle.tv_interval(first, [[-1, 1]] * 500, 0.01).lower > 0.8
+    assert oracle.w2_interval(first, [[-1, 1]] * 500, 0.01).lower > 1.2
+
+
+def test_a_law_rounded_to_float32_is_still_a_law():
+    law, coins = oracle.probabilities(golden_model("mixed8")), np.full(256, 1 / 256)
+    assert oracle.wasserstein(law.astype(np.float32), coins) == pytest.approx(oracle.wasserstein(law, coins), abs=1e-6)
+
+
+@pytest.mark.parametrize("chance", [0.01, 0.5, 0.97])
+@pytest.mark.parametrize("count", [3, 150])
+def test_the_betting_bound_holds_exactly_for_coins_and_is_not_idle(chance, count):
+    hits = np.arange(count + 1)
+    for level in (0.3, 1e-3):
+        bounds = np.array([concentration.mean_at_least(1.0 * (hits[1:] <= k), level, count) for k in hits])
+        assert stats.binom.pmf(hits, count, chance)[bounds > chance].sum() <= level
+    assert bounds[-1] > 1 - 11 / count

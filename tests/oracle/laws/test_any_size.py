@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from hypothesis import given
+from hypothesis import strategies as st
 from scipy import stats
 
 import oracle
@@ -42,3 +43,18 @@ def test_the_planted_state_is_an_exact_draw_of_its_instance():
         own = law[indices_of(state[None])[0]]
         quantiles.append(law[law < own].sum() + own * rng.random())
     assert stats.kstest(quantiles, "uniform").pvalue > FALSE_ALARM
+
+
+@given(models(), st.integers(0, 2**32))
+def test_energies_by_products_and_replayed_updates_agree_with_the_plain_sums(model, seed):
+    rng, near, states = np.random.default_rng(seed), Neighbourhoods(model), cube(model.n)
+    assert near.energies(states) == pytest.approx(energies_at(model, states), abs=1e-11)
+    sites, spins = (
+        rng.integers(model.n, size=(len(states), 2), dtype=np.int32),
+        rng.choice(np.int8([-1, 1]), (len(states), 2)),
+    )
+    fields, replaced = near.replayed(states.astype(float, order="C"), sites, spins)
+    rows = np.arange(len(states))
+    assert (replaced[:, 0] == states[rows, sites[:, 0]]).all()
+    states[rows, sites[:, 0]] = spins[:, 0]
+    assert fields[:, 1] == pytest.approx(gradient(model, states)[rows, sites[:, 1]], abs=1e-11)

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import oracle
-from oracle.certificates.exact_law import Rejection, certify
+from oracle.certificates.budget import Rejection
+from oracle.certificates.exact_law import certify
 from oracle.cube import product_law
 from sampler import (
     Cost,

@@ -7,9 +7,10 @@ from xml.etree import ElementTree
 import pytest
 
 from sampler import glauber_defaults
+from sampler.build import scaled
 from sampler.registry import ALGORITHMS
 from sampler.runtime.cost import Meter
-from tests.faults.catalogue import no_onsager, temperature
+from tests.faults.catalogue import around, no_onsager, temperature
 from tests.support import DATA, ROOT, assert_refused, pspin
 from validation.commands.regress import suite
 from validation.commands.regress.baseline import read_baseline
@@ -61,6 +62,18 @@ def test_a_regression_exits_1_and_names_its_case(case, inject, figure, baseline,
     assert f"--case {case}" in (baseline.parent / "latest" / "summary.md").read_text()
     junit = ElementTree.parse(baseline.parent / "latest" / "junit.xml")
     assert f"{figure}: regressed, from" in junit.find(f".//testcase[@name='{case}']/failure").text
+
+
+@pytest.mark.parametrize(
+    ("case", "factor"),
+    [("sk-0.2-n96/glauber+tuned", 1.001), ("sk-0.2-n96/ising-block+tuned", 1.001), ("sk-0.2-n96/picard-asl", 0.2)],
+)
+def test_a_sampler_broken_only_above_n_32_trips_the_suite(case, factor, baseline, monkeypatch):
+    name = case.partition("/")[2].partition("+")[0]
+    around(model=lambda model: scaled(model, factor) if model.n > 32 else model)(monkeypatch, name)
+    monkeypatch.setattr("validation.report.folder.history_plots", lambda _: [])
+    outcome = pspin("regress --json --case", case, "--case sk-0.2/glauber --baseline", baseline)
+    assert (outcome.code, statuses(outcome)) == (1, {case: "regressed", "sk-0.2/glauber": "unchanged"})
 
 
 def test_the_committed_baseline_lists_the_suite():

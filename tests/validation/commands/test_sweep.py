@@ -209,6 +209,15 @@ def test_an_instance_file_is_an_axis_known_by_its_content_and_its_name_stays_tex
     assert [row["instance"] for row in table(tmp_path / "out")] == ["'=a.txt"] * 2
 
 
+def test_large_cells_get_bounds_estimates_and_proofs(tmp_path, in_process):
+    text = (
+        'n = 40\nsk_beta = 0.2\nsamplers = ["glauber", "asl"]\nhorizon = 0.1\nepsilon = 0.1\ndraws = 1500\ntune = true'
+    )
+    proved, cut_short = (row.found for row in sweep(grid_in(tmp_path, text), tmp_path / "out").rows)
+    assert (proved.verdict, proved.basis, cut_short.verdict) == ("pass", "certificate", "fail")
+    assert 0.1 < cut_short.lower < cut_short.upper_estimate < cut_short.upper
+
+
 def test_a_worker_with_other_code_refuses_the_cell(tmp_path):
     assert "another version" in worker.run_cell(read_cells(grid_in(tmp_path))[0], "other")[0].error
 

@@ -5,14 +5,18 @@ import pytest
 
 import oracle
 from oracle.cube import draw_indices, spins_of
-from sampler import model_from_terms, random_model, sk_model
+from sampler import glauber_defaults, random_model, sample_glauber, sk_model
 from sampler.build import scaled
-from tests.support import MIXTURE, at_most, terms_of
+from tests.support import MIXTURE, at_most, copies_of
+from validation.commands.check.run import prepare
 from validation.progress import silent
 from validation.samplers import configure
-from validation.verdicts.judge import Claim, judge
+from validation.verdicts.bounds import reference
+from validation.verdicts.judge import Backing, Claim, judge
+from validation.verdicts.power import Power
 from validation.verdicts.probes import planted
-from validation.verdicts.probes.certified import certificate_for
+from validation.verdicts.probes.certificates import certificate_for
+from validation.verdicts.probes.certified import certification
 from validation.verdicts.probes.conformance import UpdateWatcher
 from validation.verdicts.truth.known import Truth
 
@@ -58,15 +62,50 @@ def test_a_sampler_right_at_its_target_is_neither_failed_nor_missed_too_often(re
 
 
 @pytest.mark.parametrize("regime", REGIMES)
-def test_past_enumeration_too(regime, runs):
-    """Five copies of a small model, side by side, have exact draws at n = 40."""
-    small, rng = REGIMES[regime], np.random.default_rng(0)
-    terms = {tuple(8 * k + site for site in sites): v for sites, v in terms_of(small).items() for k in range(5)}
-    truth, law, alarms = Truth(model_from_terms(40, terms)), oracle.probabilities(small), 0
-    for count in counts(runs):
-        draws = spins_of(draw_indices(law, 5 * count, rng), 8).reshape(count, 40)
-        alarms += judge(truth, draws, Claim("exact", "tv", None), ALPHA, rng).verdict == "fail"
-    print(f"\n{regime}, n = 40: {alarms} false alarms in {runs} runs")
+@pytest.mark.parametrize("metric", ["tv", "w2"])
+def test_past_enumeration_too(regime, metric, full):
+    """Eight copies of a small model have exact draws at n = 64, and the judge is given no truth but local fields."""
+    model, draw = copies_of(REGIMES[regime], 8)
+    truth, rng, runs = Truth(model, sources=()), np.random.default_rng(0), 1000 if full else 30 if metric == "tv" else 4
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(reference, "LONGEST", 32)  # far too short to settle in the cold, which must raise no alarm
+        patch.setattr(reference, "USUAL", 32)
+        alarms = sum(fails(truth, draw(count, rng), Claim("exact", metric, None), rng) for count in large_counts(runs))
+    print(f"\n{regime}, n = 64, {metric}: {alarms} false alarms in {runs} runs")
+    assert alarms <= at_most(ALPHA, runs)
+
+
+def test_on_a_dense_model_past_enumeration_too(full):
+    """The draws are within 1e-9 of exact, by the proof."""
+    truth, rng, runs = Truth(sk_model(64, 0.2), sources=()), np.random.default_rng(0), 1000 if full else 12
+    parameters = glauber_defaults(truth.model, 0.1, steps=64 * 170)
+    assert certificate_for(truth, parameters).upper < 1e-8
+    stock = sample_glauber(truth.model, 40_000 if full else 2000, parameters, rng).draws
+    claim = Claim("exact", "tv", None)
+    alarms = sum(fails(truth, rng.choice(stock, count, replace=False), claim, rng) for count in large_counts(runs))
+    print(f"\nSK beta 0.2, n = 64, tv: {alarms} false alarms in {runs} runs")
+    assert alarms <= at_most(ALPHA, runs)
+
+
+def large_counts(runs):
+    return [(20, 100, 1000)[run % 3] for run in range(runs)]
+
+
+def fails(truth, draws, claim, rng):
+    with pytest.MonkeyPatch.context() as patch:  # power parts `consistent` from `inconclusive`, and never fails a run
+        patch.setattr("validation.verdicts.judge.power_against_coins", lambda *_: Power(None, False))
+        return judge(truth, draws, claim, ALPHA, rng).verdict == "fail"
+
+
+@pytest.mark.parametrize("name", ["glauber", "rgd", "ising-block"])
+def test_watched_updates_behind_a_proof_too(name, full):
+    truth, runs, alarms = Truth(sk_model(64, 0.1, 0.2), sources=()), 1000 if full else 15, 0
+    run = prepare(name, truth, 0.01, {"block_size": 32}, tune=True)
+    for seed in range(runs):
+        proof = certification(truth, run, True)
+        findings = proof.findings(run.run(truth.model, 8, seed, **proof.options), None)
+        alarms += min(finding.p_value for finding in findings) <= ALPHA / len(findings)
+    print(f"\nwatched {name}, n = 64: {alarms} false alarms in {runs} runs")
     assert alarms <= at_most(ALPHA, runs)
 
 
@@ -87,7 +126,7 @@ def test_planted_ranks_too(runs):
 def test_watched_block_updates_too(runs):
     model, alarms = REGIMES["warm"], 0
     run = configure("ising-block", model, 1e-9, {"steps": 4, "block_size": 3})
-    slack = certificate_for(model, run.parameters, silent).slack
+    slack = certificate_for(Truth(model), run.parameters).slack
     for seed in range(runs):
         watcher = UpdateWatcher(oracle.energies(model))
         run.run(model, 200, seed, watch=watcher)
@@ -101,7 +140,7 @@ def test_a_three_percent_temperature_error_is_caught_in_95_runs_of_100(factor, f
     """With the tolerance that `ising-block`'s default certificate leaves, at the default alpha."""
     model, rng, runs = random_model(12, MIXTURE), np.random.default_rng(0), 200 if full else 12
     truth, wrong = Truth(model), oracle.probabilities(scaled(model, factor))
-    certificate = certificate_for(model, configure("ising-block", model, 0.05, {}).parameters, silent)
+    certificate = certificate_for(truth, configure("ising-block", model, 0.05, {}).parameters)
     missed = sum(
         judge(
             truth,
@@ -109,7 +148,7 @@ def test_a_three_percent_temperature_error_is_caught_in_95_runs_of_100(factor, f
             Claim("off", "tv", 0.05),
             0.001,
             rng,
-            certificate=certificate,
+            backing=Backing(certificate),
         ).verdict
         != "fail"
         for _ in range(runs)

@@ -5,9 +5,8 @@ import pytest
 
 from sampler import ising_block_defaults, picard_asl_defaults, random_model, sk_model
 from tests.support import MIXTURE
-from validation.progress import silent
 from validation.samplers import configure
-from validation.verdicts.probes.certified import certificate_for
+from validation.verdicts.probes.certificates import certificate_for
 from validation.verdicts.probes.error_sources import error_sources
 from validation.verdicts.truth.known import Truth
 
@@ -27,7 +26,7 @@ def test_the_defaults_are_certified_across_the_grid(betas, field, epsilon):
     for n, seed in ((8, 0), (8, 1), (10, 0), (10, 1)):
         model = random_model(n, betas, field, seed)
         for name in ("ising-block", "product-block", "glauber"):
-            certificate = certificate_for(model, configure(name, model, epsilon, {}).parameters, silent)
+            certificate = certificate_for(Truth(model), configure(name, model, epsilon, {}).parameters)
             assert certificate.budget[0].value <= epsilon / 2
             assert certificate.upper <= epsilon
 
@@ -37,7 +36,7 @@ def test_one_in_a_million_is_certified_at_n_12_with_blocks_of_three(seed):
     model = random_model(12, MIXTURE, rng=seed)
     parameters = ising_block_defaults(model, 1e-6)
     assert parameters.block_size >= 3
-    assert certificate_for(model, parameters, silent).upper <= 1e-6
+    assert certificate_for(Truth(model), parameters).upper <= 1e-6
 
 
 def test_a_smaller_block_gets_more_steps():
@@ -47,6 +46,6 @@ def test_a_smaller_block_gets_more_steps():
 
 def test_the_default_sweeps_leave_a_small_share_of_epsilon():
     model = sk_model(64, 0.375)
-    found = error_sources(Truth(model), picard_asl_defaults(model, 0.2), 0.2, 1000, np.random.default_rng(0))
+    found, _ = error_sources(Truth(model), picard_asl_defaults(model, 0.2), 0.2, 1000, np.random.default_rng(0))
     # The bound allows 40 of 64,000 signs to differ; about 6 do, which passes it with odds below 1e-6.
     assert found.sweep_errors[-1] <= 0.2 / 4 < found.sweep_errors[6]

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import oracle
-from oracle.certificates.exact_law import Rejection, certify
+from oracle.certificates.budget import Rejection
+from oracle.certificates.exact_law import certify
 from sampler import (
     asl_defaults,
     metropolis_block_defaults,

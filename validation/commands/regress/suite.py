@@ -12,10 +12,11 @@ from sampler.low_accuracy.tap_amp import TapParameters, tap_amp
 from sampler.mixture import asymptotic_overlap
 from sampler.registry import ALGORITHMS
 from sampler.runtime.cost import Meter
-from validation.commands.check import check_one
+from validation.commands.check.run import check_one
+from validation.commands.check.tuning import tuned
 from validation.commands.regress.records import Figures
 from validation.instance import Instance, random_instance
-from validation.samplers import configure
+from validation.samplers import Configured, configure
 from validation.verdicts.truth.known import Truth
 
 REGIMES: dict[str, tuple[int, dict[int, float], float]] = {  # n, mixture, field
@@ -25,6 +26,18 @@ REGIMES: dict[str, tuple[int, dict[int, float], float]] = {  # n, mixture, field
     "pure-3": (8, {3: 0.15}, 0.0),
     "field-2-3-4": (8, {2: 0.15, 3: 0.1, 4: 0.05}, 0.3),
     "sk-0.375-n48": (48, {2: 0.375 / math.sqrt(2)}, 0.0),
+    "sk-0.2-n96": (96, {2: 0.2 / math.sqrt(2)}, 0.0),
+    "mixed-2-3-n40": (40, {2: 0.2, 3: 0.1}, 0.0),
+}
+# These regimes run only the cases named here, with this epsilon and these draws. A tuned one passes by its proof.
+OWN_CASES = {
+    "sk-0.2-n96": {
+        "glauber+tuned": (1e-6, 400),
+        "rgd+tuned": (1e-6, 200),
+        "ising-block+tuned": (1e-6, 100),
+        "picard-asl": (0.2, 1000),
+    },
+    "mixed-2-3-n40": {"ising-block": (0.01, 1000), "picard-asl": (0.2, 1000)},
 }
 # Epsilon, draws at n = 8, and draws past enumeration. Each sampler has a case where a 3% error in temperature
 # shows: in the mean of H with these many draws, or for a block sampler in the algebra of its blocks.
@@ -40,7 +53,8 @@ SAMPLERS = {
     "split-asl": (0.3, 25_000, 140_000),
 }
 UNLISTED = {"tv": (0.15, 8000, 1000), "w2": (0.3, 25_000, 10_000)}  # for a sampler with no row above
-LARGE_N_EPSILON = {"tv": 0.01, "w2": 0.4}  # with no distance to show, a coarse time grid buys more draws
+# For the parameters, and as the target. A coarse time grid buys more draws; a target that coins meet could not fail.
+LARGE_N_EPSILON = {"tv": (0.01, 0.01), "w2": (0.4, 0.25)}
 RANDOMIZED_TARGET = 0.3  # in a field its interval ends at its own epsilon, where the verdict would flicker
 TAP_POINTS = 256
 
@@ -63,23 +77,15 @@ def suite() -> list[Case]:
     return [
         Case(regime, sampler)
         for regime in REGIMES
-        for sampler in {**SAMPLERS, **ALGORITHMS}
+        for sampler in OWN_CASES.get(regime, {**SAMPLERS, **ALGORITHMS})
         if sampler != "rgd" or regime.startswith("sk")
     ]
 
 
 def measure(case: Case, alpha: float, seed: int) -> Figures:
     """Half of `alpha` goes to the verdict and its interval, and half to the mean of H."""
-    truth, (name, _, rounding) = Truth(case.instance().model), case.sampler.partition("+")
-    model, (epsilon, draws, large_n_draws) = (
-        truth.model,
-        SAMPLERS.get(case.sampler) or UNLISTED[ALGORITHMS[name].metric],
-    )
-    if not truth.has("law"):
-        epsilon, draws = LARGE_N_EPSILON[ALGORITHMS[name].metric], large_n_draws
-    run = configure(name, model, epsilon, {"rounding": rounding} if rounding else {})
-    if rounding and truth.has("law"):
-        run = replace(run, epsilon=RANDOMIZED_TARGET)
+    truth = Truth(case.instance().model)
+    model, (run, draws) = truth.model, _planned(case, truth)
     result = check_one(truth, run, draws, alpha / 2, seed, brief=True)
     assert result.cost is not None
     assert result.mean_hamiltonian is not None
@@ -92,11 +98,25 @@ def measure(case: Case, alpha: float, seed: int) -> Figures:
     }
     if result.from_draws:
         figures["distance"] = (result.from_draws.lower, result.from_draws.upper)
-    if result.certificate:
+    if result.certificate and result.certificate.used:
         figures["certified TV"] = result.certificate.upper
     if isinstance(run.parameters, TapParameters) and truth.has("law"):
         figures["TAP error"] = _tap_error(truth, run.parameters)
     return figures
+
+
+def _planned(case: Case, truth: Truth) -> tuple[Configured, int]:
+    name, _, variant = case.sampler.partition("+")
+    metric, overrides = ALGORITHMS[name].metric, {"rounding": variant} if variant == "randomized" else {}
+    if case.regime in OWN_CASES:
+        epsilon, draws = OWN_CASES[case.regime][case.sampler]
+        run = configure(name, truth.model, epsilon, overrides)
+        return tuned(truth, run, overrides) if variant == "tuned" else run, draws
+    epsilon, draws, large_n_draws = SAMPLERS.get(case.sampler) or UNLISTED[metric]
+    target = RANDOMIZED_TARGET if overrides else epsilon
+    if not truth.has("law"):
+        (epsilon, target), draws = LARGE_N_EPSILON[metric], large_n_draws
+    return replace(configure(name, truth.model, epsilon, overrides), epsilon=target), draws
 
 
 def _tap_error(truth: Truth, parameters: TapParameters) -> float:

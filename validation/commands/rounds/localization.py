@@ -14,7 +14,7 @@ from sampler.model import Floats, Model
 from sampler.runtime.cost import Meter
 from validation.commands.rounds.records import Floor, Point
 from validation.samplers import Overrides, configure
-from validation.verdicts.probes.error_sources import tap_fixed_point, tap_floor
+from validation.verdicts.probes.exact_ladder import tap_fixed_point, tap_floor
 from validation.verdicts.truth.known import Truth
 
 AGREEMENT = 0.025  # of y_T / T, in the root mean square: an eighth of the default epsilon

@@ -16,7 +16,7 @@ from sampler.build import MAX_ORDER, MAX_SITES
 from sampler.model import Model
 from sampler.registry import ALGORITHMS
 from sampler.runtime.limits import InputError, require_integer, require_number, require_positive
-from validation.commands.check import PAPER_SAMPLERS
+from validation.commands.check.run import PAPER_SAMPLERS
 from validation.commands.sweep.records import Attachment, Cell
 from validation.formats.files import decode, reading
 from validation.formats.functions import function_file, names_function
@@ -29,7 +29,19 @@ MOST_CELLS = 1_000_000
 ALPHA_CELLS = 1000  # alpha is divided by a fixed number, not by the grid's size, or a larger grid would void old cells
 
 DISORDER_KEYS = ("n", "betas", "sk_beta", "field", "disorder_seeds")
-KEYS = (*DISORDER_KEYS, "scale", "instances", "samplers", "epsilon", "draws", "seed", "alpha", "alpha_cells", "set")
+KEYS = (
+    *DISORDER_KEYS,
+    "scale",
+    "instances",
+    "samplers",
+    "epsilon",
+    "draws",
+    "seed",
+    "alpha",
+    "alpha_cells",
+    "tune",
+    "set",
+)
 FILE_OPTIONS = ("convention", "vartype", "format", "index_base", "both_orders")
 PARAMETERS = tuple(dict.fromkeys(name for algorithm in ALGORITHMS.values() for name in algorithm.parameter_names))
 
@@ -70,6 +82,9 @@ def _cells(settings: dict[str, Any], folder: Path) -> Iterator[Cell]:
     require_run(alpha, seed, None)
     require_integer("alpha_cells", shares, 1, 10**12)
 
+    if not isinstance(tune := settings.get("tune", False), bool):
+        raise InputError(f"tune must be true or false; got {tune!r}")
+
     count, models = _models(settings, folder)
     most = count * math.prod(map(len, (scales, samplers, epsilons, draws, *parameters.values())))
     if most > MOST_CELLS:
@@ -92,6 +107,7 @@ def _cells(settings: dict[str, Any], folder: Path) -> Iterator[Cell]:
             many,
             alpha / shares,
             seed,
+            tune,
         )
 
 

@@ -37,6 +37,7 @@ class Cell:
     draws: int | None
     alpha: float
     seed: int
+    tune: bool = False
 
     @property
     def mixture(self) -> dict[int, float]:
@@ -53,7 +54,8 @@ class Cell:
         )
         overrides = {name: value if isinstance(value, str) else float(value) for name, value in self.overrides.items()}
         sampler = self.sampler.rpartition(":")[2]
-        return json.dumps([model, sampler, overrides, self.epsilon, self.draws, self.alpha, self.seed], sort_keys=True)
+        meaning = [model, sampler, overrides, self.epsilon, self.draws, self.alpha, self.seed, *["tuned"] * self.tune]
+        return json.dumps(meaning, sort_keys=True)
 
     def key(self, code: str) -> str:
         return hashlib.sha256(
@@ -82,6 +84,9 @@ class Found:
     work: int | None = None
     seconds: float | None = None
     error: str | None = None
+    upper_estimate: float | None = None
+    tap_rms_error: float | None = None
+    rests_on: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from sampler.build import random_model
 from sampler.runtime.limits import InputError
-from validation.commands.check import check_prepared, prepare
+from validation.commands.check.run import check_prepared, prepare
 from validation.commands.sweep.records import Attachment, Cell, Found
 from validation.formats.instances import load_instance
 from validation.verdicts.truth.known import Truth, judging_bytes
@@ -75,10 +75,12 @@ def _judged(cell: Cell) -> Answer:
         seed = int(hashlib.sha256(cell.identity().encode()).hexdigest()[:15], 16)
         truth = Truth(model)
         result = check_prepared(
-            truth, prepare(name, truth, cell.epsilon, cell.overrides), cell.draws, cell.alpha, seed, True
+            truth, prepare(name, truth, cell.epsilon, cell.overrides, cell.tune), cell.draws, cell.alpha, seed, True
         )
     names = ("verdict", "metric", "epsilon", "draws", "lower", "upper", "basis", "coins", "noise_floor")
-    values = {name: getattr(result, name) for name in names}
+    values = {name: getattr(result, name) for name in (*names, "upper_estimate")}
+    values["rests_on"] = "; ".join(result.rests_on) or None
+    values["tap_rms_error"] = result.localization.tap_rms_error if result.localization else None
     values["plug_in"] = result.from_draws.plug_in if result.from_draws else None
     values |= asdict(result.cost) if result.cost else {"rounds": result.reported_rounds}
     found = Found(**values, temperature_factor=result.temperature.factor if result.temperature else None)

@@ -50,6 +50,7 @@ def _intervals(results: list[Result]) -> Figure:
         f"Distance in {name}", f"{name} distance to the Gibbs measure", "sampler", 2.2 + 0.4 * len(results)
     )
     marks = {"target": ("|", VERMILION, 30), "fair coins": ("o", GREY, 7), "noise floor": ("^", ORANGE, 7)}
+    marks["upper estimate"] = ("D", GREEN, 6)
     shown = [v for r in results for v in (r.upper, r.epsilon, r.coins, r.noise_floor) if v]
     left = min(shown) / 10 if max(shown) > 100 * min(shown) else 0.0
     for row, result in enumerate(results):
@@ -64,7 +65,7 @@ def _intervals(results: list[Result]) -> Figure:
             label="interval" if row == 0 else "_",
         )
         for (mark, (marker, colour, size)), value in zip(
-            marks.items(), (result.epsilon, result.coins, result.noise_floor), strict=True
+            marks.items(), (result.epsilon, result.coins, result.noise_floor, result.upper_estimate), strict=True
         ):
             if value is not None:
                 axes.plot(
@@ -79,7 +80,7 @@ def _intervals(results: list[Result]) -> Figure:
     axes.set_yticks(range(len(results)), [f"{label(result.sampler, 20)}\n{result.verdict}" for result in results])
     axes.set(ylim=(len(results) - 0.4, -0.6), xscale="log" if left else "linear")
     axes.set_xlim(left=left)
-    figure.legend(loc="outside lower center", ncols=4, frameon=False, fontsize=8.5, markerscale=0.6)
+    figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=8.5, markerscale=0.6)
     return figure
 
 

@@ -50,15 +50,16 @@ def sweep_plots(report: SweepReport) -> Iterator[Plot]:
         caption = "Each tile shows its worst verdict over the disorder, and in how many of its instances."
         yield Plot(f"verdicts-{index}", caption, _verdict_map(grid))
         measured = [row for row in rows if row.found.basis not in (None, "none")]
-        if measured:
-            caption = f"The largest upper bound on {str(measured[0].found.metric).upper()} in each tile."
-            yield Plot(
-                f"distance-{index}",
-                caption,
-                _value_map(
-                    grid, "distance, at most", lambda row: row.found.upper if row.found.basis != "none" else None
-                ),
-            )
+        metric = next((str(row.found.metric).upper() for row in measured), "")
+        for name, what, caption, value_of in (
+            ("distance", "distance, at most", "upper bound on", _upper),
+            ("lower", "distance, at least", "lower bound on", lambda row: row.found.lower),
+            ("estimate", "distance, estimated", "upper estimate of", lambda row: row.found.upper_estimate),
+        ):
+            if any(map(value_of, measured)):
+                yield Plot(
+                    f"{name}-{index}", f"The largest {caption} {metric} in each tile.", _value_map(grid, what, value_of)
+                )
         if any(row.found.rounds for row in rows):
             yield Plot(
                 f"rounds-{index}",
@@ -71,6 +72,11 @@ def sweep_plots(report: SweepReport) -> Iterator[Plot]:
                 "Every instance's interval, side by side: the spread over the disorder.",
                 _spread(grid),
             )
+
+
+def _upper(row: Row) -> float | None:
+    """None where it is only the largest distance that there can be."""
+    return None if row.found.upper == (1 if row.found.metric == "tv" else 2) else row.found.upper
 
 
 def _grid(sampler: str, rows: list[Row]) -> Grid:

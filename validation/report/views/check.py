@@ -2,9 +2,8 @@
 
 from collections.abc import Sequence
 
-from oracle.laws.enumeration import MAX_STREAMED_SITES
 from validation.report.views.parts import Section, Table, View, model_section, number, pairs
-from validation.text import up
+from validation.text import down, up
 from validation.verdicts.results import Certified, CheckReport, Estimate, Localization, Planted, Result, interval
 
 
@@ -14,7 +13,7 @@ def check_view(report: CheckReport) -> View:
         "fair coins. Noise floor: what a perfect sampler's histogram would show. Costs are counted, for one draw."
     )
     lead = verdicts_section(report.results)
-    sections = [section for result in report.results for section in _sections(result, report.model.n)]
+    sections = [section for result in report.results for section in _sections(result)]
     lead.parts[2:2] = [key, *report.notes]
     return View(f"pspin {report.kind}", report.verdict, [lead], [*sections, model_section(report.model)])
 
@@ -35,7 +34,15 @@ def verdicts_section(results: Sequence[Result]) -> Section:
 
 
 def _sentences(result: Result) -> list[str]:
-    said = [*(f"Likely cause: {cause}" for cause in result.diagnosis), *result.reasons]
+    said = [
+        *(f"Rests on {what}." for what in result.rests_on),
+        *(f"Likely cause: {cause}" for cause in result.diagnosis),
+    ]
+    said += result.reasons
+    if result.upper_estimate is not None and not result.from_draws:
+        said.append(
+            f"By coupling with a finer path, the distance is at most about {result.upper_estimate:.2g} (estimate)."
+        )
     return [*said, *_temperature(result)] if result.verdict == "fail" or not result.cost else said
 
 
@@ -55,16 +62,21 @@ def _costs(result: Result) -> tuple[str, ...]:
     return tuple(map(number, (cost.steps, cost.rounds, cost.depth, cost.work)))
 
 
-def _sections(result: Result, n: int) -> list[Section]:
+def _sections(result: Result) -> list[Section]:
     name, sections = result.sampler, []
     if result.certificate:
         sections.append(Section(f"{name}: certified TV error", _certificate(result.certificate)))
+    if result.witnesses:
+        rows: list[tuple[str, ...]] = [(each.name, down(each.lower)) for each in result.witnesses]
+        table = Table(("witness", f"{result.metric.upper()} at least"), rows)
+        note = "Each is fitted on half of the draws and judged on the other half."
+        sections.append(Section(f"{name}: lower bounds", [table, note], detail=not result.lower))
     if result.localization:
         sections.append(Section(f"{name}: W2 error by source", _localization(result.localization)))
     if result.planted:
         sections.append(Section(f"{name}: planted instances", _planted(result.planted)))
     quiet = result.verdict != "fail" and result.basis != "none"
-    sections.append(Section(f"{name}: tests", _tests(result, n), detail=quiet))
+    sections.append(Section(f"{name}: tests", _tests(result), detail=quiet))
     if result.parameters and result.diagnostics:
         seen = {key: value for key, value in vars(result.diagnostics).items() if value is not None}
         parts: list[str | Table] = [pairs(result.parameters), *([f"Seen on average: {pairs(seen)}"] if seen else [])]
@@ -81,7 +93,7 @@ def _certificate(certificate: Certified) -> list[str | Table]:
         for curve in certificate.mixing
     ]
     parts: list[str | Table] = [Table(("term", "TV", "kind"), rows)]
-    parts.append(f"Steps to the target, exactly: {'; '.join(fewest)}.")
+    parts.append(f"Steps to the target, exactly: {'; '.join(fewest)}." if fewest else f"By {certificate.method}.")
     return parts if certificate.used else [*parts, "The verdict does not rest on this certificate."]
 
 
@@ -91,10 +103,11 @@ def _localization(localization: Localization) -> list[str | Table]:
         for source in localization.sources
     ]
     note = f"From {localization.paths:,} shared Brownian paths. The total's square is at most the sum of the squares."
-    if localization.tap_rms_error is None:
-        note += " The Euler and TAP errors need the exact tilted mean, so n <= 14."
-    else:
-        note += f" TAP-AMP misses the exact tilted mean by {localization.tap_rms_error:.2g} rms (estimate)."
+    if localization.tap_rms_error is not None:
+        note += f" TAP misses the tilted mean by {localization.tap_rms_error:.2g} rms (estimate)."
+    if localization.tap_errors:
+        errors = "; ".join(f"{_with_error(each.measured)} at t = {each.time:.2g}" for each in localization.tap_errors)
+        note += f" Its mean squared error, by chains on the tilted model: {errors}."
     return [Table(("source", "at least", "at most", "kind", "remedy"), rows), note]
 
 
@@ -112,7 +125,7 @@ def _planted(planted: Planted) -> list[str | Table]:
     return parts
 
 
-def _tests(result: Result, n: int) -> list[str | Table]:
+def _tests(result: Result) -> list[str | Table]:
     rows: list[tuple[str, ...]] = [
         (test.name, "fail" if test.rejected else "consistent", number(test.p_value, 2), test.detail)
         for test in result.tests
@@ -125,7 +138,11 @@ def _tests(result: Result, n: int) -> list[str | Table]:
     if result.verdict != "fail" and result.cost:
         parts += _temperature(result)
     if result.energy_deficit:
-        exactly = "The mean of H falls short by" if n <= MAX_STREAMED_SITES else "A heat-bath sweep raises H by"
+        exactly = (
+            "A heat-bath sweep raises H by"
+            if result.truth is None and not result.from_draws
+            else "The mean of H falls short by"
+        )
         parts.append(f"{exactly} {_with_error(result.energy_deficit)} (estimate, with its standard error).")
     return parts
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from oracle.distances.concentration import mean_tail
-from oracle.laws.local import energies_by_order
 from sampler.model import Floats, Model, Spins
-from validation.verdicts.battery.known_law import POWER_QUANTILE, binomial_tails
+from validation.verdicts.battery.known_law import binomial_tails
+from validation.verdicts.battery.resolution import MOST_DRAWS, POWER_QUANTILE, least_error
 from validation.verdicts.results import Finding
 from validation.verdicts.truth.known import Truth
 
@@ -25,7 +25,7 @@ class Residuals:
     """Sums over the draws of r_i = x_i - tanh d_i H, of r_i^2 and of r_i x_j; and what a sweep did to H.
 
     `aligned` is the mean of s_i r_i at each later draw, for the signs s that the earlier half suggests.
-    `rises[p]` is how much order p's energy rose under a heat-bath sweep.
+    `rises[p]` is how much order p's energy rose under a heat-bath sweep, from draws with these `energies`.
     """
 
     count: int
@@ -33,6 +33,7 @@ class Residuals:
     squares: Floats
     pairs: Floats
     aligned: Floats
+    energies: Floats
     rises: dict[int, Floats]
 
     @property
@@ -44,6 +45,7 @@ def residuals_of(truth: Truth, draws: Spins, rng: np.random.Generator) -> Residu
     (count, n), near = draws.shape, truth.neighbourhoods
     paired = min(n, MOST_PAIR_SITES)
     sums, squares, pairs, aligned, rises = np.zeros(n), np.zeros(n), np.zeros((paired, paired)), [], []
+    energies = []
     with truth.track("local identities", count) as advance:
         for later, half in enumerate(np.array_split(rng.permutation(count), 2)):
             signs = np.sign(sums)
@@ -55,11 +57,14 @@ def residuals_of(truth: Truth, draws: Spins, rng: np.random.Generator) -> Residu
                 pairs += residuals[:, :paired].T @ batch[:, :paired]
                 if later:
                     aligned.append(residuals @ signs / n)
-                before, after = (energies_by_order(truth.model, x) for x in (batch, near.swept(batch, rng)))
+                before, after = (near.energies_by_order(x) for x in (batch, near.swept(batch, rng)))
                 rises.append({order: after[order] - before[order] for order in before})
+                energies.append(np.sum(list(before.values()), axis=0))
                 advance(len(rows))
     by_order = {order: np.concatenate([batch[order] for batch in rises]) for order in rises[0]}
-    return Residuals(count, sums, squares, pairs, np.concatenate([np.empty(0), *aligned]), by_order)
+    return Residuals(
+        count, sums, squares, pairs, np.concatenate([np.empty(0), *aligned]), np.concatenate(energies), by_order
+    )
 
 
 def site_test(residuals: Residuals, tolerance: float) -> Finding:
@@ -110,12 +115,11 @@ def sweep_test(residuals: Residuals, tolerance: float, rng: np.random.Generator)
 
 
 def sweep_resolution(residuals: Residuals, tolerance: float, level: float) -> float | None:
-    """By exchangeability, a relative error e in temperature moves the share of rises by e E|rise| / 4."""
-    response = float(np.abs(residuals.total_rise).mean()) / 4
-    if response < 1e-200:
-        return None
+    """By exchangeability, weights w on a draw and w' on its image move the share of rises by E|w - w'| / 4."""
     quantile = math.sqrt(2 * math.log(2 * len(residuals.rises) / level)) + POWER_QUANTILE
-    return (tolerance + quantile / (2 * math.sqrt(residuals.count))) / response
+    pairs = np.array([residuals.energies, residuals.energies + residuals.total_rise])[:, :MOST_DRAWS]
+    needed = tolerance + quantile / (2 * math.sqrt(residuals.count))
+    return least_error(pairs, lambda weights: float(np.abs(weights[0] - weights[1]).mean()) / 4, needed)
 
 
 def _tails(sums: Floats, squares: Floats, count: int, tolerance: float) -> tuple[Floats, Floats]:

@@ -16,12 +16,12 @@ from oracle.distances.concentration import bernstein_margin, bernstein_tail
 from oracle.distances.intervals import tv_noise_floor
 from oracle.laws.moments import Moments
 from sampler.model import Floats, Spins
+from validation.verdicts.battery.resolution import MOST_DRAWS, POWER_QUANTILE, least_error
 from validation.verdicts.results import Finding
 from validation.verdicts.truth.source import Reference
 
 ROUNDING = 1e-12  # added to every tolerance: the reference's own probabilities are floating point
 POOLS = (8, 64, 512)
-POWER_QUANTILE = 1.645  # a shift this many standard errors past the threshold is caught 19 times in 20
 BATCH = 2**16
 
 
@@ -34,13 +34,13 @@ def mean_energy_test(values: Floats, moments: Moments, tolerance: float, offset:
     return Finding("mean of H", min(1.0, p_value), detail)
 
 
-def temperature_resolution(moments: Moments, tolerance: float, draws: int, level: float) -> float | None:
-    """The mean of H moves by Var H for each unit of relative change in the inverse temperature."""
-    if moments.energy_variance < 1e-200:
-        return None
+def temperature_resolution(values: Floats, moments: Moments, tolerance: float, level: float) -> float | None:
+    """Of the test of the mean of H."""
     spread, variance, allowed = _energy_null(moments, tolerance)
-    threshold = allowed + bernstein_margin(variance, spread, draws, level / 2)
-    return (threshold + POWER_QUANTILE * math.sqrt(moments.energy_variance / draws)) / moments.energy_variance
+    threshold = allowed + bernstein_margin(variance, spread, len(values), level / 2)
+    needed = threshold + POWER_QUANTILE * math.sqrt(moments.energy_variance / len(values))
+    some = values[:: -(-len(values) // MOST_DRAWS)]
+    return least_error(some, lambda weights: abs(float(np.mean((weights - 1) * some))), max(needed, 1e-100))
 
 
 def correlation_test(draws: Spins, reference: Reference, tolerance: float) -> Finding:

@@ -1,5 +1,7 @@
 """Runs every test that applies to a set of draws, under one family-wise error rate."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,12 +9,15 @@ import numpy as np
 from oracle.cube import indices_of
 from sampler.model import Floats, Spins
 from validation.verdicts.battery import dependence, identities, known_law
+from validation.verdicts.evidence import Evidence
 from validation.verdicts.results import Estimate, Finding, estimate_of
 from validation.verdicts.truth.known import Truth
 from validation.verdicts.truth.source import Reference
 
+FEW_STATES = 8  # draws for each distinct state: with more, repeats show a narrow law and not copies
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(frozen=True)
 class Null:
     """The draws are independent, and can be coupled to `reference` (None: the Gibbs measure) so that they differ
     with chance at most `tolerance`, and in at most `hamming` sites on average."""
@@ -23,10 +28,12 @@ class Null:
 
 
 @dataclass(frozen=True)
-class Evidence:
+class Tested:
+    """`resolution` estimates the relative error in temperature that would be caught; it is infinite if none is."""
+
     tests: tuple[Finding, ...]
     independent: bool
-    temperature_resolution: float | None
+    resolution: float
     energy_deficit: Estimate | None
 
     @property
@@ -35,48 +42,49 @@ class Evidence:
 
 
 def run_tests(
-    truth: Truth,
-    draws: Spins,
-    values: Floats,
-    null: Null,
-    ordered: bool,
-    more: list[Finding],
-    alpha: float,
-    rng: np.random.Generator,
-) -> Evidence:
-    """`values` are the draws' energies. `more` are tests run elsewhere, which share `alpha` equally with these."""
-    states, sharp = dependence.state_numbers(draws), null.tolerance < 1
-    on_order = [dependence.serial_test(draws, values), dependence.repetition_test(states, rng)] if ordered else []
-    if sharp:
-        on_order.append(dependence.duplicate_test(states, _log_chance(truth, draws, values, null), null.tolerance))
+    truth: Truth, evidence: Evidence, null: Null, more: Sequence[Finding], alpha: float, rng: np.random.Generator
+) -> Tested:
+    """`more` are tests run elsewhere, which share `alpha` equally with these."""
+    draws, values, tolerance = evidence.spins, evidence.energies, null.tolerance + truth.rounding
+    states, sharp = dependence.state_numbers(draws), tolerance < 1
+    on_order = (
+        [dependence.serial_test(draws, values), dependence.repetition_test(states, rng)] if evidence.ordered else []
+    )
     on_law, residuals = list(more), None
     if truth.has("moments") and sharp:
         reference = null.reference or truth.reference
-        on_law.append(known_law.mean_energy_test(values, reference.moments, null.tolerance, truth.model.offset))
-        on_law.append(known_law.correlation_test(draws, reference, null.tolerance))
+        on_law.append(known_law.mean_energy_test(values, reference.moments, tolerance, truth.model.offset))
+        on_law.append(known_law.correlation_test(draws, reference, tolerance))
         if reference.law is not None:
-            on_law.append(known_law.state_count_test(draws, reference.law, null.tolerance))
+            on_law.append(known_law.state_count_test(draws, reference.law, tolerance))
     else:
         residuals = identities.residuals_of(truth, draws, rng)
-        on_law.append(identities.summed_site_test(residuals, truth.model, null.tolerance, null.hamming))
+        on_law.append(
+            identities.summed_site_test(
+                residuals, truth.model, tolerance, null.hamming + truth.model.n * truth.rounding
+            )
+        )
         if sharp:
-            on_law.append(identities.sweep_test(residuals, null.tolerance, rng))
-            on_law.append(identities.site_test(residuals, null.tolerance))
-            on_law.append(identities.pair_test(residuals, null.tolerance))
+            on_law.append(identities.sweep_test(residuals, tolerance, rng))
+            on_law.append(identities.site_test(residuals, tolerance))
+            on_law.append(identities.pair_test(residuals, tolerance))
+    if sharp:
+        copies = dependence.duplicate_test(states, _log_chance(truth, draws, values, null), tolerance)
+        (on_law if FEW_STATES * (states.max() + 1) <= len(draws) else on_order).append(copies)
 
     level = alpha / (len(on_law) + len(on_order))
     tests = tuple(replace(test, level=level, rejected=test.p_value <= level) for test in (*on_law, *on_order))
     if not sharp:
         resolution = None
     elif residuals:
-        resolution = identities.sweep_resolution(residuals, null.tolerance, level)
+        resolution = identities.sweep_resolution(residuals, tolerance, level)
     else:
-        resolution = known_law.temperature_resolution(reference.moments, null.tolerance, len(draws), level)
+        resolution = known_law.temperature_resolution(values, reference.moments, tolerance, level)
     deficits = (
         residuals.total_rise if residuals and not truth.has("moments") else truth.reference.moments.mean_energy - values
     )
     deficit = estimate_of(deficits) if len(draws) > 1 else None
-    return Evidence(tests, all(test.p_value > level for test in on_order), resolution, deficit)
+    return Tested(tests, all(test.p_value > level for test in on_order), resolution or math.inf, deficit)
 
 
 def _log_chance(truth: Truth, draws: Spins, values: Floats, null: Null) -> Floats:

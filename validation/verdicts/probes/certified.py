@@ -1,4 +1,4 @@
-"""Which certificate belongs to which sampler's parameters, and the mixing curves shown beside it."""
+"""Which certificate belongs to which sampler's parameters, and what ties a run to it."""
 
 import math
 from dataclasses import replace
@@ -7,37 +7,65 @@ from typing import Any
 import numpy as np
 
 from oracle.certificates.block_chain import mixing_curve
-from oracle.certificates.exact_law import Certificate, Rejection, certify, obstacle
+from oracle.certificates.budget import Certificate
 from sampler.baselines.glauber import GlauberParameters
 from sampler.baselines.product_block import ProductBlockParameters
+from sampler.baselines.whole_rgd import RgdParameters
 from sampler.high_accuracy.centering import BlockParameters
-from sampler.high_accuracy.rejection import IsingBlockParameters, RejectionParameters
-from sampler.model import Model
 from sampler.runtime.cost import Sample
-from validation.progress import Tracker
+from sampler.runtime.limits import require_memory
 from validation.samplers import Configured
+from validation.verdicts.probes.certificates import certificate_for, chain_of, covering
 from validation.verdicts.probes.conformance import UpdateWatcher, conformance
 from validation.verdicts.probes.probe import Probe
+from validation.verdicts.probes.watching.glauber import GlauberWatcher
+from validation.verdicts.probes.watching.rgd import BlockWatcher, RgdWatcher
 from validation.verdicts.results import Certified, Finding, Mixing, Result
 from validation.verdicts.truth.known import Truth
 
 LONGEST_CURVE = 5000
 CURVE_WORK = 2e9  # table entries: a few seconds
+FEWEST_CERTIFIED_DRAWS = 2000  # with fewer, the tests are too blunt to tie the code to an exact law
+FEWEST_WATCHED_SPINS = 10**6  # a bias of about 1% in the updates then shows
+FEWEST_WATCHED_DRAWS = 32  # and so do chains that share their random numbers
+
+
+def certification(truth: Truth, run: Configured, brief: bool) -> "Certification":
+    attempt = certificate_for(truth, run.parameters, truth.track)
+    if isinstance(attempt, Certificate) and attempt.law is None:
+        return ByProof(truth, run, attempt)
+    return ByExactLaw(truth, run, attempt, brief)
 
 
 class Certification(Probe):
-    """A sampler's certificate, if it has one, and the tests that tie its run to its algorithm."""
+    """`options` go to the sampler, so that it can be watched. `fewest_draws` tie its code to the `certificate`."""
 
-    def __init__(self, truth: Truth, run: Configured, brief: bool) -> None:
-        self._truth, self._run, self._brief = truth, run, brief
-        self._attempt = certificate_for(truth.model, run.parameters, truth.track) if truth.has("dynamics") else None
-        self.certificate = self._attempt if isinstance(self._attempt, Certificate) else None
-        self._watcher = None
+    certificate: Certificate | None = None
+    fewest_draws = 0
+
+    def __init__(self, truth: Truth, run: Configured) -> None:
+        self._truth, self._run = truth, run
+        self.options: dict[str, Any] = {}
+
+    def untied(self, draws: int) -> str | None:
+        return f"{self.fewest_draws:,} draws" if draws < self.fewest_draws else None
+
+    def resolution(self, draws: int, level: float) -> float:
+        """The relative error in temperature that the watching would catch."""
+        return math.inf
+
+
+class ByExactLaw(Certification):
+    """Also for a sampler with no certificate, whose counts and blocks can still be checked."""
+
+    def __init__(self, truth: Truth, run: Configured, attempt: Certificate | str | None, brief: bool) -> None:
+        super().__init__(truth, run)
+        self._attempt, self._brief, self._watcher = attempt, brief, None
+        if isinstance(attempt, Certificate):
+            self.certificate, self.fewest_draws = attempt, FEWEST_CERTIFIED_DRAWS
         if isinstance(run.parameters, BlockParameters) and truth.has("dynamics"):
             self._watcher = UpdateWatcher(truth.energies, isinstance(run.parameters, ProductBlockParameters))
-
-    def run_options(self) -> dict[str, Any]:
-        return {"watch": self._watcher} if self._watcher else {}
+            self.options = {"watch": self._watcher}
 
     def findings(self, sample: Sample, rng: np.random.Generator) -> list[Finding]:
         return conformance(self.certificate, self._run.parameters, sample, self._watcher)
@@ -50,54 +78,71 @@ class Certification(Probe):
     def annotated(self, result: Result, rng: np.random.Generator) -> Result:
         if isinstance(self._attempt, str):
             return replace(result, reasons=(*result.reasons, f"No certificate: {self._attempt}."))
-        if not self.certificate:
+        if not (found := self.certificate) or not (chain := chain_of(self._run.parameters)):
             return result
-        run, used = self._run, result.basis == "certificate"
-        return replace(
-            result, certificate=describe(self._truth, self.certificate, run.parameters, run.epsilon, used, self._brief)
-        )
+        curves = [] if self._brief else [self._mixing(chain[0], found.curve)]
+        if chain[0] > 1 and not self._brief:
+            curves.append(self._mixing(1, ()))
+        used = result.basis == "certificate"
+        return replace(result, certificate=Certified(found.lower, found.upper, found.budget, tuple(curves), used))
+
+    def _mixing(self, size: int, known: tuple[float, ...]) -> Mixing:
+        truth, epsilon, n, curve = self._truth, self._run.epsilon, self._truth.model.n, known
+        if not known or known[-1] > epsilon:
+            longest = min(LONGEST_CURVE, int(CURVE_WORK / (math.comb(n, size) * 2**n)))
+            longer = mixing_curve(truth.energies, truth.model.field, size, longest, max(epsilon, 1e-14))
+            curve = max(known, tuple(longer), key=len)
+        fewest = next((steps for steps, distance in enumerate(curve) if distance <= epsilon), None)
+        return Mixing("glauber" if size == 1 else "block dynamics", size, curve[: LONGEST_CURVE + 1], fewest)
 
 
-def certificate_for(model: Model, parameters: object, track: Tracker) -> Certificate | str | None:
-    """The certificate; or why this run can have none; or None for a sampler that never has one."""
-    if not (chain := _chain(parameters)):
-        return None
-    size, steps, rejection = chain
-    if reason := obstacle(model, size, rejection):
-        return reason
-    with track("certificate", steps) as advance:
-        return certify(model, size, steps, rejection, advance)
+class ByProof(Certification):
+    """A run is watched, and its proof offered to the judge, only if the proof reaches the target."""
 
-
-def describe(
-    truth: Truth, certificate: Certificate, parameters: object, epsilon: float, used: bool, brief: bool
-) -> Certified:
-    chain = _chain(parameters)
-    assert chain is not None
-    curves = [] if brief else [_mixing(truth, chain[0], epsilon, certificate.curve)]
-    if chain[0] > 1 and not brief:
-        curves.append(_mixing(truth, 1, epsilon, ()))
-    return Certified(certificate.lower, certificate.upper, certificate.budget, tuple(curves), used)
-
-
-def _chain(parameters: object) -> tuple[int, int, Rejection | None] | None:
-    match parameters:
-        case GlauberParameters():
-            return 1, parameters.steps, None
-        case RejectionParameters():
-            rgd_steps = parameters.rgd_steps if isinstance(parameters, IsingBlockParameters) else None
-            rejection = Rejection(
-                parameters.rejection_constant, parameters.trials, rgd_steps, parameters.centering_steps > 0
+    def __init__(self, truth: Truth, run: Configured, proof: Certificate) -> None:
+        super().__init__(truth, run)
+        self._proof, parameters, n = proof, run.parameters, truth.model.n
+        self._watcher: GlauberWatcher | RgdWatcher | None = None
+        if proof.upper > run.epsilon:
+            return
+        if isinstance(parameters, GlauberParameters):
+            self._watcher, spins = GlauberWatcher(truth, parameters.steps), parameters.steps
+        elif isinstance(parameters, RgdParameters):
+            self._watcher, spins = RgdWatcher(truth, n, parameters.steps), n * parameters.steps
+        else:
+            require_memory(f"watching blocks at n = {n}", 8 * n * n)
+            size, inner = parameters.block_size, parameters.rgd_steps
+            self._watcher, spins = (
+                BlockWatcher(truth, size, inner, parameters.steps),
+                2 * size * inner * parameters.steps,
             )
-            return parameters.block_size, parameters.steps, rejection
-    return None
+        self.certificate, self.options = proof, dict(self._watcher.options)
+        self.fewest_draws = max(FEWEST_WATCHED_DRAWS, min(FEWEST_CERTIFIED_DRAWS, -(-FEWEST_WATCHED_SPINS // spins)))
 
+    def findings(self, sample: Sample, rng: np.random.Generator) -> list[Finding]:
+        if isinstance(self._watcher, BlockWatcher):
+            self._watcher.require_proposals_taken(round((sample.diagnostics.failures or 0) * len(sample.draws)))
+        watched = self._watcher.findings(sample.draws) if self._watcher else []
+        return [*conformance(None, self._run.parameters, sample, None), *watched]
 
-def _mixing(truth: Truth, size: int, epsilon: float, known: tuple[float, ...]) -> Mixing:
-    n, curve = truth.model.n, known
-    if not known or known[-1] > epsilon:
-        longest = min(LONGEST_CURVE, int(CURVE_WORK / (math.comb(n, size) * 2**n)))
-        longer = mixing_curve(truth.energies, truth.model.field, size, longest, max(epsilon, 1e-14))
-        curve = max(known, tuple(longer), key=len)
-    fewest = next((steps for steps, distance in enumerate(curve) if distance <= epsilon), None)
-    return Mixing("glauber" if size == 1 else "block dynamics", size, curve[: LONGEST_CURVE + 1], fewest)
+    def resolution(self, draws: int, level: float) -> float:
+        return self._watcher.outcomes.resolution(level) if self._watcher else math.inf
+
+    def annotated(self, result: Result, rng: np.random.Generator) -> Result:
+        proof, needs = self._proof, None
+        said: list[str] = []
+        if not self._watcher:
+            needs, said = self._needs()
+        elif (untied := self.untied(result.draws)) and result.verdict == "consistent":
+            said = [f"The certificate would give `pass`, once {untied} have tied the code to it."]
+        found = Certified(0.0, proof.upper, proof.budget, (), result.basis == "certificate", proof.method, needs)
+        return replace(result, certificate=found, reasons=(*result.reasons, *said))
+
+    def _needs(self) -> tuple[dict[str, int | float] | None, list[str]]:
+        ran, epsilon = self._run.parameters, self._run.epsilon
+        enough = covering(self._truth, ran, epsilon, ())
+        if enough is None:
+            return None, [f"No steps let the proof reach {epsilon:g}: over so many updates rounding could add more."]
+        needs = {name: value for name, value in vars(enough).items() if value != getattr(ran, name)}
+        listed = " and ".join(f"{name}={value}, not {getattr(ran, name)}" for name, value in needs.items())
+        return needs, [f"For this target the proof needs {listed}; --tune chooses such parameters."]

@@ -8,11 +8,12 @@ import math
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import bdtrc, logsumexp, softmax
+from scipy.special import bdtrc, softmax
 from scipy.stats import binom
 
-from oracle.certificates.exact_law import Certificate
+from oracle.certificates.budget import Certificate
 from oracle.cube import all_spins, indices_of
+from oracle.distances.concentration import martingale_tail
 from sampler.baselines import product_block
 from sampler.baselines.glauber import GlauberParameters
 from sampler.block import Block
@@ -21,7 +22,7 @@ from sampler.high_accuracy.centering import BlockParameters
 from sampler.high_accuracy.rejection import IsingBlockParameters, RejectionParameters
 from sampler.model import Floats, Spins
 from sampler.runtime.cost import Meter, Sample
-from validation.verdicts.battery.known_law import POWER_QUANTILE
+from validation.verdicts.battery.resolution import POWER_QUANTILE
 from validation.verdicts.results import Finding
 
 BATCH = 2**18  # entries of conditional tables
@@ -95,10 +96,9 @@ class UpdateWatcher:
         if spread < 1e-100:
             return Finding("block updates", 1.0, "no block had a choice of energies")
         excess, most_variance = abs(total) / spread - 2 * strays, variance / spread**2 + strays / 4
-        rates = 2.0 ** -np.arange(0, max(1, steps * draws).bit_length() / 2 + 1)
-        evidence = float(logsumexp(rates * excess - (np.expm1(rates) - rates) * most_variance)) - math.log(len(rates))
+        tail = float(martingale_tail(excess, most_variance, steps * draws))
         detail = f"the updates run at {1 + total / max(variance, 1e-200):.5g} times the model's inverse temperature"
-        return Finding("block updates", min(1.0, 2 * math.exp(-max(0.0, evidence)) + STRAY_CHANCE), detail)
+        return Finding("block updates", min(1.0, tail + STRAY_CHANCE), detail)
 
     def resolution(self, steps: int, draws: int, slack: float, level: float) -> float:
         """An estimate of the relative error in temperature that `energy` catches 19 times in 20."""

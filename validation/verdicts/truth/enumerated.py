@@ -37,8 +37,12 @@ class Table(Source):
 
     def __init__(self, model: Model, track: Tracker) -> None:
         self.model = model
-        self.gives = frozenset(gift for gift, most in _TABLE_LIMITS.items() if model.n <= most)
-        self.seconds = 0.0  # where it can be had, the distances need it anyway
+
+    def gives(self, gift: Gift) -> bool:
+        return self.model.n <= _TABLE_LIMITS[gift]
+
+    def seconds(self, gift: Gift) -> float:
+        return 0.0  # where it can be had, the distances need it anyway
 
     @cached_property
     def energies(self) -> Floats:
@@ -56,7 +60,7 @@ class Table(Source):
     def log_z(self) -> float:
         return self.reference.moments.highest_energy - math.log(self.law.max())
 
-    def draws(self, count: int, rng: np.random.Generator) -> Spins:
+    def draws(self, count: int, rng: np.random.Generator, risk: float) -> Spins:
         return spins_of(draw_indices(self.law, count, rng), self.model.n)
 
 
@@ -65,8 +69,12 @@ class Stream(Source):
 
     def __init__(self, model: Model, track: Tracker) -> None:
         self.model, self.track = model, track
-        self.gives = frozenset(("moments", "draws") if model.n <= MAX_STREAMED_SITES else ())
-        self.seconds = SECONDS_PER_STATE * 2 ** min(model.n, 100)
+
+    def gives(self, gift: Gift) -> bool:
+        return gift in ("moments", "draws") and self.model.n <= MAX_STREAMED_SITES
+
+    def seconds(self, gift: Gift) -> float:
+        return SECONDS_PER_STATE * 2.0**self.model.n
 
     @cached_property
     def gibbs(self) -> Gibbs:
@@ -81,6 +89,6 @@ class Stream(Source):
     def log_z(self) -> float:
         return self.gibbs.log_z - self.model.offset
 
-    def draws(self, count: int, rng: np.random.Generator) -> Spins:
+    def draws(self, count: int, rng: np.random.Generator, risk: float) -> Spins:
         with self.track("exact draws", count) as advance:
             return exact_draws(self.gibbs, count, rng, advance)

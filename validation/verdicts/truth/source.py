@@ -24,23 +24,27 @@ class Reference:
 
 
 class Source(ABC):
-    """Making one only plans: the work waits until something is asked for.
-
-    `gives` is empty if it cannot serve this model. `seconds` is its rough cost on one core, from sizes alone.
-    """
+    """Making one costs nothing: the work waits until something is asked for."""
 
     name: str
-    gives: frozenset[Gift]
-    seconds: float
+
+    @abstractmethod
+    def gives(self, gift: Gift) -> bool: ...
+
+    @abstractmethod
+    def seconds(self, gift: Gift) -> float:
+        """Its rough cost on one core, from sizes alone."""
 
     @property
-    @abstractmethod
-    def reference(self) -> Reference: ...
+    def reference(self) -> Reference:
+        """If it gives moments."""
+        raise NotImplementedError
 
     @property
-    @abstractmethod
     def log_z(self) -> float:
-        """Less the model's offset."""
+        """If it gives moments. The model's offset is left out."""
+        raise NotImplementedError
 
-    @abstractmethod
-    def draws(self, count: int, rng: np.random.Generator) -> Spins: ...
+    def draws(self, count: int, rng: np.random.Generator, risk: float) -> Spins:
+        """If it gives draws. All together they are within `risk`, in TV, of independent exact ones."""
+        raise NotImplementedError

@@ -6,14 +6,15 @@ from dataclasses import replace
 from sampler.low_accuracy.asl import LocalizationParameters, TimeGrid, require_grid_fits
 from sampler.model import Model
 from sampler.runtime.limits import InputError
+from validation.commands.check.tuning import tuned
 from validation.formats.functions import UserSampler, load_function, names_function
 from validation.instance import Instance, as_instance, random_instance, summarize
 from validation.progress import Tracker, silent
 from validation.record import command_line
 from validation.samplers import Configured, Overrides, algorithm_named, configure, require_known, stream
-from validation.verdicts.judge import DEFAULT_ALPHA, FEWEST_CERTIFIED_DRAWS, Claim, judge, require_run
+from validation.verdicts.judge import DEFAULT_ALPHA, Backing, Claim, judge, require_run
 from validation.verdicts.outside import judge_function
-from validation.verdicts.probes.certified import Certification
+from validation.verdicts.probes.certified import certification
 from validation.verdicts.probes.error_sources import ErrorSources
 from validation.verdicts.probes.planted import Planting
 from validation.verdicts.probes.probe import Probe
@@ -38,6 +39,7 @@ def check(
     overrides: Overrides | None = None,
     alpha: float = DEFAULT_ALPHA,
     seed: int = 0,
+    tune: bool = False,
     track: Tracker = silent,
 ) -> CheckReport:
     """Judge each sampler in its own metric. With no model, n = 8, beta_2 = 0.2 and beta_3 = 0.1.
@@ -45,6 +47,7 @@ def check(
     `epsilon` defaults to 0.05 in TV (0.01 above n = 16) and 0.2 in W2. `draws` defaults to what that needs, or
     to what about 25 seconds of one core buy. An override goes to every sampler that has its name. A name of the
     form FILE.py:FUNCTION is a user's sampler, judged in TV; with no `epsilon` it is held to be exact.
+    `tune` first searches for the parameters of fewest rounds that a certificate covers.
     """
     instance = random_instance() if model is None else as_instance(model)
     names = [samplers] if isinstance(samplers, str) else list(dict.fromkeys(samplers))
@@ -53,10 +56,18 @@ def check(
         raise InputError("name at least one sampler")
     require_run(alpha, seed, draws)
     require_known([name for name in names if not names_function(name)], overrides)
-    runs = [prepare(name, truth, epsilon, overrides) for name in names]
+    runs = [prepare(name, truth, epsilon, overrides, tune) for name in names]
     truth.require_room(draws or FEWEST_DRAWS)
     results = tuple(check_prepared(truth, run, draws, alpha / len(runs), seed) for run in runs)
-    options = {"sampler": names, "epsilon": epsilon, "draws": draws, "set": overrides, "alpha": alpha, "seed": seed}
+    options = {
+        "sampler": names,
+        "epsilon": epsilon,
+        "draws": draws,
+        "set": overrides,
+        "alpha": alpha,
+        "seed": seed,
+        "tune": tune,
+    }
     return CheckReport(
         kind="check",
         command=command_line("check", instance.arguments, **options) if instance.arguments else None,
@@ -69,7 +80,7 @@ def check(
 
 
 def prepare(
-    name: str, truth: Truth, epsilon: float | None, overrides: Overrides
+    name: str, truth: Truth, epsilon: float | None, overrides: Overrides, tune: bool = False
 ) -> Configured | tuple[UserSampler, Claim]:
     """Everything that can be refused before any draw is made."""
     if names_function(name):
@@ -79,7 +90,7 @@ def prepare(
     run = configure(name, truth.model, epsilon, overrides)
     if isinstance(run.parameters, TimeGrid):
         require_grid_fits(truth.model, run.parameters)
-    return run
+    return tuned(truth, run, overrides) if tune else run
 
 
 def check_prepared(
@@ -91,50 +102,58 @@ def check_prepared(
     brief: bool = False,
 ) -> Result:
     if isinstance(run, Configured):
-        return check_one(truth, run, draws, alpha, seed, brief)
+        return check_one(truth, run, draws, alpha, seed, brief, estimates=True)
     return judge_function(truth, *run, draws, alpha, seed, brief)
 
 
-def check_one(truth: Truth, run: Configured, draws: int | None, alpha: float, seed: int, brief: bool = False) -> Result:
-    """`brief` leaves out what takes seconds whatever the draws: planted instances, error sources, longer curves."""
-    claim, proof = Claim(run.name, run.algorithm.metric, run.epsilon), Certification(truth, run, brief)
-    probes = [proof, *([] if brief else _studies(truth, run))]
-    draws = draws or default_draws(truth, claim, run.seconds(truth.model), alpha, proof.certificate is not None)
+def check_one(
+    truth: Truth,
+    run: Configured,
+    draws: int | None,
+    alpha: float,
+    seed: int,
+    brief: bool = False,
+    estimates: bool = False,
+) -> Result:
+    """`brief` leaves out what takes seconds whatever the draws: planted instances, error sources, longer curves.
+
+    `estimates` keeps the error sources all the same, where nothing else speaks of the distance from above.
+    """
+    claim, proof = Claim(run.name, run.algorithm.metric, run.epsilon), certification(truth, run, brief)
+    probes = [proof, *_studies(truth, run, brief, estimates)]
+    draws = draws or default_draws(truth, claim, run.seconds(truth.model), alpha, proof.fewest_draws)
     with truth.track(run.name, draws) as advance:
-        sample = run.run(truth.model, draws, stream(seed, run.name), advance, **proof.run_options())
+        sample = run.run(truth.model, draws, stream(seed, run.name), advance, **proof.options)
 
     rng = stream(seed, run.name, "judge")
-    more_tests = [finding for probe in probes for finding in probe.findings(sample, rng)]
-    result = judge(
-        truth,
-        sample.draws,
-        claim,
-        alpha,
-        rng,
-        certificate=proof.certificate,
-        more_tests=more_tests,
-        resolution=proof.resolution(draws, alpha / 16),
-    )
+    tests = tuple(finding for probe in probes for finding in probe.findings(sample, rng))
+    backing = Backing(proof.certificate, tests, proof.resolution(draws, alpha / 32), proof.untied(draws))
+    result = judge(truth, sample.draws, claim, alpha, rng, backing=backing)
     for probe in probes:
         result = probe.annotated(result, rng)
-    return replace(result, cost=sample.cost, parameters=run.parameter_values(), diagnostics=sample.diagnostics)
+    return replace(
+        result,
+        reasons=(*result.reasons, *run.notes),
+        cost=sample.cost,
+        parameters=run.parameter_values(),
+        diagnostics=sample.diagnostics,
+    )
 
 
-def _studies(truth: Truth, run: Configured) -> Iterator[Probe]:
-    if not truth.has("law"):
+def _studies(truth: Truth, run: Configured, brief: bool, estimates: bool) -> Iterator[Probe]:
+    if not (brief or truth.has("law")):
         estimator = run.parameters if isinstance(run.parameters, LocalizationParameters) else None
         tolerance = run.epsilon if run.algorithm.metric == "tv" else 1.0
         yield Planting(truth, lambda *given: run.run(*given).draws, run.seconds(truth.model), tolerance, estimator)
-    if isinstance(run.parameters, TimeGrid):
+    if isinstance(run.parameters, TimeGrid) and (not brief or (estimates and not truth.has("transport"))):
         yield ErrorSources(truth, run)
 
 
-def default_draws(truth: Truth, claim: Claim, seconds_per_draw: float, alpha: float, certified: bool) -> int:
+def default_draws(truth: Truth, claim: Claim, seconds_per_draw: float, alpha: float, fewest: int) -> int:
     wanted = float(USUAL_DRAWS)
     if truth.has_distance(claim.metric) and claim.epsilon is not None:
         wanted = max(wanted, truth.draws_needed(claim.metric, HEADROOM * claim.epsilon, alpha))
     if wanted > MOST_DRAWS:  # out of reach, so the draws only have to feed the tests
         wanted = MOST_DRAWS / 4
     affordable = min(SECONDS / seconds_per_draw, 2**27 / truth.model.n)
-    count = max(FEWEST_CERTIFIED_DRAWS if certified else FEWEST_DRAWS, min(wanted, affordable))
-    return int(float(f"{count:.2g}"))
+    return max(fewest, FEWEST_DRAWS, int(float(f"{min(wanted, affordable):.2g}")))

@@ -1,0 +1,52 @@
+"""What a certificate is about, and what it says."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from sampler.model import Floats
+
+
+@dataclass(frozen=True)
+class Rejection:
+    """How a block is resampled: paired trials, with or without a centering field.
+
+    The proposal is Ising, drawn by `rgd_steps` of RGD; or if that is None, a product measure, drawn exactly.
+    """
+
+    constant: float
+    trials: int
+    rgd_steps: int | None
+    centered: bool
+
+    @property
+    def lowest_order(self) -> int:
+        """The first order that the proposal leaves to the rejection step."""
+        return 2 if self.rgd_steps is None else 3
+
+
+@dataclass(frozen=True)
+class Term:
+    name: str
+    value: float
+    kind: Literal["exact", "bound"]
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """The algorithm's law is within `slack` of `law` (None: the Gibbs measure), so its TV error lies in [lower, upper].
+
+    The terms of `budget` sum to at least `upper`. `curve[t]` is the exact mixing error after t steps.
+    """
+
+    law: Floats | None
+    slack: float
+    lower: float
+    upper: float
+    budget: tuple[Term, ...]
+    curve: tuple[float, ...]
+    method: str = "the exact law of the chain"
+
+    @property
+    def follows_exact_updates(self) -> bool:
+        """Whether `law` is that of exact block dynamics, rather than of a rejection step known to be biased."""
+        return all(term.kind == "bound" for term in self.budget[1:])

@@ -1,0 +1,137 @@
+"""The lower bounds for any n: forced on small models, where the exact distance is known, and at large n."""
+
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import oracle
+from oracle.cube import draw_indices, spins_of
+from oracle.distances.potentials import learned_polynomials, tuned_potential
+from oracle.distances.witnesses import flip_gaps, learned_flip
+from oracle.laws.local import Neighbourhoods
+from sampler import model_from_terms, random_model, sk_model
+from sampler.build import scaled
+from tests.support import DATA, FALSE_ALARM, MIXTURE, copies_of, cube, fits, models
+from validation import audit, load_instance
+from validation.verdicts.bounds import reference
+from validation.verdicts.bounds.distance import Ruler
+from validation.verdicts.evidence import Evidence
+from validation.verdicts.truth.certified_draws import CertifiedDraws
+from validation.verdicts.truth.enumerated import Stream
+from validation.verdicts.truth.known import Truth
+
+rngs = st.integers(0, 2**32).map(np.random.default_rng)
+
+
+def wrong_law(model, rng):
+    """Right, at another temperature, in one mode, on one state, or arbitrary; wholly or in part."""
+    law, states = oracle.probabilities(model), cube(model.n)
+    other = [
+        law,
+        oracle.probabilities(scaled(model, rng.choice([-1, 0, 0.5, 3]))),
+        law * (states @ rng.normal(size=model.n) > 0) + 1e-300,
+        np.eye(len(law))[rng.integers(len(law))],
+        rng.dirichlet(np.full(len(law), 0.3)),
+    ][rng.integers(5)]
+    share = rng.choice([1, 0.3])
+    return (1 - share) * law + share * other / other.sum()
+
+
+def drawn(law, count, rng):
+    return spins_of(draw_indices(law, count, rng), len(law).bit_length() - 1)
+
+
+@pytest.mark.parametrize("sources", [(), (Stream,)], ids=["no truth", "exact draws"])
+@pytest.mark.parametrize(("metric", "distance"), [("tv", oracle.total_variation), ("w2", oracle.wasserstein)])
+@given(model=models(), rng=rngs, count=st.sampled_from([8, 60, 3000]))
+def test_no_lower_bound_crosses_the_exact_distance(metric, distance, sources, model, rng, count):
+    truth, law = Truth(model, sources=sources), wrong_law(model, rng)
+    draws = drawn(law, count, rng)
+    found = Ruler(truth, metric, 0.1, count, FALSE_ALARM / 3000).measure(Evidence(draws, truth.energies_of(draws)), rng)
+    assert found.witnesses
+    assert found.lower <= distance(law, oracle.probabilities(model)) + 1e-9
+
+
+@given(models(least=3), rngs)
+def test_a_potential_never_differs_by_more_than_the_sites_do(model, rng):
+    exact, draws = drawn(oracle.probabilities(model), 300, rng), drawn(wrong_law(model, rng), 300, rng)
+    states = cube(model.n)
+    for polynomial in learned_polynomials(Neighbourhoods(model), exact, draws).values():
+        if potential := tuned_potential(polynomial, exact, draws):
+            gaps = potential.upper(states)[:, None] - potential.lower(states)
+            assert (gaps <= (states[:, None] != states).mean(axis=2) + 1e-9).all()
+
+
+@given(models(), rngs)
+def test_a_flips_score_has_mean_zero_under_the_gibbs_measure(model, rng):
+    near, states = Neighbourhoods(model), cube(model.n)
+    flip = learned_flip(near, drawn(wrong_law(model, rng), 100, rng))
+    scores = flip.scores(states, flip_gaps(near, states, flip.cluster))
+    assert np.abs(scores).max() <= 1
+    assert oracle.probabilities(model) @ scores == pytest.approx(0, abs=1e-12)
+
+
+def test_certified_draws_and_both_reference_runs_follow_the_gibbs_measure():
+    hot, cold, rng = sk_model(6, 0.25, 0.3), sk_model(6, 2.0, 0.1), np.random.default_rng(0)
+    assert fits(
+        Truth(hot, sources=[CertifiedDraws]).source("draws").draws(20_000, rng, 1e-7), oracle.probabilities(hot)
+    )
+    truth, law = Truth(cold, sources=[CertifiedDraws]), oracle.probabilities(cold)
+    assert not truth.has("draws")
+    assert fits(reference.cooled_run(truth, 20_000, rng).final, law)
+    assert fits(reference.continued_run(truth, drawn(law, 50_000, rng), [np.arange(6) < 3], 2, rng).final, law)
+
+
+def audited(model, draws, **settings):
+    return audit(model, draws, alpha=FALSE_ALARM, **settings).results[0]
+
+
+@pytest.mark.parametrize(("settings", "least"), [({}, 0.45), ({"metric": "w2", "epsilon": 0.2}, 1.0)])
+def test_a_chain_that_never_leaves_one_mode_fails(settings, least):
+    folder = DATA / "field" / "verdicts"
+    result = audited(load_instance(folder / "one-mode.txt"), folder / "one-mode.npy", **settings)
+    assert (result.verdict, result.lower > least) == ("fail", True)
+
+
+def magnet(n, coupling, field):
+    return model_from_terms(n, dict.fromkeys(itertools.combinations(range(n), 2), coupling) | {(0,): field})
+
+
+@pytest.mark.parametrize("field", [0.0, 0.5])
+def test_one_stuck_cluster_among_many_is_found(field):
+    (model, draw), rng = copies_of(magnet(8, 0.6, field), 6), np.random.default_rng(0)
+    draws = draw(1500, rng)
+    assert audited(model, draws).verdict == "consistent"
+    draws[:, 8:16] *= np.where(draws[:, 8:16].sum(axis=1, keepdims=True) > 0, -1, 1).astype(np.int8)
+    assert audited(model, draws).lower > 0.3
+
+
+def test_a_cubic_error_is_seen_through_the_models_own_terms():
+    small, rng = random_model(6, {3: 0.3}), np.random.default_rng(0)
+    (model, _), (_, draw) = copies_of(small, 8), copies_of(random_model(6, {3: 0.3}, rng=5), 8)
+    truth, draws = Truth(model, sources=()), draw(2000, rng)
+    found = Ruler(truth, "tv", 0, 2000, FALSE_ALARM).measure(Evidence(draws, truth.energies_of(draws)), rng)
+    assert max(found.witnesses, key=lambda each: each.lower).name == "the model's terms"
+
+
+@pytest.mark.parametrize("betas", [MIXTURE, {3: 0.25}])
+def test_coins_fail_a_target_in_w2_on_higher_orders(betas):
+    result = audited(
+        random_model(36, betas), np.random.default_rng(0).choice([-1, 1], (1500, 36)), metric="w2", epsilon=0.12
+    )
+    assert (result.verdict, "reference runs" in result.rests_on[0]) == ("fail", True)
+
+
+def test_a_reference_that_cannot_find_the_mode_blames_no_exact_sampler():
+    """Terms of order 7 show no slope towards the ground state, and trap a cooled chain elsewhere."""
+    small, rng = model_from_terms(9, dict.fromkeys(itertools.combinations(range(9), 7), 0.5)), np.random.default_rng(0)
+    model, draw = copies_of(small, 4)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(reference, "SECONDS", 0.0)
+        patch.setattr(reference, "USUAL", 32)
+        truth, draws = Truth(model, sources=()), draw(300, rng)
+        found = Ruler(truth, "w2", 0.2, 300, FALSE_ALARM).measure(Evidence(draws, truth.energies_of(draws)), rng)
+    assert (found.lower, "did not settle" in found.doubt) == (0, True)

@@ -1,0 +1,1 @@
+"""`pspin check`: run samplers on a model and judge their draws."""

@@ -1,0 +1,62 @@
+"""`check --tune`: the parameters of fewest rounds that a certificate covers."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from sampler.high_accuracy.centering import BlockParameters
+from sampler.runtime.parameters import MOST
+from validation.samplers import Configured, Overrides, configure
+from validation.verdicts.probes.certificates import certificate_for, covering
+from validation.verdicts.truth.known import Truth
+
+MOST_WORK = 4e7  # table entries in one exact certificate, of the dozens that a search computes
+MOST_SECONDS = 2.0  # for one draw: a larger rejection constant or block saves rounds at any price in work
+FEWEST_ROUNDS = 2  # in a block update
+
+
+def tuned(truth: Truth, run: Configured, overrides: Overrides) -> Configured:
+    """The run to check, with a note on how it was chosen. Parameters that the user gave stay as they are."""
+    if certificate_for(truth, run.parameters) is None:
+        return replace(run, notes=("Not tuned: this sampler has no certificate to tune by.",))
+    best, least = None, (math.inf, math.inf)
+    with truth.track("tuning", 1):
+        for start in _starts(truth, run, overrides):
+            most_steps = int(min(MOST, least[0] / FEWEST_ROUNDS))
+            parameters = covering(truth, start.parameters, run.epsilon, overrides, most_steps)
+            if parameters is None:
+                continue
+            found = replace(start, parameters=parameters)
+            slow = isinstance(parameters, BlockParameters) and found.seconds(truth.model) > _most_seconds(truth)
+            if not (slow and best) and (cost := _cost(truth, found)) < least:
+                best, least = found, cost
+    if best is None:
+        return replace(run, notes=("Not tuned: no parameters were found that a certificate covers.",))
+    return replace(best, notes=("Tuned to the fewest rounds that a certificate was found to cover.",))
+
+
+def _starts(truth: Truth, run: Configured, overrides: Overrides) -> Iterator[Configured]:
+    """Largest blocks first, since their few steps then cut the other searches short."""
+    if not isinstance(run.parameters, BlockParameters):
+        yield run
+        return
+    n, sizes = truth.model.n, [run.parameters.block_size]
+    if "block_size" not in overrides:
+        sizes += [max(1, n >> halvings) for halvings in range(n.bit_length())]
+        if truth.has("dynamics"):
+            sizes = [size for size in range(1, n + 1) if math.comb(n, size) * 2 ** (n + size) <= MOST_WORK] or sizes[:1]
+    for size in sorted(set(sizes), reverse=True):
+        # Centering costs rounds, and only makes up for a rejection constant, which costs none.
+        yield configure(
+            run.name, truth.model, run.epsilon, {"centering_steps": 0, "steps": 1, **overrides, "block_size": size}
+        )
+
+
+def _most_seconds(truth: Truth) -> float:
+    return MOST_SECONDS / (100 if truth.has("dynamics") else 1)  # an exact law needs many more draws to tie it
+
+
+def _cost(truth: Truth, run: Configured) -> tuple[float, float]:
+    """Rounds, and then work, from one step that is really run."""
+    cost = replace(run, parameters=replace(run.parameters, steps=1)).run(truth.model, 1, 0).cost
+    return cost.rounds * run.parameters.steps, cost.work * run.parameters.steps

@@ -1,0 +1,70 @@
+"""The interval that draws give for their law's distance, by the best means that the truth allows."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from oracle.distances.exact import normalized_w2
+from oracle.distances.intervals import Interval, tv_interval, w2_interval
+from sampler.algorithm import Metric
+from validation.samplers import DIAMETER
+from validation.verdicts.bounds.tv import tv_witnesses
+from validation.verdicts.bounds.w2 import Yardstick
+from validation.verdicts.evidence import Evidence
+from validation.verdicts.results import Witness
+from validation.verdicts.truth.known import Truth
+
+FEWEST_DRAWS = 8
+
+
+@dataclass(frozen=True)
+class Distance:
+    """`rests_on` names what the bounds assume. `doubt` says why a low `lower` shows nothing, if it does not."""
+
+    lower: float
+    upper: float
+    from_table: Interval | None = None
+    witnesses: tuple[Witness, ...] = ()
+    rests_on: tuple[str, ...] = ()
+    doubt: str | None = None
+
+
+class Ruler:
+    """Measures several sets of draws against one target. Each interval misses with chance at most `alpha`."""
+
+    def __init__(self, truth: Truth, metric: Metric, target: float, draws: int, alpha: float) -> None:
+        self._truth, self._metric, self._target, self._alpha = truth, metric, target, alpha
+        # Laws that differ with chance TV differ in a site or more, which shows where the target allows less than that.
+        self._by_tv = metric == "tv" or truth.model.n * target**2 / 4 < 0.5
+        self._share = alpha / (self._by_tv + (metric == "w2"))
+        self._yardstick = Yardstick(truth, draws, target, self._share)
+
+    def measure(self, evidence: Evidence, rng: np.random.Generator) -> Distance:
+        truth, metric, n = self._truth, self._metric, self._truth.model.n
+        if truth.has_distance(metric):
+            found = (tv_interval if metric == "tv" else w2_interval)(truth.law, evidence.spins, self._alpha, rng)
+            return Distance(self._less(found.lower), self._more(found.upper), found)
+        if len(evidence.spins) < FEWEST_DRAWS:
+            return Distance(0.0, DIAMETER[metric])
+        witnesses = tv_witnesses(truth, evidence, self._share, rng) if self._by_tv else []
+        rests_on: tuple[str, ...] = ()
+        doubt = None
+        if metric == "w2":
+            witnesses = [Witness(f"{each.name}, through TV", normalized_w2(each.lower, n)) for each in witnesses]
+            more, rests_on, doubt = self._yardstick.witnesses(evidence, rng)
+            witnesses = more + witnesses
+        witnesses = [replace(each, lower=self._less(each.lower)) for each in witnesses]
+        lower = max((each.lower for each in witnesses), default=0.0)
+        return Distance(lower, DIAMETER[metric], None, tuple(witnesses), rests_on, doubt)
+
+    def _less(self, distance: float) -> float:
+        """The oracle's own law may be off by its rounding, in TV; that moves W2 squared by up to four times as much."""
+        if self._metric == "tv":
+            return max(0.0, distance - self._truth.rounding)
+        return math.sqrt(max(0.0, distance**2 - 4 * self._truth.rounding))
+
+    def _more(self, distance: float) -> float:
+        if self._metric == "tv":
+            return min(1.0, distance + self._truth.rounding)
+        return min(2.0, math.sqrt(distance**2 + 4 * self._truth.rounding))

@@ -1,0 +1,54 @@
+"""Lower bounds on TV at any n: witnesses are fitted on half of the draws and judged on the other half."""
+
+import math
+
+import numpy as np
+
+from oracle.distances.concentration import hoeffding_margin
+from oracle.distances.witnesses import flip_gaps, learned_flip, learned_statistics, sweep_scores
+from oracle.laws.local import sweep_seconds
+from sampler.model import Floats
+from validation.verdicts.evidence import Evidence
+from validation.verdicts.results import Witness
+from validation.verdicts.truth.known import Truth
+
+MOST_SPINS = 2**22  # in each half
+SECONDS = 6.0  # of one core, for one sweep of each half's draws with everything that it feeds
+SWEEP_COST = 8  # that pass, in bare sweeps
+FEWEST_IN_HALF = 500
+MOST_SWEEPS, MOST_SWEPT_SPINS = 4, 2**22  # four sweeps from each draw halve the variance of its score
+EXACT_DRAWS = (1000, 20_000)
+
+
+def tv_witnesses(truth: Truth, evidence: Evidence, alpha: float, rng: np.random.Generator) -> list[Witness]:
+    near, n = truth.neighbourhoods, truth.model.n
+    affordable = SECONDS / (SWEEP_COST * sweep_seconds(truth.model))
+    fitting, judging = evidence.halves(rng, max(FEWEST_IN_HALF, int(min(MOST_SPINS / n, affordable))))
+    draws = judging.spins
+    sweeps = max(1, min(MOST_SWEEPS, int(min(affordable, MOST_SWEPT_SPINS / n) / len(draws))))
+    with truth.track("witnesses", 3) as advance:
+        statistics, flip = learned_statistics(near, fitting.spins), learned_flip(near, fitting.spins)
+        advance(1)
+        scores = sweep_scores(near, statistics, draws, sweeps, rng)
+        flipped = "all spins" if flip.cluster.all() else f"{np.count_nonzero(flip.cluster):,} spins"
+        scores[f"flip of {flipped}"] = flip.scores(draws, flip_gaps(near, draws, flip.cluster))
+        advance(1)
+        has_exact = truth.has("moments") and truth.has("draws")  # certified draws cost more than they add here
+        level = alpha / (len(scores) + has_exact * len(statistics))
+        found = [Witness(name, max(0.0, judging.mean_at_least(s + 1, level) - 1) / 2) for name, s in scores.items()]
+        if has_exact:
+            count = min(max(len(draws), EXACT_DRAWS[0]), EXACT_DRAWS[1])
+            exact = truth.source("draws").draws(count, rng, level / 4)
+            margin = hoeffding_margin(1, judging.count, level / 2) + hoeffding_margin(1, count, level / 4)
+            for name, statistic in statistics.items():
+                gap = _largest_gap(statistic(draws), statistic(exact))
+                found.append(Witness(f"{name}, against exact draws", max(0.0, gap - margin)))
+    return found
+
+
+def _largest_gap(values: Floats, exact: Floats) -> float:
+    """The most by which `values` pass a level more often. Massart's inequality covers all the levels at once."""
+    levels, tie = np.sort(values), 1e-9 * max(math.ulp(1), float(np.abs(values).max()))
+    return float(
+        (np.searchsorted(np.sort(exact), levels - tie) / len(exact) - np.arange(len(levels)) / len(levels)).max()
+    )

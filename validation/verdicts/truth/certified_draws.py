@@ -1,0 +1,50 @@
+"""Draws from the oracle's own heat bath, run for as long as a proof of mixing asks."""
+
+import bisect
+import math
+
+import numpy as np
+
+from oracle.certificates.any_size import Proofs
+from oracle.laws.local import TILE, Neighbourhoods, as_columns, sweep_seconds
+from sampler.model import Model, Spins
+from sampler.product import product_draws, signs
+from sampler.runtime.chunks import run_in_chunks
+from sampler.runtime.cost import Diagnostics, Meter
+from validation.progress import Tracker
+from validation.verdicts.truth.source import Gift, Source
+
+USUAL_DRAWS, USUAL_RISK = 1000, 1e-4
+MOST_SECONDS = 20.0  # for the usual draws; near a width of 1 the proof asks for far more than a chain needs
+MOST_SWEEPS = 10**6
+
+
+class CertifiedDraws(Source):
+    name = "certified draws"
+
+    def __init__(self, model: Model, track: Tracker) -> None:
+        self.model, self.track, self._proofs = model, track, Proofs(model)
+
+    def gives(self, gift: Gift) -> bool:
+        return gift == "draws" and self.seconds(gift) <= MOST_SECONDS
+
+    def seconds(self, gift: Gift) -> float:
+        sweeps = self._sweeps(USUAL_RISK / USUAL_DRAWS)
+        return USUAL_DRAWS * sweeps * sweep_seconds(self.model) if sweeps < MOST_SWEEPS else math.inf
+
+    def draws(self, count: int, rng: np.random.Generator, risk: float) -> Spins:
+        near, n, sweeps = Neighbourhoods(self.model), self.model.n, self._sweeps(risk / count)
+
+        def run_chunk(chains: int, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
+            columns = as_columns(product_draws(self.model.field, chains, rng, meter))
+            for _ in range(sweeps):
+                near.update(columns, rng.integers(n, size=n), rng)
+                meter.step()
+            return signs(columns.T), Diagnostics()
+
+        with self.track(self.name, count) as advance:
+            return run_in_chunks(run_chunk, n, count, 32 * n, rng, advance, TILE // 2).draws
+
+    def _sweeps(self, distance: float) -> int:
+        n = self.model.n
+        return bisect.bisect(range(MOST_SWEEPS), False, key=lambda k: self._proofs.glauber_mixing(k * n)[0] <= distance)
