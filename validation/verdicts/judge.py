@@ -96,7 +96,8 @@ def judge(
     verdict: Verdict = "inconclusive"
     if reasons or lower > target:
         verdict = "fail"
-        reasons[:0] = wording.too_far(lower, epsilon, distance)
+        too_far = wording.too_far(lower, epsilon, distance)
+        reasons = reasons + too_far if epsilon is None else too_far + reasons
     elif epsilon is not None and upper <= epsilon:
         verdict = "pass"
         reasons += wording.by_certificate(tested, distance, epsilon)

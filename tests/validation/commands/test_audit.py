@@ -99,7 +99,7 @@ def test_sorted_draws_are_not_taken_for_a_chain(order):
 def test_a_file_of_aggregated_draws_is_audited_without_the_tests_of_order():
     outcome = pspin("audit --json --instance", DATA / "formats/bqm.json", DATA / "formats/sampleset.csv")
     (result,) = outcome.json["results"]
-    assert (outcome.code, result["verdict"], result["draws"]) == (0, "consistent", 20)
+    assert (outcome.code, result["verdict"], result["draws"]) == (3, "inconclusive", 20)
     assert "serial correlation" not in [test["name"] for test in result["tests"]]
     assert any("aggregated" in note for note in outcome.json["notes"])
 

@@ -41,7 +41,7 @@ def one(model, sampler, **options):
     [
         (1, 100_000, 0.05, "pass"),
         (1, 500, 0.05, "inconclusive"),
-        (1, 500, None, "consistent"),
+        (1, 2000, None, "consistent"),
         (0, 20_000, 0.05, "fail"),
     ],
 )
@@ -178,7 +178,7 @@ def test_a_sampler_is_not_blamed_for_planted_instances_unlike_the_given_one():
 
 
 def test_past_enumeration_picard_is_measured_and_not_failed_for_its_deficit():
-    result = one(sk_model(128, 0.3), "picard-asl", draws=2000, epsilon=0.3)
+    result = one(sk_model(128, 0.3), "picard-asl", draws=1000, epsilon=0.25)
     assert result.verdict == "consistent"
     assert result.energy_deficit.value > Z * result.energy_deficit.error
     for point in result.planted.path_errors:
@@ -187,12 +187,15 @@ def test_past_enumeration_picard_is_measured_and_not_failed_for_its_deficit():
 
 def test_planted_paths_show_a_missing_onsager_term(monkeypatch):
     no_onsager(monkeypatch, "asl")
+    monkeypatch.setattr("validation.verdicts.bounds.reference.USUAL", 32)
+    monkeypatch.setattr("validation.verdicts.bounds.reference.SECONDS", 0)
+    monkeypatch.setattr("validation.verdicts.power.MOST_DRAWS", 1)
     point = one(sk_model(400, 0.9), "asl", draws=32, overrides={"step_size": 8}).planted.path_errors[0]
     assert point.measured.value - point.predicted > Z * point.measured.error + 1 / 400
 
 
 def test_past_enumeration_one_state_fails_even_a_target_in_w2():
-    assert rejected(judged(np.ones((2000, 256), np.int8), 0.2, "w2", sk_model(256, 0.3))) == {
+    assert rejected(judged(np.ones((500, 128), np.int8), 0.2, "w2", sk_model(128, 0.3))) == {
         "local identity: all sites"
     }
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 from sampler.high_accuracy.centering import BlockParameters
 from sampler.runtime.parameters import MOST
@@ -11,7 +12,7 @@ from validation.verdicts.probes.certificates import certificate_for, covering
 from validation.verdicts.truth.known import Truth
 
 MOST_WORK = 4e7  # table entries in one exact certificate, of the dozens that a search computes
-MOST_SECONDS = 2.0  # for one draw: a larger rejection constant or block saves rounds at any price in work
+MOST_SECONDS = 4.0  # for one draw: a larger rejection constant or block saves rounds at any price in work
 FEWEST_ROUNDS = 2  # in a block update
 
 
@@ -19,27 +20,35 @@ def tuned(truth: Truth, run: Configured, overrides: Overrides) -> Configured:
     """The run to check, with a note on how it was chosen. Parameters that the user gave stay as they are."""
     if certificate_for(truth, run.parameters) is None:
         return replace(run, notes=("Not tuned: this sampler has no certificate to tune by.",))
-    best, least = None, (math.inf, math.inf)
     with truth.track("tuning", 1):
-        for start in _starts(truth, run, overrides):
-            most_steps = int(min(MOST, least[0] / FEWEST_ROUNDS))
-            parameters = covering(truth, start.parameters, run.epsilon, overrides, most_steps)
-            if parameters is None:
-                continue
-            found = replace(start, parameters=parameters)
-            slow = isinstance(parameters, BlockParameters) and found.seconds(truth.model) > _most_seconds(truth)
-            if not (slow and best) and (cost := _cost(truth, found)) < least:
-                best, least = found, cost
-    if best is None:
+        if isinstance(run.parameters, BlockParameters):
+            parameters = _best_blocks(truth, run, overrides)
+        else:
+            parameters = covering(truth, run.parameters, run.epsilon, overrides)
+    if parameters is None:
         return replace(run, notes=("Not tuned: no parameters were found that a certificate covers.",))
-    return replace(best, notes=("Tuned to the fewest rounds that a certificate was found to cover.",))
+    return replace(
+        run, parameters=parameters, notes=("Tuned to the fewest rounds that a certificate was found to cover.",)
+    )
+
+
+def _best_blocks(truth: Truth, run: Configured, overrides: Overrides) -> Any:
+    """Among those quick enough to check; or, if none is, the quickest."""
+    best, least, slow = None, (math.inf, math.inf), []
+    for start in _starts(truth, run, overrides):
+        most_steps = int(min(MOST, least[0] / FEWEST_ROUNDS))
+        if (parameters := covering(truth, start.parameters, run.epsilon, overrides, most_steps)) is None:
+            continue
+        found = replace(start, parameters=parameters)
+        if found.seconds(truth.model) > _most_seconds(truth):
+            slow.append(found)
+        elif (cost := _cost(truth, found)) < least:
+            best, least = parameters, cost
+    return best or (min(slow, key=lambda each: each.seconds(truth.model)).parameters if slow else None)
 
 
 def _starts(truth: Truth, run: Configured, overrides: Overrides) -> Iterator[Configured]:
     """Largest blocks first, since their few steps then cut the other searches short."""
-    if not isinstance(run.parameters, BlockParameters):
-        yield run
-        return
     n, sizes = truth.model.n, [run.parameters.block_size]
     if "block_size" not in overrides:
         sizes += [max(1, n >> halvings) for halvings in range(n.bit_length())]
@@ -53,7 +62,7 @@ def _starts(truth: Truth, run: Configured, overrides: Overrides) -> Iterator[Con
 
 
 def _most_seconds(truth: Truth) -> float:
-    return MOST_SECONDS / (100 if truth.has("dynamics") else 1)  # an exact law needs many more draws to tie it
+    return MOST_SECONDS / (200 if truth.has("dynamics") else 1)  # an exact law needs many more draws to tie it
 
 
 def _cost(truth: Truth, run: Configured) -> tuple[float, float]:

@@ -37,7 +37,7 @@ OWN_CASES = {
         "ising-block+tuned": (1e-6, 100),
         "picard-asl": (0.2, 1000),
     },
-    "mixed-2-3-n40": {"ising-block": (0.01, 1000), "picard-asl": (0.2, 1000)},
+    "mixed-2-3-n40": {"ising-block": (0.01, 1000), "glauber": (0.01, 4000)},
 }
 # Epsilon, draws at n = 8, and draws past enumeration. Each sampler has a case where a 3% error in temperature
 # shows: in the mean of H with these many draws, or for a block sampler in the algebra of its blocks.
