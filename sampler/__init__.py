@@ -20,6 +20,7 @@ from sampler.polynomial import gradient, hamiltonian
 from sampler.regime import regime_of
 from sampler.runtime.cost import Cost, Sample
 from sampler.runtime.limits import InputError
+from sampler.sparse import lattice_model, regular_model
 
 __all__ = [
     "Cost",
@@ -32,12 +33,14 @@ __all__ = [
     "gradient",
     "hamiltonian",
     "ising_block_defaults",
+    "lattice_model",
     "metropolis_block_defaults",
     "model_from_terms",
     "picard_asl_defaults",
     "product_block_defaults",
     "random_model",
     "regime_of",
+    "regular_model",
     "restrict",
     "rgd_defaults",
     "sample_asl",

@@ -25,7 +25,7 @@ def random_model(n: int, betas: Mapping[int, float], field: ArrayLike = 0.0, rng
             raise InputError(f"order {order} is above n = {n}: a term needs that many different sites")
         require_number(f"beta_{order}", beta, 0, MAX_COEFFICIENT)
     mixture = {int(order): float(beta) for order, beta in sorted(betas.items()) if beta > 0}
-    fields = _checked_field(n, field)
+    fields = checked_field(n, field)
     require_memory(
         f"the coefficients of order {max(mixture, default=2)} at n = {n}",
         sum(math.comb(n, order) * (8 * order + 8) for order in mixture),
@@ -96,7 +96,7 @@ def _checked_values(values: ArrayLike) -> Floats:
     return array
 
 
-def _checked_field(n: int, field: ArrayLike) -> Floats:
+def checked_field(n: int, field: ArrayLike) -> Floats:
     values = _checked_values(field)
     if values.shape not in ((), (n,)):
         raise InputError(f"the field must be one number or {n} numbers; got shape {values.shape}")

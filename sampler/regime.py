@@ -10,6 +10,7 @@ from scipy.sparse.linalg import eigsh
 from sampler.model import Model
 
 SECH_LIPSCHITZ = 4 / (3 * math.sqrt(3))
+DENSE_SHARE = 0.75  # of all the terms of an order
 RGD_THRESHOLD = 0.25
 TAP_THRESHOLD = (math.sqrt(2 + SECH_LIPSCHITZ) - 1) / (1 + SECH_LIPSCHITZ)  # solves gamma(2, beta) = 1
 
@@ -37,6 +38,7 @@ class Regime:
     has_field: bool
     sk: SkRegime | None
     notes: tuple[str, ...]
+    dense: bool = True
 
 
 def regime_of(model: Model) -> Regime:
@@ -53,10 +55,16 @@ def regime_of(model: Model) -> Regime:
         ]
         if sk.gamma >= 1:
             notes.append("This instance has gamma >= 1: outside the paper's Lipschitz bound for TAP-AMP.")
-    if has_field:
+    dense = all(len(terms.values) >= DENSE_SHARE * math.comb(model.n, terms.order) for terms in model.terms)
+    if not dense:
+        notes = [
+            "The model is sparse, and so outside the paper's dense setting: its theorems, TAP-AMP and "
+            "the default parameters all assume that every term is present and weak."
+        ]
+    elif has_field:
         notes.append("A field is outside the low-accuracy theorem: TAP-AMP uses the iterate's own overlap.")
     d_beta = sum(weight * 2 ** (p / 2) for p, weight in weights.items())
-    return Regime(float(sum(weights.values())), float(d_beta), has_field, sk, tuple(notes))
+    return Regime(float(sum(weights.values())), float(d_beta), has_field, sk, tuple(notes), dense)
 
 
 def _sk_regime(model: Model) -> SkRegime:

@@ -63,6 +63,12 @@ def models(draw, least=2, most=7):
     return model_from_terms(n, {sites: value for sites, value in terms.items() if rng.random() < kept})
 
 
+def shuffled(model, seed=0):
+    """The same model with its sites numbered at random."""
+    image = np.random.default_rng(seed).permutation(model.n)
+    return model_from_terms(model.n, {tuple(image[list(sites)].tolist()): v for sites, v in terms_of(model).items()})
+
+
 def copies_of(small, count):
     """A model of `count` copies side by side, and a function of (draws, rng) that draws from it exactly."""
     terms = {tuple(small.n * k + i for i in sites): v for sites, v in terms_of(small).items() for k in range(count)}

@@ -10,14 +10,14 @@ if TYPE_CHECKING:
     from validation.commands.audit import assert_samples, audit
     from validation.commands.check.run import check
     from validation.commands.claims.run import claims
-    from validation.commands.exact import exact
+    from validation.commands.exact import draw_exactly, exact
     from validation.commands.regress.run import regress
     from validation.commands.rounds.run import rounds
     from validation.commands.sample import sample
     from validation.formats.dimod_bridge import from_dimod, to_dimod
     from validation.formats.draws import load_draws
     from validation.formats.instances import load_instance, save_model
-    from validation.instance import random_instance
+    from validation.instance import lattice_instance, random_instance, regular_instance
     from validation.report.folder import load_report, write_report
     from validation.report.sweep_folder import sweep
 
@@ -26,13 +26,16 @@ __all__ = [
     "audit",
     "check",
     "claims",
+    "draw_exactly",
     "exact",
     "from_dimod",
+    "lattice_instance",
     "load_draws",
     "load_instance",
     "load_report",
     "random_instance",
     "regress",
+    "regular_instance",
     "rounds",
     "sample",
     "save_model",
@@ -47,13 +50,16 @@ _HOMES = {
     "audit": "commands.audit",
     "check": "commands.check.run",
     "claims": "commands.claims.run",
+    "draw_exactly": "commands.exact",
     "exact": "commands.exact",
     "from_dimod": "formats.dimod_bridge",
+    "lattice_instance": "instance",
     "load_draws": "formats.draws",
     "load_instance": "formats.instances",
     "load_report": "report.folder",
     "random_instance": "instance",
     "regress": "commands.regress.run",
+    "regular_instance": "instance",
     "rounds": "commands.rounds.run",
     "sample": "commands.sample",
     "save_model": "formats.instances",

@@ -1,7 +1,8 @@
 """A model together with where it came from, which a report needs in order to be repeated."""
 
 import hashlib
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from sampler.build import random_model, sk_model
 from sampler.model import Model
 from sampler.regime import Regime, regime_of
 from sampler.runtime.limits import InputError, require_integer
+from sampler.sparse import lattice_model, regular_model
 
 DEFAULT_SITES = 8
 DEFAULT_BETAS = {2: 0.2, 3: 0.1}
@@ -73,6 +75,74 @@ def random_instance(
         model, mixture = sk_model(n, sk_beta, field, disorder_seed), ["--sk-beta", str(sk_beta)]
     fields = ["--field", str(field)] if field else []
     return Instance(model, ("--n", str(n), *mixture, *fields, "--disorder-seed", str(disorder_seed)), disorder_seed)
+
+
+def lattice_instance(
+    shape: str | Sequence[int],
+    *,
+    periodic: bool = False,
+    couplings: str = "ferro",
+    inverse_temperature: float = 1.0,
+    field: float = 0.0,
+    disorder_seed: int = 0,
+) -> Instance:
+    """`sampler.lattice_model`, for a shape such as "16x16" or (16, 16)."""
+    require_integer("the disorder seed", disorder_seed, 0)
+    sides = sides_of(shape) if isinstance(shape, str) else shape
+    model = lattice_model(
+        sides,
+        periodic=periodic,
+        couplings=couplings,
+        inverse_temperature=inverse_temperature,
+        field=field,
+        rng=disorder_seed,
+    )
+    graph = ["--lattice", "x".join(map(str, sides)), *["--periodic"] * bool(periodic)]
+    return _named(model, graph, couplings, inverse_temperature, field, disorder_seed)
+
+
+def regular_instance(
+    n: int,
+    degree: int,
+    *,
+    order: int = 2,
+    couplings: str = "ferro",
+    inverse_temperature: float = 1.0,
+    field: float = 0.0,
+    disorder_seed: int = 0,
+) -> Instance:
+    """`sampler.regular_model`. The seed draws the graph and the couplings."""
+    require_integer("the disorder seed", disorder_seed, 0)
+    model = regular_model(
+        n,
+        degree,
+        order=order,
+        couplings=couplings,
+        inverse_temperature=inverse_temperature,
+        field=field,
+        rng=disorder_seed,
+    )
+    graph = ["--n", str(n), "--degree", str(degree), "--order", str(order)]
+    return _named(model, graph, couplings, inverse_temperature, field, disorder_seed)
+
+
+def sides_of(text: str) -> tuple[int, ...]:
+    if not re.fullmatch(r"\d{1,9}([x\u00d7]\d{1,9}){0,2}", plain := text.lower().replace(" ", ""), re.ASCII):
+        raise InputError(f"a lattice has one to three sides, such as 16x16 or 8x8x4; got {text[:40]!r}")
+    return tuple(map(int, re.findall(r"\d+", plain)))
+
+
+def _named(
+    model: Model, graph: list[str], couplings: str, inverse_temperature: float, field: float, seed: int
+) -> Instance:
+    values = [
+        "--couplings",
+        couplings,
+        "--inverse-temperature",
+        str(inverse_temperature),
+        *["--field", str(field)] * bool(field),
+    ]
+    return Instance(model, (*graph, *values, "--disorder-seed", str(seed)), seed)
 
 
 def as_instance(model: Model | Instance) -> Instance:

@@ -4,10 +4,10 @@ import math
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, diags_array
 
 from oracle.certificates.budget import Certificate, Rejection, Term
-from oracle.certificates.spectra import block_width, dobrushin_radius, pair_matrix, spectral_width
+from oracle.certificates.spectra import block_width, dobrushin_radius, pair_matrix, perron_bound, spectral_width
 from oracle.laws.rounding import EPS, site_loads
 from sampler.model import Model
 
@@ -52,11 +52,27 @@ class Proofs:
             bounds = [(coupled, f"Dobrushin's condition, with radius {self.radius:.3g}"), *bounds]
         return min(bounds, key=lambda bound: bound[0])
 
-    def rgd(self, steps: int) -> Certificate | str:
+    def rgd(self, steps: int, by_bonds: bool = False) -> Certificate | str:
+        """`by_bonds` is for the matrix whose diagonal holds each site's sum of |c|, in place of the least shift."""
+        n, method = self.model.n, self._by_width()
         if self.width >= 1:
             return self._too_wide()
-        n = self.model.n
-        return _certificate(self._by_width(), self._rgd_error(n, steps), self._rgd_rounding(n, steps))
+        if not by_bonds:
+            return _certificate(method, self._rgd_error(n, steps), self._rgd_rounding(n, steps))
+        if self.bond_norm >= 1:
+            return f"the sparse matrix that rgd runs on is not shown to have norm below 1 (only {self.bond_norm:.3g})"
+        mixing, error = math.sqrt(n * self.bond_norm**steps / 4), self.bond_rounding
+        rounding = error * (math.sqrt(steps * n) + n / 2) / 2 + 8 * EPS * steps * n
+        return _certificate(f"entropy contraction, with norm {self.bond_norm:.3g}", mixing, rounding)
+
+    @cached_property
+    def bond_norm(self) -> float:
+        sizes = abs(self.matrix)
+        return perron_bound(csr_array(sizes + diags_array(sizes.sum(axis=1)))) * (1 + SHIFT_MARGIN)
+
+    @property
+    def bond_rounding(self) -> float:
+        return EPS * (2 * (self._most_terms + 16) ** 2 + (self._most_terms + 4) * self._largest_load)
 
     def blocks(self, size: int, steps: int, rejection: Rejection) -> Certificate | str:
         """A pairwise model leaves no remainder, so a trial is accepted with chance 1 / c, whatever it proposed."""

@@ -9,6 +9,7 @@ from oracle.laws.rounding import EPS
 from sampler.model import Floats, Model
 
 MOST_DENSE_SITES = 8192  # a minute and 1 GB for the eigenvalues
+MOST_SPARSE_SITES = 2048  # past it, memory must follow the number of terms
 QUICK_SITES = 512  # above it, first see whether the width is plainly too large
 POWER_STEPS = 200
 
@@ -24,7 +25,7 @@ def spectral_width(matrix: csr_array) -> float:
     n = matrix.shape[0]
     if n > QUICK_SITES and (seen := _rayleigh_spread(matrix)) >= 1:
         return seen
-    if n > MOST_DENSE_SITES:
+    if n > (MOST_DENSE_SITES if matrix.nnz > n * n / 20 else MOST_SPARSE_SITES):
         return 2 * perron_bound(abs(matrix))
     values = np.linalg.eigvalsh(matrix.toarray())
     return float(values[-1] - values[0]) * (1 + 16 * n * n * EPS)  # LAPACK's backward error, generously

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from oracle.compiled import compiled
 from oracle.cube import Indices
+from oracle.laws.rounding import RUN
 from sampler.model import Floats, Model, Sites, Spins, Terms
 
 TILE = 512  # draws whose spins stay in cache while the terms stream past
@@ -274,13 +275,15 @@ def _monomial(sites: Sites, columns: Spins, start: int, product: NDArray[np.int8
 def _sum_terms(sites: Sites, values: Floats, columns: Spins) -> Floats:
     total = np.zeros(columns.shape[1])
     for start in range(0, len(total), TILE):
-        part = total[start : start + TILE]
-        product = np.empty(len(part), np.int8)
-        for term in range(len(values)):
-            _monomial(sites[term], columns, start, product)
-            value = values[term]
-            for draw in range(len(part)):
-                part[draw] += value * product[draw]
+        product = np.empty(min(TILE, len(total) - start), np.int8)
+        for first in range(0, len(values), RUN):
+            part = np.zeros(len(product))
+            for term in range(first, min(first + RUN, len(values))):
+                _monomial(sites[term], columns, start, product)
+                value = values[term]
+                for draw in range(len(part)):
+                    part[draw] += value * product[draw]
+            total[start : start + TILE] += part
     return total
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from oracle.cube import all_spins, dimension
-from sampler.model import Floats
+from sampler.model import Floats, Terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,6 +14,21 @@ class Moments:
 
     mean: Floats
     correlations: Floats
+    mean_energy: float
+    energy_variance: float
+    lowest_energy: float
+    highest_energy: float
+
+
+@dataclass(frozen=True, eq=False)
+class TermMoments:
+    """As `Moments`, with the mean of each of the model's `terms` in place of all the pairs.
+
+    The variance and the extremes may be bounds: the true ones lie within them.
+    """
+
+    mean: Floats
+    terms: tuple[Terms, ...]
     mean_energy: float
     energy_variance: float
     lowest_energy: float

@@ -7,6 +7,7 @@ import numpy as np
 from sampler.model import Floats, Model, Spins
 
 EPS = float(np.finfo(np.float64).eps)
+RUN = 1024  # terms that are summed before they join a total, which keeps long sums accurate
 ACCURATE = 1e-6  # the most that rounding may move a log-probability that is called exact
 
 
@@ -34,7 +35,9 @@ def energy_rounding(model: Model) -> float:
     grid = 2.0 ** (math.frexp(total)[1] - 52)
     if grid > 0 and not any((values % grid).any() for values in (model.field, *(t.values for t in model.terms))):
         return 0.0  # every partial sum is a whole number of steps of the grid, so none is rounded
-    return EPS * (float(counts.max()) + 4 * model.n + 64) * total
+    terms = sum(len(group.values) for group in model.terms)
+    depth = float(counts.max()) + min(4 * model.n, 2**14) + min(terms, RUN + terms / RUN) + 64  # of the deepest sum
+    return EPS * depth * total
 
 
 def exact_gaps(model: Model, states: Spins) -> Floats:

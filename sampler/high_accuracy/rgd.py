@@ -2,8 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from sampler.block import Chains
 from sampler.model import Floats
@@ -29,8 +31,23 @@ class Interaction:
     width: Floats
 
 
-# Shown each batch of steps: (interaction, field, chains, the spins before, each step's normals, each step's new spins)
-WatchRgd = Callable[[Interaction, Floats, Chains, Floats, Floats, Floats], None] | None
+class Steps(NamedTuple):
+    """A batch of steps from the spins `before`. The last three have a row for each step of each copy.
+
+    `matrix` and `root` are an `Interaction`'s, or sparse ones for a single chain.
+    """
+
+    matrix: Floats | csr_array
+    root: Floats | csr_array
+    field: Floats
+    chains: Chains
+    before: Floats
+    normal: Floats
+    thresholds: Floats
+    spins: Floats
+
+
+WatchRgd = Callable[[Steps], None] | None
 
 
 def factorize(quadratic: Floats, meter: Meter) -> Interaction:
@@ -70,7 +87,7 @@ def rgd(
         before = spins.copy() if watch else spins
         _advance(interaction.matrix, field, chains, spins, drive)
         if watch:
-            watch(interaction, field, chains, before, normal, drive)
+            watch(Steps(interaction.matrix, interaction.root, field, chains, before, normal, uniform, drive))
     meter.read(steps * 2 * field.shape[1] ** 2, rounds=steps)
     return spins
 

@@ -11,12 +11,14 @@ import pytest
 from dwave.samplers import SimulatedAnnealingSampler, TreeDecompositionSampler
 
 import oracle
-from sampler import glauber_defaults, hamiltonian, random_model, sample_glauber, sk_model
+from oracle.laws.elimination.order import best_order
+from sampler import glauber_defaults, hamiltonian, lattice_model, random_model, sample_glauber, sk_model
 from sampler.polynomial import layout_of
 from tests.peers.test_peers import GIBBS
 from tests.support import MIXTURE, cube
 from validation import to_dimod
 from validation.samplers import configure
+from validation.verdicts.truth.known import Truth
 
 SK24, MIXED18, MIXED14 = sk_model(24, 0.3), random_model(18, MIXTURE), random_model(14, MIXTURE)
 EXACT, ENERGIES, W2 = "log Z and 1,000 exact draws, SK n = 24", "all energies, orders 2+3, n = 18", "exact W2, n = 14"
@@ -158,3 +160,26 @@ def test_two_cores(name, draws, who, threads, race):
         3,
     )
     assert found.draws.shape == (draws, 64)
+
+
+GLASS, SPARSE = lattice_model((20, 20), couplings="gaussian"), "log Z and 1,000 exact draws, open 20 x 20 spin glass"
+
+
+def test_elimination(race):
+    def both():
+        source = Truth(GLASS).source("draws")
+        return source.draws(1000, np.random.default_rng(0), 0.0), source.log_z
+
+    assert race(SPARSE, "ours", lambda: both)[0].shape == (1000, 400)
+
+
+@pytest.mark.parametrize("order", ["by rows", "in our order"])
+def test_elimination_by_dwave(order, race):
+    sites = range(400) if order == "by rows" else best_order(GLASS).sites
+
+    def prepare():
+        options = {"num_reads": 1000, "beta": 1.0, "marginals": False, "elimination_order": list(sites)}
+        return partial(TreeDecompositionSampler().sample, to_dimod(GLASS), **options)
+
+    found = race(SPARSE, f"dwave-samplers `TreeDecompositionSampler`, {order}", prepare, target=10, rounds=1)
+    assert found.info["log_partition_function"] == pytest.approx(Truth(GLASS).source("draws").log_z, abs=1e-8)

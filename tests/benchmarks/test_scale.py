@@ -11,11 +11,11 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 import oracle
-from sampler import random_model, sk_model
+from sampler import lattice_model, random_model, regular_model, sk_model
 from sampler.registry import ALGORITHMS
 from sampler.runtime import chunks
-from tests.support import MIXTURE, ROOT
-from validation import audit, load_draws, load_instance, sample, save_model, sweep
+from tests.support import MIXTURE, ROOT, shuffled
+from validation import audit, draw_exactly, exact, load_draws, load_instance, sample, save_model, sweep
 from validation.samplers import configure
 
 
@@ -146,3 +146,32 @@ def test_mean_energies_at_large_n(label, build, say):
         found = sample(model, name, 200)[1]
         assert found.mean_hamiltonian > 0
         say(f"{label}, `{name}`: mean H {found.mean_hamiltonian:.3f} +- {found.mean_hamiltonian_error:.3f}")
+
+
+def glass(*shape):
+    return lattice_model(shape, couplings="gaussian")
+
+
+@pytest.mark.parametrize(
+    ("label", "build"),
+    [
+        ("20 x 20", lambda: glass(20, 20)),
+        ("24 x 24", lambda: glass(24, 24)),
+        ("3-regular, n = 150", lambda: regular_model(150, 3, couplings="gaussian")),
+        ("14 x 300", lambda: glass(14, 300)),
+        ("14 x 3,000", lambda: glass(14, 3000)),
+    ],
+)
+def test_sparse_draws(label, build, say):
+    model, _ = build(), draw_exactly(glass(6, 6), 1)
+    draws, seconds = timed(lambda: draw_exactly(model, 1000))
+    assert draws.shape == (1000, model.n)
+    peak = peak_megabytes(lambda: draw_exactly(model, 1000))
+    say(f"{label}: log Z and 1,000 draws in {seconds:.2g} s and {peak:.0f} MB")
+
+
+def test_the_critical_torus(say):
+    model = shuffled(lattice_model((128, 128), periodic=True, inverse_temperature=0.4407))
+    found, seconds = timed(lambda: exact(model))
+    assert found.log_z == pytest.approx(15233.076394816539, abs=1e-8)
+    say(f"128 x 128 torus, sites shuffled: log Z and every bond in {seconds:.2g} s")

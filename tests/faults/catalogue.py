@@ -17,7 +17,7 @@ from sampler.low_accuracy import picard_asl, tap_amp
 from sampler.model import Model, Terms
 from sampler.registry import ALGORITHMS
 from sampler.runtime import chunks
-from validation import check
+from validation import check, lattice_instance
 from validation.instance import Instance, random_instance
 from validation.verdicts.probes import error_sources, planted
 
@@ -133,6 +133,14 @@ def changed_noise(change):
     return inside(rgd, "_noise", lambda noise, *arguments: change(*noise(*arguments)))
 
 
+def skipping_a_column(advance, matrix, *rest):
+    return advance(matrix * (np.arange(matrix.shape[2]) > 0), *rest)
+
+
+def pairs_twice(psi, block, centering, chains, spins, meter):
+    return psi(block, centering, chains, spins, meter) + ((spins @ block.quadratic[chains]) * spins).sum(axis=2) / 2
+
+
 def without_pinned_spins(restriction, model, states, sites, meter):
     return replace(restriction(model, states, sites, meter), linear=model.field[sites])
 
@@ -143,6 +151,8 @@ no_onsager = inside(tap_amp, "onsager", lambda onsager, model, overlap: 0 * onsa
 
 MIXED8, MIXED12, SK256 = random_instance(8), random_instance(12), random_instance(256, sk_beta=0.3)
 SK128, MIXED128, HOT64 = random_instance(128, sk_beta=0.3), random_instance(128), random_instance(64, sk_beta=0.2)
+TORUS = lattice_instance("16x16", periodic=True, inverse_temperature=0.35)
+GLASS = lattice_instance("10x10", couplings="pm1", inverse_temperature=0.5, field=0.2)
 LARGE = partial(Fault, bounded=True)
 PROVED = partial(Fault, instance=HOT64, epsilon=1e-6, draws=128, tune=True)
 HALVES = {"block_size": 32}
@@ -300,4 +310,24 @@ FAULTS = [
         draws=32,
     ),
     PROVED("blocks' RGD without its shift", "ising-block", inject=inside(rgd, "factorize", unshifted)),
+    PROVED("RGD's loop skips a column", "rgd", inject=inside(rgd, "_advance", skipping_a_column)),
+    PROVED("pairs counted again in psi", "ising-block", inject=inside(rejection, "log_density_ratio", pairs_twice)),
+    Fault(
+        "a tenth of the burn-in, on a torus",
+        "glauber",
+        TORUS,
+        1e-3,
+        around(parameters=lambda p: replace(p, steps=p.steps // 10)),
+        500,
+        {"steps": 20_000},
+    ),
+    Fault(
+        "one bond left out",
+        "glauber",
+        GLASS,
+        1e-3,
+        altered(lambda values, _: values * (np.arange(len(values)) != 40)),
+        1000,
+        {"steps": 10_000},
+    ),
 ]

@@ -84,9 +84,16 @@ def sample(
 
 @app.command()
 @takes_model
-def exact(model: "Instance | None", as_json: Json = False) -> None:
-    """Compute log Z and the means by enumeration."""
-    _run(validation.exact, as_json, model=options.required(model))
+def exact(
+    model: "Instance | None",
+    draws: Annotated[int | None, typer.Option(metavar="N", help="How many exact draws to save.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE.npy", help="Where, as int8 of shape (draws, n).")] = None,
+    seed: Seed = 0,
+    as_json: Json = False,
+    details: Details = False,
+) -> None:
+    """Compute log Z, the means and exact draws, by enumeration, elimination or determinants."""
+    _run(validation.exact, as_json, details, model=options.required(model), draws=draws, out=out, seed=seed)
 
 
 @app.command()

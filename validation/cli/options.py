@@ -27,16 +27,34 @@ Report = Annotated[Path | None, typer.Option(metavar="DIR", help="Write a self-c
 Details = Annotated[bool, typer.Option("--details", help="Print every test and parameter too.")]
 
 
+_SPARSE = ("couplings", "inverse_temperature", "field", "disorder_seed")
+_OPTIONS_OF: dict[str | None, tuple[str, ...]] = {  # by the option that names the kind of model
+    None: ("n", "beta", "sk_beta", "field", "disorder_seed"),
+    "instance": ("convention", "vartype", "inverse_temperature", "format", "index_base", "both_orders"),
+    "lattice": ("lattice", "periodic", *_SPARSE),
+    "degree": ("n", "degree", "order", *_SPARSE),
+}
+
+
 def instance_from(
     n: Annotated[int | None, typer.Option("--n", metavar="N", help="The number of spins.")] = None,
     beta: Betas = None,
     sk_beta: Annotated[float | None, _of_model("B", "The SK model; B = sqrt(2) beta_2.")] = None,
     field: Annotated[float | None, _of_model("H", "The field at every site.")] = None,
     disorder_seed: Annotated[int | None, _of_model("S", "The seed of the couplings; 0 by default.")] = None,
+    lattice: Annotated[str | None, _of_model("16x16[x4]", "Nearest neighbours on a box, numbered row by row.")] = None,
+    periodic: Annotated[bool, typer.Option("--periodic", help="Wrap the lattice round.")] = False,
+    degree: Annotated[int | None, _of_model("D", "A random regular graph, with each site in D terms.")] = None,
+    order: Annotated[int | None, _of_model("P", "The sites in each of those terms; 2 by default.")] = None,
+    couplings: Annotated[
+        str | None, _of_model("ferro|pm1|gaussian", "Of a lattice or graph; ferro by default.")
+    ] = None,
     instance: Annotated[Path | None, _of_model("FILE", "Read the model from a file instead.")] = None,
     convention: Annotated[str | None, _of_model("energy|log-weight", "The file's sign.")] = None,
     vartype: Annotated[str | None, _of_model("spin|binary", "The file's variables.")] = None,
-    inverse_temperature: Annotated[float | None, _of_model("B", "Multiplies the file's terms.")] = None,
+    inverse_temperature: Annotated[
+        float | None, _of_model("B", "Multiplies a file's terms, or the couplings of a lattice or graph.")
+    ] = None,
     format: Annotated[str | None, _of_model("terms|gset|matrix", "For text that could be either.")] = None,
     index_base: Annotated[int | None, _of_model("0|1", "The first site's number in a term list.")] = None,
     both_orders: Annotated[str | None, _of_model("add|once", "What `i j` beside `j i` means.")] = None,
@@ -44,10 +62,19 @@ def instance_from(
     """None if no option describes a model."""
     from sampler.runtime.limits import InputError
     from validation.formats.instances import load_instance
-    from validation.instance import random_instance
+    from validation.instance import lattice_instance, random_instance, regular_instance
 
-    of_disorder = _given(n=n, beta=beta or None, sk_beta=sk_beta, field=field, disorder_seed=disorder_seed)
-    of_file = _given(
+    given = _given(
+        n=n,
+        beta=beta or None,
+        sk_beta=sk_beta,
+        field=field,
+        disorder_seed=disorder_seed,
+        lattice=lattice,
+        periodic=periodic or None,
+        degree=degree,
+        order=order,
+        couplings=couplings,
         convention=convention,
         vartype=vartype,
         inverse_temperature=inverse_temperature,
@@ -55,11 +82,19 @@ def instance_from(
         index_base=index_base,
         both_orders=both_orders,
     )
-    for name in of_disorder if instance else of_file:
-        raise InputError(f"--{name.replace('_', '-')} {'cannot go with' if instance else 'needs'} --instance")
+    kind = "instance" if instance else next((name for name in ("lattice", "degree") if name in given), None)
+    for name in (name for name in given if name not in _OPTIONS_OF[kind]):
+        owners = " or ".join(f"--{owner}" for owner, names in _OPTIONS_OF.items() if owner and name in names)
+        raise InputError(f"--{name.replace('_', '-')} {f'cannot go with --{kind}' if kind else f'needs {owners}'}")
     if instance:
-        return load_instance(instance, **of_file)
-    return random_instance(n, betas_from(beta), sk_beta, field or 0.0, disorder_seed or 0) if of_disorder else None
+        return load_instance(instance, **given)
+    if kind == "lattice":
+        return lattice_instance(given.pop("lattice"), **given)
+    if kind == "degree":
+        if n is None:
+            raise InputError("--degree needs --n")
+        return regular_instance(**given)
+    return random_instance(n, betas_from(beta), sk_beta, field or 0.0, disorder_seed or 0) if given else None
 
 
 def takes_model(command: Callable[..., None]) -> Callable[..., None]:
@@ -80,7 +115,9 @@ def required(instance: "Instance | None") -> "Instance":
     from sampler.runtime.limits import InputError
 
     if instance is None:
-        raise InputError("give a model: --n N with --beta P=VALUE or --sk-beta B, or --instance FILE")
+        raise InputError(
+            "give a model: --n N with --beta P=VALUE, --sk-beta B or --degree D; --lattice 16x16; or --instance FILE"
+        )
     return instance
 
 

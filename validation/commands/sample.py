@@ -4,13 +4,11 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
 from sampler.model import Model, Spins
 from sampler.polynomial import hamiltonian
 from sampler.runtime.cost import Cost, Diagnostics
-from sampler.runtime.limits import InputError, require_integer
-from validation.formats.files import atomic_file, require_writable
+from sampler.runtime.limits import require_integer
+from validation.formats.draws import require_draws_file, save_draws
 from validation.instance import Instance, ModelSummary, as_instance, summarize
 from validation.progress import Tracker, silent
 from validation.record import Record, command_line
@@ -51,14 +49,11 @@ def sample(
     require_known([sampler], overrides)
     configured = configure(sampler, instance.model, epsilon, overrides)
     if out is not None:
-        if Path(out).suffix != ".npy":
-            raise InputError(f"draws are saved as .npy, so the output's name must end in it; got {str(out)!r}")
-        require_writable(Path(out))
+        require_draws_file(Path(out))
     with track(sampler, draws) as advance:
         result = configured.run(instance.model, draws, stream(seed, sampler), advance)
     if out is not None:
-        with atomic_file(Path(out)) as file:
-            np.save(file, result.draws)
+        save_draws(result.draws, Path(out))
     values = hamiltonian(instance.model, result.draws)
     options = {"sampler": sampler, "draws": draws, "epsilon": epsilon, "set": overrides, "seed": seed, "out": out}
     return result.draws, SampleReport(

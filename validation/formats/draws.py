@@ -12,7 +12,7 @@ from sampler.model import Spins
 from sampler.runtime.limits import InputError, require_memory
 from validation.formats.arrays import NPY_MAGIC, ZIP_MAGIC, read_npy, read_npz
 from validation.formats.draw_rows import COUNT_NAMES, Rows, bit_rows, table_rows
-from validation.formats.files import decode, json_object, reading
+from validation.formats.files import atomic_file, decode, json_object, reading, require_writable
 from validation.formats.labels import column_order, is_numbered, label_text
 from validation.formats.peer_models import well_formed
 from validation.formats.table import read_table
@@ -41,6 +41,17 @@ def load_draws(path: str | Path, n: int, labels: Sequence[str] | None = None) ->
         else:
             rows = table_rows(read_table(text), n, labels)
         return draws_from(rows, n, labels)
+
+
+def require_draws_file(path: Path) -> None:
+    if path.suffix != ".npy":
+        raise InputError(f"draws are saved as .npy, so the output's name must end in it; got {str(path)!r}")
+    require_writable(path)
+
+
+def save_draws(draws: Spins, path: Path) -> None:
+    with atomic_file(path) as file:
+        np.save(file, draws)
 
 
 def array_rows(array: NDArray[Any], format: str) -> Rows:

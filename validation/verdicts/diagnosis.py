@@ -27,6 +27,7 @@ FACTORS = {
         0.5
     ): "The inverse temperature is 1/sqrt(2) of the model's: was beta_2 used as the SK beta = sqrt(2) beta_2?",
 }
+PATIENCE = 1.0  # seconds, for the exact truth of each model that is tried
 ANNEALED = 3.0  # times the model's inverse temperature
 FIT_LEVEL, FIT_TOLERANCE = 1e-4, 0.02
 MOST_SPINS = 2**22
@@ -89,18 +90,18 @@ def _mistakes(
     model = truth.model
     for factor, cause in FACTORS.items():
         if fit and fit.factor is not None and abs(fit.factor - factor) <= 0.05 * abs(factor) + _half_width(fit):
-            yield cause, Truth(scaled(model, factor)), draws
+            yield cause, _quick(scaled(model, factor)), draws
     if model.field.any() or any(terms.order % 2 for terms in model.terms):
         yield "Every spin is reversed: are 0 and 1 mapped the other way? Here 1 is spin +1.", truth, -draws
     if model.field.any() and model.terms:
         yield (
             "The field is missing: the draws follow the couplings alone.",
-            Truth(replace(model, field=np.zeros(model.n))),
+            _quick(replace(model, field=np.zeros(model.n))),
             draws,
         )
     if model.max_order > 2:
         pairwise = Model(model.field, tuple(terms for terms in model.terms if terms.order == 2), model.betas)
-        yield "The terms above order 2 are missing: the draws follow the rest of the model.", Truth(pairwise), draws
+        yield "The terms above order 2 are missing: the draws follow the rest of the model.", _quick(pairwise), draws
     sites = list(range(model.n))
     orders = {
         "reversed, as with a bit string read from the right": sites[::-1],
@@ -108,7 +109,7 @@ def _mistakes(
         "shifted by one": [*sites[1:], 0],
         "shifted back by one": [sites[-1], *sites[:-1]],
     }
-    if truth.has("moments") and (matched := _matched_columns(truth, draws, rng)) not in orders.values():
+    if truth.has("pairs") and (matched := _matched_columns(truth, draws, rng)) not in orders.values():
         orders[f"shuffled; the sites seem to be in columns {', '.join(map(str, matched))}"] = matched
     for how, order in orders.items():
         if order != sites:
@@ -118,7 +119,7 @@ def _mistakes(
 def _other_temperature(
     truth: Truth, draws: Spins, fit: Temperature | None, tolerance: float, rng: np.random.Generator
 ) -> Iterator[str]:
-    if fit and fit.factor is not None and _fits(Truth(scaled(truth.model, fit.factor)), draws, tolerance, rng):
+    if fit and fit.factor is not None and _fits(_quick(scaled(truth.model, fit.factor)), draws, tolerance, rng):
         if abs(fit.factor) <= _half_width(fit):
             yield "The draws look like fair coins: does the sampler see the model at all, and run long enough?"
         else:
@@ -128,12 +129,16 @@ def _other_temperature(
 def _matched_columns(truth: Truth, draws: Spins, rng: np.random.Generator) -> list[int]:
     """The order of columns whose means and correlations best match the exact ones."""
     moments, spins = truth.reference.moments, draws.astype(np.float64)
-    exact, seen = moments.correlations.copy(), spins.T @ spins / len(spins)
+    exact, seen = truth.source("pairs").pairs.copy(), spins.T @ spins / len(spins)
     np.fill_diagonal(exact, moments.mean)
     np.fill_diagonal(seen, spins.mean(axis=0))
     options = {"maximize": True, "P0": "randomized", "rng": rng}
     tries = [quadratic_assignment(exact, seen, options=options) for _ in range(MATCHING_STARTS)]  # type: ignore[call-overload]
     return [int(column) for column in max(tries, key=lambda found: found.fun).col_ind]
+
+
+def _quick(model: Model) -> Truth:
+    return Truth(model, patience=PATIENCE)
 
 
 def _fits(truth: Truth, draws: Spins, tolerance: float, rng: np.random.Generator) -> bool:

@@ -15,7 +15,7 @@ from validation.verdicts import wording
 from validation.verdicts.battery.run import Null, run_tests
 from validation.verdicts.bounds.distance import Distance, Ruler
 from validation.verdicts.evidence import Evidence
-from validation.verdicts.power import Power, power_against_coins
+from validation.verdicts.power import power_against_coins
 from validation.verdicts.results import Finding, Result, Verdict, estimate_of
 from validation.verdicts.temperature import effective_temperature, energy_histogram
 from validation.verdicts.truth.known import Truth
@@ -108,7 +108,7 @@ def judge(
     elif distance.doubt:
         reasons.append(distance.doubt)
     else:
-        power = Power(None, True) if trivial else power_against_coins(truth, len(draws), fails, rng)
+        power = power_against_coins(truth, len(draws), trivial, fails, rng)
         verdict = "consistent" if power.enough else "inconclusive"
         reasons += wording.blind_spots(truth, tested, null, distance, power)
     if epsilon is not None and trivial:

@@ -1,7 +1,7 @@
 """Whether rows of draws still stand in the order in which they were made.
 
 Sorted rows, and rows expanded from counts, look like a chain to the tests of order. Passing over those tests can
-only remove a rejection, so it is safe to decide this from the draws themselves.
+only remove a rejection, so deciding it from the draws raises no false alarm. The result says that it was done.
 """
 
 import numpy as np
@@ -28,7 +28,7 @@ def lost_order(truth: Truth, draws: Spins, energies: Floats) -> str | None:
         return "sorted"
     # A chain that often stays put also keeps its equal rows together, but it repeats states that are rare.
     if grouped and duplicate_test(states, energies - truth.log_z_at_least(), 0.0).p_value > UNLIKELY:
-        by_count = len(set(np.sign(np.diff(lengths)).tolist()) - {0}) == 1
+        by_count = np.count_nonzero(lengths > 1) >= 3 and len(set(np.sign(np.diff(lengths)).tolist()) - {0}) == 1
         if by_count or len(firsts) <= (1 - MANY_REPEATS) * len(draws) or serial_test(runs, values).p_value > UNLIKELY:
             return "grouped, as if expanded from counts"
     return None

@@ -45,11 +45,11 @@ def by_certificate(tested: Tested, distance: Distance, epsilon: float) -> list[s
 
 def blind_spots(truth: Truth, tested: Tested, null: Null, distance: Distance, power: Power) -> list[str]:
     if not power.enough:
-        remedy = "They might with far more draws, or a smaller target; coins may also be within this one."
+        remedy = "They might with far more draws, or a smaller target, as this one may be too wide to miss."
         if power.draws:
             remedy = f"About {_rounded(power.draws)} draws would give them that power."
-        return [f"No test rejects, but they are not shown to fail even fair coins. {remedy}"]
-    said = [f"No test rejects. They {'would have failed fair coins, and ' * bool(power.draws)}{_would_catch(tested)}."]
+        return [f"No test rejects, but they are not shown to fail even {power.tried}. {remedy}"]
+    said = [f"No test rejects. They would have failed {power.tried}, and {_would_catch(tested)}."]
     if null.tolerance >= 0.5:
         said.append("At this n the target allows a large error in TV, so only a lower bound above it can fail it.")
     elif not truth.has("moments"):

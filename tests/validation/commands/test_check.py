@@ -39,7 +39,7 @@ def one(model, sampler, **options):
     ],
 )
 def test_a_tuned_run_passes_by_its_proof_and_one_step_fewer_does_not(model, sampler, overrides, method):
-    draws = 32 if overrides else 600
+    draws = 32 if overrides else 2000
     result = one(model, sampler, epsilon=1e-6, draws=draws, tune=True, overrides=overrides)
     assert (result.verdict, result.basis, result.cost.steps) == ("pass", "certificate", result.parameters["steps"])
     assert method in result.certificate.method

@@ -218,6 +218,21 @@ def test_large_cells_get_bounds_estimates_and_proofs(tmp_path, in_process):
     assert 0.1 < cut_short.lower < cut_short.upper_estimate < cut_short.upper
 
 
+def test_lattices_and_graphs_are_axes(tmp_path, in_process):
+    text = 'lattice = ["3x3", "6x6"]\nn = 30\ndegree = 3\norder = [2, 3]\n'
+    text += 'inverse_temperature = [0.1, 0.2]\nsamplers = "glauber"\ndraws = 300'
+    assert sweep(grid_in(tmp_path, text), tmp_path / "out").computed == 8
+    rows = table(tmp_path / "out")
+    assert {(row["n"], row["lattice"], row["order"]) for row in rows} == {
+        ("9", "3x3", ""),
+        ("36", "6x6", ""),
+        ("30", "", "2"),
+        ("30", "", "3"),
+    }
+    assert {row["truth"] for row in rows} == {"enumeration", "variable elimination"}
+    assert sweep(grid_in(tmp_path, text.replace("[0.1, 0.2]", "0.1\nscale = 2")), tmp_path / "out").reused == 4
+
+
 def test_a_worker_with_other_code_refuses_the_cell(tmp_path):
     assert "another version" in worker.run_cell(read_cells(grid_in(tmp_path))[0], "other")[0].error
 
@@ -245,6 +260,10 @@ def test_a_dry_run_counts_the_examples_cells_and_writes_nothing(name, cells, tmp
         ("steps = [5, 0]", "steps must be"),
         ("scale = nan", "scale must be"),
         ('instances = ["none.txt"]', "cannot read"),
+        ("periodic = true", "needs lattice"),
+        ('lattice = "4by4"', "16x16"),
+        ("n = 5\ndegree = 3", "multiple of the order"),
+        ("tune = 1", "true or false"),
         ("n = [", "not valid TOML"),
         ("n = 100000", "not enough memory"),
     ],

@@ -38,13 +38,14 @@ def test_fair_coins_are_never_called_consistent_at_any_count(count):
 
 
 def test_a_target_that_no_lower_bound_could_pass_is_inconclusive():
-    result = audit(LARGE, draw_large(300, np.random.default_rng(0)), metric="w2", epsilon=0.6).results[0]
+    result = audit(LARGE, draw_large(300, np.random.default_rng(0)), metric="w2", epsilon=0.45).results[0]
     assert (result.verdict, "fair coins" in result.reasons[0]) == ("inconclusive", True)
 
 
 @pytest.mark.parametrize(("model", "epsilon"), [(model_from_terms(40, {}), None), (sk_model(40, 0.002), 0.05)])
 def test_coins_that_meet_the_target_need_not_be_failed(model, epsilon):
     assert audit(model, np.random.default_rng(0).choice([-1, 1], (100, 40)), epsilon=epsilon).verdict == "consistent"
+    assert audit(model, np.ones((2, 40)), epsilon=epsilon).exit_code
 
 
 def test_a_positive_lower_bound_refutes_a_claim_of_exactness():

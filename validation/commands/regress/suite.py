@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtri
@@ -15,7 +16,7 @@ from sampler.runtime.cost import Meter
 from validation.commands.check.run import check_one
 from validation.commands.check.tuning import tuned
 from validation.commands.regress.records import Figures
-from validation.instance import Instance, random_instance
+from validation.instance import Instance, lattice_instance, random_instance, regular_instance
 from validation.samplers import Configured, configure
 from validation.verdicts.truth.known import Truth
 
@@ -29,6 +30,11 @@ REGIMES: dict[str, tuple[int, dict[int, float], float]] = {  # n, mixture, field
     "sk-0.2-n96": (96, {2: 0.2 / math.sqrt(2)}, 0.0),
     "mixed-2-3-n40": (40, {2: 0.2, 3: 0.1}, 0.0),
 }
+SPARSE = {  # their truth comes from elimination, and for the last from determinants
+    "xorsat-n48": partial(regular_instance, 48, 3, order=3, couplings="pm1", inverse_temperature=0.2),
+    "glass-10x10": partial(lattice_instance, "10x10", couplings="gaussian", inverse_temperature=0.5, field=0.2),
+    "torus-16x16": partial(lattice_instance, "16x16", periodic=True, inverse_temperature=0.2),
+}
 # These regimes run only the cases named here, with this epsilon and these draws. A tuned one passes by its proof.
 OWN_CASES = {
     "sk-0.2-n96": {
@@ -38,6 +44,9 @@ OWN_CASES = {
         "picard-asl": (0.2, 1000),
     },
     "mixed-2-3-n40": {"ising-block": (0.01, 1000), "glauber": (0.01, 4000)},
+    "xorsat-n48": {"glauber": (1e-4, 5000)},
+    "glass-10x10": {"glauber": (1e-4, 5000)},
+    "torus-16x16": {"glauber": (1e-4, 2000), "rgd": (1e-4, 300)},
 }
 # Epsilon, draws at n = 8, and draws past enumeration. Each sampler has a case where a 3% error in temperature
 # shows: in the mean of H with these many draws, or for a block sampler in the algebra of its blocks.
@@ -69,6 +78,8 @@ class Case:
         return f"{self.regime}/{self.sampler}"
 
     def instance(self) -> Instance:
+        if self.regime in SPARSE:
+            return SPARSE[self.regime]()
         n, betas, field = REGIMES[self.regime]
         return random_instance(n, betas, field=field)
 
@@ -76,7 +87,7 @@ class Case:
 def suite() -> list[Case]:
     return [
         Case(regime, sampler)
-        for regime in REGIMES
+        for regime in (*REGIMES, *SPARSE)
         for sampler in OWN_CASES.get(regime, {**SAMPLERS, **ALGORITHMS})
         if sampler != "rgd" or regime.startswith("sk")
     ]

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -20,9 +20,21 @@ class Attachment:
     options: dict[str, Any] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class Graph:
+    """A lattice, or else a random regular graph."""
+
+    lattice: str | None
+    periodic: bool | None
+    degree: int | None
+    order: int | None
+    couplings: str
+    inverse_temperature: float
+
+
 @dataclass(frozen=True, eq=False)
 class Cell:
-    """The model is `instance` at inverse temperature `scale`, or else disorder with `scale` times `betas`."""
+    """The model is `instance`, `graph`, or else disorder of mixture `betas`; `scale` multiplies its couplings."""
 
     n: int
     betas: dict[int, float]
@@ -38,6 +50,7 @@ class Cell:
     alpha: float
     seed: int
     tune: bool = False
+    graph: Graph | None = None
 
     @property
     def mixture(self) -> dict[int, float]:
@@ -45,13 +58,19 @@ class Cell:
             order: float(f"{self.scale * beta:.14g}") for order, beta in sorted(self.betas.items()) if self.scale * beta
         }
 
+    @property
+    def inverse_temperature(self) -> float:
+        return float(f"{self.scale * (self.graph.inverse_temperature if self.graph else 1):.14g}")
+
     def identity(self) -> str:
         """What the cell means, however the file spelled it. Its seed comes from this alone."""
-        model = (
+        model: list[Any] = (
             [self.instance.digest, self.instance.options, self.scale]
             if self.instance
             else [self.n, self.mixture, self.field, self.disorder_seed]
         )
+        if self.graph:
+            model += astuple(replace(self.graph, inverse_temperature=self.inverse_temperature))
         overrides = {name: value if isinstance(value, str) else float(value) for name, value in self.overrides.items()}
         sampler = self.sampler.rpartition(":")[2]
         meaning = [model, sampler, overrides, self.epsilon, self.draws, self.alpha, self.seed, *["tuned"] * self.tune]
@@ -87,6 +106,7 @@ class Found:
     upper_estimate: float | None = None
     tap_rms_error: float | None = None
     rests_on: str | None = None
+    truth: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -40,8 +40,13 @@ def row_of(key: str, cell: Cell, found: Found) -> Row:
         "instance": cell.instance.name if cell.instance else None,
         "n": cell.n,
         "betas": None
-        if cell.instance
+        if cell.instance or cell.graph
         else " ".join(f"{order}={beta:.6g}" for order, beta in sorted(cell.betas.items())),
+        **{
+            name: str(value).lower() if isinstance(value, bool) else value
+            for name, value in (vars(cell.graph) if cell.graph else {}).items()
+            if value is not None
+        },
         "scale": cell.scale,
         "sk_beta": float(f"{math.sqrt(2) * mixture[2]:.12g}") if list(mixture) == [2] else None,
         "field": None if cell.instance else cell.field,

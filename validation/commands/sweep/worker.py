@@ -10,21 +10,26 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, replace
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from sampler.build import random_model
+from sampler.model import Model
 from sampler.runtime.limits import InputError
+from sampler.sparse import lattice_model, regular_model
 from validation.commands.check.run import check_prepared, prepare
-from validation.commands.sweep.records import Attachment, Cell, Found
+from validation.commands.sweep.records import Attachment, Cell, Found, Graph
 from validation.formats.instances import load_instance
+from validation.instance import sides_of
 from validation.verdicts.truth.known import Truth, judging_bytes
 
 Answer = tuple[Found, str]  # and the whole result, as JSON
 
 PRESENTATION = {"cli", "report", "claims", "regress", "rounds"}  # no cell runs these
 PROCESS_BYTES = 3 * 10**8
+ELIMINATION_BYTES = 10**9  # a guess; a worker plans its own, and does without if that would not fit
 
 
 @cache
@@ -59,7 +64,10 @@ def cell_bytes(cell: Cell) -> int:
     coefficients = (
         20 * len(cell.instance.content) if cell.instance else sum(math.comb(cell.n, p) * 60 * p for p in cell.mixture)
     )
-    return PROCESS_BYTES + coefficients + judging_bytes(cell.n, cell.draws or min(500_000, 2**27 // cell.n))
+    if cell.graph:
+        coefficients = 500 * cell.n * (cell.graph.degree or 6)
+    tables = ELIMINATION_BYTES * bool((cell.graph or cell.instance) and cell.n > 100)
+    return PROCESS_BYTES + coefficients + tables + judging_bytes(cell.n, cell.draws or min(500_000, 2**27 // cell.n))
 
 
 def _judged(cell: Cell) -> Answer:
@@ -67,6 +75,8 @@ def _judged(cell: Cell) -> Answer:
         if cell.instance:
             path = files.enter_context(_on_disk(cell.instance))
             model = load_instance(path, inverse_temperature=cell.scale, **cell.instance.options).model
+        elif cell.graph:
+            model = _graph_model(cell, cell.graph)
         else:
             model = random_model(cell.n, cell.mixture, cell.field, cell.disorder_seed)
         name = cell.sampler
@@ -78,13 +88,25 @@ def _judged(cell: Cell) -> Answer:
             truth, prepare(name, truth, cell.epsilon, cell.overrides, cell.tune), cell.draws, cell.alpha, seed, True
         )
     names = ("verdict", "metric", "epsilon", "draws", "lower", "upper", "basis", "coins", "noise_floor")
-    values = {name: getattr(result, name) for name in (*names, "upper_estimate")}
+    values = {name: getattr(result, name) for name in (*names, "upper_estimate", "truth")}
     values["rests_on"] = "; ".join(result.rests_on) or None
     values["tap_rms_error"] = result.localization.tap_rms_error if result.localization else None
     values["plug_in"] = result.from_draws.plug_in if result.from_draws else None
     values |= asdict(result.cost) if result.cost else {"rounds": result.reported_rounds}
     found = Found(**values, temperature_factor=result.temperature.factor if result.temperature else None)
     return found, json.dumps(asdict(replace(result, sampler=cell.sampler)), allow_nan=False)
+
+
+def _graph_model(cell: Cell, graph: Graph) -> Model:
+    shared: dict[str, Any] = {
+        "couplings": graph.couplings,
+        "inverse_temperature": cell.inverse_temperature,
+        "field": cell.field,
+        "rng": cell.disorder_seed,
+    }
+    if graph.lattice:
+        return lattice_model(sides_of(graph.lattice), periodic=bool(graph.periodic), **shared)
+    return regular_model(cell.n, graph.degree or 0, order=graph.order or 0, **shared)
 
 
 @contextmanager

@@ -91,7 +91,7 @@ def _grid(sampler: str, rows: list[Row]) -> Grid:
         ]
     else:
         longest = max(axes, key=lambda name: len({row.axes.get(name) for row in rows}), default="n")
-        x_label = next((name for name in ("sk_beta", "scale") if name in axes), longest)
+        x_label = next((name for name in ("sk_beta", "inverse_temperature", "scale") if name in axes), longest)
         rest = [name for name in axes if name != x_label]
         y_label = ", ".join(rest) or "all cells"
         places = [(row.axes.get(x_label), tuple(row.axes.get(name) for name in rest)) for row in rows]

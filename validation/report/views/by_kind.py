@@ -14,6 +14,8 @@ from validation.report.views.studies import claims_view, rounds_view
 from validation.report.views.sweep import sweep_view
 from validation.verdicts.results import CheckReport
 
+MOST_SHOWN_SITES = 32
+
 
 def view_of(record: Record) -> View:
     match record:
@@ -53,11 +55,19 @@ def _exact_view(report: ExactReport) -> View:
         "variance of H": report.hamiltonian_variance,
         "highest H": report.highest_hamiltonian,
     }
-    labels = report.labels or tuple(map(str, range(report.n)))
+    labels, width = (
+        report.labels or tuple(map(str, range(report.n))),
+        f", at width {report.width}" * (report.width is not None),
+    )
     parts: list[str | Table] = [
-        Table(("quantity", "exact value"), [(name, f"{value:.13g}") for name, value in facts.items()]),
         Table(
-            ("site", "mean spin"), [(label, f"{mean:+.10f}") for label, mean in zip(labels, report.mean, strict=True)]
+            ("quantity", "exact value"), [(name, f"{value:.13g}") for name, value in facts.items() if value is not None]
         ),
+        f"By {report.method}{width}.",
+        *([f"Saved {report.draws:,} exact draws to {report.out}."] if report.out else []),
     ]
-    return View("pspin exact", None, [Section("Gibbs measure", parts)], [model_section(report.model)])
+    means = Table(
+        ("site", "mean spin"), [(label, f"{mean:+.10f}") for label, mean in zip(labels, report.mean, strict=True)]
+    )
+    sections = [Section("Means", [means], detail=report.n > MOST_SHOWN_SITES), model_section(report.model)]
+    return View("pspin exact", None, [Section("Gibbs measure", parts)], sections)

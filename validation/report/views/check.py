@@ -39,6 +39,8 @@ def _sentences(result: Result) -> list[str]:
         *(f"Likely cause: {cause}" for cause in result.diagnosis),
     ]
     said += result.reasons
+    if result.truth and not result.from_draws:
+        said.append(f"The exact means come from {result.truth}.")
     if result.upper_estimate is not None and not result.from_draws:
         said.append(
             f"By coupling with a finer path, the distance is at most about {result.upper_estimate:.2g} (estimate)."

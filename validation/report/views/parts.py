@@ -61,7 +61,8 @@ def mixture(betas: dict[int, float]) -> str:
 def model_section(model: ModelSummary) -> Section:
     regime, reading = model.regime, model.reading
     seed = "" if model.disorder_seed is None else f", disorder seed {model.disorder_seed}"
-    parts: list[str | Table] = [f"n = {model.n}, {mixture(model.betas)}{', with a field' * regime.has_field}{seed}."]
+    couplings = mixture(model.betas) if regime.dense else "sparse couplings"
+    parts: list[str | Table] = [f"n = {model.n}, {couplings}{', with a field' * regime.has_field}{seed}."]
     if reading:
         base = "labelled sites" if reading.index_base is None else f"sites from {reading.index_base}"
         sign = "weight exp(-sum)" if reading.convention == "energy" else "weight exp(+sum)"
@@ -70,6 +71,8 @@ def model_section(model: ModelSummary) -> Section:
             f"{base}, n = {reading.n}, inverse temperature {reading.inverse_temperature:g}."
         )
         parts += [f"Note: {note}." for note in reading.notes]
+    if not regime.dense:
+        return Section("Model", [*parts, *regime.notes])
     figures = f"C(beta) = {regime.c_beta:.3g}, D(beta) = {regime.d_beta:.3g}"
     if regime.sk:
         figures += f", SK beta = {regime.sk.beta:.4g}, gamma(A, beta) = {regime.sk.gamma:.3g}"

@@ -53,7 +53,7 @@ def varying_axes(rows: tuple[Row, ...] | list[Row]) -> list[str]:
     """For SK alone, beta stands for the mixture and its scale."""
     names = dict.fromkeys(name for row in rows for name in row.axes)
     all_sk = all(row.axes["sk_beta"] is not None and row.axes["instance"] is None for row in rows)
-    hidden = ("betas", "scale") if all_sk else ("sk_beta",)
+    hidden = ("betas", "scale") if all_sk else ("sk_beta", *["n"] * all("lattice" in row.axes for row in rows))
     return [name for name in names if name not in hidden and len({row.axes.get(name) for row in rows}) > 1]
 
 

@@ -6,6 +6,9 @@ blamed for an error that it was allowed. Each p-value is valid at any number of 
 
 import itertools
 import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +17,8 @@ from scipy.special import bdtr, bdtrc
 from oracle.cube import Indices, empirical_law, indices_of, orders_of, spins_of, walsh_transform
 from oracle.distances.concentration import bernstein_margin, bernstein_tail
 from oracle.distances.intervals import tv_noise_floor
-from oracle.laws.moments import Moments
+from oracle.laws.local import term_sums
+from oracle.laws.moments import Moments, TermMoments
 from sampler.model import Floats, Spins
 from validation.verdicts.battery.resolution import MOST_DRAWS, POWER_QUANTILE, least_error
 from validation.verdicts.results import Finding
@@ -22,46 +26,89 @@ from validation.verdicts.truth.source import Reference
 
 ROUNDING = 1e-12  # added to every tolerance: the reference's own probabilities are floating point
 POOLS = (8, 64, 512)
-BATCH = 2**16
+USUAL_EVIDENCE = 4  # about a third of the log of a test's level, as it enters Bernstein's margin
 
 
-def mean_energy_test(values: Floats, moments: Moments, tolerance: float, offset: float) -> Finding:
-    spread, variance, allowed = _energy_null(moments, tolerance)
-    observed = float(values.mean())
-    p_value = 2 * bernstein_tail(abs(observed - moments.mean_energy) - allowed, variance, spread, len(values))
+@dataclass(frozen=True)
+class _EnergyNull:
+    """H less its exact mean, clipped to `reach`. Within the tolerance, its mean is off by at most `shift`."""
+
+    mean: float
+    reach: float
+    spread: float
+    variance: float
+    shift: float
+
+    @classmethod
+    def of(cls, moments: Moments | TermMoments, tolerance: float, count: int) -> Self:
+        """At large n the range of H is far beyond its deviation. Clipping at c moves the mean by at most Var H / 4c."""
+        spread, variance = moments.highest_energy - moments.lowest_energy, moments.energy_variance
+        rounding = ROUNDING * max(abs(moments.highest_energy), abs(moments.lowest_energy))
+        reach = math.sqrt(variance / (8 * tolerance + 4 * USUAL_EVIDENCE / count))  # the least sum of bias and margin
+        if not rounding < reach < spread / 4:
+            return cls(
+                moments.mean_energy, math.inf, spread, variance + tolerance * spread**2, tolerance * spread + rounding
+            )
+        shift = variance / (4 * reach) + 2 * tolerance * reach + rounding
+        return cls(moments.mean_energy, reach, reach + shift, variance + tolerance * reach**2, shift)
+
+    def deviations(self, values: Floats) -> Floats:
+        return np.clip(values - self.mean, -self.reach, self.reach)
+
+
+def mean_energy_test(values: Floats, moments: Moments | TermMoments, tolerance: float, offset: float) -> Finding:
+    null, observed = _EnergyNull.of(moments, tolerance, len(values)), float(values.mean())
+    excess = abs(float(null.deviations(values).mean())) - null.shift
+    p_value = 2 * bernstein_tail(excess, null.variance, null.spread, len(values))
     side = "above" if observed > moments.mean_energy else "below"
     detail = f"the mean of H is {observed + offset:.5g}, {side} the expected {moments.mean_energy + offset:.5g}"
     return Finding("mean of H", min(1.0, p_value), detail)
 
 
-def temperature_resolution(values: Floats, moments: Moments, tolerance: float, level: float) -> float | None:
+def temperature_resolution(
+    values: Floats, moments: Moments | TermMoments, tolerance: float, level: float
+) -> float | None:
     """Of the test of the mean of H."""
-    spread, variance, allowed = _energy_null(moments, tolerance)
-    threshold = allowed + bernstein_margin(variance, spread, len(values), level / 2)
-    needed = threshold + POWER_QUANTILE * math.sqrt(moments.energy_variance / len(values))
-    some = values[:: -(-len(values) // MOST_DRAWS)]
-    return least_error(some, lambda weights: abs(float(np.mean((weights - 1) * some))), max(needed, 1e-100))
+    null, some = _EnergyNull.of(moments, tolerance, len(values)), values[:: -(-len(values) // MOST_DRAWS)]
+    threshold = null.shift + bernstein_margin(null.variance, null.spread, len(values), level / 2)
+    needed, seen = threshold + POWER_QUANTILE * math.sqrt(moments.energy_variance / len(values)), null.deviations(some)
+    return least_error(some, lambda weights: abs(float(np.mean((weights - 1) * seen))), max(needed, 1e-100))
 
 
 def correlation_test(draws: Spins, reference: Reference, tolerance: float) -> Finding:
-    """Every product of up to three spins (two without a table) is a coin with a known bias."""
-    count, n = draws.shape
-    if reference.law is not None:
-        masks = np.flatnonzero(orders_of(n) <= 3)[1:]
-        expected = walsh_transform(reference.law)[masks]
-        observed = walsh_transform(empirical_law(indices_of(draws), n))[masks]
-    else:
-        pairs = np.triu_indices(n, 1)
-        masks = np.concatenate([1 << np.arange(n), (1 << pairs[0]) + (1 << pairs[1])])
-        expected = np.concatenate([reference.moments.mean, reference.moments.correlations[pairs]])
-        batches = (draws[start : start + BATCH].astype(np.float64) for start in range(0, count, BATCH))
-        products = np.sum([batch.T @ batch for batch in batches], axis=0)
-        observed = np.concatenate([draws.mean(axis=0), products[pairs] / count])
+    """Every product of spins whose exact mean is known is a coin with a known bias."""
+    count, (products, expected, observed) = len(draws), _products(draws, reference)
     tails = binomial_tails(np.rint(count * (1 + observed) / 2), count, (1 + expected) / 2, tolerance)
     worst = int(np.lexsort((-np.abs(observed - expected), tails))[0])
-    product = " ".join(f"x{site}" for site in range(n) if masks[worst] >> site & 1)
+    product = " ".join(f"x{site}" for site in products(worst))
     detail = f"the mean of {product} is {observed[worst]:.4f}, against {expected[worst]:.4f}"
-    return Finding("correlations", min(1.0, float(tails[worst]) * len(masks)), detail)
+    return Finding("correlations", min(1.0, float(tails[worst]) * len(tails)), detail)
+
+
+def _products(draws: Spins, reference: Reference) -> tuple[Callable[[int], Iterable[int]], Floats, Floats]:
+    """The sites of each product, and their exact and observed means: up to triples, pairs, or the model's terms."""
+    (count, n), moments = draws.shape, reference.moments
+    if reference.law is not None:
+        masks = np.flatnonzero(orders_of(n) <= 3)[1:]
+        expected, observed = (
+            walsh_transform(law)[masks] for law in (reference.law, empirical_law(indices_of(draws), n))
+        )
+        return lambda k: (site for site in range(n) if masks[k] >> site & 1), expected, observed
+    if isinstance(moments, TermMoments):
+        groups = [(terms.sites, terms.values) for terms in moments.terms]
+    else:
+        pairs = np.triu_indices(n, 1)
+        groups = [(np.stack(pairs, axis=1).astype(np.int32), moments.correlations[pairs])]
+    ones = np.broadcast_to(1.0, draws.shape)
+    observed = np.concatenate(
+        [draws.mean(axis=0), *(term_sums(sites, draws, ones) / (sites.shape[1] * count) for sites, _ in groups)]
+    )
+
+    def sites_of(k: int) -> Iterable[int]:
+        rows = itertools.chain(np.arange(n)[:, None], *(sites for sites, _ in groups))
+        return list(next(itertools.islice(rows, k, None)))
+
+    return sites_of, np.concatenate([moments.mean, *(means for _, means in groups)]), observed
 
 
 def state_count_test(draws: Spins, law: Floats, tolerance: float) -> Finding:
@@ -96,13 +143,6 @@ def binomial_tails(hits: ArrayLike, count: int, chance: ArrayLike, tolerance: fl
     too_many = bdtrc(hits - 1, count, np.clip(np.add(chance, slack), 0, 1))
     too_few = bdtr(hits, count, np.clip(np.subtract(chance, slack), 0, 1))
     return np.asarray(np.minimum(1.0, 2 * np.minimum(too_many, too_few)))
-
-
-def _energy_null(moments: Moments, tolerance: float) -> tuple[float, float, float]:
-    """The range of H, and the most variance and shift of the mean that a law within `tolerance` can have."""
-    spread = moments.highest_energy - moments.lowest_energy
-    rounding = ROUNDING * max(abs(moments.highest_energy), abs(moments.lowest_energy))
-    return spread, moments.energy_variance + tolerance * spread**2, tolerance * spread + rounding
 
 
 def _poolings(law: Floats) -> list[tuple[Indices, int]]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from oracle.cube import indices_of
+from oracle.laws.moments import Moments
 from sampler.model import Floats, Spins
 from validation.verdicts.battery import dependence, identities, known_law
 from validation.verdicts.evidence import Evidence
@@ -57,7 +58,7 @@ def run_tests(
         on_law.append(known_law.correlation_test(draws, reference, tolerance))
         if reference.law is not None:
             on_law.append(known_law.state_count_test(draws, reference.law, tolerance))
-    else:
+    if not (sharp and truth.has("moments") and isinstance(truth.reference.moments, Moments)):  # not every pair is known
         residuals = identities.residuals_of(truth, draws, rng)
         on_law.append(
             identities.summed_site_test(
@@ -74,17 +75,16 @@ def run_tests(
 
     level = alpha / (len(on_law) + len(on_order))
     tests = tuple(replace(test, level=level, rejected=test.p_value <= level) for test in (*on_law, *on_order))
-    if not sharp:
-        resolution = None
-    elif residuals:
-        resolution = identities.sweep_resolution(residuals, tolerance, level)
-    else:
-        resolution = known_law.temperature_resolution(values, reference.moments, tolerance, level)
+    resolutions = [identities.sweep_resolution(residuals, tolerance, level)] if residuals and sharp else []
+    if truth.has("moments") and sharp:
+        resolutions.append(known_law.temperature_resolution(values, reference.moments, tolerance, level))
     deficits = (
         residuals.total_rise if residuals and not truth.has("moments") else truth.reference.moments.mean_energy - values
     )
     deficit = estimate_of(deficits) if len(draws) > 1 else None
-    return Tested(tests, all(test.p_value > level for test in on_order), resolution or math.inf, deficit)
+    return Tested(
+        tests, all(test.p_value > level for test in on_order), min(filter(None, resolutions), default=math.inf), deficit
+    )
 
 
 def _log_chance(truth: Truth, draws: Spins, values: Floats, null: Null) -> Floats:

@@ -33,7 +33,9 @@ def tv_witnesses(truth: Truth, evidence: Evidence, alpha: float, rng: np.random.
         flipped = "all spins" if flip.cluster.all() else f"{np.count_nonzero(flip.cluster):,} spins"
         scores[f"flip of {flipped}"] = flip.scores(draws, flip_gaps(near, draws, flip.cluster))
         advance(1)
-        has_exact = truth.has("moments") and truth.has("draws")  # certified draws cost more than they add here
+        has_exact = (
+            truth.has("moments") and truth.has("draws") and truth.source("draws").gives("moments")
+        )  # certified draws cost more than they add here
         level = alpha / (len(scores) + has_exact * len(statistics))
         found = [Witness(name, max(0.0, judging.mean_at_least(s + 1, level) - 1) / 2) for name, s in scores.items()]
         if has_exact:

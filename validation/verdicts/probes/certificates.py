@@ -8,7 +8,7 @@ from typing import Any
 from oracle.certificates.budget import Certificate, Rejection
 from oracle.certificates.exact_law import certify, obstacle
 from sampler.baselines.glauber import GlauberParameters
-from sampler.baselines.whole_rgd import RgdParameters
+from sampler.baselines.whole_rgd import RgdParameters, is_large_and_sparse
 from sampler.high_accuracy.rejection import IsingBlockParameters, RejectionParameters
 from sampler.runtime.parameters import MOST
 from validation.progress import Tracker, silent
@@ -24,7 +24,7 @@ MOST_EXACT = {"steps": 20_000, "rgd_steps": 5000, "trials": 10**5, "rejection_co
 def certificate_for(truth: Truth, parameters: object, track: Tracker = silent) -> Certificate | str | None:
     """The certificate; or why this run can have none; or None for a sampler that never has one."""
     if isinstance(parameters, RgdParameters):
-        return truth.proofs.rgd(parameters.steps)
+        return truth.proofs.rgd(parameters.steps, is_large_and_sparse(truth.model))
     if not (chain := chain_of(parameters)):
         return None
     size, steps, rejection = chain

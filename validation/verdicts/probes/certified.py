@@ -13,13 +13,13 @@ from sampler.baselines.product_block import ProductBlockParameters
 from sampler.baselines.whole_rgd import RgdParameters
 from sampler.high_accuracy.centering import BlockParameters
 from sampler.runtime.cost import Sample
-from sampler.runtime.limits import require_memory
 from validation.samplers import Configured
 from validation.verdicts.probes.certificates import certificate_for, chain_of, covering
 from validation.verdicts.probes.conformance import UpdateWatcher, conformance
 from validation.verdicts.probes.probe import Probe
+from validation.verdicts.probes.watching.blocks import BlockWatcher
 from validation.verdicts.probes.watching.glauber import GlauberWatcher
-from validation.verdicts.probes.watching.rgd import BlockWatcher, RgdWatcher
+from validation.verdicts.probes.watching.rgd import RgdWatcher
 from validation.verdicts.results import Certified, Finding, Mixing, Result
 from validation.verdicts.truth.known import Truth
 
@@ -110,18 +110,12 @@ class ByProof(Certification):
         elif isinstance(parameters, RgdParameters):
             self._watcher, spins = RgdWatcher(truth, n, parameters.steps), n * parameters.steps
         else:
-            require_memory(f"watching blocks at n = {n}", 8 * n * n)
-            size, inner = parameters.block_size, parameters.rgd_steps
-            self._watcher, spins = (
-                BlockWatcher(truth, size, inner, parameters.steps),
-                2 * size * inner * parameters.steps,
-            )
+            self._watcher = BlockWatcher(truth, parameters)
+            spins = 2 * parameters.block_size * parameters.rgd_steps * parameters.steps
         self.certificate, self.options = proof, dict(self._watcher.options)
         self.fewest_draws = max(FEWEST_WATCHED_DRAWS, min(FEWEST_CERTIFIED_DRAWS, -(-FEWEST_WATCHED_SPINS // spins)))
 
     def findings(self, sample: Sample, rng: np.random.Generator) -> list[Finding]:
-        if isinstance(self._watcher, BlockWatcher):
-            self._watcher.require_proposals_taken(round((sample.diagnostics.failures or 0) * len(sample.draws)))
         watched = self._watcher.findings(sample.draws) if self._watcher else []
         return [*conformance(None, self._run.parameters, sample, None), *watched]
 

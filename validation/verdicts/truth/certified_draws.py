@@ -15,7 +15,8 @@ from validation.progress import Tracker
 from validation.verdicts.truth.source import Gift, Source
 
 USUAL_DRAWS, USUAL_RISK = 1000, 1e-4
-MOST_SECONDS = 20.0  # for the usual draws; near a width of 1 the proof asks for far more than a chain needs
+MOST_SECONDS = 25.0  # for the usual draws; near a width of 1 the proof asks for far more than a chain needs
+HANDICAP = 5.0  # seconds: exact draws are preferred while they are quick
 MOST_SWEEPS = 10**6
 
 
@@ -29,8 +30,10 @@ class CertifiedDraws(Source):
         return gift == "draws" and self.seconds(gift) <= MOST_SECONDS
 
     def seconds(self, gift: Gift) -> float:
+        if gift != "draws":
+            return math.inf
         sweeps = self._sweeps(USUAL_RISK / USUAL_DRAWS)
-        return USUAL_DRAWS * sweeps * sweep_seconds(self.model) if sweeps < MOST_SWEEPS else math.inf
+        return HANDICAP + USUAL_DRAWS * sweeps * sweep_seconds(self.model) if sweeps < MOST_SWEEPS else math.inf
 
     def draws(self, count: int, rng: np.random.Generator, risk: float) -> Spins:
         near, n, sweeps = Neighbourhoods(self.model), self.model.n, self._sweeps(risk / count)

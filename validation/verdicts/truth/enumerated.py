@@ -21,6 +21,7 @@ SECONDS_PER_STATE = 8e-9
 
 _TABLE_LIMITS: dict[Gift, int] = {
     "moments": MAX_TABLE_SITES,
+    "pairs": MAX_TABLE_SITES,
     "draws": MAX_TABLE_SITES,
     "law": MAX_TABLE_SITES,
     "transport": MAX_TRANSPORT_SITES,
@@ -42,7 +43,7 @@ class Table(Source):
         return self.model.n <= _TABLE_LIMITS[gift]
 
     def seconds(self, gift: Gift) -> float:
-        return 0.0  # where it can be had, the distances need it anyway
+        return 0.0 if self.gives(gift) else math.inf  # where it can be had, the distances need it anyway
 
     @cached_property
     def energies(self) -> Floats:
@@ -71,10 +72,17 @@ class Stream(Source):
         self.model, self.track = model, track
 
     def gives(self, gift: Gift) -> bool:
-        return gift in ("moments", "draws") and self.model.n <= MAX_STREAMED_SITES
+        return gift in ("moments", "pairs", "draws") and self.model.n <= MAX_STREAMED_SITES
 
     def seconds(self, gift: Gift) -> float:
-        return SECONDS_PER_STATE * 2.0**self.model.n
+        return SECONDS_PER_STATE * 2.0**self.model.n if self.gives(gift) else math.inf
+
+    def obstacle(self, gift: Gift) -> str | None:
+        return (
+            None
+            if self.gives(gift)
+            else f"n = {self.model.n} is too large to enumerate, which stops at n = {MAX_STREAMED_SITES}"
+        )
 
     @cached_property
     def gibbs(self) -> Gibbs:

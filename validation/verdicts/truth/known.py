@@ -20,12 +20,16 @@ from sampler.model import Floats, Model, Spins
 from sampler.runtime.limits import InputError, require_memory
 from validation.progress import Tracker, silent
 from validation.verdicts.truth.certified_draws import CertifiedDraws
+from validation.verdicts.truth.eliminated import Eliminated
 from validation.verdicts.truth.enumerated import Stream, Table, table_bytes
+from validation.verdicts.truth.planar import Planar
 from validation.verdicts.truth.source import Gift, Reference, Source
 
 Plan = Callable[[Model, Tracker], Source]
 
-SOURCES: tuple[Plan, ...] = (Table, Stream, CertifiedDraws)
+SOURCES: tuple[Plan, ...] = (Table, Stream, Eliminated, Planar, CertifiedDraws)
+QUICK = 0.2  # seconds: a source as quick as this is taken without planning the later ones
+PATIENCE = 90.0  # seconds that a source may take, for a verdict
 MOST_ROUNDING = 1e-3  # in TV; it is added to every tolerance and interval
 BYTES_PER_DRAW = 160  # a judgement's vectors over the draws, and the Fourier transform of one
 
@@ -40,18 +44,45 @@ class Truth:
     `rounding` bounds, in TV, what floating point can do to anything that it gives.
     """
 
-    def __init__(self, model: Model, track: Tracker = silent, sources: Sequence[Plan] = SOURCES) -> None:
-        self.model, self.track = model, track
+    def __init__(
+        self, model: Model, track: Tracker = silent, sources: Sequence[Plan] = SOURCES, patience: float = PATIENCE
+    ) -> None:
+        self.model, self.track, self._patience = model, track, patience
         self._sources = [plan(model, track) for plan in sources]
+        self._chosen: dict[Gift, Source | None] = {}
         self._coins: dict[Metric, float] = {}
-        self.rounding = _rounding(model)
+        self._summing = _rounding(model)
 
     def has(self, gift: Gift) -> bool:
-        return any(source.gives(gift) for source in self._sources)
+        if gift not in self._chosen:
+            self._chosen[gift] = self._cheapest(gift)
+        return self._chosen[gift] is not None
 
     def source(self, gift: Gift) -> Source:
         """The cheapest of those that give it."""
-        return min((source for source in self._sources if source.gives(gift)), key=lambda source: source.seconds(gift))
+        source = self._chosen[gift] if self.has(gift) else None
+        assert source is not None
+        return source
+
+    def obstacles(self, gift: Gift) -> list[str]:
+        """Why each source does not serve."""
+        return [
+            source.obstacle(gift) or f"{source.name} would take about {source.seconds(gift):.2g} seconds"
+            for source in self._sources
+        ]
+
+    def _cheapest(self, gift: Gift) -> Source | None:
+        costs = []
+        for source in self._sources:
+            costs.append((seconds := source.seconds(gift), source))
+            if seconds <= QUICK and source.gives(gift):
+                return source
+        in_order = sorted(costs, key=lambda each: each[0])
+        return next((source for seconds, source in in_order if seconds <= self._patience and source.gives(gift)), None)
+
+    @cached_property
+    def rounding(self) -> float:
+        return self._summing + (self.source("moments").rounding if self.has("moments") else 0.0)
 
     def require_room(self, draws: int) -> None:
         model = self.model

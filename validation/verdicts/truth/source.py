@@ -6,12 +6,12 @@ from typing import Literal
 
 import numpy as np
 
-from oracle.laws.moments import Moments
+from oracle.laws.moments import Moments, TermMoments
 from sampler.model import Floats, Spins
 
-# moments: log Z and exact means. draws: independent ones. law: the table of all states.
+# moments: log Z and exact means. pairs: those, and E xx'. draws: independent ones. law: the table of all states.
 # transport: exact W2 on that table. dynamics: a table small enough to follow a whole chain or path on.
-Gift = Literal["moments", "draws", "law", "transport", "dynamics"]
+Gift = Literal["moments", "pairs", "draws", "law", "transport", "dynamics"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +19,7 @@ class Reference:
     """A law that draws are tested against. `law` is its table, where that fits in memory."""
 
     name: str
-    moments: Moments
+    moments: Moments | TermMoments
     law: Floats | None
 
 
@@ -33,7 +33,22 @@ class Source(ABC):
 
     @abstractmethod
     def seconds(self, gift: Gift) -> float:
-        """Its rough cost on one core, from sizes alone."""
+        """Its rough cost on one core, from sizes alone; infinite if it cannot give this."""
+
+    def obstacle(self, gift: Gift) -> str | None:
+        """Why it does not give this, in words for a user."""
+        return None
+
+    @property
+    def rounding(self) -> float:
+        """In TV, beyond that of summing H."""
+        return 0.0
+
+    @property
+    def pairs(self) -> Floats:
+        """If it gives them."""
+        assert isinstance(self.reference.moments, Moments)
+        return self.reference.moments.correlations
 
     @property
     def reference(self) -> Reference:

@@ -22,7 +22,7 @@ class Sums:
         self._sums: dict[str, Any] = defaultdict(int)
 
     def add(self, name: str, value: ArrayLike) -> None:
-        whole = np.rint(np.nan_to_num(value) / UNIT).astype(np.int64)
+        whole = np.rint(np.nan_to_num(np.asarray(value, np.float64)) / UNIT).astype(np.int64)
         with self._lock:
             self._sums[name] = self._sums[name] + whole
 

@@ -1,0 +1,1 @@
+"""Pfaffians: log Z and the bonds of a pairwise model with no field, on a planar graph or a square torus."""

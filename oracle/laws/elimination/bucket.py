@@ -1,0 +1,170 @@
+"""One step of elimination: multiply the tables that hold a spin, and sum that spin out.
+
+A table's first spin is its index's highest bit, and a set bit is spin -1. Its planes are the weight, and then, if
+they are wanted, the mean, the variance and the largest value of the energy that it has absorbed.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from oracle.compiled import compiled
+from oracle.cube import Indices
+from sampler.model import Floats
+
+LOW_BITS = 9  # of the output's index, whose entries are worked on together
+
+
+class Inputs(NamedTuple):
+    """Tables over the spin and parts of one scope. The first is `main`; the others lie in `rest` from `starts[k]`.
+
+    Entry (h << LOW_BITS) + l of the scope is at high[k, h] + low[k, l] of table k, or `halves[k]` further for spin -1.
+    """
+
+    main: Floats
+    rest: Floats
+    starts: Indices
+    halves: Indices
+    low: Indices
+    high: Indices
+    in_logs: bool
+
+
+def packed(tables: Sequence[Floats], parts: Sequence[Sequence[int]], scope: Sequence[int], in_logs: bool) -> Inputs:
+    """`parts[k]` are the spins of `tables[k]` after its first. All tables but the first are copied."""
+    bit = {place: k for k, place in enumerate(reversed(scope))}
+    strides = np.zeros((len(tables), len(scope)), np.int64)
+    for row, part in zip(strides, parts, strict=True):
+        row[[bit[place] for place in part]] = 1 << np.arange(len(part) - 1, -1, -1)
+    sizes = np.array([table.shape[1] for table in tables])
+    starts = np.cumsum([0, 0, *sizes[1:-1]])[: len(tables)]
+    rest = np.concatenate([tables[0][:, :0], *tables[1:]], axis=1)
+    return Inputs(
+        tables[0],
+        rest,
+        starts,
+        sizes // 2,
+        _sums(strides[:, :LOW_BITS].copy()),
+        _sums(strides[:, LOW_BITS:].copy()),
+        in_logs,
+    )
+
+
+def summed_out(inputs: Inputs) -> tuple[Floats, float]:
+    """The new table, and its largest weight."""
+    table = np.empty((len(inputs.main), inputs.high.shape[1] * inputs.low.shape[1]))
+    return table, _sum_out(inputs, table)
+
+
+def input_laws(inputs: Inputs, law: Floats) -> list[Floats]:
+    """From the law of the scope's spins, the law of each input's."""
+    main, rest = np.zeros(inputs.main.shape[1]), np.zeros(inputs.rest.shape[1])
+    _share_out(inputs, law, main, rest)
+    return [
+        main,
+        *(rest[start : start + 2 * half] for start, half in zip(inputs.starts[1:], inputs.halves[1:], strict=True)),
+    ]
+
+
+@compiled
+def draw_spin(inputs: Inputs, bits: np.ndarray, scope: Indices, uniforms: Floats, drawn: np.ndarray) -> None:
+    """Fill `drawn` with the spin's bit in each draw, given the bits of its scope."""
+    main, rest, starts, halves, low, high, in_logs = inputs
+    entries = np.zeros(len(drawn), np.int64)
+    for place in scope:
+        row = bits[place]
+        for t in range(len(drawn)):
+            entries[t] = 2 * entries[t] + row[t]
+    for t in range(len(drawn)):
+        up = down = 0.0 if in_logs else 1.0
+        for k in range(len(starts)):
+            table = rest[0] if k else main[0]
+            at = starts[k] + high[k, entries[t] >> LOW_BITS] + low[k, entries[t] & (2**LOW_BITS - 1)]
+            up = up + table[at] if in_logs else up * table[at]
+            down = down + table[at + halves[k]] if in_logs else down * table[at + halves[k]]
+        drawn[t] = uniforms[t] >= _chances(up, down, in_logs)[0]
+
+
+@compiled
+def _sums(strides: Indices) -> Indices:
+    """For each row, the sum of the strides at the set bits of every index."""
+    sums = np.zeros((len(strides), 1 << strides.shape[1]), np.int64)
+    for row in range(len(strides)):
+        for bit in range(strides.shape[1]):
+            for index in range(1 << bit):
+                sums[row, (1 << bit) + index] = sums[row, index] + strides[row, bit]
+    return sums
+
+
+@compiled
+def _chances(up: float, down: float, in_logs: bool) -> tuple[float, float]:
+    if in_logs:
+        lesser = math.exp(-abs(up - down))
+        up, down = (1.0, lesser) if up > down else (lesser, 1.0)
+    share = 1 / (up + down)
+    return up * share, down * share
+
+
+@compiled
+def _combine(inputs: Inputs, plane: int, block: int, up: Floats, down: Floats) -> None:
+    """The product of the inputs' weights, or the sum of any other plane, at each value of the spin."""
+    main, rest, starts, halves, low, high, in_logs = inputs
+    for k in range(len(starts)):
+        first = (rest[plane] if k else main[plane])[starts[k] + high[k, block] :]
+        second, places = first[halves[k] :], low[k].view(np.uint64)
+        if k == 0:
+            for t in range(len(up)):
+                up[t], down[t] = first[places[t]], second[places[t]]
+        elif plane or in_logs:
+            for t in range(len(up)):
+                up[t] += first[places[t]]
+                down[t] += second[places[t]]
+        else:
+            for t in range(len(up)):
+                up[t] *= first[places[t]]
+                down[t] *= second[places[t]]
+
+
+@compiled
+def _sum_out(inputs: Inputs, table: Floats) -> float:
+    size, planes = inputs.low.shape[1], len(table)
+    ups, downs, largest = np.empty((planes, size)), np.empty((planes, size)), np.full(size, -np.inf)
+    for block in range(inputs.high.shape[1]):
+        for plane in range(planes):
+            _combine(inputs, plane, block, ups[plane], downs[plane])
+        first, up, down = block * size, ups[0], downs[0]
+        weights = table[0, first : first + size]
+        if inputs.in_logs:
+            for t in range(size):
+                weights[t] = max(up[t], down[t]) + math.log1p(math.exp(-abs(up[t] - down[t])))
+        else:
+            for t in range(size):
+                weights[t] = up[t] + down[t]
+        for t in range(size):
+            largest[t] = max(largest[t], weights[t])
+        for t in range(size if planes > 1 else 0):
+            p, q = _chances(up[t], down[t], inputs.in_logs)
+            table[1, first + t] = p * ups[1, t] + q * downs[1, t]
+            table[2, first + t] = p * ups[2, t] + q * downs[2, t] + p * q * (ups[1, t] - downs[1, t]) ** 2
+            table[3, first + t] = max(ups[3, t], downs[3, t])
+    return float(largest.max())
+
+
+@compiled
+def _share_out(inputs: Inputs, law: Floats, main: Floats, rest: Floats) -> None:
+    size = inputs.low.shape[1]
+    up, down = np.empty(size), np.empty(size)
+    for block in range(inputs.high.shape[1]):
+        _combine(inputs, 0, block, up, down)
+        masses = law[block * size : (block + 1) * size]
+        for t in range(size):
+            p, q = _chances(up[t], down[t], inputs.in_logs)
+            up[t], down[t] = p * masses[t], q * masses[t]
+        for k in range(len(inputs.starts)):
+            first = (rest if k else main)[inputs.starts[k] + inputs.high[k, block] :]
+            second, places = first[inputs.halves[k] :], inputs.low[k].view(np.uint64)
+            for t in range(size):
+                first[places[t]] += up[t]
+                second[places[t]] += down[t]

@@ -1,0 +1,129 @@
+"""Sparse models by name: lattices, and random regular graphs and hypergraphs."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sampler.build import MAX_COEFFICIENT, MAX_ORDER, MAX_SITES, checked_field, model_from_arrays
+from sampler.model import Model, Seed
+from sampler.runtime.limits import InputError, require_integer, require_memory, require_number
+from sampler.runtime.subsets import subsets
+
+COUPLINGS = ("ferro", "pm1", "gaussian")
+BYTES_PER_ENTRY = 150  # of a term's list of sites, while a model is being built
+
+
+def lattice_model(
+    shape: Sequence[int],
+    *,
+    periodic: bool = False,
+    couplings: str = "ferro",
+    inverse_temperature: float = 1.0,
+    field: ArrayLike = 0.0,
+    rng: Seed = 0,
+) -> Model:
+    """Nearest neighbours on a box of one to three sides, numbered row by row: the last side's index runs fastest.
+
+    A coupling is `inverse_temperature` times 1 (ferro), a random sign (pm1) or a standard Gaussian. `field` enters H
+    as it is. A periodic side of 2 joins its two sites twice.
+    """
+    require_lattice(shape)
+    require_couplings(couplings, inverse_temperature)
+    require_memory("the lattice", 2 * BYTES_PER_ENTRY * len(shape) * math.prod(shape))
+    sites, bonds = np.arange(math.prod(shape)).reshape(shape), [np.empty((0, 2), np.int64)]
+    for axis, side in enumerate(shape):
+        pairs = np.stack([sites, np.roll(sites, -1, axis)], axis=-1)
+        bonds.append(np.take(pairs, range(side - 1 + (periodic and side > 1)), axis).reshape(-1, 2))
+    return _model(sites.size, np.concatenate(bonds), couplings, inverse_temperature, field, np.random.default_rng(rng))
+
+
+def regular_model(
+    n: int,
+    degree: int,
+    *,
+    order: int = 2,
+    couplings: str = "ferro",
+    inverse_temperature: float = 1.0,
+    field: ArrayLike = 0.0,
+    rng: Seed = 0,
+) -> Model:
+    """Every site is in `degree` different terms of `order` sites. Order 3 with pm1 couplings is regular 3-XORSAT.
+
+    The terms are a random matching of the sites' slots, with its few repeats mended by swaps, so nearly uniform.
+    """
+    require_regular(n, degree, order)
+    require_couplings(couplings, inverse_temperature)
+    require_memory("the graph", 3 * BYTES_PER_ENTRY * n * degree)
+    generator, most = np.random.default_rng(rng), math.comb(n - 1, order - 1)
+    if 2 * degree <= most:
+        terms = _regular_terms(n, degree, order, generator)
+    else:  # swaps would rarely find a free place, so draw the terms that are absent
+        absent = set(_regular_terms(n, most - degree, order, generator))
+        terms = [row for row in map(tuple, subsets(n, order).tolist()) if row not in absent]
+    return _model(n, np.array(terms, np.int64).reshape(-1, order), couplings, inverse_temperature, field, generator)
+
+
+def require_lattice(shape: Sequence[int]) -> None:
+    if not isinstance(shape, Sequence) or not 1 <= len(shape) <= 3:
+        raise InputError(f"a lattice has one to three sides, such as 16x16 or 8x8x4; got {shape!r}")
+    for side in shape:
+        require_integer("a lattice's side", side, 1, MAX_SITES)
+    require_integer("the lattice's number of sites", math.prod(shape), 1, MAX_SITES)
+
+
+def require_regular(n: int, degree: int, order: int) -> None:
+    require_integer("n", n, 2, MAX_SITES)
+    require_integer("the order", order, 2, min(n, MAX_ORDER))
+    require_integer("the degree", degree, 1, math.comb(n - 1, order - 1))
+    if n * degree % order:
+        raise InputError(f"n times the degree must be a multiple of the order; got {n} x {degree} and order {order}")
+
+
+def require_couplings(couplings: str, inverse_temperature: float) -> None:
+    if couplings not in COUPLINGS:
+        raise InputError(f"couplings must be ferro, pm1 or gaussian; got {couplings!r}")
+    require_number("the inverse temperature", inverse_temperature, 0, MAX_COEFFICIENT)
+
+
+def _model(
+    n: int, sites: NDArray[np.int64], couplings: str, scale: float, field: ArrayLike, rng: np.random.Generator
+) -> Model:
+    values = np.ones(len(sites))
+    if couplings != "ferro":
+        values = (
+            rng.standard_normal(len(sites))
+            if couplings == "gaussian"
+            else np.where(rng.random(len(sites)) < 0.5, 1.0, -1.0)
+        )
+    return model_from_arrays(n, [(np.arange(n)[:, None], checked_field(n, field)), (sites, scale * values)])
+
+
+def _regular_terms(n: int, degree: int, order: int, rng: np.random.Generator) -> list[tuple[int, ...]]:
+    slots = rng.permutation(np.repeat(np.arange(n), degree)).reshape(-1, order)
+    terms: list[tuple[int, ...]] = list(map(tuple, np.sort(slots, axis=1).tolist()))
+    counts = Counter(terms)
+
+    def faults(term: tuple[int, ...]) -> int:
+        return order - len(set(term)) + (counts[term] > 1)
+
+    def put(places: tuple[int, int], pair: Sequence[tuple[int, ...]]) -> int:
+        counts.subtract(terms[place] for place in places)
+        terms[places[0]], terms[places[1]] = pair
+        counts.update(pair)
+        return sum(map(faults, pair))
+
+    while waiting := [place for place, term in enumerate(terms) if faults(term)]:
+        for place in waiting:
+            other, (i, j) = (place + 1 + int(rng.integers(len(terms) - 1))) % len(terms), rng.integers(order, size=2)
+            old, first, second = (terms[place], terms[other]), list(terms[place]), list(terms[other])
+            before, (first[i], second[j]) = sum(map(faults, old)), (second[j], first[i])
+            # A swap for the worse is kept now and then, or a small graph could get stuck.
+            if not faults(old[0]) or (
+                put((place, other), [tuple(sorted(first)), tuple(sorted(second))]) > before
+                and rng.random() > 1 / len(terms)
+            ):
+                put((place, other), old)
+    return terms
