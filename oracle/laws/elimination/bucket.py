@@ -128,15 +128,28 @@ def _combine(inputs: Inputs, plane: int, block: int, up: Floats, down: Floats) -
 
 
 @compiled
+def _sum_two(inputs: Inputs, block: int, weights: Floats) -> None:
+    """The usual step of a sweep, in one pass: one large table, and the spin's own terms."""
+    large, small = inputs.main[0, inputs.high[0, block] :], inputs.rest[0, inputs.high[1, block] :]
+    large_down, small_down = large[inputs.halves[0] :], small[inputs.halves[1] :]
+    in_large, in_small = inputs.low[0].view(np.uint64), inputs.low[1].view(np.uint64)
+    for t in range(len(weights)):
+        weights[t] = large[in_large[t]] * small[in_small[t]] + large_down[in_large[t]] * small_down[in_small[t]]
+
+
+@compiled
 def _sum_out(inputs: Inputs, table: Floats) -> float:
     size, planes = inputs.low.shape[1], len(table)
     ups, downs, largest = np.empty((planes, size)), np.empty((planes, size)), np.full(size, -np.inf)
+    plain = planes == 1 and len(inputs.starts) == 2 and not inputs.in_logs
     for block in range(inputs.high.shape[1]):
-        for plane in range(planes):
-            _combine(inputs, plane, block, ups[plane], downs[plane])
         first, up, down = block * size, ups[0], downs[0]
         weights = table[0, first : first + size]
-        if inputs.in_logs:
+        for plane in range(0 if plain else planes):
+            _combine(inputs, plane, block, ups[plane], downs[plane])
+        if plain:
+            _sum_two(inputs, block, weights)
+        elif inputs.in_logs:
             for t in range(size):
                 weights[t] = max(up[t], down[t]) + math.log1p(math.exp(-abs(up[t] - down[t])))
         else:

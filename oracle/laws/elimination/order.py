@@ -26,12 +26,14 @@ ENTRIES_FOR_A_SITE = 2**15  # of a randomized order: the search then takes about
 class Order:
     """Summing `sites[k]` out leaves a table over `scopes[k]`, which lists places in this order, ascending.
 
-    An order wider than WIDEST keeps only its `width`.
+    An order wider than WIDEST keeps only its `width`. `term_entries` count those of the tables that are filled from
+    the terms themselves, which cost far more and in a dense model are as many as the rest.
     """
 
     sites: Sequence[int]
     scopes: Sequence[tuple[int, ...]]
     width: int
+    term_entries: int = 0
 
     @property
     def entries(self) -> float:
@@ -80,15 +82,16 @@ def _front_width(graph: csr_array, sites: np.ndarray) -> int:
 def _filled(neighbours: list[list[int]], sites: Sequence[int], widest: int = WIDEST) -> Order | None:
     place = dict(zip(sites, itertools.count()))
     inherited: dict[int, set[int]] = {}
-    scopes = []
+    scopes, term_entries = [], 0
     for k, site in enumerate(sites):
-        scope = sorted(inherited.pop(k, set()).union(p for other in neighbours[site] if (p := place[other]) > k))
+        later = [p for other in neighbours[site] if (p := place[other]) > k]
+        scope, term_entries = sorted(inherited.pop(k, set()).union(later)), term_entries + (2 << len(later))
         if len(scope) > widest:
             return None
         if scope:
             inherited.setdefault(scope[0], set()).update(scope[1:])
         scopes.append(tuple(scope))
-    return Order(sites, scopes, max(map(len, scopes)))
+    return Order(sites, scopes, max(map(len, scopes)), term_entries)
 
 
 def _depth_first(neighbours: list[list[int]], order: Order) -> Order:

@@ -9,7 +9,7 @@ from oracle.laws.elimination.order import Order
 
 LEAST_BUDGET, USUAL_BUDGET = 2**28, 2**30  # bytes of tables that are kept for the way back
 STEP_BYTES = 200  # what keeping a table costs, however small it is
-ENTRY_SECONDS, STEP_SECONDS = 2.5e-9, 6e-5
+ENTRY_SECONDS, TERM_SECONDS, STEP_SECONDS = 2.5e-9, 3e-8, 6e-5
 LOG_COST = 6  # for tables of logarithms
 MOMENT_PLANES = 4
 
@@ -55,13 +55,17 @@ class Plan:
         """An estimate of the peak, in bytes."""
         checkpoints = min(self._ways, math.ceil(1.2 * self._made[-1] / self.budget)) * (self.passes - 1) * self._alive
         going_back = min(self.budget, int(self._made[-1])) + checkpoints + 4 * self._alive
-        return int(max(going_back, 2.5 * MOMENT_PLANES * self._alive * moments))
+        return int(max(going_back, 2.5 * MOMENT_PLANES * self._alive * moments)) + 8 * (
+            4 + 2 * MOMENT_PLANES * moments
+        ) * min(self.order.term_entries, 2 << self.order.width)
 
     def seconds(self, moments: bool, in_logs: bool) -> float:
         """Roughly, on one core."""
         passes = self.passes + (MOMENT_PLANES + 3) * moments
         entry = ENTRY_SECONDS * (LOG_COST if in_logs else 1)
-        return passes * entry * self.order.entries + (self.passes + 1 + 2 * moments) * STEP_SECONDS * len(self._bytes)
+        return passes * (entry * self.order.entries + TERM_SECONDS * self.order.term_entries) + (
+            self.passes + 1 + 2 * moments
+        ) * STEP_SECONDS * len(self._bytes)
 
     @cached_property
     def _alive(self) -> int:

@@ -8,8 +8,9 @@ import numpy as np
 from oracle.distances.exact import normalized_w2
 from oracle.distances.intervals import Interval, tv_interval, w2_interval
 from sampler.algorithm import Metric
+from sampler.model import Spins
 from validation.samplers import DIAMETER
-from validation.verdicts.bounds.tv import tv_witnesses
+from validation.verdicts.bounds.tv import exact_draws_for, tv_witnesses
 from validation.verdicts.bounds.w2 import Yardstick
 from validation.verdicts.evidence import Evidence
 from validation.verdicts.results import Witness
@@ -38,7 +39,8 @@ class Ruler:
         # Laws that differ with chance TV differ in a site or more, which shows where the target allows less than that.
         self._by_tv = metric == "tv" or truth.model.n * target**2 / 4 < 0.5
         self._share = alpha / (self._by_tv + (metric == "w2"))
-        self._yardstick = Yardstick(truth, draws, target, self._share)
+        self._exact: Spins | None = None
+        self._draws, self._yardstick = draws, Yardstick(truth, draws, target, self._share)
 
     def measure(self, evidence: Evidence, rng: np.random.Generator) -> Distance:
         truth, metric, n = self._truth, self._metric, self._truth.model.n
@@ -47,7 +49,9 @@ class Ruler:
             return Distance(self._less(found.lower), self._more(found.upper), found)
         if len(evidence.spins) < FEWEST_DRAWS:
             return Distance(0.0, DIAMETER[metric])
-        witnesses = tv_witnesses(truth, evidence, self._share, rng) if self._by_tv else []
+        if self._by_tv and self._exact is None:
+            self._exact = exact_draws_for(truth, self._draws, rng)
+        witnesses = tv_witnesses(truth, evidence, self._exact, self._share, rng) if self._by_tv else []
         rests_on: tuple[str, ...] = ()
         doubt = None
         if metric == "w2":

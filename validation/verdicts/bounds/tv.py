@@ -7,7 +7,7 @@ import numpy as np
 from oracle.distances.concentration import hoeffding_margin
 from oracle.distances.witnesses import flip_gaps, learned_flip, learned_statistics, sweep_scores
 from oracle.laws.local import sweep_seconds
-from sampler.model import Floats
+from sampler.model import Floats, Spins
 from validation.verdicts.evidence import Evidence
 from validation.verdicts.results import Witness
 from validation.verdicts.truth.known import Truth
@@ -20,7 +20,17 @@ MOST_SWEEPS, MOST_SWEPT_SPINS = 4, 2**22  # four sweeps from each draw halve the
 EXACT_DRAWS = (1000, 20_000)
 
 
-def tv_witnesses(truth: Truth, evidence: Evidence, alpha: float, rng: np.random.Generator) -> list[Witness]:
+def exact_draws_for(truth: Truth, draws: int, rng: np.random.Generator) -> Spins | None:
+    """To hold this many draws against. Certified draws would cost more than they add."""
+    if not (truth.has("moments") and truth.has("draws") and truth.source("draws").gives("moments")):
+        return None
+    most = min(EXACT_DRAWS[1], draws // 2, MOST_SPINS // truth.model.n)
+    return truth.source("draws").draws(max(EXACT_DRAWS[0], most), rng, 0.0)
+
+
+def tv_witnesses(
+    truth: Truth, evidence: Evidence, exact: Spins | None, alpha: float, rng: np.random.Generator
+) -> list[Witness]:
     near, n = truth.neighbourhoods, truth.model.n
     affordable = SECONDS / (SWEEP_COST * sweep_seconds(truth.model))
     fitting, judging = evidence.halves(rng, max(FEWEST_IN_HALF, int(min(MOST_SPINS / n, affordable))))
@@ -33,15 +43,10 @@ def tv_witnesses(truth: Truth, evidence: Evidence, alpha: float, rng: np.random.
         flipped = "all spins" if flip.cluster.all() else f"{np.count_nonzero(flip.cluster):,} spins"
         scores[f"flip of {flipped}"] = flip.scores(draws, flip_gaps(near, draws, flip.cluster))
         advance(1)
-        has_exact = (
-            truth.has("moments") and truth.has("draws") and truth.source("draws").gives("moments")
-        )  # certified draws cost more than they add here
-        level = alpha / (len(scores) + has_exact * len(statistics))
+        level = alpha / (len(scores) + (exact is not None) * len(statistics))
         found = [Witness(name, max(0.0, judging.mean_at_least(s + 1, level) - 1) / 2) for name, s in scores.items()]
-        if has_exact:
-            count = min(max(len(draws), EXACT_DRAWS[0]), EXACT_DRAWS[1])
-            exact = truth.source("draws").draws(count, rng, level / 4)
-            margin = hoeffding_margin(1, judging.count, level / 2) + hoeffding_margin(1, count, level / 4)
+        if exact is not None:
+            margin = hoeffding_margin(1, judging.count, level / 2) + hoeffding_margin(1, len(exact), level / 2)
             for name, statistic in statistics.items():
                 gap = _largest_gap(statistic(draws), statistic(exact))
                 found.append(Witness(f"{name}, against exact draws", max(0.0, gap - margin)))
