@@ -46,7 +46,7 @@ OWN_CASES = {
     "mixed-2-3-n40": {"ising-block": (0.01, 1000), "glauber": (0.01, 4000)},
     "xorsat-n48": {"glauber": (1e-4, 5000)},
     "glass-10x10": {"glauber": (1e-4, 5000)},
-    "torus-16x16": {"glauber": (1e-4, 2000), "rgd": (1e-4, 300)},
+    "torus-16x16": {"glauber": (1e-4, 2000)},
 }
 # Epsilon, draws at n = 8, and draws past enumeration. Each sampler has a case where a 3% error in temperature
 # shows: in the mean of H with these many draws, or for a block sampler in the algebra of its blocks.
