@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import logsumexp
+from scipy.special import bdtr, bdtrc, logsumexp
 
 from sampler.model import Floats
 
+ROUNDING = 1e-12  # added to every tolerance: the reference's own probabilities are floating point
 STAKES = np.array([0.995, 0.9, 0.7, *2.0 ** -np.arange(1, 9)])  # shares of its wealth that a bet can lose
 LEVELS = 2048
 
@@ -17,7 +18,7 @@ def hoeffding_margin(spread: float, count: float, alpha: float) -> float:
     return spread * math.sqrt(-math.log(alpha) / (2 * count))
 
 
-def empirical_margin(variance: float, spread: float, count: int, alpha: float) -> float:
+def empirical_margin(variance: float, spread: float, count: float, alpha: float) -> float:
     """The same from the sample variance: Maurer and Pontil's empirical Bernstein inequality."""
     if count < 2:
         return math.inf
@@ -25,26 +26,23 @@ def empirical_margin(variance: float, spread: float, count: int, alpha: float) -
     return math.sqrt(2 * variance * level / count) + 7 * spread * level / (3 * (count - 1))
 
 
-def mean_margin(values: Floats, spread: float, alpha: float) -> float:
+def mean_margin(variance: float, spread: float, count: float, alpha: float) -> float:
     """The better of the two, at half of alpha each, for values in a known interval of length `spread`."""
-    variance = float(values.var(ddof=1)) if len(values) > 1 else 0.0
-    return min(
-        hoeffding_margin(spread, len(values), alpha / 2), empirical_margin(variance, spread, len(values), alpha / 2)
-    )
+    return min(hoeffding_margin(spread, count, alpha / 2), empirical_margin(variance, spread, count, alpha / 2))
 
 
-def mean_tail(excess: ArrayLike, variance: ArrayLike, spread: float, count: int) -> Floats:
+def mean_tail(excess: ArrayLike, variance: ArrayLike, spread: float, count: float) -> Floats:
     """The alpha at which `mean_margin` equals `excess`: a one-sided p-value."""
     excess = np.maximum(excess, 0) / spread
     tail = np.exp(-2 * count * excess**2)
-    if count > 1:
+    if count >= 2:
         linear, square = np.sqrt(2 * np.maximum(variance, 0) / count) / spread, 7 / (3 * (count - 1))
         level = ((np.sqrt(linear**2 + 4 * square * excess) - linear) / (2 * square)) ** 2
         tail = np.minimum(tail, 2 * np.exp(-level))
     return np.asarray(np.minimum(1.0, 2 * tail))
 
 
-def bernstein_tail(excess: float, variance: float, spread: float, count: int) -> float:
+def bernstein_tail(excess: float, variance: float, spread: float, count: float) -> float:
     """A one-sided p-value from a known bound on the variance: Bernstein's inequality."""
     if excess <= 0:
         return 1.0
@@ -52,7 +50,7 @@ def bernstein_tail(excess: float, variance: float, spread: float, count: int) ->
     return math.exp(-count * excess * (excess / scale)) if scale > 0 else 0.0
 
 
-def bernstein_margin(variance: float, spread: float, count: int, alpha: float) -> float:
+def bernstein_margin(variance: float, spread: float, count: float, alpha: float) -> float:
     """The excess at which `bernstein_tail` equals alpha."""
     level = -math.log(alpha) / count
     return spread * level / 3 + math.sqrt((spread * level / 3) ** 2 + 2 * variance * level)
@@ -87,3 +85,15 @@ def martingale_tail(total: ArrayLike, variance: ArrayLike, count: int) -> Floats
     gains = np.multiply.outer(total, rates) - np.multiply.outer(variance, np.expm1(rates) - rates)
     evidence = logsumexp(gains, axis=-1) - math.log(len(rates))
     return np.asarray(np.minimum(1.0, 2 * np.exp(-np.maximum(0.0, evidence))))
+
+
+def binomial_tails(hits: ArrayLike, count: int, chance: ArrayLike, tolerance: ArrayLike) -> Floats:
+    """Exact two-sided p-values, for a chance of success within `tolerance` of `chance`.
+
+    A fraction of a hit is rounded towards the mean.
+    """
+    slack = np.add(tolerance, ROUNDING)
+    fewer, more = np.floor(np.add(hits, 1e-9)).astype(np.int64), np.ceil(np.subtract(hits, 1e-9)).astype(np.int64)
+    too_many = bdtrc(np.minimum(fewer, count) - 1, count, np.clip(np.add(chance, slack), 0, 1))
+    too_few = bdtr(np.clip(more, 0, count), count, np.clip(np.subtract(chance, slack), 0, 1))
+    return np.asarray(np.minimum(1.0, 2 * np.minimum(too_many, too_few)))

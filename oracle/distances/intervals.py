@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import entr, gammaln, xlog1py
 
-from oracle.cube import Indices, dimension, empirical_law, indices_of, orders_of, spins_of, walsh_transform
-from oracle.distances.concentration import empirical_margin, hoeffding_margin, mean_margin
+from oracle.cube import dimension, indices_of, orders_of, spins_of, walsh_transform
+from oracle.distances.concentration import hoeffding_margin, mean_margin
+from oracle.distances.evidence import Evidence
 from oracle.distances.exact import as_law, normalized_w2, total_variation, transport
 from sampler.model import Floats, Seed
 
@@ -27,26 +28,26 @@ class Interval:
 
 
 def tv_interval(law: ArrayLike, draws: ArrayLike, alpha: float, rng: Seed = None) -> Interval:
-    law = as_law(law)
-    states = _states(law, draws, alpha)
-    plug_in = total_variation(empirical_law(states, dimension(law)), law)
-    upper = plug_in + hoeffding_margin(1, len(states), alpha / 2)
-    by_witness = _witness_bound(law, states, lambda gap: (gap > 0).astype(np.float64), alpha / 4, rng)
-    by_excess = plug_in - tv_noise_floor(law, len(states)) - hoeffding_margin(1, len(states), alpha / 4)
-    upper = min(1.0, upper)
-    return Interval(min(upper, max(0.0, by_witness, by_excess)), upper, plug_in)
+    return tv_bounds(*_checked(law, draws, alpha), alpha, np.random.default_rng(rng))
 
 
 def w2_interval(law: ArrayLike, draws: ArrayLike, alpha: float, rng: Seed = None) -> Interval:
-    law = as_law(law)
-    states, n = _states(law, draws, alpha), dimension(law)
-    histogram = empirical_law(states, n)
+    return w2_bounds(*_checked(law, draws, alpha), alpha, np.random.default_rng(rng))
+
+
+def tv_bounds(law: Floats, evidence: Evidence, alpha: float, rng: np.random.Generator) -> Interval:
+    count, plug_in = evidence.count, total_variation(_histogram(evidence), law)
+    upper = min(1.0, plug_in + hoeffding_margin(1, count, alpha / 2))
+    by_witness = _witness_bound(law, evidence, lambda gap: (gap > 0).astype(np.float64), alpha / 4, rng)
+    by_excess = plug_in - tv_noise_floor(law, max(1, int(count))) - hoeffding_margin(1, count, alpha / 4)
+    return Interval(min(upper, max(0.0, by_witness, by_excess)), upper, plug_in)
+
+
+def w2_bounds(law: Floats, evidence: Evidence, alpha: float, rng: np.random.Generator) -> Interval:
+    count, n, histogram = evidence.count, dimension(law), _histogram(evidence)
     plug_in = transport(histogram - law).cost
-    variance = _lipschitz_variance(histogram) * len(states) / max(1, len(states) - 1)
-    upper = plug_in + min(
-        hoeffding_margin(n, len(states), alpha / 4), empirical_margin(variance, n, len(states), alpha / 4)
-    )
-    lower = _witness_bound(law, states, lambda gap: transport(gap).potential, alpha / 2, rng)
+    upper = plug_in + mean_margin(_lipschitz_variance(histogram) * count / max(1, count - 1), n, count, alpha / 2)
+    lower = _witness_bound(law, evidence, lambda gap: transport(gap).potential, alpha / 2, rng)
     return Interval(*(normalized_w2(hamming, n) for hamming in (min(lower, upper), upper, plug_in)))
 
 
@@ -73,18 +74,21 @@ def denoised(difference: Floats, noise: float) -> Floats:
     return walsh_transform(correlations * kept[orders]) / len(difference)
 
 
+def _histogram(evidence: Evidence) -> Floats:
+    return evidence.shares(indices_of(evidence.spins), 2 ** evidence.spins.shape[1])
+
+
 def _witness_bound(
-    law: Floats, states: Indices, best_witness: Callable[[Floats], Floats], alpha: float, rng: Seed
+    law: Floats, evidence: Evidence, best_witness: Callable[[Floats], Floats], alpha: float, rng: np.random.Generator
 ) -> float:
     """Fit a witness f on half of the draws; on the other half, bound E f - E_law f from below."""
-    fitting, testing = np.array_split(np.random.default_rng(rng).permutation(states), 2)
-    if not len(testing):
+    fitting, judging = evidence.halves(rng)
+    if min(fitting.count, judging.count) < 1:
         return 0.0
-    difference = empirical_law(fitting, dimension(law)) - law
-    bounds = [0.0]
-    for witness in map(best_witness, (difference, denoised(difference, 1 / len(fitting)))):
-        values = witness[testing]
-        bounds.append(float(values.mean() - law @ witness) - mean_margin(values, float(np.ptp(witness)), alpha / 2))
+    difference, states, bounds = _histogram(fitting) - law, indices_of(judging.spins), [0.0]
+    for witness in map(best_witness, (difference, denoised(difference, 1 / fitting.count))):
+        margin = mean_margin(judging.variance(witness[states]), float(np.ptp(witness)), judging.count, alpha / 2)
+        bounds.append(float(judging.mean(witness[states]) - law @ witness) - margin)
     return max(bounds)
 
 
@@ -101,10 +105,10 @@ def _lipschitz_variance(law: Floats) -> float:
     return min(n * n / 4, n / 4 * float(((2 * divergence - np.log1p(-rates)) / rates).min()))
 
 
-def _states(law: Floats, given: ArrayLike, alpha: float) -> Indices:
-    draws = np.asarray(given)
+def _checked(table: ArrayLike, given: ArrayLike, alpha: float) -> tuple[Floats, Evidence]:
+    law, draws = as_law(table), np.asarray(given)
     if draws.ndim != 2 or draws.shape[1] != dimension(law) or not len(draws) or (np.abs(draws) != 1).any():
         raise ValueError(f"draws must be -1 or +1, of shape (draws, {dimension(law)}); got shape {draws.shape}")
     if not (math.isfinite(alpha) and 0 < alpha < 1):
         raise ValueError(f"alpha must be between 0 and 1; got {alpha}")
-    return indices_of(draws)
+    return law, Evidence(draws.astype(np.int8), np.zeros(len(draws)))

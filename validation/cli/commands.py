@@ -106,6 +106,14 @@ def audit(
     metric: Annotated[str, typer.Option(metavar="tv|w2", help="The distance.")] = "tv",
     epsilon: Epsilon = None,
     draws: Annotated[int | None, typer.Option(metavar="N", help="Draws to ask of a function.")] = None,
+    chains: Annotated[int | None, typer.Option(metavar="C", help="The draws are this many Markov chains.")] = None,
+    burn_in: Annotated[
+        int | None,
+        typer.Option(metavar="K", help="Steps to drop from each chain; for a kernel, the steps that you run."),
+    ] = None,
+    kernel: Annotated[
+        bool, typer.Option("--kernel", help="The function is one step: step(model, states, rng).")
+    ] = False,
     alpha: Alpha = 0.001,
     seed: Seed = 0,
     report: Report = None,
@@ -114,7 +122,17 @@ def audit(
 ) -> None:
     """Judge anyone's sampler, and name the likely cause of a failure."""
     given = {"source": source, "metric": metric, "epsilon": epsilon, "draws": draws, "alpha": alpha, "seed": seed}
-    _run(validation.audit, as_json, details, report, model=options.required(model), **given)
+    _run(
+        validation.audit,
+        as_json,
+        details,
+        report,
+        model=options.required(model),
+        chains=chains,
+        burn_in=burn_in,
+        kernel=kernel,
+        **given,
+    )
 
 
 @app.command()

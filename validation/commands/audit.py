@@ -13,14 +13,14 @@ from sampler.model import Model
 from sampler.runtime.limits import InputError
 from validation.formats.dimod_bridge import is_dimod_sampler, is_sample_set, run_dimod, sample_set_rows
 from validation.formats.draw_rows import Rows
-from validation.formats.draws import array_rows, draws_from, load_draws
+from validation.formats.draws import array_rows, draws_from, load_draws, named_rows
 from validation.formats.functions import UserSampler, load_function, names_function
 from validation.formats.labels import label_text
 from validation.instance import Instance, as_instance, summarize
 from validation.progress import Tracker, silent
 from validation.record import command_line
 from validation.verdicts.judge import DEFAULT_ALPHA, Claim, require_run
-from validation.verdicts.outside import judge_draws, judge_function
+from validation.verdicts.outside import Form, judge_draws, judge_function
 from validation.verdicts.results import CheckReport, interval
 from validation.verdicts.truth.known import Truth
 
@@ -35,15 +35,22 @@ def audit(
     options: Mapping[str, Any] | None = None,
     alpha: float = DEFAULT_ALPHA,
     seed: int = 0,
+    chains: int | None = None,
+    burn_in: int | None = None,
+    kernel: bool = False,
     track: Tracker = silent,
 ) -> CheckReport:
     """`source` is draws (a file's path, an array, a dimod SampleSet) or a sampler that is asked for `draws` of them.
 
     A sampler is "FILE.py:FUNCTION", a function of (model, draws, rng), or a dimod sampler, which gets `options`.
     With no `epsilon` the draws are held to be exact, and the best verdict is `consistent`.
+
+    Draws of shape (chains, draws, n), or flat ones with `chains`, are Markov chains, less `burn_in` steps. A mapping
+    may hold `draws` with their `log_prob`, `log_weights` or `weights`. With `kernel`, the function is one step,
+    `step(model, states, rng)`, and `burn_in` is the length of run to be vouched for.
     """
     instance, path = as_instance(model), os.fspath(source) if isinstance(source, str | os.PathLike) else None
-    truth, notes = Truth(instance.model, track), []
+    truth, notes, form = Truth(instance.model, track), [], Form(chains, burn_in, kernel)
     require_run(alpha, seed, draws)
     claim = Claim(path or getattr(source, "__name__", type(source).__name__), metric, epsilon)
     is_dimod = (
@@ -55,19 +62,29 @@ def audit(
     )
     if options and not is_dimod:
         raise InputError("options are for a dimod sampler")
-    if path and names_function(path):
-        result = judge_function(truth, load_function(path), claim, draws, alpha, seed)
-    elif is_dimod or callable(source):
-        function = partial(run_dimod, source, options or {}) if is_dimod else source
-        result = judge_function(truth, UserSampler(claim.sampler, function), claim, draws, alpha, seed)
+    if kernel and not (callable(source) or (path and names_function(path))):
+        raise InputError("--kernel needs a function step(model, states, rng), as FILE.py:FUNCTION")
+    if is_dimod:
+        result = judge_function(
+            truth,
+            UserSampler(claim.sampler, partial(run_dimod, source, options or {})),
+            claim,
+            draws,
+            alpha,
+            seed,
+            form=form,
+        )
+    elif callable(source) or (path and names_function(path)):
+        sampler = load_function(path) if path else UserSampler(claim.sampler, source)
+        result = judge_function(truth, replace(sampler, labels=instance.labels), claim, draws, alpha, seed, form=form)
     else:
         if draws is not None:
             raise InputError("a number of draws is for a function; draws that already exist are all used")
         n, labels = instance.model.n, instance.labels
         found = load_draws(path, n, labels) if path else draws_from(_rows(source), n, labels)
         notes = [f"Read {found.notes[0]}.", *(f"Note: {note}." for note in found.notes[1:])]
-        result = judge_draws(truth, found.spins, found.ordered, claim, alpha, seed)
-    given = {"metric": metric, "epsilon": epsilon, "draws": draws, "alpha": alpha, "seed": seed}
+        result = judge_draws(truth, found, claim, alpha, seed, form)
+    given = {"metric": metric, "epsilon": epsilon, "draws": draws, "alpha": alpha, "seed": seed, **vars(form)}
     return CheckReport(
         kind="audit",
         command=command_line("audit", (*instance.arguments, path), **given) if instance.arguments and path else None,
@@ -102,7 +119,11 @@ def _rows(source: Any) -> Rows:
     if is_sample_set(source):
         return sample_set_rows(source)
     try:
+        if isinstance(source, Mapping):
+            return named_rows({str(name): np.asarray(value) for name, value in source.items()}, "a mapping")
         rows = array_rows(np.asarray(source), "an array")
+    except InputError:
+        raise
     except ValueError as error:
         raise InputError(f"the draws are not an array: {error}") from error
     return replace(rows, columns=[label_text(name) for name in source.columns]) if hasattr(source, "columns") else rows

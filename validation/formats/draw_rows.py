@@ -1,7 +1,7 @@
 """Rows of draws as a file states them, and how they are found in a text table."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,17 @@ from validation.formats.labels import column_order, is_numbered
 from validation.formats.table import EMPTY, Table
 
 COUNT_NAMES = ("num_occurrences", "counts", "count", "occurrences")
+BESIDE_NAMES = ("log_prob", "log_weights", "weights", "rounds")
 OTHER_NAMES = ("", EMPTY, "index", "id", "sample", "unnamed: 0", "energy", "chain_break_fraction")
 BATCH = 2**16  # rows parsed at once, so that only they are ever held as floats
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """`place` names a row in a message. `aggregated` marks a format that never keeps the order of draws."""
+    """`place` names a row in a message. `aggregated` marks a format that never keeps the order of draws.
+
+    `beside` holds a number for each row under one of BESIDE_NAMES. With `chains`, the rows are that many runs in turn.
+    """
 
     format: str
     values: NDArray[Any]
@@ -27,6 +31,8 @@ class Rows:
     place: Callable[[int], str] = lambda row: f"row {row + 1}"
     aggregated: bool = False
     notes: tuple[str, ...] = ()
+    beside: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    chains: int | None = None
 
 
 def table_rows(table: Table, n: int, labels: Sequence[str] | None) -> Rows:
@@ -50,24 +56,30 @@ def table_rows(table: Table, n: int, labels: Sequence[str] | None) -> Rows:
     if names and len(names) != width:
         raise table.error(first, f"the row has {width} values, where the header has {len(names)}")
     kinds = [name.lower() if not labels or name not in labels else "spin" for name in names or ["spin"] * width]
-    spins = [column for column, kind in enumerate(kinds) if kind not in (*COUNT_NAMES, *OTHER_NAMES)]
+    spins = [column for column, kind in enumerate(kinds) if kind not in (*COUNT_NAMES, *BESIDE_NAMES, *OTHER_NAMES)]
     if names and len(spins) > n:  # columns of other things may stand beside those that name every site
         named = [column for column in spins if (names[column] in labels if labels else is_numbered([names[column]]))]
         spins = named if column_order([names[column] for column in named], labels, n) else spins
     counted = [column for column, kind in enumerate(kinds) if kind in COUNT_NAMES]
+    beside = {kind: column for column, kind in enumerate(kinds) if kind in BESIDE_NAMES}
     if len(counted) > 1:
         raise InputError("two columns hold counts")
     if names and (
-        unused := [names[k].replace(EMPTY, "") or "the index" for k in range(width) if k not in {*spins, *counted}]
+        unused := [
+            names[k].replace(EMPTY, "") or "the index"
+            for k in range(width)
+            if k not in {*spins, *counted, *beside.values()}
+        ]
     ):
         notes.append(f"these columns were not used: {', '.join(unused)}")
 
-    values, counts = [], []
+    values, counts, others = [], [], []
     for start in range(first, len(table.rows), BATCH):
         numbers = table.numbers([first, *range(start, min(start + BATCH, len(table.rows)))])[1:]
         batch = numbers[:, spins]
         values.append(batch.astype(np.int8) if np.isin(batch, (-1, 0, 1)).all() else batch)
         counts.append(numbers[:, counted].ravel())
+        others.append(numbers[:, list(beside.values())])
     return Rows(
         "a table",
         np.concatenate(values),
@@ -75,6 +87,7 @@ def table_rows(table: Table, n: int, labels: Sequence[str] | None) -> Rows:
         [names[column] for column in spins] if names else None,
         lambda row: f"line {table.lines[first + row]}",
         notes=tuple(notes),
+        beside=dict(zip(beside, np.concatenate(others).T, strict=True)),
     )
 
 

@@ -1,17 +1,18 @@
 """Draws in any of the forms that pspin reads, brought to spins in the model's order of sites."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.model import Spins
+from sampler.model import Floats, Spins
 from sampler.runtime.limits import InputError, require_memory
 from validation.formats.arrays import NPY_MAGIC, ZIP_MAGIC, read_npy, read_npz
-from validation.formats.draw_rows import COUNT_NAMES, Rows, bit_rows, table_rows
+from validation.formats.draw_rows import BESIDE_NAMES, COUNT_NAMES, Rows, bit_rows, table_rows
 from validation.formats.files import atomic_file, decode, json_object, reading, require_writable
 from validation.formats.labels import column_order, is_numbered, label_text
 from validation.formats.peer_models import well_formed
@@ -22,11 +23,22 @@ DRAW_NAMES = ("draws", "samples", "sample", "spins", "states", "x")
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """`ordered` is False for aggregated rows, whose order says nothing. `notes` tell how they were read."""
+    """`ordered` is False for aggregated rows, whose order says nothing. `notes` tell how they were read.
+
+    With `chains`, the rows are that many runs of one length, one after another. The rest is as the sampler stated it.
+    """
 
     spins: Spins
     ordered: bool
     notes: tuple[str, ...]
+    chains: int | None = None
+    log_prob: Floats | None = None
+    log_weights: Floats | None = None
+    rounds: int | None = None
+
+    def at(self, rows: NDArray[np.integer]) -> Self:
+        log_prob, log_weights = (None if each is None else each[rows] for each in (self.log_prob, self.log_weights))
+        return replace(self, spins=self.spins[rows], log_prob=log_prob, log_weights=log_weights)
 
 
 def load_draws(path: str | Path, n: int, labels: Sequence[str] | None = None) -> Draws:
@@ -35,7 +47,7 @@ def load_draws(path: str | Path, n: int, labels: Sequence[str] | None = None) ->
         if data.startswith(NPY_MAGIC):
             rows = array_rows(read_npy(data), ".npy")
         elif data.startswith(ZIP_MAGIC):
-            rows = _archive_rows(read_npz(data))
+            rows = named_rows(read_npz(data), ".npz")
         elif (text := decode(data)).lstrip().startswith("{"):
             rows = _json_rows(json_object(text), n)
         else:
@@ -63,6 +75,7 @@ def array_rows(array: NDArray[Any], format: str) -> Rows:
 
 
 def draws_from(rows: Rows, n: int, labels: Sequence[str] | None) -> Draws:
+    rows = _flattened(rows, n)
     values, notes = rows.values, list(rows.notes)
     if values.dtype.kind not in "biuf" or values.ndim != 2 or not values.size:
         raise InputError(f"draws must be numbers, of shape (draws, {n}); got {values.dtype} of shape {values.shape}")
@@ -85,18 +98,77 @@ def draws_from(rows: Rows, n: int, labels: Sequence[str] | None) -> Draws:
             )
         else:
             notes.append(f"the column names ({_some(rows.columns)}) name no sites, so their order was kept")
-    ordered = not rows.aggregated
-    if rows.counts is not None:
-        counts = _checked_counts(rows.counts, len(spins), rows.place)
-        require_memory(f"{counts.sum():.0f} draws of {n} spins", float(counts.sum()) * (n + 8))
-        spins, ordered = np.repeat(spins, counts.astype(np.int64), axis=0), ordered and bool((counts == 1).all())
+    found = Draws(np.ascontiguousarray(spins), not rows.aggregated, (), rows.chains, *_stated(rows))
+    if rows.counts is not None and ((counts := _checked_counts(rows.counts, len(spins), rows.place)) != 1).any():
+        require_memory(f"{counts.sum():.0f} draws of {n} spins", float(counts.sum()) * (n + 24))
+        found = replace(found.at(np.repeat(np.arange(len(spins)), counts.astype(np.int64))), ordered=False, chains=None)
     spelled = "0 (spin -1) and 1" if zero_one else "-1 and +1"
-    said = f"{len(spins):,} draws as {rows.format}, with values {spelled}, {matched}"
-    if not ordered:
+    said = f"{len(found.spins):,} draws as {rows.format}, with values {spelled}, {matched}"
+    said += f", and their {' and '.join(rows.beside)}" * bool(rows.beside)
+    if not found.ordered:
         notes.append(
             "the rows are aggregated, so dependence between successive draws cannot be tested and is assumed absent"
         )
-    return Draws(np.ascontiguousarray(spins), ordered, (said, *notes))
+    return replace(found, notes=(said, *notes))
+
+
+def named_rows(arrays: Mapping[str, NDArray[Any]], format: str) -> Rows:
+    """From an archive's arrays, or the mapping that a function returned."""
+    counts = next((name for name in COUNT_NAMES if name in arrays), None)
+    beside = {name: arrays[name] for name in BESIDE_NAMES if name in arrays}
+    tables = [name for name, array in arrays.items() if (array.ndim >= 2 or array.dtype.names) and name not in beside]
+    named = tables if len(tables) == 1 else [name for name in tables if name in DRAW_NAMES]
+    if len(named) != 1:
+        raise InputError(f"name the array of draws 'draws'; there are: {_some(list(arrays))}")
+    rows, unused = (
+        array_rows(arrays[named[0]], format),
+        [name for name in arrays if name not in (named[0], counts, *beside)],
+    )
+    notes = (f"these arrays were not used: {_some(unused)}",) * bool(unused)
+    return replace(rows, counts=arrays[counts] if counts else rows.counts, notes=notes, beside=beside)
+
+
+def _flattened(rows: Rows, n: int) -> Rows:
+    """The last axes are one draw, as an image may be. Two axes before them are chains and steps."""
+    shape = rows.values.shape
+    first = next((k for k in range(len(shape) - 1, 0, -1) if math.prod(shape[k:]) == n), None)
+    if len(shape) <= 2 or first is None:
+        return rows
+    leading = [size for size in shape[:first] if size != 1] if first > 2 else list(shape[:first])
+    if len(leading) > 2:
+        raise InputError(f"draws have shape (draws, {n}) or (chains, draws, {n}); got {shape}")
+    chains = leading[0] if len(leading) == 2 and leading[1] > 1 else None
+    counts = None if rows.counts is None else rows.counts.ravel()
+    return replace(rows, values=rows.values.reshape(-1, n), chains=chains, counts=counts)
+
+
+def _stated(rows: Rows) -> tuple[Floats | None, Floats | None, int | None]:
+    """log_prob, the log of the weights, and the most rounds."""
+    found: dict[str, Floats] = {}
+    for name, given in rows.beside.items():
+        if given.dtype.kind not in "iuf" or given.size not in (len(rows.values), 1 if name == "rounds" else -1):
+            raise InputError(
+                f"{name} must be one number for each of the {len(rows.values):,} draws; got {given.dtype} of "
+                f"shape {given.shape}"
+            )
+        values = found[name] = given.astype(np.float64).ravel()
+        allowed, wanted = {
+            "log_prob": (np.abs(values) < 1e100, "finite"),
+            "log_weights": (values < 1e100, "a number or -inf"),
+            "weights": ((values >= 0) & np.isfinite(values), "finite and not negative"),
+            "rounds": ((values >= 0) & (values < 2**53) & (np.floor(values) == values), "a count"),
+        }[name]
+        if not allowed.all():
+            raise InputError(
+                f"{rows.place(int(allowed.argmin()))}: {name} is {values[allowed.argmin()]:g}, and must be {wanted}"
+            )
+    if "weights" in found and "log_weights" in found:
+        raise InputError("give weights or log_weights, not both")
+    with np.errstate(divide="ignore"):
+        log_weights = np.log(found["weights"]) if "weights" in found else found.get("log_weights")
+    if log_weights is not None and not log_weights.max() > -1e100:
+        raise InputError("every weight is zero")
+    return found.get("log_prob"), log_weights, int(found["rounds"].max()) if "rounds" in found else None
 
 
 def _is_zero_one(values: NDArray[Any], place: Callable[[int], str]) -> bool:
@@ -126,17 +198,6 @@ def _checked_counts(counts: NDArray[Any], rows: int, place: Callable[[int], str]
     if not numbers.any():
         raise InputError("every count is zero")
     return numbers
-
-
-def _archive_rows(arrays: dict[str, NDArray[Any]]) -> Rows:
-    counts = next((name for name in COUNT_NAMES if name in arrays), None)
-    tables = [name for name, array in arrays.items() if array.ndim == 2 or array.dtype.names]
-    named = tables if len(tables) == 1 else [name for name in tables if name in DRAW_NAMES]
-    if len(named) != 1:
-        raise InputError(f"name the array of draws 'draws'; the archive holds: {_some(list(arrays))}")
-    rows, unused = array_rows(arrays[named[0]], ".npz"), [name for name in arrays if name not in (named[0], counts)]
-    notes = (f"these arrays were not used: {_some(unused)}",) * bool(unused)
-    return replace(rows, counts=arrays[counts] if counts else rows.counts, notes=notes)
 
 
 def _json_rows(document: dict[str, Any], n: int) -> Rows:

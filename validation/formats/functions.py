@@ -3,60 +3,94 @@
 import hashlib
 import sys
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.util import module_from_spec, spec_from_file_location
 from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sampler.model import Model, Spins
 from sampler.runtime.cost import Sample
 from sampler.runtime.limits import InputError
 from validation.formats.dimod_bridge import is_sample_set, sample_set_rows
-from validation.formats.draws import draws_from
+from validation.formats.draw_rows import BESIDE_NAMES, Rows
+from validation.formats.draws import Draws, draws_from
 
 
 @dataclass(frozen=True)
 class UserSampler:
+    """`labels` are the model's, for a function that returns a labelled SampleSet."""
+
     name: str
-    function: Callable[[Model, int, np.random.Generator], Any]
+    function: Callable[[Model, Any, np.random.Generator], Any]
+    labels: Sequence[str] | None = None
 
-    def run(self, model: Model, draws: int, rng: np.random.Generator) -> tuple[Spins, int | None]:
-        """Its draws, and its rounds if it returned (draws, rounds) or a `Sample`."""
+    def run(self, model: Model, draws: int, rng: np.random.Generator) -> Draws:
+        """It returns spins, (spins, rounds), a `Sample`, a SampleSet, or a mapping of `draws` and what goes with
+        them.
+        """
         with _blamed(f"the sampler {self.name}"):
-            result, rounds = self.function(model, draws, rng), None
+            result = self.function(model, draws, rng)
             if isinstance(result, Sample):
-                rounds, result = result.cost.rounds, result.draws
-            elif isinstance(result, tuple) and len(result) == 2 and np.ndim(result[1]) == 0:
-                result, rounds = result
-            if is_sample_set(result):
-                found = draws_from(sample_set_rows(result), model.n, None)
-                result = found.spins if found.ordered else rng.permutation(found.spins)
-        return self._checked(result, (draws, model.n)), self._checked_rounds(rounds)
-
-    def _checked(self, result: Any, shape: tuple[int, int]) -> Spins:
+                result = result.draws, result.cost.rounds
+            if isinstance(result, tuple) and len(result) == 2 and np.ndim(result[1]) == 0:
+                result = {"draws": result[0], "rounds": result[1]}
+        given = dict(result) if isinstance(result, Mapping) else {"draws": result}
+        if stray := [str(key) for key in given if key not in ("draws", *BESIDE_NAMES)] + ["no draws"] * (
+            "draws" not in given
+        ):
+            raise InputError(
+                f"the sampler {self.name} returned {stray[0]!r}; its keys may be draws, {', '.join(BESIDE_NAMES)}"
+            )
+        rounds = given.get("rounds")
+        if rounds is not None and np.ndim(rounds) == 0 and (not isinstance(rounds, Integral) or int(rounds) < 0):
+            raise InputError(f"the sampler {self.name} reported {rounds!r} rounds, which is not a count")
+        spins = given.pop("draws")
+        beside = {name: self._array(value) for name, value in given.items() if value is not None}
+        rows = (
+            sample_set_rows(spins)
+            if is_sample_set(spins)
+            else Rows("an array", self._spins(spins, (draws, model.n), True))
+        )
         try:
-            array = np.asarray(result)
+            found = draws_from(replace(rows, beside=beside), model.n, self.labels)
+        except InputError as error:
+            raise InputError(f"the sampler {self.name}: {error}") from error
+        if not found.chains and len(found.spins) != draws:
+            raise InputError(
+                f"the sampler {self.name} returned {len(found.spins):,} draws, not the {draws:,} asked for"
+            )
+        return found if found.ordered else replace(found.at(rng.permutation(draws)), ordered=True)
+
+    def step(self, model: Model, states: Spins, rng: np.random.Generator) -> Spins:
+        """As a kernel, it returns the next state of each chain."""
+        with _blamed(f"the kernel {self.name}"):
+            result = self.function(model, states, rng)
+        return self._spins(result, states.shape, False)
+
+    def _array(self, result: Any) -> NDArray[Any]:
+        try:
+            return np.asarray(result)
         except (ValueError, TypeError, RuntimeError) as error:
             raise InputError(f"the sampler {self.name} returned something that is not an array: {error}") from error
-        if array.shape != shape:
+
+    def _spins(self, result: Any, shape: tuple[int, ...], or_chains: bool) -> Spins:
+        array = self._array(result)
+        if array.shape != shape and not (or_chains and array.ndim == 3 and array.shape[2] == shape[1] and array.size):
             got = f"shape {array.shape}" if array.ndim else type(result).__name__
-            raise InputError(f"the sampler {self.name} returned {got}, not an array of shape (draws, n) = {shape}")
+            wanted = f"(draws, n) = {shape}, or (chains, steps, n)" if or_chains else f"(chains, n) = {shape}"
+            raise InputError(f"the sampler {self.name} returned {got}, not an array of shape {wanted}")
         if array.dtype.kind not in "iuf" or (np.abs(array) != 1).any():
             value = array[np.abs(array) != 1][0] if array.dtype.kind in "iuf" else f"values of type {array.dtype}"
             raise InputError(
                 f"the sampler {self.name} returned {value}; spins are -1 or +1 (for 0 and 1, return 2 * x - 1)"
             )
         return np.array(array, np.int8, order="C")
-
-    def _checked_rounds(self, rounds: object) -> int | None:
-        if rounds is not None and (not isinstance(rounds, Integral) or int(rounds) < 0):
-            raise InputError(f"the sampler {self.name} reported {rounds!r} rounds, which is not a count")
-        return None if rounds is None else int(rounds)
 
 
 def names_function(name: str) -> bool:

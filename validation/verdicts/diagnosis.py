@@ -5,14 +5,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft
 from scipy.optimize import quadratic_assignment
 
+from oracle.distances.evidence import Evidence
 from sampler.build import scaled
-from sampler.model import Floats, Model, Spins
-from validation.verdicts.battery.dependence import state_numbers
+from sampler.model import Model, Spins
 from validation.verdicts.battery.run import Null, run_tests
-from validation.verdicts.evidence import Evidence
 from validation.verdicts.results import Result, Temperature
 from validation.verdicts.truth.known import Truth
 
@@ -28,39 +26,35 @@ FACTORS = {
     ): "The inverse temperature is 1/sqrt(2) of the model's: was beta_2 used as the SK beta = sqrt(2) beta_2?",
 }
 PATIENCE = 1.0  # seconds, for the exact truth of each model that is tried
+UNKNOWN = "unknown; none of the usual mistakes fits these draws."
+FEWEST_EFFECTIVE = 100
 ANNEALED = 3.0  # times the model's inverse temperature
 FIT_LEVEL, FIT_TOLERANCE = 1e-4, 0.02
 MOST_SPINS = 2**22
 MATCHING_STARTS = 60
-FORGOTTEN = 0.01  # the autocorrelation that thinning should leave
 
 
-def diagnose(truth: Truth, draws: Spins, result: Result, rng: np.random.Generator) -> tuple[str, ...]:
+def diagnose(truth: Truth, evidence: Evidence, result: Result, rng: np.random.Generator) -> tuple[str, ...]:
     if result.verdict != "fail":
         return ()
-    states, values = state_numbers(draws), truth.energies_of(draws)
-    if len(draws) > 1 and not states.any():
+    draws, values = evidence.spins, evidence.energies
+    if len(draws) > 1 and not (draws != draws[0]).any():
         said = f"All {len(draws):,} draws are identical: is every read given the same seed?"
         best = truth.has("moments") and math.isclose(values[0], truth.reference.moments.highest_energy)
         return (said + " It is the most likely state, so they may also be annealed rather than sampled." * best,)
     rejected, causes = {test.name: test.detail for test in result.tests if test.rejected}, []
-    if "serial correlation" in rejected:
-        lag = thinning(draws, values)
-        causes.append(
-            f"Successive draws are correlated, as the output of a single chain is. Keep about one draw in {lag:,}, "
-            f"which leaves {len(draws) // lag:,} of these, or take the last state of many independent chains."
-        )
-    elif "repetition" in rejected:
-        causes.append(f"The run repeats itself ({rejected['repetition']}): do batches or workers share a seed?")
+    if seen := next(
+        (rejected[name] for name in ("copied chains", "repetition", "serial correlation") if name in rejected), None
+    ):
+        causes.append(f"The run repeats itself ({seen}): do batches, chains or workers share a seed?")
     else:
-        draws, tolerance = draws[:: -(-draws.size // MOST_SPINS)], min(FIT_TOLERANCE, result.tolerance)
-        if not _fits(truth, draws, tolerance, rng):
-            causes += [
-                cause
-                for cause, other, undone in _mistakes(truth, draws, result.temperature, rng)
-                if _fits(other, undone, tolerance, rng)
-            ]
-            causes = causes or list(_other_temperature(truth, draws, result.temperature, tolerance, rng))
+        some, tolerance = evidence.thinned(MOST_SPINS // truth.model.n + 1), min(FIT_TOLERANCE, result.tolerance)
+        if not _fits(truth, some, some.spins, tolerance, rng):
+            mistakes = _mistakes(truth, some.spins, result.temperature, rng)
+            causes += [cause for cause, other, undone in mistakes if _fits(other, some, undone, tolerance, rng)]
+            causes = causes or list(_other_temperature(truth, some, result.temperature, tolerance, rng))
+        if not causes and not evidence.ordered and evidence.worth is None:
+            causes += _counts_of_a_chain(truth, some, tolerance, rng)
         if not causes and "duplicates" in rejected:
             causes.append("Rare states are repeated: draws may have been copied, resampled, or made from one seed.")
     fit = result.temperature
@@ -71,17 +65,7 @@ def diagnose(truth: Truth, draws: Spins, result: Result, rng: np.random.Generato
         causes.insert(
             0, "The draws crowd the top of H: they look annealed rather than sampled. Hold the temperature fixed."
         )
-    return tuple(causes) or ("unknown; none of the usual mistakes fits these draws.",)
-
-
-def thinning(draws: Spins, values: Floats) -> int:
-    """An estimate of the lag by which the slowest of H and the first spins has forgotten its past."""
-    lags = []
-    for series in (values, *draws.T[:16].astype(np.float64)):
-        centred, size = series - series.mean(), fft.next_fast_len(2 * len(series), real=True)
-        covariance = fft.irfft(np.abs(fft.rfft(centred, size)) ** 2, size)[: len(series)]
-        lags.append(int(np.argmax(covariance <= covariance[0] / math.e)))
-    return max(2, math.ceil(max(lags) * -math.log(FORGOTTEN)))
+    return tuple(causes) or (UNKNOWN,)
 
 
 def _mistakes(
@@ -117,9 +101,13 @@ def _mistakes(
 
 
 def _other_temperature(
-    truth: Truth, draws: Spins, fit: Temperature | None, tolerance: float, rng: np.random.Generator
+    truth: Truth, evidence: Evidence, fit: Temperature | None, tolerance: float, rng: np.random.Generator
 ) -> Iterator[str]:
-    if fit and fit.factor is not None and _fits(_quick(scaled(truth.model, fit.factor)), draws, tolerance, rng):
+    if (
+        fit
+        and fit.factor is not None
+        and _fits(_quick(scaled(truth.model, fit.factor)), evidence, evidence.spins, tolerance, rng)
+    ):
         if abs(fit.factor) <= _half_width(fit):
             yield "The draws look like fair coins: does the sampler see the model at all, and run long enough?"
         else:
@@ -133,7 +121,10 @@ def _matched_columns(truth: Truth, draws: Spins, rng: np.random.Generator) -> li
     np.fill_diagonal(exact, moments.mean)
     np.fill_diagonal(seen, spins.mean(axis=0))
     options = {"maximize": True, "P0": "randomized", "rng": rng}
-    tries = [quadratic_assignment(exact, seen, options=options) for _ in range(MATCHING_STARTS)]  # type: ignore[call-overload]
+    tries = [
+        quadratic_assignment(exact, seen, options=options)  # type: ignore[call-overload]
+        for _ in range(MATCHING_STARTS)
+    ]
     return [int(column) for column in max(tries, key=lambda found: found.fun).col_ind]
 
 
@@ -141,9 +132,26 @@ def _quick(model: Model) -> Truth:
     return Truth(model, patience=PATIENCE)
 
 
-def _fits(truth: Truth, draws: Spins, tolerance: float, rng: np.random.Generator) -> bool:
-    null = Null(tolerance, tolerance * truth.model.n)
-    return not run_tests(truth, Evidence(draws, truth.energies_of(draws), False), null, (), FIT_LEVEL, rng).rejections
+def _counts_of_a_chain(truth: Truth, evidence: Evidence, tolerance: float, rng: np.random.Generator) -> Iterator[str]:
+    time = 2
+    while len(evidence.spins) >= FEWEST_EFFECTIVE * time:
+        if _fits(truth, replace(evidence, worth=1 / time), evidence.spins, tolerance, rng):
+            yield (
+                f"The counts of a right but correlated chain look like this: they fit if about {time:,} draws "
+                "are worth one. "
+                "So would a small error. Counts have lost their order; give the draws as they came, with --chains."
+            )
+            return
+        time *= 2
+
+
+def _fits(truth: Truth, evidence: Evidence, draws: Spins, tolerance: float, rng: np.random.Generator) -> bool:
+    """With `draws` in place of the evidence's own."""
+    undone, null = (
+        replace(evidence, spins=draws, energies=truth.energies_of(draws), ordered=False),
+        Null(tolerance, tolerance * truth.model.n),
+    )
+    return not run_tests(truth, undone, null, (), FIT_LEVEL, rng).rejections
 
 
 def _half_width(fit: Temperature) -> float:

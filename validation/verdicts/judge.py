@@ -7,6 +7,8 @@ from typing import Literal
 import numpy as np
 
 from oracle.certificates.budget import Certificate
+from oracle.distances.evidence import Evidence
+from oracle.distances.exact import normalized_w2
 from sampler.algorithm import Metric
 from sampler.model import Spins
 from sampler.runtime.limits import InputError, require_integer, require_positive
@@ -14,15 +16,15 @@ from validation.samplers import DIAMETER
 from validation.verdicts import wording
 from validation.verdicts.battery.run import Null, run_tests
 from validation.verdicts.bounds.distance import Distance, Ruler
-from validation.verdicts.evidence import Evidence
 from validation.verdicts.power import power_against_coins
-from validation.verdicts.results import Finding, Result, Verdict, estimate_of
+from validation.verdicts.results import Finding, Result, Verdict, estimate_over
 from validation.verdicts.temperature import effective_temperature, energy_histogram
 from validation.verdicts.truth.known import Truth
 
 DEFAULT_ALPHA = 0.001
+STATED = "log_prob being the law of the draws, which only the tests can belie"
 
-Basis = Literal["draws", "certificate", "none"]
+Basis = Literal["draws", "certificate", "log_prob", "none"]
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,15 @@ class Claim:
 
 
 @dataclass(frozen=True)
+class Stated:
+    """Bounds on TV that hold if the sampler's own log-probabilities are its law, to within `slack`."""
+
+    lower: float
+    upper: float
+    slack: float
+
+
+@dataclass(frozen=True)
 class Backing:
     """What is known of a sampler beyond its draws.
 
@@ -59,6 +70,7 @@ class Backing:
     tests: tuple[Finding, ...] = ()
     resolution: float = math.inf
     untied: str | None = None
+    stated: Stated | None = None
 
 
 UNBACKED = Backing()
@@ -66,7 +78,7 @@ UNBACKED = Backing()
 
 def judge(
     truth: Truth,
-    draws: Spins,
+    draws: Spins | Evidence,
     claim: Claim,
     alpha: float,
     rng: np.random.Generator,
@@ -76,41 +88,48 @@ def judge(
 ) -> Result:
     """Half of `alpha` goes to the interval, and half to the tests."""
     metric, epsilon, target = claim.metric, claim.epsilon, claim.epsilon or 0.0
-    evidence, null = Evidence(draws, truth.energies_of(draws), ordered), _null(truth, claim, backing.certificate)
+    evidence = draws if isinstance(draws, Evidence) else Evidence(draws, truth.energies_of(draws), ordered)
+    null, count = _null(truth, claim, backing), max(1, int(evidence.count))
     tested = run_tests(truth, evidence, null, backing.tests, alpha / 2, rng)
     tested = replace(tested, resolution=min(backing.resolution, tested.resolution))
-    ruler, coins, floor = Ruler(truth, metric, target, len(draws), alpha / 2), truth.coins(metric), None
-    if truth.has_distance(metric):
-        floor = truth.noise_floor(metric, len(draws), rng)
+    ruler, coins = Ruler(truth, metric, target, count, alpha / 2), truth.coins(metric)
+    floor = truth.noise_floor(metric, count, rng) if truth.has_distance(metric) else None
     distance = ruler.measure(evidence, rng) if tested.independent else Distance(0.0, DIAMETER[metric])
 
     reasons = wording.rejections(tested, backing.certificate is not None and null != claim.null(truth.model.n))
-    lower, upper, basis = _interval(distance, backing, reasons)
+    misstated = not tested.independent or any(test.name.startswith("log_prob") for test in tested.rejections)
+    misstated |= bool(backing.stated and backing.stated.lower <= null.tolerance)
+    lower, upper, basis = _interval(truth, metric, distance, backing, reasons, misstated)
+    upper_estimate = None
+    if evidence.estimated and upper < DIAMETER[metric]:
+        upper_estimate, upper = upper, DIAMETER[metric]
     trivial = truth.coins_at_most(metric) <= max(target, 1e-6 * (metric == "w2"), 1e-12)
 
     def fails(other: Evidence) -> bool:
+        other = replace(other, worth=evidence.worth and 1.0)
         if run_tests(truth, other, null, backing.tests, alpha / 2, rng).rejections:
             return True
         return not truth.has("transport") and ruler.measure(other, rng).lower > target
 
     verdict: Verdict = "inconclusive"
+    met = epsilon is not None and upper <= epsilon
     if reasons or lower > target:
         verdict = "fail"
         too_far = wording.too_far(lower, epsilon, distance)
         reasons = reasons + too_far if epsilon is None else too_far + reasons
-    elif epsilon is not None and upper <= epsilon:
+    elif met and (basis != "log_prob" or distance.upper <= target):
         verdict = "pass"
-        reasons += wording.by_certificate(tested, distance, epsilon)
-    elif epsilon is not None and distance.from_table and truth.has("transport"):
+        reasons += wording.by_certificate(tested, distance, target)
+    elif not met and epsilon and distance.from_table and truth.has("transport") and not evidence.estimated:
         reasons.append(
-            wording.more_draws(truth, metric, epsilon, distance, len(draws), alpha, backing.certificate, backing.untied)
+            wording.more_draws(truth, metric, epsilon, distance, count, alpha, backing.certificate, backing.untied)
         )
-    elif distance.doubt:
+    elif not met and distance.doubt:
         reasons.append(distance.doubt)
-    else:
-        power = power_against_coins(truth, len(draws), trivial, fails, rng)
-        verdict = "consistent" if power.enough else "inconclusive"
-        reasons += wording.blind_spots(truth, tested, null, distance, power)
+    else:  # a stated log-probability too counts only if the tests of the draws could have belied it
+        power = power_against_coins(truth, count, trivial, fails, rng)
+        verdict = ("pass" if met else "consistent") if power.enough else "inconclusive"
+        reasons += wording.blind_spots(truth, tested, null, distance, power, evidence.worth is not None)
     if epsilon is not None and trivial:
         reasons.append("Fair coins meet this target too, so meeting it says little.")
     return Result(
@@ -120,10 +139,11 @@ def judge(
         lower=lower,
         upper=upper,
         verdict=verdict,
-        draws=len(draws),
+        draws=len(evidence.spins),
         basis=basis,
         reasons=tuple(reasons),
-        rests_on=distance.rests_on,
+        rests_on=(*filter(None, [evidence.estimated]), *[STATED] * (basis == "log_prob"), *distance.rests_on),
+        upper_estimate=upper_estimate,
         truth=truth.source("moments").name if truth.has("moments") else None,
         from_draws=distance.from_table,
         witnesses=distance.witnesses,
@@ -133,11 +153,11 @@ def judge(
         tolerance=null.tolerance,
         tests=tested.tests,
         independent=tested.independent,
-        temperature=effective_temperature(truth, draws, evidence.energies, alpha),
+        temperature=effective_temperature(truth, evidence, alpha),
         temperature_resolution=tested.resolution if tested.resolution < 1 else None,
-        mean_hamiltonian=estimate_of(evidence.energies + truth.model.offset) if len(draws) > 1 else None,
+        mean_hamiltonian=estimate_over(evidence, evidence.energies + truth.model.offset),
         energy_deficit=tested.energy_deficit,
-        energy_histogram=energy_histogram(truth, evidence.energies),
+        energy_histogram=energy_histogram(truth, evidence),
     )
 
 
@@ -150,9 +170,11 @@ def require_run(alpha: float, seed: int, draws: int | None) -> None:
         require_integer("the number of draws", draws, 1)
 
 
-def _null(truth: Truth, claim: Claim, certificate: Certificate | None) -> Null:
-    """A certificate that promises more than the target does is held to its promise."""
-    n, null = truth.model.n, claim.null(truth.model.n)
+def _null(truth: Truth, claim: Claim, backing: Backing) -> Null:
+    """A certificate or a log-probability that promises more than the target does is held to its promise."""
+    n, null, certificate, stated = truth.model.n, claim.null(truth.model.n), backing.certificate, backing.stated
+    if stated and (promised := stated.upper + stated.slack) < null.tolerance:
+        return Null(promised, n * promised)
     if certificate is None or certificate.slack > null.tolerance:
         return null
     if certificate.law is None:
@@ -161,12 +183,22 @@ def _null(truth: Truth, claim: Claim, certificate: Certificate | None) -> Null:
     return Null(certificate.slack, n * certificate.slack, predicted)
 
 
-def _interval(distance: Distance, backing: Backing, reasons: list[str]) -> tuple[float, float, Basis]:
-    """The draws' interval, narrowed by a certificate that nothing contradicts. A contradiction joins `reasons`."""
-    lower, upper, certificate = distance.lower, distance.upper, backing.certificate
-    if certificate and not reasons:
-        if certificate.upper < lower or upper < certificate.lower:
-            reasons.append("The draws' interval misses the certified one: the code does not run the algorithm.")
-        elif not backing.untied and (certificate.upper < upper or certificate.lower > lower):
-            return max(lower, certificate.lower), min(upper, certificate.upper), "certificate"
+def _interval(
+    truth: Truth, metric: Metric, distance: Distance, backing: Backing, reasons: list[str], misstated: bool
+) -> tuple[float, float, Basis]:
+    """The draws' interval, narrowed by other bounds that nothing contradicts. A contradiction joins `reasons`."""
+    lower, upper, n = distance.lower, distance.upper, truth.model.n
+    other: tuple[float, float, Basis] | None = None
+    if certificate := backing.certificate:
+        other = certificate.lower, certificate.upper, "certificate"
+    elif (stated := backing.stated) and metric == "tv":
+        other = stated.lower, stated.upper, "log_prob"
+    elif stated:  # laws that differ do so in one site at least, and in all at most
+        other = normalized_w2(stated.lower, n), normalized_w2(n * stated.upper, n), "log_prob"
+    # That the draws miss the target belies no log-probability, whose interval may well say the same.
+    if other and (not reasons or (other[2] == "log_prob" and not misstated)):
+        if other[1] < lower or upper < other[0]:
+            reasons.append(wording.CONTRADICTIONS[other[2]])
+        elif not backing.untied and (other[1] < upper or other[0] > lower):
+            return max(lower, other[0]), min(upper, other[1]), other[2]
     return lower, upper, "draws" if distance.from_table or distance.witnesses else "none"

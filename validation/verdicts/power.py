@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from oracle.distances.evidence import Evidence
 from sampler.product import signs
-from validation.verdicts.evidence import Evidence
 from validation.verdicts.truth.known import Truth
 
 # Coins must fail every one of these runs, each with half of the draws. So coins that slip through the real checks

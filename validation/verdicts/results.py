@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from oracle.certificates.budget import Term
+from oracle.distances.evidence import Evidence
 from oracle.distances.intervals import Interval
 from sampler.algorithm import Metric
 from sampler.model import Floats
@@ -140,6 +141,78 @@ class EnergyHistogram:
     exact: tuple[float, ...] | None
 
 
+@dataclass(frozen=True)
+class Series:
+    """Of one number along the chains. `r_hat` is None where chains differ and none of them moves."""
+
+    name: str
+    correlation_time: float
+    effective_sample_size: float
+    r_hat: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Chains:
+    """Estimates, each the worst over the series that were watched. `series` has H and the slowest others.
+
+    `traces` hold H at every `trace_stride`-th step of the first chains.
+    """
+
+    count: int
+    steps: int
+    correlation_time: float
+    effective_sample_size: float
+    r_hat: float | None
+    series: tuple[Series, ...]
+    trace_stride: int
+    traces: tuple[tuple[float, ...], ...]
+
+
+@dataclass(frozen=True)
+class Weights:
+    """Kish's effective sample size, and the share of the total that the largest weight holds."""
+
+    effective_sample_size: float
+    largest_share: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class LogProbabilities:
+    """Estimates: KL(q || p); that over n, the error of the free energy for each site; and log Z by importance sampling.
+
+    The first two need the exact `log_z`.
+    """
+
+    kl: Estimate | None
+    free_energy_error: Estimate | None
+    effective_sample_size: float
+    log_z_estimate: float
+    log_z: float | None
+
+
+@dataclass(frozen=True)
+class KernelPoint:
+    """Chains from one start after some steps: a lower bound on their distance, and their histogram's, if there is
+    one.
+    """
+
+    start: str
+    steps: int
+    lower: float
+    plug_in: float | None
+    mean_hamiltonian: float
+    rejected: bool
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """`outcome` is mixes, wrong, never moves, cannot reach, too short or not mixed. `steps_needed` is an estimate."""
+
+    outcome: str
+    steps_needed: int | None
+    points: tuple[KernelPoint, ...]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Result(Shown):
     """The distance lies in [lower, upper]; `basis` says what shows that. With no basis it is the whole range.
@@ -160,7 +233,7 @@ class Result(Shown):
     upper: float
     verdict: Verdict
     draws: int
-    basis: Literal["draws", "certificate", "none"]
+    basis: Literal["draws", "certificate", "log_prob", "none"]
     reasons: tuple[str, ...]
     from_draws: Interval | None
     coins: float | None
@@ -186,6 +259,10 @@ class Result(Shown):
     witnesses: tuple[Witness, ...] = ()
     upper_estimate: float | None = None
     truth: str | None = None
+    chains: Chains | None = None
+    weights: Weights | None = None
+    log_prob: LogProbabilities | None = None
+    kernel: Kernel | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -206,6 +283,12 @@ class CheckReport(Record):
 
 def estimate_of(values: Floats) -> Estimate:
     return Estimate(float(values.mean()), float(values.std(ddof=1)) / math.sqrt(len(values)))
+
+
+def estimate_over(evidence: Evidence, values: Floats) -> Estimate | None:
+    if evidence.count < 2:
+        return None
+    return Estimate(float(evidence.mean(values)), math.sqrt(evidence.variance(values) / evidence.count))
 
 
 def worst(verdicts: Iterable[Verdict]) -> Verdict:

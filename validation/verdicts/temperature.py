@@ -7,7 +7,8 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtri, softmax
 
-from sampler.model import Floats, Spins
+from oracle.distances.evidence import Evidence
+from sampler.model import Floats
 from validation.verdicts.results import EnergyHistogram, Temperature
 from validation.verdicts.truth.known import Truth
 
@@ -17,19 +18,20 @@ MOST_SPINS = 2**22
 BINS = 30
 
 
-def effective_temperature(truth: Truth, draws: Spins, values: Floats, alpha: float) -> Temperature | None:
+def effective_temperature(truth: Truth, evidence: Evidence, alpha: float) -> Temperature | None:
     """None where H is constant, or there is one draw."""
     quantile = -float(ndtri(alpha / 2))
-    if len(draws) < 2 or not (truth.model.field.any() or any(t.values.any() for t in truth.model.terms)):
+    if evidence.count < 2 or not (truth.model.field.any() or any(t.values.any() for t in truth.model.terms)):
         return None
     return (
-        _by_mean_energy(truth.energies, values, quantile)
+        _by_mean_energy(truth.energies, evidence, quantile)
         if truth.has("law")
-        else _by_local_fields(truth, draws, quantile)
+        else _by_local_fields(truth, evidence, quantile)
     )
 
 
-def energy_histogram(truth: Truth, values: Floats) -> EnergyHistogram:
+def energy_histogram(truth: Truth, evidence: Evidence) -> EnergyHistogram:
+    values = evidence.energies
     low, high = float(values.min()), float(values.max())
     if truth.has("moments"):
         moments = truth.reference.moments
@@ -38,20 +40,23 @@ def energy_histogram(truth: Truth, values: Floats) -> EnergyHistogram:
         high = max(high, min(moments.highest_energy, moments.mean_energy + reach))
     margin = 1e-6 * max(1e-3, abs(low), abs(high))
     edges = np.linspace(low - margin, high + margin, BINS + 1)
-    observed = np.histogram(values, edges)[0] / len(values)
+    observed = np.histogram(values, edges, weights=evidence.weights)[0] / len(values)
     exact = None
     if truth.has("law"):
         exact = tuple(np.histogram(truth.energies, BINS, (edges[0], edges[-1]), weights=truth.law)[0].tolist())
     return EnergyHistogram(tuple((edges + truth.model.offset).tolist()), tuple(observed.tolist()), exact)
 
 
-def _by_mean_energy(table: Floats, values: Floats, quantile: float) -> Temperature:
+def _by_mean_energy(table: Floats, evidence: Evidence, quantile: float) -> Temperature:
     """The factor b at which the exact mean of H equals the draws': the maximum-likelihood fit."""
     levels, log_counts = table, np.zeros(len(table))
     if len(table) > LEVELS:
         counts, sums = np.histogram(table, LEVELS)[0], np.histogram(table, LEVELS, weights=table)[0]
         levels, log_counts = sums[counts > 0] / counts[counts > 0], np.log(counts[counts > 0])
-    mean, margin = float(values.mean()), quantile * float(values.std(ddof=1)) / math.sqrt(len(values))
+    mean, margin = (
+        float(evidence.mean(evidence.energies)),
+        quantile * math.sqrt(evidence.variance(evidence.energies) / evidence.count),
+    )
 
     def factor_at(target: float) -> float | None:
         return _root(lambda factor: float(softmax(log_counts + factor * levels) @ levels) - target)
@@ -61,19 +66,19 @@ def _by_mean_energy(table: Floats, values: Floats, quantile: float) -> Temperatu
     return Temperature(factor_at(mean), factor_at(mean - margin), factor_at(mean + margin), "mean of H")
 
 
-def _by_local_fields(truth: Truth, draws: Spins, quantile: float) -> Temperature:
+def _by_local_fields(truth: Truth, evidence: Evidence, quantile: float) -> Temperature:
     """The pseudo-likelihood fit, with a sandwich standard error over the draws."""
-    draws = draws[:: -(-draws.size // max(MOST_SPINS, 4 * draws.shape[1]))]
-    fields = truth.neighbourhoods.local_fields(draws)
+    evidence = evidence.thinned(max(4, MOST_SPINS // truth.model.n))
+    draws, fields = evidence.spins, truth.neighbourhoods.local_fields(evidence.spins)
 
     def scores(factor: float) -> Floats:
         return np.asarray(np.einsum("ti,ti->t", np.tanh(factor * fields) - draws, fields))
 
-    factor = _root(lambda factor: float(scores(factor).sum()))
+    factor = _root(lambda factor: float(evidence.mean(scores(factor))))
     if factor is None:
         return Temperature(None, None, None, "pseudo-likelihood")
-    curvature = float((fields**2 * (1 - np.tanh(factor * fields) ** 2)).sum())
-    margin = quantile * math.sqrt(len(draws)) * float(scores(factor).std(ddof=1)) / max(curvature, 1e-100)
+    curvature = float(evidence.mean(fields**2 * (1 - np.tanh(factor * fields) ** 2)).sum())
+    margin = quantile * math.sqrt(evidence.variance(scores(factor)) / evidence.count) / max(curvature, 1e-100)
     return Temperature(factor, factor - margin, factor + margin, "pseudo-likelihood")
 
 

@@ -19,6 +19,12 @@ REMEDIES = {
 }
 
 
+CONTRADICTIONS = {
+    "certificate": "The draws' interval misses the certified one: the code does not run the algorithm.",
+    "log_prob": "The draws' own interval misses the one from log_prob, so that is not their law.",
+}
+
+
 def rejections(tested: Tested, held_to_certificate: bool) -> list[str]:
     reasons = [f"Rejected by the {test.name} test: {test.detail}." for test in tested.rejections]
     if not tested.independent:
@@ -43,11 +49,13 @@ def by_certificate(tested: Tested, distance: Distance, epsilon: float) -> list[s
     return [f"The bound is the algorithm's. The code's draws fit it{alone}; the tests {_would_catch(tested)}."]
 
 
-def blind_spots(truth: Truth, tested: Tested, null: Null, distance: Distance, power: Power) -> list[str]:
+def blind_spots(
+    truth: Truth, tested: Tested, null: Null, distance: Distance, power: Power, dependent: bool
+) -> list[str]:
     if not power.enough:
         remedy = "They might with far more draws, or a smaller target, as this one may be too wide to miss."
         if power.draws:
-            remedy = f"About {_rounded(power.draws)} draws would give them that power."
+            remedy = f"About {_rounded(power.draws)} {'effective ' * dependent}draws would give them that power."
         return [f"No test rejects, but they are not shown to fail even {power.tried}. {remedy}"]
     said = [f"No test rejects. They would have failed {power.tried}, and {_would_catch(tested)}."]
     if null.tolerance >= 0.5:

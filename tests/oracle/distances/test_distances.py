@@ -98,7 +98,7 @@ def test_the_tail_bounds_hold_exactly_for_coins(chance, count):
 
 def test_each_tail_inverts_its_margin():
     values = np.linspace(0, 0.2, 5000)
-    margin = concentration.mean_margin(values, 1, 0.01)
+    margin = concentration.mean_margin(values.var(ddof=1), 1, 5000, 0.01)
     assert concentration.mean_tail(margin, values.var(ddof=1), 1, 5000) == pytest.approx(0.01)
     assert concentration.bernstein_tail(concentration.bernstein_margin(2, 3, 50, 0.01), 2, 3, 50) == pytest.approx(0.01)
 

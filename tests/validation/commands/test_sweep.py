@@ -233,6 +233,30 @@ def test_lattices_and_graphs_are_axes(tmp_path, in_process):
     assert sweep(grid_in(tmp_path, text.replace("[0.1, 0.2]", "0.1\nscale = 2")), tmp_path / "out").reused == 4
 
 
+@pytest.mark.parametrize(
+    ("function", "keys", "column"),
+    [
+        (
+            "lambda m, draws, rng: k.exact_chains(m, 4, draws // 4, 4, rng).reshape(-1, m.n)",
+            "chains = 4\nburn_in = [0, 10]",
+            "effective_sample_size",
+        ),
+        ("lambda m, draws, rng: dict(zip(['draws', 'log_prob'], k.importance(m, m, draws, rng)))", "", "kl"),
+        (
+            "lambda m, draws, rng: dict(zip(['draws', 'log_prob', 'log_weights'], k.importance(m, scaled(m, "
+            "0.7), draws, rng)))",
+            "",
+            "rests_on",
+        ),
+        ("k.sweep", "kernel = true", "steps_needed"),
+    ],
+)
+def test_every_kind_of_output_is_judged_in_a_sweep(function, keys, column, tmp_path, in_process):
+    (tmp_path / "mine.py").write_text(f"from sampler.build import scaled\nimport tests.kernels as k\nf = {function}")
+    sweep(grid_in(tmp_path, f'n = 5\nsk_beta = 0.8\nsamplers = "mine.py:f"\ndraws = 4000\n{keys}'), tmp_path / "out")
+    assert {(row["verdict"], bool(row[column])) for row in table(tmp_path / "out")} == {("consistent", True)}
+
+
 def test_a_worker_with_other_code_refuses_the_cell(tmp_path):
     assert "another version" in worker.run_cell(read_cells(grid_in(tmp_path))[0], "other")[0].error
 

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import oracle
 from oracle.cube import draw_indices, spins_of
+from oracle.distances.evidence import Evidence
 from oracle.distances.potentials import learned_polynomials, tuned_potential
 from oracle.distances.witnesses import flip_gaps, learned_flip
 from oracle.laws.local import Neighbourhoods
@@ -18,7 +19,6 @@ from tests.support import DATA, FALSE_ALARM, MIXTURE, copies_of, cube, fits, mod
 from validation import audit, load_instance
 from validation.verdicts.bounds import reference
 from validation.verdicts.bounds.distance import Ruler
-from validation.verdicts.evidence import Evidence
 from validation.verdicts.truth.certified_draws import CertifiedDraws
 from validation.verdicts.truth.enumerated import Stream
 from validation.verdicts.truth.known import Truth

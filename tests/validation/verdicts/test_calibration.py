@@ -1,5 +1,7 @@
 """The harness's own error rates, on draws whose law is known. `--full` makes each study 1,000 runs or more."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 
@@ -7,12 +9,15 @@ import oracle
 from oracle.cube import draw_indices, spins_of
 from sampler import glauber_defaults, random_model, sample_glauber, sk_model
 from sampler.build import scaled
+from tests.kernels import exact_chains, importance
 from tests.support import MIXTURE, at_most, copies_of
 from validation.commands.check.run import prepare
+from validation.formats.draws import Draws
 from validation.progress import silent
 from validation.samplers import configure
 from validation.verdicts.bounds import reference
 from validation.verdicts.judge import Backing, Claim, judge
+from validation.verdicts.outside import judge_draws
 from validation.verdicts.power import Power
 from validation.verdicts.probes import planted
 from validation.verdicts.probes.certificates import certificate_for
@@ -155,3 +160,87 @@ def test_a_three_percent_temperature_error_is_caught_in_95_runs_of_100(factor, f
     )
     print(f"\ntemperature factor {factor}: missed {missed} of {runs} runs")
     assert missed <= (0.05 * runs if full else at_most(0.05, runs))
+
+
+CHAIN_MODELS = {
+    "fast": (random_model(8, {2: 0.3, 3: 0.1}, 0.1), 8),
+    "slow": (sk_model(8, 2.0, 0.05), 1),
+}  # and updates a draw
+
+
+def outside_verdict(truth, found, seed):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("validation.verdicts.judge.power_against_coins", lambda *_: Power(1, True))
+        return judge_draws(truth, found, Claim("outside", "tv", None), ALPHA, seed, brief=True).verdict
+
+
+def chain_verdicts(truth, model, chains, updates, lengths):
+    rng = np.random.default_rng(0)
+    runs = (exact_chains(model, chains, length // chains, updates, rng).reshape(-1, model.n) for length in lengths)
+    return Counter(outside_verdict(truth, Draws(spins, True, (), chains), seed) for seed, spins in enumerate(runs))
+
+
+@pytest.mark.parametrize("speed", CHAIN_MODELS)
+@pytest.mark.parametrize("chains", [1, 4, 64])
+def test_right_chains_too(chains, speed, full):
+    (model, updates), runs = CHAIN_MODELS[speed], 1000 if full else 12
+    found = chain_verdicts(Truth(model), model, chains, updates, [(640, 6400, 32_000)[run % 3] for run in range(runs)])
+    print(
+        f"\n{chains} {speed} chains: {found['fail']} false alarms and {found['inconclusive']} too short in {runs} runs"
+    )
+    assert found["fail"] <= at_most(ALPHA, runs)
+
+
+def weight_verdicts(truth, target, factor, counts):
+    rng = np.random.default_rng(0)
+    runs = (importance(target, scaled(truth.model, factor), count, rng) for count in counts)
+    return Counter(
+        outside_verdict(truth, Draws(x, True, (), log_weights=w), seed) for seed, (x, _, w) in enumerate(runs)
+    )
+
+
+@pytest.mark.parametrize("factor", [0.8, 0.0, 2.0])
+def test_right_weights_too(factor, full):
+    truth, runs = Truth(random_model(10, {2: 0.4, 3: 0.1}, 0.1)), 1000 if full else 15
+    found = weight_verdicts(truth, truth.model, factor, [(100, 1000, 10_000)[run % 3] for run in range(runs)])
+    print(
+        f"\nweights from exp({factor} H): {found['fail']} false alarms and {found['inconclusive']} too uneven "
+        f"in {runs} runs"
+    )
+    assert found["fail"] <= at_most(ALPHA, runs)
+
+
+def test_true_log_probabilities_too(full):
+    truth, rng, runs, alarms = Truth(REGIMES["warm"]), np.random.default_rng(0), 1000 if full else 20, 0
+    proposal = scaled(truth.model, 0.6)
+    distance = oracle.total_variation(oracle.probabilities(proposal), truth.law)
+    for seed, count in enumerate(counts(runs)):
+        draws, log_prob, _ = importance(truth.model, proposal, count, rng)
+        result = judge_draws(
+            truth, Draws(draws, True, (), log_prob=log_prob), Claim("q", "tv", distance), ALPHA, seed, brief=True
+        )
+        alarms += result.verdict == "fail" or not result.lower <= distance <= result.upper
+    print(f"\nlog-probabilities, at the target: {alarms} false alarms or misses in {runs} runs")
+    assert alarms <= at_most(ALPHA, runs)
+
+
+@pytest.mark.parametrize("kind", ["independent", 1, 4, 64, "weights"])
+def test_the_power_that_chains_and_weights_lose(kind, full):
+    """The least error in temperature, on a grid, that each of five runs of 32,000 draws catches."""
+    (model, updates), runs, rng = CHAIN_MODELS["fast"], [32_000] * (5 if full else 1), np.random.default_rng(0)
+    truth = Truth(model)
+
+    def caught(error):
+        wrong = scaled(model, 1 - error)
+        if kind == "independent":
+            return all(outside_verdict(truth, Draws(exact_sampler(wrong, k, rng), True, ()), 0) == "fail" for k in runs)
+        found = (
+            weight_verdicts(truth, wrong, 0.5, runs)
+            if kind == "weights"
+            else chain_verdicts(truth, wrong, kind, updates, runs)
+        )
+        return found["fail"] == len(runs)
+
+    least = next(error for error in (0.02 * 2 ** np.arange(0, 5, 0.25) if full else [0.3, 1]) if caught(error))
+    print(f"\n{kind}: a temperature error of {least:.1%} is caught")
+    assert least <= 0.3

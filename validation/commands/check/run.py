@@ -13,7 +13,7 @@ from validation.progress import Tracker, silent
 from validation.record import command_line
 from validation.samplers import Configured, Overrides, algorithm_named, configure, require_known, stream
 from validation.verdicts.judge import DEFAULT_ALPHA, Backing, Claim, judge, require_run
-from validation.verdicts.outside import judge_function
+from validation.verdicts.outside import PLAIN, Form, judge_function
 from validation.verdicts.probes.certified import certification
 from validation.verdicts.probes.error_sources import ErrorSources
 from validation.verdicts.probes.planted import Planting
@@ -100,10 +100,11 @@ def check_prepared(
     alpha: float,
     seed: int,
     brief: bool = False,
+    form: Form = PLAIN,
 ) -> Result:
     if isinstance(run, Configured):
         return check_one(truth, run, draws, alpha, seed, brief, estimates=True)
-    return judge_function(truth, *run, draws, alpha, seed, brief)
+    return judge_function(truth, *run, draws, alpha, seed, brief, form)
 
 
 def check_one(

@@ -22,11 +22,26 @@ from validation.formats.files import decode, reading
 from validation.formats.functions import function_file, names_function
 from validation.samplers import DIAMETER, algorithm_named, configure, require_known
 from validation.verdicts.judge import DEFAULT_ALPHA, require_run
+from validation.verdicts.outside import PLAIN, Form
 
 MOST_CELLS = 1_000_000
 ALPHA_CELLS = 1000  # alpha is divided by a fixed number, not by the grid's size, or a larger grid would void old cells
 
-KEYS = (*MODEL_KEYS, "scale", "samplers", "epsilon", "draws", "seed", "alpha", "alpha_cells", "tune", "set")
+KEYS = (
+    *MODEL_KEYS,
+    "scale",
+    "samplers",
+    "epsilon",
+    "draws",
+    "seed",
+    "alpha",
+    "alpha_cells",
+    "tune",
+    "chains",
+    "burn_in",
+    "kernel",
+    "set",
+)
 PARAMETERS = tuple(dict.fromkeys(name for algorithm in ALGORITHMS.values() for name in algorithm.parameter_names))
 
 
@@ -69,32 +84,33 @@ def _cells(settings: dict[str, Any], folder: Path) -> Iterator[Cell]:
     if not isinstance(tune := settings.get("tune", False), bool):
         raise InputError(f"tune must be true or false; got {tune!r}")
 
+    forms = [
+        Form(chains, burn_in, settings.get("kernel", False))
+        for chains, burn_in in itertools.product(*(axis(settings, key, [None]) for key in ("chains", "burn_in")))
+    ]
+    if forms != [PLAIN] and not any(map(names_function, samplers)):
+        raise InputError("chains, burn_in and kernel are for a sampler given as FILE.py:FUNCTION")
+
     count, models = models_in(settings, folder)
-    most = count * math.prod(map(len, (scales, samplers, epsilons, draws, *parameters.values())))
+    most = count * math.prod(map(len, (scales, samplers, epsilons, draws, forms, *parameters.values())))
     if most > MOST_CELLS:
         raise InputError(f"the grid has up to {most:,} cells, and the limit is {MOST_CELLS:,}")
     runs = [run for name in samplers for run in _runs(name, parameters, epsilons, folder)]
-    for (n, betas, graph, field, disorder_seed, instance), scale, run, many in itertools.product(
-        models, scales, runs, draws
+    for model, scale, (name, function, overrides, epsilon), many, form in itertools.product(
+        models, scales, runs, draws, forms
     ):
-        name, function, overrides, epsilon = run
-        many = _for_sampler(name, many)
         yield Cell(
-            n,
-            betas,
-            float(scale),
-            float(field),
-            disorder_seed,
-            instance,
-            name,
-            function,
-            overrides,
-            epsilon,
-            many,
-            alpha / shares,
-            seed,
-            tune,
-            graph,
+            **model._asdict(),
+            scale=float(scale),
+            sampler=name,
+            function=function,
+            overrides=overrides,
+            epsilon=epsilon,
+            draws=_for_sampler(name, many),
+            alpha=alpha / shares,
+            seed=seed,
+            tune=tune,
+            form=form if function else PLAIN,
         )
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from validation.record import Record
+from validation.verdicts.outside import PLAIN, Form
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,7 @@ class Cell:
     seed: int
     tune: bool = False
     graph: Graph | None = None
+    form: Form = PLAIN
 
     @property
     def mixture(self) -> dict[int, float]:
@@ -74,7 +76,7 @@ class Cell:
         overrides = {name: value if isinstance(value, str) else float(value) for name, value in self.overrides.items()}
         sampler = self.sampler.rpartition(":")[2]
         meaning = [model, sampler, overrides, self.epsilon, self.draws, self.alpha, self.seed, *["tuned"] * self.tune]
-        return json.dumps(meaning, sort_keys=True)
+        return json.dumps(meaning + [astuple(self.form)] * (self.form != PLAIN), sort_keys=True)
 
     def key(self, code: str) -> str:
         return hashlib.sha256(
@@ -107,6 +109,9 @@ class Found:
     tap_rms_error: float | None = None
     rests_on: str | None = None
     truth: str | None = None
+    effective_sample_size: float | None = None
+    kl: float | None = None
+    steps_needed: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

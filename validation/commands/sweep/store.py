@@ -54,6 +54,7 @@ def row_of(key: str, cell: Cell, found: Found) -> Row:
         "sampler": cell.sampler,
         "epsilon": cell.epsilon,
         "draws": cell.draws,
+        **{name: value for name in ("chains", "burn_in") if (value := getattr(cell.form, name)) is not None},
         **{f"set_{name}": value for name, value in cell.overrides.items()},
     }
     return Row(key=key, axes=axes, mixture=mixture, found=found)

@@ -85,10 +85,20 @@ def _judged(cell: Cell) -> Answer:
         seed = int(hashlib.sha256(cell.identity().encode()).hexdigest()[:15], 16)
         truth = Truth(model)
         result = check_prepared(
-            truth, prepare(name, truth, cell.epsilon, cell.overrides, cell.tune), cell.draws, cell.alpha, seed, True
+            truth,
+            prepare(name, truth, cell.epsilon, cell.overrides, cell.tune),
+            cell.draws,
+            cell.alpha,
+            seed,
+            True,
+            cell.form,
         )
     names = ("verdict", "metric", "epsilon", "draws", "lower", "upper", "basis", "coins", "noise_floor")
     values = {name: getattr(result, name) for name in (*names, "upper_estimate", "truth")}
+    counted = result.chains or result.weights or result.log_prob
+    values["effective_sample_size"] = counted.effective_sample_size if counted else None
+    values["kl"] = result.log_prob.kl.value if result.log_prob and result.log_prob.kl else None
+    values["steps_needed"] = result.kernel.steps_needed if result.kernel else None
     values["rests_on"] = "; ".join(result.rests_on) or None
     values["tap_rms_error"] = result.localization.tap_rms_error if result.localization else None
     values["plug_in"] = result.from_draws.plug_in if result.from_draws else None

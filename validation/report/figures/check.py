@@ -17,7 +17,7 @@ from validation.report.figures.plot import (
     new_axes,
     series,
 )
-from validation.verdicts.results import Certified, CheckReport, Localization, Planted, Result
+from validation.verdicts.results import Certified, Chains, CheckReport, Kernel, Localization, Planted, Result
 
 SMALLEST = 1e-14  # below it an exact distance is rounding error
 
@@ -39,6 +39,14 @@ def check_plots(report: CheckReport) -> Iterator[Plot]:
                 "Estimates on planted instances, with two standard errors. State evolution is the limit of large n."
             )
             yield Plot(f"paths-{index}", caption, _paths(result, result.planted))
+        if result.chains:
+            caption = (
+                f"H along the first {len(result.chains.traces)} of {result.chains.count:,} chains, after any burn-in."
+            )
+            yield Plot(f"traces-{index}", caption, _traces(result, result.chains))
+        if result.kernel:
+            caption = "Lower bounds from each start. A filled mark is one that the checks reject."
+            yield Plot(f"kernel-{index}", caption, _kernel(result, result.kernel))
     for index, result in enumerate(report.results, 1):
         known = "beside the exact law" if result.energy_histogram.exact else "with no exact law to compare at this n"
         yield Plot(f"energies-{index}", f"The energies of {result.draws:,} draws, {known}.", _energies(result))
@@ -120,6 +128,29 @@ def _paths(result: Result, planted: Planted) -> Figure:
     if predicted := [point.predicted for point in planted.path_errors if point.predicted is not None]:
         axes.plot(times, predicted, "--", color=GREEN, label="1 - q*(t)")
     add_legend(figure)
+    return figure
+
+
+def _traces(result: Result, chains: Chains) -> Figure:
+    figure, axes = new_axes(f"{result.sampler}: traces", "step", "H")
+    for index, trace in enumerate(chains.traces):
+        steps = range(0, chains.trace_stride * len(trace), chains.trace_stride)
+        axes.plot(steps, trace, color=series(index)["color"], linewidth=0.7, label=f"chain {index + 1}")
+    add_legend(figure)
+    return figure
+
+
+def _kernel(result: Result, kernel: Kernel) -> Figure:
+    figure, axes = new_axes(f"{result.sampler}: distance against steps", "steps", f"{result.metric.upper()}, at least")
+    for index, start in enumerate(dict.fromkeys(point.start for point in kernel.points)):
+        own = [point for point in kernel.points if point.start == start]
+        axes.semilogx(
+            [p.steps for p in own], [p.lower for p in own], markerfacecolor="white", label=start, **series(index)
+        )
+        axes.plot(
+            [p.steps for p in own if p.rejected], [p.lower for p in own if p.rejected], linestyle="", **series(index)
+        )
+    add_legend(figure, 4)
     return figure
 
 

@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
-from validation.report.views.parts import Section, Table, View, model_section, number, pairs
+from validation.report.views.kinds import kind_sections
+from validation.report.views.parts import Section, Table, View, model_section, number, pairs, with_error
 from validation.text import down, up
-from validation.verdicts.results import Certified, CheckReport, Estimate, Localization, Planted, Result, interval
+from validation.verdicts.results import Certified, CheckReport, Localization, Planted, Result, interval
 
 
 def check_view(report: CheckReport) -> View:
@@ -41,7 +42,12 @@ def _sentences(result: Result) -> list[str]:
     said += result.reasons
     if result.truth and not result.from_draws:
         said.append(f"The exact means come from {result.truth}.")
-    if result.upper_estimate is not None and not result.from_draws:
+    if result.upper_estimate is not None and not result.localization:
+        said.append(
+            f"If that holds, the distance is at most {up(result.upper_estimate)}; so this is an estimate, and "
+            "gives no pass."
+        )
+    elif result.upper_estimate is not None and not result.from_draws:
         said.append(
             f"By coupling with a finer path, the distance is at most about {result.upper_estimate:.2g} (estimate)."
         )
@@ -65,7 +71,7 @@ def _costs(result: Result) -> tuple[str, ...]:
 
 
 def _sections(result: Result) -> list[Section]:
-    name, sections = result.sampler, []
+    name, sections = result.sampler, kind_sections(result)
     if result.certificate:
         sections.append(Section(f"{name}: certified TV error", _certificate(result.certificate)))
     if result.witnesses:
@@ -108,7 +114,7 @@ def _localization(localization: Localization) -> list[str | Table]:
     if localization.tap_rms_error is not None:
         note += f" TAP misses the tilted mean by {localization.tap_rms_error:.2g} rms (estimate)."
     if localization.tap_errors:
-        errors = "; ".join(f"{_with_error(each.measured)} at t = {each.time:.2g}" for each in localization.tap_errors)
+        errors = "; ".join(f"{with_error(each.measured)} at t = {each.time:.2g}" for each in localization.tap_errors)
         note += f" Its mean squared error, by chains on the tilted model: {errors}."
     return [Table(("source", "at least", "at most", "kind", "remedy"), rows), note]
 
@@ -116,12 +122,12 @@ def _localization(localization: Localization) -> list[str | Table]:
 def _planted(planted: Planted) -> list[str | Table]:
     parts: list[str | Table] = [
         f"Over {planted.instances} instances the draws' H falls short of an exact draw's by "
-        f"{_with_error(planted.energy_deficit)}, out of {_with_error(planted.energy)} "
+        f"{with_error(planted.energy_deficit)}, out of {with_error(planted.energy)} "
         "(estimates, with standard errors)."
     ]
     if planted.path_errors:
         rows: list[tuple[str, ...]] = [
-            (number(point.time), _with_error(point.measured), number(point.predicted)) for point in planted.path_errors
+            (number(point.time), with_error(point.measured), number(point.predicted)) for point in planted.path_errors
         ]
         parts.append(Table(("time t", "mean squared error of TAP-AMP", "1 - q*(t)"), rows))
     return parts
@@ -145,9 +151,5 @@ def _tests(result: Result) -> list[str | Table]:
             if result.truth is None and not result.from_draws
             else "The mean of H falls short by"
         )
-        parts.append(f"{exactly} {_with_error(result.energy_deficit)} (estimate, with its standard error).")
+        parts.append(f"{exactly} {with_error(result.energy_deficit)} (estimate, with its standard error).")
     return parts
-
-
-def _with_error(estimate: Estimate) -> str:
-    return f"{estimate.value:.3g} +- {estimate.error:.2g}"

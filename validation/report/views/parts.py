@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from validation.instance import ModelSummary
+from validation.verdicts.results import Estimate
 
 
 @dataclass(frozen=True)
@@ -77,3 +78,7 @@ def model_section(model: ModelSummary) -> Section:
     if regime.sk:
         figures += f", SK beta = {regime.sk.beta:.4g}, gamma(A, beta) = {regime.sk.gamma:.3g}"
     return Section("Model", [*parts, " ".join([f"{figures}.", *regime.notes])])
+
+
+def with_error(estimate: Estimate) -> str:
+    return f"{estimate.value:.3g} +- {estimate.error:.2g}"

@@ -7,10 +7,12 @@ from numpy.typing import NDArray
 from scipy import fft
 from scipy.special import bdtrc
 
+from oracle.distances.autocorrelation import lagged_correlations
 from sampler.model import Floats, Spins
 from validation.verdicts.results import Finding
 
 SHORT_LAGS = (1, 2, 3, 4, 8, 16)
+SEARCHED_ROWS, SEARCHED_SITES = 2**14, 16
 RARITIES = (1e-4, 1e-2, 0.3)
 
 
@@ -33,7 +35,11 @@ def serial_test(draws: Spins, values: Floats) -> Finding:
     spins, energy = draws[:half] - draws[::-1][:half], values[:half] - values[::-1][:half]
     energy = energy / max(float(np.abs(energy).max(initial=0)), 1e-300)
     candidates = [(0.0, "there are too few draws to compare")]
-    for lag in (lag for lag in SHORT_LAGS if lag < half):
+    # Chains that are stored step by step show at one long lag. It is found on the first rows, and tried on the rest.
+    tried = [(lag, spins, energy) for lag in SHORT_LAGS] + [
+        (strongest_lag(spins[: half // 2]), spins[half // 2 :], energy[half // 2 :])
+    ]
+    for lag, spins, energy in (each for each in tried if each[0] < len(each[1])):
         overlaps = np.einsum("ti,ti->t", spins[:-lag], spins[lag:], dtype=np.int16 if n < 2**13 else np.int64)
         for what, products, scale in (
             ("spins", overlaps.astype(np.float64), 2.0 * np.abs(spins).sum()),
@@ -45,7 +51,16 @@ def serial_test(draws: Spins, values: Floats) -> Finding:
     evidence, detail = max(candidates, key=lambda candidate: candidate[0])
     if not evidence and half > 1:
         detail = "no correlation between near draws"
-    return Finding("serial correlation", min(1.0, 4 * len(SHORT_LAGS) * math.exp(-evidence)), detail)
+    return Finding("serial correlation", min(1.0, 4 * len(tried) * math.exp(-evidence)), detail)
+
+
+def strongest_lag(draws: Spins) -> int:
+    """The first lag at which the draws are about as alike as at any."""
+    if len(draws) < 4:
+        return 1
+    some = draws[:SEARCHED_ROWS, :: -(-draws.shape[1] // SEARCHED_SITES)]
+    correlations = lagged_correlations(some.astype(np.float64))[1 : len(some) // 2 + 1]
+    return 1 + int(np.argmax(correlations >= min(0.9 * correlations.max(), correlations.max())))
 
 
 def repetition_test(states: NDArray[np.int64], rng: np.random.Generator) -> Finding:

@@ -16,16 +16,21 @@ FEWEST_EFFECTIVE = 0.05, 20  # as a share of the draws, and as a count: with few
 MOST_DRAWS = 20_000
 
 
-def least_error(energies: Floats, shift: Callable[[Floats], float], needed: float) -> float | None:
-    """`shift(weights)` is how far the test's statistic moves. It must reach `needed` both hotter and colder."""
-    energies = energies - energies.mean()
+def least_error(
+    energies: Floats, given: Floats | None, shift: Callable[[Floats], float], needed: float
+) -> float | None:
+    """`shift(weights)` is how far the test's statistic moves. It must reach `needed` both hotter and colder.
+
+    `given` are weights that the draws have already.
+    """
+    energies, given = energies - energies.mean(), np.ones(1) if given is None else given
     fewest = max(FEWEST_EFFECTIVE[0] * energies.size, FEWEST_EFFECTIVE[1])
     for error in ERRORS:
         shifts = []
         for exponents in (error * energies, -error * energies):
             weights = np.exp(exponents - exponents.max())
-            weights /= weights.mean()
-            if weights.size < fewest * np.square(weights).mean():
+            weights /= max(1e-300, float(np.mean(given * weights)))
+            if weights.size < fewest * np.mean(given * np.square(np.minimum(weights, 1e100))):
                 return None
             shifts.append(shift(weights))
         if min(shifts) >= needed:

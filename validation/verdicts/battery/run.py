@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from oracle.cube import indices_of
+from oracle.distances.evidence import Evidence
 from oracle.laws.moments import Moments
 from sampler.model import Floats, Spins
 from validation.verdicts.battery import dependence, identities, known_law
-from validation.verdicts.evidence import Evidence
-from validation.verdicts.results import Estimate, Finding, estimate_of
+from validation.verdicts.results import Estimate, Finding, estimate_over
 from validation.verdicts.truth.known import Truth
 from validation.verdicts.truth.source import Reference
 
@@ -47,19 +47,20 @@ def run_tests(
 ) -> Tested:
     """`more` are tests run elsewhere, which share `alpha` equally with these."""
     draws, values, tolerance = evidence.spins, evidence.energies, null.tolerance + truth.rounding
-    states, sharp = dependence.state_numbers(draws), tolerance < 1
-    on_order = (
-        [dependence.serial_test(draws, values), dependence.repetition_test(states, rng)] if evidence.ordered else []
-    )
+    length, sharp, on_order = len(draws) // (evidence.chains or len(draws)), tolerance < 1, []
+    apart = slice(length - 1, None, length)  # the rows that should be independent: all, or the last of each chain
+    states = dependence.state_numbers(draws[apart])
+    if evidence.ordered and evidence.chains != 1:
+        on_order = [dependence.serial_test(draws[apart], values[apart]), dependence.repetition_test(states, rng)]
     on_law, residuals = list(more), None
     if truth.has("moments") and sharp:
         reference = null.reference or truth.reference
-        on_law.append(known_law.mean_energy_test(values, reference.moments, tolerance, truth.model.offset))
-        on_law.append(known_law.correlation_test(draws, reference, tolerance))
+        on_law.append(known_law.mean_energy_test(evidence, reference.moments, tolerance, truth.model.offset))
+        on_law.append(known_law.correlation_test(evidence, reference, tolerance))
         if reference.law is not None:
-            on_law.append(known_law.state_count_test(draws, reference.law, tolerance))
+            on_law.append(known_law.state_count_test(evidence, reference.law, tolerance))
     if not (sharp and truth.has("moments") and isinstance(truth.reference.moments, Moments)):  # not every pair is known
-        residuals = identities.residuals_of(truth, draws, rng)
+        residuals = identities.residuals_of(truth, evidence, rng)
         on_law.append(
             identities.summed_site_test(
                 residuals, truth.model, tolerance, null.hamming + truth.model.n * truth.rounding
@@ -69,7 +70,7 @@ def run_tests(
             on_law.append(identities.sweep_test(residuals, tolerance, rng))
             on_law.append(identities.site_test(residuals, tolerance))
             on_law.append(identities.pair_test(residuals, tolerance))
-    if sharp:
+    if sharp and evidence.worth is None:
         copies = dependence.duplicate_test(states, _log_chance(truth, draws, values, null), tolerance)
         (on_law if FEW_STATES * (states.max() + 1) <= len(draws) else on_order).append(copies)
 
@@ -77,11 +78,11 @@ def run_tests(
     tests = tuple(replace(test, level=level, rejected=test.p_value <= level) for test in (*on_law, *on_order))
     resolutions = [identities.sweep_resolution(residuals, tolerance, level)] if residuals and sharp else []
     if truth.has("moments") and sharp:
-        resolutions.append(known_law.temperature_resolution(values, reference.moments, tolerance, level))
+        resolutions.append(known_law.temperature_resolution(evidence, reference.moments, tolerance, level))
     deficits = (
         residuals.total_rise if residuals and not truth.has("moments") else truth.reference.moments.mean_energy - values
     )
-    deficit = estimate_of(deficits) if len(draws) > 1 else None
+    deficit = estimate_over(evidence, deficits)
     return Tested(
         tests, all(test.p_value > level for test in on_order), min(filter(None, resolutions), default=math.inf), deficit
     )

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from oracle.distances.evidence import Evidence
 from oracle.distances.exact import normalized_w2
-from oracle.distances.intervals import Interval, tv_interval, w2_interval
+from oracle.distances.intervals import Interval, tv_bounds, w2_bounds
 from sampler.algorithm import Metric
 from sampler.model import Spins
 from validation.samplers import DIAMETER
 from validation.verdicts.bounds.tv import exact_draws_for, tv_witnesses
 from validation.verdicts.bounds.w2 import Yardstick
-from validation.verdicts.evidence import Evidence
 from validation.verdicts.results import Witness
 from validation.verdicts.truth.known import Truth
 
@@ -45,9 +45,9 @@ class Ruler:
     def measure(self, evidence: Evidence, rng: np.random.Generator) -> Distance:
         truth, metric, n = self._truth, self._metric, self._truth.model.n
         if truth.has_distance(metric):
-            found = (tv_interval if metric == "tv" else w2_interval)(truth.law, evidence.spins, self._alpha, rng)
+            found = (tv_bounds if metric == "tv" else w2_bounds)(truth.law, evidence, self._alpha, rng)
             return Distance(self._less(found.lower), self._more(found.upper), found)
-        if len(evidence.spins) < FEWEST_DRAWS:
+        if evidence.count < FEWEST_DRAWS:
             return Distance(0.0, DIAMETER[metric])
         if self._by_tv and self._exact is None:
             self._exact = exact_draws_for(truth, self._draws, rng)

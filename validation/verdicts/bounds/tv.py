@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from oracle.distances.concentration import hoeffding_margin
+from oracle.distances.evidence import Evidence
 from oracle.distances.witnesses import flip_gaps, learned_flip, learned_statistics, sweep_scores
 from oracle.laws.local import sweep_seconds
 from sampler.model import Floats, Spins
-from validation.verdicts.evidence import Evidence
 from validation.verdicts.results import Witness
 from validation.verdicts.truth.known import Truth
 
@@ -37,7 +37,8 @@ def tv_witnesses(
     draws = judging.spins
     sweeps = max(1, min(MOST_SWEEPS, int(min(affordable, MOST_SWEPT_SPINS / n) / len(draws))))
     with truth.track("witnesses", 3) as advance:
-        statistics, flip = learned_statistics(near, fitting.spins), learned_flip(near, fitting.spins)
+        typical = fitting.typical(rng)
+        statistics, flip = learned_statistics(near, typical), learned_flip(near, typical)
         advance(1)
         scores = sweep_scores(near, statistics, draws, sweeps, rng)
         flipped = "all spins" if flip.cluster.all() else f"{np.count_nonzero(flip.cluster):,} spins"
@@ -46,16 +47,15 @@ def tv_witnesses(
         level = alpha / (len(scores) + (exact is not None) * len(statistics))
         found = [Witness(name, max(0.0, judging.mean_at_least(s + 1, level) - 1) / 2) for name, s in scores.items()]
         if exact is not None:
-            margin = hoeffding_margin(1, judging.count, level / 2) + hoeffding_margin(1, len(exact), level / 2)
+            margin = judging.uniform_margin(level / 2) + hoeffding_margin(1, len(exact), level / 2)
             for name, statistic in statistics.items():
-                gap = _largest_gap(statistic(draws), statistic(exact))
+                gap = _largest_gap(statistic(draws), judging.weights, statistic(exact))
                 found.append(Witness(f"{name}, against exact draws", max(0.0, gap - margin)))
     return found
 
 
-def _largest_gap(values: Floats, exact: Floats) -> float:
-    """The most by which `values` pass a level more often. Massart's inequality covers all the levels at once."""
-    levels, tie = np.sort(values), 1e-9 * max(math.ulp(1), float(np.abs(values).max()))
-    return float(
-        (np.searchsorted(np.sort(exact), levels - tie) / len(exact) - np.arange(len(levels)) / len(levels)).max()
-    )
+def _largest_gap(values: Floats, weights: Floats | None, exact: Floats) -> float:
+    """The most by which `values` pass a level more often than `exact` ones do."""
+    order, tie = np.argsort(values), 1e-9 * max(math.ulp(1), float(np.abs(values).max()))
+    below = np.arange(len(values)) if weights is None else np.cumsum(weights[order]) - weights[order]
+    return float((np.searchsorted(np.sort(exact), values[order] - tie) / len(exact) - below / len(values)).max())

@@ -3,12 +3,12 @@
 import numpy as np
 
 from oracle.distances.concentration import mean_at_least
+from oracle.distances.evidence import Evidence
 from oracle.distances.exact import normalized_w2
 from oracle.distances.potentials import Potential, learned_polynomials, tuned_potential
 from oracle.distances.witnesses import locked_clusters
 from sampler.model import Spins
 from validation.verdicts.bounds import reference
-from validation.verdicts.evidence import Evidence
 from validation.verdicts.results import Witness
 from validation.verdicts.truth.known import Truth
 
@@ -32,9 +32,9 @@ class Yardstick:
         """The bounds, what they rest on, and any reason why their being low shows nothing."""
         truth, n = self._truth, self._truth.model.n
         gibbs, (fitting, judging) = self._gibbs_draws(rng), evidence.halves(rng, max(250, MOST_SPINS // n))
-        half = len(gibbs) // 2
+        half, typical = len(gibbs) // 2, fitting.typical(rng)
         with truth.track("witnesses", 1):
-            potentials = _fitted(truth, gibbs[:half], fitting.spins)
+            potentials = _fitted(truth, gibbs[:half], typical)
         level = self._alpha / (2 * len(potentials) + 1)  # and one share for certified draws
         at_most = {
             name: p.spread - judging.mean_at_least(p.spread - p.lower(judging.spins), level)
@@ -58,8 +58,10 @@ class Yardstick:
         unsettled = reference.drifts(truth, cooled)
         if alone > 0:
             # A bound counts only if it holds against both runs, and against each at two times.
-            clusters = locked_clusters(truth.model, fitting.spins)
-            own = reference.continued_run(truth, judging.spins[:half], clusters, cooled.sweeps, rng)
+            clusters = locked_clusters(truth.model, typical)
+            own = reference.continued_run(
+                truth, judging.typical(rng)[: min(half, int(judging.count))], clusters, cooled.sweeps, rng
+            )
             for other in map(against, (cooled.earlier[half:], own.earlier, own.final)):
                 bounds = {name: min(bound, other[name]) for name, bound in bounds.items()}
             unsettled |= reference.drifts(truth, own) or reference.differ(truth, cooled, own)

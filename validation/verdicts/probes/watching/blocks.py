@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
+from oracle.distances.concentration import binomial_tails
 from sampler.block import Block
 from sampler.high_accuracy import rejection
 from sampler.high_accuracy.rejection import IsingBlockParameters
 from sampler.high_accuracy.rgd import Steps
 from sampler.model import Floats, Spins
 from sampler.runtime.cost import Meter
-from validation.verdicts.battery.known_law import binomial_tails
 from validation.verdicts.probes.watching.rgd import PROBED_CHAINS, RgdWatcher
 from validation.verdicts.probes.watching.tally import Outcomes, Sums
 from validation.verdicts.results import Finding

@@ -4,9 +4,9 @@ import threading
 
 import numpy as np
 
+from oracle.distances.concentration import binomial_tails
 from oracle.laws.rounding import EPS, site_loads
 from sampler.model import Floats, Sites, Spins
-from validation.verdicts.battery.known_law import binomial_tails
 from validation.verdicts.probes.watching.tally import Audit, Outcomes, Sums
 from validation.verdicts.results import Finding
 from validation.verdicts.truth.known import Truth

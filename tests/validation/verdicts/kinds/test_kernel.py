@@ -1,0 +1,75 @@
+import pytest
+
+from sampler import InputError, lattice_model, model_from_terms, random_model, sk_model
+from sampler.build import scaled
+from tests import kernels
+from tests.support import FALSE_ALARM, pspin
+from validation import audit, write_report
+from validation.verdicts.kinds import kernel
+from validation.verdicts.probes import planted
+
+MODEL, LATTICE = random_model(6, {2: 0.5}, 0.1), lattice_model((6, 6), inverse_temperature=0.3)
+
+
+def audited(step, model=MODEL, **settings):
+    return audit(model, step, kernel=True, alpha=FALSE_ALARM, **{"chains": 1500} | settings)
+
+
+@pytest.mark.parametrize(
+    ("step", "model"), [(kernels.heat_bath, MODEL), (kernels.leaning(True), MODEL), (kernels.sweep, LATTICE)]
+)
+def test_a_right_kernel_is_consistent_and_told_how_long_to_run(step, model):
+    (result,) = audited(step, model).results
+    assert (result.verdict, result.kernel.outcome) == ("consistent", "mixes")
+    assert f"after about {result.kernel.steps_needed} steps" in result.reasons[0]
+
+
+@pytest.mark.parametrize(
+    ("step", "model", "outcome", "cause"),
+    [
+        (kernels.all_at_once, MODEL, "wrong", "update is wrong"),
+        (kernels.all_at_once, LATTICE, "wrong", "update is wrong"),
+        (kernels.leaning(False), MODEL, "wrong", "update is wrong"),
+        (lambda model, states, rng: states, MODEL, "never moves", "never moves"),
+        (lambda model, states, rng: states, model_from_terms(5, {}), "never moves", "never moves"),
+        (kernels.metropolis(kernels.swap), MODEL, "cannot reach", "the magnetization"),
+        (kernels.metropolis(kernels.two_flips), MODEL, "cannot reach", "parity"),
+    ],
+)
+def test_each_kind_of_bad_kernel_fails_by_name(step, model, outcome, cause):
+    (result,) = audited(step, model).results
+    assert (result.verdict, result.kernel.outcome, cause in result.diagnosis[0]) == ("fail", outcome, True)
+
+
+def test_a_run_that_is_too_short_fails_and_the_length_that_it_is_told_does_not(tmp_path):
+    report = audited(kernels.heat_bath, burn_in=5)
+    (short,) = report.results
+    assert (short.verdict, short.kernel.outcome) == ("fail", "too short")
+    assert audited(kernels.heat_bath, burn_in=2 * short.kernel.steps_needed).verdict == "consistent"
+    assert "distance against steps" in write_report(report, tmp_path).read_text()
+
+
+def test_a_right_kernel_that_cannot_cross_in_time_is_inconclusive(monkeypatch):
+    monkeypatch.setattr(kernel, "LONGEST", 256)
+    (result,) = audited(kernels.heat_bath, lattice_model((2, 2), inverse_temperature=2.5), chains=500).results
+    assert (result.verdict, result.kernel.outcome) == ("inconclusive", "not mixed")
+
+
+def test_with_no_exact_draws_it_starts_from_planted_states_and_a_reference_run(monkeypatch):
+    monkeypatch.setattr(planted, "MOST_INSTANCES", 10)
+    model = sk_model(36, 0.5)
+    right, hot = (
+        audited(step, model, chains=600).results[0]
+        for step in (kernels.sweep, lambda m, *rest: kernels.sweep(scaled(m, 0.5), *rest))
+    )
+    assert (right.verdict, hot.verdict, hot.kernel.outcome) == ("consistent", "fail", "wrong")
+    assert "reference run" in right.rests_on[0]
+    assert "planted starts" in [test.name for test in right.tests]
+
+
+def test_a_kernel_from_a_file_and_what_it_must_return(tmp_path):
+    (tmp_path / "k.py").write_text("def step(model, states, rng):\n    return states\n")
+    outcome = pspin("audit --n 5 --kernel --json", tmp_path / "k.py:step")
+    assert (outcome.code, outcome.json["command"].endswith("--kernel")) == (1, True)
+    with pytest.raises(InputError, match=r"not an array of shape \(chains, n\)"):
+        audited(lambda model, states, rng: states[0])

@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+
+from sampler import InputError, random_model
+from sampler.build import scaled
+from tests.kernels import importance
+from tests.support import DATA, FALSE_ALARM, copies_of, pspin
+from validation import assert_samples, audit
+
+MODEL, DRAWS = random_model(8, {2: 0.4, 3: 0.1}, 0.1), DATA / "field" / "draws"
+
+
+def audited(source, model=MODEL, **settings):
+    return audit(model, source, alpha=FALSE_ALARM, **settings).results[0]
+
+
+def weighted(target, factor, count=40_000):
+    draws, _, log_weights = importance(target, scaled(MODEL, factor), count, np.random.default_rng(0))
+    return {"draws": draws, "log_weights": log_weights}
+
+
+def test_the_fields_weighted_draws_are_consistent_only_with_their_weights(tmp_path):
+    np.save(tmp_path / "bare.npy", np.load(DRAWS / "weighted.npz")["samples"])
+    assert [
+        pspin("audit --instance", DRAWS / "model.txt", path).code
+        for path in (DRAWS / "weighted.npz", tmp_path / "bare.npy")
+    ] == [0, 1]
+
+
+def test_weights_for_another_temperature_fail_and_it_is_named():
+    result = audited(weighted(scaled(MODEL, 0.5), 0.7))
+    assert (result.verdict, "half the model's" in result.diagnosis[0]) == ("fail", True)
+
+
+def test_right_weights_give_an_estimate_and_no_pass():
+    result = audited(weighted(MODEL, 0.7), epsilon=0.15)
+    assert (result.verdict, result.upper, result.upper_estimate < 0.15) == ("consistent", 1, True)
+    assert "largest that was seen" in result.rests_on[0]
+
+
+def test_weights_too_uneven_to_judge_are_inconclusive():
+    result = audited(weighted(MODEL, -1.5, 3000))
+    assert (result.verdict, result.lower, "too uneven" in result.reasons[0]) == ("inconclusive", 0, True)
+
+
+@pytest.mark.parametrize("settings", [{}, {"metric": "w2", "epsilon": 0.12}])
+def test_past_enumeration_the_weighted_law_is_the_one_that_is_judged(settings):
+    model, _ = copies_of(MODEL, 5)
+    parts = weighted(MODEL, 0.75, 5 * 20_000)
+    draws, log_weights = parts["draws"].reshape(-1, 40), parts["log_weights"].reshape(-1, 5).sum(axis=1)
+    verdicts = [
+        audited({"draws": draws, "log_weights": power * log_weights}, model, **settings).verdict for power in (1, -1)
+    ]
+    assert verdicts == ["consistent", "fail"]
+
+
+def test_they_may_come_from_a_function_or_a_table(tmp_path):
+    found = weighted(MODEL, 0.7, 20_000)
+    assert_samples(
+        MODEL, lambda *_: {"draws": found["draws"], "weights": np.exp(found["log_weights"])}, alpha=FALSE_ALARM
+    )
+    header = ",".join([*(f"x{site}" for site in range(8)), "log_weights"])
+    np.savetxt(tmp_path / "x.csv", np.column_stack(list(found.values())), "%g", ",", header=header, comments="")
+    assert audited(tmp_path / "x.csv").weights.effective_sample_size == pytest.approx(
+        audited(found).weights.effective_sample_size, rel=1e-4
+    )
+
+
+@pytest.mark.parametrize(
+    ("beside", "cause"),
+    [
+        ({"weights": [1, -1, 1]}, "row 2: weights is -1"),
+        ({"log_weights": [0, np.nan, 0]}, "log_weights is nan"),
+        ({"weights": [0, 0, 0]}, "every weight is zero"),
+        ({"weights": [1, 1]}, "each of the 3 draws"),
+        ({"weights": [1, 1, 1], "log_weights": [0, 0, 0]}, "not both"),
+        ({"log_prob": [0, -np.inf, 0]}, "must be finite"),
+        ({"wieghts": [1, 1, 1]}, "its keys may be"),
+    ],
+)
+def test_bad_weights_are_refused(beside, cause):
+    with pytest.raises(InputError, match=cause):
+        audit(MODEL, lambda *_: {"draws": np.ones((3, 8)), **beside}, draws=3)

@@ -1,0 +1,1 @@
+"""Judging what real samplers put out: chains, weighted draws, log-probabilities and kernels."""

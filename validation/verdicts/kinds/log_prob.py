@@ -1,0 +1,150 @@
+"""Draws that come with their own log-probability log q. With the exact log Z, TV is the mean of (1 - p / q)+.
+
+That variable lies in [0, 1], so the interval's width does not depend on n. It all rests on q being the draws' law.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import logsumexp
+
+from oracle.distances.concentration import binomial_tails
+from oracle.distances.evidence import Evidence
+from sampler.model import Floats
+from validation.verdicts.battery.dependence import state_numbers
+from validation.verdicts.battery.run import Null, run_tests
+from validation.verdicts.judge import Backing, Claim, Stated, judge
+from validation.verdicts.results import Estimate, Finding, LogProbabilities, Result, estimate_of
+from validation.verdicts.truth.known import Truth
+
+PRECISION = 1e-4, 2.0**-20  # absolute and relative: a log-probability may have been summed in float32, or printed
+LARGEST_RATIO = 64.0  # p / q is capped here, which only lowers its mean
+KEPT_RATIO = 3.0  # a draw is kept with chance p / q over this, for the test of the weighted draws
+NEAR = 0.03  # in TV; this near, the draws themselves make the sharper test
+
+
+def judge_log_prob(
+    truth: Truth,
+    evidence: Evidence,
+    log_prob: Floats,
+    claim: Claim,
+    alpha: float,
+    rng: np.random.Generator,
+    more_tests: tuple[Finding, ...],
+) -> Result:
+    """Half of `alpha` goes to the bounds from `log_prob`, and half to the judgement of the draws."""
+    log_weights, slack = (
+        evidence.energies - log_prob,
+        PRECISION[0] + PRECISION[1] * float(np.abs(log_prob).max()) + truth.rounding,
+    )
+    tests, log_z = [*more_tests, _repeats(evidence, log_prob, slack)], None
+    if truth.has("moments"):
+        log_z = truth.source("moments").log_z
+        ratios = np.exp(np.minimum(log_weights - log_z, math.log(LARGEST_RATIO)))
+        lower = evidence.mean_at_least(np.maximum(1 - ratios, 0), alpha / 6) - slack
+        upper = min(1.0, 1 - evidence.mean_at_least(np.minimum(ratios, 1), alpha / 6) + truth.rounding)
+        tests.append(_normalization(evidence, ratios, slack))
+        if upper > NEAR:
+            tests.append(_weighted_draws(truth, evidence, ratios, slack, alpha / 6, rng))
+    else:
+        lower, upper = _lower_without_z(evidence, log_weights, alpha / 2, rng) - 2 * slack, 1.0
+    backing = Backing(tests=tuple(tests), stated=Stated(max(0.0, lower), upper, slack))
+    result = judge(truth, evidence, claim, alpha / 2, rng, backing=backing)
+    if log_z is None and result.verdict != "fail":
+        said = (
+            "With no exact log Z, log_prob gives only a lower bound, and cannot show a mode that the sampler "
+            "never visits."
+        )
+        result = replace(result, reasons=(*result.reasons, said))
+    return replace(result, log_prob=_summary(truth, log_weights, log_z))
+
+
+def misstated(result: Result) -> tuple[str, ...]:
+    """The cause of a failure, where it lies in `log_prob`."""
+    summary = result.log_prob
+    if summary and summary.kl and abs(summary.kl.value) > 1e-3 > summary.kl.error * math.sqrt(result.draws):
+        return (f"log_prob is the model's own plus {summary.kl.value:.4g}: is it normalized?",)
+    rejected = [test.name for test in result.tests if test.rejected]
+    if (
+        summary
+        and result.independent
+        and rejected
+        and (
+            result.tolerance < (result.epsilon or 0)
+            or any(name.startswith("log_prob") for name in rejected)
+            or (summary.kl and summary.kl.value < 1e-3)
+        )
+    ):
+        return ("log_prob is not the law of these draws: the sampler reports one thing and draws another.",)
+    return ()
+
+
+def _lower_without_z(evidence: Evidence, log_weights: Floats, alpha: float, rng: np.random.Generator) -> float:
+    """Z is above some level t, or below it. So TV is at least the mean of (1 - w / t)+, or that of (w / t - 1)+."""
+    fitting, judging = np.array_split(rng.permutation(log_weights), 2)
+    if not len(judging):
+        return 0.0
+
+    def sides(values: Floats, level: float) -> list[Floats]:
+        ratios = np.exp(np.minimum(values - level, math.log(LARGEST_RATIO)))
+        return [np.maximum(1 - ratios, 0), np.maximum(ratios - 1, 0)]
+
+    levels = np.quantile(fitting, np.linspace(0.3, 0.95, 27))
+    level = max(
+        levels,
+        key=lambda each: min(side.mean() - 4 * side.std() / math.sqrt(len(side)) for side in sides(fitting, each)),
+    )
+    half = Evidence(evidence.spins[: len(judging)], judging)
+    return min(half.mean_at_least(side, alpha) for side in sides(judging, level))
+
+
+def _normalization(evidence: Evidence, ratios: Floats, slack: float) -> Finding:
+    """The mean of p / q is the mass that p puts where q does, so at most 1."""
+    levels = 10.0 ** -np.array([100, 30, 12, *np.arange(9, 0, -0.5)])
+    p_value = next((level for level in levels if evidence.mean_at_least(ratios, level) > 1 + slack), 1.0)
+    return Finding(
+        "log_prob: total mass", float(p_value), f"p / q has mean {ratios.mean():.4g}, which cannot be above 1"
+    )
+
+
+def _repeats(evidence: Evidence, log_prob: Floats, slack: float) -> Finding:
+    """A draw comes again, among the others, as often as its stated probability says."""
+    states, count = state_numbers(evidence.spins), len(log_prob)
+    counts, stated = np.bincount(states), np.empty(states.max() + 1)
+    stated[states] = log_prob
+    if (gap := float(np.abs(stated[states] - log_prob).max())) > 2 * slack:
+        return Finding("log_prob: repeats", 0.0, f"equal draws have log_prob that differ by {gap:.3g}")
+    chances = np.exp(np.minimum(stated, 0))
+    tails = binomial_tails(counts - 1, count - 1, chances, 2 * slack * chances)
+    worst = int(tails.argmin())
+    detail = f"a state of stated probability {chances[worst]:.3g} came {counts[worst]:,} times in {count:,}"
+    return Finding("log_prob: repeats", min(1.0, count * float(tails[worst])), detail)
+
+
+def _weighted_draws(
+    truth: Truth, evidence: Evidence, ratios: Floats, slack: float, alpha: float, rng: np.random.Generator
+) -> Finding:
+    """Rejection sampling by the stated ratios leaves independent draws, which miss only the mass above the cap."""
+    capped, name = np.minimum(ratios, KEPT_RATIO), "log_prob: weighted draws"
+    missing, kept = 1 - evidence.mean_at_least(capped, alpha), KEPT_RATIO * rng.random(len(ratios)) < capped
+    if missing > 0.5 or kept.sum() < 2:
+        return Finding(name, 1.0, "q is too far from the target for its weights to be tested")
+    tolerance = max(0.0, missing) + slack
+    part = Evidence(evidence.spins[kept], evidence.energies[kept], False)
+    tests = run_tests(truth, part, Null(tolerance, tolerance * truth.model.n), (), alpha, rng).tests
+    worst = min(tests, key=lambda test: test.p_value)
+    return Finding(name, min(1.0, worst.p_value * len(tests)), f"once they are weighted by p / q, {worst.detail}")
+
+
+def _summary(truth: Truth, log_weights: Floats, log_z: float | None) -> LogProbabilities:
+    count, offset = len(log_weights), truth.model.offset
+    own = float(logsumexp(log_weights)) - math.log(count)
+    kl = estimate_of(log_z - log_weights) if log_z is not None and count > 1 else None
+    return LogProbabilities(
+        kl=kl,
+        free_energy_error=kl and Estimate(kl.value / truth.model.n, kl.error / truth.model.n),
+        effective_sample_size=float(count / np.exp(2 * (log_weights - own)).mean()),
+        log_z_estimate=own + offset,
+        log_z=None if log_z is None else log_z + offset,
+    )
