@@ -82,6 +82,9 @@ class Evidence:
             return self._thinned(np.arange(len(self.spins)).reshape(self.chains, -1), most)
         return self._part(np.arange(0, len(self.spins), -(-len(self.spins) // most)))
 
+    def chain(self, index: int) -> Self:
+        return replace(self._part(np.arange(len(self.spins)).reshape(self.chains, -1)[index]), chains=1)
+
     def typical(self, rng: np.random.Generator) -> Spins:
         """Rows in a random order that follow the law with no weights, for work whose level does not matter."""
         if self.weights is None:

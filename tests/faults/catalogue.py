@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from sampler import model_from_terms
+from sampler import hamiltonian, model_from_terms
 from sampler.baselines import glauber, product_block
 from sampler.build import scaled
 from sampler.high_accuracy import ising_block, rejection, rgd
@@ -17,14 +17,16 @@ from sampler.low_accuracy import picard_asl, tap_amp
 from sampler.model import Model, Terms
 from sampler.registry import ALGORITHMS
 from sampler.runtime import chunks
-from validation import check, lattice_instance
+from tests import kernels
+from validation import audit, check, exact, lattice_instance
+from validation.commands.regress import outputs
 from validation.instance import Instance, random_instance
 from validation.verdicts.probes import error_sources, planted
 
 
 @dataclass(frozen=True)
 class Fault:
-    """`inject(patch, sampler)` plants it. `draws` is at least twice what the table finds enough.
+    """`inject(patch, sampler)` plants it. `draws` is more than the table finds enough.
 
     A `bounded` fault must be caught by a lower bound on the distance, whatever else catches it.
     """
@@ -47,6 +49,27 @@ class Fault:
                 self.inject(patch, self.sampler)
             options = {"epsilon": self.epsilon, "draws": draws, "overrides": self.overrides, "seed": seed}
             return check(self.instance, self.sampler, alpha=alpha, tune=self.tune, **options).results[0]
+
+
+@dataclass(frozen=True)
+class OutputFault(Fault):
+    """In an outside sampler. `sampler` names its kind of output, and `inject` makes a wrong function of a right one."""
+
+    def result(self, draws, seed, injected=True, alpha=0.001):
+        right, form = outputs.OUTPUTS[self.sampler]
+        options = {"epsilon": self.epsilon, "draws": draws, "seed": seed, "kernel": form.kernel}
+        function = partial(self.inject, right) if injected else right
+        return audit(self.instance, function, alpha=alpha, **options).results[0]
+
+
+def halved_weights(right, *given):
+    found = right(*given)
+    return found | {"log_weights": found["log_weights"] / 2}
+
+
+def true_log_prob_of_hot_draws(right, model, *rest):
+    draws = right(scaled(model, 0.7), *rest)["draws"]
+    return {"draws": draws, "log_prob": hamiltonian(model, draws) - exact(model).log_z}
 
 
 def around(model=lambda model: model, parameters=lambda parameters: parameters, draws=lambda draws: draws):
@@ -155,6 +178,12 @@ TORUS = lattice_instance("16x16", periodic=True, inverse_temperature=0.35)
 GLASS = lattice_instance("10x10", couplings="pm1", inverse_temperature=0.5, field=0.2)
 LARGE = partial(Fault, bounded=True)
 PROVED = partial(Fault, instance=HOT64, epsilon=1e-6, draws=128, tune=True)
+
+
+def output(name, kind, inject, draws, epsilon=1e-3):
+    return OutputFault(name, kind, random_instance(12, sk_beta=0.8), epsilon, inject, draws)
+
+
 HALVES = {"block_size": 32}
 FAULTS = [
     Fault("temperature off by 3%", "glauber", MIXED12, 1e-3, temperature(1.03), 250_000),
@@ -318,7 +347,7 @@ FAULTS = [
         TORUS,
         1e-3,
         around(parameters=lambda p: replace(p, steps=p.steps // 10)),
-        500,
+        2000,
         {"steps": 20_000},
     ),
     Fault(
@@ -330,4 +359,12 @@ FAULTS = [
         1000,
         {"steps": 10_000},
     ),
+    output(
+        "chains at half the inverse temperature", "chains", lambda run, m, *rest: run(scaled(m, 0.5), *rest), 16_000
+    ),
+    output("neighbours updated together", "kernel", lambda _, *given: kernels.all_at_once(*given), 2000),
+    output("no Hastings term", "kernel", lambda _, *given: kernels.leaning(False)(*given), 2000),
+    output("a step that never moves", "kernel", lambda _, model, states, rng: states, 500),
+    output("log-weights halved", "weights", halved_weights, 32_000),
+    output("log p stated for hot draws", "log-prob", true_log_prob_of_hot_draws, 16_000, epsilon=0.03),
 ]

@@ -12,7 +12,8 @@ COUNTS = (32, 64, 128, 250, 500, 1000, 2000, 4000, 8000, 16_000, 32_000, 64_000,
 def catchers(result):
     best = [f"lower bound: {each.name}" for each in result.witnesses if each.lower == result.lower]
     beyond = (best or ["distance's lower bound"])[: result.lower > result.epsilon]
-    return [test.name for test in result.tests if test.rejected] + beyond
+    stuck = [f"kernel: {result.kernel.outcome}"] if result.kernel else []
+    return stuck + [test.name for test in result.tests if test.rejected] + beyond
 
 
 def row(fault):

@@ -39,7 +39,7 @@ def test_a_page_is_rebuilt_from_its_json_byte_for_byte(folder, tmp_path):
 
 def test_a_name_that_holds_markup_stays_text(folder, tmp_path):
     (tmp_path / HOSTILE).write_text("1 1 1\n1 -1 1\n")
-    assert pspin("audit --n 3", tmp_path / HOSTILE, "--report", tmp_path).code == 0
+    assert pspin("audit --n 3", tmp_path / HOSTILE, "--report", tmp_path).code == 3
     for path in (folder / "index.html", tmp_path / "index.html", tmp_path / "summary.md"):
         assert "&lt;img src=x" in path.read_text()
         assert "<img src=x" not in path.read_text()

@@ -177,8 +177,9 @@ def test_a_sampler_is_not_blamed_for_planted_instances_unlike_the_given_one():
     assert (result.verdict, result.planted, result.reasons[-1]) == ("consistent", None, planted.NOT_PLANTED)
 
 
-def test_past_enumeration_picard_is_measured_and_not_failed_for_its_deficit():
-    result = one(sk_model(128, 0.3), "picard-asl", draws=1000, epsilon=0.2)
+def test_past_enumeration_localization_is_measured_and_not_failed_for_its_deficit(monkeypatch):
+    monkeypatch.setattr("validation.verdicts.bounds.reference.USUAL", 32)
+    result = one(sk_model(128, 0.3), "asl", draws=5000, epsilon=0.2)
     assert result.verdict == "consistent"
     assert result.energy_deficit.value > Z * result.energy_deficit.error
     for point in result.planted.path_errors:

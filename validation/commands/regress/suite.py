@@ -15,9 +15,13 @@ from sampler.registry import ALGORITHMS
 from sampler.runtime.cost import Meter
 from validation.commands.check.run import check_one
 from validation.commands.check.tuning import tuned
+from validation.commands.regress.outputs import OUTPUTS
 from validation.commands.regress.records import Figures
+from validation.formats.functions import UserSampler
 from validation.instance import Instance, lattice_instance, random_instance, regular_instance
 from validation.samplers import Configured, configure
+from validation.verdicts.judge import Claim
+from validation.verdicts.outside import judge_function
 from validation.verdicts.truth.known import Truth
 
 REGIMES: dict[str, tuple[int, dict[int, float], float]] = {  # n, mixture, field
@@ -26,6 +30,7 @@ REGIMES: dict[str, tuple[int, dict[int, float], float]] = {  # n, mixture, field
     "mixed-2-3": (8, {2: 0.2, 3: 0.1}, 0.0),
     "pure-3": (8, {3: 0.15}, 0.0),
     "field-2-3-4": (8, {2: 0.15, 3: 0.1, 4: 0.05}, 0.3),
+    "mixed-2-3-n20": (20, {2: 0.3, 3: 0.1}, 0.1),
     "sk-0.375-n48": (48, {2: 0.375 / math.sqrt(2)}, 0.0),
     "sk-0.2-n96": (96, {2: 0.2 / math.sqrt(2)}, 0.0),
     "mixed-2-3-n40": (40, {2: 0.2, 3: 0.1}, 0.0),
@@ -43,8 +48,13 @@ OWN_CASES = {
         "ising-block+tuned": (1e-6, 100),
         "picard-asl": (0.2, 1000),
     },
+    "mixed-2-3-n20": {
+        "glauber+chains": (1e-4, 32_000),
+        "glauber+weights": (1e-4, 30_000),
+        "glauber+log-prob": (0.05, 20_000),
+    },
     "mixed-2-3-n40": {"ising-block": (0.01, 1000), "glauber": (0.01, 4000)},
-    "xorsat-n48": {"glauber": (1e-4, 5000)},
+    "xorsat-n48": {"glauber": (1e-4, 5000), "glauber+kernel": (1e-4, 1500)},
     "glass-10x10": {"glauber": (1e-4, 5000)},
     "torus-16x16": {"glauber": (1e-4, 2000)},
 }
@@ -96,22 +106,29 @@ def suite() -> list[Case]:
 def measure(case: Case, alpha: float, seed: int) -> Figures:
     """Half of `alpha` goes to the verdict and its interval, and half to the mean of H."""
     truth = Truth(case.instance().model)
-    model, (run, draws) = truth.model, _planned(case, truth)
-    result = check_one(truth, run, draws, alpha / 2, seed, brief=True)
-    assert result.cost is not None
+    model, run = truth.model, None
+    if output := OUTPUTS.get(case.sampler.partition("+")[2]):
+        (function, form), (epsilon, draws) = output, OWN_CASES[case.regime][case.sampler]
+        sampler, claim = UserSampler(case.sampler, function), Claim(case.sampler, "tv", epsilon)
+        result = judge_function(truth, sampler, claim, draws, alpha / 2, seed, True, form)
+    else:
+        run, draws = _planned(case, truth)
+        result = check_one(truth, run, draws, alpha / 2, seed, brief=True)
     assert result.mean_hamiltonian is not None
     mean, margin = result.mean_hamiltonian.value, -float(ndtri(alpha / 4)) * result.mean_hamiltonian.error
     figures: Figures = {
         "instance": float(sum(np.abs(terms.values).sum() for terms in model.terms)),
         "verdict": result.verdict,
-        **asdict(result.cost),
+        **(asdict(result.cost) if result.cost else {}),
         "mean of H": (mean - margin, mean + margin),
     }
-    if result.from_draws:
+    if result.basis == "log_prob":
+        figures["distance"] = (result.lower, result.upper)
+    elif result.from_draws:
         figures["distance"] = (result.from_draws.lower, result.from_draws.upper)
     if result.certificate and result.certificate.used:
         figures["certified TV"] = result.certificate.upper
-    if isinstance(run.parameters, TapParameters) and truth.has("law"):
+    if run and isinstance(run.parameters, TapParameters) and truth.has("law"):
         figures["TAP error"] = _tap_error(truth, run.parameters)
     return figures
 

@@ -14,6 +14,7 @@ from oracle.distances.autocorrelation import FEWEST_STEPS, effective_size, r_hat
 from oracle.distances.evidence import Evidence
 from sampler.model import Floats, Spins
 from sampler.runtime.limits import InputError
+from validation.verdicts.battery.run import Null, run_tests
 from validation.verdicts.judge import Backing, Claim, judge
 from validation.verdicts.results import Chains, Finding, Result, Series
 from validation.verdicts.truth.known import Truth
@@ -57,6 +58,8 @@ def judge_chains(
     )
     long_enough = effective >= FEWEST_EFFECTIVE and by_time.count > by_chain.count
     tries = [by_chain] * (chains >= MANY or not long_enough) + [by_time] * long_enough
+    if long_enough and 1 < chains < MANY:
+        backing = Backing(tests=(*backing.tests, _each_alone(truth, by_time, claim, alpha, rng)))
     for counted in tries:
         result = judge(truth, counted, claim, alpha / len(tries), rng, backing=backing)
         if result.verdict in ("pass", "fail"):
@@ -113,6 +116,17 @@ def _watched(evidence: Evidence) -> Iterator[tuple[str, Floats]]:
         yield "the slowest direction", np.einsum("ti,i->t", spins, direction)
     for site in np.argsort(-averages.var(axis=0), kind="stable")[:WATCHED_SITES]:
         yield f"x{site}", spins[:, site].astype(np.float64)
+
+
+def _each_alone(truth: Truth, evidence: Evidence, claim: Claim, alpha: float, rng: np.random.Generator) -> Finding:
+    """Where chains have mixed, each has the law by itself. One bad chain shows better so than among the others."""
+    null, found = claim.null(truth.model.n), []
+    wider = Null(min(1.0, null.tolerance * evidence.chains), null.hamming * evidence.chains)
+    for chain in range(evidence.chains):
+        tests = run_tests(truth, evidence.chain(chain), wider, (), alpha, rng).tests
+        found += [(test.p_value, f"in chain {chain + 1}, {test.detail}") for test in tests]
+    p_value, detail = min(found)
+    return Finding("each chain alone", min(1.0, p_value * len(found)), detail)
 
 
 def _copies(evidence: Evidence) -> tuple[Finding, ...]:

@@ -68,6 +68,12 @@ def test_many_chains_have_an_exact_level_and_can_pass_and_few_cannot():
     assert (few.verdict, few.upper, few.upper_estimate < 0.06) == ("consistent", 1, True)
 
 
+def test_one_bad_chain_among_right_ones_is_named():
+    chains = chains_of(8, 1000)
+    chains[2, :, 1] = chains[2, :, 0]
+    assert any("in chain 3" in reason for reason in audited(chains).reasons)
+
+
 @pytest.mark.parametrize("count", [1, 4, 64])
 def test_a_wrong_temperature_fails_and_is_named(count):
     result = audited(chains_of(count, 64_000 // count, model=scaled(MODEL, 2**0.5)))

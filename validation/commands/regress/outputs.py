@@ -1,0 +1,52 @@
+"""Our own Glauber dynamics, handed over in each form that an outside sampler's output can take."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from sampler.baselines.glauber import glauber_defaults, sample_glauber, update_sites
+from sampler.build import scaled
+from sampler.model import Model, Spins
+from sampler.polynomial import hamiltonian
+from sampler.runtime.cost import Meter
+from validation.verdicts.outside import Form
+from validation.verdicts.truth.known import Truth
+
+CHAINS = 64
+SETTLED = 1e-9  # the target in TV of runs that stand for exact draws
+PROPOSAL, NEARLY = 0.7, 0.98  # factors on H
+
+
+def sweep(model: Model, states: Spins, rng: np.random.Generator) -> Spins:
+    return update_sites(model, states, model.n, rng, Meter())
+
+
+def chains(model: Model, draws: int, rng: np.random.Generator) -> Spins:
+    states = [_settled(model, CHAINS, rng)]
+    while len(states) < draws // CHAINS:
+        states.append(sweep(model, states[-1], rng))
+    return np.stack(states, axis=1)
+
+
+def weighted(model: Model, draws: int, rng: np.random.Generator) -> dict[str, Any]:
+    spins = _settled(scaled(model, PROPOSAL), draws, rng)
+    return {"draws": spins, "log_weights": (1 - PROPOSAL) * hamiltonian(model, spins)}
+
+
+def with_log_prob(model: Model, draws: int, rng: np.random.Generator) -> dict[str, Any]:
+    own = scaled(model, NEARLY)
+    spins, log_z = _settled(own, draws, rng), Truth(own).source("moments").log_z + own.offset
+    return {"draws": spins, "log_prob": hamiltonian(own, spins) - log_z}
+
+
+def _settled(model: Model, draws: int, rng: np.random.Generator) -> Spins:
+    return sample_glauber(model, draws, glauber_defaults(model, SETTLED), rng).draws
+
+
+OUTPUTS: dict[str, tuple[Callable[..., Any], Form]] = {
+    "chains": (chains, Form()),
+    "kernel": (sweep, Form(kernel=True)),
+    "weights": (weighted, Form()),
+    "log-prob": (with_log_prob, Form()),
+}
