@@ -24,7 +24,7 @@ def sweep(model: Model, states: Spins, rng: np.random.Generator) -> Spins:
 
 def chains(model: Model, draws: int, rng: np.random.Generator) -> Spins:
     states = [_settled(model, CHAINS, rng)]
-    while len(states) < draws // CHAINS:
+    while len(states) < max(2, draws // CHAINS):
         states.append(sweep(model, states[-1], rng))
     return np.stack(states, axis=1)
 
