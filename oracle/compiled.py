@@ -1,7 +1,8 @@
 """The oracle's setting for compiled loops: strict floating point, unlike the samplers'."""
 
 from collections.abc import Callable
-from typing import ParamSpec, TypeVar, cast
+from contextlib import suppress
+from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
 
@@ -10,4 +11,7 @@ R = TypeVar("R")
 
 
 def compiled(loop: Callable[P, R]) -> Callable[P, R]:
-    return cast(Callable[P, R], numba.njit(cache=True, nogil=True)(loop))
+    jitted = numba.njit(nogil=True)(loop)
+    with suppress(RuntimeError):  # no folder can be written, so nothing is cached
+        cast(Any, jitted).enable_caching()
+    return cast(Callable[P, R], jitted)

@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from validation.commands.rounds.run import rounds
     from validation.commands.sample import sample
     from validation.formats.dimod_bridge import from_dimod, to_dimod
-    from validation.formats.draws import load_draws
-    from validation.formats.instances import load_instance, save_model
+    from validation.formats.draws.load import load_draws
+    from validation.formats.instances.load import load_instance, save_model
     from validation.instance import lattice_instance, random_instance, regular_instance
     from validation.report.folder import load_report, write_report
     from validation.report.sweep_folder import sweep
@@ -54,15 +54,15 @@ _HOMES = {
     "exact": "commands.exact",
     "from_dimod": "formats.dimod_bridge",
     "lattice_instance": "instance",
-    "load_draws": "formats.draws",
-    "load_instance": "formats.instances",
+    "load_draws": "formats.draws.load",
+    "load_instance": "formats.instances.load",
     "load_report": "report.folder",
     "random_instance": "instance",
     "regress": "commands.regress.run",
     "regular_instance": "instance",
     "rounds": "commands.rounds.run",
     "sample": "commands.sample",
-    "save_model": "formats.instances",
+    "save_model": "formats.instances.load",
     "sweep": "report.sweep_folder",
     "to_dimod": "formats.dimod_bridge",
     "write_report": "report.folder",

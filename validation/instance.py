@@ -33,13 +33,21 @@ class Reading:
 
 @dataclass(frozen=True, eq=False)
 class Instance:
-    """`arguments` rebuild the model on the command line. `labels` names the sites, if the file did."""
+    """`arguments` rebuild the model on the command line. `labels` names the sites, if the file did.
+
+    `listed` has the sites in the file's own order, if that is another. `other_sizes` has the options that would
+    read the
+    file with another number of spins. `inverse_temperature` is the factor that was put on the couplings, if one was.
+    """
 
     model: Model
     arguments: tuple[str, ...] = ()
     disorder_seed: int | None = None
     reading: Reading | None = None
     labels: tuple[str, ...] | None = None
+    listed: tuple[int, ...] | None = None
+    other_sizes: Mapping[int, str] | None = None
+    inverse_temperature: float | None = None
 
 
 @dataclass(frozen=True)
@@ -142,7 +150,9 @@ def _named(
         str(inverse_temperature),
         *["--field", str(field)] * bool(field),
     ]
-    return Instance(model, (*graph, *values, "--disorder-seed", str(seed)), seed)
+    return Instance(
+        model, (*graph, *values, "--disorder-seed", str(seed)), seed, inverse_temperature=inverse_temperature
+    )
 
 
 def as_instance(model: Model | Instance) -> Instance:

@@ -5,8 +5,12 @@ flow along the cube's n 2^n edges.
 """
 
 import math
+import os
+import sys
 import warnings
 from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -51,8 +55,6 @@ def normalized_w2(hamming: float, n: int) -> float:
 
 def transport(difference: Floats) -> Transport:
     """Move the positive part of a table that sums to zero onto its negative part."""
-    import ot  # takes a second
-
     n, states = dimension(difference), np.arange(len(difference))
     if n > MAX_TRANSPORT_SITES:
         raise ValueError(f"exact W2 stops at n = {MAX_TRANSPORT_SITES}; got n = {n}")
@@ -69,7 +71,7 @@ def transport(difference: Floats) -> Transport:
     costs = coo_matrix((np.tile(np.minimum(flips, 1.0), len(states)), arcs))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # POT only warns of a failure; its result code is read below
-        plan, log = ot.emd(surplus + BUFFER, deficit + BUFFER, costs, MAX_PIVOTS, log=True, center_dual=False)
+        plan, log = _pot().emd(surplus + BUFFER, deficit + BUFFER, costs, MAX_PIVOTS, log=True, center_dual=False)
     if log["result_code"] != 1:
         raise TransportError(f"the transport solver failed: {log['warning']}")
 
@@ -110,3 +112,16 @@ def _difference(first: ArrayLike, second: ArrayLike) -> Floats:
     if one.shape != other.shape:
         raise ValueError(f"laws must be tables of one length; got shapes {one.shape} and {other.shape}")
     return one - other
+
+
+def _pot() -> Any:
+    """POT takes a second to import, and would load every array library that is installed, at a gigabyte or so each."""
+    switches = {"torch": "PYTORCH", "jax": "JAX", "cupy": "CUPY", "tensorflow": "TENSORFLOW"}
+    names = {f"POT_BACKEND_DISABLE_{name}" for module, name in switches.items() if module not in sys.modules}
+    added = set() if "ot" in sys.modules else names - os.environ.keys()
+    os.environ.update(dict.fromkeys(added, "1"))
+    try:
+        return import_module("ot")
+    finally:
+        for name in added:
+            os.environ.pop(name, None)

@@ -1,7 +1,8 @@
 """One setting for every compiled loop."""
 
 from collections.abc import Callable
-from typing import ParamSpec, TypeVar, cast
+from contextlib import suppress
+from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
 
@@ -11,5 +12,7 @@ R = TypeVar("R")
 
 def compiled(loop: Callable[P, R]) -> Callable[P, R]:
     """Compile on first use and keep the result on disk. Sums may be reordered, which lets them vectorize."""
-    jit = numba.njit(cache=True, nogil=True, fastmath={"reassoc", "contract", "nsz"}, error_model="numpy")
-    return cast(Callable[P, R], jit(loop))
+    jitted = numba.njit(nogil=True, fastmath={"reassoc", "contract", "nsz"}, error_model="numpy")(loop)
+    with suppress(RuntimeError):  # no folder can be written, so each process compiles afresh
+        cast(Any, jitted).enable_caching()
+    return cast(Callable[P, R], jitted)

@@ -1,13 +1,14 @@
 """Refusals that come before any work: bad values, and work that would not fit in memory."""
 
 import math
+from collections.abc import Iterator
 from contextlib import suppress
 from numbers import Integral, Real
 from pathlib import Path
 
 import psutil
 
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+OWN_GROUPS, GROUPS_ROOT = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
 class InputError(ValueError):
@@ -37,12 +38,29 @@ def require_positive(name: str, value: float, below: float = math.inf) -> None:
 
 
 def available_memory() -> int:
-    """Free bytes, or the container's limit where that is lower."""
-    available = int(psutil.virtual_memory().available)
-    for path in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):  # no such control group, or its limit reads "max"
-            available = min(available, int(Path(path).read_text()))
-    return available
+    """Free bytes, or what is left under a container's or a batch job's limit where that is less."""
+    return min([int(psutil.virtual_memory().available), *_room_in_groups()])
+
+
+def _room_in_groups() -> Iterator[int]:
+    """The limit may be on any control group above our own, as SLURM's is. Cached files do not count as used."""
+    try:
+        entries = [line.split(":", 2) for line in OWN_GROUPS.read_text().splitlines()]
+    except OSError:
+        return
+    for _, controllers, group in entries:
+        if controllers and "memory" not in controllers.split(","):
+            continue
+        root, limit, held = (
+            ("memory", "memory.limit_in_bytes", "total_rss") if controllers else ("", "memory.max", "anon")
+        )
+        for folder in (own := Path(group.lstrip("/")), *own.parents):
+            with suppress(OSError, ValueError):  # no such group here, or its limit reads "max"
+                room = int((GROUPS_ROOT / root / folder / limit).read_text())
+                with suppress(OSError):
+                    words = (GROUPS_ROOT / root / folder / "memory.stat").read_text().split()
+                    room -= int(words[words.index(held) + 1]) if held in words else 0
+                yield max(0, room)
 
 
 def require_memory(what: str, size: float) -> None:

@@ -24,6 +24,30 @@ app = typer.Typer(
 )
 
 
+class Finished(BaseException):
+    """A command's own exit code. Only this can end the program with 1, the code for `fail`."""
+
+    def __init__(self, code: int) -> None:
+        self.code = code
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"pspin {version('pspin')}")
+        raise Finished(0)
+
+
+@app.callback()
+def _pspin(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
+
+
 @app.command()
 @takes_model
 def check(
@@ -114,6 +138,10 @@ def audit(
     kernel: Annotated[
         bool, typer.Option("--kernel", help="The function is one step: step(model, states, rng).")
     ] = False,
+    bit_order: Annotated[str | None, typer.Option(metavar="left|right", help="Where site 0 stands in a draw.")] = None,
+    zero_is: Annotated[
+        int | None, typer.Option(metavar="-1|+1", help="The spin that 0 stands for; -1 by default.")
+    ] = None,
     alpha: Alpha = 0.001,
     seed: Seed = 0,
     report: Report = None,
@@ -131,6 +159,8 @@ def audit(
         chains=chains,
         burn_in=burn_in,
         kernel=kernel,
+        bit_order=bit_order,
+        zero_is=zero_is,
         **given,
     )
 
@@ -143,8 +173,9 @@ def save(
     as_json: Json = False,
 ) -> None:
     """Write a model to a file, for a sampler outside Python to read."""
-    validation.save_model(options.required(model).model, out)
-    _wrote("save", out, as_json)
+    from validation.commands.save import save_instance
+
+    _run(lambda track: save_instance(options.required(model), out), as_json)
 
 
 @app.command()
@@ -251,12 +282,13 @@ def _run(
         require_folder_possible(report)
     with output_to_stderr():
         record = function(**arguments, track=progress_bar)
-    if as_json:
-        print(record.to_json())
-    else:
-        show(view_of(record), details)
-    if report:
-        page = validation.write_report(record, report)
-        if not as_json:
-            print(inert(f"Report: {page}"))
-    raise typer.Exit(record.exit_code)
+    try:
+        page = validation.write_report(record, report) if report else None
+    finally:  # a result is shown even if its report cannot be written
+        if as_json:
+            print(record.to_json())
+        else:
+            show(view_of(record), details)
+    if page and not as_json:
+        print(inert(f"Report: {page}"))
+    raise Finished(record.exit_code)

@@ -30,7 +30,7 @@ Details = Annotated[bool, typer.Option("--details", help="Print every test and p
 _SPARSE = ("couplings", "inverse_temperature", "field", "disorder_seed")
 _OPTIONS_OF: dict[str | None, tuple[str, ...]] = {  # by the option that names the kind of model
     None: ("n", "beta", "sk_beta", "field", "disorder_seed"),
-    "instance": ("convention", "vartype", "inverse_temperature", "format", "index_base", "both_orders"),
+    "instance": ("convention", "vartype", "inverse_temperature", "format", "index_base", "both_orders", "gaps"),
     "lattice": ("lattice", "periodic", *_SPARSE),
     "degree": ("n", "degree", "order", *_SPARSE),
 }
@@ -55,13 +55,14 @@ def instance_from(
     inverse_temperature: Annotated[
         float | None, _of_model("B", "Multiplies a file's terms, or the couplings of a lattice or graph.")
     ] = None,
-    format: Annotated[str | None, _of_model("terms|gset|matrix", "For text that could be either.")] = None,
+    format: Annotated[str | None, _of_model("terms|gset|matrix|mqlib|orlib", "For text that could be several.")] = None,
     index_base: Annotated[int | None, _of_model("0|1", "The first site's number in a term list.")] = None,
     both_orders: Annotated[str | None, _of_model("add|once", "What `i j` beside `j i` means.")] = None,
+    gaps: Annotated[str | None, _of_model("labels|spins", "What site numbers with gaps between them mean.")] = None,
 ) -> "Instance | None":
     """None if no option describes a model."""
     from sampler.runtime.limits import InputError
-    from validation.formats.instances import load_instance
+    from validation.formats.instances.load import load_instance
     from validation.instance import lattice_instance, random_instance, regular_instance
 
     given = _given(
@@ -81,6 +82,7 @@ def instance_from(
         format=format,
         index_base=index_base,
         both_orders=both_orders,
+        gaps=gaps,
     )
     kind = "instance" if instance else next((name for name in ("lattice", "degree") if name in given), None)
     for name in (name for name in given if name not in _OPTIONS_OF[kind]):

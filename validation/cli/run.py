@@ -3,25 +3,50 @@
 import sys
 import traceback
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NoReturn
 
-from validation.cli.commands import app
+from validation.cli.commands import Finished, app
+from validation.cli.streams import LostOutputError, forgiving_streams
 from validation.siblings import claim_siblings
 
 BAD_INPUT = 2
+INTERRUPTED = 130
 INTERNAL_ERROR = 4  # Python's own code for a crash is 1, which a script would take for a verdict
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     try:
+        with forgiving_streams():
+            code = _exit_code(arguments)
+    except LostOutputError as error:
+        with suppress(OSError):
+            print(f"pspin: error: {error}", file=sys.stderr)
+        code = BAD_INPUT
+    sys.exit(code)
+
+
+def _exit_code(arguments: Sequence[str] | None) -> int:
+    try:
         claim_siblings()
         app(arguments, prog_name="pspin")
+    except Finished as finished:
+        return finished.code
+    except SystemExit as stop:  # from the parser, or from a library that gave up
+        return int(stop.code or 0) if stop.code in (None, 0, BAD_INPUT, INTERRUPTED) else INTERNAL_ERROR
+    except KeyboardInterrupt:
+        return INTERRUPTED
     except Exception as error:
-        sys.exit(_explain(error))
-    sys.exit(0)
+        with suppress(Exception):  # the crash may lie in the very imports that would tell what it is
+            if code := _explain(error):
+                return code
+        traceback.print_exception(error)
+        print("pspin: internal error; there is no verdict", file=sys.stderr)
+        return INTERNAL_ERROR
+    return 0
 
 
-def _explain(error: Exception) -> int:
+def _explain(error: Exception) -> int | None:
     from oracle.distances.exact import TransportError
     from oracle.laws.rounding import RoundingError
     from sampler.runtime.limits import InputError
@@ -30,6 +55,4 @@ def _explain(error: Exception) -> int:
     if isinstance(error, InputError | RoundingError | MemoryError | TransportError):
         print(f"pspin: error: {inert(str(error)) or 'out of memory'}", file=sys.stderr)
         return INTERNAL_ERROR if isinstance(error, TransportError) else BAD_INPUT
-    traceback.print_exception(error)
-    print("pspin: internal error; there is no verdict", file=sys.stderr)
-    return INTERNAL_ERROR
+    return None

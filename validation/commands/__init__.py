@@ -1,1 +1,5 @@
 """One file or folder for each command. Each computes a record, and shows nothing."""
+
+from validation.siblings import claim_siblings
+
+claim_siblings()  # a sweep's worker comes here first, perhaps in a folder that has the user's own sampler.py

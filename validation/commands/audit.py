@@ -2,20 +2,18 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from sampler.algorithm import Metric
 from sampler.model import Model
 from sampler.runtime.limits import InputError
-from validation.formats.dimod_bridge import is_dimod_sampler, is_sample_set, run_dimod, sample_set_rows
-from validation.formats.draw_rows import Rows
-from validation.formats.draws import array_rows, draws_from, load_draws, named_rows
+from validation.formats.dimod_bridge import is_dimod_sampler, run_dimod
+from validation.formats.draws.load import is_sample_set, object_rows, read_draws
+from validation.formats.draws.rows import Wanted
+from validation.formats.draws.spins import draws_from
 from validation.formats.functions import UserSampler, load_function, names_function
-from validation.formats.labels import label_text
 from validation.instance import Instance, as_instance, summarize
 from validation.progress import Tracker, silent
 from validation.record import command_line
@@ -38,6 +36,8 @@ def audit(
     chains: int | None = None,
     burn_in: int | None = None,
     kernel: bool = False,
+    bit_order: str | None = None,
+    zero_is: int | None = None,
     track: Tracker = silent,
 ) -> CheckReport:
     """`source` is draws (a file's path, an array, a dimod SampleSet) or a sampler that is asked for `draws` of them.
@@ -48,43 +48,38 @@ def audit(
     Draws of shape (chains, draws, n), or flat ones with `chains`, are Markov chains, less `burn_in` steps. A mapping
     may hold `draws` with their `log_prob`, `log_weights` or `weights`. With `kernel`, the function is one step,
     `step(model, states, rng)`, and `burn_in` is the length of run to be vouched for.
+
+    `bit_order` is the side of site 0 in draws with no labels, and `zero_is` the spin that 0 stands for.
     """
     instance, path = as_instance(model), os.fspath(source) if isinstance(source, str | os.PathLike) else None
     truth, notes, form = Truth(instance.model, track), [], Form(chains, burn_in, kernel)
     require_run(alpha, seed, draws)
     claim = Claim(path or getattr(source, "__name__", type(source).__name__), metric, epsilon)
-    is_dimod = (
-        not path
-        and not callable(source)
-        and not is_sample_set(source)
-        and is_dimod_sampler(source)
-        and not hasattr(source, "__array__")
+    wanted, is_function = (
+        Wanted.by(instance, bit_order, zero_is),
+        callable(source) or bool(path and names_function(path)),
     )
+    is_dimod = not (path or is_function or is_sample_set(source)) and is_dimod_sampler(source)
     if options and not is_dimod:
         raise InputError("options are for a dimod sampler")
-    if kernel and not (callable(source) or (path and names_function(path))):
+    if kernel and not is_function:
         raise InputError("--kernel needs a function step(model, states, rng), as FILE.py:FUNCTION")
-    if is_dimod:
-        result = judge_function(
-            truth,
-            UserSampler(claim.sampler, partial(run_dimod, source, options or {})),
-            claim,
-            draws,
-            alpha,
-            seed,
-            form=form,
-        )
-    elif callable(source) or (path and names_function(path)):
-        sampler = load_function(path) if path else UserSampler(claim.sampler, source)
-        result = judge_function(truth, replace(sampler, labels=instance.labels), claim, draws, alpha, seed, form=form)
+    if is_dimod or is_function:
+        if bit_order or zero_is:
+            raise InputError("--bit-order and --zero-is are for draws that already exist; a function returns spins")
+        if is_dimod:
+            sampler = UserSampler(claim.sampler, partial(run_dimod, source, options or {}))
+        else:
+            sampler = load_function(path, wanted) if path else UserSampler(claim.sampler, source, wanted)
+        result = judge_function(truth, sampler, claim, draws, alpha, seed, form=form)
     else:
         if draws is not None:
             raise InputError("a number of draws is for a function; draws that already exist are all used")
-        n, labels = instance.model.n, instance.labels
-        found = load_draws(path, n, labels) if path else draws_from(_rows(source), n, labels)
+        found = read_draws(Path(path), wanted) if path else draws_from(object_rows(source, wanted), wanted)
         notes = [f"Read {found.notes[0]}.", *(f"Note: {note}." for note in found.notes[1:])]
         result = judge_draws(truth, found, claim, alpha, seed, form)
     given = {"metric": metric, "epsilon": epsilon, "draws": draws, "alpha": alpha, "seed": seed, **vars(form)}
+    given |= {"bit_order": bit_order, "zero_is": zero_is and f"{zero_is:+}"}
     return CheckReport(
         kind="audit",
         command=command_line("audit", (*instance.arguments, path), **given) if instance.arguments and path else None,
@@ -113,17 +108,3 @@ def assert_samples(model: Model | Instance, source: Any, **settings: Any) -> Che
             "\n  ".join([head, *(f"Likely cause: {cause}" for cause in result.diagnosis), *result.reasons])
         )
     return report
-
-
-def _rows(source: Any) -> Rows:
-    if is_sample_set(source):
-        return sample_set_rows(source)
-    try:
-        if isinstance(source, Mapping):
-            return named_rows({str(name): np.asarray(value) for name, value in source.items()}, "a mapping")
-        rows = array_rows(np.asarray(source), "an array")
-    except InputError:
-        raise
-    except ValueError as error:
-        raise InputError(f"the draws are not an array: {error}") from error
-    return replace(rows, columns=[label_text(name) for name in source.columns]) if hasattr(source, "columns") else rows

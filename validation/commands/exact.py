@@ -10,7 +10,7 @@ from oracle.laws.moments import TermMoments
 from oracle.laws.rounding import RoundingError
 from sampler.model import Floats, Model, Spins
 from sampler.runtime.limits import InputError, require_integer, require_memory
-from validation.formats.draws import require_draws_file, save_draws
+from validation.formats.draws.load import require_draws_file, save_draws
 from validation.instance import Instance, ModelSummary, as_instance, summarize
 from validation.progress import Tracker, silent
 from validation.record import Record, command_line

@@ -8,7 +8,7 @@ from sampler.model import Model, Spins
 from sampler.polynomial import hamiltonian
 from sampler.runtime.cost import Cost, Diagnostics
 from sampler.runtime.limits import require_integer
-from validation.formats.draws import require_draws_file, save_draws
+from validation.formats.draws.load import require_draws_file, save_draws
 from validation.instance import Instance, ModelSummary, as_instance, summarize
 from validation.progress import Tracker, silent
 from validation.record import Record, command_line

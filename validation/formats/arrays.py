@@ -32,6 +32,8 @@ def read_npz(data: bytes) -> dict[str, NDArray[Any]]:
             return {member.filename[:-4]: _read(archive.open(member), member.file_size) for member in members}
     except InputError:
         raise
+    except NotImplementedError as error:
+        raise InputError(f"the archive is packed in a way that Python cannot unpack: {error}") from error
     except (zipfile.BadZipFile, zlib.error, OSError, *_DAMAGE) as error:
         raise InputError(f"the .npz archive is damaged or cut short: {error}") from error
 

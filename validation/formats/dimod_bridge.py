@@ -1,5 +1,6 @@
 """Models and draws to and from dimod, whose energy is minus our H."""
 
+import inspect
 from collections.abc import Mapping
 from importlib import import_module
 from typing import Any
@@ -9,10 +10,9 @@ import numpy as np
 from sampler.build import scaled
 from sampler.model import Model
 from sampler.runtime.limits import InputError
-from validation.formats.draw_rows import Rows
+from validation.formats.instances.peer_models import energy_model, grouped
+from validation.formats.instances.stated import constant, model_of
 from validation.formats.labels import label_text
-from validation.formats.peer_models import energy_model, grouped
-from validation.formats.stated import constant, model_of
 from validation.instance import Instance, as_instance
 
 
@@ -46,35 +46,38 @@ def from_dimod(model: Any, inverse_temperature: float = 1.0) -> Instance:
         raise InputError(f"expected a dimod BinaryQuadraticModel or BinaryPolynomial; got {type(model).__name__}")
     stated = energy_model("dimod", labels, groups, model.vartype.name)
     return Instance(
-        scaled(model_of(stated, "energy", stated.vartype or "spin"), inverse_temperature), labels=stated.labels
+        scaled(model_of(stated, "energy", stated.vartype or "spin"), inverse_temperature),
+        labels=stated.labels,
+        listed=stated.listed,
+        inverse_temperature=inverse_temperature,
     )
 
 
-def is_sample_set(source: object) -> bool:
-    return hasattr(source, "record") and hasattr(source, "variables")
-
-
 def is_dimod_sampler(source: object) -> bool:
-    return hasattr(source, "sample") or hasattr(source, "sample_poly")
-
-
-def sample_set_rows(samples: Any) -> Rows:
-    labels = [label_text(label) for label in samples.variables]
-    return Rows("a dimod SampleSet", samples.record.sample, samples.record.num_occurrences, labels)
+    """A data frame has a `sample` method too."""
+    return any(hasattr(source, name) for name in ("sample", "sample_poly", "sample_hubo")) and not hasattr(
+        source, "__array__"
+    )
 
 
 def run_dimod(sampler: Any, options: Mapping[str, Any], model: Model, draws: int, rng: np.random.Generator) -> Any:
     """The sampler is given `num_reads`, a fresh `seed` if it takes one, and the user's `options`."""
-    seeded = {"seed": int(rng.integers(2**31 - 1))} if "seed" in getattr(sampler, "parameters", ()) else {}
-    arguments, problem = {"num_reads": draws, **seeded, **options}, to_dimod(model)
-    if model.max_order <= 2 and hasattr(sampler, "sample"):
-        return sampler.sample(problem, **arguments)
-    if not hasattr(sampler, "sample_poly"):
+    names = ("sample", "sample_poly", "sample_hubo")[model.max_order > 2 :]
+    if not (name := next((name for name in names if hasattr(sampler, name)), None)):
         raise InputError(f"it takes pairwise models only, and this one has order {model.max_order}")
+    method, problem = getattr(sampler, name), to_dimod(model)
+    # OpenJij lists no seed among its `parameters`, though its methods take one.
+    takes_seed = "seed" in getattr(sampler, "parameters", ()) or "seed" in inspect.signature(method).parameters
+    arguments = {"num_reads": draws, **({"seed": int(rng.integers(2**31 - 1))} if takes_seed else {}), **options}
+    if name == "sample":
+        return method(problem, **arguments)
     if model.max_order <= 2:
         terms = {(site,): bias for site, bias in problem.linear.items()} | dict(problem.quadratic)
         problem = _dimod().BinaryPolynomial(terms, "SPIN")
-    return sampler.sample_poly(problem, **arguments)
+    if name == "sample_poly":
+        return method(problem, **arguments)
+    # As a dict: given one of its own model objects and a seed, OpenJij repeats a single read.
+    return method({tuple(sorted(sites)): bias for sites, bias in problem.items()}, "SPIN", **arguments)
 
 
 def _dimod() -> Any:

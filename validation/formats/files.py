@@ -4,6 +4,9 @@ import codecs
 import json
 import math
 import os
+import shutil
+import struct
+import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -11,10 +14,18 @@ from pathlib import Path
 from typing import IO, Any
 
 from sampler.runtime.limits import InputError, require_memory
+from validation.formats.packed import unpacked
 
 MAX_FILE_BYTES = 2**31
 PARSING_OVERHEAD = 30  # bytes of memory for each byte of a text file, at worst
 
+_OTHER_FORMATS = (
+    (b"PAR1", "Parquet"),
+    (b"ARROW1", "Arrow"),
+    (b"\x28\xb5\x2f\xfd", "packed by Zstandard"),
+    (b"\xd0\xcf\x11\xe0", "a spreadsheet"),
+    *((bytes([0x80, protocol]), "a pickle") for protocol in range(2, 6)),
+)
 _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it comes first
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -26,19 +37,34 @@ _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it comes firs
 
 @contextmanager
 def atomic_file(path: Path) -> Iterator[IO[bytes]]:
-    """What is written appears at `path` only if the block ends well; until then an older file stays."""
-    draft = path.with_name(f".{uuid.uuid4().hex}.part")
+    """What is written appears at `path` only if the block ends well; until then an older file stays.
+
+    A symbolic link is followed. A pipe or a device is written into, once the content is whole.
+    """
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f".{uuid.uuid4().hex}.part")
     try:
-        with draft.open("xb") as file:
+        with tempfile.TemporaryFile() if (special := _is_special(path)) else draft.open("xb") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(path)
+            if special:
+                file.seek(0)
+                with path.open("wb") as stream:
+                    shutil.copyfileobj(file, stream)
+                return
+        with suppress(FileNotFoundError):
+            shutil.copymode(target, draft)
+        draft.replace(target)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from error
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def _is_special(path: Path) -> bool:
+    return path.exists() and not path.is_file() and not path.is_dir()
 
 
 def write_text(path: Path, text: str) -> None:
@@ -48,11 +74,14 @@ def write_text(path: Path, text: str) -> None:
 
 def require_writable(path: Path) -> None:
     """Refuse before the work what `atomic_file` would refuse after it."""
+    folder = Path(os.path.realpath(path)).parent if path.is_symlink() else path.parent
     if path.is_dir():
         raise InputError(f"cannot write {path}: it is a folder")
-    if not path.parent.is_dir():
-        raise InputError(f"cannot write {path}: there is no folder {path.parent}")
-    if not os.access(path.parent, os.W_OK):
+    if _is_special(path):
+        return
+    if not folder.is_dir():
+        raise InputError(f"cannot write {path}: there is no folder {folder}")
+    if not os.access(folder, os.W_OK):
         raise InputError(f"cannot write {path}: its folder is read-only")
 
 
@@ -73,7 +102,7 @@ def require_folder_possible(path: Path) -> None:
 
 @contextmanager
 def reading(path: Path) -> Iterator[bytes]:
-    """The file's bytes. A refusal inside the block is given the file's name."""
+    """The file's bytes, unpacked if they are compressed. A refusal inside the block is given the file's name."""
     try:
         size = path.stat().st_size
         if size > MAX_FILE_BYTES:
@@ -81,7 +110,7 @@ def reading(path: Path) -> Iterator[bytes]:
         require_memory("reading the file", 3 * size)
         with path.open("rb") as file:
             data = file.read(size + 1) if path.is_file() else _read_stream(file)
-        if not data:
+        if not (data := unpacked(data, MAX_FILE_BYTES)):
             raise InputError("the file is empty")
         yield data
     except OSError as error:
@@ -103,6 +132,8 @@ def _read_stream(file: IO[bytes]) -> bytes:
 def decode(data: bytes) -> str:
     """Text with plain line ends. Numbers are ASCII, so a legacy code page can only misspell a title or label."""
     require_memory("reading the file", PARSING_OVERHEAD * len(data))
+    if other := next((name for mark, name in _OTHER_FORMATS if data.startswith(mark)), None):
+        raise InputError(f"it is {other}, which pspin does not read; save it as CSV or .npy")
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
@@ -118,6 +149,12 @@ def decode(data: bytes) -> str:
 
 
 def json_object(text: str) -> dict[str, Any]:
+    if not isinstance(document := json_value(text), dict):
+        raise InputError("the JSON is not an object")
+    return document
+
+
+def json_value(text: str) -> Any:
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if len(members := dict(pairs)) < len(pairs):
             raise ValueError("a key appears twice in one object")
@@ -129,11 +166,21 @@ def json_object(text: str) -> dict[str, Any]:
         return value
 
     try:
-        document = json.loads(text, object_pairs_hook=without_repeats, parse_constant=finite, parse_float=finite)
+        return json.loads(text, object_pairs_hook=without_repeats, parse_constant=finite, parse_float=finite)
     except json.JSONDecodeError as error:
         raise InputError(f"line {error.lineno}: the JSON is broken or cut short: {error.msg}") from error
     except (ValueError, RecursionError) as error:
         raise InputError(f"the JSON cannot be read: {error}") from error
-    if not isinstance(document, dict):
-        raise InputError("the JSON is not an object")
-    return document
+
+
+@contextmanager
+def well_formed(what: str, fault: str = "is not in the form that pspin reads") -> Iterator[None]:
+    """A missing key or a value of the wrong type, deep in a file, is the file's fault."""
+    try:
+        yield
+    except InputError:
+        raise
+    except KeyError as error:
+        raise InputError(f"the {what} has no {error}") from error
+    except (TypeError, ValueError, IndexError, OverflowError, AttributeError, RecursionError, struct.error) as error:
+        raise InputError(f"the {what} {fault}: {error}") from error

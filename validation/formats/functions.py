@@ -3,7 +3,7 @@
 import hashlib
 import sys
 import traceback
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from importlib.util import module_from_spec, spec_from_file_location
@@ -17,23 +17,22 @@ from numpy.typing import NDArray
 from sampler.model import Model, Spins
 from sampler.runtime.cost import Sample
 from sampler.runtime.limits import InputError
-from validation.formats.dimod_bridge import is_sample_set, sample_set_rows
-from validation.formats.draw_rows import BESIDE_NAMES, Rows
-from validation.formats.draws import Draws, draws_from
+from validation.formats.draws.beside import OWN_NAMES
+from validation.formats.draws.load import is_sample_set, object_rows
+from validation.formats.draws.rows import Rows, Wanted
+from validation.formats.draws.spins import Draws, draws_from
 
 
 @dataclass(frozen=True)
 class UserSampler:
-    """`labels` are the model's, for a function that returns a labelled SampleSet."""
+    """`wanted` has the model's labels, for a function that returns a labelled SampleSet or data frame."""
 
     name: str
     function: Callable[[Model, Any, np.random.Generator], Any]
-    labels: Sequence[str] | None = None
+    wanted: Wanted | None = None
 
     def run(self, model: Model, draws: int, rng: np.random.Generator) -> Draws:
-        """It returns spins, (spins, rounds), a `Sample`, a SampleSet, or a mapping of `draws` and what goes with
-        them.
-        """
+        """It returns spins, (spins, rounds), a `Sample`, a SampleSet, or a mapping with `draws` among its keys."""
         with _blamed(f"the sampler {self.name}"):
             result = self.function(model, draws, rng)
             if isinstance(result, Sample):
@@ -41,24 +40,22 @@ class UserSampler:
             if isinstance(result, tuple) and len(result) == 2 and np.ndim(result[1]) == 0:
                 result = {"draws": result[0], "rounds": result[1]}
         given = dict(result) if isinstance(result, Mapping) else {"draws": result}
-        if stray := [str(key) for key in given if key not in ("draws", *BESIDE_NAMES)] + ["no draws"] * (
+        if stray := [str(key) for key in given if key not in ("draws", *OWN_NAMES)] + ["no draws"] * (
             "draws" not in given
         ):
             raise InputError(
-                f"the sampler {self.name} returned {stray[0]!r}; its keys may be draws, {', '.join(BESIDE_NAMES)}"
+                f"the sampler {self.name} returned {stray[0]!r}; its keys may be draws, {', '.join(OWN_NAMES)}"
             )
         rounds = given.get("rounds")
         if rounds is not None and np.ndim(rounds) == 0 and (not isinstance(rounds, Integral) or int(rounds) < 0):
             raise InputError(f"the sampler {self.name} reported {rounds!r} rounds, which is not a count")
         spins = given.pop("draws")
         beside = {name: self._array(value) for name, value in given.items() if value is not None}
-        rows = (
-            sample_set_rows(spins)
-            if is_sample_set(spins)
-            else Rows("an array", self._spins(spins, (draws, model.n), True))
-        )
+        wanted, named = self.wanted or Wanted(model.n), is_sample_set(spins) or hasattr(spins, "columns")
+        array = None if named else self._spins(spins, (draws, model.n), True)
         try:
-            found = draws_from(replace(rows, beside=beside), model.n, self.labels)
+            rows = object_rows(spins, wanted) if array is None else Rows("an array", array)
+            found = draws_from(replace(rows, beside={**rows.beside, **beside}), wanted)
         except InputError as error:
             raise InputError(f"the sampler {self.name}: {error}") from error
         if not found.chains and len(found.spins) != draws:
@@ -106,7 +103,7 @@ def function_file(name: str) -> Path:
     return Path(file).resolve()
 
 
-def load_function(name: str) -> UserSampler:
+def load_function(name: str, wanted: Wanted | None = None) -> UserSampler:
     """Run FILE.py as a module of its own, so that it may be called sampler.py. It can import the files beside it."""
     path, function = function_file(name), name.rpartition(":")[2]
     module_name = f"pspin_user_{hashlib.sha256(bytes(path)).hexdigest()[:12]}"
@@ -125,7 +122,7 @@ def load_function(name: str) -> UserSampler:
             if callable(value) and getattr(value, "__module__", "") == module_name
         ]
         raise InputError(f"{path.name} has no function {function!r}; it defines: {', '.join(own) or 'none'}")
-    return UserSampler(name, found)
+    return UserSampler(name, found, wanted)
 
 
 @contextmanager

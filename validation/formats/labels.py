@@ -6,11 +6,12 @@ from collections.abc import Sequence
 from sampler.runtime.limits import InputError
 
 _NUMBERED = re.compile(r"(\D*)(\d{1,9})(\D*)", re.ASCII)
+_TYPED = re.compile(r"np\.(?:u?int\d+|float\d+|str_)\(([^()]*)\)")
 
 
 def label_text(label: object) -> str:
-    """JSON turns a tuple into a list; both get the spelling that a CSV header has."""
-    return str(_tuples(label))
+    """JSON turns a tuple into a list, and NumPy prints its numbers with their types. All get one spelling."""
+    return _TYPED.sub(r"\1", str(_tuples(label)))
 
 
 def sites_for(labels: Sequence[object]) -> tuple[list[int], tuple[str, ...] | None]:
@@ -45,6 +46,22 @@ def column_order(columns: Sequence[str], labels: Sequence[str] | None, n: int) -
         if set(number) == set(range(base, base + n)):
             return [number[base + site] for site in range(n)]
     return None
+
+
+def other_orders(labels: Sequence[str] | None, listed: Sequence[int] | None) -> dict[str, list[int]]:
+    """The other orders in which unlabelled draws may hold a labelled model's sites: for each site, its column."""
+    orders = {"as the model's file lists its variables": list(listed)} if listed else {}
+    if labels:
+        sites = range(len(labels))
+        orders["sorted by label, as in dimod's JSON and SampleSets"] = sorted(sites, key=lambda i: _natural(labels[i]))
+        orders["sorted by label as text"] = sorted(sites, key=labels.__getitem__)
+    return {how: sorted(range(len(order)), key=order.__getitem__) for how, order in orders.items()}
+
+
+def _natural(label: str) -> list[tuple[int, str]]:
+    """Python sorts the numbers in a tuple by size, and a string letter by letter."""
+    parts = label[1:-1].split(", ") if label.startswith("(") else [label]
+    return [(int(part), "") if re.fullmatch(r"-?[0-9]{1,18}", part) else (0, part) for part in parts]
 
 
 def is_numbered(columns: Sequence[str]) -> bool:

@@ -3,7 +3,8 @@
 import csv
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -31,6 +32,11 @@ class Table:
     headings: list[tuple[int, list[str]]]
     settings: list[tuple[int, str, str]]
     ends_in_newline: bool
+    unit: str = "line"
+
+    def after(self, count: int) -> Self:
+        """Without its first rows."""
+        return replace(self, rows=self.rows[count:], lines=self.lines[count:])
 
     def numbers(self, chosen: Sequence[int]) -> Floats:
         """The chosen rows, which must be of one length, as finite numbers."""
@@ -53,7 +59,7 @@ class Table:
         raise self.error(chosen[0], "the rows from here on are not a table of numbers")
 
     def error(self, index: int, cause: str) -> InputError:
-        return InputError(f"line {self.lines[index]}: {cause}")
+        return InputError(f"{self.unit} {self.lines[index]}: {cause}")
 
     def skipped(self, headings: Sequence[tuple[int, list[str]]]) -> list[str]:
         return [f"line {line} was taken as a heading: {' '.join(cells).strip()[:60]!r}" for line, cells in headings]

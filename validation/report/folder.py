@@ -4,6 +4,8 @@ import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
+import matplotlib.style
+
 from sampler.runtime.limits import InputError
 from validation.commands.claims.records import ClaimsReport
 from validation.commands.exact import ExactReport
@@ -45,7 +47,7 @@ def write_report(record: Record, folder: str | Path) -> Path:
     if isinstance(record, RegressReport):
         write_text(folder / "junit.xml", junit_xml(record))
     figures = []
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), matplotlib.style.context("default"):  # whatever a matplotlibrc says
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a label's letter that the font lacks
         for plot in _plots(record):
             make_folder(folder / "figures")

@@ -6,7 +6,7 @@ import numpy as np
 
 from oracle.distances.evidence import Evidence
 from sampler.runtime.limits import InputError, require_integer
-from validation.formats.draws import Draws
+from validation.formats.draws.spins import Draws
 from validation.formats.functions import UserSampler
 from validation.samplers import stream
 from validation.verdicts.battery.dependence import strongest_lag

@@ -14,17 +14,6 @@ FORMATS = DATA / "formats"
 SPINS = np.array([[1, -1, -1], [-1, 1, 1], [-1, 1, 1], [1, 1, -1]], np.int8)
 
 
-@pytest.fixture
-def load(tmp_path):
-    def load(content, n=3, labels=None):
-        (tmp_path / "draws").write_bytes(
-            content.encode(errors="surrogatepass") if isinstance(content, str) else content
-        )
-        return load_draws(tmp_path / "draws", n, labels)
-
-    return load
-
-
 def test_the_three_sample_sets_hold_the_same_draws():
     packed, unpacked, table = (
         load_draws(FORMATS / name, 4) for name in ("sampleset_packed.json", "sampleset_unpacked.json", "sampleset.csv")
@@ -57,15 +46,15 @@ def test_columns_are_matched_by_label_across_packed_words():
         (json.dumps({"100": 1, "011": 2, "110": 1}), False),
     ],
 )
-def test_every_spelling_gives_the_same_draws(content, ordered, load):
-    found = load(content)
+def test_every_spelling_gives_the_same_draws(content, ordered, read):
+    found = read(content)
     assert (found.spins.tolist(), found.ordered) == (SPINS.tolist(), ordered)
 
 
-def test_a_models_own_labels_order_the_columns(load):
-    assert load("c,a,b\n-1,1,-1\n", labels=("a", "b", "c")).spins.tolist() == [[1, -1, -1]]
+def test_a_models_own_labels_order_the_columns(read):
+    assert read("c,a,b\n-1,1,-1\n", labels=("a", "b", "c")).spins.tolist() == [[1, -1, -1]]
     with pytest.raises(InputError, match="are not the model's sites"):
-        load("c,a,z\n-1,1,-1\n", labels=("a", "b", "c"))
+        read("c,a,z\n-1,1,-1\n", labels=("a", "b", "c"))
 
 
 @given(
@@ -108,26 +97,26 @@ def test_arrays_of_any_type_read_back(rows, n, seed, kind, tmp_path):
         ((FORMATS / "bqm.json").read_text(), "not SampleSet"),
     ],
 )
-def test_bad_draws_are_named_with_their_cause(content, cause, load):
+def test_bad_draws_are_named_with_their_cause(content, cause, read):
     with pytest.raises(InputError, match=cause):
-        load(content)
+        read(content)
 
 
-def test_a_transposed_or_cut_array_is_refused(tmp_path, load):
+def test_a_transposed_or_cut_array_is_refused(tmp_path, read):
     np.save(tmp_path / "a.npy", SPINS.T)
     with pytest.raises(InputError, match="transposed"):
-        load((tmp_path / "a.npy").read_bytes())
+        read((tmp_path / "a.npy").read_bytes())
     with pytest.raises(InputError, match="cannot be read"):
-        load((tmp_path / "a.npy").read_bytes()[:-1], 4)
+        read((tmp_path / "a.npy").read_bytes()[:-1], 4)
 
 
 @given(
     content=texts | st.binary() | damaged(["sampleset_packed.json", "sampleset_unpacked.json", "sampleset.csv"]),
     n=st.sampled_from([1, 2, 4]),
 )
-def test_any_content_gives_spins_or_a_clear_error(content, n, load):
+def test_any_content_gives_spins_or_a_clear_error(content, n, read):
     try:
-        outcome = load(content, n).spins
+        outcome = read(content, n).spins
     except InputError as error:
         outcome = str(error)
     assert (

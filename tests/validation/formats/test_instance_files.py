@@ -27,17 +27,6 @@ CLEAN = "# convention=log-weight\n0 1 0.001\n0 2 3 -0.25\n1 2 1.5\n2 0.5\n"
 MODEL = model_from_terms(4, {(0, 1): 0.001, (0, 2, 3): -0.25, (1, 2): 1.5, (2,): 0.5})
 
 
-@pytest.fixture
-def load(tmp_path):
-    def load(content, **options):
-        (tmp_path / "instance").write_bytes(
-            content.encode(errors="surrogatepass") if isinstance(content, str) else content
-        )
-        return load_instance(tmp_path / "instance", **options)
-
-    return load
-
-
 @pytest.mark.parametrize(("file", "options", "format", "n", "log_z"), KNOWN)
 def test_each_peers_file_gives_its_known_log_z(file, options, format, n, log_z):
     found = pspin("exact --json", options, "--instance", FORMATS / file).json
@@ -150,7 +139,8 @@ def test_a_bad_line_is_named_with_its_cause(line, cause, load):
         ("# vartype=SPIN\n0 1 0.5\n1 2\n", {}, "line 3: a term is two sites"),
         ("4 4\n1 2 1\n1 3 -1\n", {"convention": "energy"}, "promises 4 edges"),
         ("3 2\n1 2 1\n1 4 -1\n", {}, "line 3: site 4"),
-        ("3 2\n1 2 1\n3 3 -1\n", {}, "line 3: the edge joins a site to itself"),
+        ("3 2\n1 2 1\n3 3 -1\n", {"format": "gset"}, "line 3: the edge joins a site to itself"),
+        ("3 2\n1 2 1\n3 3 -1\n", {}, "states its sign.*--format mqlib"),
         ("# pspin_format=2\n0 1 0.5\n", {}, "upgrade pspin"),
         ("0 1 2\n1 0 3\n2 3 0\n", {"convention": "energy"}, "give --format"),
         ("0 0.5 0.1\n0.2 0 0.3\n0.1 0.3 0\n", {"convention": "energy"}, "row 1, column 2 differs"),

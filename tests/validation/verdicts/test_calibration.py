@@ -12,7 +12,7 @@ from sampler.build import scaled
 from tests.kernels import exact_chains, importance
 from tests.support import MIXTURE, at_most, copies_of
 from validation.commands.check.run import prepare
-from validation.formats.draws import Draws
+from validation.formats.draws.spins import Draws
 from validation.progress import silent
 from validation.samplers import configure
 from validation.verdicts.bounds import reference

@@ -7,6 +7,7 @@ from sampler.low_accuracy.asl import LocalizationParameters, TimeGrid, require_g
 from sampler.model import Model
 from sampler.runtime.limits import InputError
 from validation.commands.check.tuning import tuned
+from validation.formats.draws.rows import Wanted
 from validation.formats.functions import UserSampler, load_function, names_function
 from validation.instance import Instance, as_instance, random_instance, summarize
 from validation.progress import Tracker, silent
@@ -56,7 +57,7 @@ def check(
         raise InputError("name at least one sampler")
     require_run(alpha, seed, draws)
     require_known([name for name in names if not names_function(name)], overrides)
-    runs = [prepare(name, truth, epsilon, overrides, tune) for name in names]
+    runs = [prepare(name, truth, epsilon, overrides, tune, Wanted.by(instance)) for name in names]
     truth.require_room(draws or FEWEST_DRAWS)
     results = tuple(check_prepared(truth, run, draws, alpha / len(runs), seed) for run in runs)
     options = {
@@ -80,11 +81,16 @@ def check(
 
 
 def prepare(
-    name: str, truth: Truth, epsilon: float | None, overrides: Overrides, tune: bool = False
+    name: str,
+    truth: Truth,
+    epsilon: float | None,
+    overrides: Overrides,
+    tune: bool = False,
+    wanted: Wanted | None = None,
 ) -> Configured | tuple[UserSampler, Claim]:
     """Everything that can be refused before any draw is made."""
     if names_function(name):
-        return load_function(name), Claim(name, "tv", epsilon)
+        return load_function(name, wanted), Claim(name, "tv", epsilon)
     if epsilon is None and algorithm_named(name).metric == "tv" and not truth.has("transport"):
         epsilon = LARGE_N_EPSILON
     run = configure(name, truth.model, epsilon, overrides)

@@ -2,13 +2,17 @@
 
 import itertools
 import os
+import re
 import signal
 import threading
 import time
 from collections.abc import Generator, Mapping
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
+from contextlib import suppress
 from importlib import import_module
 from typing import Any
+
+import psutil
 
 from sampler.runtime.limits import InputError
 from validation.commands.sweep.records import Cell
@@ -50,10 +54,7 @@ def on_processes(cells: Mapping[str, Cell], code: str, jobs: int) -> Answers:
                 key, slot = running.pop(future)
                 error = future.exception()
                 start_next(slot)
-                yield (
-                    key,
-                    failed(DIED if isinstance(error, BrokenExecutor) else repr(error)) if error else future.result(),
-                )
+                yield key, failed(_cause(error)) if error else future.result()
     finally:
         for pool in pools:
             pool.shutdown(kill_workers=True)
@@ -82,11 +83,27 @@ def on_cluster(cells: Mapping[str, Cell], code: str, address: str) -> Answers:
         for future in ended:
             try:
                 answer = future.result()
+            except distributed.KilledWorker:
+                answer = failed(DIED)
             except Exception as error:
-                answer = failed(DIED if isinstance(error, distributed.KilledWorker) else repr(error))
+                if future.status != "error" or isinstance(error, CancelledError):
+                    raise InputError(
+                        f"lost the Dask scheduler at {address}, or it dropped the cells: is it running, with the same "
+                        "pspin installed? The cells that ended are saved, and the same command goes on from them"
+                    ) from error
+                answer = failed(_cause(error))
             yield keys.pop(future.key), answer
             future.release()
             submit(1)
+
+
+def _cause(error: BaseException) -> str:
+    """Only a kill from outside points to memory."""
+    said = " ".join(str(error).split())
+    if isinstance(error, BrokenExecutor) and (code := re.search(r"exit codes of the workers are \{(.*?)\}", said)):
+        return DIED if "SIGKILL" in code[1] else f"its worker died, by {code[1]}"
+    inner = str(error.__cause__ or "").strip().strip("\"'").strip().splitlines()[-1:]
+    return f"its worker could not run it: {inner[0] if inner else f'{type(error).__name__}: {said}'}"
 
 
 def _follow_parent(parent: int) -> None:
@@ -95,8 +112,10 @@ def _follow_parent(parent: int) -> None:
     os.dup2(2, 1)  # a user's function may print
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        with suppress(psutil.Error):  # Windows never gives an orphan another parent, so the parent itself is asked
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()

@@ -13,10 +13,10 @@ from sampler.sparse import require_couplings, require_lattice, require_regular
 from validation.commands.sweep.axes import axis, require_keys
 from validation.commands.sweep.records import Attachment, Graph
 from validation.formats.files import reading
-from validation.formats.instances import load_instance
+from validation.formats.instances.load import load_instance
 from validation.instance import DEFAULT_BETAS, DEFAULT_SITES, sides_of
 
-FILE_OPTIONS = ("convention", "vartype", "format", "index_base", "both_orders")
+FILE_OPTIONS = ("convention", "vartype", "format", "index_base", "both_orders", "gaps")
 # Each of these keys has no meaning without one of those beside it.
 NEEDS = {
     "periodic": ("lattice",),

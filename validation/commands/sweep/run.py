@@ -1,9 +1,9 @@
 """`pspin sweep`: run the cells that are not saved yet, then write the table."""
 
 from contextlib import closing
+from importlib import import_module
 from pathlib import Path
 
-from sampler.runtime.chunks import thread_count
 from sampler.runtime.limits import InputError, available_memory, require_integer, require_memory
 from validation.commands.sweep import engines, store
 from validation.commands.sweep.grid import read_cells
@@ -30,7 +30,9 @@ def run_sweep(
     workers = (
         1
         if scheduler
-        else min(len(missing), jobs or max(1, min(thread_count(), available_memory() // max(1, largest))))
+        else min(
+            len(missing), jobs or max(1, min(import_module("loky").cpu_count(), available_memory() // max(1, largest)))
+        )
     )
 
     if missing and not dry_run:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+import multiprocessing
 import tempfile
 import time
 from collections.abc import Iterator
@@ -21,7 +22,9 @@ from sampler.runtime.limits import InputError
 from sampler.sparse import lattice_model, regular_model
 from validation.commands.check.run import check_prepared, prepare
 from validation.commands.sweep.records import Attachment, Cell, Found, Graph
-from validation.formats.instances import load_instance
+from validation.formats.draws.rows import Wanted
+from validation.formats.files import reading
+from validation.formats.instances.load import load_instance
 from validation.instance import sides_of
 from validation.verdicts.truth.known import Truth, judging_bytes
 
@@ -72,21 +75,24 @@ def cell_bytes(cell: Cell) -> int:
 
 def _judged(cell: Cell) -> Answer:
     with ExitStack() as files:
+        wanted = None
         if cell.instance:
             path = files.enter_context(_on_disk(cell.instance))
-            model = load_instance(path, inverse_temperature=cell.scale, **cell.instance.options).model
+            instance = load_instance(path, inverse_temperature=cell.scale, **cell.instance.options)
+            model, wanted = instance.model, Wanted.by(instance)
         elif cell.graph:
             model = _graph_model(cell, cell.graph)
         else:
             model = random_model(cell.n, cell.mixture, cell.field, cell.disorder_seed)
         name = cell.sampler
         if cell.function:
+            _allow_children()
             name = f"{files.enter_context(_on_disk(cell.function))}:{name.rpartition(':')[2]}"
         seed = int(hashlib.sha256(cell.identity().encode()).hexdigest()[:15], 16)
         truth = Truth(model)
         result = check_prepared(
             truth,
-            prepare(name, truth, cell.epsilon, cell.overrides, cell.tune),
+            prepare(name, truth, cell.epsilon, cell.overrides, cell.tune, wanted),
             cell.draws,
             cell.alpha,
             seed,
@@ -123,8 +129,9 @@ def _graph_model(cell: Cell, graph: Graph) -> Model:
 def _on_disk(attachment: Attachment) -> Iterator[Path]:
     """The original if this machine has it unchanged, so that a function can import its neighbours; else a copy."""
     try:
-        unchanged = attachment.path.read_bytes() == attachment.content
-    except OSError:
+        with reading(attachment.path) as data:
+            unchanged = data == attachment.content
+    except InputError:
         unchanged = False
     if unchanged:
         yield attachment.path
@@ -139,3 +146,11 @@ def _on_disk(attachment: Attachment) -> Iterator[Path]:
 def _use_one_thread() -> None:
     """For good: cells run side by side, and BLAS must round the same way on every engine."""
     threadpool_limits(1)
+
+
+@cache
+def _allow_children() -> None:
+    """A function may use multiprocessing as it does outside a sweep. Dask's workers are daemons, which may not."""
+    if multiprocessing.parent_process():
+        multiprocessing.current_process().daemon = False
+        multiprocessing.set_start_method(multiprocessing.get_all_start_methods()[0], force=True)

@@ -5,6 +5,7 @@ from validation.commands.exact import ExactReport
 from validation.commands.regress.records import RegressReport
 from validation.commands.rounds.records import RoundsReport
 from validation.commands.sample import SampleReport
+from validation.commands.save import SaveReport
 from validation.commands.sweep.records import SweepReport
 from validation.record import Record
 from validation.report.views.check import check_view
@@ -33,7 +34,17 @@ def view_of(record: Record) -> View:
             return _sample_view(record)
         case ExactReport():
             return _exact_view(record)
+        case SaveReport():
+            return _save_view(record)
     raise TypeError(f"no view of {type(record).__name__}")
+
+
+def _save_view(report: SaveReport) -> View:
+    parts: list[str | Table] = [f"Wrote {report.path}"]
+    if labels := report.labels:
+        shown = ", ".join(labels[:MOST_SHOWN_SITES]) + ", ..." * (len(labels) > MOST_SHOWN_SITES)
+        parts.append(f"It has no labels: its sites, from 0, are {shown}.")
+    return View("pspin save", None, [Section("Saved", parts)], [model_section(report.model)])
 
 
 def _sample_view(report: SampleReport) -> View:

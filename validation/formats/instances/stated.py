@@ -1,7 +1,8 @@
 """What an instance file states, before any option is applied, and the model that follows from it."""
 
 import itertools
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from sampler.build import MAX_ORDER, model_from_arrays
 from sampler.model import Floats, Model
 from sampler.runtime.limits import require_integer, require_memory
+from validation.formats.labels import sites_for
 
 Group = tuple[NDArray[Any], Floats]
 
@@ -19,7 +21,8 @@ class Stated:
     """`groups` are (0-based sites of shape (count, p), values); a group with p = 0 is a constant.
 
     `convention` and `vartype` are None where the file does not say. `implied` marks a convention that is only
-    its format's custom, which an option may overrule.
+    its format's custom, which an option may overrule. `listed` has the sites in the file's own order of variables.
+    `other_sizes` has the options that would give the model another number of spins.
     """
 
     format: str
@@ -32,6 +35,29 @@ class Stated:
     labels: tuple[str, ...] | None = None
     betas: dict[int, float] | None = None
     notes: tuple[str, ...] = ()
+    listed: tuple[int, ...] | None = None
+    other_sizes: dict[int, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the user says of a file, where it leaves something open."""
+
+    convention: str | None = None
+    vartype: str | None = None
+    format: str | None = None
+    index_base: int | None = None
+    both_orders: str | None = None
+    gaps: str | None = None
+
+
+def labelled(stated: Stated, labels: Sequence[object]) -> Stated:
+    """`stated` numbers its variables by their place in `labels`."""
+    sites, names = sites_for(labels)
+    image = np.array(sites, np.int64)
+    groups: list[Group] = [(image[places.astype(np.int64)], values) for places, values in stated.groups]
+    listed = None if sites == sorted(sites) else tuple(sites)
+    return replace(stated, n=len(sites), groups=groups, index_base=None if names else 0, labels=names, listed=listed)
 
 
 def model_of(stated: Stated, convention: str, vartype: str) -> Model:

@@ -3,36 +3,23 @@
 import json
 import struct
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from sampler.runtime.limits import InputError
-from validation.formats.labels import sites_for
-from validation.formats.stated import Group, Stated, constant
+from validation.formats.files import well_formed
+from validation.formats.instances.stated import Group, Stated, constant, labelled
 
 BQM_MAGIC = b"DIMODBQM"
-
-
-@contextmanager
-def well_formed(what: str) -> Iterator[None]:
-    """A missing key or a value of the wrong type, deep in a file, is the file's fault."""
-    try:
-        yield
-    except InputError:
-        raise
-    except KeyError as error:
-        raise InputError(f"the {what} has no {error}") from error
-    except (TypeError, ValueError, IndexError, OverflowError, AttributeError, RecursionError, struct.error) as error:
-        raise InputError(f"the {what} is damaged or cut short: {error}") from error
+BQM_TYPES = ("BinaryQuadraticModel", "Float32BQM", "Float64BQM", "DictBQM", "AdjVectorBQM")
 
 
 def from_json(document: dict[str, Any]) -> Stated:
     kind = document.get("type")
     with well_formed(f"{str(kind)[:40]} JSON"):
-        if kind == "BinaryQuadraticModel":
+        if kind in BQM_TYPES:
             return _bqm_json(document)
         if kind == "BinaryPolynomialModel":
             terms = zip(document["poly_key_distance_list"], document["poly_value_list"], strict=True)
@@ -42,7 +29,7 @@ def from_json(document: dict[str, Any]) -> Stated:
 
 def from_bqm_file(data: bytes) -> Stated:
     """A JSON header, the offset, (start, bias) for each variable, then every (neighbour, bias), each pair twice."""
-    with well_formed(".bqm file"):
+    with well_formed(".bqm file", "is damaged or cut short"):
         major, _, length = struct.unpack_from("<BBI", data, len(BQM_MAGIC))
         if major not in (1, 2):
             raise InputError(f"it has .bqm version {major}, and pspin reads versions 1 and 2")
@@ -84,16 +71,13 @@ def energy_model(format: str, labels: Sequence[object], groups: list[Group], var
     """`groups` number the variables by their place in `labels`."""
     if vartype not in ("SPIN", "BINARY"):
         raise InputError(f"its variables are {str(vartype)[:40]!r}, not SPIN or BINARY")
-    sites, names = sites_for(labels)
-    renumbered: list[Group] = []
     for places, values in groups:
-        if places.size and (places.dtype.kind not in "iu" or places.min() < 0 or places.max() >= len(sites)):
-            raise InputError(f"a term names a variable other than the {len(sites)} listed")
+        if places.size and (places.dtype.kind not in "iu" or places.min() < 0 or places.max() >= len(labels)):
+            raise InputError(f"a term names a variable other than the {len(labels)} listed")
         if values.dtype.kind not in "iuf" or values.shape != places.shape[:1]:
             raise InputError("each term needs one number as its coefficient")
-        renumbered.append((np.array(sites, np.int64)[places.astype(np.int64)], values.astype(np.float64)))
-    base = None if names else 0
-    return Stated(format, len(sites), renumbered, "energy", True, str(vartype).lower(), base, names)
+    groups = [(places, values.astype(np.float64)) for places, values in groups]
+    return labelled(Stated(format, len(labels), groups, "energy", True, str(vartype).lower()), labels)
 
 
 def grouped(terms: Iterable[tuple[Sequence[int], float]]) -> list[Group]:
@@ -111,6 +95,8 @@ def _bqm_json(document: dict[str, Any]) -> Stated:
         raise InputError(
             f"it has BQM schema {schema}, and pspin reads schema 3; save it again with dimod's to_serializable"
         )
+    if schema.endswith("dense"):
+        return _dense_bqm_json(document)
     labels, biases = document["variable_labels"], np.array(document["quadratic_biases"])
     if (document["num_variables"], document["num_interactions"]) != (len(labels), len(biases)):
         raise ValueError("its lists do not have the lengths that it states")
@@ -121,3 +107,16 @@ def _bqm_json(document: dict[str, Any]) -> Stated:
         (pairs, biases),
     ]
     return energy_model("dimod BQM JSON", labels, groups, document["variable_type"])
+
+
+def _dense_bqm_json(document: dict[str, Any]) -> Stated:
+    """OpenJij's: an upper triangle of side n + 1, whose last column holds the linear biases."""
+    labels, n = document["variable_labels"], document["num_variables"]
+    matrix = np.array(document["biases"]).reshape(n + 1, n + 1)
+    pairs = np.triu(matrix[:n, :n], 1)
+    groups = [
+        constant(document["offset"]),
+        (np.arange(n)[:, None], matrix[:n, n]),
+        (np.argwhere(pairs), pairs[pairs != 0]),
+    ]
+    return energy_model("OpenJij dense BQM JSON", labels, groups, document["variable_type"])

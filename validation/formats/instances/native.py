@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sampler.model import Model, Terms
 from sampler.runtime.limits import InputError
 from validation.formats.files import atomic_file
-from validation.formats.stated import Stated, constant
+from validation.formats.instances.stated import Stated, constant
 from validation.formats.stored import require_version
 
 NPZ_VERSION = 1
@@ -32,8 +32,6 @@ def write_npz(model: Model, path: Path) -> None:
 
 
 def from_arrays(arrays: dict[str, NDArray[Any]]) -> Stated:
-    if "pspin_format" not in arrays:
-        raise InputError(f"it is not a pspin instance; its arrays are: {', '.join(arrays)}")
     try:
         require_version(int(arrays["pspin_format"]), NPZ_VERSION)
         n = len(arrays["field"])
@@ -43,7 +41,7 @@ def from_arrays(arrays: dict[str, NDArray[Any]]) -> Stated:
     except InputError:
         raise
     except (KeyError, TypeError, ValueError) as error:
-        raise InputError(f"the instance is damaged: {error!r}") from error
+        raise InputError(f"its arrays are not those of a pspin instance: {error!r}") from error
     return Stated("pspin npz", n, groups, "log-weight", vartype="spin", betas=betas)
 
 

@@ -2,14 +2,15 @@
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sampler.build import MAX_COEFFICIENT, MAX_ORDER, MAX_SITES
 from sampler.runtime.limits import InputError
-from validation.formats.native import TEXT_VERSION
-from validation.formats.stated import Group, Stated, constant
+from validation.formats.instances.first_line import Sizes
+from validation.formats.instances.native import TEXT_VERSION
+from validation.formats.instances.stated import Group, Options, Stated, constant, labelled
 from validation.formats.stored import require_version
 from validation.formats.table import Table, is_number
 
@@ -27,6 +28,11 @@ class Header:
     offset: float
     betas: dict[int, float] | None
     versioned: bool
+
+    @property
+    def is_coo(self) -> bool:
+        """A `# vartype=` header with no convention is dimod's, which means energy."""
+        return bool(self.vartype and not self.convention)
 
 
 def read_header(table: Table) -> Header:
@@ -51,37 +57,89 @@ def read_header(table: Table) -> Header:
     return Header(words.get("convention"), words.get("vartype"), n, terms, offset, betas or None, versioned)
 
 
-def read_terms(table: Table, header: Header, index_base: int | None, both_orders: str | None) -> Stated:
-    """`i i v` is a field, as in COO. A `# vartype=` header with no convention is dimod's, which means energy."""
+def read_terms(table: Table, header: Header, options: Options, n: int | None = None) -> Stated:
+    """`i i v` is a field, as in COO. `n` is what a size header said."""
     if header.terms is not None and (header.terms != len(table.rows) or not table.ends_in_newline):
         raise table.error(-1, f"the header promises {header.terms} whole lines of terms: is the file cut short?")
-    is_coo, base = bool(header.vartype and not header.convention), index_base or 0
-    groups = _groups(table, range(len(table.rows)), base, header.n, both_orders, is_coo)
-    n = header.n if header.n is not None else 1 + max(int(sites.max(initial=0)) for sites, _ in groups)
-    if not is_coo:
-        _refuse_missing_coefficient(table, n + base)
-    notes = table.skipped(table.headings)
-    if index_base is None and header.n is None and not any((sites == 0).any() for sites, _ in groups):
-        notes.append("site 0 is in no term and was kept as a free spin; if sites count from 1, give --index-base 1")
-    return Stated(
-        "dimod COO" if is_coo else "term list",
-        n,
+    base, n = options.index_base or 0, n or header.n
+    groups = term_groups(table, base, n, options.both_orders, header.is_coo)
+    size = n if n is not None else 1 + max(int(sites.max(initial=0)) for sites, _ in groups)
+    if not header.is_coo:
+        _refuse_missing_coefficient(table, size + base)
+    stated = Stated(
+        "dimod COO" if header.is_coo else "term list",
+        size,
         [*groups, constant(header.offset)],
-        "energy" if is_coo else header.convention,
-        is_coo,
+        "energy" if header.is_coo else header.convention,
+        header.is_coo,
         "spin" if header.versioned and not header.vartype else header.vartype,
         base,
         betas=header.betas,
-        notes=tuple(notes),
+        notes=tuple(table.skipped(table.headings)),
+    )
+    if n is not None and not options.gaps:
+        return stated
+    return with_gaps_settled(
+        stated, options.gaps or ("labels" if header.is_coo and options.index_base != 0 else None), options.index_base
     )
 
 
-def looks_like_gset(table: Table) -> bool:
-    """`n m`, then rows of three whose sites count from 1."""
-    first, edges = table.rows[0].split(), [row.split() for row in table.rows[1:200]]
-    if len(first) != 2 or not all(cell.isdecimal() and cell.strip("0") for cell in first) or not edges:
-        return False
-    return len(edges[0]) == 3 and not any(len(edge) > 3 or "0" in edge[:2] for edge in edges)
+def with_gaps_settled(stated: Stated, gaps: str | None, index_base: int | None = 0) -> Stated:
+    """Numbers that are in no term are free spins, or the others are labels, as those of qubits are.
+
+    Left to itself, it takes them for labels if most of the numbers are unused.
+    """
+    used, base = np.unique(np.concatenate([sites.ravel() for sites, _ in stated.groups])), stated.index_base or 0
+    if len(used) == stated.n:
+        return stated
+    unused, from_one = stated.n - len(used), index_base is None and used[0] > 0
+    if gaps == "labels" or (gaps is None and unused > len(used)):
+        groups: list[Group] = [(np.searchsorted(used, sites), values) for sites, values in stated.groups]
+        sizes = {stated.n - 1: "--gaps spins --index-base 1"} if from_one and unused > 1 else {}
+        note = (
+            f"the {len(used):,} numbers that occur were taken as labels, in rising order; to keep the other "
+            f"{unused:,} as free spins, give --gaps spins"
+        )
+        stated = replace(
+            stated, groups=groups, notes=(*stated.notes, note), other_sizes=sizes | {stated.n: "--gaps spins"}
+        )
+        return labelled(stated, (used + base).tolist())
+    notes, sizes = list(stated.notes), {len(used): "--gaps labels"}
+    if from_one:
+        notes.append("site 0 is in no term and was kept as a free spin; if sites count from 1, give --index-base 1")
+        sizes[stated.n - 1] = "--index-base 1"
+    if unused > from_one and not gaps:
+        notes.append(
+            f"{unused:,} sites are in no term and were kept as free spins; if they are gaps, give --gaps labels"
+        )
+    return replace(stated, notes=tuple(notes), other_sizes=sizes)
+
+
+def read_sized(table: Table, header: Header, sizes: Sizes, options: Options) -> Stated:
+    """Under a size header. `n m` above pairs that count from 1 is a Gset file, whose custom is an energy."""
+    terms, notes = table.after(1), [f"line {table.lines[0]} was taken as a size header, for {sizes.n:,} sites"]
+    from_one = len(table.rows[0].split()) == 2 and all(
+        len(cells := row.split()) == 3 and "0" not in cells[:2] for row in terms.rows
+    )
+    if from_one:
+        notes.append("an MQLib or OR-Library QUBO looks the same, and needs --format mqlib")
+    base = (
+        options.index_base
+        if options.index_base is not None
+        else sizes.base
+        if sizes.base is not None
+        else int(from_one)
+    )
+    if sizes.labelled:
+        stated = read_terms(terms, header, replace(options, gaps="labels"))
+    elif from_one and base and not sizes.has_fields:
+        stated = read_gset(table, header, options.both_orders)
+        notes = notes[1:]
+    else:
+        stated = read_terms(terms, header, replace(options, index_base=base), sizes.n)
+        if sizes.base is None and options.index_base is None:
+            notes.append(f"sites were counted from {base}; if they count from {1 - base}, give --index-base {1 - base}")
+    return replace(stated, notes=(*notes, *stated.notes))
 
 
 def read_gset(table: Table, header: Header, both_orders: str | None) -> Stated:
@@ -95,7 +153,7 @@ def read_gset(table: Table, header: Header, both_orders: str | None) -> Stated:
             f"this Gset header promises {edges} edges, and {len(table.rows) - 1} follow: is the file cut short? "
             "If the line is a field term, give --format terms",
         )
-    groups = _groups(table, range(1, len(table.rows)), 1, n, both_orders, True)
+    groups = term_groups(table.after(1), 1, n, both_orders, True)
     if any(sites.shape[1] == 1 for sites, _ in groups):
         loop = next(i for i in range(1, len(table.rows)) if len(set(table.numbers([i])[0, :2])) == 1)
         raise table.error(loop, "the edge joins a site to itself")
@@ -103,12 +161,10 @@ def read_gset(table: Table, header: Header, both_orders: str | None) -> Stated:
     return Stated("Gset", n, groups, convention, not header.convention, header.vartype or "spin", 1, notes=notes)
 
 
-def _groups(
-    table: Table, chosen: range, base: int, n: int | None, both_orders: str | None, only_pairs: bool
-) -> list[Group]:
+def term_groups(table: Table, base: int, n: int | None, both_orders: str | None, only_pairs: bool) -> list[Group]:
     by_width = defaultdict(list)
-    for index in chosen:
-        by_width[len(table.rows[index].split())].append(index)
+    for index, row in enumerate(table.rows):
+        by_width[len(row.split())].append(index)
     groups: list[Group] = []
     limit = min(n or MAX_SITES, MAX_SITES)
     for width, indices in by_width.items():
@@ -152,7 +208,7 @@ def _one_order(table: Table, indices: list[int], pairs: Group, both_orders: str 
     second = int(np.argmax((keys == keys[first]) & (descending != descending[first])))
     remedy = "with another value" if both_orders else "so give --both-orders add (two terms) or once (one coupling)"
     raise table.error(
-        indices[second], f"line {table.lines[indices[first]]} lists this pair in the other order, {remedy}"
+        indices[second], f"{table.unit} {table.lines[indices[first]]} lists this pair in the other order, {remedy}"
     )
 
 

@@ -1,0 +1,136 @@
+"""Draws as other programs write them, and what stands beside the spins."""
+
+import json
+import sys
+
+import h5py
+import numpy as np
+import pytest
+from hypothesis import given
+
+import oracle
+from sampler import InputError
+from tests.support import DATA, assert_refused, pspin
+from tests.validation.formats.test_draw_files import SPINS
+from tests.validation.formats.test_field_instances import saved, write_hdf5
+from tests.validation.formats.test_instance_files import damaged
+from validation import audit, load_draws, load_instance
+
+FIELD = DATA / "field" / "draws"
+RIGHT = {
+    **dict.fromkeys(
+        ["four-chains.npy", "extra-axis.npy", "images.npy", "true-false.csv", "table.csv.gz", "table.h5"], ""
+    ),
+    **dict.fromkeys(["table.mat", "list.json", "braket.json", "solutions.json", "frequency.csv", "tempering.csv"], ""),
+    "hex.json": "--bit-order right",
+    "qiskit-counts.json": "--bit-order right --zero-is +1",
+}
+BITS = ["100", "011", "011", "110"]
+
+
+def audited(name, options=""):
+    return pspin("audit --json --instance", FIELD / "model.txt", FIELD / name, options)
+
+
+@pytest.mark.parametrize("name", RIGHT)
+def test_the_fields_right_draws_are_consistent(name):
+    (result,) = audited(name, RIGHT[name]).json["results"]
+    assert (result["verdict"], result["draws"]) == ("consistent", 2000)
+
+
+def test_a_column_with_no_name_is_refused_by_its_look():
+    assert_refused(audited("count-first.csv"), "the first column looks like counts")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        json.dumps(BITS),
+        json.dumps({"results": 3, "counts": {"0x4": 1, "0b11": 2, "1 10": 1}, "shots": 4}),
+        json.dumps(
+            {"measurements": SPINS[:, ::-1].tolist(), "measuredQubits": [2, 1, 0], "measurementCounts": {"001": 1}}
+        ),
+        json.dumps(
+            [{"sample": dict(zip("012", row, strict=True)), "energy": -k} for k, row in enumerate(SPINS.tolist())]
+        ),
+        json.dumps(
+            {"solutions": [{"assignment": [{"id": i, "value": row[i]} for i in (2, 0, 1)]} for row in SPINS.tolist()]}
+        ),
+        "".join(json.dumps({"spins": row, "step": k}) + "\n" for k, row in enumerate(SPINS.tolist())),
+        "".join(f"{row}\n" for row in SPINS),
+        "TRUE;FALSE;FALSE\nFALSE;TRUE;TRUE\nFALSE;TRUE;TRUE\nTRUE;TRUE;FALSE\n",
+        "0x4\n0x3\n0x3\n0x6\n",
+        "bits,energy\n100,3\n011,1\n011,1\n110,2\n",
+        "Count,bits\n1,100\n2,011\n1,110\n",
+        "Multiplicity,a,b,c\n1,1,0,0\n2,0,1,1\n1,1,1,0\n",
+        saved(np.save, np.array(BITS)),
+        saved(np.savez, configs=SPINS[[0, 1, 3]], freq=[1, 2, 1], beta=0.5, energies=[3, 1, 2]),
+        saved(write_hdf5, states=SPINS[[0, 1, 3]], counts=[1, 2, 1]),
+    ],
+    ids=lambda content: repr(content[:24]),
+)
+def test_other_forms_give_the_same_draws(content, read):
+    assert read(content).spins.tolist() == SPINS.tolist()
+
+
+def test_a_sample_sets_table_with_tuple_labels(read):
+    labels = ("('a', 1)", "(0, 0)", "(0, 1)")
+    stacked = ",0,0,a,energy,num_occurrences\n,0,1,1,,\n0,-1,-1,1,0.5,1\n1,1,1,-1,0.5,2\n2,1,-1,1,0.5,1\n"
+    flat = '"(np.int64(0), np.int64(1))","(0, 0)","(\'a\', 1)",num_occurrences\n-1,-1,1,1\n1,1,-1,2\n-1,1,1,1\n'
+    assert read(stacked, labels=labels).spins.tolist() == read(flat, labels=labels).spins.tolist() == SPINS.tolist()
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("x0,x1,x2,mass\n1,1,1,0.3\n1,0,1,0.1\n", "'mass' varies from draw to draw"),
+        ("bits,probability\n111,0.75\n101,0.25\n", "'probability' varies"),
+        ("x0,x1,x2,frequency\n1,1,1,0.75\n1,0,1,0.25\n", "shares do not say how many"),
+        ("x0,x1,x2,T\n1,1,1,2\n1,0,1,3\n", "T varies, so the draws are from several temperatures"),
+        ("x0,x1,x2,count,freq\n1,1,1,2,2\n", "both count and freq"),
+        (saved(np.savez, draws=SPINS, iw=[1, 3, 2, 1]), "'iw' varies"),
+        (saved(np.savez, draws=SPINS, betas=[1, 2]), "one number for each"),
+        ('{"results": {"a": 1}, "ok": []}', "name the list of draws"),
+        (b"PAR1\0", "Parquet"),
+    ],
+    ids=lambda content: repr(content[:24]),
+)
+def test_what_could_change_the_answer_is_never_dropped_and_no_whole_file_is_called_damaged(content, cause, read):
+    with pytest.raises(InputError, match=cause) as refusal:
+        read(content)
+    assert "damaged" not in str(refusal.value).rpartition("draws: ")[2]
+
+
+def test_the_inverse_temperature_chooses_among_a_tempering_runs_rows(tmp_path):
+    model = load_instance(FIELD / "model.txt", inverse_temperature=0.5)
+    draws = [
+        oracle.exact_draws(oracle.enumerate_gibbs(m.model), 3000, 0)
+        for m in (load_instance(FIELD / "model.txt"), model)
+    ]
+    np.savez(tmp_path / "x.npz", samples=draws, temperatures=[1, 2])
+    (result,) = audit(model, tmp_path / "x.npz").results
+    assert (result.verdict, result.draws) == ("consistent", 3000)
+
+
+def test_a_chain_column_sorts_the_rows_into_chains(read):
+    found = read("chain,x0,x1,x2\n1,1,0,0\n2,0,1,1\n1,0,1,1\n2,1,1,0\n")
+    assert (found.chains, found.spins.tolist()) == (2, SPINS.tolist())
+
+
+def test_hdf5_never_reads_another_file_and_names_its_extra(tmp_path, monkeypatch):
+    (tmp_path / "other").write_bytes(b"\1" * 6)
+    with h5py.File(tmp_path / "x.h5", "w") as file:
+        file.create_dataset("draws", (2, 3), "i1", external=[(str(tmp_path / "other"), 0, 6)])
+    with pytest.raises(InputError, match="kept in other files"):
+        load_draws(tmp_path / "x.h5", 3)
+    monkeypatch.setitem(sys.modules, "h5py", None)
+    assert_refused(audited("table.h5"), "`hdf5` extra")
+
+
+@given(content=damaged([FIELD / name for name in ("hex.json", "solutions.json", "frequency.csv", "table.csv.gz")]))
+def test_any_damage_gives_spins_or_a_clear_error(content, read):
+    try:
+        outcome = read(content, 6).spins
+    except InputError as error:
+        outcome = str(error)
+    assert "draws: " in outcome if isinstance(outcome, str) else outcome.shape[1] == 6

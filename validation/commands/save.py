@@ -1,0 +1,22 @@
+"""`pspin save`: write a model to a file, and say how it was read."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from validation.formats.instances.load import save_model
+from validation.instance import Instance, ModelSummary, summarize
+from validation.record import Written, command_line
+
+
+@dataclass(frozen=True, kw_only=True)
+class SaveReport(Written):
+    """The file numbers the sites from 0. `labels` has the label that each of them had."""
+
+    model: ModelSummary
+    labels: tuple[str, ...] | None
+
+
+def save_instance(instance: Instance, out: Path) -> SaveReport:
+    save_model(instance.model, out)
+    command = command_line("save", instance.arguments, out=out)
+    return SaveReport(kind="save", command=command, path=str(out), model=summarize(instance), labels=instance.labels)

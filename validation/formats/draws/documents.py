@@ -1,0 +1,101 @@
+"""Draws in JSON: a SampleSet, counts of bit strings, lists, records, and objects that hold one of those."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sampler.runtime.limits import InputError
+from validation.formats.draws.named import DRAW_NAMES, LABEL_NAMES, array_rows, column_rows, named_rows
+from validation.formats.draws.rows import Rows, Wanted, bit_rows, some
+from validation.formats.files import well_formed
+from validation.formats.labels import label_text
+
+COUNTS_KEYS = ("counts", "measurementCounts", "measurement_counts", "histogram")
+
+
+def json_rows(document: Any, wanted: Wanted) -> Rows:
+    with well_formed("JSON of draws"):
+        if isinstance(document, list):
+            return _listed(document, wanted)
+        if "sample_data" in document:
+            return _sample_set(document)
+        if document and all(isinstance(value, int | float) for value in document.values()):
+            return _counted(document, wanted)
+        return _nested(document, wanted)
+
+
+def _counted(counts: dict[str, Any], wanted: Wanted) -> Rows:
+    keys = list(counts)
+
+    def place(row: int) -> str:
+        return f"key {keys[row][:40]!r}"
+
+    beside = {"counts": np.array(list(counts.values()))}
+    return Rows("counts of bit strings", bit_rows(keys, wanted, place), beside, place=place, aggregated=True)
+
+
+def _listed(entries: list[Any], wanted: Wanted) -> Rows:
+    """Each entry is a draw, or a record that holds one."""
+    if not entries or not isinstance(entries[0], dict):
+        return array_rows(_array(entries), "a JSON list", wanted)
+    if "assignment" in entries[0]:  # bqpjson's own solutions
+        entries = [{str(each["id"]): each["value"] for each in entry["assignment"]} for entry in entries]
+    elif held := next((name for name in DRAW_NAMES if isinstance(entries[0].get(name), dict)), None):
+        entries = [{**{k: v for k, v in entry.items() if k != held}, **entry[held]} for entry in entries]
+    if any(entry.keys() != entries[0].keys() for entry in entries):
+        raise InputError("the records do not all have the same keys")
+    fields = {label_text(name): _array([entry[name] for entry in entries]) for name in entries[0]}
+    if any(array.ndim > 1 or (array.dtype.kind == "U" and name in DRAW_NAMES) for name, array in fields.items()):
+        return named_rows(fields, "JSON records", wanted)
+    return column_rows(list(fields), list(fields.values()), "JSON records", wanted)
+
+
+def _nested(document: dict[str, Any], wanted: Wanted) -> Rows:
+    lists = [name for name, value in document.items() if isinstance(value, list) and value and name not in LABEL_NAMES]
+    holders = (
+        [name for name in lists if name.lower() in DRAW_NAMES]
+        or [name for name in document if name in (*COUNTS_KEYS, *DRAW_NAMES) and isinstance(document[name], dict)]
+        or [name for name in lists if isinstance(document[name][0], list)]
+    )
+    if len(holders) != 1:
+        kind = f"its JSON type is {str(document['type'])[:40]!r}, not SampleSet" if "type" in document else None
+        raise InputError(kind or f"name the list of draws 'draws'; the JSON's keys are: {some(list(document))}")
+    held = document[holders[0]]
+    rows = _counted(held, wanted) if isinstance(held, dict) else _listed(held, wanted)
+    naming = next((name for name in LABEL_NAMES if isinstance(document.get(name), list)), None)
+    others = {
+        name: _array(value) if isinstance(value, list | int | float) else np.array(None)
+        for name, value in document.items()
+        if name not in (holders[0], naming, "shots") and not (name in COUNTS_KEYS and isinstance(value, dict))
+    }
+    labels = [label_text(label) for label in document[naming]] if naming else None
+    return replace(rows, beside={**others, **rows.beside}, columns=rows.columns or labels)
+
+
+def _array(value: Any) -> NDArray[Any]:
+    try:
+        return np.array(value)
+    except ValueError:  # ragged; refused if it is used
+        return np.array(None)
+
+
+def _sample_set(document: dict[str, Any]) -> Rows:
+    """dimod's, or OpenJij's Response."""
+    labels, values = document["variable_labels"], np.array(document["sample_data"]["data"])
+    if document.get("sample_packed", True):
+        if (
+            values.dtype.kind != "i"
+            or values.shape[1] != -(-len(labels) // 32)
+            or values.min() < 0
+            or values.max() >> 32
+        ):
+            raise ValueError("its packed words do not fit its variables")
+        values = np.unpackbits(values.astype("<u4").view(np.uint8), axis=1, count=len(labels), bitorder="little")
+        if document["variable_type"] == "SPIN":
+            values = 2 * values.astype(np.int8) - 1
+    if values.shape != (document["num_rows"], len(labels)):
+        raise ValueError("its rows do not have the shape that it states")
+    vectors = {name: np.array(vector["data"]) for name, vector in document["vectors"].items() if name != "energy"}
+    return Rows("dimod SampleSet JSON", values, vectors, [label_text(label) for label in labels])

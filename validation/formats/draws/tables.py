@@ -1,0 +1,130 @@
+"""Draws in a text table: spins or bit strings, under a header row or none."""
+
+import csv
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from validation.formats.draws.beside import role_of
+from validation.formats.draws.named import spin_columns
+from validation.formats.draws.rows import Rows, Wanted, bit_rows
+from validation.formats.labels import column_order, label_text
+from validation.formats.table import EMPTY, Table, read_table
+
+BATCH = 2**16  # rows parsed at once, so that only they are ever held as floats
+
+_TRUTH = {"True": "1", "TRUE": "1", "true": "1", "False": "0", "FALSE": "0", "false": "0"}
+_HEX = re.compile(r"\b0[xX][0-9a-fA-F]+\b")
+
+
+def text_rows(text: str, wanted: Wanted) -> Rows:
+    for word, digit in _TRUTH.items():
+        text = text.replace(word, digit)
+    if "0x" in text or "0X" in text:
+        text = _HEX.sub(lambda number: f"{int(number[0], 16):0{wanted.n}b}", text)
+    text, names = _stacked_header(text)
+    table = read_table(text)
+    cells, headings = table.rows[0].replace(":", " ").split(), table.headings
+    bits = _bit_column(cells, wanted)
+    if bits is None and not names and _is_numbered_header(table, wanted):
+        names, table = table.rows[0].split(), table.after(1)
+    elif headings and not names and (names := _fitted_header(headings[-1][1], len(cells))):
+        headings = headings[:-1]
+    names = names and [label_text(name) for name in names]
+    rows = _spin_table(table, names, wanted) if bits is None else _bit_table(table, names, bits, wanted)
+    return replace(rows, place=lambda row: f"line {table.lines[row]}", notes=tuple(table.skipped(headings)))
+
+
+def _spin_table(table: Table, names: list[str] | None, wanted: Wanted) -> Rows:
+    width = len(table.rows[0].split())
+    if names and len(names) != width:
+        raise table.error(0, f"the row has {width} values, where the header has {len(names)}")
+    sites = spin_columns(names, wanted) if names else list(range(width))
+    rest, values, others = sorted(set(range(width)) - set(sites)), [], []
+    for start in range(0, len(table.rows), BATCH):
+        numbers = table.numbers([0, *range(start, min(start + BATCH, len(table.rows)))])[1:]
+        batch = numbers[:, sites]
+        values.append(batch.astype(np.int8) if np.isin(batch, (-1, 0, 1)).all() else batch)
+        others.append(numbers[:, rest])
+    if not names:
+        return Rows("a table", np.concatenate(values))
+    beside = _by_name(table, [names[column] for column in rest], np.concatenate(others))
+    return Rows("a table", np.concatenate(values), beside, [names[column] for column in sites])
+
+
+def _bit_column(cells: list[str], wanted: Wanted) -> int | None:
+    """At n = 2, "-1 +1" is a row of spins and "01 7" a counted string."""
+    strings = [k for k, cell in enumerate(cells) if len(cell) > 1 and not (cell.strip("01") and cell.strip("+-"))]
+    whole = [column for column in strings if len(cells[column]) == wanted.n]
+    if wanted.n < 2 or len(cells) >= max(3, wanted.n):
+        return whole[0] if whole and cells[whole[0]] not in ("10", "11", "100", "101") and len(cells) < 6 else None
+    return whole[0] if whole else 0 if strings[:1] == [0] and len(cells) <= 2 else None
+
+
+def _bit_table(table: Table, names: list[str] | None, column: int, wanted: Wanted) -> Rows:
+    rows = [row.replace(":", " ").split() for row in table.rows]
+    for index, row in enumerate(rows):
+        if len(row) != len(rows[0]):
+            raise table.error(index, f"the row has {len(row)} values, where the first has {len(rows[0])}")
+    values = bit_rows([row.pop(column) for row in rows], wanted, lambda row: f"line {table.lines[row]}")
+    if not rows[0]:
+        return Rows("bit strings", values)
+    if not names and len(rows[0]) > 1:
+        raise table.error(0, "name the columns beside the bit strings in a header row, such as bits, counts, energy")
+    others = [name for k, name in enumerate(names) if k != column] if names else ["counts"]
+    beside = _by_name(table, others, replace(table, rows=[" ".join(row) for row in rows]).numbers(range(len(rows))))
+    return Rows("bit strings", values, beside, aggregated="counts" in map(role_of, others))
+
+
+def _by_name(table: Table, names: list[str], numbers: NDArray[Any]) -> dict[str, NDArray[Any]]:
+    if repeated := [name for name in names if names.count(name) > 1 and role_of(name) != "harmless"]:
+        raise table.error(0, f"two columns are named {repeated[0][:40]!r}")
+    return dict(zip(names, numbers.T, strict=True))
+
+
+def _stacked_header(text: str) -> tuple[str, list[str] | None]:
+    """A SampleSet with tuple labels has a header row for each place in them, and the later ones end in empty cells."""
+    lines = text.split("\n", 8)
+    if "num_occurrences" not in lines[0] or len(lines) < 3:
+        return text, None
+    try:
+        first, *later = csv.reader(lines[:-1], delimiter=";" if ";" in lines[0] else "\t" if "\t" in lines[0] else ",")
+        counted = first.index("num_occurrences")
+    except (csv.Error, ValueError):
+        return text, None
+    depth = next((k for k, row in enumerate(later) if len(row) != len(first) or row[counted] or not any(row)), 0)
+    if not depth:
+        return text, None
+    names = [
+        str(tuple(int(part) if re.fullmatch(r"-?[0-9]{1,18}", part) else part for part in parts))
+        if any(parts[1:])
+        else parts[0]
+        for parts in zip(first, *later[:depth], strict=True)
+    ]
+    return "\n" * (depth + 1) + "\n".join(lines[depth + 1 :]), names
+
+
+def _is_numbered_header(table: Table, wanted: Wanted) -> bool:
+    """A data frame's default header, 0, 1, 2, ..., looks like a row of numbers. So do the labels of qubits."""
+    cells = table.rows[0].split()
+    named = cells[1:] if cells[0] == EMPTY else cells
+    if len(table.rows) < 2 or not column_order(
+        named, wanted.labels, len(named) if wanted.remedy(len(named)) else wanted.n
+    ):
+        return False
+    return cells[0] == EMPTY or not set(named) <= {"0", "1"} or any("-" in row for row in table.rows[1:1000])
+
+
+def _fitted_header(cells: list[str], width: int) -> list[str] | None:
+    """The last heading, if it names the columns; an index column often has no name, and a blank margin none."""
+    cells = list(cells)
+    while cells and not cells[-1]:
+        cells.pop()
+    while len(cells) > width and not cells[0]:
+        cells.pop(0)
+    if len(cells) == width - 1 > 1 and any(cell.lower() == "energy" or role_of(cell) == "counts" for cell in cells):
+        cells.insert(0, "")
+    return cells if len(cells) == width else None

@@ -1,0 +1,126 @@
+"""A list of terms under a header row, whose names decide what each column means."""
+
+import csv
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from sampler.runtime.limits import InputError
+from validation.formats.table import Table, is_number, read_table
+
+MOST_HEADINGS = 30  # lines that are searched for the header
+
+_SITE = re.compile(
+    r"[ijkluv]|source|target|src|dst|from|to|rows?|cols?|column|(id_?)?(head|tail)|first|second"
+    r"|(site|spin|node|vertex|qubit|var|variable|idx|[iqsxvn])_?(\d+|[abijkuv])|site|spin|node|vertex|qubit",
+    re.IGNORECASE,
+)
+_VALUE = re.compile(
+    r"(edge_?)?weights?|w|val(ue)?s?|coupl(ing|er)s?|bias(es)?|coeff?(icient)?s?|strength|data|field|[hq]|[jqw]_?ijk?",
+    re.IGNORECASE,
+)
+_INDEX = re.compile(r"|index|idx|id|edge(_?id)?|term|unnamed:_\d+|no\.?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class NamedTable:
+    """`table` has the sites and then the coefficient. `labels` name the sites, if the file had words for them."""
+
+    table: Table
+    labels: list[str] | None
+    notes: tuple[str, ...]
+
+
+def by_header(text: str) -> NamedTable | None:
+    """None if no header row says more than that the sites come first and the coefficient last."""
+    lines = text.split("\n")
+    content = [index for index, line in enumerate(lines) if line.partition("#")[0].strip(' \t,;"')]
+    found = None
+    for place, index in enumerate(content[: min(MOST_HEADINGS, len(content) - 1)]):
+        delimiter = next((mark for mark in ";\t," if mark in lines[index]), " ")
+        names = _split([lines[index]], delimiter)[0]
+        if any(map(is_number, names)) and not (names[0] == "" and _is_default(names[1:], len(content) - place - 1)):
+            if all(is_number(name) for name in names if name):
+                break
+        elif roles := _roles(names, index + 1):
+            found = place, delimiter, names, roles
+    if not found:
+        return None
+    place, delimiter, names, (sites, value) = found
+    body = content[place + 1 :]
+    rows = _split([lines[index].partition("#")[0] for index in body], delimiter)
+    counted = all(len(row) == len(names) + 1 for row in rows)  # R and pandas print row names under no name
+    if [*sites, value] == list(range(len(names))) and not counted and all(map(is_number, rows[0][:1])):
+        return None
+    if counted and not all(row[0] == str(k + int(rows[0][0] == "1")) for k, row in enumerate(rows)):
+        raise InputError(f"line {body[0] + 1}: the rows have {len(names) + 1} values, and the header {len(names)}")
+    labels: dict[str, int] = {}
+    worded = not all(is_number(row[counted + sites[0]]) for row in rows[:2] if len(row) > counted + sites[0])
+    for index, row in zip(body, rows, strict=True):
+        cells = row[counted:]
+        if len(cells) > len(names) or len(cells) <= max(sites[0], value) or not cells[value]:
+            raise InputError(f"line {index + 1}: the row has {len(cells)} values, where the header has {len(names)}")
+        term = [cells[column] for column in sites if column < len(cells) and cells[column].lower() not in ("", "nan")]
+        if worded:
+            term = [str(labels.setdefault(site, len(labels))) for site in term]
+        lines[index] = ";".join([*term, cells[value]])
+    lines[content[place]] = ""
+    unused = [name or "the index" for column, name in enumerate(names) if column not in (*sites, value)]
+    note = (
+        f"by line {content[place] + 1}, the sites are in {', '.join(names[column][:20] for column in sites)} "
+        f"and the coefficient in {names[value][:20]}"
+    )
+    unused += ["the index"] * counted
+    notes = (note, *[f"these columns were not used: {', '.join(unused)[:200]}"] * bool(unused))
+    return NamedTable(replace(read_table("\n".join(lines)), ends_in_newline=True), list(labels) or None, notes)
+
+
+def _split(lines: list[str], delimiter: str) -> list[list[str]]:
+    spaced = (" ".join(line.split()) if delimiter == " " else line.replace("\0", "") for line in lines)
+    try:
+        rows = [
+            [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [""])]
+            for line in spaced
+        ]
+    except csv.Error as error:
+        raise InputError(f"the table cannot be read: {error}") from error
+    for row in rows:
+        while len(row) > 1 and not row[-1]:
+            row.pop()
+    return rows
+
+
+def _is_default(names: Sequence[str], rows: int) -> bool:
+    """A data frame's own numbering of the columns, above more or fewer rows than a matrix would have."""
+    return list(names) == [str(k) for k in range(len(names))] and 2 <= len(names) != rows and len(names) < 6
+
+
+def _roles(names: list[str], line: int) -> tuple[list[int], int] | None:
+    """The columns of the sites, and that of the coefficient."""
+    plain = [name.replace(" ", "_") for name in names]
+    rest = [column for column, name in enumerate(plain) if not _INDEX.fullmatch(name)]
+    values = [column for column in rest if _VALUE.fullmatch(plain[column])]
+    lowered = [name.lower() for name in plain]
+    if "J" in plain and ("j" in plain or not values) and ("v" not in lowered or "u" in lowered or "j" in plain):
+        values.append(plain.index("J"))
+    elif not values and "v" in lowered and "u" not in lowered:
+        values.append(lowered.index("v"))
+    sites = [column for column in rest if column not in values and _SITE.fullmatch(plain[column])]
+    others = [column for column in rest if column not in (*values, *sites)]
+    numbered = len({name.rstrip("0123456789") for name in (plain[column] for column in rest)}) == 1
+    if len(rest) < 2 or (numbered and not is_number(plain[rest[0]])):  # the sites of a matrix
+        return None
+    if len(values) > 1 and sites:
+        raise InputError(
+            f"line {line}: the columns {names[values[0]]} and {names[values[1]]} could each be the coefficient; "
+            "keep one, and give fields as rows with one site"
+        )
+    if len(values) == 1 and (sites or len(others) == 2):
+        return (sorted(sites + others) if len(sites) < 2 and len(sites + others) == 2 else sites), values[0]
+    if not values and len(sites) >= 2 and others:
+        if len(others) > 1:
+            raise InputError(f"line {line}: name the column of the coefficients `weight`; it is not clear which it is")
+        return sites, others[0]
+    if not values and len(rest) < len(names) and len(rest) <= 5:
+        return rest[:-1], rest[-1]
+    return None

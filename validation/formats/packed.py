@@ -1,0 +1,37 @@
+"""Compressed files, unpacked under a limit."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import zlib
+from collections.abc import Callable
+from typing import Any
+
+from sampler.runtime.limits import InputError, require_memory
+
+BLOCK = 2**22
+
+_KINDS: dict[str, tuple[bytes, Callable[..., Any]]] = {
+    "gzip": (b"\x1f\x8b", gzip.open),
+    "bzip2": (b"BZh[1-9]1AY&SY", bz2.open),
+    "xz": (b"\xfd7zXZ\0", lzma.open),
+}
+
+
+def unpacked(data: bytes, limit: int) -> bytes:
+    """The content of gzip, bzip2 or xz data. Other data are returned as they are."""
+    if not (name := next((name for name, (mark, _) in _KINDS.items() if re.match(mark, data)), None)):
+        return data
+    content = io.BytesIO()
+    try:
+        with _KINDS[name][1](io.BytesIO(data)) as file:
+            while block := file.read(BLOCK):
+                content.write(block)
+                if content.tell() > limit:
+                    raise InputError(f"it unpacks to more than the limit of {limit / 1e9:.3g} GB")
+                require_memory("unpacking the file", 2 * content.tell())
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        raise InputError(f"the {name} file is damaged or cut short: {error}") from error
+    return content.getvalue()
