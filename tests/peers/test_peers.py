@@ -1,6 +1,7 @@
 """The real peers, as their users call them: `tox -e peers`."""
 
 import json
+from functools import partial
 
 import dimod
 import numpy as np
@@ -90,3 +91,43 @@ def test_labelled_models_and_draws_survive_dimods_own_files(vartype, dtype, tmp_
         assert len(load_draws(tmp_path / "s.json", 5, instance.labels).spins) == 5000
         for source in (samples, tmp_path / "s.json"):
             assert_samples(instance, source, alpha=FALSE_ALARM)
+
+
+@pytest.mark.parametrize(
+    "labels", [[(0, 1), (0, 0), (1, 0)], [("a", 1), "b", 7], [(np.int64(2), np.int64(0)), (1, 1), (0, 5)]]
+)
+def test_a_sample_sets_frame_and_its_csv(labels, tmp_path):
+    bqm = dimod.BQM(dict(zip(labels, [0.9, -0.4, 0.1], strict=True)), {(labels[0], labels[1]): 0.6}, 0, "SPIN")
+    samples = TreeDecompositionSampler().sample(bqm, num_reads=3000, beta=1.0, seed=0, marginals=False).aggregate()
+    frames = [samples.to_pandas_dataframe(), samples.to_pandas_dataframe(sample_column=True)]
+    frames[0].to_csv(tmp_path / "indexed.csv")
+    frames[0].to_csv(tmp_path / "plain.csv", index=False)
+    (tmp_path / "m.json").write_text(json.dumps(bqm.to_serializable()))
+    for instance in (from_dimod(bqm), load_instance(tmp_path / "m.json")):
+        for source in (samples, *frames, tmp_path / "indexed.csv", tmp_path / "plain.csv", lambda *_: samples):
+            draws = {"draws": 3000} if callable(source) else {}
+            assert assert_samples(instance, source, alpha=FALSE_ALARM, **draws).results[0].draws == 3000
+
+
+@pytest.mark.parametrize("vartype", ["SPIN", "BINARY"])
+@pytest.mark.parametrize(
+    "make", [dimod.Float32BQM, dimod.Float64BQM, dimod.DictBQM, partial(openjij.BinaryQuadraticModel, sparse=False)]
+)
+def test_every_kind_of_bqm_json(make, vartype, tmp_path):
+    terms = {"b": 0.2, "a": -0.1}, {("b", "a"): 0.5, ("b", "c"): -0.3}, 0.7, vartype
+    (tmp_path / "m.json").write_text(json.dumps(make(*terms).to_serializable()))
+    log_z = logsumexp(-dimod.ExactSolver().sample(dimod.BQM(*terms)).record.energy)
+    assert exact(load_instance(tmp_path / "m.json")).log_z == pytest.approx(log_z, abs=1e-6)
+
+
+def test_openjijs_response_json(tmp_path):
+    response = openjij.SASampler().sample(to_dimod(MODEL), num_reads=5, seed=0)
+    (tmp_path / "r.json").write_text(json.dumps(response.to_serializable()))
+    assert load_draws(tmp_path / "r.json", 12).spins.tolist() == response.record.sample.tolist()
+
+
+@pytest.mark.parametrize(("model", "own"), [(MODEL, {}), (random_model(8, MIXTURE, 0.1), {"updater": "HEAT_BATH"})])
+def test_openjij_is_seeded_and_takes_higher_orders(model, own):
+    options = {"beta_min": 1.0, "beta_max": 1.0, "num_sweeps": 50, **own}
+    first, second = (audit(model, openjij.SASampler(), options=options, draws=2000, alpha=FALSE_ALARM) for _ in "ab")
+    assert (first.verdict, first.results) == ("consistent", second.results)

@@ -10,7 +10,7 @@ from validation.formats.draws.spins import Draws
 from validation.formats.functions import UserSampler
 from validation.samplers import stream
 from validation.verdicts.battery.dependence import strongest_lag
-from validation.verdicts.diagnosis import diagnose
+from validation.verdicts.diagnosis.run import burn_in_to_give, diagnose
 from validation.verdicts.judge import Backing, Claim, judge
 from validation.verdicts.kinds.chains import chain_order, judge_chains
 from validation.verdicts.kinds.kernel import STARTS, STATIONARY_SHARE, judge_kernel
@@ -81,11 +81,10 @@ def judge_draws(
     result = with_weights(result, evidence)
     causes: tuple[str, ...] = ()
     if result.verdict == "fail" and not brief:
-        causes = (
-            _option_to_give(truth, found, result, claim, alpha, seed)
-            or misstated(result)
-            or diagnose(truth, evidence, result, rng)
-        )
+        if option := _option_to_give(truth, found, result, claim, alpha, seed):
+            causes = burn_in_to_give(truth, evidence, rng) or option
+        else:
+            causes = misstated(result) or diagnose(truth, evidence, result, rng, found.other_orders)
     return replace(result, reasons=(*result.reasons, *notes), diagnosis=causes, reported_rounds=found.rounds)
 
 

@@ -1,5 +1,6 @@
 import csv
 import json
+import multiprocessing
 import os
 import signal
 import subprocess
@@ -7,10 +8,12 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import dask
 import psutil
 import pytest
 from distributed import LocalCluster
 
+from sampler import InputError
 from tests.support import DATA, ROOT, assert_refused, pspin
 from validation import sweep
 from validation.commands.sweep import engines, run, store, worker
@@ -161,7 +164,7 @@ def test_a_cell_that_raises_or_dies_is_an_error_and_is_tried_again(tmp_path, no_
     grid = grid_in(tmp_path, 'n = [5, 4]\nsamplers = ["user.py:die", "user.py:fail", "glauber"]\ndraws = 50')
     outcome = pspin("sweep", grid, "--jobs 1 --json --out", tmp_path / "out")
     assert (outcome.code, outcome.json["computed"], outcome.json["errors"]) == (1, 3, 3)
-    assert "worker died" in table(tmp_path / "out")[0]["error"]
+    assert table(tmp_path / "out")[0]["error"] == "its worker died, by EXIT(9)"
     assert "raised ValueError at user.py" in table(tmp_path / "out")[1]["error"]
     (tmp_path / "mended").touch()
     again = sweep(grid, tmp_path / "out", jobs=1)
@@ -302,3 +305,52 @@ def test_the_stored_cell_opens():
     assert (
         vars(store.saved_cell(path.parent.parent, path.stem)).items() >= json.loads(path.read_text())["found"].items()
     )
+
+
+def test_a_sweep_from_python_beside_the_users_own_sampler_py(tmp_path):
+    (tmp_path / "sampler.py").write_text(
+        "def draw(model, draws, rng):\n    return rng.choice([-1, 1], (draws, model.n))"
+    )
+    (tmp_path / "grid.toml").write_text('n = 4\nsamplers = ["glauber", "sampler.py:draw"]\ndraws = 50')
+    (tmp_path / "main.py").write_text("import validation\nprint(validation.sweep('grid.toml', 'out', jobs=1).errors)")
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    assert subprocess.check_output([sys.executable, "main.py"], cwd=tmp_path, env=environment).strip() == b"0"
+
+
+def test_the_default_jobs_are_the_cores_whatever_the_threads(tmp_path, monkeypatch):
+    monkeypatch.setattr("loky.cpu_count", lambda: 3)
+    monkeypatch.setattr(run, "available_memory", lambda: 2**40)
+    one, default = (sweep(grid_in(tmp_path), tmp_path / "out", jobs=jobs, dry_run=True) for jobs in (1, None))
+    assert default.peak_memory_bytes == 3 * one.peak_memory_bytes
+
+
+POOLED = """
+import multiprocessing
+
+def sign(value):
+    return 1 if value > 0 else -1
+
+def draw(model, draws, rng):
+    with multiprocessing.Pool(1) as pool:
+        return [pool.map_async(sign, row).get(30) for row in rng.normal(size=(draws, model.n))]
+"""
+
+
+@pytest.mark.skipif(multiprocessing.get_all_start_methods()[0] != "fork", reason="a spawned child cannot import it")
+def test_a_function_may_use_multiprocessing_on_both_engines_and_a_lost_scheduler_is_named(tmp_path, no_pictures):
+    (tmp_path / "pooled.py").write_text(POOLED)
+    (grid := tmp_path / "pooled.toml").write_text('n = 4\nsamplers = ["pooled.py:draw"]\ndraws = 20')
+    assert sweep(grid, tmp_path / "local").errors == 0
+    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path)}
+    with LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster, ThreadPoolExecutor(1) as background:
+        assert sweep(grid, tmp_path / "far", scheduler=cluster.scheduler_address).errors == 0
+        cluster.scale(0)
+        until(lambda: not cluster.scheduler.workers)
+        with dask.config.set({"distributed.comm.timeouts.connect": "1s"}), pytest.MonkeyPatch.context() as patch:
+            patch.setattr(engines, "CONNECT_SECONDS", 2)
+            running = background.submit(sweep, grid_in(tmp_path), tmp_path / "out", scheduler=cluster.scheduler_address)
+            until(lambda: len(cluster.scheduler.tasks) == CELLS)
+            cluster.close()
+            with pytest.raises(InputError, match="lost the Dask scheduler at tcp:"):
+                running.result(60)
+    assert not saved(tmp_path / "out")

@@ -18,7 +18,7 @@ from sampler.product import signs
 from validation.verdicts.battery.run import run_tests
 from validation.verdicts.bounds.distance import Ruler
 from validation.verdicts.bounds.reference import cooled_run, drifts
-from validation.verdicts.diagnosis import UNKNOWN, diagnose
+from validation.verdicts.diagnosis.run import UNKNOWN, diagnose
 from validation.verdicts.judge import Backing, Claim, judge
 from validation.verdicts.probes import planted
 from validation.verdicts.results import Finding, Kernel, KernelPoint, Result, Verdict, worst
@@ -185,7 +185,7 @@ def judge_kernel(
         causes += [
             each
             for each in diagnose(truth, Evidence(ends[0], truth.energies_of(ends[0])), result, rng)
-            if each != UNKNOWN
+            if not each.startswith(UNKNOWN)
         ]
     return replace(
         result,
