@@ -11,6 +11,7 @@ from sampler.block import restrict
 from sampler.build import model_from_terms, random_model, sk_model
 from sampler.high_accuracy.ising_block import ising_block_defaults, sample_ising_block
 from sampler.improved.metropolis_block import metropolis_block_defaults, sample_metropolis_block
+from sampler.improved.picard_glauber import picard_glauber_defaults, sample_picard_glauber
 from sampler.improved.split_asl import sample_split_asl, split_asl_defaults
 from sampler.low_accuracy.asl import asl_defaults, sample_asl
 from sampler.low_accuracy.picard_asl import picard_asl_defaults, sample_picard_asl
@@ -37,6 +38,7 @@ __all__ = [
     "metropolis_block_defaults",
     "model_from_terms",
     "picard_asl_defaults",
+    "picard_glauber_defaults",
     "product_block_defaults",
     "random_model",
     "regime_of",
@@ -48,6 +50,7 @@ __all__ = [
     "sample_ising_block",
     "sample_metropolis_block",
     "sample_picard_asl",
+    "sample_picard_glauber",
     "sample_product_block",
     "sample_rgd",
     "sample_split_asl",

@@ -12,6 +12,7 @@ _FILES = {
     "product-block": "baselines.product_block",
     "rgd": "baselines.whole_rgd",
     "metropolis-block": "improved.metropolis_block",
+    "picard-glauber": "improved.picard_glauber",
     "split-asl": "improved.split_asl",
 }
 

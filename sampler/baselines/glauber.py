@@ -1,6 +1,6 @@
 """Glauber dynamics, the sequential reference: a heat-bath update of one random site at a time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -48,24 +48,22 @@ def sample_glauber(
         start = product_draws(model.field, chains, rng, meter)
         return update_sites(model, start, parameters.steps, rng, meter, watch), Diagnostics()
 
-    # Sized as if each draw held 256 updates' noise, so that one chain's updates run together.
-    return run_in_chunks(sample_chunk, model.n, draws, 56 * max(model.n, 256), rng, progress)
+    return run_in_chunks(sample_chunk, model.n, draws, bytes_per_draw(model), rng, progress)
+
+
+def bytes_per_draw(model: Model) -> int:
+    """As if each draw held 256 updates' noise, so that one chain's updates run together."""
+    return 56 * max(model.n, 256)
 
 
 def update_sites(
     model: Model, start: Spins, steps: int, rng: np.random.Generator, meter: Meter, watch: Watch = None
 ) -> Spins:
-    couplings, chains = layout_of(model).by_site, len(start)
-    states, local = start.astype(np.float64), np.tile(model.field, (chains, 1))
-    if len(couplings.pairs):
-        local += states @ couplings.pairs
-        meter.read(couplings.pairs.size)
-    batch = max(model.n, NOISE // chains)
-    for done in range(0, steps, batch):
-        count = min(batch, steps - done)
-        before, (sites, thresholds) = signs(states) if watch else start, _moves(model.n, (chains, count), rng)
+    couplings, chains, (states, local) = layout_of(model).by_site, len(start), started(model, start, meter)
+    for count in batches(model.n, chains, steps):
+        before, (sites, thresholds) = signs(states) if watch else start, moves(model.n, (chains, count), rng)
         outcomes = np.empty((chains, count), np.int8)
-        work = _update(couplings, states, local, sites, thresholds, outcomes)
+        work = apply_updates(couplings, states, local, sites, thresholds, outcomes, False)
         if watch:
             watch(before, sites, thresholds, outcomes)
         meter.read(round(work / chains), rounds=count)
@@ -73,7 +71,25 @@ def update_sites(
     return signs(states)
 
 
-def _moves(n: int, shape: tuple[int, int], rng: np.random.Generator) -> tuple[NDArray[np.int32], Floats]:
+def started(model: Model, start: Spins, meter: Meter) -> tuple[Floats, Floats]:
+    """The states and their `local`, as `apply_updates` takes them."""
+    pairs, states, local = (
+        layout_of(model).by_site.pairs,
+        start.astype(np.float64),
+        np.tile(model.field, (len(start), 1)),
+    )
+    if len(pairs):
+        local += states @ pairs
+        meter.read(pairs.size)
+    return states, local
+
+
+def batches(n: int, chains: int, steps: int) -> Iterator[int]:
+    size = max(n, NOISE // chains)
+    return (min(size, steps - done) for done in range(0, steps, size))
+
+
+def moves(n: int, shape: tuple[int, int], rng: np.random.Generator) -> tuple[NDArray[np.int32], Floats]:
     """Sites and thresholds. A spin with local field a is +1 with chance (1 + tanh a) / 2: when a > atanh(uniform).
 
     Random numbers are the main cost, so one serves for both: the whole part of n u, and its fraction.
@@ -89,10 +105,13 @@ def _moves(n: int, shape: tuple[int, int], rng: np.random.Generator) -> tuple[ND
 
 
 @compiled
-def _update(couplings: BySite, states: Floats, local: Floats, sites: Sites, thresholds: Floats, outcomes: Spins) -> int:
+def apply_updates(
+    couplings: BySite, states: Floats, local: Floats, sites: Sites, thresholds: Floats, outcomes: Spins, guessed: bool
+) -> int:
     """`local` holds the field plus the dense pairs' pull, and is brought up to date when a spin flips.
 
-    Each threshold is replaced by the local field that met it.
+    Each threshold is replaced by the local field that met it. If the `outcomes` are `guessed`, the spins follow the
+    guesses, and each guess is replaced by what its update would have decided.
     """
     pairs, triples, terms, values, starts, members = couplings
     n, work = states.shape[1], 0
@@ -118,14 +137,15 @@ def _update(couplings: BySite, states: Floats, local: Floats, sites: Sites, thre
                             product *= x[terms[term, k]]
                             work += 1
                     slope += product
-            if (slope > thresholds[chain, step]) != (x[i] > 0):
+            up = slope > thresholds[chain, step]
+            if (outcomes[chain, step] > 0 if guessed else up) != (x[i] > 0):
                 x[i] = -x[i]
                 if len(pairs):
                     change = 2 * x[i]
                     for j in range(n):
                         pull[j] += change * pairs[i, j]
                     work += n
-            thresholds[chain, step], outcomes[chain, step] = slope, x[i]
+            thresholds[chain, step], outcomes[chain, step] = slope, 1 if up else -1
     return work
 
 

@@ -27,12 +27,14 @@ class Diagnostics:
 
     acceptance: the share of trials accepted. failures: block steps in a draw whose every trial was rejected.
     width: lambda_max - lambda_min of a block's A. last_change: the share of signs that the last sweep moved.
+    mean_rounds: where the rounds are random, and the cost has the largest.
     """
 
     acceptance: float | None = None
     failures: float | None = None
     width: float | None = None
     last_change: float | None = None
+    mean_rounds: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

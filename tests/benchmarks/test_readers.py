@@ -2,13 +2,15 @@
 
 import gzip
 import json
+import time
+import timeit
 
 import numpy as np
 import pytest
 import scipy.io
 from scipy import sparse
 
-from tests.benchmarks.test_scale import peak_megabytes, timed
+from tests.benchmarks.test_scale import peak_megabytes
 from tests.validation.formats.test_field_instances import saved, write_hdf5
 from validation import load_draws, load_instance
 
@@ -76,7 +78,7 @@ def test_ten_times_the_file(name, say, tmp_path):
             content = INSTANCES[name]([(k, k + 1, v) for k, v in enumerate(rng.uniform(0.1, 0.9, size).tolist())])
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         assert len(load()) >= size
-        seconds.append(min(timed(load)[1] for _ in range(2)))
+        seconds.append(min(timeit.repeat(load, number=1, repeat=2, timer=time.process_time)))
         peaks.append(peak_megabytes(load))
     say(
         f"| {name} | {seconds[1]:.2g} s | {seconds[1] / seconds[0]:.1f} | {peaks[1]:.0f} MB | "

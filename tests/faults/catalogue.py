@@ -13,6 +13,7 @@ from sampler import hamiltonian, model_from_terms
 from sampler.baselines import glauber, product_block
 from sampler.build import scaled
 from sampler.high_accuracy import ising_block, rejection, rgd
+from sampler.improved import picard_glauber
 from sampler.low_accuracy import picard_asl, tap_amp
 from sampler.model import Model, Terms
 from sampler.registry import ALGORITHMS
@@ -150,6 +151,13 @@ def curie_weiss(n, beta, field):
 
 def scanned(moves, n, shape, rng):
     return np.broadcast_to(np.arange(shape[1], dtype=np.int32) % n, shape).copy(), moves(n, shape, rng)[1]
+
+
+def hasty(iterate, couplings, states, local, sites, thresholds, guesses, final, *counts):
+    """One round's outcomes are all taken as final, though only those up to the first change are."""
+    glauber.apply_updates(couplings, states.copy(), local.copy(), sites, thresholds.copy(), guesses, True)
+    glauber.apply_updates(couplings, states, local, sites, thresholds.copy(), guesses.copy(), True)
+    final[:] = sites.shape[1]
 
 
 def changed_noise(change):
@@ -310,17 +318,18 @@ FAULTS = [
         "glauber",
         inject=inside(
             glauber,
-            "_moves",
+            "moves",
             lambda moves, *given: (lambda sites, thresholds: (sites, 1.1 * thresholds))(*moves(*given)),
         ),
     ),
-    PROVED("a fixed scan in place of random sites", "glauber", inject=inside(glauber, "_moves", scanned)),
+    PROVED("a fixed scan in place of random sites", "glauber", inject=inside(glauber, "moves", scanned)),
     PROVED(
         "a tenth fewer steps than the proof needs",
         "glauber",
         inject=around(parameters=lambda p: replace(p, steps=9 * p.steps // 10)),
     ),
     PROVED("one spin overwritten at the end", "glauber", inject=around(draws=frozen)),
+    PROVED("Picard's guesses kept after one round", "picard-glauber", inject=inside(picard_glauber, "_iterate", hasty)),
     PROVED("RGD's temperature off by a millionth", "rgd", inject=temperature(1 + 1e-6)),
     PROVED(
         "RGD's Gaussians 1% too wide", "rgd", inject=changed_noise(lambda normal, uniform: (1.01 * normal, uniform))

@@ -58,9 +58,7 @@ def check(
     epsilon: Epsilon = None,
     draws: Draws = None,
     sets: Sets = None,
-    tune: Annotated[
-        bool, typer.Option("--tune", help="Use the cheapest parameters that a certificate covers.")
-    ] = False,
+    tune: Annotated[bool, typer.Option("--tune", help="Search for the fewest rounds that meet the target.")] = False,
     alpha: Alpha = 0.001,
     seed: Seed = 0,
     report: Report = None,

@@ -83,6 +83,8 @@ def read_table(text: str) -> Table:
         if line.strip().strip(' \t,;"'):
             content.append(line)
             lines.append(number)
+    if braced := [number for line, number in zip(content[:3], lines, strict=False) if line.lstrip().startswith("{")]:
+        raise InputError(f"line {braced[0]}: JSON must stand alone, with no comment or fence above it")
     first = next((index for index, line in enumerate(content) if not _is_heading(line)), len(content))
     if first == len(content):
         raise InputError("it holds no row of numbers")

@@ -81,7 +81,7 @@ def verdict(name, model):
 @pytest.mark.parametrize("name", CLAIMS)
 def test_a_broken_input_fails_the_claim(name, monkeypatch):
     model, inject = BREAKS[name]
-    assert verdict(name, model) == "pass"
+    assert verdict(name, model) == ("measured" if name in ("proposal-norm", "kl-contraction") else "pass")
     inject(monkeypatch)
     assert verdict(name, model) == "fail"
 
@@ -94,12 +94,22 @@ def test_a_broken_input_fails_the_claim(name, monkeypatch):
         ("mixed-lipschitz", random_model(8, MIXTURE, 0.2)),
         ("remainder-hessian", SK),
         ("rgd-mixing", sk_model(8, 2.0)),
-        ("proposal-norm", sk_model(8, 0.9)),
         ("amp-iterations", sk_model(8, 0.5)),
     ],
 )
 def test_a_hypothesis_that_does_not_hold_gives_neither_verdict(name, model):
     assert verdict(name, model) == "not applicable"
+
+
+@pytest.mark.parametrize("name", ["proposal-norm", "kl-contraction", "picard-convergence"])
+def test_what_could_not_refute_the_paper_is_no_pass(name):
+    assert verdict(name, sk_model(8, 5.0)) == "measured"
+
+
+def test_a_drift_steeper_than_the_paper_allows_fails_picards_convergence(monkeypatch):
+    assert verdict("picard-convergence", SK) == "pass"
+    altered(tap_amp, "coupling_gradient", lambda slope: 8 * slope)(monkeypatch)
+    assert verdict("picard-convergence", SK) == "fail"
 
 
 def test_the_command_lists_every_claim_and_writes_its_page(tmp_path):

@@ -12,10 +12,12 @@ from sampler.registry import ALGORITHMS
 from sampler.runtime.cost import Meter
 from tests.faults.catalogue import around, no_onsager, temperature
 from tests.support import DATA, ROOT, assert_refused, pspin
+from validation import load_report, write_report
 from validation.commands.regress import suite
 from validation.commands.regress.baseline import read_baseline
 from validation.commands.regress.compare import changes
 from validation.commands.regress.history import stored_runs
+from validation.report.figures.regress import history_plots
 
 QUICK = [suite.Case("sk-0.2", "glauber"), suite.Case("sk-0.2", "asl")]
 
@@ -190,3 +192,12 @@ def test_the_stored_baseline_and_history_open():
     assert read_baseline(DATA / "stored" / "baseline-1.json")["sk-0.2/glauber"]["verdict"] == "pass"
     (run,), notes = stored_runs(DATA / "stored" / "history-1")
     assert (run.rounds["glauber"] > 0, notes) == (True, [])
+
+
+def test_the_page_has_its_cases_before_its_plots_and_a_sampler_keeps_its_colour(tmp_path):
+    report = load_report(DATA / "stored" / "report-regress-1.json")
+    page = write_report(report, tmp_path).read_text()
+    assert page.index("Every case") < page.index("<h2>Pictures")
+    lines = [line for plot in history_plots(report) for line in plot.figure.axes[0].lines]
+    pairs = {(line.get_label().partition("+")[0], line.get_color()) for line in lines if line.get_label() in ALGORITHMS}
+    assert len(lines) > len(pairs) == len(dict(pairs)) == len({colour for _, colour in pairs})

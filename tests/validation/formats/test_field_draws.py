@@ -12,7 +12,7 @@ import oracle
 from sampler import InputError
 from tests.support import DATA, assert_refused, pspin
 from tests.validation.formats.test_draw_files import SPINS
-from tests.validation.formats.test_field_instances import saved, write_hdf5
+from tests.validation.formats.test_field_instances import saved, short, write_hdf5
 from tests.validation.formats.test_instance_files import damaged
 from validation import audit, load_draws, load_instance
 
@@ -59,6 +59,7 @@ def test_a_column_with_no_name_is_refused_by_its_look():
         "".join(json.dumps({"spins": row, "step": k}) + "\n" for k, row in enumerate(SPINS.tolist())),
         "".join(f"{row}\n" for row in SPINS),
         "TRUE;FALSE;FALSE\nFALSE;TRUE;TRUE\nFALSE;TRUE;TRUE\nTRUE;TRUE;FALSE\n",
+        "x0,x1,x2,solver\n1,0,0,mine\n0,1,1,mine\n0,1,1,mine\n1,1,0,mine\n",
         "0x4\n0x3\n0x3\n0x6\n",
         "bits,energy\n100,3\n011,1\n011,1\n110,2\n",
         "Count,bits\n1,100\n2,011\n1,110\n",
@@ -67,7 +68,7 @@ def test_a_column_with_no_name_is_refused_by_its_look():
         saved(np.savez, configs=SPINS[[0, 1, 3]], freq=[1, 2, 1], beta=0.5, energies=[3, 1, 2]),
         saved(write_hdf5, states=SPINS[[0, 1, 3]], counts=[1, 2, 1]),
     ],
-    ids=lambda content: repr(content[:24]),
+    ids=short,
 )
 def test_other_forms_give_the_same_draws(content, read):
     assert read(content).spins.tolist() == SPINS.tolist()
@@ -87,13 +88,16 @@ def test_a_sample_sets_table_with_tuple_labels(read):
         ("bits,probability\n111,0.75\n101,0.25\n", "'probability' varies"),
         ("x0,x1,x2,frequency\n1,1,1,0.75\n1,0,1,0.25\n", "shares do not say how many"),
         ("x0,x1,x2,T\n1,1,1,2\n1,0,1,3\n", "T varies, so the draws are from several temperatures"),
+        ("x0,x1,x2,count\n1,1,1,\n1,0,1,\n", "none for the column count"),
+        ("x0,x1,x2,solver\n1,1,1,a\n1,0,1,a\n1,0,1,b\n", "'solver' varies"),
+        ('// run 1\n{"111": 2}', "JSON must stand alone"),
         ("x0,x1,x2,count,freq\n1,1,1,2,2\n", "both count and freq"),
         (saved(np.savez, draws=SPINS, iw=[1, 3, 2, 1]), "'iw' varies"),
         (saved(np.savez, draws=SPINS, betas=[1, 2]), "one number for each"),
         ('{"results": {"a": 1}, "ok": []}', "name the list of draws"),
         (b"PAR1\0", "Parquet"),
     ],
-    ids=lambda content: repr(content[:24]),
+    ids=short,
 )
 def test_what_could_change_the_answer_is_never_dropped_and_no_whole_file_is_called_damaged(content, cause, read):
     with pytest.raises(InputError, match=cause) as refusal:

@@ -48,6 +48,11 @@ def test_each_file_gives_its_log_z_plain_and_packed(name, options, log_z, load):
         assert (found.n, found.log_z) == (4, pytest.approx(log_z, abs=1e-9))
 
 
+def short(content):
+    """Packed bytes hold the time of day, and a test's name must not."""
+    return repr(content[:24]) if isinstance(content, str) else "bytes"
+
+
 def saved(write, *arguments, **named):
     write(file := io.BytesIO(), *arguments, **named)
     return file.getvalue()
@@ -67,6 +72,8 @@ def write_hdf5(file, **arrays):
         "id;kind;u;v;J;length\n7;ferro bond;0;1;0,5;2\n8;anti;1;2;-1,5;3\n9;ferro bond;0;3;0,25;1\n",
         "I\tJ\tV\n0\t1\t0.5\n1\t2\t-1.5\n0\t3\t0.25\n",
         "Unnamed: 0,a,b,c\n0,0,1,0.5\n1,1,2,-1.5\n2,0,3,0.25\n",
+        ",I,J,J\n0,0,1,0.5\n1,1,2,-1.5\n2,0,3,0.25\n",
+        "J,j,i,\n0.5,1,0,0\n-1.5,2,1,1\n0.25,3,0,2\n",
         "mhz,i,j\n0.5,0,1\n-1.5,1,2\n0.25,0,3\n",
         ",0,1,2\n0,0,1,0.5\n1,1,2,-1.5\n2,0,3,0.25\n3,3,3,0.0\n",
         '"i" "j" "J"\n"1" 0 1 0.5\n"2" 1 2 -1.5\n"3" 0 3 0.25\n',
@@ -89,7 +96,7 @@ def write_hdf5(file, **arrays):
         json.dumps({"h": {"0": 0}, "J": {"0,1": 0.5, "(np.int64(1), np.int64(2))": -1.5, "[0, 3]": 0.25}}),
         json.dumps({"('a', 'b')": 0.5, "('b', 'c')": -1.5, "('a', 'd')": 0.25}),
     ],
-    ids=lambda content: repr(content[:24]),
+    ids=short,
 )
 def test_other_files_of_those_kinds(content, load):
     assert same_model(load(content, **WEIGHT).model, PAIRS)
@@ -122,7 +129,7 @@ def test_other_files_of_those_kinds(content, load):
         (pickle.dumps(MATRIX), "it is a pickle"),
         ('{"(0, 1)": 0.5, "(1, 0)": 0.5}', "--both-orders"),
     ],
-    ids=lambda content: repr(content[:24]),
+    ids=short,
 )
 def test_what_could_be_misread_is_refused(content, cause, load):
     with pytest.raises(InputError, match=cause):

@@ -6,7 +6,8 @@ from dataclasses import replace
 from sampler.low_accuracy.asl import LocalizationParameters, TimeGrid, require_grid_fits
 from sampler.model import Model
 from sampler.runtime.limits import InputError
-from validation.commands.check.tuning import tuned
+from validation.commands.tuning.run import tuned
+from validation.commands.tuning.yardsticks import HEADROOM
 from validation.formats.draws.rows import Wanted
 from validation.formats.functions import UserSampler, load_function, names_function
 from validation.instance import Instance, as_instance, random_instance, summarize
@@ -28,7 +29,6 @@ SECONDS = 25.0  # of one core, for each sampler's default draws
 FEWEST_DRAWS = 32
 USUAL_DRAWS = 20_000
 MOST_DRAWS = 2_000_000
-HEADROOM = 0.8  # default draws would show a perfect sampler to be within this share of epsilon
 
 
 def check(
@@ -48,7 +48,8 @@ def check(
     `epsilon` defaults to 0.05 in TV (0.01 above n = 16) and 0.2 in W2. `draws` defaults to what that needs, or
     to what about 25 seconds of one core buy. An override goes to every sampler that has its name. A name of the
     form FILE.py:FUNCTION is a user's sampler, judged in TV; with no `epsilon` it is held to be exact.
-    `tune` first searches for the parameters of fewest rounds that a certificate covers.
+    `tune` first searches for the parameters of fewest rounds that meet the target: by a certificate where one does, and
+    otherwise by draws of its own.
     """
     instance = random_instance() if model is None else as_instance(model)
     names = [samplers] if isinstance(samplers, str) else list(dict.fromkeys(samplers))

@@ -49,7 +49,7 @@ def covariance(setting: Setting) -> Outcome:
 
 
 def proposal_norm(setting: Setting) -> Outcome:
-    """It fails above what Gaussian concentration allows. Between that and 1/4, C(beta) is too large for this n."""
+    """The theorem leaves its constant open, so no norm can refute it. Its proof's Gaussian bound can fail."""
     betas, n, rng = setting.model.betas, setting.large_n, setting.rng("norm")
     model, size = random_model(n, betas, rng=rng), max(2, int((n / math.log(n)) ** (2 / 3)))
     norm = float(np.abs(np.linalg.eigvalsh(_blocks(model, size, BLOCKS, rng).quadratic)).max())
@@ -57,11 +57,12 @@ def proposal_norm(setting: Setting) -> Outcome:
     allowed = 2 * deviation * (math.sqrt(size) + math.sqrt(math.log(2 * BLOCKS / setting.alpha)))
     constant, scope = regime_of(model).c_beta / (4 * norm), f"{BLOCKS} random blocks of {size} at n = {n}"
     note = "The constant is the largest C(beta) that would keep these blocks at 1/4. The worst pinning is not searched."
-    if 0.25 < norm <= allowed:
+    if norm > allowed:
         return Outcome(
-            "not applicable", f"C(beta) is too large for this n. {note}", norm, 0.25, "exact", scope, constant
+            "fail", f"The norm is above what Gaussian couplings allow. {note}", norm, allowed, "exact", scope
         )
-    return Outcome(holds(norm <= allowed), note, norm, 0.25, "exact", scope, constant)
+    side = "above 1/4, so the theorem does not hold at this C(beta) and n" if norm > 0.25 else "below 1/4"
+    return Outcome("measured", f"The norm is {side}. {note}", norm, 0.25, "exact", scope, constant)
 
 
 def remainder_hessian(setting: Setting) -> Outcome:

@@ -14,7 +14,7 @@ from validation.record import Record
 from validation.samplers import stream
 from validation.verdicts.truth.known import Truth
 
-Verdict = Literal["pass", "fail", "not applicable"]
+Verdict = Literal["pass", "fail", "measured", "not applicable"]
 
 MOST_EXACT_SITES = 12
 STAND_IN_SITES = 10

@@ -33,8 +33,18 @@ def sk_lipschitz(setting: Setting) -> Outcome:
 
 
 def mixed_lipschitz(setting: Setting) -> Outcome:
+    return _lipschitz(setting, mixed_gamma(setting.small.model), "gamma_mix")
+
+
+def promised_lipschitz(model: Model) -> float | None:
+    """The paper's bound for TAP-AMP, from the couplings alone; None outside its hypotheses."""
+    gamma = sk.gamma if (sk := regime.regime_of(model).sk) else mixed_gamma(model)
+    return 1 / (1 - gamma) if gamma < 1 and not model.field.any() else None
+
+
+def mixed_gamma(model: Model) -> float:
     """The Hessian's norm is convex in each coordinate, so L_H is its largest value at a corner."""
-    model, grid = setting.small.model, np.linspace(0, 1, 1001)
+    grid = np.linspace(0, 1, 1001)
     corners, own = all_spins(model.n)[:, None, :], np.eye(model.n, dtype=bool)
     hessians = (gradient(model, np.where(own, 1.0, corners)) - gradient(model, np.where(own, -1.0, corners))) / 2
     norm, second, third = (
@@ -44,7 +54,7 @@ def mixed_lipschitz(setting: Setting) -> Outcome:
     )
     amp = norm + second[-1] + regime.SECH_LIPSCHITZ * np.abs((1 - grid) * third - second).max()
     descent = norm + 1.5 * asl_defaults(model, 0.2).gamma + ((1 - grid) * second).max()
-    return _lipschitz(setting, float(max(amp, descent)), "gamma_mix")
+    return float(max(amp, descent))
 
 
 def threshold(setting: Setting) -> Outcome:

@@ -5,7 +5,7 @@ import math
 from validation.commands.regress.records import Change, Figures, Status, Value
 
 # Relative. Counts repeat exactly, except work, which follows how many spins a chain happened to flip.
-TOLERANCES = {"steps": 0.0, "rounds": 0.0, "depth": 0.0, "work": 0.05}
+TOLERANCES = {"steps": 0.0, "rounds": 0.0, "depth": 0.0, "work": 0.05, "mean rounds": 0.03}
 TOLERANCE = 0.01
 ROUNDING = 1e-12
 WIDENING = 1.5  # an interval this much wider than the baseline's could hide what the baseline would have shown

@@ -52,7 +52,7 @@ def store_run(folder: Path, commit: tuple[str, int], outcomes: list[CaseOutcome]
     seconds: dict[str, float] = defaultdict(float)
     for case in outcomes:
         sampler, figures = case.name.partition("/")[2], case.figures
-        if isinstance(count := figures.get("rounds"), int):
+        if isinstance(count := figures.get("rounds", figures.get("mean rounds")), int | float):
             rounds[sampler] += count
             seconds[sampler] += case.seconds
         if isinstance(bound := figures.get("certified TV"), float):

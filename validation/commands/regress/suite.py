@@ -14,9 +14,9 @@ from sampler.mixture import asymptotic_overlap
 from sampler.registry import ALGORITHMS
 from sampler.runtime.cost import Meter
 from validation.commands.check.run import check_one
-from validation.commands.check.tuning import tuned
 from validation.commands.regress.outputs import OUTPUTS
 from validation.commands.regress.records import Figures
+from validation.commands.tuning.run import tuned
 from validation.formats.functions import UserSampler
 from validation.instance import Instance, lattice_instance, random_instance, regular_instance
 from validation.samplers import Configured, configure
@@ -64,6 +64,7 @@ SAMPLERS = {
     "ising-block": (0.01, 2000, 500),
     "picard-asl": (0.3, 25_000, 140_000),
     "glauber": (0.01, 100_000, 100_000),
+    "picard-glauber": (0.01, 20_000, 5000),
     "product-block": (0.01, 2000, 200),
     "rgd": (0.06, 50_000, 100_000),
     "asl": (0.3, 25_000, 140_000),
@@ -71,6 +72,8 @@ SAMPLERS = {
     "metropolis-block": (0.15, 8000, 1000),
     "split-asl": (0.3, 25_000, 140_000),
 }
+TUNED = {"ising-block+tuned": (0.01, 2000), "picard-asl+tuned": (0.34, 25_000)}  # on this one regime
+TUNED_REGIME = "mixed-2-3"
 UNLISTED = {"tv": (0.15, 8000, 1000), "w2": (0.3, 25_000, 10_000)}  # for a sampler with no row above
 # For the parameters, and as the target. A coarse time grid buys more draws; a target that coins meet could not fail.
 LARGE_N_EPSILON = {"tv": (0.01, 0.01), "w2": (0.4, 0.25)}
@@ -98,7 +101,7 @@ def suite() -> list[Case]:
     return [
         Case(regime, sampler)
         for regime in (*REGIMES, *SPARSE)
-        for sampler in OWN_CASES.get(regime, {**SAMPLERS, **ALGORITHMS})
+        for sampler in OWN_CASES.get(regime, {**SAMPLERS, **ALGORITHMS, **(TUNED if regime == TUNED_REGIME else {})})
         if sampler != "rgd" or regime.startswith("sk")
     ]
 
@@ -122,6 +125,9 @@ def measure(case: Case, alpha: float, seed: int) -> Figures:
         **(asdict(result.cost) if result.cost else {}),
         "mean of H": (mean - margin, mean + margin),
     }
+    if result.diagnostics and result.diagnostics.mean_rounds:  # the largest costs would follow the seed
+        figures = {name: value for name, value in figures.items() if name not in ("rounds", "depth", "work")}
+        figures["mean rounds"] = result.diagnostics.mean_rounds
     if result.basis == "log_prob":
         figures["distance"] = (result.lower, result.upper)
     elif result.from_draws:
@@ -136,8 +142,8 @@ def measure(case: Case, alpha: float, seed: int) -> Figures:
 def _planned(case: Case, truth: Truth) -> tuple[Configured, int]:
     name, _, variant = case.sampler.partition("+")
     metric, overrides = ALGORITHMS[name].metric, {"rounding": variant} if variant == "randomized" else {}
-    if case.regime in OWN_CASES:
-        epsilon, draws = OWN_CASES[case.regime][case.sampler]
+    if case.sampler in (own := OWN_CASES.get(case.regime, TUNED)):
+        epsilon, draws = own[case.sampler]
         run = configure(name, truth.model, epsilon, overrides)
         return tuned(truth, run, overrides) if variant == "tuned" else run, draws
     epsilon, draws, large_n_draws = SAMPLERS.get(case.sampler) or UNLISTED[metric]

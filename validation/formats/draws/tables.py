@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from validation.formats.draws.beside import role_of
 from validation.formats.draws.named import spin_columns
 from validation.formats.draws.rows import Rows, Wanted, bit_rows
-from validation.formats.labels import column_order, label_text
-from validation.formats.table import EMPTY, Table, read_table
+from validation.formats.labels import column_order, is_numbered, label_text
+from validation.formats.table import EMPTY, Table, is_number, read_table
 
+BESIDE_EACH = ("counts", "weights", "log_weights", "log_prob", "beta", "temperature")
 BATCH = 2**16  # rows parsed at once, so that only they are ever held as floats
 
 _TRUTH = {"True": "1", "TRUE": "1", "true": "1", "False": "0", "FALSE": "0", "false": "0"}
@@ -33,9 +34,18 @@ def text_rows(text: str, wanted: Wanted) -> Rows:
         names, table = table.rows[0].split(), table.after(1)
     elif headings and not names and (names := _fitted_header(headings[-1][1], len(cells))):
         headings = headings[:-1]
+    elif headings and not names:
+        _refuse_lost_column(table, headings[-1][1], len(cells))
     names = names and [label_text(name) for name in names]
     rows = _spin_table(table, names, wanted) if bits is None else _bit_table(table, names, bits, wanted)
     return replace(rows, place=lambda row: f"line {table.lines[row]}", notes=tuple(table.skipped(headings)))
+
+
+def _refuse_lost_column(table: Table, names: list[str], width: int) -> None:
+    """A header that is longer than the rows would otherwise pass for a title."""
+    lost = [name for name in names if role_of(name) in BESIDE_EACH]
+    if lost and len(names) > width and is_numbered(names[:1]):
+        raise table.error(0, f"the row has {width} values, so none for the column {lost[0]}")
 
 
 def _spin_table(table: Table, names: list[str] | None, wanted: Wanted) -> Rows:
@@ -44,6 +54,8 @@ def _spin_table(table: Table, names: list[str] | None, wanted: Wanted) -> Rows:
         raise table.error(0, f"the row has {width} values, where the header has {len(names)}")
     sites = spin_columns(names, wanted) if names else list(range(width))
     rest, values, others = sorted(set(range(width)) - set(sites)), [], []
+    if names:
+        table = _with_words_numbered(table, [k for k in rest if role_of(names[k]) in (None, "harmless", "chain")])
     for start in range(0, len(table.rows), BATCH):
         numbers = table.numbers([0, *range(start, min(start + BATCH, len(table.rows)))])[1:]
         batch = numbers[:, sites]
@@ -53,6 +65,18 @@ def _spin_table(table: Table, names: list[str] | None, wanted: Wanted) -> Rows:
         return Rows("a table", np.concatenate(values))
     beside = _by_name(table, [names[column] for column in rest], np.concatenate(others))
     return Rows("a table", np.concatenate(values), beside, [names[column] for column in sites])
+
+
+def _with_words_numbered(table: Table, columns: list[int]) -> Table:
+    """All that matters of a column of words is which rows share one."""
+    first, numbers, rows = table.rows[0].split(), dict[str, int](), []
+    if not (worded := [column for column in columns if not is_number(first[column])]):
+        return table
+    for cells in map(str.split, table.rows):
+        for column in worded if len(cells) == len(first) else ():
+            cells[column] = str(numbers.setdefault(cells[column], len(numbers)))
+        rows.append(" ".join(cells))
+    return replace(table, rows=rows)
 
 
 def _bit_column(cells: list[str], wanted: Wanted) -> int | None:

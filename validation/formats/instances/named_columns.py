@@ -49,6 +49,8 @@ def by_header(text: str) -> NamedTable | None:
     place, delimiter, names, (sites, value) = found
     body = content[place + 1 :]
     rows = _split([lines[index].partition("#")[0] for index in body], delimiter)
+    if lines[content[place]].rstrip().endswith(delimiter):  # the last columns have no names
+        names += [""] * (max(map(len, rows)) - len(names))
     counted = all(len(row) == len(names) + 1 for row in rows)  # R and pandas print row names under no name
     if [*sites, value] == list(range(len(names))) and not counted and all(map(is_number, rows[0][:1])):
         return None
@@ -101,7 +103,11 @@ def _roles(names: list[str], line: int) -> tuple[list[int], int] | None:
     rest = [column for column, name in enumerate(plain) if not _INDEX.fullmatch(name)]
     values = [column for column in rest if _VALUE.fullmatch(plain[column])]
     lowered = [name.lower() for name in plain]
-    if "J" in plain and ("j" in plain or not values) and ("v" not in lowered or "u" in lowered or "j" in plain):
+    if not values and max(plain.count("j"), plain.count("J")) == 2:  # i, j, J, all put in one case
+        values.append(len(lowered) - 1 - lowered[::-1].index("j"))
+    elif {"I", "J", "j"} <= set(plain):
+        values.append(plain.index("j"))
+    elif "J" in plain and ("j" in plain or not values) and ("v" not in lowered or "u" in lowered or "j" in plain):
         values.append(plain.index("J"))
     elif not values and "v" in lowered and "u" not in lowered:
         values.append(lowered.index("v"))

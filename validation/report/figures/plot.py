@@ -1,6 +1,7 @@
 """The look that all figures share. Colours are Okabe and Ito's, and never the only thing that tells series apart."""
 
 import io
+import zlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,13 +9,14 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from sampler.registry import ALGORITHMS
 from validation.text import inert
 
 BLUE, VERMILION, GREEN, ORANGE = "#0072b2", "#d55e00", "#009e73", "#e69f00"
 PURPLE, SKY, YELLOW, GREY = "#cc79a7", "#56b4e9", "#f0e442", "#555555"
 VERDICT_COLOURS = {"pass": BLUE, "consistent": SKY, "inconclusive": YELLOW, "fail": VERMILION, "error": GREY}
 
-_COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, GREY, "#000000")
+_COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, GREY, "#000000", "#882255")
 _MARKERS = "os^Dv<>PX"
 
 
@@ -51,6 +53,16 @@ def add_legend(figure: Figure, columns: int = 3) -> None:
 
 def series(index: int) -> dict[str, Any]:
     return {"color": _COLOURS[index % len(_COLOURS)], "marker": _MARKERS[index % len(_MARKERS)], "markersize": 4.5}
+
+
+def style_of(name: str) -> dict[str, Any]:
+    """A sampler has one colour and marker in every figure. A variant, as in "asl+randomized", has its own line."""
+    sampler, _, variant = name.partition("+")
+    known = [each for each in ALGORITHMS if each == sampler or sampler.endswith(f"[{each}]")]
+    index = list(ALGORITHMS).index(known[0]) if known else zlib.crc32(sampler.encode(errors="replace"))
+    return series(index) | (
+        {"linestyle": "--" if variant == "tuned" else ":", "markerfacecolor": "white"} if variant else {}
+    )
 
 
 def label(text: str, longest: int = 70) -> str:

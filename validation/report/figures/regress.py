@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from validation.commands.regress.records import RegressReport, StoredRun
-from validation.report.figures.plot import Plot, add_legend, label, new_axes, series
+from validation.report.figures.plot import Plot, add_legend, label, new_axes, style_of
 
 MOST_TICKS = 8
 
@@ -59,10 +59,10 @@ def _plot(
     name: str, title: str, y_label: str, caption: str, runs: tuple[StoredRun, ...], values: list[dict[str, float]]
 ) -> Plot:
     figure, axes = new_axes(title, "commit, oldest first", y_label, 4.2)
-    for index, key in enumerate(dict.fromkeys(key for run in values for key in run)):
+    for key in dict.fromkeys(key for run in values for key in run):
         points = [(position, run[key]) for position, run in enumerate(values) if run.get(key, 0) > 0]
         if points:
-            axes.semilogy(*zip(*points, strict=True), label=label(key, 26), **series(index))
+            axes.semilogy(*zip(*points, strict=True), label=label(key, 26), **style_of(key))
     ticks = range(len(runs) - 1, -1, -math.ceil(len(runs) / MOST_TICKS))
     axes.set_xticks(ticks, [label(runs[tick].short_commit) for tick in ticks], rotation=30, ha="right", fontsize=8)
     axes.set_xlim(-0.5, len(runs) - 0.5)

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from validation.commands.claims.records import ClaimsReport
 from validation.commands.rounds.fits import typical
 from validation.commands.rounds.records import Point, RoundsReport
-from validation.report.figures.plot import VERDICT_COLOURS, VERMILION, Plot, add_legend, new_axes, series
+from validation.report.figures.plot import VERDICT_COLOURS, VERMILION, Plot, add_legend, new_axes, series, style_of
 
 
 def rounds_plots(report: RoundsReport) -> Iterator[Plot]:
@@ -18,9 +18,9 @@ def rounds_plots(report: RoundsReport) -> Iterator[Plot]:
     yield Plot("rounds-against-epsilon", caption, _costs(report.epsilon_points, "rounds", "epsilon"))
 
     figure, axes = new_axes("Sweeps to agree with the sequential path", "horizon", "sweeps")
-    for index, name in enumerate(dict.fromkeys(count.sampler for count in report.sweep_counts)):
+    for name in dict.fromkeys(count.sampler for count in report.sweep_counts):
         own = [count for count in report.sweep_counts if count.sampler == name]
-        axes.plot([c.horizon for c in own], [c.sweeps for c in own], linestyle="", label=name, **series(index))
+        axes.plot([c.horizon for c in own], [c.sweeps for c in own], linestyle="", label=name, **style_of(name))
     axes.set_ylim(bottom=0)
     add_legend(figure)
     yield Plot("sweeps", "Marks at one horizon differ in K, the number of time points (estimates).", figure)
@@ -45,18 +45,18 @@ def claims_plots(report: ClaimsReport) -> Iterator[Plot]:
     axes.set_yticks(range(len(shown)), [claim.name for claim, _ in shown], fontsize=8.5)
     axes.invert_yaxis()
     caption = (
-        "Circles pass, crosses fail, squares are not applicable. Identities sit at 1, and lower bounds right of it."
+        "Circles pass, crosses fail, squares are only measured. Identities sit at 1, and lower bounds right of it."
     )
     yield Plot("claims", caption, figure)
 
 
 def _costs(points: Sequence[Point], cost: str, axis: str) -> Figure:
     figure, axes = new_axes(f"{cost.capitalize()} against {axis}", axis, f"{cost} for one draw", 4.3)
-    for index, name in enumerate(dict.fromkeys(point.sampler for point in points)):
+    for name in dict.fromkeys(point.sampler for point in points):
         values = list(typical(points, name, cost, axis).items())
         real = len({getattr(point, axis) for point in points if point.sampler == name and not point.extrapolated})
         if real < len(values):
-            axes.loglog(*zip(*values[real - 1 :], strict=True), "--", markerfacecolor="white", **series(index))
-        axes.loglog(*zip(*values[:real], strict=True), label=name, **series(index))
+            axes.loglog(*zip(*values[real - 1 :], strict=True), "--", markerfacecolor="white", **style_of(name))
+        axes.loglog(*zip(*values[:real], strict=True), label=name, **style_of(name))
     add_legend(figure)
     return figure

@@ -26,10 +26,11 @@ def regress_view(report: RegressReport) -> View:
     lead.append(Section("Summary", [summary, key, *report.notes]))
     columns = ("verdict", "certified TV", "distance", "mean of H", "rounds")
     rows: list[tuple[str, ...]] = [
-        (case.name, case.status, *(shown(case.figures.get(column)) for column in columns), f"{case.seconds:.1f}")
+        (case.name, case.status, *(shown(_figure(case, column)) for column in columns), f"{case.seconds:.1f}")
         for case in report.cases
     ]
-    sections = [Section("Every case", [Table(("case", "status", *columns, "seconds"), rows)], detail=True)]
+    lead.append(Section("Every case", [Table(("case", "status", *columns, "seconds"), rows)], detail=True))
+    sections = []
     if report.benchmarks:
         timings: list[tuple[str, ...]] = [(name, number(seconds)) for name, seconds in report.benchmarks.items()]
         sections.append(Section("Timings, which never gate", [Table(("benchmark", "median seconds"), timings)]))
@@ -44,6 +45,10 @@ def shown(value: Value | None) -> str:
     if isinstance(value, tuple):
         return f"[{value[0]:.4g}, {value[1]:.4g}]"
     return value if isinstance(value, str) else f"{value:,}" if isinstance(value, int) else number(value, 4)
+
+
+def _figure(case: CaseOutcome, name: str) -> Value | None:
+    return case.figures.get(name, case.figures.get(f"mean {name}"))
 
 
 def _changes(cases: list[CaseOutcome]) -> Table:

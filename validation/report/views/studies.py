@@ -16,7 +16,10 @@ def claims_view(report: ClaimsReport) -> View:
         for c in report.claims
     ]
     table = Table(("claim", "verdict", "measured", "bound", "kind", "constant", "the paper's statement"), rows)
-    key = "A constant is one that the paper leaves open, as measured. Not applicable: a hypothesis does not hold here."
+    key = (
+        "A constant is one that the paper leaves open. Measured: that constant decides the statement, so nothing here "
+        "could refute it. Not applicable: a hypothesis does not hold here."
+    )
     notes: list[str | Table] = [
         f"{c.name}: {c.note}" + (f" Measured on: {c.scope}." if c.scope else "") for c in report.claims
     ]

@@ -71,7 +71,7 @@ def covering(truth: Truth, start: Any, epsilon: float, fixed: Collection[str], m
         good = _short_of_rounding(truth, parameters, epsilon)
     for name, share in SHARES if good else ():
         if name in vars(good).keys() - fixed:
-            last = name == "steps" and len(vars(good)) == 1
+            last = vars(good).keys() & LEVERS.values() == {"steps"}
             good = _least(truth, good, name, epsilon * (1.0 if last else share))
     return good
 

@@ -1,4 +1,4 @@
-"""`check --tune`: the parameters of fewest rounds that a certificate covers."""
+"""The parameters of fewest rounds that a certificate covers."""
 
 import math
 from collections.abc import Iterator
@@ -16,20 +16,13 @@ MOST_SECONDS = 4.0  # for one draw: a larger rejection constant or block saves r
 FEWEST_ROUNDS = 2  # in a block update
 
 
-def tuned(truth: Truth, run: Configured, overrides: Overrides) -> Configured:
-    """The run to check, with a note on how it was chosen. Parameters that the user gave stay as they are."""
+def certified_parameters(truth: Truth, run: Configured, overrides: Overrides) -> Any:
+    """None if the sampler has no certificate, or none was found that reaches the target."""
     if certificate_for(truth, run.parameters) is None:
-        return replace(run, notes=("Not tuned: this sampler has no certificate to tune by.",))
-    with truth.track("tuning", 1):
-        if isinstance(run.parameters, BlockParameters):
-            parameters = _best_blocks(truth, run, overrides)
-        else:
-            parameters = covering(truth, run.parameters, run.epsilon, overrides)
-    if parameters is None:
-        return replace(run, notes=("Not tuned: no parameters were found that a certificate covers.",))
-    return replace(
-        run, parameters=parameters, notes=("Tuned to the fewest rounds that a certificate was found to cover.",)
-    )
+        return None
+    if isinstance(run.parameters, BlockParameters):
+        return _best_blocks(truth, run, overrides)
+    return covering(truth, run.parameters, run.epsilon, overrides)
 
 
 def _best_blocks(truth: Truth, run: Configured, overrides: Overrides) -> Any:

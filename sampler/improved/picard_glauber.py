@@ -1,0 +1,141 @@
+"""Beyond the paper: Glauber dynamics, solved by fixed-point iteration on its own noise.
+
+Every update in a window has a guessed outcome. One round recomputes them all, each from the guesses before it. Up to
+and including the first that changed they are then final, and the window slides on. So the draws are `glauber`'s own.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sampler.algorithm import Algorithm
+from sampler.baselines import glauber
+from sampler.baselines.glauber import GlauberParameters, Watch, apply_updates, glauber_defaults, glauber_seconds
+from sampler.model import Floats, Model, Seed, Sites, Spins
+from sampler.polynomial import layout_of
+from sampler.product import product_draws, signs
+from sampler.runtime.chunks import Progress, run_in_chunks
+from sampler.runtime.compiled import compiled
+from sampler.runtime.cost import Diagnostics, Meter, Sample, tree_depth
+from sampler.runtime.layout import BySite
+from sampler.runtime.limits import require_memory
+from sampler.runtime.parameters import with_overrides
+
+WINDOW = 2  # times n
+
+
+@dataclass(frozen=True, kw_only=True)
+class PicardGlauberParameters(GlauberParameters):
+    """window: the updates that one round recomputes. It changes the cost, and never the draws."""
+
+    window: int
+
+
+def sample_picard_glauber(
+    model: Model,
+    draws: int,
+    parameters: PicardGlauberParameters,
+    rng: Seed = None,
+    progress: Progress = None,
+    *,
+    watch: Watch = None,
+) -> Sample:
+    """With the same `rng`, the draws of `sample_glauber`. The cost is that of the draw with the most rounds."""
+    window = min(parameters.window, parameters.steps)
+    require_memory(f"a window of {window:,} updates", 32 * window * min(draws, 600))
+
+    def sample_chunk(chains: int, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
+        start = product_draws(model.field, chains, rng, meter)
+        states, rounds, evaluations = _solved(model, start, parameters.steps, window, rng, meter, watch)
+        # An evaluation gathers the state from each site's last writer, and reads every term of its own site.
+        each = sum(terms.sites.size * (terms.order - 1) for terms in model.terms) // model.n + model.n
+        meter.read(int(evaluations.max()) * each, rounds=int(rounds.max()))
+        meter.stage(0, int(rounds.max()) * (2 * tree_depth(window) + 1))  # last writers; compare; the first change
+        return states, Diagnostics(mean_rounds=float(rounds.mean()))
+
+    return run_in_chunks(sample_chunk, model.n, draws, glauber.bytes_per_draw(model), rng, progress)
+
+
+def _solved(
+    model: Model, start: Spins, steps: int, window: int, rng: np.random.Generator, meter: Meter, watch: Watch
+) -> tuple[Spins, NDArray[np.int64], NDArray[np.int64]]:
+    """The noise comes in `glauber`'s batches. What every chain has passed is dropped."""
+    couplings, chains, (states, local) = layout_of(model).by_site, len(start), glauber.started(model, start, Meter())
+    # That first product only speeds this simulation up. Every evaluation is charged as if it started from nothing.
+    shown, shown_local = states.copy(), local.copy()
+    sites, thresholds, guesses = (np.empty((chains, 0), kind) for kind in (np.int32, np.float64, np.int8))
+    final, rounds, evaluations = np.zeros((3, chains), np.int64)
+    for count in glauber.batches(model.n, chains, steps):
+        new_sites, new_thresholds = glauber.moves(model.n, (chains, count), rng)
+        first = signs(model.field[new_sites] - new_thresholds)  # as if there were no couplings
+        sites, thresholds = np.hstack([sites, new_sites]), np.hstack([thresholds, new_thresholds])
+        guesses, steps = np.hstack([guesses, first]), steps - count
+        _iterate(couplings, states, local, sites, thresholds, guesses, final, window, not steps, rounds, evaluations)
+        passed = int(final.min())
+        if watch and passed:
+            before, done, fields, outcomes = (
+                signs(shown),
+                *(each[:, :passed].copy() for each in (sites, thresholds, guesses)),
+            )
+            apply_updates(couplings, shown, shown_local, done, fields, outcomes.copy(), True)
+            watch(before, done, fields, outcomes)
+        sites, thresholds, guesses, final = (
+            sites[:, passed:],
+            thresholds[:, passed:],
+            guesses[:, passed:],
+            final - passed,
+        )
+        meter.step(count)
+    return signs(states), rounds, evaluations
+
+
+@compiled
+def _iterate(
+    couplings: BySite,
+    states: Floats,
+    local: Floats,
+    sites: Sites,
+    thresholds: Floats,
+    guesses: Spins,
+    final: NDArray[np.int64],
+    window: int,
+    to_the_end: bool,
+    rounds: NDArray[np.int64],
+    evaluations: NDArray[np.int64],
+) -> None:
+    """Each chain runs while its window is full. `states` follow its `final` updates, which are never decided again."""
+    total = sites.shape[1]
+    for chain in range(len(states)):
+        own, pull = states[chain : chain + 1], local[chain : chain + 1]
+        while final[chain] < total and (to_the_end or final[chain] + window <= total):
+            low, high = final[chain], min(total, final[chain] + window)
+            where, fields = sites[chain : chain + 1, low:high].copy(), thresholds[chain : chain + 1, low:high].copy()
+            outcomes = guesses[chain : chain + 1, low:high].copy()
+            apply_updates(couplings, own.copy(), pull.copy(), where, fields, outcomes, True)
+            count = 1
+            while count < high - low and outcomes[0, count - 1] == guesses[chain, low + count - 1]:
+                count += 1
+            guesses[chain, low:high] = outcomes[0]
+            apply_updates(couplings, own, pull, where[:, :count].copy(), fields, outcomes, True)
+            final[chain] += count
+            rounds[chain] += 1
+            evaluations[chain] += high - low
+
+
+def picard_glauber_defaults(model: Model, epsilon: float, **given: Any) -> PicardGlauberParameters:
+    """The steps of `glauber_defaults`, for a TV distance of `epsilon`."""
+    steps = glauber_defaults(model, epsilon).steps
+    return with_overrides(PicardGlauberParameters, given, steps=steps, window=WINDOW * model.n)
+
+
+def picard_glauber_seconds(model: Model, parameters: PicardGlauberParameters) -> float:
+    """A round settles about 3 sqrt(n) updates."""
+    return glauber_seconds(model, parameters) * (
+        3 + min(parameters.window, parameters.steps) / (3 * math.sqrt(model.n))
+    )
+
+
+ALGORITHM = Algorithm("tv", picard_glauber_defaults, sample_picard_glauber, picard_glauber_seconds)

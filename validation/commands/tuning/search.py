@@ -1,0 +1,115 @@
+"""One search for every sampler. It knows parameters only by their names, and has the same budget for each."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sampler.runtime.limits import InputError
+from validation.commands.tuning.yardsticks import Yardstick
+from validation.samplers import Configured, Overrides, configure, stream
+from validation.verdicts.truth.known import Truth
+
+BUDGET, MOST_SECONDS = 90.0, 30.0  # of one core, planned from the sizes: for the whole search, and for one try
+LOOKS = (1 / 16, 1 / 4, 1)  # shares of the draws; most tries are seen to miss at the first
+PRECISION = 1.04
+LONGER = 4  # times its default length, the most that a sampler is given
+
+
+def searched(truth: Truth, run: Configured, overrides: Overrides, yardstick: Yardstick) -> Configured | None:
+    """For each shape of the parameters, the least length that meets the target, if it can beat the best so far."""
+    search, best, fewest = _Search(truth, run, overrides, yardstick), None, math.inf
+    for shape in _shapes(run, truth.model.n, overrides):
+        if not (usual := search.configured(shape, None)) or not search.affords(search.configured(shape, 1)):
+            continue
+        length = search.length_of(usual)
+        most = min(LONGER * length, (fewest - 0.5) * length / max(1.0, search.rounds(usual)))
+        found = search.shortest(shape, min(length, int(most)) if best is None else int(most), int(most))
+        if found and (rounds := search.rounds(found)) < fewest:
+            best, fewest = found, rounds
+    return best
+
+
+def _shapes(run: Configured, n: int, fixed: Overrides) -> Iterator[dict[str, Any]]:
+    """The defaults first. Then every choice of the other parameters, with the boldest, which save most, in front."""
+    own = vars(run.parameters)
+    choices: dict[str, list[Any]] = {
+        "block_size": [n, max(1, n // 2), max(1, n // 4), None],
+        "rgd_steps": [1, 2, 4, None],
+        "rejection_constant": [None, 8 * own.get("rejection_constant", 1)],
+        "centering_steps": [0],
+        "ngd_steps": [0, None],
+        "amp_steps": [2, None],
+        "horizon": [share * own.get("horizon", 1) for share in (0.5, 0.75, 1)],
+        "step_size": [own.get("step_size", 1) / 2 if "steps" in own else None],  # beside sweeps it costs no rounds
+        "rounding": ["randomized", "sign"],
+        "window": [2 * own.get("window", 1)],
+    }
+    names = [name for name in choices if name in own and name not in fixed]
+    seen: list[dict[str, Any]] = [{}]
+    yield {}
+    for values in itertools.product(*(choices[name] for name in names)):
+        shape = {name: value for name, value in zip(names, values, strict=True) if value not in (None, own[name])}
+        if shape not in seen:
+            seen.append(shape)
+            yield shape
+
+
+class _Search:
+    """A sampler's length is its `steps`, or else its number of time points."""
+
+    def __init__(self, truth: Truth, run: Configured, overrides: Overrides, yardstick: Yardstick) -> None:
+        self._model, self._run, self._overrides, self._yardstick = truth.model, run, overrides, yardstick
+        self._lever = "steps" if "steps" in vars(run.parameters) else "step_size"
+        self._rng, self._left = stream(0, "tuning", run.name), BUDGET
+
+    def configured(self, shape: dict[str, Any], length: int | None) -> Configured | None:
+        given = shape if length is None or self._lever != "steps" else shape | {"steps": length}
+        try:
+            run = configure(self._run.name, self._model, self._run.epsilon, {**given, **self._overrides})
+        except InputError:
+            return None
+        if length is not None and self._lever not in (*self._overrides, "steps"):
+            run = replace(run, parameters=replace(run.parameters, step_size=run.parameters.horizon / length))
+        return run
+
+    def length_of(self, run: Configured) -> int:
+        return int(run.parameters.steps if self._lever == "steps" else run.parameters.time_points)
+
+    def affords(self, run: Configured | None) -> bool:
+        return bool(run and run.seconds(self._model) * self._yardstick.draws <= min(MOST_SECONDS, self._left))
+
+    def rounds(self, run: Configured) -> float:
+        sample = run.run(self._model, 4, 0)
+        return sample.diagnostics.mean_rounds or sample.cost.rounds
+
+    def shortest(self, shape: dict[str, Any], first: int, most: int) -> Configured | None:
+        """By doubling from `first` up to `most`, and then by bisection."""
+        while first > 1 and not self.affords(self.configured(shape, first)):
+            first = most = int(first / 1.5)
+        low, high = 0, first
+        while high < 1 or not (best := self._meeting(shape, high)):
+            if high >= most or self._lever in self._overrides:
+                return None
+            low, high = high, min(most, 2 * high)
+        while self._lever not in self._overrides and high > max(low + 1, PRECISION * low):
+            if found := self._meeting(shape, middle := (low + high) // 2):
+                best, high = found, middle
+            else:
+                low = middle
+        return best
+
+    def _meeting(self, shape: dict[str, Any], length: int) -> Configured | None:
+        if not (run := self.configured(shape, length)) or not self.affords(run):
+            return None
+        spins = np.empty((0, self._model.n), np.int8)
+        for share in LOOKS:
+            more = math.ceil(share * self._yardstick.draws) - len(spins)
+            spins = np.vstack([spins, run.run(self._model, more, self._rng).draws])
+            self._left -= more * run.seconds(self._model)
+            if share < 1 and self._yardstick.missed(spins, self._rng):
+                return None
+        return run if self._yardstick.met(spins, self._rng) else None
