@@ -46,7 +46,7 @@ OWN_CASES = {
         "glauber+tuned": (1e-6, 400),
         "rgd+tuned": (1e-6, 200),
         "ising-block+tuned": (1e-6, 100),
-        "picard-asl": (0.2, 1000),
+        "picard-asl": (0.2, 3000),
     },
     "mixed-2-3-n20": {
         "glauber+chains": (1e-4, 32_000),
