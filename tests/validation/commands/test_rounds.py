@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from sampler import Cost, model_from_terms, random_model, restrict, sk_model
+from sampler.registry import ALGORITHMS
 from tests.support import FALSE_ALARM, MIXTURE, Z, assert_refused, pspin
 from validation.commands.rounds import chains, localization, synthetic
 from validation.commands.rounds import run as study
@@ -98,6 +99,7 @@ def test_a_small_study_orders_the_samplers_as_the_paper_does(tmp_path, monkeypat
         monkeypatch.setattr(study, name, value)
     monkeypatch.setattr(synthetic, "MOST_BLOCKS", 1)
     monkeypatch.setattr(localization, "FLOOR_INSTANCES", 1)
+    monkeypatch.setattr(study, "ALGORITHMS", {name: ALGORITHMS[name] for name in ("glauber", "rgd")})
     outcome = pspin("rounds --max-n 128 --repeats 1 --json --report", tmp_path)
     powers = {name: fit["steps"] for name, fit in outcome.json["exponents"].items()}
     assert powers["picard-asl"] < powers["product-block"] < powers["glauber"]
@@ -105,7 +107,13 @@ def test_a_small_study_orders_the_samplers_as_the_paper_does(tmp_path, monkeypat
     for found in outcome.json["points"]:
         assert found["extrapolated"] == (found["n"] > 64)
         assert found["step_error"] is None or found["step_error"] <= found["step_budget"]
-    assert (tmp_path / "figures" / "rounds-against-n.pdf").exists()
+    usual, tuned = (point for point in outcome.json["frontier"] if point["mark"])
+    assert (usual["mark"], tuned["mark"], tuned["cost"]["rounds"] < usual["cost"]["rounds"]) == (
+        "default",
+        "tuned",
+        True,
+    )
+    assert all((tmp_path / "figures" / f"{name}.pdf").exists() for name in ("rounds-against-n", "tv-against-depth"))
 
 
 @pytest.mark.parametrize(

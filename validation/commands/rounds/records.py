@@ -1,9 +1,13 @@
 """The records of a study of rounds. Every measured figure is an estimate; costs are counted."""
 
 from dataclasses import dataclass
+from typing import Literal
 
+from sampler.algorithm import Metric
 from sampler.runtime.cost import Cost
 from validation.record import Record
+
+Mark = Literal["default", "tuned", ""]
 
 
 @dataclass(frozen=True)
@@ -78,6 +82,25 @@ class Floor:
     tap_rms_error: float
 
 
+@dataclass(frozen=True)
+class FrontierPoint:
+    """`error` is the distance that the measured error in temperature stands for, with one standard error each way.
+
+    A point with no `mark` has the tuned parameters at another length. `mean_rounds` is for rounds that are random.
+    """
+
+    sampler: str
+    n: int
+    metric: Metric
+    epsilon: float
+    mark: Mark
+    cost: Cost
+    error: float
+    error_range: tuple[float, float]
+    parameters: dict[str, int | float | str]
+    mean_rounds: float | None
+
+
 @dataclass(frozen=True, kw_only=True)
 class RoundsReport(Record):
     """`points` vary n at `epsilon` (TV) and `w2_epsilon`; `epsilon_points` vary epsilon at one n."""
@@ -93,3 +116,4 @@ class RoundsReport(Record):
     sweep_counts: tuple[SweepCount, ...]
     floors: tuple[Floor, ...]
     notes: tuple[str, ...]
+    frontier: tuple[FrontierPoint, ...] = ()

@@ -7,10 +7,12 @@ from functools import partial
 from typing import Any
 
 from sampler.build import random_model
+from sampler.registry import ALGORITHMS
 from sampler.runtime.chunks import one_blas_thread, thread_count
 from sampler.runtime.limits import InputError, require_integer, require_memory, require_number
 from validation.commands.rounds import chains, localization
 from validation.commands.rounds.fits import crossing_of, exponent_of
+from validation.commands.rounds.frontier import frontier
 from validation.commands.rounds.records import Floor, Point, RoundsReport, SweepCount
 from validation.instance import DEFAULT_BETAS
 from validation.progress import Tracker, silent
@@ -63,13 +65,16 @@ def rounds(
         for name in (*REJECTION_SAMPLERS, "glauber", "metropolis-block", *LOCALIZATION_SAMPLERS)
         for target, w2_target in zip(TV_EPSILONS, W2_EPSILONS, strict=True)
     ]
+    shared = random_model(at_one_n, mixture, rng=stream(seed, "instance", f"{at_one_n} 0"))
+    targets = {"tv": epsilon, "w2": DEFAULT_EPSILON["w2"]}
     plan: list[list[Task]] = [
         against_n,
         against_epsilon,
         [partial(_grids, mixture, seed)],
         [partial(_floors, mixture, n, seed) for n in FLOOR_SIZES],
+        [partial(frontier, name, shared, targets[algorithm.metric], seed) for name, algorithm in ALGORITHMS.items()],
     ]
-    points, epsilon_points, counts, floors = _run(plan, track)
+    points, epsilon_points, counts, floors, tuned = _run(plan, track)
 
     exponents = {
         name: exponent_of([p for p in points if p.sampler == name]) for name in dict.fromkeys(p.sampler for p in points)
@@ -94,6 +99,7 @@ def rounds(
         sweep_counts=tuple(counts),
         floors=tuple(floors),
         notes=tuple(notes),
+        frontier=tuple(tuned),
     )
 
 

@@ -19,18 +19,30 @@ PRECISION = 1.04
 LONGER = 4  # times its default length, the most that a sampler is given
 
 
-def searched(truth: Truth, run: Configured, overrides: Overrides, yardstick: Yardstick) -> Configured | None:
+def searched(
+    truth: Truth, run: Configured, overrides: Overrides, yardstick: Yardstick, seed: int = 0
+) -> Configured | None:
     """For each shape of the parameters, the least length that meets the target, if it can beat the best so far."""
-    search, best, fewest = _Search(truth, run, overrides, yardstick), None, math.inf
+    search, best, fewest = _Search(truth, run, overrides, yardstick, seed), None, math.inf
     for shape in _shapes(run, truth.model.n, overrides):
         if not (usual := search.configured(shape, None)) or not search.affords(search.configured(shape, 1)):
             continue
-        length = search.length_of(usual)
+        length = length_of(usual)
         most = min(LONGER * length, (fewest - 0.5) * length / max(1.0, search.rounds(usual)))
         found = search.shortest(shape, min(length, int(most)) if best is None else int(most), int(most))
         if found and (rounds := search.rounds(found)) < fewest:
             best, fewest = found, rounds
     return best
+
+
+def length_of(run: Configured) -> int:
+    """A sampler's `steps`, or else its number of time points."""
+    return int(vars(run.parameters).get("steps") or run.parameters.time_points)
+
+
+def with_length(run: Configured, length: int) -> Configured:
+    given = {"steps": length} if "steps" in vars(run.parameters) else {"step_size": run.parameters.horizon / length}
+    return replace(run, parameters=replace(run.parameters, **given))
 
 
 def _shapes(run: Configured, n: int, fixed: Overrides) -> Iterator[dict[str, Any]]:
@@ -59,12 +71,10 @@ def _shapes(run: Configured, n: int, fixed: Overrides) -> Iterator[dict[str, Any
 
 
 class _Search:
-    """A sampler's length is its `steps`, or else its number of time points."""
-
-    def __init__(self, truth: Truth, run: Configured, overrides: Overrides, yardstick: Yardstick) -> None:
+    def __init__(self, truth: Truth, run: Configured, overrides: Overrides, yardstick: Yardstick, seed: int) -> None:
         self._model, self._run, self._overrides, self._yardstick = truth.model, run, overrides, yardstick
         self._lever = "steps" if "steps" in vars(run.parameters) else "step_size"
-        self._rng, self._left = stream(0, "tuning", run.name), BUDGET
+        self._rng, self._left = stream(seed, "tuning", run.name), BUDGET
 
     def configured(self, shape: dict[str, Any], length: int | None) -> Configured | None:
         given = shape if length is None or self._lever != "steps" else shape | {"steps": length}
@@ -73,11 +83,8 @@ class _Search:
         except InputError:
             return None
         if length is not None and self._lever not in (*self._overrides, "steps"):
-            run = replace(run, parameters=replace(run.parameters, step_size=run.parameters.horizon / length))
+            run = with_length(run, length)
         return run
-
-    def length_of(self, run: Configured) -> int:
-        return int(run.parameters.steps if self._lever == "steps" else run.parameters.time_points)
 
     def affords(self, run: Configured | None) -> bool:
         return bool(run and run.seconds(self._model) * self._yardstick.draws <= min(MOST_SECONDS, self._left))

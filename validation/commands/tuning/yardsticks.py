@@ -98,3 +98,8 @@ class ByTemperature:
 def largest_shift(metric: Metric, epsilon: float, n: int) -> float:
     """A shift of z has TV erf(z / sqrt 8) if H is normal, and KL z^2 / 2, so W2^2 <= 2 z / sqrt n for free spins."""
     return math.sqrt(8) * float(erfinv(epsilon)) if metric == "tv" else epsilon**2 * math.sqrt(n) / 2
+
+
+def distance_of(metric: Metric, shift: float, n: int) -> float:
+    """The inverse of `largest_shift`."""
+    return math.erf(shift / math.sqrt(8)) if metric == "tv" else math.sqrt(2 * shift / math.sqrt(n))

@@ -1,16 +1,30 @@
 """The pictures of `rounds` and `claims`."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 
 from matplotlib.figure import Figure
 
 from validation.commands.claims.records import ClaimsReport
 from validation.commands.rounds.fits import typical
-from validation.commands.rounds.records import Point, RoundsReport
-from validation.report.figures.plot import VERDICT_COLOURS, VERMILION, Plot, add_legend, new_axes, series, style_of
+from validation.commands.rounds.records import FrontierPoint, Point, RoundsReport
+from validation.report.figures.plot import (
+    GREY,
+    VERDICT_COLOURS,
+    VERMILION,
+    Plot,
+    add_legend,
+    new_axes,
+    series,
+    style_of,
+)
 
 
 def rounds_plots(report: RoundsReport) -> Iterator[Plot]:
+    for metric, cost in itertools.product(("tv", "w2"), ("rounds", "depth", "work")):
+        if shown := [point for point in report.frontier if point.metric == metric]:
+            caption = "Stars are tuned, and open marks the defaults. The dashed line is the target (estimates)."
+            yield Plot(f"{metric}-against-{cost}", caption, _frontier(shown, cost))
     for cost in ("steps", "rounds", "depth", "work"):
         caption = f"The {cost} of one draw at matched accuracy. Dashed lines and open marks are extrapolated."
         yield Plot(f"{cost}-against-n", caption, _costs(report.points, cost, "n"))
@@ -58,5 +72,25 @@ def _costs(points: Sequence[Point], cost: str, axis: str) -> Figure:
         if real < len(values):
             axes.loglog(*zip(*values[real - 1 :], strict=True), "--", markerfacecolor="white", **style_of(name))
         axes.loglog(*zip(*values[:real], strict=True), label=name, **style_of(name))
+    add_legend(figure)
+    return figure
+
+
+def _frontier(points: Sequence[FrontierPoint], cost: str) -> Figure:
+    metric = points[0].metric.upper()
+    figure, axes = new_axes(
+        f"{metric} against {cost}, at n = {points[0].n}", cost, f"{metric}, by the temperature", 4.3
+    )
+    for name in dict.fromkeys(point.sampler for point in points):
+        own = sorted((getattr(p.cost, cost), p.error, p.mark) for p in points if p.sampler == name)
+        style, line = style_of(name), [point[:2] for point in own if point[2] != "default"]
+        axes.semilogx([x for x, _ in line], [y for _, y in line], label=name, **style)
+        for x, y, mark in (point for point in own if point[2]):
+            look = (
+                {"marker": "*", "markersize": 13} if mark == "tuned" else {"markerfacecolor": "white", "markersize": 8}
+            )
+            axes.semilogx([x], [y], **(style | look))
+    axes.axhline(points[0].epsilon, color=GREY, linestyle="--", linewidth=0.8)
+    axes.set_ylim(bottom=0)
     add_legend(figure)
     return figure

@@ -72,9 +72,31 @@ def rounds_view(report: RoundsReport) -> View:
     return View(
         "pspin rounds",
         None,
-        [Section("Exponents", [table, key, *map(_crossing, report.crossings), *report.notes])],
+        [Section("Exponents", [table, key, *map(_crossing, report.crossings), *report.notes]), *_frontier(report)],
         sections,
     )
+
+
+def _frontier(report: RoundsReport) -> list[Section]:
+    rows: list[tuple[str, ...]] = [
+        (
+            point.sampler,
+            point.mark,
+            f"{point.metric.upper()} {point.epsilon:g}",
+            f"{point.error:.2g} [{point.error_range[0]:.2g}, {point.error_range[1]:.2g}]",
+            number(point.cost.rounds) + f" (mean {point.mean_rounds or 0:.3g})" * bool(point.mean_rounds),
+            number(point.cost.depth),
+            number(point.cost.work),
+        )
+        for point in report.frontier
+        if point.mark
+    ]
+    key = (
+        "Every sampler had the same search. The error is the distance that its error in the effective temperature "
+        "stands for, with one standard error each way: an estimate, blind to errors of other kinds."
+    )
+    table = Table(("sampler", "parameters", "target", "error", "rounds", "depth", "work"), rows)
+    return [Section(f"Default and tuned, at n = {report.frontier[0].n}", [table, key])] if rows else []
 
 
 def _fitted(value: float, interval: tuple[float, float]) -> str:

@@ -21,6 +21,7 @@ SECONDS = 0.5  # planned from the sizes, for each kind of run
 FEWEST_CHAINS, MOST_CHAINS = 200, 8000
 SWEEPS = 48
 MOST_MOVES = 192
+MOST_RUNS = 4  # kinds of short run that are tried in full
 ONE_SIDED = 0.95
 STARTS = {"random spins": (), "all +1": (1,), "all -1": (-1,), "all +1 or all -1": (1, -1)}
 
@@ -79,16 +80,20 @@ def conserved(trial: Trial) -> Iterator[str]:
 
 
 def updated_together(trial: Trial) -> Iterator[str]:
-    near, rng, shape = trial.truth.neighbourhoods, trial.rng, (_chains(trial, SWEEPS), trial.truth.model.n)
+    near, rng, n = trial.truth.neighbourhoods, trial.rng, trial.truth.model.n
     rules: tuple[Callable[[Spins, Floats], Any], ...] = (  # the heat bath, and Metropolis
-        lambda x, fields: np.tanh(fields) > rng.uniform(-1, 1, shape),
-        lambda x, fields: (x > 0) != (rng.exponential(size=shape) > 2 * x * fields),
+        lambda x, fields: np.tanh(fields) > rng.uniform(-1, 1, x.shape),
+        lambda x, fields: (x > 0) != (rng.exponential(size=x.shape) > 2 * x * fields),
     )
-    for rule in rules if trial.truth.model.terms else ():
-        states = signs(rng.uniform(-1, 1, shape))
+
+    def run(rule: Callable[[Spins, Floats], Any], chains: int) -> Spins:
+        states = signs(rng.uniform(-1, 1, (chains, n)))
         for _ in range(SWEEPS):
             states = signs(rule(states, near.local_fields(states)) - 0.5)
-        if trial.looks_like(states):
+        return states
+
+    for rule in rules if trial.truth.model.terms else ():
+        if all(trial.looks_like(run(rule, chains)) for chains in (FEWEST_CHAINS, _chains(trial, SWEEPS))):
             yield (
                 "Neighbours are updated together: the draws look like those of a chain that updates all spins "
                 "simultaneously. Update one site at a time, or one colour of a checkerboard."
@@ -97,28 +102,33 @@ def updated_together(trial: Trial) -> Iterator[str]:
 
 
 def no_burn_in(trial: Trial) -> Iterator[str]:
-    """Short runs from each usual start. The length that comes nearest in H and in the spins' means is compared."""
-    own, n, found = trial.evidence, trial.truth.model.n, []
+    """Short runs from each usual start. A few chains find those that come nearest in H and in the spins' means."""
+    own, n = trial.evidence, trial.truth.model.n
     means, spread = own.mean(own.spins.astype(np.float64)), own.variance(own.energies) + 1e-12
 
-    def nearest(spin: tuple[int, ...], unit: int, lengths: Floats) -> tuple[float, int, Spins, Spins]:
+    def nearest(start: str, unit: int, lengths: Floats, chains: int) -> tuple[float, int, Spins]:
         tried = []
-        for updates, states in _short_run(trial, spin, unit, lengths):
-            gap = (trial.truth.energies_of(states).mean() - own.mean(own.energies)) ** 2 / spread
+        for updates, states in _short_run(trial, STARTS[start], unit, lengths, chains):
+            energies = trial.truth.energies_of(states)
+            gap = (energies.mean() - own.mean(own.energies)) ** 2 / spread + math.log(
+                energies.var() / spread + 1e-9
+            ) ** 2 / 4
             tried.append((gap + float(np.square(states.mean(axis=0) - means).mean()), updates, states))
-        return *min(tried, key=lambda each: each[0]), states
+        return min(tried, key=lambda each: each[0])
 
-    for (name, spin), unit in itertools.product(STARTS.items(), (n, 1)):
-        _, updates, _, settled = nearest(spin, unit, n * np.geomspace(1 / 8, SWEEPS, 18))
-        if updates < n * SWEEPS and not trial.looks_like(settled):
-            gap, updates, states, _ = nearest(spin, unit, updates * np.geomspace(0.7, 1.4, 21))
-            found += [(gap, updates / n, name)] * trial.looks_like(states)
-    if found:
-        _, sweeps, name = min(found)
-        yield (
-            f"There is no burn-in, or too little: the draws look like chains stopped about {sweeps:.2g} "
-            f"sweep{'s' * (sweeps != 1)} after a start from {name}."
-        )
+    chains, lengths = _chains(trial, 2 * SWEEPS), n * np.geomspace(1 / 8, SWEEPS, 18)
+    kinds = itertools.product(STARTS, (n, 1))
+    rough = sorted(
+        (*nearest(start, unit, lengths, max(FEWEST_CHAINS, chains // 16))[:2], start, unit) for start, unit in kinds
+    )
+    for _, about, start, unit in (each for each in rough[:MOST_RUNS] if each[1] < n * SWEEPS):
+        _, updates, states = nearest(start, unit, about * np.geomspace(0.6, 1.6, 25), chains)
+        if trial.looks_like(states) and not trial.looks_like(nearest(start, unit, lengths[-1:], chains)[2]):
+            yield (
+                f"There is no burn-in, or too little: the draws look like chains stopped about {updates / n:.2g} "
+                f"sweep{'s' * (updates != n)} after a start from {start}."
+            )
+            return
 
 
 def early_steps(trial: Trial, whole: Evidence) -> Iterator[str]:
@@ -143,10 +153,12 @@ def early_steps(trial: Trial, whole: Evidence) -> Iterator[str]:
                 return
 
 
-def _short_run(trial: Trial, spin: tuple[int, ...], unit: int, lengths: Floats) -> Iterator[tuple[int, Spins]]:
+def _short_run(
+    trial: Trial, spin: tuple[int, ...], unit: int, lengths: Floats, chains: int
+) -> Iterator[tuple[int, Spins]]:
     """The states after about each of `lengths` updates: in whole sweeps if `unit` is n, and else at random sites."""
     truth, rng, n = trial.truth, trial.rng, trial.truth.model.n
-    shape = _chains(trial, SWEEPS * (1 if unit > 1 else 4)), n
+    shape = chains, n
     states = signs(rng.choice(spin, (shape[0], 1)) + np.zeros(shape) if spin else rng.uniform(-1, 1, shape))
     for done, updates in itertools.pairwise(sorted({0, *(unit * max(1, round(each / unit)) for each in lengths)})):
         if unit > 1:
