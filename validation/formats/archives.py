@@ -41,7 +41,7 @@ def _matlab(data: bytes) -> Arrays:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             listed = matlab.whosmat(io.BytesIO(data))
-            plain = ("double", "single", "int", "uint", "logical", "sparse")
+            plain = ("double", "single", "int", "uint", "logical", "sparse", "char")
             shapes = {name: shape for name, shape, kind in listed if kind.startswith(plain)}
             require_memory("the file's arrays", 24 * sum(map(math.prod, shapes.values())))
             found: dict[str, Any] = matlab.loadmat(io.BytesIO(data), variable_names=list(shapes)) if shapes else {}
@@ -66,14 +66,18 @@ def _hdf5(data: bytes) -> Arrays:
             datasets = {path: node for path, node in nodes.items() if isinstance(node, h5py.Dataset)}
             if outside := [path for path, node in datasets.items() if node.external or node.is_virtual]:
                 raise InputError(f"the dataset {outside[0]} is kept in other files, which pspin does not open")
-            plain = {path: node for path, node in datasets.items() if node.size and not node.dtype.hasobject}
+            plain = {
+                path: node
+                for path, node in datasets.items()
+                if node.size and (node.size == 1 or not node.dtype.hasobject)
+            }
             require_memory("the file's arrays", 3 * sum(node.size * node.dtype.itemsize for node in plain.values()))
             names = [path.rpartition("/")[2] for path in datasets]
             arrays = {
                 name: np.asarray(value)
                 for node in (file, *nodes.values())
                 for name, value in node.attrs.items()
-                if np.asarray(value).dtype.kind in "iuf"
+                if np.asarray(value).dtype.kind in "iuf" or name == "vartype"
             }
             for name, path in zip(names, datasets, strict=True):
                 arrays[name if names.count(name) == 1 else path] = np.asarray(plain[path]) if path in plain else UNREAD

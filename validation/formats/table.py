@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -67,6 +67,28 @@ class Table:
 
 def is_number(cell: str) -> bool:
     return len(cell) < 400 and bool(_NUMBER.fullmatch(cell))
+
+
+def cells_of(line: str, delimiter: str) -> list[str]:
+    """Without the empty ones at the end. A space stands for any white space."""
+    try:
+        plain = " ".join(line.split()) if delimiter == " " else line
+        cells = [cell.strip() for cell in next(csv.reader([plain], delimiter=delimiter, skipinitialspace=True), [""])]
+    except csv.Error as error:
+        raise InputError(f"the table cannot be read: {error}") from error
+    while len(cells) > 1 and not cells[-1]:
+        cells.pop()
+    return cells or [""]
+
+
+def with_commented_header(text: str, is_header: Callable[[list[str], int], bool]) -> str:
+    """NumPy's savetxt puts the header row in a comment. `is_header` gets its names, and the width of the next line."""
+    top = re.match(r"(?:[ \t]*(?:#.*)?\n)*?[ \t]*#([^=\n]*)\n\s*([^#\s].*)", text[:100_000])
+    names, cells = (re.findall(r"[^\s,;]+", line.partition("#")[0]) for line in top.groups()) if top else ([], [])
+    if top and names and not any(map(is_number, names)) and is_header(names, len(cells)):
+        delimiter = next((mark for mark in ";\t," if mark in top[2]), " ")
+        return text[: top.start(1) - 1] + delimiter.join(names) + text[top.end(1) :]
+    return text
 
 
 def read_table(text: str) -> Table:

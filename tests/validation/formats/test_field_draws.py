@@ -60,6 +60,19 @@ def test_a_column_with_no_name_is_refused_by_its_look():
         "".join(f"{row}\n" for row in SPINS),
         "TRUE;FALSE;FALSE\nFALSE;TRUE;TRUE\nFALSE;TRUE;TRUE\nTRUE;TRUE;FALSE\n",
         "x0,x1,x2,solver\n1,0,0,mine\n0,1,1,mine\n0,1,1,mine\n1,1,0,mine\n",
+        json.dumps({"samples": SPINS[[0, 1, 3]].tolist(), "shots": [1, 2, 1]}),
+        json.dumps(
+            [
+                {"count": 1 + (k == 1), "assignment": [{"id": i, "value": v} for i, v in enumerate(SPINS[k].tolist())]}
+                for k in (0, 1, 3)
+            ]
+        ),
+        json.dumps({f"x{site}": column for site, column in enumerate(SPINS.T.tolist())}),
+        "# state energy\n100 3\n011 1\n011 1\n110 2\n",
+        "# s2 s1 s0\n-1 -1 1\n1 1 -1\n1 1 -1\n-1 1 1\n",
+        '"V1" "V2" "V3"\n"1" 1 0 0\n"2" 0 1 1\n"3" 0 1 1\n"4" 1 1 0\n',
+        "x0,x1,x2,times\n1,0,0,1\n0,1,1,2\n1,1,0,1\n",
+        saved(np.savez, samples=SPINS[:, ::-1], nodes=[2, 1, 0]),
         "0x4\n0x3\n0x3\n0x6\n",
         "bits,energy\n100,3\n011,1\n011,1\n110,2\n",
         "Count,bits\n1,100\n2,011\n1,110\n",
@@ -91,6 +104,7 @@ def test_a_sample_sets_table_with_tuple_labels(read):
         ("x0,x1,x2,count\n1,1,1,\n1,0,1,\n", "none for the column count"),
         ("x0,x1,x2,solver\n1,1,1,a\n1,0,1,a\n1,0,1,b\n", "'solver' varies"),
         ('// run 1\n{"111": 2}', "JSON must stand alone"),
+        (saved(np.savez, samples=[SPINS, SPINS], ladder=[1.0, 2.0]), "'ladder' varies"),
         ("x0,x1,x2,count,freq\n1,1,1,2,2\n", "both count and freq"),
         (saved(np.savez, draws=SPINS, iw=[1, 3, 2, 1]), "'iw' varies"),
         (saved(np.savez, draws=SPINS, betas=[1, 2]), "one number for each"),

@@ -74,6 +74,22 @@ def write_hdf5(file, **arrays):
         "Unnamed: 0,a,b,c\n0,0,1,0.5\n1,1,2,-1.5\n2,0,3,0.25\n",
         ",I,J,J\n0,0,1,0.5\n1,1,2,-1.5\n2,0,3,0.25\n",
         "J,j,i,\n0.5,1,0,0\n-1.5,2,1,1\n0.25,3,0,2\n",
+        "4.0e+00 3.0e+00\n0.0e+00 1.0e+00 0.5\n1.0e+00 2.0e+00 -1.5\n0.0e+00 3.0e+00 0.25\n",
+        "c a graph\np edge 4 3\ne 1 2 0.5\ne 2 3 -1.5\ne 1 4 0.25\n",
+        "% sym weighted\n% 3 4 4\n" + EDGES,
+        "# made by hand\n# J i j\n0.5 0 1\n-1.5 1 2\n0.25 0 3\n",
+        "L,i,j,J\n4,0,1,0.5\n4,1,2,-1.5\n4,0,3,0.25\n",
+        "K,i,j\n0.5,0,1\n-1.5,1,2\n0.25,0,3\n",
+        "i,j,J\n0,1,0.5\n1,2,-1.5\n0,3,0.25\n2,NA,0\n3,,0\n",
+        '"","V1","V2","V3"\n"1",0,1,0.5\n"2",1,2,-1.5\n"3",0,3,0.25\n"4",2,2,0\n',
+        ",a,b,c,d\n" + "".join(f"{name},{','.join(map(str, row))}\n" for name, row in zip("abcd", MATRIX, strict=True)),
+        "x1 x2 x4 x3\n" + "".join(f"{a} {b} {d} {c}\n" for a, b, c, d in MATRIX[[0, 1, 3, 2]]),
+        "4\n" + "".join(f"{' '.join(map(str, row))}\n" for row in MATRIX),
+        json.dumps([[0, 1, 0.5], [1, 2, -1.5], [0, 3, 0.25], [2, 2, 0]]),
+        json.dumps({"n": 4, "beta": 2, "(0, 1)": 0.5, "(1, 2)": -1.5, "(0, 3)": 0.25}),
+        json.dumps({"h": [0, 0, 0, 0], "J": {"1,2": 0.5, "2,3": -1.5, "1,4": 0.25}}),
+        json.dumps({"vartype": "SPIN", "Q": np.triu(MATRIX).tolist()}),
+        saved(np.savez, edges=[[1.0, 2], [2, 3], [1, 4]], J=[0.5, -1.5, 0.25], h=np.zeros(4)),
         "mhz,i,j\n0.5,0,1\n-1.5,1,2\n0.25,0,3\n",
         ",0,1,2\n0,0,1,0.5\n1,1,2,-1.5\n2,0,3,0.25\n3,3,3,0.0\n",
         '"i" "j" "J"\n"1" 0 1 0.5\n"2" 1 2 -1.5\n"3" 0 3 0.25\n',
@@ -114,6 +130,11 @@ def test_other_files_of_those_kinds(content, load):
             "counts the rows",
         ),
         ("i,j,J,h\n0,1,0.5,0.1\n", "could each be the coefficient"),
+        ("i,j,K,T\n0,1,2,2.5\n", "not clear which"),
+        ("instance,i,j,J\n0,0,1,0.5\n1,0,1,0.2\n", "instance varies"),
+        (",source,target\n0,0,1\n1,1,2\n2,2,0\n", "no column of coefficients"),
+        ("4 4\n1 2\n2 3\n3 4\n4 1\n", "edge with no coefficient"),
+        ("3 4\n" + EDGES, "could give the sizes"),
         ("i,j,foo,bar\n0,1,0.5,0.1\n", "not clear which"),
         ("p qubo 0 4 2 5\n0 0 0.5\n", "promises 7 terms"),
         ("%%MatrixMarket matrix coordinate real symmetric\n3 3 2\n1 2 0.5\n2 1 0.5\n", "both sides"),
@@ -139,6 +160,19 @@ def test_what_could_be_misread_is_refused(content, cause, load):
 def test_a_line_that_is_set_aside_is_reported_and_an_option_makes_it_a_term(load):
     assert "size header" in load("4 3\n" + EDGES, **WEIGHT).reading.notes[0]
     assert load("4 3\n" + EDGES, format="terms", **WEIGHT).model.field.tolist() == [0, 0, 0, 0, 3]
+
+
+@pytest.mark.parametrize(
+    ("content", "note"),
+    [("4 0.5\n" + EDGES, "could give the size"), ("# offset=2.5\n" + EDGES, "offset=2.5 in a comment was not used")],
+)
+def test_what_may_have_been_meant_otherwise_is_noted(content, note, load):
+    assert any(note in each for each in load(content, **WEIGHT).reading.notes)
+
+
+@pytest.mark.parametrize("write", [np.savez, write_hdf5, lambda file, **arrays: scipy.io.savemat(file, arrays)])
+def test_an_archives_own_vartype_counts(write, load):
+    assert load(saved(write, J=np.triu(MATRIX), vartype="BINARY"), **WEIGHT).reading.vartype == "binary"
 
 
 def test_an_unpacked_size_has_a_limit(load, monkeypatch):

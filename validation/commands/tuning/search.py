@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,23 +16,33 @@ from validation.verdicts.truth.known import Truth
 BUDGET, MOST_SECONDS = 90.0, 30.0  # of one core, planned from the sizes: for the whole search, and for one try
 LOOKS = (1 / 16, 1 / 4, 1)  # shares of the draws; most tries are seen to miss at the first
 PRECISION = 1.04
-LONGER = 4  # times its default length, the most that a sampler is given
+LONGER = 4  # times its default rounds, the most that a sampler is given
 
 
 def searched(
     truth: Truth, run: Configured, overrides: Overrides, yardstick: Yardstick, seed: int = 0
 ) -> Configured | None:
-    """For each shape of the parameters, the least length that meets the target, if it can beat the best so far."""
-    search, best, fewest = _Search(truth, run, overrides, yardstick, seed), None, math.inf
-    for shape in _shapes(run, truth.model.n, overrides):
-        if not (usual := search.configured(shape, None)) or not search.affords(search.configured(shape, 1)):
-            continue
-        length = length_of(usual)
-        most = min(LONGER * length, (fewest - 0.5) * length / max(1.0, search.rounds(usual)))
-        found = search.shortest(shape, min(length, int(most)) if best is None else int(most), int(most))
-        if found and (rounds := search.rounds(found)) < fewest:
-            best, fewest = found, rounds
+    """Under a limit on the rounds that doubles, each shape of the parameters runs for as long as the limit allows.
+
+    So the tries that miss are short, and miss by much. One that meets the target is cut back, and lowers the limit.
+    """
+    search, best, limit = _Search(truth, run, overrides, yardstick, seed), None, 1.0
+    shapes = [_Shape(given, rate) for given in _shapes(run, truth.model.n, overrides) if (rate := search.rate(given))]
+    while shapes and not best and limit < LONGER * max(shape.rate for shape in shapes) * length_of(run):
+        limit *= 2
+        for shape in shapes:
+            if found := search.shortest(shape, int(limit / shape.rate + 1e-9)):
+                best, limit = found, shape.rate * length_of(found) - 0.5
     return best
+
+
+@dataclass
+class _Shape:
+    """Parameters but for the length, the rounds for each unit of length, and the most that is known to miss."""
+
+    given: dict[str, Any]
+    rate: float
+    missed: int = 0
 
 
 def length_of(run: Configured) -> int:
@@ -89,24 +99,28 @@ class _Search:
     def affords(self, run: Configured | None) -> bool:
         return bool(run and run.seconds(self._model) * self._yardstick.draws <= min(MOST_SECONDS, self._left))
 
-    def rounds(self, run: Configured) -> float:
-        sample = run.run(self._model, 4, 0)
-        return sample.diagnostics.mean_rounds or sample.cost.rounds
+    def rate(self, given: dict[str, Any]) -> float | None:
+        """None for a shape that cannot be afforded. Rounds that are random are counted over a whole run."""
+        if not (usual := self.configured(given, None)) or not self.affords(unit := self.configured(given, 1)):
+            return None
+        assert unit is not None
+        if (sample := unit.run(self._model, 1, 0)).diagnostics.mean_rounds is None:
+            return sample.cost.rounds / length_of(unit)
+        return (usual.run(self._model, 4, 0).diagnostics.mean_rounds or 0) / length_of(usual)
 
-    def shortest(self, shape: dict[str, Any], first: int, most: int) -> Configured | None:
-        """By doubling from `first` up to `most`, and then by bisection."""
-        while first > 1 and not self.affords(self.configured(shape, first)):
-            first = most = int(first / 1.5)
-        low, high = 0, first
-        while high < 1 or not (best := self._meeting(shape, high)):
-            if high >= most or self._lever in self._overrides:
-                return None
-            low, high = high, min(most, 2 * high)
-        while self._lever not in self._overrides and high > max(low + 1, PRECISION * low):
-            if found := self._meeting(shape, middle := (low + high) // 2):
-                best, high = found, middle
+    def shortest(self, shape: _Shape, most: int) -> Configured | None:
+        if self._lever in self._overrides:
+            fixed = self.configured(shape.given, None)
+            most = length_of(fixed) if fixed and length_of(fixed) <= most else 0
+        if most <= shape.missed:
+            return None
+        if not (best := self._meeting(shape.given, most)):
+            shape.missed = most
+        while best and self._lever not in self._overrides and most > max(shape.missed + 1, PRECISION * shape.missed):
+            if found := self._meeting(shape.given, middle := (shape.missed + most) // 2):
+                best, most = found, middle
             else:
-                low = middle
+                shape.missed = middle
         return best
 
     def _meeting(self, shape: dict[str, Any], length: int) -> Configured | None:

@@ -17,7 +17,7 @@ from validation.verdicts.truth.known import Truth
 FEWEST_DRAWS, USUAL_DRAWS, MOST_DRAWS = 256, 20_000, 500_000
 HEADROOM = 0.8  # the draws would show a perfect sampler to be within this share of the target
 SHARE = 0.97  # of the target, so that other draws are likely to meet it too
-RESOLUTION = 3.0  # standard errors in the largest error that meets the target
+RESOLUTION = 4.0  # standard errors in the largest error that meets the target
 BATCH_SPINS = 2**20
 
 

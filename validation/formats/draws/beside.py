@@ -13,22 +13,22 @@ from sampler.runtime.limits import InputError
 from validation.formats.draws.rows import Rows, Wanted, some
 
 _ROLES = {
-    "counts": r"(n(um)?_?)?(occurr?ences?|counts?|shots|hits)|freq(uency|uencies|s)?|multiplicit(y|ies)",
+    "counts": r"(n(um)?_?)?(occurr?ences?|counts?|shots|hits|times)|freq(uency|uencies|s)?|multiplicit(y|ies)",
     "log_prob": r"log_?(probs?|probabilit(y|ies)|q)",
     "log_weights": r"(log|ln)_?(importance_)?(weights?|w)",
     "weights": r"(importance_)?weights?",
     "rounds": r"rounds",
     "beta": r"betas?|inv(erse)?_?temp(erature)?s?",
-    "temperature": r"temp(erature)?s?",
+    "temperature": r"temp(erature)?s?|ts|t_(list|values)",
     "chain": r"(chain|replica|walker)s?(_?(id|index))?",
     "harmless": r"|\(empty\)|idx|id|index|unnamed:_\d+|[emh]|sample|draw|read|shot"
-    r"|.*(energ|hamiltonian|magneti[sz]|time|step|iter|sweep|accept|seed|overlap|cost|objective|feasib|chain_break).*",
+    r"|(?!.*(beta|temp|count|weight|prob)).*(energ|evaluation|hamiltonian|magneti[sz]|time|step|iter|sweep|accept|seed|overlap|cost|objective|feasib|chain_break).*",
 }
 OWN_NAMES = ("log_prob", "log_weights", "weights", "rounds")
 
 
 def role_of(name: str) -> str | None:
-    plain = name.strip().lower().replace(" ", "_").replace("-", "_")
+    plain = name.strip().lower().replace(" ", "_").replace("-", "_").strip("._")
     found = (role for role, pattern in _ROLES.items() if re.fullmatch(pattern, plain))
     return "temperature" if name == "T" else "harmless" if name == "t" else next(found, None)
 
@@ -84,11 +84,21 @@ def interpreted(rows: Rows, wanted: Wanted) -> Beside:
 
 
 def _could_matter(given: NDArray[Any], rows: Rows) -> bool:
-    """It has a number for each draw, and neither stays the same nor only rises, as a clock or an index does."""
-    if given.size != len(rows.values) or given.shape == rows.values.shape or given.dtype.kind not in "biuf":
+    """It has a number for each draw or chain, and neither stays the same nor only rises, as a clock or an index
+    does.
+    """
+    if (
+        given.size not in (len(rows.values), rows.chains)
+        or given.shape == rows.values.shape
+        or given.dtype.kind not in "biuf"
+    ):
         return False
     steps = np.diff(given.astype(np.float64).ravel())
-    rises = (steps > 0).all() and (len(steps) > 20 or (steps == steps[:1]).all())
+    rises = (
+        (steps > 0).all()
+        and (len(steps) > 20 or (steps == 1).all())
+        and (given.size != rows.chains or given.dtype.kind != "f")
+    )
     return bool(steps.any() and not rises)
 
 

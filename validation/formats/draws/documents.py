@@ -41,8 +41,10 @@ def _listed(entries: list[Any], wanted: Wanted) -> Rows:
     if not entries or not isinstance(entries[0], dict):
         return array_rows(_array(entries), "a JSON list", wanted)
     if "assignment" in entries[0]:  # bqpjson's own solutions
-        entries = [{str(each["id"]): each["value"] for each in entry["assignment"]} for entry in entries]
-    elif held := next((name for name in DRAW_NAMES if isinstance(entries[0].get(name), dict)), None):
+        entries = [
+            {**entry, "assignment": {str(x["id"]): x["value"] for x in entry["assignment"]}} for entry in entries
+        ]
+    if held := next((name for name in (*DRAW_NAMES, "assignment") if isinstance(entries[0].get(name), dict)), None):
         entries = [{**{k: v for k, v in entry.items() if k != held}, **entry[held]} for entry in entries]
     if any(entry.keys() != entries[0].keys() for entry in entries):
         raise InputError("the records do not all have the same keys")
@@ -59,6 +61,10 @@ def _nested(document: dict[str, Any], wanted: Wanted) -> Rows:
         or [name for name in document if name in (*COUNTS_KEYS, *DRAW_NAMES) and isinstance(document[name], dict)]
         or [name for name in lists if isinstance(document[name][0], list)]
     )
+    if not holders and len(lists) == len(document) >= wanted.n:  # a list for each column
+        return column_rows(
+            [label_text(name) for name in lists], [_array(document[name]) for name in lists], "JSON columns", wanted
+        )
     if len(holders) != 1:
         kind = f"its JSON type is {str(document['type'])[:40]!r}, not SampleSet" if "type" in document else None
         raise InputError(kind or f"name the list of draws 'draws'; the JSON's keys are: {some(list(document))}")
@@ -68,7 +74,9 @@ def _nested(document: dict[str, Any], wanted: Wanted) -> Rows:
     others = {
         name: _array(value) if isinstance(value, list | int | float) else np.array(None)
         for name, value in document.items()
-        if name not in (holders[0], naming, "shots") and not (name in COUNTS_KEYS and isinstance(value, dict))
+        if name not in (holders[0], naming)
+        and (name != "shots" or isinstance(value, list))
+        and not (name in COUNTS_KEYS and isinstance(value, dict))
     }
     labels = [label_text(label) for label in document[naming]] if naming else None
     return replace(rows, beside={**others, **rows.beside}, columns=rows.columns or labels)

@@ -16,7 +16,7 @@ DRAW_NAMES = (
     *("draws", "samples", "sample", "spins", "states", "state", "x", "measurements", "solutions", "solution"),
     *("configs", "configurations", "bits", "bitstring", "bitstrings", "memory"),
 )
-LABEL_NAMES = ("variable_ids", "variable_labels", "variables", "labels", "measuredQubits")
+LABEL_NAMES = ("variable_ids", "variable_labels", "variables", "labels", "measuredQubits", "nodes", "qubits", "sites")
 
 
 def array_rows(array: NDArray[Any], format: str, wanted: Wanted) -> Rows:
@@ -90,4 +90,6 @@ def frame_rows(frame: Any, wanted: Wanted) -> Rows:
     if "sample" in columns and len(columns["sample"]) and isinstance(columns["sample"][0], Mapping):
         draws = columns.pop("sample")
         columns |= {label_text(label): np.array([draw.get(label) for draw in draws]) for label in draws[0]}
+    if held := next((name for name in DRAW_NAMES if name in columns and columns[name].dtype.kind == "O"), None):
+        return named_rows(columns | {held: np.array(columns[held].tolist())}, "a data frame", wanted)
     return column_rows(list(columns), list(columns.values()), "a data frame", wanted)

@@ -3,6 +3,7 @@
 import csv
 import re
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from validation.formats.draws.beside import role_of
 from validation.formats.draws.named import spin_columns
 from validation.formats.draws.rows import Rows, Wanted, bit_rows
 from validation.formats.labels import column_order, is_numbered, label_text
-from validation.formats.table import EMPTY, Table, is_number, read_table
+from validation.formats.table import EMPTY, Table, is_number, read_table, with_commented_header
 
 BESIDE_EACH = ("counts", "weights", "log_weights", "log_prob", "beta", "temperature")
 BATCH = 2**16  # rows parsed at once, so that only they are ever held as floats
@@ -26,19 +27,28 @@ def text_rows(text: str, wanted: Wanted) -> Rows:
         text = text.replace(word, digit)
     if "0x" in text or "0X" in text:
         text = _HEX.sub(lambda number: f"{int(number[0], 16):0{wanted.n}b}", text)
-    text, names = _stacked_header(text)
+    text, names = _stacked_header(with_commented_header(text, partial(_is_header, wanted)))
     table = read_table(text)
     cells, headings = table.rows[0].replace(":", " ").split(), table.headings
     bits = _bit_column(cells, wanted)
     if bits is None and not names and _is_numbered_header(table, wanted):
         names, table = table.rows[0].split(), table.after(1)
-    elif headings and not names and (names := _fitted_header(headings[-1][1], len(cells))):
+    elif headings and not names and (names := _fitted_header(headings[-1][1], len(cells), wanted.n * (bits is None))):
         headings = headings[:-1]
     elif headings and not names:
         _refuse_lost_column(table, headings[-1][1], len(cells))
     names = names and [label_text(name) for name in names]
     rows = _spin_table(table, names, wanted) if bits is None else _bit_table(table, names, bits, wanted)
-    return replace(rows, place=lambda row: f"line {table.lines[row]}", notes=tuple(table.skipped(headings)))
+    doubt = [f"line {table.lines[0]} was read as a draw, though it could number the columns"] * (
+        not names and cells == ["0", "1"]
+    )
+    return replace(rows, place=lambda row: f"line {table.lines[row]}", notes=(*table.skipped(headings), *doubt))
+
+
+def _is_header(wanted: Wanted, names: list[str], width: int) -> bool:
+    sites = [names[column] for column in spin_columns(names, wanted)]
+    named = any(role_of(name) for name in names) or column_order(sites, wanted.labels, wanted.n)
+    return len(names) == width and len(sites) in (1, wanted.n) and bool(named)
 
 
 def _refuse_lost_column(table: Table, names: list[str], width: int) -> None:
@@ -142,13 +152,14 @@ def _is_numbered_header(table: Table, wanted: Wanted) -> bool:
     return cells[0] == EMPTY or not set(named) <= {"0", "1"} or any("-" in row for row in table.rows[1:1000])
 
 
-def _fitted_header(cells: list[str], width: int) -> list[str] | None:
+def _fitted_header(cells: list[str], width: int, n: int) -> list[str] | None:
     """The last heading, if it names the columns; an index column often has no name, and a blank margin none."""
     cells = list(cells)
     while cells and not cells[-1]:
         cells.pop()
     while len(cells) > width and not cells[0]:
         cells.pop(0)
-    if len(cells) == width - 1 > 1 and any(cell.lower() == "energy" or role_of(cell) == "counts" for cell in cells):
+    known = is_numbered(cells) or any(cell.lower() == "energy" or role_of(cell) == "counts" for cell in cells)
+    if len(cells) == width - 1 > 1 and known and (width - 1 >= n):
         cells.insert(0, "")
     return cells if len(cells) == width else None

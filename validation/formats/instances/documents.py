@@ -11,7 +11,6 @@ from validation.formats.files import well_formed
 from validation.formats.instances import matrices, matrix_files, peer_models, term_lists
 from validation.formats.instances.stated import Options, Stated, constant, labelled
 from validation.formats.labels import label_text
-from validation.formats.table import Table
 
 _SITE = re.compile(r"\([^()]*\)|'[^']*'|\"[^\"]*\"|[^\s,()]+")
 
@@ -19,10 +18,10 @@ _SITE = re.compile(r"\([^()]*\)|'[^']*'|\"[^\"]*\"|[^\s,()]+")
 def from_json(document: Any, options: Options) -> Stated:
     if isinstance(document, list):
         with well_formed("JSON matrix"):
-            return matrices.from_matrix(np.array(document), options)
+            return matrices.from_array(np.array(document), options)
     if not isinstance(document, dict) or not document:
         raise InputError("the JSON holds no model")
-    if "type" in document:
+    if "type" in document and not {"J", "Q"} & document.keys():
         return peer_models.from_json(document)
     if "quadratic_terms" in document:
         with well_formed("bqpjson"):
@@ -56,26 +55,36 @@ def _parts(document: dict[str, Any], options: Options) -> Stated:
     couplings, fields = matrix_files.couplings_and_fields(document)
     if not isinstance(document[couplings], dict):
         arrays = {
-            name: np.array(value if isinstance(value, list | int | float) else None) for name, value in document.items()
+            name: np.array(value if isinstance(value, list | int | float | str) else None)
+            for name, value in document.items()
         }
         if fields and isinstance(document[fields], dict):
             raise InputError(f"{couplings} is a list, so {fields} must be one too")
         return matrix_files.from_archive("JSON", arrays, options)
     given = document[fields] if fields else {}
-    entries = [(str(site), value) for site, value in (given.items() if isinstance(given, dict) else enumerate(given))]
+    if isinstance(given, list):
+        sites = [int(site) for key in document[couplings] for site in re.findall(r"[0-9]{1,18}", label_text(key))] or [
+            0
+        ]
+        options = replace(options, index_base=matrix_files.base_beside(len(given), min(sites), max(sites), options))
+        given = dict(enumerate(given, options.index_base or 0))
+    entries = [(f"({site},)", value) for site, value in given.items()]
     stated = _keyed([*entries, *document[couplings].items(), ("()", document.get("offset", 0))], options)
-    unused = [name for name in document if name not in (couplings, fields, "offset")]
-    vartype = str(document["vartype"]).lower() if "vartype" in document else "binary" if couplings == "Q" else None
-    if vartype not in (None, "spin", "binary"):
-        raise InputError(f"its variables are {str(vartype)[:40]!r}, not SPIN or BINARY")
-    notes = matrix_files.unused_note([name for name in unused if name != "vartype"])
+    vartype = matrix_files.stated_vartype(document.get("vartype"), couplings)
+    notes = matrix_files.unused_note(
+        [name for name in document if name not in (couplings, fields, "offset", "vartype")]
+    )
     return replace(stated, vartype=vartype, notes=(*stated.notes, *notes))
 
 
 def _keyed(entries: list[tuple[str, Any]], options: Options) -> Stated:
     """Keys are tuples as Python prints them, or sites between commas. They are split, never evaluated."""
-    terms, offset = [], 0.0
-    for key, value in entries:
+    terms, offset, tuples = [], 0.0, any("," in key for key, _ in entries)
+    numbered = not any(re.search(r"[^\d\s,()\[\]]", label_text(key)) for key, _ in entries if "," in key)
+    stray = {key for key, _ in entries if numbered and key.isidentifier() and key not in ("offset", "constant")}
+    if not tuples and stray:
+        raise InputError(f"its keys, such as {min(stray)[:40]!r}, are not tuples of sites")
+    for key, value in (entry for entry in entries if entry[0] not in stray):
         if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) <= 1e100:
             raise InputError(f"key {key[:40]!r}: its value is not a number below 1e100")
         text = label_text(key).strip()
@@ -88,10 +97,10 @@ def _keyed(entries: list[tuple[str, Any]], options: Options) -> Stated:
         raise InputError("the JSON holds no term")
     names = list(dict.fromkeys(site for sites, _ in terms for site in sites))
     worded = not all(name.isascii() and name.isdecimal() for name in names)
-    if worded and all(len(sites) == 1 for sites, _ in terms):
+    if worded and not tuples:
         raise InputError(f"its keys, such as {names[0][:40]!r}, are not tuples of sites")
     number = {name: str(index) if worded else name for index, name in enumerate(names)}
     rows = [" ".join([*(number[site] for site in sites), repr(value)]) for sites, value in terms]
-    table = Table(rows, list(range(1, len(rows) + 1)), [], [], True, "term")
-    stated = term_lists.read_terms(table, replace(term_lists.read_header(table), offset=offset), options)
-    return replace(labelled(stated, names) if worded else stated, format="JSON of terms")
+    stated = term_lists.from_rows(rows, options, offset)
+    notes = (*stated.notes, *matrix_files.unused_note(sorted(stray)))
+    return replace(labelled(stated, names) if worded else stated, format="JSON of terms", notes=notes)

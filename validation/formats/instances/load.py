@@ -10,6 +10,7 @@ from validation.formats.archives import read_archive
 from validation.formats.arrays import NPY_MAGIC, read_npy
 from validation.formats.files import decode, json_value, reading
 from validation.formats.instances import (
+    dialects,
     documents,
     first_line,
     matrices,
@@ -93,7 +94,7 @@ def _read(data: bytes, options: Options) -> Stated:
             return matrix_files.from_sparse_file(data, options)
         return matrix_files.from_archive(format, arrays, options)
     if data.startswith(NPY_MAGIC):
-        return matrices.from_matrix(read_npy(data), options)
+        return matrices.from_array(read_npy(data), options)
     if data.startswith(peer_models.BQM_MAGIC):
         return peer_models.from_bqm_file(data)
     if (text := decode(data)).lstrip().startswith(("{", "[")):
@@ -104,6 +105,10 @@ def _read(data: bytes, options: Options) -> Stated:
         return qubo.read_qbsolv(text, options)
     if uai.PREAMBLE.match(text):
         return uai.read_uai(text)
+    text = dialects.without_markers(text)
+    if options.format in (None, "matrix") and (bare := dialects.without_site_names(text)):
+        stated = _read_table(read_table(bare[0]), replace(options, format="matrix"))
+        return replace(labelled(stated, bare[1]), notes=("its first line was taken as the sites' names", *stated.notes))
     if options.format in (None, "terms") and (named := by_header(text)):
         stated = term_lists.read_terms(named.table, term_lists.read_header(named.table), options)
         return replace(labelled(stated, named.labels) if named.labels else stated, notes=(*named.notes, *stated.notes))
@@ -118,6 +123,10 @@ def _read_table(table: Table, options: Options) -> Stated:
         return term_lists.read_gset(table, header, options.both_orders)
     if format == "terms" or (format is None and header.versioned):
         return term_lists.read_terms(table, header, options)
+    sides = table.rows[0].split()
+    if sides == [str(len(table.rows) - 1)] == [str(len(table.rows[-1].split()))] and len(table.rows) > 4:
+        stated = matrices.read_matrix(table.after(1), header, options)
+        return replace(stated, notes=(f"line {table.lines[0]} was taken as a size header", *stated.notes))
     if format == "matrix" or matrices.looks_like_matrix(table, header):
         return matrices.read_matrix(table, header, options)
     if header.is_coo and len(table.rows[0].split()) == 3:

@@ -4,13 +4,14 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from sampler.build import MAX_SITES
 from sampler.runtime.limits import InputError, require_integer, require_memory
 from validation.formats.instances.first_line import numbers_the_columns
 from validation.formats.instances.stated import Options, Stated
-from validation.formats.instances.term_lists import Header
+from validation.formats.instances.term_lists import Header, from_rows
 from validation.formats.table import EMPTY, Table
 
 SYMMETRY = 1e-9  # relative; a matrix printed with fewer digits than it was computed in is still symmetric
@@ -57,6 +58,14 @@ def read_matrix(table: Table, header: Header, options: Options) -> Stated:
     )
 
 
+def from_array(array: NDArray[Any], options: Options) -> Stated:
+    """A matrix, or a row of two sites and a coefficient for each term."""
+    listed = array.ndim == 2 and array.shape[1] == 3 and (len(array) != 3 or options.format == "terms")
+    if listed and len(array) and array.dtype.kind in "iuf":
+        return from_rows([" ".join(map(repr, row)) for row in array.astype(np.float64).tolist()], options)
+    return from_matrix(array, options)
+
+
 def from_matrix(given: Any, options: Options) -> Stated:
     """Dense or sparse.
 
@@ -79,7 +88,7 @@ def from_matrix(given: Any, options: Options) -> Stated:
         row, column = divmod(int(abs(matrix - matrix.T).argmax()), matrix.shape[0])
         raise InputError(
             f"row {row + 1}, column {column + 1} differs from its mirror image, so the matrix is neither symmetric nor "
-            "triangular; give --both-orders add if every entry is a term"
+            "triangular; give --both-orders add if every entry is a term, or --format terms if every row is"
         )
     if shape == "symmetric" and options.vartype == "binary" and not options.both_orders:
         raise InputError("a symmetric QUBO matrix may mean x'Qx or each pair once; give --both-orders add or once")

@@ -15,10 +15,12 @@ from sampler.runtime.limits import InputError
 from validation.formats.files import well_formed
 from validation.formats.instances.matrices import from_matrix
 from validation.formats.instances.stated import Options, Stated, constant
+from validation.formats.instances.term_lists import from_rows
 from validation.formats.table import read_table
 
 MARKET_BANNER = "%%matrixmarket"
 COUPLING_NAMES = ("j", "q", "w", "couplings", "coupling", "weights", "quadratic", "jij")
+OWN = ("offset", "vartype", "edges")
 FIELD_NAMES = ("h", "b", "field", "fields", "bias", "biases", "linear")
 
 
@@ -71,7 +73,7 @@ def couplings_and_fields(named: Mapping[str, object]) -> tuple[str, str | None]:
 def from_archive(format: str, arrays: Mapping[str, NDArray[Any]], options: Options) -> Stated:
     """J is a matrix, or the values of `edges`. The name Q stands for variables that are 0 or 1."""
     couplings, fields = couplings_and_fields(arrays)
-    vartype = "binary" if couplings == "Q" else None
+    vartype = stated_vartype(arrays.get("vartype"), couplings)
     matrix: Any = arrays[couplings]
     field = arrays[fields] if fields else np.zeros(1)
     offset = arrays.get("offset", np.zeros(1))
@@ -79,21 +81,50 @@ def from_archive(format: str, arrays: Mapping[str, NDArray[Any]], options: Optio
         raise InputError("the fields must be numbers, and the offset one number")
     if "edges" in arrays and matrix.ndim == 1:
         with well_formed("list of edges"):
-            rows, columns = arrays["edges"].astype(np.int64, casting="same_kind").T
-            side = max(field.size, 1 + int(arrays["edges"].max()))
-            matrix = sparse.coo_array((matrix, (np.minimum(rows, columns), np.maximum(rows, columns))), (side, side))
-            if not options.both_orders == "add" and matrix.tocsr().nnz < len(rows):
-                raise InputError("a pair is among the edges twice; give --both-orders add if each is a term")
+            edges = arrays["edges"]
+            matrix = np.column_stack([edges if len(edges) == len(matrix) else edges.T, matrix])
+        options = replace(options, format="terms")
+    if matrix.ndim == 2 and matrix.shape[1] == 3 and (len(matrix) != 3 or options.format == "terms"):
+        listed = _listed(matrix, field if fields else None, float(offset.item()), options)
+        return replace(
+            listed,
+            vartype=vartype,
+            notes=(*listed.notes, *unused_note([name for name in arrays if name not in (couplings, fields, *OWN)])),
+        )
     stated = from_matrix(matrix, replace(options, vartype=vartype or options.vartype))
     if field.size not in (1, stated.n) or np.squeeze(field).ndim > 1:
         raise InputError(f"{fields} has shape {field.shape}, and {couplings} is for {stated.n} sites")
     if field.any() and matrix.diagonal().any() and "binary" not in (vartype, options.vartype):
         raise InputError(f"both {fields} and the diagonal of {couplings} could be the fields; set one of them to zero")
     extra = [(np.arange(stated.n)[:, None], np.resize(field, stated.n).astype(np.float64)), constant(offset.item())]
-    used = (couplings, fields, "offset", "edges" if arrays[couplings].ndim == 1 else None)
+    used = (couplings, fields, "offset", "vartype")
     notes = (*stated.notes, *unused_note([name for name in arrays if name not in used]))
     said = f"{' and '.join(filter(None, (couplings, fields)))} in {format}"
     return replace(stated, format=said, groups=[*stated.groups, *extra], vartype=vartype, notes=notes)
+
+
+def _listed(terms: NDArray[Any], field: NDArray[Any] | None, offset: float, options: Options) -> Stated:
+    if terms.dtype.kind not in "iuf" or not len(terms):
+        raise InputError("the terms must be numbers: two sites and a coefficient each")
+    rows = [" ".join(map(repr, row)) for row in terms.astype(np.float64).tolist()]
+    if field is not None:
+        options = replace(options, index_base=base_beside(field.size, terms[:, :2].min(), terms[:, :2].max(), options))
+        rows += [f"{site} {float(value)!r}" for site, value in enumerate(field.ravel(), options.index_base or 0)]
+    return from_rows(rows, options, offset)
+
+
+def base_beside(fields: int, least: float, most: float, options: Options) -> int:
+    """Beside a list of that many fields, sites that end at the same number count from 1."""
+    return int(least >= 1 and most == fields) if options.index_base is None else options.index_base
+
+
+def stated_vartype(given: Any, couplings: str) -> str | None:
+    if given is None:
+        return "binary" if couplings == "Q" else None
+    word = np.asarray(given).ravel()[:1].astype(str).tolist()
+    if (vartype := "".join(word).lower()) not in ("spin", "binary"):
+        raise InputError(f"its vartype is {vartype[:40]!r}, not SPIN or BINARY")
+    return vartype
 
 
 def unused_note(names: list[str]) -> list[str]:

@@ -1,12 +1,11 @@
 """A list of terms under a header row, whose names decide what each column means."""
 
-import csv
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from sampler.runtime.limits import InputError
-from validation.formats.table import Table, is_number, read_table
+from validation.formats.table import Table, cells_of, is_number, read_table, with_commented_header
 
 MOST_HEADINGS = 30  # lines that are searched for the header
 
@@ -20,6 +19,10 @@ _VALUE = re.compile(
     re.IGNORECASE,
 )
 _INDEX = re.compile(r"|index|idx|id|edge(_?id)?|term|unnamed:_\d+|no\.?", re.IGNORECASE)
+_MATTERS = re.compile(
+    r"(instance|problem|reali[sz]ation|sample|seed|beta|temp|field|bias)\w*|h_?[ij12]|T", re.IGNORECASE
+)
+_NONE = ("", "nan", "na")
 
 
 @dataclass(frozen=True)
@@ -33,36 +36,50 @@ class NamedTable:
 
 def by_header(text: str) -> NamedTable | None:
     """None if no header row says more than that the sites come first and the coefficient last."""
-    lines = text.split("\n")
+    lines = with_commented_header(text, _is_header).split("\n")
     content = [index for index, line in enumerate(lines) if line.partition("#")[0].strip(' \t,;"')]
     found = None
     for place, index in enumerate(content[: min(MOST_HEADINGS, len(content) - 1)]):
         delimiter = next((mark for mark in ";\t," if mark in lines[index]), " ")
-        names = _split([lines[index]], delimiter)[0]
+        names = cells_of(lines[index], delimiter)
         if any(map(is_number, names)) and not (names[0] == "" and _is_default(names[1:], len(content) - place - 1)):
             if all(is_number(name) for name in names if name):
                 break
-        elif roles := _roles(names, index + 1):
+        elif roles := _roles(names, index + 1, len(content) - place - 1):
             found = place, delimiter, names, roles
     if not found:
         return None
     place, delimiter, names, (sites, value) = found
     body = content[place + 1 :]
-    rows = _split([lines[index].partition("#")[0] for index in body], delimiter)
+    rows = [cells_of(lines[index].partition("#")[0], delimiter) for index in body]
     if lines[content[place]].rstrip().endswith(delimiter):  # the last columns have no names
         names += [""] * (max(map(len, rows)) - len(names))
     counted = all(len(row) == len(names) + 1 for row in rows)  # R and pandas print row names under no name
-    if [*sites, value] == list(range(len(names))) and not counted and all(map(is_number, rows[0][:1])):
+    worded = any(
+        not is_number(cell) and cell.lower() not in _NONE for row in rows for cell in _at(row[counted:], sites)
+    )
+    holed = any(cell.lower() in _NONE for row in rows for cell in row)
+    if [*sites, value] == list(range(len(names))) and not (
+        counted or holed or (worded and len(set(map(len, rows))) == 1)
+    ):
         return None
     if counted and not all(row[0] == str(k + int(rows[0][0] == "1")) for k, row in enumerate(rows)):
         raise InputError(f"line {body[0] + 1}: the rows have {len(names) + 1} values, and the header {len(names)}")
     labels: dict[str, int] = {}
-    worded = not all(is_number(row[counted + sites[0]]) for row in rows[:2] if len(row) > counted + sites[0])
+    for column, name in enumerate(names):
+        if (
+            column not in (*sites, value)
+            and _MATTERS.fullmatch(name)
+            and len({tuple(_at(row[counted:], [column])) for row in rows}) > 1
+        ):
+            raise InputError(
+                f"the column {name[:40]} varies, and could change the model; keep one instance's terms, one in each row"
+            )
     for index, row in zip(body, rows, strict=True):
         cells = row[counted:]
         if len(cells) > len(names) or len(cells) <= max(sites[0], value) or not cells[value]:
             raise InputError(f"line {index + 1}: the row has {len(cells)} values, where the header has {len(names)}")
-        term = [cells[column] for column in sites if column < len(cells) and cells[column].lower() not in ("", "nan")]
+        term = [cell for cell in _at(cells, sites) if cell.lower() not in _NONE]
         if worded:
             term = [str(labels.setdefault(site, len(labels))) for site in term]
         lines[index] = ";".join([*term, cells[value]])
@@ -77,19 +94,13 @@ def by_header(text: str) -> NamedTable | None:
     return NamedTable(replace(read_table("\n".join(lines)), ends_in_newline=True), list(labels) or None, notes)
 
 
-def _split(lines: list[str], delimiter: str) -> list[list[str]]:
-    spaced = (" ".join(line.split()) if delimiter == " " else line.replace("\0", "") for line in lines)
-    try:
-        rows = [
-            [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [""])]
-            for line in spaced
-        ]
-    except csv.Error as error:
-        raise InputError(f"the table cannot be read: {error}") from error
-    for row in rows:
-        while len(row) > 1 and not row[-1]:
-            row.pop()
-    return rows
+def _at(cells: list[str], columns: list[int]) -> list[str]:
+    return [cells[column] for column in columns if column < len(cells)]
+
+
+def _is_header(names: list[str], width: int) -> bool:
+    known = [name for name in names if any(kind.fullmatch(name) for kind in (_SITE, _VALUE, _INDEX))]
+    return 3 <= len(names) == width <= len(known) + 1
 
 
 def _is_default(names: Sequence[str], rows: int) -> bool:
@@ -97,11 +108,13 @@ def _is_default(names: Sequence[str], rows: int) -> bool:
     return list(names) == [str(k) for k in range(len(names))] and 2 <= len(names) != rows and len(names) < 6
 
 
-def _roles(names: list[str], line: int) -> tuple[list[int], int] | None:
+def _roles(names: list[str], line: int, rows: int) -> tuple[list[int], int] | None:
     """The columns of the sites, and that of the coefficient."""
     plain = [name.replace(" ", "_") for name in names]
     rest = [column for column, name in enumerate(plain) if not _INDEX.fullmatch(name)]
-    values = [column for column in rest if _VALUE.fullmatch(plain[column])]
+    values = [
+        column for column in rest if _VALUE.fullmatch(plain[column]) and not (plain[column] == "q" and "p" in plain)
+    ]
     lowered = [name.lower() for name in plain]
     if not values and max(plain.count("j"), plain.count("J")) == 2:  # i, j, J, all put in one case
         values.append(len(lowered) - 1 - lowered[::-1].index("j"))
@@ -112,9 +125,19 @@ def _roles(names: list[str], line: int) -> tuple[list[int], int] | None:
     elif not values and "v" in lowered and "u" not in lowered:
         values.append(lowered.index("v"))
     sites = [column for column in rest if column not in values and _SITE.fullmatch(plain[column])]
+    letters = "ijkl" if "i" in plain else "IJKL"  # a K or an L is a site only as the next of these
+    sites = [
+        k
+        for k in sites
+        if lowered[k] not in "kl" or (plain[k] in letters and letters[letters.index(plain[k]) - 1] in plain)
+    ]
+    if not values and len(sites) == len(rest) == 2 and lowered[sites[1]] != "v":
+        raise InputError(f"line {line}: the edges have no column of coefficients; add one, named weight")
     others = [column for column in rest if column not in (*values, *sites)]
     numbered = len({name.rstrip("0123456789") for name in (plain[column] for column in rest)}) == 1
-    if len(rest) < 2 or (numbered and not is_number(plain[rest[0]])):  # the sites of a matrix
+    if len(rest) < 2 or (
+        numbered and not is_number(plain[rest[0]]) and (len(rest) in (rows, len(names)) or len(rest) > 5)
+    ):  # the sites of a matrix
         return None
     if len(values) > 1 and sites:
         raise InputError(
@@ -123,7 +146,7 @@ def _roles(names: list[str], line: int) -> tuple[list[int], int] | None:
         )
     if len(values) == 1 and (sites or len(others) == 2):
         return (sorted(sites + others) if len(sites) < 2 and len(sites + others) == 2 else sites), values[0]
-    if not values and len(sites) >= 2 and others:
+    if not values and len(sites) >= 2 and others and not numbered:
         if len(others) > 1:
             raise InputError(f"line {line}: name the column of the coefficients `weight`; it is not clear which it is")
         return sites, others[0]

@@ -75,13 +75,28 @@ def read_terms(table: Table, header: Header, options: Options, n: int | None = N
         "spin" if header.versioned and not header.vartype else header.vartype,
         base,
         betas=header.betas,
-        notes=tuple(table.skipped(table.headings)),
+        notes=(*table.skipped(table.headings), *_unused_settings(table, header)),
     )
     if n is not None and not options.gaps:
         return stated
     return with_gaps_settled(
         stated, options.gaps or ("labels" if header.is_coo and options.index_base != 0 else None), options.index_base
     )
+
+
+def _unused_settings(table: Table, header: Header) -> list[str]:
+    matter = () if header.versioned else ("n", "offset", "constant", "beta", "temperature", "t", "scale")
+    return [
+        f"line {line}: {key}={value[:20]} in a comment was not used"
+        for line, key, value in table.settings
+        if key in matter
+    ]
+
+
+def from_rows(rows: list[str], options: Options, offset: float = 0.0) -> Stated:
+    """Terms from an array or an object, spelled as the lines of a list would be."""
+    table = Table(rows, list(range(1, len(rows) + 1)), [], [], True, "term")
+    return read_terms(table, replace(read_header(table), offset=offset), options)
 
 
 def with_gaps_settled(stated: Stated, gaps: str | None, index_base: int | None = 0) -> Stated:
@@ -217,7 +232,7 @@ def _refuse_missing_coefficient(table: Table, sites: int) -> None:
     whole = [index for index, row in enumerate(table.rows) if row.rsplit(None, 1)[-1].lstrip("+-").isdecimal()]
     last = len(table.rows) - 1
     if len(whole) > last >= 2 and all(
-        len(cells := row.split()) == 2 and float(cells[0]) < float(cells[1]) for row in table.rows
+        len(cells := row.split()) == 2 and float(cells[0]) != float(cells[1]) >= 0 for row in table.rows
     ):
         raise table.error(0, "every row looks like an edge with no coefficient; if these are fields, write them as 1.0")
     widths = [len(row.split()) for row in table.rows[-2:]]
