@@ -25,6 +25,13 @@ class Rejection:
 
 
 @dataclass(frozen=True)
+class Metropolis:
+    """A block makes one move, to where `rgd_steps` of RGD take its spins. There is no centering field."""
+
+    rgd_steps: int
+
+
+@dataclass(frozen=True)
 class Term:
     name: str
     value: float

@@ -11,7 +11,8 @@ import numpy as np
 from scipy.special import softmax
 
 from oracle.certificates.block_chain import BlockKernel, exact_kernel
-from oracle.certificates.budget import Certificate, Rejection, Term
+from oracle.certificates.budget import Certificate, Metropolis, Rejection, Term
+from oracle.certificates.metropolis import MetropolisKernel, metropolis_kernel
 from oracle.certificates.step_error import accepted_law, rejection_bounds, rgd_bound
 from oracle.cube import product_law
 from oracle.distances.exact import total_variation
@@ -23,12 +24,12 @@ MOST_WORK = 2e10  # about half a minute, in comparisons of psi(u) - psi(v)
 MOST_BLOCK_SIZE = 12  # a table of pairs of states takes 134 MB here
 
 
-def obstacle(model: Model, block_size: int, rejection: Rejection | None) -> str | None:
+def obstacle(model: Model, block_size: int, rejection: Rejection | Metropolis | None) -> str | None:
     """Why no certificate can be computed, or None if one can."""
     if model.n > MAX_CERTIFIED_SITES:
         return f"a certificate needs n <= {MAX_CERTIFIED_SITES}"
     work = math.comb(model.n, block_size) * 2 ** (model.n + block_size)
-    if rejection and rejection.centered:
+    if isinstance(rejection, Rejection) and rejection.centered:
         work += (
             math.comb(model.n, block_size)
             * 8**block_size
@@ -43,7 +44,7 @@ def certify(
     model: Model,
     block_size: int,
     steps: int,
-    rejection: Rejection | None,
+    rejection: Rejection | Metropolis | None,
     progress: Callable[[int], None] = lambda _: None,
 ) -> Certificate:
     """For `steps` block updates from the field's product measure. Without `rejection` they are exact."""
@@ -54,8 +55,8 @@ def certify(
     gibbs, start, ideal = softmax(table), product_law(model.field), exact_kernel(table, block_size)
     tables = (ideal.blocks.table(table, block) for block in range(len(ideal.fresh)))
 
-    def run(kernel: BlockKernel) -> tuple[Floats, Floats, list[float]]:
-        law, visits, curve = start, np.zeros_like(kernel.stay), [total_variation(start, gibbs)]
+    def run(kernel: BlockKernel | MetropolisKernel) -> tuple[Floats, Floats, list[float]]:
+        law, visits, curve = start, np.zeros_like(ideal.stay), [total_variation(start, gibbs)]
         for _ in range(steps):
             law, visited = kernel.step(law)
             visits += visited
@@ -66,7 +67,12 @@ def certify(
 
     law, visits, curve = run(ideal)
     known, unknown = [Term("mixing", curve[-1], "exact")], []
-    if rejection and not rejection.centered and min(block_size, model.max_order) >= rejection.lowest_order:
+    if isinstance(rejection, Metropolis):
+        if min(block_size, model.max_order) >= 3:
+            exact_updates, (law, visits, _) = law, run(metropolis_kernel(table, ideal.blocks))
+            known.append(Term("refused moves", total_variation(law, exact_updates), "exact"))
+        unknown.append(_bound("RGD", visits, np.array([rgd_bound(values, rejection.rgd_steps) for values in tables])))
+    elif rejection and not rejection.centered and min(block_size, model.max_order) >= rejection.lowest_order:
         # With no centering field the rejection step has no hidden state, so its law is known too.
         fresh, acceptance, rgd = np.empty_like(ideal.fresh), np.empty_like(visits), np.empty_like(visits)
         for block, values in enumerate(tables):

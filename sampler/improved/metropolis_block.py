@@ -2,7 +2,7 @@
 
 RGD is reversible for the Ising proposal, so a few steps from the block's current spins, accepted with chance
 min(1, exp(psi(new) - psi(old))), keep the Gibbs measure exactly. There is no bias, RGD error or FAILURE to budget
-for, and blocks can be larger. What remains is the mixing, which has to be measured.
+for, and blocks can be larger. What remains is the mixing, which only small models can certify.
 """
 
 import math

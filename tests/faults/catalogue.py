@@ -13,7 +13,7 @@ from sampler import hamiltonian, model_from_terms
 from sampler.baselines import glauber, product_block
 from sampler.build import scaled
 from sampler.high_accuracy import ising_block, rejection, rgd
-from sampler.improved import picard_glauber
+from sampler.improved import metropolis_block, picard_glauber
 from sampler.low_accuracy import picard_asl, tap_amp
 from sampler.model import Model, Terms
 from sampler.registry import ALGORITHMS
@@ -266,6 +266,15 @@ FAULTS = [
             lambda move, block: move(replace(block, quadratic=0.97 * block.quadratic)),
         ),
         128,
+    ),
+    Fault(
+        "every Metropolis move accepted",
+        "metropolis-block",
+        random_instance(6, {2: 0.05, 3: 0.25}),
+        0.001,
+        inside(metropolis_block, "accept", lambda accept, ratios, rng: accept(0 * ratios, rng)),
+        4000,
+        {"block_size": 6, "steps": 30, "rgd_steps": 12},
     ),
     Fault("sites permuted", "glauber", MIXED8, 0.05, around(draws=lambda draws: np.roll(draws, 1, axis=1)), 8000),
     Fault("one frozen spin", "glauber", MIXED12, 0.05, around(draws=frozen), 512),

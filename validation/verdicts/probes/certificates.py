@@ -5,17 +5,24 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
-from oracle.certificates.budget import Certificate, Rejection
+from oracle.certificates.budget import Certificate, Metropolis, Rejection
 from oracle.certificates.exact_law import certify, obstacle
 from sampler.baselines.glauber import GlauberParameters
 from sampler.baselines.whole_rgd import RgdParameters, is_large_and_sparse
 from sampler.high_accuracy.rejection import IsingBlockParameters, RejectionParameters
+from sampler.improved.metropolis_block import MetropolisBlockParameters
 from sampler.runtime.parameters import MOST
 from validation.progress import Tracker, silent
 from validation.verdicts.truth.known import Truth
 
 # Each term of a budget, and the parameter that shrinks it.
-LEVERS = {"mixing": "steps", "RGD": "rgd_steps", "FAILURE": "trials", "rejection bias": "rejection_constant"}
+LEVERS = {
+    "mixing": "steps",
+    "refused moves": "steps",
+    "RGD": "rgd_steps",
+    "FAILURE": "trials",
+    "rejection bias": "rejection_constant",
+}
 # In turn, each parameter is cut until the bound reaches this share of the target. Trials cost no rounds.
 SHARES = (("steps", 0.7), ("rgd_steps", 0.97), ("steps", 0.99), ("trials", 1.0))
 MOST_EXACT = {"steps": 20_000, "rgd_steps": 5000, "trials": 10**5, "rejection_constant": 200}
@@ -25,6 +32,8 @@ def certificate_for(truth: Truth, parameters: object, track: Tracker = silent) -
     """The certificate; or why this run can have none; or None for a sampler that never has one."""
     if isinstance(parameters, RgdParameters):
         return truth.proofs.rgd(parameters.steps, is_large_and_sparse(truth.model))
+    if isinstance(parameters, MetropolisBlockParameters) and parameters.centering_steps:
+        return "the law of Metropolis moves is known only with no centering field; set centering_steps=0"
     if not (chain := chain_of(parameters)):
         return None
     size, steps, rejection = chain
@@ -32,15 +41,19 @@ def certificate_for(truth: Truth, parameters: object, track: Tracker = silent) -
     if truth.has("dynamics") and not (reason := obstacle(truth.model, size, rejection)):
         with track("certificate", steps) as advance:
             return certify(truth.model, size, steps, rejection, advance)
+    if isinstance(rejection, Metropolis):
+        return reason or "at this n no bound is known on the mixing of Metropolis moves"
     proof = truth.proofs.blocks(size, steps, rejection) if rejection else truth.proofs.glauber(steps)
     return reason if reason and isinstance(proof, str) else proof
 
 
-def chain_of(parameters: object) -> tuple[int, int, Rejection | None] | None:
+def chain_of(parameters: object) -> tuple[int, int, Rejection | Metropolis | None] | None:
     """The block size, the steps and the way of resampling, for block dynamics whose updates can be bounded."""
     match parameters:
         case GlauberParameters():
             return 1, parameters.steps, None
+        case MetropolisBlockParameters():
+            return parameters.block_size, parameters.steps, Metropolis(parameters.rgd_steps)
         case RejectionParameters():
             rgd_steps = parameters.rgd_steps if isinstance(parameters, IsingBlockParameters) else None
             rejection = Rejection(

@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.special import softmax
+
+import oracle
+from oracle.certificates.block_chain import all_blocks
+from oracle.certificates.budget import Metropolis
+from oracle.certificates.exact_law import certify
+from oracle.certificates.metropolis import metropolis_kernel
+from oracle.certificates.step_error import remainder_of
+from sampler import metropolis_block_defaults, random_model, sample_metropolis_block
+from tests.support import FALSE_ALARM, fits, models
+from validation import check
+
+
+@given(model=models(3, 6), size=st.integers(1, 3))
+def test_a_step_is_the_plain_sum_over_all_moves_and_keeps_the_measure(model, size):
+    table, blocks = oracle.energies(model), all_blocks(model.n, size)
+    law, expected = np.random.default_rng(0).dirichlet(np.ones(2**model.n)), np.zeros(2**model.n)
+    for outside, inside in zip(blocks.outside, blocks.inside, strict=True):
+        for states in outside[:, None] + inside:
+            (psi,) = remainder_of(table[states][None])
+            moves = softmax(table[states] - psi) * np.exp(np.minimum(0, psi - psi[:, None]))
+            expected[states] += law[states] @ (moves + np.diag(1 - moves.sum(axis=1))) / len(blocks.inside)
+    kernel = metropolis_kernel(table, blocks)
+    assert kernel.step(law)[0] == pytest.approx(expected, abs=1e-12)
+    assert kernel.step(softmax(table))[0] == pytest.approx(softmax(table), abs=1e-12)
+
+
+def test_a_short_run_fits_its_predicted_law_and_not_that_of_exact_updates():
+    model = random_model(5, {2: 0.05, 3: 0.5})
+    parameters = metropolis_block_defaults(model, 0.1, steps=2, block_size=5, rgd_steps=12)
+    draws, found = sample_metropolis_block(model, 30_000, parameters, 0).draws, certify(model, 5, 2, Metropolis(12))
+    assert (found.slack < 1e-6, fits(draws, found.law), fits(draws, certify(model, 5, 2, None).law)) == (
+        True,
+        True,
+        False,
+    )
+
+
+def test_tuned_it_passes_by_its_certificate_a_target_that_draws_cannot_show():
+    (result,) = check(
+        random_model(6, {2: 0.2, 3: 0.1}), "metropolis-block", epsilon=1e-4, tune=True, draws=2000, alpha=FALSE_ALARM
+    ).results
+    assert (result.verdict, result.basis) == ("pass", "certificate")
