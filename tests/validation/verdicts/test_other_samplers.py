@@ -81,7 +81,7 @@ def test_metropolis_passes_the_battery_where_ising_block_is_visibly_biased():
     assert found == ["fail", "consistent"]
 
 
-def test_at_their_defaults_metropolis_needs_under_a_third_of_the_rounds():
+def test_with_no_worst_case_budget_to_keep_metropolis_takes_under_a_third_of_the_rounds():
     model, rng = random_model(128, MIXTURE), np.random.default_rng(0)
     ising, _ = chains.rejection_point("ising-block", MIXTURE, 128, model, 0.05, chains.Known(128, 40), 0, rng)
     assert 3 * chains.metropolis_point(model, 0.05, 0, rng).cost.rounds <= ising.cost.rounds

@@ -126,11 +126,14 @@ class _Search:
     def _meeting(self, shape: dict[str, Any], length: int) -> Configured | None:
         if not (run := self.configured(shape, length)) or not self.affords(run):
             return None
+        return run if all(self._meets(run) for _ in range(self._yardstick.repeats)) else None
+
+    def _meets(self, run: Configured) -> bool:
         spins = np.empty((0, self._model.n), np.int8)
         for share in LOOKS:
             more = math.ceil(share * self._yardstick.draws) - len(spins)
             spins = np.vstack([spins, run.run(self._model, more, self._rng).draws])
             self._left -= more * run.seconds(self._model)
             if share < 1 and self._yardstick.missed(spins, self._rng):
-                return None
-        return run if self._yardstick.met(spins, self._rng) else None
+                return False
+        return self._yardstick.met(spins, self._rng)

@@ -22,12 +22,17 @@ BATCH_SPINS = 2**20
 
 
 class Yardstick(Protocol):
-    """It takes `draws` to show that the target is met. Fewer may show that it is missed."""
+    """It takes `draws` to show that the target is met. Fewer may show that it is missed.
+
+    It must be met in each of `repeats` runs: among many tries, an estimate would now and then be lucky.
+    """
 
     @property
     def name(self) -> str: ...
     @property
     def draws(self) -> int: ...
+    @property
+    def repeats(self) -> int: ...
     def missed(self, spins: Spins, rng: np.random.Generator) -> bool: ...
     def met(self, spins: Spins, rng: np.random.Generator) -> bool: ...
 
@@ -48,6 +53,7 @@ class ByInterval:
     epsilon: float
     draws: int
     name: str = "the upper end of the distance's interval"
+    repeats: int = 1
 
     def missed(self, spins: Spins, rng: np.random.Generator) -> bool:
         return self._interval(spins, rng)[0] > SHARE * self.epsilon
@@ -71,6 +77,7 @@ class ByTemperature:
     truth: Truth
     allowed: float
     name: str = "the error in the effective temperature (an estimate, blind to other errors)"
+    repeats: int = 2
 
     @property
     def draws(self) -> int:
@@ -81,7 +88,7 @@ class ByTemperature:
         return shift - 2 * error > self.allowed
 
     def met(self, spins: Spins, rng: np.random.Generator) -> bool:
-        return sum(self.shift(spins)) <= self.allowed
+        return self.shift(spins)[0] <= self.allowed
 
     def shift(self, spins: Spins) -> tuple[float, float]:
         """With its standard error. One Newton step on the pseudo-likelihood gives the relative error in temperature."""
