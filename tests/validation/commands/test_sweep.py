@@ -114,6 +114,7 @@ def test_a_fail_is_a_finding_and_the_maps_are_drawn(undisturbed):
         assert "0.3753: Picard proved" in (undisturbed / "figures" / f"{name}-1.svg").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 @pytest.mark.parametrize("blow", ["SIGKILL", "SIGINT"])
 def test_a_sweep_stopped_midway_goes_on_to_the_same_result_on_two_processes(blow, undisturbed, tmp_path, no_pictures):
@@ -212,6 +213,7 @@ def test_an_instance_file_is_an_axis_known_by_its_content_and_its_name_stays_tex
     assert [row["instance"] for row in table(tmp_path / "out")] == ["'=a.txt"] * 2
 
 
+@pytest.mark.slow
 def test_large_cells_get_bounds_estimates_and_proofs(tmp_path, in_process):
     text = (
         'n = 40\nsk_beta = 0.2\nsamplers = ["glauber", "asl"]\nhorizon = 0.1\nepsilon = 0.1\ndraws = 1500\ntune = true'
@@ -221,6 +223,7 @@ def test_large_cells_get_bounds_estimates_and_proofs(tmp_path, in_process):
     assert 0.1 < cut_short.lower < cut_short.upper_estimate < cut_short.upper
 
 
+@pytest.mark.slow
 def test_lattices_and_graphs_are_axes(tmp_path, in_process):
     text = 'lattice = ["3x3", "6x6"]\nn = 30\ndegree = 3\norder = [2, 3]\n'
     text += 'inverse_temperature = [0.1, 0.2]\nsamplers = "glauber"\ndraws = 300'
@@ -307,6 +310,7 @@ def test_the_stored_cell_opens():
     )
 
 
+@pytest.mark.slow
 def test_a_sweep_from_python_beside_the_users_own_sampler_py(tmp_path):
     (tmp_path / "sampler.py").write_text(
         "def draw(model, draws, rng):\n    return rng.choice([-1, 1], (draws, model.n))"
@@ -336,6 +340,7 @@ def draw(model, draws, rng):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(multiprocessing.get_all_start_methods()[0] != "fork", reason="a spawned child cannot import it")
 def test_a_function_may_use_multiprocessing_on_both_engines_and_a_lost_scheduler_is_named(tmp_path, no_pictures):
     (tmp_path / "pooled.py").write_text(POOLED)
