@@ -13,6 +13,7 @@ from sampler.runtime.compiled import compiled
 from sampler.runtime.cost import Meter
 from sampler.runtime.layout import BySite
 from sampler.runtime.limits import InputError, require_memory
+from sampler.runtime.shared_rows import repeated
 from sampler.runtime.subsets import binomials, subsets
 
 Chains = NDArray[np.int64]
@@ -39,10 +40,19 @@ def restrict(model: Model, states: ArrayLike, sites: ArrayLike) -> Block:
     if not blocks.size or blocks.min() < 0 or blocks.max() >= model.n or (np.diff(blocks) <= 0).any():
         raise InputError(f"each block must list different sites from 0 to {model.n - 1}, in ascending order")
     require_memory("these blocks", 8 * len(blocks) * coefficient_count(model, blocks.shape[1]))
-    return restriction(model, spins, blocks, Meter())
+    return _each_apart(model, spins, blocks, Meter())
 
 
 def restriction(model: Model, states: Spins, sites: NDArray[np.int64], meter: Meter) -> Block:
+    """A block of all the sites pins nothing, so the chains then share one A and one R."""
+    if sites.shape[1] < model.n:
+        return _each_apart(model, states, sites, meter)
+    whole, chains = _each_apart(model, states[:1], sites[:1], meter), len(sites)
+    quadratic, remainder = repeated(whole.quadratic, chains), repeated(whole.remainder, chains)
+    return Block(np.repeat(whole.linear, chains, axis=0), quadratic, remainder, whole.remainder_sites)
+
+
+def _each_apart(model: Model, states: Spins, sites: NDArray[np.int64], meter: Meter) -> Block:
     """The block's coefficients are the derivatives of H at the pinning with the block's own spins zeroed."""
     chains, size = sites.shape
     pinning = states.astype(np.float64)

@@ -7,10 +7,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sampler.kernels.small_models import small_gradient
 from sampler.model import Floats, Model, Sites
 from sampler.runtime.compiled import compiled
 from sampler.runtime.cost import Meter
-from sampler.runtime.layout import Faces, Layout, lay_out
+from sampler.runtime.layout import Faces, Layout, is_dense, lay_out
 from sampler.runtime.limits import InputError
 
 TILE = 2**16  # numbers in a tile of monomials: they stay in the second-level cache
@@ -53,12 +54,18 @@ def gradient(model: Model, points: ArrayLike) -> Floats:
 
 def coupling_gradient(model: Model, columns: Floats, meter: Meter) -> Floats:
     """The gradient less the field, at points held as columns: one round, charged for one point."""
-    orders = layout_of(model).faces
-    meter.read(sum(faces.weights.size + len(faces.sites) * (faces.order - 2) for faces in orders))
+    orders, stacked = layout_of(model).faces, layout_of(model).stacked
+    meter.read(gradient_work(model))
+    if stacked:
+        return small_gradient(stacked, np.ascontiguousarray(columns))
     total = _contract(orders[0], columns) if orders else np.zeros_like(columns)
     for faces in orders[1:]:
         total += _contract(faces, columns)
     return total
+
+
+def gradient_work(model: Model) -> int:
+    return sum(faces.weights.size + len(faces.sites) * (faces.order - 2) for faces in layout_of(model).faces)
 
 
 def _contract(faces: Faces, columns: Floats) -> Floats:
@@ -114,4 +121,4 @@ def _batches(points: Floats) -> Iterator[tuple[slice, Floats]]:
 
 def gradient_nanoseconds(model: Model) -> float:
     """Roughly, for one point among many."""
-    return sum(terms.sites.size for terms in model.terms) * (0.04 + 1 / model.n)
+    return sum(terms.sites.size * (0.045 if is_dense(model.n, terms) else 0.5) for terms in model.terms)

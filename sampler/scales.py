@@ -6,7 +6,7 @@ The defaults have the paper's forms. tests/validation/verdicts/test_defaults.py 
 import math
 
 from sampler.mixture import xi
-from sampler.model import Model
+from sampler.model import Model, coefficient_scale
 from sampler.runtime.limits import require_positive
 
 MIXING_CONSTANT = 0.8  # the exact mixing error is below epsilon / 2 on the grid
@@ -38,3 +38,12 @@ def pair_deviation(model: Model) -> float:
 def typical_width(model: Model, size: int) -> float:
     """The semicircle's width, with a finite-size correction fitted to small blocks."""
     return 4 * pair_deviation(model) * (math.sqrt(size) - 0.9)
+
+
+def left_variance(model: Model, size: int, lowest_order: int) -> float:
+    """The variance of a typical block's terms from `lowest_order` up: of psi, for a proposal that leaves those out."""
+    return sum(
+        coefficient_scale(model.n, p, beta) ** 2 * math.comb(size, inside) * math.comb(model.n - size, p - inside)
+        for p, beta in model.betas.items()
+        for inside in range(lowest_order, p + 1)
+    )

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array, diags_array
 
 from oracle.certificates.budget import Certificate, Rejection, Term
 from oracle.certificates.spectra import block_width, dobrushin_radius, pair_matrix, perron_bound, spectral_width
-from oracle.laws.rounding import EPS, site_loads
+from oracle.laws.rounding import EPS, gaussian_rounding, site_loads
 from sampler.model import Model
 
 SHIFT_MARGIN = 1e-9  # RGD may shift its matrix by this share of the width more than it has to
@@ -62,7 +62,9 @@ class Proofs:
         if self.bond_norm >= 1:
             return f"the sparse matrix that rgd runs on is not shown to have norm below 1 (only {self.bond_norm:.3g})"
         mixing, error = math.sqrt(n * self.bond_norm**steps / 4), self.bond_rounding
-        rounding = error * (math.sqrt(steps * n) + n / 2) / 2 + 8 * EPS * steps * n
+        rounding = error * (math.sqrt(steps * n) + n / 2) / 2 + steps * n * gaussian_rounding(
+            int(self._most_terms), 1.0
+        )
         return _certificate(f"entropy contraction, with norm {self.bond_norm:.3g}", mixing, rounding)
 
     @cached_property
@@ -119,7 +121,7 @@ class Proofs:
 
     def _rgd_rounding(self, size: int, steps: int) -> float:
         error = EPS * (2 * (size + 16) ** 2 + (self.model.n + 4) * self._largest_load)
-        return error * (math.sqrt(steps * size) + size / 2) / 2 + 8 * EPS * steps * size
+        return error * (math.sqrt(steps * size) + size / 2) / 2 + steps * size * gaussian_rounding(size, 1.0)
 
     @cached_property
     def _largest_load(self) -> float:

@@ -17,6 +17,7 @@ from oracle.certificates.step_error import accepted_law, rejection_bounds, rgd_b
 from oracle.cube import product_law
 from oracle.distances.exact import total_variation
 from oracle.laws.enumeration import energies, require_resolved
+from oracle.laws.rounding import EPS, gaussian_rounding, site_loads, table_rounding
 from sampler.model import Floats, Model
 
 MAX_CERTIFIED_SITES = 14
@@ -95,11 +96,21 @@ def certify(
         unknown.append(_bound("FAILURE", visits, _failure(acceptance, rejection)))
         unknown.append(_bound("RGD", visits, _spoiled(rgd, acceptance, rejection)))
     unknown = [term for term in unknown if term.name != "RGD" or (rejection and rejection.rgd_steps)]
-    unknown.append(Term("floating point", _rounding_allowance(model, ideal, steps), "bound"))
+    unknown.append(Term("floating point", _rounding_allowance(model, ideal, steps, rejection), "bound"))
 
     distance, slack = total_variation(law, gibbs), sum(term.value for term in unknown)
     lower, upper = max(0.0, distance - slack), min(1.0, distance + slack)
     return Certificate(law, slack, lower, upper, (*known, *unknown), tuple(curve))
+
+
+def certify_rgd(model: Model, steps: int) -> Certificate:
+    """For RGD on a whole pairwise model, by the coupling bound, which holds at any spectral width."""
+    table = energies(model)
+    require_resolved(model)
+    rounding = (steps + 1) * (table_rounding(model) + model.n * _spin_rounding(model, model.n))
+    budget = Term("mixing", float(rgd_bound(table[None], steps)[0]), "bound"), Term("floating point", rounding, "bound")
+    upper = min(1.0, sum(term.value for term in budget))
+    return Certificate(softmax(table), upper, 0.0, upper, budget, (), "a coupling of two runs of RGD")
 
 
 def _bound(name: str, visits: Floats, errors: Floats) -> Term:
@@ -115,8 +126,19 @@ def _spoiled(rgd: Floats, acceptance: Floats, rejection: Rejection) -> Floats:
     return np.minimum(1, 2 * rgd * np.minimum(rejection.trials, 1 / acceptance))
 
 
-def _rounding_allowance(model: Model, kernel: BlockKernel, steps: int) -> float:
-    """Each step sums over blocks and states, with weights whose logarithms carry the rounding of H."""
-    size = float(np.abs(model.field).sum() + sum(np.abs(terms.values).sum() for terms in model.terms))
-    operations = kernel.fresh.shape[0] + kernel.fresh.shape[2] + 16 * model.n * (1 + size)
-    return float((steps + 1) * operations * np.finfo(np.float64).eps)
+def _rounding_allowance(
+    model: Model, kernel: BlockKernel, steps: int, rejection: Rejection | Metropolis | None
+) -> float:
+    """Each step sums over blocks and states, and draws the spins of every proposal up to the one that it takes."""
+    blocks, _, states = kernel.fresh.shape
+    size, proposals = int(states).bit_length() - 1, 1.0
+    if isinstance(rejection, Rejection):
+        proposals = 2 * min(rejection.trials, max(2.0, rejection.constant))
+    drawn = proposals * (rejection.rgd_steps or 1) * size * _spin_rounding(model, size) if rejection else 0.0
+    return float((steps + 1) * ((blocks + states) * EPS + table_rounding(model) + drawn))
+
+
+def _spin_rounding(model: Model, size: int) -> float:
+    """From the noise, and from the Cholesky factor. No block is wider than twice the largest load."""
+    width = 2 * float(site_loads(model)[0].max())
+    return gaussian_rounding(size, width) + EPS * (size + 16) ** 2 * width

@@ -133,7 +133,11 @@ def _components(model: Model, draws: Spins) -> Iterator[NDArray[np.int32]]:
         return
     bonds = np.concatenate([t.sites[:, k : k + 2] for t in groups for k in range(t.order - 1)])
     strengths = np.concatenate([np.abs(t.values) for t in groups for _ in range(t.order - 1)])
-    locked = np.abs(term_sums(bonds, draws, np.full(draws.shape, 0.5))) >= LOCKED * len(draws)
+    if 20 * len(bonds) > model.n**2:
+        sums = (draws.T.astype(np.float32) @ draws)[bonds[:, 0], bonds[:, 1]]
+    else:
+        sums = term_sums(bonds, draws, np.full(draws.shape, 0.5))
+    locked = np.abs(sums) >= LOCKED * len(draws)
     for share in STRENGTHS if locked.any() else ():
         kept = bonds[locked & (strengths >= share * strengths[locked].max())]
         yield connected_components(coo_array((np.ones(len(kept)), tuple(kept.T)), (model.n, model.n)), False)[1]

@@ -14,6 +14,7 @@ from oracle.laws.rounding import RUN
 from sampler.model import Floats, Model, Sites, Spins, Terms
 
 TILE = 512  # draws whose spins stay in cache while the terms stream past
+FEW_DRAWS = 16
 BLOCK = 32  # sites whose pull from the dense pairs is taken in one product
 DENSE_FILL = {2: 0.05, 3: 0.2}  # above these shares of all possible terms, a product beats the list
 MOST_DENSE = 2**26  # entries
@@ -127,9 +128,9 @@ def as_columns(draws: Spins) -> Floats:
 
 def energies_by_order(model: Model, draws: Spins) -> dict[int, Floats]:
     """Each order's share of H at each draw, term by term; order 1 is the field."""
-    columns = np.ascontiguousarray(draws.T)
-    shares = {1: _sum_terms(np.arange(model.n, dtype=np.int32)[:, None], model.field, columns)}
-    return shares | {terms.order: _sum_terms(terms.sites, terms.values, columns) for terms in model.terms}
+    total, spins = (_sum_terms, draws.T) if len(draws) > FEW_DRAWS else (_sum_draw_by_draw, draws)
+    groups = [(np.arange(model.n, dtype=np.int32)[:, None], model.field), *((t.sites, t.values) for t in model.terms)]
+    return {sites.shape[1]: total(sites, values, np.ascontiguousarray(spins)) for sites, values in groups}
 
 
 def energies_at(model: Model, draws: Spins) -> Floats:
@@ -284,6 +285,22 @@ def _sum_terms(sites: Sites, values: Floats, columns: Spins) -> Floats:
                 for draw in range(len(part)):
                     part[draw] += value * product[draw]
             total[start : start + TILE] += part
+    return total
+
+
+@compiled
+def _sum_draw_by_draw(sites: Sites, values: Floats, draws: Spins) -> Floats:
+    """The sums of `_sum_terms`, in the same order."""
+    total = np.zeros(len(draws))
+    for draw in range(len(draws)):
+        for first in range(0, len(values), RUN):
+            part = 0.0
+            for term in range(first, min(first + RUN, len(values))):
+                sign = 1
+                for place in range(sites.shape[1]):
+                    sign *= draws[draw, sites[term, place]]
+                part += values[term] * sign
+            total[draw] += part
     return total
 
 

@@ -54,3 +54,17 @@ def too_rounded(model: Model) -> RoundingError:
         f"by {energy_rounding(model):.2g}, enough to change the measure; a term of size 50 already fixes its spins, "
         "so shrink the largest ones"
     )
+
+
+def table_rounding(model: Model) -> float:
+    """In TV, for one update of a whole table of states, whose weights' logarithms carry the rounding of H."""
+    size = float(np.abs(model.field).sum() + sum(np.abs(terms.values).sum() for terms in model.terms))
+    return 16 * model.n * (1 + size) * EPS
+
+
+def gaussian_rounding(size: int, width: float) -> float:
+    """The chance that one spin of RGD differs from the one that exact Gaussians and thresholds would give.
+
+    A Gaussian of the sampler is within 16 EPS of an exact one in the mean, and a threshold moves a chance by 8 EPS.
+    """
+    return 8 * EPS * (1 + math.sqrt(size * width))

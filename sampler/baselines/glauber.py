@@ -1,4 +1,4 @@
-"""Glauber dynamics, the sequential reference: a heat-bath update of one random site at a time."""
+"""Glauber dynamics, the sequential reference: a heat-bath update of one site at a time."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -8,26 +8,36 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sampler.algorithm import Algorithm
+from sampler.kernels.scan import RUN, Scan
+from sampler.kernels.updates import apply_updates, split
 from sampler.model import Floats, Model, Seed, Sites, Spins
 from sampler.polynomial import layout_of
 from sampler.product import product_draws, signs
-from sampler.runtime.chunks import Progress, run_in_chunks
-from sampler.runtime.compiled import compiled
+from sampler.runtime import noise
+from sampler.runtime.chunks import ChunkSampler, Progress, run_in_chunks
 from sampler.runtime.cost import Diagnostics, Meter, Sample
-from sampler.runtime.layout import BySite
+from sampler.runtime.lanes import LANES
+from sampler.runtime.limits import InputError
 from sampler.runtime.parameters import Parameters, with_overrides
 from sampler.scales import mixing_steps
 
 NOISE = 2**16  # updates whose random numbers are drawn at once
+SWEPT_TOGETHER = 256  # chains, at least: they share the reading of the couplings
 
 Watch = Callable[[Spins, Sites, Floats, Spins], None] | None
 
 
 @dataclass(frozen=True, kw_only=True)
 class GlauberParameters(Parameters):
-    """steps: single-site updates."""
+    """steps: single-site updates. order: "random", or "sweep" for the sites 0, 1, ..., n - 1, again and again."""
 
     steps: int
+    order: str = "random"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.order not in ("random", "sweep"):
+            raise InputError(f"order must be random or sweep; got {self.order!r}")
 
 
 def sample_glauber(
@@ -41,19 +51,53 @@ def sample_glauber(
 ) -> Sample:
     """Start from the field's product measure, then make `steps` single-site updates.
 
-    `watch` is shown each batch of updates: the states before it, and each update's site, local field and new spin.
+    In the random order, `watch` is shown each batch of updates: the states before it, and each update's site, local
+    field and new spin.
     """
 
     def sample_chunk(chains: int, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
         start = product_draws(model.field, chains, rng, meter)
+        if parameters.order == "sweep":
+            return sweep_sites(model, start, parameters.steps, rng, meter), Diagnostics()
         return update_sites(model, start, parameters.steps, rng, meter, watch), Diagnostics()
 
-    return run_in_chunks(sample_chunk, model.n, draws, bytes_per_draw(model), rng, progress)
+    return in_chunks(sample_chunk, model, draws, parameters, rng, progress)
 
 
-def bytes_per_draw(model: Model) -> int:
-    """As if each draw held 256 updates' noise, so that one chain's updates run together."""
-    return 56 * max(model.n, 256)
+def in_chunks(
+    sample_chunk: ChunkSampler, model: Model, draws: int, parameters: GlauberParameters, rng: Seed, progress: Progress
+) -> Sample:
+    """In random order a draw is sized as if it held 256 updates' noise, so that one chain's updates run together."""
+    if parameters.order == "sweep":
+        return run_in_chunks(sample_chunk, model.n, draws, 32 * model.n, rng, progress, SWEPT_TOGETHER, LANES)
+    return run_in_chunks(sample_chunk, model.n, draws, 56 * max(model.n, 256), rng, progress)
+
+
+def sweep_sites(
+    model: Model, start: Spins, steps: int, rng: np.random.Generator, meter: Meter, factor: float = 1.0
+) -> Spins:
+    """Update the sites in turn, from site 0, for the weight exp(factor H). Each update reads all its site's terms."""
+    chains = Scan(layout_of(model), model.field, start)
+    for first, thresholds in runs_of_sites(model, len(start), steps, rng):
+        chains.update(first, thresholds if factor == 1 else thresholds / factor)
+        meter.step(thresholds.shape[1])
+    meter.read(steps * evaluation_work(model), rounds=steps)
+    return chains.spins
+
+
+def runs_of_sites(model: Model, chains: int, steps: int, rng: np.random.Generator) -> Iterator[tuple[int, Floats]]:
+    """The first site of each run in a sweep, and the run's thresholds, as `Scan.update` takes them."""
+    done, tiles = 0, -(-chains // LANES)
+    longest = RUN if len(layout_of(model).by_site.pairs) else max(RUN, NOISE // (tiles * LANES))
+    while done < steps:
+        count = min(longest, model.n - done % model.n, steps - done)
+        yield done % model.n, noise.thresholds((tiles, count, LANES), rng)
+        done += count
+
+
+def evaluation_work(model: Model) -> int:
+    """Of a local field that is summed afresh, in the mean over the sites."""
+    return sum(terms.sites.size * (terms.order - 1) for terms in model.terms) // model.n
 
 
 def update_sites(
@@ -94,69 +138,19 @@ def moves(n: int, shape: tuple[int, int], rng: np.random.Generator) -> tuple[NDA
 
     Random numbers are the main cost, so one serves for both: the whole part of n u, and its fraction.
     """
-    scaled = rng.random(shape)
-    scaled *= n
-    sites = scaled.astype(np.int32)
-    scaled -= sites
-    scaled *= 2
-    scaled -= 1
-    with np.errstate(divide="ignore"):
-        return sites, np.arctanh(scaled, out=scaled)
-
-
-@compiled
-def apply_updates(
-    couplings: BySite, states: Floats, local: Floats, sites: Sites, thresholds: Floats, outcomes: Spins, guessed: bool
-) -> int:
-    """`local` holds the field plus the dense pairs' pull, and is brought up to date when a spin flips.
-
-    Each threshold is replaced by the local field that met it. If the `outcomes` are `guessed`, the spins follow the
-    guesses, and each guess is replaced by what its update would have decided.
-    """
-    pairs, triples, terms, values, starts, members = couplings
-    n, work = states.shape[1], 0
-    for chain in range(len(states)):
-        x, pull = states[chain], local[chain]
-        for step in range(sites.shape[1]):
-            i = sites[chain, step]
-            slope = pull[i]
-            if len(triples):
-                for j in range(1, n):
-                    if j != i:
-                        face, partial = triples[max(i, j) * (max(i, j) - 1) // 2 + min(i, j)], 0.0
-                        for k in range(j):
-                            partial += face[k] * x[k]
-                        slope += partial * x[j]
-                        work += j + 1
-            if len(values):
-                for entry in range(starts[i], starts[i + 1]):
-                    term = members[entry]
-                    product = values[term] * x[i]
-                    for k in range(terms.shape[1]):
-                        if terms[term, k] >= 0:
-                            product *= x[terms[term, k]]
-                            work += 1
-                    slope += product
-            up = slope > thresholds[chain, step]
-            if (outcomes[chain, step] > 0 if guessed else up) != (x[i] > 0):
-                x[i] = -x[i]
-                if len(pairs):
-                    change = 2 * x[i]
-                    for j in range(n):
-                        pull[j] += change * pairs[i, j]
-                    work += n
-            thresholds[chain, step], outcomes[chain, step] = slope, 1 if up else -1
-    return work
+    numbers = rng.random(shape)
+    return split(n, numbers.ravel()).reshape(shape), numbers
 
 
 def glauber_defaults(model: Model, epsilon: float, **given: Any) -> GlauberParameters:
     """Parameters for a TV distance of `epsilon`."""
-    return with_overrides(GlauberParameters, given, steps=mixing_steps(model, epsilon, 1))
+    return with_overrides(GlauberParameters, given, steps=mixing_steps(model, epsilon, 1), order="random")
 
 
 def glauber_seconds(model: Model, parameters: GlauberParameters) -> float:
-    per_site = sum(t.sites.size * (0.1 if t.order == 2 else 0.5 if t.order == 3 else 5) for t in model.terms) / model.n
-    return 1e-9 * parameters.steps * (30 + per_site)
+    fixed, pair, triple, other = (4, 0.035, 0.15, 0.3) if parameters.order == "sweep" else (20, 0.13, 0.4, 5)
+    each = sum(terms.sites.size * {2: pair, 3: triple}.get(terms.order, other) for terms in model.terms) / model.n
+    return 1e-9 * parameters.steps * (fixed + each)
 
 
 ALGORITHM = Algorithm("tv", glauber_defaults, sample_glauber, glauber_seconds)

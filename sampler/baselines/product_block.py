@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,13 +16,17 @@ from sampler.high_accuracy.ising_block import (
     block_seconds,
     choose_block_size,
     rejection_defaults,
+    usual_proposals,
 )
 from sampler.high_accuracy.rejection import RejectionParameters, paired_trials
 from sampler.high_accuracy.rgd import Proposal
-from sampler.model import Floats, Model, Seed, Spins
+from sampler.model import Floats, Model, Seed, Sites, Spins
 from sampler.runtime.chunks import Progress
 from sampler.runtime.cost import Diagnostics, Meter, Sample
+from sampler.runtime.elementary import tanh_of
+from sampler.runtime.noise import independent_spins
 from sampler.runtime.parameters import with_overrides
+from sampler.runtime.shared_rows import distinct, repeated
 from sampler.runtime.subsets import subsets
 from sampler.scales import log_accuracy, pair_deviation
 
@@ -57,19 +62,26 @@ def product_rejection(
 
 def pairs_in_remainder(block: Block) -> Block:
     """The same polynomial with A = 0, so that the rejection step answers for the pairs too."""
-    pairs, higher = subsets(block.linear.shape[1], 2), block.remainder_sites
+    (chains, size), higher, quadratic = block.linear.shape, block.remainder_sites, distinct(block.quadratic)
+    pairs = _pairs(size)
     sites = np.full((len(pairs) + len(higher), max(2, higher.shape[1])), -1, np.int32)
     sites[: len(pairs), :2], sites[len(pairs) :, : higher.shape[1]] = pairs, higher
-    remainder = np.hstack([block.quadratic[:, pairs[:, 0], pairs[:, 1]], block.remainder])
-    return Block(block.linear, np.zeros_like(block.quadratic), np.ascontiguousarray(remainder), sites)
+    remainder = np.empty((len(quadratic), len(sites)))
+    remainder[:, : len(pairs)] = quadratic.reshape(len(quadratic), -1).take(pairs[:, 1] * size + pairs[:, 0], axis=1)
+    remainder[:, len(pairs) :] = block.remainder[: len(quadratic)]
+    remainder = remainder if len(remainder) == chains else repeated(remainder, chains)
+    return Block(block.linear, repeated(np.zeros((1, size, size)), chains), remainder, sites)
+
+
+@lru_cache(maxsize=8)
+def _pairs(size: int) -> Sites:
+    return subsets(size, 2)
 
 
 def product_proposal(rng: np.random.Generator) -> Proposal:
     def propose(field: Floats, chains: Chains, copies: int, meter: Meter) -> Floats:
         meter.stage(field.shape[1])
-        return np.copysign(
-            1.0, np.tanh(field[chains])[:, None] - rng.uniform(-1, 1, (len(chains), copies, field.shape[1]))
-        )
+        return independent_spins(tanh_of(field[chains]), copies, rng)
 
     return propose
 
@@ -84,8 +96,8 @@ def product_block_defaults(model: Model, epsilon: float, **given: Any) -> Produc
 
 
 def product_block_seconds(model: Model, parameters: ProductBlockParameters) -> float:
-    proposals = 2 * parameters.rejection_constant + parameters.centering_steps * parameters.centering_samples / 2
-    return block_seconds(model, parameters, proposals, proposals)
+    proposals = usual_proposals(model, parameters, 2) + parameters.centering_steps * parameters.centering_samples
+    return block_seconds(model, parameters, 0, proposals)
 
 
 ALGORITHM = Algorithm("tv", product_block_defaults, sample_product_block, product_block_seconds)

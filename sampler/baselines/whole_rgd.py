@@ -11,7 +11,9 @@ from sampler.algorithm import Algorithm
 from sampler.block import restriction
 from sampler.high_accuracy.rgd import Steps, WatchRgd, factorize, rgd_proposal
 from sampler.model import Model, Seed, Spins
+from sampler.polynomial import WIDE_TILE
 from sampler.product import signs
+from sampler.runtime import noise
 from sampler.runtime.chunks import Progress, one_blas_thread, run_in_chunks
 from sampler.runtime.cost import Diagnostics, Meter, Sample
 from sampler.runtime.layout import DENSE_FILL
@@ -52,7 +54,7 @@ def sample_rgd(
         meter.step(parameters.steps)
         return signs(spins[0]), Diagnostics(width=float(interaction.width[0]))
 
-    return run_in_chunks(sample_chunk, model.n, draws, 256 * model.n, rng, progress)
+    return run_in_chunks(sample_chunk, model.n, draws, 256 * model.n, rng, progress, WIDE_TILE // 2)
 
 
 def require_pairwise(model: Model) -> None:
@@ -78,9 +80,7 @@ def _sample_sparse(model: Model, draws: int, steps: int, rng: Seed, progress: Pr
     def sample_chunk(copies: int, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
         spins = np.zeros((copies, model.n))
         for _ in range(steps):
-            normal = rng.standard_normal((copies, len(values)))
-            with np.errstate(divide="ignore"):
-                thresholds = np.arctanh(rng.uniform(-1, 1, spins.shape))
+            normal, thresholds = noise.normals((copies, len(values)), rng), noise.thresholds(spins.shape, rng)
             before, spins = spins, np.where(field + spins @ matrix + normal @ root > thresholds, 1.0, -1.0)
             meter.read(matrix.nnz + root.nnz)
             meter.step()
@@ -110,8 +110,8 @@ def rgd_defaults(model: Model, epsilon: float, **given: Any) -> RgdParameters:
 
 
 def rgd_seconds(model: Model, parameters: RgdParameters) -> float:
-    pull = 10 * sum(terms.sites.size for terms in model.terms) if is_large_and_sparse(model) else model.n**2 / 4
-    return 1e-9 * parameters.steps * (22 * model.n + pull)
+    pull = 10 * sum(terms.sites.size for terms in model.terms) if is_large_and_sparse(model) else model.n**2 / 9
+    return 1e-9 * parameters.steps * (7 * model.n + pull)
 
 
 ALGORITHM = Algorithm("tv", rgd_defaults, sample_rgd, rgd_seconds)

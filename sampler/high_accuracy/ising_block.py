@@ -11,16 +11,22 @@ from numpy.typing import NDArray
 from sampler.algorithm import Algorithm
 from sampler.block import Block, coefficient_count, restriction
 from sampler.high_accuracy.centering import CENTERING_SAMPLES, BlockParameters, centering_step_count
-from sampler.high_accuracy.rejection import REJECTION_CONSTANT, IsingBlockParameters, ising_rejection, trial_count
+from sampler.high_accuracy.rejection import (
+    REJECTION_CONSTANT,
+    IsingBlockParameters,
+    RejectionParameters,
+    ising_rejection,
+    trial_count,
+)
 from sampler.high_accuracy.rgd import SHORT_RGD_STEPS, WatchRgd, rgd_contraction
 from sampler.model import Model, Seed, Spins
-from sampler.polynomial import gradient_nanoseconds
 from sampler.product import product_draws
-from sampler.runtime.chunks import Progress, run_in_chunks
+from sampler.runtime.chunks import Progress, run_in_chunks, thread_count
 from sampler.runtime.cost import Diagnostics, Meter, Sample, tree_depth
-from sampler.runtime.limits import require_integer, require_number
+from sampler.runtime.lanes import LANES
+from sampler.runtime.limits import require_integer, require_memory, require_number
 from sampler.runtime.parameters import MOST, with_overrides
-from sampler.scales import log_accuracy, mixing_steps, pair_deviation, remainder_strength, typical_width
+from sampler.scales import left_variance, log_accuracy, mixing_steps, pair_deviation, remainder_strength, typical_width
 
 BLOCK_CONSTANT = 1.6  # gives blocks of 3 at n = 12 and TV 1e-6, whose rejection bias is certified to be zero
 WIDEST_BLOCK = 0.6  # RGD is proved to mix below a width of 1; typical blocks leave room for the worst
@@ -62,8 +68,12 @@ def block_dynamics(
         states = product_draws(model.field, chains, rng, meter)
         return states, update_blocks(resample, model, states, parameters, rng, meter, watch)
 
-    numbers = 5 * model.n + 2 * coefficient_count(model, size) + (6 * size + 4 * parameters.centering_samples) * size
-    return run_in_chunks(sample_chunk, model.n, draws, 8 * numbers, rng, progress, CHAINS)
+    coefficients, shared = 2 * coefficient_count(model, size) + 6 * size**2, size == model.n
+    paired = min(LANES, 2 * math.ceil(getattr(parameters, "rejection_constant", 1) / 3))
+    copies = max(paired, parameters.centering_samples * bool(parameters.centering_steps))
+    numbers = 5 * model.n + 3 * copies * size + coefficients * (not shared)
+    require_memory(f"a block of {size:,} sites", 8 * thread_count() * coefficients)
+    return run_in_chunks(sample_chunk, model.n, draws, 8 * numbers, rng, progress, CHAINS * (1 + 3 * shared))
 
 
 def update_blocks(
@@ -94,6 +104,8 @@ def update_blocks(
 def random_blocks(n: int, size: int, chains: int, rng: np.random.Generator, meter: Meter) -> NDArray[np.int64]:
     """A uniform subset for each chain, ascending. Shared blocks would make the draws depend on each other."""
     meter.stage(n, tree_depth(n))
+    if size == n:
+        return np.tile(np.arange(n), (chains, 1))
     return np.sort(np.argpartition(rng.random((chains, n)), size - 1, axis=1)[:, :size], axis=1)
 
 
@@ -143,17 +155,24 @@ def choose_block_size(model: Model, scaling: float, widest: float, given: Mappin
 
 
 def block_seconds(model: Model, parameters: BlockParameters, rgd_steps: float, evaluations: float) -> float:
-    size = parameters.block_size
-    remainder = 2 * evaluations * (coefficient_count(model, size) - size**2)
-    listed = 5 * sum(t.sites.size for t in model.terms if t.order > 3) * size / model.n
-    step = (
-        1500 + 2 * gradient_nanoseconds(model) + 80 * size**2 + rgd_steps * size * (22 + size / 4) + remainder + listed
-    )
-    return 1e-9 * parameters.steps * step
+    """For updates that each take so many steps of RGD, and so many evaluations of R."""
+    size, shared = parameters.block_size, parameters.block_size == model.n
+    restricting = sum(terms.sites.size * (0.4 if terms.order <= 3 else 5) for terms in model.terms) * size / model.n
+    factoring = size**2 * (18 + size / 6 * (size > 128)) if rgd_steps else 6 * size**2
+    in_lanes = 0.07 * evaluations if shared else min(0.4 * evaluations, 0.07 * max(LANES, evaluations))
+    remainder = in_lanes * (coefficient_count(model, size) - size**2 + size**2 / 2 * (not rgd_steps))
+    spins = size * (3 * evaluations + rgd_steps * (6 + size * (0.11 if shared else 0.2)))
+    return 1e-9 * parameters.steps * (800 + (restricting + factoring) / (256 if shared else 1) + spins + remainder)
+
+
+def usual_proposals(model: Model, parameters: RejectionParameters, lowest_order: int) -> float:
+    """A pair's mean ratio is exp(Var psi), which shortens the wait for an acceptance."""
+    gain = math.exp(min(1.0, left_variance(model, parameters.block_size, lowest_order)))
+    return 2 * min(max(1.0, parameters.rejection_constant / gain), parameters.trials)
 
 
 def ising_block_seconds(model: Model, parameters: IsingBlockParameters) -> float:
-    proposals = 2 * min(parameters.rejection_constant, parameters.trials)
+    proposals = usual_proposals(model, parameters, 3)
     averaged = parameters.centering_steps * parameters.centering_samples
     rgd_steps = proposals * parameters.rgd_steps + averaged * parameters.centering_rgd_steps
     return block_seconds(model, parameters, rgd_steps, proposals + averaged / 2)

@@ -10,10 +10,13 @@ from sampler.block import Block, Chains
 from sampler.high_accuracy import rgd
 from sampler.high_accuracy.centering import BlockParameters, centering_field
 from sampler.high_accuracy.rgd import Proposal, rgd_proposal
+from sampler.kernels.remainder_sums import absolute_sums
 from sampler.model import Floats, Spins
 from sampler.remainder import remainder_values
 from sampler.runtime.cost import Diagnostics, Meter, tree_depth
+from sampler.runtime.lanes import LANES
 from sampler.runtime.limits import require_number
+from sampler.runtime.shared_rows import distinct
 
 REJECTION_CONSTANT = 3.0  # ln c covers the range of psi at those blocks, and a third of the trials succeed
 FAILURE_SHARE = 0.01  # of epsilon_step, as in the paper's proof
@@ -68,23 +71,40 @@ def paired_trials(
 ) -> tuple[Spins, Diagnostics]:
     """The first accepted of L trials, for each chain. On FAILURE the block keeps its `current` spins.
 
-    The trials are independent, so running them only up to the first acceptance gives the same law as
-    running them side by side. They are charged side by side.
+    The trials are independent, so running them only up to the first acceptance gives the same law as running them
+    side by side, as they are charged. Nor does a trial need its proposals if its uniform number is above the
+    `ceiling` that no pair's chance can pass. Only the others are run.
     """
-    chains, field = len(current), block.linear + centering
-    result, waiting, tried = current.copy(), np.arange(chains), 0
-    for _ in range(parameters.trials):
-        branch = Meter()
-        pair = propose(field, waiting, 2, branch)
-        psi = log_density_ratio(block, centering, waiting, pair, branch)
-        accepted = accept(psi[:, 0] - psi[:, 1] - math.log(parameters.rejection_constant), rng)
-        result[waiting[accepted]] = pair[accepted, 0]
-        tried, waiting = tried + len(waiting), waiting[~accepted]
-        if not len(waiting):
-            break
-    meter.parallel(branch, 2 * parameters.trials)
-    meter.stage(parameters.trials, 1 + tree_depth(parameters.trials))  # accept, then pick the first
-    return result, Diagnostics(acceptance=(chains - len(waiting)) / tried, failures=len(waiting) / chains)
+    chains, field, most = len(current), block.linear + centering, parameters.trials
+    result, waiting, tried = current.copy(), np.arange(chains), np.zeros(chains, np.int64)
+    log_constant = np.minimum(psi_range(block, centering), math.log(parameters.rejection_constant))[:, None]
+    ceiling, count = np.exp(log_constant - math.log(parameters.rejection_constant)), _trials_together(log_constant)
+    failures = chains
+    while len(waiting):
+        branch, numbers = (
+            Meter(),
+            tried[waiting, None] + rng.geometric(ceiling[waiting], (len(waiting), count)).cumsum(1),
+        )
+        proposals = propose(field, waiting, 2 * count, branch)
+        psi = log_density_ratio(block, centering, waiting, proposals, branch)
+        accepted = accept(psi[:, :count] - psi[:, count:] - log_constant[waiting], rng) & (numbers <= most)
+        found = accepted.any(axis=1)
+        result[waiting[found]] = proposals[found, accepted[found].argmax(axis=1)]
+        tried[waiting] = np.where(accepted, numbers, numbers[:, -1:]).min(axis=1).clip(max=most)
+        failures, waiting = failures - int(found.sum()), waiting[~found & (numbers[:, -1] < most)]
+    meter.parallel(branch, 2 * most)
+    meter.stage(most, 1 + tree_depth(most))  # accept, then pick the first
+    return result, Diagnostics(acceptance=(chains - failures) / int(tried.sum()), failures=failures / chains)
+
+
+def psi_range(block: Block, centering: Floats) -> Floats:
+    """For each chain, at least the largest psi(u) - psi(v)."""
+    return 2 * (absolute_sums(distinct(block.remainder)) + absolute_sums(centering))
+
+
+def _trials_together(log_constant: Floats) -> int:
+    """Where many are needed, several trials run at once and share the reading of R."""
+    return max(1, min(LANES // 2, int(math.exp(log_constant.mean()) / 3)))
 
 
 def log_density_ratio(block: Block, centering: Floats, chains: Chains, spins: Floats, meter: Meter) -> Floats:
@@ -94,7 +114,7 @@ def log_density_ratio(block: Block, centering: Floats, chains: Chains, spins: Fl
 
 
 def accept(log_ratio: Floats, rng: np.random.Generator) -> NDArray[np.bool_]:
-    return rng.random(len(log_ratio)) < np.exp(np.minimum(0, log_ratio))
+    return rng.random(log_ratio.shape) < np.exp(np.minimum(0, log_ratio))
 
 
 def trial_count(acceptance: float, log_step_accuracy: float) -> int:

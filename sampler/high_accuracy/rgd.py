@@ -1,6 +1,7 @@
 """Restricted Gaussian dynamics for the Ising model exp(y'Ay / 2 + <h, y>): the paper's Algorithm 3."""
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,12 +9,16 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from sampler.block import Chains
+from sampler.kernels.rgd_steps import advance
+from sampler.kernels.spectrum import extreme_eigenvalues
 from sampler.model import Floats
-from sampler.runtime.compiled import compiled
+from sampler.polynomial import WIDE_TILE
 from sampler.runtime.cost import Meter, tree_depth
+from sampler.runtime.noise import normals, thresholds
+from sampler.runtime.shared_rows import distinct, repeated
 
 MARGIN = 1e-11  # of the width, added to the shift so that rounding leaves J positive definite
-NOISE = 2**15  # random numbers drawn at once
+NOISE = 2**16  # random numbers drawn at once
 
 # (field of each chain, the chains wanted, copies, meter) -> independent spins of shape (len(chains), copies, s)
 Proposal = Callable[[Floats, Chains, int, Meter], Floats]
@@ -52,12 +57,13 @@ WatchRgd = Callable[[Steps], None] | None
 
 def factorize(quadratic: Floats, meter: Meter) -> Interaction:
     """RGD needs J positive semidefinite, and A has a zero diagonal. On the cube a shift changes no law."""
-    size = quadratic.shape[-1]
-    eigenvalues = np.linalg.eigvalsh(quadratic)
-    width = eigenvalues[:, -1] - eigenvalues[:, 0]
-    matrix = quadratic + (MARGIN * width + 1e-300 - eigenvalues[:, 0])[:, None, None] * np.eye(size)
+    (chains, size), matrix = quadratic.shape[:2], distinct(quadratic).copy()
+    lowest, highest = extreme_eigenvalues(matrix)
+    width = highest - lowest
+    matrix.reshape(len(matrix), -1)[:, :: size + 1] += (MARGIN * width + 1e-300 - lowest)[:, None]
+    root = np.asarray(np.linalg.cholesky(matrix, upper=True), np.float64)
     meter.stage(size**3, tree_depth(size) ** 2)
-    return Interaction(matrix, np.asarray(np.linalg.cholesky(matrix, upper=True), np.float64), width)
+    return Interaction(*(each if len(each) == chains else repeated(each, chains) for each in (matrix, root, width)))
 
 
 def rgd(
@@ -77,17 +83,12 @@ def rgd(
     since Jg = Jy + root' z for a standard normal z.
     """
     spins, (count, copies, size) = start.copy(), start.shape
-    root = interaction.root if count == len(field) else interaction.root[chains]
-    together = max(1, NOISE // spins.size)
-    for done in range(0, steps, together):
-        normal, uniform = _noise((count, min(together, steps - done) * copies, size), rng)
-        drive = normal @ root  # all of a spin's field but Jy, less the threshold that it has to pass
-        with np.errstate(divide="ignore"):
-            drive -= np.arctanh(uniform, out=uniform)
-        before = spins.copy() if watch else spins
-        _advance(interaction.matrix, field, chains, spins, drive)
+    for rows, length in _batches(interaction, count, copies * size, steps):
+        given = interaction.matrix, interaction.root, field, chains[rows]
+        noise, before = _noise((len(chains[rows]), length * copies, size), rng), spins[rows].copy()
+        history = advance(*given, spins[rows], *noise)
         if watch:
-            watch(Steps(interaction.matrix, interaction.root, field, chains, before, normal, uniform, drive))
+            watch(Steps(*given, before, *noise, history))
     meter.read(steps * 2 * field.shape[1] ** 2, rounds=steps)
     return spins
 
@@ -102,27 +103,20 @@ def rgd_proposal(interaction: Interaction, steps: int, rng: np.random.Generator,
     return propose
 
 
-@compiled
+def _batches(interaction: Interaction, chains: int, spins: int, steps: int) -> Iterator[tuple[slice, int]]:
+    """Some chains and some of their steps, so that the noise stays in cache. A chain's steps follow each other.
+
+    Chains with matrices of their own take all their steps at once, while those matrices are in cache too.
+    """
+    shared = len(distinct(interaction.matrix)) == 1
+    size = max(1, max(NOISE, WIDE_TILE * interaction.matrix.shape[1]) // spins if shared else NOISE // (spins * steps))
+    length = max(1, NOISE // (spins * min(size, chains)))
+    for first, done in itertools.product(range(0, chains, size), range(0, steps, length)):
+        yield slice(first, first + size), min(length, steps - done)
+
+
 def _noise(shape: tuple[int, int, int], rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """Compiled, the generator's normals come a third faster."""
-    return rng.standard_normal(shape), rng.uniform(-1, 1, shape)
-
-
-@compiled
-def _advance(matrix: Floats, field: Floats, chains: Chains, spins: Floats, drive: Floats) -> None:
-    """Each step's `drive` is replaced by the spins that it led to."""
-    copies, size = spins.shape[1:]
-    pull = np.empty(size)
-    for row, chain in enumerate(chains):
-        for move in range(drive.shape[1]):
-            copy = move % copies
-            for i in range(size):
-                total = field[chain, i] + drive[row, move, i]
-                for j in range(size):
-                    total += matrix[chain, i, j] * spins[row, copy, j]
-                pull[i] = total
-            for i in range(size):
-                spins[row, copy, i] = drive[row, move, i] = 1.0 if pull[i] > 0 else -1.0
+    return normals(shape, rng), thresholds(shape, rng)
 
 
 def rgd_contraction(width: float) -> float:

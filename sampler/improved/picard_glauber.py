@@ -5,6 +5,7 @@ and including the first that changed they are then final, and the window slides 
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,11 +14,12 @@ from numpy.typing import NDArray
 
 from sampler.algorithm import Algorithm
 from sampler.baselines import glauber
-from sampler.baselines.glauber import GlauberParameters, Watch, apply_updates, glauber_defaults, glauber_seconds
+from sampler.baselines.glauber import GlauberParameters, Watch, glauber_defaults, glauber_seconds
+from sampler.kernels.updates import apply_updates
 from sampler.model import Floats, Model, Seed, Sites, Spins
 from sampler.polynomial import layout_of
 from sampler.product import product_draws, signs
-from sampler.runtime.chunks import Progress, run_in_chunks
+from sampler.runtime.chunks import CHUNK_BYTES, Progress
 from sampler.runtime.compiled import compiled
 from sampler.runtime.cost import Diagnostics, Meter, Sample, tree_depth
 from sampler.runtime.layout import BySite
@@ -25,6 +27,8 @@ from sampler.runtime.limits import require_memory
 from sampler.runtime.parameters import with_overrides
 
 WINDOW = 2  # times n
+
+Batches = Iterator[tuple[Sites, Floats]]  # sites and thresholds, with a row for each chain
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,23 +48,35 @@ def sample_picard_glauber(
     watch: Watch = None,
 ) -> Sample:
     """With the same `rng`, the draws of `sample_glauber`. The cost is that of the draw with the most rounds."""
-    window = min(parameters.window, parameters.steps)
-    require_memory(f"a window of {window:,} updates", 32 * window * min(draws, 600))
+    window, in_turn = min(parameters.window, parameters.steps), parameters.order == "sweep"
+    require_memory(f"a window of {window:,} updates", 32 * window * min(draws, CHUNK_BYTES // (32 * model.n) + 600))
 
     def sample_chunk(chains: int, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
         start = product_draws(model.field, chains, rng, meter)
-        states, rounds, evaluations = _solved(model, start, parameters.steps, window, rng, meter, watch)
-        # An evaluation gathers the state from each site's last writer, and reads every term of its own site.
-        each = sum(terms.sites.size * (terms.order - 1) for terms in model.terms) // model.n + model.n
+        batches = (_in_turn if in_turn else _at_random)(model, chains, parameters.steps, rng)
+        states, rounds, evaluations = _solved(model, start, batches, parameters.steps, window, meter, watch)
+        # In random order each site's last writer has to be found, and the state gathered from them.
+        each = glauber.evaluation_work(model) + model.n * (not in_turn)
         meter.read(int(evaluations.max()) * each, rounds=int(rounds.max()))
-        meter.stage(0, int(rounds.max()) * (2 * tree_depth(window) + 1))  # last writers; compare; the first change
+        searches = 1 if in_turn else 2  # for the first change, after a comparison; and for those writers
+        meter.stage(0, int(rounds.max()) * (searches * tree_depth(window) + 1))
         return states, Diagnostics(mean_rounds=float(rounds.mean()))
 
-    return run_in_chunks(sample_chunk, model.n, draws, glauber.bytes_per_draw(model), rng, progress)
+    return glauber.in_chunks(sample_chunk, model, draws, parameters, rng, progress)
+
+
+def _at_random(model: Model, chains: int, steps: int, rng: np.random.Generator) -> Batches:
+    return (glauber.moves(model.n, (chains, count), rng) for count in glauber.batches(model.n, chains, steps))
+
+
+def _in_turn(model: Model, chains: int, steps: int, rng: np.random.Generator) -> Batches:
+    for first, tiles in glauber.runs_of_sites(model, chains, steps, rng):
+        sites = np.arange(first, first + tiles.shape[1], dtype=np.int32)
+        yield np.tile(sites, (chains, 1)), tiles.swapaxes(1, 2).reshape(-1, len(sites))[:chains]
 
 
 def _solved(
-    model: Model, start: Spins, steps: int, window: int, rng: np.random.Generator, meter: Meter, watch: Watch
+    model: Model, start: Spins, batches: Batches, steps: int, window: int, meter: Meter, watch: Watch
 ) -> tuple[Spins, NDArray[np.int64], NDArray[np.int64]]:
     """The noise comes in `glauber`'s batches. What every chain has passed is dropped."""
     couplings, chains, (states, local) = layout_of(model).by_site, len(start), glauber.started(model, start, Meter())
@@ -68,11 +84,11 @@ def _solved(
     shown, shown_local = states.copy(), local.copy()
     sites, thresholds, guesses = (np.empty((chains, 0), kind) for kind in (np.int32, np.float64, np.int8))
     final, rounds, evaluations = np.zeros((3, chains), np.int64)
-    for count in glauber.batches(model.n, chains, steps):
-        new_sites, new_thresholds = glauber.moves(model.n, (chains, count), rng)
+    for new_sites, new_thresholds in batches:
+        count = new_sites.shape[1]
         first = signs(model.field[new_sites] - new_thresholds)  # as if there were no couplings
-        sites, thresholds = np.hstack([sites, new_sites]), np.hstack([thresholds, new_thresholds])
-        guesses, steps = np.hstack([guesses, first]), steps - count
+        held = (sites, new_sites), (thresholds, new_thresholds), (guesses, first)
+        (sites, thresholds, guesses), steps = (np.ascontiguousarray(np.hstack(pair)) for pair in held), steps - count
         _iterate(couplings, states, local, sites, thresholds, guesses, final, window, not steps, rounds, evaluations)
         passed = int(final.min())
         if watch and passed:
@@ -133,7 +149,7 @@ def picard_glauber_defaults(model: Model, epsilon: float, **given: Any) -> Picar
 
 def picard_glauber_seconds(model: Model, parameters: PicardGlauberParameters) -> float:
     """A round settles about 3 sqrt(n) updates."""
-    return glauber_seconds(model, parameters) * (
+    return glauber_seconds(model, GlauberParameters(steps=parameters.steps)) * (
         3 + min(parameters.window, parameters.steps) / (3 * math.sqrt(model.n))
     )
 

@@ -13,14 +13,16 @@ from typing import Any
 import numpy as np
 
 from sampler.algorithm import Algorithm
+from sampler.kernels.paths import integrate
 from sampler.low_accuracy.asl import TimeGrid, brownian_increments, grid_defaults, overlap_schedule
-from sampler.low_accuracy.picard_asl import integrate, swept_signs
+from sampler.low_accuracy.picard_asl import swept_signs
 from sampler.low_accuracy.tap_amp import onsager, own_overlap, tap_iterations
 from sampler.model import Floats, Model, Seed, Spins
 from sampler.polynomial import WIDE_TILE, coupling_gradient, gradient_nanoseconds
 from sampler.runtime.chunks import Progress, run_in_chunks
 from sampler.runtime.compiled import compiled
 from sampler.runtime.cost import Diagnostics, Meter, Sample, tree_depth
+from sampler.runtime.elementary import tanh_of
 from sampler.runtime.parameters import with_overrides
 
 SPLIT_CONSTANT = 1.5  # rounds for each of TAP-AMP's iterations; more leave the verdicts as they are
@@ -55,19 +57,20 @@ def split_sweeps(
     """The path after each round. Their fixed point is the Euler path whose means solve the TAP equations."""
     n, points, chains = noise.shape
     field, overlap = model.field[:, None, None], np.repeat(overlaps, chains)
-    brownian = integrate(noise, noise, 0.0)
+    brownian = np.zeros((n, points + 1, chains))
+    integrate(brownian, noise, noise, 0.0)
     meter.stage(n * points, tree_depth(points))
 
     def solved(path: Floats, cavity: Floats) -> Floats:
         for _ in range(parameters.newton_steps):
-            path = _newton(path, np.tanh(path[:, :-1] + cavity), noise, brownian, parameters.time_step)
+            path = _newton(path, tanh_of(path[:, :-1] + cavity), noise, brownian, parameters.time_step)
             meter.stage(5 * n * points, 1 + tree_depth(points))
         return path
 
     cavity = field
     path = solved(brownian, cavity)
     for _ in range(parameters.steps):
-        branch, mean = Meter(), np.tanh(path[:, :-1] + cavity).reshape(n, -1)
+        branch, mean = Meter(), tanh_of(path[:, :-1] + cavity).reshape(n, -1)
         branch.stage(2 * n)
         reaction = onsager(model, own_overlap(mean, branch) if field.any() else overlap)
         cavity = field + (coupling_gradient(model, mean, branch) - reaction * mean).reshape(noise.shape)
@@ -107,7 +110,7 @@ def split_asl_defaults(model: Model, epsilon: float, **given: Any) -> SplitParam
 
 
 def split_asl_seconds(model: Model, parameters: SplitParameters) -> float:
-    each = gradient_nanoseconds(model) + 6 * model.n * (1 + parameters.newton_steps)
+    each = gradient_nanoseconds(model) + 4 * model.n * (1 + parameters.newton_steps)
     return 1e-9 * parameters.time_points * (1 + parameters.steps) * each
 
 

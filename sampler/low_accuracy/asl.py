@@ -15,6 +15,7 @@ from sampler.product import signs
 from sampler.runtime.chunks import Progress, run_in_chunks
 from sampler.runtime.cost import Diagnostics, Meter, Sample
 from sampler.runtime.limits import InputError, require_memory, require_number, require_positive
+from sampler.runtime.noise import normals
 from sampler.runtime.parameters import MOST, Parameters, with_overrides
 
 STEP_CONSTANT = 4.0  # step_size / epsilon^2: the Euler error in W2^2 is linear in the step
@@ -108,7 +109,7 @@ def require_grid_fits(model: Model, parameters: TimeGrid) -> None:
 
 def brownian_increments(n: int, chains: int, parameters: TimeGrid, rng: np.random.Generator, meter: Meter) -> Floats:
     meter.stage(n * parameters.time_points)
-    return rng.normal(0, math.sqrt(parameters.time_step), (n, parameters.time_points, chains))
+    return math.sqrt(parameters.time_step) * normals((n, parameters.time_points, chains), rng)
 
 
 def sign_rounding(path: Floats, meter: Meter) -> Spins:
@@ -132,7 +133,7 @@ def grid_defaults(epsilon: float) -> dict[str, Any]:
 
 def asl_seconds(model: Model, parameters: LocalizationParameters) -> float:
     iterations = parameters.amp_steps + parameters.ngd_steps
-    return 1e-9 * parameters.time_points * iterations * (gradient_nanoseconds(model) + 7 * model.n)
+    return 1e-9 * parameters.time_points * ((iterations - 1) * gradient_nanoseconds(model) + 3 * iterations * model.n)
 
 
 ALGORITHM = Algorithm("w2", asl_defaults, sample_asl, asl_seconds)

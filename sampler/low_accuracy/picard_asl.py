@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from sampler.algorithm import Algorithm
+from sampler.kernels.paths import integrate
 from sampler.low_accuracy.asl import (
     LocalizationParameters,
     TimeGrid,
@@ -22,7 +23,6 @@ from sampler.low_accuracy.tap_amp import tap_amp, tap_defaults
 from sampler.model import Floats, Model, Seed, Spins
 from sampler.polynomial import WIDE_TILE
 from sampler.runtime.chunks import Progress, run_in_chunks
-from sampler.runtime.compiled import compiled
 from sampler.runtime.cost import Diagnostics, Meter, Sample, tree_depth
 from sampler.runtime.parameters import with_overrides
 from sampler.scales import strength
@@ -55,15 +55,18 @@ def sample_picard_asl(
 def picard_sweeps(
     model: Model, noise: Floats, overlaps: Floats, parameters: PicardParameters, meter: Meter
 ) -> Iterator[Floats]:
-    """The path after each sweep, shaped as in `euler_path`, which is the sweeps' fixed point."""
+    """The path after each sweep, in one array that is shaped as in `euler_path`, which is the sweeps' fixed point.
+
+    Each sweep settles one more point for good. Later sweeps pass over it, and are charged for it all the same.
+    """
     n, points, chains = noise.shape
-    overlap = np.repeat(overlaps, chains)
-    path = np.zeros((n, points + 1, chains))
-    for _ in range(parameters.steps):
-        branch = Meter()
-        means = tap_amp(model, path[:, :-1].copy().reshape(n, -1), overlap, parameters, branch)
+    overlap, path = np.repeat(overlaps, chains), np.zeros((n, points + 1, chains))
+    for sweep in range(parameters.steps):
+        branch, settled = Meter(), min(sweep, points - 1)
+        tilts = path[:, settled:-1].copy().reshape(n, -1)
+        means = tap_amp(model, tilts, overlap[settled * chains :], parameters, branch)
         meter.parallel(branch, points)
-        path = integrate(means.reshape(noise.shape), noise, parameters.time_step)
+        integrate(path, means.reshape(n, -1, chains), noise, parameters.time_step)
         meter.stage(n * points, tree_depth(points))
         meter.step()
         yield path
@@ -74,18 +77,6 @@ def swept_signs(sweeps: Iterator[Floats], meter: Meter) -> tuple[Spins, Diagnost
     ends = deque((path[:, -1:].copy() for path in sweeps), maxlen=2)
     moved = float(np.mean(ends[0] * ends[-1] <= 0)) if len(ends) > 1 else 1.0
     return sign_rounding(ends[-1], meter), Diagnostics(last_change=moved)
-
-
-@compiled
-def integrate(means: Floats, noise: Floats, time_step: float) -> Floats:
-    """The prefix sums of time_step * means + noise over time, after a first point of zeros."""
-    n, points, chains = noise.shape
-    path = np.zeros((n, points + 1, chains))
-    for i in range(n):
-        for k in range(points):
-            for chain in range(chains):
-                path[i, k + 1, chain] = path[i, k, chain] + time_step * means[i, k, chain] + noise[i, k, chain]
-    return path
 
 
 def picard_asl_defaults(model: Model, epsilon: float, **given: Any) -> PicardParameters:
@@ -103,7 +94,8 @@ def picard_asl_defaults(model: Model, epsilon: float, **given: Any) -> PicardPar
 
 
 def picard_asl_seconds(model: Model, parameters: PicardParameters) -> float:
-    return parameters.steps * asl_seconds(model, parameters)
+    unsettled = max(0.5, 1 - parameters.steps / parameters.time_points / 2)
+    return parameters.steps * unsettled * asl_seconds(model, parameters)
 
 
 ALGORITHM = Algorithm("w2", picard_asl_defaults, sample_picard_asl, picard_asl_seconds)

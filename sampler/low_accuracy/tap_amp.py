@@ -6,11 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from sampler.kernels.small_models import small_tap_amp
+from sampler.kernels.tap_step import moved
 from sampler.mixture import xi
 from sampler.model import Floats, Model
-from sampler.polynomial import coupling_gradient
-from sampler.runtime.compiled import compiled
+from sampler.polynomial import coupling_gradient, gradient_work, layout_of
 from sampler.runtime.cost import Meter
+from sampler.runtime.elementary import tanh_of
+from sampler.runtime.layout import Stacked
 from sampler.runtime.limits import require_number, require_positive
 from sampler.runtime.parameters import Parameters
 from sampler.scales import strength
@@ -41,14 +44,16 @@ def tap_amp(model: Model, tilts: Floats, overlap: Floats, parameters: TapParamet
     """
     has_field = bool(model.field.any())
     field = tilts + model.field[:, None] if has_field else tilts
+    if stacked := layout_of(model).stacked:
+        return _fused(model, stacked, field, overlap, parameters, meter)
 
     # Approximate message passing. Its first iteration starts from m = 0, and so reads no coupling.
-    natural, mean, previous = field, np.tanh(field), np.zeros_like(field)
+    natural, mean, previous = field, tanh_of(field), np.zeros_like(field)
     meter.stage(model.n)
     for _ in range(parameters.amp_steps - 1):
         reaction = onsager(model, own_overlap(mean, meter))
-        natural = _move(coupling_gradient(model, mean, meter), field, reaction, previous, natural, 1.0)
-        previous, mean = mean, np.tanh(natural)
+        slope = coupling_gradient(model, mean, meter)
+        previous, (natural, mean) = mean, moved(slope, field, reaction, previous, natural, 1.0)
         meter.stage(2 * model.n)
 
     # Natural gradient descent on the TAP free energy, its Onsager term expanded around the overlap.
@@ -60,14 +65,19 @@ def tap_amp(model: Model, tilts: Floats, overlap: Floats, parameters: TapParamet
         elif parameters.gamma:
             reaction = expanded + parameters.gamma / 2 * (own_overlap(mean, meter) - overlap)
         slope = coupling_gradient(model, mean, meter)
-        natural = _move(slope, field, reaction, mean, natural, parameters.ngd_rate)
-        mean = np.tanh(natural)
+        natural, mean = moved(slope, field, reaction, mean, natural, parameters.ngd_rate)
         meter.stage(3 * model.n)
     return mean
 
 
 def onsager(model: Model, overlap: Floats) -> Floats:
-    return (1 - overlap) * xi(model.betas, overlap, 2)
+    return np.asarray(np.polyval(onsager_polynomial(model), overlap), np.float64)
+
+
+def onsager_polynomial(model: Model) -> Floats:
+    """(1 - q) xi''(q), with the highest power of q first."""
+    orders = range(max(model.betas, default=2), 1, -1)
+    return np.convolve([-1.0, 1.0], [p * (p - 1) * model.betas.get(p, 0.0) ** 2 for p in orders])
 
 
 def own_overlap(mean: Floats, meter: Meter) -> Floats:
@@ -76,14 +86,17 @@ def own_overlap(mean: Floats, meter: Meter) -> Floats:
     return squares / len(mean)
 
 
-@compiled
-def _move(slope: Floats, field: Floats, reaction: Floats, mean: Floats, natural: Floats, rate: float) -> Floats:
-    """(1 - rate) natural + rate (slope + field - reaction mean), written over `slope`."""
-    for i in range(slope.shape[0]):
-        for j in range(slope.shape[1]):
-            target = slope[i, j] + field[i, j] - reaction[j] * mean[i, j]
-            slope[i, j] = rate * target + (1 - rate) * natural[i, j]
-    return slope
+def _fused(
+    model: Model, stacked: Stacked, field: Floats, overlap: Floats, parameters: TapParameters, meter: Meter
+) -> Floats:
+    """The same iterations at the same charge, by one kernel."""
+    amp, ngd, expanded = parameters.amp_steps, parameters.ngd_steps, not model.field.any()
+    overlaps = amp - 1 + ngd * bool(parameters.gamma or not expanded)
+    meter.read((amp - 1 + ngd) * gradient_work(model), rounds=amp - 1 + ngd)
+    meter.stage(model.n * (2 * amp - 1 + 3 * ngd + overlaps), depth=amp + ngd)
+    field, overlap = np.ascontiguousarray(field), np.broadcast_to(overlap, field.shape[1]).copy()
+    rates = float(parameters.ngd_rate), float(parameters.gamma)
+    return small_tap_amp(stacked, field, overlap, onsager_polynomial(model), amp, ngd, *rates, expanded)
 
 
 def tap_defaults(model: Model, epsilon: float) -> dict[str, Any]:

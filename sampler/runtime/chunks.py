@@ -44,21 +44,36 @@ def one_blas_thread() -> AbstractContextManager[object]:
 
 
 def run_in_chunks(
-    sample_chunk: ChunkSampler, n: int, draws: int, bytes_per_draw: int, rng: Seed, progress: Progress, batch: int = 1
+    sample_chunk: ChunkSampler,
+    n: int,
+    draws: int,
+    bytes_per_draw: int,
+    rng: Seed,
+    progress: Progress,
+    batch: int = 1,
+    unit: int = 1,
 ) -> Sample:
     """Chunk sizes and seeds depend on the arguments alone, and each chunk runs on one thread.
 
     `batch` is the fewest draws that keep a chunk's inner loops efficient; it may stretch a chunk eightfold.
+    A chunk is a whole multiple of `unit` draws.
     """
 
     def by_count(rows: slice, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
         return sample_chunk(rows.stop - rows.start, rng, meter)
 
-    return run_on_rows(by_count, n, draws, bytes_per_draw, rng, progress, batch)
+    return run_on_rows(by_count, n, draws, bytes_per_draw, rng, progress, batch, unit)
 
 
 def run_on_rows(
-    sample_rows: RowSampler, n: int, draws: int, bytes_per_draw: int, rng: Seed, progress: Progress, batch: int = 1
+    sample_rows: RowSampler,
+    n: int,
+    draws: int,
+    bytes_per_draw: int,
+    rng: Seed,
+    progress: Progress,
+    batch: int = 1,
+    unit: int = 1,
 ) -> Sample:
     """As `run_in_chunks`, for work that has to know which rows it fills."""
     require_integer("the number of draws", draws, 1)
@@ -66,6 +81,7 @@ def run_on_rows(
     size = max(
         1, min(batch, -(-draws // 2), 8 * CHUNK_BYTES // bytes_per_draw), min(CHUNK_BYTES // bytes_per_draw, shared_out)
     )
+    size += -size % unit
     starts = range(0, draws, size)
     threads = min(thread_count(), -(-draws // size))
     require_memory(f"{draws:,} draws of {n} spins", draws * n + threads * size * bytes_per_draw)

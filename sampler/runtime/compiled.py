@@ -16,3 +16,9 @@ def compiled(loop: Callable[P, R]) -> Callable[P, R]:
     with suppress(RuntimeError):  # no folder can be written, so each process compiles afresh
         cast(Any, jitted).enable_caching()
     return cast(Callable[P, R], jitted)
+
+
+def inlined(formula: Callable[P, R]) -> Callable[P, R]:
+    """A formula for compiled loops to call. Its operations keep their order, on which its error bound rests."""
+    options: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "forceinline": True}
+    return cast(Callable[P, R], numba.njit(**options)(formula))

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
+
+import numpy as np
 
 from sampler.runtime.arrays import Spins
 
@@ -79,3 +81,12 @@ class Meter:
 def tree_depth(count: int) -> int:
     """The stages of a parallel sum, or prefix sum, over `count` items."""
     return math.ceil(math.log2(count))
+
+
+def joined(first: Sample, second: Sample) -> Sample:
+    """As if one run had made them both."""
+    counts = len(first.draws), len(second.draws)
+    seen = zip(astuple(first.diagnostics), astuple(second.diagnostics), strict=True)
+    means = (None if None in pair else float(np.average(pair, weights=counts)) for pair in seen)
+    cost = Cost(*map(max, astuple(first.cost), astuple(second.cost)))
+    return Sample(np.vstack([first.draws, second.draws]), cost, Diagnostics(*means))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -14,6 +15,7 @@ from sampler.runtime.limits import require_memory
 from sampler.runtime.subsets import binomials, subsets
 
 DENSE_FILL = 0.05  # above this share of nonzeros a dense matrix product beats a sparse one
+MOST_STACKED_SITES, MOST_STACKED_FACES = 48, 1300
 
 
 class Terms(Protocol):
@@ -54,26 +56,56 @@ class BySite(NamedTuple):
     members: NDArray[np.int64]
 
 
+class Stacked(NamedTuple):
+    """All orders as one sparse matrix with a row for each site. Its columns are the n spins, and then the `faces`."""
+
+    faces: Sites
+    starts: NDArray[np.int32]
+    columns: NDArray[np.uint16]
+    weights: Floats
+
+
+class RoughPairs(NamedTuple):
+    """The dense pairs in float32, as multiples of `unit`. A row's sum over any spins is off by at most its doubt."""
+
+    pairs: NDArray[np.float32]
+    unit: float
+    doubts: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Layout:
+    """`stacked` is for a model so small that all its faces fit in the cache, at a tile of points."""
+
     faces: tuple[Faces, ...]
     by_site: BySite
+    stacked: Stacked | None
+
+    @cached_property
+    def rough_pairs(self) -> RoughPairs:
+        """Each entry is rounded once, and a sum of n once for each term, in whatever order; or else it underflows."""
+        pairs, single = self.by_site.pairs, np.finfo(np.float32)
+        require_memory("the pairs in float32", 12 * pairs.size)
+        unit, roundings = float(np.abs(pairs).max(initial=1e-300)), (len(pairs) + 2) * float(single.eps) / 2
+        doubts = roundings / (1 - roundings) * np.abs(pairs).sum(axis=1) + 2 * len(pairs) * unit * float(single.tiny)
+        return RoughPairs((pairs / unit).astype(np.float32), unit, doubts)
 
 
 def lay_out(n: int, groups: Sequence[Terms]) -> Layout:
     top = max((terms.order for terms in groups), default=1)
     require_memory(f"the couplings at n = {n}", sum(_bytes(n, top, terms) for terms in groups))
-    faces = tuple((_dense if _is_dense(n, terms) else _sparse)(n, terms) for terms in groups)
-    return Layout(faces, _by_site(n, top, groups, faces))
+    faces = tuple((_dense if is_dense(n, terms) else _sparse)(n, terms) for terms in groups)
+    small = faces and n <= MOST_STACKED_SITES and sum(len(each.sites) for each in faces) <= MOST_STACKED_FACES
+    return Layout(faces, _by_site(n, top, groups, faces), _stacked(n, top, faces) if small else None)
 
 
-def _is_dense(n: int, terms: Terms) -> bool:
+def is_dense(n: int, terms: Terms) -> bool:
     return terms.sites.size >= DENSE_FILL * n * math.comb(n, terms.order - 1)
 
 
 def _bytes(n: int, top: int, terms: Terms) -> int:
     listed = terms.sites.size * (32 + 12 * top)
-    if not _is_dense(n, terms):
+    if not is_dense(n, terms):
         return 2 * listed
     return 8 * n * math.comb(n, terms.order - 1) + 24 * len(terms.values) + listed * (terms.order > 3)
 
@@ -93,6 +125,16 @@ def _sparse(n: int, terms: Terms) -> Faces:
     faces, rows = np.unique(every_face, axis=0, return_inverse=True)
     entries = np.tile(terms.values, terms.order), (rows.ravel(), terms.sites.T.ravel())
     return Faces(faces, csr_array(entries, shape=(len(faces), n)))
+
+
+def _stacked(n: int, top: int, orders: tuple[Faces, ...]) -> Stacked:
+    pairs, higher = np.zeros((n, n)), [faces for faces in orders if faces.order > 2]
+    if orders[0].order == 2:
+        pairs[orders[0].sites[:, 0]] = csr_array(orders[0].weights).toarray()
+    matrix = csr_array(np.vstack([pairs, *(csr_array(faces.weights).toarray() for faces in higher)]).T)
+    padded = (np.pad(faces.sites, ((0, 0), (0, top - faces.order)), constant_values=-1) for faces in higher)
+    sites = np.vstack([np.empty((0, top - 1), np.int32), *padded])
+    return Stacked(sites, matrix.indptr.astype(np.int32), matrix.indices.astype(np.uint16), matrix.data)
 
 
 def _by_site(n: int, top: int, groups: Sequence[Terms], faces: tuple[Faces, ...]) -> BySite:

@@ -119,9 +119,9 @@ def unshifted(factorize, quadratic, meter):
     return replace(factorize(quadratic, meter), matrix=quadratic, root=np.ascontiguousarray(root))
 
 
-def fresh_noise(integrate, means, noise, time_step):
+def fresh_noise(integrate, path, means, noise, time_step):
     rng = np.random.default_rng(np.abs(np.array([means.sum(), noise.sum()])).view(np.uint64))
-    return integrate(means, rng.normal(0, math.sqrt(time_step), noise.shape), time_step)
+    integrate(path, means, rng.normal(0, math.sqrt(time_step), noise.shape), time_step)
 
 
 def altered(change):
@@ -178,7 +178,7 @@ def without_pinned_spins(restriction, model, states, sites, meter):
 
 coins = around(draws=lambda draws: np.random.default_rng(0).choice(np.int8([-1, 1]), draws.shape))
 
-no_onsager = inside(tap_amp, "onsager", lambda onsager, model, overlap: 0 * onsager(model, overlap))
+no_onsager = inside(tap_amp, "onsager_polynomial", lambda onsager, model: 0 * onsager(model))
 
 MIXED8, MIXED12, SK256 = random_instance(8), random_instance(12), random_instance(256, sk_beta=0.3)
 SK128, MIXED128, HOT64 = random_instance(128, sk_beta=0.3), random_instance(128), random_instance(64, sk_beta=0.2)
@@ -341,12 +341,14 @@ FAULTS = [
     PROVED("Picard's guesses kept after one round", "picard-glauber", inject=inside(picard_glauber, "_iterate", hasty)),
     PROVED("RGD's temperature off by a millionth", "rgd", inject=temperature(1 + 1e-6)),
     PROVED(
-        "RGD's Gaussians 1% too wide", "rgd", inject=changed_noise(lambda normal, uniform: (1.01 * normal, uniform))
+        "RGD's Gaussians 1% too wide",
+        "rgd",
+        inject=changed_noise(lambda normal, thresholds: (1.01 * normal, thresholds)),
     ),
     PROVED(
         "RGD's thresholds biased by 1%",
         "rgd",
-        inject=changed_noise(lambda normal, uniform: (normal, 0.99 * uniform + 0.01)),
+        inject=changed_noise(lambda normal, thresholds: (normal, np.arctanh(0.99 * np.tanh(thresholds) + 0.01))),
     ),
     PROVED(
         "blocks that ignore the pinned spins",
@@ -357,7 +359,7 @@ FAULTS = [
         draws=32,
     ),
     PROVED("blocks' RGD without its shift", "ising-block", inject=inside(rgd, "factorize", unshifted)),
-    PROVED("RGD's loop skips a column", "rgd", inject=inside(rgd, "_advance", skipping_a_column)),
+    PROVED("RGD's loop skips a column", "rgd", inject=inside(rgd, "advance", skipping_a_column)),
     PROVED("pairs counted again in psi", "ising-block", inject=inside(rejection, "log_density_ratio", pairs_twice)),
     Fault(
         "a tenth of the burn-in, on a torus",

@@ -30,13 +30,14 @@ def run(model, draws, seed=0, **given):
     window=st.integers(1, 200),
     noise=st.sampled_from([1, 300, 2**16]),
     seed=st.integers(0, 99),
+    order=st.sampled_from(["random", "sweep"]),
 )
-def test_on_the_same_noise_it_is_glauber_bit_for_bit(model, factor, steps, window, noise, seed):
+def test_on_the_same_noise_it_is_glauber_bit_for_bit(model, factor, steps, window, noise, seed, order):
     model = scaled(model, factor)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(glauber, "NOISE", noise)
-        sequential = sample_glauber(model, 20, glauber_defaults(model, 0.1, steps=steps), seed)
-        found = run(model, 20, seed, steps=steps, window=window)
+        sequential = sample_glauber(model, 20, glauber_defaults(model, 0.1, steps=steps, order=order), seed)
+        found = run(model, 20, seed, steps=steps, window=window, order=order)
     assert np.array_equal(found.draws, sequential.draws)
     assert steps / window <= found.diagnostics.mean_rounds <= found.cost.rounds <= sequential.cost.rounds
 

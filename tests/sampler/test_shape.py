@@ -60,7 +60,8 @@ def test_memory_beyond_the_output_does_not_grow_with_the_draws(algorithm, monkey
 def test_every_parameter_can_be_overridden_and_none_can_be_nan(algorithm):
     parameters = algorithm.defaults(MODEL, 0.3)
     for name, value in dataclasses.asdict(parameters).items():
-        other = "randomized" if value == "sign" else value + 1 if isinstance(value, int) else value / 2 + 0.51
+        words = {"sign": "randomized", "random": "sweep"}
+        other = words.get(value) or (value + 1 if isinstance(value, int) else value / 2 + 0.51)
         assert getattr(algorithm.defaults(MODEL, 0.3, **{name: other}), name) == other
         for bad in (math.nan, -1, "3"):
             with pytest.raises(InputError, match=name):

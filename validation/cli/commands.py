@@ -182,6 +182,10 @@ def rounds(
     epsilon: Annotated[float, typer.Option(metavar="E", help="The accuracy in TV at which chains are matched.")] = 0.05,
     max_n: Annotated[int, typer.Option(metavar="N", help="The largest n.")] = 4096,
     repeats: Annotated[int, typer.Option(metavar="K", help="Instances at each n.")] = 2,
+    at: Annotated[
+        list[int] | None, typer.Option(metavar="N", help="Only tune the samplers, at this n; repeatable.")
+    ] = None,
+    effort: Annotated[float, typer.Option(metavar="S", help="Planned seconds of one core for each search.")] = 300.0,
     seed: Seed = 0,
     report: Report = None,
     as_json: Json = False,
@@ -189,7 +193,7 @@ def rounds(
 ) -> None:
     """Measure parallel cost against n and epsilon."""
     given = {"betas": options.betas_from(beta), "epsilon": epsilon, "max_n": max_n, "repeats": repeats, "seed": seed}
-    _run(validation.rounds, as_json, details, report, **given)
+    _run(validation.rounds, as_json, details, report, at=at or (), effort=effort, **given)
 
 
 @app.command()

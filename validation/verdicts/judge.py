@@ -14,7 +14,7 @@ from sampler.model import Spins
 from sampler.runtime.limits import InputError, require_integer, require_positive
 from validation.samplers import DIAMETER
 from validation.verdicts import wording
-from validation.verdicts.battery.run import Null, run_tests
+from validation.verdicts.battery.run import Null, Tested, run_tests
 from validation.verdicts.bounds.distance import Distance, Ruler
 from validation.verdicts.power import power_against_coins
 from validation.verdicts.results import Finding, Result, Verdict, estimate_over
@@ -159,6 +159,15 @@ def judge(
         energy_deficit=tested.energy_deficit,
         energy_histogram=energy_histogram(truth, evidence),
     )
+
+
+def screened(
+    truth: Truth, draws: Spins, claim: Claim, alpha: float, rng: np.random.Generator, backing: Backing
+) -> Tested:
+    """The tests of `judge` alone, which cost far less than its bounds."""
+    evidence = Evidence(draws, truth.energies_of(draws))
+    tested = run_tests(truth, evidence, _null(truth, claim, backing), backing.tests, alpha / 2, rng)
+    return replace(tested, resolution=min(backing.resolution, tested.resolution))
 
 
 def require_run(alpha: float, seed: int, draws: int | None) -> None:

@@ -16,6 +16,7 @@ from validation.verdicts.kinds.chains import chain_order, judge_chains
 from validation.verdicts.kinds.kernel import STARTS, STATIONARY_SHARE, judge_kernel
 from validation.verdicts.kinds.log_prob import judge_log_prob, misstated
 from validation.verdicts.kinds.weights import weighted, with_weights
+from validation.verdicts.looks import LATE, MOST_SPINS, PLANNED_SHARE, Look, looks, settles
 from validation.verdicts.order import lost_order
 from validation.verdicts.probes.planted import Planting
 from validation.verdicts.results import Finding, Result
@@ -109,17 +110,21 @@ def judge_function(
         )
         truth.require_room(4 * (STATIONARY_SHARE + len(STARTS)) * chains)
         return judge_kernel(truth, sampler.step, claim, chains, form.burn_in, alpha, rng, noise)
-    per_chain = form.chains or 1
-    draws = draws or -(-_default_draws(truth, claim, alpha) // per_chain) * per_chain
-    truth.require_room(draws)
-    with truth.track(sampler.name, 1):
-        found = sampler.run(truth.model, draws, noise)
-    planting = None
-    if not (brief or truth.has("law") or found.chains or form.chains or found.log_weights is not None):
-        planting = Planting(truth, lambda *given: sampler.run(*given).spins, 0.0, claim.null(truth.model.n).tolerance)
-    result = judge_draws(
-        truth, found, claim, alpha, seed, form, tuple(planting.findings(None, rng)) if planting else (), brief
-    )
+    per_chain, plan, planting = form.chains or 1, [Look(draws or 0, alpha)], None
+    if not draws:  # a failure is explained best by many draws, so there are no early looks
+        planned = -(-_default_draws(truth, claim, PLANNED_SHARE * alpha) // per_chain) * per_chain
+        plan = looks(planned, min(LATE[-1] * MOST_DRAWS, MOST_SPINS / truth.model.n), alpha, early=False)
+    for look in plan:  # each from a call of its own, since calls with one fixed seed would repeat each other
+        truth.require_room(look.draws)
+        with truth.track(sampler.name, 1):
+            found = sampler.run(truth.model, look.draws, noise)
+        if not (planting or brief or truth.has("law") or found.chains or form.chains or found.log_weights is not None):
+            tolerance = claim.null(truth.model.n).tolerance
+            planting = Planting(truth, lambda *given: sampler.run(*given).spins, 0.0, tolerance)
+        more = tuple(planting.findings(None, rng)) if planting else ()
+        if settles(result := judge_draws(truth, found, claim, look.alpha, seed, form, more, brief), look):
+            break
+    result = replace(result, looks=tuple(each.draws for each in plan if each.draws <= look.draws and not draws))
     if [test.name for test in result.tests if test.rejected] == ["planted ranks"]:
         said = "It fails only on planted instances: does it ignore the model that it is given, or miss distant modes?"
         result = replace(result, diagnosis=(said,))

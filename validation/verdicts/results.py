@@ -223,7 +223,8 @@ class Result(Shown):
     would catch 19 times in 20. `energy_deficit` is the exact mean of H less the draws'; past enumeration it is what
     a heat-bath sweep adds to H, which is zero for exact draws and otherwise tends to understate the deficit.
     `rests_on` names what the verdict assumes beyond the draws. `upper_estimate` is no bound, and decides nothing.
-    `truth` names the method that gave exact moments, if one did.
+    `truth` names the method that gave exact moments, if one did. `looks` are the counts at which the draws were looked
+    at, where their number was left open.
     """
 
     sampler: str
@@ -263,6 +264,7 @@ class Result(Shown):
     weights: Weights | None = None
     log_prob: LogProbabilities | None = None
     kernel: Kernel | None = None
+    looks: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,6 +4,7 @@ import pytest
 import oracle
 from oracle.certificates.budget import Rejection
 from oracle.certificates.exact_law import certify
+from oracle.certificates.scan import certify_scan
 from oracle.cube import product_law
 from sampler import (
     Cost,
@@ -111,3 +112,12 @@ def test_the_cost_adds_in_sequence_and_takes_the_longest_of_parallel_branches():
 def test_glauber_takes_a_round_for_each_update():
     model = random_model(5, {4: 1.0})
     assert sample_glauber(model, 3, glauber_defaults(model, 0.1, steps=10), 0).cost == Cost(10, 10, 11, 5 + 10 * 4 * 4)
+
+
+@pytest.mark.parametrize("model", [golden_model("mixed8"), golden_model("field7"), SPARSE])
+@pytest.mark.parametrize("steps", [5, 17])
+def test_glauber_in_sweeps_follows_its_own_exact_law_and_not_that_of_the_random_order(model, steps):
+    sample = sample_glauber(model, 400_000, glauber_defaults(model, 0.1, steps=steps, order="sweep"), 0)
+    assert (sample.cost.steps, sample.cost.rounds) == (steps, steps)
+    assert fits(sample.draws, certify_scan(model, steps).law)
+    assert steps > model.n or not fits(sample.draws, certify(model, 1, steps, None).law)  # later both have mixed

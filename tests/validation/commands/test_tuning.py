@@ -7,7 +7,7 @@ from sampler.build import scaled
 from tests.support import FALSE_ALARM, MIXTURE, Z
 from validation import check, draw_exactly
 from validation.commands.tuning import search
-from validation.commands.tuning.yardsticks import ByTemperature, largest_shift
+from validation.commands.tuning.yardsticks import ByShift, largest_shift
 from validation.samplers import configure
 from validation.verdicts.truth.known import Truth
 
@@ -27,31 +27,32 @@ def test_a_sampler_with_no_certificate_is_tuned_by_its_interval_and_then_passes(
 
 def test_past_enumeration_the_yardstick_is_named_and_a_given_parameter_stays():
     (result,) = check(sk_model(40, 0.3), "rgd", epsilon=0.1, tune=True, draws=2000, alpha=FALSE_ALARM).results
-    assert (result.verdict, "effective temperature" in result.reasons[-1]) == ("consistent", True)
+    assert (result.verdict, "shift in the means of H" in result.reasons[-1]) == ("consistent", True)
     assert 1 < result.parameters["steps"] < configure("rgd", sk_model(40, 0.3), 0.1, {}).parameters.steps
     truth, fixed = Truth(sk_model(40, 0.3)), {"block_size": 7}
     run = configure("metropolis-block", truth.model, 0.2, fixed)
-    assert search.searched(truth, run, fixed, ByTemperature(truth, 0.5)).parameters.block_size == 7
+    assert search.searched(truth, run, fixed, ByShift(truth, 0.5)).parameters.block_size == 7
 
 
 def test_the_shift_in_temperature_gives_the_tv_of_a_wrong_temperature():
     model = random_model(16, MIXTURE)
     hot = scaled(model, 0.8)
-    shift, error = ByTemperature(Truth(model), 1.0).shift(draw_exactly(hot, 200_000))
+    shift, error = ByShift(Truth(model), 1.0).shift(draw_exactly(hot, 200_000))
     exact = largest_shift("tv", oracle.total_variation(oracle.probabilities(model), oracle.probabilities(hot)), 16)
     assert shift == pytest.approx(exact, abs=Z * error + 0.1 * exact)  # one Newton step, and H is not quite normal
 
 
-def test_a_search_keeps_to_its_budget(monkeypatch):
-    monkeypatch.setattr(search, "BUDGET", 0.0)
+def test_a_search_keeps_to_its_budget():
     truth = Truth(sk_model(40, 0.3))
-    assert search.searched(truth, configure("rgd", truth.model, 0.1, {}), {}, ByTemperature(truth, 0.25)) is None
+    assert search.searched(truth, configure("rgd", truth.model, 0.1, {}), {}, ByShift(truth, 0.25), 0.0) is None
 
 
 def test_the_draws_of_the_search_are_not_those_that_are_judged(monkeypatch):
     seen, model = [], sk_model(40, 0.3)
-    monkeypatch.setattr(ByTemperature, "met", lambda self, spins, rng: seen.append(spins) or True)
-    monkeypatch.setattr("validation.commands.check.run.judge", lambda _, draws, *a, **k: seen.append(draws) or 1 / 0)
+    monkeypatch.setattr(ByShift, "met", lambda self, spins, rng: seen.append(spins) or True)
+    monkeypatch.setattr(
+        "validation.commands.check.drawing.judge", lambda _, draws, *a, **k: seen.append(draws) or 1 / 0
+    )
     with pytest.raises(ZeroDivisionError):
         check(model, "rgd", epsilon=0.1, tune=True, draws=100)
     assert len(np.unique(np.vstack(seen), axis=0)) == sum(map(len, seen)) > 100

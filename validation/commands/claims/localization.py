@@ -63,7 +63,7 @@ def picard_convergence(setting: Setting) -> Outcome:
         points = path[:, :-1].reshape(model.n, -1)
         return tap_amp(model, points, np.repeat(overlaps, PATHS), parameters, meter).reshape(noise.shape)
 
-    paths = [np.zeros_like(limit), *picard_sweeps(model, noise, overlaps, parameters, meter)]
+    paths = [np.zeros_like(limit), *(path.copy() for path in picard_sweeps(model, noise, overlaps, parameters, meter))]
     errors = np.linalg.norm(np.array(paths) - limit, axis=1)  # (sweep, time, path)
     moves = np.linalg.norm(np.array([drift(path) for path in paths]) - drift(limit), axis=1)
     lipschitz = float((moves / np.maximum(errors[:, :-1], 1e-8)).max())

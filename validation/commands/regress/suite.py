@@ -13,7 +13,7 @@ from sampler.low_accuracy.tap_amp import TapParameters, tap_amp
 from sampler.mixture import asymptotic_overlap
 from sampler.registry import ALGORITHMS
 from sampler.runtime.cost import Meter
-from validation.commands.check.run import check_one
+from validation.commands.check.drawing import check_one
 from validation.commands.regress.outputs import OUTPUTS
 from validation.commands.regress.records import Figures
 from validation.commands.tuning.run import tuned

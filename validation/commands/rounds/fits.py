@@ -6,10 +6,19 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import stats
 
-from validation.commands.rounds.records import Crossing, Exponent, Point
+from validation.commands.rounds.records import Crossing, Exponent, FrontierPoint, Point
 
 CLAIMED = {"ising-block": 1 / 3, "product-block": 1 / 2, "glauber": 1.0, "picard-asl": 0.0}
 SMALLEST_BLOCK_FIT = 256  # below it a block is a quarter of the sites or more, far from the paper's s = o(n)
+
+
+def tuned_points(frontier: Sequence[FrontierPoint]) -> list[Point]:
+    """Their steps are as they ran, with nothing divided out."""
+    return [
+        Point(p.sampler, p.n, p.epsilon, 0, p.cost, p.cost.steps, False, int(p.parameters.get("block_size", 0)) or None)
+        for p in frontier
+        if p.mark == "tuned"
+    ]
 
 
 def exponent_of(points: Sequence[Point]) -> Exponent | None:

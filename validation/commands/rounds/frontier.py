@@ -1,50 +1,83 @@
-"""Accuracy against cost on one real instance, for every sampler, by one yardstick and one search."""
+"""Accuracy against cost on one real instance, for every sampler, by one yardstick and one search.
+
+Where there is a table of all the states the yardstick is a bound: a certificate, or the distance's interval.
+"""
 
 import math
 
 import numpy as np
 
+from oracle.certificates.budget import Certificate
 from sampler.model import Model
 from sampler.runtime.limits import InputError
 from validation.commands.rounds.records import FrontierPoint, Mark
-from validation.commands.tuning.search import MOST_SECONDS, length_of, searched, with_length
-from validation.commands.tuning.yardsticks import FEWEST_DRAWS, ByTemperature, distance_of, largest_shift
+from validation.commands.tuning.run import CERTIFICATE, best_run
+from validation.commands.tuning.search import TRY_SHARE, cheapest_twin, length_of, searched, with_length
+from validation.commands.tuning.yardsticks import (
+    FEWEST_DRAWS,
+    ByInterval,
+    ByShift,
+    Yardstick,
+    distance_of,
+    yardstick_for,
+)
 from validation.samplers import Configured, configure, stream
+from validation.verdicts.probes.certificates import certificate_for
+from validation.verdicts.truth.enumerated import Table
 from validation.verdicts.truth.known import Truth
 
 SHARES = (0.25, 0.5, 2.0)  # of the tuned length
+MOST_DRAWS = 20_000_000  # for an interval
+COUNTED_DRAWS = 1000  # over which random rounds have their mean and their largest
 
 
-def frontier(name: str, model: Model, epsilon: float, seed: int) -> list[FrontierPoint]:
-    """Each point is measured on fresh draws, so a tuned one may land on either side of its target."""
+def frontier(name: str, model: Model, epsilon: float, effort: float, curve: bool, seed: int) -> list[FrontierPoint]:
+    """The tuned point; and for a `curve` the default one, and the tuned parameters at other lengths.
+
+    Each point is measured on fresh draws, so a tuned one may land on either side of its target.
+    """
     try:
         usual = configure(name, model, epsilon, {})
     except InputError:  # it does not take this kind of model
         return []
-    truth, rng = Truth(model, sources=()), stream(seed, "frontier", name)
-    yardstick = ByTemperature(truth, largest_shift(usual.algorithm.metric, epsilon, model.n))
-    runs: list[tuple[Configured, Mark]] = [(usual, "default")]
-    if best := searched(truth, usual, {}, yardstick, seed):
-        lengths = {math.ceil(share * length_of(best)) for share in SHARES} - {length_of(best)}
-        runs += [(best, "tuned"), *((with_length(best, length), "") for length in sorted(lengths))]
-    return [_measured(run, mark, yardstick, rng) for run, mark in runs]
+    truth, rng = Truth(model, sources=(Table,)), stream(seed, "frontier", name)
+    yardstick = yardstick_for(truth, usual.algorithm.metric, epsilon, MOST_DRAWS * truth.has("dynamics"))
+    if isinstance(yardstick, ByInterval):
+        best, by = best_run(truth, usual, {}, yardstick, effort, seed)
+    else:
+        best, by = searched(truth, usual, {}, yardstick, effort, seed), yardstick.name
+    runs: list[tuple[Configured, Mark]] = [(best, "tuned")] if best else []
+    if curve:
+        lengths = {math.ceil(share * length_of(best)) for share in SHARES} - {length_of(best)} if best else set()
+        runs = [(usual, "default"), *runs, *((with_length(best or usual, length), "") for length in sorted(lengths))]
+    return [_measured(truth, run, mark, None if by == CERTIFICATE else yardstick, effort, rng) for run, mark in runs]
 
 
-def _measured(run: Configured, mark: Mark, yardstick: ByTemperature, rng: np.random.Generator) -> FrontierPoint:
-    model, metric = yardstick.truth.model, run.algorithm.metric
-    sample = run.run(model, max(FEWEST_DRAWS, min(yardstick.draws, int(MOST_SECONDS / run.seconds(model)))), rng)
-    shift, error = yardstick.shift(sample.draws)
-    low, middle, high = (distance_of(metric, max(0.0, shift + k * error), model.n) for k in (-1, 0, 1))
-    values = run.parameter_values()
+def _measured(
+    truth: Truth, run: Configured, mark: Mark, yardstick: Yardstick | None, effort: float, rng: np.random.Generator
+) -> FrontierPoint:
+    model, metric, twin = truth.model, run.algorithm.metric, cheapest_twin(run)
+    affordable = int(TRY_SHARE * effort / twin.seconds(model))
+    sample = twin.run(model, max(FEWEST_DRAWS, min(yardstick.draws if yardstick else 0, affordable)), rng)
+    if isinstance(yardstick, ByShift):
+        shift, spread = yardstick.shift(sample.draws)
+        low, error, high = (distance_of(metric, max(0.0, shift + k * spread), model.n) for k in (-1, 0, 1))
+    elif isinstance(yardstick, ByInterval):
+        low, error = low, high = yardstick.interval(sample.draws, rng)
+    else:
+        found = certificate_for(truth, run.parameters)
+        low, error = low, high = (found.lower, found.upper) if isinstance(found, Certificate) else (0.0, 1.0)
+    counted = sample if twin is run else run.run(model, COUNTED_DRAWS, rng)
     return FrontierPoint(
-        run.name,
-        model.n,
-        metric,
-        run.epsilon,
-        mark,
-        sample.cost,
-        middle,
-        (low, high),
-        values,
-        sample.diagnostics.mean_rounds,
+        sampler=run.name,
+        n=model.n,
+        metric=metric,
+        epsilon=run.epsilon,
+        mark=mark,
+        cost=counted.cost,
+        error=error,
+        error_range=(low, high),
+        parameters=run.parameter_values(),
+        mean_rounds=counted.diagnostics.mean_rounds,
+        yardstick="shift" if isinstance(yardstick, ByShift) else "interval" if yardstick else "certificate",
     )

@@ -1,6 +1,6 @@
 """The records of a study of rounds. Every measured figure is an estimate; costs are counted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from sampler.algorithm import Metric
@@ -84,7 +84,8 @@ class Floor:
 
 @dataclass(frozen=True)
 class FrontierPoint:
-    """`error` is the distance that the measured error in temperature stands for, with one standard error each way.
+    """By the `yardstick` of a shift, `error` is the distance that the measured shift stands for,
+    with one standard error each way. By an interval or a certificate it is the upper bound.
 
     A point with no `mark` has the tuned parameters at another length. `mean_rounds` is for rounds that are random.
     """
@@ -99,11 +100,15 @@ class FrontierPoint:
     error_range: tuple[float, float]
     parameters: dict[str, int | float | str]
     mean_rounds: float | None
+    yardstick: Literal["shift", "interval", "certificate"] = "shift"
 
 
 @dataclass(frozen=True, kw_only=True)
 class RoundsReport(Record):
-    """`points` vary n at `epsilon` (TV) and `w2_epsilon`; `epsilon_points` vary epsilon at one n."""
+    """The targets are `epsilon` in TV and `w2_epsilon`. `exponents` and `crossings` come from the tuned `frontier`.
+
+    `points` vary n under the paper's own error budget, and give `budget_exponents`; `epsilon_points` vary epsilon.
+    """
 
     betas: dict[int, float]
     seed: int
@@ -117,3 +122,4 @@ class RoundsReport(Record):
     floors: tuple[Floor, ...]
     notes: tuple[str, ...]
     frontier: tuple[FrontierPoint, ...] = ()
+    budget_exponents: dict[str, Exponent] = field(default_factory=dict)

@@ -1,7 +1,7 @@
 """`pspin rounds`: plans the measurements, runs them side by side, and fits the results."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
@@ -9,11 +9,11 @@ from typing import Any
 from sampler.build import random_model
 from sampler.registry import ALGORITHMS
 from sampler.runtime.chunks import one_blas_thread, thread_count
-from sampler.runtime.limits import InputError, require_integer, require_memory, require_number
+from sampler.runtime.limits import InputError, require_integer, require_memory, require_number, require_positive
 from validation.commands.rounds import chains, localization
-from validation.commands.rounds.fits import crossing_of, exponent_of
+from validation.commands.rounds.fits import crossing_of, exponent_of, tuned_points
 from validation.commands.rounds.frontier import frontier
-from validation.commands.rounds.records import Floor, Point, RoundsReport, SweepCount
+from validation.commands.rounds.records import Exponent, Floor, Point, RoundsReport, SweepCount
 from validation.instance import DEFAULT_BETAS
 from validation.progress import Tracker, silent
 from validation.record import command_line
@@ -23,6 +23,9 @@ Task = Callable[[], list[Any]]
 
 SMALLEST_N = 32
 MOST_ORDER = 4
+EFFORT = 300.0
+BYTES_PER_ENTRY, BYTES_PER_THREAD = 40, 64  # for each site of each term: in the model, and in a thread's oracle
+RIVALS = ("glauber", "product-block", "picard-glauber", "metropolis-block")
 MOST_REAL_COEFFICIENTS, MOST_REAL_N = 3e6, 1024
 REJECTION_SAMPLERS = ("ising-block", "product-block")
 LOCALIZATION_SAMPLERS = ("picard-asl", "split-asl", "asl")
@@ -38,9 +41,15 @@ def rounds(
     max_n: int = 4096,
     repeats: int = 2,
     seed: int = 0,
+    at: Sequence[int] = (),
+    effort: float = EFFORT,
     track: Tracker = silent,
 ) -> RoundsReport:
-    """Costs at n = 32, 64, ... up to `max_n`, each on `repeats` instances, for a TV distance of `epsilon`."""
+    """Costs at n = 32, 64, ... up to `max_n`, each on `repeats` instances, for a TV distance of `epsilon`.
+
+    Every sampler is also tuned, on one instance of each size that fits, by a search of about `effort` seconds of one
+    core at most. With `at` they are tuned at those sizes, and nothing else is measured.
+    """
     mixture = dict(random_model(SMALLEST_N // 2, betas or DEFAULT_BETAS).betas)
     if not mixture or max(mixture) > MOST_ORDER:
         raise InputError(
@@ -50,57 +59,80 @@ def rounds(
     require_integer("max_n", max_n, 4 * SMALLEST_N, 2**16)
     require_integer("repeats", repeats, 1, 100)
     require_integer("the seed", seed, 0)
-    require_memory("the largest blocks", thread_count() * 100 * min(chains.MOST_COEFFICIENTS, max_n**2))
+    require_positive("effort", effort)
     sizes = [SMALLEST_N << k for k in range((max_n // SMALLEST_N).bit_length())]
     real = [n for n in sizes if n <= MOST_REAL_N and math.comb(n, max(mixture)) <= MOST_REAL_COEFFICIENTS]
-    at_one_n = min(EPSILON_N, real[-1])
+    at_one_n, tuned_sizes = min(EPSILON_N, real[-1]), sorted(set(at)) or [SMALLEST_N // 2, *real]
+    tuning = [
+        task for n in tuned_sizes[::-1] for task in _tuning(mixture, n, epsilon, effort, not at and n == at_one_n, seed)
+    ]
+    budgeted = [[]] * 4 if at else _under_the_budget(mixture, sizes, real, at_one_n, epsilon, repeats, seed)
+    found, points, epsilon_points, counts, floors = _run([tuning, *budgeted], track)
 
-    against_n: list[Task] = [
-        partial(_series, name, mixture, sizes, real, epsilon, repeat, seed)
-        for name in (*REJECTION_SAMPLERS, "glauber", "metropolis-block", *LOCALIZATION_SAMPLERS)
-        for repeat in range(repeats)
-    ]
-    against_epsilon: list[Task] = [
-        partial(_series, name, mixture, [at_one_n], real, target, 0, seed, w2_target)
-        for name in (*REJECTION_SAMPLERS, "glauber", "metropolis-block", *LOCALIZATION_SAMPLERS)
-        for target, w2_target in zip(TV_EPSILONS, W2_EPSILONS, strict=True)
-    ]
-    shared = random_model(at_one_n, mixture, rng=stream(seed, "instance", f"{at_one_n} 0"))
-    targets = {"tv": epsilon, "w2": DEFAULT_EPSILON["w2"]}
-    plan: list[list[Task]] = [
-        against_n,
-        against_epsilon,
-        [partial(_grids, mixture, seed)],
-        [partial(_floors, mixture, n, seed) for n in FLOOR_SIZES],
-        [partial(frontier, name, shared, targets[algorithm.metric], seed) for name, algorithm in ALGORITHMS.items()],
-    ]
-    points, epsilon_points, counts, floors, tuned = _run(plan, track)
-
-    exponents = {
-        name: exponent_of([p for p in points if p.sampler == name]) for name in dict.fromkeys(p.sampler for p in points)
-    }
-    notes = [f"{name} has too few sizes for a fit." for name, exponent in exponents.items() if not exponent]
-    for name in REJECTION_SAMPLERS:
+    found.sort(key=lambda point: point.n)
+    tuned, notes = tuned_points(found), []
+    for name in ALGORITHMS.keys() - {"rgd"} if max(mixture) > 2 else ALGORITHMS:
+        if missing := [str(n) for n in tuned_sizes if not any((p.sampler, p.n) == (name, n) for p in tuned)]:
+            notes.append(f"{name} was not tuned at n = {', '.join(missing)}: no try within the effort met the target.")
+    for name in () if at else REJECTION_SAMPLERS:
         if (reached := max((p.n for p in points if p.sampler == name), default=0)) < sizes[-1]:
             notes.append(f"{name} stops at n = {reached}: beyond it one block's coefficients would not fit in memory.")
     if any(p.sampler != "asl" and p.block_size is None and p.scaled_steps >= localization.MOST_SWEEPS for p in points):
         notes.append(f"Some sweeps never agreed with the sequential path, and are shown as {localization.MOST_SWEEPS}.")
+    options = {"max_n": max_n, "repeats": repeats, "seed": seed, "at": list(at) or None, "effort": effort}
     return RoundsReport(
         kind="rounds",
-        command=command_line("rounds", (), beta=mixture, epsilon=epsilon, max_n=max_n, repeats=repeats, seed=seed),
+        command=command_line("rounds", (), beta=mixture, epsilon=epsilon, **options),
         betas=mixture,
         seed=seed,
         epsilon=epsilon,
         w2_epsilon=DEFAULT_EPSILON["w2"],
-        exponents={name: exponent for name, exponent in exponents.items() if exponent},
-        crossings=tuple(filter(None, (crossing_of(points, rival) for rival in ("glauber", "product-block")))),
+        exponents=_exponents(tuned),
+        crossings=tuple(filter(None, (crossing_of(tuned, rival) for rival in RIVALS))),
         points=tuple(points),
         epsilon_points=tuple(epsilon_points),
         sweep_counts=tuple(counts),
         floors=tuple(floors),
-        notes=tuple(notes),
-        frontier=tuple(tuned),
+        notes=tuple(sorted(notes)),
+        frontier=tuple(found),
+        budget_exponents=_exponents(points),
     )
+
+
+def _tuning(betas: Mapping[int, float], n: int, epsilon: float, effort: float, curve: bool, seed: int) -> list[Task]:
+    require_integer("a size to tune at", n, max(betas))
+    entries = sum(order * math.comb(n, order) for order in betas)
+    require_memory(f"tuning at n = {n}", entries * (BYTES_PER_ENTRY + thread_count() * BYTES_PER_THREAD))
+    model = random_model(n, betas, rng=stream(seed, "instance", f"{n} 0"))
+    targets = {"tv": epsilon, "w2": DEFAULT_EPSILON["w2"]}
+    return [partial(frontier, name, model, targets[a.metric], effort, curve, seed) for name, a in ALGORITHMS.items()]
+
+
+def _under_the_budget(
+    betas: Mapping[int, float],
+    sizes: list[int],
+    real: list[int],
+    at_one_n: int,
+    epsilon: float,
+    repeats: int,
+    seed: int,
+) -> list[list[Task]]:
+    """Against n, epsilon and the time grid; and the floor."""
+    require_memory("the largest blocks", thread_count() * 100 * min(chains.MOST_COEFFICIENTS, sizes[-1] ** 2))
+    names = (*REJECTION_SAMPLERS, "glauber", "metropolis-block", *LOCALIZATION_SAMPLERS)
+    targets = list(zip(TV_EPSILONS, W2_EPSILONS, strict=True))
+    return [
+        [partial(_series, name, betas, sizes, real, epsilon, k, seed) for name in names for k in range(repeats)],
+        [partial(_series, name, betas, [at_one_n], real, tv, 0, seed, w2) for name in names for tv, w2 in targets],
+        [partial(_grids, betas, seed)],
+        [partial(_floors, betas, n, seed) for n in FLOOR_SIZES],
+    ]
+
+
+def _exponents(points: list[Point]) -> dict[str, Exponent]:
+    """A sampler with fewer than three sizes has none."""
+    fits = {name: exponent_of([p for p in points if p.sampler == name]) for name in ALGORITHMS}
+    return {name: fit for name, fit in fits.items() if fit}
 
 
 def _run(plan: list[list[Task]], track: Tracker) -> list[list[Any]]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+from sampler.baselines.glauber import GlauberParameters
 from sampler.high_accuracy.centering import BlockParameters
 from sampler.runtime.parameters import MOST
 from validation.samplers import Configured, Overrides, configure
@@ -22,7 +23,11 @@ def certified_parameters(truth: Truth, run: Configured, overrides: Overrides) ->
         return None
     if isinstance(run.parameters, BlockParameters):
         return _best_blocks(truth, run, overrides)
-    return covering(truth, run.parameters, run.epsilon, overrides)
+    starts = [run.parameters]
+    if isinstance(run.parameters, GlauberParameters) and "order" not in overrides:
+        starts.append(replace(run.parameters, order="sweep"))
+    found = filter(None, (covering(truth, start, run.epsilon, overrides) for start in starts))
+    return min(found, key=lambda parameters: parameters.steps, default=None)
 
 
 def _best_blocks(truth: Truth, run: Configured, overrides: Overrides) -> Any:

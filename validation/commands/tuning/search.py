@@ -1,47 +1,69 @@
 """One search for every sampler. It knows parameters only by their names, and has the same budget for each."""
 
-import itertools
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from sampler.baselines import glauber
+from sampler.improved.picard_glauber import PicardGlauberParameters
 from sampler.runtime.limits import InputError
+from validation.commands.tuning.shapes import shapes
 from validation.commands.tuning.yardsticks import Yardstick
 from validation.samplers import Configured, Overrides, configure, stream
 from validation.verdicts.truth.known import Truth
 
-BUDGET, MOST_SECONDS = 90.0, 30.0  # of one core, planned from the sizes: for the whole search, and for one try
-LOOKS = (1 / 16, 1 / 4, 1)  # shares of the draws; most tries are seen to miss at the first
-PRECISION = 1.04
+EFFORT = 90.0  # seconds of one core for a whole search, planned from the sizes
+TRY_SHARE = 1 / 3  # of the effort, the most for one try
+FEWEST_DRAWS = 32
+LOOKS = (1 / 256, 1 / 64, 1 / 16, 1 / 4, 1 / 2, 1)  # shares of the draws; most tries are seen to miss at the first
+PRECISION = 1.05
 LONGER = 4  # times its default rounds, the most that a sampler is given
 
 
 def searched(
-    truth: Truth, run: Configured, overrides: Overrides, yardstick: Yardstick, seed: int = 0
+    truth: Truth,
+    run: Configured,
+    overrides: Overrides,
+    yardstick: Yardstick,
+    effort: float = EFFORT,
+    seed: int = 0,
+    rounds: float = math.inf,
 ) -> Configured | None:
     """Under a limit on the rounds that doubles, each shape of the parameters runs for as long as the limit allows.
 
     So the tries that miss are short, and miss by much. One that meets the target is cut back, and lowers the limit.
+    Only what takes fewer than `rounds` is looked for.
     """
-    search, best, limit = _Search(truth, run, overrides, yardstick, seed), None, 1.0
-    shapes = [_Shape(given, rate) for given in _shapes(run, truth.model.n, overrides) if (rate := search.rate(given))]
-    while shapes and not best and limit < LONGER * max(shape.rate for shape in shapes) * length_of(run):
-        limit *= 2
-        for shape in shapes:
-            if found := search.shortest(shape, int(limit / shape.rate + 1e-9)):
-                best, limit = found, shape.rate * length_of(found) - 0.5
+    search, best, limit = _Search(truth, run, overrides, yardstick, effort, seed), None, 1.0
+    tried = [shape for given in shapes(run, truth.model, overrides) if (shape := search.shape_of(given))]
+    most = min(rounds - 0.5, LONGER * max((shape.rate for shape in tried), default=0) * length_of(run))
+    while not best and limit < most:
+        limit = min(most, 2 * limit)
+        for shape in tried:
+            if found := search.shortest(shape, int((limit - shape.set_up) / shape.rate + 1e-9)):
+                best, limit = found, shape.set_up + shape.rate * length_of(found) - 0.5
     return best
+
+
+def cheapest_twin(run: Configured) -> Configured:
+    """A run with the same draws. `picard-glauber`'s are `glauber`'s, which makes them with far less work."""
+    if not isinstance(run.parameters, PicardGlauberParameters):
+        return run
+    return replace(run, algorithm=glauber.ALGORITHM)
 
 
 @dataclass
 class _Shape:
-    """Parameters but for the length, the rounds for each unit of length, and the most that is known to miss."""
+    """Parameters but for the length.
+
+    Its rounds are `set_up` + `rate` * length. `missed` is the longest known to miss.
+    """
 
     given: dict[str, Any]
     rate: float
+    set_up: float = 0.0
     missed: int = 0
 
 
@@ -55,36 +77,13 @@ def with_length(run: Configured, length: int) -> Configured:
     return replace(run, parameters=replace(run.parameters, **given))
 
 
-def _shapes(run: Configured, n: int, fixed: Overrides) -> Iterator[dict[str, Any]]:
-    """The defaults first. Then every choice of the other parameters, with the boldest, which save most, in front."""
-    own = vars(run.parameters)
-    choices: dict[str, list[Any]] = {
-        "block_size": [n, max(1, n // 2), max(1, n // 4), None],
-        "rgd_steps": [1, 2, 4, None],
-        "rejection_constant": [None, 8 * own.get("rejection_constant", 1)],
-        "centering_steps": [0],
-        "ngd_steps": [0, None],
-        "amp_steps": [2, None],
-        "horizon": [share * own.get("horizon", 1) for share in (0.5, 0.75, 1)],
-        "step_size": [own.get("step_size", 1) / 2 if "steps" in own else None],  # beside sweeps it costs no rounds
-        "rounding": ["randomized", "sign"],
-        "window": [2 * own.get("window", 1)],
-    }
-    names = [name for name in choices if name in own and name not in fixed]
-    seen: list[dict[str, Any]] = [{}]
-    yield {}
-    for values in itertools.product(*(choices[name] for name in names)):
-        shape = {name: value for name, value in zip(names, values, strict=True) if value not in (None, own[name])}
-        if shape not in seen:
-            seen.append(shape)
-            yield shape
-
-
 class _Search:
-    def __init__(self, truth: Truth, run: Configured, overrides: Overrides, yardstick: Yardstick, seed: int) -> None:
+    def __init__(
+        self, truth: Truth, run: Configured, overrides: Overrides, yardstick: Yardstick, effort: float, seed: int
+    ) -> None:
         self._model, self._run, self._overrides, self._yardstick = truth.model, run, overrides, yardstick
         self._lever = "steps" if "steps" in vars(run.parameters) else "step_size"
-        self._rng, self._left = stream(seed, "tuning", run.name), BUDGET
+        self._rng, self._left, self._most = stream(seed, "tuning", run.name), effort, TRY_SHARE * effort
 
     def configured(self, shape: dict[str, Any], length: int | None) -> Configured | None:
         given = shape if length is None or self._lever != "steps" else shape | {"steps": length}
@@ -97,43 +96,46 @@ class _Search:
         return run
 
     def affords(self, run: Configured | None) -> bool:
-        return bool(run and run.seconds(self._model) * self._yardstick.draws <= min(MOST_SECONDS, self._left))
+        return bool(
+            run and cheapest_twin(run).seconds(self._model) * self._yardstick.draws <= min(self._most, self._left)
+        )
 
-    def rate(self, given: dict[str, Any]) -> float | None:
-        """None for a shape that cannot be afforded. Rounds that are random are counted over a whole run."""
-        if not (usual := self.configured(given, None)) or not self.affords(unit := self.configured(given, 1)):
+    def shape_of(self, given: dict[str, Any]) -> _Shape | None:
+        """None for one that cannot be afforded. Rounds that are random are counted over a whole run."""
+        usual, short, long = (self.configured(given, length) for length in (None, 1, 2))
+        if not (usual and short and long and self.affords(short)):
             return None
-        assert unit is not None
-        if (sample := unit.run(self._model, 1, 0)).diagnostics.mean_rounds is None:
-            return sample.cost.rounds / length_of(unit)
-        return (usual.run(self._model, 4, 0).diagnostics.mean_rounds or 0) / length_of(usual)
+        if (sample := short.run(self._model, 1, 0)).diagnostics.mean_rounds is not None:
+            return _Shape(given, (usual.run(self._model, 4, 0).diagnostics.mean_rounds or 0) / length_of(usual))
+        if length_of(long) == length_of(short):
+            return _Shape(given, max(1, sample.cost.rounds) / length_of(short))
+        rate = max(1e-3, long.run(self._model, 1, 0).cost.rounds - sample.cost.rounds)
+        return _Shape(given, rate, sample.cost.rounds - rate)
 
     def shortest(self, shape: _Shape, most: int) -> Configured | None:
         if self._lever in self._overrides:
             fixed = self.configured(shape.given, None)
             most = length_of(fixed) if fixed and length_of(fixed) <= most else 0
-        if most <= shape.missed:
-            return None
-        if not (best := self._meeting(shape.given, most)):
-            shape.missed = most
-        while best and self._lever not in self._overrides and most > max(shape.missed + 1, PRECISION * shape.missed):
-            if found := self._meeting(shape.given, middle := (shape.missed + most) // 2):
-                best, most = found, middle
+        met: list[Configured] = []  # each in one run, the shortest last
+        while met or shape.missed < most:
+            low, high = shape.missed, length_of(met[-1]) if met else most
+            if met and (self._lever in self._overrides or high <= max(low + 1, PRECISION * low)):
+                if all(self._meets(met[-1]) for _ in range(self._yardstick.repeats - 1)):
+                    return met[-1]
+                shape.missed = length_of(met.pop())
+                continue
+            length = (low + high) // 2 if met else most
+            if (run := self.configured(shape.given, length)) and self.affords(run) and self._meets(run):
+                met.append(run)
             else:
-                shape.missed = middle
-        return best
-
-    def _meeting(self, shape: dict[str, Any], length: int) -> Configured | None:
-        if not (run := self.configured(shape, length)) or not self.affords(run):
-            return None
-        return run if all(self._meets(run) for _ in range(self._yardstick.repeats)) else None
+                shape.missed = length
+        return None
 
     def _meets(self, run: Configured) -> bool:
-        spins = np.empty((0, self._model.n), np.int8)
-        for share in LOOKS:
-            more = math.ceil(share * self._yardstick.draws) - len(spins)
-            spins = np.vstack([spins, run.run(self._model, more, self._rng).draws])
-            self._left -= more * run.seconds(self._model)
-            if share < 1 and self._yardstick.missed(spins, self._rng):
+        run, spins = cheapest_twin(run), np.empty((0, self._model.n), np.int8)
+        for draws in sorted({max(FEWEST_DRAWS, math.ceil(share * self._yardstick.draws)) for share in LOOKS}):
+            self._left -= (draws - len(spins)) * run.seconds(self._model)
+            spins = np.vstack([spins, run.run(self._model, draws - len(spins), self._rng).draws])
+            if draws < self._yardstick.draws and self._yardstick.missed(spins, self._rng):
                 return False
         return self._yardstick.met(spins, self._rng)

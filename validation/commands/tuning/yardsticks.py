@@ -2,14 +2,17 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
+from scipy.sparse import csr_array, diags_array
 from scipy.special import erfinv
 
 from oracle.distances.evidence import Evidence
 from sampler.algorithm import Metric
-from sampler.model import Spins
+from sampler.model import Floats, Spins
+from sampler.runtime.elementary import tanh_of
 from validation.verdicts.bounds.distance import Ruler
 from validation.verdicts.judge import DEFAULT_ALPHA
 from validation.verdicts.truth.known import Truth
@@ -18,6 +21,7 @@ FEWEST_DRAWS, USUAL_DRAWS, MOST_DRAWS = 256, 20_000, 500_000
 HEADROOM = 0.8  # the draws would show a perfect sampler to be within this share of the target
 SHARE = 0.97  # of the target, so that other draws are likely to meet it too
 RESOLUTION = 4.0  # standard errors in the largest error that meets the target
+CLEAR = 2.5  # standard errors beyond it, at which a try is given up
 BATCH_SPINS = 2**20
 
 
@@ -37,13 +41,13 @@ class Yardstick(Protocol):
     def met(self, spins: Spins, rng: np.random.Generator) -> bool: ...
 
 
-def yardstick_for(truth: Truth, metric: Metric, epsilon: float) -> Yardstick:
+def yardstick_for(truth: Truth, metric: Metric, epsilon: float, most_draws: int = MOST_DRAWS) -> Yardstick:
     if (
         truth.has_distance(metric)
-        and (needed := truth.draws_needed(metric, HEADROOM * epsilon, DEFAULT_ALPHA)) <= MOST_DRAWS
+        and (needed := truth.draws_needed(metric, HEADROOM * epsilon, DEFAULT_ALPHA)) <= most_draws
     ):
         return ByInterval(truth, metric, epsilon, max(USUAL_DRAWS, math.ceil(needed)))
-    return ByTemperature(truth, largest_shift(metric, epsilon, truth.model.n))
+    return ByShift(truth, largest_shift(metric, epsilon, truth.model.n))
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,27 +60,28 @@ class ByInterval:
     repeats: int = 1
 
     def missed(self, spins: Spins, rng: np.random.Generator) -> bool:
-        return self._interval(spins, rng)[0] > SHARE * self.epsilon
+        return self.interval(spins, rng)[0] > SHARE * self.epsilon
 
     def met(self, spins: Spins, rng: np.random.Generator) -> bool:
-        return self._interval(spins, rng)[1] <= SHARE * self.epsilon
+        return self.interval(spins, rng)[1] <= SHARE * self.epsilon
 
-    def _interval(self, spins: Spins, rng: np.random.Generator) -> tuple[float, float]:
+    def interval(self, spins: Spins, rng: np.random.Generator) -> tuple[float, float]:
         ruler = Ruler(self.truth, self.metric, self.epsilon, len(spins), DEFAULT_ALPHA / 4)
         distance = ruler.measure(Evidence(spins, self.truth.energies_of(spins)), rng)
         return distance.lower, distance.upper
 
 
 @dataclass(frozen=True, eq=False)
-class ByTemperature:
-    """The error in the effective temperature, as the shift that it makes in the mean of H, in H's own deviations.
+class ByShift:
+    """How far the draws move the means of H and of x'A^2 x, each in its own standard deviations: the larger of the two.
 
-    It is an estimate, and blind to every error of another kind.
+    The first is an error in temperature. The second sees a chain that has the right energy, and lacks the correlations
+    that pass through a third spin. It is an estimate, and blind to errors in any other direction.
     """
 
     truth: Truth
     allowed: float
-    name: str = "the error in the effective temperature (an estimate, blind to other errors)"
+    name: str = "the shift in the means of H and of x'A^2 x (an estimate, blind to other errors)"
     repeats: int = 2
 
     @property
@@ -85,21 +90,41 @@ class ByTemperature:
 
     def missed(self, spins: Spins, rng: np.random.Generator) -> bool:
         shift, error = self.shift(spins)
-        return shift - 2 * error > self.allowed
+        return shift - CLEAR * error > self.allowed
 
     def met(self, spins: Spins, rng: np.random.Generator) -> bool:
         return self.shift(spins)[0] <= self.allowed
 
     def shift(self, spins: Spins) -> tuple[float, float]:
-        """With its standard error. One Newton step on the pseudo-likelihood gives the relative error in temperature."""
-        scores, curvature, rows = [], 0.0, max(1, BATCH_SPINS // spins.shape[1])
-        for start in range(0, len(spins), rows):
-            fields = self.truth.neighbourhoods.local_fields(spins[start : start + rows])
-            means = np.tanh(fields)
-            scores.append(((spins[start : start + rows] - means) * fields).sum(axis=1))
-            curvature += float((np.square(fields) * (1 - np.square(means))).sum()) / len(spins)
-        values = np.concatenate(scores) * float(self.truth.energies_of(spins).std()) / max(curvature, 1e-100)
-        return abs(float(values.mean())), float(values.std()) / math.sqrt(len(values))
+        """With its standard error.
+
+        One Newton step on the pseudo-likelihood gives each function's share of the error.
+        """
+        rows = max(1, BATCH_SPINS // spins.shape[1])
+        batches = [self._terms(spins[start : start + rows]) for start in range(0, len(spins), rows)]
+        scores, curvatures, values = np.concatenate(batches, axis=2).swapaxes(0, 1)
+        shifts = scores * (values.std(axis=1) / np.maximum(curvatures.mean(axis=1), 1e-200))[:, None]
+        return max((abs(float(each.mean())), float(each.std()) / math.sqrt(len(each))) for each in shifts)
+
+    def _terms(self, spins: Spins) -> Floats:
+        """For each of the two functions, at each draw: the pseudo-likelihood's slope and curvature, and its value."""
+        fields, x = self.truth.neighbourhoods.local_fields(spins), spins.astype(np.float64)
+        means, second = tanh_of(fields), x @ self._squared_pairs
+        functions = (fields, self.truth.energies_of(spins)), (second, (second * x).sum(axis=1) / 2)
+        return np.array(
+            [
+                [((x - means) * f).sum(axis=1), (f * f * (1 - means * means)).sum(axis=1), value]
+                for f, value in functions
+            ]
+        )
+
+    @cached_property
+    def _squared_pairs(self) -> Floats | csr_array:
+        """A^2 with a zero diagonal."""
+        pairs = self.truth.proofs.matrix
+        if 20 * pairs.nnz > self.truth.model.n**2:
+            return np.asarray(np.linalg.matrix_power(pairs.toarray(), 2) * (1 - np.eye(self.truth.model.n)))
+        return csr_array(pairs @ pairs - diags_array(pairs.power(2).sum(axis=1)))
 
 
 def largest_shift(metric: Metric, epsilon: float, n: int) -> float:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from matplotlib.figure import Figure
 
 from validation.commands.claims.records import ClaimsReport
-from validation.commands.rounds.fits import typical
+from validation.commands.rounds.fits import tuned_points, typical
 from validation.commands.rounds.records import FrontierPoint, Point, RoundsReport
 from validation.report.figures.plot import (
     GREY,
@@ -18,16 +18,28 @@ from validation.report.figures.plot import (
     series,
     style_of,
 )
+from validation.report.views.studies import COSTS
 
 
 def rounds_plots(report: RoundsReport) -> Iterator[Plot]:
+    curved = {point.n for point in report.frontier if point.mark == "default"}
     for metric, cost in itertools.product(("tv", "w2"), ("rounds", "depth", "work")):
-        if shown := [point for point in report.frontier if point.metric == metric]:
+        if shown := [point for point in report.frontier if point.metric == metric and point.n in curved]:
             caption = "Stars are tuned, and open marks the defaults. The dashed line is the target (estimates)."
             yield Plot(f"{metric}-against-{cost}", caption, _frontier(shown, cost))
-    for cost in ("steps", "rounds", "depth", "work"):
-        caption = f"The {cost} of one draw at matched accuracy. Dashed lines and open marks are extrapolated."
-        yield Plot(f"{cost}-against-n", caption, _costs(report.points, cost, "n"))
+    tuned = tuned_points(report.frontier)
+    if len({point.n for point in tuned}) > 1 or not report.points:
+        for cost in COSTS if tuned else ():
+            yield Plot(f"{cost}-against-n", f"The {cost} of one draw, for tuned samplers.", _costs(tuned, cost, "n"))
+        yield from _under_the_budget(report, "budget-") if report.points else ()
+    else:
+        yield from _under_the_budget(report, "")
+
+
+def _under_the_budget(report: RoundsReport, prefix: str) -> Iterator[Plot]:
+    for cost in COSTS:
+        caption = f"The {cost} of one draw under the paper's budget. Dashed lines and open marks are extrapolated."
+        yield Plot(f"{prefix}{cost}-against-n", caption, _costs(report.points, cost, "n"))
     caption = f"At n = {report.epsilon_points[0].n}. Epsilon is in TV for the chains, and in W2 for localization."
     yield Plot("rounds-against-epsilon", caption, _costs(report.epsilon_points, "rounds", "epsilon"))
 
@@ -79,7 +91,7 @@ def _costs(points: Sequence[Point], cost: str, axis: str) -> Figure:
 def _frontier(points: Sequence[FrontierPoint], cost: str) -> Figure:
     metric = points[0].metric.upper()
     figure, axes = new_axes(
-        f"{metric} against {cost}, at n = {points[0].n}", cost, f"{metric}, by the temperature", 4.3
+        f"{metric} against {cost}, at n = {points[0].n}", cost, f"{metric}, by the shift (estimate)", 4.3
     )
     for name in dict.fromkeys(point.sampler for point in points):
         own = sorted((getattr(p.cost, cost), p.error, p.mark) for p in points if p.sampler == name)

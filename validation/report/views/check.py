@@ -143,6 +143,9 @@ def _tests(result: Result) -> list[str | Table]:
         f"Against {result.tested_against}, allowing {result.tolerance:.2g} in TV; "
         f"each at level {result.tests[0].level:.2g}.",
     ]
+    if result.looks:
+        counts = ", then ".join(map(number, result.looks))
+        parts.append(f"Looked at after {counts} draws. Each look has its own share of alpha.")
     if result.verdict != "fail" and result.cost:
         parts += _temperature(result)
     if result.energy_deficit:

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from validation.commands.claims.records import ClaimsReport
 from validation.commands.rounds.fits import typical
-from validation.commands.rounds.records import Crossing, Point, RoundsReport
-from validation.report.views.parts import Section, Table, View, mixture, model_section, number
+from validation.commands.rounds.records import Crossing, Exponent, Point, RoundsReport
+from validation.report.views.parts import Section, Table, View, mixture, model_section, number, pairs
 
 COSTS = ("steps", "rounds", "depth", "work")
 
@@ -32,6 +32,21 @@ def claims_view(report: ClaimsReport) -> View:
 
 
 def rounds_view(report: RoundsReport) -> View:
+    setting = f"for {mixture(report.betas)}, at TV {report.epsilon:g} and W2 {report.w2_epsilon:g}"
+    divided = "Logarithmic factors are taken out of the steps, and out of nothing else."
+    tuned = any(point.mark == "tuned" for point in report.frontier) and (report.budget_exponents or not report.points)
+    how = "From the tuned samplers, with no logarithm taken out." if tuned else divided
+    parts: list[str | Table] = [*map(_crossing, report.crossings), *report.notes]
+    if report.exponents:
+        parts[:0] = [_exponents(report.exponents), f"Powers of n, estimated with 95% intervals, {setting}. {how}"]
+    lead, sections = [*_frontier(report, setting), Section("Exponents and crossings", parts)], []
+    if report.budget_exponents:
+        key = f"Not tuned: each step keeps within the error that the paper's proof allows it, at c = 3. {divided}"
+        sections.append(Section("Exponents under the paper's budget", [_exponents(report.budget_exponents), key]))
+    return View("pspin rounds", None, lead, sections + (_under_the_budget(report) if report.points else []))
+
+
+def _exponents(fits: dict[str, Exponent]) -> Table:
     rows: list[tuple[str, ...]] = [
         (
             name,
@@ -42,21 +57,23 @@ def rounds_view(report: RoundsReport) -> View:
             f"{fit.work:.2f}",
             f"{fit.sizes[0]} to {fit.sizes[1]}",
         )
-        for name, fit in report.exponents.items()
+        for name, fit in fits.items()
     ]
-    key = (
-        f"Powers of n, estimated with 95% intervals, for {mixture(report.betas)}, at TV {report.epsilon:g} and W2 "
-        f"{report.w2_epsilon:g}. Logarithmic factors are taken out of the steps, and out of nothing else."
-    )
-    table = Table(("sampler", "steps", "paper", "rounds", "depth", "work", "n"), rows)
+    return Table(("sampler", "steps", "paper", "rounds", "depth", "work", "n"), rows)
+
+
+def _under_the_budget(report: RoundsReport) -> list[Section]:
     counts: list[tuple[str, ...]] = [
         (c.sampler, f"{c.horizon:g}", str(c.time_points), f"{c.sweeps:.1f}") for c in report.sweep_counts
     ]
     floors: list[tuple[str, ...]] = [
         (str(f.n), f"{f.scale:g}", *(number(v, 2) for v in (f.low, f.high, f.tap_rms_error))) for f in report.floors
     ]
-    sections = [
-        Section("Cost against n", [_costs(report.points, "n"), "Geometric means over the instances."]),
+    return [
+        Section(
+            "Cost against n, under the paper's budget",
+            [_costs(report.points, "n"), "Geometric means over the instances."],
+        ),
         Section(
             f"Cost against epsilon, at n = {report.epsilon_points[0].n}",
             [_costs(report.epsilon_points, "epsilon")],
@@ -69,21 +86,16 @@ def rounds_view(report: RoundsReport) -> View:
             detail=True,
         ),
     ]
-    return View(
-        "pspin rounds",
-        None,
-        [Section("Exponents", [table, key, *map(_crossing, report.crossings), *report.notes]), *_frontier(report)],
-        sections,
-    )
 
 
-def _frontier(report: RoundsReport) -> list[Section]:
+def _frontier(report: RoundsReport, setting: str) -> list[Section]:
     rows: list[tuple[str, ...]] = [
         (
+            str(point.n),
             point.sampler,
             point.mark,
-            f"{point.metric.upper()} {point.epsilon:g}",
-            f"{point.error:.2g} [{point.error_range[0]:.2g}, {point.error_range[1]:.2g}]",
+            f"{point.metric.upper()} {point.error:.2g} [{point.error_range[0]:.2g}, {point.error_range[1]:.2g}]",
+            point.yardstick,
             number(point.cost.rounds) + f" (mean {point.mean_rounds or 0:.3g})" * bool(point.mean_rounds),
             number(point.cost.depth),
             number(point.cost.work),
@@ -92,11 +104,16 @@ def _frontier(report: RoundsReport) -> list[Section]:
         if point.mark
     ]
     key = (
-        "Every sampler had the same search. The error is the distance that its error in the effective temperature "
-        "stands for, with one standard error each way: an estimate, blind to errors of other kinds."
+        f"Every sampler had the same search, {setting}. By a certificate or an interval the error is an upper bound. "
+        "By shift it is the distance that the shift in the mean of H, or of x'A^2 x, stands for, with one standard "
+        "error each way: an estimate, blind to errors of other kinds."
     )
-    table = Table(("sampler", "parameters", "target", "error", "rounds", "depth", "work"), rows)
-    return [Section(f"Default and tuned, at n = {report.frontier[0].n}", [table, key])] if rows else []
+    table = Table(("n", "sampler", "parameters", "error", "by", "rounds", "depth", "work"), rows)
+    chosen = Table(
+        ("n", "sampler", "parameters"),
+        [(str(p.n), p.sampler, pairs(p.parameters)) for p in report.frontier if p.mark == "tuned"],
+    )
+    return [Section("Tuned samplers", [table, key]), Section("What was chosen", [chosen], detail=True)] if rows else []
 
 
 def _fitted(value: float, interval: tuple[float, float]) -> str:

@@ -1,9 +1,10 @@
-"""Long runs of the oracle's heat bath, which stand in for exact draws where there are none.
+"""Long runs of Glauber dynamics in sweeps, which stand in for exact draws where there are none.
 
 One run cools fair coins slowly. The other starts from the sampler's own draws and only makes moves that keep the
 Gibbs measure, so it is exact whenever the sampler is, however slowly it mixes.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,11 +12,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from oracle.distances.witnesses import Cluster, flip_gaps, locked_clusters
-from oracle.laws.local import TILE, as_columns, sweep_seconds
+from oracle.laws.local import sweep_seconds
+from sampler.baselines.glauber import SWEPT_TOGETHER, sweep_sites
 from sampler.model import Floats, Spins
 from sampler.product import signs
 from sampler.runtime.chunks import run_on_rows
 from sampler.runtime.cost import Diagnostics, Meter
+from sampler.runtime.lanes import LANES
 from validation.verdicts.truth.known import Truth
 
 SECONDS = 8.0  # of one core, for the longest cooling that is tried
@@ -76,21 +79,21 @@ def _is_off(gaps: Floats, rounding: float) -> bool:
 def _run(
     truth: Truth, starts: Spins, sweeps: int, cooling: int, clusters: Sequence[Cluster], rng: np.random.Generator
 ) -> Run:
-    near, n, sites = truth.neighbourhoods, truth.model.n, np.arange(truth.model.n)
-    halfway = (sweeps + cooling) // 2
+    model, n, halfway = truth.model, truth.model.n, (sweeps + cooling) // 2
+    stops = sorted({*range(cooling + FLIP_INTERVAL, sweeps, FLIP_INTERVAL), halfway, sweeps})
 
     def run_chunk(rows: slice, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
-        columns, seen = as_columns(starts[rows]), []
-        for done in range(1, sweeps + 1):
-            near.update(columns, sites, rng, min(1.0, done / max(1, cooling)))
-            if done > cooling and (done % FLIP_INTERVAL == 0 or done in (halfway, sweeps)):
-                for cluster in clusters:
-                    flipped = flip_gaps(near, signs(columns.T), cluster) < rng.logistic(size=columns.shape[1])
-                    columns[np.ix_(cluster, flipped)] *= -1
-            seen += [signs(columns.T)] * (done in (halfway, sweeps))
-            meter.step()
+        states, seen = starts[rows], []
+        for done in range(1, cooling + 1):
+            states = sweep_sites(model, states, n, rng, meter, done / cooling)
+        for done, stop in itertools.pairwise([cooling, *stops]):
+            states = sweep_sites(model, states, n * (stop - done), rng, meter)
+            for cluster in clusters:
+                flipped = flip_gaps(truth.neighbourhoods, states, cluster) < rng.logistic(size=len(states))
+                states[np.ix_(flipped, cluster)] *= -1
+            seen += [states] * (stop in (halfway, sweeps))
         return np.hstack(seen), Diagnostics()
 
     with truth.track(f"reference run of {sweeps:,} sweeps", len(starts)) as advance:
-        both = run_on_rows(run_chunk, 2 * n, len(starts), 32 * n, rng, advance, TILE // 2).draws
+        both = run_on_rows(run_chunk, 2 * n, len(starts), 32 * n, rng, advance, SWEPT_TOGETHER, LANES).draws
     return Run(both[:, :n].copy(), both[:, n:].copy(), sweeps)

@@ -3,10 +3,11 @@
 import bisect
 from collections.abc import Collection
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeGuard
 
 from oracle.certificates.budget import Certificate, Metropolis, Rejection
-from oracle.certificates.exact_law import certify, obstacle
+from oracle.certificates.exact_law import certify, certify_rgd, obstacle
+from oracle.certificates.scan import certify_scan
 from sampler.baselines.glauber import GlauberParameters
 from sampler.baselines.whole_rgd import RgdParameters, is_large_and_sparse
 from sampler.high_accuracy.rejection import IsingBlockParameters, RejectionParameters
@@ -31,7 +32,12 @@ MOST_EXACT = {"steps": 20_000, "rgd_steps": 5000, "trials": 10**5, "rejection_co
 def certificate_for(truth: Truth, parameters: object, track: Tracker = silent) -> Certificate | str | None:
     """The certificate; or why this run can have none; or None for a sampler that never has one."""
     if isinstance(parameters, RgdParameters):
-        return truth.proofs.rgd(parameters.steps, is_large_and_sparse(truth.model))
+        proof = truth.proofs.rgd(parameters.steps, is_large_and_sparse(truth.model))
+        return certify_rgd(truth.model, parameters.steps) if isinstance(proof, str) and truth.has("dynamics") else proof
+    if is_scan(parameters):
+        if truth.has("dynamics"):
+            return certify_scan(truth.model, parameters.steps)
+        return "at this n the proofs are for sites in random order, and not for order=sweep"
     if isinstance(parameters, MetropolisBlockParameters) and parameters.centering_steps:
         return "the law of Metropolis moves is known only with no centering field; set centering_steps=0"
     if not (chain := chain_of(parameters)):
@@ -47,10 +53,14 @@ def certificate_for(truth: Truth, parameters: object, track: Tracker = silent) -
     return reason if reason and isinstance(proof, str) else proof
 
 
+def is_scan(parameters: object) -> TypeGuard[GlauberParameters]:
+    return isinstance(parameters, GlauberParameters) and parameters.order == "sweep"
+
+
 def chain_of(parameters: object) -> tuple[int, int, Rejection | Metropolis | None] | None:
     """The block size, the steps and the way of resampling, for block dynamics whose updates can be bounded."""
     match parameters:
-        case GlauberParameters():
+        case GlauberParameters() if not is_scan(parameters):
             return 1, parameters.steps, None
         case MetropolisBlockParameters():
             return parameters.block_size, parameters.steps, Metropolis(parameters.rgd_steps)

@@ -1,6 +1,8 @@
 """Which certificate belongs to which sampler's parameters, and what ties a run to it."""
 
+import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -8,13 +10,15 @@ import numpy as np
 
 from oracle.certificates.block_chain import mixing_curve
 from oracle.certificates.budget import Certificate
+from oracle.certificates.scan import scan_laws
+from oracle.distances.exact import total_variation
 from sampler.baselines.glauber import GlauberParameters
 from sampler.baselines.product_block import ProductBlockParameters
 from sampler.baselines.whole_rgd import RgdParameters
 from sampler.high_accuracy.centering import BlockParameters
 from sampler.runtime.cost import Sample
 from validation.samplers import Configured
-from validation.verdicts.probes.certificates import certificate_for, chain_of, covering
+from validation.verdicts.probes.certificates import certificate_for, chain_of, covering, is_scan
 from validation.verdicts.probes.conformance import UpdateWatcher, conformance
 from validation.verdicts.probes.probe import Probe
 from validation.verdicts.probes.watching.blocks import BlockWatcher
@@ -78,13 +82,23 @@ class ByExactLaw(Certification):
     def annotated(self, result: Result, rng: np.random.Generator) -> Result:
         if isinstance(self._attempt, str):
             return replace(result, reasons=(*result.reasons, f"No certificate: {self._attempt}."))
-        if not (found := self.certificate) or not (chain := chain_of(self._run.parameters)):
+        if not (found := self.certificate):
             return result
-        curves = [] if self._brief else [self._mixing(chain[0], found.curve)]
-        if chain[0] > 1 and not self._brief:
-            curves.append(self._mixing(1, ()))
-        used = result.basis == "certificate"
-        return replace(result, certificate=Certified(found.lower, found.upper, found.budget, tuple(curves), used))
+        curves, used = () if self._brief else tuple(self._curves(found.curve)), result.basis == "certificate"
+        certified = Certified(found.lower, found.upper, found.budget, curves, used, found.method)
+        return replace(result, certificate=certified)
+
+    def _curves(self, known: tuple[float, ...]) -> Iterator[Mixing]:
+        """The run's own, and that of Glauber dynamics in random order beside it."""
+        truth, chain = self._truth, chain_of(self._run.parameters)
+        if is_scan(self._run.parameters):
+            laws = itertools.islice(scan_laws(truth.energies, truth.model.field), LONGEST_CURVE + 1)
+            curve = known if known[-1] <= self._run.epsilon else tuple(total_variation(law, truth.law) for law in laws)
+            yield self._shown("glauber in sweeps", 1, curve)
+        if chain:
+            yield self._mixing(chain[0], known)
+        if not chain or chain[0] > 1:
+            yield self._mixing(1, ())
 
     def _mixing(self, size: int, known: tuple[float, ...]) -> Mixing:
         truth, epsilon, n, curve = self._truth, self._run.epsilon, self._truth.model.n, known
@@ -92,8 +106,11 @@ class ByExactLaw(Certification):
             longest = min(LONGEST_CURVE, int(CURVE_WORK / (math.comb(n, size) * 2**n)))
             longer = mixing_curve(truth.energies, truth.model.field, size, longest, max(epsilon, 1e-14))
             curve = max(known, tuple(longer), key=len)
-        fewest = next((steps for steps, distance in enumerate(curve) if distance <= epsilon), None)
-        return Mixing("glauber" if size == 1 else "block dynamics", size, curve[: LONGEST_CURVE + 1], fewest)
+        return self._shown("glauber" if size == 1 else "block dynamics", size, curve)
+
+    def _shown(self, chain: str, size: int, curve: tuple[float, ...]) -> Mixing:
+        fewest = next((steps for steps, distance in enumerate(curve) if distance <= self._run.epsilon), None)
+        return Mixing(chain, size, curve[: LONGEST_CURVE + 1], fewest)
 
 
 class ByProof(Certification):

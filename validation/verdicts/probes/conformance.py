@@ -5,6 +5,7 @@ checked exactly.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,7 @@ from oracle.cube import all_spins, indices_of
 from oracle.distances.concentration import martingale_tail
 from sampler.baselines import product_block
 from sampler.baselines.glauber import GlauberParameters
+from sampler.baselines.whole_rgd import RgdParameters
 from sampler.block import Block
 from sampler.high_accuracy import rejection, rgd
 from sampler.high_accuracy.centering import BlockParameters
@@ -35,7 +37,7 @@ def conformance(
     certificate: Certificate | None, parameters: object, sample: Sample, watcher: "UpdateWatcher | None"
 ) -> list[Finding]:
     """Tests that a chain ran as its parameters say, beyond those on its draws."""
-    if not isinstance(parameters, BlockParameters | GlauberParameters):
+    if not isinstance(parameters, BlockParameters | GlauberParameters | RgdParameters):
         return []
     steps, draws = parameters.steps, len(sample.draws)
     counted, stated, unit = sample.cost.steps, steps, "steps"
@@ -114,11 +116,20 @@ class UpdateWatcher:
 
 
 def _mismatch(block: Block, spins: Floats, tables: Floats) -> float:
-    """How far the proposal's log density plus psi is from the oracle's H, and RGD's root from its matrix."""
+    """How far the proposal's log density plus psi is from the oracle's H, and RGD's root from its matrix.
+
+    Or by how much psi passes the range that the trials count on.
+    """
     chains = np.arange(len(tables))
     interaction = rgd.factorize(block.quadratic[chains], Meter())
     centering = np.tile(np.linspace(-1, 2, spins.shape[1]), (len(chains), 1))  # any field must cancel
     psi = rejection.log_density_ratio(block, centering, chains, np.tile(spins, (len(chains), 1, 1)), Meter())
     proposal = (block.linear[chains] + centering) @ spins.T + ((spins @ interaction.matrix) * spins).sum(axis=2) / 2
     squared = interaction.root.swapaxes(1, 2) @ interaction.root
-    return float(np.max([np.ptp(proposal + psi - tables, axis=1).max(), np.abs(squared - interaction.matrix).max()]))
+    probed = replace(block, remainder=block.remainder[chains])
+    beyond = [
+        np.ptp(values, axis=1) - rejection.psi_range(probed, field)
+        for values, field in ((psi, centering), (psi + centering @ spins.T, 0 * centering))
+    ]
+    gaps = np.ptp(proposal + psi - tables, axis=1), np.abs(squared - interaction.matrix)
+    return float(np.max([each.max() for each in (*gaps, *beyond)]))

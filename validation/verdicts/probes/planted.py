@@ -26,7 +26,7 @@ DRAWS = 4  # on each instance
 MOST_INSTANCES = 200
 FEWEST_INSTANCES = 8
 MOST_COEFFICIENTS = 10**7
-SECONDS = 12.0
+SECONDS = 4.5
 OUTLIER = 8  # standard deviations, for a coefficient or for their mean
 NOT_PLANTED = "No planted instances: they need dense disorder of mean zero, with at most 10^7 coefficients."
 TIMES = np.array([0.25, 0.5, 1.0, 2.0, 4.0])
@@ -58,14 +58,15 @@ class Planting(Probe):
         self._truth, self._draw, self._tolerance, self._estimator = truth, draw, tolerance, estimator
         self._instances = instance_count(truth.model, seconds_per_draw)
         self._summary: Planted | None = None
+        self._findings: list[Finding] = []
 
     def findings(self, sample: Sample | None, rng: np.random.Generator) -> list[Finding]:
-        if not self._instances:
-            return []
-        model = self._truth.model
-        runs = run_planted(model, self._draw, self._instances, self._estimator, rng, self._truth.track)
-        self._summary = summarize_planted(model, runs)
-        return [rank_test(runs, self._tolerance)] if self._tolerance < 1 else []
+        if self._instances and not self._summary:  # once, however many looks there are
+            model = self._truth.model
+            runs = run_planted(model, self._draw, self._instances, self._estimator, rng, self._truth.track)
+            self._summary = summarize_planted(model, runs)
+            self._findings = [rank_test(runs, self._tolerance)] if self._tolerance < 1 else []
+        return self._findings
 
     def annotated(self, result: Result, rng: np.random.Generator) -> Result:
         return replace(result, planted=self._summary, reasons=result.reasons + (NOT_PLANTED,) * (not self._instances))
@@ -76,7 +77,7 @@ def instance_count(model: Model, seconds_per_draw: float) -> int:
     coefficients = sum(math.comb(model.n, order) for order in model.betas)
     if coefficients > MOST_COEFFICIENTS or not _looks_like_disorder(model):
         return 0
-    each = 0.02 + 1.5e-7 * coefficients + 2 * DRAWS * seconds_per_draw
+    each = 0.005 + 1.5e-7 * coefficients + DRAWS * seconds_per_draw
     return max(FEWEST_INSTANCES, min(MOST_INSTANCES, int(SECONDS / each)))
 
 

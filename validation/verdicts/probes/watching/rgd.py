@@ -12,6 +12,7 @@ from oracle.laws.rounding import EPS, site_loads
 from sampler.block import Chains
 from sampler.high_accuracy.rgd import Steps
 from sampler.model import Floats, Spins
+from sampler.runtime.shared_rows import rows_of
 from validation.verdicts.probes.watching.tally import Audit, Outcomes, Sums
 from validation.verdicts.results import Finding
 from validation.verdicts.truth.known import Truth
@@ -34,7 +35,7 @@ class RgdWatcher:
     def __init__(self, truth: Truth, size: int, steps: int) -> None:
         n, self._model, self._proofs, self._size = truth.model.n, truth.model, truth.proofs, size
         self._tolerance = EPS * (2 * (size + 16) ** 2 + 2 * (n + 4) * float(site_loads(truth.model)[0].max()))
-        self._steps, self._chunk, self._noise, self._checked = steps, _Chunk(), Sums(), set[int]()
+        self._steps, self._chunk, self._noise, self._checked = steps, _Chunk(), Sums(), dict[int, object]()
         self._audit, self.outcomes = Audit(n), Outcomes(size)
         self.options: dict[str, Any] = {"watch_rgd": self._watch_rgd}
 
@@ -74,7 +75,7 @@ class RgdWatcher:
     def _run_ended(self, steps: Steps, spins: Floats) -> None:
         self._require_near(steps.field - self._model.field, "fields")
         if id(steps.matrix) not in self._checked:
-            self._checked.add(id(steps.matrix))
+            self._checked[id(steps.matrix)] = steps.matrix  # held, so that no other matrix gets its id
             if isinstance(steps.matrix, np.ndarray) and isinstance(steps.root, np.ndarray):
                 self._check_matrices(steps.matrix, steps.root, self._proofs.matrix.toarray()[None])
             else:
@@ -124,4 +125,4 @@ class RgdWatcher:
 
 
 def _times(vectors: Floats, matrix: Floats | csr_array, rows: slice | Chains) -> Floats:
-    return vectors @ matrix[rows] if isinstance(matrix, np.ndarray) else np.asarray(vectors[0] @ matrix)[None]
+    return vectors @ rows_of(matrix, rows) if isinstance(matrix, np.ndarray) else np.asarray(vectors[0] @ matrix)[None]

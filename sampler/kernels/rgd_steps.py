@@ -1,0 +1,132 @@
+"""Steps of RGD on given noise: a spin becomes +1 where h + Jy + root'z is above its threshold."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sampler.runtime.arrays import Floats
+from sampler.runtime.compiled import compiled
+from sampler.runtime.lanes import LANES, filled, load, new_tile, store
+from sampler.runtime.shared_rows import distinct, rows_of
+
+FEWEST_FOR_BLAS, LARGEST_IN_LANES = 24, 128  # copies that share a matrix, and sites in a block
+SMALL = 10  # sites, up to which the matrices of a whole tile of chains stay near the first-level cache
+
+
+def advance(
+    matrix: Floats,
+    root: Floats,
+    field: Floats,
+    chains: NDArray[np.int64],
+    spins: Floats,
+    normal: Floats,
+    thresholds: Floats,
+) -> Floats:
+    """`spins` (len(chains), copies, s) move in place. The noise, and the result, have a row for each copy's steps."""
+    (count, copies, size), matrix, root = spins.shape, distinct(matrix), distinct(root)
+    if copies * (count if len(matrix) == 1 else 1) < FEWEST_FOR_BLAS and size <= LARGEST_IN_LANES:
+        loop = _chains_in_lanes if size <= SMALL and count >= LANES // 2 else _sites_in_lanes
+        return loop(matrix, root, field, chains, spins, normal, thresholds)
+    history, matrices = _times(normal, rows_of(root, chains)), rows_of(matrix, chains)
+    for first in range(0, normal.shape[1], copies):
+        _decide(_times(spins, matrices), field, chains, spins, history, thresholds, first)
+    return history
+
+
+def _times(vectors: Floats, matrices: Floats) -> Floats:
+    if len(matrices) > 1:
+        return vectors @ matrices
+    return np.reshape(vectors.reshape(-1, vectors.shape[2]) @ matrices[0], vectors.shape)
+
+
+@compiled
+def _decide(
+    pull: Floats, field: Floats, chains: NDArray[np.int64], spins: Floats, drive: Floats, thresholds: Floats, first: int
+) -> None:
+    """The step's rows of `drive`, which hold root'z, are replaced by the new spins."""
+    for row, chain in enumerate(chains):
+        for copy in range(spins.shape[1]):
+            for i in range(spins.shape[2]):
+                total = field[chain, i] + pull[row, copy, i] + drive[row, first + copy, i]
+                spin = 1.0 if total > thresholds[row, first + copy, i] else -1.0
+                spins[row, copy, i] = drive[row, first + copy, i] = spin
+
+
+@compiled
+def _sites_in_lanes(
+    matrix: Floats,
+    root: Floats,
+    field: Floats,
+    chains: NDArray[np.int64],
+    spins: Floats,
+    normal: Floats,
+    thresholds: Floats,
+) -> Floats:
+    copies, size = spins.shape[1:]
+    parts, history = -(-size // LANES), np.empty_like(normal)
+    couplings, roots, sums = new_tile(parts * size), new_tile(parts * size), new_tile(parts)
+    totals = sums.ravel()
+    for row, chain in enumerate(chains):
+        own = chain if len(matrix) > 1 else 0
+        for part in range(parts):
+            for j in range(size):
+                for lane in range(min(LANES, size - part * LANES)):
+                    couplings[part * size + j, lane] = matrix[own, j, part * LANES + lane]
+                    roots[part * size + j, lane] = root[own, j, part * LANES + lane]
+        for first in range(0, normal.shape[1], copies):
+            for copy in range(copies):
+                for part in range(parts):
+                    total = filled(0.0)
+                    for j in range(size):
+                        total += load(roots, part * size + j) * normal[row, first + copy, j]
+                        total += load(couplings, part * size + j) * spins[row, copy, j]
+                    store(sums, part, total)
+                for i in range(size):
+                    spin = 1.0 if field[chain, i] + totals[i] > thresholds[row, first + copy, i] else -1.0
+                    spins[row, copy, i] = history[row, first + copy, i] = spin
+    return history
+
+
+@compiled
+def _chains_in_lanes(
+    matrix: Floats,
+    root: Floats,
+    field: Floats,
+    chains: NDArray[np.int64],
+    spins: Floats,
+    normal: Floats,
+    thresholds: Floats,
+) -> Floats:
+    (count, copies, size), history = spins.shape, np.empty_like(normal)
+    couplings, roots = new_tile(size * size), new_tile(size * size)
+    fields, z, y, sums = new_tile(size), new_tile(size), new_tile(size), new_tile(size)
+    for first in range(0, count, LANES):
+        own = chains[first : first + LANES]
+        for lane, chain in enumerate(own):
+            for i in range(size):
+                fields[i, lane] = field[chain, i]
+                for j in range(size):
+                    couplings[i * size + j, lane] = matrix[chain if len(matrix) > 1 else 0, j, i]
+                    roots[i * size + j, lane] = root[chain if len(root) > 1 else 0, j, i]
+        states, noise, passes, seen = spins[first:], normal[first:], thresholds[first:], history[first:]
+        for copy in range(copies):
+            for i in range(size):
+                for lane in range(len(own)):
+                    y[i, lane] = states[lane, copy, i]
+            for move in range(np.uint64(copy), np.uint64(normal.shape[1]), np.uint64(copies)):
+                for i in range(size):
+                    for lane in range(len(own)):
+                        z[i, lane] = noise[lane, move, i]
+                for i in range(size):
+                    total = load(fields, i)
+                    for j in range(size):
+                        total += load(roots, i * size + j) * load(z, j) + load(couplings, i * size + j) * load(y, j)
+                    store(sums, i, total)
+                for i in range(size):
+                    for lane in range(len(own)):
+                        y[i, lane] = seen[lane, move, i] = math.copysign(1.0, sums[i, lane] - passes[lane, move, i])
+            for i in range(size):
+                for lane in range(len(own)):
+                    states[lane, copy, i] = y[i, lane]
+    return history

@@ -1,0 +1,105 @@
+"""The gradient, and all of TAP-AMP, for a model with few faces.
+
+A tile of points passes through every stage in cache.
+"""
+
+import numpy as np
+
+from sampler.runtime.arrays import Floats
+from sampler.runtime.compiled import compiled, inlined
+from sampler.runtime.elementary import tanh
+from sampler.runtime.lanes import LANES, filled, load, new_tile, store
+from sampler.runtime.layout import Stacked
+
+
+@compiled
+def small_gradient(couplings: Stacked, columns: Floats) -> Floats:
+    n, points = columns.shape
+    total, monomials, slopes = np.empty((n, points)), new_tile(n + len(couplings.faces)), new_tile(n)
+    for first in range(0, points, LANES):
+        _take(columns, first, monomials)
+        _slopes(couplings, monomials, slopes)
+        _give(slopes, first, total)
+    return total
+
+
+@compiled
+def small_tap_amp(
+    couplings: Stacked,
+    fields: Floats,
+    overlap: Floats,
+    onsager: Floats,
+    amp_steps: int,
+    ngd_steps: int,
+    ngd_rate: float,
+    gamma: float,
+    expanded: bool,
+) -> Floats:
+    """`tap_amp`'s iterations. `onsager` is that term as a polynomial in the overlap, with the highest power first.
+
+    The descent takes it at the iterate's own overlap, unless it is `expanded` around the given `overlap`.
+    """
+    n, points = fields.shape
+    means, monomials = np.empty((n, points)), new_tile(n + len(couplings.faces))  # the first n rows are the mean
+    field, natural, slopes, previous = new_tile(n), new_tile(n), new_tile(n), new_tile(n)
+    given, overlaps = new_tile(1), overlap.reshape(1, points)
+    flat_mean, flat_natural = monomials[:n].ravel(), natural.ravel()
+    for first in range(0, points, LANES):
+        _take(fields, first, field)
+        _take(overlaps, first, given)
+        for i in range(n):
+            store(natural, i, load(field, i))
+            store(previous, i, filled(0.0))
+        for step in range(1, amp_steps + ngd_steps + 1):
+            for k in range(len(flat_natural)):
+                flat_mean[k] = tanh(flat_natural[k])
+            if step == amp_steps + ngd_steps:
+                break
+            own, descending = filled(0.0), step >= amp_steps
+            for i in range(n):
+                own += load(monomials, i) * load(monomials, i)
+            own *= 1 / n
+            at, reaction = load(given, 0) if descending and expanded else own, filled(0.0)
+            for coefficient in onsager:
+                reaction = reaction * at + coefficient
+            reaction = (reaction + (own + at * -1.0) * (gamma / 2)) * -1.0
+            _slopes(couplings, monomials, slopes)
+            for i in range(n):
+                mean, rate = load(monomials, i), ngd_rate if descending else 1.0
+                target = load(slopes, i) + load(field, i) + reaction * (mean if descending else load(previous, i))
+                store(natural, i, target * rate + load(natural, i) * (1 - rate))
+                store(previous, i, mean)
+        _give(monomials, first, means)
+    return means
+
+
+@inlined
+def _slopes(couplings: Stacked, monomials: Floats, slopes: Floats) -> None:
+    """The gradient at the points in the first n rows of `monomials`, whose other rows are filled on the way."""
+    (faces, starts, columns, weights), n = couplings, len(slopes)
+    for f in range(len(faces)):
+        product = load(monomials, faces[f, 0]) * load(monomials, faces[f, 1])
+        for place in range(2, faces.shape[1]):
+            if faces[f, place] >= 0:
+                product *= load(monomials, faces[f, place])
+        store(monomials, n + f, product)
+    for i in range(n):
+        slope = filled(0.0)
+        for k in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+            slope += load(monomials, columns[k]) * weights[k]
+        store(slopes, i, slope)
+
+
+@compiled
+def _take(columns: Floats, first: int, tile: Floats) -> None:
+    """Unsigned places spare the test for a negative index, which would keep the loop from vectorizing."""
+    for i in range(len(columns)):
+        for lane in range(min(LANES, columns.shape[1] - first)):
+            tile[i, lane] = columns[i, np.uint64(first + lane)]
+
+
+@compiled
+def _give(tile: Floats, first: int, columns: Floats) -> None:
+    for i in range(len(columns)):
+        for lane in range(min(LANES, columns.shape[1] - first)):
+            columns[i, np.uint64(first + lane)] = tile[i, lane]

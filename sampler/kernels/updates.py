@@ -1,0 +1,65 @@
+"""Heat-bath updates of any sites, one chain after another."""
+
+import numpy as np
+
+from sampler.runtime.arrays import Floats, Sites, Spins
+from sampler.runtime.compiled import compiled
+from sampler.runtime.elementary import threshold
+from sampler.runtime.layout import BySite
+
+
+@compiled
+def split(n: int, numbers: Floats) -> Sites:
+    """The whole part of n times each uniform number. Its fraction becomes a threshold, in place."""
+    sites = np.empty(len(numbers), np.int32)
+    for k in range(len(numbers)):
+        numbers[k] *= n
+        sites[k] = np.int32(numbers[k])
+    for k in range(len(numbers)):  # apart, so that the fraction is that of the rounded product, and never negative
+        numbers[k] = threshold(numbers[k] - sites[k])
+    return sites
+
+
+@compiled
+def apply_updates(
+    couplings: BySite, states: Floats, local: Floats, sites: Sites, thresholds: Floats, outcomes: Spins, guessed: bool
+) -> int:
+    """`local` holds the field plus the dense pairs' pull, and is brought up to date when a spin flips.
+
+    Each threshold is replaced by the local field that met it. If the `outcomes` are `guessed`, the spins follow the
+    guesses, and each guess is replaced by what its update would have decided.
+    """
+    pairs, triples, terms, values, starts, members = couplings
+    n, work = states.shape[1], 0
+    for chain in range(len(states)):
+        x, pull = states[chain], local[chain]
+        for step in range(sites.shape[1]):
+            i = sites[chain, step]
+            slope = pull[i]
+            if len(triples):
+                for j in range(1, n):
+                    if j != i:
+                        face, partial = triples[max(i, j) * (max(i, j) - 1) // 2 + min(i, j)], 0.0
+                        for k in range(j):
+                            partial += face[k] * x[k]
+                        slope += partial * x[j]
+                        work += j + 1
+            if len(values):
+                for entry in range(starts[i], starts[i + 1]):
+                    term = members[entry]
+                    product = values[term] * x[i]
+                    for k in range(terms.shape[1]):
+                        if terms[term, k] >= 0:
+                            product *= x[terms[term, k]]
+                            work += 1
+                    slope += product
+            up = slope > thresholds[chain, step]
+            if (outcomes[chain, step] > 0 if guessed else up) != (x[i] > 0):
+                x[i] = -x[i]
+                if len(pairs):
+                    change = 2 * x[i]
+                    for j in range(n):
+                        pull[j] += change * pairs[i, j]
+                    work += n
+            thresholds[chain, step], outcomes[chain, step] = slope, 1 if up else -1
+    return work

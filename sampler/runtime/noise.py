@@ -1,0 +1,82 @@
+"""Random numbers in bulk: uniform ones, Gaussians, and the heat bath's thresholds.
+
+NumPy's generators make one number after another. Here the given generator seeds many streams of NumPy's SFC64, which
+advance side by side in vector registers.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sampler.runtime.arrays import Floats
+from sampler.runtime.compiled import compiled
+from sampler.runtime.elementary import log, on_circle, threshold
+
+STREAMS = 64
+DISCARDED = 12  # the first numbers of a stream, as in NumPy
+ONE_BITS = np.float64(1).view(np.uint64)
+
+
+def uniforms(count: int, rng: np.random.Generator) -> Floats:
+    """Midpoints of the 2^52 equal parts of (0, 1)."""
+    seeds = rng.bit_generator.random_raw((3, STREAMS))
+    return _sfc64(seeds[0], seeds[1], seeds[2], -(-count // STREAMS)).ravel()[:count]
+
+
+def thresholds(shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+    """A spin that is +1 when its local field is above one of these has the heat bath's law."""
+    return _thresholds(uniforms(math.prod(shape), rng)).reshape(shape)
+
+
+def normals(shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+    count = math.prod(shape)
+    numbers = uniforms(count + count % 2, rng)
+    _box_muller(numbers[: len(numbers) // 2], numbers[len(numbers) // 2 :])
+    return numbers[:count].reshape(shape)
+
+
+def independent_spins(means: Floats, copies: int, rng: np.random.Generator) -> Floats:
+    """Of shape (rows, copies, sites), with the `means` (rows, sites)."""
+    return _spins(means, uniforms(copies * means.size, rng).reshape(len(means), copies, -1))
+
+
+@compiled
+def _spins(means: Floats, numbers: Floats) -> Floats:
+    for row in range(len(means)):
+        for copy in range(numbers.shape[1]):
+            for i in range(means.shape[1]):
+                numbers[row, copy, i] = 1.0 if means[row, i] > 2 * numbers[row, copy, i] - 1 else -1.0
+    return numbers
+
+
+@compiled
+def _sfc64(a: NDArray[np.uint64], b: NDArray[np.uint64], c: NDArray[np.uint64], length: int) -> Floats:
+    """A column for each stream, whose state is (a, b, c) and a counter."""
+    numbers, word = np.empty((length + 1, len(a))), np.uint64
+    for counter in range(1, DISCARDED + length + 1):
+        row = numbers[max(0, counter - DISCARDED)]
+        for k in range(len(a)):
+            second, third = b[k], c[k]
+            bits = a[k] + second + word(counter)
+            a[k], b[k] = second ^ (second >> word(11)), third + (third << word(3))
+            c[k] = (third << word(24) | third >> word(40)) + bits
+            row[k] = word(bits >> word(12) | ONE_BITS).view(np.float64) - (1 - 2.0**-53)
+    return numbers[1:]
+
+
+@compiled
+def _thresholds(numbers: Floats) -> Floats:
+    for k in range(len(numbers)):
+        numbers[k] = threshold(numbers[k])
+    return numbers
+
+
+@compiled
+def _box_muller(first: Floats, second: Floats) -> None:
+    """Each pair of uniform numbers becomes a pair of independent standard Gaussians."""
+    for k in range(len(first)):
+        turn = 2 * second[k] - 1  # its sign picks a half of the circle, and its size a point there
+        radius = math.copysign(math.sqrt(-2 * log(first[k])), turn)
+        cosine, sine = on_circle(math.pi * (abs(turn) - 0.5))
+        first[k], second[k] = radius * cosine, radius * sine

@@ -1,0 +1,105 @@
+"""One of our samplers on one model: draw, watch and judge, until the verdict is settled."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from sampler.low_accuracy.asl import LocalizationParameters, TimeGrid
+from sampler.runtime.cost import Sample, joined
+from validation.commands.tuning.yardsticks import HEADROOM
+from validation.samplers import Configured, stream
+from validation.verdicts.judge import Backing, Claim, judge, screened
+from validation.verdicts.looks import FEWEST_DRAWS, MOST_SPINS, PLANNED_SHARE, RESOLUTION, Look, looks, settles
+from validation.verdicts.probes.certified import Certification, certification
+from validation.verdicts.probes.error_sources import ErrorSources
+from validation.verdicts.probes.planted import Planting
+from validation.verdicts.probes.probe import Probe
+from validation.verdicts.results import Result
+from validation.verdicts.truth.known import Truth
+
+SECONDS = 15.0  # of one core, for the planned draws
+USUAL_DRAWS = 20_000
+MOST_DRAWS = 2_000_000
+
+
+def check_one(
+    truth: Truth,
+    run: Configured,
+    draws: int | None,
+    alpha: float,
+    seed: int,
+    brief: bool = False,
+    estimates: bool = False,
+) -> Result:
+    """`brief` leaves out what takes seconds whatever the draws: planted instances, error sources, longer curves.
+
+    `estimates` keeps the error sources all the same, where nothing else speaks of the distance from above.
+    """
+    claim, proof = Claim(run.name, run.algorithm.metric, run.epsilon), certification(truth, run, brief)
+    probes, plan = [proof, *_studies(truth, run, brief, estimates)], _plan(truth, run, claim, proof, draws, alpha)
+    noise, rng = stream(seed, run.name), stream(seed, run.name, "judge")
+    sample: Sample | None = None
+    for look in plan:
+        with truth.track(run.name, wanted := look.draws - (len(sample.draws) if sample else 0)) as advance:
+            more = run.run(truth.model, wanted, noise, advance, **proof.options)
+        sample = joined(sample, more) if sample else more
+        tests = tuple(finding for probe in probes for finding in probe.findings(sample, rng))
+        resolution = proof.resolution(look.draws, look.alpha / 32)
+        backing = Backing(proof.certificate, tests, resolution, proof.untied(look.draws))
+        if look.early and not _could_settle(truth, sample, claim, look, rng, backing):
+            continue
+        result = judge(truth, sample.draws, claim, look.alpha, rng, backing=backing)
+        if settles(result, look) and (result.verdict == "fail" or not (look.early and backing.untied)):
+            break
+    assert sample is not None
+    for probe in probes:
+        result = probe.annotated(result, rng)
+    return replace(
+        result,
+        reasons=(*result.reasons, *run.notes),
+        cost=sample.cost,
+        parameters=run.parameter_values(),
+        diagnostics=sample.diagnostics,
+        looks=tuple(look.draws for look in plan if look.draws <= result.draws and not draws),
+    )
+
+
+def _plan(
+    truth: Truth, run: Configured, claim: Claim, proof: Certification, draws: int | None, alpha: float
+) -> list[Look]:
+    if draws:
+        return [Look(draws, alpha)]
+    planned = planned_draws(truth, claim, run.seconds(truth.model), PLANNED_SHARE * alpha, proof.fewest_draws)
+    truth.require_room(planned)
+    return looks(planned, min(MOST_DRAWS, MOST_SPINS / truth.model.n), alpha)
+
+
+def _could_settle(
+    truth: Truth, sample: Sample, claim: Claim, look: Look, rng: np.random.Generator, backing: Backing
+) -> bool:
+    """Whether an early look is worth a whole judgement. Passing one over can only remove errors."""
+    measured = truth.has_distance(claim.metric)
+    if measured and look.draws >= truth.draws_needed(claim.metric, claim.epsilon or 0.0, look.alpha):
+        return True
+    tested = screened(truth, sample.draws, claim, look.alpha, rng, backing)
+    return bool(tested.rejections) or tested.resolution <= RESOLUTION
+
+
+def _studies(truth: Truth, run: Configured, brief: bool, estimates: bool) -> Iterator[Probe]:
+    if not (brief or truth.has("law")):
+        estimator = run.parameters if isinstance(run.parameters, LocalizationParameters) else None
+        tolerance = run.epsilon if run.algorithm.metric == "tv" else 1.0
+        yield Planting(truth, lambda *given: run.run(*given).draws, run.seconds(truth.model), tolerance, estimator)
+    if isinstance(run.parameters, TimeGrid) and (not brief or (estimates and not truth.has("transport"))):
+        yield ErrorSources(truth, run)
+
+
+def planned_draws(truth: Truth, claim: Claim, seconds_per_draw: float, alpha: float, fewest: int) -> int:
+    wanted = float(USUAL_DRAWS)
+    if truth.has_distance(claim.metric) and claim.epsilon is not None:
+        wanted = max(wanted, truth.draws_needed(claim.metric, HEADROOM * claim.epsilon, alpha))
+    if wanted > MOST_DRAWS:  # out of reach, so the draws only have to feed the tests
+        wanted = MOST_DRAWS / 4
+    affordable = min(SECONDS / seconds_per_draw, MOST_SPINS / truth.model.n)
+    return max(fewest, FEWEST_DRAWS, int(float(f"{min(wanted, affordable):.2g}")))
