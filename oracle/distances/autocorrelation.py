@@ -8,7 +8,6 @@ import math
 import numpy as np
 from scipy import fft
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from sampler.model import Floats
 
@@ -52,6 +51,8 @@ def _split(series: Floats) -> Floats:
 
 
 def _normal_scores(values: Floats) -> Floats:
+    from scipy.stats import rankdata  # takes half a second
+
     return np.asarray(ndtri((rankdata(values).reshape(values.shape) - 3 / 8) / (values.size + 1 / 4)))
 
 

@@ -11,9 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from oracle.cube import draw_indices, spins_of, walsh_transform
-from oracle.laws.moments import Moments, mixed, moments_of, with_pinned
+from oracle.cube import Indices, all_spins, draw_indices, spins_of, walsh_transform
+from oracle.laws import pairwise
+from oracle.laws.moments import Moments
 from oracle.laws.rounding import ACCURATE, energy_rounding, exact_gaps, too_rounded
+from oracle.laws.weighing import extremes, weigh
 from sampler.model import Floats, Model, Seed, Spins
 
 MAX_TABLE_SITES = 26
@@ -29,8 +31,25 @@ def slab_bits(n: int, terms: int) -> int:
     return min(n, max(SLAB_BITS, min(22, terms.bit_length() + 2)))
 
 
+class _Part:
+    """Some terms, as a polynomial of the first `bits` sites once the others are pinned."""
+
+    def __init__(self, masks: Indices, values: Floats, bits: int) -> None:
+        # With few orders most rows of the coefficient table are empty, so only the others are transformed.
+        self.values, self.low, self.pinned = values, max(0, bits - ROW_BITS), masks >> bits
+        rows, row_of = np.unique((masks & (2**bits - 1)) >> self.low, return_inverse=True)
+        self.places = (row_of << self.low) + (masks & (2**self.low - 1))
+        self.signs = 1.0 - 2 * (np.bitwise_count(np.arange(2 ** (bits - self.low))[:, None] & rows) & 1)
+
+    def energies(self, slab: int) -> Floats:
+        signed = np.where(np.bitwise_count(self.pinned & slab) & 1, -self.values, self.values)
+        table = np.bincount(self.places, signed, self.signs.shape[1] << self.low).astype(np.float64, copy=False)
+        values: Floats = self.signs @ walsh_transform(table.reshape(-1, 2**self.low))
+        return values.ravel()
+
+
 class _Slabs:
-    """Pinning the last sites turns H into a polynomial of the first `bits`, with signs folded in."""
+    """The terms with no pinned site are the same in every slab, and are summed once."""
 
     def __init__(self, model: Model, most: int) -> None:
         if model.n > most:
@@ -38,20 +57,18 @@ class _Slabs:
         masks = np.concatenate(
             [1 << np.arange(model.n), *((1 << terms.sites.astype(np.int64)).sum(axis=1) for terms in model.terms)]
         )
-        self.values = np.concatenate([model.field, *(terms.values for terms in model.terms)])
+        values = np.concatenate([model.field, *(terms.values for terms in model.terms)])
         self.bits = slab_bits(model.n, len(masks))
-        self.count = 2 ** (model.n - self.bits)
-        # With few orders most rows of the coefficient table are empty, so only the others are transformed.
-        self.low, self.pinned = max(0, self.bits - ROW_BITS), masks >> self.bits
-        rows, row_of = np.unique((masks & (2**self.bits - 1)) >> self.low, return_inverse=True)
-        self.places = (row_of << self.low) + (masks & (2**self.low - 1))
-        self.signs = 1.0 - 2 * (np.bitwise_count(np.arange(2 ** (self.bits - self.low))[:, None] & rows) & 1)
+        self.count, free = 2 ** (model.n - self.bits), masks >> self.bits == 0
+        self._fixed = _Part(masks[free], values[free], self.bits).energies(0)
+        self._varying = _Part(masks[~free], values[~free], self.bits) if self.count > 1 else None
 
     def energies(self, slab: int) -> Floats:
-        signed = np.where(np.bitwise_count(self.pinned & slab) & 1, -self.values, self.values)
-        table = np.bincount(self.places, signed, self.signs.shape[1] << self.low).astype(np.float64, copy=False)
-        values: Floats = self.signs @ walsh_transform(table.reshape(-1, 2**self.low))
-        return values.ravel()
+        if not self._varying:
+            return self._fixed
+        values = self._varying.energies(slab)
+        values += self._fixed
+        return values
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,37 +128,54 @@ def enumerate_gibbs(model: Model, progress: Callable[[int], None] | None = None)
     """One pass over the cube. `progress` is told each number of states done."""
     slabs = _Slabs(model, MAX_STREAMED_SITES)
     require_resolved(model)
-    tops, sums = np.empty(slabs.count), np.empty(slabs.count)
-    spare = np.empty(2**slabs.bits)  # a fresh array for each slab would double the time, in page faults
-    top, total, moments = -math.inf, 0.0, None
+    log_z, moments, law = pairwise.summed(model, progress) if pairwise.suits(model) else _summed(slabs, progress)
+    return Gibbs(model, model.offset + log_z, moments, law)
+
+
+def _summed(slabs: _Slabs, progress: Callable[[int], None] | None) -> tuple[float, Moments, Floats]:
+    """A slab is folded into a matrix. Its margins and one thin product then give all the pairs within it."""
+    low, high = all_spins(slabs.bits // 2), all_spins(slabs.bits - slabs.bits // 2)
+    weights, readers = np.empty((len(high), len(low))), np.hstack([np.ones((len(low), 1)), low])
+    (bottoms, tops, sums, firsts, seconds), means = np.empty((5, slabs.count)), np.empty((slabs.count, slabs.bits))
+    top, columns, rows = -math.inf, np.zeros(len(low)), np.zeros((len(high), readers.shape[1]))
     for slab in range(slabs.count):
-        values = slabs.energies(slab)
-        tops[slab] = values.max()
-        weights = np.exp(np.subtract(values, tops[slab], out=spare), out=spare)
-        sums[slab] = weights.sum()
-        weights *= 1 / sums[slab]
-        pinned = spins_of(np.array([slab]), model.n - slabs.bits)[0].astype(np.float64)
-        part = with_pinned(moments_of(weights, values), pinned)
+        values = slabs.energies(slab).reshape(weights.shape)
+        bottoms[slab], tops[slab] = extremes(values)
+        own_columns, firsts[slab], seconds[slab] = weigh(values, tops[slab], weights)
+        sums[slab], own_rows = own_columns.sum(), weights @ readers
+        means[slab] = np.concatenate([own_columns @ low, own_rows[:, 0] @ high])
         # Masses are kept relative to the highest energy so far, which no temperature can overflow.
         previous, top = top, max(top, float(tops[slab]))
-        mass = float(sums[slab]) * math.exp(tops[slab] - top)
-        total = total * math.exp(previous - top) + mass
-        moments = part if moments is None else mixed(moments, part, mass / total)
+        old, new = math.exp(previous - top), math.exp(tops[slab] - top)
+        columns, rows = old * columns + new * own_columns, old * rows + new * own_rows
         if progress:
-            progress(len(values))
-    assert moments is not None
-    return Gibbs(model, model.offset + top + math.log(total), moments, sums * np.exp(tops - top) / total)
+            progress(values.size)
+    total = float(columns.sum())
+    law, pinned = sums * np.exp(tops - top) / total, all_spins(slabs.count.bit_length() - 1)
+    means, gaps, across = means / sums[:, None], firsts / sums, high.T @ rows[:, 1:]
+    inner = np.block([[(low.T * columns) @ low, across.T], [across, (high.T * rows[:, 0]) @ high]]) / total
+    outer = (pinned.T * law) @ np.hstack([means, pinned])
+    correlations = np.block([[inner, outer[:, : slabs.bits].T], [outer]])
+    shortfall = float(law @ (tops - top + gaps))
+    variance = float(law @ (np.maximum(seconds / sums - gaps**2, 0) + (tops - top + gaps - shortfall) ** 2))
+    mean = law @ np.hstack([means, pinned])
+    return top + math.log(total), Moments(mean, correlations, top + shortfall, variance, float(bottoms.min()), top), law
 
 
 def exact_draws(gibbs: Gibbs, draws: int, rng: Seed = None, progress: Callable[[int], None] | None = None) -> Spins:
     """Independent draws from the Gibbs measure: a slab, then a state in it. `progress` counts draws."""
     generator, slabs = np.random.default_rng(rng), _Slabs(gibbs.model, MAX_STREAMED_SITES)
+    if pairwise.suits(gibbs.model):
+        found = pairwise.drawn(gibbs.model, gibbs.slab_law, draws, generator)
+        if progress:
+            progress(draws)
+        return found
     counts = generator.multinomial(draws, gibbs.slab_law / gibbs.slab_law.sum())
-    parts = [np.empty(0, np.int64)]
+    parts, weights = [np.empty(0, np.int64)], np.empty(2**slabs.bits).reshape(-1, 2 ** (slabs.bits // 2))
     for slab in np.flatnonzero(counts).tolist():
-        values = slabs.energies(slab)
-        values -= values.max()
-        parts.append((slab << slabs.bits) + draw_indices(np.exp(values, out=values), counts[slab], generator))
+        values = slabs.energies(slab).reshape(weights.shape)
+        weigh(values, extremes(values)[1], weights)
+        parts.append((slab << slabs.bits) + draw_indices(weights.ravel(), counts[slab], generator))
         if progress:
             progress(int(counts[slab]))
     return spins_of(generator.permutation(np.concatenate(parts)), gibbs.model.n)

@@ -1,4 +1,4 @@
-"""The low moments of a law on the cube, and how those of its parts combine."""
+"""The low moments of a law on the cube."""
 
 from dataclasses import dataclass
 
@@ -47,26 +47,3 @@ def moments_of(law: Floats, energies: Floats) -> Moments:
     variance = float(law @ np.square(deviations, out=deviations))
     mean = np.concatenate([low_law @ low, high_law @ high])
     return Moments(mean, correlations, mean_energy, variance, float(energies.min()), float(energies.max()))
-
-
-def with_pinned(moments: Moments, pinned: Floats) -> Moments:
-    """Append sites whose spins are fixed."""
-    mean = np.concatenate([moments.mean, pinned])
-    correlations, free = np.outer(mean, mean), len(moments.mean)
-    correlations[:free, :free] = moments.correlations
-    return Moments(
-        mean, correlations, moments.mean_energy, moments.energy_variance, moments.lowest_energy, moments.highest_energy
-    )
-
-
-def mixed(first: Moments, second: Moments, share: float) -> Moments:
-    """The moments of (1 - share) first + share second."""
-    rest, gap = 1 - share, second.mean_energy - first.mean_energy
-    return Moments(
-        rest * first.mean + share * second.mean,
-        rest * first.correlations + share * second.correlations,
-        rest * first.mean_energy + share * second.mean_energy,
-        rest * first.energy_variance + share * second.energy_variance + rest * share * gap**2,
-        min(first.lowest_energy, second.lowest_energy),
-        max(first.highest_energy, second.highest_energy),
-    )

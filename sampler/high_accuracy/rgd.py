@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from sampler.block import Chains
-from sampler.kernels.rgd_steps import advance
+from sampler.kernels.rgd_steps import advance, laid_out
 from sampler.kernels.spectrum import extreme_eigenvalues
 from sampler.model import Floats
 from sampler.polynomial import WIDE_TILE
@@ -116,7 +116,7 @@ def _batches(interaction: Interaction, chains: int, spins: int, steps: int) -> I
 
 
 def _noise(shape: tuple[int, int, int], rng: np.random.Generator) -> tuple[Floats, Floats]:
-    return normals(shape, rng), thresholds(shape, rng)
+    return laid_out(normals(shape, rng)), laid_out(thresholds(shape, rng))
 
 
 def rgd_contraction(width: float) -> float:

@@ -1,7 +1,5 @@
 """Steps of RGD on given noise: a spin becomes +1 where h + Jy + root'z is above its threshold."""
 
-import math
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -25,13 +23,25 @@ def advance(
 ) -> Floats:
     """`spins` (len(chains), copies, s) move in place. The noise, and the result, have a row for each copy's steps."""
     (count, copies, size), matrix, root = spins.shape, distinct(matrix), distinct(root)
+    if _is_small(count, size):
+        z, passes = (np.ascontiguousarray(each.transpose(1, 2, 0)) for each in (normal, thresholds))
+        return _chains_in_lanes(matrix, root, field, chains, spins, z, passes).transpose(2, 0, 1)
     if copies * (count if len(matrix) == 1 else 1) < FEWEST_FOR_BLAS and size <= LARGEST_IN_LANES:
-        loop = _chains_in_lanes if size <= SMALL and count >= LANES // 2 else _sites_in_lanes
-        return loop(matrix, root, field, chains, spins, normal, thresholds)
+        return _sites_in_lanes(matrix, root, field, chains, spins, normal, thresholds)
     history, matrices = _times(normal, rows_of(root, chains)), rows_of(matrix, chains)
     for first in range(0, normal.shape[1], copies):
         _decide(_times(spins, matrices), field, chains, spins, history, thresholds, first)
     return history
+
+
+def laid_out(numbers: Floats) -> Floats:
+    """Independent numbers of shape (chains, moves, s), in the places where `advance` reads them fastest."""
+    count, moves, size = numbers.shape
+    return numbers.reshape(moves, size, count).transpose(2, 0, 1) if _is_small(count, size) else numbers
+
+
+def _is_small(count: int, size: int) -> bool:
+    return size <= SMALL and count >= LANES // 4
 
 
 def _times(vectors: Floats, matrices: Floats) -> Floats:
@@ -98,35 +108,39 @@ def _chains_in_lanes(
     normal: Floats,
     thresholds: Floats,
 ) -> Floats:
+    """Here the noise and the result have the chains on their last axis."""
     (count, copies, size), history = spins.shape, np.empty_like(normal)
     couplings, roots = new_tile(size * size), new_tile(size * size)
     fields, z, y, sums = new_tile(size), new_tile(size), new_tile(size), new_tile(size)
     for first in range(0, count, LANES):
-        own = chains[first : first + LANES]
-        for lane, chain in enumerate(own):
+        width, left = min(LANES, count - first), np.uint64(first)
+        for lane in range(width):
+            chain = chains[first + lane]
+            own = chain if len(matrix) > 1 else 0
             for i in range(size):
                 fields[i, lane] = field[chain, i]
                 for j in range(size):
-                    couplings[i * size + j, lane] = matrix[chain if len(matrix) > 1 else 0, j, i]
-                    roots[i * size + j, lane] = root[chain if len(root) > 1 else 0, j, i]
-        states, noise, passes, seen = spins[first:], normal[first:], thresholds[first:], history[first:]
+                    couplings[i * size + j, lane], roots[i * size + j, lane] = matrix[own, j, i], root[own, j, i]
         for copy in range(copies):
-            for i in range(size):
-                for lane in range(len(own)):
-                    y[i, lane] = states[lane, copy, i]
-            for move in range(np.uint64(copy), np.uint64(normal.shape[1]), np.uint64(copies)):
+            for lane in range(width):
                 for i in range(size):
-                    for lane in range(len(own)):
-                        z[i, lane] = noise[lane, move, i]
+                    y[i, lane] = spins[first + lane, copy, i]
+            for move in range(copy, len(normal), copies):
+                for i in range(size):
+                    for lane in range(width):
+                        z[i, lane] = normal[move, i, left + np.uint64(lane)]
                 for i in range(size):
                     total = load(fields, i)
                     for j in range(size):
                         total += load(roots, i * size + j) * load(z, j) + load(couplings, i * size + j) * load(y, j)
                     store(sums, i, total)
                 for i in range(size):
-                    for lane in range(len(own)):
-                        y[i, lane] = seen[lane, move, i] = math.copysign(1.0, sums[i, lane] - passes[lane, move, i])
-            for i in range(size):
-                for lane in range(len(own)):
-                    states[lane, copy, i] = y[i, lane]
+                    for lane in range(width):
+                        place = left + np.uint64(lane)
+                        y[i, lane] = history[move, i, place] = (
+                            1.0 if sums[i, lane] > thresholds[move, i, place] else -1.0
+                        )
+            for lane in range(width):
+                for i in range(size):
+                    spins[first + lane, copy, i] = y[i, lane]
     return history

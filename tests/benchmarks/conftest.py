@@ -34,6 +34,18 @@ def race(benchmark):
 
 
 @pytest.fixture
+def record():
+    """For work that was timed elsewhere: `seconds` and `first` are ours and theirs. Returns the ratio."""
+
+    def record(work, who, amount, seconds, target, first=None):
+        for side, name in enumerate(("ours", who)):
+            RATES[work][name] = amount / seconds[side], target, first and max(0.0, first[side] - seconds[side])
+        return seconds[1] / seconds[0]
+
+    return record
+
+
+@pytest.fixture
 def say():
     return LINES.append
 
@@ -48,9 +60,7 @@ def pytest_terminal_summary(terminalreporter):
             if who != "ours" and "ours" in rates:
                 ours, _, our_set_up = rates["ours"]
                 verdict = f"{target:g}" + (" (missed)" if ours / rate < target else "")
-                write(
-                    f"| {work} | {who} | {ours:.3g} | {rate:.3g} | {ours / rate:.3g} | "
-                    f"{verdict} | {our_set_up:.2f} / {set_up:.2f} s |"
-                )
+                first = "" if set_up is None else f"{our_set_up:.2f} / {set_up:.2f} s"
+                write(f"| {work} | {who} | {ours:.3g} | {rate:.3g} | {ours / rate:.3g} | {verdict} | {first} |")
     for line in LINES:
         write(line)

@@ -7,6 +7,7 @@ import dimod
 import numpy as np
 import openjij
 import ot
+import peapods
 import pytest
 from dwave.samplers import SimulatedAnnealingSampler, TreeDecompositionSampler
 
@@ -102,6 +103,25 @@ def test_glauber(case, who, race):
     assert found.shape == (reads, model.n)
 
 
+@pytest.mark.parametrize("who", ["ours", "peapods, Gibbs updates"])
+def test_sweeps_on_a_lattice(who, race):
+    side, chains, sweeps = 64, 32, 300
+
+    def prepare():
+        if who == "ours":
+            model = lattice_model((side, side), periodic=True, couplings="gaussian")
+            parameters = glauber_defaults(model, 0.1, steps=sweeps * side**2, order="sweep")
+            return lambda: sample_glauber(model, chains, parameters, 0).draws
+        couplings = np.random.default_rng(0).normal(size=(side, side, 2))
+        simulation = peapods.Ising((side, side), couplings, np.array([1.0]), n_replicas=chains)
+        return lambda: (simulation.sample(sweeps, "gibbs", warmup_ratio=1 - 1 / sweeps), simulation._sim.get_spins())[1]
+
+    found = race(
+        "`glauber` updates in sweeps, 64 x 64 spin glass", who, prepare, chains * sweeps * side**2, 3, rounds=3
+    )
+    assert found.size == chains * side**2
+
+
 @pytest.mark.parametrize("who", ["ours", "OpenJij `sample_hubo`, heat bath"])
 def test_cubic_glauber(who, race):
     model, sweeps = random_model(128, MIXTURE), 1000
@@ -124,7 +144,8 @@ def test_picard(case, who, race):
     """The bare side is a square product, the shape at which BLAS is fastest."""
     model, draws = (sk_model(2048, 0.3), 24) if case.startswith("SK") else (random_model(256, MIXTURE), 12)
     run, square = configure("picard-asl", model, 0.2, {}), np.random.default_rng(0).normal(size=(2048, 2048))
-    products = run.run(model, 1, 0).cost.rounds * run.parameters.time_points * draws
+    points = run.parameters.time_points - (run.parameters.steps - 1) / 2  # settled ones are not computed again
+    products = run.run(model, 1, 0).cost.rounds * points * draws
     amount = products * sum(faces.weights.size for faces in layout_of(model).faces) if who == "ours" else 2048**3
     function = (lambda: run.run(model, draws, 0).draws) if who == "ours" else (lambda: square @ square)
     assert np.isfinite(race(f"`picard-asl` multiply-adds, {case}", who, lambda: function, amount, 0.6, rounds=3)).all()

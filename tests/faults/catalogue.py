@@ -18,6 +18,7 @@ from sampler.low_accuracy import picard_asl, tap_amp
 from sampler.model import Model, Terms
 from sampler.registry import ALGORITHMS
 from sampler.runtime import chunks
+from sampler.runtime.shared_rows import rows_of
 from tests import kernels
 from validation import audit, check, exact, lattice_instance
 from validation.commands.regress import outputs
@@ -124,6 +125,20 @@ def fresh_noise(integrate, path, means, noise, time_step):
     integrate(path, means, rng.normal(0, math.sqrt(time_step), noise.shape), time_step)
 
 
+def sweeps_on_fresh_noise(sweeps, model, noise, overlaps, parameters, meter):
+    """No point ever settles, so each sweep makes the whole path again."""
+    (n, points, chains), rng = (
+        noise.shape,
+        np.random.default_rng(np.abs(noise.sum(keepdims=True)).ravel().view(np.uint64)),
+    )
+    path = np.zeros((n, points + 1, chains))
+    for _ in range(parameters.steps):
+        means = tap_amp.tap_amp(model, path[:, :-1].reshape(n, -1), np.repeat(overlaps, chains), parameters, meter)
+        kicks = rng.normal(0, math.sqrt(parameters.time_step), noise.shape)
+        path[:, 1:] = np.cumsum(parameters.time_step * means.reshape(noise.shape) + kicks, axis=1)
+        yield path
+
+
 def altered(change):
     """Every coupling goes through `change(values, their deviation)`."""
     return around(
@@ -153,6 +168,13 @@ def scanned(moves, n, shape, rng):
     return np.broadcast_to(np.arange(shape[1], dtype=np.int32) % n, shape).copy(), moves(n, shape, rng)[1]
 
 
+def first_site_stuck(runs_of_sites, *given):
+    """Site 0 is set to +1, whatever its field."""
+    for first, thresholds in runs_of_sites(*given):
+        thresholds[:, 0] -= 1e9 * (first == 0)
+        yield first, thresholds
+
+
 def hasty(iterate, couplings, states, local, sites, thresholds, guesses, final, *counts):
     """One round's outcomes are all taken as final, though only those up to the first change are."""
     glauber.apply_updates(couplings, states.copy(), local.copy(), sites, thresholds.copy(), guesses, True)
@@ -169,7 +191,10 @@ def skipping_a_column(advance, matrix, *rest):
 
 
 def pairs_twice(psi, block, centering, chains, spins, meter):
-    return psi(block, centering, chains, spins, meter) + ((spins @ block.quadratic[chains]) * spins).sum(axis=2) / 2
+    return (
+        psi(block, centering, chains, spins, meter)
+        + ((spins @ rows_of(block.quadratic, chains)) * spins).sum(axis=2) / 2
+    )
 
 
 def without_pinned_spins(restriction, model, states, sites, meter):
@@ -192,7 +217,7 @@ def output(name, kind, inject, draws, epsilon=1e-3):
     return OutputFault(name, kind, random_instance(12, sk_beta=0.8), epsilon, inject, draws)
 
 
-HALVES = {"block_size": 32}
+HALVES, SWEEP = {"block_size": 32}, {"order": "sweep"}
 FAULTS = [
     Fault("temperature off by 3%", "glauber", MIXED12, 1e-3, temperature(1.03), 250_000),
     Fault("temperature off by 3% in the blocks", "ising-block", MIXED12, 1e-6, temperature(1.03), 128),
@@ -235,7 +260,7 @@ FAULTS = [
         "picard-asl",
         random_instance(8, sk_beta=0.7, disorder_seed=3),
         0.25,
-        inside(picard_asl, "integrate", fresh_noise),
+        inside(picard_asl, "picard_sweeps", sweeps_on_fresh_noise),
         16_000,
     ),
     Fault(
@@ -275,6 +300,32 @@ FAULTS = [
         inside(metropolis_block, "accept", lambda accept, ratios, rng: accept(0 * ratios, rng)),
         4000,
         {"block_size": 6, "steps": 30, "rgd_steps": 12},
+    ),
+    Fault(
+        "trials passed over on too low a ceiling",
+        "ising-block",
+        MIXED8,
+        0.01,
+        inside(rejection, "psi_range", lambda bound, *given: bound(*given) / 4),
+        128,
+    ),
+    Fault(
+        "random sites in place of a sweep",
+        "glauber",
+        MIXED8,
+        0.1,
+        inside(glauber, "sweep_sites", lambda _, *given: glauber.update_sites(*given)),
+        64_000,
+        SWEEP | {"steps": 8},
+    ),
+    Fault(
+        "a sweep whose first site is stuck",
+        "glauber",
+        SK128,
+        0.001,
+        inside(glauber, "runs_of_sites", first_site_stuck),
+        500,
+        SWEEP,
     ),
     Fault("sites permuted", "glauber", MIXED8, 0.05, around(draws=lambda draws: np.roll(draws, 1, axis=1)), 8000),
     Fault("one frozen spin", "glauber", MIXED12, 0.05, around(draws=frozen), 512),

@@ -8,8 +8,10 @@ from scipy.special import logsumexp, softmax
 import oracle
 from oracle.cube import draw_indices, indices_of, spins_of
 from oracle.distances.exact import wasserstein
-from oracle.laws import enumeration
+from oracle.laws import enumeration, pairwise
+from oracle.laws.moments import moments_of
 from oracle.laws.tilted import rounded_law, rounding_bound
+from oracle.laws.weighing import weigh
 from sampler import model_from_terms, random_model
 from sampler.build import scaled
 from tests.support import GOLDEN, MIXTURE, cube, fits, golden_model, models, plain_hamiltonian
@@ -97,3 +99,27 @@ def test_rounding_the_exact_process_flips_spins_independently():
     law, ends = oracle.probabilities(model), 0.7 * oracle.exact_draws(oracle.enumerate_gibbs(model), 100_000, rng)
     assert fits(np.sign(ends + rng.normal(0, 0.7**0.5, ends.shape)), rounded_law(law, 0.7))
     assert 0.9 * rounding_bound(0.7) < wasserstein(rounded_law(law, 0.7), law) <= rounding_bound(0.7)
+
+
+@pytest.mark.parametrize("betas", [{}, {2: 0.3}, {2: 5.0}, {2: 60.0}, {2: 0.3, 3: 0.2, 4: 0.1}])
+@pytest.mark.parametrize("n", [18, 20])
+def test_matrix_products_and_slabs_both_give_the_moments_of_the_whole_table(n, betas):
+    model = random_model(n, betas, np.linspace(-0.4, 0.7, n))
+    assert pairwise.suits(model) == (max(betas.values(), default=0) < 60 and len(betas) < 2)
+    table, found = oracle.energies(model), oracle.enumerate_gibbs(model)
+    assert found.log_z == pytest.approx(logsumexp(table), rel=1e-13)
+    for name, value in vars(moments_of(oracle.probabilities(model), table)).items():
+        assert getattr(found.moments, name) == pytest.approx(value, abs=1e-10), name
+
+
+def test_draws_by_matrix_products_follow_the_table(monkeypatch):
+    monkeypatch.setattr(pairwise, "FEWEST_SITES", 3)
+    model = random_model(8, {2: 0.6}, 0.2)
+    assert fits(oracle.exact_draws(oracle.enumerate_gibbs(model), 200_000, 0), oracle.probabilities(model))
+
+
+def test_the_vectorized_exponential_is_within_two_roundings():
+    values = -np.geomspace(1e-12, 699, 256 * 400).reshape(-1, 256)
+    weigh(values, 0.0, weights := np.empty_like(values))
+    assert np.abs(weights / np.exp(values) - 1).max() <= 2 * np.finfo(float).eps
+    assert weigh(np.array([[-1e100, -701.0, 0.0]]), 0.0, np.empty((1, 3)))[0].tolist() == [0, 0, 1]

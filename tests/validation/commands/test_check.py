@@ -59,7 +59,7 @@ def test_too_few_watched_updates_tie_no_code_to_a_proof():
     ("model", "cause"), [(sk_model(40, 0.5), "spectral width"), (random_model(26, MIXTURE), "order 3")]
 )
 def test_where_no_proof_applies_the_failed_hypothesis_is_named(model, cause, monkeypatch):
-    monkeypatch.setattr("validation.commands.tuning.search.BUDGET", 0.0)
+    monkeypatch.setattr("validation.commands.tuning.search.TRY_SHARE", 0.0)
     result = one(model, "glauber", draws=600, tune=True)
     assert (result.verdict, result.certificate) == ("consistent", None)
     assert [cause in reason for reason in result.reasons if reason.startswith("No certificate")] == [True]

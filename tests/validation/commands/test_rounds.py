@@ -5,11 +5,11 @@ import pytest
 from scipy import stats
 
 from sampler import Cost, model_from_terms, random_model, restrict, sk_model
-from sampler.registry import ALGORITHMS
 from tests.support import FALSE_ALARM, MIXTURE, Z, assert_refused, pspin
 from validation.commands.rounds import chains, localization, synthetic
 from validation.commands.rounds import run as study
 from validation.commands.rounds.fits import crossing_of, exponent_of
+from validation.commands.rounds.frontier import frontier
 from validation.commands.rounds.records import Point
 
 
@@ -101,25 +101,43 @@ def test_a_small_study_orders_the_samplers_as_the_paper_does(tmp_path, monkeypat
         monkeypatch.setattr(study, name, value)
     monkeypatch.setattr(synthetic, "MOST_BLOCKS", 1)
     monkeypatch.setattr(localization, "FLOOR_INSTANCES", 1)
-    monkeypatch.setattr(study, "ALGORITHMS", {name: ALGORITHMS[name] for name in ("glauber", "rgd")})
+    monkeypatch.setattr(study, "frontier", lambda name, *given: frontier(name, *given) if name == "glauber" else [])
     outcome = pspin("rounds --max-n 128 --repeats 1 --json --report", tmp_path)
-    powers = {name: fit["steps"] for name, fit in outcome.json["exponents"].items()}
+    powers = {name: fit["steps"] for name, fit in outcome.json["budget_exponents"].items()}
     assert powers["picard-asl"] < powers["product-block"] < powers["glauber"]
     assert powers["ising-block"] < powers["glauber"] / 1.5
     for found in outcome.json["points"]:
         assert found["extrapolated"] == (found["n"] > 64)
         assert found["step_error"] is None or found["step_error"] <= found["step_budget"]
-    usual, tuned = (point for point in outcome.json["frontier"] if point["mark"])
+    usual, tuned = (point for point in outcome.json["frontier"] if point["mark"] and point["n"] == 16)
     assert (usual["mark"], tuned["mark"], tuned["cost"]["rounds"] < usual["cost"]["rounds"]) == (
         "default",
         "tuned",
         True,
     )
+    fit, steps = outcome.json["exponents"]["glauber"], [p for p in outcome.json["frontier"] if p["mark"] == "tuned"]
+    sizes, rounds = np.log([(point["n"], point["cost"]["rounds"]) for point in steps]).T
+    assert (fit["sizes"], fit["rounds"]) == ([8, 64], pytest.approx(np.polyfit(sizes, rounds, 1)[0]))
     assert all((tmp_path / "figures" / f"{name}.pdf").exists() for name in ("rounds-against-n", "tv-against-depth"))
 
 
 @pytest.mark.parametrize(
-    ("options", "cause"), [("--beta 6=0.1", "no order above"), ("--max-n 5", "max_n"), ("--epsilon 1e-9", "epsilon")]
+    ("options", "cause"),
+    [
+        ("--at 2", "a size"),
+        ("--at 90000", "memory"),
+        ("--effort 0", "effort"),
+        ("--beta 6=0.1", "no order above"),
+        ("--max-n 5", "max_n"),
+        ("--epsilon 1e-9", "epsilon"),
+    ],
 )
 def test_what_cannot_be_measured_is_refused(options, cause):
     assert_refused(pspin("rounds", options), cause)
+
+
+def test_at_one_small_size_every_error_is_a_bound_and_what_was_not_tuned_is_named(tmp_path):
+    found = pspin("rounds --at 6 --effort 0.002 --epsilon 0.1 --json --report", tmp_path).json
+    assert (found["points"], found["exponents"]) == ([], {})
+    assert {(point["yardstick"], point["error"] <= 0.1) for point in found["frontier"]} == {("certificate", True)}
+    assert any(note.startswith("picard-asl was not tuned at n = 6") for note in found["notes"])

@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import oracle
-from sampler import random_model, sk_model
+from sampler import gradient, random_model, sk_model
 from sampler.build import scaled
+from sampler.model import Terms
 from tests.support import FALSE_ALARM, MIXTURE, Z
 from validation import check, draw_exactly
 from validation.commands.tuning import search
@@ -56,3 +59,36 @@ def test_the_draws_of_the_search_are_not_those_that_are_judged(monkeypatch):
     with pytest.raises(ZeroDivisionError):
         check(model, "rgd", epsilon=0.1, tune=True, draws=100)
     assert len(np.unique(np.vstack(seen), axis=0)) == sum(map(len, seen)) > 100
+
+
+def test_the_shift_sees_an_error_in_the_soft_modes_that_leaves_the_temperature_right():
+    model = sk_model(16, 0.4)
+    squared = np.linalg.matrix_power(gradient(model, np.eye(16)), 2)
+    pairs, wrong = model.terms[0], 0.5 * squared[tuple(model.terms[0].sites.T)]
+    wrong -= pairs.values * (wrong @ pairs.values) / (pairs.values @ pairs.values)
+    other = replace(model, terms=(Terms(pairs.sites, pairs.values + wrong),))
+    shift, error = ByShift(Truth(model), 1.0).shift(draw_exactly(other, 100_000))
+    exact = largest_shift("tv", oracle.total_variation(oracle.probabilities(model), oracle.probabilities(other)), 16)
+    assert shift == pytest.approx(exact, abs=Z * error + 0.2 * exact)
+
+
+def test_a_shape_that_was_lucky_once_is_not_taken():
+    class Lucky:
+        name, draws, repeats, seen = "", 32, 2, 0
+
+        def missed(self, spins, rng):
+            return False
+
+        def met(self, spins, rng):
+            self.seen += 1
+            return self.seen == 1 or self.seen > 3
+
+    truth = Truth(sk_model(40, 0.3))
+    assert search.searched(truth, configure("rgd", truth.model, 0.1, {}), {}, Lucky()).parameters.steps > 1
+
+
+def test_rgd_has_a_bound_at_small_n_where_the_width_is_too_large_for_the_proof():
+    model = sk_model(5, 0.9)
+    (result,) = check(model, "rgd", epsilon=1e-3, tune=True, draws=20_000, alpha=FALSE_ALARM).results
+    assert Truth(model).proofs.width > 1
+    assert (result.verdict, result.certificate.method) == ("pass", "a coupling of two runs of RGD")

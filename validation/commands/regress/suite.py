@@ -53,9 +53,9 @@ OWN_CASES = {
         "glauber+weights": (1e-4, 30_000),
         "glauber+log-prob": (0.05, 20_000),
     },
-    "mixed-2-3-n40": {"ising-block": (0.01, 1000), "glauber": (0.01, 4000)},
+    "mixed-2-3-n40": {"ising-block": (0.01, 1000), "glauber": (0.01, 4000), "picard-glauber+sweep": (0.01, 1000)},
     "xorsat-n48": {"glauber": (1e-4, 5000), "glauber+kernel": (1e-4, 1500)},
-    "glass-10x10": {"glauber": (1e-4, 5000)},
+    "glass-10x10": {"glauber": (1e-4, 5000), "glauber+sweep": (1e-4, 5000)},
     "torus-16x16": {"glauber": (1e-4, 2000)},
 }
 # Epsilon, draws at n = 8, and draws past enumeration. Each sampler has a case where a 3% error in temperature
@@ -64,6 +64,7 @@ SAMPLERS = {
     "ising-block": (0.01, 2000, 500),
     "picard-asl": (0.3, 25_000, 140_000),
     "glauber": (0.01, 100_000, 100_000),
+    "glauber+sweep": (0.01, 100_000, 100_000),
     "picard-glauber": (0.01, 20_000, 5000),
     "product-block": (0.01, 2000, 200),
     "rgd": (0.06, 50_000, 100_000),
@@ -78,6 +79,7 @@ UNLISTED = {"tv": (0.15, 8000, 1000), "w2": (0.3, 25_000, 10_000)}  # for a samp
 # For the parameters, and as the target. A coarse time grid buys more draws; a target that coins meet could not fail.
 LARGE_N_EPSILON = {"tv": (0.01, 0.01), "w2": (0.4, 0.25)}
 RANDOMIZED_TARGET = 0.3  # in a field its interval ends at its own epsilon, where the verdict would flicker
+VARIANTS = {"randomized": {"rounding": "randomized"}, "sweep": {"order": "sweep"}}
 TAP_POINTS = 256
 
 
@@ -141,13 +143,13 @@ def measure(case: Case, alpha: float, seed: int) -> Figures:
 
 def _planned(case: Case, truth: Truth) -> tuple[Configured, int]:
     name, _, variant = case.sampler.partition("+")
-    metric, overrides = ALGORITHMS[name].metric, {"rounding": variant} if variant == "randomized" else {}
+    metric, overrides = ALGORITHMS[name].metric, VARIANTS.get(variant, {})
     if case.sampler in (own := OWN_CASES.get(case.regime, TUNED)):
         epsilon, draws = own[case.sampler]
         run = configure(name, truth.model, epsilon, overrides)
         return tuned(truth, run, overrides) if variant == "tuned" else run, draws
     epsilon, draws, large_n_draws = SAMPLERS.get(case.sampler) or UNLISTED[metric]
-    target = RANDOMIZED_TARGET if overrides else epsilon
+    target = RANDOMIZED_TARGET if variant == "randomized" else epsilon
     if not truth.has("law"):
         (epsilon, target), draws = LARGE_N_EPSILON[metric], large_n_draws
     return replace(configure(name, truth.model, epsilon, overrides), epsilon=target), draws

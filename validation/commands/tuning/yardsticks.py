@@ -21,7 +21,7 @@ FEWEST_DRAWS, USUAL_DRAWS, MOST_DRAWS = 256, 20_000, 500_000
 HEADROOM = 0.8  # the draws would show a perfect sampler to be within this share of the target
 SHARE = 0.97  # of the target, so that other draws are likely to meet it too
 RESOLUTION = 4.0  # standard errors in the largest error that meets the target
-CLEAR = 2.5  # standard errors beyond it, at which a try is given up
+CLEAR = 3.3  # standard errors beyond it, at which a try is given up: one in a hundred good ones is, over all the looks
 BATCH_SPINS = 2**20
 
 
@@ -75,8 +75,8 @@ class ByInterval:
 class ByShift:
     """How far the draws move the means of H and of x'A^2 x, each in its own standard deviations: the larger of the two.
 
-    The first is an error in temperature. The second sees a chain that has the right energy, and lacks the correlations
-    that pass through a third spin. It is an estimate, and blind to errors in any other direction.
+    The first is an error in temperature. The second weighs the softest modes, in which RGD's error lasts longest.
+    It is an estimate, and blind to errors in any other direction.
     """
 
     truth: Truth

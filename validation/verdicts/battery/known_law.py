@@ -18,11 +18,12 @@ from oracle.distances.evidence import Evidence
 from oracle.distances.intervals import tv_noise_floor
 from oracle.laws.local import term_sums
 from oracle.laws.moments import Moments, TermMoments
-from sampler.model import Floats
+from sampler.model import Floats, Sites
 from validation.verdicts.battery.resolution import MOST_DRAWS, POWER_QUANTILE, least_error
 from validation.verdicts.results import Finding
 from validation.verdicts.truth.source import Reference
 
+ROWS = 4096
 POOLS = (8, 64, 512)
 USUAL_EVIDENCE = 4  # about a third of the log of a test's level, as it enters Bernstein's margin
 
@@ -92,7 +93,7 @@ def correlation_test(evidence: Evidence, reference: Reference, tolerance: float)
 def _products(evidence: Evidence, reference: Reference) -> tuple[Callable[[int], Iterable[int]], Floats, Floats]:
     """The sites of each product, and their exact and observed means: up to triples, pairs, or the model's terms."""
     draws, moments = evidence.spins, reference.moments
-    count, n = draws.shape
+    n = draws.shape[1]
     if reference.law is not None:
         masks = np.flatnonzero(orders_of(n) <= 3)[1:]
         expected, observed = (
@@ -104,16 +105,24 @@ def _products(evidence: Evidence, reference: Reference) -> tuple[Callable[[int],
     else:
         pairs = np.triu_indices(n, 1)
         groups = [(np.stack(pairs, axis=1).astype(np.int32), moments.correlations[pairs])]
-    ones = np.broadcast_to(1.0 if evidence.weights is None else evidence.weights[:, None], draws.shape)
-    observed = np.concatenate(
-        [evidence.mean(draws), *(term_sums(sites, draws, ones) / (sites.shape[1] * count) for sites, _ in groups)]
-    )
+    observed = np.concatenate([evidence.mean(draws), *(_observed(evidence, sites) for sites, _ in groups)])
 
     def sites_of(k: int) -> Iterable[int]:
         rows = itertools.chain(np.arange(n)[:, None], *(sites for sites, _ in groups))
         return list(next(itertools.islice(rows, k, None)))
 
     return sites_of, np.concatenate([moments.mean, *(means for _, means in groups)]), observed
+
+
+def _observed(evidence: Evidence, sites: Sites) -> Floats:
+    """The mean of each term's product of spins. Many pairs are read off one matrix product."""
+    (count, n), weights = evidence.spins.shape, 1.0 if evidence.weights is None else evidence.weights[:, None]
+    loads = np.broadcast_to(weights, (count, n))
+    if sites.shape[1] != 2 or 20 * len(sites) < n * n:
+        return np.asarray(term_sums(sites, evidence.spins, loads) / (sites.shape[1] * count))
+    parts = (slice(start, start + ROWS) for start in range(0, count, ROWS))
+    products = sum((evidence.spins[rows] * loads[rows]).T @ evidence.spins[rows] for rows in parts)
+    return np.asarray(np.asarray(products)[sites[:, 0], sites[:, 1]] / count)
 
 
 def state_count_test(evidence: Evidence, law: Floats, tolerance: float) -> Finding:

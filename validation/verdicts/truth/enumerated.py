@@ -9,6 +9,7 @@ from scipy.special import softmax
 from oracle.certificates.exact_law import MAX_CERTIFIED_SITES
 from oracle.cube import draw_indices, spins_of
 from oracle.distances.exact import MAX_TRANSPORT_SITES
+from oracle.laws import pairwise
 from oracle.laws.enumeration import MAX_STREAMED_SITES, Gibbs, energies, enumerate_gibbs, exact_draws
 from oracle.laws.moments import moments_of
 from sampler.model import Floats, Model, Spins
@@ -17,7 +18,7 @@ from validation.verdicts.truth.source import Gift, Reference, Source
 
 MAX_TABLE_SITES = 24
 BYTES_PER_STATE = 100  # the tables that a judgement holds at once
-SECONDS_PER_STATE = 8e-9
+SECONDS_PER_STATE, SECONDS_PER_PAIRWISE_STATE = 6e-9, 8e-10
 
 _TABLE_LIMITS: dict[Gift, int] = {
     "moments": MAX_TABLE_SITES,
@@ -75,7 +76,9 @@ class Stream(Source):
         return gift in ("moments", "pairs", "draws") and self.model.n <= MAX_STREAMED_SITES
 
     def seconds(self, gift: Gift) -> float:
-        return SECONDS_PER_STATE * 2.0**self.model.n if self.gives(gift) else math.inf
+        if not self.gives(gift):
+            return math.inf
+        return (SECONDS_PER_PAIRWISE_STATE if pairwise.suits(self.model) else SECONDS_PER_STATE) * 2.0**self.model.n
 
     def obstacle(self, gift: Gift) -> str | None:
         return (

@@ -1,0 +1,134 @@
+"""Today's code beside the first release, which is taken from git. The two take turns, in processes of their own."""
+
+import io
+import json
+import os
+import subprocess
+import sys
+import tarfile
+import time
+
+import numpy as np
+import pytest
+
+from sampler import random_model, sk_model
+from sampler.build import scaled
+from tests.support import MIXTURE, ROOT
+from validation import sample
+
+RELEASE = "ab97043"
+TIMER = """
+import sys, time
+from sampler import *
+for line in sys.stdin:
+    started = time.perf_counter()
+    exec(line)
+    print(time.perf_counter() - started, flush=True)
+"""
+
+
+@pytest.fixture(scope="module")
+def trees(tmp_path_factory):
+    done = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
+    if done.returncode:
+        pytest.skip(f"this clone does not hold {RELEASE}")
+    with tarfile.open(fileobj=io.BytesIO(done.stdout)) as archive:
+        archive.extractall(folder := tmp_path_factory.mktemp("released"), filter="data")
+    return ROOT, folder
+
+
+def inside(tree, threads):
+    return {"cwd": tree, "env": os.environ | {"PYTHONPATH": str(tree), "OMP_NUM_THREADS": str(threads)}, "text": True}
+
+
+def best_times(trees, set_ups, statement, turns=9):
+    """And that of the first call, which may compile."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with (
+        subprocess.Popen([sys.executable, "-c", TIMER], **pipes, **inside(trees[0], 1)) as ours,
+        subprocess.Popen([sys.executable, "-c", TIMER], **pipes, **inside(trees[1], 1)) as theirs,
+    ):
+
+        def timed(process, line):
+            print(line, file=process.stdin, flush=True)
+            return float(process.stdout.readline())
+
+        first = [
+            timed(process, f"{set_up}; {statement}") for process, set_up in zip((ours, theirs), set_ups, strict=True)
+        ]
+        return np.min([[timed(ours, statement), timed(theirs, statement)] for _ in range(turns)], axis=0), first
+
+
+def command(tree, words, threads):
+    started = time.perf_counter()
+    done = subprocess.run(
+        [sys.executable, "-m", "validation", *words.split(), "--json"], capture_output=True, **inside(tree, threads)
+    )
+    return time.perf_counter() - started, json.loads(done.stdout)["results"]
+
+
+def commands(trees, words, warm_up, threads):
+    """Ours runs before and after theirs, and its mean counts, so a drift in the machine's speed cancels."""
+    for tree in trees:
+        command(tree, warm_up, threads)
+    (before, ours), (theirs_took, theirs), (after, _) = (command(trees[k], words, threads) for k in (0, 1, 0))
+    assert [result["verdict"] for result in ours] == [result["verdict"] for result in theirs]
+    return ((before + after) / 2, theirs_took), ours, theirs
+
+
+@pytest.mark.parametrize("n", [8, 12])
+@pytest.mark.parametrize(("name", "epsilon", "target"), [("picard-asl", 0.2, 4), ("ising-block", 0.05, 2)])
+def test_small_draws(name, epsilon, target, n, trees, record):
+    own, draws = name.replace("-", "_"), 2000 if name == "picard-asl" else 4000
+    set_up = f"model = random_model({n}, {MIXTURE}); parameters = {own}_defaults(model, {epsilon})"
+    times, first = best_times(trees, [set_up] * 2, f"sample_{own}(model, {draws}, parameters, 0)", 5)
+    assert record(f"`{name}` draws, orders 2+3, n = {n}", RELEASE, draws, times, target, first) > 0
+
+
+@pytest.mark.parametrize(("n", "sweeps"), [(256, 60), (1024, 8)])
+def test_sweeps(n, sweeps, trees, record):
+    set_up = f"model = sk_model({n}, 0.3); parameters = glauber_defaults(model, 0.1, steps={sweeps * n}"
+    statement = "sample_glauber(model, 512, parameters, 0)"
+    times, first = best_times(trees, [f"{set_up}, order='sweep')", f"{set_up})"], statement, 5)
+    assert (
+        record(
+            f"`glauber` updates in sweeps, SK n = {n}",
+            f"the random order at {RELEASE}",
+            512 * sweeps * n,
+            times,
+            3,
+            first,
+        )
+        > 0
+    )
+
+
+def test_the_bare_check(trees, record):
+    times, ours, _ = commands(trees, "check", "check --draws 200", 2)
+    assert [result["verdict"] for result in ours] == ["pass", "pass"]
+    record("`pspin check`, on two cores", RELEASE, 1, times, 4)
+
+
+def test_the_check_at_n_256(trees, record, say):
+    times, ours, theirs = commands(trees, "check --n 256 --sk-beta 0.3", "check --n 64 --sk-beta 0.3 --draws 64", 2)
+    record("`pspin check --n 256 --sk-beta 0.3`, on two cores", RELEASE, 1, times, 2)
+    for new, old in zip(ours, theirs, strict=True):
+        figures = [(r["draws"], r["planted"]["instances"], r["temperature_resolution"] or 1) for r in (new, old)]
+        say(
+            f"`{new['sampler']}` at n = 256: draws, planted instances and resolution {figures[0]}, against {figures[1]}"
+        )
+        assert figures[0][0] >= figures[1][0]
+        assert figures[0][1] >= figures[1][1]
+        assert figures[0][2] <= figures[1][2]
+
+
+@pytest.mark.parametrize(("kind", "n"), [("SK", 28), ("SK", 32), ("orders 2+3", 28)])
+def test_a_failing_audit(kind, n, trees, record, tmp_path):
+    def words(n):
+        model = sk_model(n, 0.3) if kind == "SK" else random_model(n, MIXTURE)
+        np.save(tmp_path / f"{n}.npy", sample(scaled(model, 2), "glauber", 20_000, epsilon=1e-6)[0])
+        return f"audit --n {n} {'--sk-beta 0.3' * (kind == 'SK')} {tmp_path / f'{n}.npy'}"
+
+    times, ours, theirs = commands(trees, words(n), words(25), 1)
+    assert all("twice the model's" in results[0]["diagnosis"][0] for results in (ours, theirs))
+    record(f"a failing `pspin audit` with its diagnosis, {kind} n = {n}", RELEASE, 1, times, 4)

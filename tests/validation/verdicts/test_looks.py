@@ -1,0 +1,79 @@
+"""With no count given, draws are made until the verdict is settled."""
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sampler import random_model, sk_model
+from tests.faults.catalogue import temperature
+from tests.support import FALSE_ALARM, MIXTURE
+from validation import audit, check, draw_exactly
+from validation.commands.check import drawing
+from validation.verdicts import looks, outside
+
+SMALL = random_model(6, {2: 0.3, 3: 0.1})
+
+
+@given(planned=st.integers(1, 10**7), most=st.integers(1, 10**8), early=st.booleans())
+def test_the_looks_grow_and_share_one_alpha(planned, most, early):
+    plan = looks.looks(planned, most, 0.01, early)
+    counts = [look.draws for look in plan]
+    assert counts == sorted(set(counts))
+    assert (planned in counts, counts[-1] <= max(planned, most)) == (True, True)
+    assert sum(look.alpha for look in plan) <= 0.01 * (1 + 1e-12)
+
+
+def test_a_wrong_sampler_fails_at_the_first_look_and_at_that_looks_level(monkeypatch):
+    temperature(2.0)(monkeypatch, "glauber")
+    (result,) = check(SMALL, "glauber", alpha=0.01).results
+    assert (result.verdict, result.looks) == ("fail", (result.draws,))
+    assert result.draws < drawing.USUAL_DRAWS / 8
+    assert sum(test.level for test in result.tests) <= 0.01 / 10
+
+
+def test_a_proof_ends_the_run_early_but_only_once_the_tests_are_sharp(monkeypatch):
+    def run():
+        return check(sk_model(30, 0.2), "glauber", epsilon=1e-3, tune=True, alpha=FALSE_ALARM).results[0]
+
+    monkeypatch.setattr("validation.verdicts.probes.planted.MOST_INSTANCES", 8)
+    monkeypatch.setattr(drawing, "USUAL_DRAWS", 8000)
+    early = run()
+    assert (early.verdict, early.draws < 8000, early.temperature_resolution <= looks.RESOLUTION) == ("pass", True, True)
+    for module in (looks, drawing):
+        monkeypatch.setattr(module, "RESOLUTION", 1e-9)
+    assert run().draws == 8000
+
+
+def test_an_inconclusive_run_goes_on_until_it_passes_or_its_budget_ends(monkeypatch):
+    def run(planned):
+        monkeypatch.setattr(drawing, "planned_draws", lambda *_: planned)
+        return check(SMALL, "metropolis-block", overrides={"centering_steps": 1}, alpha=FALSE_ALARM).results[0]
+
+    short, enough = run(200), run(4000)
+    assert (short.verdict, short.looks) == ("inconclusive", (50, 100, 200, 400, 800))
+    assert (enough.verdict, enough.basis, enough.draws > 4000) == ("pass", "draws", True)
+
+
+def test_a_function_that_has_one_fixed_seed_is_not_failed_for_being_called_again(monkeypatch):
+    monkeypatch.setattr(outside, "_default_draws", lambda *_: 4000)
+    (result,) = audit(
+        SMALL, lambda model, draws, rng: draw_exactly(model, draws), epsilon=0.05, alpha=FALSE_ALARM
+    ).results
+    assert (result.verdict, len(result.looks) > 1) == ("pass", True)
+
+
+def test_a_given_count_is_one_look_with_all_of_alpha():
+    (result,) = check(SMALL, "glauber", draws=3000, alpha=0.01).results
+    assert (result.draws, result.looks) == (3000, ())
+    assert sum(test.level for test in result.tests) == pytest.approx(0.01 / 2)
+
+
+@pytest.mark.parametrize("name", ["glauber", "picard-glauber"])
+def test_a_sweep_has_its_own_exact_law_and_never_the_random_orders_proof(name, monkeypatch):
+    monkeypatch.setattr("validation.verdicts.probes.planted.MOST_INSTANCES", 8)
+    sweep = {"overrides": {"order": "sweep"}, "alpha": FALSE_ALARM}
+    (small,) = check(random_model(8, MIXTURE), name, epsilon=1e-4, draws=2000, **sweep).results
+    assert (small.verdict, small.certificate.method) == ("pass", "the exact law of the fixed scan")
+    (large,) = check(sk_model(40, 0.1), name, epsilon=0.2, draws=2000, **sweep).results
+    assert (large.certificate, large.upper) == (None, 1)
+    assert any("not for order=sweep" in reason for reason in large.reasons)
