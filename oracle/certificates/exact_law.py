@@ -107,7 +107,7 @@ def certify_rgd(model: Model, steps: int) -> Certificate:
     """For RGD on a whole pairwise model, by the coupling bound, which holds at any spectral width."""
     table = energies(model)
     require_resolved(model)
-    rounding = (steps + 1) * (table_rounding(model) + model.n * _spin_rounding(model, model.n))
+    rounding = table_rounding(model) + _proposal_rounding(model, model.n, steps)
     budget = Term("mixing", float(rgd_bound(table[None], steps)[0]), "bound"), Term("floating point", rounding, "bound")
     upper = min(1.0, sum(term.value for term in budget))
     return Certificate(softmax(table), upper, 0.0, upper, budget, (), "a coupling of two runs of RGD")
@@ -134,11 +134,15 @@ def _rounding_allowance(
     size, proposals = int(states).bit_length() - 1, 1.0
     if isinstance(rejection, Rejection):
         proposals = 2 * min(rejection.trials, max(2.0, rejection.constant))
-    drawn = proposals * (rejection.rgd_steps or 1) * size * _spin_rounding(model, size) if rejection else 0.0
+    drawn = proposals * _proposal_rounding(model, size, rejection.rgd_steps or 1) if rejection else 0.0
     return float((steps + 1) * ((blocks + states) * EPS + table_rounding(model) + drawn))
 
 
-def _spin_rounding(model: Model, size: int) -> float:
-    """From the noise, and from the Cholesky factor. No block is wider than twice the largest load."""
+def _proposal_rounding(model: Model, size: int, steps: int) -> float:
+    """For one run of RGD: its noise, and its fields' rounding by the chain rule for KL.
+
+    No block is wider than twice the largest load.
+    """
     width = 2 * float(site_loads(model)[0].max())
-    return gaussian_rounding(size, width) + EPS * (size + 16) ** 2 * width
+    drift = EPS * 2 * (size + 1) ** 2 * (width + math.sqrt(width))
+    return steps * size * gaussian_rounding(size, width) + drift * (math.sqrt(steps * size) + size / 2) / 2

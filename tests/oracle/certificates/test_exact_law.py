@@ -112,7 +112,8 @@ def test_the_certificate_holds_the_true_error_of_the_whole_chain(centered, const
     assert oracle.total_variation(law, certificate.law) <= certificate.slack
     assert certificate.lower <= oracle.total_variation(law, oracle.probabilities(model)) <= certificate.upper
     assert certificate.upper <= sum(term.value for term in certificate.budget) + 1e-15
-    assert (certificate.slack < 1e-10) == (not centered)
+    rounding = certificate.budget[-1].value  # of 200 steps of RGD behind each proposal
+    assert (certificate.slack - rounding < 1e-10, rounding < 1e-9) == (not centered, True)
 
 
 def test_each_starved_parameter_shows_in_its_own_term():

@@ -28,11 +28,24 @@ def altered(module, name, change):
     return inject
 
 
+def steeper(factor):
+    """TAP-AMP reads couplings that are so many times too strong.
+
+    The fused kernel, which reads its own, is passed by.
+    """
+
+    def inject(patch):
+        altered(tap_amp, "coupling_gradient", lambda slope: factor * slope)(patch)
+        altered(tap_amp, "layout_of", lambda layout: replace(layout, stacked=None))(patch)
+
+    return inject
+
+
 def replaced(module, name, faulty):
     return lambda patch: patch.setattr(module, name, partial(faulty, getattr(module, name)))
 
 
-too_steep = altered(tap_amp, "coupling_gradient", lambda slope: 2.5 * slope)
+too_steep = steeper(2.5)
 BREAKS = {
     "covariance": (MIXED, altered(disorder, "random_model", lambda model: scaled(model, 1.15))),
     "proposal-norm": (
@@ -64,10 +77,7 @@ BREAKS = {
     ),
     "picard-convergence": (MIXED, replaced(picard_asl, "integrate", fresh_noise)),
     "sk-lipschitz": (SK, too_steep),
-    "mixed-lipschitz": (
-        random_model(8, {2: 0.15, 3: 0.05}),
-        altered(tap_amp, "coupling_gradient", lambda slope: 4 * slope),
-    ),
+    "mixed-lipschitz": (random_model(8, {2: 0.15, 3: 0.05}), steeper(4)),
     "threshold": (SK, lambda patch: patch.setattr(regime, "TAP_THRESHOLD", 0.3753 / 2**0.5)),
     "state-evolution": (sk_model(8, 0.7), lambda patch: no_onsager(patch, None)),
     "amp-iterations": (SK, lambda patch: patch.setattr(tap, "iteration_bound", lambda beta: 2)),
@@ -108,7 +118,7 @@ def test_what_could_not_refute_the_paper_is_no_pass(name):
 
 def test_a_drift_steeper_than_the_paper_allows_fails_picards_convergence(monkeypatch):
     assert verdict("picard-convergence", SK) == "pass"
-    altered(tap_amp, "coupling_gradient", lambda slope: 8 * slope)(monkeypatch)
+    steeper(8)(monkeypatch)
     assert verdict("picard-convergence", SK) == "fail"
 
 

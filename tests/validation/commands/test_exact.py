@@ -42,7 +42,7 @@ def test_the_known_answers(model, method, log_z, mean, numbering):
 
 
 def test_every_key_keeps_its_value_where_elimination_takes_over_from_enumeration(monkeypatch):
-    model = regular_model(26, 3, couplings="gaussian", field=0.1)
+    model = regular_model(30, 3, couplings="gaussian", field=0.1)
     found, gibbs = exact(model), oracle.enumerate_gibbs(model)
     assert found.method == "variable elimination"
     assert np.array(found.correlations) == pytest.approx(gibbs.moments.correlations, abs=1e-12)

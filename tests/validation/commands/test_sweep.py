@@ -223,6 +223,19 @@ def test_large_cells_get_bounds_estimates_and_proofs(tmp_path, in_process):
     assert 0.1 < cut_short.lower < cut_short.upper_estimate < cut_short.upper
 
 
+@pytest.mark.parametrize(
+    ("text", "orders"),
+    [
+        ('order = ["random", "sweep"]', {(None, "random"), (None, "sweep")}),
+        ('degree = 3\norder = [2, 3]\n[set]\norder = "sweep"', {(2, "sweep"), (3, "sweep")}),
+        ("degree = 3\norder = 3", {(3, None)}),
+    ],
+)
+def test_a_graphs_order_and_the_order_of_the_updates_are_told_apart(text, orders, tmp_path, in_process):
+    grid = grid_in(tmp_path, f'n = 6\nsamplers = "glauber"\ndraws = 100\n{text}')
+    assert {(row.axes.get("order"), row.axes.get("set_order")) for row in sweep(grid, tmp_path / "out").rows} == orders
+
+
 @pytest.mark.slow
 def test_lattices_and_graphs_are_axes(tmp_path, in_process):
     text = 'lattice = ["3x3", "6x6"]\nn = 30\ndegree = 3\norder = [2, 3]\n'

@@ -159,8 +159,8 @@ def test_the_crippled_parameter_is_the_largest_source_of_error(given, source):
 
 
 def test_a_target_below_the_tap_floor_is_called_out():
-    result = one(sk_model(6, 1.0), "asl", epsilon=0.1, draws=3000, overrides={"step_size": 0.2})
-    assert result.localization.below_floor
+    result = one(sk_model(6, 1.0), "asl", epsilon=0.08, draws=10_000, overrides={"step_size": 0.2})
+    assert result.localization.below_floor  # its lower end is 0.128, with a standard error of 0.008
     assert "below the floor" in result.reasons[-1]
 
 

@@ -58,15 +58,18 @@ def read_cells(path: Path) -> list[Cell]:
 def _cells(settings: dict[str, Any], folder: Path) -> Iterator[Cell]:
     require_keys(settings, (*KEYS, *PARAMETERS))
     table = settings.get("set", {})
-    if not isinstance(table, dict) or table.keys() & settings.keys():
+    if not isinstance(table, dict) or table.keys() & settings.keys() - {"order"}:
         raise InputError("set must be a table of sampler parameters, none of them given outside it too")
-    if misplaced := [key for key in table if key in KEYS]:
+    # As a number, `order` is a graph's. As a word it is that of glauber's updates.
+    if "order" not in table and all(isinstance(value, str) for value in axis(settings, "order", [2])):
+        table, settings = table | {"order": settings["order"]}, {k: v for k, v in settings.items() if k != "order"}
+    if misplaced := [key for key in table if key in KEYS and key not in PARAMETERS]:
         raise InputError(f"{misplaced[0]} must stand above the [set] table")
     parameters = {
         key: axis(source, key, None)
         for source in (table, settings)
         for key in source
-        if source is table or key in PARAMETERS
+        if source is table or (key in PARAMETERS and key not in KEYS)
     }
     samplers = axis(settings, "samplers", list(PAPER_SAMPLERS), _check_sampler)
     require_known([name for name in samplers if not names_function(name)], dict.fromkeys(parameters, 0))
