@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sampler.high_accuracy.centering import BlockParameters
 from sampler.low_accuracy.asl import LocalizationParameters, TimeGrid
 from sampler.runtime.cost import Sample, joined
 from validation.commands.tuning.yardsticks import HEADROOM
@@ -18,7 +19,8 @@ from validation.verdicts.probes.probe import Probe
 from validation.verdicts.results import Result
 from validation.verdicts.truth.known import Truth
 
-SECONDS = 15.0  # of one core, for the planned draws
+SECONDS = 13.6  # of one core, for the planned draws
+STEP_SECONDS = 1.1e-4  # the interpreter's, in a block update, which few draws do not share out
 USUAL_DRAWS = 20_000
 MOST_DRAWS = 2_000_000
 
@@ -90,7 +92,10 @@ def _studies(truth: Truth, run: Configured, brief: bool, estimates: bool) -> Ite
     if not (brief or truth.has("law")):
         estimator = run.parameters if isinstance(run.parameters, LocalizationParameters) else None
         tolerance = run.epsilon if run.algorithm.metric == "tv" else 1.0
-        yield Planting(truth, lambda *given: run.run(*given).draws, run.seconds(truth.model), tolerance, estimator)
+        seconds = run.seconds(truth.model) + (
+            STEP_SECONDS * run.parameters.steps if isinstance(run.parameters, BlockParameters) else 0.0
+        )
+        yield Planting(truth, lambda *given: run.run(*given).draws, seconds, tolerance, estimator)
     if isinstance(run.parameters, TimeGrid) and (not brief or (estimates and not truth.has("transport"))):
         yield ErrorSources(truth, run)
 

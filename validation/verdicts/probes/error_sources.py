@@ -43,9 +43,9 @@ from validation.verdicts.results import ErrorSource, Localization, PathError, Re
 from validation.verdicts.truth.known import Truth
 
 REFINEMENT = 4  # the Euler error is linear in the step, so a step 4 times finer shows 3/4 of it
-SECONDS = 4.0
+SECONDS, CHAIN_SECONDS = 3.0, 1.5  # of one core: for the paths, and for the chains that measure TAP's error
 MOST_PATHS = 10_000
-ENOUGH_SPINS = 100_000  # over all the paths, where no witness is fitted to them
+ENOUGH_SPINS = 40_000  # over all the paths, where no witness is fitted to them
 CONVERGED_EPSILON = 0.01
 TIMES = np.array([0.2, 0.5, 1.0, 2.0, 4.0])  # at which TAP's error is measured by chains
 MOST_POINTS = 64  # at each of them
@@ -188,7 +188,7 @@ def measured_tap_errors(
     """Along the process's own paths, at the points of its grid that are nearest to `TIMES`."""
     model, overlaps = truth.model, overlap_schedule(truth.model, converged)
     places = np.unique(np.clip(np.rint(TIMES / converged.time_step).astype(np.int64), 0, len(overlaps) - 1))
-    count = max(4, min(most, MOST_POINTS, int(SECONDS / (len(places) * tap_error.seconds_for_a_point(truth)))))
+    count = max(4, min(most, MOST_POINTS, int(CHAIN_SECONDS / (len(places) * tap_error.seconds_for_a_point(truth)))))
     with truth.track("TAP's error", 1):
         noise = brownian_increments(model.n, count, converged, rng, Meter())[:, : places[-1]]
         tilts = euler_path(model, noise, overlaps, converged, Meter())[:, places].reshape(model.n, -1)
