@@ -39,17 +39,6 @@ jobs:
           name: run
           path: reports/history/${{ github.sha }}.json
 
-  slow:
-    runs-on: ubuntu-latest
-    timeout-minutes: 30
-    steps:
-      - uses: actions/checkout@v6
-      - uses: actions/setup-python@v6
-        with:
-          python-version: "3.11"
-          cache: pip
-      - run: pip install tox && tox -e slow
-
   # Apart from the tests, so that no dependency's code runs with the right to push.
   history:
     needs: tox

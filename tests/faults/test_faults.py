@@ -6,13 +6,7 @@ from tests.support import FALSE_ALARM, ROOT
 each_fault = pytest.mark.parametrize("fault", FAULTS, ids=lambda fault: fault.name)
 
 
-def marked(fault):
-    """The draws of the costliest take seconds."""
-    costly = fault.draws * fault.instance.model.n >= 200_000 or (fault.sampler.endswith("asl") and fault.draws != 1000)
-    return pytest.param(fault, id=fault.name, marks=[pytest.mark.slow] * costly)
-
-
-@pytest.mark.parametrize("fault", [marked(fault) for fault in FAULTS])
+@each_fault
 def test_the_fault_is_caught_and_the_same_run_without_it_is_not(fault):
     caught = fault.result(fault.draws, 0)
     assert caught.verdict == "fail"

@@ -40,7 +40,6 @@ def test_the_smallest_models_run(algorithm, model):
     ).all()
 
 
-@pytest.mark.slow
 @each_sampler
 def test_memory_beyond_the_output_does_not_grow_with_the_draws(algorithm, monkeypatch):
     monkeypatch.setattr(chunks, "CHUNK_BYTES", 2**18)

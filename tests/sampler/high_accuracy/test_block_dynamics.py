@@ -90,7 +90,6 @@ def test_a_biased_setting_fits_the_predicted_law_and_rejects_the_gibbs_measure(t
     assert (sample.diagnostics.failures > 0.1) == (trials == 1)
 
 
-@pytest.mark.slow
 def test_blocks_of_fifty_agree_with_glauber():
     model = random_model(56, {2: 0.1, 3: 0.06})
     parameters = ising_block_defaults(model, 0.01, block_size=50, steps=4, centering_samples=4)

@@ -25,7 +25,6 @@ def python(code, folder, **environment):
     return subprocess.run([sys.executable, "-c", code], cwd=folder, env=environment, capture_output=True)
 
 
-@pytest.mark.slow
 @posix
 @pytest.mark.parametrize(("output", "code"), [("| true", 0), ("--json 2>&1 | true", 0), (">&-", 0), (">/dev/full", 2)])
 def test_lost_output_is_never_a_fail_and_the_report_is_kept(output, code, tmp_path):
@@ -62,7 +61,6 @@ def test_a_name_that_the_stream_cannot_encode_is_spelled_out(tmp_path):
     assert (done.returncode, rb"\u6a21\u578b.txt" in done.stdout) == (0, True)
 
 
-@pytest.mark.slow
 def test_a_users_matplotlib_settings_change_no_figure(tmp_path):
     pspin(CHECK, "--report", tmp_path / "plain")
     with matplotlib.rc_context({"text.usetex": True, "font.size": 30}):

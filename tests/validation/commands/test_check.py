@@ -95,7 +95,6 @@ def test_the_error_by_source_without_a_table_is_near_that_with_one():
     )
 
 
-@pytest.mark.slow
 def test_an_upper_estimate_below_the_target_gives_no_pass():
     result = one(
         sk_model(40, 0.3), "asl", epsilon=0.3, draws=100, overrides={"step_size": 0.04, "horizon": 10, "amp_steps": 4}

@@ -103,7 +103,6 @@ def test_exact_draws_pass_the_whole_battery_and_the_command_repeats_them(model, 
     assert {"mean of H", "correlations"} <= {test["name"] for test in result["tests"]}
 
 
-@pytest.mark.slow
 def test_exact_draws_serve_the_lower_bounds_in_both_metrics():
     model, hot = (lattice_instance("8x8", couplings="pm1", inverse_temperature=beta) for beta in (1.0, 0.4))
     draws = draw_exactly(hot, 1500)

@@ -50,7 +50,7 @@ def more_rounds(patch, _):
     [
         ("mixed-2-3/ising-block", temperature(1.03), "verdict"),
         ("sk-0.375-n48/glauber", temperature(1.03), "mean of H"),
-        pytest.param("sk-0.375-n48/picard-asl", temperature(1.03), "mean of H", marks=pytest.mark.slow),
+        ("sk-0.375-n48/picard-asl", temperature(1.03), "mean of H"),
         ("sk-0.375/picard-asl", no_onsager, "TAP error"),
         ("pure-3/ising-block", more_rounds, "rounds"),
     ],
@@ -68,11 +68,7 @@ def test_a_regression_exits_1_and_names_its_case(case, inject, figure, baseline,
 
 @pytest.mark.parametrize(
     ("case", "factor"),
-    [
-        ("sk-0.2-n96/glauber+tuned", 1.001),
-        ("sk-0.2-n96/ising-block+tuned", 1.001),
-        pytest.param("sk-0.2-n96/picard-asl", 0.2, marks=pytest.mark.slow),
-    ],
+    [("sk-0.2-n96/glauber+tuned", 1.001), ("sk-0.2-n96/ising-block+tuned", 1.001), ("sk-0.2-n96/picard-asl", 0.2)],
 )
 def test_a_sampler_broken_only_above_n_32_trips_the_suite(case, factor, baseline, monkeypatch):
     name = case.partition("/")[2].partition("+")[0]
@@ -198,7 +194,6 @@ def test_the_stored_baseline_and_history_open():
     assert (run.rounds["glauber"] > 0, notes) == (True, [])
 
 
-@pytest.mark.slow
 def test_the_page_has_its_cases_before_its_plots_and_a_sampler_keeps_its_colour(tmp_path):
     report = load_report(DATA / "stored" / "report-regress-1.json")
     page = write_report(report, tmp_path).read_text()

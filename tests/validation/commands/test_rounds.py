@@ -29,7 +29,6 @@ def test_the_lemmas_bound_sums_over_all_pairs():
     assert synthetic.lemma_bias(psi, 3) == pytest.approx(np.maximum(ratios - 3, 0).mean() / ratios.mean())
 
 
-@pytest.mark.slow
 def test_the_measured_step_error_rises_with_the_block_and_is_worse_for_the_product_proposal():
     def error(size, ising):
         return synthetic.step_error(MIXTURE, 64, size, ising, 1e-3, np.random.default_rng(0)).bias
@@ -87,7 +86,6 @@ def test_a_crossing_is_interpolated_or_said_to_be_outside(rounds, where, n):
     assert (crossing.where, crossing.n, crossing.work_ratio) == (where, n, pytest.approx(100 * rounds / n))
 
 
-@pytest.mark.slow
 def test_a_small_study_orders_the_samplers_as_the_paper_does(tmp_path, monkeypatch):
     small = {
         "MOST_REAL_N": 64,

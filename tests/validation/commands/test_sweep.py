@@ -114,7 +114,6 @@ def test_a_fail_is_a_finding_and_the_maps_are_drawn(undisturbed):
         assert "0.3753: Picard proved" in (undisturbed / "figures" / f"{name}-1.svg").read_text()
 
 
-@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 @pytest.mark.parametrize("blow", ["SIGKILL", "SIGINT"])
 def test_a_sweep_stopped_midway_goes_on_to_the_same_result_on_two_processes(blow, undisturbed, tmp_path, no_pictures):
@@ -213,7 +212,6 @@ def test_an_instance_file_is_an_axis_known_by_its_content_and_its_name_stays_tex
     assert [row["instance"] for row in table(tmp_path / "out")] == ["'=a.txt"] * 2
 
 
-@pytest.mark.slow
 def test_large_cells_get_bounds_estimates_and_proofs(tmp_path, in_process):
     text = (
         'n = 40\nsk_beta = 0.2\nsamplers = ["glauber", "asl"]\nhorizon = 0.1\nepsilon = 0.1\ndraws = 1500\ntune = true'
@@ -236,7 +234,6 @@ def test_a_graphs_order_and_the_order_of_the_updates_are_told_apart(text, orders
     assert {(row.axes.get("order"), row.axes.get("set_order")) for row in sweep(grid, tmp_path / "out").rows} == orders
 
 
-@pytest.mark.slow
 def test_lattices_and_graphs_are_axes(tmp_path, in_process):
     text = 'lattice = ["3x3", "6x6"]\nn = 30\ndegree = 3\norder = [2, 3]\n'
     text += 'inverse_temperature = [0.1, 0.2]\nsamplers = "glauber"\ndraws = 300'
@@ -323,7 +320,6 @@ def test_the_stored_cell_opens():
     )
 
 
-@pytest.mark.slow
 def test_a_sweep_from_python_beside_the_users_own_sampler_py(tmp_path):
     (tmp_path / "sampler.py").write_text(
         "def draw(model, draws, rng):\n    return rng.choice([-1, 1], (draws, model.n))"
@@ -353,7 +349,6 @@ def draw(model, draws, rng):
 """
 
 
-@pytest.mark.slow
 @pytest.mark.skipif(multiprocessing.get_all_start_methods()[0] != "fork", reason="a spawned child cannot import it")
 def test_a_function_may_use_multiprocessing_on_both_engines_and_a_lost_scheduler_is_named(tmp_path, no_pictures):
     (tmp_path / "pooled.py").write_text(POOLED)

@@ -15,7 +15,6 @@ from validation.samplers import configure
 from validation.verdicts.truth.known import Truth
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("name", "epsilon"), [("asl", 0.35), ("split-asl", 0.4)])
 def test_a_sampler_with_no_certificate_is_tuned_by_its_interval_and_then_passes(name, epsilon):
     model = random_model(5, {2: 0.35, 3: 0.1})

@@ -117,7 +117,6 @@ def test_a_cubic_error_is_seen_through_the_models_own_terms():
     assert max(found.witnesses, key=lambda each: each.lower).name == "the model's terms"
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("betas", [MIXTURE, {3: 0.25}])
 def test_coins_fail_a_target_in_w2_on_higher_orders(betas):
     result = audited(

@@ -44,7 +44,6 @@ def test_a_smaller_block_gets_more_steps():
     assert ising_block_defaults(model, 0.01, block_size=1).steps > 3 * ising_block_defaults(model, 0.01).steps
 
 
-@pytest.mark.slow
 def test_the_default_sweeps_leave_a_small_share_of_epsilon():
     model = sk_model(64, 0.375)
     found, _ = error_sources(Truth(model), picard_asl_defaults(model, 0.2), 0.2, 1000, np.random.default_rng(0))

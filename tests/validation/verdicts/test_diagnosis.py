@@ -67,7 +67,6 @@ def test_the_fields_bugs_are_named(name, words):
     assert all(word in cause for word, cause in zip(words, found["diagnosis"], strict=True))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "drawn", "words"),
     [

@@ -68,7 +68,6 @@ def test_a_metropolis_step_keeps_the_gibbs_measure_however_poor_its_proposal(cen
     assert fits(states, oracle.probabilities(BIASED))
 
 
-@pytest.mark.slow
 def test_metropolis_passes_the_battery_where_ising_block_is_visibly_biased():
     shared = {"block_size": 6, "centering_steps": 0}
     settings = {
@@ -82,7 +81,6 @@ def test_metropolis_passes_the_battery_where_ising_block_is_visibly_biased():
     assert found == ["fail", "consistent"]
 
 
-@pytest.mark.slow
 def test_with_no_worst_case_budget_to_keep_metropolis_takes_under_a_third_of_the_rounds():
     model, rng = random_model(128, MIXTURE), np.random.default_rng(0)
     ising, _ = chains.rejection_point("ising-block", MIXTURE, 128, model, 0.05, chains.Known(128, 40), 0, rng)

@@ -56,7 +56,6 @@ def test_a_positive_lower_bound_refutes_a_claim_of_exactness():
     assert "not exact" in result.reasons[0]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("small", "epsilon"), [(SMALL, None), (SMALL, 0.05), (sk_model(8, 2.0), None)])
 def test_the_temperature_error_that_is_promised_is_caught_hot_and_cold(small, epsilon, monkeypatch):
     monkeypatch.setattr("validation.verdicts.outside.diagnose", lambda *_: ())  # it follows the verdict

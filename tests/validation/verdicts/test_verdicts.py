@@ -177,7 +177,6 @@ def test_a_sampler_is_not_blamed_for_planted_instances_unlike_the_given_one():
     assert (result.verdict, result.planted, result.reasons[-1]) == ("consistent", None, planted.NOT_PLANTED)
 
 
-@pytest.mark.slow
 def test_past_enumeration_localization_is_measured_and_not_failed_for_its_deficit(monkeypatch):
     monkeypatch.setattr("validation.verdicts.bounds.reference.USUAL", 32)
     result = one(sk_model(128, 0.3), "asl", draws=5000, epsilon=0.2)
@@ -187,7 +186,6 @@ def test_past_enumeration_localization_is_measured_and_not_failed_for_its_defici
         assert abs(point.measured.value - point.predicted) < Z * point.measured.error + 1 / 128  # a bias of order 1/n
 
 
-@pytest.mark.slow
 def test_planted_paths_show_a_missing_onsager_term(monkeypatch):
     no_onsager(monkeypatch, "asl")
     monkeypatch.setattr("validation.verdicts.bounds.reference.USUAL", 32)

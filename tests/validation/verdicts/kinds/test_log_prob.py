@@ -33,7 +33,6 @@ def test_exact_draws_with_their_log_prob_pass_at_256_spins(lattice):
     assert "log_prob being the law" in result.rests_on[0]
 
 
-@pytest.mark.slow
 def test_a_hot_samplers_interval_holds_its_true_tv(lattice):
     """Here TV is also the gap between the two laws' chances of p > q, which the other set of draws estimates."""
     (cold, log_p), (hot, log_q) = lattice
