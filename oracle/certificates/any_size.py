@@ -95,7 +95,7 @@ class Proofs:
         """At least the norm of the matrix that RGD runs on, for every block of this size."""
         if size not in self._block_widths:
             self._block_widths[size] = min(self.width, block_width(self.matrix, size))
-        return min(1.0, self._block_widths[size] * (1 + SHIFT_MARGIN + EPS * (size + 16) ** 2))
+        return self._block_widths[size] * (1 + SHIFT_MARGIN + EPS * (size + 16) ** 2)
 
     def coins_divergence(self) -> float:
         """At least KL(fair coins || Gibbs measure)."""
@@ -117,7 +117,7 @@ class Proofs:
         return math.sqrt(self._start_divergence * _power(rate, steps) / 2)
 
     def _rgd_error(self, size: int, steps: int) -> float:
-        return math.sqrt(size * self.rgd_rate(size) ** steps / 4)
+        return math.sqrt(size * min(1.0, self.rgd_rate(size)) ** steps / 4)
 
     def _rgd_rounding(self, size: int, steps: int) -> float:
         error = EPS * (2 * (size + 16) ** 2 + (self.model.n + 4) * self._largest_load)

@@ -110,7 +110,7 @@ def certify_rgd(model: Model, steps: int) -> Certificate:
     rounding = table_rounding(model) + _proposal_rounding(model, model.n, steps)
     budget = Term("mixing", float(rgd_bound(table[None], steps)[0]), "bound"), Term("floating point", rounding, "bound")
     upper = min(1.0, sum(term.value for term in budget))
-    return Certificate(softmax(table), upper, 0.0, upper, budget, (), "a coupling of two runs of RGD")
+    return Certificate(None, upper, 0.0, upper, budget, (), "a coupling of two runs of RGD")
 
 
 def _bound(name: str, visits: Floats, errors: Floats) -> Term:

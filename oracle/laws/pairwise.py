@@ -53,7 +53,7 @@ def summed(model: Model, progress: Callable[[int], None] | None) -> tuple[float,
         variance += float(np.einsum("ab,ab,ab->", laws[k], energies[k], energies[k])) + 2 * covariance
     if progress:
         progress(2**model.n)
-    moments = Moments(mean, correlations, mean_energy, max(0.0, variance), lowest, highest)
+    moments = Moments(mean, correlations, min(highest, max(lowest, mean_energy)), max(0.0, variance), lowest, highest)
     return sum(tops) + math.log(total), moments, laws[1].T.ravel()
 
 

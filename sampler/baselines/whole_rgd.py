@@ -51,7 +51,7 @@ def sample_rgd(
         meter.parallel(set_up, 1)
         propose = rgd_proposal(interaction, parameters.steps, rng, watch_rgd)
         spins = propose(whole.linear, np.zeros(1, np.int64), copies, meter)
-        meter.step(parameters.steps)
+        meter.step(meter.rounds - set_up.rounds)
         return signs(spins[0]), Diagnostics(width=float(interaction.width[0]))
 
     return run_in_chunks(sample_chunk, model.n, draws, 256 * model.n, rng, progress, WIDE_TILE // 2)

@@ -81,10 +81,8 @@ def paired_trials(
     ceiling, count = np.exp(log_constant - math.log(parameters.rejection_constant)), _trials_together(log_constant)
     failures = chains
     while len(waiting):
-        branch, numbers = (
-            Meter(),
-            tried[waiting, None] + rng.geometric(ceiling[waiting], (len(waiting), count)).cumsum(1),
-        )
+        gaps = rng.geometric(ceiling[waiting], (len(waiting), count))  # in trials, from one that is run to the next
+        branch, numbers = (Meter(), tried[waiting, None] + gaps.clip(max=most + 1).cumsum(1))
         proposals = propose(field, waiting, 2 * count, branch)
         psi = log_density_ratio(block, centering, waiting, proposals, branch)
         accepted = accept(psi[:, :count] - psi[:, count:] - log_constant[waiting], rng) & (numbers <= most)

@@ -82,14 +82,15 @@ def rgd(
     A step draws g ~ N(y, J^-1), then y from the product measure with field h + Jg. It needs no inverse,
     since Jg = Jy + root' z for a standard normal z.
     """
-    spins, (count, copies, size) = start.copy(), start.shape
+    spins, (count, copies, size), moves = start.copy(), start.shape, 0
     for rows, length in _batches(interaction, count, copies * size, steps):
         given = interaction.matrix, interaction.root, field, chains[rows]
         noise, before = _noise((len(chains[rows]), length * copies, size), rng), spins[rows].copy()
         history = advance(*given, spins[rows], *noise)
+        moves += history.size
         if watch:
             watch(Steps(*given, before, *noise, history))
-    meter.read(steps * 2 * field.shape[1] ** 2, rounds=steps)
+    meter.read(moves // spins.size * 2 * size**2, rounds=moves // spins.size)
     return spins
 
 

@@ -207,6 +207,7 @@ no_onsager = inside(tap_amp, "onsager_polynomial", lambda onsager, model: 0 * on
 
 MIXED8, MIXED12, SK256 = random_instance(8), random_instance(12), random_instance(256, sk_beta=0.3)
 SK128, MIXED128, HOT64 = random_instance(128, sk_beta=0.3), random_instance(128), random_instance(64, sk_beta=0.2)
+WIDE8 = random_instance(8, sk_beta=0.44)  # of spectral width 1.025
 TORUS = lattice_instance("16x16", periodic=True, inverse_temperature=0.35)
 GLASS = lattice_instance("10x10", couplings="pm1", inverse_temperature=0.5, field=0.2)
 LARGE = partial(Fault, bounded=True)
@@ -411,6 +412,16 @@ FAULTS = [
     ),
     PROVED("blocks' RGD without its shift", "ising-block", inject=inside(rgd, "factorize", unshifted)),
     PROVED("RGD's loop skips a column", "rgd", inject=inside(rgd, "advance", skipping_a_column)),
+    PROVED(
+        "RGD's couplings 1% strong, past the proof's width", "rgd", instance=WIDE8, inject=temperature(1.01), draws=2000
+    ),
+    PROVED(
+        "RGD's last steps left out",
+        "rgd",
+        instance=WIDE8,
+        inject=inside(rgd, "_batches", lambda batches, *given: batches(*given[:-1], given[-1] - 2)),
+        draws=2000,
+    ),
     PROVED("pairs counted again in psi", "ising-block", inject=inside(rejection, "log_density_ratio", pairs_twice)),
     Fault(
         "a tenth of the burn-in, on a torus",

@@ -1,5 +1,7 @@
 """Each tuned kernel against the plain formula that it stands for."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -170,3 +172,9 @@ def test_float32_never_decides_a_spin_that_float64_would_decide_otherwise(factor
     start, wanted = rng.choice(np.int8([-1, 1]), (2, 64, 24))
     fields = plain_scan(model, start, 0, np.where(wanted > 0, -np.inf, np.inf))[1]
     assert np.array_equal(scanned(model, start, 0, fields - 1e-12 * factor * wanted), wanted)
+
+
+def test_a_huge_rejection_constant_fails_every_update():
+    model = random_model(5, MIXTURE)
+    parameters = replace(ising_block_defaults(model, 0.1, steps=1, block_size=5), rejection_constant=1e30, trials=5)
+    assert sample_ising_block(model, 100, parameters, 0).diagnostics.failures == 1

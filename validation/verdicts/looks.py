@@ -10,7 +10,7 @@ from validation.verdicts.results import Result
 
 EARLY, LATE = (1 / 16, 1 / 4, 1 / 2), (2, 4)  # times the planned draws
 PLANNED_SHARE = 0.5  # of alpha; the other looks share the rest equally
-FEWEST_DRAWS, MOST_SPINS = 32, 2**27
+FEWEST_DRAWS = 32
 FEWEST_FOR_A_PASS = 2000  # by the draws' own interval, which rests on the tests of their independence
 RESOLUTION = 0.03  # the error in temperature that the tests must be able to catch, for a run to end early
 

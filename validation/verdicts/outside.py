@@ -16,7 +16,7 @@ from validation.verdicts.kinds.chains import chain_order, judge_chains
 from validation.verdicts.kinds.kernel import STARTS, STATIONARY_SHARE, judge_kernel
 from validation.verdicts.kinds.log_prob import judge_log_prob, misstated
 from validation.verdicts.kinds.weights import weighted, with_weights
-from validation.verdicts.looks import LATE, MOST_SPINS, PLANNED_SHARE, Look, looks, settles
+from validation.verdicts.looks import LATE, PLANNED_SHARE, Look, looks, settles
 from validation.verdicts.order import lost_order
 from validation.verdicts.probes.planted import Planting
 from validation.verdicts.results import Finding, Result
@@ -113,7 +113,7 @@ def judge_function(
     per_chain, plan, planting = form.chains or 1, [Look(draws or 0, alpha)], None
     if not draws:  # a failure is explained best by many draws, so there are no early looks
         planned = -(-_default_draws(truth, claim, PLANNED_SHARE * alpha) // per_chain) * per_chain
-        plan = looks(planned, min(LATE[-1] * MOST_DRAWS, MOST_SPINS / truth.model.n), alpha, early=False)
+        plan = looks(planned, min(LATE[-1] * MOST_DRAWS, truth.most_draws()), alpha, early=False)
     for look in plan:  # each from a call of its own, since calls with one fixed seed would repeat each other
         truth.require_room(look.draws)
         with truth.track(sampler.name, 1):

@@ -87,7 +87,7 @@ def test_a_shape_that_was_lucky_once_is_not_taken():
 
 
 def test_rgd_has_a_bound_at_small_n_where_the_width_is_too_large_for_the_proof():
-    model = sk_model(5, 0.9)
-    (result,) = check(model, "rgd", epsilon=1e-3, tune=True, draws=20_000, alpha=FALSE_ALARM).results
+    model = sk_model(8, 0.44)
+    (result,) = check(model, "rgd", epsilon=1e-6, tune=True, draws=2000, alpha=FALSE_ALARM).results
     assert Truth(model).proofs.width > 1
     assert (result.verdict, result.certificate.method) == ("pass", "a coupling of two runs of RGD")

@@ -11,13 +11,13 @@ from sampler.runtime.cost import Sample, joined
 from validation.commands.tuning.yardsticks import HEADROOM
 from validation.samplers import Configured, stream
 from validation.verdicts.judge import Backing, Claim, judge, screened
-from validation.verdicts.looks import FEWEST_DRAWS, MOST_SPINS, PLANNED_SHARE, RESOLUTION, Look, looks, settles
+from validation.verdicts.looks import FEWEST_DRAWS, PLANNED_SHARE, RESOLUTION, Look, looks, settles
 from validation.verdicts.probes.certified import Certification, certification
 from validation.verdicts.probes.error_sources import ErrorSources
 from validation.verdicts.probes.planted import Planting
 from validation.verdicts.probes.probe import Probe
 from validation.verdicts.results import Result
-from validation.verdicts.truth.known import Truth
+from validation.verdicts.truth.known import MOST_SPINS, Truth
 
 SECONDS = 13.6  # of one core, for the planned draws
 STEP_SECONDS = 1.1e-4  # the interpreter's, in a block update, which few draws do not share out
@@ -74,7 +74,7 @@ def _plan(
         return [Look(draws, alpha)]
     planned = planned_draws(truth, claim, run.seconds(truth.model), PLANNED_SHARE * alpha, proof.fewest_draws)
     truth.require_room(planned)
-    return looks(planned, min(MOST_DRAWS, MOST_SPINS / truth.model.n), alpha)
+    return looks(planned, min(MOST_DRAWS, truth.most_draws()), alpha)
 
 
 def _could_settle(

@@ -33,7 +33,10 @@ def certificate_for(truth: Truth, parameters: object, track: Tracker = silent) -
     """The certificate; or why this run can have none; or None for a sampler that never has one."""
     if isinstance(parameters, RgdParameters):
         proof = truth.proofs.rgd(parameters.steps, is_large_and_sparse(truth.model))
-        return certify_rgd(truth.model, parameters.steps) if isinstance(proof, str) and truth.has("dynamics") else proof
+        if not truth.has("dynamics"):
+            return proof
+        coupled = certify_rgd(truth.model, parameters.steps)
+        return coupled if isinstance(proof, str) or coupled.upper < proof.upper else proof
     if is_scan(parameters):
         if truth.has("dynamics"):
             return certify_scan(truth.model, parameters.steps)

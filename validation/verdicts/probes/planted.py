@@ -27,6 +27,8 @@ MOST_INSTANCES = 200
 FEWEST_INSTANCES = 8
 MOST_COEFFICIENTS = 10**7
 SECONDS = 3.7
+ENOUGH_INSTANCES, MOST_SECONDS = 64, 14.0  # more time is given to reach a count at which the test has power
+FEWEST_TO_REJECT = 26  # at the default alpha
 OUTLIER = 8  # standard deviations, for a coefficient or for their mean
 NOT_PLANTED = "No planted instances: they need dense disorder of mean zero, with at most 10^7 coefficients."
 TIMES = np.array([0.25, 0.5, 1.0, 2.0, 4.0])
@@ -78,7 +80,9 @@ def instance_count(model: Model, seconds_per_draw: float) -> int:
     if coefficients > MOST_COEFFICIENTS or not _looks_like_disorder(model):
         return 0
     each = 0.005 + 1.5e-7 * coefficients + DRAWS * seconds_per_draw
-    return max(FEWEST_INSTANCES, min(MOST_INSTANCES, int(SECONDS / each)))
+    return max(
+        FEWEST_INSTANCES, min(MOST_INSTANCES, int(max(SECONDS / each, min(ENOUGH_INSTANCES, MOST_SECONDS / each))))
+    )
 
 
 def _looks_like_disorder(model: Model) -> bool:
@@ -130,6 +134,7 @@ def rank_test(runs: PlantedRuns, tolerance: float) -> Finding:
         words = f"on planted instances the exact draw outranks {ranks.mean():.0%} of the sampler's in {name}, not half"
         candidates.append((float(mean_tail(excess, ranks.var(ddof=1), 1, len(ranks))), -excess, words))
     p_value, _, detail = min(candidates)
+    detail += "; so few instances can hardly reject" * (len(runs.energies) < FEWEST_TO_REJECT)
     return Finding("planted ranks", min(1.0, 2 * len(candidates) * p_value), detail)
 
 

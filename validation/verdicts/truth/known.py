@@ -17,7 +17,7 @@ from oracle.laws.moments import moments_of
 from oracle.laws.rounding import RoundingError, energy_rounding, too_rounded
 from sampler.algorithm import Metric
 from sampler.model import Floats, Model, Spins
-from sampler.runtime.limits import InputError, require_memory
+from sampler.runtime.limits import InputError, available_memory, require_memory
 from validation.progress import Tracker, silent
 from validation.verdicts.truth.certified_draws import CertifiedDraws
 from validation.verdicts.truth.eliminated import Eliminated
@@ -31,6 +31,7 @@ SOURCES: tuple[Plan, ...] = (Table, Stream, Eliminated, Planar, CertifiedDraws)
 QUICK = 0.2  # seconds: a source as quick as this is taken without planning the later ones
 PATIENCE = 90.0  # seconds that a source may take, for a verdict
 MOST_ROUNDING = 1e-3  # in TV; it is added to every tolerance and interval
+MOST_SPINS = 2**27
 BYTES_PER_DRAW = 160  # a judgement's vectors over the draws, and the Fourier transform of one
 
 
@@ -88,6 +89,12 @@ class Truth:
         model = self.model
         neighbourhoods = 0 if self.has("transport") else sum(t.sites.size * (32 + 8 * t.order) for t in model.terms)
         require_memory(f"judging {draws:,} draws at n = {model.n}", neighbourhoods + judging_bytes(model.n, draws))
+
+    def most_draws(self) -> float:
+        """That a run is taken on to, unasked: a fixed number of spins, or fewer where half of the memory holds
+        fewer.
+        """
+        return min(MOST_SPINS / self.model.n, available_memory() / 2 / (3 * self.model.n + BYTES_PER_DRAW))
 
     def has_distance(self, metric: Metric) -> bool:
         return self.has("law" if metric == "tv" else "transport")
