@@ -29,7 +29,7 @@ def shapes(run: Configured, model: Model, fixed: Overrides) -> Iterator[dict[str
         "ngd_steps": [0, None],
         "amp_steps": [2, None],
         "horizon": [share * own.get("horizon", 1) for share in (0.5, 0.75, 1)],
-        "step_size": [own.get("step_size", 1) / 2 if "steps" in own else None],  # beside sweeps it costs no rounds
+        "step_size": [own.get("step_size", 1) / k for k in (4, 2)] if "steps" in own else [None],  # free beside sweeps
         "rounding": ["randomized", "sign"],
         "window": [2 * own.get("window", 1)],
     }
