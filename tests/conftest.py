@@ -15,3 +15,11 @@ def pytest_addoption(parser):
 @pytest.fixture
 def full(request):
     return request.config.getoption("--full")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def quick_fonts():
+    """Embedding TrueType takes as long as drawing a figure. The tests that read a PDF set this back."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("validation.report.figures.plot.PDF_FONTS", 3)
+        yield

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import bdtr, bdtrc, logsumexp
+from scipy.special import bdtr, bdtrc, betainc, logsumexp
 
 from sampler.model import Floats
 
@@ -97,3 +97,8 @@ def binomial_tails(hits: ArrayLike, count: int, chance: ArrayLike, tolerance: Ar
     too_many = bdtrc(np.minimum(fewer, count) - 1, count, np.clip(np.add(chance, slack), 0, 1))
     too_few = bdtr(np.clip(more, 0, count), count, np.clip(np.subtract(chance, slack), 0, 1))
     return np.asarray(np.minimum(1.0, 2 * np.minimum(too_many, too_few)))
+
+
+def at_least(hits: int, tries: int, chance: float) -> float:
+    """The binomial's upper tail, at any number of tries."""
+    return 1.0 if hits <= 0 else 0.0 if hits > tries else float(betainc(hits, tries - hits + 1, chance))

@@ -5,7 +5,9 @@ import pytest
 
 from tests.support import DATA, assert_refused, golden_model, pspin, same_model
 from validation import check, load_draws, load_instance, load_report, random_instance, write_report
+from validation.report.figures import plot
 
+USUAL_FONTS = plot.PDF_FONTS  # read before any fixture runs
 HOSTILE = "<img src=x onerror=alert(1)>$\\frac{$|.txt"
 
 
@@ -13,7 +15,9 @@ HOSTILE = "<img src=x onerror=alert(1)>$\\frac{$|.txt"
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("report")
     (folder / HOSTILE).write_bytes((DATA / "sk6.txt").read_bytes())
-    assert pspin("check --draws 2000 --instance", folder / HOSTILE, "--report", folder / "out").code == 3
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(plot, "PDF_FONTS", USUAL_FONTS)
+        assert pspin("check --draws 2000 --instance", folder / HOSTILE, "--report", folder / "out").code == 3
     return folder / "out"
 
 
@@ -29,9 +33,11 @@ def test_each_figure_is_saved_for_papers(folder):
     assert {path.name for path in (folder / "figures").iterdir()} == {
         f"{name}.{kind}" for name in names for kind in ("svg", "pdf")
     }
+    assert b"/Type3" not in (folder / "figures" / "mixing-1.pdf").read_bytes()
 
 
-def test_a_page_is_rebuilt_from_its_json_byte_for_byte(folder, tmp_path):
+def test_a_page_is_rebuilt_from_its_json_byte_for_byte(folder, tmp_path, monkeypatch):
+    monkeypatch.setattr(plot, "PDF_FONTS", USUAL_FONTS)
     assert pspin("report", folder / "report.json", "--out", tmp_path).code == 0
     for name in ("index.html", "report.json", "summary.md", "figures/mixing-1.pdf"):
         assert (tmp_path / name).read_bytes() == (folder / name).read_bytes()

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import stats
 
 from validation.commands.rounds.records import Crossing, Exponent, FrontierPoint, Point
 
@@ -23,6 +22,8 @@ def tuned_points(frontier: Sequence[FrontierPoint]) -> list[Point]:
 
 def exponent_of(points: Sequence[Point]) -> Exponent | None:
     """Of steps less their logarithm, and of rounds, depth and work as they are. None with fewer than three sizes."""
+    from scipy import stats  # takes half a second, and every report imports this file
+
     if any(point.step_error is not None for point in points):
         sizes = sorted({point.n for point in points})
         points = [point for point in points if point.n >= min(SMALLEST_BLOCK_FIT, sizes[-3:][0])]

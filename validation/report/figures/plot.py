@@ -15,6 +15,7 @@ from validation.text import inert
 BLUE, VERMILION, GREEN, ORANGE = "#0072b2", "#d55e00", "#009e73", "#e69f00"
 PURPLE, SKY, YELLOW, GREY = "#cc79a7", "#56b4e9", "#f0e442", "#555555"
 VERDICT_COLOURS = {"pass": BLUE, "consistent": SKY, "inconclusive": YELLOW, "fail": VERMILION, "error": GREY}
+PDF_FONTS = 42  # TrueType: journals refuse Matplotlib's usual Type 3
 
 _COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, GREY, "#000000", "#882255")
 _MARKERS = "os^Dv<>PX"
@@ -31,8 +32,9 @@ class Plot:
     def saved(self, kind: str) -> bytes:
         """Without a date or a random identifier, so that the same record gives the same bytes."""
         file = io.BytesIO()
-        with matplotlib.rc_context({"svg.hashsalt": "pspin", "pdf.fonttype": 42}):
+        with matplotlib.rc_context({"svg.hashsalt": "pspin", "pdf.fonttype": PDF_FONTS}):
             self.figure.savefig(file, format=kind, metadata={"Date" if kind == "svg" else "CreationDate": None})
+        self.figure.set_layout_engine("none")  # it is laid out now, for every other kind too
         return file.getvalue()
 
 

@@ -4,14 +4,16 @@ Weighting draws by exp(e H) turns them into draws at another temperature, so a t
 saturates, and is never extrapolated.
 """
 
+import bisect
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
 from sampler.model import Floats
 
 POWER_QUANTILE = 1.645  # a shift this many standard errors past the threshold is caught 19 times in 20
-ERRORS = np.geomspace(1e-5, 0.95, 120)
+ERRORS: list[float] = np.geomspace(1e-5, 0.95, 120).tolist()
 FEWEST_EFFECTIVE = 0.05, 20  # as a share of the draws, and as a count: with fewer the weights say nothing
 MOST_DRAWS = 20_000
 
@@ -25,7 +27,10 @@ def least_error(
     """
     energies, given = energies - energies.mean(), np.ones(1) if given is None else given
     fewest = max(FEWEST_EFFECTIVE[0] * energies.size, FEWEST_EFFECTIVE[1])
-    for error in ERRORS:
+
+    @cache
+    def caught(error: float) -> bool | None:
+        """None where the weights are too uneven to say."""
         shifts = []
         for exponents in (error * energies, -error * energies):
             weights = np.exp(exponents - exponents.max())
@@ -33,6 +38,7 @@ def least_error(
             if weights.size < fewest * np.mean(given * np.square(np.minimum(weights, 1e100))):
                 return None
             shifts.append(shift(weights))
-        if min(shifts) >= needed:
-            return float(error)
-    return None
+        return bool(min(shifts) >= needed)
+
+    first = bisect.bisect(ERRORS, False, key=lambda error: caught(error) is not False)
+    return ERRORS[first] if first < len(ERRORS) and caught(ERRORS[first]) else None

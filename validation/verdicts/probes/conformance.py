@@ -10,11 +10,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import bdtrc, softmax
-from scipy.stats import binom
 
 from oracle.certificates.budget import Certificate
 from oracle.cube import all_spins, indices_of
-from oracle.distances.concentration import martingale_tail
+from oracle.distances.concentration import at_least, martingale_tail
 from sampler.baselines import product_block
 from sampler.baselines.glauber import GlauberParameters
 from sampler.baselines.whole_rgd import RgdParameters
@@ -50,7 +49,7 @@ def conformance(
         chance = (1 - min(0.5, 1 / parameters.rejection_constant)) ** parameters.trials
         failures = round((sample.diagnostics.failures or 0) * draws)
         words = f"{failures:,} updates ended in FAILURE, where at most {chance * steps * draws:.2g} are expected"
-        findings.append(Finding("FAILURE count", float(binom.sf(failures - 1, steps * draws, chance)), words))
+        findings.append(Finding("FAILURE count", at_least(failures, steps * draws, chance), words))
     if watcher:
         findings.append(watcher.algebra(steps, draws))
         if certificate and certificate.follows_exact_updates:

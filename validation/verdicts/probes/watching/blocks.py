@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import stats
 
-from oracle.distances.concentration import binomial_tails
+from oracle.distances.concentration import at_least, binomial_tails
 from sampler.block import Block
 from sampler.high_accuracy import rejection
 from sampler.high_accuracy.rejection import IsingBlockParameters
@@ -63,7 +62,7 @@ class BlockWatcher(RgdWatcher):
         """With no remainder a trial is accepted with chance 1 / c exactly, and only a FAILURE keeps the old spins."""
         counts, constant = self._choices, self._parameters.rejection_constant
         updates, kept = int(counts["sites tried"]), int(counts["kept"])
-        p_value = float(stats.binom.sf(kept - 1, updates, (1 - 1 / constant) ** self._parameters.trials))
+        p_value = at_least(kept, updates, (1 - 1 / constant) ** self._parameters.trials)
         return Finding("trials", p_value, f"{kept:,} of {updates:,} updates did not take their last proposal")
 
     def _run_ended(self, steps: Steps, spins: Floats) -> None:

@@ -5,8 +5,8 @@ import threading
 from typing import Any
 
 import numpy as np
-from scipy import stats
 from scipy.sparse import csr_array, diags_array
+from scipy.special import chdtr, chdtrc
 
 from oracle.laws.rounding import EPS, site_loads
 from sampler.block import Chains
@@ -114,7 +114,7 @@ class RgdWatcher:
         squares, count = self._noise["squares"]
         if not count:
             return Finding("watched noise", 1.0, "there are no couplings, and so no noise")
-        tail = min(stats.chi2.cdf(squares, count), stats.chi2.sf(squares, count))
+        tail = min(chdtr(count, squares), chdtrc(count, squares))
         candidates = [(2 * float(tail), f"the Gaussians have variance {squares / count:.5f}")]
         for name in ("its mean", "the last step's noise", "the next site's noise"):
             total, variance = self._noise[name]
