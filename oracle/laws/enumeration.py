@@ -6,12 +6,13 @@ memory for all 2^n states.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.special import softmax
 
-from oracle.cube import Indices, all_spins, draw_indices, spins_of, walsh_transform
+from oracle.cube import Indices, all_spins, dimension, draw_indices, spins_of, walsh_transform
 from oracle.laws import pairwise
 from oracle.laws.moments import Moments
 from oracle.laws.rounding import ACCURATE, energy_rounding, exact_gaps, too_rounded
@@ -23,12 +24,21 @@ MAX_STREAMED_SITES = 32
 MOST_CONTENDERS = 4096
 NEGLIGIBLE = 60.0  # all 2^32 states this far below the top of H have no mass in float64
 ROW_BITS = 6
+MOST_ROWS = 2**22  # whose chances are kept, for exact draws
+DRAWS_FOR_A_SLAB = 64  # above this, weighing a whole slab again costs less than a row for each draw
+BATCH = 2**18  # numbers in the temporaries of those draws
 SLAB_BITS = 16  # a slab and its temporaries fit in the second-level cache
 
 
 def slab_bits(n: int, terms: int) -> int:
     """Every slab reads every term, so many terms call for larger slabs."""
     return min(n, max(SLAB_BITS, min(22, terms.bit_length() + 2)))
+
+
+def _masked(model: Model) -> tuple[Indices, Floats]:
+    """Each term's sites as bits, and its coefficient."""
+    masks = [1 << np.arange(model.n), *((1 << terms.sites.astype(np.int64)).sum(axis=1) for terms in model.terms)]
+    return np.concatenate(masks), np.concatenate([model.field, *(terms.values for terms in model.terms)])
 
 
 class _Part:
@@ -54,10 +64,7 @@ class _Slabs:
     def __init__(self, model: Model, most: int) -> None:
         if model.n > most:
             raise ValueError(f"this enumeration stops at n = {most}; got n = {model.n}")
-        masks = np.concatenate(
-            [1 << np.arange(model.n), *((1 << terms.sites.astype(np.int64)).sum(axis=1) for terms in model.terms)]
-        )
-        values = np.concatenate([model.field, *(terms.values for terms in model.terms)])
+        masks, values = _masked(model)
         self.bits = slab_bits(model.n, len(masks))
         self.count, free = 2 ** (model.n - self.bits), masks >> self.bits == 0
         self._fixed = _Part(masks[free], values[free], self.bits).energies(0)
@@ -79,6 +86,7 @@ class Gibbs:
     log_z: float
     moments: Moments
     slab_law: Floats
+    _row_weights: Floats | None = field(default=None, repr=False)  # of each setting of all but a few first sites
 
     @property
     def mean_hamiltonian(self) -> float:
@@ -128,22 +136,29 @@ def enumerate_gibbs(model: Model, progress: Callable[[int], None] | None = None)
     """One pass over the cube. `progress` is told each number of states done."""
     slabs = _Slabs(model, MAX_STREAMED_SITES)
     require_resolved(model)
-    log_z, moments, law = pairwise.summed(model, progress) if pairwise.suits(model) else _summed(slabs, progress)
-    return Gibbs(model, model.offset + log_z, moments, law)
+    if pairwise.suits(model):
+        (log_z, moments, law), rows = pairwise.summed(model, progress), None
+    else:
+        log_z, moments, law, rows = _summed(slabs, progress)
+    # Where rounding is in doubt, only the slabs' own order of summation has been checked.
+    return Gibbs(model, model.offset + log_z, moments, law, rows if energy_rounding(model) <= ACCURATE else None)
 
 
-def _summed(slabs: _Slabs, progress: Callable[[int], None] | None) -> tuple[float, Moments, Floats]:
+def _summed(slabs: _Slabs, progress: Callable[[int], None] | None) -> tuple[float, Moments, Floats, Floats | None]:
     """A slab is folded into a matrix. Its margins and one thin product then give all the pairs within it."""
     low, high = all_spins(slabs.bits // 2), all_spins(slabs.bits - slabs.bits // 2)
     weights, readers = np.empty((len(high), len(low))), np.hstack([np.ones((len(low), 1)), low])
     (bottoms, tops, sums, firsts, seconds), means = np.empty((5, slabs.count)), np.empty((slabs.count, slabs.bits))
     top, columns, rows = -math.inf, np.zeros(len(low)), np.zeros((len(high), readers.shape[1]))
+    kept = np.empty((slabs.count, len(high))) if slabs.count * len(high) <= MOST_ROWS else None
     for slab in range(slabs.count):
         values = slabs.energies(slab).reshape(weights.shape)
         bottoms[slab], tops[slab] = extremes(values)
         own_columns, firsts[slab], seconds[slab] = weigh(values, tops[slab], weights)
         sums[slab], own_rows = own_columns.sum(), weights @ readers
         means[slab] = np.concatenate([own_columns @ low, own_rows[:, 0] @ high])
+        if kept is not None:
+            kept[slab] = own_rows[:, 0]
         # Masses are kept relative to the highest energy so far, which no temperature can overflow.
         previous, top = top, max(top, float(tops[slab]))
         old, new = math.exp(previous - top), math.exp(tops[slab] - top)
@@ -159,17 +174,43 @@ def _summed(slabs: _Slabs, progress: Callable[[int], None] | None) -> tuple[floa
     shortfall = float(law @ (tops - top + gaps))
     variance = float(law @ (np.maximum(seconds / sums - gaps**2, 0) + (tops - top + gaps - shortfall) ** 2))
     mean = law @ np.hstack([means, pinned])
-    return top + math.log(total), Moments(mean, correlations, top + shortfall, variance, float(bottoms.min()), top), law
+    moments = Moments(mean, correlations, top + shortfall, variance, float(bottoms.min()), top)
+    return top + math.log(total), moments, law, None if kept is None else (kept * np.exp(tops - top)[:, None]).ravel()
 
 
 def exact_draws(gibbs: Gibbs, draws: int, rng: Seed = None, progress: Callable[[int], None] | None = None) -> Spins:
-    """Independent draws from the Gibbs measure: a slab, then a state in it. `progress` counts draws."""
+    """Independent draws from the Gibbs measure: the last sites, then the others. `progress` counts draws."""
     generator, slabs = np.random.default_rng(rng), _Slabs(gibbs.model, MAX_STREAMED_SITES)
     if pairwise.suits(gibbs.model):
         found = pairwise.drawn(gibbs.model, gibbs.slab_law, draws, generator)
-        if progress:
-            progress(draws)
-        return found
+    elif gibbs._row_weights is not None and draws <= DRAWS_FOR_A_SLAB * slabs.count:
+        found = _by_rows(gibbs.model, gibbs._row_weights, draws, generator)
+    else:
+        return _by_slabs(gibbs, slabs, draws, generator, progress)
+    if progress:
+        progress(draws)
+    return found
+
+
+def _by_rows(model: Model, row_weights: Floats, draws: int, rng: np.random.Generator) -> Spins:
+    """All but the first few sites by their kept weights, and then those from their own small table."""
+    bits, (masks, values) = model.n - dimension(row_weights), _masked(model)
+    free = masks & (2**bits - 1)
+    pinned, column = np.unique(masks[free > 0] >> bits, return_inverse=True)
+    coefficients = csr_array((values[free > 0], (free[free > 0], column)), (2**bits, len(pinned)))
+    states, size = draw_indices(row_weights, draws, rng), max(1, BATCH // max(len(pinned), 2**bits))
+    for start in range(0, draws, size):
+        rows = states[start : start + size]
+        signs = 1.0 - 2 * (np.bitwise_count(pinned[:, None] & rows) & 1)
+        sums = np.cumsum(softmax(walsh_transform(np.ascontiguousarray((coefficients @ signs).T)), axis=1), axis=1)
+        rows[:] = (rows << bits) + (sums <= rng.random((len(rows), 1)) * sums[:, -1:]).sum(axis=1)
+    return spins_of(states, model.n)
+
+
+def _by_slabs(
+    gibbs: Gibbs, slabs: _Slabs, draws: int, generator: np.random.Generator, progress: Callable[[int], None] | None
+) -> Spins:
+    """Each slab that is drawn is weighed again, which pays where it holds many of the draws."""
     counts = generator.multinomial(draws, gibbs.slab_law / gibbs.slab_law.sum())
     parts, weights = [np.empty(0, np.int64)], np.empty(2**slabs.bits).reshape(-1, 2 ** (slabs.bits // 2))
     for slab in np.flatnonzero(counts).tolist():

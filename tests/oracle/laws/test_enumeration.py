@@ -76,7 +76,9 @@ def test_a_chain_of_24_spins_has_its_closed_form():
     assert gibbs.moments.correlations.diagonal(1) == pytest.approx(np.tanh(couplings), abs=1e-10)
 
 
-def test_exact_draws_follow_the_law_in_each_half_of_the_run(slabs):
+@pytest.mark.parametrize("by_rows", [False, True])
+def test_exact_draws_follow_the_law_in_each_half_of_the_run(slabs, by_rows, monkeypatch):
+    monkeypatch.setattr(enumeration, "DRAWS_FOR_A_SLAB", math.inf if by_rows else 0)
     model = golden_model("field7")
     draws = oracle.exact_draws(oracle.enumerate_gibbs(model), 200_000, 0)
     assert fits(draws[:100_000], oracle.probabilities(model))
