@@ -57,16 +57,18 @@ def picard_sweeps(
 ) -> Iterator[Floats]:
     """The path after each sweep, in one array that is shaped as in `euler_path`, which is the sweeps' fixed point.
 
-    Each sweep settles one more point for good. Later sweeps pass over it, and are charged for it all the same.
+    Each sweep settles one more point for good, and later sweeps pass over it. The first guess is the same for all the
+    chains, so they share its means. Every point is charged all the same.
     """
     n, points, chains = noise.shape
-    overlap, path = np.repeat(overlaps, chains), np.zeros((n, points + 1, chains))
+    path = np.zeros((n, points + 1, chains))
     for sweep in range(parameters.steps):
-        branch, settled = Meter(), min(sweep, points - 1)
-        tilts = path[:, settled:-1].copy().reshape(n, -1)
-        means = tap_amp(model, tilts, overlap[settled * chains :], parameters, branch)
+        branch, settled, distinct = Meter(), min(sweep, points - 1), chains if sweep else 1
+        tilts = path[:, settled:-1, :distinct].copy().reshape(n, -1)
+        means = tap_amp(model, tilts, np.repeat(overlaps[settled:], distinct), parameters, branch)
         meter.parallel(branch, points)
-        integrate(path, means.reshape(n, -1, chains), noise, parameters.time_step)
+        means = means.reshape(n, -1, chains) if sweep else np.repeat(means[:, :, None], chains, axis=2)
+        integrate(path, means, noise, parameters.time_step)
         meter.stage(n * points, tree_depth(points))
         meter.step()
         yield path

@@ -3,12 +3,13 @@
 import os
 import threading
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from contextlib import AbstractContextManager
 from dataclasses import astuple
 from fractions import Fraction
 from functools import cache
+from typing import TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -17,12 +18,14 @@ from sampler.runtime.arrays import Seed, Spins
 from sampler.runtime.cost import Cost, Diagnostics, Meter, Sample
 from sampler.runtime.limits import require_integer, require_memory
 
+T = TypeVar("T")
 Progress = Callable[[int], None] | None
 ChunkSampler = Callable[[int, np.random.Generator, Meter], tuple[Spins, Diagnostics]]
 RowSampler = Callable[[slice, np.random.Generator, Meter], tuple[Spins, Diagnostics]]
 
 CHUNK_BYTES = 2**23  # large enough to hide the interpreter's overhead, small enough for the last-level cache
 FEWEST_CHUNKS = 8  # lets a run of a few costly draws use several threads
+FEW_DRAWS = 4  # their time goes into the interpreter, so a batch of so few is not halved for two threads
 SMALL_BYTES = 2**18  # a run is not split into chunks smaller than this merely to share it out
 WARM_BYTES = 30 * 2**20  # just under the largest block that glibc learns from
 
@@ -41,6 +44,21 @@ def one_blas_thread() -> AbstractContextManager[object]:
     """BLAS rounds differently on different numbers of threads."""
     limit: AbstractContextManager[object] = _blas().limit(limits=1)
     return limit
+
+
+def side_by_side(tasks: Iterable[Callable[[], T]], progress: Progress = None) -> list[T]:
+    """The tasks' results, in order. Each has one thread, so none depends on the number of cores."""
+    pool = ThreadPoolExecutor(thread_count())
+    with one_blas_thread():
+        try:
+            futures = [pool.submit(task) for task in tasks]
+            for future in as_completed(futures):
+                future.result()
+                if progress:
+                    progress(1)
+        finally:
+            pool.shutdown(cancel_futures=True)
+    return [future.result() for future in futures]
 
 
 def run_in_chunks(
@@ -78,9 +96,8 @@ def run_on_rows(
     """As `run_in_chunks`, for work that has to know which rows it fills."""
     require_integer("the number of draws", draws, 1)
     shared_out = max(-(-draws // FEWEST_CHUNKS), SMALL_BYTES // bytes_per_draw)
-    size = max(
-        1, min(batch, -(-draws // 2), 8 * CHUNK_BYTES // bytes_per_draw), min(CHUNK_BYTES // bytes_per_draw, shared_out)
-    )
+    together = min(batch, max(FEW_DRAWS, -(-draws // 2)), 8 * CHUNK_BYTES // bytes_per_draw)
+    size = max(1, together, min(CHUNK_BYTES // bytes_per_draw, shared_out))
     size += -size % unit
     starts = range(0, draws, size)
     threads = min(thread_count(), -(-draws // size))

@@ -1,6 +1,7 @@
 """Each peer beside us: the same instance, the same run, the same number of threads."""
 
 import math
+import timeit
 from functools import partial
 
 import dimod
@@ -10,11 +11,13 @@ import ot
 import peapods
 import pytest
 from dwave.samplers import SimulatedAnnealingSampler, TreeDecompositionSampler
+from threadpoolctl import threadpool_limits
 
 import oracle
 from oracle.laws.elimination.order import best_order
 from sampler import glauber_defaults, hamiltonian, lattice_model, random_model, sample_glauber, sk_model
 from sampler.polynomial import layout_of
+from sampler.runtime.chunks import side_by_side
 from tests.peers.test_peers import GIBBS
 from tests.support import MIXTURE, cube
 from validation import to_dimod
@@ -144,8 +147,9 @@ def test_picard(case, who, race):
     """The bare side is a square product, the shape at which BLAS is fastest."""
     model, draws = (sk_model(2048, 0.3), 24) if case.startswith("SK") else (random_model(256, MIXTURE), 12)
     run, square = configure("picard-asl", model, 0.2, {}), np.random.default_rng(0).normal(size=(2048, 2048))
-    points = run.parameters.time_points - (run.parameters.steps - 1) / 2  # settled ones are not computed again
-    products = run.run(model, 1, 0).cost.rounds * points * draws
+    points, sweeps = run.parameters.time_points, run.parameters.steps
+    computed = sum(range(points - sweeps + 1, points))  # not the settled points, nor the first sweep, which is shared
+    products = run.run(model, 1, 0).cost.rounds / sweeps * computed * draws
     amount = products * sum(faces.weights.size for faces in layout_of(model).faces) if who == "ours" else 2048**3
     function = (lambda: run.run(model, draws, 0).draws) if who == "ours" else (lambda: square @ square)
     assert np.isfinite(race(f"`picard-asl` multiply-adds, {case}", who, lambda: function, amount, 0.6, rounds=3)).all()
@@ -166,21 +170,21 @@ def test_ising_block(who, name, race):
     assert hamiltonian(model, found.draws).mean() > 0
 
 
-@pytest.mark.parametrize(("name", "draws"), [("ising-block", 1024), ("picard-asl", 512)])
-@pytest.mark.parametrize(("who", "threads"), [("ours", 2), ("itself on one core", 1)])
-def test_two_cores(name, draws, who, threads, race):
-    model = random_model(64, MIXTURE)
+@pytest.mark.parametrize(("name", "draws"), [("ising-block", 512), ("picard-asl", 192)])
+def test_two_cores(name, draws, record, say):
+    """One and two threads take turns. So do bare products, which show how much of a second core the machine has."""
+    model, square = random_model(64, MIXTURE), np.random.default_rng(0).normal(size=(400, 400))
     run = configure(name, model, None, {})
-    found = race(
-        f"`{name}` draws on two cores, orders 2+3, n = 64",
-        who,
-        lambda: partial(run.run, model, draws, 0),
-        draws,
-        1.6,
-        threads,
-        3,
-    )
-    assert found.draws.shape == (draws, 64)
+    works = partial(run.run, model, draws, 0), lambda: side_by_side([lambda: (square @ square)[0, 0]] * 400)
+
+    def seconds(work, threads):
+        with threadpool_limits(threads):
+            return timeit.timeit(work, number=1)
+
+    assert works[0]().draws.shape == (draws, 64)
+    ours, bare = np.min([[[seconds(work, threads) for threads in (2, 1)] for work in works] for _ in range(4)], axis=0)
+    record(f"`{name}` draws on two cores, orders 2+3, n = 64", "itself on one core", draws, ours, 1.6)
+    say(f"Beside `{name}`, a second core made bare matrix products {bare[1] / bare[0]:.2f} times as fast.")
 
 
 GLASS, SPARSE = lattice_model((20, 20), couplings="gaussian"), "log Z and 1,000 exact draws, open 20 x 20 spin glass"

@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
 import oracle
 from oracle.cube import draw_indices, spins_of
@@ -220,3 +221,16 @@ def test_planted_ranks_see_a_lost_mode_that_local_identities_cannot():
 
     runs = planted.run_planted(random_model(9, {2: 1.5}), one_mode, 400, None, np.random.default_rng(0), silent)
     assert planted.rank_test(runs, 0).p_value < FALSE_ALARM
+
+
+def test_planted_instances_give_the_same_figures_side_by_side():
+    def draw(model, draws, rng):
+        return sample_glauber(model, draws, glauber_defaults(model, 0.1), rng).draws
+
+    with threadpool_limits(2):
+        apart, together = (
+            planted.run_planted(sk_model(30, 0.3), draw, 9, None, np.random.default_rng(0), silent, threaded)
+            for threaded in (False, True)
+        )
+    assert np.array_equal(apart.energies, together.energies)
+    assert np.array_equal(apart.overlaps, together.overlaps)

@@ -95,7 +95,7 @@ def _studies(truth: Truth, run: Configured, brief: bool, estimates: bool) -> Ite
         seconds = run.seconds(truth.model) + (
             STEP_SECONDS * run.parameters.steps if isinstance(run.parameters, BlockParameters) else 0.0
         )
-        yield Planting(truth, lambda *given: run.run(*given).draws, seconds, tolerance, estimator)
+        yield Planting(truth, lambda *given: run.run(*given).draws, seconds, tolerance, estimator, threaded=True)
     if isinstance(run.parameters, TimeGrid) and (not brief or (estimates and not truth.has("transport"))):
         yield ErrorSources(truth, run)
 

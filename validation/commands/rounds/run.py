@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
 from sampler.build import random_model
 from sampler.registry import ALGORITHMS
-from sampler.runtime.chunks import one_blas_thread, thread_count
+from sampler.runtime.chunks import side_by_side, thread_count
 from sampler.runtime.limits import InputError, require_integer, require_memory, require_number, require_positive
 from validation.commands.rounds import chains, localization
 from validation.commands.rounds.fits import crossing_of, exponent_of, tuned_points
@@ -136,18 +135,10 @@ def _exponents(points: list[Point]) -> dict[str, Exponent]:
 
 
 def _run(plan: list[list[Task]], track: Tracker) -> list[list[Any]]:
-    """Each task has its own random numbers and one thread, so the results do not depend on the cores."""
-    pool, results = ThreadPoolExecutor(thread_count()), []
-    with track("measuring", sum(map(len, plan))) as advance, one_blas_thread():
-        try:
-            futures = [[pool.submit(task) for task in group] for group in plan]
-            for group in futures:
-                for future in group:
-                    future.add_done_callback(lambda _: advance(1))
-            results = [[found for future in group for found in future.result()] for group in futures]
-        finally:
-            pool.shutdown(cancel_futures=True)
-    return results
+    """Each task has its own random numbers, so the results do not depend on the cores."""
+    with track("measuring", sum(map(len, plan))) as advance:
+        results = iter(side_by_side((task for group in plan for task in group), advance))
+    return [[found for _ in group for found in next(results)] for group in plan]
 
 
 def _series(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from sampler.low_accuracy.asl import LocalizationParameters
 from sampler.low_accuracy.tap_amp import tap_amp
 from sampler.mixture import asymptotic_overlap
 from sampler.model import Floats, Model, Spins, coefficient_scale
+from sampler.runtime.chunks import side_by_side, thread_count
 from sampler.runtime.cost import Meter, Sample
 from validation.progress import Tracker
 from validation.verdicts.probes.probe import Probe
@@ -47,7 +49,10 @@ class PlantedRuns:
 
 
 class Planting(Probe):
-    """`tolerance` is the TV that the sampler is allowed. `estimator` is the TAP-AMP that it runs, if any."""
+    """`tolerance` is the TV that the sampler is allowed. `estimator` is the TAP-AMP that it runs, if any.
+
+    `threaded` lets several instances run at once, which a user's function may not bear.
+    """
 
     def __init__(
         self,
@@ -56,16 +61,17 @@ class Planting(Probe):
         seconds_per_draw: float,
         tolerance: float,
         estimator: LocalizationParameters | None = None,
+        threaded: bool = False,
     ) -> None:
         self._truth, self._draw, self._tolerance, self._estimator = truth, draw, tolerance, estimator
-        self._instances = instance_count(truth.model, seconds_per_draw)
+        self._instances, self._threaded = instance_count(truth.model, seconds_per_draw), threaded
         self._summary: Planted | None = None
         self._findings: list[Finding] = []
 
     def findings(self, sample: Sample | None, rng: np.random.Generator) -> list[Finding]:
         if self._instances and not self._summary:  # once, however many looks there are
-            model = self._truth.model
-            runs = run_planted(model, self._draw, self._instances, self._estimator, rng, self._truth.track)
+            model, track = self._truth.model, self._truth.track
+            runs = run_planted(model, self._draw, self._instances, self._estimator, rng, track, self._threaded)
             self._summary = summarize_planted(model, runs)
             self._findings = [rank_test(runs, self._tolerance)] if self._tolerance < 1 else []
         return self._findings
@@ -76,13 +82,17 @@ class Planting(Probe):
 
 def instance_count(model: Model, seconds_per_draw: float) -> int:
     """As many as the time allows; none if they are too large to make again and again, or unlike the model."""
-    coefficients = sum(math.comb(model.n, order) for order in model.betas)
+    coefficients = _coefficients(model)
     if coefficients > MOST_COEFFICIENTS or not _looks_like_disorder(model):
         return 0
     each = 0.005 + 1.5e-7 * coefficients + DRAWS * seconds_per_draw
     return max(
         FEWEST_INSTANCES, min(MOST_INSTANCES, int(max(SECONDS / each, min(ENOUGH_INSTANCES, MOST_SECONDS / each))))
     )
+
+
+def _coefficients(model: Model) -> int:
+    return sum(math.comb(model.n, order) for order in model.betas)
 
 
 def _looks_like_disorder(model: Model) -> bool:
@@ -105,23 +115,29 @@ def run_planted(
     estimator: LocalizationParameters | None,
     rng: np.random.Generator,
     track: Tracker,
+    threaded: bool = False,
 ) -> PlantedRuns:
-    energies, overlaps, errors = [], [], []
     schedule = asymptotic_overlap(model.betas, TIMES)
+
+    def one_instance(own: np.random.Generator, theirs: np.random.Generator) -> tuple[Floats, Floats, Floats]:
+        planted, state = plant(random_model(model.n, model.betas, model.field, own), own)
+        draws, errors = draw(planted, DRAWS, theirs), np.empty(0)
+        compared = np.vstack([state, draws[1:]])
+        if estimator:
+            noise = np.cumsum(own.normal(0, np.sqrt(np.diff(TIMES, prepend=0)), (model.n, len(TIMES))), axis=1)
+            means = tap_amp(planted, TIMES * state[:, None] + noise, schedule, estimator, Meter())
+            errors = np.square(means - state[:, None]).mean(axis=0)
+        return energies_at(planted, compared), compared @ draws[0].astype(np.float64), errors
+
+    tasks, rows = [partial(one_instance, *rng.spawn(2)) for _ in range(instances)], []
     with track("planted instances", instances) as advance:
-        for _ in range(instances):
-            own, theirs = rng.spawn(2)
-            planted, state = plant(random_model(model.n, model.betas, model.field, own), own)
-            draws = draw(planted, DRAWS, theirs)
-            compared = np.vstack([state, draws[1:]])
-            energies.append(energies_at(planted, compared))
-            overlaps.append(compared @ draws[0].astype(np.float64))
-            if estimator:
-                noise = np.cumsum(own.normal(0, np.sqrt(np.diff(TIMES, prepend=0)), (model.n, len(TIMES))), axis=1)
-                means = tap_amp(planted, TIMES * state[:, None] + noise, schedule, estimator, Meter())
-                errors.append(np.square(means - state[:, None]).mean(axis=0))
-            advance(1)
-    return PlantedRuns(np.array(energies), np.array(overlaps), np.array(errors).reshape(instances, -1))
+        if threaded and _coefficients(model) * thread_count() <= MOST_COEFFICIENTS:
+            rows = side_by_side(tasks, advance)
+        else:
+            for task in tasks:
+                rows.append(task())
+                advance(1)
+    return PlantedRuns(*map(np.array, zip(*rows, strict=True)))
 
 
 def rank_test(runs: PlantedRuns, tolerance: float) -> Finding:

@@ -1,10 +1,13 @@
 """TAP's error against the tilted mean at any n, by heat-bath chains on the tilted model."""
 
+from functools import partial
+
 import numpy as np
 
-from oracle.laws.local import sweep_seconds
+from oracle.laws.local import Neighbourhoods, sweep_seconds
 from sampler.model import Floats
 from sampler.product import signs
+from sampler.runtime.chunks import side_by_side
 from validation.verdicts.truth.known import Truth
 
 COOLING, BURN_IN, SWEEPS = 40, 80, 320
@@ -20,16 +23,19 @@ def squared_errors(truth: Truth, tilts: Floats, means: Floats, rng: np.random.Ge
     Two independent chains estimate the exact mean, and their errors cancel from the product of their gaps. So it has
     no bias, as long as the chains mix; in a cold model at a small tilt they may not.
     """
-    near, sites, twice = truth.neighbourhoods, np.arange(truth.model.n), np.tile(tilts, 2)
-    columns = signs(rng.uniform(-1, 1, twice.shape)).astype(np.float64)
+    chain = partial(_gaps, truth.neighbourhoods, tilts, means)
+    first, second = side_by_side(partial(chain, own) for own in rng.spawn(2))
+    return np.asarray((first * second).mean(axis=0))
+
+
+def _gaps(near: Neighbourhoods, tilts: Floats, means: Floats, rng: np.random.Generator) -> Floats:
+    """One chain's estimate of the exact mean, less `means`."""
+    sites, columns = np.arange(len(tilts)), signs(rng.uniform(-1, 1, tilts.shape)).astype(np.float64)
     for done in range(1, BURN_IN + 1):
-        near.update(columns, sites, rng, min(1.0, done / COOLING), twice)
+        near.update(columns, sites, rng, min(1.0, done / COOLING), tilts)
     conditional, spins = np.zeros_like(columns), np.zeros_like(columns)
     for _ in range(SWEEPS):
-        near.update(columns, sites, rng, 1.0, twice, conditional)
+        near.update(columns, sites, rng, 1.0, tilts, conditional)
         spins += columns
     # The spins less their conditional means average to zero, and their pull is most of the noise.
-    guess = np.tile(means, 2)
-    gaps = (conditional - (1 - guess**2) * near.pair_pull(spins - conditional)) / SWEEPS - guess
-    first, second = np.split(gaps, 2, axis=1)
-    return np.asarray((first * second).mean(axis=0))
+    return (conditional - (1 - means**2) * near.pair_pull(spins - conditional)) / SWEEPS - means
