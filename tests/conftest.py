@@ -1,3 +1,5 @@
+import os
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -23,3 +25,9 @@ def quick_fonts():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("validation.report.figures.plot.PDF_FONTS", 3)
         yield
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_setupnodes():
+    """The workers, which start after this, fill the cores already."""
+    os.environ["OMP_NUM_THREADS"] = "1"

@@ -2,8 +2,10 @@
 
 import time
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
+from sampler.runtime.chunks import side_by_side
 from sampler.runtime.limits import InputError, require_integer
 from validation.commands.regress import history as stored
 from validation.commands.regress import suite
@@ -46,16 +48,16 @@ def regress(
         require_writable(path)
     if not cases:
         make_folder(folder)
-    commit, names, outcomes = stored.current_commit(path.parent), list(dict.fromkeys(cases)) or every_name, []
+    commit, names = stored.current_commit(path.parent), list(dict.fromkeys(cases)) or every_name
     named_baseline = None if path == DEFAULT_BASELINE else path
+    alpha = DEFAULT_ALPHA / 2 / len(known)  # the other half is kept for the baseline's own intervals
+
+    def outcome(name: str) -> CaseOutcome:
+        command = command_line("regress", (), baseline=named_baseline, case=name, seed=seed or None)
+        return _outcome(name, known.get(name), old.get(name), alpha, seed, command)
+
     with track("regression suite", len(names)) as advance:
-        for name in names:
-            command = command_line("regress", (), baseline=named_baseline, case=name, seed=seed or None)
-            # Half of alpha is kept for the baseline's own intervals.
-            outcomes.append(
-                _outcome(name, known.get(name), old.get(name), DEFAULT_ALPHA / 2 / len(known), seed, command)
-            )
-            advance(1)
+        outcomes = side_by_side((partial(outcome, name) for name in names), advance)
 
     benchmarks, notes = stored.read_timings(Path(timings)) if timings else ({}, [])
     if not cases:
