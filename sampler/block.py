@@ -56,7 +56,7 @@ def _each_apart(model: Model, states: Spins, sites: NDArray[np.int64], meter: Me
     """The block's coefficients are the derivatives of H at the pinning with the block's own spins zeroed."""
     chains, size = sites.shape
     pinning = states.astype(np.float64)
-    np.put_along_axis(pinning, sites, 0.0, axis=1)
+    pinning[np.arange(chains)[:, None], sites] = 0
     remainder_sites, ranks, firsts = _remainder_tables(size, min(size, model.max_order))
     linear, quadratic, remainder = (
         model.field[sites],

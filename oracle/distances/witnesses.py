@@ -100,6 +100,8 @@ class Flip:
 
 def flip_gaps(near: Neighbourhoods, draws: Spins, cluster: Cluster) -> Floats:
     """H(x) less H of x with the cluster flipped."""
+    if cluster.all() and all(terms.order % 2 == 0 for terms in near.model.terms):
+        return np.asarray(2 * np.einsum("ti,i->t", draws, near.model.field))
     return near.energies(draws) - near.energies(np.where(cluster, -draws, draws))
 
 

@@ -33,7 +33,7 @@ WIDEST_BLOCK = 0.6  # RGD is proved to mix below a width of 1; typical blocks le
 WIDTH_TAIL = 1.3  # rare wide blocks set RGD's error; with this margin about 19 instances in 20 are certified
 LARGEST_BLOCK = 2**18  # coefficients; beyond it a step's time goes into cache misses
 STEP_SHARE = 0.1  # the paper's epsilon_step = epsilon / 10T
-CHAINS = 128  # that advance together, at least: they share the cache and the interpreter's overhead
+CHAINS = 256  # that advance together: they share the cache and the interpreter's overhead
 
 P = TypeVar("P", bound=BlockParameters)
 Resample = Callable[[Block, Spins, P, np.random.Generator, Meter], tuple[Spins, Diagnostics]]
@@ -73,7 +73,7 @@ def block_dynamics(
     copies = max(paired, parameters.centering_samples * bool(parameters.centering_steps))
     numbers = 5 * model.n + 3 * copies * size + coefficients * (not shared)
     require_memory(f"a block of {size:,} sites", 8 * thread_count() * coefficients)
-    return run_in_chunks(sample_chunk, model.n, draws, 8 * numbers, rng, progress, CHAINS * (1 + 3 * shared))
+    return run_in_chunks(sample_chunk, model.n, draws, 8 * numbers, rng, progress, CHAINS * (1 + shared))
 
 
 def update_blocks(
@@ -87,11 +87,11 @@ def update_blocks(
 ) -> Diagnostics:
     """Advance `states` in place by `steps` block updates."""
     totals: dict[str, float] = {}
+    chains = np.arange(len(states))[:, None]
     for _ in range(parameters.steps):
         sites = random_blocks(model.n, parameters.block_size, len(states), rng, meter)
         block = restriction(model, states, sites, meter)
-        spins, seen = resample(block, np.take_along_axis(states, sites, 1), parameters, rng, meter)
-        np.put_along_axis(states, sites, spins, 1)
+        states[chains, sites], seen = resample(block, states[chains, sites], parameters, rng, meter)
         meter.step()
         totals = {name: totals.get(name, 0) + value for name, value in vars(seen).items() if value is not None}
         if watch:

@@ -20,6 +20,7 @@ from sampler.runtime.shared_rows import distinct
 
 REJECTION_CONSTANT = 3.0  # ln c covers the range of psi at those blocks, and a third of the trials succeed
 FAILURE_SHARE = 0.01  # of epsilon_step, as in the paper's proof
+TURN = 2**16  # the cost of one turn of the loop over trials, where that of a trial is about (block size + 8)^2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,22 +74,24 @@ def paired_trials(
 
     The trials are independent, so running them only up to the first acceptance gives the same law as running them
     side by side, as they are charged. Nor does a trial need its proposals if its uniform number is above the
-    `ceiling` that no pair's chance can pass. Only the others are run.
+    `ceiling` that no pair's chance can pass. Only the others are run. Where psi is constant, a pair's second
+    proposal decides nothing, and is not drawn.
     """
     chains, field, most = len(current), block.linear + centering, parameters.trials
     result, waiting, tried = current.copy(), np.arange(chains), np.zeros(chains, np.int64)
-    log_constant = np.minimum(psi_range(block, centering), math.log(parameters.rejection_constant))[:, None]
-    ceiling, count = np.exp(log_constant - math.log(parameters.rejection_constant)), _trials_together(log_constant)
-    failures = chains
+    ranges, largest = psi_range(block, centering)[:, None], math.log(parameters.rejection_constant)
+    log_constant, sides = np.minimum(ranges, largest), 2 if ranges.any() else 1
+    ceiling, usual, failures = np.exp(log_constant - largest), math.exp(log_constant.mean()), chains
     while len(waiting):
+        count = _trials_together(usual, len(waiting), current.shape[1])
         gaps = rng.geometric(ceiling[waiting], (len(waiting), count))  # in trials, from one that is run to the next
-        branch, numbers = (Meter(), tried[waiting, None] + gaps.clip(max=most + 1).cumsum(1))
-        proposals = propose(field, waiting, 2 * count, branch)
+        branch, numbers = (Meter(), tried[waiting, None] + np.minimum(gaps, most + 1).cumsum(1))
+        proposals = propose(field, waiting, sides * count, branch)
         psi = log_density_ratio(block, centering, waiting, proposals, branch)
-        accepted = accept(psi[:, :count] - psi[:, count:] - log_constant[waiting], rng) & (numbers <= most)
+        accepted = accept(psi[:, :count] - psi[:, -count:] - log_constant[waiting], rng) & (numbers <= most)
         found = accepted.any(axis=1)
         result[waiting[found]] = proposals[found, accepted[found].argmax(axis=1)]
-        tried[waiting] = np.where(accepted, numbers, numbers[:, -1:]).min(axis=1).clip(max=most)
+        tried[waiting] = np.minimum(np.where(accepted, numbers, numbers[:, -1:]).min(axis=1), most)
         failures, waiting = failures - int(found.sum()), waiting[~found & (numbers[:, -1] < most)]
     meter.parallel(branch, 2 * most)
     meter.stage(most, 1 + tree_depth(most))  # accept, then pick the first
@@ -100,9 +103,13 @@ def psi_range(block: Block, centering: Floats) -> Floats:
     return 2 * (absolute_sums(distinct(block.remainder)) + absolute_sums(centering))
 
 
-def _trials_together(log_constant: Floats) -> int:
-    """Where many are needed, several trials run at once and share the reading of R."""
-    return max(1, min(LANES // 2, int(math.exp(log_constant.mean()) / 3)))
+def _trials_together(usual: float, waiting: int, size: int) -> int:
+    """Several at once where the `usual` number is large, as they share the reading of R.
+
+    So too for the last few chains, where spare trials cost less than more turns of the interpreter.
+    """
+    spare = math.sqrt((usual - 1) * TURN / waiting) / (size + 8)
+    return max(1, min(LANES // 2, int(max(usual / 3, spare))))
 
 
 def log_density_ratio(block: Block, centering: Floats, chains: Chains, spins: Floats, meter: Meter) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from sampler.block import Chains
+from sampler.kernels.cholesky import upper_roots
 from sampler.kernels.rgd_steps import advance, laid_out
 from sampler.kernels.spectrum import extreme_eigenvalues
 from sampler.model import Floats
@@ -18,7 +19,7 @@ from sampler.runtime.noise import normals, thresholds
 from sampler.runtime.shared_rows import distinct, repeated
 
 MARGIN = 1e-11  # of the width, added to the shift so that rounding leaves J positive definite
-NOISE = 2**16  # random numbers drawn at once
+NOISE = 2**17  # random numbers drawn at once
 
 # (field of each chain, the chains wanted, copies, meter) -> independent spins of shape (len(chains), copies, s)
 Proposal = Callable[[Floats, Chains, int, Meter], Floats]
@@ -61,7 +62,7 @@ def factorize(quadratic: Floats, meter: Meter) -> Interaction:
     lowest, highest = extreme_eigenvalues(matrix)
     width = highest - lowest
     matrix.reshape(len(matrix), -1)[:, :: size + 1] += (MARGIN * width + 1e-300 - lowest)[:, None]
-    root = np.asarray(np.linalg.cholesky(matrix, upper=True), np.float64)
+    root = upper_roots(matrix)
     meter.stage(size**3, tree_depth(size) ** 2)
     return Interaction(*(each if len(each) == chains else repeated(each, chains) for each in (matrix, root, width)))
 

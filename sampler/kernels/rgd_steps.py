@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sampler.runtime.arrays import Floats
-from sampler.runtime.compiled import compiled
+from sampler.runtime.compiled import compiled, inlined
 from sampler.runtime.lanes import LANES, filled, load, new_tile, store
 from sampler.runtime.shared_rows import distinct, rows_of
 
@@ -73,29 +73,43 @@ def _sites_in_lanes(
     normal: Floats,
     thresholds: Floats,
 ) -> Floats:
-    copies, size = spins.shape[1:]
+    """All of a chain's root'z come first, so that the cache holds one matrix at a time."""
+    (copies, size), moves = spins.shape[1:], normal.shape[1]
     parts, history = -(-size // LANES), np.empty_like(normal)
-    couplings, roots, sums = new_tile(parts * size), new_tile(parts * size), new_tile(parts)
-    totals = sums.ravel()
+    tile, sums = new_tile(parts * size), new_tile(moves * parts)
+    totals = sums.reshape(moves, -1)
     for row, chain in enumerate(chains):
         own = chain if len(matrix) > 1 else 0
+        _take_columns(root[own], tile)
         for part in range(parts):
-            for j in range(size):
-                for lane in range(min(LANES, size - part * LANES)):
-                    couplings[part * size + j, lane] = matrix[own, j, part * LANES + lane]
-                    roots[part * size + j, lane] = root[own, j, part * LANES + lane]
-        for first in range(0, normal.shape[1], copies):
+            for move in range(moves):
+                total = filled(0.0)
+                for j in range(size):
+                    total += load(tile, part * size + j) * normal[row, move, j]
+                store(sums, move * parts + part, total)
+        _take_columns(matrix[own], tile)
+        for first in range(0, moves, copies):
             for copy in range(copies):
+                move = first + copy
                 for part in range(parts):
-                    total = filled(0.0)
+                    total = load(sums, move * parts + part)
                     for j in range(size):
-                        total += load(roots, part * size + j) * normal[row, first + copy, j]
-                        total += load(couplings, part * size + j) * spins[row, copy, j]
-                    store(sums, part, total)
+                        total += load(tile, part * size + j) * spins[row, copy, j]
+                    store(sums, move * parts + part, total)
                 for i in range(size):
-                    spin = 1.0 if field[chain, i] + totals[i] > thresholds[row, first + copy, i] else -1.0
-                    spins[row, copy, i] = history[row, first + copy, i] = spin
+                    spin = 1.0 if field[chain, i] + totals[move, i] > thresholds[row, move, i] else -1.0
+                    spins[row, copy, i] = history[row, move, i] = spin
     return history
+
+
+@inlined
+def _take_columns(matrix: Floats, tile: Floats) -> None:
+    """A column in each lane; the next `LANES` columns follow in further rows."""
+    size = len(matrix)
+    for part in range(len(tile) // size):
+        for j in range(size):
+            for lane in range(min(LANES, size - part * LANES)):
+                tile[np.uint64(part * size + j), lane] = matrix[j, np.uint64(part * LANES + lane)]
 
 
 @compiled

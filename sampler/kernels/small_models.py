@@ -1,24 +1,25 @@
-"""The gradient, and all of TAP-AMP, for a model with few faces.
+"""The gradient, and all of TAP-AMP, for a model with few faces, or with a few hundred sites and only pairs.
 
 A tile of points passes through every stage in cache.
 """
 
 import numpy as np
 
-from sampler.runtime.arrays import Floats
+from sampler.runtime.arrays import Floats, Sites
 from sampler.runtime.compiled import compiled, inlined
 from sampler.runtime.elementary import tanh
-from sampler.runtime.lanes import LANES, filled, load, new_tile, store
-from sampler.runtime.layout import Stacked
+from sampler.runtime.lanes import FEW_LANES, LANES, few_filled, few_load, filled, load, new_tile, store
+from sampler.runtime.layout import PANEL, Stacked
 
 
 @compiled
 def small_gradient(couplings: Stacked, columns: Floats) -> Floats:
     n, points = columns.shape
     total, monomials, slopes = np.empty((n, points)), new_tile(n + len(couplings.faces)), new_tile(n)
+    room = new_tile(len(monomials) + n + PANEL, FEW_LANES)
     for first in range(0, points, LANES):
         _take(columns, first, monomials)
-        _slopes(couplings, monomials, slopes)
+        _slopes(couplings, monomials, slopes, points - first, room)
         _give(slopes, first, total)
     return total
 
@@ -44,6 +45,7 @@ def small_tap_amp(
     field, natural, slopes, previous = new_tile(n), new_tile(n), new_tile(n), new_tile(n)
     given, overlaps = new_tile(1), overlap.reshape(1, points)
     flat_mean, flat_natural = monomials[:n].ravel(), natural.ravel()
+    room = new_tile(len(monomials) + n + PANEL, FEW_LANES)
     for first in range(0, points, LANES):
         _take(fields, first, field)
         _take(overlaps, first, given)
@@ -63,7 +65,7 @@ def small_tap_amp(
             for coefficient in onsager:
                 reaction = reaction * at + coefficient
             reaction = (reaction + (own + at * -1.0) * (gamma / 2)) * -1.0
-            _slopes(couplings, monomials, slopes)
+            _slopes(couplings, monomials, slopes, points - first, room)
             for i in range(n):
                 mean, rate = load(monomials, i), ngd_rate if descending else 1.0
                 target = load(slopes, i) + load(field, i) + reaction * (mean if descending else load(previous, i))
@@ -74,9 +76,12 @@ def small_tap_amp(
 
 
 @inlined
-def _slopes(couplings: Stacked, monomials: Floats, slopes: Floats) -> None:
-    """The gradient at the points in the first n rows of `monomials`, whose other rows are filled on the way."""
-    (faces, starts, columns, weights), n = couplings, len(slopes)
+def _slopes(couplings: Stacked, monomials: Floats, slopes: Floats, points: int, room: Floats) -> None:
+    """The gradient at the `points` in the first n rows of `monomials`, whose other rows are filled on the way."""
+    (faces, starts, columns, weights, panels), n = couplings, len(slopes)
+    if len(panels):
+        _times_panels(faces, panels, monomials, slopes, min(LANES, points), room)
+        return
     for f in range(len(faces)):
         product = load(monomials, faces[f, 0]) * load(monomials, faces[f, 1])
         for place in range(2, faces.shape[1]):
@@ -90,7 +95,39 @@ def _slopes(couplings: Stacked, monomials: Floats, slopes: Floats) -> None:
         store(slopes, i, slope)
 
 
-@compiled
+@inlined
+def _times_panels(faces: Sites, panels: Floats, means: Floats, slopes: Floats, points: int, room: Floats) -> None:
+    """A strip of a few points stays in the first-level cache while the couplings stream past.
+
+    To a narrow value, each row of a wide tile is several rows: one for each strip.
+    """
+    n, rows, strips = len(slopes), panels.shape[1], LANES // FEW_LANES
+    for part in range(-(-points // FEW_LANES)):
+        for j in range(n):
+            store(room, j, few_load(means, j * strips + part))
+        for face in range(len(faces)):
+            store(room, n + face, few_load(room, faces[face, 0]) * few_load(room, faces[face, 1]))
+        for place in range(2, faces.shape[1]):
+            for face in range(len(faces)):
+                if faces[face, place] >= 0:
+                    store(room, n + face, few_load(room, n + face) * few_load(room, faces[face, place]))
+        for p in range(len(panels)):
+            a = b = c = d = e = f = few_filled(0.0)
+            for j in range(rows):
+                monomial, column = few_load(room, j), np.uint64(j)
+                a += monomial * panels[p, column, 0]
+                b += monomial * panels[p, column, 1]
+                c += monomial * panels[p, column, 2]
+                d += monomial * panels[p, column, 3]
+                e += monomial * panels[p, column, 4]
+                f += monomial * panels[p, column, 5]
+            for r, total in enumerate((a, b, c, d, e, f)):
+                store(room, rows + p * PANEL + r, total)
+        for i in range(n):
+            store(slopes, i * strips + part, few_load(room, rows + i))
+
+
+@inlined
 def _take(columns: Floats, first: int, tile: Floats) -> None:
     """Unsigned places spare the test for a negative index, which would keep the loop from vectorizing."""
     for i in range(len(columns)):
@@ -98,7 +135,7 @@ def _take(columns: Floats, first: int, tile: Floats) -> None:
             tile[i, lane] = columns[i, np.uint64(first + lane)]
 
 
-@compiled
+@inlined
 def _give(tile: Floats, first: int, columns: Floats) -> None:
     for i in range(len(columns)):
         for lane in range(min(LANES, columns.shape[1] - first)):

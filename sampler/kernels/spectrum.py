@@ -8,17 +8,18 @@ import math
 
 import numpy as np
 
+from sampler.kernels.cholesky import pack, suits_lanes
 from sampler.runtime.arrays import Floats
 from sampler.runtime.compiled import compiled
-from sampler.runtime.lanes import LANES, filled, load, new_tile, store
+from sampler.runtime.lanes import FEW_LANES, LANES, few_filled, few_load, new_tile, store
 
-FEWEST_MATRICES, LARGEST = 8, 128  # otherwise the lanes stand empty, or do not fit in the cache
 BISECTIONS = 56
 NEGLIGIBLE = 1e-200  # a row's sum of squares, in a matrix whose largest entry is 1
+TOGETHER = LANES // 2  # matrices in one bisection, which has a lane for each and one for its negative
 
 
 def extreme_eigenvalues(matrices: Floats) -> tuple[Floats, Floats]:
-    if len(matrices) < FEWEST_MATRICES or matrices.shape[1] > LARGEST:
+    if not suits_lanes(matrices):
         eigenvalues = np.asarray(np.linalg.eigvalsh(matrices), np.float64)
         return eigenvalues[:, 0], eigenvalues[:, -1]
     lowest, highest = _in_lanes(np.ascontiguousarray(matrices))
@@ -28,69 +29,86 @@ def extreme_eigenvalues(matrices: Floats) -> tuple[Floats, Floats]:
 @compiled
 def _in_lanes(matrices: Floats) -> Floats:
     count, size = matrices.shape[:2]
-    extremes, scales = np.empty((2, count)), np.empty(LANES)
-    lower, squares = new_tile(size * (size + 1) // 2), new_tile(size)
-    for first in range(0, count, LANES):
-        group = matrices[first : first + LANES]
-        for lane in range(len(group)):
-            scales[lane] = 1e-300
-        for i in range(size):
-            for j in range(i + 1):
-                for lane in range(len(group)):
-                    lower[i * (i + 1) // 2 + j, lane] = group[lane, i, j]
-        for row in range(len(lower)):
-            for lane in range(len(group)):
-                scales[lane] = max(scales[lane], abs(lower[row, lane]))
-        for row in range(len(lower)):
-            for lane in range(len(group)):
-                lower[row, lane] /= scales[lane]
-        _tridiagonalize(lower, squares)
-        for side, sign in enumerate((1.0, -1.0)):
-            found = _lowest(lower, squares, sign)
-            for lane in range(len(group)):
-                extremes[side, first + lane] = sign * found[lane] * scales[lane] * (scales[lane] > 1e-300)
+    extremes, scales = np.empty((2, count)), np.empty(TOGETHER)
+    lower, work = new_tile(size * (size + 1) // 2, FEW_LANES), new_tile(5 * size + 1, FEW_LANES)
+    diagonal, squares = new_tile(size), new_tile(size)
+    for first in range(0, count, TOGETHER):
+        for left in range(0, min(TOGETHER, count - first), FEW_LANES):
+            pack(matrices, first + left, lower)
+            for lane in range(FEW_LANES):
+                scales[left + lane] = _largest(matrices[min(first + left + lane, count - 1)].ravel())
+                work[0, lane] = 1 / max(scales[left + lane], 1e-300)
+            for row in range(len(lower)):
+                store(lower, row, few_load(lower, row) * few_load(work, 0))
+            _tridiagonalize(lower, work)
+            for k in range(size):
+                for lane in range(FEW_LANES):
+                    own, negative, entry = left + lane, TOGETHER + left + lane, lower[k * (k + 3) // 2, lane]
+                    diagonal[k, own], diagonal[k, negative] = entry, -entry
+                    squares[k, own] = squares[k, negative] = work[k, lane]
+        found = _lowest(diagonal, squares)
+        for lane in range(min(TOGETHER, count - first)):
+            scale = scales[lane] * (scales[lane] > 1e-300)
+            extremes[0, first + lane], extremes[1, first + lane] = scale * found[lane], -scale * found[TOGETHER + lane]
     return extremes
 
 
 @compiled
-def _tridiagonalize(lower: Floats, squares: Floats) -> None:
+def _largest(entries: Floats) -> float:
+    """In size. Without their signs, floats are in the order of their bits, whose maximum vectorizes."""
+    bits, most = entries.view(np.int64), 0
+    for k in range(len(bits)):
+        most = max(most, bits[k] & (2**63 - 1))
+    return float(np.int64(most).view(np.float64))
+
+
+@compiled
+def _tridiagonalize(lower: Floats, work: Floats) -> None:
     """Householder's reflections I - vv' on the packed `lower` triangle, from the last row up.
 
-    They leave the diagonal in its place, and in `squares[k]` the square of the entry to the left of the k-th.
+    They leave the diagonal in its place, and in `work[k]` the square of the entry to the left of the k-th. A reflection
+    adds v pull' + pull v' to A. That is put off until the next one reads A, so that each needs one pass.
     """
-    pull, scale = new_tile(len(squares)), new_tile(1)
-    for k in range(len(squares) - 1, 0, -1):
-        v, total = lower[k * (k + 1) // 2 :], filled(0.0)
+    size = len(work) // 5
+    squares, v, pull, last_v, last_pull = work, work[size:], work[2 * size :], work[3 * size :], work[4 * size :]
+    scale, zero = work[5 * size :], few_filled(0.0)
+    work[:] = 0
+    for k in range(size - 1, -1, -1):
+        row, total = k * (k + 1) // 2, zero
+        for j in range(k + 1):
+            entry = few_load(lower, row + j) + few_load(last_v, k) * few_load(last_pull, j)
+            store(v, j, entry + few_load(last_pull, k) * few_load(last_v, j))
+        store(lower, row + k, few_load(v, k))
         for j in range(k):
-            total += load(v, j) * load(v, j)
+            total += few_load(v, j) * few_load(v, j)
         store(squares, k, total)
-        for lane in range(LANES):
+        for lane in range(FEW_LANES if k else 0):
             norm, last = math.sqrt(squares[k, lane]), v[k - 1, lane]
             scale[0, lane] = 1 / math.sqrt(norm * (norm + abs(last))) if squares[k, lane] > NEGLIGIBLE else 0.0
             v[k - 1, lane] = last + math.copysign(norm, last)
         for i in range(k):  # pull = Av
-            row, own = i * (i + 1) // 2, load(v, i) * load(scale, 0)
+            row, own, total = i * (i + 1) // 2, few_load(v, i) * few_load(scale, 0), zero
             store(v, i, own)
-            total = load(lower, row + i) * own
+            old_v, old_pull = few_load(last_v, i), few_load(last_pull, i)
             for j in range(i):
-                total += load(lower, row + j) * load(v, j)
-            for j in range(i):
-                store(pull, j, load(pull, j) + load(lower, row + j) * own)
-            store(pull, i, total)
-        total = filled(0.0)
+                entry = few_load(lower, row + j) + old_v * few_load(last_pull, j) + old_pull * few_load(last_v, j)
+                store(lower, row + j, entry)
+                store(pull, j, few_load(pull, j) + entry * own)
+                total += entry * few_load(v, j)
+            entry = few_load(lower, row + i) + old_v * old_pull * 2.0
+            store(lower, row + i, entry)
+            store(pull, i, total + entry * own)
+        total = zero
         for j in range(k):
-            total += load(v, j) * load(pull, j)
-        for i in range(k):  # A += v pull' + pull v', once pull is (v'Av / 2) v - Av
-            store(pull, i, load(v, i) * total * 0.5 + load(pull, i) * -1.0)
+            total += few_load(v, j) * few_load(pull, j)
         for i in range(k):
-            row = i * (i + 1) // 2
-            for j in range(i + 1):
-                store(lower, row + j, load(lower, row + j) + load(v, i) * load(pull, j) + load(pull, i) * load(v, j))
+            store(last_pull, i, few_load(v, i) * total * 0.5 - few_load(pull, i))
+            store(last_v, i, few_load(v, i))
 
 
 @compiled
-def _lowest(lower: Floats, squares: Floats, sign: float) -> Floats:
-    """Of `sign` times the tridiagonal matrix, by bisection: below it, every pivot of the shifted matrix is positive."""
+def _lowest(diagonal: Floats, squares: Floats) -> Floats:
+    """Of tridiagonal matrices, by bisection: below it, every pivot of the shifted matrix is positive."""
     size = len(squares)
     low, pivot, stride = np.full(LANES, -2.0 * size), np.empty(LANES), 2.0 * size
     for _ in range(BISECTIONS):
@@ -98,7 +116,7 @@ def _lowest(lower: Floats, squares: Floats, sign: float) -> Floats:
             pivot[lane] = 1.0
         for k in range(size):
             for lane in range(LANES):
-                following = sign * lower[k * (k + 3) // 2, lane] - (low[lane] + stride) - squares[k, lane] / pivot[lane]
+                following = diagonal[k, lane] - (low[lane] + stride) - squares[k, lane] / pivot[lane]
                 pivot[lane] = following if pivot[lane] > 0 else -1.0
         for lane in range(LANES):
             low[lane] += stride * (pivot[lane] > 0)

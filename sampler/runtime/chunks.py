@@ -98,6 +98,8 @@ def run_on_rows(
     shared_out = max(-(-draws // FEWEST_CHUNKS), SMALL_BYTES // bytes_per_draw)
     together = min(batch, max(FEW_DRAWS, -(-draws // 2)), 8 * CHUNK_BYTES // bytes_per_draw)
     size = max(1, together, min(CHUNK_BYTES // bytes_per_draw, shared_out))
+    if size < draws:  # an even number of equal chunks, so that two threads end together
+        size = -(-draws // (2 * -(-draws // (2 * size))))
     size += -size % unit
     starts = range(0, draws, size)
     threads = min(thread_count(), -(-draws // size))

@@ -19,6 +19,9 @@ def compiled(loop: Callable[P, R]) -> Callable[P, R]:
 
 
 def inlined(formula: Callable[P, R]) -> Callable[P, R]:
-    """A formula for compiled loops to call. Its operations keep their order, on which its error bound rests."""
-    options: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "forceinline": True}
+    """A formula for compiled loops to call. Its operations keep their order, on which its error bound rests.
+
+    It may not allocate, which spares it the counting of references to its arrays.
+    """
+    options: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "forceinline": True, "_nrt": False}
     return cast(Callable[P, R], numba.njit(**options)(formula))

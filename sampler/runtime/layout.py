@@ -16,6 +16,8 @@ from sampler.runtime.subsets import binomials, subsets
 
 DENSE_FILL = 0.05  # above this share of nonzeros a dense matrix product beats a sparse one
 MOST_STACKED_SITES, MOST_STACKED_FACES = 48, 1300
+MOST_PANEL_SITES, PANEL = 512, 6  # the sums of so many rows, at a few points, just fill AVX2's registers
+PANEL_FILL = 0.75  # above this share of nonzeros, panels beat a sparse matrix
 
 
 class Terms(Protocol):
@@ -57,12 +59,16 @@ class BySite(NamedTuple):
 
 
 class Stacked(NamedTuple):
-    """All orders as one sparse matrix with a row for each site. Its columns are the n spins, and then the `faces`."""
+    """All orders as one matrix with a row for each site. Its columns are the n spins, and then the `faces`.
+
+    It is sparse, or else `panels[p, j, r]` is its entry in row p * PANEL + r and column j.
+    """
 
     faces: Sites
     starts: NDArray[np.int32]
     columns: NDArray[np.uint16]
     weights: Floats
+    panels: Floats
 
 
 class RoughPairs(NamedTuple):
@@ -75,7 +81,7 @@ class RoughPairs(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """`stacked` is for a model so small that all its faces fit in the cache, at a tile of points."""
+    """`stacked` is for a model so small that it fits in the cache, with all its faces at a tile of points."""
 
     faces: tuple[Faces, ...]
     by_site: BySite
@@ -96,7 +102,8 @@ def lay_out(n: int, groups: Sequence[Terms]) -> Layout:
     require_memory(f"the couplings at n = {n}", sum(_bytes(n, top, terms) for terms in groups))
     faces = tuple((_dense if is_dense(n, terms) else _sparse)(n, terms) for terms in groups)
     small = faces and n <= MOST_STACKED_SITES and sum(len(each.sites) for each in faces) <= MOST_STACKED_FACES
-    return Layout(faces, _by_site(n, top, groups, faces), _stacked(n, top, faces) if small else None)
+    pairwise = top == 2 and n <= MOST_PANEL_SITES and is_dense(n, groups[0])
+    return Layout(faces, _by_site(n, top, groups, faces), _stacked(n, top, faces) if small or pairwise else None)
 
 
 def is_dense(n: int, terms: Terms) -> bool:
@@ -128,13 +135,17 @@ def _sparse(n: int, terms: Terms) -> Faces:
 
 
 def _stacked(n: int, top: int, orders: tuple[Faces, ...]) -> Stacked:
-    pairs, higher = np.zeros((n, n)), [faces for faces in orders if faces.order > 2]
-    if orders[0].order == 2:
-        pairs[orders[0].sites[:, 0]] = csr_array(orders[0].weights).toarray()
-    matrix = csr_array(np.vstack([pairs, *(csr_array(faces.weights).toarray() for faces in higher)]).T)
+    higher = [faces for faces in orders if faces.order > 2]
     padded = (np.pad(faces.sites, ((0, 0), (0, top - faces.order)), constant_values=-1) for faces in higher)
     sites = np.vstack([np.empty((0, top - 1), np.int32), *padded])
-    return Stacked(sites, matrix.indptr.astype(np.int32), matrix.indices.astype(np.uint16), matrix.data)
+    whole, first = np.zeros((n + len(sites), n + -n % PANEL)), n
+    for faces in orders:
+        rows = faces.sites[:, 0] if faces.order == 2 else slice(first, first := first + len(faces.sites))
+        whole[rows, :n] = faces.weights if isinstance(faces.weights, np.ndarray) else faces.weights.toarray()
+    in_panels = n > MOST_STACKED_SITES or np.count_nonzero(whole) >= PANEL_FILL * whole.size
+    matrix = csr_array((n, 1) if in_panels else whole.T[:n])
+    panels = whole.reshape(len(whole), -1, PANEL).swapaxes(0, 1)[: None if in_panels else 0].copy()
+    return Stacked(sites, matrix.indptr.astype(np.int32), matrix.indices.astype(np.uint16), matrix.data, panels)
 
 
 def _by_site(n: int, top: int, groups: Sequence[Terms], faces: tuple[Faces, ...]) -> BySite:

@@ -182,7 +182,7 @@ def test_two_cores(name, draws, record, say):
             return timeit.timeit(work, number=1)
 
     assert works[0]().draws.shape == (draws, 64)
-    ours, bare = np.min([[[seconds(work, threads) for threads in (2, 1)] for work in works] for _ in range(4)], axis=0)
+    ours, bare = np.min([[[seconds(work, threads) for threads in (2, 1)] for work in works] for _ in range(12)], axis=0)
     record(f"`{name}` draws on two cores, orders 2+3, n = 64", "itself on one core", draws, ours, 1.6)
     say(f"Beside `{name}`, a second core made bare matrix products {bare[1] / bare[0]:.2f} times as fast.")
 

@@ -13,7 +13,7 @@ from sampler import gradient, ising_block_defaults, random_model, restrict, samp
 from sampler.block import restriction
 from sampler.build import scaled
 from sampler.high_accuracy.rejection import log_density_ratio, psi_range
-from sampler.kernels import rgd_steps, scan
+from sampler.kernels import cholesky, rgd_steps, scan
 from sampler.kernels.spectrum import extreme_eigenvalues
 from sampler.low_accuracy.tap_amp import TapParameters, tap_amp
 from sampler.polynomial import layout_of
@@ -21,7 +21,7 @@ from sampler.remainder import remainder_values
 from sampler.runtime import layout, noise
 from sampler.runtime.cost import Meter
 from sampler.runtime.elementary import tanh_of
-from sampler.runtime.lanes import LANES
+from sampler.runtime.lanes import FEW_LANES, LANES
 from sampler.runtime.shared_rows import repeated
 from tests.support import FALSE_ALARM, MIXTURE, cube, models, plain_hamiltonian
 
@@ -67,9 +67,20 @@ def test_the_gaussians_are_standard_and_those_of_one_pair_are_independent():
         assert stats.kstest(values, "norm").pvalue > FALSE_ALARM / 4
 
 
-@pytest.mark.parametrize("size", [1, 2, 3, 9, 40])
-def test_the_extreme_eigenvalues_are_lapacks_at_any_scale_and_sparsity(size):
-    rng, count = np.random.default_rng(size), 3 * LANES + 5
+@pytest.mark.parametrize(("count", "size"), [(2, 1), (3, 2), (FEW_LANES + 3, 9), (4, 70)])
+def test_the_cholesky_factors_are_lapacks_and_so_is_the_refusal(count, size):
+    matrices = np.random.default_rng(size).normal(size=(count, size, size + 3))
+    matrices = matrices @ matrices.swapaxes(1, 2)
+    assert cholesky.suits_lanes(matrices)
+    assert cholesky.upper_roots(matrices) == pytest.approx(np.linalg.cholesky(matrices, upper=True), abs=1e-10)
+    matrices[1, size // 2, size // 2] = -1
+    with pytest.raises(np.linalg.LinAlgError):
+        cholesky.upper_roots(matrices)
+
+
+@pytest.mark.parametrize(("count", "size"), [*((3 * LANES + 5, size) for size in (1, 2, 3, 9, 40)), (4, 70), (11, 200)])
+def test_the_extreme_eigenvalues_are_lapacks_at_any_scale_and_sparsity(count, size):
+    rng = np.random.default_rng(size)
     matrices = rng.normal(size=(count, size, size)) * (rng.random((count, size, size)) < rng.random((count, 1, 1)) ** 2)
     matrices[::3] *= 10.0 ** rng.integers(-170, 1, matrices[::3].shape)
     matrices[1], matrices[2] = 0, 1
@@ -129,14 +140,23 @@ def test_the_fused_tap_amp_and_gradient_are_the_plain_ones_at_the_same_charge(mo
     rng, found = np.random.default_rng(0), []
     tilts, overlap = rng.normal(size=(model.n, LANES + 7)), rng.random(LANES + 7)
     parameters = TapParameters(amp_steps=steps[0], ngd_steps=steps[1], ngd_rate=0.6, gamma=gamma)
-    for most in (layout.MOST_STACKED_SITES, 0):
+    for most, fill in ((layout.MOST_STACKED_SITES, 0), (layout.MOST_STACKED_SITES, 2), (0, 0)):
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(layout, "MOST_STACKED_SITES", most)
+            patch.setattr(layout, "MOST_PANEL_SITES", most)
+            patch.setattr(layout, "PANEL_FILL", fill)
             own, meter = type(model)(model.field * (not no_field), model.terms, model.betas), Meter()
             assert bool(layout_of(own).stacked) == bool(most and model.terms)
             found.append((tap_amp(own, tilts, overlap, parameters, meter), gradient(own, tilts.T), meter.total()))
-    (means, slopes, cost), (plain_means, plain_slopes, plain_cost) = found
-    assert (means, slopes, cost) == (pytest.approx(plain_means, abs=1e-9), pytest.approx(plain_slopes), plain_cost)
+    *fused, (means, slopes, cost) = found
+    assert fused == [(pytest.approx(means, abs=1e-9), pytest.approx(slopes), cost)] * 2
+
+
+@pytest.mark.parametrize(("n", "points"), [(49, 1), (125, LANES + 9)])
+def test_the_gradient_by_panels_is_the_matrix_product(n, points):
+    model, x = sk_model(n, 0.3), np.random.default_rng(0).normal(size=(points, n))
+    assert len(layout_of(model).stacked.panels)
+    assert gradient(model, x) == pytest.approx(x @ layout_of(model).by_site.pairs, abs=1e-12)
 
 
 def plain_scan(model, start, first, thresholds):

@@ -15,7 +15,7 @@ from oracle.distances.witnesses import flip_gaps, learned_flip
 from oracle.laws.local import Neighbourhoods
 from sampler import model_from_terms, random_model, sk_model
 from sampler.build import scaled
-from tests.support import DATA, FALSE_ALARM, MIXTURE, copies_of, cube, fits, models
+from tests.support import DATA, FALSE_ALARM, MIXTURE, copies_of, cube, fits, models, plain_hamiltonian
 from validation import audit, load_instance
 from validation.verdicts.bounds import reference
 from validation.verdicts.bounds.distance import Ruler
@@ -63,6 +63,15 @@ def test_a_potential_never_differs_by_more_than_the_sites_do(model, rng):
         if potential := tuned_potential(polynomial, exact, draws):
             gaps = potential.upper(states)[:, None] - potential.lower(states)
             assert (gaps <= (states[:, None] != states).mean(axis=2) + 1e-9).all()
+
+
+@pytest.mark.parametrize("orders", [(2,), (2, 4), (2, 3)])
+@pytest.mark.parametrize("flipped", [2, 5])
+def test_a_flips_gap_is_the_change_in_h(orders, flipped):
+    model, states = random_model(5, dict.fromkeys(orders, 0.5), np.arange(5) - 1.5), cube(5)
+    cluster = np.arange(5) < flipped
+    change = plain_hamiltonian(model, states) - plain_hamiltonian(model, np.where(cluster, -states, states))
+    assert flip_gaps(Neighbourhoods(model), states, cluster) == pytest.approx(change)
 
 
 @given(models(), rngs)

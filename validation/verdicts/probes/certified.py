@@ -128,7 +128,7 @@ class ByProof(Certification):
             self._watcher, spins = RgdWatcher(truth, n, parameters.steps), n * parameters.steps
         else:
             self._watcher = BlockWatcher(truth, parameters)
-            spins = 2 * parameters.block_size * parameters.rgd_steps * parameters.steps
+            spins = parameters.block_size * parameters.rgd_steps * parameters.steps
         self.certificate, self.options = proof, dict(self._watcher.options)
         self.fewest_draws = max(FEWEST_WATCHED_DRAWS, min(FEWEST_CERTIFIED_DRAWS, -(-FEWEST_WATCHED_SPINS // spins)))
 
