@@ -17,6 +17,7 @@ from validation.commands.regress import suite
 from validation.commands.regress.baseline import read_baseline
 from validation.commands.regress.compare import changes
 from validation.commands.regress.history import stored_runs
+from validation.commands.tuning import search
 from validation.report.figures.regress import history_plots
 
 QUICK = [suite.Case("sk-0.2", "glauber"), suite.Case("sk-0.2", "asl")]
@@ -89,6 +90,14 @@ def test_other_random_numbers_raise_no_alarm_and_rewrite_no_line(quick):
         assert pspin(f"regress --seed {seed} --baseline", quick).code == 0
     assert pspin("regress --update --seed 4 --baseline", quick).code == 0
     assert quick.read_bytes() == before
+
+
+def test_a_search_that_breaks_a_tie_in_rounds_the_other_way_raises_no_alarm(baseline, monkeypatch):
+    ordered = search.shapes
+    monkeypatch.setattr(search, "shapes", lambda *given: list(ordered(*given))[::-1])
+    monkeypatch.setattr("validation.report.folder.history_plots", lambda _: [])
+    outcome = pspin("regress --json --case mixed-2-3/picard-asl+tuned --baseline", baseline)
+    assert (outcome.code, statuses(outcome)) == (0, {"mixed-2-3/picard-asl+tuned": "unchanged"})
 
 
 def test_an_update_rewrites_only_what_moved(quick, monkeypatch):
