@@ -45,16 +45,21 @@ class _Part:
     """Some terms, as a polynomial of the first `bits` sites once the others are pinned."""
 
     def __init__(self, masks: Indices, values: Floats, bits: int) -> None:
-        # With few orders most rows of the coefficient table are empty, so only the others are transformed.
+        # The coefficients form a matrix, by their sites among the last few and the rest. With few orders its first
+        # column and a few rows hold them all, so only those are transformed.
         self.values, self.low, self.pinned = values, max(0, bits - ROW_BITS), masks >> bits
-        rows, row_of = np.unique((masks & (2**bits - 1)) >> self.low, return_inverse=True)
-        self.places = (row_of << self.low) + (masks & (2**self.low - 1))
-        self.signs = 1.0 - 2 * (np.bitwise_count(np.arange(2 ** (bits - self.low))[:, None] & rows) & 1)
+        high, low, self.height = (masks & (2**bits - 1)) >> self.low, masks & (2**self.low - 1), 2 ** (bits - self.low)
+        rows = np.unique(high[low > 0])
+        self.places = np.where(low > 0, self.height + (np.searchsorted(rows, high) << self.low) + low, high)
+        self.signs = 1.0 - 2 * (np.bitwise_count(np.arange(self.height)[:, None] & rows) & 1)
 
     def energies(self, slab: int) -> Floats:
-        signed = np.where(np.bitwise_count(self.pinned & slab) & 1, -self.values, self.values)
-        table = np.bincount(self.places, signed, self.signs.shape[1] << self.low).astype(np.float64, copy=False)
-        values: Floats = self.signs @ walsh_transform(table.reshape(-1, 2**self.low))
+        signed, size = np.where(np.bitwise_count(self.pinned & slab) & 1, -self.values, self.values), 2**self.low
+        table = np.bincount(self.places, signed, self.height + self.signs.shape[1] * size).astype(
+            np.float64, copy=False
+        )
+        column, rows = walsh_transform(table[: self.height]), walsh_transform(table[self.height :].reshape(-1, size))
+        values: Floats = np.column_stack([self.signs, column]) @ np.vstack([rows, np.ones(size)])
         return values.ravel()
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import softmax
 
+from oracle.compiled import compiled
 from oracle.cube import all_spins, dimension, orders_of, walsh_transform
 from oracle.laws.rounding import ACCURATE, EPS, RoundingError
 from sampler.model import Floats
@@ -30,11 +31,10 @@ def tilted_mean(energies: ArrayLike, tilts: ArrayLike) -> Floats:
     means, size = np.empty_like(flat), max(1, BATCH // len(high))
     for start in range(0, len(flat), size):
         on_low, on_high = np.split(flat[start : start + size], [n // 2], axis=1)
-        left = np.exp(_shortfall(on_high, high))
-        right = np.exp(_shortfall(on_low, low))
-        low_law, high_law = right * (left @ matrix), left * (right @ matrix.T)
-        total = low_law.sum(axis=1, keepdims=True)
-        means[start : start + size] = np.hstack([low_law @ low, high_law @ high]) / np.maximum(total, 1e-300)
+        left, right = _tilt_weights(np.ascontiguousarray(on_high.T)), _tilt_weights(np.ascontiguousarray(on_low.T))
+        low_law, high_law = right * (matrix.T @ left), left * (matrix @ right)
+        total = low_law.sum(axis=0)
+        means[start : start + size] = (np.vstack([low.T @ low_law, high.T @ high_law]) / np.maximum(total, 1e-300)).T
         # A tilt that fights H hard makes every product underflow; those are done again in logarithms.
         for row in np.flatnonzero(total < 1e-250):
             law = softmax(
@@ -44,6 +44,22 @@ def tilted_mean(energies: ArrayLike, tilts: ArrayLike) -> Floats:
             )
             means[start + row] = np.concatenate([law.sum(axis=0) @ low, law.sum(axis=1) @ high])
     return means.reshape(points.shape)
+
+
+@compiled
+def _tilt_weights(tilts: Floats) -> Floats:
+    """exp(`_shortfall`), with a row for each state and a column for each tilt. Each site doubles the rows."""
+    weights = np.empty((2 ** len(tilts), tilts.shape[1]))
+    weights[0] = 1
+    for site, tilt in enumerate(tilts):
+        opposed = np.exp(-2 * np.abs(tilt))
+        up, down = np.where(tilt < 0, opposed, 1.0), np.where(tilt < 0, 1.0, opposed)
+        for state in range(2**site):
+            plus, minus = weights[state], weights[state + 2**site]
+            for k in range(len(tilt)):
+                minus[k] = plus[k] * down[k]
+                plus[k] *= up[k]
+    return weights
 
 
 def _shortfall(tilts: Floats, spins: Floats) -> Floats:

@@ -19,10 +19,12 @@ TAYLOR = tuple(1 / math.factorial(k) for k in range(14))
 @compiled
 def extremes(values: Floats) -> tuple[float, float]:
     lowest, highest = values[0].copy(), values[0].copy()
-    for row in range(len(values)):
+    for row in range((len(values) + 1) // 2):
+        upper, lower = values[row], values[len(values) - 1 - row]
         for k in range(len(lowest)):
-            lowest[k] = values[row, k] if values[row, k] < lowest[k] else lowest[k]
-            highest[k] = values[row, k] if values[row, k] > highest[k] else highest[k]
+            less, more = upper[k] if upper[k] < lower[k] else lower[k], upper[k] if upper[k] > lower[k] else lower[k]
+            lowest[k] = less if less < lowest[k] else lowest[k]
+            highest[k] = more if more > highest[k] else highest[k]
     return float(lowest.min()), float(highest.max())
 
 

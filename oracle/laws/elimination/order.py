@@ -54,7 +54,8 @@ def best_order(model: Model) -> Order:
         return best
     neighbours = [row.tolist() for row in np.split(graph.indices, graph.indptr[1:-1])]
     best = _filled(neighbours, sweep.tolist()) or best
-    for search in (_greedy_orders, _library_orders):
+    complete = graph.nnz == model.n * (model.n - 1)  # every order then costs the same
+    for search in () if complete else (_greedy_orders, _library_orders):
         for sites in search(neighbours, graph, best) if best.entries > max(CHEAP, 2**10 * model.n) else ():
             best = min(
                 best, _filled(neighbours, sites, HOPELESS) or best, key=lambda order: (order.entries, order.width)

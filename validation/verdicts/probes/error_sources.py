@@ -125,8 +125,9 @@ class _Ladder:
                 ends.append(euler_path(model, fine_noise, fine_overlaps, fine, meter)[:, -1])
             return signs(np.concatenate(ends).T), Diagnostics()
 
+        together = 32 if drift_errors is not None else 1024  # at small n the interpreter's time would outweigh the work
         with self.truth.track("error by source", paths) as advance:
-            sample = run_in_chunks(run_chunk, (4 + self.sweeps) * n, paths, 128 * n * points, rng, advance, 32)
+            sample = run_in_chunks(run_chunk, (4 + self.sweeps) * n, paths, 128 * n * points, rng, advance, together)
         return np.split(sample.draws, 4 + self.sweeps, axis=1)
 
 
