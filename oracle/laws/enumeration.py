@@ -7,16 +7,17 @@ memory for all 2^n states.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import softmax
 
 from oracle.cube import Indices, all_spins, dimension, draw_indices, spins_of, walsh_transform
-from oracle.laws import pairwise
+from oracle.laws import cubic, pairwise
 from oracle.laws.moments import Moments
 from oracle.laws.rounding import ACCURATE, energy_rounding, exact_gaps, too_rounded
-from oracle.laws.weighing import extremes, weigh
+from oracle.laws.weighing import Weighed, gather, weighed
 from sampler.model import Floats, Model, Seed, Spins
 
 MAX_TABLE_SITES = 26
@@ -70,7 +71,7 @@ class _Slabs:
         if model.n > most:
             raise ValueError(f"this enumeration stops at n = {most}; got n = {model.n}")
         masks, values = _masked(model)
-        self.bits = slab_bits(model.n, len(masks))
+        self._model, self.bits = model, slab_bits(model.n, len(masks))
         self.count, free = 2 ** (model.n - self.bits), masks >> self.bits == 0
         self._fixed = _Part(masks[free], values[free], self.bits).energies(0)
         self._varying = _Part(masks[~free], values[~free], self.bits) if self.count > 1 else None
@@ -81,6 +82,17 @@ class _Slabs:
         values = self._varying.energies(slab)
         values += self._fixed
         return values
+
+    def weighed(self, slab: int, weights: Floats) -> Weighed:
+        """Fill `weights`, which is the slab folded into a matrix of 2^(bits // 2) columns, with exp(H - top)."""
+        if self._factored:
+            return self._factored.weighed(slab, weights)
+        return weighed(self.energies(slab).reshape(weights.shape), weights)
+
+    @cached_property
+    def _factored(self) -> cubic.Factored | None:
+        folded = self._fixed.reshape(-1, 2 ** (self.bits // 2))
+        return cubic.Factored(self._model, self.bits, folded) if cubic.suits(self._model) else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,30 +162,29 @@ def enumerate_gibbs(model: Model, progress: Callable[[int], None] | None = None)
 
 
 def _summed(slabs: _Slabs, progress: Callable[[int], None] | None) -> tuple[float, Moments, Floats, Floats | None]:
-    """A slab is folded into a matrix. Its margins and one thin product then give all the pairs within it."""
+    """A slab is folded into a matrix. The sum of those matrices then gives all the pairs within a slab."""
     low, high = all_spins(slabs.bits // 2), all_spins(slabs.bits - slabs.bits // 2)
-    weights, readers = np.empty((len(high), len(low))), np.hstack([np.ones((len(low), 1)), low])
+    weights, masses, ones = np.empty((len(high), len(low))), np.zeros(2**slabs.bits), np.ones(len(low))
     (bottoms, tops, sums, firsts, seconds), means = np.empty((5, slabs.count)), np.empty((slabs.count, slabs.bits))
-    top, columns, rows = -math.inf, np.zeros(len(low)), np.zeros((len(high), readers.shape[1]))
+    top = -math.inf
     kept = np.empty((slabs.count, len(high))) if slabs.count * len(high) <= MOST_ROWS else None
     for slab in range(slabs.count):
-        values = slabs.energies(slab).reshape(weights.shape)
-        bottoms[slab], tops[slab] = extremes(values)
-        own_columns, firsts[slab], seconds[slab] = weigh(values, tops[slab], weights)
-        sums[slab], own_rows = own_columns.sum(), weights @ readers
-        means[slab] = np.concatenate([own_columns @ low, own_rows[:, 0] @ high])
+        bottoms[slab], tops[slab], own_columns, firsts[slab], seconds[slab] = slabs.weighed(slab, weights)
+        sums[slab], own_rows = own_columns.sum(), weights @ ones
+        means[slab] = np.concatenate([own_columns @ low, own_rows @ high])
         if kept is not None:
-            kept[slab] = own_rows[:, 0]
+            kept[slab] = own_rows
         # Masses are kept relative to the highest energy so far, which no temperature can overflow.
-        previous, top = top, max(top, float(tops[slab]))
-        old, new = math.exp(previous - top), math.exp(tops[slab] - top)
-        columns, rows = old * columns + new * own_columns, old * rows + new * own_rows
+        if tops[slab] > top:
+            masses, top = masses * math.exp(top - tops[slab]), float(tops[slab])
+        gather(weights.ravel(), math.exp(tops[slab] - top), masses)
         if progress:
-            progress(values.size)
-    total = float(columns.sum())
+            progress(weights.size)
+    folded, total = masses.reshape(weights.shape), float(masses.sum())
+    columns, rows = folded.sum(axis=0), folded.sum(axis=1)
     law, pinned = sums * np.exp(tops - top) / total, all_spins(slabs.count.bit_length() - 1)
-    means, gaps, across = means / sums[:, None], firsts / sums, high.T @ rows[:, 1:]
-    inner = np.block([[(low.T * columns) @ low, across.T], [across, (high.T * rows[:, 0]) @ high]]) / total
+    means, gaps, across = means / sums[:, None], firsts / sums, high.T @ folded @ low
+    inner = np.block([[(low.T * columns) @ low, across.T], [across, (high.T * rows) @ high]]) / total
     outer = (pinned.T * law) @ np.hstack([means, pinned])
     correlations = np.block([[inner, outer[:, : slabs.bits].T], [outer]])
     shortfall = float(law @ (tops - top + gaps))
@@ -219,8 +230,7 @@ def _by_slabs(
     counts = generator.multinomial(draws, gibbs.slab_law / gibbs.slab_law.sum())
     parts, weights = [np.empty(0, np.int64)], np.empty(2**slabs.bits).reshape(-1, 2 ** (slabs.bits // 2))
     for slab in np.flatnonzero(counts).tolist():
-        values = slabs.energies(slab).reshape(weights.shape)
-        weigh(values, extremes(values)[1], weights)
+        slabs.weighed(slab, weights)
         parts.append((slab << slabs.bits) + draw_indices(weights.ravel(), counts[slab], generator))
         if progress:
             progress(int(counts[slab]))

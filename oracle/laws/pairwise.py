@@ -20,8 +20,11 @@ BATCH = 2**20  # entries of conditional tables
 
 
 def suits(model: Model) -> bool:
-    total = np.abs(model.field).sum() + sum(np.abs(terms.values).sum() for terms in model.terms)
-    return model.max_order <= 2 and model.n >= FEWEST_SITES and bool(total <= LARGEST_SUM)
+    return model.max_order <= 2 and model.n >= FEWEST_SITES and cannot_underflow(model)
+
+
+def cannot_underflow(model: Model) -> bool:
+    return bool(np.abs(model.field).sum() + sum(np.abs(terms.values).sum() for terms in model.terms) <= LARGEST_SUM)
 
 
 def summed(model: Model, progress: Callable[[int], None] | None) -> tuple[float, Moments, Floats]:

@@ -4,6 +4,7 @@ NumPy's float64 exp is not vectorized without AVX-512. This one is as accurate, 
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,21 @@ LN2_HIGH, LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # the first has 
 ROUNDER = 1.5 * 2**52 + 1023  # added to a number, it rounds it to k, and leaves 2^k's exponent in the lowest bits
 UNDERFLOW = -700.0
 TAYLOR = tuple(1 / math.factorial(k) for k in range(14))
+
+
+class Weighed(NamedTuple):
+    """A slab's lowest and highest H, and what `weigh` returns for that top."""
+
+    bottom: float
+    top: float
+    columns: Floats
+    first: float
+    second: float
+
+
+def weighed(values: Floats, weights: Floats) -> Weighed:
+    bottom, top = extremes(values)
+    return Weighed(bottom, top, *weigh(values, top, weights))
 
 
 @compiled
@@ -52,3 +68,10 @@ def weigh(values: Floats, top: float, weights: Floats) -> tuple[Floats, float, f
             firsts[column] += weight * gap
             seconds[column] += weight * gap * gap
     return sums, float(firsts.sum()), float(seconds.sum())
+
+
+@compiled
+def gather(weights: Floats, factor: float, masses: Floats) -> None:
+    """masses += factor * weights. SciPy's BLAS could do it, but its threads would fight NumPy's for the cores."""
+    for k in range(len(masses)):
+        masses[k] += factor * weights[k]

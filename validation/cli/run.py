@@ -1,5 +1,7 @@
 """The entry point: every way that a command can end gets its own exit code."""
 
+import atexit
+import gc
 import sys
 import traceback
 from collections.abc import Sequence
@@ -16,6 +18,7 @@ INTERNAL_ERROR = 4  # Python's own code for a crash is 1, which a script would t
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    atexit.register(gc.freeze)  # spares the last collection of the libraries' objects, a third of a second
     try:
         with forgiving_streams():
             code = _exit_code(arguments)

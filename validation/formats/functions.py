@@ -1,5 +1,7 @@
 """A user's sampler as a function of (model, draws, rng). Whatever goes wrong in it is reported as its fault."""
 
+import atexit
+import gc
 import hashlib
 import sys
 import traceback
@@ -106,6 +108,7 @@ def function_file(name: str) -> Path:
 def load_function(name: str, wanted: Wanted | None = None) -> UserSampler:
     """Run FILE.py as a module of its own, so that it may be called sampler.py. It can import the files beside it."""
     path, function = function_file(name), name.rpartition(":")[2]
+    atexit.unregister(gc.freeze)  # the command's quick exit would not close a file that the user's code leaves open
     module_name = f"pspin_user_{hashlib.sha256(bytes(path)).hexdigest()[:12]}"
     specification = spec_from_file_location(module_name, path)
     assert specification is not None

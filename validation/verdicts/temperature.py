@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 from scipy.optimize import brentq
@@ -83,6 +84,7 @@ def _by_local_fields(truth: Truth, evidence: Evidence, quantile: float) -> Tempe
 
 
 def _root(increasing: Callable[[float], float]) -> float | None:
+    increasing = cache(increasing)  # the search asks for the two ends again
     if not increasing(-LARGEST_FACTOR) < 0 < increasing(LARGEST_FACTOR):
         return None
     return float(brentq(increasing, -LARGEST_FACTOR, LARGEST_FACTOR, xtol=1e-6))

@@ -8,7 +8,7 @@ from scipy.special import logsumexp, softmax
 import oracle
 from oracle.cube import draw_indices, indices_of, spins_of
 from oracle.distances.exact import wasserstein
-from oracle.laws import enumeration, pairwise
+from oracle.laws import cubic, enumeration, pairwise
 from oracle.laws.moments import moments_of
 from oracle.laws.tilted import rounded_law, rounding_bound
 from oracle.laws.weighing import weigh
@@ -17,10 +17,12 @@ from sampler.build import scaled
 from tests.support import GOLDEN, MIXTURE, cube, fits, golden_model, models, plain_hamiltonian
 
 
-@pytest.fixture(params=["one slab", "many slabs"])
+@pytest.fixture(params=["one slab", "many slabs", "factored slabs"])
 def slabs(request, monkeypatch):
-    if request.param == "many slabs":
+    if request.param != "one slab":
         monkeypatch.setattr(enumeration, "slab_bits", lambda n, terms: max(1, n - 3))
+    if request.param == "factored slabs":
+        monkeypatch.setattr(cubic, "FEWEST_SITES", 3)
 
 
 @pytest.mark.parametrize("name", GOLDEN)
@@ -111,6 +113,16 @@ def test_matrix_products_and_slabs_both_give_the_moments_of_the_whole_table(n, b
     table, found = oracle.energies(model), oracle.enumerate_gibbs(model)
     assert found.log_z == pytest.approx(logsumexp(table), rel=1e-13)
     for name, value in vars(moments_of(oracle.probabilities(model), table)).items():
+        assert getattr(found.moments, name) == pytest.approx(value, abs=1e-10), name
+
+
+@pytest.mark.parametrize(("beta", "field"), [(0.2, 0.0), (4.0, 0.3), (0.01, 13.5), (0.01, -13.5), (9.0, 0.0)])
+def test_factored_slabs_give_the_moments_of_the_whole_table_up_to_the_edge_of_underflow(beta, field):
+    model = random_model(21, {2: 0.2, 3: beta / 2}, field)
+    assert cubic.suits(model) == (beta < 9)
+    table, found = oracle.energies(model), oracle.enumerate_gibbs(model)
+    assert found.log_z == pytest.approx(logsumexp(table), rel=1e-13)
+    for name, value in vars(moments_of(softmax(table), table)).items():
         assert getattr(found.moments, name) == pytest.approx(value, abs=1e-10), name
 
 

@@ -54,6 +54,20 @@ def test_with_no_folder_for_numbas_cache_it_still_runs(tmp_path):
     assert python(code, tmp_path).returncode == 0
 
 
+def test_the_objects_of_a_users_sampler_are_finalized_at_exit(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "class Log:\n"
+        "    def __del__(self):\n"
+        "        self.file.write('kept'), self.file.flush()\n"
+        "log = Log()\n"
+        "log.itself, log.file = log, __import__('sys').stderr\n"
+        "def draw(model, draws, rng):\n"
+        "    return rng.choice([-1, 1], (draws, model.n))\n"
+    )
+    done = python("from validation.cli import main; main('audit --n 4 mine.py:draw --draws 50'.split())", tmp_path)
+    assert done.stderr.endswith(b"kept")
+
+
 def test_a_name_that_the_stream_cannot_encode_is_spelled_out(tmp_path):
     (tmp_path / "\u6a21\u578b.txt").write_text("# convention=energy\n0 1 0.5\n")
     code = r"from validation.cli import main; main(['exact', '--instance', '\u6a21\u578b.txt'])"
