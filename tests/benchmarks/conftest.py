@@ -1,7 +1,11 @@
 """Benchmarks assert nothing about time. Each records a rate, and the summary prints ratios within the run."""
 
+import math
 import time
+import timeit
 from collections import defaultdict
+from collections.abc import Callable
+from typing import NamedTuple
 
 import pytest
 from threadpoolctl import threadpool_limits
@@ -10,25 +14,40 @@ RATES = defaultdict(dict)
 LINES = []
 
 
-@pytest.fixture
-def race(benchmark):
-    """`race(work, who, prepare, amount)`: `prepare()` returns the function to time, which does `amount` of the work.
+class Peer(NamedTuple):
+    """`target` is the ratio that we aim for. A slow peer takes fewer `turns`; another kind of work has its `amount`."""
 
-    Its set-up and its first call, which may compile, are timed apart. A peer states the ratio that we aim for.
+    who: str
+    prepare: Callable
+    target: float | None
+    turns: float = math.inf
+    amount: float | None = None
+
+
+@pytest.fixture
+def race():
+    """`race(work, prepare, *peers)`: each `prepare()` returns the function to time, which does `amount` of the work.
+
+    The sides take turns on one thread, so that a drift in the machine's speed meets them all. The set-up and the first
+    call, which may compile, are timed apart. Returns what each side's first call gave.
     """
 
-    def race(work, who, prepare, amount=1, target=None, threads=1, rounds=5):
-        with threadpool_limits(threads):
-            started = time.perf_counter()
-            function = prepare()
-            ready = time.perf_counter()
-            result = function()
-            first = time.perf_counter() - ready
-            benchmark.group = work
-            benchmark.pedantic(function, rounds=rounds)
-        seconds = benchmark.stats.stats.min
-        RATES[work][who] = amount / seconds, target, ready - started + max(0.0, first - seconds)
-        return result
+    def race(work, prepare, *peers, amount=1, turns=5):
+        sides = [Peer("ours", prepare, None), *peers]
+        functions, results, firsts, times = [], [], [], [[] for _ in sides]
+        with threadpool_limits(1):
+            for side in sides:
+                started = time.perf_counter()
+                functions.append(side.prepare())
+                results.append(functions[-1]())
+                firsts.append(time.perf_counter() - started)
+            for turn in range(turns):
+                for side, function, own in zip(sides, functions, times, strict=True):
+                    if turn < side.turns:
+                        own.append(timeit.timeit(function, number=1))
+        for side, first, own in zip(sides, firsts, times, strict=True):
+            RATES[work][side.who] = (side.amount or amount) / min(own), side.target, max(0.0, first - min(own))
+        return results
 
     return race
 
@@ -52,12 +71,12 @@ def say():
 
 def pytest_terminal_summary(terminalreporter):
     write = terminalreporter.write_line
-    if any(len(rates) > 1 for rates in RATES.values()):
-        write("| work | against | ours, a second | theirs | ratio | target | set-up and first call, ours / theirs |")
+    if RATES:
+        write("| work | against | ours, a second | theirs | ratio | aimed for | set-up and first call, ours / theirs |")
         write("|---|---|---|---|---|---|---|")
     for work, rates in RATES.items():
         for who, (rate, target, set_up) in rates.items():
-            if who != "ours" and "ours" in rates:
+            if who != "ours":
                 ours, _, our_set_up = rates["ours"]
                 verdict = f"{target:g}" + (" (missed)" if ours / rate < target else "")
                 first = "" if set_up is None else f"{our_set_up:.2f} / {set_up:.2f} s"

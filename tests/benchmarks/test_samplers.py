@@ -1,6 +1,7 @@
 """The quick timings that the regression report shows."""
 
 import pytest
+from threadpoolctl import threadpool_limits
 
 import oracle
 from sampler import random_model, sk_model
@@ -8,13 +9,19 @@ from tests.support import MIXTURE
 from validation.samplers import configure
 
 
+@pytest.fixture
+def timed(benchmark):
+    with threadpool_limits(1):
+        yield lambda function: benchmark.pedantic(function, rounds=3, warmup_rounds=1)
+
+
 @pytest.mark.parametrize(("name", "draws"), [("ising-block", 100), ("picard-asl", 50), ("glauber", 1000)])
-def test_draws(name, draws, race):
+def test_draws(name, draws, timed):
     model = random_model(32, MIXTURE)
     run = configure(name, model, None, {})
-    assert race(name, "ours", lambda: lambda: run.run(model, draws, 0), rounds=3).draws.shape == (draws, 32)
+    assert timed(lambda: run.run(model, draws, 0)).draws.shape == (draws, 32)
 
 
-def test_enumeration(race):
+def test_enumeration(timed):
     model = sk_model(22, 0.3)
-    assert race("enumeration", "ours", lambda: lambda: oracle.enumerate_gibbs(model), rounds=3).log_z > 22 * 0.69
+    assert timed(lambda: oracle.enumerate_gibbs(model)).log_z > 22 * 0.69
