@@ -1,8 +1,8 @@
 """Beyond the paper: Picard iteration on the couplings alone.
 
 Plain Picard spends most of its sweeps on the on-site drift tanh(y), which reads no coupling. Here a round freezes
-the cavity field c = h + grad H(m) - (1 - q) xi''(q) m along the path. That leaves a scalar recursion
-y' = y + h tanh(y + c) + noise for each site, which Newton's method solves with prefix scans.
+the cavity field c = grad H(m) - (1 - q) xi''(q) m along the path. That leaves a scalar recursion
+y' = y + time_step tanh(y + c) + noise for each site, which Newton's method solves with prefix scans.
 """
 
 import math

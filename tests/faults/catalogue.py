@@ -244,7 +244,7 @@ FAULTS = [
         8000,
         {"block_size": 3, "steps": 3, "rgd_steps": 15, "rejection_constant": 6},
     ),
-    Fault("RGD without its shift", "ising-block", MIXED8, 0.01, inside(rgd, "factorize", unshifted), 2000),
+    Fault("RGD without the aI on its diagonal", "ising-block", MIXED8, 0.01, inside(rgd, "factorize", unshifted), 2000),
     Fault(
         "too few steps", "glauber", MIXED12, 1e-3, around(parameters=lambda p: replace(p, steps=p.steps // 10)), 128_000
     ),
@@ -303,7 +303,7 @@ FAULTS = [
         {"block_size": 6, "steps": 30, "rgd_steps": 12},
     ),
     Fault(
-        "trials passed over on too low a ceiling",
+        "trials skipped that could have been accepted",
         "ising-block",
         MIXED8,
         0.01,
@@ -410,7 +410,7 @@ FAULTS = [
         epsilon=0.5,
         draws=32,
     ),
-    PROVED("blocks' RGD without its shift", "ising-block", inject=inside(rgd, "factorize", unshifted)),
+    PROVED("blocks' RGD without the aI on its diagonal", "ising-block", inject=inside(rgd, "factorize", unshifted)),
     PROVED("RGD's loop skips a column", "rgd", inject=inside(rgd, "advance", skipping_a_column)),
     PROVED(
         "RGD's couplings 1% strong, past the proof's width", "rgd", instance=WIDE8, inject=temperature(1.01), draws=2000
