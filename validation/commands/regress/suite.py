@@ -76,7 +76,7 @@ SAMPLERS = {
 TUNED = {"ising-block+tuned": (0.01, 2000), "picard-asl+tuned": (0.34, 25_000)}  # on this one regime
 TUNED_REGIME = "mixed-2-3"
 # In a search by draws, chance picks among the parameters that tie in rounds, and the other figures would follow it.
-SEARCHED_FIGURES = ("instance", "verdict", "rounds", "distance")
+ONLY_FIGURES = {"picard-asl+tuned": ("instance", "verdict", "rounds", "distance")}
 UNLISTED = {"tv": (0.15, 8000, 1000), "w2": (0.3, 25_000, 10_000)}  # for a sampler with no row above
 # For the parameters, and as the target. A coarse time grid buys more draws; a target that coins meet could not fail.
 LARGE_N_EPSILON = {"tv": (0.01, 0.01), "w2": (0.4, 0.25)}
@@ -140,9 +140,7 @@ def measure(case: Case, alpha: float, seed: int) -> Figures:
         figures["certified TV"] = result.certificate.upper
     if run and isinstance(run.parameters, TapParameters) and truth.has("law"):
         figures["TAP error"] = _tap_error(truth, run.parameters)
-    if case.sampler in TUNED and "certified TV" not in figures:
-        return {name: figures[name] for name in SEARCHED_FIGURES}
-    return figures
+    return {name: value for name, value in figures.items() if name in ONLY_FIGURES.get(case.sampler, figures)}
 
 
 def _planned(case: Case, truth: Truth) -> tuple[Configured, int]:
