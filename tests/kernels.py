@@ -5,7 +5,7 @@ import numpy as np
 
 import oracle
 from oracle.cube import draw_indices, indices_of, spins_of
-from oracle.laws.local import energies_at
+from oracle.laws.terms import energies_at
 from sampler import gradient
 
 

@@ -13,8 +13,9 @@ from scipy.sparse import coo_array
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from oracle.distances.witnesses import denoised
-from oracle.laws.local import Neighbourhoods, is_dense, term_sums
+from oracle.laws.local import Neighbourhoods, is_dense
 from oracle.laws.rounding import site_loads
+from oracle.laws.terms import term_sums
 from sampler.model import Floats, Model, Spins
 
 RANKS = (1, 4, 16)

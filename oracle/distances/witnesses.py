@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from oracle.laws.local import Neighbourhoods, is_dense, term_sums
+from oracle.laws.local import Neighbourhoods, is_dense
+from oracle.laws.terms import term_sums
 from sampler.model import Floats, Model, Spins, Terms
 
 Statistic = Callable[[Spins], Floats]

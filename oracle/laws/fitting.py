@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
-from oracle.laws.local import Neighbourhoods, is_dense, term_sums
+from oracle.laws.local import Neighbourhoods, is_dense
+from oracle.laws.terms import term_sums
 from sampler.model import Floats, Model, Sites, Spins, Terms
 
 ITERATIONS = 60

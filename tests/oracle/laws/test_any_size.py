@@ -6,7 +6,8 @@ from scipy import stats
 
 import oracle
 from oracle.cube import indices_of
-from oracle.laws.local import Neighbourhoods, energies_at
+from oracle.laws.local import Neighbourhoods
+from oracle.laws.terms import energies_at
 from sampler import gradient, random_model
 from tests.support import FALSE_ALARM, cube, fits, golden_model, models, plain_hamiltonian
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import oracle
-from oracle.laws.local import energies_at
+from oracle.laws.terms import energies_at
 from sampler import Model, random_model
 from sampler.baselines.glauber import update_sites
 from sampler.build import scaled

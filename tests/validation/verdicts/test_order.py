@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import oracle
-from oracle.laws.local import energies_at
+from oracle.laws.terms import energies_at
 from sampler import random_model
 from sampler.baselines.glauber import update_sites
 from sampler.runtime.cost import Meter

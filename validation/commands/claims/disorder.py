@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import stats
 
-from oracle.laws.local import energies_at
+from oracle.laws.terms import energies_at
 from sampler.block import Block, restrict
 from sampler.build import random_model
 from sampler.high_accuracy.ising_block import random_blocks

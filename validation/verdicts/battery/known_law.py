@@ -16,8 +16,8 @@ from oracle.cube import Indices, indices_of, orders_of, spins_of, walsh_transfor
 from oracle.distances.concentration import ROUNDING, bernstein_margin, bernstein_tail
 from oracle.distances.evidence import Evidence
 from oracle.distances.intervals import tv_noise_floor
-from oracle.laws.local import term_sums
 from oracle.laws.moments import Moments, TermMoments
+from oracle.laws.terms import term_sums
 from sampler.model import Floats, Sites
 from validation.verdicts.battery.resolution import MOST_DRAWS, POWER_QUANTILE, least_error
 from validation.verdicts.results import Finding

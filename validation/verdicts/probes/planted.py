@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 
 from oracle.distances.concentration import mean_tail
-from oracle.laws.local import energies_at
 from oracle.laws.planting import plant
+from oracle.laws.terms import energies_at
 from sampler.build import random_model
 from sampler.low_accuracy.asl import LocalizationParameters
 from sampler.low_accuracy.tap_amp import tap_amp

@@ -6,7 +6,8 @@ import math
 import numpy as np
 
 from oracle.certificates.any_size import Proofs
-from oracle.laws.local import TILE, Neighbourhoods, as_columns, sweep_seconds
+from oracle.laws.local import Neighbourhoods, as_columns, sweep_seconds
+from oracle.laws.terms import TILE
 from sampler.model import Model, Spins
 from sampler.product import product_draws, signs
 from sampler.runtime.chunks import run_in_chunks
