@@ -6,7 +6,7 @@ import shlex
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cache
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, version
 
 from validation.notebook import Shown
 
@@ -14,9 +14,17 @@ SCHEMA = 1
 
 
 @cache
-def _versions() -> dict[str, str]:
-    packages = {name: version(name) for name in ("pspin", "numpy", "scipy", "numba", "pot")}
+def versions() -> dict[str, str]:
+    """Of everything that can change a result. goatd chooses the order of elimination, and so the exact draws."""
+    packages = {name: _version(name) for name in ("pspin", "numpy", "scipy", "numba", "pot", "goatd")}
     return {**packages, "python": platform.python_version()}
+
+
+def _version(package: str) -> str:
+    try:
+        return version(package)
+    except PackageNotFoundError:
+        return "not installed"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,7 +34,7 @@ class Record(Shown):
     schema: int = SCHEMA
     kind: str
     command: str | None
-    versions: dict[str, str] = field(default_factory=lambda: dict(_versions()))
+    versions: dict[str, str] = field(default_factory=lambda: dict(versions()))
 
     @property
     def exit_code(self) -> int:

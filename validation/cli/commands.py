@@ -275,11 +275,13 @@ def _run(
     report: Path | None = None,
     **arguments: Any,
 ) -> None:
+    from sampler.runtime.code_cache import require_compiler
     from validation.formats.files import require_folder_possible
     from validation.report.terminal import output_to_stderr, progress_bar, show
     from validation.report.views.by_kind import view_of
     from validation.text import inert
 
+    require_compiler()
     if report:
         require_folder_possible(report)
     with output_to_stderr():

@@ -313,8 +313,9 @@ def test_a_mistake_in_the_file_is_refused_before_any_work(text, cause, tmp_path)
     assert not (tmp_path / "out").exists()
 
 
-def test_the_stored_cell_opens():
-    (path,) = (DATA / "stored" / "sweep-1" / "cells").iterdir()
+@pytest.mark.parametrize("folder", ["sweep-1", "sweep-44b7773"])
+def test_the_stored_cell_opens(folder):
+    (path,) = (DATA / "stored" / folder / "cells").iterdir()
     assert (
         vars(store.saved_cell(path.parent.parent, path.stem)).items() >= json.loads(path.read_text())["found"].items()
     )

@@ -13,7 +13,6 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from sampler.build import random_model
@@ -26,6 +25,7 @@ from validation.formats.draws.rows import Wanted
 from validation.formats.files import reading
 from validation.formats.instances.load import load_instance
 from validation.instance import sides_of
+from validation.record import versions
 from validation.verdicts.truth.known import Truth, judging_bytes
 
 Answer = tuple[Found, str]  # and the whole result, as JSON
@@ -37,8 +37,9 @@ ELIMINATION_BYTES = 10**9  # a guess; a worker plans its own, and does without i
 
 @cache
 def code_version() -> str:
-    """A hash of the source that a cell can run, and of NumPy's version, on which its random numbers depend."""
-    home, digest = Path(__file__).resolve().parents[3], hashlib.sha256(np.__version__.encode())
+    """A hash of the source that a cell can run, and of the versions of NumPy and goatd, on which its draws depend."""
+    home = Path(__file__).resolve().parents[3]
+    digest = hashlib.sha256(f"{versions()['numpy']} {versions()['goatd']}".encode())
     for package in ("sampler", "oracle", "validation"):
         for path in sorted((home / package).rglob("*.py"), key=Path.as_posix):
             if PRESENTATION.isdisjoint(path.relative_to(home).parts):
@@ -50,7 +51,7 @@ def run_cell(cell: Cell, code: str) -> Answer:
     started = time.perf_counter()
     try:
         if code != code_version():
-            raise InputError("the worker has another version of pspin or NumPy than the sweep")
+            raise InputError("the worker has another version of pspin, NumPy or goatd than the sweep")
         _use_one_thread()
         found, result = _judged(cell)
     except Exception as error:
