@@ -18,3 +18,12 @@ def down(value: float) -> str:
 
 def up(value: float) -> str:
     return f"{float(Context(3, ROUND_CEILING).create_decimal(repr(float(value)))):g}"
+
+
+def rounded(value: float, digits: int) -> str:
+    """To so many significant digits, with no exponent for a number such as 120."""
+    return f"{float(f'{value:.{digits}g}'):.12g}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"

@@ -62,18 +62,36 @@ def mean_at_least(values: Floats, alpha: float, count: float, weights: Floats | 
     If the mean is at most m, the product of 1 + stake (value / m - 1) has mean at most 1, and so passes 1 / alpha
     with chance at most alpha. `count` is the number of independent values.
     """
+    levels, shares = _binned(values, weights)
+    low = 0.0
+    high = float(levels @ shares)
+    for _ in range(30 if high > 0 else 0):
+        middle = max(1e-300, (low + high) / 2)
+        if _log_wealth(levels, shares, middle, count) >= -math.log(alpha):
+            low = middle
+        else:
+            high = middle
+    return low
+
+
+def betting_tail(values: Floats, mean: float, count: float, weights: Floats | None = None) -> float:
+    """The alpha at which `mean_at_least` equals `mean`: a p-value for the true mean being at most that."""
+    return math.exp(-max(0.0, _log_wealth(*_binned(values, weights), mean, count)))
+
+
+def _binned(values: Floats, weights: Floats | None) -> tuple[Floats, Floats]:
+    """Levels, and the share of the values at each. Rounding down keeps a bound a bound."""
     step = float(values.max(initial=0)) / LEVELS
     if step <= 0:
-        return 0.0
-    shares = np.bincount(np.maximum(values / step, 0).astype(np.int64), weights)  # rounding down keeps it a bound
-    levels, shares = step * np.flatnonzero(shares), shares[shares != 0] / shares.sum()
-    low, high = 0.0, float(levels @ shares)
-    for _ in range(30):
-        middle = max(1e-300, (low + high) / 2)
-        wealth = count * (np.log1p(STAKES[:, None] * (levels / middle - 1)) @ shares)
-        won = np.logaddexp.reduce(wealth) >= math.log(len(STAKES) / alpha)
-        low, high = (middle, high) if won else (low, middle)
-    return low
+        return np.zeros(1), np.ones(1)
+    shares = np.bincount(np.maximum(values / step, 0).astype(np.int64), weights)
+    return np.asarray(step * np.flatnonzero(shares), np.float64), shares[shares != 0] / shares.sum()
+
+
+def _log_wealth(levels: Floats, shares: Floats, mean: float, count: float) -> float:
+    """Of a bettor who splits one unit evenly among the stakes."""
+    by_stake = count * (np.log1p(STAKES[:, None] * (levels / mean - 1)) @ shares)
+    return float(np.logaddexp.reduce(by_stake)) - math.log(len(STAKES))
 
 
 def martingale_tail(total: ArrayLike, variance: ArrayLike, count: int) -> Floats:

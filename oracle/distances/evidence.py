@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from oracle.cube import Indices
-from oracle.distances.concentration import binomial_tails, hoeffding_margin, mean_at_least
+from oracle.distances.concentration import betting_tail, binomial_tails, hoeffding_margin, mean_at_least
 from sampler.model import Floats, Spins
 
 SPLIT_BY_CHAIN = 8  # with fewer chains, the halves are the early and the late part of each
@@ -66,6 +66,10 @@ class Evidence:
     def mean_at_least(self, values: Floats, alpha: float) -> float:
         """A lower confidence bound on the mean of a function that is never negative, from its `values` at the rows."""
         return mean_at_least(values, alpha, self.count, self.weights)
+
+    def mean_tail(self, values: Floats, mean: float) -> float:
+        """A p-value for the mean of such a function being at most `mean`."""
+        return betting_tail(values, mean, self.count, self.weights)
 
     def halves(self, rng: np.random.Generator, most: float = math.inf) -> tuple[Self, Self]:
         """Two independent parts of at most `most` rows each: one to fit a witness on, and one to judge it by."""

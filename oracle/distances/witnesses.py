@@ -119,6 +119,14 @@ def learned_flip(near: Neighbourhoods, draws: Spins) -> Flip:
     return replace(best, lean=-1.0 if mean < 0 else 1.0)
 
 
+def learned_mirror(near: Neighbourhoods, draws: Spins) -> Flip:
+    """The flip of all the spins, with the magnetization's sign for a side. Only its lean is fitted, so few draws do."""
+    everything = np.ones(near.model.n, bool)
+    mirror = Flip(everything, np.ones(near.model.n))
+    mean = mirror.scores(draws, flip_gaps(near, draws, everything)).mean()
+    return replace(mirror, lean=-1.0 if mean < 0 else 1.0)
+
+
 def locked_clusters(model: Model, draws: Spins) -> list[Cluster]:
     """All the sites; then the largest groups that strong, strongly correlated bonds join."""
     clusters = {b"": np.ones(model.n, bool)}

@@ -20,9 +20,12 @@ from sampler.registry import ALGORITHMS
 from sampler.runtime import chunks
 from sampler.runtime.shared_rows import rows_of
 from tests import kernels
-from validation import audit, check, exact, lattice_instance
+from tests.faults.field import bugs, stated, stuck
+from tests.support import DATA
+from validation import audit, check, draw_exactly, exact, lattice_instance, load_instance
 from validation.commands.regress import outputs
 from validation.instance import Instance, random_instance
+from validation.verdicts import outside
 from validation.verdicts.probes import error_sources, planted
 
 
@@ -42,6 +45,7 @@ class Fault:
     overrides: dict = field(default_factory=dict)
     tune: bool = False
     bounded: bool = False
+    verdict: str = "fail"
 
     def result(self, draws, seed, injected=True, alpha=0.001):
         with pytest.MonkeyPatch.context() as patch:
@@ -62,6 +66,30 @@ class OutputFault(Fault):
         options = {"epsilon": self.epsilon, "draws": draws, "seed": seed, "kernel": form.kernel}
         function = partial(self.inject, right) if injected else right
         return audit(self.instance, function, alpha=alpha, **options).results[0]
+
+
+@dataclass(frozen=True)
+class FieldFault(Fault):
+    """A user's wrong function `inject`, beside a `right` one. Some faults do not show in draws, and are only doubted.
+
+    A `fixed` one is tried at `draws` alone.
+    """
+
+    right: Callable | None = None
+    fixed: bool = False
+
+    def result(self, draws, seed, injected=True, alpha=0.001):
+        options = {"epsilon": self.epsilon, "draws": draws, "seed": seed, "kernel": self.sampler == "kernel"}
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(outside, "diagnose", lambda *_: ())  # it follows the verdict
+            return audit(self.instance, self.inject if injected else self.right, alpha=alpha, **options).results[0]
+
+
+def chains_from_exact_starts(model, draws, rng):
+    states = [draw_exactly(model, 64, seed=int(rng.integers(2**32)))]
+    while len(states) < draws // 64:
+        states.append(outputs.sweep(model, states[-1], rng))
+    return np.stack(states, axis=1)
 
 
 def halved_weights(right, *given):
@@ -218,6 +246,18 @@ def output(name, kind, inject, draws, epsilon=1e-3):
     return OutputFault(name, kind, random_instance(12, sk_beta=0.8), epsilon, inject, draws)
 
 
+def stating(name, wrong, epsilon, draws, n=150):
+    chain = lattice_instance(str(n), couplings="gaussian")
+    return FieldFault(f"log p stated, {name}", "log-prob", chain, epsilon, wrong, draws, right=stated.right)
+
+
+def recording(name, wrong, right, draws):
+    glass = lattice_instance("4x4", couplings="gaussian", field=0.1, inverse_temperature=0.8)
+    return FieldFault(name, "chains", glass, None, wrong, draws, right=right, fixed=True)
+
+
+MAGNET = lattice_instance("12x12", inverse_temperature=0.8, field=0.005)
+FREE_SPINS = replace(load_instance(DATA / "field/draws/two-free-spins.txt"), arguments=("six spins,", "two free"))
 HALVES, SWEEP = {"block_size": 32}, {"order": "sweep"}
 FAULTS = [
     Fault("temperature off by 3%", "glauber", MIXED12, 1e-3, temperature(1.03), 250_000),
@@ -449,4 +489,34 @@ FAULTS = [
     output("a step that never moves", "kernel", lambda _, model, states, rng: states, 500),
     output("log-weights halved", "weights", halved_weights, 32_000),
     output("log p stated for hot draws", "log-prob", true_log_prob_of_hot_draws, 16_000, epsilon=0.03),
+    stating("draws 8% hot", stated.hot, 0.05, 1000),
+    stating("draws 1% hot", stated.slightly_hot, 0.01, 32_000),
+    stating("draws folded to one sign", stated.folded, 0.05, 250),
+    stating("rare choices never made", stated.truncated, 0.01, 500, n=10_000),
+    recording("rejected moves not recorded", bugs.rejections_dropped, bugs.rejections_kept, 80_000),
+    recording("one buffer recorded at every step", bugs.aliased, bugs.sweeps_recorded, 8000),
+    FieldFault(
+        "free spins flip in lockstep", "kernel", FREE_SPINS, None, bugs.lockstep_kernel, 500, right=kernels.sweep
+    ),
+    FieldFault(
+        "64 chains, each in its own mode",
+        "chains",
+        MAGNET,
+        0.05,
+        stuck.chains,
+        1000,
+        right=chains_from_exact_starts,
+        verdict="inconclusive",
+        fixed=True,
+    ),
+    FieldFault(
+        "64 chains, each in its own glassy state",
+        "chains",
+        random_instance(48, {3: 1.6}),
+        None,
+        stuck.chains,
+        1000,
+        verdict="inconclusive",
+        fixed=True,
+    ),
 ]

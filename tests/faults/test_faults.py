@@ -9,11 +9,14 @@ each_fault = pytest.mark.parametrize("fault", FAULTS, ids=lambda fault: fault.na
 @each_fault
 def test_the_fault_is_caught_and_the_same_run_without_it_is_not(fault):
     caught = fault.result(fault.draws, 0)
-    assert caught.verdict == "fail"
+    assert caught.verdict == fault.verdict
     assert caught.reasons
-    assert caught.lower > fault.epsilon or not fault.bounded
+    assert not fault.bounded or caught.lower > fault.epsilon
     assert not (caught.certificate and caught.certificate.used)
-    assert fault.result(fault.draws, 0, injected=False, alpha=FALSE_ALARM).verdict != "fail"
+    if fault.verdict == "inconclusive":
+        assert "R-hat" in caught.reasons[0]
+    if getattr(fault, "right", True):  # no right sampler is known for the coldest model
+        assert fault.result(fault.draws, 0, injected=False, alpha=FALSE_ALARM).verdict != "fail"
 
 
 @each_fault

@@ -95,13 +95,14 @@ def sample(
     sets: Sets = None,
     seed: Seed = 0,
     as_json: Json = False,
+    details: Details = False,
 ) -> None:
     """Save a sampler's draws."""
 
     def record(**arguments: Any) -> "Record":
         return validation.sample(options.required(model), sampler, draws, **arguments)[1]
 
-    _run(record, as_json, epsilon=epsilon, overrides=options.assignments("--set", sets), seed=seed, out=out)
+    _run(record, as_json, details, epsilon=epsilon, overrides=options.assignments("--set", sets), seed=seed, out=out)
 
 
 @app.command()
@@ -169,11 +170,12 @@ def save(
     model: "Instance | None",
     out: Annotated[Path, typer.Option(metavar="FILE", help="A name that ends in .npz, or any other for text.")],
     as_json: Json = False,
+    details: Details = False,
 ) -> None:
     """Write a model to a file, for a sampler outside Python to read."""
     from validation.commands.save import save_instance
 
-    _run(lambda track: save_instance(options.required(model), out), as_json)
+    _run(lambda track: save_instance(options.required(model), out), as_json, details)
 
 
 @app.command()
@@ -279,20 +281,18 @@ def _run(
     from validation.formats.files import require_folder_possible
     from validation.report.terminal import output_to_stderr, progress_bar, show
     from validation.report.views.by_kind import view_of
-    from validation.text import inert
 
     require_compiler()
     if report:
         require_folder_possible(report)
     with output_to_stderr():
         record = function(**arguments, track=progress_bar)
+    page = None
     try:
         page = validation.write_report(record, report) if report else None
     finally:  # a result is shown even if its report cannot be written
         if as_json:
             print(record.to_json())
         else:
-            show(view_of(record), details)
-    if page and not as_json:
-        print(inert(f"Report: {page}"))
+            show(view_of(record), details, page)
     raise Finished(record.exit_code)

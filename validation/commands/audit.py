@@ -17,7 +17,7 @@ from validation.formats.functions import UserSampler, load_function, names_funct
 from validation.instance import Instance, as_instance, summarize
 from validation.progress import Tracker, silent
 from validation.record import command_line
-from validation.verdicts.judge import DEFAULT_ALPHA, Claim, require_run
+from validation.verdicts.claim import DEFAULT_ALPHA, Claim, require_run
 from validation.verdicts.outside import Form, judge_draws, judge_function
 from validation.verdicts.results import CheckReport, interval
 from validation.verdicts.truth.known import Truth

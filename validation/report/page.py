@@ -8,6 +8,7 @@ from importlib.resources import files
 import jinja2
 
 from validation.record import Record
+from validation.report.views.answer import answer_of
 from validation.report.views.by_kind import view_of
 from validation.report.views.check import verdicts_section
 from validation.report.views.parts import Table, View, tone
@@ -22,13 +23,18 @@ def page(record: Record, figures: list[tuple[str, bytes]]) -> str:
 
 
 def fragment(shown: Record | Result) -> str:
-    sections = [verdicts_section([shown])] if isinstance(shown, Result) else view_of(shown).lead
-    return _template().render(sections=sections).strip()
+    if isinstance(shown, Result):
+        return _template().render(answers=[answer_of(shown)], sections=[verdicts_section([shown])]).strip()
+    view = view_of(shown)
+    return _template().render(answers=view.answers, sections=view.lead).strip()
 
 
 def markdown(view: View) -> str:
     """The verdicts alone, as a summary."""
     blocks = [f"# {view.title}" + (f": {view.status}" if view.status else "")]
+    for answer in view.answers:
+        blocks.append(f"**{answer.verdict}** {_escaped(answer.heading)}")
+        blocks.append("\n".join(f"- {_escaped(line)}" for line in answer.lines))
     for section in view.lead:
         blocks.append(f"## {_escaped(section.title)}")
         blocks += [_markdown_table(part) if isinstance(part, Table) else _escaped(part) for part in section.parts]

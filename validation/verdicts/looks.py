@@ -8,11 +8,14 @@ from dataclasses import dataclass
 
 from validation.verdicts.results import Result
 
-EARLY, LATE = (1 / 16, 1 / 4, 1 / 2), (2, 4)  # times the planned draws
+EARLY = (1 / 16, 1 / 4, 1 / 2)  # times the planned draws
+LATE = (2, 4)
 PLANNED_SHARE = 0.5  # of alpha; the other looks share the rest equally
+OTHER_SHARE = (1 - PLANNED_SHARE) / (len(EARLY) + len(LATE))
 FEWEST_DRAWS = 32
 FEWEST_FOR_A_PASS = 2000  # by the draws' own interval, which rests on the tests of their independence
 RESOLUTION = 0.03  # the error in temperature that the tests must be able to catch, for a run to end early
+SPARE = 1.5  # times the draws that a log-probability needed at the last look, as the next has a smaller alpha
 
 
 @dataclass(frozen=True)
@@ -24,13 +27,23 @@ class Look:
 
 def looks(planned: int, most: float, alpha: float, early: bool = True) -> list[Look]:
     """The later ones stop short of `most` draws."""
-    share = alpha * (1 - PLANNED_SHARE) / (len(EARLY) + len(LATE))
     before = [int(factor * planned) for factor in EARLY if early and factor * planned >= FEWEST_DRAWS]
     return [
-        *(Look(draws, share, True) for draws in before),
+        *(Look(draws, alpha * OTHER_SHARE, True) for draws in before),
         Look(planned, alpha * PLANNED_SHARE),
-        *(Look(factor * planned, share) for factor in LATE if factor * planned <= most),
+        *(Look(factor * planned, alpha * OTHER_SHARE) for factor in LATE if factor * planned <= most),
     ]
+
+
+def looks_to_earn(result: Result, most: float, alpha: float) -> list[Look]:
+    """Those that let a `log_prob` earn its pass, if only draws are lacking. They spend the early looks' alpha."""
+    stated = result.stated
+    if result.verdict in ("pass", "fail") or stated is None or stated.draws_needed is None:
+        return []
+    if stated.upper > (result.epsilon or 0.0) or not result.draws < stated.draws_needed <= most:
+        return []
+    first = int(min(most, float(f"{SPARE * stated.draws_needed:.2g}")))
+    return [Look(factor * first, alpha * OTHER_SHARE) for factor in (1, *LATE) if factor * first <= most]
 
 
 def settles(result: Result, look: Look) -> bool:

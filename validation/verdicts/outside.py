@@ -10,19 +10,23 @@ from validation.formats.draws.spins import Draws
 from validation.formats.functions import UserSampler
 from validation.samplers import stream
 from validation.verdicts.battery.dependence import strongest_lag
+from validation.verdicts.claim import UNBACKED, Backing, Claim
 from validation.verdicts.diagnosis.run import burn_in_to_give, diagnose
-from validation.verdicts.judge import Backing, Claim, judge
+from validation.verdicts.judge import judge
 from validation.verdicts.kinds.chains import chain_order, judge_chains
-from validation.verdicts.kinds.kernel import STARTS, STATIONARY_SHARE, judge_kernel
+from validation.verdicts.kinds.kernel import STATIONARY_SHARE, judge_kernel
+from validation.verdicts.kinds.kernel_study import STARTS
 from validation.verdicts.kinds.log_prob import judge_log_prob, misstated
-from validation.verdicts.kinds.weights import weighted, with_weights
-from validation.verdicts.looks import LATE, PLANNED_SHARE, Look, looks, settles
+from validation.verdicts.kinds.weights import backed_by_weights, summarize_weights, weighted
+from validation.verdicts.looks import LATE, PLANNED_SHARE, Look, looks, looks_to_earn, settles
 from validation.verdicts.order import lost_order
 from validation.verdicts.probes.planted import Planting
-from validation.verdicts.results import Finding, Result
+from validation.verdicts.results import Result, noted
 from validation.verdicts.truth.known import Truth
 
-USUAL_DRAWS, MOST_DRAWS, LARGE_N_DRAWS = 20_000, 200_000, 5000
+USUAL_DRAWS = 20_000
+MOST_DRAWS = 200_000
+LARGE_N_DRAWS = 5000
 KERNEL_SHARE = 5  # a kernel gets this many times fewer chains from each start than a function gets draws
 ORDER_TESTS = {"serial correlation", "repetition"}
 
@@ -54,15 +58,14 @@ def judge_draws(
     alpha: float,
     seed: int,
     form: Form = PLAIN,
-    more_tests: tuple[Finding, ...] = (),
+    backing: Backing = UNBACKED,
     brief: bool = False,
 ) -> Result:
+    """`brief` leaves out the diagnosis."""
     truth.require_room(len(found.spins))
+    rng = stream(seed, "audit", "judge")
     found, notes = _as_chains(found, form)
-    rng, evidence = (
-        stream(seed, "audit", "judge"),
-        Evidence(found.spins, truth.energies_of(found.spins), found.ordered, found.chains or 0),
-    )
+    evidence = Evidence(found.spins, truth.energies_of(found.spins), found.ordered, found.chains or 0)
     if found.ordered and not found.chains and (how := lost_order(truth, evidence.spins, evidence.energies)):
         evidence = replace(evidence, ordered=False)
         notes.append(
@@ -70,23 +73,25 @@ def judge_draws(
         )
     if found.log_weights is not None:
         evidence = weighted(evidence, found.log_weights)
-    if found.log_prob is not None and (found.chains or evidence.weights is not None):
+    weights = summarize_weights(evidence)
+    backing = backed_by_weights(backing, weights)
+    if found.log_prob is not None and (found.chains or weights):
         notes.append("log_prob was not used: it is a law for independent draws with no weights.")
 
     if found.chains:
-        result, evidence = judge_chains(truth, evidence, claim, alpha, rng)
-    elif found.log_prob is not None and evidence.weights is None:
-        result = judge_log_prob(truth, evidence, found.log_prob, claim, alpha, rng, more_tests)
+        result, evidence = judge_chains(truth, evidence, claim, backing, alpha, rng)
+    elif found.log_prob is not None and not weights:
+        result = judge_log_prob(truth, evidence, found.log_prob, claim, backing, alpha, rng)
     else:
-        result = judge(truth, evidence, claim, alpha, rng, backing=Backing(tests=more_tests))
-    result = with_weights(result, evidence)
+        result = judge(truth, evidence, claim, alpha, rng, backing=backing)
+
     causes: tuple[str, ...] = ()
     if result.verdict == "fail" and not brief:
         if option := _option_to_give(truth, found, result, claim, alpha, seed):
             causes = burn_in_to_give(truth, evidence, rng) or option
         else:
             causes = misstated(result) or diagnose(truth, evidence, result, rng, found.other_orders)
-    return replace(result, reasons=(*result.reasons, *notes), diagnosis=causes, reported_rounds=found.rounds)
+    return replace(noted(result, *notes), weights=weights, diagnosis=causes, reported_rounds=found.rounds)
 
 
 def judge_function(
@@ -100,35 +105,57 @@ def judge_function(
     form: Form = PLAIN,
 ) -> Result:
     """Its random numbers do not depend on its name, so moving or renaming its file changes no result."""
-    rng, noise = stream(seed, "function", "planted"), stream(seed, "function")
+    rng = stream(seed, "function", "planted")
+    noise = stream(seed, "function")
     if form.kernel:
-        chains = (
-            form.chains
-            or draws
-            or _default_draws(truth, claim, alpha)
-            // (KERNEL_SHARE if claim.epsilon is None or not truth.has("transport") else 1)
-        )
+        chains = form.chains or draws or _default_chains(truth, claim, alpha)
         truth.require_room(4 * (STATIONARY_SHARE + len(STARTS)) * chains)
         return judge_kernel(truth, sampler.step, claim, chains, form.burn_in, alpha, rng, noise)
-    per_chain, plan, planting = form.chains or 1, [Look(draws or 0, alpha)], None
-    if not draws:  # a failure is explained best by many draws, so there are no early looks
-        planned = -(-_default_draws(truth, claim, PLANNED_SHARE * alpha) // per_chain) * per_chain
-        plan = looks(planned, min(LATE[-1] * MOST_DRAWS, truth.most_draws()), alpha, early=False)
-    for look in plan:  # each from a call of its own, since calls with one fixed seed would repeat each other
+
+    most = min(LATE[-1] * MOST_DRAWS, truth.most_draws())
+    plan = [Look(draws, alpha)] if draws else looks(_planned(truth, claim, form, alpha), most, alpha, early=False)
+    backing: Backing | None = None
+    counts: list[int] = []
+    may_earn = not draws
+    while plan:  # each look has a call of its own, since calls with one fixed seed would repeat each other
+        look = plan.pop(0)
         truth.require_room(look.draws)
         with truth.track(sampler.name, 1):
             found = sampler.run(truth.model, look.draws, noise)
-        if not (planting or brief or truth.has("law") or found.chains or form.chains or found.log_weights is not None):
-            tolerance = claim.null(truth.model.n).tolerance
-            planting = Planting(truth, lambda *given: sampler.run(*given).spins, 0.0, tolerance)
-        more = tuple(planting.findings(None, rng)) if planting else ()
-        if settles(result := judge_draws(truth, found, claim, look.alpha, seed, form, more, brief), look):
+        backing = backing or (UNBACKED if brief else _by_planting(truth, sampler, found, claim, form, rng))
+        result = judge_draws(truth, found, claim, look.alpha, seed, form, backing, brief)
+        counts.append(look.draws)
+        if may_earn and (longer := looks_to_earn(result, most, alpha)):
+            plan = longer
+            may_earn = False
+        elif settles(result, look):
             break
-    result = replace(result, looks=tuple(each.draws for each in plan if each.draws <= look.draws and not draws))
     if [test.name for test in result.tests if test.rejected] == ["planted ranks"]:
         said = "It fails only on planted instances: does it ignore the model that it is given, or miss distant modes?"
         result = replace(result, diagnosis=(said,))
-    return planting.annotated(result, rng) if planting else result
+    return replace(result, looks=() if draws else tuple(counts))
+
+
+def _by_planting(
+    truth: Truth, sampler: UserSampler, found: Draws, claim: Claim, form: Form, rng: np.random.Generator
+) -> Backing:
+    """Planted instances serve a function of independent draws, past the table of states."""
+    if truth.has("law") or found.chains or form.chains or found.log_weights is not None:
+        return UNBACKED
+    tolerance = claim.null(truth.model.n).tolerance
+    planting = Planting(truth, lambda *given: sampler.run(*given).spins, 0.0, tolerance)
+    return planting.backed(UNBACKED, None, rng)
+
+
+def _planned(truth: Truth, claim: Claim, form: Form, alpha: float) -> int:
+    """A whole number of draws for each chain."""
+    chains = form.chains or 1
+    return -(-_default_draws(truth, claim, PLANNED_SHARE * alpha) // chains) * chains
+
+
+def _default_chains(truth: Truth, claim: Claim, alpha: float) -> int:
+    can_pass = claim.epsilon is not None and truth.has("transport")
+    return _default_draws(truth, claim, alpha) // (1 if can_pass else KERNEL_SHARE)
 
 
 def _as_chains(found: Draws, form: Form) -> tuple[Draws, list[str]]:
@@ -154,10 +181,9 @@ def _as_chains(found: Draws, form: Form) -> tuple[Draws, list[str]]:
         )
     if (dropped := form.burn_in or 0) >= rows.shape[1]:
         raise InputError(f"a burn-in of {dropped:,} leaves nothing of chains of {rows.shape[1]:,} draws")
-    said = (
-        f"Taken as {chains:,} chain{'s' * (chains > 1)} of {rows.shape[1]:,} draws{how}"
-        + f", less the first {dropped:,}" * bool(dropped)
-    )
+    said = f"Taken as {chains:,} {'chains' if chains > 1 else 'chain'} of {rows.shape[1]:,} draws{how}"
+    if dropped:
+        said += f", less the first {dropped:,}"
     kept = rows[:, dropped:]
     return replace(found.at(kept.ravel()), chains=chains if kept.shape[1] > 1 else None), [f"{said}."]
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from oracle.certificates.budget import Term
@@ -14,7 +14,7 @@ from sampler.runtime.cost import Cost, Diagnostics
 from validation.instance import ModelSummary
 from validation.notebook import Shown
 from validation.record import Record
-from validation.text import down, up
+from validation.text import down, rounded, up
 
 Verdict = Literal["pass", "consistent", "inconclusive", "fail"]
 
@@ -46,6 +46,13 @@ class Estimate:
 
     value: float
     error: float
+
+    @property
+    def digits(self) -> int:
+        """The significant digits of the value, down to the second of the error."""
+        if not (self.error and self.value):
+            return 6
+        return max(1, min(9, 2 + math.floor(math.log10(abs(self.value))) - math.floor(math.log10(self.error))))
 
 
 @dataclass(frozen=True)
@@ -191,6 +198,18 @@ class LogProbabilities:
 
 
 @dataclass(frozen=True)
+class StatedInterval:
+    """Bounds on the distance that hold if `log_prob` is the draws' law.
+
+    From `draws_needed` draws on they can give a pass; None if no count would do.
+    """
+
+    lower: float
+    upper: float
+    draws_needed: int | None
+
+
+@dataclass(frozen=True)
 class KernelPoint:
     """Chains from one start after some steps: a lower bound on their distance, and their histogram's, if there is
     one.
@@ -224,7 +243,8 @@ class Result(Shown):
     a heat-bath sweep adds to H, which is zero for exact draws and otherwise tends to understate the deficit.
     `rests_on` names what the verdict assumes beyond the draws. `upper_estimate` is no bound, and decides nothing.
     `truth` names the method that gave exact moments, if one did. `looks` are the counts at which the draws were looked
-    at, where their number was left open.
+    at, where their number was left open. `expected_hamiltonian` is the mean of H under the Gibbs measure, with an error
+    of zero if it is exact. `notes` are those of the `reasons` that do not bear on the verdict.
     """
 
     sampler: str
@@ -265,6 +285,9 @@ class Result(Shown):
     log_prob: LogProbabilities | None = None
     kernel: Kernel | None = None
     looks: tuple[int, ...] = ()
+    stated: StatedInterval | None = None
+    expected_hamiltonian: Estimate | None = None
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -299,3 +322,11 @@ def worst(verdicts: Iterable[Verdict]) -> Verdict:
 
 def interval(result: Result) -> str:
     return "not measured" if result.basis == "none" else f"[{down(result.lower)}, {up(result.upper)}]"
+
+
+def with_error(estimate: Estimate) -> str:
+    return f"{rounded(estimate.value, estimate.digits)} +- {rounded(estimate.error, 2)}"
+
+
+def noted(result: Result, *sentences: str) -> Result:
+    return replace(result, reasons=(*result.reasons, *sentences), notes=(*result.notes, *sentences))

@@ -1,17 +1,30 @@
-"""The sentences that go with a verdict."""
+"""The sentences that go with a verdict. They are made from the facts, and nothing is decided from them."""
 
 import math
 
-from oracle.certificates.budget import Certificate
-from sampler.algorithm import Metric
-from validation.text import down, up
-from validation.verdicts.battery.run import Null, Tested
-from validation.verdicts.bounds.distance import Distance
-from validation.verdicts.power import Power
-from validation.verdicts.truth.known import Truth
+from validation.text import down
+from validation.verdicts.examination import SPARE_DRAWS, Basis, Examination
+from validation.verdicts.facts import (
+    ChainsDisagree,
+    Doubt,
+    Gap,
+    OffTemperature,
+    PlantedShortfall,
+    Power,
+    ShortRun,
+    StartShows,
+    TargetInside,
+    UnevenWeights,
+    UnsettledReference,
+)
+from validation.verdicts.power import coins_meet
+from validation.verdicts.results import with_error
+from validation.verdicts.rule import verdict_of
 
+STATED = "log_prob being the law of the draws, which only the tests can belie"
 REMEDIES = {
     "mixing": "raise steps",
+    "refused moves": "raise steps",
     "rejection bias": "raise rejection_constant or lower block_size",
     "RGD": "raise rgd_steps or lower block_size",
     "FAILURE": "raise trials",
@@ -19,84 +32,150 @@ REMEDIES = {
 }
 
 
-CONTRADICTIONS = {
-    "certificate": "The draws' interval misses the certified one: the code does not run the algorithm.",
-    "log_prob": "The draws' own interval misses the one from log_prob, so that is not their law.",
-}
+def reasons(found: Examination) -> tuple[str, ...]:
+    facts = found.facts
+    match verdict_of(facts):
+        case "fail":
+            said = _failure(found)
+        case "pass":
+            said = _pass(found)
+        case "inconclusive" if facts.doubts or facts.gaps:
+            said = [*map(_doubt, facts.doubts), *(_gap(gap, found) for gap in facts.gaps), *_unearned(found)]
+        case _:
+            said = [*_blind_spots(found), *_unearned(found)]
+    if facts.epsilon is not None and coins_meet(found.truth, found.claim):
+        said.append("Fair coins meet this target too, so meeting it says little.")
+    return tuple(said)
 
 
-def rejections(tested: Tested, held_to_certificate: bool) -> list[str]:
-    reasons = [f"Rejected by the {test.name} test: {test.detail}." for test in tested.rejections]
-    if not tested.independent:
-        reasons.append("The draws do not look independent, so they get no interval, and the other tests may mislead.")
-    elif reasons and held_to_certificate:
-        reasons.append("The code does not run the algorithm that was certified, so the certificate is void.")
-    return reasons
+def assumptions(found: Examination, basis: Basis) -> tuple[str, ...]:
+    said = []
+    if found.evidence.estimated:
+        said.append(found.evidence.estimated)
+    if basis == "log_prob":
+        said.append(STATED)
+    return (*said, *found.distance.rests_on)
 
 
-def too_far(lower: float, epsilon: float | None, distance: Distance) -> list[str]:
-    if lower <= (epsilon or 0):
+def _failure(found: Examination) -> list[str]:
+    facts = found.facts
+    said = [f"Rejected by the {test.name} test: {test.detail}." for test in facts.rejections]
+    held_to_certificate = found.backing.certificate and found.null != found.claim.null(found.truth.model.n)
+    if not found.tested.independent:
+        said.append("The draws do not look independent, so they get no interval, and the other tests may mislead.")
+    elif said and held_to_certificate:
+        said.append("The code does not run the algorithm that was certified, so the certificate is void.")
+    if facts.lower <= found.claim.target:
+        return said
+    claimed = "so the draws are not exact" if facts.epsilon is None else f"above the target {facts.epsilon:g}"
+    too_far = f"The distance is at least {down(facts.lower)}, {claimed}."
+    if best := next((each for each in found.distance.witnesses if each.lower == facts.lower), None):
+        too_far += f" The witness is: {best.name}."
+    return [*said, too_far] if facts.epsilon is None else [too_far, *said]
+
+
+def _pass(found: Examination) -> list[str]:
+    if found.distance.upper <= found.claim.target:
         return []
-    claimed = "so the draws are not exact" if epsilon is None else f"above the target {epsilon:g}"
-    best = [f" The witness is: {each.name}." for each in distance.witnesses if each.lower == lower]
-    return [f"The distance is at least {down(lower)}, {claimed}." + "".join(best[:1])]
+    if found.stated:
+        return ["The draws alone would have exposed an error in temperature as large as the target."]
+    return [f"The bound is the algorithm's. The code's draws fit it, and the tests {_would_catch(found)}."]
 
 
-def by_certificate(tested: Tested, distance: Distance, epsilon: float) -> list[str]:
-    if distance.upper <= epsilon:
-        return []
-    alone = f", and alone show a TV of at most {up(distance.upper)}" if distance.upper < 1 else ""
-    return [f"The bound is the algorithm's. The code's draws fit it{alone}; the tests {_would_catch(tested)}."]
+def _doubt(doubt: Doubt) -> str:
+    match doubt:
+        case OffTemperature(factor):
+            return (
+                f"The draws' inverse temperature is {with_error(factor)} times the model's (estimate), further off "
+                "than the target allows. No test rejects yet; more draws would settle it."
+            )
+        case PlantedShortfall(deficit):
+            return (
+                f"On planted instances the draws' H differs from an exact draw's by {with_error(deficit)} (estimate), "
+                "more than the target allows. Run the sampler for longer."
+            )
+        case ChainsDisagree(series, r_hat):
+            size = f"R-hat is {r_hat:.2g}" if math.isfinite(r_hat) else "none moves in it, so R-hat is infinite"
+            return (
+                f"The chains disagree on {series}: {size}. They have not mixed, so their starts may decide the weights "
+                "of the modes. Run them for longer, or add a move between modes."
+            )
+        case StartShows(start, steps):
+            return (
+                f"It keeps the Gibbs measure as far as can be seen, but from {start} it has not reached it in "
+                f"{steps:,} steps. It is slow, or cannot cross between modes; a longer --burn-in would tell more."
+            )
 
 
-def blind_spots(
-    truth: Truth, tested: Tested, null: Null, distance: Distance, power: Power, dependent: bool
-) -> list[str]:
+def _gap(gap: Gap, found: Examination) -> str:
+    match gap:
+        case ShortRun(effective, fewest):
+            return (
+                f"The run is too short to judge: it is worth about {effective:.2g} independent draws, and {fewest} "
+                f"are needed to estimate its correlation time. Run it {max(2, math.ceil(4 * fewest / effective)):,} "
+                "times as long, or run 64 chains or more."
+            )
+        case UnevenWeights(largest, allowed):
+            return (
+                f"The weights are too uneven to judge: one draw holds {largest:.0%} of them, and at most {allowed:.0%} "
+                "would do. Bring the proposal nearer the target, as by annealing more slowly, or draw more."
+            )
+        case TargetInside(draws):
+            return _more_draws(found, draws)
+        case UnsettledReference():
+            return "The reference runs did not settle on one law, so only a model with exact draws could settle this."
+
+
+def _more_draws(found: Examination, draws: float) -> str:
+    certificate = found.backing.certificate
+    if certificate and not certificate.lower <= found.claim.target < certificate.upper:
+        return f"The certificate would settle it, once {found.backing.untied} have tied the code to it."
+    said = f"The target lies inside the interval. About {_rounded(draws)} draws would settle it"
+    said += ", unless the distance is near it."
+    if certificate:
+        largest = max(certificate.budget, key=lambda term: term.value).name
+        said += f" Or shrink the certificate's largest term, {largest}: {REMEDIES[largest]}."
+    return said
+
+
+def _blind_spots(found: Examination) -> list[str]:
+    power = found.facts.power
+    assert power is not None
     if not power.enough:
-        remedy = "They might with far more draws, or a smaller target, as this one may be too wide to miss."
-        if power.draws:
-            remedy = f"About {_rounded(power.draws)} {'effective ' * dependent}draws would give them that power."
-        return [f"No test rejects, but they are not shown to fail even {power.tried}. {remedy}"]
-    said = [f"No test rejects. They would have failed {power.tried}, and {_would_catch(tested)}."]
-    if null.tolerance >= 0.5:
+        return [_no_power(power, found)]
+    said = [f"No test rejects. They would have failed {power.tried}, and {_would_catch(found)}."]
+    if found.null.tolerance >= 0.5:
         said.append("At this n the target allows a large error in TV, so only a lower bound above it can fail it.")
-    elif not truth.has("moments"):
+    elif not found.truth.has("moments"):
         said.append("With no exact truth, a lost mode is seen only if flipping a cluster of spins leads to it.")
-    elif distance.upper > 0.5:
+    elif found.distance.upper > 0.5:
         said.append("An error that leaves the energy and the low-order correlations as they are could go unseen.")
     return said
 
 
-def more_draws(
-    truth: Truth,
-    metric: Metric,
-    epsilon: float,
-    distance: Distance,
-    draws: int,
-    alpha: float,
-    certificate: Certificate | None,
-    untied: str | None,
-) -> str:
-    if certificate and not certificate.lower <= epsilon < certificate.upper:
-        return f"The certificate would settle it, once {untied} have tied the code to it."
-    # The interval's width falls as one over the root of the draws, in TV and in the square of W2.
-    power = 1 if metric == "tv" else 2
-    room = epsilon**power - distance.lower**power
-    needed = draws * ((distance.upper**power - distance.lower**power) / max(room, 1e-100)) ** 2
-    count = _rounded(max(1.5 * needed, truth.draws_needed(metric, epsilon, alpha)))
-    advice = (
-        f"The target lies inside the interval. About {count} draws would settle it, unless the distance is near it."
-    )
-    if certificate:
-        largest = max(certificate.budget, key=lambda term: term.value).name
-        advice += f" Or shrink the certificate's largest term, {largest}: {REMEDIES[largest]}."
-    return advice
+def _no_power(power: Power, found: Examination) -> str:
+    said = f"No test rejects, but they are not shown to fail even {power.tried}."
+    if power.draws is None:
+        return f"{said} They might with far more draws, or a smaller target, as this one may be too wide to miss."
+    unit = "draws" if found.evidence.worth is None else "effective draws"
+    return f"{said} About {_rounded(power.draws)} {unit} would give them that power."
 
 
-def _would_catch(tested: Tested) -> str:
-    if tested.resolution >= 1:
+def _unearned(found: Examination) -> list[str]:
+    stated = found.facts.stated
+    if stated is None or stated.upper > found.claim.target or stated.draws >= stated.draws_needed:
+        return []
+    if math.isinf(stated.draws_needed):
+        return ["log_prob gives no pass, as its bound is too near the target for draws to expose a false one."]
+    needed = _rounded(SPARE_DRAWS * stated.draws_needed)
+    return [f"log_prob would give a pass with about {needed} draws, enough to expose a false one at this target."]
+
+
+def _would_catch(found: Examination) -> str:
+    resolution = found.tested.resolution
+    if resolution >= 1:
         return "are not shown to catch any error in temperature"
-    return f"would catch a temperature error of about {100 * tested.resolution:.2g}% or more"
+    return f"would catch a temperature error of about {100 * resolution:.2g}% or more"
 
 
 def _rounded(count: float) -> str:

@@ -1,3 +1,4 @@
+import re
 import shlex
 import subprocess
 import sys
@@ -7,10 +8,19 @@ import pytest
 
 import validation
 from tests.support import DATA, GOLDEN, ROOT, assert_refused, pspin
+from validation.report.terminal import show
+from validation.report.views.by_kind import view_of
+
+NUMBER = re.compile(r"\d[\d,.e-]*")
 
 
-def test_the_bare_check_passes_both_of_the_papers_samplers():
+def test_the_bare_check_passes_both_of_the_papers_samplers_as_the_readme_shows(tmp_path, capsys):
     outcome = pspin("check --json")
+    (tmp_path / "report.json").write_text(outcome.out)
+    show(view_of(validation.load_report(tmp_path / "report.json")), details=False)
+    printed = capsys.readouterr().out
+    shown = re.search(r"```text\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
+    assert NUMBER.sub("#", shown) == NUMBER.sub("#", printed)  # another processor may round to other draws
     assert (outcome.code, outcome.err, outcome.json["schema"]) == (0, "", 1)
     found = [(r["sampler"], r["metric"], r["epsilon"], r["verdict"]) for r in outcome.json["results"]]
     assert found == [("ising-block", "tv", 0.05, "pass"), ("picard-asl", "w2", 0.2, "pass")]
@@ -24,7 +34,7 @@ def test_the_bare_check_passes_both_of_the_papers_samplers():
 def test_a_crippled_run_fails(crippled):
     outcome = pspin("check --sampler", crippled)
     assert outcome.code == 1
-    for shown in ("fail", "target", "coins", "noise floor", "steps", "rounds", "work", "The distance is at least"):
+    for shown in ("fail", "target", "coins", "step", "rounds", "is at least"):
         assert shown in outcome.out
 
 

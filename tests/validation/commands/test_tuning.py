@@ -53,7 +53,7 @@ def test_the_draws_of_the_search_are_not_those_that_are_judged(monkeypatch):
     seen, model = [], sk_model(40, 0.3)
     monkeypatch.setattr(ByShift, "met", lambda self, spins, rng: seen.append(spins) or True)
     monkeypatch.setattr(
-        "validation.commands.check.drawing.judge", lambda _, draws, *a, **k: seen.append(draws) or 1 / 0
+        "validation.commands.check.drawing.judge", lambda _, evidence, *a, **k: seen.append(evidence.spins) or 1 / 0
     )
     with pytest.raises(ZeroDivisionError):
         check(model, "rgd", epsilon=0.1, tune=True, draws=100)

@@ -143,4 +143,4 @@ def test_a_reference_that_cannot_find_the_mode_blames_no_exact_sampler():
         patch.setattr(reference, "USUAL", 32)
         truth, draws = Truth(model, sources=()), draw(300, rng)
         found = Ruler(truth, "w2", 0.2, 300, FALSE_ALARM).measure(Evidence(draws, truth.energies_of(draws)), rng)
-    assert (found.lower, "did not settle" in found.doubt) == (0, True)
+    assert (found.lower, found.unsettled) == (0, True)

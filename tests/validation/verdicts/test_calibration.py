@@ -16,9 +16,10 @@ from validation.formats.draws.spins import Draws
 from validation.progress import silent
 from validation.samplers import configure
 from validation.verdicts.bounds import reference
-from validation.verdicts.judge import Backing, Claim, judge
+from validation.verdicts.claim import Backing, Claim
+from validation.verdicts.facts import Power
+from validation.verdicts.judge import judge
 from validation.verdicts.outside import judge_draws
-from validation.verdicts.power import Power
 from validation.verdicts.probes import planted
 from validation.verdicts.probes.certificates import certificate_for
 from validation.verdicts.probes.certified import certification
@@ -98,7 +99,7 @@ def large_counts(runs):
 
 def fails(truth, draws, claim, rng):
     with pytest.MonkeyPatch.context() as patch:  # power parts `consistent` from `inconclusive`, and never fails a run
-        patch.setattr("validation.verdicts.judge.power_against_coins", lambda *_: Power(None, False))
+        patch.setattr("validation.verdicts.examination.power_against_coins", lambda *_: Power(None, False))
         return judge(truth, draws, claim, ALPHA, rng).verdict == "fail"
 
 
@@ -108,7 +109,7 @@ def test_watched_updates_behind_a_proof_too(name, full):
     run = prepare(name, truth, 0.01, {"block_size": 32}, tune=True)
     for seed in range(runs):
         proof = certification(truth, run, True)
-        findings = proof.findings(run.run(truth.model, 8, seed, **proof.options), None)
+        findings = proof.findings(run.run(truth.model, 8, seed, **proof.options))
         alarms += min(finding.p_value for finding in findings) <= ALPHA / len(findings)
     print(f"\nwatched {name}, n = 64: {alarms} false alarms in {runs} runs")
     assert alarms <= at_most(ALPHA, runs)
@@ -153,7 +154,7 @@ def test_a_three_percent_temperature_error_is_caught_in_95_runs_of_100(factor, f
             Claim("off", "tv", 0.05),
             0.001,
             rng,
-            backing=Backing(certificate),
+            backing=Backing(certificate=certificate),
         ).verdict
         != "fail"
         for _ in range(runs)
@@ -170,7 +171,7 @@ CHAIN_MODELS = {
 
 def outside_verdict(truth, found, seed):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("validation.verdicts.judge.power_against_coins", lambda *_: Power(1, True))
+        patch.setattr("validation.verdicts.examination.power_against_coins", lambda *_: Power(1, True))
         return judge_draws(truth, found, Claim("outside", "tv", None), ALPHA, seed, brief=True).verdict
 
 

@@ -13,7 +13,8 @@ from tests.support import FALSE_ALARM, MIXTURE, Z, golden_model
 from validation import check
 from validation.progress import silent
 from validation.text import down, up
-from validation.verdicts.judge import Claim, judge
+from validation.verdicts.claim import Claim
+from validation.verdicts.judge import judge
 from validation.verdicts.probes import planted
 from validation.verdicts.results import worst
 from validation.verdicts.truth.known import Truth
@@ -175,7 +176,7 @@ def test_with_no_distance_to_measure_a_right_sampler_is_consistent(n):
 def test_a_sampler_is_not_blamed_for_planted_instances_unlike_the_given_one():
     triples = model_from_terms(60, {(3 * i, 3 * i + 1, 3 * i + 2): 4.0 for i in range(20)})
     result = one(triples, "glauber", draws=500, overrides={"steps": 4800})
-    assert (result.verdict, result.planted, result.reasons[-1]) == ("consistent", None, planted.NOT_PLANTED)
+    assert (result.verdict, result.planted) == ("consistent", None)
 
 
 def test_past_enumeration_localization_is_measured_and_not_failed_for_its_deficit(monkeypatch):

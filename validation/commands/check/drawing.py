@@ -5,18 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
+from oracle.distances.evidence import Evidence
 from sampler.high_accuracy.centering import BlockParameters
 from sampler.low_accuracy.asl import LocalizationParameters, TimeGrid
 from sampler.runtime.cost import Sample, joined
 from validation.commands.tuning.yardsticks import HEADROOM
 from validation.samplers import Configured, stream
-from validation.verdicts.judge import Backing, Claim, judge, screened
+from validation.verdicts.claim import Backing, Claim
+from validation.verdicts.examination import screened
+from validation.verdicts.judge import judge
 from validation.verdicts.looks import FEWEST_DRAWS, PLANNED_SHARE, RESOLUTION, Look, looks, settles
 from validation.verdicts.probes.certified import Certification, certification
 from validation.verdicts.probes.error_sources import ErrorSources
 from validation.verdicts.probes.planted import Planting
 from validation.verdicts.probes.probe import Probe
-from validation.verdicts.results import Result
+from validation.verdicts.results import Result, noted
 from validation.verdicts.truth.known import MOST_SPINS, Truth
 
 SECONDS = 13.6  # of one core, for the planned draws
@@ -38,28 +41,32 @@ def check_one(
 
     `estimates` keeps the error sources all the same, where nothing else speaks of the distance from above.
     """
-    claim, proof = Claim(run.name, run.algorithm.metric, run.epsilon), certification(truth, run, brief)
-    probes, plan = [proof, *_studies(truth, run, brief, estimates)], _plan(truth, run, claim, proof, draws, alpha)
-    noise, rng = stream(seed, run.name), stream(seed, run.name, "judge")
+    claim = Claim(run.name, run.algorithm.metric, run.epsilon)
+    proof = certification(truth, run, brief)
+    probes = [proof, *_studies(truth, run, brief, estimates)]
+    plan = _plan(truth, run, claim, proof, draws, alpha)
+    noise = stream(seed, run.name)
+    rng = stream(seed, run.name, "judge")
     sample: Sample | None = None
     for look in plan:
-        with truth.track(run.name, wanted := look.draws - (len(sample.draws) if sample else 0)) as advance:
+        wanted = look.draws - (len(sample.draws) if sample else 0)
+        with truth.track(run.name, wanted) as advance:
             more = run.run(truth.model, wanted, noise, advance, **proof.options)
         sample = joined(sample, more) if sample else more
-        tests = tuple(finding for probe in probes for finding in probe.findings(sample, rng))
-        resolution = proof.resolution(look.draws, look.alpha / 32)
-        backing = Backing(proof.certificate, tests, resolution, proof.untied(look.draws))
-        if look.early and not _could_settle(truth, sample, claim, look, rng, backing):
+        backing = Backing(resolution=proof.resolution(look.draws, look.alpha / 32))
+        for probe in probes:
+            backing = probe.backed(backing, sample, rng)
+        evidence = Evidence(sample.draws, truth.energies_of(sample.draws))
+        if look.early and not _could_settle(truth, evidence, claim, look, rng, backing):
             continue
-        result = judge(truth, sample.draws, claim, look.alpha, rng, backing=backing)
+        result = judge(truth, evidence, claim, look.alpha, rng, backing=backing)
         if settles(result, look) and (result.verdict == "fail" or not (look.early and backing.untied)):
             break
     assert sample is not None
     for probe in probes:
         result = probe.annotated(result, rng)
     return replace(
-        result,
-        reasons=(*result.reasons, *run.notes),
+        noted(result, *run.notes),
         cost=sample.cost,
         parameters=run.parameter_values(),
         diagnostics=sample.diagnostics,
@@ -78,13 +85,13 @@ def _plan(
 
 
 def _could_settle(
-    truth: Truth, sample: Sample, claim: Claim, look: Look, rng: np.random.Generator, backing: Backing
+    truth: Truth, evidence: Evidence, claim: Claim, look: Look, rng: np.random.Generator, backing: Backing
 ) -> bool:
     """Whether an early look is worth a whole judgement. Passing one over can only remove errors."""
     measured = truth.has_distance(claim.metric)
     if measured and look.draws >= truth.draws_needed(claim.metric, claim.epsilon or 0.0, look.alpha):
         return True
-    tested = screened(truth, sample.draws, claim, look.alpha, rng, backing)
+    tested = screened(truth, evidence, claim, backing, look.alpha, rng)
     return bool(tested.rejections) or tested.resolution <= RESOLUTION
 
 

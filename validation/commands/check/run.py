@@ -13,7 +13,7 @@ from validation.instance import Instance, as_instance, random_instance, summariz
 from validation.progress import Tracker, silent
 from validation.record import command_line
 from validation.samplers import Configured, Overrides, algorithm_named, configure, require_known
-from validation.verdicts.judge import DEFAULT_ALPHA, Claim, require_run
+from validation.verdicts.claim import DEFAULT_ALPHA, Claim, require_run
 from validation.verdicts.looks import FEWEST_DRAWS
 from validation.verdicts.outside import PLAIN, Form, judge_function
 from validation.verdicts.results import CheckReport, Result, worst

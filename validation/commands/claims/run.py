@@ -9,7 +9,7 @@ from validation.commands.claims.records import ClaimResult, ClaimsReport, Outcom
 from validation.instance import Instance, as_instance, random_instance, summarize
 from validation.progress import Tracker, silent
 from validation.record import command_line
-from validation.verdicts.judge import DEFAULT_ALPHA, require_run
+from validation.verdicts.claim import DEFAULT_ALPHA, require_run
 
 MOST_ORDER = 8
 BETA_RANGE = (1e-6, 1e3)

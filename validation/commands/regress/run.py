@@ -16,7 +16,7 @@ from validation.formats.files import make_folder, require_writable
 from validation.progress import Tracker, silent
 from validation.record import command_line
 from validation.samplers import unknown
-from validation.verdicts.judge import DEFAULT_ALPHA
+from validation.verdicts.claim import DEFAULT_ALPHA
 
 DEFAULT_BASELINE = Path("reports/baseline.json")
 

@@ -20,7 +20,7 @@ from validation.commands.tuning.run import tuned
 from validation.formats.functions import UserSampler
 from validation.instance import Instance, lattice_instance, random_instance, regular_instance
 from validation.samplers import Configured, configure
-from validation.verdicts.judge import Claim
+from validation.verdicts.claim import Claim
 from validation.verdicts.outside import judge_function
 from validation.verdicts.truth.known import Truth
 

@@ -21,7 +21,7 @@ from validation.commands.sweep.records import Attachment, Cell
 from validation.formats.files import decode, reading
 from validation.formats.functions import function_file, names_function
 from validation.samplers import DIAMETER, algorithm_named, configure, require_known
-from validation.verdicts.judge import DEFAULT_ALPHA, require_run
+from validation.verdicts.claim import DEFAULT_ALPHA, require_run
 from validation.verdicts.outside import PLAIN, Form
 
 MOST_CELLS = 1_000_000

@@ -14,7 +14,7 @@ from sampler.algorithm import Metric
 from sampler.model import Floats, Spins
 from sampler.runtime.elementary import tanh_of
 from validation.verdicts.bounds.distance import Ruler
-from validation.verdicts.judge import DEFAULT_ALPHA
+from validation.verdicts.claim import DEFAULT_ALPHA
 from validation.verdicts.truth.known import Truth
 
 FEWEST_DRAWS, USUAL_DRAWS, MOST_DRAWS = 256, 20_000, 500_000

@@ -9,7 +9,7 @@ from validation.commands.save import SaveReport
 from validation.commands.sweep.records import SweepReport
 from validation.record import Record
 from validation.report.views.check import check_view
-from validation.report.views.parts import Section, Table, View, model_section, number, pairs
+from validation.report.views.parts import Section, Table, View, model_sections, number, pairs
 from validation.report.views.regress import regress_view
 from validation.report.views.studies import claims_view, rounds_view
 from validation.report.views.sweep import sweep_view
@@ -44,7 +44,7 @@ def _save_view(report: SaveReport) -> View:
     if labels := report.labels:
         shown = ", ".join(labels[:MOST_SHOWN_SITES]) + ", ..." * (len(labels) > MOST_SHOWN_SITES)
         parts.append(f"It has no labels: its sites, from 0, are {shown}.")
-    return View("pspin save", None, [Section("Saved", parts)], [model_section(report.model)])
+    return View("pspin save", None, [Section("Saved", parts)], model_sections(report.model))
 
 
 def _sample_view(report: SampleReport) -> View:
@@ -56,7 +56,7 @@ def _sample_view(report: SampleReport) -> View:
         f"Parameters for epsilon {report.epsilon:g}: {pairs(report.parameters)}.",
         *([f"Saved to {report.out}."] if report.out else []),
     ]
-    return View("pspin sample", None, [Section("Draws", parts)], [model_section(report.model)])
+    return View("pspin sample", None, [Section("Draws", parts)], model_sections(report.model))
 
 
 def _exact_view(report: ExactReport) -> View:
@@ -80,5 +80,5 @@ def _exact_view(report: ExactReport) -> View:
     means = Table(
         ("site", "mean spin"), [(label, f"{mean:+.10f}") for label, mean in zip(labels, report.mean, strict=True)]
     )
-    sections = [Section("Means", [means], detail=report.n > MOST_SHOWN_SITES), model_section(report.model)]
+    sections = [Section("Means", [means], detail=report.n > MOST_SHOWN_SITES), *model_sections(report.model)]
     return View("pspin exact", None, [Section("Gibbs measure", parts)], sections)

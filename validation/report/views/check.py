@@ -2,56 +2,54 @@
 
 from collections.abc import Sequence
 
+from validation.report.views.answer import answer_of
 from validation.report.views.kinds import kind_sections
-from validation.report.views.parts import Section, Table, View, model_section, number, pairs, with_error
+from validation.report.views.parts import Section, Table, View, model_sections, number, pairs
 from validation.text import down, up
-from validation.verdicts.results import Certified, CheckReport, Localization, Planted, Result, interval
+from validation.verdicts.results import Certified, CheckReport, Localization, Planted, Result, interval, with_error
 
 
 def check_view(report: CheckReport) -> View:
-    key = (
-        f"Distances are bounds that all hold with probability {1 - report.alpha:.10g}. Coins: the exact distance of "
-        "fair coins. Noise floor: what a perfect sampler's histogram would show. Costs are counted, for one draw."
-    )
     lead = verdicts_section(report.results)
+    lead.parts.append(f"Distances are bounds that all hold with probability {1 - report.alpha:.10g}.")
+    if any(result.coins is not None for result in report.results):
+        lead.parts.append(
+            "Coins: the exact distance of fair coins. Noise floor: what a perfect sampler's histogram would show."
+        )
+    lead.parts.extend(report.notes)
     sections = [section for result in report.results for section in _sections(result)]
-    lead.parts[2:2] = [key, *report.notes]
-    return View(f"pspin {report.kind}", report.verdict, [lead], [*sections, model_section(report.model)])
+    assumed = report.notes[1:]  # the first says only what the file of draws held
+    answers = [answer_of(result, report.model, assumed) for result in report.results]
+    return View(f"pspin {report.kind}", report.verdict, [lead], [*sections, *model_sections(report.model)], answers)
 
 
 def verdicts_section(results: Sequence[Result]) -> Section:
     verdicts = Table(
-        ("sampler", "verdict", "metric", "distance", "target", "coins", "noise floor"),
-        [
-            (r.sampler, r.verdict, r.metric.upper(), interval(r), *map(number, (r.epsilon, r.coins, r.noise_floor)))
-            for r in results
-        ],
+        ("sampler", "verdict", "metric", "distance", "from", "target", "coins", "noise floor"),
+        [_verdict_row(result) for result in results],
     )
-    costs = Table(
-        ("sampler", "draws", "steps", "rounds", "depth", "work", "distance from"),
-        [(r.sampler, number(r.draws), *_costs(r), r.basis) for r in results],
-    )
-    return Section("Verdicts", [verdicts, costs, *(f"{r.sampler}: {said}" for r in results for said in _sentences(r))])
-
-
-def _sentences(result: Result) -> list[str]:
-    said = [
-        *(f"Rests on {what}." for what in result.rests_on),
-        *(f"Likely cause: {cause}" for cause in result.diagnosis),
+    parts: list[str | Table] = [verdicts.without_empty_columns()]
+    costs: list[tuple[str, ...]] = [
+        (result.sampler, *map(number, (cost.steps, cost.rounds, cost.depth, cost.work)))
+        for result in results
+        if (cost := result.cost)
     ]
-    said += result.reasons
+    if costs:
+        parts += [Table(("sampler", "steps", "rounds", "depth", "work"), costs), "Costs are counted, for one draw."]
+    return Section("Verdicts", parts)
+
+
+def _verdict_row(result: Result) -> tuple[str, ...]:
+    basis = "-" if result.basis == "none" else result.basis
+    beside = map(number, (result.epsilon, result.coins, result.noise_floor))
+    return (result.sampler, result.verdict, result.metric.upper(), interval(result), basis, *beside)
+
+
+def _reasons(result: Result) -> list[str | Table]:
+    said: list[str | Table] = list(result.reasons)
     if result.truth and not result.from_draws:
         said.append(f"The exact means come from {result.truth}.")
-    if result.upper_estimate is not None and not result.localization:
-        said.append(
-            f"If that holds, the distance is at most {up(result.upper_estimate)}; so this is an estimate, and "
-            "gives no pass."
-        )
-    elif result.upper_estimate is not None and not result.from_draws:
-        said.append(
-            f"By coupling with a finer path, the distance is at most about {result.upper_estimate:.2g} (estimate)."
-        )
-    return [*said, *_temperature(result)] if result.verdict == "fail" or not result.cost else said
+    return [*said, *_temperature(result)]
 
 
 def _temperature(result: Result) -> list[str]:
@@ -63,15 +61,11 @@ def _temperature(result: Result) -> list[str]:
     ]
 
 
-def _costs(result: Result) -> tuple[str, ...]:
-    cost = result.cost
-    if not cost:
-        return "-", "-" if result.reported_rounds is None else f"{result.reported_rounds:,} (its own count)", "-", "-"
-    return tuple(map(number, (cost.steps, cost.rounds, cost.depth, cost.work)))
-
-
 def _sections(result: Result) -> list[Section]:
-    name, sections = result.sampler, kind_sections(result)
+    name = result.sampler
+    sections = kind_sections(result)
+    if reasons := _reasons(result):
+        sections.insert(0, Section(f"{name}: reasons", reasons, detail=True))
     if result.certificate:
         sections.append(Section(f"{name}: certified TV error", _certificate(result.certificate)))
     if result.witnesses:
@@ -146,8 +140,6 @@ def _tests(result: Result) -> list[str | Table]:
     if result.looks:
         counts = ", then ".join(map(number, result.looks))
         parts.append(f"Looked at after {counts} draws. Each look has its own share of alpha.")
-    if result.verdict != "fail" and result.cost:
-        parts += _temperature(result)
     if result.energy_deficit:
         exactly = (
             "A heat-bath sweep raises H by"

@@ -1,8 +1,8 @@
 """What an audit shows of chains, weights, log-probabilities and kernels."""
 
-from validation.report.views.parts import Section, Table, number, with_error
+from validation.report.views.parts import Section, Table, number
 from validation.text import down
-from validation.verdicts.results import Chains, Kernel, LogProbabilities, Result, Series
+from validation.verdicts.results import Chains, Kernel, LogProbabilities, Result, Series, with_error
 
 
 def kind_sections(result: Result) -> list[Section]:

@@ -1,16 +1,20 @@
 """A result laid out as plain text, ready for a terminal, a page or Markdown to dress."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from validation.instance import ModelSummary
-from validation.verdicts.results import Estimate
+from sampler.regime import Regime
+from validation.instance import ModelSummary, Reading
 
 
 @dataclass(frozen=True)
 class Table:
     header: tuple[str, ...]
     rows: list[tuple[str, ...]]
+
+    def without_empty_columns(self) -> "Table":
+        kept = [k for k in range(len(self.header)) if any(row[k] != "-" for row in self.rows)]
+        return Table(tuple(self.header[k] for k in kept), [tuple(row[k] for k in kept) for row in self.rows])
 
 
 @dataclass(frozen=True)
@@ -23,13 +27,24 @@ class Section:
 
 
 @dataclass(frozen=True)
+class Answer:
+    verdict: str
+    heading: str
+    lines: list[str]
+
+
+@dataclass(frozen=True)
 class View:
-    """`lead` holds the verdicts; on a page the figures come between it and `sections`."""
+    """`answers` come first, and where there are any, a terminal shows nothing else unless it is asked.
+
+    `lead` holds the main tables; on a page the figures come between it and `sections`.
+    """
 
     title: str
     status: str | None
     lead: list[Section]
     sections: list[Section]
+    answers: list[Answer] = field(default_factory=list)
 
 
 GOOD = ("pass", "consistent", "unchanged", "improved", "updated")
@@ -59,26 +74,34 @@ def mixture(betas: dict[int, float]) -> str:
     return ", ".join(f"beta_{order} = {beta:.4g}" for order, beta in betas.items()) or "no couplings"
 
 
-def model_section(model: ModelSummary) -> Section:
-    regime, reading = model.regime, model.reading
-    seed = "" if model.disorder_seed is None else f", disorder seed {model.disorder_seed}"
-    couplings = mixture(model.betas) if regime.dense else "sparse couplings"
-    parts: list[str | Table] = [f"n = {model.n}, {couplings}{', with a field' * regime.has_field}{seed}."]
-    if reading:
-        base = "labelled sites" if reading.index_base is None else f"sites from {reading.index_base}"
-        sign = "weight exp(-sum)" if reading.convention == "energy" else "weight exp(+sum)"
-        parts.append(
-            f"Read {reading.file} as {reading.format}: {reading.convention} ({sign}), {reading.vartype} variables, "
-            f"{base}, n = {reading.n}, inverse temperature {reading.inverse_temperature:g}."
-        )
-        parts += [f"Note: {note}." for note in reading.notes]
-    if not regime.dense:
-        return Section("Model", [*parts, *regime.notes])
+def model_sections(model: ModelSummary) -> list[Section]:
+    return [Section("Model", [_described(model), *_how_read(model.reading)]), _theorems(model.regime)]
+
+
+def _described(model: ModelSummary) -> str:
+    words = [f"n = {model.n}", mixture(model.betas) if model.regime.dense else "sparse couplings"]
+    if model.regime.has_field:
+        words.append("with a field")
+    if model.disorder_seed is not None:
+        words.append(f"disorder seed {model.disorder_seed}")
+    return f"{', '.join(words)}."
+
+
+def _how_read(reading: Reading | None) -> list[str]:
+    if reading is None:
+        return []
+    base = "labelled sites" if reading.index_base is None else f"sites from {reading.index_base}"
+    sign = "weight exp(-sum)" if reading.convention == "energy" else "weight exp(+sum)"
+    said = (
+        f"Read {reading.file} as {reading.format}: {reading.convention} ({sign}), {reading.vartype} variables, "
+        f"{base}, n = {reading.n}, inverse temperature {reading.inverse_temperature:g}."
+    )
+    return [said, *(f"Note: {note}." for note in reading.notes)]
+
+
+def _theorems(regime: Regime) -> Section:
     figures = f"C(beta) = {regime.c_beta:.3g}, D(beta) = {regime.d_beta:.3g}"
     if regime.sk:
         figures += f", SK beta = {regime.sk.beta:.4g}, gamma(A, beta) = {regime.sk.gamma:.3g}"
-    return Section("Model", [*parts, " ".join([f"{figures}.", *regime.notes])])
-
-
-def with_error(estimate: Estimate) -> str:
-    return f"{estimate.value:.3g} +- {estimate.error:.2g}"
+    said = [f"{figures}.", *regime.notes] if regime.dense else regime.notes
+    return Section("The paper's theorems", [" ".join(said)], detail=True)

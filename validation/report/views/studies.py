@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from validation.commands.claims.records import ClaimsReport
 from validation.commands.rounds.fits import typical
 from validation.commands.rounds.records import Crossing, Exponent, Point, RoundsReport
-from validation.report.views.parts import Section, Table, View, mixture, model_section, number, pairs
+from validation.report.views.parts import Section, Table, View, mixture, model_sections, number, pairs
 
 COSTS = ("steps", "rounds", "depth", "work")
 
@@ -27,7 +27,7 @@ def claims_view(report: ClaimsReport) -> View:
         "pspin claims",
         report.verdict,
         [Section("Claims", [table, key])],
-        [Section("Notes", notes), model_section(report.model)],
+        [Section("Notes", notes), *model_sections(report.model)],
     )
 
 

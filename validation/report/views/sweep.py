@@ -45,7 +45,11 @@ def sweep_view(report: SweepReport) -> View:
         "pspin sweep",
         None,
         lead,
-        [Section(title, [Table(("cell", "verdict", "distance", "target", "rounds"), cells)], True)],
+        [
+            Section(
+                title, [Table(("cell", "verdict", "distance", "target", "rounds"), cells).without_empty_columns()], True
+            )
+        ],
     )
 
 

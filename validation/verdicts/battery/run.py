@@ -3,14 +3,17 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from oracle.cube import indices_of
 from oracle.distances.evidence import Evidence
 from oracle.laws.moments import Moments
-from sampler.model import Floats, Spins
+from sampler.model import Floats
 from validation.verdicts.battery import dependence, identities, known_law
+from validation.verdicts.battery.identities import Residuals
+from validation.verdicts.battery.rare import rare_choice_test
 from validation.verdicts.results import Estimate, Finding, estimate_over
 from validation.verdicts.truth.known import Truth
 from validation.verdicts.truth.source import Reference
@@ -26,6 +29,10 @@ class Null:
     tolerance: float
     hamming: float
     reference: Reference | None = None
+
+    @classmethod
+    def within(cls, tv: float, n: int, reference: Reference | None = None) -> Self:
+        return cls(tv, n * tv, reference)
 
 
 @dataclass(frozen=True)
@@ -46,49 +53,86 @@ def run_tests(
     truth: Truth, evidence: Evidence, null: Null, more: Sequence[Finding], alpha: float, rng: np.random.Generator
 ) -> Tested:
     """`more` are tests run elsewhere, which share `alpha` equally with these."""
-    draws, values, tolerance = evidence.spins, evidence.energies, null.tolerance + truth.rounding
-    length, sharp, on_order = len(draws) // (evidence.chains or len(draws)), tolerance < 1, []
-    apart = slice(length - 1, None, length)  # the rows that should be independent: all, or the last of each chain
-    states = dependence.state_numbers(draws[apart])
-    if evidence.ordered and evidence.chains != 1:
-        on_order = [dependence.serial_test(draws[apart], values[apart]), dependence.repetition_test(states, rng)]
-    on_law, residuals = list(more), None
-    if truth.has("moments") and sharp:
-        reference = null.reference or truth.reference
-        on_law.append(known_law.mean_energy_test(evidence, reference.moments, tolerance, truth.model.offset))
-        on_law.append(known_law.correlation_test(evidence, reference, tolerance))
-        if reference.law is not None:
-            on_law.append(known_law.state_count_test(evidence, reference.law, tolerance))
-    if not (sharp and truth.has("moments") and isinstance(truth.reference.moments, Moments)):  # not every pair is known
+    null = replace(null, tolerance=null.tolerance + truth.rounding)
+    sharp = null.tolerance < 1
+    knows_every_pair = truth.has("moments") and isinstance(truth.reference.moments, Moments)
+
+    on_order = _on_order(evidence, rng)
+    on_law = list(more)
+    residuals = None
+    if sharp and truth.has("moments"):
+        on_law += _on_known_law(truth, evidence, null)
+    if not (sharp and knows_every_pair):
         residuals = identities.residuals_of(truth, evidence, rng)
-        on_law.append(
-            identities.summed_site_test(
-                residuals, truth.model, tolerance, null.hamming + truth.model.n * truth.rounding
-            )
-        )
-        if sharp:
-            on_law.append(identities.sweep_test(residuals, tolerance, rng))
-            on_law.append(identities.site_test(residuals, tolerance))
-            on_law.append(identities.pair_test(residuals, tolerance))
+        on_law += _on_identities(truth, residuals, null, rng)
+    if sharp and not truth.has("law"):  # the counts of states pool the rare ones already
+        on_law.append(rare_choice_test(truth, evidence, null.tolerance, rng))
     if sharp and evidence.worth is None:
-        copies = dependence.duplicate_test(states, _log_chance(truth, draws, values, null), tolerance)
-        (on_law if FEW_STATES * (states.max() + 1) <= len(draws) else on_order).append(copies)
+        states = dependence.state_numbers(evidence.spins)
+        copies = dependence.duplicate_test(states, _log_chance(truth, evidence, null), null.tolerance)
+        is_narrow = FEW_STATES * (states.max() + 1) <= len(states)
+        (on_law if is_narrow else on_order).append(copies)
 
     level = alpha / (len(on_law) + len(on_order))
-    tests = tuple(replace(test, level=level, rejected=test.p_value <= level) for test in (*on_law, *on_order))
-    resolutions = [identities.sweep_resolution(residuals, tolerance, level)] if residuals and sharp else []
-    if truth.has("moments") and sharp:
-        resolutions.append(known_law.temperature_resolution(evidence, reference.moments, tolerance, level))
-    deficits = (
-        residuals.total_rise if residuals and not truth.has("moments") else truth.reference.moments.mean_energy - values
-    )
-    deficit = estimate_over(evidence, deficits)
     return Tested(
-        tests, all(test.p_value > level for test in on_order), min(filter(None, resolutions), default=math.inf), deficit
+        tests=tuple(replace(test, level=level, rejected=test.p_value <= level) for test in (*on_law, *on_order)),
+        independent=all(test.p_value > level for test in on_order),
+        resolution=_resolution(truth, evidence, residuals, null, level) if sharp else math.inf,
+        energy_deficit=estimate_over(evidence, _deficits(truth, evidence, residuals)),
     )
 
 
-def _log_chance(truth: Truth, draws: Spins, values: Floats, null: Null) -> Floats:
+def _on_order(evidence: Evidence, rng: np.random.Generator) -> list[Finding]:
+    """Of the rows that should be independent: all of them, or the last of each chain."""
+    if not evidence.ordered or evidence.chains == 1:
+        return []
+    length = len(evidence.spins) // (evidence.chains or len(evidence.spins))
+    apart = slice(length - 1, None, length)
+    draws = evidence.spins[apart]
+    return [
+        dependence.serial_test(draws, evidence.energies[apart]),
+        dependence.repetition_test(dependence.state_numbers(draws), rng),
+    ]
+
+
+def _on_known_law(truth: Truth, evidence: Evidence, null: Null) -> list[Finding]:
+    reference = null.reference or truth.reference
+    tests = [
+        known_law.mean_energy_test(evidence, reference.moments, null.tolerance, truth.model.offset),
+        known_law.correlation_test(evidence, reference, null.tolerance),
+    ]
+    if reference.law is not None:
+        tests.append(known_law.state_count_test(evidence, reference.law, null.tolerance))
+    return tests
+
+
+def _on_identities(truth: Truth, residuals: Residuals, null: Null, rng: np.random.Generator) -> list[Finding]:
+    hamming = null.hamming + truth.model.n * truth.rounding
+    tests = [identities.summed_site_test(residuals, truth.model, null.tolerance, hamming)]
+    if null.tolerance < 1:
+        tests.append(identities.sweep_test(residuals, null.tolerance, rng))
+        tests.append(identities.site_test(residuals, null.tolerance))
+        tests.append(identities.pair_test(residuals, null.tolerance))
+    return tests
+
+
+def _resolution(truth: Truth, evidence: Evidence, residuals: Residuals | None, null: Null, level: float) -> float:
+    found = []
+    if residuals:
+        found.append(identities.sweep_resolution(residuals, null.tolerance, level))
+    if truth.has("moments"):
+        moments = (null.reference or truth.reference).moments
+        found.append(known_law.temperature_resolution(evidence, moments, null.tolerance, level))
+    return min(filter(None, found), default=math.inf)
+
+
+def _deficits(truth: Truth, evidence: Evidence, residuals: Residuals | None) -> Floats:
+    if residuals and not truth.has("moments"):
+        return residuals.total_rise
+    return truth.reference.moments.mean_energy - evidence.energies
+
+
+def _log_chance(truth: Truth, evidence: Evidence, null: Null) -> Floats:
     if null.reference and null.reference.law is not None:
-        return np.log(np.maximum(null.reference.law[indices_of(draws)], 1e-300))
-    return values - truth.log_z_at_least()
+        return np.log(np.maximum(null.reference.law[indices_of(evidence.spins)], 1e-300))
+    return evidence.energies - truth.log_z_at_least()

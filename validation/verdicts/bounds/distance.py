@@ -21,14 +21,14 @@ FEWEST_DRAWS = 8
 
 @dataclass(frozen=True)
 class Distance:
-    """`rests_on` names what the bounds assume. `doubt` says why a low `lower` shows nothing, if it does not."""
+    """`rests_on` names what the bounds assume. If those runs are `unsettled`, a low `lower` shows nothing."""
 
     lower: float
     upper: float
     from_table: Interval | None = None
     witnesses: tuple[Witness, ...] = ()
     rests_on: tuple[str, ...] = ()
-    doubt: str | None = None
+    unsettled: bool = False
 
 
 class Ruler:
@@ -53,14 +53,14 @@ class Ruler:
             self._exact = exact_draws_for(truth, self._draws, rng)
         witnesses = tv_witnesses(truth, evidence, self._exact, self._share, rng) if self._by_tv else []
         rests_on: tuple[str, ...] = ()
-        doubt = None
+        unsettled = False
         if metric == "w2":
             witnesses = [Witness(f"{each.name}, through TV", normalized_w2(each.lower, n)) for each in witnesses]
-            more, rests_on, doubt = self._yardstick.witnesses(evidence, rng)
+            more, rests_on, unsettled = self._yardstick.witnesses(evidence, rng)
             witnesses = more + witnesses
         witnesses = [replace(each, lower=self._less(each.lower)) for each in witnesses]
         lower = max((each.lower for each in witnesses), default=0.0)
-        return Distance(lower, DIAMETER[metric], None, tuple(witnesses), rests_on, doubt)
+        return Distance(lower, DIAMETER[metric], None, tuple(witnesses), rests_on, unsettled)
 
     def _less(self, distance: float) -> float:
         """The oracle's own law may be off by its rounding, in TV; that moves W2 squared by up to four times as much."""

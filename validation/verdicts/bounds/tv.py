@@ -6,7 +6,7 @@ import numpy as np
 
 from oracle.distances.concentration import hoeffding_margin
 from oracle.distances.evidence import Evidence
-from oracle.distances.witnesses import flip_gaps, learned_flip, learned_statistics, sweep_scores
+from oracle.distances.witnesses import flip_gaps, learned_flip, learned_mirror, learned_statistics, sweep_scores
 from oracle.laws.local import sweep_seconds
 from sampler.model import Floats, Spins
 from validation.verdicts.results import Witness
@@ -43,6 +43,8 @@ def tv_witnesses(
         scores = sweep_scores(near, statistics, draws, sweeps, rng)
         flipped = "all spins" if flip.cluster.all() else f"{np.count_nonzero(flip.cluster):,} spins"
         scores[f"flip of {flipped}"] = flip.scores(draws, flip_gaps(near, draws, flip.cluster))
+        mirror = learned_mirror(near, typical)
+        scores["mirror image, by magnetization"] = mirror.scores(draws, flip_gaps(near, draws, mirror.cluster))
         advance(1)
         level = alpha / (len(scores) + (exact is not None) * len(statistics))
         found = [Witness(name, max(0.0, judging.mean_at_least(s + 1, level) - 1) / 2) for name, s in scores.items()]

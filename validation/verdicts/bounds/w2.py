@@ -26,10 +26,8 @@ class Yardstick:
         self._gibbs: Spins | None = None
         self._cooled: reference.Run | None = None
 
-    def witnesses(
-        self, evidence: Evidence, rng: np.random.Generator
-    ) -> tuple[list[Witness], tuple[str, ...], str | None]:
-        """The bounds, what they rest on, and any reason why their being low shows nothing."""
+    def witnesses(self, evidence: Evidence, rng: np.random.Generator) -> tuple[list[Witness], tuple[str, ...], bool]:
+        """The bounds, what they rest on, and whether that is unsettled."""
         truth, n = self._truth, self._truth.model.n
         gibbs, (fitting, judging) = self._gibbs_draws(rng), evidence.halves(rng, max(250, MOST_SPINS // n))
         half, typical = len(gibbs) // 2, fitting.typical(rng)
@@ -51,7 +49,7 @@ class Yardstick:
 
         bounds = against(gibbs[half:])
         if self._cooled is None:
-            return [Witness(*each) for each in bounds.items()], (), None
+            return [Witness(*each) for each in bounds.items()], (), False
 
         cooled, alone = self._cooled, max(bounds.values())
         rests_on = f"reference runs of {cooled.sweeps:,} sweeps, for want of exact or certified draws"
@@ -65,11 +63,10 @@ class Yardstick:
             for other in map(against, (cooled.earlier[half:], own.earlier, own.final)):
                 bounds = {name: min(bound, other[name]) for name, bound in bounds.items()}
             unsettled |= reference.drifts(truth, own) or reference.differ(truth, cooled, own)
-        doubt = None
-        if unsettled or alone > self._target >= max(bounds.values()):
+        unsettled |= alone > self._target >= max(bounds.values())
+        if unsettled:
             rests_on += "; they had not settled, and each bound is the least that any of them gives"
-            doubt = "The reference runs did not settle on one law, so only a model with exact draws could settle this."
-        return [Witness(*each) for each in bounds.items()], (rests_on,), doubt
+        return [Witness(*each) for each in bounds.items()], (rests_on,), unsettled
 
     def _gibbs_draws(self, rng: np.random.Generator) -> Spins:
         truth = self._truth

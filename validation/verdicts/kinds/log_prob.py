@@ -14,14 +14,21 @@ from oracle.distances.evidence import Evidence
 from sampler.model import Floats
 from validation.verdicts.battery.dependence import state_numbers
 from validation.verdicts.battery.run import Null, run_tests
-from validation.verdicts.judge import Backing, Claim, Stated, judge
-from validation.verdicts.results import Estimate, Finding, LogProbabilities, Result, estimate_of
+from validation.verdicts.claim import Backing, Claim, Stated
+from validation.verdicts.judge import judge
+from validation.verdicts.results import Estimate, Finding, LogProbabilities, Result, estimate_of, noted
 from validation.verdicts.truth.known import Truth
 
-PRECISION = 1e-4, 2.0**-20  # absolute and relative: a log-probability may have been summed in float32, or printed
+# A log-probability may have been summed in float32, or printed.
+ABSOLUTE_PRECISION = 1e-4
+RELATIVE_PRECISION = 2.0**-20
+EQUAL = 2e-5  # q is taken to be p at a draw if it is above p by no more than this share
 LARGEST_RATIO = 64.0  # p / q is capped here, which only lowers its mean
 KEPT_RATIO = 3.0  # a draw is kept with chance p / q over this, for the test of the weighted draws
 NEAR = 0.03  # in TV; this near, the draws themselves make the sharper test
+NO_LOG_Z = (
+    "With no exact log Z, log_prob gives only a lower bound, and cannot show a mode that the sampler never visits."
+)
 
 
 def judge_log_prob(
@@ -29,35 +36,42 @@ def judge_log_prob(
     evidence: Evidence,
     log_prob: Floats,
     claim: Claim,
+    backing: Backing,
     alpha: float,
     rng: np.random.Generator,
-    more_tests: tuple[Finding, ...],
 ) -> Result:
-    """Half of `alpha` goes to the bounds from `log_prob`, and half to the judgement of the draws."""
-    log_weights, slack = (
-        evidence.energies - log_prob,
-        PRECISION[0] + PRECISION[1] * float(np.abs(log_prob).max()) + truth.rounding,
-    )
-    tests, log_z = [*more_tests, _repeats(evidence, log_prob, slack)], None
-    if truth.has("moments"):
-        log_z = truth.source("moments").log_z
-        ratios = np.exp(np.minimum(log_weights - log_z, math.log(LARGEST_RATIO)))
-        lower = evidence.mean_at_least(np.maximum(1 - ratios, 0), alpha / 6) - slack
-        upper = min(1.0, 1 - evidence.mean_at_least(np.minimum(ratios, 1), alpha / 6) + truth.rounding)
-        tests.append(_normalization(evidence, ratios, slack))
-        if upper > NEAR:
-            tests.append(_weighted_draws(truth, evidence, ratios, slack, alpha / 6, rng))
+    """Half of `alpha` goes to the bounds from `log_prob`, and a quarter to each tolerance that they can set."""
+    log_weights = evidence.energies - log_prob
+    slack = ABSOLUTE_PRECISION + RELATIVE_PRECISION * float(np.abs(log_prob).max()) + truth.rounding
+    tests = [*backing.tests, _repeats(evidence, log_prob, slack)]
+    log_z = truth.source("moments").log_z if truth.has("moments") else None
+    if log_z is None:
+        lower = _lower_without_z(evidence, log_weights, alpha / 2, rng) - 2 * slack
+        stated = Stated(max(0.0, lower), upper=1.0, tolerance=1.0)
     else:
-        lower, upper = _lower_without_z(evidence, log_weights, alpha / 2, rng) - 2 * slack, 1.0
-    backing = Backing(tests=tuple(tests), stated=Stated(max(0.0, lower), upper, slack))
-    result = judge(truth, evidence, claim, alpha / 2, rng, backing=backing)
+        ratios = np.exp(np.minimum(log_weights - log_z, math.log(LARGEST_RATIO)))
+        stated = _stated(truth, evidence, ratios, slack, alpha / 3)
+        tests.append(_normalization(evidence, ratios, slack))
+        if stated.upper > NEAR:
+            tests.append(_weighted_draws(truth, evidence, ratios, slack, alpha / 6, rng))
+    backing = replace(backing, tests=tuple(tests), stated=stated)
+    result = judge(truth, evidence, claim, alpha / 4, rng, backing=backing)
     if log_z is None and result.verdict != "fail":
-        said = (
-            "With no exact log Z, log_prob gives only a lower bound, and cannot show a mode that the sampler "
-            "never visits."
-        )
-        result = replace(result, reasons=(*result.reasons, said))
+        result = noted(result, NO_LOG_Z)
     return replace(result, log_prob=_summary(truth, log_weights, log_z))
+
+
+def _stated(truth: Truth, evidence: Evidence, ratios: Floats, slack: float, alpha: float) -> Stated:
+    """`ratios` (draws,) are p / q.
+
+    The upper bound must allow for states that were not drawn, and the tests need not. If q is at most (1 + s) p at
+    every draw, some law within s of p in TV gives these very draws the same chance. So tests may allow just s.
+    """
+    lower = evidence.mean_at_least(np.maximum(1 - ratios, 0), alpha / 2) - slack
+    upper = min(1.0, 1 - evidence.mean_at_least(np.minimum(ratios, 1), alpha / 2) + truth.rounding)
+    equal = EQUAL + truth.rounding
+    tolerance = equal if ratios.min() >= 1 - equal else upper + slack
+    return Stated(max(0.0, lower), upper, tolerance)
 
 
 def misstated(result: Result) -> tuple[str, ...]:
@@ -132,7 +146,7 @@ def _weighted_draws(
         return Finding(name, 1.0, "q is too far from the target for its weights to be tested")
     tolerance = max(0.0, missing) + slack
     part = Evidence(evidence.spins[kept], evidence.energies[kept], False)
-    tests = run_tests(truth, part, Null(tolerance, tolerance * truth.model.n), (), alpha, rng).tests
+    tests = run_tests(truth, part, Null.within(tolerance, truth.model.n), (), alpha, rng).tests
     worst = min(tests, key=lambda test: test.p_value)
     return Finding(name, min(1.0, worst.p_value * len(tests)), f"once they are weighted by p / q, {worst.detail}")
 

@@ -10,9 +10,11 @@ import numpy as np
 
 from oracle.distances.evidence import Evidence
 from sampler.model import Floats
-from validation.verdicts.results import Result, Weights
+from validation.verdicts.claim import Backing
+from validation.verdicts.facts import UnevenWeights
+from validation.verdicts.results import Weights
 
-FEWEST_EFFECTIVE = 25  # with fewer, the weights that were not seen may well hold more mass than those that were
+LARGEST_SHARE = 0.04  # with a larger one, the weights that were not seen may well hold more mass than those that were
 
 
 def weighted(evidence: Evidence, log_weights: Floats) -> Evidence:
@@ -23,28 +25,18 @@ def weighted(evidence: Evidence, log_weights: Floats) -> Evidence:
     return replace(evidence, weights=weights / weights.mean(), worth=float(weights.mean()), estimated=estimated)
 
 
-def with_weights(result: Result, evidence: Evidence) -> Result:
-    """Weights that are too uneven void whatever was found of the weighted law."""
-    if (weights := evidence.weights) is None:
-        return result
-    summary = Weights(float(len(weights) / np.square(weights).mean()), float(weights.max() / len(weights)))
-    if summary.largest_share * FEWEST_EFFECTIVE <= 1 or not result.independent:
-        return replace(result, weights=summary)
-    said = (
-        f"The weights are too uneven to judge: one draw holds {summary.largest_share:.0%} of them, and at most "
-        f"{1 / FEWEST_EFFECTIVE:.0%} would do. Bring the proposal nearer the target, as by annealing more "
-        "slowly, or draw more."
+def summarize_weights(evidence: Evidence) -> Weights | None:
+    weights = evidence.weights
+    if weights is None:
+        return None
+    return Weights(
+        effective_sample_size=float(len(weights) / np.square(weights).mean()),
+        largest_share=float(weights.max() / len(weights)),
     )
-    tests = tuple(replace(test, rejected=False) for test in result.tests)
-    return replace(
-        result,
-        weights=summary,
-        verdict="inconclusive",
-        reasons=(said,),
-        lower=0.0,
-        basis="none",
-        witnesses=(),
-        tests=tests,
-        from_draws=None,
-        upper_estimate=None,
-    )
+
+
+def backed_by_weights(backing: Backing, weights: Weights | None) -> Backing:
+    """Weights that are too uneven say nothing of the weighted law."""
+    if weights is None or weights.largest_share <= LARGEST_SHARE:
+        return backing
+    return replace(backing, gaps=(*backing.gaps, UnevenWeights(weights.largest_share, LARGEST_SHARE)), mute=True)

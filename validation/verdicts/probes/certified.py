@@ -18,13 +18,14 @@ from sampler.baselines.whole_rgd import RgdParameters
 from sampler.high_accuracy.centering import BlockParameters
 from sampler.runtime.cost import Sample
 from validation.samplers import Configured
+from validation.verdicts.claim import Backing
 from validation.verdicts.probes.certificates import certificate_for, chain_of, covering, is_scan
 from validation.verdicts.probes.conformance import UpdateWatcher, conformance
 from validation.verdicts.probes.probe import Probe
 from validation.verdicts.probes.watching.blocks import BlockWatcher
 from validation.verdicts.probes.watching.glauber import GlauberWatcher
 from validation.verdicts.probes.watching.rgd import RgdWatcher
-from validation.verdicts.results import Certified, Finding, Mixing, Result
+from validation.verdicts.results import Certified, Finding, Mixing, Result, noted
 from validation.verdicts.truth.known import Truth
 
 LONGEST_CURVE = 5000
@@ -51,6 +52,14 @@ class Certification(Probe):
         self._truth, self._run = truth, run
         self.options: dict[str, Any] = {}
 
+    def backed(self, backing: Backing, sample: Sample, rng: np.random.Generator) -> Backing:
+        tests = (*backing.tests, *self.findings(sample))
+        return replace(backing, certificate=self.certificate, untied=self.untied(len(sample.draws)), tests=tests)
+
+    def findings(self, sample: Sample) -> list[Finding]:
+        """Tests that the run followed its algorithm."""
+        return []
+
     def untied(self, draws: int) -> str | None:
         return f"{self.fewest_draws:,} draws" if draws < self.fewest_draws else None
 
@@ -71,7 +80,7 @@ class ByExactLaw(Certification):
             self._watcher = UpdateWatcher(truth.energies, isinstance(run.parameters, ProductBlockParameters))
             self.options = {"watch": self._watcher}
 
-    def findings(self, sample: Sample, rng: np.random.Generator) -> list[Finding]:
+    def findings(self, sample: Sample) -> list[Finding]:
         return conformance(self.certificate, self._run.parameters, sample, self._watcher)
 
     def resolution(self, draws: int, level: float) -> float:
@@ -81,7 +90,7 @@ class ByExactLaw(Certification):
 
     def annotated(self, result: Result, rng: np.random.Generator) -> Result:
         if isinstance(self._attempt, str):
-            return replace(result, reasons=(*result.reasons, f"No certificate: {self._attempt}."))
+            return noted(result, f"No certificate: {self._attempt}.")
         if not (found := self.certificate):
             return result
         curves, used = () if self._brief else tuple(self._curves(found.curve)), result.basis == "certificate"
@@ -132,7 +141,7 @@ class ByProof(Certification):
         self.certificate, self.options = proof, dict(self._watcher.options)
         self.fewest_draws = max(FEWEST_WATCHED_DRAWS, min(FEWEST_CERTIFIED_DRAWS, -(-FEWEST_WATCHED_SPINS // spins)))
 
-    def findings(self, sample: Sample, rng: np.random.Generator) -> list[Finding]:
+    def findings(self, sample: Sample) -> list[Finding]:
         watched = self._watcher.findings(sample.draws) if self._watcher else []
         return [*conformance(None, self._run.parameters, sample, None), *watched]
 
@@ -147,7 +156,7 @@ class ByProof(Certification):
         elif (untied := self.untied(result.draws)) and result.verdict == "consistent":
             said = [f"The certificate would give `pass`, once {untied} have tied the code to it."]
         found = Certified(0.0, proof.upper, proof.budget, (), result.basis == "certificate", proof.method, needs)
-        return replace(result, certificate=found, reasons=(*result.reasons, *said))
+        return replace(noted(result, *said), certificate=found)
 
     def _needs(self) -> tuple[dict[str, int | float] | None, list[str]]:
         ran, epsilon = self._run.parameters, self._run.epsilon

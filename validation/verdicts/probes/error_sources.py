@@ -39,7 +39,7 @@ from validation.verdicts.probes.exact_ladder import (
     tap_rms_error,
 )
 from validation.verdicts.probes.probe import Probe
-from validation.verdicts.results import ErrorSource, Localization, PathError, Result, estimate_of
+from validation.verdicts.results import ErrorSource, Localization, PathError, Result, estimate_of, noted
 from validation.verdicts.truth.known import Truth
 
 REFINEMENT = 4  # the Euler error is linear in the step, so a step 4 times finer shows 3/4 of it
@@ -62,10 +62,7 @@ class ErrorSources(Probe):
         if estimate < result.lower:
             said.append("The upper estimate is below the lower bound, so its chains have not mixed; it is left out.")
         return replace(
-            result,
-            localization=found,
-            reasons=(*result.reasons, *said),
-            upper_estimate=estimate if estimate >= result.lower else None,
+            noted(result, *said), localization=found, upper_estimate=estimate if estimate >= result.lower else None
         )
 
 

@@ -18,8 +18,9 @@ from sampler.model import Floats, Model, Spins, coefficient_scale
 from sampler.runtime.chunks import side_by_side, thread_count
 from sampler.runtime.cost import Meter, Sample
 from validation.progress import Tracker
+from validation.verdicts.claim import Backing
 from validation.verdicts.probes.probe import Probe
-from validation.verdicts.results import Finding, PathError, Planted, Result, estimate_of
+from validation.verdicts.results import Finding, PathError, Planted, estimate_of
 from validation.verdicts.truth.known import Truth
 
 DrawFrom = Callable[[Model, int, np.random.Generator], Spins]
@@ -32,7 +33,6 @@ SECONDS = 3.7
 ENOUGH_INSTANCES, MOST_SECONDS = 64, 14.0  # more time is given to reach a count at which the test has power
 FEWEST_TO_REJECT = 26  # at the default alpha
 OUTLIER = 8  # standard deviations, for a coefficient or for their mean
-NOT_PLANTED = "No planted instances: they need dense disorder of mean zero, with at most 10^7 coefficients."
 TIMES = np.array([0.25, 0.5, 1.0, 2.0, 4.0])
 
 
@@ -68,16 +68,15 @@ class Planting(Probe):
         self._summary: Planted | None = None
         self._findings: list[Finding] = []
 
-    def findings(self, sample: Sample | None, rng: np.random.Generator) -> list[Finding]:
+    def backed(self, backing: Backing, sample: Sample | None, rng: np.random.Generator) -> Backing:
         if self._instances and not self._summary:  # once, however many looks there are
-            model, track = self._truth.model, self._truth.track
-            runs = run_planted(model, self._draw, self._instances, self._estimator, rng, track, self._threaded)
+            model = self._truth.model
+            runs = run_planted(
+                model, self._draw, self._instances, self._estimator, rng, self._truth.track, self._threaded
+            )
             self._summary = summarize_planted(model, runs)
             self._findings = [rank_test(runs, self._tolerance)] if self._tolerance < 1 else []
-        return self._findings
-
-    def annotated(self, result: Result, rng: np.random.Generator) -> Result:
-        return replace(result, planted=self._summary, reasons=result.reasons + (NOT_PLANTED,) * (not self._instances))
+        return replace(backing, tests=(*backing.tests, *self._findings), planted=self._summary)
 
 
 def instance_count(model: Model, seconds_per_draw: float) -> int:

@@ -3,15 +3,16 @@
 import numpy as np
 
 from sampler.runtime.cost import Sample
-from validation.verdicts.results import Finding, Result
+from validation.verdicts.claim import Backing
+from validation.verdicts.results import Result
 
 
 class Probe:
     """A probe is made before the run and called after it, in this order. Either step may be left out."""
 
-    def findings(self, sample: Sample, rng: np.random.Generator) -> list[Finding]:
-        """Tests that share alpha with those on the draws."""
-        return []
+    def backed(self, backing: Backing, sample: Sample, rng: np.random.Generator) -> Backing:
+        """`backing`, with the facts that the probe adds for the verdict."""
+        return backing
 
     def annotated(self, result: Result, rng: np.random.Generator) -> Result:
         """The result with what the probe has to report. The verdict stays as it is."""

@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 
 from oracle.distances.autocorrelation import effective_size, r_hat
-from sampler import random_model, sk_model
+from sampler import lattice_model, random_model, sk_model
 from sampler.build import scaled
 from tests.kernels import exact_chains
 from tests.support import DATA, FALSE_ALARM, MIXTURE, assert_refused, copies_of, pspin
@@ -81,13 +81,16 @@ def test_a_wrong_temperature_fails_and_is_named(count):
     assert result.temperature.lower < 2**0.5 < result.temperature.upper
 
 
-@pytest.mark.parametrize(
-    "chains", [chains_of(1, 100, 1), chains_of(1, 3), chains_of(4, 500, model=sk_model(8, 8.0)), np.ones((2, 900, 8))]
-)
+@pytest.mark.parametrize("chains", [chains_of(1, 100, 1), chains_of(1, 3), chains_of(4, 500, model=sk_model(8, 8.0))])
 def test_a_run_too_short_to_judge_does_not_exit_0(chains):
     model = sk_model(8, 8.0) if len(chains) == 4 else MODEL
     result = audited(chains, model)
-    assert (result.verdict, "too short" in result.reasons[0]) == ("inconclusive", True)
+    assert (result.verdict, "too short" in result.reasons[-2]) == ("inconclusive", True)
+
+
+def test_chains_that_never_move_fail_unless_the_model_holds_them_still():
+    cold = lattice_model((2, 4), inverse_temperature=4.0, field=1.0)
+    assert [audited(np.ones((2, 900, 8)), model).verdict for model in (MODEL, cold)] == ["fail", "inconclusive"]
 
 
 def test_the_burn_in_is_dropped_in_every_layout():

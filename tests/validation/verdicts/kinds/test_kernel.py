@@ -3,9 +3,10 @@ import pytest
 from sampler import InputError, lattice_model, model_from_terms, random_model, sk_model
 from sampler.build import scaled
 from tests import kernels
+from tests.faults.field import bugs
 from tests.support import FALSE_ALARM, pspin
 from validation import audit, write_report
-from validation.verdicts.kinds import kernel
+from validation.verdicts.kinds import kernel_study
 from validation.verdicts.probes import planted
 
 MODEL, LATTICE = random_model(6, {2: 0.5}, 0.1), lattice_model((6, 6), inverse_temperature=0.3)
@@ -21,7 +22,7 @@ def audited(step, model=MODEL, **settings):
 def test_a_right_kernel_is_consistent_and_told_how_long_to_run(step, model):
     (result,) = audited(step, model).results
     assert (result.verdict, result.kernel.outcome) == ("consistent", "mixes")
-    assert f"after about {result.kernel.steps_needed} steps" in result.reasons[0]
+    assert f"after about {result.kernel.steps_needed} steps" in result.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -50,9 +51,24 @@ def test_a_run_that_is_too_short_fails_and_the_length_that_it_is_told_does_not(t
 
 
 def test_a_right_kernel_that_cannot_cross_in_time_is_inconclusive(monkeypatch):
-    monkeypatch.setattr(kernel, "LONGEST", 256)
+    monkeypatch.setattr(kernel_study, "LONGEST", 256)
     (result,) = audited(kernels.heat_bath, lattice_model((2, 2), inverse_temperature=2.5), chains=500).results
     assert (result.verdict, result.kernel.outcome) == ("inconclusive", "not mixed")
+    assert result.lower == 0 < result.kernel.points[-1].lower
+
+
+@pytest.mark.parametrize(("free", "pattern"), [((3, 4), "conserves x3 x4"), ((4,), "reverses x4 at every step")])
+def test_any_product_of_spins_that_a_kernel_keeps_or_reverses_is_found(free, pattern):
+    model = model_from_terms(5, {(site, site + 1): 0.4 for site in range(min(free) - 1)})
+    (result,) = audited(bugs.lockstep_kernel, model, chains=300).results
+    assert (result.verdict, pattern in result.diagnosis[0]) == ("fail", True)
+
+
+def test_a_right_kernel_that_freezes_in_the_cold_is_not_said_to_conserve_anything(monkeypatch):
+    monkeypatch.setattr(kernel_study, "LONGEST", 256)
+    monkeypatch.setattr(kernel_study, "LONGEST_SWEEPS", 1)
+    cold = lattice_model((2, 2), inverse_temperature=9.0)
+    assert audited(kernels.sweep, cold, chains=100).results[0].kernel.outcome == "not mixed"
 
 
 def test_with_no_exact_draws_it_starts_from_planted_states_and_a_reference_run(monkeypatch):

@@ -8,6 +8,7 @@ from sampler.build import scaled
 from tests.kernels import importance
 from tests.support import FALSE_ALARM, MIXTURE, Z
 from validation import audit, draw_exactly, exact
+from validation.report.views.by_kind import view_of
 
 GLASS, SMALL = lattice_model((16, 16), couplings="pm1", inverse_temperature=0.8), random_model(10, MIXTURE, 0.1)
 
@@ -26,11 +27,34 @@ def lattice():
     return found
 
 
-def test_exact_draws_with_their_log_prob_pass_at_256_spins(lattice):
-    (draws, log_p), _ = lattice
-    result = audited(GLASS, draws[:3000], log_p(draws[:3000]).astype(np.float32), epsilon=0.01)
+def test_a_function_is_asked_for_the_draws_that_earn_its_pass_at_256_spins():
+    log_z = exact(GLASS).log_z
+
+    def draw(model, draws, rng):
+        spins = draw_exactly(model, draws, seed=int(rng.integers(2**32)))
+        return {"draws": spins, "log_prob": (hamiltonian(model, spins) - log_z).astype(np.float32)}
+
+    (result,) = audit(GLASS, draw, epsilon=0.01, alpha=FALSE_ALARM).results
     assert (result.verdict, result.basis, result.lower) == ("pass", "log_prob", 0)
+    assert result.looks[0] < result.stated.draws_needed <= result.draws
     assert "log_prob being the law" in result.rests_on[0]
+
+
+def test_with_too_few_draws_to_expose_a_false_log_prob_its_interval_is_only_shown(lattice):
+    (draws, log_p), _ = lattice
+    report = audit(GLASS, {"draws": draws, "log_prob": log_p(draws)}, epsilon=0.01, alpha=FALSE_ALARM)
+    (result,) = report.results
+    assert (result.verdict, result.upper, result.stated.upper < 0.01) == ("consistent", 1, True)
+    assert "if log_prob is the draws' law" in view_of(report).answers[0].lines[0]
+
+
+@pytest.mark.parametrize("count", [100, 1000, 4000, 16_000])
+def test_a_false_log_prob_at_twice_the_target_gets_no_pass_from_any_count(count):
+    """The TV is about 0.1. With enough draws to pass, the mean of H is 7 standard errors past a doubt."""
+    chain = lattice_model((150,), couplings="gaussian")
+    draws = draw_exactly(scaled(chain, 0.96), count)
+    log_p = hamiltonian(chain, draws) - exact(chain).log_z
+    assert audit(chain, {"draws": draws, "log_prob": log_p}, epsilon=0.05).verdict != "pass"
 
 
 def test_a_hot_samplers_interval_holds_its_true_tv(lattice):

@@ -1,0 +1,1 @@
+"""Samplers as users bring them, right and wrong."""

@@ -1,0 +1,134 @@
+"""Estimates that speak against the draws: each is beyond what the target allows, by more than its error.
+
+They rest on normal approximations, so they can withhold `consistent` and never give `fail`.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import erfinv, ndtri, stdtrit
+
+from oracle.distances.evidence import Evidence
+from sampler.model import Floats
+from validation.verdicts.battery.resolution import POWER_QUANTILE
+from validation.verdicts.battery.run import Null
+from validation.verdicts.facts import OffTemperature, PlantedShortfall
+from validation.verdicts.results import Estimate, Planted
+from validation.verdicts.truth.known import Truth
+
+LEVEL = 5e-4  # for each doubt, or alpha if that is less; with a handful of them, over 99% of right runs meet none
+FEWEST_DRAWS = 100  # for a mean to be about normal
+MOST_SPINS = 2**22  # whose local fields are computed
+NORMAL_RATIO = math.sqrt(math.pi / 2)  # a normal variable's standard deviation over its mean absolute deviation
+
+
+@dataclass(frozen=True, eq=False)
+class _Score:
+    """`values` (rows,) have mean zero under exp(H), and about `slope` times e under exp((1 + e) H)."""
+
+    evidence: Evidence
+    values: Floats
+    slope: float
+
+    def error_in_temperature(self) -> Estimate:
+        # The slope is also the variance for right draws, which a cold sample with few excitations understates.
+        variance = max(self.slope, self.evidence.variance(self.values))
+        mean = float(self.evidence.mean(self.values))
+        return Estimate(mean / self.slope, math.sqrt(variance / self.evidence.count) / self.slope)
+
+    def trimmed(self, share: float, side: float) -> "_Score":
+        """Less that share of the draws which leans furthest to `side`, as a target in TV lets them be anything."""
+        weights = np.ones(len(self.values)) if self.evidence.weights is None else self.evidence.weights
+        order = np.argsort(-side * self.values, kind="stable")
+        dropped = np.cumsum(weights[order]) <= share * len(weights)
+        kept = weights.copy()
+        kept[order[dropped]] = 0.0
+        return replace(self, evidence=replace(self.evidence, weights=kept / kept.mean()))
+
+
+def temperature_doubts(truth: Truth, evidence: Evidence, null: Null, alpha: float) -> list[OffTemperature]:
+    if evidence.count < FEWEST_DRAWS:
+        return []
+    some = evidence.thinned(max(FEWEST_DRAWS, MOST_SPINS // truth.model.n))
+    fields = truth.neighbourhoods.local_fields(some.spins)
+    deviation = math.sqrt(evidence.variance(evidence.energies)) + 1e-100
+    allowed_by_flips = _shift_by_flips(fields, null) / deviation**2
+    allowed_by_tilt = _shift_by_tilt(evidence, null.tolerance) / deviation
+    for score in _scores(truth, evidence, some, fields):
+        error = score.error_in_temperature()
+        side = math.copysign(1, error.value)
+        least = abs(error.value) - _quantile(alpha) * error.error
+        too_far = least > allowed_by_flips
+        if least > allowed_by_tilt:
+            rest = score.trimmed(null.tolerance, side).error_in_temperature()
+            too_far |= side * rest.value > _quantile(alpha) * rest.error
+        if too_far:
+            return [OffTemperature(Estimate(1 + error.value, error.error))]
+    return []
+
+
+def planted_doubts(
+    truth: Truth, evidence: Evidence, planted: Planted | None, null: Null, alpha: float
+) -> list[PlantedShortfall]:
+    if planted is None:
+        return []
+    fields = truth.neighbourhoods.local_fields(evidence.spins[:FEWEST_DRAWS])
+    by_strays = 2 * null.tolerance * abs(planted.energy.value)  # a stray draw's H may be as far below zero
+    allowed = min(by_strays, _shift_by_flips(fields, null))
+    quantile = -float(stdtrit(planted.instances - 1, min(alpha, LEVEL) / 2))
+    deficit = planted.energy_deficit
+    if abs(deficit.value) - quantile * deficit.error > allowed + truth.rounding:
+        return [PlantedShortfall(deficit)]
+    return []
+
+
+def draws_to_expose(evidence: Evidence, distance: float, tolerance: float, alpha: float) -> float:
+    """With so many, an error in temperature of this `distance` in TV raises a doubt 19 times in 20. An estimate."""
+    allowed = max(_shift_by_tilt(evidence, tolerance), _shift_by_trimming(tolerance))
+    shift = _shift_by_tilt(evidence, distance) - allowed
+    if not shift > 1e-100:
+        return math.inf
+    return max(FEWEST_DRAWS, ((_quantile(alpha) + POWER_QUANTILE) / shift) ** 2)
+
+
+def _scores(truth: Truth, evidence: Evidence, some: Evidence, fields: Floats) -> list[_Score]:
+    """By the mean of H where that is known, and by the pseudo-likelihood of `some` draws, which have `fields`."""
+    means = np.tanh(fields)
+    curvature = float(some.mean((fields**2 * (1 - means**2)).sum(axis=1)))
+    scores = [_Score(some, (fields * (some.spins - means)).sum(axis=1), curvature)]
+    if truth.has("moments"):
+        moments = truth.reference.moments
+        is_exact = truth.source("moments").gives("draws")  # determinants give only a bound on the variance
+        variance = moments.energy_variance if is_exact else evidence.variance(evidence.energies)
+        scores.insert(0, _Score(evidence, evidence.energies - moments.mean_energy, variance))
+    return [score for score in scores if score.slope > 1e-12]
+
+
+def _shift_by_flips(fields: Floats, null: Null) -> float:
+    """About the most by which the flips that the target allows can move the mean of H."""
+    return 2 * null.hamming * float(np.abs(fields).max(axis=1).mean())
+
+
+def _shift_by_tilt(evidence: Evidence, tv: float) -> float:
+    """Of the mean of H, in its standard deviations, under the error in temperature that is `tv` away.
+
+    For a normal H that is sqrt(8) erfinv(tv). Under exp((1 + e) H) the TV is about e E|H - E H| / 2, which corrects it
+    for another shape.
+    """
+    deviations = evidence.energies - evidence.mean(evidence.energies)
+    absolute = float(evidence.mean(np.abs(deviations)))
+    ratio = math.sqrt(float(evidence.mean(deviations**2))) / absolute if absolute > 0 else 1.0
+    return math.sqrt(8) * float(erfinv(tv)) * min(1.0, ratio / NORMAL_RATIO)
+
+
+def _shift_by_trimming(share: float) -> float:
+    """Of a standard normal variable's mean, when that share of its top is dropped."""
+    if share >= 1:
+        return math.inf
+    edge = float(ndtri(max(share, 1e-300)))
+    return math.exp(-(edge**2) / 2) / math.sqrt(2 * math.pi) / (1 - share)
+
+
+def _quantile(alpha: float) -> float:
+    return -float(ndtri(min(alpha, LEVEL) / 2))

@@ -1,0 +1,109 @@
+"""All that a verdict depends on. Every kind of evidence fills in this record, and rule.py alone decides from it."""
+
+from dataclasses import dataclass
+
+from validation.verdicts.results import Estimate, Finding
+
+# Doubts: our own evidence speaks against the draws, short of a rejection.
+
+
+@dataclass(frozen=True)
+class OffTemperature:
+    """The draws look like exp(factor H), which is further from H than the target allows."""
+
+    factor: Estimate
+
+
+@dataclass(frozen=True)
+class PlantedShortfall:
+    """On planted instances an exact draw's H is this much above the sampler's."""
+
+    deficit: Estimate
+
+
+@dataclass(frozen=True)
+class ChainsDisagree:
+    """`r_hat` is infinite where the chains differ in `series` and none of them moves in it."""
+
+    series: str
+    r_hat: float
+
+
+@dataclass(frozen=True)
+class StartShows:
+    """A kernel's chains from `start` can still be told from the Gibbs measure after `steps`."""
+
+    start: str
+    steps: int
+
+
+Doubt = OffTemperature | PlantedShortfall | ChainsDisagree | StartShows
+
+# Gaps: the evidence is such that finding nothing in it shows nothing.
+
+
+@dataclass(frozen=True)
+class ShortRun:
+    """The chains are worth `effective` independent draws. It takes `fewest` to estimate that worth."""
+
+    effective: float
+    fewest: int
+
+
+@dataclass(frozen=True)
+class UnevenWeights:
+    largest_share: float
+    allowed_share: float
+
+
+@dataclass(frozen=True)
+class TargetInside:
+    """The table of states bounds the distance from both sides, and about `draws` would leave the target outside."""
+
+    draws: float
+
+
+@dataclass(frozen=True)
+class UnsettledReference:
+    """The runs that stood in for exact draws did not agree on one law."""
+
+
+Gap = ShortRun | UnevenWeights | TargetInside | UnsettledReference
+
+
+@dataclass(frozen=True)
+class Power:
+    """The same checks were tried on a wrong sampler. It takes `draws` to fail it; None if no count was found to."""
+
+    draws: int | None
+    enough: bool
+    tried: str = "fair coins"
+
+
+@dataclass(frozen=True)
+class StatedBound:
+    """An upper bound that holds if the sampler's `log_prob` is its law.
+
+    It takes `draws_needed` to expose a sampler that states this and is at the target's distance. There are `draws`.
+    """
+
+    upper: float
+    draws: float
+    draws_needed: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Facts:
+    """`lower` and `upper` are true bounds on the distance. An `epsilon` of None claims that the draws are exact.
+
+    `power` is None where it could not change the verdict, and so was not measured.
+    """
+
+    epsilon: float | None
+    lower: float
+    upper: float
+    stated: StatedBound | None = None
+    rejections: tuple[Finding, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
+    gaps: tuple[Gap, ...] = ()
+    power: Power | None = None

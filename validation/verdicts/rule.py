@@ -1,0 +1,31 @@
+"""The verdict rule. Its branches are the rows of the table in docs/verdicts.md, in order."""
+
+from validation.verdicts.facts import Facts
+from validation.verdicts.results import Verdict
+
+
+def verdict_of(facts: Facts) -> Verdict:
+    if facts.lower > (facts.epsilon or 0.0) or facts.rejections:
+        return "fail"
+    if facts.epsilon is not None and true_upper_bound(facts) <= facts.epsilon:
+        return "pass"
+    if facts.doubts:
+        return "inconclusive"
+    if could_have_failed(facts):
+        return "consistent"
+    return "inconclusive"
+
+
+def could_have_failed(facts: Facts) -> bool:
+    return facts.power is not None and facts.power.enough and not facts.gaps
+
+
+def true_upper_bound(facts: Facts) -> float:
+    """A sampler's `log_prob` is a claim. It counts once the draws alone could have exposed it, and have not."""
+    if facts.stated is None:
+        return facts.upper
+    could_expose = could_have_failed(facts) and facts.stated.draws >= facts.stated.draws_needed
+    spoken_against = facts.doubts or facts.rejections
+    if could_expose and not spoken_against:
+        return min(facts.upper, facts.stated.upper)
+    return facts.upper
