@@ -11,3 +11,8 @@ R = TypeVar("R")
 
 def compiled(loop: Callable[P, R]) -> Callable[P, R]:
     return cached_loop(loop, ("oracle", "sampler"), nogil=True)
+
+
+def fused(loop: Callable[P, R]) -> Callable[P, R]:
+    """As `compiled`, but a product and a sum may share one rounding. For Monte Carlo, whose sums are not replayed."""
+    return cached_loop(loop, ("oracle", "sampler"), nogil=True, fastmath={"contract"}, error_model="numpy")

@@ -33,6 +33,16 @@ def indices_of(spins: Spins) -> Indices:
     return octets.view("<i8").ravel()
 
 
+def state_numbers(draws: Spins) -> Indices:
+    """Equal draws get equal numbers, from 0 up, in an order that ignores their place in the run."""
+    packed = np.ascontiguousarray(np.packbits(draws > 0, axis=1))
+    if packed.shape[1] <= 8:
+        keys = np.pad(packed, ((0, 0), (0, 8 - packed.shape[1]))).view(np.uint64)
+    else:
+        keys = packed.view(f"V{packed.shape[1]}")
+    return np.unique(keys.ravel(), return_inverse=True)[1].astype(np.int64)
+
+
 @cache
 def all_spins(n: int) -> Floats:
     spins = spins_of(np.arange(2**n), n).astype(np.float64)

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from validation.commands.check.run import check
     from validation.commands.claims.run import claims
     from validation.commands.exact import draw_exactly, exact
+    from validation.commands.reference import reference
     from validation.commands.regress.run import regress
     from validation.commands.rounds.run import rounds
     from validation.commands.sample import sample
@@ -34,6 +35,7 @@ __all__ = [
     "load_instance",
     "load_report",
     "random_instance",
+    "reference",
     "regress",
     "regular_instance",
     "rounds",
@@ -58,6 +60,7 @@ _HOMES = {
     "load_instance": "formats.instances.load",
     "load_report": "report.folder",
     "random_instance": "instance",
+    "reference": "commands.reference",
     "regress": "commands.regress.run",
     "regular_instance": "instance",
     "rounds": "commands.rounds.run",

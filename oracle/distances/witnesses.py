@@ -73,7 +73,7 @@ def sweep_scores(
         images = near.swept(draws, rng)
         for name, statistic in statistics.items():
             after = statistic(images)
-            scores[name] += _sign(before[name] - after, np.abs(before[name]) + np.abs(after)) / sweeps
+            scores[name] += tied_sign(before[name] - after, np.abs(before[name]) + np.abs(after)) / sweeps
     return scores
 
 
@@ -92,10 +92,10 @@ class Flip:
     def scores(self, draws: Spins, gaps: Floats) -> Floats:
         """The side, times the chance that Metropolis would accept the flip: detailed balance makes the mean zero."""
         if self.inside is None:
-            side = _sign(gaps, 1.0)
+            side = tied_sign(gaps, 1.0)
         else:
-            side = _sign(draws[:, self.cluster] @ self.inside, 1.0)
-            side *= 1 if self.outside is None else _sign(draws[:, ~self.cluster] @ self.outside, 1.0)
+            side = tied_sign(draws[:, self.cluster] @ self.inside, 1.0)
+            side *= 1 if self.outside is None else tied_sign(draws[:, ~self.cluster] @ self.outside, 1.0)
         return self.lean * side * np.exp(-np.maximum(gaps, 0))
 
 
@@ -164,6 +164,6 @@ def _main_direction(draws: Spins) -> Floats:
     return direction
 
 
-def _sign(values: Floats, scale: Floats | float) -> Floats:
+def tied_sign(values: Floats, scale: Floats | float) -> Floats:
     """Zero within rounding of zero, where the sign would follow the order of a sum rather than the state."""
     return np.asarray(np.sign(values) * (np.abs(values) > 1e-9 * scale))

@@ -73,13 +73,11 @@ def in_chunks(
     return run_in_chunks(sample_chunk, model.n, draws, 56 * max(model.n, 256), rng, progress)
 
 
-def sweep_sites(
-    model: Model, start: Spins, steps: int, rng: np.random.Generator, meter: Meter, factor: float = 1.0
-) -> Spins:
-    """Update the sites in turn, from site 0, for the weight exp(factor H). Each update reads all its site's terms."""
+def sweep_sites(model: Model, start: Spins, steps: int, rng: np.random.Generator, meter: Meter) -> Spins:
+    """Update the sites in turn, from site 0. Each update reads all its site's terms."""
     chains = Scan(layout_of(model), model.field, start)
     for first, thresholds in runs_of_sites(model, len(start), steps, rng):
-        chains.update(first, thresholds if factor == 1 else thresholds / factor)
+        chains.update(first, thresholds)
         meter.step(thresholds.shape[1])
     meter.read(steps * evaluation_work(model), rounds=steps)
     return chains.spins

@@ -21,7 +21,6 @@ from sampler.runtime.limits import require_integer, require_memory
 T = TypeVar("T")
 Progress = Callable[[int], None] | None
 ChunkSampler = Callable[[int, np.random.Generator, Meter], tuple[Spins, Diagnostics]]
-RowSampler = Callable[[slice, np.random.Generator, Meter], tuple[Spins, Diagnostics]]
 
 CHUNK_BYTES = 2**23  # large enough to hide the interpreter's overhead, small enough for the last-level cache
 FEWEST_CHUNKS = 8  # lets a run of a few costly draws use several threads
@@ -76,24 +75,6 @@ def run_in_chunks(
     `batch` is the fewest draws that keep a chunk's inner loops efficient; it may stretch a chunk eightfold.
     A chunk is a whole multiple of `unit` draws.
     """
-
-    def by_count(rows: slice, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
-        return sample_chunk(rows.stop - rows.start, rng, meter)
-
-    return run_on_rows(by_count, n, draws, bytes_per_draw, rng, progress, batch, unit)
-
-
-def run_on_rows(
-    sample_rows: RowSampler,
-    n: int,
-    draws: int,
-    bytes_per_draw: int,
-    rng: Seed,
-    progress: Progress,
-    batch: int = 1,
-    unit: int = 1,
-) -> Sample:
-    """As `run_in_chunks`, for work that has to know which rows it fills."""
     require_integer("the number of draws", draws, 1)
     shared_out = max(-(-draws // FEWEST_CHUNKS), SMALL_BYTES // bytes_per_draw)
     together = min(batch, max(FEW_DRAWS, -(-draws // 2)), 8 * CHUNK_BYTES // bytes_per_draw)
@@ -125,8 +106,7 @@ def run_on_rows(
     def work() -> None:
         while (start := take()) is not None:
             count, meter = min(size, draws - start), Meter(stop_if_asked)
-            rows = slice(start, start + count)
-            output[rows], diagnostics = sample_rows(rows, chunk_generator(entropy, start), meter)
+            output[start : start + count], diagnostics = sample_chunk(count, chunk_generator(entropy, start), meter)
             with lock:
                 totals.add(count, meter.total(), diagnostics)
                 if progress:

@@ -1,6 +1,7 @@
 """Each peer beside us: the same instance and the same number of threads, in turns."""
 
 import math
+import time
 import timeit
 from functools import partial
 
@@ -11,19 +12,22 @@ import ot
 import peapods
 import pytest
 from dwave.samplers import SimulatedAnnealingSampler, TreeDecompositionSampler
+from scipy import stats
 from threadpoolctl import threadpool_limits
 
 import oracle
+from oracle.certificates.any_size import Proofs
 from oracle.laws.elimination.order import best_order
 from sampler import glauber_defaults, hamiltonian, lattice_model, random_model, sample_glauber, sk_model
 from sampler.polynomial import layout_of
 from sampler.runtime.chunks import side_by_side
 from tests.benchmarks.conftest import Peer
 from tests.peers.test_peers import GIBBS
-from tests.support import MIXTURE, cube
+from tests.support import MIXTURE, Z, cube
 from validation import to_dimod
 from validation.samplers import configure
 from validation.verdicts.truth.known import Truth
+from validation.verdicts.truth.tempered.replicas import Effort
 
 
 def test_exact_draws(race):
@@ -193,3 +197,28 @@ def test_elimination(race):
     (draws, log_z), *theirs = race("log Z and 1,000 exact draws, open 20 x 20 spin glass", lambda: both, *peers)
     assert draws.shape == (1000, 400)
     assert [each.info["log_partition_function"] for each in theirs] == pytest.approx([log_z] * 2, abs=1e-8)
+
+
+@pytest.mark.parametrize("update", ["metropolis", "gibbs"])
+def test_tempering(update, record, say):
+    """The work is 1 / error^2 in the mean of H. We pay for our ladder and burn-in; peapods is given both."""
+    side, beta, batches = 6, 1.5, 64
+    model = lattice_model((side,) * 3, periodic=True, couplings="gaussian", inverse_temperature=beta, rng=1)
+    sites, bonds = np.arange(model.n).reshape((side,) * 3), Proofs(model).matrix.toarray() / beta
+    couplings = np.stack([bonds[sites, np.roll(sites, -1, axis)] for axis in range(3)], axis=-1)
+    with threadpool_limits(1):
+        assert Truth(model, effort=Effort(0.0, 1)).runs.mean_energy  # loads the compiled loops
+        started = time.perf_counter()
+        runs = Truth(model).runs
+        ours, our_seconds = runs.mean_energy, time.perf_counter() - started
+    simulation = peapods.Ising((side,) * 3, couplings, 1 / (beta * runs.replicas.factors[::-1]))
+    simulation.sample(20_000, update, pt_interval=1)
+    started, means = time.perf_counter(), []
+    for _ in range(batches):
+        simulation.sample(10_000, update, pt_interval=1, warmup_ratio=0.0)
+        means.append(abs(float(np.ravel(simulation.energies_avg)[0])) * beta * model.n)
+    seconds, error = time.perf_counter() - started, stats.sem(means)
+    say(f"mean of H: ours {ours.value:.3f} +- {ours.error:.3f}, peapods {np.mean(means):.3f} +- {error:.3f}")
+    assert abs(ours.value - np.mean(means)) <= Z * math.hypot(ours.error, error)
+    times = our_seconds * ours.error**2, seconds * error**2
+    record(f"1 / error^2 in the mean of H, 6 x 6 x 6 glass, beside {update} updates", "peapods' tempering", 1, times, 3)

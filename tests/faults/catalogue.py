@@ -27,6 +27,7 @@ from validation.commands.regress import outputs
 from validation.instance import Instance, random_instance
 from validation.verdicts import outside
 from validation.verdicts.probes import error_sources, planted
+from validation.verdicts.truth.known import Truth
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,14 @@ def chains_from_exact_starts(model, draws, rng):
     while len(states) < draws // 64:
         states.append(outputs.sweep(model, states[-1], rng))
     return np.stack(states, axis=1)
+
+
+def quench(model, draws, rng):
+    return glauber.sample_glauber(model, draws, glauber.glauber_defaults(model, 0.1, steps=20 * model.n), rng).draws
+
+
+def by_tempering(model, draws, rng):
+    return Truth(model, seed=int(rng.integers(2**32))).runs.replicas.draws(draws)
 
 
 def halved_weights(right, *given):
@@ -256,6 +265,7 @@ def recording(name, wrong, right, draws):
     return FieldFault(name, "chains", glass, None, wrong, draws, right=right, fixed=True)
 
 
+SK40 = random_instance(40, sk_beta=4.5, disorder_seed=1)
 MAGNET = lattice_instance("12x12", inverse_temperature=0.8, field=0.005)
 FREE_SPINS = replace(load_instance(DATA / "field/draws/two-free-spins.txt"), arguments=("six spins,", "two free"))
 HALVES, SWEEP = {"block_size": 32}, {"order": "sweep"}
@@ -519,4 +529,5 @@ FAULTS = [
         verdict="inconclusive",
         fixed=True,
     ),
+    FieldFault("a cold run cut to 20 sweeps", "draws", SK40, 0.01, quench, 500, bounded=True, right=by_tempering),
 ]

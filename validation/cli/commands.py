@@ -121,6 +121,22 @@ def exact(
 
 @app.command()
 @takes_model
+def reference(
+    model: "Instance | None",
+    draws: Annotated[int | None, typer.Option(metavar="N", help="How many reference draws to save.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE.npy", help="Where, as int8 of shape (draws, n).")] = None,
+    alpha: Alpha = 0.001,
+    seed: Seed = 0,
+    as_json: Json = False,
+    details: Details = False,
+) -> None:
+    """Give the best ground truth for any model: exact where it can be, and else estimates and bounds."""
+    instance = options.required(model)
+    _run(validation.reference, as_json, details, model=instance, draws=draws, out=out, alpha=alpha, seed=seed)
+
+
+@app.command()
+@takes_model
 def audit(
     model: "Instance | None",
     source: Annotated[

@@ -52,7 +52,7 @@ def audit(
     `bit_order` is the side of site 0 in draws with no labels, and `zero_is` the spin that 0 stands for.
     """
     instance, path = as_instance(model), os.fspath(source) if isinstance(source, str | os.PathLike) else None
-    truth, notes, form = Truth(instance.model, track), [], Form(chains, burn_in, kernel)
+    truth, notes, form = Truth(instance.model, track, seed=seed), [], Form(chains, burn_in, kernel)
     require_run(alpha, seed, draws)
     claim = Claim(path or getattr(source, "__name__", type(source).__name__), metric, epsilon)
     wanted, is_function = (

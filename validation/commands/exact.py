@@ -114,7 +114,9 @@ def _truth(model: Model, track: Tracker) -> Truth:
 
 def _source(truth: Truth, gift: Gift) -> Source:
     if not truth.has(gift):
-        raise InputError(f"no exact method serves this model: {'; '.join(truth.obstacles(gift))}")
+        raise InputError(
+            f"no exact method serves this model: {'; '.join(truth.obstacles(gift))}. `pspin reference` gives estimates"
+        )
     if isinstance(source := truth.source(gift), Stream):
         try:
             require_resolved(truth.model)

@@ -9,6 +9,7 @@ import matplotlib.style
 from sampler.runtime.limits import InputError
 from validation.commands.claims.records import ClaimsReport
 from validation.commands.exact import ExactReport
+from validation.commands.reference import ReferenceReport
 from validation.commands.regress.records import RegressReport
 from validation.commands.rounds.records import RoundsReport
 from validation.commands.sample import SampleReport
@@ -31,6 +32,7 @@ _KINDS: dict[str, type[Record]] = {
     "check": CheckReport,
     "claims": ClaimsReport,
     "exact": ExactReport,
+    "reference": ReferenceReport,
     "regress": RegressReport,
     "rounds": RoundsReport,
     "sample": SampleReport,

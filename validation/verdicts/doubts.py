@@ -13,7 +13,7 @@ from oracle.distances.evidence import Evidence
 from sampler.model import Floats
 from validation.verdicts.battery.resolution import POWER_QUANTILE
 from validation.verdicts.battery.run import Null
-from validation.verdicts.facts import OffTemperature, PlantedShortfall
+from validation.verdicts.facts import OffReference, OffTemperature, PlantedShortfall
 from validation.verdicts.results import Estimate, Planted
 from validation.verdicts.truth.known import Truth
 
@@ -25,17 +25,22 @@ NORMAL_RATIO = math.sqrt(math.pi / 2)  # a normal variable's standard deviation 
 
 @dataclass(frozen=True, eq=False)
 class _Score:
-    """`values` (rows,) have mean zero under exp(H), and about `slope` times e under exp((1 + e) H)."""
+    """`values` (rows,) have mean zero under exp(H), and about `slope` times e under exp((1 + e) H).
+
+    That zero is known to within `zero_error`.
+    """
 
     evidence: Evidence
     values: Floats
     slope: float
+    zero_error: float = 0.0
 
     def error_in_temperature(self) -> Estimate:
         # The slope is also the variance for right draws, which a cold sample with few excitations understates.
         variance = max(self.slope, self.evidence.variance(self.values))
         mean = float(self.evidence.mean(self.values))
-        return Estimate(mean / self.slope, math.sqrt(variance / self.evidence.count) / self.slope)
+        error = math.hypot(math.sqrt(variance / self.evidence.count), self.zero_error)
+        return Estimate(mean / self.slope, error / self.slope)
 
     def trimmed(self, share: float, side: float) -> "_Score":
         """Less that share of the draws which leans furthest to `side`, as a target in TV lets them be anything."""
@@ -47,25 +52,46 @@ class _Score:
         return replace(self, evidence=replace(self.evidence, weights=kept / kept.mean()))
 
 
-def temperature_doubts(truth: Truth, evidence: Evidence, null: Null, alpha: float) -> list[OffTemperature]:
+def energy_doubts(truth: Truth, evidence: Evidence, null: Null, alpha: float) -> list[OffTemperature | OffReference]:
+    """By the exact mean of H, by the pseudo-likelihood, and by the reference run's mean of H. One is enough."""
     if evidence.count < FEWEST_DRAWS:
         return []
     some = evidence.thinned(max(FEWEST_DRAWS, MOST_SPINS // truth.model.n))
     fields = truth.neighbourhoods.local_fields(some.spins)
-    deviation = math.sqrt(evidence.variance(evidence.energies)) + 1e-100
-    allowed_by_flips = _shift_by_flips(fields, null) / deviation**2
-    allowed_by_tilt = _shift_by_tilt(evidence, null.tolerance) / deviation
-    for score in _scores(truth, evidence, some, fields):
+
+    def is_off(score: _Score) -> bool:
+        return score.slope > 1e-12 and _is_beyond_target(score, fields, null, _quantile(alpha))
+
+    scores = [_by_local_fields(some, fields)]
+    if truth.has("moments"):
+        scores.insert(0, _by_exact_mean(truth, evidence))
+    for score in filter(is_off, scores):
         error = score.error_in_temperature()
-        side = math.copysign(1, error.value)
-        least = abs(error.value) - _quantile(alpha) * error.error
-        too_far = least > allowed_by_flips
-        if least > allowed_by_tilt:
-            rest = score.trimmed(null.tolerance, side).error_in_temperature()
-            too_far |= side * rest.value > _quantile(alpha) * rest.error
-        if too_far:
-            return [OffTemperature(Estimate(1 + error.value, error.error))]
-    return []
+        return [OffTemperature(Estimate(1 + error.value, error.error))]
+    if truth.has("moments") or not truth.runs.serves:
+        return []
+    mean = truth.runs.mean_energy
+    score = _Score(evidence, evidence.energies - mean.value, truth.runs.energy_variance, mean.error)
+    if not is_off(score):
+        return []
+    error = score.error_in_temperature()
+    if error.value > 0 and not truth.runs.replicas.convergence.converged:  # such a run errs low
+        return []
+    return [OffReference(Estimate(-error.value * score.slope, error.error * score.slope))]
+
+
+def _is_beyond_target(score: _Score, fields: Floats, null: Null, quantile: float) -> bool:
+    """Beyond what the flips that it allows could do; or beyond both a tilt and stray draws of the TV that it allows."""
+    error = score.error_in_temperature()
+    least = abs(error.value) - quantile * error.error
+    deviation = math.sqrt(score.evidence.variance(score.evidence.energies))
+    if least * deviation**2 > _shift_by_flips(fields, null):
+        return True
+    if least * deviation <= _shift_by_tilt(score.evidence, null.tolerance):
+        return False
+    side = math.copysign(1, error.value)
+    rest = score.trimmed(null.tolerance, side).error_in_temperature()
+    return side * rest.value > quantile * rest.error
 
 
 def planted_doubts(
@@ -92,17 +118,18 @@ def draws_to_expose(evidence: Evidence, distance: float, tolerance: float, alpha
     return max(FEWEST_DRAWS, ((_quantile(alpha) + POWER_QUANTILE) / shift) ** 2)
 
 
-def _scores(truth: Truth, evidence: Evidence, some: Evidence, fields: Floats) -> list[_Score]:
-    """By the mean of H where that is known, and by the pseudo-likelihood of `some` draws, which have `fields`."""
+def _by_local_fields(evidence: Evidence, fields: Floats) -> _Score:
+    """The slope of the pseudo-likelihood in the factor on H."""
     means = np.tanh(fields)
-    curvature = float(some.mean((fields**2 * (1 - means**2)).sum(axis=1)))
-    scores = [_Score(some, (fields * (some.spins - means)).sum(axis=1), curvature)]
-    if truth.has("moments"):
-        moments = truth.reference.moments
-        is_exact = truth.source("moments").gives("draws")  # determinants give only a bound on the variance
-        variance = moments.energy_variance if is_exact else evidence.variance(evidence.energies)
-        scores.insert(0, _Score(evidence, evidence.energies - moments.mean_energy, variance))
-    return [score for score in scores if score.slope > 1e-12]
+    curvature = float(evidence.mean((fields**2 * (1 - means**2)).sum(axis=1)))
+    return _Score(evidence, (fields * (evidence.spins - means)).sum(axis=1), curvature)
+
+
+def _by_exact_mean(truth: Truth, evidence: Evidence) -> _Score:
+    moments = truth.reference.moments
+    is_exact = truth.source("moments").gives("draws")  # determinants give only a bound on the variance
+    variance = moments.energy_variance if is_exact else evidence.variance(evidence.energies)
+    return _Score(evidence, evidence.energies - moments.mean_energy, variance)
 
 
 def _shift_by_flips(fields: Floats, null: Null) -> float:

@@ -12,9 +12,9 @@ from validation.samplers import DIAMETER
 from validation.verdicts.battery.run import Null, Tested, run_tests
 from validation.verdicts.bounds.distance import Distance, Ruler
 from validation.verdicts.claim import Backing, Claim, Stated
-from validation.verdicts.doubts import draws_to_expose, planted_doubts, temperature_doubts
-from validation.verdicts.facts import Doubt, Facts, Gap, Power, StatedBound, TargetInside, UnsettledReference
-from validation.verdicts.power import coins_meet, power_against_coins
+from validation.verdicts.doubts import draws_to_expose, energy_doubts, planted_doubts
+from validation.verdicts.facts import Doubt, Facts, Gap, Power, StatedBound, TargetInside, Unmoved, UnsettledReference
+from validation.verdicts.power import power_of
 from validation.verdicts.results import Finding
 from validation.verdicts.rule import true_upper_bound, verdict_of
 from validation.verdicts.truth.known import Truth
@@ -22,6 +22,8 @@ from validation.verdicts.truth.known import Truth
 Basis = Literal["draws", "certificate", "log_prob", "none"]
 
 SPARE_DRAWS = 1.5  # times the count that would just do, in what we ask for
+FEWEST_ACCEPTED = 0.05  # of the tempered moves; with fewer, most of the draws' law has not been tested
+POWER_EFFORT = 1 / 8  # of the time for tempered moves, on each run of a wrong sampler
 
 
 @dataclass(frozen=True)
@@ -89,11 +91,11 @@ def examine(
         other = replace(other, worth=evidence.worth and 1.0)
         if screened(truth, other, claim, backing, alpha, rng).rejections:
             return True
-        return not truth.has("transport") and ruler.measure(other, rng).lower > claim.target
+        return not truth.has("transport") and ruler.measure(other, rng, POWER_EFFORT).lower > claim.target
 
     if _power_matters(facts):
         count = max(1, int(evidence.count))
-        facts = replace(facts, power=power_against_coins(truth, count, coins_meet(truth, claim), fails, rng))
+        facts = replace(facts, power=power_of(truth, claim, count, fails, rng))
     return Examination(
         truth=truth,
         evidence=evidence,
@@ -196,7 +198,7 @@ def _doubts(
     return (
         *backing.doubts,
         *planted_doubts(truth, evidence, backing.planted, claimed, alpha),
-        *temperature_doubts(truth, evidence, null if backing.stated else claimed, alpha),
+        *energy_doubts(truth, evidence, null if backing.stated else claimed, alpha),
     )
 
 
@@ -206,6 +208,10 @@ def _gaps(
     gaps = list(backing.gaps)
     if distance.unsettled:
         gaps.append(UnsettledReference())
+    if truth.needs_moves and not truth.runs.serves:
+        gaps.append(Unmoved(None))
+    if distance.moves and distance.moves.accepted < FEWEST_ACCEPTED:
+        gaps.append(Unmoved(distance.moves.accepted))
     # Where the interval narrows with every draw, the checks must be able to tell the target itself.
     narrows = distance.from_table is not None and truth.has("transport") and not evidence.estimated
     stated = facts.stated

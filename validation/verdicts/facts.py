@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from validation.verdicts.results import Estimate, Finding
 
+QUENCH = "a quenched run"
+
 # Doubts: our own evidence speaks against the draws, short of a rejection.
 
 
@@ -17,6 +19,13 @@ class OffTemperature:
 @dataclass(frozen=True)
 class PlantedShortfall:
     """On planted instances an exact draw's H is this much above the sampler's."""
+
+    deficit: Estimate
+
+
+@dataclass(frozen=True)
+class OffReference:
+    """The reference run's mean of H is this much above the draws'."""
 
     deficit: Estimate
 
@@ -37,7 +46,7 @@ class StartShows:
     steps: int
 
 
-Doubt = OffTemperature | PlantedShortfall | ChainsDisagree | StartShows
+Doubt = OffTemperature | PlantedShortfall | OffReference | ChainsDisagree | StartShows
 
 # Gaps: the evidence is such that finding nothing in it shows nothing.
 
@@ -65,10 +74,17 @@ class TargetInside:
 
 @dataclass(frozen=True)
 class UnsettledReference:
-    """The runs that stood in for exact draws did not agree on one law."""
+    """The run that stood in for exact draws had not converged, or the draws, moved on, did not agree with it."""
 
 
-Gap = ShortRun | UnevenWeights | TargetInside | UnsettledReference
+@dataclass(frozen=True)
+class Unmoved:
+    """The model is slow, and only this share of the tempered moves was `accepted`. None if they would take too long."""
+
+    accepted: float | None
+
+
+Gap = ShortRun | UnevenWeights | TargetInside | UnsettledReference | Unmoved
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from sampler.model import Spins
 from validation.verdicts import wording
 from validation.verdicts.claim import UNBACKED, Backing, Claim
 from validation.verdicts.examination import Examination, examine
+from validation.verdicts.facts import Unmoved
 from validation.verdicts.results import Estimate, Result, StatedInterval, estimate_over
 from validation.verdicts.rule import true_upper_bound, verdict_of
 from validation.verdicts.temperature import effective_temperature, energy_histogram
@@ -62,6 +63,9 @@ def judge(
         energy_deficit=tested.energy_deficit,
         energy_histogram=energy_histogram(truth, evidence),
         planted=backing.planted,
+        reference=truth.runs.replicas.convergence if _has_reference_run(truth) else None,
+        moves=found.distance.moves,
+        past_testing=any(isinstance(gap, Unmoved) for gap in facts.gaps),
     )
 
 
@@ -73,6 +77,13 @@ def _stated_interval(found: Examination) -> StatedInterval | None:
 
 
 def _expected_hamiltonian(truth: Truth) -> Estimate | None:
-    if not truth.has("moments"):
-        return None
-    return Estimate(truth.reference.moments.mean_energy + truth.model.offset, 0.0)
+    if truth.has("moments"):
+        return Estimate(truth.reference.moments.mean_energy + truth.model.offset, 0.0)
+    if _has_reference_run(truth) and truth.runs.replicas.convergence.converged:
+        mean = truth.runs.mean_energy
+        return Estimate(mean.value + truth.model.offset, mean.error)
+    return None
+
+
+def _has_reference_run(truth: Truth) -> bool:
+    return not truth.has("moments") and truth.runs.serves

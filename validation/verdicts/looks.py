@@ -48,8 +48,10 @@ def looks_to_earn(result: Result, most: float, alpha: float) -> list[Look]:
 
 def settles(result: Result, look: Look) -> bool:
     """A verdict that rests on tests finding nothing ends a run early only once they are sharp."""
-    if result.verdict in ("fail", "inconclusive") or not look.early:
-        return result.verdict != "inconclusive"
+    if result.verdict == "inconclusive":
+        return result.past_testing and not look.early
+    if result.verdict == "fail" or not look.early:
+        return True
     if (result.verdict, result.basis) == ("pass", "draws"):
         return result.draws >= FEWEST_FOR_A_PASS
     return (result.temperature_resolution or 1) <= RESOLUTION

@@ -6,8 +6,9 @@ only remove a rejection, so deciding it from the draws raises no false alarm. Th
 
 import numpy as np
 
+from oracle.cube import state_numbers
 from sampler.model import Floats, Spins
-from validation.verdicts.battery.dependence import duplicate_test, serial_test, state_numbers
+from validation.verdicts.battery.dependence import duplicate_test, serial_test
 from validation.verdicts.truth.known import Truth
 
 FEWEST_SORTED = 50  # independent draws fall into order this often only if nearly all are equal

@@ -122,7 +122,7 @@ def judge_function(
         truth.require_room(look.draws)
         with truth.track(sampler.name, 1):
             found = sampler.run(truth.model, look.draws, noise)
-        backing = backing or (UNBACKED if brief else _by_planting(truth, sampler, found, claim, form, rng))
+        backing = backing or _by_planting(truth, sampler, found, claim, form, rng)
         result = judge_draws(truth, found, claim, look.alpha, seed, form, backing, brief)
         counts.append(look.draws)
         if may_earn and (longer := looks_to_earn(result, most, alpha)):
@@ -139,8 +139,8 @@ def judge_function(
 def _by_planting(
     truth: Truth, sampler: UserSampler, found: Draws, claim: Claim, form: Form, rng: np.random.Generator
 ) -> Backing:
-    """Planted instances serve a function of independent draws, past the table of states."""
-    if truth.has("law") or found.chains or form.chains or found.log_weights is not None:
+    """Planted instances serve only a function of independent draws."""
+    if found.chains or form.chains or found.log_weights is not None or not truth.needs_planting:
         return UNBACKED
     tolerance = claim.null(truth.model.n).tolerance
     planting = Planting(truth, lambda *given: sampler.run(*given).spins, 0.0, tolerance)

@@ -209,6 +209,34 @@ class StatedInterval:
     draws_needed: int | None
 
 
+@dataclass(frozen=True, kw_only=True)
+class Convergence:
+    """Of the reference run, over its last half. `r_hat` is the largest of four series, and None if it is infinite.
+
+    `round_trips` count, for each replica, the chains that came to the coldest rung from the hottest; None with one
+    rung. `drifts` says that the mean of H still moved from the quarter before.
+    """
+
+    converged: bool
+    replicas: int
+    rungs: int
+    hottest_factor: float
+    sweeps: int
+    r_hat: float | None
+    round_trips: float | None
+    drifts: bool
+    effective_draws: float
+
+
+@dataclass(frozen=True)
+class Moves:
+    """Tempered moves from so many `draws`, of `sweeps` each. The `accepted` share also left its basin on the way."""
+
+    draws: int
+    sweeps: int
+    accepted: float
+
+
 @dataclass(frozen=True)
 class KernelPoint:
     """Chains from one start after some steps: a lower bound on their distance, and their histogram's, if there is
@@ -244,7 +272,8 @@ class Result(Shown):
     `rests_on` names what the verdict assumes beyond the draws. `upper_estimate` is no bound, and decides nothing.
     `truth` names the method that gave exact moments, if one did. `looks` are the counts at which the draws were looked
     at, where their number was left open. `expected_hamiltonian` is the mean of H under the Gibbs measure, with an error
-    of zero if it is exact. `notes` are those of the `reasons` that do not bear on the verdict.
+    of zero if it is exact. `notes` are those of the `reasons` that do not bear on the verdict. `past_testing` says that
+    the model is too slow for our moves, so that more draws would not help.
     """
 
     sampler: str
@@ -288,6 +317,9 @@ class Result(Shown):
     stated: StatedInterval | None = None
     expected_hamiltonian: Estimate | None = None
     notes: tuple[str, ...] = ()
+    reference: Convergence | None = None
+    moves: Moves | None = None
+    past_testing: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

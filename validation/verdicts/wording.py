@@ -5,9 +5,11 @@ import math
 from validation.text import down
 from validation.verdicts.examination import SPARE_DRAWS, Basis, Examination
 from validation.verdicts.facts import (
+    QUENCH,
     ChainsDisagree,
     Doubt,
     Gap,
+    OffReference,
     OffTemperature,
     PlantedShortfall,
     Power,
@@ -15,6 +17,7 @@ from validation.verdicts.facts import (
     StartShows,
     TargetInside,
     UnevenWeights,
+    Unmoved,
     UnsettledReference,
 )
 from validation.verdicts.power import coins_meet
@@ -22,6 +25,7 @@ from validation.verdicts.results import with_error
 from validation.verdicts.rule import verdict_of
 
 STATED = "log_prob being the law of the draws, which only the tests can belie"
+PAST_TESTING = "This model is past what we can test"
 REMEDIES = {
     "mixing": "raise steps",
     "refused moves": "raise steps",
@@ -94,6 +98,11 @@ def _doubt(doubt: Doubt) -> str:
                 f"On planted instances the draws' H differs from an exact draw's by {with_error(deficit)} (estimate), "
                 "more than the target allows. Run the sampler for longer."
             )
+        case OffReference(deficit):
+            return (
+                f"The reference run's mean of H differs from the draws' by {with_error(deficit)} (estimate), more than "
+                "the target allows. No test rejects yet; more draws may settle it."
+            )
         case ChainsDisagree(series, r_hat):
             size = f"R-hat is {r_hat:.2g}" if math.isfinite(r_hat) else "none moves in it, so R-hat is infinite"
             return (
@@ -123,7 +132,11 @@ def _gap(gap: Gap, found: Examination) -> str:
         case TargetInside(draws):
             return _more_draws(found, draws)
         case UnsettledReference():
-            return "The reference runs did not settle on one law, so only a model with exact draws could settle this."
+            return f"{PAST_TESTING} in W2: our reference run did not settle on one law with the draws."
+        case Unmoved(None):
+            return f"{PAST_TESTING}: it is slow, and too large for the moves that would show a stuck run."
+        case Unmoved(accepted):
+            return f"{PAST_TESTING}: only {accepted:.1%} of the moves that would show a stuck run got through."
 
 
 def _more_draws(found: Examination, draws: float) -> str:
@@ -143,11 +156,12 @@ def _blind_spots(found: Examination) -> list[str]:
     assert power is not None
     if not power.enough:
         return [_no_power(power, found)]
-    said = [f"No test rejects. They would have failed {power.tried}, and {_would_catch(found)}."]
+    failed = f"fair coins and {QUENCH}" if power.tried == QUENCH else power.tried
+    said = [f"No test rejects. They would have failed {failed}, and {_would_catch(found)}."]
     if found.null.tolerance >= 0.5:
         said.append("At this n the target allows a large error in TV, so only a lower bound above it can fail it.")
     elif not found.truth.has("moments"):
-        said.append("With no exact truth, a lost mode is seen only if flipping a cluster of spins leads to it.")
+        said.append("With no exact truth, a mode that neither the sampler nor our own runs find would go unseen.")
     elif found.distance.upper > 0.5:
         said.append("An error that leaves the energy and the low-order correlations as they are could go unseen.")
     return said
@@ -155,6 +169,8 @@ def _blind_spots(found: Examination) -> list[str]:
 
 def _no_power(power: Power, found: Examination) -> str:
     said = f"No test rejects, but they are not shown to fail even {power.tried}."
+    if power.tried == QUENCH:
+        said = f"{PAST_TESTING} with these draws: no test rejects, but {QUENCH} might have passed too."
     if power.draws is None:
         return f"{said} They might with far more draws, or a smaller target, as this one may be too wide to miss."
     unit = "draws" if found.evidence.worth is None else "effective draws"

@@ -17,11 +17,12 @@ from sampler import model_from_terms, random_model, sk_model
 from sampler.build import scaled
 from tests.support import DATA, FALSE_ALARM, MIXTURE, copies_of, cube, fits, models, plain_hamiltonian
 from validation import audit, load_instance
-from validation.verdicts.bounds import reference
 from validation.verdicts.bounds.distance import Ruler
 from validation.verdicts.truth.certified_draws import CertifiedDraws
 from validation.verdicts.truth.enumerated import Stream
 from validation.verdicts.truth.known import Truth
+from validation.verdicts.truth.tempered import move
+from validation.verdicts.truth.tempered.replicas import Effort
 
 rngs = st.integers(0, 2**32).map(np.random.default_rng)
 
@@ -48,7 +49,7 @@ def drawn(law, count, rng):
 @pytest.mark.parametrize(("metric", "distance"), [("tv", oracle.total_variation), ("w2", oracle.wasserstein)])
 @given(model=models(), rng=rngs, count=st.sampled_from([8, 60, 3000]))
 def test_no_lower_bound_crosses_the_exact_distance(metric, distance, sources, model, rng, count):
-    truth, law = Truth(model, sources=sources), wrong_law(model, rng)
+    truth, law = Truth(model, sources=sources, effort=Effort(0.05, 100)), wrong_law(model, rng)
     draws = drawn(law, count, rng)
     found = Ruler(truth, metric, 0.1, count, FALSE_ALARM / 3000).measure(Evidence(draws, truth.energies_of(draws)), rng)
     assert found.witnesses
@@ -83,15 +84,15 @@ def test_a_flips_score_has_mean_zero_under_the_gibbs_measure(model, rng):
     assert oracle.probabilities(model) @ scores == pytest.approx(0, abs=1e-12)
 
 
-def test_certified_draws_and_both_reference_runs_follow_the_gibbs_measure():
+def test_certified_draws_and_the_reference_run_follow_the_gibbs_measure():
     hot, cold, rng = sk_model(6, 0.25, 0.3), sk_model(6, 2.0, 0.1), np.random.default_rng(0)
     assert fits(
         Truth(hot, sources=[CertifiedDraws]).source("draws").draws(20_000, rng, 1e-7), oracle.probabilities(hot)
     )
     truth, law = Truth(cold, sources=[CertifiedDraws]), oracle.probabilities(cold)
     assert not truth.has("draws")
-    assert fits(reference.cooled_run(truth, 20_000, rng).final, law)
-    assert fits(reference.continued_run(truth, drawn(law, 50_000, rng), [np.arange(6) < 3], 2, rng).final, law)
+    assert fits(truth.runs.replicas.draws(20_000), law)
+    assert fits(truth.runs.continued(drawn(law, 20_000, rng), rng), law)
 
 
 def audited(model, draws, **settings):
@@ -131,7 +132,7 @@ def test_coins_fail_a_target_in_w2_on_higher_orders(betas):
     result = audited(
         random_model(36, betas), np.random.default_rng(0).choice([-1, 1], (1500, 36)), metric="w2", epsilon=0.12
     )
-    assert (result.verdict, "reference runs" in result.rests_on[0]) == ("fail", True)
+    assert (result.verdict, "a reference run" in result.rests_on[0]) == ("fail", True)
 
 
 def test_a_reference_that_cannot_find_the_mode_blames_no_exact_sampler():
@@ -139,8 +140,7 @@ def test_a_reference_that_cannot_find_the_mode_blames_no_exact_sampler():
     small, rng = model_from_terms(9, dict.fromkeys(itertools.combinations(range(9), 7), 0.5)), np.random.default_rng(0)
     model, draw = copies_of(small, 4)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(reference, "SECONDS", 0.0)
-        patch.setattr(reference, "USUAL", 32)
-        truth, draws = Truth(model, sources=()), draw(300, rng)
+        patch.setattr(move, "SECONDS", 0.0)
+        truth, draws = Truth(model, sources=(), effort=Effort(0.0, 1)), draw(300, rng)
         found = Ruler(truth, "w2", 0.2, 300, FALSE_ALARM).measure(Evidence(draws, truth.energies_of(draws)), rng)
     assert (found.lower, found.unsettled) == (0, True)

@@ -15,7 +15,6 @@ from validation.commands.check.run import prepare
 from validation.formats.draws.spins import Draws
 from validation.progress import silent
 from validation.samplers import configure
-from validation.verdicts.bounds import reference
 from validation.verdicts.claim import Backing, Claim
 from validation.verdicts.facts import Power
 from validation.verdicts.judge import judge
@@ -25,6 +24,8 @@ from validation.verdicts.probes.certificates import certificate_for
 from validation.verdicts.probes.certified import certification
 from validation.verdicts.probes.conformance import UpdateWatcher
 from validation.verdicts.truth.known import Truth
+from validation.verdicts.truth.tempered import move
+from validation.verdicts.truth.tempered.replicas import Effort
 
 ALPHA = 0.05
 REGIMES = {"warm": random_model(8, MIXTURE), "cold": sk_model(8, 4.0), "strong field": random_model(8, MIXTURE, 2.0)}
@@ -72,10 +73,14 @@ def test_a_sampler_right_at_its_target_is_neither_failed_nor_missed_too_often(re
 def test_past_enumeration_too(regime, metric, full):
     """Eight copies of a small model have exact draws at n = 64, and the judge is given no truth but local fields."""
     model, draw = copies_of(REGIMES[regime], 8)
-    truth, rng, runs = Truth(model, sources=()), np.random.default_rng(0), 1000 if full else 30 if metric == "tv" else 4
+    hasty = Effort(0.0, 1)  # far too short to settle in the cold, which must raise no alarm
+    truth, rng, runs = (
+        Truth(model, sources=(), effort=hasty),
+        np.random.default_rng(0),
+        1000 if full else 30 if metric == "tv" else 4,
+    )
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(reference, "LONGEST", 32)  # far too short to settle in the cold, which must raise no alarm
-        patch.setattr(reference, "USUAL", 32)
+        patch.setattr(move, "SECONDS", 0.05)
         alarms = sum(fails(truth, draw(count, rng), Claim("exact", metric, None), rng) for count in large_counts(runs))
     print(f"\n{regime}, n = 64, {metric}: {alarms} false alarms in {runs} runs")
     assert alarms <= at_most(ALPHA, runs)
@@ -99,7 +104,7 @@ def large_counts(runs):
 
 def fails(truth, draws, claim, rng):
     with pytest.MonkeyPatch.context() as patch:  # power parts `consistent` from `inconclusive`, and never fails a run
-        patch.setattr("validation.verdicts.examination.power_against_coins", lambda *_: Power(None, False))
+        patch.setattr("validation.verdicts.examination.power_of", lambda *_: Power(None, False))
         return judge(truth, draws, claim, ALPHA, rng).verdict == "fail"
 
 
@@ -171,7 +176,7 @@ CHAIN_MODELS = {
 
 def outside_verdict(truth, found, seed):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("validation.verdicts.examination.power_against_coins", lambda *_: Power(1, True))
+        patch.setattr("validation.verdicts.examination.power_of", lambda *_: Power(1, True))
         return judge_draws(truth, found, Claim("outside", "tv", None), ALPHA, seed, brief=True).verdict
 
 

@@ -17,7 +17,7 @@ from validation import audit, draw_exactly
 from validation.formats.functions import UserSampler
 from validation.verdicts.battery.run import Null
 from validation.verdicts.claim import DEFAULT_ALPHA, Backing, Claim
-from validation.verdicts.doubts import temperature_doubts
+from validation.verdicts.doubts import energy_doubts
 from validation.verdicts.judge import judge
 from validation.verdicts.outside import Form, judge_function
 from validation.verdicts.results import Estimate, Planted
@@ -31,7 +31,7 @@ TINY = random_model(5, {2: 0.4}, 0.1)
 def doubted(draws, tolerance):
     truth = Truth(LARGE)
     evidence = Evidence(draws, truth.energies_of(draws))
-    return bool(temperature_doubts(truth, evidence, Null.within(tolerance, LARGE.n), FALSE_ALARM))
+    return bool(energy_doubts(truth, evidence, Null.within(tolerance, LARGE.n), FALSE_ALARM))
 
 
 def test_a_temperature_is_doubted_only_beyond_what_the_target_allows():

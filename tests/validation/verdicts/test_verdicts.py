@@ -179,8 +179,7 @@ def test_a_sampler_is_not_blamed_for_planted_instances_unlike_the_given_one():
     assert (result.verdict, result.planted) == ("consistent", None)
 
 
-def test_past_enumeration_localization_is_measured_and_not_failed_for_its_deficit(monkeypatch):
-    monkeypatch.setattr("validation.verdicts.bounds.reference.USUAL", 32)
+def test_past_enumeration_localization_is_measured_and_not_failed_for_its_deficit():
     result = one(sk_model(128, 0.3), "asl", draws=5000, epsilon=0.2)
     assert result.verdict == "consistent"
     assert result.energy_deficit.value > Z * result.energy_deficit.error
@@ -190,8 +189,6 @@ def test_past_enumeration_localization_is_measured_and_not_failed_for_its_defici
 
 def test_planted_paths_show_a_missing_onsager_term(monkeypatch):
     no_onsager(monkeypatch, "asl")
-    monkeypatch.setattr("validation.verdicts.bounds.reference.USUAL", 32)
-    monkeypatch.setattr("validation.verdicts.bounds.reference.SECONDS", 0)
     monkeypatch.setattr("validation.verdicts.power.MOST_DRAWS", 1)
     point = one(sk_model(400, 0.9), "asl", draws=32, overrides={"step_size": 8}).planted.path_errors[0]
     assert point.measured.value - point.predicted > Z * point.measured.error + 1 / 400

@@ -26,24 +26,19 @@ SECONDS = 13.6  # of one core, for the planned draws
 STEP_SECONDS = 1.1e-4  # the interpreter's, in a block update, which few draws do not share out
 USUAL_DRAWS = 20_000
 MOST_DRAWS = 2_000_000
+FEWEST_MOVED = 1000
 
 
 def check_one(
-    truth: Truth,
-    run: Configured,
-    draws: int | None,
-    alpha: float,
-    seed: int,
-    brief: bool = False,
-    estimates: bool = False,
+    truth: Truth, run: Configured, draws: int | None, alpha: float, seed: int, brief: bool = False, plant: bool = True
 ) -> Result:
-    """`brief` leaves out what takes seconds whatever the draws: planted instances, error sources, longer curves.
+    """`brief` leaves out what only explains a verdict: longer curves, and the error by source where a table bounds it.
 
-    `estimates` keeps the error sources all the same, where nothing else speaks of the distance from above.
+    Without `plant` there are no planted instances, and no error by source at all.
     """
     claim = Claim(run.name, run.algorithm.metric, run.epsilon)
     proof = certification(truth, run, brief)
-    probes = [proof, *_studies(truth, run, brief, estimates)]
+    probes = [proof, *_studies(truth, run, brief)] if plant else [proof]
     plan = _plan(truth, run, claim, proof, draws, alpha)
     noise = stream(seed, run.name)
     rng = stream(seed, run.name, "judge")
@@ -91,19 +86,21 @@ def _could_settle(
     measured = truth.has_distance(claim.metric)
     if measured and look.draws >= truth.draws_needed(claim.metric, claim.epsilon or 0.0, look.alpha):
         return True
+    if truth.needs_moves and look.draws >= FEWEST_MOVED:  # a stuck run shows only in the bounds
+        return True
     tested = screened(truth, evidence, claim, backing, look.alpha, rng)
     return bool(tested.rejections) or tested.resolution <= RESOLUTION
 
 
-def _studies(truth: Truth, run: Configured, brief: bool, estimates: bool) -> Iterator[Probe]:
-    if not (brief or truth.has("law")):
+def _studies(truth: Truth, run: Configured, brief: bool) -> Iterator[Probe]:
+    if truth.needs_planting:
         estimator = run.parameters if isinstance(run.parameters, LocalizationParameters) else None
         tolerance = run.epsilon if run.algorithm.metric == "tv" else 1.0
         seconds = run.seconds(truth.model) + (
             STEP_SECONDS * run.parameters.steps if isinstance(run.parameters, BlockParameters) else 0.0
         )
         yield Planting(truth, lambda *given: run.run(*given).draws, seconds, tolerance, estimator, threaded=True)
-    if isinstance(run.parameters, TimeGrid) and (not brief or (estimates and not truth.has("transport"))):
+    if isinstance(run.parameters, TimeGrid) and not (brief and truth.has("transport")):
         yield ErrorSources(truth, run)
 
 

@@ -45,7 +45,7 @@ def check(
     """
     instance = random_instance() if model is None else as_instance(model)
     names = [samplers] if isinstance(samplers, str) else list(dict.fromkeys(samplers))
-    overrides, truth = overrides or {}, Truth(instance.model, track)
+    overrides, truth = overrides or {}, Truth(instance.model, track, seed=seed)
     if not names:
         raise InputError("name at least one sampler")
     require_run(alpha, seed, draws)
@@ -102,5 +102,5 @@ def check_prepared(
     form: Form = PLAIN,
 ) -> Result:
     if isinstance(run, Configured):
-        return check_one(truth, run, draws, alpha, seed, brief, estimates=True)
+        return check_one(truth, run, draws, alpha, seed, brief)
     return judge_function(truth, *run, draws, alpha, seed, brief, form)

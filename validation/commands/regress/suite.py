@@ -120,7 +120,7 @@ def measure(case: Case, alpha: float, seed: int) -> Figures:
         result = judge_function(truth, sampler, claim, draws, alpha / 2, seed, True, form)
     else:
         run, draws = _planned(case, truth)
-        result = check_one(truth, run, draws, alpha / 2, seed, brief=True)
+        result = check_one(truth, run, draws, alpha / 2, seed, brief=True, plant=False)
     assert result.mean_hamiltonian is not None
     mean, margin = result.mean_hamiltonian.value, -float(ndtri(alpha / 4)) * result.mean_hamiltonian.error
     figures: Figures = {

@@ -90,7 +90,7 @@ def _judged(cell: Cell) -> Answer:
             _allow_children()
             name = f"{files.enter_context(_on_disk(cell.function))}:{name.rpartition(':')[2]}"
         seed = int(hashlib.sha256(cell.identity().encode()).hexdigest()[:15], 16)
-        truth = Truth(model)
+        truth = Truth(model, seed=seed)
         result = check_prepared(
             truth,
             prepare(name, truth, cell.epsilon, cell.overrides, cell.tune, wanted),

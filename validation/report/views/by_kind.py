@@ -2,6 +2,7 @@
 
 from validation.commands.claims.records import ClaimsReport
 from validation.commands.exact import ExactReport
+from validation.commands.reference import ReferenceReport
 from validation.commands.regress.records import RegressReport
 from validation.commands.rounds.records import RoundsReport
 from validation.commands.sample import SampleReport
@@ -10,6 +11,7 @@ from validation.commands.sweep.records import SweepReport
 from validation.record import Record
 from validation.report.views.check import check_view
 from validation.report.views.parts import Section, Table, View, model_sections, number, pairs
+from validation.report.views.reference import reference_view
 from validation.report.views.regress import regress_view
 from validation.report.views.studies import claims_view, rounds_view
 from validation.report.views.sweep import sweep_view
@@ -34,6 +36,8 @@ def view_of(record: Record) -> View:
             return _sample_view(record)
         case ExactReport():
             return _exact_view(record)
+        case ReferenceReport():
+            return reference_view(record)
         case SaveReport():
             return _save_view(record)
     raise TypeError(f"no view of {type(record).__name__}")

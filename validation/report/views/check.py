@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from validation.report.views.answer import answer_of
 from validation.report.views.kinds import kind_sections
 from validation.report.views.parts import Section, Table, View, model_sections, number, pairs
+from validation.report.views.reference import convergence_in_words
 from validation.text import down, up
 from validation.verdicts.results import Certified, CheckReport, Localization, Planted, Result, interval, with_error
 
@@ -49,6 +50,13 @@ def _reasons(result: Result) -> list[str | Table]:
     said: list[str | Table] = list(result.reasons)
     if result.truth and not result.from_draws:
         said.append(f"The exact means come from {result.truth}.")
+    if result.reference:
+        said.append(convergence_in_words(result.reference))
+    if moves := result.moves:
+        said.append(
+            f"{moves.draws:,} draws were each given a tempered move of {moves.sweeps:,} sweeps, and "
+            f"{moves.accepted:.0%} were accepted."
+        )
     return [*said, *_temperature(result)]
 
 
@@ -71,7 +79,7 @@ def _sections(result: Result) -> list[Section]:
     if result.witnesses:
         rows: list[tuple[str, ...]] = [(each.name, down(each.lower)) for each in result.witnesses]
         table = Table(("witness", f"{result.metric.upper()} at least"), rows)
-        note = "Each is fitted on half of the draws and judged on the other half."
+        note = "Whatever a witness fits, it fits on half of the draws, and it is judged on the other half."
         sections.append(Section(f"{name}: lower bounds", [table, note], detail=not result.lower))
     if result.localization:
         sections.append(Section(f"{name}: W2 error by source", _localization(result.localization)))

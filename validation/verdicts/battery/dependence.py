@@ -8,22 +8,16 @@ from scipy import fft
 from scipy.special import bdtrc
 
 from oracle.distances.autocorrelation import lagged_correlations
+from oracle.laws.fitting import log_conditionals
 from sampler.model import Floats, Spins
 from validation.verdicts.results import Finding
+from validation.verdicts.truth.known import Truth
 
 SHORT_LAGS = (1, 2, 3, 4, 8, 16)
 SEARCHED_ROWS, SEARCHED_SITES = 2**14, 16
 RARITIES = (1e-4, 1e-2, 0.3)
-
-
-def state_numbers(draws: Spins) -> NDArray[np.int64]:
-    """Equal draws get equal numbers, from 0 up, in an order that ignores their place in the run."""
-    packed = np.ascontiguousarray(np.packbits(draws > 0, axis=1))
-    if packed.shape[1] <= 8:
-        keys = np.pad(packed, ((0, 0), (0, 8 - packed.shape[1]))).view(np.uint64)
-    else:
-        keys = packed.view(f"V{packed.shape[1]}")
-    return np.unique(keys.ravel(), return_inverse=True)[1].astype(np.int64)
+MANY_TIMES = 8  # a state that comes so often shows a narrow law, and not copies
+MOST_REPEATS = 512  # that are looked at
 
 
 def serial_test(draws: Spins, values: Floats) -> Finding:
@@ -96,3 +90,19 @@ def duplicate_test(states: NDArray[np.int64], log_chance: Floats, tolerance: flo
         candidates.append((p_value, words if repeats else "no rare state was drawn twice"))
     p_value, detail = min(candidates, key=lambda candidate: candidate[0])
     return Finding("duplicates", min(1.0, p_value * len(RARITIES)), detail)
+
+
+def is_narrow(truth: Truth, draws: Spins, states: NDArray[np.int64], log_chance: Floats) -> bool:
+    """Whether rare states repeat because the sampler's law favours them, and not because draws were copied.
+
+    It does if they come many times each. It does too if they sit in traps: if the chance that a sweep leaves the state
+    as it is would let independent runs that end in its basin meet there.
+    """
+    rare = np.flatnonzero(log_chance <= math.log(max(RARITIES) / len(states)))
+    counts = np.bincount(states)[states[rare]]
+    repeated = rare[counts > 1]
+    if not len(repeated) or np.median(counts[counts > 1]) >= MANY_TIMES:
+        return True
+    some = draws[repeated[:: -(-len(repeated) // MOST_REPEATS)]]
+    log_staying = log_conditionals(truth.neighbourhoods.local_fields(some), some)
+    return bool(np.median(log_staying) >= -math.log(len(states)))

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from oracle.cube import indices_of
+from oracle.cube import indices_of, state_numbers
 from oracle.distances.evidence import Evidence
 from oracle.laws.moments import Moments
 from sampler.model import Floats
@@ -17,8 +17,6 @@ from validation.verdicts.battery.rare import rare_choice_test
 from validation.verdicts.results import Estimate, Finding, estimate_over
 from validation.verdicts.truth.known import Truth
 from validation.verdicts.truth.source import Reference
-
-FEW_STATES = 8  # draws for each distinct state: with more, repeats show a narrow law and not copies
 
 
 @dataclass(frozen=True)
@@ -68,9 +66,10 @@ def run_tests(
     if sharp and not truth.has("law"):  # the counts of states pool the rare ones already
         on_law.append(rare_choice_test(truth, evidence, null.tolerance, rng))
     if sharp and evidence.worth is None:
-        states = dependence.state_numbers(evidence.spins)
-        copies = dependence.duplicate_test(states, _log_chance(truth, evidence, null), null.tolerance)
-        is_narrow = FEW_STATES * (states.max() + 1) <= len(states)
+        states = state_numbers(evidence.spins)
+        log_chances = _log_chance(truth, evidence, null)
+        copies = dependence.duplicate_test(states, log_chances, null.tolerance)
+        is_narrow = copies.p_value <= alpha and dependence.is_narrow(truth, evidence.spins, states, log_chances)
         (on_law if is_narrow else on_order).append(copies)
 
     level = alpha / (len(on_law) + len(on_order))
@@ -91,7 +90,7 @@ def _on_order(evidence: Evidence, rng: np.random.Generator) -> list[Finding]:
     draws = evidence.spins[apart]
     return [
         dependence.serial_test(draws, evidence.energies[apart]),
-        dependence.repetition_test(dependence.state_numbers(draws), rng),
+        dependence.repetition_test(state_numbers(draws), rng),
     ]
 
 

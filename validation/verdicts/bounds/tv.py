@@ -17,15 +17,17 @@ SECONDS = 6.0  # of one core, for one sweep of each half's draws with everything
 SWEEP_COST = 8  # that pass, in bare sweeps
 FEWEST_IN_HALF = 500
 MOST_SWEEPS, MOST_SWEPT_SPINS = 4, 2**22  # four sweeps from each draw halve the variance of its score
-EXACT_DRAWS = (1000, 20_000)
+FEWEST_EXACT = 1000
+USUAL_EXACT = 4000
+MOST_EXACT = 20_000
 
 
 def exact_draws_for(truth: Truth, draws: int, rng: np.random.Generator) -> Spins | None:
     """To hold this many draws against. Certified draws would cost more than they add."""
     if not (truth.has("moments") and truth.has("draws") and truth.source("draws").gives("moments")):
         return None
-    most = min(EXACT_DRAWS[1], draws // 2, MOST_SPINS // truth.model.n)
-    return truth.source("draws").draws(max(EXACT_DRAWS[0], most), rng, 0.0)
+    most = min(MOST_EXACT, max(USUAL_EXACT, draws // 2), MOST_SPINS // truth.model.n)
+    return truth.source("draws").draws(max(FEWEST_EXACT, most), rng, 0.0)
 
 
 def tv_witnesses(

@@ -1,4 +1,6 @@
-"""Lower bounds on W2 at any n, against exact draws, certified ones, or failing those a pair of reference runs."""
+"""Lower bounds on W2 at any n, against exact draws, certified ones, or failing those the reference run's."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -6,82 +8,94 @@ from oracle.distances.concentration import mean_at_least
 from oracle.distances.evidence import Evidence
 from oracle.distances.exact import normalized_w2
 from oracle.distances.potentials import Potential, learned_polynomials, tuned_potential
-from oracle.distances.witnesses import locked_clusters
+from oracle.laws.tempering.lanes import lane_seconds
+from oracle.laws.tempering.pace import LAGS
 from sampler.model import Spins
-from validation.verdicts.bounds import reference
 from validation.verdicts.results import Witness
 from validation.verdicts.truth.known import Truth
 
-FEWEST_GIBBS_DRAWS, MOST_GIBBS_DRAWS = 400, 6000
+FEWEST_GIBBS_DRAWS = 400
+MOST_GIBBS_DRAWS = 6000
+SECONDS = 8.0  # of one core, for those draws
 MOST_SPINS = 2**22  # in each half
 LEARNING = 0.7  # of the fitting half; the rest tunes the thresholds, which the learning draws would flatter
 ROUNDING = 1e-9  # of a share of sites
+
+
+@dataclass(frozen=True)
+class Measured:
+    """If the reference run is `unsettled`, low bounds show nothing."""
+
+    witnesses: list[Witness]
+    rests_on: tuple[str, ...] = ()
+    unsettled: bool = False
 
 
 class Yardstick:
     """The Gibbs side of the bounds. It is drawn when first needed, and serves every set of draws after that."""
 
     def __init__(self, truth: Truth, draws: int, target: float, alpha: float) -> None:
-        self._truth, self._draws, self._target, self._alpha = truth, draws, target, alpha
+        self._truth = truth
+        self._draws = draws
+        self._target = target
+        self._alpha = alpha
         self._gibbs: Spins | None = None
-        self._cooled: reference.Run | None = None
 
-    def witnesses(self, evidence: Evidence, rng: np.random.Generator) -> tuple[list[Witness], tuple[str, ...], bool]:
-        """The bounds, what they rest on, and whether that is unsettled."""
-        truth, n = self._truth, self._truth.model.n
-        gibbs, (fitting, judging) = self._gibbs_draws(rng), evidence.halves(rng, max(250, MOST_SPINS // n))
-        half, typical = len(gibbs) // 2, fitting.typical(rng)
+    def witnesses(self, evidence: Evidence, rng: np.random.Generator) -> Measured:
+        truth = self._truth
+        n = truth.model.n
+        for_fitting, for_judging = np.array_split(self._gibbs_draws(rng), 2)
+        fitting, judging = evidence.halves(rng, max(250, MOST_SPINS // n))
         with truth.track("witnesses", 1):
-            potentials = _fitted(truth, gibbs[:half], typical)
+            potentials = _fitted(truth, for_fitting, fitting.typical(rng))
         level = self._alpha / (2 * len(potentials) + 1)  # and one share for certified draws
         at_most = {
-            name: p.spread - judging.mean_at_least(p.spread - p.lower(judging.spins), level)
-            for name, p in potentials.items()
-            if p
+            name: potential.spread - judging.mean_at_least(potential.spread - potential.lower(judging.spins), level)
+            for name, potential in potentials.items()
+            if potential
         }
 
         def against(states: Spins) -> dict[str, float]:
-            shares = {
-                name: mean_at_least(p.upper(states), level, len(states)) - at_most[name] if p else 0.0
-                for name, p in potentials.items()
-            }
-            return {name: normalized_w2(n * (share - ROUNDING), n) for name, share in shares.items()}
+            bounds = dict.fromkeys(potentials, 0.0)
+            for name, potential in potentials.items():
+                if potential:
+                    share = mean_at_least(potential.upper(states), level, len(states)) - at_most[name]
+                    bounds[name] = normalized_w2(n * (share - ROUNDING), n)
+            return bounds
 
-        bounds = against(gibbs[half:])
-        if self._cooled is None:
-            return [Witness(*each) for each in bounds.items()], (), False
+        bounds = against(for_judging)
+        if truth.has("draws"):
+            return Measured([Witness(*each) for each in bounds.items()])
 
-        cooled, alone = self._cooled, max(bounds.values())
-        rests_on = f"reference runs of {cooled.sweeps:,} sweeps, for want of exact or certified draws"
-        unsettled = reference.drifts(truth, cooled)
+        # The sampler's own draws, moved on, are exact whenever it is. A bound counts only if it holds against them too.
+        alone = max(bounds.values())
         if alone > 0:
-            # A bound counts only if it holds against both runs, and against each at two times.
-            clusters = locked_clusters(truth.model, typical)
-            own = reference.continued_run(
-                truth, judging.typical(rng)[: min(half, int(judging.count))], clusters, cooled.sweeps, rng
-            )
-            for other in map(against, (cooled.earlier[half:], own.earlier, own.final)):
-                bounds = {name: min(bound, other[name]) for name, bound in bounds.items()}
-            unsettled |= reference.drifts(truth, own) or reference.differ(truth, cooled, own)
-        unsettled |= alone > self._target >= max(bounds.values())
-        if unsettled:
-            rests_on += "; they had not settled, and each bound is the least that any of them gives"
-        return [Witness(*each) for each in bounds.items()], (rests_on,), unsettled
+            own = judging.typical(rng)[: min(len(for_judging), int(judging.count))]
+            other = against(truth.runs.continued(own, rng))
+            bounds = {name: min(bound, other[name]) for name, bound in bounds.items()}
+        converged = truth.runs.replicas.convergence.converged
+        rests_on = f"a reference run by {truth.runs.method}, for want of exact or certified draws"
+        return Measured(
+            [Witness(*each) for each in bounds.items()],
+            (rests_on if converged else f"{rests_on}; it had not converged",),
+            unsettled=not converged or alone > self._target >= max(bounds.values()),
+        )
 
     def _gibbs_draws(self, rng: np.random.Generator) -> Spins:
         truth = self._truth
         if self._gibbs is None:
-            most = min(MOST_GIBBS_DRAWS, 2 * MOST_SPINS // truth.model.n, reference.affordable_chains(truth))
+            affordable = int(SECONDS / (LAGS[0] * lane_seconds(truth.model)))
+            most = min(MOST_GIBBS_DRAWS, 2 * MOST_SPINS // truth.model.n, affordable)
             count = max(FEWEST_GIBBS_DRAWS, min(most, 2 * self._draws))
             if truth.has("draws"):
                 self._gibbs = truth.source("draws").draws(count, rng, self._alpha / 32)
             else:
-                self._cooled = reference.cooled_run(truth, count, rng)
-                self._gibbs = self._cooled.final
+                self._gibbs = truth.runs.replicas.draws(count, SECONDS)
         return self._gibbs
 
 
 def _fitted(truth: Truth, gibbs: Spins, draws: Spins) -> dict[str, Potential | None]:
-    (gibbs, more_gibbs), (draws, more_draws) = (np.split(x, [int(LEARNING * len(x))]) for x in (gibbs, draws))
+    gibbs, more_gibbs = np.split(gibbs, [int(LEARNING * len(gibbs))])
+    draws, more_draws = np.split(draws, [int(LEARNING * len(draws))])
     polynomials = learned_polynomials(truth.neighbourhoods, gibbs, draws)
     return {name: tuned_potential(polynomial, more_gibbs, more_draws) for name, polynomial in polynomials.items()}

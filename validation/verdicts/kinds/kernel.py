@@ -11,7 +11,6 @@ from oracle.laws.local import Neighbourhoods
 from oracle.laws.planting import plant
 from sampler.build import random_model
 from sampler.model import Spins
-from validation.verdicts.bounds.reference import cooled_run, drifts
 from validation.verdicts.claim import Backing, Claim
 from validation.verdicts.diagnosis.run import UNKNOWN, diagnose
 from validation.verdicts.facts import StartShows
@@ -92,10 +91,12 @@ def _stationary_starts(
 ) -> tuple[Spins, tuple[str, ...]]:
     if truth.has("draws"):
         return truth.source("draws").draws(count, rng, risk), ()
-    run = cooled_run(truth, count // STATIONARY_SHARE, rng)
-    if drifts(truth, run):
-        return run.final[:0], ("cold starts alone, as there are no exact draws and a reference run did not settle",)
-    return run.final, (f"a reference run of {run.sweeps:,} sweeps as the stationary start, for want of exact draws",)
+    runs = truth.runs
+    if (runs.is_slow and not runs.serves) or not runs.replicas.convergence.converged:
+        nothing = np.empty((0, truth.model.n), np.int8)
+        return nothing, ("cold starts alone, as there are no exact draws and no reference run that converged",)
+    said = f"a reference run by {runs.method} as the stationary start, for want of exact draws"
+    return runs.replicas.draws(count // STATIONARY_SHARE), (said,)
 
 
 def _planted_test(

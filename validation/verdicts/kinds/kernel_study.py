@@ -28,6 +28,7 @@ LONGEST_SWEEPS = 64  # or this many steps for each site, if that is more
 PATIENT = 64  # steps, before something that has not changed is called conserved
 PATIENT_SWEEPS = 16  # likewise
 CONFIRMATION = 4  # times the steps that seem enough, for which every start must stay accepted
+LOOK_EFFORT = 1 / 8  # of the time for tempered moves, at each look at each start
 
 
 @dataclass(frozen=True)
@@ -121,7 +122,7 @@ class Study:
         truth = self._truth
         evidence = Evidence(draws, truth.energies_of(draws), ordered=False)
         tested = run_tests(truth, evidence, self._claim.null(truth.model.n), (), self._level / 2, self._rng)
-        distance = self._ruler.measure(evidence, self._rng)
+        distance = self._ruler.measure(evidence, self._rng, 0.0 if tested.rejections else LOOK_EFFORT)
         return KernelPoint(
             start=start,
             steps=steps,

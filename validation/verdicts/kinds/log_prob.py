@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import logsumexp
 
+from oracle.cube import state_numbers
 from oracle.distances.concentration import binomial_tails
 from oracle.distances.evidence import Evidence
 from sampler.model import Floats
-from validation.verdicts.battery.dependence import state_numbers
 from validation.verdicts.battery.run import Null, run_tests
 from validation.verdicts.claim import Backing, Claim, Stated
 from validation.verdicts.judge import judge

@@ -24,6 +24,8 @@ from validation.verdicts.truth.eliminated import Eliminated
 from validation.verdicts.truth.enumerated import Stream, Table, table_bytes
 from validation.verdicts.truth.planar import Planar
 from validation.verdicts.truth.source import Gift, Reference, Source
+from validation.verdicts.truth.tempered.replicas import Effort
+from validation.verdicts.truth.tempered.runs import FOR_A_VERDICT, Runs
 
 Plan = Callable[[Model, Tracker], Source]
 
@@ -42,12 +44,20 @@ def judging_bytes(n: int, draws: int) -> int:
 class Truth:
     """Ask it whether it `has` what you need; nothing else should compare n with a limit.
 
-    `rounding` bounds, in TV, what floating point can do to anything that it gives.
+    `rounding` bounds, in TV, what floating point can do to anything that it gives. `runs` is the oracle's own Monte
+    Carlo, which serves any model where no source does.
     """
 
     def __init__(
-        self, model: Model, track: Tracker = silent, sources: Sequence[Plan] = SOURCES, patience: float = PATIENCE
+        self,
+        model: Model,
+        track: Tracker = silent,
+        sources: Sequence[Plan] = SOURCES,
+        patience: float = PATIENCE,
+        seed: int = 0,
+        effort: Effort = FOR_A_VERDICT,
     ) -> None:
+        self.runs = Runs(model, lambda: self.neighbourhoods, track, seed, effort)
         self.model, self.track, self._patience = model, track, patience
         self._sources = [plan(model, track) for plan in sources]
         self._chosen: dict[Gift, Source | None] = {}
@@ -95,6 +105,18 @@ class Truth:
         fewer.
         """
         return min(MOST_SPINS / self.model.n, available_memory() / 2 / (3 * self.model.n + BYTES_PER_DRAW))
+
+    @property
+    def needs_moves(self) -> bool:
+        """Whether a stuck run could be told only by tempered moves: the model is slow, and nothing exact is known."""
+        return not self.has("moments") and self.runs.is_slow
+
+    @property
+    def needs_planting(self) -> bool:
+        """Other instances are worth trying past the table of states, unless tempered moves can test this very one."""
+        if self.has("law"):
+            return False
+        return not (self.needs_moves and self.runs.serves and self.runs.replicas.convergence.converged)
 
     def has_distance(self, metric: Metric) -> bool:
         return self.has("law" if metric == "tv" else "transport")

@@ -1,0 +1,107 @@
+"""Sweeps along a ladder of factors: one way for log Z, and there and back for a reversible move that crosses barriers.
+
+Both are Neal's: "Annealed importance sampling" (2001), and "Sampling from multimodal distributions using tempered
+transitions" (1996). Each function runs one tile, of at most LANES chains.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from oracle.compiled import compiled
+from oracle.laws.tempering.lanes import LANES, Streams, as_draws, as_tiles, new_streams, sweep
+from oracle.laws.tempering.layout import Layout
+from oracle.laws.tempering.pace import Ladder
+from oracle.laws.terms import energies_at
+from sampler.model import Floats, Model, Spins
+
+PILOT_STEP = 0.5  # in thermodynamic length
+MOST_PILOT_STEPS = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Moved:
+    """A move `crossed` if it was accepted, and had forgotten its start on the way. One that never melted tests nothing.
+
+    A cold draw is often moved back onto itself, so that cannot be read off the `images`.
+    """
+
+    images: Spins
+    crossed: NDArray[np.bool_]
+
+
+def transition(model: Model, layout: Layout, draws: Spins, heating: Floats, rng: np.random.Generator) -> Moved:
+    """One tempered transition from each draw. `heating` are the factors below 1, falling.
+
+    The way back makes the reversal of each sweep of the way out. So the move is reversible for any factors, and a draw
+    whose proposal is refused stays as it was.
+    """
+    tiles, energies = _started(model, draws)
+    streams = new_streams(rng)
+    log_ratios = _anneal(layout, tiles[0], energies, 1.0, heating, streams, False)
+    melted = _has_melted(draws, as_draws(tiles, LANES))
+    log_ratios += _anneal(layout, tiles[0], energies, heating[-1], heating[::-1].copy(), streams, True)
+    log_ratios += (1 - heating[0]) * energies
+    accepted = log_ratios[: len(draws)] > -rng.exponential(size=len(draws))
+    return Moved(np.where(accepted[:, None], as_draws(tiles, len(draws)), draws), accepted & melted)
+
+
+def quenched(model: Model, layout: Layout, draws: Spins, sweeps: int, rng: np.random.Generator) -> Spins:
+    """After plain sweeps at the model's own temperature."""
+    tiles, energies = _started(model, draws)
+    _anneal(layout, tiles[0], energies, 1.0, np.ones(sweeps), new_streams(rng), False)
+    return as_draws(tiles, len(draws))
+
+
+def log_weights(model: Model, layout: Layout, cooling: Floats, rng: np.random.Generator) -> Floats:
+    """Shape (LANES,), from fair coins through the rising factors `cooling`. Each weight's mean is Z at the last."""
+    tiles, energies = _started(model, coins(LANES, model.n, rng))
+    return model.n * math.log(2) + _anneal(layout, tiles[0], energies, 0.0, cooling, new_streams(rng), False)
+
+
+def ladder_from_coins(model: Model, layout: Layout, last: float, rng: np.random.Generator) -> Ladder:
+    """From factor 0 to `last`, by a pilot run whose steps follow the spread of H over its chains."""
+    tiles, energies = _started(model, coins(LANES, model.n, rng))
+    streams = new_streams(rng)
+    factors = [0.0]
+    lengths = [0.0]
+    while factors[-1] < last:
+        deviation = float(energies.std()) + 1e-9
+        room = last - factors[-1]
+        step = min(room, max(PILOT_STEP / deviation, room / max(1, MOST_PILOT_STEPS - len(factors))))
+        factors.append(last if step == room else factors[-1] + step)
+        lengths.append(lengths[-1] + step * deviation)
+        _anneal(layout, tiles[0], energies, 0.0, np.full(2, factors[-1]), streams, False)
+    return Ladder(np.array(factors), np.array(lengths))
+
+
+def coins(count: int, n: int, rng: np.random.Generator) -> Spins:
+    return rng.choice(np.array([-1, 1], np.int8), (count, n))
+
+
+def _has_melted(draws: Spins, hot: Spins) -> NDArray[np.bool_]:
+    """Whether each lane's `hot` state is less than halfway from a stranger's overlap with its draw to a full one."""
+    overlaps = np.abs(draws.astype(np.float64) @ hot.T) / draws.shape[1]
+    return np.asarray(overlaps.diagonal() <= (1 + np.median(overlaps, axis=1)) / 2)
+
+
+def _started(model: Model, draws: Spins) -> tuple[Floats, Floats]:
+    tiles = as_tiles(draws)
+    return tiles, energies_at(model, as_draws(tiles, LANES))
+
+
+@compiled
+def _anneal(
+    layout: Layout, tile: Floats, energies: Floats, start: float, factors: Floats, streams: Streams, backward: bool
+) -> Floats:
+    """A sweep at each factor. Returns each lane's sum of H times the change in factor before each sweep."""
+    work = np.zeros(len(energies))
+    current = np.full(len(energies), start)
+    for factor in factors:
+        for lane in range(len(energies)):
+            work[lane] += (factor - current[lane]) * energies[lane]
+            current[lane] = factor
+        sweep(layout, tile, energies, current, streams, backward)
+    return work

@@ -1,0 +1,115 @@
+"""Heat-bath sweeps of LANES chains side by side in vector registers, each at its own factor on H.
+
+A tile holds their spins as floats, with shape (n + 1, LANES); its last row is all +1. An update's chance is right to
+about 1e-15 times the size of the field's terms, which over 10^9 updates is far below what any test here can see.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from oracle.compiled import fused
+from oracle.laws.tempering.layout import Layout
+from oracle.laws.weighing import ROUNDER
+from sampler.model import Floats, Model, Spins
+
+Streams = NDArray[np.uint64]
+
+LANES = 64
+LINE = 8  # floats in a cache line; a load that straddles two is slow
+CERTAIN = 60.0  # log-odds at which the other spin is rarer than any uniform number
+ONE_BITS = np.float64(1).view(np.uint64)
+LN2 = math.log(2)
+
+
+def as_tiles(draws: Spins) -> Floats:
+    """Shape (tiles, n + 1, LANES). Spare lanes repeat the first draws."""
+    count, n = draws.shape
+    tiles = -(-count // LANES)
+    size = tiles * (n + 1) * LANES
+    room = np.ones(size + LINE)
+    start = -room.ctypes.data // room.itemsize % LINE
+    found = room[start : start + size].reshape(tiles, n + 1, LANES)
+    found[:, :n] = np.resize(draws, (tiles, LANES, n)).transpose(0, 2, 1)
+    return found
+
+
+def as_draws(tiles: Floats, count: int) -> Spins:
+    return np.ascontiguousarray(tiles[:, :-1].transpose(0, 2, 1), np.int8).reshape(-1, tiles.shape[1] - 1)[:count]
+
+
+def new_streams(rng: np.random.Generator) -> Streams:
+    """The state of one xoroshiro128+ generator for each lane."""
+    return rng.integers(1, 2**64, (2, LANES), np.uint64)
+
+
+def lane_seconds(model: Model) -> float:
+    """Roughly, for one sweep of one lane on one core. A sparse term of three sites or more is a group of its own."""
+    nanoseconds = 2.5 * model.n
+    for terms in model.terms:
+        is_sparse = terms.order > 2 and len(terms.values) < math.comb(model.n, terms.order - 1)
+        nanoseconds += terms.sites.size * (0.3 * terms.order if is_sparse else 0.13 + 0.02 * (terms.order - 2) ** 2)
+    return 1e-9 * nanoseconds
+
+
+@fused
+def sweep(layout: Layout, tile: Floats, energies: Floats, factors: Floats, streams: Streams, backward: bool) -> None:
+    """Redraw each site in turn, in place, and keep each lane's H in `energies`. Backward is forward's reversal."""
+    field, site_starts, group_starts, prefixes, sites, values = layout
+    n = len(field)
+    lanes = len(energies)  # a constant count would be unrolled, and not vectorized
+    sums = np.empty((2, lanes))  # the local field, and one group's share of it
+    word = np.uint64
+    for turn in range(n):
+        i = n - 1 - turn if backward else turn
+
+        for lane in range(lanes):
+            sums[0, lane] = field[i]
+        for group in range(site_starts[i], site_starts[i + 1]):
+            has_prefix = prefixes.shape[1] > 0 and prefixes[group, 0] < n
+            into = word(1 if has_prefix else 0)
+            if has_prefix:
+                for lane in range(lanes):
+                    sums[1, lane] = 0.0
+            for row in range(group_starts[group], group_starts[group + 1]):
+                j0, j1, j2, j3 = word(sites[row, 0]), word(sites[row, 1]), word(sites[row, 2]), word(sites[row, 3])
+                c0, c1, c2, c3 = values[row, 0], values[row, 1], values[row, 2], values[row, 3]
+                for lane in range(lanes):
+                    first = c0 * tile[j0, lane] + c1 * tile[j1, lane]
+                    second = c2 * tile[j2, lane] + c3 * tile[j3, lane]
+                    sums[into, lane] += first + second
+            if has_prefix:
+                for place in range(1, prefixes.shape[1]):
+                    j = word(prefixes[group, place])
+                    for lane in range(lanes):
+                        sums[1, lane] *= tile[j, lane]
+                j = word(prefixes[group, 0])
+                for lane in range(lanes):
+                    sums[0, lane] += sums[1, lane] * tile[j, lane]
+
+        for lane in range(lanes):
+            low, high = streams[0, lane], streams[1, lane]
+            sums[1, lane] = word((low + high) >> word(12) | ONE_BITS).view(np.float64) - (1 - 2.0**-53)
+            high ^= low
+            streams[0, lane] = (low << word(24) | low >> word(40)) ^ high ^ (high << word(16))
+            streams[1, lane] = high << word(37) | high >> word(27)
+        site = word(i)
+        for lane in range(lanes):
+            spin = _redrawn(2 * factors[lane] * sums[0, lane], sums[1, lane])
+            energies[lane] += (spin - tile[site, lane]) * sums[0, lane]
+            tile[site, lane] = spin
+
+
+@fused
+def _redrawn(log_odds: float, uniform: float) -> float:
+    """+1 if uniform (1 + exp(-log_odds)) < 1. The exponential is 2^k (even + odd) / (even - odd), by Pade."""
+    x = -log_odds if log_odds < CERTAIN else -CERTAIN
+    x = x if x < CERTAIN else CERTAIN
+    rounded = np.float64(x * (1 / LN2) + ROUNDER)
+    r = x - (rounded - ROUNDER) * LN2
+    square = r * r
+    even = 1 + square * (1 / 9 + square * (1 / 1008))
+    odd = r * (1 / 2 + square * (1 / 72 + square * (1 / 30240)))
+    power = np.int64(rounded.view(np.int64) << 52).view(np.float64)
+    return 1.0 if uniform * (even - odd + power * (even + odd)) < even - odd else -1.0

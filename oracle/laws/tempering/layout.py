@@ -1,0 +1,73 @@
+"""A model's terms, arranged so that one short loop sums any site's local field: for any order, dense or sparse.
+
+The terms at a site are grouped by a prefix, which is all of their other sites but one. A group adds the product of its
+prefix's spins, times a weighted sum of single spins. Site n stands for a spin that is always +1, and pads both.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from oracle.cube import Indices
+from sampler.model import Floats, Model, Sites, Terms
+
+WIDTH = 4  # single spins that are summed in one pass
+BYTES_PER_ENTRY = 64  # at the peak, for each site of each term
+
+
+class Layout(NamedTuple):
+    """Site i's groups start at site_starts[i], and group g's rows at group_starts[g]. Each ends where the next starts.
+
+    `prefixes` has shape (groups, highest order - 2), and `sites` and `values` have shape (rows, WIDTH).
+    """
+
+    field: Floats
+    site_starts: Indices
+    group_starts: Indices
+    prefixes: Sites
+    sites: Sites
+    values: Floats
+
+
+def layout_of(model: Model) -> Layout:
+    n = model.n
+    depth = max(0, model.max_order - 2)
+    parts = [_entries(terms, place, n, depth) for terms in model.terms for place in range(terms.order)]
+    entries = np.concatenate([np.empty((0, depth + 2), np.int32), *parts])
+    values = np.concatenate([np.empty(0), *(terms.values for terms in model.terms for _ in range(terms.order))])
+    order = np.lexsort(entries[:, :-1].T[::-1])
+    entries = entries[order]
+
+    is_first = np.ones(len(entries), bool)
+    is_first[1:] = (entries[1:, :-1] != entries[:-1, :-1]).any(axis=1)
+    firsts = np.flatnonzero(is_first)
+    sizes = np.diff(firsts, append=len(entries))
+    group_starts = np.append(0, np.cumsum(-(-sizes // WIDTH)))
+    places = np.arange(len(entries)) + np.repeat(WIDTH * group_starts[:-1] - firsts, sizes)
+
+    padded_sites = np.full((group_starts[-1], WIDTH), n, np.int32)
+    padded_values = np.zeros((group_starts[-1], WIDTH))
+    padded_sites.flat[places] = entries[:, -1]
+    padded_values.flat[places] = values[order]
+    return Layout(
+        field=model.field.copy(),
+        site_starts=np.searchsorted(entries[firsts, 0], np.arange(n + 1)),
+        group_starts=group_starts,
+        prefixes=np.ascontiguousarray(entries[firsts, 1:-1]),
+        sites=padded_sites,
+        values=padded_values,
+    )
+
+
+def layout_bytes(model: Model) -> int:
+    return BYTES_PER_ENTRY * sum(terms.sites.size for terms in model.terms)
+
+
+def _entries(terms: Terms, place: int, n: int, depth: int) -> Sites:
+    """A row for each term: its site at `place`, then the prefix, padded to `depth`, then the single spin."""
+    others = np.delete(terms.sites, place, axis=1)
+    entries = np.full((len(others), depth + 2), n, np.int32)
+    entries[:, 0] = terms.sites[:, place]
+    entries[:, 1 : terms.order - 1] = others[:, 1:]
+    entries[:, -1] = others[:, 0]
+    return entries

@@ -1,0 +1,136 @@
+"""Parallel tempering. A replica has one chain on each rung of a ladder, and neighbours trade rungs after each sweep.
+
+Even and odd pairs take turns, which carries a chain along the ladder faster than pairs chosen at random (Syed,
+Bouchard-Cote, Deligiannidis and Doucet, 2022). The last rung is the coldest.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from oracle.compiled import compiled
+from oracle.cube import Indices
+from oracle.laws.tempering.annealing import coins
+from oracle.laws.tempering.lanes import LANES, Streams, as_tiles, new_streams, sweep
+from oracle.laws.tempering.layout import Layout
+from oracle.laws.terms import energies_at
+from sampler.model import Floats, Model, Spins
+
+FEWEST_REPLICAS = 8  # in a group
+COOLING_SWEEPS = 8  # for each rung, from fair coins down to a chain's first
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """What some replicas did over some sweeps. Every array has a row for each replica.
+
+    `states` (replicas, records, n) are those of the coldest rung, and `energies` (replicas, records, rungs) are H on
+    every rung. `means` of the coldest H are over every sweep. `arrivals` count the chains that came to the coldest rung
+    from the hottest. `refusals` (replicas, rungs - 1) are the shares of trades refused.
+    """
+
+    sweeps: int
+    states: Spins
+    energies: Floats
+    means: Floats
+    arrivals: Floats
+    refusals: Floats
+
+
+def joined(parts: list[Stretch]) -> Stretch:
+    return Stretch(
+        sweeps=parts[0].sweeps,
+        states=np.concatenate([part.states for part in parts]),
+        energies=np.concatenate([part.energies for part in parts]),
+        means=np.concatenate([part.means for part in parts]),
+        arrivals=np.concatenate([part.arrivals for part in parts]),
+        refusals=np.concatenate([part.refusals for part in parts]),
+    )
+
+
+def group_lanes(rungs: int) -> int:
+    return LANES * -(-FEWEST_REPLICAS * rungs // LANES)
+
+
+class Group:
+    """Independent replicas that share some tiles, and one thread."""
+
+    def __init__(self, model: Model, layout: Layout, factors: Floats, rng: np.random.Generator) -> None:
+        rungs = len(factors)
+        lanes = group_lanes(rungs)
+        starts = coins(lanes, model.n, rng)
+        self.replicas = lanes // rungs
+        self._layout = layout
+        self._rng = rng
+        self._streams = new_streams(rng)
+        self._tiles = as_tiles(starts)
+        self._energies = energies_at(model, starts)
+        self._lane_at = np.arange(self.replicas * rungs).reshape(self.replicas, rungs)
+        self._from_top = np.zeros(lanes, bool)
+        self._done = 0
+        for coldest in factors[:-1]:
+            self._advance(np.minimum(factors, coldest), COOLING_SWEEPS)
+
+    def run(self, factors: Floats, records: int, stride: int) -> Stretch:
+        """A record after every `stride` sweeps."""
+        states = np.empty((self.replicas, records, self._tiles.shape[1] - 1), np.int8)
+        energies = np.empty((self.replicas, records, len(factors)))
+        totals = np.zeros((self.replicas, len(factors) + 1))
+        for record in range(records):
+            totals += self._advance(factors, stride)
+            tile, lane = np.divmod(self._lane_at[:, -1], LANES)
+            states[:, record] = self._tiles[tile, :-1, lane]
+            energies[:, record] = self._energies[self._lane_at]
+        sweeps = records * stride
+        return Stretch(sweeps, states, energies, totals[:, 0] / sweeps, totals[:, 1], totals[:, 2:] / (sweeps / 2))
+
+    def _advance(self, factors: Floats, sweeps: int) -> Floats:
+        chains = (self._tiles, self._energies, self._lane_at, self._from_top)
+        totals = _temper(self._layout, *chains, factors, self._done, sweeps, self._streams, self._rng)
+        self._done += sweeps
+        return totals
+
+
+@compiled
+def _temper(
+    layout: Layout,
+    tiles: Floats,
+    energies: Floats,
+    lane_at: Indices,
+    from_top: NDArray[np.bool_],
+    factors: Floats,
+    done: int,
+    sweeps: int,
+    streams: Streams,
+    rng: np.random.Generator,
+) -> Floats:
+    """For each replica: the sum of the coldest H, the arrivals, and the refusals of each pair of rungs."""
+    replicas, rungs = lane_at.shape
+    totals = np.zeros((replicas, rungs + 1))
+    lane_factors = np.zeros(len(energies))
+    for count in range(done, done + sweeps):
+        for replica in range(replicas):
+            for rung in range(rungs):
+                lane_factors[lane_at[replica, rung]] = factors[rung]
+        for tile in range(len(tiles)):
+            lanes = slice(tile * LANES, (tile + 1) * LANES)
+            sweep(layout, tiles[tile], energies[lanes], lane_factors[lanes], streams, False)
+
+        for replica in range(replicas):
+            for rung in range(count % 2, rungs - 1, 2):
+                hotter = lane_at[replica, rung]
+                colder = lane_at[replica, rung + 1]
+                log_ratio = (factors[rung + 1] - factors[rung]) * (energies[hotter] - energies[colder])
+                if log_ratio >= 0 or rng.random() < math.exp(log_ratio):
+                    lane_at[replica, rung] = colder
+                    lane_at[replica, rung + 1] = hotter
+                else:
+                    totals[replica, 2 + rung] += 1
+            coldest = lane_at[replica, -1]
+            totals[replica, 0] += energies[coldest]
+            totals[replica, 1] += from_top[coldest]
+            from_top[coldest] = False
+            from_top[lane_at[replica, 0]] = True
+    return totals

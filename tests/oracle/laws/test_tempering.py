@@ -1,0 +1,95 @@
+"""The oracle's Monte Carlo, held to enumeration."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+import oracle
+from oracle.cube import draw_indices, indices_of, spins_of
+from oracle.laws.local import Neighbourhoods
+from oracle.laws.tempering import annealing
+from oracle.laws.tempering.lanes import LANES, _redrawn, as_draws, as_tiles, new_streams, sweep
+from oracle.laws.tempering.layout import layout_of
+from oracle.laws.tempering.pace import level_at
+from oracle.laws.tempering.parallel import Group
+from oracle.laws.terms import energies_at
+from sampler import lattice_model, random_model, sk_model
+from sampler.build import scaled
+from tests.support import FALSE_ALARM, MIXTURE, Z, fits, models, plain_hamiltonian
+
+COLD = random_model(4, {2: 1.0, 3: 0.8}, 0.3)
+
+
+@given(models(), st.booleans())
+def test_a_sweep_keeps_track_of_h_at_any_order(model, backward):
+    rng = np.random.default_rng(0)
+    draws = annealing.coins(LANES, model.n, rng)
+    tiles, energies = as_tiles(draws), energies_at(model, draws)
+    sweep(layout_of(model), tiles[0], energies, rng.random(LANES), new_streams(rng), backward)
+    after = as_draws(tiles, LANES)
+    assert (after != draws).any()
+    assert energies + model.offset == pytest.approx(plain_hamiltonian(model, after), abs=1e-10)
+
+
+@given(st.floats(-30, 10))
+def test_a_spin_is_redrawn_with_the_heat_baths_chance_to_13_digits(log_odds):
+    chance = 1 / (1 + np.exp(-log_odds))
+    assert [_redrawn(log_odds, chance * (1 + side * 1e-13)) for side in (-1, 1)] == [1, -1]
+
+
+def test_the_lanes_draw_independent_fair_coins_at_factor_zero():
+    model, rng = lattice_model((2000,)), np.random.default_rng(0)
+    tiles = as_tiles(np.ones((LANES, model.n), np.int8))
+    sweep(layout_of(model), tiles[0], np.zeros(LANES), np.zeros(LANES), new_streams(rng), False)
+    draws = as_draws(tiles, LANES)
+    for groups in (draws.reshape(-1, 8), draws.T.reshape(-1, 8)):  # along a lane, and across the lanes
+        assert fits(groups, np.full(256, 1 / 256))
+
+
+def test_a_tempered_transition_is_reversible():
+    """Bowker's test: from exact draws, each pair of states is joined as often one way as the other."""
+    rng, layout, law = np.random.default_rng(0), layout_of(COLD), oracle.probabilities(COLD)
+    flows = np.zeros((16, 16))
+    for _ in range(1500):
+        states = draw_indices(law, LANES, rng)
+        moved = annealing.transition(COLD, layout, spins_of(states, 4), np.array([0.6, 0.2]), rng)
+        np.add.at(flows, (states, indices_of(moved.images)), 1)
+    pairs = np.triu(flows + flows.T >= 20, 1)
+    statistic = ((flows - flows.T)[pairs] ** 2 / (flows + flows.T)[pairs]).sum()
+    assert flows.trace() < 0.8 * flows.sum()
+    assert statistic <= stats.chi2.isf(FALSE_ALARM, pairs.sum())
+
+
+def test_annealed_weights_have_mean_z_however_hasty_the_run():
+    rng, layout, cooling = np.random.default_rng(0), layout_of(COLD), np.array([0.2, 0.5, 1.0])
+    log_weights = np.concatenate([annealing.log_weights(COLD, layout, cooling, rng) for _ in range(500)])
+    ratios = np.exp(log_weights - oracle.enumerate_gibbs(COLD).log_z)
+    assert abs(ratios.mean() - 1) <= Z * stats.sem(ratios) < 0.1
+
+
+def test_parallel_tempering_keeps_each_rungs_law():
+    """Records are 30 sweeps apart, which is over ten round trips of so short a ladder."""
+    factors = np.array([0.2, 0.5, 1.0])
+    stretch = Group(COLD, layout_of(COLD), factors, np.random.default_rng(0)).run(factors, 1000, 30)
+    assert fits(stretch.states.reshape(-1, 4), oracle.probabilities(COLD))
+    for rung, factor in enumerate(factors):
+        means = stretch.energies[:, :, rung].mean(axis=1)
+        exact = oracle.probabilities(scaled(COLD, factor)) @ oracle.energies(COLD)
+        assert abs(means.mean() - exact) <= stats.t.isf(FALSE_ALARM / 2, len(means) - 1) * stats.sem(means)
+
+
+@pytest.mark.parametrize(
+    ("model", "forgets"),
+    [
+        (random_model(64, MIXTURE), True),
+        (sk_model(128, 0.5), True),
+        (lattice_model((3, 3, 3), periodic=True, inverse_temperature=0.4), True),  # ordered, but its modes are mirrors
+        (lattice_model((3, 3, 3), periodic=True, inverse_temperature=0.4, field=0.01), False),
+        (sk_model(40, 4.5), False),
+        (random_model(36, {3: 1.3}), False),
+    ],
+)
+def test_a_model_is_slow_if_its_chains_remember_their_past(model, forgets):
+    assert level_at(Neighbourhoods(model), 1.0, np.random.default_rng(0)).forgets == forgets

@@ -1,0 +1,186 @@
+"""Cold models: a stuck sampler fails with a distance, and a right one does not. `--full` makes the studies whole."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+import oracle
+from oracle.distances.evidence import Evidence
+from sampler import glauber_defaults, hamiltonian, lattice_model, random_model, regular_model, sample_glauber, sk_model
+from sampler.build import scaled
+from tests import kernels
+from tests.support import DATA, FALSE_ALARM, at_most, models
+from tests.validation.verdicts.test_bounds import drawn, rngs, wrong_law
+from validation import audit, draw_exactly, exact
+from validation.formats.draws.spins import Draws
+from validation.verdicts.bounds.distance import Ruler
+from validation.verdicts.claim import Claim
+from validation.verdicts.facts import Power
+from validation.verdicts.judge import judge
+from validation.verdicts.kinds import kernel_study
+from validation.verdicts.outside import judge_draws
+from validation.verdicts.truth.known import Truth
+from validation.verdicts.truth.tempered import move, runs
+from validation.verdicts.truth.tempered.replicas import Effort
+
+MODELS = {
+    "sk": lambda: sk_model(64, 4.0, 0.3, 1),
+    "cubic": lambda: lattice_model((6, 6, 6), periodic=True, couplings="gaussian", inverse_temperature=1.5, rng=1),
+    "wolff": lambda: lattice_model((8, 8, 8), periodic=True, inverse_temperature=0.26),
+}
+SOLVABLE = {  # cold, and narrow enough for elimination
+    "6 x 6 glass": lambda seed: lattice_model(
+        (6, 6), couplings="gaussian", inverse_temperature=2.0, field=0.1, rng=seed
+    ),
+    "3 x 3 x 5 glass": lambda seed: lattice_model((3, 3, 5), couplings="gaussian", inverse_temperature=1.5, rng=seed),
+    "XORSAT": lambda seed: regular_model(24, 3, order=3, couplings="pm1", inverse_temperature=1.2, rng=seed),
+}
+SK40 = sk_model(40, 4.5, rng=1)
+EXACT = Claim("draws", "tv", None)
+
+
+@cache
+def truth_of(name):
+    return Truth(MODELS[name](), effort=Effort(24.0, 400))
+
+
+def quench(model, draws, sweeps, seed=0):
+    return sample_glauber(model, draws, glauber_defaults(model, 0.1, steps=sweeps * model.n), seed).draws
+
+
+def judged(truth, draws, claim=EXACT, alpha=FALSE_ALARM, **beside):
+    return judge_draws(truth, Draws(draws, True, (), **beside), claim, alpha, 0, brief=True)
+
+
+@pytest.mark.parametrize(
+    "files", [("sk-one-mode", "sk-annealed", "sk-tempering"), ("cubic-quench", "cubic-tempering"), ("wolff",)]
+)
+def test_the_fields_stuck_runs_fail_with_a_distance_and_its_right_ones_are_consistent(files, full, monkeypatch):
+    if not full:  # with a quarter of the time that users get
+        monkeypatch.setattr(move, "SECONDS", move.SECONDS / 4)
+    for name in files:
+        draws = np.load(DATA / "field" / "cold" / f"{name}.npz")["draws"].astype(np.int8)
+        result = judged(truth_of(name.partition("-")[0]), draws, alpha=1e-3, chains=1 if "tempering" in name else None)
+        if "tempering" in name or name == "wolff":
+            assert result.verdict == "consistent"
+        else:
+            assert (result.verdict, result.lower >= (0.1 if name == "sk-annealed" else 0.2)) == ("fail", True)
+            assert result.expected_hamiltonian.value > result.mean_hamiltonian.value + 2
+
+
+def test_every_kind_of_evidence_gets_the_moves():
+    truth, draws = Truth(SK40), quench(SK40, 2048, 20)
+    weights = np.random.default_rng(0).normal(0, 0.1, len(draws))
+    for beside in ({}, {"chains": 512}, {"log_weights": weights}):
+        result = judged(truth, draws, **beside)
+        across = max(each.lower for each in result.witnesses if "tempered" in each.name)
+        assert (result.verdict, across > 0.15) == ("fail", True)
+
+
+def test_a_kernel_that_is_stuck_after_its_burn_in_fails(monkeypatch):
+    monkeypatch.setattr(kernel_study, "LONGEST", 16)
+    monkeypatch.setattr(kernel_study, "LONGEST_SWEEPS", 0)
+    monkeypatch.setattr("validation.verdicts.probes.planted.MOST_INSTANCES", 8)
+    (result,) = audit(SK40, kernels.sweep, kernel=True, chains=400, burn_in=8, alpha=FALSE_ALARM).results
+    assert (result.verdict, result.kernel.outcome, result.lower > 0.1) == ("fail", "too short", True)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_with_exact_truth_the_bound_is_two_thirds_of_a_quenchs_true_tv(seed):
+    """The true TV is the histogram's excess over the exact law in 100,000 draws, which errs a little high."""
+    truth = Truth(sk_model(30, 4.5, rng=seed))
+    draws = quench(truth.model, 101_000, 20)
+    states, counts = np.unique(draws[1000:], axis=0, return_counts=True)
+    chances = np.exp(hamiltonian(truth.model, states) - truth.source("moments").log_z)
+    true_tv = np.maximum(counts / counts.sum() - chances, 0).sum()
+    assert 2 / 3 * true_tv <= judged(truth, draws[:1000], alpha=1e-3).lower <= true_tv
+
+
+def test_a_law_that_favours_a_few_poor_states_keeps_its_bound_and_copies_do_not():
+    model, rng = sk_model(26, 0.5), np.random.default_rng(0)
+    truth, right = Truth(model), draw_exactly(model, 2000)
+    narrow = judged(truth, rng.permutation(np.vstack([right[:1000], np.tile(-np.abs(right[:1]), (1000, 1))])))
+    copies = judged(truth, rng.permutation(np.tile(right[:1000], (2, 1))))
+    assert (narrow.verdict, 0.35 < narrow.lower <= 0.5) == ("fail", True)
+    assert (copies.verdict, copies.basis) == ("fail", "none")
+
+
+@pytest.mark.parametrize("name", SOLVABLE)
+def test_the_references_estimates_hold_the_exact_values_within_their_errors(name, full):
+    scores = []
+    for seed in range(40 if full else 2):
+        model = SOLVABLE[name](seed)
+        known, found = exact(model), Truth(model, sources=(), seed=seed, effort=Effort(4.0, 1000)).runs
+        assert found.log_z_at_least(FALSE_ALARM) <= known.log_z + 1e-9
+        if found.replicas.convergence.converged:
+            pairs = (found.mean_energy, known.mean_hamiltonian), (found.log_z, known.log_z)
+            scores += [(estimate.value - value) / estimate.error for estimate, value in pairs]
+    sizes = np.abs(scores)
+    rms = np.sqrt(np.mean(sizes**2))
+    print(f"\n{name}: {len(sizes)} estimates, off by {rms:.2f} errors rms and {sizes.max():.2f} at most")
+    assert np.abs(scores).max() <= stats.t.isf(FALSE_ALARM / 2 / len(scores), 31)
+
+
+@settings(max_examples=25)
+@given(model=models(least=4), rng=rngs, count=st.sampled_from([60, 2000]), factor=st.sampled_from([6.0, 20.0]))
+def test_no_bound_crosses_the_exact_distance_on_a_cold_model(model, rng, count, factor):
+    model = scaled(model, factor)
+    truth, law = Truth(model, sources=(), effort=Effort(0.05, 100)), wrong_law(model, rng)
+    draws = drawn(law, count, rng)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(move, "SECONDS", 0.05)
+        found = Ruler(truth, "tv", 0.0, count, FALSE_ALARM / 3000).measure(
+            Evidence(draws, truth.energies_of(draws)), rng
+        )
+    assert found.lower <= oracle.total_variation(law, oracle.probabilities(model)) + 1e-9
+
+
+@pytest.mark.parametrize("name", SOLVABLE)
+def test_exact_draws_fail_at_most_alpha_of_the_time_with_elimination_withheld(name, full, monkeypatch):
+    monkeypatch.setattr("validation.verdicts.examination.power_of", lambda *_: Power(1, True))  # it never fails a run
+    monkeypatch.setattr(move, "MOST_REPEATS", 2)
+    model, rng, count = SOLVABLE[name](0), np.random.default_rng(0), 1000 if full else 8
+    truth, stock = Truth(model, sources=()), draw_exactly(model, 300 * count).reshape(count, 300, -1)
+    verdicts = [judge(truth, draws, EXACT, 0.05, rng).verdict for draws in stock]
+    print(
+        f"\n{name}: {verdicts.count('fail')} false alarms and {verdicts.count('inconclusive')} inconclusive in {count}"
+    )
+    assert truth.needs_moves
+    assert verdicts.count("fail") <= at_most(0.05, count)
+
+
+def test_where_no_move_is_accepted_right_draws_are_past_testing_and_never_fail(monkeypatch):
+    """A planted state of XORSAT is hard to find again, so a hasty run leaves it and never comes back."""
+    model = regular_model(90, 4, order=3, inverse_temperature=2.0)
+    monkeypatch.setattr(move, "SECONDS", 0.1)
+    truth = Truth(model, sources=(), effort=Effort(0.2, 100))
+    draws = truth.runs._swept(np.ones((500, 90), np.int8), 20, np.random.default_rng(0))  # the one mode that counts
+    result = judged(truth, draws)
+    assert (result.verdict, result.reference.converged, result.past_testing) == ("inconclusive", False, True)
+    assert "past what we can test" in result.reasons[-1]
+
+
+def test_a_slow_model_too_large_for_moves_is_past_testing(monkeypatch):
+    monkeypatch.setattr(runs, "PATIENCE", 0.0)
+    result = judged(Truth(SK40), quench(SK40, 300, 100))
+    assert (result.verdict, "past what we can test" in result.reasons[-1]) == ("inconclusive", True)
+
+
+def test_draws_too_few_to_fail_a_quench_are_not_consistent_though_they_would_fail_coins():
+    model = SOLVABLE["6 x 6 glass"](0)
+    truth, draws = Truth(model, sources=()), draw_exactly(model, 2000)
+    few = [judged(truth, draws[:count]) for count in (56, 64, 72, 80, 96)]
+    many = judged(truth, draws)
+    assert "inconclusive" in {each.verdict for each in few if "a quenched run might have passed" in each.reasons[0]}
+    assert (many.verdict, "and a quenched run" in many.reasons[0]) == ("consistent", True)
+
+
+def test_a_hot_model_pays_for_no_moves():
+    model = random_model(40, {2: 0.2, 3: 0.1})
+    truth = Truth(model)
+    assert judged(truth, quench(model, 500, 20)).moves is None
+    assert "move" not in vars(truth.runs)

@@ -1,0 +1,162 @@
+"""`pspin reference`: the best ground truth that we have for any model. It is exact where it can be."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from sampler.model import Model, Spins
+from sampler.runtime.limits import InputError, require_memory
+from validation.formats.draws.load import require_draws_file, save_draws
+from validation.instance import Instance, ModelSummary, as_instance, summarize
+from validation.progress import Tracker, silent
+from validation.record import Record, command_line
+from validation.samplers import stream
+from validation.verdicts.claim import DEFAULT_ALPHA, require_run
+from validation.verdicts.results import Convergence
+from validation.verdicts.truth.known import Truth
+from validation.verdicts.truth.tempered.replicas import Effort
+
+EFFORT = Effort(seconds=60.0, effective=4000)
+CERTIFIED_TV = 1e-6  # of each draw that a proof of mixing certifies
+UNCONVERGED_SECONDS = 60.0  # of one core, for the draws of a run whose correlation time is not known
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReferenceReport(Record):
+    """`log_z` and `mean_hamiltonian` are exact if `exact`, and otherwise estimates with standard errors.
+
+    `log_z_lower` and `log_z_upper` are bounds that hold together but for `alpha`, and `tv_upper` bounds the TV of one
+    draw, which `draws_method` makes. A bound that we lack is None. `convergence` is of the Monte Carlo run, if any.
+    """
+
+    model: ModelSummary
+    n: int
+    seed: int
+    alpha: float
+    method: str
+    exact: bool
+    log_z: float
+    log_z_error: float
+    log_z_lower: float | None
+    log_z_upper: float | None
+    mean_hamiltonian: float
+    mean_hamiltonian_error: float
+    draws_method: str
+    tv_upper: float | None
+    convergence: Convergence | None = None
+    draws: int | None = None
+    out: str | None = None
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Summary:
+    """Less the model's offset."""
+
+    method: str
+    exact: bool = False
+    log_z: float
+    log_z_error: float = 0.0
+    lower: float | None
+    upper: float | None
+    mean: float
+    mean_error: float = 0.0
+    convergence: Convergence | None = None
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class _Drawn:
+    method: str
+    tv_upper: float | None
+    spins: Spins | None
+    convergence: Convergence | None = None
+
+
+def reference(
+    model: Model | Instance,
+    *,
+    draws: int | None = None,
+    out: str | Path | None = None,
+    alpha: float = DEFAULT_ALPHA,
+    seed: int = 0,
+    track: Tracker = silent,
+) -> ReferenceReport:
+    """With `draws` and `out`, that many reference draws are saved too, as int8 of shape (draws, n)."""
+    instance = as_instance(model)
+    plain = instance.model
+    require_run(alpha, seed, draws)
+    if (draws is None) != (out is None):
+        raise InputError("give --draws and --out together")
+    if draws is not None and out is not None:
+        require_memory(f"{draws:,} draws of {plain.n} spins", draws * (4 * plain.n + 1200))
+        require_draws_file(Path(out))
+
+    truth = Truth(plain, track, seed=seed, effort=EFFORT)
+    summary = _exactly(truth) if truth.has("moments") else _estimated(truth, alpha)
+    drawn = _drawn(truth, draws, seed)
+    if drawn.spins is not None and out is not None:
+        save_draws(drawn.spins, Path(out))
+    options = {"draws": draws, "out": out, "alpha": alpha, "seed": seed}
+    return ReferenceReport(
+        kind="reference",
+        command=command_line("reference", instance.arguments, **options) if instance.arguments else None,
+        model=summarize(instance),
+        n=plain.n,
+        seed=seed,
+        alpha=alpha,
+        method=summary.method,
+        exact=summary.exact,
+        log_z=summary.log_z + plain.offset,
+        log_z_error=summary.log_z_error,
+        log_z_lower=None if summary.lower is None else summary.lower + plain.offset,
+        log_z_upper=None if summary.upper is None else summary.upper + plain.offset,
+        mean_hamiltonian=summary.mean + plain.offset,
+        mean_hamiltonian_error=summary.mean_error,
+        draws_method=drawn.method,
+        tv_upper=drawn.tv_upper,
+        convergence=summary.convergence or drawn.convergence,
+        draws=draws,
+        out=None if out is None else str(out),
+        notes=summary.notes,
+    )
+
+
+def _exactly(truth: Truth) -> _Summary:
+    source = truth.source("moments")
+    return _Summary(
+        method=source.name,
+        exact=True,
+        log_z=source.log_z,
+        lower=source.log_z - truth.rounding,
+        upper=source.log_z + truth.rounding,
+        mean=source.reference.moments.mean_energy,
+    )
+
+
+def _estimated(truth: Truth, alpha: float) -> _Summary:
+    runs = truth.runs
+    convergence = runs.replicas.convergence
+    lower = max(truth.log_z_at_least(), runs.log_z_at_least(alpha)) - truth.rounding
+    return _Summary(
+        method=runs.method,
+        log_z=max(lower, runs.log_z.value),
+        log_z_error=runs.log_z.error,
+        lower=lower,
+        upper=None,
+        mean=runs.mean_energy.value,
+        mean_error=runs.mean_energy.error,
+        convergence=convergence,
+    )
+
+
+def _drawn(truth: Truth, count: int | None, seed: int) -> _Drawn:
+    if truth.has("draws"):
+        source = truth.source("draws")
+        tv = 0.0 if source.gives("moments") else CERTIFIED_TV
+        spins = source.draws(count, stream(seed, "reference", "draws"), count * tv) if count else None
+        return _Drawn(source.name, tv + truth.rounding, spins)
+    if not count:
+        return _Drawn(truth.runs.method, None, None)
+    replicas = truth.runs.replicas
+    spins = replicas.draws(count) if replicas.convergence.converged else replicas.draws(count, UNCONVERGED_SECONDS)
+    return _Drawn(truth.runs.method, None, spins, replicas.convergence)

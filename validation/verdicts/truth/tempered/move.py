@@ -1,0 +1,89 @@
+"""The move that crosses barriers: tempered transitions, tuned on the reference run, never on the draws under test."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from oracle.laws.tempering.annealing import Moved, transition
+from oracle.laws.tempering.lanes import LANES, lane_seconds
+from oracle.laws.tempering.layout import Layout
+from oracle.laws.tempering.pace import LAGS
+from sampler.model import Floats, Model, Spins
+from sampler.runtime.chunks import side_by_side
+from validation.progress import Tracker
+from validation.verdicts.truth.tempered.replicas import Replicas
+
+T = TypeVar("T")
+
+SECONDS = 16.0  # of one core, for moving one set of draws
+FEWEST_DRAWS = 256  # that fit in that time
+USUAL_DRAWS = 1024
+FEWEST_SWEEPS = 32
+TUNING_DRAWS = 2 * LANES
+ACCEPTANCE = 0.3  # about here a longer ladder stops paying for itself
+MOST_REPEATS = 6  # at that acceptance, nine draws in ten are then moved
+
+
+@dataclass(frozen=True, eq=False)
+class Move:
+    """`heating` are the falling factors of one transition. Repeating a reversible move leaves it reversible."""
+
+    model: Model
+    layout: Layout
+    heating: Floats
+    repeats: int = 1
+
+    @property
+    def sweeps(self) -> int:
+        return 2 * len(self.heating) * self.repeats
+
+    def affordable_draws(self, share: float = 1.0) -> int:
+        return max(LANES, int(share * SECONDS / (self.sweeps * lane_seconds(self.model))))
+
+    def repeated_for(self, draws: int) -> "Move":
+        """As often as leaves time for so many draws, or for the usual number if that is fewer."""
+        wanted = max(FEWEST_DRAWS, min(draws, USUAL_DRAWS))
+        return replace(self, repeats=max(1, min(MOST_REPEATS, self.repeats * self.affordable_draws() // wanted)))
+
+    def applied(self, draws: Spins, rng: np.random.Generator, track: Tracker) -> Moved:
+        """A draw has crossed if it did in any of its transitions."""
+        parts = by_tiles(self._on_tile, draws, rng, track, "tempered moves")
+        return Moved(np.concatenate([part.images for part in parts]), np.concatenate([part.crossed for part in parts]))
+
+    def _on_tile(self, draws: Spins, rng: np.random.Generator) -> Moved:
+        moved = Moved(draws, np.zeros(len(draws), bool))
+        for _ in range(self.repeats):
+            again = transition(self.model, self.layout, moved.images, self.heating, rng)
+            moved = Moved(again.images, moved.crossed | again.crossed)
+        return moved
+
+
+def tuned_move(model: Model, layout: Layout, replicas: Replicas, rng: np.random.Generator, track: Tracker) -> Move:
+    """The ladder is doubled until the reference's states are moved often enough, or the time is spent."""
+    longest = max(FEWEST_SWEEPS, int(SECONDS / (2 * FEWEST_DRAWS * lane_seconds(model))))
+
+    def with_ladder(sweeps: int) -> Move:
+        at_the_top = np.full(LAGS[-1] // 2, replicas.factors[0])
+        return Move(model, layout, np.append(replicas.ladder.spaced(sweeps + 1)[-2::-1], at_the_top))
+
+    if not replicas.convergence.converged:  # its states would flatter a short ladder
+        return with_ladder(longest)
+    states = rng.permutation(replicas.last.states.reshape(-1, model.n))[:TUNING_DRAWS]
+    sweeps = min(longest, max(FEWEST_SWEEPS, math.ceil(replicas.ladder.length**2)))
+    while sweeps < longest and with_ladder(sweeps).applied(states, rng, track).crossed.mean() < ACCEPTANCE:
+        sweeps = min(longest, 2 * sweeps)
+    return with_ladder(sweeps)
+
+
+def by_tiles(
+    run: Callable[[Spins, np.random.Generator], T], draws: Spins, rng: np.random.Generator, track: Tracker, label: str
+) -> list[T]:
+    starts = range(0, len(draws), LANES)
+    owns = rng.spawn(len(starts))
+    tasks = [partial(run, draws[start : start + LANES], own) for start, own in zip(starts, owns, strict=True)]
+    with track(label, len(tasks)) as advance:
+        return side_by_side(tasks, advance)

@@ -1,0 +1,123 @@
+"""The reference run: parallel tempering from independent replicas, doubled in length until it has converged.
+
+A hot model's ladder has one rung, so there the replicas are plain heat-bath chains.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from oracle.distances.autocorrelation import effective_size, r_hat
+from oracle.laws.tempering.estimates import mean_of, respaced, slow_series
+from oracle.laws.tempering.lanes import lane_seconds
+from oracle.laws.tempering.layout import Layout
+from oracle.laws.tempering.pace import Ladder, is_symmetric
+from oracle.laws.tempering.parallel import Group, Stretch, group_lanes, joined
+from sampler.model import Model, Spins
+from sampler.runtime.chunks import side_by_side
+from validation.progress import Tracker
+from validation.verdicts.results import Convergence
+
+GROUPS = 4  # each has one thread, so no result depends on the number of cores
+RUNG_LENGTH = 0.9  # about half of the trades are then accepted
+MOST_RUNGS = 128
+FIRST_SWEEPS = 16
+RECORDS = 128  # in a stretch
+FEWEST_RECORDS = 8
+RECORDED_SPINS = 2**24
+RESPACED = (32, 128)  # the ladder is spaced anew after the stretches of so many sweeps
+MOST_R_HAT = 1.05
+FEWEST_ARRIVALS = 8  # of each replica, in the mean, in the last stretch
+DRIFT = 3.0  # standard errors; a run that has settled is doubled once more in under one case in a hundred
+SPACING = 2.0  # correlation times between one replica's draws
+
+
+@dataclass(frozen=True)
+class Effort:
+    """A run stops once it has converged with `effective` draws' worth, or before it passes `seconds` of one core."""
+
+    seconds: float
+    effective: float
+
+
+def rung_count(ladder: Ladder) -> int:
+    return 1 if len(ladder.factors) == 1 else min(MOST_RUNGS, 1 + math.ceil(ladder.length / RUNG_LENGTH))
+
+
+def shortest_seconds(model: Model, rungs: int) -> float:
+    """Of a run's first two stretches."""
+    return 3 * FIRST_SWEEPS * GROUPS * group_lanes(rungs) * lane_seconds(model)
+
+
+class Replicas:
+    """`last` is the final stretch, which is about half of the run. All before it is burn-in."""
+
+    def __init__(
+        self, model: Model, layout: Layout, ladder: Ladder, effort: Effort, rng: np.random.Generator, track: Tracker
+    ) -> None:
+        self._model = model
+        self._rng = rng
+        self._track = track
+        self.ladder = ladder
+        self.factors = ladder.spaced(rung_count(ladder))
+        self._sweep_seconds = GROUPS * group_lanes(len(self.factors)) * lane_seconds(model)
+        self._groups = side_by_side(partial(Group, model, layout, self.factors, own) for own in rng.spawn(GROUPS))
+
+        self.last = self._stretch(FIRST_SWEEPS)
+        while True:
+            before = self.last
+            if before.sweeps in RESPACED and len(self.factors) > 1:
+                self.ladder = respaced(before, self.factors)
+                self.factors = self.ladder.spaced(len(self.factors))
+            self.last = self._stretch(2 * before.sweeps)
+            self.convergence = self._convergence(before, self.last)
+            is_enough = self.convergence.converged and self.convergence.effective_draws >= effort.effective
+            if is_enough or 4 * self.last.sweeps * self._sweep_seconds > effort.seconds:
+                break
+
+    def draws(self, count: int, seconds: float = math.inf) -> Spins:
+        """New ones, in a random order. They are nearer to each other than SPACING if that would take over `seconds`."""
+        records = -(-count // self.convergence.replicas)
+        correlation_time = self.convergence.replicas * self.last.sweeps / self.convergence.effective_draws
+        stride = max(1, int(min(math.ceil(SPACING * correlation_time), seconds / (records * self._sweep_seconds))))
+        states = self._run("reference draws", records, stride).states.reshape(-1, self._model.n)
+        return mirrored(self._model, self._rng.permutation(states)[:count], self._rng)
+
+    def _stretch(self, sweeps: int) -> Stretch:
+        spins = sum(group.replicas for group in self._groups) * self._model.n
+        records = min(sweeps, RECORDS)
+        while records > FEWEST_RECORDS and records * spins > RECORDED_SPINS:
+            records //= 2
+        return self._run(f"reference run, {sweeps:,} more sweeps", records, sweeps // records)
+
+    def _run(self, label: str, records: int, stride: int) -> Stretch:
+        with self._track(label, GROUPS) as advance:
+            tasks = (partial(group.run, self.factors, records, stride) for group in self._groups)
+            return joined(side_by_side(tasks, advance))
+
+    def _convergence(self, before: Stretch, last: Stretch) -> Convergence:
+        series = slow_series(last, is_symmetric(self._model))
+        largest_r_hat = max(map(r_hat, series))
+        change = mean_of(last.means - before.means)
+        drifts = abs(change.value) > DRIFT * change.error + 1e-9 * (1 + float(np.abs(last.means).max()))
+        arrivals = float(last.arrivals.mean()) if len(self.factors) > 1 else None
+        return Convergence(
+            converged=largest_r_hat <= MOST_R_HAT and not drifts and (arrivals is None or arrivals >= FEWEST_ARRIVALS),
+            replicas=len(last.means),
+            rungs=len(self.factors),
+            hottest_factor=float(self.factors[0]),
+            sweeps=2 * last.sweeps - FIRST_SWEEPS,
+            r_hat=largest_r_hat if math.isfinite(largest_r_hat) else None,
+            round_trips=arrivals,
+            drifts=drifts,
+            effective_draws=min(series[0].size, *map(effective_size, series)),
+        )
+
+
+def mirrored(model: Model, draws: Spins, rng: np.random.Generator) -> Spins:
+    """Each flipped whole with chance one half, where that keeps H."""
+    if not is_symmetric(model):
+        return draws
+    return np.asarray(draws * rng.choice(np.array([-1, 1], np.int8), (len(draws), 1)))
