@@ -1,5 +1,6 @@
 """Realistic faults, each patched into the real code from outside, with a regime in which it matters."""
 
+import importlib
 import itertools
 import math
 from collections.abc import Callable
@@ -28,6 +29,12 @@ from validation.instance import Instance, random_instance
 from validation.verdicts import outside
 from validation.verdicts.probes import error_sources, planted
 from validation.verdicts.truth.known import Truth
+from validation.verdicts.truth.tempered import move
+from validation.verdicts.truth.tempered.replicas import Effort
+from validation.verdicts.truth.tempered.runs import FOR_A_VERDICT
+
+auditing = importlib.import_module("validation.commands.audit")
+HASTE = 8  # the tempered moves and the reference run must catch a fault in this part of the time that users get
 
 
 @dataclass(frozen=True)
@@ -83,6 +90,8 @@ class FieldFault(Fault):
         options = {"epsilon": self.epsilon, "draws": draws, "seed": seed, "kernel": self.sampler == "kernel"}
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(outside, "diagnose", lambda *_: ())  # it follows the verdict
+            patch.setattr(move, "SECONDS", move.SECONDS / HASTE)
+            patch.setattr(auditing, "Truth", partial(Truth, effort=Effort(FOR_A_VERDICT.seconds / HASTE, 400)))
             return audit(self.instance, self.inject if injected else self.right, alpha=alpha, **options).results[0]
 
 
@@ -95,10 +104,6 @@ def chains_from_exact_starts(model, draws, rng):
 
 def quench(model, draws, rng):
     return glauber.sample_glauber(model, draws, glauber.glauber_defaults(model, 0.1, steps=20 * model.n), rng).draws
-
-
-def by_tempering(model, draws, rng):
-    return Truth(model, seed=int(rng.integers(2**32))).runs.replicas.draws(draws)
 
 
 def halved_weights(right, *given):
@@ -529,5 +534,5 @@ FAULTS = [
         verdict="inconclusive",
         fixed=True,
     ),
-    FieldFault("a cold run cut to 20 sweeps", "draws", SK40, 0.01, quench, 500, bounded=True, right=by_tempering),
+    FieldFault("a cold run cut to 20 sweeps", "draws", SK40, 0.01, quench, 500, bounded=True, right=outputs.tempered),
 ]

@@ -25,13 +25,18 @@ FAMILIES = {  # the model, its sizes and its two temperatures
 def cell(model):
     parameters = glauber_defaults(model, 0.1, steps=SWEEPS * model.n, order="sweep")
     draws = sample_glauber(model, DRAWS, parameters, 0).draws
-    result = judge(Truth(model), draws, Claim("stuck", "tv", None), DEFAULT_ALPHA, np.random.default_rng(0))
-    converged = "yes" if result.reference and result.reference.converged else "no"
-    return f"`{result.verdict}` | {down(result.lower)} | {converged}"
+    truth = Truth(model)
+    result = judge(truth, draws, Claim("stuck", "tv", None), DEFAULT_ALPHA, np.random.default_rng(0))
+    if not result.reference:
+        return f"`{result.verdict}` | {down(result.lower)} | too large | "
+    shortfall = (truth.runs.mean_energy.value - result.mean_hamiltonian.value) / truth.runs.energy_variance**0.5
+    return (
+        f"`{result.verdict}` | {down(result.lower)} | {'yes' if result.reference.converged else 'no'} | {shortfall:.1f}"
+    )
 
 
 if __name__ == "__main__":
-    print("| model | beta | verdict | TV at least | the reference converges |\n|---|---|---|---|---|")
+    print("| model | beta | verdict | TV at least | the reference converges | shortfall |\n" + "|---" * 6 + "|")
     for name, (build, sizes, betas) in FAMILIES.items():
         for size in sizes:
             for beta in betas:

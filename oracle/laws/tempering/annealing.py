@@ -32,8 +32,12 @@ class Moved:
     crossed: NDArray[np.bool_]
 
 
-def transition(model: Model, layout: Layout, draws: Spins, heating: Floats, rng: np.random.Generator) -> Moved:
+def transition(
+    model: Model, layout: Layout, draws: Spins, heating: Floats, strangers: Spins, rng: np.random.Generator
+) -> Moved:
     """One tempered transition from each draw. `heating` are the factors below 1, falling.
+
+    `strangers` are states at the last of them that owe nothing to the draws.
 
     The way back makes the reversal of each sweep of the way out. So the move is reversible for any factors, and a draw
     whose proposal is refused stays as it was.
@@ -41,17 +45,19 @@ def transition(model: Model, layout: Layout, draws: Spins, heating: Floats, rng:
     tiles, energies = _started(model, draws)
     streams = new_streams(rng)
     log_ratios = _anneal(layout, tiles[0], energies, 1.0, heating, streams, False)
-    melted = _has_melted(draws, as_draws(tiles, LANES))
+    melted = _has_melted(draws, as_draws(tiles, len(draws)), strangers)
     log_ratios += _anneal(layout, tiles[0], energies, heating[-1], heating[::-1].copy(), streams, True)
     log_ratios += (1 - heating[0]) * energies
     accepted = log_ratios[: len(draws)] > -rng.exponential(size=len(draws))
     return Moved(np.where(accepted[:, None], as_draws(tiles, len(draws)), draws), accepted & melted)
 
 
-def quenched(model: Model, layout: Layout, draws: Spins, sweeps: int, rng: np.random.Generator) -> Spins:
-    """After plain sweeps at the model's own temperature."""
+def quenched(
+    model: Model, layout: Layout, draws: Spins, sweeps: int, rng: np.random.Generator, factor: float = 1.0
+) -> Spins:
+    """After plain sweeps on exp(factor H)."""
     tiles, energies = _started(model, draws)
-    _anneal(layout, tiles[0], energies, 1.0, np.ones(sweeps), new_streams(rng), False)
+    _anneal(layout, tiles[0], energies, factor, np.full(sweeps, factor), new_streams(rng), False)
     return as_draws(tiles, len(draws))
 
 
@@ -81,10 +87,11 @@ def coins(count: int, n: int, rng: np.random.Generator) -> Spins:
     return rng.choice(np.array([-1, 1], np.int8), (count, n))
 
 
-def _has_melted(draws: Spins, hot: Spins) -> NDArray[np.bool_]:
-    """Whether each lane's `hot` state is less than halfway from a stranger's overlap with its draw to a full one."""
-    overlaps = np.abs(draws.astype(np.float64) @ hot.T) / draws.shape[1]
-    return np.asarray(overlaps.diagonal() <= (1 + np.median(overlaps, axis=1)) / 2)
+def _has_melted(draws: Spins, hot: Spins, strangers: Spins) -> NDArray[np.bool_]:
+    """Whether each `hot` state is less than halfway from a stranger's overlap with its draw to a full one."""
+    own = np.abs((draws * hot).mean(axis=1))
+    others = np.abs(draws.astype(np.float64) @ strangers.T) / draws.shape[1]
+    return np.asarray(own <= (1 + np.median(others, axis=1)) / 2)
 
 
 def _started(model: Model, draws: Spins) -> tuple[Floats, Floats]:

@@ -54,7 +54,7 @@ def test_a_tempered_transition_is_reversible():
     flows = np.zeros((16, 16))
     for _ in range(1500):
         states = draw_indices(law, LANES, rng)
-        moved = annealing.transition(COLD, layout, spins_of(states, 4), np.array([0.6, 0.2]), rng)
+        moved = annealing.transition(COLD, layout, spins_of(states, 4), np.array([0.6, 0.2]), spins_of(states, 4), rng)
         np.add.at(flows, (states, indices_of(moved.images)), 1)
     pairs = np.triu(flows + flows.T >= 20, 1)
     statistic = ((flows - flows.T)[pairs] ** 2 / (flows + flows.T)[pairs]).sum()

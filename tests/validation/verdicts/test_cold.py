@@ -15,7 +15,9 @@ from sampler.build import scaled
 from tests import kernels
 from tests.support import DATA, FALSE_ALARM, at_most, models
 from tests.validation.verdicts.test_bounds import drawn, rngs, wrong_law
-from validation import audit, draw_exactly, exact
+from validation import audit, check, draw_exactly, exact
+from validation.commands.sweep import worker
+from validation.commands.sweep.grid import read_cells
 from validation.formats.draws.spins import Draws
 from validation.verdicts.bounds.distance import Ruler
 from validation.verdicts.claim import Claim
@@ -79,6 +81,17 @@ def test_every_kind_of_evidence_gets_the_moves():
         result = judged(truth, draws, **beside)
         across = max(each.lower for each in result.witnesses if "tempered" in each.name)
         assert (result.verdict, across > 0.15) == ("fail", True)
+
+
+def test_a_sweep_cell_and_check_agree_on_a_stuck_run(tmp_path, monkeypatch):
+    monkeypatch.setattr(move, "SECONDS", move.SECONDS / 4)
+    grid = 'n = 40\nsk_beta = 4.5\ndisorder_seeds = [1]\nsamplers = ["glauber"]\nsteps = 800\ndraws = 1000\n'
+    (tmp_path / "grid.toml").write_text(grid)
+    (cell,) = read_cells(tmp_path / "grid.toml")
+    found, _ = worker._judged(cell)
+    (result,) = check(SK40, "glauber", overrides={"steps": 800}, draws=1000).results
+    assert (found.verdict, result.verdict) == ("fail", "fail")
+    assert min(found.lower, result.lower) >= 0.2
 
 
 def test_a_kernel_that_is_stuck_after_its_burn_in_fails(monkeypatch):
@@ -154,11 +167,11 @@ def test_exact_draws_fail_at_most_alpha_of_the_time_with_elimination_withheld(na
 
 
 def test_where_no_move_is_accepted_right_draws_are_past_testing_and_never_fail(monkeypatch):
-    """A planted state of XORSAT is hard to find again, so a hasty run leaves it and never comes back."""
-    model = regular_model(90, 4, order=3, inverse_temperature=2.0)
+    """A planted state of XORSAT is hard to find again, and a move that stays near it has tested nothing."""
+    model = regular_model(180, 4, order=3, inverse_temperature=2.0)
     monkeypatch.setattr(move, "SECONDS", 0.1)
     truth = Truth(model, sources=(), effort=Effort(0.2, 100))
-    draws = truth.runs._swept(np.ones((500, 90), np.int8), 20, np.random.default_rng(0))  # the one mode that counts
+    draws = truth.runs._swept(np.ones((500, 180), np.int8), 20, np.random.default_rng(0))  # the one mode that counts
     result = judged(truth, draws)
     assert (result.verdict, result.reference.converged, result.past_testing) == ("inconclusive", False, True)
     assert "past what we can test" in result.reasons[-1]
@@ -171,7 +184,7 @@ def test_a_slow_model_too_large_for_moves_is_past_testing(monkeypatch):
 
 
 def test_draws_too_few_to_fail_a_quench_are_not_consistent_though_they_would_fail_coins():
-    model = SOLVABLE["6 x 6 glass"](0)
+    model = scaled(SOLVABLE["6 x 6 glass"](0), 2.0)
     truth, draws = Truth(model, sources=()), draw_exactly(model, 2000)
     few = [judged(truth, draws[:count]) for count in (56, 64, 72, 80, 96)]
     many = judged(truth, draws)

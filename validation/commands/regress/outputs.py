@@ -40,6 +40,11 @@ def with_log_prob(model: Model, draws: int, rng: np.random.Generator) -> dict[st
     return {"draws": spins, "log_prob": hamiltonian(own, spins) - log_z}
 
 
+def tempered(model: Model, draws: int, rng: np.random.Generator) -> Spins:
+    """The reference run's own draws, from another seed than that of the run which judges them."""
+    return Truth(model, seed=int(rng.integers(2**32))).runs.replicas.draws(draws)
+
+
 def _settled(model: Model, draws: int, rng: np.random.Generator) -> Spins:
     return sample_glauber(model, draws, glauber_defaults(model, SETTLED), rng).draws
 
@@ -49,4 +54,5 @@ OUTPUTS: dict[str, tuple[Callable[..., Any], Form]] = {
     "kernel": (sweep, Form(kernel=True)),
     "weights": (weighted, Form()),
     "log-prob": (with_log_prob, Form()),
+    "tempering": (tempered, Form()),
 }

@@ -34,6 +34,7 @@ REGIMES: dict[str, tuple[int, dict[int, float], float]] = {  # n, mixture, field
     "sk-0.375-n48": (48, {2: 0.375 / math.sqrt(2)}, 0.0),
     "sk-0.2-n96": (96, {2: 0.2 / math.sqrt(2)}, 0.0),
     "mixed-2-3-n40": (40, {2: 0.2, 3: 0.1}, 0.0),
+    "sk-4.5-n40": (40, {2: 4.5 / math.sqrt(2)}, 0.0),
 }
 SPARSE = {  # their truth comes from elimination, and for the last from determinants
     "xorsat-n48": partial(regular_instance, 48, 3, order=3, couplings="pm1", inverse_temperature=0.2),
@@ -54,6 +55,7 @@ OWN_CASES = {
         "glauber+log-prob": (0.05, 20_000),
     },
     "mixed-2-3-n40": {"ising-block": (0.01, 1000), "glauber": (0.01, 4000), "picard-glauber+sweep": (0.01, 1000)},
+    "sk-4.5-n40": {"glauber+tempering": (0.01, 1000)},
     "xorsat-n48": {"glauber": (1e-4, 5000), "glauber+kernel": (1e-4, 1500)},
     "glass-10x10": {"glauber": (1e-4, 5000), "glauber+sweep": (1e-4, 5000)},
     "torus-16x16": {"glauber": (1e-4, 2000)},

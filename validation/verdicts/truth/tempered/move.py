@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from oracle.laws.tempering.annealing import Moved, transition
+from oracle.laws.tempering.annealing import Moved, coins, quenched, transition
 from oracle.laws.tempering.lanes import LANES, lane_seconds
 from oracle.laws.tempering.layout import Layout
 from oracle.laws.tempering.pace import LAGS
@@ -30,11 +30,15 @@ MOST_REPEATS = 6  # at that acceptance, nine draws in ten are then moved
 
 @dataclass(frozen=True, eq=False)
 class Move:
-    """`heating` are the falling factors of one transition. Repeating a reversible move leaves it reversible."""
+    """`heating` are the falling factors of one transition. Repeating a reversible move leaves it reversible.
+
+    `strangers` are states at the hottest factor, from fair coins.
+    """
 
     model: Model
     layout: Layout
     heating: Floats
+    strangers: Spins
     repeats: int = 1
 
     @property
@@ -57,7 +61,7 @@ class Move:
     def _on_tile(self, draws: Spins, rng: np.random.Generator) -> Moved:
         moved = Moved(draws, np.zeros(len(draws), bool))
         for _ in range(self.repeats):
-            again = transition(self.model, self.layout, moved.images, self.heating, rng)
+            again = transition(self.model, self.layout, moved.images, self.heating, self.strangers, rng)
             moved = Moved(again.images, moved.crossed | again.crossed)
         return moved
 
@@ -65,10 +69,12 @@ class Move:
 def tuned_move(model: Model, layout: Layout, replicas: Replicas, rng: np.random.Generator, track: Tracker) -> Move:
     """The ladder is doubled until the reference's states are moved often enough, or the time is spent."""
     longest = max(FEWEST_SWEEPS, int(SECONDS / (2 * FEWEST_DRAWS * lane_seconds(model))))
+    hottest = float(replicas.factors[0])
+    strangers = quenched(model, layout, coins(LANES, model.n, rng), 2 * LAGS[-1], rng, hottest)
 
     def with_ladder(sweeps: int) -> Move:
-        at_the_top = np.full(LAGS[-1] // 2, replicas.factors[0])
-        return Move(model, layout, np.append(replicas.ladder.spaced(sweeps + 1)[-2::-1], at_the_top))
+        at_the_top = np.full(LAGS[-1] // 2, hottest)
+        return Move(model, layout, np.append(replicas.ladder.spaced(sweeps + 1)[-2::-1], at_the_top), strangers)
 
     if not replicas.convergence.converged:  # its states would flatter a short ladder
         return with_ladder(longest)
