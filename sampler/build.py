@@ -35,7 +35,9 @@ def random_model(n: int, betas: Mapping[int, float], field: ArrayLike = 0.0, rng
         Terms(subsets(n, p), generator.normal(0, coefficient_scale(n, p, beta), math.comb(n, p)))
         for p, beta in mixture.items()
     )
-    return Model(fields, terms, mixture)
+    model = Model(fields, terms, mixture)
+    object.__setattr__(model, "is_drawn", True)
+    return model
 
 
 def sk_model(n: int, beta: float, field: ArrayLike = 0.0, rng: Seed = 0) -> Model:

@@ -1,5 +1,6 @@
 """The record of one instance. It holds no numerics, so the oracle may read it."""
 
+import dataclasses
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -34,12 +35,14 @@ class Model:
 
     Build one with `random_model` or `model_from_terms`, which check their input.
     `betas` maps an order p to beta_p, and defines the mixture xi(t) = sum of beta_p^2 t^p.
+    `is_drawn` says that `random_model` drew the terms, so that a bound may use their law. No copy or file keeps it.
     """
 
     field: Floats
     terms: tuple[Terms, ...]
     betas: Mapping[int, float]
     offset: float = 0.0
+    is_drawn: bool = dataclasses.field(default=False, init=False)
 
     def __post_init__(self) -> None:
         self.field.flags.writeable = False

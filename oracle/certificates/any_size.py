@@ -38,9 +38,21 @@ class Proofs:
         mixing, method = self.glauber_mixing(steps)
         if self.width >= 1 and self.radius >= 1:
             return f"{self._too_wide()}, and Dobrushin's influence matrix has radius {self.radius:.3g}, not below 1"
-        # A local field gathers one rounding from each term and each update. One number gives the site and the spin.
+        return certificate_of(method, mixing, self.glauber_rounding(steps))
+
+    def glauber_rounding(self, steps: int) -> float:
+        """A local field gathers one rounding from each term and each update. One number gives the site and the spin."""
         drift = EPS * (self._most_terms + steps + 4) * self._largest_load
-        return _certificate(method, mixing, drift * math.sqrt(steps) / 2 + (steps + 1) * EPS * 2 * (self.model.n + 8))
+        return drift * math.sqrt(steps) / 2 + (steps + 1) * EPS * 2 * (self.model.n + 8)
+
+    def block_rounding(self, size: int, rejection: Rejection) -> float:
+        """Of one update of `ising-block`: its RGD, and ties in the choice of the block and of the trial."""
+        assert rejection.rgd_steps is not None
+        return self._rgd_rounding(size, rejection.rgd_steps) + EPS * (self.model.n**2 + 4 * rejection.trials)
+
+    def table_rounding(self, size: int) -> float:
+        """Of H over one block, summed in any order, and of a draw from that table."""
+        return EPS * size * (self._most_terms + self.model.n + (1 << size) + 16) * (1 + self._largest_load)
 
     def glauber_mixing(self, steps: int) -> tuple[float, str]:
         """It holds in the mean over the sequence of sites, so also for chains that share one."""
@@ -58,14 +70,14 @@ class Proofs:
         if self.width >= 1:
             return self._too_wide()
         if not by_bonds:
-            return _certificate(method, self._rgd_error(n, steps), self._rgd_rounding(n, steps))
+            return certificate_of(method, self._rgd_error(n, steps), self._rgd_rounding(n, steps))
         if self.bond_norm >= 1:
             return f"the sparse matrix that rgd runs on is not shown to have norm below 1 (only {self.bond_norm:.3g})"
         mixing, error = math.sqrt(n * self.bond_norm**steps / 4), self.bond_rounding
         rounding = error * (math.sqrt(steps * n) + n / 2) / 2 + steps * n * gaussian_rounding(
             int(self._most_terms), 1.0
         )
-        return _certificate(f"entropy contraction, with norm {self.bond_norm:.3g}", mixing, rounding)
+        return certificate_of(f"entropy contraction, with norm {self.bond_norm:.3g}", mixing, rounding)
 
     @cached_property
     def bond_norm(self) -> float:
@@ -82,11 +94,11 @@ class Proofs:
             return "at this n no bound is known on the rejection bias of a product proposal"
         if self.width >= 1:
             return self._too_wide()
-        n, inner = self.model.n, rejection.rgd_steps
-        return _certificate(
+        inner = rejection.rgd_steps
+        return certificate_of(
             self._by_width(),
             self._block_mixing(size, steps),
-            steps * (self._rgd_rounding(size, inner) + EPS * (n * n + 4 * rejection.trials)),
+            steps * self.block_rounding(size, rejection),
             Term("FAILURE", steps * _power(1 / rejection.constant, rejection.trials), "bound"),
             Term("RGD", steps * self._rgd_error(size, inner), "bound"),
         )
@@ -144,7 +156,7 @@ def _power(rate: float, steps: int) -> float:
     return math.exp(steps * math.log1p(-rate)) if rate < 1 else 0.0
 
 
-def _certificate(method: str, mixing: float, rounding: float, *more: Term) -> Certificate:
+def certificate_of(method: str, mixing: float, rounding: float, *more: Term) -> Certificate:
     budget = (Term("mixing", mixing, "bound"), *more, Term("floating point", rounding, "bound"))
     upper = min(1.0, sum(term.value for term in budget) * (1 + 1e-9))
     return Certificate(None, upper, 0.0, upper, budget, (), method)

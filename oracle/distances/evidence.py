@@ -86,6 +86,9 @@ class Evidence:
             return self._thinned(np.arange(len(self.spins)).reshape(self.chains, -1), most)
         return self._part(np.arange(0, len(self.spins), -(-len(self.spins) // most)))
 
+    def shuffled(self, rng: np.random.Generator) -> Self:
+        return self._part(rng.permutation(len(self.spins)))
+
     def chain(self, index: int) -> Self:
         return replace(self._part(np.arange(len(self.spins)).reshape(self.chains, -1)[index]), chains=1)
 

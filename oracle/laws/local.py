@@ -4,8 +4,10 @@ Dense pairs and triples go through matrix products, and every other term is summ
 """
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from oracle.compiled import compiled
 from oracle.cube import Indices
@@ -17,15 +19,30 @@ DENSE_FILL = {2: 0.05, 3: 0.2}  # above these shares of all possible terms, a pr
 MOST_DENSE = 2**26  # entries
 
 
+class BySite(NamedTuple):
+    """For compiled loops. `pairs` (n, n) and `triples` (n, n, n) are empty unless dense; the rest is `_by_site`'s."""
+
+    field: Floats
+    pairs: Floats
+    triples: Floats
+    others: Sites
+    values: Floats
+    starts: Indices
+
+
 class Neighbourhoods:
     """A model's terms grouped by site. States in `columns` are floats, of shape (n, chains)."""
 
     def __init__(self, model: Model) -> None:
         self.model, n = model, model.n
-        dense = {terms.order: _tensor(n, terms) for terms in model.terms if is_dense(n, terms)}
+        dense = {t.order: tensor_of(n, t.sites, t.values) for t in model.terms if is_dense(n, t)}
         self._pairs, self._triples = dense.get(2, np.empty((0, 0))), dense.get(3, np.empty((0, 0, 0)))
         self._rest = [terms for terms in model.terms if terms.order not in dense]
         self._listed = _by_site(n, self._rest)
+
+    @property
+    def by_site(self) -> BySite:
+        return BySite(self.model.field, self._pairs, self._triples, *self._listed)
 
     def local_fields(self, draws: Spins) -> Floats:
         """d_i H for each draw and site: given the other spins, x_i has mean tanh(d_i H)."""
@@ -36,6 +53,21 @@ class Neighbourhoods:
             _add_all_listed(*self._listed, columns, total)
             fields[start : start + TILE] = total.T
         return fields
+
+    def fields_by_order(self, draws: Spins) -> dict[int, NDArray[np.float32]]:
+        """Each order's share of the local fields, from order 2 up. Each has the shape of `draws`."""
+        shares = {terms.order: np.empty(draws.shape, np.float32) for terms in self.model.terms}
+        alone = len(self._rest) == 1
+        listed = {terms.order: self._listed if alone else _by_site(self.model.n, [terms]) for terms in self._rest}
+        for start in range(0, len(draws), TILE):
+            columns = as_columns(draws[start : start + TILE])
+            fields = self._dense_fields(columns)
+            for order, terms in listed.items():
+                fields[order] = np.zeros_like(columns)
+                _add_all_listed(*terms, columns, fields[order])
+            for order, share in shares.items():
+                share[start : start + TILE] = fields[order].T
+        return shares
 
     def energies_by_order(self, draws: Spins) -> dict[int, Floats]:
         """Each order's share of H at each draw; order 1 is the field."""
@@ -123,11 +155,12 @@ def as_columns(draws: Spins) -> Floats:
     return np.ascontiguousarray(draws.T, np.float64)
 
 
-def _tensor(n: int, terms: Terms) -> Floats:
-    tensor = np.zeros((n,) * terms.order)
-    for shift in range(terms.order):
-        columns = tuple(np.roll(terms.sites.T, shift, axis=0))
-        tensor[columns] = tensor[columns[::-1]] = terms.values
+def tensor_of(n: int, sites: Sites, values: NDArray[Any]) -> NDArray[Any]:
+    """The symmetric matrix of pairs, or tensor of triples, in the type of `values`."""
+    tensor = np.zeros((n,) * sites.shape[1], values.dtype)
+    for shift in range(sites.shape[1]):
+        columns = tuple(np.roll(sites.T, shift, axis=0))
+        tensor[columns] = tensor[columns[::-1]] = values
     return tensor
 
 

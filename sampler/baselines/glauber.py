@@ -51,14 +51,14 @@ def sample_glauber(
 ) -> Sample:
     """Start from the field's product measure, then make `steps` single-site updates.
 
-    In the random order, `watch` is shown each batch of updates: the states before it, and each update's site, local
-    field and new spin.
+    `watch` is shown each batch of updates: the states before it, and each update's site, local field and new spin.
+    A sweep keeps no fields, so there each is the update's threshold, which the field passed if the spin is +1.
     """
 
     def sample_chunk(chains: int, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
         start = product_draws(model.field, chains, rng, meter)
         if parameters.order == "sweep":
-            return sweep_sites(model, start, parameters.steps, rng, meter), Diagnostics()
+            return sweep_sites(model, start, parameters.steps, rng, meter, watch), Diagnostics()
         return update_sites(model, start, parameters.steps, rng, meter, watch), Diagnostics()
 
     return in_chunks(sample_chunk, model, draws, parameters, rng, progress)
@@ -73,11 +73,17 @@ def in_chunks(
     return run_in_chunks(sample_chunk, model.n, draws, 56 * max(model.n, 256), rng, progress)
 
 
-def sweep_sites(model: Model, start: Spins, steps: int, rng: np.random.Generator, meter: Meter) -> Spins:
+def sweep_sites(
+    model: Model, start: Spins, steps: int, rng: np.random.Generator, meter: Meter, watch: Watch = None
+) -> Spins:
     """Update the sites in turn, from site 0. Each update reads all its site's terms."""
     chains = Scan(layout_of(model), model.field, start)
     for first, thresholds in runs_of_sites(model, len(start), steps, rng):
+        before = chains.spins if watch else start
         chains.update(first, thresholds)
+        if watch:
+            sites, by_chain = by_chains(first, thresholds, len(start))
+            watch(before, sites, by_chain, chains.spins[:, sites[0]])
         meter.step(thresholds.shape[1])
     meter.read(steps * evaluation_work(model), rounds=steps)
     return chains.spins
@@ -91,6 +97,12 @@ def runs_of_sites(model: Model, chains: int, steps: int, rng: np.random.Generato
         count = min(longest, model.n - done % model.n, steps - done)
         yield done % model.n, noise.thresholds((tiles, count, LANES), rng)
         done += count
+
+
+def by_chains(first: int, thresholds: Floats, chains: int) -> tuple[Sites, Floats]:
+    """One of `runs_of_sites`, as its sites and thresholds, each of shape (chains, sites)."""
+    sites = np.arange(first, first + thresholds.shape[1], dtype=np.int32)
+    return np.tile(sites, (chains, 1)), thresholds.swapaxes(1, 2).reshape(-1, len(sites))[:chains]
 
 
 def evaluation_work(model: Model) -> int:

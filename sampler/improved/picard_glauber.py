@@ -70,9 +70,7 @@ def _at_random(model: Model, chains: int, steps: int, rng: np.random.Generator) 
 
 
 def _in_turn(model: Model, chains: int, steps: int, rng: np.random.Generator) -> Batches:
-    for first, tiles in glauber.runs_of_sites(model, chains, steps, rng):
-        sites = np.arange(first, first + tiles.shape[1], dtype=np.int32)
-        yield np.tile(sites, (chains, 1)), tiles.swapaxes(1, 2).reshape(-1, len(sites))[:chains]
+    return (glauber.by_chains(*run, chains) for run in glauber.runs_of_sites(model, chains, steps, rng))
 
 
 def _solved(

@@ -20,7 +20,7 @@ from validation.record import command_line
 from validation.verdicts.claim import DEFAULT_ALPHA, Claim, require_run
 from validation.verdicts.outside import Form, judge_draws, judge_function
 from validation.verdicts.results import CheckReport, interval
-from validation.verdicts.truth.known import Truth
+from validation.verdicts.truth.known import RISK_SHARE, Truth
 
 
 def audit(
@@ -52,8 +52,10 @@ def audit(
     `bit_order` is the side of site 0 in draws with no labels, and `zero_is` the spin that 0 stands for.
     """
     instance, path = as_instance(model), os.fspath(source) if isinstance(source, str | os.PathLike) else None
-    truth, notes, form = Truth(instance.model, track, seed=seed), [], Form(chains, burn_in, kernel)
     require_run(alpha, seed, draws)
+    truth = Truth(instance.model, track, seed=seed, risk=RISK_SHARE * alpha)
+    form = Form(chains, burn_in, kernel)
+    notes = []
     claim = Claim(path or getattr(source, "__name__", type(source).__name__), metric, epsilon)
     wanted, is_function = (
         Wanted.by(instance, bit_order, zero_is),
@@ -71,13 +73,13 @@ def audit(
             sampler = UserSampler(claim.sampler, partial(run_dimod, source, options or {}))
         else:
             sampler = load_function(path, wanted) if path else UserSampler(claim.sampler, source, wanted)
-        result = judge_function(truth, sampler, claim, draws, alpha, seed, form=form)
+        result = judge_function(truth, sampler, claim, draws, truth.alpha_left(alpha), seed, form=form)
     else:
         if draws is not None:
             raise InputError("a number of draws is for a function; draws that already exist are all used")
         found = read_draws(Path(path), wanted) if path else draws_from(object_rows(source, wanted), wanted)
         notes = [f"Read {found.notes[0]}.", *(f"Note: {note}." for note in found.notes[1:])]
-        result = judge_draws(truth, found, claim, alpha, seed, form)
+        result = judge_draws(truth, found, claim, truth.alpha_left(alpha), seed, form)
     given = {"metric": metric, "epsilon": epsilon, "draws": draws, "alpha": alpha, "seed": seed, **vars(form)}
     given |= {"bit_order": bit_order, "zero_is": zero_is and f"{zero_is:+}"}
     return CheckReport(

@@ -1,8 +1,9 @@
 """`pspin reference`: the best ground truth that we have for any model. It is exact where it can be."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+from oracle.laws.local import is_dense
 from sampler.model import Model, Spins
 from sampler.runtime.limits import InputError, require_memory
 from validation.formats.draws.load import require_draws_file, save_draws
@@ -91,8 +92,8 @@ def reference(
         require_memory(f"{draws:,} draws of {plain.n} spins", draws * (4 * plain.n + 1200))
         require_draws_file(Path(out))
 
-    truth = Truth(plain, track, seed=seed, effort=EFFORT)
-    summary = _exactly(truth) if truth.has("moments") else _estimated(truth, alpha)
+    truth = Truth(plain, track, seed=seed, effort=EFFORT, risk=alpha)
+    summary = _summary(truth, alpha)
     drawn = _drawn(truth, draws, seed)
     if drawn.spins is not None and out is not None:
         save_draws(drawn.spins, Path(out))
@@ -118,6 +119,34 @@ def reference(
         draws=draws,
         out=None if out is None else str(out),
         notes=summary.notes,
+    )
+
+
+def _summary(truth: Truth, alpha: float) -> _Summary:
+    if truth.has("moments"):
+        return _exactly(truth)
+    if truth.has("log Z"):
+        return _by_expansion(truth)
+    found = _estimated(truth, alpha)
+    if all(is_dense(truth.model.n, terms) for terms in truth.model.terms if terms.order <= 3):
+        return replace(found, notes=(f"The high-temperature expansion does not serve: {truth.hot.obstacle('log Z')}.",))
+    return found
+
+
+def _by_expansion(truth: Truth) -> _Summary:
+    interval = truth.hot.log_z_interval
+    has_draws = truth.has("near draws")
+    mean = truth.hot.mean_energy if has_draws else truth.runs.mean_energy
+    return _Summary(
+        method=truth.hot.name,
+        log_z=interval.value,
+        log_z_error=interval.error,
+        lower=interval.lower,
+        upper=interval.upper,
+        mean=mean.value,
+        mean_error=mean.error,
+        convergence=None if has_draws else truth.runs.replicas.convergence,
+        notes=("That probability includes the draw of the disorder, so the seed must not be chosen for its result.",),
     )
 
 
@@ -155,6 +184,9 @@ def _drawn(truth: Truth, count: int | None, seed: int) -> _Drawn:
         tv = 0.0 if source.gives("moments") else CERTIFIED_TV
         spins = source.draws(count, stream(seed, "reference", "draws"), count * tv) if count else None
         return _Drawn(source.name, tv + truth.rounding, spins)
+    if truth.has("near draws"):
+        spins = truth.hot.draws(count, stream(seed, "reference", "draws"), 0.0) if count else None
+        return _Drawn(truth.hot.draws_name, truth.hot.tv + truth.rounding, spins)
     if not count:
         return _Drawn(truth.runs.method, None, None)
     replicas = truth.runs.replicas

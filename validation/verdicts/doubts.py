@@ -68,7 +68,7 @@ def energy_doubts(truth: Truth, evidence: Evidence, null: Null, alpha: float) ->
     for score in filter(is_off, scores):
         error = score.error_in_temperature()
         return [OffTemperature(Estimate(1 + error.value, error.error))]
-    if truth.has("moments") or not truth.runs.serves:
+    if not truth.needs_runs:
         return []
     mean = truth.runs.mean_energy
     score = _Score(evidence, evidence.energies - mean.value, truth.runs.energy_variance, mean.error)

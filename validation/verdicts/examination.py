@@ -12,8 +12,20 @@ from validation.samplers import DIAMETER
 from validation.verdicts.battery.run import Null, Tested, run_tests
 from validation.verdicts.bounds.distance import Distance, Ruler
 from validation.verdicts.claim import Backing, Claim, Stated
-from validation.verdicts.doubts import draws_to_expose, energy_doubts, planted_doubts
-from validation.verdicts.facts import Doubt, Facts, Gap, Power, StatedBound, TargetInside, Unmoved, UnsettledReference
+from validation.verdicts.doubts import FEWEST_DRAWS, draws_to_expose, energy_doubts, planted_doubts
+from validation.verdicts.estimate import Histogram, Range, estimated
+from validation.verdicts.facts import (
+    Doubt,
+    Facts,
+    FarEstimate,
+    Gap,
+    NearTarget,
+    Power,
+    StatedBound,
+    TargetInside,
+    Unmoved,
+    UnsettledReference,
+)
 from validation.verdicts.power import power_of
 from validation.verdicts.results import Finding
 from validation.verdicts.rule import true_upper_bound, verdict_of
@@ -54,6 +66,8 @@ class Examination:
     distance: Distance
     bounds: Bounds
     stated: Bounds | None
+    noise_floor: float | None
+    estimate: Range
     facts: Facts
 
 
@@ -78,13 +92,19 @@ def examine(
     if promised and not backing.untied:
         bounds = bounds.narrowed_by(_true_part(promised, claim))
 
+    floor = truth.noise_floor(claim.metric, max(1, int(evidence.count)), rng) if distance.from_table else None
+    histogram = Histogram(distance.from_table.plug_in, floor) if distance.from_table and floor is not None else None
+    estimate = estimated(truth, evidence, claim.metric, histogram, alpha, rng.spawn(1)[0])
+
     facts = Facts(epsilon=claim.epsilon, lower=bounds.lower, upper=bounds.upper, rejections=rejections)
     if stated:
         facts = replace(facts, stated=_stated_bound(stated, evidence, claim, null, alpha))
     is_open = verdict_of(facts) == "inconclusive"  # no bound and no test has settled it
     if is_open or (stated and verdict_of(facts) == "pass"):
-        doubts = _doubts(truth, evidence, claim, backing, null, alpha)
+        doubts = (*_doubts(truth, evidence, claim, backing, null, alpha), *_far(estimate, evidence, claim, backing))
         gaps = _gaps(truth, evidence, claim, backing, distance, facts, alpha)
+        if not (doubts or gaps or backing.mute) and 0 < claim.target < estimate.value:
+            gaps = (NearTarget(),)
         facts = replace(facts, doubts=doubts, gaps=gaps)
 
     def fails(other: Evidence) -> bool:
@@ -106,6 +126,8 @@ def examine(
         distance=distance,
         bounds=bounds,
         stated=stated,
+        noise_floor=floor,
+        estimate=estimate,
         facts=facts,
     )
 
@@ -200,6 +222,16 @@ def _doubts(
         *planted_doubts(truth, evidence, backing.planted, claimed, alpha),
         *energy_doubts(truth, evidence, null if backing.stated else claimed, alpha),
     )
+
+
+def _far(estimate: Range, evidence: Evidence, claim: Claim, backing: Backing) -> list[FarEstimate]:
+    """A log-probability that promises more than the target does is held to its promise."""
+    allowed = claim.target
+    if backing.stated and claim.metric == "tv":
+        allowed = min(allowed, backing.stated.upper)
+    if backing.mute or evidence.count < FEWEST_DRAWS or estimate.low <= allowed:
+        return []
+    return [FarEstimate(estimate.value, estimate.low, allowed)]
 
 
 def _gaps(

@@ -10,6 +10,15 @@ QUENCH = "a quenched run"
 
 
 @dataclass(frozen=True)
+class FarEstimate:
+    """The estimated distance is `value`, and at least `low` within its error. `allowed` is less than that."""
+
+    value: float
+    low: float
+    allowed: float
+
+
+@dataclass(frozen=True)
 class OffTemperature:
     """The draws look like exp(factor H), which is further from H than the target allows."""
 
@@ -46,7 +55,7 @@ class StartShows:
     steps: int
 
 
-Doubt = OffTemperature | PlantedShortfall | OffReference | ChainsDisagree | StartShows
+Doubt = FarEstimate | OffTemperature | PlantedShortfall | OffReference | ChainsDisagree | StartShows
 
 # Gaps: the evidence is such that finding nothing in it shows nothing.
 
@@ -73,6 +82,11 @@ class TargetInside:
 
 
 @dataclass(frozen=True)
+class NearTarget:
+    """The estimate is above the target, though within its error. The checks cannot fail a sampler that is so near."""
+
+
+@dataclass(frozen=True)
 class UnsettledReference:
     """The run that stood in for exact draws had not converged, or the draws, moved on, did not agree with it."""
 
@@ -84,7 +98,7 @@ class Unmoved:
     accepted: float | None
 
 
-Gap = ShortRun | UnevenWeights | TargetInside | UnsettledReference | Unmoved
+Gap = ShortRun | UnevenWeights | TargetInside | NearTarget | UnsettledReference | Unmoved
 
 
 @dataclass(frozen=True)

@@ -33,13 +33,13 @@ def judge(
     tested = found.tested
     upper = true_upper_bound(facts)
     basis = "log_prob" if upper < facts.upper else found.bounds.basis
-    has_table = truth.has_distance(claim.metric)
     return Result(
         sampler=claim.sampler,
         metric=claim.metric,
         epsilon=claim.epsilon,
         lower=facts.lower,
         upper=upper,
+        estimate=found.estimate.within(facts.lower, upper),
         verdict=verdict_of(facts),
         draws=len(evidence.spins),
         basis=basis,
@@ -51,7 +51,7 @@ def judge(
         from_draws=found.distance.from_table,
         witnesses=found.distance.witnesses,
         coins=truth.coins(claim.metric),
-        noise_floor=truth.noise_floor(claim.metric, max(1, int(evidence.count)), rng) if has_table else None,
+        noise_floor=found.noise_floor,
         tested_against=found.null.reference.name if found.null.reference else "the Gibbs measure",
         tolerance=found.null.tolerance,
         tests=(*tested.tests, *(test for test in facts.rejections if test not in tested.tests)),
@@ -63,7 +63,7 @@ def judge(
         energy_deficit=tested.energy_deficit,
         energy_histogram=energy_histogram(truth, evidence),
         planted=backing.planted,
-        reference=truth.runs.replicas.convergence if _has_reference_run(truth) else None,
+        reference=truth.runs.replicas.convergence if truth.needs_runs else None,
         moves=found.distance.moves,
         past_testing=any(isinstance(gap, Unmoved) for gap in facts.gaps),
     )
@@ -79,11 +79,9 @@ def _stated_interval(found: Examination) -> StatedInterval | None:
 def _expected_hamiltonian(truth: Truth) -> Estimate | None:
     if truth.has("moments"):
         return Estimate(truth.reference.moments.mean_energy + truth.model.offset, 0.0)
-    if _has_reference_run(truth) and truth.runs.replicas.convergence.converged:
+    if truth.has("near draws"):
+        return Estimate(truth.hot.mean_energy.value + truth.model.offset, truth.hot.mean_energy.error)
+    if truth.needs_runs and truth.runs.replicas.convergence.converged:
         mean = truth.runs.mean_energy
         return Estimate(mean.value + truth.model.offset, mean.error)
     return None
-
-
-def _has_reference_run(truth: Truth) -> bool:
-    return not truth.has("moments") and truth.runs.serves

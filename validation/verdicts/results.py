@@ -56,6 +56,19 @@ class Estimate:
 
 
 @dataclass(frozen=True)
+class DistanceEstimate:
+    """Our best estimate of the distance, by `method`. It is no bound, and its `error` is about 3.5 standard errors.
+
+    An error of the sampler's that is spread over many terms would show only from a distance of about `unseen` on.
+    """
+
+    value: float
+    error: float
+    method: str
+    unseen: float | None = None
+
+
+@dataclass(frozen=True)
 class Temperature:
     """The factor b for which the draws look like exp(b H), with an approximate interval. None is unbounded."""
 
@@ -187,7 +200,7 @@ class Weights:
 class LogProbabilities:
     """Estimates: KL(q || p); that over n, the error of the free energy for each site; and log Z by importance sampling.
 
-    The first two need the exact `log_z`.
+    The first two need log Z or an interval for it. `log_z` is given where it is exact.
     """
 
     kl: Estimate | None
@@ -270,10 +283,11 @@ class Result(Shown):
     would catch 19 times in 20. `energy_deficit` is the exact mean of H less the draws'; past enumeration it is what
     a heat-bath sweep adds to H, which is zero for exact draws and otherwise tends to understate the deficit.
     `rests_on` names what the verdict assumes beyond the draws. `upper_estimate` is no bound, and decides nothing.
-    `truth` names the method that gave exact moments, if one did. `looks` are the counts at which the draws were looked
-    at, where their number was left open. `expected_hamiltonian` is the mean of H under the Gibbs measure, with an error
-    of zero if it is exact. `notes` are those of the `reasons` that do not bear on the verdict. `past_testing` says that
-    the model is too slow for our moves, so that more draws would not help.
+    `truth` names the method that gave exact moments, if one did. `looks` are the counts at
+    which the draws were looked at, where their number was left open. `expected_hamiltonian` is the mean of H under the
+    Gibbs measure, with an error of zero if it is exact. `notes` are those of the `reasons` that do not bear on the
+    verdict. `past_testing` says that the model is too slow for our moves, so that more draws would not help.
+    `estimate` is None only in a report that was stored without one.
     """
 
     sampler: str
@@ -320,6 +334,7 @@ class Result(Shown):
     reference: Convergence | None = None
     moves: Moves | None = None
     past_testing: bool = False
+    estimate: DistanceEstimate | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -362,3 +377,12 @@ def with_error(estimate: Estimate) -> str:
 
 def noted(result: Result, *sentences: str) -> Result:
     return replace(result, reasons=(*result.reasons, *sentences), notes=(*result.notes, *sentences))
+
+
+def is_telling(estimate: DistanceEstimate, result: Result) -> bool:
+    """Whether it says more than the bounds do."""
+    return estimate.value > result.lower or estimate.value + estimate.error < result.upper * (1 - 1e-9)
+
+
+def estimate_in_words(estimate: DistanceEstimate) -> str:
+    return f"{estimate.value:.{3 if estimate.error < estimate.value / 20 else 2}g} +- {estimate.error:.2g}"

@@ -8,7 +8,9 @@ from validation.verdicts.facts import (
     QUENCH,
     ChainsDisagree,
     Doubt,
+    FarEstimate,
     Gap,
+    NearTarget,
     OffReference,
     OffTemperature,
     PlantedShortfall,
@@ -25,9 +27,11 @@ from validation.verdicts.results import with_error
 from validation.verdicts.rule import verdict_of
 
 STATED = "log_prob being the law of the draws, which only the tests can belie"
+DISORDER = "the instance being a fresh draw of the disorder: alpha includes that chance"
 PAST_TESTING = "This model is past what we can test"
 REMEDIES = {
     "mixing": "raise steps",
+    "reference draws": "no parameter does, as the target is below what they can show",
     "refused moves": "raise steps",
     "rejection bias": "raise rejection_constant or lower block_size",
     "RGD": "raise rgd_steps or lower block_size",
@@ -58,6 +62,8 @@ def assumptions(found: Examination, basis: Basis) -> tuple[str, ...]:
         said.append(found.evidence.estimated)
     if basis == "log_prob":
         said.append(STATED)
+    if found.truth.has("log Z"):
+        said.append(DISORDER)
     return (*said, *found.distance.rests_on)
 
 
@@ -88,6 +94,12 @@ def _pass(found: Examination) -> list[str]:
 
 def _doubt(doubt: Doubt) -> str:
     match doubt:
+        case FarEstimate(value, low, allowed):
+            beyond = f"above {allowed:.2g}" if allowed else "not zero"
+            return (
+                f"The estimate of the distance, {value:.2g}, is {beyond} by more than its error (it is likely above "
+                f"{low:.2g}). No bound shows that yet; more draws may."
+            )
         case OffTemperature(factor):
             return (
                 f"The draws' inverse temperature is {with_error(factor)} times the model's (estimate), further off "
@@ -131,6 +143,8 @@ def _gap(gap: Gap, found: Examination) -> str:
             )
         case TargetInside(draws):
             return _more_draws(found, draws)
+        case NearTarget():
+            return "The estimate is above the target, though within its error, so we cannot tell whether it is met."
         case UnsettledReference():
             return f"{PAST_TESTING} in W2: our reference run did not settle on one law with the draws."
         case Unmoved(None):
@@ -160,7 +174,7 @@ def _blind_spots(found: Examination) -> list[str]:
     said = [f"No test rejects. They would have failed {failed}, and {_would_catch(found)}."]
     if found.null.tolerance >= 0.5:
         said.append("At this n the target allows a large error in TV, so only a lower bound above it can fail it.")
-    elif not found.truth.has("moments"):
+    elif not (found.truth.has("moments") or found.truth.has("near draws")):
         said.append("With no exact truth, a mode that neither the sampler nor our own runs find would go unseen.")
     elif found.distance.upper > 0.5:
         said.append("An error that leaves the energy and the low-order correlations as they are could go unseen.")

@@ -17,7 +17,7 @@ from validation.verdicts.claim import DEFAULT_ALPHA, Claim, require_run
 from validation.verdicts.looks import FEWEST_DRAWS
 from validation.verdicts.outside import PLAIN, Form, judge_function
 from validation.verdicts.results import CheckReport, Result, worst
-from validation.verdicts.truth.known import Truth
+from validation.verdicts.truth.known import RISK_SHARE, Truth
 
 PAPER_SAMPLERS = ("ising-block", "picard-asl")
 LARGE_N_EPSILON = 0.01  # in TV, with no distance to measure: the tests must allow epsilon, so a small one is sharper
@@ -45,14 +45,16 @@ def check(
     """
     instance = random_instance() if model is None else as_instance(model)
     names = [samplers] if isinstance(samplers, str) else list(dict.fromkeys(samplers))
-    overrides, truth = overrides or {}, Truth(instance.model, track, seed=seed)
+    overrides = overrides or {}
     if not names:
         raise InputError("name at least one sampler")
     require_run(alpha, seed, draws)
     require_known([name for name in names if not names_function(name)], overrides)
+    truth = Truth(instance.model, track, seed=seed, risk=RISK_SHARE * alpha)
     runs = [prepare(name, truth, epsilon, overrides, tune, Wanted.by(instance)) for name in names]
     truth.require_room(draws or FEWEST_DRAWS)
-    results = tuple(check_prepared(truth, run, draws, alpha / len(runs), seed) for run in runs)
+    share = truth.alpha_left(alpha, with_couplings=True) / len(runs)
+    results = tuple(check_prepared(truth, run, draws, share, seed) for run in runs)
     options = {
         "sampler": names,
         "epsilon": epsilon,

@@ -22,7 +22,7 @@ from validation.instance import Instance, lattice_instance, random_instance, reg
 from validation.samplers import Configured, configure
 from validation.verdicts.claim import Claim
 from validation.verdicts.outside import judge_function
-from validation.verdicts.truth.known import Truth
+from validation.verdicts.truth.known import RISK_SHARE, Truth
 
 REGIMES: dict[str, tuple[int, dict[int, float], float]] = {  # n, mixture, field
     "sk-0.2": (8, {2: 0.2 / math.sqrt(2)}, 0.0),
@@ -34,6 +34,7 @@ REGIMES: dict[str, tuple[int, dict[int, float], float]] = {  # n, mixture, field
     "sk-0.375-n48": (48, {2: 0.375 / math.sqrt(2)}, 0.0),
     "sk-0.2-n96": (96, {2: 0.2 / math.sqrt(2)}, 0.0),
     "mixed-2-3-n40": (40, {2: 0.2, 3: 0.1}, 0.0),
+    "mixed-2-3-hot-n40": (40, {2: 0.15, 3: 0.06}, 0.0),
     "sk-4.5-n40": (40, {2: 4.5 / math.sqrt(2)}, 0.0),
 }
 SPARSE = {  # their truth comes from elimination, and for the last from determinants
@@ -55,11 +56,13 @@ OWN_CASES = {
         "glauber+log-prob": (0.05, 20_000),
     },
     "mixed-2-3-n40": {"ising-block": (0.01, 1000), "glauber": (0.01, 4000), "picard-glauber+sweep": (0.01, 1000)},
+    "mixed-2-3-hot-n40": {"glauber+tuned": (0.1, 2000), "picard-asl": (0.2, 3000)},
     "sk-4.5-n40": {"glauber+tempering": (0.01, 1000)},
     "xorsat-n48": {"glauber": (1e-4, 5000), "glauber+kernel": (1e-4, 1500)},
     "glass-10x10": {"glauber": (1e-4, 5000), "glauber+sweep": (1e-4, 5000)},
     "torus-16x16": {"glauber": (1e-4, 2000)},
 }
+RISKING = {"mixed-2-3-hot-n40"}  # hot enough for the expansion at a case's small share of alpha
 # Epsilon, draws at n = 8, and draws past enumeration. Each sampler has a case where a 3% error in temperature
 # shows: in the mean of H with these many draws, or for a block sampler in the algebra of its blocks.
 SAMPLERS = {
@@ -78,7 +81,11 @@ SAMPLERS = {
 TUNED = {"ising-block+tuned": (0.01, 2000), "picard-asl+tuned": (0.34, 25_000)}  # on this one regime
 TUNED_REGIME = "mixed-2-3"
 # In a search by draws, chance picks among the parameters that tie in rounds, and the other figures would follow it.
-ONLY_FIGURES = {"picard-asl+tuned": ("instance", "verdict", "rounds", "distance")}
+# Coupled chains meet at random times, so the steps that they certify follow the seed too.
+ONLY_FIGURES = {
+    "mixed-2-3/picard-asl+tuned": ("instance", "verdict", "rounds", "distance", "estimate"),
+    "mixed-2-3-hot-n40/glauber+tuned": ("instance", "verdict", "mean of H", "estimate"),
+}
 UNLISTED = {"tv": (0.15, 8000, 1000), "w2": (0.3, 25_000, 10_000)}  # for a sampler with no row above
 # For the parameters, and as the target. A coarse time grid buys more draws; a target that coins meet could not fail.
 LARGE_N_EPSILON = {"tv": (0.01, 0.01), "w2": (0.4, 0.25)}
@@ -114,15 +121,16 @@ def suite() -> list[Case]:
 
 def measure(case: Case, alpha: float, seed: int) -> Figures:
     """Half of `alpha` goes to the verdict and its interval, and half to the mean of H."""
-    truth = Truth(case.instance().model)
+    truth = Truth(case.instance().model, risk=RISK_SHARE * alpha / 2 if case.regime in RISKING else 0.0)
+    for_verdict = truth.alpha_left(alpha / 2, with_couplings=True)
     model, run = truth.model, None
     if output := OUTPUTS.get(case.sampler.partition("+")[2]):
         (function, form), (epsilon, draws) = output, OWN_CASES[case.regime][case.sampler]
         sampler, claim = UserSampler(case.sampler, function), Claim(case.sampler, "tv", epsilon)
-        result = judge_function(truth, sampler, claim, draws, alpha / 2, seed, True, form)
+        result = judge_function(truth, sampler, claim, draws, for_verdict, seed, True, form)
     else:
         run, draws = _planned(case, truth)
-        result = check_one(truth, run, draws, alpha / 2, seed, brief=True, plant=False)
+        result = check_one(truth, run, draws, for_verdict, seed, brief=True, plant=False)
     assert result.mean_hamiltonian is not None
     mean, margin = result.mean_hamiltonian.value, -float(ndtri(alpha / 4)) * result.mean_hamiltonian.error
     figures: Figures = {
@@ -142,7 +150,7 @@ def measure(case: Case, alpha: float, seed: int) -> Figures:
         figures["certified TV"] = result.certificate.upper
     if run and isinstance(run.parameters, TapParameters) and truth.has("law"):
         figures["TAP error"] = _tap_error(truth, run.parameters)
-    return {name: value for name, value in figures.items() if name in ONLY_FIGURES.get(case.sampler, figures)}
+    return {name: value for name, value in figures.items() if name in ONLY_FIGURES.get(case.name, figures)}
 
 
 def _planned(case: Case, truth: Truth) -> tuple[Configured, int]:

@@ -13,14 +13,7 @@ from sampler.runtime.limits import InputError
 from validation.commands.rounds.records import FrontierPoint, Mark
 from validation.commands.tuning.run import CERTIFICATE, best_run
 from validation.commands.tuning.search import TRY_SHARE, cheapest_twin, length_of, searched, with_length
-from validation.commands.tuning.yardsticks import (
-    FEWEST_DRAWS,
-    ByInterval,
-    ByShift,
-    Yardstick,
-    distance_of,
-    yardstick_for,
-)
+from validation.commands.tuning.yardsticks import FEWEST_DRAWS, LEVEL, ByEstimate, ByInterval, Yardstick, yardstick_for
 from validation.samplers import Configured, configure, stream
 from validation.verdicts.probes.certificates import certificate_for
 from validation.verdicts.truth.enumerated import Table
@@ -59,9 +52,9 @@ def _measured(
     model, metric, twin = truth.model, run.algorithm.metric, cheapest_twin(run)
     affordable = int(TRY_SHARE * effort / twin.seconds(model))
     sample = twin.run(model, max(FEWEST_DRAWS, min(yardstick.draws if yardstick else 0, affordable)), rng)
-    if isinstance(yardstick, ByShift):
-        shift, spread = yardstick.shift(sample.draws)
-        low, error, high = (distance_of(metric, max(0.0, shift + k * spread), model.n) for k in (-1, 0, 1))
+    if isinstance(yardstick, ByEstimate):
+        estimate = yardstick.estimate(sample.draws, LEVEL, rng)
+        low, error, high = estimate.low, estimate.value, estimate.high
     elif isinstance(yardstick, ByInterval):
         low, error = low, high = yardstick.interval(sample.draws, rng)
     else:
@@ -79,5 +72,5 @@ def _measured(
         error_range=(low, high),
         parameters=run.parameter_values(),
         mean_rounds=counted.diagnostics.mean_rounds,
-        yardstick="shift" if isinstance(yardstick, ByShift) else "interval" if yardstick else "certificate",
+        yardstick="estimate" if isinstance(yardstick, ByEstimate) else "interval" if yardstick else "certificate",
     )

@@ -100,7 +100,7 @@ class FrontierPoint:
     error_range: tuple[float, float]
     parameters: dict[str, int | float | str]
     mean_rounds: float | None
-    yardstick: Literal["shift", "interval", "certificate"] = "shift"
+    yardstick: Literal["estimate", "shift", "interval", "certificate"] = "shift"
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -112,6 +112,8 @@ class Found:
     effective_sample_size: float | None = None
     kl: float | None = None
     steps_needed: int | None = None
+    estimate: float | None = None
+    estimate_error: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -26,7 +26,7 @@ from validation.formats.files import reading
 from validation.formats.instances.load import load_instance
 from validation.instance import sides_of
 from validation.record import versions
-from validation.verdicts.truth.known import Truth, judging_bytes
+from validation.verdicts.truth.known import RISK_SHARE, Truth, judging_bytes
 
 Answer = tuple[Found, str]  # and the whole result, as JSON
 
@@ -90,12 +90,12 @@ def _judged(cell: Cell) -> Answer:
             _allow_children()
             name = f"{files.enter_context(_on_disk(cell.function))}:{name.rpartition(':')[2]}"
         seed = int(hashlib.sha256(cell.identity().encode()).hexdigest()[:15], 16)
-        truth = Truth(model, seed=seed)
+        truth = Truth(model, seed=seed, risk=RISK_SHARE * cell.alpha)
         result = check_prepared(
             truth,
             prepare(name, truth, cell.epsilon, cell.overrides, cell.tune, wanted),
             cell.draws,
-            cell.alpha,
+            truth.alpha_left(cell.alpha, with_couplings=True),
             seed,
             True,
             cell.form,
@@ -106,6 +106,8 @@ def _judged(cell: Cell) -> Answer:
     values["effective_sample_size"] = counted.effective_sample_size if counted else None
     values["kl"] = result.log_prob.kl.value if result.log_prob and result.log_prob.kl else None
     values["steps_needed"] = result.kernel.steps_needed if result.kernel else None
+    values["estimate"] = result.estimate.value if result.estimate else None
+    values["estimate_error"] = result.estimate.error if result.estimate else None
     values["rests_on"] = "; ".join(result.rests_on) or None
     values["tap_rms_error"] = result.localization.tap_rms_error if result.localization else None
     values["plug_in"] = result.from_draws.plug_in if result.from_draws else None

@@ -10,6 +10,7 @@ from sampler.high_accuracy.centering import BlockParameters
 from sampler.runtime.parameters import MOST
 from validation.samplers import Configured, Overrides, configure
 from validation.verdicts.probes.certificates import certificate_for, covering
+from validation.verdicts.probes.coupled import can_couple, coupled_parameters, largest_coupled_block
 from validation.verdicts.truth.known import Truth
 
 MOST_WORK = 4e7  # table entries in one exact certificate, of the dozens that a search computes
@@ -22,12 +23,28 @@ def certified_parameters(truth: Truth, run: Configured, overrides: Overrides) ->
     if certificate_for(truth, run.parameters) is None:
         return None
     if isinstance(run.parameters, BlockParameters):
-        return _best_blocks(truth, run, overrides)
+        return _best_blocks(truth, run, overrides) or _coupled_blocks(truth, run, overrides)
     starts = [run.parameters]
     if isinstance(run.parameters, GlauberParameters) and "order" not in overrides:
         starts.append(replace(run.parameters, order="sweep"))
-    found = filter(None, (covering(truth, start, run.epsilon, overrides) for start in starts))
-    return min(found, key=lambda parameters: parameters.steps, default=None)
+    proved = filter(None, (covering(truth, start, run.epsilon, overrides) for start in starts))
+    if best := min(proved, key=lambda parameters: parameters.steps, default=None):
+        return best
+    # Chains that take the sites in turn meet several times sooner, so the random order is only their fallback.
+    unproved = (start for start in reversed(starts) if _needs_coupling(truth, start))
+    return next(filter(None, (coupled_parameters(truth, start, run.epsilon, overrides) for start in unproved)), None)
+
+
+def _needs_coupling(truth: Truth, parameters: object) -> bool:
+    return can_couple(truth, parameters) and isinstance(certificate_for(truth, parameters), str)
+
+
+def _coupled_blocks(truth: Truth, run: Configured, overrides: Overrides) -> Any:
+    if not _needs_coupling(truth, run.parameters):
+        return None
+    size = overrides.get("block_size") or largest_coupled_block(truth, run.epsilon)
+    start = configure(run.name, truth.model, run.epsilon, {"centering_steps": 0, **overrides, "block_size": size})
+    return coupled_parameters(truth, start.parameters, run.epsilon, overrides)
 
 
 def _best_blocks(truth: Truth, run: Configured, overrides: Overrides) -> Any:

@@ -6,7 +6,7 @@ from validation.instance import ModelSummary, Reading
 from validation.report.views.parts import Answer
 from validation.samplers import DIAMETER
 from validation.text import counted, down, rounded, up
-from validation.verdicts.results import Result, with_error
+from validation.verdicts.results import Result, estimate_in_words, is_telling, with_error
 
 MOST_LINES = 7  # of a failure; the heading and the closing lines make that 12
 MOST_CAUSES = 2  # lines; any further causes share the last
@@ -28,7 +28,7 @@ def answer_of(result: Result, model: ModelSummary | None = None, file_notes: Seq
 
 
 def _distance(result: Result) -> str:
-    said = f"{result.metric.upper()} {_bounds(result)}."
+    said = f"{result.metric.upper()} {_estimate_and_bounds(result)}."
     stated = result.stated
     if stated and stated.upper < result.upper:
         said += f" It is in [{down(stated.lower)}, {up(stated.upper)}] if log_prob is the draws' law."
@@ -39,19 +39,23 @@ def _distance(result: Result) -> str:
     return f"{said} The target is {result.epsilon:g}, and fair coins are at {result.coins:.3g}."
 
 
+def _estimate_and_bounds(result: Result) -> str:
+    bounds = _bounds(result)
+    estimate = result.estimate
+    if estimate is None or not is_telling(estimate, result):
+        return f"is {bounds}" if bounds else "gets no bound from these draws"
+    said = f"is about {estimate_in_words(estimate)}"
+    return f"{said}, and {bounds}" if bounds else f"{said} (an estimate; these draws give no bound)"
+
+
 def _bounds(result: Result) -> str:
-    has_upper = result.upper < DIAMETER[result.metric]
     said = []
     if result.lower > 0:
         said.append(f"at least {down(result.lower)}")
-    if has_upper:
+    if result.upper < DIAMETER[result.metric]:
         said.append(f"at most {up(result.upper)}")
-    elif result.upper_estimate is not None:
-        said.append(f"likely below {up(result.upper_estimate)} (estimate)")
-    if not said:
-        return "gets no bound from these draws"
     source = ", by a certificate" if result.basis == "certificate" else ""
-    return f"is {' and '.join(said)}{source}"
+    return " and ".join(said) + source if said else ""
 
 
 def _assumptions(result: Result) -> list[str]:

@@ -7,7 +7,16 @@ from validation.report.views.kinds import kind_sections
 from validation.report.views.parts import Section, Table, View, model_sections, number, pairs
 from validation.report.views.reference import convergence_in_words
 from validation.text import down, up
-from validation.verdicts.results import Certified, CheckReport, Localization, Planted, Result, interval, with_error
+from validation.verdicts.results import (
+    Certified,
+    CheckReport,
+    Localization,
+    Planted,
+    Result,
+    estimate_in_words,
+    interval,
+    with_error,
+)
 
 
 def check_view(report: CheckReport) -> View:
@@ -26,7 +35,7 @@ def check_view(report: CheckReport) -> View:
 
 def verdicts_section(results: Sequence[Result]) -> Section:
     verdicts = Table(
-        ("sampler", "verdict", "metric", "distance", "from", "target", "coins", "noise floor"),
+        ("sampler", "verdict", "metric", "estimate", "distance", "from", "target", "coins", "noise floor"),
         [_verdict_row(result) for result in results],
     )
     parts: list[str | Table] = [verdicts.without_empty_columns()]
@@ -43,7 +52,8 @@ def verdicts_section(results: Sequence[Result]) -> Section:
 def _verdict_row(result: Result) -> tuple[str, ...]:
     basis = "-" if result.basis == "none" else result.basis
     beside = map(number, (result.epsilon, result.coins, result.noise_floor))
-    return (result.sampler, result.verdict, result.metric.upper(), interval(result), basis, *beside)
+    estimate = estimate_in_words(result.estimate) if result.estimate else "-"
+    return (result.sampler, result.verdict, result.metric.upper(), estimate, interval(result), basis, *beside)
 
 
 def _reasons(result: Result) -> list[str | Table]:
@@ -57,7 +67,16 @@ def _reasons(result: Result) -> list[str | Table]:
             f"{moves.draws:,} draws were each given a tempered move of {moves.sweeps:,} sweeps, and "
             f"{moves.accepted:.0%} were accepted."
         )
-    return [*said, *_temperature(result)]
+    return [*said, *_estimate(result), *_temperature(result)]
+
+
+def _estimate(result: Result) -> list[str]:
+    if not (estimate := result.estimate):
+        return []
+    said = f"The estimate of the distance comes from {estimate.method}."
+    if estimate.unseen is not None:
+        said += f" An error that is spread over many terms would show only from about {estimate.unseen:.2g} on."
+    return [said]
 
 
 def _temperature(result: Result) -> list[str]:

@@ -74,7 +74,8 @@ class Ruler:
         with_moves = truth.needs_moves and truth.runs.serves
         rest = 1 - STATES_SHARE - (MOVES_SHARE if with_moves else 0.0)
         witnesses = tv_witnesses(truth, evidence, self._exact, rest * self._share, rng)
-        witnesses += state_witnesses(truth, evidence, self._exact, STATES_SHARE * self._share, rng)
+        listed = self._exact if truth.has("moments") else None  # a list of missed states needs the exact log Z
+        witnesses += state_witnesses(truth, evidence, listed, STATES_SHARE * self._share, rng)
         if not with_moves:
             return replace(found, witnesses=tuple(witnesses))
         move = truth.runs.move.repeated_for(self._draws)

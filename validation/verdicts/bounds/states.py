@@ -68,6 +68,6 @@ def _scores(shares: Floats, chances: Floats, is_listed: np.ndarray, states: Indi
 
 
 def _log_z_at_least(truth: Truth, alpha: float) -> float:
-    if truth.has("moments") or not truth.runs.serves:
+    if truth.has("log Z") or not truth.needs_runs:
         return truth.log_z_at_least()
     return max(truth.log_z_at_least(), truth.runs.log_z_at_least(alpha))

@@ -23,11 +23,12 @@ MOST_EXACT = 20_000
 
 
 def exact_draws_for(truth: Truth, draws: int, rng: np.random.Generator) -> Spins | None:
-    """To hold this many draws against. Certified draws would cost more than they add."""
-    if not (truth.has("moments") and truth.has("draws") and truth.source("draws").gives("moments")):
+    """To hold this many draws against: exact ones, or the near ones that have been made already."""
+    if truth.stock is None:
         return None
     most = min(MOST_EXACT, max(USUAL_EXACT, draws // 2), MOST_SPINS // truth.model.n)
-    return truth.source("draws").draws(max(FEWEST_EXACT, most), rng, 0.0)
+    count = truth.hot.pilot_draws if truth.stock is truth.hot else max(FEWEST_EXACT, most)
+    return truth.stock.draws(count, rng, 0.0)
 
 
 def tv_witnesses(
@@ -52,9 +53,11 @@ def tv_witnesses(
         found = [Witness(name, max(0.0, judging.mean_at_least(s + 1, level) - 1) / 2) for name, s in scores.items()]
         if exact is not None:
             margin = judging.uniform_margin(level / 2) + hoeffding_margin(1, len(exact), level / 2)
+            margin += truth.stock.tv if truth.stock else 0.0
+            kind = "reference" if truth.stock is truth.hot else "exact"
             for name, statistic in statistics.items():
                 gap = _largest_gap(statistic(draws), judging.weights, statistic(exact))
-                found.append(Witness(f"{name}, against exact draws", max(0.0, gap - margin)))
+                found.append(Witness(f"{name}, against {kind} draws", max(0.0, gap - margin)))
     return found
 
 

@@ -1,4 +1,4 @@
-"""Lower bounds on W2 at any n, against exact draws, certified ones, or failing those the reference run's."""
+"""Lower bounds on W2 at any n, against exact, near or certified draws, or failing those the reference run's."""
 
 from dataclasses import dataclass
 
@@ -55,16 +55,18 @@ class Yardstick:
             if potential
         }
 
+        gibbs_tv = truth.stock.tv if truth.stock else 0.0
+
         def against(states: Spins) -> dict[str, float]:
             bounds = dict.fromkeys(potentials, 0.0)
             for name, potential in potentials.items():
                 if potential:
                     share = mean_at_least(potential.upper(states), level, len(states)) - at_most[name]
-                    bounds[name] = normalized_w2(n * (share - ROUNDING), n)
+                    bounds[name] = normalized_w2(n * (share - gibbs_tv * potential.spread - ROUNDING), n)
             return bounds
 
         bounds = against(for_judging)
-        if truth.has("draws"):
+        if truth.stock or truth.has("draws"):
             return Measured([Witness(*each) for each in bounds.items()])
 
         # The sampler's own draws, moved on, are exact whenever it is. A bound counts only if it holds against them too.
@@ -87,7 +89,9 @@ class Yardstick:
             affordable = int(SECONDS / (LAGS[0] * lane_seconds(truth.model)))
             most = min(MOST_GIBBS_DRAWS, 2 * MOST_SPINS // truth.model.n, affordable)
             count = max(FEWEST_GIBBS_DRAWS, min(most, 2 * self._draws))
-            if truth.has("draws"):
+            if truth.stock is truth.hot:
+                self._gibbs = truth.hot.draws(min(count, truth.hot.pilot_draws), rng, 0.0)
+            elif truth.has("draws"):
                 self._gibbs = truth.source("draws").draws(count, rng, self._alpha / 32)
             else:
                 self._gibbs = truth.runs.replicas.draws(count, SECONDS)

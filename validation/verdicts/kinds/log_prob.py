@@ -1,4 +1,4 @@
-"""Draws that come with their own log-probability log q. With the exact log Z, TV is the mean of (1 - p / q)+.
+"""Draws that come with their own log-probability log q. With log Z, TV is the mean of (1 - p / q)+.
 
 That variable lies in [0, 1], so the interval's width does not depend on n. It all rests on q being the draws' law.
 """
@@ -12,6 +12,7 @@ from scipy.special import logsumexp
 from oracle.cube import state_numbers
 from oracle.distances.concentration import binomial_tails
 from oracle.distances.evidence import Evidence
+from oracle.laws.hot.expansion import LogZ
 from sampler.model import Floats
 from validation.verdicts.battery.run import Null, run_tests
 from validation.verdicts.claim import Backing, Claim, Stated
@@ -27,7 +28,7 @@ LARGEST_RATIO = 64.0  # p / q is capped here, which only lowers its mean
 KEPT_RATIO = 3.0  # a draw is kept with chance p / q over this, for the test of the weighted draws
 NEAR = 0.03  # in TV; this near, the draws themselves make the sharper test
 NO_LOG_Z = (
-    "With no exact log Z, log_prob gives only a lower bound, and cannot show a mode that the sampler never visits."
+    "With log Z unknown, log_prob gives only a lower bound, and cannot show a mode that the sampler never visits."
 )
 
 
@@ -44,13 +45,13 @@ def judge_log_prob(
     log_weights = evidence.energies - log_prob
     slack = ABSOLUTE_PRECISION + RELATIVE_PRECISION * float(np.abs(log_prob).max()) + truth.rounding
     tests = [*backing.tests, _repeats(evidence, log_prob, slack)]
-    log_z = truth.source("moments").log_z if truth.has("moments") else None
+    log_z = _log_z(truth)
     if log_z is None:
         lower = _lower_without_z(evidence, log_weights, alpha / 2, rng) - 2 * slack
         stated = Stated(max(0.0, lower), upper=1.0, tolerance=1.0)
     else:
-        ratios = np.exp(np.minimum(log_weights - log_z, math.log(LARGEST_RATIO)))
-        stated = _stated(truth, evidence, ratios, slack, alpha / 3)
+        ratios = np.exp(np.minimum(log_weights - log_z.upper, math.log(LARGEST_RATIO)))
+        stated = _stated(truth, evidence, ratios, math.exp(log_z.upper - log_z.lower), slack, alpha / 3)
         tests.append(_normalization(evidence, ratios, slack))
         if stated.upper > NEAR:
             tests.append(_weighted_draws(truth, evidence, ratios, slack, alpha / 6, rng))
@@ -61,13 +62,20 @@ def judge_log_prob(
     return replace(result, log_prob=_summary(truth, log_weights, log_z))
 
 
-def _stated(truth: Truth, evidence: Evidence, ratios: Floats, slack: float, alpha: float) -> Stated:
-    """`ratios` (draws,) are p / q.
+def _log_z(truth: Truth) -> LogZ | None:
+    if truth.has("moments"):
+        exact = truth.source("moments").log_z
+        return LogZ(exact, 0.0, exact, exact)
+    return truth.hot.log_z_interval if truth.has("log Z") else None
+
+
+def _stated(truth: Truth, evidence: Evidence, ratios: Floats, leeway: float, slack: float, alpha: float) -> Stated:
+    """p / q is at least `ratios` (draws,), and at most `leeway` times as much.
 
     The upper bound must allow for states that were not drawn, and the tests need not. If q is at most (1 + s) p at
     every draw, some law within s of p in TV gives these very draws the same chance. So tests may allow just s.
     """
-    lower = evidence.mean_at_least(np.maximum(1 - ratios, 0), alpha / 2) - slack
+    lower = evidence.mean_at_least(np.maximum(1 - leeway * ratios, 0), alpha / 2) - slack
     upper = min(1.0, 1 - evidence.mean_at_least(np.minimum(ratios, 1), alpha / 2) + truth.rounding)
     equal = EQUAL + truth.rounding
     tolerance = equal if ratios.min() >= 1 - equal else upper + slack
@@ -151,14 +159,17 @@ def _weighted_draws(
     return Finding(name, min(1.0, worst.p_value * len(tests)), f"once they are weighted by p / q, {worst.detail}")
 
 
-def _summary(truth: Truth, log_weights: Floats, log_z: float | None) -> LogProbabilities:
+def _summary(truth: Truth, log_weights: Floats, log_z: LogZ | None) -> LogProbabilities:
     count, offset = len(log_weights), truth.model.offset
     own = float(logsumexp(log_weights)) - math.log(count)
-    kl = estimate_of(log_z - log_weights) if log_z is not None and count > 1 else None
+    kl = None
+    if log_z and count > 1:
+        kl = estimate_of(log_z.value - log_weights)
+        kl = replace(kl, error=math.hypot(kl.error, log_z.error))
     return LogProbabilities(
         kl=kl,
         free_energy_error=kl and Estimate(kl.value / truth.model.n, kl.error / truth.model.n),
         effective_sample_size=float(count / np.exp(2 * (log_weights - own)).mean()),
         log_z_estimate=own + offset,
-        log_z=None if log_z is None else log_z + offset,
+        log_z=log_z.value + offset if log_z and not log_z.error else None,
     )

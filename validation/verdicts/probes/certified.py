@@ -18,15 +18,20 @@ from sampler.baselines.whole_rgd import RgdParameters
 from sampler.high_accuracy.centering import BlockParameters
 from sampler.runtime.cost import Sample
 from validation.samplers import Configured
+from validation.text import up
 from validation.verdicts.claim import Backing
 from validation.verdicts.probes.certificates import certificate_for, chain_of, covering, is_scan
 from validation.verdicts.probes.conformance import UpdateWatcher, conformance
+from validation.verdicts.probes.coupled import block_caps, can_couple, coupled_certificate
 from validation.verdicts.probes.probe import Probe
 from validation.verdicts.probes.watching.blocks import BlockWatcher
 from validation.verdicts.probes.watching.glauber import GlauberWatcher
 from validation.verdicts.probes.watching.rgd import RgdWatcher
+from validation.verdicts.probes.watching.tables import TableWatcher
 from validation.verdicts.results import Certified, Finding, Mixing, Result, noted
 from validation.verdicts.truth.known import Truth
+
+Watcher = GlauberWatcher | RgdWatcher | TableWatcher
 
 LONGEST_CURVE = 5000
 CURVE_WORK = 2e9  # table entries: a few seconds
@@ -39,6 +44,11 @@ def certification(truth: Truth, run: Configured, brief: bool) -> "Certification"
     attempt = certificate_for(truth, run.parameters, truth.track)
     if isinstance(attempt, Certificate) and attempt.law is None:
         return ByProof(truth, run, attempt)
+    if isinstance(attempt, str) and can_couple(truth, run.parameters):
+        coupled = coupled_certificate(truth, run.parameters, run.epsilon)
+        if isinstance(coupled, Certificate):
+            return ByCoupling(truth, run, coupled)
+        attempt += f"; and {coupled}"
     return ByExactLaw(truth, run, attempt, brief)
 
 
@@ -127,19 +137,24 @@ class ByProof(Certification):
 
     def __init__(self, truth: Truth, run: Configured, proof: Certificate) -> None:
         super().__init__(truth, run)
-        self._proof, parameters, n = proof, run.parameters, truth.model.n
-        self._watcher: GlauberWatcher | RgdWatcher | None = None
+        self._proof = proof
+        self._watcher: Watcher | None = None
         if proof.upper > run.epsilon:
             return
-        if isinstance(parameters, GlauberParameters):
-            self._watcher, spins = GlauberWatcher(truth, parameters.steps), parameters.steps
-        elif isinstance(parameters, RgdParameters):
-            self._watcher, spins = RgdWatcher(truth, n, parameters.steps), n * parameters.steps
-        else:
-            self._watcher = BlockWatcher(truth, parameters)
-            spins = parameters.block_size * parameters.rgd_steps * parameters.steps
-        self.certificate, self.options = proof, dict(self._watcher.options)
+        self._watcher, spins = self._watching()
+        self.certificate = proof
+        self.options = dict(self._watcher.options)
         self.fewest_draws = max(FEWEST_WATCHED_DRAWS, min(FEWEST_CERTIFIED_DRAWS, -(-FEWEST_WATCHED_SPINS // spins)))
+
+    def _watching(self) -> tuple[Watcher, int]:
+        """With the number of spins that it sees in one draw."""
+        truth = self._truth
+        parameters = self._run.parameters
+        if isinstance(parameters, GlauberParameters):
+            return GlauberWatcher(truth, parameters), parameters.steps
+        if isinstance(parameters, RgdParameters):
+            return RgdWatcher(truth, truth.model.n, parameters.steps), truth.model.n * parameters.steps
+        return BlockWatcher(truth, parameters), parameters.block_size * parameters.rgd_steps * parameters.steps
 
     def findings(self, sample: Sample) -> list[Finding]:
         watched = self._watcher.findings(sample.draws) if self._watcher else []
@@ -166,3 +181,16 @@ class ByProof(Certification):
         needs = {name: value for name, value in vars(enough).items() if value != getattr(ran, name)}
         listed = " and ".join(f"{name}={value}, not {getattr(ran, name)}" for name, value in needs.items())
         return needs, [f"For this target the proof needs {listed}; --tune chooses such parameters."]
+
+
+class ByCoupling(ByProof):
+    def _watching(self) -> tuple[Watcher, int]:
+        parameters = self._run.parameters
+        if isinstance(parameters, GlauberParameters):
+            return super()._watching()
+        caps = block_caps(self._truth, parameters)
+        step_error = sum(term.value for term in self._proof.budget[2:]) / parameters.steps  # past mixing and the start
+        return TableWatcher(self._truth, parameters, caps, step_error), parameters.block_size * parameters.steps
+
+    def _needs(self) -> tuple[dict[str, int | float] | None, list[str]]:
+        return None, [f"Coupling shows only a TV of at most {up(self._proof.upper)}; --tune looks for parameters."]

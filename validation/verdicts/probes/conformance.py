@@ -76,7 +76,7 @@ class UpdateWatcher:
             law = softmax(tables, axis=1)
             shortfall = np.einsum("cy,cy->c", law, tables)
             variance = float((law * (tables - shortfall[:, None]) ** 2).sum())
-            mismatch = 0.0 if start else _mismatch(block, spins, tables[:PROBED_CHAINS])
+            mismatch = 0.0 if start else mismatch_of(block, spins, tables[:PROBED_CHAINS])
             self._seen.append((len(current), -float(shortfall.sum()), variance, mismatch))
 
     def algebra(self, steps: int, draws: int) -> Finding:
@@ -114,7 +114,7 @@ class UpdateWatcher:
         return steps * int(np.argmax(bdtrc(np.arange(draws + 1), draws, min(1.0, slack)) <= STRAY_CHANCE))
 
 
-def _mismatch(block: Block, spins: Floats, tables: Floats) -> float:
+def mismatch_of(block: Block, spins: Floats, tables: Floats) -> float:
     """How far the proposal's log density plus psi is from the oracle's H, and RGD's root from its matrix.
 
     Or by how much psi passes the range that the trials count on.

@@ -9,6 +9,7 @@ from scipy.special import entr
 
 from oracle.certificates.any_size import Proofs
 from oracle.cube import draw_indices, empirical_law, indices_of
+from oracle.distances.estimates.shapes import Shapes
 from oracle.distances.exact import normalized_w2, total_variation, wasserstein
 from oracle.distances.intervals import tv_noise_floor
 from oracle.laws.enumeration import MAX_STREAMED_SITES, require_resolved
@@ -20,8 +21,10 @@ from sampler.model import Floats, Model, Spins
 from sampler.runtime.limits import InputError, available_memory, require_memory
 from validation.progress import Tracker, silent
 from validation.verdicts.truth.certified_draws import CertifiedDraws
+from validation.verdicts.truth.couplings import COUPLING_SHARE, Couplings
 from validation.verdicts.truth.eliminated import Eliminated
 from validation.verdicts.truth.enumerated import Stream, Table, table_bytes
+from validation.verdicts.truth.hot import DISORDER_SHARE, PILOT_SHARE, Hot
 from validation.verdicts.truth.planar import Planar
 from validation.verdicts.truth.source import Gift, Reference, Source
 from validation.verdicts.truth.tempered.replicas import Effort
@@ -32,6 +35,8 @@ Plan = Callable[[Model, Tracker], Source]
 SOURCES: tuple[Plan, ...] = (Table, Stream, Eliminated, Planar, CertifiedDraws)
 QUICK = 0.2  # seconds: a source as quick as this is taken without planning the later ones
 PATIENCE = 90.0  # seconds that a source may take, for a verdict
+RISK_SHARE = 0.5  # of a report's alpha, which the truth may spend on statements of its own
+PILOT_EFFORT = 1 / 6  # of the effort's seconds, for the bound on the near draws
 MOST_ROUNDING = 1e-3  # in TV; it is added to every tolerance and interval
 MOST_SPINS = 2**27
 BYTES_PER_DRAW = 160  # a judgement's vectors over the draws, and the Fourier transform of one
@@ -45,7 +50,8 @@ class Truth:
     """Ask it whether it `has` what you need; nothing else should compare n with a limit.
 
     `rounding` bounds, in TV, what floating point can do to anything that it gives. `runs` is the oracle's own Monte
-    Carlo, which serves any model where no source does.
+    Carlo, which serves any model where no source does. With a `risk` it may also say what holds only but for that
+    chance: the high-temperature expansion, and what coupled chains show.
     """
 
     def __init__(
@@ -56,7 +62,11 @@ class Truth:
         patience: float = PATIENCE,
         seed: int = 0,
         effort: Effort = FOR_A_VERDICT,
+        risk: float = 0.0,
     ) -> None:
+        self.hot = Hot(model, lambda: self.neighbourhoods, track, seed, risk, PILOT_EFFORT * effort.seconds)
+        self._seed = seed
+        self._risk = risk
         self.runs = Runs(model, lambda: self.neighbourhoods, track, seed, effort)
         self.model, self.track, self._patience = model, track, patience
         self._sources = [plan(model, track) for plan in sources]
@@ -83,6 +93,8 @@ class Truth:
         ]
 
     def _cheapest(self, gift: Gift) -> Source | None:
+        if gift in ("log Z", "near draws"):  # exact moments make it needless
+            return self.hot if self._risk and not self.has("moments") and self.hot.gives(gift) else None
         costs = []
         for source in self._sources:
             costs.append((seconds := source.seconds(gift), source))
@@ -90,6 +102,32 @@ class Truth:
                 return source
         in_order = sorted(costs, key=lambda each: each[0])
         return next((source for seconds, source in in_order if seconds <= self._patience and source.gives(gift)), None)
+
+    def alpha_left(self, alpha: float, with_couplings: bool = False) -> float:
+        """Of a report's `alpha`, once the truth has had the part of its risk that it uses on this model."""
+        share = DISORDER_SHARE + PILOT_SHARE if self.has("log Z") else 0.0
+        if with_couplings and self.couplings:
+            share += COUPLING_SHARE
+        return alpha - share * self._risk
+
+    @cached_property
+    def stock(self) -> Source | None:
+        """Of independent draws by the thousand: exact ones, or near ones. Certified draws cost too much for that."""
+        if self.has("moments") and self.has("draws") and self.source("draws").gives("moments"):
+            return self.source("draws")
+        return self.hot if self.has("near draws") else None
+
+    @cached_property
+    def couplings(self) -> Couplings | None:
+        """Where a chain's own law is out of reach, and there are draws to couple it to."""
+        if not self._risk or self.has("dynamics") or self.stock is None:
+            return None
+        return Couplings(self.neighbourhoods, self.stock, self.track, self._seed, self._risk)
+
+    @property
+    def needs_runs(self) -> bool:
+        """Whether a verdict waits for the reference run: nothing better is known, and it is quick enough."""
+        return not (self.has("moments") or self.has("near draws")) and self.runs.serves
 
     @cached_property
     def rounding(self) -> float:
@@ -109,12 +147,12 @@ class Truth:
     @property
     def needs_moves(self) -> bool:
         """Whether a stuck run could be told only by tempered moves: the model is slow, and nothing exact is known."""
-        return not self.has("moments") and self.runs.is_slow
+        return not (self.has("moments") or self.has("near draws")) and self.runs.is_slow
 
     @property
     def needs_planting(self) -> bool:
-        """Other instances are worth trying past the table of states, unless tempered moves can test this very one."""
-        if self.has("law"):
+        """Other instances are worth trying past the table of states, unless this very one has draws or moves."""
+        if self.has("law") or self.has("near draws"):
             return False
         return not (self.needs_moves and self.runs.serves and self.runs.replicas.convergence.converged)
 
@@ -142,6 +180,10 @@ class Truth:
     @cached_property
     def neighbourhoods(self) -> Neighbourhoods:
         return Neighbourhoods(self.model)
+
+    @cached_property
+    def shapes(self) -> Shapes:
+        return Shapes(self.neighbourhoods)
 
     @cached_property
     def proofs(self) -> Proofs:
@@ -183,6 +225,8 @@ class Truth:
         """Less the offset. Any product measure's free energy is a lower bound; this takes the field's."""
         if self.has("moments"):
             return self.source("moments").log_z
+        if self.has("log Z"):
+            return self.hot.log_z_interval.lower
         mean = np.tanh(self.model.field)
         couplings = sum(math.prod(mean[column] for column in t.sites.T) @ t.values for t in self.model.terms)
         return float(self.model.field @ mean + couplings + (entr((1 + mean) / 2) + entr((1 - mean) / 2)).sum())

@@ -11,7 +11,8 @@ from sampler.model import Floats, Spins
 
 # moments: log Z and exact means. pairs: those, and E xx'. draws: independent ones. law: the table of all states.
 # transport: exact W2 on that table. dynamics: a table small enough to follow a whole chain or path on.
-Gift = Literal["moments", "pairs", "draws", "law", "transport", "dynamics"]
+# log Z: an interval for it. near draws: independent ones, each within the source's `tv` of an exact one.
+Gift = Literal["moments", "pairs", "draws", "law", "transport", "dynamics", "log Z", "near draws"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,11 @@ class Source(ABC):
     @property
     def rounding(self) -> float:
         """In TV, beyond that of summing H."""
+        return 0.0
+
+    @property
+    def tv(self) -> float:
+        """Of each of its near draws, or of its draws if those are exact."""
         return 0.0
 
     @property

@@ -6,6 +6,8 @@ import numpy as np
 
 from oracle.distances.concentration import binomial_tails
 from oracle.laws.rounding import EPS, site_loads
+from sampler.baselines.glauber import GlauberParameters
+from sampler.improved.picard_glauber import PicardGlauberParameters
 from sampler.model import Floats, Sites, Spins
 from validation.verdicts.probes.watching.tally import Audit, Outcomes, Sums
 from validation.verdicts.results import Finding
@@ -20,7 +22,10 @@ class _Chunk(threading.local):
 
 
 class GlauberWatcher:
-    def __init__(self, truth: Truth, steps: int) -> None:
+    def __init__(self, truth: Truth, parameters: GlauberParameters) -> None:
+        steps = parameters.steps
+        self._in_turn = parameters.order == "sweep"
+        self._shows_thresholds = self._in_turn and not isinstance(parameters, PicardGlauberParameters)
         n, (loads, counts) = truth.model.n, site_loads(truth.model)
         self._near, self._steps, self._chunk, self._sites = truth.neighbourhoods, steps, _Chunk(), Sums()
         self._tolerance = 2 * EPS * (counts.max() + n + steps + 4) * loads.max()
@@ -32,7 +37,7 @@ class GlauberWatcher:
             self._audit.finding(draws),
             self.outcomes.finding("watched updates"),
             self._starts.finding("watched starts"),
-            self._choice(),
+            *([] if self._in_turn else [self._choice()]),
         ]
 
     def _watch(self, before: Spins, sites: Sites, used: Floats, spins: Spins) -> None:
@@ -45,8 +50,12 @@ class GlauberWatcher:
             audit.require(False, "a site is out of range")
             return
         chunk.states = before.astype(np.float64)
-        fields, replaced = self._near.replayed(chunk.states, sites, spins)
-        audit.require(np.abs(used - fields).max() <= self._tolerance, "a local field is not the model's")
+        fields, replaced = self._near.replayed(chunk.states, sites, np.ascontiguousarray(spins))
+        gaps = (used - fields) * spins if self._shows_thresholds else np.abs(used - fields)
+        audit.require(gaps.max() <= self._tolerance, "a local field is not the model's")
+        if self._in_turn:
+            in_turn = (chunk.done + np.arange(sites.shape[1])) % len(field)
+            audit.require((sites == in_turn).all(), "the sites do not come in turn")
         last = np.pad(spins[:, :-1], ((0, 0), (1, 0)))
         self.outcomes.add(spins, fields, sites, {"following the old spin": replaced, "following the last update": last})
         self._sites.add("sites", np.bincount(sites.ravel(), minlength=len(field)))

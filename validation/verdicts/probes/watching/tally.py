@@ -60,6 +60,10 @@ class Outcomes:
         self._sums.add("a bias", np.sum(by_place, axis=1))
         self._sums.add("count", spins.size)
 
+    def allow(self, strays: float) -> None:
+        """So many of the spins, in the mean, need not follow their law."""
+        self._sums.add("strays", strays + UNIT)
+
     def finding(self, name: str) -> Finding:
         if not self.count:
             return Finding(name, 0.0, "no update was seen")
@@ -77,7 +81,9 @@ class Outcomes:
         return error if error < 0.1 else math.inf  # beyond that the response is no longer linear
 
     def _tail(self, total: Floats, variance: Floats) -> Floats:
-        return martingale_tail(np.abs(total) / 2, variance / 4 + 0.25, self.count)  # the extra covers UNIT's rounding
+        strays = self._sums["strays"]
+        spare = 0.25  # covers UNIT's rounding
+        return martingale_tail(np.abs(total) / 2 - strays, variance / 4 + strays + spare, self.count)
 
 
 class Audit:

@@ -85,6 +85,11 @@ class Replicas:
         states = self._run("reference draws", records, stride).states.reshape(-1, self._model.n)
         return mirrored(self._model, self._rng.permutation(states)[:count], self._rng)
 
+    def recorded(self, most: int) -> Spins:
+        """The last stretch's coldest states, replica by replica."""
+        states = self.last.states.reshape(-1, self._model.n)
+        return mirrored(self._model, states[:: -(-len(states) // most)], np.random.default_rng(0))
+
     def _stretch(self, sweeps: int) -> Stretch:
         spins = sum(group.replicas for group in self._groups) * self._model.n
         records = min(sweeps, RECORDS)

@@ -1,0 +1,198 @@
+"""How a law q departs from the Gibbs measure p, from q's draws alone: the size of f = log(q / p).
+
+Write w_i = 1 - x_i tanh d_i H, which is twice the chance that a heat bath flips spin i. For any function g,
+
+    score(g) = E_q sum over i of w_i x_i d_i g    is about    D(f, g) = E_q sum over i of w_i d_i f d_i g,
+
+and it is exactly zero if q = p. So the scores give f. It is found in parts: first along a few `Shapes`, and then over
+whole families of terms, each on what the earlier parts left.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from oracle.distances.estimates.folds import FOLDS, Length, folds_of, length_of
+from oracle.distances.estimates.shapes import Shapes, Singles
+from oracle.distances.evidence import Evidence
+from oracle.distances.witnesses import denoised
+from oracle.laws.local import Neighbourhoods, is_dense
+from oracle.laws.terms import term_sums
+from sampler.model import Floats, Model, Sites, Spins, Terms
+
+MOST_TERMS = 2**19  # in a family
+MOST_WORK = 1e9  # spins that are read for the scores of a family that is listed term by term
+PARTS = 5  # about as many as a model has, among which the level is shared
+OUTLYING = 5.0  # deviations from the median, past which a function's value is a stray draw's
+QUARTILES = 2 * float(ndtri(0.75))  # apart, in a normal variable's standard deviations
+
+
+@dataclass(frozen=True)
+class Part:
+    """`deviation` is the standard deviation of this part of f, and `form` is D of it.
+
+    `pull` is E sum over i of w_i |d_i f|. If `strays` is below 1, that share of the draws accounts for all of it.
+    """
+
+    name: str
+    deviation: Length
+    form: float = 0.0
+    pull: float = 0.0
+    strays: float = 1.0
+
+
+def departure(shapes: Shapes, evidence: Evidence, level: float) -> list[Part]:
+    """The first part is that along the shapes. `evidence` has at least FOLDS rows, in the order of its run."""
+    fields, gradients, values = shapes.at(evidence.spins)
+    fit = _Fit(shapes.near.model, evidence, fields, level / PARTS)
+    first = fit.along(gradients, values)
+    del gradients
+    return [first, *(fit.over(name, sites) for name, sites in _families(shapes.near.model, len(evidence.spins)))]
+
+
+def _families(model: Model, draws: int) -> Iterator[tuple[str, Sites]]:
+    n = model.n
+    if n <= MOST_TERMS:
+        yield "the fields", np.arange(n, dtype=np.int32)[:, None]
+    for terms in model.terms:
+        is_listed = not (terms.order == 2 and is_dense(n, terms))
+        is_every_pair = terms.order == 2 and len(terms.values) == math.comb(n, 2)
+        is_affordable = len(terms.values) <= MOST_TERMS and (not is_listed or terms.sites.size * draws <= MOST_WORK)
+        if is_affordable and not is_every_pair:
+            yield f"the terms of order {terms.order}", terms.sites
+    if 0 < math.comb(n, 2) <= MOST_TERMS:
+        yield "all pairs", np.stack(np.tril_indices(n, -1)[::-1], axis=1).astype(np.int32)
+
+
+class _Fit:
+    """`_flips` are the w_i and `_residuals` the w_i x_i, less what the parts so far explain. Both carry the weights."""
+
+    def __init__(self, model: Model, evidence: Evidence, fields: Singles, level: float) -> None:
+        self._model = model
+        self._evidence = evidence
+        self._level = level
+        self._draws = evidence.spins
+        self._folds = folds_of(len(self._draws))
+        self._flips: Singles = 1 - np.multiply(self._draws, np.tanh(fields))
+        if evidence.weights is not None:
+            self._flips *= evidence.weights[:, None].astype(np.float32)
+        self._residuals: Singles = np.multiply(self._flips, self._draws)
+        self._least_ratio = 1 / (2 * max(2, model.max_order))  # of a polynomial's variance to its D; 1 / order if hot
+
+    def along(self, gradients: Singles, values: Singles) -> Part:
+        """Solved exactly, in a basis in which D is the identity and the covariance is diagonal."""
+        rows = len(self._draws)
+        form = np.zeros((len(gradients),) * 2)
+        scores = np.empty((FOLDS, len(gradients)))
+        for fold, own in enumerate(self._folds):
+            flat = gradients[:, own].reshape(len(gradients), -1).astype(np.float64)
+            form += (flat * self._flips[own].ravel()) @ flat.T / rows
+            scores[fold] = flat @ self._residuals[own].ravel() / (own.stop - own.start)
+
+        basis = _orthonormal(form)
+        variances, turn = np.linalg.eigh(basis.T @ self._covariance(values) @ basis)
+        variances = np.maximum(variances, self._least_ratio)
+        basis = basis @ turn
+        sizes = scores @ basis  # (FOLDS, directions)
+        deviation = length_of((sizes * variances) @ sizes.T, float(variances.sum()) / rows, self._level)
+        if not deviation.value:
+            return Part("its shape", deviation)
+
+        mean = sizes.mean(axis=0)
+        ratio = float(variances @ mean**2 / (mean @ mean))
+        gradient = np.tensordot((basis @ mean).astype(np.float32), gradients, 1)
+        part = self._part("its shape", deviation, ratio, gradient, slice(None))
+        self._residuals -= self._flips * gradient
+        return part
+
+    def over(self, name: str, sites: Sites) -> Part:
+        """D is taken to be diagonal in the terms. If the part stands out, it is measured along its own direction."""
+        rows, order = len(self._draws), sites.shape[1]
+        diagonal = np.maximum(self._flips.mean(axis=0, dtype=np.float64)[sites].sum(axis=1), 1 / rows)
+        sizes = np.array([self._scores(sites, own) / np.sqrt(diagonal) for own in self._folds], np.float32)
+        length = length_of((sizes @ sizes.T).astype(np.float64), len(sites) / rows, self._level)
+        if not length.value:
+            return Part(name, _scaled(length, math.sqrt(1 / order)))
+
+        later = slice(self._folds[FOLDS // 2].start, None)
+        direction = _direction(sizes[: FOLDS // 2].mean(axis=0, dtype=np.float64), length.value)
+        gradient = _gradient(self._model.n, sites, direction / np.sqrt(diagonal), self._draws[later])
+        form = float(np.vdot(self._flips[later] * gradient, gradient)) / len(gradient)
+        if not form > 0:
+            return Part(name, _scaled(length, math.sqrt(1 / order)))
+        stretch = float(direction @ direction) / form
+        values = np.einsum("tn,tn->t", gradient, self._draws[later]) / order
+        ratio = max(self._least_ratio, float(_unstrayed(values).var()) / form)
+        part = self._part(name, _scaled(length, math.sqrt(stretch * ratio)), ratio, gradient, later)
+
+        whole = stretch * sizes.mean(axis=0, dtype=np.float64) / np.sqrt(diagonal)
+        self._residuals -= self._flips * _gradient(self._model.n, sites, whole, self._draws)
+        return part
+
+    def _part(self, name: str, deviation: Length, ratio: float, gradient: Singles, rows: slice) -> Part:
+        """`gradient` is of a multiple of the part, at those `rows`. `ratio` is its variance over its D."""
+        flips = self._flips[rows]
+        form = deviation.value**2 / ratio
+        scale = math.sqrt(form * len(flips) / max(float(np.vdot(flips * gradient, gradient)), 1e-300))
+        pull = scale * float(np.vdot(flips, np.abs(gradient))) / len(flips)
+        scores = np.einsum("tn,tn->t", self._residuals[rows], gradient, dtype=np.float64)
+        return Part(name, deviation, form, pull, _stray_share(scores, deviation.value))
+
+    def _scores(self, sites: Sites, rows: slice) -> Floats:
+        draws = self._draws[rows]
+        residuals = self._residuals[rows]
+        if sites.shape[1] == 1:
+            return np.asarray(residuals.mean(axis=0, dtype=np.float64))
+        if sites.shape[1] == 2 and 20 * len(sites) >= math.comb(self._model.n, 2):
+            products = residuals.T @ draws.astype(np.float32)
+            return np.asarray((products[sites[:, 0], sites[:, 1]] + products[sites[:, 1], sites[:, 0]]) / len(draws))
+        return term_sums(sites, draws, (residuals * draws).astype(np.float64)) / len(draws)
+
+    def _covariance(self, values: Singles) -> Floats:
+        kept = np.array([_unstrayed(each) for each in values])
+        return np.atleast_2d(np.cov(kept, aweights=self._evidence.weights, bias=True))
+
+
+def _orthonormal(form: Floats) -> Floats:
+    """Columns b with b' form b = 1, less the functions that are constant or repeat others."""
+    scales = 1 / np.sqrt(np.where(form.diagonal() > 0, form.diagonal(), np.inf))
+    values, vectors = np.linalg.eigh(form * scales * scales[:, None])
+    kept = values > 1e-5
+    return np.asarray(scales[:, None] * vectors[:, kept] / np.sqrt(values[kept]))
+
+
+def _direction(sizes: Floats, length: float) -> Floats:
+    """The entries that stand out of the noise, if they hold most of the `length`; otherwise all of them."""
+    standing_out = denoised(sizes)
+    return standing_out if standing_out @ standing_out > length**2 / 2 else sizes
+
+
+def _gradient(n: int, sites: Sites, coefficients: Floats, draws: Spins) -> Singles:
+    if sites.shape[1] == 1:
+        return np.tile(coefficients.astype(np.float32), (len(draws), 1))
+    polynomial = Model(np.zeros(n), (Terms(sites, coefficients),), {})
+    return Neighbourhoods(polynomial).fields_by_order(draws)[sites.shape[1]]
+
+
+def _scaled(length: Length, factor: float) -> Length:
+    return Length(factor * length.value, factor * length.standard_error, factor * length.visible)
+
+
+def _unstrayed(values: Singles) -> Floats:
+    low, middle, high = np.quantile(values, [0.25, 0.5, 0.75])
+    reach = OUTLYING * (high - low) / QUARTILES if high > low else np.inf
+    return np.clip(values.astype(np.float64), middle - reach, middle + reach)
+
+
+def _stray_share(scores: Floats, deviation: float) -> float:
+    """The least share of the draws without which the mean score is zero; or 1 if the scores are too noisy to say.
+
+    A few draws that are far off move the mean as much as a small tilt of all of them, whose TV is far larger.
+    """
+    low, high = np.quantile(scores, [0.25, 0.75])
+    if scores.mean() < deviation * (high - low) / QUARTILES / 2:
+        return 1.0
+    return float(np.mean(np.cumsum(np.sort(scores)) > 0))

@@ -1,0 +1,53 @@
+"""The length of a vector that is known only through noisy copies, one from each fold of the draws.
+
+The product of two folds' copies has the squared length for its mean, however much noise each holds. Folds are runs of
+successive rows, and neighbours are never multiplied, so chains need no estimate of their correlation time.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import fdtri
+
+from sampler.model import Floats
+
+FOLDS = 32
+
+
+@dataclass(frozen=True)
+class Length:
+    """`value` is zero unless it stands out of the noise. Below about `visible`, it would not."""
+
+    value: float
+    standard_error: float
+    visible: float
+
+
+def folds_of(rows: int) -> list[slice]:
+    return [slice(rows * fold // FOLDS, rows * (fold + 1) // FOLDS) for fold in range(FOLDS)]
+
+
+def length_of(products: Floats, least_noise: float, level: float) -> Length:
+    """`products` (FOLDS, FOLDS) are the copies' inner products. Noise alone stands out with chance about `level`.
+
+    `least_noise` is the squared length that noise would give their mean if the draws were exact and independent. Folds
+    in which a rare event never happened agree better than that.
+    """
+    places = np.arange(FOLDS)
+    apart = np.abs(places[:, None] - places) > 1
+    square = float(products[apart].mean())
+
+    centred = products - products.mean(axis=0) - products.mean(axis=1)[:, None] + products.mean()
+    trace = float(np.trace(centred)) / (FOLDS - 1)
+    trace_of_square = (np.vdot(centred, centred) - (FOLDS - 1) * trace**2) / ((FOLDS - 2) * (FOLDS + 1))
+    freedom = float(np.clip(trace**2 / max(trace_of_square, 1e-300), 1, 1e7))  # Satterthwaite's
+    noise = max(trace / FOLDS, least_noise)
+    unused = math.sqrt(FOLDS * (FOLDS - 1) / apart.sum())  # what leaving out the neighbours costs
+    visible = unused * noise * (float(fdtri(freedom, freedom * (FOLDS - 1), 1 - level)) - 1)
+    if not square > visible:
+        return Length(0.0, 0.0, math.sqrt(max(visible, 0.0)))
+
+    by_fold = (products * apart).sum(axis=1) / apart.sum(axis=1)
+    variance = max(4 * float(by_fold.var(ddof=1)) / FOLDS, 2 * noise**2 / freedom)
+    return Length(math.sqrt(square), math.sqrt(variance / square) / 2, math.sqrt(visible))

@@ -1,0 +1,113 @@
+"""Draws that know their own probability: each site in turn, from its TAP marginal given those before it.
+
+How good the marginals are decides only how near the draws come to the Gibbs measure. Their log-probability is that of
+the chances which were used, so it is exact however those were rounded. Terms above order 3 are left to the weights.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from oracle.compiled import regrouped
+from oracle.laws.local import tensor_of
+from sampler.model import Floats, Model, Spins
+
+Singles = NDArray[np.float32]
+
+PASSES = 2  # of TAP's equations after each site, from the last solution
+STRIDE = 32  # numbers that one turn of a vectorized loop takes; rows are padded to it, as a loop's last few are slow
+
+
+class Proposal:
+    def __init__(self, model: Model) -> None:
+        n = model.n
+        padded = n + -n % STRIDE
+        tensors = {
+            t.order: tensor_of(padded, t.sites, t.values.astype(np.float32)) for t in model.terms if t.order <= 3
+        }
+        self._n = n
+        self._pairs = tensors.get(2, np.zeros((padded, padded), np.float32))
+        self._triples = tensors.get(3, np.zeros((0, 0, 0), np.float32))
+
+    def draws(self, count: int, rng: np.random.Generator) -> tuple[Spins, Floats]:
+        """Shapes (count, n) and (count,): the draws, and the logarithms of their probabilities."""
+        uniforms = rng.random((count, self._n))
+        spins = np.empty(uniforms.shape, np.int8)
+        log_q = [_draw(self._pairs, self._triples, own, row) for own, row in zip(uniforms, spins, strict=True)]
+        return spins, np.array(log_q)
+
+
+def proposal_seconds(model: Model) -> float:
+    """Roughly, for one draw on one core."""
+    has_triples = any(terms.order == 3 for terms in model.terms)
+    return 1e-9 * model.n**2 * (30 + model.n * (0.25 if has_triples else 0.1))
+
+
+@regrouped
+def _draw(given_pairs: Singles, triples: Singles, uniforms: Floats, spins: Spins) -> float:
+    """From the last site down, so that the free sites are the first i. `pairs` and `fields` are those of their law.
+
+    Every other site has mean and variance zero, which takes it out of the sums.
+    """
+    pairs = given_pairs.copy()
+    fields = np.zeros(len(pairs), np.float32)
+    means = np.zeros(len(pairs), np.float32)
+    variances = np.zeros(len(pairs), np.float32)
+    variances[: len(spins)] = 1
+    log_q = 0.0
+    for i in range(len(spins) - 1, -1, -1):
+        means[i] = 0
+        variances[i] = 0
+        width = i + -i % STRIDE
+        for _ in range(PASSES):
+            _solve_tap(pairs, fields, means[:width], variances, i)
+        field = fields[i] + _dot(pairs[i], means[:width])
+        if len(triples):
+            field += _pull_of_triples(triples[i], pairs, means[:width], variances, i)
+
+        up = 1 / (1 + math.exp(-2 * np.float64(field)))
+        spins[i] = 1 if uniforms[i] < up else -1
+        log_q += math.log(up if spins[i] > 0 else 1 - up)
+
+        spin = np.float32(spins[i])
+        for j in range(i):
+            fields[j] += spin * pairs[i, j]
+        for j in range(i if len(triples) else 0):
+            for k in range(width):
+                pairs[j, k] += spin * triples[i, j, k]
+    return log_q
+
+
+@regrouped
+def _solve_tap(pairs: Singles, fields: Singles, means: Singles, variances: Singles, free: int) -> None:
+    """One pass over the free sites, in place. They do not feel the site that is drawn next, which is their cavity."""
+    for j in range(free):
+        mean = means[j]
+        pull = np.float32(0)
+        for k in range(len(means)):
+            pull += pairs[j, k] * (means[k] - mean * pairs[j, k] * variances[k])  # with Onsager's term
+        x = fields[j] + pull
+        mean = min(1.0, max(-1.0, x * (15 + x * x) / (15 + 6 * x * x)))  # Pade's approximation of tanh
+        means[j] = mean
+        variances[j] = 1 - mean * mean
+
+
+@regrouped
+def _pull_of_triples(at_site: Singles, pairs: Singles, means: Singles, variances: Singles, free: int) -> float:
+    """The sum over k < j of U_jk E x_j x_k, where the covariance of two sites is their variances times their pair."""
+    total = np.float32(0)
+    for j in range(free):
+        mean = means[j]
+        variance = variances[j]
+        for k in range(len(means)):
+            total += at_site[j, k] * (mean * means[k] + variance * pairs[j, k] * variances[k])
+    return float(total) / 2
+
+
+@regrouped
+def _dot(row: Singles, means: Singles) -> float:
+    total = np.float32(0)
+    for k in range(len(means)):
+        total += row[k] * means[k]
+    return float(total)

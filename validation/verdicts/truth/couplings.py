@@ -1,0 +1,115 @@
+"""Runs pairs of coupled chains on one model. A few pairs plan the run, and only the later ones make its bound."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from oracle.certificates.coupled import Caps, Coupling, unmet_chance
+from oracle.certificates.meeting import NEVER, Chain, Meeting, meet
+from oracle.laws.local import Neighbourhoods, is_dense
+from sampler.model import Model
+from sampler.runtime.chunks import side_by_side
+from validation.progress import Tracker
+from validation.samplers import stream
+from validation.verdicts.truth.source import Source
+
+COUPLING_SHARE = 0.1  # of the truth's risk
+MOST_CHAINS = 4  # that one report couples: Glauber dynamics in each order, and blocks for a search and for its check
+PILOT_PAIRS = 24
+PILOT_SWEEPS = 400  # in which all of them must meet
+HORIZON = 6.0  # times the pilot's mean time to meet, whose tail is about exponential
+CAP_MARGIN = 1.25  # on the roughest block of the pilot
+UPDATES_FOR_A_STEP = 3.5  # of a pair that has not met, in the mean
+SECONDS = 60.0  # of one core, for the pairs
+MOST_SECONDS = 240.0  # for the fewest of them
+FEWEST_PAIRS = 600
+MOST_PAIRS = 4000
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`mean_steps` is the pilot's mean time to meet."""
+
+    mean_steps: float
+    horizon: int
+    caps: Caps
+    pairs: int
+
+
+class Couplings:
+    """`stock` gives the second chains' starts. The first ones start as the samplers do, from the field alone."""
+
+    def __init__(self, near: Neighbourhoods, stock: Source, track: Tracker, seed: int, risk: float) -> None:
+        self._near = near
+        self._stock = stock
+        self._track = track
+        self._seed = seed
+        self._alpha = COUPLING_SHARE * risk / MOST_CHAINS
+        self._plans: dict[Chain, Plan | str] = {}
+        self._done: dict[tuple[Chain, int], Coupling] = {}
+
+    @property
+    def least_bound(self) -> float:
+        """If the most pairs were run, and all of them met."""
+        return self._stock.tv + unmet_chance(0, MOST_PAIRS, self._alpha)
+
+    def plan(self, chain: Chain) -> Plan | str:
+        """Or why there is none."""
+        if chain not in self._plans:
+            self._plans[chain] = self._planned(chain)
+        return self._plans[chain]
+
+    def run(self, chain: Chain, plan: Plan, horizon: int) -> Coupling:
+        if (chain, horizon) not in self._done:
+            assert len(self._done) < MOST_CHAINS
+            meetings = self._meetings(chain, range(PILOT_PAIRS, PILOT_PAIRS + plan.pairs), horizon, chain.size > 1)
+            times = [each.steps if plan.caps.hold(each.width, each.remainder) else NEVER for each in meetings]
+            found = Coupling(chain, np.array(times), horizon, plan.caps, self._stock.tv, self._alpha)
+            self._done[chain, horizon] = found
+        return self._done[chain, horizon]
+
+    def _planned(self, chain: Chain) -> Plan | str:
+        model = self._near.model
+        update = _update_seconds(model, chain.size)
+        affordable = MOST_SECONDS / (FEWEST_PAIRS * UPDATES_FOR_A_STEP * update)  # steps, in the mean
+        longest = int(min(PILOT_SWEEPS * model.n / chain.size, HORIZON * affordable))
+        too_slow = f"coupled chains do not meet within {longest * chain.size // model.n} sweeps"
+        pilot: list[Meeting] = []
+        for numbers in (range(2), range(2, PILOT_PAIRS)):  # the first two show most hopeless cases
+            pilot += self._meetings(chain, numbers, longest, False)
+            if any(each.steps == NEVER for each in pilot):
+                return too_slow
+
+        mean_steps = max(1.0, float(np.mean([each.steps for each in pilot])))
+        horizon = math.ceil(HORIZON * mean_steps)
+        seconds = update * (UPDATES_FOR_A_STEP * mean_steps + (horizon - mean_steps if chain.size > 1 else 0))
+        if FEWEST_PAIRS * seconds > MOST_SECONDS:
+            return f"coupling would take about {FEWEST_PAIRS * seconds:.0f} seconds of one core"
+        caps = Caps(
+            width=CAP_MARGIN * max(each.width for each in pilot),
+            remainder=CAP_MARGIN**2 * max(each.remainder for each in pilot),
+        )
+        return Plan(mean_steps, horizon, caps, int(np.clip(SECONDS / seconds, FEWEST_PAIRS, MOST_PAIRS)))
+
+    def _meetings(self, chain: Chain, numbers: range, horizon: int, to_the_end: bool) -> list[Meeting]:
+        terms = self._near.by_site
+        up = (1 + np.tanh(terms.field)) / 2
+        purpose = f"coupling of {chain} from {numbers.start}"
+        references = self._stock.draws(numbers.stop, stream(self._seed, purpose), 0.0)
+
+        def pair(number: int) -> Meeting:
+            rng = stream(self._seed, purpose, str(number))
+            start = np.where(rng.random(len(up)) < up, 1, -1).astype(np.int8)
+            return meet(terms, chain, start, references[number], horizon, to_the_end, rng)
+
+        with self._track("coupled chains", len(numbers)) as advance:
+            return side_by_side((partial(pair, number) for number in numbers), advance)
+
+
+def _update_seconds(model: Model, size: int) -> float:
+    """Roughly, for one exact update of one chain."""
+    n = model.n
+    site = sum(0.35 * n ** (t.order - 1) if is_dense(n, t) else 2 * t.order * t.sites.size / n for t in model.terms)
+    return 1e-9 * float(size * (150 + site) + 20 * 2**size)

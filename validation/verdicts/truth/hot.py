@@ -1,0 +1,187 @@
+"""Truth for hot, dense instances that we drew: an interval for log Z, and draws with a bound on their TV."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from oracle.distances.concentration import mean_at_least
+from oracle.laws.hot.expansion import LogZ, log_z_interval, rest_mean_square
+from oracle.laws.hot.proposal import Proposal, proposal_seconds
+from oracle.laws.local import MOST_DENSE, Neighbourhoods, sweep_seconds
+from sampler.model import Floats, Model, Spins, coefficient_scale
+from sampler.runtime.chunks import one_blas_thread, side_by_side
+from sampler.runtime.limits import available_memory
+from validation.progress import Tracker
+from validation.samplers import stream
+from validation.verdicts.results import Estimate, estimate_of
+from validation.verdicts.truth.source import Gift, Source
+
+DISORDER_SHARE = 0.8  # of the truth's risk
+PILOT_SHARE = 0.1
+WIDEST = {"log Z": 0.5, "near draws": 0.1}  # half-widths of the interval for Z, as shares of Z
+MOST_LEFT_VARIANCE = 0.5  # of the orders that the proposal leaves to the weights
+FIRST_DRAWS = 256  # that set the cap on the weights
+CAP = 2.5  # standard deviations of the log-weights, above their mean under the Gibbs measure
+FEWEST_PILOT_DRAWS = 1000
+MOST_PILOT_DRAWS = 6000
+MOST_SECONDS = 30.0  # of one core, for the fewest
+BATCH = 128
+
+
+@dataclass(frozen=True, eq=False)
+class _Proposed:
+    """Each draw's weight is exp(H) / q. It is `kept` with chance min(1, weight / cap)."""
+
+    spins: Spins
+    energies: Floats
+    log_weights: Floats
+    log_uniforms: Floats
+
+    def kept(self, log_cap: float) -> np.ndarray:
+        return np.asarray(self.log_uniforms < self.log_weights - log_cap)
+
+
+class Hot(Source):
+    """All that it says holds but for nine tenths of `risk`, a chance that includes the draw of the disorder.
+
+    The bound on the draws' TV is measured in about `seconds` of one core.
+    """
+
+    name = "the high-temperature expansion"
+    draws_name = "TAP marginals with a rejection step"
+
+    def __init__(
+        self, model: Model, near: Callable[[], Neighbourhoods], track: Tracker, seed: int, risk: float, seconds: float
+    ) -> None:
+        self._model = model
+        self._near = near
+        self._track = track
+        self._seed = seed
+        self._risk = risk
+        self._pilot_seconds = seconds
+        self._batches: list[_Proposed] = []
+
+    def gives(self, gift: Gift) -> bool:
+        return self.obstacle(gift) is None
+
+    def seconds(self, gift: Gift) -> float:
+        if gift == "near draws":
+            return FEWEST_PILOT_DRAWS * self.draw_seconds
+        return 0.0 if gift == "log Z" else math.inf
+
+    def obstacle(self, gift: Gift) -> str | None:
+        model = self._model
+        if gift not in WIDEST or not self._risk:
+            return "it was not asked for"
+        if not model.is_drawn:
+            return "it needs dense Gaussian disorder that pspin drew itself, from --beta or --sk-beta"
+        if model.field.any():
+            return "it needs a model with no field"
+        entries = sum(model.n**order for order in model.betas if order <= 3)
+        if entries > MOST_DENSE or 40 * entries > available_memory():
+            return "the model is too large for it"
+        if self._half_width > WIDEST[gift] or self._interval is None:
+            return "the model is too cold for it at this alpha"
+        if gift == "near draws" and not self._can_draw:
+            return "its draws would take too long"
+        if self._can_draw and self._kept_share > 1:
+            return "its own draws put Z above the interval, so this instance is one of the rare exceptions"
+        return None
+
+    @property
+    def log_z_interval(self) -> LogZ:
+        assert self._interval is not None
+        return self._interval
+
+    @property
+    def tv(self) -> float:
+        """The kept draws' law is at least q min(weight, cap) / Z at each state, and so is the Gibbs measure."""
+        return 1 - self._kept_share
+
+    @property
+    def draw_seconds(self) -> float:
+        """Roughly, for one draw that is kept."""
+        return self._proposal_seconds * math.exp(CAP * math.sqrt(min(1.0, self._left_variance)))
+
+    @cached_property
+    def pilot_draws(self) -> int:
+        """So many are kept from the pilot, and cost nothing more."""
+        return sum(int(batch.kept(self._log_cap).sum()) for batch in self._pilot)
+
+    @cached_property
+    def mean_energy(self) -> Estimate:
+        return estimate_of(np.concatenate([batch.energies[batch.kept(self._log_cap)] for batch in self._pilot]))
+
+    def draws(self, count: int, rng: np.random.Generator, risk: float) -> Spins:
+        """Independent, and each within `tv`. Every call gives the first ones of the same run."""
+        kept = [batch.spins[batch.kept(self._log_cap)] for batch in self._batches or self._pilot]
+        while (have := sum(map(len, kept))) < count:
+            batches = math.ceil((count - have) * len(kept) / max(1, have))
+            kept += [batch.spins[batch.kept(self._log_cap)] for batch in self._more(batches)]
+        return np.concatenate(kept)[:count]
+
+    @cached_property
+    def _half_width(self) -> float:
+        return math.sqrt(rest_mean_square(self._model.n, self._model.betas) / (DISORDER_SHARE * self._risk))
+
+    @cached_property
+    def _interval(self) -> LogZ | None:
+        with self._track(self.name, 1), one_blas_thread():
+            return log_z_interval(self._model, DISORDER_SHARE * self._risk)
+
+    @property
+    def _can_draw(self) -> bool:
+        is_hot = self._half_width <= WIDEST["near draws"] and self._left_variance <= MOST_LEFT_VARIANCE
+        return is_hot and self.seconds("near draws") <= MOST_SECONDS
+
+    @property
+    def _left_variance(self) -> float:
+        n = self._model.n
+        return sum(math.comb(n, p) * coefficient_scale(n, p, b) ** 2 for p, b in self._model.betas.items() if p > 3)
+
+    @property
+    def _proposal_seconds(self) -> float:
+        return proposal_seconds(self._model) + sweep_seconds(self._model)
+
+    @cached_property
+    def _proposal(self) -> Proposal:
+        return Proposal(self._model)
+
+    @cached_property
+    def _log_cap(self) -> float:
+        first = self._proposed("cap", range(FIRST_DRAWS // BATCH))
+        log_weights = np.concatenate([batch.log_weights for batch in first])
+        return float(log_weights.mean() + log_weights.var() + CAP * log_weights.std())
+
+    @cached_property
+    def _pilot(self) -> list[_Proposed]:
+        count = min(MOST_PILOT_DRAWS, max(FEWEST_PILOT_DRAWS, self._pilot_seconds / self._proposal_seconds))
+        return self._more(math.ceil(count / BATCH))
+
+    @cached_property
+    def _kept_share(self) -> float:
+        """At most E min(weight, cap) / Z."""
+        log_weights = np.concatenate([batch.log_weights for batch in self._pilot])
+        capped = np.exp(np.minimum(log_weights, self._log_cap) - self.log_z_interval.upper)
+        return mean_at_least(capped, PILOT_SHARE * self._risk, len(capped))
+
+    def _more(self, batches: int) -> list[_Proposed]:
+        found = self._proposed("draws", range(len(self._batches), len(self._batches) + batches))
+        self._batches += found
+        return found
+
+    def _proposed(self, purpose: str, numbers: range) -> list[_Proposed]:
+        proposal = self._proposal
+        near = self._near()
+
+        def batch(number: int) -> _Proposed:
+            rng = stream(self._seed, "reference", purpose, str(number))
+            spins, log_q = proposal.draws(BATCH, rng)
+            energies = near.energies(spins)
+            return _Proposed(spins, energies, energies - log_q, -rng.exponential(size=BATCH))
+
+        with self._track("reference draws", len(numbers)) as advance:
+            return side_by_side((partial(batch, number) for number in numbers), advance)
