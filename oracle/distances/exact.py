@@ -71,7 +71,7 @@ def transport(difference: Floats) -> Transport:
     costs = coo_matrix((np.tile(np.minimum(flips, 1.0), len(states)), arcs))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # POT only warns of a failure; its result code is read below
-        plan, log = _pot().emd(surplus + BUFFER, deficit + BUFFER, costs, MAX_PIVOTS, log=True, center_dual=False)
+        plan, log = pot().emd(surplus + BUFFER, deficit + BUFFER, costs, MAX_PIVOTS, log=True, center_dual=False)
     if log["result_code"] != 1:
         raise TransportError(f"the transport solver failed: {log['warning']}")
 
@@ -114,7 +114,7 @@ def _difference(first: ArrayLike, second: ArrayLike) -> Floats:
     return one - other
 
 
-def _pot() -> Any:
+def pot() -> Any:
     """POT takes a second to import, and would load every array library that is installed, at a gigabyte or so each."""
     switches = {"torch": "PYTORCH", "jax": "JAX", "cupy": "CUPY", "tensorflow": "TENSORFLOW"}
     names = {f"POT_BACKEND_DISABLE_{name}" for module, name in switches.items() if module not in sys.modules}

@@ -40,6 +40,9 @@ class Range:
     method: str
     unseen: float | None = None
 
+    def capped(self, most: float) -> "Range":
+        return replace(self, low=min(self.low, most), value=min(self.value, most), high=min(self.high, most))
+
     def within(self, lower: float, upper: float) -> DistanceEstimate:
         """True bounds overrule it. Where a lower bound does, the method has missed the error, and says no more."""
         low, value, high = (min(max(each, lower), upper) for each in (self.low, self.value, self.high))
@@ -67,22 +70,14 @@ def estimated(
     level = max(1e-12, min(alpha, LEVEL))
     if len(evidence.spins) < FEWEST_DRAWS:
         return Range(0.0, 0.0, DIAMETER[metric], "nothing, as the draws are too few")
-    by_table = histogram and _by_histogram(histogram, evidence, metric, truth.model.n, level)
-    if (
-        by_table
-        and histogram
-        and histogram.plug_in >= CLEAR_OF_FLOOR ** (1 if metric == "tv" else 0.5) * histogram.floor
-    ):
-        return by_table
+    if histogram:
+        by_table = _by_histogram(histogram, evidence, metric, truth.model.n, level)
+        power = 1 if metric == "tv" else 2
+        if histogram.plug_in**power >= CLEAR_OF_FLOOR * histogram.floor**power:
+            return by_table
+        return by_fit(truth, evidence, metric, level, rng).capped(by_table.high)
 
     found = by_fit(truth, evidence, metric, level, rng)
-    if by_table:
-        return replace(
-            found,
-            low=min(found.low, by_table.high),
-            value=min(found.value, by_table.high),
-            high=min(found.high, by_table.high),
-        )
     if compared := _by_contrast(truth, evidence, metric, level, rng):
         return found if found.low > compared.high else compared
     return found
@@ -99,14 +94,20 @@ def by_fit(truth: Truth, evidence: Evidence, metric: Metric, level: float, rng: 
     if not seen:
         return Range(0.0, 0.0, distance_of(metric, parts[0].deviation.visible, n), BY_FIT, unseen)
 
-    deviation = math.hypot(*(part.deviation.value for part in seen))
-    error = math.hypot(*(part.deviation.value * part.deviation.standard_error for part in seen)) / deviation
-    reach = -float(stdtrit(FOLDS - 1, level / 2)) * error / deviation
-    low, value, high = (_distance(metric, seen, factor, n) for factor in (max(0.0, 1 - reach), 1.0, 1 + reach))
+    value = _distance(metric, seen, 1.0, n)
+    high = _distance(metric, seen, 1 + _reach(seen, level), n)
+    clear = [part for part in seen if part.deviation.stands_out]
+    low = _distance(metric, clear, max(0.0, 1 - _reach(clear, level)), n) if clear else 0.0
     own = FIT_ERROR[metric] * min(value, DIAMETER[metric] - value)
-    return Range(
-        max(0.0, value - math.hypot(value - low, own)), value, value + math.hypot(high - value, own), BY_FIT, unseen
-    )
+    low = max(0.0, value - math.hypot(value - low, own))
+    return Range(low, value, value + math.hypot(high - value, own), BY_FIT, unseen)
+
+
+def _reach(parts: list[Part], level: float) -> float:
+    """The error of their joint size, as a share of it."""
+    variance = sum(part.deviation.value**2 for part in parts)
+    error = math.hypot(*(part.deviation.value * part.deviation.standard_error for part in parts)) / variance
+    return -float(stdtrit(FOLDS - 1, level / 2)) * error
 
 
 def distance_of(metric: Metric, deviation: float, n: int) -> float:

@@ -103,7 +103,7 @@ def examine(
     if is_open or (stated and verdict_of(facts) == "pass"):
         doubts = (*_doubts(truth, evidence, claim, backing, null, alpha), *_far(estimate, evidence, claim, backing))
         gaps = _gaps(truth, evidence, claim, backing, distance, facts, alpha)
-        if not (doubts or gaps or backing.mute) and 0 < claim.target < estimate.value:
+        if not (doubts or gaps or backing.mute) and estimate.low > 0 and estimate.value > claim.target:
             gaps = (NearTarget(),)
         facts = replace(facts, doubts=doubts, gaps=gaps)
 

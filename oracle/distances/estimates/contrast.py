@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from oracle.distances.exact import pot
 from oracle.distances.witnesses import MOST_PAIR_SITES
 from sampler.model import Floats, Spins
 
@@ -47,10 +48,8 @@ def _two_parts(draws: Spins, repeat: int, size: int) -> tuple[Spins, Spins]:
 
 
 def _transport(first: Spins, second: Spins) -> float:
-    import ot  # type: ignore[import-untyped]  # it is slow to load
-
     differing = (first.shape[1] - first.astype(np.float64) @ second.T) / 2
-    return float(ot.emd2([], [], differing, numItermax=10**7))
+    return float(pot().emd2([], [], differing, numItermax=10**7))
 
 
 def _contrasts(draws: list[Spins], others: list[Spins], fitting: int) -> list[tuple[list[Floats], list[Floats]]]:

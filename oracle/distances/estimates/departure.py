@@ -26,6 +26,7 @@ from sampler.model import Floats, Model, Sites, Spins, Terms
 MOST_TERMS = 2**19  # in a family
 MOST_WORK = 1e9  # spins that are read for the scores of a family that is listed term by term
 PARTS = 5  # about as many as a model has, among which the level is shared
+HINT = 0.05  # the chance that noise alone gives the part along the shapes a size. A family's noise is far larger
 OUTLYING = 5.0  # deviations from the median, past which a function's value is a stray draw's
 QUARTILES = 2 * float(ndtri(0.75))  # apart, in a normal variable's standard deviations
 
@@ -97,7 +98,7 @@ class _Fit:
         variances = np.maximum(variances, self._least_ratio)
         basis = basis @ turn
         sizes = scores @ basis  # (FOLDS, directions)
-        deviation = length_of((sizes * variances) @ sizes.T, float(variances.sum()) / rows, self._level)
+        deviation = length_of((sizes * variances) @ sizes.T, float(variances.sum()) / rows, self._level, HINT)
         if not deviation.value:
             return Part("its shape", deviation)
 
@@ -113,7 +114,7 @@ class _Fit:
         rows, order = len(self._draws), sites.shape[1]
         diagonal = np.maximum(self._flips.mean(axis=0, dtype=np.float64)[sites].sum(axis=1), 1 / rows)
         sizes = np.array([self._scores(sites, own) / np.sqrt(diagonal) for own in self._folds], np.float32)
-        length = length_of((sizes @ sizes.T).astype(np.float64), len(sites) / rows, self._level)
+        length = length_of((sizes @ sizes.T).astype(np.float64), len(sites) / rows, self._level, self._level)
         if not length.value:
             return Part(name, _scaled(length, math.sqrt(1 / order)))
 

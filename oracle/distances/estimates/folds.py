@@ -17,20 +17,25 @@ FOLDS = 32
 
 @dataclass(frozen=True)
 class Length:
-    """`value` is zero unless it stands out of the noise. Below about `visible`, it would not."""
+    """It stands out of the noise from `visible` on. A `value` that is not even a hint of that is zero."""
 
     value: float
     standard_error: float
     visible: float
+
+    @property
+    def stands_out(self) -> bool:
+        return self.value > self.visible
 
 
 def folds_of(rows: int) -> list[slice]:
     return [slice(rows * fold // FOLDS, rows * (fold + 1) // FOLDS) for fold in range(FOLDS)]
 
 
-def length_of(products: Floats, least_noise: float, level: float) -> Length:
-    """`products` (FOLDS, FOLDS) are the copies' inner products. Noise alone stands out with chance about `level`.
+def length_of(products: Floats, least_noise: float, level: float, hint: float) -> Length:
+    """`products` (FOLDS, FOLDS) are the copies' inner products.
 
+    Noise alone stands out with chance about `level`, and gives a value above zero with chance about `hint`.
     `least_noise` is the squared length that noise would give their mean if the draws were exact and independent. Folds
     in which a rare event never happened agree better than that.
     """
@@ -44,9 +49,13 @@ def length_of(products: Floats, least_noise: float, level: float) -> Length:
     freedom = float(np.clip(trace**2 / max(trace_of_square, 1e-300), 1, 1e7))  # Satterthwaite's
     noise = max(trace / FOLDS, least_noise)
     unused = math.sqrt(FOLDS * (FOLDS - 1) / apart.sum())  # what leaving out the neighbours costs
-    visible = unused * noise * (float(fdtri(freedom, freedom * (FOLDS - 1), 1 - level)) - 1)
-    if not square > visible:
-        return Length(0.0, 0.0, math.sqrt(max(visible, 0.0)))
+
+    def reached_with(chance: float) -> float:
+        return unused * noise * max(0.0, float(fdtri(freedom, freedom * (FOLDS - 1), 1 - chance)) - 1)
+
+    visible = reached_with(level)
+    if not square > min(visible, reached_with(hint)):
+        return Length(0.0, 0.0, math.sqrt(visible))
 
     by_fold = (products * apart).sum(axis=1) / apart.sum(axis=1)
     variance = max(4 * float(by_fold.var(ddof=1)) / FOLDS, 2 * noise**2 / freedom)

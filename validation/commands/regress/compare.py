@@ -43,6 +43,8 @@ def _sampled(name: str, old: tuple[float, float], new: tuple[float, float]) -> S
     """Two intervals that each hold the true value overlap, however unlucky the baseline's own draws were."""
     if new[0] > old[1]:
         return "regressed"
+    if name == "estimate":  # its error is no confidence interval's, so the width says little
+        return "improved" if new[1] < old[0] else "unchanged"
     if new[1] < old[0]:
         # A shift in the mean of H counts either way: a sampler that runs hot is not mended by a cold bug.
         return "improved" if name == "distance" else "regressed"

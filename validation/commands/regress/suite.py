@@ -83,7 +83,7 @@ TUNED_REGIME = "mixed-2-3"
 # In a search by draws, chance picks among the parameters that tie in rounds, and the other figures would follow it.
 # Coupled chains meet at random times, so the steps that they certify follow the seed too.
 ONLY_FIGURES = {
-    "mixed-2-3/picard-asl+tuned": ("instance", "verdict", "rounds", "distance", "estimate"),
+    "mixed-2-3/picard-asl+tuned": ("instance", "verdict", "rounds", "distance"),
     "mixed-2-3-hot-n40/glauber+tuned": ("instance", "verdict", "mean of H", "estimate"),
 }
 UNLISTED = {"tv": (0.15, 8000, 1000), "w2": (0.3, 25_000, 10_000)}  # for a sampler with no row above
@@ -146,6 +146,11 @@ def measure(case: Case, alpha: float, seed: int) -> Figures:
         figures["distance"] = (result.lower, result.upper)
     elif result.from_draws:
         figures["distance"] = (result.from_draws.lower, result.from_draws.upper)
+    if result.estimate and not result.from_draws:
+        figures["estimate"] = (
+            max(0.0, result.estimate.value - result.estimate.error),
+            result.estimate.value + result.estimate.error,
+        )
     if result.certificate and result.certificate.used:
         figures["certified TV"] = result.certificate.upper
     if run and isinstance(run.parameters, TapParameters) and truth.has("law"):

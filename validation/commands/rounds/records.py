@@ -84,8 +84,8 @@ class Floor:
 
 @dataclass(frozen=True)
 class FrontierPoint:
-    """By the `yardstick` of a shift, `error` is the distance that the measured shift stands for,
-    with one standard error each way. By an interval or a certificate it is the upper bound.
+    """By the `yardstick` of the estimate, `error` is that estimate. By an interval or a certificate it is the upper
+    bound. Stored reports may also name a "shift", a cruder estimate.
 
     A point with no `mark` has the tuned parameters at another length. `mean_rounds` is for rounds that are random.
     """

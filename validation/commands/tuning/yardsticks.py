@@ -19,7 +19,7 @@ FEWEST_DRAWS, USUAL_DRAWS, MOST_DRAWS = 256, 20_000, 500_000
 HEADROOM = 0.8  # of the target: the interval of a perfect sampler would end here, and an estimate must be below it
 SHARE = 0.97  # of the target, so that other draws are likely to meet it too
 RESOLUTION = 3.2  # over the root of the draws: the deviation of the log-ratio at the largest error that will do
-LEVEL = 0.02  # the chance that noise alone gives an estimate above zero
+LEVEL = 0.02  # the chance that noise alone seems to be an error
 CLEAR = 0.002  # that a good try is given up, at each look
 
 

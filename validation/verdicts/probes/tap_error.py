@@ -10,11 +10,18 @@ from sampler.product import signs
 from sampler.runtime.chunks import side_by_side
 from validation.verdicts.truth.known import Truth
 
-COOLING, BURN_IN, SWEEPS = 40, 80, 320
+BURN_IN = 80  # sweeps, over the first half of which the chains are cooled
+SWEEPS = 320
+HASTE = 4  # where a hot model's sweeps are dear, it gets this many times fewer
+DEAR = 2e-5  # seconds
 
 
 def seconds_for_a_point(truth: Truth) -> float:
-    return 2.5 * (BURN_IN + SWEEPS) * sweep_seconds(truth.model)
+    return 2.5 * (BURN_IN + SWEEPS) / _haste(truth) * sweep_seconds(truth.model)
+
+
+def _haste(truth: Truth) -> int:
+    return HASTE if sweep_seconds(truth.model) > DEAR and truth.has("near draws") else 1
 
 
 def squared_errors(truth: Truth, tilts: Floats, means: Floats, rng: np.random.Generator) -> Floats:
@@ -23,19 +30,21 @@ def squared_errors(truth: Truth, tilts: Floats, means: Floats, rng: np.random.Ge
     Two independent chains estimate the exact mean, and their errors cancel from the product of their gaps. So it has
     no bias, as long as the chains mix; in a cold model at a small tilt they may not.
     """
-    chain = partial(_gaps, truth.neighbourhoods, tilts, means)
+    chain = partial(_gaps, truth.neighbourhoods, tilts, means, _haste(truth))
     first, second = side_by_side(partial(chain, own) for own in rng.spawn(2))
     return np.asarray((first * second).mean(axis=0))
 
 
-def _gaps(near: Neighbourhoods, tilts: Floats, means: Floats, rng: np.random.Generator) -> Floats:
+def _gaps(near: Neighbourhoods, tilts: Floats, means: Floats, haste: int, rng: np.random.Generator) -> Floats:
     """One chain's estimate of the exact mean, less `means`."""
     sites, columns = np.arange(len(tilts)), signs(rng.uniform(-1, 1, tilts.shape)).astype(np.float64)
-    for done in range(1, BURN_IN + 1):
-        near.update(columns, sites, rng, min(1.0, done / COOLING), tilts)
+    burn_in = BURN_IN // haste
+    sweeps = SWEEPS // haste
+    for done in range(1, burn_in + 1):
+        near.update(columns, sites, rng, min(1.0, 2 * done / burn_in), tilts)
     conditional, spins = np.zeros_like(columns), np.zeros_like(columns)
-    for _ in range(SWEEPS):
+    for _ in range(sweeps):
         near.update(columns, sites, rng, 1.0, tilts, conditional)
         spins += columns
     # The spins less their conditional means average to zero, and their pull is most of the noise.
-    return (conditional - (1 - means**2) * near.pair_pull(spins - conditional)) / SWEEPS - means
+    return (conditional - (1 - means**2) * near.pair_pull(spins - conditional)) / sweeps - means
