@@ -5,7 +5,7 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -28,12 +28,14 @@ from validation.commands.regress import outputs
 from validation.instance import Instance, random_instance
 from validation.verdicts import outside
 from validation.verdicts.probes import error_sources, planted
-from validation.verdicts.truth.known import Truth
+from validation.verdicts.truth import couplings
+from validation.verdicts.truth.known import RISK_SHARE, Truth
 from validation.verdicts.truth.tempered import move
 from validation.verdicts.truth.tempered.replicas import Effort
 from validation.verdicts.truth.tempered.runs import FOR_A_VERDICT
 
 auditing = importlib.import_module("validation.commands.audit")
+checking = importlib.import_module("validation.commands.check.run")
 HASTE = 8  # the tempered moves and the reference run must catch a fault in this part of the time that users get
 
 
@@ -63,6 +65,23 @@ class Fault:
                 self.inject(patch, self.sampler)
             options = {"epsilon": self.epsilon, "draws": draws, "overrides": self.overrides, "seed": seed}
             return check(self.instance, self.sampler, alpha=alpha, tune=self.tune, **options).results[0]
+
+
+@dataclass(frozen=True)
+class CoupledFault(Fault):
+    """In a run that coupling would pass. The pairs owe nothing to the sampler's code, so all such runs share them."""
+
+    def result(self, draws, seed, injected=True, alpha=0.001):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(checking, "Truth", lambda *_, **__: coupled_truth())
+            patch.setattr(Truth, "alpha_left", lambda _, alpha, **__: alpha)
+            patch.setattr(couplings, "MOST_PAIRS", couplings.FEWEST_PAIRS)
+            return super().result(draws, seed, injected, alpha)
+
+
+@cache
+def coupled_truth():
+    return Truth(MIXED40.model, risk=RISK_SHARE * 0.001)
 
 
 @dataclass(frozen=True)
@@ -249,11 +268,13 @@ no_onsager = inside(tap_amp, "onsager_polynomial", lambda onsager, model: 0 * on
 
 MIXED8, MIXED12, SK256 = random_instance(8), random_instance(12), random_instance(256, sk_beta=0.3)
 SK128, MIXED128, HOT64 = random_instance(128, sk_beta=0.3), random_instance(128), random_instance(64, sk_beta=0.2)
+MIXED40 = random_instance(40)
 WIDE8 = random_instance(8, sk_beta=0.44)  # of spectral width 1.025
 TORUS = lattice_instance("16x16", periodic=True, inverse_temperature=0.35)
 GLASS = lattice_instance("10x10", couplings="pm1", inverse_temperature=0.5, field=0.2)
 LARGE = partial(Fault, bounded=True)
 PROVED = partial(Fault, instance=HOT64, epsilon=1e-6, draws=128, tune=True)
+COUPLED = partial(CoupledFault, instance=MIXED40, epsilon=0.2, draws=500, tune=True)
 
 
 def output(name, kind, inject, draws, epsilon=1e-3):
@@ -478,6 +499,14 @@ FAULTS = [
         draws=2000,
     ),
     PROVED("pairs counted again in psi", "ising-block", inject=inside(rejection, "log_density_ratio", pairs_twice)),
+    COUPLED("temperature off by a millionth, under coupling", "glauber", inject=temperature(1 + 1e-6)),
+    COUPLED(
+        "half the steps that coupling needs",
+        "glauber",
+        inject=around(parameters=lambda p: replace(p, steps=p.steps // 2)),
+    ),
+    COUPLED("blocks without the triples", "ising-block", inject=around(model=without_cubic)),
+    COUPLED("RGD without the aI, under coupling", "ising-block", inject=inside(rgd, "factorize", unshifted)),
     Fault(
         "a tenth of the burn-in, on a torus",
         "glauber",

@@ -69,11 +69,14 @@ def truth():
 
 
 def true_distance(law, metric):
-    right = oracle.probabilities(SMALL)
-    if metric == "w2":
-        return oracle.wasserstein(law, right)
-    states = draw_indices(law, COPIES * 40_000, np.random.default_rng(0)).reshape(-1, COPIES)
-    return float(np.maximum(1 - np.exp(np.log(right[states] / law[states]).sum(axis=1)), 0).mean())
+    return oracle.wasserstein(law, oracle.probabilities(SMALL)) if metric == "w2" else tv_of_copies([law] * COPIES)
+
+
+def tv_of_copies(laws):
+    """The mean of (1 - p / q)+ over 40,000 draws of q, with a standard error below 0.003."""
+    rng, right = np.random.default_rng(0), oracle.probabilities(SMALL)
+    log_ratios = sum(np.log(right / law)[draw_indices(law, 40_000, rng)] for law in laws)
+    return float(np.maximum(1 - np.exp(log_ratios), 0).mean())
 
 
 def law_at(fault, metric, distance):

@@ -1,16 +1,16 @@
-from dataclasses import replace
+import itertools
 
 import numpy as np
 import pytest
 
 import oracle
-from sampler import gradient, random_model, sk_model
-from sampler.build import scaled
-from sampler.model import Terms
-from tests.support import FALSE_ALARM, MIXTURE, Z
-from validation import check, draw_exactly
+from oracle.certificates.scan import scan_laws
+from sampler import random_model, sk_model
+from tests.faults import estimates
+from tests.support import FALSE_ALARM, copies_of
+from validation import check
 from validation.commands.tuning import search
-from validation.commands.tuning.yardsticks import ByShift, largest_shift
+from validation.commands.tuning.yardsticks import ByEstimate
 from validation.samplers import configure
 from validation.verdicts.truth.known import Truth
 
@@ -29,46 +29,27 @@ def test_a_sampler_with_no_certificate_is_tuned_by_its_interval_and_then_passes(
 
 def test_past_enumeration_the_yardstick_is_named_and_a_given_parameter_stays():
     (result,) = check(sk_model(40, 0.3), "rgd", epsilon=0.1, tune=True, draws=2000, alpha=FALSE_ALARM).results
-    assert (result.verdict, "shift in the means of H" in result.reasons[-1]) == ("consistent", True)
+    assert (result.verdict, "by the estimate of the distance" in result.reasons[-1]) == ("consistent", True)
     assert 1 < result.parameters["steps"] < configure("rgd", sk_model(40, 0.3), 0.1, {}).parameters.steps
     truth, fixed = Truth(sk_model(40, 0.3)), {"block_size": 7}
     run = configure("metropolis-block", truth.model, 0.2, fixed)
-    assert search.searched(truth, run, fixed, ByShift(truth, 0.5)).parameters.block_size == 7
-
-
-def test_the_shift_in_temperature_gives_the_tv_of_a_wrong_temperature():
-    model = random_model(16, MIXTURE)
-    hot = scaled(model, 0.8)
-    shift, error = ByShift(Truth(model), 1.0).shift(draw_exactly(hot, 200_000))
-    exact = largest_shift("tv", oracle.total_variation(oracle.probabilities(model), oracle.probabilities(hot)), 16)
-    assert shift == pytest.approx(exact, abs=Z * error + 0.1 * exact)  # one Newton step, and H is not quite normal
+    assert search.searched(truth, run, fixed, ByEstimate(truth, "tv", 0.25)).parameters.block_size == 7
 
 
 def test_a_search_keeps_to_its_budget():
     truth = Truth(sk_model(40, 0.3))
-    assert search.searched(truth, configure("rgd", truth.model, 0.1, {}), {}, ByShift(truth, 0.25), 0.0) is None
+    assert search.searched(truth, configure("rgd", truth.model, 0.1, {}), {}, ByEstimate(truth, "tv", 0.1), 0.0) is None
 
 
 def test_the_draws_of_the_search_are_not_those_that_are_judged(monkeypatch):
     seen, model = [], sk_model(40, 0.3)
-    monkeypatch.setattr(ByShift, "met", lambda self, spins, rng: seen.append(spins) or True)
+    monkeypatch.setattr(ByEstimate, "met", lambda self, spins, rng: seen.append(spins) or True)
     monkeypatch.setattr(
         "validation.commands.check.drawing.judge", lambda _, evidence, *a, **k: seen.append(evidence.spins) or 1 / 0
     )
     with pytest.raises(ZeroDivisionError):
         check(model, "rgd", epsilon=0.1, tune=True, draws=100)
     assert len(np.unique(np.vstack(seen), axis=0)) == sum(map(len, seen)) > 100
-
-
-def test_the_shift_sees_an_error_in_the_soft_modes_that_leaves_the_temperature_right():
-    model = sk_model(16, 0.4)
-    squared = np.linalg.matrix_power(gradient(model, np.eye(16)), 2)
-    pairs, wrong = model.terms[0], 0.5 * squared[tuple(model.terms[0].sites.T)]
-    wrong -= pairs.values * (wrong @ pairs.values) / (pairs.values @ pairs.values)
-    other = replace(model, terms=(Terms(pairs.sites, pairs.values + wrong),))
-    shift, error = ByShift(Truth(model), 1.0).shift(draw_exactly(other, 100_000))
-    exact = largest_shift("tv", oracle.total_variation(oracle.probabilities(model), oracle.probabilities(other)), 16)
-    assert shift == pytest.approx(exact, abs=Z * error + 0.2 * exact)
 
 
 def test_a_shape_that_was_lucky_once_is_not_taken():
@@ -91,3 +72,19 @@ def test_rgd_has_a_bound_at_small_n_where_the_width_is_too_large_for_the_proof()
     (result,) = check(model, "rgd", epsilon=1e-6, tune=True, draws=2000, alpha=FALSE_ALARM).results
     assert Truth(model).proofs.width > 1
     assert (result.verdict, result.certificate.method) == ("pass", "a coupling of two runs of RGD")
+
+
+def test_a_run_that_is_tuned_by_the_estimate_is_within_its_target_and_not_far_longer_than_it_need_be():
+    """On copies of a small model the exact law of any run is known."""
+    model, _ = copies_of(estimates.SMALL, 5)
+    truth = Truth(model, sources=())
+    run = configure("glauber", model, 0.1, {"order": "sweep"})
+    steps = search.searched(truth, run, {"order": "sweep"}, ByEstimate(truth, "tv", 0.1)).parameters.steps
+    laws = list(itertools.islice(scan_laws(oracle.energies(estimates.SMALL), estimates.SMALL.field), 80))
+
+    def true_tv(steps):
+        sweeps, rest = divmod(steps, 40)
+        own = [laws[8 * sweeps + np.clip(rest - 8 * copy, 0, 8)] for copy in range(5)]
+        return estimates.tv_of_copies(own)
+
+    assert true_tv(steps) <= 0.1 < true_tv(steps // 2)

@@ -13,12 +13,13 @@ from validation.verdicts.results import EXIT_CODES, Estimate, Finding
 from validation.verdicts.rule import verdict_of
 
 DOUBTS = [
+    kinds.FarEstimate(0.3, 0.2, 0.05),
     kinds.OffTemperature(Estimate(0.9, 0.01)),
     kinds.PlantedShortfall(Estimate(20.0, 1.5)),
     kinds.ChainsDisagree("H", 14.0),
     kinds.StartShows("random", 2048),
 ]
-GAPS = [kinds.ShortRun(3.0, 50), kinds.UnevenWeights(0.5, 0.04), kinds.TargetInside(1e4)]
+GAPS = [kinds.ShortRun(3.0, 50), kinds.UnevenWeights(0.5, 0.04), kinds.TargetInside(1e4), kinds.NearTarget()]
 REJECTION = Finding("mean of H", 1e-9, "", 1e-4, True)
 
 distances = st.sampled_from([0.0, 0.01, 0.05, 1.0]) | st.floats(0, 1)  # the first make ties

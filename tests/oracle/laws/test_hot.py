@@ -1,0 +1,93 @@
+"""The high-temperature expansion and the proposal, held to enumeration. `--full` makes the study of 1,000 seeds."""
+
+import itertools
+import math
+from collections import Counter
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.special import logsumexp
+
+import oracle
+from oracle.cube import indices_of
+from oracle.laws.hot.expansion import log_z_interval, rest_mean_square, small_sets
+from oracle.laws.hot.proposal import Proposal
+from sampler import random_model
+from sampler.model import coefficient_scale
+from tests.support import MIXTURE, Z, at_most, fits, terms_of
+
+KEPT = [(0, 3), (0, 4), (0, 5), (2, 1), (2, 2)]  # the numbers of triples and of pairs in a small even set
+
+
+def small_even_sets(n):
+    for triples, pairs in KEPT:
+        choices = (
+            itertools.combinations(itertools.combinations(range(n), order), count)
+            for order, count in ((3, triples), (2, pairs))
+        )
+        for first, second in itertools.product(*choices):
+            if all(count % 2 == 0 for count in Counter(itertools.chain(*first, *second)).values()):
+                yield first + second
+
+
+def y_of(model):
+    """Z over 2^n and the product of cosh c."""
+    log_cosh = sum(np.log(np.cosh(terms.values)).sum() for terms in model.terms)
+    return math.exp(logsumexp(oracle.energies(model)) - model.n * math.log(2) - log_cosh)
+
+
+def test_the_small_sets_and_the_rests_mean_square_are_those_of_a_plain_listing():
+    n, betas = 6, {2: 0.6, 3: 0.5}
+    model, listed = random_model(n, betas), list(small_even_sets(n))
+    tanhs = {sites: math.tanh(value) for sites, value in terms_of(model).items()}
+    assert small_sets(model) == pytest.approx(1 + sum(math.prod(map(tanhs.get, each)) for each in listed), abs=1e-12)
+
+    t = {
+        p: stats.norm(0, coefficient_scale(n, p, beta)).expect(lambda c: math.tanh(c) ** 2) for p, beta in betas.items()
+    }
+    states = np.array(list(itertools.product([1, -1], repeat=n)))
+    whole = np.prod([1 + t[len(s)] * states[:, s].prod(axis=1) for s in tanhs if len(s) > 1], axis=0).mean()
+    kept = sum(math.prod(t[len(sites)] for sites in each) for each in listed)
+    assert rest_mean_square(n, betas) == pytest.approx(whole - 1 - kept, rel=1e-6)
+
+
+@pytest.mark.parametrize("betas", [MIXTURE, {2: 0.3}, {3: 0.2}, {2: 0.2, 4: 0.1}], ids=str)
+def test_over_the_disorder_the_rest_has_mean_zero_and_the_mean_square_that_is_claimed(betas):
+    models = (random_model(9, betas, rng=seed) for seed in range(1500))
+    rests = np.array([y_of(model) - small_sets(model) for model in models])
+    assert abs(rests.mean()) <= Z * stats.sem(rests)
+    assert abs(np.mean(rests**2) - rest_mean_square(9, betas)) <= Z * stats.sem(rests**2)
+
+
+@pytest.mark.parametrize("n", [12, 20])
+def test_the_interval_holds_the_enumerated_log_z_but_for_alpha(n, full):
+    seeds = 1000 if full else {12: 200, 20: 5}[n]
+    missed = Counter()
+    for seed in range(seeds):
+        model = random_model(n, MIXTURE, rng=seed)
+        log_z = logsumexp(oracle.energies(model))
+        for alpha in (0.001, 0.1, 0.5):
+            interval = log_z_interval(model, alpha)
+            missed[alpha] += not interval.lower <= log_z <= interval.upper
+    print(f"\nn = {n}: of {seeds} intervals for log Z, these miss at each alpha: {dict(missed)}")
+    assert all(count <= at_most(alpha, seeds) for alpha, count in missed.items())
+
+
+@pytest.mark.parametrize("n", [128, 256])
+def test_on_the_papers_mixture_the_interval_is_narrower_than_a_fiftieth(n):
+    assert 2 * math.sqrt(rest_mean_square(n, MIXTURE) / 0.0008) < 0.02
+
+
+def test_a_cold_model_gets_no_interval():
+    assert log_z_interval(random_model(64, {3: 1.3}), 0.001) is None
+
+
+@pytest.mark.parametrize("betas", [MIXTURE, {2: 1.0}, {3: 1.0}, {2: 0.2, 4: 0.3}], ids=str)
+def test_the_proposals_log_probability_is_the_law_of_its_draws(betas):
+    draws, log_q = Proposal(random_model(5, betas)).draws(40_000, np.random.default_rng(0))
+    law = np.zeros(32)
+    law[indices_of(draws)] = np.exp(log_q)
+    assert np.array_equal(law[indices_of(draws)], np.exp(log_q))
+    assert law.sum() == pytest.approx(1, abs=1e-12)
+    assert fits(draws, law)
