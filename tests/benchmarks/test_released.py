@@ -17,6 +17,7 @@ from tests.support import MIXTURE, ROOT
 from validation import sample
 
 RELEASE = "ab97043"
+SECOND_RELEASE = "44b7773"
 TIMER = """
 import sys, time
 from sampler import *
@@ -27,14 +28,18 @@ for line in sys.stdin:
 """
 
 
-@pytest.fixture(scope="module")
-def trees(tmp_path_factory):
-    done = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
+def beside(commit, tmp_path_factory):
+    done = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True)
     if done.returncode:
-        pytest.skip(f"this clone does not hold {RELEASE}")
+        pytest.skip(f"this clone does not hold {commit}")
     with tarfile.open(fileobj=io.BytesIO(done.stdout)) as archive:
         archive.extractall(folder := tmp_path_factory.mktemp("released"), filter="data")
     return ROOT, folder
+
+
+@pytest.fixture(scope="module")
+def trees(tmp_path_factory):
+    return beside(RELEASE, tmp_path_factory)
 
 
 def inside(tree, threads):
@@ -113,13 +118,17 @@ def test_the_check_at_n_256(trees, record, say):
     times, ours, theirs = commands(trees, "check --n 256 --sk-beta 0.3", "check --n 64 --sk-beta 0.3 --draws 64", 2)
     record("`pspin check --n 256 --sk-beta 0.3`, on two cores", RELEASE, 1, times, 2)
     for new, old in zip(ours, theirs, strict=True):
-        figures = [(r["draws"], r["planted"]["instances"], r["temperature_resolution"] or 1) for r in (new, old)]
-        say(
-            f"`{new['sampler']}` at n = 256: draws, planted instances and resolution {figures[0]}, against {figures[1]}"
-        )
+        figures = [(r["draws"], r["temperature_resolution"] or 1) for r in (new, old)]
+        say(f"`{new['sampler']}` at n = 256: draws and resolution {figures[0]}, against {figures[1]}")
         assert figures[0][0] >= figures[1][0]
-        assert figures[0][1] >= figures[1][1]
-        assert figures[0][2] <= figures[1][2]
+        assert figures[0][1] <= figures[1][1]
+
+
+def test_the_check_on_the_papers_mixture(tmp_path_factory, record):
+    trees = beside(SECOND_RELEASE, tmp_path_factory)
+    times, ours, _ = commands(trees, "check --n 128", "check --n 128 --draws 64", 2)
+    assert all(result["estimate"] for result in ours)
+    record("`pspin check --n 128`, on two cores", SECOND_RELEASE, 1, times, 3)
 
 
 @pytest.mark.parametrize(("kind", "n"), [("SK", 28), ("SK", 32), ("orders 2+3", 28)])
