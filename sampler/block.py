@@ -13,6 +13,7 @@ from sampler.runtime.compiled import compiled
 from sampler.runtime.cost import Meter
 from sampler.runtime.layout import BySite
 from sampler.runtime.limits import InputError, require_memory
+from sampler.runtime.packed import Packed, add_restricted
 from sampler.runtime.shared_rows import repeated
 from sampler.runtime.subsets import binomials, subsets
 
@@ -63,12 +64,31 @@ def _each_apart(model: Model, states: Spins, sites: NDArray[np.int64], meter: Me
         np.zeros((chains, size, size)),
         np.zeros((chains, len(remainder_sites))),
     )
-    couplings = layout_of(model).by_site
+    couplings = layout_of(model).unpacked
     work = _add_pairs(couplings.pairs, pinning, sites, linear, quadratic)
     work += _add_triples(couplings.triples, pinning, sites, linear, quadratic, remainder)
     work += _add_listed(couplings, pinning, sites, ranks, firsts, linear, quadratic, remainder)
+    block = Block(linear, quadratic, remainder, remainder_sites)
+    work += sum(_add_packed(packed, pinning, sites, block) for packed in layout_of(model).packed)
     meter.read(round(work / chains))
-    return Block(linear, quadratic, remainder, remainder_sites)
+    return block
+
+
+def _add_packed(packed: Packed, pinning: Floats, sites: NDArray[np.int64], block: Block) -> int:
+    """The loop gives the coefficients of the block's subsets in one row, by size and then by rank."""
+    chains, size = sites.shape
+    order = packed.faces.shape[1] + 1
+    firsts = np.cumsum([0, *(math.comb(size, k) for k in range(order + 1))])
+    found = np.zeros((chains, firsts[-1]))
+    work = add_restricted(packed.values, packed.faces, pinning, sites, binomials(size, order), firsts, found)
+
+    _, linear, pairs, remainder = np.split(found, firsts[1:4], axis=1)
+    higher, lower = np.tril_indices(size, -1)
+    block.linear[:] += linear
+    block.quadratic[:, higher, lower] += pairs
+    block.quadratic[:, lower, higher] += pairs
+    block.remainder[:, : remainder.shape[1]] += remainder
+    return work
 
 
 def coefficient_count(model: Model, size: int) -> int:

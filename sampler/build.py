@@ -7,9 +7,9 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sampler.complete import Complete, with_values
 from sampler.model import Floats, Model, Seed, Sites, Terms, coefficient_scale
 from sampler.runtime.limits import InputError, require_integer, require_memory, require_number
-from sampler.runtime.subsets import subsets
 
 MAX_SITES = 10_000_000
 MAX_ORDER = 32
@@ -28,11 +28,11 @@ def random_model(n: int, betas: Mapping[int, float], field: ArrayLike = 0.0, rng
     fields = checked_field(n, field)
     require_memory(
         f"the coefficients of order {max(mixture, default=2)} at n = {n}",
-        sum(math.comb(n, order) * (8 * order + 8) for order in mixture),
+        sum(math.comb(n, order) * 8 for order in mixture),
     )
     generator = np.random.default_rng(rng)
     terms = tuple(
-        Terms(subsets(n, p), generator.normal(0, coefficient_scale(n, p, beta), math.comb(n, p)))
+        Complete.of(n, p, generator.normal(0, coefficient_scale(n, p, beta), math.comb(n, p)))
         for p, beta in mixture.items()
     )
     model = Model(fields, terms, mixture)
@@ -83,7 +83,7 @@ def model_from_arrays(
 def scaled(model: Model, factor: float) -> Model:
     """The model with Hamiltonian factor * H: the same instance at another temperature."""
     require_number("the inverse temperature", factor, -MAX_COEFFICIENT, MAX_COEFFICIENT)
-    terms = tuple(Terms(group.sites, _checked_values(factor * group.values)) for group in model.terms)
+    terms = tuple(with_values(group, _checked_values(factor * group.values)) for group in model.terms)
     betas = {order: abs(factor) * beta for order, beta in model.betas.items()}
     return Model(_checked_values(factor * model.field), terms, betas, factor * model.offset)
 

@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 from sampler.runtime.arrays import Floats, Seed, Sites, Spins
 
@@ -24,9 +25,14 @@ class Terms:
         # Layouts derived from a model are cached, so a later change in place would go unseen.
         self.sites.flags.writeable = self.values.flags.writeable = False
 
-    @property
+    @cached_property
     def order(self) -> int:
         return int(self.sites.shape[1])
+
+    @property
+    def entries(self) -> int:
+        """The size of `sites`, which a dense model lists only if it is asked for them."""
+        return self.order * len(self.values)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
 
 from sampler.kernels.small_models import small_gradient
 from sampler.model import Floats, Model, Sites
@@ -13,9 +14,11 @@ from sampler.runtime.compiled import compiled
 from sampler.runtime.cost import Meter
 from sampler.runtime.layout import Faces, Layout, is_dense, lay_out
 from sampler.runtime.limits import InputError
+from sampler.runtime.packed import Packed
 
 TILE = 2**16  # numbers in a tile of monomials: they stay in the second-level cache
 WIDE_TILE = 512  # points in a tile at least, below which the matrix product slows down
+UNPACKED_TILE = 2**18  # coefficients
 BATCH = 2**21  # numbers in the points that are evaluated at once
 
 
@@ -70,11 +73,13 @@ def gradient_work(model: Model) -> int:
 
 def _contract(faces: Faces, columns: Floats) -> Floats:
     (n, points), count = columns.shape, len(faces.sites)
-    if faces.order == 2 and count == n:
+    if faces.order == 2 and count == n and not isinstance(faces.weights, Packed):
         return np.asarray(faces.weights.T @ columns)
-    dense = isinstance(faces.weights, np.ndarray)
+    dense = not isinstance(faces.weights, csr_array)
     width = min(points, max(WIDE_TILE if dense else 8, TILE // count))
     height = min(count, max(4 * n, TILE // width)) if dense else count
+    if isinstance(faces.weights, Packed):
+        height = max(1, min(height, UNPACKED_TILE // n))
     total = np.empty((n, points))
     for left in range(0, points, width):
         tile = np.ascontiguousarray(columns[:, left : left + width])
@@ -121,4 +126,4 @@ def _batches(points: Floats) -> Iterator[tuple[slice, Floats]]:
 
 def gradient_nanoseconds(model: Model) -> float:
     """Roughly, for one point among many."""
-    return sum(terms.sites.size * (0.045 if is_dense(model.n, terms) else 0.5) for terms in model.terms)
+    return sum(terms.entries * (0.045 if is_dense(model.n, terms) else 0.5) for terms in model.terms)

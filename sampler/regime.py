@@ -4,10 +4,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.blas import dspmv
 from scipy.sparse import coo_array
-from scipy.sparse.linalg import eigsh
+from scipy.sparse.linalg import LinearOperator, aslinearoperator, eigsh
 
-from sampler.model import Model
+from sampler.model import Model, Terms
 
 SECH_LIPSCHITZ = 4 / (3 * math.sqrt(3))
 DENSE_SHARE = 0.75  # of all the terms of an order
@@ -68,15 +69,24 @@ def regime_of(model: Model) -> Regime:
 
 
 def _sk_regime(model: Model) -> SkRegime:
-    beta, (pairs,) = math.sqrt(2) * model.betas.get(2, 0.0), model.terms
-    upper = coo_array((pairs.values, (pairs.sites[:, 0], pairs.sites[:, 1])), shape=(model.n, model.n))
-    matrix = (upper + upper.T).tocsr()
+    beta = math.sqrt(2) * model.betas.get(2, 0.0)
+    (pairs,) = model.terms
+    matrix = _matrix_of(model.n, pairs)
     if model.n <= 512:
-        extremes = np.linalg.eigvalsh(matrix.toarray())
-    elif matrix.count_nonzero():
+        extremes = np.linalg.eigvalsh(matrix @ np.eye(model.n))
+    elif pairs.values.any():
         start = np.random.default_rng(0).standard_normal(model.n)
         extremes = eigsh(matrix, k=1, v0=start, tol=1e-6, return_eigenvectors=False)
     else:
         extremes = np.zeros(1)
     norm = float(np.abs(extremes).max())
     return SkRegime(beta, norm, norm + (1 + SECH_LIPSCHITZ) * beta**2)
+
+
+def _matrix_of(n: int, pairs: Terms) -> LinearOperator:
+    """If every pair is there, the coefficients are the triangle that BLAS packs, but for its diagonal."""
+    if len(pairs.values) == math.comb(n, 2):
+        triangle = np.insert(pairs.values, np.cumsum(np.arange(n)), 0.0)
+        return LinearOperator((n, n), lambda x: dspmv(n, 1.0, triangle, x.ravel()), dtype=np.float64)
+    upper = coo_array((pairs.values, (pairs.sites[:, 0], pairs.sites[:, 1])), shape=(n, n))
+    return aslinearoperator((upper + upper.T).tocsr())

@@ -1,6 +1,7 @@
 """A model together with where it came from, which a report needs in order to be repeated."""
 
 import hashlib
+import itertools
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sampler.build import random_model, sk_model
+from sampler.complete import sites_in_pieces
 from sampler.model import Model
 from sampler.regime import Regime, regime_of
 from sampler.runtime.limits import InputError, require_integer
@@ -159,17 +161,18 @@ def as_instance(model: Model | Instance) -> Instance:
     if not isinstance(model, Model | Instance):
         raise InputError(f"expected a Model or an Instance; got {type(model).__name__}")
     instance = model if isinstance(model, Instance) else Instance(model)
-    if not all(
-        np.isfinite(values).all() for values in (instance.model.field, *(t.values for t in instance.model.terms))
-    ):
+    arrays = (instance.model.field, *(terms.values for terms in instance.model.terms))
+    if not all(np.isfinite([values.min(initial=0), values.max(initial=0)]).all() for values in arrays):
         raise InputError("the model has a coefficient that is not a finite number")
     return instance
 
 
 def summarize(instance: Instance) -> ModelSummary:
     model, digest = instance.model, hashlib.sha256()
-    for array in (np.array([model.offset]), model.field, *(a for t in model.terms for a in (t.sites, t.values))):
-        digest.update(np.ascontiguousarray(array).data)
+    digest.update(np.append(model.offset, model.field).data)
+    for terms in model.terms:
+        for array in itertools.chain(sites_in_pieces(terms), [terms.values]):
+            digest.update(np.ascontiguousarray(array).data)
     return ModelSummary(
         model.n,
         dict(model.betas),

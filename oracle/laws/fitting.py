@@ -41,7 +41,7 @@ def log_conditionals(fields: Floats, draws: Spins) -> Floats:
 
 def fit_seconds(model: Model) -> float:
     """Roughly, for each draw."""
-    each = (0.1 * model.n**2 if t.order == 2 and is_dense(model.n, t) else t.sites.size for t in model.terms)
+    each = (0.1 * model.n**2 if t.order == 2 and is_dense(model.n, t) else t.entries for t in model.terms)
     return 1e-9 * ITERATIONS * (30 * model.n + sum(each))
 
 

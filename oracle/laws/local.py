@@ -147,7 +147,7 @@ def is_dense(n: int, terms: Terms) -> bool:
 
 def sweep_seconds(model: Model) -> float:
     """Roughly, for one update of every site of one chain among many, on one core."""
-    each = (0.04 * model.n**t.order if is_dense(model.n, t) else 0.25 * t.order * t.sites.size for t in model.terms)
+    each = (0.04 * model.n**t.order if is_dense(model.n, t) else 0.25 * t.order * t.entries for t in model.terms)
     return 1e-9 * (10 * model.n + sum(each))
 
 
@@ -166,7 +166,7 @@ def tensor_of(n: int, sites: Sites, values: NDArray[Any]) -> NDArray[Any]:
 
 def _by_site(n: int, groups: list[Terms]) -> tuple[Sites, Floats, Indices]:
     """Rows starts[i]:starts[i + 1] hold the terms that contain site i, less that site, padded with -1."""
-    width, entries = max((terms.order for terms in groups), default=2) - 1, sum(terms.sites.size for terms in groups)
+    width, entries = max((terms.order for terms in groups), default=2) - 1, sum(terms.entries for terms in groups)
     others, values, owners = np.full((entries, width), -1, np.int32), np.empty(entries), np.empty(entries, np.int32)
     first = 0
     for terms in groups:

@@ -107,7 +107,7 @@ def by_chains(first: int, thresholds: Floats, chains: int) -> tuple[Sites, Float
 
 def evaluation_work(model: Model) -> int:
     """Of a local field that is summed afresh, in the mean over the sites."""
-    return sum(terms.sites.size * (terms.order - 1) for terms in model.terms) // model.n
+    return sum(terms.entries * (terms.order - 1) for terms in model.terms) // model.n
 
 
 def update_sites(
@@ -159,7 +159,7 @@ def glauber_defaults(model: Model, epsilon: float, **given: Any) -> GlauberParam
 
 def glauber_seconds(model: Model, parameters: GlauberParameters) -> float:
     fixed, pair, triple, other = (4, 0.035, 0.15, 0.3) if parameters.order == "sweep" else (20, 0.13, 0.4, 5)
-    each = sum(terms.sites.size * {2: pair, 3: triple}.get(terms.order, other) for terms in model.terms) / model.n
+    each = sum(terms.entries * {2: pair, 3: triple}.get(terms.order, other) for terms in model.terms) / model.n
     return 1e-9 * parameters.steps * (fixed + each)
 
 

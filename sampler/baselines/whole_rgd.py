@@ -65,7 +65,7 @@ def require_pairwise(model: Model) -> None:
 
 
 def is_large_and_sparse(model: Model) -> bool:
-    return model.n > MOST_DENSE_SITES and sum(terms.sites.size for terms in model.terms) < DENSE_FILL * model.n**2
+    return model.n > MOST_DENSE_SITES and sum(terms.entries for terms in model.terms) < DENSE_FILL * model.n**2
 
 
 def _sample_sparse(model: Model, draws: int, steps: int, rng: Seed, progress: Progress, watch: WatchRgd) -> Sample:
@@ -110,7 +110,7 @@ def rgd_defaults(model: Model, epsilon: float, **given: Any) -> RgdParameters:
 
 
 def rgd_seconds(model: Model, parameters: RgdParameters) -> float:
-    pull = 10 * sum(terms.sites.size for terms in model.terms) if is_large_and_sparse(model) else model.n**2 / 9
+    pull = 10 * sum(terms.entries for terms in model.terms) if is_large_and_sparse(model) else model.n**2 / 9
     return 1e-9 * parameters.steps * (7 * model.n + pull)
 
 

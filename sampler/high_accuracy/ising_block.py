@@ -157,7 +157,7 @@ def choose_block_size(model: Model, scaling: float, widest: float, given: Mappin
 def block_seconds(model: Model, parameters: BlockParameters, rgd_steps: float, evaluations: float) -> float:
     """For updates that each take so many steps of RGD, and so many evaluations of R."""
     size, shared = parameters.block_size, parameters.block_size == model.n
-    restricting = sum(terms.sites.size * (0.4 if terms.order <= 3 else 5) for terms in model.terms) * size / model.n
+    restricting = sum(terms.entries * (0.4 if terms.order <= 3 else 5) for terms in model.terms) * size / model.n
     factoring = size**2 * (18 + size / 6 * (size > 128)) if rgd_steps else 6 * size**2
     in_lanes = 0.07 * evaluations if shared else min(0.4 * evaluations, 0.07 * max(LANES, evaluations))
     remainder = in_lanes * (coefficient_count(model, size) - size**2 + size**2 / 2 * (not rgd_steps))

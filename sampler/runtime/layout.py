@@ -1,6 +1,7 @@
 """A model's coefficients, arranged for the loops that read them. Size follows the number of coefficients."""
 
 import math
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,12 +13,16 @@ from scipy.sparse import csr_array
 
 from sampler.runtime.arrays import Floats, Sites
 from sampler.runtime.limits import require_memory
+from sampler.runtime.packed import Packed
 from sampler.runtime.subsets import binomials, subsets
 
 DENSE_FILL = 0.05  # above this share of nonzeros a dense matrix product beats a sparse one
 MOST_STACKED_SITES, MOST_STACKED_FACES = 48, 1300
 MOST_PANEL_SITES, PANEL = 512, 6  # the sums of so many rows, at a few points, just fill AVX2's registers
+MOST_UNPACKED = 2**20  # entries in the matrix of a complete order above 2; a larger one is made a few rows at a time
 PANEL_FILL = 0.75  # above this share of nonzeros, panels beat a sparse matrix
+
+_lock = threading.Lock()
 
 
 class Terms(Protocol):
@@ -29,6 +34,8 @@ class Terms(Protocol):
     def values(self) -> Floats: ...
     @property
     def order(self) -> int: ...
+    @property
+    def entries(self) -> int: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +43,7 @@ class Faces:
     """One order p as a matrix. A face is a term less one site; `weights[f, i]` is the term face f + site i."""
 
     sites: Sites
-    weights: Floats | csr_array
+    weights: Floats | Packed | csr_array
 
     @property
     def order(self) -> int:
@@ -81,11 +88,34 @@ class RoughPairs(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """`stacked` is for a model so small that it fits in the cache, with all its faces at a tile of points."""
+    """`stacked` is for a model so small that it fits in the cache, with all its faces at a tile of points.
 
+    `unpacked` leaves out the orders that stay packed. Only the loops that update one site need `by_site`.
+    """
+
+    n: int
+    groups: Sequence[Terms]
     faces: tuple[Faces, ...]
-    by_site: BySite
+    unpacked: BySite
     stacked: Stacked | None
+
+    @property
+    def packed(self) -> list[Packed]:
+        return [faces.weights for faces in self.faces if isinstance(faces.weights, Packed)]
+
+    @property
+    def by_site(self) -> BySite:
+        with _lock:
+            return self._by_site
+
+    @cached_property
+    def _by_site(self) -> BySite:
+        if not self.packed:
+            return self.unpacked
+        top = max(terms.order for terms in self.groups)
+        require_memory(f"the couplings at n = {self.n}", sum(_bytes(self.n, top, terms) for terms in self.groups))
+        matrices = [Faces(f.sites, f.weights[:]) if f.order == 3 else f for f in self.faces]
+        return _by_site(self.n, top, self.groups, matrices)
 
     @cached_property
     def rough_pairs(self) -> RoughPairs:
@@ -99,32 +129,49 @@ class Layout:
 
 def lay_out(n: int, groups: Sequence[Terms]) -> Layout:
     top = max((terms.order for terms in groups), default=1)
-    require_memory(f"the couplings at n = {n}", sum(_bytes(n, top, terms) for terms in groups))
+    kept = [terms for terms in groups if not stays_packed(n, terms)]
+    require_memory(f"the couplings at n = {n}", sum(_bytes(n, top, terms) for terms in kept))
     faces = tuple((_dense if is_dense(n, terms) else _sparse)(n, terms) for terms in groups)
     small = faces and n <= MOST_STACKED_SITES and sum(len(each.sites) for each in faces) <= MOST_STACKED_FACES
     pairwise = top == 2 and n <= MOST_PANEL_SITES and is_dense(n, groups[0])
-    return Layout(faces, _by_site(n, top, groups, faces), _stacked(n, top, faces) if small or pairwise else None)
+    stacked = _stacked(n, top, faces) if small or pairwise else None
+    return Layout(n, groups, faces, _by_site(n, top, kept, faces), stacked)
 
 
 def is_dense(n: int, terms: Terms) -> bool:
-    return terms.sites.size >= DENSE_FILL * n * math.comb(n, terms.order - 1)
+    return terms.entries >= DENSE_FILL * n * math.comb(n, terms.order - 1)
+
+
+def stays_packed(n: int, terms: Terms) -> bool:
+    is_large = terms.order > 2 and n * math.comb(n, terms.order - 1) > MOST_UNPACKED
+    return is_large and _is_complete(n, terms)
+
+
+def _is_complete(n: int, terms: Terms) -> bool:
+    return len(terms.values) == math.comb(n, terms.order)
 
 
 def _bytes(n: int, top: int, terms: Terms) -> int:
-    listed = terms.sites.size * (32 + 12 * top)
+    listed = terms.entries * (32 + 12 * top)
     if not is_dense(n, terms):
         return 2 * listed
-    return 8 * n * math.comb(n, terms.order - 1) + 24 * len(terms.values) + listed * (terms.order > 3)
+    ranking = 0 if _is_complete(n, terms) else 24 * len(terms.values)
+    return 8 * n * math.comb(n, terms.order - 1) + ranking + listed * (terms.order > 3)
 
 
 def _dense(n: int, terms: Terms) -> Faces:
-    order, table = terms.order, binomials(n, terms.order)
-    weights = np.zeros((math.comb(n, order - 1), n))
+    order = terms.order
+    ranks = binomials(n, order)
+    faces = subsets(n, order - 1)
+    if _is_complete(n, terms):
+        packed = Packed(terms.values, faces, ranks)
+        return Faces(faces, packed if stays_packed(n, terms) else packed[:])
+    weights = np.zeros((len(faces), n))
     for left_out in range(order):
         kept = (column for column in range(order) if column != left_out)
-        rank = sum(table[terms.sites[:, column], k] for k, column in enumerate(kept, 1))
+        rank = sum(ranks[terms.sites[:, column], k] for k, column in enumerate(kept, 1))
         weights[rank, terms.sites[:, left_out]] = terms.values
-    return Faces(subsets(n, order - 1), weights)
+    return Faces(faces, weights)
 
 
 def _sparse(n: int, terms: Terms) -> Faces:
@@ -141,14 +188,14 @@ def _stacked(n: int, top: int, orders: tuple[Faces, ...]) -> Stacked:
     whole, first = np.zeros((n + len(sites), n + -n % PANEL)), n
     for faces in orders:
         rows = faces.sites[:, 0] if faces.order == 2 else slice(first, first := first + len(faces.sites))
-        whole[rows, :n] = faces.weights if isinstance(faces.weights, np.ndarray) else faces.weights.toarray()
+        whole[rows, :n] = faces.weights.toarray() if isinstance(faces.weights, csr_array) else faces.weights[:]
     in_panels = n > MOST_STACKED_SITES or np.count_nonzero(whole) >= PANEL_FILL * whole.size
     matrix = csr_array((n, 1) if in_panels else whole.T[:n])
     panels = whole.reshape(len(whole), -1, PANEL).swapaxes(0, 1)[: None if in_panels else 0].copy()
     return Stacked(sites, matrix.indptr.astype(np.int32), matrix.indices.astype(np.uint16), matrix.data, panels)
 
 
-def _by_site(n: int, top: int, groups: Sequence[Terms], faces: tuple[Faces, ...]) -> BySite:
+def _by_site(n: int, top: int, groups: Sequence[Terms], faces: Sequence[Faces]) -> BySite:
     dense = {f.order: f.weights for f in faces if f.order <= 3 and isinstance(f.weights, np.ndarray)}
     listed = [terms for terms in groups if terms.order not in dense]
     sites = np.full((sum(len(terms.values) for terms in listed), top), -1, np.int32)

@@ -61,7 +61,7 @@ def _families(model: Model, draws: int) -> Iterator[tuple[str, Sites]]:
     for terms in model.terms:
         is_listed = not (terms.order == 2 and is_dense(n, terms))
         is_every_pair = terms.order == 2 and len(terms.values) == math.comb(n, 2)
-        is_affordable = len(terms.values) <= MOST_TERMS and (not is_listed or terms.sites.size * draws <= MOST_WORK)
+        is_affordable = len(terms.values) <= MOST_TERMS and (not is_listed or terms.entries * draws <= MOST_WORK)
         if is_affordable and not is_every_pair:
             yield f"the terms of order {terms.order}", terms.sites
     if 0 < math.comb(n, 2) <= MOST_TERMS:

@@ -49,7 +49,7 @@ def lane_seconds(model: Model) -> float:
     nanoseconds = 2.5 * model.n
     for terms in model.terms:
         is_sparse = terms.order > 2 and len(terms.values) < math.comb(model.n, terms.order - 1)
-        nanoseconds += terms.sites.size * (0.3 * terms.order if is_sparse else 0.13 + 0.02 * (terms.order - 2) ** 2)
+        nanoseconds += terms.entries * (0.3 * terms.order if is_sparse else 0.13 + 0.02 * (terms.order - 2) ** 2)
     return 1e-9 * nanoseconds
 
 

@@ -60,7 +60,7 @@ def layout_of(model: Model) -> Layout:
 
 
 def layout_bytes(model: Model) -> int:
-    return BYTES_PER_ENTRY * sum(terms.sites.size for terms in model.terms)
+    return BYTES_PER_ENTRY * sum(terms.entries for terms in model.terms)
 
 
 def _entries(terms: Terms, place: int, n: int, depth: int) -> Sites:

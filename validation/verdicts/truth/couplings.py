@@ -111,5 +111,5 @@ class Couplings:
 def _update_seconds(model: Model, size: int) -> float:
     """Roughly, for one exact update of one chain."""
     n = model.n
-    site = sum(0.35 * n ** (t.order - 1) if is_dense(n, t) else 2 * t.order * t.sites.size / n for t in model.terms)
+    site = sum(0.35 * n ** (t.order - 1) if is_dense(n, t) else 2 * t.order * t.entries / n for t in model.terms)
     return 1e-9 * float(size * (150 + site) + 20 * 2**size)

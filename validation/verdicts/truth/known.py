@@ -135,7 +135,7 @@ class Truth:
 
     def require_room(self, draws: int) -> None:
         model = self.model
-        neighbourhoods = 0 if self.has("transport") else sum(t.sites.size * (32 + 8 * t.order) for t in model.terms)
+        neighbourhoods = 0 if self.has("transport") else sum(t.entries * (32 + 8 * t.order) for t in model.terms)
         require_memory(f"judging {draws:,} draws at n = {model.n}", neighbourhoods + judging_bytes(model.n, draws))
 
     def most_draws(self) -> float:
