@@ -18,13 +18,7 @@ MAX_COEFFICIENT = 1e100  # sums of squares of coefficients stay finite
 
 def random_model(n: int, betas: Mapping[int, float], field: ArrayLike = 0.0, rng: Seed = 0) -> Model:
     """The mixed p-spin model (the paper's equation 2). `field` is one number, or one for each site."""
-    require_integer("n", n, 1, MAX_SITES)
-    for order, beta in betas.items():
-        require_integer("an order", order, 2, MAX_ORDER)
-        if order > n:
-            raise InputError(f"order {order} is above n = {n}: a term needs that many different sites")
-        require_number(f"beta_{order}", beta, 0, MAX_COEFFICIENT)
-    mixture = {int(order): float(beta) for order, beta in sorted(betas.items()) if beta > 0}
+    mixture = _checked_mixture(n, betas)
     fields = checked_field(n, field)
     require_memory(
         f"the coefficients of order {max(mixture, default=2)} at n = {n}",
@@ -35,7 +29,31 @@ def random_model(n: int, betas: Mapping[int, float], field: ArrayLike = 0.0, rng
         Complete.of(n, p, generator.normal(0, coefficient_scale(n, p, beta), math.comb(n, p)))
         for p, beta in mixture.items()
     )
-    model = Model(fields, terms, mixture)
+    return _drawn(fields, terms, mixture)
+
+
+def stand_in(n: int, betas: Mapping[int, float], field: float) -> Model:
+    """It has the sizes of `random_model`'s, and takes no memory for its coefficients. Only plans may use it."""
+    mixture = _checked_mixture(n, betas)
+    terms = tuple(
+        Complete.of(n, p, np.broadcast_to(coefficient_scale(n, p, beta), math.comb(n, p)))
+        for p, beta in mixture.items()
+    )
+    return _drawn(checked_field(n, field), terms, mixture)
+
+
+def _checked_mixture(n: int, betas: Mapping[int, float]) -> dict[int, float]:
+    require_integer("n", n, 1, MAX_SITES)
+    for order, beta in betas.items():
+        require_integer("an order", order, 2, MAX_ORDER)
+        if order > n:
+            raise InputError(f"order {order} is above n = {n}: a term needs that many different sites")
+        require_number(f"beta_{order}", beta, 0, MAX_COEFFICIENT)
+    return {int(order): float(beta) for order, beta in sorted(betas.items()) if beta > 0}
+
+
+def _drawn(field: Floats, terms: tuple[Terms, ...], mixture: Mapping[int, float]) -> Model:
+    model = Model(field, terms, mixture)
     object.__setattr__(model, "is_drawn", True)
     return model
 

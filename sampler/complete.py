@@ -24,7 +24,7 @@ class Complete(Terms):
         return terms
 
     @cached_property
-    def sites(self) -> Sites:  # type: ignore[override]
+    def sites(self) -> Sites:
         require_memory(f"the sites of the terms of order {self.order} at n = {self.n}", 4 * self.entries)
         sites = subsets(self.n, self.order)
         sites.flags.writeable = False

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from sampler.algorithm import Algorithm, Metric
+from sampler.low_accuracy.picard_asl import PicardParameters
 from sampler.model import Model, Seed
 from sampler.registry import ALGORITHMS
 from sampler.runtime.cost import Sample
@@ -34,6 +35,17 @@ class Configured:
 
     def seconds(self, model: Model) -> float:
         return self.algorithm.seconds(model, self.parameters)
+
+    def runs_as(self, model: Model) -> str | None:
+        """The other algorithm that these parameters turn it into, if they do."""
+        size = getattr(self.parameters, "block_size", None)
+        if size == 1 < model.n:
+            return "Glauber dynamics, as its blocks have one site"
+        if size == model.n > 1:
+            return "one block of all the sites, with no block dynamics"
+        if isinstance(self.parameters, PicardParameters) and self.parameters.steps >= self.parameters.time_points:
+            return "the sequential asl, as it makes a sweep for every time point"
+        return None
 
     def parameter_values(self) -> dict[str, int | float | str]:
         return {name: np.asarray(value).item() for name, value in asdict(self.parameters).items()}

@@ -59,6 +59,7 @@ def check(
     draws: Draws = None,
     sets: Sets = None,
     tune: Annotated[bool, typer.Option("--tune", help="Search for the fewest rounds that meet the target.")] = False,
+    max_work: Annotated[float | None, options.MAX_WORK] = None,
     alpha: Alpha = 0.001,
     seed: Seed = 0,
     report: Report = None,
@@ -79,6 +80,7 @@ def check(
         draws=draws,
         overrides=overrides,
         tune=tune,
+        max_work=max_work,
         alpha=alpha,
         seed=seed,
     )
@@ -198,12 +200,13 @@ def save(
 def rounds(
     beta: options.Betas = None,
     epsilon: Annotated[float, typer.Option(metavar="E", help="The accuracy in TV at which chains are matched.")] = 0.05,
-    max_n: Annotated[int, typer.Option(metavar="N", help="The largest n.")] = 4096,
+    max_n: Annotated[int, typer.Option(metavar="N", help="The largest n.")] = 1024,
     repeats: Annotated[int, typer.Option(metavar="K", help="Instances at each n.")] = 2,
     at: Annotated[
         list[int] | None, typer.Option(metavar="N", help="Only tune the samplers, at this n; repeatable.")
     ] = None,
-    effort: Annotated[float, typer.Option(metavar="S", help="Planned seconds of one core for each search.")] = 300.0,
+    effort: Annotated[float, typer.Option(metavar="S", help="Planned seconds of one core for each search.")] = 6.0,
+    max_work: Annotated[float, options.MAX_WORK] = 100.0,
     seed: Seed = 0,
     report: Report = None,
     as_json: Json = False,
@@ -211,7 +214,7 @@ def rounds(
 ) -> None:
     """Measure parallel cost against n and epsilon."""
     given = {"betas": options.betas_from(beta), "epsilon": epsilon, "max_n": max_n, "repeats": repeats, "seed": seed}
-    _run(validation.rounds, as_json, details, report, at=at or (), effort=effort, **given)
+    _run(validation.rounds, as_json, details, report, at=at or (), effort=effort, max_work=max_work, **given)
 
 
 @app.command()
@@ -231,7 +234,9 @@ def sweep(
         int | None, typer.Option(metavar="N", help="Local processes; one for each core by default.")
     ] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")] = None,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Count the cells and estimate the memory.")] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Only plan: the time, the memory, and what cannot run.")
+    ] = False,
     report: Report = None,
     as_json: Json = False,
     details: Details = False,
@@ -295,14 +300,15 @@ def _run(
 ) -> None:
     from sampler.runtime.code_cache import require_compiler
     from validation.formats.files import require_folder_possible
-    from validation.report.terminal import output_to_stderr, progress_bar, show
+    from validation.report.running import log_to_stderr, output_to_stderr, tracker
+    from validation.report.terminal import show
     from validation.report.views.by_kind import view_of
 
     require_compiler()
     if report:
         require_folder_possible(report)
-    with output_to_stderr():
-        record = function(**arguments, track=progress_bar)
+    with output_to_stderr(), log_to_stderr():
+        record = function(**arguments, track=tracker())
     page = None
     try:
         page = validation.write_report(record, report) if report else None

@@ -25,6 +25,7 @@ Seed = Annotated[int, typer.Option(metavar="S", help="The seed of the draws.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 Report = Annotated[Path | None, typer.Option(metavar="DIR", help="Write a self-contained page, and its figures, here.")]
 Details = Annotated[bool, typer.Option("--details", help="Print every test and parameter too.")]
+MAX_WORK = typer.Option(metavar="FACTOR", help="Tune within this many times the work of glauber; inf for no limit.")
 
 
 _SPARSE = ("couplings", "inverse_temperature", "field", "disorder_seed")

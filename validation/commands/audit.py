@@ -9,6 +9,7 @@ from typing import Any
 from sampler.algorithm import Metric
 from sampler.model import Model
 from sampler.runtime.limits import InputError
+from validation.commands.forecast import Forecast, announce_on_all_cores
 from validation.formats.dimod_bridge import is_dimod_sampler, run_dimod
 from validation.formats.draws.load import is_sample_set, object_rows, read_draws
 from validation.formats.draws.rows import Wanted
@@ -73,12 +74,14 @@ def audit(
             sampler = UserSampler(claim.sampler, partial(run_dimod, source, options or {}))
         else:
             sampler = load_function(path, wanted) if path else UserSampler(claim.sampler, source, wanted)
+        _announce(truth, draws, alpha, "besides the sampler's own time, this audit")
         result = judge_function(truth, sampler, claim, draws, truth.alpha_left(alpha), seed, form=form)
     else:
         if draws is not None:
             raise InputError("a number of draws is for a function; draws that already exist are all used")
         found = read_draws(Path(path), wanted) if path else draws_from(object_rows(source, wanted), wanted)
         notes = [f"Read {found.notes[0]}.", *(f"Note: {note}." for note in found.notes[1:])]
+        _announce(truth, len(found.spins), alpha, "this audit")
         result = judge_draws(truth, found, claim, truth.alpha_left(alpha), seed, form)
     given = {"metric": metric, "epsilon": epsilon, "draws": draws, "alpha": alpha, "seed": seed, **vars(form)}
     given |= {"bit_order": bit_order, "zero_is": zero_is and f"{zero_is:+}"}
@@ -92,6 +95,12 @@ def audit(
         results=(result,),
         notes=tuple(notes),
     )
+
+
+def _announce(truth: Truth, draws: int | None, alpha: float, work: str) -> None:
+    truth.require_room(draws or 1)
+    forecast = Forecast(truth.model, RISK_SHARE * alpha)
+    announce_on_all_cores(work, forecast.truth() + forecast.verdict(None, draws))
 
 
 def assert_samples(model: Model | Instance, source: Any, **settings: Any) -> CheckReport:

@@ -10,6 +10,7 @@ from oracle.laws.moments import TermMoments
 from oracle.laws.rounding import RoundingError
 from sampler.model import Floats, Model, Spins
 from sampler.runtime.limits import InputError, require_integer, require_memory
+from validation.commands.forecast import announce_on_all_cores
 from validation.formats.draws.load import require_draws_file, save_draws
 from validation.instance import Instance, ModelSummary, as_instance, summarize
 from validation.progress import Tracker, silent
@@ -74,6 +75,7 @@ def exact(
     source = _source(truth, "pairs" if truth.has("pairs") else "moments" if draws is None else "draws")
     if draws is not None and not source.gives("moments"):
         raise InputError(f"this model's means are out of reach: {source.obstacle('moments')}")
+    announce_on_all_cores(source.name, source.seconds("moments"))
     moments, whole = source.reference.moments, not isinstance(source, Planar)
     pairs = source.pairs if source.gives("pairs") else None
     if draws is not None and out is not None:

@@ -1,11 +1,13 @@
 """`pspin reference`: the best ground truth that we have for any model. It is exact where it can be."""
 
+import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from oracle.laws.local import is_dense
 from sampler.model import Model, Spins
 from sampler.runtime.limits import InputError, require_memory
+from validation.commands.forecast import Forecast, announce_on_all_cores
 from validation.formats.draws.load import require_draws_file, save_draws
 from validation.instance import Instance, ModelSummary, as_instance, summarize
 from validation.progress import Tracker, silent
@@ -15,6 +17,7 @@ from validation.verdicts.claim import DEFAULT_ALPHA, require_run
 from validation.verdicts.results import Convergence
 from validation.verdicts.truth.known import Truth
 from validation.verdicts.truth.tempered.replicas import Effort
+from validation.verdicts.truth.tempered.runs import FOR_A_VERDICT
 
 EFFORT = Effort(seconds=60.0, effective=4000)
 CERTIFIED_TV = 1e-6  # of each draw that a proof of mixing certifies
@@ -93,6 +96,7 @@ def reference(
         require_draws_file(Path(out))
 
     truth = Truth(plain, track, seed=seed, effort=EFFORT, risk=alpha)
+    announce_on_all_cores("the reference", _seconds(truth, alpha, draws or 0))
     summary = _summary(truth, alpha)
     drawn = _drawn(truth, draws, seed)
     if drawn.spins is not None and out is not None:
@@ -120,6 +124,13 @@ def reference(
         out=None if out is None else str(out),
         notes=summary.notes,
     )
+
+
+def _seconds(truth: Truth, alpha: float, draws: int) -> float:
+    if truth.has("moments"):
+        return truth.source("moments").seconds("moments")
+    seconds = Forecast(truth.model, alpha).truth() * EFFORT.seconds / FOR_A_VERDICT.seconds
+    return seconds + (0.0 if truth.hot.foreseen_obstacle("near draws") else draws * truth.hot.draw_seconds)
 
 
 def _summary(truth: Truth, alpha: float) -> _Summary:
@@ -190,5 +201,6 @@ def _drawn(truth: Truth, count: int | None, seed: int) -> _Drawn:
     if not count:
         return _Drawn(truth.runs.method, None, None)
     replicas = truth.runs.replicas
-    spins = replicas.draws(count) if replicas.convergence.converged else replicas.draws(count, UNCONVERGED_SECONDS)
+    seconds = math.inf if replicas.convergence.converged else UNCONVERGED_SECONDS
+    spins = replicas.draws(count, stream(seed, "reference", "draws"), seconds)
     return _Drawn(truth.runs.method, None, spins, replicas.convergence)

@@ -6,8 +6,10 @@ from pathlib import Path
 
 from sampler.model import Model, Spins
 from sampler.polynomial import hamiltonian
+from sampler.runtime.chunks import FEW_DRAWS
 from sampler.runtime.cost import Cost, Diagnostics
-from sampler.runtime.limits import require_integer
+from sampler.runtime.limits import require_integer, require_memory
+from validation.commands.forecast import announce_on_all_cores
 from validation.formats.draws.load import require_draws_file, save_draws
 from validation.instance import Instance, ModelSummary, as_instance, summarize
 from validation.progress import Tracker, silent
@@ -50,6 +52,8 @@ def sample(
     configured = configure(sampler, instance.model, epsilon, overrides)
     if out is not None:
         require_draws_file(Path(out))
+    require_memory(f"{draws:,} draws of {instance.model.n} spins", draws * instance.model.n)
+    announce_on_all_cores("drawing", draws * configured.seconds(instance.model), 0.95 if draws > FEW_DRAWS else 0.0)
     with track(sampler, draws) as advance:
         result = configured.run(instance.model, draws, stream(seed, sampler), advance)
     if out is not None:

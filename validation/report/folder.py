@@ -21,7 +21,7 @@ from validation.report.figures.check import check_plots
 from validation.report.figures.plot import Plot
 from validation.report.figures.regress import history_plots
 from validation.report.figures.studies import claims_plots, rounds_plots
-from validation.report.figures.sweep import sweep_plots
+from validation.report.figures.sweep.plots import sweep_plots
 from validation.report.junit import junit_xml
 from validation.report.page import markdown, page
 from validation.report.views.by_kind import view_of

@@ -1,20 +1,13 @@
-"""Views and progress on a terminal."""
+"""Views on a terminal."""
 
-import ctypes
-import os
-import sys
 import textwrap
-from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
 
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from validation.progress import Advance
 from validation.report.views.parts import Answer, Section, Table, View, tone
 from validation.text import inert
 
@@ -62,35 +55,6 @@ def _show_section(console: Console, section: Section) -> None:
             console.print(Text(inert(part)), soft_wrap=not console.is_terminal)
     if section.parts and isinstance(section.parts[-1], str):
         console.print()
-
-
-@contextmanager
-def progress_bar(label: str, total: int) -> Iterator[Advance]:
-    """On standard error, and only if that is a terminal."""
-    console = Console(stderr=True)
-    if not console.file.isatty():
-        yield lambda _: None
-        return
-    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
-    with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(inert(label), total=total)
-        yield lambda count: bar.advance(task, count)
-
-
-@contextmanager
-def output_to_stderr() -> Iterator[None]:
-    """A user's sampler may print, from Python or from compiled code, and standard output is for the result alone."""
-    sys.stdout.flush()
-    kept = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        with redirect_stdout(sys.stderr):
-            yield
-    finally:
-        with suppress(OSError, TypeError, AttributeError):  # where there is no C library to ask
-            ctypes.CDLL(None).fflush(None)
-        os.dup2(kept, 1)
-        os.close(kept)
 
 
 def _table(table: Table) -> RichTable:

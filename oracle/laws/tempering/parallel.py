@@ -4,6 +4,7 @@ Even and odd pairs take turns, which carries a chain along the ladder faster tha
 Bouchard-Cote, Deligiannidis and Doucet, 2022). The last rung is the coldest.
 """
 
+import copy
 import math
 from dataclasses import dataclass
 
@@ -72,6 +73,13 @@ class Group:
         self._done = 0
         for coldest in factors[:-1]:
             self._advance(np.minimum(factors, coldest), COOLING_SWEEPS)
+
+    def branch(self, rng: np.random.Generator) -> "Group":
+        """A copy that goes on with random numbers of its own."""
+        other = copy.deepcopy(self, {id(self._layout): self._layout})
+        other._rng = rng
+        other._streams = new_streams(rng)
+        return other
 
     def run(self, factors: Floats, records: int, stride: int) -> Stretch:
         """A record after every `stride` sweeps."""

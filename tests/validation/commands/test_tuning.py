@@ -10,6 +10,7 @@ from tests.faults import estimates
 from tests.support import FALSE_ALARM, copies_of
 from validation import check
 from validation.commands.tuning import search
+from validation.commands.tuning.search import Limits
 from validation.commands.tuning.yardsticks import ByEstimate
 from validation.samplers import configure
 from validation.verdicts.truth.known import Truth
@@ -33,12 +34,15 @@ def test_past_enumeration_the_yardstick_is_named_and_a_given_parameter_stays():
     assert 1 < result.parameters["steps"] < configure("rgd", sk_model(40, 0.3), 0.1, {}).parameters.steps
     truth, fixed = Truth(sk_model(40, 0.3)), {"block_size": 7}
     run = configure("metropolis-block", truth.model, 0.2, fixed)
-    assert search.searched(truth, run, fixed, ByEstimate(truth, "tv", 0.25)).parameters.block_size == 7
+    assert search.searched(truth, run, fixed, ByEstimate(truth, "tv", 0.25), Limits()).parameters.block_size == 7
 
 
 def test_a_search_keeps_to_its_budget():
     truth = Truth(sk_model(40, 0.3))
-    assert search.searched(truth, configure("rgd", truth.model, 0.1, {}), {}, ByEstimate(truth, "tv", 0.1), 0.0) is None
+    assert (
+        search.searched(truth, configure("rgd", truth.model, 0.1, {}), {}, ByEstimate(truth, "tv", 0.1), Limits(0.0))
+        is None
+    )
 
 
 def test_the_draws_of_the_search_are_not_those_that_are_judged(monkeypatch):
@@ -64,7 +68,7 @@ def test_a_shape_that_was_lucky_once_is_not_taken():
             return self.seen == 1 or self.seen > 3
 
     truth = Truth(sk_model(40, 0.3))
-    assert search.searched(truth, configure("rgd", truth.model, 0.1, {}), {}, Lucky()).parameters.steps > 1
+    assert search.searched(truth, configure("rgd", truth.model, 0.1, {}), {}, Lucky(), Limits()).parameters.steps > 1
 
 
 def test_rgd_has_a_bound_at_small_n_where_the_width_is_too_large_for_the_proof():
@@ -79,7 +83,7 @@ def test_a_run_that_is_tuned_by_the_estimate_is_within_its_target_and_not_far_lo
     model, _ = copies_of(estimates.SMALL, 5)
     truth = Truth(model, sources=())
     run = configure("glauber", model, 0.1, {"order": "sweep"})
-    steps = search.searched(truth, run, {"order": "sweep"}, ByEstimate(truth, "tv", 0.1)).parameters.steps
+    steps = search.searched(truth, run, {"order": "sweep"}, ByEstimate(truth, "tv", 0.1), Limits()).parameters.steps
     laws = list(itertools.islice(scan_laws(oracle.energies(estimates.SMALL), estimates.SMALL.field), 80))
 
     def true_tv(steps):

@@ -91,7 +91,7 @@ def test_certified_draws_and_the_reference_run_follow_the_gibbs_measure():
     )
     truth, law = Truth(cold, sources=[CertifiedDraws]), oracle.probabilities(cold)
     assert not truth.has("draws")
-    assert fits(truth.runs.replicas.draws(20_000), law)
+    assert fits(truth.runs.replicas.draws(20_000, np.random.default_rng(0)), law)
     assert fits(truth.runs.continued(drawn(law, 20_000, rng), rng), law)
 
 

@@ -14,7 +14,16 @@ from validation.samplers import Configured, stream
 from validation.verdicts.claim import Backing, Claim
 from validation.verdicts.examination import screened
 from validation.verdicts.judge import judge
-from validation.verdicts.looks import FEWEST_DRAWS, PLANNED_SHARE, RESOLUTION, Look, looks, settles
+from validation.verdicts.looks import (
+    DRAWING_SECONDS,
+    FEWEST_DRAWS,
+    PLANNED_SHARE,
+    RESOLUTION,
+    USUAL_DRAWS,
+    Look,
+    looks,
+    settles,
+)
 from validation.verdicts.probes.certified import Certification, certification
 from validation.verdicts.probes.error_sources import ErrorSources
 from validation.verdicts.probes.planted import Planting
@@ -22,9 +31,7 @@ from validation.verdicts.probes.probe import Probe
 from validation.verdicts.results import Result, noted
 from validation.verdicts.truth.known import MOST_SPINS, Truth
 
-SECONDS = 13.6  # of one core, for the planned draws
 STEP_SECONDS = 1.1e-4  # the interpreter's, in a block update, which few draws do not share out
-USUAL_DRAWS = 20_000
 MOST_DRAWS = 2_000_000
 FEWEST_MOVED = 1000
 
@@ -60,6 +67,8 @@ def check_one(
     assert sample is not None
     for probe in probes:
         result = probe.annotated(result, rng)
+    if other := run.runs_as(truth.model):
+        result = noted(result, f"With these parameters it is {other}.")
     return replace(
         noted(result, *run.notes),
         cost=sample.cost,
@@ -110,5 +119,5 @@ def planned_draws(truth: Truth, claim: Claim, seconds_per_draw: float, alpha: fl
         wanted = max(wanted, truth.draws_needed(claim.metric, HEADROOM * claim.epsilon, alpha))
     if wanted > MOST_DRAWS:  # out of reach, so the draws only have to feed the tests
         wanted = MOST_DRAWS / 4
-    affordable = min(SECONDS / seconds_per_draw, MOST_SPINS / truth.model.n)
+    affordable = min(DRAWING_SECONDS / seconds_per_draw, MOST_SPINS / truth.model.n)
     return max(fewest, FEWEST_DRAWS, int(float(f"{min(wanted, affordable):.2g}")))

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 
+from oracle.distances.exact import MAX_TRANSPORT_SITES
 from sampler.low_accuracy.asl import TimeGrid, require_grid_fits
 from sampler.model import Model
 from sampler.runtime.limits import InputError
 from validation.commands.check.drawing import check_one
-from validation.commands.tuning.run import tuned
+from validation.commands.forecast import Forecast, announce_on_all_cores
+from validation.commands.tuning.run import require_max_work, tuned
 from validation.formats.draws.rows import Wanted
 from validation.formats.functions import UserSampler, load_function, names_function
 from validation.instance import Instance, as_instance, random_instance, summarize
@@ -33,6 +35,7 @@ def check(
     alpha: float = DEFAULT_ALPHA,
     seed: int = 0,
     tune: bool = False,
+    max_work: float | None = None,
     track: Tracker = silent,
 ) -> CheckReport:
     """Judge each sampler in its own metric. With no model, n = 8, beta_2 = 0.2 and beta_3 = 0.1.
@@ -41,7 +44,7 @@ def check(
     judged until the verdict is settled. An override goes to every sampler that has its name. A name of the
     form FILE.py:FUNCTION is a user's sampler, judged in TV; with no `epsilon` it is held to be exact.
     `tune` first searches for the parameters of fewest rounds that meet the target: by a certificate where one does, and
-    otherwise by draws of its own.
+    otherwise by draws of its own. It then keeps within `max_work` times the work of `glauber` at the same target.
     """
     instance = random_instance() if model is None else as_instance(model)
     names = [samplers] if isinstance(samplers, str) else list(dict.fromkeys(samplers))
@@ -50,9 +53,17 @@ def check(
         raise InputError("name at least one sampler")
     require_run(alpha, seed, draws)
     require_known([name for name in names if not names_function(name)], overrides)
+    if max_work is not None and not tune:
+        raise InputError("--max-work needs --tune")
+    require_max_work(max_work)
     truth = Truth(instance.model, track, seed=seed, risk=RISK_SHARE * alpha)
-    runs = [prepare(name, truth, epsilon, overrides, tune, Wanted.by(instance)) for name in names]
+    runs = [prepare(name, truth, epsilon, overrides, False, Wanted.by(instance)) for name in names]
     truth.require_room(draws or FEWEST_DRAWS)
+    forecast = Forecast(instance.model, RISK_SHARE * alpha)
+    seconds = sum(forecast.verdict(run if isinstance(run, Configured) else None, draws, tune) for run in runs)
+    announce_on_all_cores("this check", forecast.truth() + seconds)
+    if tune:
+        runs = [tuned(truth, run, overrides, max_work) if isinstance(run, Configured) else run for run in runs]
     share = truth.alpha_left(alpha, with_couplings=True) / len(runs)
     results = tuple(check_prepared(truth, run, draws, share, seed) for run in runs)
     options = {
@@ -63,6 +74,7 @@ def check(
         "alpha": alpha,
         "seed": seed,
         "tune": tune,
+        "max_work": max_work,
     }
     return CheckReport(
         kind="check",
@@ -86,12 +98,17 @@ def prepare(
     """Everything that can be refused before any draw is made."""
     if names_function(name):
         return load_function(name, wanted), Claim(name, "tv", epsilon)
-    if epsilon is None and algorithm_named(name).metric == "tv" and not truth.has("transport"):
-        epsilon = LARGE_N_EPSILON
-    run = configure(name, truth.model, epsilon, overrides)
-    if isinstance(run.parameters, TimeGrid):
-        require_grid_fits(truth.model, run.parameters)
+    run = configured_for(name, truth.model, epsilon, overrides)
     return tuned(truth, run, overrides) if tune else run
+
+
+def configured_for(name: str, model: Model, epsilon: float | None, overrides: Overrides) -> Configured:
+    if epsilon is None and algorithm_named(name).metric == "tv" and model.n > MAX_TRANSPORT_SITES:
+        epsilon = LARGE_N_EPSILON
+    run = configure(name, model, epsilon, overrides)
+    if isinstance(run.parameters, TimeGrid):
+        require_grid_fits(model, run.parameters)
+    return run
 
 
 def check_prepared(

@@ -42,7 +42,7 @@ def with_log_prob(model: Model, draws: int, rng: np.random.Generator) -> dict[st
 
 def tempered(model: Model, draws: int, rng: np.random.Generator) -> Spins:
     """The reference run's own draws, from another seed than that of the run which judges them."""
-    return Truth(model, seed=int(rng.integers(2**32))).runs.replicas.draws(draws)
+    return Truth(model, seed=int(rng.integers(2**32))).runs.replicas.draws(draws, rng)
 
 
 def _settled(model: Model, draws: int, rng: np.random.Generator) -> Spins:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from sampler.runtime.chunks import side_by_side
 from sampler.runtime.limits import InputError, require_integer
+from validation.commands.forecast import announce_on_all_cores
 from validation.commands.regress import history as stored
 from validation.commands.regress import suite
 from validation.commands.regress.baseline import read_baseline, update_baseline
@@ -19,6 +20,7 @@ from validation.samplers import unknown
 from validation.verdicts.claim import DEFAULT_ALPHA
 
 DEFAULT_BASELINE = Path("reports/baseline.json")
+CASE_SECONDS = 0.7  # in the mean
 
 
 def regress(
@@ -56,6 +58,7 @@ def regress(
         command = command_line("regress", (), baseline=named_baseline, case=name, seed=seed or None)
         return _outcome(name, known.get(name), old.get(name), alpha, seed, command)
 
+    announce_on_all_cores("the suite", CASE_SECONDS * len(names))
     with track("regression suite", len(names)) as advance:
         outcomes = side_by_side((partial(outcome, name) for name in names), advance)
 

@@ -7,6 +7,7 @@ from sampler.algorithm import Metric
 from sampler.runtime.cost import Cost
 from validation.record import Record
 
+Basis = Literal["tuned", "budget"]  # the tuned samplers, or those under the paper's error budget
 Mark = Literal["default", "tuned", ""]
 
 
@@ -43,6 +44,7 @@ class Exponent:
     work: float
     claimed: float | None
     sizes: tuple[int, int]
+    basis: Basis | None = None
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,7 @@ class Crossing:
     work_ratio: float
     rounds_ratio: float
     extrapolated: bool
+    basis: Basis | None = None
 
 
 @dataclass(frozen=True)
@@ -101,11 +104,13 @@ class FrontierPoint:
     parameters: dict[str, int | float | str]
     mean_rounds: float | None
     yardstick: Literal["estimate", "shift", "interval", "certificate"] = "shift"
+    most_work: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class RoundsReport(Record):
-    """The targets are `epsilon` in TV and `w2_epsilon`. `exponents` and `crossings` come from the tuned `frontier`.
+    """The targets are `epsilon` in TV and `w2_epsilon`. `exponents` and `crossings` come from the tuned `frontier`,
+    which keeps within `max_work` times the work of `glauber`. Where too little was tuned, they come from `points`.
 
     `points` vary n under the paper's own error budget, and give `budget_exponents`; `epsilon_points` vary epsilon.
     """
@@ -123,3 +128,4 @@ class RoundsReport(Record):
     notes: tuple[str, ...]
     frontier: tuple[FrontierPoint, ...] = ()
     budget_exponents: dict[str, Exponent] = field(default_factory=dict)
+    max_work: float | None = None

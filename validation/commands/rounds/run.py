@@ -1,18 +1,26 @@
 """`pspin rounds`: plans the measurements, runs them side by side, and fits the results."""
 
+import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from oracle.laws.local import sweep_seconds
+from sampler.algorithm import Metric
 from sampler.build import random_model
+from sampler.model import Model
 from sampler.registry import ALGORITHMS
 from sampler.runtime.chunks import side_by_side, thread_count
 from sampler.runtime.limits import InputError, require_integer, require_memory, require_number, require_positive
+from validation.commands.forecast import announce_on_all_cores
 from validation.commands.rounds import chains, localization
 from validation.commands.rounds.fits import crossing_of, exponent_of, tuned_points
-from validation.commands.rounds.frontier import frontier
-from validation.commands.rounds.records import Exponent, Floor, Point, RoundsReport, SweepCount
+from validation.commands.rounds.frontier import frontier, unit_of_work
+from validation.commands.rounds.records import Basis, Crossing, Exponent, Floor, Point, RoundsReport, SweepCount
+from validation.commands.tuning.run import require_max_work
+from validation.commands.tuning.search import Limits
 from validation.instance import DEFAULT_BETAS
 from validation.progress import Tracker, silent
 from validation.record import command_line
@@ -23,6 +31,9 @@ Task = Callable[[], list[Any]]
 SMALLEST_N = 32
 MOST_ORDER = 4
 EFFORT = 300.0
+MAX_WORK = 100.0  # docs/findings.md gives the reason
+SEARCH_SWEEPS = 1e6
+BUDGET_SECONDS = 40.0  # for one repeat up to n = 1024
 BYTES_PER_ENTRY, BYTES_PER_THREAD = 40, 64  # for each site of each term: in the model, and in a thread's oracle
 RIVALS = ("glauber", "product-block", "picard-glauber", "metropolis-block")
 MOST_REAL_COEFFICIENTS, MOST_REAL_N = 3e6, 1024
@@ -42,12 +53,14 @@ def rounds(
     seed: int = 0,
     at: Sequence[int] = (),
     effort: float = EFFORT,
+    max_work: float = MAX_WORK,
     track: Tracker = silent,
 ) -> RoundsReport:
     """Costs at n = 32, 64, ... up to `max_n`, each on `repeats` instances, for a TV distance of `epsilon`.
 
     Every sampler is also tuned, on one instance of each size that fits, by a search of about `effort` seconds of one
-    core at most. With `at` they are tuned at those sizes, and nothing else is measured.
+    core at most, and within `max_work` times the work of `glauber`. With `at` they are tuned at those sizes, and
+    nothing else is measured. These defaults take an hour or more; the command's are for a smaller study.
     """
     mixture = dict(random_model(SMALLEST_N // 2, betas or DEFAULT_BETAS).betas)
     if not mixture or max(mixture) > MOST_ORDER:
@@ -59,20 +72,27 @@ def rounds(
     require_integer("repeats", repeats, 1, 100)
     require_integer("the seed", seed, 0)
     require_positive("effort", effort)
+    require_max_work(max_work)
     sizes = [SMALLEST_N << k for k in range((max_n // SMALLEST_N).bit_length())]
     real = [n for n in sizes if n <= MOST_REAL_N and math.comb(n, max(mixture)) <= MOST_REAL_COEFFICIENTS]
     at_one_n, tuned_sizes = min(EPSILON_N, real[-1]), sorted(set(at)) or [SMALLEST_N // 2, *real]
-    tuning = [
-        task for n in tuned_sizes[::-1] for task in _tuning(mixture, n, epsilon, effort, not at and n == at_one_n, seed)
-    ]
+    models = [_instance(mixture, n, seed) for n in tuned_sizes[::-1]]
     budgeted = [[]] * 4 if at else _under_the_budget(mixture, sizes, real, at_one_n, epsilon, repeats, seed)
+    announce_on_all_cores("this study", _seconds(models, effort, 0 if at else repeats, max_n), 0.95)
+    targets: dict[Metric, float] = {"tv": epsilon, "w2": DEFAULT_EPSILON["w2"]}
+    limits = _limits(models, targets, Limits(effort, seed=seed), max_work, track)
+    tuning: list[Task] = [
+        partial(frontier, name, model, targets[a.metric], limits[model.n, a.metric], not at and model.n == at_one_n)
+        for model in models
+        for name, a in ALGORITHMS.items()
+    ]
     found, points, epsilon_points, counts, floors = _run([tuning, *budgeted], track)
 
     found.sort(key=lambda point: point.n)
     tuned, notes = tuned_points(found), []
     for name in ALGORITHMS.keys() - {"rgd"} if max(mixture) > 2 else ALGORITHMS:
         if missing := [str(n) for n in tuned_sizes if not any((p.sampler, p.n) == (name, n) for p in tuned)]:
-            notes.append(f"{name} was not tuned at n = {', '.join(missing)}: no try within the effort met the target.")
+            notes.append(f"{name} was not tuned at n = {', '.join(missing)}: no try within the limits met the target.")
     for name in () if at else REJECTION_SAMPLERS:
         if (reached := max((p.n for p in points if p.sampler == name), default=0)) < sizes[-1]:
             notes.append(f"{name} stops at n = {reached}: beyond it one block's coefficients would not fit in memory.")
@@ -81,30 +101,50 @@ def rounds(
     options = {"max_n": max_n, "repeats": repeats, "seed": seed, "at": list(at) or None, "effort": effort}
     return RoundsReport(
         kind="rounds",
-        command=command_line("rounds", (), beta=mixture, epsilon=epsilon, **options),
+        command=command_line("rounds", (), beta=mixture, epsilon=epsilon, max_work=max_work, **options),
         betas=mixture,
         seed=seed,
         epsilon=epsilon,
         w2_epsilon=DEFAULT_EPSILON["w2"],
-        exponents=_exponents(tuned),
-        crossings=tuple(filter(None, (crossing_of(tuned, rival) for rival in RIVALS))),
+        exponents=_exponents(points, "budget") | _exponents(tuned, "tuned"),
+        crossings=tuple(filter(None, (_crossing(tuned, points, rival) for rival in RIVALS))),
         points=tuple(points),
         epsilon_points=tuple(epsilon_points),
         sweep_counts=tuple(counts),
         floors=tuple(floors),
         notes=tuple(sorted(notes)),
         frontier=tuple(found),
-        budget_exponents=_exponents(points),
+        budget_exponents=_exponents(points, "budget"),
+        max_work=max_work if math.isfinite(max_work) else None,
     )
 
 
-def _tuning(betas: Mapping[int, float], n: int, epsilon: float, effort: float, curve: bool, seed: int) -> list[Task]:
+def _instance(betas: Mapping[int, float], n: int, seed: int) -> Model:
     require_integer("a size to tune at", n, max(betas))
     entries = sum(order * math.comb(n, order) for order in betas)
     require_memory(f"tuning at n = {n}", entries * (BYTES_PER_ENTRY + thread_count() * BYTES_PER_THREAD))
-    model = random_model(n, betas, rng=stream(seed, "instance", f"{n} 0"))
-    targets = {"tv": epsilon, "w2": DEFAULT_EPSILON["w2"]}
-    return [partial(frontier, name, model, targets[a.metric], effort, curve, seed) for name, a in ALGORITHMS.items()]
+    return random_model(n, betas, rng=stream(seed, "instance", f"{n} 0"))
+
+
+def _seconds(models: list[Model], effort: float, repeats: int, max_n: int) -> float:
+    """A search takes about as long as so many sweeps, if its effort lets it."""
+    searches = sum(min(effort, SEARCH_SWEEPS * sweep_seconds(model)) for model in models)
+    return len(ALGORITHMS) * searches + repeats * BUDGET_SECONDS * math.sqrt(max_n / 1024)
+
+
+def _limits(
+    models: list[Model], targets: Mapping[Metric, float], unlimited: Limits, max_work: float, track: Tracker
+) -> dict[tuple[int, Metric], Limits]:
+    cases = list(itertools.product(models, targets))
+    units = [1] * len(cases)
+    if math.isfinite(max_work):
+        with track("tuning glauber", len(cases)) as advance:
+            tasks = (partial(unit_of_work, model, metric, targets[metric], unlimited) for model, metric in cases)
+            units = side_by_side(tasks, advance)
+    return {
+        (model.n, metric): replace(unlimited, work=max_work * unit)
+        for (model, metric), unit in zip(cases, units, strict=True)
+    }
 
 
 def _under_the_budget(
@@ -128,10 +168,17 @@ def _under_the_budget(
     ]
 
 
-def _exponents(points: list[Point]) -> dict[str, Exponent]:
+def _exponents(points: list[Point], basis: Basis) -> dict[str, Exponent]:
     """A sampler with fewer than three sizes has none."""
     fits = {name: exponent_of([p for p in points if p.sampler == name]) for name in ALGORITHMS}
-    return {name: fit for name, fit in fits.items() if fit}
+    return {name: replace(fit, basis=basis) for name, fit in fits.items() if fit}
+
+
+def _crossing(tuned: list[Point], budgeted: list[Point], rival: str) -> Crossing | None:
+    if found := crossing_of(tuned, rival):
+        return replace(found, basis="tuned")
+    found = crossing_of(budgeted, rival)
+    return replace(found, basis="budget") if found else None
 
 
 def _run(plan: list[list[Task]], track: Tracker) -> list[list[Any]]:

@@ -6,6 +6,7 @@ import re
 import signal
 import threading
 import time
+from collections import defaultdict, deque
 from collections.abc import Generator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
 from contextlib import suppress
@@ -26,10 +27,26 @@ IN_FLIGHT = 4096  # tasks that a cluster is given ahead of time
 DIED = "its worker died, perhaps for want of memory"
 
 
+class _Waiting:
+    """The cells in their order, but that a worker keeps to one instance while it can, as it holds that one's truth."""
+
+    def __init__(self, cells: Mapping[str, Cell]) -> None:
+        by_truth: dict[str, deque[str]] = defaultdict(deque)
+        for key, cell in cells.items():
+            by_truth[cell.truth_identity()].append(key)
+        self._untouched = iter(by_truth.values())
+        self._own: dict[int, deque[str]] = {}
+
+    def next_for(self, worker: int) -> str | None:
+        if not self._own.get(worker):
+            self._own[worker] = next(self._untouched, deque()) or max(self._own.values(), key=len)
+        return self._own[worker].popleft() if self._own[worker] else None
+
+
 def on_processes(cells: Mapping[str, Cell], code: str, jobs: int) -> Answers:
     """Each process is a pool of its own with one cell at a time, so a death is pinned on the right cell alone."""
     loky = import_module("loky")
-    waiting = iter(cells)
+    waiting = _Waiting(cells)
     pools: list[Any] = []
     running: dict[Future[Answer], tuple[str, int]] = {}
 
@@ -37,7 +54,7 @@ def on_processes(cells: Mapping[str, Cell], code: str, jobs: int) -> Answers:
         return loky.ProcessPoolExecutor(1, initializer=_follow_parent, initargs=(os.getpid(),), env=ONE_THREAD)
 
     def start_next(slot: int) -> None:
-        for key in itertools.islice(waiting, 1):
+        if key := waiting.next_for(slot):
             try:
                 future = pools[slot].submit(run_cell, cells[key], code)
             except BrokenExecutor:

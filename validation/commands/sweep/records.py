@@ -9,6 +9,8 @@ from typing import Any
 from validation.record import Record
 from validation.verdicts.outside import PLAIN, Form
 
+Axes = dict[str, int | float | str | None]
+
 
 @dataclass(frozen=True, eq=False)
 class Attachment:
@@ -64,15 +66,20 @@ class Cell:
     def inverse_temperature(self) -> float:
         return float(f"{self.scale * (self.graph.inverse_temperature if self.graph else 1):.14g}")
 
+    @property
+    def model_meaning(self) -> list[Any]:
+        if self.instance:
+            return [self.instance.digest, self.instance.options, self.scale]
+        graph = astuple(replace(self.graph, inverse_temperature=self.inverse_temperature)) if self.graph else ()
+        return [self.n, self.mixture, self.field, self.disorder_seed, *graph]
+
+    def truth_identity(self) -> str:
+        """Cells that have the same one share their ground truth, whose seed comes from this alone."""
+        return json.dumps([self.model_meaning, self.alpha, self.seed], sort_keys=True)
+
     def identity(self) -> str:
         """What the cell means, however the file spelled it. Its seed comes from this alone."""
-        model: list[Any] = (
-            [self.instance.digest, self.instance.options, self.scale]
-            if self.instance
-            else [self.n, self.mixture, self.field, self.disorder_seed]
-        )
-        if self.graph:
-            model += astuple(replace(self.graph, inverse_temperature=self.inverse_temperature))
+        model = self.model_meaning
         overrides = {name: value if isinstance(value, str) else float(value) for name, value in self.overrides.items()}
         sampler = self.sampler.rpartition(":")[2]
         meaning = [model, sampler, overrides, self.epsilon, self.draws, self.alpha, self.seed, *["tuned"] * self.tune]
@@ -114,6 +121,7 @@ class Found:
     steps_needed: int | None = None
     estimate: float | None = None
     estimate_error: float | None = None
+    runs_as: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,9 +129,18 @@ class Row:
     """`axes` are the cell's place in the grid, and `mixture` its betas after scaling."""
 
     key: str
-    axes: dict[str, int | float | str | None]
+    axes: Axes
     mixture: dict[int, float]
     found: Found
+
+
+@dataclass(frozen=True)
+class Obstacle:
+    """Why a cell cannot run. `cell` names it by the axes along which the grid varies."""
+
+    cell: str
+    axes: Axes
+    cause: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,6 +148,8 @@ class SweepReport(Record):
     """Each cell runs at `cell_alpha`, so some verdict in the sweep is wrong with chance at most `alpha`.
 
     `computed`, `reused` and `errors` add up to `cells`, except in a dry run, which computes none.
+    The plan is for the cells that were not saved: their `seconds` on one core, less those of users' own functions; the
+    cells that are `too_large` for the memory; and those whose parameters will be `refused`.
     """
 
     out: str
@@ -145,7 +164,11 @@ class SweepReport(Record):
     peak_memory_bytes: int
     dry_run: bool
     rows: tuple[Row, ...]
+    seconds: float | None = None
+    workers: int | None = None
+    too_large: tuple[Obstacle, ...] = ()
+    refused: tuple[Obstacle, ...] = ()
 
     @property
     def exit_code(self) -> int:
-        return int(self.errors > 0)
+        return int(bool(self.errors or self.too_large or self.refused))

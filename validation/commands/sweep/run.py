@@ -1,17 +1,26 @@
-"""`pspin sweep`: run the cells that are not saved yet, then write the table."""
+"""`pspin sweep`: plan the cells that are not saved yet, run them, and keep the table up to date."""
 
-from contextlib import closing
-from importlib import import_module
+import time
+from collections.abc import Mapping
+from contextlib import closing, suppress
 from pathlib import Path
 
-from sampler.runtime.limits import InputError, available_memory, require_integer, require_memory
+from sampler.runtime.limits import InputError, require_integer, require_memory
+from validation.commands.forecast import announce
 from validation.commands.sweep import engines, store
 from validation.commands.sweep.grid import read_cells
-from validation.commands.sweep.records import SweepReport
-from validation.commands.sweep.worker import cell_bytes, code_version
+from validation.commands.sweep.places import axes_of, name_of, varying
+from validation.commands.sweep.plan import Plan, plan_of
+from validation.commands.sweep.records import Cell, Found, Obstacle, Row, SweepReport
+from validation.commands.sweep.worker import code_version, failed
 from validation.formats.files import make_folder, require_folder_possible
-from validation.progress import Tracker
+from validation.progress import LOG, Tracker
 from validation.record import command_line
+from validation.text import counted
+
+MOST_NAMED = 10  # of the cells that cannot run
+FEW_CELLS = 200  # in a larger sweep, the table and the log may lag behind
+LAG = 30  # times what it takes to write the table
 
 
 def run_sweep(
@@ -21,50 +30,105 @@ def run_sweep(
         require_integer("jobs", jobs, 1, 1024)
         if scheduler:
             raise InputError("give --jobs or --scheduler, not both")
-    folder, code = Path(out), code_version()
+    folder = Path(out)
+    code = code_version()
     cells = {cell.key(code): cell for cell in read_cells(Path(file))}
     require_folder_possible(folder)
-    found = {key: saved for key in cells if (saved := store.saved_cell(folder, key))}
-    missing, reused = {key: cell for key, cell in cells.items() if key not in found}, len(found)
-    largest = max(map(cell_bytes, missing.values()), default=0)
-    workers = (
-        1
-        if scheduler
-        else min(
-            len(missing), jobs or max(1, min(import_module("loky").cpu_count(), available_memory() // max(1, largest)))
-        )
-    )
+    table = _Table(folder, cells)
+    reused = len(table.found)
+    plan = plan_of({key: cell for key, cell in cells.items() if key not in table.found}, jobs, bool(scheduler))
+    if not dry_run:
+        _run(plan, table, code, scheduler, track)
 
-    if missing and not dry_run:
-        if not scheduler:
-            require_memory(f"{workers} worker(s) on the largest cell", workers * largest)
-        make_folder(folder / "cells")
-        answers = (
-            engines.on_cluster(missing, code, scheduler) if scheduler else engines.on_processes(missing, code, workers)
-        )
-        with track("cells", len(missing)) as advance, closing(answers):
-            for key, answer in answers:
-                store.save_cell(folder, key, cells[key], code, answer)
-                found[key] = answer[0]
-                advance(1)
-
-    errors, first = sum(each.verdict == "error" for each in found.values()), next(iter(cells.values()))
-    report = SweepReport(
+    errors = sum(each.verdict == "error" for each in table.found.values())
+    first = next(iter(cells.values()))
+    return SweepReport(
         kind="sweep",
         command=command_line("sweep", [str(file)], out=out),
         out=str(out),
         code=code,
         seed=first.seed,
         cells=len(cells),
-        computed=len(found) - reused - errors,
+        computed=len(table.found) - reused - errors,
         reused=reused,
         errors=errors,
         cell_alpha=first.alpha,
         alpha=min(1.0, first.alpha * len(cells)),
-        peak_memory_bytes=min(workers * largest, 2**63 - 1),
+        peak_memory_bytes=plan.peak_bytes,
         dry_run=dry_run,
-        rows=() if dry_run else tuple(store.row_of(key, cell, found[key]) for key, cell in cells.items()),
+        rows=() if dry_run else table.rows(),
+        seconds=plan.seconds,
+        workers=None if scheduler else plan.workers,
+        too_large=table.obstacles(plan.too_large),
+        refused=table.obstacles(plan.refused),
     )
-    if not dry_run:
-        store.write_table(folder, report.rows)
-    return report
+
+
+class _Table:
+    """The cells that have ended, in the file's order."""
+
+    def __init__(self, folder: Path, cells: Mapping[str, Cell]) -> None:
+        self.folder = folder
+        self.found = {key: saved for key in cells if (saved := store.saved_cell(folder, key))}
+        self._cells = cells
+        self._varying = varying([axes_of(cell) for cell in cells.values()])
+        self._due = 0.0
+
+    def rows(self) -> tuple[Row, ...]:
+        return tuple(store.row_of(key, cell, self.found[key]) for key, cell in self._cells.items() if key in self.found)
+
+    def obstacles(self, causes: Mapping[str, str]) -> tuple[Obstacle, ...]:
+        return tuple(Obstacle(self._name(key), axes_of(self._cells[key]), cause) for key, cause in causes.items())
+
+    def add(self, key: str, found: Found) -> None:
+        self.found[key] = found
+        if len(self._cells) <= FEW_CELLS or time.monotonic() >= self._due:
+            self.write()
+            LOG.info("%s of %s: %s: %s", len(self.found), len(self._cells), self._name(key), found.verdict)
+
+    def write(self) -> None:
+        started = time.monotonic()
+        store.write_table(self.folder, self.rows())
+        self._due = started + max(1.0, LAG * (time.monotonic() - started))
+
+    def _name(self, key: str) -> str:
+        return name_of(axes_of(self._cells[key]), self._varying)
+
+
+def _run(plan: Plan, table: _Table, code: str, scheduler: str | None, track: Tracker) -> None:
+    if plan.too_large and not (plan.cells or table.found):
+        raise InputError(f"no cell can run here; for the first, {next(iter(plan.too_large.values()))}")
+    if not scheduler:
+        require_memory(f"{counted(plan.workers, 'worker')} on the largest cell", plan.peak_bytes)
+    make_folder(table.folder / "cells")
+    _say_plan(plan, table)
+    table.found |= {key: failed(cause)[0] for key, cause in plan.too_large.items()}
+    try:
+        if plan.cells:
+            _compute(plan, table, code, scheduler, track)
+    except BaseException:
+        with suppress(InputError):
+            table.write()
+        raise
+    table.write()
+
+
+def _say_plan(plan: Plan, table: _Table) -> None:
+    obstacles = table.obstacles(plan.too_large | plan.refused)
+    for each in obstacles[:MOST_NAMED]:
+        LOG.warning("cannot run %s: %s", each.cell, each.cause)
+    if len(obstacles) > MOST_NAMED:
+        LOG.warning("%s more cannot run", f"{len(obstacles) - MOST_NAMED:,}")
+    announce(counted(len(plan.cells), "cell"), plan.seconds / max(1, plan.workers))
+
+
+def _compute(plan: Plan, table: _Table, code: str, scheduler: str | None, track: Tracker) -> None:
+    if scheduler:
+        answers = engines.on_cluster(plan.cells, code, scheduler)
+    else:
+        answers = engines.on_processes(plan.cells, code, plan.workers)
+    with track("cells", len(plan.cells)) as advance, closing(answers):
+        for key, answer in answers:
+            store.save_cell(table.folder, key, plan.cells[key], code, answer)
+            table.add(key, answer[0])
+            advance(1)

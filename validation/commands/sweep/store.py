@@ -3,11 +3,11 @@
 import csv
 import io
 import json
-import math
 from dataclasses import asdict, fields
 from pathlib import Path
 
 from sampler.runtime.limits import InputError
+from validation.commands.sweep.places import axes_of
 from validation.commands.sweep.records import Cell, Found, Row
 from validation.commands.sweep.worker import Answer
 from validation.formats.files import decode, json_object, reading, write_text
@@ -35,29 +35,7 @@ def saved_cell(folder: Path, key: str) -> Found | None:
 
 
 def row_of(key: str, cell: Cell, found: Found) -> Row:
-    mixture = cell.mixture
-    axes: dict[str, int | float | str | None] = {
-        "instance": cell.instance.name if cell.instance else None,
-        "n": cell.n,
-        "betas": None
-        if cell.instance or cell.graph
-        else " ".join(f"{order}={beta:.6g}" for order, beta in sorted(cell.betas.items())),
-        **{
-            name: str(value).lower() if isinstance(value, bool) else value
-            for name, value in (vars(cell.graph) if cell.graph else {}).items()
-            if value is not None
-        },
-        "scale": cell.scale,
-        "sk_beta": float(f"{math.sqrt(2) * mixture[2]:.12g}") if list(mixture) == [2] else None,
-        "field": None if cell.instance else cell.field,
-        "disorder_seed": cell.disorder_seed,
-        "sampler": cell.sampler,
-        "epsilon": cell.epsilon,
-        "draws": cell.draws,
-        **{name: value for name in ("chains", "burn_in") if (value := getattr(cell.form, name)) is not None},
-        **{f"set_{name}": value for name, value in cell.overrides.items()},
-    }
-    return Row(key=key, axes=axes, mixture=mixture, found=found)
+    return Row(key=key, axes=axes_of(cell), mixture=cell.mixture, found=found)
 
 
 def write_table(folder: Path, rows: tuple[Row, ...]) -> None:

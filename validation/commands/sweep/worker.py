@@ -1,10 +1,11 @@
 """Runs one cell, in whatever process or machine it was sent to."""
 
+import gc
 import hashlib
 import json
-import math
 import multiprocessing
 import tempfile
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -26,13 +27,14 @@ from validation.formats.files import reading
 from validation.formats.instances.load import load_instance
 from validation.instance import sides_of
 from validation.record import versions
-from validation.verdicts.truth.known import RISK_SHARE, Truth, judging_bytes
+from validation.samplers import Configured
+from validation.verdicts.results import Result
+from validation.verdicts.truth.known import RISK_SHARE, Truth
 
 Answer = tuple[Found, str]  # and the whole result, as JSON
 
 PRESENTATION = {"cli", "report", "claims", "regress", "rounds"}  # no cell runs these
-PROCESS_BYTES = 3 * 10**8
-ELIMINATION_BYTES = 10**9  # a guess; a worker plans its own, and does without if that would not fit
+LARGEST_TINY = 12  # sites
 
 
 @cache
@@ -63,57 +65,86 @@ def failed(cause: str) -> Answer:
     return Found(verdict="error", error=cause), "null"
 
 
-def cell_bytes(cell: Cell) -> int:
-    """An estimate of a worker's peak memory for this cell."""
-    coefficients = (
-        20 * len(cell.instance.content) if cell.instance else sum(math.comb(cell.n, p) * 60 * p for p in cell.mixture)
-    )
-    if cell.graph:
-        coefficients = 500 * cell.n * (cell.graph.degree or 6)
-    tables = ELIMINATION_BYTES * bool((cell.graph or cell.instance) and cell.n > 100)
-    return PROCESS_BYTES + coefficients + tables + judging_bytes(cell.n, cell.draws or min(500_000, 2**27 // cell.n))
-
-
 def _judged(cell: Cell) -> Answer:
+    truth, wanted = _shared.truth_for(cell)
+    truth.start_report()
     with ExitStack() as files:
-        wanted = None
-        if cell.instance:
-            path = files.enter_context(_on_disk(cell.instance))
-            instance = load_instance(path, inverse_temperature=cell.scale, **cell.instance.options)
-            model, wanted = instance.model, Wanted.by(instance)
-        elif cell.graph:
-            model = _graph_model(cell, cell.graph)
-        else:
-            model = random_model(cell.n, cell.mixture, cell.field, cell.disorder_seed)
         name = cell.sampler
         if cell.function:
             _allow_children()
             name = f"{files.enter_context(_on_disk(cell.function))}:{name.rpartition(':')[2]}"
-        seed = int(hashlib.sha256(cell.identity().encode()).hexdigest()[:15], 16)
-        truth = Truth(model, seed=seed, risk=RISK_SHARE * cell.alpha)
-        result = check_prepared(
-            truth,
-            prepare(name, truth, cell.epsilon, cell.overrides, cell.tune, wanted),
-            cell.draws,
-            truth.alpha_left(cell.alpha, with_couplings=True),
-            seed,
-            True,
-            cell.form,
-        )
-    names = ("verdict", "metric", "epsilon", "draws", "lower", "upper", "basis", "coins", "noise_floor")
-    values = {name: getattr(result, name) for name in (*names, "upper_estimate", "truth")}
-    counted = result.chains or result.weights or result.log_prob
-    values["effective_sample_size"] = counted.effective_sample_size if counted else None
-    values["kl"] = result.log_prob.kl.value if result.log_prob and result.log_prob.kl else None
-    values["steps_needed"] = result.kernel.steps_needed if result.kernel else None
-    values["estimate"] = result.estimate.value if result.estimate else None
-    values["estimate_error"] = result.estimate.error if result.estimate else None
-    values["rests_on"] = "; ".join(result.rests_on) or None
-    values["tap_rms_error"] = result.localization.tap_rms_error if result.localization else None
-    values["plug_in"] = result.from_draws.plug_in if result.from_draws else None
-    values |= asdict(result.cost) if result.cost else {"rounds": result.reported_rounds}
-    found = Found(**values, temperature_factor=result.temperature.factor if result.temperature else None)
+        run = prepare(name, truth, cell.epsilon, cell.overrides, cell.tune, wanted)
+        alpha = truth.alpha_left(cell.alpha, with_couplings=True)
+        result = check_prepared(truth, run, cell.draws, alpha, _seed_of(cell.identity()), True, cell.form)
+    found = _found(result, run.runs_as(truth.model) if isinstance(run, Configured) else None)
     return found, json.dumps(asdict(replace(result, sampler=cell.sampler)), allow_nan=False)
+
+
+class _Shared(threading.local):
+    """The ground truth of the last cell that this thread ran."""
+
+    last: tuple[str, Truth, Wanted | None] | None = None
+
+    def truth_for(self, cell: Cell) -> tuple[Truth, Wanted | None]:
+        identity = cell.truth_identity()
+        if self.last is None or self.last[0] != identity:
+            self._forget()
+            model, wanted = model_of(cell)
+            self.last = identity, Truth(model, seed=_seed_of(identity), risk=RISK_SHARE * cell.alpha), wanted
+        return self.last[1:]
+
+    def _forget(self) -> None:
+        """A truth refers to itself, so only the collector frees it. That is slow beside a tiny cell."""
+        is_large = self.last is not None and self.last[1].model.n > LARGEST_TINY
+        self.last = None
+        if is_large:
+            gc.collect()
+
+
+_shared = _Shared()
+
+
+def _seed_of(identity: str) -> int:
+    return int(hashlib.sha256(identity.encode()).hexdigest()[:15], 16)
+
+
+def _found(result: Result, runs_as: str | None) -> Found:
+    counted = result.chains or result.weights or result.log_prob
+    cost: dict[str, Any] = asdict(result.cost) if result.cost else {"rounds": result.reported_rounds}
+    return Found(
+        verdict=result.verdict,
+        metric=result.metric,
+        epsilon=result.epsilon,
+        draws=result.draws,
+        lower=result.lower,
+        upper=result.upper,
+        plug_in=result.from_draws.plug_in if result.from_draws else None,
+        basis=result.basis,
+        coins=result.coins,
+        noise_floor=result.noise_floor,
+        temperature_factor=result.temperature.factor if result.temperature else None,
+        upper_estimate=result.upper_estimate,
+        tap_rms_error=result.localization.tap_rms_error if result.localization else None,
+        rests_on="; ".join(result.rests_on) or None,
+        truth=result.truth,
+        effective_sample_size=counted.effective_sample_size if counted else None,
+        kl=result.log_prob.kl.value if result.log_prob and result.log_prob.kl else None,
+        steps_needed=result.kernel.steps_needed if result.kernel else None,
+        estimate=result.estimate.value if result.estimate else None,
+        estimate_error=result.estimate.error if result.estimate else None,
+        runs_as=runs_as,
+        **cost,
+    )
+
+
+def model_of(cell: Cell) -> tuple[Model, Wanted | None]:
+    if cell.instance:
+        with _on_disk(cell.instance) as path:
+            instance = load_instance(path, inverse_temperature=cell.scale, **cell.instance.options)
+        return instance.model, Wanted.by(instance)
+    if cell.graph:
+        return _graph_model(cell, cell.graph), None
+    return random_model(cell.n, cell.mixture, cell.field, cell.disorder_seed), None
 
 
 def _graph_model(cell: Cell, graph: Graph) -> Model:

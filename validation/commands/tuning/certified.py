@@ -8,6 +8,7 @@ from typing import Any
 from sampler.baselines.glauber import GlauberParameters
 from sampler.high_accuracy.centering import BlockParameters
 from sampler.runtime.parameters import MOST
+from validation.commands.tuning.search import work_of
 from validation.samplers import Configured, Overrides, configure
 from validation.verdicts.probes.certificates import certificate_for, covering
 from validation.verdicts.probes.coupled import can_couple, coupled_parameters, largest_coupled_block
@@ -18,12 +19,20 @@ MOST_SECONDS = 4.0  # for one draw: a larger rejection constant or block saves r
 FEWEST_ROUNDS = 2  # in a block update
 
 
-def certified_parameters(truth: Truth, run: Configured, overrides: Overrides) -> Any:
-    """None if the sampler has no certificate, or none was found that reaches the target."""
+def certified_parameters(truth: Truth, run: Configured, overrides: Overrides, most_work: float = math.inf) -> Any:
+    """None if the sampler has no certificate, or none was found that reaches the target within `most_work`."""
     if certificate_for(truth, run.parameters) is None:
         return None
     if isinstance(run.parameters, BlockParameters):
-        return _best_blocks(truth, run, overrides) or _coupled_blocks(truth, run, overrides)
+        found = _best_blocks(truth, run, overrides, most_work) or _coupled_blocks(truth, run, overrides)
+    else:
+        found = _fewest_steps(truth, run, overrides)
+    if found and math.isfinite(most_work) and work_of(truth.model, replace(run, parameters=found)) > most_work:
+        return None
+    return found
+
+
+def _fewest_steps(truth: Truth, run: Configured, overrides: Overrides) -> Any:
     starts = [run.parameters]
     if isinstance(run.parameters, GlauberParameters) and "order" not in overrides:
         starts.append(replace(run.parameters, order="sweep"))
@@ -47,7 +56,7 @@ def _coupled_blocks(truth: Truth, run: Configured, overrides: Overrides) -> Any:
     return coupled_parameters(truth, start.parameters, run.epsilon, overrides)
 
 
-def _best_blocks(truth: Truth, run: Configured, overrides: Overrides) -> Any:
+def _best_blocks(truth: Truth, run: Configured, overrides: Overrides, most_work: float) -> Any:
     """Among those quick enough to check; or, if none is, the quickest."""
     best, least, slow = None, (math.inf, math.inf), []
     for start in _starts(truth, run, overrides):
@@ -55,6 +64,8 @@ def _best_blocks(truth: Truth, run: Configured, overrides: Overrides) -> Any:
         if (parameters := covering(truth, start.parameters, run.epsilon, overrides, most_steps)) is None:
             continue
         found = replace(start, parameters=parameters)
+        if math.isfinite(most_work) and _cost(truth, found)[1] > most_work:
+            continue
         if found.seconds(truth.model) > _most_seconds(truth):
             slow.append(found)
         elif (cost := _cost(truth, found)) < least:

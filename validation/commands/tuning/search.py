@@ -8,6 +8,7 @@ import numpy as np
 
 from sampler.baselines import glauber
 from sampler.improved.picard_glauber import PicardGlauberParameters
+from sampler.model import Model
 from sampler.runtime.limits import InputError
 from validation.commands.tuning.shapes import shapes
 from validation.commands.tuning.yardsticks import Yardstick
@@ -17,34 +18,47 @@ from validation.verdicts.truth.known import Truth
 EFFORT = 90.0  # seconds of one core for a whole search, planned from the sizes
 TRY_SHARE = 1 / 3  # of the effort, the most for one try
 FEWEST_DRAWS = 32
+COUNTED_DRAWS = 16  # for a cost that is random
 LOOKS = (1 / 256, 1 / 64, 1 / 16, 1 / 4, 1 / 2, 1)  # shares of the draws; most tries are seen to miss at the first
 PRECISION = 1.05
 LONGER = 4  # times its default rounds, the most that a sampler is given
 
 
+@dataclass(frozen=True)
+class Limits:
+    """A search may plan `effort` seconds of one core. It looks only for fewer `rounds`, and no more `work`."""
+
+    effort: float = EFFORT
+    rounds: float = math.inf
+    work: float = math.inf
+    seed: int = 0
+
+
 def searched(
-    truth: Truth,
-    run: Configured,
-    overrides: Overrides,
-    yardstick: Yardstick,
-    effort: float = EFFORT,
-    seed: int = 0,
-    rounds: float = math.inf,
+    truth: Truth, run: Configured, overrides: Overrides, yardstick: Yardstick, limits: Limits
 ) -> Configured | None:
     """Under a limit on the rounds that doubles, each shape of the parameters runs for as long as the limit allows.
 
     So the tries that miss are short, and miss by much. One that meets the target is cut back, and lowers the limit.
-    Only what takes fewer than `rounds` is looked for.
     """
-    search, best, limit = _Search(truth, run, overrides, yardstick, effort, seed), None, 1.0
-    tried = [shape for given in shapes(run, truth.model, overrides) if (shape := search.shape_of(given))]
-    most = min(rounds - 0.5, LONGER * max((shape.rate for shape in tried), default=0) * length_of(run))
+    search = _Search(truth, run, overrides, yardstick, limits)
+    choices = shapes(run, truth.model, overrides, sparing=math.isfinite(limits.work))
+    tried = [shape for given in choices if (shape := search.shape_of(given))]
+    most = min(limits.rounds - 0.5, LONGER * max((shape.rate for shape in tried), default=0) * length_of(run))
+    best = None
+    limit = 1.0
     while not best and limit < most:
         limit = min(most, 2 * limit)
         for shape in tried:
             if found := search.shortest(shape, int((limit - shape.set_up) / shape.rate + 1e-9)):
                 best, limit = found, shape.set_up + shape.rate * length_of(found) - 0.5
     return best
+
+
+def work_of(model: Model, run: Configured) -> int:
+    """Only single-site updates have a work that follows the run."""
+    draws = COUNTED_DRAWS if isinstance(run.parameters, glauber.GlauberParameters) else 1
+    return run.run(model, draws, 0).cost.work
 
 
 def cheapest_twin(run: Configured) -> Configured:
@@ -59,12 +73,14 @@ class _Shape:
     """Parameters but for the length.
 
     Its rounds are `set_up` + `rate` * length. `missed` is the longest known to miss.
+    `longest` keeps to the limit on work.
     """
 
     given: dict[str, Any]
     rate: float
     set_up: float = 0.0
     missed: int = 0
+    longest: float = math.inf
 
 
 def length_of(run: Configured) -> int:
@@ -79,11 +95,17 @@ def with_length(run: Configured, length: int) -> Configured:
 
 class _Search:
     def __init__(
-        self, truth: Truth, run: Configured, overrides: Overrides, yardstick: Yardstick, effort: float, seed: int
+        self, truth: Truth, run: Configured, overrides: Overrides, yardstick: Yardstick, limits: Limits
     ) -> None:
-        self._model, self._run, self._overrides, self._yardstick = truth.model, run, overrides, yardstick
+        self._model = truth.model
+        self._run = run
+        self._overrides = overrides
+        self._yardstick = yardstick
         self._lever = "steps" if "steps" in vars(run.parameters) else "step_size"
-        self._rng, self._left, self._most = stream(seed, "tuning", run.name), effort, TRY_SHARE * effort
+        self._rng = stream(limits.seed, "tuning", run.name)
+        self._left = limits.effort
+        self._most = TRY_SHARE * limits.effort
+        self._most_work = limits.work
 
     def configured(self, shape: dict[str, Any], length: int | None) -> Configured | None:
         given = shape if length is None or self._lever != "steps" else shape | {"steps": length}
@@ -116,6 +138,7 @@ class _Search:
         if self._lever in self._overrides:
             fixed = self.configured(shape.given, None)
             most = length_of(fixed) if fixed and length_of(fixed) <= most else 0
+        most = self._within_work(shape, most)
         met: list[Configured] = []  # each in one run, the shortest last
         while met or shape.missed < most:
             low, high = shape.missed, length_of(met[-1]) if met else most
@@ -130,6 +153,16 @@ class _Search:
             else:
                 shape.missed = length
         return None
+
+    def _within_work(self, shape: _Shape, most: int) -> int:
+        most = int(min(most, shape.longest))
+        while math.isfinite(self._most_work) and most > shape.missed:
+            run = self.configured(shape.given, most)
+            if not (run and self.affords(run)) or (work := work_of(self._model, run)) <= self._most_work:
+                break
+            most = 0 if self._lever in self._overrides else min(most - 1, int(most * self._most_work / work))
+            shape.longest = most
+        return most
 
     def _meets(self, run: Configured) -> bool:
         run, spins = cheapest_twin(run), np.empty((0, self._model.n), np.int8)

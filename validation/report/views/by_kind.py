@@ -10,11 +10,12 @@ from validation.commands.save import SaveReport
 from validation.commands.sweep.records import SweepReport
 from validation.record import Record
 from validation.report.views.check import check_view
-from validation.report.views.parts import Section, Table, View, model_sections, number, pairs
+from validation.report.views.parts import Section, Table, View, model_sections, number
 from validation.report.views.reference import reference_view
 from validation.report.views.regress import regress_view
 from validation.report.views.studies import claims_view, rounds_view
 from validation.report.views.sweep import sweep_view
+from validation.text import pairs
 from validation.verdicts.results import CheckReport
 
 MOST_SHOWN_SITES = 32

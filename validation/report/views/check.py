@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from validation.report.views.answer import answer_of
 from validation.report.views.kinds import kind_sections
-from validation.report.views.parts import Section, Table, View, model_sections, number, pairs
+from validation.report.views.parts import Section, Table, View, model_sections, number
 from validation.report.views.reference import convergence_in_words
-from validation.text import down, up
+from validation.text import down, pairs, up
 from validation.verdicts.results import (
     Certified,
     CheckReport,

@@ -1,6 +1,5 @@
 """A result laid out as plain text, ready for a terminal, a page or Markdown to dress."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from sampler.regime import Regime
@@ -62,12 +61,6 @@ def number(value: float | None, digits: int = 3) -> str:
     if isinstance(value, int):
         return f"{value:,}" if abs(value) < 10**6 else f"{value:.2e}".replace("e+0", "e").replace("e+", "e")
     return f"{value:.{digits}g}"
-
-
-def pairs(values: Mapping[str, float | str]) -> str:
-    return ", ".join(
-        f"{name}={value:g}" if isinstance(value, float) else f"{name}={value}" for name, value in values.items()
-    )
 
 
 def mixture(betas: dict[int, float]) -> str:

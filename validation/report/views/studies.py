@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from validation.commands.claims.records import ClaimsReport
 from validation.commands.rounds.fits import typical
 from validation.commands.rounds.records import Crossing, Exponent, Point, RoundsReport
-from validation.report.views.parts import Section, Table, View, mixture, model_sections, number, pairs
+from validation.report.views.parts import Section, Table, View, mixture, model_sections, number
+from validation.text import pairs
 
 COSTS = ("steps", "rounds", "depth", "work")
 
@@ -35,7 +36,7 @@ def rounds_view(report: RoundsReport) -> View:
     setting = f"for {mixture(report.betas)}, at TV {report.epsilon:g} and W2 {report.w2_epsilon:g}"
     divided = "Logarithmic factors are taken out of the steps, and out of nothing else."
     tuned = any(point.mark == "tuned" for point in report.frontier) and (report.budget_exponents or not report.points)
-    how = "From the tuned samplers, with no logarithm taken out." if tuned else divided
+    how = "The tuned rows have no logarithm taken out. Any others are under the paper's budget." if tuned else divided
     parts: list[str | Table] = [*map(_crossing, report.crossings), *report.notes]
     if report.exponents:
         parts[:0] = [_exponents(report.exponents), f"Powers of n, estimated with 95% intervals, {setting}. {how}"]
@@ -56,10 +57,11 @@ def _exponents(fits: dict[str, Exponent]) -> Table:
             f"{fit.depth:.2f}",
             f"{fit.work:.2f}",
             f"{fit.sizes[0]} to {fit.sizes[1]}",
+            fit.basis or "-",
         )
         for name, fit in fits.items()
     ]
-    return Table(("sampler", "steps", "paper", "rounds", "depth", "work", "n"), rows)
+    return Table(("sampler", "steps", "paper", "rounds", "depth", "work", "n", "from"), rows).without_empty_columns()
 
 
 def _under_the_budget(report: RoundsReport) -> list[Section]:
@@ -103,10 +105,10 @@ def _frontier(report: RoundsReport, setting: str) -> list[Section]:
         for point in report.frontier
         if point.mark
     ]
+    limit = f", within {report.max_work:g} times the work of glauber" if report.max_work else ""
     key = (
-        f"Every sampler had the same search, {setting}. By a certificate or an interval the error is an upper bound. "
-        "By shift it is the distance that the shift in the mean of H, or of x'A^2 x, stands for, with one standard "
-        "error each way: an estimate, blind to errors of other kinds."
+        f"Every sampler had the same search, {setting}{limit}. By a certificate or an interval the error is an upper "
+        "bound, and otherwise an estimate with its range, on fresh draws."
     )
     table = Table(("n", "sampler", "parameters", "error", "by", "rounds", "depth", "work"), rows)
     chosen = Table(
@@ -122,6 +124,8 @@ def _fitted(value: float, interval: tuple[float, float]) -> str:
 
 def _crossing(crossing: Crossing) -> str:
     price, mark = f"{float(f'{crossing.work_ratio:.2g}'):g} times the work", " (extrapolated)" * crossing.extrapolated
+    if crossing.basis == "budget":
+        mark += ", untuned and under the paper's budget"
     if crossing.where == "never":
         return (
             f"ising-block never overtakes {crossing.rival}: at n = {crossing.n} "

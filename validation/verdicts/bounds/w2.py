@@ -94,7 +94,7 @@ class Yardstick:
             elif truth.has("draws"):
                 self._gibbs = truth.source("draws").draws(count, rng, self._alpha / 32)
             else:
-                self._gibbs = truth.runs.replicas.draws(count, SECONDS)
+                self._gibbs = truth.runs.replicas.draws(count, rng, SECONDS)
         return self._gibbs
 
 

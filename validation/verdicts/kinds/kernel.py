@@ -96,7 +96,7 @@ def _stationary_starts(
         nothing = np.empty((0, truth.model.n), np.int8)
         return nothing, ("cold starts alone, as there are no exact draws and no reference run that converged",)
     said = f"a reference run by {runs.method} as the stationary start, for want of exact draws"
-    return runs.replicas.draws(count // STATIONARY_SHARE), (said,)
+    return runs.replicas.draws(count // STATIONARY_SHARE, rng), (said,)
 
 
 def _planted_test(

@@ -29,6 +29,7 @@ FEWEST_PILOT_DRAWS = 1000
 MOST_PILOT_DRAWS = 6000
 MOST_SECONDS = 30.0  # of one core, for the fewest
 BATCH = 128
+TOO_COLD = "the model is too cold for it at this alpha"
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +74,16 @@ class Hot(Source):
         return 0.0 if gift == "log Z" else math.inf
 
     def obstacle(self, gift: Gift) -> str | None:
+        if obstacle := self.foreseen_obstacle(gift):
+            return obstacle
+        if self._interval is None:
+            return TOO_COLD
+        if self._can_draw and self._kept_share > 1:
+            return "its own draws put Z above the interval, so this instance is one of the rare exceptions"
+        return None
+
+    def foreseen_obstacle(self, gift: Gift) -> str | None:
+        """From the sizes alone."""
         model = self._model
         if gift not in WIDEST or not self._risk:
             return "it was not asked for"
@@ -83,12 +94,10 @@ class Hot(Source):
         entries = sum(model.n**order for order in model.betas if order <= 3)
         if entries > MOST_DENSE or 40 * entries > available_memory():
             return "the model is too large for it"
-        if self._half_width > WIDEST[gift] or self._interval is None:
-            return "the model is too cold for it at this alpha"
+        if self._half_width > WIDEST[gift]:
+            return TOO_COLD
         if gift == "near draws" and not self._can_draw:
             return "its draws would take too long"
-        if self._can_draw and self._kept_share > 1:
-            return "its own draws put Z above the interval, so this instance is one of the rare exceptions"
         return None
 
     @property

@@ -124,6 +124,10 @@ class Truth:
             return None
         return Couplings(self.neighbourhoods, self.stock, self.track, self._seed, self._risk)
 
+    def start_report(self) -> None:
+        """Each report spends its own risk on couplings. All else is shared, and never depends on who asked first."""
+        vars(self).pop("couplings", None)
+
     @property
     def needs_runs(self) -> bool:
         """Whether a verdict waits for the reference run: nothing better is known, and it is quick enough."""

@@ -58,7 +58,6 @@ class Replicas:
         self, model: Model, layout: Layout, ladder: Ladder, effort: Effort, rng: np.random.Generator, track: Tracker
     ) -> None:
         self._model = model
-        self._rng = rng
         self._track = track
         self.ladder = ladder
         self.factors = ladder.spaced(rung_count(ladder))
@@ -77,13 +76,14 @@ class Replicas:
             if is_enough or 4 * self.last.sweeps * self._sweep_seconds > effort.seconds:
                 break
 
-    def draws(self, count: int, seconds: float = math.inf) -> Spins:
+    def draws(self, count: int, rng: np.random.Generator, seconds: float = math.inf) -> Spins:
         """New ones, in a random order. They are nearer to each other than SPACING if that would take over `seconds`."""
         records = -(-count // self.convergence.replicas)
         correlation_time = self.convergence.replicas * self.last.sweeps / self.convergence.effective_draws
         stride = max(1, int(min(math.ceil(SPACING * correlation_time), seconds / (records * self._sweep_seconds))))
-        states = self._run("reference draws", records, stride).states.reshape(-1, self._model.n)
-        return mirrored(self._model, self._rng.permutation(states)[:count], self._rng)
+        groups = [group.branch(own) for group, own in zip(self._groups, rng.spawn(GROUPS), strict=True)]
+        states = self._run(groups, "reference draws", records, stride).states.reshape(-1, self._model.n)
+        return mirrored(self._model, rng.permutation(states)[:count], rng)
 
     def recorded(self, most: int) -> Spins:
         """The last stretch's coldest states, replica by replica."""
@@ -95,11 +95,11 @@ class Replicas:
         records = min(sweeps, RECORDS)
         while records > FEWEST_RECORDS and records * spins > RECORDED_SPINS:
             records //= 2
-        return self._run(f"reference run, {sweeps:,} more sweeps", records, sweeps // records)
+        return self._run(self._groups, f"reference run, {sweeps:,} more sweeps", records, sweeps // records)
 
-    def _run(self, label: str, records: int, stride: int) -> Stretch:
+    def _run(self, groups: list[Group], label: str, records: int, stride: int) -> Stretch:
         with self._track(label, GROUPS) as advance:
-            tasks = (partial(group.run, self.factors, records, stride) for group in self._groups)
+            tasks = (partial(group.run, self.factors, records, stride) for group in groups)
             return joined(side_by_side(tasks, advance))
 
     def _convergence(self, before: Stretch, last: Stretch) -> Convergence:

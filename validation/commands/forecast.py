@@ -1,0 +1,106 @@
+"""How long work will take, from its sizes alone. Nothing here changes a result, so it may read the clock.
+
+Seconds are those of one core of the machine on which the samplers' own `seconds` were fitted. `slowness` converts them.
+"""
+
+import math
+import timeit
+from functools import cache, cached_property
+
+import numpy as np
+
+from oracle.distances.exact import MAX_TRANSPORT_SITES
+from oracle.laws.enumeration import MAX_STREAMED_SITES
+from oracle.laws.local import Neighbourhoods, sweep_seconds
+from oracle.laws.tempering.lanes import lane_seconds
+from oracle.laws.transitions import dynamical_factor
+from sampler.low_accuracy.asl import TimeGrid
+from sampler.model import Model
+from sampler.runtime.chunks import one_blas_thread, thread_count
+from validation.commands.tuning.search import EFFORT
+from validation.progress import LOG, silent
+from validation.samplers import Configured
+from validation.text import duration
+from validation.verdicts.looks import DRAWING_SECONDS, FEWEST_DRAWS, USUAL_DRAWS
+from validation.verdicts.truth.enumerated import MAX_TABLE_SITES, Stream
+from validation.verdicts.truth.hot import Hot
+from validation.verdicts.truth.known import PILOT_EFFORT
+from validation.verdicts.truth.tempered import move
+from validation.verdicts.truth.tempered.runs import FOR_A_VERDICT
+
+WORTH_SAYING = 30.0  # seconds
+PROBE_SECONDS = 1.0e-3
+SLOW_FROM = 0.8  # of the dynamical transition; at the sizes that we can test, chains are slow from about here
+
+
+def announce(work: str, seconds: float) -> None:
+    """`seconds` are on this machine's clock."""
+    if seconds > WORTH_SAYING:
+        LOG.info("%s will take about %s", work, duration(seconds))
+
+
+def announce_on_all_cores(work: str, planned: float, share_in_parallel: float = 0.8) -> None:
+    if planned > WORTH_SAYING / 10:  # spares a quick command the probe
+        speed_up = 1 / (1 - share_in_parallel + share_in_parallel / thread_count())
+        announce(work, planned * slowness() / speed_up)
+
+
+@cache
+def slowness() -> float:
+    """Of this machine, by some matrix products, elementary functions and plain Python."""
+    matrix = np.random.default_rng(0).random((160, 160))
+
+    def probe() -> None:
+        np.log(matrix @ matrix @ matrix)
+        sorted(matrix[:30].ravel().tolist())
+
+    with one_blas_thread():
+        return min(timeit.repeat(probe, number=1, repeat=20)) / PROBE_SECONDS
+
+
+class Forecast:
+    """For one model, of which it reads only the sizes and the mixture."""
+
+    def __init__(self, model: Model, risk: float) -> None:
+        self.model = model
+        self._hot = Hot(model, lambda: Neighbourhoods(model), silent, 0, risk, 0.0)
+
+    def truth(self) -> float:
+        n = self.model.n
+        if n <= MAX_TABLE_SITES:
+            return 1e-7 * 2.0**n
+        if n <= MAX_STREAMED_SITES:
+            return Stream(self.model, silent).seconds("moments")
+        if self._hot.foreseen_obstacle("near draws") is None:
+            return max(
+                self._hot.seconds("near draws"),
+                min(PILOT_EFFORT * FOR_A_VERDICT.seconds, 6 * self._hot.seconds("near draws")),
+            )
+        if self._is_slow:
+            return min(0.7 * FOR_A_VERDICT.seconds, 2e6 * lane_seconds(self.model))
+        return 2e4 * sweep_seconds(self.model)
+
+    def verdict(self, run: Configured | None, draws: int | None, tune: bool = False) -> float:
+        """With no `run` the draws are a user's, and the time that they take is left out."""
+        each = run.seconds(self.model) if run else 0.0
+        count = draws or max(FEWEST_DRAWS, min(USUAL_DRAWS, DRAWING_SECONDS / max(each, 1e-9)))
+        seconds = count * each + self._judging(count)
+        if run and isinstance(run.parameters, TimeGrid) and self.model.n > MAX_TRANSPORT_SITES:
+            seconds += 5.0  # the error by source
+        if tune:
+            seconds += min(EFFORT, 20 * count * each)
+        return seconds
+
+    def _judging(self, draws: float) -> float:
+        n = self.model.n
+        seconds = 0.01 + draws * 3e-7 * n
+        if n <= MAX_TABLE_SITES:
+            return seconds + 5e-7 * 2.0**n
+        seconds += 1.0 + 12 * draws * sweep_seconds(self.model)
+        if self._is_slow and n > MAX_STREAMED_SITES:
+            seconds += min(move.SECONDS, 1e6 * lane_seconds(self.model))
+        return seconds
+
+    @cached_property
+    def _is_slow(self) -> bool:
+        return math.isfinite(factor := dynamical_factor(self.model.betas)) and SLOW_FROM * factor < 1

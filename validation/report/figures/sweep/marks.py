@@ -1,0 +1,31 @@
+"""How proofs and transitions look, in lines and in maps alike."""
+
+from typing import Any
+
+from matplotlib.artist import Artist
+from matplotlib.figure import Figure
+
+from validation.report.figures.plot import GREEN
+from validation.report.views.sweep_axes import Mark
+
+DASHES = {"ising-block is proved": "-", "picard-asl is proved": "--", "dynamical transition": ":"}
+
+
+def style_of_mark(mark: Mark) -> dict[str, Any]:
+    return {
+        "color": GREEN if mark.is_proof else "black",
+        "linestyle": DASHES.get(mark.name, "-."),
+        "linewidth": 2.0 if mark.is_proof else 1.2,
+        "label": f"{mark.name} left of this" if mark.is_proof else mark.name,
+    }
+
+
+def add_key(figure: Figure, columns: int) -> None:
+    """A legend that names each thing once."""
+    entries: dict[str, Artist] = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries.update(zip(labels, handles, strict=True))
+    if entries:
+        handles = list(entries.values())
+        figure.legend(handles, list(entries), loc="outside lower center", ncols=columns, frameon=False, fontsize=8.5)

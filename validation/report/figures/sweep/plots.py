@@ -1,0 +1,44 @@
+"""Which pictures a sweep gets, and their captions."""
+
+from collections.abc import Iterator, Sequence
+
+from validation.commands.sweep.records import Row, SweepReport
+from validation.report.figures.plot import Plot
+from validation.report.figures.sweep import lines, maps
+from validation.report.views.sweep_axes import PROVED, Axis, axes_of, by_sampler
+
+DISORDER = Axis("disorder seed", lambda row: row.axes["disorder_seed"])
+
+
+def sweep_plots(report: SweepReport) -> Iterator[Plot]:
+    for index, (sampler, rows) in enumerate(by_sampler(report.rows).items(), 1):
+        axes = axes_of(rows) or [DISORDER]
+        plots = _along_one(sampler, rows, axes[0]) if len(axes) == 1 else _over_two(sampler, rows, axes)
+        for plot in plots:
+            yield Plot(f"{plot.name}-{index}", plot.caption, plot.figure)
+
+
+def _along_one(sampler: str, rows: Sequence[Row], axis: Axis) -> Iterator[Plot]:
+    caption = "The estimated distance of each instance with its error, coloured by its verdict. Triangles are bounds."
+    yield Plot("distance", caption + _what_is_proved(sampler, rows), lines.distance(sampler, rows, axis))
+    if any(row.found.rounds for row in rows):
+        yield Plot("rounds", "The rounds of one draw (counted).", lines.rounds(sampler, rows, axis))
+
+
+def _over_two(sampler: str, rows: Sequence[Row], axes: Sequence[Axis]) -> Iterator[Plot]:
+    grid = maps.grid_of(sampler, rows, axes)
+    caption = "Each tile has the worst verdict of its instances"
+    caption += ", and their largest estimate of the distance." if grid.is_written else "."
+    yield Plot("verdicts", caption + _what_is_proved(sampler, rows), maps.verdicts(grid))
+    if not grid.is_written and any(row.found.estimate for row in rows):
+        figure = maps.values(grid, "estimated distance", lambda found: found.estimate)
+        yield Plot("distance", "The largest estimate of the distance in each tile.", figure)
+    if any(row.found.rounds for row in rows):
+        figure = maps.values(grid, "rounds", lambda found: found.rounds)
+        yield Plot("rounds", "The most rounds of one draw in each tile (counted).", figure)
+
+
+def _what_is_proved(sampler: str, rows: Sequence[Row]) -> str:
+    if sampler in PROVED and any(row.axes["betas"] and max(row.mixture, default=2) > 2 for row in rows):
+        return " With an order above 2, the paper's proof holds only for betas below a constant that it leaves open."
+    return ""
