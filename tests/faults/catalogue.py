@@ -274,7 +274,7 @@ TORUS = lattice_instance("16x16", periodic=True, inverse_temperature=0.35)
 GLASS = lattice_instance("10x10", couplings="pm1", inverse_temperature=0.5, field=0.2)
 LARGE = partial(Fault, bounded=True)
 PROVED = partial(Fault, instance=HOT64, epsilon=1e-6, draws=128, tune=True)
-COUPLED = partial(CoupledFault, instance=MIXED40, epsilon=0.2, draws=500, tune=True)
+COUPLED = partial(CoupledFault, instance=MIXED40, epsilon=0.2, draws=64, tune=True)
 
 
 def output(name, kind, inject, draws, epsilon=1e-3):

@@ -29,7 +29,7 @@ from validation.verdicts.truth.tempered import move
 from validation.verdicts.truth.tempered.runs import FOR_A_VERDICT
 
 WORTH_SAYING = 30.0  # seconds
-PROBE_SECONDS = 1.0e-3
+PROBE_SECONDS = 8e-4
 SLOW_FROM = 0.8  # of the dynamical transition; at the sizes that we can test, chains are slow from about here
 
 

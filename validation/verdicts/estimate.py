@@ -11,6 +11,7 @@ from oracle.distances.estimates.departure import Part, departure
 from oracle.distances.estimates.folds import FOLDS
 from oracle.distances.evidence import Evidence
 from oracle.distances.exact import normalized_w2
+from oracle.laws.transitions import dynamical_factor
 from sampler.algorithm import Metric
 from sampler.model import Spins
 from sampler.runtime.chunks import one_blas_thread
@@ -79,8 +80,15 @@ def estimated(
 
     found = by_fit(truth, evidence, metric, level, rng)
     if compared := _by_contrast(truth, evidence, metric, level, rng):
-        return found if found.low > compared.high else compared
+        return _telling(found, compared)
     return found
+
+
+def _telling(fitted: Range, compared: Range) -> Range:
+    """Each errs low where the other sees, so the one that shows more is taken."""
+    if fitted.low or compared.low:
+        return max(fitted, compared, key=lambda each: each.low)
+    return replace(fitted, high=max(fitted.high, compared.high))
 
 
 def by_fit(truth: Truth, evidence: Evidence, metric: Metric, level: float, rng: np.random.Generator) -> Range:
@@ -154,8 +162,8 @@ def _by_histogram(histogram: Histogram, evidence: Evidence, metric: Metric, n: i
 def _by_contrast(
     truth: Truth, evidence: Evidence, metric: Metric, level: float, rng: np.random.Generator
 ) -> Range | None:
-    """For a slow model that has exact draws, or a reference run that converged."""
-    if truth.has("near draws") or not truth.runs.is_slow or (reference := _reference_draws(truth, rng)) is None:
+    """For a cold model that has exact draws, or a reference run that converged."""
+    if truth.has("near draws") or not _is_cold(truth) or (reference := _reference_draws(truth, rng)) is None:
         return None
     others, worth = reference
     n = truth.model.n
@@ -171,6 +179,11 @@ def _by_contrast(
         margin = -float(ndtri(level / 3)) * math.sqrt(1 / max(1.0, some.count) + 1 / worth) / math.sqrt(2)
         low, high = value - margin, value + margin
     return Range(max(0.0, low), value if low > 0 else 0.0, high, BY_CONTRAST)
+
+
+def _is_cold(truth: Truth) -> bool:
+    """A small model may have basins though a heat bath soon forgets most of its spins."""
+    return truth.runs.is_slow or dynamical_factor(truth.model.betas) < 1
 
 
 def _reference_draws(truth: Truth, rng: np.random.Generator) -> tuple[Spins, float] | None:

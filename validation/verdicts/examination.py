@@ -111,7 +111,14 @@ def examine(
         other = replace(other, worth=evidence.worth and 1.0)
         if screened(truth, other, claim, backing, alpha, rng).rejections:
             return True
-        return not truth.has("transport") and ruler.measure(other, rng, POWER_EFFORT).lower > claim.target
+        if truth.has("transport"):
+            return False
+        if ruler.measure(other, rng, POWER_EFFORT).lower > claim.target:
+            return True
+        # In W2 the lower bounds see about half of a small distance, so there it is enough to be refused exit 0.
+        return claim.metric == "w2" and bool(
+            _far(estimated(truth, other, "w2", None, alpha, rng), other, claim, backing)
+        )
 
     if _power_matters(facts):
         count = max(1, int(evidence.count))

@@ -1,6 +1,6 @@
 """Whether checks that found nothing could have found anything: they are tried on wrong samplers.
 
-The first is fair coins, or one frozen state where coins meet the target. On a slow model the second is a quenched run.
+The first is fair coins, or one frozen state where coins about meet the target. On a slow model the second is a quench.
 """
 
 import math
@@ -13,6 +13,7 @@ from oracle.distances.evidence import Evidence
 from oracle.laws.tempering.annealing import coins
 from sampler.model import Spins
 from validation.verdicts.claim import Claim
+from validation.verdicts.estimate import distance_of
 from validation.verdicts.facts import QUENCH, Power
 from validation.verdicts.truth.known import Truth
 
@@ -27,6 +28,7 @@ MOST_SPINS = 2**20
 MOST_DRAWS = 2**15
 MOST_QUENCHED = 1024
 ROUNDING = {"tv": 1e-12, "w2": 1e-6}  # of an exact distance
+NEAR = 1.4  # times the target
 JUDGED_QUENCHES = 256  # that show whether a quench is wrong
 
 
@@ -34,10 +36,19 @@ def coins_meet(truth: Truth, claim: Claim) -> bool:
     return truth.coins_at_most(claim.metric) <= max(claim.target, ROUNDING[claim.metric])
 
 
+def _coins_are_near(truth: Truth, claim: Claim) -> bool:
+    """By an estimate that holds for a hot model, whose H varies little. Such coins are too near to be failed."""
+    if truth.has_distance(claim.metric):
+        return False
+    model = truth.model
+    variance = float(model.field @ model.field) + sum(float(terms.values @ terms.values) for terms in model.terms)
+    return variance < 1 and distance_of(claim.metric, math.sqrt(variance), model.n) <= NEAR * claim.target
+
+
 def power_of(truth: Truth, claim: Claim, draws: int, fails: Fails, rng: np.random.Generator) -> Power:
     n = truth.model.n
     most = min(MOST_DRAWS, MOST_SPINS // n)
-    if coins_meet(truth, claim):
+    if coins_meet(truth, claim) or _coins_are_near(truth, claim):
         return _against("one frozen state", lambda count: coins(1, n, rng).repeat(count, 0), truth, draws, most, fails)
     first = _against("fair coins", lambda count: coins(count, n, rng), truth, draws, most, fails)
     if not (first.enough and truth.runs.is_slow) or _quench_may_be_right(truth, claim, rng):

@@ -171,7 +171,7 @@ def _blind_spots(found: Examination) -> list[str]:
     if not power.enough:
         return [_no_power(power, found)]
     failed = f"fair coins and {QUENCH}" if power.tried == QUENCH else power.tried
-    said = [f"No test rejects. They would have failed {failed}, and {_would_catch(found)}."]
+    said = [f"No test rejects. The checks would have caught {failed}, and {_would_catch(found)}."]
     if found.null.tolerance >= 0.5:
         said.append("At this n the target allows a large error in TV, so only a lower bound above it can fail it.")
     elif not (found.truth.has("moments") or found.truth.has("near draws")):

@@ -106,8 +106,17 @@ class _Fit:
         ratio = float(variances @ mean**2 / (mean @ mean))
         gradient = np.tensordot((basis @ mean).astype(np.float32), gradients, 1)
         part = self._part("its shape", deviation, ratio, gradient, slice(None))
-        self._residuals -= self._flips * gradient
+        if part.strays < math.erf(deviation.value / math.sqrt(8)) / 2:  # far fewer than a tilt of that size would move
+            self._drop_strays(gradient, part.strays)
+        else:
+            self._residuals -= self._flips * gradient
         return part
+
+    def _drop_strays(self, gradient: Singles, share: float) -> None:
+        scores = np.einsum("tn,tn->t", self._residuals, gradient)
+        strays = np.argsort(-scores)[: round(share * len(scores))]
+        self._flips[strays] = 0.0
+        self._residuals[strays] = 0.0
 
     def over(self, name: str, sites: Sites) -> Part:
         """D is taken to be diagonal in the terms. If the part stands out, it is measured along its own direction."""

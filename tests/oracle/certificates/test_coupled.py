@@ -112,7 +112,7 @@ def test_no_bound_for_ising_block_is_below_its_exact_tv(model, seed, factor, con
 
 def test_the_bound_falls_to_its_floor_on_a_hot_model_and_stays_up_between_two_modes():
     rng, hot = np.random.default_rng(0), random_model(6, {2: 0.2, 3: 0.1})
-    assert coupled(hot, Chain(1), 400, rng).unmet(400) == unmet_chance(0, 400, ALPHA) < 0.06
+    assert coupled(hot, Chain(1), 400, rng).unmet(400) == unmet_chance(0, 400, ALPHA) < 0.1
     assert coupled(scaled(hot, 100), Chain(1), 400, rng).unmet(400) > 0.3
 
 

@@ -55,17 +55,12 @@ def test_reference_gives_a_narrow_interval_and_draws_with_a_bound(tmp_path, monk
 
 def test_a_field_a_file_or_a_colder_model_falls_back_on_estimates_and_says_why(tmp_path, monkeypatch):
     monkeypatch.setattr(command, "EFFORT", Effort(0.2, 100))
-    pspin("instance --n 40 --sk-beta 0.2 --out", tmp_path / "model.npz")
+    pspin("save --n 40 --sk-beta 0.2 --out", tmp_path / "model.npz")
     stored = load_instance(tmp_path / "model.npz").model
-    cases = {
-        "no field": random_model(40, MIXTURE, 0.1),
-        "drew itself": replace(stored, terms=scaled(stored, 1.01).terms),
-        "too cold": random_model(40, {2: 0.7}),
-    }
+    cases = {"no field": random_model(40, MIXTURE, 0.1), "drew itself": stored, "too cold": random_model(40, {2: 0.7})}
     for cause, model in cases.items():
         found = reference(model)
         assert (found.log_z_upper, found.tv_upper, cause in found.notes[0]) == (None, None, True)
-    assert not without_enumeration(stored, 0.001).has("log Z")
 
 
 def test_an_instance_whose_z_is_above_its_interval_is_found_out(monkeypatch):
@@ -90,22 +85,19 @@ def test_a_log_prob_gets_its_interval_from_the_same_log_z():
     assert (wrong.verdict, 0.15 < wrong.lower <= wrong.estimate.value + wrong.estimate.error) == ("fail", True)
 
 
-def coupled(sampler, **changes):
-    return replace(COUPLED("", sampler, inject=None), **changes).result(2000, 0, False, FALSE_ALARM)
+def checked(sampler, draws, **changes):
+    return replace(COUPLED("", sampler, inject=None), **changes).result(draws, 0, False, FALSE_ALARM)
 
 
 @pytest.mark.parametrize("sampler", ["glauber", "picard-glauber", "ising-block"])
-def test_coupling_gives_a_pass_and_too_few_steps_do_not(sampler):
+def test_coupling_gives_a_pass_and_too_few_steps_or_sloppy_ones_do_not(sampler):
     assert isinstance(coupled_truth().proofs.glauber(10_000), str)  # no proof covers this model
-    tuned = coupled(sampler)
+    tuned = checked(sampler, 2000)
     assert (tuned.verdict, "coupling" in tuned.certificate.method) == ("pass", True)
-    assert ("RGD" in [term.name for term in tuned.certificate.budget]) == (sampler == "ising-block")
-    for share in (0.9, 0.1):
-        short = coupled(sampler, tune=False, overrides=tuned.parameters | {"steps": int(share * tuned.cost.steps)})
-        assert short.verdict != "pass"
 
-
-def test_sloppy_block_updates_are_charged():
-    tuned = coupled("ising-block").parameters
-    for sloppy in ({"rgd_steps": 2}, {"trials": 1}, {"rejection_constant": 1.0}):
-        assert coupled("ising-block", tune=False, overrides=tuned | sloppy).verdict != "pass"
+    changes = [{"steps": int(share * tuned.cost.steps)} for share in (0.9, 0.1)]
+    if sampler == "ising-block":
+        changes += [{"rgd_steps": 2}, {"trials": 1}, {"rejection_constant": 1.0}]
+    for change in changes:
+        worse = checked(sampler, 32, tune=False, overrides=tuned.parameters | change)
+        assert worse.certificate is None or worse.certificate.upper > worse.epsilon

@@ -107,3 +107,11 @@ def test_picard_asl_near_the_critical_point_of_sk_does_not_exit_0(full):
     if not full:
         pytest.skip("a minute; it runs in tox -e calibration")
     assert check(sk_model(128, 0.9), "picard-asl").verdict in ("fail", "inconclusive")
+
+
+@pytest.mark.parametrize("beta", [0.02, 0.1])
+def test_in_w2_right_draws_of_a_very_hot_model_are_consistent_though_no_bound_would_fail_coins(beta):
+    model, draw = copies_of(random_model(8, {3: 1.2 * beta}), 5)
+    rng = np.random.default_rng(0)
+    result = judge(Truth(model, sources=()), draw(8000, rng), Claim("", "w2", 0.2), FALSE_ALARM, rng)
+    assert (result.verdict, "frozen" in result.reasons[0]) == ("consistent", beta < 0.1)

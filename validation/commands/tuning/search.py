@@ -143,12 +143,16 @@ class _Search:
         while met or shape.missed < most:
             low, high = shape.missed, length_of(met[-1]) if met else most
             if met and (self._lever in self._overrides or high <= max(low + 1, PRECISION * low)):
-                if all(self._meets(met[-1]) for _ in range(self._yardstick.repeats - 1)):
+                if self._is_confirmed(met[-1]):
                     return met[-1]
                 shape.missed = length_of(met.pop())
                 continue
             length = (low + high) // 2 if met else most
-            if (run := self.configured(shape.given, length)) and self.affords(run) and self._meets(run):
+            if (
+                (run := self.configured(shape.given, length))
+                and self.affords(run)
+                and self._meets(run, self._yardstick.draws)
+            ):
                 met.append(run)
             else:
                 shape.missed = length
@@ -164,11 +168,17 @@ class _Search:
             shape.longest = most
         return most
 
-    def _meets(self, run: Configured) -> bool:
-        run, spins = cheapest_twin(run), np.empty((0, self._model.n), np.int8)
-        for draws in sorted({max(FEWEST_DRAWS, math.ceil(share * self._yardstick.draws)) for share in LOOKS}):
+    def _is_confirmed(self, run: Configured) -> bool:
+        affordable = max(self._yardstick.draws, int(self._most / cheapest_twin(run).seconds(self._model)))
+        draws = min(self._yardstick.confirming_draws, affordable)
+        return not draws or self._meets(run, draws)
+
+    def _meets(self, run: Configured, most: int) -> bool:
+        run = cheapest_twin(run)
+        spins = np.empty((0, self._model.n), np.int8)
+        for draws in sorted({max(FEWEST_DRAWS, math.ceil(share * most)) for share in LOOKS}):
             self._left -= (draws - len(spins)) * run.seconds(self._model)
             spins = np.vstack([spins, run.run(self._model, draws - len(spins), self._rng).draws])
-            if draws < self._yardstick.draws and self._yardstick.missed(spins, self._rng):
+            if draws < most and self._yardstick.missed(spins, self._rng):
                 return False
         return self._yardstick.met(spins, self._rng)

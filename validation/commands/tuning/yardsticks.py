@@ -19,6 +19,8 @@ FEWEST_DRAWS, USUAL_DRAWS, MOST_DRAWS = 256, 20_000, 500_000
 HEADROOM = 0.8  # of the target: the interval of a perfect sampler would end here, and an estimate must be below it
 SHARE = 0.97  # of the target, so that other draws are likely to meet it too
 RESOLUTION = 3.2  # over the root of the draws: the deviation of the log-ratio at the largest error that will do
+SPREAD_DRAWS = 1.4
+MOST_MORE = 8  # times the draws of a try
 LEVEL = 0.02  # the chance that noise alone seems to be an error
 CLEAR = 0.002  # that a good try is given up, at each look
 
@@ -26,7 +28,8 @@ CLEAR = 0.002  # that a good try is given up, at each look
 class Yardstick(Protocol):
     """It takes `draws` to show that the target is met. Fewer may show that it is missed.
 
-    It must be met in each of `repeats` runs: among many tries, an estimate would now and then be lucky.
+    Among many tries an estimate would now and then be lucky, so the chosen one must meet it again with
+    `confirming_draws`, unless those are zero.
     """
 
     @property
@@ -34,7 +37,7 @@ class Yardstick(Protocol):
     @property
     def draws(self) -> int: ...
     @property
-    def repeats(self) -> int: ...
+    def confirming_draws(self) -> int: ...
     def missed(self, spins: Spins, rng: np.random.Generator) -> bool: ...
     def met(self, spins: Spins, rng: np.random.Generator) -> bool: ...
 
@@ -55,7 +58,7 @@ class ByInterval:
     epsilon: float
     draws: int
     name: str = "the upper end of the distance's interval"
-    repeats: int = 1
+    confirming_draws: int = 0
 
     def missed(self, spins: Spins, rng: np.random.Generator) -> bool:
         return self.interval(spins, rng)[0] > SHARE * self.epsilon
@@ -77,12 +80,19 @@ class ByEstimate:
     metric: Metric
     epsilon: float
     name: str = "the estimate of the distance"
-    repeats: int = 2
 
     @property
     def draws(self) -> int:
-        deviation = deviation_of(self.metric, HEADROOM * self.epsilon, self.truth.model.n)
-        return max(FEWEST_DRAWS, math.ceil((RESOLUTION / deviation) ** 2))
+        return max(FEWEST_DRAWS, math.ceil((RESOLUTION / self._deviation) ** 2))
+
+    @property
+    def confirming_draws(self) -> int:
+        """An error that is spread over all pairs takes more draws to see than one along the fit's shapes."""
+        return int(np.clip(SPREAD_DRAWS * self.truth.model.n / self._deviation**2, self.draws, MOST_MORE * self.draws))
+
+    @property
+    def _deviation(self) -> float:
+        return deviation_of(self.metric, HEADROOM * self.epsilon, self.truth.model.n)
 
     def missed(self, spins: Spins, rng: np.random.Generator) -> bool:
         return len(spins) >= FEWEST_FITTED and self.estimate(spins, CLEAR, rng).low > HEADROOM * self.epsilon
