@@ -24,6 +24,7 @@ FEWEST_DRAWS = 2 * FOLDS
 MOST_SPINS = 2**22
 MOST_COMPARED = 6400  # draws on each side
 CLEAR_OF_FLOOR = 2.0  # times a perfect sampler's, from which the histogram's distance is used
+LEAST_SEEN = 0.55  # of a true W2, by the comparison, on cold copies of small models
 FIT_ERROR = {"tv": 0.15, "w2": 0.12}  # of the value, for the fit's own approximations
 
 BY_FIT = "a fit of the draws' law to their local fields"
@@ -174,6 +175,7 @@ def _by_contrast(
         mean = float(differing.mean())
         margin = -float(stdtrit(REPEATS - 1, level)) * float(differing.std(ddof=1)) / math.sqrt(REPEATS)
         low, value, high = (normalized_w2(each, n) for each in (mean - margin, mean, mean + margin))
+        high = min(DIAMETER[metric], high / LEAST_SEEN)
     else:
         value = tv_between(draws, truth.energies_of(draws), others, truth.energies_of(others))
         margin = -float(ndtri(level / 3)) * math.sqrt(1 / max(1.0, some.count) + 1 / worth) / math.sqrt(2)

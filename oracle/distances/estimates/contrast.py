@@ -29,16 +29,17 @@ def tv_between(draws: Spins, energies: Floats, others: Spins, other_energies: Fl
 def differing_sites(draws: Spins, others: Spins) -> Floats:
     """Shape (REPEATS,): estimates of the mean number of sites that differ under the best coupling.
 
-    Each is the exact transport between the two sets, less that between two halves of one set, which is chance's.
+    Each is the exact transport between the two sets, less what chance gives between two halves of the narrower one.
     """
     size = min(MOST_MATCHED, len(draws) // (2 * REPEATS), len(others) // (2 * REPEATS))
-    found = np.empty(REPEATS)
+    across = np.empty(REPEATS)
+    within = np.empty((2, REPEATS))
     for repeat in range(REPEATS):
         x, more_x = _two_parts(draws, repeat, size)
         y, more_y = _two_parts(others, repeat, size)
-        across = (_transport(x, y) + _transport(more_x, more_y)) / 2
-        found[repeat] = across - (_transport(x, more_x) + _transport(y, more_y)) / 2
-    return found
+        across[repeat] = (_transport(x, y) + _transport(more_x, more_y)) / 2
+        within[:, repeat] = _transport(x, more_x), _transport(y, more_y)
+    return np.asarray(across - min(within, key=np.sum))
 
 
 def _two_parts(draws: Spins, repeat: int, size: int) -> tuple[Spins, Spins]:

@@ -1,3 +1,4 @@
+import json
 import math
 
 import numpy as np
@@ -5,7 +6,7 @@ import pytest
 from scipy import stats
 
 from sampler import Cost, model_from_terms, random_model, restrict, sk_model
-from tests.support import FALSE_ALARM, MIXTURE, Z, assert_refused, pspin
+from tests.support import DATA, FALSE_ALARM, MIXTURE, Z, assert_refused, pspin
 from validation.commands.rounds import chains, localization, synthetic
 from validation.commands.rounds import run as study
 from validation.commands.rounds.fits import crossing_of, exponent_of
@@ -100,7 +101,7 @@ def test_a_small_study_orders_the_samplers_as_the_paper_does(tmp_path, monkeypat
     monkeypatch.setattr(synthetic, "MOST_BLOCKS", 1)
     monkeypatch.setattr(localization, "FLOOR_INSTANCES", 1)
     monkeypatch.setattr(study, "frontier", lambda name, *given: frontier(name, *given) if name == "glauber" else [])
-    outcome = pspin("rounds --max-n 128 --repeats 1 --json --report", tmp_path)
+    outcome = pspin("rounds --max-n 128 --repeats 1 --max-work inf --json --report", tmp_path)
     powers = {name: fit["steps"] for name, fit in outcome.json["budget_exponents"].items()}
     assert powers["picard-asl"] < powers["product-block"] < powers["glauber"]
     assert powers["ising-block"] < powers["glauber"] / 1.5
@@ -116,6 +117,10 @@ def test_a_small_study_orders_the_samplers_as_the_paper_does(tmp_path, monkeypat
     fit, steps = outcome.json["exponents"]["glauber"], [p for p in outcome.json["frontier"] if p["mark"] == "tuned"]
     sizes, rounds = np.log([(point["n"], point["cost"]["rounds"]) for point in steps]).T
     assert (fit["sizes"], fit["rounds"]) == ([8, 64], pytest.approx(np.polyfit(sizes, rounds, 1)[0]))
+    released = json.loads((DATA / "stored" / "report-rounds-1.json").read_text())  # keys that are data are released too
+    assert outcome.json["exponents"].keys() >= released["exponents"].keys()
+    assert {each["rival"] for each in outcome.json["crossings"]} >= {each["rival"] for each in released["crossings"]}
+    assert (fit["basis"], outcome.json["exponents"]["picard-asl"]["basis"]) == ("tuned", "budget")
     assert all((tmp_path / "figures" / f"{name}.pdf").exists() for name in ("rounds-against-n", "tv-against-depth"))
 
 

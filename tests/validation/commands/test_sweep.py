@@ -16,8 +16,9 @@ from distributed import LocalCluster
 from sampler import InputError
 from tests.support import DATA, ROOT, assert_refused, pspin
 from validation import sweep
-from validation.commands.sweep import engines, run, store, worker
+from validation.commands.sweep import engines, plan, run, store, worker
 from validation.commands.sweep.grid import read_cells
+from validation.verdicts.truth.known import Truth
 
 GRID = """
 n = [4, 5]
@@ -110,8 +111,8 @@ def in_process(monkeypatch, no_pictures):
 
 def test_a_fail_is_a_finding_and_the_maps_are_drawn(undisturbed):
     assert {"pass", "fail"} <= {row["verdict"] for row in table(undisturbed)}
-    for name in ("verdicts", "distance", "rounds", "spread"):
-        assert "0.3753: Picard proved" in (undisturbed / "figures" / f"{name}-1.svg").read_text()
+    for name in ("verdicts", "rounds"):
+        assert "picard-asl is proved" in (undisturbed / "figures" / f"{name}-1.svg").read_text()
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
@@ -128,6 +129,7 @@ def test_a_sweep_stopped_midway_goes_on_to_the_same_result_on_two_processes(blow
         process.send_signal(getattr(signal, blow))
     until(lambda: all(not each.is_running() or each.status() == "zombie" for each in held))
     before = saved(tmp_path / "out")
+    assert len(before) - 1 <= len(table(tmp_path / "out")) <= len(before)
     (tmp_path / "hold").unlink()
     report = sweep(tmp_path / "grid.toml", tmp_path / "out", jobs=2)
     assert 0 < report.reused == len(before) < CELLS
@@ -181,8 +183,9 @@ def test_a_full_disk_stops_the_sweep_and_loses_nothing(undisturbed, tmp_path, in
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(os, "fsync", filling)
-        assert_refused(pspin("sweep", grid, "--out", tmp_path / "out"), "No space left")
-    assert len(list((tmp_path / "out" / "cells").iterdir())) == sweep(grid, tmp_path / "out").reused == 5
+        outcome = pspin("sweep", grid, "--out", tmp_path / "out")
+    assert (outcome.code, outcome.out, "No space left" in outcome.err.splitlines()[-1]) == (2, "", True)
+    assert len(list((tmp_path / "out" / "cells").iterdir())) == sweep(grid, tmp_path / "out").reused == 3
     assert table(tmp_path / "out") == table(undisturbed)
 
 
@@ -273,6 +276,41 @@ def test_every_kind_of_output_is_judged_in_a_sweep(function, keys, column, tmp_p
     assert {(row["verdict"], bool(row[column])) for row in table(tmp_path / "out")} == {("consistent", True)}
 
 
+def test_cells_that_cannot_run_are_named_first_and_the_rest_are_done(tmp_path, in_process):
+    grid = grid_in(tmp_path, 'n = [2000, 5]\nbetas = [{4 = 0.1}]\nsamplers = ["glauber", "rgd"]\ndraws = 50')
+    planned = pspin("sweep --dry-run --json", grid, "--out", tmp_path / "out")
+    assert (planned.code, planned.json["peak_memory_bytes"] < 10**9, planned.json["seconds"] > 0) == (1, True, True)
+    assert [each["cell"] for each in planned.json["too_large"]] == ["n=2000, sampler=glauber", "n=2000, sampler=rgd"]
+    assert [each["cell"] for each in planned.json["refused"]] == ["n=5, sampler=rgd"]
+
+    ran = pspin("sweep", grid, "--out", tmp_path / "out")
+    assert ran.err.startswith("pspin: cannot run n=2000, sampler=glauber: not enough memory")
+    assert "4 of 4: n=5, sampler=glauber: " in ran.err
+    assert (ran.code, [row["verdict"] == "error" for row in table(tmp_path / "out")]) == (1, [True, True, False, True])
+
+
+def test_cheap_instances_come_first_and_a_worker_keeps_to_one(tmp_path):
+    grid = grid_in(tmp_path, 'n = [200, 8, 40]\nsk_beta = 0.2\nsamplers = ["picard-asl", "glauber"]\ndraws = 500')
+    cells = {cell.key(""): cell for cell in read_cells(grid)}
+    waiting = engines._Waiting(plan.plan_of(cells, 2, False).cells)
+    taken = [cells[waiting.next_for(worker)] for worker in (0, 1, 1, 0, 0, 1)]
+    assert [cell.n for cell in taken] == [8, 40, 40, 8, 200, 200]
+    assert [cell.sampler for cell in taken[:2]] == ["glauber"] * 2
+    assert waiting.next_for(0) is None
+
+
+def test_samplers_share_an_instances_reference_and_no_result_depends_on_who_came_first(tmp_path, monkeypatch):
+    made = []
+    monkeypatch.setattr(worker, "Truth", lambda *a, **k: made.append(Truth(*a, **k)) or made[-1])
+    monkeypatch.setattr("validation.commands.check.drawing._studies", lambda *_: ())
+    text = 'n = 34\nsk_beta = 0.6\nfield = 0.1\nsamplers = ["asl", "split-asl"]\ndraws = 200'
+    first, second = read_cells(grid_in(tmp_path, text))
+    shared = [worker._judged(cell) for cell in (first, second)]
+    monkeypatch.setattr(worker, "_shared", worker._Shared())
+    assert (len(made), "reference run" in shared[1][0].rests_on) == (1, True)
+    assert (worker._judged(second), len(made)) == (shared[1], 2)
+
+
 def test_a_worker_with_other_code_refuses_the_cell(tmp_path):
     assert "another version" in worker.run_cell(read_cells(grid_in(tmp_path))[0], "other")[0].error
 
@@ -333,7 +371,7 @@ def test_a_sweep_from_python_beside_the_users_own_sampler_py(tmp_path):
 
 def test_the_default_jobs_are_the_cores_whatever_the_threads(tmp_path, monkeypatch):
     monkeypatch.setattr("loky.cpu_count", lambda: 3)
-    monkeypatch.setattr(run, "available_memory", lambda: 2**40)
+    monkeypatch.setattr(plan, "available_memory", lambda: 2**40)
     one, default = (sweep(grid_in(tmp_path), tmp_path / "out", jobs=jobs, dry_run=True) for jobs in (1, None))
     assert default.peak_memory_bytes == 3 * one.peak_memory_bytes
 

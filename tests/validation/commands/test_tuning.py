@@ -7,12 +7,14 @@ import oracle
 from oracle.certificates.scan import scan_laws
 from sampler import random_model, sk_model
 from tests.faults import estimates
-from tests.support import FALSE_ALARM, copies_of
+from tests.support import FALSE_ALARM, assert_refused, copies_of, pspin
 from validation import check
 from validation.commands.tuning import search
+from validation.commands.tuning.run import best_run, glauber_work
 from validation.commands.tuning.search import Limits
 from validation.commands.tuning.yardsticks import HEADROOM, ByEstimate
 from validation.samplers import configure
+from validation.verdicts.truth.enumerated import Table
 from validation.verdicts.truth.known import Truth
 
 
@@ -92,3 +94,24 @@ def test_a_run_that_is_tuned_by_the_estimate_is_near_its_target_and_not_far_long
         return estimates.tv_of_copies(own)
 
     assert true_tv(steps) <= 1.5 * HEADROOM * 0.1 < true_tv(steps // 2)  # the estimate's own factor
+
+
+@pytest.mark.parametrize("n", [10, 24])
+def test_under_a_limit_on_work_the_blocks_shrink(n):
+    """By certificates at the first size, and by the estimate at the second."""
+    truth = Truth(random_model(n, {2: 0.2, 3: 0.1}), sources=(Table,) if n == 10 else ())
+    run = configure("ising-block", truth.model, 0.2, {})
+    yardstick = ByEstimate(truth, "tv", 0.2)
+    unit = glauber_work(truth, "tv", 0.2, yardstick, Limits(), n == 10)
+    free, _ = best_run(truth, run, {}, yardstick, Limits())
+    most = search.work_of(truth.model, free) / 3
+    limited, _ = best_run(truth, run, {}, yardstick, Limits(work=most))
+    assert unit < search.work_of(truth.model, limited) <= most
+    assert limited.parameters.block_size < free.parameters.block_size
+
+
+def test_the_limit_on_work_is_named_and_a_bad_one_refused():
+    (result,) = pspin("check --n 6 --sampler picard-glauber --tune --max-work 50 --draws 100 --json").json["results"]
+    assert "(50 times glauber's)" in result["notes"][-1]
+    assert_refused(pspin("check --max-work 10"), "needs --tune")
+    assert_refused(pspin("check --tune --max-work 0.5"), "at least 1")

@@ -115,3 +115,13 @@ def test_in_w2_right_draws_of_a_very_hot_model_are_consistent_though_no_bound_wo
     rng = np.random.default_rng(0)
     result = judge(Truth(model, sources=()), draw(8000, rng), Claim("", "w2", 0.2), FALSE_ALARM, rng)
     assert (result.verdict, "frozen" in result.reasons[0]) == ("consistent", beta < 0.1)
+
+
+@pytest.mark.parametrize("factor", [0.4, 1.0, 1.5])
+def test_on_a_cold_model_the_estimate_of_w2_holds_the_true_one_within_its_error(factor):
+    small, rng = sk_model(10, 2.5, rng=1), np.random.default_rng(0)
+    truth, draws = Truth(copies_of(small, 4)[0]), copies_of(scaled(small, factor), 4)[1](2000, rng)
+    true = oracle.wasserstein(oracle.probabilities(scaled(small, factor)), oracle.probabilities(small))
+    found = estimated(truth, Evidence(draws, truth.energies_of(draws)), "w2", None, 1e-3, rng)
+    assert found.low <= true + 1e-6 <= found.high
+    assert found.value >= true / 2 - 1e-6

@@ -1,0 +1,41 @@
+"""Long work says so before it starts, and its progress reaches a log."""
+
+import pytest
+
+from tests.support import pspin
+from validation.commands import forecast
+from validation.report import running
+
+
+class Announced(BaseException):
+    pass
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "check --n 512 --sk-beta 0.3 --draws 1000000",
+        "check --n 128 --sampler ising-block --tune",
+        "sample --n 128 --sampler picard-asl --draws 1000000 --out x.npy",
+        "exact --n 32 --beta 3=0.1",
+        "reference --n 96 --beta 3=1.3",
+        "rounds",
+        "regress --update --baseline new.json",
+    ],
+)
+def test_long_work_is_announced_before_any_of_it_is_done(command, tmp_path, monkeypatch):
+    def stop(handler, record):
+        raise Announced(record.getMessage())
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(forecast, "slowness", lambda: 10.0)
+    monkeypatch.setattr(running._Lines, "emit", stop)
+    with pytest.raises(Announced, match="will take about"):
+        pspin(command)
+
+
+def test_a_log_gets_lines_of_progress_only_when_the_work_is_slow(tmp_path, monkeypatch):
+    command = "sample --n 8 --sampler glauber --draws 100 --out", tmp_path / "x.npy"
+    assert pspin(*command).err == ""
+    monkeypatch.setattr(running, "QUIET_SECONDS", 0.0)
+    assert pspin(*command).err.splitlines() == ["pspin: glauber: 0%", "pspin: glauber: 100%"]
