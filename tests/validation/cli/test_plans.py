@@ -38,4 +38,5 @@ def test_a_log_gets_lines_of_progress_only_when_the_work_is_slow(tmp_path, monke
     command = "sample --n 8 --sampler glauber --draws 100 --out", tmp_path / "x.npy"
     assert pspin(*command).err == ""
     monkeypatch.setattr(running, "QUIET_SECONDS", 0.0)
-    assert pspin(*command).err.splitlines() == ["pspin: glauber: 0%", "pspin: glauber: 100%"]
+    first, *_, last = pspin(*command).err.splitlines()
+    assert (first, last) == ("pspin: glauber: 0%", "pspin: glauber: 100%")

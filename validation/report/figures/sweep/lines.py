@@ -37,12 +37,12 @@ def distance(sampler: str, rows: Sequence[Row], axis: Axis) -> Figure:
     for verdict in VERDICTS:
         own = [point for point in points if point.found.verdict == verdict]
         _estimates(axes, own, verdict)
-    bound = {"linestyle": "", "color": "black", "markersize": 4, "zorder": 4}
+    bound = {"linestyle": "", "color": "black", "markersize": 5, "zorder": 2}
     _scatter(axes, points, lambda found: found.lower or None, marker="^", label="at least", **bound)
     _scatter(axes, points, upper_bound, marker="v", label="at most", **bound)
     _target(axes, points)
     _flag(axes, points, lambda found: found.estimate)
-    add_key(figure, 3)
+    add_key(figure)
     return figure
 
 
@@ -57,7 +57,7 @@ def rounds(sampler: str, rows: Sequence[Row], axis: Axis) -> Figure:
         axes.set_yscale("log")
     else:
         axes.set_ylim(0, 1.1 * max(counts))
-    add_key(figure, 2)
+    add_key(figure)
     return figure
 
 

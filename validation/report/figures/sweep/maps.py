@@ -90,7 +90,7 @@ def verdicts(grid: Grid) -> Figure:
             _write(grid, axes, x, y, text + _star(rows), verdict in LIGHT)
     for verdict in sorted(seen, key=VERDICTS.index):
         axes.plot([], [], "s", color=VERDICT_COLOURS[verdict], label=f"{LETTERS[verdict]}: {verdict}")
-    add_key(figure, 3)
+    add_key(figure)
     return figure
 
 
@@ -106,7 +106,7 @@ def values(grid: Grid, what: str, value_of: Callable[[Found], float | None]) -> 
                 text = f"{value / 1000:.0f}k" if value >= 1e4 else f"{value:.4g}"
                 _write(grid, axes, x, y, text + _star(rows), float(norm(value)) > 0.5)
     figure.colorbar(axes.images[0], ax=list(frames.values()), label=what)
-    add_key(figure, 2)
+    add_key(figure)
     return figure
 
 

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from validation.report.figures.plot import GREEN
 from validation.report.views.sweep_axes import Mark
 
+LETTER_INCHES = 0.058
 DASHES = {"ising-block is proved": "-", "picard-asl is proved": "--", "dynamical transition": ":"}
 
 
@@ -20,7 +21,7 @@ def style_of_mark(mark: Mark) -> dict[str, Any]:
     }
 
 
-def add_key(figure: Figure, columns: int) -> None:
+def add_key(figure: Figure) -> None:
     """A legend that names each thing once."""
     entries: dict[str, Artist] = {}
     for axes in figure.axes:
@@ -28,4 +29,5 @@ def add_key(figure: Figure, columns: int) -> None:
         entries.update(zip(labels, handles, strict=True))
     if entries:
         handles = list(entries.values())
+        columns = max(1, int(figure.get_figwidth() / (0.6 + LETTER_INCHES * max(map(len, entries)))))
         figure.legend(handles, list(entries), loc="outside lower center", ncols=columns, frameon=False, fontsize=8.5)
