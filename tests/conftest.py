@@ -1,3 +1,4 @@
+import math
 import os
 
 import pytest
@@ -24,6 +25,15 @@ def quick_fonts():
     """Embedding TrueType takes as long as drawing a figure. The tests that read a PDF set this back."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("validation.report.figures.plot.PDF_FONTS", 3)
+        yield
+
+
+@pytest.fixture(autouse=True, scope="session")
+def no_clock():
+    """What standard error shows would follow the machine's speed. The tests of that set these back."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("validation.commands.forecast.WORTH_SAYING", math.inf)
+        patch.setattr("validation.report.running.QUIET_SECONDS", math.inf)
         yield
 
 

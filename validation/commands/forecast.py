@@ -3,7 +3,6 @@
 Seconds are those of one core of the machine on which the samplers' own `seconds` were fitted. `slowness` converts them.
 """
 
-import math
 import timeit
 from functools import cache, cached_property
 
@@ -21,15 +20,17 @@ from validation.commands.tuning.search import EFFORT
 from validation.progress import LOG, silent
 from validation.samplers import Configured
 from validation.text import duration
+from validation.verdicts.claim import DEFAULT_ALPHA
 from validation.verdicts.looks import DRAWING_SECONDS, FEWEST_DRAWS, USUAL_DRAWS
 from validation.verdicts.truth.enumerated import MAX_TABLE_SITES, Stream
 from validation.verdicts.truth.hot import Hot
-from validation.verdicts.truth.known import PILOT_EFFORT
+from validation.verdicts.truth.known import PILOT_EFFORT, draws_for
 from validation.verdicts.truth.tempered import move
 from validation.verdicts.truth.tempered.runs import FOR_A_VERDICT
 
 WORTH_SAYING = 30.0  # seconds
-PROBE_SECONDS = 8e-4
+PROBE_SECONDS = 8e-4  # on that machine
+MOST_WANTED = 500_000  # draws
 SLOW_FROM = 0.8  # of the dynamical transition; at the sizes that we can test, chains are slow from about here
 
 
@@ -55,7 +56,7 @@ def slowness() -> float:
         sorted(matrix[:30].ravel().tolist())
 
     with one_blas_thread():
-        return min(timeit.repeat(probe, number=1, repeat=20)) / PROBE_SECONDS
+        return float(np.median(timeit.repeat(probe, number=1, repeat=31))) / PROBE_SECONDS
 
 
 class Forecast:
@@ -72,10 +73,8 @@ class Forecast:
         if n <= MAX_STREAMED_SITES:
             return Stream(self.model, silent).seconds("moments")
         if self._hot.foreseen_obstacle("near draws") is None:
-            return max(
-                self._hot.seconds("near draws"),
-                min(PILOT_EFFORT * FOR_A_VERDICT.seconds, 6 * self._hot.seconds("near draws")),
-            )
+            fewest = self._hot.seconds("near draws")
+            return max(fewest, min(PILOT_EFFORT * FOR_A_VERDICT.seconds, 6 * fewest))
         if self._is_slow:
             return min(0.7 * FOR_A_VERDICT.seconds, 2e6 * lane_seconds(self.model))
         return 2e4 * sweep_seconds(self.model)
@@ -83,13 +82,21 @@ class Forecast:
     def verdict(self, run: Configured | None, draws: int | None, tune: bool = False) -> float:
         """With no `run` the draws are a user's, and the time that they take is left out."""
         each = run.seconds(self.model) if run else 0.0
-        count = draws or max(FEWEST_DRAWS, min(USUAL_DRAWS, DRAWING_SECONDS / max(each, 1e-9)))
+        count = draws or max(FEWEST_DRAWS, min(self._wanted(run), DRAWING_SECONDS / max(each, 1e-9)))
         seconds = count * each + self._judging(count)
         if run and isinstance(run.parameters, TimeGrid) and self.model.n > MAX_TRANSPORT_SITES:
             seconds += 5.0  # the error by source
         if tune:
             seconds += min(EFFORT, 20 * count * each)
         return seconds
+
+    def _wanted(self, run: Configured | None) -> float:
+        """A small model is drawn from until the interval can show the target."""
+        n = self.model.n
+        if run is None or n > MAX_TRANSPORT_SITES:
+            return USUAL_DRAWS
+        needed = draws_for(run.algorithm.metric, run.epsilon, DEFAULT_ALPHA, n, 2 ** (n / 2))
+        return max(USUAL_DRAWS, min(needed, MOST_WANTED))
 
     def _judging(self, draws: float) -> float:
         n = self.model.n
@@ -103,4 +110,4 @@ class Forecast:
 
     @cached_property
     def _is_slow(self) -> bool:
-        return math.isfinite(factor := dynamical_factor(self.model.betas)) and SLOW_FROM * factor < 1
+        return SLOW_FROM * dynamical_factor(self.model.betas) < 1

@@ -10,7 +10,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import binom
 
 from oracle.laws.local import tensor_of
 from sampler.model import Floats, Model, coefficient_scale
@@ -78,8 +77,9 @@ def _second_moment_terms(n: int, t: Mapping[int, float]) -> Floats:
     for order, square in t.items():
         krawtchouk = np.array([float(_krawtchouk(n, order, k)) for k in range(n + 1)])
         exponents += math.comb(n, order) / 2 * math.log1p(-(square**2)) + krawtchouk * math.atanh(square)
-    log_shares = binom.logpmf(np.arange(n + 1), n, 0.5)
-    shares = binom.pmf(np.arange(n + 1), n, 0.5)
+    counts = [math.comb(n, k) for k in range(n + 1)]
+    log_shares = np.array([math.log(count) for count in counts]) - n * math.log(2)
+    shares = np.array([count / 2**n for count in counts])
     near_one = shares * np.expm1(np.minimum(exponents, 1.0))
     large = np.exp(np.minimum(log_shares + exponents, 100.0)) - shares
     return np.where(exponents < 1, near_one, large)

@@ -28,6 +28,7 @@ def test_long_work_is_announced_before_any_of_it_is_done(command, tmp_path, monk
         raise Announced(record.getMessage())
 
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(forecast, "WORTH_SAYING", 30.0)
     monkeypatch.setattr(forecast, "slowness", lambda: 10.0)
     monkeypatch.setattr(running._Lines, "emit", stop)
     with pytest.raises(Announced, match="will take about"):

@@ -16,6 +16,7 @@ from validation.commands.sweep.records import Cell
 from validation.commands.sweep.worker import model_of
 from validation.verdicts.truth.known import RISK_SHARE, judging_bytes
 
+START_SECONDS = 1.5  # of a worker
 PROCESS_BYTES = 3 * 10**8
 ELIMINATION_BYTES = 10**9  # a guess; a worker plans its own, and does without if that would not fit
 CLUSTER_BYTES = 2**43  # we cannot see a worker's memory, but none has more
@@ -58,7 +59,7 @@ def plan_of(cells: Mapping[str, Cell], jobs: int | None, on_cluster: bool) -> Pl
     workers = 1 if on_cluster else min(len(keys), jobs or min(import_module("loky").cpu_count(), room // largest))
     return Plan(
         cells={key: cells[key] for key in keys},
-        seconds=float(f"{slowness() * sum(totals.values()):.3g}"),
+        seconds=float(f"{slowness() * (sum(totals.values()) + workers * START_SECONDS):.3g}"),
         workers=workers,
         peak_bytes=workers * largest,
         too_large=too_large,

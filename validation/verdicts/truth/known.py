@@ -237,11 +237,16 @@ class Truth:
 
     def draws_needed(self, metric: Metric, distance: float, alpha: float) -> float:
         """About how many of a perfect sampler's draws bring the interval's upper end down to `distance`."""
-        n, level = self.model.n, math.log(8 / alpha)
-        floor = float(np.sqrt(self.law * (1 - self.law)).sum()) / math.sqrt(2 * math.pi)  # times 1 / sqrt(draws)
-        if metric == "tv":
-            return ((floor + math.sqrt(level / 2)) / max(distance, 1e-100)) ** 2
-        return (4 / n * (1.2 * floor + math.sqrt(n * level)) / max(distance**2, 1e-100)) ** 2
+        return draws_for(metric, distance, alpha, self.model.n, float(np.sqrt(self.law * (1 - self.law)).sum()))
+
+
+def draws_for(metric: Metric, distance: float, alpha: float, n: int, spread: float) -> float:
+    """`spread` is the sum over the states of sqrt(p (1 - p)), which is at most 2^(n/2)."""
+    level = math.log(8 / alpha)
+    floor = spread / math.sqrt(2 * math.pi)  # times 1 / sqrt(draws)
+    if metric == "tv":
+        return ((floor + math.sqrt(level / 2)) / max(distance, 1e-100)) ** 2
+    return (4 / n * (1.2 * floor + math.sqrt(n * level)) / max(distance**2, 1e-100)) ** 2
 
 
 def _rounding(model: Model) -> float:
