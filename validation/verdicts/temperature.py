@@ -14,6 +14,7 @@ from validation.verdicts.results import EnergyHistogram, Temperature
 from validation.verdicts.truth.known import Truth
 
 LARGEST_FACTOR = 64.0
+USUAL_FACTORS = (0.8, 1.2)  # a search between these takes a third of the steps
 LEVELS = 2**14  # a larger table of H is binned to this many levels before it is reweighted
 MOST_SPINS = 2**22
 BINS = 30
@@ -85,6 +86,7 @@ def _by_local_fields(truth: Truth, evidence: Evidence, quantile: float) -> Tempe
 
 def _root(increasing: Callable[[float], float]) -> float | None:
     increasing = cache(increasing)  # the search asks for the two ends again
-    if not increasing(-LARGEST_FACTOR) < 0 < increasing(LARGEST_FACTOR):
-        return None
-    return float(brentq(increasing, -LARGEST_FACTOR, LARGEST_FACTOR, xtol=1e-6))
+    for low, high in (USUAL_FACTORS, (-LARGEST_FACTOR, LARGEST_FACTOR)):
+        if increasing(low) < 0 < increasing(high):
+            return float(brentq(increasing, low, high, xtol=1e-6))
+    return None
