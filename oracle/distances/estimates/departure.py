@@ -27,6 +27,8 @@ MOST_TERMS = 2**19  # in a family
 MOST_WORK = 1e9  # spins that are read for the scores of a family that is listed term by term
 PARTS = 5  # about as many as a model has, among which the level is shared
 HINT = 0.05  # the chance that noise alone gives the part along the shapes a size. A family's noise is far larger
+STANDS_OUT = 3.7  # about so many standard errors of a family's squared length
+HOPELESS = 1.5  # noise that hides a deviation of this size hides a TV of a half
 OUTLYING = 5.0  # deviations from the median, past which a function's value is a stray draw's
 QUARTILES = 2 * float(ndtri(0.75))  # apart, in a normal variable's standard deviations
 
@@ -121,6 +123,10 @@ class _Fit:
     def over(self, name: str, sites: Sites) -> Part:
         """D is taken to be diagonal in the terms. If the part stands out, it is measured along its own direction."""
         rows, order = len(self._draws), sites.shape[1]
+        noise = math.sqrt(STANDS_OUT * math.sqrt(2 * len(sites)) / (rows * order))
+        if order > 2 and noise > HOPELESS:  # such scores are dear, too
+            return Part(name, Length(0.0, 0.0, noise))
+
         diagonal = np.maximum(self._flips.mean(axis=0, dtype=np.float64)[sites].sum(axis=1), 1 / rows)
         sizes = np.array([self._scores(sites, own) / np.sqrt(diagonal) for own in self._folds], np.float32)
         length = length_of((sizes @ sizes.T).astype(np.float64), len(sites) / rows, self._level, self._level)

@@ -45,7 +45,7 @@ def _estimate_and_bounds(result: Result) -> str:
     if estimate is None or not is_telling(estimate, result):
         return f"is {bounds}" if bounds else "gets no bound from these draws"
     said = f"is about {estimate_in_words(estimate)}"
-    return f"{said}, and {bounds}" if bounds else f"{said} (an estimate; these draws give no bound)"
+    return f"{said}, and {bounds}" if bounds else f"{said} (an estimate, with no bound)"
 
 
 def _bounds(result: Result) -> str:

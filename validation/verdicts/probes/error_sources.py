@@ -44,6 +44,7 @@ from validation.verdicts.truth.known import Truth
 
 REFINEMENT = 4  # the Euler error is linear in the step, so a step 4 times finer shows 3/4 of it
 SECONDS, CHAIN_SECONDS = 3.0, 1.5  # of one core: for the paths, and for the chains that measure TAP's error
+NARROWEST = 8  # paths in a chunk; a product with fewer columns takes as long
 MOST_PATHS = 10_000
 ENOUGH_SPINS = 40_000  # over all the paths, where no witness is fitted to them
 CONVERGED_EPSILON = 0.01
@@ -124,7 +125,9 @@ class _Ladder:
 
         together = 32 if drift_errors is not None else 1024  # at small n the interpreter's time would outweigh the work
         with self.truth.track("error by source", paths) as advance:
-            sample = run_in_chunks(run_chunk, (4 + self.sweeps) * n, paths, 128 * n * points, rng, advance, together)
+            sample = run_in_chunks(
+                run_chunk, (4 + self.sweeps) * n, paths, 128 * n * points, rng, advance, together, NARROWEST
+            )
         return np.split(sample.draws, 4 + self.sweeps, axis=1)
 
 
@@ -134,14 +137,12 @@ def error_sources(
     """The sources, and an upper estimate of the whole distance."""
     model, exact = truth.model, truth.has("dynamics")
     plain = ran if isinstance(ran, LocalizationParameters) else tap_fixed_point(model, ran)
-    more = (
-        {"amp_steps": CONVERGED_STEPS, "ngd_steps": CONVERGED_STEPS}
-        if exact
-        else tap_defaults(model, CONVERGED_EPSILON)
-    )
-    converged = replace(
-        plain, amp_steps=plain.amp_steps + more["amp_steps"], ngd_steps=plain.ngd_steps + more["ngd_steps"]
-    )
+    if exact:
+        more = {"amp_steps": plain.amp_steps + CONVERGED_STEPS, "ngd_steps": plain.ngd_steps + CONVERGED_STEPS}
+    else:
+        enough = tap_defaults(model, CONVERGED_EPSILON)
+        more = {name: max(enough[name], 2 * getattr(plain, name)) for name in ("amp_steps", "ngd_steps")}
+    converged = replace(plain, amp_steps=more["amp_steps"], ngd_steps=more["ngd_steps"])
     ladder = _Ladder(truth, ran, plain, converged)
     paths = max(
         4, min(draws, MOST_PATHS, int(SECONDS / ladder.seconds()), MOST_PATHS if exact else ENOUGH_SPINS // model.n)
