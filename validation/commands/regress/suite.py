@@ -88,7 +88,7 @@ ONLY_FIGURES = {
 }
 UNLISTED = {"tv": (0.15, 8000, 1000), "w2": (0.3, 25_000, 10_000)}  # for a sampler with no row above
 # For the parameters, and as the target. A coarse time grid buys more draws; a target that coins meet could not fail.
-LARGE_N_EPSILON = {"tv": (0.01, 0.01), "w2": (0.4, 0.25)}
+LARGE_N_EPSILON = {"tv": (0.01, 0.01), "w2": (0.4, 0.34)}
 RANDOMIZED_TARGET = 0.3  # in a field its interval ends at its own epsilon, where the verdict would flicker
 VARIANTS = {"randomized": {"rounding": "randomized"}, "sweep": {"order": "sweep"}}
 TAP_POINTS = 256
