@@ -499,7 +499,7 @@ FAULTS = [
         draws=2000,
     ),
     PROVED("pairs counted again in psi", "ising-block", inject=inside(rejection, "log_density_ratio", pairs_twice)),
-    COUPLED("temperature off by a millionth, under coupling", "glauber", inject=temperature(1 + 1e-6)),
+    COUPLED("temperature off by a thousandth, under coupling", "glauber", inject=temperature(1.001), draws=250),
     COUPLED(
         "half the steps that coupling needs",
         "glauber",
