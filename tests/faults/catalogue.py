@@ -5,7 +5,7 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 
 import numpy as np
 import pytest
@@ -57,10 +57,15 @@ class Fault:
     bounded: bool = False
     verdict: str = "fail"
 
+    def truth(self, model, track, seed, risk):
+        (found := shared_truth(model, seed, risk)).start_report()
+        return found
+
     def result(self, draws, seed, injected=True, alpha=0.001):
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(error_sources, "MOST_PATHS", 4)  # they explain a verdict, and take no part in it
             patch.setattr(planted, "MOST_INSTANCES", 8)  # the table is about the instance that was given
+            patch.setattr(checking, "Truth", self.truth)
             if injected:
                 self.inject(patch, self.sampler)
             options = {"epsilon": self.epsilon, "draws": draws, "overrides": self.overrides, "seed": seed}
@@ -71,12 +76,20 @@ class Fault:
 class CoupledFault(Fault):
     """In a run that coupling would pass. The pairs owe nothing to the sampler's code, so all such runs share them."""
 
+    def truth(self, *_, **__):
+        return coupled_truth()
+
     def result(self, draws, seed, injected=True, alpha=0.001):
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(checking, "Truth", lambda *_, **__: coupled_truth())
             patch.setattr(Truth, "alpha_left", lambda _, alpha, **__: alpha)
             patch.setattr(couplings, "MOST_PAIRS", couplings.FEWEST_PAIRS)
             return super().result(draws, seed, injected, alpha)
+
+
+@lru_cache(16)
+def shared_truth(model, seed, risk):
+    """No fault touches the oracle."""
+    return Truth(model, seed=seed, risk=risk)
 
 
 @cache

@@ -5,6 +5,17 @@ from tests.support import FALSE_ALARM, ROOT
 
 each_fault = pytest.mark.parametrize("fault", FAULTS, ids=lambda fault: fault.name)
 
+VERDICTS = {}
+
+
+def verdict_without(fault):
+    """Many faults are put into the same run."""
+    settings = {name: value for name, value in vars(fault).items() if name not in ("name", "inject", "bounded")}
+    run = id(fault.instance), str(settings)
+    if run not in VERDICTS:
+        VERDICTS[run] = fault.result(fault.draws, 0, injected=False, alpha=FALSE_ALARM).verdict
+    return VERDICTS[run]
+
 
 @each_fault
 def test_the_fault_is_caught_and_the_same_run_without_it_is_not(fault):
@@ -16,7 +27,7 @@ def test_the_fault_is_caught_and_the_same_run_without_it_is_not(fault):
     if fault.verdict == "inconclusive":
         assert "R-hat" in caught.reasons[0]
     if getattr(fault, "right", True):  # no right sampler is known for the coldest model
-        assert fault.result(fault.draws, 0, injected=False, alpha=FALSE_ALARM).verdict != "fail"
+        assert verdict_without(fault) != "fail"
 
 
 @each_fault
