@@ -82,7 +82,7 @@ def _second_moment_terms(n: int, t: Mapping[int, float]) -> Floats:
     shares = np.array([count / 2**n for count in counts])
     near_one = shares * np.expm1(np.minimum(exponents, 1.0))
     large = np.exp(np.minimum(log_shares + exponents, 100.0)) - shares
-    return np.where(exponents < 1, near_one, large)
+    return np.asarray(np.where(exponents < 1, near_one, large))
 
 
 def _krawtchouk(n: int, order: int, k: int) -> int:
