@@ -15,13 +15,18 @@ class Complete(Terms):
     """Its `sites` are listed when they are first asked for. Build one with `of`."""
 
     n: int
+    _order: int
 
     @classmethod
     def of(cls, n: int, order: int, values: Floats) -> "Complete":
         values.flags.writeable = False
         terms = object.__new__(cls)
-        vars(terms).update(n=n, order=order, values=values)
+        vars(terms).update(n=n, _order=order, values=values)
         return terms
+
+    @property
+    def order(self) -> int:
+        return super().order if is_listed(self) else self._order
 
     @cached_property
     def sites(self) -> Sites:

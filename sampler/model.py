@@ -4,7 +4,6 @@ import dataclasses
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 from sampler.runtime.arrays import Floats, Seed, Sites, Spins
 
@@ -25,7 +24,7 @@ class Terms:
         # Layouts derived from a model are cached, so a later change in place would go unseen.
         self.sites.flags.writeable = self.values.flags.writeable = False
 
-    @cached_property
+    @property
     def order(self) -> int:
         return int(self.sites.shape[1])
 

@@ -381,6 +381,8 @@ def noted(result: Result, *sentences: str) -> Result:
 
 def is_telling(estimate: DistanceEstimate, result: Result) -> bool:
     """Whether it says more than the bounds do."""
+    if result.upper - result.lower <= 0.01 * result.upper:
+        return False
     return estimate.value > result.lower or estimate.value + estimate.error < result.upper * (1 - 1e-9)
 
 

@@ -34,7 +34,7 @@ def test_the_bare_check_passes_both_of_the_papers_samplers_as_the_readme_shows(t
 def test_a_crippled_run_fails(crippled):
     outcome = pspin("check --sampler", crippled)
     assert outcome.code == 1
-    for shown in ("fail", "target", "coins", "step", "rounds", "is at least"):
+    for shown in ("fail", "target", "coins", "step", "rounds", "at least"):
         assert shown in outcome.out
 
 

@@ -60,7 +60,7 @@ def test_too_few_watched_updates_tie_no_code_to_a_proof():
 )
 def test_where_no_proof_applies_the_failed_hypothesis_is_named(model, cause, monkeypatch):
     monkeypatch.setattr("validation.commands.tuning.search.TRY_SHARE", 0.0)
-    result = one(model, "glauber", draws=600, tune=True)
+    result = one(model, "glauber", epsilon=0.001, draws=600, tune=True)  # below what coupling can show
     assert (result.verdict, result.certificate) == ("consistent", None)
     assert [cause in reason for reason in result.reasons if reason.startswith("No certificate")] == [True]
 

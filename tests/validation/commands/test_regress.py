@@ -94,7 +94,7 @@ def test_other_random_numbers_raise_no_alarm_and_rewrite_no_line(quick):
 
 def test_a_search_that_breaks_a_tie_in_rounds_the_other_way_raises_no_alarm(baseline, monkeypatch):
     ordered = search.shapes
-    monkeypatch.setattr(search, "shapes", lambda *given: list(ordered(*given))[::-1])
+    monkeypatch.setattr(search, "shapes", lambda *given, **more: list(ordered(*given, **more))[::-1])
     monkeypatch.setattr("validation.report.folder.history_plots", lambda _: [])
     outcome = pspin("regress --json --case mixed-2-3/picard-asl+tuned --baseline", baseline)
     assert (outcome.code, statuses(outcome)) == (0, {"mixed-2-3/picard-asl+tuned": "unchanged"})

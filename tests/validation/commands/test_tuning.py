@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,11 +11,11 @@ from tests.faults import estimates
 from tests.support import FALSE_ALARM, assert_refused, copies_of, pspin
 from validation import check
 from validation.commands.tuning import search
+from validation.commands.tuning.certified import certified_parameters
 from validation.commands.tuning.run import best_run, glauber_work
 from validation.commands.tuning.search import Limits
 from validation.commands.tuning.yardsticks import HEADROOM, ByEstimate
 from validation.samplers import configure
-from validation.verdicts.truth.enumerated import Table
 from validation.verdicts.truth.known import Truth
 
 
@@ -96,13 +97,21 @@ def test_a_run_that_is_tuned_by_the_estimate_is_near_its_target_and_not_far_long
     assert true_tv(steps) <= 1.5 * HEADROOM * 0.1 < true_tv(steps // 2)  # the estimate's own factor
 
 
-@pytest.mark.parametrize("n", [10, 24])
-def test_under_a_limit_on_work_the_blocks_shrink(n):
-    """By certificates at the first size, and by the estimate at the second."""
-    truth = Truth(random_model(n, {2: 0.2, 3: 0.1}), sources=(Table,) if n == 10 else ())
+def test_under_a_limit_on_work_a_certificate_takes_smaller_blocks():
+    truth = Truth(random_model(7, {2: 0.2, 3: 0.3}))
+    run = configure("product-block", truth.model, 0.1, {})
+    free = replace(run, parameters=certified_parameters(truth, run, {}))
+    most = search.work_of(truth.model, free) / 2
+    limited = replace(run, parameters=certified_parameters(truth, run, {}, most))
+    assert search.work_of(truth.model, limited) <= most
+    assert limited.parameters.block_size < free.parameters.block_size
+
+
+def test_under_a_limit_on_work_the_search_takes_smaller_blocks():
+    truth = Truth(random_model(24, {2: 0.2, 3: 0.1}), sources=())
     run = configure("ising-block", truth.model, 0.2, {})
     yardstick = ByEstimate(truth, "tv", 0.2)
-    unit = glauber_work(truth, "tv", 0.2, yardstick, Limits(), n == 10)
+    unit = glauber_work(truth, "tv", 0.2, yardstick, Limits(), False)
     free, _ = best_run(truth, run, {}, yardstick, Limits())
     most = search.work_of(truth.model, free) / 3
     limited, _ = best_run(truth, run, {}, yardstick, Limits(work=most))

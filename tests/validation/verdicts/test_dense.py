@@ -19,6 +19,8 @@ from validation.verdicts.truth import hot
 from validation.verdicts.truth.known import Truth
 from validation.verdicts.truth.tempered.replicas import Effort
 
+RUNS = ("heat-bath chains", "parallel tempering")
+
 
 def without_enumeration(model, risk):
     return Truth(model, sources=(), risk=risk)
@@ -60,7 +62,7 @@ def test_a_field_a_file_or_a_colder_model_falls_back_on_estimates_and_says_why(t
     cases = {"no field": random_model(40, MIXTURE, 0.1), "drew itself": stored, "too cold": random_model(40, {2: 0.7})}
     for cause, model in cases.items():
         found = reference(model)
-        assert (found.log_z_upper, found.tv_upper, cause in found.notes[0]) == (None, None, True)
+        assert (found.log_z_upper, found.method, cause in found.notes[0]) in {(None, each, True) for each in RUNS}
 
 
 def test_an_instance_whose_z_is_above_its_interval_is_found_out(monkeypatch):

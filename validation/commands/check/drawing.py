@@ -65,10 +65,10 @@ def check_one(
         if settles(result, look) and (result.verdict == "fail" or not (look.early and backing.untied)):
             break
     assert sample is not None
-    for probe in probes:
-        result = probe.annotated(result, rng)
     if other := run.runs_as(truth.model):
         result = noted(result, f"With these parameters it is {other}.")
+    for probe in probes:
+        result = probe.annotated(result, rng)
     return replace(
         noted(result, *run.notes),
         cost=sample.cost,

@@ -45,6 +45,8 @@ def _estimate_and_bounds(result: Result) -> str:
     if estimate is None or not is_telling(estimate, result):
         return f"is {bounds}" if bounds else "gets no bound from these draws"
     said = f"is about {estimate_in_words(estimate)}"
+    if " and " in bounds:
+        return f"{said}, {bounds}"
     return f"{said}, and {bounds}" if bounds else f"{said} (an estimate, with no bound)"
 
 

@@ -124,6 +124,7 @@ class _Ladder:
             return signs(np.concatenate(ends).T), Diagnostics()
 
         together = 32 if drift_errors is not None else 1024  # at small n the interpreter's time would outweigh the work
+        unit = NARROWEST if paths <= 2 * NARROWEST else 1
         with self.truth.track("error by source", paths) as advance:
             sample = run_in_chunks(
                 run_chunk, (4 + self.sweeps) * n, paths, 128 * n * points, rng, advance, together, NARROWEST
@@ -137,12 +138,12 @@ def error_sources(
     """The sources, and an upper estimate of the whole distance."""
     model, exact = truth.model, truth.has("dynamics")
     plain = ran if isinstance(ran, LocalizationParameters) else tap_fixed_point(model, ran)
-    if exact:
-        more = {"amp_steps": plain.amp_steps + CONVERGED_STEPS, "ngd_steps": plain.ngd_steps + CONVERGED_STEPS}
-    else:
-        enough = tap_defaults(model, CONVERGED_EPSILON)
-        more = {name: max(enough[name], 2 * getattr(plain, name)) for name in ("amp_steps", "ngd_steps")}
-    converged = replace(plain, amp_steps=more["amp_steps"], ngd_steps=more["ngd_steps"])
+    more = {"amp_steps": CONVERGED_STEPS, "ngd_steps": CONVERGED_STEPS}
+    if not exact:
+        more = tap_defaults(model, CONVERGED_EPSILON)
+    converged = replace(
+        plain, amp_steps=plain.amp_steps + more["amp_steps"], ngd_steps=plain.ngd_steps + more["ngd_steps"]
+    )
     ladder = _Ladder(truth, ran, plain, converged)
     paths = max(
         4, min(draws, MOST_PATHS, int(SECONDS / ladder.seconds()), MOST_PATHS if exact else ENOUGH_SPINS // model.n)
