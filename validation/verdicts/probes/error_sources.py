@@ -127,7 +127,7 @@ class _Ladder:
         unit = NARROWEST if paths <= 2 * NARROWEST else 1
         with self.truth.track("error by source", paths) as advance:
             sample = run_in_chunks(
-                run_chunk, (4 + self.sweeps) * n, paths, 128 * n * points, rng, advance, together, NARROWEST
+                run_chunk, (4 + self.sweeps) * n, paths, 128 * n * points, rng, advance, together, unit
             )
         return np.split(sample.draws, 4 + self.sweeps, axis=1)
 
