@@ -31,7 +31,7 @@ Task = Callable[[], list[Any]]
 SMALLEST_N = 32
 MOST_ORDER = 4
 EFFORT = 300.0
-MAX_WORK = 100.0  # docs/findings.md gives the reason
+MAX_WORK = 100.0  # docs/methods.md gives the reason
 SEARCH_SWEEPS = 1e6
 BUDGET_SECONDS = 40.0  # for one repeat up to n = 1024
 BYTES_PER_ENTRY, BYTES_PER_THREAD = 40, 64  # for each site of each term: in the model, and in a thread's oracle
