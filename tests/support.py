@@ -17,6 +17,7 @@ from oracle.cube import draw_indices, indices_of, spins_of
 from sampler import model_from_terms, random_model
 from validation import load_instance
 from validation.cli import main
+from validation.verdicts.diagnosis.causes import Diagnosis
 
 FALSE_ALARM = 1e-6
 Z = stats.norm.isf(FALSE_ALARM / 2)
@@ -128,3 +129,9 @@ def assert_refused(outcome, *causes):
     assert outcome.err.count("\n") == 1
     for cause in causes:
         assert cause in outcome.err
+
+
+def without_diagnosis(patch):
+    """For a test of the verdict alone, which the diagnosis follows and never changes."""
+    patch.setattr("validation.verdicts.outside.by_an_option", lambda *_: (Diagnosis(), None))
+    patch.setattr("validation.verdicts.kinds.kernel.diagnose_step", lambda *_: Diagnosis())

@@ -1,6 +1,7 @@
 """The model that draws follow, by maximum pseudo-likelihood: each spin should have mean tanh of its local field."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +12,8 @@ from oracle.laws.local import Neighbourhoods, is_dense
 from oracle.laws.terms import term_sums
 from sampler.model import Floats, Model, Sites, Spins, Terms
 
-ITERATIONS = 60
+ITERATIONS = 45
+NEWTON_STEPS = 25
 PRIOR = 0.25  # the precision of a pull towards the start, which keeps frozen spins from giving infinite couplings
 MOST_SCREENED_SITES = 2048
 
@@ -31,6 +33,36 @@ class Fit:
         return Model(
             field.copy(), tuple(Terms(sites[own != 0], own[own != 0]) for sites, own in groups if own.any()), {}
         )
+
+
+@dataclass(frozen=True)
+class Factors:
+    values: list[float]
+    errors: list[float]
+
+
+def factors_of(draws: Spins, parts: Sequence[Floats], fixed: Floats) -> Factors:
+    """The factors c for which `fixed` + sum of c_k `parts[k]` are the best local fields, by Newton's method.
+
+    All have the shape of `draws`. The standard errors allow for the sites of one draw depending on each other.
+    """
+    margins = np.stack([(part * draws).astype(np.float32) for part in parts])  # (parts, draws, n)
+    flat = margins.reshape(len(parts), -1)
+    start = (fixed * draws).astype(np.float32).ravel()
+    floor = np.diag(1e-9 + 1e-7 * np.einsum("kt,kt->k", flat, flat, dtype=np.float64))
+    factors = np.zeros(len(parts))
+    for _ in range(NEWTON_STEPS):
+        means = np.tanh(start + factors.astype(np.float32) @ flat)
+        curvature = (flat * (1 - means**2)) @ flat.T + floor
+        step = np.linalg.solve(curvature, flat @ (1 - means))
+        factors += step / max(1.0, float(np.abs(step).max() / (1 + np.abs(factors).max())))
+        if step @ curvature @ step < 0.01:
+            break
+
+    scores = np.einsum("ktn,tn->kt", margins, (1 - means).reshape(draws.shape), dtype=np.float64)
+    inverse = np.linalg.inv(curvature)
+    variances = np.maximum(np.diag(inverse @ scores @ scores.T @ inverse), np.diag(inverse))
+    return Factors(factors.tolist(), np.sqrt(variances).tolist())
 
 
 def log_conditionals(fields: Floats, draws: Spins) -> Floats:

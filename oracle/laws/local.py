@@ -4,6 +4,7 @@ Dense pairs and triples go through matrix products, and every other term is summ
 """
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,15 @@ from sampler.model import Floats, Model, Sites, Spins, Terms
 BLOCK = 32  # sites whose pull from the dense pairs is taken in one product
 DENSE_FILL = {2: 0.05, 3: 0.2}  # above these shares of all possible terms, a product beats the list
 MOST_DENSE = 2**26  # entries
+
+Rule = Callable[[Floats, np.random.Generator], Floats]
+
+
+def heat_bath(spins: Floats, rng: np.random.Generator) -> Floats:
+    """For each of the present `spins`, the log-odds of +1 above which the update gives +1."""
+    odds = rng.random(spins.shape)
+    with np.errstate(divide="ignore"):
+        return np.log(np.divide(odds, 1 - odds, out=odds), out=odds)
 
 
 class BySite(NamedTuple):
@@ -103,10 +113,12 @@ class Neighbourhoods:
         factor: float = 1.0,
         tilts: Floats | None = None,
         means: Floats | None = None,
+        rule: Rule = heat_bath,
     ) -> None:
-        """Heat-bath updates of `sites` in turn, in place, for the weight exp(factor (H + <tilts, x>)).
+        """Updates of `sites` in turn, in place, for the weight exp(factor (H + <tilts, x>)).
 
-        Each update's conditional mean is added to `means`, whose sites must then all differ.
+        Each update's conditional mean is added to `means`. With those, or with another `rule`, the sites must all
+        differ.
         """
         size = 1 if len(self._triples) else BLOCK if len(self._pairs) else max(BLOCK, 2**15 // columns.shape[1])
         for start in range(0, len(sites), size):
@@ -116,9 +128,7 @@ class Neighbourhoods:
             fields += self.model.field[block, None] if tilts is None else self.model.field[block, None] + tilts[block]
             if len(self._triples):
                 fields += np.einsum("it,it->t", self._triples[block[0]] @ columns, columns) / 2
-            odds = rng.random(shape)
-            with np.errstate(divide="ignore"):
-                thresholds = np.log(np.divide(odds, 1 - odds, out=odds), out=odds)
+            thresholds = rule(fields if rule is heat_bath else columns[block], rng)  # it needs only the shape
             _heat_bath(self._pairs, *self._listed, columns, block, fields, thresholds, 2 * factor)
             if means is not None:
                 means[block] += np.tanh(factor * fields)

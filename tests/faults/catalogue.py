@@ -22,11 +22,10 @@ from sampler.runtime import chunks
 from sampler.runtime.shared_rows import rows_of
 from tests import kernels
 from tests.faults.field import bugs, stated, stuck
-from tests.support import DATA
+from tests.support import DATA, without_diagnosis
 from validation import audit, check, draw_exactly, exact, lattice_instance, load_instance
 from validation.commands.regress import outputs
 from validation.instance import Instance, random_instance
-from validation.verdicts import outside
 from validation.verdicts.probes import error_sources, planted
 from validation.verdicts.truth import couplings
 from validation.verdicts.truth.known import RISK_SHARE, Truth
@@ -121,7 +120,7 @@ class FieldFault(Fault):
     def result(self, draws, seed, injected=True, alpha=0.001):
         options = {"epsilon": self.epsilon, "draws": draws, "seed": seed, "kernel": self.sampler == "kernel"}
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(outside, "diagnose", lambda *_: ())  # it follows the verdict
+            without_diagnosis(patch)
             patch.setattr(move, "SECONDS", move.SECONDS / HASTE)
             patch.setattr(auditing, "Truth", partial(Truth, effort=Effort(FOR_A_VERDICT.seconds / HASTE, 400)))
             return audit(self.instance, self.inject if injected else self.right, alpha=alpha, **options).results[0]

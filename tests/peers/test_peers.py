@@ -59,7 +59,7 @@ def test_openjij_given_a_model_object_and_a_seed_repeats_one_read():
     samples = openjij.SASampler().sample_hubo(
         polynomial, beta_min=1.0, beta_max=1.0, num_sweeps=50, num_reads=500, seed=1
     )
-    assert "All 500 draws are identical: is every read given the same seed?" in diagnosis(model, samples)
+    assert "All 500 draws are identical" in diagnosis(model, samples)
 
 
 @given(models())

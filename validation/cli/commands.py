@@ -201,12 +201,12 @@ def rounds(
     beta: options.Betas = None,
     epsilon: Annotated[float, typer.Option(metavar="E", help="The accuracy in TV at which chains are matched.")] = 0.05,
     max_n: Annotated[int, typer.Option(metavar="N", help="The largest n.")] = 1024,
-    repeats: Annotated[int, typer.Option(metavar="K", help="Instances at each n.")] = 2,
+    repeats: Annotated[int, typer.Option(metavar="K", help="Instances at each n.")] = 1,
     at: Annotated[
         list[int] | None, typer.Option(metavar="N", help="Only tune the samplers, at this n; repeatable.")
     ] = None,
     effort: Annotated[float, typer.Option(metavar="S", help="Planned seconds of one core for each search.")] = 6.0,
-    max_work: Annotated[float, options.MAX_WORK] = 100.0,
+    max_work: Annotated[float, options.MAX_WORK] = 300.0,
     seed: Seed = 0,
     report: Report = None,
     as_json: Json = False,

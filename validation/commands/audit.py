@@ -115,7 +115,6 @@ def assert_samples(model: Model | Instance, source: Any, **settings: Any) -> Che
         target = "" if result.epsilon is None else f", target {result.epsilon:g}"
         head = f"{result.sampler}: {result.verdict} on {result.draws:,} draws "
         head += f"({result.metric.upper()} {interval(result)}{target})"
-        raise AssertionError(
-            "\n  ".join([head, *(f"Likely cause: {cause}" for cause in result.diagnosis), *result.reasons])
-        )
+        causes = [f"Likely cause: {cause}" for cause in result.diagnosis] if result.causes else []
+        raise AssertionError("\n  ".join([head, *causes, *result.seen, *result.reasons]))
     return report

@@ -64,6 +64,7 @@ class UserSampler:
             raise InputError(
                 f"the sampler {self.name} returned {len(found.spins):,} draws, not the {draws:,} asked for"
             )
+        found = replace(found, takes_bit_order=False, takes_zero_is=False)
         return found if found.ordered else replace(found.at(rng.permutation(draws)), ordered=True)
 
     def step(self, model: Model, states: Spins, rng: np.random.Generator) -> Spins:

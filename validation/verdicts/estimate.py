@@ -92,11 +92,13 @@ def _telling(fitted: Range, compared: Range) -> Range:
     return replace(fitted, high=max(fitted.high, compared.high))
 
 
-def by_fit(truth: Truth, evidence: Evidence, metric: Metric, level: float, rng: np.random.Generator) -> Range:
-    """It needs no truth but the model, so it serves at any n."""
+def by_fit(
+    truth: Truth, evidence: Evidence, metric: Metric, level: float, rng: np.random.Generator, quick: bool = False
+) -> Range:
+    """It needs no truth but the model, so it serves at any n. A `quick` fit sees only the usual shapes of error."""
     n = truth.model.n
     with one_blas_thread():
-        parts = departure(truth.shapes, _in_order(evidence, max(FEWEST_DRAWS, MOST_SPINS // n), rng), level)
+        parts = departure(truth.shapes, _in_order(evidence, max(FEWEST_DRAWS, MOST_SPINS // n), rng), level, quick)
     seen = [part for part in parts if part.deviation.value]
     spread = max((part.deviation.visible for part in parts[1:] if part not in seen), default=None)
     unseen = None if spread is None else distance_of(metric, spread, n)

@@ -9,9 +9,10 @@ from sampler.runtime.limits import InputError, require_integer
 from validation.formats.draws.spins import Draws
 from validation.formats.functions import UserSampler
 from validation.samplers import stream
-from validation.verdicts.battery.dependence import strongest_lag
 from validation.verdicts.claim import UNBACKED, Backing, Claim
-from validation.verdicts.diagnosis.run import burn_in_to_give, diagnose
+from validation.verdicts.diagnosis.advice import Rejudged, by_an_option
+from validation.verdicts.diagnosis.causes import Diagnosis, diagnosed
+from validation.verdicts.diagnosis.run import diagnose
 from validation.verdicts.judge import judge
 from validation.verdicts.kinds.chains import chain_order, judge_chains
 from validation.verdicts.kinds.kernel import STATIONARY_SHARE, judge_kernel
@@ -28,7 +29,6 @@ USUAL_DRAWS = 20_000
 MOST_DRAWS = 200_000
 LARGE_N_DRAWS = 5000
 KERNEL_SHARE = 5  # a kernel gets this many times fewer chains from each start than a function gets draws
-ORDER_TESTS = {"serial correlation", "repetition"}
 
 
 @dataclass(frozen=True)
@@ -62,6 +62,23 @@ def judge_draws(
     brief: bool = False,
 ) -> Result:
     """`brief` leaves out the diagnosis."""
+
+    def judged(draws: Draws, chains: int | None, burn_in: int | None) -> Rejudged:
+        return Rejudged(*_judged(truth, draws, claim, alpha, seed, Form(chains, burn_in), backing))
+
+    first = judged(found, form.chains, form.burn_in)
+    if first.result.verdict != "fail" or brief:
+        return first.result
+    of_order, last = by_an_option(truth, found, form.chains, form.burn_in or 0, first, judged)
+    diagnosis = misstated(first.result).then(of_order)
+    if last:
+        diagnosis = diagnosis.then(diagnose(truth, last.evidence, last.result, stream(seed, "diagnosis"), found))
+    return diagnosed(first.result, diagnosis)
+
+
+def _judged(
+    truth: Truth, found: Draws, claim: Claim, alpha: float, seed: int, form: Form, backing: Backing
+) -> tuple[Result, Evidence]:
     truth.require_room(len(found.spins))
     rng = stream(seed, "audit", "judge")
     found, notes = _as_chains(found, form)
@@ -84,14 +101,7 @@ def judge_draws(
         result = judge_log_prob(truth, evidence, found.log_prob, claim, backing, alpha, rng)
     else:
         result = judge(truth, evidence, claim, alpha, rng, backing=backing)
-
-    causes: tuple[str, ...] = ()
-    if result.verdict == "fail" and not brief:
-        if option := _option_to_give(truth, found, result, claim, alpha, seed):
-            causes = burn_in_to_give(truth, evidence, rng) or option
-        else:
-            causes = misstated(result) or diagnose(truth, evidence, result, rng, found.other_orders)
-    return replace(noted(result, *notes), weights=weights, diagnosis=causes, reported_rounds=found.rounds)
+    return replace(noted(result, *notes), weights=weights, reported_rounds=found.rounds), evidence
 
 
 def judge_function(
@@ -130,9 +140,9 @@ def judge_function(
             may_earn = False
         elif settles(result, look):
             break
-    if [test.name for test in result.tests if test.rejected] == ["planted ranks"]:
-        said = "It fails only on planted instances: does it ignore the model that it is given, or miss distant modes?"
-        result = replace(result, diagnosis=(said,))
+    if not brief and [test.name for test in result.tests if test.rejected] == ["planted ranks"]:
+        said = "It fails only on planted instances, as if it were to ignore the model it is given, or miss far modes."
+        result = diagnosed(result, Diagnosis(seen=(said, *result.seen)))
     return replace(result, looks=() if draws else tuple(counts))
 
 
@@ -186,33 +196,6 @@ def _as_chains(found: Draws, form: Form) -> tuple[Draws, list[str]]:
         said += f", less the first {dropped:,}"
     kept = rows[:, dropped:]
     return replace(found.at(kept.ravel()), chains=chains if kept.shape[1] > 1 else None), [f"{said}."]
-
-
-def _option_to_give(
-    truth: Truth, found: Draws, result: Result, claim: Claim, alpha: float, seed: int
-) -> tuple[str, ...]:
-    """For draws that depend on each other as chains do: the option that says so, and the verdict that it leads to."""
-    total = len(found.spins)
-    if (
-        not ORDER_TESTS & {test.name for test in result.tests if test.rejected}
-        or not (found.spins != found.spins[0]).any()
-    ):
-        return ()
-    chains = total // found.chains if found.chains else strongest_lag(found.spins)
-    if chains > total // 8 or (not found.chains and np.array_equal(found.spins[chains:], found.spins[:-chains])):
-        return ()  # the run replays itself
-    whole = found if found.chains else found.at(np.arange(total // chains * chains))
-    then = judge_draws(truth, whole, claim, alpha, seed, Form(chains))
-    what = "the output of a single chain is" if chains == 1 else f"those of {chains:,} chains stored step by step are"
-    trimmed = f" on the first {len(whole.spins):,} rows" * (len(whole.spins) < total)
-    said = (
-        f"{'Successive draws' if chains == 1 else f'Draws {chains:,} apart'} are correlated, as {what}. Give "
-        f"--chains {chains}{trimmed}; the verdict would then be `{then.verdict}`."
-    )
-    if chains == 1 and then.chains:
-        lag = max(2, round(3 * then.chains.correlation_time))
-        said += f" Or keep about one draw in {lag:,}, which leaves {total // lag:,} of these."
-    return (said, *then.diagnosis)
 
 
 def _default_draws(truth: Truth, claim: Claim, alpha: float) -> int:

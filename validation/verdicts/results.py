@@ -287,7 +287,8 @@ class Result(Shown):
     which the draws were looked at, where their number was left open. `expected_hamiltonian` is the mean of H under the
     Gibbs measure, with an error of zero if it is exact. `notes` are those of the `reasons` that do not bear on the
     verdict. `past_testing` says that the model is too slow for our moves, so that more draws would not help.
-    `estimate` is None only in a report that was stored without one.
+    `estimate` is None only in a report that was stored without one. `causes` are the codes of what `diagnosis` names,
+    and `seen` are facts about draws that failed, which hold whatever the cause.
     """
 
     sampler: str
@@ -335,6 +336,8 @@ class Result(Shown):
     moves: Moves | None = None
     past_testing: bool = False
     estimate: DistanceEstimate | None = None
+    causes: tuple[str, ...] = ()
+    seen: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -19,7 +19,7 @@ from oracle.distances.estimates.folds import FOLDS, Length, folds_of, length_of
 from oracle.distances.estimates.shapes import Shapes, Singles
 from oracle.distances.evidence import Evidence
 from oracle.distances.witnesses import denoised
-from oracle.laws.local import Neighbourhoods, is_dense
+from oracle.laws.local import Neighbourhoods, is_dense, sweep_seconds
 from oracle.laws.terms import term_sums
 from sampler.model import Floats, Model, Sites, Spins, Terms
 
@@ -47,13 +47,23 @@ class Part:
     strays: float = 1.0
 
 
-def departure(shapes: Shapes, evidence: Evidence, level: float) -> list[Part]:
-    """The first part is that along the shapes. `evidence` has at least FOLDS rows, in the order of its run."""
+def departure(shapes: Shapes, evidence: Evidence, level: float, quick: bool = False) -> list[Part]:
+    """The first part is that along the shapes, and if `quick` the only one.
+
+    `evidence` has at least FOLDS rows, in the order of its run.
+    """
     fields, gradients, values = shapes.at(evidence.spins)
     fit = _Fit(shapes.near.model, evidence, fields, level / PARTS)
     first = fit.along(gradients, values)
     del gradients
-    return [first, *(fit.over(name, sites) for name, sites in _families(shapes.near.model, len(evidence.spins)))]
+    families = () if quick else _families(shapes.near.model, len(evidence.spins))
+    return [first, *(fit.over(name, sites) for name, sites in families)]
+
+
+def departure_seconds(model: Model, draws: int, quick: bool = False) -> float:
+    """Roughly, on one core."""
+    listed = sum(sites.size for _, sites in _families(model, draws) if sites.shape[1] > 2 and not quick)
+    return 0.002 + draws * (3 * sweep_seconds(model) + 1e-7 * model.n + 4e-10 * listed)
 
 
 def _families(model: Model, draws: int) -> Iterator[tuple[str, Sites]]:

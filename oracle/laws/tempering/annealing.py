@@ -61,6 +61,13 @@ def quenched(
     return as_draws(tiles, len(draws))
 
 
+def annealed(model: Model, layout: Layout, cooling: Floats, rng: np.random.Generator) -> Spins:
+    """LANES states, from fair coins through the rising factors `cooling`."""
+    tiles, energies = _started(model, coins(LANES, model.n, rng))
+    _anneal(layout, tiles[0], energies, 0.0, cooling, new_streams(rng), False)
+    return as_draws(tiles, LANES)
+
+
 def log_weights(model: Model, layout: Layout, cooling: Floats, rng: np.random.Generator) -> Floats:
     """Shape (LANES,), from fair coins through the rising factors `cooling`. Each weight's mean is Z at the last."""
     tiles, energies = _started(model, coins(LANES, model.n, rng))

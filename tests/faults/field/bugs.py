@@ -71,3 +71,21 @@ def sweeps_recorded(model, draws, rng):
     J, h = _jh(model)
     x = _coins(rng, 8, model.n)
     return np.stack([_sweep(J, h, x, rng.uniform(-1, 1, x.shape)).copy() for _ in range(1050)], 1)[:, 50:]
+
+
+def threshold_sign(model, draws, rng):
+    """A flip is taken if the rise in H is above minus log u, and not above log u."""
+    rows = np.arange(draws)
+
+    def step(J, h, x):
+        for sites in rng.integers(model.n, size=(model.n, draws)):
+            rises = -2 * x[rows, sites] * ((x * J[sites]).sum(1) + h[sites])
+            x[rows, sites] *= np.where(rises > rng.exponential(size=draws), -1, 1)
+        return x
+
+    return _run(model, draws, rng, step)
+
+
+def half_blanket(model, draws, rng):
+    """A site sees only its neighbours of lower number."""
+    return _run(model, draws, rng, lambda J, h, x: _sweep(np.tril(J), h, x, rng.uniform(-1, 1, x.shape)), 1)

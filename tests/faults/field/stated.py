@@ -45,3 +45,16 @@ def truncated(model, draws, rng):
     bonds = _bonds(model)
     rare = 1 / (1 + np.exp(2 * abs(bonds))) < 0.004
     return _stating(bonds, _draw(np.where(rare, 50 * bonds, bonds), draws, rng))
+
+
+# These two state their own law truly.
+
+
+def honest_one_mode(model, draws, rng):
+    x = _draw(_bonds(model), draws, rng)
+    return _stating(_bonds(model), x * x[:, :1], np.log(2))
+
+
+def honest_hot(model, draws, rng):
+    cooler = 0.994 * _bonds(model)
+    return _stating(cooler, _draw(cooler, draws, rng))

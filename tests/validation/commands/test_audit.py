@@ -78,7 +78,7 @@ def test_each_usual_mistake_is_named_first(make, cause):
     assert cause in result.diagnosis[0]
 
 
-def test_a_single_chain_is_recognised_and_the_advised_thinning_mends_it():
+def test_a_single_chain_is_recognised_and_the_advised_option_mends_it():
     rng, chain = np.random.default_rng(0), [exact(MODEL, 1)]
     for _ in range(30_000):
         chain.append(update_sites(MODEL, chain[-1], 2, rng, Meter()))
@@ -86,7 +86,8 @@ def test_a_single_chain_is_recognised_and_the_advised_thinning_mends_it():
     result = audited(draws)
     assert "single chain" in result.diagnosis[0]
     assert (result.independent, result.basis) == (False, "none")
-    assert audited(draws[:: int(result.diagnosis[0].split("one draw in ")[1].split(",")[0])]).verdict == "consistent"
+    assert (result.causes, "Give --chains 1;" in result.diagnosis[0]) == (("chain",), True)
+    assert audited(draws, chains=1).verdict == "consistent"
 
 
 @pytest.mark.parametrize("order", [lambda x: np.lexsort(x.T[::-1]), lambda x: np.argsort(energies_at(MODEL, x))])

@@ -9,7 +9,7 @@ from typing import Any
 
 from oracle.laws.local import sweep_seconds
 from sampler.algorithm import Metric
-from sampler.build import random_model
+from sampler.build import random_model, stand_in
 from sampler.model import Model
 from sampler.registry import ALGORITHMS
 from sampler.runtime.chunks import side_by_side, thread_count
@@ -31,8 +31,9 @@ Task = Callable[[], list[Any]]
 SMALLEST_N = 32
 MOST_ORDER = 4
 EFFORT = 300.0
-MAX_WORK = 100.0  # docs/methods.md gives the reason
+MAX_WORK = 300.0  # docs/methods.md gives the reason
 SEARCH_SWEEPS = 1e6
+FEWEST_SEARCH_SWEEPS = 3e5  # with less effort, hardly any sampler gets a try that could meet its target
 BUDGET_SECONDS = 40.0  # for one repeat up to n = 1024
 BYTES_PER_ENTRY, BYTES_PER_THREAD = 40, 64  # for each site of each term: in the model, and in a thread's oracle
 RIVALS = ("glauber", "product-block", "picard-glauber", "metropolis-block")
@@ -58,9 +59,10 @@ def rounds(
 ) -> RoundsReport:
     """Costs at n = 32, 64, ... up to `max_n`, each on `repeats` instances, for a TV distance of `epsilon`.
 
-    Every sampler is also tuned, on one instance of each size that fits, by a search of about `effort` seconds of one
-    core at most, and within `max_work` times the work of `glauber`. With `at` they are tuned at those sizes, and
-    nothing else is measured. These defaults take an hour or more; the command's are for a smaller study.
+    Every sampler is also tuned, on one instance of each size that `effort` allows. A search takes about that many
+    seconds of one core at most, and keeps within `max_work` times the work of `glauber`. With `at` they are tuned at
+    those sizes, and nothing else is measured.
+    These defaults take an hour or more; the command's are for a smaller study.
     """
     mixture = dict(random_model(SMALLEST_N // 2, betas or DEFAULT_BETAS).betas)
     if not mixture or max(mixture) > MOST_ORDER:
@@ -75,7 +77,8 @@ def rounds(
     require_max_work(max_work)
     sizes = [SMALLEST_N << k for k in range((max_n // SMALLEST_N).bit_length())]
     real = [n for n in sizes if n <= MOST_REAL_N and math.comb(n, max(mixture)) <= MOST_REAL_COEFFICIENTS]
-    at_one_n, tuned_sizes = min(EPSILON_N, real[-1]), sorted(set(at)) or [SMALLEST_N // 2, *real]
+    at_one_n = min(EPSILON_N, real[-1])
+    tuned_sizes = sorted(set(at)) or [n for n in (SMALLEST_N // 2, *real) if _is_worth_tuning(mixture, n, effort)]
     models = [_instance(mixture, n, seed) for n in tuned_sizes[::-1]]
     budgeted = [[]] * 4 if at else _under_the_budget(mixture, sizes, real, at_one_n, epsilon, repeats, seed)
     announce_on_all_cores("this study", _seconds(models, effort, 0 if at else repeats, max_n), 0.95)
@@ -117,6 +120,10 @@ def rounds(
         budget_exponents=_exponents(points, "budget"),
         max_work=max_work if math.isfinite(max_work) else None,
     )
+
+
+def _is_worth_tuning(betas: Mapping[int, float], n: int, effort: float) -> bool:
+    return n <= EPSILON_N or FEWEST_SEARCH_SWEEPS * sweep_seconds(stand_in(n, betas, 0.0)) <= effort
 
 
 def _instance(betas: Mapping[int, float], n: int, seed: int) -> Model:

@@ -178,6 +178,7 @@ class _Search:
         spins = np.empty((0, self._model.n), np.int8)
         for draws in sorted({max(FEWEST_DRAWS, math.ceil(share * most)) for share in LOOKS}):
             self._left -= (draws - len(spins)) * run.seconds(self._model)
+            self._left -= self._yardstick.seconds(draws, to_meet=draws >= most)
             spins = np.vstack([spins, run.run(self._model, draws - len(spins), self._rng).draws])
             if draws < most and self._yardstick.missed(spins, self._rng):
                 return False

@@ -6,13 +6,14 @@ from typing import Protocol
 
 import numpy as np
 
+from oracle.distances.estimates.departure import departure_seconds
 from oracle.distances.evidence import Evidence
 from sampler.algorithm import Metric
 from sampler.model import Spins
 from validation.verdicts.bounds.distance import Ruler
 from validation.verdicts.claim import DEFAULT_ALPHA
 from validation.verdicts.estimate import FEWEST_DRAWS as FEWEST_FITTED
-from validation.verdicts.estimate import Range, by_fit, deviation_of
+from validation.verdicts.estimate import MOST_SPINS, Range, by_fit, deviation_of
 from validation.verdicts.truth.known import Truth
 
 FEWEST_DRAWS, USUAL_DRAWS, MOST_DRAWS = 256, 20_000, 500_000
@@ -38,6 +39,7 @@ class Yardstick(Protocol):
     def draws(self) -> int: ...
     @property
     def confirming_draws(self) -> int: ...
+    def seconds(self, draws: int, to_meet: bool) -> float: ...
     def missed(self, spins: Spins, rng: np.random.Generator) -> bool: ...
     def met(self, spins: Spins, rng: np.random.Generator) -> bool: ...
 
@@ -59,6 +61,9 @@ class ByInterval:
     draws: int
     name: str = "the upper end of the distance's interval"
     confirming_draws: int = 0
+
+    def seconds(self, draws: int, to_meet: bool) -> float:
+        return 0.0  # little beside its many draws
 
     def missed(self, spins: Spins, rng: np.random.Generator) -> bool:
         return self.interval(spins, rng)[0] > SHARE * self.epsilon
@@ -94,11 +99,18 @@ class ByEstimate:
     def _deviation(self) -> float:
         return deviation_of(self.metric, HEADROOM * self.epsilon, self.truth.model.n)
 
+    def seconds(self, draws: int, to_meet: bool) -> float:
+        model = self.truth.model
+        return departure_seconds(model, min(draws, MOST_SPINS // model.n), quick=not to_meet)
+
     def missed(self, spins: Spins, rng: np.random.Generator) -> bool:
-        return len(spins) >= FEWEST_FITTED and self.estimate(spins, CLEAR, rng).low > HEADROOM * self.epsilon
+        return (
+            len(spins) >= FEWEST_FITTED and self.estimate(spins, CLEAR, rng, quick=True).low > HEADROOM * self.epsilon
+        )
 
     def met(self, spins: Spins, rng: np.random.Generator) -> bool:
         return self.estimate(spins, LEVEL, rng).value <= HEADROOM * self.epsilon
 
-    def estimate(self, spins: Spins, level: float, rng: np.random.Generator) -> Range:
-        return by_fit(self.truth, Evidence(spins, np.zeros(len(spins))), self.metric, level, rng)  # it reads no H
+    def estimate(self, spins: Spins, level: float, rng: np.random.Generator, quick: bool = False) -> Range:
+        evidence = Evidence(spins, np.zeros(len(spins)))  # the fit reads no H
+        return by_fit(self.truth, evidence, self.metric, level, rng, quick)

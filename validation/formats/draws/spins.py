@@ -20,7 +20,8 @@ class Draws:
     """`ordered` is False for aggregated rows, whose order says nothing. `notes` tell how they were read.
 
     With `chains`, the rows are that many runs of one length, one after another. `other_orders` are those that the
-    columns may have instead, where nothing named them. The rest is as the sampler stated it.
+    columns may have instead, where nothing named them. `takes_bit_order` and `takes_zero_is` say whether those options
+    would change the reading. The rest is as the sampler stated it.
     """
 
     spins: Spins
@@ -31,6 +32,9 @@ class Draws:
     log_weights: Floats | None = None
     rounds: int | None = None
     other_orders: Mapping[str, list[int]] = field(default_factory=dict)
+    is_labelled: bool = False
+    takes_bit_order: bool = False
+    takes_zero_is: bool = False
 
     def at(self, rows: NDArray[np.integer]) -> Self:
         log_prob, log_weights = (None if each is None else each[rows] for each in (self.log_prob, self.log_weights))
@@ -61,6 +65,12 @@ def draws_from(rows: Rows, wanted: Wanted) -> Draws:
     beside, orders = interpreted(rows, wanted), {} if by_label else other_orders(wanted.labels, wanted.listed)
     found = Draws(
         spins, not rows.aggregated, (), beside.chains, beside.log_prob, beside.log_weights, beside.rounds, orders
+    )
+    found = replace(
+        found,
+        is_labelled=by_label,
+        takes_bit_order=order is None and wanted.bit_order != "right",
+        takes_zero_is=spelled.startswith("0 (spin -1)"),
     )
     kept = beside.rows
     if beside.counts is not None and ((counts := beside.counts[kept]) != 1).any():

@@ -24,7 +24,8 @@ def answer_of(result: Result, model: ModelSummary | None = None, file_notes: Seq
         return Answer(result.verdict, heading, [*lead, *_rounds(result), *grounds, *result.notes, *how_read])
     lead += _rounds(result)
     room = MOST_LINES - len(lead) - len(how_read)
-    return Answer(result.verdict, heading, [*lead, *[*_rejection(result), *result.notes][: max(0, room)], *how_read])
+    rest = [*(result.seen or _rejection(result)), *result.notes]
+    return Answer(result.verdict, heading, [*lead, *rest[: max(0 if result.causes else 1, room)], *how_read])
 
 
 def _distance(result: Result) -> str:
@@ -78,6 +79,9 @@ def _mean(result: Result) -> list[str]:
 
 
 def _causes(result: Result) -> list[str]:
+    """With no cause, `diagnosis` only repeats what is seen."""
+    if result.seen and not result.causes:
+        return []
     first = result.diagnosis[: MOST_CAUSES - 1]
     rest = " ".join(result.diagnosis[MOST_CAUSES - 1 :])
     return [f"Likely cause: {cause}" for cause in (*first, rest) if cause]

@@ -1,1 +1,1 @@
-"""The likely cause of a failure. A mistake is named only if the tests accept the draws once it is allowed for."""
+"""After a failure: what is seen in the draws, and the cause if one account beats its rivals. See docs/diagnosis.md."""

@@ -1,92 +1,122 @@
-"""Tries each kind of explanation in turn, the plainest first."""
+"""The diagnosis of draws that failed and are taken as independent, or as the chains that they were said to be."""
 
-import math
-from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from oracle.distances.evidence import Evidence
-from validation.verdicts.diagnosis import dynamics
-from validation.verdicts.diagnosis.differences import UNRELATED, differences
-from validation.verdicts.diagnosis.mistakes import COINS, usual_mistakes
-from validation.verdicts.diagnosis.trial import Trial
+from sampler.runtime.chunks import one_blas_thread
+from validation.formats.draws.spins import Draws
+from validation.verdicts.diagnosis import order, stuck
+from validation.verdicts.diagnosis.case import FEWEST_ROWS, Case
+from validation.verdicts.diagnosis.causes import Cause, Diagnosis
+from validation.verdicts.diagnosis.contrast import LEAD, solved
+from validation.verdicts.diagnosis.guess import Guess
+from validation.verdicts.diagnosis.other_model import contest
+from validation.verdicts.diagnosis.predictions import left_over, local_scores
+from validation.verdicts.diagnosis.readings import AS_GIVEN
+from validation.verdicts.diagnosis.seen import by_the_tests, has_a_constant, seen_in
+from validation.verdicts.diagnosis.short_runs import Match, ShortRuns
 from validation.verdicts.results import Result
 from validation.verdicts.truth.known import Truth
 
-UNKNOWN = "unknown; none of the usual mistakes fits these draws."
-FEWEST_EFFECTIVE = 100
-ANNEALED = 3.0  # times the model's inverse temperature
-TOLERANCE = 0.02
-MOST_SPINS = 2**22
+DECISIVE = 300.0  # nats; with so much to go on, a guess that meets its predictions is not mimicking a short run
+SHARED_SEED = Cause("copied", "Chains end as copies of each other: do they share a seed?")
 
 
 def diagnose(
-    truth: Truth,
-    evidence: Evidence,
-    result: Result,
-    rng: np.random.Generator,
-    orders: Mapping[str, list[int]] | None = None,
-) -> tuple[str, ...]:
-    """`orders` are those that the columns are known to be likely to have, if not the model's."""
-    if result.verdict != "fail":
-        return ()
-    draws, values = evidence.spins, evidence.energies
-    if len(draws) > 1 and not (draws != draws[0]).any():
-        said = f"All {len(draws):,} draws are identical: is every read given the same seed?"
-        best = truth.has("moments") and math.isclose(values[0], truth.reference.moments.highest_energy)
-        return (said + " It is the most likely state, so they may also be annealed rather than sampled." * best,)
-    rejected = {test.name: test.detail for test in result.tests if test.rejected}
-    if seen := [rejected[name] for name in ("copied chains", "repetition", "serial correlation") if name in rejected]:
-        causes = [f"The run repeats itself ({seen[0]}): do batches, chains or workers share a seed?"]
-    else:
-        trial = Trial(truth, evidence.thinned(MOST_SPINS // truth.model.n + 1), min(TOLERANCE, result.tolerance), rng)
-        causes = _of_the_law(trial, evidence, orders or {})
-        if not causes and "duplicates" in rejected:
-            causes.append("Rare states are repeated: draws may have been copied, resampled, or made from one seed.")
-    fit, deficit = result.temperature, result.energy_deficit
-    if fit and (fit.factor > ANNEALED if fit.factor is not None else (deficit and deficit.value < 0)):
-        causes.insert(
-            0, "The draws crowd the top of H: they look annealed rather than sampled. Hold the temperature fixed."
-        )
-    return tuple(causes) or (UNKNOWN,)
+    truth: Truth, evidence: Evidence, result: Result, rng: np.random.Generator, source: Draws | None = None
+) -> Diagnosis:
+    """`source` says what is known of the draws' columns and values."""
+    rejected = {test.name for test in result.tests if test.rejected}
+    if "chains move" in rejected:
+        return Diagnosis(seen=tuple(_first(result, "chains move")))
+    if "copied chains" in rejected:
+        return Diagnosis((SHARED_SEED,), tuple(_first(result, "copied chains")))
+
+    with one_blas_thread():
+        case = Case(truth, evidence, result, rng)
+        found = _copies(case) or _of_the_law(case, source)
+        return found.then(Diagnosis(seen=tuple(seen_in(case))))
 
 
-def burn_in_to_give(truth: Truth, evidence: Evidence, rng: np.random.Generator) -> tuple[str, ...]:
-    """Early draws that are off make a run look dependent too."""
-    return tuple(dynamics.early_steps(Trial(truth, evidence, 0.0, rng), evidence))
+def diagnose_step(truth: Truth, ends: Evidence, result: Result, rng: np.random.Generator) -> Diagnosis:
+    """Of a kernel's chains that started right and went wrong. They are not too short, and have no columns to mix up."""
+    found = diagnose(truth, ends, result, rng, Draws(ends.spins, True, (), is_labelled=True))
+    return replace(found, causes=tuple(cause for cause in found.causes if cause.code not in ("too-short", "copied")))
 
 
-def _of_the_law(trial: Trial, whole: Evidence, orders: Mapping[str, list[int]]) -> list[str]:
-    runs = dynamics.affordable(trial)
-    if causes := list(dynamics.one_mode(trial)) or (runs and list(dynamics.conserved(trial))):
-        return causes
-    if trial.accepts():  # then every small change would be accepted too
-        return []
-    usual, fitted = usual_mistakes(trial, orders)
-    if usual and (not fitted or usual == [COINS]):
-        return usual
-    # A fitted temperature can hide other things, and a fitted model can mimic a chain's mistakes.
-    if causes := list(dynamics.early_steps(trial, whole)):
-        return causes
-    in_running = (list(dynamics.updated_together(trial)) or list(dynamics.no_burn_in(trial))) if runs else []
-    if in_running and not usual:
-        return in_running
-    if not usual and not whole.ordered and whole.worth is None and (causes := list(_counts_of_a_chain(trial))):
-        return causes
-    if (causes := differences(trial)) == [UNRELATED]:
-        return usual or [f"{UNKNOWN} {UNRELATED}"]
-    return (in_running or causes) if causes else [*usual, *in_running]
+def _first(result: Result, test: str) -> list[str]:
+    return sorted(by_the_tests(result), key=lambda said: test not in said)
 
 
-def _counts_of_a_chain(trial: Trial) -> Iterator[str]:
-    time = 2
-    while len(trial.evidence.spins) >= FEWEST_EFFECTIVE * time:
-        if replace(trial, evidence=replace(trial.evidence, worth=1 / time)).accepts():
-            yield (
-                f"The counts of a right but correlated chain look like this: they fit if about {time:,} draws are "
-                "worth one. So would a small error. Counts have lost their order; give the draws as they came, with "
-                "--chains."
-            )
-            return
-        time *= 2
+def _copies(case: Case) -> Diagnosis | None:
+    draws = case.evidence.spins
+    if not case.is_plain:
+        return None
+    varies = bool((draws != draws[0]).any())
+    if (case.evidence.ordered or not varies) and (cause := order.replayed(case.near, draws)):
+        return Diagnosis((cause,))
+    if varies and (cause := order.copies_in_any_order(case.near, draws)):
+        # Copying leaves the law as it was. A narrow law repeats its states too, and those do not fit the model.
+        itself = Guess(AS_GIVEN, case.model, (), 0.0)
+        if left_over(case, itself, np.unique(case.rows, axis=0)).is_within(0.0):
+            return Diagnosis((cause,))
+    return None
+
+
+def _of_the_law(case: Case, source: Draws | None) -> Diagnosis:
+    unmixed = stuck.disagreeing_chains(case)
+    if has_a_constant(case):
+        return Diagnosis()
+    if len(case.rows) < FEWEST_ROWS:
+        return Diagnosis((unmixed,) if unmixed else ())
+
+    outcome = contest(case, source)
+    if outcome.fits_locally and (cause := unmixed or stuck.one_mode(case)):
+        return Diagnosis((cause,))
+    guesses = outcome.standing
+    if unmixed and not guesses and any(order.burn_ins(case.evidence)):
+        return Diagnosis((unmixed,))
+    if guesses == (outcome.nearest,) and (outcome.gain > DECISIVE or outcome.nearest.reading.causes):
+        return Diagnosis(guesses[0].causes)
+
+    match = ShortRuns(case).best(outcome.fits_locally)
+    accounts = [guess.causes for guess in guesses]
+    if match:
+        leads = {guess: _lead_of_guess(case, guess, match) for guess in (*guesses, outcome.nearest) if guess.causes}
+        accounts = [guess.causes for guess in guesses if leads[guess] > -LEAD]
+        if all(lead < LEAD for lead in leads.values()):
+            accounts.append((match.cause,))
+    if len(accounts) > 1:
+        return Diagnosis(seen=(_tie(accounts),))
+    return Diagnosis(accounts[0] if accounts else ())
+
+
+def _lead_of_guess(case: Case, guess: Guess, match: Match) -> float:
+    """In squared standard errors. The guess says that the local scores have mean zero, and the run gives them others.
+
+    A fitted factor would absorb whatever follows the scores of the model's own parts, so that is taken out.
+    """
+    own, _ = local_scores(case, guess, case.rows)
+    simulated, _ = local_scores(case, guess, match.sample.spins)
+    fitted = 2 + len(case.model.terms)
+    slopes = np.linalg.lstsq(own[:, :fitted], own[:, fitted:], rcond=1e-6)[0]
+    own = own[:, fitted:] - own[:, :fitted] @ slopes
+    fitting, held = np.array_split(simulated[:, fitted:] - simulated[:, :fitted] @ slopes, 2)
+
+    direction = solved(np.cov(own.T), fitting.mean(axis=0))
+    values = own @ direction
+    others = held @ direction
+    noise = values.var() / len(values) + 1e-300
+    from_guess = values.mean() ** 2 / noise
+    from_run = (values.mean() - others.mean()) ** 2 / (noise + others.var() / len(others))
+    return float(from_run - from_guess)
+
+
+def _tie(accounts: list[tuple[Cause, ...]]) -> str:
+    names = {"too-short": "runs that are too short", "simultaneous": "simultaneous updates"}
+    kinds = (
+        " and ".join(names.get(cause.code, f"an error in the {cause.code}") for cause in each) for each in accounts
+    )
+    return f"These draws cannot tell {' from '.join(kinds)}; more draws might."

@@ -12,7 +12,9 @@ from oracle.laws.planting import plant
 from sampler.build import random_model
 from sampler.model import Spins
 from validation.verdicts.claim import Backing, Claim
-from validation.verdicts.diagnosis.run import UNKNOWN, diagnose
+from validation.verdicts.diagnosis.causes import Cause, Code, Diagnosis, diagnosed
+from validation.verdicts.diagnosis.run import diagnose_step
+from validation.verdicts.diagnosis.seen import by_the_tests
 from validation.verdicts.facts import StartShows
 from validation.verdicts.judge import judge
 from validation.verdicts.kinds.kernel_study import STARTS, Ending, Step, Study, look_counts
@@ -57,13 +59,16 @@ def judge_kernel(
     if ending.outcome == "mixes":
         mixed = f"no start can be told from it after about {study.steps_needed:,} steps (estimate)"
         result = noted(result, f"It keeps the Gibbs measure, and {mixed}.")
-    causes = [f"{fault[0].upper()}{fault[1:]}."] if fault else []
-    if ending.outcome == "wrong":
-        found = diagnose(truth, Evidence(ends[0], truth.energies_of(ends[0])), result, rng)
-        causes += [cause for cause in found if not cause.startswith(UNKNOWN)]
+    if result.verdict == "fail":
+        found = Diagnosis(seen=tuple(by_the_tests(result)))
+        if fault:
+            code: Code = "too-short" if ending.outcome == "too short" else "kernel"
+            found = Diagnosis((Cause(code, f"{fault[0].upper()}{fault[1:]}."),))
+        if ending.outcome == "wrong":
+            found = found.then(diagnose_step(truth, Evidence(ends[0], truth.energies_of(ends[0])), result, rng))
+        result = diagnosed(result, found)
     return replace(
         result,
-        diagnosis=tuple(causes),
         rests_on=(*rests_on, *result.rests_on),
         kernel=Kernel(ending.outcome, study.steps_needed, tuple(study.points)),
     )

@@ -16,6 +16,7 @@ from oracle.laws.hot.expansion import LogZ
 from sampler.model import Floats
 from validation.verdicts.battery.run import Null, run_tests
 from validation.verdicts.claim import Backing, Claim, Stated
+from validation.verdicts.diagnosis.causes import Cause, Diagnosis
 from validation.verdicts.judge import judge
 from validation.verdicts.results import Estimate, Finding, LogProbabilities, Result, estimate_of, noted
 from validation.verdicts.truth.known import Truth
@@ -27,6 +28,7 @@ EQUAL = 2e-5  # q is taken to be p at a draw if it is above p by no more than th
 LARGEST_RATIO = 64.0  # p / q is capped here, which only lowers its mean
 KEPT_RATIO = 3.0  # a draw is kept with chance p / q over this, for the test of the weighted draws
 NEAR = 0.03  # in TV; this near, the draws themselves make the sharper test
+SAME = 1e-3  # between two log-probabilities
 NO_LOG_Z = (
     "With log Z unknown, log_prob gives only a lower bound, and cannot show a mode that the sampler never visits."
 )
@@ -82,24 +84,27 @@ def _stated(truth: Truth, evidence: Evidence, ratios: Floats, leeway: float, sla
     return Stated(max(0.0, lower), upper, tolerance)
 
 
-def misstated(result: Result) -> tuple[str, ...]:
-    """The cause of a failure, where it lies in `log_prob`."""
+def misstated(result: Result) -> Diagnosis:
+    """What a failure shows of `log_prob` itself."""
     summary = result.log_prob
-    if summary and summary.kl and abs(summary.kl.value) > 1e-3 > summary.kl.error * math.sqrt(result.draws):
-        return (f"log_prob is the model's own plus {summary.kl.value:.4g}: is it normalized?",)
     rejected = [test.name for test in result.tests if test.rejected]
-    if (
-        summary
-        and result.independent
-        and rejected
-        and (
-            result.tolerance < (result.epsilon or 0)
-            or any(name.startswith("log_prob") for name in rejected)
-            or (summary.kl and summary.kl.value < 1e-3)
-        )
-    ):
-        return ("log_prob is not the law of these draws: the sampler reports one thing and draws another.",)
-    return ()
+    if not summary:
+        return Diagnosis()
+    is_refuted = any(name.startswith("log_prob") for name in rejected)
+    shift = summary.kl.value if summary.kl and summary.kl.error * math.sqrt(result.draws) < SAME else None
+    if shift is not None and abs(shift) > SAME:
+        said = f"log_prob is the model's own plus {shift:.4g}"
+        if is_refuted:
+            return Diagnosis((Cause("log-prob", f"{said}: is it normalized?"),))
+        share = f"If it is true, the sampler reaches only {math.exp(-abs(shift)):.0%} of the measure."
+        return Diagnosis(seen=(f"{said}, at every draw. {share}",))
+
+    # A test that allowed only what log_prob admits to, or that rejects draws said to be exact, refutes log_prob.
+    is_trusted = shift is not None or result.tolerance < (result.epsilon or 0)
+    if result.independent and (is_refuted or (rejected and is_trusted)):
+        said = "log_prob is not the law of these draws: the sampler reports one thing and draws another."
+        return Diagnosis((Cause("log-prob", said),))
+    return Diagnosis()
 
 
 def _lower_without_z(evidence: Evidence, log_weights: Floats, alpha: float, rng: np.random.Generator) -> float:

@@ -42,10 +42,11 @@ def test_the_fields_right_chain_is_consistent_and_the_hot_one_is_named():
         (VERDICTS / "interleaved.txt", VERDICTS / "interleaved.npy", "--chains 64", "consistent"),
     ],
 )
-def test_a_flat_file_of_chains_fails_and_is_told_the_option_and_its_verdict(model, draws, option, verdict):
+def test_a_flat_file_of_chains_fails_and_is_told_the_option_if_it_works(model, draws, option, verdict):
     flat = from_file(model, draws)
     assert (flat["verdict"], from_file(model, draws, option)["verdict"]) == ("fail", verdict)
-    assert f"Give {option}; the verdict would then be `{verdict}`" in flat["diagnosis"][0]
+    advice = f"Give {option}; the verdict would then be `{verdict}`"
+    assert (flat["causes"][0], advice in flat["diagnosis"][0]) == ("chain", verdict != "fail")
 
 
 def test_interleaved_chains_are_seen_where_no_state_comes_twice():

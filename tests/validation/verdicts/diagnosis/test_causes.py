@@ -23,7 +23,7 @@ OPEN, TORUS = (lattice_model((6, 6), periodic=periodic, inverse_temperature=0.25
 def causes(model, draws, **settings):
     (result,) = audit(model, draws, alpha=FALSE_ALARM, **settings).results
     assert result.verdict == "fail"
-    return result.diagnosis
+    return result.diagnosis if result.causes else ()
 
 
 def changed(model, factors):
@@ -53,7 +53,7 @@ def glauber(model, states, rng):
     [
         ("draws/simultaneous-update.npy", ["updated together"]),
         ("draws/zero-one-in-energy.npy", ["0/1 values"]),
-        ("draws/no-burn-in.npy", ["no burn-in"]),
+        ("draws/no-burn-in.npy", ["too little burn-in"]),
         ("draws/qiskit-counts.json", ["--bit-order right", "--zero-is +1"]),
         ("verdicts/one-mode.npy", ["one mode only"]),
         ("verdicts/short-burn-in.npy", ["burn-in"]),
@@ -92,10 +92,7 @@ def test_the_model_that_the_draws_follow_is_told_from_the_one_given(model, drawn
     ("model", "make", "word"),
     [
         (GLASS, lambda: run(kernels.all_at_once, GLASS, 30), "updated together"),
-        (GLASS, lambda: run(glauber, GLASS, 2, np.ones(49)), "after a start from all +1"),
-        (SMALL, lambda: run(kernels.metropolis(kernels.swap), SMALL, 150, [1, -1] * 5), "the magnetization"),
-        (SMALL, lambda: run(kernels.metropolis(kernels.two_flips), SMALL, 150, [1] * 10), "parity"),
-        (SMALL, lambda: (x := draw_exactly(SMALL, 8000))[x[:, 9] < 0], "x9 never changes"),
+        (GLASS, lambda: run(glauber, GLASS, 2, np.ones(49)), "from all +1"),
         (SMALL, lambda: draw_exactly(scaled(SMALL, 0.5), 8000)[:, ::-1], "reversed"),
         (SMALL, lambda: np.vstack([run(glauber, SMALL, 0, chains=800), draw_exactly(SMALL, 7200)]), "--burn-in 800"),
         (DENSE, lambda: run(glauber, noisy(DENSE, 0.6), 30), "couplings are noisy"),
@@ -105,10 +102,30 @@ def test_mistakes_in_the_run_are_named(model, make, word):
     assert word in causes(model, make())[0]
 
 
-def test_a_cause_that_would_not_mend_the_draws_is_not_named():
-    """Their magnetization is conserved, but they are shuffled, and follow the model in nothing else."""
-    draws = np.random.default_rng(0).permuted(np.tile([1, -1] * 5, (4000, 1)), axis=1)
-    assert "conserved" not in " ".join(causes(SMALL, draws))
+@pytest.mark.parametrize(
+    ("make", "words"),
+    [
+        (lambda: run(kernels.metropolis(kernels.swap), SMALL, 150, [1, -1] * 5), "The magnetization never changes"),
+        (lambda: run(kernels.metropolis(kernels.two_flips), SMALL, 150, [1] * 10), "The parity never changes"),
+        (lambda: (x := draw_exactly(SMALL, 8000))[x[:, 9] < 0], "x9 never changes"),
+    ],
+)
+def test_what_never_changes_is_said_first_and_rules_out_every_cause(make, words):
+    (result,) = audit(SMALL, make(), alpha=FALSE_ALARM).results
+    assert (result.causes, result.seen[0].startswith(words)) == ((), True)
+
+
+def test_a_wrong_temperature_is_told_from_a_short_run_with_the_same_mean_of_h():
+    model = lattice_model((7, 7), couplings="pm1", inverse_temperature=1.0)
+    short = run(kernels.sweep, model, 4)
+    hot = draw_exactly(scaled(model, 0.8), len(short))
+    named = [audit(model, draws, alpha=FALSE_ALARM).results[0].causes for draws in (short, hot)]
+    assert named == [("too-short",), ("temperature",)]
+
+
+def test_rows_that_were_resampled_are_copies_in_any_order():
+    draws = draw_exactly(GLASS, 1000)[np.random.default_rng(0).integers(1000, size=2000)]
+    assert "copied" in causes(GLASS, draws)[0]
 
 
 def labelled(folder, labels):

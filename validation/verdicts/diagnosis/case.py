@@ -1,0 +1,105 @@
+"""The draws that a diagnosis reads, and the right draws that it holds them against."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from oracle.distances.evidence import Evidence
+from oracle.laws.tempering.annealing import quenched
+from oracle.laws.tempering.lanes import LANES, lane_seconds
+from oracle.laws.tempering.layout import Layout, layout_of
+from oracle.laws.tempering.pace import LAGS
+from sampler.model import Model, Spins
+from validation.verdicts.results import Result
+from validation.verdicts.truth.known import Truth
+from validation.verdicts.truth.tempered.replicas import mirrored
+
+MOST_SPINS = 2**20
+MOST_ROWS = 20_000
+FEWEST_ROWS = 64  # with fewer, nothing is fitted
+FEWEST_SIMULATED = 2048
+SECONDS = 0.2  # planned from the sizes, for one set of simulated draws
+EXACT_SECONDS = 1.0
+MOST_SWEEPS = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """`spins` are worth `count` independent draws. If it is not `settled`, it is only nearer to the truth."""
+
+    spins: Spins
+    count: float
+    settled: bool
+
+
+class Case:
+    """`rows` are about independent, carry no weights, and are in a random order.
+
+    Accounts are fitted on `fitting`, and compared on `held`.
+    """
+
+    def __init__(self, truth: Truth, evidence: Evidence, result: Result, rng: np.random.Generator) -> None:
+        self.truth = truth
+        self.model = truth.model
+        self.near = truth.neighbourhoods
+        self.evidence = evidence
+        self.result = result
+        self.rng = rng
+        self.is_plain = evidence.worth is None
+        self._most = min(MOST_ROWS, max(FEWEST_ROWS, MOST_SPINS // self.model.n))
+        self.rows = _independent_rows(evidence, result, self._most, rng)
+        self.fitting, self.held = np.array_split(self.rows, 2)
+
+    @property
+    def simulated_count(self) -> int:
+        return min(self._most, max(FEWEST_SIMULATED, 2 * len(self.rows)))
+
+    @cached_property
+    def layout(self) -> Layout:
+        return layout_of(self.model)
+
+    @cached_property
+    def reference(self) -> Reference:
+        truth = self.truth
+        count = self.simulated_count
+        if truth.has("moments") and truth.stock and truth.stock.seconds("draws") <= EXACT_SECONDS:
+            return Reference(truth.stock.draws(count, self.rng, 0.0), count, settled=True)
+        if truth.runs.is_slow and truth.needs_runs:
+            run = truth.runs.replicas
+            states = self.rng.permutation(run.recorded(count))
+            return Reference(states, min(len(states), run.convergence.effective_draws), run.convergence.converged)
+
+        sweeps = MOST_SWEEPS if truth.runs.is_slow else 2 * LAGS[-1]
+        count = min(count, max(4 * LANES, int(SECONDS / (sweeps * lane_seconds(self.model)))))
+        sweeps = min(sweeps, affordable_sweeps(self.model, count, 2 * SECONDS))
+        states = continued(self.model, self.layout, np.resize(self.rows, (count, self.model.n)), sweeps, self.rng)
+        is_settled = not truth.runs.is_slow and sweeps >= LAGS[-1]
+        return Reference(mirrored(self.model, states, self.rng), count, is_settled)
+
+
+def continued(model: Model, layout: Layout, draws: Spins, sweeps: int, rng: np.random.Generator) -> Spins:
+    """Each draw after so many heat-bath sweeps."""
+    starts = range(0, len(draws), LANES)
+    return np.concatenate([quenched(model, layout, draws[start : start + LANES], sweeps, rng) for start in starts])
+
+
+def affordable_sweeps(model: Model, chains: int, seconds: float = SECONDS) -> int:
+    return max(1, int(seconds / (chains * lane_seconds(model))))
+
+
+def _independent_rows(evidence: Evidence, result: Result, most: int, rng: np.random.Generator) -> Spins:
+    total = len(evidence.spins)
+    count = float(min(total, most))
+    if result.chains:
+        count = min(count, max(result.chains.count, result.chains.effective_sample_size))
+    if evidence.weights is None:
+        if result.chains:
+            return rng.permutation(evidence.spins[np.linspace(0, total - 1, int(count)).astype(np.int64)])
+        return evidence.spins[rng.permutation(total)[: int(count)]]
+
+    shares = evidence.weights / evidence.weights.sum()
+    count = math.ceil(min(count, 1 / float(shares @ shares)) / 2)
+    points = (np.arange(count) + rng.random()) / count
+    return rng.permutation(evidence.spins[np.minimum(np.searchsorted(shares.cumsum(), points), total - 1)])
