@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from oracle.laws.fitting import Fit
-from sampler.model import Floats
+from sampler.model import Floats, Spins
 from validation.verdicts.diagnosis.causes import Cause, listed, product_name
+from validation.verdicts.diagnosis.few_bonds import few_changed
 from validation.verdicts.diagnosis.guess import FITTED, UNUSUAL, Guess, Reading
 
 Mask = NDArray[np.bool_]
@@ -35,7 +36,8 @@ class _Change:
 class Bonds:
     """Vectors run over the fit's coefficients: the n fields, and then the bonds."""
 
-    def __init__(self, fit: Fit) -> None:
+    def __init__(self, fit: Fit, draws: Spins) -> None:
+        self._draws = draws
         self._fit = fit
         self._n = len(fit.sites[0])
         self._is_field = np.arange(len(fit.given)) < self._n
@@ -48,8 +50,7 @@ class Bonds:
         """The last are the fit itself."""
         for start in self._temperatures():
             for bonds in (start, *self._families(start), *self._single_bonds(start), *self._noise(start)):
-                bonds = self._with_extra_bonds(bonds)
-                for change in (bonds, *self._fields(bonds)):
+                for change in (bonds, *self._extra_bonds(bonds), *self._fields(bonds)):
                     if change is not start:
                         yield self._guess(reading, change)
         scale, _ = self._ratio(self._is_bond, self._fit.given)
@@ -89,18 +90,15 @@ class Bonds:
             yield self._alike(start, chosen)
 
     def _single_bonds(self, start: _Change) -> Iterator[_Change]:
-        fit = self._fit
-        odd = self._is_bond & (np.abs(fit.fitted - start.values) > self._odd * fit.errors)
-        if not 0 < odd.sum() <= max(1, self._is_bond.sum() / 2):
+        if not (few := few_changed(self._fit, start.values, self._draws)):
             return
-        # A fainter bond joins them if it is as much likelier at their ratio as such bonds are rare.
-        ratio, _ = self._ratio(odd, start.values)
-        gain = (np.square(fit.fitted - start.values) - np.square(fit.fitted - ratio * start.values)) / fit.errors**2
-        joins = self._is_bond & (gain / 2 > 1 + math.log(self._is_bond.sum() / odd.sum()))
-        yield self._alike(start, odd | joins)
+        odd = few.fitted != start.values
+        if odd.sum() > max(1, self._is_bond.sum() / 3):
+            return
+        yield Bonds(replace(few, given=self._fit.given), self._draws)._alike(start, odd)
         if odd.sum() > 1:
             said = f"{_bonds_are(odd)} of another strength than the model's: {self._names(odd)}."
-            yield start.plus(np.where(odd, fit.fitted, start.values), Cause("couplings", said), 1.5 * UNUSUAL)
+            yield start.plus(few.fitted, Cause("couplings", said), 1.5 * UNUSUAL)
 
     def _alike(self, start: _Change, chosen: Mask) -> _Change:
         """The `chosen` bonds are all off by one factor."""
@@ -139,13 +137,12 @@ class Bonds:
             for values in (self._shrunk(start.values, self._is_bond), whole):
                 yield start.plus(values, Cause("couplings", said), 1.5 * UNUSUAL, is_noise=True)
 
-    def _with_extra_bonds(self, change: _Change) -> _Change:
+    def _extra_bonds(self, change: _Change) -> Iterator[_Change]:
         fit = self._fit
         extra = ~self._is_field & ~self._is_bond & (np.abs(fit.fitted) > (self._odd + 1) * fit.errors)
-        if not extra.any():
-            return change
-        said = f"{_bonds_are(extra)} in the draws and not in the model: {self._names(extra)}."
-        return change.plus(np.where(extra, fit.fitted, change.values), Cause("couplings", said), UNUSUAL)
+        if extra.any():
+            said = f"{_bonds_are(extra)} in the draws and not in the model: {self._names(extra)}."
+            yield change.plus(np.where(extra, fit.fitted, change.values), Cause("couplings", said), UNUSUAL)
 
     def _fields(self, change: _Change) -> Iterator[_Change]:
         fit = self._fit

@@ -35,7 +35,7 @@ MOST_SCREENED = 2e8  # spins that are read to see whether any single term is off
 class Outcome:
     """`standing` guesses are as good as any and meet their predictions: none, one, or two that cannot be told apart.
 
-    `nearest` is the best of those with few fitted numbers, and `gain` its lead over the model itself, in nats.
+    `nearest` is the best of those with few fitted numbers. `gain` is the winner's lead over the model itself, in nats.
     `fits_locally` says that the model itself is as good as any at predicting each spin from the others.
     """
 
@@ -57,11 +57,11 @@ def contest(case: Case, source: Draws | None) -> Outcome:
         return scores[guess] - guess.handicap
 
     simple = max(scores, key=merit)
-    lead = scores[simple] - scores[itself]
     if _has_odd_terms(case, simple, case.fitting, LENIENT):
         scores |= {guess: _score(case, guess) for guess in _by_free_fit(case, simple)}
 
     best = max(scores, key=merit)
+    lead = scores[best] - scores[itself]
     level = [guess for guess in sorted(scores, key=merit, reverse=True) if merit(guess) >= merit(best) - MARGIN]
     if itself in level:
         return Outcome((), simple, lead, left_over(case, itself, case.rows).is_within(0.0))
@@ -80,14 +80,12 @@ def contest(case: Case, source: Draws | None) -> Outcome:
 
 def _meets_its_predictions(case: Case, guess: Guess, gain: float, simple: Guess) -> bool:
     """`gain` is its lead over all the rows: on the `simple` guess if it is flexible, and else on the model itself."""
-    if guess.flexible:
-        allowed = FLEXIBLE_LEFT_OVER * gain
+    if guess.is_noise:
+        if left_over(case, simple, case.rows).nats > PATTERN * gain:
+            return False
     elif _has_odd_terms(case, guess, case.rows, STRICT):
         return False
-    else:
-        allowed = min(LEFT_OVER * gain, MOST_LEFT_OVER * len(case.rows))
-    if guess.is_noise and left_over(case, simple, case.rows).nats > PATTERN * gain:
-        return False
+    allowed = FLEXIBLE_LEFT_OVER * gain if guess.flexible else min(LEFT_OVER * gain, MOST_LEFT_OVER * len(case.rows))
     return left_over(case, guess, case.rows).is_within(allowed) and fits_globally(case, guess)
 
 
@@ -106,7 +104,7 @@ def _by_free_fit(case: Case, start: Guess) -> list[Guess]:
         spins = spins[:affordable]
     _, firsts, counts = np.unique(state_numbers(spins), return_index=True, return_counts=True)
     fit = fitted(case.model, spins[firsts], counts / len(spins), len(spins))
-    return list(Bonds(fit).guesses(start.reading))
+    return list(Bonds(fit, spins).guesses(start.reading))
 
 
 def _has_odd_terms(case: Case, guess: Guess, draws: Spins, clear: float) -> bool:
@@ -114,7 +112,7 @@ def _has_odd_terms(case: Case, guess: Guess, draws: Spins, clear: float) -> bool
     model = case.model
     spins = guess.reading.of(draws)
     means = np.tanh(guess.near.local_fields(spins))
-    residuals = spins - means
+    residuals: Floats = np.subtract(spins, means)
     freedom = (1 - means**2).sum(axis=0) + 1
     squares = [residuals.sum(axis=0) ** 2 / freedom]
     if model.n**2 * len(spins) <= 10 * MOST_SCREENED:

@@ -67,8 +67,9 @@ def _copies(case: Case) -> Diagnosis | None:
 
 def _of_the_law(case: Case, source: Draws | None) -> Diagnosis:
     unmixed = stuck.disagreeing_chains(case)
-    if has_a_constant(case):
-        return Diagnosis()
+    if has_a_constant(case):  # no Gibbs measure has one, but a run from an aligned start may
+        match = ShortRuns(case).best(fits_locally=False) if len(case.rows) >= FEWEST_ROWS else None
+        return Diagnosis((match.cause,) if match else ())
     if len(case.rows) < FEWEST_ROWS:
         return Diagnosis((unmixed,) if unmixed else ())
 
@@ -78,7 +79,7 @@ def _of_the_law(case: Case, source: Draws | None) -> Diagnosis:
     guesses = outcome.standing
     if unmixed and not guesses and any(order.burn_ins(case.evidence)):
         return Diagnosis((unmixed,))
-    if guesses == (outcome.nearest,) and (outcome.gain > DECISIVE or outcome.nearest.reading.causes):
+    if len(guesses) == 1 and not guesses[0].is_noise and (outcome.gain > DECISIVE or guesses[0].reading.causes):
         return Diagnosis(guesses[0].causes)
 
     match = ShortRuns(case).best(outcome.fits_locally)
@@ -86,7 +87,8 @@ def _of_the_law(case: Case, source: Draws | None) -> Diagnosis:
     if match:
         leads = {guess: _lead_of_guess(case, guess, match) for guess in (*guesses, outcome.nearest) if guess.causes}
         accounts = [guess.causes for guess in guesses if leads[guess] > -LEAD]
-        if all(lead < LEAD for lead in leads.values()):
+        is_unusual = match.sweeps < 1  # on a hot model, part of a sweep mimics any higher temperature
+        if all(lead < LEAD for lead in leads.values()) and not (accounts and is_unusual):
             accounts.append((match.cause,))
     if len(accounts) > 1:
         return Diagnosis(seen=(_tie(accounts),))

@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import dijkstra
 
 from oracle.cube import Indices
 from oracle.laws.local import Rule, as_columns, heat_bath, sweep_seconds
@@ -15,10 +18,11 @@ from sampler.model import Floats, Model, Spins
 from validation.verdicts.diagnosis.case import Case, continued
 
 Start = Literal["random spins", "all +1", "all -1", "all +1 or all -1"]
-Order = Literal["in turn", "by colour", "at random", "all at once", "long", "annealed"]
+Order = Literal["in turn", "backwards", "by colour", "shuffled", "at random", "all at once", "long", "annealed"]
 
 CLEAR = 3.0  # standard errors
 VISITED = 0.25  # of the sites in one pass, which stands for a choice at random
+FEWEST_SWEEPS = (1, 2, 3)  # after more, the order of the sites hardly shows
 FEW_SWEEPS = (1, 2, 3, 4, 5, 6, 8, 11, 16)
 FEW_PASSES = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 26, 32, 44, 64)
 LONG_SWEEPS = tuple(round(16 * 2 ** (k / 2)) for k in range(17))
@@ -41,12 +45,19 @@ class Kind:
     def lengths(self) -> Sequence[int]:
         """In passes over the sites."""
         own = {
+            "backwards": FEWEST_SWEEPS,
+            "shuffled": FEWEST_SWEEPS,
             "at random": FEW_PASSES,
             "all at once": SIMULTANEOUS_SWEEPS,
             "long": LONG_SWEEPS,
             "annealed": ANNEALED_SWEEPS,
         }
         return own.get(self.order, FEW_SWEEPS)
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether its lengths are whole sweeps, so that no run lies between two of them."""
+        return self.order in ("in turn", "backwards", "by colour", "shuffled")
 
     def sweeps(self, length: float) -> float:
         return length * VISITED if self.order == "at random" else length
@@ -55,6 +66,8 @@ class Kind:
         """Planned, for one chain to pass through every length up to this."""
         if self.order == "annealed":
             return sum(each for each in self.lengths if each <= length) * lane_seconds(model)
+        if self.order == "shuffled":
+            return length / VISITED * sweep_seconds(model)
         return length * (lane_seconds(model) if self.order == "long" else sweep_seconds(model))
 
 
@@ -64,7 +77,7 @@ def kinds_for(case: Case) -> list[Kind]:
     if case.result.chains:  # whether those are too short shows along them
         return together
     starts = _starts(case)
-    orders: list[Order] = ["in turn", "at random"]
+    orders: list[Order] = ["in turn", "backwards", "shuffled", "at random"]
     if _by_colour(case.model) is not None:
         orders.append("by colour")
     return [
@@ -90,8 +103,10 @@ def states_after(case: Case, kind: Kind, lengths: Sequence[int], chains: int) ->
     """At each of the rising `lengths`."""
     n = case.model.n
     states = coins(chains, n, case.rng)
-    if kind.start != "random spins":
-        states[:] = {"all +1": 1, "all -1": -1, "all +1 or all -1": states[:, :1].copy()}[kind.start]
+    if kind.start == "all +1 or all -1":
+        states[:] = states[:, :1].copy()
+    elif kind.start != "random spins":
+        states[:] = 1 if kind.start == "all +1" else -1
     done = 0
     for length in lengths:
         if kind.order == "annealed":
@@ -115,32 +130,44 @@ def _passed(case: Case, kind: Kind, states: Spins, passes: int) -> Spins:
             states = np.where(is_up, np.int8(1), np.int8(-1))
         return states
 
-    def now_and_then(spins: Floats, rng: np.random.Generator) -> Floats:
-        thresholds = -NEVER * spins
-        visited = np.flatnonzero(rng.random(spins.size, np.float32) < VISITED)
-        thresholds.flat[visited] = kind.rule(spins.ravel()[visited], rng)
-        return thresholds
-
     columns = as_columns(states)
-    sites = _by_colour(case.model) if kind.order == "by colour" else None
+    by_colour = _by_colour(case.model) if kind.order == "by colour" else None
     for _ in range(passes):
         if kind.order == "at random":
-            case.near.update(columns, rng.permutation(n), rng, rule=now_and_then)
+            _visit(case, kind.rule, columns, rng.random(columns.shape, np.float32) < VISITED)
+        elif kind.order == "shuffled":
+            turns = rng.integers(round(1 / VISITED), size=columns.shape, dtype=np.int8)
+            for turn in range(round(1 / VISITED)):
+                _visit(case, kind.rule, columns, turns == turn)
         else:
-            case.near.update(columns, np.arange(n) if sites is None else sites, rng, rule=kind.rule)
+            sites = np.arange(n) if by_colour is None else by_colour
+            case.near.update(columns, sites[::-1].copy() if kind.order == "backwards" else sites, rng, rule=kind.rule)
     return np.ascontiguousarray(columns.T, np.int8)
+
+
+def _visit(case: Case, rule: Rule, columns: Floats, is_visited: NDArray[np.bool_]) -> None:
+    """One pass over the sites in a random order, in which each chain updates only those that it visits."""
+    sites = case.rng.permutation(case.model.n)
+    done = 0
+
+    def where_visited(spins: Floats, rng: np.random.Generator) -> Floats:
+        nonlocal done
+        visited = np.flatnonzero(is_visited[sites[done : done + len(spins)]])
+        done += len(spins)
+        thresholds = -NEVER * spins
+        thresholds.flat[visited] = rule(spins.ravel()[visited], rng)
+        return thresholds
+
+    case.near.update(columns, sites, case.rng, rule=where_visited)
 
 
 def _by_colour(model: Model) -> Indices | None:
     """The black squares of a checkerboard and then the white ones, if the model's graph has such a colouring."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import dijkstra
-
     if model.max_order != 2 or len(model.terms[0].values) > 4 * model.n:
         return None
     first, second = model.terms[0].sites.T
     graph = coo_array((np.ones(len(first)), (first, second)), shape=(model.n, model.n))
-    distances = dijkstra(graph, directed=False, indices=0)
+    distances = dijkstra(graph, directed=False, indices=[0])[0]
     if not np.isfinite(distances).all() or (distances[first] == distances[second]).any():
         return None
     return np.argsort(distances % 2, kind="stable")

@@ -17,6 +17,7 @@ from validation.verdicts.diagnosis.guess import FITTED, UNUSUAL, USUAL, Guess, R
 CLEAR = 3.5  # standard errors
 MOST_PARTS = 2**22  # terms that a model may have once its variables are 0 and 1
 MOST_ERROR = 0.25  # of a fitted factor, as a share of it; frozen draws fit every large factor
+ANNEALED = 3.0  # times the model's inverse temperature
 UNIFORM = 0  # stands beside the orders, for a field of 1 on every site
 
 ROOT_2 = math.sqrt(2)
@@ -68,6 +69,7 @@ class Scales:
         for parts in (*exact, *warmed, *self._with_one_factor()):
             yield self._guess(_weighed(self._model, parts.factors), parts.mistakes, parts.handicap)
         yield from self._zero_one()
+        yield Guess(self._reading, _weighed(self._model, {}), (), USUAL, is_general=True)  # fair coins
 
     def _guess(self, model: Model, mistakes: tuple[Cause, ...], handicap: float) -> Guess:
         return Guess(self._reading, model, mistakes, handicap + USUAL * len(self._reading.causes))
@@ -132,6 +134,8 @@ def temperatures(fit: Factors) -> Iterator[tuple[float, Cause, float]]:
         if abs(factor - usual) <= CLEAR * error <= 0.25 * abs(usual):
             yield usual, Cause("temperature", said), USUAL
     said = f"The temperature is wrong: the draws follow exp({factor:.3g} H)."
+    if factor > ANNEALED:
+        said += " They look annealed rather than sampled."
     yield factor, Cause("temperature", said), FITTED
 
 

@@ -57,7 +57,6 @@ def by_the_tests(result: Result) -> list[str]:
 
 
 def has_a_constant(case: Case) -> bool:
-    """No Gibbs measure and no run of ours keeps anything constant, so then none accounts for the draws."""
     return any(fact.weight > CERTAIN for fact in _constants(case))
 
 
@@ -149,7 +148,7 @@ def _basins(case: Case) -> Iterator[_Fact]:
     best = int(usual.argmax())
     size = _gap_in_shares(own[best], usual[best], len(rows), min(4096, case.reference.count))
     if size and usual[best] >= 0.1 and np.count_nonzero(usual) <= MOST_BASINS * len(case.reference.spins[:4096]):
-        said = f"The draws sit in {counted(np.count_nonzero(own), 'basin')} of H, and the likeliest basin holds"
+        said = f"The draws sit in {counted(int(np.count_nonzero(own)), 'basin')} of H, and the likeliest basin holds"
         yield _Fact(size, f"{said} {own[best]:.0%} of them where it should hold {usual[best]:.0%}.")
 
 

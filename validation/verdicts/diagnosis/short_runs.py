@@ -24,6 +24,9 @@ MOST_PILOTS = 1024
 FEWEST_CHAINS = 256
 FINALISTS = 3
 HOPELESS = 0.6  # a squared distance, that a pilot's noise and rough length do not reach
+# After a few sweeps, what is left of a start lies along the model's slowest mode. So does any other slight bias.
+FEW_SWEEPS = 4
+SLIGHT = 0.04  # a squared distance
 OFF = 0.3  # standard deviations of H
 LEFT_OVER = 0.06  # of the misfit of right draws, since the user's run will not be ours in every detail
 MOST_LEFT_OVER = 0.035
@@ -40,6 +43,7 @@ TOGETHER = Cause(
 class Match:
     cause: Cause
     sample: Sample
+    sweeps: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +77,8 @@ class ShortRuns:
         for trial in trials[:FINALISTS]:
             if trial.distance > HOPELESS * max(1.0, to_explain / 10):
                 break
+            if to_explain < SLIGHT and trial.kind.sweeps(trial.length) > FEW_SWEEPS:
+                continue
             match = self._in_full(trial)
             if self._explains(match.sample, to_explain) and all(
                 sides_with(self.own, match.sample, rival) for rival in (right, fair)
@@ -120,7 +126,7 @@ class ShortRuns:
         states = dict(zip(map(float, lengths), states_after(case, kind, lengths, chains), strict=True))
         target = self._outline(case.fitting)
         outlines = {length: self._outline(each) for length, each in states.items()}
-        for short, long in itertools.pairwise(() if kind.order in ("in turn", "by colour") else lengths):
+        for short, long in itertools.pairwise(() if kind.is_whole else lengths):
             rise = outlines[long][:, 0].mean() - outlines[short][:, 0].mean()
             share = float(np.clip((target[:, 0].mean() - outlines[short][:, 0].mean()) / (rise or 1), 0.01, 0.99))
             is_long = case.rng.random((chains, 1)) < share
@@ -128,7 +134,7 @@ class ShortRuns:
             states[between] = np.where(is_long, states[long], states[short])
             outlines[between] = np.where(is_long, outlines[long], outlines[short])
         length = min(states, key=lambda each: _distance(target, outlines[each]))
-        return Match(_cause(kind, length), self._sample(states[length]))
+        return Match(_cause(kind, length), self._sample(states[length]), kind.sweeps(length))
 
     def _outline(self, draws: Spins) -> Floats:
         energy = self._case.near.energies(draws) - self._centre
