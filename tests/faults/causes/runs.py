@@ -1,7 +1,7 @@
 """The runs: for each number, a model, a bug and a count of draws. Every third is held out."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -107,6 +107,7 @@ def outcome_of(number, bug=None):
     verdict_seconds = time.perf_counter() - started - sum(spent)
     if result.verdict != "fail":
         return None
+    bug = replace(bug, make=None, applies=None)  # so that it can be sent between processes
     return Outcome(number, bug, name, len(draws.spins), result.causes, verdict_seconds, sum(spent))
 
 

@@ -55,7 +55,7 @@ def few_changed(fit: Fit, values: Floats, draws: Spins) -> Fit | None:
 def _squared_scores(fit: Fit, draws: Spins, fields: Floats) -> Floats:
     """For each coefficient, in units of its variance."""
     means = np.tanh(fields)
-    loads: Floats = 1 - means * draws
+    loads = 1 - means * draws.astype(np.float64)
     deviations = np.sqrt(np.maximum((1 - means**2).sum(axis=0), np.square(loads).sum(axis=0)) + 1)
     scores = [term_sums(sites, draws, loads) / deviations[sites].sum(axis=1) for sites in fit.sites]
     return np.asarray(np.square(np.concatenate(scores)))
