@@ -114,8 +114,11 @@ class Outcome:
 
 
 def pspin(*arguments):
-    """Run the command in this process. Strings are split at spaces; paths are not."""
-    words = [word for part in arguments for word in (part.split() if isinstance(part, str) else [str(part)])]
+    """Run the command in this process. Strings are split at spaces; paths and the words of a list are not."""
+    parts = (
+        part.split() if isinstance(part, str) else part if isinstance(part, list) else [part] for part in arguments
+    )
+    words = [str(word) for part in parts for word in part]
     out, err = io.StringIO(), io.StringIO()
     with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
         try:

@@ -3,6 +3,8 @@
 import doctest
 import re
 import shlex
+import shutil
+import subprocess
 
 import pytest
 from typer.main import get_command
@@ -21,9 +23,15 @@ each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
 def run_console(text):
-    for example in text.split("$ pspin ")[1:]:
+    for example in re.split(r"^\$ ", text, flags=re.MULTILINE)[1:]:
         command, *expected = example.splitlines()
-        outcome = pspin(command)
+        program, *words = shlex.split(command)
+        if program != "pspin":
+            if not shutil.which(program):
+                pytest.skip(f"needs {program}")
+            subprocess.run([program, *words], check=True)
+            continue
+        outcome = pspin(words)
         assert outcome.code in ((0, 1) if expected else (0,)), outcome.err
         for line in expected:
             pattern = ".*".join(re.escape(" ".join(part.split())) for part in line.split("..."))

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from validation.commands.audit import assert_samples, audit
     from validation.commands.check.run import check
     from validation.commands.claims.run import claims
+    from validation.commands.compare.run import compare
     from validation.commands.exact import draw_exactly, exact
     from validation.commands.reference import reference
     from validation.commands.regress.run import regress
@@ -18,15 +19,18 @@ if TYPE_CHECKING:
     from validation.formats.dimod_bridge import from_dimod, to_dimod
     from validation.formats.draws.load import load_draws
     from validation.formats.instances.load import load_instance, save_model
+    from validation.formats.programs import Program
     from validation.instance import lattice_instance, random_instance, regular_instance
     from validation.report.folder import load_report, write_report
     from validation.report.sweep_folder import sweep
 
 __all__ = [
+    "Program",
     "assert_samples",
     "audit",
     "check",
     "claims",
+    "compare",
     "draw_exactly",
     "exact",
     "from_dimod",
@@ -48,10 +52,12 @@ __all__ = [
 
 # Imported on first use, so that `pspin --help` does not wait for NumPy.
 _HOMES = {
+    "Program": "formats.programs",
     "assert_samples": "commands.audit",
     "audit": "commands.audit",
     "check": "commands.check.run",
     "claims": "commands.claims.run",
+    "compare": "commands.compare.run",
     "draw_exactly": "commands.exact",
     "exact": "commands.exact",
     "from_dimod": "formats.dimod_bridge",

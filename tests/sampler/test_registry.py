@@ -38,7 +38,7 @@ def test_the_contributing_guides_sampler_reaches_every_command_by_one_line(tmp_p
     assert pspin("check --sampler free-spins --n 4 --sk-beta 0 --field 0.5").code == 0
     assert pspin("check --sampler free-spins --n 4 --sk-beta 1 --set sharpness=2").code == 1
     assert (
-        suite.measure(next(c for c in suite.suite() if c.name == "sk-0.375/free-spins"), 1e-6, 0)["verdict"] == "fail"
+        next(c for c in suite.suite() if c.name == "sk-0.375/free-spins").measured(1e-6, 0).figures["verdict"] == "fail"
     )
     (tmp_path / "grid.toml").write_text('samplers = "free-spins"\n[set]\nsharpness = [1, 2]')
     assert len(read_cells(tmp_path / "grid.toml")) == 2

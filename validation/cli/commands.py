@@ -55,6 +55,8 @@ def check(
     sampler: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Repeat for several; the paper's two by default.")
     ] = None,
+    program: Annotated[list[str] | None, options.PROGRAM] = None,
+    timeout: options.Timeout = None,
     epsilon: Epsilon = None,
     draws: Draws = None,
     sets: Sets = None,
@@ -67,7 +69,8 @@ def check(
     details: Details = False,
 ) -> None:
     """Judge samplers against exact ground truth."""
-    chosen = {"samplers": sampler} if sampler else {}
+    named = [*(sampler or []), *options.programs(program, timeout)]
+    chosen = {"samplers": named} if named else {}
     overrides = options.assignments("--set", sets)
     _run(
         validation.check,
@@ -142,12 +145,15 @@ def reference(
 def audit(
     model: "Instance | None",
     source: Annotated[
-        str, typer.Argument(metavar="DRAWS_FILE|FILE.py:FUNCTION", help="Draws, or a function of (model, draws, rng).")
-    ],
-    metric: Annotated[str, typer.Option(metavar="tv|w2", help="The distance.")] = "tv",
+        str | None,
+        typer.Argument(metavar="[DRAWS_FILE|FILE.py:FUNCTION]", help="Draws, or a function of (model, draws, rng)."),
+    ] = None,
+    program: Annotated[str | None, options.PROGRAM] = None,
+    timeout: options.Timeout = None,
+    metric: options.Metric = "tv",
     epsilon: Epsilon = None,
-    draws: Annotated[int | None, typer.Option(metavar="N", help="Draws to ask of a function.")] = None,
-    chains: Annotated[int | None, typer.Option(metavar="C", help="The draws are this many Markov chains.")] = None,
+    draws: Annotated[int | None, typer.Option(metavar="N", help="Draws to ask of a function or a program.")] = None,
+    chains: options.Chains = None,
     burn_in: Annotated[
         int | None,
         typer.Option(metavar="K", help="Steps to drop from each chain; for a kernel, the steps that you run."),
@@ -166,19 +172,61 @@ def audit(
     details: Details = False,
 ) -> None:
     """Judge anyone's sampler, and name the likely cause of a failure."""
-    given = {"source": source, "metric": metric, "epsilon": epsilon, "draws": draws, "alpha": alpha, "seed": seed}
+    given = {"metric": metric, "epsilon": epsilon, "draws": draws, "alpha": alpha, "seed": seed}
     _run(
         validation.audit,
         as_json,
         details,
         report,
         model=options.required(model),
+        source=options.one_source(source, program, timeout),
         chains=chains,
         burn_in=burn_in,
         kernel=kernel,
         bit_order=bit_order,
         zero_is=zero_is,
         **given,
+    )
+
+
+@app.command()
+@takes_model
+def compare(
+    model: "Instance | None",
+    sources: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="SOURCE...", help="Our samplers' names, files of draws, or FILE.py:FUNCTION."),
+    ] = None,
+    program: Annotated[list[str] | None, options.PROGRAM] = None,
+    timeout: options.Timeout = None,
+    metric: options.Metric = "tv",
+    epsilon: Epsilon = None,
+    draws: Annotated[int | None, typer.Option(metavar="N", help="Draws to ask of each source that is run.")] = None,
+    sets: Sets = None,
+    chains: options.Chains = None,
+    burn_in: Annotated[int | None, typer.Option(metavar="K", help="Steps to drop from each chain.")] = None,
+    alpha: Alpha = 0.001,
+    seed: Seed = 0,
+    report: Report = None,
+    as_json: Json = False,
+    details: Details = False,
+) -> None:
+    """Rank several samplers on one model, by their draws."""
+    _run(
+        validation.compare,
+        as_json,
+        details,
+        report,
+        model=options.required(model),
+        sources=[*(sources or []), *options.programs(program, timeout)],
+        metric=metric,
+        epsilon=epsilon,
+        draws=draws,
+        overrides=options.assignments("--set", sets),
+        chains=chains,
+        burn_in=burn_in,
+        alpha=alpha,
+        seed=seed,
     )
 
 
@@ -237,21 +285,26 @@ def sweep(
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Only plan: the time, the memory, and what cannot run.")
     ] = False,
+    strict: Annotated[bool, typer.Option("--strict", help="Exit as `check` would for the worst cell.")] = False,
+    recompute: Annotated[bool, typer.Option("--recompute", help="Ignore the cells that are saved.")] = False,
     report: Report = None,
     as_json: Json = False,
     details: Details = False,
 ) -> None:
     """Check every cell of a grid of regimes; the same command resumes it."""
-    _run(
-        validation.sweep, as_json, details, report, file=file, out=out, jobs=jobs, scheduler=scheduler, dry_run=dry_run
-    )
+    given = {"jobs": jobs, "scheduler": scheduler, "dry_run": dry_run, "strict": strict, "recompute": recompute}
+    _run(validation.sweep, as_json, details, report, file=file, out=out, **given)
 
 
 @app.command()
 def regress(
-    baseline: Annotated[Path, typer.Option(metavar="FILE", help="The figures to compare with.")] = Path(
-        "reports/baseline.json"
-    ),
+    suite: Annotated[
+        Path | None, typer.Option(metavar="FILE.toml", help="Your own cases, written as a sweep is.")
+    ] = None,
+    baseline: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="By default reports/baseline.json, or baseline.json beside the suite."),
+    ] = None,
     report: Annotated[
         Path | None, typer.Option(metavar="DIR", help="For the reports; `latest` beside the baseline by default.")
     ] = None,
@@ -267,9 +320,12 @@ def regress(
     as_json: Json = False,
     details: Details = False,
 ) -> None:
-    """Run a fixed suite of regimes against the committed baseline."""
+    """Run a suite of cases, pspin's or your own, against the committed baseline."""
+    from validation.commands.regress.run import baseline_for
+
+    path = baseline_for(suite, baseline)
     given = {"update": update, "cases": case or (), "history": history, "timings": timings, "seed": seed}
-    _run(validation.regress, as_json, details, report or baseline.parent / "latest", baseline=baseline, **given)
+    _run(validation.regress, as_json, details, report or path.parent / "latest", baseline=path, suite=suite, **given)
 
 
 @app.command("report")

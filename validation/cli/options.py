@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 if TYPE_CHECKING:
+    from validation.formats.programs import Program
     from validation.instance import Instance
 
 
@@ -25,6 +26,10 @@ Seed = Annotated[int, typer.Option(metavar="S", help="The seed of the draws.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 Report = Annotated[Path | None, typer.Option(metavar="DIR", help="Write a self-contained page, and its figures, here.")]
 Details = Annotated[bool, typer.Option("--details", help="Print every test and parameter too.")]
+Metric = Annotated[str, typer.Option(metavar="tv|w2", help="The distance.")]
+Chains = Annotated[int | None, typer.Option(metavar="C", help="The draws are this many Markov chains.")]
+Timeout = Annotated[float | None, typer.Option(metavar="SECONDS", help="For each run of a program; 600 by default.")]
+PROGRAM = typer.Option(metavar="COMMAND", help="Run this, with {instance}, {draws}, {seed} and {out} replaced.")
 MAX_WORK = typer.Option(metavar="FACTOR", help="Tune within this many times the work of glauber; inf for no limit.")
 
 
@@ -122,6 +127,25 @@ def required(instance: "Instance | None") -> "Instance":
             "give a model: --n N with --beta P=VALUE, --sk-beta B or --degree D; --lattice 16x16; or --instance FILE"
         )
     return instance
+
+
+def programs(commands: list[str] | None, timeout: float | None) -> "list[Program]":
+    from sampler.runtime.limits import InputError
+    from validation.formats.programs import DEFAULT_TIMEOUT, Program
+
+    if timeout is not None and not commands:
+        raise InputError("--timeout needs --program")
+    return [Program(command, timeout=DEFAULT_TIMEOUT if timeout is None else timeout) for command in commands or []]
+
+
+def one_source(source: str | None, program: str | None, timeout: float | None) -> "str | Program":
+    from sampler.runtime.limits import InputError
+
+    given: list[str | Program] = [] if source is None else [source]
+    given += programs(None if program is None else [program], timeout)
+    if len(given) != 1:
+        raise InputError("give one source: a file of draws, FILE.py:FUNCTION, or --program COMMAND")
+    return given[0]
 
 
 def assignments(option: str, entries: list[str] | None) -> dict[str, int | float | str]:

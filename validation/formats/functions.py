@@ -19,10 +19,13 @@ from numpy.typing import NDArray
 from sampler.model import Model, Spins
 from sampler.runtime.cost import Sample
 from sampler.runtime.limits import InputError
+from validation.formats.companions import digest_of, files_of_scripts
 from validation.formats.draws.beside import OWN_NAMES
 from validation.formats.draws.load import is_sample_set, object_rows
 from validation.formats.draws.rows import Rows, Wanted
 from validation.formats.draws.spins import Draws, draws_from
+
+_digests: dict[Path, str] = {}
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,8 @@ class UserSampler:
     name: str
     function: Callable[[Model, Any, np.random.Generator], Any]
     wanted: Wanted | None = None
+    takes_count = True
+    takes_any_model = True
 
     def run(self, model: Model, draws: int, rng: np.random.Generator) -> Draws:
         """It returns spins, (spins, rounds), a `Sample`, a SampleSet, or a mapping with `draws` among its keys."""
@@ -116,6 +121,7 @@ def load_function(name: str, wanted: Wanted | None = None) -> UserSampler:
     module = sys.modules[module_name] = module_from_spec(specification)
     if str(path.parent) not in sys.path:
         sys.path.append(str(path.parent))
+    _forget_edited_modules(path)
     with _blamed(f"loading {name}"):
         # Compiled afresh: cached bytecode can miss an edit made within the same second.
         exec(compile(path.read_bytes(), str(path), "exec"), vars(module))
@@ -127,6 +133,20 @@ def load_function(name: str, wanted: Wanted | None = None) -> UserSampler:
         ]
         raise InputError(f"{path.name} has no function {function!r}; it defines: {', '.join(own) or 'none'}")
     return UserSampler(name, found, wanted)
+
+
+def _forget_edited_modules(script: Path) -> None:
+    """In a notebook, the modules that a function imports may have been edited since it was last loaded."""
+    files = files_of_scripts([script]) - {script}
+    digest = digest_of(files)
+    if _digests.setdefault(script, digest) != digest:
+        _digests[script] = digest
+        for name, module in list(sys.modules.items()):
+            if (
+                isinstance(file := vars(module).get("__file__") if module else None, str)
+                and Path(file).resolve() in files
+            ):
+                del sys.modules[name]
 
 
 @contextmanager

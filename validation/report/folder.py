@@ -8,6 +8,7 @@ import matplotlib.style
 
 from sampler.runtime.limits import InputError
 from validation.commands.claims.records import ClaimsReport
+from validation.commands.compare.records import CompareReport
 from validation.commands.exact import ExactReport
 from validation.commands.reference import ReferenceReport
 from validation.commands.regress.records import RegressReport
@@ -18,6 +19,7 @@ from validation.formats.files import atomic_file, decode, json_object, make_fold
 from validation.formats.stored import record_from, require_version
 from validation.record import SCHEMA, Record
 from validation.report.figures.check import check_plots
+from validation.report.figures.compare import compare_plots
 from validation.report.figures.plot import Plot
 from validation.report.figures.regress import history_plots
 from validation.report.figures.studies import claims_plots, rounds_plots
@@ -31,6 +33,7 @@ _KINDS: dict[str, type[Record]] = {
     "audit": CheckReport,
     "check": CheckReport,
     "claims": ClaimsReport,
+    "compare": CompareReport,
     "exact": ExactReport,
     "reference": ReferenceReport,
     "regress": RegressReport,
@@ -74,6 +77,8 @@ def load_report(path: str | Path) -> Record:
 
 def _plots(record: Record) -> Iterable[Plot]:
     match record:
+        case CompareReport():
+            return compare_plots(record)
         case CheckReport():
             return check_plots(record)
         case RoundsReport():

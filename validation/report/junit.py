@@ -17,7 +17,7 @@ def junit_xml(report: RegressReport) -> str:
             problem = ElementTree.SubElement(
                 element, "error" if case.status == "crashed" else "failure", message=case.status
             )
-            problem.text = "\n".join(map(inert, [*map(change_in_words, case.changes), case.command]))
+            problem.text = "\n".join(map(inert, [*map(change_in_words, case.changes), *case.notes, case.command]))
     for count, tag in (("errors", "error"), ("failures", "failure")):
         suite.set(count, str(len(suite.findall(f"testcase/{tag}"))))
     root = ElementTree.Element("testsuites")

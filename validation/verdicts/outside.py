@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from oracle.distances.evidence import Evidence
+from sampler.model import Model, Spins
 from sampler.runtime.limits import InputError, require_integer
 from validation.formats.draws.spins import Draws
 from validation.formats.functions import UserSampler
+from validation.formats.programs import ProgramSampler
 from validation.samplers import stream
 from validation.verdicts.claim import UNBACKED, Backing, Claim
 from validation.verdicts.diagnosis.advice import Rejudged, by_an_option
@@ -25,6 +27,7 @@ from validation.verdicts.probes.planted import Planting
 from validation.verdicts.results import Result, noted
 from validation.verdicts.truth.known import Truth
 
+NEEDS_A_STEP = "--kernel needs a function step(model, states, rng), as FILE.py:FUNCTION"
 USUAL_DRAWS = 20_000
 MOST_DRAWS = 200_000
 LARGE_N_DRAWS = 5000
@@ -49,6 +52,8 @@ class Form:
 
 
 PLAIN = Form()
+
+OwnSampler = UserSampler | ProgramSampler
 
 
 def judge_draws(
@@ -81,7 +86,7 @@ def _judged(
 ) -> tuple[Result, Evidence]:
     truth.require_room(len(found.spins))
     rng = stream(seed, "audit", "judge")
-    found, notes = _as_chains(found, form)
+    found, notes = as_chains(found, form)
     evidence = Evidence(found.spins, truth.energies_of(found.spins), found.ordered, found.chains or 0)
     if found.ordered and not found.chains and (how := lost_order(truth, evidence.spins, evidence.energies)):
         evidence = replace(evidence, ordered=False)
@@ -106,7 +111,7 @@ def _judged(
 
 def judge_function(
     truth: Truth,
-    sampler: UserSampler,
+    sampler: OwnSampler,
     claim: Claim,
     draws: int | None,
     alpha: float,
@@ -118,20 +123,26 @@ def judge_function(
     rng = stream(seed, "function", "planted")
     noise = stream(seed, "function")
     if form.kernel:
+        if not isinstance(sampler, UserSampler):
+            raise InputError(NEEDS_A_STEP)
         chains = form.chains or draws or _default_chains(truth, claim, alpha)
         truth.require_room(4 * (STATIONARY_SHARE + len(STARTS)) * chains)
         return judge_kernel(truth, sampler.step, claim, chains, form.burn_in, alpha, rng, noise)
 
     most = min(LATE[-1] * MOST_DRAWS, truth.most_draws())
-    plan = [Look(draws, alpha)] if draws else looks(_planned(truth, claim, form, alpha), most, alpha, early=False)
+    plan = [Look(draws, alpha)] if draws else looks(planned_draws(truth, claim, form, alpha), most, alpha, early=False)
+    if not sampler.takes_count:
+        plan = [Look(draws or 1, alpha)]
     backing: Backing | None = None
     counts: list[int] = []
-    may_earn = not draws
+    may_earn = sampler.takes_count and not draws
     while plan:  # each look has a call of its own, since calls with one fixed seed would repeat each other
         look = plan.pop(0)
         truth.require_room(look.draws)
         with truth.track(sampler.name, 1):
             found = sampler.run(truth.model, look.draws, noise)
+        if len(found.spins) < look.draws and not (sampler.takes_count or found.chains):
+            raise InputError(f"{sampler.name} wrote {len(found.spins):,} draws, not the {look.draws:,} asked for")
         backing = backing or _by_planting(truth, sampler, found, claim, form, rng)
         result = judge_draws(truth, found, claim, look.alpha, seed, form, backing, brief)
         counts.append(look.draws)
@@ -143,21 +154,27 @@ def judge_function(
     if not brief and [test.name for test in result.tests if test.rejected] == ["planted ranks"]:
         said = "It fails only on planted instances, as if it were to ignore the model it is given, or miss far modes."
         result = diagnosed(result, Diagnosis(seen=(said, *result.seen)))
-    return replace(result, looks=() if draws else tuple(counts))
+    return replace(result, looks=() if draws or not sampler.takes_count else tuple(counts))
 
 
 def _by_planting(
-    truth: Truth, sampler: UserSampler, found: Draws, claim: Claim, form: Form, rng: np.random.Generator
+    truth: Truth, sampler: OwnSampler, found: Draws, claim: Claim, form: Form, rng: np.random.Generator
 ) -> Backing:
     """Planted instances serve only a function of independent draws."""
-    if found.chains or form.chains or found.log_weights is not None or not truth.needs_planting:
+    is_plain = not (found.chains or form.chains or found.log_weights is not None)
+    if not (is_plain and sampler.takes_any_model and truth.needs_planting):
         return UNBACKED
     tolerance = claim.null(truth.model.n).tolerance
-    planting = Planting(truth, lambda *given: sampler.run(*given).spins, 0.0, tolerance)
+
+    def run(model: Model, count: int, rng: np.random.Generator) -> Spins:
+        some = sampler.run(model, count, rng)
+        return (some.spins if some.ordered else rng.permutation(some.spins))[:count]
+
+    planting = Planting(truth, run, 0.0, tolerance)
     return planting.backed(UNBACKED, None, rng)
 
 
-def _planned(truth: Truth, claim: Claim, form: Form, alpha: float) -> int:
+def planned_draws(truth: Truth, claim: Claim, form: Form, alpha: float) -> int:
     """A whole number of draws for each chain."""
     chains = form.chains or 1
     return -(-_default_draws(truth, claim, PLANNED_SHARE * alpha) // chains) * chains
@@ -168,7 +185,7 @@ def _default_chains(truth: Truth, claim: Claim, alpha: float) -> int:
     return _default_draws(truth, claim, alpha) // (1 if can_pass else KERNEL_SHARE)
 
 
-def _as_chains(found: Draws, form: Form) -> tuple[Draws, list[str]]:
+def as_chains(found: Draws, form: Form) -> tuple[Draws, list[str]]:
     """Chain by chain, less the burn-in. Chains of one draw are independent draws."""
     total, chains = len(found.spins), form.chains or found.chains
     if not chains:

@@ -141,7 +141,8 @@ def test_fewer_steps_trade_an_improvement_in_cost_for_a_regression_in_accuracy(q
     ("old", "new", "status"),
     [
         ({"certified TV": 1e-6}, {"certified TV": 1.0000001e-6}, []),
-        ({"mean of H": (1.0, 2.0)}, {"mean of H": (1.9, 2.9)}, []),
+        ({"mean of H": (1.0, 2.0)}, {"mean of H": (1.7, 2.7)}, []),
+        ({"mean of H": (1.0, 2.0)}, {"mean of H": (1.8, 2.8)}, ["regressed"]),
         ({"mean of H": (1.0, 2.0)}, {"mean of H": (-1.0, 0.0)}, ["regressed"]),
         ({"distance": (0.1, 0.2)}, {"distance": (0.0, 0.05)}, ["improved"]),
         ({"verdict": "pass"}, {"verdict": "inconclusive"}, ["too noisy"]),

@@ -8,16 +8,18 @@ from sampler.model import Model
 from sampler.runtime.limits import InputError
 from validation.commands.check.drawing import check_one
 from validation.commands.forecast import Forecast, announce_on_all_cores
+from validation.commands.sources import program_options
 from validation.commands.tuning.run import require_max_work, tuned
 from validation.formats.draws.rows import Wanted
-from validation.formats.functions import UserSampler, load_function, names_function
+from validation.formats.functions import load_function, names_function
+from validation.formats.programs import Program, ProgramSampler
 from validation.instance import Instance, as_instance, random_instance, summarize
 from validation.progress import Tracker, silent
 from validation.record import command_line
 from validation.samplers import Configured, Overrides, algorithm_named, configure, require_known
 from validation.verdicts.claim import DEFAULT_ALPHA, Claim, require_run
 from validation.verdicts.looks import FEWEST_DRAWS
-from validation.verdicts.outside import PLAIN, Form, judge_function
+from validation.verdicts.outside import PLAIN, Form, OwnSampler, judge_function
 from validation.verdicts.results import CheckReport, Result, worst
 from validation.verdicts.truth.known import RISK_SHARE, Truth
 
@@ -27,7 +29,7 @@ LARGE_N_EPSILON = 0.01  # in TV, with no distance to measure: the tests must all
 
 def check(
     model: Model | Instance | None = None,
-    samplers: str | Sequence[str] = PAPER_SAMPLERS,
+    samplers: str | Program | Sequence[str | Program] = PAPER_SAMPLERS,
     *,
     epsilon: float | None = None,
     draws: int | None = None,
@@ -42,17 +44,17 @@ def check(
 
     `epsilon` defaults to 0.05 in TV (0.01 above n = 16) and 0.2 in W2. Without `draws`, growing batches are
     judged until the verdict is settled. An override goes to every sampler that has its name. A name of the
-    form FILE.py:FUNCTION is a user's sampler, judged in TV; with no `epsilon` it is held to be exact.
+    form FILE.py:FUNCTION, or a `Program`, is a user's sampler, judged in TV; with no `epsilon` it is held to be exact.
     `tune` first searches for the parameters of fewest rounds that meet the target: by a certificate where one does, and
     otherwise by draws of its own. It then keeps within `max_work` times the work of `glauber` at the same target.
     """
     instance = random_instance() if model is None else as_instance(model)
-    names = [samplers] if isinstance(samplers, str) else list(dict.fromkeys(samplers))
+    names = [samplers] if isinstance(samplers, str | Program) else list(dict.fromkeys(samplers))
     overrides = overrides or {}
     if not names:
         raise InputError("name at least one sampler")
     require_run(alpha, seed, draws)
-    require_known([name for name in names if not names_function(name)], overrides)
+    require_known([name for name in names if isinstance(name, str) and not names_function(name)], overrides)
     if max_work is not None and not tune:
         raise InputError("--max-work needs --tune")
     require_max_work(max_work)
@@ -67,7 +69,8 @@ def check(
     share = truth.alpha_left(alpha, with_couplings=True) / len(runs)
     results = tuple(check_prepared(truth, run, draws, share, seed) for run in runs)
     options = {
-        "sampler": names,
+        "sampler": [name for name in names if isinstance(name, str)],
+        **program_options(names),
         "epsilon": epsilon,
         "draws": draws,
         "set": overrides,
@@ -88,14 +91,17 @@ def check(
 
 
 def prepare(
-    name: str,
+    name: str | Program,
     truth: Truth,
     epsilon: float | None,
     overrides: Overrides,
     tune: bool = False,
     wanted: Wanted | None = None,
-) -> Configured | tuple[UserSampler, Claim]:
+) -> Configured | tuple[OwnSampler, Claim]:
     """Everything that can be refused before any draw is made."""
+    if isinstance(name, Program):
+        program = ProgramSampler(name, wanted or Wanted(truth.model.n))
+        return program, Claim(program.name, "tv", epsilon)
     if names_function(name):
         return load_function(name, wanted), Claim(name, "tv", epsilon)
     run = configured_for(name, truth.model, epsilon, overrides)
@@ -113,7 +119,7 @@ def configured_for(name: str, model: Model, epsilon: float | None, overrides: Ov
 
 def check_prepared(
     truth: Truth,
-    run: Configured | tuple[UserSampler, Claim],
+    run: Configured | tuple[OwnSampler, Claim],
     draws: int | None,
     alpha: float,
     seed: int,

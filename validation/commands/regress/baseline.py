@@ -33,7 +33,10 @@ def read_baseline(path: Path) -> dict[str, Figures]:
 def update_baseline(path: Path, old: dict[str, Figures], outcomes: list[CaseOutcome]) -> None:
     """A figure that has not moved keeps its old value, so noise rewrites no line."""
     if broken := [case.name for case in outcomes if case.status == "crashed" or case.figures.get("verdict") == "fail"]:
-        raise InputError(f"{path} is left as it is, since these cases crash or fail: {', '.join(broken)}")
+        first = next(case for case in outcomes if case.name == broken[0])
+        why = [str(change.new) for change in first.changes if change.status == "crashed"] or first.notes
+        said = f"{path} is left as it is, since these cases crash or fail: {', '.join(broken)}"
+        raise InputError(f"{said}. In the first: {' '.join(why)}" if why else said)
     cases = dict(old)
     for case in outcomes:
         moved = {change.figure for change in case.changes}

@@ -36,18 +36,28 @@ def _status(name: str, old: Value | None, new: Value | None) -> Status:
         return "changed" if name == "instance" else "regressed" if new > old else "improved"
     if old == new:
         return "unchanged"
-    return "improved" if new == "pass" else "too noisy" if new == "inconclusive" else "changed"
+    if new == "pass" or old == "inconclusive":
+        return "improved"
+    return "too noisy" if new == "inconclusive" else "changed"
 
 
 def _sampled(name: str, old: tuple[float, float], new: tuple[float, float]) -> Status:
     """Two intervals that each hold the true value overlap, however unlucky the baseline's own draws were."""
-    if new[0] > old[1]:
+    if name == "mean of H":
+        if _differ(old, new):  # either way: a sampler that runs hot is not mended by a cold bug
+            return "regressed"
+    elif new[0] > old[1]:
         return "regressed"
-    if name == "estimate":  # its error is no confidence interval's, so the width says little
-        return "improved" if new[1] < old[0] else "unchanged"
-    if new[1] < old[0]:
-        # A shift in the mean of H counts either way: a sampler that runs hot is not mended by a cold bug.
-        return "improved" if name == "distance" else "regressed"
+    elif new[1] < old[0]:
+        return "improved"
+    elif name == "estimate":  # its error is no confidence interval's, so the width says little
+        return "unchanged"
     # A distance's lower end jumps between zero and the true value, so its upper end stands for its noise.
     widened = new[1] > WIDENING * old[1] if name == "distance" else new[1] - new[0] > WIDENING * (old[1] - old[0])
     return "too noisy" if widened else "unchanged"
+
+
+def _differ(old: tuple[float, float], new: tuple[float, float]) -> bool:
+    """Of two normal intervals, whose errors add as squares. A baseline keeps six digits."""
+    gap = abs(sum(new) - sum(old)) / 2
+    return gap > math.hypot(old[1] - old[0], new[1] - new[0]) / 2 + 1e-5 * abs(old[0])

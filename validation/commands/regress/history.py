@@ -3,13 +3,12 @@
 import json
 import subprocess
 import time
-from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from sampler.registry import ALGORITHMS
 from sampler.runtime.limits import InputError
-from validation.commands.regress.records import CaseOutcome, StoredRun
+from validation.commands.regress.records import Case, CaseOutcome, StoredRun
 from validation.formats.files import decode, json_object, make_folder, reading, write_text
 from validation.formats.stored import record_from, require_version
 
@@ -44,28 +43,37 @@ def current_commit(folder: Path) -> tuple[str, int]:
     return commit, int(moment)
 
 
-def store_run(folder: Path, commit: tuple[str, int], outcomes: list[CaseOutcome], benchmarks: dict[str, float]) -> None:
+def store_run(
+    folder: Path,
+    commit: tuple[str, int],
+    cases: Mapping[str, Case],
+    outcomes: list[CaseOutcome],
+    benchmarks: dict[str, float],
+) -> None:
     """The file holds the totals that are plotted, and every case's figures beside them."""
-    tv: dict[str, float] = {}
-    w2: dict[str, float] = {}
-    rounds: dict[str, float] = defaultdict(float)
-    seconds: dict[str, float] = defaultdict(float)
-    for case in outcomes:
-        sampler, figures = case.name.partition("/")[2], case.figures
-        if isinstance(count := figures.get("rounds", figures.get("mean rounds")), int | float):
-            rounds[sampler] += count
-            seconds[sampler] += case.seconds
-        if isinstance(bound := figures.get("certified TV"), float):
-            tv[sampler] = max(bound, tv.get(sampler, 0))
-        if (
-            isinstance(interval := figures.get("distance"), tuple)
-            and ALGORITHMS[sampler.partition("+")[0]].metric == "w2"
-        ):
-            w2[sampler] = max(interval[1], w2.get(sampler, 0))
-    run = StoredRun(*commit, tv, w2, dict(rounds), dict(seconds), benchmarks)
+    run = StoredRun(*commit, {}, {}, {}, {}, benchmarks)
+    for outcome in outcomes:
+        if outcome.figures:
+            _add(run, cases[outcome.name], outcome)
     document = {"format": VERSION, **asdict(run), "cases": {case.name: case.figures for case in outcomes}}
     make_folder(folder)
     write_text(folder / f"{run.commit}.json", json.dumps(document) + "\n")
+
+
+def _add(run: StoredRun, case: Case, outcome: CaseOutcome) -> None:
+    figures = outcome.figures
+    sampler = case.sampler
+    run.seconds[sampler] = run.seconds.get(sampler, 0.0) + outcome.seconds
+    if isinstance(count := figures.get("rounds", figures.get("mean rounds")), int | float):
+        run.rounds[sampler] = run.rounds.get(sampler, 0.0) + count
+
+    bound = figures.get("certified TV")
+    interval = figures.get("distance", figures.get("estimate") if case.metric == "tv" else None)
+    if isinstance(bound, float):
+        run.tv[sampler] = max(bound, run.tv.get(sampler, 0.0))
+    elif isinstance(interval, tuple):
+        worst = run.w2 if case.metric == "w2" else run.uncertified_tv
+        worst[sampler] = max(interval[1], worst.get(sampler, 0.0))
 
 
 def stored_runs(folder: Path) -> tuple[tuple[StoredRun, ...], list[str]]:

@@ -1,6 +1,5 @@
 """Our own Glauber dynamics, handed over in each form that an outside sampler's output can take."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,6 @@ from sampler.build import scaled
 from sampler.model import Model, Spins
 from sampler.polynomial import hamiltonian
 from sampler.runtime.cost import Meter
-from validation.verdicts.outside import Form
 from validation.verdicts.truth.known import Truth
 
 CHAINS = 64
@@ -47,12 +45,3 @@ def tempered(model: Model, draws: int, rng: np.random.Generator) -> Spins:
 
 def _settled(model: Model, draws: int, rng: np.random.Generator) -> Spins:
     return sample_glauber(model, draws, glauber_defaults(model, SETTLED), rng).draws
-
-
-OUTPUTS: dict[str, tuple[Callable[..., Any], Form]] = {
-    "chains": (chains, Form()),
-    "kernel": (sweep, Form(kernel=True)),
-    "weights": (weighted, Form()),
-    "log-prob": (with_log_prob, Form()),
-    "tempering": (tempered, Form()),
-}

@@ -1,8 +1,9 @@
 """The records of a regression run."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, field
+from typing import Literal, Protocol
 
+from sampler.algorithm import Metric
 from validation.record import Record
 
 Status = Literal["regressed", "crashed", "vanished", "too noisy", "changed", "new", "improved", "unchanged"]
@@ -22,6 +23,22 @@ EXIT_CODES: dict[Status, int] = {  # worst first
 
 
 @dataclass(frozen=True)
+class Measured:
+    figures: Figures
+    notes: tuple[str, ...] = ()
+
+
+class Case(Protocol):
+    @property
+    def name(self) -> str: ...
+    @property
+    def sampler(self) -> str: ...
+    @property
+    def metric(self) -> Metric: ...
+    def measured(self, alpha: float, seed: int) -> Measured: ...
+
+
+@dataclass(frozen=True)
 class Change:
     figure: str
     status: Status
@@ -37,6 +54,7 @@ class CaseOutcome:
     figures: Figures
     changes: tuple[Change, ...]
     seconds: float
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -50,6 +68,7 @@ class StoredRun:
     rounds: dict[str, float]
     seconds: dict[str, float]
     benchmarks: dict[str, float]
+    uncertified_tv: dict[str, float] = field(default_factory=dict)
 
     @property
     def short_commit(self) -> str:

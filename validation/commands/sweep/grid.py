@@ -16,18 +16,20 @@ from sampler.registry import ALGORITHMS
 from sampler.runtime.limits import InputError, require_integer, require_number, require_positive
 from validation.commands.check.run import PAPER_SAMPLERS
 from validation.commands.sweep.axes import axis, require_keys
-from validation.commands.sweep.models import MODEL_KEYS, attach, models_in
-from validation.commands.sweep.records import Attachment, Cell
+from validation.commands.sweep.entries import Entry, entry_of
+from validation.commands.sweep.models import MODEL_KEYS, models_in
+from validation.commands.sweep.records import Cell
 from validation.formats.files import decode, reading
-from validation.formats.functions import function_file, names_function
 from validation.samplers import DIAMETER, algorithm_named, configure, require_known
 from validation.verdicts.claim import DEFAULT_ALPHA, require_run
 from validation.verdicts.outside import PLAIN, Form
 
+FORMS_ARE_THEIRS = "chains, burn_in and kernel are for a sampler given as FILE.py:FUNCTION, or for a program"
 MOST_CELLS = 1_000_000
 ALPHA_CELLS = 1000  # alpha is divided by a fixed number, not by the grid's size, or a larger grid would void old cells
 
 KEYS = (
+    "name",
     *MODEL_KEYS,
     "scale",
     "samplers",
@@ -52,103 +54,117 @@ def read_cells(path: Path) -> list[Cell]:
             settings = tomllib.loads(decode(data))
         except (ValueError, RecursionError) as error:
             raise InputError(f"it is not valid TOML: {error}") from error
-        return list({cell.key(""): cell for cell in _cells(settings, path.parent)}.values())
+        cells = (cell for grid in _grids(settings) for cell in _cells(grid, path.parent))
+        return list({(cell.key(""), cell.model_name): cell for cell in cells}.values())
+
+
+def _grids(settings: dict[str, Any]) -> list[dict[str, Any]]:
+    """Each [[grid]] table stands for a file of its own, with the keys above the tables as its defaults."""
+    shared = {key: value for key, value in settings.items() if key != "grid"}
+    grids = settings.get("grid", [{}])
+    if not isinstance(grids, list) or not grids or not all(isinstance(grid, dict) for grid in grids):
+        raise InputError("grid must be a list of tables, each under a line [[grid]]")
+    if own := [key for grid in grids for key in grid if key in ("seed", "alpha", "alpha_cells")]:
+        raise InputError(f"{own[0]} must stand above the first [[grid]]")
+    return [shared | grid for grid in grids]
 
 
 def _cells(settings: dict[str, Any], folder: Path) -> Iterator[Cell]:
     require_keys(settings, (*KEYS, *PARAMETERS))
-    table = settings.get("set", {})
-    if not isinstance(table, dict) or table.keys() & settings.keys() - {"order"}:
-        raise InputError("set must be a table of sampler parameters, none of them given outside it too")
     # As a number, `order` is a graph's. As a word it is that of glauber's updates.
+    table = _set_table(settings)
     if "order" not in table and all(isinstance(value, str) for value in axis(settings, "order", [2])):
-        table, settings = table | {"order": settings["order"]}, {k: v for k, v in settings.items() if k != "order"}
-    if misplaced := [key for key in table if key in KEYS and key not in PARAMETERS]:
-        raise InputError(f"{misplaced[0]} must stand above the [set] table")
-    parameters = {
-        key: axis(source, key, None)
-        for source in (table, settings)
-        for key in source
-        if source is table or (key in PARAMETERS and key not in KEYS)
-    }
-    samplers = axis(settings, "samplers", list(PAPER_SAMPLERS), _check_sampler)
-    require_known([name for name in samplers if not names_function(name)], dict.fromkeys(parameters, 0))
-    epsilons = axis(settings, "epsilon", [None], partial(_check_by_metric, require_positive))
-    draws = axis(settings, "draws", [None], partial(_check_by_metric, partial(require_integer, least=1, most=10**15)))
+        table = table | {"order": settings["order"]}
+        settings = {key: value for key, value in settings.items() if key != "order"}
+    parameters = {key: axis(table, key, None) for key in table}
+    parameters |= {key: axis(settings, key, None) for key in settings if key in PARAMETERS and key not in KEYS}
+
+    entries = [entry_of(given, folder) for given in axis(settings, "samplers", list(PAPER_SAMPLERS))]
+    require_known([entry.sampler for entry in entries if entry.is_ours], dict.fromkeys(parameters, 0))
+    if _forms(settings) != [PLAIN] and all(entry.is_ours for entry in entries):
+        raise InputError(FORMS_ARE_THEIRS)
     scales = axis(settings, "scale", [1.0], lambda key, value: require_number(key, value, 0, 1e50))
-    alpha, shares, seed = (
-        settings.get("alpha", DEFAULT_ALPHA),
-        settings.get("alpha_cells", ALPHA_CELLS),
-        settings.get("seed", 0),
-    )
+    alpha = settings.get("alpha", DEFAULT_ALPHA)
+    shares = settings.get("alpha_cells", ALPHA_CELLS)
+    seed = settings.get("seed", 0)
     require_run(alpha, seed, None)
     require_integer("alpha_cells", shares, 1, 10**12)
 
-    if not isinstance(tune := settings.get("tune", False), bool):
-        raise InputError(f"tune must be true or false; got {tune!r}")
-
-    forms = [
-        Form(chains, burn_in, settings.get("kernel", False))
-        for chains, burn_in in itertools.product(*(axis(settings, key, [None]) for key in ("chains", "burn_in")))
-    ]
-    if forms != [PLAIN] and not any(map(names_function, samplers)):
-        raise InputError("chains, burn_in and kernel are for a sampler given as FILE.py:FUNCTION")
-
     count, models = models_in(settings, folder)
-    most = count * math.prod(map(len, (scales, samplers, epsilons, draws, forms, *parameters.values())))
-    if most > MOST_CELLS:
-        raise InputError(f"the grid has up to {most:,} cells, and the limit is {MOST_CELLS:,}")
-    runs = [run for name in samplers for run in _runs(name, parameters, epsilons, folder)]
-    for model, scale, (name, function, overrides, epsilon), many, form in itertools.product(
-        models, scales, runs, draws, forms
-    ):
-        yield Cell(
-            **model._asdict(),
-            scale=float(scale),
-            sampler=name,
-            function=function,
-            overrides=overrides,
-            epsilon=epsilon,
-            draws=_for_sampler(name, many),
-            alpha=alpha / shares,
-            seed=seed,
-            tune=tune,
-            form=form if function else PLAIN,
-        )
+    name = settings.get("name")
+    if name is not None and not (isinstance(name, str) and count * len(scales) == 1):
+        raise InputError("name is a word for one model; give each model a [[grid]] of its own")
+    runs = [run for entry in entries for run in _runs(entry, settings, parameters, count * len(scales))]
+    _require_few(count * len(scales) * len(runs))
+    for model, scale, run in itertools.product(models, scales, runs):
+        shared = {"alpha": alpha / shares, "seed": seed, "model_name": name, "suite_alpha": alpha}
+        yield Cell(**model._asdict(), scale=float(scale), **run, **shared)
+
+
+def _set_table(settings: dict[str, Any]) -> dict[str, Any]:
+    table = settings.get("set", {})
+    if not isinstance(table, dict) or table.keys() & settings.keys() - {"order"}:
+        raise InputError("set must be a table of sampler parameters, none of them given outside it too")
+    if misplaced := [key for key in table if key in KEYS and key not in PARAMETERS]:
+        raise InputError(f"{misplaced[0]} must stand above the [set] table")
+    return table
 
 
 def _runs(
-    name: str, parameters: dict[str, list[Any]], epsilons: list[Any], folder: Path
-) -> Iterator[tuple[str, Attachment | None, dict[str, float | str], float | None]]:
-    """A parameter's axis applies to the samplers that have it. Its values are tried on a stand-in model."""
-    is_function = names_function(name)
-    function = attach(name, function_file(str(folder / name))) if is_function else None
-    own = (
-        {}
-        if is_function
-        else {key: values for key, values in parameters.items() if key in algorithm_named(name).parameter_names}
-    )
-    stand_in = Model(np.zeros(10**5), (), {})
-    for entry, values in itertools.product(epsilons, itertools.product(*own.values())):
-        epsilon, overrides = (_for_sampler(name, entry), dict(zip(own, values, strict=True)))
+    entry: Entry, shared: dict[str, Any], parameters: dict[str, list[Any]], models: int
+) -> Iterator[dict[str, Any]]:
+    """A cell's fields but for its model. A parameter's axis applies to the samplers that have it."""
+    settings = shared | entry.settings
+    table = _set_table(entry.settings)
+    require_known([entry.sampler] if entry.is_ours else [], dict.fromkeys(table, 0))
+    names = algorithm_named(entry.sampler).parameter_names if entry.is_ours else ()
+    own = {key: values for key, values in parameters.items() if key in names}
+    own |= {key: axis(table, key, None) for key in table}
+
+    epsilons = axis(settings, "epsilon", [None], partial(_check_by_metric, require_positive))
+    counts = axis(settings, "draws", [None], partial(_check_by_metric, partial(require_integer, least=1, most=10**15)))
+    if entry.is_ours and _forms(entry.settings) != [PLAIN]:
+        raise InputError(FORMS_ARE_THEIRS)
+    forms = [PLAIN] if entry.is_ours else _forms(settings)
+    if not isinstance(tune := settings.get("tune", False), bool):
+        raise InputError(f"tune must be true or false; got {tune!r}")
+    _require_few(models * math.prod(map(len, (epsilons, counts, forms, *own.values()))))
+
+    stand_in = Model(np.zeros(10**5), (), {})  # on which the parameters' values are tried
+    for given, values in itertools.product(epsilons, itertools.product(*own.values())):
+        epsilon = _for_metric(entry.metric, given)
+        overrides = dict(zip(own, values, strict=True))
         if epsilon is not None:
-            require_positive(f"epsilon for {name}", epsilon, DIAMETER[_metric(name)])
-        if not is_function:
-            configure(name, stand_in, epsilon, overrides)
-        yield name, function, overrides, None if epsilon is None else float(epsilon)
+            require_positive(f"epsilon for {entry.sampler}", epsilon, DIAMETER[entry.metric])
+        if entry.is_ours:
+            configure(entry.sampler, stand_in, epsilon, overrides)
+        for draws, form in itertools.product(counts, forms):
+            yield {
+                "sampler": entry.sampler,
+                "alias": entry.name,
+                "function": entry.function,
+                "program": entry.program,
+                "companions": entry.companions,
+                "overrides": overrides,
+                "epsilon": None if epsilon is None else float(epsilon),
+                "draws": _for_metric(entry.metric, draws),
+                "tune": tune,
+                "form": form,
+            }
 
 
-def _metric(name: str) -> Metric:
-    return "tv" if names_function(name) else algorithm_named(name).metric
+def _forms(settings: dict[str, Any]) -> list[Form]:
+    choices = itertools.product(axis(settings, "chains", [None]), axis(settings, "burn_in", [None]))
+    return [Form(chains, burn_in, settings.get("kernel", False)) for chains, burn_in in choices]
 
 
-def _for_sampler(name: str, entry: Any) -> Any:
-    return entry.get(_metric(name)) if isinstance(entry, dict) else entry
+def _require_few(cells: int) -> None:
+    if cells > MOST_CELLS:
+        raise InputError(f"the grid has up to {cells:,} cells, and the limit is {MOST_CELLS:,}")
 
 
-def _check_sampler(key: str, name: Any) -> None:
-    if not isinstance(name, str):
-        raise InputError(f"each of {key} is a name or FILE.py:FUNCTION; got {name!r}")
+def _for_metric(metric: Metric, value: Any) -> Any:
+    return value.get(metric) if isinstance(value, dict) else value
 
 
 def _check_by_metric(check: Callable[[str, Any], None], key: str, value: Any) -> None:

@@ -20,7 +20,7 @@ def axes_of(cell: Cell) -> Axes:
         "sk_beta": float(f"{math.sqrt(2) * mixture[2]:.12g}") if list(mixture) == [2] else None,
         "field": None if cell.instance else cell.field,
         "disorder_seed": cell.disorder_seed,
-        "sampler": cell.sampler,
+        "sampler": cell.sampler_name,
         "epsilon": cell.epsilon,
         "draws": cell.draws,
         **{name: value for name in ("chains", "burn_in") if (value := getattr(cell.form, name)) is not None},

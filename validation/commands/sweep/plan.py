@@ -97,7 +97,7 @@ class _Forecasts:
         cell = replace(cell, disorder_seed=0)
         if cell.identity() not in self._known:
             forecast = self._forecast_for(cell)
-            run = None if cell.function else configured_for(cell.sampler, forecast.model, cell.epsilon, cell.overrides)
+            run = configured_for(cell.sampler, forecast.model, cell.epsilon, cell.overrides) if cell.is_ours else None
             self._known[cell.identity()] = forecast.truth(), forecast.verdict(run, cell.draws, cell.tune)
         return self._known[cell.identity()]
 

@@ -6,8 +6,11 @@ from dataclasses import astuple, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from validation.formats.programs import Program
 from validation.record import Record
+from validation.verdicts.claim import DEFAULT_ALPHA
 from validation.verdicts.outside import PLAIN, Form
+from validation.verdicts.results import EXIT_CODES
 
 Axes = dict[str, int | float | str | None]
 
@@ -24,6 +27,14 @@ class Attachment:
 
 
 @dataclass(frozen=True)
+class Companions:
+    """The other files on which a function or a program depends. They do not travel."""
+
+    paths: tuple[Path, ...]
+    digest: str
+
+
+@dataclass(frozen=True)
 class Graph:
     """A lattice, or else a random regular graph."""
 
@@ -37,7 +48,10 @@ class Graph:
 
 @dataclass(frozen=True, eq=False)
 class Cell:
-    """The model is `instance`, `graph`, or else disorder of mixture `betas`; `scale` multiplies its couplings."""
+    """The model is `instance`, `graph`, or else disorder of mixture `betas`; `scale` multiplies its couplings.
+
+    `sampler` is our name, FILE.py:FUNCTION or a program's command. `alias` and `model_name` are the file's own names.
+    """
 
     n: int
     betas: dict[int, float]
@@ -55,6 +69,19 @@ class Cell:
     tune: bool = False
     graph: Graph | None = None
     form: Form = PLAIN
+    program: Program | None = None
+    companions: Companions | None = None
+    alias: str | None = None
+    model_name: str | None = None
+    suite_alpha: float = DEFAULT_ALPHA
+
+    @property
+    def sampler_name(self) -> str:
+        return self.alias or self.sampler
+
+    @property
+    def is_ours(self) -> bool:
+        return not (self.function or self.program)
 
     @property
     def mixture(self) -> dict[int, float]:
@@ -81,14 +108,13 @@ class Cell:
         """What the cell means, however the file spelled it. Its seed comes from this alone."""
         model = self.model_meaning
         overrides = {name: value if isinstance(value, str) else float(value) for name, value in self.overrides.items()}
-        sampler = self.sampler.rpartition(":")[2]
+        sampler = self.sampler if self.program else self.sampler.rpartition(":")[2]
         meaning = [model, sampler, overrides, self.epsilon, self.draws, self.alpha, self.seed, *["tuned"] * self.tune]
         return json.dumps(meaning + [astuple(self.form)] * (self.form != PLAIN), sort_keys=True)
 
     def key(self, code: str) -> str:
-        return hashlib.sha256(
-            f"{self.identity()} {code} {self.function and self.function.digest}".encode()
-        ).hexdigest()[:32]
+        files = [each.digest for each in (self.function, self.companions) if each]
+        return hashlib.sha256(json.dumps([self.identity(), code, self.alias, files]).encode()).hexdigest()[:32]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -149,7 +175,8 @@ class SweepReport(Record):
 
     `computed`, `reused` and `errors` add up to `cells`, except in a dry run, which computes none.
     The plan is for the cells that were not saved: their `seconds` on one core, less those of users' own functions; the
-    cells that are `too_large` for the memory; and those whose parameters will be `refused`.
+    cells that are `too_large` for the memory; and those whose parameters will be `refused`. A `strict` sweep exits as
+    `check` would for its worst cell.
     """
 
     out: str
@@ -168,7 +195,19 @@ class SweepReport(Record):
     workers: int | None = None
     too_large: tuple[Obstacle, ...] = ()
     refused: tuple[Obstacle, ...] = ()
+    strict: bool = False
+
+    @property
+    def worst_verdict(self) -> str | None:
+        """It is "error" if a cell could not run."""
+        if self.errors or self.too_large or self.refused:
+            return "error"
+        return next((verdict for verdict in EXIT_CODES if any(row.found.verdict == verdict for row in self.rows)), None)
 
     @property
     def exit_code(self) -> int:
-        return int(bool(self.errors or self.too_large or self.refused))
+        if not self.strict:
+            return int(self.worst_verdict == "error")
+        if self.worst_verdict == "error":
+            return 2
+        return next((code for verdict, code in EXIT_CODES.items() if verdict == self.worst_verdict), 0)

@@ -24,7 +24,14 @@ LAG = 30  # times what it takes to write the table
 
 
 def run_sweep(
-    file: str | Path, out: str | Path, jobs: int | None, scheduler: str | None, dry_run: bool, track: Tracker
+    file: str | Path,
+    out: str | Path,
+    jobs: int | None,
+    scheduler: str | None,
+    dry_run: bool,
+    track: Tracker,
+    strict: bool = False,
+    recompute: bool = False,
 ) -> SweepReport:
     if jobs is not None:
         require_integer("jobs", jobs, 1, 1024)
@@ -34,7 +41,7 @@ def run_sweep(
     code = code_version()
     cells = {cell.key(code): cell for cell in read_cells(Path(file))}
     require_folder_possible(folder)
-    table = _Table(folder, cells)
+    table = _Table(folder, cells, recompute)
     reused = len(table.found)
     plan = plan_of({key: cell for key, cell in cells.items() if key not in table.found}, jobs, bool(scheduler))
     if not dry_run:
@@ -44,7 +51,7 @@ def run_sweep(
     first = next(iter(cells.values()))
     return SweepReport(
         kind="sweep",
-        command=command_line("sweep", [str(file)], out=out),
+        command=command_line("sweep", [str(file)], out=out, strict=strict, recompute=recompute),
         out=str(out),
         code=code,
         seed=first.seed,
@@ -61,15 +68,16 @@ def run_sweep(
         workers=None if scheduler else plan.workers,
         too_large=table.obstacles(plan.too_large),
         refused=table.obstacles(plan.refused),
+        strict=strict,
     )
 
 
 class _Table:
     """The cells that have ended, in the file's order."""
 
-    def __init__(self, folder: Path, cells: Mapping[str, Cell]) -> None:
+    def __init__(self, folder: Path, cells: Mapping[str, Cell], recompute: bool) -> None:
         self.folder = folder
-        self.found = {key: saved for key in cells if (saved := store.saved_cell(folder, key))}
+        self.found = {key: saved for key in cells if not recompute and (saved := store.saved_cell(folder, key))}
         self._cells = cells
         self._varying = varying([axes_of(cell) for cell in cells.values()])
         self._due = 0.0

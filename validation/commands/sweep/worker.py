@@ -20,20 +20,24 @@ from sampler.build import random_model
 from sampler.model import Model
 from sampler.runtime.limits import InputError
 from sampler.sparse import lattice_model, regular_model
+from validation.commands.check import drawing
 from validation.commands.check.run import check_prepared, prepare
 from validation.commands.sweep.records import Attachment, Cell, Found, Graph
+from validation.formats.companions import digest_of
 from validation.formats.draws.rows import Wanted
 from validation.formats.files import reading
 from validation.formats.instances.load import load_instance
 from validation.instance import sides_of
 from validation.record import versions
 from validation.samplers import Configured
+from validation.verdicts.claim import Claim
+from validation.verdicts.outside import OwnSampler, judge_function, planned_draws
 from validation.verdicts.results import Result
 from validation.verdicts.truth.known import RISK_SHARE, Truth
 
 Answer = tuple[Found, str]  # and the whole result, as JSON
 
-PRESENTATION = {"cli", "report", "claims", "regress", "rounds"}  # no cell runs these
+PRESENTATION = {"cli", "pspin", "report", "claims", "compare", "regress", "rounds"}  # no cell runs these
 LARGEST_TINY = 12  # sites
 
 
@@ -66,18 +70,49 @@ def failed(cause: str) -> Answer:
 
 
 def _judged(cell: Cell) -> Answer:
-    truth, wanted = _shared.truth_for(cell)
-    truth.start_report()
-    with ExitStack() as files:
-        name = cell.sampler
-        if cell.function:
-            _allow_children()
-            name = f"{files.enter_context(_on_disk(cell.function))}:{name.rpartition(':')[2]}"
-        run = prepare(name, truth, cell.epsilon, cell.overrides, cell.tune, wanted)
+    if cell.function:
+        _allow_children()
+    with _prepared(cell) as (truth, run):
         alpha = truth.alpha_left(cell.alpha, with_couplings=True)
         result = check_prepared(truth, run, cell.draws, alpha, _seed_of(cell.identity()), True, cell.form)
     found = _found(result, run.runs_as(truth.model) if isinstance(run, Configured) else None)
-    return found, json.dumps(asdict(replace(result, sampler=cell.sampler)), allow_nan=False)
+    return found, json.dumps(asdict(replace(result, sampler=cell.sampler_name)), allow_nan=False)
+
+
+def judged_once(cell: Cell, explains: bool) -> tuple[Model, Result]:
+    """For a suite. The number of draws is fixed beforehand, so that its intervals have the same width on every run."""
+    with _prepared(cell) as (truth, run):
+        alpha = truth.alpha_left(cell.alpha, with_couplings=True)
+        seed = _seed_of(cell.identity())
+        if isinstance(run, Configured):
+            claim = Claim(run.name, run.algorithm.metric, run.epsilon)
+            draws = cell.draws or drawing.planned_draws(truth, claim, run.seconds(truth.model), alpha, 0)
+            return truth.model, drawing.check_one(truth, run, draws, alpha, seed, brief=True, plant=False)
+        sampler, claim = run
+        count = cell.draws
+        if sampler.takes_count and not cell.form.kernel:
+            count = count or planned_draws(truth, claim, cell.form, alpha)
+        return truth.model, judge_function(truth, sampler, claim, count, alpha, seed, not explains, cell.form)
+
+
+@contextmanager
+def _prepared(cell: Cell) -> Iterator[tuple[Truth, Configured | tuple[OwnSampler, Claim]]]:
+    truth, wanted = _shared.truth_for(cell)
+    truth.start_report()
+    _require_same_companions(cell)
+    with ExitStack() as files:
+        name = cell.sampler
+        if cell.function:
+            name = f"{files.enter_context(_on_disk(cell.function))}:{name.rpartition(':')[2]}"
+        yield truth, prepare(cell.program or name, truth, cell.epsilon, cell.overrides, cell.tune, wanted)
+
+
+def _require_same_companions(cell: Cell) -> None:
+    """Or its result would be saved under the key of other files. A worker may have its own copy elsewhere."""
+    companions = cell.companions
+    is_here = companions and all(path.is_file() for path in companions.paths)
+    if companions and is_here and digest_of(companions.paths) != companions.digest:
+        raise InputError(f"the files of {cell.sampler_name} are not as they were when the cells were planned")
 
 
 class _Shared(threading.local):

@@ -21,7 +21,8 @@ class Draws:
 
     With `chains`, the rows are that many runs of one length, one after another. `other_orders` are those that the
     columns may have instead, where nothing named them. `takes_bit_order` and `takes_zero_is` say whether those options
-    would change the reading. The rest is as the sampler stated it.
+    would change the reading. A program took `seconds` to write them.
+    The rest is as the sampler stated it.
     """
 
     spins: Spins
@@ -35,6 +36,7 @@ class Draws:
     is_labelled: bool = False
     takes_bit_order: bool = False
     takes_zero_is: bool = False
+    seconds: float | None = None
 
     def at(self, rows: NDArray[np.integer]) -> Self:
         log_prob, log_weights = (None if each is None else each[rows] for each in (self.log_prob, self.log_weights))

@@ -22,6 +22,13 @@ def history_plots(report: RegressReport) -> Iterator[Plot]:
             [run.tv for run in runs],
         ),
         (
+            "accuracy-draws",
+            "Accuracy in TV, by draws",
+            "TV, at most about",
+            "The worst upper end of an interval or an estimate, over a sampler's cases that have no certificate.",
+            [run.uncertified_tv for run in runs],
+        ),
+        (
             "accuracy-w2",
             "Accuracy in W2",
             "normalized W2, at most",

@@ -1,6 +1,7 @@
 """The view of each kind of record."""
 
 from validation.commands.claims.records import ClaimsReport
+from validation.commands.compare.records import CompareReport
 from validation.commands.exact import ExactReport
 from validation.commands.reference import ReferenceReport
 from validation.commands.regress.records import RegressReport
@@ -10,6 +11,7 @@ from validation.commands.save import SaveReport
 from validation.commands.sweep.records import SweepReport
 from validation.record import Record
 from validation.report.views.check import check_view
+from validation.report.views.compare import compare_view
 from validation.report.views.parts import Section, Table, View, model_sections, number
 from validation.report.views.reference import reference_view
 from validation.report.views.regress import regress_view
@@ -23,6 +25,8 @@ MOST_SHOWN_SITES = 32
 
 def view_of(record: Record) -> View:
     match record:
+        case CompareReport():
+            return compare_view(record)
         case CheckReport():
             return check_view(record)
         case RegressReport():

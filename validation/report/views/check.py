@@ -27,7 +27,7 @@ def check_view(report: CheckReport) -> View:
             "Coins: the exact distance of fair coins. Noise floor: what a perfect sampler's histogram would show."
         )
     lead.parts.extend(report.notes)
-    sections = [section for result in report.results for section in _sections(result)]
+    sections = [section for result in report.results for section in result_sections(result)]
     assumed = report.notes[1:]  # the first says only what the file of draws held
     answers = [answer_of(result, report.model, assumed) for result in report.results]
     return View(f"pspin {report.kind}", report.verdict, [lead], [*sections, *model_sections(report.model)], answers)
@@ -88,7 +88,7 @@ def _temperature(result: Result) -> list[str]:
     ]
 
 
-def _sections(result: Result) -> list[Section]:
+def result_sections(result: Result) -> list[Section]:
     name = result.sampler
     sections = kind_sections(result)
     if reasons := _reasons(result):

@@ -14,7 +14,7 @@ def regress_view(report: RegressReport) -> View:
         summary += f" The baseline {report.baseline} now holds this run."
     moved = [case for case in report.cases if case.status != "unchanged"]
     lead = [
-        Section(title, [_changes(cases)])
+        Section(title, [_changes(cases), *_notes(cases)])
         for title, cases in (
             ("Regressions", [case for case in moved if EXIT_CODES[case.status] == 1]),
             ("Not judged", [case for case in moved if EXIT_CODES[case.status] == 3]),
@@ -23,13 +23,19 @@ def regress_view(report: RegressReport) -> View:
         if cases
     ]
     key = f"Exact figures are compared by tolerance, sampled ones by intervals with family-wise alpha {report.alpha:g}."
-    lead.append(Section("Summary", [summary, key, *report.notes]))
-    columns = ("verdict", "certified TV", "distance", "mean of H", "rounds")
+    lead.append(
+        Section("Summary", [summary, key, *_notes([case for case in report.cases if case not in moved]), *report.notes])
+    )
+    columns = ("verdict", "certified TV", "distance", "estimate", "mean of H", "rounds")
     rows: list[tuple[str, ...]] = [
         (case.name, case.status, *(shown(_figure(case, column)) for column in columns), f"{case.seconds:.1f}")
         for case in report.cases
     ]
-    lead.append(Section("Every case", [Table(("case", "status", *columns, "seconds"), rows)], detail=True))
+    lead.append(
+        Section(
+            "Every case", [Table(("case", "status", *columns, "seconds"), rows).without_empty_columns()], detail=True
+        )
+    )
     sections = []
     if report.benchmarks:
         timings: list[tuple[str, ...]] = [(name, number(seconds)) for name, seconds in report.benchmarks.items()]
@@ -49,6 +55,10 @@ def shown(value: Value | None) -> str:
 
 def _figure(case: CaseOutcome, name: str) -> Value | None:
     return case.figures.get(name, case.figures.get(f"mean {name}"))
+
+
+def _notes(cases: list[CaseOutcome]) -> list[str]:
+    return [f"{case.name}: {note}" for case in cases for note in case.notes]
 
 
 def _changes(cases: list[CaseOutcome]) -> Table:

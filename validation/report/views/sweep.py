@@ -65,7 +65,8 @@ def sweep_view(report: SweepReport) -> View:
         Section("Verdicts", [_tally(report.rows), done, sharing]),
     ]
     every_cell = _cells("Every cell", report.rows, names, MOST_ROWS, detail=True)
-    return View("pspin sweep", None, [section for section in lead if section.parts], every_cell)
+    status = report.worst_verdict if report.strict else None
+    return View("pspin sweep", status, [section for section in lead if section.parts], every_cell)
 
 
 def _plan(report: SweepReport) -> Iterator[str]:
@@ -79,7 +80,7 @@ def _plan(report: SweepReport) -> Iterator[str]:
         said = f"Time: about {duration(report.seconds)} of one core"
         if report.workers and report.workers > 1:
             said += f", or {duration(report.seconds / report.workers)} on {report.workers} workers"
-        yield f"{said} (estimate). Your own functions' time comes on top."
+        yield f"{said} (estimate). Your own samplers' time comes on top."
 
 
 def _obstacles(report: SweepReport) -> list[Section]:

@@ -1,0 +1,132 @@
+"""A user's program: how it is run, how it is refused, and that nothing of it is left running."""
+
+import os
+import shlex
+import subprocess
+import sys
+import time
+
+import numpy as np
+import psutil
+import pytest
+
+from sampler import model_from_terms, sk_model
+from sampler.runtime.limits import InputError
+from tests.support import ROOT, assert_refused, pspin, same_model
+from validation import Program, audit, check, load_instance
+from validation.formats.draws.rows import Wanted
+from validation.formats.programs import ProgramSampler
+
+FREE = model_from_terms(4, {})
+COINS = """
+import random, sys
+count, seed = map(int, sys.argv[1:3])
+random.seed(seed)
+rows = [[random.choice("01") for _ in range(4)] for _ in range(count)]
+"""
+PRINTED = COINS + "print('\\n'.join(map(' '.join, rows)))"
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses sh and signals")
+
+
+def python(code, arguments="{draws} {seed}"):
+    return f"{shlex.quote(sys.executable)} -I -S -c {shlex.quote(code)} {arguments}"
+
+
+def run(command, model=FREE, **settings):
+    return ProgramSampler(Program(command, "mine", **settings), Wanted(model.n)).run(
+        model, 50, np.random.default_rng(0)
+    )
+
+
+def is_gone(pid_file):
+    deadline = time.monotonic() + 20
+    while time.monotonic() < deadline:
+        try:
+            if psutil.Process(int(pid_file.read_text())).status() == psutil.STATUS_ZOMBIE:
+                return True
+        except psutil.NoSuchProcess:
+            return True
+        time.sleep(0.05)
+    return False
+
+
+@pytest.mark.parametrize(
+    ("ending", "arguments"),
+    [
+        ("print('\\n'.join(map(''.join, rows)))", ""),
+        ("print('log'); open(sys.argv[3], 'w').write(str([list(map(int, row)) for row in rows]))", "{out}"),
+        ("open(sys.argv[3][6:] + '.csv', 'w').write('\\n'.join(map(','.join, rows)))", "--out={out}"),
+    ],
+)
+def test_draws_come_on_standard_output_or_in_the_file_in_any_format(ending, arguments):
+    found = run(python(COINS + ending, "{draws} {seed} " + arguments))
+    assert np.array_equal(found.spins, run(python(PRINTED)).spins)
+
+
+def test_the_instance_is_the_model_and_no_shell_reads_the_command(tmp_path):
+    model = sk_model(4, 0.5, 0.1)
+    keep = "import shutil; shutil.copy(sys.argv[3], sys.argv[4])"
+    run(python(f"{PRINTED}\n{keep}", "{draws} {seed} {instance} '$HOME; a b'"), model, folder=tmp_path)
+    assert same_model(load_instance(tmp_path / "$HOME; a b").model, model)
+
+
+@pytest.mark.parametrize(
+    ("command", "causes"),
+    [
+        ("./no-such-sampler {draws}", ["cannot be started", "no such file"]),
+        ("'unclosed", ["cannot split"]),
+        (
+            python("import sys; print('a\\n' * 999 + 'no memory', file=sys.stderr); sys.exit(3)"),
+            ["code 3", "no memory"],
+        ),
+        (python("import os; os.kill(os.getpid(), 11)"), ["killed by signal 11"]),
+        (python("print('1 1 -1 1')"), ["wrote 1 draws, not the 20,000"]),
+        (python("print('hello, world')"), ["not draws"]),
+        (python("pass", "{draws} > {out}"), ["wrote no file", "No shell is used"]),
+        (python("pass"), ["wrote nothing on its standard output"]),
+    ],
+)
+@pytest.mark.parametrize("name", ["audit", "check", "compare"])
+def test_a_program_that_goes_wrong_exits_2_with_its_cause(name, command, causes):
+    assert_refused(pspin(name, "--n 4 --program", [command]), *causes)
+
+
+@pytest.mark.parametrize("ending", ["wait", "exit 1"])
+def test_a_program_that_hangs_is_stopped_and_its_children_end_with_it(ending, tmp_path):
+    with pytest.raises(InputError, match="timeout of 1 seconds" if ending == "wait" else "exit code 1"):
+        run(f"sh -c 'sleep 600 & echo $! > pid; {ending}'", folder=tmp_path, timeout=1)
+    assert is_gone(tmp_path / "pid")
+
+
+def test_a_program_ends_even_if_pspin_is_killed_outright(tmp_path):
+    code = (
+        "import pathlib, sys; from validation.formats.processes import run_to_its_end as run\n"
+        "run(['sh', '-c', 'sleep 600 & echo $! > made; mv made pid; wait'], None, 600, None, None, pathlib.Path())"
+    )
+    with subprocess.Popen(
+        [sys.executable, "-c", code], cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(ROOT)}
+    ) as ours:
+        while not (tmp_path / "pid").exists() and ours.poll() is None:
+            time.sleep(0.05)
+        ours.kill()
+    assert is_gone(tmp_path / "pid")
+
+
+def test_a_program_that_takes_no_count_is_run_once_and_all_its_draws_are_judged():
+    program = Program(python(PRINTED, "3000 {seed}"))
+    (result,) = audit(FREE, program, epsilon=0.2).results
+    assert (result.verdict, result.draws) == ("pass", 3000)
+    with pytest.raises(InputError, match="3,000 draws, not the 4,000"):
+        audit(FREE, program, draws=4000)
+
+
+def test_check_judges_a_program_beside_our_samplers():
+    report = check(sk_model(4, 1.5), ["glauber", Program(python(PRINTED), "coins")], epsilon=0.05, draws=3000)
+    assert {result.sampler: result.verdict for result in report.results} == {"glauber": "pass", "coins": "fail"}
+
+
+def test_an_audits_command_repeats_it():
+    first = pspin("audit --json --n 4 --draws 500 --timeout 30 --program", [python(PRINTED)]).json
+    again = pspin(shlex.split(first["command"])[1:], "--json").json
+    assert (again["results"], "--timeout 30" in first["command"]) == (first["results"], True)

@@ -1,0 +1,51 @@
+"""The order of the sources, and which of them cannot be told apart."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from validation.commands.compare.records import Standing
+from validation.samplers import DIAMETER
+from validation.verdicts.results import Result
+
+SATURATED = 0.97  # of the largest distance; past this the estimates no longer order the sources
+
+
+def standings_of(results: Sequence[Result], seconds: Mapping[str, float]) -> tuple[Standing, ...]:
+    ranked = sorted(results, key=_remoteness)
+    return tuple(_standing(result, rank, ranked, seconds.get(result.sampler)) for rank, result in enumerate(ranked, 1))
+
+
+def _remoteness(result: Result) -> tuple[float, bool, float]:
+    """By the estimate. Among equal ones a failure goes last, and then the error in the mean of H decides."""
+    value = min(result.estimate.value if result.estimate else result.upper, SATURATED * DIAMETER[result.metric])
+    deficit = abs(result.energy_deficit.value) if result.energy_deficit else 0.0
+    if result.mean_hamiltonian and result.expected_hamiltonian:
+        deficit = abs(result.mean_hamiltonian.value - result.expected_hamiltonian.value)
+    return value, result.verdict == "fail", deficit
+
+
+def _standing(result: Result, rank: int, results: Sequence[Result], seconds: float | None) -> Standing:
+    effective = _effective_draws(result)
+    alike = (other for other in results if other is not result and _are_within_noise(result, other))
+    return Standing(
+        source=result.sampler,
+        rank=rank,
+        seconds=seconds,
+        effective_draws=effective,
+        seconds_per_effective_draw=seconds / effective if seconds is not None and effective else None,
+        rounds=result.cost.rounds if result.cost else result.reported_rounds,
+        within_noise_of=tuple(other.sampler for other in alike),
+    )
+
+
+def _effective_draws(result: Result) -> float | None:
+    sizes = [each.effective_sample_size for each in (result.chains, result.weights) if each]
+    return min([float(result.draws), *sizes]) if result.independent else None
+
+
+def _are_within_noise(first: Result, second: Result) -> bool:
+    if first.lower > second.upper or second.lower > first.upper:
+        return False
+    if not (first.estimate and second.estimate):
+        return True
+    return abs(first.estimate.value - second.estimate.value) <= math.hypot(first.estimate.error, second.estimate.error)

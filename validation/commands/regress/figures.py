@@ -1,0 +1,39 @@
+"""The figures that a baseline keeps of a result."""
+
+from dataclasses import asdict
+
+import numpy as np
+from scipy.special import ndtri
+
+from sampler.model import Model
+from validation.commands.regress.records import Figures
+from validation.verdicts.results import Result
+
+
+def figures_of(model: Model, result: Result, alpha: float) -> Figures:
+    """The interval for the mean of H misses with chance `alpha`."""
+    figures: Figures = {
+        "instance": float(sum(np.abs(terms.values).sum() for terms in model.terms)),
+        "verdict": result.verdict,
+        **_costs(result),
+    }
+    if mean := result.mean_hamiltonian:
+        margin = -float(ndtri(alpha / 2)) * mean.error
+        figures["mean of H"] = (mean.value - margin, mean.value + margin)
+    if result.basis == "log_prob":
+        figures["distance"] = (result.lower, result.upper)
+    elif result.from_draws:
+        figures["distance"] = (result.from_draws.lower, result.from_draws.upper)
+    if (estimate := result.estimate) and not result.from_draws:
+        figures["estimate"] = (max(0.0, estimate.value - estimate.error), estimate.value + estimate.error)
+    if result.certificate and result.certificate.used:
+        figures["certified TV"] = result.certificate.upper
+    return figures
+
+
+def _costs(result: Result) -> Figures:
+    if result.cost is None:
+        return {}
+    if result.diagnostics and result.diagnostics.mean_rounds:  # the largest costs would follow the seed
+        return {"steps": result.cost.steps, "mean rounds": result.diagnostics.mean_rounds}
+    return asdict(result.cost)

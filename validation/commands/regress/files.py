@@ -1,0 +1,90 @@
+"""The cases of a suite file, which is written as a sweep file is. Each cell is a case, and is always run afresh."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from sampler.algorithm import Metric
+from sampler.runtime.limits import InputError
+from validation.commands.regress.figures import figures_of
+from validation.commands.regress.records import Measured
+from validation.commands.sweep.grid import read_cells
+from validation.commands.sweep.records import Cell
+from validation.commands.sweep.worker import judged_once
+from validation.samplers import algorithm_named
+from validation.text import pairs
+from validation.verdicts.results import Result
+
+STEADY = ("instance", "verdict", "mean of H", "estimate", "distance")  # the figures that follow no random choice
+
+
+@dataclass(frozen=True, eq=False)
+class FileCase:
+    name: str
+    cell: Cell
+    explains: bool = True
+
+    @property
+    def sampler(self) -> str:
+        return self.cell.sampler_name
+
+    @property
+    def metric(self) -> Metric:
+        return algorithm_named(self.cell.sampler).metric if self.cell.is_ours else "tv"
+
+    def measured(self, alpha: float, seed: int) -> Measured:
+        """Half of `alpha` goes to the verdict and its interval, and half to the mean of H."""
+        cell = replace(self.cell, alpha=alpha / 2, seed=self.cell.seed + seed)
+        model, result = judged_once(cell, self.explains)
+        figures = figures_of(model, result, alpha / 2)
+        if _follows_the_seed(cell, result):
+            figures = {name: value for name, value in figures.items() if name in STEADY}
+        return Measured(figures, _notes(result))
+
+
+def _follows_the_seed(cell: Cell, result: Result) -> bool:
+    """A search by draws picks among near ties by chance, and coupled chains meet at random times."""
+    if result.certificate and result.certificate.used:
+        return result.certificate.method.startswith("coupling")
+    return cell.tune
+
+
+def _notes(result: Result) -> tuple[str, ...]:
+    if result.verdict == "inconclusive":
+        return (f"It is inconclusive, so only its other figures guard it. {result.reasons[0]}",)
+    if result.causes:
+        return tuple(f"Likely cause: {cause}" for cause in result.diagnosis)
+    return result.seen or (result.reasons[:1] if result.verdict == "fail" else ())
+
+
+def cases_in(path: Path, explains: bool = True) -> tuple[list[FileCase], float]:
+    """With the suite's own alpha. A name has the run's settings only where two cases differ in nothing else."""
+    cells = read_cells(path)
+    plain = [f"{_model_name(cell)}/{cell.sampler_name}" for cell in cells]
+    times = Counter(plain)
+    names = [name if times[name] == 1 else f"{name} {_settings(cell)}" for name, cell in zip(plain, cells, strict=True)]
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
+        raise InputError(f"{path}: two cases would both be called {twice[0]!r}; give one of them another name")
+    return [FileCase(name, cell, explains) for name, cell in zip(names, cells, strict=True)], cells[0].suite_alpha
+
+
+def _model_name(cell: Cell) -> str:
+    """It depends on the model alone, so that adding models to a suite renames no case."""
+    if cell.model_name:
+        return cell.model_name
+    if cell.instance:
+        return cell.instance.name if cell.scale == 1 else f"{cell.instance.name},scale={cell.scale:g}"
+    if not (graph := cell.graph):
+        words = [f"n={cell.n}", *(f"beta_{order}={beta:.6g}" for order, beta in cell.mixture.items())]
+    else:
+        shape = f"n={cell.n},degree={graph.degree},order={graph.order}"
+        if graph.lattice:
+            shape = f"{graph.lattice},periodic" if graph.periodic else graph.lattice
+        words = [shape, graph.couplings, f"beta={cell.inverse_temperature:.6g}"]
+    others = {"field": cell.field, "disorder_seed": cell.disorder_seed}
+    return ",".join([*words, *(f"{name}={value:.12g}" for name, value in others.items() if value)])
+
+
+def _settings(cell: Cell) -> str:
+    given = {"epsilon": cell.epsilon, "draws": cell.draws, **vars(cell.form), "tune": cell.tune, **cell.overrides}
+    return pairs({name: value for name, value in given.items() if value is not None and value is not False})

@@ -1,0 +1,149 @@
+"""A user's sampler as a program, in any language. Whatever goes wrong in it is reported as its fault."""
+
+import os
+import re
+import shlex
+import shutil
+import tempfile
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from sampler.model import Model
+from sampler.runtime.limits import InputError, require_positive
+from validation.formats.draws.load import read_draws
+from validation.formats.draws.rows import Wanted
+from validation.formats.draws.spins import Draws
+from validation.formats.instances.native import write_terms
+from validation.formats.processes import run_to_its_end
+
+DEFAULT_TIMEOUT = 600.0
+PLACES = ("instance", "draws", "seed", "out")
+PLACE = re.compile(r"\{(" + "|".join(PLACES) + r")\}")
+SHELL_WORDS = ("|", "||", "&&", ";", "&", "<", ">", ">>", "2>")
+SEEDS = 2**31 - 1  # from 1 to this, which every language takes for an integer
+SHOWN_BYTES = 400  # of its standard error
+
+
+@dataclass(frozen=True)
+class Program:
+    """`command` is split as a shell would split it, and run without one, in `folder` if that is given.
+
+    In its arguments, {instance} becomes a file with the model in pspin's text format, {draws} their number, {seed} an
+    integer, and {out} the file to write them to. With no {out}, its standard output is the draws. Each run may take
+    `timeout` seconds.
+    """
+
+    command: str
+    name: str | None = None
+    timeout: float = DEFAULT_TIMEOUT
+    folder: Path | None = None
+
+    def __post_init__(self) -> None:
+        require_positive("the timeout", self.timeout, 1e9)
+        if not words_of(self.command):
+            raise InputError("the program's command is empty")
+
+
+def words_of(command: str) -> list[str]:
+    if not isinstance(command, str):
+        raise InputError(f"a program's command is one string; got {command!r}")
+    try:
+        return shlex.split(command)
+    except ValueError as error:
+        raise InputError(f"cannot split the command {command!r}: {error}") from error
+
+
+def name_of(program: Program) -> str:
+    return program.name or program.command
+
+
+def executable_of(program: Program) -> Path:
+    first = words_of(program.command)[0]
+    has_folder = os.sep in first or "/" in first
+    beside = (program.folder or Path()) / first
+    if found := shutil.which(str(beside.absolute()) if has_folder else first):
+        return Path(found)
+    cause = "there is no such file" if has_folder else "there is no such command"
+    if beside.is_file():
+        cause = "it is not executable" if has_folder else f"it is not on the PATH; write ./{first}"
+    raise InputError(f"the program {name_of(program)} cannot be started: {first}: {cause}")
+
+
+class ProgramSampler:
+    """`wanted` says how to read its draws."""
+
+    def __init__(self, program: Program, wanted: Wanted) -> None:
+        executable_of(program)
+        self.name = name_of(program)
+        self._program = program
+        self._words = words_of(program.command)
+        self._places = {place for word in self._words for place in PLACE.findall(word)}
+        self._wanted = wanted
+        if "instance" in self._places:  # that file has no labels, and its inverse temperature is in its terms
+            self._wanted = Wanted(wanted.n, bit_order=wanted.bit_order, zero_is=wanted.zero_is)
+
+    @property
+    def takes_count(self) -> bool:
+        return "draws" in self._places
+
+    @property
+    def takes_any_model(self) -> bool:
+        return {"instance", "draws", "seed"} <= self._places
+
+    def run(self, model: Model, draws: int, rng: np.random.Generator) -> Draws:
+        with tempfile.TemporaryDirectory(prefix="pspin-", ignore_cleanup_errors=True) as name:
+            scratch = Path(name)
+            try:
+                seconds = self._run(model, draws, rng, scratch)
+                found = replace(self._read(scratch), seconds=seconds)
+                if self.takes_count and len(found.spins) < draws and not found.chains:
+                    raise InputError(f"wrote {len(found.spins):,} draws, not the {draws:,} asked for")
+            except InputError as error:
+                raise InputError(f"the program {self.name} {error}{self._advice()}{_last_words(scratch)}") from error
+        return found
+
+    def _run(self, model: Model, draws: int, rng: np.random.Generator, scratch: Path) -> float:
+        values = {
+            "instance": scratch / "instance.txt",
+            "draws": draws,
+            "seed": 1 + int(rng.integers(SEEDS)),
+            "out": scratch / "draws",
+        }
+        if "instance" in self._places:
+            write_terms(model, scratch / "instance.txt")
+        words = [PLACE.sub(lambda match: str(values[match[1]]), word) for word in self._words]
+        with (scratch / "stdout").open("wb") as output, (scratch / "stderr").open("wb") as errors:
+            return run_to_its_end(words, self._program.folder, self._program.timeout, output, errors, scratch)
+
+    def _read(self, scratch: Path) -> Draws:
+        path = scratch / "stdout"
+        if "out" in self._places:
+            path = min(scratch.glob("draws*"), default=scratch / "draws")  # a library may add its own suffix
+        if not path.exists():
+            raise InputError("wrote no file at {out}")
+        where = "in {out}" if "out" in self._places else "on its standard output"
+        if path.is_file() and not path.stat().st_size:
+            raise InputError(f"wrote nothing {where}")
+        try:
+            return read_draws(path, self._wanted)
+        except InputError as error:
+            cause = str(error).removeprefix(f"{path}: ")
+            raise InputError(f"wrote something {where} that is not draws: {cause}") from error
+
+    def _advice(self) -> str:
+        """On what a shell would have read."""
+        odd = [word for word in self._words if word in SHELL_WORDS]
+        return f". No shell is used, so {odd[0]} was passed to it as an argument" if odd else ""
+
+
+def _last_words(scratch: Path) -> str:
+    path = scratch / "stderr"
+    if not path.is_file():
+        return ""
+    with path.open("rb") as file:
+        start = file.seek(max(0, path.stat().st_size - SHOWN_BYTES))
+        lines = file.read().decode(errors="replace").splitlines()
+    said = " | ".join(line.strip() for line in lines if line.strip())
+    return f". Its standard error ends: {'...' if start else ''}{said}" if said else ""
