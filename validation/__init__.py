@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from validation.commands.sample import sample
     from validation.formats.dimod_bridge import from_dimod, to_dimod
     from validation.formats.draws.load import load_draws
-    from validation.formats.instances.load import load_instance, save_model
+    from validation.formats.instances.load import from_networkx, load_instance, save_model
     from validation.formats.programs import Program
     from validation.instance import lattice_instance, random_instance, regular_instance
     from validation.report.folder import load_report, write_report
@@ -34,6 +34,7 @@ __all__ = [
     "draw_exactly",
     "exact",
     "from_dimod",
+    "from_networkx",
     "lattice_instance",
     "load_draws",
     "load_instance",
@@ -61,6 +62,7 @@ _HOMES = {
     "draw_exactly": "commands.exact",
     "exact": "commands.exact",
     "from_dimod": "formats.dimod_bridge",
+    "from_networkx": "formats.instances.load",
     "lattice_instance": "instance",
     "load_draws": "formats.draws.load",
     "load_instance": "formats.instances.load",

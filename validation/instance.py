@@ -38,8 +38,8 @@ class Instance:
     """`arguments` rebuild the model on the command line. `labels` names the sites, if the file did.
 
     `listed` has the sites in the file's own order, if that is another. `other_sizes` has the options that would
-    read the
-    file with another number of spins. `inverse_temperature` is the factor that was put on the couplings, if one was.
+    read the file with another number of spins. `inverse_temperature` is the factor that was put on the couplings, if
+    one was. `open_order` says why draws from elsewhere cannot be matched to its sites, if they cannot.
     """
 
     model: Model
@@ -50,6 +50,7 @@ class Instance:
     listed: tuple[int, ...] | None = None
     other_sizes: Mapping[int, str] | None = None
     inverse_temperature: float | None = None
+    open_order: str | None = None
 
 
 @dataclass(frozen=True)

@@ -32,12 +32,14 @@ jobs:
         with:
           name: regression-report
           path: reports/latest
+          overwrite: true  # a job that is run again uploads under the same name
       - name: Hand over this commit's run
         if: ${{ !cancelled() }}
         uses: actions/upload-artifact@v7
         with:
           name: run
           path: reports/history/${{ github.sha }}.json
+          overwrite: true
 
   # Apart from the tests, so that no dependency's code runs with the right to push.
   history:

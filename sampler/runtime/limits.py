@@ -38,8 +38,17 @@ def require_positive(name: str, value: float, below: float = math.inf) -> None:
 
 
 def available_memory() -> int:
-    """Free bytes, or what is left under a container's or a batch job's limit where that is less."""
-    return min([int(psutil.virtual_memory().available), *_room_in_groups()])
+    """Free bytes, or what is left under a container's, a batch job's or `ulimit`'s limit where that is less."""
+    return min([int(psutil.virtual_memory().available), *_room_in_groups(), *_room_under_ulimit()])
+
+
+def _room_under_ulimit() -> Iterator[int]:
+    process = psutil.Process()
+    for name, counted in (("RLIMIT_AS", "vms"), ("RLIMIT_DATA", "data")):
+        with suppress(AttributeError, psutil.Error):  # not every system has these
+            limit, _ = process.rlimit(getattr(psutil, name))
+            if limit != psutil.RLIM_INFINITY:
+                yield max(0, limit - getattr(process.memory_info(), counted))
 
 
 def _room_in_groups() -> Iterator[int]:

@@ -32,6 +32,11 @@ def bqp(edges):
     return json.dumps(head | {"linear_terms": [], "quadratic_terms": terms})
 
 
+def node_link(edges):
+    links = [{"source": i, "target": j, "weight": v} for i, j, v in edges]
+    return json.dumps({"nodes": [{"id": site} for site in range(len(edges) + 1)], "links": links})
+
+
 def uai(edges):
     n = len(edges) + 1
     return f"MARKOV\n{n}\n{'2 ' * n}\n{n - 1}\n" + lines("2 {i} {j}", edges) + lines("4 1 {v} {v} 1", edges)
@@ -49,6 +54,11 @@ INSTANCES = {
     "bqpjson": bqp,
     "JSON of terms": lambda e: json.dumps({str((i, j)): v for i, j, v in e}),
     "UAI": uai,
+    "CNF": lambda e: f"p cnf {len(e) + 1} {len(e)}\n" + lines("{i} -{j} 0", e, 1),
+    "DIMACS graph": lambda e: f"p edge {len(e) + 1} {len(e)}\n" + lines("e {i} {j}", e, 1),
+    "node-link": node_link,
+    "literal": lambda e: str(({}, {(i, j): v for i, j, v in e})),
+    "sparse .mat": lambda e: saved(scipy.io.savemat, {"J": matrix(e)}),
     "gzip": lambda e: gzip.compress(lines("{i} {j} {v}", e).encode()),
 }
 DRAWS = {
@@ -57,6 +67,9 @@ DRAWS = {
     "JSON records": lambda x: json.dumps({"solutions": [{"solution": row, "count": 1} for row in x.tolist()]}),
     "hex counts": lambda x: json.dumps({hex(k): 1 for k in range(len(x))}),
     "HDF5": lambda x: saved(write_hdf5, spins=x),
+    "packed bits": lambda x: saved(np.save, np.packbits(x > 0, axis=1)),
+    "printed arrays": lambda x: "i,state\n" + "".join(f'{k},"{row}"\n' for k, row in enumerate(x.tolist())),
+    "cell array": lambda x: saved(scipy.io.savemat, {"x": np.fromiter(x, object)}),
     ".mat": lambda x: saved(scipy.io.savemat, {"x": x}),
 }
 

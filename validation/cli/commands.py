@@ -52,6 +52,7 @@ def _pspin(
 @takes_model
 def check(
     model: "Instance | None",
+    columns: dict[str, str] | None,
     sampler: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Repeat for several; the paper's two by default.")
     ] = None,
@@ -69,7 +70,7 @@ def check(
     details: Details = False,
 ) -> None:
     """Judge samplers against exact ground truth."""
-    named = [*(sampler or []), *options.programs(program, timeout)]
+    named = [*(sampler or []), *options.programs(program, timeout, columns)]
     chosen = {"samplers": named} if named else {}
     overrides = options.assignments("--set", sets)
     _run(
@@ -144,6 +145,7 @@ def reference(
 @takes_model
 def audit(
     model: "Instance | None",
+    columns: dict[str, str] | None,
     source: Annotated[
         str | None,
         typer.Argument(metavar="[DRAWS_FILE|FILE.py:FUNCTION]", help="Draws, or a function of (model, draws, rng)."),
@@ -185,6 +187,7 @@ def audit(
         kernel=kernel,
         bit_order=bit_order,
         zero_is=zero_is,
+        columns=columns,
         **given,
     )
 
@@ -193,6 +196,7 @@ def audit(
 @takes_model
 def compare(
     model: "Instance | None",
+    columns: dict[str, str] | None,
     sources: Annotated[
         list[str] | None,
         typer.Argument(metavar="SOURCE...", help="Our samplers' names, files of draws, or FILE.py:FUNCTION."),
@@ -225,6 +229,7 @@ def compare(
         overrides=options.assignments("--set", sets),
         chains=chains,
         burn_in=burn_in,
+        columns=columns,
         alpha=alpha,
         seed=seed,
     )

@@ -36,7 +36,17 @@ MAX_WORK = typer.Option(metavar="FACTOR", help="Tune within this many times the 
 _SPARSE = ("couplings", "inverse_temperature", "field", "disorder_seed")
 _OPTIONS_OF: dict[str | None, tuple[str, ...]] = {  # by the option that names the kind of model
     None: ("n", "beta", "sk_beta", "field", "disorder_seed"),
-    "instance": ("convention", "vartype", "inverse_temperature", "format", "index_base", "both_orders", "gaps"),
+    "instance": (
+        "convention",
+        "vartype",
+        "inverse_temperature",
+        "format",
+        "index_base",
+        "both_orders",
+        "gaps",
+        "array",
+        "columns",
+    ),
     "lattice": ("lattice", "periodic", *_SPARSE),
     "degree": ("n", "degree", "order", *_SPARSE),
 }
@@ -61,10 +71,18 @@ def instance_from(
     inverse_temperature: Annotated[
         float | None, _of_model("B", "Multiplies a file's terms, or the couplings of a lattice or graph.")
     ] = None,
-    format: Annotated[str | None, _of_model("terms|gset|matrix|mqlib|orlib", "For text that could be several.")] = None,
+    format: Annotated[
+        str | None, _of_model("terms|gset|matrix|mqlib|orlib|cnf|wcnf", "For text that could be several.")
+    ] = None,
     index_base: Annotated[int | None, _of_model("0|1", "The first site's number in a term list.")] = None,
     both_orders: Annotated[str | None, _of_model("add|once", "What `i j` beside `j i` means.")] = None,
     gaps: Annotated[str | None, _of_model("labels|spins", "What site numbers with gaps between them mean.")] = None,
+    array: Annotated[
+        str | None, _of_model("NAME", "The couplings, in a file that holds more: J, run/J or J[3].")
+    ] = None,
+    column: Annotated[
+        list[str] | None, _of_model("ROLE=NAME", "The column or array that has a role, as counts=tally; repeatable.")
+    ] = None,
 ) -> "Instance | None":
     """None if no option describes a model."""
     from sampler.runtime.limits import InputError
@@ -89,11 +107,14 @@ def instance_from(
         index_base=index_base,
         both_orders=both_orders,
         gaps=gaps,
+        array=array,
+        columns=_of_the_model(roles(column), instance is not None) or None,
     )
     kind = "instance" if instance else next((name for name in ("lattice", "degree") if name in given), None)
     for name in (name for name in given if name not in _OPTIONS_OF[kind]):
         owners = " or ".join(f"--{owner}" for owner, names in _OPTIONS_OF.items() if owner and name in names)
-        raise InputError(f"--{name.replace('_', '-')} {f'cannot go with --{kind}' if kind else f'needs {owners}'}")
+        flag = name.replace("_", "-").replace("columns", "column")
+        raise InputError(f"--{flag} {f'cannot go with --{kind}' if kind else f'needs {owners}'}")
     if instance:
         return load_instance(instance, **given)
     if kind == "lattice":
@@ -106,17 +127,58 @@ def instance_from(
 
 
 def takes_model(command: Callable[..., None]) -> Callable[..., None]:
-    """Replace a command's first parameter by the options of `instance_from`."""
+    """Replace a command's first parameter by the options of `instance_from`.
+
+    A command that reads draws has a parameter `columns`, which gets the roles of --column that are for draws.
+    """
     shared, own = inspect.signature(instance_from).parameters, inspect.signature(command).parameters
 
     @functools.wraps(command)
     def with_model(**options: Any) -> None:
-        command(instance_from(**{name: options.pop(name) for name in shared}), **options)
+        of_the_model = {name: options.pop(name) for name in shared}
+        of_draws = _of_draws(of_the_model, "columns" in own)
+        command(instance_from(**of_the_model), **options, **({"columns": of_draws or None} if "columns" in own else {}))
 
-    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*list(own.values())[1:], *shared.values())]
+    kept = [parameter for parameter in list(own.values())[1:] if parameter.name != "columns"]
+    parameters = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in (*kept, *shared.values())]
     with_model.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     with_model.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return with_model
+
+
+def roles(entries: list[str] | None) -> dict[str, str]:
+    from sampler.runtime.limits import InputError
+    from validation.formats.roles import IGNORE
+
+    found: dict[str, str] = {}
+    for entry in entries or []:
+        role, _, name = (part.strip() for part in entry.partition("="))
+        if not name or (role in found and role != IGNORE):
+            raise InputError(f"--column takes each role once, with a name, as in counts=tally; got {entry!r}")
+        found[role] = f"{found[role]},{name}" if role in found else name
+    return found
+
+
+def _of_the_model(columns: dict[str, str], has_file: bool) -> dict[str, str]:
+    from validation.formats.roles import OF_A_MODEL, chosen_in, for_file
+
+    own = for_file(columns, OF_A_MODEL)
+    return own if has_file else chosen_in(own)
+
+
+def _of_draws(of_the_model: dict[str, Any], reads_draws: bool) -> dict[str, str]:
+    """With no instance file, --array can only mean the draws, and is taken out of the model's options."""
+    from sampler.runtime.limits import InputError
+    from validation.formats.roles import OF_DRAWS, chosen_in, for_file
+
+    own = for_file(roles(of_the_model["column"]), OF_DRAWS)
+    if reads_draws and of_the_model["array"] and not of_the_model["instance"]:
+        own = {"draws": of_the_model.pop("array")} | own
+    if not reads_draws and chosen_in(own):
+        raise InputError(
+            f"--column {next(iter(chosen_in(own)))}=NAME is for a file of draws, and this command reads none"
+        )
+    return own
 
 
 def required(instance: "Instance | None") -> "Instance":
@@ -129,13 +191,18 @@ def required(instance: "Instance | None") -> "Instance":
     return instance
 
 
-def programs(commands: list[str] | None, timeout: float | None) -> "list[Program]":
+def programs(
+    commands: list[str] | None, timeout: float | None, columns: dict[str, str] | None = None
+) -> "list[Program]":
     from sampler.runtime.limits import InputError
     from validation.formats.programs import DEFAULT_TIMEOUT, Program
 
     if timeout is not None and not commands:
         raise InputError("--timeout needs --program")
-    return [Program(command, timeout=DEFAULT_TIMEOUT if timeout is None else timeout) for command in commands or []]
+    return [
+        Program(command, timeout=DEFAULT_TIMEOUT if timeout is None else timeout, columns=columns)
+        for command in commands or []
+    ]
 
 
 def one_source(source: str | None, program: str | None, timeout: float | None) -> "str | Program":

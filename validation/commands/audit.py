@@ -36,6 +36,7 @@ def audit(
     kernel: bool = False,
     bit_order: str | None = None,
     zero_is: int | None = None,
+    columns: Mapping[str, str] | None = None,
     track: Tracker = silent,
 ) -> CheckReport:
     """`source` is draws (a file's path, an array, a dimod SampleSet) or a sampler that is asked for `draws` of them.
@@ -49,6 +50,7 @@ def audit(
     `step(model, states, rng)`, and `burn_in` is the length of run to be vouched for.
 
     `bit_order` is the side of site 0 in draws with no labels, and `zero_is` the spin that 0 stands for.
+    `columns` says which column or array of the draws has a role that its name does not show, as {"counts": "tally"}.
     """
     instance = as_instance(model)
     require_run(alpha, seed, draws)
@@ -58,7 +60,7 @@ def audit(
     path = path_of(source)
     if kernel and not (callable(source) or (path and names_function(path))):
         raise InputError(NEEDS_A_STEP)
-    found = opened(source, Wanted.by(instance, bit_order, zero_is), options)
+    found = opened(source, Wanted.by(instance, bit_order, zero_is, columns), options)
 
     notes = []
     if isinstance(found, Draws):
@@ -72,11 +74,11 @@ def audit(
         result = judge_function(truth, found, claim, draws, truth.alpha_left(alpha), seed, form=form)
 
     given = {"metric": metric, "epsilon": epsilon, "draws": draws, "alpha": alpha, "seed": seed, **vars(form)}
-    given |= {"bit_order": bit_order, "zero_is": zero_is and f"{zero_is:+}"}
+    given |= {"bit_order": bit_order, "zero_is": zero_is and f"{zero_is:+}", "column": columns}
     command = None
     if instance.arguments and (path or isinstance(source, Program)):
         arguments = (*instance.arguments, path) if path else instance.arguments
-        command = command_line("audit", arguments, **program_options([source]), **given)
+        command = command_line("audit", arguments, **(given | program_options([source])))
     return CheckReport(
         kind="audit",
         command=command,

@@ -50,4 +50,9 @@ def program_options(sources: list[Any]) -> dict[str, Any]:
     programs = [source for source in sources if isinstance(source, Program)]
     timeout = max((program.timeout for program in programs), default=DEFAULT_TIMEOUT)
     commands = [program.command for program in programs]
-    return {"program": commands, "timeout": None if timeout == DEFAULT_TIMEOUT else timeout}
+    columns = {role: name for program in programs for role, name in (program.columns or {}).items()}
+    return {
+        **({"column": columns} if columns else {}),
+        "program": commands,
+        "timeout": None if timeout == DEFAULT_TIMEOUT else timeout,
+    }

@@ -12,6 +12,7 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from sampler.runtime.limits import InputError, require_memory
+from validation.formats.files import MAX_FILE_BYTES
 
 NPY_MAGIC, ZIP_MAGIC = b"\x93NUMPY", b"PK\x03\x04"
 
@@ -28,7 +29,10 @@ def read_npz(data: bytes) -> dict[str, NDArray[Any]]:
             members = archive.infolist()
             if not all(member.filename.endswith(".npy") for member in members):
                 raise InputError("it is a zip archive, but not of NumPy arrays; save a spreadsheet as CSV")
-            require_memory("the archive's arrays", 3 * sum(member.file_size for member in members))
+            size = sum(member.file_size for member in members)
+            require_memory("the archive's arrays", 3 * size)
+            if size > MAX_FILE_BYTES:
+                raise InputError(f"it unpacks to more than the limit of {MAX_FILE_BYTES / 1e9:.3g} GB")
             return {member.filename[:-4]: _read(archive.open(member), member.file_size) for member in members}
     except InputError:
         raise

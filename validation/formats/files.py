@@ -117,6 +117,8 @@ def reading(path: Path) -> Iterator[bytes]:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from error
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
+    except MemoryError as error:
+        raise InputError(f"{path}: not enough memory for reading the file") from error
 
 
 def _read_stream(file: IO[bytes]) -> bytes:
@@ -154,19 +156,21 @@ def json_object(text: str) -> dict[str, Any]:
     return document
 
 
-def json_value(text: str) -> Any:
+def json_value(text: str, finite: bool = True) -> Any:
+    """Unless every number must be `finite`, the reader checks those that it uses."""
+
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if len(members := dict(pairs)) < len(pairs):
             raise ValueError("a key appears twice in one object")
         return members
 
-    def finite(spelling: str) -> float:
-        if not math.isfinite(value := float(spelling)):
+    def number(spelling: str) -> float:
+        if not math.isfinite(value := float(spelling)) and finite:
             raise ValueError(f"{spelling[:40]} is not a finite number")
         return value
 
     try:
-        return json.loads(text, object_pairs_hook=without_repeats, parse_constant=finite, parse_float=finite)
+        return json.loads(text, object_pairs_hook=without_repeats, parse_constant=number, parse_float=number)
     except json.JSONDecodeError as error:
         raise InputError(f"line {error.lineno}: the JSON is broken or cut short: {error.msg}") from error
     except (ValueError, RecursionError) as error:

@@ -58,7 +58,8 @@ class UserSampler:
             raise InputError(f"the sampler {self.name} reported {rounds!r} rounds, which is not a count")
         spins = given.pop("draws")
         beside = {name: self._array(value) for name, value in given.items() if value is not None}
-        wanted, named = self.wanted or Wanted(model.n), is_sample_set(spins) or hasattr(spins, "columns")
+        wanted = replace(self.wanted or Wanted(model.n), open_order=None)  # it was given the model itself
+        named = is_sample_set(spins) or hasattr(spins, "columns")
         array = None if named else self._spins(spins, (draws, model.n), True)
         try:
             rows = object_rows(spins, wanted) if array is None else Rows("an array", array)

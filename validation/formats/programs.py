@@ -5,7 +5,8 @@ import re
 import shlex
 import shutil
 import tempfile
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from validation.formats.draws.rows import Wanted
 from validation.formats.draws.spins import Draws
 from validation.formats.instances.native import write_terms
 from validation.formats.processes import run_to_its_end
+from validation.formats.roles import OF_DRAWS, for_file
 
 DEFAULT_TIMEOUT = 600.0
 PLACES = ("instance", "draws", "seed", "out")
@@ -32,13 +34,14 @@ class Program:
 
     In its arguments, {instance} becomes a file with the model in pspin's text format, {draws} their number, {seed} an
     integer, and {out} the file to write them to. With no {out}, its standard output is the draws. Each run may take
-    `timeout` seconds.
+    `timeout` seconds. `columns` are those of its draws, as in `load_draws`.
     """
 
     command: str
     name: str | None = None
     timeout: float = DEFAULT_TIMEOUT
     folder: Path | None = None
+    columns: Mapping[str, str] | None = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
         require_positive("the timeout", self.timeout, 1e9)
@@ -80,9 +83,10 @@ class ProgramSampler:
         self._program = program
         self._words = words_of(program.command)
         self._places = {place for word in self._words for place in PLACE.findall(word)}
+        wanted = replace(wanted, columns={**for_file(program.columns, OF_DRAWS), **wanted.columns})
         self._wanted = wanted
         if "instance" in self._places:  # that file has no labels, and its inverse temperature is in its terms
-            self._wanted = Wanted(wanted.n, bit_order=wanted.bit_order, zero_is=wanted.zero_is)
+            self._wanted = Wanted(wanted.n, bit_order=wanted.bit_order, zero_is=wanted.zero_is, columns=wanted.columns)
 
     @property
     def takes_count(self) -> bool:

@@ -86,7 +86,7 @@ def test_arrays_of_any_type_read_back(rows, n, seed, kind, tmp_path):
         ("1 1 1\n1 257 1\n", "line 2: 257 is not a spin"),
         ("1 -1 -1\n1 0 1\n", "line 2: the values mix 0 and -1"),
         ("1,1,1\n1,,1\n", "line 2: a cell is empty"),
-        ("1 1 1 5\n", "header row"),
+        ("1 1 1 5\n", "--column counts=3"),
         ("x0 x1 x5\n1 1 1\n", "not the model's sites"),
         ("101 3\n10 1\n", "line 2: '10' is not a string of 3 bits"),
         ("101 3\n100 -1\n", "line 2: the count -1"),

@@ -108,7 +108,7 @@ def test_a_sample_sets_table_with_tuple_labels(read):
         ("x0,x1,x2,count,freq\n1,1,1,2,2\n", "both count and freq"),
         (saved(np.savez, draws=SPINS, iw=[1, 3, 2, 1]), "'iw' varies"),
         (saved(np.savez, draws=SPINS, betas=[1, 2]), "one number for each"),
-        ('{"results": {"a": 1}, "ok": []}', "name the list of draws"),
+        ('{"results": {"a": 1}, "ok": []}', "--column draws=NAME"),
         (b"PAR1\0", "Parquet"),
     ],
     ids=short,

@@ -144,7 +144,7 @@ def test_other_files_of_those_kinds(content, load):
         ("MARKOV\n1\n2\n1\n1 0\n2\n0 1\n", "not positive"),
         ("MARKOV\n1\n2\n1\n1 0\n2\n1\n", "cut short"),
         (saved(np.savez, J=np.eye(2), h=np.ones(2)), "could be the fields"),
-        (saved(np.savez, A=MATRIX, B2=MATRIX), "name the couplings J"),
+        (saved(np.savez, A=MATRIX, B2=MATRIX), "--array NAME"),
         (saved(np.savez, format="csr", shape=[2, 2], data=[1.0], indices=[7], indptr=[0, 1, 1]), "SciPy sparse file"),
         (gzip.compress(EDGES.encode())[:-6], "gzip file is damaged or cut short"),
         (pickle.dumps(MATRIX), "it is a pickle"),
@@ -164,7 +164,7 @@ def test_a_line_that_is_set_aside_is_reported_and_an_option_makes_it_a_term(load
 
 @pytest.mark.parametrize(
     ("content", "note"),
-    [("4 0.5\n" + EDGES, "could give the size"), ("# offset=2.5\n" + EDGES, "offset=2.5 in a comment was not used")],
+    [("4 0.5\n" + EDGES, "could give the size"), ("# beta=2.5\n" + EDGES, "beta=2.5 in a comment was not used")],
 )
 def test_what_may_have_been_meant_otherwise_is_noted(content, note, load):
     assert any(note in each for each in load(content, **WEIGHT).reading.notes)

@@ -55,6 +55,7 @@ def compare(
     overrides: Overrides | None = None,
     chains: int | None = None,
     burn_in: int | None = None,
+    columns: Mapping[str, str] | None = None,
     alpha: float = DEFAULT_ALPHA,
     seed: int = 0,
     track: Tracker = silent,
@@ -62,7 +63,7 @@ def compare(
     """A source is the name of one of our samplers, or anything that `audit` takes. A mapping gives them names.
 
     All are judged as `audit` judges draws, with no certificate. Those that we run are asked for `draws`, and timed.
-    `overrides` go to our samplers, and `chains` and `burn_in` to the others.
+    `overrides` go to our samplers, and `chains`, `burn_in` and `columns` to the others.
     """
     instance = as_instance(model)
     named = _named(sources)
@@ -71,7 +72,7 @@ def compare(
     require_known([source for source in named.values() if _is_ours(source)], overrides)
     claim = Claim("", metric, epsilon)
     form = Form(chains, burn_in)
-    entrants = {name: _entrant(source, instance, claim, overrides) for name, source in named.items()}
+    entrants = {name: _entrant(source, instance, claim, overrides, columns) for name, source in named.items()}
 
     truth = Truth(instance.model, track, seed=seed, risk=RISK_SHARE * alpha)
     counts = _counts(truth, entrants, claim, form, draws, alpha)
@@ -90,7 +91,9 @@ def compare(
     options = {"metric": metric, "epsilon": epsilon, "draws": draws, "set": overrides, "alpha": alpha, "seed": seed}
     return CompareReport(
         kind="compare",
-        command=_command(instance, list(named.values()), options | {"chains": chains, "burn_in": burn_in}),
+        command=_command(
+            instance, list(named.values()), options | {"chains": chains, "burn_in": burn_in, "column": columns}
+        ),
         model=summarize(instance),
         seed=seed,
         alpha=alpha,
@@ -122,7 +125,9 @@ def _is_ours(source: Any) -> bool:
     return isinstance(source, str) and source in ALGORITHMS
 
 
-def _entrant(source: Any, instance: Instance, claim: Claim, overrides: Overrides) -> Entrant:
+def _entrant(
+    source: Any, instance: Instance, claim: Claim, overrides: Overrides, columns: Mapping[str, str] | None
+) -> Entrant:
     """Everything that can be refused before any draw is made."""
     if _is_ours(source):
         epsilon = NEARLY_EXACT if ALGORITHMS[source].metric == "tv" else None
@@ -132,7 +137,7 @@ def _entrant(source: Any, instance: Instance, claim: Claim, overrides: Overrides
     path = path_of(source)
     if path and not names_function(path) and not os.path.exists(path):
         raise InputError(f"there is no file {path!r}, and it is an {unknown('sampler', path, list(ALGORITHMS))}")
-    return opened(source, Wanted.by(instance))
+    return opened(source, Wanted.by(instance, columns=columns))
 
 
 def _counts(
@@ -199,4 +204,4 @@ def _command(instance: Instance, sources: list[Any], options: dict[str, Any]) ->
     paths = [path_of(source) for source in sources if not isinstance(source, Program)]
     if not instance.arguments or None in paths:
         return None
-    return command_line("compare", (*instance.arguments, *filter(None, paths)), **program_options(sources), **options)
+    return command_line("compare", (*instance.arguments, *filter(None, paths)), **(options | program_options(sources)))

@@ -14,7 +14,7 @@ from validation.formats.functions import function_file, names_function
 from validation.formats.programs import DEFAULT_TIMEOUT, Program
 from validation.samplers import algorithm_named
 
-OWN_KEYS = ("name", "sampler", "program", "timeout", "files")
+OWN_KEYS = ("name", "sampler", "program", "timeout", "columns", "files")
 RUN_KEYS = ("epsilon", "draws", "tune", "chains", "burn_in", "kernel", "set")  # these take the place of the file's
 
 
@@ -53,10 +53,10 @@ def entry_of(given: Any, folder: Path) -> Entry:
     listed = _listed_files(table.get("files", []), folder)
 
     if "program" in table:
-        program = Program(sampler, name, table.get("timeout", DEFAULT_TIMEOUT), folder.resolve())
+        program = Program(sampler, name, table.get("timeout", DEFAULT_TIMEOUT), folder.resolve(), table.get("columns"))
         return Entry(sampler, name, None, program, _companions(files_of_program(program) | listed), settings)
-    if "timeout" in table:
-        raise InputError("timeout is for a program")
+    if own := [key for key in ("timeout", "columns") if key in table]:
+        raise InputError(f"{own[0]} is for a program")
     if names_function(sampler):
         path = function_file(str(folder / sampler))
         others = (files_of_scripts([path]) | listed) - {path}

@@ -16,7 +16,7 @@ from validation.formats.files import reading
 from validation.formats.instances.load import load_instance
 from validation.instance import DEFAULT_BETAS, DEFAULT_SITES, sides_of
 
-FILE_OPTIONS = ("convention", "vartype", "format", "index_base", "both_orders", "gaps")
+FILE_OPTIONS = ("convention", "vartype", "format", "index_base", "both_orders", "gaps", "array", "columns")
 # Each of these keys has no meaning without one of those beside it.
 NEEDS = {
     "periodic": ("lattice",),

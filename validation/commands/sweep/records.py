@@ -114,7 +114,9 @@ class Cell:
 
     def key(self, code: str) -> str:
         files = [each.digest for each in (self.function, self.companions) if each]
-        return hashlib.sha256(json.dumps([self.identity(), code, self.alias, files]).encode()).hexdigest()[:32]
+        return hashlib.sha256(
+            json.dumps([self.identity(), code, self.alias, files, self.program and self.program.columns]).encode()
+        ).hexdigest()[:32]
 
 
 @dataclass(frozen=True, kw_only=True)

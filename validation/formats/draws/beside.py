@@ -11,6 +11,7 @@ from oracle.cube import Indices
 from sampler.model import Floats
 from sampler.runtime.limits import InputError
 from validation.formats.draws.rows import Rows, Wanted, some
+from validation.formats.roles import SET_ASIDE
 
 _ROLES = {
     "counts": r"(n(um)?_?)?(occurr?ences?|counts?|shots|hits|times)|freq(uency|uencies|s)?|multiplicit(y|ies)",
@@ -28,6 +29,8 @@ OWN_NAMES = ("log_prob", "log_weights", "weights", "rounds")
 
 
 def role_of(name: str) -> str | None:
+    if name.endswith(SET_ASIDE):
+        return "harmless"
     plain = name.strip().lower().replace(" ", "_").replace("-", "_").strip("._")
     found = (role for role, pattern in _ROLES.items() if re.fullmatch(pattern, plain))
     return "temperature" if name == "T" else "harmless" if name == "t" else next(found, None)
@@ -55,12 +58,12 @@ def interpreted(rows: Rows, wanted: Wanted) -> Beside:
         if role in (None, "harmless") or (role == "chain" and given.size != len(rows.values)):
             if role is None and _could_matter(given, rows):
                 raise InputError(
-                    f"{name[:40]!r} varies from draw to draw, and could change the answer; name it counts, weights, "
-                    "log_weights, log_prob, beta or chain, or else remove it"
+                    f"{name[:40]!r} varies from draw to draw, and could change the answer; give --column "
+                    f"ROLE={name[:40]}, with counts, weights, log_weights, log_prob, beta, chain or ignore as the ROLE"
                 )
-            unused.append(name if name.strip("()") not in ("", "empty") else "the index")
+            unused.append(name.removesuffix(SET_ASIDE) if name.strip("()") not in ("", "empty") else "the index")
         elif named.setdefault(str(role), name) != name:
-            raise InputError(f"both {named[str(role)]} and {name} hold the {role}; keep one")
+            raise InputError(f"both {named[str(role)]} and {name} hold the {role}; give --column {role}=NAME")
     for first, second in (("weights", "log_weights"), ("beta", "temperature")):
         if first in named and second in named:
             raise InputError(f"give {first} or {second}, not both")
@@ -93,7 +96,8 @@ def _could_matter(given: NDArray[Any], rows: Rows) -> bool:
         or given.dtype.kind not in "biuf"
     ):
         return False
-    steps = np.diff(given.astype(np.float64).ravel())
+    with np.errstate(invalid="ignore"):
+        steps = np.diff(given.astype(np.float64).ravel())
     rises = (
         (steps > 0).all()
         and (len(steps) > 20 or (steps == 1).all())

@@ -11,13 +11,17 @@ from sampler.model import Spins
 from sampler.runtime.limits import InputError
 from validation.formats.archives import read_archive
 from validation.formats.arrays import NPY_MAGIC, read_npy
+from validation.formats.draws.beside import role_of
 from validation.formats.draws.documents import json_rows
 from validation.formats.draws.named import array_rows, frame_rows, named_rows
+from validation.formats.draws.printed import has_printed_arrays, printed_rows
 from validation.formats.draws.rows import Rows, Wanted
 from validation.formats.draws.spins import Draws, draws_from
 from validation.formats.draws.tables import text_rows
-from validation.formats.files import atomic_file, decode, json_value, reading, require_writable
+from validation.formats.files import atomic_file, decode, reading, require_writable
 from validation.formats.labels import label_text
+from validation.formats.literals import document_of, is_document
+from validation.formats.roles import OF_DRAWS, for_file, header_by_role
 
 _ONE_A_LINE = re.compile(r"\s*(\[[^\[\]\n]*\]|\{[^\n]*\})[ \t]*\n\s*[\[{]")  # JSON Lines, or printed arrays
 
@@ -29,12 +33,16 @@ def load_draws(
     *,
     bit_order: str | None = None,
     zero_is: int | None = None,
+    columns: Mapping[str, str] | None = None,
 ) -> Draws:
     """The format is told from the content. `labels` are the model's, if it has any.
 
     `bit_order` is the side of site 0, "left" by default. `zero_is` is the spin that 0 stands for, -1 by default.
+    `columns` says which column or array has a role that its name does not show, as {"counts": "tally"}.
     """
-    return read_draws(Path(path), Wanted(n, labels, bit_order=bit_order, zero_is=zero_is))
+    return read_draws(
+        Path(path), Wanted(n, labels, bit_order=bit_order, zero_is=zero_is, columns=for_file(columns, OF_DRAWS))
+    )
 
 
 def read_draws(path: Path, wanted: Wanted) -> Draws:
@@ -46,28 +54,31 @@ def _file_rows(data: bytes, wanted: Wanted) -> Rows:
     if data.startswith(NPY_MAGIC):
         return array_rows(read_npy(data), ".npy", wanted)
     if archive := read_archive(data):
-        return named_rows(archive[1], archive[0], wanted)
+        return named_rows(archive.tree, archive.format, wanted)
     text = decode(data)
     if lines := _ONE_A_LINE.match(text):
         if lines[1].startswith("["):
             return text_rows(text.replace("[", "").replace("]", ""), wanted)
         text = "[" + re.sub(r"\}[ \t]*\n(?=\s*\{)", "},\n", text) + "]"
-    return json_rows(json_value(text), wanted) if text.lstrip().startswith(("{", "[")) else text_rows(text, wanted)
+    if is_document(text):
+        return json_rows(document_of(text, finite=False), wanted)
+    return (has_printed_arrays(text) and printed_rows(text, wanted)) or text_rows(text, wanted)
 
 
 def object_rows(source: Any, wanted: Wanted) -> Rows:
     """A dimod SampleSet, a data frame, a mapping of arrays or of counts, or anything that NumPy takes for an array."""
     if is_sample_set(source):
         vectors = {name: source.record[name] for name in source.record.dtype.names if name not in ("sample", "energy")}
+        vectors = dict(zip(header_by_role(list(vectors), wanted.columns, role_of), vectors.values(), strict=True))
         return Rows("a dimod SampleSet", source.record.sample, vectors, [label_text(each) for each in source.variables])
     try:
         if hasattr(source, "columns"):
             return frame_rows(source, wanted)
         if not isinstance(source, Mapping):
             return array_rows(np.asarray(source), "an array", wanted)
-        if all(np.ndim(value) == 0 for value in source.values()):
+        if all(np.ndim(value) == 0 and not isinstance(value, Mapping) for value in source.values()):
             return json_rows({str(key): np.asarray(value).item() for key, value in source.items()}, wanted)
-        return named_rows({str(name): np.asarray(value) for name, value in source.items()}, "a mapping", wanted)
+        return named_rows({str(name): value for name, value in source.items()}, "a mapping", wanted)
     except InputError:
         raise
     except ValueError as error:

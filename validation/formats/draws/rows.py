@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sampler.runtime.limits import InputError
+from validation.formats.roles import OF_DRAWS, Columns, for_file
 from validation.instance import Instance
 
 
@@ -30,7 +31,7 @@ class Rows:
 
 @dataclass(frozen=True)
 class Wanted:
-    """The model's side of a reading, as `Instance` describes it, and what the user says of bits."""
+    """The model's side of a reading, as `Instance` describes it, and what the user says of bits and columns."""
 
     n: int
     labels: Sequence[str] | None = None
@@ -39,6 +40,8 @@ class Wanted:
     inverse_temperature: float | None = None
     bit_order: str | None = None
     zero_is: int | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    open_order: str | None = None
 
     def __post_init__(self) -> None:
         if self.bit_order not in (None, "left", "right"):
@@ -47,9 +50,15 @@ class Wanted:
             raise InputError(f"zero is the spin -1 or +1; got {self.zero_is!r}")
 
     @classmethod
-    def by(cls, instance: Instance, bit_order: str | None = None, zero_is: int | None = None) -> Self:
+    def by(
+        cls,
+        instance: Instance,
+        bit_order: str | None = None,
+        zero_is: int | None = None,
+        columns: Columns | None = None,
+    ) -> Self:
         known = instance.labels, instance.listed, instance.other_sizes, instance.inverse_temperature
-        return cls(instance.model.n, *known, bit_order, zero_is)
+        return cls(instance.model.n, *known, bit_order, zero_is, for_file(columns, OF_DRAWS), instance.open_order)
 
     def remedy(self, width: int) -> str | None:
         """The option that would give the model this many spins."""

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from sampler.model import Floats, Spins
 from sampler.runtime.limits import InputError, require_memory
 from validation.formats.draws.beside import interpreted
+from validation.formats.draws.packed_bits import looks_packed, unpacked_rows
 from validation.formats.draws.rows import Rows, Wanted, some
 from validation.formats.labels import column_order, is_numbered, other_orders
 
@@ -44,7 +45,11 @@ class Draws:
 
 
 def draws_from(rows: Rows, wanted: Wanted) -> Draws:
-    rows, n = _flattened(rows, wanted.n), wanted.n
+    n = wanted.n
+    if wanted.open_order:
+        raise InputError(wanted.open_order)
+    is_packed = not rows.columns and not rows.format.startswith("a table") and looks_packed(rows.values, n)
+    rows = _flattened(unpacked_rows(rows, wanted) if is_packed else rows, n)
     values = rows.values
     if values.dtype.kind not in "biuf" or values.ndim != 2 or not values.size:
         remedy = values.ndim > 2 and wanted.remedy(values.shape[-1])
@@ -71,7 +76,7 @@ def draws_from(rows: Rows, wanted: Wanted) -> Draws:
     found = replace(
         found,
         is_labelled=by_label,
-        takes_bit_order=order is None and wanted.bit_order != "right",
+        takes_bit_order=order is None and not is_packed and wanted.bit_order != "right",
         takes_zero_is=spelled.startswith("0 (spin -1)"),
     )
     kept = beside.rows
@@ -123,9 +128,9 @@ def _misfit(values: NDArray[Any], wanted: Wanted) -> str:
         counts = bool(((column > 0) & (np.floor(column) == column)).all())
         index = len(column) > 1 and (np.diff(column) == 1).all()
         kind, name = (
-            ("an index", "index") if index else ("counts", "counts") if counts else ("no spin", "energy or weights")
+            ("an index", "ignore") if index else ("counts", "counts") if counts else ("no spin", "ignore (or weights)")
         )
-        return f"{where} looks like {kind}: name it in a header row, as {name}"
+        return f"{where} looks like {kind}: give --column {name}={odd[0]}"
     transposed = "is it transposed?" if len(values) == wanted.n else None
     return wanted.remedy(values.shape[1]) or transposed or "name any other column in a header row, such as counts"
 

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,16 +10,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sampler.runtime.limits import InputError
 from validation.formats.draws.beside import role_of
 from validation.formats.draws.named import spin_columns
 from validation.formats.draws.rows import Rows, Wanted, bit_rows
 from validation.formats.labels import column_order, is_numbered, label_text
+from validation.formats.roles import header_by_role, names_in, refuse_unused
 from validation.formats.table import EMPTY, Table, is_number, read_table, with_commented_header
 
 BESIDE_EACH = ("counts", "weights", "log_weights", "log_prob", "beta", "temperature")
 BATCH = 2**16  # rows parsed at once, so that only they are ever held as floats
 
 _TRUTH = {"True": "1", "TRUE": "1", "true": "1", "False": "0", "FALSE": "0", "false": "0"}
+_NO_NUMBER = re.compile(r"[a-df-zA-DF-Z]")
 _HEX = re.compile(r"\b0[xX][0-9a-fA-F]+\b")
 
 
@@ -28,7 +32,7 @@ def text_rows(text: str, wanted: Wanted) -> Rows:
     if "0x" in text or "0X" in text:
         text = _HEX.sub(lambda number: f"{int(number[0], 16):0{wanted.n}b}", text)
     text, names = _stacked_header(with_commented_header(text, partial(_is_header, wanted)))
-    table = read_table(text)
+    table, sizes = _without_size_lines(read_table(text), wanted)
     cells, headings = table.rows[0].replace(":", " ").split(), table.headings
     bits = _bit_column(cells, wanted)
     if bits is None and not names and _is_numbered_header(table, wanted):
@@ -38,14 +42,53 @@ def text_rows(text: str, wanted: Wanted) -> Rows:
     elif headings and not names:
         _refuse_lost_column(table, headings[-1][1], len(cells))
     names = names and [label_text(name) for name in names]
+    by_number = not names and any(
+        name.isdecimal() for role in wanted.columns for name in names_in(wanted.columns, role)
+    )
+    if names or by_number:
+        names = header_by_role(names or list(map(str, range(len(cells)))), wanted.columns, role_of)
+        bits = names.index("draws") if "draws" in names else bits
+    else:
+        refuse_unused(wanted.columns, "a table with no header row, whose columns go by their numbers, from 0")
     rows = _spin_table(table, names, wanted) if bits is None else _bit_table(table, names, bits, wanted)
+    rows = replace(rows, columns=None) if by_number else rows
+    rows = replace(rows, notes=_sizes_that_fit(sizes, rows, wanted))
     doubt = [f"line {table.lines[0]} was read as a draw, though it could number the columns"] * (
         not names and cells == ["0", "1"]
     )
-    return replace(rows, place=lambda row: f"line {table.lines[row]}", notes=(*table.skipped(headings), *doubt))
+    return replace(
+        rows, place=lambda row: f"line {table.lines[row]}", notes=(*table.skipped(headings), *rows.notes, *doubt)
+    )
+
+
+def _without_size_lines(table: Table, wanted: Wanted) -> tuple[Table, dict[int, list[int]]]:
+    """Up to two first lines of one or two whole numbers, which are not draws. They are given by their line numbers."""
+    sizes = {}
+    width = len(table.rows[-1].split())
+    for line, row in zip(table.lines[:2], table.rows[:-1], strict=False):
+        cells = row.split()
+        is_whole = len(cells) <= 2 and all(cell.isascii() and cell.isdecimal() and len(cell) < 19 for cell in cells)
+        is_bits = any(len(cell) == wanted.n and not cell.strip("01") for cell in cells)
+        if not is_whole or max(map(int, cells)) < 2 or (len(cells) == width and (is_bits or width > 1)):
+            break
+        sizes[line] = list(map(int, cells))
+    if not any(wanted.n in numbers or len(table.rows) - len(sizes) in numbers for numbers in sizes.values()):
+        return table, {}
+    return table.after(len(sizes)), sizes
+
+
+def _sizes_that_fit(sizes: dict[int, list[int]], rows: Rows, wanted: Wanted) -> tuple[str, ...]:
+    counts = [float(column.sum()) for name, column in rows.beside.items() if role_of(name) == "counts"]
+    for line, numbers in sizes.items():
+        if odd := [number for number in numbers if number not in (wanted.n, len(rows.values), *counts)]:
+            cause = f"{odd[0]} is the number neither of the spins nor of the draws that follow: is the file cut short?"
+            raise InputError(f"line {line}: {cause}")
+    return tuple(f"line {line} was taken as a size" for line in sizes)
 
 
 def _is_header(wanted: Wanted, names: list[str], width: int) -> bool:
+    if set(names) & set(wanted.columns.values()):
+        return len(names) == width
     sites = [names[column] for column in spin_columns(names, wanted)]
     named = any(role_of(name) for name in names) or column_order(sites, wanted.labels, wanted.n)
     return len(names) == width and len(sites) in (1, wanted.n) and bool(named)
@@ -65,7 +108,7 @@ def _spin_table(table: Table, names: list[str] | None, wanted: Wanted) -> Rows:
     sites = spin_columns(names, wanted) if names else list(range(width))
     rest, values, others = sorted(set(range(width)) - set(sites)), [], []
     if names:
-        table = _with_words_numbered(table, [k for k in rest if role_of(names[k]) in (None, "harmless", "chain")])
+        table = _with_words_numbered(table, names, rest)
     for start in range(0, len(table.rows), BATCH):
         numbers = table.numbers([0, *range(start, min(start + BATCH, len(table.rows)))])[1:]
         batch = numbers[:, sites]
@@ -77,11 +120,20 @@ def _spin_table(table: Table, names: list[str] | None, wanted: Wanted) -> Rows:
     return Rows("a table", np.concatenate(values), beside, [names[column] for column in sites])
 
 
-def _with_words_numbered(table: Table, columns: list[int]) -> Table:
-    """All that matters of a column of words is which rows share one."""
-    first, numbers, rows = table.rows[0].split(), dict[str, int](), []
-    if not (worded := [column for column in columns if not is_number(first[column])]):
+def _with_words_numbered(table: Table, names: list[str], columns: Iterable[int]) -> Table:
+    """All that matters of a column of words is which rows share one. A column that is not used may hold anything."""
+    first = table.rows[0].split()
+    has_gaps = any(map(_NO_NUMBER.search, table.rows))
+    worded = [
+        column
+        for column in columns
+        if role_of(names[column]) in (None, "harmless", "chain")
+        and (not is_number(first[column]) or (has_gaps and role_of(names[column]) == "harmless"))
+    ]
+    if not worded:
         return table
+    numbers: dict[str, int] = {}
+    rows = []
     for cells in map(str.split, table.rows):
         for column in worded if len(cells) == len(first) else ():
             cells[column] = str(numbers.setdefault(cells[column], len(numbers)))
@@ -109,7 +161,10 @@ def _bit_table(table: Table, names: list[str] | None, column: int, wanted: Wante
     if not names and len(rows[0]) > 1:
         raise table.error(0, "name the columns beside the bit strings in a header row, such as bits, counts, energy")
     others = [name for k, name in enumerate(names) if k != column] if names else ["counts"]
-    beside = _by_name(table, others, replace(table, rows=[" ".join(row) for row in rows]).numbers(range(len(rows))))
+    if len(others) != len(rows[0]):
+        raise table.error(0, f"the row has {len(rows[0]) + 1} values, where the header has {len(others) + 1}")
+    rest = _with_words_numbered(replace(table, rows=[" ".join(row) for row in rows]), others, range(len(others)))
+    beside = _by_name(table, others, rest.numbers(range(len(rows))))
     return Rows("bit strings", values, beside, aggregated="counts" in map(role_of, others))
 
 

@@ -8,7 +8,7 @@ _PROGRAM = re.compile(r"^[ \t]*p[ \t]+[a-z]\w*[ \t]+(\d+[ \t]+\d+)[ \t]*$", re.M
 
 
 def without_markers(text: str) -> str:
-    """Comments that start with %, and DIMACS's `c` comments, `p NAME n m` sizes and `e` edges."""
+    """Comments that start with %, and the `c` comments, `p NAME n m` sizes and `e` edges of DIMACS's imitators."""
     if "%" in text:
         text = re.sub(r"(?m)^[ \t]*%.*$", "", text)
     if _PROGRAM.search(text[:100_000]):

@@ -1,35 +1,115 @@
-"""Models in JSON: the peers' own, bqpjson, and plain objects of terms."""
+"""Models in JSON or in Python's literals: the peers' own, bqpjson, graphs, and plain objects of terms."""
 
 import re
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sampler.runtime.limits import InputError
+from validation.formats.containers import is_group, nodes_of, pointed
 from validation.formats.files import well_formed
-from validation.formats.instances import matrices, matrix_files, peer_models, term_lists
+from validation.formats.instances import graphs, matrices, peer_models, term_lists
+from validation.formats.instances.named_arrays import Parts, base_beside, from_parts, unused_note
 from validation.formats.instances.stated import Options, Stated, constant, labelled
 from validation.formats.labels import label_text
+from validation.formats.roles import refuse_unused
 
 _SITE = re.compile(r"\([^()]*\)|'[^']*'|\"[^\"]*\"|[^\s,()]+")
 
 
-def from_json(document: Any, options: Options) -> Stated:
-    if isinstance(document, list):
+def from_document(document: Any, options: Options) -> Stated:
+    """Of JSON or a Python literal. With no pointer, the model is at the top, or is the only one inside."""
+    if pointer := options.columns.get("couplings"):
+        is_attribute = _models_in(document) and pointer not in dict(nodes_of(document)) and "[" not in pointer
+        if not (is_attribute and all(map(graphs.is_node_link, _models_in(document).values()))):
+            found = pointed(document, pointer).value
+            rest = replace(
+                options, columns={role: name for role, name in options.columns.items() if role != "couplings"}
+            )
+            is_whole = _is_a_model(found) or is_group(found) or not isinstance(document, dict)
+            return from_document(found, rest) if is_whole else _parts(document, options)
+
+    inner = _models_in(document)
+    if len(inner) > 1 and "" not in inner:
+        raise InputError(f"it holds several models; give --array and one of: {', '.join(inner)[:300]}")
+    path, model = next(iter(inner.items()), ("", document))
+    stated = _model(model, options)
+    return replace(stated, notes=(f"the model was taken from {path[:60]}", *stated.notes)) if path else stated
+
+
+def from_array(array: NDArray[Any], options: Options) -> Stated:
+    """A file of one array, which may be a stack of matrices."""
+    others = dict(options.columns)
+    pointer = others.pop("couplings", None)
+    refuse_unused(others, "one array")
+    return matrices.from_array(np.asarray(pointed(array, pointer).value) if pointer else array, options)
+
+
+def _is_a_model(value: Any) -> bool:
+    if not isinstance(value, dict):
+        return False
+    is_a_peers = value.get("type") in (*peer_models.BQM_TYPES, "BinaryPolynomialModel")
+    has_couplings = any(name in value for name in ("J", "Q", "quadratic_terms"))
+    return is_a_peers or has_couplings or graphs.is_node_link(value)
+
+
+def _models_in(document: Any) -> dict[str, Any]:
+    if _is_a_model(document):
+        return {"": document}
+    return {path: value for path, value in nodes_of(document) if _is_a_model(value)}
+
+
+def _model(document: Any, options: Options) -> Stated:
+    if graphs.is_node_link(document):
+        with well_formed("node-link JSON"):
+            return graphs.from_node_link(document, options)
+    if isinstance(document, list | np.ndarray):
+        refuse_unused(options.columns, "one list")
+        if len(document) and any(isinstance(part, dict) for part in document):
+            return _in_parts(list(document), options)
         with well_formed("JSON matrix"):
             return matrices.from_array(np.array(document), options)
     if not isinstance(document, dict) or not document:
         raise InputError("the JSON holds no model")
     if "type" in document and not {"J", "Q"} & document.keys():
+        refuse_unused(options.columns, "a model of dimod's or OpenJij's")
         return peer_models.from_json(document)
     if "quadratic_terms" in document:
+        refuse_unused(options.columns, "bqpjson")
         with well_formed("bqpjson"):
             return _bqp(document)
-    if all(isinstance(value, int | float) for value in document.values()):
+    if not is_group(document):
+        refuse_unused(options.columns, "one object of terms")
         return _keyed(list(document.items()), options)
-    with well_formed("JSON of J and h"):
-        return _parts(document, options)
+    return _parts(document, options)
+
+
+def _in_parts(parts: list[Any], options: Options) -> Stated:
+    """As dimod's `to_ising` and `to_qubo` return them: the fields, the terms of each order, and an offset."""
+    if any(is_group(part) for part in parts):
+        raise InputError(f"it is a list of {len(parts):,} objects; if each is a model, --array '[0]' is the first")
+    entries: list[tuple[str, Any]] = []
+    for place, part in enumerate(parts):
+        if isinstance(part, list) and not place:
+            entries += [(f"({site},)", value) for site, value in enumerate(part, options.index_base or 0)]
+        elif isinstance(part, dict):
+            is_field = not place and len(parts) > 1 and isinstance(parts[1], dict) and not _has_terms(part, parts[1])
+            entries += [(f"({key},)" if is_field else key, value) for key, value in part.items()]
+        elif place == len(parts) - 1:
+            entries.append(("()", part))
+        else:
+            raise InputError(f"its part {place} is not an object of terms")
+    if len({key for key, _ in entries}) < len(entries):
+        raise InputError("its parts repeat a term; if each is a model, --array '[0]' is the first")
+    return _keyed(entries, options)
+
+
+def _has_terms(first: dict[str, Any], second: dict[str, Any]) -> bool:
+    """A tuple is a term, unless the next part has it as one site."""
+    sites = {site for key in second for site in _SITE.findall(key[1:-1])}
+    return any("," in key and key not in sites for key in first)
 
 
 def _bqp(document: dict[str, Any]) -> Stated:
@@ -52,29 +132,21 @@ def _bqp(document: dict[str, Any]) -> Stated:
 
 def _parts(document: dict[str, Any], options: Options) -> Stated:
     """J and h, each as a list or as an object keyed by sites."""
-    couplings, fields = matrix_files.couplings_and_fields(document)
-    if not isinstance(document[couplings], dict):
-        arrays = {
-            name: np.array(value if isinstance(value, list | int | float | str) else None)
-            for name, value in document.items()
-        }
-        if fields and isinstance(document[fields], dict):
-            raise InputError(f"{couplings} is a list, so {fields} must be one too")
-        return matrix_files.from_archive("JSON", arrays, options)
-    given = document[fields] if fields else {}
-    if isinstance(given, list):
-        sites = [int(site) for key in document[couplings] for site in re.findall(r"[0-9]{1,18}", label_text(key))] or [
-            0
-        ]
-        options = replace(options, index_base=matrix_files.base_beside(len(given), min(sites), max(sites), options))
-        given = dict(enumerate(given, options.index_base or 0))
-    entries = [(f"({site},)", value) for site, value in given.items()]
-    stated = _keyed([*entries, *document[couplings].items(), ("()", document.get("offset", 0))], options)
-    vartype = matrix_files.stated_vartype(document.get("vartype"), couplings)
-    notes = matrix_files.unused_note(
-        [name for name in document if name not in (couplings, fields, "offset", "vartype")]
-    )
-    return replace(stated, vartype=vartype, notes=(*stated.notes, *notes))
+    parts = Parts(document, options)
+    terms = parts["couplings"]
+    given = parts.get("field", {})
+    with well_formed("JSON of J and h"):
+        if not isinstance(terms, dict):
+            if "field" in parts and isinstance(given, dict):
+                raise InputError(f"{parts.name('couplings')} is a list, so {parts.name('field')} must be one too")
+            return from_parts("JSON", parts, options)
+        if isinstance(given, list):
+            sites = [int(site) for key in terms for site in re.findall(r"[0-9]{1,18}", label_text(key))] or [0]
+            options = replace(options, index_base=base_beside(len(given), min(sites), max(sites), options))
+            given = dict(enumerate(given, options.index_base or 0))
+        entries = [(f"({site},)", value) for site, value in given.items()]
+        stated = _keyed([*entries, *terms.items(), ("()", parts.get("offset", 0))], options)
+        return replace(stated, vartype=parts.vartype, notes=(*stated.notes, *parts.unused("field")))
 
 
 def _keyed(entries: list[tuple[str, Any]], options: Options) -> Stated:
@@ -102,5 +174,5 @@ def _keyed(entries: list[tuple[str, Any]], options: Options) -> Stated:
     number = {name: str(index) if worded else name for index, name in enumerate(names)}
     rows = [" ".join([*(number[site] for site in sites), repr(value)]) for sites, value in terms]
     stated = term_lists.from_rows(rows, options, offset)
-    notes = (*stated.notes, *matrix_files.unused_note(sorted(stray)))
+    notes = (*stated.notes, *unused_note(sorted(stray)))
     return replace(labelled(stated, names) if worded else stated, format="JSON of terms", notes=notes)

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from sampler.build import MAX_SITES
-from sampler.runtime.limits import InputError, require_integer, require_memory
+from sampler.runtime.limits import InputError, require_memory
 from validation.formats.instances.first_line import numbers_the_columns
-from validation.formats.instances.stated import Options, Stated
+from validation.formats.instances.stated import Options, Stated, too_many_sites
 from validation.formats.instances.term_lists import Header, from_rows
 from validation.formats.table import EMPTY, Table
 
@@ -60,6 +60,8 @@ def read_matrix(table: Table, header: Header, options: Options) -> Stated:
 
 def from_array(array: NDArray[Any], options: Options) -> Stated:
     """A matrix, or a row of two sites and a coefficient for each term."""
+    if array.ndim > 2:
+        raise InputError(f"it holds several arrays, in shape {array.shape}; --array '[0]' is the first")
     listed = array.ndim == 2 and array.shape[1] == 3 and (len(array) != 3 or options.format == "terms")
     if listed and len(array) and array.dtype.kind in "iuf":
         return from_rows([" ".join(map(repr, row)) for row in array.astype(np.float64).tolist()], options)
@@ -75,7 +77,8 @@ def from_matrix(given: Any, options: Options) -> Stated:
         raise InputError(
             f"a coupling matrix is square and holds real numbers; got {given.dtype} of shape {given.shape}"
         )
-    require_integer("the side of the matrix", given.shape[0], 1, MAX_SITES)
+    if given.shape[0] > MAX_SITES:
+        raise InputError(too_many_sites(given.shape[0]))
     require_memory("the matrix as terms", 120 * given.size)
     matrix: Any = sparse.coo_array(given.astype(np.float64))
     if (bad := ~(np.abs(matrix.data) <= 1e100)).any():

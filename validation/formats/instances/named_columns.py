@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from sampler.runtime.limits import InputError
+from validation.formats.roles import IGNORE, Columns, chosen_in, names_in
 from validation.formats.table import Table, cells_of, is_number, read_table, with_commented_header
 
 MOST_HEADINGS = 30  # lines that are searched for the header
@@ -34,20 +35,28 @@ class NamedTable:
     notes: tuple[str, ...]
 
 
-def by_header(text: str) -> NamedTable | None:
+def by_header(text: str, columns: Columns) -> NamedTable | None:
     """None if no header row says more than that the sites come first and the coefficient last."""
-    lines = with_commented_header(text, _is_header).split("\n")
+    wanted = {name for role in chosen_in(columns) for name in names_in(columns, role)}
+    lines = with_commented_header(text, lambda *given: bool(wanted & {*given[0]}) or _is_header(*given)).split("\n")
     content = [index for index, line in enumerate(lines) if line.partition("#")[0].strip(' \t,;"')]
     found = None
     for place, index in enumerate(content[: min(MOST_HEADINGS, len(content) - 1)]):
         delimiter = next((mark for mark in ";\t," if mark in lines[index]), " ")
         names = cells_of(lines[index], delimiter)
-        if any(map(is_number, names)) and not (names[0] == "" and _is_default(names[1:], len(content) - place - 1)):
+        if wanted or set(names) & set(names_in(columns, IGNORE)):
+            if wanted <= set(names):
+                found = place, delimiter, names, _chosen_roles(names, columns, index + 1)
+                break
+        elif any(map(is_number, names)) and not (names[0] == "" and _is_default(names[1:], len(content) - place - 1)):
             if all(is_number(name) for name in names if name):
                 break
         elif roles := _roles(names, index + 1, len(content) - place - 1):
             found = place, delimiter, names, roles
     if not found:
+        if wanted:
+            first = lines[content[0]].strip()[:200] if content else ""
+            raise InputError(f"no header row has the columns {', '.join(sorted(wanted))[:100]}; its first is {first!r}")
         return None
     place, delimiter, names, (sites, value) = found
     body = content[place + 1 :]
@@ -58,9 +67,12 @@ def by_header(text: str) -> NamedTable | None:
     worded = any(
         not is_number(cell) and cell.lower() not in _NONE for row in rows for cell in _at(row[counted:], sites)
     )
+    if not any(_at(row[counted:], [value]) not in ([], [""]) for row in rows):
+        raise InputError(f"the column {names[value][:40]} is empty, so the terms have no coefficients")
+    fields = _fields(names, columns, [row[counted:] for row in rows], sites)
     holed = any(cell.lower() in _NONE for row in rows for cell in row)
     if [*sites, value] == list(range(len(names))) and not (
-        counted or holed or (worded and len(set(map(len, rows))) == 1)
+        columns or counted or holed or (worded and len(set(map(len, rows))) == 1)
     ):
         return None
     if counted and not all(row[0] == str(k + int(rows[0][0] == "1")) for k, row in enumerate(rows)):
@@ -69,14 +81,19 @@ def by_header(text: str) -> NamedTable | None:
     for column, name in enumerate(names):
         if (
             column not in (*sites, value)
+            and name not in (*names_in(columns, IGNORE), columns.get("field"))
             and _MATTERS.fullmatch(name)
             and len({tuple(_at(row[counted:], [column])) for row in rows}) > 1
         ):
             raise InputError(
-                f"the column {name[:40]} varies, and could change the model; keep one instance's terms, one in each row"
+                f"the column {name[:40]} varies, and could change the model; keep one instance's terms, one in each "
+                f"row. If it does not, give --column ignore={name[:40]}; if it is the field, --column field={name[:40]}"
             )
     for index, row in zip(body, rows, strict=True):
         cells = row[counted:]
+        if fields and _at(cells, [value]) in ([], [""]) and not any(_at(cells, sites[1:])):  # it holds only a field
+            lines[index] = ""
+            continue
         if len(cells) > len(names) or len(cells) <= max(sites[0], value) or not cells[value]:
             raise InputError(f"line {index + 1}: the row has {len(cells)} values, where the header has {len(names)}")
         term = [cell for cell in _at(cells, sites) if cell.lower() not in _NONE]
@@ -84,7 +101,9 @@ def by_header(text: str) -> NamedTable | None:
             term = [str(labels.setdefault(site, len(labels))) for site in term]
         lines[index] = ";".join([*term, cells[value]])
     lines[content[place]] = ""
-    unused = [name or "the index" for column, name in enumerate(names) if column not in (*sites, value)]
+    lines += [f"{labels.setdefault(site, len(labels)) if worded else site};{field}" for site, field in fields.items()]
+    others = [name for column, name in enumerate(names) if column not in (*sites, value)]
+    unused = [name or "the index" for name in others if name != columns.get("field")]
     note = (
         f"by line {content[place] + 1}, the sites are in {', '.join(names[column][:20] for column in sites)} "
         f"and the coefficient in {names[value][:20]}"
@@ -92,6 +111,37 @@ def by_header(text: str) -> NamedTable | None:
     unused += ["the index"] * counted
     notes = (note, *[f"these columns were not used: {', '.join(unused)[:200]}"] * bool(unused))
     return NamedTable(replace(read_table("\n".join(lines)), ends_in_newline=True), list(labels) or None, notes)
+
+
+def _chosen_roles(names: list[str], columns: Columns, line: int) -> tuple[list[int], int]:
+    """What the user has not named is told from the names that are left."""
+    if stray := [role for role in chosen_in(columns) if role not in ("couplings", "sites", "field")]:
+        raise InputError(f"a table of terms has no {stray[0]}; its roles are sites, couplings and field")
+    taken = {name for role in columns for name in names_in(columns, role)}
+    left = [column for column, name in enumerate(names) if name not in taken and not _INDEX.fullmatch(name)]
+    values = [names.index(name) for name in names_in(columns, "couplings")]
+    values = values or [column for column in left if _VALUE.fullmatch(names[column]) or names[column] == "J"]
+    sites = [names.index(name) for name in names_in(columns, "sites")]
+    unnamed = [column for column in left if column not in values]
+    sites = sites or [column for column in unnamed if _SITE.fullmatch(names[column]) and names[column] != "J"]
+    sites = sites or (unnamed if len(unnamed) == 2 else [])
+    values = values or [column for column in left if column not in sites]
+    if len(values) != 1 or not sites:
+        raise InputError(
+            f"line {line}: its columns are {', '.join(names)[:200]}; give --column sites=NAME,NAME and "
+            "--column couplings=NAME"
+        )
+    return sites, values[0]
+
+
+def _fields(names: list[str], columns: Columns, rows: list[list[str]], sites: list[int]) -> dict[str, str]:
+    """A column of fields is for each row's first site. A site's field may be repeated, and counts once."""
+    fields: dict[str, str] = {}
+    for row in rows if "field" in columns else ():
+        for field in _at(row, [names.index(columns["field"])]):
+            if field.lower() not in _NONE and fields.setdefault(row[sites[0]], field) != field:
+                raise InputError(f"the column {columns['field'][:40]} gives site {row[sites[0]][:40]} two fields")
+    return fields
 
 
 def _at(cells: list[str], columns: list[int]) -> list[str]:
@@ -142,13 +192,16 @@ def _roles(names: list[str], line: int, rows: int) -> tuple[list[int], int] | No
     if len(values) > 1 and sites:
         raise InputError(
             f"line {line}: the columns {names[values[0]]} and {names[values[1]]} could each be the coefficient; "
-            "keep one, and give fields as rows with one site"
+            "give --column couplings=NAME, and --column field=NAME if the other is the field on each row's first site"
         )
     if len(values) == 1 and (sites or len(others) == 2):
         return (sorted(sites + others) if len(sites) < 2 and len(sites + others) == 2 else sites), values[0]
     if not values and len(sites) >= 2 and others and not numbered:
         if len(others) > 1:
-            raise InputError(f"line {line}: name the column of the coefficients `weight`; it is not clear which it is")
+            raise InputError(
+                f"line {line}: it is not clear which of {', '.join(names)[:200]} holds the coefficients; "
+                "give --column couplings=NAME"
+            )
         return sites, others[0]
     if not values and len(rest) < len(names) and len(rest) <= 5:
         return rest[:-1], rest[-1]

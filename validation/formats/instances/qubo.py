@@ -4,29 +4,28 @@ import re
 from dataclasses import replace
 
 from sampler.runtime.limits import InputError
+from validation.formats.instances.dimacs import ProgramLine, sizes_of
 from validation.formats.instances.first_line import size_header
 from validation.formats.instances.stated import Options, Stated
 from validation.formats.instances.term_lists import term_groups, with_gaps_settled
 from validation.formats.table import Table, read_table
 
-PROGRAM_LINE = re.compile(r"^[ \t\"]*p[\s,;\"]+qubo\b(.*)$", re.MULTILINE | re.IGNORECASE)
+QBSOLV = "qbsolv QUBO"
 
 
-def read_qbsolv(text: str, options: Options) -> Stated:
+def read_qbsolv(text: str, program: ProgramLine, options: Options) -> Stated:
     """`p qubo topology variables nodes couplers`, `c` comments, and an energy over 0 and 1."""
-    program = PROGRAM_LINE.search(text)
-    assert program is not None
-    line, sizes = text.count("\n", 0, program.start()) + 1, re.findall(r"[^\s,;\"]+", program[1])[1:]
-    if len(sizes) != 3 or not all(size.isdecimal() and len(size) < 10 for size in sizes) or not int(sizes[0]):
-        raise InputError(f"line {line}: a program line is `p qubo 0 VARIABLES NODES COUPLERS`")
-    n, nodes, couplers = map(int, sizes)
-    table = read_table(re.sub(r"(?mi)^[ \t\"]*c.*$", "", PROGRAM_LINE.sub("", text, 1)))
+    line = program.line
+    n, nodes, couplers = sizes_of(replace(program, sizes=program.sizes[1:]), "p qubo 0 VARIABLES NODES COUPLERS", (3,))
+    lines = re.sub(r"(?mi)^[ \t\"]*c.*$", "", text).split("\n")
+    lines[line - 1] = ""
+    table = read_table("\n".join(lines))
     if len(table.rows) != nodes + couplers:
         raise InputError(
             f"line {line}: it promises {nodes + couplers} terms, and {len(table.rows)} follow: is the file cut short?"
         )
     groups, notes = term_groups(table, 0, n, options.both_orders, True), tuple(table.skipped(table.headings))
-    return with_gaps_settled(Stated("qbsolv QUBO", n, groups, "energy", True, "binary", notes=notes), options.gaps)
+    return with_gaps_settled(Stated(QBSOLV, n, groups, "energy", True, "binary", notes=notes), options.gaps)
 
 
 def read_maximized(table: Table, options: Options) -> Stated:

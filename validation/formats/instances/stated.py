@@ -1,14 +1,14 @@
 """What an instance file states, before any option is applied, and the model that follows from it."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.build import MAX_ORDER, model_from_arrays
+from sampler.build import MAX_ORDER, MAX_SITES, model_from_arrays
 from sampler.model import Floats, Model
 from sampler.runtime.limits import require_integer, require_memory
 from validation.formats.labels import sites_for
@@ -22,7 +22,8 @@ class Stated:
 
     `convention` and `vartype` are None where the file does not say. `implied` marks a convention that is only
     its format's custom, which an option may overrule. `listed` has the sites in the file's own order of variables.
-    `other_sizes` has the options that would give the model another number of spins.
+    `other_sizes` has the options that would give the model another number of spins. `open_order` says why draws
+    cannot be matched to its sites, if they cannot.
     """
 
     format: str
@@ -37,6 +38,7 @@ class Stated:
     notes: tuple[str, ...] = ()
     listed: tuple[int, ...] | None = None
     other_sizes: dict[int, str] = field(default_factory=dict)
+    open_order: str | None = None
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,7 @@ class Options:
     index_base: int | None = None
     both_orders: str | None = None
     gaps: str | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
 
 
 def labelled(stated: Stated, labels: Sequence[object]) -> Stated:
@@ -69,6 +72,10 @@ def model_of(stated: Stated, convention: str, vartype: str) -> Model:
         groups = [part for group in groups for part in _as_spins(*group)]
     sign = -1.0 if convention == "energy" else 1.0
     return model_from_arrays(stated.n, [(sites, sign * values) for sites, values in groups], stated.betas)
+
+
+def too_many_sites(n: float) -> str:
+    return f"it states {n:,.0f} sites, and the limit is {MAX_SITES:,}"
 
 
 def constant(value: float) -> Group:

@@ -10,7 +10,7 @@ from sampler.build import MAX_COEFFICIENT, MAX_ORDER, MAX_SITES
 from sampler.runtime.limits import InputError
 from validation.formats.instances.first_line import Sizes
 from validation.formats.instances.native import TEXT_VERSION
-from validation.formats.instances.stated import Group, Options, Stated, constant, labelled
+from validation.formats.instances.stated import Group, Options, Stated, constant, labelled, too_many_sites
 from validation.formats.stored import require_version
 from validation.formats.table import Table, is_number
 
@@ -62,6 +62,10 @@ def read_terms(table: Table, header: Header, options: Options, n: int | None = N
     if header.terms is not None and (header.terms != len(table.rows) or not table.ends_in_newline):
         raise table.error(-1, f"the header promises {header.terms} whole lines of terms: is the file cut short?")
     base, n = options.index_base or 0, n or header.n
+    if n and n > MAX_SITES:
+        raise InputError(too_many_sites(n))
+    if not (header.versioned or options.format):
+        _refuse_clauses(table)
     groups = term_groups(table, base, n, options.both_orders, header.is_coo)
     size = n if n is not None else 1 + max(int(sites.max(initial=0)) for sites, _ in groups)
     if not header.is_coo:
@@ -78,14 +82,25 @@ def read_terms(table: Table, header: Header, options: Options, n: int | None = N
         notes=(*table.skipped(table.headings), *_unused_settings(table, header)),
     )
     if n is not None and not options.gaps:
-        return stated
+        return stated if header.versioned else _with_most_sites_free(stated)
     return with_gaps_settled(
         stated, options.gaps or ("labels" if header.is_coo and options.index_base != 0 else None), options.index_base
     )
 
 
+def _with_most_sites_free(stated: Stated) -> Stated:
+    """A chip's file states all of its qubits, and uses a few."""
+    used = len(np.unique(np.concatenate([sites.ravel() for sites, _ in stated.groups])))
+    if used >= stated.n / 2:
+        return stated
+    note = (
+        f"{stated.n - used:,} sites are in no term and were kept as free spins; to leave them out, give --gaps labels"
+    )
+    return replace(stated, notes=(*stated.notes, note), other_sizes={used: "--gaps labels"})
+
+
 def _unused_settings(table: Table, header: Header) -> list[str]:
-    matter = () if header.versioned else ("n", "offset", "constant", "beta", "temperature", "t", "scale")
+    matter = () if header.versioned else ("n", "beta", "temperature", "t")
     return [
         f"line {line}: {key}={value[:20]} in a comment was not used"
         for line, key, value in table.settings
@@ -154,13 +169,18 @@ def read_sized(table: Table, header: Header, sizes: Sizes, options: Options) -> 
         stated = read_terms(terms, header, replace(options, index_base=base), sizes.n)
         if sizes.base is None and options.index_base is None:
             notes.append(f"sites were counted from {base}; if they count from {1 - base}, give --index-base {1 - base}")
+    if sizes.base is None and options.index_base is None and not sizes.labelled:
+        said = f"the model's file names neither site 0 nor site {sizes.n}, so its sites may count from either"
+        stated = replace(stated, open_order=f"{said}; give --index-base 0 or --index-base 1")
     return replace(stated, notes=(*notes, *stated.notes))
 
 
 def read_gset(table: Table, header: Header, both_orders: str | None) -> Stated:
     sizes = table.numbers([0])[0]
-    if len(sizes) != 2 or (sizes % 1).any() or not 1 <= sizes[0] <= MAX_SITES:
-        raise table.error(0, f"a Gset file starts with its numbers of sites (at most {MAX_SITES:,}) and of edges")
+    if len(sizes) != 2 or (sizes % 1).any() or sizes[0] < 1:
+        raise table.error(0, "a Gset file starts with its numbers of sites and of edges")
+    if sizes[0] > MAX_SITES:
+        raise table.error(0, too_many_sites(sizes[0]))
     n, edges = map(int, sizes)
     if edges != len(table.rows) - 1:
         raise table.error(
@@ -227,11 +247,22 @@ def _one_order(table: Table, indices: list[int], pairs: Group, both_orders: str 
     )
 
 
+def _refuse_clauses(table: Table) -> None:
+    def is_clause(row: str) -> bool:
+        *literals, last = row.split()
+        return last == "0" and bool(literals) and all(each.lstrip("-").isdecimal() and each != "0" for each in literals)
+
+    if all(map(is_clause, table.rows)):
+        raise table.error(
+            0, "every row ends in 0, as DIMACS clauses do; give --format cnf, or wcnf if each starts with its weight"
+        )
+
+
 def _refuse_missing_coefficient(table: Table, sites: int) -> None:
     """A row that lost its coefficient still reads as a term, of one order less. Refuse the likely cases."""
     whole = [index for index, row in enumerate(table.rows) if row.rsplit(None, 1)[-1].lstrip("+-").isdecimal()]
     last = len(table.rows) - 1
-    if len(whole) > last >= 2 and all(
+    if len(whole) > last >= 1 and all(
         len(cells := row.split()) == 2 and float(cells[0]) != float(cells[1]) >= 0 for row in table.rows
     ):
         raise table.error(0, "every row looks like an edge with no coefficient; if these are fields, write them as 1.0")

@@ -1,0 +1,216 @@
+"""--array and --column work alike in every container, and the further forms of draws."""
+
+import json
+import os
+import re
+import signal
+import sys
+
+import h5py
+import numpy as np
+import pytest
+import scipy.io
+
+from sampler import InputError, model_from_terms
+from tests.support import DATA, assert_refused, pspin, same_model, terms_of
+from tests.validation.formats.test_field_instances import MATRIX, PAIRS, WEIGHT, saved
+from validation import load_draws
+from validation.commands.sweep.grid import read_cells
+from validation.commands.sweep.worker import model_of
+from validation.formats.isolation import isolated
+
+DRAWS = DATA / "field" / "draws"
+B = np.array([0.5, 0.0, -0.25, 0.0])
+WITH_FIELD = model_from_terms(4, terms_of(PAIRS) | {(0,): 0.5, (2,): -0.25})
+SPINS = np.array([[1, -1, -1], [-1, -1, 1], [1, 1, -1], [-1, 1, 1]])
+TALLY = np.array([2, 1, 3, 1])
+L = "--lattice 4x4 --periodic --inverse-temperature 0.3"
+
+
+def paths_of(tree, above=""):
+    for name, value in tree.items():
+        yield from paths_of(value, f"{above}{name}/") if isinstance(value, dict) else [(above + name, value)]
+
+
+def hdf5(tree, **options):
+    def write(file):
+        with h5py.File(file, "w", **options) as opened:
+            for path, value in paths_of(tree):
+                opened[path] = value
+
+    return saved(write)
+
+
+CONTAINERS = {
+    "json": lambda tree: json.dumps(tree, default=np.ndarray.tolist),
+    "npz": lambda tree: saved(np.savez, **dict(paths_of(tree))),
+    "mat": lambda tree: saved(scipy.io.savemat, tree),
+    "hdf5": hdf5,
+    "hdf5 with a user block": lambda tree: hdf5(tree, userblock_size=1024),
+}
+each_container = pytest.mark.parametrize("write", CONTAINERS.values(), ids=CONTAINERS)
+
+
+@pytest.fixture
+def draws(tmp_path):
+    def read(content, n=3, **options):
+        (tmp_path / "draws").write_bytes(content.encode() if isinstance(content, str) else content)
+        return load_draws(tmp_path / "draws", n, **options)
+
+    return read
+
+
+@each_container
+@pytest.mark.parametrize(
+    ("tree", "options"),
+    [
+        ({"K": MATRIX, "other": 2 * MATRIX, "ext": B}, {"array": "K", "columns": {"field": "ext"}}),
+        ({"a": {"J": 2 * MATRIX, "h": -B}, "b": {"J": MATRIX, "h": B}}, {"array": "b/J"}),
+        ({"a": {"J": 2 * MATRIX, "h": -B}, "b": {"J": MATRIX, "h": B}}, {"array": "b"}),
+        ({"J": np.array([2 * MATRIX, MATRIX]), "h": np.array([-B, B])}, {"array": "J[1]"}),
+        ({"J": np.dstack([2 * MATRIX, MATRIX]), "h": B}, {"array": "J[:, :, 1]"}),
+        ({"J": MATRIX, "h": -B, "run": {"in": {"ext": B, "K": B}}}, {"columns": {"field": "run/in/ext"}}),
+    ],
+    ids=range(6),
+)
+def test_a_pointer_finds_the_model_in_any_container(write, tree, options, load):
+    assert same_model(load(write(tree), **options, **WEIGHT).model, WITH_FIELD)
+
+
+@each_container
+def test_a_refusal_lists_what_the_file_holds_and_the_option(write, load, draws):
+    content = write({"run": {"first": MATRIX, "second": MATRIX[:3]}})
+    for read, option in ((lambda: load(content, **WEIGHT), "--array NAME"), (lambda: draws(content), "draws=NAME")):
+        with pytest.raises(InputError, match=rf"run/first \(shape 4 x 4\), run/second \(shape 3 x 4\).*{option}"):
+            read()
+    with pytest.raises(InputError, match=r"nothing named 'third'.*run/first"):
+        load(content, array="third", **WEIGHT)
+
+
+@each_container
+def test_roles_find_the_draws_and_their_counts_in_any_container(write, draws):
+    content = write({"old": {"states": -SPINS, "counts": TALLY[::-1]}, "new": {"states": SPINS, "tally": TALLY}})
+    found = draws(content, columns={"draws": "new/states", "counts": "tally"})
+    assert np.array_equal(found.spins, np.repeat(SPINS, TALLY, axis=0))
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "columns"),
+    [
+        ("x0,x1,x2,tally,odd\n", "{0},{1},{2},{tally},{odd}", {"counts": "tally", "ignore": "odd"}),
+        ("# x0 x1 x2 counts tally\n", "{0} {1} {2} {odd} {tally}", {"counts": "tally"}),
+        ("", "{tally} {0} {1} {2}", {"counts": "0"}),
+        (
+            "before,after,tally\n",
+            "[1 1 1],[{0} {1} {2}],{tally}",
+            {"draws": "after", "counts": "tally", "ignore": "before"},
+        ),
+        ("state,counts\n", '"[{0}, {1},\n {2}]",{tally}', {}),
+    ],
+)
+def test_a_tables_columns_take_their_roles(header, row, columns, draws):
+    rows = [row.format(*spins, tally=tally, odd=7 * tally % 5) for spins, tally in zip(SPINS, TALLY, strict=True)]
+    found = draws(header + "\n".join(rows) + "\n", columns=columns)
+    assert np.array_equal(found.spins, np.repeat(SPINS, TALLY, axis=0))
+
+
+def test_a_table_of_terms_takes_its_roles_from_the_command_and_from_a_sweep_file(tmp_path):
+    (tmp_path / "m.csv").write_text("p,q,cost,k,B\n0,1,9,0.5,0.5\n1,2,8,-1.5,\n0,3,7,0.25,0.5\n2,,,,-0.25\n")
+    options = "--convention log-weight --array k --column sites=p,q --column field=B"
+    assert pspin("save --instance", tmp_path / "m.csv", options, "--out", tmp_path / "m.txt").code == 0
+    entry = 'file = "m.csv", convention = "log-weight", array = "k", columns = {sites = "p,q", field = "B"}'
+    (tmp_path / "grid.toml").write_text(f'instances = [{{{entry}}}, "m.txt"]\nsamplers = "glauber"')
+    assert [same_model(model_of(cell)[0], WITH_FIELD) for cell in read_cells(tmp_path / "grid.toml")] == [True, True]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("exact --n 4 --column counts=a", "reads none"),
+        ("exact --n 4 --array J", "needs --instance"),
+        ("audit --n 4 a.npy --column count=a", "the nearest is 'counts'"),
+        ("audit --n 4 a.npy --column counts", "counts=tally"),
+        ("exact --instance kite.txt --array J", "no header row"),
+        ("audit --instance from-0-without-0.qh --convention energy from-0-without-0.npy", "--index-base 0 or"),
+        ("audit --instance kite.txt nested.h5", "--column ROLE=distinct_states_tally"),
+    ],
+)
+def test_a_pointer_that_cannot_serve_or_is_needed_is_told(arguments, cause, monkeypatch):
+    monkeypatch.chdir(DRAWS)
+    assert_refused(pspin(arguments), cause)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "--instance from-0-without-0.qh --convention energy --index-base 0 from-0-without-0.npy",
+        "--lattice 2 --inverse-temperature 0.5 nan-energy.csv",
+        "--lattice 2 --inverse-temperature 0.5 sized-bit-strings.txt",
+        "--instance kite.txt nested.h5 --column counts=distinct_states_tally",
+        f"{L} cells.mat",
+        f"{L} array-cells.csv",
+        f"{L} packed-rows.npy",
+    ],
+)
+def test_each_of_the_fields_right_files_is_consistent(arguments, monkeypatch):
+    monkeypatch.chdir(DRAWS)
+    assert pspin("audit --json", arguments).json["verdict"] == "consistent"
+
+
+@pytest.mark.parametrize("n", [5, 16, 70])
+def test_packed_bits_are_read_in_either_order(n, draws):
+    bits = np.random.default_rng(0).integers(2, size=(40, n))
+    little = np.packbits(bits, axis=1, bitorder="little")
+    words = np.pad(little, ((0, 0), (0, -little.shape[1] % 8))).view("<u8")
+    forms = [(np.packbits(bits, axis=1), None), (little, "right"), (words, "right")]
+    if n < 64:
+        forms.append((bits @ 2 ** np.arange(n)[::-1], "left"))
+    for packed, order in forms:
+        assert np.array_equal(draws(saved(np.save, packed), n, bit_order=order).spins, 2 * bits - 1)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (saved(np.save, np.array([3, 5, 6, 2])), "could be packed bits"),
+        (saved(np.save, np.packbits(SPINS > 0, axis=1, bitorder="little")), "--bit-order right"),
+        ("20\n3\n110 4\n011 6\n", "20 is the number neither"),
+        ("i,state\n0,[1 ... 1]\n", "printed with '...'"),
+        (saved(scipy.io.savemat, {"draws": np.array([np.ones(3), np.ones(2)], object)}), "differ in shape"),
+    ],
+    ids=range(5),
+)
+def test_draws_that_cannot_be_trusted_are_refused(content, cause, draws):
+    with pytest.raises(InputError, match=re.escape(cause)):
+        draws(content)
+
+
+def test_a_sample_set_may_hold_numbers_that_are_not_finite_where_they_are_not_used(draws):
+    document = json.loads((DATA / "formats" / "sampleset_unpacked.json").read_text())
+    plain = draws(json.dumps(document), 4).spins
+    document["vectors"]["energy"]["data"][0] = float("nan")
+    document["info"] = {"beta_range": [0.1, float("inf")]}
+    assert np.array_equal(draws(json.dumps({"result": document}), 4).spins, plain)
+    document["vectors"]["num_occurrences"]["data"][0] = float("nan")
+    with pytest.raises(InputError, match="the count nan"):
+        draws(json.dumps(document), 4)
+
+
+def test_version_7_3_has_text_and_cells(load, draws):
+    def write(file):
+        with h5py.File(file, "w", userblock_size=512) as opened:
+            opened["J"] = np.triu(MATRIX).T
+            opened["vartype"] = np.array([[ord(letter)] for letter in "binary"], np.uint16)
+            opened["vartype"].attrs["MATLAB_class"] = np.bytes_("char")
+            cells = [opened.create_dataset(f"#refs#/{k}", data=row[:, None]).ref for k, row in enumerate(SPINS)]
+            opened["draws"] = np.array([cells], h5py.ref_dtype)
+
+    content = b"MATLAB 7.3 MAT-file".ljust(512) + saved(write)[512:]
+    assert load(content, **WEIGHT).reading.vartype == "binary"
+    assert np.array_equal(draws(content).spins, SPINS)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere the readers run in this process")
+def test_a_reader_that_crashes_takes_only_its_own_process():
+    with pytest.raises(InputError, match="its reader crashed"):
+        isolated(lambda _: os.kill(os.getpid(), signal.SIGSEGV), b"", "file")
