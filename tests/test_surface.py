@@ -15,7 +15,9 @@ RELEASED = set((DATA / "released.txt").read_text().splitlines())
 
 
 def test_every_released_name_argument_flag_and_key_is_still_there():
-    assert sorted(RELEASED - set(surface())) == []
+    """What had to be given may have become optional."""
+    lines = set(surface())
+    assert sorted(line for line in RELEASED if not {line, line.removesuffix(" required")} & lines) == []
 
 
 def test_nothing_released_has_gained_an_argument_that_must_be_given():
