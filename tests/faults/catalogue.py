@@ -96,13 +96,21 @@ def coupled_truth():
     return Truth(MIXED40.model, risk=RISK_SHARE * 0.001)
 
 
+OUTPUTS = {
+    "chains": outputs.chains,
+    "kernel": outputs.sweep,
+    "weights": outputs.weighted,
+    "log-prob": outputs.with_log_prob,
+}
+
+
 @dataclass(frozen=True)
 class OutputFault(Fault):
     """In an outside sampler. `sampler` names its kind of output, and `inject` makes a wrong function of a right one."""
 
     def result(self, draws, seed, injected=True, alpha=0.001):
-        right, form = outputs.OUTPUTS[self.sampler]
-        options = {"epsilon": self.epsilon, "draws": draws, "seed": seed, "kernel": form.kernel}
+        right = OUTPUTS[self.sampler]
+        options = {"epsilon": self.epsilon, "draws": draws, "seed": seed, "kernel": self.sampler == "kernel"}
         function = partial(self.inject, right) if injected else right
         return audit(self.instance, function, alpha=alpha, **options).results[0]
 

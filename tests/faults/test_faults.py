@@ -3,6 +3,8 @@ import pytest
 from tests.faults.catalogue import FAULTS
 from tests.support import FALSE_ALARM, ROOT
 
+pytestmark = pytest.mark.usefixtures("verdict_only")
+
 each_fault = pytest.mark.parametrize("fault", FAULTS, ids=lambda fault: fault.name)
 
 VERDICTS = {}

@@ -22,7 +22,9 @@ SMALL = sk_model(8, 0.8, 0.1)
 def test_sources_at_known_distances_are_ranked_in_the_true_order(model, factors, monkeypatch):
     """The distance from the truth grows as the factor on H falls from 1."""
     without_diagnosis(monkeypatch)
-    sources = {str(factor): draw_exactly(scaled(model, factor), 4000, k) for k, factor in enumerate(sorted(factors))}
+    sources = {
+        str(factor): draw_exactly(scaled(model, factor), 4000, seed=k) for k, factor in enumerate(sorted(factors))
+    }
     assert compare(model, sources, alpha=FALSE_ALARM).ranking == tuple(map(str, factors))
 
 
@@ -33,7 +35,7 @@ def report():
 
     sources = {
         "glauber": "glauber",
-        "exact": draw_exactly(SMALL, 8000),
+        "exact": draw_exactly(SMALL, 8000, seed=1),
         "<b>$hot$</b>": draw_exactly(scaled(SMALL, 0.5), 8000),
         "chains": slow_chains,
     }
@@ -89,8 +91,8 @@ def test_the_command_agrees_with_audit_and_says_what_noise_leaves_open(tmp_path,
     found = pspin("compare --json --n 8 --sk-beta 0.8 exact.npy").json
     (alone,) = audit(sk_model(8, 0.8), "exact.npy").results
     assert (found["ranking"], found["results"][0]["upper"]) == (["exact.npy"], alone.upper)
-    shown = pspin("compare --n 8 --sk-beta 0.8 exact.npy glauber --metric w2 --epsilon 0.3 --draws 5000").out
-    assert ("Within noise of" in shown, shown.splitlines()[-1]) == (True, "pspin compare: pass")
+    shown = pspin(f"compare --n 8 --sk-beta 0.8 exact.npy glauber --metric w2 --draws 5000 --alpha {FALSE_ALARM}").out
+    assert ("Within noise of" in shown, shown.splitlines()[-1]) == (True, "pspin compare: consistent")
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,7 @@ import pspin
 from helpers.settings import FACTOR
 
 def draw(model, draws, rng):
-    return pspin.draw_exactly(pspin.sk_model(6, 0.8 * FACTOR), draws, int(rng.integers(2**31)))
+    return pspin.draw_exactly(pspin.sk_model(6, 0.8 * FACTOR), draws, seed=int(rng.integers(2**31)))
 """
 
 

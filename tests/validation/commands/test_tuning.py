@@ -63,6 +63,9 @@ def test_a_shape_that_was_lucky_once_is_not_taken():
     class Lucky:
         name, draws, confirming_draws, seen = "", 32, 32, 0
 
+        def seconds(self, draws, to_meet):
+            return 0.0
+
         def missed(self, spins, rng):
             return False
 

@@ -24,6 +24,8 @@ from validation.verdicts.truth.known import Truth
 from validation.verdicts.truth.tempered import move
 from validation.verdicts.truth.tempered.replicas import Effort
 
+pytestmark = pytest.mark.usefixtures("verdict_only")
+
 rngs = st.integers(0, 2**32).map(np.random.default_rng)
 
 

@@ -27,6 +27,8 @@ from validation.verdicts.truth.known import Truth
 from validation.verdicts.truth.tempered import move
 from validation.verdicts.truth.tempered.replicas import Effort
 
+pytestmark = pytest.mark.usefixtures("verdict_only")
+
 ALPHA = 0.05
 REGIMES = {"warm": random_model(8, MIXTURE), "cold": sk_model(8, 4.0), "strong field": random_model(8, MIXTURE, 2.0)}
 

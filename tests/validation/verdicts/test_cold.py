@@ -29,6 +29,8 @@ from validation.verdicts.truth.known import Truth
 from validation.verdicts.truth.tempered import move, runs
 from validation.verdicts.truth.tempered.replicas import Effort
 
+pytestmark = pytest.mark.usefixtures("verdict_only")
+
 MODELS = {
     "sk": lambda: sk_model(64, 4.0, 0.3, 1),
     "cubic": lambda: lattice_model((6, 6, 6), periodic=True, couplings="gaussian", inverse_temperature=1.5, rng=1),

@@ -19,6 +19,8 @@ from validation.verdicts.truth import hot
 from validation.verdicts.truth.known import Truth
 from validation.verdicts.truth.tempered.replicas import Effort
 
+pytestmark = pytest.mark.usefixtures("verdict_only")
+
 RUNS = ("heat-bath chains", "parallel tempering")
 
 

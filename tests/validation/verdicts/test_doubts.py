@@ -23,6 +23,8 @@ from validation.verdicts.outside import Form, judge_function
 from validation.verdicts.results import Estimate, Planted
 from validation.verdicts.truth.known import Truth
 
+pytestmark = pytest.mark.usefixtures("verdict_only")
+
 SMALL = random_model(8, {2: 0.4, 3: 0.1}, 0.1)
 LARGE, draw_large = copies_of(SMALL, 8)
 TINY = random_model(5, {2: 0.4}, 0.1)

@@ -18,6 +18,8 @@ from validation.verdicts.estimate import BY_CONTRAST, BY_HISTOGRAM, LEVEL, Range
 from validation.verdicts.judge import judge
 from validation.verdicts.truth.known import Truth
 
+pytestmark = pytest.mark.usefixtures("verdict_only")
+
 FACTORS = {"tv": 1.5, "w2": 1.3}
 FIVE, draw_five = copies_of(SMALL, 5)
 

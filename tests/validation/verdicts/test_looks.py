@@ -11,6 +11,8 @@ from validation import audit, check, draw_exactly
 from validation.commands.check import drawing
 from validation.verdicts import looks, outside
 
+pytestmark = pytest.mark.usefixtures("verdict_only")
+
 SMALL = random_model(6, {2: 0.3, 3: 0.1})
 
 

@@ -12,6 +12,8 @@ from validation import audit
 from validation.verdicts.order import lost_order
 from validation.verdicts.truth.known import Truth
 
+pytestmark = pytest.mark.usefixtures("verdict_only")
+
 RNG = np.random.default_rng(0)
 MODELS = {n: random_model(n, MIXTURE, 0.1) for n in (6, 12, 18)}
 DRAWS = {n: oracle.exact_draws(oracle.enumerate_gibbs(model), 4000, 0) for n, model in MODELS.items()}

@@ -24,6 +24,8 @@ from tests.support import FALSE_ALARM, MIXTURE, assert_refused, fits, golden_mod
 from validation import audit, check, sample
 from validation.commands.rounds import chains
 
+pytestmark = pytest.mark.usefixtures("verdict_only")
+
 BIASED = random_model(6, {2: 0.1, 3: 0.4}, 0.3)
 
 

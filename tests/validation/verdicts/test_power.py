@@ -6,8 +6,10 @@ import pytest
 import oracle
 from sampler import model_from_terms, random_model, sk_model
 from sampler.build import scaled
-from tests.support import FALSE_ALARM, MIXTURE, at_most, copies_of, without_diagnosis
+from tests.support import FALSE_ALARM, MIXTURE, at_most, copies_of
 from validation import audit
+
+pytestmark = pytest.mark.usefixtures("verdict_only")
 
 SMALL = random_model(8, MIXTURE)
 LARGE, draw_large = copies_of(SMALL, 8)
@@ -57,8 +59,7 @@ def test_a_positive_lower_bound_refutes_a_claim_of_exactness():
 
 
 @pytest.mark.parametrize(("small", "epsilon"), [(SMALL, None), (SMALL, 0.05), (sk_model(8, 2.0), None)])
-def test_the_temperature_error_that_is_promised_is_caught_hot_and_cold(small, epsilon, monkeypatch):
-    without_diagnosis(monkeypatch)
+def test_the_temperature_error_that_is_promised_is_caught_hot_and_cold(small, epsilon):
     (model, draw), rng = copies_of(small, 8), np.random.default_rng(0)
     promised = audit(model, draw(3000, rng), epsilon=epsilon).results[0].temperature_resolution
     wrong = [copies_of(scaled(small, 1 + way * promised), 8)[1](3000, rng) for way in (1, -1) * 4]
