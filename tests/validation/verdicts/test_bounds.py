@@ -13,7 +13,7 @@ from oracle.distances.evidence import Evidence
 from oracle.distances.potentials import learned_polynomials, tuned_potential
 from oracle.distances.witnesses import flip_gaps, learned_flip
 from oracle.laws.local import Neighbourhoods
-from sampler import model_from_terms, random_model, sk_model
+from sampler import lattice_model, model_from_terms, random_model, sk_model
 from sampler.build import scaled
 from tests.support import DATA, FALSE_ALARM, MIXTURE, copies_of, cube, fits, models, plain_hamiltonian
 from validation import audit, load_instance
@@ -146,3 +146,11 @@ def test_a_reference_that_cannot_find_the_mode_blames_no_exact_sampler():
         truth, draws = Truth(model, sources=(), effort=Effort(0.0, 1)), draw(300, rng)
         found = Ruler(truth, "w2", 0.2, 300, FALSE_ALARM).measure(Evidence(draws, truth.energies_of(draws)), rng)
     assert (found.lower, found.unsettled) == (0, True)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_run_that_fits_its_local_fields_and_is_low_in_h_gets_a_bound_whichever_way_those_lean(seed):
+    model = lattice_model((8, 8), couplings="gaussian", inverse_temperature=2.5)
+    stuck = Truth(model).runs.quenched(1000, np.random.default_rng(seed))
+    witnesses = {each.name: each.lower for each in audit(model, stuck).results[0].witnesses}
+    assert witnesses["energy, against exact draws"] > 0.1

@@ -61,7 +61,7 @@ def _noise(report: CompareReport) -> list[str]:
     said = []
     for place, standing in enumerate(report.standings):
         if later := [name for name in report.ranking[place + 1 :] if name in standing.within_noise_of]:
-            said.append(f"Within noise of {standing.source}: {', '.join(later)}.")
+            said.append(f"Within noise of {standing.source}: {'; '.join(later)}.")
     if any(len(standing.within_noise_of) < len(report.standings) - 1 for standing in report.standings):
         said.append("Every other difference is larger than its noise." if said else "No difference is within noise.")
     return said

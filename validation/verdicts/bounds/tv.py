@@ -55,6 +55,9 @@ def tv_witnesses(
             margin = judging.uniform_margin(level / 2) + hoeffding_margin(1, len(exact), level / 2)
             margin += truth.stock.tv if truth.stock else 0.0
             kind = "reference" if truth.stock is truth.hot else "exact"
+            if truth.has("moments"):  # a stuck run fits its local fields, so those do not say which way its H is off
+                lean = np.sign(fitting.mean(fitting.energies) - truth.reference.moments.mean_energy)
+                statistics["energy"] = lambda x: lean * near.energies(x)
             for name, statistic in statistics.items():
                 gap = _largest_gap(statistic(draws), judging.weights, statistic(exact))
                 found.append(Witness(f"{name}, against {kind} draws", max(0.0, gap - margin)))
