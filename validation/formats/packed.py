@@ -13,7 +13,7 @@ from sampler.runtime.limits import InputError, require_memory
 
 BLOCK = 2**22
 # A file is refused once so many of its bytes have come from so little. Real draws and terms pack far less well.
-MOST_INFLATED = 2**27
+MOST_INFLATED = 2**26
 MOST_RATIO = 200
 
 _KINDS: dict[str, tuple[bytes, Callable[..., Any]]] = {
