@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -99,7 +100,13 @@ def euler_path(
 def overlap_schedule(model: Model, parameters: TimeGrid) -> Floats:
     """q*(kh) for k < K. It depends on the mixture alone, so no draw is charged for it."""
     require_grid_fits(model, parameters)
-    return asymptotic_overlap(model.betas, parameters.time_step * np.arange(parameters.time_points))
+    mixture = tuple(model.betas.items())
+    return _overlaps(mixture, parameters.time_step, parameters.time_points).copy()
+
+
+@lru_cache(maxsize=64)  # a search runs on the same few grids thousands of times
+def _overlaps(mixture: tuple[tuple[int, float], ...], time_step: float, points: int) -> Floats:
+    return asymptotic_overlap(dict(mixture), time_step * np.arange(points))
 
 
 def require_grid_fits(model: Model, parameters: TimeGrid) -> None:
