@@ -224,6 +224,14 @@ def test_large_cells_get_bounds_estimates_and_proofs(tmp_path, in_process):
     assert 0.1 < cut_short.lower < cut_short.upper_estimate < cut_short.upper
 
 
+def test_a_tighter_limit_on_work_costs_rounds(tmp_path, in_process):
+    text = 'n = 5\nsamplers = ["product-block"]\nepsilon = 1e-3\ndraws = 500\ntune = true\nmax_work = [4, inf]'
+    limited, free = sweep(grid_in(tmp_path, text), tmp_path / "out").rows
+    assert limited.axes["max_work"] == 4
+    assert limited.found.work < free.found.work
+    assert limited.found.rounds > free.found.rounds
+
+
 @pytest.mark.parametrize(
     ("text", "orders"),
     [
@@ -342,6 +350,8 @@ def test_a_dry_run_counts_the_examples_cells_and_writes_nothing(name, cells, tmp
         ('lattice = "4by4"', "16x16"),
         ("n = 5\ndegree = 3", "multiple of the order"),
         ("tune = 1", "true or false"),
+        ("max_work = 3", "needs tune = true"),
+        ("tune = true\nmax_work = 0.5", "limit on work"),
         ("n = [", "not valid TOML"),
         ("n = 100000", "not enough memory"),
     ],

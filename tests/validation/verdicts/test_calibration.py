@@ -12,6 +12,7 @@ from sampler.build import scaled
 from tests.kernels import exact_chains, importance
 from tests.support import MIXTURE, at_most, copies_of
 from validation.commands.check.run import prepare
+from validation.commands.tuning.run import tuned
 from validation.formats.draws.spins import Draws
 from validation.progress import silent
 from validation.samplers import configure
@@ -113,7 +114,8 @@ def fails(truth, draws, claim, rng):
 @pytest.mark.parametrize("name", ["glauber", "rgd", "ising-block"])
 def test_watched_updates_behind_a_proof_too(name, full):
     truth, runs, alarms = Truth(sk_model(64, 0.1, 0.2), sources=()), 1000 if full else 15, 0
-    run = prepare(name, truth, 0.01, {"block_size": 32}, tune=True)
+    given = {"block_size": 32}
+    run = tuned(truth, prepare(name, truth, 0.01, given), given)
     for seed in range(runs):
         proof = certification(truth, run, True)
         findings = proof.findings(run.run(truth.model, 8, seed, **proof.options))

@@ -59,7 +59,7 @@ def check(
         raise InputError("--max-work needs --tune")
     require_max_work(max_work)
     truth = Truth(instance.model, track, seed=seed, risk=RISK_SHARE * alpha)
-    runs = [prepare(name, truth, epsilon, overrides, False, Wanted.by(instance)) for name in names]
+    runs = [prepare(name, truth, epsilon, overrides, Wanted.by(instance)) for name in names]
     truth.require_room(draws or FEWEST_DRAWS)
     forecast = Forecast(instance.model, RISK_SHARE * alpha)
     seconds = sum(forecast.verdict(run if isinstance(run, Configured) else None, draws, tune) for run in runs)
@@ -91,12 +91,7 @@ def check(
 
 
 def prepare(
-    name: str | Program,
-    truth: Truth,
-    epsilon: float | None,
-    overrides: Overrides,
-    tune: bool = False,
-    wanted: Wanted | None = None,
+    name: str | Program, truth: Truth, epsilon: float | None, overrides: Overrides, wanted: Wanted | None = None
 ) -> Configured | tuple[OwnSampler, Claim]:
     """Everything that can be refused before any draw is made."""
     if isinstance(name, Program):
@@ -104,8 +99,7 @@ def prepare(
         return program, Claim(program.name, "tv", epsilon)
     if names_function(name):
         return load_function(name, wanted), Claim(name, "tv", epsilon)
-    run = configured_for(name, truth.model, epsilon, overrides)
-    return tuned(truth, run, overrides) if tune else run
+    return configured_for(name, truth.model, epsilon, overrides)
 
 
 def configured_for(name: str, model: Model, epsilon: float | None, overrides: Overrides) -> Configured:

@@ -86,5 +86,6 @@ def _model_name(cell: Cell) -> str:
 
 
 def _settings(cell: Cell) -> str:
-    given = {"epsilon": cell.epsilon, "draws": cell.draws, **vars(cell.form), "tune": cell.tune, **cell.overrides}
+    given = {"epsilon": cell.epsilon, "draws": cell.draws, **vars(cell.form), "tune": cell.tune}
+    given |= {"max_work": cell.max_work, **cell.overrides}
     return pairs({name: value for name, value in given.items() if value is not None and value is not False})

@@ -15,7 +15,8 @@ from validation.formats.programs import DEFAULT_TIMEOUT, Program
 from validation.samplers import algorithm_named
 
 OWN_KEYS = ("name", "sampler", "program", "timeout", "columns", "files")
-RUN_KEYS = ("epsilon", "draws", "tune", "chains", "burn_in", "kernel", "set")  # these take the place of the file's
+# These take the place of the file's.
+RUN_KEYS = ("epsilon", "draws", "tune", "max_work", "chains", "burn_in", "kernel", "set")
 
 
 @dataclass(frozen=True, eq=False)

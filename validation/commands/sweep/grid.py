@@ -19,6 +19,7 @@ from validation.commands.sweep.axes import axis, require_keys
 from validation.commands.sweep.entries import Entry, entry_of
 from validation.commands.sweep.models import MODEL_KEYS, models_in
 from validation.commands.sweep.records import Cell
+from validation.commands.tuning.run import require_max_work
 from validation.formats.files import decode, reading
 from validation.samplers import DIAMETER, algorithm_named, configure, require_known
 from validation.verdicts.claim import DEFAULT_ALPHA, require_run
@@ -39,6 +40,7 @@ KEYS = (
     "alpha",
     "alpha_cells",
     "tune",
+    "max_work",
     "chains",
     "burn_in",
     "kernel",
@@ -128,7 +130,8 @@ def _runs(
     forms = [PLAIN] if entry.is_ours else _forms(settings)
     if not isinstance(tune := settings.get("tune", False), bool):
         raise InputError(f"tune must be true or false; got {tune!r}")
-    _require_few(models * math.prod(map(len, (epsilons, counts, forms, *own.values()))))
+    limits = _limits_on_work(entry, settings)
+    _require_few(models * math.prod(map(len, (epsilons, counts, forms, limits, *own.values()))))
 
     stand_in = Model(np.zeros(10**5), (), {})  # on which the parameters' values are tried
     for given, values in itertools.product(epsilons, itertools.product(*own.values())):
@@ -138,7 +141,7 @@ def _runs(
             require_positive(f"epsilon for {entry.sampler}", epsilon, DIAMETER[entry.metric])
         if entry.is_ours:
             configure(entry.sampler, stand_in, epsilon, overrides)
-        for draws, form in itertools.product(counts, forms):
+        for draws, form, max_work in itertools.product(counts, forms, limits):
             yield {
                 "sampler": entry.sampler,
                 "alias": entry.name,
@@ -149,8 +152,19 @@ def _runs(
                 "epsilon": None if epsilon is None else float(epsilon),
                 "draws": _for_metric(entry.metric, draws),
                 "tune": tune,
+                "max_work": max_work,
                 "form": form,
             }
+
+
+def _limits_on_work(entry: Entry, settings: dict[str, Any]) -> list[float | None]:
+    """None stands for no limit. The file's limit passes over a sampler that is not tuned."""
+    limits = axis(settings, "max_work", [None], lambda _, factor: require_max_work(factor))
+    if not (settings.get("tune") and entry.is_ours):
+        if "max_work" in entry.settings or ("max_work" in settings and "tune" not in settings):
+            raise InputError("max_work needs tune = true, and one of pspin's own samplers")
+        return [None]
+    return [None if factor in (None, math.inf) else float(factor) for factor in limits]
 
 
 def _forms(settings: dict[str, Any]) -> list[Form]:

@@ -24,6 +24,7 @@ def axes_of(cell: Cell) -> Axes:
         "epsilon": cell.epsilon,
         "draws": cell.draws,
         **{name: value for name in ("chains", "burn_in") if (value := getattr(cell.form, name)) is not None},
+        **({} if cell.max_work is None else {"max_work": cell.max_work}),
         **{f"set_{name}": value for name, value in cell.overrides.items()},
     }
 

@@ -74,6 +74,7 @@ class Cell:
     alias: str | None = None
     model_name: str | None = None
     suite_alpha: float = DEFAULT_ALPHA
+    max_work: float | None = None
 
     @property
     def sampler_name(self) -> str:
@@ -109,8 +110,14 @@ class Cell:
         model = self.model_meaning
         overrides = {name: value if isinstance(value, str) else float(value) for name, value in self.overrides.items()}
         sampler = self.sampler if self.program else self.sampler.rpartition(":")[2]
-        meaning = [model, sampler, overrides, self.epsilon, self.draws, self.alpha, self.seed, *["tuned"] * self.tune]
-        return json.dumps(meaning + [astuple(self.form)] * (self.form != PLAIN), sort_keys=True)
+        meaning = [model, sampler, overrides, self.epsilon, self.draws, self.alpha, self.seed]
+        if self.tune:
+            meaning.append("tuned")
+        if self.form != PLAIN:
+            meaning.append(astuple(self.form))
+        if self.max_work is not None:
+            meaning.append({"max_work": self.max_work})
+        return json.dumps(meaning, sort_keys=True)
 
     def key(self, code: str) -> str:
         files = [each.digest for each in (self.function, self.companions) if each]

@@ -23,6 +23,7 @@ from sampler.sparse import lattice_model, regular_model
 from validation.commands.check import drawing
 from validation.commands.check.run import check_prepared, prepare
 from validation.commands.sweep.records import Attachment, Cell, Found, Graph
+from validation.commands.tuning.run import tuned
 from validation.formats.companions import digest_of
 from validation.formats.draws.rows import Wanted
 from validation.formats.files import reading
@@ -104,7 +105,10 @@ def _prepared(cell: Cell) -> Iterator[tuple[Truth, Configured | tuple[OwnSampler
         name = cell.sampler
         if cell.function:
             name = f"{files.enter_context(_on_disk(cell.function))}:{name.rpartition(':')[2]}"
-        yield truth, prepare(cell.program or name, truth, cell.epsilon, cell.overrides, cell.tune, wanted)
+        run = prepare(cell.program or name, truth, cell.epsilon, cell.overrides, wanted=wanted)
+        if cell.tune and isinstance(run, Configured):
+            run = tuned(truth, run, cell.overrides, cell.max_work)
+        yield truth, run
 
 
 def _require_same_companions(cell: Cell) -> None:
