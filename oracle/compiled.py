@@ -15,9 +15,17 @@ def compiled(loop: Callable[P, R]) -> Callable[P, R]:
 
 def fused(loop: Callable[P, R]) -> Callable[P, R]:
     """As `compiled`, but a product and a sum may share one rounding. For Monte Carlo, whose sums are not replayed."""
-    return cached_loop(loop, ("oracle", "sampler"), nogil=True, fastmath={"contract"}, error_model="numpy")
+    return cached_loop(
+        loop, ("oracle", "sampler"), nogil=True, fastmath={"contract"}, error_model="numpy"
+    )
 
 
 def regrouped(loop: Callable[P, R]) -> Callable[P, R]:
     """As `fused`, and a sum may be taken in any order, so that one chain's sums fill the vector registers."""
-    return cached_loop(loop, ("oracle", "sampler"), nogil=True, fastmath={"contract", "reassoc"}, error_model="numpy")
+    return cached_loop(
+        loop,
+        ("oracle", "sampler"),
+        nogil=True,
+        fastmath={"contract", "reassoc"},
+        error_model="numpy",
+    )

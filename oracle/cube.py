@@ -11,7 +11,8 @@ from sampler.model import Floats, Spins
 Indices = NDArray[np.int64]
 
 ROW = 256
-RADIX_BITS = 4  # each pass of the transform is a product with a 16 x 16 matrix, which BLAS runs in cache
+# each pass of the transform is a product with a 16 x 16 matrix, which BLAS runs in cache
+RADIX_BITS = 4
 
 
 def dimension(table: NDArray[np.generic]) -> int:
@@ -72,7 +73,8 @@ def walsh_transform(table: Floats) -> Floats:
 
     It turns coefficients into the polynomial's values, and a law into its correlations.
     """
-    n, result = dimension(table), table
+    n = dimension(table)
+    result = table
     for done in range(0, n, RADIX_BITS):
         matrix = _hadamard(min(RADIX_BITS, n - done))
         if done == 0:
@@ -89,10 +91,13 @@ def _hadamard(bits: int) -> Floats:
 
 def draw_indices(weights: Floats, draws: int, rng: np.random.Generator) -> Indices:
     """Independent states from a table of weights, which need not sum to 1."""
-    if draws * ROW < len(weights):  # few draws: a row of the table, then a state in it, spares the long running sum
+    # few draws: a row of the table, then a state in it, spares the long running sum
+    if draws * ROW < len(weights):
         table = weights.reshape(-1, ROW)
         rows = draw_indices(table @ np.ones(ROW), draws, rng)
         sums = np.cumsum(table[rows], axis=1)
         return np.asarray(rows * ROW + (sums <= rng.random((draws, 1)) * sums[:, -1:]).sum(axis=1))
     cumulative = np.cumsum(weights)
-    return cumulative.searchsorted(rng.random(draws) * float(cumulative[-1]), side="right").astype(np.int64)
+    return cumulative.searchsorted(rng.random(draws) * float(cumulative[-1]), side="right").astype(
+        np.int64
+    )

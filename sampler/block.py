@@ -35,11 +35,21 @@ class Block:
 
 def restrict(model: Model, states: ArrayLike, sites: ArrayLike) -> Block:
     """Restrict H to `sites` (chains, s), whose rows ascend, pinning the rest to `states` (chains, n)."""
-    spins, blocks = np.asarray(states, np.int8), np.asarray(sites, np.int64)
+    spins = np.asarray(states, np.int8)
+    blocks = np.asarray(sites, np.int64)
     if blocks.ndim != 2 or spins.shape != (len(blocks), model.n):
-        raise InputError(f"states must have shape (chains, {model.n}), and sites (chains, block size)")
-    if not blocks.size or blocks.min() < 0 or blocks.max() >= model.n or (np.diff(blocks) <= 0).any():
-        raise InputError(f"each block must list different sites from 0 to {model.n - 1}, in ascending order")
+        raise InputError(
+            f"states must have shape (chains, {model.n}), and sites (chains, block size)"
+        )
+    if (
+        not blocks.size
+        or blocks.min() < 0
+        or blocks.max() >= model.n
+        or (np.diff(blocks) <= 0).any()
+    ):
+        raise InputError(
+            f"each block must list different sites from 0 to {model.n - 1}, in ascending order"
+        )
     require_memory("these blocks", 8 * len(blocks) * coefficient_count(model, blocks.shape[1]))
     return _each_apart(model, spins, blocks, Meter())
 
@@ -48,9 +58,13 @@ def restriction(model: Model, states: Spins, sites: NDArray[np.int64], meter: Me
     """A block of all the sites pins nothing, so the chains then share one A and one R."""
     if sites.shape[1] < model.n:
         return _each_apart(model, states, sites, meter)
-    whole, chains = _each_apart(model, states[:1], sites[:1], meter), len(sites)
-    quadratic, remainder = repeated(whole.quadratic, chains), repeated(whole.remainder, chains)
-    return Block(np.repeat(whole.linear, chains, axis=0), quadratic, remainder, whole.remainder_sites)
+    whole = _each_apart(model, states[:1], sites[:1], meter)
+    chains = len(sites)
+    quadratic = repeated(whole.quadratic, chains)
+    remainder = repeated(whole.remainder, chains)
+    return Block(
+        np.repeat(whole.linear, chains, axis=0), quadratic, remainder, whole.remainder_sites
+    )
 
 
 def _each_apart(model: Model, states: Spins, sites: NDArray[np.int64], meter: Meter) -> Block:
@@ -59,11 +73,9 @@ def _each_apart(model: Model, states: Spins, sites: NDArray[np.int64], meter: Me
     pinning = states.astype(np.float64)
     pinning[np.arange(chains)[:, None], sites] = 0
     remainder_sites, ranks, firsts = _remainder_tables(size, min(size, model.max_order))
-    linear, quadratic, remainder = (
-        model.field[sites],
-        np.zeros((chains, size, size)),
-        np.zeros((chains, len(remainder_sites))),
-    )
+    linear = model.field[sites]
+    quadratic = np.zeros((chains, size, size))
+    remainder = np.zeros((chains, len(remainder_sites)))
     couplings = layout_of(model).unpacked
     work = _add_pairs(couplings.pairs, pinning, sites, linear, quadratic)
     work += _add_triples(couplings.triples, pinning, sites, linear, quadratic, remainder)
@@ -80,7 +92,9 @@ def _add_packed(packed: Packed, pinning: Floats, sites: NDArray[np.int64], block
     order = packed.faces.shape[1] + 1
     firsts = np.cumsum([0, *(math.comb(size, k) for k in range(order + 1))])
     found = np.zeros((chains, firsts[-1]))
-    work = add_restricted(packed.values, packed.faces, pinning, sites, binomials(size, order), firsts, found)
+    work = add_restricted(
+        packed.values, packed.faces, pinning, sites, binomials(size, order), firsts, found
+    )
 
     _, linear, pairs, remainder = np.split(found, firsts[1:4], axis=1)
     higher, lower = np.tril_indices(size, -1)
@@ -107,8 +121,11 @@ def _remainder_tables(size: int, top: int) -> tuple[Sites, NDArray[np.int64], ND
 
 
 @compiled
-def _add_pairs(pairs: Floats, pinning: Floats, sites: NDArray[np.int64], linear: Floats, quadratic: Floats) -> int:
-    (chains, size), n = sites.shape, len(pairs)
+def _add_pairs(
+    pairs: Floats, pinning: Floats, sites: NDArray[np.int64], linear: Floats, quadratic: Floats
+) -> int:
+    chains, size = sites.shape
+    n = len(pairs)
     for chain in range(chains if n else 0):
         for c, i in enumerate(sites[chain]):
             total = 0.0
@@ -122,16 +139,25 @@ def _add_pairs(pairs: Floats, pinning: Floats, sites: NDArray[np.int64], linear:
 
 @compiled
 def _add_triples(
-    triples: Floats, pinning: Floats, sites: NDArray[np.int64], linear: Floats, quadratic: Floats, remainder: Floats
+    triples: Floats,
+    pinning: Floats,
+    sites: NDArray[np.int64],
+    linear: Floats,
+    quadratic: Floats,
+    remainder: Floats,
 ) -> int:
     """The outer loop is over the faces' second site j, whose rows then stay in cache for all the chains."""
-    (chains, size), n, work = sites.shape, pinning.shape[1], 0
+    chains, size = sites.shape
+    n = pinning.shape[1]
+    work = 0
     for j in range(n if len(triples) else 0):
         for chain in range(chains):
             pinned = pinning[chain]
-            b = np.searchsorted(sites[chain], j) if pinned[j] == 0 else -1  # j's place in the block, if it has one
+            # j's place in the block, if it has one
+            b = np.searchsorted(sites[chain], j) if pinned[j] == 0 else -1
             for c in range(b + 1, size):
-                i, total = sites[chain, c], 0.0
+                i = sites[chain, c]
+                total = 0.0
                 face = triples[max(i, j) * (max(i, j) - 1) // 2 + min(i, j)]
                 for k in range(j if b < 0 else n):
                     total += face[k] * pinned[k]
@@ -159,23 +185,32 @@ def _add_listed(
     quadratic: Floats,
     remainder: Floats,
 ) -> int:
-    position, work = np.full(pinning.shape[1], -1), 0
-    terms, values, starts, members = couplings.sites, couplings.values, couplings.starts, couplings.members
+    position = np.full(pinning.shape[1], -1)
+    work = 0
+    terms = couplings.sites
+    values = couplings.values
+    starts = couplings.starts
+    members = couplings.members
     for chain in range(len(sites) if len(values) else 0):
         for a, site in enumerate(sites[chain]):
             position[site] = a
         for a, site in enumerate(sites[chain]):
             for entry in range(starts[site], starts[site + 1]):
                 term = members[entry]
-                value, inside, rank, last = values[term], 0, 0, -1
+                value = values[term]
+                inside = 0
+                rank = 0
+                last = -1
                 for k in range(terms.shape[1]):
                     other = terms[term, k]
-                    if other < 0 or 0 <= position[other] < a:  # a term is taken at its first site in the block
+                    # a term is taken at its first site in the block
+                    if other < 0 or 0 <= position[other] < a:
                         break
                     if position[other] < 0:
                         value *= pinning[chain, other]
                     else:
-                        inside, last = inside + 1, position[other]
+                        inside = inside + 1
+                        last = position[other]
                         rank += ranks[last, inside]
                     work += 1
                 if inside == 1:

@@ -16,7 +16,9 @@ MAX_ORDER = 32
 MAX_COEFFICIENT = 1e100  # sums of squares of coefficients stay finite
 
 
-def random_model(n: int, betas: Mapping[int, float], field: ArrayLike = 0.0, rng: Seed = 0) -> Model:
+def random_model(
+    n: int, betas: Mapping[int, float], field: ArrayLike = 0.0, rng: Seed = 0
+) -> Model:
     """The mixed p-spin model (the paper's equation 2). `field` is one number, or one for each site."""
     mixture = _checked_mixture(n, betas)
     fields = checked_field(n, field)
@@ -47,7 +49,9 @@ def _checked_mixture(n: int, betas: Mapping[int, float]) -> dict[int, float]:
     for order, beta in betas.items():
         require_integer("an order", order, 2, MAX_ORDER)
         if order > n:
-            raise InputError(f"order {order} is above n = {n}: a term needs that many different sites")
+            raise InputError(
+                f"order {order} is above n = {n}: a term needs that many different sites"
+            )
         require_number(f"beta_{order}", beta, 0, MAX_COEFFICIENT)
     return {int(order): float(beta) for order, beta in sorted(betas.items()) if beta > 0}
 
@@ -64,7 +68,9 @@ def sk_model(n: int, beta: float, field: ArrayLike = 0.0, rng: Seed = 0) -> Mode
     return random_model(n, {2: beta / math.sqrt(2)}, field, rng)
 
 
-def model_from_terms(n: int, terms: Mapping[tuple[int, ...], float], betas: Mapping[int, float] | None = None) -> Model:
+def model_from_terms(
+    n: int, terms: Mapping[tuple[int, ...], float], betas: Mapping[int, float] | None = None
+) -> Model:
     """A model from {sites: coefficient}, summing to H. One site is a field, and no site is the offset.
 
     Without `betas`, a mixture is fitted from the mean square of each order's coefficients.
@@ -72,7 +78,9 @@ def model_from_terms(n: int, terms: Mapping[tuple[int, ...], float], betas: Mapp
     by_order: dict[int, list[tuple[int, ...]]] = defaultdict(list)
     for sites in terms:
         by_order[len(sites)].append(sites)
-    return model_from_arrays(n, [(rows, [terms[row] for row in rows]) for rows in by_order.values()], betas)
+    return model_from_arrays(
+        n, [(rows, [terms[row] for row in rows]) for rows in by_order.values()], betas
+    )
 
 
 def model_from_arrays(
@@ -101,7 +109,9 @@ def model_from_arrays(
 def scaled(model: Model, factor: float) -> Model:
     """The model with Hamiltonian factor * H: the same instance at another temperature."""
     require_number("the inverse temperature", factor, -MAX_COEFFICIENT, MAX_COEFFICIENT)
-    terms = tuple(with_values(group, _checked_values(factor * group.values)) for group in model.terms)
+    terms = tuple(
+        with_values(group, _checked_values(factor * group.values)) for group in model.terms
+    )
     betas = {order: abs(factor) * beta for order, beta in model.betas.items()}
     return Model(_checked_values(factor * model.field), terms, betas, factor * model.offset)
 
@@ -124,8 +134,13 @@ def checked_field(n: int, field: ArrayLike) -> Floats:
 
 
 def _checked_group(n: int, sites: ArrayLike, values: ArrayLike) -> tuple[Sites, Floats]:
-    rows, numbers = np.asarray(sites), _checked_values(values)
-    if rows.ndim != 2 or numbers.shape != rows.shape[:1] or (rows.size and rows.dtype.kind not in "iu"):
+    rows = np.asarray(sites)
+    numbers = _checked_values(values)
+    if (
+        rows.ndim != 2
+        or numbers.shape != rows.shape[:1]
+        or (rows.size and rows.dtype.kind not in "iu")
+    ):
         raise InputError("each term needs a row of whole-number sites and one coefficient")
     require_integer("the number of sites in a term", rows.shape[1], 0, MAX_ORDER)
     outside = (rows < 0) | (rows >= n)
@@ -143,7 +158,8 @@ def _merged(groups: Sequence[tuple[Sites, Floats]]) -> Terms:
     if not len(values):
         return Terms(sites, values)
     order = np.lexsort(sites.T)
-    sites, values = sites[order], values[order]
+    sites = sites[order]
+    values = values[order]
     starts = np.flatnonzero(np.r_[True, (sites[1:] != sites[:-1]).any(axis=1)])
     sums = np.add.reduceat(values, starts)
     return Terms(sites[starts[sums != 0]], sums[sums != 0])

@@ -30,7 +30,9 @@ class Complete(Terms):
 
     @cached_property
     def sites(self) -> Sites:
-        require_memory(f"the sites of the terms of order {self.order} at n = {self.n}", 4 * self.entries)
+        require_memory(
+            f"the sites of the terms of order {self.order} at n = {self.n}", 4 * self.entries
+        )
         sites = subsets(self.n, self.order)
         sites.flags.writeable = False
         return sites

@@ -33,7 +33,8 @@ def asymptotic_overlap(betas: Mapping[int, float], times: ArrayLike) -> Floats:
     """q*(t) at zero field: the limit of state evolution, from q = 0."""
     overlap = np.zeros(np.shape(times))
     for _ in range(_MOST_ITERATIONS):
-        previous, overlap = overlap, next_overlap(betas, overlap, times)
+        previous = overlap
+        overlap = next_overlap(betas, overlap, times)
         if np.abs(overlap - previous).max(initial=0) < 1e-14:
             break
     return overlap

@@ -57,7 +57,8 @@ def gradient(model: Model, points: ArrayLike) -> Floats:
 
 def coupling_gradient(model: Model, columns: Floats, meter: Meter) -> Floats:
     """The gradient less the field, at points held as columns: one round, charged for one point."""
-    orders, stacked = layout_of(model).faces, layout_of(model).stacked
+    orders = layout_of(model).faces
+    stacked = layout_of(model).stacked
     meter.read(gradient_work(model))
     if stacked:
         return small_gradient(stacked, np.ascontiguousarray(columns))
@@ -68,11 +69,15 @@ def coupling_gradient(model: Model, columns: Floats, meter: Meter) -> Floats:
 
 
 def gradient_work(model: Model) -> int:
-    return sum(faces.weights.size + len(faces.sites) * (faces.order - 2) for faces in layout_of(model).faces)
+    return sum(
+        faces.weights.size + len(faces.sites) * (faces.order - 2)
+        for faces in layout_of(model).faces
+    )
 
 
 def _contract(faces: Faces, columns: Floats) -> Floats:
-    (n, points), count = columns.shape, len(faces.sites)
+    n, points = columns.shape
+    count = len(faces.sites)
     if faces.order == 2 and count == n and not isinstance(faces.weights, Packed):
         return np.asarray(faces.weights.T @ columns)
     dense = not isinstance(faces.weights, csr_array)
@@ -85,7 +90,9 @@ def _contract(faces: Faces, columns: Floats) -> Floats:
         tile = np.ascontiguousarray(columns[:, left : left + width])
         part = faces.weights[:height].T @ _monomials(faces.sites[:height], tile)
         for top in range(height, count, height):
-            part += faces.weights[top : top + height].T @ _monomials(faces.sites[top : top + height], tile)
+            part += faces.weights[top : top + height].T @ _monomials(
+                faces.sites[top : top + height], tile
+            )
         total[:, left : left + width] = part
     return total
 
@@ -95,7 +102,8 @@ def _monomials(faces: Sites, columns: Floats) -> Floats:
     points = columns.shape[1]
     products = np.empty((len(faces), points))
     for f in range(len(faces)):
-        product, first = products[f], columns[faces[f, 0]]
+        product = products[f]
+        first = columns[faces[f, 0]]
         if faces.shape[1] == 1:
             product[:] = first
             continue
@@ -126,4 +134,6 @@ def _batches(points: Floats) -> Iterator[tuple[slice, Floats]]:
 
 def gradient_nanoseconds(model: Model) -> float:
     """Roughly, for one point among many."""
-    return sum(terms.entries * (0.045 if is_dense(model.n, terms) else 0.5) for terms in model.terms)
+    return sum(
+        terms.entries * (0.045 if is_dense(model.n, terms) else 0.5) for terms in model.terms
+    )

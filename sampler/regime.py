@@ -13,7 +13,8 @@ from sampler.model import Model, Terms
 SECH_LIPSCHITZ = 4 / (3 * math.sqrt(3))
 DENSE_SHARE = 0.75  # of all the terms of an order
 RGD_THRESHOLD = 0.25
-TAP_THRESHOLD = (math.sqrt(2 + SECH_LIPSCHITZ) - 1) / (1 + SECH_LIPSCHITZ)  # solves gamma(2, beta) = 1
+# solves gamma(2, beta) = 1
+TAP_THRESHOLD = (math.sqrt(2 + SECH_LIPSCHITZ) - 1) / (1 + SECH_LIPSCHITZ)
 
 
 @dataclass(frozen=True)
@@ -55,15 +56,21 @@ def regime_of(model: Model) -> Regime:
             else "It is not below 0.3753: outside the paper's theorem for picard-asl.",
         ]
         if sk.gamma >= 1:
-            notes.append("This instance has gamma >= 1: outside the paper's Lipschitz bound for TAP-AMP.")
-    dense = all(len(terms.values) >= DENSE_SHARE * math.comb(model.n, terms.order) for terms in model.terms)
+            notes.append(
+                "This instance has gamma >= 1: outside the paper's Lipschitz bound for TAP-AMP."
+            )
+    dense = all(
+        len(terms.values) >= DENSE_SHARE * math.comb(model.n, terms.order) for terms in model.terms
+    )
     if not dense:
         notes = [
             "The model is sparse, and so outside the paper's dense setting: its theorems, TAP-AMP and "
             "the default parameters all assume that every term is present and weak."
         ]
     elif has_field:
-        notes.append("A field is outside the low-accuracy theorem: TAP-AMP uses the iterate's own overlap.")
+        notes.append(
+            "A field is outside the low-accuracy theorem: TAP-AMP uses the iterate's own overlap."
+        )
     d_beta = sum(weight * 2 ** (p / 2) for p, weight in weights.items())
     return Regime(float(sum(weights.values())), float(d_beta), has_field, sk, tuple(notes), dense)
 
@@ -87,6 +94,8 @@ def _matrix_of(n: int, pairs: Terms) -> LinearOperator:
     """If every pair is there, the coefficients are the triangle that BLAS packs, but for its diagonal."""
     if len(pairs.values) == math.comb(n, 2):
         triangle = np.insert(pairs.values, np.cumsum(np.arange(n)), 0.0)
-        return LinearOperator((n, n), lambda x: dspmv(n, 1.0, triangle, x.ravel()), dtype=np.float64)
+        return LinearOperator(
+            (n, n), lambda x: dspmv(n, 1.0, triangle, x.ravel()), dtype=np.float64
+        )
     upper = coo_array((pairs.values, (pairs.sites[:, 0], pairs.sites[:, 1])), shape=(n, n))
     return aslinearoperator((upper + upper.T).tocsr())

@@ -16,4 +16,6 @@ _FILES = {
     "split-asl": "improved.split_asl",
 }
 
-ALGORITHMS: dict[str, Algorithm] = {name: import_module(f"sampler.{file}").ALGORITHM for name, file in _FILES.items()}
+ALGORITHMS: dict[str, Algorithm] = {
+    name: import_module(f"sampler.{file}").ALGORITHM for name, file in _FILES.items()
+}

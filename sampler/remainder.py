@@ -20,10 +20,13 @@ def remainder_values(block: Block, chains: Chains, spins: Floats, meter: Meter) 
 def mean_remainder_gradient(block: Block, spins: Floats, meter: Meter) -> Floats:
     """The gradient of R averaged over the copies in `spins` (chains, copies, s), charged for one copy."""
     meter.read(2 * _multiplications(block))
-    return mean_gradient(distinct(block.remainder), block.remainder_sites, np.ascontiguousarray(spins.swapaxes(1, 2)))
+    return mean_gradient(
+        distinct(block.remainder), block.remainder_sites, np.ascontiguousarray(spins.swapaxes(1, 2))
+    )
 
 
 def _multiplications(block: Block) -> int:
-    size, sites = block.linear.shape[1], block.remainder_sites
+    size = block.linear.shape[1]
+    sites = block.remainder_sites
     lowest = int(np.count_nonzero(sites[:1] >= 0)) or sites.shape[1] + 1
     return sum(k * math.comb(size, k) for k in range(lowest, sites.shape[1] + 1))

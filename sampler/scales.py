@@ -13,7 +13,9 @@ MIXING_CONSTANT = 0.8  # the exact mixing error is below epsilon / 2 on the grid
 
 
 def mixing_steps(model: Model, epsilon: float, size: int) -> int:
-    return math.ceil(MIXING_CONSTANT / (1 - strength(model)) * log_accuracy(model, epsilon) * model.n / size)
+    return math.ceil(
+        MIXING_CONSTANT / (1 - strength(model)) * log_accuracy(model, epsilon) * model.n / size
+    )
 
 
 def log_accuracy(model: Model, epsilon: float) -> float:
@@ -43,7 +45,9 @@ def typical_width(model: Model, size: int) -> float:
 def left_variance(model: Model, size: int, lowest_order: int) -> float:
     """The variance of a typical block's terms from `lowest_order` up: of psi, for a proposal that leaves those out."""
     return sum(
-        coefficient_scale(model.n, p, beta) ** 2 * math.comb(size, inside) * math.comb(model.n - size, p - inside)
+        coefficient_scale(model.n, p, beta) ** 2
+        * math.comb(size, inside)
+        * math.comb(model.n - size, p - inside)
         for p, beta in model.betas.items()
         for inside in range(lowest_order, p + 1)
     )

@@ -33,11 +33,19 @@ def lattice_model(
     require_lattice(shape)
     require_couplings(couplings, inverse_temperature)
     require_memory("the lattice", 2 * BYTES_PER_ENTRY * len(shape) * math.prod(shape))
-    sites, bonds = np.arange(math.prod(shape)).reshape(shape), [np.empty((0, 2), np.int64)]
+    sites = np.arange(math.prod(shape)).reshape(shape)
+    bonds = [np.empty((0, 2), np.int64)]
     for axis, side in enumerate(shape):
         pairs = np.stack([sites, np.roll(sites, -1, axis)], axis=-1)
         bonds.append(np.take(pairs, range(side - 1 + (periodic and side > 1)), axis).reshape(-1, 2))
-    return _model(sites.size, np.concatenate(bonds), couplings, inverse_temperature, field, np.random.default_rng(rng))
+    return _model(
+        sites.size,
+        np.concatenate(bonds),
+        couplings,
+        inverse_temperature,
+        field,
+        np.random.default_rng(rng),
+    )
 
 
 def regular_model(
@@ -57,13 +65,21 @@ def regular_model(
     require_regular(n, degree, order)
     require_couplings(couplings, inverse_temperature)
     require_memory("the graph", 3 * BYTES_PER_ENTRY * n * degree)
-    generator, most = np.random.default_rng(rng), math.comb(n - 1, order - 1)
+    generator = np.random.default_rng(rng)
+    most = math.comb(n - 1, order - 1)
     if 2 * degree <= most:
         terms = _regular_terms(n, degree, order, generator)
     else:  # swaps would rarely find a free place, so draw the terms that are absent
         absent = set(_regular_terms(n, most - degree, order, generator))
         terms = [row for row in map(tuple, subsets(n, order).tolist()) if row not in absent]
-    return _model(n, np.array(terms, np.int64).reshape(-1, order), couplings, inverse_temperature, field, generator)
+    return _model(
+        n,
+        np.array(terms, np.int64).reshape(-1, order),
+        couplings,
+        inverse_temperature,
+        field,
+        generator,
+    )
 
 
 def require_lattice(shape: Sequence[int]) -> None:
@@ -79,7 +95,9 @@ def require_regular(n: int, degree: int, order: int) -> None:
     require_integer("the order", order, 2, min(n, MAX_ORDER))
     require_integer("the degree", degree, 1, math.comb(n - 1, order - 1))
     if n * degree % order:
-        raise InputError(f"n times the degree must be a multiple of the order; got {n} x {degree} and order {order}")
+        raise InputError(
+            f"n times the degree must be a multiple of the order; got {n} x {degree} and order {order}"
+        )
 
 
 def require_couplings(couplings: str, inverse_temperature: float) -> None:
@@ -89,7 +107,12 @@ def require_couplings(couplings: str, inverse_temperature: float) -> None:
 
 
 def _model(
-    n: int, sites: NDArray[np.int64], couplings: str, scale: float, field: ArrayLike, rng: np.random.Generator
+    n: int,
+    sites: NDArray[np.int64],
+    couplings: str,
+    scale: float,
+    field: ArrayLike,
+    rng: np.random.Generator,
 ) -> Model:
     values = np.ones(len(sites))
     if couplings != "ferro":
@@ -98,10 +121,14 @@ def _model(
             if couplings == "gaussian"
             else np.where(rng.random(len(sites)) < 0.5, 1.0, -1.0)
         )
-    return model_from_arrays(n, [(np.arange(n)[:, None], checked_field(n, field)), (sites, scale * values)])
+    return model_from_arrays(
+        n, [(np.arange(n)[:, None], checked_field(n, field)), (sites, scale * values)]
+    )
 
 
-def _regular_terms(n: int, degree: int, order: int, rng: np.random.Generator) -> list[tuple[int, ...]]:
+def _regular_terms(
+    n: int, degree: int, order: int, rng: np.random.Generator
+) -> list[tuple[int, ...]]:
     slots = rng.permutation(np.repeat(np.arange(n), degree)).reshape(-1, order)
     terms: list[tuple[int, ...]] = list(map(tuple, np.sort(slots, axis=1).tolist()))
     counts = Counter(terms)
@@ -117,9 +144,13 @@ def _regular_terms(n: int, degree: int, order: int, rng: np.random.Generator) ->
 
     while waiting := [place for place, term in enumerate(terms) if faults(term)]:
         for place in waiting:
-            other, (i, j) = (place + 1 + int(rng.integers(len(terms) - 1))) % len(terms), rng.integers(order, size=2)
-            old, first, second = (terms[place], terms[other]), list(terms[place]), list(terms[other])
-            before, (first[i], second[j]) = sum(map(faults, old)), (second[j], first[i])
+            other = (place + 1 + int(rng.integers(len(terms) - 1))) % len(terms)
+            i, j = rng.integers(order, size=2)
+            old = (terms[place], terms[other])
+            first = list(terms[place])
+            second = list(terms[other])
+            before = sum(map(faults, old))
+            first[i], second[j] = (second[j], first[i])
             # A swap for the worse is kept now and then, or a small graph could get stuck.
             if not faults(old[0]) or (
                 put((place, other), [tuple(sorted(first)), tuple(sorted(second))]) > before

@@ -83,9 +83,14 @@ def random_instance(
         model = random_model(n, betas, field, disorder_seed)
         mixture = [word for order, beta in betas.items() for word in ("--beta", f"{order}={beta}")]
     else:
-        model, mixture = sk_model(n, sk_beta, field, disorder_seed), ["--sk-beta", str(sk_beta)]
+        model = sk_model(n, sk_beta, field, disorder_seed)
+        mixture = ["--sk-beta", str(sk_beta)]
     fields = ["--field", str(field)] if field else []
-    return Instance(model, ("--n", str(n), *mixture, *fields, "--disorder-seed", str(disorder_seed)), disorder_seed)
+    return Instance(
+        model,
+        ("--n", str(n), *mixture, *fields, "--disorder-seed", str(disorder_seed)),
+        disorder_seed,
+    )
 
 
 def lattice_instance(
@@ -138,13 +143,22 @@ def regular_instance(
 
 
 def sides_of(text: str) -> tuple[int, ...]:
-    if not re.fullmatch(r"\d{1,9}([x\u00d7]\d{1,9}){0,2}", plain := text.lower().replace(" ", ""), re.ASCII):
-        raise InputError(f"a lattice has one to three sides, such as 16x16 or 8x8x4; got {text[:40]!r}")
+    if not re.fullmatch(
+        r"\d{1,9}([x\u00d7]\d{1,9}){0,2}", plain := text.lower().replace(" ", ""), re.ASCII
+    ):
+        raise InputError(
+            f"a lattice has one to three sides, such as 16x16 or 8x8x4; got {text[:40]!r}"
+        )
     return tuple(map(int, re.findall(r"\d+", plain)))
 
 
 def _named(
-    model: Model, graph: list[str], couplings: str, inverse_temperature: float, field: float, seed: int
+    model: Model,
+    graph: list[str],
+    couplings: str,
+    inverse_temperature: float,
+    field: float,
+    seed: int,
 ) -> Instance:
     values = [
         "--couplings",
@@ -154,7 +168,10 @@ def _named(
         *["--field", str(field)] * bool(field),
     ]
     return Instance(
-        model, (*graph, *values, "--disorder-seed", str(seed)), seed, inverse_temperature=inverse_temperature
+        model,
+        (*graph, *values, "--disorder-seed", str(seed)),
+        seed,
+        inverse_temperature=inverse_temperature,
     )
 
 
@@ -163,13 +180,16 @@ def as_instance(model: Model | Instance) -> Instance:
         raise InputError(f"expected a Model or an Instance; got {type(model).__name__}")
     instance = model if isinstance(model, Instance) else Instance(model)
     arrays = (instance.model.field, *(terms.values for terms in instance.model.terms))
-    if not all(np.isfinite([values.min(initial=0), values.max(initial=0)]).all() for values in arrays):
+    if not all(
+        np.isfinite([values.min(initial=0), values.max(initial=0)]).all() for values in arrays
+    ):
         raise InputError("the model has a coefficient that is not a finite number")
     return instance
 
 
 def summarize(instance: Instance) -> ModelSummary:
-    model, digest = instance.model, hashlib.sha256()
+    model = instance.model
+    digest = hashlib.sha256()
     digest.update(np.append(model.offset, model.field).data)
     for terms in model.terms:
         for array in itertools.chain(sites_in_pieces(terms), [terms.values]):

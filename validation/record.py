@@ -16,7 +16,9 @@ SCHEMA = 1
 @cache
 def versions() -> dict[str, str]:
     """Of everything that can change a result. goatd chooses the order of elimination, and so the exact draws."""
-    packages = {name: _version(name) for name in ("pspin", "numpy", "scipy", "numba", "pot", "goatd")}
+    packages = {
+        name: _version(name) for name in ("pspin", "numpy", "scipy", "numba", "pot", "goatd")
+    }
     return {**packages, "python": platform.python_version()}
 
 

@@ -19,7 +19,8 @@ from validation.progress import Advance
 Overrides = Mapping[str, float | str]
 
 DIAMETER: dict[Metric, float] = {"tv": 1.0, "w2": 2.0}
-DEFAULT_EPSILON: dict[Metric, float] = {"tv": 0.05, "w2": 0.2}  # what a minute of draws can show at n = 8
+# what a minute of draws can show at n = 8
+DEFAULT_EPSILON: dict[Metric, float] = {"tv": 0.05, "w2": 0.2}
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,9 @@ class Configured:
     parameters: Any
     notes: tuple[str, ...] = ()
 
-    def run(self, model: Model, draws: int, rng: Seed, advance: Advance | None = None, **more: Any) -> Sample:
+    def run(
+        self, model: Model, draws: int, rng: Seed, advance: Advance | None = None, **more: Any
+    ) -> Sample:
         return self.algorithm.run(model, draws, self.parameters, rng, advance, **more)
 
     def seconds(self, model: Model) -> float:
@@ -43,7 +46,10 @@ class Configured:
             return "Glauber dynamics, as its blocks have one site"
         if size == model.n > 1:
             return "one block of all the sites, with no block dynamics"
-        if isinstance(self.parameters, PicardParameters) and self.parameters.steps >= self.parameters.time_points:
+        if (
+            isinstance(self.parameters, PicardParameters)
+            and self.parameters.steps >= self.parameters.time_points
+        ):
             return "the sequential asl, as it makes a sweep for every time point"
         return None
 
@@ -66,7 +72,9 @@ def configure(name: str, model: Model, epsilon: float | None, overrides: Overrid
 
 
 def require_known(names: Sequence[str], overrides: Overrides) -> None:
-    known = list(dict.fromkeys(key for name in names for key in algorithm_named(name).parameter_names))
+    known = list(
+        dict.fromkeys(key for name in names for key in algorithm_named(name).parameter_names)
+    )
     for key in overrides:
         if key not in known:
             raise InputError(unknown("parameter", key, known))

@@ -35,10 +35,15 @@ def duration(seconds: float) -> str:
     for unit, length, most in (("second", 1, 100), ("minute", 60, 100), ("hour", 3600, 72)):
         if seconds < most * length:
             return counted(max(1, round(seconds / length)), unit)
-    return f"{seconds / 86_400:.2g} days" if seconds > 86_400e4 else counted(round(seconds / 86_400), "day")
+    return (
+        f"{seconds / 86_400:.2g} days"
+        if seconds > 86_400e4
+        else counted(round(seconds / 86_400), "day")
+    )
 
 
 def pairs(values: Mapping[str, float | str]) -> str:
     return ", ".join(
-        f"{name}={value:g}" if isinstance(value, float) else f"{name}={value}" for name, value in values.items()
+        f"{name}={value:g}" if isinstance(value, float) else f"{name}={value}"
+        for name, value in values.items()
     )

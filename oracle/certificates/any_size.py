@@ -7,7 +7,13 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from oracle.certificates.budget import Certificate, Rejection, Term
-from oracle.certificates.spectra import block_width, dobrushin_radius, pair_matrix, perron_bound, spectral_width
+from oracle.certificates.spectra import (
+    block_width,
+    dobrushin_radius,
+    pair_matrix,
+    perron_bound,
+    spectral_width,
+)
 from oracle.laws.rounding import EPS, gaussian_rounding, site_loads
 from sampler.model import Model
 
@@ -48,15 +54,23 @@ class Proofs:
     def block_rounding(self, size: int, rejection: Rejection) -> float:
         """Of one update of `ising-block`: its RGD, and ties in the choice of the block and of the trial."""
         assert rejection.rgd_steps is not None
-        return self._rgd_rounding(size, rejection.rgd_steps) + EPS * (self.model.n**2 + 4 * rejection.trials)
+        return self._rgd_rounding(size, rejection.rgd_steps) + EPS * (
+            self.model.n**2 + 4 * rejection.trials
+        )
 
     def table_rounding(self, size: int) -> float:
         """Of H over one block, summed in any order, and of a draw from that table."""
-        return EPS * size * (self._most_terms + self.model.n + (1 << size) + 16) * (1 + self._largest_load)
+        return (
+            EPS
+            * size
+            * (self._most_terms + self.model.n + (1 << size) + 16)
+            * (1 + self._largest_load)
+        )
 
     def glauber_mixing(self, steps: int) -> tuple[float, str]:
         """It holds in the mean over the sequence of sites, so also for chains that share one."""
-        n, bounds = self.model.n, [(1.0, "none")]
+        n = self.model.n
+        bounds = [(1.0, "none")]
         if self.width < 1:
             bounds = [(self._block_mixing(1, steps), self._by_width())]
         if self.radius < 1:
@@ -66,18 +80,22 @@ class Proofs:
 
     def rgd(self, steps: int, by_bonds: bool = False) -> Certificate | str:
         """`by_bonds` is for the matrix whose diagonal holds each site's sum of |c|, in place of the least shift."""
-        n, method = self.model.n, self._by_width()
+        n = self.model.n
+        method = self._by_width()
         if self.width >= 1:
             return self._too_wide()
         if not by_bonds:
             return certificate_of(method, self._rgd_error(n, steps), self._rgd_rounding(n, steps))
         if self.bond_norm >= 1:
             return f"the sparse matrix that rgd runs on is not shown to have norm below 1 (only {self.bond_norm:.3g})"
-        mixing, error = math.sqrt(n * self.bond_norm**steps / 4), self.bond_rounding
+        mixing = math.sqrt(n * self.bond_norm**steps / 4)
+        error = self.bond_rounding
         rounding = error * (math.sqrt(steps * n) + n / 2) / 2 + steps * n * gaussian_rounding(
             int(self._most_terms), 1.0
         )
-        return certificate_of(f"entropy contraction, with norm {self.bond_norm:.3g}", mixing, rounding)
+        return certificate_of(
+            f"entropy contraction, with norm {self.bond_norm:.3g}", mixing, rounding
+        )
 
     @cached_property
     def bond_norm(self) -> float:
@@ -86,7 +104,9 @@ class Proofs:
 
     @property
     def bond_rounding(self) -> float:
-        return EPS * (2 * (self._most_terms + 16) ** 2 + (self._most_terms + 4) * self._largest_load)
+        return EPS * (
+            2 * (self._most_terms + 16) ** 2 + (self._most_terms + 4) * self._largest_load
+        )
 
     def blocks(self, size: int, steps: int, rejection: Rejection) -> Certificate | str:
         """A pairwise model leaves no remainder, so a trial is accepted with chance 1 / c, whatever it proposed."""
@@ -111,17 +131,27 @@ class Proofs:
 
     def coins_divergence(self) -> float:
         """At least KL(fair coins || Gibbs measure)."""
-        field, crude = self.model.field, sum(float(np.abs(terms.values).sum()) for terms in self.model.terms)
-        crude += float(np.logaddexp(field, -field).sum()) - self.model.n * math.log(2) if field.any() else 0.0
+        field = self.model.field
+        crude = sum(float(np.abs(terms.values).sum()) for terms in self.model.terms)
+        crude += (
+            float(np.logaddexp(field, -field).sum()) - self.model.n * math.log(2)
+            if field.any()
+            else 0.0
+        )
         if self.width >= 1:
             return crude
-        return min(crude, float(field @ field + self.matrix.data @ self.matrix.data) / (2 * (1 - self.width)))
+        return min(
+            crude,
+            float(field @ field + self.matrix.data @ self.matrix.data) / (2 * (1 - self.width)),
+        )
 
     @cached_property
     def _start_divergence(self) -> float:
         """At least KL(the field's product measure || Gibbs measure)."""
         mean = np.tanh(self.model.field)
-        pull = float(np.square(self.matrix @ mean).sum() + (self.matrix.power(2) @ (1 - mean**2)).sum())
+        pull = float(
+            np.square(self.matrix @ mean).sum() + (self.matrix.power(2) @ (1 - mean**2)).sum()
+        )
         return min(self.width * self.model.n / 2, pull / (2 * (1 - self.width)))
 
     def _block_mixing(self, size: int, steps: int) -> float:
@@ -133,7 +163,9 @@ class Proofs:
 
     def _rgd_rounding(self, size: int, steps: int) -> float:
         error = EPS * (2 * (size + 16) ** 2 + (self.model.n + 4) * self._largest_load)
-        return error * (math.sqrt(steps * size) + size / 2) / 2 + steps * size * gaussian_rounding(size, 1.0)
+        return error * (math.sqrt(steps * size) + size / 2) / 2 + steps * size * gaussian_rounding(
+            size, 1.0
+        )
 
     @cached_property
     def _largest_load(self) -> float:

@@ -45,7 +45,9 @@ def all_blocks(n: int, size: int) -> Blocks:
         weights = 1 << np.array(groups, np.int64)
         return np.asarray(weights @ (all_spins(weights.shape[1]) < 0).T, np.int64)
 
-    return Blocks(offsets([tuple(sorted(set(range(n)) - set(block))) for block in chosen]), offsets(chosen))
+    return Blocks(
+        offsets([tuple(sorted(set(range(n)) - set(block))) for block in chosen]), offsets(chosen)
+    )
 
 
 def exact_kernel(energies: Floats, size: int) -> BlockKernel:
@@ -57,12 +59,16 @@ def exact_kernel(energies: Floats, size: int) -> BlockKernel:
     return BlockKernel(blocks, fresh, np.zeros(blocks.outside.shape))
 
 
-def mixing_curve(energies: Floats, field: Floats, size: int, steps: int, until: float = -1.0) -> list[float]:
+def mixing_curve(
+    energies: Floats, field: Floats, size: int, steps: int, until: float = -1.0
+) -> list[float]:
     """TV to the Gibbs measure after 0, 1, ... exact updates from the field's product measure.
 
     It ends after `steps` updates, or as soon as the distance is at most `until`.
     """
-    kernel, gibbs, law = exact_kernel(energies, size), softmax(energies), product_law(field)
+    kernel = exact_kernel(energies, size)
+    gibbs = softmax(energies)
+    law = product_law(field)
     curve = [total_variation(law, gibbs)]
     while len(curve) <= steps and curve[-1] > until:
         law, _ = kernel.step(law)
@@ -71,11 +77,16 @@ def mixing_curve(energies: Floats, field: Floats, size: int, steps: int, until: 
 
 
 @compiled
-def _step(law: Floats, outside: Indices, inside: Indices, fresh: Floats, stay: Floats) -> tuple[Floats, Floats]:
-    following, visits = np.zeros_like(law), np.empty_like(stay)
+def _step(
+    law: Floats, outside: Indices, inside: Indices, fresh: Floats, stay: Floats
+) -> tuple[Floats, Floats]:
+    following = np.zeros_like(law)
+    visits = np.empty_like(stay)
     for block in range(len(outside)):
         for pinning in range(outside.shape[1]):
-            base, kept, mass = outside[block, pinning], stay[block, pinning], 0.0
+            base = outside[block, pinning]
+            kept = stay[block, pinning]
+            mass = 0.0
             for y in range(inside.shape[1]):
                 mass += law[base + inside[block, y]]
             for y in range(inside.shape[1]):

@@ -11,7 +11,8 @@ from oracle.certificates.budget import Certificate, Rejection, Term
 from oracle.certificates.meeting import Chain
 from oracle.cube import Indices
 
-COUNT_RATIO = 1.25  # between the counts of unmet pairs at which Clopper and Pearson's bound is taken
+# between the counts of unmet pairs at which Clopper and Pearson's bound is taken
+COUNT_RATIO = 1.25
 
 
 @dataclass(frozen=True)
@@ -44,22 +45,32 @@ class Coupling:
 def unmet_chance(unmet: int, pairs: int, alpha: float) -> float:
     counts = np.unique(np.ceil(COUNT_RATIO ** np.arange(math.log(pairs, COUNT_RATIO) + 2)) - 1)
     count = float(counts[np.searchsorted(counts, unmet)])
-    return 1.0 if count >= pairs else 1 - float(betaincinv(pairs - count, count + 1, alpha / len(counts)))
+    return (
+        1.0
+        if count >= pairs
+        else 1 - float(betaincinv(pairs - count, count + 1, alpha / len(counts)))
+    )
 
 
-def certify_by_coupling(proofs: Proofs, coupling: Coupling, steps: int, rejection: Rejection | None) -> Certificate:
+def certify_by_coupling(
+    proofs: Proofs, coupling: Coupling, steps: int, rejection: Rejection | None
+) -> Certificate:
     """With a `rejection` step, `steps` must be within the horizon, since the blocks were watched only so far."""
     size = coupling.chain.size
     method = f"coupling {len(coupling.times):,} chains to reference draws"
     terms = [Term("reference draws", coupling.start_tv, "bound")]
     rounding = 2 * steps * proofs.table_rounding(size)
     if rejection is None:
-        return certificate_of(method, coupling.unmet(steps), rounding + proofs.glauber_rounding(steps), *terms)
+        return certificate_of(
+            method, coupling.unmet(steps), rounding + proofs.glauber_rounding(steps), *terms
+        )
 
     assert steps <= coupling.horizon
     for term in step_errors(size, proofs.model.max_order, coupling.caps, rejection):
         terms.append(Term(term.name, min(1.0, steps * term.value), "bound"))
-    rounding += steps * (proofs.block_rounding(size, rejection) + 2 * rejection.trials * proofs.table_rounding(size))
+    rounding += steps * (
+        proofs.block_rounding(size, rejection) + 2 * rejection.trials * proofs.table_rounding(size)
+    )
     return certificate_of(method, coupling.unmet(steps), rounding, *terms)
 
 

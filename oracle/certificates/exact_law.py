@@ -53,11 +53,15 @@ def certify(
         raise ValueError(reason)
     table = energies(model)
     require_resolved(model)
-    gibbs, start, ideal = softmax(table), product_law(model.field), exact_kernel(table, block_size)
+    gibbs = softmax(table)
+    start = product_law(model.field)
+    ideal = exact_kernel(table, block_size)
     tables = (ideal.blocks.table(table, block) for block in range(len(ideal.fresh)))
 
     def run(kernel: BlockKernel | MetropolisKernel) -> tuple[Floats, Floats, list[float]]:
-        law, visits, curve = start, np.zeros_like(ideal.stay), [total_variation(start, gibbs)]
+        law = start
+        visits = np.zeros_like(ideal.stay)
+        curve = [total_variation(start, gibbs)]
         for _ in range(steps):
             law, visited = kernel.step(law)
             visits += visited
@@ -67,17 +71,33 @@ def certify(
         return law, visits, curve
 
     law, visits, curve = run(ideal)
-    known, unknown = [Term("mixing", curve[-1], "exact")], []
+    known = [Term("mixing", curve[-1], "exact")]
+    unknown = []
     if isinstance(rejection, Metropolis):
         if min(block_size, model.max_order) >= 3:
-            exact_updates, (law, visits, _) = law, run(metropolis_kernel(table, ideal.blocks))
+            exact_updates = law
+            law, visits, _ = run(metropolis_kernel(table, ideal.blocks))
             known.append(Term("refused moves", total_variation(law, exact_updates), "exact"))
-        unknown.append(_bound("RGD", visits, np.array([rgd_bound(values, rejection.rgd_steps) for values in tables])))
-    elif rejection and not rejection.centered and min(block_size, model.max_order) >= rejection.lowest_order:
+        unknown.append(
+            _bound(
+                "RGD",
+                visits,
+                np.array([rgd_bound(values, rejection.rgd_steps) for values in tables]),
+            )
+        )
+    elif (
+        rejection
+        and not rejection.centered
+        and min(block_size, model.max_order) >= rejection.lowest_order
+    ):
         # With no centering field the rejection step has no hidden state, so its law is known too.
-        fresh, acceptance, rgd = np.empty_like(ideal.fresh), np.empty_like(visits), np.empty_like(visits)
+        fresh = np.empty_like(ideal.fresh)
+        acceptance = np.empty_like(visits)
+        rgd = np.empty_like(visits)
         for block, values in enumerate(tables):
-            fresh[block], acceptance[block] = accepted_law(values, rejection.constant, rejection.lowest_order)
+            fresh[block], acceptance[block] = accepted_law(
+                values, rejection.constant, rejection.lowest_order
+            )
             rgd[block] = rgd_bound(values, rejection.rgd_steps) if rejection.rgd_steps else 0
         never_failing, _, _ = run(BlockKernel(ideal.blocks, fresh, ideal.stay))
         known.append(Term("rejection bias", total_variation(never_failing, law), "exact"))
@@ -85,21 +105,32 @@ def certify(
         known.append(Term("FAILURE", total_variation(law, never_failing), "exact"))
         unknown.append(_bound("RGD", visits, _spoiled(rgd, acceptance, rejection)))
     elif rejection:
-        bias, acceptance, rgd = (np.zeros_like(visits), np.full_like(visits, 1 / rejection.constant), visits.copy())
+        bias = np.zeros_like(visits)
+        acceptance = np.full_like(visits, 1 / rejection.constant)
+        rgd = visits.copy()
         for block, values in enumerate(tables):
             if min(block_size, model.max_order) >= rejection.lowest_order:
                 bias[block], acceptance[block] = rejection_bounds(
-                    values, rejection.constant, model.max_order == rejection.lowest_order, rejection.lowest_order
+                    values,
+                    rejection.constant,
+                    model.max_order == rejection.lowest_order,
+                    rejection.lowest_order,
                 )
             rgd[block] = rgd_bound(values, rejection.rgd_steps) if rejection.rgd_steps else 0
         unknown.append(_bound("rejection bias", visits, bias))
         unknown.append(_bound("FAILURE", visits, _failure(acceptance, rejection)))
         unknown.append(_bound("RGD", visits, _spoiled(rgd, acceptance, rejection)))
-    unknown = [term for term in unknown if term.name != "RGD" or (rejection and rejection.rgd_steps)]
-    unknown.append(Term("floating point", _rounding_allowance(model, ideal, steps, rejection), "bound"))
+    unknown = [
+        term for term in unknown if term.name != "RGD" or (rejection and rejection.rgd_steps)
+    ]
+    unknown.append(
+        Term("floating point", _rounding_allowance(model, ideal, steps, rejection), "bound")
+    )
 
-    distance, slack = total_variation(law, gibbs), sum(term.value for term in unknown)
-    lower, upper = max(0.0, distance - slack), min(1.0, distance + slack)
+    distance = total_variation(law, gibbs)
+    slack = sum(term.value for term in unknown)
+    lower = max(0.0, distance - slack)
+    upper = min(1.0, distance + slack)
     return Certificate(law, slack, lower, upper, (*known, *unknown), tuple(curve))
 
 
@@ -108,7 +139,10 @@ def certify_rgd(model: Model, steps: int) -> Certificate:
     table = energies(model)
     require_resolved(model)
     rounding = table_rounding(model) + _proposal_rounding(model, model.n, steps)
-    budget = Term("mixing", float(rgd_bound(table[None], steps)[0]), "bound"), Term("floating point", rounding, "bound")
+    budget = (
+        Term("mixing", float(rgd_bound(table[None], steps)[0]), "bound"),
+        Term("floating point", rounding, "bound"),
+    )
     upper = min(1.0, sum(term.value for term in budget))
     return Certificate(None, upper, 0.0, upper, budget, (), "a coupling of two runs of RGD")
 
@@ -131,10 +165,13 @@ def _rounding_allowance(
 ) -> float:
     """Each step sums over blocks and states, and draws the spins of every proposal up to the one that it takes."""
     blocks, _, states = kernel.fresh.shape
-    size, proposals = int(states).bit_length() - 1, 1.0
+    size = int(states).bit_length() - 1
+    proposals = 1.0
     if isinstance(rejection, Rejection):
         proposals = 2 * min(rejection.trials, max(2.0, rejection.constant))
-    drawn = proposals * _proposal_rounding(model, size, rejection.rgd_steps or 1) if rejection else 0.0
+    drawn = (
+        proposals * _proposal_rounding(model, size, rejection.rgd_steps or 1) if rejection else 0.0
+    )
     return float((steps + 1) * ((blocks + states) * EPS + table_rounding(model) + drawn))
 
 
@@ -145,4 +182,7 @@ def _proposal_rounding(model: Model, size: int, steps: int) -> float:
     """
     width = 2 * float(site_loads(model)[0].max())
     drift = EPS * 2 * (size + 1) ** 2 * (width + math.sqrt(width))
-    return steps * size * gaussian_rounding(size, width) + drift * (math.sqrt(steps * size) + size / 2) / 2
+    return (
+        steps * size * gaussian_rounding(size, width)
+        + drift * (math.sqrt(steps * size) + size / 2) / 2
+    )

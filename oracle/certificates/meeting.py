@@ -17,7 +17,8 @@ from oracle.laws.local import BySite
 from sampler.model import Floats, Spins
 
 NEVER = np.iinfo(np.int64).max
-SHARED_SWEEPS = 3.0  # in a stretch of the first kind; any length is right, and about this one is quickest
+# in a stretch of the first kind; any length is right, and about this one is quickest
+SHARED_SWEEPS = 3.0
 SHARED_SWEEPS_IN_TURN = 1.0
 
 
@@ -39,7 +40,13 @@ class Meeting:
 
 
 def meet(
-    terms: BySite, chain: Chain, first: Spins, second: Spins, horizon: int, to_the_end: bool, rng: np.random.Generator
+    terms: BySite,
+    chain: Chain,
+    first: Spins,
+    second: Spins,
+    horizon: int,
+    to_the_end: bool,
+    rng: np.random.Generator,
 ) -> Meeting:
     """With `to_the_end`, the first chain goes on to the horizon after they have met, to see all of its blocks."""
     n = len(first)
@@ -55,7 +62,9 @@ def meet(
 
 
 class _Pair:
-    def __init__(self, terms: BySite, chain: Chain, first: Spins, second: Spins, rng: np.random.Generator) -> None:
+    def __init__(
+        self, terms: BySite, chain: Chain, first: Spins, second: Spins, rng: np.random.Generator
+    ) -> None:
         self._terms = terms
         self._chain = chain
         self._rng = rng
@@ -118,14 +127,18 @@ class _Pair:
         self, x: Floats, blocks: Indices, uniforms: Floats, largest: Floats | None = None
     ) -> tuple[Indices, float]:
         path = np.empty(len(blocks), np.int64)
-        return path, _run(self._terms, x, blocks, uniforms, path, np.zeros(2) if largest is None else largest)
+        return path, _run(
+            self._terms, x, blocks, uniforms, path, np.zeros(2) if largest is None else largest
+        )
 
     def _followed(self, x: Floats, blocks: Indices, path: Indices) -> float:
         return _run(self._terms, x, blocks, np.empty((0, 0)), path, np.zeros(2))
 
 
 @regrouped
-def _run(terms: BySite, x: Floats, blocks: Indices, uniforms: Floats, path: Indices, largest: Floats) -> float:
+def _run(
+    terms: BySite, x: Floats, blocks: Indices, uniforms: Floats, path: Indices, largest: Floats
+) -> float:
     """Updates `x` in place, and returns the log-probability of its `path` of outcomes, one state of each block.
 
     With `uniforms` the path is drawn, one number for each site. With none it is given.

@@ -31,7 +31,9 @@ class MetropolisKernel:
 
 def metropolis_kernel(energies: Floats, blocks: Blocks) -> MetropolisKernel:
     shape = (*blocks.outside.shape, blocks.inside.shape[1])
-    states, proposal, drops = np.empty(shape, np.int64), np.empty(shape), np.zeros(shape)
+    states = np.empty(shape, np.int64)
+    proposal = np.empty(shape)
+    drops = np.zeros(shape)
     for block in range(len(states)):
         table = blocks.table(energies, block)
         psi = remainder_of(table)
@@ -44,11 +46,15 @@ def metropolis_kernel(energies: Floats, blocks: Blocks) -> MetropolisKernel:
 
 @compiled
 def _step(law: Floats, states: Indices, proposal: Floats, drops: Floats) -> tuple[Floats, Floats]:
-    following, visits = np.zeros_like(law), np.empty(states.shape[:2])
+    following = np.zeros_like(law)
+    visits = np.empty(states.shape[:2])
     for block in range(len(states)):
         for pinning in range(states.shape[1]):
-            own, chance, drop = states[block, pinning], proposal[block, pinning], drops[block, pinning]
-            below = lower = refused = above = 0.0  # the mass up to k; the chance of a move down, and of refusing one
+            own = states[block, pinning]
+            chance = proposal[block, pinning]
+            drop = drops[block, pinning]
+            # the mass up to k; the chance of a move down, and of refusing one
+            below = lower = refused = above = 0.0
             for k in range(len(own)):
                 below += law[own[k]]
                 following[own[k]] += chance[k] * below + law[own[k]] * refused

@@ -15,17 +15,16 @@ from sampler.model import Floats, Model
 
 def scan_laws(table: Floats, field: Floats) -> Iterator[Floats]:
     """The law after 0, 1, ... updates of the sites 0, 1, ..., n - 1, 0, ..., from the field's product measure."""
-    law, conditionals = (
-        product_law(field),
-        [softmax(table.reshape(-1, 2, 2**i), axis=1) for i in range(dimension(table))],
-    )
+    law = product_law(field)
+    conditionals = [softmax(table.reshape(-1, 2, 2**i), axis=1) for i in range(dimension(table))]
     for conditional in itertools.cycle(conditionals):
         yield law
         law = (law.reshape(conditional.shape).sum(axis=1, keepdims=True) * conditional).ravel()
 
 
 def certify_scan(model: Model, steps: int) -> Certificate:
-    table, curve = energies(model), []
+    table = energies(model)
+    curve = []
     require_resolved(model)
     gibbs = softmax(table)
     for law in itertools.islice(scan_laws(table, model.field), steps + 1):

@@ -28,7 +28,8 @@ def spectral_width(matrix: csr_array) -> float:
     if n > (MOST_DENSE_SITES if matrix.nnz > n * n / 20 else MOST_SPARSE_SITES):
         return 2 * perron_bound(abs(matrix))
     values = np.linalg.eigvalsh(matrix.toarray())
-    return float(values[-1] - values[0]) * (1 + 16 * n * n * EPS)  # LAPACK's backward error, generously
+    # LAPACK's backward error, generously
+    return float(values[-1] - values[0]) * (1 + 16 * n * n * EPS)
 
 
 def dobrushin_radius(model: Model) -> float:
@@ -45,7 +46,8 @@ def dobrushin_radius(model: Model) -> float:
 
 def perron_bound(matrix: csr_array) -> float:
     """For a nonnegative symmetric matrix, the radius is at most max (Rv)_i / v_i at any positive v."""
-    vector, best = np.ones(matrix.shape[0]), np.inf
+    vector = np.ones(matrix.shape[0])
+    best = np.inf
     for _ in range(POWER_STEPS):
         image = matrix @ vector
         best = min(best, float((image / vector).max()))
@@ -71,7 +73,8 @@ def _symmetric(n: int, parts: list[tuple[np.ndarray, np.ndarray, Floats]]) -> cs
 
 def _rayleigh_spread(matrix: csr_array) -> float:
     """Two Rayleigh quotients, whose difference the width is at least."""
-    vectors, signs = np.random.default_rng(0).standard_normal((matrix.shape[0], 2)), np.array([1.0, -1.0])
+    vectors = np.random.default_rng(0).standard_normal((matrix.shape[0], 2))
+    signs = np.array([1.0, -1.0])
     for _ in range(30):
         vectors = vectors + signs * (matrix @ vectors)
         vectors /= np.linalg.norm(vectors, axis=0)

@@ -9,7 +9,8 @@ from scipy.special import bdtr, bdtrc, betainc, logsumexp
 from sampler.model import Floats
 
 ROUNDING = 1e-12  # added to every tolerance: the reference's own probabilities are floating point
-STAKES = np.array([0.995, 0.9, 0.7, *2.0 ** -np.arange(1, 9)])  # shares of its wealth that a bet can lose
+# shares of its wealth that a bet can lose
+STAKES = np.array([0.995, 0.9, 0.7, *2.0 ** -np.arange(1, 9)])
 LEVELS = 2048
 
 
@@ -28,7 +29,10 @@ def empirical_margin(variance: float, spread: float, count: float, alpha: float)
 
 def mean_margin(variance: float, spread: float, count: float, alpha: float) -> float:
     """The better of the two, at half of alpha each, for values in a known interval of length `spread`."""
-    return min(hoeffding_margin(spread, count, alpha / 2), empirical_margin(variance, spread, count, alpha / 2))
+    return min(
+        hoeffding_margin(spread, count, alpha / 2),
+        empirical_margin(variance, spread, count, alpha / 2),
+    )
 
 
 def mean_tail(excess: ArrayLike, variance: ArrayLike, spread: float, count: float) -> Floats:
@@ -36,7 +40,8 @@ def mean_tail(excess: ArrayLike, variance: ArrayLike, spread: float, count: floa
     excess = np.maximum(excess, 0) / spread
     tail = np.exp(-2 * count * excess**2)
     if count >= 2:
-        linear, square = np.sqrt(2 * np.maximum(variance, 0) / count) / spread, 7 / (3 * (count - 1))
+        linear = np.sqrt(2 * np.maximum(variance, 0) / count) / spread
+        square = 7 / (3 * (count - 1))
         level = ((np.sqrt(linear**2 + 4 * square * excess) - linear) / (2 * square)) ** 2
         tail = np.minimum(tail, 2 * np.exp(-level))
     return np.asarray(np.minimum(1.0, 2 * tail))
@@ -56,7 +61,9 @@ def bernstein_margin(variance: float, spread: float, count: float, alpha: float)
     return spread * level / 3 + math.sqrt((spread * level / 3) ** 2 + 2 * variance * level)
 
 
-def mean_at_least(values: Floats, alpha: float, count: float, weights: Floats | None = None) -> float:
+def mean_at_least(
+    values: Floats, alpha: float, count: float, weights: Floats | None = None
+) -> float:
     """A lower confidence bound on the mean of values that are never negative, by betting against each candidate.
 
     If the mean is at most m, the product of 1 + stake (value / m - 1) has mean at most 1, and so passes 1 / alpha
@@ -111,7 +118,8 @@ def binomial_tails(hits: ArrayLike, count: int, chance: ArrayLike, tolerance: Ar
     A fraction of a hit is rounded towards the mean.
     """
     slack = np.add(tolerance, ROUNDING)
-    fewer, more = np.floor(np.add(hits, 1e-9)).astype(np.int64), np.ceil(np.subtract(hits, 1e-9)).astype(np.int64)
+    fewer = np.floor(np.add(hits, 1e-9)).astype(np.int64)
+    more = np.ceil(np.subtract(hits, 1e-9)).astype(np.int64)
     too_many = bdtrc(np.minimum(fewer, count) - 1, count, np.clip(np.add(chance, slack), 0, 1))
     too_few = bdtr(np.clip(more, 0, count), count, np.clip(np.subtract(chance, slack), 0, 1))
     return np.asarray(np.minimum(1.0, 2 * np.minimum(too_many, too_few)))
@@ -119,4 +127,10 @@ def binomial_tails(hits: ArrayLike, count: int, chance: ArrayLike, tolerance: Ar
 
 def at_least(hits: int, tries: int, chance: float) -> float:
     """The binomial's upper tail, at any number of tries."""
-    return 1.0 if hits <= 0 else 0.0 if hits > tries else float(betainc(hits, tries - hits + 1, chance))
+    return (
+        1.0
+        if hits <= 0
+        else 0.0
+        if hits > tries
+        else float(betainc(hits, tries - hits + 1, chance))
+    )

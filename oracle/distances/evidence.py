@@ -12,7 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from oracle.cube import Indices
-from oracle.distances.concentration import betting_tail, binomial_tails, hoeffding_margin, mean_at_least
+from oracle.distances.concentration import (
+    betting_tail,
+    binomial_tails,
+    hoeffding_margin,
+    mean_at_least,
+)
 from sampler.model import Floats, Spins
 
 SPLIT_BY_CHAIN = 8  # with fewer chains, the halves are the early and the late part of each
@@ -44,7 +49,11 @@ class Evidence:
         return values.mean(axis=0) if self.weights is None else self.weights @ values / len(values)
 
     def variance(self, values: Floats) -> float:
-        return float(self.mean(np.square(values - self.mean(values))) * self.count / max(1e-9, self.count - 1))
+        return float(
+            self.mean(np.square(values - self.mean(values)))
+            * self.count
+            / max(1e-9, self.count - 1)
+        )
 
     def shares(self, labels: Indices, size: int) -> Floats:
         return np.bincount(labels, self.weights, size) / len(labels)
@@ -55,9 +64,13 @@ class Evidence:
         An average of anything in [0, 1] has tails within a factor e of the binomial's (Bentkus).
         """
         if self.worth is None:
-            return binomial_tails(np.rint(np.multiply(shares, len(self.spins))), len(self.spins), chance, tolerance)
+            return binomial_tails(
+                np.rint(np.multiply(shares, len(self.spins))), len(self.spins), chance, tolerance
+            )
         count = max(1, int(self.count + 1e-9))
-        return np.minimum(1.0, math.e * binomial_tails(np.multiply(shares, count), count, chance, tolerance))
+        return np.minimum(
+            1.0, math.e * binomial_tails(np.multiply(shares, count), count, chance, tolerance)
+        )
 
     def uniform_margin(self, alpha: float) -> float:
         """For the share of rows above a level, at all levels at once (Massart)."""
@@ -78,7 +91,9 @@ class Evidence:
             return self._part(rows[: len(rows) // 2]), self._part(rows[len(rows) // 2 :])
         grid = np.arange(len(self.spins)).reshape(self.chains, -1)
         by_chain = self.chains >= SPLIT_BY_CHAIN or (self.chains > 1 and not self.estimated)
-        first, second = np.array_split(rng.permutation(grid) if by_chain else grid, 2, axis=0 if by_chain else 1)
+        first, second = np.array_split(
+            rng.permutation(grid) if by_chain else grid, 2, axis=0 if by_chain else 1
+        )
         return self._thinned(first, most), self._thinned(second, most)
 
     def thinned(self, most: int) -> Self:
@@ -90,13 +105,17 @@ class Evidence:
         return self._part(rng.permutation(len(self.spins)))
 
     def chain(self, index: int) -> Self:
-        return replace(self._part(np.arange(len(self.spins)).reshape(self.chains, -1)[index]), chains=1)
+        return replace(
+            self._part(np.arange(len(self.spins)).reshape(self.chains, -1)[index]), chains=1
+        )
 
     def typical(self, rng: np.random.Generator) -> Spins:
         """Rows in a random order that follow the law with no weights, for work whose level does not matter."""
         if self.weights is None:
             return rng.permutation(self.spins) if self.chains else self.spins
-        return self.spins[rng.choice(len(self.spins), len(self.spins), p=self.weights / self.weights.sum())]
+        return self.spins[
+            rng.choice(len(self.spins), len(self.spins), p=self.weights / self.weights.sum())
+        ]
 
     def _thinned(self, grid: Indices, most: float) -> Self:
         kept = grid[: int(min(len(grid), most)), :: max(1, math.ceil(grid.size / most))]
@@ -107,4 +126,10 @@ class Evidence:
     def _part(self, rows: Indices) -> Self:
         weights = None if self.weights is None else self.weights[rows] + 1e-300
         weights = None if weights is None else weights / weights.mean()
-        return replace(self, spins=self.spins[rows], energies=self.energies[rows], ordered=False, weights=weights)
+        return replace(
+            self,
+            spins=self.spins[rows],
+            energies=self.energies[rows],
+            ordered=False,
+            weights=weights,
+        )

@@ -55,14 +55,17 @@ def normalized_w2(hamming: float, n: int) -> float:
 
 def transport(difference: Floats) -> Transport:
     """Move the positive part of a table that sums to zero onto its negative part."""
-    n, states = dimension(difference), np.arange(len(difference))
+    n = dimension(difference)
+    states = np.arange(len(difference))
     if n > MAX_TRANSPORT_SITES:
         raise ValueError(f"exact W2 stops at n = {MAX_TRANSPORT_SITES}; got n = {n}")
-    surplus, deficit = np.maximum(difference, 0), np.maximum(-difference, 0)
+    surplus = np.maximum(difference, 0)
+    deficit = np.maximum(-difference, 0)
     if not surplus.any() or not deficit.any():
         return Transport(0.0, np.zeros(len(states)))
     moved = float(surplus.sum())
-    surplus, deficit = surplus / moved, deficit / deficit.sum()
+    surplus = surplus / moved
+    deficit = deficit / deficit.sum()
 
     # POT solves bipartite problems. Each state is both source and sink, with a free arc to itself and spare
     # mass on both sides, so that a flow can pass through it.
@@ -70,8 +73,11 @@ def transport(difference: Floats) -> Transport:
     arcs = np.repeat(states, n + 1), (states[:, None] ^ flips).ravel()
     costs = coo_matrix((np.tile(np.minimum(flips, 1.0), len(states)), arcs))
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # POT only warns of a failure; its result code is read below
-        plan, log = pot().emd(surplus + BUFFER, deficit + BUFFER, costs, MAX_PIVOTS, log=True, center_dual=False)
+        # POT only warns of a failure; its result code is read below
+        warnings.simplefilter("ignore")
+        plan, log = pot().emd(
+            surplus + BUFFER, deficit + BUFFER, costs, MAX_PIVOTS, log=True, center_dual=False
+        )
     if log["result_code"] != 1:
         raise TransportError(f"the transport solver failed: {log['warning']}")
 
@@ -82,7 +88,9 @@ def transport(difference: Floats) -> Transport:
     # The potential proves W1 >= value; the flow, with whatever it misplaces carried n edges, proves W1 <=.
     gap = flow.sum() + n * np.abs(net - surplus + deficit).sum() / 2 - value
     if not abs(gap) <= GAP:
-        raise TransportError(f"the transport solver's flow is not optimal: its duality gap is {gap:.3g}")
+        raise TransportError(
+            f"the transport solver's flow is not optimal: its duality gap is {gap:.3g}"
+        )
     return Transport(moved * value, potential)
 
 
@@ -98,26 +106,36 @@ def as_law(table: ArrayLike) -> Floats:
     """In float64. A law held in a narrower float need only sum to 1 as nearly as that float can."""
     given = np.asarray(table)
     if given.dtype.kind not in "biufO" or given.ndim != 1:
-        raise ValueError(f"a law must be a table of real numbers; got {given.dtype} of shape {given.shape}")
+        raise ValueError(
+            f"a law must be a table of real numbers; got {given.dtype} of shape {given.shape}"
+        )
     law = np.asarray(given, np.float64)
     narrow = given.dtype.kind == "f" and given.dtype.itemsize < 8
-    total, slack = float(law.sum()), min(0.01, 32 * float(np.finfo(given.dtype).eps)) if narrow else 1e-9
+    total = float(law.sum())
+    slack = min(0.01, 32 * float(np.finfo(given.dtype).eps)) if narrow else 1e-9
     if not (abs(total - 1) < slack and law.min() >= 0):
         raise ValueError("a law must be nonnegative and sum to 1")
     return law / total if narrow else law
 
 
 def _difference(first: ArrayLike, second: ArrayLike) -> Floats:
-    one, other = as_law(first), as_law(second)
+    one = as_law(first)
+    other = as_law(second)
     if one.shape != other.shape:
-        raise ValueError(f"laws must be tables of one length; got shapes {one.shape} and {other.shape}")
+        raise ValueError(
+            f"laws must be tables of one length; got shapes {one.shape} and {other.shape}"
+        )
     return one - other
 
 
 def pot() -> Any:
     """POT takes a second to import, and would load every array library that is installed, at a gigabyte or so each."""
     switches = {"torch": "PYTORCH", "jax": "JAX", "cupy": "CUPY", "tensorflow": "TENSORFLOW"}
-    names = {f"POT_BACKEND_DISABLE_{name}" for module, name in switches.items() if module not in sys.modules}
+    names = {
+        f"POT_BACKEND_DISABLE_{name}"
+        for module, name in switches.items()
+        if module not in sys.modules
+    }
     added = set() if "ot" in sys.modules else names - os.environ.keys()
     os.environ.update(dict.fromkeys(added, "1"))
     try:

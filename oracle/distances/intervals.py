@@ -36,17 +36,26 @@ def w2_interval(law: ArrayLike, draws: ArrayLike, alpha: float, rng: Seed = None
 
 
 def tv_bounds(law: Floats, evidence: Evidence, alpha: float, rng: np.random.Generator) -> Interval:
-    count, plug_in = evidence.count, total_variation(_histogram(evidence), law)
+    count = evidence.count
+    plug_in = total_variation(_histogram(evidence), law)
     upper = min(1.0, plug_in + hoeffding_margin(1, count, alpha / 2))
-    by_witness = _witness_bound(law, evidence, lambda gap: (gap > 0).astype(np.float64), alpha / 4, rng)
-    by_excess = plug_in - tv_noise_floor(law, max(1, int(count))) - hoeffding_margin(1, count, alpha / 4)
+    by_witness = _witness_bound(
+        law, evidence, lambda gap: (gap > 0).astype(np.float64), alpha / 4, rng
+    )
+    by_excess = (
+        plug_in - tv_noise_floor(law, max(1, int(count))) - hoeffding_margin(1, count, alpha / 4)
+    )
     return Interval(min(upper, max(0.0, by_witness, by_excess)), upper, plug_in)
 
 
 def w2_bounds(law: Floats, evidence: Evidence, alpha: float, rng: np.random.Generator) -> Interval:
-    count, n, histogram = evidence.count, dimension(law), _histogram(evidence)
+    count = evidence.count
+    n = dimension(law)
+    histogram = _histogram(evidence)
     plug_in = transport(histogram - law).cost
-    upper = plug_in + mean_margin(_lipschitz_variance(histogram) * count / max(1, count - 1), n, count, alpha / 2)
+    upper = plug_in + mean_margin(
+        _lipschitz_variance(histogram) * count / max(1, count - 1), n, count, alpha / 2
+    )
     lower = _witness_bound(law, evidence, lambda gap: transport(gap).potential, alpha / 2, rng)
     return Interval(*(normalized_w2(hamming, n) for hamming in (min(lower, upper), upper, plug_in)))
 
@@ -66,7 +75,8 @@ def denoised(difference: Floats, noise: float) -> Floats:
 
     A sampler's error sits mostly in a few low orders, while the noise of its histogram is spread over all.
     """
-    orders, correlations = orders_of(dimension(difference)), walsh_transform(difference)
+    orders = orders_of(dimension(difference))
+    correlations = walsh_transform(difference)
     sizes = np.bincount(orders)
     power = np.bincount(orders, correlations**2) / sizes
     clear = power > noise * (1 + 2 * np.sqrt(2 / sizes))  # two standard deviations above pure noise
@@ -79,15 +89,23 @@ def _histogram(evidence: Evidence) -> Floats:
 
 
 def _witness_bound(
-    law: Floats, evidence: Evidence, best_witness: Callable[[Floats], Floats], alpha: float, rng: np.random.Generator
+    law: Floats,
+    evidence: Evidence,
+    best_witness: Callable[[Floats], Floats],
+    alpha: float,
+    rng: np.random.Generator,
 ) -> float:
     """Fit a witness f on half of the draws; on the other half, bound E f - E_law f from below."""
     fitting, judging = evidence.halves(rng)
     if min(fitting.count, judging.count) < 1:
         return 0.0
-    difference, states, bounds = _histogram(fitting) - law, indices_of(judging.spins), [0.0]
+    difference = _histogram(fitting) - law
+    states = indices_of(judging.spins)
+    bounds = [0.0]
     for witness in map(best_witness, (difference, denoised(difference, 1 / fitting.count))):
-        margin = mean_margin(judging.variance(witness[states]), float(np.ptp(witness)), judging.count, alpha / 2)
+        margin = mean_margin(
+            judging.variance(witness[states]), float(np.ptp(witness)), judging.count, alpha / 2
+        )
         bounds.append(float(judging.mean(witness[states]) - law @ witness) - margin)
     return max(bounds)
 
@@ -98,7 +116,8 @@ def _lipschitz_variance(law: Floats) -> float:
     Under a product measure such a function is sub-Gaussian with variance n / 4. The entropy inequality carries
     that over to `law`, at the price of its divergence from the product of its own marginals.
     """
-    n, support = dimension(law), np.flatnonzero(law)
+    n = dimension(law)
+    support = np.flatnonzero(law)
     ups = np.clip(law[support] @ (spins_of(support, n) > 0), 0, 1)
     divergence = max(0.0, float((entr(ups) + entr(1 - ups)).sum() - entr(law).sum()))
     rates = np.linspace(0.02, 0.98, 49)
@@ -106,9 +125,17 @@ def _lipschitz_variance(law: Floats) -> float:
 
 
 def _checked(table: ArrayLike, given: ArrayLike, alpha: float) -> tuple[Floats, Evidence]:
-    law, draws = as_law(table), np.asarray(given)
-    if draws.ndim != 2 or draws.shape[1] != dimension(law) or not len(draws) or (np.abs(draws) != 1).any():
-        raise ValueError(f"draws must be -1 or +1, of shape (draws, {dimension(law)}); got shape {draws.shape}")
+    law = as_law(table)
+    draws = np.asarray(given)
+    if (
+        draws.ndim != 2
+        or draws.shape[1] != dimension(law)
+        or not len(draws)
+        or (np.abs(draws) != 1).any()
+    ):
+        raise ValueError(
+            f"draws must be -1 or +1, of shape (draws, {dimension(law)}); got shape {draws.shape}"
+        )
     if not (math.isfinite(alpha) and 0 < alpha < 1):
         raise ValueError(f"alpha must be between 0 and 1; got {alpha}")
     return law, Evidence(draws.astype(np.int8), np.zeros(len(draws)))

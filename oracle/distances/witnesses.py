@@ -31,21 +31,33 @@ def learned_statistics(near: Neighbourhoods, draws: Spins) -> dict[str, Statisti
 
     Each follows the residuals x_i - tanh d_i H, which are the gradient of the draws' pseudo-likelihood.
     """
-    model, fields = near.model, near.local_fields(draws)
+    model = near.model
+    fields = near.local_fields(draws)
     residuals: Floats = np.subtract(draws, np.tanh(fields))
-    lean, on_sites = np.sign(np.einsum("ti,ti->", residuals, fields)), denoised(residuals.sum(axis=0))
-    found: dict[str, Statistic] = {"energy": lambda x: lean * near.energies(x), "sites": lambda x: x @ on_sites}
+    lean = np.sign(np.einsum("ti,ti->", residuals, fields))
+    on_sites = denoised(residuals.sum(axis=0))
+    found: dict[str, Statistic] = {
+        "energy": lambda x: lean * near.energies(x),
+        "sites": lambda x: x @ on_sites,
+    }
     paired = 1 < model.n <= MOST_PAIR_SITES
     if paired:
-        products, upper = residuals.T @ draws, np.triu_indices(model.n, 1)
+        products = residuals.T @ draws
+        upper = np.triu_indices(model.n, 1)
         on_pairs = np.zeros_like(products)
         on_pairs[upper] = denoised((products + products.T)[upper])
         found["pairs"] = lambda x: np.einsum("ti,ti->t", x @ on_pairs, x)
     if own := [t for t in model.terms if not (paired and t.order == 2 and is_dense(model.n, t))]:
         terms = (
-            Terms(t.sites, denoised(term_sums(t.sites, draws, np.multiply(residuals, draws))) / t.order) for t in own
+            Terms(
+                t.sites,
+                denoised(term_sums(t.sites, draws, np.multiply(residuals, draws))) / t.order,
+            )
+            for t in own
         )
-        found["the model's terms"] = Neighbourhoods(Model(np.zeros(model.n), tuple(terms), {})).energies
+        found["the model's terms"] = Neighbourhoods(
+            Model(np.zeros(model.n), tuple(terms), {})
+        ).energies
     return found
 
 
@@ -64,7 +76,11 @@ def denoised(values: Floats) -> Floats:
 
 
 def sweep_scores(
-    near: Neighbourhoods, statistics: dict[str, Statistic], draws: Spins, sweeps: int, rng: np.random.Generator
+    near: Neighbourhoods,
+    statistics: dict[str, Statistic],
+    draws: Spins,
+    sweeps: int,
+    rng: np.random.Generator,
 ) -> dict[str, Floats]:
     """Whether each statistic falls across a reversible sweep, averaged over `sweeps` of them from the same draw."""
     before = {name: statistic(draws) for name, statistic in statistics.items()}
@@ -73,7 +89,9 @@ def sweep_scores(
         images = near.swept(draws, rng)
         for name, statistic in statistics.items():
             after = statistic(images)
-            scores[name] += tied_sign(before[name] - after, np.abs(before[name]) + np.abs(after)) / sweeps
+            scores[name] += (
+                tied_sign(before[name] - after, np.abs(before[name]) + np.abs(after)) / sweeps
+            )
     return scores
 
 
@@ -95,7 +113,11 @@ class Flip:
             side = tied_sign(gaps, 1.0)
         else:
             side = tied_sign(draws[:, self.cluster] @ self.inside, 1.0)
-            side *= 1 if self.outside is None else tied_sign(draws[:, ~self.cluster] @ self.outside, 1.0)
+            side *= (
+                1
+                if self.outside is None
+                else tied_sign(draws[:, ~self.cluster] @ self.outside, 1.0)
+            )
         return self.lean * side * np.exp(-np.maximum(gaps, 0))
 
 
@@ -108,9 +130,11 @@ def flip_gaps(near: Neighbourhoods, draws: Spins, cluster: Cluster) -> Floats:
 
 def learned_flip(near: Neighbourhoods, draws: Spins) -> Flip:
     """Of all the spins or a cluster that these draws keep locked, the flip whose balance is most upset."""
-    draws, found = draws[:CLUSTER_DRAWS], []
+    draws = draws[:CLUSTER_DRAWS]
+    found = []
     for cluster in locked_clusters(near.model, draws):
-        gaps, inside = flip_gaps(near, draws, cluster), _main_direction(draws[:, cluster])
+        gaps = flip_gaps(near, draws, cluster)
+        inside = _main_direction(draws[:, cluster])
         flips = [Flip(cluster, None), Flip(cluster, inside)]
         if not cluster.all():
             flips.append(Flip(cluster, inside, _main_direction(draws[:, ~cluster])))
@@ -151,7 +175,9 @@ def _components(model: Model, draws: Spins) -> Iterator[NDArray[np.int32]]:
     locked = np.abs(sums) >= LOCKED * len(draws)
     for share in STRENGTHS if locked.any() else ():
         kept = bonds[locked & (strengths >= share * strengths[locked].max())]
-        yield connected_components(coo_array((np.ones(len(kept)), tuple(kept.T)), (model.n, model.n)), False)[1]
+        yield connected_components(
+            coo_array((np.ones(len(kept)), tuple(kept.T)), (model.n, model.n)), False
+        )[1]
 
 
 def _main_direction(draws: Spins) -> Floats:

@@ -76,7 +76,8 @@ def roughness(coefficients: Floats) -> tuple[float, float]:
             remainder += abs(coefficients[mask])
         elif but_one:
             squares += coefficients[mask] ** 2
-    return 2 * math.sqrt(squares), remainder  # the two extreme eigenvalues' squares sum to at most 2 * squares
+    # the two extreme eigenvalues' squares sum to at most 2 * squares
+    return 2 * math.sqrt(squares), remainder
 
 
 @regrouped
@@ -84,7 +85,9 @@ def block_coefficients(terms: BySite, states: Spins, blocks: Indices) -> Floats:
     """Shape (chains, 2^s), for each chain's own block."""
     coefficients = np.empty((len(states), 1 << blocks.shape[1]))
     for chain in range(len(states)):
-        fill_coefficients(terms, states[chain].astype(np.float64), blocks[chain], coefficients[chain])
+        fill_coefficients(
+            terms, states[chain].astype(np.float64), blocks[chain], coefficients[chain]
+        )
     return coefficients
 
 
@@ -105,11 +108,21 @@ def _half_form(matrix: Floats, x: Floats) -> float:
     total = 0.0
     whole = len(x) - len(x) % 4
     for j in range(0, whole, 4):
-        a, b, c, d = x[j], x[j + 1], x[j + 2], x[j + 3]
+        a = x[j]
+        b = x[j + 1]
+        c = x[j + 2]
+        d = x[j + 3]
         for k in range(j):
-            total += x[k] * (a * matrix[j, k] + b * matrix[j + 1, k] + c * matrix[j + 2, k] + d * matrix[j + 3, k])
+            total += x[k] * (
+                a * matrix[j, k]
+                + b * matrix[j + 1, k]
+                + c * matrix[j + 2, k]
+                + d * matrix[j + 3, k]
+            )
         total += a * (b * matrix[j + 1, j] + c * matrix[j + 2, j] + d * matrix[j + 3, j])
-        total += b * (c * matrix[j + 2, j + 1] + d * matrix[j + 3, j + 1]) + c * d * matrix[j + 3, j + 2]
+        total += (
+            b * (c * matrix[j + 2, j + 1] + d * matrix[j + 3, j + 1]) + c * d * matrix[j + 3, j + 2]
+        )
     for j in range(whole, len(x)):
         total += x[j] * _dot(matrix[j], x, j)
     return total

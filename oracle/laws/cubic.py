@@ -25,7 +25,9 @@ class Factored:
 
     def __init__(self, model: Model, bits: int, fixed: Floats) -> None:
         groups = [Terms(np.arange(model.n, dtype=np.int32)[:, None], model.field), *model.terms]
-        pinned, places, values = [], [], []
+        pinned = []
+        places = []
+        values = []
         for terms in groups:
             own = terms.sites[varying := terms.sites.max(axis=1) >= bits].astype(np.int64)
             free = np.sort(np.hstack([np.minimum(own, bits), np.full((len(own), 1), bits)]), axis=1)
@@ -33,12 +35,19 @@ class Factored:
             places.append(free[:, 0] * (bits + 1) + free[:, 1])
             values.append(terms.values[varying])
         self._pinned, self._places, self._values = map(np.concatenate, (pinned, places, values))
-        self._bits, self._fixed, self._fixed_weights = bits, fixed, np.exp(fixed)
-        low, high = bits // 2, bits - bits // 2
-        self._columns, first, second = all_spins(low), all_spins(high // 2), all_spins(high - high // 2)
-        self._rows, self._cut = np.hstack([all_spins(high), np.ones((2**high, 1))]), len(first)
+        self._bits = bits
+        self._fixed = fixed
+        self._fixed_weights = np.exp(fixed)
+        low = bits // 2
+        high = bits - bits // 2
+        self._columns = all_spins(low)
+        first = all_spins(high // 2)
+        second = all_spins(high - high // 2)
+        self._rows = np.hstack([all_spins(high), np.ones((2**high, 1))])
+        self._cut = len(first)
         self._halves = np.zeros((len(first) + len(second), high + 1))
-        self._halves[: len(first), : high // 2], self._halves[len(first) :, high // 2 : high] = first, second
+        self._halves[: len(first), : high // 2] = first
+        self._halves[len(first) :, high // 2 : high] = second
         self._halves[: len(first), high] = 1
 
     def weighed(self, slab: int, weights: Floats) -> Weighed:
@@ -46,39 +55,63 @@ class Factored:
         upper = np.bincount(self._places, signed, (self._bits + 1) ** 2).reshape(self._bits + 1, -1)
         low = self._bits // 2
         halves = self._halves @ upper[:low, low:].T @ self._columns.T
-        halves[: self._cut] += np.einsum("ci,ci->c", self._columns @ upper[:low, :low], self._columns)
+        halves[: self._cut] += np.einsum(
+            "ci,ci->c", self._columns @ upper[:low, :low], self._columns
+        )
         rows = np.einsum("ri,ri->r", self._rows @ upper[low:, low:], self._rows)
         bottom, top = _extremes(self._fixed, rows, halves, self._cut)
         weigh(halves, 0.0, factors := np.empty_like(halves))
-        sums = _multiply(self._fixed, self._fixed_weights, rows - top, halves, factors, self._cut, weights)
+        sums = _multiply(
+            self._fixed, self._fixed_weights, rows - top, halves, factors, self._cut, weights
+        )
         return Weighed(bottom, top, *sums)
 
 
 @compiled
 def _extremes(fixed: Floats, rows: Floats, halves: Floats, cut: int) -> tuple[float, float]:
-    lowest, highest = np.full(fixed.shape[1], np.inf), np.full(fixed.shape[1], -np.inf)
+    lowest = np.full(fixed.shape[1], np.inf)
+    highest = np.full(fixed.shape[1], -np.inf)
     for r in range(len(fixed)):
-        own, row, first, second = fixed[r], rows[r], halves[r % cut], halves[cut + r // cut]
+        own = fixed[r]
+        row = rows[r]
+        first = halves[r % cut]
+        second = halves[cut + r // cut]
         for k in range(len(lowest)):
             value = own[k] + first[k] + second[k] + row
-            lowest[k], highest[k] = min(lowest[k], value), max(highest[k], value)
+            lowest[k] = min(lowest[k], value)
+            highest[k] = max(highest[k], value)
     return float(lowest.min()), float(highest.max())
 
 
 @compiled
 def _multiply(
-    fixed: Floats, fixed_weights: Floats, rows: Floats, halves: Floats, factors: Floats, cut: int, weights: Floats
+    fixed: Floats,
+    fixed_weights: Floats,
+    rows: Floats,
+    halves: Floats,
+    factors: Floats,
+    cut: int,
+    weights: Floats,
 ) -> tuple[Floats, float, float]:
     """As `weigh`. `factors` is exp(halves), and the slab's top has been taken from `rows`."""
-    sums, firsts, seconds = np.zeros(fixed.shape[1]), np.zeros(fixed.shape[1]), np.zeros(fixed.shape[1])
+    sums = np.zeros(fixed.shape[1])
+    firsts = np.zeros(fixed.shape[1])
+    seconds = np.zeros(fixed.shape[1])
     for r in range(len(fixed)):
-        own, first, second, factor = fixed_weights[r], factors[r % cut], factors[cut + r // cut], np.exp(rows[r])
+        own = fixed_weights[r]
+        first = factors[r % cut]
+        second = factors[cut + r // cut]
+        factor = np.exp(rows[r])
         filled = weights[r]
         for k in range(len(sums)):
             filled[k] = own[k] * first[k] * second[k] * factor
-        own, first, second, row = fixed[r], halves[r % cut], halves[cut + r // cut], rows[r]
+        own = fixed[r]
+        first = halves[r % cut]
+        second = halves[cut + r // cut]
+        row = rows[r]
         for k in range(len(sums)):
-            gap, weight = own[k] + first[k] + second[k] + row, filled[k]
+            gap = own[k] + first[k] + second[k] + row
+            weight = filled[k]
             sums[k] += weight
             firsts[k] += weight * gap
             seconds[k] += weight * gap * gap

@@ -14,7 +14,8 @@ from sampler.model import Floats, Model, Sites, Spins, Terms
 
 ITERATIONS = 45
 NEWTON_STEPS = 25
-PRIOR = 0.25  # the precision of a pull towards the start, which keeps frozen spins from giving infinite couplings
+# the precision of a pull towards the start, which keeps frozen spins from giving infinite couplings
+PRIOR = 0.25
 MOST_SCREENED_SITES = 2048
 
 
@@ -31,7 +32,9 @@ class Fit:
         field, *parts = np.split(values, np.cumsum([len(group) for group in self.sites])[:-1])
         groups = zip(self.sites[1:], parts, strict=True)
         return Model(
-            field.copy(), tuple(Terms(sites[own != 0], own[own != 0]) for sites, own in groups if own.any()), {}
+            field.copy(),
+            tuple(Terms(sites[own != 0], own[own != 0]) for sites, own in groups if own.any()),
+            {},
         )
 
 
@@ -73,7 +76,10 @@ def log_conditionals(fields: Floats, draws: Spins) -> Floats:
 
 def fit_seconds(model: Model) -> float:
     """Roughly, for each draw."""
-    each = (0.1 * model.n**2 if t.order == 2 and is_dense(model.n, t) else t.entries for t in model.terms)
+    each = (
+        0.1 * model.n**2 if t.order == 2 and is_dense(model.n, t) else t.entries
+        for t in model.terms
+    )
     return 1e-9 * ITERATIONS * (30 * model.n + sum(each))
 
 
@@ -82,13 +88,13 @@ def fitted(model: Model, draws: Spins, shares: Floats, count: float) -> Fit:
 
     `shares` sum to 1, and the draws are worth `count` independent ones.
     """
-    n, terms = model.n, _with_missed_pairs(model, draws, shares, count)
+    n = model.n
+    terms = _with_missed_pairs(model, draws, shares, count)
     sites = (np.arange(n, dtype=np.int32)[:, None], *(group.sites for group in terms))
-    given, spins = np.concatenate([model.field, *(group.values for group in terms)]), draws.astype(np.float64)
-    shape, orders = (
-        Fit(sites, given, given, given),
-        np.concatenate([np.full(len(each), each.shape[1]) for each in sites]),
-    )
+    given = np.concatenate([model.field, *(group.values for group in terms)])
+    spins = draws.astype(np.float64)
+    shape = Fit(sites, given, given, given)
+    orders = np.concatenate([np.full(len(each), each.shape[1]) for each in sites])
 
     def loss(scaled: Floats) -> tuple[float, Floats]:
         values = scaled / np.sqrt(orders)
@@ -106,32 +112,52 @@ def fitted(model: Model, draws: Spins, shares: Floats, count: float) -> Fit:
         return value, (pull - np.concatenate(slopes)) / np.sqrt(orders)
 
     options: Any = {"maxiter": ITERATIONS, "gtol": 0.02 / math.sqrt(count), "ftol": 0.0}
-    values = minimize(loss, given * np.sqrt(orders), jac=True, method="L-BFGS-B", options=options).x / np.sqrt(orders)
+    values = minimize(
+        loss, given * np.sqrt(orders), jac=True, method="L-BFGS-B", options=options
+    ).x / np.sqrt(orders)
     return Fit(sites, given, values, _errors(shape.model(values), sites, draws, shares, count))
 
 
-def _errors(model: Model, sites: tuple[Sites, ...], draws: Spins, shares: Floats, count: float) -> Floats:
+def _errors(
+    model: Model, sites: tuple[Sites, ...], draws: Spins, shares: Floats, count: float
+) -> Floats:
     """A coefficient is known as well as its spins are free, and its product varies apart from the other terms."""
     freedom = shares @ (1 - np.tanh(Neighbourhoods(model).local_fields(draws)) ** 2)
-    information = np.concatenate([freedom[group].mean(axis=1) * np.sqrt(freedom[group].min(axis=1)) for group in sites])
+    information = np.concatenate(
+        [freedom[group].mean(axis=1) * np.sqrt(freedom[group].min(axis=1)) for group in sites]
+    )
     return np.asarray(1 / np.sqrt(count * information + PRIOR))
 
 
-def _with_missed_pairs(model: Model, draws: Spins, shares: Floats, count: float) -> tuple[Terms, ...]:
+def _with_missed_pairs(
+    model: Model, draws: Spins, shares: Floats, count: float
+) -> tuple[Terms, ...]:
     """The model's terms, and at zero up to n more pairs: those that best explain what its local fields leave over."""
-    n, spins = model.n, draws.astype(np.float64)
+    n = model.n
+    spins = draws.astype(np.float64)
     if not 2 <= n <= MOST_SCREENED_SITES:
         return model.terms
-    pairs = next((group for group in model.terms if group.order == 2), Terms(np.empty((0, 2), np.int32), np.empty(0)))
+    pairs = next(
+        (group for group in model.terms if group.order == 2),
+        Terms(np.empty((0, 2), np.int32), np.empty(0)),
+    )
     residuals = spins - np.tanh(Neighbourhoods(model).local_fields(draws))
-    products, spread = (residuals * shares[:, None]).T @ (spins - shares @ spins), np.sqrt(shares @ residuals**2)
-    scores = np.triu(np.abs(products + products.T) * math.sqrt(count) / (spread[:, None] + spread + 1e-9), 1)
+    products = (residuals * shares[:, None]).T @ (spins - shares @ spins)
+    spread = np.sqrt(shares @ residuals**2)
+    scores = np.triu(
+        np.abs(products + products.T) * math.sqrt(count) / (spread[:, None] + spread + 1e-9), 1
+    )
     scores[pairs.sites[:, 0], pairs.sites[:, 1]] = 0
     strongest = np.argsort(-scores, axis=None)[:n]
-    extra = np.stack(np.divmod(strongest[scores.flat[strongest] > math.sqrt(4 * math.log(n)) + 0.5], n), axis=1)
+    extra = np.stack(
+        np.divmod(strongest[scores.flat[strongest] > math.sqrt(4 * math.log(n)) + 0.5], n), axis=1
+    )
     if not len(extra):
         return model.terms
     joined = np.vstack([pairs.sites, extra.astype(np.int32)])
     order = np.lexsort(joined.T)
     values = np.append(pairs.values, np.zeros(len(extra)))
-    return (Terms(joined[order], values[order]), *(group for group in model.terms if group.order != 2))
+    return (
+        Terms(joined[order], values[order]),
+        *(group for group in model.terms if group.order != 2),
+    )

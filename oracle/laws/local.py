@@ -44,9 +44,11 @@ class Neighbourhoods:
     """A model's terms grouped by site. States in `columns` are floats, of shape (n, chains)."""
 
     def __init__(self, model: Model) -> None:
-        self.model, n = model, model.n
+        self.model = model
+        n = model.n
         dense = {t.order: tensor_of(n, t.sites, t.values) for t in model.terms if is_dense(n, t)}
-        self._pairs, self._triples = dense.get(2, np.empty((0, 0))), dense.get(3, np.empty((0, 0, 0)))
+        self._pairs = dense.get(2, np.empty((0, 0)))
+        self._triples = dense.get(3, np.empty((0, 0, 0)))
         self._rest = [terms for terms in model.terms if terms.order not in dense]
         self._listed = _by_site(n, self._rest)
 
@@ -59,7 +61,9 @@ class Neighbourhoods:
         fields = np.empty(draws.shape)
         for start in range(0, len(draws), TILE):
             columns = as_columns(draws[start : start + TILE])
-            total = self.model.field[:, None] + sum(self._dense_fields(columns).values(), np.zeros_like(columns))
+            total = self.model.field[:, None] + sum(
+                self._dense_fields(columns).values(), np.zeros_like(columns)
+            )
             _add_all_listed(*self._listed, columns, total)
             fields[start : start + TILE] = total.T
         return fields
@@ -68,7 +72,10 @@ class Neighbourhoods:
         """Each order's share of the local fields, from order 2 up. Each has the shape of `draws`."""
         shares = {terms.order: np.empty(draws.shape, np.float32) for terms in self.model.terms}
         alone = len(self._rest) == 1
-        listed = {terms.order: self._listed if alone else _by_site(self.model.n, [terms]) for terms in self._rest}
+        listed = {
+            terms.order: self._listed if alone else _by_site(self.model.n, [terms])
+            for terms in self._rest
+        }
         for start in range(0, len(draws), TILE):
             columns = as_columns(draws[start : start + TILE])
             fields = self._dense_fields(columns)
@@ -98,7 +105,8 @@ class Neighbourhoods:
 
         That order is reversible, so an exact draw and its image are an exchangeable pair.
         """
-        images, n = np.empty_like(draws), self.model.n
+        images = np.empty_like(draws)
+        n = self.model.n
         for start in range(0, len(draws), TILE):
             columns = as_columns(draws[start : start + TILE])
             self.update(columns, np.r_[0:n, n - 2 : -1 : -1], rng)
@@ -120,22 +128,35 @@ class Neighbourhoods:
         Each update's conditional mean is added to `means`. With those, or with another `rule`, the sites must all
         differ.
         """
-        size = 1 if len(self._triples) else BLOCK if len(self._pairs) else max(BLOCK, 2**15 // columns.shape[1])
+        size = (
+            1
+            if len(self._triples)
+            else BLOCK
+            if len(self._pairs)
+            else max(BLOCK, 2**15 // columns.shape[1])
+        )
         for start in range(0, len(sites), size):
             block = sites[start : start + size]
             shape = len(block), columns.shape[1]
             fields = self._pairs[block] @ columns if len(self._pairs) else np.zeros(shape)
-            fields += self.model.field[block, None] if tilts is None else self.model.field[block, None] + tilts[block]
+            fields += (
+                self.model.field[block, None]
+                if tilts is None
+                else self.model.field[block, None] + tilts[block]
+            )
             if len(self._triples):
                 fields += np.einsum("it,it->t", self._triples[block[0]] @ columns, columns) / 2
-            thresholds = rule(fields if rule is heat_bath else columns[block], rng)  # it needs only the shape
+            # it needs only the shape
+            thresholds = rule(fields if rule is heat_bath else columns[block], rng)
             _heat_bath(self._pairs, *self._listed, columns, block, fields, thresholds, 2 * factor)
             if means is not None:
                 means[block] += np.tanh(factor * fields)
 
     def replayed(self, states: Floats, sites: Sites, outcomes: Spins) -> tuple[Floats, Spins]:
         """Set `sites[c, t]` of chain c to `outcomes[c, t]`, in place. Returns the fields met and the spins replaced."""
-        return _replay(self.model.field, self._pairs, self._triples, *self._listed, states, sites, outcomes)
+        return _replay(
+            self.model.field, self._pairs, self._triples, *self._listed, states, sites, outcomes
+        )
 
     def pair_pull(self, columns: Floats) -> Floats:
         """A times the columns, where the pairs are dense; else zero."""
@@ -152,12 +173,19 @@ class Neighbourhoods:
 
 def is_dense(n: int, terms: Terms) -> bool:
     fill = DENSE_FILL.get(terms.order)
-    return fill is not None and n**terms.order <= MOST_DENSE and len(terms.values) >= fill * math.comb(n, terms.order)
+    return (
+        fill is not None
+        and n**terms.order <= MOST_DENSE
+        and len(terms.values) >= fill * math.comb(n, terms.order)
+    )
 
 
 def sweep_seconds(model: Model) -> float:
     """Roughly, for one update of every site of one chain among many, on one core."""
-    each = (0.04 * model.n**t.order if is_dense(model.n, t) else 0.25 * t.order * t.entries for t in model.terms)
+    each = (
+        0.04 * model.n**t.order if is_dense(model.n, t) else 0.25 * t.order * t.entries
+        for t in model.terms
+    )
     return 1e-9 * (10 * model.n + sum(each))
 
 
@@ -176,22 +204,29 @@ def tensor_of(n: int, sites: Sites, values: NDArray[Any]) -> NDArray[Any]:
 
 def _by_site(n: int, groups: list[Terms]) -> tuple[Sites, Floats, Indices]:
     """Rows starts[i]:starts[i + 1] hold the terms that contain site i, less that site, padded with -1."""
-    width, entries = max((terms.order for terms in groups), default=2) - 1, sum(terms.entries for terms in groups)
-    others, values, owners = np.full((entries, width), -1, np.int32), np.empty(entries), np.empty(entries, np.int32)
+    width = max((terms.order for terms in groups), default=2) - 1
+    entries = sum(terms.entries for terms in groups)
+    others = np.full((entries, width), -1, np.int32)
+    values = np.empty(entries)
+    owners = np.empty(entries, np.int32)
     first = 0
     for terms in groups:
         for k in range(terms.order):
             rows = slice(first, first := first + len(terms.values))
             others[rows, : terms.order - 1] = np.delete(terms.sites, k, axis=1)
-            values[rows], owners[rows] = terms.values, terms.sites[:, k]
+            values[rows] = terms.values
+            owners[rows] = terms.sites[:, k]
     order = np.argsort(owners, kind="stable")
     return others[order], values[order], np.searchsorted(owners[order], np.arange(n + 1))
 
 
 @compiled
-def _add_listed(others: Sites, values: Floats, columns: Floats, total: Floats, product: Floats) -> None:
+def _add_listed(
+    others: Sites, values: Floats, columns: Floats, total: Floats, product: Floats
+) -> None:
     for term in range(len(values)):
-        value, first = values[term], columns[others[term, 0]]
+        value = values[term]
+        first = columns[others[term, 0]]
         if others.shape[1] == 1 or others[term, 1] < 0:
             for t in range(len(total)):
                 total[t] += value * first[t]
@@ -208,18 +243,29 @@ def _add_listed(others: Sites, values: Floats, columns: Floats, total: Floats, p
 
 
 @compiled
-def _add_all_listed(others: Sites, values: Floats, starts: Indices, columns: Floats, total: Floats) -> None:
+def _add_all_listed(
+    others: Sites, values: Floats, starts: Indices, columns: Floats, total: Floats
+) -> None:
     product = np.empty(columns.shape[1])
     for i in range(len(columns)):
-        _add_listed(others[starts[i] : starts[i + 1]], values[starts[i] : starts[i + 1]], columns, total[i], product)
+        _add_listed(
+            others[starts[i] : starts[i + 1]],
+            values[starts[i] : starts[i + 1]],
+            columns,
+            total[i],
+            product,
+        )
 
 
 @compiled
 def _spread(pulls: Floats, columns: Floats, fields: Floats) -> None:
     """`pulls` are those of the pairs that make triples with the next site."""
-    spins, own = columns[len(pulls)], fields[len(pulls)]
+    spins = columns[len(pulls)]
+    own = fields[len(pulls)]
     for j in range(len(pulls)):
-        pull, other, field = pulls[j], columns[j], fields[j]
+        pull = pulls[j]
+        other = columns[j]
+        field = fields[j]
         for t in range(len(own)):
             field[t] += pull[t] * spins[t]
         for t in range(len(own)):
@@ -241,12 +287,21 @@ def _heat_bath(
     """`fields` come with the dense pull at the block's start, and leave whole. `thresholds` become the changes."""
     product = np.empty(columns.shape[1])
     for k, i in enumerate(block):
-        field, spins, change = fields[k], columns[i], thresholds[k]
+        field = fields[k]
+        spins = columns[i]
+        change = thresholds[k]
         for earlier in range(k if len(pairs) else 0):
-            coupling, moved = pairs[i, block[earlier]], thresholds[earlier]
+            coupling = pairs[i, block[earlier]]
+            moved = thresholds[earlier]
             for t in range(len(field)):
                 field[t] += coupling * moved[t]
-        _add_listed(others[starts[i] : starts[i + 1]], values[starts[i] : starts[i + 1]], columns, field, product)
+        _add_listed(
+            others[starts[i] : starts[i + 1]],
+            values[starts[i] : starts[i + 1]],
+            columns,
+            field,
+            product,
+        )
         for t in range(len(field)):
             spin = 1.0 if scale * field[t] > change[t] else -1.0
             change[t] = spin - spins[t]
@@ -265,7 +320,8 @@ def _replay(
     sites: Sites,
     outcomes: Spins,
 ) -> tuple[Floats, Spins]:
-    fields, replaced = np.empty(sites.shape), np.empty_like(outcomes)
+    fields = np.empty(sites.shape)
+    replaced = np.empty_like(outcomes)
     for chain in range(len(states)):
         x = states[chain]
         for step, i in enumerate(sites[chain]):
@@ -277,6 +333,7 @@ def _replay(
                 for site in others[term]:
                     product *= x[site] if site >= 0 else 1.0
                 total += product
-            fields[chain, step], replaced[chain, step] = total, x[i]
+            fields[chain, step] = total
+            replaced[chain, step] = x[i]
             x[i] = outcomes[chain, step]
     return fields, replaced

@@ -38,12 +38,19 @@ class TermMoments:
 def moments_of(law: Floats, energies: Floats) -> Moments:
     """With the table folded into a matrix, its margins and one thin product give all the pairs."""
     n = dimension(law)
-    low, high = all_spins(n // 2), all_spins(n - n // 2)
+    low = all_spins(n // 2)
+    high = all_spins(n - n // 2)
     matrix = law.reshape(len(high), len(low))
-    low_law, high_law, across = matrix.sum(axis=0), matrix.sum(axis=1), high.T @ (matrix @ low)
-    correlations = np.block([[(low.T * low_law) @ low, across.T], [across, (high.T * high_law) @ high]])
+    low_law = matrix.sum(axis=0)
+    high_law = matrix.sum(axis=1)
+    across = high.T @ (matrix @ low)
+    correlations = np.block(
+        [[(low.T * low_law) @ low, across.T], [across, (high.T * high_law) @ high]]
+    )
     mean_energy = float(law @ energies)
     deviations = energies - mean_energy
     variance = float(law @ np.square(deviations, out=deviations))
     mean = np.concatenate([low_law @ low, high_law @ high])
-    return Moments(mean, correlations, mean_energy, variance, float(energies.min()), float(energies.max()))
+    return Moments(
+        mean, correlations, mean_energy, variance, float(energies.min()), float(energies.max())
+    )

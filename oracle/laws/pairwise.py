@@ -24,12 +24,16 @@ def suits(model: Model) -> bool:
 
 
 def cannot_underflow(model: Model) -> bool:
-    return bool(np.abs(model.field).sum() + sum(np.abs(terms.values).sum() for terms in model.terms) <= LARGEST_SUM)
+    return bool(
+        np.abs(model.field).sum() + sum(np.abs(terms.values).sum() for terms in model.terms)
+        <= LARGEST_SUM
+    )
 
 
 def summed(model: Model, progress: Callable[[int], None] | None) -> tuple[float, Moments, Floats]:
     """log Z less the offset, the moments, and the law of all but the first group of sites, as a table."""
-    groups, upper = _groups(model.n), _upper(model)
+    groups = _groups(model.n)
+    upper = _upper(model)
     spins = [all_spins(len(group)) for group in groups]
     energies = []  # [k] is over the groups k and k + 1, with the terms inside the first of them
     for k, (own, following) in enumerate(zip(groups, groups[1:] + groups[:1], strict=True)):
@@ -41,11 +45,17 @@ def summed(model: Model, progress: Callable[[int], None] | None) -> tuple[float,
     total = float(laws[0].sum())
     lowest, highest = _extremes(model, upper, energies[1])
 
-    mean, correlations, mean_energy, variance = np.empty(model.n), np.empty((model.n, model.n)), 0.0, 0.0
+    mean = np.empty(model.n)
+    correlations = np.empty((model.n, model.n))
+    mean_energy = 0.0
+    variance = 0.0
     for k, law in enumerate(laws):
         law /= total
-        own, following, margin = groups[k], groups[k - 2], law.sum(axis=1)
-        mean[own], correlations[np.ix_(own, own)] = margin @ spins[k], (spins[k].T * margin) @ spins[k]
+        own = groups[k]
+        following = groups[k - 2]
+        margin = law.sum(axis=1)
+        mean[own] = margin @ spins[k]
+        correlations[np.ix_(own, own)] = (spins[k].T * margin) @ spins[k]
         correlations[np.ix_(own, following)] = across = spins[k].T @ law @ spins[k - 2]
         correlations[np.ix_(following, own)] = across.T
         mean_energy += (part := float(np.vdot(law, energies[k])))
@@ -53,23 +63,37 @@ def summed(model: Model, progress: Callable[[int], None] | None) -> tuple[float,
     for k in range(3):
         with_next = (weights[k - 2] * energies[k - 2]) @ weights[k - 1]
         covariance = float(np.einsum("ab,ab,ba->", weights[k], energies[k], with_next)) / total
-        variance += float(np.einsum("ab,ab,ab->", laws[k], energies[k], energies[k])) + 2 * covariance
+        variance += (
+            float(np.einsum("ab,ab,ab->", laws[k], energies[k], energies[k])) + 2 * covariance
+        )
     if progress:
         progress(2**model.n)
-    moments = Moments(mean, correlations, min(highest, max(lowest, mean_energy)), max(0.0, variance), lowest, highest)
+    moments = Moments(
+        mean,
+        correlations,
+        min(highest, max(lowest, mean_energy)),
+        max(0.0, variance),
+        lowest,
+        highest,
+    )
     return sum(tops) + math.log(total), moments, laws[1].T.ravel()
 
 
 def drawn(model: Model, law_of_rest: Floats, draws: int, rng: np.random.Generator) -> Spins:
     """The other groups from their table, and then the first, given them."""
-    first, upper = _groups(model.n)[0], _upper(model)
-    size, inside = len(first), _inside(model, upper, first)
+    first = _groups(model.n)[0]
+    upper = _upper(model)
+    size = len(first)
+    inside = _inside(model, upper, first)
     rest = spins_of(draw_indices(law_of_rest, draws, rng), model.n - size)
-    chosen, rows = np.empty(draws, np.int64), max(1, BATCH >> size)
+    chosen = np.empty(draws, np.int64)
+    rows = max(1, BATCH >> size)
     for start in range(0, draws, rows):
         table = inside + rest[start : start + rows] @ upper[:size, size:].T @ all_spins(size).T
         sums = np.cumsum(np.exp(table - table.max(axis=1, keepdims=True)), axis=1)
-        chosen[start : start + rows] = (sums <= rng.random((len(sums), 1)) * sums[:, -1:]).sum(axis=1)
+        chosen[start : start + rows] = (sums <= rng.random((len(sums), 1)) * sums[:, -1:]).sum(
+            axis=1
+        )
     return np.hstack([spins_of(chosen, size), rest])
 
 
@@ -88,21 +112,29 @@ def _upper(model: Model) -> Floats:
 
 def _inside(model: Model, upper: Floats, group: list[int]) -> Floats:
     spins = all_spins(len(group))
-    return np.asarray(spins @ model.field[group] + ((spins @ upper[np.ix_(group, group)]) * spins).sum(axis=1))
+    return np.asarray(
+        spins @ model.field[group] + ((spins @ upper[np.ix_(group, group)]) * spins).sum(axis=1)
+    )
 
 
 def _extremes(model: Model, upper: Floats, by_bc: Floats) -> tuple[float, float]:
     """`by_bc` lacks the terms inside the last group."""
     a, b, c = _groups(model.n)
     pulls = [all_spins(len(group)) @ upper[np.ix_(a, group)].T for group in (b, c)]
-    rest, inside, spins = by_bc + _inside(model, upper, c), _inside(model, upper, a), all_spins(len(a))
-    return -_highest(-rest, -inside, -pulls[0], -pulls[1], spins), _highest(rest, inside, pulls[0], pulls[1], spins)
+    rest = by_bc + _inside(model, upper, c)
+    inside = _inside(model, upper, a)
+    spins = all_spins(len(a))
+    return -_highest(-rest, -inside, -pulls[0], -pulls[1], spins), _highest(
+        rest, inside, pulls[0], pulls[1], spins
+    )
 
 
 @compiled
 def _highest(rest: Floats, inside: Floats, from_b: Floats, from_c: Floats, spins: Floats) -> float:
     """The first group's states are tried only where they could win, were each spin to follow the others' pull."""
-    best, most_inside, pull = -np.inf, inside.max(), np.empty(spins.shape[1])
+    best = -np.inf
+    most_inside = inside.max()
+    pull = np.empty(spins.shape[1])
     for b in range(len(from_b)):
         for c in range(len(from_c)):
             bound = rest[b, c] + most_inside

@@ -17,7 +17,8 @@ class RoundingError(ValueError):
 
 def site_loads(model: Model) -> tuple[Floats, Floats]:
     """For each site, the sum of |c| over the terms that hold it, its field included; and how many they are."""
-    loads, counts = np.abs(model.field), np.ones(model.n)
+    loads = np.abs(model.field)
+    counts = np.ones(model.n)
     for terms in model.terms:
         for column in terms.sites.T:
             loads = loads + np.bincount(column, np.abs(terms.values), model.n)
@@ -33,17 +34,22 @@ def energy_rounding(model: Model) -> float:
     loads, counts = site_loads(model)
     total = float(loads.sum())
     grid = 2.0 ** (math.frexp(total)[1] - 52)
-    if grid > 0 and not any((values % grid).any() for values in (model.field, *(t.values for t in model.terms))):
+    if grid > 0 and not any(
+        (values % grid).any() for values in (model.field, *(t.values for t in model.terms))
+    ):
         return 0.0  # every partial sum is a whole number of steps of the grid, so none is rounded
     terms = sum(len(group.values) for group in model.terms)
-    depth = float(counts.max()) + min(4 * model.n, 2**14) + min(terms, RUN + terms / RUN) + 64  # of the deepest sum
+    # of the deepest sum
+    depth = float(counts.max()) + min(4 * model.n, 2**14) + min(terms, RUN + terms / RUN) + 64
     return EPS * depth * total
 
 
 def exact_gaps(model: Model, states: Spins) -> Floats:
     """H at each state less H at the first, rounded once at the end."""
     values = np.concatenate([model.field, *(terms.values for terms in model.terms)])
-    signs = np.hstack([states, *(states[:, terms.sites].prod(axis=2, dtype=np.int8) for terms in model.terms)])
+    signs = np.hstack(
+        [states, *(states[:, terms.sites].prod(axis=2, dtype=np.int8) for terms in model.terms)]
+    )
     return np.array([math.fsum(values * (row - signs[0])) for row in signs])
 
 
@@ -58,7 +64,9 @@ def too_rounded(model: Model) -> RoundingError:
 
 def table_rounding(model: Model) -> float:
     """In TV, for one update of a whole table of states, whose weights' logarithms carry the rounding of H."""
-    size = float(np.abs(model.field).sum() + sum(np.abs(terms.values).sum() for terms in model.terms))
+    size = float(
+        np.abs(model.field).sum() + sum(np.abs(terms.values).sum() for terms in model.terms)
+    )
     return 16 * model.n * (1 + size) * EPS
 
 

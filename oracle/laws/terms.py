@@ -14,8 +14,14 @@ FEW_DRAWS = 16
 def energies_by_order(model: Model, draws: Spins) -> dict[int, Floats]:
     """Each order's share of H at each draw, term by term; order 1 is the field."""
     total, spins = (_sum_terms, draws.T) if len(draws) > FEW_DRAWS else (_sum_draw_by_draw, draws)
-    groups = [(np.arange(model.n, dtype=np.int32)[:, None], model.field), *((t.sites, t.values) for t in model.terms)]
-    return {sites.shape[1]: total(sites, values, np.ascontiguousarray(spins)) for sites, values in groups}
+    groups = [
+        (np.arange(model.n, dtype=np.int32)[:, None], model.field),
+        *((t.sites, t.values) for t in model.terms),
+    ]
+    return {
+        sites.shape[1]: total(sites, values, np.ascontiguousarray(spins))
+        for sites, values in groups
+    }
 
 
 def energies_at(model: Model, draws: Spins) -> Floats:
@@ -28,7 +34,9 @@ def term_sums(sites: Sites, draws: Spins, loads: Floats) -> Floats:
     sums = np.zeros(len(sites))
     for start in range(0, len(draws), TILE):
         rows = slice(start, start + TILE)
-        sums += _term_sums(sites, np.ascontiguousarray(draws[rows].T), np.ascontiguousarray(loads[rows].T))
+        sums += _term_sums(
+            sites, np.ascontiguousarray(draws[rows].T), np.ascontiguousarray(loads[rows].T)
+        )
     return sums
 
 
@@ -75,7 +83,9 @@ def _sum_draw_by_draw(sites: Sites, values: Floats, draws: Spins) -> Floats:
 
 @compiled
 def _term_sums(sites: Sites, columns: Spins, loads: Floats) -> Floats:
-    sums, product, signs = np.zeros(len(sites)), np.empty(columns.shape[1], np.int8), np.empty(columns.shape[1])
+    sums = np.zeros(len(sites))
+    product = np.empty(columns.shape[1], np.int8)
+    signs = np.empty(columns.shape[1])
     for term in range(len(sites)):
         _monomial(sites[term], columns, 0, product)
         for draw in range(len(signs)):

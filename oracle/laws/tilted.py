@@ -19,22 +19,32 @@ def tilted_mean(energies: ArrayLike, tilts: ArrayLike) -> Floats:
 
     A tilt factorizes over the two halves of the sites, so a batch of them costs two matrix products.
     """
-    energies, points = np.asarray(energies, np.float64), np.asarray(tilts, np.float64)
-    n, top = dimension(energies), float(energies.max())
+    energies = np.asarray(energies, np.float64)
+    points = np.asarray(tilts, np.float64)
+    n = dimension(energies)
+    top = float(energies.max())
     if EPS * abs(top) > ACCURATE and np.count_nonzero(energies >= top - 4 * EPS * abs(top)) > 2:
-        raise RoundingError(f"H reaches {top:.3g}, where float64 cannot tell the likeliest states apart")
+        raise RoundingError(
+            f"H reaches {top:.3g}, where float64 cannot tell the likeliest states apart"
+        )
     if points.shape[-1:] != (n,):
         raise ValueError(f"tilts must have shape (..., {n}); got {points.shape}")
-    low, high = all_spins(n // 2), all_spins(n - n // 2)
+    low = all_spins(n // 2)
+    high = all_spins(n - n // 2)
     matrix = np.exp(energies - top).reshape(len(high), len(low))
     flat = points.reshape(-1, n)
-    means, size = np.empty_like(flat), max(1, BATCH // len(high))
+    means = np.empty_like(flat)
+    size = max(1, BATCH // len(high))
     for start in range(0, len(flat), size):
         on_low, on_high = np.split(flat[start : start + size], [n // 2], axis=1)
-        left, right = _tilt_weights(np.ascontiguousarray(on_high.T)), _tilt_weights(np.ascontiguousarray(on_low.T))
-        low_law, high_law = right * (matrix.T @ left), left * (matrix @ right)
+        left = _tilt_weights(np.ascontiguousarray(on_high.T))
+        right = _tilt_weights(np.ascontiguousarray(on_low.T))
+        low_law = right * (matrix.T @ left)
+        high_law = left * (matrix @ right)
         total = low_law.sum(axis=0)
-        means[start : start + size] = (np.vstack([low.T @ low_law, high.T @ high_law]) / np.maximum(total, 1e-300)).T
+        means[start : start + size] = (
+            np.vstack([low.T @ low_law, high.T @ high_law]) / np.maximum(total, 1e-300)
+        ).T
         # A tilt that fights H hard makes every product underflow; those are done again in logarithms.
         for row in np.flatnonzero(total < 1e-250):
             law = softmax(
@@ -53,9 +63,11 @@ def _tilt_weights(tilts: Floats) -> Floats:
     weights[0] = 1
     for site, tilt in enumerate(tilts):
         opposed = np.exp(-2 * np.abs(tilt))
-        up, down = np.where(tilt < 0, opposed, 1.0), np.where(tilt < 0, 1.0, opposed)
+        up = np.where(tilt < 0, opposed, 1.0)
+        down = np.where(tilt < 0, 1.0, opposed)
         for state in range(2**site):
-            plus, minus = weights[state], weights[state + 2**site]
+            plus = weights[state]
+            minus = weights[state + 2**site]
             for k in range(len(tilt)):
                 minus[k] = plus[k] * down[k]
                 plus[k] *= up[k]

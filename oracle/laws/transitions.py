@@ -15,7 +15,8 @@ from numpy.polynomial.hermite_e import hermegauss
 from sampler.model import Floats
 
 NODES = 120  # of Gauss and Hermite's rule
-VARIANCES = np.geomspace(1e-4, 100, 5000)  # the values of v that are tried; the factors are then right to three digits
+# the values of v that are tried; the factors are then right to three digits
+VARIANCES = np.geomspace(1e-4, 100, 5000)
 
 
 def dynamical_factor(betas: Mapping[int, float]) -> float:

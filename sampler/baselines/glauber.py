@@ -55,7 +55,9 @@ def sample_glauber(
     A sweep keeps no fields, so there each is the update's threshold, which the field passed if the spin is +1.
     """
 
-    def sample_chunk(chains: int, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
+    def sample_chunk(
+        chains: int, rng: np.random.Generator, meter: Meter
+    ) -> tuple[Spins, Diagnostics]:
         start = product_draws(model.field, chains, rng, meter)
         if parameters.order == "sweep":
             return sweep_sites(model, start, parameters.steps, rng, meter, watch), Diagnostics()
@@ -65,16 +67,28 @@ def sample_glauber(
 
 
 def in_chunks(
-    sample_chunk: ChunkSampler, model: Model, draws: int, parameters: GlauberParameters, rng: Seed, progress: Progress
+    sample_chunk: ChunkSampler,
+    model: Model,
+    draws: int,
+    parameters: GlauberParameters,
+    rng: Seed,
+    progress: Progress,
 ) -> Sample:
     """In random order a draw is sized as if it held 256 updates' noise, so that one chain's updates run together."""
     if parameters.order == "sweep":
-        return run_in_chunks(sample_chunk, model.n, draws, 32 * model.n, rng, progress, SWEPT_TOGETHER, LANES)
+        return run_in_chunks(
+            sample_chunk, model.n, draws, 32 * model.n, rng, progress, SWEPT_TOGETHER, LANES
+        )
     return run_in_chunks(sample_chunk, model.n, draws, 56 * max(model.n, 256), rng, progress)
 
 
 def sweep_sites(
-    model: Model, start: Spins, steps: int, rng: np.random.Generator, meter: Meter, watch: Watch = None
+    model: Model,
+    start: Spins,
+    steps: int,
+    rng: np.random.Generator,
+    meter: Meter,
+    watch: Watch = None,
 ) -> Spins:
     """Update the sites in turn, from site 0. Each update reads all its site's terms."""
     chains = Scan(layout_of(model), model.field, start)
@@ -89,9 +103,12 @@ def sweep_sites(
     return chains.spins
 
 
-def runs_of_sites(model: Model, chains: int, steps: int, rng: np.random.Generator) -> Iterator[tuple[int, Floats]]:
+def runs_of_sites(
+    model: Model, chains: int, steps: int, rng: np.random.Generator
+) -> Iterator[tuple[int, Floats]]:
     """The first site of each run in a sweep, and the run's thresholds, as `Scan.update` takes them."""
-    done, tiles = 0, -(-chains // LANES)
+    done = 0
+    tiles = -(-chains // LANES)
     longest = RUN if len(layout_of(model).by_site.pairs) else max(RUN, NOISE // (tiles * LANES))
     while done < steps:
         count = min(longest, model.n - done % model.n, steps - done)
@@ -111,11 +128,19 @@ def evaluation_work(model: Model) -> int:
 
 
 def update_sites(
-    model: Model, start: Spins, steps: int, rng: np.random.Generator, meter: Meter, watch: Watch = None
+    model: Model,
+    start: Spins,
+    steps: int,
+    rng: np.random.Generator,
+    meter: Meter,
+    watch: Watch = None,
 ) -> Spins:
-    couplings, chains, (states, local) = layout_of(model).by_site, len(start), started(model, start, meter)
+    couplings = layout_of(model).by_site
+    chains = len(start)
+    states, local = started(model, start, meter)
     for count in batches(model.n, chains, steps):
-        before, (sites, thresholds) = signs(states) if watch else start, moves(model.n, (chains, count), rng)
+        before = signs(states) if watch else start
+        sites, thresholds = moves(model.n, (chains, count), rng)
         outcomes = np.empty((chains, count), np.int8)
         work = apply_updates(couplings, states, local, sites, thresholds, outcomes, False)
         if watch:
@@ -127,11 +152,9 @@ def update_sites(
 
 def started(model: Model, start: Spins, meter: Meter) -> tuple[Floats, Floats]:
     """The states and their `local`, as `apply_updates` takes them."""
-    pairs, states, local = (
-        layout_of(model).by_site.pairs,
-        start.astype(np.float64),
-        np.tile(model.field, (len(start), 1)),
-    )
+    pairs = layout_of(model).by_site.pairs
+    states = start.astype(np.float64)
+    local = np.tile(model.field, (len(start), 1))
     if len(pairs):
         local += states @ pairs
         meter.read(pairs.size)
@@ -143,7 +166,9 @@ def batches(n: int, chains: int, steps: int) -> Iterator[int]:
     return (min(size, steps - done) for done in range(0, steps, size))
 
 
-def moves(n: int, shape: tuple[int, int], rng: np.random.Generator) -> tuple[NDArray[np.int32], Floats]:
+def moves(
+    n: int, shape: tuple[int, int], rng: np.random.Generator
+) -> tuple[NDArray[np.int32], Floats]:
     """Sites and thresholds. A spin with local field a is +1 with chance (1 + tanh a) / 2: when a > atanh(uniform).
 
     Random numbers are the main cost, so one serves for both: the whole part of n u, and its fraction.
@@ -154,12 +179,19 @@ def moves(n: int, shape: tuple[int, int], rng: np.random.Generator) -> tuple[NDA
 
 def glauber_defaults(model: Model, epsilon: float, **given: Any) -> GlauberParameters:
     """Parameters for a TV distance of `epsilon`."""
-    return with_overrides(GlauberParameters, given, steps=mixing_steps(model, epsilon, 1), order="random")
+    return with_overrides(
+        GlauberParameters, given, steps=mixing_steps(model, epsilon, 1), order="random"
+    )
 
 
 def glauber_seconds(model: Model, parameters: GlauberParameters) -> float:
-    fixed, pair, triple, other = (4, 0.035, 0.15, 0.3) if parameters.order == "sweep" else (20, 0.13, 0.4, 5)
-    each = sum(terms.entries * {2: pair, 3: triple}.get(terms.order, other) for terms in model.terms) / model.n
+    fixed, pair, triple, other = (
+        (4, 0.035, 0.15, 0.3) if parameters.order == "sweep" else (20, 0.13, 0.4, 5)
+    )
+    each = (
+        sum(terms.entries * {2: pair, 3: triple}.get(terms.order, other) for terms in model.terms)
+        / model.n
+    )
     return 1e-9 * parameters.steps * (fixed + each)
 
 

@@ -31,7 +31,8 @@ from sampler.runtime.subsets import subsets
 from sampler.scales import log_accuracy, pair_deviation
 
 PRODUCT_CONSTANT = 0.75  # for product blocks, whose bias is then certified on the grid
-PRODUCT_REJECTION_CONSTANT = 12.0  # with the pairs in it, psi has a wider range; c costs work, not rounds
+# with the pairs in it, psi has a wider range; c costs work, not rounds
+PRODUCT_REJECTION_CONSTANT = 12.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,22 +53,38 @@ def sample_product_block(
 
 
 def product_rejection(
-    block: Block, current: Spins, parameters: ProductBlockParameters, rng: np.random.Generator, meter: Meter
+    block: Block,
+    current: Spins,
+    parameters: ProductBlockParameters,
+    rng: np.random.Generator,
+    meter: Meter,
 ) -> tuple[Spins, Diagnostics]:
-    block, propose = pairs_in_remainder(block), product_proposal(rng)
+    block = pairs_in_remainder(block)
+    propose = product_proposal(rng)
     return paired_trials(
-        block, centering_field(block, propose, parameters, meter), propose, current, parameters, rng, meter
+        block,
+        centering_field(block, propose, parameters, meter),
+        propose,
+        current,
+        parameters,
+        rng,
+        meter,
     )
 
 
 def pairs_in_remainder(block: Block) -> Block:
     """The same polynomial with A = 0, so that the rejection step answers for the pairs too."""
-    (chains, size), higher, quadratic = block.linear.shape, block.remainder_sites, distinct(block.quadratic)
+    chains, size = block.linear.shape
+    higher = block.remainder_sites
+    quadratic = distinct(block.quadratic)
     pairs = _pairs(size)
     sites = np.full((len(pairs) + len(higher), max(2, higher.shape[1])), -1, np.int32)
-    sites[: len(pairs), :2], sites[len(pairs) :, : higher.shape[1]] = pairs, higher
+    sites[: len(pairs), :2] = pairs
+    sites[len(pairs) :, : higher.shape[1]] = higher
     remainder = np.empty((len(quadratic), len(sites)))
-    remainder[:, : len(pairs)] = quadratic.reshape(len(quadratic), -1).take(pairs[:, 1] * size + pairs[:, 0], axis=1)
+    remainder[:, : len(pairs)] = quadratic.reshape(len(quadratic), -1).take(
+        pairs[:, 1] * size + pairs[:, 0], axis=1
+    )
     remainder[:, len(pairs) :] = block.remainder[: len(quadratic)]
     remainder = remainder if len(remainder) == chains else repeated(remainder, chains)
     return Block(block.linear, repeated(np.zeros((1, size, size)), chains), remainder, sites)
@@ -89,14 +106,21 @@ def product_proposal(rng: np.random.Generator) -> Proposal:
 def product_block_defaults(model: Model, epsilon: float, **given: Any) -> ProductBlockParameters:
     """Parameters for a TV distance of `epsilon`, with blocks of Theta(sqrt(n / log(n / epsilon)))."""
     scaling = PRODUCT_CONSTANT / max(0.1, pair_deviation(model) * math.sqrt(model.n))
-    size = choose_block_size(model, scaling * math.sqrt(model.n / log_accuracy(model, epsilon)), math.inf, given)
+    size = choose_block_size(
+        model, scaling * math.sqrt(model.n / log_accuracy(model, epsilon)), math.inf, given
+    )
     return with_overrides(
-        ProductBlockParameters, given, **rejection_defaults(model, epsilon, size, 2, PRODUCT_REJECTION_CONSTANT, given)
+        ProductBlockParameters,
+        given,
+        **rejection_defaults(model, epsilon, size, 2, PRODUCT_REJECTION_CONSTANT, given),
     )
 
 
 def product_block_seconds(model: Model, parameters: ProductBlockParameters) -> float:
-    proposals = usual_proposals(model, parameters, 2) + parameters.centering_steps * parameters.centering_samples
+    proposals = (
+        usual_proposals(model, parameters, 2)
+        + parameters.centering_steps * parameters.centering_samples
+    )
     return block_seconds(model, parameters, 0, proposals)
 
 

@@ -21,7 +21,8 @@ from sampler.runtime.limits import InputError, require_memory
 from sampler.runtime.parameters import Parameters, with_overrides
 from sampler.scales import log_accuracy, strength
 
-MOST_DENSE_SITES = 1024  # up to here a sparse model too gets the least shift, and with it a dense root
+# up to here a sparse model too gets the least shift, and with it a dense root
+MOST_DENSE_SITES = 1024
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +48,9 @@ def sample_rgd(
     with one_blas_thread():
         interaction = factorize(whole.quadratic, set_up)
 
-    def sample_chunk(copies: int, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
+    def sample_chunk(
+        copies: int, rng: np.random.Generator, meter: Meter
+    ) -> tuple[Spins, Diagnostics]:
         meter.parallel(set_up, 1)
         propose = rgd_proposal(interaction, parameters.steps, rng, watch_rgd)
         spins = propose(whole.linear, np.zeros(1, np.int64), copies, meter)
@@ -59,29 +62,48 @@ def sample_rgd(
 
 def require_pairwise(model: Model) -> None:
     if model.max_order > 2:
-        raise InputError(f"rgd samples pairwise models only, and this one has terms of order {model.max_order}")
+        raise InputError(
+            f"rgd samples pairwise models only, and this one has terms of order {model.max_order}"
+        )
     if not is_large_and_sparse(model):
         require_memory(f"rgd's dense matrices at n = {model.n}", 64 * model.n**2)
 
 
 def is_large_and_sparse(model: Model) -> bool:
-    return model.n > MOST_DENSE_SITES and sum(terms.entries for terms in model.terms) < DENSE_FILL * model.n**2
+    return (
+        model.n > MOST_DENSE_SITES
+        and sum(terms.entries for terms in model.terms) < DENSE_FILL * model.n**2
+    )
 
 
-def _sample_sparse(model: Model, draws: int, steps: int, rng: Seed, progress: Progress, watch: WatchRgd) -> Sample:
+def _sample_sparse(
+    model: Model, draws: int, steps: int, rng: Seed, progress: Progress, watch: WatchRgd
+) -> Sample:
     """Any diagonal will do on the cube. With each site's sum of |c| there, J has a root with one row for each bond."""
     sites, values = (
-        (model.terms[0].sites, model.terms[0].values) if model.terms else (np.empty((0, 2), np.int32), np.empty(0))
+        (model.terms[0].sites, model.terms[0].values)
+        if model.terms
+        else (np.empty((0, 2), np.int32), np.empty(0))
     )
-    entries = np.sqrt(np.abs(values))[:, None] * np.stack([np.ones(len(values)), np.sign(values)], axis=1)
-    root = csr_array((entries.ravel(), sites.ravel(), 2 * np.arange(len(values) + 1)), shape=(len(values), model.n))
-    matrix, field = csr_array(root.T @ root), model.field[None]
+    entries = np.sqrt(np.abs(values))[:, None] * np.stack(
+        [np.ones(len(values)), np.sign(values)], axis=1
+    )
+    root = csr_array(
+        (entries.ravel(), sites.ravel(), 2 * np.arange(len(values) + 1)),
+        shape=(len(values), model.n),
+    )
+    matrix = csr_array(root.T @ root)
+    field = model.field[None]
 
-    def sample_chunk(copies: int, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
+    def sample_chunk(
+        copies: int, rng: np.random.Generator, meter: Meter
+    ) -> tuple[Spins, Diagnostics]:
         spins = np.zeros((copies, model.n))
         for _ in range(steps):
-            normal, thresholds = noise.normals((copies, len(values)), rng), noise.thresholds(spins.shape, rng)
-            before, spins = spins, np.where(field + spins @ matrix + normal @ root > thresholds, 1.0, -1.0)
+            normal = noise.normals((copies, len(values)), rng)
+            thresholds = noise.thresholds(spins.shape, rng)
+            before = spins
+            spins = np.where(field + spins @ matrix + normal @ root > thresholds, 1.0, -1.0)
             meter.read(matrix.nnz + root.nnz)
             meter.step()
             if watch:
@@ -99,18 +121,29 @@ def _sample_sparse(model: Model, draws: int, steps: int, rng: Seed, progress: Pr
                 )
         return signs(spins), Diagnostics()
 
-    return run_in_chunks(sample_chunk, model.n, draws, 64 * model.n + 24 * len(values), rng, progress)
+    return run_in_chunks(
+        sample_chunk, model.n, draws, 64 * model.n + 24 * len(values), rng, progress
+    )
 
 
 def rgd_defaults(model: Model, epsilon: float, **given: Any) -> RgdParameters:
     """Parameters for a TV distance of `epsilon`, from RGD's rate on the softest mode of the SK model."""
     require_pairwise(model)
-    softest = 4 * strength(model) / (1 - strength(model)) ** 2  # the spectral width times that mode's variance
-    return with_overrides(RgdParameters, given, steps=math.ceil(log_accuracy(model, epsilon) / math.log1p(1 / softest)))
+    # the spectral width times that mode's variance
+    softest = 4 * strength(model) / (1 - strength(model)) ** 2
+    return with_overrides(
+        RgdParameters,
+        given,
+        steps=math.ceil(log_accuracy(model, epsilon) / math.log1p(1 / softest)),
+    )
 
 
 def rgd_seconds(model: Model, parameters: RgdParameters) -> float:
-    pull = 10 * sum(terms.entries for terms in model.terms) if is_large_and_sparse(model) else model.n**2 / 9
+    pull = (
+        10 * sum(terms.entries for terms in model.terms)
+        if is_large_and_sparse(model)
+        else model.n**2 / 9
+    )
     return 1e-9 * parameters.steps * (7 * model.n + pull)
 
 

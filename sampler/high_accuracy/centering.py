@@ -25,9 +25,12 @@ class BlockParameters(Parameters):
     centering_samples: int
 
 
-def centering_field(block: Block, propose: Proposal, parameters: BlockParameters, meter: Meter) -> Floats:
+def centering_field(
+    block: Block, propose: Proposal, parameters: BlockParameters, meter: Meter
+) -> Floats:
     """Iterate z <- the mean of grad R over proposals with field b + z, from z = 0."""
-    (chains, size), samples = block.linear.shape, parameters.centering_samples
+    chains, size = block.linear.shape
+    samples = parameters.centering_samples
     field = np.zeros((chains, size))
     for _ in range(parameters.centering_steps):
         branch = Meter()

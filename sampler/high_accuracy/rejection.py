@@ -18,9 +18,11 @@ from sampler.runtime.lanes import LANES
 from sampler.runtime.limits import require_number
 from sampler.runtime.shared_rows import distinct
 
-REJECTION_CONSTANT = 3.0  # ln c covers the range of psi at those blocks, and a third of the trials succeed
+# ln c covers the range of psi at those blocks, and a third of the trials succeed
+REJECTION_CONSTANT = 3.0
 FAILURE_SHARE = 0.01  # of epsilon_step, as in the paper's proof
-TURN = 2**16  # the cost of one turn of the loop over trials, where that of a trial is about (block size + 8)^2
+# the cost of one turn of the loop over trials, where that of a trial is about (block size + 8)^2
+TURN = 2**16
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,25 +79,40 @@ def paired_trials(
     `ceiling` that no pair's chance can pass. Only the others are run. Where psi is constant, a pair's second
     proposal decides nothing, and is not drawn.
     """
-    chains, field, most = len(current), block.linear + centering, parameters.trials
-    result, waiting, tried = current.copy(), np.arange(chains), np.zeros(chains, np.int64)
-    ranges, largest = psi_range(block, centering)[:, None], math.log(parameters.rejection_constant)
-    log_constant, sides = np.minimum(ranges, largest), 2 if ranges.any() else 1
-    ceiling, usual, failures = np.exp(log_constant - largest), math.exp(log_constant.mean()), chains
+    chains = len(current)
+    field = block.linear + centering
+    most = parameters.trials
+    result = current.copy()
+    waiting = np.arange(chains)
+    tried = np.zeros(chains, np.int64)
+    ranges = psi_range(block, centering)[:, None]
+    largest = math.log(parameters.rejection_constant)
+    log_constant = np.minimum(ranges, largest)
+    sides = 2 if ranges.any() else 1
+    ceiling = np.exp(log_constant - largest)
+    usual = math.exp(log_constant.mean())
+    failures = chains
     while len(waiting):
         count = _trials_together(usual, len(waiting), current.shape[1])
-        gaps = rng.geometric(ceiling[waiting], (len(waiting), count))  # in trials, from one that is run to the next
-        branch, numbers = (Meter(), tried[waiting, None] + np.minimum(gaps, most + 1).cumsum(1))
+        # in trials, from one that is run to the next
+        gaps = rng.geometric(ceiling[waiting], (len(waiting), count))
+        branch = Meter()
+        numbers = tried[waiting, None] + np.minimum(gaps, most + 1).cumsum(1)
         proposals = propose(field, waiting, sides * count, branch)
         psi = log_density_ratio(block, centering, waiting, proposals, branch)
-        accepted = accept(psi[:, :count] - psi[:, -count:] - log_constant[waiting], rng) & (numbers <= most)
+        accepted = accept(psi[:, :count] - psi[:, -count:] - log_constant[waiting], rng) & (
+            numbers <= most
+        )
         found = accepted.any(axis=1)
         result[waiting[found]] = proposals[found, accepted[found].argmax(axis=1)]
         tried[waiting] = np.minimum(np.where(accepted, numbers, numbers[:, -1:]).min(axis=1), most)
-        failures, waiting = failures - int(found.sum()), waiting[~found & (numbers[:, -1] < most)]
+        failures = failures - int(found.sum())
+        waiting = waiting[~found & (numbers[:, -1] < most)]
     meter.parallel(branch, 2 * most)
     meter.stage(most, 1 + tree_depth(most))  # accept, then pick the first
-    return result, Diagnostics(acceptance=(chains - failures) / int(tried.sum()), failures=failures / chains)
+    return result, Diagnostics(
+        acceptance=(chains - failures) / int(tried.sum()), failures=failures / chains
+    )
 
 
 def psi_range(block: Block, centering: Floats) -> Floats:
@@ -112,7 +129,9 @@ def _trials_together(usual: float, waiting: int, size: int) -> int:
     return max(1, min(LANES // 2, int(max(usual / 3, spare))))
 
 
-def log_density_ratio(block: Block, centering: Floats, chains: Chains, spins: Floats, meter: Meter) -> Floats:
+def log_density_ratio(
+    block: Block, centering: Floats, chains: Chains, spins: Floats, meter: Meter
+) -> Floats:
     """psi(y) = R(y) - <centering, y>: the log of the block's law over the proposal's, up to a constant."""
     linear: Floats = np.einsum("cks,cs->ck", spins, centering[chains])
     return remainder_values(block, chains, spins, meter) - linear
@@ -124,4 +143,8 @@ def accept(log_ratio: Floats, rng: np.random.Generator) -> NDArray[np.bool_]:
 
 def trial_count(acceptance: float, log_step_accuracy: float) -> int:
     """Enough trials that FAILURE takes its share of the step's budget, exp(-log_step_accuracy)."""
-    return math.ceil((math.log(FAILURE_SHARE) - log_step_accuracy) / math.log1p(-acceptance)) if acceptance < 1 else 1
+    return (
+        math.ceil((math.log(FAILURE_SHARE) - log_step_accuracy) / math.log1p(-acceptance))
+        if acceptance < 1
+        else 1
+    )

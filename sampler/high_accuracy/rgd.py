@@ -25,7 +25,8 @@ NOISE = 2**17  # random numbers drawn at once
 Proposal = Callable[[Floats, Chains, int, Meter], Floats]
 
 
-SHORT_RGD_STEPS = 3  # where RGD's accuracy cannot bias a draw: for centering, and for a Metropolis move
+# where RGD's accuracy cannot bias a draw: for centering, and for a Metropolis move
+SHORT_RGD_STEPS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,13 +59,16 @@ WatchRgd = Callable[[Steps], None] | None
 
 def factorize(quadratic: Floats, meter: Meter) -> Interaction:
     """RGD needs J positive semidefinite, and A has a zero diagonal. On the cube a shift changes no law."""
-    (chains, size), matrix = quadratic.shape[:2], distinct(quadratic).copy()
+    chains, size = quadratic.shape[:2]
+    matrix = distinct(quadratic).copy()
     lowest, highest = extreme_eigenvalues(matrix)
     width = highest - lowest
     matrix.reshape(len(matrix), -1)[:, :: size + 1] += (MARGIN * width + 1e-300 - lowest)[:, None]
     root = upper_roots(matrix)
     meter.stage(size**3, tree_depth(size) ** 2)
-    return Interaction(*(each if len(each) == chains else repeated(each, chains) for each in (matrix, root, width)))
+    return Interaction(
+        *(each if len(each) == chains else repeated(each, chains) for each in (matrix, root, width))
+    )
 
 
 def rgd(
@@ -83,10 +87,13 @@ def rgd(
     A step draws g ~ N(y, J^-1), then y from the product measure with field h + Jg. It needs no inverse,
     since Jg = Jy + root' z for a standard normal z.
     """
-    spins, (count, copies, size), moves = start.copy(), start.shape, 0
+    spins = start.copy()
+    count, copies, size = start.shape
+    moves = 0
     for rows, length in _batches(interaction, count, copies * size, steps):
         given = interaction.matrix, interaction.root, field, chains[rows]
-        noise, before = _noise((len(chains[rows]), length * copies, size), rng), spins[rows].copy()
+        noise = _noise((len(chains[rows]), length * copies, size), rng)
+        before = spins[rows].copy()
         history = advance(*given, spins[rows], *noise)
         moves += history.size
         if watch:
@@ -95,7 +102,9 @@ def rgd(
     return spins
 
 
-def rgd_proposal(interaction: Interaction, steps: int, rng: np.random.Generator, watch: WatchRgd = None) -> Proposal:
+def rgd_proposal(
+    interaction: Interaction, steps: int, rng: np.random.Generator, watch: WatchRgd = None
+) -> Proposal:
     """Draws by `steps` of RGD from the origin, a start that favours no state."""
 
     def propose(field: Floats, chains: Chains, copies: int, meter: Meter) -> Floats:
@@ -105,13 +114,20 @@ def rgd_proposal(interaction: Interaction, steps: int, rng: np.random.Generator,
     return propose
 
 
-def _batches(interaction: Interaction, chains: int, spins: int, steps: int) -> Iterator[tuple[slice, int]]:
+def _batches(
+    interaction: Interaction, chains: int, spins: int, steps: int
+) -> Iterator[tuple[slice, int]]:
     """Some chains and some of their steps, so that the noise stays in cache. A chain's steps follow each other.
 
     Chains with matrices of their own take all their steps at once, while those matrices are in cache too.
     """
     shared = len(distinct(interaction.matrix)) == 1
-    size = max(1, max(NOISE, WIDE_TILE * interaction.matrix.shape[1]) // spins if shared else NOISE // (spins * steps))
+    size = max(
+        1,
+        max(NOISE, WIDE_TILE * interaction.matrix.shape[1]) // spins
+        if shared
+        else NOISE // (spins * steps),
+    )
     length = max(1, NOISE // (spins * min(size, chains)))
     for first, done in itertools.product(range(0, chains, size), range(0, steps, length)):
         yield slice(first, first + size), min(length, steps - done)

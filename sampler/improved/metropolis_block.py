@@ -14,7 +14,12 @@ import numpy as np
 from sampler.algorithm import Algorithm
 from sampler.block import Block
 from sampler.high_accuracy.centering import CENTERING_SAMPLES, BlockParameters, centering_field
-from sampler.high_accuracy.ising_block import Watch, block_dynamics, block_seconds, choose_block_size
+from sampler.high_accuracy.ising_block import (
+    Watch,
+    block_dynamics,
+    block_seconds,
+    choose_block_size,
+)
 from sampler.high_accuracy.rejection import accept, log_density_ratio
 from sampler.high_accuracy.rgd import SHORT_RGD_STEPS, factorize, rgd, rgd_contraction, rgd_proposal
 from sampler.mixture import xi
@@ -48,28 +53,40 @@ def sample_metropolis_block(
 
 
 def metropolis_step(
-    block: Block, current: Spins, parameters: MetropolisBlockParameters, rng: np.random.Generator, meter: Meter
+    block: Block,
+    current: Spins,
+    parameters: MetropolisBlockParameters,
+    rng: np.random.Generator,
+    meter: Meter,
 ) -> tuple[Spins, Diagnostics]:
-    interaction, chains, old = (
-        factorize(block.quadratic, meter),
-        np.arange(len(current)),
-        current[:, None].astype(np.float64),
-    )
+    interaction = factorize(block.quadratic, meter)
+    chains = np.arange(len(current))
+    old = current[:, None].astype(np.float64)
     # Its draws start afresh: a field that depended on the current spins would break reversibility.
-    centering = centering_field(block, rgd_proposal(interaction, parameters.rgd_steps, rng), parameters, meter)
-    new, branch = rgd(interaction, block.linear + centering, chains, old, parameters.rgd_steps, rng, meter), Meter()
+    centering = centering_field(
+        block, rgd_proposal(interaction, parameters.rgd_steps, rng), parameters, meter
+    )
+    new = rgd(interaction, block.linear + centering, chains, old, parameters.rgd_steps, rng, meter)
+    branch = Meter()
     psi = log_density_ratio(block, centering, chains, np.concatenate([new, old], axis=1), branch)
     meter.parallel(branch, 2)
     accepted = accept(psi[:, 0] - psi[:, 1], rng)
     meter.stage(1)
     spins = np.where(accepted[:, None], new[:, 0].astype(np.int8), current)
-    return spins, Diagnostics(acceptance=float(accepted.mean()), width=float(interaction.width.mean()))
+    return spins, Diagnostics(
+        acceptance=float(accepted.mean()), width=float(interaction.width.mean())
+    )
 
 
-def metropolis_block_defaults(model: Model, epsilon: float, **given: Any) -> MetropolisBlockParameters:
+def metropolis_block_defaults(
+    model: Model, epsilon: float, **given: Any
+) -> MetropolisBlockParameters:
     """Parameters for a TV distance of `epsilon`. The block does not shrink with epsilon: there is no bias to bound."""
     size = choose_block_size(
-        model, (6 * METROPOLIS_VARIANCE * (model.n / remainder_strength(model)) ** 2) ** (1 / 3), 1.0, given
+        model,
+        (6 * METROPOLIS_VARIANCE * (model.n / remainder_strength(model)) ** 2) ** (1 / 3),
+        1.0,
+        given,
     )
     rgd_steps = given.get("rgd_steps", SHORT_RGD_STEPS)
     require_integer("rgd_steps", rgd_steps, 1, MOST)
@@ -92,4 +109,6 @@ def metropolis_block_seconds(model: Model, parameters: MetropolisBlockParameters
     return block_seconds(model, parameters, (1 + averaged) * parameters.rgd_steps, 2 + averaged / 2)
 
 
-ALGORITHM = Algorithm("tv", metropolis_block_defaults, sample_metropolis_block, metropolis_block_seconds)
+ALGORITHM = Algorithm(
+    "tv", metropolis_block_defaults, sample_metropolis_block, metropolis_block_seconds
+)

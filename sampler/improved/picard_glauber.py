@@ -48,17 +48,26 @@ def sample_picard_glauber(
     watch: Watch = None,
 ) -> Sample:
     """With the same `rng`, the draws of `sample_glauber`. The cost is that of the draw with the most rounds."""
-    window, in_turn = min(parameters.window, parameters.steps), parameters.order == "sweep"
-    require_memory(f"a window of {window:,} updates", 32 * window * min(draws, CHUNK_BYTES // (32 * model.n) + 600))
+    window = min(parameters.window, parameters.steps)
+    in_turn = parameters.order == "sweep"
+    require_memory(
+        f"a window of {window:,} updates",
+        32 * window * min(draws, CHUNK_BYTES // (32 * model.n) + 600),
+    )
 
-    def sample_chunk(chains: int, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
+    def sample_chunk(
+        chains: int, rng: np.random.Generator, meter: Meter
+    ) -> tuple[Spins, Diagnostics]:
         start = product_draws(model.field, chains, rng, meter)
         batches = (_in_turn if in_turn else _at_random)(model, chains, parameters.steps, rng)
-        states, rounds, evaluations = _solved(model, start, batches, parameters.steps, window, meter, watch)
+        states, rounds, evaluations = _solved(
+            model, start, batches, parameters.steps, window, meter, watch
+        )
         # In random order each site's last writer has to be found, and the state gathered from them.
         each = glauber.evaluation_work(model) + model.n * (not in_turn)
         meter.read(int(evaluations.max()) * each, rounds=int(rounds.max()))
-        searches = 1 if in_turn else 2  # for the first change, after a comparison; and for those writers
+        # for the first change, after a comparison; and for those writers
+        searches = 1 if in_turn else 2
         meter.stage(0, int(rounds.max()) * (searches * tree_depth(window) + 1))
         return states, Diagnostics(mean_rounds=float(rounds.mean()))
 
@@ -66,28 +75,57 @@ def sample_picard_glauber(
 
 
 def _at_random(model: Model, chains: int, steps: int, rng: np.random.Generator) -> Batches:
-    return (glauber.moves(model.n, (chains, count), rng) for count in glauber.batches(model.n, chains, steps))
+    return (
+        glauber.moves(model.n, (chains, count), rng)
+        for count in glauber.batches(model.n, chains, steps)
+    )
 
 
 def _in_turn(model: Model, chains: int, steps: int, rng: np.random.Generator) -> Batches:
-    return (glauber.by_chains(*run, chains) for run in glauber.runs_of_sites(model, chains, steps, rng))
+    return (
+        glauber.by_chains(*run, chains) for run in glauber.runs_of_sites(model, chains, steps, rng)
+    )
 
 
 def _solved(
-    model: Model, start: Spins, batches: Batches, steps: int, window: int, meter: Meter, watch: Watch
+    model: Model,
+    start: Spins,
+    batches: Batches,
+    steps: int,
+    window: int,
+    meter: Meter,
+    watch: Watch,
 ) -> tuple[Spins, NDArray[np.int64], NDArray[np.int64]]:
     """The noise comes in `glauber`'s batches. What every chain has passed is dropped."""
-    couplings, chains, (states, local) = layout_of(model).by_site, len(start), glauber.started(model, start, Meter())
+    couplings = layout_of(model).by_site
+    chains = len(start)
+    states, local = glauber.started(model, start, Meter())
     # That first product only speeds this simulation up. Every evaluation is charged as if it started from nothing.
-    shown, shown_local = states.copy(), local.copy()
-    sites, thresholds, guesses = (np.empty((chains, 0), kind) for kind in (np.int32, np.float64, np.int8))
+    shown = states.copy()
+    shown_local = local.copy()
+    sites, thresholds, guesses = (
+        np.empty((chains, 0), kind) for kind in (np.int32, np.float64, np.int8)
+    )
     final, rounds, evaluations = np.zeros((3, chains), np.int64)
     for new_sites, new_thresholds in batches:
         count = new_sites.shape[1]
         first = signs(model.field[new_sites] - new_thresholds)  # as if there were no couplings
         held = (sites, new_sites), (thresholds, new_thresholds), (guesses, first)
-        (sites, thresholds, guesses), steps = (np.ascontiguousarray(np.hstack(pair)) for pair in held), steps - count
-        _iterate(couplings, states, local, sites, thresholds, guesses, final, window, not steps, rounds, evaluations)
+        sites, thresholds, guesses = (np.ascontiguousarray(np.hstack(pair)) for pair in held)
+        steps = steps - count
+        _iterate(
+            couplings,
+            states,
+            local,
+            sites,
+            thresholds,
+            guesses,
+            final,
+            window,
+            not steps,
+            rounds,
+            evaluations,
+        )
         passed = int(final.min())
         if watch and passed:
             before, done, fields, outcomes = (
@@ -96,12 +134,10 @@ def _solved(
             )
             apply_updates(couplings, shown, shown_local, done, fields, outcomes.copy(), True)
             watch(before, done, fields, outcomes)
-        sites, thresholds, guesses, final = (
-            sites[:, passed:],
-            thresholds[:, passed:],
-            guesses[:, passed:],
-            final - passed,
-        )
+        sites = sites[:, passed:]
+        thresholds = thresholds[:, passed:]
+        guesses = guesses[:, passed:]
+        final = final - passed
         meter.step(count)
     return signs(states), rounds, evaluations
 
@@ -123,10 +159,13 @@ def _iterate(
     """Each chain runs while its window is full. `states` follow its `final` updates, which are never decided again."""
     total = sites.shape[1]
     for chain in range(len(states)):
-        own, pull = states[chain : chain + 1], local[chain : chain + 1]
+        own = states[chain : chain + 1]
+        pull = local[chain : chain + 1]
         while final[chain] < total and (to_the_end or final[chain] + window <= total):
-            low, high = final[chain], min(total, final[chain] + window)
-            where, fields = sites[chain : chain + 1, low:high].copy(), thresholds[chain : chain + 1, low:high].copy()
+            low = final[chain]
+            high = min(total, final[chain] + window)
+            where = sites[chain : chain + 1, low:high].copy()
+            fields = thresholds[chain : chain + 1, low:high].copy()
             outcomes = guesses[chain : chain + 1, low:high].copy()
             apply_updates(couplings, own.copy(), pull.copy(), where, fields, outcomes, True)
             count = 1

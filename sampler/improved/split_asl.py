@@ -38,16 +38,28 @@ class SplitParameters(TimeGrid):
 
 
 def sample_split_asl(
-    model: Model, draws: int, parameters: SplitParameters, rng: Seed = None, progress: Progress = None
+    model: Model,
+    draws: int,
+    parameters: SplitParameters,
+    rng: Seed = None,
+    progress: Progress = None,
 ) -> Sample:
     overlaps = overlap_schedule(model, parameters)
 
-    def sample_chunk(chains: int, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
+    def sample_chunk(
+        chains: int, rng: np.random.Generator, meter: Meter
+    ) -> tuple[Spins, Diagnostics]:
         noise = brownian_increments(model.n, chains, parameters, rng, meter)
         return swept_signs(split_sweeps(model, noise, overlaps, parameters, meter), meter)
 
     return run_in_chunks(
-        sample_chunk, model.n, draws, 80 * model.n * len(overlaps), rng, progress, -(-WIDE_TILE // len(overlaps))
+        sample_chunk,
+        model.n,
+        draws,
+        80 * model.n * len(overlaps),
+        rng,
+        progress,
+        -(-WIDE_TILE // len(overlaps)),
     )
 
 
@@ -56,24 +68,30 @@ def split_sweeps(
 ) -> Iterator[Floats]:
     """The path after each round. Their fixed point is the Euler path whose means solve the TAP equations."""
     n, points, chains = noise.shape
-    field, overlap = model.field[:, None, None], np.repeat(overlaps, chains)
+    field = model.field[:, None, None]
+    overlap = np.repeat(overlaps, chains)
     brownian = np.zeros((n, points + 1, chains))
     integrate(brownian, noise, noise, 0.0)
     meter.stage(n * points, tree_depth(points))
 
     def solved(path: Floats, cavity: Floats) -> Floats:
         for _ in range(parameters.newton_steps):
-            path = _newton(path, tanh_of(path[:, :-1] + cavity), noise, brownian, parameters.time_step)
+            path = _newton(
+                path, tanh_of(path[:, :-1] + cavity), noise, brownian, parameters.time_step
+            )
             meter.stage(5 * n * points, 1 + tree_depth(points))
         return path
 
     cavity = field
     path = solved(brownian, cavity)
     for _ in range(parameters.steps):
-        branch, mean = Meter(), tanh_of(path[:, :-1] + cavity).reshape(n, -1)
+        branch = Meter()
+        mean = tanh_of(path[:, :-1] + cavity).reshape(n, -1)
         branch.stage(2 * n)
         reaction = onsager(model, own_overlap(mean, branch) if field.any() else overlap)
-        cavity = field + (coupling_gradient(model, mean, branch) - reaction * mean).reshape(noise.shape)
+        cavity = field + (coupling_gradient(model, mean, branch) - reaction * mean).reshape(
+            noise.shape
+        )
         meter.parallel(branch, points)
         path = solved(path, cavity)
         meter.step()
@@ -81,21 +99,27 @@ def split_sweeps(
 
 
 @compiled
-def _newton(path: Floats, means: Floats, noise: Floats, brownian: Floats, time_step: float) -> Floats:
+def _newton(
+    path: Floats, means: Floats, noise: Floats, brownian: Floats, time_step: float
+) -> Floats:
     """Solve the recursion with tanh linearized about `path`: a composition of affine maps, so a prefix scan.
 
     The scan's result is then clipped to |y - B| <= t, where every solution lies, which keeps Newton from overshooting.
     """
     n, points, chains = noise.shape
-    new, linear = np.zeros_like(path), np.empty(chains)
+    new = np.zeros_like(path)
+    linear = np.empty(chains)
     for i in range(n):
         linear[:] = 0.0
         for k in range(points):
             reach = (k + 1) * time_step
             for c in range(chains):
-                mean, centre = means[i, k, c], brownian[i, k + 1, c]
+                mean = means[i, k, c]
+                centre = brownian[i, k + 1, c]
                 moved = (
-                    linear[c] + time_step * (mean + (1 - mean * mean) * (linear[c] - path[i, k, c])) + noise[i, k, c]
+                    linear[c]
+                    + time_step * (mean + (1 - mean * mean) * (linear[c] - path[i, k, c]))
+                    + noise[i, k, c]
                 )
                 linear[c] = min(max(moved, -1e150), 1e150)  # short of overflow, on any horizon
                 new[i, k + 1, c] = min(max(moved, centre - reach), centre + reach)

@@ -38,7 +38,8 @@ def pack(matrices: Floats, first: int, lower: Floats) -> None:
 @compiled
 def _in_lanes(matrices: Floats) -> Floats:
     count, size = matrices.shape[:2]
-    roots, lower = np.zeros_like(matrices), new_tile(size * (size + 1) // 2, FEW_LANES)
+    roots = np.zeros_like(matrices)
+    lower = new_tile(size * (size + 1) // 2, FEW_LANES)
     for first in range(0, count, FEW_LANES):
         pack(matrices, first, lower)
         for j in range(size):
@@ -56,5 +57,7 @@ def _in_lanes(matrices: Floats) -> Floats:
                         lower[row + j, lane] = math.sqrt(lower[row + j, lane])
             for lane in range(min(FEW_LANES, count - first)):
                 for i in range(j, size):
-                    roots[first + lane, j, np.uint64(i)] = lower[np.uint64(i * (i + 1) // 2 + j), lane]
+                    roots[first + lane, j, np.uint64(i)] = lower[
+                        np.uint64(i * (i + 1) // 2 + j), lane
+                    ]
     return roots

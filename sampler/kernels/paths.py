@@ -11,6 +11,9 @@ def integrate(path: Floats, means: Floats, noise: Floats, time_step: float) -> N
     first = points - means.shape[1]
     for i in range(n):
         for k in range(first, points):
-            last, following, mean, kick = path[i, k], path[i, k + 1], means[i, k - first], noise[i, k]
+            last = path[i, k]
+            following = path[i, k + 1]
+            mean = means[i, k - first]
+            kick = noise[i, k]
             for chain in range(chains):
                 following[chain] = last[chain] + time_step * mean[chain] + kick[chain]

@@ -14,20 +14,24 @@ def evaluate(remainder: Floats, sites: Sites, chains: NDArray[np.int64], spins: 
     """R at `spins` (len(chains), copies, s)."""
     shape = spins.shape
     if len(remainder) == 1:
-        chains, spins = np.zeros(1, np.int64), spins.reshape(1, -1, shape[2])
+        chains = np.zeros(1, np.int64)
+        spins = spins.reshape(1, -1, shape[2])
     loop = _in_lanes if spins.shape[1] >= FEWEST_IN_LANES else _copy_by_copy
     return loop(remainder, sites, chains, np.ascontiguousarray(spins)).reshape(shape[:2])
 
 
 @compiled
-def _copy_by_copy(remainder: Floats, sites: Sites, chains: NDArray[np.int64], spins: Floats) -> Floats:
+def _copy_by_copy(
+    remainder: Floats, sites: Sites, chains: NDArray[np.int64], spins: Floats
+) -> Floats:
     """Terms come in runs that share all sites but the first, which counts up from 0 to just below the second."""
     values = np.zeros(spins.shape[:2])
     for row, chain in enumerate(chains):
         for copy in range(spins.shape[1]):
             start = 0
             while start < len(sites):
-                run, total = remainder[chain % len(remainder), start : start + sites[start, 1]], 0.0
+                run = remainder[chain % len(remainder), start : start + sites[start, 1]]
+                total = 0.0
                 for first in range(len(run)):
                     total += run[first] * spins[row, copy, first]
                 for place in range(1, sites.shape[1]):
@@ -42,7 +46,9 @@ def _copy_by_copy(remainder: Floats, sites: Sites, chains: NDArray[np.int64], sp
 def mean_gradient(remainder: Floats, sites: Sites, spins: Floats) -> Floats:
     """Run by run, as in `_copy_by_copy`. On the cube, the derivative of a term in y_i is the term times y_i."""
     chains, size, copies = spins.shape
-    mean, shared, run = np.zeros((chains, size)), np.empty(copies), np.empty(copies)
+    mean = np.zeros((chains, size))
+    shared = np.empty(copies)
+    run = np.empty(copies)
     for chain in range(chains):
         start = 0
         while start < len(sites):
@@ -50,7 +56,8 @@ def mean_gradient(remainder: Floats, sites: Sites, spins: Floats) -> Floats:
             while sites[start, order - 1] < 0:
                 order -= 1
             for copy in range(copies):
-                shared[copy], run[copy] = 1 / copies, 0.0
+                shared[copy] = 1 / copies
+                run[copy] = 0.0
             for place in range(1, order):
                 site = sites[start, place]
                 for copy in range(copies):
@@ -62,7 +69,8 @@ def mean_gradient(remainder: Floats, sites: Sites, spins: Floats) -> Floats:
                 for copy in range(copies):
                     run[copy] += coefficient * spins[chain, first, copy]
             for place in range(1, order):
-                site, total = sites[start, place], 0.0
+                site = sites[start, place]
+                total = 0.0
                 for copy in range(copies):
                     total += run[copy] * shared[copy] * spins[chain, site, copy]
                 mean[chain, site] += total
@@ -78,13 +86,15 @@ def _in_lanes(remainder: Floats, sites: Sites, chains: NDArray[np.int64], spins:
     for row, chain in enumerate(chains):
         coefficients = remainder[chain]
         for left in range(0, copies, LANES):
-            width, start = min(LANES, copies - left), 0
+            width = min(LANES, copies - left)
+            start = 0
             for i in range(size):
                 for lane in range(width):
                     tile[i, lane] = spins[row, np.uint64(left + lane), i]
             store(tile, size, filled(0.0))
             while start < len(sites):
-                length, total = sites[start, 1], filled(0.0)
+                length = sites[start, 1]
+                total = filled(0.0)
                 for first in range(length):
                     total += load(tile, first) * coefficients[np.uint64(start + first)]
                 for place in range(1, sites.shape[1]):

@@ -9,7 +9,8 @@ from sampler.runtime.lanes import LANES, filled, load, new_tile, store
 from sampler.runtime.shared_rows import distinct, rows_of
 
 FEWEST_FOR_BLAS, LARGEST_IN_LANES = 24, 128  # copies that share a matrix, and sites in a block
-SMALL = 10  # sites, up to which the matrices of a whole tile of chains stay near the first-level cache
+# sites, up to which the matrices of a whole tile of chains stay near the first-level cache
+SMALL = 10
 
 
 def advance(
@@ -22,13 +23,16 @@ def advance(
     thresholds: Floats,
 ) -> Floats:
     """`spins` (len(chains), copies, s) move in place. The noise, and the result, have a row for each copy's steps."""
-    (count, copies, size), matrix, root = spins.shape, distinct(matrix), distinct(root)
+    count, copies, size = spins.shape
+    matrix = distinct(matrix)
+    root = distinct(root)
     if _is_small(count, size):
         z, passes = (np.ascontiguousarray(each.transpose(1, 2, 0)) for each in (normal, thresholds))
         return _chains_in_lanes(matrix, root, field, chains, spins, z, passes).transpose(2, 0, 1)
     if copies * (count if len(matrix) == 1 else 1) < FEWEST_FOR_BLAS and size <= LARGEST_IN_LANES:
         return _sites_in_lanes(matrix, root, field, chains, spins, normal, thresholds)
-    history, matrices = _times(normal, rows_of(root, chains)), rows_of(matrix, chains)
+    history = _times(normal, rows_of(root, chains))
+    matrices = rows_of(matrix, chains)
     for first in range(0, normal.shape[1], copies):
         _decide(_times(spins, matrices), field, chains, spins, history, thresholds, first)
     return history
@@ -37,7 +41,11 @@ def advance(
 def laid_out(numbers: Floats) -> Floats:
     """Independent numbers of shape (chains, moves, s), in the places where `advance` reads them fastest."""
     count, moves, size = numbers.shape
-    return numbers.reshape(moves, size, count).transpose(2, 0, 1) if _is_small(count, size) else numbers
+    return (
+        numbers.reshape(moves, size, count).transpose(2, 0, 1)
+        if _is_small(count, size)
+        else numbers
+    )
 
 
 def _is_small(count: int, size: int) -> bool:
@@ -52,7 +60,13 @@ def _times(vectors: Floats, matrices: Floats) -> Floats:
 
 @compiled
 def _decide(
-    pull: Floats, field: Floats, chains: NDArray[np.int64], spins: Floats, drive: Floats, thresholds: Floats, first: int
+    pull: Floats,
+    field: Floats,
+    chains: NDArray[np.int64],
+    spins: Floats,
+    drive: Floats,
+    thresholds: Floats,
+    first: int,
 ) -> None:
     """The step's rows of `drive`, which hold root'z, are replaced by the new spins."""
     for row, chain in enumerate(chains):
@@ -74,9 +88,12 @@ def _sites_in_lanes(
     thresholds: Floats,
 ) -> Floats:
     """All of a chain's root'z come first, so that the cache holds one matrix at a time."""
-    (copies, size), moves = spins.shape[1:], normal.shape[1]
-    parts, history = -(-size // LANES), np.empty_like(normal)
-    tile, sums = new_tile(parts * size), new_tile(moves * parts)
+    copies, size = spins.shape[1:]
+    moves = normal.shape[1]
+    parts = -(-size // LANES)
+    history = np.empty_like(normal)
+    tile = new_tile(parts * size)
+    sums = new_tile(moves * parts)
     totals = sums.reshape(moves, -1)
     for row, chain in enumerate(chains):
         own = chain if len(matrix) > 1 else 0
@@ -97,7 +114,11 @@ def _sites_in_lanes(
                         total += load(tile, part * size + j) * spins[row, copy, j]
                     store(sums, move * parts + part, total)
                 for i in range(size):
-                    spin = 1.0 if field[chain, i] + totals[move, i] > thresholds[row, move, i] else -1.0
+                    spin = (
+                        1.0
+                        if field[chain, i] + totals[move, i] > thresholds[row, move, i]
+                        else -1.0
+                    )
                     spins[row, copy, i] = history[row, move, i] = spin
     return history
 
@@ -123,18 +144,25 @@ def _chains_in_lanes(
     thresholds: Floats,
 ) -> Floats:
     """Here the noise and the result have the chains on their last axis."""
-    (count, copies, size), history = spins.shape, np.empty_like(normal)
-    couplings, roots = new_tile(size * size), new_tile(size * size)
-    fields, z, y, sums = new_tile(size), new_tile(size), new_tile(size), new_tile(size)
+    count, copies, size = spins.shape
+    history = np.empty_like(normal)
+    couplings = new_tile(size * size)
+    roots = new_tile(size * size)
+    fields = new_tile(size)
+    z = new_tile(size)
+    y = new_tile(size)
+    sums = new_tile(size)
     for first in range(0, count, LANES):
-        width, left = min(LANES, count - first), np.uint64(first)
+        width = min(LANES, count - first)
+        left = np.uint64(first)
         for lane in range(width):
             chain = chains[first + lane]
             own = chain if len(matrix) > 1 else 0
             for i in range(size):
                 fields[i, lane] = field[chain, i]
                 for j in range(size):
-                    couplings[i * size + j, lane], roots[i * size + j, lane] = matrix[own, j, i], root[own, j, i]
+                    couplings[i * size + j, lane] = matrix[own, j, i]
+                    roots[i * size + j, lane] = root[own, j, i]
         for copy in range(copies):
             for lane in range(width):
                 for i in range(size):
@@ -146,7 +174,9 @@ def _chains_in_lanes(
                 for i in range(size):
                     total = load(fields, i)
                     for j in range(size):
-                        total += load(roots, i * size + j) * load(z, j) + load(couplings, i * size + j) * load(y, j)
+                        total += load(roots, i * size + j) * load(z, j) + load(
+                            couplings, i * size + j
+                        ) * load(y, j)
                     store(sums, i, total)
                 for i in range(size):
                     for lane in range(width):

@@ -21,8 +21,11 @@ class Scan:
     """Chains, padded to whole tiles of lanes."""
 
     def __init__(self, layout: Layout, field: Floats, start: Spins) -> None:
-        (self._chains, n), self.tiles = start.shape, -(-len(start) // LANES)
-        self._couplings, self._field, self._rough = layout.by_site, field, layout.rough_pairs
+        self._chains, n = start.shape
+        self.tiles = -(-len(start) // LANES)
+        self._couplings = layout.by_site
+        self._field = field
+        self._rough = layout.rough_pairs
         padded = np.pad(start, ((0, -len(start) % LANES), (0, 0)), constant_values=1)
         self._spins = new_tile(self.tiles * n).reshape(self.tiles, n, LANES)
         self._spins[:] = padded.reshape(self.tiles, LANES, n).swapaxes(1, 2)
@@ -33,11 +36,25 @@ class Scan:
         """The sites from `first` on, one for each row of `thresholds` (tiles, sites, LANES)."""
         pairs, unit, doubts = self._rough
         pull = pairs[first : first + thresholds.shape[1], : len(self._columns)] @ self._columns
-        _update(self._couplings, self._field, self._spins, self._columns, first, thresholds, pull, unit, doubts)
+        _update(
+            self._couplings,
+            self._field,
+            self._spins,
+            self._columns,
+            first,
+            thresholds,
+            pull,
+            unit,
+            doubts,
+        )
 
     @property
     def spins(self) -> Spins:
-        return self._spins.swapaxes(1, 2).astype(np.int8, order="C").reshape(-1, len(self._field))[: self._chains]
+        return (
+            self._spins.swapaxes(1, 2)
+            .astype(np.int8, order="C")
+            .reshape(-1, len(self._field))[: self._chains]
+        )
 
 
 @compiled
@@ -54,16 +71,20 @@ def _update(
 ) -> None:
     """`pull`, in `unit`s, is that of the dense pairs before the run began. It is off by at most a site's `doubts`."""
     pairs, triples, terms, values, starts, members = couplings
-    n, count = spins.shape[1], thresholds.shape[1]
-    changes, sums = new_tile(count if len(pairs) else 0), new_tile(3)
+    n = spins.shape[1]
+    count = thresholds.shape[1]
+    changes = new_tile(count if len(pairs) else 0)
+    sums = new_tile(3)
     for tile in range(len(spins)):
-        x, offset = spins[tile], np.uint64(tile * LANES)
+        x = spins[tile]
+        offset = np.uint64(tile * LANES)
         for k in range(count):
             i = first + k
             store(sums, 0, filled(field[i]))
             for j in range(1, n if len(triples) else 0):
                 if j != i:
-                    face, partial = max(i, j) * (max(i, j) - 1) // 2 + min(i, j), filled(0.0)
+                    face = max(i, j) * (max(i, j) - 1) // 2 + min(i, j)
+                    partial = filled(0.0)
                     for other in range(j):
                         partial += load(x, other) * triples[face, other]
                     store(sums, 0, load(sums, 0) + partial * load(x, j))
@@ -77,7 +98,8 @@ def _update(
             for lane in range(LANES):
                 sums[1, lane] = sums[0, lane] - thresholds[tile, k, lane]
             if len(pairs):
-                total, doubtful = load(sums, 1), 0
+                total = load(sums, 1)
+                doubtful = 0
                 for earlier in range(k):
                     total += load(changes, earlier) * pairs[i, first + earlier]
                 store(sums, 2, total)

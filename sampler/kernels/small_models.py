@@ -8,14 +8,25 @@ import numpy as np
 from sampler.runtime.arrays import Floats, Sites
 from sampler.runtime.compiled import compiled, inlined
 from sampler.runtime.elementary import tanh
-from sampler.runtime.lanes import FEW_LANES, LANES, few_filled, few_load, filled, load, new_tile, store
+from sampler.runtime.lanes import (
+    FEW_LANES,
+    LANES,
+    few_filled,
+    few_load,
+    filled,
+    load,
+    new_tile,
+    store,
+)
 from sampler.runtime.layout import PANEL, Stacked
 
 
 @compiled
 def small_gradient(couplings: Stacked, columns: Floats) -> Floats:
     n, points = columns.shape
-    total, monomials, slopes = np.empty((n, points)), new_tile(n + len(couplings.faces)), new_tile(n)
+    total = np.empty((n, points))
+    monomials = new_tile(n + len(couplings.faces))
+    slopes = new_tile(n)
     room = new_tile(len(monomials) + n + PANEL, FEW_LANES)
     for first in range(0, points, LANES):
         _take(columns, first, monomials)
@@ -41,10 +52,16 @@ def small_tap_amp(
     The descent takes it at the iterate's own overlap, unless it is `expanded` around the given `overlap`.
     """
     n, points = fields.shape
-    means, monomials = np.empty((n, points)), new_tile(n + len(couplings.faces))  # the first n rows are the mean
-    field, natural, slopes, previous = new_tile(n), new_tile(n), new_tile(n), new_tile(n)
-    given, overlaps = new_tile(1), overlap.reshape(1, points)
-    flat_mean, flat_natural = monomials[:n].ravel(), natural.ravel()
+    # the first n rows are the mean
+    means, monomials = np.empty((n, points)), new_tile(n + len(couplings.faces))
+    field = new_tile(n)
+    natural = new_tile(n)
+    slopes = new_tile(n)
+    previous = new_tile(n)
+    given = new_tile(1)
+    overlaps = overlap.reshape(1, points)
+    flat_mean = monomials[:n].ravel()
+    flat_natural = natural.ravel()
     room = new_tile(len(monomials) + n + PANEL, FEW_LANES)
     for first in range(0, points, LANES):
         _take(fields, first, field)
@@ -57,18 +74,25 @@ def small_tap_amp(
                 flat_mean[k] = tanh(flat_natural[k])
             if step == amp_steps + ngd_steps:
                 break
-            own, descending = filled(0.0), step >= amp_steps
+            own = filled(0.0)
+            descending = step >= amp_steps
             for i in range(n):
                 own += load(monomials, i) * load(monomials, i)
             own *= 1 / n
-            at, reaction = load(given, 0) if descending and expanded else own, filled(0.0)
+            at = load(given, 0) if descending and expanded else own
+            reaction = filled(0.0)
             for coefficient in onsager:
                 reaction = reaction * at + coefficient
             reaction = (reaction + (own + at * -1.0) * (gamma / 2)) * -1.0
             _slopes(couplings, monomials, slopes, points - first, room)
             for i in range(n):
-                mean, rate = load(monomials, i), ngd_rate if descending else 1.0
-                target = load(slopes, i) + load(field, i) + reaction * (mean if descending else load(previous, i))
+                mean = load(monomials, i)
+                rate = ngd_rate if descending else 1.0
+                target = (
+                    load(slopes, i)
+                    + load(field, i)
+                    + reaction * (mean if descending else load(previous, i))
+                )
                 store(natural, i, target * rate + load(natural, i) * (1 - rate))
                 store(previous, i, mean)
         _give(monomials, first, means)
@@ -76,9 +100,12 @@ def small_tap_amp(
 
 
 @inlined
-def _slopes(couplings: Stacked, monomials: Floats, slopes: Floats, points: int, room: Floats) -> None:
+def _slopes(
+    couplings: Stacked, monomials: Floats, slopes: Floats, points: int, room: Floats
+) -> None:
     """The gradient at the `points` in the first n rows of `monomials`, whose other rows are filled on the way."""
-    (faces, starts, columns, weights, panels), n = couplings, len(slopes)
+    faces, starts, columns, weights, panels = couplings
+    n = len(slopes)
     if len(panels):
         _times_panels(faces, panels, monomials, slopes, min(LANES, points), room)
         return
@@ -96,12 +123,16 @@ def _slopes(couplings: Stacked, monomials: Floats, slopes: Floats, points: int, 
 
 
 @inlined
-def _times_panels(faces: Sites, panels: Floats, means: Floats, slopes: Floats, points: int, room: Floats) -> None:
+def _times_panels(
+    faces: Sites, panels: Floats, means: Floats, slopes: Floats, points: int, room: Floats
+) -> None:
     """A strip of a few points stays in the first-level cache while the couplings stream past.
 
     To a narrow value, each row of a wide tile is several rows: one for each strip.
     """
-    n, rows, strips = len(slopes), panels.shape[1], LANES // FEW_LANES
+    n = len(slopes)
+    rows = panels.shape[1]
+    strips = LANES // FEW_LANES
     for part in range(-(-points // FEW_LANES)):
         for j in range(n):
             store(room, j, few_load(means, j * strips + part))
@@ -110,11 +141,16 @@ def _times_panels(faces: Sites, panels: Floats, means: Floats, slopes: Floats, p
         for place in range(2, faces.shape[1]):
             for face in range(len(faces)):
                 if faces[face, place] >= 0:
-                    store(room, n + face, few_load(room, n + face) * few_load(room, faces[face, place]))
+                    store(
+                        room,
+                        n + face,
+                        few_load(room, n + face) * few_load(room, faces[face, place]),
+                    )
         for p in range(len(panels)):
             a = b = c = d = e = f = few_filled(0.0)
             for j in range(rows):
-                monomial, column = few_load(room, j), np.uint64(j)
+                monomial = few_load(room, j)
+                column = np.uint64(j)
                 a += monomial * panels[p, column, 0]
                 b += monomial * panels[p, column, 1]
                 c += monomial * panels[p, column, 2]

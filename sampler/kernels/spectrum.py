@@ -15,7 +15,8 @@ from sampler.runtime.lanes import FEW_LANES, LANES, few_filled, few_load, new_ti
 
 BISECTIONS = 56
 NEGLIGIBLE = 1e-200  # a row's sum of squares, in a matrix whose largest entry is 1
-TOGETHER = LANES // 2  # matrices in one bisection, which has a lane for each and one for its negative
+# matrices in one bisection, which has a lane for each and one for its negative
+TOGETHER = LANES // 2
 
 
 def extreme_eigenvalues(matrices: Floats) -> tuple[Floats, Floats]:
@@ -29,34 +30,44 @@ def extreme_eigenvalues(matrices: Floats) -> tuple[Floats, Floats]:
 @compiled
 def _in_lanes(matrices: Floats) -> Floats:
     count, size = matrices.shape[:2]
-    extremes, scales = np.empty((2, count)), np.empty(TOGETHER)
-    lower, work = new_tile(size * (size + 1) // 2, FEW_LANES), new_tile(5 * size + 1, FEW_LANES)
-    diagonal, squares = new_tile(size), new_tile(size)
+    extremes = np.empty((2, count))
+    scales = np.empty(TOGETHER)
+    lower = new_tile(size * (size + 1) // 2, FEW_LANES)
+    work = new_tile(5 * size + 1, FEW_LANES)
+    diagonal = new_tile(size)
+    squares = new_tile(size)
     for first in range(0, count, TOGETHER):
         for left in range(0, min(TOGETHER, count - first), FEW_LANES):
             pack(matrices, first + left, lower)
             for lane in range(FEW_LANES):
-                scales[left + lane] = _largest(matrices[min(first + left + lane, count - 1)].ravel())
+                scales[left + lane] = _largest(
+                    matrices[min(first + left + lane, count - 1)].ravel()
+                )
                 work[0, lane] = 1 / max(scales[left + lane], 1e-300)
             for row in range(len(lower)):
                 store(lower, row, few_load(lower, row) * few_load(work, 0))
             _tridiagonalize(lower, work)
             for k in range(size):
                 for lane in range(FEW_LANES):
-                    own, negative, entry = left + lane, TOGETHER + left + lane, lower[k * (k + 3) // 2, lane]
-                    diagonal[k, own], diagonal[k, negative] = entry, -entry
+                    own = left + lane
+                    negative = TOGETHER + left + lane
+                    entry = lower[k * (k + 3) // 2, lane]
+                    diagonal[k, own] = entry
+                    diagonal[k, negative] = -entry
                     squares[k, own] = squares[k, negative] = work[k, lane]
         found = _lowest(diagonal, squares)
         for lane in range(min(TOGETHER, count - first)):
             scale = scales[lane] * (scales[lane] > 1e-300)
-            extremes[0, first + lane], extremes[1, first + lane] = scale * found[lane], -scale * found[TOGETHER + lane]
+            extremes[0, first + lane] = scale * found[lane]
+            extremes[1, first + lane] = -scale * found[TOGETHER + lane]
     return extremes
 
 
 @compiled
 def _largest(entries: Floats) -> float:
     """In size. Without their signs, floats are in the order of their bits, whose maximum vectorizes."""
-    bits, most = entries.view(np.int64), 0
+    bits = entries.view(np.int64)
+    most = 0
     for k in range(len(bits)):
         most = max(most, bits[k] & (2**63 - 1))
     return float(np.int64(most).view(np.float64))
@@ -70,11 +81,17 @@ def _tridiagonalize(lower: Floats, work: Floats) -> None:
     adds v pull' + pull v' to A. That is put off until the next one reads A, so that each needs one pass.
     """
     size = len(work) // 5
-    squares, v, pull, last_v, last_pull = work, work[size:], work[2 * size :], work[3 * size :], work[4 * size :]
-    scale, zero = work[5 * size :], few_filled(0.0)
+    squares = work
+    v = work[size:]
+    pull = work[2 * size :]
+    last_v = work[3 * size :]
+    last_pull = work[4 * size :]
+    scale = work[5 * size :]
+    zero = few_filled(0.0)
     work[:] = 0
     for k in range(size - 1, -1, -1):
-        row, total = k * (k + 1) // 2, zero
+        row = k * (k + 1) // 2
+        total = zero
         for j in range(k + 1):
             entry = few_load(lower, row + j) + few_load(last_v, k) * few_load(last_pull, j)
             store(v, j, entry + few_load(last_pull, k) * few_load(last_v, j))
@@ -83,15 +100,25 @@ def _tridiagonalize(lower: Floats, work: Floats) -> None:
             total += few_load(v, j) * few_load(v, j)
         store(squares, k, total)
         for lane in range(FEW_LANES if k else 0):
-            norm, last = math.sqrt(squares[k, lane]), v[k - 1, lane]
-            scale[0, lane] = 1 / math.sqrt(norm * (norm + abs(last))) if squares[k, lane] > NEGLIGIBLE else 0.0
+            norm = math.sqrt(squares[k, lane])
+            last = v[k - 1, lane]
+            scale[0, lane] = (
+                1 / math.sqrt(norm * (norm + abs(last))) if squares[k, lane] > NEGLIGIBLE else 0.0
+            )
             v[k - 1, lane] = last + math.copysign(norm, last)
         for i in range(k):  # pull = Av
-            row, own, total = i * (i + 1) // 2, few_load(v, i) * few_load(scale, 0), zero
+            row = i * (i + 1) // 2
+            own = few_load(v, i) * few_load(scale, 0)
+            total = zero
             store(v, i, own)
-            old_v, old_pull = few_load(last_v, i), few_load(last_pull, i)
+            old_v = few_load(last_v, i)
+            old_pull = few_load(last_pull, i)
             for j in range(i):
-                entry = few_load(lower, row + j) + old_v * few_load(last_pull, j) + old_pull * few_load(last_v, j)
+                entry = (
+                    few_load(lower, row + j)
+                    + old_v * few_load(last_pull, j)
+                    + old_pull * few_load(last_v, j)
+                )
                 store(lower, row + j, entry)
                 store(pull, j, few_load(pull, j) + entry * own)
                 total += entry * few_load(v, j)
@@ -110,13 +137,17 @@ def _tridiagonalize(lower: Floats, work: Floats) -> None:
 def _lowest(diagonal: Floats, squares: Floats) -> Floats:
     """Of tridiagonal matrices, by bisection: below it, every pivot of the shifted matrix is positive."""
     size = len(squares)
-    low, pivot, stride = np.full(LANES, -2.0 * size), np.empty(LANES), 2.0 * size
+    low = np.full(LANES, -2.0 * size)
+    pivot = np.empty(LANES)
+    stride = 2.0 * size
     for _ in range(BISECTIONS):
         for lane in range(LANES):
             pivot[lane] = 1.0
         for k in range(size):
             for lane in range(LANES):
-                following = diagonal[k, lane] - (low[lane] + stride) - squares[k, lane] / pivot[lane]
+                following = (
+                    diagonal[k, lane] - (low[lane] + stride) - squares[k, lane] / pivot[lane]
+                )
                 pivot[lane] = following if pivot[lane] > 0 else -1.0
         for lane in range(LANES):
             low[lane] += stride * (pivot[lane] > 0)

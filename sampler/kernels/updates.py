@@ -15,14 +15,21 @@ def split(n: int, numbers: Floats) -> Sites:
     for k in range(len(numbers)):
         numbers[k] *= n
         sites[k] = np.int32(numbers[k])
-    for k in range(len(numbers)):  # apart, so that the fraction is that of the rounded product, and never negative
+    # apart, so that the fraction is that of the rounded product, and never negative
+    for k in range(len(numbers)):
         numbers[k] = threshold(numbers[k] - sites[k])
     return sites
 
 
 @compiled
 def apply_updates(
-    couplings: BySite, states: Floats, local: Floats, sites: Sites, thresholds: Floats, outcomes: Spins, guessed: bool
+    couplings: BySite,
+    states: Floats,
+    local: Floats,
+    sites: Sites,
+    thresholds: Floats,
+    outcomes: Spins,
+    guessed: bool,
 ) -> int:
     """`local` holds the field plus the dense pairs' pull, and is brought up to date when a spin flips.
 
@@ -30,16 +37,19 @@ def apply_updates(
     guesses, and each guess is replaced by what its update would have decided.
     """
     pairs, triples, terms, values, starts, members = couplings
-    n, work = states.shape[1], 0
+    n = states.shape[1]
+    work = 0
     for chain in range(len(states)):
-        x, pull = states[chain], local[chain]
+        x = states[chain]
+        pull = local[chain]
         for step in range(sites.shape[1]):
             i = sites[chain, step]
             slope = pull[i]
             if len(triples):
                 for j in range(1, n):
                     if j != i:
-                        face, partial = triples[max(i, j) * (max(i, j) - 1) // 2 + min(i, j)], 0.0
+                        face = triples[max(i, j) * (max(i, j) - 1) // 2 + min(i, j)]
+                        partial = 0.0
                         for k in range(j):
                             partial += face[k] * x[k]
                         slope += partial * x[j]
@@ -61,5 +71,6 @@ def apply_updates(
                     for j in range(n):
                         pull[j] += change * pairs[i, j]
                     work += n
-            thresholds[chain, step], outcomes[chain, step] = slope, 1 if up else -1
+            thresholds[chain, step] = slope
+            outcomes[chain, step] = 1 if up else -1
     return work

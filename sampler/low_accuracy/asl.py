@@ -68,9 +68,12 @@ def sample_asl(
 
     Randomized rounding (El Alaoui, Montanari and Sellke) draws each spin with mean m(y_T), in place of sign(y_T).
     """
-    overlaps, last_overlap = overlap_schedule(model, parameters), asymptotic_overlap(model.betas, parameters.horizon)
+    overlaps = overlap_schedule(model, parameters)
+    last_overlap = asymptotic_overlap(model.betas, parameters.horizon)
 
-    def sample_chunk(chains: int, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
+    def sample_chunk(
+        chains: int, rng: np.random.Generator, meter: Meter
+    ) -> tuple[Spins, Diagnostics]:
         noise = brownian_increments(model.n, chains, parameters, rng, meter)
         path = euler_path(model, noise, overlaps, parameters, meter)
         if parameters.rounding == "sign":
@@ -111,10 +114,14 @@ def _overlaps(mixture: tuple[tuple[int, float], ...], time_step: float, points: 
 
 def require_grid_fits(model: Model, parameters: TimeGrid) -> None:
     points = parameters.time_points
-    require_memory(f"{points:,} time points (horizon / step_size)", points * (12_000 + 80 * model.n))
+    require_memory(
+        f"{points:,} time points (horizon / step_size)", points * (12_000 + 80 * model.n)
+    )
 
 
-def brownian_increments(n: int, chains: int, parameters: TimeGrid, rng: np.random.Generator, meter: Meter) -> Floats:
+def brownian_increments(
+    n: int, chains: int, parameters: TimeGrid, rng: np.random.Generator, meter: Meter
+) -> Floats:
     meter.stage(n * parameters.time_points)
     return math.sqrt(parameters.time_step) * normals((n, parameters.time_points, chains), rng)
 
@@ -127,7 +134,11 @@ def sign_rounding(path: Floats, meter: Meter) -> Spins:
 def asl_defaults(model: Model, epsilon: float, **given: Any) -> AslParameters:
     """Parameters for a normalized W2 distance of `epsilon`, as far as the floor that TAP leaves allows."""
     return with_overrides(
-        AslParameters, given, rounding="sign", **grid_defaults(epsilon), **tap_defaults(model, epsilon)
+        AslParameters,
+        given,
+        rounding="sign",
+        **grid_defaults(epsilon),
+        **tap_defaults(model, epsilon),
     )
 
 
@@ -140,7 +151,11 @@ def grid_defaults(epsilon: float) -> dict[str, Any]:
 
 def asl_seconds(model: Model, parameters: LocalizationParameters) -> float:
     iterations = parameters.amp_steps + parameters.ngd_steps
-    return 1e-9 * parameters.time_points * ((iterations - 1) * gradient_nanoseconds(model) + 3 * iterations * model.n)
+    return (
+        1e-9
+        * parameters.time_points
+        * ((iterations - 1) * gradient_nanoseconds(model) + 3 * iterations * model.n)
+    )
 
 
 ALGORITHM = Algorithm("w2", asl_defaults, sample_asl, asl_seconds)

@@ -27,7 +27,8 @@ from sampler.runtime.cost import Diagnostics, Meter, Sample, tree_depth
 from sampler.runtime.parameters import with_overrides
 from sampler.scales import strength
 
-SWEEP_CONSTANT = 1.4  # the sweeps' signs then differ from the sequential ones by less than epsilon / 4
+# the sweeps' signs then differ from the sequential ones by less than epsilon / 4
+SWEEP_CONSTANT = 1.4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,17 +39,29 @@ class PicardParameters(LocalizationParameters):
 
 
 def sample_picard_asl(
-    model: Model, draws: int, parameters: PicardParameters, rng: Seed = None, progress: Progress = None
+    model: Model,
+    draws: int,
+    parameters: PicardParameters,
+    rng: Seed = None,
+    progress: Progress = None,
 ) -> Sample:
     """Fix the noise, sweep the whole path `steps` times, and round its end to signs."""
     overlaps = overlap_schedule(model, parameters)
 
-    def sample_chunk(chains: int, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
+    def sample_chunk(
+        chains: int, rng: np.random.Generator, meter: Meter
+    ) -> tuple[Spins, Diagnostics]:
         noise = brownian_increments(model.n, chains, parameters, rng, meter)
         return swept_signs(picard_sweeps(model, noise, overlaps, parameters, meter), meter)
 
     return run_in_chunks(
-        sample_chunk, model.n, draws, 80 * model.n * len(overlaps), rng, progress, -(-WIDE_TILE // len(overlaps))
+        sample_chunk,
+        model.n,
+        draws,
+        80 * model.n * len(overlaps),
+        rng,
+        progress,
+        -(-WIDE_TILE // len(overlaps)),
     )
 
 
@@ -63,11 +76,15 @@ def picard_sweeps(
     n, points, chains = noise.shape
     path = np.zeros((n, points + 1, chains))
     for sweep in range(parameters.steps):
-        branch, settled, distinct = Meter(), min(sweep, points - 1), chains if sweep else 1
+        branch = Meter()
+        settled = min(sweep, points - 1)
+        distinct = chains if sweep else 1
         tilts = path[:, settled:-1, :distinct].copy().reshape(n, -1)
         means = tap_amp(model, tilts, np.repeat(overlaps[settled:], distinct), parameters, branch)
         meter.parallel(branch, points)
-        means = means.reshape(n, -1, chains) if sweep else np.repeat(means[:, :, None], chains, axis=2)
+        means = (
+            means.reshape(n, -1, chains) if sweep else np.repeat(means[:, :, None], chains, axis=2)
+        )
         integrate(path, means, noise, parameters.time_step)
         meter.stage(n * points, tree_depth(points))
         meter.step()

@@ -37,7 +37,9 @@ class TapParameters(Parameters):
         require_number("gamma", self.gamma, 0, 1e250)
 
 
-def tap_amp(model: Model, tilts: Floats, overlap: Floats, parameters: TapParameters, meter: Meter) -> Floats:
+def tap_amp(
+    model: Model, tilts: Floats, overlap: Floats, parameters: TapParameters, meter: Meter
+) -> Floats:
     """The mean of exp(H + <y, x>) for each column y of `tilts`. Charged for one point.
 
     `overlap` is q*(t) for each point. It assumes no field, so with a field the iterate's own overlap is used.
@@ -48,7 +50,9 @@ def tap_amp(model: Model, tilts: Floats, overlap: Floats, parameters: TapParamet
         return _fused(model, stacked, field, overlap, parameters, meter)
 
     # Approximate message passing. Its first iteration starts from m = 0, and so reads no coupling.
-    natural, mean, previous = field, tanh_of(field), np.zeros_like(field)
+    natural = field
+    mean = tanh_of(field)
+    previous = np.zeros_like(field)
     meter.stage(model.n)
     for _ in range(parameters.amp_steps - 1):
         reaction = onsager(model, own_overlap(mean, meter))
@@ -87,21 +91,36 @@ def own_overlap(mean: Floats, meter: Meter) -> Floats:
 
 
 def _fused(
-    model: Model, stacked: Stacked, field: Floats, overlap: Floats, parameters: TapParameters, meter: Meter
+    model: Model,
+    stacked: Stacked,
+    field: Floats,
+    overlap: Floats,
+    parameters: TapParameters,
+    meter: Meter,
 ) -> Floats:
     """The same iterations at the same charge, by one kernel."""
-    amp, ngd, expanded = parameters.amp_steps, parameters.ngd_steps, not model.field.any()
+    amp = parameters.amp_steps
+    ngd = parameters.ngd_steps
+    expanded = not model.field.any()
     overlaps = amp - 1 + ngd * bool(parameters.gamma or not expanded)
     meter.read((amp - 1 + ngd) * gradient_work(model), rounds=amp - 1 + ngd)
     meter.stage(model.n * (2 * amp - 1 + 3 * ngd + overlaps), depth=amp + ngd)
     field, overlap = np.ascontiguousarray(field), np.broadcast_to(overlap, field.shape[1]).copy()
     rates = float(parameters.ngd_rate), float(parameters.gamma)
-    return small_tap_amp(stacked, field, overlap, onsager_polynomial(model), amp, ngd, *rates, expanded)
+    return small_tap_amp(
+        stacked, field, overlap, onsager_polynomial(model), amp, ngd, *rates, expanded
+    )
 
 
 def tap_defaults(model: Model, epsilon: float) -> dict[str, Any]:
-    half, gamma = tap_iterations(model, epsilon) / 2, float(f"{float(xi(model.betas, 1.0, 3)):.3g}")
-    return {"amp_steps": 1 + math.ceil(half), "ngd_steps": math.floor(half), "ngd_rate": NGD_RATE, "gamma": gamma}
+    half = tap_iterations(model, epsilon) / 2
+    gamma = float(f"{float(xi(model.betas, 1.0, 3)):.3g}")
+    return {
+        "amp_steps": 1 + math.ceil(half),
+        "ngd_steps": math.floor(half),
+        "ngd_rate": NGD_RATE,
+        "gamma": gamma,
+    }
 
 
 def tap_iterations(model: Model, epsilon: float) -> float:

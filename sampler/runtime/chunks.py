@@ -22,9 +22,11 @@ T = TypeVar("T")
 Progress = Callable[[int], None] | None
 ChunkSampler = Callable[[int, np.random.Generator, Meter], tuple[Spins, Diagnostics]]
 
-CHUNK_BYTES = 2**23  # large enough to hide the interpreter's overhead, small enough for the last-level cache
+# large enough to hide the interpreter's overhead, small enough for the last-level cache
+CHUNK_BYTES = 2**23
 FEWEST_CHUNKS = 8  # lets a run of a few costly draws use several threads
-FEW_DRAWS = 4  # their time goes into the interpreter, so a batch of so few is not halved for two threads
+# their time goes into the interpreter, so a batch of so few is not halved for two threads
+FEW_DRAWS = 4
 SMALL_BYTES = 2**18  # a run is not split into chunks smaller than this merely to share it out
 WARM_BYTES = 30 * 2**20  # just under the largest block that glibc learns from
 
@@ -36,7 +38,9 @@ def _blas() -> ThreadpoolController:
 
 def thread_count() -> int:
     """As many threads as BLAS may use, so that OMP_NUM_THREADS and threadpoolctl govern the samplers too."""
-    return min((int(library["num_threads"]) for library in _blas().info()), default=os.cpu_count() or 1)
+    return min(
+        (int(library["num_threads"]) for library in _blas().info()), default=os.cpu_count() or 1
+    )
 
 
 def one_blas_thread() -> AbstractContextManager[object]:
@@ -93,7 +97,9 @@ def run_in_chunks(
     entropy = np.random.default_rng(rng).integers(2**63, size=4).tolist()
     output = np.empty((draws, n), np.int8)
     totals = _Totals(draws)
-    waiting, lock, stopped = iter(starts), threading.Lock(), threading.Event()
+    waiting = iter(starts)
+    lock = threading.Lock()
+    stopped = threading.Event()
 
     def stop_if_asked() -> None:
         if stopped.is_set():
@@ -105,8 +111,11 @@ def run_in_chunks(
 
     def work() -> None:
         while (start := take()) is not None:
-            count, meter = min(size, draws - start), Meter(stop_if_asked)
-            output[start : start + count], diagnostics = sample_chunk(count, chunk_generator(entropy, start), meter)
+            count = min(size, draws - start)
+            meter = Meter(stop_if_asked)
+            output[start : start + count], diagnostics = sample_chunk(
+                count, chunk_generator(entropy, start), meter
+            )
             with lock:
                 totals.add(count, meter.total(), diagnostics)
                 if progress:
@@ -129,7 +138,8 @@ class _Totals:
     """The largest cost and the mean diagnostics. Sums are exact, so the chunks may end in any order."""
 
     def __init__(self, draws: int) -> None:
-        self._draws, self.cost = draws, Cost(0, 0, 0, 0)
+        self._draws = draws
+        self.cost = Cost(0, 0, 0, 0)
         self._sums: dict[str, Fraction] = defaultdict(Fraction)
 
     def add(self, count: int, cost: Cost, diagnostics: Diagnostics) -> None:
@@ -139,4 +149,6 @@ class _Totals:
                 self._sums[name] += count * Fraction(value)
 
     def diagnostics(self) -> Diagnostics:
-        return Diagnostics(**{name: float(total / self._draws) for name, total in self._sums.items()})
+        return Diagnostics(
+            **{name: float(total / self._draws) for name, total in self._sums.items()}
+        )

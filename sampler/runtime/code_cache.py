@@ -37,13 +37,16 @@ def cached_loop(loop: Callable[P, R], packages: tuple[str, ...], **options: Any)
     if JIT_DISABLED:
         return wraps(loop)(_refuse)
     jitted = numba.njit(**options)(loop)
-    with suppress(RuntimeError, OSError):  # no folder can be written, so each process compiles afresh
+    # no folder can be written, so each process compiles afresh
+    with suppress(RuntimeError, OSError):
         cast(Any, jitted)._cache = _ForgivingCache(loop, _source_stamp(packages))
     return cast(Callable[P, R], jitted)
 
 
 def _refuse(*_: Any, **__: Any) -> NoReturn:
-    raise InputError("pspin's loops use vector instructions and cannot run uncompiled; unset NUMBA_DISABLE_JIT")
+    raise InputError(
+        "pspin's loops use vector instructions and cannot run uncompiled; unset NUMBA_DISABLE_JIT"
+    )
 
 
 @cache

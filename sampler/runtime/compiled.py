@@ -13,7 +13,9 @@ R = TypeVar("R")
 
 def compiled(loop: Callable[P, R]) -> Callable[P, R]:
     """Compile on first use and keep the result on disk. Sums may be reordered, which lets them vectorize."""
-    return cached_loop(loop, ("sampler",), nogil=True, fastmath={"reassoc", "contract", "nsz"}, error_model="numpy")
+    return cached_loop(
+        loop, ("sampler",), nogil=True, fastmath={"reassoc", "contract", "nsz"}, error_model="numpy"
+    )
 
 
 def inlined(formula: Callable[P, R]) -> Callable[P, R]:
@@ -24,5 +26,10 @@ def inlined(formula: Callable[P, R]) -> Callable[P, R]:
     """
     if JIT_DISABLED:
         return formula
-    options: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "forceinline": True, "_nrt": False}
+    options: dict[str, Any] = {
+        "fastmath": {"contract"},
+        "error_model": "numpy",
+        "forceinline": True,
+        "_nrt": False,
+    }
     return cast(Callable[P, R], numba.njit(**options)(formula))

@@ -14,12 +14,14 @@ from sampler.runtime.compiled import compiled, inlined
 
 LN2 = math.log(2)
 MANTISSA_BITS = 52
-ROUNDER = 1.5 * 2**52 + 1023  # added to a number, it rounds it to k, and leaves 2^k's exponent in the lowest bits
+# added to a number, it rounds it to k, and leaves 2^k's exponent in the lowest bits
+ROUNDER = 1.5 * 2**52 + 1023
 ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 SATURATED = 20.0  # past it tanh rounds to 1
 
 # Coefficients in the square of the argument, the highest first. exp(2r) is (even + r odd) / (even - r odd), by Pade.
-PADE_EVEN, PADE_ODD = (1 / 10395, 2 / 99, 5 / 11, 1.0), (1 / 495, 4 / 33, 1.0)
+PADE_EVEN = (1 / 10395, 2 / 99, 5 / 11, 1.0)
+PADE_ODD = (1 / 495, 4 / 33, 1.0)
 ATANH = tuple(1 / k for k in range(19, 0, -2))
 SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8, -1, -1))
 COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(8, -1, -1))
@@ -39,9 +41,13 @@ def tanh(x: float) -> float:
     x = SATURATED if x > SATURATED else x
     x = -SATURATED if x < -SATURATED else x
     rounded = np.float64(x * (2 / LN2) + ROUNDER)
-    r, power = x - (rounded - ROUNDER) * (LN2 / 2), np.int64(rounded.view(np.int64) << MANTISSA_BITS).view(np.float64)
-    even, odd = _horner(PADE_EVEN, r * r), r * _horner(PADE_ODD, r * r)
-    return float((even * (power - 1) + odd * (power + 1)) / (even * (power + 1) + odd * (power - 1)))
+    r = x - (rounded - ROUNDER) * (LN2 / 2)
+    power = np.int64(rounded.view(np.int64) << MANTISSA_BITS).view(np.float64)
+    even = _horner(PADE_EVEN, r * r)
+    odd = r * _horner(PADE_ODD, r * r)
+    return float(
+        (even * (power - 1) + odd * (power + 1)) / (even * (power + 1) + odd * (power - 1))
+    )
 
 
 @inlined
@@ -64,7 +70,8 @@ def threshold(uniform: float) -> float:
 def on_circle(angle: float) -> tuple[float, float]:
     """The cosine and sine of an angle of at most a quarter turn either way, through those of its half."""
     half = angle / 2
-    cosine, sine = _horner(COSINE, half * half), half * _horner(SINE, half * half)
+    cosine = _horner(COSINE, half * half)
+    sine = half * _horner(SINE, half * half)
     return (cosine - sine) * (cosine + sine), 2 * sine * cosine
 
 

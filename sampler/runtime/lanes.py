@@ -21,9 +21,15 @@ LINE = 64  # bytes; a load that straddles two cache lines takes twice as long
 
 _numba: Any = extending  # its extension interface has no type annotations
 _Kind: Any = type("Lanes", (types.Type,), {"__module__": __name__, "__qualname__": "_Kind"})
-_WIDE, _NARROW = _Kind("lanes"), _Kind("few lanes")
-_VECTORS = {_WIDE: ir.VectorType(ir.DoubleType(), LANES), _NARROW: ir.VectorType(ir.DoubleType(), FEW_LANES)}
-_numba.register_model(_Kind)(lambda manager, kind: _numba.models.PrimitiveModel(manager, kind, _VECTORS[kind]))
+_WIDE = _Kind("lanes")
+_NARROW = _Kind("few lanes")
+_VECTORS = {
+    _WIDE: ir.VectorType(ir.DoubleType(), LANES),
+    _NARROW: ir.VectorType(ir.DoubleType(), FEW_LANES),
+}
+_numba.register_model(_Kind)(
+    lambda manager, kind: _numba.models.PrimitiveModel(manager, kind, _VECTORS[kind])
+)
 
 
 @compiled
@@ -35,7 +41,11 @@ def new_tile(rows: int, lanes: int = LANES) -> Floats:
 
 
 def _is_tile(kind: Any) -> bool:
-    return isinstance(kind, types.Array) and (kind.dtype, kind.ndim, kind.layout) == (types.float64, 2, "C")
+    return isinstance(kind, types.Array) and (kind.dtype, kind.ndim, kind.layout) == (
+        types.float64,
+        2,
+        "C",
+    )
 
 
 def _row(kind: Any, context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -52,7 +62,9 @@ def _spread(kind: Any, builder: Any, value: Any) -> Any:
 
 def _filler(kind: Any) -> Any:
     def typed(typing: Any, value: Any) -> Any:
-        return kind(types.float64), lambda context, builder, signature, values: _spread(kind, builder, values[0])
+        return kind(types.float64), lambda context, builder, signature, values: _spread(
+            kind, builder, values[0]
+        )
 
     return _numba.intrinsic(typed)
 
@@ -71,7 +83,11 @@ def _store(typing: Any, tile: Any, row: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         builder.store(values[2], _row(value, context, builder, signature, values), align=8)
 
-    return (types.none(tile, types.intp, value), emit) if _is_tile(tile) and value in _VECTORS else None
+    return (
+        (types.none(tile, types.intp, value), emit)
+        if _is_tile(tile) and value in _VECTORS
+        else None
+    )
 
 
 def _define(instruction: str, *operators: Any) -> None:
@@ -93,5 +109,6 @@ _define("fmul", operator.mul, operator.imul)
 _define("fdiv", operator.truediv)
 
 filled, few_filled = _filler(_WIDE), _filler(_NARROW)  # filled(number): the same in every lane
-load, few_load = _loader(_WIDE), _loader(_NARROW)  # load(tile, row), in rows of the value's width; not checked
+# load(tile, row), in rows of the value's width; not checked
+load, few_load = _loader(_WIDE), _loader(_NARROW)
 store = _numba.intrinsic(_store)  # store(tile, row, value)

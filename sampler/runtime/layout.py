@@ -17,9 +17,12 @@ from sampler.runtime.packed import Packed
 from sampler.runtime.subsets import binomials, subsets
 
 DENSE_FILL = 0.05  # above this share of nonzeros a dense matrix product beats a sparse one
-MOST_STACKED_SITES, MOST_STACKED_FACES = 48, 1300
-MOST_PANEL_SITES, PANEL = 512, 6  # the sums of so many rows, at a few points, just fill AVX2's registers
-MOST_UNPACKED = 2**20  # entries in the matrix of a complete order above 2; a larger one is made a few rows at a time
+MOST_STACKED_SITES = 48
+MOST_STACKED_FACES = 1300
+# the sums of so many rows, at a few points, just fill AVX2's registers
+MOST_PANEL_SITES, PANEL = 512, 6
+# entries in the matrix of a complete order above 2; a larger one is made a few rows at a time
+MOST_UNPACKED = 2**20
 PANEL_FILL = 0.75  # above this share of nonzeros, panels beat a sparse matrix
 
 _lock = threading.Lock()
@@ -113,17 +116,24 @@ class Layout:
         if not self.packed:
             return self.unpacked
         top = max(terms.order for terms in self.groups)
-        require_memory(f"the couplings at n = {self.n}", sum(_bytes(self.n, top, terms) for terms in self.groups))
+        require_memory(
+            f"the couplings at n = {self.n}",
+            sum(_bytes(self.n, top, terms) for terms in self.groups),
+        )
         matrices = [Faces(f.sites, f.weights[:]) if f.order == 3 else f for f in self.faces]
         return _by_site(self.n, top, self.groups, matrices)
 
     @cached_property
     def rough_pairs(self) -> RoughPairs:
         """Each entry is rounded once, and a sum of n once for each term, in whatever order; or else it underflows."""
-        pairs, single = self.by_site.pairs, np.finfo(np.float32)
+        pairs = self.by_site.pairs
+        single = np.finfo(np.float32)
         require_memory("the pairs in float32", 12 * pairs.size)
-        unit, roundings = float(np.abs(pairs).max(initial=1e-300)), (len(pairs) + 2) * float(single.eps) / 2
-        doubts = roundings / (1 - roundings) * np.abs(pairs).sum(axis=1) + 2 * len(pairs) * unit * float(single.tiny)
+        unit = float(np.abs(pairs).max(initial=1e-300))
+        roundings = (len(pairs) + 2) * float(single.eps) / 2
+        doubts = roundings / (1 - roundings) * np.abs(pairs).sum(axis=1) + 2 * len(
+            pairs
+        ) * unit * float(single.tiny)
         return RoughPairs((pairs / unit).astype(np.float32), unit, doubts)
 
 
@@ -132,7 +142,11 @@ def lay_out(n: int, groups: Sequence[Terms]) -> Layout:
     kept = [terms for terms in groups if not stays_packed(n, terms)]
     require_memory(f"the couplings at n = {n}", sum(_bytes(n, top, terms) for terms in kept))
     faces = tuple((_dense if is_dense(n, terms) else _sparse)(n, terms) for terms in groups)
-    small = faces and n <= MOST_STACKED_SITES and sum(len(each.sites) for each in faces) <= MOST_STACKED_FACES
+    small = (
+        faces
+        and n <= MOST_STACKED_SITES
+        and sum(len(each.sites) for each in faces) <= MOST_STACKED_FACES
+    )
     pairwise = top == 2 and n <= MOST_PANEL_SITES and is_dense(n, groups[0])
     stacked = _stacked(n, top, faces) if small or pairwise else None
     return Layout(n, groups, faces, _by_site(n, top, kept, faces), stacked)
@@ -183,27 +197,45 @@ def _sparse(n: int, terms: Terms) -> Faces:
 
 def _stacked(n: int, top: int, orders: tuple[Faces, ...]) -> Stacked:
     higher = [faces for faces in orders if faces.order > 2]
-    padded = (np.pad(faces.sites, ((0, 0), (0, top - faces.order)), constant_values=-1) for faces in higher)
+    padded = (
+        np.pad(faces.sites, ((0, 0), (0, top - faces.order)), constant_values=-1)
+        for faces in higher
+    )
     sites = np.vstack([np.empty((0, top - 1), np.int32), *padded])
-    whole, first = np.zeros((n + len(sites), n + -n % PANEL)), n
+    whole = np.zeros((n + len(sites), n + -n % PANEL))
+    first = n
     for faces in orders:
-        rows = faces.sites[:, 0] if faces.order == 2 else slice(first, first := first + len(faces.sites))
-        whole[rows, :n] = faces.weights.toarray() if isinstance(faces.weights, csr_array) else faces.weights[:]
+        rows = (
+            faces.sites[:, 0]
+            if faces.order == 2
+            else slice(first, first := first + len(faces.sites))
+        )
+        whole[rows, :n] = (
+            faces.weights.toarray() if isinstance(faces.weights, csr_array) else faces.weights[:]
+        )
     in_panels = n > MOST_STACKED_SITES or np.count_nonzero(whole) >= PANEL_FILL * whole.size
     matrix = csr_array((n, 1) if in_panels else whole.T[:n])
     panels = whole.reshape(len(whole), -1, PANEL).swapaxes(0, 1)[: None if in_panels else 0].copy()
-    return Stacked(sites, matrix.indptr.astype(np.int32), matrix.indices.astype(np.uint16), matrix.data, panels)
+    return Stacked(
+        sites, matrix.indptr.astype(np.int32), matrix.indices.astype(np.uint16), matrix.data, panels
+    )
 
 
 def _by_site(n: int, top: int, groups: Sequence[Terms], faces: Sequence[Faces]) -> BySite:
-    dense = {f.order: f.weights for f in faces if f.order <= 3 and isinstance(f.weights, np.ndarray)}
+    dense = {
+        f.order: f.weights for f in faces if f.order <= 3 and isinstance(f.weights, np.ndarray)
+    }
     listed = [terms for terms in groups if terms.order not in dense]
     sites = np.full((sum(len(terms.values) for terms in listed), top), -1, np.int32)
-    values, first = np.empty(len(sites)), 0
+    values = np.empty(len(sites))
+    first = 0
     for terms in listed:
         rows = slice(first, first := first + len(terms.values))
-        sites[rows, : terms.order], values[rows] = terms.sites, terms.values
+        sites[rows, : terms.order] = terms.sites
+        values[rows] = terms.values
     by_site = np.argsort(sites, axis=None, kind="stable")
     starts = np.searchsorted(sites.ravel()[by_site], np.arange(n + 1))
     nothing = np.empty((0, n))
-    return BySite(dense.get(2, nothing), dense.get(3, nothing), sites, values, starts, by_site // top)
+    return BySite(
+        dense.get(2, nothing), dense.get(3, nothing), sites, values, starts, by_site // top
+    )

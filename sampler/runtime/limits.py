@@ -8,7 +8,8 @@ from pathlib import Path
 
 import psutil
 
-OWN_GROUPS, GROUPS_ROOT = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+OWN_GROUPS = Path("/proc/self/cgroup")
+GROUPS_ROOT = Path("/sys/fs/cgroup")
 
 
 class InputError(ValueError):
@@ -16,12 +17,18 @@ class InputError(ValueError):
 
 
 def require_integer(name: str, value: object, least: int, most: float = math.inf) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) <= most
+    ):
         bounds = f"at least {least}" if most == math.inf else f"from {least} to {most}"
         raise InputError(f"{name} must be a whole number, {bounds}; got {value!r}")
 
 
-def require_number(name: str, value: object, least: float = -math.inf, most: float = math.inf) -> None:
+def require_number(
+    name: str, value: object, least: float = -math.inf, most: float = math.inf
+) -> None:
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise InputError(f"{name} must be a finite number; got {value!r}")
     if float(value) < least:
@@ -61,7 +68,9 @@ def _room_in_groups() -> Iterator[int]:
         if controllers and "memory" not in controllers.split(","):
             continue
         root, limit, held = (
-            ("memory", "memory.limit_in_bytes", "total_rss") if controllers else ("", "memory.max", "anon")
+            ("memory", "memory.limit_in_bytes", "total_rss")
+            if controllers
+            else ("", "memory.max", "anon")
         )
         for folder in (own := Path(group.lstrip("/")), *own.parents):
             with suppress(OSError, ValueError):  # no such group here, or its limit reads "max"

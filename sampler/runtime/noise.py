@@ -46,20 +46,27 @@ def _spins(means: Floats, numbers: Floats) -> Floats:
     for row in range(len(means)):
         for copy in range(numbers.shape[1]):
             for i in range(means.shape[1]):
-                numbers[row, copy, i] = 1.0 if means[row, i] > 2 * numbers[row, copy, i] - 1 else -1.0
+                numbers[row, copy, i] = (
+                    1.0 if means[row, i] > 2 * numbers[row, copy, i] - 1 else -1.0
+                )
     return numbers
 
 
 @compiled
-def _sfc64(a: NDArray[np.uint64], b: NDArray[np.uint64], c: NDArray[np.uint64], length: int) -> Floats:
+def _sfc64(
+    a: NDArray[np.uint64], b: NDArray[np.uint64], c: NDArray[np.uint64], length: int
+) -> Floats:
     """A column for each stream, whose state is (a, b, c) and a counter."""
-    numbers, word = np.empty((length + 1, len(a))), np.uint64
+    numbers = np.empty((length + 1, len(a)))
+    word = np.uint64
     for counter in range(1, DISCARDED + length + 1):
         row = numbers[max(0, counter - DISCARDED)]
         for k in range(len(a)):
-            second, third = b[k], c[k]
+            second = b[k]
+            third = c[k]
             bits = a[k] + second + word(counter)
-            a[k], b[k] = second ^ (second >> word(11)), third + (third << word(3))
+            a[k] = second ^ (second >> word(11))
+            b[k] = third + (third << word(3))
             c[k] = (third << word(24) | third >> word(40)) + bits
             row[k] = word(bits >> word(12) | ONE_BITS).view(np.float64) - (1 - 2.0**-53)
     return numbers[1:]
@@ -79,4 +86,5 @@ def _box_muller(first: Floats, second: Floats) -> None:
         turn = 2 * second[k] - 1  # its sign picks a half of the circle, and its size a point there
         radius = math.copysign(math.sqrt(-2 * log(first[k])), turn)
         cosine, sine = on_circle(math.pi * (abs(turn) - 0.5))
-        first[k], second[k] = radius * cosine, radius * sine
+        first[k] = radius * cosine
+        second[k] = radius * sine

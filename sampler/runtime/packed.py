@@ -55,7 +55,13 @@ def _unpack(values: Floats, faces: Sites, ranks: Indices, weights: Floats) -> No
 
 @compiled
 def add_restricted(
-    values: Floats, faces: Sites, pinning: Floats, sites: Indices, ranks: Indices, firsts: Indices, found: Floats
+    values: Floats,
+    faces: Sites,
+    pinning: Floats,
+    sites: Indices,
+    ranks: Indices,
+    firsts: Indices,
+    found: Floats,
 ) -> int:
     """Adds each term to `found[chain, firsts[k] + rank]`, for the k sites that it has in the chain's block.
 
@@ -88,7 +94,9 @@ def add_restricted(
 
             first = firsts[inside + 1] + rank_behind_one
             for a in range(below[chain, length]):
-                found[chain, np.uint64(first + a)] += sign * values[np.uint64(start + sites[chain, a])]
+                found[chain, np.uint64(first + a)] += (
+                    sign * values[np.uint64(start + sites[chain, a])]
+                )
             work += below[chain, length]
             if inside:
                 total = 0.0

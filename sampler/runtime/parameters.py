@@ -18,7 +18,9 @@ class Parameters:
     def __post_init__(self) -> None:
         for field in fields(self):
             if field.type is int:
-                require_integer(field.name, getattr(self, field.name), int(field.name not in MAY_BE_ZERO), MOST)
+                require_integer(
+                    field.name, getattr(self, field.name), int(field.name not in MAY_BE_ZERO), MOST
+                )
 
 
 P = TypeVar("P", bound=Parameters)
@@ -30,5 +32,7 @@ def with_overrides(kind: type[P], given: Mapping[str, Any], **defaults: Any) -> 
     for name in given:
         if name not in names:
             nearest = difflib.get_close_matches(name, names, 1, 0)[0]
-            raise InputError(f"unknown parameter {name!r}; the nearest is {nearest!r}, of: {', '.join(names)}")
+            raise InputError(
+                f"unknown parameter {name!r}; the nearest is {nearest!r}, of: {', '.join(names)}"
+            )
     return kind(**{**defaults, **given})

@@ -18,7 +18,8 @@ def subsets(n: int, size: int) -> Sites:
         longer = np.empty((math.comb(reach, k), k), np.int32)
         for last in range(k - 1, reach):
             rows = longer[math.comb(last, k) : math.comb(last + 1, k)]
-            rows[:, :-1], rows[:, -1] = table[: len(rows)], last
+            rows[:, :-1] = table[: len(rows)]
+            rows[:, -1] = last
         table = longer
     return table
 

@@ -8,7 +8,17 @@ import typer
 
 import validation
 from validation.cli import options
-from validation.cli.options import Alpha, Details, Draws, Epsilon, Json, Report, Seed, Sets, takes_model
+from validation.cli.options import (
+    Alpha,
+    Details,
+    Draws,
+    Epsilon,
+    Json,
+    Report,
+    Seed,
+    Sets,
+    takes_model,
+)
 
 if TYPE_CHECKING:
     from validation.instance import Instance
@@ -42,7 +52,10 @@ def _show_version(asked: bool) -> None:
 @app.callback()
 def _pspin(
     version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+        bool,
+        typer.Option(
+            "--version", callback=_show_version, is_eager=True, help="Show the version and exit."
+        ),
     ] = False,
 ) -> None:
     pass
@@ -54,14 +67,17 @@ def check(
     model: "Instance | None",
     columns: dict[str, str] | None,
     sampler: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Repeat for several; the paper's two by default.")
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Repeat for several; the paper's two by default."),
     ] = None,
     program: Annotated[list[str] | None, options.PROGRAM] = None,
     timeout: options.Timeout = None,
     epsilon: Epsilon = None,
     draws: Draws = None,
     sets: Sets = None,
-    tune: Annotated[bool, typer.Option("--tune", help="Search for the fewest rounds that meet the target.")] = False,
+    tune: Annotated[
+        bool, typer.Option("--tune", help="Search for the fewest rounds that meet the target.")
+    ] = False,
     max_work: Annotated[float | None, options.MAX_WORK] = None,
     alpha: Alpha = 0.001,
     seed: Seed = 0,
@@ -96,7 +112,10 @@ def sample(
     model: "Instance | None",
     sampler: Annotated[str, typer.Option(metavar="NAME", help="The sampler to run.")],
     draws: Annotated[int, typer.Option(metavar="N", help="How many draws.")],
-    out: Annotated[Path, typer.Option(metavar="FILE.npy", help="Where to save them, as int8 of shape (draws, n).")],
+    out: Annotated[
+        Path,
+        typer.Option(metavar="FILE.npy", help="Where to save them, as int8 of shape (draws, n)."),
+    ],
     epsilon: Epsilon = None,
     sets: Sets = None,
     seed: Seed = 0,
@@ -108,29 +127,53 @@ def sample(
     def record(**arguments: Any) -> "Record":
         return validation.sample(options.required(model), sampler, draws, **arguments)[1]
 
-    _run(record, as_json, details, epsilon=epsilon, overrides=options.assignments("--set", sets), seed=seed, out=out)
+    _run(
+        record,
+        as_json,
+        details,
+        epsilon=epsilon,
+        overrides=options.assignments("--set", sets),
+        seed=seed,
+        out=out,
+    )
 
 
 @app.command()
 @takes_model
 def exact(
     model: "Instance | None",
-    draws: Annotated[int | None, typer.Option(metavar="N", help="How many exact draws to save.")] = None,
-    out: Annotated[Path | None, typer.Option(metavar="FILE.npy", help="Where, as int8 of shape (draws, n).")] = None,
+    draws: Annotated[
+        int | None, typer.Option(metavar="N", help="How many exact draws to save.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE.npy", help="Where, as int8 of shape (draws, n).")
+    ] = None,
     seed: Seed = 0,
     as_json: Json = False,
     details: Details = False,
 ) -> None:
     """Compute log Z, the means and exact draws, by enumeration, elimination or determinants."""
-    _run(validation.exact, as_json, details, model=options.required(model), draws=draws, out=out, seed=seed)
+    _run(
+        validation.exact,
+        as_json,
+        details,
+        model=options.required(model),
+        draws=draws,
+        out=out,
+        seed=seed,
+    )
 
 
 @app.command()
 @takes_model
 def reference(
     model: "Instance | None",
-    draws: Annotated[int | None, typer.Option(metavar="N", help="How many reference draws to save.")] = None,
-    out: Annotated[Path | None, typer.Option(metavar="FILE.npy", help="Where, as int8 of shape (draws, n).")] = None,
+    draws: Annotated[
+        int | None, typer.Option(metavar="N", help="How many reference draws to save.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE.npy", help="Where, as int8 of shape (draws, n).")
+    ] = None,
     alpha: Alpha = 0.001,
     seed: Seed = 0,
     as_json: Json = False,
@@ -138,7 +181,16 @@ def reference(
 ) -> None:
     """Give the best ground truth for any model: exact where it can be, and else estimates and bounds."""
     instance = options.required(model)
-    _run(validation.reference, as_json, details, model=instance, draws=draws, out=out, alpha=alpha, seed=seed)
+    _run(
+        validation.reference,
+        as_json,
+        details,
+        model=instance,
+        draws=draws,
+        out=out,
+        alpha=alpha,
+        seed=seed,
+    )
 
 
 @app.command()
@@ -148,22 +200,31 @@ def audit(
     columns: dict[str, str] | None,
     source: Annotated[
         str | None,
-        typer.Argument(metavar="[DRAWS_FILE|FILE.py:FUNCTION]", help="Draws, or a function of (model, draws, rng)."),
+        typer.Argument(
+            metavar="[DRAWS_FILE|FILE.py:FUNCTION]",
+            help="Draws, or a function of (model, draws, rng).",
+        ),
     ] = None,
     program: Annotated[str | None, options.PROGRAM] = None,
     timeout: options.Timeout = None,
     metric: options.Metric = "tv",
     epsilon: Epsilon = None,
-    draws: Annotated[int | None, typer.Option(metavar="N", help="Draws to ask of a function or a program.")] = None,
+    draws: Annotated[
+        int | None, typer.Option(metavar="N", help="Draws to ask of a function or a program.")
+    ] = None,
     chains: options.Chains = None,
     burn_in: Annotated[
         int | None,
-        typer.Option(metavar="K", help="Steps to drop from each chain; for a kernel, the steps that you run."),
+        typer.Option(
+            metavar="K", help="Steps to drop from each chain; for a kernel, the steps that you run."
+        ),
     ] = None,
     kernel: Annotated[
         bool, typer.Option("--kernel", help="The function is one step: step(model, states, rng).")
     ] = False,
-    bit_order: Annotated[str | None, typer.Option(metavar="left|right", help="Where site 0 stands in a draw.")] = None,
+    bit_order: Annotated[
+        str | None, typer.Option(metavar="left|right", help="Where site 0 stands in a draw.")
+    ] = None,
     zero_is: Annotated[
         int | None, typer.Option(metavar="-1|+1", help="The spin that 0 stands for; -1 by default.")
     ] = None,
@@ -199,16 +260,22 @@ def compare(
     columns: dict[str, str] | None,
     sources: Annotated[
         list[str] | None,
-        typer.Argument(metavar="SOURCE...", help="Our samplers' names, files of draws, or FILE.py:FUNCTION."),
+        typer.Argument(
+            metavar="SOURCE...", help="Our samplers' names, files of draws, or FILE.py:FUNCTION."
+        ),
     ] = None,
     program: Annotated[list[str] | None, options.PROGRAM] = None,
     timeout: options.Timeout = None,
     metric: options.Metric = "tv",
     epsilon: Epsilon = None,
-    draws: Annotated[int | None, typer.Option(metavar="N", help="Draws to ask of each source that is run.")] = None,
+    draws: Annotated[
+        int | None, typer.Option(metavar="N", help="Draws to ask of each source that is run.")
+    ] = None,
     sets: Sets = None,
     chains: options.Chains = None,
-    burn_in: Annotated[int | None, typer.Option(metavar="K", help="Steps to drop from each chain.")] = None,
+    burn_in: Annotated[
+        int | None, typer.Option(metavar="K", help="Steps to drop from each chain.")
+    ] = None,
     alpha: Alpha = 0.001,
     seed: Seed = 0,
     report: Report = None,
@@ -239,7 +306,9 @@ def compare(
 @takes_model
 def save(
     model: "Instance | None",
-    out: Annotated[Path, typer.Option(metavar="FILE", help="A name that ends in .npz, or any other for text.")],
+    out: Annotated[
+        Path, typer.Option(metavar="FILE", help="A name that ends in .npz, or any other for text.")
+    ],
     as_json: Json = False,
     details: Details = False,
 ) -> None:
@@ -252,13 +321,18 @@ def save(
 @app.command()
 def rounds(
     beta: options.Betas = None,
-    epsilon: Annotated[float, typer.Option(metavar="E", help="The accuracy in TV at which chains are matched.")] = 0.05,
+    epsilon: Annotated[
+        float, typer.Option(metavar="E", help="The accuracy in TV at which chains are matched.")
+    ] = 0.05,
     max_n: Annotated[int, typer.Option(metavar="N", help="The largest n.")] = 1024,
     repeats: Annotated[int, typer.Option(metavar="K", help="Instances at each n.")] = 1,
     at: Annotated[
-        list[int] | None, typer.Option(metavar="N", help="Only tune the samplers, at this n; repeatable.")
+        list[int] | None,
+        typer.Option(metavar="N", help="Only tune the samplers, at this n; repeatable."),
     ] = None,
-    effort: Annotated[float, typer.Option(metavar="S", help="Planned seconds of one core for each search.")] = 6.0,
+    effort: Annotated[
+        float, typer.Option(metavar="S", help="Planned seconds of one core for each search.")
+    ] = 6.0,
     max_work: Annotated[float, options.MAX_WORK] = 300.0,
     seed: Seed = 0,
     report: Report = None,
@@ -266,14 +340,33 @@ def rounds(
     details: Details = False,
 ) -> None:
     """Measure parallel cost against n and epsilon."""
-    given = {"betas": options.betas_from(beta), "epsilon": epsilon, "max_n": max_n, "repeats": repeats, "seed": seed}
-    _run(validation.rounds, as_json, details, report, at=at or (), effort=effort, max_work=max_work, **given)
+    given = {
+        "betas": options.betas_from(beta),
+        "epsilon": epsilon,
+        "max_n": max_n,
+        "repeats": repeats,
+        "seed": seed,
+    }
+    _run(
+        validation.rounds,
+        as_json,
+        details,
+        report,
+        at=at or (),
+        effort=effort,
+        max_work=max_work,
+        **given,
+    )
 
 
 @app.command()
 @takes_model
 def claims(
-    model: "Instance | None", alpha: Alpha = 0.001, seed: Seed = 0, report: Report = None, as_json: Json = False
+    model: "Instance | None",
+    alpha: Alpha = 0.001,
+    seed: Seed = 0,
+    report: Report = None,
+    as_json: Json = False,
 ) -> None:
     """Check the paper's quantitative statements."""
     _run(validation.claims, as_json, True, report, model=model, alpha=alpha, seed=seed)
@@ -282,45 +375,73 @@ def claims(
 @app.command()
 def sweep(
     file: Annotated[Path, typer.Argument(metavar="FILE.toml", help="The grid.")],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="For the cells, results.csv and the report.")],
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="For the cells, results.csv and the report.")
+    ],
     jobs: Annotated[
         int | None, typer.Option(metavar="N", help="Local processes; one for each core by default.")
     ] = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
+    ] = None,
     dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Only plan: the time, the memory, and what cannot run.")
+        bool,
+        typer.Option("--dry-run", help="Only plan: the time, the memory, and what cannot run."),
     ] = False,
-    strict: Annotated[bool, typer.Option("--strict", help="Exit as `check` would for the worst cell.")] = False,
-    recompute: Annotated[bool, typer.Option("--recompute", help="Ignore the cells that are saved.")] = False,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Exit as `check` would for the worst cell.")
+    ] = False,
+    recompute: Annotated[
+        bool, typer.Option("--recompute", help="Ignore the cells that are saved.")
+    ] = False,
     report: Report = None,
     as_json: Json = False,
     details: Details = False,
 ) -> None:
     """Check every cell of a grid of regimes; the same command resumes it."""
-    given = {"jobs": jobs, "scheduler": scheduler, "dry_run": dry_run, "strict": strict, "recompute": recompute}
+    given = {
+        "jobs": jobs,
+        "scheduler": scheduler,
+        "dry_run": dry_run,
+        "strict": strict,
+        "recompute": recompute,
+    }
     _run(validation.sweep, as_json, details, report, file=file, out=out, **given)
 
 
 @app.command()
 def regress(
     suite: Annotated[
-        Path | None, typer.Option(metavar="FILE.toml", help="Your own cases, written as a sweep is.")
+        Path | None,
+        typer.Option(metavar="FILE.toml", help="Your own cases, written as a sweep is."),
     ] = None,
     baseline: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="By default reports/baseline.json, or baseline.json beside the suite."),
+        typer.Option(
+            metavar="FILE",
+            help="By default reports/baseline.json, or baseline.json beside the suite.",
+        ),
     ] = None,
     report: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="For the reports; `latest` beside the baseline by default.")
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="For the reports; `latest` beside the baseline by default."
+        ),
     ] = None,
-    update: Annotated[bool, typer.Option("--update", help="Rewrite the baseline from this run.")] = False,
+    update: Annotated[
+        bool, typer.Option("--update", help="Rewrite the baseline from this run.")
+    ] = False,
     case: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Run only this case; repeat for several.")
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Run only this case; repeat for several."),
     ] = None,
     history: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Stored runs; `history` beside the baseline by default.")
+        Path | None,
+        typer.Option(metavar="DIR", help="Stored runs; `history` beside the baseline by default."),
     ] = None,
-    timings: Annotated[Path | None, typer.Option(metavar="FILE", help="pytest-benchmark's JSON, to show.")] = None,
+    timings: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="pytest-benchmark's JSON, to show.")
+    ] = None,
     seed: Seed = 0,
     as_json: Json = False,
     details: Details = False,
@@ -329,27 +450,50 @@ def regress(
     from validation.commands.regress.run import baseline_for
 
     path = baseline_for(suite, baseline)
-    given = {"update": update, "cases": case or (), "history": history, "timings": timings, "seed": seed}
-    _run(validation.regress, as_json, details, report or path.parent / "latest", baseline=path, suite=suite, **given)
+    given = {
+        "update": update,
+        "cases": case or (),
+        "history": history,
+        "timings": timings,
+        "seed": seed,
+    }
+    _run(
+        validation.regress,
+        as_json,
+        details,
+        report or path.parent / "latest",
+        baseline=path,
+        suite=suite,
+        **given,
+    )
 
 
 @app.command("report")
 def rebuild(
-    file: Annotated[Path, typer.Argument(metavar="FILE.json", help="A report's JSON, or what --json printed.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE.json", help="A report's JSON, or what --json printed.")
+    ],
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Where to write; the file's folder by default.")
+        Path | None,
+        typer.Option(metavar="DIR", help="Where to write; the file's folder by default."),
     ] = None,
     as_json: Json = False,
 ) -> None:
     """Rebuild a page from its JSON, without running again."""
-    _wrote("report", validation.write_report(validation.load_report(file), out or file.parent), as_json)
+    _wrote(
+        "report", validation.write_report(validation.load_report(file), out or file.parent), as_json
+    )
 
 
 def _wrote(kind: str, path: Path, as_json: bool) -> None:
     from validation.record import Written
     from validation.text import inert
 
-    print(Written(kind=kind, command=None, path=str(path)).to_json() if as_json else inert(f"Wrote {path}"))
+    print(
+        Written(kind=kind, command=None, path=str(path)).to_json()
+        if as_json
+        else inert(f"Wrote {path}")
+    )
 
 
 def _run(

@@ -17,20 +17,38 @@ def _of_model(metavar: str, help: str) -> Any:
     return typer.Option(metavar=metavar, help=help, show_default=False)
 
 
-Betas = Annotated[list[str] | None, _of_model("P=VALUE", "beta_p of order P; repeat for a mixture.")]
+Betas = Annotated[
+    list[str] | None, _of_model("P=VALUE", "beta_p of order P; repeat for a mixture.")
+]
 Epsilon = Annotated[float | None, typer.Option(metavar="E", help="The target distance.")]
-Draws = Annotated[int | None, typer.Option(metavar="N", help="Draws to judge; by default chosen from the target.")]
-Sets = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a sampler's parameter.")]
+Draws = Annotated[
+    int | None, typer.Option(metavar="N", help="Draws to judge; by default chosen from the target.")
+]
+Sets = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a sampler's parameter."),
+]
 Alpha = Annotated[float, typer.Option(metavar="A", help="The family-wise error rate.")]
 Seed = Annotated[int, typer.Option(metavar="S", help="The seed of the draws.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
-Report = Annotated[Path | None, typer.Option(metavar="DIR", help="Write a self-contained page, and its figures, here.")]
+Report = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Write a self-contained page, and its figures, here."),
+]
 Details = Annotated[bool, typer.Option("--details", help="Print every test and parameter too.")]
 Metric = Annotated[str, typer.Option(metavar="tv|w2", help="The distance.")]
-Chains = Annotated[int | None, typer.Option(metavar="C", help="The draws are this many Markov chains.")]
-Timeout = Annotated[float | None, typer.Option(metavar="SECONDS", help="For each run of a program; 600 by default.")]
-PROGRAM = typer.Option(metavar="COMMAND", help="Run this, with {instance}, {draws}, {seed} and {out} replaced.")
-MAX_WORK = typer.Option(metavar="FACTOR", help="Tune within this many times the work of glauber; inf for no limit.")
+Chains = Annotated[
+    int | None, typer.Option(metavar="C", help="The draws are this many Markov chains.")
+]
+Timeout = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="For each run of a program; 600 by default.")
+]
+PROGRAM = typer.Option(
+    metavar="COMMAND", help="Run this, with {instance}, {draws}, {seed} and {out} replaced."
+)
+MAX_WORK = typer.Option(
+    metavar="FACTOR", help="Tune within this many times the work of glauber; inf for no limit."
+)
 
 
 _SPARSE = ("couplings", "inverse_temperature", "field", "disorder_seed")
@@ -57,31 +75,50 @@ def instance_from(
     beta: Betas = None,
     sk_beta: Annotated[float | None, _of_model("B", "The SK model; B = sqrt(2) beta_2.")] = None,
     field: Annotated[float | None, _of_model("H", "The field at every site.")] = None,
-    disorder_seed: Annotated[int | None, _of_model("S", "The seed of the couplings; 0 by default.")] = None,
-    lattice: Annotated[str | None, _of_model("16x16[x4]", "Nearest neighbours on a box, numbered row by row.")] = None,
+    disorder_seed: Annotated[
+        int | None, _of_model("S", "The seed of the couplings; 0 by default.")
+    ] = None,
+    lattice: Annotated[
+        str | None, _of_model("16x16[x4]", "Nearest neighbours on a box, numbered row by row.")
+    ] = None,
     periodic: Annotated[bool, typer.Option("--periodic", help="Wrap the lattice round.")] = False,
-    degree: Annotated[int | None, _of_model("D", "A random regular graph, with each site in D terms.")] = None,
-    order: Annotated[int | None, _of_model("P", "The sites in each of those terms; 2 by default.")] = None,
+    degree: Annotated[
+        int | None, _of_model("D", "A random regular graph, with each site in D terms.")
+    ] = None,
+    order: Annotated[
+        int | None, _of_model("P", "The sites in each of those terms; 2 by default.")
+    ] = None,
     couplings: Annotated[
         str | None, _of_model("ferro|pm1|gaussian", "Of a lattice or graph; ferro by default.")
     ] = None,
-    instance: Annotated[Path | None, _of_model("FILE", "Read the model from a file instead.")] = None,
+    instance: Annotated[
+        Path | None, _of_model("FILE", "Read the model from a file instead.")
+    ] = None,
     convention: Annotated[str | None, _of_model("energy|log-weight", "The file's sign.")] = None,
     vartype: Annotated[str | None, _of_model("spin|binary", "The file's variables.")] = None,
     inverse_temperature: Annotated[
-        float | None, _of_model("B", "Multiplies a file's terms, or the couplings of a lattice or graph.")
+        float | None,
+        _of_model("B", "Multiplies a file's terms, or the couplings of a lattice or graph."),
     ] = None,
     format: Annotated[
-        str | None, _of_model("terms|gset|matrix|mqlib|orlib|cnf|wcnf", "For text that could be several.")
+        str | None,
+        _of_model("terms|gset|matrix|mqlib|orlib|cnf|wcnf", "For text that could be several."),
     ] = None,
-    index_base: Annotated[int | None, _of_model("0|1", "The first site's number in a term list.")] = None,
-    both_orders: Annotated[str | None, _of_model("add|once", "What `i j` beside `j i` means.")] = None,
-    gaps: Annotated[str | None, _of_model("labels|spins", "What site numbers with gaps between them mean.")] = None,
+    index_base: Annotated[
+        int | None, _of_model("0|1", "The first site's number in a term list.")
+    ] = None,
+    both_orders: Annotated[
+        str | None, _of_model("add|once", "What `i j` beside `j i` means.")
+    ] = None,
+    gaps: Annotated[
+        str | None, _of_model("labels|spins", "What site numbers with gaps between them mean.")
+    ] = None,
     array: Annotated[
         str | None, _of_model("NAME", "The couplings, in a file that holds more: J, run/J or J[3].")
     ] = None,
     column: Annotated[
-        list[str] | None, _of_model("ROLE=NAME", "The column or array that has a role, as counts=tally; repeatable.")
+        list[str] | None,
+        _of_model("ROLE=NAME", "The column or array that has a role, as counts=tally; repeatable."),
     ] = None,
 ) -> "Instance | None":
     """None if no option describes a model."""
@@ -110,9 +147,15 @@ def instance_from(
         array=array,
         columns=_of_the_model(roles(column), instance is not None) or None,
     )
-    kind = "instance" if instance else next((name for name in ("lattice", "degree") if name in given), None)
+    kind = (
+        "instance"
+        if instance
+        else next((name for name in ("lattice", "degree") if name in given), None)
+    )
     for name in (name for name in given if name not in _OPTIONS_OF[kind]):
-        owners = " or ".join(f"--{owner}" for owner, names in _OPTIONS_OF.items() if owner and name in names)
+        owners = " or ".join(
+            f"--{owner}" for owner, names in _OPTIONS_OF.items() if owner and name in names
+        )
         flag = name.replace("_", "-").replace("columns", "column")
         raise InputError(f"--{flag} {f'cannot go with --{kind}' if kind else f'needs {owners}'}")
     if instance:
@@ -123,7 +166,11 @@ def instance_from(
         if n is None:
             raise InputError("--degree needs --n")
         return regular_instance(**given)
-    return random_instance(n, betas_from(beta), sk_beta, field or 0.0, disorder_seed or 0) if given else None
+    return (
+        random_instance(n, betas_from(beta), sk_beta, field or 0.0, disorder_seed or 0)
+        if given
+        else None
+    )
 
 
 def takes_model(command: Callable[..., None]) -> Callable[..., None]:
@@ -131,16 +178,23 @@ def takes_model(command: Callable[..., None]) -> Callable[..., None]:
 
     A command that reads draws has a parameter `columns`, which gets the roles of --column that are for draws.
     """
-    shared, own = inspect.signature(instance_from).parameters, inspect.signature(command).parameters
+    shared = inspect.signature(instance_from).parameters
+    own = inspect.signature(command).parameters
 
     @functools.wraps(command)
     def with_model(**options: Any) -> None:
         of_the_model = {name: options.pop(name) for name in shared}
         of_draws = _of_draws(of_the_model, "columns" in own)
-        command(instance_from(**of_the_model), **options, **({"columns": of_draws or None} if "columns" in own else {}))
+        command(
+            instance_from(**of_the_model),
+            **options,
+            **({"columns": of_draws or None} if "columns" in own else {}),
+        )
 
     kept = [parameter for parameter in list(own.values())[1:] if parameter.name != "columns"]
-    parameters = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in (*kept, *shared.values())]
+    parameters = [
+        parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in (*kept, *shared.values())
+    ]
     with_model.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     with_model.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return with_model
@@ -154,7 +208,9 @@ def roles(entries: list[str] | None) -> dict[str, str]:
     for entry in entries or []:
         role, _, name = (part.strip() for part in entry.partition("="))
         if not name or (role in found and role != IGNORE):
-            raise InputError(f"--column takes each role once, with a name, as in counts=tally; got {entry!r}")
+            raise InputError(
+                f"--column takes each role once, with a name, as in counts=tally; got {entry!r}"
+            )
         found[role] = f"{found[role]},{name}" if role in found else name
     return found
 
@@ -238,8 +294,12 @@ def betas_from(entries: list[str] | None) -> dict[int, float]:
     from sampler.runtime.limits import InputError
 
     values = assignments("--beta", entries)
-    if not all(key.isdecimal() and len(key) < 9 for key in values) or len(set(map(int, values))) < len(values):
-        raise InputError(f"--beta takes each order once, as in --beta 2=0.2; got {' '.join(entries or [])}")
+    if not all(key.isdecimal() and len(key) < 9 for key in values) or len(
+        set(map(int, values))
+    ) < len(values):
+        raise InputError(
+            f"--beta takes each order once, as in --beta 2=0.2; got {' '.join(entries or [])}"
+        )
     return {int(order): float(beta) for order, beta in values.items()}
 
 

@@ -18,7 +18,8 @@ INTERNAL_ERROR = 4  # Python's own code for a crash is 1, which a script would t
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
-    atexit.register(gc.freeze)  # spares the last collection of the libraries' objects, a third of a second
+    # spares the last collection of the libraries' objects, a third of a second
+    atexit.register(gc.freeze)
     try:
         with forgiving_streams():
             code = _exit_code(arguments)
@@ -36,11 +37,16 @@ def _exit_code(arguments: Sequence[str] | None) -> int:
     except Finished as finished:
         return finished.code
     except SystemExit as stop:  # from the parser, or from a library that gave up
-        return int(stop.code or 0) if stop.code in (None, 0, BAD_INPUT, INTERRUPTED) else INTERNAL_ERROR
+        return (
+            int(stop.code or 0)
+            if stop.code in (None, 0, BAD_INPUT, INTERRUPTED)
+            else INTERNAL_ERROR
+        )
     except KeyboardInterrupt:
         return INTERRUPTED
     except Exception as error:
-        with suppress(Exception):  # the crash may lie in the very imports that would tell what it is
+        # the crash may lie in the very imports that would tell what it is
+        with suppress(Exception):
             if code := _explain(error):
                 return code
         traceback.print_exception(error)

@@ -33,7 +33,8 @@ class _Forgiving:
         try:
             yield
         except OSError as error:
-            closed = isinstance(error, BrokenPipeError) or error.errno == errno.EINVAL  # Windows gives the second
+            # Windows gives the second
+            closed = isinstance(error, BrokenPipeError) or error.errno == errno.EINVAL
             self.failure = self.failure or (None if closed else error)
             _to_nowhere(self._stream.fileno())
 
@@ -41,7 +42,8 @@ class _Forgiving:
 @contextmanager
 def forgiving_streams() -> Iterator[None]:
     """Raises LostOutputError at the end if the output was lost for another reason than a closed pipe."""
-    kept, streams = (sys.stdout, sys.stderr), []
+    kept = (sys.stdout, sys.stderr)
+    streams = []
     for descriptor, stream in enumerate(kept, 1):
         if stream is None:  # closed before we started
             _to_nowhere(descriptor)

@@ -65,15 +65,26 @@ def audit(
     notes = []
     if isinstance(found, Draws):
         if draws is not None:
-            raise InputError("a number of draws is for a function; draws that already exist are all used")
+            raise InputError(
+                "a number of draws is for a function; draws that already exist are all used"
+            )
         notes = [f"Read {found.notes[0]}.", *(f"Note: {note}." for note in found.notes[1:])]
         _announce(truth, len(found.spins), alpha, "this audit")
         result = judge_draws(truth, found, claim, truth.alpha_left(alpha), seed, form)
     else:
         _announce(truth, draws, alpha, "besides the sampler's own time, this audit")
-        result = judge_function(truth, found, claim, draws, truth.alpha_left(alpha), seed, form=form)
+        result = judge_function(
+            truth, found, claim, draws, truth.alpha_left(alpha), seed, form=form
+        )
 
-    given = {"metric": metric, "epsilon": epsilon, "draws": draws, "alpha": alpha, "seed": seed, **vars(form)}
+    given = {
+        "metric": metric,
+        "epsilon": epsilon,
+        "draws": draws,
+        "alpha": alpha,
+        "seed": seed,
+        **vars(form),
+    }
     given |= {"bit_order": bit_order, "zero_is": zero_is and f"{zero_is:+}", "column": columns}
     command = None
     if instance.arguments and (path or isinstance(source, Program)):

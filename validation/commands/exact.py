@@ -68,22 +68,29 @@ def exact(
     instance = as_instance(model)
     if (draws is None) != (out is None):
         raise InputError("give --draws and --out together")
-    rng, plain, truth = stream(seed, "exact"), instance.model, _truth(instance.model, track)
+    rng = stream(seed, "exact")
+    plain = instance.model
+    truth = _truth(instance.model, track)
     if draws is not None and out is not None:
         _require_draws(plain, draws)
         require_draws_file(Path(out))
-    source = _source(truth, "pairs" if truth.has("pairs") else "moments" if draws is None else "draws")
+    source = _source(
+        truth, "pairs" if truth.has("pairs") else "moments" if draws is None else "draws"
+    )
     if draws is not None and not source.gives("moments"):
         raise InputError(f"this model's means are out of reach: {source.obstacle('moments')}")
     announce_on_all_cores(source.name, source.seconds("moments"))
-    moments, whole = source.reference.moments, not isinstance(source, Planar)
+    moments = source.reference.moments
+    whole = not isinstance(source, Planar)
     pairs = source.pairs if source.gives("pairs") else None
     if draws is not None and out is not None:
         save_draws(source.draws(draws, rng, 0.0), Path(out))
     options = {"draws": draws, "out": out, "seed": seed} if draws else {}
     return ExactReport(
         kind="exact",
-        command=command_line("exact", instance.arguments, **options) if instance.arguments else None,
+        command=command_line("exact", instance.arguments, **options)
+        if instance.arguments
+        else None,
         model=summarize(instance),
         n=plain.n,
         log_z=source.log_z + plain.offset,
@@ -102,9 +109,12 @@ def exact(
     )
 
 
-def draw_exactly(model: Model | Instance, draws: int, *, seed: int = 0, track: Tracker = silent) -> Spins:
+def draw_exactly(
+    model: Model | Instance, draws: int, *, seed: int = 0, track: Tracker = silent
+) -> Spins:
     """Independent draws from the Gibbs measure, int8 of shape (draws, n), for any model that `exact` can draw from."""
-    plain, rng = as_instance(model).model, stream(seed, "exact")
+    plain = as_instance(model).model
+    rng = stream(seed, "exact")
     _require_draws(plain, draws)
     truth = _truth(plain, track)
     return _source(truth, "pairs" if truth.has("pairs") else "draws").draws(draws, rng, 0.0)

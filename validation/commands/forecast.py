@@ -31,7 +31,8 @@ from validation.verdicts.truth.tempered.runs import FOR_A_VERDICT
 WORTH_SAYING = 30.0  # seconds
 PROBE_SECONDS = 8e-4  # on that machine
 MOST_WANTED = 500_000  # draws
-SLOW_FROM = 0.8  # of the dynamical transition; at the sizes that we can test, chains are slow from about here
+# of the dynamical transition; at the sizes that we can test, chains are slow from about here
+SLOW_FROM = 0.8
 
 
 def announce(work: str, seconds: float) -> None:
@@ -82,7 +83,9 @@ class Forecast:
     def verdict(self, run: Configured | None, draws: int | None, tune: bool = False) -> float:
         """With no `run` the draws are a user's, and the time that they take is left out."""
         each = run.seconds(self.model) if run else 0.0
-        count = draws or max(FEWEST_DRAWS, min(self._wanted(run), DRAWING_SECONDS / max(each, 1e-9)))
+        count = draws or max(
+            FEWEST_DRAWS, min(self._wanted(run), DRAWING_SECONDS / max(each, 1e-9))
+        )
         seconds = count * each + self._judging(count)
         if run and isinstance(run.parameters, TimeGrid) and self.model.n > MAX_TRANSPORT_SITES:
             seconds += 5.0  # the error by source

@@ -21,7 +21,8 @@ from validation.verdicts.truth.tempered.runs import FOR_A_VERDICT
 
 EFFORT = Effort(seconds=60.0, effective=4000)
 CERTIFIED_TV = 1e-6  # of each draw that a proof of mixing certifies
-UNCONVERGED_SECONDS = 60.0  # of one core, for the draws of a run whose correlation time is not known
+# of one core, for the draws of a run whose correlation time is not known
+UNCONVERGED_SECONDS = 60.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,7 +105,9 @@ def reference(
     options = {"draws": draws, "out": out, "alpha": alpha, "seed": seed}
     return ReferenceReport(
         kind="reference",
-        command=command_line("reference", instance.arguments, **options) if instance.arguments else None,
+        command=command_line("reference", instance.arguments, **options)
+        if instance.arguments
+        else None,
         model=summarize(instance),
         n=plain.n,
         seed=seed,
@@ -130,7 +133,9 @@ def _seconds(truth: Truth, alpha: float, draws: int) -> float:
     if truth.has("moments"):
         return truth.source("moments").seconds("moments")
     seconds = Forecast(truth.model, alpha).truth() * EFFORT.seconds / FOR_A_VERDICT.seconds
-    return seconds + (0.0 if truth.hot.foreseen_obstacle("near draws") else draws * truth.hot.draw_seconds)
+    return seconds + (
+        0.0 if truth.hot.foreseen_obstacle("near draws") else draws * truth.hot.draw_seconds
+    )
 
 
 def _summary(truth: Truth, alpha: float) -> _Summary:
@@ -140,7 +145,12 @@ def _summary(truth: Truth, alpha: float) -> _Summary:
         return _by_expansion(truth)
     found = _estimated(truth, alpha)
     if all(is_dense(truth.model.n, terms) for terms in truth.model.terms if terms.order <= 3):
-        return replace(found, notes=(f"The high-temperature expansion does not serve: {truth.hot.obstacle('log Z')}.",))
+        return replace(
+            found,
+            notes=(
+                f"The high-temperature expansion does not serve: {truth.hot.obstacle('log Z')}.",
+            ),
+        )
     return found
 
 
@@ -157,7 +167,9 @@ def _by_expansion(truth: Truth) -> _Summary:
         mean=mean.value,
         mean_error=mean.error,
         convergence=None if has_draws else truth.runs.replicas.convergence,
-        notes=("That probability includes the draw of the disorder, so the seed must not be chosen for its result.",),
+        notes=(
+            "That probability includes the draw of the disorder, so the seed must not be chosen for its result.",
+        ),
     )
 
 
@@ -193,7 +205,9 @@ def _drawn(truth: Truth, count: int | None, seed: int) -> _Drawn:
     if truth.has("draws"):
         source = truth.source("draws")
         tv = 0.0 if source.gives("moments") else CERTIFIED_TV
-        spins = source.draws(count, stream(seed, "reference", "draws"), count * tv) if count else None
+        spins = (
+            source.draws(count, stream(seed, "reference", "draws"), count * tv) if count else None
+        )
         return _Drawn(source.name, tv + truth.rounding, spins)
     if truth.has("near draws"):
         spins = truth.hot.draws(count, stream(seed, "reference", "draws"), 0.0) if count else None

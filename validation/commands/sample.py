@@ -46,23 +46,35 @@ def sample(
     track: Tracker = silent,
 ) -> tuple[Spins, SampleReport]:
     """Draws of shape (draws, n), and the record of the run. `out` is a .npy file to save them in."""
-    instance, overrides = as_instance(model), overrides or {}
+    instance = as_instance(model)
+    overrides = overrides or {}
     require_integer("the number of draws", draws, 1)
     require_known([sampler], overrides)
     configured = configure(sampler, instance.model, epsilon, overrides)
     if out is not None:
         require_draws_file(Path(out))
     require_memory(f"{draws:,} draws of {instance.model.n} spins", draws * instance.model.n)
-    announce_on_all_cores("drawing", draws * configured.seconds(instance.model), 0.95 if draws > FEW_DRAWS else 0.0)
+    announce_on_all_cores(
+        "drawing", draws * configured.seconds(instance.model), 0.95 if draws > FEW_DRAWS else 0.0
+    )
     with track(sampler, draws) as advance:
         result = configured.run(instance.model, draws, stream(seed, sampler), advance)
     if out is not None:
         save_draws(result.draws, Path(out))
     values = hamiltonian(instance.model, result.draws)
-    options = {"sampler": sampler, "draws": draws, "epsilon": epsilon, "set": overrides, "seed": seed, "out": out}
+    options = {
+        "sampler": sampler,
+        "draws": draws,
+        "epsilon": epsilon,
+        "set": overrides,
+        "seed": seed,
+        "out": out,
+    }
     return result.draws, SampleReport(
         kind="sample",
-        command=command_line("sample", instance.arguments, **options) if instance.arguments and out else None,
+        command=command_line("sample", instance.arguments, **options)
+        if instance.arguments and out
+        else None,
         model=summarize(instance),
         seed=seed,
         sampler=sampler,

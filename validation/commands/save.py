@@ -19,4 +19,10 @@ class SaveReport(Written):
 def save_instance(instance: Instance, out: Path) -> SaveReport:
     save_model(instance.model, out)
     command = command_line("save", instance.arguments, out=out)
-    return SaveReport(kind="save", command=command, path=str(out), model=summarize(instance), labels=instance.labels)
+    return SaveReport(
+        kind="save",
+        command=command,
+        path=str(out),
+        model=summarize(instance),
+        labels=instance.labels,
+    )

@@ -26,7 +26,9 @@ def source_name(source: Any) -> str:
     return path_of(source) or str(getattr(source, "__name__", type(source).__name__))
 
 
-def opened(source: Any, wanted: Wanted, options: Mapping[str, Any] | None = None) -> Draws | OwnSampler:
+def opened(
+    source: Any, wanted: Wanted, options: Mapping[str, Any] | None = None
+) -> Draws | OwnSampler:
     """`options` go to a dimod sampler."""
     path = path_of(source)
     is_function = callable(source) or bool(path and names_function(path))
@@ -36,10 +38,16 @@ def opened(source: Any, wanted: Wanted, options: Mapping[str, Any] | None = None
     if isinstance(source, Program):
         return ProgramSampler(source, wanted)
     if not (is_dimod or is_function):
-        return read_draws(Path(path), wanted) if path else draws_from(object_rows(source, wanted), wanted)
+        return (
+            read_draws(Path(path), wanted)
+            if path
+            else draws_from(object_rows(source, wanted), wanted)
+        )
 
     if wanted.bit_order or wanted.zero_is:
-        raise InputError("--bit-order and --zero-is are for draws that already exist; a function returns spins")
+        raise InputError(
+            "--bit-order and --zero-is are for draws that already exist; a function returns spins"
+        )
     if is_dimod:
         return UserSampler(source_name(source), partial(run_dimod, source, options or {}))
     return load_function(path, wanted) if path else UserSampler(source_name(source), source, wanted)

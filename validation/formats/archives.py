@@ -37,8 +37,12 @@ def _nested(arrays: Mapping[str, Any]) -> Tree:
     tree: dict[str, Any] = {}
     for path, array in arrays.items():
         *groups, name = path.split("/")
-        if any("/".join(groups[: k + 1]) in arrays for k in range(len(groups))) or len(groups) >= DEEPEST:
-            groups, name = [], path
+        if (
+            any("/".join(groups[: k + 1]) in arrays for k in range(len(groups)))
+            or len(groups) >= DEEPEST
+        ):
+            groups = []
+            name = path
         group = tree
         for each in groups:
             group = group.setdefault(each, {})

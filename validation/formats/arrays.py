@@ -14,9 +14,18 @@ from numpy.typing import NDArray
 from sampler.runtime.limits import InputError, require_memory
 from validation.formats.files import MAX_FILE_BYTES
 
-NPY_MAGIC, ZIP_MAGIC = b"\x93NUMPY", b"PK\x03\x04"
+NPY_MAGIC = b"\x93NUMPY"
+ZIP_MAGIC = b"PK\x03\x04"
 
-_DAMAGE = (ValueError, TypeError, SyntaxError, EOFError, OverflowError, RuntimeError, tokenize.TokenError)
+_DAMAGE = (
+    ValueError,
+    TypeError,
+    SyntaxError,
+    EOFError,
+    OverflowError,
+    RuntimeError,
+    tokenize.TokenError,
+)
 
 
 def read_npy(data: bytes) -> NDArray[Any]:
@@ -28,16 +37,25 @@ def read_npz(data: bytes) -> dict[str, NDArray[Any]]:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             members = archive.infolist()
             if not all(member.filename.endswith(".npy") for member in members):
-                raise InputError("it is a zip archive, but not of NumPy arrays; save a spreadsheet as CSV")
+                raise InputError(
+                    "it is a zip archive, but not of NumPy arrays; save a spreadsheet as CSV"
+                )
             size = sum(member.file_size for member in members)
             require_memory("the archive's arrays", 3 * size)
             if size > MAX_FILE_BYTES:
-                raise InputError(f"it unpacks to more than the limit of {MAX_FILE_BYTES / 1e9:.3g} GB")
-            return {member.filename[:-4]: _read(archive.open(member), member.file_size) for member in members}
+                raise InputError(
+                    f"it unpacks to more than the limit of {MAX_FILE_BYTES / 1e9:.3g} GB"
+                )
+            return {
+                member.filename[:-4]: _read(archive.open(member), member.file_size)
+                for member in members
+            }
     except InputError:
         raise
     except NotImplementedError as error:
-        raise InputError(f"the archive is packed in a way that Python cannot unpack: {error}") from error
+        raise InputError(
+            f"the archive is packed in a way that Python cannot unpack: {error}"
+        ) from error
     except (zipfile.BadZipFile, zlib.error, OSError, *_DAMAGE) as error:
         raise InputError(f"the .npz archive is damaged or cut short: {error}") from error
 
@@ -46,7 +64,11 @@ def _read(file: IO[bytes], size: int) -> NDArray[Any]:
     try:
         with file, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of headers in an older spelling
-            read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
+            read_header = (
+                npy.read_array_header_1_0
+                if npy.read_magic(file) == (1, 0)
+                else npy.read_array_header_2_0
+            )
             shape, _, dtype = read_header(file)
             if dtype.hasobject:
                 raise ValueError("it holds Python objects, which are never unpickled")

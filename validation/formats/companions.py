@@ -24,7 +24,10 @@ def files_of_program(program: Program) -> set[Path]:
     folder = program.folder or Path()
     words = words_of(program.command)
     named = [part for word in words[1:] for part in (word, word.rpartition("=")[2])]
-    files = {executable_of(program).resolve(), *(path.resolve() for name in named if _is_file(path := folder / name))}
+    files = {
+        executable_of(program).resolve(),
+        *(path.resolve() for name in named if _is_file(path := folder / name)),
+    }
     if "-m" in words[:-1]:
         files.update(_module_files(words[words.index("-m") + 1].partition(".")[0], folder))
     return files_of_scripts(files)
@@ -67,7 +70,8 @@ def _used_by(script: Path, home: Path) -> Iterator[Path]:
             case ast.ImportFrom(module=str(name), level=0):
                 modules.add(name)
             case ast.Call(
-                func=ast.Attribute(attr="import_module") | ast.Name(id="import_module" | "__import__"),
+                func=ast.Attribute(attr="import_module")
+                | ast.Name(id="import_module" | "__import__"),
                 args=[ast.Constant(value=str(name)), *_],
             ):
                 modules.add(name)
@@ -90,22 +94,34 @@ def _module_files(name: str, home: Path) -> Iterator[Path]:
     """A module that is not on the path is looked for in the folders beside the script, which may add one of them."""
     specification = None
     with suppress(ImportError, ValueError, OSError):
-        specification = PathFinder.find_spec(name, [str(home)]) if name not in OUR_PACKAGES else None
+        specification = (
+            PathFinder.find_spec(name, [str(home)]) if name not in OUR_PACKAGES else None
+        )
         specification = specification or find_spec(name)
-        beside = [*home.glob("*/"), *home.glob("*/*/"), home.parent] if specification is None else []
+        beside = (
+            [*home.glob("*/"), *home.glob("*/*/"), home.parent] if specification is None else []
+        )
         specification = specification or PathFinder.find_spec(name, list(map(str, beside)))
     if specification is None:
         return
     places = specification.submodule_search_locations or [specification.origin or ""]
     for place in (Path(each).resolve() for each in places if each):
         if _is_users(place):
-            yield from [place] if place.is_file() else (path for path in place.rglob("*") if path.suffix in CODE)
+            yield from (
+                [place]
+                if place.is_file()
+                else (path for path in place.rglob("*") if path.suffix in CODE)
+            )
 
 
 def _is_users(place: Path) -> bool:
-    installed = [Path(sysconfig.get_path(kind)).resolve() for kind in ("stdlib", "purelib", "platlib")]
+    installed = [
+        Path(sysconfig.get_path(kind)).resolve() for kind in ("stdlib", "purelib", "platlib")
+    ]
     is_ours = any(place.is_relative_to(_HOME / name) for name in OUR_PACKAGES)
-    return not (is_ours or any(map(place.is_relative_to, installed)) or "site-packages" in place.parts)
+    return not (
+        is_ours or any(map(place.is_relative_to, installed)) or "site-packages" in place.parts
+    )
 
 
 def _is_file(path: Path) -> bool:

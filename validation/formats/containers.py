@@ -38,7 +38,9 @@ def nodes_of(tree: Any, above: str = "", depth: int = 0) -> Iterator[tuple[str, 
 
 
 def is_group(value: Any) -> bool:
-    return isinstance(value, Mapping) and not all(isinstance(each, int | float) for each in value.values())
+    return isinstance(value, Mapping) and not all(
+        isinstance(each, int | float) for each in value.values()
+    )
 
 
 def pointed(tree: Any, pointer: str) -> Found:
@@ -49,7 +51,9 @@ def pointed(tree: Any, pointer: str) -> Found:
     while rest:
         step = _STEP.match(rest)
         if not step or not step.end():
-            raise InputError(f"{pointer[:80]!r} is not a name, a path or an index, such as J, run/J or J[3]")
+            raise InputError(
+                f"{pointer[:80]!r} is not a name, a path or an index, such as J, run/J or J[3]"
+            )
         if name := step[1].strip("/."):
             found = _named(found.value, name)
         if step[2]:
@@ -61,11 +65,17 @@ def pointed(tree: Any, pointer: str) -> Found:
 def _named(tree: Any, name: str) -> Found:
     nodes = dict(nodes_of(tree))
     for spelling in (name, name.replace(".", "/")):
-        paths = [spelling] if spelling in nodes else [path for path in nodes if path.endswith(f"/{spelling}")]
+        paths = (
+            [spelling]
+            if spelling in nodes
+            else [path for path in nodes if path.endswith(f"/{spelling}")]
+        )
         if len(paths) == 1:
             return Found(nodes[paths[0]], paths[0], tree)
         if paths:
-            raise InputError(f"several arrays are named {name[:40]}; give one's path: {', '.join(paths[:MOST_LISTED])}")
+            raise InputError(
+                f"several arrays are named {name[:40]}; give one's path: {', '.join(paths[:MOST_LISTED])}"
+            )
     if name.isascii() and name.isdecimal() and len(name) < 10:  # a bare index
         if not isinstance(tree, Mapping):
             return Found(_indexed(tree, name, name), "", tree, name)
@@ -79,13 +89,19 @@ def _indexed(value: Any, index: str, pointer: str) -> Any:
     """Indices count from 0. One index into square matrices that are stacked along the last axis takes that axis."""
     try:
         key = tuple(slice(None) if part.strip() == ":" else int(part) for part in index.split(","))
-        if isinstance(value, list) and len(key) == 1 and isinstance(value[0], dict | list | np.ndarray):
+        if (
+            isinstance(value, list)
+            and len(key) == 1
+            and isinstance(value[0], dict | list | np.ndarray)
+        ):
             return value[key[0]]
         array = np.asarray(value)
         is_stacked_last = array.ndim == 3 and array.shape[0] == array.shape[1] != array.shape[2]
         return array[..., key[0]] if is_stacked_last and len(key) == 1 else array[key]
     except (ValueError, IndexError, TypeError, OverflowError) as error:
-        raise InputError(f"{pointer[:80]} does not fit {shape_in_words(value)}; indices count from 0") from error
+        raise InputError(
+            f"{pointer[:80]} does not fit {shape_in_words(value)}; indices count from 0"
+        ) from error
 
 
 def beside(tree: Tree, anchor: str = "") -> dict[str, Any]:
@@ -111,7 +127,9 @@ def inventory(tree: Any) -> str:
     if not isinstance(tree, Mapping):
         return f"It holds {shape_in_words(tree)}"
     leaves = [(path, value) for path, value in nodes_of(tree) if not is_group(value)]
-    said = ", ".join(f"{path[:60]} ({shape_in_words(value)})" for path, value in leaves[:MOST_LISTED])
+    said = ", ".join(
+        f"{path[:60]} ({shape_in_words(value)})" for path, value in leaves[:MOST_LISTED]
+    )
     more = f", and {len(leaves) - MOST_LISTED:,} more" if len(leaves) > MOST_LISTED else ""
     return f"It holds: {said or 'nothing'}{more}"
 

@@ -44,7 +44,9 @@ def atomic_file(path: Path) -> Iterator[IO[bytes]]:
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".{uuid.uuid4().hex}.part")
     try:
-        with tempfile.TemporaryFile() if (special := _is_special(path)) else draft.open("xb") as file:
+        with (
+            tempfile.TemporaryFile() if (special := _is_special(path)) else draft.open("xb") as file
+        ):
             yield file
             file.flush()
             os.fsync(file.fileno())
@@ -97,7 +99,9 @@ def require_folder_possible(path: Path) -> None:
     """Refuse before the work a folder that could not be made or written in, and make nothing."""
     nearest = next(place for place in (path, *path.absolute().parents) if os.path.exists(place))
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        raise InputError(f"cannot write in {path}: {nearest} is {'read-only' if nearest.is_dir() else 'not a folder'}")
+        raise InputError(
+            f"cannot write in {path}: {nearest} is {'read-only' if nearest.is_dir() else 'not a folder'}"
+        )
 
 
 @contextmanager
@@ -106,7 +110,9 @@ def reading(path: Path) -> Iterator[bytes]:
     try:
         size = path.stat().st_size
         if size > MAX_FILE_BYTES:
-            raise InputError(f"the file has {size / 1e9:.3g} GB, and the limit is {MAX_FILE_BYTES / 1e9:.3g} GB")
+            raise InputError(
+                f"the file has {size / 1e9:.3g} GB, and the limit is {MAX_FILE_BYTES / 1e9:.3g} GB"
+            )
         require_memory("reading the file", 3 * size)
         with path.open("rb") as file:
             data = file.read(size + 1) if path.is_file() else _read_stream(file)
@@ -143,7 +149,9 @@ def decode(data: bytes) -> str:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         if encoding:
-            raise InputError(f"it starts as {encoding} but is not, at byte {error.start}: is it cut short?") from error
+            raise InputError(
+                f"it starts as {encoding} but is not, at byte {error.start}: is it cut short?"
+            ) from error
         text = data.decode("cp1252", errors="replace")
     if "\0" in text:
         raise InputError("it is not text, nor a binary format that pspin reads")
@@ -170,9 +178,13 @@ def json_value(text: str, finite: bool = True) -> Any:
         return value
 
     try:
-        return json.loads(text, object_pairs_hook=without_repeats, parse_constant=number, parse_float=number)
+        return json.loads(
+            text, object_pairs_hook=without_repeats, parse_constant=number, parse_float=number
+        )
     except json.JSONDecodeError as error:
-        raise InputError(f"line {error.lineno}: the JSON is broken or cut short: {error.msg}") from error
+        raise InputError(
+            f"line {error.lineno}: the JSON is broken or cut short: {error.msg}"
+        ) from error
     except (ValueError, RecursionError) as error:
         raise InputError(f"the JSON cannot be read: {error}") from error
 
@@ -186,5 +198,13 @@ def well_formed(what: str, fault: str = "is not in the form that pspin reads") -
         raise
     except KeyError as error:
         raise InputError(f"the {what} has no {error}") from error
-    except (TypeError, ValueError, IndexError, OverflowError, AttributeError, RecursionError, struct.error) as error:
+    except (
+        TypeError,
+        ValueError,
+        IndexError,
+        OverflowError,
+        AttributeError,
+        RecursionError,
+        struct.error,
+    ) as error:
         raise InputError(f"the {what} {fault}: {error}") from error

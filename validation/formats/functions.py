@@ -47,18 +47,25 @@ class UserSampler:
             if isinstance(result, tuple) and len(result) == 2 and np.ndim(result[1]) == 0:
                 result = {"draws": result[0], "rounds": result[1]}
         given = dict(result) if isinstance(result, Mapping) else {"draws": result}
-        if stray := [str(key) for key in given if key not in ("draws", *OWN_NAMES)] + ["no draws"] * (
-            "draws" not in given
-        ):
+        if stray := [str(key) for key in given if key not in ("draws", *OWN_NAMES)] + [
+            "no draws"
+        ] * ("draws" not in given):
             raise InputError(
                 f"the sampler {self.name} returned {stray[0]!r}; its keys may be draws, {', '.join(OWN_NAMES)}"
             )
         rounds = given.get("rounds")
-        if rounds is not None and np.ndim(rounds) == 0 and (not isinstance(rounds, Integral) or int(rounds) < 0):
-            raise InputError(f"the sampler {self.name} reported {rounds!r} rounds, which is not a count")
+        if (
+            rounds is not None
+            and np.ndim(rounds) == 0
+            and (not isinstance(rounds, Integral) or int(rounds) < 0)
+        ):
+            raise InputError(
+                f"the sampler {self.name} reported {rounds!r} rounds, which is not a count"
+            )
         spins = given.pop("draws")
         beside = {name: self._array(value) for name, value in given.items() if value is not None}
-        wanted = replace(self.wanted or Wanted(model.n), open_order=None)  # it was given the model itself
+        # it was given the model itself
+        wanted = replace(self.wanted or Wanted(model.n), open_order=None)
         named = is_sample_set(spins) or hasattr(spins, "columns")
         array = None if named else self._spins(spins, (draws, model.n), True)
         try:
@@ -83,16 +90,30 @@ class UserSampler:
         try:
             return np.asarray(result)
         except (ValueError, TypeError, RuntimeError) as error:
-            raise InputError(f"the sampler {self.name} returned something that is not an array: {error}") from error
+            raise InputError(
+                f"the sampler {self.name} returned something that is not an array: {error}"
+            ) from error
 
     def _spins(self, result: Any, shape: tuple[int, ...], or_chains: bool) -> Spins:
         array = self._array(result)
-        if array.shape != shape and not (or_chains and array.ndim == 3 and array.shape[2] == shape[1] and array.size):
+        if array.shape != shape and not (
+            or_chains and array.ndim == 3 and array.shape[2] == shape[1] and array.size
+        ):
             got = f"shape {array.shape}" if array.ndim else type(result).__name__
-            wanted = f"(draws, n) = {shape}, or (chains, steps, n)" if or_chains else f"(chains, n) = {shape}"
-            raise InputError(f"the sampler {self.name} returned {got}, not an array of shape {wanted}")
+            wanted = (
+                f"(draws, n) = {shape}, or (chains, steps, n)"
+                if or_chains
+                else f"(chains, n) = {shape}"
+            )
+            raise InputError(
+                f"the sampler {self.name} returned {got}, not an array of shape {wanted}"
+            )
         if array.dtype.kind not in "iuf" or (np.abs(array) != 1).any():
-            value = array[np.abs(array) != 1][0] if array.dtype.kind in "iuf" else f"values of type {array.dtype}"
+            value = (
+                array[np.abs(array) != 1][0]
+                if array.dtype.kind in "iuf"
+                else f"values of type {array.dtype}"
+            )
             raise InputError(
                 f"the sampler {self.name} returned {value}; spins are -1 or +1 (for 0 and 1, return 2 * x - 1)"
             )
@@ -114,8 +135,10 @@ def function_file(name: str) -> Path:
 
 def load_function(name: str, wanted: Wanted | None = None) -> UserSampler:
     """Run FILE.py as a module of its own, so that it may be called sampler.py. It can import the files beside it."""
-    path, function = function_file(name), name.rpartition(":")[2]
-    atexit.unregister(gc.freeze)  # the command's quick exit would not close a file that the user's code leaves open
+    path = function_file(name)
+    function = name.rpartition(":")[2]
+    # the command's quick exit would not close a file that the user's code leaves open
+    atexit.unregister(gc.freeze)
     module_name = f"pspin_user_{hashlib.sha256(bytes(path)).hexdigest()[:12]}"
     specification = spec_from_file_location(module_name, path)
     assert specification is not None
@@ -132,7 +155,9 @@ def load_function(name: str, wanted: Wanted | None = None) -> UserSampler:
             for key, value in vars(module).items()
             if callable(value) and getattr(value, "__module__", "") == module_name
         ]
-        raise InputError(f"{path.name} has no function {function!r}; it defines: {', '.join(own) or 'none'}")
+        raise InputError(
+            f"{path.name} has no function {function!r}; it defines: {', '.join(own) or 'none'}"
+        )
     return UserSampler(name, found, wanted)
 
 
@@ -157,7 +182,9 @@ def _blamed(who: str) -> Iterator[None]:
     except (Exception, SystemExit) as error:
         ours = Path(__file__).parent.parent
         frames = [
-            frame for frame in traceback.extract_tb(error.__traceback__) if ours not in Path(frame.filename).parents
+            frame
+            for frame in traceback.extract_tb(error.__traceback__)
+            if ours not in Path(frame.filename).parents
         ]
         frames = [frame for frame in frames if not frame.filename.endswith("contextlib.py")]
         own = [frame for frame in frames if frame.filename == frames[0].filename]

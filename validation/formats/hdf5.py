@@ -25,7 +25,9 @@ def read_hdf5(data: bytes) -> Tree:
     try:
         h5py = import_module("h5py")
     except ImportError as error:
-        raise InputError("it is HDF5, which needs h5py: install pspin with its `hdf5` extra") from error
+        raise InputError(
+            "it is HDF5, which needs h5py: install pspin with its `hdf5` extra"
+        ) from error
     return isolated(partial(_read, h5py), data, "HDF5 file")
 
 
@@ -44,10 +46,15 @@ class _Reader:
     def group(self, group: Any, depth: int) -> dict[str, Any]:
         """Numbers in attributes count too, and a dataset's stand beside it."""
         self._entered.add(group.id)
-        own = (name for name in group if isinstance(group.get(name, getlink=True), self._h5py.HardLink))
+        own = (
+            name for name in group if isinstance(group.get(name, getlink=True), self._h5py.HardLink)
+        )
         nodes = {str(name): group[name] for name in own if not str(name).startswith("#")}
         tree: dict[str, Any] = {}
-        for node in (group, *(node for node in nodes.values() if isinstance(node, self._h5py.Dataset))):
+        for node in (
+            group,
+            *(node for node in nodes.values() if isinstance(node, self._h5py.Dataset)),
+        ):
             for name, value in node.attrs.items():
                 is_wanted = np.asarray(value).dtype.kind in "iuf" or name == "vartype"
                 if is_wanted and not str(name).startswith(("MATLAB_", "H5PATH")):
@@ -75,16 +82,23 @@ class _Reader:
 
         array = array.T  # it stores columns first
         if self._h5py.check_ref_dtype(dataset.dtype):
-            return stacked([self._node(self._file[each], depth + 1) for each in array.ravel()], array.shape)
+            return stacked(
+                [self._node(self._file[each], depth + 1) for each in array.ravel()], array.shape
+            )
         if dataset.attrs.get("MATLAB_class") in (b"char", "char"):
             return np.array(
-                [row.astype("<u2").tobytes().decode("utf-16-le", "replace") for row in np.atleast_2d(array)]
+                [
+                    row.astype("<u2").tobytes().decode("utf-16-le", "replace")
+                    for row in np.atleast_2d(array)
+                ]
             )
         return UNREAD if array.dtype.hasobject else as_vector(array)
 
     def _array(self, dataset: Any) -> Any:
         if dataset.external or dataset.is_virtual:
-            raise InputError(f"the dataset {dataset.name[1:]} is kept in other files, which pspin does not open")
+            raise InputError(
+                f"the dataset {dataset.name[1:]} is kept in other files, which pspin does not open"
+            )
         require_memory("the file's arrays", 3 * dataset.size * dataset.dtype.itemsize)
         return np.asarray(dataset[()])
 
@@ -98,4 +112,6 @@ class _Reader:
         starts = parts["jc"].astype(np.int64)
         rows = parts.get("ir", np.zeros(0)).astype(np.int64)
         shape = int(np.asarray(group.attrs["MATLAB_sparse"]).item()), len(starts) - 1
-        return checked_sparse(sparse.csc_array((parts.get("data", np.zeros(0)), rows, starts), shape))
+        return checked_sparse(
+            sparse.csc_array((parts.get("data", np.zeros(0)), rows, starts), shape)
+        )

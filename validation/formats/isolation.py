@@ -20,7 +20,8 @@ T = TypeVar("T")
 SECONDS = 5.0  # of processor time, and SECONDS_A_BYTE more
 SECONDS_A_BYTE = 2e-5
 WAITING = 20  # times that, on the clock
-BYTES = 2**28  # of memory, and BYTES_A_BYTE more: deflate packs up to 1,032 to one, and an array is copied
+# of memory, and BYTES_A_BYTE more: deflate packs up to 1,032 to one, and an array is copied
+BYTES = 2**28
 BYTES_A_BYTE = 4000
 
 
@@ -29,10 +30,13 @@ def isolated(read: Callable[[bytes], T], data: bytes, what: str) -> T:
     if sys.platform != "linux":
         return _or_refusal(read, data, what)
     seconds = SECONDS + SECONDS_A_BYTE * len(data)
-    room = psutil.Process().memory_info().vms + min(available_memory(), BYTES + BYTES_A_BYTE * len(data))
+    room = psutil.Process().memory_info().vms + min(
+        available_memory(), BYTES + BYTES_A_BYTE * len(data)
+    )
     receiving, sending = os.pipe()
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DeprecationWarning)  # of threads, whose locks the deadline allows for
+        # of threads, whose locks the deadline allows for
+        warnings.simplefilter("ignore", DeprecationWarning)
         child = os.fork()
     if not child:
         _serve(lambda: _or_refusal(read, data, what), sending, seconds, room)
@@ -60,7 +64,9 @@ def _or_refusal(read: Callable[[bytes], T], data: bytes, what: str) -> T:
     except InputError:
         raise
     except MemoryError as error:
-        raise InputError(f"the {what} asks for more memory than there is, or than its size can explain") from error
+        raise InputError(
+            f"the {what} asks for more memory than there is, or than its size can explain"
+        ) from error
     except Exception as error:  # these readers raise many kinds
         raise InputError(f"the {what} is damaged or cut short: {error}") from error
 
@@ -72,7 +78,11 @@ def _serve(read: Callable[[], Any], pipe: int, seconds: float, room: int) -> NoR
 
         faulthandler.disable()
         os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
-        for limit, most in ((resource.RLIMIT_CORE, 0), (resource.RLIMIT_CPU, int(seconds)), (resource.RLIMIT_AS, room)):
+        for limit, most in (
+            (resource.RLIMIT_CORE, 0),
+            (resource.RLIMIT_CPU, int(seconds)),
+            (resource.RLIMIT_AS, room),
+        ):
             with suppress(ValueError):  # a lower one holds already
                 resource.setrlimit(limit, (most, most))
         try:
@@ -91,7 +101,9 @@ def _received(pipe: int, seconds: float) -> Any:
     watcher = select.poll()
     watcher.register(pipe, select.POLLIN)
     message = bytearray()
-    while watcher.poll(max(0.0, 1000 * (deadline - time.monotonic()))) and (block := os.read(pipe, 2**20)):
+    while watcher.poll(max(0.0, 1000 * (deadline - time.monotonic()))) and (
+        block := os.read(pipe, 2**20)
+    ):
         message += block
     try:
         return pickle.loads(message)

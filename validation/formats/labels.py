@@ -25,7 +25,9 @@ def sites_for(labels: Sequence[object]) -> tuple[list[int], tuple[str, ...] | No
     numbered = all(text.isascii() and text.isdecimal() and len(text) < 19 for text in texts)
     ordered = sorted(texts, key=int) if numbered else texts
     site = {text: index for index, text in enumerate(ordered)}
-    return [site[text] for text in texts], None if ordered == list(map(str, range(len(texts)))) else tuple(ordered)
+    return [site[text] for text in texts], None if ordered == list(
+        map(str, range(len(texts)))
+    ) else tuple(ordered)
 
 
 def column_order(columns: Sequence[str], labels: Sequence[str] | None, n: int) -> list[int] | None:
@@ -48,12 +50,16 @@ def column_order(columns: Sequence[str], labels: Sequence[str] | None, n: int) -
     return None
 
 
-def other_orders(labels: Sequence[str] | None, listed: Sequence[int] | None) -> dict[str, list[int]]:
+def other_orders(
+    labels: Sequence[str] | None, listed: Sequence[int] | None
+) -> dict[str, list[int]]:
     """The other orders in which unlabelled draws may hold a labelled model's sites: for each site, its column."""
     orders = {"as the model's file lists its variables": list(listed)} if listed else {}
     if labels:
         sites = range(len(labels))
-        orders["sorted by label, as in dimod's JSON and SampleSets"] = sorted(sites, key=lambda i: _natural(labels[i]))
+        orders["sorted by label, as in dimod's JSON and SampleSets"] = sorted(
+            sites, key=lambda i: _natural(labels[i])
+        )
         orders["sorted by label as text"] = sorted(sites, key=labels.__getitem__)
     return {how: sorted(range(len(order)), key=order.__getitem__) for how, order in orders.items()}
 
@@ -61,7 +67,9 @@ def other_orders(labels: Sequence[str] | None, listed: Sequence[int] | None) -> 
 def _natural(label: str) -> list[tuple[int, str]]:
     """Python sorts the numbers in a tuple by size, and a string letter by letter."""
     parts = label[1:-1].split(", ") if label.startswith("(") else [label]
-    return [(int(part), "") if re.fullmatch(r"-?[0-9]{1,18}", part) else (0, part) for part in parts]
+    return [
+        (int(part), "") if re.fullmatch(r"-?[0-9]{1,18}", part) else (0, part) for part in parts
+    ]
 
 
 def is_numbered(columns: Sequence[str]) -> bool:

@@ -26,7 +26,9 @@ def document_of(text: str, finite: bool = True) -> Any:
     try:
         return json_value(text, finite)
     except InputError:
-        if not (_STARTS_ONE.match(text[:100_000]) or _SIGNS.search(re.sub(r'"[^"\n]*"?', "", text))):
+        if not (
+            _STARTS_ONE.match(text[:100_000]) or _SIGNS.search(re.sub(r'"[^"\n]*"?', "", text))
+        ):
             raise
     require_memory("reading the Python literal", PARSING_OVERHEAD * len(text))
     try:
@@ -37,11 +39,15 @@ def document_of(text: str, finite: bool = True) -> Any:
             return _value(statements[0].value)
         return _object([_assignment(statement) for statement in statements], 1)
     except SyntaxError as error:
-        raise InputError(f"line {error.lineno}: the Python literal is broken or cut short: {error.msg}") from error
+        raise InputError(
+            f"line {error.lineno}: the Python literal is broken or cut short: {error.msg}"
+        ) from error
     except InputError:
         raise
     except (ValueError, RecursionError, MemoryError, OverflowError) as error:
-        raise InputError(f"the Python literal cannot be read: {error or 'it is nested too deeply'}") from error
+        raise InputError(
+            f"the Python literal cannot be read: {error or 'it is nested too deeply'}"
+        ) from error
 
 
 def _assignment(statement: ast.stmt) -> tuple[str, Any]:
@@ -57,14 +63,23 @@ def _value(node: ast.expr) -> Any:
             return value
         case ast.Constant(value=float(number)) if math.isfinite(number):
             return number
-        case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=ast.Constant(value=int() | float()) as operand):
+        case ast.UnaryOp(
+            op=ast.USub() | ast.UAdd() as sign,
+            operand=ast.Constant(value=int() | float()) as operand,
+        ):
             return -_value(operand) if isinstance(sign, ast.USub) else _value(operand)
         case ast.List(elts=entries) | ast.Tuple(elts=entries):
             return [_value(entry) for entry in entries]
         case ast.Dict(keys=keys, values=values) if all(keys):
-            pairs = [(_key(_value(key)), _value(value)) for key, value in zip(keys, values, strict=True) if key]
+            pairs = [
+                (_key(_value(key)), _value(value))
+                for key, value in zip(keys, values, strict=True)
+                if key
+            ]
             return _object(pairs, node.lineno)
-        case ast.Call(func=ast.Name() | ast.Attribute() as name, args=[inner]) if WRAPPERS.fullmatch(ast.unparse(name)):
+        case ast.Call(func=ast.Name() | ast.Attribute() as name, args=[inner]) if (
+            WRAPPERS.fullmatch(ast.unparse(name))
+        ):
             return _value(inner)  # as NumPy prints its numbers and arrays
     raise _is_code(node)
 

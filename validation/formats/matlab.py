@@ -12,7 +12,8 @@ from sampler.runtime.limits import InputError
 from validation.formats.containers import DEEPEST, Tree
 from validation.formats.isolation import isolated
 
-VERSION_5, VERSION_7_3 = b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT"
+VERSION_5 = b"MATLAB 5.0 MAT"
+VERSION_7_3 = b"MATLAB 7.3 MAT"
 UNREAD = np.array(None)  # stands for an entry that is neither numbers nor text
 
 
@@ -24,7 +25,13 @@ def is_matlab(data: bytes) -> bool:
         kind, rows, columns, is_complex, length = struct.unpack_from(f"{order}5i", data)
         name = data[20 : 20 + max(0, min(length, 64))]
         is_known = kind // 100 == 10 * machine and kind // 10 % 10 <= 5 and kind % 10 <= 2
-        if is_known and min(rows, columns) >= 0 and is_complex in (0, 1) and name[-1:] == b"\0" and name[:1].isalpha():
+        if (
+            is_known
+            and min(rows, columns) >= 0
+            and is_complex in (0, 1)
+            and name[-1:] == b"\0"
+            and name[:1].isalpha()
+        ):
             return True
     return False
 
@@ -34,7 +41,9 @@ def read_matlab(data: bytes) -> Tree:
 
     def read(content: bytes) -> Tree:
         found = load(io.BytesIO(content))
-        return {name: _plain(value, 0) for name, value in found.items() if not name.startswith("__")}
+        return {
+            name: _plain(value, 0) for name, value in found.items() if not name.startswith("__")
+        }
 
     return isolated(read, data, ".mat file")
 
@@ -45,7 +54,10 @@ def _plain(value: Any, depth: int) -> Any:
     if not isinstance(value, np.ndarray) or depth > DEEPEST:
         return UNREAD
     if value.dtype.names:
-        records = [{name: _plain(each[name], depth + 1) for name in value.dtype.names} for each in value.ravel("F")]
+        records = [
+            {name: _plain(each[name], depth + 1) for name in value.dtype.names}
+            for each in value.ravel("F")
+        ]
         return records[0] if len(records) == 1 else records
     if value.dtype.hasobject:
         return stacked([_plain(each, depth + 1) for each in value.ravel()], value.shape)
@@ -59,7 +71,9 @@ def as_vector(array: Any) -> Any:
 
 def stacked(cells: list[Any], shape: tuple[int, ...]) -> Any:
     """A cell array as one array if its cells are alike, and else as a list."""
-    if not cells or not all(isinstance(cell, np.ndarray) and cell.shape == cells[0].shape for cell in cells):
+    if not cells or not all(
+        isinstance(cell, np.ndarray) and cell.shape == cells[0].shape for cell in cells
+    ):
         return cells
     if len({cell.dtype.kind == "U" for cell in cells}) > 1 or any(cell is UNREAD for cell in cells):
         return cells
@@ -76,6 +90,8 @@ def checked_sparse(matrix: Any) -> Any:
             raise InputError("a sparse matrix is damaged: its columns do not start in order")
         rows = matrix.indices[: starts[-1]]
         if len(rows) and not 0 <= rows.min() <= rows.max() < matrix.shape[0]:
-            raise InputError(f"a sparse matrix is damaged: a row index is out of range for its {matrix.shape[0]} rows")
+            raise InputError(
+                f"a sparse matrix is damaged: a row index is out of range for its {matrix.shape[0]} rows"
+            )
         matrix.check_format(full_check=True)
     return sparse.coo_array(matrix)

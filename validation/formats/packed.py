@@ -25,7 +25,9 @@ _KINDS: dict[str, tuple[bytes, Callable[..., Any]]] = {
 
 def unpacked(data: bytes, limit: int) -> bytes:
     """The content of gzip, bzip2 or xz data. Other data are returned as they are."""
-    if not (name := next((name for name, (mark, _) in _KINDS.items() if re.match(mark, data)), None)):
+    if not (
+        name := next((name for name, (mark, _) in _KINDS.items() if re.match(mark, data)), None)
+    ):
         return data
     content = io.BytesIO()
     source = io.BytesIO(data)

@@ -22,7 +22,12 @@ GUARDIAN = "import os, signal; os.read(0, 1); os.killpg(0, signal.SIGKILL)"
 
 
 def run_to_its_end(
-    words: Sequence[str], folder: Path | None, seconds: float, output: IO[bytes], errors: IO[bytes], scratch: Path
+    words: Sequence[str],
+    folder: Path | None,
+    seconds: float,
+    output: IO[bytes],
+    errors: IO[bytes],
+    scratch: Path,
 ) -> float:
     """The seconds that it took. Or else InputError, with the rest of a sentence about the program.
 
@@ -35,7 +40,9 @@ def run_to_its_end(
                 words, cwd=folder, stdin=subprocess.DEVNULL, stdout=output, stderr=errors, **group
             )
         except (OSError, ValueError) as error:
-            raise InputError(f"cannot be started: {words[0]}: {getattr(error, 'strerror', error)}") from error
+            raise InputError(
+                f"cannot be started: {words[0]}: {getattr(error, 'strerror', error)}"
+            ) from error
         descendants: set[psutil.Process] = set()  # some may leave the group
         try:
             code = _waited(process, seconds, scratch, descendants)
@@ -53,9 +60,15 @@ def run_to_its_end(
     return taken
 
 
-def _waited(process: "subprocess.Popen[bytes]", seconds: float, scratch: Path, descendants: set[psutil.Process]) -> int:
+def _waited(
+    process: "subprocess.Popen[bytes]",
+    seconds: float,
+    scratch: Path,
+    descendants: set[psutil.Process],
+) -> int:
     deadline = time.monotonic() + seconds
-    waiter = threading.Thread(target=process.wait, daemon=True)  # a wait with a timeout polls, and so ends late
+    # a wait with a timeout polls, and so ends late
+    waiter = threading.Thread(target=process.wait, daemon=True)
     waiter.start()
     while True:
         waiter.join(min(LOOK_SECONDS, max(0.0, deadline - time.monotonic())))
@@ -78,7 +91,9 @@ def _guarded_group() -> Iterator[dict[str, Any]]:
         return
     command = [sys.executable, "-I", "-S", "-c", GUARDIAN]
     quiet = subprocess.DEVNULL
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet, process_group=0) as guardian:
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet, process_group=0
+    ) as guardian:
         try:
             yield {"process_group": guardian.pid}
         finally:

@@ -85,8 +85,11 @@ class ProgramSampler:
         self._places = {place for word in self._words for place in PLACE.findall(word)}
         wanted = replace(wanted, columns={**for_file(program.columns, OF_DRAWS), **wanted.columns})
         self._wanted = wanted
-        if "instance" in self._places:  # that file has no labels, and its inverse temperature is in its terms
-            self._wanted = Wanted(wanted.n, bit_order=wanted.bit_order, zero_is=wanted.zero_is, columns=wanted.columns)
+        # that file has no labels, and its inverse temperature is in its terms
+        if "instance" in self._places:
+            self._wanted = Wanted(
+                wanted.n, bit_order=wanted.bit_order, zero_is=wanted.zero_is, columns=wanted.columns
+            )
 
     @property
     def takes_count(self) -> bool:
@@ -103,9 +106,13 @@ class ProgramSampler:
                 seconds = self._run(model, draws, rng, scratch)
                 found = replace(self._read(scratch), seconds=seconds)
                 if self.takes_count and len(found.spins) < draws and not found.chains:
-                    raise InputError(f"wrote {len(found.spins):,} draws, not the {draws:,} asked for")
+                    raise InputError(
+                        f"wrote {len(found.spins):,} draws, not the {draws:,} asked for"
+                    )
             except InputError as error:
-                raise InputError(f"the program {self.name} {error}{self._advice()}{_last_words(scratch)}") from error
+                raise InputError(
+                    f"the program {self.name} {error}{self._advice()}{_last_words(scratch)}"
+                ) from error
         return found
 
     def _run(self, model: Model, draws: int, rng: np.random.Generator, scratch: Path) -> float:
@@ -119,12 +126,15 @@ class ProgramSampler:
             write_terms(model, scratch / "instance.txt")
         words = [PLACE.sub(lambda match: str(values[match[1]]), word) for word in self._words]
         with (scratch / "stdout").open("wb") as output, (scratch / "stderr").open("wb") as errors:
-            return run_to_its_end(words, self._program.folder, self._program.timeout, output, errors, scratch)
+            return run_to_its_end(
+                words, self._program.folder, self._program.timeout, output, errors, scratch
+            )
 
     def _read(self, scratch: Path) -> Draws:
         path = scratch / "stdout"
         if "out" in self._places:
-            path = min(scratch.glob("draws*"), default=scratch / "draws")  # a library may add its own suffix
+            # a library may add its own suffix
+            path = min(scratch.glob("draws*"), default=scratch / "draws")
         if not path.exists():
             raise InputError("wrote no file at {out}")
         where = "in {out}" if "out" in self._places else "on its standard output"

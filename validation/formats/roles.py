@@ -10,23 +10,44 @@ from validation.samplers import unknown
 Columns = Mapping[str, str]
 
 OF_A_MODEL = ("couplings", "field", "offset", "edges", "sites", "visible", "hidden")
-OF_DRAWS = ("draws", "counts", "weights", "log_weights", "log_prob", "rounds", "beta", "temperature", "chain", "labels")
+OF_DRAWS = (
+    "draws",
+    "counts",
+    "weights",
+    "log_weights",
+    "log_prob",
+    "rounds",
+    "beta",
+    "temperature",
+    "chain",
+    "labels",
+)
 IGNORE = "ignore"  # in either file. It and `sites` take several names, between commas
-SYNONYMS = {"J": "couplings", "weight": "couplings", "coupling": "couplings", "h": "field", "energy": IGNORE}
+SYNONYMS = {
+    "J": "couplings",
+    "weight": "couplings",
+    "coupling": "couplings",
+    "h": "field",
+    "energy": IGNORE,
+}
 SET_ASIDE = " (set aside)"
 
 
 def for_file(columns: Columns | None, roles: Sequence[str]) -> dict[str, str]:
     """Those of the `columns` that have one of the `roles`, or are to be ignored. Unknown roles are refused."""
     if not isinstance(columns or {}, Mapping):
-        raise InputError(f"columns must map each role to a name, as {{counts = 'tally'}}; got {columns!r}")
+        raise InputError(
+            f"columns must map each role to a name, as {{counts = 'tally'}}; got {columns!r}"
+        )
     found: dict[str, str] = {}
     for given, name in (columns or {}).items():
         role = SYNONYMS.get(given, given)
         if role not in (*OF_A_MODEL, *OF_DRAWS, IGNORE):
             raise InputError(unknown("role", role, (*OF_A_MODEL, *OF_DRAWS, IGNORE)))
         if isinstance(name, bool) or not isinstance(name, str | int) or name == "":
-            raise InputError(f"the role {role} needs the name of a column or an array; got {name!r}")
+            raise InputError(
+                f"the role {role} needs the name of a column or an array; got {name!r}"
+            )
         if role in roles or role == IGNORE:
             found[role] = f"{found[role]},{name}" if role in found else str(name)
     return found
@@ -40,7 +61,9 @@ def chosen_in(columns: Columns) -> dict[str, str]:
     return {role: name for role, name in columns.items() if role != IGNORE}
 
 
-def arrays_by_role(tree: Tree, columns: Columns, main: str, role_of: Callable[[str], str | None]) -> dict[str, Any]:
+def arrays_by_role(
+    tree: Tree, columns: Columns, main: str, role_of: Callable[[str], str | None]
+) -> dict[str, Any]:
     """The tree's arrays by their names, with each chosen one under its role's. The others serve the `main` role.
 
     An array whose own name gave it a role that is now another's is set aside.
@@ -61,14 +84,19 @@ def arrays_by_role(tree: Tree, columns: Columns, main: str, role_of: Callable[[s
     return arrays | {role: found.value for role, found in chosen.items()}
 
 
-def header_by_role(names: Sequence[str], columns: Columns, role_of: Callable[[str], str | None]) -> list[str]:
+def header_by_role(
+    names: Sequence[str], columns: Columns, role_of: Callable[[str], str | None]
+) -> list[str]:
     """The same for the names of a table's columns."""
     chosen = {name: role for role, name in chosen_in(columns).items()}
     if missing := [name for name in chosen if name not in names]:
-        raise InputError(f"it has no column {missing[0][:40]!r}. Its columns are: {', '.join(names)[:300]}")
+        raise InputError(
+            f"it has no column {missing[0][:40]!r}. Its columns are: {', '.join(names)[:300]}"
+        )
     ignored = names_in(columns, IGNORE)
     return [
-        chosen.get(name) or (name + SET_ASIDE if name in ignored or role_of(name) in chosen.values() else name)
+        chosen.get(name)
+        or (name + SET_ASIDE if name in ignored or role_of(name) in chosen.values() else name)
         for name in names
     ]
 

@@ -15,7 +15,9 @@ def require_version(found: object, newest: int) -> None:
     if isinstance(found, bool) or not isinstance(found, int) or found < 1:
         raise InputError("it has no format version, so it is damaged or not pspin's")
     if found > newest:
-        raise InputError(f"it has format version {found}, and this pspin reads up to {newest}; upgrade pspin")
+        raise InputError(
+            f"it has format version {found}, and this pspin reads up to {newest}; upgrade pspin"
+        )
 
 
 def record_from(kind: type[T], document: dict[str, Any]) -> T:
@@ -23,7 +25,9 @@ def record_from(kind: type[T], document: dict[str, Any]) -> T:
         record: T = _adapter(cast(Hashable, kind)).validate_python(document)
     except ValidationError as error:
         first = error.errors()[0]
-        raise InputError(f"it is damaged at {'.'.join(map(str, first['loc']))}: {first['msg'].lower()}") from error
+        raise InputError(
+            f"it is damaged at {'.'.join(map(str, first['loc']))}: {first['msg'].lower()}"
+        ) from error
     return record
 
 

@@ -15,7 +15,14 @@ from validation.commands.regress.records import RegressReport
 from validation.commands.rounds.records import RoundsReport
 from validation.commands.sample import SampleReport
 from validation.commands.sweep.records import SweepReport
-from validation.formats.files import atomic_file, decode, json_object, make_folder, reading, write_text
+from validation.formats.files import (
+    atomic_file,
+    decode,
+    json_object,
+    make_folder,
+    reading,
+    write_text,
+)
 from validation.formats.stored import record_from, require_version
 from validation.record import SCHEMA, Record
 from validation.report.figures.check import check_plots
@@ -52,8 +59,10 @@ def write_report(record: Record, folder: str | Path) -> Path:
     if isinstance(record, RegressReport):
         write_text(folder / "junit.xml", junit_xml(record))
     figures = []
-    with warnings.catch_warnings(), matplotlib.style.context("default"):  # whatever a matplotlibrc says
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # a label's letter that the font lacks
+    # whatever a matplotlibrc says
+    with warnings.catch_warnings(), matplotlib.style.context("default"):
+        # a label's letter that the font lacks
+        warnings.filterwarnings("ignore", "Glyph .* missing")
         for plot in _plots(record):
             make_folder(folder / "figures")
             images = {kind: plot.saved(kind) for kind in ("svg", "pdf")}

@@ -11,13 +11,19 @@ def junit_xml(report: RegressReport) -> str:
     suite = ElementTree.Element("testsuite", name="pspin regress", tests=str(len(report.cases)))
     for case in report.cases:
         element = ElementTree.SubElement(
-            suite, "testcase", classname="pspin.regress", name=inert(case.name), time=f"{case.seconds:.3f}"
+            suite,
+            "testcase",
+            classname="pspin.regress",
+            name=inert(case.name),
+            time=f"{case.seconds:.3f}",
         )
         if EXIT_CODES[case.status]:
             problem = ElementTree.SubElement(
                 element, "error" if case.status == "crashed" else "failure", message=case.status
             )
-            problem.text = "\n".join(map(inert, [*map(change_in_words, case.changes), *case.notes, case.command]))
+            problem.text = "\n".join(
+                map(inert, [*map(change_in_words, case.changes), *case.notes, case.command])
+            )
     for count, tag in (("errors", "error"), ("failures", "failure")):
         suite.set(count, str(len(suite.findall(f"testcase/{tag}"))))
     root = ElementTree.Element("testsuites")

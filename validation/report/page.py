@@ -18,13 +18,20 @@ from validation.verdicts.results import Result
 
 def page(record: Record, figures: list[tuple[str, bytes]]) -> str:
     """`figures` are (caption, SVG). They go in as images, which a browser never lets run or fetch anything."""
-    embedded = [(caption, f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}") for caption, svg in figures]
+    embedded = [
+        (caption, f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}")
+        for caption, svg in figures
+    ]
     return _template().render(view=view_of(record), record=record, figures=embedded).lstrip()
 
 
 def fragment(shown: Record | Result) -> str:
     if isinstance(shown, Result):
-        return _template().render(answers=[answer_of(shown)], sections=[verdicts_section([shown])]).strip()
+        return (
+            _template()
+            .render(answers=[answer_of(shown)], sections=[verdicts_section([shown])])
+            .strip()
+        )
     view = view_of(shown)
     return _template().render(answers=view.answers, sections=view.lead).strip()
 
@@ -37,12 +44,19 @@ def markdown(view: View) -> str:
         blocks.append("\n".join(f"- {_escaped(line)}" for line in answer.lines))
     for section in view.lead:
         blocks.append(f"## {_escaped(section.title)}")
-        blocks += [_markdown_table(part) if isinstance(part, Table) else _escaped(part) for part in section.parts]
+        blocks += [
+            _markdown_table(part) if isinstance(part, Table) else _escaped(part)
+            for part in section.parts
+        ]
     return "\n\n".join(blocks) + "\n"
 
 
 def _markdown_table(table: Table) -> str:
-    rows = [map(_escaped, table.header), ["---"] * len(table.header), *(map(_escaped, row) for row in table.rows)]
+    rows = [
+        map(_escaped, table.header),
+        ["---"] * len(table.header),
+        *(map(_escaped, row) for row in table.rows),
+    ]
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 
@@ -53,6 +67,11 @@ def _escaped(text: str) -> str:
 
 @cache
 def _template() -> jinja2.Template:
-    environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
-    environment.filters["inert"], environment.globals["tone"] = inert, tone
-    return environment.from_string((files("validation.report") / "page.html.j2").read_text(encoding="utf-8"))
+    environment = jinja2.Environment(
+        autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
+    )
+    environment.filters["inert"] = inert
+    environment.globals["tone"] = tone
+    return environment.from_string(
+        (files("validation.report") / "page.html.j2").read_text(encoding="utf-8")
+    )

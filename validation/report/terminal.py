@@ -40,7 +40,9 @@ def _show_answer(console: Console, answer: Answer) -> None:
     console.print()
     for line in map(inert, answer.lines):
         width = console.width if console.is_terminal else len(line) + 2
-        folded = textwrap.fill(line, width, initial_indent="  ", subsequent_indent="    ", break_on_hyphens=False)
+        folded = textwrap.fill(
+            line, width, initial_indent="  ", subsequent_indent="    ", break_on_hyphens=False
+        )
         console.print(Text(folded), soft_wrap=True)
     console.print()
 

@@ -26,7 +26,9 @@ class Claim:
         if self.metric not in DIAMETER:
             raise InputError(f"the metric must be tv or w2; got {self.metric!r}")
         if self.epsilon is not None:
-            require_positive(f"epsilon in {self.metric.upper()}", self.epsilon, DIAMETER[self.metric])
+            require_positive(
+                f"epsilon in {self.metric.upper()}", self.epsilon, DIAMETER[self.metric]
+            )
 
     @property
     def target(self) -> float:

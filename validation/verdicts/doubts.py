@@ -17,10 +17,12 @@ from validation.verdicts.facts import OffReference, OffTemperature, PlantedShort
 from validation.verdicts.results import Estimate, Planted
 from validation.verdicts.truth.known import Truth
 
-LEVEL = 5e-4  # for each doubt, or alpha if that is less; with a handful of them, over 99% of right runs meet none
+# for each doubt, or alpha if that is less; with a handful of them, over 99% of right runs meet none
+LEVEL = 5e-4
 FEWEST_DRAWS = 100  # for a mean to be about normal
 MOST_SPINS = 2**22  # whose local fields are computed
-NORMAL_RATIO = math.sqrt(math.pi / 2)  # a normal variable's standard deviation over its mean absolute deviation
+# a normal variable's standard deviation over its mean absolute deviation
+NORMAL_RATIO = math.sqrt(math.pi / 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +46,9 @@ class _Score:
 
     def trimmed(self, share: float, side: float) -> "_Score":
         """Less that share of the draws which leans furthest to `side`, as a target in TV lets them be anything."""
-        weights = np.ones(len(self.values)) if self.evidence.weights is None else self.evidence.weights
+        weights = (
+            np.ones(len(self.values)) if self.evidence.weights is None else self.evidence.weights
+        )
         order = np.argsort(-side * self.values, kind="stable")
         dropped = np.cumsum(weights[order]) <= share * len(weights)
         kept = weights.copy()
@@ -52,7 +56,9 @@ class _Score:
         return replace(self, evidence=replace(self.evidence, weights=kept / kept.mean()))
 
 
-def energy_doubts(truth: Truth, evidence: Evidence, null: Null, alpha: float) -> list[OffTemperature | OffReference]:
+def energy_doubts(
+    truth: Truth, evidence: Evidence, null: Null, alpha: float
+) -> list[OffTemperature | OffReference]:
     """By the exact mean of H, by the pseudo-likelihood, and by the reference run's mean of H. One is enough."""
     if evidence.count < FEWEST_DRAWS:
         return []
@@ -100,7 +106,8 @@ def planted_doubts(
     if planted is None:
         return []
     fields = truth.neighbourhoods.local_fields(evidence.spins[:FEWEST_DRAWS])
-    by_strays = 2 * null.tolerance * abs(planted.energy.value)  # a stray draw's H may be as far below zero
+    # a stray draw's H may be as far below zero
+    by_strays = 2 * null.tolerance * abs(planted.energy.value)
     allowed = min(by_strays, _shift_by_flips(fields, null))
     quantile = -float(stdtrit(planted.instances - 1, min(alpha, LEVEL) / 2))
     deficit = planted.energy_deficit
@@ -127,7 +134,8 @@ def _by_local_fields(evidence: Evidence, fields: Floats) -> _Score:
 
 def _by_exact_mean(truth: Truth, evidence: Evidence) -> _Score:
     moments = truth.reference.moments
-    is_exact = truth.source("moments").gives("draws")  # determinants give only a bound on the variance
+    # determinants give only a bound on the variance
+    is_exact = truth.source("moments").gives("draws")
     variance = moments.energy_variance if is_exact else evidence.variance(evidence.energies)
     return _Score(evidence, evidence.energies - moments.mean_energy, variance)
 

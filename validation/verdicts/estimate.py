@@ -19,7 +19,8 @@ from validation.samplers import DIAMETER
 from validation.verdicts.results import DistanceEstimate
 from validation.verdicts.truth.known import Truth
 
-LEVEL = 5e-4  # the chance that a right sampler's estimate is further than its error from zero; or alpha, if less
+# the chance that a right sampler's estimate is further than its error from zero; or alpha, if less
+LEVEL = 5e-4
 FEWEST_DRAWS = 2 * FOLDS
 MOST_SPINS = 2**22
 MOST_COMPARED = 6400  # draws on each side
@@ -43,13 +44,19 @@ class Range:
     unseen: float | None = None
 
     def capped(self, most: float) -> "Range":
-        return replace(self, low=min(self.low, most), value=min(self.value, most), high=min(self.high, most))
+        return replace(
+            self, low=min(self.low, most), value=min(self.value, most), high=min(self.high, most)
+        )
 
     def within(self, lower: float, upper: float) -> DistanceEstimate:
         """True bounds overrule it. Where a lower bound does, the method has missed the error, and says no more."""
-        low, value, high = (min(max(each, lower), upper) for each in (self.low, self.value, self.high))
+        low, value, high = (
+            min(max(each, lower), upper) for each in (self.low, self.value, self.high)
+        )
         if self.high < lower:
-            return DistanceEstimate(lower, upper - lower, "its lower bound, as no method here sees the whole error")
+            return DistanceEstimate(
+                lower, upper - lower, "its lower bound, as no method here sees the whole error"
+            )
         return DistanceEstimate(value, max(high - value, value - low), self.method, self.unseen)
 
 
@@ -93,12 +100,19 @@ def _telling(fitted: Range, compared: Range) -> Range:
 
 
 def by_fit(
-    truth: Truth, evidence: Evidence, metric: Metric, level: float, rng: np.random.Generator, quick: bool = False
+    truth: Truth,
+    evidence: Evidence,
+    metric: Metric,
+    level: float,
+    rng: np.random.Generator,
+    quick: bool = False,
 ) -> Range:
     """It needs no truth but the model, so it serves at any n. A `quick` fit sees only the usual shapes of error."""
     n = truth.model.n
     with one_blas_thread():
-        parts = departure(truth.shapes, _in_order(evidence, max(FEWEST_DRAWS, MOST_SPINS // n), rng), level, quick)
+        parts = departure(
+            truth.shapes, _in_order(evidence, max(FEWEST_DRAWS, MOST_SPINS // n), rng), level, quick
+        )
     seen = [part for part in parts if part.deviation.value]
     spread = max((part.deviation.visible for part in parts[1:] if part not in seen), default=None)
     unseen = None if spread is None else distance_of(metric, spread, n)
@@ -117,7 +131,10 @@ def by_fit(
 def _reach(parts: list[Part], level: float) -> float:
     """The error of their joint size, as a share of it."""
     variance = sum(part.deviation.value**2 for part in parts)
-    error = math.hypot(*(part.deviation.value * part.deviation.standard_error for part in parts)) / variance
+    error = (
+        math.hypot(*(part.deviation.value * part.deviation.standard_error for part in parts))
+        / variance
+    )
     return -float(stdtrit(FOLDS - 1, level / 2)) * error
 
 
@@ -147,14 +164,19 @@ def _distance(metric: Metric, parts: list[Part], factor: float, n: int) -> float
     return min(DIAMETER[metric], normalized_w2(flips, n))
 
 
-def _by_histogram(histogram: Histogram, evidence: Evidence, metric: Metric, n: int, level: float) -> Range:
+def _by_histogram(
+    histogram: Histogram, evidence: Evidence, metric: Metric, n: int, level: float
+) -> Range:
     """Noise and error add about as squares, in TV and in the mean number of sites that differ."""
     quantile = -float(ndtri(level / 2))
     count = max(1.0, evidence.count)
     if metric == "tv":
-        plug_in, floor, noise = histogram.plug_in, histogram.floor, quantile / (2 * math.sqrt(count))
+        plug_in = histogram.plug_in
+        floor = histogram.floor
+        noise = quantile / (2 * math.sqrt(count))
     else:
-        plug_in, floor = n * histogram.plug_in**2 / 4, n * histogram.floor**2 / 4
+        plug_in = n * histogram.plug_in**2 / 4
+        floor = n * histogram.floor**2 / 4
         noise = quantile * math.sqrt(n / count) / 2
     value = math.sqrt(max(0.0, plug_in**2 - floor**2))
     ends = max(0.0, plug_in - floor - noise), value, plug_in + noise
@@ -166,7 +188,11 @@ def _by_contrast(
     truth: Truth, evidence: Evidence, metric: Metric, level: float, rng: np.random.Generator
 ) -> Range | None:
     """For a cold model that has exact draws, or a reference run that converged."""
-    if truth.has("near draws") or not _is_cold(truth) or (reference := _reference_draws(truth, rng)) is None:
+    if (
+        truth.has("near draws")
+        or not _is_cold(truth)
+        or (reference := _reference_draws(truth, rng)) is None
+    ):
         return None
     others, worth = reference
     n = truth.model.n
@@ -175,13 +201,20 @@ def _by_contrast(
     if metric == "w2":
         differing = differing_sites(draws, others)
         mean = float(differing.mean())
-        margin = -float(stdtrit(REPEATS - 1, level)) * float(differing.std(ddof=1)) / math.sqrt(REPEATS)
+        margin = (
+            -float(stdtrit(REPEATS - 1, level)) * float(differing.std(ddof=1)) / math.sqrt(REPEATS)
+        )
         low, value, high = (normalized_w2(each, n) for each in (mean - margin, mean, mean + margin))
         high = min(DIAMETER[metric], high / LEAST_SEEN)
     else:
         value = tv_between(draws, truth.energies_of(draws), others, truth.energies_of(others))
-        margin = -float(ndtri(level / 3)) * math.sqrt(1 / max(1.0, some.count) + 1 / worth) / math.sqrt(2)
-        low, high = value - margin, value + margin
+        margin = (
+            -float(ndtri(level / 3))
+            * math.sqrt(1 / max(1.0, some.count) + 1 / worth)
+            / math.sqrt(2)
+        )
+        low = value - margin
+        high = value + margin
     return Range(max(0.0, low), value if low > 0 else 0.0, high, BY_CONTRAST)
 
 
@@ -204,7 +237,9 @@ def _reference_draws(truth: Truth, rng: np.random.Generator) -> tuple[Spins, flo
 
 def _resampled(evidence: Evidence, rng: np.random.Generator) -> np.ndarray:
     assert evidence.weights is not None
-    return rng.choice(len(evidence.weights), len(evidence.weights), p=evidence.weights / evidence.weights.sum())
+    return rng.choice(
+        len(evidence.weights), len(evidence.weights), p=evidence.weights / evidence.weights.sum()
+    )
 
 
 def _in_order(evidence: Evidence, most: int, rng: np.random.Generator) -> Evidence:

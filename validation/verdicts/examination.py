@@ -34,7 +34,8 @@ from validation.verdicts.truth.known import Truth
 Basis = Literal["draws", "certificate", "log_prob", "none"]
 
 SPARE_DRAWS = 1.5  # times the count that would just do, in what we ask for
-FEWEST_ACCEPTED = 0.05  # of the tempered moves; with fewer, most of the draws' law has not been tested
+# of the tempered moves; with fewer, most of the draws' law has not been tested
+FEWEST_ACCEPTED = 0.05
 POWER_EFFORT = 1 / 8  # of the time for tempered moves, on each run of a wrong sampler
 
 
@@ -72,7 +73,12 @@ class Examination:
 
 
 def examine(
-    truth: Truth, evidence: Evidence, claim: Claim, backing: Backing, alpha: float, rng: np.random.Generator
+    truth: Truth,
+    evidence: Evidence,
+    claim: Claim,
+    backing: Backing,
+    alpha: float,
+    rng: np.random.Generator,
 ) -> Examination:
     """Half of `alpha` goes to the interval, and half to the tests."""
     null = null_for(truth, claim, backing)
@@ -92,18 +98,35 @@ def examine(
     if promised and not backing.untied:
         bounds = bounds.narrowed_by(_true_part(promised, claim))
 
-    floor = truth.noise_floor(claim.metric, max(1, int(evidence.count)), rng) if distance.from_table else None
-    histogram = Histogram(distance.from_table.plug_in, floor) if distance.from_table and floor is not None else None
+    floor = (
+        truth.noise_floor(claim.metric, max(1, int(evidence.count)), rng)
+        if distance.from_table
+        else None
+    )
+    histogram = (
+        Histogram(distance.from_table.plug_in, floor)
+        if distance.from_table and floor is not None
+        else None
+    )
     estimate = estimated(truth, evidence, claim.metric, histogram, alpha, rng.spawn(1)[0])
 
-    facts = Facts(epsilon=claim.epsilon, lower=bounds.lower, upper=bounds.upper, rejections=rejections)
+    facts = Facts(
+        epsilon=claim.epsilon, lower=bounds.lower, upper=bounds.upper, rejections=rejections
+    )
     if stated:
         facts = replace(facts, stated=_stated_bound(stated, evidence, claim, null, alpha))
     is_open = verdict_of(facts) == "inconclusive"  # no bound and no test has settled it
     if is_open or (stated and verdict_of(facts) == "pass"):
-        doubts = (*_doubts(truth, evidence, claim, backing, null, alpha), *_far(estimate, evidence, claim, backing))
+        doubts = (
+            *_doubts(truth, evidence, claim, backing, null, alpha),
+            *_far(estimate, evidence, claim, backing),
+        )
         gaps = _gaps(truth, evidence, claim, backing, distance, facts, alpha)
-        if not (doubts or gaps or backing.mute) and estimate.low > 0 and estimate.value > claim.target:
+        if (
+            not (doubts or gaps or backing.mute)
+            and estimate.low > 0
+            and estimate.value > claim.target
+        ):
             gaps = (NearTarget(),)
         facts = replace(facts, doubts=doubts, gaps=gaps)
 
@@ -140,10 +163,17 @@ def examine(
 
 
 def screened(
-    truth: Truth, evidence: Evidence, claim: Claim, backing: Backing, alpha: float, rng: np.random.Generator
+    truth: Truth,
+    evidence: Evidence,
+    claim: Claim,
+    backing: Backing,
+    alpha: float,
+    rng: np.random.Generator,
 ) -> Tested:
     """The tests of `examine` alone, which cost far less than its bounds."""
-    tested = run_tests(truth, evidence, null_for(truth, claim, backing), backing.tests, alpha / 2, rng)
+    tested = run_tests(
+        truth, evidence, null_for(truth, claim, backing), backing.tests, alpha / 2, rng
+    )
     return replace(tested, resolution=min(backing.resolution, tested.resolution))
 
 
@@ -174,7 +204,9 @@ def _power_matters(facts: Facts) -> bool:
 def _from_draws(distance: Distance, evidence: Evidence, claim: Claim) -> Bounds:
     """Where the draws' worth is an estimate, so is their upper bound, and it is left out."""
     upper = DIAMETER[claim.metric] if evidence.estimated else distance.upper
-    return Bounds(distance.lower, upper, "draws" if distance.from_table or distance.witnesses else "none")
+    return Bounds(
+        distance.lower, upper, "draws" if distance.from_table or distance.witnesses else "none"
+    )
 
 
 def _promised(truth: Truth, claim: Claim, backing: Backing, tested: Tested) -> Bounds | None:
@@ -192,7 +224,9 @@ def _promised(truth: Truth, claim: Claim, backing: Backing, tested: Tested) -> B
 
 def _belied(stated: Stated, tested: Tested, null: Null) -> bool:
     """That the draws miss the target belies no log-probability whose own interval says the same."""
-    if not tested.independent or any(test.name.startswith("log_prob") for test in tested.rejections):
+    if not tested.independent or any(
+        test.name.startswith("log_prob") for test in tested.rejections
+    ):
         return True
     return bool(tested.rejections) and stated.lower <= null.tolerance
 
@@ -213,9 +247,14 @@ def _contradiction(promised: Bounds, measured: Bounds, level: float) -> Finding:
     return Finding(f"{promised.basis}: interval", level, detail, level, rejected=True)
 
 
-def _stated_bound(stated: Bounds, evidence: Evidence, claim: Claim, null: Null, alpha: float) -> StatedBound:
-    least_tv = claim.target if claim.metric == "tv" else claim.target**2 / 4  # of a sampler at the target's distance
-    return StatedBound(stated.upper, evidence.count, draws_to_expose(evidence, least_tv, null.tolerance, alpha))
+def _stated_bound(
+    stated: Bounds, evidence: Evidence, claim: Claim, null: Null, alpha: float
+) -> StatedBound:
+    # of a sampler at the target's distance
+    least_tv = claim.target if claim.metric == "tv" else claim.target**2 / 4
+    return StatedBound(
+        stated.upper, evidence.count, draws_to_expose(evidence, least_tv, null.tolerance, alpha)
+    )
 
 
 def _doubts(
@@ -242,7 +281,13 @@ def _far(estimate: Range, evidence: Evidence, claim: Claim, backing: Backing) ->
 
 
 def _gaps(
-    truth: Truth, evidence: Evidence, claim: Claim, backing: Backing, distance: Distance, facts: Facts, alpha: float
+    truth: Truth,
+    evidence: Evidence,
+    claim: Claim,
+    backing: Backing,
+    distance: Distance,
+    facts: Facts,
+    alpha: float,
 ) -> tuple[Gap, ...]:
     gaps = list(backing.gaps)
     if distance.unsettled:
@@ -254,13 +299,17 @@ def _gaps(
     # Where the interval narrows with every draw, the checks must be able to tell the target itself.
     narrows = distance.from_table is not None and truth.has("transport") and not evidence.estimated
     stated = facts.stated
-    stated_may_pass = stated is not None and stated.upper <= claim.target and stated.draws >= stated.draws_needed
+    stated_may_pass = (
+        stated is not None and stated.upper <= claim.target and stated.draws >= stated.draws_needed
+    )
     if 0 < claim.target < facts.upper and narrows and not stated_may_pass and not gaps:
         gaps.append(TargetInside(_draws_to_settle(truth, evidence, claim, distance, alpha)))
     return tuple(gaps)
 
 
-def _draws_to_settle(truth: Truth, evidence: Evidence, claim: Claim, distance: Distance, alpha: float) -> float:
+def _draws_to_settle(
+    truth: Truth, evidence: Evidence, claim: Claim, distance: Distance, alpha: float
+) -> float:
     """The interval's width falls as one over the root of the draws, in TV and in the square of W2."""
     power = 1 if claim.metric == "tv" else 2
     width = math.pow(distance.upper, power) - math.pow(distance.lower, power)

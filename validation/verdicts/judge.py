@@ -27,7 +27,9 @@ def judge(
     backing: Backing = UNBACKED,
 ) -> Result:
     """A right sampler fails, or has its distance missed by the interval, with chance at most `alpha`."""
-    evidence = draws if isinstance(draws, Evidence) else Evidence(draws, truth.energies_of(draws), ordered)
+    evidence = (
+        draws if isinstance(draws, Evidence) else Evidence(draws, truth.energies_of(draws), ordered)
+    )
     found = examine(truth, evidence, claim, backing, alpha, rng)
     facts = found.facts
     tested = found.tested
@@ -73,14 +75,18 @@ def _stated_interval(found: Examination) -> StatedInterval | None:
     if found.stated is None or found.facts.stated is None:
         return None
     needed = found.facts.stated.draws_needed
-    return StatedInterval(found.stated.lower, found.stated.upper, math.ceil(needed) if needed < 2**53 else None)
+    return StatedInterval(
+        found.stated.lower, found.stated.upper, math.ceil(needed) if needed < 2**53 else None
+    )
 
 
 def _expected_hamiltonian(truth: Truth) -> Estimate | None:
     if truth.has("moments"):
         return Estimate(truth.reference.moments.mean_energy + truth.model.offset, 0.0)
     if truth.has("near draws"):
-        return Estimate(truth.hot.mean_energy.value + truth.model.offset, truth.hot.mean_energy.error)
+        return Estimate(
+            truth.hot.mean_energy.value + truth.model.offset, truth.hot.mean_energy.error
+        )
     if truth.needs_runs and truth.runs.replicas.convergence.converged:
         mean = truth.runs.mean_energy
         return Estimate(mean.value + truth.model.offset, mean.error)

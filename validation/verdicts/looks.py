@@ -15,9 +15,12 @@ OTHER_SHARE = (1 - PLANNED_SHARE) / (len(EARLY) + len(LATE))
 FEWEST_DRAWS = 32
 USUAL_DRAWS = 20_000
 DRAWING_SECONDS = 13.6  # of one core, for the planned draws of one of our samplers
-FEWEST_FOR_A_PASS = 2000  # by the draws' own interval, which rests on the tests of their independence
-RESOLUTION = 0.03  # the error in temperature that the tests must be able to catch, for a run to end early
-SPARE = 1.5  # times the draws that a log-probability needed at the last look, as the next has a smaller alpha
+# by the draws' own interval, which rests on the tests of their independence
+FEWEST_FOR_A_PASS = 2000
+# the error in temperature that the tests must be able to catch, for a run to end early
+RESOLUTION = 0.03
+# times the draws that a log-probability needed at the last look, as the next has a smaller alpha
+SPARE = 1.5
 
 
 @dataclass(frozen=True)
@@ -29,11 +32,17 @@ class Look:
 
 def looks(planned: int, most: float, alpha: float, early: bool = True) -> list[Look]:
     """The later ones stop short of `most` draws."""
-    before = [int(factor * planned) for factor in EARLY if early and factor * planned >= FEWEST_DRAWS]
+    before = [
+        int(factor * planned) for factor in EARLY if early and factor * planned >= FEWEST_DRAWS
+    ]
     return [
         *(Look(draws, alpha * OTHER_SHARE, True) for draws in before),
         Look(planned, alpha * PLANNED_SHARE),
-        *(Look(factor * planned, alpha * OTHER_SHARE) for factor in LATE if factor * planned <= most),
+        *(
+            Look(factor * planned, alpha * OTHER_SHARE)
+            for factor in LATE
+            if factor * planned <= most
+        ),
     ]
 
 
@@ -45,7 +54,9 @@ def looks_to_earn(result: Result, most: float, alpha: float) -> list[Look]:
     if stated.upper > (result.epsilon or 0.0) or not result.draws < stated.draws_needed <= most:
         return []
     first = int(min(most, float(f"{SPARE * stated.draws_needed:.2g}")))
-    return [Look(factor * first, alpha * OTHER_SHARE) for factor in (1, *LATE) if factor * first <= most]
+    return [
+        Look(factor * first, alpha * OTHER_SHARE) for factor in (1, *LATE) if factor * first <= most
+    ]
 
 
 def settles(result: Result, look: Look) -> bool:

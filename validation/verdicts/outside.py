@@ -31,7 +31,8 @@ NEEDS_A_STEP = "--kernel needs a function step(model, states, rng), as FILE.py:F
 USUAL_DRAWS = 20_000
 MOST_DRAWS = 200_000
 LARGE_N_DRAWS = 5000
-KERNEL_SHARE = 5  # a kernel gets this many times fewer chains from each start than a function gets draws
+# a kernel gets this many times fewer chains from each start than a function gets draws
+KERNEL_SHARE = 5
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,9 @@ def judge_draws(
     of_order, last = by_an_option(truth, found, form.chains, form.burn_in or 0, first, judged)
     diagnosis = misstated(first.result).then(of_order)
     if last:
-        diagnosis = diagnosis.then(diagnose(truth, last.evidence, last.result, stream(seed, "diagnosis"), found))
+        diagnosis = diagnosis.then(
+            diagnose(truth, last.evidence, last.result, stream(seed, "diagnosis"), found)
+        )
     return diagnosed(first.result, diagnosis)
 
 
@@ -87,8 +90,14 @@ def _judged(
     truth.require_room(len(found.spins))
     rng = stream(seed, "audit", "judge")
     found, notes = as_chains(found, form)
-    evidence = Evidence(found.spins, truth.energies_of(found.spins), found.ordered, found.chains or 0)
-    if found.ordered and not found.chains and (how := lost_order(truth, evidence.spins, evidence.energies)):
+    evidence = Evidence(
+        found.spins, truth.energies_of(found.spins), found.ordered, found.chains or 0
+    )
+    if (
+        found.ordered
+        and not found.chains
+        and (how := lost_order(truth, evidence.spins, evidence.energies))
+    ):
         evidence = replace(evidence, ordered=False)
         notes.append(
             f"The draws are {how}, so dependence between successive ones cannot be tested and is assumed absent."
@@ -130,19 +139,26 @@ def judge_function(
         return judge_kernel(truth, sampler.step, claim, chains, form.burn_in, alpha, rng, noise)
 
     most = min(LATE[-1] * MOST_DRAWS, truth.most_draws())
-    plan = [Look(draws, alpha)] if draws else looks(planned_draws(truth, claim, form, alpha), most, alpha, early=False)
+    plan = (
+        [Look(draws, alpha)]
+        if draws
+        else looks(planned_draws(truth, claim, form, alpha), most, alpha, early=False)
+    )
     if not sampler.takes_count:
         plan = [Look(draws or 1, alpha)]
     backing: Backing | None = None
     counts: list[int] = []
     may_earn = sampler.takes_count and not draws
-    while plan:  # each look has a call of its own, since calls with one fixed seed would repeat each other
+    # each look has a call of its own, since calls with one fixed seed would repeat each other
+    while plan:
         look = plan.pop(0)
         truth.require_room(look.draws)
         with truth.track(sampler.name, 1):
             found = sampler.run(truth.model, look.draws, noise)
         if len(found.spins) < look.draws and not (sampler.takes_count or found.chains):
-            raise InputError(f"{sampler.name} wrote {len(found.spins):,} draws, not the {look.draws:,} asked for")
+            raise InputError(
+                f"{sampler.name} wrote {len(found.spins):,} draws, not the {look.draws:,} asked for"
+            )
         backing = backing or _by_planting(truth, sampler, found, claim, form, rng)
         result = judge_draws(truth, found, claim, look.alpha, seed, form, backing, brief)
         counts.append(look.draws)
@@ -158,7 +174,12 @@ def judge_function(
 
 
 def _by_planting(
-    truth: Truth, sampler: OwnSampler, found: Draws, claim: Claim, form: Form, rng: np.random.Generator
+    truth: Truth,
+    sampler: OwnSampler,
+    found: Draws,
+    claim: Claim,
+    form: Form,
+    rng: np.random.Generator,
 ) -> Backing:
     """Planted instances serve only a function of independent draws."""
     is_plain = not (found.chains or form.chains or found.log_weights is not None)
@@ -187,7 +208,8 @@ def _default_chains(truth: Truth, claim: Claim, alpha: float) -> int:
 
 def as_chains(found: Draws, form: Form) -> tuple[Draws, list[str]]:
     """Chain by chain, less the burn-in. Chains of one draw are independent draws."""
-    total, chains = len(found.spins), form.chains or found.chains
+    total = len(found.spins)
+    chains = form.chains or found.chains
     if not chains:
         if form.burn_in:
             raise InputError("--burn-in needs --chains, or draws of shape (chains, draws, n)")
@@ -199,20 +221,28 @@ def as_chains(found: Draws, form: Form) -> tuple[Draws, list[str]]:
     if not found.chains:
         rows, how = chain_order(found.spins, chains)
     elif chains == found.chains:
-        rows, how = np.arange(total).reshape(chains, -1), ""
+        rows = np.arange(total).reshape(chains, -1)
+        how = ""
     elif chains * found.chains == total:
-        rows, how = np.arange(total).reshape(-1, chains).T, ", along the second axis"
+        rows = np.arange(total).reshape(-1, chains).T
+        how = ", along the second axis"
     else:
         raise InputError(
             f"--chains {chains} fits neither axis of these draws, of shape ({found.chains}, {total // found.chains}, n)"
         )
     if (dropped := form.burn_in or 0) >= rows.shape[1]:
-        raise InputError(f"a burn-in of {dropped:,} leaves nothing of chains of {rows.shape[1]:,} draws")
-    said = f"Taken as {chains:,} {'chains' if chains > 1 else 'chain'} of {rows.shape[1]:,} draws{how}"
+        raise InputError(
+            f"a burn-in of {dropped:,} leaves nothing of chains of {rows.shape[1]:,} draws"
+        )
+    said = (
+        f"Taken as {chains:,} {'chains' if chains > 1 else 'chain'} of {rows.shape[1]:,} draws{how}"
+    )
     if dropped:
         said += f", less the first {dropped:,}"
     kept = rows[:, dropped:]
-    return replace(found.at(kept.ravel()), chains=chains if kept.shape[1] > 1 else None), [f"{said}."]
+    return replace(found.at(kept.ravel()), chains=chains if kept.shape[1] > 1 else None), [
+        f"{said}."
+    ]
 
 
 def _default_draws(truth: Truth, claim: Claim, alpha: float) -> int:

@@ -41,24 +41,45 @@ def _coins_are_near(truth: Truth, claim: Claim) -> bool:
     if truth.has_distance(claim.metric):
         return False
     model = truth.model
-    variance = float(model.field @ model.field) + sum(float(terms.values @ terms.values) for terms in model.terms)
-    return variance < 1 and distance_of(claim.metric, math.sqrt(variance), model.n) <= NEAR * claim.target
+    variance = float(model.field @ model.field) + sum(
+        float(terms.values @ terms.values) for terms in model.terms
+    )
+    return (
+        variance < 1
+        and distance_of(claim.metric, math.sqrt(variance), model.n) <= NEAR * claim.target
+    )
 
 
-def power_of(truth: Truth, claim: Claim, draws: int, fails: Fails, rng: np.random.Generator) -> Power:
+def power_of(
+    truth: Truth, claim: Claim, draws: int, fails: Fails, rng: np.random.Generator
+) -> Power:
     n = truth.model.n
     most = min(MOST_DRAWS, MOST_SPINS // n)
     if coins_meet(truth, claim) or _coins_are_near(truth, claim):
-        return _against("one frozen state", lambda count: coins(1, n, rng).repeat(count, 0), truth, draws, most, fails)
+        return _against(
+            "one frozen state",
+            lambda count: coins(1, n, rng).repeat(count, 0),
+            truth,
+            draws,
+            most,
+            fails,
+        )
     first = _against("fair coins", lambda count: coins(count, n, rng), truth, draws, most, fails)
     if not (first.enough and truth.runs.is_slow) or _quench_may_be_right(truth, claim, rng):
         return first
     return _against(
-        QUENCH, lambda count: truth.runs.quenched(count, rng), truth, draws, min(most, MOST_QUENCHED), fails
+        QUENCH,
+        lambda count: truth.runs.quenched(count, rng),
+        truth,
+        draws,
+        min(most, MOST_QUENCHED),
+        fails,
     )
 
 
-def _against(name: str, wrong: Callable[[int], Spins], truth: Truth, draws: int, most: int, fails: Fails) -> Power:
+def _against(
+    name: str, wrong: Callable[[int], Spins], truth: Truth, draws: int, most: int, fails: Fails
+) -> Power:
     half = draws // 2
     count = min(half, FIRST_COUNT) or 1
     while count <= max(half, most):
@@ -84,6 +105,8 @@ def _quench_may_be_right(truth: Truth, claim: Claim, rng: np.random.Generator) -
         return False
     shortfalls = mean - truth.energies_of(truth.runs.quenched(JUDGED_QUENCHES, rng))
     deviation = math.sqrt(variance) + truth.rounding + 1e-9
-    least_tv = max(float(np.mean(shortfalls > k * deviation)) - 1 / (1 + k * k) for k in (0.5, 1, 2, 4, 8))
+    least_tv = max(
+        float(np.mean(shortfalls > k * deviation)) - 1 / (1 + k * k) for k in (0.5, 1, 2, 4, 8)
+    )
     allowed = claim.target if claim.metric == "tv" else 0.0
     return least_tv - hoeffding_margin(1, JUDGED_QUENCHES, 0.01) <= allowed

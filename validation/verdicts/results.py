@@ -18,7 +18,8 @@ from validation.text import down, rounded, up
 
 Verdict = Literal["pass", "consistent", "inconclusive", "fail"]
 
-EXIT_CODES: dict[Verdict, int] = {"fail": 1, "inconclusive": 3, "consistent": 0, "pass": 0}  # worst first
+# worst first
+EXIT_CODES: dict[Verdict, int] = {"fail": 1, "inconclusive": 3, "consistent": 0, "pass": 0}
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,12 @@ class Estimate:
         """The significant digits of the value, down to the second of the error."""
         if not (self.error and self.value):
             return 6
-        return max(1, min(9, 2 + math.floor(math.log10(abs(self.value))) - math.floor(math.log10(self.error))))
+        return max(
+            1,
+            min(
+                9, 2 + math.floor(math.log10(abs(self.value))) - math.floor(math.log10(self.error))
+            ),
+        )
 
 
 @dataclass(frozen=True)
@@ -363,7 +369,9 @@ def estimate_of(values: Floats) -> Estimate:
 def estimate_over(evidence: Evidence, values: Floats) -> Estimate | None:
     if evidence.count < 2:
         return None
-    return Estimate(float(evidence.mean(values)), math.sqrt(evidence.variance(values) / evidence.count))
+    return Estimate(
+        float(evidence.mean(values)), math.sqrt(evidence.variance(values) / evidence.count)
+    )
 
 
 def worst(verdicts: Iterable[Verdict]) -> Verdict:
@@ -371,7 +379,9 @@ def worst(verdicts: Iterable[Verdict]) -> Verdict:
 
 
 def interval(result: Result) -> str:
-    return "not measured" if result.basis == "none" else f"[{down(result.lower)}, {up(result.upper)}]"
+    return (
+        "not measured" if result.basis == "none" else f"[{down(result.lower)}, {up(result.upper)}]"
+    )
 
 
 def with_error(estimate: Estimate) -> str:
@@ -386,7 +396,9 @@ def is_telling(estimate: DistanceEstimate, result: Result) -> bool:
     """Whether it says more than the bounds do."""
     if result.upper - result.lower <= 0.01 * result.upper:
         return False
-    return estimate.value > result.lower or estimate.value + estimate.error < result.upper * (1 - 1e-9)
+    return estimate.value > result.lower or estimate.value + estimate.error < result.upper * (
+        1 - 1e-9
+    )
 
 
 def estimate_in_words(estimate: DistanceEstimate) -> str:

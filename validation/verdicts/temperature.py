@@ -23,7 +23,9 @@ BINS = 30
 def effective_temperature(truth: Truth, evidence: Evidence, alpha: float) -> Temperature | None:
     """None where H is constant, or there is one draw."""
     quantile = -float(ndtri(alpha / 2))
-    if evidence.count < 2 or not (truth.model.field.any() or any(t.values.any() for t in truth.model.terms)):
+    if evidence.count < 2 or not (
+        truth.model.field.any() or any(t.values.any() for t in truth.model.terms)
+    ):
         return None
     return (
         _by_mean_energy(truth.energies, evidence, quantile)
@@ -34,7 +36,8 @@ def effective_temperature(truth: Truth, evidence: Evidence, alpha: float) -> Tem
 
 def energy_histogram(truth: Truth, evidence: Evidence) -> EnergyHistogram:
     values = evidence.energies
-    low, high = float(values.min()), float(values.max())
+    low = float(values.min())
+    high = float(values.max())
     if truth.has("moments"):
         moments = truth.reference.moments
         reach = 4 * math.sqrt(moments.energy_variance)
@@ -45,33 +48,41 @@ def energy_histogram(truth: Truth, evidence: Evidence) -> EnergyHistogram:
     observed = np.histogram(values, edges, weights=evidence.weights)[0] / len(values)
     exact = None
     if truth.has("law"):
-        exact = tuple(np.histogram(truth.energies, BINS, (edges[0], edges[-1]), weights=truth.law)[0].tolist())
-    return EnergyHistogram(tuple((edges + truth.model.offset).tolist()), tuple(observed.tolist()), exact)
+        exact = tuple(
+            np.histogram(truth.energies, BINS, (edges[0], edges[-1]), weights=truth.law)[0].tolist()
+        )
+    return EnergyHistogram(
+        tuple((edges + truth.model.offset).tolist()), tuple(observed.tolist()), exact
+    )
 
 
 def _by_mean_energy(table: Floats, evidence: Evidence, quantile: float) -> Temperature:
     """The factor b at which the exact mean of H equals the draws': the maximum-likelihood fit."""
-    levels, log_counts = table, np.zeros(len(table))
+    levels = table
+    log_counts = np.zeros(len(table))
     if len(table) > LEVELS:
-        counts, sums = np.histogram(table, LEVELS)[0], np.histogram(table, LEVELS, weights=table)[0]
-        levels, log_counts = sums[counts > 0] / counts[counts > 0], np.log(counts[counts > 0])
-    mean, margin = (
-        float(evidence.mean(evidence.energies)),
-        quantile * math.sqrt(evidence.variance(evidence.energies) / evidence.count),
-    )
+        counts = np.histogram(table, LEVELS)[0]
+        sums = np.histogram(table, LEVELS, weights=table)[0]
+        levels = sums[counts > 0] / counts[counts > 0]
+        log_counts = np.log(counts[counts > 0])
+    mean = float(evidence.mean(evidence.energies))
+    margin = quantile * math.sqrt(evidence.variance(evidence.energies) / evidence.count)
 
     def factor_at(target: float) -> float | None:
         return _root(lambda factor: float(softmax(log_counts + factor * levels) @ levels) - target)
 
     if margin <= 1e-9 * abs(mean):  # every draw has one energy, which says nothing of the spread
         return Temperature(None, None, None, "mean of H")
-    return Temperature(factor_at(mean), factor_at(mean - margin), factor_at(mean + margin), "mean of H")
+    return Temperature(
+        factor_at(mean), factor_at(mean - margin), factor_at(mean + margin), "mean of H"
+    )
 
 
 def _by_local_fields(truth: Truth, evidence: Evidence, quantile: float) -> Temperature:
     """The pseudo-likelihood fit, with a sandwich standard error over the draws."""
     evidence = evidence.thinned(max(4, MOST_SPINS // truth.model.n))
-    draws, fields = evidence.spins, truth.neighbourhoods.local_fields(evidence.spins)
+    draws = evidence.spins
+    fields = truth.neighbourhoods.local_fields(evidence.spins)
 
     def scores(factor: float) -> Floats:
         return np.asarray(np.einsum("ti,ti->t", np.tanh(factor * fields) - draws, fields))
@@ -80,7 +91,11 @@ def _by_local_fields(truth: Truth, evidence: Evidence, quantile: float) -> Tempe
     if factor is None:
         return Temperature(None, None, None, "pseudo-likelihood")
     curvature = float(evidence.mean(fields**2 * (1 - np.tanh(factor * fields) ** 2)).sum())
-    margin = quantile * math.sqrt(evidence.variance(scores(factor)) / evidence.count) / max(curvature, 1e-100)
+    margin = (
+        quantile
+        * math.sqrt(evidence.variance(scores(factor)) / evidence.count)
+        / max(curvature, 1e-100)
+    )
     return Temperature(factor, factor - margin, factor + margin, "pseudo-likelihood")
 
 

@@ -48,7 +48,11 @@ def reasons(found: Examination) -> tuple[str, ...]:
         case "pass":
             said = _pass(found)
         case "inconclusive" if facts.doubts or facts.gaps:
-            said = [*map(_doubt, facts.doubts), *(_gap(gap, found) for gap in facts.gaps), *_unearned(found)]
+            said = [
+                *map(_doubt, facts.doubts),
+                *(_gap(gap, found) for gap in facts.gaps),
+                *_unearned(found),
+            ]
         case _:
             said = [*_blind_spots(found), *_unearned(found)]
     if facts.epsilon is not None and coins_meet(found.truth, found.claim):
@@ -70,14 +74,24 @@ def assumptions(found: Examination, basis: Basis) -> tuple[str, ...]:
 def _failure(found: Examination) -> list[str]:
     facts = found.facts
     said = [f"Rejected by the {test.name} test: {test.detail}." for test in facts.rejections]
-    held_to_certificate = found.backing.certificate and found.null != found.claim.null(found.truth.model.n)
+    held_to_certificate = found.backing.certificate and found.null != found.claim.null(
+        found.truth.model.n
+    )
     if not found.tested.independent:
-        said.append("The draws do not look independent, so they get no interval, and the other tests may mislead.")
+        said.append(
+            "The draws do not look independent, so they get no interval, and the other tests may mislead."
+        )
     elif said and held_to_certificate:
-        said.append("The code does not run the algorithm that was certified, so the certificate is void.")
+        said.append(
+            "The code does not run the algorithm that was certified, so the certificate is void."
+        )
     if facts.lower <= found.claim.target:
         return said
-    claimed = "so the draws are not exact" if facts.epsilon is None else f"above the target {facts.epsilon:g}"
+    claimed = (
+        "so the draws are not exact"
+        if facts.epsilon is None
+        else f"above the target {facts.epsilon:g}"
+    )
     too_far = f"The distance is at least {down(facts.lower)}, {claimed}."
     if best := next((each for each in found.distance.witnesses if each.lower == facts.lower), None):
         too_far += f" The witness is: {best.name}."
@@ -88,8 +102,12 @@ def _pass(found: Examination) -> list[str]:
     if found.distance.upper <= found.claim.target:
         return []
     if found.stated:
-        return ["The draws alone would have exposed an error in temperature as large as the target."]
-    return [f"The bound is the algorithm's. The code's draws fit it, and the tests {_would_catch(found)}."]
+        return [
+            "The draws alone would have exposed an error in temperature as large as the target."
+        ]
+    return [
+        f"The bound is the algorithm's. The code's draws fit it, and the tests {_would_catch(found)}."
+    ]
 
 
 def _doubt(doubt: Doubt) -> str:
@@ -116,7 +134,11 @@ def _doubt(doubt: Doubt) -> str:
                 "the target allows. No test rejects yet; more draws may settle it."
             )
         case ChainsDisagree(series, r_hat):
-            size = f"R-hat is {r_hat:.2g}" if math.isfinite(r_hat) else "none moves in it, so R-hat is infinite"
+            size = (
+                f"R-hat is {r_hat:.2g}"
+                if math.isfinite(r_hat)
+                else "none moves in it, so R-hat is infinite"
+            )
             return (
                 f"The chains disagree on {series}: {size}. They have not mixed, so their starts may decide the weights "
                 "of the modes. Run them for longer, or add a move between modes."
@@ -146,7 +168,9 @@ def _gap(gap: Gap, found: Examination) -> str:
         case NearTarget():
             return "The estimate is above the target, though within its error, so we cannot tell whether it is met."
         case UnsettledReference():
-            return f"{PAST_TESTING} in W2: our reference run did not settle on one law with the draws."
+            return (
+                f"{PAST_TESTING} in W2: our reference run did not settle on one law with the draws."
+            )
         case Unmoved(None):
             return f"{PAST_TESTING}: it is slow, and too large for the moves that would show a stuck run."
         case Unmoved(accepted):
@@ -173,18 +197,26 @@ def _blind_spots(found: Examination) -> list[str]:
     failed = f"fair coins and {QUENCH}" if power.tried == QUENCH else power.tried
     said = [f"No test rejects. The checks would have caught {failed}, and {_would_catch(found)}."]
     if found.null.tolerance >= 0.5:
-        said.append("At this n the target allows a large error in TV, so only a lower bound above it can fail it.")
+        said.append(
+            "At this n the target allows a large error in TV, so only a lower bound above it can fail it."
+        )
     elif not (found.truth.has("moments") or found.truth.has("near draws")):
-        said.append("With no exact truth, a mode that neither the sampler nor our own runs find would go unseen.")
+        said.append(
+            "With no exact truth, a mode that neither the sampler nor our own runs find would go unseen."
+        )
     elif found.distance.upper > 0.5:
-        said.append("An error that leaves the energy and the low-order correlations as they are could go unseen.")
+        said.append(
+            "An error that leaves the energy and the low-order correlations as they are could go unseen."
+        )
     return said
 
 
 def _no_power(power: Power, found: Examination) -> str:
     said = f"No test rejects, but they are not shown to fail even {power.tried}."
     if power.tried == QUENCH:
-        said = f"{PAST_TESTING} with these draws: no test rejects, but {QUENCH} might have passed too."
+        said = (
+            f"{PAST_TESTING} with these draws: no test rejects, but {QUENCH} might have passed too."
+        )
     if power.draws is None:
         return f"{said} They might with far more draws, or a smaller target, as this one may be too wide to miss."
     unit = "draws" if found.evidence.worth is None else "effective draws"
@@ -196,9 +228,13 @@ def _unearned(found: Examination) -> list[str]:
     if stated is None or stated.upper > found.claim.target or stated.draws >= stated.draws_needed:
         return []
     if math.isinf(stated.draws_needed):
-        return ["log_prob gives no pass, as its bound is too near the target for draws to expose a false one."]
+        return [
+            "log_prob gives no pass, as its bound is too near the target for draws to expose a false one."
+        ]
     needed = _rounded(SPARE_DRAWS * stated.draws_needed)
-    return [f"log_prob would give a pass with about {needed} draws, enough to expose a false one at this target."]
+    return [
+        f"log_prob would give a pass with about {needed} draws, enough to expose a false one at this target."
+    ]
 
 
 def _would_catch(found: Examination) -> str:

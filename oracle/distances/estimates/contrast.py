@@ -21,7 +21,10 @@ def tv_between(draws: Spins, energies: Floats, others: Spins, other_energies: Fl
     by_energy = np.array_split(energies, 2), np.array_split(other_energies, 2)
     gaps = []
     for fitting in (0, 1):
-        statistics = [by_energy, *_contrasts(np.array_split(draws, 2), np.array_split(others, 2), fitting)]
+        statistics = [
+            by_energy,
+            *_contrasts(np.array_split(draws, 2), np.array_split(others, 2), fitting),
+        ]
         gaps.append([_judged_gap(first, second, fitting) for first, second in statistics])
     return float(np.mean(gaps, axis=0).max())
 
@@ -53,7 +56,9 @@ def _transport(first: Spins, second: Spins) -> float:
     return float(pot().emd2([], [], differing, numItermax=10**7))
 
 
-def _contrasts(draws: list[Spins], others: list[Spins], fitting: int) -> list[tuple[list[Floats], list[Floats]]]:
+def _contrasts(
+    draws: list[Spins], others: list[Spins], fitting: int
+) -> list[tuple[list[Floats], list[Floats]]]:
     """The linear and the quadratic function that follow the difference between the fitting halves, at both halves."""
     first = [half.astype(np.float64) for half in draws]
     second = [half.astype(np.float64) for half in others]
@@ -62,7 +67,9 @@ def _contrasts(draws: list[Spins], others: list[Spins], fitting: int) -> list[tu
     if len(lean) <= MOST_PAIR_SITES:
         pairs = first[fitting].T @ first[fitting] / len(first[fitting])
         pairs -= second[fitting].T @ second[fitting] / len(second[fitting])
-        found.append(([_form(pairs, half) for half in first], [_form(pairs, half) for half in second]))
+        found.append(
+            ([_form(pairs, half) for half in first], [_form(pairs, half) for half in second])
+        )
     return found
 
 
@@ -74,7 +81,8 @@ def _judged_gap(first: list[Floats], second: list[Floats], fitting: int) -> floa
     """Over the bins of one statistic that the first law fills more in the fitting half."""
     pooled = np.append(first[fitting], second[fitting])
     bins = min(BINS, math.ceil(len(pooled) ** (1 / 3)) + 1)
-    tie = 1e-9 * (1 + float(np.abs(pooled).max()))  # equal states must share a bin, however their sums were rounded
+    # equal states must share a bin, however their sums were rounded
+    tie = 1e-9 * (1 + float(np.abs(pooled).max()))
     edges = np.unique(np.quantile(pooled, np.arange(1, bins) / bins)) + tie
 
     def shares(values: Floats) -> Floats:

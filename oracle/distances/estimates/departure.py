@@ -26,7 +26,8 @@ from sampler.model import Floats, Model, Sites, Spins, Terms
 MOST_TERMS = 2**19  # in a family
 MOST_WORK = 1e9  # spins that are read for the scores of a family that is listed term by term
 PARTS = 5  # about as many as a model has, among which the level is shared
-HINT = 0.05  # the chance that noise alone gives the part along the shapes a size. A family's noise is far larger
+# the chance that noise alone gives the part along the shapes a size. A family's noise is far larger
+HINT = 0.05
 STANDS_OUT = 3.7  # about so many standard errors of a family's squared length
 HOPELESS = 1.5  # noise that hides a deviation of this size hides a TV of a half
 OUTLYING = 5.0  # deviations from the median, past which a function's value is a stray draw's
@@ -62,7 +63,9 @@ def departure(shapes: Shapes, evidence: Evidence, level: float, quick: bool = Fa
 
 def departure_seconds(model: Model, draws: int, quick: bool = False) -> float:
     """Roughly, on one core."""
-    listed = sum(sites.size for _, sites in _families(model, draws) if sites.shape[1] > 2 and not quick)
+    listed = sum(
+        sites.size for _, sites in _families(model, draws) if sites.shape[1] > 2 and not quick
+    )
     return 0.002 + draws * (3 * sweep_seconds(model) + 1e-7 * model.n + 4e-10 * listed)
 
 
@@ -73,7 +76,9 @@ def _families(model: Model, draws: int) -> Iterator[tuple[str, Sites]]:
     for terms in model.terms:
         is_listed = not (terms.order == 2 and is_dense(n, terms))
         is_every_pair = terms.order == 2 and len(terms.values) == math.comb(n, 2)
-        is_affordable = len(terms.values) <= MOST_TERMS and (not is_listed or terms.entries * draws <= MOST_WORK)
+        is_affordable = len(terms.values) <= MOST_TERMS and (
+            not is_listed or terms.entries * draws <= MOST_WORK
+        )
         if is_affordable and not is_every_pair:
             yield f"the terms of order {terms.order}", terms.sites
     if 0 < math.comb(n, 2) <= MOST_TERMS:
@@ -93,7 +98,8 @@ class _Fit:
         if evidence.weights is not None:
             self._flips *= evidence.weights[:, None].astype(np.float32)
         self._residuals: Singles = np.multiply(self._flips, self._draws)
-        self._least_ratio = 1 / (2 * max(2, model.max_order))  # of a polynomial's variance to its D; 1 / order if hot
+        # of a polynomial's variance to its D; 1 / order if hot
+        self._least_ratio = 1 / (2 * max(2, model.max_order))
 
     def along(self, gradients: Singles, values: Singles) -> Part:
         """Solved exactly, in a basis in which D is the identity and the covariance is diagonal."""
@@ -110,7 +116,9 @@ class _Fit:
         variances = np.maximum(variances, self._least_ratio)
         basis = basis @ turn
         sizes = scores @ basis  # (FOLDS, directions)
-        deviation = length_of((sizes * variances) @ sizes.T, float(variances.sum()) / rows, self._level, HINT)
+        deviation = length_of(
+            (sizes * variances) @ sizes.T, float(variances.sum()) / rows, self._level, HINT
+        )
         if not deviation.value:
             return Part("its shape", deviation)
 
@@ -118,7 +126,8 @@ class _Fit:
         ratio = float(variances @ mean**2 / (mean @ mean))
         gradient = np.tensordot((basis @ mean).astype(np.float32), gradients, 1)
         part = self._part("its shape", deviation, ratio, gradient, slice(None))
-        if part.strays < math.erf(deviation.value / math.sqrt(8)) / 2:  # far fewer than a tilt of that size would move
+        # far fewer than a tilt of that size would move
+        if part.strays < math.erf(deviation.value / math.sqrt(8)) / 2:
             self._drop_strays(gradient, part.strays)
         else:
             self._residuals -= self._flips * gradient
@@ -132,20 +141,29 @@ class _Fit:
 
     def over(self, name: str, sites: Sites) -> Part:
         """D is taken to be diagonal in the terms. If the part stands out, it is measured along its own direction."""
-        rows, order = len(self._draws), sites.shape[1]
+        rows = len(self._draws)
+        order = sites.shape[1]
         noise = math.sqrt(STANDS_OUT * math.sqrt(2 * len(sites)) / (rows * order))
         if order > 2 and noise > HOPELESS:  # such scores are dear, too
             return Part(name, Length(0.0, 0.0, noise))
 
-        diagonal = np.maximum(self._flips.mean(axis=0, dtype=np.float64)[sites].sum(axis=1), 1 / rows)
-        sizes = np.array([self._scores(sites, own) / np.sqrt(diagonal) for own in self._folds], np.float32)
-        length = length_of((sizes @ sizes.T).astype(np.float64), len(sites) / rows, self._level, self._level)
+        diagonal = np.maximum(
+            self._flips.mean(axis=0, dtype=np.float64)[sites].sum(axis=1), 1 / rows
+        )
+        sizes = np.array(
+            [self._scores(sites, own) / np.sqrt(diagonal) for own in self._folds], np.float32
+        )
+        length = length_of(
+            (sizes @ sizes.T).astype(np.float64), len(sites) / rows, self._level, self._level
+        )
         if not length.value:
             return Part(name, _scaled(length, math.sqrt(1 / order)))
 
         later = slice(self._folds[FOLDS // 2].start, None)
         direction = _direction(sizes[: FOLDS // 2].mean(axis=0, dtype=np.float64), length.value)
-        gradient = _gradient(self._model.n, sites, direction / np.sqrt(diagonal), self._draws[later])
+        gradient = _gradient(
+            self._model.n, sites, direction / np.sqrt(diagonal), self._draws[later]
+        )
         form = float(np.vdot(self._flips[later] * gradient, gradient)) / len(gradient)
         if not form > 0:
             return Part(name, _scaled(length, math.sqrt(1 / order)))
@@ -158,11 +176,15 @@ class _Fit:
         self._residuals -= self._flips * _gradient(self._model.n, sites, whole, self._draws)
         return part
 
-    def _part(self, name: str, deviation: Length, ratio: float, gradient: Singles, rows: slice) -> Part:
+    def _part(
+        self, name: str, deviation: Length, ratio: float, gradient: Singles, rows: slice
+    ) -> Part:
         """`gradient` is of a multiple of the part, at those `rows`. `ratio` is its variance over its D."""
         flips = self._flips[rows]
         form = deviation.value**2 / ratio
-        scale = math.sqrt(form * len(flips) / max(float(np.vdot(flips * gradient, gradient)), 1e-300))
+        scale = math.sqrt(
+            form * len(flips) / max(float(np.vdot(flips * gradient, gradient)), 1e-300)
+        )
         pull = scale * float(np.vdot(flips, np.abs(gradient))) / len(flips)
         scores = np.einsum("tn,tn->t", self._residuals[rows], gradient, dtype=np.float64)
         return Part(name, deviation, form, pull, _stray_share(scores, deviation.value))
@@ -174,7 +196,10 @@ class _Fit:
             return np.asarray(residuals.mean(axis=0, dtype=np.float64))
         if sites.shape[1] == 2 and 20 * len(sites) >= math.comb(self._model.n, 2):
             products = residuals.T @ draws.astype(np.float32)
-            return np.asarray((products[sites[:, 0], sites[:, 1]] + products[sites[:, 1], sites[:, 0]]) / len(draws))
+            return np.asarray(
+                (products[sites[:, 0], sites[:, 1]] + products[sites[:, 1], sites[:, 0]])
+                / len(draws)
+            )
         return term_sums(sites, draws, (residuals * draws).astype(np.float64)) / len(draws)
 
     def _covariance(self, values: Singles) -> Floats:

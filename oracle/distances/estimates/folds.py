@@ -45,13 +45,17 @@ def length_of(products: Floats, least_noise: float, level: float, hint: float) -
 
     centred = products - products.mean(axis=0) - products.mean(axis=1)[:, None] + products.mean()
     trace = float(np.trace(centred)) / (FOLDS - 1)
-    trace_of_square = (np.vdot(centred, centred) - (FOLDS - 1) * trace**2) / ((FOLDS - 2) * (FOLDS + 1))
+    trace_of_square = (np.vdot(centred, centred) - (FOLDS - 1) * trace**2) / (
+        (FOLDS - 2) * (FOLDS + 1)
+    )
     freedom = float(np.clip(trace**2 / max(trace_of_square, 1e-300), 1, 1e7))  # Satterthwaite's
     noise = max(trace / FOLDS, least_noise)
     unused = math.sqrt(FOLDS * (FOLDS - 1) / apart.sum())  # what leaving out the neighbours costs
 
     def reached_with(chance: float) -> float:
-        return unused * noise * max(0.0, float(fdtri(freedom, freedom * (FOLDS - 1), 1 - chance)) - 1)
+        return (
+            unused * noise * max(0.0, float(fdtri(freedom, freedom * (FOLDS - 1), 1 - chance)) - 1)
+        )
 
     visible = reached_with(level)
     if not square > min(visible, reached_with(hint)):

@@ -22,9 +22,14 @@ class Shapes:
         """The local fields (draws, n), the gradients (functions, draws, n), and the values (functions, draws)."""
         model = self.near.model
         x = draws.astype(np.float32)
-        own = {1: np.broadcast_to(model.field.astype(np.float32), x.shape), **self.near.fields_by_order(draws)}
+        own = {
+            1: np.broadcast_to(model.field.astype(np.float32), x.shape),
+            **self.near.fields_by_order(draws),
+        }
         orders = [*own, 1, *[2] * len(self._products)]
-        gradients = np.stack([*own.values(), np.ones_like(x), *(x @ matrix for matrix in self._products)])
+        gradients = np.stack(
+            [*own.values(), np.ones_like(x), *(x @ matrix for matrix in self._products)]
+        )
         values = np.einsum("ftn,tn->ft", gradients, x) / np.array(orders, np.float32)[:, None]
         return gradients[: len(own)].sum(axis=0), gradients, values
 
@@ -43,7 +48,13 @@ class Shapes:
         lower = np.tril(matrix)
         twice = lower @ lower
         square = matrix @ matrix
-        found = [lower @ lower.T, lower.T @ lower, twice + twice.T, square @ matrix, square @ square]
+        found = [
+            lower @ lower.T,
+            lower.T @ lower,
+            twice + twice.T,
+            square @ matrix,
+            square @ square,
+        ]
         for product in found:
             np.fill_diagonal(product, 0.0)
             product /= max(float(np.abs(product).max()), 1e-30)

@@ -38,18 +38,29 @@ def dissect(n: int, bonds: Sites, left_out: Indices) -> Region:
     kept = np.ones(len(bonds), bool)
     kept[left_out] = False
     graph = coo_array((np.ones(kept.sum(), bool), tuple(bonds[kept].T)), shape=(n, n)).tocsr()
-    return _region(csr_array(graph + graph.T), np.arange(n), np.arange(2 * len(bonds)), bonds.ravel(), kept)
+    return _region(
+        csr_array(graph + graph.T), np.arange(n), np.arange(2 * len(bonds)), bonds.ravel(), kept
+    )
 
 
-def _region(graph: csr_array, sites: Indices, ends: Indices, site_of: Sites, kept: np.ndarray) -> Region:
+def _region(
+    graph: csr_array, sites: Indices, ends: Indices, site_of: Sites, kept: np.ndarray
+) -> Region:
     parts: tuple[Region, ...] = ()
     if len(sites) > LEAF_SITES:
         halves = np.array_split(_sweep(graph), 2)
         parts = tuple(
-            _region(graph[half][:, half], sites[half], ends[np.isin(site_of[ends], sites[half])], site_of, kept)
+            _region(
+                graph[half][:, half],
+                sites[half],
+                ends[np.isin(site_of[ends], sites[half])],
+                site_of,
+                kept,
+            )
             for half in halves
         )
-        ends, sites = np.concatenate([part.leaving for part in parts]), sites[:0]
+        ends = np.concatenate([part.leaving for part in parts])
+        sites = sites[:0]
     closed = kept[ends // 2] & np.isin(ends ^ 1, ends)
     own = np.sort(ends[closed])
     return Region(own[::2] // 2, np.concatenate([own, ends[~closed]]), sites, parts)

@@ -22,9 +22,11 @@ class Embedding:
 
 
 def embed(n: int, bonds: Sites) -> Embedding | None:
-    ends: list[dict[int, int]] = [{} for _ in range(n)]  # at each site, from a neighbour to the bond's end here
+    # at each site, from a neighbour to the bond's end here
+    ends: list[dict[int, int]] = [{} for _ in range(n)]
     for bond, (i, j) in enumerate(bonds.tolist()):
-        ends[i][j], ends[j][i] = 2 * bond, 2 * bond + 1
+        ends[i][j] = 2 * bond
+        ends[j][i] = 2 * bond + 1
     if (grid := _torus_grid(ends)) is not None:
         return _on_torus(ends, grid)
     if len(bonds) > 3 * n:
@@ -34,7 +36,9 @@ def embed(n: int, bonds: Sites) -> Embedding | None:
     planar, drawing = networkx.check_planarity(networkx.Graph(bonds.tolist()))
     if not planar:
         return None
-    around = [[ends[i][j] for j in drawing.neighbors_cw_order(i)] if ends[i] else [] for i in range(n)]
+    around = [
+        [ends[i][j] for j in drawing.neighbors_cw_order(i)] if ends[i] else [] for i in range(n)
+    ]
     return Embedding(around, _kasteleyn_signs(around, len(bonds)))
 
 
@@ -52,13 +56,21 @@ def _torus_grid(ends: list[dict[int, int]]) -> Indices | None:
         while sites[-1] != 0 and len(sites) <= n:
             before, site = sites[-2:]
             sites.append(
-                next((other for other in ends[site] if other != before and not corner(site, before, other)), 0)
+                next(
+                    (
+                        other
+                        for other in ends[site]
+                        if other != before and not corner(site, before, other)
+                    ),
+                    0,
+                )
             )
         return sites[:-1]
 
     rows = [line(min(ends[0]))]
     for first in line(min(ends[0].keys() - {rows[0][1], rows[0][-1]}))[1:]:
-        above, row = rows[-1], [first]
+        above = rows[-1]
+        row = [first]
         if len(above) * (len(rows) + 1) > n:
             return None
         for k in range(1, len(above)):
@@ -67,18 +79,23 @@ def _torus_grid(ends: list[dict[int, int]]) -> Indices | None:
     grid = np.array(rows)
     if min(grid.shape) < 3 or not np.array_equal(np.sort(grid, axis=None), np.arange(n)):
         return None
-    return grid if all(ends[site].keys() == set(others) for site, *others in _compass(grid)) else None
+    return (
+        grid if all(ends[site].keys() == set(others) for site, *others in _compass(grid)) else None
+    )
 
 
 def _compass(grid: Indices) -> list[list[int]]:
     """Each site, and then its neighbours to the east, south, west and north."""
-    shifted = [np.roll(grid, shift, axis) for shift, axis in ((0, 0), (-1, 1), (-1, 0), (1, 1), (1, 0))]
+    shifted = [
+        np.roll(grid, shift, axis) for shift, axis in ((0, 0), (-1, 1), (-1, 0), (1, 1), (1, 0))
+    ]
     return list(np.stack(shifted, axis=-1).reshape(-1, 5).tolist())
 
 
 def _on_torus(ends: list[dict[int, int]], grid: Indices) -> Embedding:
     around = [[ends[site][other] for other in others] for site, *others in sorted(_compass(grid))]
-    signs, onward = _kasteleyn_signs(around, 2 * len(ends)), np.array(around)[grid]
+    signs = _kasteleyn_signs(around, 2 * len(ends))
+    onward = np.array(around)[grid]
     seams = onward[:, -1, 0] // 2, onward[-1, :, 1] // 2
     for seam, loop in zip(seams, (onward[0, :, 0], onward[:, 0, 1]), strict=True):
         # Going straight on passes from a later end of a site to an earlier one, which gives a sign each time.
@@ -89,14 +106,18 @@ def _on_torus(ends: list[dict[int, int]], grid: Indices) -> Embedding:
 
 def _kasteleyn_signs(around: list[list[int]], bonds: int) -> Floats:
     """Round every face, the matrix's entries must multiply to -1. Faces are mended along a tree, leaves first."""
-    following, turn = [0] * (2 * bonds), [1] * (2 * bonds)
+    following = [0] * (2 * bonds)
+    turn = [1] * (2 * bonds)
     for site in filter(None, around):
         for end, after in zip(site, [*site[1:], site[0]], strict=True):
             following[end] = after
         turn[site[-1]] = -1
-    face_of, faces, products = [-1] * (2 * bonds), list[list[int]](), []
+    face_of = [-1] * (2 * bonds)
+    faces = list[list[int]]()
+    products = []
     for end in range(2 * bonds):
-        walk, product = [], 1
+        walk = []
+        product = 1
         while face_of[end] < 0:
             face_of[end] = len(faces)
             walk.append(end)
@@ -105,7 +126,8 @@ def _kasteleyn_signs(around: list[list[int]], bonds: int) -> Floats:
         if walk:
             faces.append(walk)
             products.append(product)
-    signs, seen = np.ones(bonds), [False] * len(faces)
+    signs = np.ones(bonds)
+    seen = [False] * len(faces)
     for root in range(len(faces)):
         tree = [] if seen[root] else [(root, -1)]
         seen[root] = True

@@ -18,7 +18,8 @@ from oracle.laws.moments import TermMoments
 from oracle.laws.rounding import EPS, RoundingError
 from sampler.model import Floats, Model, Terms
 
-TOLERANCE = 1e-7  # for the estimated error of log Z and of each bond's mean; true errors are over ten times smaller
+# for the estimated error of log Z and of each bond's mean; true errors are over ten times smaller
+TOLERANCE = 1e-7
 SECTORS = ((1, 1, 1), (1, -1, 1), (-1, 1, 1), (-1, -1, -1))  # the sign on each seam, and in the sum
 
 
@@ -44,33 +45,46 @@ class Solution:
 
 class Determinant:
     def __init__(self, model: Model, embedding: Embedding) -> None:
-        self.model, self._embedding, (self._terms,) = model, embedding, model.terms
+        self.model = model
+        self._embedding = embedding
+        (self._terms,) = model.terms
         self._seam = np.concatenate([np.empty(0, np.int64), *embedding.seams])
         self.whole = dissect(model.n, self._terms.sites, self._seam)
 
-    def solve(self, factor: float = 1.0, advance: Callable[[int], None] = lambda _: None) -> Solution:
+    def solve(
+        self, factor: float = 1.0, advance: Callable[[int], None] = lambda _: None
+    ) -> Solution:
         """For the weight exp(factor H). `advance` counts each site twice."""
         couplings = factor * self._terms.values
         try:
             with np.errstate(all="raise", under="ignore"):
-                log_sum, slopes, error = _Solver(self._embedding, np.tanh(couplings), advance).solve(
-                    self.whole, self._seam
-                )
+                log_sum, slopes, error = _Solver(
+                    self._embedding, np.tanh(couplings), advance
+                ).solve(self.whole, self._seam)
         except (np.linalg.LinAlgError, FloatingPointError):
             error = math.inf
         if not error <= TOLERANCE:
-            lost = "all their digits" if not error < 1 else f"all but about {-math.log10(error):.0f} decimal places"
+            lost = (
+                "all their digits"
+                if not error < 1
+                else f"all but about {-math.log10(error):.0f} decimal places"
+            )
             raise RoundingError(
                 f"its couplings, up to {np.abs(couplings).max():.3g}, are so cold that determinants lose {lost}"
             )
         log_cosh = np.logaddexp(couplings, -couplings) - math.log(2)
         bonds = np.tanh(couplings) + np.exp(-2 * log_cosh) * slopes
-        return Solution(self.model.n * math.log(2) + math.fsum(log_cosh) + log_sum, bonds.clip(-1, 1), error)
+        return Solution(
+            self.model.n * math.log(2) + math.fsum(log_cosh) + log_sum, bonds.clip(-1, 1), error
+        )
 
-    def moments(self, solution: Solution, advance: Callable[[int], None] = lambda _: None) -> TermMoments:
+    def moments(
+        self, solution: Solution, advance: Callable[[int], None] = lambda _: None
+    ) -> TermMoments:
         """The variance and the extremes of H are bounds: E cosh(s (H - E H)) is at least 1 + s^2 Var H / 2."""
         values = self._terms.values
-        mean, reach = float(values @ solution.bonds), float(np.abs(values).sum())
+        mean = float(values @ solution.bonds)
+        reach = float(np.abs(values).sum())
         step = min(0.02, 0.2 / math.sqrt(max(1e-100, float(values**2 @ (1 - solution.bonds**2)))))
         excess = 0.0
         for shift in (step, -step):
@@ -82,18 +96,22 @@ class Determinant:
             slack = near.error + solution.error * (1 + step * reach) + 8 * EPS * abs(solution.log_z)
             excess += math.expm1(min(500, near.log_z - solution.log_z - shift * mean + slack))
         bonds = (Terms(self._terms.sites, solution.bonds),)
-        return TermMoments(np.zeros(self.model.n), bonds, mean, min(reach**2, excess / step**2), -reach, reach)
+        return TermMoments(
+            np.zeros(self.model.n), bonds, mean, min(reach**2, excess / step**2), -reach, reach
+        )
 
 
 class _Solver:
     """An end's weight is its bond's t at the first site, and 1 at the second."""
 
     def __init__(self, embedding: Embedding, t: Floats, advance: Callable[[int], None]) -> None:
-        self._embedding, self._advance = embedding, advance
+        self._embedding = embedding
+        self._advance = advance
         self._weights = np.stack([t, np.ones_like(t)], axis=1).ravel()
         self._place = np.empty(2 * len(t), np.int64)
         self._logs: list[float] = []
-        self._slopes, self._unused = np.zeros(2 * len(t)), np.zeros(len(t))
+        self._slopes = np.zeros(2 * len(t))
+        self._unused = np.zeros(len(t))
         self._errors: list[float] = []
 
     def solve(self, whole: Region, seam: Indices) -> tuple[float, Floats, float]:
@@ -101,11 +119,18 @@ class _Solver:
         factor, rest = self._factor(whole)
         self._invert(factor, self._close_torus(whole, seam, rest) if len(seam) else rest)
         # Each end is paired either across its bond or within its site, so the two shares must add up to 1.
-        residual = float(np.abs(self._weights * self._slopes + np.repeat(self._unused, 2) - 1).max())
-        return math.fsum(self._logs), self._slopes[::2], 10 * residual + EPS * math.fsum(self._errors)
+        residual = float(
+            np.abs(self._weights * self._slopes + np.repeat(self._unused, 2) - 1).max()
+        )
+        return (
+            math.fsum(self._logs),
+            self._slopes[::2],
+            10 * residual + EPS * math.fsum(self._errors),
+        )
 
     def _factor(self, region: Region) -> tuple[_Factor, Floats]:
-        parts, own = [self._factor(part) for part in region.parts], 2 * len(region.bonds)
+        parts = [self._factor(part) for part in region.parts]
+        own = 2 * len(region.bonds)
         matrix = np.zeros((len(region.ends),) * 2)
         for part, rest in parts:
             matrix[self._block(region, part.region.leaving)] = rest
@@ -122,26 +147,38 @@ class _Solver:
         solved = np.asarray(np.linalg.solve(matrix[:own, :own], matrix[:own, own:]), np.float64)
         rest = matrix[own:, own:] + matrix[:own, own:].T @ solved
         size = float(np.abs(matrix).max(initial=1) * np.abs(solved).max(initial=1))
-        return _Factor(region, inverse, solved, tuple(part for part, _ in parts), size), (rest - rest.T) / 2
+        return _Factor(region, inverse, solved, tuple(part for part, _ in parts), size), (
+            rest - rest.T
+        ) / 2
 
     def _invert(self, factor: _Factor, outer: Floats) -> None:
         """From the whole matrix's inverse on the ends that leave a region, that on all of its ends."""
-        region, across = factor.region, factor.solved @ outer
-        inverse = np.block([[factor.inverse + across @ factor.solved.T, -across], [across.T, outer]])
+        region = factor.region
+        across = factor.solved @ outer
+        inverse = np.block(
+            [[factor.inverse + across @ factor.solved.T, -across], [across.T, outer]]
+        )
         self._note_bonds(region.bonds, inverse, self._embedding.signs[region.bonds])
-        self._errors.append(factor.size * float(np.linalg.norm(inverse)))  # log Pf moves by the inverse times the error
+        # log Pf moves by the inverse times the error
+        self._errors.append(factor.size * float(np.linalg.norm(inverse)))
         if not factor.parts:
-            self._slopes[region.ends] = (self._within_sites(region) * inverse.T) @ self._weights[region.ends]
+            self._slopes[region.ends] = (self._within_sites(region) * inverse.T) @ self._weights[
+                region.ends
+            ]
             self._advance(len(region.sites))
         for part in factor.parts:
             self._invert(part, inverse[self._block(region, part.region.leaving)])
 
     def _close_torus(self, whole: Region, seam: Indices, rest: Floats) -> Floats:
         """The four Pfaffians differ only on the seams. Returns their inverses, mixed by their shares of the sum."""
-        block = self._block(whole, np.stack([2 * seam, 2 * seam + 1], axis=1).ravel(), 2 * len(whole.bonds))
+        block = self._block(
+            whole, np.stack([2 * seam, 2 * seam + 1], axis=1).ravel(), 2 * len(whole.bonds)
+        )
         sectors = []
         for first, second, sign in SECTORS:
-            signs = self._embedding.signs[seam] * np.repeat([first, second], list(map(len, self._embedding.seams)))
+            signs = self._embedding.signs[seam] * np.repeat(
+                [first, second], list(map(len, self._embedding.seams))
+            )
             matrix = rest[block]
             self._add_bonds(matrix, signs)
             own_sign, log_size, inverse = _pfaffian(matrix)
@@ -166,7 +203,8 @@ class _Solver:
         """+1 from an end to a later one of the same site, and -1 back: every even set of them then has Pfaffian 1."""
         around = [self._embedding.around[site] for site in leaf.sites]
         owners = np.repeat(np.arange(len(around)), list(map(len, around)))
-        turns, matrix = np.arange(len(owners)), np.zeros((len(owners),) * 2)
+        turns = np.arange(len(owners))
+        matrix = np.zeros((len(owners),) * 2)
         block = self._block(leaf, np.array([end for ends in around for end in ends], np.int64))
         matrix[block] = np.sign(turns - turns[:, None]) * (owners == owners[:, None])
         return matrix
@@ -190,7 +228,9 @@ def _pfaffian(matrix: Floats) -> tuple[float, float, Floats]:
     tridiagonal, basis = hessenberg(matrix, calc_q=True)
     links = -tridiagonal.diagonal(-1)
     pivots = np.where(np.abs(links[::2]) < 1e-40, 1e-40, links[::2])
-    odd_to_even = solve_triangular(np.diag(pivots) - np.diag(links[1::2], -1), basis[:, ::2].T, lower=True)
+    odd_to_even = solve_triangular(
+        np.diag(pivots) - np.diag(links[1::2], -1), basis[:, ::2].T, lower=True
+    )
     half = basis[:, 1::2] @ odd_to_even
     sign = np.linalg.slogdet(basis)[0] * np.prod(np.sign(pivots))
     return float(sign), float(np.log(np.abs(pivots)).sum()), np.asarray(half - half.T, np.float64)

@@ -32,7 +32,9 @@ class Inputs(NamedTuple):
     in_logs: bool
 
 
-def packed(tables: Sequence[Floats], parts: Sequence[Sequence[int]], scope: Sequence[int], in_logs: bool) -> Inputs:
+def packed(
+    tables: Sequence[Floats], parts: Sequence[Sequence[int]], scope: Sequence[int], in_logs: bool
+) -> Inputs:
     """`parts[k]` are the spins of `tables[k]` after its first. All tables but the first are copied."""
     bit = {place: k for k, place in enumerate(reversed(scope))}
     strides = np.zeros((len(tables), len(scope)), np.int64)
@@ -60,16 +62,22 @@ def summed_out(inputs: Inputs) -> tuple[Floats, float]:
 
 def input_laws(inputs: Inputs, law: Floats) -> list[Floats]:
     """From the law of the scope's spins, the law of each input's."""
-    main, rest = np.zeros(inputs.main.shape[1]), np.zeros(inputs.rest.shape[1])
+    main = np.zeros(inputs.main.shape[1])
+    rest = np.zeros(inputs.rest.shape[1])
     _share_out(inputs, law, main, rest)
     return [
         main,
-        *(rest[start : start + 2 * half] for start, half in zip(inputs.starts[1:], inputs.halves[1:], strict=True)),
+        *(
+            rest[start : start + 2 * half]
+            for start, half in zip(inputs.starts[1:], inputs.halves[1:], strict=True)
+        ),
     ]
 
 
 @compiled
-def draw_spin(inputs: Inputs, bits: np.ndarray, scope: Indices, uniforms: Floats, drawn: np.ndarray) -> None:
+def draw_spin(
+    inputs: Inputs, bits: np.ndarray, scope: Indices, uniforms: Floats, drawn: np.ndarray
+) -> None:
     """Fill `drawn` with the spin's bit in each draw, given the bits of its scope."""
     main, rest, starts, halves, low, high, in_logs = inputs
     entries = np.zeros(len(drawn), np.int64)
@@ -81,7 +89,9 @@ def draw_spin(inputs: Inputs, bits: np.ndarray, scope: Indices, uniforms: Floats
         up = down = 0.0 if in_logs else 1.0
         for k in range(len(starts)):
             table = rest[0] if k else main[0]
-            at = starts[k] + high[k, entries[t] >> LOW_BITS] + low[k, entries[t] & (2**LOW_BITS - 1)]
+            at = (
+                starts[k] + high[k, entries[t] >> LOW_BITS] + low[k, entries[t] & (2**LOW_BITS - 1)]
+            )
             up = up + table[at] if in_logs else up * table[at]
             down = down + table[at + halves[k]] if in_logs else down * table[at + halves[k]]
         drawn[t] = uniforms[t] >= _chances(up, down, in_logs)[0]
@@ -113,10 +123,12 @@ def _combine(inputs: Inputs, plane: int, block: int, up: Floats, down: Floats) -
     main, rest, starts, halves, low, high, in_logs = inputs
     for k in range(len(starts)):
         first = (rest[plane] if k else main[plane])[starts[k] + high[k, block] :]
-        second, places = first[halves[k] :], low[k].view(np.uint64)
+        second = first[halves[k] :]
+        places = low[k].view(np.uint64)
         if k == 0:
             for t in range(len(up)):
-                up[t], down[t] = first[places[t]], second[places[t]]
+                up[t] = first[places[t]]
+                down[t] = second[places[t]]
         elif plane or in_logs:
             for t in range(len(up)):
                 up[t] += first[places[t]]
@@ -130,20 +142,31 @@ def _combine(inputs: Inputs, plane: int, block: int, up: Floats, down: Floats) -
 @compiled
 def _sum_two(inputs: Inputs, block: int, weights: Floats) -> None:
     """The usual step of a sweep, in one pass: one large table, and the spin's own terms."""
-    large, small = inputs.main[0, inputs.high[0, block] :], inputs.rest[0, inputs.high[1, block] :]
-    large_down, small_down = large[inputs.halves[0] :], small[inputs.halves[1] :]
-    in_large, in_small = inputs.low[0].view(np.uint64), inputs.low[1].view(np.uint64)
+    large = inputs.main[0, inputs.high[0, block] :]
+    small = inputs.rest[0, inputs.high[1, block] :]
+    large_down = large[inputs.halves[0] :]
+    small_down = small[inputs.halves[1] :]
+    in_large = inputs.low[0].view(np.uint64)
+    in_small = inputs.low[1].view(np.uint64)
     for t in range(len(weights)):
-        weights[t] = large[in_large[t]] * small[in_small[t]] + large_down[in_large[t]] * small_down[in_small[t]]
+        weights[t] = (
+            large[in_large[t]] * small[in_small[t]]
+            + large_down[in_large[t]] * small_down[in_small[t]]
+        )
 
 
 @compiled
 def _sum_out(inputs: Inputs, table: Floats) -> float:
-    size, planes = inputs.low.shape[1], len(table)
-    ups, downs, largest = np.empty((planes, size)), np.empty((planes, size)), np.full(size, -np.inf)
+    size = inputs.low.shape[1]
+    planes = len(table)
+    ups = np.empty((planes, size))
+    downs = np.empty((planes, size))
+    largest = np.full(size, -np.inf)
     plain = planes == 1 and len(inputs.starts) == 2 and not inputs.in_logs
     for block in range(inputs.high.shape[1]):
-        first, up, down = block * size, ups[0], downs[0]
+        first = block * size
+        up = ups[0]
+        down = downs[0]
         weights = table[0, first : first + size]
         for plane in range(0 if plain else planes):
             _combine(inputs, plane, block, ups[plane], downs[plane])
@@ -160,7 +183,9 @@ def _sum_out(inputs: Inputs, table: Floats) -> float:
         for t in range(size if planes > 1 else 0):
             p, q = _chances(up[t], down[t], inputs.in_logs)
             table[1, first + t] = p * ups[1, t] + q * downs[1, t]
-            table[2, first + t] = p * ups[2, t] + q * downs[2, t] + p * q * (ups[1, t] - downs[1, t]) ** 2
+            table[2, first + t] = (
+                p * ups[2, t] + q * downs[2, t] + p * q * (ups[1, t] - downs[1, t]) ** 2
+            )
             table[3, first + t] = max(ups[3, t], downs[3, t])
     return float(largest.max())
 
@@ -168,16 +193,19 @@ def _sum_out(inputs: Inputs, table: Floats) -> float:
 @compiled
 def _share_out(inputs: Inputs, law: Floats, main: Floats, rest: Floats) -> None:
     size = inputs.low.shape[1]
-    up, down = np.empty(size), np.empty(size)
+    up = np.empty(size)
+    down = np.empty(size)
     for block in range(inputs.high.shape[1]):
         _combine(inputs, 0, block, up, down)
         masses = law[block * size : (block + 1) * size]
         for t in range(size):
             p, q = _chances(up[t], down[t], inputs.in_logs)
-            up[t], down[t] = p * masses[t], q * masses[t]
+            up[t] = p * masses[t]
+            down[t] = q * masses[t]
         for k in range(len(inputs.starts)):
             first = (rest if k else main)[inputs.starts[k] + inputs.high[k, block] :]
-            second, places = first[inputs.halves[k] :], inputs.low[k].view(np.uint64)
+            second = first[inputs.halves[k] :]
+            places = inputs.low[k].view(np.uint64)
             for t in range(size):
                 first[places[t]] += up[t]
                 second[places[t]] += down[t]

@@ -15,11 +15,13 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from sampler.model import Model
 
 WIDEST = 34  # a table of this width takes 137 GB
-HOPELESS = 64  # where the simplest greedy order is wider than this, no search has come down to WIDEST
+# where the simplest greedy order is wider than this, no search has come down to WIDEST
+HOPELESS = 64
 CHEAP = 2**22  # entries in all the tables: a few hundredths of a second
 SEARCHED_SITES = 20_000
 SEARCH = 30_000  # sites, over all the randomized orders of one kind
-ENTRIES_FOR_A_SITE = 2**15  # of a randomized order: the search then takes about a tenth as long as the elimination
+# of a randomized order: the search then takes about a tenth as long as the elimination
+ENTRIES_FOR_A_SITE = 2**15
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,13 +39,20 @@ class Order:
 
     @property
     def entries(self) -> float:
-        return math.inf if self.width > WIDEST else float(sum(1 << len(scope) for scope in self.scopes))
+        return (
+            math.inf
+            if self.width > WIDEST
+            else float(sum(1 << len(scope) for scope in self.scopes))
+        )
 
 
 def best_order(model: Model) -> Order:
     """Sweeps suit lattices and strips; greedy orders and separators suit everything else."""
     if (
-        max((len(terms.values) / math.comb(model.n, terms.order - 2) for terms in model.terms), default=0)
+        max(
+            (len(terms.values) / math.comb(model.n, terms.order - 2) for terms in model.terms),
+            default=0,
+        )
         > WIDEST * model.n
     ):
         return Order((), (), model.n - 1)  # it has too many bonds for any narrow order
@@ -56,9 +65,13 @@ def best_order(model: Model) -> Order:
     best = _filled(neighbours, sweep.tolist()) or best
     complete = graph.nnz == model.n * (model.n - 1)  # every order then costs the same
     for search in () if complete else (_greedy_orders, _library_orders):
-        for sites in search(neighbours, graph, best) if best.entries > max(CHEAP, 2**10 * model.n) else ():
+        for sites in (
+            search(neighbours, graph, best) if best.entries > max(CHEAP, 2**10 * model.n) else ()
+        ):
             best = min(
-                best, _filled(neighbours, sites, HOPELESS) or best, key=lambda order: (order.entries, order.width)
+                best,
+                _filled(neighbours, sites, HOPELESS) or best,
+                key=lambda order: (order.entries, order.width),
             )
     return best if best.width > WIDEST else _depth_first(neighbours, best)
 
@@ -68,25 +81,33 @@ def interaction_graph(model: Model) -> csr_array:
     graph = csr_array((model.n, model.n), dtype=bool)
     for terms in model.terms:
         for ends in itertools.combinations(terms.sites.T, 2):
-            graph = graph + coo_array((np.ones(len(terms.values), bool), ends), shape=graph.shape).tocsr()
+            graph = (
+                graph
+                + coo_array((np.ones(len(terms.values), bool), ends), shape=graph.shape).tocsr()
+            )
     return csr_array(graph + graph.T)
 
 
 def _front_width(graph: csr_array, sites: np.ndarray) -> int:
     """The most later sites that touch earlier ones, which the order's width is at most."""
-    place, (rows, columns) = np.argsort(sites), graph.nonzero()
+    place = np.argsort(sites)
+    rows, columns = graph.nonzero()
     reached = place.copy()
     np.minimum.at(reached, rows, place[columns])
     return int(np.cumsum(np.bincount(reached, minlength=len(place)) - 1).max())
 
 
-def _filled(neighbours: list[list[int]], sites: Sequence[int], widest: int = WIDEST) -> Order | None:
+def _filled(
+    neighbours: list[list[int]], sites: Sequence[int], widest: int = WIDEST
+) -> Order | None:
     place = dict(zip(sites, itertools.count()))
     inherited: dict[int, set[int]] = {}
-    scopes, term_entries = [], 0
+    scopes = []
+    term_entries = 0
     for k, site in enumerate(sites):
         later = [p for other in neighbours[site] if (p := place[other]) > k]
-        scope, term_entries = sorted(inherited.pop(k, set()).union(later)), term_entries + (2 << len(later))
+        scope = sorted(inherited.pop(k, set()).union(later))
+        term_entries = term_entries + (2 << len(later))
         if len(scope) > widest:
             return None
         if scope:
@@ -100,32 +121,43 @@ def _depth_first(neighbours: list[list[int]], order: Order) -> Order:
     children: list[list[int]] = [[] for _ in range(len(order.sites) + 1)]
     for k in sorted(range(len(order.sites)), key=lambda k: -len(order.scopes[k])):
         children[order.scopes[k][0] if order.scopes[k] else -1].append(k)
-    stack, backwards = children[-1], []
+    stack = children[-1]
+    backwards = []
     while stack:
         backwards.append(order.sites[k := stack.pop()])
         stack += children[k]
     return _filled(neighbours, backwards[::-1]) or order
 
 
-def _greedy_orders(neighbours: list[list[int]], graph: csr_array, best: Order) -> Iterator[Sequence[int]]:
+def _greedy_orders(
+    neighbours: list[list[int]], graph: csr_array, best: Order
+) -> Iterator[Sequence[int]]:
     n = len(neighbours)
     if n <= SEARCHED_SITES and best.width <= 2 * HOPELESS:
-        for start in sorted(range(n), key=lambda site: len(neighbours[site]))[: max(1, min(4, 4000 // n))]:
+        for start in sorted(range(n), key=lambda site: len(neighbours[site]))[
+            : max(1, min(4, 4000 // n))
+        ]:
             yield _least_front(neighbours, start)
     if n <= 10 * SEARCHED_SITES and (sites := _least_degree(neighbours)):
         yield sites
 
 
-def _library_orders(neighbours: list[list[int]], graph: csr_array, best: Order) -> Iterator[Sequence[int]]:
+def _library_orders(
+    neighbours: list[list[int]], graph: csr_array, best: Order
+) -> Iterator[Sequence[int]]:
     """goatd's, by seeds and steps in place of its clock. The dearer the best order so far, the more are tried."""
     n = len(neighbours)
-    if n > SEARCHED_SITES or best.width > HOPELESS or not find_spec("goatd"):  # it has no wheels for some platforms
+    # it has no wheels for some platforms
+    if n > SEARCHED_SITES or best.width > HOPELESS or not find_spec("goatd"):
         return
-    goatd, (rows, columns) = import_module("goatd"), graph.nonzero()
+    goatd = import_module("goatd")
+    rows, columns = graph.nonzero()
     plain = goatd.Graph(n, list(zip(rows.tolist(), columns.tolist(), strict=True)))
     seeds = range(max(1, int(min(200, SEARCH / n, best.entries / (ENTRIES_FOR_A_SITE * n)))))
     found = [
-        goatd.decompose(plain, order=kind, seed=seed) for kind in ("minfill", "nested-dissection") for seed in seeds
+        goatd.decompose(plain, order=kind, seed=seed)
+        for kind in ("minfill", "nested-dissection")
+        for seed in seeds
     ]
     if n <= 1000 and best.entries > 100 * ENTRIES_FOR_A_SITE * n:
         found.append(goatd.decompose(plain, order="flowcutter", steps=500))
@@ -135,7 +167,8 @@ def _library_orders(neighbours: list[list[int]], graph: csr_array, best: Order) 
 
 def _least_degree(neighbours: list[list[int]]) -> list[int] | None:
     left = {site: set(others) for site, others in enumerate(neighbours)}
-    queue, sites = sorted((len(others), site) for site, others in left.items()), []
+    queue = sorted((len(others), site) for site, others in left.items())
+    sites = []
     while queue:
         degree, site = heapq.heappop(queue)
         if site in left and degree == len(left[site]):
@@ -151,12 +184,15 @@ def _least_degree(neighbours: list[list[int]]) -> list[int] | None:
 
 def _least_front(neighbours: list[list[int]], start: int) -> list[int]:
     """Grow a region from `start`, always by the site that brings the fewest new ones to its edge; the oldest first."""
-    unseen, sites = [len(others) for others in neighbours], []
-    seen, front = [False] * len(neighbours), dict[int, None]()
+    unseen = [len(others) for others in neighbours]
+    sites = []
+    seen = [False] * len(neighbours)
+    front = dict[int, None]()
 
     def meet(site: int) -> None:
         if not seen[site]:
-            seen[site], front[site] = True, None
+            seen[site] = True
+            front[site] = None
             for other in neighbours[site]:
                 unseen[other] -= 1
 
@@ -176,7 +212,8 @@ def _leaves_first(bags: list[list[int]], edges: list[tuple[int, int]]) -> list[i
     for first, second in edges:
         beside[first].append(second)
         beside[second].append(first)
-    met, seen = dict[int, None](), set[int]()
+    met = dict[int, None]()
+    seen = set[int]()
     for root in sorted(range(len(bags)), key=lambda bag: -len(bags[bag])):
         stack = [root]
         while stack:

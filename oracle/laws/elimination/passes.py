@@ -16,19 +16,23 @@ from oracle.laws.rounding import EPS, site_loads
 from sampler.model import Floats, Model, Spins, Terms
 
 LINEAR_RANGE = (
-    330.0  # of log-weights: within it plain weights, scaled a step late, cannot underflow, and are far quicker
+    # of log-weights: within it plain weights, scaled a step late, cannot underflow, and are far quicker
+    330.0
 )
 PINNED = 25.0  # a field this far above a site's load leaves the other spin a chance of e^-50
 
 Advance = Callable[[int], None]
-Tables = dict[int, tuple[Floats, float]]  # by the step that made each: the table, and the log of its largest weight
+# by the step that made each: the table, and the log of its largest weight
+Tables = dict[int, tuple[Floats, float]]
 
 
 class Elimination:
     """Everything is exact up to `rounding`, and leaves the model's offset out. `advance` counts table entries."""
 
     def __init__(self, model: Model, plan: Plan) -> None:
-        self.model, self.plan, self._scopes = model, plan, plan.order.scopes
+        self.model = model
+        self.plan = plan
+        self._scopes = plan.order.scopes
         self._log_scales = np.full(model.n, np.nan)
 
     @cached_property
@@ -51,37 +55,56 @@ class Elimination:
 
     def moments(self, advance: Advance = lambda _: None) -> TermMoments:
         ends = self._forward({}, 0, self.model.n, MOMENT_PLANES, advance)
-        mean, variance, highest = (math.fsum(table[plane, 0] for table, _ in ends.values()) for plane in (1, 2, 3))
-        (sites, *terms), values = self._term_means(advance), np.concatenate([terms.values for terms in self._groups])
-        return TermMoments(sites.values, tuple(terms), mean, variance, -float(np.abs(values).sum()), highest)
+        mean, variance, highest = (
+            math.fsum(table[plane, 0] for table, _ in ends.values()) for plane in (1, 2, 3)
+        )
+        (sites, *terms), values = (
+            self._term_means(advance),
+            np.concatenate([terms.values for terms in self._groups]),
+        )
+        return TermMoments(
+            sites.values, tuple(terms), mean, variance, -float(np.abs(values).sum()), highest
+        )
 
     def correlations(self, means: Floats) -> Floats:
         """E xx', by pinning each site in turn to its likelier spin: n times the cost of the means."""
-        rows, loads = [], site_loads(self.model)[0]
+        rows = []
+        loads = site_loads(self.model)[0]
         for site, side in enumerate(np.where(means < 0, -1.0, 1.0)):
             field = self.model.field.copy()
             field[site] = side * (loads[site] + PINNED)
-            given = Elimination(replace(self.model, field=field), self.plan)._term_means(lambda _: None)[0].values
+            given = (
+                Elimination(replace(self.model, field=field), self.plan)
+                ._term_means(lambda _: None)[0]
+                .values
+            )
             rows.append(side * ((1 + abs(means[site])) * given - means))
         return np.asarray(np.add(rows, np.transpose(rows)) / 2)
 
-    def draws(self, count: int, rng: np.random.Generator, advance: Advance = lambda _: None) -> Spins:
+    def draws(
+        self, count: int, rng: np.random.Generator, advance: Advance = lambda _: None
+    ) -> Spins:
         """Each spin is drawn given those summed out after it."""
         bits = np.empty((self.model.n, count), np.int8)
         for step, inputs, _ in self._backward({}, 0, self.model.n, advance):
-            draw_spin(inputs, bits, np.array(self._scopes[step], np.int64), rng.random(count), bits[step])
+            draw_spin(
+                inputs, bits, np.array(self._scopes[step], np.int64), rng.random(count), bits[step]
+            )
         draws = np.take(bits.T, self._places, axis=1)
         draws *= -2
         draws += 1
         return np.ascontiguousarray(draws)
 
     def _term_means(self, advance: Advance) -> list[Terms]:
-        means, laws = np.empty(sum(len(terms.values) for terms in self._groups)), dict[int, Floats]()
+        means = np.empty(sum(len(terms.values) for terms in self._groups))
+        laws = dict[int, Floats]()
         for step, inputs, sources in self._backward({}, 0, self.model.n, advance):
             laws |= zip(sources, input_laws(inputs, laws.pop(step, np.ones(1))), strict=True)
             members, _, entries = self._own[step]
             means[members] = walsh_transform(laws.pop(-1))[entries]
-        parts = np.split(means.clip(-1, 1), np.cumsum([len(terms.values) for terms in self._groups])[:-1])
+        parts = np.split(
+            means.clip(-1, 1), np.cumsum([len(terms.values) for terms in self._groups])[:-1]
+        )
         return [Terms(terms.sites, part) for terms, part in zip(self._groups, parts, strict=True)]
 
     def _forward(
@@ -127,9 +150,14 @@ class Elimination:
     def _inputs(self, step: int, tables: Tables, planes: int) -> tuple[Inputs, list[int], float]:
         """Takes the children out of `tables`. The step's own terms, source -1, undo the largest one's scale."""
         members, part, entries = self._own[step]
-        energies = walsh_transform(np.bincount(entries, self._values[members], 2 << len(part)).astype(np.float64))
-        found, top, children = [], float(energies.max()), self.plan.children[step]
-        logs, largest = energies - top, max(children, key=lambda child: len(self._scopes[child]), default=None)
+        energies = walsh_transform(
+            np.bincount(entries, self._values[members], 2 << len(part)).astype(np.float64)
+        )
+        found = []
+        top = float(energies.max())
+        children = self.plan.children[step]
+        logs = energies - top
+        largest = max(children, key=lambda child: len(self._scopes[child]), default=None)
         for child in children:
             table, log_largest = tables.pop(child)
             if child == largest or self.in_logs:
@@ -144,7 +172,9 @@ class Elimination:
 
     @cached_property
     def _groups(self) -> tuple[Terms, ...]:
-        return Terms(np.arange(self.model.n, dtype=np.int32)[:, None], self.model.field), *self.model.terms
+        return Terms(
+            np.arange(self.model.n, dtype=np.int32)[:, None], self.model.field
+        ), *self.model.terms
 
     @cached_property
     def _values(self) -> Floats:
@@ -157,7 +187,11 @@ class Elimination:
     @cached_property
     def _own(self) -> list[tuple[Indices, tuple[int, ...], Indices]]:
         """For each step: the terms that it is the first to touch, their other spins, and each term's entry."""
-        rows = [row for terms in self._groups for row in np.sort(self._places[terms.sites], axis=1).tolist()]
+        rows = [
+            row
+            for terms in self._groups
+            for row in np.sort(self._places[terms.sites], axis=1).tolist()
+        ]
         owned: list[list[int]] = [[] for _ in self._scopes]
         for member, row in enumerate(rows):
             owned[row[0]].append(member)
@@ -173,4 +207,6 @@ class Elimination:
     def _ranges(self) -> Floats:
         """Changing a step's spins changes its log-weights by at most twice the terms that touch them."""
         loads = site_loads(self.model)[0][self.plan.order.sites].tolist()
-        return np.array([2 * sum(loads[k] for k in (step, *scope)) for step, scope in enumerate(self._scopes)])
+        return np.array(
+            [2 * sum(loads[k] for k in (step, *scope)) for step, scope in enumerate(self._scopes)]
+        )

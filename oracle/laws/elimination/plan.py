@@ -9,7 +9,9 @@ from oracle.laws.elimination.order import Order
 
 LEAST_BUDGET, USUAL_BUDGET = 2**28, 2**30  # bytes of tables that are kept for the way back
 STEP_BYTES = 200  # what keeping a table costs, however small it is
-ENTRY_SECONDS, TERM_SECONDS, STEP_SECONDS = 2.5e-9, 3e-8, 6e-5
+ENTRY_SECONDS = 2.5e-9
+TERM_SECONDS = 3e-8
+STEP_SECONDS = 6e-5
 LOG_COST = 6  # for tables of logarithms
 MOMENT_PLANES = 4
 
@@ -42,9 +44,17 @@ class Plan:
         if size <= self.budget or last - first == 1:
             return [first, last]
         goals = np.linspace(
-            self._made[first], self._made[last], 1 + min(self._ways, math.ceil(1.2 * size / self.budget))
+            self._made[first],
+            self._made[last],
+            1 + min(self._ways, math.ceil(1.2 * size / self.budget)),
         )
-        return sorted({first, last, *np.clip(np.searchsorted(self._made, goals[1:-1]), first + 1, last - 1).tolist()})
+        return sorted(
+            {
+                first,
+                last,
+                *np.clip(np.searchsorted(self._made, goals[1:-1]), first + 1, last - 1).tolist(),
+            }
+        )
 
     @property
     def passes(self) -> int:
@@ -53,7 +63,11 @@ class Plan:
 
     def memory(self, moments: bool) -> int:
         """An estimate of the peak, in bytes."""
-        checkpoints = min(self._ways, math.ceil(1.2 * self._made[-1] / self.budget)) * (self.passes - 1) * self._alive
+        checkpoints = (
+            min(self._ways, math.ceil(1.2 * self._made[-1] / self.budget))
+            * (self.passes - 1)
+            * self._alive
+        )
         going_back = min(self.budget, int(self._made[-1])) + checkpoints + 4 * self._alive
         return int(max(going_back, 2.5 * MOMENT_PLANES * self._alive * moments)) + 8 * (
             4 + 2 * MOMENT_PLANES * moments
@@ -70,8 +84,15 @@ class Plan:
     @cached_property
     def _alive(self) -> int:
         """The most bytes held between two steps on the way forward."""
-        parents = np.array([scope[0] if scope else step for step, scope in enumerate(self.order.scopes)])
-        return int(max(STEP_BYTES, (self._made[1:] - np.cumsum(np.bincount(parents, self._bytes, len(parents)))).max()))
+        parents = np.array(
+            [scope[0] if scope else step for step, scope in enumerate(self.order.scopes)]
+        )
+        return int(
+            max(
+                STEP_BYTES,
+                (self._made[1:] - np.cumsum(np.bincount(parents, self._bytes, len(parents)))).max(),
+            )
+        )
 
     @property
     def _ways(self) -> int:

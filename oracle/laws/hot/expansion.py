@@ -35,7 +35,9 @@ def log_z_interval(model: Model, alpha: float) -> LogZ | None:
     radius = deviation / math.sqrt(alpha)
     if not radius < kept:
         return None
-    log_cosh = sum(float(np.log1p(2 * np.sinh(terms.values / 2) ** 2).sum()) for terms in model.terms)
+    log_cosh = sum(
+        float(np.log1p(2 * np.sinh(terms.values / 2) ** 2).sum()) for terms in model.terms
+    )
     base = model.n * math.log(2) + log_cosh
     return LogZ(
         value=base + math.log(kept),
@@ -47,7 +49,9 @@ def log_z_interval(model: Model, alpha: float) -> LogZ | None:
 
 def small_sets(model: Model) -> float:
     """The empty set, cycles of three to five pairs, and two triples with one or two pairs."""
-    tanhs = {t.order: tensor_of(model.n, t.sites, np.tanh(t.values)) for t in model.terms if t.order <= 3}
+    tanhs = {
+        t.order: tensor_of(model.n, t.sites, np.tanh(t.values)) for t in model.terms if t.order <= 3
+    }
     if 2 not in tanhs:
         return 1.0
     total = 1 + _cycles(tanhs[2])
@@ -59,7 +63,9 @@ def small_sets(model: Model) -> float:
 
 def rest_mean_square(n: int, betas: Mapping[int, float]) -> float:
     """Over the disorder, of Y less `small_sets`. The products over distinct sets are orthogonal."""
-    t = {order: _mean_square_tanh(coefficient_scale(n, order, beta)) for order, beta in betas.items()}
+    t = {
+        order: _mean_square_tanh(coefficient_scale(n, order, beta)) for order, beta in betas.items()
+    }
     t2 = t.get(2, 0.0)
     t3 = t.get(3, 0.0)
     cycles = sum(math.perm(n, length) / (2 * length) * t2**length for length in (3, 4, 5))
@@ -76,7 +82,9 @@ def _second_moment_terms(n: int, t: Mapping[int, float]) -> Floats:
     exponents = np.zeros(n + 1)
     for order, square in t.items():
         krawtchouk = np.array([float(_krawtchouk(n, order, k)) for k in range(n + 1)])
-        exponents += math.comb(n, order) / 2 * math.log1p(-(square**2)) + krawtchouk * math.atanh(square)
+        exponents += math.comb(n, order) / 2 * math.log1p(-(square**2)) + krawtchouk * math.atanh(
+            square
+        )
     counts = [math.comb(n, k) for k in range(n + 1)]
     log_shares = np.array([math.log(count) for count in counts]) - n * math.log(2)
     shares = np.array([count / 2**n for count in counts])
@@ -87,7 +95,10 @@ def _second_moment_terms(n: int, t: Mapping[int, float]) -> Floats:
 
 def _krawtchouk(n: int, order: int, k: int) -> int:
     """The sum over all the terms of that order of their spins' product, at a state with k spins down."""
-    return sum((-1) ** down * math.comb(k, down) * math.comb(n - k, order - down) for down in range(order + 1))
+    return sum(
+        (-1) ** down * math.comb(k, down) * math.comb(n - k, order - down)
+        for down in range(order + 1)
+    )
 
 
 def _mean_square_tanh(deviation: float) -> float:
@@ -101,7 +112,11 @@ def _cycles(pairs: Floats) -> float:
     cube = square @ pairs
     three = np.trace(cube)
     four = np.vdot(square, square) - 2 * np.sum(square.diagonal() ** 2) + np.sum(pairs**4)
-    five = np.vdot(square, cube) - 5 * square.diagonal() @ cube.diagonal() + 5 * np.vdot(pairs**3, square)
+    five = (
+        np.vdot(square, cube)
+        - 5 * square.diagonal() @ cube.diagonal()
+        + 5 * np.vdot(pairs**3, square)
+    )
     return float(three / 6 + four / 8 + five / 10)
 
 

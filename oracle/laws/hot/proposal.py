@@ -16,7 +16,8 @@ from sampler.model import Floats, Model, Spins
 Singles = NDArray[np.float32]
 
 PASSES = 2  # of TAP's equations after each site, from the last solution
-STRIDE = 32  # numbers that one turn of a vectorized loop takes; rows are padded to it, as a loop's last few are slow
+# numbers that one turn of a vectorized loop takes; rows are padded to it, as a loop's last few are slow
+STRIDE = 32
 
 
 class Proposal:
@@ -24,7 +25,9 @@ class Proposal:
         n = model.n
         padded = n + -n % STRIDE
         tensors = {
-            t.order: tensor_of(padded, t.sites, t.values.astype(np.float32)) for t in model.terms if t.order <= 3
+            t.order: tensor_of(padded, t.sites, t.values.astype(np.float32))
+            for t in model.terms
+            if t.order <= 3
         }
         self._n = n
         self._pairs = tensors.get(2, np.zeros((padded, padded), np.float32))
@@ -34,7 +37,10 @@ class Proposal:
         """Shapes (count, n) and (count,): the draws, and the logarithms of their probabilities."""
         uniforms = rng.random((count, self._n))
         spins = np.empty(uniforms.shape, np.int8)
-        log_q = [_draw(self._pairs, self._triples, own, row) for own, row in zip(uniforms, spins, strict=True)]
+        log_q = [
+            _draw(self._pairs, self._triples, own, row)
+            for own, row in zip(uniforms, spins, strict=True)
+        ]
         return spins, np.array(log_q)
 
 
@@ -80,21 +86,27 @@ def _draw(given_pairs: Singles, triples: Singles, uniforms: Floats, spins: Spins
 
 
 @regrouped
-def _solve_tap(pairs: Singles, fields: Singles, means: Singles, variances: Singles, free: int) -> None:
+def _solve_tap(
+    pairs: Singles, fields: Singles, means: Singles, variances: Singles, free: int
+) -> None:
     """One pass over the free sites, in place. They do not feel the site that is drawn next, which is their cavity."""
     for j in range(free):
         mean = means[j]
         pull = np.float32(0)
         for k in range(len(means)):
-            pull += pairs[j, k] * (means[k] - mean * pairs[j, k] * variances[k])  # with Onsager's term
+            # with Onsager's term
+            pull += pairs[j, k] * (means[k] - mean * pairs[j, k] * variances[k])
         x = fields[j] + pull
-        mean = min(1.0, max(-1.0, x * (15 + x * x) / (15 + 6 * x * x)))  # Pade's approximation of tanh
+        # Pade's approximation of tanh
+        mean = min(1.0, max(-1.0, x * (15 + x * x) / (15 + 6 * x * x)))
         means[j] = mean
         variances[j] = 1 - mean * mean
 
 
 @regrouped
-def _pull_of_triples(at_site: Singles, pairs: Singles, means: Singles, variances: Singles, free: int) -> float:
+def _pull_of_triples(
+    at_site: Singles, pairs: Singles, means: Singles, variances: Singles, free: int
+) -> float:
     """The sum over k < j of U_jk E x_j x_k, where the covariance of two sites is their variances times their pair."""
     total = np.float32(0)
     for j in range(free):

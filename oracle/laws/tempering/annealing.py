@@ -33,7 +33,12 @@ class Moved:
 
 
 def transition(
-    model: Model, layout: Layout, draws: Spins, heating: Floats, strangers: Spins, rng: np.random.Generator
+    model: Model,
+    layout: Layout,
+    draws: Spins,
+    heating: Floats,
+    strangers: Spins,
+    rng: np.random.Generator,
 ) -> Moved:
     """One tempered transition from each draw. `heating` are the factors below 1, falling.
 
@@ -46,14 +51,21 @@ def transition(
     streams = new_streams(rng)
     log_ratios = _anneal(layout, tiles[0], energies, 1.0, heating, streams, False)
     melted = _has_melted(draws, as_draws(tiles, len(draws)), strangers)
-    log_ratios += _anneal(layout, tiles[0], energies, heating[-1], heating[::-1].copy(), streams, True)
+    log_ratios += _anneal(
+        layout, tiles[0], energies, heating[-1], heating[::-1].copy(), streams, True
+    )
     log_ratios += (1 - heating[0]) * energies
     accepted = log_ratios[: len(draws)] > -rng.exponential(size=len(draws))
     return Moved(np.where(accepted[:, None], as_draws(tiles, len(draws)), draws), accepted & melted)
 
 
 def quenched(
-    model: Model, layout: Layout, draws: Spins, sweeps: int, rng: np.random.Generator, factor: float = 1.0
+    model: Model,
+    layout: Layout,
+    draws: Spins,
+    sweeps: int,
+    rng: np.random.Generator,
+    factor: float = 1.0,
 ) -> Spins:
     """After plain sweeps on exp(factor H)."""
     tiles, energies = _started(model, draws)
@@ -71,10 +83,14 @@ def annealed(model: Model, layout: Layout, cooling: Floats, rng: np.random.Gener
 def log_weights(model: Model, layout: Layout, cooling: Floats, rng: np.random.Generator) -> Floats:
     """Shape (LANES,), from fair coins through the rising factors `cooling`. Each weight's mean is Z at the last."""
     tiles, energies = _started(model, coins(LANES, model.n, rng))
-    return model.n * math.log(2) + _anneal(layout, tiles[0], energies, 0.0, cooling, new_streams(rng), False)
+    return model.n * math.log(2) + _anneal(
+        layout, tiles[0], energies, 0.0, cooling, new_streams(rng), False
+    )
 
 
-def ladder_from_coins(model: Model, layout: Layout, last: float, rng: np.random.Generator) -> Ladder:
+def ladder_from_coins(
+    model: Model, layout: Layout, last: float, rng: np.random.Generator
+) -> Ladder:
     """From factor 0 to `last`, by a pilot run whose steps follow the spread of H over its chains."""
     tiles, energies = _started(model, coins(LANES, model.n, rng))
     streams = new_streams(rng)
@@ -83,7 +99,9 @@ def ladder_from_coins(model: Model, layout: Layout, last: float, rng: np.random.
     while factors[-1] < last:
         deviation = float(energies.std()) + 1e-9
         room = last - factors[-1]
-        step = min(room, max(PILOT_STEP / deviation, room / max(1, MOST_PILOT_STEPS - len(factors))))
+        step = min(
+            room, max(PILOT_STEP / deviation, room / max(1, MOST_PILOT_STEPS - len(factors)))
+        )
         factors.append(last if step == room else factors[-1] + step)
         lengths.append(lengths[-1] + step * deviation)
         _anneal(layout, tiles[0], energies, 0.0, np.full(2, factors[-1]), streams, False)
@@ -108,7 +126,13 @@ def _started(model: Model, draws: Spins) -> tuple[Floats, Floats]:
 
 @compiled
 def _anneal(
-    layout: Layout, tile: Floats, energies: Floats, start: float, factors: Floats, streams: Streams, backward: bool
+    layout: Layout,
+    tile: Floats,
+    energies: Floats,
+    start: float,
+    factors: Floats,
+    streams: Streams,
+    backward: bool,
 ) -> Floats:
     """A sweep at each factor. Returns each lane's sum of H times the change in factor before each sweep."""
     work = np.zeros(len(energies))

@@ -33,7 +33,9 @@ def log_mean_weight(log_weights: Floats) -> Measured:
         mean = mean_of(weights)
         return Measured(float(log_weights.max()) + math.log(mean.value), mean.error / mean.value)
     variance = float(log_weights.var(ddof=1))
-    return Measured(float(log_weights.mean()) + variance / 2, math.sqrt((variance + variance**2 / 2) / count))
+    return Measured(
+        float(log_weights.mean()) + variance / 2, math.sqrt((variance + variance**2 / 2) / count)
+    )
 
 
 def log_z_gained(stretch: Stretch, factors: Floats) -> Measured:
@@ -50,7 +52,9 @@ def log_z_gained(stretch: Stretch, factors: Floats) -> Measured:
 
     replicas = len(up)
     without_each = np.array([gained(kept) for kept in ~np.eye(replicas, dtype=bool)])
-    return Measured(gained(np.ones(replicas, bool)), math.sqrt(replicas - 1) * float(without_each.std()))
+    return Measured(
+        gained(np.ones(replicas, bool)), math.sqrt(replicas - 1) * float(without_each.std())
+    )
 
 
 def slow_series(stretch: Stretch, symmetric: bool) -> list[Floats]:
@@ -69,7 +73,10 @@ def slow_series(stretch: Stretch, symmetric: bool) -> list[Floats]:
     directions = np.linalg.eigh(some @ some.T)[1][:, -2:].T @ some
     overlaps = np.vstack([best, directions]) @ states.T
     # Rounding would part equal states, which ranks would take for a difference.
-    tied = [np.round(series / (np.abs(series).max() + 1), 5) for series in (energies - energies.max(), *overlaps)]
+    tied = [
+        np.round(series / (np.abs(series).max() + 1), 5)
+        for series in (energies - energies.max(), *overlaps)
+    ]
     return [np.asarray(series, np.float64).reshape(replicas, records) for series in tied]
 
 

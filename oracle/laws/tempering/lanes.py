@@ -36,7 +36,9 @@ def as_tiles(draws: Spins) -> Floats:
 
 
 def as_draws(tiles: Floats, count: int) -> Spins:
-    return np.ascontiguousarray(tiles[:, :-1].transpose(0, 2, 1), np.int8).reshape(-1, tiles.shape[1] - 1)[:count]
+    return np.ascontiguousarray(tiles[:, :-1].transpose(0, 2, 1), np.int8).reshape(
+        -1, tiles.shape[1] - 1
+    )[:count]
 
 
 def new_streams(rng: np.random.Generator) -> Streams:
@@ -49,12 +51,21 @@ def lane_seconds(model: Model) -> float:
     nanoseconds = 2.5 * model.n
     for terms in model.terms:
         is_sparse = terms.order > 2 and len(terms.values) < math.comb(model.n, terms.order - 1)
-        nanoseconds += terms.entries * (0.3 * terms.order if is_sparse else 0.13 + 0.02 * (terms.order - 2) ** 2)
+        nanoseconds += terms.entries * (
+            0.3 * terms.order if is_sparse else 0.13 + 0.02 * (terms.order - 2) ** 2
+        )
     return 1e-9 * nanoseconds
 
 
 @fused
-def sweep(layout: Layout, tile: Floats, energies: Floats, factors: Floats, streams: Streams, backward: bool) -> None:
+def sweep(
+    layout: Layout,
+    tile: Floats,
+    energies: Floats,
+    factors: Floats,
+    streams: Streams,
+    backward: bool,
+) -> None:
     """Redraw each site in turn, in place, and keep each lane's H in `energies`. Backward is forward's reversal."""
     field, site_starts, group_starts, prefixes, sites, values = layout
     n = len(field)
@@ -73,8 +84,14 @@ def sweep(layout: Layout, tile: Floats, energies: Floats, factors: Floats, strea
                 for lane in range(lanes):
                     sums[1, lane] = 0.0
             for row in range(group_starts[group], group_starts[group + 1]):
-                j0, j1, j2, j3 = word(sites[row, 0]), word(sites[row, 1]), word(sites[row, 2]), word(sites[row, 3])
-                c0, c1, c2, c3 = values[row, 0], values[row, 1], values[row, 2], values[row, 3]
+                j0 = word(sites[row, 0])
+                j1 = word(sites[row, 1])
+                j2 = word(sites[row, 2])
+                j3 = word(sites[row, 3])
+                c0 = values[row, 0]
+                c1 = values[row, 1]
+                c2 = values[row, 2]
+                c3 = values[row, 3]
                 for lane in range(lanes):
                     first = c0 * tile[j0, lane] + c1 * tile[j1, lane]
                     second = c2 * tile[j2, lane] + c3 * tile[j3, lane]
@@ -89,8 +106,11 @@ def sweep(layout: Layout, tile: Floats, energies: Floats, factors: Floats, strea
                     sums[0, lane] += sums[1, lane] * tile[j, lane]
 
         for lane in range(lanes):
-            low, high = streams[0, lane], streams[1, lane]
-            sums[1, lane] = word((low + high) >> word(12) | ONE_BITS).view(np.float64) - (1 - 2.0**-53)
+            low = streams[0, lane]
+            high = streams[1, lane]
+            sums[1, lane] = word((low + high) >> word(12) | ONE_BITS).view(np.float64) - (
+                1 - 2.0**-53
+            )
             high ^= low
             streams[0, lane] = (low << word(24) | low >> word(40)) ^ high ^ (high << word(16))
             streams[1, lane] = high << word(37) | high >> word(27)

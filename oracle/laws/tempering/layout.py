@@ -32,9 +32,13 @@ class Layout(NamedTuple):
 def layout_of(model: Model) -> Layout:
     n = model.n
     depth = max(0, model.max_order - 2)
-    parts = [_entries(terms, place, n, depth) for terms in model.terms for place in range(terms.order)]
+    parts = [
+        _entries(terms, place, n, depth) for terms in model.terms for place in range(terms.order)
+    ]
     entries = np.concatenate([np.empty((0, depth + 2), np.int32), *parts])
-    values = np.concatenate([np.empty(0), *(terms.values for terms in model.terms for _ in range(terms.order))])
+    values = np.concatenate(
+        [np.empty(0), *(terms.values for terms in model.terms for _ in range(terms.order))]
+    )
     order = np.lexsort(entries[:, :-1].T[::-1])
     entries = entries[order]
 

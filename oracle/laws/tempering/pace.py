@@ -10,8 +10,10 @@ from oracle.laws.local import Neighbourhoods
 from sampler.model import Floats, Model, Spins
 
 LAGS = (4, 16)  # sweeps; a hot model forgets in the first, and is spared the second
-FORGOTTEN = 0.05  # the overlap with its own past, beyond that with another chain, that a chain may keep
-PILOT_SPINS = 2**15  # in all the chains together, which holds that overlap's standard error near 0.01
+# the overlap with its own past, beyond that with another chain, that a chain may keep
+FORGOTTEN = 0.05
+# in all the chains together, which holds that overlap's standard error near 0.01
+PILOT_SPINS = 2**15
 FEWEST_CHAINS = 64
 MOST_CHAINS = 1024
 HEATING = 0.8  # from one factor that is tried to the next

@@ -58,7 +58,9 @@ def group_lanes(rungs: int) -> int:
 class Group:
     """Independent replicas that share some tiles, and one thread."""
 
-    def __init__(self, model: Model, layout: Layout, factors: Floats, rng: np.random.Generator) -> None:
+    def __init__(
+        self, model: Model, layout: Layout, factors: Floats, rng: np.random.Generator
+    ) -> None:
         rungs = len(factors)
         lanes = group_lanes(rungs)
         starts = coins(lanes, model.n, rng)
@@ -92,11 +94,20 @@ class Group:
             states[:, record] = self._tiles[tile, :-1, lane]
             energies[:, record] = self._energies[self._lane_at]
         sweeps = records * stride
-        return Stretch(sweeps, states, energies, totals[:, 0] / sweeps, totals[:, 1], totals[:, 2:] / (sweeps / 2))
+        return Stretch(
+            sweeps,
+            states,
+            energies,
+            totals[:, 0] / sweeps,
+            totals[:, 1],
+            totals[:, 2:] / (sweeps / 2),
+        )
 
     def _advance(self, factors: Floats, sweeps: int) -> Floats:
         chains = (self._tiles, self._energies, self._lane_at, self._from_top)
-        totals = _temper(self._layout, *chains, factors, self._done, sweeps, self._streams, self._rng)
+        totals = _temper(
+            self._layout, *chains, factors, self._done, sweeps, self._streams, self._rng
+        )
         self._done += sweeps
         return totals
 
@@ -130,7 +141,9 @@ def _temper(
             for rung in range(count % 2, rungs - 1, 2):
                 hotter = lane_at[replica, rung]
                 colder = lane_at[replica, rung + 1]
-                log_ratio = (factors[rung + 1] - factors[rung]) * (energies[hotter] - energies[colder])
+                log_ratio = (factors[rung + 1] - factors[rung]) * (
+                    energies[hotter] - energies[colder]
+                )
                 if log_ratio >= 0 or rng.random() < math.exp(log_ratio):
                     lane_at[replica, rung] = colder
                     lane_at[replica, rung + 1] = hotter

@@ -37,7 +37,13 @@ FEWEST_MOVED = 1000
 
 
 def check_one(
-    truth: Truth, run: Configured, draws: int | None, alpha: float, seed: int, brief: bool = False, plant: bool = True
+    truth: Truth,
+    run: Configured,
+    draws: int | None,
+    alpha: float,
+    seed: int,
+    brief: bool = False,
+    plant: bool = True,
 ) -> Result:
     """`brief` leaves out what only explains a verdict: longer curves, and the error by source where a table bounds it.
 
@@ -62,7 +68,9 @@ def check_one(
         if look.early and not _could_settle(truth, evidence, claim, look, rng, backing):
             continue
         result = judge(truth, evidence, claim, look.alpha, rng, backing=backing)
-        if settles(result, look) and (result.verdict == "fail" or not (look.early and backing.untied)):
+        if settles(result, look) and (
+            result.verdict == "fail" or not (look.early and backing.untied)
+        ):
             break
     assert sample is not None
     if other := run.runs_as(truth.model):
@@ -79,21 +87,35 @@ def check_one(
 
 
 def _plan(
-    truth: Truth, run: Configured, claim: Claim, proof: Certification, draws: int | None, alpha: float
+    truth: Truth,
+    run: Configured,
+    claim: Claim,
+    proof: Certification,
+    draws: int | None,
+    alpha: float,
 ) -> list[Look]:
     if draws:
         return [Look(draws, alpha)]
-    planned = planned_draws(truth, claim, run.seconds(truth.model), PLANNED_SHARE * alpha, proof.fewest_draws)
+    planned = planned_draws(
+        truth, claim, run.seconds(truth.model), PLANNED_SHARE * alpha, proof.fewest_draws
+    )
     truth.require_room(planned)
     return looks(planned, min(MOST_DRAWS, truth.most_draws()), alpha)
 
 
 def _could_settle(
-    truth: Truth, evidence: Evidence, claim: Claim, look: Look, rng: np.random.Generator, backing: Backing
+    truth: Truth,
+    evidence: Evidence,
+    claim: Claim,
+    look: Look,
+    rng: np.random.Generator,
+    backing: Backing,
 ) -> bool:
     """Whether an early look is worth a whole judgement. Passing one over can only remove errors."""
     measured = truth.has_distance(claim.metric)
-    if measured and look.draws >= truth.draws_needed(claim.metric, claim.epsilon or 0.0, look.alpha):
+    if measured and look.draws >= truth.draws_needed(
+        claim.metric, claim.epsilon or 0.0, look.alpha
+    ):
         return True
     if truth.needs_moves and look.draws >= FEWEST_MOVED:  # a stuck run shows only in the bounds
         return True
@@ -106,14 +128,25 @@ def _studies(truth: Truth, run: Configured, brief: bool) -> Iterator[Probe]:
         estimator = run.parameters if isinstance(run.parameters, LocalizationParameters) else None
         tolerance = run.epsilon if run.algorithm.metric == "tv" else 1.0
         seconds = run.seconds(truth.model) + (
-            STEP_SECONDS * run.parameters.steps if isinstance(run.parameters, BlockParameters) else 0.0
+            STEP_SECONDS * run.parameters.steps
+            if isinstance(run.parameters, BlockParameters)
+            else 0.0
         )
-        yield Planting(truth, lambda *given: run.run(*given).draws, seconds, tolerance, estimator, threaded=True)
+        yield Planting(
+            truth,
+            lambda *given: run.run(*given).draws,
+            seconds,
+            tolerance,
+            estimator,
+            threaded=True,
+        )
     if isinstance(run.parameters, TimeGrid) and not (brief and truth.has("transport")):
         yield ErrorSources(truth, run)
 
 
-def planned_draws(truth: Truth, claim: Claim, seconds_per_draw: float, alpha: float, fewest: int) -> int:
+def planned_draws(
+    truth: Truth, claim: Claim, seconds_per_draw: float, alpha: float, fewest: int
+) -> int:
     wanted = float(USUAL_DRAWS)
     if truth.has_distance(claim.metric) and claim.epsilon is not None:
         wanted = max(wanted, truth.draws_needed(claim.metric, HEADROOM * claim.epsilon, alpha))

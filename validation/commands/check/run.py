@@ -24,7 +24,8 @@ from validation.verdicts.results import CheckReport, Result, worst
 from validation.verdicts.truth.known import RISK_SHARE, Truth
 
 PAPER_SAMPLERS = ("ising-block", "picard-asl")
-LARGE_N_EPSILON = 0.01  # in TV, with no distance to measure: the tests must allow epsilon, so a small one is sharper
+# in TV, with no distance to measure: the tests must allow epsilon, so a small one is sharper
+LARGE_N_EPSILON = 0.01
 
 
 def check(
@@ -54,7 +55,9 @@ def check(
     if not names:
         raise InputError("name at least one sampler")
     require_run(alpha, seed, draws)
-    require_known([name for name in names if isinstance(name, str) and not names_function(name)], overrides)
+    require_known(
+        [name for name in names if isinstance(name, str) and not names_function(name)], overrides
+    )
     if max_work is not None and not tune:
         raise InputError("--max-work needs --tune")
     require_max_work(max_work)
@@ -62,10 +65,15 @@ def check(
     runs = [prepare(name, truth, epsilon, overrides, Wanted.by(instance)) for name in names]
     truth.require_room(draws or FEWEST_DRAWS)
     forecast = Forecast(instance.model, RISK_SHARE * alpha)
-    seconds = sum(forecast.verdict(run if isinstance(run, Configured) else None, draws, tune) for run in runs)
+    seconds = sum(
+        forecast.verdict(run if isinstance(run, Configured) else None, draws, tune) for run in runs
+    )
     announce_on_all_cores("this check", forecast.truth() + seconds)
     if tune:
-        runs = [tuned(truth, run, overrides, max_work) if isinstance(run, Configured) else run for run in runs]
+        runs = [
+            tuned(truth, run, overrides, max_work) if isinstance(run, Configured) else run
+            for run in runs
+        ]
     share = truth.alpha_left(alpha, with_couplings=True) / len(runs)
     results = tuple(check_prepared(truth, run, draws, share, seed) for run in runs)
     options = {
@@ -81,7 +89,9 @@ def check(
     }
     return CheckReport(
         kind="check",
-        command=command_line("check", instance.arguments, **options) if instance.arguments else None,
+        command=command_line("check", instance.arguments, **options)
+        if instance.arguments
+        else None,
         model=summarize(instance),
         seed=seed,
         alpha=alpha,
@@ -91,7 +101,11 @@ def check(
 
 
 def prepare(
-    name: str | Program, truth: Truth, epsilon: float | None, overrides: Overrides, wanted: Wanted | None = None
+    name: str | Program,
+    truth: Truth,
+    epsilon: float | None,
+    overrides: Overrides,
+    wanted: Wanted | None = None,
 ) -> Configured | tuple[OwnSampler, Claim]:
     """Everything that can be refused before any draw is made."""
     if isinstance(name, Program):
@@ -102,7 +116,9 @@ def prepare(
     return configured_for(name, truth.model, epsilon, overrides)
 
 
-def configured_for(name: str, model: Model, epsilon: float | None, overrides: Overrides) -> Configured:
+def configured_for(
+    name: str, model: Model, epsilon: float | None, overrides: Overrides
+) -> Configured:
     if epsilon is None and algorithm_named(name).metric == "tv" and model.n > MAX_TRANSPORT_SITES:
         epsilon = LARGE_N_EPSILON
     run = configure(name, model, epsilon, overrides)

@@ -18,14 +18,17 @@ from validation.commands.claims.tap import promised_lipschitz
 
 HORIZONS = (2.0, 4.0, 8.0, 16.0)
 PERTURBATIONS = tuple((horizon, shift) for horizon in (16.0, 64.0) for shift in (0.1, 0.25, 0.4))
-PATHS, SWEEPS = 50, 30
-GRID = {"horizon": 2.0, "step_size": 0.02}  # on a coarse grid the sweeps are exact before the bound begins to bind
+PATHS = 50
+SWEEPS = 30
+# on a coarse grid the sweeps are exact before the bound begins to bind
+GRID = {"horizon": 2.0, "step_size": 0.02}
 
 
 def sign_rounding(setting: Setting) -> Outcome:
     law = setting.small.law
     found = [
-        (wasserstein(rounded_law(law, horizon), law) ** 2, 8 * math.exp(-horizon / 2), horizon) for horizon in HORIZONS
+        (wasserstein(rounded_law(law, horizon), law) ** 2, 8 * math.exp(-horizon / 2), horizon)
+        for horizon in HORIZONS
     ]
     measured, bound, horizon = max(found, key=lambda row: row[0] / row[1])
     note = f"Nearest its bound at T = {horizon:g}. The tighter 4 Phi(-sqrt T) is {4 * ndtr(-math.sqrt(horizon)):.3g}."
@@ -34,12 +37,17 @@ def sign_rounding(setting: Setting) -> Outcome:
 
 def rounding_stability(setting: Setting) -> Outcome:
     """Moving every coordinate of y_T / T by Delta is a perturbation of exactly that size."""
-    law, found = setting.small.law, []
+    law = setting.small.law
+    found = []
     for horizon, shift in PERTURBATIONS:
-        squared = wasserstein(shifted_signs(law, horizon, shift), shifted_signs(law, horizon, 0.0)) ** 2
+        squared = (
+            wasserstein(shifted_signs(law, horizon, shift), shifted_signs(law, horizon, 0.0)) ** 2
+        )
         found.append((squared, 8 * math.exp(-horizon / 8) + 16 * shift**2, horizon, shift))
     measured, bound, horizon, shift = max(found, key=lambda row: row[0] / row[1])
-    note = f"Nearest its bound at T = {horizon:g}, with every coordinate moved by Delta = {shift:g}."
+    note = (
+        f"Nearest its bound at T = {horizon:g}, with every coordinate moved by Delta = {shift:g}."
+    )
     return Outcome(holds(measured <= bound), note, measured, bound, "exact", setting.small_scope)
 
 
@@ -53,7 +61,8 @@ def shifted_signs(law: Floats, horizon: float, shift: float) -> Floats:
 
 def picard_convergence(setting: Setting) -> Outcome:
     """With the paper's own L. One that was measured on the iterates would make the lemma true whatever they did."""
-    model, meter = setting.small.model, Meter()
+    model = setting.small.model
+    meter = Meter()
     parameters = picard_asl_defaults(model, 0.2, steps=SWEEPS, **GRID)
     overlaps = overlap_schedule(model, parameters)
     noise = brownian_increments(model.n, PATHS, parameters, setting.rng("picard"), meter)
@@ -61,9 +70,14 @@ def picard_convergence(setting: Setting) -> Outcome:
 
     def drift(path: Floats) -> Floats:
         points = path[:, :-1].reshape(model.n, -1)
-        return tap_amp(model, points, np.repeat(overlaps, PATHS), parameters, meter).reshape(noise.shape)
+        return tap_amp(model, points, np.repeat(overlaps, PATHS), parameters, meter).reshape(
+            noise.shape
+        )
 
-    paths = [np.zeros_like(limit), *(path.copy() for path in picard_sweeps(model, noise, overlaps, parameters, meter))]
+    paths = [
+        np.zeros_like(limit),
+        *(path.copy() for path in picard_sweeps(model, noise, overlaps, parameters, meter)),
+    ]
     errors = np.linalg.norm(np.array(paths) - limit, axis=1)  # (sweep, time, path)
     moves = np.linalg.norm(np.array([drift(path) for path in paths]) - drift(limit), axis=1)
     lipschitz = float((moves / np.maximum(errors[:, :-1], 1e-8)).max())
@@ -73,7 +87,10 @@ def picard_convergence(setting: Setting) -> Outcome:
         return Outcome("measured", note, kind="exact", scope=scope, constant=lipschitz)
     times = parameters.time_step * np.arange(limit.shape[1])[:, None]
     bounds = np.array(
-        [(promised * times) ** r / math.factorial(r) * errors[0].max(axis=0) for r in range(1, SWEEPS + 1)]
+        [
+            (promised * times) ** r / math.factorial(r) * errors[0].max(axis=0)
+            for r in range(1, SWEEPS + 1)
+        ]
     )
     worst = float((errors[1:] / (bounds + 1e-7)).max())
     note = (

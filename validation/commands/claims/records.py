@@ -74,12 +74,20 @@ class Setting:
 
     @property
     def small_scope(self) -> str:
-        return "this instance" if self.small.model is self.model else f"an instance with n = {self.small.model.n}"
+        return (
+            "this instance"
+            if self.small.model is self.model
+            else f"an instance with n = {self.small.model.n}"
+        )
 
     @property
     def large_n(self) -> int:
         """The size, at most 512, at which fresh instances are still quick to make."""
-        return max(n for n in range(12, 513, 4) if n == 12 or math.comb(n, self.model.max_order) <= MOST_COEFFICIENTS)
+        return max(
+            n
+            for n in range(12, 513, 4)
+            if n == 12 or math.comb(n, self.model.max_order) <= MOST_COEFFICIENTS
+        )
 
 
 def holds(condition: object) -> Verdict:

@@ -17,15 +17,36 @@ BETA_RANGE = (1e-6, 1e3)
 CLAIMS: dict[str, tuple[str, Callable[[Setting], Outcome]]] = {
     "covariance": ("Cov(H(x), H(x')) = n xi(<x, x'> / n)", disorder.covariance),
     "proposal-norm": ("|A| <= 1/4 for small C(beta) and s = o(n)", disorder.proposal_norm),
-    "remainder-hessian": ("|Hessian of R|_F^2 <= C_1 C(beta)^2 s^3 / n^2", disorder.remainder_hessian),
-    "kl-contraction": ("a block update shrinks KL by exp(-alpha s / n)", high_accuracy.kl_contraction),
+    "remainder-hessian": (
+        "|Hessian of R|_F^2 <= C_1 C(beta)^2 s^3 / n^2",
+        disorder.remainder_hessian,
+    ),
+    "kl-contraction": (
+        "a block update shrinks KL by exp(-alpha s / n)",
+        high_accuracy.kl_contraction,
+    ),
     "rgd-mixing": ("RGD reaches TV epsilon in O(log(s / epsilon)) steps", high_accuracy.rgd_mixing),
-    "rejection-bias": ("the accepted draw is within E(R - c)+ / E R in TV", high_accuracy.rejection_bias),
-    "rejection-acceptance": ("a trial is accepted with chance at least 1 / 2c", high_accuracy.rejection_acceptance),
-    "centering-contraction": ("the centering map is 1/4-Lipschitz", high_accuracy.centering_contraction),
+    "rejection-bias": (
+        "the accepted draw is within E(R - c)+ / E R in TV",
+        high_accuracy.rejection_bias,
+    ),
+    "rejection-acceptance": (
+        "a trial is accepted with chance at least 1 / 2c",
+        high_accuracy.rejection_acceptance,
+    ),
+    "centering-contraction": (
+        "the centering map is 1/4-Lipschitz",
+        high_accuracy.centering_contraction,
+    ),
     "sign-rounding": ("W2^2 of sign(y_T) is at most 8 exp(-T / 2)", localization.sign_rounding),
-    "rounding-stability": ("an error Delta costs at most 8 exp(-T / 8) + 16 Delta^2", localization.rounding_stability),
-    "picard-convergence": ("after r sweeps the error is at most M (Lt)^r / r!", localization.picard_convergence),
+    "rounding-stability": (
+        "an error Delta costs at most 8 exp(-T / 8) + 16 Delta^2",
+        localization.rounding_stability,
+    ),
+    "picard-convergence": (
+        "after r sweeps the error is at most M (Lt)^r / r!",
+        localization.picard_convergence,
+    ),
     "sk-lipschitz": ("TAP-AMP is 1 / (1 - gamma(A, beta))-Lipschitz", tap.sk_lipschitz),
     "mixed-lipschitz": ("TAP-AMP is 1 / (1 - gamma_mix)-Lipschitz", tap.mixed_lipschitz),
     "threshold": ("gamma(2, beta) = 1 at beta = 0.3753", tap.threshold),
@@ -35,24 +56,34 @@ CLAIMS: dict[str, tuple[str, Callable[[Setting], Outcome]]] = {
 
 
 def claims(
-    model: Model | Instance | None = None, *, alpha: float = DEFAULT_ALPHA, seed: int = 0, track: Tracker = silent
+    model: Model | Instance | None = None,
+    *,
+    alpha: float = DEFAULT_ALPHA,
+    seed: int = 0,
+    track: Tracker = silent,
 ) -> ClaimsReport:
     """Claims about one instance use the model; claims about the disorder draw fresh instances of its mixture."""
     instance = random_instance() if model is None else as_instance(model)
     require_run(alpha, seed, None)
-    betas, (least, most) = instance.model.betas, BETA_RANGE
+    betas = instance.model.betas
+    least, most = BETA_RANGE
     if not 2 <= instance.model.max_order == max(betas, default=0) <= MOST_ORDER or not all(
         least <= b <= most for b in betas.values()
     ):
-        raise InputError(f"claims needs couplings of orders 2 to {MOST_ORDER}, each beta from {least:g} to {most:g}")
-    setting, results = Setting(instance.model, alpha / len(CLAIMS), seed), []
+        raise InputError(
+            f"claims needs couplings of orders 2 to {MOST_ORDER}, each beta from {least:g} to {most:g}"
+        )
+    setting = Setting(instance.model, alpha / len(CLAIMS), seed)
+    results = []
     with track("claims", len(CLAIMS)) as advance:
         for name, (statement, measure) in CLAIMS.items():
             results.append(ClaimResult(name=name, statement=statement, **vars(measure(setting))))
             advance(1)
     return ClaimsReport(
         kind="claims",
-        command=command_line("claims", instance.arguments, alpha=alpha, seed=seed) if instance.arguments else None,
+        command=command_line("claims", instance.arguments, alpha=alpha, seed=seed)
+        if instance.arguments
+        else None,
         model=summarize(instance),
         seed=seed,
         alpha=alpha,

@@ -18,8 +18,10 @@ from sampler.runtime.cost import Meter
 from validation.commands.claims.records import Outcome, Setting, holds, not_applicable
 
 TIMES = np.array([0.1, 0.5, 2.0])
-TILTS, DIFFERENCE = 100, 1e-5
-ITERATIONS, INSTANCES = 5, 60
+TILTS = 100
+DIFFERENCE = 1e-5
+ITERATIONS = 5
+INSTANCES = 60
 FINITE_SIZE = 2.0  # state evolution is a limit; the bias seen at finite n stays below this over n
 ACCURACY, HORIZON = 0.01, 6.0  # the iteration lemma's alpha and T
 FIELD = "The low-accuracy theorems assume that there is no field."
@@ -45,13 +47,14 @@ def promised_lipschitz(model: Model) -> float | None:
 def mixed_gamma(model: Model) -> float:
     """The Hessian's norm is convex in each coordinate, so L_H is its largest value at a corner."""
     grid = np.linspace(0, 1, 1001)
-    corners, own = all_spins(model.n)[:, None, :], np.eye(model.n, dtype=bool)
-    hessians = (gradient(model, np.where(own, 1.0, corners)) - gradient(model, np.where(own, -1.0, corners))) / 2
-    norm, second, third = (
-        float(np.abs(np.linalg.eigvalsh(hessians)).max()),
-        xi(model.betas, grid, 2),
-        xi(model.betas, grid, 3),
-    )
+    corners = all_spins(model.n)[:, None, :]
+    own = np.eye(model.n, dtype=bool)
+    hessians = (
+        gradient(model, np.where(own, 1.0, corners)) - gradient(model, np.where(own, -1.0, corners))
+    ) / 2
+    norm = float(np.abs(np.linalg.eigvalsh(hessians)).max())
+    second = xi(model.betas, grid, 2)
+    third = xi(model.betas, grid, 3)
     amp = norm + second[-1] + regime.SECH_LIPSCHITZ * np.abs((1 - grid) * third - second).max()
     descent = norm + 1.5 * asl_defaults(model, 0.2).gamma + ((1 - grid) * second).max()
     return float(max(amp, descent))
@@ -63,16 +66,17 @@ def threshold(setting: Setting) -> Outcome:
     ).fun
     root = float(optimize.brentq(lambda beta: 2 * beta + (1 + steepest) * beta**2 - 1, 0, 1))
     agrees = round(root, 4) == 0.3753 and math.isclose(root, regime.TAP_THRESHOLD, abs_tol=1e-9)
-    note = (
-        f"From the steepest slope of sech^2, found numerically. It is in beta, so beta_2 = {root / math.sqrt(2):.4f}."
-    )
+    note = f"From the steepest slope of sech^2, found numerically. It is in beta, so beta_2 = {root / math.sqrt(2):.4f}."
     return Outcome(holds(agrees), note, root, 0.3753, "exact", "any regime")
 
 
 def state_evolution(setting: Setting) -> Outcome:
     if setting.model.field.any():
         return not_applicable(FIELD)
-    betas, n, rng, seen = setting.model.betas, setting.large_n, setting.rng("state evolution"), []
+    betas = setting.model.betas
+    n = setting.large_n
+    rng = setting.rng("state evolution")
+    seen = []
     if xi(betas, 1.0, 2) >= 1:
         return not_applicable(
             "xi''(1) is not below 1, so the finite-size error of state evolution is not of order 1 / n."
@@ -84,37 +88,56 @@ def state_evolution(setting: Setting) -> Outcome:
         model, state, tilts = _planted(setting, rng)
         means = np.array([_amp(model, tilts, steps) for steps in range(1, ITERATIONS + 1)])
         seen.append([(means * state[:, None]).mean(axis=1), np.square(means).mean(axis=1)])
-    gaps, errors = np.abs(np.mean(seen, axis=0) - predicted), stats.sem(np.array(seen), axis=0)
+    gaps = np.abs(np.mean(seen, axis=0) - predicted)
+    errors = stats.sem(np.array(seen), axis=0)
     allowed = stats.t.isf(setting.alpha / (2 * gaps.size), INSTANCES - 1) * errors + FINITE_SIZE / n
     worst = (gaps / allowed).argmax()
     note = f"The overlaps' gap from q_k(t), for k <= {ITERATIONS}. The bound is noise plus {FINITE_SIZE:g} / n."
     scope = f"{INSTANCES} planted instances with n = {n}"
     return Outcome(
-        holds((gaps <= allowed).all()), note, float(gaps.flat[worst]), float(allowed.flat[worst]), "estimate", scope
+        holds((gaps <= allowed).all()),
+        note,
+        float(gaps.flat[worst]),
+        float(allowed.flat[worst]),
+        "estimate",
+        scope,
     )
 
 
 def amp_iterations(setting: Setting) -> Outcome:
     """The lemma's second inequality is a limit in n; here it is the TAP gradient at n = 512, with q = Q(m)."""
-    betas, beta = setting.model.betas, math.sqrt(2) * setting.model.betas.get(2, 0.0)
+    betas = setting.model.betas
+    beta = math.sqrt(2) * setting.model.betas.get(2, 0.0)
     if setting.model.max_order != 2 or not 0 < beta < 0.5 or setting.model.field.any():
         return not_applicable("The lemma is for the SK model with no field and beta below 1/2.")
-    steps, times = iteration_bound(beta), np.geomspace(1e-3, HORIZON, 60)
+    steps = iteration_bound(beta)
+    times = np.geomspace(1e-3, HORIZON, 60)
     overlap = np.zeros_like(times)
     for _ in range(steps + 1):
         overlap = next_overlap(betas, overlap, times)
-    first = float((np.abs(asymptotic_overlap(betas, times) - overlap) / times).max()) / (ACCURACY / 16)
+    first = float((np.abs(asymptotic_overlap(betas, times) - overlap) / times).max()) / (
+        ACCURACY / 16
+    )
     model, _, tilts = _planted(setting, setting.rng("iterations"))
     mean = _amp(model, tilts, steps)
-    slope = np.arctanh(mean) - gradient(model, mean.T).T - tilts + beta**2 * (1 - np.square(mean).mean(axis=0)) * mean
-    second = float(np.sqrt(np.square(slope).mean(axis=0) / TIMES).max()) / ((1 - 2 * beta) / 16 * math.sqrt(ACCURACY))
+    slope = (
+        np.arctanh(mean)
+        - gradient(model, mean.T).T
+        - tilts
+        + beta**2 * (1 - np.square(mean).mean(axis=0)) * mean
+    )
+    second = float(np.sqrt(np.square(slope).mean(axis=0) / TIMES).max()) / (
+        (1 - 2 * beta) / 16 * math.sqrt(ACCURACY)
+    )
     note = f"The larger of its two quantities over its bound ({first:.2g} and {second:.2g}), at K_AMP = {steps}."
     scope = f"alpha = {ACCURACY:g}, T = {HORIZON:g}, a planted instance with n = {model.n}"
     return Outcome(holds(max(first, second) <= 1), note, max(first, second), 1.0, "estimate", scope)
 
 
 def iteration_bound(beta: float) -> int:
-    growth, convexity, root = beta**2 / (1 - beta**2), (1 - 2 * beta) / 4, math.sqrt(ACCURACY)
+    growth = beta**2 / (1 - beta**2)
+    convexity = (1 - 2 * beta) / 4
+    root = math.sqrt(ACCURACY)
     logs = (
         math.log(16 * growth / ACCURACY) / 2,
         math.log(16 * math.sqrt(growth) / (convexity * root)),
@@ -125,19 +148,35 @@ def iteration_bound(beta: float) -> int:
 
 def _lipschitz(setting: Setting, gamma: float, name: str) -> Outcome:
     """The largest norm of the Jacobian at sampled tilts, which the true constant is at least."""
-    model, rng = setting.small.model, setting.rng("lipschitz")
+    model = setting.small.model
+    rng = setting.rng("lipschitz")
     if model.field.any():
         return not_applicable(FIELD)
-    n, parameters = model.n, asl_defaults(model, 0.2, amp_steps=8, ngd_steps=8)
+    n = model.n
+    parameters = asl_defaults(model, 0.2, amp_steps=8, ngd_steps=8)
     centres = rng.normal(size=(n, TILTS, 1)) * np.linspace(0, 1, TILTS)[:, None] ** 2
-    overlap, nudges = np.repeat(rng.random(TILTS), n), DIFFERENCE * np.eye(n)[:, None, :]
-    up, down = (tap_amp(model, (centres + s * nudges).reshape(n, -1), overlap, parameters, Meter()) for s in (1, -1))
+    overlap = np.repeat(rng.random(TILTS), n)
+    nudges = DIFFERENCE * np.eye(n)[:, None, :]
+    up, down = (
+        tap_amp(model, (centres + s * nudges).reshape(n, -1), overlap, parameters, Meter())
+        for s in (1, -1)
+    )
     jacobians = ((up - down) / (2 * DIFFERENCE)).reshape(n, TILTS, n).swapaxes(0, 1)
-    measured, scope = float(np.linalg.norm(jacobians, 2, axis=(1, 2)).max()), f"{TILTS} tilts on {setting.small_scope}"
+    measured = float(np.linalg.norm(jacobians, 2, axis=(1, 2)).max())
+    scope = f"{TILTS} tilts on {setting.small_scope}"
     if gamma >= 1:
-        return Outcome("not applicable", f"{name} = {gamma:.3g} is not below 1.", measured, None, "bound", scope)
+        return Outcome(
+            "not applicable",
+            f"{name} = {gamma:.3g} is not below 1.",
+            measured,
+            None,
+            "bound",
+            scope,
+        )
     note = f"{name} = {gamma:.3g}. The measurement is a lower bound on the Lipschitz constant."
-    return Outcome(holds(measured <= 1 / (1 - gamma)), note, measured, 1 / (1 - gamma), "bound", scope)
+    return Outcome(
+        holds(measured <= 1 / (1 - gamma)), note, measured, 1 / (1 - gamma), "bound", scope
+    )
 
 
 def _planted(setting: Setting, rng: np.random.Generator) -> tuple[Model, Floats, Floats]:
@@ -151,5 +190,9 @@ def _planted(setting: Setting, rng: np.random.Generator) -> tuple[Model, Floats,
 
 def _amp(model: Model, tilts: Floats, steps: int) -> Floats:
     return tap_amp(
-        model, tilts, np.zeros(len(TIMES)), TapParameters(amp_steps=steps, ngd_steps=0, ngd_rate=1, gamma=0), Meter()
+        model,
+        tilts,
+        np.zeros(len(TIMES)),
+        TapParameters(amp_steps=steps, ngd_steps=0, ngd_rate=1, gamma=0),
+        Meter(),
     )

@@ -32,11 +32,15 @@ def reference_draws(truth: Truth, rng: np.random.Generator) -> ReferenceDraws | 
     if truth.stock:
         return ReferenceDraws(truth.stock.draws(count, rng, 0.0), truth.stock.name)
     if truth.runs.serves and truth.runs.replicas.convergence.converged:
-        return ReferenceDraws(rng.permutation(truth.runs.replicas.recorded(count)), truth.runs.method)
+        return ReferenceDraws(
+            rng.permutation(truth.runs.replicas.recorded(count)), truth.runs.method
+        )
     return None
 
 
-def hamiltonian_laws(truth: Truth, draws: Mapping[str, Spins], reference: ReferenceDraws | None) -> Laws:
+def hamiltonian_laws(
+    truth: Truth, draws: Mapping[str, Spins], reference: ReferenceDraws | None
+) -> Laws:
     values = {name: truth.energies_of(spins) + truth.model.offset for name, spins in draws.items()}
     usual = truth.energies_of(reference.spins) + truth.model.offset if reference else None
     every = [*values.values(), *([] if usual is None else [usual])]

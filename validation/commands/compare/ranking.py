@@ -12,19 +12,27 @@ SATURATED = 0.97  # of the largest distance; past this the estimates no longer o
 
 def standings_of(results: Sequence[Result], seconds: Mapping[str, float]) -> tuple[Standing, ...]:
     ranked = sorted(results, key=_remoteness)
-    return tuple(_standing(result, rank, ranked, seconds.get(result.sampler)) for rank, result in enumerate(ranked, 1))
+    return tuple(
+        _standing(result, rank, ranked, seconds.get(result.sampler))
+        for rank, result in enumerate(ranked, 1)
+    )
 
 
 def _remoteness(result: Result) -> tuple[float, bool, float]:
     """By the estimate. Among equal ones a failure goes last, and then the error in the mean of H decides."""
-    value = min(result.estimate.value if result.estimate else result.upper, SATURATED * DIAMETER[result.metric])
+    value = min(
+        result.estimate.value if result.estimate else result.upper,
+        SATURATED * DIAMETER[result.metric],
+    )
     deficit = abs(result.energy_deficit.value) if result.energy_deficit else 0.0
     if result.mean_hamiltonian and result.expected_hamiltonian:
         deficit = abs(result.mean_hamiltonian.value - result.expected_hamiltonian.value)
     return value, result.verdict == "fail", deficit
 
 
-def _standing(result: Result, rank: int, results: Sequence[Result], seconds: float | None) -> Standing:
+def _standing(
+    result: Result, rank: int, results: Sequence[Result], seconds: float | None
+) -> Standing:
     effective = _effective_draws(result)
     alike = (other for other in results if other is not result and _are_within_noise(result, other))
     return Standing(
@@ -32,7 +40,9 @@ def _standing(result: Result, rank: int, results: Sequence[Result], seconds: flo
         rank=rank,
         seconds=seconds,
         effective_draws=effective,
-        seconds_per_effective_draw=seconds / effective if seconds is not None and effective else None,
+        seconds_per_effective_draw=seconds / effective
+        if seconds is not None and effective
+        else None,
         rounds=result.cost.rounds if result.cost else result.reported_rounds,
         within_noise_of=tuple(other.sampler for other in alike),
     )
@@ -48,4 +58,6 @@ def _are_within_noise(first: Result, second: Result) -> bool:
         return False
     if not (first.estimate and second.estimate):
         return True
-    return abs(first.estimate.value - second.estimate.value) <= math.hypot(first.estimate.error, second.estimate.error)
+    return abs(first.estimate.value - second.estimate.value) <= math.hypot(
+        first.estimate.error, second.estimate.error
+    )

@@ -28,7 +28,14 @@ from validation.record import command_line
 from validation.samplers import Configured, Overrides, configure, require_known, stream, unknown
 from validation.verdicts.claim import DEFAULT_ALPHA, Claim, require_run
 from validation.verdicts.looks import DRAWING_SECONDS, FEWEST_DRAWS
-from validation.verdicts.outside import PLAIN, Form, OwnSampler, as_chains, judge_draws, planned_draws
+from validation.verdicts.outside import (
+    PLAIN,
+    Form,
+    OwnSampler,
+    as_chains,
+    judge_draws,
+    planned_draws,
+)
 from validation.verdicts.results import Result, worst
 from validation.verdicts.truth.known import RISK_SHARE, Truth
 
@@ -72,15 +79,22 @@ def compare(
     require_known([source for source in named.values() if _is_ours(source)], overrides)
     claim = Claim("", metric, epsilon)
     form = Form(chains, burn_in)
-    entrants = {name: _entrant(source, instance, claim, overrides, columns) for name, source in named.items()}
+    entrants = {
+        name: _entrant(source, instance, claim, overrides, columns)
+        for name, source in named.items()
+    }
 
     truth = Truth(instance.model, track, seed=seed, risk=RISK_SHARE * alpha)
     counts = _counts(truth, entrants, claim, form, draws, alpha)
-    results, seconds, shown = [], {}, {}
+    results = []
+    seconds = {}
+    shown = {}
     for name, entrant in entrants.items():
         entry = _entry(truth, name, entrant, counts[name], form, seed)
         share = truth.alpha_left(alpha) / len(entrants)
-        result = judge_draws(truth, entry.draws, replace(claim, sampler=name), share, seed, entry.form)
+        result = judge_draws(
+            truth, entry.draws, replace(claim, sampler=name), share, seed, entry.form
+        )
         results.append(_with_costs(result, entrant, entry))
         shown[name] = _typical(entry, stream(seed, "compare", "laws"))
         if entry.seconds is not None:
@@ -88,11 +102,20 @@ def compare(
 
     standings = standings_of(results, seconds)
     reference = laws.reference_draws(truth, stream(seed, "compare", "reference"))
-    options = {"metric": metric, "epsilon": epsilon, "draws": draws, "set": overrides, "alpha": alpha, "seed": seed}
+    options = {
+        "metric": metric,
+        "epsilon": epsilon,
+        "draws": draws,
+        "set": overrides,
+        "alpha": alpha,
+        "seed": seed,
+    }
     return CompareReport(
         kind="compare",
         command=_command(
-            instance, list(named.values()), options | {"chains": chains, "burn_in": burn_in, "column": columns}
+            instance,
+            list(named.values()),
+            options | {"chains": chains, "burn_in": burn_in, "column": columns},
         ),
         model=summarize(instance),
         seed=seed,
@@ -114,10 +137,14 @@ def _named(sources: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
     else:
         named = {}
         for source in [sources] if isinstance(sources, str) else sources:
-            names = (source_name(source) + (f" ({k})" if k > 1 else "") for k in range(1, len(named) + 2))
+            names = (
+                source_name(source) + (f" ({k})" if k > 1 else "") for k in range(1, len(named) + 2)
+            )
             named[next(name for name in names if name not in named)] = source
     if not named:
-        raise InputError("name the sources to compare: samplers, files of draws, FILE.py:FUNCTION, or --program")
+        raise InputError(
+            "name the sources to compare: samplers, files of draws, FILE.py:FUNCTION, or --program"
+        )
     return named
 
 
@@ -126,7 +153,11 @@ def _is_ours(source: Any) -> bool:
 
 
 def _entrant(
-    source: Any, instance: Instance, claim: Claim, overrides: Overrides, columns: Mapping[str, str] | None
+    source: Any,
+    instance: Instance,
+    claim: Claim,
+    overrides: Overrides,
+    columns: Mapping[str, str] | None,
 ) -> Entrant:
     """Everything that can be refused before any draw is made."""
     if _is_ours(source):
@@ -136,12 +167,19 @@ def _entrant(
         return configure(source, instance.model, epsilon, overrides)
     path = path_of(source)
     if path and not names_function(path) and not os.path.exists(path):
-        raise InputError(f"there is no file {path!r}, and it is an {unknown('sampler', path, list(ALGORITHMS))}")
+        raise InputError(
+            f"there is no file {path!r}, and it is an {unknown('sampler', path, list(ALGORITHMS))}"
+        )
     return opened(source, Wanted.by(instance, columns=columns))
 
 
 def _counts(
-    truth: Truth, entrants: Mapping[str, Entrant], claim: Claim, form: Form, draws: int | None, alpha: float
+    truth: Truth,
+    entrants: Mapping[str, Entrant],
+    claim: Claim,
+    form: Form,
+    draws: int | None,
+    alpha: float,
 ) -> dict[str, int]:
     """Left open, as many as an audit would ask for. A slow sampler of ours gets fewer."""
     existing = {name: len(each.spins) for name, each in entrants.items() if isinstance(each, Draws)}
@@ -155,7 +193,8 @@ def _counts(
         run = entrant if isinstance(entrant, Configured) else None
         if run and not draws:
             counts[name] = min(
-                usual, max(FEWEST_DRAWS, int(float(f"{DRAWING_SECONDS / run.seconds(truth.model):.2g}")))
+                usual,
+                max(FEWEST_DRAWS, int(float(f"{DRAWING_SECONDS / run.seconds(truth.model):.2g}"))),
             )
         seconds += forecast.verdict(run, counts[name])
     announce_on_all_cores("besides your own samplers' time, this comparison", seconds)
@@ -204,4 +243,8 @@ def _command(instance: Instance, sources: list[Any], options: dict[str, Any]) ->
     paths = [path_of(source) for source in sources if not isinstance(source, Program)]
     if not instance.arguments or None in paths:
         return None
-    return command_line("compare", (*instance.arguments, *filter(None, paths)), **(options | program_options(sources)))
+    return command_line(
+        "compare",
+        (*instance.arguments, *filter(None, paths)),
+        **(options | program_options(sources)),
+    )

@@ -19,7 +19,9 @@ class _Baseline:
 
 def read_baseline(path: Path) -> dict[str, Figures]:
     if not path.exists():
-        raise InputError(f"there is no baseline at {path}; name one with --baseline, or make one with --update")
+        raise InputError(
+            f"there is no baseline at {path}; name one with --baseline, or make one with --update"
+        )
     with reading(path) as data:
         document = json_object(decode(data))
         require_version(document.get("format"), VERSION)
@@ -32,15 +34,25 @@ def read_baseline(path: Path) -> dict[str, Figures]:
 
 def update_baseline(path: Path, old: dict[str, Figures], outcomes: list[CaseOutcome]) -> None:
     """A figure that has not moved keeps its old value, so noise rewrites no line."""
-    if broken := [case.name for case in outcomes if case.status == "crashed" or case.figures.get("verdict") == "fail"]:
+    if broken := [
+        case.name
+        for case in outcomes
+        if case.status == "crashed" or case.figures.get("verdict") == "fail"
+    ]:
         first = next(case for case in outcomes if case.name == broken[0])
-        why = [str(change.new) for change in first.changes if change.status == "crashed"] or first.notes
+        why = [
+            str(change.new) for change in first.changes if change.status == "crashed"
+        ] or first.notes
         said = f"{path} is left as it is, since these cases crash or fail: {', '.join(broken)}"
         raise InputError(f"{said}. In the first: {' '.join(why)}" if why else said)
     cases = dict(old)
     for case in outcomes:
         moved = {change.figure for change in case.changes}
-        kept = {} if "instance" in moved else {k: v for k, v in cases.get(case.name, {}).items() if k not in moved}
+        kept = (
+            {}
+            if "instance" in moved
+            else {k: v for k, v in cases.get(case.name, {}).items() if k not in moved}
+        )
         cases[case.name] = {name: kept.get(name, value) for name, value in case.figures.items()}
     blocks = [
         f"  {json.dumps(name)}: {{\n"
@@ -49,7 +61,9 @@ def update_baseline(path: Path, old: dict[str, Figures], outcomes: list[CaseOutc
         for name, figures in sorted(cases.items())
         if figures
     ]
-    write_text(path, f'{{\n "format": {VERSION},\n "cases": {{\n' + ",\n".join(blocks) + "\n }\n}\n")
+    write_text(
+        path, f'{{\n "format": {VERSION},\n "cases": {{\n' + ",\n".join(blocks) + "\n }\n}\n"
+    )
 
 
 def _short(value: Value) -> Value:

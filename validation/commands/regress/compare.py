@@ -8,16 +8,23 @@ from validation.commands.regress.records import Change, Figures, Status, Value
 TOLERANCES = {"steps": 0.0, "rounds": 0.0, "depth": 0.0, "work": 0.05, "mean rounds": 0.03}
 TOLERANCE = 0.01
 ROUNDING = 1e-12
-WIDENING = 1.5  # an interval this much wider than the baseline's could hide what the baseline would have shown
+# an interval this much wider than the baseline's could hide what the baseline would have shown
+WIDENING = 1.5
 
 
 def changes(old: Figures, new: Figures) -> tuple[Change, ...]:
-    if "instance" in old and _status("instance", old["instance"], new.get("instance")) != "unchanged":
+    if (
+        "instance" in old
+        and _status("instance", old["instance"], new.get("instance")) != "unchanged"
+    ):
         # Another instance was drawn, so no other figure can be compared; a failing verdict still counts.
         names = ["instance", *(["verdict"] if new.get("verdict") == "fail" else [])]
     else:
         names = list({**old, **new})
-    found = (Change(name, _status(name, old.get(name), new.get(name)), old.get(name), new.get(name)) for name in names)
+    found = (
+        Change(name, _status(name, old.get(name), new.get(name)), old.get(name), new.get(name))
+        for name in names
+    )
     return tuple(change for change in found if change.status != "unchanged")
 
 
@@ -30,7 +37,10 @@ def _status(name: str, old: Value | None, new: Value | None) -> Status:
         return _sampled(name, old, new)
     if isinstance(old, int | float) and isinstance(new, int | float):
         if math.isclose(
-            old, new, rel_tol=1e-4 if name == "instance" else TOLERANCES.get(name, TOLERANCE), abs_tol=ROUNDING
+            old,
+            new,
+            rel_tol=1e-4 if name == "instance" else TOLERANCES.get(name, TOLERANCE),
+            abs_tol=ROUNDING,
         ):
             return "unchanged"
         return "changed" if name == "instance" else "regressed" if new > old else "improved"
@@ -53,7 +63,11 @@ def _sampled(name: str, old: tuple[float, float], new: tuple[float, float]) -> S
     elif name == "estimate":  # its error is no confidence interval's, so the width says little
         return "unchanged"
     # A distance's lower end jumps between zero and the true value, so its upper end stands for its noise.
-    widened = new[1] > WIDENING * old[1] if name == "distance" else new[1] - new[0] > WIDENING * (old[1] - old[0])
+    widened = (
+        new[1] > WIDENING * old[1]
+        if name == "distance"
+        else new[1] - new[0] > WIDENING * (old[1] - old[0])
+    )
     return "too noisy" if widened else "unchanged"
 
 

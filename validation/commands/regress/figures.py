@@ -25,7 +25,10 @@ def figures_of(model: Model, result: Result, alpha: float) -> Figures:
     elif result.from_draws:
         figures["distance"] = (result.from_draws.lower, result.from_draws.upper)
     if (estimate := result.estimate) and not result.from_draws:
-        figures["estimate"] = (max(0.0, estimate.value - estimate.error), estimate.value + estimate.error)
+        figures["estimate"] = (
+            max(0.0, estimate.value - estimate.error),
+            estimate.value + estimate.error,
+        )
     if result.certificate and result.certificate.used:
         figures["certified TV"] = result.certificate.upper
     return figures
@@ -34,6 +37,7 @@ def figures_of(model: Model, result: Result, alpha: float) -> Figures:
 def _costs(result: Result) -> Figures:
     if result.cost is None:
         return {}
-    if result.diagnostics and result.diagnostics.mean_rounds:  # the largest costs would follow the seed
+    # the largest costs would follow the seed
+    if result.diagnostics and result.diagnostics.mean_rounds:
         return {"steps": result.cost.steps, "mean rounds": result.diagnostics.mean_rounds}
     return asdict(result.cost)

@@ -15,7 +15,8 @@ from validation.samplers import algorithm_named
 from validation.text import pairs
 from validation.verdicts.results import Result
 
-STEADY = ("instance", "verdict", "mean of H", "estimate", "distance")  # the figures that follow no random choice
+# the figures that follow no random choice
+STEADY = ("instance", "verdict", "mean of H", "estimate", "distance")
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,10 +63,17 @@ def cases_in(path: Path, explains: bool = True) -> tuple[list[FileCase], float]:
     cells = read_cells(path)
     plain = [f"{_model_name(cell)}/{cell.sampler_name}" for cell in cells]
     times = Counter(plain)
-    names = [name if times[name] == 1 else f"{name} {_settings(cell)}" for name, cell in zip(plain, cells, strict=True)]
+    names = [
+        name if times[name] == 1 else f"{name} {_settings(cell)}"
+        for name, cell in zip(plain, cells, strict=True)
+    ]
     if twice := [name for name, count in Counter(names).items() if count > 1]:
-        raise InputError(f"{path}: two cases would both be called {twice[0]!r}; give one of them another name")
-    return [FileCase(name, cell, explains) for name, cell in zip(names, cells, strict=True)], cells[0].suite_alpha
+        raise InputError(
+            f"{path}: two cases would both be called {twice[0]!r}; give one of them another name"
+        )
+    return [FileCase(name, cell, explains) for name, cell in zip(names, cells, strict=True)], cells[
+        0
+    ].suite_alpha
 
 
 def _model_name(cell: Cell) -> str:
@@ -73,9 +81,14 @@ def _model_name(cell: Cell) -> str:
     if cell.model_name:
         return cell.model_name
     if cell.instance:
-        return cell.instance.name if cell.scale == 1 else f"{cell.instance.name},scale={cell.scale:g}"
+        return (
+            cell.instance.name if cell.scale == 1 else f"{cell.instance.name},scale={cell.scale:g}"
+        )
     if not (graph := cell.graph):
-        words = [f"n={cell.n}", *(f"beta_{order}={beta:.6g}" for order, beta in cell.mixture.items())]
+        words = [
+            f"n={cell.n}",
+            *(f"beta_{order}={beta:.6g}" for order, beta in cell.mixture.items()),
+        ]
     else:
         shape = f"n={cell.n},degree={graph.degree},order={graph.order}"
         if graph.lattice:
@@ -88,4 +101,6 @@ def _model_name(cell: Cell) -> str:
 def _settings(cell: Cell) -> str:
     given = {"epsilon": cell.epsilon, "draws": cell.draws, **vars(cell.form), "tune": cell.tune}
     given |= {"max_work": cell.max_work, **cell.overrides}
-    return pairs({name: value for name, value in given.items() if value is not None and value is not False})
+    return pairs(
+        {name: value for name, value in given.items() if value is not None and value is not False}
+    )

@@ -55,7 +55,11 @@ def store_run(
     for outcome in outcomes:
         if outcome.figures:
             _add(run, cases[outcome.name], outcome)
-    document = {"format": VERSION, **asdict(run), "cases": {case.name: case.figures for case in outcomes}}
+    document = {
+        "format": VERSION,
+        **asdict(run),
+        "cases": {case.name: case.figures for case in outcomes},
+    }
     make_folder(folder)
     write_text(folder / f"{run.commit}.json", json.dumps(document) + "\n")
 
@@ -78,7 +82,8 @@ def _add(run: StoredRun, case: Case, outcome: CaseOutcome) -> None:
 
 def stored_runs(folder: Path) -> tuple[tuple[StoredRun, ...], list[str]]:
     """The latest runs, oldest first, and a note for each file that cannot be read. No file is ever removed."""
-    runs, notes = [], []
+    runs = []
+    notes = []
     for path in sorted(folder.glob("*.json")):
         try:
             with reading(path) as data:
@@ -97,7 +102,10 @@ def read_timings(path: Path) -> tuple[dict[str, float], list[str]]:
             timings = record_from(_Timings, json_object(decode(data)))
     except InputError as error:
         return {}, [f"No timings: {error}"]
-    return {benchmark.name.removeprefix("test_"): benchmark.stats.median for benchmark in timings.benchmarks}, []
+    return {
+        benchmark.name.removeprefix("test_"): benchmark.stats.median
+        for benchmark in timings.benchmarks
+    }, []
 
 
 def _git(folder: Path, *arguments: str) -> str:

@@ -34,7 +34,8 @@ def weighted(model: Model, draws: int, rng: np.random.Generator) -> dict[str, An
 
 def with_log_prob(model: Model, draws: int, rng: np.random.Generator) -> dict[str, Any]:
     own = scaled(model, NEARLY)
-    spins, log_z = _settled(own, draws, rng), Truth(own).source("moments").log_z + own.offset
+    spins = _settled(own, draws, rng)
+    log_z = Truth(own).source("moments").log_z + own.offset
     return {"draws": spins, "log_prob": hamiltonian(own, spins) - log_z}
 
 

@@ -6,8 +6,11 @@ from typing import Literal, Protocol
 from sampler.algorithm import Metric
 from validation.record import Record
 
-Status = Literal["regressed", "crashed", "vanished", "too noisy", "changed", "new", "improved", "unchanged"]
-Value = int | float | tuple[float, float] | str  # a count, an exact number, a confidence interval, or a word
+Status = Literal[
+    "regressed", "crashed", "vanished", "too noisy", "changed", "new", "improved", "unchanged"
+]
+# a count, an exact number, a confidence interval, or a word
+Value = int | float | tuple[float, float] | str
 Figures = dict[str, Value]
 
 EXIT_CODES: dict[Status, int] = {  # worst first

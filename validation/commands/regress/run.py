@@ -56,7 +56,9 @@ def regress(
     in place of pspin's; its baseline is by default baseline.json beside it.
     """
     path = baseline_for(suite, None if baseline is DEFAULT_BASELINE else baseline)
-    listed, whole_alpha = (own_suite.suite(), DEFAULT_ALPHA) if suite is None else cases_in(Path(suite))
+    listed, whole_alpha = (
+        (own_suite.suite(), DEFAULT_ALPHA) if suite is None else cases_in(Path(suite))
+    )
     known: dict[str, Case] = {case.name: case for case in listed}
     folder = path.parent / "history" if history is None else Path(history)
     require_integer("the seed", seed, 0)
@@ -112,7 +114,9 @@ def regress(
     )
 
 
-def _outcome(name: str, case: Case | None, old: Figures | None, alpha: float, seed: int, command: str) -> CaseOutcome:
+def _outcome(
+    name: str, case: Case | None, old: Figures | None, alpha: float, seed: int, command: str
+) -> CaseOutcome:
     measured = Measured({})
     started = time.perf_counter()
     found: tuple[Change, ...] = (Change("case", "vanished", "in the baseline", "not in the suite"),)
@@ -120,12 +124,24 @@ def _outcome(name: str, case: Case | None, old: Figures | None, alpha: float, se
         try:
             measured = case.measured(alpha, seed)
         except Exception as error:
-            cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+            cause = (
+                str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+            )
             found = (Change("case", "crashed", None, cause),)
         else:
             verdict = measured.figures["verdict"]
             found = changes(old or {}, measured.figures)
             if not old and verdict != "fail":
                 found = (Change("case", "new", "not in the baseline", verdict),)
-    status: Status = min((change.status for change in found), key=severity) if found else "unchanged"
-    return CaseOutcome(name, status, command, measured.figures, found, time.perf_counter() - started, measured.notes)
+    status: Status = (
+        min((change.status for change in found), key=severity) if found else "unchanged"
+    )
+    return CaseOutcome(
+        name,
+        status,
+        command,
+        measured.figures,
+        found,
+        time.perf_counter() - started,
+        measured.notes,
+    )

@@ -46,14 +46,17 @@ SAMPLERS = {
     "metropolis-block": (0.15, 8000, 1000),
     "split-asl": (0.3, 25_000, 140_000),
 }
-TUNED = {"ising-block+tuned": (0.01, 2000), "picard-asl+tuned": (0.34, 25_000)}  # on this one regime
+# on this one regime
+TUNED = {"ising-block+tuned": (0.01, 2000), "picard-asl+tuned": (0.34, 25_000)}
 TUNED_REGIME = "mixed-2-3"
 # In a search by draws, chance picks among the parameters that tie in rounds, and the other figures would follow it.
 ONLY_FIGURES = {"mixed-2-3/picard-asl+tuned": ("instance", "verdict", "rounds", "distance")}
-UNLISTED = {"tv": (0.15, 8000, 1000), "w2": (0.3, 25_000, 10_000)}  # for a sampler with no row above
+# for a sampler with no row above
+UNLISTED = {"tv": (0.15, 8000, 1000), "w2": (0.3, 25_000, 10_000)}
 # For the parameters, and as the target. A coarse time grid buys more draws; a target that coins meet could not fail.
 LARGE_N_EPSILON = {"tv": (0.01, 0.01), "w2": (0.4, 0.34)}
-RANDOMIZED_TARGET = 0.3  # in a field its interval ends at its own epsilon, where the verdict would flicker
+# in a field its interval ends at its own epsilon, where the verdict would flicker
+RANDOMIZED_TARGET = 0.3
 VARIANTS = {"randomized": {"rounding": "randomized"}, "sweep": {"order": "sweep"}}
 TAP_POINTS = 256
 
@@ -83,7 +86,13 @@ class Case:
         figures = figures_of(truth.model, result, alpha / 2)
         if isinstance(run.parameters, TapParameters) and truth.has("law"):
             figures["TAP error"] = _tap_error(truth, run.parameters)
-        return Measured({name: figures[name] for name in ONLY_FIGURES.get(self.name, figures) if name in figures})
+        return Measured(
+            {
+                name: figures[name]
+                for name in ONLY_FIGURES.get(self.name, figures)
+                if name in figures
+            }
+        )
 
 
 def suite() -> list[Case | FileCase]:
@@ -114,6 +123,7 @@ def _planned(case: Case, truth: Truth) -> tuple[Configured, int]:
 def _tap_error(truth: Truth, parameters: TapParameters) -> float:
     """Against the exact tilted mean, at fixed tilts of the size met at t = 1/2. No random number enters."""
     points = qmc.Halton(truth.model.n, scramble=False).random(TAP_POINTS + 1)[1:]
-    tilts, overlap = math.sqrt(0.75) * ndtri(points), asymptotic_overlap(truth.model.betas, np.full(TAP_POINTS, 0.5))
+    tilts = math.sqrt(0.75) * ndtri(points)
+    overlap = asymptotic_overlap(truth.model.betas, np.full(TAP_POINTS, 0.5))
     means = tap_amp(truth.model, np.ascontiguousarray(tilts.T), overlap, parameters, Meter())
     return math.sqrt(float(np.square(means.T - tilted_mean(truth.energies, tilts)).mean()))

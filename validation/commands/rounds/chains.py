@@ -16,7 +16,12 @@ from sampler.baselines.product_block import ProductBlockParameters, product_reje
 from sampler.block import coefficient_count
 from sampler.high_accuracy.centering import CENTERING_SAMPLES, BlockParameters, centering_step_count
 from sampler.high_accuracy.ising_block import STEP_SHARE, Resample, update_blocks
-from sampler.high_accuracy.rejection import REJECTION_CONSTANT, IsingBlockParameters, ising_rejection, trial_count
+from sampler.high_accuracy.rejection import (
+    REJECTION_CONSTANT,
+    IsingBlockParameters,
+    ising_rejection,
+    trial_count,
+)
 from sampler.high_accuracy.rgd import SHORT_RGD_STEPS
 from sampler.improved.metropolis_block import metropolis_block_defaults, metropolis_step
 from sampler.model import Model, Spins
@@ -48,11 +53,28 @@ class Known:
 
 
 def glauber_point(model: Model, epsilon: float, repeat: int, rng: np.random.Generator) -> Point:
-    n, stride = model.n, max(1, model.n // 4)
-    rate = relaxation_rate(model, lambda states: update_sites(model, states, stride, rng, Meter()), rng) / stride
-    steps, meter = math.ceil(math.log(n / epsilon) / rate), Meter()
+    n = model.n
+    stride = max(1, model.n // 4)
+    rate = (
+        relaxation_rate(
+            model, lambda states: update_sites(model, states, stride, rng, Meter()), rng
+        )
+        / stride
+    )
+    steps = math.ceil(math.log(n / epsilon) / rate)
+    meter = Meter()
     update_sites(model, np.ones((4, n), np.int8), steps, rng, meter)
-    return Point("glauber", n, epsilon, repeat, meter.total(), 1 / rate, False, 1, mixing_rate=rate / refreshed(n, 1))
+    return Point(
+        "glauber",
+        n,
+        epsilon,
+        repeat,
+        meter.total(),
+        1 / rate,
+        False,
+        1,
+        mixing_rate=rate / refreshed(n, 1),
+    )
 
 
 def extrapolated_glauber(point: Point, n: int, order: int) -> Point:
@@ -60,14 +82,17 @@ def extrapolated_glauber(point: Point, n: int, order: int) -> Point:
     scaled = 1 / (point.mixing_rate * refreshed(n, 1))
     steps = math.ceil(scaled * math.log(n / point.epsilon))
     work = round(steps * point.cost.work / point.cost.steps * (n / point.n) ** (order - 1))
-    return replace(point, n=n, cost=Cost(steps, steps, steps, work), scaled_steps=scaled, extrapolated=True)
+    return replace(
+        point, n=n, cost=Cost(steps, steps, steps, work), scaled_steps=scaled, extrapolated=True
+    )
 
 
 def metropolis_point(model: Model, epsilon: float, repeat: int, rng: np.random.Generator) -> Point:
     """It has no step error, so its default block stands and only the mixing is measured."""
     parameters = metropolis_block_defaults(model, epsilon, steps=1)
     rate, step = _on_real_instance("metropolis-block", model, parameters, rng)
-    cost, size = _times(step, math.ceil(math.log(model.n / epsilon) / rate)), parameters.block_size
+    cost = _times(step, math.ceil(math.log(model.n / epsilon) / rate))
+    size = parameters.block_size
     return Point(
         "metropolis-block",
         model.n,
@@ -92,7 +117,8 @@ def rejection_point(
     rng: np.random.Generator,
 ) -> tuple[Point, Known] | None:
     """None if the block that the budget allows is too large to hold. `model` is None past the real instances."""
-    ising, errors = sampler == "ising-block", {1: 0.0}
+    ising = sampler == "ising-block"
+    errors = {1: 0.0}
 
     def budget(size: int) -> float:
         return STEP_SHARE * epsilon * known.mixing_rate * refreshed(n, size) / math.log(n / epsilon)
@@ -102,41 +128,70 @@ def rejection_point(
         errors[size] = error.bias
         return error.bias <= budget(size) and error.width <= synthetic.WIDEST
 
-    most = largest(lambda size: math.comb(size, min(max(betas), size // 2)) <= MOST_COEFFICIENTS, 1, n // 2, 1.0)
+    most = largest(
+        lambda size: math.comb(size, min(max(betas), size // 2)) <= MOST_COEFFICIENTS,
+        1,
+        n // 2,
+        1.0,
+    )
     guess = round(known.block_size * (n / known.n) ** 0.58) if known.n > 1 else 4
     if guess > most < n // 2 or (size := largest(fits, min(guess, most), most)) == most < n // 2:
         return None
     block = synthetic.synthetic_block(betas, n, size, rng)
-    parameters, alone = _parameters(ising, block, n, budget(size), rng), Meter()
+    parameters = _parameters(ising, block, n, budget(size), rng)
+    alone = Meter()
     STEPS[sampler](synthetic.as_block(block), np.ones((1, size), np.int8), parameters, rng, alone)
     if model:
         rate, step = _on_real_instance(sampler, model, parameters, rng)
-        known = Known(n, size, rate / refreshed(n, size), (step.work - alone.work) / n ** max(betas))
+        known = Known(
+            n, size, rate / refreshed(n, size), (step.work - alone.work) / n ** max(betas)
+        )
     else:
         alone.read(round(known.restriction_work * n ** max(betas)))
         alone.stage(n, math.ceil(math.log2(n)))  # choosing the block
-        rate, step, known = known.mixing_rate * refreshed(n, size), alone.total(), replace(known, n=n, block_size=size)
+        rate = known.mixing_rate * refreshed(n, size)
+        step = alone.total()
+        known = replace(known, n=n, block_size=size)
     cost = _times(step, math.ceil(math.log(n / epsilon) / rate))
     # The bias is about exp(-(ln c)^2 / 4 Var psi), and Var psi grows as s^3, or as s^2 for the product proposal.
     scaled = 1 / rate / (-math.log(budget(size))) ** (1 / 3 if ising else 1 / 2)
     return Point(
-        sampler, n, epsilon, repeat, cost, scaled, not model, size, errors[size], budget(size), known.mixing_rate
+        sampler,
+        n,
+        epsilon,
+        repeat,
+        cost,
+        scaled,
+        not model,
+        size,
+        errors[size],
+        budget(size),
+        known.mixing_rate,
     ), known
 
 
-def largest(fits: Callable[[int], bool], guess: int, most: int, precision: float = PRECISION) -> int:
+def largest(
+    fits: Callable[[int], bool], guess: int, most: int, precision: float = PRECISION
+) -> int:
     """The largest size up to `most` that fits, to within `precision`. Size 1 always fits. `guess` only saves time."""
-    low, high, stride, size = 1, most + 1, FIRST_STRIDE, guess
+    low = 1
+    high = most + 1
+    stride = FIRST_STRIDE
+    size = guess
     while high > max(low + 1, low * precision):
         size = min(high - 1, max(low + 1, size))
         low, high = (size, high) if fits(size) else (low, size)
         bracketed = low > 1 and high <= most
-        size = round(math.sqrt(low * high) if bracketed else low * stride if high > most else high / stride)
+        size = round(
+            math.sqrt(low * high) if bracketed else low * stride if high > most else high / stride
+        )
         stride = min(2.0, stride**2)
     return low
 
 
-def _parameters(ising: bool, block: Model, n: int, budget: float, rng: np.random.Generator) -> BlockParameters:
+def _parameters(
+    ising: bool, block: Model, n: int, budget: float, rng: np.random.Generator
+) -> BlockParameters:
     has_remainder = block.max_order >= (3 if ising else 2)
     constant = REJECTION_CONSTANT if has_remainder else 1.0
     shared: dict[str, Any] = {
@@ -161,7 +216,9 @@ def _on_real_instance(
 
     def advance(states: Spins) -> Spins:
         for start in range(0, len(states), group):
-            update_blocks(STEPS[sampler], model, states[start : start + group], parameters, rng, Meter())
+            update_blocks(
+                STEPS[sampler], model, states[start : start + group], parameters, rng, Meter()
+            )
         return states
 
     meter = Meter()

@@ -20,20 +20,31 @@ from validation.verdicts.truth.known import Truth
 AGREEMENT = 0.025  # of y_T / T, in the root mean square: an eighth of the default epsilon
 SPINS = 768  # over all paths
 MOST_SWEEPS = 200
-FLOOR_INSTANCES, FLOOR_PATHS = 4, 1500
+FLOOR_INSTANCES = 4
+FLOOR_PATHS = 1500
 
 
-def sweeps_needed(sampler: str, model: Model, epsilon: float, overrides: Overrides, rng: np.random.Generator) -> float:
+def sweeps_needed(
+    sampler: str, model: Model, epsilon: float, overrides: Overrides, rng: np.random.Generator
+) -> float:
     """A fraction, by geometric interpolation between the last two sweeps."""
-    parameters, meter = configure(sampler, model, epsilon, {**overrides, "steps": MOST_SWEEPS}).parameters, Meter()
+    parameters = configure(sampler, model, epsilon, {**overrides, "steps": MOST_SWEEPS}).parameters
+    meter = Meter()
     overlaps = overlap_schedule(model, parameters)
     noise = brownian_increments(model.n, max(2, SPINS // model.n), parameters, rng, meter)
     is_picard = isinstance(parameters, PicardParameters)
-    end = euler_path(model, noise, overlaps, parameters if is_picard else tap_fixed_point(model, parameters), meter)[
-        :, -1
-    ]
-    sweeps: Iterator[Floats] = (picard_sweeps if is_picard else split_sweeps)(model, noise, overlaps, parameters, meter)
-    before, goal = math.sqrt(np.mean(end**2)), AGREEMENT * parameters.horizon
+    end = euler_path(
+        model,
+        noise,
+        overlaps,
+        parameters if is_picard else tap_fixed_point(model, parameters),
+        meter,
+    )[:, -1]
+    sweeps: Iterator[Floats] = (picard_sweeps if is_picard else split_sweeps)(
+        model, noise, overlaps, parameters, meter
+    )
+    before = math.sqrt(np.mean(end**2))
+    goal = AGREEMENT * parameters.horizon
     for done, path in enumerate(sweeps):
         error = max(1e-300, math.sqrt(np.mean((path[:, -1] - end) ** 2)))
         if error <= goal:
@@ -42,7 +53,9 @@ def sweeps_needed(sampler: str, model: Model, epsilon: float, overrides: Overrid
     return float(MOST_SWEEPS)
 
 
-def localization_point(sampler: str, model: Model, epsilon: float, repeat: int, rng: np.random.Generator) -> Point:
+def localization_point(
+    sampler: str, model: Model, epsilon: float, repeat: int, rng: np.random.Generator
+) -> Point:
     run = configure(sampler, model, epsilon, {})
     if sampler == "asl":
         steps = float(run.parameters.time_points)
@@ -53,7 +66,8 @@ def localization_point(sampler: str, model: Model, epsilon: float, repeat: int, 
 
 
 def floor_at(betas: Mapping[int, float], n: int, scale: float, rng: np.random.Generator) -> Floor:
-    mixture, rows = {order: scale * beta for order, beta in betas.items()}, []
+    mixture = {order: scale * beta for order, beta in betas.items()}
+    rows = []
     for _ in range(FLOOR_INSTANCES):
         floor, error = tap_floor(Truth(random_model(n, mixture, rng=rng)), FLOOR_PATHS, rng)
         rows.append((floor.low or 0.0, floor.high, error))

@@ -13,12 +13,26 @@ from sampler.build import random_model, stand_in
 from sampler.model import Model
 from sampler.registry import ALGORITHMS
 from sampler.runtime.chunks import side_by_side, thread_count
-from sampler.runtime.limits import InputError, require_integer, require_memory, require_number, require_positive
+from sampler.runtime.limits import (
+    InputError,
+    require_integer,
+    require_memory,
+    require_number,
+    require_positive,
+)
 from validation.commands.forecast import announce_on_all_cores
 from validation.commands.rounds import chains, localization
 from validation.commands.rounds.fits import crossing_of, exponent_of, tuned_points
 from validation.commands.rounds.frontier import frontier, unit_of_work
-from validation.commands.rounds.records import Basis, Crossing, Exponent, Floor, Point, RoundsReport, SweepCount
+from validation.commands.rounds.records import (
+    Basis,
+    Crossing,
+    Exponent,
+    Floor,
+    Point,
+    RoundsReport,
+    SweepCount,
+)
 from validation.commands.tuning.run import require_max_work
 from validation.commands.tuning.search import Limits
 from validation.instance import DEFAULT_BETAS
@@ -33,16 +47,23 @@ MOST_ORDER = 4
 EFFORT = 300.0
 MAX_WORK = 300.0  # docs/methods.md gives the reason
 SEARCH_SWEEPS = 1e6
-FEWEST_SEARCH_SWEEPS = 3e5  # with less effort, hardly any sampler gets a try that could meet its target
+# with less effort, hardly any sampler gets a try that could meet its target
+FEWEST_SEARCH_SWEEPS = 3e5
 BUDGET_SECONDS = 40.0  # for one repeat up to n = 1024
-BYTES_PER_ENTRY, BYTES_PER_THREAD = 40, 64  # for each site of each term: in the model, and in a thread's oracle
+# for each site of each term: in the model, and in a thread's oracle
+BYTES_PER_ENTRY, BYTES_PER_THREAD = 40, 64
 RIVALS = ("glauber", "product-block", "picard-glauber", "metropolis-block")
-MOST_REAL_COEFFICIENTS, MOST_REAL_N = 3e6, 1024
+MOST_REAL_COEFFICIENTS = 3e6
+MOST_REAL_N = 1024
 REJECTION_SAMPLERS = ("ising-block", "product-block")
 LOCALIZATION_SAMPLERS = ("picard-asl", "split-asl", "asl")
-TV_EPSILONS, W2_EPSILONS, EPSILON_N = (0.1, 0.01, 0.001), (0.4, 0.2, 0.1), 64
-GRIDS = ((2.0, 40), (4.0, 40), (8.0, 20), (8.0, 40), (8.0, 80), (8.0, 160), (16.0, 80))  # horizon, K
-FLOOR_SIZES, FLOOR_SCALES = (6, 9, 12), (0.5, 1.0, 2.0)
+TV_EPSILONS = (0.1, 0.01, 0.001)
+W2_EPSILONS = (0.4, 0.2, 0.1)
+EPSILON_N = 64
+# horizon, K
+GRIDS = ((2.0, 40), (4.0, 40), (8.0, 20), (8.0, 40), (8.0, 80), (8.0, 160), (16.0, 80))
+FLOOR_SIZES = (6, 9, 12)
+FLOOR_SCALES = (0.5, 1.0, 2.0)
 
 
 def rounds(
@@ -69,42 +90,80 @@ def rounds(
         raise InputError(
             f"rounds needs a positive beta and no order above {MOST_ORDER}: real instances must fit in memory"
         )
-    require_number("epsilon", epsilon, min(TV_EPSILONS), 0.5)  # a smaller budget is too far in the tail to measure
+    # a smaller budget is too far in the tail to measure
+    require_number("epsilon", epsilon, min(TV_EPSILONS), 0.5)
     require_integer("max_n", max_n, 4 * SMALLEST_N, 2**16)
     require_integer("repeats", repeats, 1, 100)
     require_integer("the seed", seed, 0)
     require_positive("effort", effort)
     require_max_work(max_work)
     sizes = [SMALLEST_N << k for k in range((max_n // SMALLEST_N).bit_length())]
-    real = [n for n in sizes if n <= MOST_REAL_N and math.comb(n, max(mixture)) <= MOST_REAL_COEFFICIENTS]
+    real = [
+        n
+        for n in sizes
+        if n <= MOST_REAL_N and math.comb(n, max(mixture)) <= MOST_REAL_COEFFICIENTS
+    ]
     at_one_n = min(EPSILON_N, real[-1])
-    tuned_sizes = sorted(set(at)) or [n for n in (SMALLEST_N // 2, *real) if _is_worth_tuning(mixture, n, effort)]
+    tuned_sizes = sorted(set(at)) or [
+        n for n in (SMALLEST_N // 2, *real) if _is_worth_tuning(mixture, n, effort)
+    ]
     models = [_instance(mixture, n, seed) for n in tuned_sizes[::-1]]
-    budgeted = [[]] * 4 if at else _under_the_budget(mixture, sizes, real, at_one_n, epsilon, repeats, seed)
+    budgeted = (
+        [[]] * 4
+        if at
+        else _under_the_budget(mixture, sizes, real, at_one_n, epsilon, repeats, seed)
+    )
     announce_on_all_cores("this study", _seconds(models, effort, 0 if at else repeats, max_n), 0.95)
     targets: dict[Metric, float] = {"tv": epsilon, "w2": DEFAULT_EPSILON["w2"]}
     limits = _limits(models, targets, Limits(effort, seed=seed), max_work, track)
     tuning: list[Task] = [
-        partial(frontier, name, model, targets[a.metric], limits[model.n, a.metric], not at and model.n == at_one_n)
+        partial(
+            frontier,
+            name,
+            model,
+            targets[a.metric],
+            limits[model.n, a.metric],
+            not at and model.n == at_one_n,
+        )
         for model in models
         for name, a in ALGORITHMS.items()
     ]
     found, points, epsilon_points, counts, floors = _run([tuning, *budgeted], track)
 
     found.sort(key=lambda point: point.n)
-    tuned, notes = tuned_points(found), []
+    tuned = tuned_points(found)
+    notes = []
     for name in ALGORITHMS.keys() - {"rgd"} if max(mixture) > 2 else ALGORITHMS:
-        if missing := [str(n) for n in tuned_sizes if not any((p.sampler, p.n) == (name, n) for p in tuned)]:
-            notes.append(f"{name} was not tuned at n = {', '.join(missing)}: no try within the limits met the target.")
+        if missing := [
+            str(n) for n in tuned_sizes if not any((p.sampler, p.n) == (name, n) for p in tuned)
+        ]:
+            notes.append(
+                f"{name} was not tuned at n = {', '.join(missing)}: no try within the limits met the target."
+            )
     for name in () if at else REJECTION_SAMPLERS:
         if (reached := max((p.n for p in points if p.sampler == name), default=0)) < sizes[-1]:
-            notes.append(f"{name} stops at n = {reached}: beyond it one block's coefficients would not fit in memory.")
-    if any(p.sampler != "asl" and p.block_size is None and p.scaled_steps >= localization.MOST_SWEEPS for p in points):
-        notes.append(f"Some sweeps never agreed with the sequential path, and are shown as {localization.MOST_SWEEPS}.")
-    options = {"max_n": max_n, "repeats": repeats, "seed": seed, "at": list(at) or None, "effort": effort}
+            notes.append(
+                f"{name} stops at n = {reached}: beyond it one block's coefficients would not fit in memory."
+            )
+    if any(
+        p.sampler != "asl" and p.block_size is None and p.scaled_steps >= localization.MOST_SWEEPS
+        for p in points
+    ):
+        notes.append(
+            f"Some sweeps never agreed with the sequential path, and are shown as {localization.MOST_SWEEPS}."
+        )
+    options = {
+        "max_n": max_n,
+        "repeats": repeats,
+        "seed": seed,
+        "at": list(at) or None,
+        "effort": effort,
+    }
     return RoundsReport(
         kind="rounds",
-        command=command_line("rounds", (), beta=mixture, epsilon=epsilon, max_work=max_work, **options),
+        command=command_line(
+            "rounds", (), beta=mixture, epsilon=epsilon, max_work=max_work, **options
+        ),
         betas=mixture,
         seed=seed,
         epsilon=epsilon,
@@ -129,7 +188,9 @@ def _is_worth_tuning(betas: Mapping[int, float], n: int, effort: float) -> bool:
 def _instance(betas: Mapping[int, float], n: int, seed: int) -> Model:
     require_integer("a size to tune at", n, max(betas))
     entries = sum(order * math.comb(n, order) for order in betas)
-    require_memory(f"tuning at n = {n}", entries * (BYTES_PER_ENTRY + thread_count() * BYTES_PER_THREAD))
+    require_memory(
+        f"tuning at n = {n}", entries * (BYTES_PER_ENTRY + thread_count() * BYTES_PER_THREAD)
+    )
     return random_model(n, betas, rng=stream(seed, "instance", f"{n} 0"))
 
 
@@ -140,13 +201,20 @@ def _seconds(models: list[Model], effort: float, repeats: int, max_n: int) -> fl
 
 
 def _limits(
-    models: list[Model], targets: Mapping[Metric, float], unlimited: Limits, max_work: float, track: Tracker
+    models: list[Model],
+    targets: Mapping[Metric, float],
+    unlimited: Limits,
+    max_work: float,
+    track: Tracker,
 ) -> dict[tuple[int, Metric], Limits]:
     cases = list(itertools.product(models, targets))
     units = [1] * len(cases)
     if math.isfinite(max_work):
         with track("tuning glauber", len(cases)) as advance:
-            tasks = (partial(unit_of_work, model, metric, targets[metric], unlimited) for model, metric in cases)
+            tasks = (
+                partial(unit_of_work, model, metric, targets[metric], unlimited)
+                for model, metric in cases
+            )
             units = side_by_side(tasks, advance)
     return {
         (model.n, metric): replace(unlimited, work=max_work * unit)
@@ -164,12 +232,22 @@ def _under_the_budget(
     seed: int,
 ) -> list[list[Task]]:
     """Against n, epsilon and the time grid; and the floor."""
-    require_memory("the largest blocks", thread_count() * 100 * min(chains.MOST_COEFFICIENTS, sizes[-1] ** 2))
+    require_memory(
+        "the largest blocks", thread_count() * 100 * min(chains.MOST_COEFFICIENTS, sizes[-1] ** 2)
+    )
     names = (*REJECTION_SAMPLERS, "glauber", "metropolis-block", *LOCALIZATION_SAMPLERS)
     targets = list(zip(TV_EPSILONS, W2_EPSILONS, strict=True))
     return [
-        [partial(_series, name, betas, sizes, real, epsilon, k, seed) for name in names for k in range(repeats)],
-        [partial(_series, name, betas, [at_one_n], real, tv, 0, seed, w2) for name in names for tv, w2 in targets],
+        [
+            partial(_series, name, betas, sizes, real, epsilon, k, seed)
+            for name in names
+            for k in range(repeats)
+        ],
+        [
+            partial(_series, name, betas, [at_one_n], real, tv, 0, seed, w2)
+            for name in names
+            for tv, w2 in targets
+        ],
         [partial(_grids, betas, seed)],
         [partial(_floors, betas, n, seed) for n in FLOOR_SIZES],
     ]
@@ -209,9 +287,15 @@ def _series(
     known = chains.Known()
     for n in sizes:
         rng = stream(seed, name, f"{n} {repeat} {epsilon}")
-        model = random_model(n, betas, rng=stream(seed, "instance", f"{n} {repeat}")) if n in real else None
+        model = (
+            random_model(n, betas, rng=stream(seed, "instance", f"{n} {repeat}"))
+            if n in real
+            else None
+        )
         if name in REJECTION_SAMPLERS:
-            if not (found := chains.rejection_point(name, betas, n, model, epsilon, known, repeat, rng)):
+            if not (
+                found := chains.rejection_point(name, betas, n, model, epsilon, known, repeat, rng)
+            ):
                 break
             points.append(found[0])
             known = found[1]
@@ -229,14 +313,19 @@ def _series(
 
 
 def _grids(betas: Mapping[int, float], seed: int) -> list[SweepCount]:
-    model, counts = random_model(SMALLEST_N, betas, rng=stream(seed, "grids")), []
+    model = random_model(SMALLEST_N, betas, rng=stream(seed, "grids"))
+    counts = []
     for name in ("picard-asl", "split-asl"):
         for horizon, points in GRIDS:
-            grid, rng = {"horizon": horizon, "step_size": horizon / points}, stream(seed, "grid", f"{horizon} {points}")
+            grid = {"horizon": horizon, "step_size": horizon / points}
+            rng = stream(seed, "grid", f"{horizon} {points}")
             sweeps = localization.sweeps_needed(name, model, DEFAULT_EPSILON["w2"], grid, rng)
             counts.append(SweepCount(name, model.n, points, horizon, sweeps))
     return counts
 
 
 def _floors(betas: Mapping[int, float], n: int, seed: int) -> list[Floor]:
-    return [localization.floor_at(betas, n, scale, stream(seed, "floor", str(n))) for scale in FLOOR_SCALES]
+    return [
+        localization.floor_at(betas, n, scale, stream(seed, "floor", str(n)))
+        for scale in FLOOR_SCALES
+    ]

@@ -21,11 +21,15 @@ from sampler.polynomial import gradient, hamiltonian
 from sampler.runtime.cost import Meter
 
 FIRST = np.zeros(1, np.int64)
-PROPOSAL_STEPS = 8  # of RGD, for the draws that measure psi: their error moves its spread by under 1%
-MODE_CHAINS, MODE_STEPS = 60, 60
+# of RGD, for the draws that measure psi: their error moves its spread by under 1%
+PROPOSAL_STEPS = 8
+MODE_CHAINS = 60
+MODE_STEPS = 60
 WIDEST = 0.9  # RGD is proved to mix below a spectral width of 1
 WORK = 1.5e10  # multiply-adds for one measurement, short of its fewest draws
-FEWEST_DRAWS, MOST_DRAWS, MOST_BLOCKS = 1500, 20_000, 12
+FEWEST_DRAWS = 1500
+MOST_DRAWS = 20_000
+MOST_BLOCKS = 12
 
 
 @dataclass(frozen=True)
@@ -38,17 +42,24 @@ class StepError:
 
 def coefficient_variance(betas: Mapping[int, float], n: int, size: int, order: int) -> float:
     return sum(
-        coefficient_scale(n, p, beta) ** 2 * math.comb(n - size, p - order) for p, beta in betas.items() if p >= order
+        coefficient_scale(n, p, beta) ** 2 * math.comb(n - size, p - order)
+        for p, beta in betas.items()
+        if p >= order
     )
 
 
-def synthetic_block(betas: Mapping[int, float], n: int, size: int, rng: np.random.Generator) -> Model:
+def synthetic_block(
+    betas: Mapping[int, float], n: int, size: int, rng: np.random.Generator
+) -> Model:
     """The block as a model of its own: b is its field, A its pairs, and R the rest."""
     own = {
-        order: math.sqrt(coefficient_variance(betas, n, size, order)) / coefficient_scale(size, order, 1.0)
+        order: math.sqrt(coefficient_variance(betas, n, size, order))
+        / coefficient_scale(size, order, 1.0)
         for order in range(2, min(size, max(betas)) + 1)
     }
-    return random_model(size, own, rng.normal(0, math.sqrt(coefficient_variance(betas, n, size, 1)), size), rng)
+    return random_model(
+        size, own, rng.normal(0, math.sqrt(coefficient_variance(betas, n, size, 1)), size), rng
+    )
 
 
 def as_block(model: Model) -> Block:
@@ -56,7 +67,11 @@ def as_block(model: Model) -> Block:
 
 
 def orders_from(model: Model, lowest: int, highest: float = math.inf) -> Model:
-    return Model(np.zeros(model.n), tuple(t for t in model.terms if lowest <= t.order <= highest), model.betas)
+    return Model(
+        np.zeros(model.n),
+        tuple(t for t in model.terms if lowest <= t.order <= highest),
+        model.betas,
+    )
 
 
 def interaction_of(model: Model) -> Interaction:
@@ -64,11 +79,19 @@ def interaction_of(model: Model) -> Interaction:
 
 
 def step_error(
-    betas: Mapping[int, float], n: int, size: int, ising: bool, budget: float, rng: np.random.Generator
+    betas: Mapping[int, float],
+    n: int,
+    size: int,
+    ising: bool,
+    budget: float,
+    rng: np.random.Generator,
 ) -> StepError:
     """With the Ising proposal or the product one. The smaller the `budget`, the further into the tail it looks."""
-    each = sum(order * math.comb(size, order) for order in range(2, max(betas) + 1)) + 400 * size * (1 + 7 * ising)
-    wanted = 30 / math.sqrt(budget)  # a pair that rare has each of its two draws in a tail of about the root
+    each = sum(
+        order * math.comb(size, order) for order in range(2, max(betas) + 1)
+    ) + 400 * size * (1 + 7 * ising)
+    # a pair that rare has each of its two draws in a tail of about the root
+    wanted = 30 / math.sqrt(budget)
     draws = int(max(FEWEST_DRAWS, min(MOST_DRAWS, wanted, WORK / each)))
     found = [
         _one_block(synthetic_block(betas, n, size, rng), n, ising, draws, rng)
@@ -87,11 +110,10 @@ def lemma_bias(psi: Floats, constant: float) -> float:
 
 def rgd_steps_for(model: Model, tolerance: float, rng: np.random.Generator) -> int:
     """From the measured autocorrelation of RGD's softest mode, the top eigenvector of A."""
-    interaction, field = interaction_of(model), model.field[None].copy()
-    softest, spins = (
-        np.linalg.eigh(interaction.matrix[0])[1][:, -1],
-        rgd_proposal(interaction, PROPOSAL_STEPS, rng)(field, FIRST, MODE_CHAINS, Meter()),
-    )
+    interaction = interaction_of(model)
+    field = model.field[None].copy()
+    softest = np.linalg.eigh(interaction.matrix[0])[1][:, -1]
+    spins = rgd_proposal(interaction, PROPOSAL_STEPS, rng)(field, FIRST, MODE_CHAINS, Meter())
     modes = []
     for _ in range(MODE_STEPS):
         spins = rgd(interaction, field, FIRST, spins, 1, rng, Meter())
@@ -101,13 +123,18 @@ def rgd_steps_for(model: Model, tolerance: float, rng: np.random.Generator) -> i
     return math.ceil(math.log(model.n / tolerance) / -math.log(min(0.99, max(0.01, memory))))
 
 
-def _one_block(model: Model, n: int, ising: bool, draws: int, rng: np.random.Generator) -> tuple[float, float]:
+def _one_block(
+    model: Model, n: int, ising: bool, draws: int, rng: np.random.Generator
+) -> tuple[float, float]:
     """The sampler's centering and proposals, with R evaluated by matrix products, which many draws make faster."""
-    remainder, width = orders_from(model, 3 if ising else 2), 0.0
+    remainder = orders_from(model, 3 if ising else 2)
+    width = 0.0
     rough = propose = product_proposal(rng)
     if ising:
         interaction = interaction_of(model)
-        rough, propose = (rgd_proposal(interaction, steps, rng) for steps in (SHORT_RGD_STEPS, PROPOSAL_STEPS))
+        rough, propose = (
+            rgd_proposal(interaction, steps, rng) for steps in (SHORT_RGD_STEPS, PROPOSAL_STEPS)
+        )
         width = float(interaction.width[0])
     if not remainder.terms:
         return 0.0, width

@@ -8,7 +8,10 @@ from validation.samplers import unknown
 
 
 def axis(
-    settings: dict[str, Any], key: str, default: list[Any] | None, check: Callable[[str, Any], None] = lambda *_: None
+    settings: dict[str, Any],
+    key: str,
+    default: list[Any] | None,
+    check: Callable[[str, Any], None] = lambda *_: None,
 ) -> list[Any]:
     if key not in settings:
         return default or []

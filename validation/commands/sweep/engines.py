@@ -51,7 +51,9 @@ def on_processes(cells: Mapping[str, Cell], code: str, jobs: int) -> Answers:
     running: dict[Future[Answer], tuple[str, int]] = {}
 
     def new_pool() -> Any:
-        return loky.ProcessPoolExecutor(1, initializer=_follow_parent, initargs=(os.getpid(),), env=ONE_THREAD)
+        return loky.ProcessPoolExecutor(
+            1, initializer=_follow_parent, initargs=(os.getpid(),), env=ONE_THREAD
+        )
 
     def start_next(slot: int) -> None:
         if key := waiting.next_for(slot):
@@ -88,7 +90,9 @@ def on_cluster(cells: Mapping[str, Cell], code: str, address: str) -> Answers:
     except (OSError, ValueError, TimeoutError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
     with client:
-        waiting, keys, ended = iter(cells), {}, distributed.as_completed(loop=client.loop)
+        waiting = iter(cells)
+        keys = {}
+        ended = distributed.as_completed(loop=client.loop)
 
         def submit(count: int) -> None:
             for key in itertools.islice(waiting, count):
@@ -117,10 +121,14 @@ def on_cluster(cells: Mapping[str, Cell], code: str, address: str) -> Answers:
 def _cause(error: BaseException) -> str:
     """Only a kill from outside points to memory."""
     said = " ".join(str(error).split())
-    if isinstance(error, BrokenExecutor) and (code := re.search(r"exit codes of the workers are \{(.*?)\}", said)):
+    if isinstance(error, BrokenExecutor) and (
+        code := re.search(r"exit codes of the workers are \{(.*?)\}", said)
+    ):
         return DIED if "SIGKILL" in code[1] else f"its worker died, by {code[1]}"
     inner = str(error.__cause__ or "").strip().strip("\"'").strip().splitlines()[-1:]
-    return f"its worker could not run it: {inner[0] if inner else f'{type(error).__name__}: {said}'}"
+    return (
+        f"its worker could not run it: {inner[0] if inner else f'{type(error).__name__}: {said}'}"
+    )
 
 
 def _follow_parent(parent: int) -> None:
@@ -129,7 +137,8 @@ def _follow_parent(parent: int) -> None:
     os.dup2(2, 1)  # a user's function may print
 
     def watch() -> None:
-        with suppress(psutil.Error):  # Windows never gives an orphan another parent, so the parent itself is asked
+        # Windows never gives an orphan another parent, so the parent itself is asked
+        with suppress(psutil.Error):
             process = psutil.Process(parent)
             while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
                 time.sleep(0.5)

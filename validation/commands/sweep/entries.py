@@ -43,7 +43,11 @@ def entry_of(given: Any, folder: Path) -> Entry:
     table = given if isinstance(given, dict) else {"sampler": given}
     require_keys(table, (*OWN_KEYS, *RUN_KEYS))
     named = [table[key] for key in ("sampler", "program") if key in table]
-    if len(named) != 1 or not isinstance(named[0], str) or not isinstance(table.get("name", ""), str):
+    if (
+        len(named) != 1
+        or not isinstance(named[0], str)
+        or not isinstance(table.get("name", ""), str)
+    ):
         raise InputError(
             "each of samplers is a name or FILE.py:FUNCTION, or a table such as {name = 'mine', program = './mine'}; "
             f"got {given!r}"
@@ -54,8 +58,16 @@ def entry_of(given: Any, folder: Path) -> Entry:
     listed = _listed_files(table.get("files", []), folder)
 
     if "program" in table:
-        program = Program(sampler, name, table.get("timeout", DEFAULT_TIMEOUT), folder.resolve(), table.get("columns"))
-        return Entry(sampler, name, None, program, _companions(files_of_program(program) | listed), settings)
+        program = Program(
+            sampler,
+            name,
+            table.get("timeout", DEFAULT_TIMEOUT),
+            folder.resolve(),
+            table.get("columns"),
+        )
+        return Entry(
+            sampler, name, None, program, _companions(files_of_program(program) | listed), settings
+        )
     if own := [key for key in ("timeout", "columns") if key in table]:
         raise InputError(f"{own[0]} is for a program")
     if names_function(sampler):
@@ -67,13 +79,19 @@ def entry_of(given: Any, folder: Path) -> Entry:
 
 
 def _listed_files(patterns: Any, folder: Path) -> set[Path]:
-    if not isinstance(patterns, list) or not all(isinstance(each, str) and each for each in patterns):
-        raise InputError(f"files is a list of names or patterns, such as ['src/*.c']; got {patterns!r}")
+    if not isinstance(patterns, list) or not all(
+        isinstance(each, str) and each for each in patterns
+    ):
+        raise InputError(
+            f"files is a list of names or patterns, such as ['src/*.c']; got {patterns!r}"
+        )
     found: set[Path] = set()
     for pattern in patterns:
         start = Path(Path(pattern).anchor) if Path(pattern).is_absolute() else folder
         matches = list(start.glob(pattern.removeprefix(Path(pattern).anchor)))
-        inside = [path for match in matches for path in (match, *match.rglob("*")) if path.is_file()]
+        inside = [
+            path for match in matches for path in (match, *match.rglob("*")) if path.is_file()
+        ]
         if not inside:
             raise InputError(f"files: nothing matches {pattern!r}")
         found.update(path.resolve() for path in inside)

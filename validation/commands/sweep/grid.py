@@ -25,9 +25,12 @@ from validation.samplers import DIAMETER, algorithm_named, configure, require_kn
 from validation.verdicts.claim import DEFAULT_ALPHA, require_run
 from validation.verdicts.outside import PLAIN, Form
 
-FORMS_ARE_THEIRS = "chains, burn_in and kernel are for a sampler given as FILE.py:FUNCTION, or for a program"
+FORMS_ARE_THEIRS = (
+    "chains, burn_in and kernel are for a sampler given as FILE.py:FUNCTION, or for a program"
+)
 MOST_CELLS = 1_000_000
-ALPHA_CELLS = 1000  # alpha is divided by a fixed number, not by the grid's size, or a larger grid would void old cells
+# alpha is divided by a fixed number, not by the grid's size, or a larger grid would void old cells
+ALPHA_CELLS = 1000
 
 KEYS = (
     "name",
@@ -46,7 +49,9 @@ KEYS = (
     "kernel",
     "set",
 )
-PARAMETERS = tuple(dict.fromkeys(name for algorithm in ALGORITHMS.values() for name in algorithm.parameter_names))
+PARAMETERS = tuple(
+    dict.fromkeys(name for algorithm in ALGORITHMS.values() for name in algorithm.parameter_names)
+)
 
 
 def read_cells(path: Path) -> list[Cell]:
@@ -64,7 +69,11 @@ def _grids(settings: dict[str, Any]) -> list[dict[str, Any]]:
     """Each [[grid]] table stands for a file of its own, with the keys above the tables as its defaults."""
     shared = {key: value for key, value in settings.items() if key != "grid"}
     grids = settings.get("grid", [{}])
-    if not isinstance(grids, list) or not grids or not all(isinstance(grid, dict) for grid in grids):
+    if (
+        not isinstance(grids, list)
+        or not grids
+        or not all(isinstance(grid, dict) for grid in grids)
+    ):
         raise InputError("grid must be a list of tables, each under a line [[grid]]")
     if own := [key for grid in grids for key in grid if key in ("seed", "alpha", "alpha_cells")]:
         raise InputError(f"{own[0]} must stand above the first [[grid]]")
@@ -75,14 +84,22 @@ def _cells(settings: dict[str, Any], folder: Path) -> Iterator[Cell]:
     require_keys(settings, (*KEYS, *PARAMETERS))
     # As a number, `order` is a graph's. As a word it is that of glauber's updates.
     table = _set_table(settings)
-    if "order" not in table and all(isinstance(value, str) for value in axis(settings, "order", [2])):
+    if "order" not in table and all(
+        isinstance(value, str) for value in axis(settings, "order", [2])
+    ):
         table = table | {"order": settings["order"]}
         settings = {key: value for key, value in settings.items() if key != "order"}
     parameters = {key: axis(table, key, None) for key in table}
-    parameters |= {key: axis(settings, key, None) for key in settings if key in PARAMETERS and key not in KEYS}
+    parameters |= {
+        key: axis(settings, key, None) for key in settings if key in PARAMETERS and key not in KEYS
+    }
 
-    entries = [entry_of(given, folder) for given in axis(settings, "samplers", list(PAPER_SAMPLERS))]
-    require_known([entry.sampler for entry in entries if entry.is_ours], dict.fromkeys(parameters, 0))
+    entries = [
+        entry_of(given, folder) for given in axis(settings, "samplers", list(PAPER_SAMPLERS))
+    ]
+    require_known(
+        [entry.sampler for entry in entries if entry.is_ours], dict.fromkeys(parameters, 0)
+    )
     if _forms(settings) != [PLAIN] and all(entry.is_ours for entry in entries):
         raise InputError(FORMS_ARE_THEIRS)
     scales = axis(settings, "scale", [1.0], lambda key, value: require_number(key, value, 0, 1e50))
@@ -96,7 +113,9 @@ def _cells(settings: dict[str, Any], folder: Path) -> Iterator[Cell]:
     name = settings.get("name")
     if name is not None and not (isinstance(name, str) and count * len(scales) == 1):
         raise InputError("name is a word for one model; give each model a [[grid]] of its own")
-    runs = [run for entry in entries for run in _runs(entry, settings, parameters, count * len(scales))]
+    runs = [
+        run for entry in entries for run in _runs(entry, settings, parameters, count * len(scales))
+    ]
     _require_few(count * len(scales) * len(runs))
     for model, scale, run in itertools.product(models, scales, runs):
         shared = {"alpha": alpha / shares, "seed": seed, "model_name": name, "suite_alpha": alpha}
@@ -106,7 +125,9 @@ def _cells(settings: dict[str, Any], folder: Path) -> Iterator[Cell]:
 def _set_table(settings: dict[str, Any]) -> dict[str, Any]:
     table = settings.get("set", {})
     if not isinstance(table, dict) or table.keys() & settings.keys() - {"order"}:
-        raise InputError("set must be a table of sampler parameters, none of them given outside it too")
+        raise InputError(
+            "set must be a table of sampler parameters, none of them given outside it too"
+        )
     if misplaced := [key for key in table if key in KEYS and key not in PARAMETERS]:
         raise InputError(f"{misplaced[0]} must stand above the [set] table")
     return table
@@ -124,7 +145,12 @@ def _runs(
     own |= {key: axis(table, key, None) for key in table}
 
     epsilons = axis(settings, "epsilon", [None], partial(_check_by_metric, require_positive))
-    counts = axis(settings, "draws", [None], partial(_check_by_metric, partial(require_integer, least=1, most=10**15)))
+    counts = axis(
+        settings,
+        "draws",
+        [None],
+        partial(_check_by_metric, partial(require_integer, least=1, most=10**15)),
+    )
     if entry.is_ours and _forms(entry.settings) != [PLAIN]:
         raise InputError(FORMS_ARE_THEIRS)
     forms = [PLAIN] if entry.is_ours else _forms(settings)

@@ -16,7 +16,16 @@ from validation.formats.files import reading
 from validation.formats.instances.load import load_instance
 from validation.instance import DEFAULT_BETAS, DEFAULT_SITES, sides_of
 
-FILE_OPTIONS = ("convention", "vartype", "format", "index_base", "both_orders", "gaps", "array", "columns")
+FILE_OPTIONS = (
+    "convention",
+    "vartype",
+    "format",
+    "index_base",
+    "both_orders",
+    "gaps",
+    "array",
+    "columns",
+)
 # Each of these keys has no meaning without one of those beside it.
 NEEDS = {
     "periodic": ("lattice",),
@@ -40,16 +49,23 @@ class Described(NamedTuple):
 def models_in(settings: dict[str, Any], folder: Path) -> tuple[int, Iterator[Described]]:
     """Their number, and the models. The kinds that are named stand side by side; with none, dense disorder."""
     files = [_instance(entry, folder) for entry in axis(settings, "instances", [])]
-    sizes = axis(settings, "n", [DEFAULT_SITES], lambda key, value: require_integer(key, value, 1, MAX_SITES))
+    sizes = axis(
+        settings, "n", [DEFAULT_SITES], lambda key, value: require_integer(key, value, 1, MAX_SITES)
+    )
     mixtures = [_mixture(entry) for entry in axis(settings, "betas", [])]
     mixtures += [
-        {2: beta / math.sqrt(2)} for beta in axis(settings, "sk_beta", [], lambda k, v: require_number(k, v, 0, 1e50))
+        {2: beta / math.sqrt(2)}
+        for beta in axis(settings, "sk_beta", [], lambda k, v: require_number(k, v, 0, 1e50))
     ]
     shapes = list(_graphs(settings, sizes))
     if mixtures or ("n" in settings and "degree" not in settings) or not (files or shapes):
-        shapes[:0] = [(n, betas, None) for n, betas in itertools.product(sizes, mixtures or [DEFAULT_BETAS])]
+        shapes[:0] = [
+            (n, betas, None) for n, betas in itertools.product(sizes, mixtures or [DEFAULT_BETAS])
+        ]
     if not shapes and (idle := [key for key in ("field", "disorder_seeds") if key in settings]):
-        raise InputError(f"{idle[0]} does not apply to instance files; give n or betas too, for a grid of disorder")
+        raise InputError(
+            f"{idle[0]} does not apply to instance files; give n or betas too, for a grid of disorder"
+        )
     fields = axis(settings, "field", [0.0], require_number)
     seeds = axis(settings, "disorder_seeds", [0], lambda key, value: require_integer(key, value, 0))
     made = (
@@ -59,7 +75,9 @@ def models_in(settings: dict[str, Any], folder: Path) -> tuple[int, Iterator[Des
     return len(files) + len(shapes) * len(fields) * len(seeds), itertools.chain(files, made)
 
 
-def _graphs(settings: dict[str, Any], sizes: list[int]) -> Iterator[tuple[int, dict[int, float], Graph | None]]:
+def _graphs(
+    settings: dict[str, Any], sizes: list[int]
+) -> Iterator[tuple[int, dict[int, float], Graph | None]]:
     for key, others in NEEDS.items():
         if key in settings and not settings.keys() & set(others):
             raise InputError(f"{key} needs {' or '.join(others)}")
@@ -67,12 +85,20 @@ def _graphs(settings: dict[str, Any], sizes: list[int]) -> Iterator[tuple[int, d
         axis(settings, "couplings", ["ferro"]), axis(settings, "inverse_temperature", [1.0])
     ):
         require_couplings(couplings, beta)
-        for name, periodic in itertools.product(axis(settings, "lattice", []), axis(settings, "periodic", [False])):
+        for name, periodic in itertools.product(
+            axis(settings, "lattice", []), axis(settings, "periodic", [False])
+        ):
             require_lattice(sides := sides_of(str(name)))
             if not isinstance(periodic, bool):
                 raise InputError(f"periodic must be true or false; got {periodic!r}")
-            yield math.prod(sides), {}, Graph("x".join(map(str, sides)), periodic, None, None, couplings, float(beta))
-        for n, degree, order in itertools.product(sizes, axis(settings, "degree", []), axis(settings, "order", [2])):
+            yield (
+                math.prod(sides),
+                {},
+                Graph("x".join(map(str, sides)), periodic, None, None, couplings, float(beta)),
+            )
+        for n, degree, order in itertools.product(
+            sizes, axis(settings, "degree", []), axis(settings, "order", [2])
+        ):
             require_regular(n, degree, order)
             yield n, {}, Graph(None, None, degree, order, couplings, float(beta))
 
@@ -85,19 +111,25 @@ def _instance(entry: Any, folder: Path) -> Described:
             "each of instances is a file's name, or a table such as {file = 'a.txt', convention = 'energy'}"
         )
     model = load_instance(folder / name, **options).model
-    return Described(model.n, dict(model.betas), None, instance=attach(name, folder / name, options))
+    return Described(
+        model.n, dict(model.betas), None, instance=attach(name, folder / name, options)
+    )
 
 
 def attach(name: str, path: Path, options: dict[str, Any] | None = None) -> Attachment:
     with reading(path) as data:
-        return Attachment(name, path.resolve(), data, hashlib.sha256(data).hexdigest(), options or {})
+        return Attachment(
+            name, path.resolve(), data, hashlib.sha256(data).hexdigest(), options or {}
+        )
 
 
 def _mixture(entry: Any) -> dict[int, float]:
     if not isinstance(entry, dict) or not all(
         order.isascii() and order.isdecimal() and len(order) < 4 for order in entry
     ):
-        raise InputError(f"each of betas is a table from order to beta, such as {{2 = 0.2, 3 = 0.1}}; got {entry!r}")
+        raise InputError(
+            f"each of betas is a table from order to beta, such as {{2 = 0.2, 3 = 0.1}}; got {entry!r}"
+        )
     for order, beta in entry.items():
         require_integer("an order in betas", int(order), 2, MAX_ORDER)
         require_number(f"beta_{order} in betas", beta, 0, 1e50)

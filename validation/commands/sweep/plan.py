@@ -37,7 +37,9 @@ class Plan:
 def plan_of(cells: Mapping[str, Cell], jobs: int | None, on_cluster: bool) -> Plan:
     room = CLUSTER_BYTES if on_cluster else available_memory()
     sizes = {key: cell_bytes(cell) for key, cell in cells.items()}
-    too_large = {key: _lack_of_memory(size, room, on_cluster) for key, size in sizes.items() if size > room}
+    too_large = {
+        key: _lack_of_memory(size, room, on_cluster) for key, size in sizes.items() if size > room
+    }
     fitting = {key: cell for key, cell in cells.items() if key not in too_large}
 
     by_truth: dict[str, dict[str, float]] = defaultdict(dict)
@@ -53,10 +55,18 @@ def plan_of(cells: Mapping[str, Cell], jobs: int | None, on_cluster: bool) -> Pl
             refused[key] = str(error)
     totals = {truth: truth_seconds[truth] + sum(own.values()) for truth, own in by_truth.items()}
     in_order = sorted(by_truth, key=lambda truth: totals[truth] / len(by_truth[truth]))
-    keys = [key for truth in in_order for key in sorted(by_truth[truth], key=by_truth[truth].__getitem__)]
+    keys = [
+        key
+        for truth in in_order
+        for key in sorted(by_truth[truth], key=by_truth[truth].__getitem__)
+    ]
 
     largest = max((sizes[key] for key in keys), default=1)
-    workers = 1 if on_cluster else min(len(keys), jobs or min(import_module("loky").cpu_count(), room // largest))
+    workers = (
+        1
+        if on_cluster
+        else min(len(keys), jobs or min(import_module("loky").cpu_count(), room // largest))
+    )
     return Plan(
         cells={key: cells[key] for key in keys},
         seconds=float(f"{slowness() * (sum(totals.values()) + workers * START_SECONDS):.3g}"),
@@ -76,7 +86,12 @@ def cell_bytes(cell: Cell) -> int:
     else:
         coefficients = sum(60 * order * math.comb(cell.n, order) for order in cell.mixture)
     tables = ELIMINATION_BYTES if (cell.graph or cell.instance) and cell.n > 100 else 0
-    return PROCESS_BYTES + coefficients + tables + judging_bytes(cell.n, cell.draws or min(500_000, 2**27 // cell.n))
+    return (
+        PROCESS_BYTES
+        + coefficients
+        + tables
+        + judging_bytes(cell.n, cell.draws or min(500_000, 2**27 // cell.n))
+    )
 
 
 def _lack_of_memory(size: int, room: int, on_cluster: bool) -> str:
@@ -97,8 +112,15 @@ class _Forecasts:
         cell = replace(cell, disorder_seed=0)
         if cell.identity() not in self._known:
             forecast = self._forecast_for(cell)
-            run = configured_for(cell.sampler, forecast.model, cell.epsilon, cell.overrides) if cell.is_ours else None
-            self._known[cell.identity()] = forecast.truth(), forecast.verdict(run, cell.draws, cell.tune)
+            run = (
+                configured_for(cell.sampler, forecast.model, cell.epsilon, cell.overrides)
+                if cell.is_ours
+                else None
+            )
+            self._known[cell.identity()] = (
+                forecast.truth(),
+                forecast.verdict(run, cell.draws, cell.tune),
+            )
         return self._known[cell.identity()]
 
     def _forecast_for(self, cell: Cell) -> Forecast:
@@ -110,4 +132,8 @@ class _Forecasts:
 
 
 def _sized(cell: Cell) -> Model:
-    return model_of(cell)[0] if cell.instance or cell.graph else stand_in(cell.n, cell.mixture, cell.field)
+    return (
+        model_of(cell)[0]
+        if cell.instance or cell.graph
+        else stand_in(cell.n, cell.mixture, cell.field)
+    )

@@ -87,7 +87,9 @@ class Cell:
     @property
     def mixture(self) -> dict[int, float]:
         return {
-            order: float(f"{self.scale * beta:.14g}") for order, beta in sorted(self.betas.items()) if self.scale * beta
+            order: float(f"{self.scale * beta:.14g}")
+            for order, beta in sorted(self.betas.items())
+            if self.scale * beta
         }
 
     @property
@@ -98,7 +100,11 @@ class Cell:
     def model_meaning(self) -> list[Any]:
         if self.instance:
             return [self.instance.digest, self.instance.options, self.scale]
-        graph = astuple(replace(self.graph, inverse_temperature=self.inverse_temperature)) if self.graph else ()
+        graph = (
+            astuple(replace(self.graph, inverse_temperature=self.inverse_temperature))
+            if self.graph
+            else ()
+        )
         return [self.n, self.mixture, self.field, self.disorder_seed, *graph]
 
     def truth_identity(self) -> str:
@@ -108,7 +114,10 @@ class Cell:
     def identity(self) -> str:
         """What the cell means, however the file spelled it. Its seed comes from this alone."""
         model = self.model_meaning
-        overrides = {name: value if isinstance(value, str) else float(value) for name, value in self.overrides.items()}
+        overrides = {
+            name: value if isinstance(value, str) else float(value)
+            for name, value in self.overrides.items()
+        }
         sampler = self.sampler if self.program else self.sampler.rpartition(":")[2]
         meaning = [model, sampler, overrides, self.epsilon, self.draws, self.alpha, self.seed]
         if self.tune:
@@ -122,7 +131,9 @@ class Cell:
     def key(self, code: str) -> str:
         files = [each.digest for each in (self.function, self.companions) if each]
         return hashlib.sha256(
-            json.dumps([self.identity(), code, self.alias, files, self.program and self.program.columns]).encode()
+            json.dumps(
+                [self.identity(), code, self.alias, files, self.program and self.program.columns]
+            ).encode()
         ).hexdigest()[:32]
 
 
@@ -211,7 +222,14 @@ class SweepReport(Record):
         """It is "error" if a cell could not run."""
         if self.errors or self.too_large or self.refused:
             return "error"
-        return next((verdict for verdict in EXIT_CODES if any(row.found.verdict == verdict for row in self.rows)), None)
+        return next(
+            (
+                verdict
+                for verdict in EXIT_CODES
+                if any(row.found.verdict == verdict for row in self.rows)
+            ),
+            None,
+        )
 
     @property
     def exit_code(self) -> int:
@@ -219,4 +237,6 @@ class SweepReport(Record):
             return int(self.worst_verdict == "error")
         if self.worst_verdict == "error":
             return 2
-        return next((code for verdict, code in EXIT_CODES.items() if verdict == self.worst_verdict), 0)
+        return next(
+            (code for verdict, code in EXIT_CODES.items() if verdict == self.worst_verdict), 0
+        )

@@ -43,7 +43,9 @@ def run_sweep(
     require_folder_possible(folder)
     table = _Table(folder, cells, recompute)
     reused = len(table.found)
-    plan = plan_of({key: cell for key, cell in cells.items() if key not in table.found}, jobs, bool(scheduler))
+    plan = plan_of(
+        {key: cell for key, cell in cells.items() if key not in table.found}, jobs, bool(scheduler)
+    )
     if not dry_run:
         _run(plan, table, code, scheduler, track)
 
@@ -77,22 +79,39 @@ class _Table:
 
     def __init__(self, folder: Path, cells: Mapping[str, Cell], recompute: bool) -> None:
         self.folder = folder
-        self.found = {key: saved for key in cells if not recompute and (saved := store.saved_cell(folder, key))}
+        self.found = {
+            key: saved
+            for key in cells
+            if not recompute and (saved := store.saved_cell(folder, key))
+        }
         self._cells = cells
         self._varying = varying([axes_of(cell) for cell in cells.values()])
         self._due = 0.0
 
     def rows(self) -> tuple[Row, ...]:
-        return tuple(store.row_of(key, cell, self.found[key]) for key, cell in self._cells.items() if key in self.found)
+        return tuple(
+            store.row_of(key, cell, self.found[key])
+            for key, cell in self._cells.items()
+            if key in self.found
+        )
 
     def obstacles(self, causes: Mapping[str, str]) -> tuple[Obstacle, ...]:
-        return tuple(Obstacle(self._name(key), axes_of(self._cells[key]), cause) for key, cause in causes.items())
+        return tuple(
+            Obstacle(self._name(key), axes_of(self._cells[key]), cause)
+            for key, cause in causes.items()
+        )
 
     def add(self, key: str, found: Found) -> None:
         self.found[key] = found
         if len(self._cells) <= FEW_CELLS or time.monotonic() >= self._due:
             self.write()
-            LOG.info("%s of %s: %s: %s", len(self.found), len(self._cells), self._name(key), found.verdict)
+            LOG.info(
+                "%s of %s: %s: %s",
+                len(self.found),
+                len(self._cells),
+                self._name(key),
+                found.verdict,
+            )
 
     def write(self) -> None:
         started = time.monotonic()
@@ -105,7 +124,9 @@ class _Table:
 
 def _run(plan: Plan, table: _Table, code: str, scheduler: str | None, track: Tracker) -> None:
     if plan.too_large and not (plan.cells or table.found):
-        raise InputError(f"no cell can run here; for the first, {next(iter(plan.too_large.values()))}")
+        raise InputError(
+            f"no cell can run here; for the first, {next(iter(plan.too_large.values()))}"
+        )
     if not scheduler:
         require_memory(f"{counted(plan.workers, 'worker')} on the largest cell", plan.peak_bytes)
     make_folder(table.folder / "cells")

@@ -18,7 +18,9 @@ VERSION = 1
 
 
 def save_cell(folder: Path, key: str, cell: Cell, code: str, answer: Answer) -> None:
-    head = json.dumps({"format": VERSION, "code": code, "cell": cell.identity(), "found": asdict(answer[0])})
+    head = json.dumps(
+        {"format": VERSION, "code": code, "cell": cell.identity(), "found": asdict(answer[0])}
+    )
     write_text(folder / "cells" / f"{key}.json", f'{head[:-1]}, "result": {answer[1]}}}\n')
 
 
@@ -39,16 +41,30 @@ def row_of(key: str, cell: Cell, found: Found) -> Row:
 
 
 def write_table(folder: Path, rows: tuple[Row, ...]) -> None:
-    orders, text = sorted({order for row in rows for order in row.mixture}), io.StringIO()
-    axes, found = dict.fromkeys(name for row in rows for name in row.axes), [field.name for field in fields(Found)]
+    orders = sorted({order for row in rows for order in row.mixture})
+    text = io.StringIO()
+    axes = dict.fromkeys(name for row in rows for name in row.axes)
+    found = [field.name for field in fields(Found)]
     writer = csv.DictWriter(
-        text, list(dict.fromkeys([*axes, *(f"beta_{p}" for p in orders), *found, "key"])), lineterminator="\n"
+        text,
+        list(dict.fromkeys([*axes, *(f"beta_{p}" for p in orders), *found, "key"])),
+        lineterminator="\n",
     )
     writer.writeheader()
     for row in rows:
         known = {name: value for name, value in vars(row.found).items() if value is not None}
-        values = {**row.axes, **{f"beta_{p}": row.mixture.get(p, 0.0) for p in orders}, **known, "key": row.key}
-        writer.writerow({name: _as_text(value) if isinstance(value, str) else value for name, value in values.items()})
+        values = {
+            **row.axes,
+            **{f"beta_{p}": row.mixture.get(p, 0.0) for p in orders},
+            **known,
+            "key": row.key,
+        }
+        writer.writerow(
+            {
+                name: _as_text(value) if isinstance(value, str) else value
+                for name, value in values.items()
+            }
+        )
     write_text(folder / "results.csv", text.getvalue())
 
 

@@ -38,7 +38,8 @@ from validation.verdicts.truth.known import RISK_SHARE, Truth
 
 Answer = tuple[Found, str]  # and the whole result, as JSON
 
-PRESENTATION = {"cli", "pspin", "report", "claims", "compare", "regress", "rounds"}  # no cell runs these
+# no cell runs these
+PRESENTATION = {"cli", "pspin", "report", "claims", "compare", "regress", "rounds"}
 LARGEST_TINY = 12  # sites
 
 
@@ -58,11 +59,15 @@ def run_cell(cell: Cell, code: str) -> Answer:
     started = time.perf_counter()
     try:
         if code != code_version():
-            raise InputError("the worker has another version of pspin, NumPy or goatd than the sweep")
+            raise InputError(
+                "the worker has another version of pspin, NumPy or goatd than the sweep"
+            )
         _use_one_thread()
         found, result = _judged(cell)
     except Exception as error:
-        return failed(str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}")
+        return failed(
+            str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        )
     return replace(found, seconds=round(time.perf_counter() - started, 4)), result
 
 
@@ -75,7 +80,9 @@ def _judged(cell: Cell) -> Answer:
         _allow_children()
     with _prepared(cell) as (truth, run):
         alpha = truth.alpha_left(cell.alpha, with_couplings=True)
-        result = check_prepared(truth, run, cell.draws, alpha, _seed_of(cell.identity()), True, cell.form)
+        result = check_prepared(
+            truth, run, cell.draws, alpha, _seed_of(cell.identity()), True, cell.form
+        )
     found = _found(result, run.runs_as(truth.model) if isinstance(run, Configured) else None)
     return found, json.dumps(asdict(replace(result, sampler=cell.sampler_name)), allow_nan=False)
 
@@ -87,13 +94,19 @@ def judged_once(cell: Cell, explains: bool) -> tuple[Model, Result]:
         seed = _seed_of(cell.identity())
         if isinstance(run, Configured):
             claim = Claim(run.name, run.algorithm.metric, run.epsilon)
-            draws = cell.draws or drawing.planned_draws(truth, claim, run.seconds(truth.model), alpha, 0)
-            return truth.model, drawing.check_one(truth, run, draws, alpha, seed, brief=True, plant=False)
+            draws = cell.draws or drawing.planned_draws(
+                truth, claim, run.seconds(truth.model), alpha, 0
+            )
+            return truth.model, drawing.check_one(
+                truth, run, draws, alpha, seed, brief=True, plant=False
+            )
         sampler, claim = run
         count = cell.draws
         if sampler.takes_count and not cell.form.kernel:
             count = count or planned_draws(truth, claim, cell.form, alpha)
-        return truth.model, judge_function(truth, sampler, claim, count, alpha, seed, not explains, cell.form)
+        return truth.model, judge_function(
+            truth, sampler, claim, count, alpha, seed, not explains, cell.form
+        )
 
 
 @contextmanager
@@ -116,7 +129,9 @@ def _require_same_companions(cell: Cell) -> None:
     companions = cell.companions
     is_here = companions and all(path.is_file() for path in companions.paths)
     if companions and is_here and digest_of(companions.paths) != companions.digest:
-        raise InputError(f"the files of {cell.sampler_name} are not as they were when the cells were planned")
+        raise InputError(
+            f"the files of {cell.sampler_name} are not as they were when the cells were planned"
+        )
 
 
 class _Shared(threading.local):
@@ -129,7 +144,11 @@ class _Shared(threading.local):
         if self.last is None or self.last[0] != identity:
             self._forget()
             model, wanted = model_of(cell)
-            self.last = identity, Truth(model, seed=_seed_of(identity), risk=RISK_SHARE * cell.alpha), wanted
+            self.last = (
+                identity,
+                Truth(model, seed=_seed_of(identity), risk=RISK_SHARE * cell.alpha),
+                wanted,
+            )
         return self.last[1:]
 
     def _forget(self) -> None:
@@ -149,7 +168,9 @@ def _seed_of(identity: str) -> int:
 
 def _found(result: Result, runs_as: str | None) -> Found:
     counted = result.chains or result.weights or result.log_prob
-    cost: dict[str, Any] = asdict(result.cost) if result.cost else {"rounds": result.reported_rounds}
+    cost: dict[str, Any] = (
+        asdict(result.cost) if result.cost else {"rounds": result.reported_rounds}
+    )
     return Found(
         verdict=result.verdict,
         metric=result.metric,

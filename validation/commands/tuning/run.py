@@ -6,7 +6,14 @@ from dataclasses import replace
 from sampler.algorithm import Metric
 from sampler.runtime.limits import require_number
 from validation.commands.tuning.certified import certified_parameters
-from validation.commands.tuning.search import COUNTED_DRAWS, EFFORT, TRY_SHARE, Limits, searched, work_of
+from validation.commands.tuning.search import (
+    COUNTED_DRAWS,
+    EFFORT,
+    TRY_SHARE,
+    Limits,
+    searched,
+    work_of,
+)
 from validation.commands.tuning.yardsticks import ByInterval, Yardstick, yardstick_for
 from validation.samplers import Configured, Overrides, configure
 from validation.verdicts.truth.known import Truth
@@ -19,7 +26,9 @@ def require_max_work(factor: float | None) -> None:
         require_number("the limit on work, as a multiple of glauber's,", factor, 1)
 
 
-def tuned(truth: Truth, run: Configured, overrides: Overrides, max_work: float | None = None) -> Configured:
+def tuned(
+    truth: Truth, run: Configured, overrides: Overrides, max_work: float | None = None
+) -> Configured:
     """The run to check, with a note on how it was chosen. Parameters that the user gave stay as they are."""
     metric = run.algorithm.metric
     yardstick = yardstick_for(truth, metric, run.epsilon)
@@ -27,7 +36,9 @@ def tuned(truth: Truth, run: Configured, overrides: Overrides, max_work: float |
     within = ""
     with truth.track("tuning", 1):
         if max_work is not None and math.isfinite(max_work):
-            limits = Limits(work=max_work * glauber_work(truth, metric, run.epsilon, yardstick, limits, True))
+            limits = Limits(
+                work=max_work * glauber_work(truth, metric, run.epsilon, yardstick, limits, True)
+            )
             within = f", within {limits.work:.2g} multiply-adds ({max_work:g} times glauber's)"
         found, by = best_run(truth, run, overrides, yardstick, limits)
     if not found:
@@ -59,7 +70,12 @@ def best_run(
 
 
 def glauber_work(
-    truth: Truth, metric: Metric, epsilon: float, yardstick: Yardstick, limits: Limits, certify: bool
+    truth: Truth,
+    metric: Metric,
+    epsilon: float,
+    yardstick: Yardstick,
+    limits: Limits,
+    certify: bool,
 ) -> int:
     """Of `glauber` when it is tuned to the same target, or else at its defaults. It is at least that of one sweep."""
     model = truth.model

@@ -19,7 +19,8 @@ EFFORT = 90.0  # seconds of one core for a whole search, planned from the sizes
 TRY_SHARE = 1 / 3  # of the effort, the most for one try
 FEWEST_DRAWS = 32
 COUNTED_DRAWS = 16  # for a cost that is random
-LOOKS = (1 / 256, 1 / 64, 1 / 16, 1 / 4, 1 / 2, 1)  # shares of the draws; most tries are seen to miss at the first
+# shares of the draws; most tries are seen to miss at the first
+LOOKS = (1 / 256, 1 / 64, 1 / 16, 1 / 4, 1 / 2, 1)
 PRECISION = 1.05
 LONGER = 4  # times its default rounds, the most that a sampler is given
 
@@ -44,14 +45,18 @@ def searched(
     search = _Search(truth, run, overrides, yardstick, limits)
     choices = shapes(run, truth.model, overrides, sparing=math.isfinite(limits.work))
     tried = [shape for given in choices if (shape := search.shape_of(given))]
-    most = min(limits.rounds - 0.5, LONGER * max((shape.rate for shape in tried), default=0) * length_of(run))
+    most = min(
+        limits.rounds - 0.5,
+        LONGER * max((shape.rate for shape in tried), default=0) * length_of(run),
+    )
     best = None
     limit = 1.0
     while not best and limit < most:
         limit = min(most, 2 * limit)
         for shape in tried:
             if found := search.shortest(shape, int((limit - shape.set_up) / shape.rate + 1e-9)):
-                best, limit = found, shape.set_up + shape.rate * length_of(found) - 0.5
+                best = found
+                limit = shape.set_up + shape.rate * length_of(found) - 0.5
     return best
 
 
@@ -89,13 +94,22 @@ def length_of(run: Configured) -> int:
 
 
 def with_length(run: Configured, length: int) -> Configured:
-    given = {"steps": length} if "steps" in vars(run.parameters) else {"step_size": run.parameters.horizon / length}
+    given = (
+        {"steps": length}
+        if "steps" in vars(run.parameters)
+        else {"step_size": run.parameters.horizon / length}
+    )
     return replace(run, parameters=replace(run.parameters, **given))
 
 
 class _Search:
     def __init__(
-        self, truth: Truth, run: Configured, overrides: Overrides, yardstick: Yardstick, limits: Limits
+        self,
+        truth: Truth,
+        run: Configured,
+        overrides: Overrides,
+        yardstick: Yardstick,
+        limits: Limits,
     ) -> None:
         self._model = truth.model
         self._run = run
@@ -110,7 +124,9 @@ class _Search:
     def configured(self, shape: dict[str, Any], length: int | None) -> Configured | None:
         given = shape if length is None or self._lever != "steps" else shape | {"steps": length}
         try:
-            run = configure(self._run.name, self._model, self._run.epsilon, {**given, **self._overrides})
+            run = configure(
+                self._run.name, self._model, self._run.epsilon, {**given, **self._overrides}
+            )
         except InputError:
             return None
         if length is not None and self._lever not in (*self._overrides, "steps"):
@@ -119,7 +135,9 @@ class _Search:
 
     def affords(self, run: Configured | None) -> bool:
         return bool(
-            run and cheapest_twin(run).seconds(self._model) * self._yardstick.draws <= min(self._most, self._left)
+            run
+            and cheapest_twin(run).seconds(self._model) * self._yardstick.draws
+            <= min(self._most, self._left)
         )
 
     def shape_of(self, given: dict[str, Any]) -> _Shape | None:
@@ -128,7 +146,10 @@ class _Search:
         if not (usual and short and long and self.affords(short)):
             return None
         if (sample := short.run(self._model, 1, 0)).diagnostics.mean_rounds is not None:
-            return _Shape(given, (usual.run(self._model, 4, 0).diagnostics.mean_rounds or 0) / length_of(usual))
+            return _Shape(
+                given,
+                (usual.run(self._model, 4, 0).diagnostics.mean_rounds or 0) / length_of(usual),
+            )
         if length_of(long) == length_of(short):
             return _Shape(given, max(1, sample.cost.rounds) / length_of(short))
         rate = max(1e-3, long.run(self._model, 1, 0).cost.rounds - sample.cost.rounds)
@@ -141,7 +162,8 @@ class _Search:
         most = self._within_work(shape, most)
         met: list[Configured] = []  # each in one run, the shortest last
         while met or shape.missed < most:
-            low, high = shape.missed, length_of(met[-1]) if met else most
+            low = shape.missed
+            high = length_of(met[-1]) if met else most
             if met and (self._lever in self._overrides or high <= max(low + 1, PRECISION * low)):
                 if self._is_confirmed(met[-1]):
                     return met[-1]
@@ -162,14 +184,23 @@ class _Search:
         most = int(min(most, shape.longest))
         while math.isfinite(self._most_work) and most > shape.missed:
             run = self.configured(shape.given, most)
-            if not (run and self.affords(run)) or (work := work_of(self._model, run)) <= self._most_work:
+            if (
+                not (run and self.affords(run))
+                or (work := work_of(self._model, run)) <= self._most_work
+            ):
                 break
-            most = 0 if self._lever in self._overrides else min(most - 1, int(most * self._most_work / work))
+            most = (
+                0
+                if self._lever in self._overrides
+                else min(most - 1, int(most * self._most_work / work))
+            )
             shape.longest = most
         return most
 
     def _is_confirmed(self, run: Configured) -> bool:
-        affordable = max(self._yardstick.draws, int(self._most / cheapest_twin(run).seconds(self._model)))
+        affordable = max(
+            self._yardstick.draws, int(self._most / cheapest_twin(run).seconds(self._model))
+        )
         draws = min(self._yardstick.confirming_draws, affordable)
         return not draws or self._meets(run, draws)
 

@@ -16,10 +16,14 @@ from validation.verdicts.estimate import FEWEST_DRAWS as FEWEST_FITTED
 from validation.verdicts.estimate import MOST_SPINS, Range, by_fit, deviation_of
 from validation.verdicts.truth.known import Truth
 
-FEWEST_DRAWS, USUAL_DRAWS, MOST_DRAWS = 256, 20_000, 500_000
-HEADROOM = 0.8  # of the target: the interval of a perfect sampler would end here, and an estimate must be below it
+FEWEST_DRAWS = 256
+USUAL_DRAWS = 20_000
+MOST_DRAWS = 500_000
+# of the target: the interval of a perfect sampler would end here, and an estimate must be below it
+HEADROOM = 0.8
 SHARE = 0.97  # of the target, so that other draws are likely to meet it too
-RESOLUTION = 3.2  # over the root of the draws: the deviation of the log-ratio at the largest error that will do
+# over the root of the draws: the deviation of the log-ratio at the largest error that will do
+RESOLUTION = 3.2
 SPREAD_DRAWS = 1.4
 MOST_MORE = 8  # times the draws of a try
 LEVEL = 0.02  # the chance that noise alone seems to be an error
@@ -44,7 +48,9 @@ class Yardstick(Protocol):
     def met(self, spins: Spins, rng: np.random.Generator) -> bool: ...
 
 
-def yardstick_for(truth: Truth, metric: Metric, epsilon: float, most_draws: int = MOST_DRAWS) -> Yardstick:
+def yardstick_for(
+    truth: Truth, metric: Metric, epsilon: float, most_draws: int = MOST_DRAWS
+) -> Yardstick:
     if (
         truth.has_distance(metric)
         and (needed := truth.draws_needed(metric, HEADROOM * epsilon, DEFAULT_ALPHA)) <= most_draws
@@ -93,7 +99,13 @@ class ByEstimate:
     @property
     def confirming_draws(self) -> int:
         """An error that is spread over all pairs takes more draws to see than one along the fit's shapes."""
-        return int(np.clip(SPREAD_DRAWS * self.truth.model.n / self._deviation**2, self.draws, MOST_MORE * self.draws))
+        return int(
+            np.clip(
+                SPREAD_DRAWS * self.truth.model.n / self._deviation**2,
+                self.draws,
+                MOST_MORE * self.draws,
+            )
+        )
 
     @property
     def _deviation(self) -> float:
@@ -105,12 +117,15 @@ class ByEstimate:
 
     def missed(self, spins: Spins, rng: np.random.Generator) -> bool:
         return (
-            len(spins) >= FEWEST_FITTED and self.estimate(spins, CLEAR, rng, quick=True).low > HEADROOM * self.epsilon
+            len(spins) >= FEWEST_FITTED
+            and self.estimate(spins, CLEAR, rng, quick=True).low > HEADROOM * self.epsilon
         )
 
     def met(self, spins: Spins, rng: np.random.Generator) -> bool:
         return self.estimate(spins, LEVEL, rng).value <= HEADROOM * self.epsilon
 
-    def estimate(self, spins: Spins, level: float, rng: np.random.Generator, quick: bool = False) -> Range:
+    def estimate(
+        self, spins: Spins, level: float, rng: np.random.Generator, quick: bool = False
+    ) -> Range:
         evidence = Evidence(spins, np.zeros(len(spins)))  # the fit reads no H
         return by_fit(self.truth, evidence, self.metric, level, rng, quick)

@@ -51,7 +51,8 @@ class Beside:
 
 
 def interpreted(rows: Rows, wanted: Wanted) -> Beside:
-    found, unused = Beside(np.arange(len(rows.values)), rows.chains), []
+    found = Beside(np.arange(len(rows.values)), rows.chains)
+    unused = []
     named: dict[str, str] = {}
     for name, given in rows.beside.items():
         role = role_of(name)
@@ -61,20 +62,31 @@ def interpreted(rows: Rows, wanted: Wanted) -> Beside:
                     f"{name[:40]!r} varies from draw to draw, and could change the answer; give --column "
                     f"ROLE={name[:40]}, with counts, weights, log_weights, log_prob, beta, chain or ignore as the ROLE"
                 )
-            unused.append(name.removesuffix(SET_ASIDE) if name.strip("()") not in ("", "empty") else "the index")
+            unused.append(
+                name.removesuffix(SET_ASIDE)
+                if name.strip("()") not in ("", "empty")
+                else "the index"
+            )
         elif named.setdefault(str(role), name) != name:
-            raise InputError(f"both {named[str(role)]} and {name} hold the {role}; give --column {role}=NAME")
+            raise InputError(
+                f"both {named[str(role)]} and {name} hold the {role}; give --column {role}=NAME"
+            )
     for first, second in (("weights", "log_weights"), ("beta", "temperature")):
         if first in named and second in named:
             raise InputError(f"give {first} or {second}, not both")
     values = {role: _checked(role, name, rows) for role, name in named.items()}
-    found.counts, found.log_prob = values.get("counts"), values.get("log_prob")
+    found.counts = values.get("counts")
+    found.log_prob = values.get("log_prob")
     found.rounds = int(values["rounds"].max()) if "rounds" in values else None
     with np.errstate(divide="ignore", over="ignore"):
-        found.log_weights = np.log(values["weights"]) if "weights" in values else values.get("log_weights")
+        found.log_weights = (
+            np.log(values["weights"]) if "weights" in values else values.get("log_weights")
+        )
         betas = 1 / values["temperature"] if "temperature" in values else values.get("beta")
     if betas is not None:
-        _at_one_temperature(found, named.get("beta") or named["temperature"], betas, wanted.inverse_temperature)
+        _at_one_temperature(
+            found, named.get("beta") or named["temperature"], betas, wanted.inverse_temperature
+        )
     if "chain" in values:
         _by_chain(found, named["chain"], values["chain"])
     if found.log_weights is not None and not found.log_weights[found.rows].max() > -1e100:
@@ -107,7 +119,9 @@ def _could_matter(given: NDArray[Any], rows: Rows) -> bool:
 
 
 def _checked(role: str, name: str, rows: Rows) -> Floats:
-    given, count, chains = rows.beside[name], len(rows.values), rows.chains or 0
+    given = rows.beside[name]
+    count = len(rows.values)
+    chains = rows.chains or 0
     if role in ("beta", "temperature") and chains and given.size != count:
         given = np.repeat(given, count // chains) if given.size == chains else given
         given = np.tile(given.ravel(), chains) if given.size == count // chains else given
@@ -126,10 +140,13 @@ def _checked(role: str, name: str, rows: Rows) -> Floats:
         "counts": (whole, ""),
     }.get(role, (np.abs(values) < 1e100, "finite"))
     if not allowed.all():
-        place, value = rows.place(int(allowed.argmin())), values[allowed.argmin()]
+        place = rows.place(int(allowed.argmin()))
+        value = values[allowed.argmin()]
         if role == "counts":
             shares = "; shares do not say how many draws there were" * bool(0 < value < 1)
-            raise InputError(f"{place}: the count {value:g} is not a whole number from 0 to 2^53{shares}")
+            raise InputError(
+                f"{place}: the count {value:g} is not a whole number from 0 to 2^53{shares}"
+            )
         raise InputError(f"{place}: {name} is {value:g}, and must be {wanted}")
     return values
 
@@ -155,7 +172,9 @@ def _at_one_temperature(found: Beside, name: str, betas: Floats, own: float | No
         lengths = lengths[lengths > 0]
         found.chains = len(lengths) if (lengths == lengths[0]).all() and lengths[0] > 1 else None
     found.rows = found.rows[kept]
-    found.notes.append(f"{name} varies, and only the {kept.sum():,} rows at inverse temperature {own:g} were judged")
+    found.notes.append(
+        f"{name} varies, and only the {kept.sum():,} rows at inverse temperature {own:g} were judged"
+    )
 
 
 def _by_chain(found: Beside, name: str, marks: Floats) -> None:

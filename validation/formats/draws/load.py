@@ -23,7 +23,8 @@ from validation.formats.labels import label_text
 from validation.formats.literals import document_of, is_document
 from validation.formats.roles import OF_DRAWS, for_file, header_by_role
 
-_ONE_A_LINE = re.compile(r"\s*(\[[^\[\]\n]*\]|\{[^\n]*\})[ \t]*\n\s*[\[{]")  # JSON Lines, or printed arrays
+# JSON Lines, or printed arrays
+_ONE_A_LINE = re.compile(r"\s*(\[[^\[\]\n]*\]|\{[^\n]*\})[ \t]*\n\s*[\[{]")
 
 
 def load_draws(
@@ -41,7 +42,10 @@ def load_draws(
     `columns` says which column or array has a role that its name does not show, as {"counts": "tally"}.
     """
     return read_draws(
-        Path(path), Wanted(n, labels, bit_order=bit_order, zero_is=zero_is, columns=for_file(columns, OF_DRAWS))
+        Path(path),
+        Wanted(
+            n, labels, bit_order=bit_order, zero_is=zero_is, columns=for_file(columns, OF_DRAWS)
+        ),
     )
 
 
@@ -68,16 +72,33 @@ def _file_rows(data: bytes, wanted: Wanted) -> Rows:
 def object_rows(source: Any, wanted: Wanted) -> Rows:
     """A dimod SampleSet, a data frame, a mapping of arrays or of counts, or anything that NumPy takes for an array."""
     if is_sample_set(source):
-        vectors = {name: source.record[name] for name in source.record.dtype.names if name not in ("sample", "energy")}
-        vectors = dict(zip(header_by_role(list(vectors), wanted.columns, role_of), vectors.values(), strict=True))
-        return Rows("a dimod SampleSet", source.record.sample, vectors, [label_text(each) for each in source.variables])
+        vectors = {
+            name: source.record[name]
+            for name in source.record.dtype.names
+            if name not in ("sample", "energy")
+        }
+        vectors = dict(
+            zip(
+                header_by_role(list(vectors), wanted.columns, role_of),
+                vectors.values(),
+                strict=True,
+            )
+        )
+        return Rows(
+            "a dimod SampleSet",
+            source.record.sample,
+            vectors,
+            [label_text(each) for each in source.variables],
+        )
     try:
         if hasattr(source, "columns"):
             return frame_rows(source, wanted)
         if not isinstance(source, Mapping):
             return array_rows(np.asarray(source), "an array", wanted)
         if all(np.ndim(value) == 0 and not isinstance(value, Mapping) for value in source.values()):
-            return json_rows({str(key): np.asarray(value).item() for key, value in source.items()}, wanted)
+            return json_rows(
+                {str(key): np.asarray(value).item() for key, value in source.items()}, wanted
+            )
         return named_rows({str(name): value for name, value in source.items()}, "a mapping", wanted)
     except InputError:
         raise
@@ -91,7 +112,9 @@ def is_sample_set(source: object) -> bool:
 
 def require_draws_file(path: Path) -> None:
     if path.suffix != ".npy":
-        raise InputError(f"draws are saved as .npy, so the output's name must end in it; got {str(path)!r}")
+        raise InputError(
+            f"draws are saved as .npy, so the output's name must end in it; got {str(path)!r}"
+        )
     require_writable(path)
 
 

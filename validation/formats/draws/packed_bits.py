@@ -13,11 +13,19 @@ from validation.formats.draws.rows import Rows, Wanted
 
 def looks_packed(values: NDArray[Any], n: int) -> bool:
     """Words that hold n bits and no word more, or a list of numbers with one for each draw."""
-    if values.dtype.kind not in "iu" or not values.size or not values.ndim or values.min() < 0 or values.max() <= 1:
+    if (
+        values.dtype.kind not in "iu"
+        or not values.size
+        or not values.ndim
+        or values.min() < 0
+        or values.max() <= 1
+    ):
         return False
     bits = 8 * values.dtype.itemsize
     is_list = values.shape[:-1] == (1,) and n <= bits
-    return values.shape[-1] != n and (is_list or values.shape[-1] in (math.ceil(n / bits), math.ceil(n / 8)))
+    return values.shape[-1] != n and (
+        is_list or values.shape[-1] in (math.ceil(n / bits), math.ceil(n / 8))
+    )
 
 
 def unpacked_rows(rows: Rows, wanted: Wanted) -> Rows:
@@ -32,7 +40,11 @@ def unpacked_rows(rows: Rows, wanted: Wanted) -> Rows:
             "its whole numbers could be packed bits; if they are, give --bit-order left (site 0 is the highest bit) "
             "or --bit-order right (the lowest)"
         )
-    if values.shape[:-1] == (1,) and values.shape[1] != math.ceil(n / 8) and n <= 8 * values.itemsize:
+    if (
+        values.shape[:-1] == (1,)
+        and values.shape[1] != math.ceil(n / 8)
+        and n <= 8 * values.itemsize
+    ):
         values = values.T
     if 1 < values.shape[-1] == math.ceil(n / 8) and values.max() < 256:
         values = values.astype(np.uint8)
@@ -40,16 +52,22 @@ def unpacked_rows(rows: Rows, wanted: Wanted) -> Rows:
 
     is_bytes = values.dtype.itemsize == 1
     if not is_bytes and values.shape[-1] > 1 and wanted.bit_order != "right":
-        raise InputError("it looks like packed bits in several words; if site 0 is the lowest, give --bit-order right")
+        raise InputError(
+            "it looks like packed bits in several words; if site 0 is the lowest, give --bit-order right"
+        )
     from_the_top = is_bytes and wanted.bit_order != "right"
     octets = np.ascontiguousarray(values, values.dtype.newbyteorder("<")).view(np.uint8)
     bits = np.unpackbits(octets, axis=-1, bitorder="big" if from_the_top else "little")
     if bits[..., n:].any():
         advice = "; if site 0 is the lowest bit, give --bit-order right" if from_the_top else ""
-        raise InputError(f"it looks like packed bits, but some beyond the model's {n} spins are set{advice}")
+        raise InputError(
+            f"it looks like packed bits, but some beyond the model's {n} spins are set{advice}"
+        )
 
     note = "the bits were unpacked, with site 0 as the lowest"
     if wanted.bit_order != "right":
         note = "the bits were unpacked, with site 0 as the highest; if it is the lowest, give --bit-order right"
     spelled = bits[..., :n] if from_the_top else bits[..., :n][..., ::-1]
-    return replace(rows, format=f"packed bits in {rows.format}", values=spelled, notes=(*rows.notes, note))
+    return replace(
+        rows, format=f"packed bits in {rows.format}", values=spelled, notes=(*rows.notes, note)
+    )

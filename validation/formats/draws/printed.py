@@ -43,16 +43,28 @@ def printed_rows(text: str, wanted: Wanted) -> Rows | None:
         names = [name.strip() for name in records.pop(0)[1]]
     for line, row in records:
         if len(row) != len(names):
-            raise InputError(f"line {line}: the row has {len(row)} values, where the first has {len(names)}")
+            raise InputError(
+                f"line {line}: the row has {len(row)} values, where the first has {len(names)}"
+            )
     names = header_by_role(names, wanted.columns, role_of)
-    chosen = [column for column, name in enumerate(names) if name.lower() in DRAW_NAMES and column in arrays] or arrays
+    chosen = [
+        column
+        for column, name in enumerate(names)
+        if name.lower() in DRAW_NAMES and column in arrays
+    ] or arrays
     if "draws" in names:
         chosen = [names.index("draws")]
     if len(chosen) > 1:
-        raise InputError(f"the columns {some([names[k] for k in chosen])} hold arrays; give --column draws=NAME")
+        raise InputError(
+            f"the columns {some([names[k] for k in chosen])} hold arrays; give --column draws=NAME"
+        )
 
     values = _spins([(line, row[chosen[0]]) for line, row in records])
-    beside = {name: _column([row[k] for _, row in records]) for k, name in enumerate(names) if k != chosen[0]}
+    beside = {
+        name: _column([row[k] for _, row in records])
+        for k, name in enumerate(names)
+        if k != chosen[0]
+    }
     rows = Rows("printed arrays in a table", values, beside)
     return replace(rows, place=lambda row: f"line {records[row][0]}")
 
@@ -61,7 +73,9 @@ def _spins(cells: list[tuple[int, str]]) -> NDArray[np.float32]:
     rows = []
     for line, cell in cells:
         if "..." in cell:
-            raise InputError(f"line {line}: the array was printed with '...', so some of its spins are lost")
+            raise InputError(
+                f"line {line}: the array was printed with '...', so some of its spins are lost"
+            )
         if not cell.rstrip().endswith(("]", ")")):
             raise InputError(f"line {line}: the array does not end: is the file cut short?")
         try:
@@ -71,7 +85,9 @@ def _spins(cells: list[tuple[int, str]]) -> NDArray[np.float32]:
         except ValueError as error:
             raise InputError(f"line {line}: {cell[:40]!r} is not an array of numbers") from error
         if len(rows[-1]) != len(rows[0]):
-            raise InputError(f"line {line}: the array has {len(rows[-1])} values, where the first has {len(rows[0])}")
+            raise InputError(
+                f"line {line}: the array has {len(rows[-1])} values, where the first has {len(rows[0])}"
+            )
     return np.array(rows)
 
 

@@ -45,7 +45,9 @@ class Wanted:
 
     def __post_init__(self) -> None:
         if self.bit_order not in (None, "left", "right"):
-            raise InputError(f"the bit order is left or right, for where site 0 stands; got {self.bit_order!r}")
+            raise InputError(
+                f"the bit order is left or right, for where site 0 stands; got {self.bit_order!r}"
+            )
         if self.zero_is not in (None, -1, 1):
             raise InputError(f"zero is the spin -1 or +1; got {self.zero_is!r}")
 
@@ -58,7 +60,14 @@ class Wanted:
         columns: Columns | None = None,
     ) -> Self:
         known = instance.labels, instance.listed, instance.other_sizes, instance.inverse_temperature
-        return cls(instance.model.n, *known, bit_order, zero_is, for_file(columns, OF_DRAWS), instance.open_order)
+        return cls(
+            instance.model.n,
+            *known,
+            bit_order,
+            zero_is,
+            for_file(columns, OF_DRAWS),
+            instance.open_order,
+        )
 
     def remedy(self, width: int) -> str | None:
         """The option that would give the model this many spins."""
@@ -68,7 +77,8 @@ class Wanted:
 
 def bit_rows(strings: list[str], wanted: Wanted, place: Callable[[int], str]) -> NDArray[np.int8]:
     """Strings of 0 and 1 or of - and +, with any spaces between registers, or numbers that start 0x or 0b."""
-    n, plain = wanted.n, []
+    n = wanted.n
+    plain = []
     for row, given in enumerate(strings):
         bits = given.replace(" ", "")
         if bits[:2].lower() in ("0x", "0b"):
@@ -78,11 +88,16 @@ def bit_rows(strings: list[str], wanted: Wanted, place: Callable[[int], str]) ->
                 bits = ""
         if len(bits) != n or (bits.strip("01") and bits.strip("+-")):
             remedy = wanted.remedy(len(bits))
-            cause = f"{given[:80]!r} is not a string of {n} bits, one for each spin" + f"; {remedy}" * bool(remedy)
+            cause = (
+                f"{given[:80]!r} is not a string of {n} bits, one for each spin"
+                + f"; {remedy}" * bool(remedy)
+            )
             raise InputError(f"{place(row)}: {cause}")
         plain.append(bits)
     letters = np.frombuffer("".join(plain).encode(), np.uint8).reshape(len(plain), n)
-    return np.asarray(((letters == ord("1")) | (letters == ord("+"))).astype(np.int8) - (letters == ord("-")))
+    return np.asarray(
+        ((letters == ord("1")) | (letters == ord("+"))).astype(np.int8) - (letters == ord("-"))
+    )
 
 
 def some(names: Sequence[object]) -> str:

@@ -40,7 +40,9 @@ class Draws:
     seconds: float | None = None
 
     def at(self, rows: NDArray[np.integer]) -> Self:
-        log_prob, log_weights = (None if each is None else each[rows] for each in (self.log_prob, self.log_weights))
+        log_prob, log_weights = (
+            None if each is None else each[rows] for each in (self.log_prob, self.log_weights)
+        )
         return replace(self, spins=self.spins[rows], log_prob=log_prob, log_weights=log_weights)
 
 
@@ -48,7 +50,9 @@ def draws_from(rows: Rows, wanted: Wanted) -> Draws:
     n = wanted.n
     if wanted.open_order:
         raise InputError(wanted.open_order)
-    is_packed = not rows.columns and not rows.format.startswith("a table") and looks_packed(rows.values, n)
+    is_packed = (
+        not rows.columns and not rows.format.startswith("a table") and looks_packed(rows.values, n)
+    )
     rows = _flattened(unpacked_rows(rows, wanted) if is_packed else rows, n)
     values = rows.values
     if values.dtype.kind not in "biuf" or values.ndim != 2 or not values.size:
@@ -64,14 +68,30 @@ def draws_from(rows: Rows, wanted: Wanted) -> Draws:
         )
     spins, spelled = _as_spins(values, rows.place, wanted.zero_is)
     order, notes = _site_order(rows, wanted)
-    by_label = order is not None and (not wanted.labels or set(rows.columns or ()) == set(wanted.labels))
-    matched = "matched to the sites by label" if order else f"with site 0 on the {wanted.bit_order or 'left'}"
+    by_label = order is not None and (
+        not wanted.labels or set(rows.columns or ()) == set(wanted.labels)
+    )
+    matched = (
+        "matched to the sites by label"
+        if order
+        else f"with site 0 on the {wanted.bit_order or 'left'}"
+    )
     spins = spins[:, order] if order else spins[:, ::-1] if wanted.bit_order == "right" else spins
     if wanted.labels and not by_label:
-        notes.append(f"the model has labels and the draws do not, so their order was taken as {some(wanted.labels)}")
-    beside, orders = interpreted(rows, wanted), {} if by_label else other_orders(wanted.labels, wanted.listed)
+        notes.append(
+            f"the model has labels and the draws do not, so their order was taken as {some(wanted.labels)}"
+        )
+    beside = interpreted(rows, wanted)
+    orders = {} if by_label else other_orders(wanted.labels, wanted.listed)
     found = Draws(
-        spins, not rows.aggregated, (), beside.chains, beside.log_prob, beside.log_weights, beside.rounds, orders
+        spins,
+        not rows.aggregated,
+        (),
+        beside.chains,
+        beside.log_prob,
+        beside.log_weights,
+        beside.rounds,
+        orders,
     )
     found = replace(
         found,
@@ -82,7 +102,8 @@ def draws_from(rows: Rows, wanted: Wanted) -> Draws:
     kept = beside.rows
     if beside.counts is not None and ((counts := beside.counts[kept]) != 1).any():
         require_memory(f"{counts.sum():.0f} draws of {n} spins", float(counts.sum()) * (n + 24))
-        kept, found = np.repeat(kept, counts.astype(np.int64)), replace(found, ordered=False, chains=None)
+        kept = np.repeat(kept, counts.astype(np.int64))
+        found = replace(found, ordered=False, chains=None)
     found = found.at(kept)
     said = f"{len(kept):,} draws as {rows.format}, with values {spelled}, {matched}"
     said += f", and their {' and '.join(beside.used)}" * bool(beside.used)
@@ -90,7 +111,11 @@ def draws_from(rows: Rows, wanted: Wanted) -> Draws:
         notes.append(
             "the rows are aggregated, so dependence between successive draws cannot be tested and is assumed absent"
         )
-    return replace(found, spins=np.ascontiguousarray(found.spins), notes=(said, *rows.notes, *beside.notes, *notes))
+    return replace(
+        found,
+        spins=np.ascontiguousarray(found.spins),
+        notes=(said, *rows.notes, *beside.notes, *notes),
+    )
 
 
 def _site_order(rows: Rows, wanted: Wanted) -> tuple[list[int] | None, list[str]]:
@@ -98,7 +123,9 @@ def _site_order(rows: Rows, wanted: Wanted) -> tuple[list[int] | None, list[str]
         return None, []
     if order := column_order(rows.columns, wanted.labels, wanted.n):
         if wanted.bit_order == "right":
-            raise InputError("--bit-order is for draws with no names, and these columns name their sites")
+            raise InputError(
+                "--bit-order is for draws with no names, and these columns name their sites"
+            )
         return order, []
     if wanted.labels or is_numbered(rows.columns):
         sites = some(wanted.labels or range(wanted.n))
@@ -124,19 +151,32 @@ def _misfit(values: NDArray[Any], wanted: Wanted) -> str:
     odd = np.flatnonzero(~np.isin(values[:1000], (-1, 0, 1)).all(axis=0))
     if len(odd) and values.shape[1] - len(odd) == wanted.n:
         column = values[:, odd[0]].astype(np.float64)
-        where = {0: "the first column", values.shape[1] - 1: "the last column"}.get(odd[0], f"column {odd[0] + 1}")
+        where = {0: "the first column", values.shape[1] - 1: "the last column"}.get(
+            odd[0], f"column {odd[0] + 1}"
+        )
         counts = bool(((column > 0) & (np.floor(column) == column)).all())
         index = len(column) > 1 and (np.diff(column) == 1).all()
         kind, name = (
-            ("an index", "ignore") if index else ("counts", "counts") if counts else ("no spin", "ignore (or weights)")
+            ("an index", "ignore")
+            if index
+            else ("counts", "counts")
+            if counts
+            else ("no spin", "ignore (or weights)")
         )
         return f"{where} looks like {kind}: give --column {name}={odd[0]}"
     transposed = "is it transposed?" if len(values) == wanted.n else None
-    return wanted.remedy(values.shape[1]) or transposed or "name any other column in a header row, such as counts"
+    return (
+        wanted.remedy(values.shape[1])
+        or transposed
+        or "name any other column in a header row, such as counts"
+    )
 
 
-def _as_spins(values: NDArray[Any], place: Callable[[int], str], zero_is: int | None) -> tuple[Spins, str]:
-    zeros, downs = values == 0, values == -1 if values.dtype.kind in "if" else np.zeros(values.shape, bool)
+def _as_spins(
+    values: NDArray[Any], place: Callable[[int], str], zero_is: int | None
+) -> tuple[Spins, str]:
+    zeros = values == 0
+    downs = values == -1 if values.dtype.kind in "if" else np.zeros(values.shape, bool)
     if (bad := ~(zeros | downs | (values == 1))).any():
         row, column = np.unravel_index(bad.argmax(), bad.shape)
         raise InputError(
@@ -145,8 +185,13 @@ def _as_spins(values: NDArray[Any], place: Callable[[int], str], zero_is: int | 
     if zeros.any() and downs.any():
         rare, usual = sorted((zeros, downs), key=np.count_nonzero)
         row, other = (int(mask.any(axis=1).argmax()) for mask in (rare, usual))
-        raise InputError(f"{place(row)}: the values mix 0 and -1 (see {place(other)}); use -1 and +1, or 0 and 1")
+        raise InputError(
+            f"{place(row)}: the values mix 0 and -1 (see {place(other)}); use -1 and +1, or 0 and 1"
+        )
     if zero_is == 1 and downs.any():
         raise InputError("--zero-is is for values 0 and 1, and these are -1 and +1")
     spins = np.where((values > 0) != (zero_is == 1), np.int8(1), np.int8(-1))
-    return spins, f"0 (spin {zero_is or -1:+}) and 1" if zeros.any() or zero_is == 1 else "-1 and +1"
+    return (
+        spins,
+        f"0 (spin {zero_is or -1:+}) and 1" if zeros.any() or zero_is == 1 else "-1 and +1",
+    )

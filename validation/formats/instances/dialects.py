@@ -30,14 +30,23 @@ def without_site_names(text: str) -> tuple[str, list[str]] | None:
         return None
     rows = [cells_of(lines[index].partition("#")[0], delimiter) for index in content[1:]]
     if all(len(row) == len(names) + 1 for row in rows):
-        own, counting = [row.pop(0) for row in rows], [str(k + 1) for k in range(len(names))]
+        own = [row.pop(0) for row in rows]
+        counting = [str(k + 1) for k in range(len(names))]
         if own != names and (
-            own != counting or len(stems) > 1 or len(names) < 4 or names == [str(k) for k in range(len(names))]
+            own != counting
+            or len(stems) > 1
+            or len(names) < 4
+            or names == [str(k) for k in range(len(names))]
         ):
             return None
         if len(names) == 3 and all(cell.isdecimal() for row in rows for cell in row[:2]):
             return None  # as likely a list of three edges
-    elif any(len(row) != len(names) for row in rows) or len(stems) > 1 or is_number(names[0]) or len(names) < 4:
+    elif (
+        any(len(row) != len(names) for row in rows)
+        or len(stems) > 1
+        or is_number(names[0])
+        or len(names) < 4
+    ):
         return None
     lines[content[0]] = ""
     for index, row in zip(content[1:], rows, strict=True):

@@ -22,21 +22,32 @@ _SITE = re.compile(r"\([^()]*\)|'[^']*'|\"[^\"]*\"|[^\s,()]+")
 def from_document(document: Any, options: Options) -> Stated:
     """Of JSON or a Python literal. With no pointer, the model is at the top, or is the only one inside."""
     if pointer := options.columns.get("couplings"):
-        is_attribute = _models_in(document) and pointer not in dict(nodes_of(document)) and "[" not in pointer
+        is_attribute = (
+            _models_in(document) and pointer not in dict(nodes_of(document)) and "[" not in pointer
+        )
         if not (is_attribute and all(map(graphs.is_node_link, _models_in(document).values()))):
             found = pointed(document, pointer).value
             rest = replace(
-                options, columns={role: name for role, name in options.columns.items() if role != "couplings"}
+                options,
+                columns={
+                    role: name for role, name in options.columns.items() if role != "couplings"
+                },
             )
             is_whole = _is_a_model(found) or is_group(found) or not isinstance(document, dict)
             return from_document(found, rest) if is_whole else _parts(document, options)
 
     inner = _models_in(document)
     if len(inner) > 1 and "" not in inner:
-        raise InputError(f"it holds several models; give --array and one of: {', '.join(inner)[:300]}")
+        raise InputError(
+            f"it holds several models; give --array and one of: {', '.join(inner)[:300]}"
+        )
     path, model = next(iter(inner.items()), ("", document))
     stated = _model(model, options)
-    return replace(stated, notes=(f"the model was taken from {path[:60]}", *stated.notes)) if path else stated
+    return (
+        replace(stated, notes=(f"the model was taken from {path[:60]}", *stated.notes))
+        if path
+        else stated
+    )
 
 
 def from_array(array: NDArray[Any], options: Options) -> Stated:
@@ -44,7 +55,9 @@ def from_array(array: NDArray[Any], options: Options) -> Stated:
     others = dict(options.columns)
     pointer = others.pop("couplings", None)
     refuse_unused(others, "one array")
-    return matrices.from_array(np.asarray(pointed(array, pointer).value) if pointer else array, options)
+    return matrices.from_array(
+        np.asarray(pointed(array, pointer).value) if pointer else array, options
+    )
 
 
 def _is_a_model(value: Any) -> bool:
@@ -89,13 +102,22 @@ def _model(document: Any, options: Options) -> Stated:
 def _in_parts(parts: list[Any], options: Options) -> Stated:
     """As dimod's `to_ising` and `to_qubo` return them: the fields, the terms of each order, and an offset."""
     if any(is_group(part) for part in parts):
-        raise InputError(f"it is a list of {len(parts):,} objects; if each is a model, --array '[0]' is the first")
+        raise InputError(
+            f"it is a list of {len(parts):,} objects; if each is a model, --array '[0]' is the first"
+        )
     entries: list[tuple[str, Any]] = []
     for place, part in enumerate(parts):
         if isinstance(part, list) and not place:
-            entries += [(f"({site},)", value) for site, value in enumerate(part, options.index_base or 0)]
+            entries += [
+                (f"({site},)", value) for site, value in enumerate(part, options.index_base or 0)
+            ]
         elif isinstance(part, dict):
-            is_field = not place and len(parts) > 1 and isinstance(parts[1], dict) and not _has_terms(part, parts[1])
+            is_field = (
+                not place
+                and len(parts) > 1
+                and isinstance(parts[1], dict)
+                and not _has_terms(part, parts[1])
+            )
             entries += [(f"({key},)" if is_field else key, value) for key, value in part.items()]
         elif place == len(parts) - 1:
             entries.append(("()", part))
@@ -114,7 +136,8 @@ def _has_terms(first: dict[str, Any], second: dict[str, Any]) -> bool:
 
 def _bqp(document: dict[str, Any]) -> Stated:
     """The energy is `scale` times the sum of the offset and the terms."""
-    labels, scale = document["variable_ids"], float(document["scale"])
+    labels = document["variable_ids"]
+    scale = float(document["scale"])
     place = {label: index for index, label in enumerate(labels)}
     terms: list[tuple[tuple[int, ...], float]] = [
         ((place.get(term["id"], -1),), term["coeff"]) for term in document["linear_terms"]
@@ -123,7 +146,10 @@ def _bqp(document: dict[str, Any]) -> Stated:
         ((place.get(term["id_tail"], -1), place.get(term["id_head"], -1)), term["coeff"])
         for term in document["quadratic_terms"]
     ]
-    groups = [(sites, scale * values) for sites, values in (constant(document["offset"]), *peer_models.grouped(terms))]
+    groups = [
+        (sites, scale * values)
+        for sites, values in (constant(document["offset"]), *peer_models.grouped(terms))
+    ]
     domain = document["variable_domain"]
     return peer_models.energy_model(
         "bqpjson", labels, groups, {"spin": "SPIN", "boolean": "BINARY"}.get(domain, domain)
@@ -138,11 +164,17 @@ def _parts(document: dict[str, Any], options: Options) -> Stated:
     with well_formed("JSON of J and h"):
         if not isinstance(terms, dict):
             if "field" in parts and isinstance(given, dict):
-                raise InputError(f"{parts.name('couplings')} is a list, so {parts.name('field')} must be one too")
+                raise InputError(
+                    f"{parts.name('couplings')} is a list, so {parts.name('field')} must be one too"
+                )
             return from_parts("JSON", parts, options)
         if isinstance(given, list):
-            sites = [int(site) for key in terms for site in re.findall(r"[0-9]{1,18}", label_text(key))] or [0]
-            options = replace(options, index_base=base_beside(len(given), min(sites), max(sites), options))
+            sites = [
+                int(site) for key in terms for site in re.findall(r"[0-9]{1,18}", label_text(key))
+            ] or [0]
+            options = replace(
+                options, index_base=base_beside(len(given), min(sites), max(sites), options)
+            )
             given = dict(enumerate(given, options.index_base or 0))
         entries = [(f"({site},)", value) for site, value in given.items()]
         stated = _keyed([*entries, *terms.items(), ("()", parts.get("offset", 0))], options)
@@ -151,9 +183,17 @@ def _parts(document: dict[str, Any], options: Options) -> Stated:
 
 def _keyed(entries: list[tuple[str, Any]], options: Options) -> Stated:
     """Keys are tuples as Python prints them, or sites between commas. They are split, never evaluated."""
-    terms, offset, tuples = [], 0.0, any("," in key for key, _ in entries)
-    numbered = not any(re.search(r"[^\d\s,()\[\]]", label_text(key)) for key, _ in entries if "," in key)
-    stray = {key for key, _ in entries if numbered and key.isidentifier() and key not in ("offset", "constant")}
+    terms = []
+    offset = 0.0
+    tuples = any("," in key for key, _ in entries)
+    numbered = not any(
+        re.search(r"[^\d\s,()\[\]]", label_text(key)) for key, _ in entries if "," in key
+    )
+    stray = {
+        key
+        for key, _ in entries
+        if numbered and key.isidentifier() and key not in ("offset", "constant")
+    }
     if not tuples and stray:
         raise InputError(f"its keys, such as {min(stray)[:40]!r}, are not tuples of sites")
     for key, value in (entry for entry in entries if entry[0] not in stray):
@@ -161,7 +201,10 @@ def _keyed(entries: list[tuple[str, Any]], options: Options) -> Stated:
             raise InputError(f"key {key[:40]!r}: its value is not a number below 1e100")
         text = label_text(key).strip()
         inner = text[1:-1] if text[:1] + text[-1:] in ("()", "[]") else text
-        if (sites := [site.strip("'\"") for site in _SITE.findall(inner)]) and key not in ("offset", "constant"):
+        if (sites := [site.strip("'\"") for site in _SITE.findall(inner)]) and key not in (
+            "offset",
+            "constant",
+        ):
             terms.append((sites, float(value)))
         else:
             offset += value
@@ -175,4 +218,6 @@ def _keyed(entries: list[tuple[str, Any]], options: Options) -> Stated:
     rows = [" ".join([*(number[site] for site in sites), repr(value)]) for sites, value in terms]
     stated = term_lists.from_rows(rows, options, offset)
     notes = (*stated.notes, *unused_note(sorted(stray)))
-    return replace(labelled(stated, names) if worded else stated, format="JSON of terms", notes=notes)
+    return replace(
+        labelled(stated, names) if worded else stated, format="JSON of terms", notes=notes
+    )

@@ -7,7 +7,9 @@ import numpy as np
 from validation.formats.table import EMPTY, Table, is_number
 
 AS_A_TERM = "If the line is a term, give --format terms"
-UNKNOWN_FORM = f"the line could give the sizes, but in no form that pspin knows; remove it. {AS_A_TERM}"
+UNKNOWN_FORM = (
+    f"the line could give the sizes, but in no form that pspin knows; remove it. {AS_A_TERM}"
+)
 
 
 @dataclass(frozen=True)
@@ -22,13 +24,19 @@ class Sizes:
 
 def size_header(table: Table) -> Sizes | None:
     """`n`, `n terms`, `n n terms` or `n fields pairs`. One that does not fit the rest of the file is refused."""
-    cells, count = table.rows[0].split(), len(table.rows) - 1
+    cells = table.rows[0].split()
+    count = len(table.rows) - 1
     if not cells[0].isdecimal():  # as when a whole file is written in floating point
         cells = [str(whole) if (whole := _whole(cell)) is not None else cell for cell in cells]
-    if not count or len(cells) > 3 or not all(cell.isascii() and cell.isdecimal() and len(cell) < 19 for cell in cells):
+    if (
+        not count
+        or len(cells) > 3
+        or not all(cell.isascii() and cell.isdecimal() and len(cell) < 19 for cell in cells)
+    ):
         return None
     n, *counts = map(int, cells)
-    used, fields = set[str](), 0
+    used = set[str]()
+    fields = 0
     for row in table.rows[1:]:
         sites = set(row.split()[:-1])
         used |= sites
@@ -36,12 +44,17 @@ def size_header(table: Table) -> Sizes | None:
     numbers = {whole for site in used if (whole := _whole(site)) is not None}
     if not n or not numbers or (fields == count and len(counts) == 1 and counts != [count]):
         return None
-    least, most = min(numbers), max(numbers)
+    least = min(numbers)
+    most = max(numbers)
     in_range = n > most or (n == most and least > 0)
     if not in_range and (n != len(numbers) or most <= n + 1):
         if counts == [count] and least > 0 and not fields:  # a Gset file with a site out of range
             return Sizes(n, 1, False)
-        if len(counts) == 1 and not fields and (n, *counts) in ((most, count), (count, most + (least == 0))):
+        if (
+            len(counts) == 1
+            and not fields
+            and (n, *counts) in ((most, count), (count, most + (least == 0)))
+        ):
             raise table.error(0, UNKNOWN_FORM)
         return None
     pairs = count - fields
@@ -50,7 +63,9 @@ def size_header(table: Table) -> Sizes | None:
     ):
         return Sizes(n, 0 if least == 0 else 1 if most == n else None, bool(fields), not in_range)
     if len(counts) == 1 or (counts[0] == n and in_range):
-        cause = f"this header promises {counts[-1]} edges, and {count} follow: is the file cut short?"
+        cause = (
+            f"this header promises {counts[-1]} edges, and {count} follow: is the file cut short?"
+        )
         raise table.error(0, f"{cause} {AS_A_TERM}")
     if in_range and (n > most or count in counts):
         raise table.error(0, UNKNOWN_FORM)
@@ -60,12 +75,15 @@ def size_header(table: Table) -> Sizes | None:
 def numbers_the_columns(table: Table) -> bool:
     """As a data frame's default header does: 0, 1, 2, ..., above rows of that length."""
     cells = [cell for cell in table.rows[0].split() if cell != EMPTY]
-    return len(table.rows) > 1 and any(cells == [str(k + base) for k in range(len(cells))] for base in (0, 1))
+    return len(table.rows) > 1 and any(
+        cells == [str(k + base) for k in range(len(cells))] for base in (0, 1)
+    )
 
 
 def doubts(table: Table) -> list[str]:
     """Notes on a list of terms whose first line or column only counts. Where that is likely, it is refused."""
-    notes, widths = [], {len(row.split()) for row in table.rows}
+    notes = []
+    widths = {len(row.split()) for row in table.rows}
     first = {_whole(site) for site in table.rows[0].split()[:-1]}
     if len(first) == 1 and len(table.rows) > 2 and (alone := first.pop()):
         others = {site for row in table.rows[1:] for site in row.split()[:-1]}
@@ -77,8 +95,13 @@ def doubts(table: Table) -> list[str]:
         return notes
     if numbers_the_columns(table) and table.rows[0].startswith("0"):
         if not all(row.rsplit(None, 1)[1].lstrip("+-").isdecimal() for row in table.rows):
-            raise table.error(0, f"the line seems to number the columns; remove it, or name them i, j, J. {AS_A_TERM}")
-        notes.append(f"line {table.lines[0]} was read as a term, though it could number the columns")
+            raise table.error(
+                0,
+                f"the line seems to number the columns; remove it, or name them i, j, J. {AS_A_TERM}",
+            )
+        notes.append(
+            f"line {table.lines[0]} was read as a term, though it could number the columns"
+        )
     if width > 3 and table.rows[0].split()[0] in ("0", "1"):
         numbers = table.numbers(range(len(table.rows)))
         if (np.diff(numbers[:, 0]) == 1).all():
@@ -88,7 +111,9 @@ def doubts(table: Table) -> list[str]:
                     "the first column counts the rows, as an index does; name the columns in a header row, "
                     "such as index, i, j, J. If it holds sites, give --format terms",
                 )
-            notes.append("the first column was read as sites, though it counts the rows as an index would")
+            notes.append(
+                "the first column was read as sites, though it counts the rows as an index would"
+            )
     return notes
 
 

@@ -33,11 +33,17 @@ def refuse_known(text: str) -> None:
 def refuse_if_no_table(text: str) -> None:
     """For a text that could not be read as a table. If few of its lines are rows of numbers, it never was one."""
     numbered = enumerate(text[:LOOKED_AT].split("\n"), 1)
-    lines = [(number, cells) for number, line in numbered if (cells := line.partition("#")[0].strip(' \t,;"'))]
+    lines = [
+        (number, cells)
+        for number, line in numbered
+        if (cells := line.partition("#")[0].strip(' \t,;"'))
+    ]
     odd = [(number, line) for number, line in lines if not _is_a_row(line)]
     if len(odd) > 1 and len(odd) >= 0.75 * len(lines):
         number, line = odd[len(odd) // 2]
-        raise InputError(f"it is in no format that pspin reads: line {number} is {line[:60]!r}; {WHAT_TO_DO}")
+        raise InputError(
+            f"it is in no format that pspin reads: line {number} is {line[:60]!r}; {WHAT_TO_DO}"
+        )
 
 
 def _is_a_row(line: str) -> bool:

@@ -22,7 +22,9 @@ def is_node_link(document: Any) -> bool:
     if not isinstance(document, dict) or not isinstance(document.get("nodes"), list):
         return False
     links = document.get("links", document.get("edges"))
-    return isinstance(links, list) and all(isinstance(each, dict) for each in (*links[:1], *document["nodes"][:1]))
+    return isinstance(links, list) and all(
+        isinstance(each, dict) for each in (*links[:1], *document["nodes"][:1])
+    )
 
 
 def from_node_link(document: dict[str, Any], options: Options) -> Stated:
@@ -31,19 +33,28 @@ def from_node_link(document: dict[str, Any], options: Options) -> Stated:
     source, target = names_in(options.columns, "sites") or ["source", "target"]
     ends = [(link[source], link[target]) for link in links]
     labels = [node.get("id", place) for place, node in enumerate(nodes)]
-    on_links = [{key: value for key, value in link.items() if key not in (source, target, "key")} for link in links]
+    on_links = [
+        {key: value for key, value in link.items() if key not in (source, target, "key")}
+        for link in links
+    ]
     on_nodes = [{key: value for key, value in node.items() if key != "id"} for node in nodes]
     return replace(from_graph(labels, on_nodes, ends, on_links, options), format="node-link JSON")
 
 
 def from_graph(
-    labels: Sequence[Any], on_nodes: Attributes, ends: Sequence[tuple[Any, Any]], on_edges: Attributes, options: Options
+    labels: Sequence[Any],
+    on_nodes: Attributes,
+    ends: Sequence[tuple[Any, Any]],
+    on_edges: Attributes,
+    options: Options,
 ) -> Stated:
     place = {label_text(label): index for index, label in enumerate(labels)}
     if not labels:
         raise InputError("the graph has no node")
     if strays := [end for pair in ends for end in pair if label_text(end) not in place]:
-        raise InputError(f"an edge ends at {label_text(strays[0])[:40]}, which is not among the nodes")
+        raise InputError(
+            f"an edge ends at {label_text(strays[0])[:40]}, which is not among the nodes"
+        )
     weight, of_edges = _attribute(on_edges, "couplings", ON_EDGES, "edges", options)
     field, of_nodes = _attribute(on_nodes, "field", ON_NODES, "nodes", options)
     if weight and not all(weight in each for each in on_edges):
@@ -55,7 +66,11 @@ def from_graph(
     ]
     rows += [f"{site} {_number(own, field, 0.0)!r}" for site, own in enumerate(on_nodes)]
     stated = labelled(from_rows(rows, replace(options, index_base=0)), labels)
-    notes = [f"the couplings are the edges' {weight[:40]}" if weight else "each edge was given the weight 1"]
+    notes = [
+        f"the couplings are the edges' {weight[:40]}"
+        if weight
+        else "each edge was given the weight 1"
+    ]
     notes += [f"the fields are the nodes' {field[:40]}"] if field else []
     return replace(stated, format="networkx graph", notes=(*notes, *of_edges, *of_nodes))
 
@@ -65,10 +80,20 @@ def _attribute(
 ) -> tuple[str | None, list[str]]:
     """The name of the number that has this role, and a note on the other numbers."""
     ignored = names_in(options.columns, IGNORE)
-    present = list(dict.fromkeys(str(name) for item in items for name in item if name not in ignored))
+    present = list(
+        dict.fromkeys(str(name) for item in items for name in item if name not in ignored)
+    )
     numbers = [name for name in present if any(isinstance(item.get(name), Real) for item in items)]
-    chosen = [options.columns[role]] if role in options.columns else [name for name in present if name.lower() in usual]
-    if len(chosen) > 1 or not set(chosen) <= set(present) or (numbers and not chosen and role == "couplings"):
+    chosen = (
+        [options.columns[role]]
+        if role in options.columns
+        else [name for name in present if name.lower() in usual]
+    )
+    if (
+        len(chosen) > 1
+        or not set(chosen) <= set(present)
+        or (numbers and not chosen and role == "couplings")
+    ):
         raise InputError(
             f"the {what} have: {', '.join(present)[:200] or 'nothing'}; say which is the {role} with "
             f"--column {role}=NAME, or set them aside with --column ignore=NAME"

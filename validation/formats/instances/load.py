@@ -37,7 +37,22 @@ from validation.formats.table import Table, read_table
 from validation.instance import Instance, Reading
 
 MOST_TITLES = 12  # lines above a table, if they outnumber its rows
-OTHER_DIMACS = ("sat", "satx", "sate", "dnf", "gcnf", "inccnf", "knf", "xor", "max", "min", "asn", "tw", "td", "hs")
+OTHER_DIMACS = (
+    "sat",
+    "satx",
+    "sate",
+    "dnf",
+    "gcnf",
+    "inccnf",
+    "knf",
+    "xor",
+    "max",
+    "min",
+    "asn",
+    "tw",
+    "td",
+    "hs",
+)
 GSET_SIGN = (
     "Gset's custom is an energy; spin-glass servers use the same form with the other sign, which needs "
     "--convention log-weight"
@@ -72,20 +87,33 @@ def load_instance(
     couplings in a file that holds several things, as "run/J" or "J[3]". `columns` does so for any role, as
     {"field": "B"}.
     """
-    options = Options(convention, vartype, format, index_base, both_orders, gaps, _roles(array, columns))
+    options = Options(
+        convention, vartype, format, index_base, both_orders, gaps, _roles(array, columns)
+    )
     arguments = ["--instance", str(path), *_as_arguments(options)]
     require_number("the inverse temperature", inverse_temperature, 0)
     with reading(Path(path)) as data:
         stated = _read(data, options)
         convention, vartype, notes = _settled(stated, convention, vartype)
         if index_base not in (None, stated.index_base) and not stated.other_sizes:
-            raise InputError(f"--index-base {index_base} does not apply to the {stated.format} format")
+            raise InputError(
+                f"--index-base {index_base} does not apply to the {stated.format} format"
+            )
         model = model_of(stated, convention, vartype)
         notes += odd_results(model, notes) if stated.format != "pspin npz" else ()
     if inverse_temperature != 1:
         model = scaled(model, inverse_temperature)
         arguments += ["--inverse-temperature", str(inverse_temperature)]
-    how = Reading(str(path), stated.format, convention, vartype, stated.index_base, model.n, inverse_temperature, notes)
+    how = Reading(
+        str(path),
+        stated.format,
+        convention,
+        vartype,
+        stated.index_base,
+        model.n,
+        inverse_temperature,
+        notes,
+    )
     return Instance(
         model,
         tuple(arguments),
@@ -119,14 +147,27 @@ def from_networkx(
     nodes = dict(graph.nodes(data=True))
     edges = list(graph.edges(data=True))
     ends = [(first, second) for first, second, _ in edges]
-    stated = graphs.from_graph(list(nodes), list(nodes.values()), ends, [own for *_, own in edges], options)
+    stated = graphs.from_graph(
+        list(nodes), list(nodes.values()), ends, [own for *_, own in edges], options
+    )
     convention, vartype, notes = _settled(stated, convention, vartype)
     model = scaled(model_of(stated, convention, vartype), inverse_temperature)
     how = Reading(
-        "the graph", stated.format, convention, vartype, stated.index_base, model.n, inverse_temperature, notes
+        "the graph",
+        stated.format,
+        convention,
+        vartype,
+        stated.index_base,
+        model.n,
+        inverse_temperature,
+        notes,
     )
     return Instance(
-        model, reading=how, labels=stated.labels, listed=stated.listed, inverse_temperature=inverse_temperature
+        model,
+        reading=how,
+        labels=stated.labels,
+        listed=stated.listed,
+        inverse_temperature=inverse_temperature,
     )
 
 
@@ -146,7 +187,9 @@ def _as_arguments(options: Options) -> list[str]:
                 raise InputError(f"{name} must be {' or '.join(map(str, choices))}; got {value!r}")
             arguments += [f"--{name.replace('_', '-')}", str(value)]
     for role, pointer in options.columns.items():
-        arguments += ["--array", pointer] if role == "couplings" else ["--column", f"{role}={pointer}"]
+        arguments += (
+            ["--array", pointer] if role == "couplings" else ["--column", f"{role}={pointer}"]
+        )
     return arguments
 
 
@@ -176,7 +219,11 @@ def _read(data: bytes, options: Options) -> Stated:
         except InputError:
             foreign.refuse_if_no_table(text)
             raise
-    return stated if "pspin_format" in text[:4096] else with_comments_used(stated, text, stated.format == qubo.QBSOLV)
+    return (
+        stated
+        if "pspin_format" in text[:4096]
+        else with_comments_used(stated, text, stated.format == qubo.QBSOLV)
+    )
 
 
 def _read_archive(archive: Archive, data: bytes, options: Options) -> Stated:
@@ -186,7 +233,9 @@ def _read_archive(archive: Archive, data: bytes, options: Options) -> Stated:
     if archive.format == ".npz" and {"format", "shape", "data"} <= archive.tree.keys():
         refuse_unused(options.columns, "one sparse matrix")
         return matrix_files.from_sparse_file(data, options)
-    if (pointer := options.columns.get("couplings")) and is_group(inner := pointed(archive.tree, pointer).value):
+    if (pointer := options.columns.get("couplings")) and is_group(
+        inner := pointed(archive.tree, pointer).value
+    ):
         rest = {role: name for role, name in options.columns.items() if role != "couplings"}
         return _read_archive(Archive(archive.format, inner), b"", replace(options, columns=rest))
     return from_parts(archive.format, Parts(archive.tree, options), options)
@@ -200,7 +249,11 @@ def _read_by_its_header(text: str, options: Options) -> Stated | None:
         return uai.read_uai(text)
     program = dimacs.program_line(text)
     if program is None:
-        return dimacs.read_clauses(text, None, options.format) if options.format in dimacs.CLAUSES else None
+        return (
+            dimacs.read_clauses(text, None, options.format)
+            if options.format in dimacs.CLAUSES
+            else None
+        )
     if program.name == "qubo":
         return qubo.read_qbsolv(text, program, options)
     if program.name in dimacs.CLAUSES:
@@ -216,23 +269,35 @@ def _read_by_its_header(text: str, options: Options) -> Stated | None:
 
 def _read_rows(text: str, options: Options) -> Stated:
     is_plain = not chosen_in(options.columns)
-    if is_plain and options.format in (None, "matrix") and (bare := dialects.without_site_names(text)):
+    if (
+        is_plain
+        and options.format in (None, "matrix")
+        and (bare := dialects.without_site_names(text))
+    ):
         stated = _read_table(read_table(bare[0]), replace(options, format="matrix"))
-        return replace(labelled(stated, bare[1]), notes=("its first line was taken as the sites' names", *stated.notes))
+        return replace(
+            labelled(stated, bare[1]),
+            notes=("its first line was taken as the sites' names", *stated.notes),
+        )
     if options.format in (None, "terms") and (named := by_header(text, options.columns)):
         stated = term_lists.read_terms(named.table, term_lists.read_header(named.table), options)
-        return replace(labelled(stated, named.labels) if named.labels else stated, notes=(*named.notes, *stated.notes))
+        return replace(
+            labelled(stated, named.labels) if named.labels else stated,
+            notes=(*named.notes, *stated.notes),
+        )
     refuse_unused(options.columns, "a table with no header row")
     table = read_table(text)
     if len(table.headings) > max(MOST_TITLES, len(table.rows)):
         raise table.error(
-            0, f"only here do rows of numbers start, after {len(table.headings):,} lines of something else"
+            0,
+            f"only here do rows of numbers start, after {len(table.headings):,} lines of something else",
         )
     return _read_table(table, options)
 
 
 def _read_table(table: Table, options: Options) -> Stated:
-    header, format = term_lists.read_header(table), options.format
+    header = term_lists.read_header(table)
+    format = options.format
     if format in ("mqlib", "orlib"):
         return qubo.read_maximized(table, options)
     if format == "gset":
@@ -240,9 +305,14 @@ def _read_table(table: Table, options: Options) -> Stated:
     if format == "terms" or (format is None and header.versioned):
         return term_lists.read_terms(table, header, options)
     sides = table.rows[0].split()
-    if sides == [str(len(table.rows) - 1)] == [str(len(table.rows[-1].split()))] and len(table.rows) > 4:
+    if (
+        sides == [str(len(table.rows) - 1)] == [str(len(table.rows[-1].split()))]
+        and len(table.rows) > 4
+    ):
         stated = matrices.read_matrix(table.after(1), header, options)
-        return replace(stated, notes=(f"line {table.lines[0]} was taken as a size header", *stated.notes))
+        return replace(
+            stated, notes=(f"line {table.lines[0]} was taken as a size header", *stated.notes)
+        )
     if format == "matrix" or matrices.looks_like_matrix(table, header):
         return matrices.read_matrix(table, header, options)
     if header.is_coo and len(table.rows[0].split()) == 3:
@@ -254,12 +324,16 @@ def _read_table(table: Table, options: Options) -> Stated:
     return replace(stated, notes=(*stated.notes, *notes))
 
 
-def _settled(stated: Stated, convention: str | None, vartype: str | None) -> tuple[str, str, tuple[str, ...]]:
+def _settled(
+    stated: Stated, convention: str | None, vartype: str | None
+) -> tuple[str, str, tuple[str, ...]]:
     notes = list(stated.notes)
     is_given = convention is not None
     if convention and stated.convention not in (None, convention):
         if not stated.implied:
-            raise InputError(f"the file states convention={stated.convention}, against --convention {convention}")
+            raise InputError(
+                f"the file states convention={stated.convention}, against --convention {convention}"
+            )
         notes.append(f"--convention {convention} overrules this format's usual {stated.convention}")
     if vartype and stated.vartype not in (None, vartype):
         raise InputError(f"the file's variables are {stated.vartype}, against --vartype {vartype}")

@@ -14,7 +14,8 @@ from validation.formats.instances.stated import Options, Stated, too_many_sites
 from validation.formats.instances.term_lists import Header, from_rows
 from validation.formats.table import EMPTY, Table
 
-SYMMETRY = 1e-9  # relative; a matrix printed with fewer digits than it was computed in is still symmetric
+# relative; a matrix printed with fewer digits than it was computed in is still symmetric
+SYMMETRY = 1e-9
 
 
 def looks_like_matrix(table: Table, header: Header) -> bool:
@@ -29,42 +30,64 @@ def looks_like_matrix(table: Table, header: Header) -> bool:
     if len(table.rows) != width or any(len(row) != width for row in rows):
         return not any(_could_be_sites(row[:-1]) for row in rows[:2]) and width > 3
     if not could_be_terms:
-        return not _could_be_sites(rows[0][:-1]) or _shape_of(table.numbers(range(width))) is not None
+        return (
+            not _could_be_sites(rows[0][:-1]) or _shape_of(table.numbers(range(width))) is not None
+        )
     if not (header.is_coo and width == 3) and _shape_of(table.numbers(range(width))) is not None:
-        raise table.error(0, "these rows could be a matrix or a list of terms; give --format matrix or --format terms")
+        raise table.error(
+            0,
+            "these rows could be a matrix or a list of terms; give --format matrix or --format terms",
+        )
     return False
 
 
 def read_matrix(table: Table, header: Header, options: Options) -> Stated:
     """A spreadsheet's numbering of the rows and columns is recognised, and set aside."""
-    notes, first = table.skipped(table.headings), int(table.rows[0].startswith(EMPTY) and len(table.rows) > 1)
+    notes = table.skipped(table.headings)
+    first = int(table.rows[0].startswith(EMPTY) and len(table.rows) > 1)
     if _has_numbered_header(table):
         notes.append(f"line {table.lines[0]} was taken as site numbers")
         table = table.after(1)
     matrix = table.numbers(range(first, len(table.rows)))
-    counting = np.array_equal(matrix[:, 0] - matrix[0, 0], np.arange(len(matrix))) and matrix[0, 0] in (0, 1)
+    counting = np.array_equal(matrix[:, 0] - matrix[0, 0], np.arange(len(matrix))) and matrix[
+        0, 0
+    ] in (0, 1)
     if first:
-        if not counting or table.rows[0].split()[1:] != [f"{number:.0f}" for number in matrix[:, 0]]:
+        if not counting or table.rows[0].split()[1:] != [
+            f"{number:.0f}" for number in matrix[:, 0]
+        ]:
             raise table.error(0, "a cell is empty")
         matrix = matrix[:, 1:]
         notes.append(f"line {table.lines[0]} and the first column were taken as site numbers")
     if matrix.shape[0] != matrix.shape[1]:
         raise table.error(
-            -1, f"the matrix has {matrix.shape[0]} rows of {matrix.shape[1]}, so it is not square: is it cut short?"
+            -1,
+            f"the matrix has {matrix.shape[0]} rows of {matrix.shape[1]}, so it is not square: is it cut short?",
         )
     stated = from_matrix(matrix, replace(options, vartype=header.vartype or options.vartype))
     return Stated(
-        stated.format, stated.n, stated.groups, header.convention, vartype=header.vartype, notes=(*notes, *stated.notes)
+        stated.format,
+        stated.n,
+        stated.groups,
+        header.convention,
+        vartype=header.vartype,
+        notes=(*notes, *stated.notes),
     )
 
 
 def from_array(array: NDArray[Any], options: Options) -> Stated:
     """A matrix, or a row of two sites and a coefficient for each term."""
     if array.ndim > 2:
-        raise InputError(f"it holds several arrays, in shape {array.shape}; --array '[0]' is the first")
-    listed = array.ndim == 2 and array.shape[1] == 3 and (len(array) != 3 or options.format == "terms")
+        raise InputError(
+            f"it holds several arrays, in shape {array.shape}; --array '[0]' is the first"
+        )
+    listed = (
+        array.ndim == 2 and array.shape[1] == 3 and (len(array) != 3 or options.format == "terms")
+    )
     if listed and len(array) and array.dtype.kind in "iuf":
-        return from_rows([" ".join(map(repr, row)) for row in array.astype(np.float64).tolist()], options)
+        return from_rows(
+            [" ".join(map(repr, row)) for row in array.astype(np.float64).tolist()], options
+        )
     return from_matrix(array, options)
 
 
@@ -73,7 +96,12 @@ def from_matrix(given: Any, options: Options) -> Stated:
 
     A symmetric matrix of spins gives each pair once, as in x'Jx / 2. The diagonal holds the fields.
     """
-    if given.ndim != 2 or given.shape[0] != given.shape[1] or given.dtype.kind not in "biuf" or not given.shape[0]:
+    if (
+        given.ndim != 2
+        or given.shape[0] != given.shape[1]
+        or given.dtype.kind not in "biuf"
+        or not given.shape[0]
+    ):
         raise InputError(
             f"a coupling matrix is square and holds real numbers; got {given.dtype} of shape {given.shape}"
         )
@@ -82,7 +110,8 @@ def from_matrix(given: Any, options: Options) -> Stated:
     require_memory("the matrix as terms", 120 * given.size)
     matrix: Any = sparse.coo_array(given.astype(np.float64))
     if (bad := ~(np.abs(matrix.data) <= 1e100)).any():
-        row, column = matrix.row[bad][0], matrix.col[bad][0]
+        row = matrix.row[bad][0]
+        column = matrix.col[bad][0]
         raise InputError(
             f"row {row + 1}, column {column + 1}: {matrix.data[bad][0]} is not a finite number below 1e100"
         )
@@ -94,9 +123,12 @@ def from_matrix(given: Any, options: Options) -> Stated:
             "triangular; give --both-orders add if every entry is a term, or --format terms if every row is"
         )
     if shape == "symmetric" and options.vartype == "binary" and not options.both_orders:
-        raise InputError("a symmetric QUBO matrix may mean x'Qx or each pair once; give --both-orders add or once")
+        raise InputError(
+            "a symmetric QUBO matrix may mean x'Qx or each pair once; give --both-orders add or once"
+        )
     once = shape == "symmetric" and options.both_orders != "add"
-    pairs, diagonal = sparse.triu(matrix + matrix.T, 1, "coo"), matrix.diagonal()
+    pairs = sparse.triu(matrix + matrix.T, 1, "coo")
+    diagonal = matrix.diagonal()
     notes = [
         "the matrix is symmetric, and each pair was counted once (x'Jx / 2); for x'Jx give --both-orders add"
     ] * once
@@ -110,7 +142,11 @@ def from_matrix(given: Any, options: Options) -> Stated:
 
 def _has_numbered_header(table: Table) -> bool:
     width = len(table.rows[0].split())
-    if table.rows[0].startswith(EMPTY) or len(table.rows) != width + 1 or not numbers_the_columns(table):
+    if (
+        table.rows[0].startswith(EMPTY)
+        or len(table.rows) != width + 1
+        or not numbers_the_columns(table)
+    ):
         return False
     if any(len(row.split()) != width for row in table.rows):
         return False
@@ -124,9 +160,15 @@ def _shape_of(given: Any) -> str | None:
     matrix: Any = sparse.csr_array(given)
     if not sparse.triu(matrix, 1).count_nonzero() or not sparse.tril(matrix, -1).count_nonzero():
         return "triangular"
-    return "symmetric" if abs(matrix / 2 - matrix.T / 2).max() <= SYMMETRY * abs(matrix).max() else None
+    return (
+        "symmetric"
+        if abs(matrix / 2 - matrix.T / 2).max() <= SYMMETRY * abs(matrix).max()
+        else None
+    )
 
 
 def _could_be_sites(cells: list[str]) -> bool:
     whole = [cell.removesuffix(".0") for cell in cells]
-    return all(cell.isdecimal() for cell in whole) and (len(whole) == 2 or len(set(whole)) == len(whole))
+    return all(cell.isdecimal() for cell in whole) and (
+        len(whole) == 2 or len(set(whole)) == len(whole)
+    )

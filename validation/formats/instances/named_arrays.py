@@ -33,7 +33,9 @@ _COULD_MATTER = re.compile("bias|field|visible|hidden", re.IGNORECASE)
 
 
 def role_of(name: str) -> str | None:
-    return next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, name.lower())), None)
+    return next(
+        (role for role, pattern in _ROLES.items() if re.fullmatch(pattern, name.lower())), None
+    )
 
 
 class Parts:
@@ -46,20 +48,34 @@ class Parts:
         self._by_role: dict[str, str] = {}
         for name in self._entries:
             if (role := role_of(name)) and self._by_role.setdefault(role, name) != name:
-                raise self.refusal(f"both {self._by_role[role]} and {name} could be the {role}", role)
+                raise self.refusal(
+                    f"both {self._by_role[role]} and {name} could be the {role}", role
+                )
         usable = [name for name in self._entries if not name.endswith(SET_ASIDE)]
         if len(usable) == 1:
             self._by_role = {"couplings": usable[0]}
         if "couplings" not in self._by_role:
-            raise self.refusal("nothing in it is named as the couplings are, such as J", "couplings")
+            raise self.refusal(
+                "nothing in it is named as the couplings are, such as J", "couplings"
+            )
         self._name_the_biases()
-        self.index = pointed(tree, options.columns["couplings"]).index if "couplings" in self._own else None
+        self.index = (
+            pointed(tree, options.columns["couplings"]).index if "couplings" in self._own else None
+        )
 
     def _name_the_biases(self) -> None:
         letters = (name for name in self._entries if name.lower() in ("a", "b", "c"))
-        by_letter = {name.lower(): name for name in letters if as_array(self._entries[name]).size > 1}
-        for visible, hidden in () if self._own.keys() & {"field", "visible", "hidden"} else _LETTERS:
-            if {visible, hidden} <= by_letter.keys() and self.name("couplings").lower() in ("w", "weights", "weight"):
+        by_letter = {
+            name.lower(): name for name in letters if as_array(self._entries[name]).size > 1
+        }
+        for visible, hidden in (
+            () if self._own.keys() & {"field", "visible", "hidden"} else _LETTERS
+        ):
+            if {visible, hidden} <= by_letter.keys() and self.name("couplings").lower() in (
+                "w",
+                "weights",
+                "weight",
+            ):
                 self._by_role.pop("field")
                 self._by_role |= {"visible": by_letter[visible], "hidden": by_letter[hidden]}
                 return
@@ -85,12 +101,20 @@ class Parts:
         array = as_array(self[role]) if role in self else np.zeros(1)
         if array.dtype.kind not in "iuf":
             raise InputError(f"{self.name(role)}, the {role}, must be numbers")
-        is_stack = array.size > 1 if role == "offset" else np.squeeze(array).ndim == 2 and role != "couplings"
+        is_stack = (
+            array.size > 1
+            if role == "offset"
+            else np.squeeze(array).ndim == 2 and role != "couplings"
+        )
         if is_stack and role not in self._own and self.index and self.index.isdecimal():
             if array.ndim == 2 and array.shape[0] == array.shape[1] and role != "offset":
-                raise self.refusal(f"{self.name(role)} could be a stack of rows or of columns", role)
+                raise self.refusal(
+                    f"{self.name(role)} could be a stack of rows or of columns", role
+                )
             side = as_array(self["couplings"]).shape[:1]
-            array = pointed(array.T if array.ndim == 2 and array.shape[:1] == side else array, f"[{self.index}]").value
+            array = pointed(
+                array.T if array.ndim == 2 and array.shape[:1] == side else array, f"[{self.index}]"
+            ).value
         return np.asarray(array, np.float64)
 
     @property
@@ -128,10 +152,16 @@ def from_parts(format: str, parts: Parts, options: Options) -> Stated:
         raise InputError("the offset must be one number")
 
     given = parts["couplings"]
-    matrix: Any = given if isinstance(given, sparse.coo_array) and given.shape[0] == given.shape[1] else as_array(given)
+    matrix: Any = (
+        given
+        if isinstance(given, sparse.coo_array) and given.shape[0] == given.shape[1]
+        else as_array(given)
+    )
     if matrix.ndim > 2 or (isinstance(given, list) and given and not matrix.ndim):
         name = parts.name("couplings")
-        raise parts.refusal(f"{name} holds several arrays; --array '{name}[0]' is the first", "couplings")
+        raise parts.refusal(
+            f"{name} holds several arrays; --array '{name}[0]' is the first", "couplings"
+        )
     if "edges" in parts and matrix.ndim == 1:
         with well_formed("list of edges"):
             edges = as_array(parts["edges"])
@@ -140,21 +170,31 @@ def from_parts(format: str, parts: Parts, options: Options) -> Stated:
     elif "edges" in parts:
         notes += unused_note([parts.name("edges")])
 
-    is_list = matrix.ndim == 2 and matrix.shape[1] == 3 and (matrix.shape[0] != 3 or options.format == "terms")
+    is_list = (
+        matrix.ndim == 2
+        and matrix.shape[1] == 3
+        and (matrix.shape[0] != 3 or options.format == "terms")
+    )
     if is_list:
-        stated = _listed(as_array(matrix), field if "field" in parts else None, float(offset.item()), options)
+        stated = _listed(
+            as_array(matrix), field if "field" in parts else None, float(offset.item()), options
+        )
         return replace(stated, vartype=parts.vartype, notes=(*stated.notes, *notes))
     stated = _with_field(parts, matrix, field, options)
     names = " and ".join(parts.name(role) for role in ("couplings", "field") if role in parts)
     groups = [*stated.groups, constant(offset.item())]
-    return replace(stated, format=f"{names} in {format}", groups=groups, notes=(*stated.notes, *notes))
+    return replace(
+        stated, format=f"{names} in {format}", groups=groups, notes=(*stated.notes, *notes)
+    )
 
 
 def _with_field(parts: Parts, matrix: Any, field: NDArray[np.float64], options: Options) -> Stated:
     vartype = parts.vartype
     couplings = parts.name("couplings")
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
-        raise parts.refusal(f"{couplings} is not a square matrix, nor rows of two sites and a value", "couplings")
+        raise parts.refusal(
+            f"{couplings} is not a square matrix, nor rows of two sites and a value", "couplings"
+        )
     stated = from_matrix(matrix, replace(options, vartype=vartype or options.vartype))
     if field.size not in (1, stated.n) or np.squeeze(field).ndim > 1:
         cause = f"{parts.name('field')} has shape {field.shape}, and {couplings} is for {stated.n} sites"
@@ -174,13 +214,19 @@ def _machine(format: str, parts: Parts) -> Stated:
     shape = len(visible), len(hidden)
     name = parts.name("couplings")
     if weights.shape not in (shape, shape[::-1]) or not weights.size:
-        raise parts.refusal(f"{name} has shape {weights.shape}, and the biases have lengths {shape}", "couplings")
-    is_transposed = weights.shape != shape or (shape[0] == shape[1] and name.endswith("components_"))
+        raise parts.refusal(
+            f"{name} has shape {weights.shape}, and the biases have lengths {shape}", "couplings"
+        )
+    is_transposed = weights.shape != shape or (
+        shape[0] == shape[1] and name.endswith("components_")
+    )
     require_memory("the weights as terms", 120 * weights.size)
 
     notes = [f"the {shape[0]:,} visible units, of {parts.name('visible')}, are the first sites"]
     if shape[0] == shape[1]:
-        notes.append(f"the {'columns' if is_transposed else 'rows'} of {name} were taken as the visible units")
+        notes.append(
+            f"the {'columns' if is_transposed else 'rows'} of {name} were taken as the visible units"
+        )
     pairs = np.argwhere(np.ones(shape, bool)) + np.array([0, shape[0]])
     groups: list[Group] = [
         (pairs, (weights.T if is_transposed else weights).ravel()),
@@ -189,17 +235,29 @@ def _machine(format: str, parts: Parts) -> Stated:
     ]
     notes += parts.unused("visible", "hidden")
     return Stated(
-        f"a restricted Boltzmann machine in {format}", sum(shape), groups, vartype=parts.vartype, notes=tuple(notes)
+        f"a restricted Boltzmann machine in {format}",
+        sum(shape),
+        groups,
+        vartype=parts.vartype,
+        notes=tuple(notes),
     )
 
 
-def _listed(terms: NDArray[Any], field: NDArray[Any] | None, offset: float, options: Options) -> Stated:
+def _listed(
+    terms: NDArray[Any], field: NDArray[Any] | None, offset: float, options: Options
+) -> Stated:
     if terms.dtype.kind not in "iuf" or not len(terms):
         raise InputError("the terms must be numbers: two sites and a coefficient each")
     rows = [" ".join(map(repr, row)) for row in terms.astype(np.float64).tolist()]
     if field is not None:
-        options = replace(options, index_base=base_beside(field.size, terms[:, :2].min(), terms[:, :2].max(), options))
-        rows += [f"{site} {float(value)!r}" for site, value in enumerate(field.ravel(), options.index_base or 0)]
+        options = replace(
+            options,
+            index_base=base_beside(field.size, terms[:, :2].min(), terms[:, :2].max(), options),
+        )
+        rows += [
+            f"{site} {float(value)!r}"
+            for site, value in enumerate(field.ravel(), options.index_base or 0)
+        ]
     return from_rows(rows, options, offset)
 
 

@@ -35,8 +35,14 @@ def from_arrays(arrays: dict[str, NDArray[Any]]) -> Stated:
     try:
         require_version(int(arrays["pspin_format"]), NPZ_VERSION)
         n = len(arrays["field"])
-        groups = [constant(float(arrays["offset"])), (np.arange(n)[:, None], arrays["field"].astype(np.float64))]
-        groups += [(arrays[f"sites_{p}"], arrays[f"values_{p}"].astype(np.float64)) for p in arrays["orders"]]
+        groups = [
+            constant(float(arrays["offset"])),
+            (np.arange(n)[:, None], arrays["field"].astype(np.float64)),
+        ]
+        groups += [
+            (arrays[f"sites_{p}"], arrays[f"values_{p}"].astype(np.float64))
+            for p in arrays["orders"]
+        ]
         betas = dict(zip(arrays["beta_orders"].tolist(), arrays["betas"].tolist(), strict=True))
     except InputError:
         raise
@@ -50,8 +56,13 @@ def write_terms(model: Model, path: Path) -> None:
     count = model.n + sum(len(terms.values) for terms in model.terms)
     betas = "".join(f" beta_{order}={float(beta)!r}" for order, beta in model.betas.items())
     with atomic_file(path) as file:
-        file.write(f"# pspin_format={TEXT_VERSION} terms={count} n={model.n} offset={float(model.offset)!r}\n".encode())
+        file.write(
+            f"# pspin_format={TEXT_VERSION} terms={count} n={model.n} offset={float(model.offset)!r}\n".encode()
+        )
         file.write(f"# convention=log-weight{betas}\n".encode())
-        for terms in (Terms(np.arange(model.n, dtype=np.int32)[:, None], model.field), *model.terms):
+        for terms in (
+            Terms(np.arange(model.n, dtype=np.int32)[:, None], model.field),
+            *model.terms,
+        ):
             for row, value in zip(terms.sites, terms.values, strict=True):
                 file.write(f"{' '.join(map(str, row.tolist()))} {float(value)!r}\n".encode())

@@ -10,9 +10,13 @@ from sampler.runtime.limits import InputError
 from validation.formats.instances.stated import Stated, constant
 
 _NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(?=[\s,;\"]*$|[\s;\"]|,\D)"
-_COMMENT = re.compile(r"^[ \t\"]*(?:[#%]+|c[ \t,;])(.*(?:scal|offset|constant).*)$", re.MULTILINE | re.IGNORECASE)
+_COMMENT = re.compile(
+    r"^[ \t\"]*(?:[#%]+|c[ \t,;])(.*(?:scal|offset|constant).*)$", re.MULTILINE | re.IGNORECASE
+)
 _KEY = r"(?:energy[ _])?(scale|scaling|offset|constant)(?:[ _](?:factor|term))?"
-_STATEMENT = re.compile(rf"(?:^[ \t]*{_KEY}[ \t]+|\b{_KEY}[ \t]*[:=][ \t]*){_NUMBER}", re.IGNORECASE)
+_STATEMENT = re.compile(
+    rf"(?:^[ \t]*{_KEY}[ \t]+|\b{_KEY}[ \t]*[:=][ \t]*){_NUMBER}", re.IGNORECASE
+)
 
 
 def with_comments_used(stated: Stated, text: str, knows_scale: bool) -> Stated:

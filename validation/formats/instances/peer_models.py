@@ -22,9 +22,18 @@ def from_json(document: dict[str, Any]) -> Stated:
         if kind in BQM_TYPES:
             return _bqm_json(document)
         if kind == "BinaryPolynomialModel":
-            terms = zip(document["poly_key_distance_list"], document["poly_value_list"], strict=True)
-            return energy_model("OpenJij polynomial JSON", document["variables"], grouped(terms), document["vartype"])
-    raise InputError(f"its JSON type is {str(kind)[:40]!r}, not BinaryQuadraticModel or BinaryPolynomialModel")
+            terms = zip(
+                document["poly_key_distance_list"], document["poly_value_list"], strict=True
+            )
+            return energy_model(
+                "OpenJij polynomial JSON",
+                document["variables"],
+                grouped(terms),
+                document["vartype"],
+            )
+    raise InputError(
+        f"its JSON type is {str(kind)[:40]!r}, not BinaryQuadraticModel or BinaryPolynomialModel"
+    )
 
 
 def from_bqm_file(data: bytes) -> Stated:
@@ -33,10 +42,18 @@ def from_bqm_file(data: bytes) -> Stated:
         major, _, length = struct.unpack_from("<BBI", data, len(BQM_MAGIC))
         if major not in (1, 2):
             raise InputError(f"it has .bqm version {major}, and pspin reads versions 1 and 2")
-        header, position = json.loads(data[14 : 14 + length]), 14 + length
+        header = json.loads(data[14 : 14 + length])
+        position = 14 + length
         n, pairs = header["shape"]
-        bias, index, start = (np.dtype(header[key]).newbyteorder("<") for key in ("dtype", "itype", "ntype"))
-        if bias.kind != "f" or index.kind not in "iu" or start.kind not in "iu" or min(n, pairs) < 0:
+        bias, index, start = (
+            np.dtype(header[key]).newbyteorder("<") for key in ("dtype", "itype", "ntype")
+        )
+        if (
+            bias.kind != "f"
+            or index.kind not in "iu"
+            or start.kind not in "iu"
+            or min(n, pairs) < 0
+        ):
             raise ValueError("its header's types or sizes are impossible")
         arrays = []
         for dtype, count in (
@@ -48,7 +65,8 @@ def from_bqm_file(data: bytes) -> Stated:
             position += arrays[-1].nbytes
         (offset,), linear, neighbours = arrays
         owners = np.repeat(
-            np.arange(n), np.diff(np.append(linear["start"].astype(np.int64), 2 * pairs).clip(0, 2 * pairs))
+            np.arange(n),
+            np.diff(np.append(linear["start"].astype(np.int64), 2 * pairs).clip(0, 2 * pairs)),
         )
         once = neighbours["site"] < owners
         if once.sum() != pairs:
@@ -56,7 +74,9 @@ def from_bqm_file(data: bytes) -> Stated:
         labels = header["variables"] or range(n)
         if labels is True:
             magic, length = struct.unpack_from("<4sI", data, position)
-            labels = json.loads(data[position + 8 : position + 8 + length]) if magic == b"VARS" else ()
+            labels = (
+                json.loads(data[position + 8 : position + 8 + length]) if magic == b"VARS" else ()
+            )
         if len(labels) != n:
             raise ValueError("its labels do not match its header")
         couplings = (
@@ -67,17 +87,23 @@ def from_bqm_file(data: bytes) -> Stated:
         return energy_model("dimod .bqm", labels, groups, header["vartype"])
 
 
-def energy_model(format: str, labels: Sequence[object], groups: list[Group], vartype: object) -> Stated:
+def energy_model(
+    format: str, labels: Sequence[object], groups: list[Group], vartype: object
+) -> Stated:
     """`groups` number the variables by their place in `labels`."""
     if vartype not in ("SPIN", "BINARY"):
         raise InputError(f"its variables are {str(vartype)[:40]!r}, not SPIN or BINARY")
     for places, values in groups:
-        if places.size and (places.dtype.kind not in "iu" or places.min() < 0 or places.max() >= len(labels)):
+        if places.size and (
+            places.dtype.kind not in "iu" or places.min() < 0 or places.max() >= len(labels)
+        ):
             raise InputError(f"a term names a variable other than the {len(labels)} listed")
         if values.dtype.kind not in "iuf" or values.shape != places.shape[:1]:
             raise InputError("each term needs one number as its coefficient")
     groups = [(places, values.astype(np.float64)) for places, values in groups]
-    return labelled(Stated(format, len(labels), groups, "energy", True, str(vartype).lower()), labels)
+    return labelled(
+        Stated(format, len(labels), groups, "energy", True, str(vartype).lower()), labels
+    )
 
 
 def grouped(terms: Iterable[tuple[Sequence[int], float]]) -> list[Group]:
@@ -97,7 +123,8 @@ def _bqm_json(document: dict[str, Any]) -> Stated:
         )
     if schema.endswith("dense"):
         return _dense_bqm_json(document)
-    labels, biases = document["variable_labels"], np.array(document["quadratic_biases"])
+    labels = document["variable_labels"]
+    biases = np.array(document["quadratic_biases"])
     if (document["num_variables"], document["num_interactions"]) != (len(labels), len(biases)):
         raise ValueError("its lists do not have the lengths that it states")
     pairs = np.array([document["quadratic_head"], document["quadratic_tail"]]).T
@@ -111,7 +138,8 @@ def _bqm_json(document: dict[str, Any]) -> Stated:
 
 def _dense_bqm_json(document: dict[str, Any]) -> Stated:
     """OpenJij's: an upper triangle of side n + 1, whose last column holds the linear biases."""
-    labels, n = document["variable_labels"], document["num_variables"]
+    labels = document["variable_labels"]
+    n = document["num_variables"]
     matrix = np.array(document["biases"]).reshape(n + 1, n + 1)
     pairs = np.triu(matrix[:n, :n], 1)
     groups = [

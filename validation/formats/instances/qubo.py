@@ -16,7 +16,9 @@ QBSOLV = "qbsolv QUBO"
 def read_qbsolv(text: str, program: ProgramLine, options: Options) -> Stated:
     """`p qubo topology variables nodes couplers`, `c` comments, and an energy over 0 and 1."""
     line = program.line
-    n, nodes, couplers = sizes_of(replace(program, sizes=program.sizes[1:]), "p qubo 0 VARIABLES NODES COUPLERS", (3,))
+    n, nodes, couplers = sizes_of(
+        replace(program, sizes=program.sizes[1:]), "p qubo 0 VARIABLES NODES COUPLERS", (3,)
+    )
     lines = re.sub(r"(?mi)^[ \t\"]*c.*$", "", text).split("\n")
     lines[line - 1] = ""
     table = read_table("\n".join(lines))
@@ -24,15 +26,21 @@ def read_qbsolv(text: str, program: ProgramLine, options: Options) -> Stated:
         raise InputError(
             f"line {line}: it promises {nodes + couplers} terms, and {len(table.rows)} follow: is the file cut short?"
         )
-    groups, notes = term_groups(table, 0, n, options.both_orders, True), tuple(table.skipped(table.headings))
-    return with_gaps_settled(Stated(QBSOLV, n, groups, "energy", True, "binary", notes=notes), options.gaps)
+    groups = term_groups(table, 0, n, options.both_orders, True)
+    notes = tuple(table.skipped(table.headings))
+    return with_gaps_settled(
+        Stated(QBSOLV, n, groups, "energy", True, "binary", notes=notes), options.gaps
+    )
 
 
 def read_maximized(table: Table, options: Options) -> Stated:
     """x'Qx is maximized, and each pair is listed once for both of its entries. The OR-Library counts problems first."""
     if len(table.rows[0].split()) == 1 and len(table.rows) > 1:
         if table.rows[0].strip() != "1":
-            raise table.error(0, f"the file holds {table.rows[0].strip()[:20]} problems; cut out the one that you want")
+            raise table.error(
+                0,
+                f"the file holds {table.rows[0].strip()[:20]} problems; cut out the one that you want",
+            )
         table = table.after(1)
     if len(table.rows[0].split()) != 2 or not (sizes := size_header(table)):
         raise table.error(0, "this format starts with its numbers of variables and of entries")
@@ -40,4 +48,7 @@ def read_maximized(table: Table, options: Options) -> Stated:
     groups = term_groups(table, 1, sizes.n, options.both_orders or "once", True)
     doubled = [(sites, values * sites.shape[1]) for sites, values in groups]
     stated = Stated("MQLib or OR-Library QUBO", sizes.n, doubled, "log-weight", True, "binary", 1)
-    return replace(stated, notes=(*table.skipped(table.headings), "each entry off the diagonal was counted twice"))
+    return replace(
+        stated,
+        notes=(*table.skipped(table.headings), "each entry off the diagonal was counted twice"),
+    )

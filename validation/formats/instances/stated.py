@@ -58,9 +58,18 @@ def labelled(stated: Stated, labels: Sequence[object]) -> Stated:
     """`stated` numbers its variables by their place in `labels`."""
     sites, names = sites_for(labels)
     image = np.array(sites, np.int64)
-    groups: list[Group] = [(image[places.astype(np.int64)], values) for places, values in stated.groups]
+    groups: list[Group] = [
+        (image[places.astype(np.int64)], values) for places, values in stated.groups
+    ]
     listed = None if sites == sorted(sites) else tuple(sites)
-    return replace(stated, n=len(sites), groups=groups, index_base=None if names else 0, labels=names, listed=listed)
+    return replace(
+        stated,
+        n=len(sites),
+        groups=groups,
+        index_base=None if names else 0,
+        labels=names,
+        listed=listed,
+    )
 
 
 def model_of(stated: Stated, convention: str, vartype: str) -> Model:
@@ -68,10 +77,15 @@ def model_of(stated: Stated, convention: str, vartype: str) -> Model:
     if vartype == "binary":
         for sites, _ in groups:
             require_integer("the number of sites in a term", sites.shape[1], 0, min(MAX_ORDER, 20))
-        require_memory("the terms as spins", sum(len(v) * 2 ** s.shape[1] * (16 * s.shape[1] + 48) for s, v in groups))
+        require_memory(
+            "the terms as spins",
+            sum(len(v) * 2 ** s.shape[1] * (16 * s.shape[1] + 48) for s, v in groups),
+        )
         groups = [part for group in groups for part in _as_spins(*group)]
     sign = -1.0 if convention == "energy" else 1.0
-    return model_from_arrays(stated.n, [(sites, sign * values) for sites, values in groups], stated.betas)
+    return model_from_arrays(
+        stated.n, [(sites, sign * values) for sites, values in groups], stated.betas
+    )
 
 
 def too_many_sites(n: float) -> str:
@@ -84,8 +98,14 @@ def constant(value: float) -> Group:
 
 def _as_spins(sites: NDArray[Any], values: Floats) -> list[Group]:
     """A variable in {0, 1} is (1 + spin) / 2, so a term spreads evenly over the subsets of its sites."""
-    order, groups = sites.shape[1], []
+    order = sites.shape[1]
+    groups = []
     for size in range(order + 1):
         kept = np.array(list(itertools.combinations(range(order), size)), np.int64)
-        groups.append((sites[:, kept].reshape(len(sites) * len(kept), size), np.repeat(values / 2**order, len(kept))))
+        groups.append(
+            (
+                sites[:, kept].reshape(len(sites) * len(kept), size),
+                np.repeat(values / 2**order, len(kept)),
+            )
+        )
     return groups

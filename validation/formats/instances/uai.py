@@ -34,11 +34,15 @@ def read_uai(text: str) -> Stated:
     sizes = counted("the variables")
     if (sizes != 2).any():
         first = int((sizes != 2).argmax())
-        raise InputError(f"variable {first} takes {sizes[first]:g} values, and pspin reads binary networks only")
+        raise InputError(
+            f"variable {first} takes {sizes[first]:g} values, and pspin reads binary networks only"
+        )
     if not (position < len(numbers) and 0 <= numbers[position] < len(numbers)):
         raise InputError("it lacks the number of factors: is the file cut short?")
     position += 1
-    scopes = [counted(f"the scope of factor {factor}") for factor in range(int(numbers[position - 1]))]
+    scopes = [
+        counted(f"the scope of factor {factor}") for factor in range(int(numbers[position - 1]))
+    ]
     by_order = defaultdict(list)
     for factor, scope in enumerate(scopes):
         table = counted(f"the table of factor {factor}")
@@ -51,9 +55,13 @@ def read_uai(text: str) -> Stated:
     for order, factors in by_order.items():
         indices, sites, tables = map(np.array, zip(*factors, strict=True))
         if (bad := ~((tables > 0) & np.isfinite(tables)).all(axis=1)).any():
-            raise InputError(f"factor {indices[bad.argmax()]} has an entry that is not positive, which no H can give")
+            raise InputError(
+                f"factor {indices[bad.argmax()]} has an entry that is not positive, which no H can give"
+            )
         if (bad := ~((sites % 1 == 0) & (sites >= 0) & (sites < len(sizes))).all(axis=1)).any():
-            raise InputError(f"factor {indices[bad.argmax()]} names a variable other than the {len(sizes)} listed")
+            raise InputError(
+                f"factor {indices[bad.argmax()]} names a variable other than the {len(sizes)} listed"
+            )
         groups += _as_terms(sites.astype(np.int64), np.log(tables).reshape(-1, *[2] * order))
     return Stated("UAI network", len(sizes), groups, "log-weight", vartype="spin")
 

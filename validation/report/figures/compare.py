@@ -7,7 +7,15 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from validation.commands.compare.records import CompareReport, Laws
-from validation.report.figures.plot import GREY, VERMILION, Plot, add_legend, label, new_axes, series
+from validation.report.figures.plot import (
+    GREY,
+    VERMILION,
+    Plot,
+    add_legend,
+    label,
+    new_axes,
+    series,
+)
 from validation.samplers import DIAMETER
 
 LONGEST_NAME = 34
@@ -20,10 +28,20 @@ def compare_plots(report: CompareReport) -> Iterator[Plot]:
         caption += " Sources with no time stand in the shaded strip."
     yield Plot("distance-against-time", caption, _distance_against_time(report))
 
-    beside = f"over the reference's, by {report.reference_method}" if report.reference_method else "with no reference"
-    yield Plot("hamiltonian", f"Each source's law of H, {beside}.", _laws(report, report.hamiltonian_laws, "H", "H"))
+    beside = (
+        f"over the reference's, by {report.reference_method}"
+        if report.reference_method
+        else "with no reference"
+    )
+    yield Plot(
+        "hamiltonian",
+        f"Each source's law of H, {beside}.",
+        _laws(report, report.hamiltonian_laws, "H", "H"),
+    )
     overlap = _laws(report, report.overlap_laws, "the overlap", "overlap of two draws")
-    yield Plot("overlap", f"The law of the overlap between two of a source's draws, {beside}.", overlap)
+    yield Plot(
+        "overlap", f"The law of the overlap between two of a source's draws, {beside}.", overlap
+    )
 
 
 def _height(report: CompareReport) -> float:
@@ -35,19 +53,35 @@ def _distance_against_time(report: CompareReport) -> Figure:
     first = report.results[0]
     name = "TV" if first.metric == "tv" else "normalized W2"
     figure, axes = new_axes(
-        "Distance against time", "seconds for an effective draw", f"{name} distance", _height(report)
+        "Distance against time",
+        "seconds for an effective draw",
+        f"{name} distance",
+        _height(report),
     )
-    times = [each.seconds_per_effective_draw for each in report.standings if each.seconds_per_effective_draw]
+    times = [
+        each.seconds_per_effective_draw
+        for each in report.standings
+        if each.seconds_per_effective_draw
+    ]
     untimed = [each.source for each in report.standings if not each.seconds_per_effective_draw]
     strip = 2.5 * max(times, default=1.0)
 
     for index, standing in enumerate(report.standings):
         if estimate := results[standing.source].estimate:
-            place = standing.seconds_per_effective_draw or strip * 1.4 ** (1 + untimed.index(standing.source))
+            place = standing.seconds_per_effective_draw or strip * 1.4 ** (
+                1 + untimed.index(standing.source)
+            )
             below = min(estimate.error, estimate.value)
             above = min(estimate.error, DIAMETER[first.metric] - estimate.value)
-            style: dict[str, Any] = series(index) | {"markersize": 7, "capsize": 3, "linestyle": "", "clip_on": False}
-            axes.errorbar([place], [estimate.value], [[below], [above]], label=_name(standing.source), **style)
+            style: dict[str, Any] = series(index) | {
+                "markersize": 7,
+                "capsize": 3,
+                "linestyle": "",
+                "clip_on": False,
+            }
+            axes.errorbar(
+                [place], [estimate.value], [[below], [above]], label=_name(standing.source), **style
+            )
     if first.epsilon:
         axes.axhline(first.epsilon, color=VERMILION, linestyle="--", linewidth=1, label="target")
     right = strip * 1.4 ** (1 + len(untimed)) if untimed else strip
@@ -58,14 +92,21 @@ def _distance_against_time(report: CompareReport) -> Figure:
     ticks = [tick for tick in axes.get_xticks() if times and axes.get_xlim()[0] <= tick <= strip]
     axes.set_xticks(ticks)
     axes.set_xticks(
-        [tick for tick in axes.get_xticks(minor=True) if times and axes.get_xlim()[0] <= tick <= strip], minor=True
+        [
+            tick
+            for tick in axes.get_xticks(minor=True)
+            if times and axes.get_xlim()[0] <= tick <= strip
+        ],
+        minor=True,
     )
     add_legend(figure, 2)
     return figure
 
 
 def _laws(report: CompareReport, laws: Laws, title: str, x_label: str) -> Figure:
-    figure, axes = new_axes(f"The law of {title}", x_label, "share of the draws in a bin", _height(report))
+    figure, axes = new_axes(
+        f"The law of {title}", x_label, "share of the draws in a bin", _height(report)
+    )
     edges = np.array(laws.edges)
     if laws.reference:
         axes.stairs(laws.reference, edges, fill=True, color=GREY, alpha=0.25, label="reference")

@@ -12,9 +12,21 @@ from matplotlib.figure import Figure
 from sampler.registry import ALGORITHMS
 from validation.text import inert
 
-BLUE, VERMILION, GREEN, ORANGE = "#0072b2", "#d55e00", "#009e73", "#e69f00"
-PURPLE, SKY, YELLOW, GREY = "#cc79a7", "#56b4e9", "#f0e442", "#555555"
-VERDICT_COLOURS = {"pass": BLUE, "consistent": SKY, "inconclusive": YELLOW, "fail": VERMILION, "error": GREY}
+BLUE = "#0072b2"
+VERMILION = "#d55e00"
+GREEN = "#009e73"
+ORANGE = "#e69f00"
+PURPLE = "#cc79a7"
+SKY = "#56b4e9"
+YELLOW = "#f0e442"
+GREY = "#555555"
+VERDICT_COLOURS = {
+    "pass": BLUE,
+    "consistent": SKY,
+    "inconclusive": YELLOW,
+    "fail": VERMILION,
+    "error": GREY,
+}
 PDF_FONTS = 42  # TrueType: journals refuse Matplotlib's usual Type 3
 
 _COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, GREY, "#000000", "#882255")
@@ -33,7 +45,9 @@ class Plot:
         """Without a date or a random identifier, so that the same record gives the same bytes."""
         file = io.BytesIO()
         with matplotlib.rc_context({"svg.hashsalt": "pspin", "pdf.fonttype": PDF_FONTS}):
-            self.figure.savefig(file, format=kind, metadata={"Date" if kind == "svg" else "CreationDate": None})
+            self.figure.savefig(
+                file, format=kind, metadata={"Date" if kind == "svg" else "CreationDate": None}
+            )
         self.figure.set_layout_engine("none")  # it is laid out now, for every other kind too
         return file.getvalue()
 
@@ -54,22 +68,30 @@ def add_legend(figure: Figure, columns: int = 3) -> None:
 
 
 def series(index: int) -> dict[str, Any]:
-    return {"color": _COLOURS[index % len(_COLOURS)], "marker": _MARKERS[index % len(_MARKERS)], "markersize": 4.5}
+    return {
+        "color": _COLOURS[index % len(_COLOURS)],
+        "marker": _MARKERS[index % len(_MARKERS)],
+        "markersize": 4.5,
+    }
 
 
 def style_of(name: str) -> dict[str, Any]:
     """A sampler has one colour and marker in every figure. A variant, as in "asl+randomized", has its own line."""
     sampler, _, variant = name.partition("+")
     known = [each for each in ALGORITHMS if each == sampler or sampler.endswith(f"[{each}]")]
-    index = list(ALGORITHMS).index(known[0]) if known else zlib.crc32(sampler.encode(errors="replace"))
+    index = (
+        list(ALGORITHMS).index(known[0]) if known else zlib.crc32(sampler.encode(errors="replace"))
+    )
     return series(index) | (
-        {"linestyle": "--" if variant == "tuned" else ":", "markerfacecolor": "white"} if variant else {}
+        {"linestyle": "--" if variant == "tuned" else ":", "markerfacecolor": "white"}
+        if variant
+        else {}
     )
 
 
 def label(text: str, longest: int = 70) -> str:
     """Matplotlib reads text between dollar signs as mathematics."""
     text = inert(text)
-    return (text if len(text) <= longest else f"{text[: longest // 2 - 2]}...{text[2 - longest // 2 :]}").replace(
-        "$", r"\$"
-    )
+    return (
+        text if len(text) <= longest else f"{text[: longest // 2 - 2]}...{text[2 - longest // 2 :]}"
+    ).replace("$", r"\$")

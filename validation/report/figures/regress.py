@@ -63,15 +63,28 @@ def history_plots(report: RegressReport) -> Iterator[Plot]:
 
 
 def _plot(
-    name: str, title: str, y_label: str, caption: str, runs: tuple[StoredRun, ...], values: list[dict[str, float]]
+    name: str,
+    title: str,
+    y_label: str,
+    caption: str,
+    runs: tuple[StoredRun, ...],
+    values: list[dict[str, float]],
 ) -> Plot:
     figure, axes = new_axes(title, "commit, oldest first", y_label, 4.2)
     for key in dict.fromkeys(key for run in values for key in run):
-        points = [(position, run[key]) for position, run in enumerate(values) if run.get(key, 0) > 0]
+        points = [
+            (position, run[key]) for position, run in enumerate(values) if run.get(key, 0) > 0
+        ]
         if points:
             axes.semilogy(*zip(*points, strict=True), label=label(key, 26), **style_of(key))
     ticks = range(len(runs) - 1, -1, -math.ceil(len(runs) / MOST_TICKS))
-    axes.set_xticks(ticks, [label(runs[tick].short_commit) for tick in ticks], rotation=30, ha="right", fontsize=8)
+    axes.set_xticks(
+        ticks,
+        [label(runs[tick].short_commit) for tick in ticks],
+        rotation=30,
+        ha="right",
+        fontsize=8,
+    )
     axes.set_xlim(-0.5, len(runs) - 0.5)
     add_legend(figure)
     return Plot(name, caption, figure)

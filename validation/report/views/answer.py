@@ -12,7 +12,9 @@ MOST_LINES = 7  # of a failure; the heading and the closing lines make that 12
 MOST_CAUSES = 2  # lines; any further causes share the last
 
 
-def answer_of(result: Result, model: ModelSummary | None = None, file_notes: Sequence[str] = ()) -> Answer:
+def answer_of(
+    result: Result, model: ModelSummary | None = None, file_notes: Sequence[str] = ()
+) -> Answer:
     """`file_notes` say what was assumed in reading the draws."""
     heading = f"{result.sampler}: {result.draws:,} draws"
     if model:
@@ -21,18 +23,24 @@ def answer_of(result: Result, model: ModelSummary | None = None, file_notes: Seq
     how_read = _how_read(model.reading if model else None, file_notes)
     grounds = [reason for reason in result.reasons if reason not in result.notes]
     if result.verdict != "fail":
-        return Answer(result.verdict, heading, [*lead, *_rounds(result), *grounds, *result.notes, *how_read])
+        return Answer(
+            result.verdict, heading, [*lead, *_rounds(result), *grounds, *result.notes, *how_read]
+        )
     lead += _rounds(result)
     room = MOST_LINES - len(lead) - len(how_read)
     rest = [*(result.seen or _rejection(result)), *result.notes]
-    return Answer(result.verdict, heading, [*lead, *rest[: max(0 if result.causes else 1, room)], *how_read])
+    return Answer(
+        result.verdict, heading, [*lead, *rest[: max(0 if result.causes else 1, room)], *how_read]
+    )
 
 
 def _distance(result: Result) -> str:
     said = f"{result.metric.upper()} {_estimate_and_bounds(result)}."
     stated = result.stated
     if stated and stated.upper < result.upper:
-        said += f" It is in [{down(stated.lower)}, {up(stated.upper)}] if log_prob is the draws' law."
+        said += (
+            f" It is in [{down(stated.lower)}, {up(stated.upper)}] if log_prob is the draws' law."
+        )
     if result.epsilon is None:
         return f"{said} The draws are held to be exact."
     if result.coins is None:
@@ -71,10 +79,16 @@ def _mean(result: Result) -> list[str]:
         return []
     said = f"The mean of H is {with_error(mean)}"
     if expected := result.expected_hamiltonian:
-        value = f"about {with_error(expected)}" if expected.error else rounded(expected.value, max(3, mean.digits))
+        value = (
+            f"about {with_error(expected)}"
+            if expected.error
+            else rounded(expected.value, max(3, mean.digits))
+        )
         return [f"{said}; it should be {value}."]
     if result.energy_deficit and not (result.truth or result.from_draws):
-        return [f"{said}. A heat-bath sweep should leave it so, and changes it by {with_error(result.energy_deficit)}."]
+        return [
+            f"{said}. A heat-bath sweep should leave it so, and changes it by {with_error(result.energy_deficit)}."
+        ]
     return [f"{said}."]
 
 
@@ -89,7 +103,9 @@ def _causes(result: Result) -> list[str]:
 
 def _rounds(result: Result) -> list[str]:
     if result.cost:
-        return [f"One draw takes {counted(result.cost.rounds, 'round')}, in {counted(result.cost.steps, 'step')}."]
+        return [
+            f"One draw takes {counted(result.cost.rounds, 'round')}, in {counted(result.cost.steps, 'step')}."
+        ]
     if result.reported_rounds is not None:
         return [f"One draw takes {result.reported_rounds:,} rounds, by the sampler's own count."]
     return []
@@ -113,7 +129,11 @@ def _how_read(reading: Reading | None, file_notes: Sequence[str]) -> list[str]:
         return lines
     kind = "an energy" if reading.convention == "energy" else "a log-weight"
     variables = "spins" if reading.vartype == "spin" else "0/1 variables"
-    numbering = "named by their labels" if reading.index_base is None else f"counted from {reading.index_base}"
+    numbering = (
+        "named by their labels"
+        if reading.index_base is None
+        else f"counted from {reading.index_base}"
+    )
     said = f"Read {reading.file} as {kind}, with {variables} {numbering}"
     if reading.inverse_temperature != 1:
         said += f", at inverse temperature {reading.inverse_temperature:g}"

@@ -57,10 +57,21 @@ def _save_view(report: SaveReport) -> View:
 
 
 def _sample_view(report: SampleReport) -> View:
-    counts = (report.draws, report.cost.steps, report.cost.rounds, report.cost.depth, report.cost.work)
-    error = "" if report.mean_hamiltonian_error is None else f" +- {report.mean_hamiltonian_error:.2g}"
+    counts = (
+        report.draws,
+        report.cost.steps,
+        report.cost.rounds,
+        report.cost.depth,
+        report.cost.work,
+    )
+    error = (
+        "" if report.mean_hamiltonian_error is None else f" +- {report.mean_hamiltonian_error:.2g}"
+    )
     parts: list[str | Table] = [
-        Table(("sampler", "draws", "steps", "rounds", "depth", "work"), [(report.sampler, *map(number, counts))]),
+        Table(
+            ("sampler", "draws", "steps", "rounds", "depth", "work"),
+            [(report.sampler, *map(number, counts))],
+        ),
         f"Mean of H: {report.mean_hamiltonian:.6g}{error} (estimate). Costs are counted, for one draw.",
         f"Parameters for epsilon {report.epsilon:g}: {pairs(report.parameters)}.",
         *([f"Saved to {report.out}."] if report.out else []),
@@ -75,19 +86,22 @@ def _exact_view(report: ExactReport) -> View:
         "variance of H": report.hamiltonian_variance,
         "highest H": report.highest_hamiltonian,
     }
-    labels, width = (
-        report.labels or tuple(map(str, range(report.n))),
-        f", at width {report.width}" * (report.width is not None),
-    )
+    labels = report.labels or tuple(map(str, range(report.n)))
+    width = f", at width {report.width}" * (report.width is not None)
     parts: list[str | Table] = [
         Table(
-            ("quantity", "exact value"), [(name, f"{value:.13g}") for name, value in facts.items() if value is not None]
+            ("quantity", "exact value"),
+            [(name, f"{value:.13g}") for name, value in facts.items() if value is not None],
         ),
         f"By {report.method}{width}.",
         *([f"Saved {report.draws:,} exact draws to {report.out}."] if report.out else []),
     ]
     means = Table(
-        ("site", "mean spin"), [(label, f"{mean:+.10f}") for label, mean in zip(labels, report.mean, strict=True)]
+        ("site", "mean spin"),
+        [(label, f"{mean:+.10f}") for label, mean in zip(labels, report.mean, strict=True)],
     )
-    sections = [Section("Means", [means], detail=report.n > MOST_SHOWN_SITES), *model_sections(report.model)]
+    sections = [
+        Section("Means", [means], detail=report.n > MOST_SHOWN_SITES),
+        *model_sections(report.model),
+    ]
     return View("pspin exact", None, [Section("Gibbs measure", parts)], sections)

@@ -21,7 +21,9 @@ from validation.verdicts.results import (
 
 def check_view(report: CheckReport) -> View:
     lead = verdicts_section(report.results)
-    lead.parts.append(f"Distances are bounds that all hold with probability {1 - report.alpha:.10g}.")
+    lead.parts.append(
+        f"Distances are bounds that all hold with probability {1 - report.alpha:.10g}."
+    )
     if any(result.coins is not None for result in report.results):
         lead.parts.append(
             "Coins: the exact distance of fair coins. Noise floor: what a perfect sampler's histogram would show."
@@ -30,12 +32,28 @@ def check_view(report: CheckReport) -> View:
     sections = [section for result in report.results for section in result_sections(result)]
     assumed = report.notes[1:]  # the first says only what the file of draws held
     answers = [answer_of(result, report.model, assumed) for result in report.results]
-    return View(f"pspin {report.kind}", report.verdict, [lead], [*sections, *model_sections(report.model)], answers)
+    return View(
+        f"pspin {report.kind}",
+        report.verdict,
+        [lead],
+        [*sections, *model_sections(report.model)],
+        answers,
+    )
 
 
 def verdicts_section(results: Sequence[Result]) -> Section:
     verdicts = Table(
-        ("sampler", "verdict", "metric", "estimate", "distance", "from", "target", "coins", "noise floor"),
+        (
+            "sampler",
+            "verdict",
+            "metric",
+            "estimate",
+            "distance",
+            "from",
+            "target",
+            "coins",
+            "noise floor",
+        ),
         [_verdict_row(result) for result in results],
     )
     parts: list[str | Table] = [verdicts.without_empty_columns()]
@@ -45,7 +63,10 @@ def verdicts_section(results: Sequence[Result]) -> Section:
         if (cost := result.cost)
     ]
     if costs:
-        parts += [Table(("sampler", "steps", "rounds", "depth", "work"), costs), "Costs are counted, for one draw."]
+        parts += [
+            Table(("sampler", "steps", "rounds", "depth", "work"), costs),
+            "Costs are counted, for one draw.",
+        ]
     return Section("Verdicts", parts)
 
 
@@ -53,7 +74,15 @@ def _verdict_row(result: Result) -> tuple[str, ...]:
     basis = "-" if result.basis == "none" else result.basis
     beside = map(number, (result.epsilon, result.coins, result.noise_floor))
     estimate = estimate_in_words(result.estimate) if result.estimate else "-"
-    return (result.sampler, result.verdict, result.metric.upper(), estimate, interval(result), basis, *beside)
+    return (
+        result.sampler,
+        result.verdict,
+        result.metric.upper(),
+        estimate,
+        interval(result),
+        basis,
+        *beside,
+    )
 
 
 def _reasons(result: Result) -> list[str | Table]:
@@ -108,21 +137,34 @@ def result_sections(result: Result) -> list[Section]:
     sections.append(Section(f"{name}: tests", _tests(result), detail=quiet))
     if result.parameters and result.diagnostics:
         seen = {key: value for key, value in vars(result.diagnostics).items() if value is not None}
-        parts: list[str | Table] = [pairs(result.parameters), *([f"Seen on average: {pairs(seen)}"] if seen else [])]
+        parts: list[str | Table] = [
+            pairs(result.parameters),
+            *([f"Seen on average: {pairs(seen)}"] if seen else []),
+        ]
         sections.append(Section(f"{name}: parameters", parts, detail=True))
     return sections
 
 
 def _certificate(certificate: Certified) -> list[str | Table]:
-    rows: list[tuple[str, ...]] = [(term.name, up(term.value), term.kind) for term in certificate.budget]
+    rows: list[tuple[str, ...]] = [
+        (term.name, up(term.value), term.kind) for term in certificate.budget
+    ]
     rows.append(("sum", up(sum(term.value for term in certificate.budget)), "bound"))
     fewest = [
         f"{curve.chain}{f' (blocks of {curve.block_size})' * (curve.block_size > 1)} needs "
-        + (f"{curve.fewest_steps:,}" if curve.fewest_steps is not None else f"more than {len(curve.tv) - 1:,}")
+        + (
+            f"{curve.fewest_steps:,}"
+            if curve.fewest_steps is not None
+            else f"more than {len(curve.tv) - 1:,}"
+        )
         for curve in certificate.mixing
     ]
     parts: list[str | Table] = [Table(("term", "TV", "kind"), rows)]
-    parts.append(f"Steps to the target, exactly: {'; '.join(fewest)}." if fewest else f"By {certificate.method}.")
+    parts.append(
+        f"Steps to the target, exactly: {'; '.join(fewest)}."
+        if fewest
+        else f"By {certificate.method}."
+    )
     return parts if certificate.used else [*parts, "The verdict does not rest on this certificate."]
 
 
@@ -135,7 +177,10 @@ def _localization(localization: Localization) -> list[str | Table]:
     if localization.tap_rms_error is not None:
         note += f" TAP misses the tilted mean by {localization.tap_rms_error:.2g} rms (estimate)."
     if localization.tap_errors:
-        errors = "; ".join(f"{with_error(each.measured)} at t = {each.time:.2g}" for each in localization.tap_errors)
+        errors = "; ".join(
+            f"{with_error(each.measured)} at t = {each.time:.2g}"
+            for each in localization.tap_errors
+        )
         note += f" Its mean squared error, by chains on the tilted model: {errors}."
     return [Table(("source", "at least", "at most", "kind", "remedy"), rows), note]
 
@@ -148,7 +193,8 @@ def _planted(planted: Planted) -> list[str | Table]:
     ]
     if planted.path_errors:
         rows: list[tuple[str, ...]] = [
-            (number(point.time), with_error(point.measured), number(point.predicted)) for point in planted.path_errors
+            (number(point.time), with_error(point.measured), number(point.predicted))
+            for point in planted.path_errors
         ]
         parts.append(Table(("time t", "mean squared error of TAP-AMP", "1 - q*(t)"), rows))
     return parts
@@ -173,5 +219,7 @@ def _tests(result: Result) -> list[str | Table]:
             if result.truth is None and not result.from_draws
             else "The mean of H falls short by"
         )
-        parts.append(f"{exactly} {with_error(result.energy_deficit)} (estimate, with its standard error).")
+        parts.append(
+            f"{exactly} {with_error(result.energy_deficit)} (estimate, with its standard error)."
+        )
     return parts

@@ -10,8 +10,20 @@ from validation.verdicts.results import Result, estimate_in_words, interval, wit
 def compare_view(report: CompareReport) -> View:
     results = {result.sampler: result for result in report.results}
     metric = report.results[0].metric.upper()
-    header = ("rank", "source", "verdict", f"{metric}, about", "its bounds", "mean of H", "draws", "time", "rounds")
-    table = Table(header, [_row(standing, results[standing.source]) for standing in report.standings])
+    header = (
+        "rank",
+        "source",
+        "verdict",
+        f"{metric}, about",
+        "its bounds",
+        "mean of H",
+        "draws",
+        "time",
+        "rounds",
+    )
+    table = Table(
+        header, [_row(standing, results[standing.source]) for standing in report.standings]
+    )
     parts: list[str | Table] = [table.without_empty_columns(), *_key(report), *_noise(report)]
     parts += [line for name in report.ranking for line in _why(results[name])]
     lead = Section(f"Nearest to the truth first, at n = {report.model.n}", [*parts, *report.notes])
@@ -40,30 +52,47 @@ def _row(standing: Standing, result: Result) -> tuple[str, ...]:
 def _time(seconds: float | None) -> str:
     if seconds is None:
         return "-"
-    unit, size = next((each for each in (("s", 1), ("ms", 1e-3)) if seconds >= each[1]), ("us", 1e-6))
+    unit, size = next(
+        (each for each in (("s", 1), ("ms", 1e-3)) if seconds >= each[1]), ("us", 1e-6)
+    )
     return f"{float(f'{seconds / size:.2g}'):g} {unit}"
 
 
 def _key(report: CompareReport) -> list[str]:
     first = report.results[0]
-    said = ["All are held to be exact." if first.epsilon is None else f"The target is {first.epsilon:g}."]
+    said = [
+        "All are held to be exact."
+        if first.epsilon is None
+        else f"The target is {first.epsilon:g}."
+    ]
     if expected := first.expected_hamiltonian:
         value = f"about {with_error(expected)}" if expected.error else f"{expected.value:.6g}"
         said.append(f"The mean of H should be {value}.")
     if any(standing.seconds is not None for standing in report.standings):
         said.append("The time is on the clock, for one effective draw.")
     assumed = dict.fromkeys(each for result in report.results for each in result.rests_on)
-    return [" ".join(said), *([f"Some bounds rest on {'; and on '.join(assumed)}."] if assumed else [])]
+    return [
+        " ".join(said),
+        *([f"Some bounds rest on {'; and on '.join(assumed)}."] if assumed else []),
+    ]
 
 
 def _noise(report: CompareReport) -> list[str]:
     """Each pair is named once, at its better source."""
     said = []
     for place, standing in enumerate(report.standings):
-        if later := [name for name in report.ranking[place + 1 :] if name in standing.within_noise_of]:
+        if later := [
+            name for name in report.ranking[place + 1 :] if name in standing.within_noise_of
+        ]:
             said.append(f"Within noise of {standing.source}: {'; '.join(later)}.")
-    if any(len(standing.within_noise_of) < len(report.standings) - 1 for standing in report.standings):
-        said.append("Every other difference is larger than its noise." if said else "No difference is within noise.")
+    if any(
+        len(standing.within_noise_of) < len(report.standings) - 1 for standing in report.standings
+    ):
+        said.append(
+            "Every other difference is larger than its noise."
+            if said
+            else "No difference is within noise."
+        )
     return said
 
 
@@ -71,4 +100,8 @@ def _why(result: Result) -> list[str]:
     if result.causes:
         return [f"{result.sampler}: likely cause: {' '.join(result.diagnosis)}"]
     grounds = result.seen or [reason for reason in result.reasons if reason not in result.notes]
-    return [f"{result.sampler}: {said}" for said in grounds[:1] if result.verdict in ("fail", "inconclusive")]
+    return [
+        f"{result.sampler}: {said}"
+        for said in grounds[:1]
+        if result.verdict in ("fail", "inconclusive")
+    ]

@@ -23,9 +23,17 @@ def kind_sections(result: Result) -> list[Section]:
 
 
 def _chains(chains: Chains) -> list[str | Table]:
-    named: list[tuple[str, Series | Chains]] = [*((each.name, each) for each in chains.series), ("the worst", chains)]
+    named: list[tuple[str, Series | Chains]] = [
+        *((each.name, each) for each in chains.series),
+        ("the worst", chains),
+    ]
     rows: list[tuple[str, ...]] = [
-        (name, number(each.correlation_time), f"{each.effective_sample_size:,.0f}", number(each.r_hat, 4))
+        (
+            name,
+            number(each.correlation_time),
+            f"{each.effective_sample_size:,.0f}",
+            number(each.r_hat, 4),
+        )
         for name, each in named
     ]
     note = "All are estimates. The correlation time is the number of steps that one independent draw is worth."
@@ -48,7 +56,8 @@ def _log_prob(found: LogProbabilities) -> list[str | Table]:
 
 
 def _kernel(kernel: Kernel, metric: str) -> list[str | Table]:
-    starts, cells = list(dict.fromkeys(point.start for point in kernel.points)), {}
+    starts = list(dict.fromkeys(point.start for point in kernel.points))
+    cells = {}
     for point in kernel.points:
         cells[point.steps, point.start] = down(point.lower) + " (rejected)" * point.rejected
     rows: list[tuple[str, ...]] = [

@@ -13,7 +13,9 @@ class Table:
 
     def without_empty_columns(self) -> "Table":
         kept = [k for k in range(len(self.header)) if any(row[k] != "-" for row in self.rows)]
-        return Table(tuple(self.header[k] for k in kept), [tuple(row[k] for k in kept) for row in self.rows])
+        return Table(
+            tuple(self.header[k] for k in kept), [tuple(row[k] for k in kept) for row in self.rows]
+        )
 
 
 @dataclass(frozen=True)
@@ -52,23 +54,34 @@ UNSURE = ("inconclusive", "too noisy", "new", "changed", "not applicable")
 
 
 def tone(cell: str) -> str | None:
-    return "good" if cell in GOOD else "bad" if cell in BAD else "unsure" if cell in UNSURE else None
+    return (
+        "good" if cell in GOOD else "bad" if cell in BAD else "unsure" if cell in UNSURE else None
+    )
 
 
 def number(value: float | None, digits: int = 3) -> str:
     if value is None:
         return "-"
     if isinstance(value, int):
-        return f"{value:,}" if abs(value) < 10**6 else f"{value:.2e}".replace("e+0", "e").replace("e+", "e")
+        return (
+            f"{value:,}"
+            if abs(value) < 10**6
+            else f"{value:.2e}".replace("e+0", "e").replace("e+", "e")
+        )
     return f"{value:.{digits}g}"
 
 
 def mixture(betas: dict[int, float]) -> str:
-    return ", ".join(f"beta_{order} = {beta:.4g}" for order, beta in betas.items()) or "no couplings"
+    return (
+        ", ".join(f"beta_{order} = {beta:.4g}" for order, beta in betas.items()) or "no couplings"
+    )
 
 
 def model_sections(model: ModelSummary) -> list[Section]:
-    return [Section("Model", [_described(model), *_how_read(model.reading)]), _theorems(model.regime)]
+    return [
+        Section("Model", [_described(model), *_how_read(model.reading)]),
+        _theorems(model.regime),
+    ]
 
 
 def _described(model: ModelSummary) -> str:

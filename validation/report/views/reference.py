@@ -7,7 +7,10 @@ from validation.verdicts.results import Convergence, Estimate, with_error
 
 
 def reference_view(report: ReferenceReport) -> View:
-    parts: list[str | Table] = [Table(("quantity", "value", "kind"), _rows(report)), f"By {report.method}."]
+    parts: list[str | Table] = [
+        Table(("quantity", "value", "kind"), _rows(report)),
+        f"By {report.method}.",
+    ]
     if not report.exact:
         parts[-1] = (
             f"By {report.method}. Errors are standard errors; bounds hold with probability {1 - report.alpha:.10g}."
@@ -16,15 +19,25 @@ def reference_view(report: ReferenceReport) -> View:
     if report.convergence:
         parts.append(convergence_in_words(report.convergence))
     if report.out:
-        bound = "with no bound on their TV" if report.tv_upper is None else f"each within TV {up(report.tv_upper)}"
-        parts.append(f"Saved {report.draws:,} draws to {report.out}, by {report.draws_method}, {bound}.")
-    return View("pspin reference", None, [Section("Gibbs measure", parts)], model_sections(report.model))
+        bound = (
+            "with no bound on their TV"
+            if report.tv_upper is None
+            else f"each within TV {up(report.tv_upper)}"
+        )
+        parts.append(
+            f"Saved {report.draws:,} draws to {report.out}, by {report.draws_method}, {bound}."
+        )
+    return View(
+        "pspin reference", None, [Section("Gibbs measure", parts)], model_sections(report.model)
+    )
 
 
 def convergence_in_words(run: Convergence) -> str:
     signs = [f"R-hat {run.r_hat:.3f}" if run.r_hat else "an infinite R-hat"]
     if run.round_trips is not None:
-        signs.append(f"{run.round_trips:.3g} round trips for each replica, over {run.rungs} temperatures")
+        signs.append(
+            f"{run.round_trips:.3g} round trips for each replica, over {run.rungs} temperatures"
+        )
     signs.append("a mean of H that still drifts" if run.drifts else "no drift in H")
     said = f"{run.replicas} independent replicas of {run.sweeps:,} sweeps show {', '.join(signs)}."
     if run.converged:
@@ -34,8 +47,13 @@ def convergence_in_words(run: Convergence) -> str:
 
 def _rows(report: ReferenceReport) -> list[tuple[str, ...]]:
     if report.exact:
-        return [("log Z", f"{report.log_z:.13g}", "exact"), ("mean of H", f"{report.mean_hamiltonian:.13g}", "exact")]
-    rows: list[tuple[str, ...]] = [("log Z", with_error(Estimate(report.log_z, report.log_z_error)), "estimate")]
+        return [
+            ("log Z", f"{report.log_z:.13g}", "exact"),
+            ("mean of H", f"{report.mean_hamiltonian:.13g}", "exact"),
+        ]
+    rows: list[tuple[str, ...]] = [
+        ("log Z", with_error(Estimate(report.log_z, report.log_z_error)), "estimate")
+    ]
     # Half a unit of the last digit keeps each a bound once it is rounded.
     if report.log_z_lower is not None:
         rows.append(("log Z is at least", f"{report.log_z_lower - 5e-5:.4f}", "bound"))

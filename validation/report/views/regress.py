@@ -2,7 +2,13 @@
 
 from collections import Counter
 
-from validation.commands.regress.records import EXIT_CODES, CaseOutcome, Change, RegressReport, Value
+from validation.commands.regress.records import (
+    EXIT_CODES,
+    CaseOutcome,
+    Change,
+    RegressReport,
+    Value,
+)
 from validation.report.views.parts import Section, Table, View, number
 
 
@@ -24,22 +30,41 @@ def regress_view(report: RegressReport) -> View:
     ]
     key = f"Exact figures are compared by tolerance, sampled ones by intervals with family-wise alpha {report.alpha:g}."
     lead.append(
-        Section("Summary", [summary, key, *_notes([case for case in report.cases if case not in moved]), *report.notes])
+        Section(
+            "Summary",
+            [
+                summary,
+                key,
+                *_notes([case for case in report.cases if case not in moved]),
+                *report.notes,
+            ],
+        )
     )
     columns = ("verdict", "certified TV", "distance", "estimate", "mean of H", "rounds")
     rows: list[tuple[str, ...]] = [
-        (case.name, case.status, *(shown(_figure(case, column)) for column in columns), f"{case.seconds:.1f}")
+        (
+            case.name,
+            case.status,
+            *(shown(_figure(case, column)) for column in columns),
+            f"{case.seconds:.1f}",
+        )
         for case in report.cases
     ]
     lead.append(
         Section(
-            "Every case", [Table(("case", "status", *columns, "seconds"), rows).without_empty_columns()], detail=True
+            "Every case",
+            [Table(("case", "status", *columns, "seconds"), rows).without_empty_columns()],
+            detail=True,
         )
     )
     sections = []
     if report.benchmarks:
-        timings: list[tuple[str, ...]] = [(name, number(seconds)) for name, seconds in report.benchmarks.items()]
-        sections.append(Section("Timings, which never gate", [Table(("benchmark", "median seconds"), timings)]))
+        timings: list[tuple[str, ...]] = [
+            (name, number(seconds)) for name, seconds in report.benchmarks.items()
+        ]
+        sections.append(
+            Section("Timings, which never gate", [Table(("benchmark", "median seconds"), timings)])
+        )
     return View("pspin regress", "updated" if report.updated else report.status, lead, sections)
 
 
@@ -50,7 +75,13 @@ def change_in_words(change: Change) -> str:
 def shown(value: Value | None) -> str:
     if isinstance(value, tuple):
         return f"[{value[0]:.4g}, {value[1]:.4g}]"
-    return value if isinstance(value, str) else f"{value:,}" if isinstance(value, int) else number(value, 4)
+    return (
+        value
+        if isinstance(value, str)
+        else f"{value:,}"
+        if isinstance(value, int)
+        else number(value, 4)
+    )
 
 
 def _figure(case: CaseOutcome, name: str) -> Value | None:
@@ -63,7 +94,14 @@ def _notes(cases: list[CaseOutcome]) -> list[str]:
 
 def _changes(cases: list[CaseOutcome]) -> Table:
     rows: list[tuple[str, ...]] = [
-        (case.name, change.status, change.figure, shown(change.old), shown(change.new), case.command)
+        (
+            case.name,
+            change.status,
+            change.figure,
+            shown(change.old),
+            shown(change.new),
+            case.command,
+        )
         for case in cases
         for change in case.changes
     ]

@@ -40,7 +40,9 @@ class _Stretch:
 
     def __str__(self) -> str:
         where = (
-            f"at {shown(self.first)}" if self.first == self.last else f"from {shown(self.first)} to {shown(self.last)}"
+            f"at {shown(self.first)}"
+            if self.first == self.last
+            else f"from {shown(self.first)} to {shown(self.last)}"
         )
         return f"{self.verdict} {where}"
 
@@ -51,7 +53,12 @@ def sweep_view(report: SweepReport) -> View:
         f"So all {report.cells:,} verdicts hold together with probability at least {1 - report.alpha:.6g}."
     )
     if report.dry_run:
-        return View("pspin sweep", None, [Section("Dry run", [*_plan(report), sharing]), *_obstacles(report)], [])
+        return View(
+            "pspin sweep",
+            None,
+            [Section("Dry run", [*_plan(report), sharing]), *_obstacles(report)],
+            [],
+        )
     done = (
         f"{report.cells:,} cells: {report.computed:,} computed, {report.reused:,} reused, {report.errors:,} errors. "
         f"results.csv and index.html are in {report.out}."
@@ -60,7 +67,12 @@ def sweep_view(report: SweepReport) -> View:
     errors = [(name_of(row.axes, names), row.found.error) for row in report.rows if row.found.error]
     lead = [
         Section("Where each sampler meets its target", list(_findings(report.rows))),
-        *_cells("Cells that fail", [row for row in report.rows if row.found.verdict == "fail"], names, MOST_NAMED),
+        *_cells(
+            "Cells that fail",
+            [row for row in report.rows if row.found.verdict == "fail"],
+            names,
+            MOST_NAMED,
+        ),
         *_causes("Errors, which the same command will try again", errors),
         Section("Verdicts", [_tally(report.rows), done, sharing]),
     ]
@@ -75,7 +87,11 @@ def _plan(report: SweepReport) -> Iterator[str]:
     if report.too_large:
         counts += f", {len(report.too_large):,} too large"
     memory = f"{report.peak_memory_bytes / 1e9:.2g} GB"
-    yield f"{counts}. Peak memory: about {memory} (estimate; on a cluster, for each worker)." if left else f"{counts}."
+    yield (
+        f"{counts}. Peak memory: about {memory} (estimate; on a cluster, for each worker)."
+        if left
+        else f"{counts}."
+    )
     if report.seconds:
         said = f"Time: about {duration(report.seconds)} of one core"
         if report.workers and report.workers > 1:
@@ -84,7 +100,10 @@ def _plan(report: SweepReport) -> Iterator[str]:
 
 
 def _obstacles(report: SweepReport) -> list[Section]:
-    return _causes("Cells that cannot run", [(each.cell, each.cause) for each in (*report.too_large, *report.refused)])
+    return _causes(
+        "Cells that cannot run",
+        [(each.cell, each.cause) for each in (*report.too_large, *report.refused)],
+    )
 
 
 def _causes(title: str, causes: Sequence[tuple[str, str]]) -> list[Section]:
@@ -102,7 +121,11 @@ def _findings(rows: Sequence[Row]) -> Iterator[str]:
         if axes:
             lines = lines_of(own, axes[1:])
             for places, line in itertools.islice(lines.items(), MOST_LINES):
-                subject = f"At {named(axes[1:], places)}, {sampler}" if any(places) or len(lines) > 1 else sampler
+                subject = (
+                    f"At {named(axes[1:], places)}, {sampler}"
+                    if any(places) or len(lines) > 1
+                    else sampler
+                )
                 yield _where_it_stops(subject, line, axes[0])
             if len(lines) > MOST_LINES:
                 yield f"The page has {counted(len(lines) - MOST_LINES, 'more line')} for {sampler}."
@@ -152,23 +175,38 @@ def _landmarks(rows: Sequence[Row]) -> Iterator[str]:
     if not (axes := axes_of(own)):
         return
     found = {
-        tuple(f"the {mark.name} is at {axes[0].name} = {mark.place:.3g}" for mark in marks if not mark.is_proof)
-        for marks in (marks_along(line, axes[0]) for line in list(lines_of(own, axes[1:]).values())[:MOST_LINES])
+        tuple(
+            f"the {mark.name} is at {axes[0].name} = {mark.place:.3g}"
+            for mark in marks
+            if not mark.is_proof
+        )
+        for marks in (
+            marks_along(line, axes[0])
+            for line in list(lines_of(own, axes[1:]).values())[:MOST_LINES]
+        )
     }
     if len(found) == 1 and (said := found.pop()):
         yield f"At large n, {' and '.join(said)}."
 
 
 def _tally(rows: Sequence[Row]) -> Table:
-    counts = {name: Counter(row.found.verdict for row in own) for name, own in by_sampler(rows).items()}
+    counts = {
+        name: Counter(row.found.verdict for row in own) for name, own in by_sampler(rows).items()
+    }
     lines = [(name, *(f"{own[verdict]:,}" for verdict in VERDICTS)) for name, own in counts.items()]
     return Table(("sampler", *VERDICTS), lines)
 
 
-def _cells(title: str, rows: Sequence[Row], names: Sequence[str], most: int, detail: bool = False) -> list[Section]:
+def _cells(
+    title: str, rows: Sequence[Row], names: Sequence[str], most: int, detail: bool = False
+) -> list[Section]:
     header = ("cell", "verdict", "estimate", "at least", "at most", "target", "rounds", "runs as")
     table = Table(header, [(name_of(row.axes, names), *_figures(row.found)) for row in rows[:most]])
-    return [Section(_cut(title, len(rows), most), [table.without_empty_columns()], detail)] if rows else []
+    return (
+        [Section(_cut(title, len(rows), most), [table.without_empty_columns()], detail)]
+        if rows
+        else []
+    )
 
 
 def _figures(found: Found) -> tuple[str, ...]:

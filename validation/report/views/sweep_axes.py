@@ -49,7 +49,9 @@ def by_sampler(rows: Sequence[Row]) -> dict[str, list[Row]]:
 def axes_of(rows: Sequence[Row]) -> list[Axis]:
     """Of one sampler's rows, with the temperature first, or else the longest. The disorder is no axis."""
     names = [name for name in varying([row.axes for row in rows]) if name != "disorder_seed"]
-    names.sort(key=lambda name: (name not in TEMPERATURES, -len({row.axes.get(name) for row in rows})))
+    names.sort(
+        key=lambda name: (name not in TEMPERATURES, -len({row.axes.get(name) for row in rows}))
+    )
     betas = _beta_axes(rows) if "betas" in names else []
     rest = [name for name in names if not (betas and name in ("betas", "scale"))]
     return [*betas, *(_plain_axis(name) for name in rest)]
@@ -60,7 +62,10 @@ def lines_of(rows: Sequence[Row], others: Sequence[Axis]) -> dict[tuple[Place, .
     lines = defaultdict(list)
     for row in rows:
         lines[tuple(axis.of(row) for axis in others)].append(row)
-    return {places: lines[places] for places in sorted(lines, key=lambda places: tuple(map(rank, places)))}
+    return {
+        places: lines[places]
+        for places in sorted(lines, key=lambda places: tuple(map(rank, places)))
+    }
 
 
 def points_of(rows: Sequence[Row], axis: Axis) -> dict[Place, list[Row]]:
@@ -82,7 +87,11 @@ def shown(place: Place) -> str:
 
 
 def named(axes: Sequence[Axis], places: Sequence[Place]) -> str:
-    said = (f"{axis.name} = {shown(place)}" for axis, place in zip(axes, places, strict=True) if place is not None)
+    said = (
+        f"{axis.name} = {shown(place)}"
+        for axis, place in zip(axes, places, strict=True)
+        if place is not None
+    )
     return ", ".join(said)
 
 
@@ -91,14 +100,19 @@ def marks_along(line: Sequence[Row], axis: Axis) -> list[Mark]:
     places = {place: row for row in line if isinstance(place := axis.of(row), float | int)}
     if len(places) < 2 or any(row.axes["betas"] is None for row in line):
         return []
-    low, high = min(places), max(places)
-    first, last = places[low].mixture, places[high].mixture
+    low = min(places)
+    high = max(places)
+    first = places[low].mixture
+    last = places[high].mixture
     if first == last:
         return []
 
     def mixture_at(place: float) -> Mixture:
         share = (place - low) / (high - low)
-        return {p: (1 - share) * first.get(p, 0.0) + share * last.get(p, 0.0) for p in first.keys() | last.keys()}
+        return {
+            p: (1 - share) * first.get(p, 0.0) + share * last.get(p, 0.0)
+            for p in first.keys() | last.keys()
+        }
 
     has_field = any(row.axes["field"] for row in line)
     marks = [] if has_field else list(_transitions(mixture_at, REACH * high))
@@ -106,12 +120,16 @@ def marks_along(line: Sequence[Row], axis: Axis) -> list[Mark]:
         sampler = str(line[0].axes["sampler"])
         for name in [sampler] if sampler in PROVED else PROVED:
             if name == "ising-block" or not has_field:
-                marks.append(Mark(f"{name} is proved", high * PROVED[name] / (math.sqrt(2) * last[2]), True))
+                marks.append(
+                    Mark(f"{name} is proved", high * PROVED[name] / (math.sqrt(2) * last[2]), True)
+                )
     return marks
 
 
 def _transitions(mixture_at: Callable[[float], Mixture], most: float) -> Iterator[Mark]:
-    dynamical, static = (_crossing(factor, mixture_at, most) for factor in (dynamical_factor, static_factor))
+    dynamical, static = (
+        _crossing(factor, mixture_at, most) for factor in (dynamical_factor, static_factor)
+    )
     if dynamical and static and static < 1.005 * dynamical:
         yield Mark("dynamical and static transition", static)
         return
@@ -121,9 +139,12 @@ def _transitions(mixture_at: Callable[[float], Mixture], most: float) -> Iterato
         yield Mark("static transition", static)
 
 
-def _crossing(factor: Callable[[Mixture], float], mixture_at: Callable[[float], Mixture], most: float) -> float | None:
+def _crossing(
+    factor: Callable[[Mixture], float], mixture_at: Callable[[float], Mixture], most: float
+) -> float | None:
     """The place at which the mixture is critical as it is, by bisection."""
-    hot, cold = 0.0, most
+    hot = 0.0
+    cold = most
     if not factor(mixture_at(cold)) < 1 < factor(mixture_at(hot)):
         return None
     while cold - hot > 1e-4 * cold:
@@ -135,7 +156,10 @@ def _crossing(factor: Callable[[Mixture], float], mixture_at: Callable[[float], 
 def _plain_axis(name: str) -> Axis:
     if name == "betas":
         return Axis(name, lambda row: _spelled_out(row.axes["betas"]))
-    return Axis("SK beta" if name == "sk_beta" else name.removeprefix("set_"), lambda row: row.axes.get(name))
+    return Axis(
+        "SK beta" if name == "sk_beta" else name.removeprefix("set_"),
+        lambda row: row.axes.get(name),
+    )
 
 
 def _spelled_out(betas: Place) -> Place:
@@ -148,7 +172,11 @@ def _beta_axes(rows: Sequence[Row]) -> list[Axis]:
         return []
     orders = sorted({order for row in rows for order in row.mixture})
     table = np.unique([[row.mixture.get(order, 0.0) for order in orders] for row in rows], axis=0)
-    counts = {order: len(set(column)) for order, column in zip(orders, table.T, strict=True) if np.ptp(column)}
+    counts = {
+        order: len(set(column))
+        for order, column in zip(orders, table.T, strict=True)
+        if np.ptp(column)
+    }
     if len(table) > 1 and np.linalg.matrix_rank(table - table[0], 1e-3 * table.max()) == 1:
         is_ray = np.linalg.matrix_rank(table, 1e-3 * table.max()) == 1
         return [_beta_axis(min(counts))] if is_ray or len(counts) == 1 else []

@@ -14,7 +14,8 @@ from validation.verdicts.results import Finding
 from validation.verdicts.truth.known import Truth
 
 SHORT_LAGS = (1, 2, 3, 4, 8, 16)
-SEARCHED_ROWS, SEARCHED_SITES = 2**14, 16
+SEARCHED_ROWS = 2**14
+SEARCHED_SITES = 16
 RARITIES = (1e-4, 1e-2, 0.3)
 MANY_TIMES = 8  # a state that comes so often shows a narrow law, and not copies
 MOST_REPEATS = 512  # that are looked at
@@ -25,8 +26,10 @@ def serial_test(draws: Spins, values: Floats) -> Finding:
 
     Draw t less draw N - 1 - t is symmetric about zero, so products of such differences have random signs.
     """
-    half, n = len(draws) // 2, draws.shape[1]
-    spins, energy = draws[:half] - draws[::-1][:half], values[:half] - values[::-1][:half]
+    half = len(draws) // 2
+    n = draws.shape[1]
+    spins = draws[:half] - draws[::-1][:half]
+    energy = values[:half] - values[::-1][:half]
     energy = energy / max(float(np.abs(energy).max(initial=0)), 1e-300)
     candidates = [(0.0, "there are too few draws to compare")]
     # Chains that are stored step by step show at one long lag. It is found on the first rows, and tried on the rest.
@@ -34,7 +37,9 @@ def serial_test(draws: Spins, values: Floats) -> Finding:
         (strongest_lag(spins[: half // 2]), spins[half // 2 :], energy[half // 2 :])
     ]
     for lag, spins, energy in (each for each in tried if each[0] < len(each[1])):
-        overlaps = np.einsum("ti,ti->t", spins[:-lag], spins[lag:], dtype=np.int16 if n < 2**13 else np.int64)
+        overlaps = np.einsum(
+            "ti,ti->t", spins[:-lag], spins[lag:], dtype=np.int16 if n < 2**13 else np.int64
+        )
         for what, products, scale in (
             ("spins", overlaps.astype(np.float64), 2.0 * np.abs(spins).sum()),
             ("energies", energy[:-lag] * energy[lag:], energy @ energy),
@@ -72,8 +77,12 @@ def repetition_test(states: NDArray[np.int64], rng: np.random.Generator) -> Find
     prior = max(1.0, count / 100)
     evidence = np.maximum(sums, 0) ** 2 / (2 * (prior + squares)) - np.log1p(squares / prior) / 2
     lag = int(evidence.argmax()) + 1
-    detail = f"{np.mean(states[lag:] == states[:-lag]):.2%} of the draws equal the one {lag:,} before"
-    return Finding("repetition", math.exp(min(0.0, math.log(count - 1) - float(evidence.max()))), detail)
+    detail = (
+        f"{np.mean(states[lag:] == states[:-lag]):.2%} of the draws equal the one {lag:,} before"
+    )
+    return Finding(
+        "repetition", math.exp(min(0.0, math.log(count - 1) - float(evidence.max()))), detail
+    )
 
 
 def duplicate_test(states: NDArray[np.int64], log_chance: Floats, tolerance: float) -> Finding:
@@ -81,7 +90,8 @@ def duplicate_test(states: NDArray[np.int64], log_chance: Floats, tolerance: flo
 
     If states of probability at most r / N are rare, a draw repeats a rare one with chance at most r + tolerance.
     """
-    count, candidates = len(states), []
+    count = len(states)
+    candidates = []
     for rarity in RARITIES:
         rare = states[log_chance <= math.log(rarity / count)]
         repeats = len(rare) - np.count_nonzero(np.bincount(rare))

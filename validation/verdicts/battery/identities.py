@@ -43,9 +43,14 @@ class Residuals:
 
 
 def residuals_of(truth: Truth, evidence: Evidence, rng: np.random.Generator) -> Residuals:
-    (count, n), near = evidence.spins.shape, truth.neighbourhoods
-    paired, size, rises = min(n, MOST_PAIR_SITES), max(1, BATCH // n), []
-    means, squares, pairs = np.zeros(n), np.zeros(n), np.zeros((paired, paired))
+    count, n = evidence.spins.shape
+    near = truth.neighbourhoods
+    paired = min(n, MOST_PAIR_SITES)
+    size = max(1, BATCH // n)
+    rises = []
+    means = np.zeros(n)
+    squares = np.zeros(n)
+    pairs = np.zeros((paired, paired))
     with truth.track("local identities", count) as advance:
         for start in range(0, count, size):
             batch = evidence.spins[start : start + size]
@@ -62,9 +67,15 @@ def residuals_of(truth: Truth, evidence: Evidence, rng: np.random.Generator) -> 
             rises.append({order: after[order] - before[order] for order in before})
             advance(len(batch))
     earlier, later = evidence.halves(rng, max(FEWEST_IN_HALF, size))
-    signs = np.sign(earlier.mean(_residuals(truth, earlier.spins))) if len(earlier.spins) else np.zeros(n)
+    signs = (
+        np.sign(earlier.mean(_residuals(truth, earlier.spins)))
+        if len(earlier.spins)
+        else np.zeros(n)
+    )
     by_order = {order: np.concatenate([batch[order] for batch in rises]) for order in rises[0]}
-    return Residuals(evidence, means, squares, pairs, later, _residuals(truth, later.spins) @ signs / n, by_order)
+    return Residuals(
+        evidence, means, squares, pairs, later, _residuals(truth, later.spins) @ signs / n, by_order
+    )
 
 
 def _residuals(truth: Truth, draws: Spins) -> Floats:
@@ -85,12 +96,17 @@ def pair_test(residuals: Residuals, tolerance: float) -> Finding:
     flat = tails.argmin() if tails.min() > 0 and tails.min() < 1 else np.abs(means).argmax()
     i, j = np.unravel_index(flat, tails.shape)
     detail = f"x{i} follows x{j} by {means[i, j]:+.3f} more than the couplings explain"
-    return Finding("local identity: pairs", min(1.0, 2 * size * (size - 1) * float(tails.min())), detail)
+    return Finding(
+        "local identity: pairs", min(1.0, 2 * size * (size - 1) * float(tails.min())), detail
+    )
 
 
-def summed_site_test(residuals: Residuals, model: Model, tolerance: float, hamming: float) -> Finding:
+def summed_site_test(
+    residuals: Residuals, model: Model, tolerance: float, hamming: float
+) -> Finding:
     """Flipping one spin moves the sum by a known amount at most, so this test holds for a claim in W2 too."""
-    values, later = residuals.aligned, residuals.later
+    values = residuals.aligned
+    later = residuals.later
     if later.count < 2:
         return Finding("local identity: all sites", 1.0, "there are too few draws")
     reach = np.zeros(model.n)
@@ -98,21 +114,29 @@ def summed_site_test(residuals: Residuals, model: Model, tolerance: float, hammi
         for column in terms.sites.T:
             reach += (terms.order - 1) * np.bincount(column, np.abs(terms.values), model.n)
     allowed = min(SPREAD * tolerance, hamming * (2 + 2 * float(reach.max())) / model.n)
-    p_value = float(mean_tail(later.mean(values) - allowed, later.variance(values), SPREAD, later.count))
+    p_value = float(
+        mean_tail(later.mean(values) - allowed, later.variance(values), SPREAD, later.count)
+    )
     detail = f"a typical site is off by {later.mean(values):.3f} from what the other spins predict"
     return Finding("local identity: all sites", p_value, detail)
 
 
 def sweep_test(residuals: Residuals, tolerance: float, rng: np.random.Generator) -> Finding:
     """A heat-bath sweep from an exact draw raises H as often as it lowers it. So too for each order's part."""
-    parts = {f"H's order-{order} part": rise for order, rise in residuals.rises.items() if rise.any()}
+    parts = {
+        f"H's order-{order} part": rise for order, rise in residuals.rises.items() if rise.any()
+    }
     if len(parts) != 1:
         parts["H"] = residuals.total_rise
     candidates = []
     for name, rise in parts.items():
-        ups = float(residuals.evidence.mean(np.where(rise == 0, rng.random(len(rise)) < 0.5, rise > 0)))
+        ups = float(
+            residuals.evidence.mean(np.where(rise == 0, rng.random(len(rise)) < 0.5, rise > 0))
+        )
         side = "hot" if ups > 0.5 else "cold"
-        words = f"a heat-bath sweep raises {name} in {ups:.1%} of the draws, not half: they lean {side}"
+        words = (
+            f"a heat-bath sweep raises {name} in {ups:.1%} of the draws, not half: they lean {side}"
+        )
         candidates.append((float(residuals.evidence.coin_tails(ups, 0.5, tolerance)), words))
     p_value, detail = min(candidates, key=lambda candidate: candidate[0])
     return Finding("local identity: energy", min(1.0, p_value * len(candidates)), detail)
@@ -120,13 +144,17 @@ def sweep_test(residuals: Residuals, tolerance: float, rng: np.random.Generator)
 
 def sweep_resolution(residuals: Residuals, tolerance: float, level: float) -> float | None:
     """By exchangeability, weights w on a draw and w' on its image move the share of rises by E|w - w'| / 4."""
-    evidence, rows = residuals.evidence, slice(None, None, -(-len(residuals.evidence.spins) // MOST_DRAWS))
+    evidence = residuals.evidence
+    rows = slice(None, None, -(-len(residuals.evidence.spins) // MOST_DRAWS))
     quantile = math.sqrt(2 * math.log(2 * len(residuals.rises) / level)) + POWER_QUANTILE
     pairs = np.array([evidence.energies, evidence.energies + residuals.total_rise])[:, rows]
     given = None if evidence.weights is None else evidence.weights[rows]
     needed = tolerance + quantile / (2 * math.sqrt(evidence.count))
     return least_error(
-        pairs, given, lambda tilt: float(np.average(np.abs(tilt[0] - tilt[1]), weights=given)) / 4, needed
+        pairs,
+        given,
+        lambda tilt: float(np.average(np.abs(tilt[0] - tilt[1]), weights=given)) / 4,
+        needed,
     )
 
 

@@ -41,22 +41,33 @@ class _EnergyNull:
     @classmethod
     def of(cls, moments: Moments | TermMoments, tolerance: float, count: float) -> Self:
         """At large n the range of H is far beyond its deviation. Clipping at c moves the mean by at most Var H / 4c."""
-        spread, variance = moments.highest_energy - moments.lowest_energy, moments.energy_variance
+        spread = moments.highest_energy - moments.lowest_energy
+        variance = moments.energy_variance
         rounding = ROUNDING * max(abs(moments.highest_energy), abs(moments.lowest_energy))
-        reach = math.sqrt(variance / (8 * tolerance + 4 * USUAL_EVIDENCE / count))  # the least sum of bias and margin
+        # the least sum of bias and margin
+        reach = math.sqrt(variance / (8 * tolerance + 4 * USUAL_EVIDENCE / count))
         if not rounding < reach < spread / 4:
             return cls(
-                moments.mean_energy, math.inf, spread, variance + tolerance * spread**2, tolerance * spread + rounding
+                moments.mean_energy,
+                math.inf,
+                spread,
+                variance + tolerance * spread**2,
+                tolerance * spread + rounding,
             )
         shift = variance / (4 * reach) + 2 * tolerance * reach + rounding
-        return cls(moments.mean_energy, reach, reach + shift, variance + tolerance * reach**2, shift)
+        return cls(
+            moments.mean_energy, reach, reach + shift, variance + tolerance * reach**2, shift
+        )
 
     def deviations(self, values: Floats) -> Floats:
         return np.clip(values - self.mean, -self.reach, self.reach)
 
 
-def mean_energy_test(evidence: Evidence, moments: Moments | TermMoments, tolerance: float, offset: float) -> Finding:
-    null, observed = _EnergyNull.of(moments, tolerance, evidence.count), float(evidence.mean(evidence.energies))
+def mean_energy_test(
+    evidence: Evidence, moments: Moments | TermMoments, tolerance: float, offset: float
+) -> Finding:
+    null = _EnergyNull.of(moments, tolerance, evidence.count)
+    observed = float(evidence.mean(evidence.energies))
     excess = abs(float(evidence.mean(null.deviations(evidence.energies)))) - null.shift
     p_value = 2 * bernstein_tail(excess, null.variance, null.spread, evidence.count)
     side = "above" if observed > moments.mean_energy else "below"
@@ -68,15 +79,17 @@ def temperature_resolution(
     evidence: Evidence, moments: Moments | TermMoments, tolerance: float, level: float
 ) -> float | None:
     """Of the test of the mean of H."""
-    count, some = evidence.count, evidence.thinned(MOST_DRAWS)
+    count = evidence.count
+    some = evidence.thinned(MOST_DRAWS)
     null = _EnergyNull.of(moments, tolerance, count)
     threshold = null.shift + bernstein_margin(null.variance, null.spread, count, level / 2)
-    needed, seen = (
-        threshold + POWER_QUANTILE * math.sqrt(moments.energy_variance / count),
-        null.deviations(some.energies),
-    )
+    needed = threshold + POWER_QUANTILE * math.sqrt(moments.energy_variance / count)
+    seen = null.deviations(some.energies)
     return least_error(
-        some.energies, some.weights, lambda tilt: abs(float(some.mean((tilt - 1) * seen))), max(needed, 1e-100)
+        some.energies,
+        some.weights,
+        lambda tilt: abs(float(some.mean((tilt - 1) * seen))),
+        max(needed, 1e-100),
     )
 
 
@@ -90,14 +103,18 @@ def correlation_test(evidence: Evidence, reference: Reference, tolerance: float)
     return Finding("correlations", min(1.0, float(tails[worst]) * len(tails)), detail)
 
 
-def _products(evidence: Evidence, reference: Reference) -> tuple[Callable[[int], Iterable[int]], Floats, Floats]:
+def _products(
+    evidence: Evidence, reference: Reference
+) -> tuple[Callable[[int], Iterable[int]], Floats, Floats]:
     """The sites of each product, and their exact and observed means: up to triples, pairs, or the model's terms."""
-    draws, moments = evidence.spins, reference.moments
+    draws = evidence.spins
+    moments = reference.moments
     n = draws.shape[1]
     if reference.law is not None:
         masks = np.flatnonzero(orders_of(n) <= 3)[1:]
         expected, observed = (
-            walsh_transform(law)[masks] for law in (reference.law, evidence.shares(indices_of(draws), 2**n))
+            walsh_transform(law)[masks]
+            for law in (reference.law, evidence.shares(indices_of(draws), 2**n))
         )
         return lambda k: (site for site in range(n) if masks[k] >> site & 1), expected, observed
     if isinstance(moments, TermMoments):
@@ -105,7 +122,9 @@ def _products(evidence: Evidence, reference: Reference) -> tuple[Callable[[int],
     else:
         pairs = np.triu_indices(n, 1)
         groups = [(np.stack(pairs, axis=1).astype(np.int32), moments.correlations[pairs])]
-    observed = np.concatenate([evidence.mean(draws), *(_observed(evidence, sites) for sites, _ in groups)])
+    observed = np.concatenate(
+        [evidence.mean(draws), *(_observed(evidence, sites) for sites, _ in groups)]
+    )
 
     def sites_of(k: int) -> Iterable[int]:
         rows = itertools.chain(np.arange(n)[:, None], *(sites for sites, _ in groups))
@@ -116,7 +135,8 @@ def _products(evidence: Evidence, reference: Reference) -> tuple[Callable[[int],
 
 def _observed(evidence: Evidence, sites: Sites) -> Floats:
     """The mean of each term's product of spins. Many pairs are read off one matrix product."""
-    (count, n), weights = evidence.spins.shape, 1.0 if evidence.weights is None else evidence.weights[:, None]
+    count, n = evidence.spins.shape
+    weights = 1.0 if evidence.weights is None else evidence.weights[:, None]
     loads = np.broadcast_to(weights, (count, n))
     if sites.shape[1] != 2 or 20 * len(sites) < n * n:
         return np.asarray(term_sums(sites, evidence.spins, loads) / (sites.shape[1] * count))
@@ -127,15 +147,17 @@ def _observed(evidence: Evidence, sites: Sites) -> Floats:
 
 def state_count_test(evidence: Evidence, law: Floats, tolerance: float) -> Finding:
     """States are pooled by probability, coarsely to finely. Each pooling is tested in total and pool by pool."""
-    (rows, n), count = evidence.spins.shape, evidence.count
-    states, candidates = indices_of(evidence.spins), []
+    rows, n = evidence.spins.shape
+    count = evidence.count
+    states = indices_of(evidence.spins)
+    candidates = []
     for pool_of, pools in _poolings(law):
-        expected, shares = np.minimum(1, np.bincount(pool_of, law, pools)), evidence.shares(pool_of[states], pools)
-        distance, noise = float(np.abs(shares - expected).sum() / 2), tv_noise_floor(expected, max(1, int(count)))
+        expected = np.minimum(1, np.bincount(pool_of, law, pools))
+        shares = evidence.shares(pool_of[states], pools)
+        distance = float(np.abs(shares - expected).sum() / 2)
+        noise = tv_noise_floor(expected, max(1, int(count)))
         excess = max(0.0, distance - noise - tolerance - ROUNDING)
-        words = (
-            f"the counts in {pools:,} pools of states are off by {distance:.3g} in TV, where noise gives {noise:.3g}"
-        )
+        words = f"the counts in {pools:,} pools of states are off by {distance:.3g} in TV, where noise gives {noise:.3g}"
         candidates.append((math.exp(-2 * count * excess**2), words))  # McDiarmid's inequality
 
         tested = np.flatnonzero((shares > 0) | (expected * count > 1))
@@ -143,7 +165,11 @@ def state_count_test(evidence: Evidence, law: Floats, tolerance: float) -> Findi
         pool = tested[np.lexsort((-np.abs(shares - expected)[tested], tails))[0]]
         members = np.flatnonzero(pool_of == pool)
         state = "".join("+" if spin > 0 else "-" for spin in spins_of(members[:1], n)[0])
-        what = f"state {state}" if len(members) == 1 else f"a pool of {len(members):,} states of like probability"
+        what = (
+            f"state {state}"
+            if len(members) == 1
+            else f"a pool of {len(members):,} states of like probability"
+        )
         words = f"{what} was drawn {rows * shares[pool]:,.0f} times, against {rows * expected[pool]:.4g} expected"
         candidates.append((float(tails.min()) * pools, words))
     p_value, detail = min(candidates, key=lambda candidate: candidate[0])

@@ -16,25 +16,36 @@ from validation.verdicts.results import Finding
 from validation.verdicts.truth.known import Truth
 
 NAME = "rare choices"
-CHANCES = (3e-2, 1e-2, 3e-3, 1e-3, 1e-4, 1e-5)  # a choice is pooled at each of these that its own chance is below
-STRENGTHS = [math.log(1 / chance - 1) / 2 for chance in CHANCES]  # the field that a spin opposes with that chance
+# a choice is pooled at each of these that its own chance is below
+CHANCES = (3e-2, 1e-2, 3e-3, 1e-3, 1e-4, 1e-5)
+# the field that a spin opposes with that chance
+STRENGTHS = [math.log(1 / chance - 1) / 2 for chance in CHANCES]
 SECONDS = 0.5  # of one core, for the sweep
 MOST_SPINS = 2**24
 BATCH = 2**21  # spins
 FIRST_DRAWS = 256  # enough to see whether the model has strong fields at all
 
 
-def rare_choice_test(truth: Truth, evidence: Evidence, tolerance: float, rng: np.random.Generator) -> Finding:
+def rare_choice_test(
+    truth: Truth, evidence: Evidence, tolerance: float, rng: np.random.Generator
+) -> Finding:
     model = truth.model
     near = truth.neighbourhoods
     if np.abs(near.local_fields(evidence.spins[:FIRST_DRAWS])).max() < STRENGTHS[0]:
         return Finding(NAME, 1.0, "no choice is rare in this model")
-    some = evidence.thinned(max(FIRST_DRAWS, int(min(MOST_SPINS / model.n, SECONDS / sweep_seconds(model)))))
+    some = evidence.thinned(
+        max(FIRST_DRAWS, int(min(MOST_SPINS / model.n, SECONDS / sweep_seconds(model))))
+    )
     batches = np.array_split(some.spins, -(-some.spins.size // BATCH))
-    changes = np.hstack([np.sign(_counts(truth, near.swept(x, rng)) - _counts(truth, x)) for x in batches])
+    changes = np.hstack(
+        [np.sign(_counts(truth, near.swept(x, rng)) - _counts(truth, x)) for x in batches]
+    )
 
     # Each change is -1, 0 or 1, so a law within the tolerance moves its mean by at most twice that.
-    tails = [min(some.mean_tail(1 + side * change, 1 + 2 * tolerance) for side in (1, -1)) for change in changes]
+    tails = [
+        min(some.mean_tail(1 + side * change, 1 + 2 * tolerance) for side in (1, -1))
+        for change in changes
+    ]
     worst = int(np.argmin(tails))
     what = "spins that oppose their local field" if worst < len(CHANCES) else "broken terms"
     detail = (

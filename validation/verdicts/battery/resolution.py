@@ -12,9 +12,11 @@ import numpy as np
 
 from sampler.model import Floats
 
-POWER_QUANTILE = 1.645  # a shift this many standard errors past the threshold is caught 19 times in 20
+# a shift this many standard errors past the threshold is caught 19 times in 20
+POWER_QUANTILE = 1.645
 ERRORS: list[float] = np.geomspace(1e-5, 0.95, 120).tolist()
-FEWEST_EFFECTIVE = 0.05, 20  # as a share of the draws, and as a count: with fewer the weights say nothing
+# as a share of the draws, and as a count: with fewer the weights say nothing
+FEWEST_EFFECTIVE = 0.05, 20
 MOST_DRAWS = 20_000
 
 
@@ -25,7 +27,8 @@ def least_error(
 
     `given` are weights that the draws have already.
     """
-    energies, given = energies - energies.mean(), np.ones(1) if given is None else given
+    energies = energies - energies.mean()
+    given = np.ones(1) if given is None else given
     fewest = max(FEWEST_EFFECTIVE[0] * energies.size, FEWEST_EFFECTIVE[1])
 
     @cache

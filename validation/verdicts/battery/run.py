@@ -48,7 +48,12 @@ class Tested:
 
 
 def run_tests(
-    truth: Truth, evidence: Evidence, null: Null, more: Sequence[Finding], alpha: float, rng: np.random.Generator
+    truth: Truth,
+    evidence: Evidence,
+    null: Null,
+    more: Sequence[Finding],
+    alpha: float,
+    rng: np.random.Generator,
 ) -> Tested:
     """`more` are tests run elsewhere, which share `alpha` equally with these."""
     null = replace(null, tolerance=null.tolerance + truth.rounding)
@@ -69,12 +74,17 @@ def run_tests(
         states = state_numbers(evidence.spins)
         log_chances = _log_chance(truth, evidence, null)
         copies = dependence.duplicate_test(states, log_chances, null.tolerance)
-        is_narrow = copies.p_value <= alpha and dependence.is_narrow(truth, evidence.spins, states, log_chances)
+        is_narrow = copies.p_value <= alpha and dependence.is_narrow(
+            truth, evidence.spins, states, log_chances
+        )
         (on_law if is_narrow else on_order).append(copies)
 
     level = alpha / (len(on_law) + len(on_order))
     return Tested(
-        tests=tuple(replace(test, level=level, rejected=test.p_value <= level) for test in (*on_law, *on_order)),
+        tests=tuple(
+            replace(test, level=level, rejected=test.p_value <= level)
+            for test in (*on_law, *on_order)
+        ),
         independent=all(test.p_value > level for test in on_order),
         resolution=_resolution(truth, evidence, residuals, null, level) if sharp else math.inf,
         energy_deficit=estimate_over(evidence, _deficits(truth, evidence, residuals)),
@@ -105,7 +115,9 @@ def _on_known_law(truth: Truth, evidence: Evidence, null: Null) -> list[Finding]
     return tests
 
 
-def _on_identities(truth: Truth, residuals: Residuals, null: Null, rng: np.random.Generator) -> list[Finding]:
+def _on_identities(
+    truth: Truth, residuals: Residuals, null: Null, rng: np.random.Generator
+) -> list[Finding]:
     hamming = null.hamming + truth.model.n * truth.rounding
     tests = [identities.summed_site_test(residuals, truth.model, null.tolerance, hamming)]
     if null.tolerance < 1:
@@ -115,7 +127,9 @@ def _on_identities(truth: Truth, residuals: Residuals, null: Null, rng: np.rando
     return tests
 
 
-def _resolution(truth: Truth, evidence: Evidence, residuals: Residuals | None, null: Null, level: float) -> float:
+def _resolution(
+    truth: Truth, evidence: Evidence, residuals: Residuals | None, null: Null, level: float
+) -> float:
     found = []
     if residuals:
         found.append(identities.sweep_resolution(residuals, null.tolerance, level))

@@ -39,7 +39,9 @@ class Distance:
 class Ruler:
     """Measures several sets of draws against one target. Each interval misses with chance at most `alpha`."""
 
-    def __init__(self, truth: Truth, metric: Metric, target: float, draws: int, alpha: float) -> None:
+    def __init__(
+        self, truth: Truth, metric: Metric, target: float, draws: int, alpha: float
+    ) -> None:
         self._truth = truth
         self._metric = metric
         self._draws = draws
@@ -50,7 +52,9 @@ class Ruler:
         self._exact: Spins | None = None
         self._yardstick = Yardstick(truth, draws, target, self._share)
 
-    def measure(self, evidence: Evidence, rng: np.random.Generator, effort: float = 1.0) -> Distance:
+    def measure(
+        self, evidence: Evidence, rng: np.random.Generator, effort: float = 1.0
+    ) -> Distance:
         """`effort` scales the time that tempered moves may take."""
         truth = self._truth
         if truth.has_distance(self._metric):
@@ -67,14 +71,17 @@ class Ruler:
         witnesses = tuple(replace(each, lower=self._less(each.lower)) for each in found.witnesses)
         return replace(found, lower=max(each.lower for each in witnesses), witnesses=witnesses)
 
-    def _with_tv(self, found: Distance, evidence: Evidence, effort: float, rng: np.random.Generator) -> Distance:
+    def _with_tv(
+        self, found: Distance, evidence: Evidence, effort: float, rng: np.random.Generator
+    ) -> Distance:
         truth = self._truth
         if self._exact is None:
             self._exact = exact_draws_for(truth, self._draws, rng)
         with_moves = truth.needs_moves and truth.runs.serves
         rest = 1 - STATES_SHARE - (MOVES_SHARE if with_moves else 0.0)
         witnesses = tv_witnesses(truth, evidence, self._exact, rest * self._share, rng)
-        listed = self._exact if truth.has("moments") else None  # a list of missed states needs the exact log Z
+        # a list of missed states needs the exact log Z
+        listed = self._exact if truth.has("moments") else None
         witnesses += state_witnesses(truth, evidence, listed, STATES_SHARE * self._share, rng)
         if not with_moves:
             return replace(found, witnesses=tuple(witnesses))
@@ -85,9 +92,17 @@ class Ruler:
     def _with_w2(self, found: Distance, evidence: Evidence, rng: np.random.Generator) -> Distance:
         """The witnesses that `found` has are for TV."""
         n = self._truth.model.n
-        through_tv = [Witness(f"{each.name}, through TV", normalized_w2(each.lower, n)) for each in found.witnesses]
+        through_tv = [
+            Witness(f"{each.name}, through TV", normalized_w2(each.lower, n))
+            for each in found.witnesses
+        ]
         own = self._yardstick.witnesses(evidence, rng)
-        return replace(found, witnesses=(*own.witnesses, *through_tv), rests_on=own.rests_on, unsettled=own.unsettled)
+        return replace(
+            found,
+            witnesses=(*own.witnesses, *through_tv),
+            rests_on=own.rests_on,
+            unsettled=own.unsettled,
+        )
 
     def _less(self, distance: float) -> float:
         """The oracle's own law may be off by its rounding, in TV; that moves W2 squared by up to four times as much."""

@@ -28,7 +28,12 @@ class AcrossBarriers:
 
 
 def moved_witnesses(
-    truth: Truth, evidence: Evidence, move: Move, effort: float, alpha: float, rng: np.random.Generator
+    truth: Truth,
+    evidence: Evidence,
+    move: Move,
+    effort: float,
+    alpha: float,
+    rng: np.random.Generator,
 ) -> AcrossBarriers:
     """`effort` is the share of the move's usual time that may be spent."""
     level = alpha / WITNESSES
@@ -45,8 +50,12 @@ def moved_witnesses(
     if len(fitting.spins) and len(judging.spins):
         for name, falls in _fitted_falls(fitting.typical(rng), judging.spins).items():
             bounds[name] = _bound(judging, falls, level)
-    witnesses = [Witness(f"{name}, across a tempered move", lower) for name, lower in bounds.items()]
-    return AcrossBarriers(witnesses, Moves(len(some.spins), move.sweeps, float(some.mean(moved.crossed))))
+    witnesses = [
+        Witness(f"{name}, across a tempered move", lower) for name, lower in bounds.items()
+    ]
+    return AcrossBarriers(
+        witnesses, Moves(len(some.spins), move.sweeps, float(some.mean(moved.crossed)))
+    )
 
 
 def _fitted_falls(fitting: Spins, judging: Spins) -> dict[str, Floats]:

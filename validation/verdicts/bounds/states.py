@@ -16,7 +16,8 @@ from validation.verdicts.results import Witness
 from validation.verdicts.truth.known import Truth
 
 MOST_SPINS = 2**23  # in each half
-CUTS = (0.1, 0.15, 0.25, 0.4, 0.6, 0.8, 1.0)  # shares of independent draws, after which the lists are made anew
+# shares of independent draws, after which the lists are made anew
+CUTS = (0.1, 0.15, 0.25, 0.4, 0.6, 0.8, 1.0)
 TOO_OFTEN = "states drawn too often"
 TOO_SELDOM = "states drawn too seldom"
 
@@ -29,20 +30,29 @@ def state_witnesses(
     rows = len(first.spins) + len(second.spins)
     listed = first.spins[:0] if exact is None else exact
     numbers = state_numbers(np.vstack([first.spins, second.spins, listed]))
-    if exact is None and numbers.max() + 1 == rows:  # no state comes twice, so log Z need not be sought
+    # no state comes twice, so log Z need not be sought
+    if exact is None and numbers.max() + 1 == rows:
         return [Witness(TOO_OFTEN, 0.0)]
 
     energies = np.empty(numbers.max() + 1)
     energies[numbers[:rows]] = np.append(first.energies, second.energies)
     if len(listed):
         energies[numbers[rows:]] = truth.energies_of(listed)
-    chances = np.exp(np.minimum(0.0, energies - _log_z_at_least(truth, alpha / 2)))  # at least the true ones
+    # at least the true ones
+    chances = np.exp(np.minimum(0.0, energies - _log_z_at_least(truth, alpha / 2)))
     is_listed = np.bincount(numbers[rows:], minlength=len(chances)) > 0
 
-    cuts = [max(1, int(share * rows)) for share in CUTS] if evidence.worth is None else [len(first.spins), rows]
+    cuts = (
+        [max(1, int(share * rows)) for share in CUTS]
+        if evidence.worth is None
+        else [len(first.spins), rows]
+    )
     stages = [
         _scores(
-            np.bincount(numbers[:start], first.weights, len(chances)) / start, chances, is_listed, numbers[start:end]
+            np.bincount(numbers[:start], first.weights, len(chances)) / start,
+            chances,
+            is_listed,
+            numbers[start:end],
         )
         for start, end in itertools.pairwise(cuts)
     ]
@@ -50,11 +60,15 @@ def state_witnesses(
     found = []
     for name in (TOO_OFTEN, TOO_SELDOM) if len(listed) else (TOO_OFTEN,):
         scores = np.concatenate([stage[name] for stage in stages])
-        found.append(Witness(name, max(0.0, mean_at_least(1 + scores, alpha / 2, count, second.weights) - 1)))
+        found.append(
+            Witness(name, max(0.0, mean_at_least(1 + scores, alpha / 2, count, second.weights) - 1))
+        )
     return found
 
 
-def _scores(shares: Floats, chances: Floats, is_listed: np.ndarray, states: Indices) -> dict[str, Floats]:
+def _scores(
+    shares: Floats, chances: Floats, is_listed: np.ndarray, states: Indices
+) -> dict[str, Floats]:
     """For each list, scores of `states` that are at least -1 and whose mean is at most the TV.
 
     The other arrays run over all the states that are numbered. A list holds only those that were seen before `states`.

@@ -18,7 +18,8 @@ FEWEST_GIBBS_DRAWS = 400
 MOST_GIBBS_DRAWS = 6000
 SECONDS = 8.0  # of one core, for those draws
 MOST_SPINS = 2**22  # in each half
-LEARNING = 0.7  # of the fitting half; the rest tunes the thresholds, which the learning draws would flatter
+# of the fitting half; the rest tunes the thresholds, which the learning draws would flatter
+LEARNING = 0.7
 ROUNDING = 1e-9  # of a share of sites
 
 
@@ -50,7 +51,8 @@ class Yardstick:
             potentials = _fitted(truth, for_fitting, fitting.typical(rng))
         level = self._alpha / (2 * len(potentials) + 1)  # and one share for certified draws
         at_most = {
-            name: potential.spread - judging.mean_at_least(potential.spread - potential.lower(judging.spins), level)
+            name: potential.spread
+            - judging.mean_at_least(potential.spread - potential.lower(judging.spins), level)
             for name, potential in potentials.items()
             if potential
         }
@@ -61,8 +63,12 @@ class Yardstick:
             bounds = dict.fromkeys(potentials, 0.0)
             for name, potential in potentials.items():
                 if potential:
-                    share = mean_at_least(potential.upper(states), level, len(states)) - at_most[name]
-                    bounds[name] = normalized_w2(n * (share - gibbs_tv * potential.spread - ROUNDING), n)
+                    share = (
+                        mean_at_least(potential.upper(states), level, len(states)) - at_most[name]
+                    )
+                    bounds[name] = normalized_w2(
+                        n * (share - gibbs_tv * potential.spread - ROUNDING), n
+                    )
             return bounds
 
         bounds = against(for_judging)
@@ -102,4 +108,7 @@ def _fitted(truth: Truth, gibbs: Spins, draws: Spins) -> dict[str, Potential | N
     gibbs, more_gibbs = np.split(gibbs, [int(LEARNING * len(gibbs))])
     draws, more_draws = np.split(draws, [int(LEARNING * len(draws))])
     polynomials = learned_polynomials(truth.neighbourhoods, gibbs, draws)
-    return {name: tuned_potential(polynomial, more_gibbs, more_draws) for name, polynomial in polynomials.items()}
+    return {
+        name: tuned_potential(polynomial, more_gibbs, more_draws)
+        for name, polynomial in polynomials.items()
+    }

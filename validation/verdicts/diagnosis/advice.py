@@ -25,7 +25,8 @@ class Rejudged:
     evidence: Evidence
 
 
-Judge = Callable[[Draws, int | None, int | None], Rejudged]  # with so many chains, and such a burn-in
+# with so many chains, and such a burn-in
+Judge = Callable[[Draws, int | None, int | None], Rejudged]
 
 
 def by_an_option(
@@ -42,7 +43,11 @@ def by_an_option(
         return Diagnosis(), first
 
     total = len(found.spins)
-    chains = total // found.chains if found.chains else order.chain_count(found.spins, first.evidence.energies)
+    chains = (
+        total // found.chains
+        if found.chains
+        else order.chain_count(found.spins, first.evidence.energies)
+    )
     if not chains:
         return Diagnosis(), first
     whole = found.at(np.arange(total // chains * chains))
@@ -53,7 +58,9 @@ def by_an_option(
 
     if then.result.verdict != "fail":
         trimmed = f" on the first {len(whole.spins):,} rows" if len(whole.spins) < total else ""
-        advice = f"Give --chains {chains}{trimmed}; the verdict would then be `{then.result.verdict}`."
+        advice = (
+            f"Give --chains {chains}{trimmed}; the verdict would then be `{then.result.verdict}`."
+        )
         return Diagnosis((Cause("chain", f"{said} {advice}"),), seen), None
     if cause := _by_burn_in(whole, chains, burn_in, then.evidence, judge, f"--chains {chains} "):
         return Diagnosis((Cause("chain", said), cause), seen), None
@@ -61,7 +68,12 @@ def by_an_option(
 
 
 def _by_burn_in(
-    found: Draws, stated: int | None, burn_in: int, evidence: Evidence, judge: Judge, option: str = ""
+    found: Draws,
+    stated: int | None,
+    burn_in: int,
+    evidence: Evidence,
+    judge: Judge,
+    option: str = "",
 ) -> Cause | None:
     if not evidence.chains:
         stated = 1
@@ -69,5 +81,8 @@ def _by_burn_in(
     for more in islice(order.burn_ins(evidence), MOST_TRIED):
         then = judge(found, stated, burn_in + more).result
         if then.verdict in ("pass", "consistent"):
-            return Cause("too-short", f"{EARLY}, and the later ones fit. Give {option}--burn-in {burn_in + more}.")
+            return Cause(
+                "too-short",
+                f"{EARLY}, and the later ones fit. Give {option}--burn-in {burn_in + more}.",
+            )
     return None

@@ -40,7 +40,9 @@ class Case:
     Accounts are fitted on `fitting`, and compared on `held`.
     """
 
-    def __init__(self, truth: Truth, evidence: Evidence, result: Result, rng: np.random.Generator) -> None:
+    def __init__(
+        self, truth: Truth, evidence: Evidence, result: Result, rng: np.random.Generator
+    ) -> None:
         self.truth = truth
         self.model = truth.model
         self.near = truth.neighbourhoods
@@ -69,37 +71,51 @@ class Case:
         if truth.runs.is_slow and truth.needs_runs:
             run = truth.runs.replicas
             states = self.rng.permutation(run.recorded(count))
-            return Reference(states, min(len(states), run.convergence.effective_draws), run.convergence.converged)
+            return Reference(
+                states, min(len(states), run.convergence.effective_draws), run.convergence.converged
+            )
 
         sweeps = MOST_SWEEPS if truth.runs.is_slow else 2 * LAGS[-1]
         count = min(count, max(4 * LANES, int(SECONDS / (sweeps * lane_seconds(self.model)))))
         sweeps = min(sweeps, affordable_sweeps(self.model, count, 2 * SECONDS))
-        states = continued(self.model, self.layout, np.resize(self.rows, (count, self.model.n)), sweeps, self.rng)
+        states = continued(
+            self.model, self.layout, np.resize(self.rows, (count, self.model.n)), sweeps, self.rng
+        )
         is_settled = not truth.runs.is_slow and sweeps >= LAGS[-1]
         return Reference(mirrored(self.model, states, self.rng), count, is_settled)
 
 
-def continued(model: Model, layout: Layout, draws: Spins, sweeps: int, rng: np.random.Generator) -> Spins:
+def continued(
+    model: Model, layout: Layout, draws: Spins, sweeps: int, rng: np.random.Generator
+) -> Spins:
     """Each draw after so many heat-bath sweeps."""
     starts = range(0, len(draws), LANES)
-    return np.concatenate([quenched(model, layout, draws[start : start + LANES], sweeps, rng) for start in starts])
+    return np.concatenate(
+        [quenched(model, layout, draws[start : start + LANES], sweeps, rng) for start in starts]
+    )
 
 
 def affordable_sweeps(model: Model, chains: int, seconds: float = SECONDS) -> int:
     return max(1, int(seconds / (chains * lane_seconds(model))))
 
 
-def _independent_rows(evidence: Evidence, result: Result, most: int, rng: np.random.Generator) -> Spins:
+def _independent_rows(
+    evidence: Evidence, result: Result, most: int, rng: np.random.Generator
+) -> Spins:
     total = len(evidence.spins)
     count = float(min(total, most))
     if result.chains:
         count = min(count, max(result.chains.count, result.chains.effective_sample_size))
     if evidence.weights is None:
         if result.chains:
-            return rng.permutation(evidence.spins[np.linspace(0, total - 1, int(count)).astype(np.int64)])
+            return rng.permutation(
+                evidence.spins[np.linspace(0, total - 1, int(count)).astype(np.int64)]
+            )
         return evidence.spins[rng.permutation(total)[: int(count)]]
 
     shares = evidence.weights / evidence.weights.sum()
     count = math.ceil(min(count, 1 / float(shares @ shares)) / 2)
     points = (np.arange(count) + rng.random()) / count
-    return rng.permutation(evidence.spins[np.minimum(np.searchsorted(shares.cumsum(), points), total - 1)])
+    return rng.permutation(
+        evidence.spins[np.minimum(np.searchsorted(shares.cumsum(), points), total - 1)]
+    )

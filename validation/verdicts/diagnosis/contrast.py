@@ -10,7 +10,8 @@ from oracle.laws.local import Neighbourhoods, as_columns
 from sampler.model import Floats, Spins
 
 LEVEL = 0.005  # the chance that draws differ from a true simulation by more than their noise
-RIDGE = 0.02  # on the statistics' correlations, which keeps nearly equal ones from magnifying a trifle
+# on the statistics' correlations, which keeps nearly equal ones from magnifying a trifle
+RIDGE = 0.02
 MOST_PAIR_SITES = 512
 ASCENT_SWEEPS = 3
 FROZEN = 1e12  # a factor on H at which no spin goes against its field
@@ -39,11 +40,15 @@ def summits(near: Neighbourhoods, draws: Spins, sweeps: int = ASCENT_SWEEPS) -> 
     columns = as_columns(draws)
     unused = np.random.default_rng(0)
     for _ in range(sweeps):
-        near.update(columns, np.arange(near.model.n), unused, FROZEN, rule=lambda spins, _: -1e3 * spins)
+        near.update(
+            columns, np.arange(near.model.n), unused, FROZEN, rule=lambda spins, _: -1e3 * spins
+        )
     return np.ascontiguousarray(columns.T, np.int8)
 
 
-def sample_of(near: Neighbourhoods, draws: Spins, centre: float, count: float | None = None) -> Sample:
+def sample_of(
+    near: Neighbourhoods, draws: Spins, centre: float, count: float | None = None
+) -> Sample:
     """`centre` is about the mean of H. No statistic depends on how the sites are numbered."""
     by_order = near.energies_by_order(draws)
     energy = np.sum(list(by_order.values()), axis=0) - centre
@@ -97,7 +102,9 @@ def sides_with(own: Sample, first: Sample, second: Sample) -> bool:
 def solved(covariance: Floats, gap: Floats) -> Floats:
     deviations = np.sqrt(covariance.diagonal()) + 1e-6 * np.abs(gap) + 1e-9
     correlation = covariance / deviations / deviations[:, None]
-    return np.asarray(np.linalg.solve(correlation + RIDGE * np.eye(len(gap)), gap / deviations) / deviations)
+    return np.asarray(
+        np.linalg.solve(correlation + RIDGE * np.eye(len(gap)), gap / deviations) / deviations
+    )
 
 
 def _hotelling(own: Floats, own_count: float, other: Floats, other_count: float) -> Misfit:
@@ -106,8 +113,13 @@ def _hotelling(own: Floats, own_count: float, other: Floats, other_count: float)
     noise = 1 / own_count + 1 / other_count
     covariance = (_covariance(own) + _covariance(other)) / 2
     chi_square = float(gap @ solved(covariance, gap)) / noise
-    by_noise = max(1.0, float(np.trace(np.stack([solved(covariance, column) for column in covariance]))))
-    return Misfit(max(0.0, chi_square - by_noise) * noise, chi_square > float(chdtri(math.ceil(by_noise), LEVEL)))
+    by_noise = max(
+        1.0, float(np.trace(np.stack([solved(covariance, column) for column in covariance])))
+    )
+    return Misfit(
+        max(0.0, chi_square - by_noise) * noise,
+        chi_square > float(chdtri(math.ceil(by_noise), LEVEL)),
+    )
 
 
 def _covariance(statistics: Floats) -> Floats:
@@ -120,10 +132,16 @@ def _fitted_statistics(own: Spins, other: Spins) -> tuple[Floats, Floats]:
     on_sites = own_fitting.mean(axis=0) - other_fitting.mean(axis=0)
     on_pairs = None
     if own.shape[1] <= MOST_PAIR_SITES:
-        on_pairs = own_fitting.T @ own_fitting / len(own_fitting) - other_fitting.T @ other_fitting / len(other_fitting)
+        on_pairs = own_fitting.T @ own_fitting / len(
+            own_fitting
+        ) - other_fitting.T @ other_fitting / len(other_fitting)
 
     def at(x: np.ndarray) -> Floats:
-        values = [x @ on_sites] if on_pairs is None else [x @ on_sites, np.einsum("tn,tn->t", x @ on_pairs, x)]
+        values = (
+            [x @ on_sites]
+            if on_pairs is None
+            else [x @ on_sites, np.einsum("tn,tn->t", x @ on_pairs, x)]
+        )
         return np.stack(values, axis=1).astype(np.float64)
 
     return at(own_held), at(other_held)

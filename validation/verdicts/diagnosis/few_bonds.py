@@ -65,10 +65,14 @@ def _refitted(fit: Fit, chosen: list[int], draws: Spins, start: Floats) -> tuple
     """The changes in the `chosen` coefficients, and the local fields after them. Only their own sites are read."""
     firsts = np.cumsum([0, *map(len, fit.sites)])
     groups = np.searchsorted(firsts, chosen, side="right") - 1
-    terms = [fit.sites[group][index - firsts[group]] for group, index in zip(groups, chosen, strict=True)]
+    terms = [
+        fit.sites[group][index - firsts[group]] for group, index in zip(groups, chosen, strict=True)
+    ]
     sites = np.unique(np.concatenate(terms))
     spins = draws[:, sites]
-    parts = [spins * np.isin(sites, term) * draws[:, term].prod(axis=1, keepdims=True) for term in terms]
+    parts = [
+        spins * np.isin(sites, term) * draws[:, term].prod(axis=1, keepdims=True) for term in terms
+    ]
     changes = factors_of(spins, parts, start[:, sites])
 
     fields = start.copy()

@@ -24,7 +24,9 @@ class Reading:
     sign: int = 1
 
     def of(self, draws: Spins) -> Spins:
-        return np.ascontiguousarray(np.int8(self.sign) * (draws if self.order is None else draws[:, self.order]))
+        return np.ascontiguousarray(
+            np.int8(self.sign) * (draws if self.order is None else draws[:, self.order])
+        )
 
 
 @dataclass(frozen=True, eq=False)

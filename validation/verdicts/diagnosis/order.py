@@ -37,7 +37,9 @@ def replayed(near: Neighbourhoods, draws: Spins) -> Cause | None:
     firsts = np.flatnonzero(np.r_[True, states[1:] != states[:-1]])
     times = int(np.gcd.reduce(firsts))
     if times > 1 and len(firsts) >= 2 * SHORTEST_REPLAY:
-        return Cause("copied", f"Each draw is written {times} times in a row: do workers share a seed?")
+        return Cause(
+            "copied", f"Each draw is written {times} times in a row: do workers share a seed?"
+        )
 
     lag = _commonest_return(states)
     if not lag:
@@ -46,7 +48,9 @@ def replayed(near: Neighbourhoods, draws: Spins) -> Cause | None:
     edges = np.flatnonzero(np.diff(np.r_[False, is_same, False]))
     start, end = max(zip(edges[::2], edges[1::2], strict=True), key=lambda run: run[1] - run[0])
     changes = np.count_nonzero(np.diff(states[start:end]))
-    if changes >= SHORTEST_REPLAY and (is_same.all() or (lag >= SHORTEST_REPLAY and end - start >= lag / 2)):
+    if changes >= SHORTEST_REPLAY and (
+        is_same.all() or (lag >= SHORTEST_REPLAY and end - start >= lag / 2)
+    ):
         said = f"The run repeats itself: {is_same.mean():.0%} of the draws equal the one {lag:,} before."
         return Cause("copied", f"{said} Do batches, chains or workers share a seed?")
     return None
@@ -65,7 +69,8 @@ def _commonest_return(states: NDArray[np.int64]) -> int:
 
 def copies_in_any_order(near: Neighbourhoods, draws: Spins) -> Cause | None:
     """A state that is drawn twice by chance is a likely one, and then so are its neighbours. A copy's are not drawn."""
-    if len(np.unique(draws.prod(axis=1, dtype=np.int8))) == 1:  # moves of two spins never reach a neighbour
+    # moves of two spins never reach a neighbour
+    if len(np.unique(draws.prod(axis=1, dtype=np.int8))) == 1:
         return None
     some = draws[: max(2, MOST_SPINS // draws.shape[1])]
     site_keys = np.random.default_rng(0).integers(2**62, size=some.shape[1])
@@ -94,7 +99,9 @@ def chain_count(draws: Spins, energies: Floats) -> int | None:
         return None
     spins = draws[:rows, :: math.ceil(draws.shape[1] / SEARCHED_SITES)].astype(np.float64)
     series = (spins, energies[:rows, None], np.abs(draws[:rows].mean(axis=1, keepdims=True)))
-    clearness = np.max([_in_noise_units(lagged_correlations(each)[1 : rows // 2]) for each in series], axis=0)
+    clearness = np.max(
+        [_in_noise_units(lagged_correlations(each)[1 : rows // 2]) for each in series], axis=0
+    )
     if clearness[0] >= max(CLEAR - 1.5, clearness.max() / 2):
         return 1
     lag = 1 + int(np.argmax(clearness >= 0.8 * clearness.max()))
@@ -116,7 +123,9 @@ def burn_ins(evidence: Evidence) -> Iterator[int]:
     def is_apart(start: int, width: int) -> bool:
         late = energies[:, steps // 2 :]
         width = min(width, late.shape[1] // (1 if len(energies) >= 8 else 8)) or 1
-        blocks = late[:, : late.shape[1] // width * width].reshape(len(energies), -1, width).mean(axis=2)
+        blocks = (
+            late[:, : late.shape[1] // width * width].reshape(len(energies), -1, width).mean(axis=2)
+        )
         gaps = energies[:, start : start + width].mean(axis=1) - blocks.mean(axis=1)
         spread = gaps.std(ddof=1) if len(energies) >= 8 else blocks.std(ddof=1)
         return bool(abs(gaps.mean()) * math.sqrt(len(gaps)) > CLEAR * spread + 1e-9)

@@ -49,7 +49,9 @@ def contest(case: Case, source: Draws | None) -> Outcome:
     scores = {
         guess: _score(case, guess)
         for reading in likely_readings(case, source)
-        for guess in Scales(case.near, reading, reading.of(case.fitting), zero_advice(source)).guesses()
+        for guess in Scales(
+            case.near, reading, reading.of(case.fitting), zero_advice(source)
+        ).guesses()
     }
     itself = next(iter(scores))
 
@@ -62,14 +64,22 @@ def contest(case: Case, source: Draws | None) -> Outcome:
 
     best = max(scores, key=merit)
     lead = scores[best] - scores[itself]
-    level = [guess for guess in sorted(scores, key=merit, reverse=True) if merit(guess) >= merit(best) - MARGIN]
+    level = [
+        guess
+        for guess in sorted(scores, key=merit, reverse=True)
+        if merit(guess) >= merit(best) - MARGIN
+    ]
     if itself in level:
         return Outcome((), simple, lead, left_over(case, itself, case.rows).is_within(0.0))
     if any(guess.is_general for guess in level):
         return Outcome((), simple, lead, False)
 
     def stands(guess: Guess) -> bool:
-        gain = (scores[guess] - scores[simple if guess.flexible else itself]) * len(case.rows) / len(case.held)
+        gain = (
+            (scores[guess] - scores[simple if guess.flexible else itself])
+            * len(case.rows)
+            / len(case.held)
+        )
         return _meets_its_predictions(case, guess, gain, simple)
 
     rival = next((guess for guess in level if not guess.codes >= best.codes), None)
@@ -85,14 +95,20 @@ def _meets_its_predictions(case: Case, guess: Guess, gain: float, simple: Guess)
             return False
     elif _has_odd_terms(case, guess, case.rows, STRICT):
         return False
-    allowed = FLEXIBLE_LEFT_OVER * gain if guess.flexible else min(LEFT_OVER * gain, MOST_LEFT_OVER * len(case.rows))
+    allowed = (
+        FLEXIBLE_LEFT_OVER * gain
+        if guess.flexible
+        else min(LEFT_OVER * gain, MOST_LEFT_OVER * len(case.rows))
+    )
     return left_over(case, guess, case.rows).is_within(allowed) and fits_globally(case, guess)
 
 
 def _score(case: Case, guess: Guess) -> float:
     """The log pseudo-likelihood counts a term once for each of its sites, so it is divided by their number."""
     spins = guess.reading.of(case.held)
-    return float(log_conditionals(guess.near.local_fields(spins), spins).sum()) / max(2, case.model.max_order)
+    return float(log_conditionals(guess.near.local_fields(spins), spins).sum()) / max(
+        2, case.model.max_order
+    )
 
 
 def _by_free_fit(case: Case, start: Guess) -> list[Guess]:

@@ -49,7 +49,9 @@ def local_scores(case: Case, guess: Guess, draws: Spins) -> tuple[Floats, Floats
         x * x.prod(axis=1, dtype=np.int8, keepdims=True),
     ]
     scores = np.stack([np.einsum("tn,tn->t", residuals, g) for g in functions], axis=1)
-    variances = np.array([np.einsum("tn,tn,tn->", freedom, g, g, dtype=np.float64) for g in functions]) / len(x)
+    variances = np.array(
+        [np.einsum("tn,tn,tn->", freedom, g, g, dtype=np.float64) for g in functions]
+    ) / len(x)
     return scores.astype(np.float64), variances
 
 
@@ -101,10 +103,15 @@ def fits_globally(case: Case, guess: Guess) -> bool:
     energies = guess.near.energies(x)
     later_energies = guess.near.energies(later)
     truth = Truth(guess.model, sources=(Table, Stream, Eliminated), patience=PATIENCE)
-    variance = truth.reference.moments.energy_variance if truth.has("moments") else float(later_energies.var())
+    variance = (
+        truth.reference.moments.energy_variance
+        if truth.has("moments")
+        else float(later_energies.var())
+    )
     fields = guess.near.local_fields(x)
     information = float(np.sum(fields**2 * (1 - np.tanh(fields) ** 2))) / 2 / guess.model.max_order
-    by_fit = variance**2 / max(information, 1e-9)  # the mean of H moves by Var H times the error in a factor
+    # the mean of H moves by Var H times the error in a factor
+    by_fit = variance**2 / max(information, 1e-9)
 
     rise = later_energies - energies
     if float(rise.mean()) ** 2 > CLEAR**2 * (float(rise.var()) / count + by_fit):

@@ -29,7 +29,10 @@ def likely_readings(case: Case, source: Draws | None) -> list[Reading]:
 
     def fit_of(reading: Reading) -> float:
         spins = reading.of(some)
-        parts = [np.broadcast_to(case.model.field, spins.shape), case.near.local_fields(spins) - case.model.field]
+        parts = [
+            np.broadcast_to(case.model.field, spins.shape),
+            case.near.local_fields(spins) - case.model.field,
+        ]
         factors = factors_of(spins, parts, np.zeros(spins.shape)).values
         fields = factors[0] * parts[0] + max(0.0, factors[1]) * parts[1]
         return float(log_conditionals(fields, spins).sum()) - len(reading.causes)
@@ -41,7 +44,9 @@ def likely_readings(case: Case, source: Draws | None) -> list[Reading]:
 def _readings(case: Case, source: Draws | None) -> Iterator[Reading]:
     """With even orders alone, reversed spins are a reversed field, and are guessed as that."""
     is_odd = any(terms.order % 2 for terms in case.model.terms)
-    reversal = Cause("values", f"Every spin is reversed: are 0 and 1 mapped the other way?{zero_advice(source)}")
+    reversal = Cause(
+        "values", f"Every spin is reversed: are 0 and 1 mapped the other way?{zero_advice(source)}"
+    )
     if is_odd:
         yield Reading((reversal,), None, -1)
     if source and source.is_labelled:
@@ -59,7 +64,9 @@ def _orders(case: Case, source: Draws | None) -> dict[str, list[int]]:
     sites = list(range(n))
     known: Mapping[str, list[int]] = source.other_orders if source else {}
     advice = "; give --bit-order right" if source and source.takes_bit_order else ""
-    orders = {f"they are {how}; name the columns by their labels": order for how, order in known.items()}
+    orders = {
+        f"they are {how}; name the columns by their labels": order for how, order in known.items()
+    }
     orders[f"reversed, as with a bit string read from the right{advice}"] = sites[::-1]
     orders["sorted as text (0, 1, 10, 11, 2, ...)"] = np.argsort(sorted(sites, key=str)).tolist()
     orders["shifted by one"] = [*sites[1:], 0]
@@ -68,7 +75,9 @@ def _orders(case: Case, source: Draws | None) -> dict[str, list[int]]:
         orders["a square array is transposed"] = np.arange(n).reshape(side, side).T.ravel().tolist()
     if n <= MOST_MATCHED_SITES and case.reference.settled:
         matched = _matched_columns(case)
-        orders[f"shuffled; the sites seem to be in columns {listed(list(map(str, matched)), n)}"] = matched
+        orders[
+            f"shuffled; the sites seem to be in columns {listed(list(map(str, matched)), n)}"
+        ] = matched
 
     distinct: dict[str, list[int]] = {}
     for how, order in orders.items():

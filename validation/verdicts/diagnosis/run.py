@@ -20,12 +20,17 @@ from validation.verdicts.diagnosis.short_runs import Match, ShortRuns
 from validation.verdicts.results import Result
 from validation.verdicts.truth.known import Truth
 
-DECISIVE = 300.0  # nats; with so much to go on, a guess that meets its predictions is not mimicking a short run
+# nats; with so much to go on, a guess that meets its predictions is not mimicking a short run
+DECISIVE = 300.0
 SHARED_SEED = Cause("copied", "Chains end as copies of each other: do they share a seed?")
 
 
 def diagnose(
-    truth: Truth, evidence: Evidence, result: Result, rng: np.random.Generator, source: Draws | None = None
+    truth: Truth,
+    evidence: Evidence,
+    result: Result,
+    rng: np.random.Generator,
+    source: Draws | None = None,
 ) -> Diagnosis:
     """`source` says what is known of the draws' columns and values."""
     rejected = {test.name for test in result.tests if test.rejected}
@@ -40,10 +45,15 @@ def diagnose(
         return found.then(Diagnosis(seen=tuple(seen_in(case))))
 
 
-def diagnose_step(truth: Truth, ends: Evidence, result: Result, rng: np.random.Generator) -> Diagnosis:
+def diagnose_step(
+    truth: Truth, ends: Evidence, result: Result, rng: np.random.Generator
+) -> Diagnosis:
     """Of a kernel's chains that started right and went wrong. They are not too short, and have no columns to mix up."""
     found = diagnose(truth, ends, result, rng, Draws(ends.spins, True, (), is_labelled=True))
-    return replace(found, causes=tuple(cause for cause in found.causes if cause.code not in ("too-short", "copied")))
+    return replace(
+        found,
+        causes=tuple(cause for cause in found.causes if cause.code not in ("too-short", "copied")),
+    )
 
 
 def _first(result: Result, test: str) -> list[str]:
@@ -79,15 +89,24 @@ def _of_the_law(case: Case, source: Draws | None) -> Diagnosis:
     guesses = outcome.standing
     if unmixed and not guesses and any(order.burn_ins(case.evidence)):
         return Diagnosis((unmixed,))
-    if len(guesses) == 1 and not guesses[0].is_noise and (outcome.gain > DECISIVE or guesses[0].reading.causes):
+    if (
+        len(guesses) == 1
+        and not guesses[0].is_noise
+        and (outcome.gain > DECISIVE or guesses[0].reading.causes)
+    ):
         return Diagnosis(guesses[0].causes)
 
     match = ShortRuns(case).best(outcome.fits_locally)
     accounts = [guess.causes for guess in guesses]
     if match:
-        leads = {guess: _lead_of_guess(case, guess, match) for guess in (*guesses, outcome.nearest) if guess.causes}
+        leads = {
+            guess: _lead_of_guess(case, guess, match)
+            for guess in (*guesses, outcome.nearest)
+            if guess.causes
+        }
         accounts = [guess.causes for guess in guesses if leads[guess] > -LEAD]
-        is_unusual = match.sweeps < 1  # on a hot model, part of a sweep mimics any higher temperature
+        # on a hot model, part of a sweep mimics any higher temperature
+        is_unusual = match.sweeps < 1
         if all(lead < LEAD for lead in leads.values()) and not (accounts and is_unusual):
             accounts.append((match.cause,))
     if len(accounts) > 1:
@@ -119,6 +138,7 @@ def _lead_of_guess(case: Case, guess: Guess, match: Match) -> float:
 def _tie(accounts: list[tuple[Cause, ...]]) -> str:
     names = {"too-short": "runs that are too short", "simultaneous": "simultaneous updates"}
     kinds = (
-        " and ".join(names.get(cause.code, f"an error in the {cause.code}") for cause in each) for each in accounts
+        " and ".join(names.get(cause.code, f"an error in the {cause.code}") for cause in each)
+        for each in accounts
     )
     return f"These draws cannot tell {' from '.join(kinds)}; more draws might."

@@ -18,7 +18,9 @@ from sampler.model import Floats, Model, Spins
 from validation.verdicts.diagnosis.case import Case, continued
 
 Start = Literal["random spins", "all +1", "all -1", "all +1 or all -1"]
-Order = Literal["in turn", "backwards", "by colour", "shuffled", "at random", "all at once", "long", "annealed"]
+Order = Literal[
+    "in turn", "backwards", "by colour", "shuffled", "at random", "all at once", "long", "annealed"
+]
 
 CLEAR = 3.0  # standard errors
 VISITED = 0.25  # of the sites in one pass, which stands for a choice at random
@@ -94,7 +96,9 @@ def _starts(case: Case) -> list[Start]:
     usual = case.reference.spins.mean(axis=1)
     if abs(own.mean() - usual.mean()) * math.sqrt(len(own)) > CLEAR * (own.std() + usual.std()) / 2:
         return ["random spins", "all +1" if own.mean() > usual.mean() else "all -1"]
-    if (np.abs(own).mean() - np.abs(usual).mean()) * math.sqrt(len(own)) > CLEAR * np.abs(own).std():
+    if (np.abs(own).mean() - np.abs(usual).mean()) * math.sqrt(len(own)) > CLEAR * np.abs(
+        own
+    ).std():
         return ["random spins", "all +1 or all -1"]
     return ["random spins"]
 
@@ -111,7 +115,10 @@ def states_after(case: Case, kind: Kind, lengths: Sequence[int], chains: int) ->
     for length in lengths:
         if kind.order == "annealed":
             cooling = np.arange(1, length + 1) / length
-            tiles = [annealed(case.model, case.layout, cooling, case.rng) for _ in range(0, chains, LANES)]
+            tiles = [
+                annealed(case.model, case.layout, cooling, case.rng)
+                for _ in range(0, chains, LANES)
+            ]
             states = np.concatenate(tiles)[:chains]
         elif kind.order == "long":
             states = continued(case.model, case.layout, states, length - done, case.rng)
@@ -141,7 +148,12 @@ def _passed(case: Case, kind: Kind, states: Spins, passes: int) -> Spins:
                 _visit(case, kind.rule, columns, turns == turn)
         else:
             sites = np.arange(n) if by_colour is None else by_colour
-            case.near.update(columns, sites[::-1].copy() if kind.order == "backwards" else sites, rng, rule=kind.rule)
+            case.near.update(
+                columns,
+                sites[::-1].copy() if kind.order == "backwards" else sites,
+                rng,
+                rule=kind.rule,
+            )
     return np.ascontiguousarray(columns.T, np.int8)
 
 

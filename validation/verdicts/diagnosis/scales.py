@@ -26,14 +26,20 @@ TEMPERATURES = {
     2.0: "The inverse temperature is twice the model's: is each pair counted as both (i, j) and (j, i)?",
     0.5: "The inverse temperature is half the model's: is the factor 2 missing from a flip's change in H?",
     ROOT_2: "The inverse temperature is sqrt(2) times the model's: was the SK beta = sqrt(2) beta_2 used as beta_2?",
-    1 / ROOT_2: "The inverse temperature is 1/sqrt(2) of the model's: was beta_2 used as the SK beta = sqrt(2) beta_2?",
+    1
+    / ROOT_2: "The inverse temperature is 1/sqrt(2) of the model's: was beta_2 used as the SK beta = sqrt(2) beta_2?",
 }
 NO_FIELD = Cause("field", "The field is missing: the draws follow the couplings alone.")
 FIELD_SIGN = Cause("field", "The field has the wrong sign, and the couplings the right one.")
-FIELD_SIGN_OR_SPINS = Cause("field", "The field has the wrong sign, or every spin is reversed, which is the same law.")
-NO_HIGH_ORDERS = Cause("couplings", "The terms above order 2 are missing: the draws follow the rest of the model.")
+FIELD_SIGN_OR_SPINS = Cause(
+    "field", "The field has the wrong sign, or every spin is reversed, which is the same law."
+)
+NO_HIGH_ORDERS = Cause(
+    "couplings", "The terms above order 2 are missing: the draws follow the rest of the model."
+)
 ZERO_ONE = Cause(
-    "values", "The draws follow H with 0 and 1 in place of -1 and +1: are 0/1 values put into the energy of spins?"
+    "values",
+    "The draws follow H with 0 and 1 in place of -1 and +1: are 0/1 values put into the energy of spins?",
 )
 
 
@@ -49,7 +55,9 @@ class _Parts:
 class Scales:
     """`draws` are those that guesses are fitted on, after the `reading`."""
 
-    def __init__(self, near: Neighbourhoods, reading: Reading, draws: Spins, zero_advice: str) -> None:
+    def __init__(
+        self, near: Neighbourhoods, reading: Reading, draws: Spins, zero_advice: str
+    ) -> None:
         self._model = near.model
         self._reading = reading
         self._draws = draws
@@ -57,7 +65,10 @@ class Scales:
         self._fields: dict[int, Floats] = {
             UNIFORM: np.ones(self._model.n),
             1: self._model.field,
-            **{order: fields.astype(np.float64) for order, fields in near.fields_by_order(draws).items()},
+            **{
+                order: fields.astype(np.float64)
+                for order, fields in near.fields_by_order(draws).items()
+            },
         }
         self._couplings = [terms.order for terms in self._model.terms]
         self._whole = dict.fromkeys([1, *self._couplings], 1.0)
@@ -69,7 +80,8 @@ class Scales:
         for parts in (*exact, *warmed, *self._with_one_factor()):
             yield self._guess(_weighed(self._model, parts.factors), parts.mistakes, parts.handicap)
         yield from self._zero_one()
-        yield Guess(self._reading, _weighed(self._model, {}), (), USUAL, is_general=True)  # fair coins
+        # fair coins
+        yield Guess(self._reading, _weighed(self._model, {}), (), USUAL, is_general=True)
 
     def _guess(self, model: Model, mistakes: tuple[Cause, ...], handicap: float) -> Guess:
         return Guess(self._reading, model, mistakes, handicap + USUAL * len(self._reading.causes))
@@ -110,18 +122,30 @@ class Scales:
 
     def _zero_one(self) -> Iterator[Guess]:
         model = self._model
-        if not model.terms or model.max_order > 12 or sum(len(t.values) << t.order for t in model.terms) > MOST_PARTS:
+        if (
+            not model.terms
+            or model.max_order > 12
+            or sum(len(t.values) << t.order for t in model.terms) > MOST_PARTS
+        ):
             return
-        groups: list[Group] = [(np.arange(model.n)[:, None], model.field), *((t.sites, t.values) for t in model.terms)]
+        groups: list[Group] = [
+            (np.arange(model.n)[:, None], model.field),
+            *((t.sites, t.values) for t in model.terms),
+        ]
         binary = model_of(Stated("", model.n, groups), "log-weight", "binary")
         for factor in (1.0, 2.0):  # a heat bath's own 2 comes with that mistake
             yield self._guess(scaled(binary, factor), (ZERO_ONE,), USUAL)
 
     def _fit(self, free: Sequence[Mapping[int, float]], fixed: Mapping[int, float]) -> Factors:
-        return factors_of(self._draws, [self._local_fields(each) for each in free], self._local_fields(fixed))
+        return factors_of(
+            self._draws, [self._local_fields(each) for each in free], self._local_fields(fixed)
+        )
 
     def _local_fields(self, factors: Mapping[int, float]) -> Floats:
-        return sum((factor * self._fields[order] for order, factor in factors.items()), np.zeros(self._draws.shape))
+        return sum(
+            (factor * self._fields[order] for order, factor in factors.items()),
+            np.zeros(self._draws.shape),
+        )
 
 
 def temperatures(fit: Factors) -> Iterator[tuple[float, Cause, float]]:

@@ -40,14 +40,22 @@ def seen_in(case: Case) -> list[str]:
     if len(case.rows) >= FEWEST_ROWS:
         facts += [*_constants(case), *_lost_order(case), *_local_fit(case), *_summits(case)]
         if case.reference.settled:
-            facts += [*_repeats(case), *_basins(case), *_spread(case), *_parity(case), *_worst_mean(case)]
+            facts += [
+                *_repeats(case),
+                *_basins(case),
+                *_spread(case),
+                *_parity(case),
+                *_worst_mean(case),
+            ]
     facts.sort(key=lambda fact: -fact.weight)
     return [*(fact.sentence for fact in facts), *by_the_tests(case.result)]
 
 
 def by_the_tests(result: Result) -> list[str]:
     """What made the verdict."""
-    rejected = sorted((test for test in result.tests if test.rejected), key=lambda test: test.name == "mean of H")
+    rejected = sorted(
+        (test for test in result.tests if test.rejected), key=lambda test: test.name == "mean of H"
+    )
     if rejected:
         return [f'The test "{test.name}" rejects: {test.detail}.' for test in rejected]
     best = max(result.witnesses, key=lambda witness: witness.lower, default=None)
@@ -66,19 +74,33 @@ def _constants(case: Case) -> Iterator[_Fact]:
         kind = "a local maximum of H" if is_summit(case.near, rows[:1])[0] else "one state"
         yield _Fact(3 * CERTAIN, f"All {len(rows):,} draws are identical: they are {kind}.")
         return
-    flips = (1 - case.rows * np.tanh(case.near.local_fields(case.rows))).sum(axis=0) / 2  # that a heat bath would make
-    frozen = np.flatnonzero((rows == rows[0]).all(axis=0) & (flips > 2 * CLEAR + math.log(case.model.n)))
+    # that a heat bath would make
+    flips = (1 - case.rows * np.tanh(case.near.local_fields(case.rows))).sum(axis=0) / 2
+    frozen = np.flatnonzero(
+        (rows == rows[0]).all(axis=0) & (flips > 2 * CLEAR + math.log(case.model.n))
+    )
     totals = rows.sum(axis=1)
     if len(frozen):
         names = listed([f"x{site}" for site in frozen])
         yield _Fact(2 * CERTAIN, f"{names} never {'changes' if len(frozen) == 1 else 'change'}.")
     elif flips.sum() > 8 * CLEAR and (totals == totals[0]).all():
-        yield _Fact(2 * CERTAIN, f"The magnetization never changes: the spins always sum to {totals[0]}.")
+        yield _Fact(
+            2 * CERTAIN, f"The magnetization never changes: the spins always sum to {totals[0]}."
+        )
     elif flips.sum() > 8 * CLEAR and (totals % 4 == totals[0] % 4).all():
-        yield _Fact(2 * CERTAIN, "The parity never changes: the product of all the spins is the same in every draw.")
-    elif is_symmetric(case.model) and (totals.min() >= 0 or totals.max() <= 0) and np.count_nonzero(totals) > 30:
+        yield _Fact(
+            2 * CERTAIN,
+            "The parity never changes: the product of all the spins is the same in every draw.",
+        )
+    elif (
+        is_symmetric(case.model)
+        and (totals.min() >= 0 or totals.max() <= 0)
+        and np.count_nonzero(totals) > 30
+    ):
         side = "negative" if totals.min() >= 0 else "positive"
-        yield _Fact(CERTAIN, f"The magnetization is never {side}, though both signs are equally likely.")
+        yield _Fact(
+            CERTAIN, f"The magnetization is never {side}, though both signs are equally likely."
+        )
 
 
 def _local_fit(case: Case) -> Iterator[_Fact]:
@@ -90,10 +112,16 @@ def _local_fit(case: Case) -> Iterator[_Fact]:
         return
     gap, size = _energy_gap(case)
     if abs(factor) <= CLEAR * error < 1 - factor:
-        yield _Fact(CERTAIN, "The spins ignore their local fields, as fair coins or another model's draws would.")
+        yield _Fact(
+            CERTAIN,
+            "The spins ignore their local fields, as fair coins or another model's draws would.",
+        )
     elif abs(factor - 1) > CLEAR * error:
         said = f"Each spin follows its local field {factor:.2f} +- {error:.2g} times as sharply as it should"
-        yield _Fact(max(size, abs(factor - 1)), f"{said}, and the mean of H is {gap}." if gap else f"{said}.")
+        yield _Fact(
+            max(size, abs(factor - 1)),
+            f"{said}, and the mean of H is {gap}." if gap else f"{said}.",
+        )
     elif gap:
         said = f"The mean of H is {gap}, though each spin fits its neighbours, to within {rounded(200 * error, 1)}%."
         yield _Fact(size + 0.5, said)
@@ -103,20 +131,31 @@ def _energy_gap(case: Case) -> tuple[str | None, float]:
     """In words, and in standard deviations of H."""
     own = case.result.mean_hamiltonian
     expected = case.result.expected_hamiltonian
-    if not own or not expected or abs(own.value - expected.value) <= CLEAR * math.hypot(own.error, expected.error):
+    if (
+        not own
+        or not expected
+        or abs(own.value - expected.value) <= CLEAR * math.hypot(own.error, expected.error)
+    ):
         return None, 0.0
     gap = own.value - expected.value
     deviation = math.sqrt(case.evidence.variance(case.evidence.energies)) + 1e-9
-    return f"{'high' if gap > 0 else 'low'} by {rounded(abs(gap), 2)}", min(CERTAIN / 2, abs(gap) / deviation)
+    return f"{'high' if gap > 0 else 'low'} by {rounded(abs(gap), 2)}", min(
+        CERTAIN / 2, abs(gap) / deviation
+    )
 
 
 def _summits(case: Case) -> Iterator[_Fact]:
     some = case.rows[:2048]
     own = float(is_summit(case.near, some).mean())
-    usual = float(is_summit(case.near, case.reference.spins[:2048]).mean()) if own >= MOSTLY else 1.0
+    usual = (
+        float(is_summit(case.near, case.reference.spins[:2048]).mean()) if own >= MOSTLY else 1.0
+    )
     if own > usual and _gap_in_shares(own, usual, len(some), min(2048, case.reference.count)) > 1:
         said = f"{own:.0%} of the draws are local maxima of H, where about {usual:.0%} should be"
-        yield _Fact(2.5 * CERTAIN, f"{said}: as if annealed rather than sampled, or as if no move ever lowered H.")
+        yield _Fact(
+            2.5 * CERTAIN,
+            f"{said}: as if annealed rather than sampled, or as if no move ever lowered H.",
+        )
 
 
 def _lost_order(case: Case) -> Iterator[_Fact]:
@@ -133,7 +172,10 @@ def _repeats(case: Case) -> Iterator[_Fact]:
     own = repeats_in(case.rows[:count])
     usual = repeats_in(reference.spins[:count])
     if own == 0 and usual > CLEAR**2:
-        yield _Fact(2 * CERTAIN, f"No state comes twice, where about {usual:,} of {count:,} draws should be repeats.")
+        yield _Fact(
+            2 * CERTAIN,
+            f"No state comes twice, where about {usual:,} of {count:,} draws should be repeats.",
+        )
     elif abs(own - usual) > CLEAR * math.sqrt(min(own + usual, 2 * count - own - usual) + 1):
         said = f"{count:,} of the draws hold {count - own:,} distinct states, where about {count - usual:,} are due."
         yield _Fact(abs(own - usual) / count, said)
@@ -144,10 +186,17 @@ def _basins(case: Case) -> Iterator[_Fact]:
     rows = case.rows[:4096]
     tops = summits(case.near, np.vstack([rows, case.reference.spins[:4096]]), ASCENT_SWEEPS)
     labels = state_numbers(tops * tops[:, :1] if is_symmetric(case.model) else tops)
-    own, usual = (np.bincount(part, minlength=labels.max() + 1) / len(part) for part in np.split(labels, [len(rows)]))
+    own, usual = (
+        np.bincount(part, minlength=labels.max() + 1) / len(part)
+        for part in np.split(labels, [len(rows)])
+    )
     best = int(usual.argmax())
     size = _gap_in_shares(own[best], usual[best], len(rows), min(4096, case.reference.count))
-    if size and usual[best] >= 0.1 and np.count_nonzero(usual) <= MOST_BASINS * len(case.reference.spins[:4096]):
+    if (
+        size
+        and usual[best] >= 0.1
+        and np.count_nonzero(usual) <= MOST_BASINS * len(case.reference.spins[:4096])
+    ):
         said = f"The draws sit in {counted(int(np.count_nonzero(own)), 'basin')} of H, and the likeliest basin holds"
         yield _Fact(size, f"{said} {own[best]:.0%} of them where it should hold {usual[best]:.0%}.")
 
@@ -165,10 +214,16 @@ def _spread(case: Case) -> Iterator[_Fact]:
 
 
 def _parity(case: Case) -> Iterator[_Fact]:
-    own, usual = (float(draws.prod(axis=1, dtype=np.int8).mean()) for draws in (case.rows, case.reference.spins))
+    own, usual = (
+        float(draws.prod(axis=1, dtype=np.int8).mean())
+        for draws in (case.rows, case.reference.spins)
+    )
     size = _gap_in_shares((1 + own) / 2, (1 + usual) / 2, len(case.rows), case.reference.count)
     if size and abs(own) < 1:
-        yield _Fact(size, f"The product of all the spins has mean {own:.2f}, and should have about {usual:.2f}.")
+        yield _Fact(
+            size,
+            f"The product of all the spins has mean {own:.2f}, and should have about {usual:.2f}.",
+        )
 
 
 def _worst_mean(case: Case) -> Iterator[_Fact]:
@@ -184,7 +239,11 @@ def _worst_mean(case: Case) -> Iterator[_Fact]:
     name = product_name([int(j)] if i == j or len(own) == 1 else [int(i), int(j)])
     said = f"{name} has mean {own[i, j]:.2f}, and should have about {usual[i, j]:.2f}"
     others = int(is_off.sum()) - 1
-    rest = f"; {counted(others, 'more mean')} of spins and pairs {'is' if others == 1 else 'are'} off" if others else ""
+    rest = (
+        f"; {counted(others, 'more mean')} of spins and pairs {'is' if others == 1 else 'are'} off"
+        if others
+        else ""
+    )
     yield _Fact(abs(float(own[i, j] - usual[i, j])), f"{said}{rest}.")
 
 

@@ -28,7 +28,8 @@ HOPELESS = 0.6  # a squared distance, that a pilot's noise and rough length do n
 FEW_SWEEPS = 4
 SLIGHT = 0.04  # a squared distance
 OFF = 0.3  # standard deviations of H
-LEFT_OVER = 0.06  # of the misfit of right draws, since the user's run will not be ours in every detail
+# of the misfit of right draws, since the user's run will not be ours in every detail
+LEFT_OVER = 0.06
 MOST_LEFT_OVER = 0.035
 UNCLEAR_LEFT_OVER = 0.25  # likewise, where noise could explain it
 LOOSELY = 0.3  # of the repeated states
@@ -59,7 +60,9 @@ class ShortRuns:
         self._centre = float(case.near.energies(case.fitting).mean())
         self._fitting = self._sample(case.fitting)
         held = self._sample(case.held)
-        self.own = Sample(case.rows, np.vstack([self._fitting.statistics, held.statistics]), len(case.rows))
+        self.own = Sample(
+            case.rows, np.vstack([self._fitting.statistics, held.statistics]), len(case.rows)
+        )
 
     def best(self, fits_locally: bool) -> Match | None:
         case = self._case
@@ -71,7 +74,8 @@ class ShortRuns:
         to_explain = min(from_right.size, misfit(self.own, fair).size)
 
         kinds = kinds_for(case)
-        if fits_locally and not self._is_off_in_energy():  # a slight field would tip the modes just so
+        # a slight field would tip the modes just so
+        if fits_locally and not self._is_off_in_energy():
             kinds = [kind for kind in kinds if kind.start == "random spins"]
         trials = sorted(filter(None, map(self._pilot, kinds)), key=lambda trial: trial.distance)
         for trial in trials[:FINALISTS]:
@@ -104,7 +108,11 @@ class ShortRuns:
     def _pilot(self, kind: Kind) -> _Trial | None:
         """A few chains find the length at which this kind comes nearest in H and in the magnetization."""
         model = self._case.model
-        lengths = [each for each in kind.lengths if FEWEST_PILOTS * kind.seconds(model, each) <= 4 * PILOT_SECONDS]
+        lengths = [
+            each
+            for each in kind.lengths
+            if FEWEST_PILOTS * kind.seconds(model, each) <= 4 * PILOT_SECONDS
+        ]
         if not lengths:
             return None
         affordable = int(PILOT_SECONDS / kind.seconds(model, lengths[-1]))
@@ -123,12 +131,18 @@ class ShortRuns:
         lengths = kind.lengths[max(0, place - 1) : place + 2]
         affordable = int(SECONDS / kind.seconds(case.model, lengths[-1]))
         chains = min(case.simulated_count, max(FEWEST_CHAINS, affordable))
-        states = dict(zip(map(float, lengths), states_after(case, kind, lengths, chains), strict=True))
+        states = dict(
+            zip(map(float, lengths), states_after(case, kind, lengths, chains), strict=True)
+        )
         target = self._outline(case.fitting)
         outlines = {length: self._outline(each) for length, each in states.items()}
         for short, long in itertools.pairwise(() if kind.is_whole else lengths):
             rise = outlines[long][:, 0].mean() - outlines[short][:, 0].mean()
-            share = float(np.clip((target[:, 0].mean() - outlines[short][:, 0].mean()) / (rise or 1), 0.01, 0.99))
+            share = float(
+                np.clip(
+                    (target[:, 0].mean() - outlines[short][:, 0].mean()) / (rise or 1), 0.01, 0.99
+                )
+            )
             is_long = case.rng.random((chains, 1)) < share
             between = short + share * (long - short)
             states[between] = np.where(is_long, states[long], states[short])

@@ -30,7 +30,13 @@ def one_mode(case: Case) -> Cause | None:
     if missed < MISSED:
         return None
     some = case.held[:1024]
-    later = continued(case.model, case.layout, some, min(SWEEPS, affordable_sweeps(case.model, len(some))), case.rng)
+    later = continued(
+        case.model,
+        case.layout,
+        some,
+        min(SWEEPS, affordable_sweeps(case.model, len(some))),
+        case.rng,
+    )
     if float(np.mean(later @ direction < edge)) - STRAYS > MOST_ESCAPED * missed:
         return None
     said = (

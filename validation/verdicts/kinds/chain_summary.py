@@ -17,7 +17,8 @@ SHOWN_SERIES = 3  # beside H
 MOST_TRACES = 6
 TRACE_POINTS = 300
 CLEAR = 3.0  # standard errors of the variance between chains
-ENSEMBLE = 1000  # chains: so many, of a few steps each, are independent draws more than they are runs
+# chains: so many, of a few steps each, are independent draws more than they are runs
+ENSEMBLE = 1000
 FEW_STEPS = 32
 
 
@@ -26,7 +27,11 @@ def summarize_chains(truth: Truth, evidence: Evidence) -> Chains:
     steps = len(evidence.spins) // chains
     series = [_series(name, values) for name, values in _varying(evidence)]
     frozen = not (evidence.spins != evidence.spins[0]).any()
-    size = float(chains) if frozen or not series else min(each.effective_sample_size for each in series)
+    size = (
+        float(chains)
+        if frozen or not series
+        else min(each.effective_sample_size for each in series)
+    )
     slowest = sorted(series[1:], key=lambda each: each.effective_sample_size)[:SHOWN_SERIES]
     stride = -(-steps // TRACE_POINTS)
     traces = evidence.energies.reshape(chains, steps)[:MOST_TRACES, ::stride] + truth.model.offset
@@ -43,7 +48,9 @@ def summarize_chains(truth: Truth, evidence: Evidence) -> Chains:
     )
 
 
-def disagreements(evidence: Evidence, summary: Chains, tolerance: float) -> tuple[ChainsDisagree, ...]:
+def disagreements(
+    evidence: Evidence, summary: Chains, tolerance: float
+) -> tuple[ChainsDisagree, ...]:
     """The series, if there is one, that varies more between the chains than within them.
 
     R-hat squared is about 1 plus the ratio of those variances. The target lets a share of the chains be anywhere, so

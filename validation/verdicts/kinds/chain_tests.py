@@ -14,10 +14,12 @@ from validation.verdicts.battery.run import Null, run_tests
 from validation.verdicts.results import Chains, Finding
 from validation.verdicts.truth.known import Truth
 
-SAFETY = 2.0  # on a correlation time: its estimate is noisy, and other statistics may be slower than those watched
+# on a correlation time: its estimate is noisy, and other statistics may be slower than those watched
+SAFETY = 2.0
 FEWEST_MOVES = 32  # that two chains must share to be called copies
 FEWEST_STEPS = 32  # before chains are expected to have moved
-SLOWEST = 0.1  # a step is taken to move at least this often, beside a heat-bath update of one random site
+# a step is taken to move at least this often, beside a heat-bath update of one random site
+SLOWEST = 0.1
 SECONDS = 1.0  # of one core, for a sweep from the draws
 FEWEST_SWEPT = 4096
 FEWEST_STRETCHES = 16
@@ -31,7 +33,11 @@ def copies(evidence: Evidence) -> tuple[Finding, ...]:
     late = runs[:, runs.shape[1] // 2 :]
     moving = [run.tobytes() for run in late if _keeps_moving(run)]
     repeated = len(moving) - len(set(moving))
-    return (Finding("copied chains", float(not repeated), f"{repeated:,} chains end as copies of another"),)
+    return (
+        Finding(
+            "copied chains", float(not repeated), f"{repeated:,} chains end as copies of another"
+        ),
+    )
 
 
 def standstill(truth: Truth, evidence: Evidence) -> tuple[Finding, ...]:
@@ -48,10 +54,14 @@ def standstill(truth: Truth, evidence: Evidence) -> tuple[Finding, ...]:
         f"no chain ever moves in {steps:,} steps, though a heat-bath update of one random site would move "
         f"{leaving.mean():.2%} of the time"
     )
-    return (Finding("chains move", math.exp(steps * float(np.log1p(-SLOWEST * leaving).sum())), detail),)
+    return (
+        Finding("chains move", math.exp(steps * float(np.log1p(-SLOWEST * leaving).sum())), detail),
+    )
 
 
-def along_the_run(truth: Truth, evidence: Evidence, summary: Chains, null: Null, rng: np.random.Generator) -> Finding:
+def along_the_run(
+    truth: Truth, evidence: Evidence, summary: Chains, null: Null, rng: np.random.Generator
+) -> Finding:
     """A reversible sweep raises H as often as it lowers it, counted by that series' own correlation time.
 
     The identity holds within each mode, so its series forgets far sooner than the slowest one does.
@@ -69,7 +79,11 @@ def along_the_run(truth: Truth, evidence: Evidence, summary: Chains, null: Null,
     share = float(counted.mean(ups))
     p_value = float(counted.coin_tails(share, 0.5, null.tolerance + truth.rounding))
     side = "hot" if share > 0.5 else "cold"
-    return Finding(name, p_value, f"a heat-bath sweep raises H in {share:.1%} of the draws, not half: they lean {side}")
+    return Finding(
+        name,
+        p_value,
+        f"a heat-bath sweep raises H in {share:.1%} of the draws, not half: they lean {side}",
+    )
 
 
 def each_alone(truth: Truth, evidence: Evidence, null: Null, rng: np.random.Generator) -> Finding:
@@ -77,7 +91,8 @@ def each_alone(truth: Truth, evidence: Evidence, null: Null, rng: np.random.Gene
     wider = Null(min(1.0, null.tolerance * evidence.chains), null.hamming * evidence.chains)
     found = []
     for chain in range(evidence.chains):
-        tests = run_tests(truth, evidence.chain(chain), wider, (), 0.5, rng).tests  # only the p-values are read
+        # only the p-values are read
+        tests = run_tests(truth, evidence.chain(chain), wider, (), 0.5, rng).tests
         found += [replace(test, detail=f"in chain {chain + 1}, {test.detail}") for test in tests]
     worst = min(found, key=lambda test: test.p_value)
     return Finding("each chain alone", min(1.0, worst.p_value * len(found)), worst.detail)

@@ -45,14 +45,23 @@ def chain_order(spins: Spins, chains: int) -> tuple[np.ndarray, str]:
 
 
 def judge_chains(
-    truth: Truth, evidence: Evidence, claim: Claim, backing: Backing, alpha: float, rng: np.random.Generator
+    truth: Truth,
+    evidence: Evidence,
+    claim: Claim,
+    backing: Backing,
+    alpha: float,
+    rng: np.random.Generator,
 ) -> tuple[Result, Evidence]:
     """The result, and the evidence as it was counted for it. Any worth that `evidence` has is its weights' share."""
     summary = summarize_chains(truth, evidence)
     null = claim.null(truth.model.n)
     backing = replace(
         backing,
-        tests=(*backing.tests, *chain_tests.copies(evidence), *chain_tests.standstill(truth, evidence)),
+        tests=(
+            *backing.tests,
+            *chain_tests.copies(evidence),
+            *chain_tests.standstill(truth, evidence),
+        ),
         doubts=(*backing.doubts, *disagreements(evidence, summary, null.tolerance)),
     )
     by_chain = replace(evidence, worth=(evidence.worth or 1.0) / summary.steps)
@@ -61,7 +70,9 @@ def judge_chains(
     is_many = summary.count >= MANY
     share = alpha / 2 if is_long and is_many else alpha
     if not (is_long or is_many):
-        backing = replace(backing, gaps=(*backing.gaps, ShortRun(summary.effective_sample_size, FEWEST_EFFECTIVE)))
+        backing = replace(
+            backing, gaps=(*backing.gaps, ShortRun(summary.effective_sample_size, FEWEST_EFFECTIVE))
+        )
 
     if is_many or not is_long:
         result = judge(truth, by_chain, claim, share, rng, backing=backing)

@@ -31,11 +31,15 @@ class Invariants:
         if self._keeps_magnetization:
             self._keeps_magnetization = np.array_equal(before.sum(axis=1), after.sum(axis=1))
         if self._keeps_energy:
-            self._keeps_energy = np.allclose(self._truth.energies_of(before), self._truth.energies_of(after), 0, 1e-9)
+            self._keeps_energy = np.allclose(
+                self._truth.energies_of(before), self._truth.energies_of(after), 0, 1e-9
+            )
         if self._first_change is None:
             self._first_change = changes[0]
         for start in range(0, len(changes), ROWS):
-            self._products = _unchanged_by(changes[start : start + ROWS] ^ self._first_change, self._products)
+            self._products = _unchanged_by(
+                changes[start : start + ROWS] ^ self._first_change, self._products
+            )
 
     def pattern(self) -> str | None:
         """What has held at every step, as the rest of a sentence that starts with "it"."""

@@ -22,7 +22,8 @@ from validation.verdicts.probes import planted
 from validation.verdicts.results import Finding, Kernel, Result, noted, worst
 from validation.verdicts.truth.known import Truth
 
-STATIONARY_SHARE = 3  # times the chains of each other start: a wrong update often leaves only a small bias
+# times the chains of each other start: a wrong update often leaves only a small bias
+STATIONARY_SHARE = 3
 PLANTED_CHAINS = 16
 PLANTED_STEPS = 32
 PLANTED_SHARE = 1 / 32  # of a look's level
@@ -39,7 +40,8 @@ def judge_kernel(
     noise: np.random.Generator,
 ) -> Result:
     """`noise` goes to the kernel. `chains` start from each of STARTS."""
-    judgements = len(look_counts(truth.model.n, burn_in)) + 1  # at each look, and once more at the end
+    # at each look, and once more at the end
+    judgements = len(look_counts(truth.model.n, burn_in)) + 1
     level = alpha / (judgements * (1 + len(STARTS)))
     stationary, rests_on = _stationary_starts(truth, STATIONARY_SHARE * chains, level, rng)
     tests = _planted_test(truth, step, claim, rng, noise) if rests_on else ()
@@ -49,8 +51,11 @@ def judge_kernel(
     fault = _fault(ending, study)
     backing = Backing(tests=tests)
     if fault:
-        backing = replace(backing, rejections=(Finding(f"kernel: {ending.outcome}", level, fault, level, True),))
-    if ending.outcome == "not mixed":  # where its chains are now says nothing of where they are going
+        backing = replace(
+            backing, rejections=(Finding(f"kernel: {ending.outcome}", level, fault, level, True),)
+        )
+    # where its chains are now says nothing of where they are going
+    if ending.outcome == "not mixed":
         backing = replace(backing, doubts=(StartShows(ending.starts[0], ending.steps),), mute=True)
 
     ends = [study.seen[start, ending.steps] for start in ending.starts]
@@ -65,7 +70,9 @@ def judge_kernel(
             code: Code = "too-short" if ending.outcome == "too short" else "kernel"
             found = Diagnosis((Cause(code, f"{fault[0].upper()}{fault[1:]}."),))
         if ending.outcome == "wrong":
-            found = found.then(diagnose_step(truth, Evidence(ends[0], truth.energies_of(ends[0])), result, rng))
+            found = found.then(
+                diagnose_step(truth, Evidence(ends[0], truth.energies_of(ends[0])), result, rng)
+            )
         result = diagnosed(result, found)
     return replace(
         result,
@@ -85,7 +92,11 @@ def _fault(ending: Ending, study: Study) -> str | None:
             return f"the kernel cannot reach the Gibbs measure: over {ending.steps:,} steps it {ending.pattern}"
         case "too short":
             needed = study.steps_needed
-            enough = f"it needs about {needed:,}" if needed else f"even {study.points[-1].steps:,} are too few"
+            enough = (
+                f"it needs about {needed:,}"
+                if needed
+                else f"even {study.points[-1].steps:,} are too few"
+            )
             shows = f"the chains still show their start ({ending.starts[0]})"
             return f"the run is too short: after {ending.steps:,} steps {shows}; {enough}"
     return None
@@ -99,7 +110,9 @@ def _stationary_starts(
     runs = truth.runs
     if (runs.is_slow and not runs.serves) or not runs.replicas.convergence.converged:
         nothing = np.empty((0, truth.model.n), np.int8)
-        return nothing, ("cold starts alone, as there are no exact draws and no reference run that converged",)
+        return nothing, (
+            "cold starts alone, as there are no exact draws and no reference run that converged",
+        )
     said = f"a reference run by {runs.method} as the stationary start, for want of exact draws"
     return runs.replicas.draws(count // STATIONARY_SHARE, rng), (said,)
 

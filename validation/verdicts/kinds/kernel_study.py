@@ -97,7 +97,9 @@ class Study:
                     return Ending("wrong", STARTS[:1], steps)
                 if far and (stuck := self._stuck(step, states.shape, far[-1], steps, noise)):
                     return stuck
-                if self.steps_needed and steps >= max(CONFIRMATION * self.steps_needed, self._burn_in or 0):
+                if self.steps_needed and steps >= max(
+                    CONFIRMATION * self.steps_needed, self._burn_in or 0
+                ):
                     break
         return self._mixing(far, steps)
 
@@ -107,7 +109,9 @@ class Study:
         return after
 
     def _far_starts(self, states: Spins, steps: int) -> list[str]:
-        self.seen = {(start, at): draws for (start, at), draws in self.seen.items() if at == self._burn_in}
+        self.seen = {
+            (start, at): draws for (start, at), draws in self.seen.items() if at == self._burn_in
+        }
         cuts = np.cumsum([len(group) for group in self._groups.values()])[:-1]
         far = []
         for start, draws in zip(self._groups, np.split(states, cuts), strict=True):
@@ -121,8 +125,12 @@ class Study:
     def _point(self, start: str, steps: int, draws: Spins) -> KernelPoint:
         truth = self._truth
         evidence = Evidence(draws, truth.energies_of(draws), ordered=False)
-        tested = run_tests(truth, evidence, self._claim.null(truth.model.n), (), self._level / 2, self._rng)
-        distance = self._ruler.measure(evidence, self._rng, 0.0 if tested.rejections else LOOK_EFFORT)
+        tested = run_tests(
+            truth, evidence, self._claim.null(truth.model.n), (), self._level / 2, self._rng
+        )
+        distance = self._ruler.measure(
+            evidence, self._rng, 0.0 if tested.rejections else LOOK_EFFORT
+        )
         return KernelPoint(
             start=start,
             steps=steps,
@@ -149,7 +157,9 @@ class Study:
         return Ending("cannot reach", (start,), steps, pattern) if pattern else None
 
     def _mixing(self, far: list[str], steps: int) -> Ending:
-        early = [point.start for point in self.points if point.steps == self._burn_in and point.rejected]
+        early = [
+            point.start for point in self.points if point.steps == self._burn_in and point.rejected
+        ]
         if self._burn_in and early:
             return Ending("too short", (early[0],), self._burn_in)
         if self.steps_needed is None:

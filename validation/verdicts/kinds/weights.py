@@ -14,7 +14,8 @@ from validation.verdicts.claim import Backing
 from validation.verdicts.facts import UnevenWeights
 from validation.verdicts.results import Weights
 
-LARGEST_SHARE = 0.04  # with a larger one, the weights that were not seen may well hold more mass than those that were
+# with a larger one, the weights that were not seen may well hold more mass than those that were
+LARGEST_SHARE = 0.04
 
 
 def weighted(evidence: Evidence, log_weights: Floats) -> Evidence:
@@ -22,7 +23,9 @@ def weighted(evidence: Evidence, log_weights: Floats) -> Evidence:
     if weights.min() == 1:
         return evidence
     estimated = "there being no weight much larger than the largest that was seen"
-    return replace(evidence, weights=weights / weights.mean(), worth=float(weights.mean()), estimated=estimated)
+    return replace(
+        evidence, weights=weights / weights.mean(), worth=float(weights.mean()), estimated=estimated
+    )
 
 
 def summarize_weights(evidence: Evidence) -> Weights | None:
@@ -39,4 +42,8 @@ def backed_by_weights(backing: Backing, weights: Weights | None) -> Backing:
     """Weights that are too uneven say nothing of the weighted law."""
     if weights is None or weights.largest_share <= LARGEST_SHARE:
         return backing
-    return replace(backing, gaps=(*backing.gaps, UnevenWeights(weights.largest_share, LARGEST_SHARE)), mute=True)
+    return replace(
+        backing,
+        gaps=(*backing.gaps, UnevenWeights(weights.largest_share, LARGEST_SHARE)),
+        mute=True,
+    )

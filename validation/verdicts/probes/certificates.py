@@ -29,7 +29,9 @@ SHARES = (("steps", 0.7), ("rgd_steps", 0.97), ("steps", 0.99), ("trials", 1.0))
 MOST_EXACT = {"steps": 20_000, "rgd_steps": 5000, "trials": 10**5, "rejection_constant": 200}
 
 
-def certificate_for(truth: Truth, parameters: object, track: Tracker = silent) -> Certificate | str | None:
+def certificate_for(
+    truth: Truth, parameters: object, track: Tracker = silent
+) -> Certificate | str | None:
     """The certificate; or why this run can have none; or None for a sampler that never has one."""
     if isinstance(parameters, RgdParameters):
         proof = truth.proofs.rgd(parameters.steps, is_large_and_sparse(truth.model))
@@ -52,7 +54,9 @@ def certificate_for(truth: Truth, parameters: object, track: Tracker = silent) -
             return certify(truth.model, size, steps, rejection, advance)
     if isinstance(rejection, Metropolis):
         return reason or "at this n no bound is known on the mixing of Metropolis moves"
-    proof = truth.proofs.blocks(size, steps, rejection) if rejection else truth.proofs.glauber(steps)
+    proof = (
+        truth.proofs.blocks(size, steps, rejection) if rejection else truth.proofs.glauber(steps)
+    )
     return reason if reason and isinstance(proof, str) else proof
 
 
@@ -68,32 +72,51 @@ def chain_of(parameters: object) -> tuple[int, int, Rejection | Metropolis | Non
         case MetropolisBlockParameters():
             return parameters.block_size, parameters.steps, Metropolis(parameters.rgd_steps)
         case RejectionParameters():
-            rgd_steps = parameters.rgd_steps if isinstance(parameters, IsingBlockParameters) else None
+            rgd_steps = (
+                parameters.rgd_steps if isinstance(parameters, IsingBlockParameters) else None
+            )
             rejection = Rejection(
-                parameters.rejection_constant, parameters.trials, rgd_steps, parameters.centering_steps > 0
+                parameters.rejection_constant,
+                parameters.trials,
+                rgd_steps,
+                parameters.centering_steps > 0,
             )
             return parameters.block_size, parameters.steps, rejection
     return None
 
 
-def covering(truth: Truth, start: Any, epsilon: float, fixed: Collection[str], most_steps: int = MOST) -> Any:
+def covering(
+    truth: Truth, start: Any, epsilon: float, fixed: Collection[str], most_steps: int = MOST
+) -> Any:
     """Parameters like `start` whose certificate reaches `epsilon` with little to spare, or None.
 
     The largest term's parameter is doubled until there is room, and then each is cut back. `fixed` ones stay.
     """
-    parameters, good = start, None
+    parameters = start
+    good = None
     while isinstance(found := certificate_for(truth, parameters), Certificate):
         good = parameters if found.upper <= epsilon else good
-        terms = [term for term in found.budget if LEVERS.get(term.name, "") in vars(parameters).keys() - fixed]
+        terms = [
+            term
+            for term in found.budget
+            if LEVERS.get(term.name, "") in vars(parameters).keys() - fixed
+        ]
         largest = max(terms, key=lambda term: term.value, default=None)
         if largest is None or largest.value <= epsilon / 16 or found.budget[-1].value > epsilon:
             break
         name = LEVERS[largest.name]
-        most = min(MOST if found.law is None else MOST_EXACT[name], most_steps if name == "steps" else MOST)
+        most = min(
+            MOST if found.law is None else MOST_EXACT[name], most_steps if name == "steps" else MOST
+        )
         if getattr(parameters, name) >= most:
             break
         parameters = replace(parameters, **{name: min(most, 2 * getattr(parameters, name))})
-    if good is None and "steps" not in fixed and isinstance(found, Certificate) and found.law is None:
+    if (
+        good is None
+        and "steps" not in fixed
+        and isinstance(found, Certificate)
+        and found.law is None
+    ):
         good = _short_of_rounding(truth, parameters, epsilon)
     for name, share in SHARES if good else ():
         if name in vars(good).keys() - fixed:
@@ -113,7 +136,11 @@ def _short_of_rounding(truth: Truth, parameters: Any, epsilon: float) -> Any:
 
 def _least(truth: Truth, parameters: Any, name: str, bound: float) -> Any:
     values = range(1, getattr(parameters, name))
-    place = bisect.bisect(values, False, key=lambda value: _reaches(truth, replace(parameters, **{name: value}), bound))
+    place = bisect.bisect(
+        values,
+        False,
+        key=lambda value: _reaches(truth, replace(parameters, **{name: value}), bound),
+    )
     return replace(parameters, **{name: place + 1})
 
 

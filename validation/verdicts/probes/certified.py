@@ -59,12 +59,18 @@ class Certification(Probe):
     fewest_draws = 0
 
     def __init__(self, truth: Truth, run: Configured) -> None:
-        self._truth, self._run = truth, run
+        self._truth = truth
+        self._run = run
         self.options: dict[str, Any] = {}
 
     def backed(self, backing: Backing, sample: Sample, rng: np.random.Generator) -> Backing:
         tests = (*backing.tests, *self.findings(sample))
-        return replace(backing, certificate=self.certificate, untied=self.untied(len(sample.draws)), tests=tests)
+        return replace(
+            backing,
+            certificate=self.certificate,
+            untied=self.untied(len(sample.draws)),
+            tests=tests,
+        )
 
     def findings(self, sample: Sample) -> list[Finding]:
         """Tests that the run followed its algorithm."""
@@ -81,13 +87,20 @@ class Certification(Probe):
 class ByExactLaw(Certification):
     """Also for a sampler with no certificate, whose counts and blocks can still be checked."""
 
-    def __init__(self, truth: Truth, run: Configured, attempt: Certificate | str | None, brief: bool) -> None:
+    def __init__(
+        self, truth: Truth, run: Configured, attempt: Certificate | str | None, brief: bool
+    ) -> None:
         super().__init__(truth, run)
-        self._attempt, self._brief, self._watcher = attempt, brief, None
+        self._attempt = attempt
+        self._brief = brief
+        self._watcher = None
         if isinstance(attempt, Certificate):
-            self.certificate, self.fewest_draws = attempt, FEWEST_CERTIFIED_DRAWS
+            self.certificate = attempt
+            self.fewest_draws = FEWEST_CERTIFIED_DRAWS
         if isinstance(run.parameters, BlockParameters) and truth.has("dynamics"):
-            self._watcher = UpdateWatcher(truth.energies, isinstance(run.parameters, ProductBlockParameters))
+            self._watcher = UpdateWatcher(
+                truth.energies, isinstance(run.parameters, ProductBlockParameters)
+            )
             self.options = {"watch": self._watcher}
 
     def findings(self, sample: Sample) -> list[Finding]:
@@ -95,7 +108,9 @@ class ByExactLaw(Certification):
 
     def resolution(self, draws: int, level: float) -> float:
         if self._watcher and self.certificate and self.certificate.follows_exact_updates:
-            return self._watcher.resolution(self._run.parameters.steps, draws, self.certificate.slack, level)
+            return self._watcher.resolution(
+                self._run.parameters.steps, draws, self.certificate.slack, level
+            )
         return math.inf
 
     def annotated(self, result: Result, rng: np.random.Generator) -> Result:
@@ -103,16 +118,22 @@ class ByExactLaw(Certification):
             return noted(result, f"No certificate: {self._attempt}.")
         if not (found := self.certificate):
             return result
-        curves, used = () if self._brief else tuple(self._curves(found.curve)), result.basis == "certificate"
+        curves = () if self._brief else tuple(self._curves(found.curve))
+        used = result.basis == "certificate"
         certified = Certified(found.lower, found.upper, found.budget, curves, used, found.method)
         return replace(result, certificate=certified)
 
     def _curves(self, known: tuple[float, ...]) -> Iterator[Mixing]:
         """The run's own, and that of Glauber dynamics in random order beside it."""
-        truth, chain = self._truth, chain_of(self._run.parameters)
+        truth = self._truth
+        chain = chain_of(self._run.parameters)
         if is_scan(self._run.parameters):
             laws = itertools.islice(scan_laws(truth.energies, truth.model.field), LONGEST_CURVE + 1)
-            curve = known if known[-1] <= self._run.epsilon else tuple(total_variation(law, truth.law) for law in laws)
+            curve = (
+                known
+                if known[-1] <= self._run.epsilon
+                else tuple(total_variation(law, truth.law) for law in laws)
+            )
             yield self._shown("glauber in sweeps", 1, curve)
         if chain:
             yield self._mixing(chain[0], known)
@@ -120,15 +141,22 @@ class ByExactLaw(Certification):
             yield self._mixing(1, ())
 
     def _mixing(self, size: int, known: tuple[float, ...]) -> Mixing:
-        truth, epsilon, n, curve = self._truth, self._run.epsilon, self._truth.model.n, known
+        truth = self._truth
+        epsilon = self._run.epsilon
+        n = self._truth.model.n
+        curve = known
         if not known or known[-1] > epsilon:
             longest = min(LONGEST_CURVE, int(CURVE_WORK / (math.comb(n, size) * 2**n)))
-            longer = mixing_curve(truth.energies, truth.model.field, size, longest, max(epsilon, 1e-14))
+            longer = mixing_curve(
+                truth.energies, truth.model.field, size, longest, max(epsilon, 1e-14)
+            )
             curve = max(known, tuple(longer), key=len)
         return self._shown("glauber" if size == 1 else "block dynamics", size, curve)
 
     def _shown(self, chain: str, size: int, curve: tuple[float, ...]) -> Mixing:
-        fewest = next((steps for steps, distance in enumerate(curve) if distance <= self._run.epsilon), None)
+        fewest = next(
+            (steps for steps, distance in enumerate(curve) if distance <= self._run.epsilon), None
+        )
         return Mixing(chain, size, curve[: LONGEST_CURVE + 1], fewest)
 
 
@@ -144,7 +172,9 @@ class ByProof(Certification):
         self._watcher, spins = self._watching()
         self.certificate = proof
         self.options = dict(self._watcher.options)
-        self.fewest_draws = max(FEWEST_WATCHED_DRAWS, min(FEWEST_CERTIFIED_DRAWS, -(-FEWEST_WATCHED_SPINS // spins)))
+        self.fewest_draws = max(
+            FEWEST_WATCHED_DRAWS, min(FEWEST_CERTIFIED_DRAWS, -(-FEWEST_WATCHED_SPINS // spins))
+        )
 
     def _watching(self) -> tuple[Watcher, int]:
         """With the number of spins that it sees in one draw."""
@@ -153,8 +183,12 @@ class ByProof(Certification):
         if isinstance(parameters, GlauberParameters):
             return GlauberWatcher(truth, parameters), parameters.steps
         if isinstance(parameters, RgdParameters):
-            return RgdWatcher(truth, truth.model.n, parameters.steps), truth.model.n * parameters.steps
-        return BlockWatcher(truth, parameters), parameters.block_size * parameters.rgd_steps * parameters.steps
+            return RgdWatcher(
+                truth, truth.model.n, parameters.steps
+            ), truth.model.n * parameters.steps
+        return BlockWatcher(
+            truth, parameters
+        ), parameters.block_size * parameters.rgd_steps * parameters.steps
 
     def findings(self, sample: Sample) -> list[Finding]:
         watched = self._watcher.findings(sample.draws) if self._watcher else []
@@ -164,22 +198,30 @@ class ByProof(Certification):
         return self._watcher.outcomes.resolution(level) if self._watcher else math.inf
 
     def annotated(self, result: Result, rng: np.random.Generator) -> Result:
-        proof, needs = self._proof, None
+        proof = self._proof
+        needs = None
         said: list[str] = []
         if not self._watcher:
             needs, said = self._needs()
         elif (untied := self.untied(result.draws)) and result.verdict == "consistent":
             said = [f"The certificate would give `pass`, once {untied} have tied the code to it."]
-        found = Certified(0.0, proof.upper, proof.budget, (), result.basis == "certificate", proof.method, needs)
+        found = Certified(
+            0.0, proof.upper, proof.budget, (), result.basis == "certificate", proof.method, needs
+        )
         return replace(noted(result, *said), certificate=found)
 
     def _needs(self) -> tuple[dict[str, int | float] | None, list[str]]:
-        ran, epsilon = self._run.parameters, self._run.epsilon
+        ran = self._run.parameters
+        epsilon = self._run.epsilon
         enough = covering(self._truth, ran, epsilon, ())
         if enough is None:
-            return None, [f"No steps let the proof reach {epsilon:g}: over so many updates rounding could add more."]
+            return None, [
+                f"No steps let the proof reach {epsilon:g}: over so many updates rounding could add more."
+            ]
         needs = {name: value for name, value in vars(enough).items() if value != getattr(ran, name)}
-        listed = " and ".join(f"{name}={value}, not {getattr(ran, name)}" for name, value in needs.items())
+        listed = " and ".join(
+            f"{name}={value}, not {getattr(ran, name)}" for name, value in needs.items()
+        )
         return needs, [f"For this target the proof needs {listed}; --tune chooses such parameters."]
 
 
@@ -189,8 +231,13 @@ class ByCoupling(ByProof):
         if isinstance(parameters, GlauberParameters):
             return super()._watching()
         caps = block_caps(self._truth, parameters)
-        step_error = sum(term.value for term in self._proof.budget[2:]) / parameters.steps  # past mixing and the start
-        return TableWatcher(self._truth, parameters, caps, step_error), parameters.block_size * parameters.steps
+        # past mixing and the start
+        step_error = sum(term.value for term in self._proof.budget[2:]) / parameters.steps
+        return TableWatcher(
+            self._truth, parameters, caps, step_error
+        ), parameters.block_size * parameters.steps
 
     def _needs(self) -> tuple[dict[str, int | float] | None, list[str]]:
-        return None, [f"Coupling shows only a TV of at most {up(self._proof.upper)}; --tune looks for parameters."]
+        return None, [
+            f"Coupling shows only a TV of at most {up(self._proof.upper)}; --tune looks for parameters."
+        ]

@@ -33,17 +33,35 @@ STRAY_CHANCE = 1e-12  # that more chains than allowed for stray from the exact o
 
 
 def conformance(
-    certificate: Certificate | None, parameters: object, sample: Sample, watcher: "UpdateWatcher | None"
+    certificate: Certificate | None,
+    parameters: object,
+    sample: Sample,
+    watcher: "UpdateWatcher | None",
 ) -> list[Finding]:
     """Tests that a chain ran as its parameters say, beyond those on its draws."""
     if not isinstance(parameters, BlockParameters | GlauberParameters | RgdParameters):
         return []
-    steps, draws = parameters.steps, len(sample.draws)
-    counted, stated, unit = sample.cost.steps, steps, "steps"
+    steps = parameters.steps
+    draws = len(sample.draws)
+    counted = sample.cost.steps
+    stated = steps
+    unit = "steps"
     if counted == stated and isinstance(parameters, IsingBlockParameters):
-        each = 2 + parameters.rgd_steps + parameters.centering_steps * (parameters.centering_rgd_steps + 1)
-        counted, stated, unit = sample.cost.rounds, steps * each, "rounds"
-    findings = [Finding("step count", float(counted >= stated), f"{counted:,} {unit} ran, of the {stated:,} asked for")]
+        each = (
+            2
+            + parameters.rgd_steps
+            + parameters.centering_steps * (parameters.centering_rgd_steps + 1)
+        )
+        counted = sample.cost.rounds
+        stated = steps * each
+        unit = "rounds"
+    findings = [
+        Finding(
+            "step count",
+            float(counted >= stated),
+            f"{counted:,} {unit} ran, of the {stated:,} asked for",
+        )
+    ]
     if isinstance(parameters, RejectionParameters):
         # A trial succeeds with at least this chance, whatever its proposals' law.
         chance = (1 - min(0.5, 1 / parameters.rejection_constant)) ** parameters.trials
@@ -61,18 +79,21 @@ class UpdateWatcher:
     """Called from the sampler's threads. It only appends, and sums exactly, so their order does not matter."""
 
     def __init__(self, energies: Floats, product_proposal: bool = False) -> None:
-        self._energies, self._product = energies, product_proposal
+        self._energies = energies
+        self._product = product_proposal
         self._seen: list[tuple[int, float, float, float]] = []
 
     def __call__(self, states: Spins, sites: NDArray[np.int64], block: Block) -> None:
         block = product_block.pairs_in_remainder(block) if self._product else block
-        spins, size = all_spins(sites.shape[1]), max(PROBED_CHAINS, BATCH >> sites.shape[1])
+        spins = all_spins(sites.shape[1])
+        size = max(PROBED_CHAINS, BATCH >> sites.shape[1])
         for start in range(0, len(states), size):
-            current, inside = (
-                indices_of(states[start : start + size]),
-                (1 << sites[start : start + size]) @ (spins < 0).T,
+            current = indices_of(states[start : start + size])
+            inside = (1 << sites[start : start + size]) @ (spins < 0).T
+            tables = (
+                self._energies[(current & ~inside[:, -1])[:, None] + inside]
+                - self._energies[current][:, None]
             )
-            tables = self._energies[(current & ~inside[:, -1])[:, None] + inside] - self._energies[current][:, None]
             law = softmax(tables, axis=1)
             shortfall = np.einsum("cy,cy->c", law, tables)
             variance = float((law * (tables - shortfall[:, None]) ** 2).sum())
@@ -83,20 +104,26 @@ class UpdateWatcher:
         """Not statistical: right code passes it always."""
         updates = sum(seen[0] for seen in self._seen)
         if updates != steps * draws:
-            return Finding("block algebra", 0.0, f"{updates:,} block updates ran, not {steps * draws:,}")
+            return Finding(
+                "block algebra", 0.0, f"{updates:,} block updates ran, not {steps * draws:,}"
+            )
         mismatch = float(np.max([seen[3] for seen in self._seen]))
         agrees = mismatch <= ALGEBRA_TOLERANCE * max(1.0, float(np.abs(self._energies).max()))
         return Finding(
-            "block algebra", float(agrees), f"a block's b, A, psi and RGD matrices are off by {mismatch:.2g}"
+            "block algebra",
+            float(agrees),
+            f"a block's b, A, psi and RGD matrices are off by {mismatch:.2g}",
         )
 
     def energy(self, steps: int, draws: int, slack: float) -> Finding:
         """For exact updates, H less its conditional mean sums to a martingale: Freedman's inequality."""
         total, variance = (math.fsum(seen[k] for seen in self._seen) for k in (1, 2))
-        spread, strays = float(np.ptp(self._energies)), self._stray_updates(steps, draws, slack)
+        spread = float(np.ptp(self._energies))
+        strays = self._stray_updates(steps, draws, slack)
         if spread < 1e-100:
             return Finding("block updates", 1.0, "no block had a choice of energies")
-        excess, most_variance = abs(total) / spread - 2 * strays, variance / spread**2 + strays / 4
+        excess = abs(total) / spread - 2 * strays
+        most_variance = variance / spread**2 + strays / 4
         tail = float(martingale_tail(excess, most_variance, steps * draws))
         detail = f"the updates run at {1 + total / max(variance, 1e-200):.5g} times the model's inverse temperature"
         return Finding("block updates", min(1.0, tail + STRAY_CHANCE), detail)
@@ -111,7 +138,9 @@ class UpdateWatcher:
     @staticmethod
     def _stray_updates(steps: int, draws: int, slack: float) -> int:
         """Each chain can be coupled to an exact one so that they ever part with chance at most `slack`."""
-        return steps * int(np.argmax(bdtrc(np.arange(draws + 1), draws, min(1.0, slack)) <= STRAY_CHANCE))
+        return steps * int(
+            np.argmax(bdtrc(np.arange(draws + 1), draws, min(1.0, slack)) <= STRAY_CHANCE)
+        )
 
 
 def mismatch_of(block: Block, spins: Floats, tables: Floats) -> float:
@@ -121,9 +150,14 @@ def mismatch_of(block: Block, spins: Floats, tables: Floats) -> float:
     """
     chains = np.arange(len(tables))
     interaction = rgd.factorize(block.quadratic[chains], Meter())
-    centering = np.tile(np.linspace(-1, 2, spins.shape[1]), (len(chains), 1))  # any field must cancel
-    psi = rejection.log_density_ratio(block, centering, chains, np.tile(spins, (len(chains), 1, 1)), Meter())
-    proposal = (block.linear[chains] + centering) @ spins.T + ((spins @ interaction.matrix) * spins).sum(axis=2) / 2
+    # any field must cancel
+    centering = np.tile(np.linspace(-1, 2, spins.shape[1]), (len(chains), 1))
+    psi = rejection.log_density_ratio(
+        block, centering, chains, np.tile(spins, (len(chains), 1, 1)), Meter()
+    )
+    proposal = (block.linear[chains] + centering) @ spins.T + (
+        (spins @ interaction.matrix) * spins
+    ).sum(axis=2) / 2
     squared = interaction.root.swapaxes(1, 2) @ interaction.root
     probed = replace(block, remainder=block.remainder[chains])
     beyond = [

@@ -46,12 +46,18 @@ def coupled_certificate(truth: Truth, parameters: Coupled, epsilon: float) -> Ce
     return _certificate(truth, _coupling(truth, parameters, plan, horizon), parameters)
 
 
-def coupled_parameters(truth: Truth, start: Coupled, epsilon: float, fixed: Collection[str]) -> Coupled | None:
+def coupled_parameters(
+    truth: Truth, start: Coupled, epsilon: float, fixed: Collection[str]
+) -> Coupled | None:
     """Like `start`, with the fewest steps whose certificate reaches `epsilon`; or None. `fixed` ones stay."""
     plan = _plan(truth, start, epsilon)
-    if isinstance(plan, str) or ("steps" in fixed and isinstance(coupled_certificate(truth, start, epsilon), str)):
+    if isinstance(plan, str) or (
+        "steps" in fixed and isinstance(coupled_certificate(truth, start, epsilon), str)
+    ):
         return None
-    is_longer = "steps" in fixed and isinstance(start, IsingBlockParameters) and start.steps > plan.horizon
+    is_longer = (
+        "steps" in fixed and isinstance(start, IsingBlockParameters) and start.steps > plan.horizon
+    )
     coupling = _coupling(truth, start, plan, start.steps if is_longer else plan.horizon)
 
     def with_steps(steps: int) -> Coupled:
@@ -72,10 +78,13 @@ def largest_coupled_block(truth: Truth, epsilon: float) -> int:
     """The largest whose width the pilot finds low enough. The mixture's own widths say where to start."""
     assert truth.couplings
     sizes = range(1, min(truth.model.n, LARGEST_BLOCK) + 1)
-    size = max(each for each in sizes if each == 1 or each * pair_deviation(truth.model) <= USUAL_NORM)
+    size = max(
+        each for each in sizes if each == 1 or each * pair_deviation(truth.model) <= USUAL_NORM
+    )
     while size > 1 and epsilon > truth.couplings.least_bound:
         plan = truth.couplings.plan(Chain(size))
-        if isinstance(plan, str) or plan.caps.width <= WIDEST_CAP:  # smaller blocks would meet no sooner
+        # smaller blocks would meet no sooner
+        if isinstance(plan, str) or plan.caps.width <= WIDEST_CAP:
             break
         size -= 1
     return size
@@ -91,7 +100,9 @@ def block_caps(truth: Truth, parameters: IsingBlockParameters) -> Caps:
 def _plan(truth: Truth, parameters: Coupled, epsilon: float) -> Plan | str:
     assert truth.couplings
     if epsilon <= truth.couplings.least_bound:
-        return f"coupling to reference draws shows no TV below {truth.couplings.least_bound:.2g} here"
+        return (
+            f"coupling to reference draws shows no TV below {truth.couplings.least_bound:.2g} here"
+        )
     if _chain(parameters).size > LARGEST_BLOCK:
         return f"coupling needs blocks of at most {LARGEST_BLOCK} sites; --tune chooses such parameters"
     return truth.couplings.plan(_chain(parameters))
@@ -118,21 +129,36 @@ def _rejection(parameters: Coupled) -> Rejection | None:
 
 
 def _with_accurate_steps(
-    truth: Truth, coupling: Coupling, parameters: IsingBlockParameters, epsilon: float, fixed: Collection[str]
+    truth: Truth,
+    coupling: Coupling,
+    parameters: IsingBlockParameters,
+    epsilon: float,
+    fixed: Collection[str],
 ) -> IsingBlockParameters:
     """With a rejection constant that leaves no bias, and the fewest trials and RGD steps that keep to their shares."""
     if "rejection_constant" not in fixed:
-        spread = psi_range(parameters.block_size, truth.model.max_order, coupling.caps, parameters.centering_steps > 0)
-        parameters = replace(parameters, rejection_constant=math.ceil(100 * math.exp(min(spread, 5.0))) / 100)
+        spread = psi_range(
+            parameters.block_size,
+            truth.model.max_order,
+            coupling.caps,
+            parameters.centering_steps > 0,
+        )
+        parameters = replace(
+            parameters, rejection_constant=math.ceil(100 * math.exp(min(spread, 5.0))) / 100
+        )
     for name, term in (("trials", "FAILURE"), ("rgd_steps", "RGD")):
         if name not in fixed:
             parameters = _least(truth, coupling, parameters, name, term, STEP_SHARE * epsilon)
     return parameters
 
 
-def _least(truth: Truth, coupling: Coupling, parameters: Any, name: str, term: str, allowed: float) -> Any:
+def _least(
+    truth: Truth, coupling: Coupling, parameters: Any, name: str, term: str, allowed: float
+) -> Any:
     def is_enough(value: int) -> bool:
         budget = _certificate(truth, coupling, replace(parameters, **{name: value})).budget
         return all(each.value <= allowed for each in budget if each.name == term)
 
-    return replace(parameters, **{name: 1 + bisect.bisect(range(1, min(MOST, 10**5)), False, key=is_enough)})
+    return replace(
+        parameters, **{name: 1 + bisect.bisect(range(1, min(MOST, 10**5)), False, key=is_enough)}
+    )

@@ -30,7 +30,8 @@ MOST_INSTANCES = 200
 FEWEST_INSTANCES = 8
 MOST_COEFFICIENTS = 10**7
 SECONDS = 3.7
-ENOUGH_INSTANCES, MOST_SECONDS = 64, 14.0  # more time is given to reach a count at which the test has power
+# more time is given to reach a count at which the test has power
+ENOUGH_INSTANCES, MOST_SECONDS = 64, 14.0
 FEWEST_TO_REJECT = 26  # at the default alpha
 OUTLIER = 8  # standard deviations, for a coefficient or for their mean
 TIMES = np.array([0.25, 0.5, 1.0, 2.0, 4.0])
@@ -63,8 +64,12 @@ class Planting(Probe):
         estimator: LocalizationParameters | None = None,
         threaded: bool = False,
     ) -> None:
-        self._truth, self._draw, self._tolerance, self._estimator = truth, draw, tolerance, estimator
-        self._instances, self._threaded = instance_count(truth.model, seconds_per_draw), threaded
+        self._truth = truth
+        self._draw = draw
+        self._tolerance = tolerance
+        self._estimator = estimator
+        self._instances = instance_count(truth.model, seconds_per_draw)
+        self._threaded = threaded
         self._summary: Planted | None = None
         self._findings: list[Finding] = []
 
@@ -72,7 +77,13 @@ class Planting(Probe):
         if self._instances and not self._summary:  # once, however many looks there are
             model = self._truth.model
             runs = run_planted(
-                model, self._draw, self._instances, self._estimator, rng, self._truth.track, self._threaded
+                model,
+                self._draw,
+                self._instances,
+                self._estimator,
+                rng,
+                self._truth.track,
+                self._threaded,
             )
             self._summary = summarize_planted(model, runs)
             self._findings = [rank_test(runs, self._tolerance)] if self._tolerance < 1 else []
@@ -86,7 +97,8 @@ def instance_count(model: Model, seconds_per_draw: float) -> int:
         return 0
     each = 0.005 + 1.5e-7 * coefficients + DRAWS * seconds_per_draw
     return max(
-        FEWEST_INSTANCES, min(MOST_INSTANCES, int(max(SECONDS / each, min(ENOUGH_INSTANCES, MOST_SECONDS / each))))
+        FEWEST_INSTANCES,
+        min(MOST_INSTANCES, int(max(SECONDS / each, min(ENOUGH_INSTANCES, MOST_SECONDS / each)))),
     )
 
 
@@ -97,11 +109,11 @@ def _coefficients(model: Model) -> int:
 def _looks_like_disorder(model: Model) -> bool:
     """A sampler that is right on a sparse graph or a ferromagnet need not be on a spin glass of the same variance."""
     for terms in model.terms:
-        count, scale = (
-            math.comb(model.n, terms.order),
-            coefficient_scale(model.n, terms.order, model.betas.get(terms.order, 0)),
+        count = math.comb(model.n, terms.order)
+        scale = coefficient_scale(model.n, terms.order, model.betas.get(terms.order, 0))
+        largest = max(
+            float(np.abs(terms.values).max()), abs(float(terms.values.sum())) / math.sqrt(count)
         )
-        largest = max(float(np.abs(terms.values).max()), abs(float(terms.values.sum())) / math.sqrt(count))
         if len(terms.values) < 0.9 * count or largest > OUTLIER * scale:
             return False
     return True
@@ -118,17 +130,23 @@ def run_planted(
 ) -> PlantedRuns:
     schedule = asymptotic_overlap(model.betas, TIMES)
 
-    def one_instance(own: np.random.Generator, theirs: np.random.Generator) -> tuple[Floats, Floats, Floats]:
+    def one_instance(
+        own: np.random.Generator, theirs: np.random.Generator
+    ) -> tuple[Floats, Floats, Floats]:
         planted, state = plant(random_model(model.n, model.betas, model.field, own), own)
-        draws, errors = draw(planted, DRAWS, theirs), np.empty(0)
+        draws = draw(planted, DRAWS, theirs)
+        errors = np.empty(0)
         compared = np.vstack([state, draws[1:]])
         if estimator:
-            noise = np.cumsum(own.normal(0, np.sqrt(np.diff(TIMES, prepend=0)), (model.n, len(TIMES))), axis=1)
+            noise = np.cumsum(
+                own.normal(0, np.sqrt(np.diff(TIMES, prepend=0)), (model.n, len(TIMES))), axis=1
+            )
             means = tap_amp(planted, TIMES * state[:, None] + noise, schedule, estimator, Meter())
             errors = np.square(means - state[:, None]).mean(axis=0)
         return energies_at(planted, compared), compared @ draws[0].astype(np.float64), errors
 
-    tasks, rows = [partial(one_instance, *rng.spawn(2)) for _ in range(instances)], []
+    tasks = [partial(one_instance, *rng.spawn(2)) for _ in range(instances)]
+    rows = []
     with track("planted instances", instances) as advance:
         if threaded and _coefficients(model) * thread_count() <= MOST_COEFFICIENTS:
             rows = side_by_side(tasks, advance)
@@ -141,13 +159,19 @@ def run_planted(
 
 def rank_test(runs: PlantedRuns, tolerance: float) -> Finding:
     """Among an exact sampler's draws the planted state is one more draw, so it outranks half of them."""
-    statistics = {"H": runs.energies, "overlap": runs.overlaps, "absolute overlap": np.abs(runs.overlaps)}
+    statistics = {
+        "H": runs.energies,
+        "overlap": runs.overlaps,
+        "absolute overlap": np.abs(runs.overlaps),
+    }
     candidates = []
     for name, values in statistics.items():
         ranks = (1 + np.sign(values[:, :1] - values[:, 1:]).mean(axis=1)) / 2
         excess = abs(ranks.mean() - 0.5) - tolerance
         words = f"on planted instances the exact draw outranks {ranks.mean():.0%} of the sampler's in {name}, not half"
-        candidates.append((float(mean_tail(excess, ranks.var(ddof=1), 1, len(ranks))), -excess, words))
+        candidates.append(
+            (float(mean_tail(excess, ranks.var(ddof=1), 1, len(ranks))), -excess, words)
+        )
     p_value, _, detail = min(candidates)
     detail += "; so few instances can hardly reject" * (len(runs.energies) < FEWEST_TO_REJECT)
     return Finding("planted ranks", min(1.0, 2 * len(candidates) * p_value), detail)

@@ -35,14 +35,18 @@ def squared_errors(truth: Truth, tilts: Floats, means: Floats, rng: np.random.Ge
     return np.asarray((first * second).mean(axis=0))
 
 
-def _gaps(near: Neighbourhoods, tilts: Floats, means: Floats, haste: int, rng: np.random.Generator) -> Floats:
+def _gaps(
+    near: Neighbourhoods, tilts: Floats, means: Floats, haste: int, rng: np.random.Generator
+) -> Floats:
     """One chain's estimate of the exact mean, less `means`."""
-    sites, columns = np.arange(len(tilts)), signs(rng.uniform(-1, 1, tilts.shape)).astype(np.float64)
+    sites = np.arange(len(tilts))
+    columns = signs(rng.uniform(-1, 1, tilts.shape)).astype(np.float64)
     burn_in = BURN_IN // haste
     sweeps = SWEEPS // haste
     for done in range(1, burn_in + 1):
         near.update(columns, sites, rng, min(1.0, 2 * done / burn_in), tilts)
-    conditional, spins = np.zeros_like(columns), np.zeros_like(columns)
+    conditional = np.zeros_like(columns)
+    spins = np.zeros_like(columns)
     for _ in range(sweeps):
         near.update(columns, sites, rng, 1.0, tilts, conditional)
         spins += columns

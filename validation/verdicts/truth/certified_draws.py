@@ -15,8 +15,10 @@ from sampler.runtime.cost import Diagnostics, Meter
 from validation.progress import Tracker
 from validation.verdicts.truth.source import Gift, Source
 
-USUAL_DRAWS, USUAL_RISK = 1000, 1e-4
-MOST_SECONDS = 25.0  # for the usual draws; near a width of 1 the proof asks for far more than a chain needs
+USUAL_DRAWS = 1000
+USUAL_RISK = 1e-4
+# for the usual draws; near a width of 1 the proof asks for far more than a chain needs
+MOST_SECONDS = 25.0
 HANDICAP = 5.0  # seconds: exact draws are preferred while they are quick
 MOST_SWEEPS = 10**6
 
@@ -25,7 +27,9 @@ class CertifiedDraws(Source):
     name = "certified draws"
 
     def __init__(self, model: Model, track: Tracker) -> None:
-        self.model, self.track, self._proofs = model, track, Proofs(model)
+        self.model = model
+        self.track = track
+        self._proofs = Proofs(model)
 
     def gives(self, gift: Gift) -> bool:
         return gift == "draws" and self.seconds(gift) <= MOST_SECONDS
@@ -34,12 +38,20 @@ class CertifiedDraws(Source):
         if gift != "draws":
             return math.inf
         sweeps = self._sweeps(USUAL_RISK / USUAL_DRAWS)
-        return HANDICAP + USUAL_DRAWS * sweeps * sweep_seconds(self.model) if sweeps < MOST_SWEEPS else math.inf
+        return (
+            HANDICAP + USUAL_DRAWS * sweeps * sweep_seconds(self.model)
+            if sweeps < MOST_SWEEPS
+            else math.inf
+        )
 
     def draws(self, count: int, rng: np.random.Generator, risk: float) -> Spins:
-        near, n, sweeps = Neighbourhoods(self.model), self.model.n, self._sweeps(risk / count)
+        near = Neighbourhoods(self.model)
+        n = self.model.n
+        sweeps = self._sweeps(risk / count)
 
-        def run_chunk(chains: int, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
+        def run_chunk(
+            chains: int, rng: np.random.Generator, meter: Meter
+        ) -> tuple[Spins, Diagnostics]:
             columns = as_columns(product_draws(self.model.field, chains, rng, meter))
             for _ in range(sweeps):
                 near.update(columns, rng.integers(n, size=n), rng)
@@ -51,4 +63,8 @@ class CertifiedDraws(Source):
 
     def _sweeps(self, distance: float) -> int:
         n = self.model.n
-        return bisect.bisect(range(MOST_SWEEPS), False, key=lambda k: self._proofs.glauber_mixing(k * n)[0] <= distance)
+        return bisect.bisect(
+            range(MOST_SWEEPS),
+            False,
+            key=lambda k: self._proofs.glauber_mixing(k * n)[0] <= distance,
+        )

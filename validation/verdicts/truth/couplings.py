@@ -16,7 +16,8 @@ from validation.samplers import stream
 from validation.verdicts.truth.source import Source
 
 COUPLING_SHARE = 0.1  # of the truth's risk
-MOST_CHAINS = 4  # that one report couples: Glauber dynamics in each order, and blocks for a search and for its check
+# that one report couples: Glauber dynamics in each order, and blocks for a search and for its check
+MOST_CHAINS = 4
 PILOT_PAIRS = 24
 PILOT_SWEEPS = 400  # in which all of them must meet
 HORIZON = 6.0  # times the pilot's mean time to meet, whose tail is about exponential
@@ -41,7 +42,9 @@ class Plan:
 class Couplings:
     """`stock` gives the second chains' starts. The first ones start as the samplers do, from the field alone."""
 
-    def __init__(self, near: Neighbourhoods, stock: Source, track: Tracker, seed: int, risk: float) -> None:
+    def __init__(
+        self, near: Neighbourhoods, stock: Source, track: Tracker, seed: int, risk: float
+    ) -> None:
         self._near = near
         self._stock = stock
         self._track = track
@@ -64,16 +67,24 @@ class Couplings:
     def run(self, chain: Chain, plan: Plan, horizon: int) -> Coupling:
         if (chain, horizon) not in self._done:
             assert len(self._done) < MOST_CHAINS
-            meetings = self._meetings(chain, range(PILOT_PAIRS, PILOT_PAIRS + plan.pairs), horizon, chain.size > 1)
-            times = [each.steps if plan.caps.hold(each.width, each.remainder) else NEVER for each in meetings]
-            found = Coupling(chain, np.array(times), horizon, plan.caps, self._stock.tv, self._alpha)
+            meetings = self._meetings(
+                chain, range(PILOT_PAIRS, PILOT_PAIRS + plan.pairs), horizon, chain.size > 1
+            )
+            times = [
+                each.steps if plan.caps.hold(each.width, each.remainder) else NEVER
+                for each in meetings
+            ]
+            found = Coupling(
+                chain, np.array(times), horizon, plan.caps, self._stock.tv, self._alpha
+            )
             self._done[chain, horizon] = found
         return self._done[chain, horizon]
 
     def _planned(self, chain: Chain) -> Plan | str:
         model = self._near.model
         update = _update_seconds(model, chain.size)
-        affordable = MOST_SECONDS / (FEWEST_PAIRS * UPDATES_FOR_A_STEP * update)  # steps, in the mean
+        # steps, in the mean
+        affordable = MOST_SECONDS / (FEWEST_PAIRS * UPDATES_FOR_A_STEP * update)
         longest = int(min(PILOT_SWEEPS * model.n / chain.size, HORIZON * affordable))
         too_slow = f"coupled chains do not meet within {longest * chain.size // model.n} sweeps"
         pilot: list[Meeting] = []
@@ -84,16 +95,22 @@ class Couplings:
 
         mean_steps = max(1.0, float(np.mean([each.steps for each in pilot])))
         horizon = math.ceil(HORIZON * mean_steps)
-        seconds = update * (UPDATES_FOR_A_STEP * mean_steps + (horizon - mean_steps if chain.size > 1 else 0))
+        seconds = update * (
+            UPDATES_FOR_A_STEP * mean_steps + (horizon - mean_steps if chain.size > 1 else 0)
+        )
         if FEWEST_PAIRS * seconds > MOST_SECONDS:
             return f"coupling would take about {FEWEST_PAIRS * seconds:.0f} seconds of one core"
         caps = Caps(
             width=CAP_MARGIN * max(each.width for each in pilot),
             remainder=CAP_MARGIN**2 * max(each.remainder for each in pilot),
         )
-        return Plan(mean_steps, horizon, caps, int(np.clip(SECONDS / seconds, FEWEST_PAIRS, MOST_PAIRS)))
+        return Plan(
+            mean_steps, horizon, caps, int(np.clip(SECONDS / seconds, FEWEST_PAIRS, MOST_PAIRS))
+        )
 
-    def _meetings(self, chain: Chain, numbers: range, horizon: int, to_the_end: bool) -> list[Meeting]:
+    def _meetings(
+        self, chain: Chain, numbers: range, horizon: int, to_the_end: bool
+    ) -> list[Meeting]:
         terms = self._near.by_site
         up = (1 + np.tanh(terms.field)) / 2
         purpose = f"coupling of {chain} from {numbers.start}"
@@ -111,5 +128,8 @@ class Couplings:
 def _update_seconds(model: Model, size: int) -> float:
     """Roughly, for one exact update of one chain."""
     n = model.n
-    site = sum(0.35 * n ** (t.order - 1) if is_dense(n, t) else 2 * t.order * t.entries / n for t in model.terms)
+    site = sum(
+        0.35 * n ** (t.order - 1) if is_dense(n, t) else 2 * t.order * t.entries / n
+        for t in model.terms
+    )
     return 1e-9 * float(size * (150 + site) + 20 * 2**size)

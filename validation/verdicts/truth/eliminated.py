@@ -23,7 +23,8 @@ class Eliminated(Source):
     name = "variable elimination"
 
     def __init__(self, model: Model, track: Tracker) -> None:
-        self.model, self.track = model, track
+        self.model = model
+        self.track = track
 
     def gives(self, gift: Gift) -> bool:
         return self.seconds(gift) < math.inf and self.obstacle(gift) is None
@@ -57,7 +58,8 @@ class Eliminated(Source):
     @cached_property
     def reference(self) -> Reference:
         with self.track(
-            f"eliminating, at width {self.width}", int((1 + self._plan.passes) * self._order.entries)
+            f"eliminating, at width {self.width}",
+            int((1 + self._plan.passes) * self._order.entries),
         ) as advance:
             return Reference("the Gibbs measure", self._elimination.moments(advance), None)
 
@@ -73,7 +75,9 @@ class Eliminated(Source):
 
     def draws(self, count: int, rng: np.random.Generator, risk: float) -> Spins:
         n = self.model.n
-        require_memory(f"{count:,} exact draws of {n} spins", count * (2 * n + 16) + self._plan.memory(False))
+        require_memory(
+            f"{count:,} exact draws of {n} spins", count * (2 * n + 16) + self._plan.memory(False)
+        )
         with self.track("exact draws", int(self._plan.passes * self._order.entries)) as advance:
             return self._elimination.draws(count, rng, advance)
 

@@ -10,7 +10,13 @@ from oracle.certificates.exact_law import MAX_CERTIFIED_SITES
 from oracle.cube import draw_indices, spins_of
 from oracle.distances.exact import MAX_TRANSPORT_SITES
 from oracle.laws import pairwise
-from oracle.laws.enumeration import MAX_STREAMED_SITES, Gibbs, energies, enumerate_gibbs, exact_draws
+from oracle.laws.enumeration import (
+    MAX_STREAMED_SITES,
+    Gibbs,
+    energies,
+    enumerate_gibbs,
+    exact_draws,
+)
 from oracle.laws.moments import moments_of
 from sampler.model import Floats, Model, Spins
 from validation.progress import Tracker
@@ -18,7 +24,8 @@ from validation.verdicts.truth.source import Gift, Reference, Source
 
 MAX_TABLE_SITES = 24
 BYTES_PER_STATE = 100  # the tables that a judgement holds at once
-SECONDS_PER_STATE, SECONDS_PER_PAIRWISE_STATE = 6e-9, 8e-10
+SECONDS_PER_STATE = 6e-9
+SECONDS_PER_PAIRWISE_STATE = 8e-10
 
 _TABLE_LIMITS: dict[Gift, int] = {
     "moments": MAX_TABLE_SITES,
@@ -44,7 +51,8 @@ class Table(Source):
         return self.model.n <= _TABLE_LIMITS[gift]
 
     def seconds(self, gift: Gift) -> float:
-        return 0.0 if self.gives(gift) else math.inf  # where it can be had, the distances need it anyway
+        # where it can be had, the distances need it anyway
+        return 0.0 if self.gives(gift) else math.inf
 
     @cached_property
     def energies(self) -> Floats:
@@ -70,7 +78,8 @@ class Stream(Source):
     name = "enumeration"
 
     def __init__(self, model: Model, track: Tracker) -> None:
-        self.model, self.track = model, track
+        self.model = model
+        self.track = track
 
     def gives(self, gift: Gift) -> bool:
         return gift in ("moments", "pairs", "draws") and self.model.n <= MAX_STREAMED_SITES
@@ -78,7 +87,9 @@ class Stream(Source):
     def seconds(self, gift: Gift) -> float:
         if not self.gives(gift):
             return math.inf
-        return (SECONDS_PER_PAIRWISE_STATE if pairwise.suits(self.model) else SECONDS_PER_STATE) * 2.0**self.model.n
+        return (
+            SECONDS_PER_PAIRWISE_STATE if pairwise.suits(self.model) else SECONDS_PER_STATE
+        ) * 2.0**self.model.n
 
     def obstacle(self, gift: Gift) -> str | None:
         return (

@@ -55,7 +55,13 @@ class Hot(Source):
     draws_name = "TAP marginals with a rejection step"
 
     def __init__(
-        self, model: Model, near: Callable[[], Neighbourhoods], track: Tracker, seed: int, risk: float, seconds: float
+        self,
+        model: Model,
+        near: Callable[[], Neighbourhoods],
+        track: Tracker,
+        seed: int,
+        risk: float,
+        seconds: float,
     ) -> None:
         self._model = model
         self._near = near
@@ -88,7 +94,9 @@ class Hot(Source):
         if gift not in WIDEST or not self._risk:
             return "it was not asked for"
         if not model.is_drawn:
-            return "it needs dense Gaussian disorder that pspin drew itself, from --beta or --sk-beta"
+            return (
+                "it needs dense Gaussian disorder that pspin drew itself, from --beta or --sk-beta"
+            )
         if model.field.any():
             return "it needs a model with no field"
         entries = sum(model.n**order for order in model.betas if order <= 3)
@@ -122,7 +130,9 @@ class Hot(Source):
 
     @cached_property
     def mean_energy(self) -> Estimate:
-        return estimate_of(np.concatenate([batch.energies[batch.kept(self._log_cap)] for batch in self._pilot]))
+        return estimate_of(
+            np.concatenate([batch.energies[batch.kept(self._log_cap)] for batch in self._pilot])
+        )
 
     def draws(self, count: int, rng: np.random.Generator, risk: float) -> Spins:
         """Independent, and each within `tv`. Every call gives the first ones of the same run."""
@@ -134,7 +144,9 @@ class Hot(Source):
 
     @cached_property
     def _half_width(self) -> float:
-        return math.sqrt(rest_mean_square(self._model.n, self._model.betas) / (DISORDER_SHARE * self._risk))
+        return math.sqrt(
+            rest_mean_square(self._model.n, self._model.betas) / (DISORDER_SHARE * self._risk)
+        )
 
     @cached_property
     def _interval(self) -> LogZ | None:
@@ -143,13 +155,19 @@ class Hot(Source):
 
     @property
     def _can_draw(self) -> bool:
-        is_hot = self._half_width <= WIDEST["near draws"] and self._left_variance <= MOST_LEFT_VARIANCE
+        is_hot = (
+            self._half_width <= WIDEST["near draws"] and self._left_variance <= MOST_LEFT_VARIANCE
+        )
         return is_hot and self.seconds("near draws") <= MOST_SECONDS
 
     @property
     def _left_variance(self) -> float:
         n = self._model.n
-        return sum(math.comb(n, p) * coefficient_scale(n, p, b) ** 2 for p, b in self._model.betas.items() if p > 3)
+        return sum(
+            math.comb(n, p) * coefficient_scale(n, p, b) ** 2
+            for p, b in self._model.betas.items()
+            if p > 3
+        )
 
     @property
     def _proposal_seconds(self) -> float:
@@ -167,7 +185,9 @@ class Hot(Source):
 
     @cached_property
     def _pilot(self) -> list[_Proposed]:
-        count = min(MOST_PILOT_DRAWS, max(FEWEST_PILOT_DRAWS, self._pilot_seconds / self._proposal_seconds))
+        count = min(
+            MOST_PILOT_DRAWS, max(FEWEST_PILOT_DRAWS, self._pilot_seconds / self._proposal_seconds)
+        )
         return self._more(math.ceil(count / BATCH))
 
     @cached_property

@@ -64,11 +64,15 @@ class Truth:
         effort: Effort = FOR_A_VERDICT,
         risk: float = 0.0,
     ) -> None:
-        self.hot = Hot(model, lambda: self.neighbourhoods, track, seed, risk, PILOT_EFFORT * effort.seconds)
+        self.hot = Hot(
+            model, lambda: self.neighbourhoods, track, seed, risk, PILOT_EFFORT * effort.seconds
+        )
         self._seed = seed
         self._risk = risk
         self.runs = Runs(model, lambda: self.neighbourhoods, track, seed, effort)
-        self.model, self.track, self._patience = model, track, patience
+        self.model = model
+        self.track = track
+        self._patience = patience
         self._sources = [plan(model, track) for plan in sources]
         self._chosen: dict[Gift, Source | None] = {}
         self._coins: dict[Metric, float] = {}
@@ -88,20 +92,32 @@ class Truth:
     def obstacles(self, gift: Gift) -> list[str]:
         """Why each source does not serve."""
         return [
-            source.obstacle(gift) or f"{source.name} would take about {source.seconds(gift):.2g} seconds"
+            source.obstacle(gift)
+            or f"{source.name} would take about {source.seconds(gift):.2g} seconds"
             for source in self._sources
         ]
 
     def _cheapest(self, gift: Gift) -> Source | None:
         if gift in ("log Z", "near draws"):  # exact moments make it needless
-            return self.hot if self._risk and not self.has("moments") and self.hot.gives(gift) else None
+            return (
+                self.hot
+                if self._risk and not self.has("moments") and self.hot.gives(gift)
+                else None
+            )
         costs = []
         for source in self._sources:
             costs.append((seconds := source.seconds(gift), source))
             if seconds <= QUICK and source.gives(gift):
                 return source
         in_order = sorted(costs, key=lambda each: each[0])
-        return next((source for seconds, source in in_order if seconds <= self._patience and source.gives(gift)), None)
+        return next(
+            (
+                source
+                for seconds, source in in_order
+                if seconds <= self._patience and source.gives(gift)
+            ),
+            None,
+        )
 
     def alpha_left(self, alpha: float, with_couplings: bool = False) -> float:
         """Of a report's `alpha`, once the truth has had the part of its risk that it uses on this model."""
@@ -139,14 +155,21 @@ class Truth:
 
     def require_room(self, draws: int) -> None:
         model = self.model
-        neighbourhoods = 0 if self.has("transport") else sum(t.entries * (32 + 8 * t.order) for t in model.terms)
-        require_memory(f"judging {draws:,} draws at n = {model.n}", neighbourhoods + judging_bytes(model.n, draws))
+        neighbourhoods = (
+            0 if self.has("transport") else sum(t.entries * (32 + 8 * t.order) for t in model.terms)
+        )
+        require_memory(
+            f"judging {draws:,} draws at n = {model.n}",
+            neighbourhoods + judging_bytes(model.n, draws),
+        )
 
     def most_draws(self) -> float:
         """That a run is taken on to, unasked: a fixed number of spins, or fewer where half of the memory holds
         fewer.
         """
-        return min(MOST_SPINS / self.model.n, available_memory() / 2 / (3 * self.model.n + BYTES_PER_DRAW))
+        return min(
+            MOST_SPINS / self.model.n, available_memory() / 2 / (3 * self.model.n + BYTES_PER_DRAW)
+        )
 
     @property
     def needs_moves(self) -> bool:
@@ -158,7 +181,9 @@ class Truth:
         """Other instances are worth trying past the table of states, unless this very one has draws or moves."""
         if self.has("law") or self.has("near draws"):
             return False
-        return not (self.needs_moves and self.runs.serves and self.runs.replicas.convergence.converged)
+        return not (
+            self.needs_moves and self.runs.serves and self.runs.replicas.convergence.converged
+        )
 
     def has_distance(self, metric: Metric) -> bool:
         return self.has("law" if metric == "tv" else "transport")
@@ -205,25 +230,38 @@ class Truth:
         """By Pinsker's inequality in TV, and in W2 by Marton's for the product measure too."""
         if (exact := self.coins(metric)) is not None:
             return exact
-        n, entropy = self.model.n, self.model.n * math.log(2)
+        n = self.model.n
+        entropy = self.model.n * math.log(2)
         if self.has("moments"):
             log_z = self.source("moments").log_z
-            from_coins, to_coins = log_z - entropy, self.reference.moments.mean_energy - log_z + entropy
+            from_coins = log_z - entropy
+            to_coins = self.reference.moments.mean_energy - log_z + entropy
         else:
-            from_coins, to_coins = self.proofs.coins_divergence(), math.inf
+            from_coins = self.proofs.coins_divergence()
+            to_coins = math.inf
         tv = math.sqrt(max(0.0, min(from_coins, to_coins)) / 2)
-        return tv if metric == "tv" else normalized_w2(min(n * tv, math.sqrt(n * max(0.0, to_coins) / 2)), n)
+        return (
+            tv
+            if metric == "tv"
+            else normalized_w2(min(n * tv, math.sqrt(n * max(0.0, to_coins) / 2)), n)
+        )
 
     def reference_to(self, law: Floats, name: str) -> Reference:
         return Reference(name, moments_of(law, self.energies), law)
 
     def energies_of(self, draws: Spins) -> Floats:
-        return self.energies[indices_of(draws)] if self.has("law") else self.neighbourhoods.energies(draws)
+        return (
+            self.energies[indices_of(draws)]
+            if self.has("law")
+            else self.neighbourhoods.energies(draws)
+        )
 
     def noise_floor(self, metric: Metric, draws: int, rng: np.random.Generator) -> float:
         if metric == "tv":
             return tv_noise_floor(self.law, draws)
-        return wasserstein(empirical_law(draw_indices(self.law, draws, rng), self.model.n), self.law)
+        return wasserstein(
+            empirical_law(draw_indices(self.law, draws, rng), self.model.n), self.law
+        )
 
     def log_z_at_least(self) -> float:
         """Less the offset. Any product measure's free energy is a lower bound; this takes the field's."""
@@ -232,12 +270,20 @@ class Truth:
         if self.has("log Z"):
             return self.hot.log_z_interval.lower
         mean = np.tanh(self.model.field)
-        couplings = sum(math.prod(mean[column] for column in t.sites.T) @ t.values for t in self.model.terms)
-        return float(self.model.field @ mean + couplings + (entr((1 + mean) / 2) + entr((1 - mean) / 2)).sum())
+        couplings = sum(
+            math.prod(mean[column] for column in t.sites.T) @ t.values for t in self.model.terms
+        )
+        return float(
+            self.model.field @ mean
+            + couplings
+            + (entr((1 + mean) / 2) + entr((1 - mean) / 2)).sum()
+        )
 
     def draws_needed(self, metric: Metric, distance: float, alpha: float) -> float:
         """About how many of a perfect sampler's draws bring the interval's upper end down to `distance`."""
-        return draws_for(metric, distance, alpha, self.model.n, float(np.sqrt(self.law * (1 - self.law)).sum()))
+        return draws_for(
+            metric, distance, alpha, self.model.n, float(np.sqrt(self.law * (1 - self.law)).sum())
+        )
 
 
 def draws_for(metric: Metric, distance: float, alpha: float, n: int, spread: float) -> float:

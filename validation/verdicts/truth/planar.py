@@ -12,16 +12,20 @@ from sampler.runtime.limits import available_memory
 from validation.progress import Tracker
 from validation.verdicts.truth.source import Gift, Reference, Source
 
-HANDICAP = 3.0  # seconds: elimination also gives the variance of H and exact draws, so it is preferred while quick
-SITE_SECONDS, CUBE_SECONDS = 6e-4, 1.5e-9
-BYTES_PER_SITE, BYTES_PER_ENTRY = 5000, 40
+# seconds: elimination also gives the variance of H and exact draws, so it is preferred while quick
+HANDICAP = 3.0
+SITE_SECONDS = 6e-4
+CUBE_SECONDS = 1.5e-9
+BYTES_PER_SITE = 5000
+BYTES_PER_ENTRY = 40
 
 
 class Planar(Source):
     name = "determinants"
 
     def __init__(self, model: Model, track: Tracker) -> None:
-        self.model, self.track = model, track
+        self.model = model
+        self.track = track
 
     def gives(self, gift: Gift) -> bool:
         """Whether the couplings are too cold is known only by trying, so this does the work."""

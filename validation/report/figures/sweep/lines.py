@@ -9,7 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from validation.commands.sweep.records import Found, Row
-from validation.report.figures.plot import GREY, VERDICT_COLOURS, VERMILION, label, new_axes, style_of
+from validation.report.figures.plot import (
+    GREY,
+    VERDICT_COLOURS,
+    VERMILION,
+    label,
+    new_axes,
+    style_of,
+)
 from validation.report.figures.sweep.marks import add_key, style_of_mark
 from validation.report.views.sweep import upper_bound
 from validation.report.views.sweep_axes import VERDICTS, Axis, marks_along, points_of, shown
@@ -74,7 +81,12 @@ def _placed(axes: Axes, rows: Sequence[Row], axis: Axis) -> list[_Point]:
     if is_named or len(places) <= MOST_TICKS:
         every = math.ceil(len(places) / MOST_TICKS)
         names = [label(shown(place), 26) for place in by_place]
-        axes.set_xticks(places[::every], names[::every], rotation=25 if max(map(len, names)) > 8 else 0, fontsize=9)
+        axes.set_xticks(
+            places[::every],
+            names[::every],
+            rotation=25 if max(map(len, names)) > 8 else 0,
+            fontsize=9,
+        )
         axes.minorticks_off()
     for mark in marks:
         if mark.place <= places[-1] + 0.25 * (places[-1] - places[0]):
@@ -82,9 +94,16 @@ def _placed(axes: Axes, rows: Sequence[Row], axis: Axis) -> list[_Point]:
 
     points = []
     for place, own in zip(places, by_place.values(), strict=True):
-        width = SPREAD * (place * math.log(places[-1] / places[0]) if is_logarithmic else places[-1] - places[0] or 1)
+        width = SPREAD * (
+            place * math.log(places[-1] / places[0])
+            if is_logarithmic
+            else places[-1] - places[0] or 1
+        )
         offsets = width * ((np.arange(len(own)) + 0.5) / len(own) - 0.5)
-        points += [_Point(place, place + offset, row.found) for offset, row in zip(offsets, own, strict=True)]
+        points += [
+            _Point(place, place + offset, row.found)
+            for offset, row in zip(offsets, own, strict=True)
+        ]
     return points
 
 
@@ -96,7 +115,9 @@ def _means(axes: Axes, points: Sequence[_Point], value_of: Callable[[Found], flo
     axes.plot(list(values), [np.mean(each) for each in values.values()], color=GREY, linewidth=1)
 
 
-def _scatter(axes: Axes, points: Sequence[_Point], value_of: Callable[[Found], float | None], **style: object) -> None:
+def _scatter(
+    axes: Axes, points: Sequence[_Point], value_of: Callable[[Found], float | None], **style: object
+) -> None:
     known = [(point.x, value) for point in points if (value := value_of(point.found)) is not None]
     if known:
         axes.plot(*zip(*known, strict=True), clip_on=False, **style)  # type: ignore[arg-type]
@@ -110,8 +131,22 @@ def _estimates(axes: Axes, points: Sequence[_Point], verdict: str) -> None:
             low = max(found.lower or 0.0, found.estimate - found.estimate_error)
             high = min(found.upper or math.inf, found.estimate + found.estimate_error)
             axes.vlines(point.x, low, high, GREY, linewidth=1)
-    style = {"color": VERDICT_COLOURS[verdict], "markeredgecolor": "black", "markeredgewidth": 0.5, "markersize": 7}
-    _scatter(axes, points, _height, linestyle="", marker=MARKERS[verdict], label=verdict, zorder=3, **style)
+    style = {
+        "color": VERDICT_COLOURS[verdict],
+        "markeredgecolor": "black",
+        "markeredgewidth": 0.5,
+        "markersize": 7,
+    }
+    _scatter(
+        axes,
+        points,
+        _height,
+        linestyle="",
+        marker=MARKERS[verdict],
+        label=verdict,
+        zorder=3,
+        **style,
+    )
 
 
 def _height(found: Found) -> float:
@@ -128,14 +163,24 @@ def _target(axes: Axes, points: Sequence[_Point]) -> None:
         axes.plot(list(targets), list(targets.values()), **style)  # type: ignore[arg-type]
     highest = max(max(_height(point.found), upper_bound(point.found) or 0.0) for point in points)
     if targets and highest > WIDE * min(targets.values()):
-        axes.set_yscale("symlog", linthresh=10 ** math.floor(math.log10(min(targets.values()))), linscale=0.5)
+        axes.set_yscale(
+            "symlog", linthresh=10 ** math.floor(math.log10(min(targets.values()))), linscale=0.5
+        )
         axes.yaxis.set_major_formatter("{x:g}")
         axes.set_ylim(top=1.5 * highest)
     axes.set_ylim(bottom=0)
 
 
 def _flag(axes: Axes, points: Sequence[_Point], value_of: Callable[[Found], float | None]) -> None:
-    ring = {"linestyle": "", "marker": "o", "markersize": 13, "markerfacecolor": "none", "color": GREY}
+    ring = {
+        "linestyle": "",
+        "marker": "o",
+        "markersize": 13,
+        "markerfacecolor": "none",
+        "color": GREY,
+    }
     for other in dict.fromkeys(point.found.runs_as for point in points if point.found.runs_as):
         flagged = [point for point in points if point.found.runs_as == other]
-        _scatter(axes, flagged, value_of, label=f"runs as {label(other.partition(',')[0], 40)}", **ring)
+        _scatter(
+            axes, flagged, value_of, label=f"runs as {label(other.partition(',')[0], 40)}", **ring
+        )

@@ -76,7 +76,9 @@ def grid_of(title: str, rows: Sequence[Row], axes: Sequence[Axis]) -> Grid:
 
 
 def verdicts(grid: Grid) -> Figure:
-    figure, frames = _frames(grid, "verdict and estimated distance" if grid.is_written else "verdict")
+    figure, frames = _frames(
+        grid, "verdict and estimated distance" if grid.is_written else "verdict"
+    )
     colours = ListedColormap([VERDICT_COLOURS[verdict] for verdict in VERDICTS])
     seen = set()
     for panel, axes in frames.items():
@@ -86,10 +88,14 @@ def verdicts(grid: Grid) -> Figure:
             verdict = worst_verdict(rows)
             seen.add(verdict)
             estimate = _largest(rows, lambda found: found.estimate)
-            text = LETTERS[verdict] if math.isnan(estimate) else f"{LETTERS[verdict]}\n{estimate:.2g}"
+            text = (
+                LETTERS[verdict] if math.isnan(estimate) else f"{LETTERS[verdict]}\n{estimate:.2g}"
+            )
             _write(grid, axes, x, y, text + _star(rows), verdict in LIGHT)
     for verdict in sorted(seen, key=VERDICTS.index):
-        axes.plot([], [], "s", color=VERDICT_COLOURS[verdict], label=f"{LETTERS[verdict]}: {verdict}")
+        axes.plot(
+            [], [], "s", color=VERDICT_COLOURS[verdict], label=f"{LETTERS[verdict]}: {verdict}"
+        )
     add_key(figure)
     return figure
 
@@ -97,7 +103,8 @@ def verdicts(grid: Grid) -> Figure:
 def values(grid: Grid, what: str, value_of: Callable[[Found], float | None]) -> Figure:
     figure, frames = _frames(grid, what)
     tables = {panel: grid.table(panel, lambda rows: _largest(rows, value_of)) for panel in frames}
-    low, high = np.nanmin(list(tables.values())), np.nanmax(list(tables.values()))
+    low = np.nanmin(list(tables.values()))
+    high = np.nanmax(list(tables.values()))
     norm = LogNorm(low, high) if high > 20 * low > 0 else Normalize(0, high)
     for panel, axes in frames.items():
         _paint(axes, tables[panel], "cividis", norm)
@@ -114,8 +121,16 @@ def _frames(grid: Grid, what: str) -> tuple[Figure, dict[str, Axes]]:
     panel_width = max(2.6, 0.5 * min(len(grid.xs), MOST_WRITTEN[0]))
     size = max(5.4, 1 + panel_width * len(grid.panels)), min(7.5, 2.2 + 0.42 * len(grid.ys))
     figure = Figure(figsize=size, layout="constrained")
-    figure.suptitle(label(f"{grid.title}: {what}", 58), x=0.02, ha="left", fontsize=11, fontweight="bold")
-    frames = dict(zip(grid.panels, figure.subplots(1, len(grid.panels), sharey=True, squeeze=False)[0], strict=True))
+    figure.suptitle(
+        label(f"{grid.title}: {what}", 58), x=0.02, ha="left", fontsize=11, fontweight="bold"
+    )
+    frames = dict(
+        zip(
+            grid.panels,
+            figure.subplots(1, len(grid.panels), sharey=True, squeeze=False)[0],
+            strict=True,
+        )
+    )
     for panel, axes in frames.items():
         axes.set_title(label(panel, 40), fontsize=10)
         axes.set_xlabel(label(grid.x_axis.name))
@@ -123,7 +138,12 @@ def _frames(grid: Grid, what: str) -> tuple[Figure, dict[str, Axes]]:
         axes.set_yticks(*_ticks(grid.ys), fontsize=8)
         for y, line in itertools.islice(grid.panels[panel].items(), MOST_MARKED):
             _mark(grid, axes, y, line)
-        others = {row.found.runs_as for line in grid.panels[panel].values() for row in line if row.found.runs_as}
+        others = {
+            row.found.runs_as
+            for line in grid.panels[panel].values()
+            for row in line
+            if row.found.runs_as
+        }
         for other in sorted(others) if grid.is_written else ():
             axes.plot([], [], " ", label=f"* runs as {label(other.partition(',')[0], 40)}")
     figure.axes[0].set_ylabel(label(grid.y_label))
@@ -134,7 +154,11 @@ def _mark(grid: Grid, axes: Axes, y: int, line: Sequence[Row]) -> None:
     """Across one row of tiles, between the centres of the two that it lies between."""
     places = [place for place in grid.xs if isinstance(place, float | int)]
     for mark in marks_along(line, grid.x_axis) if len(places) == len(grid.xs) else ():
-        edges = [places[0] - (places[1] - places[0]) / 2, *places, places[-1] + (places[-1] - places[-2]) / 2]
+        edges = [
+            places[0] - (places[1] - places[0]) / 2,
+            *places,
+            places[-1] + (places[-1] - places[-2]) / 2,
+        ]
         if edges[0] <= mark.place <= edges[-1]:
             x = float(np.interp(mark.place, edges, [-0.5, *range(len(places)), len(places) - 0.5]))
             axes.plot([x, x], [y - 0.5, y + 0.5], solid_capstyle="butt", **style_of_mark(mark))
@@ -146,7 +170,15 @@ def _paint(axes: Axes, table: Floats, colours: ListedColormap | str, norm: Norma
 
 def _write(grid: Grid, axes: Axes, x: int, y: int, text: str, on_light: bool) -> None:
     if grid.is_written:
-        axes.text(x, y, text, ha="center", va="center", fontsize=7.5, color="black" if on_light else "white")
+        axes.text(
+            x,
+            y,
+            text,
+            ha="center",
+            va="center",
+            fontsize=7.5,
+            color="black" if on_light else "white",
+        )
 
 
 def _star(rows: Sequence[Row]) -> str:
@@ -154,7 +186,9 @@ def _star(rows: Sequence[Row]) -> str:
 
 
 def _largest(rows: Sequence[Row], value_of: Callable[[Found], float | None]) -> float:
-    return max((value for row in rows if (value := value_of(row.found)) is not None), default=math.nan)
+    return max(
+        (value for row in rows if (value := value_of(row.found)) is not None), default=math.nan
+    )
 
 
 def _ticks(places: Sequence[tuple[Place, ...]]) -> tuple[range, list[str]]:

@@ -29,5 +29,14 @@ def add_key(figure: Figure) -> None:
         entries.update(zip(labels, handles, strict=True))
     if entries:
         handles = list(entries.values())
-        columns = max(1, int(figure.get_figwidth() / (0.6 + LETTER_INCHES * max(map(len, entries)))))
-        figure.legend(handles, list(entries), loc="outside lower center", ncols=columns, frameon=False, fontsize=8.5)
+        columns = max(
+            1, int(figure.get_figwidth() / (0.6 + LETTER_INCHES * max(map(len, entries))))
+        )
+        figure.legend(
+            handles,
+            list(entries),
+            loc="outside lower center",
+            ncols=columns,
+            frameon=False,
+            fontsize=8.5,
+        )

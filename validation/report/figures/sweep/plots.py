@@ -13,14 +13,18 @@ DISORDER = Axis("disorder seed", lambda row: row.axes["disorder_seed"])
 def sweep_plots(report: SweepReport) -> Iterator[Plot]:
     for index, (sampler, rows) in enumerate(by_sampler(report.rows).items(), 1):
         axes = axes_of(rows) or [DISORDER]
-        plots = _along_one(sampler, rows, axes[0]) if len(axes) == 1 else _over_two(sampler, rows, axes)
+        plots = (
+            _along_one(sampler, rows, axes[0]) if len(axes) == 1 else _over_two(sampler, rows, axes)
+        )
         for plot in plots:
             yield Plot(f"{plot.name}-{index}", plot.caption, plot.figure)
 
 
 def _along_one(sampler: str, rows: Sequence[Row], axis: Axis) -> Iterator[Plot]:
     caption = "The estimated distance of each instance with its error, coloured by its verdict. Triangles are bounds."
-    yield Plot("distance", caption + _what_is_proved(sampler, rows), lines.distance(sampler, rows, axis))
+    yield Plot(
+        "distance", caption + _what_is_proved(sampler, rows), lines.distance(sampler, rows, axis)
+    )
     if any(row.found.rounds for row in rows):
         yield Plot("rounds", "The rounds of one draw (counted).", lines.rounds(sampler, rows, axis))
 
@@ -39,6 +43,8 @@ def _over_two(sampler: str, rows: Sequence[Row], axes: Sequence[Axis]) -> Iterat
 
 
 def _what_is_proved(sampler: str, rows: Sequence[Row]) -> str:
-    if sampler in PROVED and any(row.axes["betas"] and max(row.mixture, default=2) > 2 for row in rows):
+    if sampler in PROVED and any(
+        row.axes["betas"] and max(row.mixture, default=2) > 2 for row in rows
+    ):
         return " With an order above 2, the paper's proof holds only for betas below a constant that it leaves open."
     return ""

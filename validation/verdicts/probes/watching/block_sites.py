@@ -11,7 +11,11 @@ from sampler.model import Model, Spins
 from validation.verdicts.probes.watching.tally import Audit, Outcomes, Sums
 from validation.verdicts.results import Finding
 
-EVENTS = {"sites": "each site", "neighbours": "both of two neighbours", "again": "a site of the last block"}
+EVENTS = {
+    "sites": "each site",
+    "neighbours": "both of two neighbours",
+    "again": "a site of the last block",
+}
 
 
 class _Chunk(threading.local):
@@ -42,14 +46,24 @@ class BlockSites:
         chains, n = states.shape
         inside = is_inside(states, sites)
         if chunk.done:
-            self._audit.require(((states == chunk.states) | inside).all(), "spins outside a block change")
-            self._count("again", np.count_nonzero(np.take_along_axis(inside, chunk.sites[:, :1], axis=1)), chains)
+            self._audit.require(
+                ((states == chunk.states) | inside).all(), "spins outside a block change"
+            )
+            self._count(
+                "again",
+                np.count_nonzero(np.take_along_axis(inside, chunk.sites[:, :1], axis=1)),
+                chains,
+            )
         else:
             outside = np.nonzero(~inside)
             self._starts.add(states[outside], self._model.field[outside[1]], outside[1], {})
         self._count("sites", inside.sum(axis=0), chains)
         if n > 1:
-            self._count("neighbours", np.count_nonzero(inside[:, chunk.done % (n - 1) :][:, :2].all(axis=1)), chains)
+            self._count(
+                "neighbours",
+                np.count_nonzero(inside[:, chunk.done % (n - 1) :][:, :2].all(axis=1)),
+                chains,
+            )
 
         chunk.states = states.copy()
         chunk.sites = sites
@@ -60,15 +74,23 @@ class BlockSites:
     def findings(self) -> list[Finding]:
         n = self._model.n
         share = self._size / n
-        chances = {"sites": share, "neighbours": share * (self._size - 1) / max(1, n - 1), "again": share}
-        p_value, event = min((self._p_value(event, chance), event) for event, chance in chances.items())
+        chances = {
+            "sites": share,
+            "neighbours": share * (self._size - 1) / max(1, n - 1),
+            "again": share,
+        }
+        p_value, event = min(
+            (self._p_value(event, chance), event) for event, chance in chances.items()
+        )
         detail = f"the least even is how often a block holds {EVENTS[event]}"
         starts = [self._starts.finding("watched starts")] if self._size < n else []
         return [*starts, Finding("choice of sites", min(1.0, len(chances) * p_value), detail)]
 
     def _p_value(self, event: str, chance: float) -> float:
         hits = self._counts[event]
-        return float(binomial_tails(hits, int(self._counts[f"{event} tried"]), chance, 0.0).min()) * np.size(hits)
+        return float(
+            binomial_tails(hits, int(self._counts[f"{event} tried"]), chance, 0.0).min()
+        ) * np.size(hits)
 
     def _count(self, event: str, hits: Any, tried: int) -> None:
         self._counts.add(event, hits)

@@ -44,16 +44,21 @@ class BlockWatcher(RgdWatcher):
         updates = int(self._counts["updates"])
         kept = int(self._counts["kept"])
         p_value = at_least(kept, updates, (1 - 1 / constant) ** self._parameters.trials)
-        return Finding("trials", p_value, f"{kept:,} of {updates:,} updates did not take their last proposal")
+        return Finding(
+            "trials", p_value, f"{kept:,} of {updates:,} updates did not take their last proposal"
+        )
 
     def _run_ended(self, steps: Steps, spins: Floats) -> None:
         """The block is not known until the update ends."""
         update = self._update
         if (first := update.first_trial) is None:
-            update.first_trial, update.proposed = steps, np.zeros(steps.field.shape)
+            update.first_trial = steps
+            update.proposed = np.zeros(steps.field.shape)
         else:
             same = (
-                steps.matrix is first.matrix and steps.root is first.root and np.array_equal(steps.field, first.field)
+                steps.matrix is first.matrix
+                and steps.root is first.root
+                and np.array_equal(steps.field, first.field)
             )
             self._audit.require(same, "the trials of one update do not share their proposal")
         update.proposed[steps.chains] = spins[:, 0]
@@ -65,16 +70,24 @@ class BlockWatcher(RgdWatcher):
         self._update.first_trial = None
         self._chunk.done = 0
 
-    def _check_block(self, states: Spins, sites: NDArray[np.int64], inside: NDArray[np.bool_], block: Block) -> None:
-        trial, new = self._update.first_trial, np.take_along_axis(states, sites, axis=1)
+    def _check_block(
+        self, states: Spins, sites: NDArray[np.int64], inside: NDArray[np.bool_], block: Block
+    ) -> None:
+        trial = self._update.first_trial
+        new = np.take_along_axis(states, sites, axis=1)
         if trial is None or self._chunk.done:
             self._audit.require(False, "a block was updated without a whole run of RGD")
             return
-        rows, columns = (each.ravel() for each in np.broadcast_arrays(sites[:, :, None], sites[:, None]))
+        rows, columns = (
+            each.ravel() for each in np.broadcast_arrays(sites[:, :, None], sites[:, None])
+        )
         couplings = np.reshape(self._pairs[rows, columns], (*sites.shape, self._size))
         self._check_matrices(np.asarray(trial.matrix), np.asarray(trial.root), couplings)
         self._require_near(
-            trial.field - np.take_along_axis(self._model.field + (states * ~inside) @ self._pairs, sites, axis=1),
+            trial.field
+            - np.take_along_axis(
+                self._model.field + (states * ~inside) @ self._pairs, sites, axis=1
+            ),
             "fields",
         )
         probed = np.arange(min(PROBED_CHAINS, len(states)))

@@ -25,11 +25,19 @@ class GlauberWatcher:
     def __init__(self, truth: Truth, parameters: GlauberParameters) -> None:
         steps = parameters.steps
         self._in_turn = parameters.order == "sweep"
-        self._shows_thresholds = self._in_turn and not isinstance(parameters, PicardGlauberParameters)
-        n, (loads, counts) = truth.model.n, site_loads(truth.model)
-        self._near, self._steps, self._chunk, self._sites = truth.neighbourhoods, steps, _Chunk(), Sums()
+        self._shows_thresholds = self._in_turn and not isinstance(
+            parameters, PicardGlauberParameters
+        )
+        n = truth.model.n
+        loads, counts = site_loads(truth.model)
+        self._near = truth.neighbourhoods
+        self._steps = steps
+        self._chunk = _Chunk()
+        self._sites = Sums()
         self._tolerance = 2 * EPS * (counts.max() + n + steps + 4) * loads.max()
-        self._audit, self._starts, self.outcomes = Audit(n), Outcomes(n), Outcomes(n)
+        self._audit = Audit(n)
+        self._starts = Outcomes(n)
+        self.outcomes = Outcomes(n)
         self.options = {"watch": self._watch}
 
     def findings(self, draws: Spins) -> list[Finding]:
@@ -41,9 +49,13 @@ class GlauberWatcher:
         ]
 
     def _watch(self, before: Spins, sites: Sites, used: Floats, spins: Spins) -> None:
-        chunk, audit, field = self._chunk, self._audit, self._near.model.field
+        chunk = self._chunk
+        audit = self._audit
+        field = self._near.model.field
         if chunk.done:
-            audit.require(np.array_equal(before, chunk.states), "the spins change between the updates")
+            audit.require(
+                np.array_equal(before, chunk.states), "the spins change between the updates"
+            )
         else:
             self._starts.add(before, np.broadcast_to(field, before.shape), None, {})
         if not (sites.min() >= 0 and sites.max() < len(field)):
@@ -57,9 +69,16 @@ class GlauberWatcher:
             in_turn = (chunk.done + np.arange(sites.shape[1])) % len(field)
             audit.require((sites == in_turn).all(), "the sites do not come in turn")
         last = np.pad(spins[:, :-1], ((0, 0), (1, 0)))
-        self.outcomes.add(spins, fields, sites, {"following the old spin": replaced, "following the last update": last})
+        self.outcomes.add(
+            spins,
+            fields,
+            sites,
+            {"following the old spin": replaced, "following the last update": last},
+        )
         self._sites.add("sites", np.bincount(sites.ravel(), minlength=len(field)))
-        self._sites.add("strides", np.bincount(np.diff(sites).ravel() % len(field), minlength=len(field)))
+        self._sites.add(
+            "strides", np.bincount(np.diff(sites).ravel() % len(field), minlength=len(field))
+        )
         chunk.done += sites.shape[1]
         if chunk.done >= self._steps:
             audit.ended(chunk.states)
@@ -67,7 +86,8 @@ class GlauberWatcher:
 
     def _choice(self) -> Finding:
         """Sites that are independent and uniform have uniform strides too, which a fixed scan does not."""
-        n, candidates = self._near.model.n, []
+        n = self._near.model.n
+        candidates = []
         for what in ("sites", "strides"):
             counts = np.broadcast_to(self._sites[what], n)
             tails = binomial_tails(counts, int(counts.sum()), 1 / n, 0.0)

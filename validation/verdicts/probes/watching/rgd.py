@@ -33,40 +33,62 @@ class RgdWatcher:
     """For runs of `steps` on the whole model. `BlockWatcher` adds what blocks need."""
 
     def __init__(self, truth: Truth, size: int, steps: int) -> None:
-        n, self._model, self._proofs, self._size = truth.model.n, truth.model, truth.proofs, size
-        self._tolerance = EPS * (2 * (size + 16) ** 2 + 2 * (n + 4) * float(site_loads(truth.model)[0].max()))
-        self._steps, self._chunk, self._noise, self._checked = steps, _Chunk(), Sums(), dict[int, object]()
-        self._audit, self.outcomes = Audit(n), Outcomes(size)
+        n = truth.model.n
+        self._model = truth.model
+        self._proofs = truth.proofs
+        self._size = size
+        self._tolerance = EPS * (
+            2 * (size + 16) ** 2 + 2 * (n + 4) * float(site_loads(truth.model)[0].max())
+        )
+        self._steps = steps
+        self._chunk = _Chunk()
+        self._noise = Sums()
+        self._checked = dict[int, object]()
+        self._audit = Audit(n)
+        self.outcomes = Outcomes(size)
         self.options: dict[str, Any] = {"watch_rgd": self._watch_rgd}
 
     def findings(self, draws: Spins) -> list[Finding]:
-        return [self._audit.finding(draws), self.outcomes.finding("watched updates"), self._noise_test()]
+        return [
+            self._audit.finding(draws),
+            self.outcomes.finding("watched updates"),
+            self._noise_test(),
+        ]
 
     def _watch_rgd(self, steps: Steps) -> None:
-        chunk, before, copies = self._chunk, steps.before, steps.before.shape[1]
+        chunk = self._chunk
+        before = steps.before
+        copies = steps.before.shape[1]
         last = chunk.last if chunk.done else None
         goes_on = (
-            last and steps.matrix is last.matrix and steps.field is last.field and np.array_equal(before, chunk.spins)
+            last
+            and steps.matrix is last.matrix
+            and steps.field is last.field
+            and np.array_equal(before, chunk.spins)
         )
         self._audit.require(
-            goes_on if last else not before.any(), "a run of RGD is cut short, or does not go on from its last step"
+            goes_on if last else not before.any(),
+            "a run of RGD is cut short, or does not go on from its last step",
         )
         rows = slice(None) if len(steps.chains) == len(steps.field) else steps.chains
-        previous, noise = (
-            np.concatenate([before, steps.spins[:, :-copies]], axis=1),
-            _times(steps.normal, steps.root, rows),
-        )
+        previous = np.concatenate([before, steps.spins[:, :-copies]], axis=1)
+        noise = _times(steps.normal, steps.root, rows)
         fields = steps.field[rows, None] + _times(previous, steps.matrix, rows) + noise
         self._audit.require(
             ((fields - steps.thresholds) * steps.spins).min() >= -self._tolerance,
             "a spin does not follow its field and threshold",
         )
         self.outcomes.add(
-            steps.spins, fields, None, {"following the old spin": previous, "following the noise": np.sign(noise)}
+            steps.spins,
+            fields,
+            None,
+            {"following the old spin": previous, "following the noise": np.sign(noise)},
         )
         earlier = chunk.normal if goes_on else np.zeros_like(steps.normal[:, :copies])
         self._add_noise(steps.normal, np.concatenate([earlier, steps.normal[:, :-copies]], axis=1))
-        chunk.last, chunk.spins, chunk.normal = steps, steps.spins[:, -copies:].copy(), steps.normal[:, -copies:].copy()
+        chunk.last = steps
+        chunk.spins = steps.spins[:, -copies:].copy()
+        chunk.normal = steps.normal[:, -copies:].copy()
         chunk.done += steps.spins.shape[1] // copies
         if chunk.done >= self._steps:
             chunk.done = 0
@@ -75,28 +97,36 @@ class RgdWatcher:
     def _run_ended(self, steps: Steps, spins: Floats) -> None:
         self._require_near(steps.field - self._model.field, "fields")
         if id(steps.matrix) not in self._checked:
-            self._checked[id(steps.matrix)] = steps.matrix  # held, so that no other matrix gets its id
+            # held, so that no other matrix gets its id
+            self._checked[id(steps.matrix)] = steps.matrix
             if isinstance(steps.matrix, np.ndarray) and isinstance(steps.root, np.ndarray):
                 self._check_matrices(steps.matrix, steps.root, self._proofs.matrix.toarray()[None])
             else:
-                pairs, root = self._proofs.matrix, csr_array(steps.root)
+                pairs = self._proofs.matrix
+                root = csr_array(steps.root)
                 right = pairs + diags_array(abs(pairs).sum(axis=1))
                 self._require_near(csr_array(csr_array(steps.matrix) - right).data, "couplings")
                 self._require_near(csr_array(root.T @ root - right).data, "Gaussians")
         self._audit.ended(spins[0])
 
     def _check_matrices(self, matrix: Floats, root: Floats, couplings: Floats) -> None:
-        matrices, roots = matrix[:PROBED_CHAINS], root[:PROBED_CHAINS]
+        matrices = matrix[:PROBED_CHAINS]
+        roots = root[:PROBED_CHAINS]
         self._require_near(
             np.where(np.eye(self._size, dtype=bool), 0.0, matrix - couplings), "couplings"
         )  # a diagonal changes no law
         self._require_near(roots.swapaxes(1, 2) @ roots - matrices, "Gaussians")
         if np.isfinite(matrices).all():
-            allowed = np.abs(np.linalg.eigvalsh(matrices)).max() <= self._proofs.rgd_rate(self._size) + 1e-200
+            allowed = (
+                np.abs(np.linalg.eigvalsh(matrices)).max()
+                <= self._proofs.rgd_rate(self._size) + 1e-200
+            )
             self._audit.require(allowed, "RGD's matrix is shifted further than the proof allows")
 
     def _require_near(self, gaps: Floats, what: str) -> None:
-        self._audit.require(np.abs(gaps).max(initial=0) <= self._tolerance, f"RGD's {what} are not the model's")
+        self._audit.require(
+            np.abs(gaps).max(initial=0) <= self._tolerance, f"RGD's {what} are not the model's"
+        )
 
     def _add_noise(self, normal: Floats, earlier: Floats) -> None:
         """Each sum is of standard normals times signs that were known before them."""
@@ -125,4 +155,8 @@ class RgdWatcher:
 
 
 def _times(vectors: Floats, matrix: Floats | csr_array, rows: slice | Chains) -> Floats:
-    return vectors @ rows_of(matrix, rows) if isinstance(matrix, np.ndarray) else np.asarray(vectors[0] @ matrix)[None]
+    return (
+        vectors @ rows_of(matrix, rows)
+        if isinstance(matrix, np.ndarray)
+        else np.asarray(vectors[0] @ matrix)[None]
+    )

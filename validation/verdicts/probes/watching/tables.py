@@ -19,7 +19,9 @@ from validation.verdicts.truth.known import Truth
 class TableWatcher:
     """Within the `caps`, an update may be `step_error` from an exact one in TV. Past them it may be anything."""
 
-    def __init__(self, truth: Truth, parameters: IsingBlockParameters, caps: Caps, step_error: float) -> None:
+    def __init__(
+        self, truth: Truth, parameters: IsingBlockParameters, caps: Caps, step_error: float
+    ) -> None:
         model = truth.model
         self._terms = truth.neighbourhoods.by_site
         self._caps = caps
@@ -32,13 +34,19 @@ class TableWatcher:
         self.options = {"watch": self._watch}
 
     def findings(self, draws: Spins) -> list[Finding]:
-        return [self._audit.finding(draws), self.outcomes.finding("watched updates"), *self._sites.findings()]
+        return [
+            self._audit.finding(draws),
+            self.outcomes.finding("watched updates"),
+            *self._sites.findings(),
+        ]
 
     def _watch(self, states: Spins, sites: Indices, block: Block) -> None:
         coefficients = block_coefficients(self._terms, states, sites)
         tables = walsh_transform(coefficients)
         mismatch = mismatch_of(block, self._spins, tables[:PROBED_CHAINS])
-        self._audit.require(mismatch <= self._tolerance, "a block's b, A, psi or RGD matrices are not the model's")
+        self._audit.require(
+            mismatch <= self._tolerance, "a block's b, A, psi or RGD matrices are not the model's"
+        )
 
         new = np.take_along_axis(states, sites, axis=1)
         before = self._sites.before()

@@ -13,7 +13,8 @@ from sampler.model import Floats, Spins
 from validation.verdicts.battery.resolution import POWER_QUANTILE
 from validation.verdicts.results import Finding
 
-UNIT = 2.0**-16  # sums are kept as whole multiples, so the order in which threads add to them changes nothing
+# sums are kept as whole multiples, so the order in which threads add to them changes nothing
+UNIT = 2.0**-16
 
 
 class Sums:
@@ -37,25 +38,39 @@ class Outcomes:
     """
 
     def __init__(self, places: int) -> None:
-        self._places, self._sums, self._features = places, Sums(), {"a bias": True}
+        self._places = places
+        self._sums = Sums()
+        self._features = {"a bias": True}
 
     @property
     def count(self) -> int:
         return int(self._sums["count"])
 
     def add(
-        self, spins: np.ndarray, fields: Floats, places: np.ndarray | None, features: dict[str, np.ndarray]
+        self,
+        spins: np.ndarray,
+        fields: Floats,
+        places: np.ndarray | None,
+        features: dict[str, np.ndarray],
     ) -> None:
         """`places` are the spins' sites, by default their last index. Each feature lies in [-1, 1]."""
         means = np.tanh(fields)
-        residuals, variances = spins - means, 1 - means * means
+        residuals = spins - means
+        variances = 1 - means * means
         for name, feature in {"the temperature": np.clip(fields, -1, 1), **features}.items():
             self._features[name] = True
-            self._sums.add(name, (np.vdot(residuals, feature), np.vdot(variances, feature * feature)))
+            self._sums.add(
+                name, (np.vdot(residuals, feature), np.vdot(variances, feature * feature))
+            )
         if places is None:
-            by_place = [each.reshape(-1, self._places).sum(axis=0) for each in (residuals, variances)]
+            by_place = [
+                each.reshape(-1, self._places).sum(axis=0) for each in (residuals, variances)
+            ]
         else:
-            by_place = [np.bincount(places.ravel(), each.ravel(), self._places) for each in (residuals, variances)]
+            by_place = [
+                np.bincount(places.ravel(), each.ravel(), self._places)
+                for each in (residuals, variances)
+            ]
         self._sums.add("places", by_place)
         self._sums.add("a bias", np.sum(by_place, axis=1))
         self._sums.add("count", spins.size)
@@ -67,30 +82,41 @@ class Outcomes:
     def finding(self, name: str) -> Finding:
         if not self.count:
             return Finding(name, 0.0, "no update was seen")
-        candidates = [(self._tail(*self._sums[feature]).min(), f"in {feature}") for feature in sorted(self._features)]
+        candidates = [
+            (self._tail(*self._sums[feature]).min(), f"in {feature}")
+            for feature in sorted(self._features)
+        ]
         tails = self._tail(*self._sums["places"])
         candidates.append((tails.min() * self._places, f"at place {tails.argmin()}"))
         p_value, where = min(candidates)
-        detail = f"{self.count:,} spins were held to their conditional laws; they stray most {where}"
+        detail = (
+            f"{self.count:,} spins were held to their conditional laws; they stray most {where}"
+        )
         return Finding(name, min(1.0, float(p_value) * len(candidates)), detail)
 
     def resolution(self, level: float) -> float:
         """An estimate of the relative error in temperature that is caught 19 times in 20."""
         variance = float(self._sums["the temperature"][1]) if self.count else 0.0
-        error = (math.sqrt(2 * math.log(256 / level)) + POWER_QUANTILE) / math.sqrt(max(variance, 1e-200))
+        error = (math.sqrt(2 * math.log(256 / level)) + POWER_QUANTILE) / math.sqrt(
+            max(variance, 1e-200)
+        )
         return error if error < 0.1 else math.inf  # beyond that the response is no longer linear
 
     def _tail(self, total: Floats, variance: Floats) -> Floats:
         strays = self._sums["strays"]
         spare = 0.25  # covers UNIT's rounding
-        return martingale_tail(np.abs(total) / 2 - strays, variance / 4 + strays + spare, self.count)
+        return martingale_tail(
+            np.abs(total) / 2 - strays, variance / 4 + strays + spare, self.count
+        )
 
 
 class Audit:
     """What right code always satisfies. It keeps the kinds of breach, and a checksum of the chains' last states."""
 
     def __init__(self, n: int) -> None:
-        self._lock, self._breaches, self._ends = threading.Lock(), set[str](), 0
+        self._lock = threading.Lock()
+        self._breaches = set[str]()
+        self._ends = 0
         self._keys = np.random.default_rng(0).integers(2**62, size=n)
 
     def require(self, holds: object, otherwise: str) -> None:
@@ -106,7 +132,9 @@ class Audit:
         breaches = sorted(self._breaches)
         if not breaches and (self._ends - self._checksum(draws)) % 2**64:
             breaches = ["the draws are not the states that whole, watched chains ended in"]
-        agrees = "every local field and matrix agrees with the oracle's, and the chains end in the draws"
+        agrees = (
+            "every local field and matrix agrees with the oracle's, and the chains end in the draws"
+        )
         return Finding("update algebra", float(not breaches), "; ".join(breaches) or agrees)
 
     def _checksum(self, states: np.ndarray) -> int:

@@ -51,22 +51,32 @@ class Move:
     def repeated_for(self, draws: int) -> "Move":
         """As often as leaves time for so many draws, or for the usual number if that is fewer."""
         wanted = max(FEWEST_DRAWS, min(draws, USUAL_DRAWS))
-        return replace(self, repeats=max(1, min(MOST_REPEATS, self.repeats * self.affordable_draws() // wanted)))
+        return replace(
+            self,
+            repeats=max(1, min(MOST_REPEATS, self.repeats * self.affordable_draws() // wanted)),
+        )
 
     def applied(self, draws: Spins, rng: np.random.Generator, track: Tracker) -> Moved:
         """A draw has crossed if it did in any of its transitions."""
         parts = by_tiles(self._on_tile, draws, rng, track, "tempered moves")
-        return Moved(np.concatenate([part.images for part in parts]), np.concatenate([part.crossed for part in parts]))
+        return Moved(
+            np.concatenate([part.images for part in parts]),
+            np.concatenate([part.crossed for part in parts]),
+        )
 
     def _on_tile(self, draws: Spins, rng: np.random.Generator) -> Moved:
         moved = Moved(draws, np.zeros(len(draws), bool))
         for _ in range(self.repeats):
-            again = transition(self.model, self.layout, moved.images, self.heating, self.strangers, rng)
+            again = transition(
+                self.model, self.layout, moved.images, self.heating, self.strangers, rng
+            )
             moved = Moved(again.images, moved.crossed | again.crossed)
         return moved
 
 
-def tuned_move(model: Model, layout: Layout, replicas: Replicas, rng: np.random.Generator, track: Tracker) -> Move:
+def tuned_move(
+    model: Model, layout: Layout, replicas: Replicas, rng: np.random.Generator, track: Tracker
+) -> Move:
     """The ladder is doubled until the reference's states are moved often enough, or the time is spent."""
     longest = max(FEWEST_SWEEPS, int(SECONDS / (2 * FEWEST_DRAWS * lane_seconds(model))))
     hottest = float(replicas.factors[0])
@@ -74,22 +84,37 @@ def tuned_move(model: Model, layout: Layout, replicas: Replicas, rng: np.random.
 
     def with_ladder(sweeps: int) -> Move:
         at_the_top = np.full(LAGS[-1] // 2, hottest)
-        return Move(model, layout, np.append(replicas.ladder.spaced(sweeps + 1)[-2::-1], at_the_top), strangers)
+        return Move(
+            model,
+            layout,
+            np.append(replicas.ladder.spaced(sweeps + 1)[-2::-1], at_the_top),
+            strangers,
+        )
 
     if not replicas.convergence.converged:  # its states would flatter a short ladder
         return with_ladder(longest)
     states = rng.permutation(replicas.last.states.reshape(-1, model.n))[:TUNING_DRAWS]
     sweeps = min(longest, max(FEWEST_SWEEPS, math.ceil(replicas.ladder.length**2)))
-    while sweeps < longest and with_ladder(sweeps).applied(states, rng, track).crossed.mean() < ACCEPTANCE:
+    while (
+        sweeps < longest
+        and with_ladder(sweeps).applied(states, rng, track).crossed.mean() < ACCEPTANCE
+    ):
         sweeps = min(longest, 2 * sweeps)
     return with_ladder(sweeps)
 
 
 def by_tiles(
-    run: Callable[[Spins, np.random.Generator], T], draws: Spins, rng: np.random.Generator, track: Tracker, label: str
+    run: Callable[[Spins, np.random.Generator], T],
+    draws: Spins,
+    rng: np.random.Generator,
+    track: Tracker,
+    label: str,
 ) -> list[T]:
     starts = range(0, len(draws), LANES)
     owns = rng.spawn(len(starts))
-    tasks = [partial(run, draws[start : start + LANES], own) for start, own in zip(starts, owns, strict=True)]
+    tasks = [
+        partial(run, draws[start : start + LANES], own)
+        for start, own in zip(starts, owns, strict=True)
+    ]
     with track(label, len(tasks)) as advance:
         return side_by_side(tasks, advance)

@@ -30,7 +30,8 @@ RECORDED_SPINS = 2**24
 RESPACED = (32, 128)  # the ladder is spaced anew after the stretches of so many sweeps
 MOST_R_HAT = 1.05
 FEWEST_ARRIVALS = 8  # of each replica, in the mean, in the last stretch
-DRIFT = 3.0  # standard errors; a run that has settled is doubled once more in under one case in a hundred
+# standard errors; a run that has settled is doubled once more in under one case in a hundred
+DRIFT = 3.0
 SPACING = 2.0  # correlation times between one replica's draws
 
 
@@ -43,7 +44,11 @@ class Effort:
 
 
 def rung_count(ladder: Ladder) -> int:
-    return 1 if len(ladder.factors) == 1 else min(MOST_RUNGS, 1 + math.ceil(ladder.length / RUNG_LENGTH))
+    return (
+        1
+        if len(ladder.factors) == 1
+        else min(MOST_RUNGS, 1 + math.ceil(ladder.length / RUNG_LENGTH))
+    )
 
 
 def shortest_seconds(model: Model, rungs: int) -> float:
@@ -55,14 +60,22 @@ class Replicas:
     """`last` is the final stretch, which is about half of the run. All before it is burn-in."""
 
     def __init__(
-        self, model: Model, layout: Layout, ladder: Ladder, effort: Effort, rng: np.random.Generator, track: Tracker
+        self,
+        model: Model,
+        layout: Layout,
+        ladder: Ladder,
+        effort: Effort,
+        rng: np.random.Generator,
+        track: Tracker,
     ) -> None:
         self._model = model
         self._track = track
         self.ladder = ladder
         self.factors = ladder.spaced(rung_count(ladder))
         self._sweep_seconds = GROUPS * group_lanes(len(self.factors)) * lane_seconds(model)
-        self._groups = side_by_side(partial(Group, model, layout, self.factors, own) for own in rng.spawn(GROUPS))
+        self._groups = side_by_side(
+            partial(Group, model, layout, self.factors, own) for own in rng.spawn(GROUPS)
+        )
 
         self.last = self._stretch(FIRST_SWEEPS)
         while True:
@@ -72,17 +85,32 @@ class Replicas:
                 self.factors = self.ladder.spaced(len(self.factors))
             self.last = self._stretch(2 * before.sweeps)
             self.convergence = self._convergence(before, self.last)
-            is_enough = self.convergence.converged and self.convergence.effective_draws >= effort.effective
+            is_enough = (
+                self.convergence.converged and self.convergence.effective_draws >= effort.effective
+            )
             if is_enough or 4 * self.last.sweeps * self._sweep_seconds > effort.seconds:
                 break
 
     def draws(self, count: int, rng: np.random.Generator, seconds: float = math.inf) -> Spins:
         """New ones, in a random order. They are nearer to each other than SPACING if that would take over `seconds`."""
         records = -(-count // self.convergence.replicas)
-        correlation_time = self.convergence.replicas * self.last.sweeps / self.convergence.effective_draws
-        stride = max(1, int(min(math.ceil(SPACING * correlation_time), seconds / (records * self._sweep_seconds))))
-        groups = [group.branch(own) for group, own in zip(self._groups, rng.spawn(GROUPS), strict=True)]
-        states = self._run(groups, "reference draws", records, stride).states.reshape(-1, self._model.n)
+        correlation_time = (
+            self.convergence.replicas * self.last.sweeps / self.convergence.effective_draws
+        )
+        stride = max(
+            1,
+            int(
+                min(
+                    math.ceil(SPACING * correlation_time), seconds / (records * self._sweep_seconds)
+                )
+            ),
+        )
+        groups = [
+            group.branch(own) for group, own in zip(self._groups, rng.spawn(GROUPS), strict=True)
+        ]
+        states = self._run(groups, "reference draws", records, stride).states.reshape(
+            -1, self._model.n
+        )
         return mirrored(self._model, rng.permutation(states)[:count], rng)
 
     def recorded(self, most: int) -> Spins:
@@ -95,7 +123,9 @@ class Replicas:
         records = min(sweeps, RECORDS)
         while records > FEWEST_RECORDS and records * spins > RECORDED_SPINS:
             records //= 2
-        return self._run(self._groups, f"reference run, {sweeps:,} more sweeps", records, sweeps // records)
+        return self._run(
+            self._groups, f"reference run, {sweeps:,} more sweeps", records, sweeps // records
+        )
 
     def _run(self, groups: list[Group], label: str, records: int, stride: int) -> Stretch:
         with self._track(label, GROUPS) as advance:
@@ -106,10 +136,14 @@ class Replicas:
         series = slow_series(last, is_symmetric(self._model))
         largest_r_hat = max(map(r_hat, series))
         change = mean_of(last.means - before.means)
-        drifts = abs(change.value) > DRIFT * change.error + 1e-9 * (1 + float(np.abs(last.means).max()))
+        drifts = abs(change.value) > DRIFT * change.error + 1e-9 * (
+            1 + float(np.abs(last.means).max())
+        )
         arrivals = float(last.arrivals.mean()) if len(self.factors) > 1 else None
         return Convergence(
-            converged=largest_r_hat <= MOST_R_HAT and not drifts and (arrivals is None or arrivals >= FEWEST_ARRIVALS),
+            converged=largest_r_hat <= MOST_R_HAT
+            and not drifts
+            and (arrivals is None or arrivals >= FEWEST_ARRIVALS),
             replicas=len(last.means),
             rungs=len(self.factors),
             hottest_factor=float(self.factors[0]),

@@ -22,7 +22,14 @@ from validation.progress import Tracker
 from validation.samplers import stream
 from validation.verdicts.results import Estimate
 from validation.verdicts.truth.tempered.move import Move, by_tiles, tuned_move
-from validation.verdicts.truth.tempered.replicas import GROUPS, Effort, Replicas, mirrored, rung_count, shortest_seconds
+from validation.verdicts.truth.tempered.replicas import (
+    GROUPS,
+    Effort,
+    Replicas,
+    mirrored,
+    rung_count,
+    shortest_seconds,
+)
 
 FOR_A_VERDICT = Effort(seconds=24.0, effective=1000)
 QUICK = 0.5  # seconds: a hot model gets a reference run unasked only if it is as short as this
@@ -30,7 +37,8 @@ PATIENCE = 30.0  # seconds: a slow model whose shortest reference run is longer 
 QUENCH_SWEEPS = 100
 ANNEALING_SHARE = 1 / 8  # of the effort's seconds
 ANNEALED_TILES = 8
-SWEEPS_BY_LENGTH = 16  # times the square of a ladder's length: a hot model's log-weights then vary by about 0.3
+# times the square of a ladder's length: a hot model's log-weights then vary by about 0.3
+SWEEPS_BY_LENGTH = 16
 
 
 class Runs:
@@ -62,7 +70,10 @@ class Runs:
         if shortest_seconds(self._model, 2) > PATIENCE:
             return False
         rungs = rung_count(self._ladder)
-        return shortest_seconds(self._model, rungs) <= PATIENCE and self._bytes(rungs) <= available_memory()
+        return (
+            shortest_seconds(self._model, rungs) <= PATIENCE
+            and self._bytes(rungs) <= available_memory()
+        )
 
     @property
     def method(self) -> str:
@@ -70,8 +81,17 @@ class Runs:
 
     @cached_property
     def replicas(self) -> Replicas:
-        require_memory(f"a reference run at n = {self._model.n}", self._bytes(rung_count(self._ladder)))
-        return Replicas(self._model, self._layout, self._ladder, self._effort, self._rng("replicas"), self._track)
+        require_memory(
+            f"a reference run at n = {self._model.n}", self._bytes(rung_count(self._ladder))
+        )
+        return Replicas(
+            self._model,
+            self._layout,
+            self._ladder,
+            self._effort,
+            self._rng("replicas"),
+            self._track,
+        )
 
     @cached_property
     def move(self) -> Move:
@@ -91,7 +111,11 @@ class Runs:
     def log_z(self) -> Estimate:
         """By annealing down to the hottest rung, and from there by the ratios between the rungs."""
         hot = log_mean_weight(self._annealed("hot part", self._hot_cooling))
-        cold = log_z_gained(self.replicas.last, self.replicas.factors) if self.is_slow else Estimate(0.0, 0.0)
+        cold = (
+            log_z_gained(self.replicas.last, self.replicas.factors)
+            if self.is_slow
+            else Estimate(0.0, 0.0)
+        )
         return Estimate(hot.value + cold.value, math.hypot(hot.error, cold.error))
 
     def log_z_at_least(self, alpha: float) -> float:
@@ -111,7 +135,9 @@ class Runs:
         """After moves that keep the Gibbs measure, and that carry other draws a good way towards it."""
         if self.is_slow:
             return mirrored(
-                self._model, self.move.repeated_for(len(draws)).applied(draws, rng, self._track).images, rng
+                self._model,
+                self.move.repeated_for(len(draws)).applied(draws, rng, self._track).images,
+                rng,
             )
         return mirrored(self._model, self._swept(draws, LAGS[-1], rng), rng)
 
@@ -141,24 +167,36 @@ class Runs:
     @cached_property
     def _hot_cooling(self) -> Floats:
         hottest = float(self._ladder.factors[0])
-        return self._cooling(annealing.ladder_from_coins(self._model, self._layout, hottest, self._rng("path")))
+        return self._cooling(
+            annealing.ladder_from_coins(self._model, self._layout, hottest, self._rng("path"))
+        )
 
     @cached_property
     def _log_weights(self) -> Floats:
         if not self.is_slow:
             return self._annealed("hot part", self._hot_cooling)
-        return self._annealed("whole", np.append(self._hot_cooling, self._cooling(self.replicas.ladder, 16)))
+        return self._annealed(
+            "whole", np.append(self._hot_cooling, self._cooling(self.replicas.ladder, 16))
+        )
 
     @cached_property
     def _log_visited(self) -> float:
         states = self.replicas.last.states.reshape(-1, self._model.n)
         symmetric = is_symmetric(self._model)
         distinct = np.unique(states * states[:, :1] if symmetric else states, axis=0)
-        return float(logsumexp(self._near().energies(distinct))) + (math.log(2) if symmetric else 0.0)
+        return float(logsumexp(self._near().energies(distinct))) + (
+            math.log(2) if symmetric else 0.0
+        )
 
     def _cooling(self, ladder: Ladder, slowness: int = 1) -> Floats:
-        affordable = ANNEALING_SHARE * self._effort.seconds / (ANNEALED_TILES * LANES * lane_seconds(self._model))
-        sweeps = max(LAGS[-1], int(min(affordable, slowness * SWEEPS_BY_LENGTH * (1 + ladder.length) ** 2)))
+        affordable = (
+            ANNEALING_SHARE
+            * self._effort.seconds
+            / (ANNEALED_TILES * LANES * lane_seconds(self._model))
+        )
+        sweeps = max(
+            LAGS[-1], int(min(affordable, slowness * SWEEPS_BY_LENGTH * (1 + ladder.length) ** 2))
+        )
         return ladder.spaced(sweeps + 1)[1:].copy()
 
     def _annealed(self, purpose: str, cooling: Floats) -> Floats:
