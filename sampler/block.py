@@ -7,11 +7,10 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from sampler.kernels.restriction import add_listed, add_pairs, add_triples
 from sampler.model import Floats, Model, Sites, Spins
 from sampler.polynomial import layout_of
-from sampler.runtime.compiled import compiled
 from sampler.runtime.cost import Meter
-from sampler.runtime.layout import BySite
 from sampler.runtime.limits import InputError, require_memory
 from sampler.runtime.packed import Packed, add_restricted
 from sampler.runtime.shared_rows import repeated
@@ -41,12 +40,8 @@ def restrict(model: Model, states: ArrayLike, sites: ArrayLike) -> Block:
         raise InputError(
             f"states must have shape (chains, {model.n}), and sites (chains, block size)"
         )
-    if (
-        not blocks.size
-        or blocks.min() < 0
-        or blocks.max() >= model.n
-        or (np.diff(blocks) <= 0).any()
-    ):
+    is_inside = blocks.size and blocks.min() >= 0 and blocks.max() < model.n
+    if not is_inside or (np.diff(blocks) <= 0).any():
         raise InputError(
             f"each block must list different sites from 0 to {model.n - 1}, in ascending order"
         )
@@ -60,10 +55,11 @@ def restriction(model: Model, states: Spins, sites: NDArray[np.int64], meter: Me
         return _each_apart(model, states, sites, meter)
     whole = _each_apart(model, states[:1], sites[:1], meter)
     chains = len(sites)
-    quadratic = repeated(whole.quadratic, chains)
-    remainder = repeated(whole.remainder, chains)
     return Block(
-        np.repeat(whole.linear, chains, axis=0), quadratic, remainder, whole.remainder_sites
+        np.repeat(whole.linear, chains, axis=0),
+        repeated(whole.quadratic, chains),
+        repeated(whole.remainder, chains),
+        whole.remainder_sites,
     )
 
 
@@ -72,16 +68,24 @@ def _each_apart(model: Model, states: Spins, sites: NDArray[np.int64], meter: Me
     chains, size = sites.shape
     pinning = states.astype(np.float64)
     pinning[np.arange(chains)[:, None], sites] = 0
+
     remainder_sites, ranks, firsts = _remainder_tables(size, min(size, model.max_order))
     linear = model.field[sites]
     quadratic = np.zeros((chains, size, size))
     remainder = np.zeros((chains, len(remainder_sites)))
-    couplings = layout_of(model).unpacked
-    work = _add_pairs(couplings.pairs, pinning, sites, linear, quadratic)
-    work += _add_triples(couplings.triples, pinning, sites, linear, quadratic, remainder)
-    work += _add_listed(couplings, pinning, sites, ranks, firsts, linear, quadratic, remainder)
     block = Block(linear, quadratic, remainder, remainder_sites)
-    work += sum(_add_packed(packed, pinning, sites, block) for packed in layout_of(model).packed)
+
+    layout = layout_of(model)
+    couplings = layout.unpacked
+    work = 0
+    if len(couplings.pairs):
+        work += add_pairs(couplings.pairs, pinning, sites, linear, quadratic)
+    if len(couplings.triples):
+        work += add_triples(couplings.triples, pinning, sites, linear, quadratic, remainder)
+    if len(couplings.values):
+        work += add_listed(couplings, pinning, sites, ranks, firsts, linear, quadratic, remainder)
+    for packed in layout.packed:
+        work += _add_packed(packed, pinning, sites, block)
     meter.read(round(work / chains))
     return block
 
@@ -113,113 +117,9 @@ def coefficient_count(model: Model, size: int) -> int:
 @lru_cache(maxsize=8)
 def _remainder_tables(size: int, top: int) -> tuple[Sites, NDArray[np.int64], NDArray[np.int64]]:
     """R's subsets by size and then by rank, the table of ranks, and the row at which each size starts."""
-    firsts = np.cumsum([0] + [math.comb(size, k) * (k >= 3) for k in range(top + 1)])
+    counts = [math.comb(size, k) if k >= 3 else 0 for k in range(top + 1)]
+    firsts = np.cumsum([0, *counts])
     sites = np.full((firsts[-1], top), -1, np.int32)
     for k in range(3, top + 1):
         sites[firsts[k] : firsts[k + 1], :k] = subsets(size, k)
     return sites, binomials(size, top), firsts
-
-
-@compiled
-def _add_pairs(
-    pairs: Floats, pinning: Floats, sites: NDArray[np.int64], linear: Floats, quadratic: Floats
-) -> int:
-    chains, size = sites.shape
-    n = len(pairs)
-    for chain in range(chains if n else 0):
-        for c, i in enumerate(sites[chain]):
-            total = 0.0
-            for j in range(n):
-                total += pairs[i, j] * pinning[chain, j]
-            linear[chain, c] += total
-            for b in range(size):
-                quadratic[chain, c, b] += pairs[i, sites[chain, b]]
-    return chains * (size * n + size * (size - 1) // 2) if n else 0
-
-
-@compiled
-def _add_triples(
-    triples: Floats,
-    pinning: Floats,
-    sites: NDArray[np.int64],
-    linear: Floats,
-    quadratic: Floats,
-    remainder: Floats,
-) -> int:
-    """The outer loop is over the faces' second site j, whose rows then stay in cache for all the chains."""
-    chains, size = sites.shape
-    n = pinning.shape[1]
-    work = 0
-    for j in range(n if len(triples) else 0):
-        for chain in range(chains):
-            pinned = pinning[chain]
-            # j's place in the block, if it has one
-            b = np.searchsorted(sites[chain], j) if pinned[j] == 0 else -1
-            for c in range(b + 1, size):
-                i = sites[chain, c]
-                total = 0.0
-                face = triples[max(i, j) * (max(i, j) - 1) // 2 + min(i, j)]
-                for k in range(j if b < 0 else n):
-                    total += face[k] * pinned[k]
-                if b < 0:
-                    linear[chain, c] += total * pinned[j]
-                    work += j + 1
-                else:
-                    quadratic[chain, c, b] += total
-                    quadratic[chain, b, c] += total
-                    rank = c * (c - 1) * (c - 2) // 6 + b * (b - 1) // 2
-                    for a in range(b):
-                        remainder[chain, rank + a] = face[sites[chain, a]]
-                    work += n + b
-    return work
-
-
-@compiled
-def _add_listed(
-    couplings: BySite,
-    pinning: Floats,
-    sites: NDArray[np.int64],
-    ranks: NDArray[np.int64],
-    firsts: NDArray[np.int64],
-    linear: Floats,
-    quadratic: Floats,
-    remainder: Floats,
-) -> int:
-    position = np.full(pinning.shape[1], -1)
-    work = 0
-    terms = couplings.sites
-    values = couplings.values
-    starts = couplings.starts
-    members = couplings.members
-    for chain in range(len(sites) if len(values) else 0):
-        for a, site in enumerate(sites[chain]):
-            position[site] = a
-        for a, site in enumerate(sites[chain]):
-            for entry in range(starts[site], starts[site + 1]):
-                term = members[entry]
-                value = values[term]
-                inside = 0
-                rank = 0
-                last = -1
-                for k in range(terms.shape[1]):
-                    other = terms[term, k]
-                    # a term is taken at its first site in the block
-                    if other < 0 or 0 <= position[other] < a:
-                        break
-                    if position[other] < 0:
-                        value *= pinning[chain, other]
-                    else:
-                        inside = inside + 1
-                        last = position[other]
-                        rank += ranks[last, inside]
-                    work += 1
-                if inside == 1:
-                    linear[chain, a] += value
-                elif inside == 2:
-                    quadratic[chain, a, last] += value
-                    quadratic[chain, last, a] += value
-                elif inside > 2:
-                    remainder[chain, firsts[inside] + rank] += value
-        for site in sites[chain]:
-            position[site] = -1
-    return work

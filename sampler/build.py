@@ -27,11 +27,11 @@ def random_model(
         sum(math.comb(n, order) * 8 for order in mixture),
     )
     generator = np.random.default_rng(rng)
-    terms = tuple(
-        Complete.of(n, p, generator.normal(0, coefficient_scale(n, p, beta), math.comb(n, p)))
-        for p, beta in mixture.items()
-    )
-    return _drawn(fields, terms, mixture)
+    terms = []
+    for p, beta in mixture.items():
+        values = generator.normal(0, coefficient_scale(n, p, beta), math.comb(n, p))
+        terms.append(Complete.of(n, p, values))
+    return _drawn(fields, tuple(terms), mixture)
 
 
 def stand_in(n: int, betas: Mapping[int, float], field: float) -> Model:
@@ -78,9 +78,8 @@ def model_from_terms(
     by_order: dict[int, list[tuple[int, ...]]] = defaultdict(list)
     for sites in terms:
         by_order[len(sites)].append(sites)
-    return model_from_arrays(
-        n, [(rows, [terms[row] for row in rows]) for rows in by_order.values()], betas
-    )
+    groups = [(rows, [terms[row] for row in rows]) for rows in by_order.values()]
+    return model_from_arrays(n, groups, betas)
 
 
 def model_from_arrays(
@@ -92,12 +91,14 @@ def model_from_arrays(
     for group in groups:
         sites, values = _checked_group(n, *group)
         by_order[sites.shape[1]].append((sites, values))
+
     offset = sum(float(values.sum()) for _, values in by_order.pop(0, []))
     field = np.zeros(n)
     for sites, values in by_order.pop(1, []):
         np.add.at(field, sites[:, 0], values)
     merged = (_merged(by_order[order]) for order in sorted(by_order))
     terms = tuple(group for group in merged if len(group.values))
+
     if betas is None:
         betas = {group.order: _fitted_beta(n, group) for group in terms}
     for order, beta in betas.items():
@@ -136,11 +137,8 @@ def checked_field(n: int, field: ArrayLike) -> Floats:
 def _checked_group(n: int, sites: ArrayLike, values: ArrayLike) -> tuple[Sites, Floats]:
     rows = np.asarray(sites)
     numbers = _checked_values(values)
-    if (
-        rows.ndim != 2
-        or numbers.shape != rows.shape[:1]
-        or (rows.size and rows.dtype.kind not in "iu")
-    ):
+    is_whole = not rows.size or rows.dtype.kind in "iu"
+    if rows.ndim != 2 or numbers.shape != rows.shape[:1] or not is_whole:
         raise InputError("each term needs a row of whole-number sites and one coefficient")
     require_integer("the number of sites in a term", rows.shape[1], 0, MAX_ORDER)
     outside = (rows < 0) | (rows >= n)

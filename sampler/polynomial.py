@@ -76,25 +76,37 @@ def gradient_work(model: Model) -> int:
 
 
 def _contract(faces: Faces, columns: Floats) -> Floats:
+    """The gradient of one order's terms, at `columns` of shape (n, points)."""
     n, points = columns.shape
     count = len(faces.sites)
     if faces.order == 2 and count == n and not isinstance(faces.weights, Packed):
         return np.asarray(faces.weights.T @ columns)
-    dense = not isinstance(faces.weights, csr_array)
-    width = min(points, max(WIDE_TILE if dense else 8, TILE // count))
-    height = min(count, max(4 * n, TILE // width)) if dense else count
-    if isinstance(faces.weights, Packed):
-        height = max(1, min(height, UNPACKED_TILE // n))
+
+    height, width = _tile_shape(faces, n, points)
     total = np.empty((n, points))
     for left in range(0, points, width):
         tile = np.ascontiguousarray(columns[:, left : left + width])
-        part = faces.weights[:height].T @ _monomials(faces.sites[:height], tile)
+        part = _share_of(faces, slice(height), tile)
         for top in range(height, count, height):
-            part += faces.weights[top : top + height].T @ _monomials(
-                faces.sites[top : top + height], tile
-            )
+            part += _share_of(faces, slice(top, top + height), tile)
         total[:, left : left + width] = part
     return total
+
+
+def _tile_shape(faces: Faces, n: int, points: int) -> tuple[int, int]:
+    """How many faces, and how many points, go into one matrix product."""
+    count = len(faces.sites)
+    if isinstance(faces.weights, csr_array):
+        return count, min(points, max(8, TILE // count))
+    width = min(points, max(WIDE_TILE, TILE // count))
+    height = min(count, max(4 * n, TILE // width))
+    if isinstance(faces.weights, Packed):
+        height = max(1, min(height, UNPACKED_TILE // n))
+    return height, width
+
+
+def _share_of(faces: Faces, rows: slice, columns: Floats) -> Floats:
+    return np.asarray(faces.weights[rows].T @ _monomials(faces.sites[rows], columns))
 
 
 @compiled

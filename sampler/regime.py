@@ -1,6 +1,7 @@
 """Where a model stands against the paper's hypotheses."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,7 @@ from sampler.model import Model, Terms
 SECH_LIPSCHITZ = 4 / (3 * math.sqrt(3))
 DENSE_SHARE = 0.75  # of all the terms of an order
 RGD_THRESHOLD = 0.25
-# solves gamma(2, beta) = 1
+# The beta that solves gamma(2, beta) = 1.
 TAP_THRESHOLD = (math.sqrt(2 + SECH_LIPSCHITZ) - 1) / (1 + SECH_LIPSCHITZ)
 
 
@@ -47,32 +48,39 @@ def regime_of(model: Model) -> Regime:
     weights = {p: beta * math.sqrt(p**3 * math.log(p)) for p, beta in model.betas.items()}
     sk = _sk_regime(model) if model.max_order == 2 else None
     has_field = bool(model.field.any())
-    notes = ["The mixed-model theorems need C(beta) below a constant that the paper leaves open."]
-    if sk:
-        notes = [
-            f"SK beta is {'below' if sk.beta < RGD_THRESHOLD else 'not below'} 1/4, the proved range of RGD.",
-            "It is below 0.3753, the proved range of picard-asl."
-            if sk.beta < TAP_THRESHOLD
-            else "It is not below 0.3753: outside the paper's theorem for picard-asl.",
-        ]
-        if sk.gamma >= 1:
-            notes.append(
-                "This instance has gamma >= 1: outside the paper's Lipschitz bound for TAP-AMP."
-            )
     dense = all(
         len(terms.values) >= DENSE_SHARE * math.comb(model.n, terms.order) for terms in model.terms
     )
+    c_beta = sum(weights.values())
+    d_beta = sum(weight * 2 ** (p / 2) for p, weight in weights.items())
+    notes = tuple(_notes(sk, dense, has_field))
+    return Regime(float(c_beta), float(d_beta), has_field, sk, notes, dense)
+
+
+def _notes(sk: SkRegime | None, dense: bool, has_field: bool) -> Iterator[str]:
     if not dense:
-        notes = [
+        yield (
             "The model is sparse, and so outside the paper's dense setting: its theorems, TAP-AMP and "
             "the default parameters all assume that every term is present and weak."
-        ]
-    elif has_field:
-        notes.append(
-            "A field is outside the low-accuracy theorem: TAP-AMP uses the iterate's own overlap."
         )
-    d_beta = sum(weight * 2 ** (p / 2) for p, weight in weights.items())
-    return Regime(float(sum(weights.values())), float(d_beta), has_field, sk, tuple(notes), dense)
+        return
+    if sk:
+        yield from _sk_notes(sk)
+    else:
+        yield "The mixed-model theorems need C(beta) below a constant that the paper leaves open."
+    if has_field:
+        yield "A field is outside the low-accuracy theorem: TAP-AMP uses the iterate's own overlap."
+
+
+def _sk_notes(sk: SkRegime) -> Iterator[str]:
+    side = "below" if sk.beta < RGD_THRESHOLD else "not below"
+    yield f"SK beta is {side} 1/4, the proved range of RGD."
+    if sk.beta < TAP_THRESHOLD:
+        yield "It is below 0.3753, the proved range of picard-asl."
+    else:
+        yield "It is not below 0.3753: outside the paper's theorem for picard-asl."
+    if sk.gamma >= 1:
+        yield "This instance has gamma >= 1: outside the paper's Lipschitz bound for TAP-AMP."
 
 
 def _sk_regime(model: Model) -> SkRegime:

@@ -20,13 +20,15 @@ def remainder_values(block: Block, chains: Chains, spins: Floats, meter: Meter) 
 def mean_remainder_gradient(block: Block, spins: Floats, meter: Meter) -> Floats:
     """The gradient of R averaged over the copies in `spins` (chains, copies, s), charged for one copy."""
     meter.read(2 * _multiplications(block))
-    return mean_gradient(
-        distinct(block.remainder), block.remainder_sites, np.ascontiguousarray(spins.swapaxes(1, 2))
-    )
+    by_site = np.ascontiguousarray(spins.swapaxes(1, 2))
+    return mean_gradient(distinct(block.remainder), block.remainder_sites, by_site)
 
 
 def _multiplications(block: Block) -> int:
+    """R has every subset of the block, from the size of its first term up."""
     size = block.linear.shape[1]
     sites = block.remainder_sites
-    lowest = int(np.count_nonzero(sites[:1] >= 0)) or sites.shape[1] + 1
+    if not len(sites):
+        return 0
+    lowest = int(np.count_nonzero(sites[0] >= 0))
     return sum(k * math.comb(size, k) for k in range(lowest, sites.shape[1] + 1))

@@ -13,12 +13,13 @@ MIXING_CONSTANT = 0.8  # the exact mixing error is below epsilon / 2 on the grid
 
 
 def mixing_steps(model: Model, epsilon: float, size: int) -> int:
-    return math.ceil(
-        MIXING_CONSTANT / (1 - strength(model)) * log_accuracy(model, epsilon) * model.n / size
-    )
+    """Theta((n / s) log(n / epsilon)) updates, of `size` sites each."""
+    sweeps = MIXING_CONSTANT / (1 - strength(model)) * log_accuracy(model, epsilon)
+    return math.ceil(sweeps * model.n / size)
 
 
 def log_accuracy(model: Model, epsilon: float) -> float:
+    """ln(n / epsilon)."""
     require_positive("epsilon in TV", epsilon, 1)
     return math.log(model.n) - math.log(epsilon)
 
@@ -34,6 +35,7 @@ def remainder_strength(model: Model) -> float:
 
 
 def pair_deviation(model: Model) -> float:
+    """The standard deviation of an entry of a block's A."""
     return math.sqrt(xi(model.betas, 1.0, 2) / model.n)
 
 

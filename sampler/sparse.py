@@ -12,6 +12,8 @@ from sampler.model import Model, Seed
 from sampler.runtime.limits import InputError, require_integer, require_memory, require_number
 from sampler.runtime.subsets import subsets
 
+Term = tuple[int, ...]  # its sites, ascending
+
 COUPLINGS = ("ferro", "pm1", "gaussian")
 BYTES_PER_ENTRY = 150  # of a term's list of sites, while a model is being built
 
@@ -37,15 +39,11 @@ def lattice_model(
     bonds = [np.empty((0, 2), np.int64)]
     for axis, side in enumerate(shape):
         pairs = np.stack([sites, np.roll(sites, -1, axis)], axis=-1)
-        bonds.append(np.take(pairs, range(side - 1 + (periodic and side > 1)), axis).reshape(-1, 2))
-    return _model(
-        sites.size,
-        np.concatenate(bonds),
-        couplings,
-        inverse_temperature,
-        field,
-        np.random.default_rng(rng),
-    )
+        layers = side if periodic and side > 1 else side - 1
+        bonds.append(np.take(pairs, range(layers), axis).reshape(-1, 2))
+    terms = np.concatenate(bonds)
+    generator = np.random.default_rng(rng)
+    return _model(sites.size, terms, couplings, inverse_temperature, field, generator)
 
 
 def regular_model(
@@ -72,14 +70,8 @@ def regular_model(
     else:  # swaps would rarely find a free place, so draw the terms that are absent
         absent = set(_regular_terms(n, most - degree, order, generator))
         terms = [row for row in map(tuple, subsets(n, order).tolist()) if row not in absent]
-    return _model(
-        n,
-        np.array(terms, np.int64).reshape(-1, order),
-        couplings,
-        inverse_temperature,
-        field,
-        generator,
-    )
+    sites = np.array(terms, np.int64).reshape(-1, order)
+    return _model(n, sites, couplings, inverse_temperature, field, generator)
 
 
 def require_lattice(shape: Sequence[int]) -> None:
@@ -114,29 +106,25 @@ def _model(
     field: ArrayLike,
     rng: np.random.Generator,
 ) -> Model:
-    values = np.ones(len(sites))
-    if couplings != "ferro":
-        values = (
-            rng.standard_normal(len(sites))
-            if couplings == "gaussian"
-            else np.where(rng.random(len(sites)) < 0.5, 1.0, -1.0)
-        )
-    return model_from_arrays(
-        n, [(np.arange(n)[:, None], checked_field(n, field)), (sites, scale * values)]
-    )
+    if couplings == "gaussian":
+        values = rng.standard_normal(len(sites))
+    elif couplings == "pm1":
+        values = np.where(rng.random(len(sites)) < 0.5, 1.0, -1.0)
+    else:
+        values = np.ones(len(sites))
+    fields = np.arange(n)[:, None], checked_field(n, field)
+    return model_from_arrays(n, [fields, (sites, scale * values)])
 
 
-def _regular_terms(
-    n: int, degree: int, order: int, rng: np.random.Generator
-) -> list[tuple[int, ...]]:
+def _regular_terms(n: int, degree: int, order: int, rng: np.random.Generator) -> list[Term]:
     slots = rng.permutation(np.repeat(np.arange(n), degree)).reshape(-1, order)
-    terms: list[tuple[int, ...]] = list(map(tuple, np.sort(slots, axis=1).tolist()))
+    terms: list[Term] = list(map(tuple, np.sort(slots, axis=1).tolist()))
     counts = Counter(terms)
 
-    def faults(term: tuple[int, ...]) -> int:
+    def faults(term: Term) -> int:
         return order - len(set(term)) + (counts[term] > 1)
 
-    def put(places: tuple[int, int], pair: Sequence[tuple[int, ...]]) -> int:
+    def put(places: tuple[int, int], pair: Sequence[Term]) -> int:
         counts.subtract(terms[place] for place in places)
         terms[places[0]], terms[places[1]] = pair
         counts.update(pair)
@@ -146,15 +134,19 @@ def _regular_terms(
         for place in waiting:
             other = (place + 1 + int(rng.integers(len(terms) - 1))) % len(terms)
             i, j = rng.integers(order, size=2)
-            old = (terms[place], terms[other])
-            first = list(terms[place])
-            second = list(terms[other])
+            if not faults(terms[place]):  # an earlier swap mended it
+                continue
+            old = terms[place], terms[other]
             before = sum(map(faults, old))
-            first[i], second[j] = (second[j], first[i])
+            after = put((place, other), _swapped(*old, i, j))
             # A swap for the worse is kept now and then, or a small graph could get stuck.
-            if not faults(old[0]) or (
-                put((place, other), [tuple(sorted(first)), tuple(sorted(second))]) > before
-                and rng.random() > 1 / len(terms)
-            ):
+            if after > before and rng.random() > 1 / len(terms):
                 put((place, other), old)
     return terms
+
+
+def _swapped(first: Term, second: Term, i: int, j: int) -> tuple[Term, Term]:
+    """The i-th site of the first and the j-th of the second change places."""
+    new_first = (*first[:i], second[j], *first[i + 1 :])
+    new_second = (*second[:j], first[i], *second[j + 1 :])
+    return tuple(sorted(new_first)), tuple(sorted(new_second))

@@ -1,5 +1,6 @@
 """Glauber dynamics, the sequential reference: a heat-bath update of one site at a time."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -55,19 +56,17 @@ def sample_glauber(
     A sweep keeps no fields, so there each is the update's threshold, which the field passed if the spin is +1.
     """
 
-    def sample_chunk(
-        chains: int, rng: np.random.Generator, meter: Meter
-    ) -> tuple[Spins, Diagnostics]:
-        start = product_draws(model.field, chains, rng, meter)
-        if parameters.order == "sweep":
-            return sweep_sites(model, start, parameters.steps, rng, meter, watch), Diagnostics()
-        return update_sites(model, start, parameters.steps, rng, meter, watch), Diagnostics()
+    update = sweep_sites if parameters.order == "sweep" else update_sites
 
-    return in_chunks(sample_chunk, model, draws, parameters, rng, progress)
+    def run(chains: int, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
+        start = product_draws(model.field, chains, rng, meter)
+        return update(model, start, parameters.steps, rng, meter, watch), Diagnostics()
+
+    return in_chunks(run, model, draws, parameters, rng, progress)
 
 
 def in_chunks(
-    sample_chunk: ChunkSampler,
+    run: ChunkSampler,
     model: Model,
     draws: int,
     parameters: GlauberParameters,
@@ -77,9 +76,9 @@ def in_chunks(
     """In random order a draw is sized as if it held 256 updates' noise, so that one chain's updates run together."""
     if parameters.order == "sweep":
         return run_in_chunks(
-            sample_chunk, model.n, draws, 32 * model.n, rng, progress, SWEPT_TOGETHER, LANES
+            run, model.n, draws, 32 * model.n, rng, progress, SWEPT_TOGETHER, LANES
         )
-    return run_in_chunks(sample_chunk, model.n, draws, 56 * max(model.n, 256), rng, progress)
+    return run_in_chunks(run, model.n, draws, 56 * max(model.n, 256), rng, progress)
 
 
 def sweep_sites(
@@ -107,19 +106,22 @@ def runs_of_sites(
     model: Model, chains: int, steps: int, rng: np.random.Generator
 ) -> Iterator[tuple[int, Floats]]:
     """The first site of each run in a sweep, and the run's thresholds, as `Scan.update` takes them."""
+    tiles = math.ceil(chains / LANES)
+    has_dense_pairs = len(layout_of(model).by_site.pairs) > 0
+    longest = RUN if has_dense_pairs else max(RUN, NOISE // (tiles * LANES))
     done = 0
-    tiles = -(-chains // LANES)
-    longest = RUN if len(layout_of(model).by_site.pairs) else max(RUN, NOISE // (tiles * LANES))
     while done < steps:
-        count = min(longest, model.n - done % model.n, steps - done)
-        yield done % model.n, noise.thresholds((tiles, count, LANES), rng)
+        first = done % model.n
+        count = min(longest, model.n - first, steps - done)
+        yield first, noise.thresholds((tiles, count, LANES), rng)
         done += count
 
 
 def by_chains(first: int, thresholds: Floats, chains: int) -> tuple[Sites, Floats]:
     """One of `runs_of_sites`, as its sites and thresholds, each of shape (chains, sites)."""
     sites = np.arange(first, first + thresholds.shape[1], dtype=np.int32)
-    return np.tile(sites, (chains, 1)), thresholds.swapaxes(1, 2).reshape(-1, len(sites))[:chains]
+    by_lane = thresholds.swapaxes(1, 2).reshape(-1, len(sites))
+    return np.tile(sites, (chains, 1)), by_lane[:chains]
 
 
 def evaluation_work(model: Model) -> int:
@@ -135,6 +137,7 @@ def update_sites(
     meter: Meter,
     watch: Watch = None,
 ) -> Spins:
+    """Update sites at random, from the states `start` of shape (chains, n)."""
     couplings = layout_of(model).by_site
     chains = len(start)
     states, local = started(model, start, meter)
@@ -179,20 +182,22 @@ def moves(
 
 def glauber_defaults(model: Model, epsilon: float, **given: Any) -> GlauberParameters:
     """Parameters for a TV distance of `epsilon`."""
-    return with_overrides(
-        GlauberParameters, given, steps=mixing_steps(model, epsilon, 1), order="random"
-    )
+    steps = mixing_steps(model, epsilon, 1)
+    return with_overrides(GlauberParameters, given, steps=steps, order="random")
 
 
 def glauber_seconds(model: Model, parameters: GlauberParameters) -> float:
-    fixed, pair, triple, other = (
-        (4, 0.035, 0.15, 0.3) if parameters.order == "sweep" else (20, 0.13, 0.4, 5)
-    )
-    each = (
-        sum(terms.entries * {2: pair, 3: triple}.get(terms.order, other) for terms in model.terms)
-        / model.n
-    )
-    return 1e-9 * parameters.steps * (fixed + each)
+    """From the nanoseconds of an update itself, and of each coefficient that it reads."""
+    if parameters.order == "sweep":
+        fixed = 4
+        by_order = {2: 0.035, 3: 0.15}
+        higher = 0.3
+    else:
+        fixed = 20
+        by_order = {2: 0.13, 3: 0.4}
+        higher = 5
+    reading = sum(terms.entries * by_order.get(terms.order, higher) for terms in model.terms)
+    return 1e-9 * parameters.steps * (fixed + reading / model.n)
 
 
 ALGORITHM = Algorithm("tv", glauber_defaults, sample_glauber, glauber_seconds)

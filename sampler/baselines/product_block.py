@@ -10,17 +10,13 @@ import numpy as np
 from sampler.algorithm import Algorithm
 from sampler.block import Block, Chains
 from sampler.high_accuracy.centering import centering_field
-from sampler.high_accuracy.ising_block import (
-    Watch,
-    block_dynamics,
-    block_seconds,
-    choose_block_size,
-    rejection_defaults,
-    usual_proposals,
-)
-from sampler.high_accuracy.rejection import RejectionParameters, paired_trials
+from sampler.high_accuracy.ising_block import Watch, block_dynamics
+from sampler.high_accuracy.rejection import paired_trials
 from sampler.high_accuracy.rgd import Proposal
 from sampler.model import Floats, Model, Seed, Sites, Spins
+from sampler.planning.block_defaults import choose_block_size, rejection_defaults
+from sampler.planning.block_parameters import RejectionParameters
+from sampler.planning.block_resources import block_seconds, usual_proposals
 from sampler.runtime.chunks import Progress
 from sampler.runtime.cost import Diagnostics, Meter, Sample
 from sampler.runtime.elementary import tanh_of
@@ -31,7 +27,7 @@ from sampler.runtime.subsets import subsets
 from sampler.scales import log_accuracy, pair_deviation
 
 PRODUCT_CONSTANT = 0.75  # for product blocks, whose bias is then certified on the grid
-# with the pairs in it, psi has a wider range; c costs work, not rounds
+# With the pairs in it, psi has a wider range. A larger c costs work, and no rounds.
 PRODUCT_REJECTION_CONSTANT = 12.0
 
 
@@ -61,33 +57,30 @@ def product_rejection(
 ) -> tuple[Spins, Diagnostics]:
     block = pairs_in_remainder(block)
     propose = product_proposal(rng)
-    return paired_trials(
-        block,
-        centering_field(block, propose, parameters, meter),
-        propose,
-        current,
-        parameters,
-        rng,
-        meter,
-    )
+    centering = centering_field(block, propose, parameters, meter)
+    return paired_trials(block, centering, propose, current, parameters, rng, meter)
 
 
 def pairs_in_remainder(block: Block) -> Block:
     """The same polynomial with A = 0, so that the rejection step answers for the pairs too."""
     chains, size = block.linear.shape
-    higher = block.remainder_sites
-    quadratic = distinct(block.quadratic)
     pairs = _pairs(size)
+    higher = block.remainder_sites
     sites = np.full((len(pairs) + len(higher), max(2, higher.shape[1])), -1, np.int32)
     sites[: len(pairs), :2] = pairs
     sites[len(pairs) :, : higher.shape[1]] = higher
-    remainder = np.empty((len(quadratic), len(sites)))
-    remainder[:, : len(pairs)] = quadratic.reshape(len(quadratic), -1).take(
-        pairs[:, 1] * size + pairs[:, 0], axis=1
-    )
-    remainder[:, len(pairs) :] = block.remainder[: len(quadratic)]
-    remainder = remainder if len(remainder) == chains else repeated(remainder, chains)
-    return Block(block.linear, repeated(np.zeros((1, size, size)), chains), remainder, sites)
+
+    quadratic = distinct(block.quadratic)
+    rows = len(quadratic)
+    places = pairs[:, 1] * size + pairs[:, 0]
+    remainder = np.empty((rows, len(sites)))
+    remainder[:, : len(pairs)] = quadratic.reshape(rows, -1).take(places, axis=1)
+    remainder[:, len(pairs) :] = block.remainder[:rows]
+    if rows < chains:
+        remainder = repeated(remainder, chains)
+
+    no_pairs = repeated(np.zeros((1, size, size)), chains)
+    return Block(block.linear, no_pairs, remainder, sites)
 
 
 @lru_cache(maxsize=8)
@@ -105,23 +98,16 @@ def product_proposal(rng: np.random.Generator) -> Proposal:
 
 def product_block_defaults(model: Model, epsilon: float, **given: Any) -> ProductBlockParameters:
     """Parameters for a TV distance of `epsilon`, with blocks of Theta(sqrt(n / log(n / epsilon)))."""
-    scaling = PRODUCT_CONSTANT / max(0.1, pair_deviation(model) * math.sqrt(model.n))
-    size = choose_block_size(
-        model, scaling * math.sqrt(model.n / log_accuracy(model, epsilon)), math.inf, given
-    )
-    return with_overrides(
-        ProductBlockParameters,
-        given,
-        **rejection_defaults(model, epsilon, size, 2, PRODUCT_REJECTION_CONSTANT, given),
-    )
+    constant = PRODUCT_CONSTANT / max(0.1, pair_deviation(model) * math.sqrt(model.n))
+    scaling = constant * math.sqrt(model.n / log_accuracy(model, epsilon))
+    size = choose_block_size(model, scaling, math.inf, given)
+    values = rejection_defaults(model, epsilon, size, 2, PRODUCT_REJECTION_CONSTANT, given)
+    return with_overrides(ProductBlockParameters, given, **values)
 
 
 def product_block_seconds(model: Model, parameters: ProductBlockParameters) -> float:
-    proposals = (
-        usual_proposals(model, parameters, 2)
-        + parameters.centering_steps * parameters.centering_samples
-    )
-    return block_seconds(model, parameters, 0, proposals)
+    averaged = parameters.centering_steps * parameters.centering_samples
+    return block_seconds(model, parameters, 0, usual_proposals(model, parameters, 2) + averaged)
 
 
 ALGORITHM = Algorithm("tv", product_block_defaults, sample_product_block, product_block_seconds)

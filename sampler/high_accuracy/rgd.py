@@ -1,6 +1,5 @@
 """Restricted Gaussian dynamics for the Ising model exp(y'Ay / 2 + <h, y>): the paper's Algorithm 3."""
 
-import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -14,8 +13,8 @@ from sampler.kernels.rgd_steps import advance, laid_out
 from sampler.kernels.spectrum import extreme_eigenvalues
 from sampler.model import Floats
 from sampler.polynomial import WIDE_TILE
+from sampler.runtime import noise
 from sampler.runtime.cost import Meter, tree_depth
-from sampler.runtime.noise import normals, thresholds
 from sampler.runtime.shared_rows import distinct, repeated
 
 MARGIN = 1e-11  # of the width, added to the shift so that rounding leaves J positive definite
@@ -23,10 +22,6 @@ NOISE = 2**17  # random numbers drawn at once
 
 # (field of each chain, the chains wanted, copies, meter) -> independent spins of shape (len(chains), copies, s)
 Proposal = Callable[[Floats, Chains, int, Meter], Floats]
-
-
-# where RGD's accuracy cannot bias a draw: for centering, and for a Metropolis move
-SHORT_RGD_STEPS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,20 +52,6 @@ class Steps(NamedTuple):
 WatchRgd = Callable[[Steps], None] | None
 
 
-def factorize(quadratic: Floats, meter: Meter) -> Interaction:
-    """RGD needs J positive semidefinite, and A has a zero diagonal. On the cube a shift changes no law."""
-    chains, size = quadratic.shape[:2]
-    matrix = distinct(quadratic).copy()
-    lowest, highest = extreme_eigenvalues(matrix)
-    width = highest - lowest
-    matrix.reshape(len(matrix), -1)[:, :: size + 1] += (MARGIN * width + 1e-300 - lowest)[:, None]
-    root = upper_roots(matrix)
-    meter.stage(size**3, tree_depth(size) ** 2)
-    return Interaction(
-        *(each if len(each) == chains else repeated(each, chains) for each in (matrix, root, width))
-    )
-
-
 def rgd(
     interaction: Interaction,
     field: Floats,
@@ -81,24 +62,31 @@ def rgd(
     meter: Meter,
     watch: WatchRgd = None,
 ) -> Floats:
-    """Advance `start` (len(chains), copies, s) by `steps`, with independent noise. Charged for one copy.
+    """Advance the spins x from `start` (len(chains), copies, s) by `steps`. `chains` must ascend.
 
-    `chains` must ascend.
-    A step draws g ~ N(y, J^-1), then y from the product measure with field h + Jg. It needs no inverse,
-    since Jg = Jy + root' z for a standard normal z.
+    The paper's step has two halves:
+
+    1. Draw y ~ N(x, J^-1). Only Jy is needed, and Jy = Jx + root' z for a standard normal z, with no inverse.
+    2. Draw x from the product measure with field h + Jy: a spin is +1 where that is above a random threshold.
+
+    The copies have independent noise, and one of them is charged.
     """
-    spins = start.copy()
+    matrix = interaction.matrix
+    root = interaction.root
     count, copies, size = start.shape
-    moves = 0
+    spins = start.copy()
+    spins_drawn = 0
     for rows, length in _batches(interaction, count, copies * size, steps):
-        given = interaction.matrix, interaction.root, field, chains[rows]
-        noise = _noise((len(chains[rows]), length * copies, size), rng)
+        own = chains[rows]
         before = spins[rows].copy()
-        history = advance(*given, spins[rows], *noise)
-        moves += history.size
+        z, thresholds = _noise((len(own), length * copies, size), rng)
+        history = advance(matrix, root, field, own, spins[rows], z, thresholds)
+
+        spins_drawn += history.size
         if watch:
-            watch(Steps(*given, before, *noise, history))
-    meter.read(moves // spins.size * 2 * size**2, rounds=moves // spins.size)
+            watch(Steps(matrix, root, field, own, before, z, thresholds, history))
+    steps_made = spins_drawn // spins.size
+    meter.read(steps_made * 2 * size**2, rounds=steps_made)
     return spins
 
 
@@ -114,6 +102,27 @@ def rgd_proposal(
     return propose
 
 
+def factorize(quadratic: Floats, meter: Meter) -> Interaction:
+    """RGD needs J positive semidefinite, and A (chains, s, s) has a zero diagonal.
+
+    So it is shifted by a multiple of I, which on the cube changes no law.
+    """
+    chains, size, _ = quadratic.shape
+    matrix = distinct(quadratic).copy()
+    lowest, highest = extreme_eigenvalues(matrix)
+    width = highest - lowest
+
+    shift = MARGIN * width + 1e-300 - lowest
+    diagonal = matrix.reshape(len(matrix), -1)[:, :: size + 1]
+    diagonal += shift[:, None]
+    root = upper_roots(matrix)
+
+    meter.stage(size**3, tree_depth(size) ** 2)
+    if len(matrix) == chains:
+        return Interaction(matrix, root, width)
+    return Interaction(repeated(matrix, chains), repeated(root, chains), repeated(width, chains))
+
+
 def _batches(
     interaction: Interaction, chains: int, spins: int, steps: int
 ) -> Iterator[tuple[slice, int]]:
@@ -121,21 +130,16 @@ def _batches(
 
     Chains with matrices of their own take all their steps at once, while those matrices are in cache too.
     """
-    shared = len(distinct(interaction.matrix)) == 1
-    size = max(
-        1,
-        max(NOISE, WIDE_TILE * interaction.matrix.shape[1]) // spins
-        if shared
-        else NOISE // (spins * steps),
-    )
-    length = max(1, NOISE // (spins * min(size, chains)))
-    for first, done in itertools.product(range(0, chains, size), range(0, steps, length)):
-        yield slice(first, first + size), min(length, steps - done)
+    if len(distinct(interaction.matrix)) == 1:
+        together = max(NOISE, WIDE_TILE * interaction.matrix.shape[1]) // spins
+    else:
+        together = NOISE // (spins * steps)
+    together = max(1, together)
+    length = max(1, NOISE // (spins * min(together, chains)))
+    for first in range(0, chains, together):
+        for done in range(0, steps, length):
+            yield slice(first, first + together), min(length, steps - done)
 
 
 def _noise(shape: tuple[int, int, int], rng: np.random.Generator) -> tuple[Floats, Floats]:
-    return laid_out(normals(shape, rng)), laid_out(thresholds(shape, rng))
-
-
-def rgd_contraction(width: float) -> float:
-    return min(0.9, max(1e-300, width / (1 + width / 2)))
+    return laid_out(noise.normals(shape, rng)), laid_out(noise.thresholds(shape, rng))

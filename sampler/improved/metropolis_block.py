@@ -13,17 +13,20 @@ import numpy as np
 
 from sampler.algorithm import Algorithm
 from sampler.block import Block
-from sampler.high_accuracy.centering import CENTERING_SAMPLES, BlockParameters, centering_field
-from sampler.high_accuracy.ising_block import (
-    Watch,
-    block_dynamics,
-    block_seconds,
-    choose_block_size,
-)
+from sampler.high_accuracy.centering import centering_field
+from sampler.high_accuracy.ising_block import Watch, block_dynamics
 from sampler.high_accuracy.rejection import accept, log_density_ratio
-from sampler.high_accuracy.rgd import SHORT_RGD_STEPS, factorize, rgd, rgd_contraction, rgd_proposal
+from sampler.high_accuracy.rgd import factorize, rgd, rgd_proposal
 from sampler.mixture import xi
 from sampler.model import Model, Seed, Spins
+from sampler.planning.block_defaults import (
+    CENTERING_SAMPLES,
+    SHORT_RGD_STEPS,
+    choose_block_size,
+    rgd_contraction,
+)
+from sampler.planning.block_parameters import BlockParameters
+from sampler.planning.block_resources import block_seconds
 from sampler.runtime.chunks import Progress
 from sampler.runtime.cost import Diagnostics, Meter, Sample
 from sampler.runtime.limits import require_integer
@@ -59,47 +62,49 @@ def metropolis_step(
     rng: np.random.Generator,
     meter: Meter,
 ) -> tuple[Spins, Diagnostics]:
+    """New spins for each chain's block, from its `current` ones of shape (chains, s)."""
     interaction = factorize(block.quadratic, meter)
+    # Its draws start afresh: a field that depended on the current spins would break reversibility.
+    propose_afresh = rgd_proposal(interaction, parameters.rgd_steps, rng)
+    centering = centering_field(block, propose_afresh, parameters, meter)
+
     chains = np.arange(len(current))
     old = current[:, None].astype(np.float64)
-    # Its draws start afresh: a field that depended on the current spins would break reversibility.
-    centering = centering_field(
-        block, rgd_proposal(interaction, parameters.rgd_steps, rng), parameters, meter
-    )
     new = rgd(interaction, block.linear + centering, chains, old, parameters.rgd_steps, rng, meter)
-    branch = Meter()
-    psi = log_density_ratio(block, centering, chains, np.concatenate([new, old], axis=1), branch)
-    meter.parallel(branch, 2)
-    accepted = accept(psi[:, 0] - psi[:, 1], rng)
+
+    one_state = Meter()
+    both = np.concatenate([new, old], axis=1)
+    psi_new, psi_old = log_density_ratio(block, centering, chains, both, one_state).T
+    meter.parallel(one_state, 2)
+
+    accepted = accept(psi_new - psi_old, rng)
     meter.stage(1)
     spins = np.where(accepted[:, None], new[:, 0].astype(np.int8), current)
-    return spins, Diagnostics(
-        acceptance=float(accepted.mean()), width=float(interaction.width.mean())
-    )
+    seen = Diagnostics(acceptance=float(accepted.mean()), width=float(interaction.width.mean()))
+    return spins, seen
 
 
 def metropolis_block_defaults(
     model: Model, epsilon: float, **given: Any
 ) -> MetropolisBlockParameters:
     """Parameters for a TV distance of `epsilon`. The block does not shrink with epsilon: there is no bias to bound."""
-    size = choose_block_size(
-        model,
-        (6 * METROPOLIS_VARIANCE * (model.n / remainder_strength(model)) ** 2) ** (1 / 3),
-        1.0,
-        given,
-    )
+    # Var psi is about s^3 / 6 times (remainder_strength / n)^2.
+    size_cubed = 6 * METROPOLIS_VARIANCE * (model.n / remainder_strength(model)) ** 2
+    size = choose_block_size(model, size_cubed ** (1 / 3), 1.0, given)
     rgd_steps = given.get("rgd_steps", SHORT_RGD_STEPS)
     require_integer("rgd_steps", rgd_steps, 1, MOST)
+
     variance = math.comb(size, 3) * float(xi(model.betas, 1.0, 3)) / model.n**2
     acceptance = max(0.05, math.erfc(math.sqrt(variance) / 2))  # exact when psi is Gaussian
     refreshed = acceptance * (1 - rgd_contraction(typical_width(model, size)) ** rgd_steps)
+    needs_centering = model.field.any() and min(size, model.max_order) >= 3
     return with_overrides(
         MetropolisBlockParameters,
         given,
         steps=math.ceil(mixing_steps(model, epsilon, size) / refreshed),
         block_size=size,
         rgd_steps=rgd_steps,
-        centering_steps=int(model.field.any() and min(size, model.max_order) >= 3),
+        centering_steps=1 if needs_centering else 0,
         centering_samples=CENTERING_SAMPLES,
     )
 

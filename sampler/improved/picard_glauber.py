@@ -7,7 +7,7 @@ and including the first that changed they are then final, and the window slides 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,42 +49,67 @@ def sample_picard_glauber(
 ) -> Sample:
     """With the same `rng`, the draws of `sample_glauber`. The cost is that of the draw with the most rounds."""
     window = min(parameters.window, parameters.steps)
+    most_chains = min(draws, CHUNK_BYTES // (32 * model.n) + 600)
+    require_memory(f"a window of {window:,} updates", 32 * window * most_chains)
     in_turn = parameters.order == "sweep"
-    require_memory(
-        f"a window of {window:,} updates",
-        32 * window * min(draws, CHUNK_BYTES // (32 * model.n) + 600),
-    )
+    updates_of = _in_turn if in_turn else _at_random
 
-    def sample_chunk(
-        chains: int, rng: np.random.Generator, meter: Meter
-    ) -> tuple[Spins, Diagnostics]:
+    def run(chains: int, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
         start = product_draws(model.field, chains, rng, meter)
-        batches = (_in_turn if in_turn else _at_random)(model, chains, parameters.steps, rng)
-        states, rounds, evaluations = _solved(
-            model, start, batches, parameters.steps, window, meter, watch
-        )
-        # In random order each site's last writer has to be found, and the state gathered from them.
-        each = glauber.evaluation_work(model) + model.n * (not in_turn)
-        meter.read(int(evaluations.max()) * each, rounds=int(rounds.max()))
-        # for the first change, after a comparison; and for those writers
-        searches = 1 if in_turn else 2
-        meter.stage(0, int(rounds.max()) * (searches * tree_depth(window) + 1))
-        return states, Diagnostics(mean_rounds=float(rounds.mean()))
+        batches = updates_of(model, chains, parameters.steps, rng)
+        solution = _solved(model, start, batches, parameters.steps, window, meter, watch)
+        _charge(model, solution, window, in_turn, meter)
+        return solution.spins, Diagnostics(mean_rounds=float(solution.rounds.mean()))
 
-    return glauber.in_chunks(sample_chunk, model, draws, parameters, rng, progress)
+    return glauber.in_chunks(run, model, draws, parameters, rng, progress)
+
+
+class _Solution(NamedTuple):
+    """For each chain: its draw, its rounds, and how many local fields those computed."""
+
+    spins: Spins
+    rounds: NDArray[np.int64]
+    evaluations: NDArray[np.int64]
+
+
+class _Updates(NamedTuple):
+    """Those that some chain has yet to pass. Each array has shape (chains, updates)."""
+
+    sites: Sites
+    thresholds: Floats
+    guesses: Spins
+
+    def followed_by(self, more: "_Updates") -> "_Updates":
+        return _Updates(
+            np.ascontiguousarray(np.hstack([self.sites, more.sites])),
+            np.ascontiguousarray(np.hstack([self.thresholds, more.thresholds])),
+            np.ascontiguousarray(np.hstack([self.guesses, more.guesses])),
+        )
+
+    def after(self, count: int) -> "_Updates":
+        return _Updates(self.sites[:, count:], self.thresholds[:, count:], self.guesses[:, count:])
+
+
+def _charge(model: Model, solution: _Solution, window: int, in_turn: bool, meter: Meter) -> None:
+    """A round evaluates its window, compares, and searches for the first change."""
+    work = glauber.evaluation_work(model)
+    searches = 1
+    if not in_turn:  # each site's last writer has to be found, and the state gathered from them
+        work += model.n
+        searches += 1
+    rounds = int(solution.rounds.max())
+    meter.read(int(solution.evaluations.max()) * work, rounds=rounds)
+    meter.stage(0, rounds * (searches * tree_depth(window) + 1))
 
 
 def _at_random(model: Model, chains: int, steps: int, rng: np.random.Generator) -> Batches:
-    return (
-        glauber.moves(model.n, (chains, count), rng)
-        for count in glauber.batches(model.n, chains, steps)
-    )
+    for count in glauber.batches(model.n, chains, steps):
+        yield glauber.moves(model.n, (chains, count), rng)
 
 
 def _in_turn(model: Model, chains: int, steps: int, rng: np.random.Generator) -> Batches:
-    return (
-        glauber.by_chains(*run, chains) for run in glauber.runs_of_sites(model, chains, steps, rng)
-    )
+    for first, thresholds in glauber.runs_of_sites(model, chains, steps, rng):
+        yield glauber.by_chains(first, thresholds, chains)
 
 
 def _solved(
@@ -95,51 +120,39 @@ def _solved(
     window: int,
     meter: Meter,
     watch: Watch,
-) -> tuple[Spins, NDArray[np.int64], NDArray[np.int64]]:
+) -> _Solution:
     """The noise comes in `glauber`'s batches. What every chain has passed is dropped."""
     couplings = layout_of(model).by_site
     chains = len(start)
+    # This first product only speeds the simulation up. Every evaluation is charged as if it started from nothing.
     states, local = glauber.started(model, start, Meter())
-    # That first product only speeds this simulation up. Every evaluation is charged as if it started from nothing.
     shown = states.copy()
     shown_local = local.copy()
-    sites, thresholds, guesses = (
-        np.empty((chains, 0), kind) for kind in (np.int32, np.float64, np.int8)
-    )
+
+    none = (chains, 0)
+    held = _Updates(np.empty(none, np.int32), np.empty(none), np.empty(none, np.int8))
     final, rounds, evaluations = np.zeros((3, chains), np.int64)
-    for new_sites, new_thresholds in batches:
-        count = new_sites.shape[1]
-        first = signs(model.field[new_sites] - new_thresholds)  # as if there were no couplings
-        held = (sites, new_sites), (thresholds, new_thresholds), (guesses, first)
-        sites, thresholds, guesses = (np.ascontiguousarray(np.hstack(pair)) for pair in held)
-        steps = steps - count
-        _iterate(
-            couplings,
-            states,
-            local,
-            sites,
-            thresholds,
-            guesses,
-            final,
-            window,
-            not steps,
-            rounds,
-            evaluations,
-        )
+    steps_left = steps
+    for sites, thresholds in batches:
+        count = sites.shape[1]
+        steps_left -= count
+        guesses = signs(model.field[sites] - thresholds)  # as if there were no couplings
+        held = held.followed_by(_Updates(sites, thresholds, guesses))
+        is_last = steps_left == 0
+        _iterate(couplings, states, local, *held, final, window, is_last, rounds, evaluations)
+
         passed = int(final.min())
         if watch and passed:
-            before, done, fields, outcomes = (
-                signs(shown),
-                *(each[:, :passed].copy() for each in (sites, thresholds, guesses)),
-            )
+            before = signs(shown)
+            done = held.sites[:, :passed].copy()
+            fields = held.thresholds[:, :passed].copy()
+            outcomes = held.guesses[:, :passed].copy()
             apply_updates(couplings, shown, shown_local, done, fields, outcomes.copy(), True)
             watch(before, done, fields, outcomes)
-        sites = sites[:, passed:]
-        thresholds = thresholds[:, passed:]
-        guesses = guesses[:, passed:]
-        final = final - passed
+        held = held.after(passed)
+        final -= passed
         meter.step(count)
-    return signs(states), rounds, evaluations
+    return _Solution(signs(states), rounds, evaluations)
 
 
 @compiled
@@ -164,10 +177,14 @@ def _iterate(
         while final[chain] < total and (to_the_end or final[chain] + window <= total):
             low = final[chain]
             high = min(total, final[chain] + window)
+
+            # Recompute the window from the guesses, on a copy of the state.
             where = sites[chain : chain + 1, low:high].copy()
             fields = thresholds[chain : chain + 1, low:high].copy()
             outcomes = guesses[chain : chain + 1, low:high].copy()
             apply_updates(couplings, own.copy(), pull.copy(), where, fields, outcomes, True)
+
+            # The outcomes up to the first that changed are final.
             count = 1
             while count < high - low and outcomes[0, count - 1] == guesses[chain, low + count - 1]:
                 count += 1
@@ -186,9 +203,9 @@ def picard_glauber_defaults(model: Model, epsilon: float, **given: Any) -> Picar
 
 def picard_glauber_seconds(model: Model, parameters: PicardGlauberParameters) -> float:
     """A round settles about 3 sqrt(n) updates."""
-    return glauber_seconds(model, GlauberParameters(steps=parameters.steps)) * (
-        3 + min(parameters.window, parameters.steps) / (3 * math.sqrt(model.n))
-    )
+    sequential = glauber_seconds(model, GlauberParameters(steps=parameters.steps))
+    recomputations = min(parameters.window, parameters.steps) / (3 * math.sqrt(model.n))
+    return sequential * (3 + recomputations)
 
 
 ALGORITHM = Algorithm("tv", picard_glauber_defaults, sample_picard_glauber, picard_glauber_seconds)

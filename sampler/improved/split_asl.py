@@ -15,11 +15,11 @@ import numpy as np
 from sampler.algorithm import Algorithm
 from sampler.kernels.paths import integrate
 from sampler.low_accuracy.asl import TimeGrid, brownian_increments, grid_defaults, overlap_schedule
-from sampler.low_accuracy.picard_asl import swept_signs
+from sampler.low_accuracy.picard_asl import in_chunks, swept_signs
 from sampler.low_accuracy.tap_amp import onsager, own_overlap, tap_iterations
 from sampler.model import Floats, Model, Seed, Spins
-from sampler.polynomial import WIDE_TILE, coupling_gradient, gradient_nanoseconds
-from sampler.runtime.chunks import Progress, run_in_chunks
+from sampler.polynomial import coupling_gradient, gradient_nanoseconds
+from sampler.runtime.chunks import Progress
 from sampler.runtime.compiled import compiled
 from sampler.runtime.cost import Diagnostics, Meter, Sample, tree_depth
 from sampler.runtime.elementary import tanh_of
@@ -46,21 +46,12 @@ def sample_split_asl(
 ) -> Sample:
     overlaps = overlap_schedule(model, parameters)
 
-    def sample_chunk(
-        chains: int, rng: np.random.Generator, meter: Meter
-    ) -> tuple[Spins, Diagnostics]:
+    def run(chains: int, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
         noise = brownian_increments(model.n, chains, parameters, rng, meter)
-        return swept_signs(split_sweeps(model, noise, overlaps, parameters, meter), meter)
+        sweeps = split_sweeps(model, noise, overlaps, parameters, meter)
+        return swept_signs(sweeps, meter)
 
-    return run_in_chunks(
-        sample_chunk,
-        model.n,
-        draws,
-        80 * model.n * len(overlaps),
-        rng,
-        progress,
-        -(-WIDE_TILE // len(overlaps)),
-    )
+    return in_chunks(run, model, draws, parameters, rng, progress)
 
 
 def split_sweeps(
@@ -76,23 +67,22 @@ def split_sweeps(
 
     def solved(path: Floats, cavity: Floats) -> Floats:
         for _ in range(parameters.newton_steps):
-            path = _newton(
-                path, tanh_of(path[:, :-1] + cavity), noise, brownian, parameters.time_step
-            )
+            means = tanh_of(path[:, :-1] + cavity)
+            path = _newton(path, means, noise, brownian, parameters.time_step)
             meter.stage(5 * n * points, 1 + tree_depth(points))
         return path
 
     cavity = field
     path = solved(brownian, cavity)
     for _ in range(parameters.steps):
-        branch = Meter()
+        one_point = Meter()
         mean = tanh_of(path[:, :-1] + cavity).reshape(n, -1)
-        branch.stage(2 * n)
-        reaction = onsager(model, own_overlap(mean, branch) if field.any() else overlap)
-        cavity = field + (coupling_gradient(model, mean, branch) - reaction * mean).reshape(
-            noise.shape
-        )
-        meter.parallel(branch, points)
+        one_point.stage(2 * n)
+        q = own_overlap(mean, one_point) if field.any() else overlap
+        pull = coupling_gradient(model, mean, one_point) - onsager(model, q) * mean
+        cavity = field + pull.reshape(noise.shape)
+        meter.parallel(one_point, points)
+
         path = solved(path, cavity)
         meter.step()
         yield path
@@ -116,11 +106,8 @@ def _newton(
             for c in range(chains):
                 mean = means[i, k, c]
                 centre = brownian[i, k + 1, c]
-                moved = (
-                    linear[c]
-                    + time_step * (mean + (1 - mean * mean) * (linear[c] - path[i, k, c]))
-                    + noise[i, k, c]
-                )
+                drift = mean + (1 - mean * mean) * (linear[c] - path[i, k, c])
+                moved = linear[c] + time_step * drift + noise[i, k, c]
                 linear[c] = min(max(moved, -1e150), 1e150)  # short of overflow, on any horizon
                 new[i, k + 1, c] = min(max(moved, centre - reach), centre + reach)
     return new

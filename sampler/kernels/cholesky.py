@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sampler.runtime.arrays import Floats
-from sampler.runtime.compiled import compiled
+from sampler.runtime.compiled import compiled, spliced
 from sampler.runtime.lanes import FEW_LANES, few_load, new_tile, store
 
 SITES_A_LANE = 32  # the larger the matrices, the more lanes must be in use to beat LAPACK
@@ -24,7 +24,7 @@ def suits_lanes(matrices: Floats) -> bool:
     return len(matrices) > 1 and matrices.shape[1] <= SITES_A_LANE * min(len(matrices), FEW_LANES)
 
 
-@compiled
+@spliced
 def pack(matrices: Floats, first: int, lower: Floats) -> None:
     """The lower triangles from `first` on, row after row. Spare lanes repeat the last matrix."""
     for i in range(matrices.shape[1]):
@@ -57,7 +57,6 @@ def _in_lanes(matrices: Floats) -> Floats:
                         lower[row + j, lane] = math.sqrt(lower[row + j, lane])
             for lane in range(min(FEW_LANES, count - first)):
                 for i in range(j, size):
-                    roots[first + lane, j, np.uint64(i)] = lower[
-                        np.uint64(i * (i + 1) // 2 + j), lane
-                    ]
+                    entry = np.uint64(i * (i + 1) // 2 + j)
+                    roots[first + lane, j, np.uint64(i)] = lower[entry, lane]
     return roots

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sampler.runtime.arrays import Floats, Sites
-from sampler.runtime.compiled import compiled
+from sampler.runtime.compiled import compiled, spliced
 from sampler.runtime.lanes import LANES, filled, load, new_tile, store
 
 FEWEST_IN_LANES = 6  # copies that share their coefficients
@@ -55,19 +55,17 @@ def mean_gradient(remainder: Floats, sites: Sites, spins: Floats) -> Floats:
             order = sites.shape[1]
             while sites[start, order - 1] < 0:
                 order -= 1
-            for copy in range(copies):
-                shared[copy] = 1 / copies
-                run[copy] = 0.0
-            for place in range(1, order):
-                site = sites[start, place]
-                for copy in range(copies):
-                    shared[copy] *= spins[chain, site, copy]
+            _begin_run(spins, chain, sites, start, order, shared, run)
+
+            # Each term's derivative in its first site.
             shared_mean = shared.sum()
             for first in range(sites[start, 1]):
                 coefficient = remainder[chain % len(remainder), start + first]
                 mean[chain, first] += coefficient * shared_mean
                 for copy in range(copies):
                     run[copy] += coefficient * spins[chain, first, copy]
+
+            # The whole run's derivative in each shared site.
             for place in range(1, order):
                 site = sites[start, place]
                 total = 0.0
@@ -78,20 +76,37 @@ def mean_gradient(remainder: Floats, sites: Sites, spins: Floats) -> Floats:
     return mean
 
 
+@spliced
+def _begin_run(
+    spins: Floats, chain: int, sites: Sites, start: int, order: int, shared: Floats, run: Floats
+) -> None:
+    """For each copy, `shared` becomes the product of the run's shared spins, over the copies; and `run` zero."""
+    copies = len(shared)
+    for copy in range(copies):
+        shared[copy] = 1 / copies
+        run[copy] = 0.0
+    for place in range(1, order):
+        site = sites[start, place]
+        for copy in range(copies):
+            shared[copy] *= spins[chain, site, copy]
+
+
 @compiled
 def _in_lanes(remainder: Floats, sites: Sites, chains: NDArray[np.int64], spins: Floats) -> Floats:
     """As `_copy_by_copy`, with a copy in each lane."""
     copies, size = spins.shape[1:]
-    values, tile = np.empty(spins.shape[:2]), new_tile(size + 1)  # the last row takes the sum
+    values = np.empty(spins.shape[:2])
+    tile = new_tile(size + 1)  # the last row takes the sum
     for row, chain in enumerate(chains):
         coefficients = remainder[chain]
         for left in range(0, copies, LANES):
             width = min(LANES, copies - left)
-            start = 0
             for i in range(size):
                 for lane in range(width):
                     tile[i, lane] = spins[row, np.uint64(left + lane), i]
             store(tile, size, filled(0.0))
+
+            start = 0
             while start < len(sites):
                 length = sites[start, 1]
                 total = filled(0.0)

@@ -4,12 +4,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sampler.runtime.arrays import Floats
-from sampler.runtime.compiled import compiled, inlined
+from sampler.runtime.compiled import compiled, inlined, spliced
 from sampler.runtime.lanes import LANES, filled, load, new_tile, store
 from sampler.runtime.shared_rows import distinct, rows_of
 
-FEWEST_FOR_BLAS, LARGEST_IN_LANES = 24, 128  # copies that share a matrix, and sites in a block
-# sites, up to which the matrices of a whole tile of chains stay near the first-level cache
+FEWEST_FOR_BLAS = 24  # copies that share a matrix
+LARGEST_IN_LANES = 128  # sites in a block
+# Sites, up to which the matrices of a whole tile of chains stay near the first-level cache.
 SMALL = 10
 
 
@@ -29,8 +30,11 @@ def advance(
     if _is_small(count, size):
         z, passes = (np.ascontiguousarray(each.transpose(1, 2, 0)) for each in (normal, thresholds))
         return _chains_in_lanes(matrix, root, field, chains, spins, z, passes).transpose(2, 0, 1)
-    if copies * (count if len(matrix) == 1 else 1) < FEWEST_FOR_BLAS and size <= LARGEST_IN_LANES:
+
+    sharing = copies * count if len(matrix) == 1 else copies
+    if sharing < FEWEST_FOR_BLAS and size <= LARGEST_IN_LANES:
         return _sites_in_lanes(matrix, root, field, chains, spins, normal, thresholds)
+
     history = _times(normal, rows_of(root, chains))
     matrices = rows_of(matrix, chains)
     for first in range(0, normal.shape[1], copies):
@@ -41,11 +45,9 @@ def advance(
 def laid_out(numbers: Floats) -> Floats:
     """Independent numbers of shape (chains, moves, s), in the places where `advance` reads them fastest."""
     count, moves, size = numbers.shape
-    return (
-        numbers.reshape(moves, size, count).transpose(2, 0, 1)
-        if _is_small(count, size)
-        else numbers
-    )
+    if not _is_small(count, size):
+        return numbers
+    return numbers.reshape(moves, size, count).transpose(2, 0, 1)
 
 
 def _is_small(count: int, size: int) -> bool:
@@ -114,11 +116,8 @@ def _sites_in_lanes(
                         total += load(tile, part * size + j) * spins[row, copy, j]
                     store(sums, move * parts + part, total)
                 for i in range(size):
-                    spin = (
-                        1.0
-                        if field[chain, i] + totals[move, i] > thresholds[row, move, i]
-                        else -1.0
-                    )
+                    is_up = field[chain, i] + totals[move, i] > thresholds[row, move, i]
+                    spin = 1.0 if is_up else -1.0
                     spins[row, copy, i] = history[row, move, i] = spin
     return history
 
@@ -154,37 +153,70 @@ def _chains_in_lanes(
     sums = new_tile(size)
     for first in range(0, count, LANES):
         width = min(LANES, count - first)
-        left = np.uint64(first)
         for lane in range(width):
-            chain = chains[first + lane]
-            own = chain if len(matrix) > 1 else 0
-            for i in range(size):
-                fields[i, lane] = field[chain, i]
-                for j in range(size):
-                    couplings[i * size + j, lane] = matrix[own, j, i]
-                    roots[i * size + j, lane] = root[own, j, i]
+            _take_chain(matrix, root, field, chains[first + lane], lane, couplings, roots, fields)
         for copy in range(copies):
             for lane in range(width):
                 for i in range(size):
                     y[i, lane] = spins[first + lane, copy, i]
             for move in range(copy, len(normal), copies):
-                for i in range(size):
-                    for lane in range(width):
-                        z[i, lane] = normal[move, i, left + np.uint64(lane)]
-                for i in range(size):
-                    total = load(fields, i)
-                    for j in range(size):
-                        total += load(roots, i * size + j) * load(z, j) + load(
-                            couplings, i * size + j
-                        ) * load(y, j)
-                    store(sums, i, total)
-                for i in range(size):
-                    for lane in range(width):
-                        place = left + np.uint64(lane)
-                        y[i, lane] = history[move, i, place] = (
-                            1.0 if sums[i, lane] > thresholds[move, i, place] else -1.0
-                        )
+                _take_noise(normal, move, first, width, z)
+                _local_fields(fields, roots, z, couplings, y, sums)
+                _new_spins(sums, thresholds, move, first, width, y, history)
             for lane in range(width):
                 for i in range(size):
                     spins[first + lane, copy, i] = y[i, lane]
     return history
+
+
+@spliced
+def _take_chain(
+    matrix: Floats,
+    root: Floats,
+    field: Floats,
+    chain: int,
+    lane: int,
+    couplings: Floats,
+    roots: Floats,
+    fields: Floats,
+) -> None:
+    """Its J, root' and h go into one lane of the last three."""
+    size = len(fields)
+    own = chain if len(matrix) > 1 else 0
+    for i in range(size):
+        fields[i, lane] = field[chain, i]
+        for j in range(size):
+            couplings[i * size + j, lane] = matrix[own, j, i]
+            roots[i * size + j, lane] = root[own, j, i]
+
+
+@spliced
+def _take_noise(normal: Floats, move: int, first: int, width: int, z: Floats) -> None:
+    for i in range(len(z)):
+        for lane in range(width):
+            z[i, lane] = normal[move, i, np.uint64(first) + np.uint64(lane)]
+
+
+@spliced
+def _local_fields(
+    fields: Floats, roots: Floats, z: Floats, couplings: Floats, y: Floats, sums: Floats
+) -> None:
+    """h + root'z + Jy, into `sums`."""
+    size = len(y)
+    for i in range(size):
+        total = load(fields, i)
+        for j in range(size):
+            entry = i * size + j
+            total += load(roots, entry) * load(z, j) + load(couplings, entry) * load(y, j)
+        store(sums, i, total)
+
+
+@spliced
+def _new_spins(
+    sums: Floats, thresholds: Floats, move: int, first: int, width: int, y: Floats, history: Floats
+) -> None:
+    for i in range(len(y)):
+        for lane in range(width):
+            place = np.uint64(first) + np.uint64(lane)
+            spin = 1.0 if sums[i, lane] > thresholds[move, i, place] else -1.0
+            y[i, lane] = history[move, i, place] = spin

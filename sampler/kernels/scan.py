@@ -7,10 +7,11 @@ a spin, that pull is summed again in float64. So the draws have the law that flo
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.runtime.arrays import Floats, Spins
-from sampler.runtime.compiled import compiled
+from sampler.runtime.arrays import Floats, Sites, Spins
+from sampler.runtime.compiled import compiled, spliced
 from sampler.runtime.lanes import LANES, filled, load, new_tile, store
 from sampler.runtime.layout import BySite, Layout
+from sampler.runtime.subsets import pair_rank
 
 Singles = NDArray[np.float32]
 
@@ -26,6 +27,7 @@ class Scan:
         self._couplings = layout.by_site
         self._field = field
         self._rough = layout.rough_pairs
+
         padded = np.pad(start, ((0, -len(start) % LANES), (0, 0)), constant_values=1)
         self._spins = new_tile(self.tiles * n).reshape(self.tiles, n, LANES)
         self._spins[:] = padded.reshape(self.tiles, LANES, n).swapaxes(1, 2)
@@ -35,7 +37,8 @@ class Scan:
     def update(self, first: int, thresholds: Floats) -> None:
         """The sites from `first` on, one for each row of `thresholds` (tiles, sites, LANES)."""
         pairs, unit, doubts = self._rough
-        pull = pairs[first : first + thresholds.shape[1], : len(self._columns)] @ self._columns
+        rows = pairs[first : first + thresholds.shape[1], : len(self._columns)]
+        pull = rows @ self._columns
         _update(
             self._couplings,
             self._field,
@@ -50,11 +53,12 @@ class Scan:
 
     @property
     def spins(self) -> Spins:
-        return (
-            self._spins.swapaxes(1, 2)
-            .astype(np.int8, order="C")
-            .reshape(-1, len(self._field))[: self._chains]
-        )
+        by_lane = self._spins.swapaxes(1, 2).astype(np.int8, order="C")
+        return by_lane.reshape(-1, len(self._field))[: self._chains]
+
+
+# The rows of `sums`: the local field but for the dense pairs; that less the threshold; and that with the pairs too.
+SPARSE, LESS_THRESHOLD, MARGIN = range(3)
 
 
 @compiled
@@ -71,7 +75,6 @@ def _update(
 ) -> None:
     """`pull`, in `unit`s, is that of the dense pairs before the run began. It is off by at most a site's `doubts`."""
     pairs, triples, terms, values, starts, members = couplings
-    n = spins.shape[1]
     count = thresholds.shape[1]
     changes = new_tile(count if len(pairs) else 0)
     sums = new_tile(3)
@@ -80,42 +83,83 @@ def _update(
         offset = np.uint64(tile * LANES)
         for k in range(count):
             i = first + k
-            store(sums, 0, filled(field[i]))
-            for j in range(1, n if len(triples) else 0):
-                if j != i:
-                    face = max(i, j) * (max(i, j) - 1) // 2 + min(i, j)
-                    partial = filled(0.0)
-                    for other in range(j):
-                        partial += load(x, other) * triples[face, other]
-                    store(sums, 0, load(sums, 0) + partial * load(x, j))
-            for entry in range(starts[i], starts[i + 1]):
-                product = filled(values[members[entry]])
-                for place in range(terms.shape[1]):
-                    site = terms[members[entry], place]
-                    if site >= 0 and site != i:
-                        product *= load(x, site)
-                store(sums, 0, load(sums, 0) + product)
+            store(sums, SPARSE, filled(field[i]))
+            _add_triples(sums, triples, x, i)
+            _add_listed(sums, terms, values, starts, members, x, i)
             for lane in range(LANES):
-                sums[1, lane] = sums[0, lane] - thresholds[tile, k, lane]
+                sums[LESS_THRESHOLD, lane] = sums[SPARSE, lane] - thresholds[tile, k, lane]
+
             if len(pairs):
-                total = load(sums, 1)
-                doubtful = 0
-                for earlier in range(k):
-                    total += load(changes, earlier) * pairs[i, first + earlier]
-                store(sums, 2, total)
+                _add_pairs(sums, pairs, changes, pull, unit, first, k, offset)
+                _settle_doubts(sums, pairs, x, i, doubts[i])
                 for lane in range(LANES):
-                    sums[2, lane] += unit * pull[k, offset + np.uint64(lane)]
-                    doubtful += abs(sums[2, lane]) <= doubts[i]
-                for lane in range(LANES if doubtful else 0):
-                    if abs(sums[2, lane]) <= doubts[i]:
-                        exact = sums[1, lane]
-                        for j in range(n):
-                            exact += pairs[i, j] * x[j, lane]
-                        sums[2, lane] = exact
-                for lane in range(LANES):
-                    spin = 1.0 if sums[2, lane] > 0 else -1.0
+                    spin = 1.0 if sums[MARGIN, lane] > 0 else -1.0
                     changes[k, lane] = spin - x[i, lane]
                     x[i, lane] = columns[i, offset + np.uint64(lane)] = spin
             else:
                 for lane in range(LANES):
-                    x[i, lane] = 1.0 if sums[1, lane] > 0 else -1.0
+                    x[i, lane] = 1.0 if sums[LESS_THRESHOLD, lane] > 0 else -1.0
+
+
+@spliced
+def _add_triples(sums: Floats, triples: Floats, x: Floats, i: int) -> None:
+    for j in range(1, len(x) if len(triples) else 0):
+        if j != i:
+            face = pair_rank(i, j)
+            partial = filled(0.0)
+            for other in range(j):
+                partial += load(x, other) * triples[face, other]
+            store(sums, SPARSE, load(sums, SPARSE) + partial * load(x, j))
+
+
+@spliced
+def _add_listed(
+    sums: Floats,
+    terms: Sites,
+    values: Floats,
+    starts: NDArray[np.int64],
+    members: NDArray[np.int64],
+    x: Floats,
+    i: int,
+) -> None:
+    for entry in range(starts[i], starts[i + 1]):
+        product = filled(values[members[entry]])
+        for place in range(terms.shape[1]):
+            site = terms[members[entry], place]
+            if site >= 0 and site != i:
+                product *= load(x, site)
+        store(sums, SPARSE, load(sums, SPARSE) + product)
+
+
+@spliced
+def _add_pairs(
+    sums: Floats,
+    pairs: Floats,
+    changes: Floats,
+    pull: Singles,
+    unit: float,
+    first: int,
+    k: int,
+    offset: np.uint64,
+) -> None:
+    """On the run's k-th site: their `pull` before the run, and that of the `changes` since."""
+    total = load(sums, LESS_THRESHOLD)
+    for earlier in range(k):
+        total += load(changes, earlier) * pairs[first + k, first + earlier]
+    store(sums, MARGIN, total)
+    for lane in range(LANES):
+        sums[MARGIN, lane] += unit * pull[k, offset + np.uint64(lane)]
+
+
+@spliced
+def _settle_doubts(sums: Floats, pairs: Floats, x: Floats, i: int, doubt: float) -> None:
+    """A margin whose sign float32 may have changed is summed again. Counting those first vectorizes."""
+    doubtful = 0
+    for lane in range(LANES):
+        doubtful += abs(sums[MARGIN, lane]) <= doubt
+    for lane in range(LANES if doubtful else 0):
+        if abs(sums[MARGIN, lane]) <= doubt:
+            exact = sums[LESS_THRESHOLD, lane]
+            for j in range(len(x)):
+                exact += pairs[i, j] * x[j, lane]
+            sums[MARGIN, lane] = exact

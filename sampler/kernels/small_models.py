@@ -52,8 +52,8 @@ def small_tap_amp(
     The descent takes it at the iterate's own overlap, unless it is `expanded` around the given `overlap`.
     """
     n, points = fields.shape
-    # the first n rows are the mean
-    means, monomials = np.empty((n, points)), new_tile(n + len(couplings.faces))
+    means = np.empty((n, points))
+    monomials = new_tile(n + len(couplings.faces))  # the first n rows are the mean
     field = new_tile(n)
     natural = new_tile(n)
     slopes = new_tile(n)
@@ -74,25 +74,24 @@ def small_tap_amp(
                 flat_mean[k] = tanh(flat_natural[k])
             if step == amp_steps + ngd_steps:
                 break
-            own = filled(0.0)
             descending = step >= amp_steps
+
+            own = filled(0.0)
             for i in range(n):
                 own += load(monomials, i) * load(monomials, i)
             own *= 1 / n
-            at = load(given, 0) if descending and expanded else own
-            reaction = filled(0.0)
+            q = load(given, 0) if descending and expanded else own
+            b = filled(0.0)
             for coefficient in onsager:
-                reaction = reaction * at + coefficient
-            reaction = (reaction + (own + at * -1.0) * (gamma / 2)) * -1.0
+                b = b * q + coefficient
+            minus_b = (b + (own + q * -1.0) * (gamma / 2)) * -1.0
+
             _slopes(couplings, monomials, slopes, points - first, room)
+            rate = ngd_rate if descending else 1.0
             for i in range(n):
                 mean = load(monomials, i)
-                rate = ngd_rate if descending else 1.0
-                target = (
-                    load(slopes, i)
-                    + load(field, i)
-                    + reaction * (mean if descending else load(previous, i))
-                )
+                reacting = mean if descending else load(previous, i)
+                target = load(slopes, i) + load(field, i) + minus_b * reacting
                 store(natural, i, target * rate + load(natural, i) * (1 - rate))
                 store(previous, i, mean)
         _give(monomials, first, means)
@@ -136,16 +135,7 @@ def _times_panels(
     for part in range(-(-points // FEW_LANES)):
         for j in range(n):
             store(room, j, few_load(means, j * strips + part))
-        for face in range(len(faces)):
-            store(room, n + face, few_load(room, faces[face, 0]) * few_load(room, faces[face, 1]))
-        for place in range(2, faces.shape[1]):
-            for face in range(len(faces)):
-                if faces[face, place] >= 0:
-                    store(
-                        room,
-                        n + face,
-                        few_load(room, n + face) * few_load(room, faces[face, place]),
-                    )
+        _fill_monomials(faces, n, room)
         for p in range(len(panels)):
             a = b = c = d = e = f = few_filled(0.0)
             for j in range(rows):
@@ -161,6 +151,18 @@ def _times_panels(
                 store(room, rows + p * PANEL + r, total)
         for i in range(n):
             store(slopes, i * strips + part, few_load(room, rows + i))
+
+
+@inlined
+def _fill_monomials(faces: Sites, n: int, room: Floats) -> None:
+    """After the n spins in `room`, their product over each face."""
+    for face in range(len(faces)):
+        store(room, n + face, few_load(room, faces[face, 0]) * few_load(room, faces[face, 1]))
+    for place in range(2, faces.shape[1]):
+        for face in range(len(faces)):
+            site = faces[face, place]
+            if site >= 0:
+                store(room, n + face, few_load(room, n + face) * few_load(room, site))
 
 
 @inlined

@@ -10,12 +10,12 @@ import numpy as np
 
 from sampler.kernels.cholesky import pack, suits_lanes
 from sampler.runtime.arrays import Floats
-from sampler.runtime.compiled import compiled
+from sampler.runtime.compiled import compiled, spliced
 from sampler.runtime.lanes import FEW_LANES, LANES, few_filled, few_load, new_tile, store
 
 BISECTIONS = 56
 NEGLIGIBLE = 1e-200  # a row's sum of squares, in a matrix whose largest entry is 1
-# matrices in one bisection, which has a lane for each and one for its negative
+# Matrices in one bisection, which has a lane for each and one for its negative.
 TOGETHER = LANES // 2
 
 
@@ -40,9 +40,8 @@ def _in_lanes(matrices: Floats) -> Floats:
         for left in range(0, min(TOGETHER, count - first), FEW_LANES):
             pack(matrices, first + left, lower)
             for lane in range(FEW_LANES):
-                scales[left + lane] = _largest(
-                    matrices[min(first + left + lane, count - 1)].ravel()
-                )
+                matrix = matrices[min(first + left + lane, count - 1)]
+                scales[left + lane] = _largest(matrix.ravel())
                 work[0, lane] = 1 / max(scales[left + lane], 1e-300)
             for row in range(len(lower)):
                 store(lower, row, few_load(lower, row) * few_load(work, 0))
@@ -57,7 +56,7 @@ def _in_lanes(matrices: Floats) -> Floats:
                     squares[k, own] = squares[k, negative] = work[k, lane]
         found = _lowest(diagonal, squares)
         for lane in range(min(TOGETHER, count - first)):
-            scale = scales[lane] * (scales[lane] > 1e-300)
+            scale = scales[lane] if scales[lane] > 1e-300 else 0.0
             extremes[0, first + lane] = scale * found[lane]
             extremes[1, first + lane] = -scale * found[TOGETHER + lane]
     return extremes
@@ -73,7 +72,7 @@ def _largest(entries: Floats) -> float:
     return float(np.int64(most).view(np.float64))
 
 
-@compiled
+@spliced
 def _tridiagonalize(lower: Floats, work: Floats) -> None:
     """Householder's reflections I - vv' on the packed `lower` triangle, from the last row up.
 
@@ -88,25 +87,30 @@ def _tridiagonalize(lower: Floats, work: Floats) -> None:
     last_pull = work[4 * size :]
     scale = work[5 * size :]
     zero = few_filled(0.0)
-    work[:] = 0
+    for row in range(len(work)):
+        store(work, row, zero)
     for k in range(size - 1, -1, -1):
+        # Row k, after the last reflection.
         row = k * (k + 1) // 2
-        total = zero
         for j in range(k + 1):
             entry = few_load(lower, row + j) + few_load(last_v, k) * few_load(last_pull, j)
             store(v, j, entry + few_load(last_pull, k) * few_load(last_v, j))
         store(lower, row + k, few_load(v, k))
+
+        # The v that clears it.
+        total = zero
         for j in range(k):
             total += few_load(v, j) * few_load(v, j)
         store(squares, k, total)
         for lane in range(FEW_LANES if k else 0):
             norm = math.sqrt(squares[k, lane])
             last = v[k - 1, lane]
-            scale[0, lane] = (
-                1 / math.sqrt(norm * (norm + abs(last))) if squares[k, lane] > NEGLIGIBLE else 0.0
-            )
+            is_needed = squares[k, lane] > NEGLIGIBLE
+            scale[0, lane] = 1 / math.sqrt(norm * (norm + abs(last))) if is_needed else 0.0
             v[k - 1, lane] = last + math.copysign(norm, last)
-        for i in range(k):  # pull = Av
+
+        # One pass applies the last reflection, and finds pull = Av.
+        for i in range(k):
             row = i * (i + 1) // 2
             own = few_load(v, i) * few_load(scale, 0)
             total = zero
@@ -114,17 +118,16 @@ def _tridiagonalize(lower: Floats, work: Floats) -> None:
             old_v = few_load(last_v, i)
             old_pull = few_load(last_pull, i)
             for j in range(i):
-                entry = (
-                    few_load(lower, row + j)
-                    + old_v * few_load(last_pull, j)
-                    + old_pull * few_load(last_v, j)
-                )
+                entry = few_load(lower, row + j) + old_v * few_load(last_pull, j)
+                entry += old_pull * few_load(last_v, j)
                 store(lower, row + j, entry)
                 store(pull, j, few_load(pull, j) + entry * own)
                 total += entry * few_load(v, j)
             entry = few_load(lower, row + i) + old_v * old_pull * 2.0
             store(lower, row + i, entry)
             store(pull, i, total + entry * own)
+
+        # This reflection, for the next pass.
         total = zero
         for j in range(k):
             total += few_load(v, j) * few_load(pull, j)
@@ -145,9 +148,8 @@ def _lowest(diagonal: Floats, squares: Floats) -> Floats:
             pivot[lane] = 1.0
         for k in range(size):
             for lane in range(LANES):
-                following = (
-                    diagonal[k, lane] - (low[lane] + stride) - squares[k, lane] / pivot[lane]
-                )
+                shift = low[lane] + stride
+                following = diagonal[k, lane] - shift - squares[k, lane] / pivot[lane]
                 pivot[lane] = following if pivot[lane] > 0 else -1.0
         for lane in range(LANES):
             low[lane] += stride * (pivot[lane] > 0)

@@ -1,11 +1,13 @@
 """Heat-bath updates of any sites, one chain after another."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sampler.runtime.arrays import Floats, Sites, Spins
-from sampler.runtime.compiled import compiled
+from sampler.runtime.compiled import compiled, spliced
 from sampler.runtime.elementary import threshold
 from sampler.runtime.layout import BySite
+from sampler.runtime.subsets import pair_rank
 
 
 @compiled
@@ -15,7 +17,7 @@ def split(n: int, numbers: Floats) -> Sites:
     for k in range(len(numbers)):
         numbers[k] *= n
         sites[k] = np.int32(numbers[k])
-    # apart, so that the fraction is that of the rounded product, and never negative
+    # A second loop, so that the fraction is that of the rounded product, and never negative.
     for k in range(len(numbers)):
         numbers[k] = threshold(numbers[k] - sites[k])
     return sites
@@ -46,25 +48,13 @@ def apply_updates(
             i = sites[chain, step]
             slope = pull[i]
             if len(triples):
-                for j in range(1, n):
-                    if j != i:
-                        face = triples[max(i, j) * (max(i, j) - 1) // 2 + min(i, j)]
-                        partial = 0.0
-                        for k in range(j):
-                            partial += face[k] * x[k]
-                        slope += partial * x[j]
-                        work += j + 1
+                slope, work = _with_triples(slope, work, triples, x, i)
             if len(values):
-                for entry in range(starts[i], starts[i + 1]):
-                    term = members[entry]
-                    product = values[term] * x[i]
-                    for k in range(terms.shape[1]):
-                        if terms[term, k] >= 0:
-                            product *= x[terms[term, k]]
-                            work += 1
-                    slope += product
+                slope, work = _with_listed(slope, work, terms, values, starts, members, x, i)
+
             up = slope > thresholds[chain, step]
-            if (outcomes[chain, step] > 0 if guessed else up) != (x[i] > 0):
+            ends_up = outcomes[chain, step] > 0 if guessed else up
+            if ends_up != (x[i] > 0):
                 x[i] = -x[i]
                 if len(pairs):
                     change = 2 * x[i]
@@ -74,3 +64,40 @@ def apply_updates(
             thresholds[chain, step] = slope
             outcomes[chain, step] = 1 if up else -1
     return work
+
+
+@spliced
+def _with_triples(slope: float, work: int, triples: Floats, x: Floats, i: int) -> tuple[float, int]:
+    """Adds the dense triples' pull on site i, and its multiply-adds."""
+    for j in range(1, len(x)):
+        if j != i:
+            face = pair_rank(i, j)
+            partial = 0.0
+            for k in range(j):
+                partial += triples[face, k] * x[k]
+            slope += partial * x[j]
+            work += j + 1
+    return slope, work
+
+
+@spliced
+def _with_listed(
+    slope: float,
+    work: int,
+    terms: Sites,
+    values: Floats,
+    starts: NDArray[np.int64],
+    members: NDArray[np.int64],
+    x: Floats,
+    i: int,
+) -> tuple[float, int]:
+    """Adds the listed terms' pull on site i, and its multiply-adds. A term times x_i is its derivative."""
+    for entry in range(starts[i], starts[i + 1]):
+        term = members[entry]
+        product = values[term] * x[i]
+        for k in range(terms.shape[1]):
+            if terms[term, k] >= 0:
+                product *= x[terms[term, k]]
+                work += 1
+        slope += product
+    return slope, work

@@ -71,9 +71,7 @@ def sample_asl(
     overlaps = overlap_schedule(model, parameters)
     last_overlap = asymptotic_overlap(model.betas, parameters.horizon)
 
-    def sample_chunk(
-        chains: int, rng: np.random.Generator, meter: Meter
-    ) -> tuple[Spins, Diagnostics]:
+    def run(chains: int, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
         noise = brownian_increments(model.n, chains, parameters, rng, meter)
         path = euler_path(model, noise, overlaps, parameters, meter)
         if parameters.rounding == "sign":
@@ -82,8 +80,8 @@ def sample_asl(
         meter.stage(model.n)
         return signs(mean.T - rng.uniform(-1, 1, (chains, model.n))), Diagnostics()
 
-    size = 8 * model.n * (2 * len(overlaps) + 8)
-    return run_in_chunks(sample_chunk, model.n, draws, size, rng, progress, WIDE_TILE)
+    bytes_per_draw = 8 * model.n * (2 * len(overlaps) + 8)
+    return run_in_chunks(run, model.n, draws, bytes_per_draw, rng, progress, WIDE_TILE)
 
 
 def euler_path(
@@ -122,40 +120,37 @@ def require_grid_fits(model: Model, parameters: TimeGrid) -> None:
 def brownian_increments(
     n: int, chains: int, parameters: TimeGrid, rng: np.random.Generator, meter: Meter
 ) -> Floats:
+    """B_(k+1)h - B_kh for k < K, of shape (n, K, chains)."""
     meter.stage(n * parameters.time_points)
     return math.sqrt(parameters.time_step) * normals((n, parameters.time_points, chains), rng)
 
 
 def sign_rounding(path: Floats, meter: Meter) -> Spins:
+    """sign(y) at the end of the path, of shape (chains, n)."""
     meter.stage(len(path))
     return signs(path[:, -1].T)
 
 
 def asl_defaults(model: Model, epsilon: float, **given: Any) -> AslParameters:
     """Parameters for a normalized W2 distance of `epsilon`, as far as the floor that TAP leaves allows."""
-    return with_overrides(
-        AslParameters,
-        given,
-        rounding="sign",
-        **grid_defaults(epsilon),
-        **tap_defaults(model, epsilon),
-    )
+    grid = grid_defaults(epsilon)
+    tap = tap_defaults(model, epsilon)
+    return with_overrides(AslParameters, given, rounding="sign", **grid, **tap)
 
 
 def grid_defaults(epsilon: float) -> dict[str, Any]:
+    """Kh = O(log(1 / epsilon)) and h = O(epsilon^2), rounded so that they print plainly."""
     require_positive("epsilon in W2", epsilon, 2)
     require_number("epsilon in W2", epsilon, 1e-4)  # the time grid would be longer than any memory
-    step = float(f"{min(0.5, STEP_CONSTANT * epsilon**2):.2g}")
-    return {"horizon": round(max(1.0, 4 * math.log(1 / epsilon)), 2), "step_size": step}
+    horizon = max(1.0, 4 * math.log(1 / epsilon))
+    step = min(0.5, STEP_CONSTANT * epsilon**2)
+    return {"horizon": round(horizon, 2), "step_size": float(f"{step:.2g}")}
 
 
 def asl_seconds(model: Model, parameters: LocalizationParameters) -> float:
     iterations = parameters.amp_steps + parameters.ngd_steps
-    return (
-        1e-9
-        * parameters.time_points
-        * ((iterations - 1) * gradient_nanoseconds(model) + 3 * iterations * model.n)
-    )
+    nanoseconds = (iterations - 1) * gradient_nanoseconds(model) + 3 * iterations * model.n
+    return 1e-9 * parameters.time_points * nanoseconds
 
 
 ALGORITHM = Algorithm("w2", asl_defaults, sample_asl, asl_seconds)

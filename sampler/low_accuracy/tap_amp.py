@@ -44,82 +44,119 @@ def tap_amp(
 
     `overlap` is q*(t) for each point. It assumes no field, so with a field the iterate's own overlap is used.
     """
-    has_field = bool(model.field.any())
-    field = tilts + model.field[:, None] if has_field else tilts
+    y = tilts + model.field[:, None] if model.field.any() else tilts
     if stacked := layout_of(model).stacked:
-        return _fused(model, stacked, field, overlap, parameters, meter)
+        return _in_one_kernel(model, stacked, y, overlap, parameters, meter)
+    z, m = _message_passing(model, y, parameters.amp_steps, meter)
+    return _natural_gradient_descent(model, y, z, m, overlap, parameters, meter)
 
-    # Approximate message passing. Its first iteration starts from m = 0, and so reads no coupling.
-    natural = field
-    mean = tanh_of(field)
-    previous = np.zeros_like(field)
+
+def _message_passing(model: Model, y: Floats, steps: int, meter: Meter) -> tuple[Floats, Floats]:
+    """AMP: z <- grad H(m) + y - b m_before, with b = (1 - q) xi''(q) at m's own overlap, and m <- tanh z."""
+    # The first iteration starts from m = 0, and so reads no coupling.
+    m_before = np.zeros_like(y)
+    z = y
+    m = tanh_of(z)
     meter.stage(model.n)
-    for _ in range(parameters.amp_steps - 1):
-        reaction = onsager(model, own_overlap(mean, meter))
-        slope = coupling_gradient(model, mean, meter)
-        previous, (natural, mean) = mean, moved(slope, field, reaction, previous, natural, 1.0)
-        meter.stage(2 * model.n)
 
-    # Natural gradient descent on the TAP free energy, its Onsager term expanded around the overlap.
+    for _ in range(steps - 1):
+        b = onsager(model, own_overlap(m, meter))
+        slope = coupling_gradient(model, m, meter)
+        z, m_next = moved(slope, y, b, m_before, z, rate=1.0)
+        m_before = m
+        m = m_next
+        meter.stage(2 * model.n)
+    return z, m
+
+
+def _natural_gradient_descent(
+    model: Model,
+    y: Floats,
+    u: Floats,
+    m: Floats,
+    overlap: Floats,
+    parameters: TapParameters,
+    meter: Meter,
+) -> Floats:
+    """NGD: u <- u - eta grad F(m), and m <- tanh u.
+
+    F is the TAP free energy with its Onsager term expanded around q = `overlap`. So
+    grad F(m) = u - grad H(m) - y + b m, with b = (1 - q) xi''(q) + Gamma (Q(m) - q) / 2.
+    """
+    has_field = bool(model.field.any())
     expanded = onsager(model, overlap)
     for _ in range(parameters.ngd_steps):
-        reaction = expanded
         if has_field:
-            reaction = onsager(model, own_overlap(mean, meter))
+            b = onsager(model, own_overlap(m, meter))
         elif parameters.gamma:
-            reaction = expanded + parameters.gamma / 2 * (own_overlap(mean, meter) - overlap)
-        slope = coupling_gradient(model, mean, meter)
-        natural, mean = moved(slope, field, reaction, mean, natural, parameters.ngd_rate)
+            b = expanded + parameters.gamma / 2 * (own_overlap(m, meter) - overlap)
+        else:
+            b = expanded
+        slope = coupling_gradient(model, m, meter)
+        u, m = moved(slope, y, b, m, u, rate=parameters.ngd_rate)
         meter.stage(3 * model.n)
-    return mean
+    return m
 
 
 def onsager(model: Model, overlap: Floats) -> Floats:
+    """(1 - q) xi''(q), at each overlap q."""
     return np.asarray(np.polyval(onsager_polynomial(model), overlap), np.float64)
 
 
 def onsager_polynomial(model: Model) -> Floats:
-    """(1 - q) xi''(q), with the highest power of q first."""
+    """The coefficients of (1 - q) xi''(q), with the highest power of q first."""
     orders = range(max(model.betas, default=2), 1, -1)
-    return np.convolve([-1.0, 1.0], [p * (p - 1) * model.betas.get(p, 0.0) ** 2 for p in orders])
+    second_derivative = [p * (p - 1) * model.betas.get(p, 0.0) ** 2 for p in orders]
+    return np.convolve([-1.0, 1.0], second_derivative)
 
 
 def own_overlap(mean: Floats, meter: Meter) -> Floats:
+    """Q(m) = |m|^2 / n, for each column."""
     meter.stage(len(mean), depth=0)  # summed beside the gradient, which is a sum over the sites too
     squares: Floats = np.einsum("ij,ij->j", mean, mean)
     return squares / len(mean)
 
 
-def _fused(
+def _in_one_kernel(
     model: Model,
     stacked: Stacked,
-    field: Floats,
+    y: Floats,
     overlap: Floats,
     parameters: TapParameters,
     meter: Meter,
 ) -> Floats:
-    """The same iterations at the same charge, by one kernel."""
+    """The same iterations at the same charge, for a model that fits in the cache."""
     amp = parameters.amp_steps
     ngd = parameters.ngd_steps
-    expanded = not model.field.any()
-    overlaps = amp - 1 + ngd * bool(parameters.gamma or not expanded)
-    meter.read((amp - 1 + ngd) * gradient_work(model), rounds=amp - 1 + ngd)
+    has_field = bool(model.field.any())
+
+    gradients = amp - 1 + ngd
+    overlaps = gradients if parameters.gamma or has_field else amp - 1
+    meter.read(gradients * gradient_work(model), rounds=gradients)
     meter.stage(model.n * (2 * amp - 1 + 3 * ngd + overlaps), depth=amp + ngd)
-    field, overlap = np.ascontiguousarray(field), np.broadcast_to(overlap, field.shape[1]).copy()
-    rates = float(parameters.ngd_rate), float(parameters.gamma)
+
     return small_tap_amp(
-        stacked, field, overlap, onsager_polynomial(model), amp, ngd, *rates, expanded
+        stacked,
+        np.ascontiguousarray(y),
+        np.broadcast_to(overlap, y.shape[1]).copy(),
+        onsager_polynomial(model),
+        amp,
+        ngd,
+        float(parameters.ngd_rate),
+        float(parameters.gamma),
+        expanded=not has_field,
     )
 
 
 def tap_defaults(model: Model, epsilon: float) -> dict[str, Any]:
+    """Half the iterations go to each phase. Gamma is the third derivative of xi at 1, to three digits."""
     half = tap_iterations(model, epsilon) / 2
-    gamma = float(f"{float(xi(model.betas, 1.0, 3)):.3g}")
+    gamma = float(xi(model.betas, 1.0, 3))
     return {
         "amp_steps": 1 + math.ceil(half),
         "ngd_steps": math.floor(half),
         "ngd_rate": NGD_RATE,
-        "gamma": gamma,
+        "gamma": float(f"{gamma:.3g}"),
     }
 
 

@@ -1,12 +1,12 @@
 """Runs a batched sampler over chunks of draws, so that memory is bounded and threads change nothing."""
 
+import math
 import os
 import threading
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from contextlib import AbstractContextManager
-from dataclasses import astuple
 from fractions import Fraction
 from functools import cache
 from typing import TypeVar
@@ -15,7 +15,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from sampler.runtime.arrays import Seed, Spins
-from sampler.runtime.cost import Cost, Diagnostics, Meter, Sample
+from sampler.runtime.cost import Cost, Diagnostics, Meter, Sample, largest
 from sampler.runtime.limits import require_integer, require_memory
 
 T = TypeVar("T")
@@ -80,14 +80,9 @@ def run_in_chunks(
     A chunk is a whole multiple of `unit` draws.
     """
     require_integer("the number of draws", draws, 1)
-    shared_out = max(-(-draws // FEWEST_CHUNKS), SMALL_BYTES // bytes_per_draw)
-    together = min(batch, max(FEW_DRAWS, -(-draws // 2)), 8 * CHUNK_BYTES // bytes_per_draw)
-    size = max(1, together, min(CHUNK_BYTES // bytes_per_draw, shared_out))
-    if size < draws:  # an even number of equal chunks, so that two threads end together
-        size = -(-draws // (2 * -(-draws // (2 * size))))
-    size += -size % unit
+    size = _chunk_size(draws, bytes_per_draw, batch, unit)
     starts = range(0, draws, size)
-    threads = min(thread_count(), -(-draws // size))
+    threads = min(thread_count(), len(starts))
     require_memory(f"{draws:,} draws of {n} spins", draws * n + threads * size * bytes_per_draw)
 
     # Freeing one large block teaches glibc to keep freed memory. Otherwise it hands every temporary back to the
@@ -113,9 +108,8 @@ def run_in_chunks(
         while (start := take()) is not None:
             count = min(size, draws - start)
             meter = Meter(stop_if_asked)
-            output[start : start + count], diagnostics = sample_chunk(
-                count, chunk_generator(entropy, start), meter
-            )
+            spins, diagnostics = sample_chunk(count, chunk_generator(entropy, start), meter)
+            output[start : start + count] = spins
             with lock:
                 totals.add(count, meter.total(), diagnostics)
                 if progress:
@@ -128,6 +122,18 @@ def run_in_chunks(
         finally:
             stopped.set()
     return Sample(output, totals.cost, totals.diagnostics())
+
+
+def _chunk_size(draws: int, bytes_per_draw: int, batch: int, unit: int) -> int:
+    in_cache = CHUNK_BYTES // bytes_per_draw
+    shared_out = max(math.ceil(draws / FEWEST_CHUNKS), SMALL_BYTES // bytes_per_draw)
+    halved = max(FEW_DRAWS, math.ceil(draws / 2))
+    together = min(batch, halved, 8 * CHUNK_BYTES // bytes_per_draw)
+    size = max(1, together, min(in_cache, shared_out))
+    if size < draws:  # an even number of equal chunks, so that two threads end together
+        chunks = 2 * math.ceil(draws / (2 * size))
+        size = math.ceil(draws / chunks)
+    return unit * math.ceil(size / unit)
 
 
 def chunk_generator(entropy: list[int], start: int) -> np.random.Generator:
@@ -143,7 +149,7 @@ class _Totals:
         self._sums: dict[str, Fraction] = defaultdict(Fraction)
 
     def add(self, count: int, cost: Cost, diagnostics: Diagnostics) -> None:
-        self.cost = Cost(*map(max, astuple(self.cost), astuple(cost)))
+        self.cost = largest(self.cost, cost)
         for name, value in vars(diagnostics).items():
             if value is not None:
                 self._sums[name] += count * Fraction(value)

@@ -36,6 +36,7 @@ def cached_loop(loop: Callable[P, R], packages: tuple[str, ...], **options: Any)
     """Compile on first use with Numba's `options`. A change anywhere in `packages` makes it compile again."""
     if JIT_DISABLED:
         return wraps(loop)(_refuse)
+    options["no_cfunc_wrapper"] = True  # for passing a loop as a value, which takes time to compile
     jitted = numba.njit(**options)(loop)
     # no folder can be written, so each process compiles afresh
     with suppress(RuntimeError, OSError):

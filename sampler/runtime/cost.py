@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
@@ -83,10 +83,30 @@ def tree_depth(count: int) -> int:
     return math.ceil(math.log2(count))
 
 
+def added(totals: Diagnostics, seen: Diagnostics) -> Diagnostics:
+    """The running totals over a chain's steps, after one more."""
+    sums = {
+        name: (getattr(totals, name) or 0) + value
+        for name, value in vars(seen).items()
+        if value is not None
+    }
+    return Diagnostics(**sums)
+
+
+def over_steps(totals: Diagnostics, steps: int) -> Diagnostics:
+    """Means over the steps, but for `failures`, which is a count."""
+    means = {name: total / steps for name, total in vars(totals).items() if total is not None}
+    return replace(Diagnostics(**means), failures=totals.failures)
+
+
+def largest(first: Cost, second: Cost) -> Cost:
+    return Cost(*map(max, astuple(first), astuple(second)))
+
+
 def joined(first: Sample, second: Sample) -> Sample:
     """As if one run had made them both."""
     counts = len(first.draws), len(second.draws)
     seen = zip(astuple(first.diagnostics), astuple(second.diagnostics), strict=True)
     means = (None if None in pair else float(np.average(pair, weights=counts)) for pair in seen)
-    cost = Cost(*map(max, astuple(first.cost), astuple(second.cost)))
-    return Sample(np.vstack([first.draws, second.draws]), cost, Diagnostics(*means))
+    draws = np.vstack([first.draws, second.draws])
+    return Sample(draws, largest(first.cost, second.cost), Diagnostics(*means))

@@ -14,7 +14,7 @@ from sampler.runtime.compiled import compiled, inlined
 
 LN2 = math.log(2)
 MANTISSA_BITS = 52
-# added to a number, it rounds it to k, and leaves 2^k's exponent in the lowest bits
+# Added to a number, it rounds it to k, and leaves 2^k's exponent in the lowest bits.
 ROUNDER = 1.5 * 2**52 + 1023
 ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 SATURATED = 20.0  # past it tanh rounds to 1
@@ -45,9 +45,9 @@ def tanh(x: float) -> float:
     power = np.int64(rounded.view(np.int64) << MANTISSA_BITS).view(np.float64)
     even = _horner(PADE_EVEN, r * r)
     odd = r * _horner(PADE_ODD, r * r)
-    return float(
-        (even * (power - 1) + odd * (power + 1)) / (even * (power + 1) + odd * (power - 1))
-    )
+    numerator = even * (power - 1) + odd * (power + 1)
+    denominator = even * (power + 1) + odd * (power - 1)
+    return float(numerator / denominator)
 
 
 @inlined

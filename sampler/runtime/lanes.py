@@ -41,11 +41,9 @@ def new_tile(rows: int, lanes: int = LANES) -> Floats:
 
 
 def _is_tile(kind: Any) -> bool:
-    return isinstance(kind, types.Array) and (kind.dtype, kind.ndim, kind.layout) == (
-        types.float64,
-        2,
-        "C",
-    )
+    if not isinstance(kind, types.Array):
+        return False
+    return bool(kind.dtype == types.float64 and kind.ndim == 2 and kind.layout == "C")
 
 
 def _row(kind: Any, context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -54,17 +52,19 @@ def _row(kind: Any, context: Any, builder: Any, signature: Any, values: Any) -> 
 
 
 def _spread(kind: Any, builder: Any, value: Any) -> Any:
-    if value.type == (vector := _VECTORS[kind]):
+    vector = _VECTORS[kind]
+    if value.type == vector:
         return value
     first = builder.insert_element(vector(None), value, ir.IntType(32)(0))
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), vector.count)(None))
 
 
 def _filler(kind: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _spread(kind, builder, values[0])
+
     def typed(typing: Any, value: Any) -> Any:
-        return kind(types.float64), lambda context, builder, signature, values: _spread(
-            kind, builder, values[0]
-        )
+        return kind(types.float64), emit
 
     return _numba.intrinsic(typed)
 
@@ -83,11 +83,9 @@ def _store(typing: Any, tile: Any, row: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         builder.store(values[2], _row(value, context, builder, signature, values), align=8)
 
-    return (
-        (types.none(tile, types.intp, value), emit)
-        if _is_tile(tile) and value in _VECTORS
-        else None
-    )
+    if not _is_tile(tile) or value not in _VECTORS:
+        return None
+    return types.none(tile, types.intp, value), emit
 
 
 def _define(instruction: str, *operators: Any) -> None:
@@ -108,7 +106,10 @@ _define("fsub", operator.sub, operator.isub)
 _define("fmul", operator.mul, operator.imul)
 _define("fdiv", operator.truediv)
 
-filled, few_filled = _filler(_WIDE), _filler(_NARROW)  # filled(number): the same in every lane
-# load(tile, row), in rows of the value's width; not checked
-load, few_load = _loader(_WIDE), _loader(_NARROW)
-store = _numba.intrinsic(_store)  # store(tile, row, value)
+# filled(number): the same in every lane.
+filled = _filler(_WIDE)
+few_filled = _filler(_NARROW)
+# load(tile, row) and store(tile, row, value), in rows of the value's width. The row is not checked.
+load = _loader(_WIDE)
+few_load = _loader(_NARROW)
+store = _numba.intrinsic(_store)

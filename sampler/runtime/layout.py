@@ -19,9 +19,9 @@ from sampler.runtime.subsets import binomials, subsets
 DENSE_FILL = 0.05  # above this share of nonzeros a dense matrix product beats a sparse one
 MOST_STACKED_SITES = 48
 MOST_STACKED_FACES = 1300
-# the sums of so many rows, at a few points, just fill AVX2's registers
-MOST_PANEL_SITES, PANEL = 512, 6
-# entries in the matrix of a complete order above 2; a larger one is made a few rows at a time
+MOST_PANEL_SITES = 512
+PANEL = 6  # the sums of so many rows, at a few points, just fill AVX2's registers
+# Entries in the matrix of a complete order above 2. A larger one is made a few rows at a time.
 MOST_UNPACKED = 2**20
 PANEL_FILL = 0.75  # above this share of nonzeros, panels beat a sparse matrix
 
@@ -116,10 +116,7 @@ class Layout:
         if not self.packed:
             return self.unpacked
         top = max(terms.order for terms in self.groups)
-        require_memory(
-            f"the couplings at n = {self.n}",
-            sum(_bytes(self.n, top, terms) for terms in self.groups),
-        )
+        _require_room(self.n, top, self.groups)
         matrices = [Faces(f.sites, f.weights[:]) if f.order == 3 else f for f in self.faces]
         return _by_site(self.n, top, self.groups, matrices)
 
@@ -131,24 +128,21 @@ class Layout:
         require_memory("the pairs in float32", 12 * pairs.size)
         unit = float(np.abs(pairs).max(initial=1e-300))
         roundings = (len(pairs) + 2) * float(single.eps) / 2
-        doubts = roundings / (1 - roundings) * np.abs(pairs).sum(axis=1) + 2 * len(
-            pairs
-        ) * unit * float(single.tiny)
-        return RoughPairs((pairs / unit).astype(np.float32), unit, doubts)
+        rounding = roundings / (1 - roundings) * np.abs(pairs).sum(axis=1)
+        underflow = 2 * len(pairs) * unit * float(single.tiny)
+        return RoughPairs((pairs / unit).astype(np.float32), unit, rounding + underflow)
 
 
 def lay_out(n: int, groups: Sequence[Terms]) -> Layout:
     top = max((terms.order for terms in groups), default=1)
     kept = [terms for terms in groups if not stays_packed(n, terms)]
-    require_memory(f"the couplings at n = {n}", sum(_bytes(n, top, terms) for terms in kept))
-    faces = tuple((_dense if is_dense(n, terms) else _sparse)(n, terms) for terms in groups)
-    small = (
-        faces
-        and n <= MOST_STACKED_SITES
-        and sum(len(each.sites) for each in faces) <= MOST_STACKED_FACES
-    )
-    pairwise = top == 2 and n <= MOST_PANEL_SITES and is_dense(n, groups[0])
-    stacked = _stacked(n, top, faces) if small or pairwise else None
+    _require_room(n, top, kept)
+    faces = tuple(_dense(n, terms) if is_dense(n, terms) else _sparse(n, terms) for terms in groups)
+
+    face_count = sum(len(each.sites) for each in faces)
+    is_small = bool(faces) and n <= MOST_STACKED_SITES and face_count <= MOST_STACKED_FACES
+    has_few_dense_pairs = top == 2 and n <= MOST_PANEL_SITES and is_dense(n, groups[0])
+    stacked = _stacked(n, top, faces) if is_small or has_few_dense_pairs else None
     return Layout(n, groups, faces, _by_site(n, top, kept, faces), stacked)
 
 
@@ -165,12 +159,17 @@ def _is_complete(n: int, terms: Terms) -> bool:
     return len(terms.values) == math.comb(n, terms.order)
 
 
+def _require_room(n: int, top: int, groups: Sequence[Terms]) -> None:
+    require_memory(f"the couplings at n = {n}", sum(_bytes(n, top, terms) for terms in groups))
+
+
 def _bytes(n: int, top: int, terms: Terms) -> int:
     listed = terms.entries * (32 + 12 * top)
     if not is_dense(n, terms):
         return 2 * listed
     ranking = 0 if _is_complete(n, terms) else 24 * len(terms.values)
-    return 8 * n * math.comb(n, terms.order - 1) + ranking + listed * (terms.order > 3)
+    matrix = 8 * n * math.comb(n, terms.order - 1)
+    return matrix + ranking + (listed if terms.order > 3 else 0)
 
 
 def _dense(n: int, terms: Terms) -> Faces:
@@ -196,46 +195,49 @@ def _sparse(n: int, terms: Terms) -> Faces:
 
 
 def _stacked(n: int, top: int, orders: tuple[Faces, ...]) -> Stacked:
-    higher = [faces for faces in orders if faces.order > 2]
-    padded = (
-        np.pad(faces.sites, ((0, 0), (0, top - faces.order)), constant_values=-1)
-        for faces in higher
-    )
-    sites = np.vstack([np.empty((0, top - 1), np.int32), *padded])
+    sites = _padded([faces.sites for faces in orders if faces.order > 2], top - 1)
     whole = np.zeros((n + len(sites), n + -n % PANEL))
     first = n
     for faces in orders:
-        rows = (
-            faces.sites[:, 0]
-            if faces.order == 2
-            else slice(first, first := first + len(faces.sites))
-        )
-        whole[rows, :n] = (
-            faces.weights.toarray() if isinstance(faces.weights, csr_array) else faces.weights[:]
-        )
-    in_panels = n > MOST_STACKED_SITES or np.count_nonzero(whole) >= PANEL_FILL * whole.size
-    matrix = csr_array((n, 1) if in_panels else whole.T[:n])
-    panels = whole.reshape(len(whole), -1, PANEL).swapaxes(0, 1)[: None if in_panels else 0].copy()
-    return Stacked(
-        sites, matrix.indptr.astype(np.int32), matrix.indices.astype(np.uint16), matrix.data, panels
-    )
+        weights = faces.weights
+        matrix = weights.toarray() if isinstance(weights, csr_array) else weights[:]
+        if faces.order == 2:
+            whole[faces.sites[:, 0], :n] = matrix
+        else:
+            whole[first : first + len(matrix), :n] = matrix
+            first += len(matrix)
+
+    if n > MOST_STACKED_SITES or np.count_nonzero(whole) >= PANEL_FILL * whole.size:
+        sparse = csr_array((n, 1))
+        panels = whole.reshape(len(whole), -1, PANEL).swapaxes(0, 1).copy()
+    else:
+        sparse = csr_array(whole.T[:n])
+        panels = np.empty((0, len(whole), PANEL))
+    starts = sparse.indptr.astype(np.int32)
+    return Stacked(sites, starts, sparse.indices.astype(np.uint16), sparse.data, panels)
 
 
 def _by_site(n: int, top: int, groups: Sequence[Terms], faces: Sequence[Faces]) -> BySite:
     dense = {
         f.order: f.weights for f in faces if f.order <= 3 and isinstance(f.weights, np.ndarray)
     }
+    nothing = np.empty((0, n))
+    pairs = dense.get(2, nothing)
+    triples = dense.get(3, nothing)
+
     listed = [terms for terms in groups if terms.order not in dense]
-    sites = np.full((sum(len(terms.values) for terms in listed), top), -1, np.int32)
-    values = np.empty(len(sites))
-    first = 0
-    for terms in listed:
-        rows = slice(first, first := first + len(terms.values))
-        sites[rows, : terms.order] = terms.sites
-        values[rows] = terms.values
+    sites = _padded([terms.sites for terms in listed], top)
+    values = np.concatenate([np.empty(0), *(terms.values for terms in listed)])
     by_site = np.argsort(sites, axis=None, kind="stable")
     starts = np.searchsorted(sites.ravel()[by_site], np.arange(n + 1))
-    nothing = np.empty((0, n))
-    return BySite(
-        dense.get(2, nothing), dense.get(3, nothing), sites, values, starts, by_site // top
-    )
+    return BySite(pairs, triples, sites, values, starts, by_site // top)
+
+
+def _padded(tables: Sequence[Sites], width: int) -> Sites:
+    """One under another, filled up with -1."""
+    sites = np.full((sum(map(len, tables)), width), -1, np.int32)
+    first = 0
+    for table in tables:
+        sites[first : first + len(table), : table.shape[1]] = table
+        first += len(table)
+    return sites

@@ -17,11 +17,8 @@ class InputError(ValueError):
 
 
 def require_integer(name: str, value: object, least: int, most: float = math.inf) -> None:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Integral)
-        or not least <= int(value) <= most
-    ):
+    is_inside = isinstance(value, Integral) and least <= int(value) <= most
+    if isinstance(value, bool) or not is_inside:
         bounds = f"at least {least}" if most == math.inf else f"from {least} to {most}"
         raise InputError(f"{name} must be a whole number, {bounds}; got {value!r}")
 
@@ -65,20 +62,24 @@ def _room_in_groups() -> Iterator[int]:
     except OSError:
         return
     for _, controllers, group in entries:
-        if controllers and "memory" not in controllers.split(","):
-            continue
-        root, limit, held = (
-            ("memory", "memory.limit_in_bytes", "total_rss")
-            if controllers
-            else ("", "memory.max", "anon")
-        )
-        for folder in (own := Path(group.lstrip("/")), *own.parents):
-            with suppress(OSError, ValueError):  # no such group here, or its limit reads "max"
-                room = int((GROUPS_ROOT / root / folder / limit).read_text())
-                with suppress(OSError):
-                    words = (GROUPS_ROOT / root / folder / "memory.stat").read_text().split()
-                    room -= int(words[words.index(held) + 1]) if held in words else 0
-                yield max(0, room)
+        own = Path(group.lstrip("/"))
+        for folder in (own, *own.parents):
+            if not controllers:  # version 2
+                yield from _room_in(GROUPS_ROOT / folder, "memory.max", "anon")
+            elif "memory" in controllers.split(","):
+                home = GROUPS_ROOT / "memory" / folder
+                yield from _room_in(home, "memory.limit_in_bytes", "total_rss")
+
+
+def _room_in(folder: Path, limit_file: str, held: str) -> Iterator[int]:
+    try:
+        room = int((folder / limit_file).read_text())
+    except (OSError, ValueError):  # no such group here, or its limit reads "max"
+        return
+    with suppress(OSError, ValueError):
+        words = (folder / "memory.stat").read_text().split()
+        room -= int(words[words.index(held) + 1])
+    yield max(0, room)
 
 
 def require_memory(what: str, size: float) -> None:

@@ -46,9 +46,8 @@ def _spins(means: Floats, numbers: Floats) -> Floats:
     for row in range(len(means)):
         for copy in range(numbers.shape[1]):
             for i in range(means.shape[1]):
-                numbers[row, copy, i] = (
-                    1.0 if means[row, i] > 2 * numbers[row, copy, i] - 1 else -1.0
-                )
+                is_up = means[row, i] > 2 * numbers[row, copy, i] - 1
+                numbers[row, copy, i] = 1.0 if is_up else -1.0
     return numbers
 
 

@@ -94,9 +94,8 @@ def add_restricted(
 
             first = firsts[inside + 1] + rank_behind_one
             for a in range(below[chain, length]):
-                found[chain, np.uint64(first + a)] += (
-                    sign * values[np.uint64(start + sites[chain, a])]
-                )
+                value = values[np.uint64(start + sites[chain, a])]
+                found[chain, np.uint64(first + a)] += sign * value
             work += below[chain, length]
             if inside:
                 total = 0.0

@@ -18,9 +18,8 @@ class Parameters:
     def __post_init__(self) -> None:
         for field in fields(self):
             if field.type is int:
-                require_integer(
-                    field.name, getattr(self, field.name), int(field.name not in MAY_BE_ZERO), MOST
-                )
+                least = 0 if field.name in MAY_BE_ZERO else 1
+                require_integer(field.name, getattr(self, field.name), least, MOST)
 
 
 P = TypeVar("P", bound=Parameters)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sampler.runtime.arrays import Sites
+from sampler.runtime.compiled import spliced
 
 
 def subsets(n: int, size: int) -> Sites:
@@ -31,3 +32,9 @@ def binomials(n: int, order: int) -> NDArray[np.int64]:
     for k in range(1, order + 1):
         np.cumsum(table[:-1, k - 1], out=table[1:, k])
     return table
+
+
+@spliced
+def pair_rank(i: int, j: int) -> int:
+    """Of two different sites, in either order."""
+    return max(i, j) * (max(i, j) - 1) // 2 + min(i, j)

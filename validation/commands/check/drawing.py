@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from oracle.distances.evidence import Evidence
-from sampler.high_accuracy.centering import BlockParameters
 from sampler.low_accuracy.asl import LocalizationParameters, TimeGrid
+from sampler.planning.block_parameters import BlockParameters
 from sampler.runtime.cost import Sample, joined
 from validation.commands.tuning.yardsticks import HEADROOM
 from validation.samplers import Configured, stream

@@ -14,17 +14,19 @@ import numpy as np
 from sampler.baselines.glauber import update_sites
 from sampler.baselines.product_block import ProductBlockParameters, product_rejection
 from sampler.block import coefficient_count
-from sampler.high_accuracy.centering import CENTERING_SAMPLES, BlockParameters, centering_step_count
-from sampler.high_accuracy.ising_block import STEP_SHARE, Resample, update_blocks
-from sampler.high_accuracy.rejection import (
-    REJECTION_CONSTANT,
-    IsingBlockParameters,
-    ising_rejection,
-    trial_count,
-)
-from sampler.high_accuracy.rgd import SHORT_RGD_STEPS
+from sampler.high_accuracy.ising_block import Resample, update_blocks
+from sampler.high_accuracy.rejection import ising_rejection
 from sampler.improved.metropolis_block import metropolis_block_defaults, metropolis_step
 from sampler.model import Model, Spins
+from sampler.planning.block_defaults import (
+    CENTERING_SAMPLES,
+    REJECTION_CONSTANT,
+    SHORT_RGD_STEPS,
+    STEP_SHARE,
+    centering_step_count,
+    trial_count,
+)
+from sampler.planning.block_parameters import BlockParameters, IsingBlockParameters
 from sampler.runtime.cost import Cost, Meter
 from validation.commands.rounds import synthetic
 from validation.commands.rounds.records import Point

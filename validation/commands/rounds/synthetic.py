@@ -13,10 +13,14 @@ import numpy as np
 from sampler.baselines.product_block import product_proposal
 from sampler.block import Block, restrict
 from sampler.build import random_model
-from sampler.high_accuracy.centering import CENTERING_SAMPLES, centering_step_count
-from sampler.high_accuracy.rejection import REJECTION_CONSTANT
-from sampler.high_accuracy.rgd import SHORT_RGD_STEPS, Interaction, factorize, rgd, rgd_proposal
+from sampler.high_accuracy.rgd import Interaction, factorize, rgd, rgd_proposal
 from sampler.model import Floats, Model, coefficient_scale
+from sampler.planning.block_defaults import (
+    CENTERING_SAMPLES,
+    REJECTION_CONSTANT,
+    SHORT_RGD_STEPS,
+    centering_step_count,
+)
 from sampler.polynomial import gradient, hamiltonian
 from sampler.runtime.cost import Meter
 

@@ -119,7 +119,8 @@ class Cell:
             for name, value in self.overrides.items()
         }
         sampler = self.sampler if self.program else self.sampler.rpartition(":")[2]
-        meaning = [model, sampler, overrides, self.epsilon, self.draws, self.alpha, self.seed]
+        meaning: list[Any] = [model, sampler, overrides, self.epsilon, self.draws]
+        meaning += [self.alpha, self.seed]
         if self.tune:
             meaning.append("tuned")
         if self.form != PLAIN:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from sampler.baselines.glauber import GlauberParameters
-from sampler.high_accuracy.centering import BlockParameters
+from sampler.planning.block_parameters import BlockParameters
 from sampler.runtime.parameters import MOST
 from validation.commands.tuning.search import work_of
 from validation.samplers import Configured, Overrides, configure

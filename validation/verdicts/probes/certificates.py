@@ -10,8 +10,8 @@ from oracle.certificates.exact_law import certify, certify_rgd, obstacle
 from oracle.certificates.scan import certify_scan
 from sampler.baselines.glauber import GlauberParameters
 from sampler.baselines.whole_rgd import RgdParameters, is_large_and_sparse
-from sampler.high_accuracy.rejection import IsingBlockParameters, RejectionParameters
 from sampler.improved.metropolis_block import MetropolisBlockParameters
+from sampler.planning.block_parameters import IsingBlockParameters, RejectionParameters
 from sampler.runtime.parameters import MOST
 from validation.progress import Tracker, silent
 from validation.verdicts.truth.known import Truth

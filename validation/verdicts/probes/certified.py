@@ -15,7 +15,7 @@ from oracle.distances.exact import total_variation
 from sampler.baselines.glauber import GlauberParameters
 from sampler.baselines.product_block import ProductBlockParameters
 from sampler.baselines.whole_rgd import RgdParameters
-from sampler.high_accuracy.centering import BlockParameters
+from sampler.planning.block_parameters import BlockParameters
 from sampler.runtime.cost import Sample
 from validation.samplers import Configured
 from validation.text import up

@@ -19,9 +19,12 @@ from sampler.baselines.glauber import GlauberParameters
 from sampler.baselines.whole_rgd import RgdParameters
 from sampler.block import Block
 from sampler.high_accuracy import rejection, rgd
-from sampler.high_accuracy.centering import BlockParameters
-from sampler.high_accuracy.rejection import IsingBlockParameters, RejectionParameters
 from sampler.model import Floats, Spins
+from sampler.planning.block_parameters import (
+    BlockParameters,
+    IsingBlockParameters,
+    RejectionParameters,
+)
 from sampler.runtime.cost import Meter, Sample
 from validation.verdicts.battery.resolution import POWER_QUANTILE
 from validation.verdicts.results import Finding

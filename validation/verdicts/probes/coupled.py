@@ -11,7 +11,7 @@ from oracle.certificates.coupled import Caps, Coupling, certify_by_coupling, psi
 from oracle.certificates.meeting import Chain
 from oracle.laws.blocks import LARGEST_BLOCK
 from sampler.baselines.glauber import GlauberParameters
-from sampler.high_accuracy.rejection import IsingBlockParameters
+from sampler.planning.block_parameters import IsingBlockParameters
 from sampler.runtime.parameters import MOST
 from sampler.scales import pair_deviation
 from validation.verdicts.probes.certificates import chain_of, is_scan

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from oracle.distances.concentration import at_least
 from sampler.block import Block
 from sampler.high_accuracy import rejection
-from sampler.high_accuracy.rejection import IsingBlockParameters
 from sampler.high_accuracy.rgd import Steps
 from sampler.model import Floats, Spins
+from sampler.planning.block_parameters import IsingBlockParameters
 from sampler.runtime.cost import Meter
 from validation.verdicts.probes.watching.block_sites import BlockSites, is_inside
 from validation.verdicts.probes.watching.rgd import PROBED_CHAINS, RgdWatcher
