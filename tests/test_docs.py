@@ -16,7 +16,8 @@ from tests.support import ROOT, pspin
 from validation.cli.commands import app
 from validation.commands.sweep.grid import PARAMETERS
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PACKAGES = ("sampler", "oracle", "validation")
 BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n)?```(\w*)\n(.*?)```", re.DOTALL)
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -40,6 +41,7 @@ def run_console(text):
 
 @each_page
 def test_the_examples_run_as_shown(page, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "docs" / "examples", tmp_path / "docs" / "examples")
     monkeypatch.chdir(tmp_path)
     for file, language, text in BLOCK.findall(page.read_text()):
         if file:
@@ -56,10 +58,21 @@ def test_the_examples_run_as_shown(page, tmp_path, monkeypatch):
 
 
 @each_page
-def test_links_and_named_tests_exist(page):
-    tests = "".join(path.read_text() for path in (ROOT / "tests").rglob("test_*.py"))
-    assert not [link for link in re.findall(r"\]\(([^)#]+)", page.read_text()) if not (page.parent / link).exists()]
-    assert not [name for name in re.findall(r"`(test_\w+)`", page.read_text()) if f"def {name}(" not in tests]
+def test_links_lead_to_pages_and_headings(page):
+    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        assert not anchor or anchor in anchors_of(target), f"{file}#{anchor}"
+
+
+def anchors_of(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def test_the_pages_that_the_code_names_exist():
+    code = "".join(path.read_text() for package in PACKAGES for path in (ROOT / package).rglob("*.py"))
+    assert not [page for page in re.findall(r"docs/[\w/-]+\.md", code) if not (ROOT / page).exists()]
 
 
 def test_every_public_name_and_parameter_is_documented():

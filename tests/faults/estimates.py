@@ -1,4 +1,4 @@
-"""Prints the table of docs/estimate.md: `python -m tests.faults.estimates`.
+"""Prints the tables behind docs/estimate.md: `python -m tests.faults.estimates`.
 
 The model is 30 copies of one of 8 spins, with the sites shuffled, and each fault is put into every copy. So the true
 distances are known: W2 is that of one copy, and TV is a mean of a known ratio.

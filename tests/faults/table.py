@@ -1,4 +1,4 @@
-"""Prints the table in docs/faults.md: `python -m tests.faults.table`."""
+"""Prints the table in reports/faults.md: `python -m tests.faults.table`."""
 
 import sys
 from collections import Counter

@@ -34,4 +34,4 @@ def test_the_fault_is_caught_and_the_same_run_without_it_is_not(fault):
 
 @each_fault
 def test_the_fault_is_in_the_docs_table(fault):
-    assert f"| {fault.name} | `{fault.sampler}` |" in (ROOT / "docs" / "faults.md").read_text()
+    assert f"| {fault.name} | `{fault.sampler}` |" in (ROOT / "reports" / "faults.md").read_text()

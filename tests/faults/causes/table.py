@@ -1,4 +1,4 @@
-"""The table in docs/diagnosis.md: `python -m tests.faults.causes.table`. It fails if a rate is past its limit."""
+"""The table behind docs/diagnosis.md: `python -m tests.faults.causes.table`. It fails if a rate is past its limit."""
 
 import sys
 from concurrent.futures import ProcessPoolExecutor

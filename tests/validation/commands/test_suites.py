@@ -16,7 +16,8 @@ from validation.commands.regress.files import cases_in
 from validation.commands.sweep import engines, worker
 from validation.commands.sweep.grid import read_cells
 
-MANUAL = {file: text for file, _, text in BLOCK.findall((ROOT / "docs" / "your-sampler.md").read_text()) if file}
+MANUAL = {file: text for file, _, text in BLOCK.findall((ROOT / "docs" / "guides" / "ci.md").read_text()) if file}
+MANUAL |= {name: (ROOT / "docs" / "examples" / name).read_text() for name in ("heatbath.c", "pspin.yml")}
 FUNCTION = """
 import pspin
 from helpers.settings import FACTOR
