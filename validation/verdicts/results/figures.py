@@ -1,0 +1,88 @@
+"""The figures that any result is made of: tests, bounds and estimates."""
+
+import math
+from dataclasses import dataclass
+
+from oracle.distances.evidence import Evidence
+from sampler.model import Floats
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One test of the battery. `p_value` is an upper bound; `detail` words the largest deviation seen."""
+
+    name: str
+    p_value: float
+    detail: str
+    level: float = 0.0
+    rejected: bool = False
+
+
+@dataclass(frozen=True)
+class Witness:
+    """One of the lower confidence bounds on the distance, named for the statistic that shows it."""
+
+    name: str
+    lower: float
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value and its standard error."""
+
+    value: float
+    error: float
+
+    @property
+    def digits(self) -> int:
+        """The significant digits of the value, down to the second of the error."""
+        if not (self.error and self.value):
+            return 6
+        value_place = math.floor(math.log10(abs(self.value)))
+        error_place = math.floor(math.log10(self.error))
+        return max(1, min(9, 2 + value_place - error_place))
+
+
+@dataclass(frozen=True)
+class DistanceEstimate:
+    """Our best estimate of the distance, by `method`. It is no bound, and its `error` is about 3.5 standard errors.
+
+    An error of the sampler's that is spread over many terms would show only from a distance of about `unseen` on.
+    """
+
+    value: float
+    error: float
+    method: str
+    unseen: float | None = None
+
+
+@dataclass(frozen=True)
+class Temperature:
+    """The factor b for which the draws look like exp(b H), with an approximate interval. None is unbounded."""
+
+    factor: float | None
+    lower: float | None
+    upper: float | None
+    method: str
+
+
+@dataclass(frozen=True)
+class EnergyHistogram:
+    """Shares of the draws, and exact probabilities where they are known, between successive `edges` of H."""
+
+    edges: tuple[float, ...]
+    observed: tuple[float, ...]
+    exact: tuple[float, ...] | None
+
+
+def estimate_of(values: Floats) -> Estimate:
+    """The mean of independent `values`."""
+    return Estimate(float(values.mean()), float(values.std(ddof=1)) / math.sqrt(len(values)))
+
+
+def estimate_over(evidence: Evidence, values: Floats) -> Estimate | None:
+    """The mean of `values` (rows,), with an error that allows for what the rows are worth."""
+    if evidence.count < 2:
+        return None
+    error = math.sqrt(evidence.variance(values) / evidence.count)
+    return Estimate(float(evidence.mean(values)), error)
