@@ -15,11 +15,12 @@ from sampler.runtime.cost import Diagnostics, Meter
 from validation.progress import Tracker
 from validation.verdicts.truth.source import Gift, Source
 
+# The cost is stated for this many draws at this risk.
 USUAL_DRAWS = 1000
 USUAL_RISK = 1e-4
-# for the usual draws; near a width of 1 the proof asks for far more than a chain needs
+# Near a width of 1 the proof asks for far more sweeps than a chain needs, so the cost has a limit.
 MOST_SECONDS = 25.0
-HANDICAP = 5.0  # seconds: exact draws are preferred while they are quick
+HANDICAP = 5.0  # seconds added to the cost, so that exact draws are preferred while quick
 MOST_SWEEPS = 10**6
 
 
@@ -38,11 +39,9 @@ class CertifiedDraws(Source):
         if gift != "draws":
             return math.inf
         sweeps = self._sweeps(USUAL_RISK / USUAL_DRAWS)
-        return (
-            HANDICAP + USUAL_DRAWS * sweeps * sweep_seconds(self.model)
-            if sweeps < MOST_SWEEPS
-            else math.inf
-        )
+        if sweeps >= MOST_SWEEPS:
+            return math.inf
+        return HANDICAP + USUAL_DRAWS * sweeps * sweep_seconds(self.model)
 
     def draws(self, count: int, rng: np.random.Generator, risk: float) -> Spins:
         near = Neighbourhoods(self.model)
@@ -58,13 +57,15 @@ class CertifiedDraws(Source):
                 meter.step()
             return signs(columns.T), Diagnostics()
 
+        bytes_per_draw = 32 * n
         with self.track(self.name, count) as advance:
-            return run_in_chunks(run_chunk, n, count, 32 * n, rng, advance, TILE // 2).draws
+            return run_in_chunks(run_chunk, n, count, bytes_per_draw, rng, advance, TILE // 2).draws
 
     def _sweeps(self, distance: float) -> int:
-        n = self.model.n
-        return bisect.bisect(
-            range(MOST_SWEEPS),
-            False,
-            key=lambda k: self._proofs.glauber_mixing(k * n)[0] <= distance,
-        )
+        """The fewest for which the proof puts a chain within this TV; MOST_SWEEPS if none does."""
+
+        def is_enough(sweeps: int) -> bool:
+            bound, _ = self._proofs.glauber_mixing(sweeps * self.model.n)
+            return bound <= distance
+
+        return bisect.bisect(range(MOST_SWEEPS), False, key=is_enough)

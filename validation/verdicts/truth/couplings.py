@@ -16,7 +16,8 @@ from validation.samplers import stream
 from validation.verdicts.truth.source import Source
 
 COUPLING_SHARE = 0.1  # of the truth's risk
-# that one report couples: Glauber dynamics in each order, and blocks for a search and for its check
+# One report couples so many chains: Glauber dynamics in each order, and blocks for a search and for
+# its check. They share that risk equally.
 MOST_CHAINS = 4
 PILOT_PAIRS = 24
 PILOT_SWEEPS = 400  # in which all of them must meet
@@ -67,58 +68,64 @@ class Couplings:
     def run(self, chain: Chain, plan: Plan, horizon: int) -> Coupling:
         if (chain, horizon) not in self._done:
             assert len(self._done) < MOST_CHAINS
-            meetings = self._meetings(
-                chain, range(PILOT_PAIRS, PILOT_PAIRS + plan.pairs), horizon, chain.size > 1
-            )
-            times = [
-                each.steps if plan.caps.hold(each.width, each.remainder) else NEVER
-                for each in meetings
-            ]
-            found = Coupling(
-                chain, np.array(times), horizon, plan.caps, self._stock.tv, self._alpha
-            )
-            self._done[chain, horizon] = found
+            self._done[chain, horizon] = self._coupled(chain, plan, horizon)
         return self._done[chain, horizon]
+
+    def _coupled(self, chain: Chain, plan: Plan, horizon: int) -> Coupling:
+        numbers = range(PILOT_PAIRS, PILOT_PAIRS + plan.pairs)
+        meetings = self._meetings(chain, numbers, horizon, to_the_end=chain.size > 1)
+        # A pair that saw a rougher block than the caps allow counts as one that never met.
+        times = [
+            each.steps if plan.caps.hold(each.width, each.remainder) else NEVER for each in meetings
+        ]
+        return Coupling(chain, np.array(times), horizon, plan.caps, self._stock.tv, self._alpha)
 
     def _planned(self, chain: Chain) -> Plan | str:
         model = self._near.model
-        update = _update_seconds(model, chain.size)
-        # steps, in the mean
-        affordable = MOST_SECONDS / (FEWEST_PAIRS * UPDATES_FOR_A_STEP * update)
-        longest = int(min(PILOT_SWEEPS * model.n / chain.size, HORIZON * affordable))
-        too_slow = f"coupled chains do not meet within {longest * chain.size // model.n} sweeps"
-        pilot: list[Meeting] = []
-        for numbers in (range(2), range(2, PILOT_PAIRS)):  # the first two show most hopeless cases
-            pilot += self._meetings(chain, numbers, longest, False)
-            if any(each.steps == NEVER for each in pilot):
-                return too_slow
+        update_seconds = _update_seconds(model, chain.size)
+        affordable_steps = MOST_SECONDS / (FEWEST_PAIRS * UPDATES_FOR_A_STEP * update_seconds)
+        longest = int(min(PILOT_SWEEPS * model.n / chain.size, HORIZON * affordable_steps))
+        pilot = self._pilot(chain, longest)
+        if pilot is None:
+            return f"coupled chains do not meet within {longest * chain.size // model.n} sweeps"
 
         mean_steps = max(1.0, float(np.mean([each.steps for each in pilot])))
         horizon = math.ceil(HORIZON * mean_steps)
-        seconds = update * (
-            UPDATES_FOR_A_STEP * mean_steps + (horizon - mean_steps if chain.size > 1 else 0)
-        )
-        if FEWEST_PAIRS * seconds > MOST_SECONDS:
-            return f"coupling would take about {FEWEST_PAIRS * seconds:.0f} seconds of one core"
+        updates = UPDATES_FOR_A_STEP * mean_steps
+        if chain.size > 1:  # a pair of block chains runs on to the horizon after it has met
+            updates += horizon - mean_steps
+        pair_seconds = update_seconds * updates
+        least_seconds = FEWEST_PAIRS * pair_seconds
+        if least_seconds > MOST_SECONDS:
+            return f"coupling would take about {least_seconds:.0f} seconds of one core"
+
         caps = Caps(
             width=CAP_MARGIN * max(each.width for each in pilot),
             remainder=CAP_MARGIN**2 * max(each.remainder for each in pilot),
         )
-        return Plan(
-            mean_steps, horizon, caps, int(np.clip(SECONDS / seconds, FEWEST_PAIRS, MOST_PAIRS))
-        )
+        pairs = int(np.clip(SECONDS / pair_seconds, FEWEST_PAIRS, MOST_PAIRS))
+        return Plan(mean_steps, horizon, caps, pairs)
+
+    def _pilot(self, chain: Chain, longest: int) -> list[Meeting] | None:
+        """None unless every pair meets within `longest` steps."""
+        pilot: list[Meeting] = []
+        for numbers in (range(2), range(2, PILOT_PAIRS)):  # the first two show most hopeless cases
+            pilot += self._meetings(chain, numbers, longest, to_the_end=False)
+            if any(each.steps == NEVER for each in pilot):
+                return None
+        return pilot
 
     def _meetings(
         self, chain: Chain, numbers: range, horizon: int, to_the_end: bool
     ) -> list[Meeting]:
         terms = self._near.by_site
-        up = (1 + np.tanh(terms.field)) / 2
+        chances_up = (1 + np.tanh(terms.field)) / 2
         purpose = f"coupling of {chain} from {numbers.start}"
         references = self._stock.draws(numbers.stop, stream(self._seed, purpose), 0.0)
 
         def pair(number: int) -> Meeting:
             rng = stream(self._seed, purpose, str(number))
-            start = np.where(rng.random(len(up)) < up, 1, -1).astype(np.int8)
+            start = np.where(rng.random(len(chances_up)) < chances_up, 1, -1).astype(np.int8)
             return meet(terms, chain, start, references[number], horizon, to_the_end, rng)
 
         with self._track("coupled chains", len(numbers)) as advance:
@@ -128,8 +135,10 @@ class Couplings:
 def _update_seconds(model: Model, size: int) -> float:
     """Roughly, for one exact update of one chain."""
     n = model.n
-    site = sum(
-        0.35 * n ** (t.order - 1) if is_dense(n, t) else 2 * t.order * t.entries / n
-        for t in model.terms
-    )
-    return 1e-9 * float(size * (150 + site) + 20 * 2**size)
+    field_nanoseconds = 0.0
+    for terms in model.terms:
+        if is_dense(n, terms):
+            field_nanoseconds += 0.35 * n ** (terms.order - 1)
+        else:
+            field_nanoseconds += 2 * terms.order * terms.entries / n
+    return 1e-9 * float(size * (150 + field_nanoseconds) + 20 * 2**size)

@@ -14,7 +14,7 @@ from oracle.laws.rounding import ACCURATE
 from sampler.model import Floats, Model, Spins
 from sampler.runtime.limits import available_memory, require_memory
 from validation.progress import Tracker
-from validation.verdicts.truth.source import Gift, Reference, Source
+from validation.verdicts.truth.source import GIBBS, Gift, Reference, Source
 
 MOST_ROUNDING = 100 * ACCURATE  # the bound adds up the worst case of every step
 
@@ -30,21 +30,33 @@ class Eliminated(Source):
         return self.seconds(gift) < math.inf and self.obstacle(gift) is None
 
     def seconds(self, gift: Gift) -> float:
-        if gift not in ("moments", "pairs", "draws") or self._order.width > WIDEST:
+        if gift not in ("moments", "pairs", "draws") or self.width > WIDEST:
             return math.inf
-        seconds = self._plan.seconds(gift != "draws", self._elimination.in_logs)
-        if gift == "pairs":  # a pass for each site, in logarithms at worst
-            return seconds * self.model.n if self.model.n <= MAX_STREAMED_SITES else math.inf
-        return seconds
+        with_moments = gift != "draws"
+        seconds = self._plan.seconds(with_moments, self._elimination.in_logs)
+        if gift != "pairs":
+            return seconds
+        # The pairs take a pass for each site, in logarithms at worst.
+        return seconds * self.model.n if self.model.n <= MAX_STREAMED_SITES else math.inf
 
     def obstacle(self, gift: Gift) -> str | None:
-        width = f"the best order of elimination that was found has width {self._order.width}"
-        if self._order.width > WIDEST:
-            return f"{width}, and tables of 2^width numbers stop at about 28"
-        if (memory := self._plan.memory(gift != "draws")) > max(2**26, available_memory()):
-            return f"{width}, which needs about {memory / 1e9:.3g} GB, of {available_memory() / 1e9:.3g} GB available"
+        said = f"the best order of elimination that was found has width {self.width}"
+        if self.width > WIDEST:
+            return f"{said}, and tables of 2^width numbers stop at about 28"
+
+        with_moments = gift != "draws"
+        needed = self._plan.memory(with_moments)
+        available = available_memory()
+        if needed > max(2**26, available):
+            return (
+                f"{said}, which needs about {needed / 1e9:.3g} GB, "
+                f"of {available / 1e9:.3g} GB available"
+            )
         if self.rounding > MOST_ROUNDING:
-            return f"its terms are so large that elimination could round a log-probability by {self.rounding:.2g}"
+            return (
+                "its terms are so large that elimination could round a log-probability "
+                f"by {self.rounding:.2g}"
+            )
         return None
 
     @property
@@ -57,11 +69,9 @@ class Eliminated(Source):
 
     @cached_property
     def reference(self) -> Reference:
-        with self.track(
-            f"eliminating, at width {self.width}",
-            int((1 + self._plan.passes) * self._order.entries),
-        ) as advance:
-            return Reference("the Gibbs measure", self._elimination.moments(advance), None)
+        entries = int((1 + self._plan.passes) * self._order.entries)
+        with self.track(f"eliminating, at width {self.width}", entries) as advance:
+            return Reference(GIBBS, self._elimination.moments(advance), None)
 
     @property
     def log_z(self) -> float:
@@ -75,9 +85,8 @@ class Eliminated(Source):
 
     def draws(self, count: int, rng: np.random.Generator, risk: float) -> Spins:
         n = self.model.n
-        require_memory(
-            f"{count:,} exact draws of {n} spins", count * (2 * n + 16) + self._plan.memory(False)
-        )
+        needed = count * (2 * n + 16) + self._plan.memory(False)
+        require_memory(f"{count:,} exact draws of {n} spins", needed)
         with self.track("exact draws", int(self._plan.passes * self._order.entries)) as advance:
             return self._elimination.draws(count, rng, advance)
 

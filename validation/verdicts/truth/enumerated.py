@@ -20,7 +20,7 @@ from oracle.laws.enumeration import (
 from oracle.laws.moments import moments_of
 from sampler.model import Floats, Model, Spins
 from validation.progress import Tracker
-from validation.verdicts.truth.source import Gift, Reference, Source
+from validation.verdicts.truth.source import GIBBS, Gift, Reference, Source
 
 MAX_TABLE_SITES = 24
 BYTES_PER_STATE = 100  # the tables that a judgement holds at once
@@ -51,7 +51,7 @@ class Table(Source):
         return self.model.n <= _TABLE_LIMITS[gift]
 
     def seconds(self, gift: Gift) -> float:
-        # where it can be had, the distances need it anyway
+        # It counts as free: where it can be had, the distances need it anyway.
         return 0.0 if self.gives(gift) else math.inf
 
     @cached_property
@@ -64,10 +64,11 @@ class Table(Source):
 
     @cached_property
     def reference(self) -> Reference:
-        return Reference("the Gibbs measure", moments_of(self.law, self.energies), self.law)
+        return Reference(GIBBS, moments_of(self.law, self.energies), self.law)
 
     @property
     def log_z(self) -> float:
+        """The likeliest state has probability exp(its H) / Z."""
         return self.reference.moments.highest_energy - math.log(self.law.max())
 
     def draws(self, count: int, rng: np.random.Generator, risk: float) -> Spins:
@@ -87,15 +88,14 @@ class Stream(Source):
     def seconds(self, gift: Gift) -> float:
         if not self.gives(gift):
             return math.inf
-        return (
-            SECONDS_PER_PAIRWISE_STATE if pairwise.suits(self.model) else SECONDS_PER_STATE
-        ) * 2.0**self.model.n
+        per_state = SECONDS_PER_PAIRWISE_STATE if pairwise.suits(self.model) else SECONDS_PER_STATE
+        return per_state * 2.0**self.model.n
 
     def obstacle(self, gift: Gift) -> str | None:
+        if self.gives(gift):
+            return None
         return (
-            None
-            if self.gives(gift)
-            else f"n = {self.model.n} is too large to enumerate, which stops at n = {MAX_STREAMED_SITES}"
+            f"n = {self.model.n} is too large to enumerate, which stops at n = {MAX_STREAMED_SITES}"
         )
 
     @cached_property
@@ -105,7 +105,7 @@ class Stream(Source):
 
     @property
     def reference(self) -> Reference:
-        return Reference("the Gibbs measure", self.gibbs.moments, None)
+        return Reference(GIBBS, self.gibbs.moments, None)
 
     @property
     def log_z(self) -> float:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from oracle.distances.concentration import mean_at_least
 from oracle.laws.hot.expansion import LogZ, log_z_interval, rest_mean_square
@@ -19,8 +20,10 @@ from validation.samplers import stream
 from validation.verdicts.results import Estimate, estimate_of
 from validation.verdicts.truth.source import Gift, Source
 
-DISORDER_SHARE = 0.8  # of the truth's risk
+# The shares of the truth's risk that go to the interval for log Z, and to the bound on the draws.
+DISORDER_SHARE = 0.8
 PILOT_SHARE = 0.1
+
 WIDEST = {"log Z": 0.5, "near draws": 0.1}  # half-widths of the interval for Z, as shares of Z
 MOST_LEFT_VARIANCE = 0.5  # of the orders that the proposal leaves to the weights
 FIRST_DRAWS = 256  # that set the cap on the weights
@@ -41,7 +44,7 @@ class _Proposed:
     log_weights: Floats
     log_uniforms: Floats
 
-    def kept(self, log_cap: float) -> np.ndarray:
+    def kept(self, log_cap: float) -> NDArray[np.bool_]:
         return np.asarray(self.log_uniforms < self.log_weights - log_cap)
 
 
@@ -80,19 +83,33 @@ class Hot(Source):
         return 0.0 if gift == "log Z" else math.inf
 
     def obstacle(self, gift: Gift) -> str | None:
-        if obstacle := self.foreseen_obstacle(gift):
+        obstacle = self.foreseen_obstacle(gift)
+        if obstacle:
             return obstacle
         if self._interval is None:
             return TOO_COLD
         if self._can_draw and self._kept_share > 1:
-            return "its own draws put Z above the interval, so this instance is one of the rare exceptions"
+            return (
+                "its own draws put Z above the interval, "
+                "so this instance is one of the rare exceptions"
+            )
         return None
 
     def foreseen_obstacle(self, gift: Gift) -> str | None:
         """From the sizes alone."""
-        model = self._model
         if gift not in WIDEST or not self._risk:
             return "it was not asked for"
+        obstacle = self._obstacle_in_the_model()
+        if obstacle:
+            return obstacle
+        if self._half_width > WIDEST[gift]:
+            return TOO_COLD
+        if gift == "near draws" and not self._can_draw:
+            return "its draws would take too long"
+        return None
+
+    def _obstacle_in_the_model(self) -> str | None:
+        model = self._model
         if not model.is_drawn:
             return (
                 "it needs dense Gaussian disorder that pspin drew itself, from --beta or --sk-beta"
@@ -102,10 +119,6 @@ class Hot(Source):
         entries = sum(model.n**order for order in model.betas if order <= 3)
         if entries > MOST_DENSE or 40 * entries > available_memory():
             return "the model is too large for it"
-        if self._half_width > WIDEST[gift]:
-            return TOO_COLD
-        if gift == "near draws" and not self._can_draw:
-            return "its draws would take too long"
         return None
 
     @property
@@ -115,7 +128,10 @@ class Hot(Source):
 
     @property
     def tv(self) -> float:
-        """The kept draws' law is at least q min(weight, cap) / Z at each state, and so is the Gibbs measure."""
+        """The kept draws' law and the Gibbs measure are both at least q min(weight, cap) / Z.
+
+        So they overlap by the total of that, and their TV is at most the rest.
+        """
         return 1 - self._kept_share
 
     @property
@@ -130,23 +146,26 @@ class Hot(Source):
 
     @cached_property
     def mean_energy(self) -> Estimate:
-        return estimate_of(
-            np.concatenate([batch.energies[batch.kept(self._log_cap)] for batch in self._pilot])
-        )
+        energies = [batch.energies[batch.kept(self._log_cap)] for batch in self._pilot]
+        return estimate_of(np.concatenate(energies))
 
     def draws(self, count: int, rng: np.random.Generator, risk: float) -> Spins:
         """Independent, and each within `tv`. Every call gives the first ones of the same run."""
-        kept = [batch.spins[batch.kept(self._log_cap)] for batch in self._batches or self._pilot]
-        while (have := sum(map(len, kept))) < count:
-            batches = math.ceil((count - have) * len(kept) / max(1, have))
-            kept += [batch.spins[batch.kept(self._log_cap)] for batch in self._more(batches)]
-        return np.concatenate(kept)[:count]
+        kept = self._kept_spins(self._batches or self._pilot)
+        while len(kept) < count:
+            lacking = count - len(kept)
+            batches = math.ceil(lacking * len(self._batches) / max(1, len(kept)))
+            kept = np.concatenate([kept, self._kept_spins(self._more(batches))])
+        return kept[:count]
+
+    def _kept_spins(self, batches: list[_Proposed]) -> Spins:
+        return np.concatenate([batch.spins[batch.kept(self._log_cap)] for batch in batches])
 
     @cached_property
     def _half_width(self) -> float:
-        return math.sqrt(
-            rest_mean_square(self._model.n, self._model.betas) / (DISORDER_SHARE * self._risk)
-        )
+        """Of the interval for Z, as a share of Z, by Chebyshev's inequality."""
+        mean_square = rest_mean_square(self._model.n, self._model.betas)
+        return math.sqrt(mean_square / (DISORDER_SHARE * self._risk))
 
     @cached_property
     def _interval(self) -> LogZ | None:
@@ -155,18 +174,20 @@ class Hot(Source):
 
     @property
     def _can_draw(self) -> bool:
-        is_hot = (
-            self._half_width <= WIDEST["near draws"] and self._left_variance <= MOST_LEFT_VARIANCE
+        return (
+            self._half_width <= WIDEST["near draws"]
+            and self._left_variance <= MOST_LEFT_VARIANCE
+            and self.seconds("near draws") <= MOST_SECONDS
         )
-        return is_hot and self.seconds("near draws") <= MOST_SECONDS
 
     @property
     def _left_variance(self) -> float:
+        """Of the part of H above order 3, which the proposal ignores."""
         n = self._model.n
         return sum(
-            math.comb(n, p) * coefficient_scale(n, p, b) ** 2
-            for p, b in self._model.betas.items()
-            if p > 3
+            math.comb(n, order) * coefficient_scale(n, order, beta) ** 2
+            for order, beta in self._model.betas.items()
+            if order > 3
         )
 
     @property
@@ -181,18 +202,19 @@ class Hot(Source):
     def _log_cap(self) -> float:
         first = self._proposed("cap", range(FIRST_DRAWS // BATCH))
         log_weights = np.concatenate([batch.log_weights for batch in first])
-        return float(log_weights.mean() + log_weights.var() + CAP * log_weights.std())
+        # For normal log-weights, reweighting to the Gibbs measure raises the mean by the variance.
+        gibbs_mean = log_weights.mean() + log_weights.var()
+        return float(gibbs_mean + CAP * log_weights.std())
 
     @cached_property
     def _pilot(self) -> list[_Proposed]:
-        count = min(
-            MOST_PILOT_DRAWS, max(FEWEST_PILOT_DRAWS, self._pilot_seconds / self._proposal_seconds)
-        )
+        affordable = self._pilot_seconds / self._proposal_seconds
+        count = min(MOST_PILOT_DRAWS, max(FEWEST_PILOT_DRAWS, affordable))
         return self._more(math.ceil(count / BATCH))
 
     @cached_property
     def _kept_share(self) -> float:
-        """At most E min(weight, cap) / Z."""
+        """A lower confidence bound on E min(weight, cap) / Z, which is itself at most 1."""
         log_weights = np.concatenate([batch.log_weights for batch in self._pilot])
         capped = np.exp(np.minimum(log_weights, self._log_cap) - self.log_z_interval.upper)
         return mean_at_least(capped, PILOT_SHARE * self._risk, len(capped))
@@ -210,7 +232,8 @@ class Hot(Source):
             rng = stream(self._seed, "reference", purpose, str(number))
             spins, log_q = proposal.draws(BATCH, rng)
             energies = near.energies(spins)
-            return _Proposed(spins, energies, energies - log_q, -rng.exponential(size=BATCH))
+            log_uniforms = -rng.exponential(size=BATCH)
+            return _Proposed(spins, energies, energies - log_q, log_uniforms)
 
         with self._track("reference draws", len(numbers)) as advance:
             return side_by_side((partial(batch, number) for number in numbers), advance)

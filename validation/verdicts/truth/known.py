@@ -38,12 +38,16 @@ PATIENCE = 90.0  # seconds that a source may take, for a verdict
 RISK_SHARE = 0.5  # of a report's alpha, which the truth may spend on statements of its own
 PILOT_EFFORT = 1 / 6  # of the effort's seconds, for the bound on the near draws
 MOST_ROUNDING = 1e-3  # in TV; it is added to every tolerance and interval
-MOST_SPINS = 2**27
+MOST_SPINS = 2**27  # that are drawn unasked
 BYTES_PER_DRAW = 160  # a judgement's vectors over the draws, and the Fourier transform of one
 
 
 def judging_bytes(n: int, draws: int) -> int:
-    return table_bytes(n) + draws * (3 * n + BYTES_PER_DRAW)
+    return table_bytes(n) + draws * _bytes_per_draw(n)
+
+
+def _bytes_per_draw(n: int) -> int:
+    return 3 * n + BYTES_PER_DRAW
 
 
 class Truth:
@@ -64,19 +68,22 @@ class Truth:
         effort: Effort = FOR_A_VERDICT,
         risk: float = 0.0,
     ) -> None:
-        self.hot = Hot(
-            model, lambda: self.neighbourhoods, track, seed, risk, PILOT_EFFORT * effort.seconds
-        )
-        self._seed = seed
-        self._risk = risk
-        self.runs = Runs(model, lambda: self.neighbourhoods, track, seed, effort)
         self.model = model
         self.track = track
+        self._seed = seed
+        self._risk = risk
         self._patience = patience
+
+        def near() -> Neighbourhoods:
+            return self.neighbourhoods
+
+        self.hot = Hot(model, near, track, seed, risk, PILOT_EFFORT * effort.seconds)
+        self.runs = Runs(model, near, track, seed, effort)
         self._sources = [plan(model, track) for plan in sources]
+
         self._chosen: dict[Gift, Source | None] = {}
         self._coins: dict[Metric, float] = {}
-        self._summing = _rounding(model)
+        self._rounding_of_h = _rounding(model)
 
     def has(self, gift: Gift) -> bool:
         if gift not in self._chosen:
@@ -91,33 +98,29 @@ class Truth:
 
     def obstacles(self, gift: Gift) -> list[str]:
         """Why each source does not serve."""
-        return [
-            source.obstacle(gift)
-            or f"{source.name} would take about {source.seconds(gift):.2g} seconds"
-            for source in self._sources
-        ]
+        said = []
+        for source in self._sources:
+            obstacle = source.obstacle(gift)
+            if not obstacle:
+                obstacle = f"{source.name} would take about {source.seconds(gift):.2g} seconds"
+            said.append(obstacle)
+        return said
 
     def _cheapest(self, gift: Gift) -> Source | None:
-        if gift in ("log Z", "near draws"):  # exact moments make it needless
-            return (
-                self.hot
-                if self._risk and not self.has("moments") and self.hot.gives(gift)
-                else None
-            )
-        costs = []
+        if gift in ("log Z", "near draws"):
+            is_wanted = self._risk and not self.has("moments")
+            return self.hot if is_wanted and self.hot.gives(gift) else None
+
+        # To ask whether a source gives something may do its work, so the costs are asked first.
+        seconds = {}
         for source in self._sources:
-            costs.append((seconds := source.seconds(gift), source))
-            if seconds <= QUICK and source.gives(gift):
+            seconds[source] = source.seconds(gift)
+            if seconds[source] <= QUICK and source.gives(gift):
                 return source
-        in_order = sorted(costs, key=lambda each: each[0])
-        return next(
-            (
-                source
-                for seconds, source in in_order
-                if seconds <= self._patience and source.gives(gift)
-            ),
-            None,
-        )
+        for source in sorted(self._sources, key=lambda each: seconds[each]):
+            if seconds[source] <= self._patience and source.gives(gift):
+                return source
+        return None
 
     def alpha_left(self, alpha: float, with_couplings: bool = False) -> float:
         """Of a report's `alpha`, once the truth has had the part of its risk that it uses on this model."""
@@ -145,45 +148,45 @@ class Truth:
         vars(self).pop("couplings", None)
 
     @property
+    def knows_mean_energy(self) -> bool:
+        """Exactly, or from near draws. Otherwise only the reference run can estimate it."""
+        return self.has("moments") or self.has("near draws")
+
+    @property
     def needs_runs(self) -> bool:
         """Whether a verdict waits for the reference run: nothing better is known, and it is quick enough."""
-        return not (self.has("moments") or self.has("near draws")) and self.runs.serves
-
-    @cached_property
-    def rounding(self) -> float:
-        return self._summing + (self.source("moments").rounding if self.has("moments") else 0.0)
-
-    def require_room(self, draws: int) -> None:
-        model = self.model
-        neighbourhoods = (
-            0 if self.has("transport") else sum(t.entries * (32 + 8 * t.order) for t in model.terms)
-        )
-        require_memory(
-            f"judging {draws:,} draws at n = {model.n}",
-            neighbourhoods + judging_bytes(model.n, draws),
-        )
-
-    def most_draws(self) -> float:
-        """That a run is taken on to, unasked: a fixed number of spins, or fewer where half of the memory holds
-        fewer.
-        """
-        return min(
-            MOST_SPINS / self.model.n, available_memory() / 2 / (3 * self.model.n + BYTES_PER_DRAW)
-        )
+        return not self.knows_mean_energy and self.runs.serves
 
     @property
     def needs_moves(self) -> bool:
-        """Whether a stuck run could be told only by tempered moves: the model is slow, and nothing exact is known."""
-        return not (self.has("moments") or self.has("near draws")) and self.runs.is_slow
+        """Whether only tempered moves could show a stuck run: the model is slow, and no truth serves."""
+        return not self.knows_mean_energy and self.runs.is_slow
 
     @property
     def needs_planting(self) -> bool:
-        """Other instances are worth trying past the table of states, unless this very one has draws or moves."""
+        """Past the table of states other instances are tried, unless this one has draws or moves."""
         if self.has("law") or self.has("near draws"):
             return False
-        return not (
-            self.needs_moves and self.runs.serves and self.runs.replicas.convergence.converged
-        )
+        has_moves = self.needs_moves and self.runs.serves and self.runs.converged
+        return not has_moves
+
+    @cached_property
+    def rounding(self) -> float:
+        if self.has("moments"):
+            return self._rounding_of_h + self.source("moments").rounding
+        return self._rounding_of_h
+
+    def require_room(self, draws: int) -> None:
+        model = self.model
+        needed = judging_bytes(model.n, draws)
+        if not self.has("transport"):  # the neighbourhoods count too
+            needed += sum(terms.entries * (32 + 8 * terms.order) for terms in model.terms)
+        require_memory(f"judging {draws:,} draws at n = {model.n}", needed)
+
+    def most_draws(self) -> float:
+        """That a run goes on to, unasked: MOST_SPINS spins, or what half of the memory holds."""
+        n = self.model.n
+        return min(MOST_SPINS / n, available_memory() / 2 / _bytes_per_draw(n))
 
     def has_distance(self, metric: Metric) -> bool:
         return self.has("law" if metric == "tv" else "transport")
@@ -221,83 +224,100 @@ class Truth:
     def coins(self, metric: Metric) -> float | None:
         """The exact distance of fair coins, where it can be had."""
         if self.has_distance(metric) and metric not in self._coins:
+            distance = total_variation if metric == "tv" else wasserstein
             with self.track(f"{metric.upper()} of fair coins", 1):
-                distance = total_variation if metric == "tv" else wasserstein
-                self._coins[metric] = distance(self.law, np.full_like(self.law, 1 / len(self.law)))
+                uniform = np.full_like(self.law, 1 / len(self.law))
+                self._coins[metric] = distance(self.law, uniform)
         return self._coins.get(metric)
 
     def coins_at_most(self, metric: Metric) -> float:
-        """By Pinsker's inequality in TV, and in W2 by Marton's for the product measure too."""
-        if (exact := self.coins(metric)) is not None:
+        """An upper bound on the distance of fair coins u from the Gibbs measure p.
+
+        TV <= sqrt(KL / 2), either way round (Pinsker). As u is a product measure, the mean number
+        of sites that differ is also at most sqrt(n KL(p || u) / 2) (Marton).
+        """
+        exact = self.coins(metric)
+        if exact is not None:
             return exact
+
         n = self.model.n
-        entropy = self.model.n * math.log(2)
         if self.has("moments"):
             log_z = self.source("moments").log_z
-            from_coins = log_z - entropy
-            to_coins = self.reference.moments.mean_energy - log_z + entropy
+            entropy = n * math.log(2)
+            from_coins = log_z - entropy  # KL(u || p)
+            to_coins = self.reference.moments.mean_energy - log_z + entropy  # KL(p || u)
         else:
             from_coins = self.proofs.coins_divergence()
             to_coins = math.inf
+
         tv = math.sqrt(max(0.0, min(from_coins, to_coins)) / 2)
-        return (
-            tv
-            if metric == "tv"
-            else normalized_w2(min(n * tv, math.sqrt(n * max(0.0, to_coins) / 2)), n)
-        )
+        if metric == "tv":
+            return tv
+        by_marton = math.sqrt(n * max(0.0, to_coins) / 2)
+        return normalized_w2(min(n * tv, by_marton), n)
 
     def reference_to(self, law: Floats, name: str) -> Reference:
         return Reference(name, moments_of(law, self.energies), law)
 
     def energies_of(self, draws: Spins) -> Floats:
-        return (
-            self.energies[indices_of(draws)]
-            if self.has("law")
-            else self.neighbourhoods.energies(draws)
-        )
+        if self.has("law"):
+            return self.energies[indices_of(draws)]
+        return self.neighbourhoods.energies(draws)
 
     def noise_floor(self, metric: Metric, draws: int, rng: np.random.Generator) -> float:
+        """The distance of a perfect sampler's histogram: its mean in TV, one simulation in W2."""
         if metric == "tv":
             return tv_noise_floor(self.law, draws)
-        return wasserstein(
-            empirical_law(draw_indices(self.law, draws, rng), self.model.n), self.law
-        )
+        histogram = empirical_law(draw_indices(self.law, draws, rng), self.model.n)
+        return wasserstein(histogram, self.law)
 
     def log_z_at_least(self) -> float:
-        """Less the offset. Any product measure's free energy is a lower bound; this takes the field's."""
+        """Less the offset."""
         if self.has("moments"):
             return self.source("moments").log_z
         if self.has("log Z"):
             return self.hot.log_z_interval.lower
-        mean = np.tanh(self.model.field)
-        couplings = sum(
-            math.prod(mean[column] for column in t.sites.T) @ t.values for t in self.model.terms
-        )
-        return float(
-            self.model.field @ mean
-            + couplings
-            + (entr((1 + mean) / 2) + entr((1 - mean) / 2)).sum()
-        )
+        return _mean_field_log_z(self.model)
 
     def draws_needed(self, metric: Metric, distance: float, alpha: float) -> float:
-        """About how many of a perfect sampler's draws bring the interval's upper end down to `distance`."""
-        return draws_for(
-            metric, distance, alpha, self.model.n, float(np.sqrt(self.law * (1 - self.law)).sum())
-        )
+        """About how many of a perfect sampler's draws bring the upper bound down to `distance`."""
+        spread = float(np.sqrt(self.law * (1 - self.law)).sum())
+        return draws_for(metric, distance, alpha, self.model.n, spread)
 
 
 def draws_for(metric: Metric, distance: float, alpha: float, n: int, spread: float) -> float:
-    """`spread` is the sum over the states of sqrt(p (1 - p)), which is at most 2^(n/2)."""
+    """The upper bound is the noise floor plus a margin, and both fall as 1 / sqrt(draws).
+
+    In W2 that holds for its square. `spread` is the sum over the states of sqrt(p (1 - p)), which
+    is at most 2^(n/2).
+    """
     level = math.log(8 / alpha)
-    floor = spread / math.sqrt(2 * math.pi)  # times 1 / sqrt(draws)
+    floor = spread / math.sqrt(2 * math.pi)
     if metric == "tv":
-        return ((floor + math.sqrt(level / 2)) / max(distance, 1e-100)) ** 2
-    return (4 / n * (1.2 * floor + math.sqrt(n * level)) / max(distance**2, 1e-100)) ** 2
+        bound_at_one_draw = floor + math.sqrt(level / 2)
+        wanted = distance
+    else:
+        bound_at_one_draw = 4 / n * (1.2 * floor + math.sqrt(n * level))
+        wanted = distance**2
+    return (bound_at_one_draw / max(wanted, 1e-100)) ** 2
+
+
+def _mean_field_log_z(model: Model) -> float:
+    """log Z >= E H + entropy, under any law. This takes independent spins in the field alone."""
+    mean = np.tanh(model.field)
+    energy_of_terms = 0.0
+    for terms in model.terms:
+        products = math.prod(mean[column] for column in terms.sites.T)
+        energy_of_terms += float(products @ terms.values)
+    entropy = (entr((1 + mean) / 2) + entr((1 - mean) / 2)).sum()
+    return float(model.field @ mean + energy_of_terms + entropy)
 
 
 def _rounding(model: Model) -> float:
+    """What summing H in floating point can do, in TV. A model for which that is too much is refused."""
     try:
-        if (rounding := energy_rounding(model)) <= MOST_ROUNDING:
+        rounding = energy_rounding(model)
+        if rounding <= MOST_ROUNDING:
             return rounding
         if model.n > MAX_STREAMED_SITES:
             raise too_rounded(model)

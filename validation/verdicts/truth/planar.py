@@ -1,23 +1,35 @@
 """Truth by determinants, for a pairwise model with no field on a planar graph or a square torus."""
 
 import math
+from dataclasses import dataclass
 from functools import cached_property
 
-from oracle.laws.determinants.embedding import embed
+from oracle.laws.determinants.embedding import Embedding, embed
 from oracle.laws.determinants.pfaffian import Determinant
 from oracle.laws.moments import TermMoments
 from oracle.laws.rounding import RoundingError
 from sampler.model import Model
 from sampler.runtime.limits import available_memory
 from validation.progress import Tracker
-from validation.verdicts.truth.source import Gift, Reference, Source
+from validation.verdicts.truth.source import GIBBS, Gift, Reference, Source
 
-# seconds: elimination also gives the variance of H and exact draws, so it is preferred while quick
+# Seconds added to the cost. Elimination also gives the variance of H and exact draws, so it is
+# preferred while it is quick.
 HANDICAP = 3.0
+# Time and memory: for each site, and for the cube and the square of each part's size.
 SITE_SECONDS = 6e-4
 CUBE_SECONDS = 1.5e-9
 BYTES_PER_SITE = 5000
 BYTES_PER_ENTRY = 40
+
+NOT_PLANAR = "determinants need a planar graph or a square torus"
+
+
+@dataclass(frozen=True, eq=False)
+class _Solved:
+    log_z: float
+    moments: TermMoments
+    rounding: float
 
 
 class Planar(Source):
@@ -42,39 +54,51 @@ class Planar(Source):
 
     @property
     def rounding(self) -> float:
-        return self._found[2]
+        return self._found.rounding
 
     @property
     def reference(self) -> Reference:
-        return Reference("the Gibbs measure", self._found[1], None)
+        return Reference(GIBBS, self._found.moments, None)
 
     @property
     def log_z(self) -> float:
-        return self._found[0]
+        return self._found.log_z
 
     @property
-    def _found(self) -> tuple[float, TermMoments, float]:
+    def _found(self) -> _Solved:
         assert not isinstance(self._solved, str)
         return self._solved
 
     @cached_property
-    def _solved(self) -> tuple[float, TermMoments, float] | str:
-        model = self.model
-        if model.max_order != 2 or model.field.any():
-            return "determinants need pairs alone, with no field"
-        plausible = len(model.terms[0].values) <= 3 * model.n
-        if plausible and BYTES_PER_SITE * model.n > available_memory():
-            return "determinants would not fit in memory"
-        if not plausible or not (embedding := embed(model.n, model.terms[0].sites)):
-            return "determinants need a planar graph or a square torus"
-        determinant = Determinant(model, embedding)
-        if (memory := BYTES_PER_ENTRY * determinant.whole.total(2)) > available_memory():
+    def _solved(self) -> _Solved | str:
+        """Or why it cannot be."""
+        embedding = self._embedding()
+        if isinstance(embedding, str):
+            return embedding
+
+        determinant = Determinant(self.model, embedding)
+        memory = BYTES_PER_ENTRY * determinant.whole.total(2)
+        if memory > available_memory():
             return f"determinants would need about {memory / 1e9:.3g} GB"
         if CUBE_SECONDS * determinant.whole.total(3) > 10 * self.seconds("moments"):
             return "the graph was not cut into parts small enough for determinants"
+
         try:
-            with self.track("determinants", 6 * model.n) as advance:
+            with self.track("determinants", 6 * self.model.n) as advance:
                 solution = determinant.solve(1.0, advance)
-                return solution.log_z, determinant.moments(solution, advance), solution.error
+                moments = determinant.moments(solution, advance)
         except RoundingError as error:
             return str(error)
+        return _Solved(solution.log_z, moments, solution.error)
+
+    def _embedding(self) -> Embedding | str:
+        """A drawing of the graph with no crossings, or why there is none."""
+        model = self.model
+        if model.max_order != 2 or model.field.any():
+            return "determinants need pairs alone, with no field"
+        bonds = model.terms[0].sites
+        if len(bonds) > 3 * model.n:  # by Euler's formula, no such graph has more
+            return NOT_PLANAR
+        if BYTES_PER_SITE * model.n > available_memory():
+            return "determinants would not fit in memory"
+        return embed(model.n, bonds) or NOT_PLANAR

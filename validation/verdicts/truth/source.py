@@ -9,10 +9,18 @@ import numpy as np
 from oracle.laws.moments import Moments, TermMoments
 from sampler.model import Floats, Spins
 
-# moments: log Z and exact means. pairs: those, and E xx'. draws: independent ones. law: the table of all states.
-# transport: exact W2 on that table. dynamics: a table small enough to follow a whole chain or path on.
-# log Z: an interval for it. near draws: independent ones, each within the source's `tv` of an exact one.
+# What a source can give:
+#   moments     log Z, and exact means
+#   pairs       those, and E xx'
+#   draws       independent ones
+#   law         the table of all states
+#   transport   exact W2 on that table
+#   dynamics    a table small enough to follow a whole chain or path on
+#   log Z       an interval for it
+#   near draws  independent ones, each within the source's `tv` of an exact one
 Gift = Literal["moments", "pairs", "draws", "law", "transport", "dynamics", "log Z", "near draws"]
+
+GIBBS = "the Gibbs measure"
 
 
 @dataclass(frozen=True, eq=False)

@@ -51,27 +51,23 @@ class Move:
     def repeated_for(self, draws: int) -> "Move":
         """As often as leaves time for so many draws, or for the usual number if that is fewer."""
         wanted = max(FEWEST_DRAWS, min(draws, USUAL_DRAWS))
-        return replace(
-            self,
-            repeats=max(1, min(MOST_REPEATS, self.repeats * self.affordable_draws() // wanted)),
-        )
+        affordable = self.repeats * self.affordable_draws() // wanted
+        return replace(self, repeats=max(1, min(MOST_REPEATS, affordable)))
 
     def applied(self, draws: Spins, rng: np.random.Generator, track: Tracker) -> Moved:
         """A draw has crossed if it did in any of its transitions."""
         parts = by_tiles(self._on_tile, draws, rng, track, "tempered moves")
-        return Moved(
-            np.concatenate([part.images for part in parts]),
-            np.concatenate([part.crossed for part in parts]),
-        )
+        images = np.concatenate([part.images for part in parts])
+        crossed = np.concatenate([part.crossed for part in parts])
+        return Moved(images, crossed)
 
     def _on_tile(self, draws: Spins, rng: np.random.Generator) -> Moved:
-        moved = Moved(draws, np.zeros(len(draws), bool))
+        crossed = np.zeros(len(draws), bool)
         for _ in range(self.repeats):
-            again = transition(
-                self.model, self.layout, moved.images, self.heating, self.strangers, rng
-            )
-            moved = Moved(again.images, moved.crossed | again.crossed)
-        return moved
+            moved = transition(self.model, self.layout, draws, self.heating, self.strangers, rng)
+            draws = moved.images
+            crossed |= moved.crossed
+        return Moved(draws, crossed)
 
 
 def tuned_move(
@@ -83,22 +79,19 @@ def tuned_move(
     strangers = quenched(model, layout, coins(LANES, model.n, rng), 2 * LAGS[-1], rng, hottest)
 
     def with_ladder(sweeps: int) -> Move:
+        # The ladder's factors rise to the model's own, which the heating starts just below.
+        falling = replicas.ladder.spaced(sweeps + 1)[-2::-1]
         at_the_top = np.full(LAGS[-1] // 2, hottest)
-        return Move(
-            model,
-            layout,
-            np.append(replicas.ladder.spaced(sweeps + 1)[-2::-1], at_the_top),
-            strangers,
-        )
+        return Move(model, layout, np.append(falling, at_the_top), strangers)
 
     if not replicas.convergence.converged:  # its states would flatter a short ladder
         return with_ladder(longest)
     states = rng.permutation(replicas.last.states.reshape(-1, model.n))[:TUNING_DRAWS]
     sweeps = min(longest, max(FEWEST_SWEEPS, math.ceil(replicas.ladder.length**2)))
-    while (
-        sweeps < longest
-        and with_ladder(sweeps).applied(states, rng, track).crossed.mean() < ACCEPTANCE
-    ):
+    while sweeps < longest:
+        acceptance = with_ladder(sweeps).applied(states, rng, track).crossed.mean()
+        if acceptance >= ACCEPTANCE:
+            break
         sweeps = min(longest, 2 * sweeps)
     return with_ladder(sweeps)
 
@@ -110,11 +103,9 @@ def by_tiles(
     track: Tracker,
     label: str,
 ) -> list[T]:
-    starts = range(0, len(draws), LANES)
-    owns = rng.spawn(len(starts))
-    tasks = [
-        partial(run, draws[start : start + LANES], own)
-        for start, own in zip(starts, owns, strict=True)
-    ]
+    """Runs on LANES draws at a time, side by side. Each tile has its own random numbers."""
+    tiles = [draws[start : start + LANES] for start in range(0, len(draws), LANES)]
+    generators = rng.spawn(len(tiles))
+    tasks = [partial(run, tile, own) for tile, own in zip(tiles, generators, strict=True)]
     with track(label, len(tasks)) as advance:
         return side_by_side(tasks, advance)

@@ -30,7 +30,8 @@ RECORDED_SPINS = 2**24
 RESPACED = (32, 128)  # the ladder is spaced anew after the stretches of so many sweeps
 MOST_R_HAT = 1.05
 FEWEST_ARRIVALS = 8  # of each replica, in the mean, in the last stretch
-# standard errors; a run that has settled is doubled once more in under one case in a hundred
+# The mean of H drifts if it moves by this many standard errors. A run that has settled is then
+# doubled once more in under one case in a hundred.
 DRIFT = 3.0
 SPACING = 2.0  # correlation times between one replica's draws
 
@@ -44,11 +45,9 @@ class Effort:
 
 
 def rung_count(ladder: Ladder) -> int:
-    return (
-        1
-        if len(ladder.factors) == 1
-        else min(MOST_RUNGS, 1 + math.ceil(ladder.length / RUNG_LENGTH))
-    )
+    if len(ladder.factors) == 1:
+        return 1
+    return min(MOST_RUNGS, 1 + math.ceil(ladder.length / RUNG_LENGTH))
 
 
 def shortest_seconds(model: Model, rungs: int) -> float:
@@ -85,47 +84,42 @@ class Replicas:
                 self.factors = self.ladder.spaced(len(self.factors))
             self.last = self._stretch(2 * before.sweeps)
             self.convergence = self._convergence(before, self.last)
-            is_enough = (
-                self.convergence.converged and self.convergence.effective_draws >= effort.effective
-            )
-            if is_enough or 4 * self.last.sweeps * self._sweep_seconds > effort.seconds:
+
+            has_enough = self.convergence.effective_draws >= effort.effective
+            # The run so far is about twice its last stretch, and one more would double it.
+            seconds_if_doubled = 4 * self.last.sweeps * self._sweep_seconds
+            if (self.convergence.converged and has_enough) or seconds_if_doubled > effort.seconds:
                 break
 
     def draws(self, count: int, rng: np.random.Generator, seconds: float = math.inf) -> Spins:
-        """New ones, in a random order. They are nearer to each other than SPACING if that would take over `seconds`."""
-        records = -(-count // self.convergence.replicas)
-        correlation_time = (
-            self.convergence.replicas * self.last.sweeps / self.convergence.effective_draws
-        )
-        stride = max(
-            1,
-            int(
-                min(
-                    math.ceil(SPACING * correlation_time), seconds / (records * self._sweep_seconds)
-                )
-            ),
-        )
-        groups = [
-            group.branch(own) for group, own in zip(self._groups, rng.spawn(GROUPS), strict=True)
-        ]
-        states = self._run(groups, "reference draws", records, stride).states.reshape(
-            -1, self._model.n
-        )
+        """New ones, in a random order. They are nearer than SPACING if that takes over `seconds`."""
+        replicas = self.convergence.replicas
+        records = math.ceil(count / replicas)
+        correlation_time = replicas * self.last.sweeps / self.convergence.effective_draws
+        wanted_stride = math.ceil(SPACING * correlation_time)
+        affordable_stride = seconds / (records * self._sweep_seconds)
+        stride = max(1, int(min(wanted_stride, affordable_stride)))
+
+        # Branches leave the run itself as it was, so no result depends on who asked first.
+        generators = rng.spawn(GROUPS)
+        groups = [group.branch(own) for group, own in zip(self._groups, generators, strict=True)]
+        stretch = self._run(groups, "reference draws", records, stride)
+        states = stretch.states.reshape(-1, self._model.n)
         return mirrored(self._model, rng.permutation(states)[:count], rng)
 
     def recorded(self, most: int) -> Spins:
         """The last stretch's coldest states, replica by replica."""
         states = self.last.states.reshape(-1, self._model.n)
-        return mirrored(self._model, states[:: -(-len(states) // most)], np.random.default_rng(0))
+        stride = math.ceil(len(states) / most)
+        return mirrored(self._model, states[::stride], np.random.default_rng(0))
 
     def _stretch(self, sweeps: int) -> Stretch:
         spins = sum(group.replicas for group in self._groups) * self._model.n
         records = min(sweeps, RECORDS)
         while records > FEWEST_RECORDS and records * spins > RECORDED_SPINS:
             records //= 2
-        return self._run(
-            self._groups, f"reference run, {sweeps:,} more sweeps", records, sweeps // records
-        )
+        label = f"reference run, {sweeps:,} more sweeps"
+        return self._run(self._groups, label, records, sweeps // records)
 
     def _run(self, groups: list[Group], label: str, records: int, stride: int) -> Stretch:
         with self._track(label, GROUPS) as advance:
@@ -135,15 +129,15 @@ class Replicas:
     def _convergence(self, before: Stretch, last: Stretch) -> Convergence:
         series = slow_series(last, is_symmetric(self._model))
         largest_r_hat = max(map(r_hat, series))
+
         change = mean_of(last.means - before.means)
-        drifts = abs(change.value) > DRIFT * change.error + 1e-9 * (
-            1 + float(np.abs(last.means).max())
-        )
+        rounding = 1e-9 * (1 + float(np.abs(last.means).max()))
+        drifts = abs(change.value) > DRIFT * change.error + rounding
+
         arrivals = float(last.arrivals.mean()) if len(self.factors) > 1 else None
+        travels = arrivals is None or arrivals >= FEWEST_ARRIVALS
         return Convergence(
-            converged=largest_r_hat <= MOST_R_HAT
-            and not drifts
-            and (arrivals is None or arrivals >= FEWEST_ARRIVALS),
+            converged=largest_r_hat <= MOST_R_HAT and not drifts and travels,
             replicas=len(last.means),
             rungs=len(self.factors),
             hottest_factor=float(self.factors[0]),
@@ -159,4 +153,5 @@ def mirrored(model: Model, draws: Spins, rng: np.random.Generator) -> Spins:
     """Each flipped whole with chance one half, where that keeps H."""
     if not is_symmetric(model):
         return draws
-    return np.asarray(draws * rng.choice(np.array([-1, 1], np.int8), (len(draws), 1)))
+    signs = rng.choice(np.array([-1, 1], np.int8), (len(draws), 1))
+    return np.asarray(draws * signs)

@@ -37,8 +37,10 @@ PATIENCE = 30.0  # seconds: a slow model whose shortest reference run is longer 
 QUENCH_SWEEPS = 100
 ANNEALING_SHARE = 1 / 8  # of the effort's seconds
 ANNEALED_TILES = 8
-# times the square of a ladder's length: a hot model's log-weights then vary by about 0.3
+# Annealing takes this many sweeps times the square of the ladder's length. A hot model's log-weights
+# then vary by about 0.3.
 SWEEPS_BY_LENGTH = 16
+COLD_SLOWNESS = 16  # times as many again, below the hottest rung of a slow model
 
 
 class Runs:
@@ -67,13 +69,16 @@ class Runs:
         """Whether a verdict should wait for the reference run."""
         if not self.is_slow:
             return shortest_seconds(self._model, 1) <= QUICK
-        if shortest_seconds(self._model, 2) > PATIENCE:
+        if shortest_seconds(self._model, 2) > PATIENCE:  # so no ladder need be chosen
             return False
         rungs = rung_count(self._ladder)
-        return (
-            shortest_seconds(self._model, rungs) <= PATIENCE
-            and self._bytes(rungs) <= available_memory()
-        )
+        is_quick = shortest_seconds(self._model, rungs) <= PATIENCE
+        return is_quick and self._bytes(rungs) <= available_memory()
+
+    @property
+    def converged(self) -> bool:
+        """Whether the reference run did. Asking makes that run."""
+        return self.replicas.convergence.converged
 
     @property
     def method(self) -> str:
@@ -81,17 +86,9 @@ class Runs:
 
     @cached_property
     def replicas(self) -> Replicas:
-        require_memory(
-            f"a reference run at n = {self._model.n}", self._bytes(rung_count(self._ladder))
-        )
-        return Replicas(
-            self._model,
-            self._layout,
-            self._ladder,
-            self._effort,
-            self._rng("replicas"),
-            self._track,
-        )
+        self._require_memory(self._bytes(rung_count(self._ladder)))
+        rng = self._rng("replicas")
+        return Replicas(self._model, self._layout, self._ladder, self._effort, rng, self._track)
 
     @cached_property
     def move(self) -> Move:
@@ -111,11 +108,9 @@ class Runs:
     def log_z(self) -> Estimate:
         """By annealing down to the hottest rung, and from there by the ratios between the rungs."""
         hot = log_mean_weight(self._annealed("hot part", self._hot_cooling))
-        cold = (
-            log_z_gained(self.replicas.last, self.replicas.factors)
-            if self.is_slow
-            else Estimate(0.0, 0.0)
-        )
+        if not self.is_slow:
+            return Estimate(hot.value, hot.error)
+        cold = log_z_gained(self.replicas.last, self.replicas.factors)
         return Estimate(hot.value + cold.value, math.hypot(hot.error, cold.error))
 
     def log_z_at_least(self, alpha: float) -> float:
@@ -134,12 +129,11 @@ class Runs:
     def continued(self, draws: Spins, rng: np.random.Generator) -> Spins:
         """After moves that keep the Gibbs measure, and that carry other draws a good way towards it."""
         if self.is_slow:
-            return mirrored(
-                self._model,
-                self.move.repeated_for(len(draws)).applied(draws, rng, self._track).images,
-                rng,
-            )
-        return mirrored(self._model, self._swept(draws, LAGS[-1], rng), rng)
+            move = self.move.repeated_for(len(draws))
+            images = move.applied(draws, rng, self._track).images
+        else:
+            images = self._swept(draws, LAGS[-1], rng)
+        return mirrored(self._model, images, rng)
 
     def _swept(self, draws: Spins, sweeps: int, rng: np.random.Generator) -> Spins:
         layout = self._layout
@@ -161,42 +155,42 @@ class Runs:
 
     @cached_property
     def _layout(self) -> Layout:
-        require_memory(f"a reference run at n = {self._model.n}", layout_bytes(self._model))
+        self._require_memory(layout_bytes(self._model))
         return layout_of(self._model)
 
     @cached_property
     def _hot_cooling(self) -> Floats:
         hottest = float(self._ladder.factors[0])
-        return self._cooling(
-            annealing.ladder_from_coins(self._model, self._layout, hottest, self._rng("path"))
-        )
+        ladder = annealing.ladder_from_coins(self._model, self._layout, hottest, self._rng("path"))
+        return self._cooling(ladder)
 
     @cached_property
     def _log_weights(self) -> Floats:
+        """Of annealed importance sampling, all the way from fair coins to the model."""
         if not self.is_slow:
             return self._annealed("hot part", self._hot_cooling)
-        return self._annealed(
-            "whole", np.append(self._hot_cooling, self._cooling(self.replicas.ladder, 16))
-        )
+        cold_cooling = self._cooling(self.replicas.ladder, COLD_SLOWNESS)
+        return self._annealed("whole", np.append(self._hot_cooling, cold_cooling))
 
     @cached_property
     def _log_visited(self) -> float:
+        """The log of the sum of exp(H) over the distinct states that the reference run recorded."""
         states = self.replicas.last.states.reshape(-1, self._model.n)
-        symmetric = is_symmetric(self._model)
-        distinct = np.unique(states * states[:, :1] if symmetric else states, axis=0)
-        return float(logsumexp(self._near().energies(distinct))) + (
-            math.log(2) if symmetric else 0.0
-        )
+        if not is_symmetric(self._model):
+            return self._log_total_weight(states)
+        # Each state stands for its mirror image too, and is written with x0 = 1.
+        return self._log_total_weight(states * states[:, :1]) + math.log(2)
+
+    def _log_total_weight(self, states: Spins) -> float:
+        distinct = np.unique(states, axis=0)
+        return float(logsumexp(self._near().energies(distinct)))
 
     def _cooling(self, ladder: Ladder, slowness: int = 1) -> Floats:
-        affordable = (
-            ANNEALING_SHARE
-            * self._effort.seconds
-            / (ANNEALED_TILES * LANES * lane_seconds(self._model))
-        )
-        sweeps = max(
-            LAGS[-1], int(min(affordable, slowness * SWEEPS_BY_LENGTH * (1 + ladder.length) ** 2))
-        )
+        """The rising factors of an annealing run along `ladder`, one for each sweep."""
+        sweep_seconds = ANNEALED_TILES * LANES * lane_seconds(self._model)
+        affordable = ANNEALING_SHARE * self._effort.seconds / sweep_seconds
+        wanted = slowness * SWEEPS_BY_LENGTH * (1 + ladder.length) ** 2
+        sweeps = max(LAGS[-1], int(min(affordable, wanted)))
         return ladder.spaced(sweeps + 1)[1:].copy()
 
     def _annealed(self, purpose: str, cooling: Floats) -> Floats:
@@ -204,6 +198,9 @@ class Runs:
         with self._track("annealing", ANNEALED_TILES) as advance:
             tasks = (partial(run, own) for own in self._rng(purpose).spawn(ANNEALED_TILES))
             return np.concatenate(side_by_side(tasks, advance))
+
+    def _require_memory(self, needed: int) -> None:
+        require_memory(f"a reference run at n = {self._model.n}", needed)
 
     def _bytes(self, rungs: int) -> int:
         return layout_bytes(self._model) + 16 * GROUPS * group_lanes(rungs) * self._model.n
