@@ -11,6 +11,7 @@ import numpy as np
 from oracle.distances.concentration import mean_tail
 from oracle.distances.evidence import Evidence
 from sampler.model import Floats, Model, Spins
+from validation.verdicts.battery.multiple import Comparison, bonferroni, most_surprising
 from validation.verdicts.battery.resolution import MOST_DRAWS, POWER_QUANTILE, least_error
 from validation.verdicts.results import Finding
 from validation.verdicts.truth.known import Truth
@@ -23,10 +24,13 @@ SPREAD = 4  # x_i - tanh d_i H lies in [-2, 2]
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
-    """Means over the `evidence` of r_i = x_i - tanh d_i H, of r_i^2 and of r_i x_j; and what a sweep did to H.
+    """What the tests need of the residuals r_i = x_i - tanh d_i H over the `evidence`.
 
-    `aligned` is the mean of s_i r_i at each draw of the `later` half, for the signs s that the other half suggests.
-    `rises[p]` is how much order p's energy rose at each draw under a heat-bath sweep.
+    means, squares (n,): of r_i and of r_i^2.
+    pairs (m, m): the mean of r_i x_j, among the first m sites.
+    aligned: the mean over i of s_i r_i at each draw of the `later` half, for the signs s of the
+        other half's means.
+    rises: for each order, how much its part of H rose at each draw under a heat-bath sweep.
     """
 
     evidence: Evidence
@@ -44,120 +48,161 @@ class Residuals:
 
 def residuals_of(truth: Truth, evidence: Evidence, rng: np.random.Generator) -> Residuals:
     count, n = evidence.spins.shape
-    near = truth.neighbourhoods
     paired = min(n, MOST_PAIR_SITES)
-    size = max(1, BATCH // n)
-    rises = []
+    batch_size = max(1, BATCH // n)
+
     means = np.zeros(n)
     squares = np.zeros(n)
     pairs = np.zeros((paired, paired))
+    rises = []
     with truth.track("local identities", count) as advance:
-        for start in range(0, count, size):
-            batch = evidence.spins[start : start + size]
+        for start in range(0, count, batch_size):
+            rows = slice(start, start + batch_size)
+            batch = evidence.spins[rows]
             residuals = _residuals(truth, batch)
-            shares = (
-                residuals / count
-                if evidence.weights is None
-                else residuals * (evidence.weights[start : start + size, None] / count)
-            )
+            if evidence.weights is None:
+                shares = residuals / count
+            else:
+                shares = residuals * (evidence.weights[rows, None] / count)
             means += shares.sum(axis=0)
             squares += np.einsum("ti,ti->i", shares, residuals)
             pairs += shares[:, :paired].T @ batch[:, :paired]
-            before, after = (near.energies_by_order(x) for x in (batch, near.swept(batch, rng)))
-            rises.append({order: after[order] - before[order] for order in before})
+            rises.append(_rises(truth, batch, rng))
             advance(len(batch))
-    earlier, later = evidence.halves(rng, max(FEWEST_IN_HALF, size))
-    signs = (
-        np.sign(earlier.mean(_residuals(truth, earlier.spins)))
-        if len(earlier.spins)
-        else np.zeros(n)
-    )
     by_order = {order: np.concatenate([batch[order] for batch in rises]) for order in rises[0]}
-    return Residuals(
-        evidence, means, squares, pairs, later, _residuals(truth, later.spins) @ signs / n, by_order
-    )
+
+    earlier, later = evidence.halves(rng, max(FEWEST_IN_HALF, batch_size))
+    signs = np.zeros(n)
+    if len(earlier.spins):
+        signs = np.sign(earlier.mean(_residuals(truth, earlier.spins)))
+    aligned = _residuals(truth, later.spins) @ signs / n
+    return Residuals(evidence, means, squares, pairs, later, aligned, by_order)
 
 
 def _residuals(truth: Truth, draws: Spins) -> Floats:
     return np.subtract(draws, np.tanh(truth.neighbourhoods.local_fields(draws)))
 
 
+def _rises(truth: Truth, draws: Spins, rng: np.random.Generator) -> dict[int, Floats]:
+    near = truth.neighbourhoods
+    swept = near.swept(draws, rng)
+    before = near.energies_by_order(draws)
+    after = near.energies_by_order(swept)
+    return {order: after[order] - before[order] for order in before}
+
+
 def site_test(residuals: Residuals, tolerance: float) -> Finding:
-    means, tails = _tails(residuals.means, residuals.squares, residuals.evidence.count, tolerance)
-    site = int(np.lexsort((-np.abs(means), tails))[0])
+    """E r_i = 0. The least tail is multiplied by two sides for each site."""
+    means = residuals.means
+    tails = _tails(means, residuals.squares, residuals.evidence.count, tolerance)
+    site = most_surprising(tails, means)
+    p_value = min(1.0, 2 * len(means) * float(tails[site]))
     detail = f"x{site} is off by {means[site]:+.3f} on average from what the other spins predict"
-    return Finding("local identity: sites", min(1.0, 2 * len(means) * float(tails[site])), detail)
+    return Finding("local identity: sites", p_value, detail)
 
 
 def pair_test(residuals: Residuals, tolerance: float) -> Finding:
+    """E r_i x_j = 0 for j other than i. The least tail is multiplied by two sides for each (i, j)."""
     size = len(residuals.pairs)
-    sums = residuals.pairs * (1 - np.eye(size))
-    means, tails = _tails(sums, residuals.squares[:size, None], residuals.evidence.count, tolerance)
-    flat = tails.argmin() if tails.min() > 0 and tails.min() < 1 else np.abs(means).argmax()
-    i, j = np.unravel_index(flat, tails.shape)
+    means = residuals.pairs * (1 - np.eye(size))
+    squares = residuals.squares[:size, None]  # (r_i x_j)^2 is r_i^2
+    tails = _tails(means, squares, residuals.evidence.count, tolerance)
+    least = float(tails.min())
+    p_value = min(1.0, 2 * size * (size - 1) * least)
+
+    # Tails of 0 or 1 may be tied, and then the largest mean is shown.
+    shown = tails.argmin() if 0 < least < 1 else np.abs(means).argmax()
+    i, j = np.unravel_index(shown, tails.shape)
     detail = f"x{i} follows x{j} by {means[i, j]:+.3f} more than the couplings explain"
-    return Finding(
-        "local identity: pairs", min(1.0, 2 * size * (size - 1) * float(tails.min())), detail
-    )
+    return Finding("local identity: pairs", p_value, detail)
+
+
+def _tails(means: Floats, squares: Floats, count: float, tolerance: float) -> Floats:
+    """One-sided p-values for means of zero, by Hoeffding's or the empirical Bernstein inequality.
+
+    A law within `tolerance` in TV moves each mean by at most SPREAD times that.
+    """
+    variances = (squares - means**2) * count / max(1, count - 1)
+    return mean_tail(np.abs(means) - SPREAD * tolerance, variances, SPREAD, count)
 
 
 def summed_site_test(
     residuals: Residuals, model: Model, tolerance: float, hamming: float
 ) -> Finding:
-    """Flipping one spin moves the sum by a known amount at most, so this test holds for a claim in W2 too."""
-    values = residuals.aligned
+    """E sum s_i r_i = 0, for signs s that were chosen on other draws.
+
+    Flipping x_j moves r_j by 2, and the other residuals by at most twice the reach of j in all. So
+    `hamming` flips move the sum by a known amount, and this test holds for a claim in W2 too.
+    """
+    name = "local identity: all sites"
     later = residuals.later
     if later.count < 2:
-        return Finding("local identity: all sites", 1.0, "there are too few draws")
+        return Finding(name, 1.0, "there are too few draws")
+
+    by_flips = hamming * (2 + 2 * _largest_reach(model)) / model.n
+    allowed = min(SPREAD * tolerance, by_flips)
+    mean = later.mean(residuals.aligned)
+    variance = later.variance(residuals.aligned)
+    p_value = float(mean_tail(mean - allowed, variance, SPREAD, later.count))
+    detail = f"a typical site is off by {mean:.3f} from what the other spins predict"
+    return Finding(name, p_value, detail)
+
+
+def _largest_reach(model: Model) -> float:
+    """A site's reach is the sum over its terms of |coupling| times the number of their other sites."""
     reach = np.zeros(model.n)
     for terms in model.terms:
         for column in terms.sites.T:
             reach += (terms.order - 1) * np.bincount(column, np.abs(terms.values), model.n)
-    allowed = min(SPREAD * tolerance, hamming * (2 + 2 * float(reach.max())) / model.n)
-    p_value = float(
-        mean_tail(later.mean(values) - allowed, later.variance(values), SPREAD, later.count)
-    )
-    detail = f"a typical site is off by {later.mean(values):.3f} from what the other spins predict"
-    return Finding("local identity: all sites", p_value, detail)
+    return float(reach.max())
 
 
 def sweep_test(residuals: Residuals, tolerance: float, rng: np.random.Generator) -> Finding:
-    """A heat-bath sweep from an exact draw raises H as often as it lowers it. So too for each order's part."""
-    parts = {
-        f"H's order-{order} part": rise for order, rise in residuals.rises.items() if rise.any()
-    }
-    if len(parts) != 1:
+    """A reversible sweep from an exact draw raises H as often as it lowers it; so for each order.
+
+    With ties broken by a coin, a rise is a fair coin too, and the p-value is the binomial's.
+    """
+    parts = {}
+    for order, rise in residuals.rises.items():
+        if rise.any():
+            parts[f"H's order-{order} part"] = rise
+    if len(parts) != 1:  # one part would be H itself
         parts["H"] = residuals.total_rise
-    candidates = []
-    for name, rise in parts.items():
-        ups = float(
-            residuals.evidence.mean(np.where(rise == 0, rng.random(len(rise)) < 0.5, rise > 0))
-        )
-        side = "hot" if ups > 0.5 else "cold"
-        words = (
-            f"a heat-bath sweep raises {name} in {ups:.1%} of the draws, not half: they lean {side}"
-        )
-        candidates.append((float(residuals.evidence.coin_tails(ups, 0.5, tolerance)), words))
-    p_value, detail = min(candidates, key=lambda candidate: candidate[0])
-    return Finding("local identity: energy", min(1.0, p_value * len(candidates)), detail)
 
-
-def sweep_resolution(residuals: Residuals, tolerance: float, level: float) -> float | None:
-    """By exchangeability, weights w on a draw and w' on its image move the share of rises by E|w - w'| / 4."""
     evidence = residuals.evidence
-    rows = slice(None, None, -(-len(residuals.evidence.spins) // MOST_DRAWS))
-    quantile = math.sqrt(2 * math.log(2 * len(residuals.rises) / level)) + POWER_QUANTILE
-    pairs = np.array([evidence.energies, evidence.energies + residuals.total_rise])[:, rows]
-    given = None if evidence.weights is None else evidence.weights[rows]
-    needed = tolerance + quantile / (2 * math.sqrt(evidence.count))
-    return least_error(
-        pairs,
-        given,
-        lambda tilt: float(np.average(np.abs(tilt[0] - tilt[1]), weights=given)) / 4,
-        needed,
+    comparisons = []
+    for name, rise in parts.items():
+        is_up = np.where(rise == 0, rng.random(len(rise)) < 0.5, rise > 0)
+        share = float(evidence.mean(is_up))
+        p_value = float(evidence.coin_tails(share, 0.5, tolerance))
+        comparisons.append(Comparison(p_value, rises_in_words(name, share)))
+    return bonferroni("local identity: energy", comparisons)
+
+
+def rises_in_words(name: str, share: float) -> str:
+    side = "hot" if share > 0.5 else "cold"
+    return (
+        f"a heat-bath sweep raises {name} in {share:.1%} of the draws, not half: they lean {side}"
     )
 
 
-def _tails(means: Floats, squares: Floats, count: float, tolerance: float) -> tuple[Floats, Floats]:
-    variances = (squares - means**2) * count / max(1, count - 1)
-    return means, mean_tail(np.abs(means) - SPREAD * tolerance, variances, SPREAD, count)
+def sweep_resolution(residuals: Residuals, tolerance: float, level: float) -> float | None:
+    """Of `sweep_test`.
+
+    A draw and its image are exchangeable, so weights w on the one and w' on the other move the
+    share of rises by E|w - w'| / 4.
+    """
+    evidence = residuals.evidence
+    # In units of a fair coin's standard error: Hoeffding's threshold, and the way past it.
+    quantile = math.sqrt(2 * math.log(2 * len(residuals.rises) / level)) + POWER_QUANTILE
+    needed = tolerance + quantile / (2 * math.sqrt(evidence.count))
+
+    stride = math.ceil(len(evidence.spins) / MOST_DRAWS)
+    before_and_after = np.array([evidence.energies, evidence.energies + residuals.total_rise])
+    given = None if evidence.weights is None else evidence.weights[::stride]
+
+    def shift(weights: Floats) -> float:
+        of_draws, of_images = weights
+        return float(np.average(np.abs(of_draws - of_images), weights=given)) / 4
+
+    return least_error(before_and_after[:, ::stride], given, shift, needed)

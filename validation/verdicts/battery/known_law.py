@@ -6,7 +6,7 @@ blamed for an error that it was allowed. Each p-value is valid at any number of 
 
 import itertools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Self
 
@@ -19,18 +19,23 @@ from oracle.distances.intervals import tv_noise_floor
 from oracle.laws.moments import Moments, TermMoments
 from oracle.laws.terms import term_sums
 from sampler.model import Floats, Sites
+from validation.verdicts.battery.multiple import Comparison, bonferroni, most_surprising
 from validation.verdicts.battery.resolution import MOST_DRAWS, POWER_QUANTILE, least_error
 from validation.verdicts.results import Finding
 from validation.verdicts.truth.source import Reference
 
-ROWS = 4096
+ROWS = 4096  # in one matrix product
 POOLS = (8, 64, 512)
 USUAL_EVIDENCE = 4  # about a third of the log of a test's level, as it enters Bernstein's margin
 
 
 @dataclass(frozen=True)
 class _EnergyNull:
-    """H less its exact mean, clipped to `reach`. Within the tolerance, its mean is off by at most `shift`."""
+    """What the null says of H less its exact `mean`, clipped to [-reach, reach].
+
+    The mean of that is within `shift` of zero, and its variance is at most `variance`. No value is
+    further than `spread` from its mean.
+    """
 
     mean: float
     reach: float
@@ -40,23 +45,32 @@ class _EnergyNull:
 
     @classmethod
     def of(cls, moments: Moments | TermMoments, tolerance: float, count: float) -> Self:
-        """At large n the range of H is far beyond its deviation. Clipping at c moves the mean by at most Var H / 4c."""
-        spread = moments.highest_energy - moments.lowest_energy
+        """At large n the range of H is far beyond its deviation, so H is clipped.
+
+        Clipping at c moves the mean by at most Var H / 4c. A law within `tolerance` in TV moves it
+        by at most that times the range, which is then 2c.
+        """
+        whole_range = moments.highest_energy - moments.lowest_energy
         variance = moments.energy_variance
         rounding = ROUNDING * max(abs(moments.highest_energy), abs(moments.lowest_energy))
-        # the least sum of bias and margin
+
+        # This c gives the least sum of bias and margin.
         reach = math.sqrt(variance / (8 * tolerance + 4 * USUAL_EVIDENCE / count))
-        if not rounding < reach < spread / 4:
+        if rounding < reach < whole_range / 4:
+            shift = variance / (4 * reach) + 2 * tolerance * reach + rounding
             return cls(
-                moments.mean_energy,
-                math.inf,
-                spread,
-                variance + tolerance * spread**2,
-                tolerance * spread + rounding,
+                mean=moments.mean_energy,
+                reach=reach,
+                spread=reach + shift,
+                variance=variance + tolerance * reach**2,
+                shift=shift,
             )
-        shift = variance / (4 * reach) + 2 * tolerance * reach + rounding
         return cls(
-            moments.mean_energy, reach, reach + shift, variance + tolerance * reach**2, shift
+            mean=moments.mean_energy,
+            reach=math.inf,
+            spread=whole_range,
+            variance=variance + tolerance * whole_range**2,
+            shift=tolerance * whole_range + rounding,
         )
 
     def deviations(self, values: Floats) -> Floats:
@@ -66,120 +80,185 @@ class _EnergyNull:
 def mean_energy_test(
     evidence: Evidence, moments: Moments | TermMoments, tolerance: float, offset: float
 ) -> Finding:
+    """By Bernstein's inequality, p = 2 exp(-N t^2 / (2 variance + 2 spread t / 3)).
+
+    Here t is the excess of the mean deviation over what the null allows.
+    """
     null = _EnergyNull.of(moments, tolerance, evidence.count)
-    observed = float(evidence.mean(evidence.energies))
     excess = abs(float(evidence.mean(null.deviations(evidence.energies)))) - null.shift
     p_value = 2 * bernstein_tail(excess, null.variance, null.spread, evidence.count)
-    side = "above" if observed > moments.mean_energy else "below"
-    detail = f"the mean of H is {observed + offset:.5g}, {side} the expected {moments.mean_energy + offset:.5g}"
+
+    observed = float(evidence.mean(evidence.energies))
+    expected = moments.mean_energy
+    side = "above" if observed > expected else "below"
+    detail = (
+        f"the mean of H is {observed + offset:.5g}, {side} the expected {expected + offset:.5g}"
+    )
     return Finding("mean of H", min(1.0, p_value), detail)
 
 
 def temperature_resolution(
     evidence: Evidence, moments: Moments | TermMoments, tolerance: float, level: float
 ) -> float | None:
-    """Of the test of the mean of H."""
+    """Of `mean_energy_test`."""
     count = evidence.count
-    some = evidence.thinned(MOST_DRAWS)
     null = _EnergyNull.of(moments, tolerance, count)
     threshold = null.shift + bernstein_margin(null.variance, null.spread, count, level / 2)
     needed = threshold + POWER_QUANTILE * math.sqrt(moments.energy_variance / count)
-    seen = null.deviations(some.energies)
-    return least_error(
-        some.energies,
-        some.weights,
-        lambda tilt: abs(float(some.mean((tilt - 1) * seen))),
-        max(needed, 1e-100),
-    )
+
+    some = evidence.thinned(MOST_DRAWS)
+    deviations = null.deviations(some.energies)
+
+    def shift(weights: Floats) -> float:
+        return abs(float(some.mean((weights - 1) * deviations)))
+
+    return least_error(some.energies, some.weights, shift, max(needed, 1e-100))
+
+
+@dataclass(frozen=True, eq=False)
+class _Products:
+    """The means of some products of spins. `sites_of(k)` are the sites of the k-th."""
+
+    expected: Floats
+    observed: Floats
+    sites_of: Callable[[int], list[int]]
 
 
 def correlation_test(evidence: Evidence, reference: Reference, tolerance: float) -> Finding:
-    """Every product of spins whose exact mean is known is a coin with a known bias."""
-    products, expected, observed = _products(evidence, reference)
+    """A product of spins with mean m is a coin of chance (1 + m) / 2.
+
+    The p-value is the least two-sided binomial tail, times the number of products.
+    """
+    if reference.law is None:
+        products = _with_known_moments(evidence, reference.moments)
+    else:
+        products = _up_to_triples(evidence, reference.law)
+    expected = products.expected
+    observed = products.observed
+
     tails = evidence.coin_tails((1 + observed) / 2, (1 + expected) / 2, tolerance)
-    worst = int(np.lexsort((-np.abs(observed - expected), tails))[0])
-    product = " ".join(f"x{site}" for site in products(worst))
+    worst = most_surprising(tails, observed - expected)
+    product = " ".join(f"x{site}" for site in products.sites_of(worst))
     detail = f"the mean of {product} is {observed[worst]:.4f}, against {expected[worst]:.4f}"
     return Finding("correlations", min(1.0, float(tails[worst]) * len(tails)), detail)
 
 
-def _products(
-    evidence: Evidence, reference: Reference
-) -> tuple[Callable[[int], Iterable[int]], Floats, Floats]:
-    """The sites of each product, and their exact and observed means: up to triples, pairs, or the model's terms."""
-    draws = evidence.spins
-    moments = reference.moments
-    n = draws.shape[1]
-    if reference.law is not None:
-        masks = np.flatnonzero(orders_of(n) <= 3)[1:]
-        expected, observed = (
-            walsh_transform(law)[masks]
-            for law in (reference.law, evidence.shares(indices_of(draws), 2**n))
-        )
-        return lambda k: (site for site in range(n) if masks[k] >> site & 1), expected, observed
+def _up_to_triples(evidence: Evidence, law: Floats) -> _Products:
+    """A law's Walsh transform at a mask is the mean of the product over that mask's sites."""
+    n = evidence.spins.shape[1]
+    masks = np.flatnonzero(orders_of(n) <= 3)[1:]  # the first is the empty product
+    histogram = evidence.shares(indices_of(evidence.spins), 2**n)
+
+    def sites_of(k: int) -> list[int]:
+        return [site for site in range(n) if (masks[k] >> site) & 1]
+
+    return _Products(walsh_transform(law)[masks], walsh_transform(histogram)[masks], sites_of)
+
+
+def _with_known_moments(evidence: Evidence, moments: Moments | TermMoments) -> _Products:
+    """The single spins, and then the model's own terms or all pairs."""
+    n = evidence.spins.shape[1]
     if isinstance(moments, TermMoments):
-        groups = [(terms.sites, terms.values) for terms in moments.terms]
+        groups = [terms.sites for terms in moments.terms]
+        expected = [terms.values for terms in moments.terms]
     else:
         pairs = np.triu_indices(n, 1)
-        groups = [(np.stack(pairs, axis=1).astype(np.int32), moments.correlations[pairs])]
-    observed = np.concatenate(
-        [evidence.mean(draws), *(_observed(evidence, sites) for sites, _ in groups)]
+        groups = [np.stack(pairs, axis=1).astype(np.int32)]
+        expected = [moments.correlations[pairs]]
+    observed = [_observed(evidence, sites) for sites in groups]
+
+    def sites_of(k: int) -> list[int]:
+        every_product = itertools.chain(np.arange(n)[:, None], *groups)
+        return list(next(itertools.islice(every_product, k, None)))
+
+    return _Products(
+        expected=np.concatenate([moments.mean, *expected]),
+        observed=np.concatenate([evidence.mean(evidence.spins), *observed]),
+        sites_of=sites_of,
     )
-
-    def sites_of(k: int) -> Iterable[int]:
-        rows = itertools.chain(np.arange(n)[:, None], *(sites for sites, _ in groups))
-        return list(next(itertools.islice(rows, k, None)))
-
-    return sites_of, np.concatenate([moments.mean, *(means for _, means in groups)]), observed
 
 
 def _observed(evidence: Evidence, sites: Sites) -> Floats:
-    """The mean of each term's product of spins. Many pairs are read off one matrix product."""
-    count, n = evidence.spins.shape
+    """The mean of the product of spins over each row of `sites` (terms, order)."""
+    spins = evidence.spins
+    count, n = spins.shape
+    terms, order = sites.shape
     weights = 1.0 if evidence.weights is None else evidence.weights[:, None]
     loads = np.broadcast_to(weights, (count, n))
-    if sites.shape[1] != 2 or 20 * len(sites) < n * n:
-        return np.asarray(term_sums(sites, evidence.spins, loads) / (sites.shape[1] * count))
-    parts = (slice(start, start + ROWS) for start in range(0, count, ROWS))
-    products = sum((evidence.spins[rows] * loads[rows]).T @ evidence.spins[rows] for rows in parts)
-    return np.asarray(np.asarray(products)[sites[:, 0], sites[:, 1]] / count)
+
+    are_many_pairs = order == 2 and 20 * terms >= n * n
+    if not are_many_pairs:
+        return np.asarray(term_sums(sites, spins, loads) / (order * count))
+    batches = (slice(start, start + ROWS) for start in range(0, count, ROWS))
+    sums = np.asarray(sum((spins[rows] * loads[rows]).T @ spins[rows] for rows in batches))
+    return np.asarray(sums[sites[:, 0], sites[:, 1]] / count)
+
+
+@dataclass(frozen=True, eq=False)
+class _Pooled:
+    """`pool_of` (2^n,) puts each state in a pool. The others (pools,) are shares of the draws."""
+
+    pool_of: Indices
+    expected: Floats
+    observed: Floats
 
 
 def state_count_test(evidence: Evidence, law: Floats, tolerance: float) -> Finding:
-    """States are pooled by probability, coarsely to finely. Each pooling is tested in total and pool by pool."""
-    rows, n = evidence.spins.shape
-    count = evidence.count
+    """States are pooled by probability, coarsely to finely, and tested in total and pool by pool."""
     states = indices_of(evidence.spins)
-    candidates = []
+    comparisons = []
     for pool_of, pools in _poolings(law):
         expected = np.minimum(1, np.bincount(pool_of, law, pools))
-        shares = evidence.shares(pool_of[states], pools)
-        distance = float(np.abs(shares - expected).sum() / 2)
-        noise = tv_noise_floor(expected, max(1, int(count)))
-        excess = max(0.0, distance - noise - tolerance - ROUNDING)
-        words = f"the counts in {pools:,} pools of states are off by {distance:.3g} in TV, where noise gives {noise:.3g}"
-        candidates.append((math.exp(-2 * count * excess**2), words))  # McDiarmid's inequality
-
-        tested = np.flatnonzero((shares > 0) | (expected * count > 1))
-        tails = evidence.coin_tails(shares[tested], expected[tested], tolerance)
-        pool = tested[np.lexsort((-np.abs(shares - expected)[tested], tails))[0]]
-        members = np.flatnonzero(pool_of == pool)
-        state = "".join("+" if spin > 0 else "-" for spin in spins_of(members[:1], n)[0])
-        what = (
-            f"state {state}"
-            if len(members) == 1
-            else f"a pool of {len(members):,} states of like probability"
-        )
-        words = f"{what} was drawn {rows * shares[pool]:,.0f} times, against {rows * expected[pool]:.4g} expected"
-        candidates.append((float(tails.min()) * pools, words))
-    p_value, detail = min(candidates, key=lambda candidate: candidate[0])
-    return Finding("state counts", min(1.0, p_value * len(candidates)), detail)
+        pooled = _Pooled(pool_of, expected, evidence.shares(pool_of[states], pools))
+        comparisons.append(_in_total(evidence, pooled, tolerance))
+        comparisons.append(_pool_by_pool(evidence, pooled, tolerance))
+    return bonferroni("state counts", comparisons)
 
 
-def _poolings(law: Floats) -> list[tuple[Indices, int]]:
+def _poolings(law: Floats) -> Iterator[tuple[Indices, int]]:
+    """Each state's pool, and the number of pools: of about equal mass, and last one for each state."""
     order = np.argsort(law, kind="stable")
-    below = np.empty_like(law)
-    below[order] = np.cumsum(law[order])
-    sizes = itertools.takewhile(lambda pools: pools < len(law), POOLS)
-    coarse = [(np.minimum((below * pools).astype(np.int64), pools - 1), pools) for pools in sizes]
-    return [*coarse, (np.arange(len(law)), len(law))]
+    mass_up_to = np.empty_like(law)
+    mass_up_to[order] = np.cumsum(law[order])
+    for pools in POOLS:
+        if pools < len(law):
+            yield np.minimum((mass_up_to * pools).astype(np.int64), pools - 1), pools
+    yield np.arange(len(law)), len(law)
+
+
+def _in_total(evidence: Evidence, pooled: _Pooled, tolerance: float) -> Comparison:
+    """One draw moves the histogram's TV by at most 1 / N.
+
+    So that TV passes its mean by t with chance at most exp(-2 N t^2), by McDiarmid's inequality.
+    """
+    distance = float(np.abs(pooled.observed - pooled.expected).sum() / 2)
+    noise = tv_noise_floor(pooled.expected, max(1, int(evidence.count)))
+    excess = max(0.0, distance - noise - tolerance - ROUNDING)
+    detail = (
+        f"the counts in {len(pooled.expected):,} pools of states are off by {distance:.3g} in TV, "
+        f"where noise gives {noise:.3g}"
+    )
+    return Comparison(math.exp(-2 * evidence.count * excess**2), detail)
+
+
+def _pool_by_pool(evidence: Evidence, pooled: _Pooled, tolerance: float) -> Comparison:
+    """The least two-sided binomial tail, times the number of pools."""
+    rows, n = evidence.spins.shape
+    observed = pooled.observed
+    expected = pooled.expected
+    # An empty pool is no surprise where at most one draw was expected.
+    tested = np.flatnonzero((observed > 0) | (expected * evidence.count > 1))
+    tails = evidence.coin_tails(observed[tested], expected[tested], tolerance)
+
+    pool = tested[most_surprising(tails, observed[tested] - expected[tested])]
+    members = np.flatnonzero(pooled.pool_of == pool)
+    if len(members) == 1:
+        (spins,) = spins_of(members, n)
+        what = "state " + "".join("+" if spin > 0 else "-" for spin in spins)
+    else:
+        what = f"a pool of {len(members):,} states of like probability"
+    detail = (
+        f"{what} was drawn {rows * observed[pool]:,.0f} times, "
+        f"against {rows * expected[pool]:.4g} expected"
+    )
+    return Comparison(float(tails.min()) * len(expected), detail)

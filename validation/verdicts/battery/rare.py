@@ -16,10 +16,11 @@ from validation.verdicts.results import Finding
 from validation.verdicts.truth.known import Truth
 
 NAME = "rare choices"
-# a choice is pooled at each of these that its own chance is below
+# A choice is pooled at each of these that its own chance is below.
 CHANCES = (3e-2, 1e-2, 3e-3, 1e-3, 1e-4, 1e-5)
-# the field that a spin opposes with that chance
+# A spin opposes a field h with chance 1 / (1 + exp(2 h)). These are the fields for those chances.
 STRENGTHS = [math.log(1 / chance - 1) / 2 for chance in CHANCES]
+KINDS = ("spins that oppose their local field", "broken terms")
 SECONDS = 0.5  # of one core, for the sweep
 MOST_SPINS = 2**24
 BATCH = 2**21  # spins
@@ -29,34 +30,40 @@ FIRST_DRAWS = 256  # enough to see whether the model has strong fields at all
 def rare_choice_test(
     truth: Truth, evidence: Evidence, tolerance: float, rng: np.random.Generator
 ) -> Finding:
+    """The p-value is the least betting tail, times two sides for each pool."""
     model = truth.model
-    near = truth.neighbourhoods
-    if np.abs(near.local_fields(evidence.spins[:FIRST_DRAWS])).max() < STRENGTHS[0]:
+    first_fields = truth.neighbourhoods.local_fields(evidence.spins[:FIRST_DRAWS])
+    if np.abs(first_fields).max() < STRENGTHS[0]:
         return Finding(NAME, 1.0, "no choice is rare in this model")
-    some = evidence.thinned(
-        max(FIRST_DRAWS, int(min(MOST_SPINS / model.n, SECONDS / sweep_seconds(model))))
-    )
-    batches = np.array_split(some.spins, -(-some.spins.size // BATCH))
-    changes = np.hstack(
-        [np.sign(_counts(truth, near.swept(x, rng)) - _counts(truth, x)) for x in batches]
-    )
+
+    affordable = int(min(MOST_SPINS / model.n, SECONDS / sweep_seconds(model)))
+    some = evidence.thinned(max(FIRST_DRAWS, affordable))
+    batches = np.array_split(some.spins, math.ceil(some.spins.size / BATCH))
+    changes = np.hstack([_changes(truth, batch, rng) for batch in batches])
 
     # Each change is -1, 0 or 1, so a law within the tolerance moves its mean by at most twice that.
-    tails = [
-        min(some.mean_tail(1 + side * change, 1 + 2 * tolerance) for side in (1, -1))
-        for change in changes
-    ]
+    most = 1 + 2 * tolerance
+    tails = [min(some.mean_tail(1 + row, most), some.mean_tail(1 - row, most)) for row in changes]
     worst = int(np.argmin(tails))
-    what = "spins that oppose their local field" if worst < len(CHANCES) else "broken terms"
+
+    kind, level = divmod(worst, len(CHANCES))
+    added = some.mean(changes[worst] > 0)
+    removed = some.mean(changes[worst] < 0)
     detail = (
-        f"a sweep adds {what}, each of chance below {CHANCES[worst % len(CHANCES)]:.2g}, to "
-        f"{some.mean(changes[worst] > 0):.2%} of the draws, and takes them from {some.mean(changes[worst] < 0):.2%}"
+        f"a sweep adds {KINDS[kind]}, each of chance below {CHANCES[level]:.2g}, "
+        f"to {added:.2%} of the draws, and takes them from {removed:.2%}"
     )
     return Finding(NAME, min(1.0, 2 * len(tails) * tails[worst]), detail)
 
 
+def _changes(truth: Truth, draws: Spins, rng: np.random.Generator) -> Floats:
+    """Shape (pools, draws): 1 where a sweep adds to the pool's rare choices, -1 where it removes."""
+    swept = truth.neighbourhoods.swept(draws, rng)
+    return np.sign(_counts(truth, swept) - _counts(truth, draws))
+
+
 def _counts(truth: Truth, draws: Spins) -> Floats:
-    """Shape (2 len(STRENGTHS), draws): the spins that oppose so strong a field, then the broken terms so strong."""
+    """Shape (pools, draws): numbers that rise with each of KINDS, at each of STRENGTHS."""
     margins = draws * truth.neighbourhoods.local_fields(draws)
     opposed = [(margins < -strength).sum(axis=1) for strength in STRENGTHS]
     broken = [-energies_at(_strong_signs(truth.model, strength), draws) for strength in STRENGTHS]
@@ -70,4 +77,5 @@ def _strong_signs(model: Model, strength: float) -> Model:
         strong = np.abs(group.values) > strength
         if strong.any():
             terms.append(Terms(group.sites[strong], np.sign(group.values[strong])))
-    return Model(np.sign(model.field) * (np.abs(model.field) > strength), tuple(terms), {})
+    field = np.where(np.abs(model.field) > strength, np.sign(model.field), 0.0)
+    return Model(field, tuple(terms), {})

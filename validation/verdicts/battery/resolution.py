@@ -12,11 +12,12 @@ import numpy as np
 
 from sampler.model import Floats
 
-# a shift this many standard errors past the threshold is caught 19 times in 20
+# A shift this many standard errors past the threshold is caught 19 times in 20.
 POWER_QUANTILE = 1.645
 ERRORS: list[float] = np.geomspace(1e-5, 0.95, 120).tolist()
-# as a share of the draws, and as a count: with fewer the weights say nothing
-FEWEST_EFFECTIVE = 0.05, 20
+# Weights say nothing if their effective size is below this count, or this share of the draws.
+FEWEST_EFFECTIVE = 20
+LEAST_EFFECTIVE_SHARE = 0.05
 MOST_DRAWS = 20_000
 
 
@@ -29,7 +30,7 @@ def least_error(
     """
     energies = energies - energies.mean()
     given = np.ones(1) if given is None else given
-    fewest = max(FEWEST_EFFECTIVE[0] * energies.size, FEWEST_EFFECTIVE[1])
+    fewest = max(LEAST_EFFECTIVE_SHARE * energies.size, FEWEST_EFFECTIVE)
 
     @cache
     def caught(error: float) -> bool | None:
@@ -38,10 +39,15 @@ def least_error(
         for exponents in (error * energies, -error * energies):
             weights = np.exp(exponents - exponents.max())
             weights /= max(1e-300, float(np.mean(given * weights)))
-            if weights.size < fewest * np.mean(given * np.square(np.minimum(weights, 1e100))):
+            # Kish's effective size is the number of weights over their mean square.
+            mean_square = np.mean(given * np.square(np.minimum(weights, 1e100)))
+            if weights.size < fewest * mean_square:
                 return None
             shifts.append(shift(weights))
         return bool(min(shifts) >= needed)
 
+    # As the error grows it is missed, then caught, and at last past saying.
     first = bisect.bisect(ERRORS, False, key=lambda error: caught(error) is not False)
-    return ERRORS[first] if first < len(ERRORS) and caught(ERRORS[first]) else None
+    if first < len(ERRORS) and caught(ERRORS[first]):
+        return ERRORS[first]
+    return None

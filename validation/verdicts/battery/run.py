@@ -21,8 +21,11 @@ from validation.verdicts.truth.source import Reference
 
 @dataclass(frozen=True)
 class Null:
-    """The draws are independent, and can be coupled to `reference` (None: the Gibbs measure) so that they differ
-    with chance at most `tolerance`, and in at most `hamming` sites on average."""
+    """The null hypothesis: the draws are independent, and near to `reference`.
+
+    They can be coupled to it so that they differ with chance at most `tolerance`, and in at most
+    `hamming` sites on average. A `reference` of None is the Gibbs measure.
+    """
 
     tolerance: float
     hamming: float
@@ -55,38 +58,36 @@ def run_tests(
     alpha: float,
     rng: np.random.Generator,
 ) -> Tested:
-    """`more` are tests run elsewhere, which share `alpha` equally with these."""
+    """Each test gets an equal share of `alpha`. So do `more`, which were run elsewhere."""
     null = replace(null, tolerance=null.tolerance + truth.rounding)
-    sharp = null.tolerance < 1
+    # With a tolerance of 1 in TV, only a limit on the sites that differ is left to test.
+    limits_tv = null.tolerance < 1
     knows_every_pair = truth.has("moments") and isinstance(truth.reference.moments, Moments)
 
     on_order = _on_order(evidence, rng)
     on_law = list(more)
-    residuals = None
-    if sharp and truth.has("moments"):
+    if limits_tv and truth.has("moments"):
         on_law += _on_known_law(truth, evidence, null)
-    if not (sharp and knows_every_pair):
+
+    residuals = None
+    if not (limits_tv and knows_every_pair):
         residuals = identities.residuals_of(truth, evidence, rng)
         on_law += _on_identities(truth, residuals, null, rng)
-    if sharp and not truth.has("law"):  # the counts of states pool the rare ones already
+    if limits_tv and not truth.has("law"):  # the counts of states pool the rare ones already
         on_law.append(rare_choice_test(truth, evidence, null.tolerance, rng))
-    if sharp and evidence.worth is None:
-        states = state_numbers(evidence.spins)
-        log_chances = _log_chance(truth, evidence, null)
-        copies = dependence.duplicate_test(states, log_chances, null.tolerance)
-        is_narrow = copies.p_value <= alpha and dependence.is_narrow(
-            truth, evidence.spins, states, log_chances
-        )
-        (on_law if is_narrow else on_order).append(copies)
+    if limits_tv and evidence.worth is None:
+        duplicates, blames_the_law = _on_duplicates(truth, evidence, null, alpha)
+        if blames_the_law:
+            on_law.append(duplicates)
+        else:
+            on_order.append(duplicates)
 
-    level = alpha / (len(on_law) + len(on_order))
+    tests = [*on_law, *on_order]
+    level = alpha / len(tests)
     return Tested(
-        tests=tuple(
-            replace(test, level=level, rejected=test.p_value <= level)
-            for test in (*on_law, *on_order)
-        ),
+        tests=tuple(replace(test, level=level, rejected=test.p_value <= level) for test in tests),
         independent=all(test.p_value > level for test in on_order),
-        resolution=_resolution(truth, evidence, residuals, null, level) if sharp else math.inf,
+        resolution=_resolution(truth, evidence, residuals, null, level) if limits_tv else math.inf,
         energy_deficit=estimate_over(evidence, _deficits(truth, evidence, residuals)),
     )
 
@@ -95,13 +96,25 @@ def _on_order(evidence: Evidence, rng: np.random.Generator) -> list[Finding]:
     """Of the rows that should be independent: all of them, or the last of each chain."""
     if not evidence.ordered or evidence.chains == 1:
         return []
-    length = len(evidence.spins) // (evidence.chains or len(evidence.spins))
-    apart = slice(length - 1, None, length)
-    draws = evidence.spins[apart]
+    steps = len(evidence.spins) // evidence.chains if evidence.chains else 1
+    rows = slice(steps - 1, None, steps)
+    draws = evidence.spins[rows]
     return [
-        dependence.serial_test(draws, evidence.energies[apart]),
+        dependence.serial_test(draws, evidence.energies[rows]),
         dependence.repetition_test(state_numbers(draws), rng),
     ]
+
+
+def _on_duplicates(
+    truth: Truth, evidence: Evidence, null: Null, alpha: float
+) -> tuple[Finding, bool]:
+    """The test, and whether it shows a law that is too narrow rather than draws that were copied."""
+    states = state_numbers(evidence.spins)
+    log_chances = _log_chance(truth, evidence, null)
+    test = dependence.duplicate_test(states, log_chances, null.tolerance)
+    if test.p_value > alpha:
+        return test, False
+    return test, dependence.is_narrow(truth, evidence.spins, states, log_chances)
 
 
 def _on_known_law(truth: Truth, evidence: Evidence, null: Null) -> list[Finding]:
@@ -136,7 +149,7 @@ def _resolution(
     if truth.has("moments"):
         moments = (null.reference or truth.reference).moments
         found.append(known_law.temperature_resolution(evidence, moments, null.tolerance, level))
-    return min(filter(None, found), default=math.inf)
+    return min((each for each in found if each is not None), default=math.inf)
 
 
 def _deficits(truth: Truth, evidence: Evidence, residuals: Residuals | None) -> Floats:
@@ -146,6 +159,7 @@ def _deficits(truth: Truth, evidence: Evidence, residuals: Residuals | None) -> 
 
 
 def _log_chance(truth: Truth, evidence: Evidence, null: Null) -> Floats:
+    """At least the log probability of each draw under the reference."""
     if null.reference and null.reference.law is not None:
         return np.log(np.maximum(null.reference.law[indices_of(evidence.spins)], 1e-300))
     return evidence.energies - truth.log_z_at_least()

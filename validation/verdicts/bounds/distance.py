@@ -19,13 +19,19 @@ from validation.verdicts.results import Moves, Witness
 from validation.verdicts.truth.known import Truth
 
 FEWEST_DRAWS = 8
-STATES_SHARE = 0.2  # of the alpha for TV
-MOVES_SHARE = 0.4  # likewise, on a slow model
+# The shares of the alpha for TV that go to lists of states, and on a slow model to tempered moves.
+# The fitted witnesses get the rest.
+STATES_SHARE = 0.2
+MOVES_SHARE = 0.4
 
 
 @dataclass(frozen=True)
 class Distance:
-    """`rests_on` names what the bounds assume. If those runs are `unsettled`, a low `lower` shows nothing."""
+    """Bounds from the draws alone: `from_table` where all states are tabled, else by `witnesses`.
+
+    `rests_on` names the runs that they assume to have converged. If those are `unsettled`, a low
+    `lower` shows nothing.
+    """
 
     lower: float
     upper: float
@@ -46,47 +52,58 @@ class Ruler:
         self._metric = metric
         self._draws = draws
         self._alpha = alpha
-        # Laws that differ with chance TV differ in a site or more, which shows where the target allows less than that.
-        self._by_tv = metric == "tv" or truth.model.n * target**2 / 4 < 0.5
-        self._share = alpha / 2 if metric == "w2" and self._by_tv else alpha
         self._exact: Spins | None = None
-        self._yardstick = Yardstick(truth, draws, target, self._share)
+
+        # Draws that differ do so in one site at least, so TV bounds W2 from below. That is of use
+        # only where the target allows well under one site.
+        allowed_sites = truth.model.n * target**2 / 4
+        self._uses_tv = metric == "tv" or allowed_sites < 0.5
+        uses_both = metric == "w2" and self._uses_tv
+        self._alpha_by_metric = alpha / 2 if uses_both else alpha
+        self._yardstick = Yardstick(truth, draws, target, self._alpha_by_metric)
 
     def measure(
         self, evidence: Evidence, rng: np.random.Generator, effort: float = 1.0
     ) -> Distance:
         """`effort` scales the time that tempered moves may take."""
-        truth = self._truth
-        if truth.has_distance(self._metric):
+        if self._truth.has_distance(self._metric):
             by_table = tv_bounds if self._metric == "tv" else w2_bounds
-            interval = by_table(truth.law, evidence, self._alpha, rng)
-            return Distance(self._less(interval.lower), self._more(interval.upper), interval)
+            interval = by_table(self._truth.law, evidence, self._alpha, rng)
+            return Distance(self._lowered(interval.lower), self._raised(interval.upper), interval)
+
         found = Distance(0.0, DIAMETER[self._metric])
         if evidence.count < FEWEST_DRAWS:
             return found
-        if self._by_tv:
+        if self._uses_tv:
             found = self._with_tv(found, evidence, effort, rng)
         if self._metric == "w2":
             found = self._with_w2(found, evidence, rng)
-        witnesses = tuple(replace(each, lower=self._less(each.lower)) for each in found.witnesses)
+
+        witnesses = tuple(Witness(each.name, self._lowered(each.lower)) for each in found.witnesses)
         return replace(found, lower=max(each.lower for each in witnesses), witnesses=witnesses)
 
     def _with_tv(
         self, found: Distance, evidence: Evidence, effort: float, rng: np.random.Generator
     ) -> Distance:
         truth = self._truth
+        alpha = self._alpha_by_metric
         if self._exact is None:
             self._exact = exact_draws_for(truth, self._draws, rng)
+
         with_moves = truth.needs_moves and truth.runs.serves
-        rest = 1 - STATES_SHARE - (MOVES_SHARE if with_moves else 0.0)
-        witnesses = tv_witnesses(truth, evidence, self._exact, rest * self._share, rng)
-        # a list of missed states needs the exact log Z
+        fitted_share = 1 - STATES_SHARE
+        if with_moves:
+            fitted_share -= MOVES_SHARE
+        witnesses = tv_witnesses(truth, evidence, self._exact, fitted_share * alpha, rng)
+
+        # A list of the states that are missed needs the exact log Z.
         listed = self._exact if truth.has("moments") else None
-        witnesses += state_witnesses(truth, evidence, listed, STATES_SHARE * self._share, rng)
+        witnesses += state_witnesses(truth, evidence, listed, STATES_SHARE * alpha, rng)
         if not with_moves:
             return replace(found, witnesses=tuple(witnesses))
+
         move = truth.runs.move.repeated_for(self._draws)
-        across = moved_witnesses(truth, evidence, move, effort, MOVES_SHARE * self._share, rng)
+        across = moved_witnesses(truth, evidence, move, effort, MOVES_SHARE * alpha, rng)
         return replace(found, witnesses=(*witnesses, *across.witnesses), moves=across.moves)
 
     def _with_w2(self, found: Distance, evidence: Evidence, rng: np.random.Generator) -> Distance:
@@ -104,13 +121,13 @@ class Ruler:
             unsettled=own.unsettled,
         )
 
-    def _less(self, distance: float) -> float:
-        """The oracle's own law may be off by its rounding, in TV; that moves W2 squared by up to four times as much."""
+    def _lowered(self, distance: float) -> float:
+        """The oracle's own law may be off by its rounding in TV, and so by four times that in W2^2."""
         if self._metric == "tv":
             return max(0.0, distance - self._truth.rounding)
         return math.sqrt(max(0.0, distance**2 - 4 * self._truth.rounding))
 
-    def _more(self, distance: float) -> float:
+    def _raised(self, distance: float) -> float:
         if self._metric == "tv":
-            return min(1.0, distance + self._truth.rounding)
-        return min(2.0, math.sqrt(distance**2 + 4 * self._truth.rounding))
+            return min(DIAMETER["tv"], distance + self._truth.rounding)
+        return min(DIAMETER["w2"], math.sqrt(distance**2 + 4 * self._truth.rounding))

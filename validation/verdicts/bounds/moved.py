@@ -12,6 +12,7 @@ import numpy as np
 from oracle.distances.evidence import Evidence
 from oracle.distances.witnesses import MOST_PAIR_SITES, tied_sign
 from sampler.model import Floats, Spins
+from validation.verdicts.bounds.tv import tv_from_scores
 from validation.verdicts.results import Moves, Witness
 from validation.verdicts.truth.known import Truth
 from validation.verdicts.truth.tempered.move import Move
@@ -43,31 +44,35 @@ def moved_witnesses(
 
     after = truth.energies_of(moved.images)
     falls = tied_sign(some.energies - after, np.abs(some.energies) + np.abs(after))
-    bounds = {"energy": max(_bound(some, falls, level), _bound(some, -falls, level))}
+    by_falls = tv_from_scores(some, falls, level)
+    by_rises = tv_from_scores(some, -falls, level)
+    bounds = {"energy": max(by_falls, by_rises)}
 
     # Each row carries a draw and its image, so that the halves keep them together.
-    fitting, judging = replace(some, spins=np.hstack([some.spins, moved.images])).halves(rng)
+    paired = replace(some, spins=np.hstack([some.spins, moved.images]))
+    fitting, judging = paired.halves(rng)
     if len(fitting.spins) and len(judging.spins):
         for name, falls in _fitted_falls(fitting.typical(rng), judging.spins).items():
-            bounds[name] = _bound(judging, falls, level)
-    witnesses = [
-        Witness(f"{name}, across a tempered move", lower) for name, lower in bounds.items()
-    ]
-    return AcrossBarriers(
-        witnesses, Moves(len(some.spins), move.sweeps, float(some.mean(moved.crossed)))
-    )
+            bounds[name] = tv_from_scores(judging, falls, level)
+
+    witnesses = [Witness(f"{name}, across a tempered move", bounds[name]) for name in bounds]
+    moves = Moves(len(some.spins), move.sweeps, accepted=float(some.mean(moved.crossed)))
+    return AcrossBarriers(witnesses, moves)
 
 
 def _fitted_falls(fitting: Spins, judging: Spins) -> dict[str, Floats]:
-    """Of the linear and the quadratic function that the move lowers most on `fitting`. Both have shape (rows, 2n)."""
+    """At each `judging` row, the sign of the fall in a linear and in a quadratic function.
+
+    Those are the functions that the move lowers most on `fitting`. A row of either array is a draw
+    and then its image. All the sums are whole numbers, so a tie is exact.
+    """
     before, after = np.hsplit(fitting.astype(np.float64), 2)
     draws, images = np.hsplit(judging.astype(np.float64), 2)
-    falls = {"sites": (draws - images) @ (before - after).sum(axis=0)}
+
+    on_sites = (before - after).sum(axis=0)
+    falls = {"sites": np.sign((draws - images) @ on_sites)}
     if draws.shape[1] <= MOST_PAIR_SITES:
+        # For a symmetric matrix A, x'Ax - y'Ay = (x - y)'A(x + y).
         on_pairs = before.T @ before - after.T @ after
-        falls["pairs"] = np.einsum("ti,ti->t", (draws - images) @ on_pairs, draws + images)
-    return {name: np.sign(fall) for name, fall in falls.items()}  # whole numbers, so a tie is exact
-
-
-def _bound(evidence: Evidence, signs: Floats, level: float) -> float:
-    return max(0.0, evidence.mean_at_least(signs + 1, level) - 1) / 2
+        falls["pairs"] = np.sign(np.einsum("ti,ti->t", (draws - images) @ on_pairs, draws + images))
+    return falls

@@ -1,6 +1,16 @@
-"""Lower bounds on W2 at any n, against exact, near or certified draws, or failing those the reference run's."""
+"""Lower bounds on W2 at any n, against exact, near or certified draws, or else the reference run's.
 
+A potential is two functions with upper(y) - lower(x) at most the share of sites at which x and y
+differ. So with y from the Gibbs measure and x from the sampler, under every coupling
+
+    W2^2 / 4 >= E upper(y) - E lower(x).
+
+Both lie in [0, spread], and each mean is bounded by betting.
+"""
+
+import math
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -18,7 +28,9 @@ FEWEST_GIBBS_DRAWS = 400
 MOST_GIBBS_DRAWS = 6000
 SECONDS = 8.0  # of one core, for those draws
 MOST_SPINS = 2**22  # in each half
-# of the fitting half; the rest tunes the thresholds, which the learning draws would flatter
+FEWEST_IN_HALF = 250
+# This share of the fitting half learns each polynomial. The rest tunes its thresholds, which the
+# learning draws would flatter.
 LEARNING = 0.7
 ROUNDING = 1e-9  # of a share of sites
 
@@ -30,6 +42,33 @@ class Measured:
     witnesses: list[Witness]
     rests_on: tuple[str, ...] = ()
     unsettled: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class _Gauge:
+    """A potential, with an upper bound on the sampler's E lower(x). Each bound has this `level`."""
+
+    name: str
+    potential: Potential | None
+    sampler_at_most: float
+    level: float
+
+    @classmethod
+    def of(cls, name: str, potential: Potential | None, judging: Evidence, level: float) -> Self:
+        if potential is None:
+            return cls(name, None, math.inf, level)
+        below_top = potential.spread - potential.lower(judging.spins)
+        at_most = potential.spread - judging.mean_at_least(below_top, level)
+        return cls(name, potential, at_most, level)
+
+    def against(self, gibbs: Spins, gibbs_tv: float) -> Witness:
+        """`gibbs` are independent draws, each within `gibbs_tv` of an exact one."""
+        if self.potential is None:
+            return Witness(self.name, 0.0)
+        count, n = gibbs.shape
+        gibbs_at_least = mean_at_least(self.potential.upper(gibbs), self.level, count)
+        share = gibbs_at_least - self.sampler_at_most - gibbs_tv * self.potential.spread - ROUNDING
+        return Witness(self.name, normalized_w2(n * share, n))
 
 
 class Yardstick:
@@ -44,71 +83,59 @@ class Yardstick:
 
     def witnesses(self, evidence: Evidence, rng: np.random.Generator) -> Measured:
         truth = self._truth
-        n = truth.model.n
-        for_fitting, for_judging = np.array_split(self._gibbs_draws(rng), 2)
-        fitting, judging = evidence.halves(rng, max(250, MOST_SPINS // n))
+        gibbs_fitting, gibbs_judging = np.array_split(self._gibbs_draws(rng), 2)
+        fitting, judging = evidence.halves(rng, max(FEWEST_IN_HALF, MOST_SPINS // truth.model.n))
         with truth.track("witnesses", 1):
-            potentials = _fitted(truth, for_fitting, fitting.typical(rng))
-        level = self._alpha / (2 * len(potentials) + 1)  # and one share for certified draws
-        at_most = {
-            name: potential.spread
-            - judging.mean_at_least(potential.spread - potential.lower(judging.spins), level)
-            for name, potential in potentials.items()
-            if potential
-        }
+            potentials = _fitted(truth, gibbs_fitting, fitting.typical(rng))
 
+        # Each potential has two means to bound, and one more share is for certified draws.
+        level = self._alpha / (2 * len(potentials) + 1)
+        gauges = [_Gauge.of(name, each, judging, level) for name, each in potentials.items()]
         gibbs_tv = truth.stock.tv if truth.stock else 0.0
-
-        def against(states: Spins) -> dict[str, float]:
-            bounds = dict.fromkeys(potentials, 0.0)
-            for name, potential in potentials.items():
-                if potential:
-                    share = (
-                        mean_at_least(potential.upper(states), level, len(states)) - at_most[name]
-                    )
-                    bounds[name] = normalized_w2(
-                        n * (share - gibbs_tv * potential.spread - ROUNDING), n
-                    )
-            return bounds
-
-        bounds = against(for_judging)
+        witnesses = [gauge.against(gibbs_judging, gibbs_tv) for gauge in gauges]
         if truth.stock or truth.has("draws"):
-            return Measured([Witness(*each) for each in bounds.items()])
+            return Measured(witnesses)
 
-        # The sampler's own draws, moved on, are exact whenever it is. A bound counts only if it holds against them too.
-        alone = max(bounds.values())
-        if alone > 0:
-            own = judging.typical(rng)[: min(len(for_judging), int(judging.count))]
-            other = against(truth.runs.continued(own, rng))
-            bounds = {name: min(bound, other[name]) for name, bound in bounds.items()}
-        converged = truth.runs.replicas.convergence.converged
+        # The reference run may be wrong. The sampler's own draws, moved on, are exact whenever the
+        # sampler is, so a bound counts only as far as it holds against them too.
+        by_the_run = max(each.lower for each in witnesses)
+        if by_the_run > 0:
+            count = min(len(gibbs_judging), int(judging.count))
+            moved_on = truth.runs.continued(judging.typical(rng)[:count], rng)
+            witnesses = [
+                min(witness, gauge.against(moved_on, gibbs_tv), key=lambda each: each.lower)
+                for witness, gauge in zip(witnesses, gauges, strict=True)
+            ]
+        by_both = max(each.lower for each in witnesses)
+
         rests_on = f"a reference run by {truth.runs.method}, for want of exact or certified draws"
-        return Measured(
-            [Witness(*each) for each in bounds.items()],
-            (rests_on if converged else f"{rests_on}; it had not converged",),
-            unsettled=not converged or alone > self._target >= max(bounds.values()),
-        )
+        if not truth.runs.converged:
+            return Measured(witnesses, (f"{rests_on}; it had not converged",), unsettled=True)
+        return Measured(witnesses, (rests_on,), unsettled=by_both <= self._target < by_the_run)
 
     def _gibbs_draws(self, rng: np.random.Generator) -> Spins:
-        truth = self._truth
         if self._gibbs is None:
-            affordable = int(SECONDS / (LAGS[0] * lane_seconds(truth.model)))
-            most = min(MOST_GIBBS_DRAWS, 2 * MOST_SPINS // truth.model.n, affordable)
-            count = max(FEWEST_GIBBS_DRAWS, min(most, 2 * self._draws))
-            if truth.stock is truth.hot:
-                self._gibbs = truth.hot.draws(min(count, truth.hot.pilot_draws), rng, 0.0)
-            elif truth.has("draws"):
-                self._gibbs = truth.source("draws").draws(count, rng, self._alpha / 32)
-            else:
-                self._gibbs = truth.runs.replicas.draws(count, rng, SECONDS)
+            self._gibbs = self._new_gibbs_draws(rng)
         return self._gibbs
+
+    def _new_gibbs_draws(self, rng: np.random.Generator) -> Spins:
+        truth = self._truth
+        affordable = int(SECONDS / (LAGS[0] * lane_seconds(truth.model)))
+        most = min(MOST_GIBBS_DRAWS, 2 * MOST_SPINS // truth.model.n, affordable)
+        count = max(FEWEST_GIBBS_DRAWS, min(most, 2 * self._draws))
+        if truth.stock is truth.hot:
+            return truth.hot.draws(min(count, truth.hot.pilot_draws), rng, 0.0)
+        if truth.has("draws"):
+            return truth.source("draws").draws(count, rng, self._alpha / 32)
+        return truth.runs.replicas.draws(count, rng, SECONDS)
 
 
 def _fitted(truth: Truth, gibbs: Spins, draws: Spins) -> dict[str, Potential | None]:
-    gibbs, more_gibbs = np.split(gibbs, [int(LEARNING * len(gibbs))])
-    draws, more_draws = np.split(draws, [int(LEARNING * len(draws))])
-    polynomials = learned_polynomials(truth.neighbourhoods, gibbs, draws)
+    """None for a polynomial that makes no potential."""
+    learning_gibbs, tuning_gibbs = np.split(gibbs, [int(LEARNING * len(gibbs))])
+    learning_draws, tuning_draws = np.split(draws, [int(LEARNING * len(draws))])
+    polynomials = learned_polynomials(truth.neighbourhoods, learning_gibbs, learning_draws)
     return {
-        name: tuned_potential(polynomial, more_gibbs, more_draws)
+        name: tuned_potential(polynomial, tuning_gibbs, tuning_draws)
         for name, polynomial in polynomials.items()
     }
