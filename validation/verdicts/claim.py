@@ -26,9 +26,8 @@ class Claim:
         if self.metric not in DIAMETER:
             raise InputError(f"the metric must be tv or w2; got {self.metric!r}")
         if self.epsilon is not None:
-            require_positive(
-                f"epsilon in {self.metric.upper()}", self.epsilon, DIAMETER[self.metric]
-            )
+            name = f"epsilon in {self.metric.upper()}"
+            require_positive(name, self.epsilon, DIAMETER[self.metric])
 
     @property
     def target(self) -> float:
@@ -58,10 +57,13 @@ class Stated:
 class Backing:
     """What a probe or a kind of evidence adds to the draws.
 
-    `tests` share alpha with those on the draws, and would catch a relative error in temperature of `resolution`.
-    `rejections` were decided elsewhere, on a share of alpha of their own. `untied` says what the run lacks for the
-    tests to tie the code to its `certificate`, if it lacks anything. `mute` rows say nothing of the law that is
-    claimed, so they get no bound, and only their independence is tested.
+    certificate: bounds on the error of the algorithm that the code is meant to run.
+    untied: what the run lacks for the tests to tie the code to its certificate, if anything.
+    tests: these share alpha with the tests on the draws.
+    resolution: the relative error in temperature that those tests would catch.
+    rejections: these were decided elsewhere, on a share of alpha of their own.
+    mute: the rows say nothing of the law that is claimed. They get no bound, and only their
+        independence is tested.
     """
 
     certificate: Certificate | None = None

@@ -1,4 +1,4 @@
-"""Estimates that speak against the draws: each is beyond what the target allows, by more than its error.
+"""Estimates that speak against the draws: beyond what the target allows, by more than their error.
 
 They rest on normal approximations, so they can withhold `consistent` and never give `fail`.
 """
@@ -13,15 +13,18 @@ from oracle.distances.evidence import Evidence
 from sampler.model import Floats
 from validation.verdicts.battery.resolution import POWER_QUANTILE
 from validation.verdicts.battery.run import Null
-from validation.verdicts.facts import OffReference, OffTemperature, PlantedShortfall
+from validation.verdicts.claim import Backing, Claim
+from validation.verdicts.estimate import Range
+from validation.verdicts.facts import FarEstimate, OffReference, OffTemperature, PlantedShortfall
 from validation.verdicts.results import Estimate, Planted
 from validation.verdicts.truth.known import Truth
 
-# for each doubt, or alpha if that is less; with a handful of them, over 99% of right runs meet none
+# The chance that right draws raise any one doubt, or alpha if that is less. With a handful of
+# doubts, over 99% of right runs meet none.
 LEVEL = 5e-4
 FEWEST_DRAWS = 100  # for a mean to be about normal
 MOST_SPINS = 2**22  # whose local fields are computed
-# a normal variable's standard deviation over its mean absolute deviation
+# A normal variable's standard deviation over its mean absolute deviation.
 NORMAL_RATIO = math.sqrt(math.pi / 2)
 
 
@@ -37,18 +40,19 @@ class _Score:
     slope: float
     zero_error: float = 0.0
 
-    def error_in_temperature(self) -> Estimate:
-        # The slope is also the variance for right draws, which a cold sample with few excitations understates.
+    def tilt(self) -> Estimate:
+        """The relative error in temperature, e = mean / slope."""
+        # For right draws the variance is the slope. A cold sample with few excitations shows less.
         variance = max(self.slope, self.evidence.variance(self.values))
         mean = float(self.evidence.mean(self.values))
         error = math.hypot(math.sqrt(variance / self.evidence.count), self.zero_error)
         return Estimate(mean / self.slope, error / self.slope)
 
     def trimmed(self, share: float, side: float) -> "_Score":
-        """Less that share of the draws which leans furthest to `side`, as a target in TV lets them be anything."""
-        weights = (
-            np.ones(len(self.values)) if self.evidence.weights is None else self.evidence.weights
-        )
+        """Without the `share` of the draws that leans furthest to `side`, which is 1 or -1."""
+        weights = self.evidence.weights
+        if weights is None:
+            weights = np.ones(len(self.values))
         order = np.argsort(-side * self.values, kind="stable")
         dropped = np.cumsum(weights[order]) <= share * len(weights)
         kept = weights.copy()
@@ -56,48 +60,47 @@ class _Score:
         return replace(self, evidence=replace(self.evidence, weights=kept / kept.mean()))
 
 
+def distance_doubts(
+    estimate: Range, evidence: Evidence, claim: Claim, backing: Backing
+) -> list[FarEstimate]:
+    """A `log_prob` that promises more than the target does is held to its promise."""
+    if backing.mute or evidence.count < FEWEST_DRAWS:
+        return []
+    allowed = claim.target
+    if backing.stated and claim.metric == "tv":
+        allowed = min(allowed, backing.stated.upper)
+    if estimate.low <= allowed:
+        return []
+    return [FarEstimate(estimate.value, estimate.low, allowed)]
+
+
 def energy_doubts(
     truth: Truth, evidence: Evidence, null: Null, alpha: float
 ) -> list[OffTemperature | OffReference]:
-    """By the exact mean of H, by the pseudo-likelihood, and by the reference run's mean of H. One is enough."""
+    """The first doubt of three: by the exact mean of H, the pseudo-likelihood, the reference run."""
     if evidence.count < FEWEST_DRAWS:
         return []
     some = evidence.thinned(max(FEWEST_DRAWS, MOST_SPINS // truth.model.n))
     fields = truth.neighbourhoods.local_fields(some.spins)
+    quantile = _quantile(alpha)
 
-    def is_off(score: _Score) -> bool:
-        return score.slope > 1e-12 and _is_beyond_target(score, fields, null, _quantile(alpha))
+    scores = [_by_exact_mean(truth, evidence)] if truth.has("moments") else []
+    scores.append(_by_local_fields(some, fields))
+    for score in scores:
+        if _is_beyond_target(score, fields, null, quantile):
+            tilt = score.tilt()
+            return [OffTemperature(Estimate(1 + tilt.value, tilt.error))]
 
-    scores = [_by_local_fields(some, fields)]
-    if truth.has("moments"):
-        scores.insert(0, _by_exact_mean(truth, evidence))
-    for score in filter(is_off, scores):
-        error = score.error_in_temperature()
-        return [OffTemperature(Estimate(1 + error.value, error.error))]
     if not truth.needs_runs:
         return []
-    mean = truth.runs.mean_energy
-    score = _Score(evidence, evidence.energies - mean.value, truth.runs.energy_variance, mean.error)
-    if not is_off(score):
+    score = _by_reference_run(truth, evidence)
+    if not _is_beyond_target(score, fields, null, quantile):
         return []
-    error = score.error_in_temperature()
-    if error.value > 0 and not truth.runs.replicas.convergence.converged:  # such a run errs low
+    tilt = score.tilt()
+    # A run that has not converged errs low in H, so it speaks only against draws below it.
+    if tilt.value > 0 and not truth.runs.converged:
         return []
-    return [OffReference(Estimate(-error.value * score.slope, error.error * score.slope))]
-
-
-def _is_beyond_target(score: _Score, fields: Floats, null: Null, quantile: float) -> bool:
-    """Beyond what the flips that it allows could do; or beyond both a tilt and stray draws of the TV that it allows."""
-    error = score.error_in_temperature()
-    least = abs(error.value) - quantile * error.error
-    deviation = math.sqrt(score.evidence.variance(score.evidence.energies))
-    if least * deviation**2 > _shift_by_flips(fields, null):
-        return True
-    if least * deviation <= _shift_by_tilt(score.evidence, null.tolerance):
-        return False
-    side = math.copysign(1, error.value)
-    rest = score.trimmed(null.tolerance, side).error_in_temperature()
-    return side * rest.value > quantile * rest.error
+    return [OffReference(Estimate(-tilt.value * score.slope, tilt.error * score.slope))]
 
 
 def planted_doubts(
@@ -105,65 +108,111 @@ def planted_doubts(
 ) -> list[PlantedShortfall]:
     if planted is None:
         return []
-    fields = truth.neighbourhoods.local_fields(evidence.spins[:FEWEST_DRAWS])
-    # a stray draw's H may be as far below zero
+    # A stray draw's H may be as far below zero as a planted state's is above it.
     by_strays = 2 * null.tolerance * abs(planted.energy.value)
+    fields = truth.neighbourhoods.local_fields(evidence.spins[:FEWEST_DRAWS])
     allowed = min(by_strays, _shift_by_flips(fields, null))
-    quantile = -float(stdtrit(planted.instances - 1, min(alpha, LEVEL) / 2))
+
     deficit = planted.energy_deficit
-    if abs(deficit.value) - quantile * deficit.error > allowed + truth.rounding:
+    student_quantile = -float(stdtrit(planted.instances - 1, min(alpha, LEVEL) / 2))
+    least_deficit = abs(deficit.value) - student_quantile * deficit.error
+    if least_deficit > allowed + truth.rounding:
         return [PlantedShortfall(deficit)]
     return []
 
 
 def draws_to_expose(evidence: Evidence, distance: float, tolerance: float, alpha: float) -> float:
-    """With so many, an error in temperature of this `distance` in TV raises a doubt 19 times in 20. An estimate."""
+    """About how many draws raise a doubt, 19 times in 20, if their temperature is `distance` off.
+
+    That distance is in TV. If it moves the mean of H by `shift` standard deviations more than
+    `tolerance` allows, a z-test takes ((z_level + z_power) / shift)^2 draws.
+    """
     allowed = max(_shift_by_tilt(evidence, tolerance), _shift_by_trimming(tolerance))
     shift = _shift_by_tilt(evidence, distance) - allowed
-    if not shift > 1e-100:
+    if not shift > 1e-100:  # also if both are infinite
         return math.inf
     return max(FEWEST_DRAWS, ((_quantile(alpha) + POWER_QUANTILE) / shift) ** 2)
 
 
-def _by_local_fields(evidence: Evidence, fields: Floats) -> _Score:
-    """The slope of the pseudo-likelihood in the factor on H."""
-    means = np.tanh(fields)
-    curvature = float(evidence.mean((fields**2 * (1 - means**2)).sum(axis=1)))
-    return _Score(evidence, (fields * (evidence.spins - means)).sum(axis=1), curvature)
+def _is_beyond_target(score: _Score, fields: Floats, null: Null, quantile: float) -> bool:
+    """Whether no law within the target would give this score.
+
+    It is so if the flips that the target allows could not move H so far. It is also so if neither
+    an error in temperature nor a share of stray draws could, within the TV that it allows.
+    """
+    if not score.slope > 1e-12:
+        return False
+    tilt = score.tilt()
+    least_tilt = abs(tilt.value) - quantile * tilt.error
+
+    # Under exp((1 + e) H) the mean of H moves by e Var H, which is e sd(H) standard deviations.
+    deviation = math.sqrt(score.evidence.variance(score.evidence.energies))
+    if least_tilt * deviation**2 > _shift_by_flips(fields, null):
+        return True
+    if least_tilt * deviation <= _shift_by_tilt(score.evidence, null.tolerance):
+        return False
+
+    # A target in TV lets that share of the draws be anything, so the rest must lean too.
+    side = math.copysign(1, tilt.value)
+    rest = score.trimmed(null.tolerance, side).tilt()
+    return side * rest.value > quantile * rest.error
 
 
 def _by_exact_mean(truth: Truth, evidence: Evidence) -> _Score:
+    """H less its exact mean. The slope is Var H."""
     moments = truth.reference.moments
-    # determinants give only a bound on the variance
-    is_exact = truth.source("moments").gives("draws")
-    variance = moments.energy_variance if is_exact else evidence.variance(evidence.energies)
+    if truth.source("moments").gives("draws"):
+        variance = moments.energy_variance
+    else:  # determinants give only a bound on the variance
+        variance = evidence.variance(evidence.energies)
     return _Score(evidence, evidence.energies - moments.mean_energy, variance)
 
 
+def _by_local_fields(evidence: Evidence, fields: Floats) -> _Score:
+    """The derivative of the log pseudo-likelihood in the factor on H: sum h_i (x_i - tanh h_i).
+
+    `fields` (rows, n) are the local fields h_i = d_i H.
+    """
+    means = np.tanh(fields)
+    derivatives = (fields * (evidence.spins - means)).sum(axis=1)
+    curvatures = (fields**2 * (1 - means**2)).sum(axis=1)
+    return _Score(evidence, derivatives, float(evidence.mean(curvatures)))
+
+
+def _by_reference_run(truth: Truth, evidence: Evidence) -> _Score:
+    """H less the reference run's mean of it."""
+    mean = truth.runs.mean_energy
+    return _Score(evidence, evidence.energies - mean.value, truth.runs.energy_variance, mean.error)
+
+
 def _shift_by_flips(fields: Floats, null: Null) -> float:
-    """About the most by which the flips that the target allows can move the mean of H."""
-    return 2 * null.hamming * float(np.abs(fields).max(axis=1).mean())
+    """About the most that the allowed flips can move the mean of H. Each moves H by 2 |d_i H|."""
+    strongest_field = float(np.abs(fields).max(axis=1).mean())
+    return 2 * null.hamming * strongest_field
 
 
 def _shift_by_tilt(evidence: Evidence, tv: float) -> float:
-    """Of the mean of H, in its standard deviations, under the error in temperature that is `tv` away.
+    """How far an error in temperature of this `tv` moves the mean of H, in standard deviations.
 
-    For a normal H that is sqrt(8) erfinv(tv). Under exp((1 + e) H) the TV is about e E|H - E H| / 2, which corrects it
-    for another shape.
+    For a normal H that is sqrt(8) erfinv(tv). Under exp((1 + e) H) the TV is about
+    e E|H - E H| / 2, which corrects it for another shape.
     """
     deviations = evidence.energies - evidence.mean(evidence.energies)
     absolute = float(evidence.mean(np.abs(deviations)))
-    ratio = math.sqrt(float(evidence.mean(deviations**2))) / absolute if absolute > 0 else 1.0
+    standard = math.sqrt(float(evidence.mean(deviations**2)))
+    ratio = standard / absolute if absolute > 0 else 1.0
     return math.sqrt(8) * float(erfinv(tv)) * min(1.0, ratio / NORMAL_RATIO)
 
 
 def _shift_by_trimming(share: float) -> float:
-    """Of a standard normal variable's mean, when that share of its top is dropped."""
+    """How far a standard normal's mean moves if its top `share` is dropped: phi(edge) / (1 - share)."""
     if share >= 1:
         return math.inf
     edge = float(ndtri(max(share, 1e-300)))
-    return math.exp(-(edge**2) / 2) / math.sqrt(2 * math.pi) / (1 - share)
+    density = math.exp(-(edge**2) / 2) / math.sqrt(2 * math.pi)
+    return density / (1 - share)
 
 
 def _quantile(alpha: float) -> float:
+    """The standard errors that a two-sided doubt must clear."""
     return -float(ndtri(min(alpha, LEVEL) / 2))

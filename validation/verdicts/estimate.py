@@ -1,4 +1,7 @@
-"""Our best estimate of the distance, by whichever method suits the model. docs/estimate.md says what each can see."""
+"""Our best estimate of the distance, by whichever method suits the model.
+
+docs/estimate.md derives each method, and says what it can see.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import erfinv, ndtri, stdtrit
 
+from oracle.cube import Indices
 from oracle.distances.estimates.contrast import REPEATS, differing_sites, tv_between
 from oracle.distances.estimates.departure import Part, departure
 from oracle.distances.estimates.folds import FOLDS
@@ -13,13 +17,13 @@ from oracle.distances.evidence import Evidence
 from oracle.distances.exact import normalized_w2
 from oracle.laws.transitions import dynamical_factor
 from sampler.algorithm import Metric
-from sampler.model import Spins
+from sampler.model import Floats, Spins
 from sampler.runtime.chunks import one_blas_thread
 from validation.samplers import DIAMETER
 from validation.verdicts.results import DistanceEstimate
 from validation.verdicts.truth.known import Truth
 
-# the chance that a right sampler's estimate is further than its error from zero; or alpha, if less
+# The chance that a right sampler's estimate is further than its error from zero, or alpha if less.
 LEVEL = 5e-4
 FEWEST_DRAWS = 2 * FOLDS
 MOST_SPINS = 2**22
@@ -44,20 +48,23 @@ class Range:
     unseen: float | None = None
 
     def capped(self, most: float) -> "Range":
-        return replace(
-            self, low=min(self.low, most), value=min(self.value, most), high=min(self.high, most)
-        )
+        low = min(self.low, most)
+        value = min(self.value, most)
+        high = min(self.high, most)
+        return replace(self, low=low, value=value, high=high)
 
     def within(self, lower: float, upper: float) -> DistanceEstimate:
-        """True bounds overrule it. Where a lower bound does, the method has missed the error, and says no more."""
-        low, value, high = (
-            min(max(each, lower), upper) for each in (self.low, self.value, self.high)
-        )
+        """True bounds overrule it. If it is wholly below them, the method has missed the error."""
         if self.high < lower:
-            return DistanceEstimate(
-                lower, upper - lower, "its lower bound, as no method here sees the whole error"
-            )
-        return DistanceEstimate(value, max(high - value, value - low), self.method, self.unseen)
+            method = "its lower bound, as no method here sees the whole error"
+            return DistanceEstimate(lower, upper - lower, method)
+
+        def clipped(distance: float) -> float:
+            return min(max(distance, lower), upper)
+
+        value = clipped(self.value)
+        error = max(clipped(self.high) - value, value - clipped(self.low))
+        return DistanceEstimate(value, error, self.method, self.unseen)
 
 
 @dataclass(frozen=True)
@@ -66,6 +73,14 @@ class Histogram:
 
     plug_in: float
     floor: float
+
+
+@dataclass(frozen=True, eq=False)
+class _ReferenceDraws:
+    """They are `worth` so many independent draws. Those of one replica are together."""
+
+    spins: Spins
+    worth: float
 
 
 def estimated(
@@ -79,6 +94,7 @@ def estimated(
     level = max(1e-12, min(alpha, LEVEL))
     if len(evidence.spins) < FEWEST_DRAWS:
         return Range(0.0, 0.0, DIAMETER[metric], "nothing, as the draws are too few")
+
     if histogram:
         by_table = _by_histogram(histogram, evidence, metric, truth.model.n, level)
         power = 1 if metric == "tv" else 2
@@ -86,14 +102,11 @@ def estimated(
             return by_table
         return by_fit(truth, evidence, metric, level, rng).capped(by_table.high)
 
-    found = by_fit(truth, evidence, metric, level, rng)
-    if compared := _by_contrast(truth, evidence, metric, level, rng):
-        return _telling(found, compared)
-    return found
-
-
-def _telling(fitted: Range, compared: Range) -> Range:
-    """Each errs low where the other sees, so the one that shows more is taken."""
+    fitted = by_fit(truth, evidence, metric, level, rng)
+    compared = _by_contrast(truth, evidence, metric, level, rng)
+    if compared is None:
+        return fitted
+    # Each errs low where the other sees, so the one that shows more is taken.
     if fitted.low or compared.low:
         return max(fitted, compared, key=lambda each: each.low)
     return replace(fitted, high=max(fitted.high, compared.high))
@@ -107,35 +120,45 @@ def by_fit(
     rng: np.random.Generator,
     quick: bool = False,
 ) -> Range:
-    """It needs no truth but the model, so it serves at any n. A `quick` fit sees only the usual shapes of error."""
+    """From a fit of f = log(q / p), for the draws' law q and the Gibbs measure p, in parts.
+
+    It needs no truth but the model, so it serves at any n. A `quick` fit has only the first part,
+    which holds the usual shapes of error.
+    """
     n = truth.model.n
     with one_blas_thread():
-        parts = departure(
-            truth.shapes, _in_order(evidence, max(FEWEST_DRAWS, MOST_SPINS // n), rng), level, quick
-        )
+        shapes = truth.shapes
+        some = _in_order(evidence, _most_draws(n), rng)
+        parts = departure(shapes, some, level, quick)
+    usual_shapes, *families = parts
     seen = [part for part in parts if part.deviation.value]
-    spread = max((part.deviation.visible for part in parts[1:] if part not in seen), default=None)
-    unseen = None if spread is None else distance_of(metric, spread, n)
+
+    hidden = [part.deviation.visible for part in families if part not in seen]
+    unseen = distance_of(metric, max(hidden), n) if hidden else None
     if not seen:
-        return Range(0.0, 0.0, distance_of(metric, parts[0].deviation.visible, n), BY_FIT, unseen)
+        high = distance_of(metric, usual_shapes.deviation.visible, n)
+        return Range(0.0, 0.0, high, BY_FIT, unseen)
 
     value = _distance(metric, seen, 1.0, n)
-    high = _distance(metric, seen, 1 + _reach(seen, level), n)
+    high = _distance(metric, seen, 1 + _relative_error(seen, level), n)
+    low = 0.0
     clear = [part for part in seen if part.deviation.stands_out]
-    low = _distance(metric, clear, max(0.0, 1 - _reach(clear, level)), n) if clear else 0.0
-    own = FIT_ERROR[metric] * min(value, DIAMETER[metric] - value)
-    low = max(0.0, value - math.hypot(value - low, own))
-    return Range(low, value, value + math.hypot(high - value, own), BY_FIT, unseen)
+    if clear:
+        low = _distance(metric, clear, max(0.0, 1 - _relative_error(clear, level)), n)
+
+    method_error = FIT_ERROR[metric] * min(value, DIAMETER[metric] - value)
+    below = math.hypot(value - low, method_error)
+    above = math.hypot(high - value, method_error)
+    return Range(max(0.0, value - below), value, value + above, BY_FIT, unseen)
 
 
-def _reach(parts: list[Part], level: float) -> float:
-    """The error of their joint size, as a share of it."""
-    variance = sum(part.deviation.value**2 for part in parts)
-    error = (
-        math.hypot(*(part.deviation.value * part.deviation.standard_error for part in parts))
-        / variance
-    )
-    return -float(stdtrit(FOLDS - 1, level / 2)) * error
+def _relative_error(parts: list[Part], level: float) -> float:
+    """The half-width of their joint size, sqrt(sum of squares), as a share of it (delta method)."""
+    deviations = [part.deviation for part in parts]
+    variance = sum(each.value**2 for each in deviations)
+    errors = [each.value * each.standard_error for each in deviations]
+    student_quantile = -float(stdtrit(FOLDS - 1, level / 2))
+    return student_quantile * (math.hypot(*errors) / variance)
 
 
 def distance_of(metric: Metric, deviation: float, n: int) -> float:
@@ -154,68 +177,85 @@ def deviation_of(metric: Metric, distance: float, n: int) -> float:
 
 def _distance(metric: Metric, parts: list[Part], factor: float, n: int) -> float:
     """If each part of the log-ratio f were `factor` times as large."""
-    if metric == "tv":  # f is a sum of many terms, and so about normal
-        capped = (min(part.deviation.value, deviation_of("tv", part.strays, n)) for part in parts)
-        return distance_of("tv", factor * math.hypot(*capped), n)
-    # The heat bath carries q to p along the gradient of f times Var f / D(f, f), and each flip that it takes costs 1.
+    if metric == "tv":
+        # f is a sum of many terms, and so about normal. But where a share of stray draws accounts
+        # for a whole part, that part's TV is at most that share.
+        sizes = [min(part.deviation.value, deviation_of("tv", part.strays, n)) for part in parts]
+        return distance_of("tv", factor * math.hypot(*sizes), n)
+
+    # The heat bath carries q to p in a time of about Var f / D(f, f), for its Dirichlet form D.
+    # It makes pull / 2 net flips in each unit of that time, and each flip costs 1.
     variance = sum(part.deviation.value**2 for part in parts)
     form = sum(part.form for part in parts)
-    flips = factor * variance / form * math.hypot(*(part.pull for part in parts)) / 2
+    pull = math.hypot(*(part.pull for part in parts))
+    flips = factor * variance / form * pull / 2
     return min(DIAMETER[metric], normalized_w2(flips, n))
 
 
 def _by_histogram(
     histogram: Histogram, evidence: Evidence, metric: Metric, n: int, level: float
 ) -> Range:
-    """Noise and error add about as squares, in TV and in the mean number of sites that differ."""
     quantile = -float(ndtri(level / 2))
     count = max(1.0, evidence.count)
     if metric == "tv":
-        plug_in = histogram.plug_in
-        floor = histogram.floor
-        noise = quantile / (2 * math.sqrt(count))
-    else:
-        plug_in = n * histogram.plug_in**2 / 4
-        floor = n * histogram.floor**2 / 4
-        noise = quantile * math.sqrt(n / count) / 2
-    value = math.sqrt(max(0.0, plug_in**2 - floor**2))
-    ends = max(0.0, plug_in - floor - noise), value, plug_in + noise
-    low, value, high = ends if metric == "tv" else (normalized_w2(each, n) for each in ends)
+        margin = quantile / (2 * math.sqrt(count))
+        return _less_noise(histogram.plug_in, histogram.floor, margin)
+
+    # W2 stands for n W2^2 / 4 differing sites, in the mean.
+    margin = quantile * math.sqrt(n / count) / 2
+    sites = _less_noise(n * histogram.plug_in**2 / 4, n * histogram.floor**2 / 4, margin)
+    low, value, high = (normalized_w2(each, n) for each in (sites.low, sites.value, sites.high))
     return Range(low, value, high, BY_HISTOGRAM)
+
+
+def _less_noise(plug_in: float, floor: float, margin: float) -> Range:
+    """Noise and error add about as squares, in TV and in the mean number of sites that differ."""
+    low = max(0.0, plug_in - floor - margin)
+    value = math.sqrt(max(0.0, plug_in**2 - floor**2))
+    return Range(low, value, plug_in + margin, BY_HISTOGRAM)
 
 
 def _by_contrast(
     truth: Truth, evidence: Evidence, metric: Metric, level: float, rng: np.random.Generator
 ) -> Range | None:
     """For a cold model that has exact draws, or a reference run that converged."""
-    if (
-        truth.has("near draws")
-        or not _is_cold(truth)
-        or (reference := _reference_draws(truth, rng)) is None
-    ):
+    if truth.has("near draws") or not _is_cold(truth):
         return None
-    others, worth = reference
-    n = truth.model.n
-    some = _in_order(evidence, min(MOST_COMPARED, max(FEWEST_DRAWS, MOST_SPINS // n)), rng)
-    draws = some.spins if some.weights is None else some.spins[np.sort(_resampled(some, rng))]
+    count = min(MOST_COMPARED, _most_draws(truth.model.n))
+    reference = _reference_draws(truth, count, rng)
+    if reference is None:
+        return None
+
+    some = _in_order(evidence, count, rng)
+    draws = some.spins
+    if some.weights is not None:
+        draws = draws[_resampled(some.weights, rng)]
     if metric == "w2":
-        differing = differing_sites(draws, others)
-        mean = float(differing.mean())
-        margin = (
-            -float(stdtrit(REPEATS - 1, level)) * float(differing.std(ddof=1)) / math.sqrt(REPEATS)
-        )
-        low, value, high = (normalized_w2(each, n) for each in (mean - margin, mean, mean + margin))
-        high = min(DIAMETER[metric], high / LEAST_SEEN)
-    else:
-        value = tv_between(draws, truth.energies_of(draws), others, truth.energies_of(others))
-        margin = (
-            -float(ndtri(level / 3))
-            * math.sqrt(1 / max(1.0, some.count) + 1 / worth)
-            / math.sqrt(2)
-        )
-        low = value - margin
-        high = value + margin
-    return Range(max(0.0, low), value if low > 0 else 0.0, high, BY_CONTRAST)
+        return _contrast_in_w2(draws, reference.spins, level)
+
+    others = reference.spins
+    value = tv_between(draws, truth.energies_of(draws), others, truth.energies_of(others))
+    quantile = -float(ndtri(level / 3))
+    margin = quantile * math.sqrt(1 / max(1.0, some.count) + 1 / reference.worth) / math.sqrt(2)
+    return _zero_unless_clear(value - margin, value, value + margin)
+
+
+def _contrast_in_w2(draws: Spins, others: Spins, level: float) -> Range:
+    n = draws.shape[1]
+    differing = differing_sites(draws, others)
+    mean = float(differing.mean())
+    student_quantile = -float(stdtrit(REPEATS - 1, level))
+    margin = student_quantile * float(differing.std(ddof=1)) / math.sqrt(REPEATS)
+
+    low = normalized_w2(mean - margin, n)
+    high = min(DIAMETER["w2"], normalized_w2(mean + margin, n) / LEAST_SEEN)
+    return _zero_unless_clear(low, normalized_w2(mean, n), high)
+
+
+def _zero_unless_clear(low: float, value: float, high: float) -> Range:
+    if low > 0:
+        return Range(low, value, high, BY_CONTRAST)
+    return Range(0.0, 0.0, high, BY_CONTRAST)
 
 
 def _is_cold(truth: Truth) -> bool:
@@ -223,27 +263,27 @@ def _is_cold(truth: Truth) -> bool:
     return truth.runs.is_slow or dynamical_factor(truth.model.betas) < 1
 
 
-def _reference_draws(truth: Truth, rng: np.random.Generator) -> tuple[Spins, float] | None:
-    """With the number of independent draws that they are worth. Each replica's are together."""
-    count = min(MOST_COMPARED, max(FEWEST_DRAWS, MOST_SPINS // truth.model.n))
+def _reference_draws(truth: Truth, count: int, rng: np.random.Generator) -> _ReferenceDraws | None:
     if truth.stock:
-        return truth.stock.draws(count, rng, 0.0), count
-    if not (truth.needs_runs and truth.runs.replicas.convergence.converged):
+        return _ReferenceDraws(truth.stock.draws(count, rng, 0.0), count)
+    if not (truth.needs_runs and truth.runs.converged):
         return None
     replicas = truth.runs.replicas
     states = replicas.recorded(count)
-    return states, min(len(states), replicas.convergence.effective_draws)
+    return _ReferenceDraws(states, min(len(states), replicas.convergence.effective_draws))
 
 
-def _resampled(evidence: Evidence, rng: np.random.Generator) -> np.ndarray:
-    assert evidence.weights is not None
-    return rng.choice(
-        len(evidence.weights), len(evidence.weights), p=evidence.weights / evidence.weights.sum()
-    )
+def _resampled(weights: Floats, rng: np.random.Generator) -> Indices:
+    """As many rows again, picked by their weights. Sorting keeps the copies of a row together."""
+    return np.sort(rng.choice(len(weights), len(weights), p=weights / weights.sum()))
+
+
+def _most_draws(n: int) -> int:
+    return max(FEWEST_DRAWS, MOST_SPINS // n)
 
 
 def _in_order(evidence: Evidence, most: int, rng: np.random.Generator) -> Evidence:
-    """Rows that depend on each other stay together. Rows that were sorted are shuffled, so that the folds are alike."""
+    """Dependent rows stay together. Rows that were sorted are shuffled, so that the folds are alike."""
     if not (evidence.ordered or evidence.chains):
         evidence = evidence.shuffled(rng)
     return evidence.thinned(most)

@@ -1,10 +1,10 @@
-"""All that a verdict depends on. Every kind of evidence fills in this record, and rule.py alone decides from it."""
+"""All that a verdict depends on. Each kind of evidence fills it in, and rule.py alone decides."""
 
 from dataclasses import dataclass
 
 from validation.verdicts.results import Estimate, Finding
 
-QUENCH = "a quenched run"
+QUENCH = "a quenched run"  # the wrong sampler that the checks must also fail on a slow model
 
 # Doubts: our own evidence speaks against the draws, short of a rejection.
 
@@ -70,6 +70,8 @@ class ShortRun:
 
 @dataclass(frozen=True)
 class UnevenWeights:
+    """One draw holds `largest_share` of the total weight, which is more than is allowed."""
+
     largest_share: float
     allowed_share: float
 
@@ -103,7 +105,10 @@ Gap = ShortRun | UnevenWeights | TargetInside | NearTarget | UnsettledReference 
 
 @dataclass(frozen=True)
 class Power:
-    """The same checks were tried on a wrong sampler. It takes `draws` to fail it; None if no count was found to."""
+    """The same checks were given a wrong sampler, which `tried` names.
+
+    It takes `draws` to fail it, or None if no count was found to. `enough` says that we have so many.
+    """
 
     draws: int | None
     enough: bool
@@ -121,6 +126,10 @@ class StatedBound:
     draws: float
     draws_needed: float
 
+    @property
+    def has_enough_draws(self) -> bool:
+        return self.draws >= self.draws_needed
+
 
 @dataclass(frozen=True, kw_only=True)
 class Facts:
@@ -137,3 +146,7 @@ class Facts:
     doubts: tuple[Doubt, ...] = ()
     gaps: tuple[Gap, ...] = ()
     power: Power | None = None
+
+    @property
+    def target(self) -> float:
+        return self.epsilon or 0.0

@@ -10,10 +10,11 @@ from validation.verdicts import wording
 from validation.verdicts.claim import UNBACKED, Backing, Claim
 from validation.verdicts.examination import Examination, examine
 from validation.verdicts.facts import Unmoved
-from validation.verdicts.results import Estimate, Result, StatedInterval, estimate_over
+from validation.verdicts.results import Estimate, Finding, Result, StatedInterval, estimate_over
 from validation.verdicts.rule import true_upper_bound, verdict_of
 from validation.verdicts.temperature import effective_temperature, energy_histogram
 from validation.verdicts.truth.known import Truth
+from validation.verdicts.truth.source import GIBBS
 
 
 def judge(
@@ -27,10 +28,9 @@ def judge(
     backing: Backing = UNBACKED,
 ) -> Result:
     """A right sampler fails, or has its distance missed by the interval, with chance at most `alpha`."""
-    evidence = (
-        draws if isinstance(draws, Evidence) else Evidence(draws, truth.energies_of(draws), ordered)
-    )
+    evidence = _as_evidence(truth, draws, ordered)
     found = examine(truth, evidence, claim, backing, alpha, rng)
+
     facts = found.facts
     tested = found.tested
     upper = true_upper_bound(facts)
@@ -54,9 +54,9 @@ def judge(
         witnesses=found.distance.witnesses,
         coins=truth.coins(claim.metric),
         noise_floor=found.noise_floor,
-        tested_against=found.null.reference.name if found.null.reference else "the Gibbs measure",
+        tested_against=found.null.reference.name if found.null.reference else GIBBS,
         tolerance=found.null.tolerance,
-        tests=(*tested.tests, *(test for test in facts.rejections if test not in tested.tests)),
+        tests=_all_tests(found),
         independent=tested.independent,
         temperature=effective_temperature(truth, evidence, alpha),
         temperature_resolution=tested.resolution if tested.resolution < 1 else None,
@@ -71,23 +71,34 @@ def judge(
     )
 
 
+def _as_evidence(truth: Truth, draws: Spins | Evidence, ordered: bool) -> Evidence:
+    if isinstance(draws, Evidence):
+        return draws
+    return Evidence(draws, truth.energies_of(draws), ordered)
+
+
+def _all_tests(found: Examination) -> tuple[Finding, ...]:
+    """The battery's, and then the rejections that were decided outside it."""
+    battery = found.tested.tests
+    others = [test for test in found.facts.rejections if test not in battery]
+    return (*battery, *others)
+
+
 def _stated_interval(found: Examination) -> StatedInterval | None:
     if found.stated is None or found.facts.stated is None:
         return None
     needed = found.facts.stated.draws_needed
-    return StatedInterval(
-        found.stated.lower, found.stated.upper, math.ceil(needed) if needed < 2**53 else None
-    )
+    count = math.ceil(needed) if needed < 2**53 else None
+    return StatedInterval(found.stated.lower, found.stated.upper, count)
 
 
 def _expected_hamiltonian(truth: Truth) -> Estimate | None:
     if truth.has("moments"):
-        return Estimate(truth.reference.moments.mean_energy + truth.model.offset, 0.0)
-    if truth.has("near draws"):
-        return Estimate(
-            truth.hot.mean_energy.value + truth.model.offset, truth.hot.mean_energy.error
-        )
-    if truth.needs_runs and truth.runs.replicas.convergence.converged:
+        mean = Estimate(truth.reference.moments.mean_energy, 0.0)
+    elif truth.has("near draws"):
+        mean = truth.hot.mean_energy
+    elif truth.needs_runs and truth.runs.converged:
         mean = truth.runs.mean_energy
-        return Estimate(mean.value + truth.model.offset, mean.error)
-    return None
+    else:
+        return None
+    return Estimate(mean.value + truth.model.offset, mean.error)

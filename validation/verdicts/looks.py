@@ -4,22 +4,28 @@ Each look has its own share of alpha. So whichever look ends the run, the chance
 misses is at most their sum.
 """
 
+import math
 from dataclasses import dataclass
 
 from validation.verdicts.results import Result
 
-EARLY = (1 / 16, 1 / 4, 1 / 2)  # times the planned draws
+# The looks before and after the planned one, as multiples of its draws.
+EARLY = (1 / 16, 1 / 4, 1 / 2)
 LATE = (2, 4)
-PLANNED_SHARE = 0.5  # of alpha; the other looks share the rest equally
+# The planned look's share of alpha, and that of each other look.
+PLANNED_SHARE = 0.5
 OTHER_SHARE = (1 - PLANNED_SHARE) / (len(EARLY) + len(LATE))
+
 FEWEST_DRAWS = 32
 USUAL_DRAWS = 20_000
 DRAWING_SECONDS = 13.6  # of one core, for the planned draws of one of our samplers
-# by the draws' own interval, which rests on the tests of their independence
+
+# A pass by the draws' own interval rests on the tests of their independence, so it ends a run
+# early only with this many.
 FEWEST_FOR_A_PASS = 2000
-# the error in temperature that the tests must be able to catch, for a run to end early
+# Any other verdict of exit code 0 does so only if the tests would catch this error in temperature.
 RESOLUTION = 0.03
-# times the draws that a log-probability needed at the last look, as the next has a smaller alpha
+# We ask for this many times the draws that a `log_prob` needed, as the next look has less alpha.
 SPARE = 1.5
 
 
@@ -32,31 +38,37 @@ class Look:
 
 def looks(planned: int, most: float, alpha: float, early: bool = True) -> list[Look]:
     """The later ones stop short of `most` draws."""
-    before = [
-        int(factor * planned) for factor in EARLY if early and factor * planned >= FEWEST_DRAWS
-    ]
-    return [
-        *(Look(draws, alpha * OTHER_SHARE, True) for draws in before),
-        Look(planned, alpha * PLANNED_SHARE),
-        *(
-            Look(factor * planned, alpha * OTHER_SHARE)
-            for factor in LATE
-            if factor * planned <= most
-        ),
-    ]
+    plan = []
+    for factor in EARLY:
+        if early and factor * planned >= FEWEST_DRAWS:
+            plan.append(Look(int(factor * planned), alpha * OTHER_SHARE, early=True))
+    plan.append(Look(planned, alpha * PLANNED_SHARE))
+    return plan + _other_looks(planned, LATE, most, alpha)
 
 
 def looks_to_earn(result: Result, most: float, alpha: float) -> list[Look]:
-    """Those that let a `log_prob` earn its pass, if only draws are lacking. They spend the early looks' alpha."""
+    """Those that let a `log_prob` earn its pass, if only draws are lacking.
+
+    There are three at most. They spend the alpha of the early looks, which a function never gets.
+    """
     stated = result.stated
     if result.verdict in ("pass", "fail") or stated is None or stated.draws_needed is None:
         return []
-    if stated.upper > (result.epsilon or 0.0) or not result.draws < stated.draws_needed <= most:
+    meets_target = stated.upper <= (result.epsilon or 0.0)
+    is_within_reach = result.draws < stated.draws_needed <= most
+    if not (meets_target and is_within_reach):
         return []
-    first = int(min(most, float(f"{SPARE * stated.draws_needed:.2g}")))
-    return [
-        Look(factor * first, alpha * OTHER_SHARE) for factor in (1, *LATE) if factor * first <= most
-    ]
+    first = int(min(most, to_two_digits(SPARE * stated.draws_needed)))
+    return _other_looks(first, (1, *LATE), most, alpha)
+
+
+def to_two_digits(count: float) -> float:
+    return float(f"{count:.2g}")
+
+
+def _other_looks(draws: int, factors: tuple[int, ...], most: float, alpha: float) -> list[Look]:
+    counts = [factor * draws for factor in factors]
+    return [Look(count, alpha * OTHER_SHARE) for count in counts if count <= most]
 
 
 def settles(result: Result, look: Look) -> bool:
@@ -65,6 +77,7 @@ def settles(result: Result, look: Look) -> bool:
         return result.past_testing and not look.early
     if result.verdict == "fail" or not look.early:
         return True
-    if (result.verdict, result.basis) == ("pass", "draws"):
+    if result.verdict == "pass" and result.basis == "draws":
         return result.draws >= FEWEST_FOR_A_PASS
-    return (result.temperature_resolution or 1) <= RESOLUTION
+    resolution = result.temperature_resolution or math.inf
+    return resolution <= RESOLUTION

@@ -1,5 +1,6 @@
 """Judge what came from outside: draws of any kind, a function that makes them, or a kernel."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,28 +17,44 @@ from validation.verdicts.diagnosis.advice import Rejudged, by_an_option
 from validation.verdicts.diagnosis.causes import Diagnosis, diagnosed
 from validation.verdicts.diagnosis.run import diagnose
 from validation.verdicts.judge import judge
-from validation.verdicts.kinds.chains import chain_order, judge_chains
+from validation.verdicts.kinds.chain_layout import cut_into_chains
+from validation.verdicts.kinds.chains import judge_chains
 from validation.verdicts.kinds.kernel import STATIONARY_SHARE, judge_kernel
 from validation.verdicts.kinds.kernel_study import STARTS
 from validation.verdicts.kinds.log_prob import judge_log_prob, misstated
 from validation.verdicts.kinds.weights import backed_by_weights, summarize_weights, weighted
-from validation.verdicts.looks import LATE, PLANNED_SHARE, Look, looks, looks_to_earn, settles
+from validation.verdicts.looks import (
+    LATE,
+    PLANNED_SHARE,
+    USUAL_DRAWS,
+    Look,
+    looks,
+    looks_to_earn,
+    settles,
+    to_two_digits,
+)
 from validation.verdicts.order import lost_order
 from validation.verdicts.probes.planted import Planting
-from validation.verdicts.results import Result, noted
+from validation.verdicts.results import Result, noted, rejected_names
 from validation.verdicts.truth.known import Truth
 
 NEEDS_A_STEP = "--kernel needs a function step(model, states, rng), as FILE.py:FUNCTION"
-USUAL_DRAWS = 20_000
-MOST_DRAWS = 200_000
-LARGE_N_DRAWS = 5000
-# a kernel gets this many times fewer chains from each start than a function gets draws
+UNUSED_LOG_PROB = "log_prob was not used: it is a law for independent draws with no weights."
+ONLY_PLANTED = (
+    "It fails only on planted instances, as if it were to ignore the model it is given, "
+    "or miss far modes."
+)
+
+MOST_DRAWS = 200_000  # that are planned for a function; its later looks ask for more
+LARGE_N_DRAWS = 5000  # that are planned where there is no table of all states
+AIM = 0.8  # times epsilon: the upper bound that the planned draws would give a perfect sampler
+# A kernel that cannot pass gets this many times fewer chains than a function gets draws.
 KERNEL_SHARE = 5
 
 
 @dataclass(frozen=True)
 class Form:
-    """What the user says of a sampler's output: how many chains it is, the steps to drop, or that it is one step."""
+    """What the user says of an output: its number of chains, the steps to drop, or that it is a step."""
 
     chains: int | None = None
     burn_in: int | None = None
@@ -67,55 +84,79 @@ def judge_draws(
     backing: Backing = UNBACKED,
     brief: bool = False,
 ) -> Result:
-    """`brief` leaves out the diagnosis."""
+    """The verdict, and unless `brief` the diagnosis of a failure, which never changes it."""
 
     def judged(draws: Draws, chains: int | None, burn_in: int | None) -> Rejudged:
-        return Rejudged(*_judged(truth, draws, claim, alpha, seed, Form(chains, burn_in), backing))
+        return _judge_by_kind(truth, draws, claim, alpha, seed, Form(chains, burn_in), backing)
 
     first = judged(found, form.chains, form.burn_in)
     if first.result.verdict != "fail" or brief:
         return first.result
-    of_order, last = by_an_option(truth, found, form.chains, form.burn_in or 0, first, judged)
-    diagnosis = misstated(first.result).then(of_order)
-    if last:
-        diagnosis = diagnosis.then(
-            diagnose(truth, last.evidence, last.result, stream(seed, "diagnosis"), found)
-        )
+
+    advice, unexplained = by_an_option(truth, found, form.chains, form.burn_in or 0, first, judged)
+    diagnosis = misstated(first.result).then(advice)
+    if unexplained:
+        rng = stream(seed, "diagnosis")
+        of_the_law = diagnose(truth, unexplained.evidence, unexplained.result, rng, found)
+        diagnosis = diagnosis.then(of_the_law)
     return diagnosed(first.result, diagnosis)
 
 
-def _judged(
+def as_chains(found: Draws, form: Form) -> tuple[Draws, list[str]]:
+    """The draws chain by chain, less the burn-in, and a note that says so if they are chains."""
+    chains = form.chains or found.chains
+    if chains:
+        draws, note = cut_into_chains(found, chains, form.burn_in or 0)
+        return draws, [note]
+    if form.burn_in:
+        raise InputError("--burn-in needs --chains, or draws of shape (chains, draws, n)")
+    return found, []
+
+
+def _judge_by_kind(
     truth: Truth, found: Draws, claim: Claim, alpha: float, seed: int, form: Form, backing: Backing
-) -> tuple[Result, Evidence]:
+) -> Rejudged:
     truth.require_room(len(found.spins))
-    rng = stream(seed, "audit", "judge")
-    found, notes = as_chains(found, form)
-    evidence = Evidence(
-        found.spins, truth.energies_of(found.spins), found.ordered, found.chains or 0
-    )
-    if (
-        found.ordered
-        and not found.chains
-        and (how := lost_order(truth, evidence.spins, evidence.energies))
-    ):
-        evidence = replace(evidence, ordered=False)
-        notes.append(
-            f"The draws are {how}, so dependence between successive ones cannot be tested and is assumed absent."
-        )
-    if found.log_weights is not None:
-        evidence = weighted(evidence, found.log_weights)
+    found, chain_notes = as_chains(found, form)
+    evidence, order_notes = _as_evidence(truth, found)
+    notes = [*chain_notes, *order_notes]
+
     weights = summarize_weights(evidence)
     backing = backed_by_weights(backing, weights)
-    if found.log_prob is not None and (found.chains or weights):
-        notes.append("log_prob was not used: it is a law for independent draws with no weights.")
+    log_prob = found.log_prob
+    if log_prob is not None and (found.chains or weights):
+        log_prob = None
+        notes.append(UNUSED_LOG_PROB)
 
+    rng = stream(seed, "audit", "judge")
     if found.chains:
         result, evidence = judge_chains(truth, evidence, claim, backing, alpha, rng)
-    elif found.log_prob is not None and not weights:
-        result = judge_log_prob(truth, evidence, found.log_prob, claim, backing, alpha, rng)
+    elif log_prob is not None:
+        result = judge_log_prob(truth, evidence, log_prob, claim, backing, alpha, rng)
     else:
         result = judge(truth, evidence, claim, alpha, rng, backing=backing)
-    return replace(noted(result, *notes), weights=weights, reported_rounds=found.rounds), evidence
+    result = replace(noted(result, *notes), weights=weights, reported_rounds=found.rounds)
+    return Rejudged(result, evidence)
+
+
+def _as_evidence(truth: Truth, found: Draws) -> tuple[Evidence, list[str]]:
+    """With a note if the rows turn out to have lost the order of the run."""
+    energies = truth.energies_of(found.spins)
+    evidence = Evidence(found.spins, energies, found.ordered, found.chains or 0)
+
+    notes = []
+    if found.ordered and not found.chains:
+        arrangement = lost_order(truth, found.spins, energies)
+        if arrangement:
+            evidence = replace(evidence, ordered=False)
+            notes.append(
+                f"The draws are {arrangement}, so dependence between successive ones "
+                "cannot be tested and is assumed absent."
+            )
+
+    if found.log_weights is not None:
+        evidence = weighted(evidence, found.log_weights)
+    return evidence, notes
 
 
 def judge_function(
@@ -128,49 +169,69 @@ def judge_function(
     brief: bool = False,
     form: Form = PLAIN,
 ) -> Result:
-    """Its random numbers do not depend on its name, so moving or renaming its file changes no result."""
+    """Asks `sampler` for so many `draws`, or if that is None for as many as settle the verdict.
+
+    Its random numbers do not depend on its name, so moving or renaming its file changes no result.
+    """
     rng = stream(seed, "function", "planted")
     noise = stream(seed, "function")
     if form.kernel:
         if not isinstance(sampler, UserSampler):
             raise InputError(NEEDS_A_STEP)
-        chains = form.chains or draws or _default_chains(truth, claim, alpha)
-        truth.require_room(4 * (STATIONARY_SHARE + len(STARTS)) * chains)
+        chains = _kernel_chains(truth, claim, form.chains or draws, alpha)
         return judge_kernel(truth, sampler.step, claim, chains, form.burn_in, alpha, rng, noise)
 
-    most = min(LATE[-1] * MOST_DRAWS, truth.most_draws())
-    plan = (
-        [Look(draws, alpha)]
-        if draws
-        else looks(planned_draws(truth, claim, form, alpha), most, alpha, early=False)
-    )
-    if not sampler.takes_count:
-        plan = [Look(draws or 1, alpha)]
     backing: Backing | None = None
-    counts: list[int] = []
-    may_earn = sampler.takes_count and not draws
-    # each look has a call of its own, since calls with one fixed seed would repeat each other
+
+    def judged_at(look: Look) -> Result:
+        nonlocal backing
+        # Each look gets new draws alone: calls with one fixed seed would repeat each other.
+        found = _drawn(truth, sampler, look.draws, noise)
+        if backing is None:
+            backing = _by_planting(truth, sampler, found, claim, form, rng)
+        return judge_draws(truth, found, claim, look.alpha, seed, form, backing, brief)
+
+    if draws or not sampler.takes_count:
+        result = judged_at(Look(draws or 1, alpha))
+    else:
+        most = min(LATE[-1] * MOST_DRAWS, truth.most_draws())
+        result = _until_settled(judged_at, planned_draws(truth, claim, form, alpha), most, alpha)
+
+    if not brief and rejected_names(result) == ["planted ranks"]:
+        return diagnosed(result, Diagnosis(seen=(ONLY_PLANTED, *result.seen)))
+    return result
+
+
+def _until_settled(
+    judged_at: Callable[[Look], Result], planned: int, most: float, alpha: float
+) -> Result:
+    """The result of the last look. The plan is changed once, if a `log_prob` lacks only draws."""
+    plan = looks(planned, most, alpha, early=False)
+    was_changed = False
+    counts = []
     while plan:
         look = plan.pop(0)
-        truth.require_room(look.draws)
-        with truth.track(sampler.name, 1):
-            found = sampler.run(truth.model, look.draws, noise)
-        if len(found.spins) < look.draws and not (sampler.takes_count or found.chains):
-            raise InputError(
-                f"{sampler.name} wrote {len(found.spins):,} draws, not the {look.draws:,} asked for"
-            )
-        backing = backing or _by_planting(truth, sampler, found, claim, form, rng)
-        result = judge_draws(truth, found, claim, look.alpha, seed, form, backing, brief)
+        result = judged_at(look)
         counts.append(look.draws)
-        if may_earn and (longer := looks_to_earn(result, most, alpha)):
-            plan = longer
-            may_earn = False
+
+        longer_plan = looks_to_earn(result, most, alpha)
+        if longer_plan and not was_changed:
+            plan = longer_plan
+            was_changed = True
         elif settles(result, look):
             break
-    if not brief and [test.name for test in result.tests if test.rejected] == ["planted ranks"]:
-        said = "It fails only on planted instances, as if it were to ignore the model it is given, or miss far modes."
-        result = diagnosed(result, Diagnosis(seen=(said, *result.seen)))
-    return replace(result, looks=() if draws or not sampler.takes_count else tuple(counts))
+    return replace(result, looks=tuple(counts))
+
+
+def _drawn(truth: Truth, sampler: OwnSampler, count: int, noise: np.random.Generator) -> Draws:
+    truth.require_room(count)
+    with truth.track(sampler.name, 1):
+        found = sampler.run(truth.model, count, noise)
+    if len(found.spins) < count and not (sampler.takes_count or found.chains):
+        raise InputError(
+            f"{sampler.name} wrote {len(found.spins):,} draws, not the {count:,} asked for"
+        )
+    return found
 
 
 def _by_planting(
@@ -181,68 +242,39 @@ def _by_planting(
     form: Form,
     rng: np.random.Generator,
 ) -> Backing:
-    """Planted instances serve only a function of independent draws."""
-    is_plain = not (found.chains or form.chains or found.log_weights is not None)
+    """Planted instances serve only a function of independent draws with no weights."""
+    is_plain = not (found.chains or form.chains) and found.log_weights is None
     if not (is_plain and sampler.takes_any_model and truth.needs_planting):
         return UNBACKED
-    tolerance = claim.null(truth.model.n).tolerance
 
     def run(model: Model, count: int, rng: np.random.Generator) -> Spins:
         some = sampler.run(model, count, rng)
-        return (some.spins if some.ordered else rng.permutation(some.spins))[:count]
+        spins = some.spins if some.ordered else rng.permutation(some.spins)
+        return spins[:count]
 
+    tolerance = claim.null(truth.model.n).tolerance
     planting = Planting(truth, run, 0.0, tolerance)
     return planting.backed(UNBACKED, None, rng)
 
 
 def planned_draws(truth: Truth, claim: Claim, form: Form, alpha: float) -> int:
-    """A whole number of draws for each chain."""
+    """For a function's first look, rounded up to a whole number for each chain."""
     chains = form.chains or 1
-    return -(-_default_draws(truth, claim, PLANNED_SHARE * alpha) // chains) * chains
+    draws = _default_draws(truth, claim, PLANNED_SHARE * alpha)
+    steps = (draws + chains - 1) // chains
+    return steps * chains
 
 
-def _default_chains(truth: Truth, claim: Claim, alpha: float) -> int:
-    can_pass = claim.epsilon is not None and truth.has("transport")
-    return _default_draws(truth, claim, alpha) // (1 if can_pass else KERNEL_SHARE)
-
-
-def as_chains(found: Draws, form: Form) -> tuple[Draws, list[str]]:
-    """Chain by chain, less the burn-in. Chains of one draw are independent draws."""
-    total = len(found.spins)
-    chains = form.chains or found.chains
-    if not chains:
-        if form.burn_in:
-            raise InputError("--burn-in needs --chains, or draws of shape (chains, draws, n)")
-        return found, []
-    if not found.ordered:
-        raise InputError(
-            "these draws are aggregated into counts, so their chains cannot be told; give them in the order of the run"
-        )
-    if not found.chains:
-        rows, how = chain_order(found.spins, chains)
-    elif chains == found.chains:
-        rows = np.arange(total).reshape(chains, -1)
-        how = ""
-    elif chains * found.chains == total:
-        rows = np.arange(total).reshape(-1, chains).T
-        how = ", along the second axis"
+def _kernel_chains(truth: Truth, claim: Claim, given: int | None, alpha: float) -> int:
+    """From each start. It raises if they would not all fit in memory."""
+    if given:
+        chains = given
+    elif claim.epsilon is not None and truth.has("transport"):  # it can pass
+        chains = _default_draws(truth, claim, alpha)
     else:
-        raise InputError(
-            f"--chains {chains} fits neither axis of these draws, of shape ({found.chains}, {total // found.chains}, n)"
-        )
-    if (dropped := form.burn_in or 0) >= rows.shape[1]:
-        raise InputError(
-            f"a burn-in of {dropped:,} leaves nothing of chains of {rows.shape[1]:,} draws"
-        )
-    said = (
-        f"Taken as {chains:,} {'chains' if chains > 1 else 'chain'} of {rows.shape[1]:,} draws{how}"
-    )
-    if dropped:
-        said += f", less the first {dropped:,}"
-    kept = rows[:, dropped:]
-    return replace(found.at(kept.ravel()), chains=chains if kept.shape[1] > 1 else None), [
-        f"{said}."
-    ]
+        chains = _default_draws(truth, claim, alpha) // KERNEL_SHARE
+    truth.require_room(4 * (STATIONARY_SHARE + len(STARTS)) * chains)
+    return chains
 
 
 def _default_draws(truth: Truth, claim: Claim, alpha: float) -> int:
@@ -250,5 +282,5 @@ def _default_draws(truth: Truth, claim: Claim, alpha: float) -> int:
         return LARGE_N_DRAWS
     if claim.epsilon is None or not truth.has_distance(claim.metric):
         return USUAL_DRAWS
-    needed = truth.draws_needed(claim.metric, 0.8 * claim.epsilon, alpha)
-    return int(float(f"{min(MOST_DRAWS, max(USUAL_DRAWS, needed)):.2g}"))
+    needed = truth.draws_needed(claim.metric, AIM * claim.epsilon, alpha)
+    return int(to_two_digits(min(MOST_DRAWS, max(USUAL_DRAWS, needed))))

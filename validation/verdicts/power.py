@@ -19,17 +19,45 @@ from validation.verdicts.truth.known import Truth
 
 Fails = Callable[[Evidence], bool]
 
-# A wrong sampler must fail every one of these runs, each with half of the draws. So one that slips through the real
-# checks is hardly ever vouched for: about once in 300 at the worst count, for a test whose statistic is normal.
+# A wrong sampler must fail every one of these runs, each with half of the draws. So one that slips
+# through the real checks is hardly ever vouched for: about once in 300 at the worst count, for a
+# test whose statistic is normal.
 RUNS = 3
 FIRST_COUNT = 64
-# In a run that only serves to say how many draws would do:
+
+# The limits of a run that only serves to say how many draws would do.
 MOST_SPINS = 2**20
 MOST_DRAWS = 2**15
 MOST_QUENCHED = 1024
+
 ROUNDING = {"tv": 1e-12, "w2": 1e-6}  # of an exact distance
-NEAR = 1.4  # times the target
+NEAR = 1.4  # times the target: coins within this are too near to be failed
 JUDGED_QUENCHES = 256  # that show whether a quench is wrong
+
+
+def power_of(
+    truth: Truth, claim: Claim, draws: int, fails: Fails, rng: np.random.Generator
+) -> Power:
+    """`fails` puts a wrong sampler's draws to the checks that `draws` real ones went through."""
+    n = truth.model.n
+    most = min(MOST_DRAWS, MOST_SPINS // n)
+
+    def frozen_state(count: int) -> Spins:
+        return coins(1, n, rng).repeat(count, axis=0)
+
+    def fair_coins(count: int) -> Spins:
+        return coins(count, n, rng)
+
+    def quench(count: int) -> Spins:
+        return truth.runs.quenched(count, rng)
+
+    if coins_meet(truth, claim) or _coins_are_near(truth, claim):
+        return _against("one frozen state", frozen_state, truth, draws, most, fails)
+
+    against_coins = _against("fair coins", fair_coins, truth, draws, most, fails)
+    if against_coins.enough and truth.runs.is_slow and not _quench_may_be_right(truth, claim, rng):
+        return _against(QUENCH, quench, truth, draws, min(most, MOST_QUENCHED), fails)
+    return against_coins
 
 
 def coins_meet(truth: Truth, claim: Claim) -> bool:
@@ -37,76 +65,52 @@ def coins_meet(truth: Truth, claim: Claim) -> bool:
 
 
 def _coins_are_near(truth: Truth, claim: Claim) -> bool:
-    """By an estimate that holds for a hot model, whose H varies little. Such coins are too near to be failed."""
+    """By an estimate that holds for a hot model, whose H varies little."""
     if truth.has_distance(claim.metric):
         return False
+    # Under fair coins the terms of H are uncorrelated, so Var H is the sum of their squares.
     model = truth.model
-    variance = float(model.field @ model.field) + sum(
-        float(terms.values @ terms.values) for terms in model.terms
-    )
-    return (
-        variance < 1
-        and distance_of(claim.metric, math.sqrt(variance), model.n) <= NEAR * claim.target
-    )
-
-
-def power_of(
-    truth: Truth, claim: Claim, draws: int, fails: Fails, rng: np.random.Generator
-) -> Power:
-    n = truth.model.n
-    most = min(MOST_DRAWS, MOST_SPINS // n)
-    if coins_meet(truth, claim) or _coins_are_near(truth, claim):
-        return _against(
-            "one frozen state",
-            lambda count: coins(1, n, rng).repeat(count, 0),
-            truth,
-            draws,
-            most,
-            fails,
-        )
-    first = _against("fair coins", lambda count: coins(count, n, rng), truth, draws, most, fails)
-    if not (first.enough and truth.runs.is_slow) or _quench_may_be_right(truth, claim, rng):
-        return first
-    return _against(
-        QUENCH,
-        lambda count: truth.runs.quenched(count, rng),
-        truth,
-        draws,
-        min(most, MOST_QUENCHED),
-        fails,
-    )
+    of_couplings = sum(float(terms.values @ terms.values) for terms in model.terms)
+    variance = float(model.field @ model.field) + of_couplings
+    if variance >= 1:
+        return False
+    return distance_of(claim.metric, math.sqrt(variance), model.n) <= NEAR * claim.target
 
 
 def _against(
     name: str, wrong: Callable[[int], Spins], truth: Truth, draws: int, most: int, fails: Fails
 ) -> Power:
+    """Tries ever more `wrong` draws until they fail. It is enough if half of `draws` do."""
     half = draws // 2
-    count = min(half, FIRST_COUNT) or 1
+    count = max(1, min(half, FIRST_COUNT))
     while count <= max(half, most):
         runs = (wrong(count) for _ in range(RUNS))
         if all(fails(Evidence(spins, truth.energies_of(spins))) for spins in runs):
-            return Power(2 * count, count <= half, name)
+            return Power(draws=2 * count, enough=count <= half, tried=name)
         count = min(half, 4 * count) if count < half else max(8, 2 * count)
-    return Power(None, False, name)
+    return Power(draws=None, enough=False, tried=name)
 
 
 def _quench_may_be_right(truth: Truth, claim: Claim, rng: np.random.Generator) -> bool:
-    """Chains can be slow and yet land rightly, as in modes of equal weight. The checks need not fail those.
+    """Slow chains may yet land rightly, as in modes of equal weight. The checks need not fail those.
 
-    At most 1 / (1 + k^2) of any law lies k deviations below its mean (Cantelli), so more than that shows a TV.
+    At most 1 / (1 + k^2) of any law lies k standard deviations below its mean (Cantelli). So if
+    more of the quench's H lies there, the excess is a lower bound on its TV.
     """
     if truth.has("moments"):
         mean = truth.reference.moments.mean_energy
         variance = truth.reference.moments.energy_variance
-    elif truth.runs.replicas.convergence.converged:
+    elif truth.runs.converged:
         mean = truth.runs.mean_energy.value
         variance = truth.runs.energy_variance
     else:
         return False
     shortfalls = mean - truth.energies_of(truth.runs.quenched(JUDGED_QUENCHES, rng))
     deviation = math.sqrt(variance) + truth.rounding + 1e-9
-    least_tv = max(
-        float(np.mean(shortfalls > k * deviation)) - 1 / (1 + k * k) for k in (0.5, 1, 2, 4, 8)
-    )
+
+    def excess(k: float) -> float:
+        return float(np.mean(shortfalls > k * deviation)) - 1 / (1 + k * k)
+
+    least_tv = max(map(excess, (0.5, 1, 2, 4, 8))) - hoeffding_margin(1, JUDGED_QUENCHES, 0.01)
     allowed = claim.target if claim.metric == "tv" else 0.0
-    return least_tv - hoeffding_margin(1, JUDGED_QUENCHES, 0.01) <= allowed
+    return least_tv <= allowed

@@ -22,16 +22,14 @@ BINS = 30
 
 def effective_temperature(truth: Truth, evidence: Evidence, alpha: float) -> Temperature | None:
     """None where H is constant, or there is one draw."""
-    quantile = -float(ndtri(alpha / 2))
-    if evidence.count < 2 or not (
-        truth.model.field.any() or any(t.values.any() for t in truth.model.terms)
-    ):
+    model = truth.model
+    varies = model.field.any() or any(terms.values.any() for terms in model.terms)
+    if evidence.count < 2 or not varies:
         return None
-    return (
-        _by_mean_energy(truth.energies, evidence, quantile)
-        if truth.has("law")
-        else _by_local_fields(truth, evidence, quantile)
-    )
+    quantile = -float(ndtri(alpha / 2))
+    if truth.has("law"):
+        return _by_mean_energy(truth.energies, evidence, quantile)
+    return _by_local_fields(truth, evidence, quantile)
 
 
 def energy_histogram(truth: Truth, evidence: Evidence) -> EnergyHistogram:
@@ -45,57 +43,67 @@ def energy_histogram(truth: Truth, evidence: Evidence) -> EnergyHistogram:
         high = max(high, min(moments.highest_energy, moments.mean_energy + reach))
     margin = 1e-6 * max(1e-3, abs(low), abs(high))
     edges = np.linspace(low - margin, high + margin, BINS + 1)
-    observed = np.histogram(values, edges, weights=evidence.weights)[0] / len(values)
+
+    counts, _ = np.histogram(values, edges, weights=evidence.weights)
+    observed = counts / len(values)
     exact = None
     if truth.has("law"):
-        exact = tuple(
-            np.histogram(truth.energies, BINS, (edges[0], edges[-1]), weights=truth.law)[0].tolist()
-        )
-    return EnergyHistogram(
-        tuple((edges + truth.model.offset).tolist()), tuple(observed.tolist()), exact
-    )
+        masses, _ = np.histogram(truth.energies, BINS, (edges[0], edges[-1]), weights=truth.law)
+        exact = tuple(masses.tolist())
+    shown_edges = edges + truth.model.offset
+    return EnergyHistogram(tuple(shown_edges.tolist()), tuple(observed.tolist()), exact)
 
 
 def _by_mean_energy(table: Floats, evidence: Evidence, quantile: float) -> Temperature:
-    """The factor b at which the exact mean of H equals the draws': the maximum-likelihood fit."""
-    levels = table
-    log_counts = np.zeros(len(table))
-    if len(table) > LEVELS:
-        counts = np.histogram(table, LEVELS)[0]
-        sums = np.histogram(table, LEVELS, weights=table)[0]
-        levels = sums[counts > 0] / counts[counts > 0]
-        log_counts = np.log(counts[counts > 0])
+    """The factor b at which the exact mean of H equals the draws': the maximum-likelihood fit.
+
+    `table` (2^n,) is H at every state.
+    """
     mean = float(evidence.mean(evidence.energies))
     margin = quantile * math.sqrt(evidence.variance(evidence.energies) / evidence.count)
-
-    def factor_at(target: float) -> float | None:
-        return _root(lambda factor: float(softmax(log_counts + factor * levels) @ levels) - target)
-
     if margin <= 1e-9 * abs(mean):  # every draw has one energy, which says nothing of the spread
         return Temperature(None, None, None, "mean of H")
-    return Temperature(
-        factor_at(mean), factor_at(mean - margin), factor_at(mean + margin), "mean of H"
-    )
+
+    levels, log_counts = _density_of_states(table)
+
+    def exact_mean(factor: float) -> float:
+        return float(softmax(log_counts + factor * levels) @ levels)
+
+    def factor_at(target: float) -> float | None:
+        return _root(lambda factor: exact_mean(factor) - target)
+
+    lower = factor_at(mean - margin)
+    upper = factor_at(mean + margin)
+    return Temperature(factor_at(mean), lower, upper, "mean of H")
+
+
+def _density_of_states(table: Floats) -> tuple[Floats, Floats]:
+    """Levels of H, and the log of the number of states at each."""
+    if len(table) <= LEVELS:
+        return table, np.zeros(len(table))
+    counts, _ = np.histogram(table, LEVELS)
+    sums, _ = np.histogram(table, LEVELS, weights=table)
+    filled = counts > 0
+    return sums[filled] / counts[filled], np.log(counts[filled])
 
 
 def _by_local_fields(truth: Truth, evidence: Evidence, quantile: float) -> Temperature:
-    """The pseudo-likelihood fit, with a sandwich standard error over the draws."""
+    """The pseudo-likelihood fit: the b at which sum h_i (tanh(b h_i) - x_i) has mean zero.
+
+    Its standard error is the sandwich one: that of this mean, over its slope in b.
+    """
     evidence = evidence.thinned(max(4, MOST_SPINS // truth.model.n))
-    draws = evidence.spins
     fields = truth.neighbourhoods.local_fields(evidence.spins)
 
     def scores(factor: float) -> Floats:
-        return np.asarray(np.einsum("ti,ti->t", np.tanh(factor * fields) - draws, fields))
+        return np.asarray(np.einsum("ti,ti->t", np.tanh(factor * fields) - evidence.spins, fields))
 
     factor = _root(lambda factor: float(evidence.mean(scores(factor))))
     if factor is None:
         return Temperature(None, None, None, "pseudo-likelihood")
-    curvature = float(evidence.mean(fields**2 * (1 - np.tanh(factor * fields) ** 2)).sum())
-    margin = (
-        quantile
-        * math.sqrt(evidence.variance(scores(factor)) / evidence.count)
-        / max(curvature, 1e-100)
-    )
+    slope = float(evidence.mean(fields**2 * (1 - np.tanh(factor * fields) ** 2)).sum())
+    score_error = math.sqrt(evidence.variance(scores(factor)) / evidence.count)
+    margin = quantile * score_error / max(slope, 1e-100)
     return Temperature(factor, factor - margin, factor + margin, "pseudo-likelihood")
 
 

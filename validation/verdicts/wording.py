@@ -3,7 +3,7 @@
 import math
 
 from validation.text import down
-from validation.verdicts.examination import SPARE_DRAWS, Basis, Examination
+from validation.verdicts.examination import Examination
 from validation.verdicts.facts import (
     QUENCH,
     ChainsDisagree,
@@ -22,13 +22,15 @@ from validation.verdicts.facts import (
     Unmoved,
     UnsettledReference,
 )
+from validation.verdicts.gaps import SPARE_DRAWS
 from validation.verdicts.power import coins_meet
-from validation.verdicts.results import with_error
+from validation.verdicts.results import Basis, with_error
 from validation.verdicts.rule import verdict_of
 
 STATED = "log_prob being the law of the draws, which only the tests can belie"
 DISORDER = "the instance being a fresh draw of the disorder: alpha includes that chance"
 PAST_TESTING = "This model is past what we can test"
+# What shrinks each term of a certificate.
 REMEDIES = {
     "mixing": "raise steps",
     "reference draws": "no parameter does, as the target is below what they can show",
@@ -48,11 +50,9 @@ def reasons(found: Examination) -> tuple[str, ...]:
         case "pass":
             said = _pass(found)
         case "inconclusive" if facts.doubts or facts.gaps:
-            said = [
-                *map(_doubt, facts.doubts),
-                *(_gap(gap, found) for gap in facts.gaps),
-                *_unearned(found),
-            ]
+            said = [_doubt(doubt) for doubt in facts.doubts]
+            said += [_gap(gap, found) for gap in facts.gaps]
+            said += _unearned(found)
         case _:
             said = [*_blind_spots(found), *_unearned(found)]
     if facts.epsilon is not None and coins_meet(found.truth, found.claim):
@@ -72,30 +72,37 @@ def assumptions(found: Examination, basis: Basis) -> tuple[str, ...]:
 
 
 def _failure(found: Examination) -> list[str]:
-    facts = found.facts
-    said = [f"Rejected by the {test.name} test: {test.detail}." for test in facts.rejections]
-    held_to_certificate = found.backing.certificate and found.null != found.claim.null(
-        found.truth.model.n
-    )
+    rejections = _rejections(found)
+    if found.facts.lower <= found.claim.target:
+        return rejections
+    if found.facts.epsilon is None:
+        return [*rejections, _too_far(found, "so the draws are not exact")]
+    return [_too_far(found, f"above the target {found.facts.epsilon:g}"), *rejections]
+
+
+def _rejections(found: Examination) -> list[str]:
+    said = [f"Rejected by the {test.name} test: {test.detail}." for test in found.facts.rejections]
+    claimed = found.claim.null(found.truth.model.n)
+    was_held_to_certificate = found.backing.certificate and found.null != claimed
     if not found.tested.independent:
         said.append(
-            "The draws do not look independent, so they get no interval, and the other tests may mislead."
+            "The draws do not look independent, so they get no interval, "
+            "and the other tests may mislead."
         )
-    elif said and held_to_certificate:
+    elif said and was_held_to_certificate:
         said.append(
             "The code does not run the algorithm that was certified, so the certificate is void."
         )
-    if facts.lower <= found.claim.target:
-        return said
-    claimed = (
-        "so the draws are not exact"
-        if facts.epsilon is None
-        else f"above the target {facts.epsilon:g}"
-    )
-    too_far = f"The distance is at least {down(facts.lower)}, {claimed}."
-    if best := next((each for each in found.distance.witnesses if each.lower == facts.lower), None):
-        too_far += f" The witness is: {best.name}."
-    return [*said, too_far] if facts.epsilon is None else [too_far, *said]
+    return said
+
+
+def _too_far(found: Examination, consequence: str) -> str:
+    lower = found.facts.lower
+    said = f"The distance is at least {down(lower)}, {consequence}."
+    for witness in found.distance.witnesses:
+        if witness.lower == lower:
+            return f"{said} The witness is: {witness.name}."
+    return said
 
 
 def _pass(found: Examination) -> list[str]:
@@ -115,74 +122,94 @@ def _doubt(doubt: Doubt) -> str:
         case FarEstimate(value, low, allowed):
             beyond = f"above {allowed:.2g}" if allowed else "not zero"
             return (
-                f"The estimate of the distance, {value:.2g}, is {beyond} by more than its error (it is likely above "
-                f"{low:.2g}). No bound shows that yet; more draws may."
+                f"The estimate of the distance, {value:.2g}, is {beyond} by more than its error "
+                f"(it is likely above {low:.2g}). No bound shows that yet; more draws may."
             )
         case OffTemperature(factor):
             return (
-                f"The draws' inverse temperature is {with_error(factor)} times the model's (estimate), further off "
-                "than the target allows. No test rejects yet; more draws would settle it."
+                f"The draws' inverse temperature is {with_error(factor)} times the model's "
+                "(estimate), further off than the target allows. "
+                "No test rejects yet; more draws would settle it."
             )
         case PlantedShortfall(deficit):
             return (
-                f"On planted instances the draws' H differs from an exact draw's by {with_error(deficit)} (estimate), "
-                "more than the target allows. Run the sampler for longer."
+                "On planted instances the draws' H differs from an exact draw's by "
+                f"{with_error(deficit)} (estimate), more than the target allows. "
+                "Run the sampler for longer."
             )
         case OffReference(deficit):
             return (
-                f"The reference run's mean of H differs from the draws' by {with_error(deficit)} (estimate), more than "
-                "the target allows. No test rejects yet; more draws may settle it."
+                f"The reference run's mean of H differs from the draws' by {with_error(deficit)} "
+                "(estimate), more than the target allows. "
+                "No test rejects yet; more draws may settle it."
             )
         case ChainsDisagree(series, r_hat):
-            size = (
-                f"R-hat is {r_hat:.2g}"
-                if math.isfinite(r_hat)
-                else "none moves in it, so R-hat is infinite"
-            )
             return (
-                f"The chains disagree on {series}: {size}. They have not mixed, so their starts may decide the weights "
-                "of the modes. Run them for longer, or add a move between modes."
+                f"The chains disagree on {series}: {_r_hat(r_hat)}. "
+                "They have not mixed, so their starts may decide the weights of the modes. "
+                "Run them for longer, or add a move between modes."
             )
         case StartShows(start, steps):
             return (
-                f"It keeps the Gibbs measure as far as can be seen, but from {start} it has not reached it in "
-                f"{steps:,} steps. It is slow, or cannot cross between modes; a longer --burn-in would tell more."
+                "It keeps the Gibbs measure as far as can be seen, "
+                f"but from {start} it has not reached it in {steps:,} steps. "
+                "It is slow, or cannot cross between modes; a longer --burn-in would tell more."
             )
+
+
+def _r_hat(r_hat: float) -> str:
+    if math.isfinite(r_hat):
+        return f"R-hat is {r_hat:.2g}"
+    return "none moves in it, so R-hat is infinite"
 
 
 def _gap(gap: Gap, found: Examination) -> str:
     match gap:
         case ShortRun(effective, fewest):
+            factor = max(2, math.ceil(4 * fewest / effective))
             return (
-                f"The run is too short to judge: it is worth about {effective:.2g} independent draws, and {fewest} "
-                f"are needed to estimate its correlation time. Run it {max(2, math.ceil(4 * fewest / effective)):,} "
-                "times as long, or run 64 chains or more."
+                f"The run is too short to judge: it is worth about {effective:.2g} independent "
+                f"draws, and {fewest} are needed to estimate its correlation time. "
+                f"Run it {factor:,} times as long, or run 64 chains or more."
             )
         case UnevenWeights(largest, allowed):
             return (
-                f"The weights are too uneven to judge: one draw holds {largest:.0%} of them, and at most {allowed:.0%} "
-                "would do. Bring the proposal nearer the target, as by annealing more slowly, or draw more."
+                f"The weights are too uneven to judge: one draw holds {largest:.0%} of them, "
+                f"and at most {allowed:.0%} would do. "
+                "Bring the proposal nearer the target, as by annealing more slowly, or draw more."
             )
         case TargetInside(draws):
             return _more_draws(found, draws)
         case NearTarget():
-            return "The estimate is above the target, though within its error, so we cannot tell whether it is met."
+            return (
+                "The estimate is above the target, though within its error, "
+                "so we cannot tell whether it is met."
+            )
         case UnsettledReference():
             return (
                 f"{PAST_TESTING} in W2: our reference run did not settle on one law with the draws."
             )
-        case Unmoved(None):
-            return f"{PAST_TESTING}: it is slow, and too large for the moves that would show a stuck run."
         case Unmoved(accepted):
-            return f"{PAST_TESTING}: only {accepted:.1%} of the moves that would show a stuck run got through."
+            return _unmoved(accepted)
+
+
+def _unmoved(accepted: float | None) -> str:
+    moves = "the moves that would show a stuck run"
+    if accepted is None:
+        return f"{PAST_TESTING}: it is slow, and too large for {moves}."
+    return f"{PAST_TESTING}: only {accepted:.1%} of {moves} got through."
 
 
 def _more_draws(found: Examination, draws: float) -> str:
     certificate = found.backing.certificate
     if certificate and not certificate.lower <= found.claim.target < certificate.upper:
-        return f"The certificate would settle it, once {found.backing.untied} have tied the code to it."
-    said = f"The target lies inside the interval. About {_rounded(draws)} draws would settle it"
-    said += ", unless the distance is near it."
+        lacking = found.backing.untied
+        return f"The certificate would settle it, once {lacking} have tied the code to it."
+
+    said = (
+        "The target lies inside the interval. "
+        f"About {_rounded(draws)} draws would settle it, unless the distance is near it."
+    )
     if certificate:
         largest = max(certificate.budget, key=lambda term: term.value).name
         said += f" Or shrink the certificate's largest term, {largest}: {REMEDIES[largest]}."
@@ -190,50 +217,62 @@ def _more_draws(found: Examination, draws: float) -> str:
 
 
 def _blind_spots(found: Examination) -> list[str]:
+    """Where nothing was found: what the checks would have caught, and what they could not."""
     power = found.facts.power
     assert power is not None
     if not power.enough:
         return [_no_power(power, found)]
+
     failed = f"fair coins and {QUENCH}" if power.tried == QUENCH else power.tried
     said = [f"No test rejects. The checks would have caught {failed}, and {_would_catch(found)}."]
     if found.null.tolerance >= 0.5:
         said.append(
-            "At this n the target allows a large error in TV, so only a lower bound above it can fail it."
+            "At this n the target allows a large error in TV, "
+            "so only a lower bound above it can fail it."
         )
-    elif not (found.truth.has("moments") or found.truth.has("near draws")):
+    elif not found.truth.knows_mean_energy:
         said.append(
-            "With no exact truth, a mode that neither the sampler nor our own runs find would go unseen."
+            "With no exact truth, "
+            "a mode that neither the sampler nor our own runs find would go unseen."
         )
     elif found.distance.upper > 0.5:
         said.append(
-            "An error that leaves the energy and the low-order correlations as they are could go unseen."
+            "An error that leaves the energy and the low-order correlations as they are "
+            "could go unseen."
         )
     return said
 
 
 def _no_power(power: Power, found: Examination) -> str:
-    said = f"No test rejects, but they are not shown to fail even {power.tried}."
     if power.tried == QUENCH:
         said = (
             f"{PAST_TESTING} with these draws: no test rejects, but {QUENCH} might have passed too."
         )
+    else:
+        said = f"No test rejects, but they are not shown to fail even {power.tried}."
     if power.draws is None:
-        return f"{said} They might with far more draws, or a smaller target, as this one may be too wide to miss."
+        return (
+            f"{said} They might with far more draws, or a smaller target, "
+            "as this one may be too wide to miss."
+        )
     unit = "draws" if found.evidence.worth is None else "effective draws"
     return f"{said} About {_rounded(power.draws)} {unit} would give them that power."
 
 
 def _unearned(found: Examination) -> list[str]:
+    """For a `log_prob` that meets the target, but has too few draws to count."""
     stated = found.facts.stated
-    if stated is None or stated.upper > found.claim.target or stated.draws >= stated.draws_needed:
+    if stated is None or stated.upper > found.claim.target or stated.has_enough_draws:
         return []
     if math.isinf(stated.draws_needed):
         return [
-            "log_prob gives no pass, as its bound is too near the target for draws to expose a false one."
+            "log_prob gives no pass, "
+            "as its bound is too near the target for draws to expose a false one."
         ]
     needed = _rounded(SPARE_DRAWS * stated.draws_needed)
     return [
-        f"log_prob would give a pass with about {needed} draws, enough to expose a false one at this target."
+        f"log_prob would give a pass with about {needed} draws, "
+        "enough to expose a false one at this target."
     ]
 
 
@@ -245,4 +284,7 @@ def _would_catch(found: Examination) -> str:
 
 
 def _rounded(count: float) -> str:
-    return f"{round(count, 1 - int(math.log10(count))):,.0f}" if count < 1e12 else f"{count:.0e}"
+    if count >= 1e12:
+        return f"{count:.0e}"
+    two_digits = round(count, 1 - int(math.log10(count)))
+    return f"{two_digits:,.0f}"

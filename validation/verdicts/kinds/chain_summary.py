@@ -16,8 +16,10 @@ WATCHED_SITES = 16
 SHOWN_SERIES = 3  # beside H
 MOST_TRACES = 6
 TRACE_POINTS = 300
+STRETCHES = 64  # of the run, whose averages show what changes slowly
 CLEAR = 3.0  # standard errors of the variance between chains
-# chains: so many, of a few steps each, are independent draws more than they are runs
+MOST_SET_ASIDE = 0.25  # of the chains
+# So many chains, of fewer steps than this each, are independent draws more than they are runs.
 ENSEMBLE = 1000
 FEW_STEPS = 32
 
@@ -26,26 +28,38 @@ def summarize_chains(truth: Truth, evidence: Evidence) -> Chains:
     chains = evidence.chains
     steps = len(evidence.spins) // chains
     series = [_series(name, values) for name, values in _varying(evidence)]
-    frozen = not (evidence.spins != evidence.spins[0]).any()
-    size = (
-        float(chains)
-        if frozen or not series
-        else min(each.effective_sample_size for each in series)
-    )
+    size = _worst_size(evidence, series)
+
+    # The first series is H, which is always shown.
     slowest = sorted(series[1:], key=lambda each: each.effective_sample_size)[:SHOWN_SERIES]
-    stride = -(-steps // TRACE_POINTS)
+    stride = math.ceil(steps / TRACE_POINTS)
     traces = evidence.energies.reshape(chains, steps)[:MOST_TRACES, ::stride] + truth.model.offset
-    r_hats = [each.r_hat for each in series if each.r_hat is not None]
     return Chains(
         count=chains,
         steps=steps,
         correlation_time=len(evidence.spins) / size,
         effective_sample_size=size,
-        r_hat=max(r_hats) if r_hats and len(r_hats) == len(series) else None,
+        r_hat=_worst_r_hat(series),
         series=(*series[:1], *slowest),
         trace_stride=stride,
         traces=tuple(map(tuple, traces.tolist())),
     )
+
+
+def _worst_size(evidence: Evidence, series: list[Series]) -> float:
+    """The least effective sample size. Where none can be estimated, each chain is worth one draw."""
+    is_frozen = (evidence.spins == evidence.spins[0]).all()
+    if is_frozen or not series:
+        return float(evidence.chains)
+    return min(each.effective_sample_size for each in series)
+
+
+def _worst_r_hat(series: list[Series]) -> float | None:
+    """None if any is infinite, or there is no series."""
+    finite = [each.r_hat for each in series if each.r_hat is not None]
+    if len(finite) < len(series):
+        return None
+    return max(finite, default=None)
 
 
 def disagreements(
@@ -56,18 +70,23 @@ def disagreements(
     R-hat squared is about 1 plus the ratio of those variances. The target lets a share of the chains be anywhere, so
     that many of the most outlying ones are set aside first.
     """
-    limit = math.sqrt(2 + CLEAR * math.sqrt(2 / (2 * summary.count - 1)))
+    # R-hat splits each chain in two. A variance among m halves has relative error sqrt(2 / (m - 1)).
+    relative_error = math.sqrt(2 / (2 * summary.count - 1))
+    limit = math.sqrt(2 + CLEAR * relative_error)
     is_ensemble = summary.count >= ENSEMBLE and summary.steps < FEW_STEPS
     if is_ensemble or (summary.r_hat or math.inf) <= limit:
         return ()
-    kept = summary.count - int(min(tolerance, 0.25) * summary.count)
+
+    kept = summary.count - int(min(tolerance, MOST_SET_ASIDE) * summary.count)
     found = []
     for name, values in _varying(evidence):
         means = values.mean(axis=1)
         central = np.argsort(np.abs(means - np.median(means)), kind="stable")[:kept]
         if r_hat(values[central]) > limit:
             found.append(ChainsDisagree(name, r_hat(values)))
-    return (max(found, key=lambda each: each.r_hat),) if found else ()
+    if not found:
+        return ()
+    return (max(found, key=lambda each: each.r_hat),)
 
 
 def _series(name: str, values: Floats) -> Series:
@@ -92,11 +111,14 @@ def _watched(evidence: Evidence) -> Iterator[tuple[str, Floats]]:
     totals = spins.sum(axis=1).astype(np.float64)
     yield "the magnetization", totals
     yield "the size of the magnetization", np.abs(totals)
-    # Averages over stretches of the run keep what changes slowly. Their main direction is the slowest one.
-    stretch = max(1, len(spins) // 64)
-    averages = spins[: len(spins) // stretch * stretch].reshape(-1, stretch, n).mean(axis=1)
-    direction = np.linalg.svd(averages - averages.mean(axis=0), full_matrices=False)[2][0]
+
+    # Averages over stretches of the run keep what changes slowly.
+    length = max(1, len(spins) // STRETCHES)
+    whole_stretches = spins[: len(spins) // length * length]
+    averages = whole_stretches.reshape(-1, length, n).mean(axis=1)
     if n <= len(spins) / 200:  # with more sites the direction would be fitted to noise
-        yield "the slowest direction", np.einsum("ti,i->t", spins, direction)
-    for site in np.argsort(-averages.var(axis=0), kind="stable")[:WATCHED_SITES]:
+        _, _, directions = np.linalg.svd(averages - averages.mean(axis=0), full_matrices=False)
+        yield "the slowest direction", np.einsum("ti,i->t", spins, directions[0])
+    slowest_sites = np.argsort(-averages.var(axis=0), kind="stable")[:WATCHED_SITES]
+    for site in slowest_sites:
         yield f"x{site}", spins[:, site].astype(np.float64)

@@ -10,15 +10,19 @@ from oracle.distances.autocorrelation import effective_size
 from oracle.distances.evidence import Evidence
 from oracle.laws.local import sweep_seconds
 from sampler.model import Floats, Spins
+from validation.verdicts.battery.identities import rises_in_words
+from validation.verdicts.battery.multiple import Comparison, bonferroni
 from validation.verdicts.battery.run import Null, run_tests
 from validation.verdicts.results import Chains, Finding
 from validation.verdicts.truth.known import Truth
 
-# on a correlation time: its estimate is noisy, and other statistics may be slower than those watched
+# A correlation time is multiplied by this: its estimate is noisy, and other statistics may be slower
+# than those that are watched.
 SAFETY = 2.0
 FEWEST_MOVES = 32  # that two chains must share to be called copies
 FEWEST_STEPS = 32  # before chains are expected to have moved
-# a step is taken to move at least this often, beside a heat-bath update of one random site
+# A right step is assumed to move at least this many times as often as a heat-bath update of one
+# random site.
 SLOWEST = 0.1
 SECONDS = 1.0  # of one core, for a sweep from the draws
 FEWEST_SWEPT = 4096
@@ -33,30 +37,31 @@ def copies(evidence: Evidence) -> tuple[Finding, ...]:
     late = runs[:, runs.shape[1] // 2 :]
     moving = [run.tobytes() for run in late if _keeps_moving(run)]
     repeated = len(moving) - len(set(moving))
-    return (
-        Finding(
-            "copied chains", float(not repeated), f"{repeated:,} chains end as copies of another"
-        ),
-    )
+    p_value = 0.0 if repeated else 1.0
+    return (Finding("copied chains", p_value, f"{repeated:,} chains end as copies of another"),)
 
 
 def standstill(truth: Truth, evidence: Evidence) -> tuple[Finding, ...]:
-    """Chains that never move, from states that are easy to leave. In a cold model right ones may stand still too."""
+    """Chains that never move, from states that are easy to leave. Right ones may, in a cold model.
+
+    The p-value is the product over the chains of (1 - SLOWEST l)^steps, where l is the chance that
+    a heat-bath update of one random site leaves that chain's state.
+    """
     runs = _runs(evidence)
     steps = runs.shape[1] - 1
     if steps < FEWEST_STEPS:
         return ()
     if (runs != runs[:, :1]).any():
         return (Finding("chains move", 1.0, "some chain moves"),)
+
     starts = runs[:, 0]
     leaving = expit(-2 * starts * truth.neighbourhoods.local_fields(starts)).mean(axis=1)
+    p_value = math.exp(steps * float(np.log1p(-SLOWEST * leaving).sum()))
     detail = (
-        f"no chain ever moves in {steps:,} steps, though a heat-bath update of one random site would move "
-        f"{leaving.mean():.2%} of the time"
+        f"no chain ever moves in {steps:,} steps, "
+        f"though a heat-bath update of one random site would move {leaving.mean():.2%} of the time"
     )
-    return (
-        Finding("chains move", math.exp(steps * float(np.log1p(-SLOWEST * leaving).sum())), detail),
-    )
+    return (Finding("chains move", p_value, detail),)
 
 
 def along_the_run(
@@ -66,8 +71,8 @@ def along_the_run(
 
     The identity holds within each mode, so its series forgets far sooner than the slowest one does.
     """
-    name = "local identity: along the run"
-    some = evidence.thinned(max(FEWEST_SWEPT, int(SECONDS / (4 * sweep_seconds(truth.model)))))
+    affordable = int(SECONDS / (4 * sweep_seconds(truth.model)))
+    some = evidence.thinned(max(FEWEST_SWEPT, affordable))
     rises = truth.energies_of(truth.neighbourhoods.swept(some.spins, rng)) - some.energies
     is_tie = np.abs(rises) <= truth.rounding + 1e-9
     ups = np.where(is_tie, rng.random(len(rises)) < 0.5, rises > 0).astype(np.float64)
@@ -76,26 +81,23 @@ def along_the_run(
     own = _correlation_time(ups.reshape(some.chains, -1), slowest)
     by_weights = 1.0 if some.weights is None else 1 / float(some.weights.max())
     counted = replace(some, worth=by_weights / (SAFETY * own))
+
     share = float(counted.mean(ups))
     p_value = float(counted.coin_tails(share, 0.5, null.tolerance + truth.rounding))
-    side = "hot" if share > 0.5 else "cold"
-    return Finding(
-        name,
-        p_value,
-        f"a heat-bath sweep raises H in {share:.1%} of the draws, not half: they lean {side}",
-    )
+    return Finding("local identity: along the run", p_value, rises_in_words("H", share))
 
 
 def each_alone(truth: Truth, evidence: Evidence, null: Null, rng: np.random.Generator) -> Finding:
-    """Where chains have mixed, each has the law by itself. One bad chain shows better so than among the others."""
+    """Where chains have mixed, each has the law by itself, and one bad chain shows best alone."""
+    # One chain may hold all of the error that the target allows to their mixture.
     wider = Null(min(1.0, null.tolerance * evidence.chains), null.hamming * evidence.chains)
-    found = []
+    unused_alpha = 0.5  # only the p-values are read
+    comparisons = []
     for chain in range(evidence.chains):
-        # only the p-values are read
-        tests = run_tests(truth, evidence.chain(chain), wider, (), 0.5, rng).tests
-        found += [replace(test, detail=f"in chain {chain + 1}, {test.detail}") for test in tests]
-    worst = min(found, key=lambda test: test.p_value)
-    return Finding("each chain alone", min(1.0, worst.p_value * len(found)), worst.detail)
+        tested = run_tests(truth, evidence.chain(chain), wider, (), unused_alpha, rng)
+        for test in tested.tests:
+            comparisons.append(Comparison(test.p_value, f"in chain {chain + 1}, {test.detail}"))
+    return bonferroni("each chain alone", comparisons)
 
 
 def _correlation_time(series: Floats, slowest: float) -> float:
@@ -107,7 +109,8 @@ def _correlation_time(series: Floats, slowest: float) -> float:
         return max(1.0, slowest)
     means = series[:, : stretches * length].reshape(-1, length).mean(axis=1)
     by_stretches = length * float(means.var(ddof=1) / series.var())
-    return max(1.0, by_stretches, series.size / effective_size(series))
+    by_autocorrelation = series.size / effective_size(series)
+    return max(1.0, by_stretches, by_autocorrelation)
 
 
 def _runs(evidence: Evidence) -> Spins:
@@ -116,5 +119,6 @@ def _runs(evidence: Evidence) -> Spins:
 
 
 def _keeps_moving(run: Spins) -> bool:
+    """Whether it moves often, and among more than two states."""
     moves = int((run[1:] != run[:-1]).any(axis=1).sum())
     return moves >= FEWEST_MOVES and len(np.unique(run[:256], axis=0)) > 2

@@ -23,6 +23,7 @@ class Invariants:
         self._keeps_energy = True
         self._keeps_magnetization = True
         self._first_change: Mask | None = None
+        # Each row marks the sites of a product. They generate all those that are still candidates.
         self._products = np.eye(n, dtype=bool) if n <= MOST_SITES else np.ones((1, n), bool)
 
     def note(self, before: Spins, after: Spins) -> None:
@@ -31,15 +32,17 @@ class Invariants:
         if self._keeps_magnetization:
             self._keeps_magnetization = np.array_equal(before.sum(axis=1), after.sum(axis=1))
         if self._keeps_energy:
+            energies_of = self._truth.energies_of
             self._keeps_energy = np.allclose(
-                self._truth.energies_of(before), self._truth.energies_of(after), 0, 1e-9
+                energies_of(before), energies_of(after), rtol=0, atol=1e-9
             )
+
+        # If two changes both keep a product, or both reverse it, then their difference keeps it.
         if self._first_change is None:
             self._first_change = changes[0]
         for start in range(0, len(changes), ROWS):
-            self._products = _unchanged_by(
-                changes[start : start + ROWS] ^ self._first_change, self._products
-            )
+            differences = changes[start : start + ROWS] ^ self._first_change
+            self._products = _unchanged_by(differences, self._products)
 
     def pattern(self) -> str | None:
         """What has held at every step, as the rest of a sentence that starts with "it"."""
@@ -83,4 +86,6 @@ def _shortest(products: Mask) -> str:
         return "the parity of the spins"
     sites = np.flatnonzero(product)
     named = " ".join(f"x{site}" for site in sites[:MOST_NAMED])
-    return named if len(sites) <= MOST_NAMED else f"a product of {len(sites):,} spins, {named} ..."
+    if len(sites) <= MOST_NAMED:
+        return named
+    return f"a product of {len(sites):,} spins, {named} ..."

@@ -23,10 +23,13 @@ Outcome = Literal["mixes", "wrong", "never moves", "cannot reach", "too short", 
 
 STARTS = ("random", "all +1", "all -1")
 STATIONARY = "stationary"
-LONGEST = 2048  # steps
-LONGEST_SWEEPS = 64  # or this many steps for each site, if that is more
-PATIENT = 64  # steps, before something that has not changed is called conserved
-PATIENT_SWEEPS = 16  # likewise
+
+# A study runs for so many steps, or so many for each site if that is more.
+LONGEST = 2048
+LONGEST_SWEEPS = 64
+# Likewise, the steps before something that has not changed is called conserved.
+PATIENT = 64
+PATIENT_SWEEPS = 16
 CONFIRMATION = 4  # times the steps that seem enough, for which every start must stay accepted
 LOOK_EFFORT = 1 / 8  # of the time for tempered moves, at each look at each start
 
@@ -42,12 +45,18 @@ class Ending:
 
 
 def look_counts(n: int, burn_in: int | None) -> list[int]:
+    """The steps after which the chains are looked at: the powers of two, and the burn-in."""
     longest = max(LONGEST, LONGEST_SWEEPS * n, 4 * (burn_in or 0))
-    return sorted({2**k for k in range(math.ceil(math.log2(longest)) + 1)} | {burn_in or 1})
+    powers = {2**k for k in range(math.ceil(math.log2(longest)) + 1)}
+    return sorted(powers | {burn_in or 1})
 
 
 class Study:
-    """All the groups of chains advance together. Each look at one of them has a false-alarm rate of `level`."""
+    """All the groups of chains advance together. A look at one has a false-alarm rate of `level`.
+
+    `points` are what the looks found. `seen[start, steps]` are the states at the last look, and at
+    the burn-in.
+    """
 
     def __init__(
         self,
@@ -59,15 +68,16 @@ class Study:
         level: float,
         rng: np.random.Generator,
     ) -> None:
-        shape = (chains, truth.model.n)
         self._truth = truth
         self._claim = claim
         self._burn_in = burn_in
         self._level = level
         self._rng = rng
+
+        shape = (chains, truth.model.n)
         self._groups = {
             STATIONARY: stationary,
-            "random": signs(rng.uniform(-1, 1, shape)),
+            "random": self._coins(shape),
             "all +1": np.full(shape, 1, np.int8),
             "all -1": np.full(shape, -1, np.int8),
         }
@@ -83,6 +93,7 @@ class Study:
         return min((point.steps for point in self.points if point.steps > last), default=None)
 
     def run(self, step: Step, noise: np.random.Generator, wrong_elsewhere: bool) -> Ending:
+        """`wrong_elsewhere` says that another test has rejected the kernel, so one look will do."""
         looks = look_counts(self._truth.model.n, self._burn_in)
         states = np.vstack(list(self._groups.values()))
         with self._truth.track("kernel", looks[-1]) as advance:
@@ -90,47 +101,55 @@ class Study:
                 for _ in range(steps - done):
                     states = self._advanced(step, states, noise)
                     advance(1)
-                far = self._far_starts(states, steps)
-                if STATIONARY in far:
+
+                rejected = self._look(states, steps)
+                if STATIONARY in rejected:
                     return Ending("wrong", (STATIONARY,), steps)
                 if wrong_elsewhere:
                     return Ending("wrong", STARTS[:1], steps)
-                if far and (stuck := self._stuck(step, states.shape, far[-1], steps, noise)):
-                    return stuck
-                if self.steps_needed and steps >= max(
-                    CONFIRMATION * self.steps_needed, self._burn_in or 0
-                ):
+                if rejected:
+                    stuck = self._stuck(step, states.shape, rejected[-1], steps, noise)
+                    if stuck:
+                        return stuck
+                if self._is_confirmed(steps):
                     break
-        return self._mixing(far, steps)
+        return self._mixing(rejected, steps)
+
+    def _coins(self, shape: tuple[int, ...]) -> Spins:
+        return signs(self._rng.uniform(-1, 1, shape))
+
+    def _is_confirmed(self, steps: int) -> bool:
+        needed = self.steps_needed
+        return needed is not None and steps >= max(CONFIRMATION * needed, self._burn_in or 0)
 
     def _advanced(self, step: Step, states: Spins, noise: np.random.Generator) -> Spins:
         after = step(self._truth.model, states.copy(), noise)
         self._invariants.note(states, after)
         return after
 
-    def _far_starts(self, states: Spins, steps: int) -> list[str]:
-        self.seen = {
-            (start, at): draws for (start, at), draws in self.seen.items() if at == self._burn_in
-        }
+    def _look(self, states: Spins, steps: int) -> list[str]:
+        """Records each group's point, and returns the starts that are rejected."""
+        for start, at in list(self.seen):
+            if at != self._burn_in:
+                del self.seen[start, at]
+
         cuts = np.cumsum([len(group) for group in self._groups.values()])[:-1]
-        far = []
         for start, draws in zip(self._groups, np.split(states, cuts), strict=True):
             if len(draws):
                 self.seen[start, steps] = draws
                 self.points.append(self._point(start, steps, draws))
-                if self.points[-1].rejected:
-                    far.append(start)
-        return far
+        return self._rejected_at(steps)
+
+    def _rejected_at(self, steps: int) -> list[str]:
+        return [point.start for point in self.points if point.steps == steps and point.rejected]
 
     def _point(self, start: str, steps: int, draws: Spins) -> KernelPoint:
         truth = self._truth
         evidence = Evidence(draws, truth.energies_of(draws), ordered=False)
-        tested = run_tests(
-            truth, evidence, self._claim.null(truth.model.n), (), self._level / 2, self._rng
-        )
-        distance = self._ruler.measure(
-            evidence, self._rng, 0.0 if tested.rejections else LOOK_EFFORT
-        )
+        null = self._claim.null(truth.model.n)
+        tested = run_tests(truth, evidence, null, (), self._level / 2, self._rng)
+        effort = 0.0 if tested.rejections else LOOK_EFFORT
+        distance = self._ruler.measure(evidence, self._rng, effort)
         return KernelPoint(
             start=start,
             steps=steps,
@@ -152,16 +171,16 @@ class Study:
         for _ in range(patient):
             if self._invariants.pattern() is None:
                 return None
-            self._advanced(step, signs(self._rng.uniform(-1, 1, shape)), noise)
+            self._advanced(step, self._coins(shape), noise)
         pattern = self._invariants.pattern()
         return Ending("cannot reach", (start,), steps, pattern) if pattern else None
 
-    def _mixing(self, far: list[str], steps: int) -> Ending:
-        early = [
-            point.start for point in self.points if point.steps == self._burn_in and point.rejected
-        ]
-        if self._burn_in and early:
-            return Ending("too short", (early[0],), self._burn_in)
+    def _mixing(self, rejected: list[str], steps: int) -> Ending:
+        """For a study that ran to its end. `rejected` are the starts at its last look."""
+        if self._burn_in:
+            at_burn_in = self._rejected_at(self._burn_in)
+            if at_burn_in:
+                return Ending("too short", (at_burn_in[0],), self._burn_in)
         if self.steps_needed is None:
-            return Ending("not mixed", (far[0],), steps)
+            return Ending("not mixed", (rejected[0],), steps)
         return Ending("mixes", STARTS, self._burn_in or steps)

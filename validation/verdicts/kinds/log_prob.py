@@ -14,6 +14,7 @@ from oracle.distances.concentration import binomial_tails
 from oracle.distances.evidence import Evidence
 from oracle.laws.hot.expansion import LogZ
 from sampler.model import Floats
+from validation.verdicts.battery.multiple import bonferroni
 from validation.verdicts.battery.run import Null, run_tests
 from validation.verdicts.claim import Backing, Claim, Stated
 from validation.verdicts.diagnosis.causes import Cause, Diagnosis
@@ -25,6 +26,7 @@ from validation.verdicts.results import (
     Result,
     estimate_of,
     noted,
+    rejected_names,
 )
 from validation.verdicts.truth.known import Truth
 
@@ -36,7 +38,16 @@ LARGEST_RATIO = 64.0  # p / q is capped here, which only lowers its mean
 KEPT_RATIO = 3.0  # a draw is kept with chance p / q over this, for the test of the weighted draws
 NEAR = 0.03  # in TV; this near, the draws themselves make the sharper test
 SAME = 1e-3  # between two log-probabilities
-NO_LOG_Z = "With log Z unknown, log_prob gives only a lower bound, and cannot show a mode that the sampler never visits."
+# The test of the total mass reports the least of these levels at which it rejects.
+LEVELS = 10.0 ** -np.array([100, 30, 12, *np.arange(9, 0, -0.5)])
+
+NO_LOG_Z = (
+    "With log Z unknown, log_prob gives only a lower bound, "
+    "and cannot show a mode that the sampler never visits."
+)
+NOT_THE_LAW = (
+    "log_prob is not the law of these draws: the sampler reports one thing and draws another."
+)
 
 
 def judge_log_prob(
@@ -49,21 +60,23 @@ def judge_log_prob(
     rng: np.random.Generator,
 ) -> Result:
     """Half of `alpha` goes to the bounds from `log_prob`, and a quarter to each tolerance that they can set."""
-    log_weights = evidence.energies - log_prob
+    log_weights = evidence.energies - log_prob  # log (Z p / q)
+    # Rounding may have moved each of them by this much.
     slack = ABSOLUTE_PRECISION + RELATIVE_PRECISION * float(np.abs(log_prob).max()) + truth.rounding
+
     tests = [*backing.tests, _repeats(evidence, log_prob, slack)]
     log_z = _log_z(truth)
     if log_z is None:
         lower = _lower_without_z(evidence, log_weights, alpha / 2, rng) - 2 * slack
         stated = Stated(max(0.0, lower), upper=1.0, tolerance=1.0)
     else:
-        ratios = np.exp(np.minimum(log_weights - log_z.upper, math.log(LARGEST_RATIO)))
-        stated = _stated(
-            truth, evidence, ratios, math.exp(log_z.upper - log_z.lower), slack, alpha / 3
-        )
+        ratios = _capped_ratios(log_weights, log_z.upper)
+        leeway = math.exp(log_z.upper - log_z.lower)
+        stated = _stated(truth, evidence, ratios, leeway, slack, alpha / 3)
         tests.append(_normalization(evidence, ratios, slack))
         if stated.upper > NEAR:
             tests.append(_weighted_draws(truth, evidence, ratios, slack, alpha / 6, rng))
+
     backing = replace(backing, tests=tuple(tests), stated=stated)
     result = judge(truth, evidence, claim, alpha / 4, rng, backing=backing)
     if log_z is None and result.verdict != "fail":
@@ -74,8 +87,13 @@ def judge_log_prob(
 def _log_z(truth: Truth) -> LogZ | None:
     if truth.has("moments"):
         exact = truth.source("moments").log_z
-        return LogZ(exact, 0.0, exact, exact)
+        return LogZ(value=exact, error=0.0, lower=exact, upper=exact)
     return truth.hot.log_z_interval if truth.has("log Z") else None
+
+
+def _capped_ratios(log_weights: Floats, log_z: float) -> Floats:
+    """p / q at each draw, if this is log Z."""
+    return np.exp(np.minimum(log_weights - log_z, math.log(LARGEST_RATIO)))
 
 
 def _stated(
@@ -83,97 +101,82 @@ def _stated(
 ) -> Stated:
     """p / q is at least `ratios` (draws,), and at most `leeway` times as much.
 
-    The upper bound must allow for states that were not drawn, and the tests need not. If q is at most (1 + s) p at
-    every draw, some law within s of p in TV gives these very draws the same chance. So tests may allow just s.
+    TV = E (1 - p / q)+ = 1 - E min(p / q, 1). Each end is a lower bound on one of those means.
+
+    The upper bound must allow for states that were not drawn, and the tests need not. If q is at
+    most (1 + s) p at every draw, some law within s of p in TV gives these very draws the same
+    chance. So the tests may allow just s.
     """
-    lower = evidence.mean_at_least(np.maximum(1 - leeway * ratios, 0), alpha / 2) - slack
-    upper = min(1.0, 1 - evidence.mean_at_least(np.minimum(ratios, 1), alpha / 2) + truth.rounding)
+    least_excess = evidence.mean_at_least(np.maximum(1 - leeway * ratios, 0), alpha / 2)
+    least_overlap = evidence.mean_at_least(np.minimum(ratios, 1), alpha / 2)
+    lower = max(0.0, least_excess - slack)
+    upper = min(1.0, 1 - least_overlap + truth.rounding)
+
     equal = EQUAL + truth.rounding
     tolerance = equal if ratios.min() >= 1 - equal else upper + slack
-    return Stated(max(0.0, lower), upper, tolerance)
-
-
-def misstated(result: Result) -> Diagnosis:
-    """What a failure shows of `log_prob` itself."""
-    summary = result.log_prob
-    rejected = [test.name for test in result.tests if test.rejected]
-    if not summary:
-        return Diagnosis()
-    is_refuted = any(name.startswith("log_prob") for name in rejected)
-    shift = (
-        summary.kl.value
-        if summary.kl and summary.kl.error * math.sqrt(result.draws) < SAME
-        else None
-    )
-    if shift is not None and abs(shift) > SAME:
-        said = f"log_prob is the model's own plus {shift:.4g}"
-        if is_refuted:
-            return Diagnosis((Cause("log-prob", f"{said}: is it normalized?"),))
-        share = (
-            f"If it is true, the sampler reaches only {math.exp(-abs(shift)):.0%} of the measure."
-        )
-        return Diagnosis(seen=(f"{said}, at every draw. {share}",))
-
-    # A test that allowed only what log_prob admits to, or that rejects draws said to be exact, refutes log_prob.
-    is_trusted = shift is not None or result.tolerance < (result.epsilon or 0)
-    if result.independent and (is_refuted or (rejected and is_trusted)):
-        said = "log_prob is not the law of these draws: the sampler reports one thing and draws another."
-        return Diagnosis((Cause("log-prob", said),))
-    return Diagnosis()
+    return Stated(lower, upper, tolerance)
 
 
 def _lower_without_z(
     evidence: Evidence, log_weights: Floats, alpha: float, rng: np.random.Generator
 ) -> float:
-    """Z is above some level t, or below it. So TV is at least the mean of (1 - w / t)+, or that of (w / t - 1)+."""
+    """For the weights w = Z p / q and any guess t at Z, TV is at least the lesser of two means.
+
+    If Z >= t it is at least E (1 - w / t)+, and if Z <= t at least E (w / t - 1)+. The guess is
+    chosen on half of the draws, and the means are bounded on the other half.
+    """
     fitting, judging = np.array_split(rng.permutation(log_weights), 2)
     if not len(judging):
         return 0.0
 
-    def sides(values: Floats, level: float) -> list[Floats]:
-        ratios = np.exp(np.minimum(values - level, math.log(LARGEST_RATIO)))
+    def sides(values: Floats, log_guess: float) -> list[Floats]:
+        ratios = _capped_ratios(values, log_guess)
         return [np.maximum(1 - ratios, 0), np.maximum(ratios - 1, 0)]
 
-    levels = np.quantile(fitting, np.linspace(0.3, 0.95, 27))
-    level = max(
-        levels,
-        key=lambda each: min(
-            side.mean() - 4 * side.std() / math.sqrt(len(side)) for side in sides(fitting, each)
-        ),
-    )
-    half = Evidence(evidence.spins[: len(judging)], judging)
-    return min(half.mean_at_least(side, alpha) for side in sides(judging, level))
+    def likely_bound(log_guess: float) -> float:
+        root = math.sqrt(len(fitting))
+        return float(min(side.mean() - 4 * side.std() / root for side in sides(fitting, log_guess)))
+
+    log_guesses = np.quantile(fitting, np.linspace(0.3, 0.95, 27))
+    best = max(log_guesses, key=likely_bound)
+    half = Evidence(evidence.spins[: len(judging)], judging)  # only its count is used
+    return min(half.mean_at_least(side, alpha) for side in sides(judging, best))
 
 
 def _normalization(evidence: Evidence, ratios: Floats, slack: float) -> Finding:
     """The mean of p / q is the mass that p puts where q does, so at most 1."""
-    levels = 10.0 ** -np.array([100, 30, 12, *np.arange(9, 0, -0.5)])
-    p_value = next(
-        (level for level in levels if evidence.mean_at_least(ratios, level) > 1 + slack), 1.0
-    )
-    return Finding(
-        "log_prob: total mass",
-        float(p_value),
-        f"p / q has mean {ratios.mean():.4g}, which cannot be above 1",
-    )
+    p_value = 1.0
+    for level in LEVELS:
+        if evidence.mean_at_least(ratios, level) > 1 + slack:
+            p_value = float(level)
+            break
+    detail = f"p / q has mean {ratios.mean():.4g}, which cannot be above 1"
+    return Finding("log_prob: total mass", p_value, detail)
 
 
 def _repeats(evidence: Evidence, log_prob: Floats, slack: float) -> Finding:
-    """A draw comes again, among the others, as often as its stated probability says."""
+    """Among the N - 1 other draws, a draw's state comes Binomial(N - 1, q) times.
+
+    The p-value is the least two-sided tail, times N.
+    """
+    name = "log_prob: repeats"
     states = state_numbers(evidence.spins)
-    count = len(log_prob)
-    counts = np.bincount(states)
     stated = np.empty(states.max() + 1)
     stated[states] = log_prob
-    if (gap := float(np.abs(stated[states] - log_prob).max())) > 2 * slack:
-        return Finding(
-            "log_prob: repeats", 0.0, f"equal draws have log_prob that differ by {gap:.3g}"
-        )
+    gap = float(np.abs(stated[states] - log_prob).max())
+    if gap > 2 * slack:
+        return Finding(name, 0.0, f"equal draws have log_prob that differ by {gap:.3g}")
+
+    count = len(log_prob)
+    counts = np.bincount(states)
     chances = np.exp(np.minimum(stated, 0))
-    tails = binomial_tails(counts - 1, count - 1, chances, 2 * slack * chances)
+    tails = binomial_tails(counts - 1, count - 1, chances, tolerance=2 * slack * chances)
     worst = int(tails.argmin())
-    detail = f"a state of stated probability {chances[worst]:.3g} came {counts[worst]:,} times in {count:,}"
-    return Finding("log_prob: repeats", min(1.0, count * float(tails[worst])), detail)
+    detail = (
+        f"a state of stated probability {chances[worst]:.3g} "
+        f"came {counts[worst]:,} times in {count:,}"
+    )
+    return Finding(name, min(1.0, count * float(tails[worst])), detail)
 
 
 def _weighted_draws(
@@ -184,36 +187,71 @@ def _weighted_draws(
     alpha: float,
     rng: np.random.Generator,
 ) -> Finding:
-    """Rejection sampling by the stated ratios leaves independent draws, which miss only the mass above the cap."""
-    capped = np.minimum(ratios, KEPT_RATIO)
+    """Rejection sampling by the stated ratios leaves independent draws, which get the usual tests.
+
+    Their law is within 1 - E min(p / q, KEPT_RATIO) of p in TV: the mass that the cap cuts off.
+    """
     name = "log_prob: weighted draws"
+    capped = np.minimum(ratios, KEPT_RATIO)
     missing = 1 - evidence.mean_at_least(capped, alpha)
     kept = KEPT_RATIO * rng.random(len(ratios)) < capped
     if missing > 0.5 or kept.sum() < 2:
         return Finding(name, 1.0, "q is too far from the target for its weights to be tested")
-    tolerance = max(0.0, missing) + slack
-    part = Evidence(evidence.spins[kept], evidence.energies[kept], False)
-    tests = run_tests(truth, part, Null.within(tolerance, truth.model.n), (), alpha, rng).tests
-    worst = min(tests, key=lambda test: test.p_value)
-    return Finding(
-        name,
-        min(1.0, worst.p_value * len(tests)),
-        f"once they are weighted by p / q, {worst.detail}",
-    )
+
+    part = Evidence(evidence.spins[kept], evidence.energies[kept], ordered=False)
+    null = Null.within(max(0.0, missing) + slack, truth.model.n)
+    found = bonferroni(name, run_tests(truth, part, null, (), alpha, rng).tests)
+    return replace(found, detail=f"once they are weighted by p / q, {found.detail}")
 
 
 def _summary(truth: Truth, log_weights: Floats, log_z: LogZ | None) -> LogProbabilities:
     count = len(log_weights)
-    offset = truth.model.offset
-    own = float(logsumexp(log_weights)) - math.log(count)
+    model = truth.model
+    log_mean_weight = float(logsumexp(log_weights)) - math.log(count)
+    mean_square_weight = np.exp(2 * (log_weights - log_mean_weight)).mean()
+
     kl = None
+    per_site = None
     if log_z and count > 1:
-        kl = estimate_of(log_z.value - log_weights)
-        kl = replace(kl, error=math.hypot(kl.error, log_z.error))
+        sampled = estimate_of(log_z.value - log_weights)
+        kl = Estimate(sampled.value, math.hypot(sampled.error, log_z.error))
+        per_site = Estimate(kl.value / model.n, kl.error / model.n)
     return LogProbabilities(
         kl=kl,
-        free_energy_error=kl and Estimate(kl.value / truth.model.n, kl.error / truth.model.n),
-        effective_sample_size=float(count / np.exp(2 * (log_weights - own)).mean()),
-        log_z_estimate=own + offset,
-        log_z=log_z.value + offset if log_z and not log_z.error else None,
+        free_energy_error=per_site,
+        effective_sample_size=float(count / mean_square_weight),
+        log_z_estimate=log_mean_weight + model.offset,
+        log_z=log_z.value + model.offset if log_z and not log_z.error else None,
     )
+
+
+def misstated(result: Result) -> Diagnosis:
+    """What a failure shows of `log_prob` itself."""
+    if result.log_prob is None:
+        return Diagnosis()
+    rejected = rejected_names(result)
+    is_refuted = any(name.startswith("log_prob") for name in rejected)
+
+    shift = _constant_shift(result.log_prob, result.draws)
+    if shift is not None and abs(shift) > SAME:
+        said = f"log_prob is the model's own plus {shift:.4g}"
+        if is_refuted:
+            return Diagnosis((Cause("log-prob", f"{said}: is it normalized?"),))
+        share = math.exp(-abs(shift))
+        reach = f"If it is true, the sampler reaches only {share:.0%} of the measure."
+        return Diagnosis(seen=(f"{said}, at every draw. {reach}",))
+
+    # Any test refutes `log_prob` if that calls the draws exact, or if the test allowed only the
+    # error that it admits to.
+    was_held_to_it = shift is not None or result.tolerance < (result.epsilon or 0)
+    if result.independent and (is_refuted or (rejected and was_held_to_it)):
+        return Diagnosis((Cause("log-prob", NOT_THE_LAW),))
+    return Diagnosis()
+
+
+def _constant_shift(summary: LogProbabilities, draws: int) -> float | None:
+    """log q - log p, if that is the same at every draw."""
+    if summary.kl is None:
+        return None
+    deviation = summary.kl.error * math.sqrt(draws)
+    return summary.kl.value if deviation < SAME else None

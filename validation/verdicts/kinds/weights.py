@@ -14,18 +14,18 @@ from validation.verdicts.claim import Backing
 from validation.verdicts.facts import UnevenWeights
 from validation.verdicts.results import Weights
 
-# with a larger one, the weights that were not seen may well hold more mass than those that were
+# If one draw holds more of the weight than this, the weights that were not seen may well hold more
+# mass than those that were.
 LARGEST_SHARE = 0.04
+ASSUMPTION = "there being no weight much larger than the largest that was seen"
 
 
 def weighted(evidence: Evidence, log_weights: Floats) -> Evidence:
     weights = np.exp(log_weights - log_weights.max())
-    if weights.min() == 1:
+    if weights.min() == 1:  # all are equal
         return evidence
-    estimated = "there being no weight much larger than the largest that was seen"
-    return replace(
-        evidence, weights=weights / weights.mean(), worth=float(weights.mean()), estimated=estimated
-    )
+    kept_share = float(weights.mean())
+    return replace(evidence, weights=weights / kept_share, worth=kept_share, estimated=ASSUMPTION)
 
 
 def summarize_weights(evidence: Evidence) -> Weights | None:
@@ -42,8 +42,5 @@ def backed_by_weights(backing: Backing, weights: Weights | None) -> Backing:
     """Weights that are too uneven say nothing of the weighted law."""
     if weights is None or weights.largest_share <= LARGEST_SHARE:
         return backing
-    return replace(
-        backing,
-        gaps=(*backing.gaps, UnevenWeights(weights.largest_share, LARGEST_SHARE)),
-        mute=True,
-    )
+    uneven = UnevenWeights(weights.largest_share, LARGEST_SHARE)
+    return replace(backing, gaps=(*backing.gaps, uneven), mute=True)
