@@ -16,7 +16,10 @@ DEFAULT_ALPHA = 0.001
 
 @dataclass(frozen=True)
 class Claim:
-    """The draws are independent, and within `epsilon` of the Gibbs measure; None claims that they are exact."""
+    """The draws are independent, and within `epsilon` of the Gibbs measure.
+
+    An `epsilon` of None claims that they are exact.
+    """
 
     sampler: str
     metric: Metric

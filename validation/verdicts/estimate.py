@@ -39,7 +39,10 @@ BY_CONTRAST = "a comparison with reference draws"
 
 @dataclass(frozen=True)
 class Range:
-    """`unseen` is the distance below which an error that is spread over many terms would not show."""
+    """An estimate with its error bars, which are no bounds.
+
+    `unseen` is the distance below which an error that is spread over many terms would not show.
+    """
 
     low: float
     value: float
@@ -162,7 +165,11 @@ def _relative_error(parts: list[Part], level: float) -> float:
 
 
 def distance_of(metric: Metric, deviation: float, n: int) -> float:
-    """Of a law whose log-ratio to the target has this standard deviation, spread evenly over pairs of free spins."""
+    """The distance of a law whose log-ratio to the target has this standard deviation.
+
+    In TV the log-ratio is taken to be normal, and in W2 to be spread evenly over pairs of free
+    spins.
+    """
     if metric == "tv":
         return math.erf(deviation / math.sqrt(8))
     return min(DIAMETER[metric], normalized_w2(deviation * math.sqrt(n / math.pi) / 2, n))

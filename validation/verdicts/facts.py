@@ -78,14 +78,17 @@ class UnevenWeights:
 
 @dataclass(frozen=True)
 class TargetInside:
-    """The table of states bounds the distance from both sides, and about `draws` would leave the target outside."""
+    """The target lies inside the interval from the table of states. About `draws` would settle it."""
 
     draws: float
 
 
 @dataclass(frozen=True)
 class NearTarget:
-    """The estimate is above the target, though within its error. The checks cannot fail a sampler that is so near."""
+    """The estimate is above the target, though within its error.
+
+    The checks cannot fail a sampler that is so near.
+    """
 
 
 @dataclass(frozen=True)
@@ -95,7 +98,10 @@ class UnsettledReference:
 
 @dataclass(frozen=True)
 class Unmoved:
-    """The model is slow, and only this share of the tempered moves was `accepted`. None if they would take too long."""
+    """The model is slow, and only this share of the tempered moves was `accepted`.
+
+    It is None if they would take too long to try.
+    """
 
     accepted: float | None
 
@@ -107,7 +113,8 @@ Gap = ShortRun | UnevenWeights | TargetInside | NearTarget | UnsettledReference 
 class Power:
     """The same checks were given a wrong sampler, which `tried` names.
 
-    It takes `draws` to fail it, or None if no count was found to. `enough` says that we have so many.
+    It takes `draws` to fail it, or None if no count was found to. `enough` says that we have so
+    many.
     """
 
     draws: int | None
@@ -119,7 +126,8 @@ class Power:
 class StatedBound:
     """An upper bound that holds if the sampler's `log_prob` is its law.
 
-    It takes `draws_needed` to expose a sampler that states this and is at the target's distance. There are `draws`.
+    A sampler may state this and yet be at the target's distance. It takes `draws_needed` draws to
+    expose it, and there are `draws`.
     """
 
     upper: float

@@ -1,7 +1,7 @@
 """When the number of draws is left open: the counts at which they are judged, and when to stop.
 
-Each look has its own share of alpha. So whichever look ends the run, the chance of a false alarm or of an interval that
-misses is at most their sum.
+Each look has its own share of alpha. So whichever look ends the run, the chance of a false alarm or
+of an interval that misses is at most their sum.
 """
 
 import math

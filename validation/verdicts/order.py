@@ -1,7 +1,8 @@
 """Whether rows of draws still stand in the order in which they were made.
 
-Sorted rows, and rows expanded from counts, look like a chain to the tests of order. Passing over those tests can
-only remove a rejection, so deciding it from the draws raises no false alarm. The result says that it was done.
+Sorted rows, and rows expanded from counts, look like a chain to the tests of order. Passing over
+those tests can only remove a rejection, so deciding it from the draws raises no false alarm. The
+result says that it was done.
 """
 
 from typing import Any

@@ -1,6 +1,7 @@
 """Whether checks that found nothing could have found anything: they are tried on wrong samplers.
 
-The first is fair coins, or one frozen state where coins about meet the target. On a slow model the second is a quench.
+The first is fair coins, or one frozen state where coins about meet the target. On a slow model the
+second is a quench.
 """
 
 import math

@@ -1,6 +1,7 @@
 """Tests on the given instance at any n, from E[(x_i - tanh d_i H) f] = 0 for every f that ignores x_i.
 
-They see any error in the conditional laws, and none in the weights of modes that single flips do not join.
+They see any error in the conditional laws, and none in the weights of modes that single flips do
+not join.
 """
 
 import math

@@ -1,7 +1,8 @@
 """Sharp tests of independent draws against a known law.
 
-The null hypothesis is that the draws' law is within `tolerance` of the reference in TV, so a sampler is never
-blamed for an error that it was allowed. Each p-value is valid at any number of draws.
+The null hypothesis is that the draws' law is within `tolerance` of the reference in TV, so a
+sampler is never blamed for an error that it was allowed. Each p-value is valid at any number of
+draws.
 """
 
 import itertools

@@ -1,7 +1,7 @@
 """Rare choices, pooled. A sampler that never makes them errs too little in any one to be seen there.
 
-A draw and its image under a reversible sweep are exchangeable, so the sweep adds rare choices as often as it removes
-them. That holds however they are picked, and at any n.
+A draw and its image under a reversible sweep are exchangeable, so the sweep adds rare choices as
+often as it removes them. That holds however they are picked, and at any n.
 """
 
 import math

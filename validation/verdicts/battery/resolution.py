@@ -1,7 +1,7 @@
 """The least error in temperature that a test would catch 19 times in 20. These are estimates.
 
-Weighting draws by exp(e H) turns them into draws at another temperature, so a test's response is followed as it
-saturates, and is never extrapolated.
+Weighting draws by exp(e H) turns them into draws at another temperature, so a test's response is
+followed as it saturates, and is never extrapolated.
 """
 
 import bisect
@@ -24,9 +24,10 @@ MOST_DRAWS = 20_000
 def least_error(
     energies: Floats, given: Floats | None, shift: Callable[[Floats], float], needed: float
 ) -> float | None:
-    """`shift(weights)` is how far the test's statistic moves. It must reach `needed` both hotter and colder.
+    """The least of ERRORS that moves a test's statistic by `needed`, both hotter and colder.
 
-    `given` are weights that the draws have already.
+    `shift(weights)` is how far the statistic moves when the draws, whose H are `energies`, are so
+    weighted. `given` are weights that they have already.
     """
     energies = energies - energies.mean()
     given = np.ones(1) if given is None else given

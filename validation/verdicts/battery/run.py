@@ -38,7 +38,11 @@ class Null:
 
 @dataclass(frozen=True)
 class Tested:
-    """`resolution` estimates the relative error in temperature that would be caught; it is infinite if none is."""
+    """What the battery found. The draws are `independent` if no test of their order rejects.
+
+    `resolution` estimates the relative error in temperature that would be caught. It is infinite if
+    none would.
+    """
 
     tests: tuple[Finding, ...]
     independent: bool

@@ -43,7 +43,10 @@ class Distance:
 
 
 class Ruler:
-    """Measures several sets of draws against one target. Each interval misses with chance at most `alpha`."""
+    """Measures several sets of draws against one target, sharing the exact draws among them.
+
+    Each interval misses with chance at most `alpha`.
+    """
 
     def __init__(
         self, truth: Truth, metric: Metric, target: float, draws: int, alpha: float

@@ -1,7 +1,8 @@
 """Lower bounds on TV from the move that crosses barriers.
 
-An exact draw and its image are exchangeable, so any statistic falls across the move as often as it rises. The sign of
-that fall lies in [-1, 1], and half of its mean is a lower bound on TV. That holds whether or not the move mixes.
+An exact draw and its image are exchangeable, so any statistic falls across the move as often as it
+rises. The sign of that fall lies in [-1, 1], and half of its mean is a lower bound on TV. That
+holds whether or not the move mixes.
 """
 
 import math

@@ -1,7 +1,8 @@
 """Lower bounds on TV from lists of states, whose weight is known once log Z is. They can reach 1.
 
-A list is made from some draws, and later ones show how much of the sampler's mass it holds. Whatever the list, that
-differs from its weight by at most the TV. So independent draws can each be scored by a list made from those before.
+A list is made from some draws, and later ones show how much of the sampler's mass it holds.
+Whatever the list, that differs from its weight by at most the TV. So independent draws can each be
+scored by a list made from those before.
 """
 
 import itertools

@@ -67,10 +67,11 @@ def disagreements(
 ) -> tuple[ChainsDisagree, ...]:
     """The series, if there is one, that varies more between the chains than within them.
 
-    R-hat squared is about 1 plus the ratio of those variances. The target lets a share of the chains be anywhere, so
-    that many of the most outlying ones are set aside first.
+    R-hat squared is about 1 plus the ratio of those variances. The target lets a share of the
+    chains be anywhere, so that many of the most outlying ones are set aside first.
     """
-    # R-hat splits each chain in two. A variance among m halves has relative error sqrt(2 / (m - 1)).
+    # R-hat splits each chain in two.
+    # A variance among m halves has the relative error sqrt(2 / (m - 1)).
     relative_error = math.sqrt(2 / (2 * summary.count - 1))
     limit = math.sqrt(2 + CLEAR * relative_error)
     is_ensemble = summary.count >= ENSEMBLE and summary.steps < FEW_STEPS

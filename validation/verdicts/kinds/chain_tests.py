@@ -16,8 +16,8 @@ from validation.verdicts.battery.run import Null, run_tests
 from validation.verdicts.results import Chains, Finding
 from validation.verdicts.truth.known import Truth
 
-# A correlation time is multiplied by this: its estimate is noisy, and other statistics may be slower
-# than those that are watched.
+# A correlation time is multiplied by this: its estimate is noisy, and other statistics may be
+# slower than those that are watched.
 SAFETY = 2.0
 FEWEST_MOVES = 32  # that two chains must share to be called copies
 FEWEST_STEPS = 32  # before chains are expected to have moved
@@ -101,7 +101,11 @@ def each_alone(truth: Truth, evidence: Evidence, null: Null, rng: np.random.Gene
 
 
 def _correlation_time(series: Floats, slowest: float) -> float:
-    """Of `series` (chains, steps). A faint, slow part shows in its means over stretches past the `slowest` time."""
+    """The correlation time of `series` (chains, steps), the larger of two estimates.
+
+    A faint, slow part shows only in its means over stretches that are longer than the `slowest`
+    time.
+    """
     chains, steps = series.shape
     length = min(steps, math.ceil(2 * slowest))
     stretches = steps // length

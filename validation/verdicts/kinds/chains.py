@@ -1,7 +1,7 @@
 """Markov chains. The law that is judged is that of a draw picked at random from all of them.
 
-Independent chains are worth at least one independent draw each, whatever happens within them, and that level is
-exact. Long ones are worth more, by a correlation time that has to be estimated.
+Independent chains are worth at least one independent draw each, whatever happens within them, and
+that level is exact. Long ones are worth more, by a correlation time that has to be estimated.
 """
 
 from dataclasses import replace

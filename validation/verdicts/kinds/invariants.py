@@ -14,7 +14,10 @@ MOST_NAMED = 8
 
 
 class Invariants:
-    """Single spins, H, the magnetization, and every product of spins that each step keeps, or each step reverses."""
+    """Watches for something that every step keeps, or that every step reverses.
+
+    The candidates are single spins, H, the magnetization, and every product of spins.
+    """
 
     def __init__(self, truth: Truth) -> None:
         n = truth.model.n
@@ -61,9 +64,9 @@ class Invariants:
 
 
 def _unchanged_by(changes: Mask, products: Mask) -> Mask:
-    """A basis of the products, among those that `products` (k, n) generate, that none of `changes` (rows, n) reverses.
+    """A basis of the products that none of `changes` (rows, n) reverses.
 
-    This is Gaussian elimination modulo 2.
+    They are sought among those that `products` (k, n) generate, by Gaussian elimination modulo 2.
     """
     if not len(products):
         return products

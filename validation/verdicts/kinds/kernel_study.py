@@ -167,7 +167,8 @@ class Study:
         patient = max(PATIENT, PATIENT_SWEEPS * self._truth.model.n)
         if steps < patient:
             return None
-        # A right kernel in a cold model may freeze. What it truly conserves, it conserves from fresh states too.
+        # A right kernel in a cold model may freeze. What it truly conserves, it conserves from
+        # fresh states too.
         for _ in range(patient):
             if self._invariants.pattern() is None:
                 return None

@@ -1,6 +1,7 @@
 """Draws that come with their own log-probability log q. With log Z, TV is the mean of (1 - p / q)+.
 
-That variable lies in [0, 1], so the interval's width does not depend on n. It all rests on q being the draws' law.
+That variable lies in [0, 1], so the interval's width does not depend on n. It all rests on q being
+the draws' law.
 """
 
 import math
@@ -59,7 +60,11 @@ def judge_log_prob(
     alpha: float,
     rng: np.random.Generator,
 ) -> Result:
-    """Half of `alpha` goes to the bounds from `log_prob`, and a quarter to each tolerance that they can set."""
+    """Half of `alpha` goes to the bounds from `log_prob`.
+
+    Those set the tests' tolerance, in one of two ways that the draws choose between (see
+    `_stated`). So each way gets a quarter.
+    """
     log_weights = evidence.energies - log_prob  # log (Z p / q)
     # Rounding may have moved each of them by this much.
     slack = ABSOLUTE_PRECISION + RELATIVE_PRECISION * float(np.abs(log_prob).max()) + truth.rounding

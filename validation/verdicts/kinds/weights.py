@@ -1,7 +1,8 @@
 """Weighted draws, as from importance sampling. The law that is judged is the weighted one.
 
-Keeping each draw with chance weight / largest weight would leave independent draws of that law, and the weighted
-average is at least as good as theirs. So the evidence is worth that many, if no larger weight has gone unseen.
+Keeping each draw with chance weight / largest weight would leave independent draws of that law, and
+the weighted average is at least as good as theirs. So the evidence is worth that many, if no larger
+weight has gone unseen.
 """
 
 from dataclasses import replace

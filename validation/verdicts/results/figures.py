@@ -47,7 +47,8 @@ class Estimate:
 class DistanceEstimate:
     """Our best estimate of the distance, by `method`. It is no bound, and its `error` is about 3.5 standard errors.
 
-    An error of the sampler's that is spread over many terms would show only from a distance of about `unseen` on.
+    An error of the sampler's that is spread over many terms would show only from a distance of
+    about `unseen` on.
     """
 
     value: float

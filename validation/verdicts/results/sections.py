@@ -123,9 +123,10 @@ class Weights:
 
 @dataclass(frozen=True, kw_only=True)
 class LogProbabilities:
-    """Estimates: KL(q || p); that over n, the error of the free energy for each site; and log Z by importance sampling.
+    """Estimates from the draws' `log_prob`.
 
-    The first two need log Z or an interval for it. `log_z` is given where it is exact.
+    `kl` is KL(q || p), and `free_energy_error` is that over n. Both need log Z or an interval for
+    it. `log_z_estimate` is by importance sampling, and `log_z` is given where it is exact.
     """
 
     kl: Estimate | None
@@ -178,8 +179,9 @@ class Kernel:
 class Convergence:
     """Of the reference run, over its last half. `r_hat` is the largest of four series, and None if it is infinite.
 
-    `round_trips` count, for each replica, the chains that came to the coldest rung from the hottest; None with one
-    rung. `drifts` says that the mean of H still moved from the quarter before.
+    `round_trips` count, for each replica, the chains that came to the coldest rung from the
+    hottest; None with one rung. `drifts` says that the mean of H still moved from the quarter
+    before.
     """
 
     converged: bool

@@ -49,7 +49,7 @@ class _Proposed:
 
 
 class Hot(Source):
-    """All that it says holds but for nine tenths of `risk`, a chance that includes the draw of the disorder.
+    """All that it says holds, except with chance 0.9 `risk`, which includes the draw of the disorder.
 
     The bound on the draws' TV is measured in about `seconds` of one core.
     """

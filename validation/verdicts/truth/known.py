@@ -53,9 +53,11 @@ def _bytes_per_draw(n: int) -> int:
 class Truth:
     """Ask it whether it `has` what you need; nothing else should compare n with a limit.
 
-    `rounding` bounds, in TV, what floating point can do to anything that it gives. `runs` is the oracle's own Monte
-    Carlo, which serves any model where no source does. With a `risk` it may also say what holds only but for that
-    chance: the high-temperature expansion, and what coupled chains show.
+    `rounding` bounds, in TV, what floating point can do to anything that it gives. `runs` is the
+    oracle's own Monte Carlo, which serves any model where no source does.
+
+    With a `risk` it may also make statements that are wrong with at most that chance: those of the
+    high-temperature expansion, and of coupled chains.
     """
 
     def __init__(
@@ -123,7 +125,7 @@ class Truth:
         return None
 
     def alpha_left(self, alpha: float, with_couplings: bool = False) -> float:
-        """Of a report's `alpha`, once the truth has had the part of its risk that it uses on this model."""
+        """What remains of a report's `alpha`, less the part of the risk that this model uses."""
         share = DISORDER_SHARE + PILOT_SHARE if self.has("log Z") else 0.0
         if with_couplings and self.couplings:
             share += COUPLING_SHARE
@@ -131,7 +133,7 @@ class Truth:
 
     @cached_property
     def stock(self) -> Source | None:
-        """Of independent draws by the thousand: exact ones, or near ones. Certified draws cost too much for that."""
+        """A source of thousands of independent draws, exact or near. Certified ones cost too much."""
         if self.has("moments") and self.has("draws") and self.source("draws").gives("moments"):
             return self.source("draws")
         return self.hot if self.has("near draws") else None
@@ -144,7 +146,10 @@ class Truth:
         return Couplings(self.neighbourhoods, self.stock, self.track, self._seed, self._risk)
 
     def start_report(self) -> None:
-        """Each report spends its own risk on couplings. All else is shared, and never depends on who asked first."""
+        """Forgets the couplings, since each report spends its own risk on them.
+
+        All else is shared, and never depends on who asked first.
+        """
         vars(self).pop("couplings", None)
 
     @property
@@ -184,7 +189,7 @@ class Truth:
         require_memory(f"judging {draws:,} draws at n = {model.n}", needed)
 
     def most_draws(self) -> float:
-        """That a run goes on to, unasked: MOST_SPINS spins, or what half of the memory holds."""
+        """The most that a run goes on to, unasked: MOST_SPINS spins, or half of the memory."""
         n = self.model.n
         return min(MOST_SPINS / n, available_memory() / 2 / _bytes_per_draw(n))
 

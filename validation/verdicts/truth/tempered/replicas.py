@@ -38,7 +38,10 @@ SPACING = 2.0  # correlation times between one replica's draws
 
 @dataclass(frozen=True)
 class Effort:
-    """A run stops once it has converged with `effective` draws' worth, or before it passes `seconds` of one core."""
+    """When a run stops: once it has converged and is worth `effective` independent draws.
+
+    It also stops before it would pass `seconds` of one core.
+    """
 
     seconds: float
     effective: float

@@ -37,8 +37,8 @@ PATIENCE = 30.0  # seconds: a slow model whose shortest reference run is longer 
 QUENCH_SWEEPS = 100
 ANNEALING_SHARE = 1 / 8  # of the effort's seconds
 ANNEALED_TILES = 8
-# Annealing takes this many sweeps times the square of the ladder's length. A hot model's log-weights
-# then vary by about 0.3.
+# Annealing takes this many sweeps times the square of the ladder's length. A hot model's
+# log-weights then vary by about 0.3.
 SWEEPS_BY_LENGTH = 16
 COLD_SLOWNESS = 16  # times as many again, below the hottest rung of a slow model
 
@@ -116,7 +116,8 @@ class Runs:
     def log_z_at_least(self, alpha: float) -> float:
         """It is above log Z with chance at most `alpha`, whether or not anything has converged.
 
-        Each annealed weight has mean Z, and Z is also at least the weight of the distinct states that were visited.
+        Each annealed weight has mean Z, and Z is also at least the weight of the distinct states
+        that were visited.
         """
         top = float(self._log_weights.max())
         by_weights = mean_at_least(np.exp(self._log_weights - top), alpha, len(self._log_weights))
