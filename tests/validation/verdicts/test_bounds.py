@@ -31,7 +31,8 @@ rngs = st.integers(0, 2**32).map(np.random.default_rng)
 
 def wrong_law(model, rng):
     """Right, at another temperature, in one mode, on one state, or arbitrary; wholly or in part."""
-    law, states = oracle.probabilities(model), cube(model.n)
+    law = oracle.probabilities(model)
+    states = cube(model.n)
     other = [
         law,
         oracle.probabilities(scaled(model, rng.choice([-1, 0, 0.5, 3]))),
@@ -51,7 +52,8 @@ def drawn(law, count, rng):
 @pytest.mark.parametrize(("metric", "distance"), [("tv", oracle.total_variation), ("w2", oracle.wasserstein)])
 @given(model=models(), rng=rngs, count=st.sampled_from([8, 60, 3000]))
 def test_no_lower_bound_crosses_the_exact_distance(metric, distance, sources, model, rng, count):
-    truth, law = Truth(model, sources=sources, effort=Effort(0.05, 100)), wrong_law(model, rng)
+    truth = Truth(model, sources=sources, effort=Effort(0.05, 100))
+    law = wrong_law(model, rng)
     draws = drawn(law, count, rng)
     found = Ruler(truth, metric, 0.1, count, FALSE_ALARM / 3000).measure(Evidence(draws, truth.energies_of(draws)), rng)
     assert found.witnesses
@@ -60,7 +62,8 @@ def test_no_lower_bound_crosses_the_exact_distance(metric, distance, sources, mo
 
 @given(models(least=3), rngs)
 def test_a_potential_never_differs_by_more_than_the_sites_do(model, rng):
-    exact, draws = drawn(oracle.probabilities(model), 300, rng), drawn(wrong_law(model, rng), 300, rng)
+    exact = drawn(oracle.probabilities(model), 300, rng)
+    draws = drawn(wrong_law(model, rng), 300, rng)
     states = cube(model.n)
     for polynomial in learned_polynomials(Neighbourhoods(model), exact, draws).values():
         if potential := tuned_potential(polynomial, exact, draws):
@@ -71,7 +74,8 @@ def test_a_potential_never_differs_by_more_than_the_sites_do(model, rng):
 @pytest.mark.parametrize("orders", [(2,), (2, 4), (2, 3)])
 @pytest.mark.parametrize("flipped", [2, 5])
 def test_a_flips_gap_is_the_change_in_h(orders, flipped):
-    model, states = random_model(5, dict.fromkeys(orders, 0.5), np.arange(5) - 1.5), cube(5)
+    model = random_model(5, dict.fromkeys(orders, 0.5), np.arange(5) - 1.5)
+    states = cube(5)
     cluster = np.arange(5) < flipped
     change = plain_hamiltonian(model, states) - plain_hamiltonian(model, np.where(cluster, -states, states))
     assert flip_gaps(Neighbourhoods(model), states, cluster) == pytest.approx(change)
@@ -79,7 +83,8 @@ def test_a_flips_gap_is_the_change_in_h(orders, flipped):
 
 @given(models(), rngs)
 def test_a_flips_score_has_mean_zero_under_the_gibbs_measure(model, rng):
-    near, states = Neighbourhoods(model), cube(model.n)
+    near = Neighbourhoods(model)
+    states = cube(model.n)
     flip = learned_flip(near, drawn(wrong_law(model, rng), 100, rng))
     scores = flip.scores(states, flip_gaps(near, states, flip.cluster))
     assert np.abs(scores).max() <= 1
@@ -87,11 +92,14 @@ def test_a_flips_score_has_mean_zero_under_the_gibbs_measure(model, rng):
 
 
 def test_certified_draws_and_the_reference_run_follow_the_gibbs_measure():
-    hot, cold, rng = sk_model(6, 0.25, 0.3), sk_model(6, 2.0, 0.1), np.random.default_rng(0)
+    hot = sk_model(6, 0.25, 0.3)
+    cold = sk_model(6, 2.0, 0.1)
+    rng = np.random.default_rng(0)
     assert fits(
         Truth(hot, sources=[CertifiedDraws]).source("draws").draws(20_000, rng, 1e-7), oracle.probabilities(hot)
     )
-    truth, law = Truth(cold, sources=[CertifiedDraws]), oracle.probabilities(cold)
+    truth = Truth(cold, sources=[CertifiedDraws])
+    law = oracle.probabilities(cold)
     assert not truth.has("draws")
     assert fits(truth.runs.replicas.draws(20_000, np.random.default_rng(0)), law)
     assert fits(truth.runs.continued(drawn(law, 20_000, rng), rng), law)
@@ -105,7 +113,8 @@ def audited(model, draws, **settings):
 def test_a_chain_that_never_leaves_one_mode_fails(settings, least):
     folder = DATA / "field" / "verdicts"
     result = audited(load_instance(folder / "one-mode.txt"), folder / "one-mode.npy", **settings)
-    assert (result.verdict, result.lower > least) == ("fail", True)
+    assert result.verdict == "fail"
+    assert result.lower > least
 
 
 def magnet(n, coupling, field):
@@ -114,7 +123,8 @@ def magnet(n, coupling, field):
 
 @pytest.mark.parametrize("field", [0.0, 0.5])
 def test_one_stuck_cluster_among_many_is_found(field):
-    (model, draw), rng = copies_of(magnet(8, 0.6, field), 6), np.random.default_rng(0)
+    model, draw = copies_of(magnet(8, 0.6, field), 6)
+    rng = np.random.default_rng(0)
     draws = draw(1500, rng)
     assert audited(model, draws).verdict == "consistent"
     draws[:, 8:16] *= np.where(draws[:, 8:16].sum(axis=1, keepdims=True) > 0, -1, 1).astype(np.int8)
@@ -122,9 +132,12 @@ def test_one_stuck_cluster_among_many_is_found(field):
 
 
 def test_a_cubic_error_is_seen_through_the_models_own_terms():
-    small, rng = random_model(6, {3: 0.3}), np.random.default_rng(0)
-    (model, _), (_, draw) = copies_of(small, 8), copies_of(random_model(6, {3: 0.3}, rng=5), 8)
-    truth, draws = Truth(model, sources=()), draw(2000, rng)
+    small = random_model(6, {3: 0.3})
+    rng = np.random.default_rng(0)
+    model, _ = copies_of(small, 8)
+    _, draw = copies_of(random_model(6, {3: 0.3}, rng=5), 8)
+    truth = Truth(model, sources=())
+    draws = draw(2000, rng)
     found = Ruler(truth, "tv", 0, 2000, FALSE_ALARM).measure(Evidence(draws, truth.energies_of(draws)), rng)
     assert max(found.witnesses, key=lambda each: each.lower).name == "the model's terms"
 
@@ -134,16 +147,19 @@ def test_coins_fail_a_target_in_w2_on_higher_orders(betas):
     result = audited(
         random_model(36, betas), np.random.default_rng(0).choice([-1, 1], (1500, 36)), metric="w2", epsilon=0.12
     )
-    assert (result.verdict, "a reference run" in result.rests_on[0]) == ("fail", betas != MIXTURE)  # that one is hot
+    assert result.verdict == "fail"
+    assert ("a reference run" in result.rests_on[0]) == (betas != MIXTURE)  # that one is hot
 
 
 def test_a_reference_that_cannot_find_the_mode_blames_no_exact_sampler():
     """Terms of order 7 show no slope towards the ground state, and trap a cooled chain elsewhere."""
-    small, rng = model_from_terms(9, dict.fromkeys(itertools.combinations(range(9), 7), 0.5)), np.random.default_rng(0)
+    small = model_from_terms(9, dict.fromkeys(itertools.combinations(range(9), 7), 0.5))
+    rng = np.random.default_rng(0)
     model, draw = copies_of(small, 4)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(move, "SECONDS", 0.0)
-        truth, draws = Truth(model, sources=(), effort=Effort(0.0, 1)), draw(300, rng)
+        truth = Truth(model, sources=(), effort=Effort(0.0, 1))
+        draws = draw(300, rng)
         found = Ruler(truth, "w2", 0.2, 300, FALSE_ALARM).measure(Evidence(draws, truth.energies_of(draws)), rng)
     assert (found.lower, found.unsettled) == (0, True)
 

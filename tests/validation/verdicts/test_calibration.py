@@ -47,12 +47,16 @@ def counts(runs):
 @pytest.mark.parametrize("regime", REGIMES)
 @pytest.mark.parametrize("metric", ["tv", "w2"])
 def test_exact_draws_raise_no_more_false_alarms_than_alpha(regime, metric, runs):
-    truth, rng, alarms, misses = Truth(REGIMES[regime]), np.random.default_rng(0), 0, 0
+    truth = Truth(REGIMES[regime])
+    rng = np.random.default_rng(0)
+    alarms = 0
+    misses = 0
     for count in counts(runs):
         result = judge(
             truth, spins_of(draw_indices(truth.law, count, rng), 8), Claim("exact", metric, None), ALPHA, rng
         )
-        alarms, misses = alarms + (result.verdict == "fail" or result.lower > 0), misses + (result.lower > 0)
+        alarms += result.verdict == "fail" or result.lower > 0
+        misses += result.lower > 0
     print(f"\n{regime}, {metric}: {alarms} false alarms and {misses} misses in {runs} runs")
     assert alarms <= at_most(ALPHA, runs)
 
@@ -61,12 +65,16 @@ def test_exact_draws_raise_no_more_false_alarms_than_alpha(regime, metric, runs)
 @pytest.mark.parametrize("metric", ["tv", "w2"])
 def test_a_sampler_right_at_its_target_is_neither_failed_nor_missed_too_often(regime, metric, runs):
     """Its error is put on the least likely state, where it shifts every statistic the most."""
-    truth, rng, alarms, misses = Truth(REGIMES[regime]), np.random.default_rng(0), 0, 0
+    truth = Truth(REGIMES[regime])
+    rng = np.random.default_rng(0)
+    alarms = 0
+    misses = 0
     law = 0.9 * truth.law + 0.1 * (np.arange(256) == truth.law.argmin())
     distance = (oracle.total_variation if metric == "tv" else oracle.wasserstein)(law, truth.law)
     for count in counts(runs):
         result = judge(truth, spins_of(draw_indices(law, count, rng), 8), Claim("off", metric, distance), ALPHA, rng)
-        alarms, misses = alarms + (result.verdict == "fail"), misses + (not result.lower <= distance <= result.upper)
+        alarms += result.verdict == "fail"
+        misses += not result.lower <= distance <= result.upper
     print(f"\n{regime}, {metric}, at the target: {alarms} false alarms and {misses} misses in {runs} runs")
     assert max(alarms, misses) <= at_most(ALPHA, runs)
 
@@ -77,11 +85,9 @@ def test_past_enumeration_too(regime, metric, full):
     """Eight copies of a small model have exact draws at n = 64, and the judge is given no truth but local fields."""
     model, draw = copies_of(REGIMES[regime], 8)
     hasty = Effort(0.0, 1)  # far too short to settle in the cold, which must raise no alarm
-    truth, rng, runs = (
-        Truth(model, sources=(), effort=hasty),
-        np.random.default_rng(0),
-        1000 if full else 30 if metric == "tv" else 4,
-    )
+    truth = Truth(model, sources=(), effort=hasty)
+    rng = np.random.default_rng(0)
+    runs = 1000 if full else {"tv": 30, "w2": 4}[metric]
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(move, "SECONDS", 0.05)
         alarms = sum(fails(truth, draw(count, rng), Claim("exact", metric, None), rng) for count in large_counts(runs))
@@ -91,7 +97,9 @@ def test_past_enumeration_too(regime, metric, full):
 
 def test_on_a_dense_model_past_enumeration_too(full):
     """The draws are within 1e-9 of exact, by the proof."""
-    truth, rng, runs = Truth(sk_model(64, 0.2), sources=()), np.random.default_rng(0), 1000 if full else 12
+    truth = Truth(sk_model(64, 0.2), sources=())
+    rng = np.random.default_rng(0)
+    runs = 1000 if full else 12
     parameters = glauber_defaults(truth.model, 0.1, steps=64 * 170)
     assert certificate_for(truth, parameters).upper < 1e-8
     stock = sample_glauber(truth.model, 40_000 if full else 2000, parameters, rng).draws
@@ -113,7 +121,9 @@ def fails(truth, draws, claim, rng):
 
 @pytest.mark.parametrize("name", ["glauber", "rgd", "ising-block"])
 def test_watched_updates_behind_a_proof_too(name, full):
-    truth, runs, alarms = Truth(sk_model(64, 0.1, 0.2), sources=()), 1000 if full else 15, 0
+    truth = Truth(sk_model(64, 0.1, 0.2), sources=())
+    runs = 1000 if full else 15
+    alarms = 0
     given = {"block_size": 32}
     run = tuned(truth, prepare(name, truth, 0.01, given), given)
     for seed in range(runs):
@@ -129,7 +139,8 @@ def exact_sampler(model, draws, rng):
 
 
 def test_planted_ranks_too(runs):
-    rng, model = np.random.default_rng(0), random_model(6, {2: 1.0}, 0.2)
+    rng = np.random.default_rng(0)
+    model = random_model(6, {2: 1.0}, 0.2)
     tests = (
         planted.rank_test(planted.run_planted(model, exact_sampler, 25, None, rng, silent), 0) for _ in range(runs)
     )
@@ -139,7 +150,8 @@ def test_planted_ranks_too(runs):
 
 
 def test_watched_block_updates_too(runs):
-    model, alarms = REGIMES["warm"], 0
+    model = REGIMES["warm"]
+    alarms = 0
     run = configure("ising-block", model, 1e-9, {"steps": 4, "block_size": 3})
     slack = certificate_for(Truth(model), run.parameters).slack
     for seed in range(runs):
@@ -153,29 +165,24 @@ def test_watched_block_updates_too(runs):
 @pytest.mark.parametrize("factor", [0.97, 1.03])
 def test_a_three_percent_temperature_error_is_caught_in_95_runs_of_100(factor, full):
     """With the tolerance that `ising-block`'s default certificate leaves, at the default alpha."""
-    model, rng, runs = random_model(12, MIXTURE), np.random.default_rng(0), 200 if full else 12
-    truth, wrong = Truth(model), oracle.probabilities(scaled(model, factor))
+    model = random_model(12, MIXTURE)
+    rng = np.random.default_rng(0)
+    runs = 200 if full else 12
+    truth = Truth(model)
+    wrong = oracle.probabilities(scaled(model, factor))
     certificate = certificate_for(truth, configure("ising-block", model, 0.05, {}).parameters)
-    missed = sum(
-        judge(
-            truth,
-            spins_of(draw_indices(wrong, 200_000, rng), 12),
-            Claim("off", "tv", 0.05),
-            0.001,
-            rng,
-            backing=Backing(certificate=certificate),
-        ).verdict
-        != "fail"
-        for _ in range(runs)
-    )
+    claim = Claim("off", "tv", 0.05)
+    missed = 0
+    for _ in range(runs):
+        draws = spins_of(draw_indices(wrong, 200_000, rng), 12)
+        result = judge(truth, draws, claim, 0.001, rng, backing=Backing(certificate=certificate))
+        missed += result.verdict != "fail"
     print(f"\ntemperature factor {factor}: missed {missed} of {runs} runs")
     assert missed <= (0.05 * runs if full else at_most(0.05, runs))
 
 
-CHAIN_MODELS = {
-    "fast": (random_model(8, {2: 0.3, 3: 0.1}, 0.1), 8),
-    "slow": (sk_model(8, 2.0, 0.05), 1),
-}  # and updates a draw
+# Each model, and the updates between one draw and the next.
+CHAIN_MODELS = {"fast": (random_model(8, {2: 0.3, 3: 0.1}, 0.1), 8), "slow": (sk_model(8, 2.0, 0.05), 1)}
 
 
 def outside_verdict(truth, found, seed):
@@ -193,7 +200,8 @@ def chain_verdicts(truth, model, chains, updates, lengths):
 @pytest.mark.parametrize("speed", CHAIN_MODELS)
 @pytest.mark.parametrize("chains", [1, 4, 64])
 def test_right_chains_too(chains, speed, full):
-    (model, updates), runs = CHAIN_MODELS[speed], 1000 if full else 12
+    model, updates = CHAIN_MODELS[speed]
+    runs = 1000 if full else 12
     found = chain_verdicts(Truth(model), model, chains, updates, [(640, 6400, 32_000)[run % 3] for run in range(runs)])
     print(
         f"\n{chains} {speed} chains: {found['fail']} false alarms and {found['inconclusive']} too short in {runs} runs"
@@ -211,7 +219,8 @@ def weight_verdicts(truth, target, factor, counts):
 
 @pytest.mark.parametrize("factor", [0.8, 0.0, 2.0])
 def test_right_weights_too(factor, full):
-    truth, runs = Truth(random_model(10, {2: 0.4, 3: 0.1}, 0.1)), 1000 if full else 15
+    truth = Truth(random_model(10, {2: 0.4, 3: 0.1}, 0.1))
+    runs = 1000 if full else 15
     found = weight_verdicts(truth, truth.model, factor, [(100, 1000, 10_000)[run % 3] for run in range(runs)])
     print(
         f"\nweights from exp({factor} H): {found['fail']} false alarms and {found['inconclusive']} too uneven "
@@ -221,7 +230,10 @@ def test_right_weights_too(factor, full):
 
 
 def test_true_log_probabilities_too(full):
-    truth, rng, runs, alarms = Truth(REGIMES["warm"]), np.random.default_rng(0), 1000 if full else 20, 0
+    truth = Truth(REGIMES["warm"])
+    rng = np.random.default_rng(0)
+    runs = 1000 if full else 20
+    alarms = 0
     proposal = scaled(truth.model, 0.6)
     distance = oracle.total_variation(oracle.probabilities(proposal), truth.law)
     for seed, count in enumerate(counts(runs)):
@@ -237,7 +249,9 @@ def test_true_log_probabilities_too(full):
 @pytest.mark.parametrize("kind", ["independent", 1, 4, 64, "weights"])
 def test_the_power_that_chains_and_weights_lose(kind, full):
     """The least error in temperature, on a grid, that each of five runs of 32,000 draws catches."""
-    (model, updates), runs, rng = CHAIN_MODELS["fast"], [32_000] * (5 if full else 1), np.random.default_rng(0)
+    model, updates = CHAIN_MODELS["fast"]
+    runs = [32_000] * (5 if full else 1)
+    rng = np.random.default_rng(0)
     truth = Truth(model)
 
     def caught(error):

@@ -72,17 +72,20 @@ def test_the_fields_stuck_runs_fail_with_a_distance_and_its_right_ones_are_consi
         if "tempering" in name or name == "wolff":
             assert result.verdict == "consistent"
         else:
-            assert (result.verdict, result.lower >= (0.1 if name == "sk-annealed" else 0.2)) == ("fail", True)
+            assert result.verdict == "fail"
+            assert result.lower >= (0.1 if name == "sk-annealed" else 0.2)
             assert result.expected_hamiltonian.value > result.mean_hamiltonian.value + 2
 
 
 def test_every_kind_of_evidence_gets_the_moves():
-    truth, draws = Truth(SK40), quench(SK40, 2048, 20)
+    truth = Truth(SK40)
+    draws = quench(SK40, 2048, 20)
     weights = np.random.default_rng(0).normal(0, 0.1, len(draws))
     for beside in ({}, {"chains": 512}, {"log_weights": weights}):
         result = judged(truth, draws, **beside)
         across = max(each.lower for each in result.witnesses if "tempered" in each.name)
-        assert (result.verdict, across > 0.15) == ("fail", True)
+        assert result.verdict == "fail"
+        assert across > 0.15
 
 
 def test_a_sweep_cell_and_check_agree_on_a_stuck_run(tmp_path, monkeypatch):
@@ -101,7 +104,9 @@ def test_a_kernel_that_is_stuck_after_its_burn_in_fails(monkeypatch):
     monkeypatch.setattr(kernel_study, "LONGEST_SWEEPS", 0)
     monkeypatch.setattr("validation.verdicts.probes.planted.MOST_INSTANCES", 8)
     (result,) = audit(SK40, kernels.sweep, kernel=True, chains=400, burn_in=8, alpha=FALSE_ALARM).results
-    assert (result.verdict, result.kernel.outcome, result.lower > 0.1) == ("fail", "too short", True)
+    assert result.verdict == "fail"
+    assert result.kernel.outcome == "too short"
+    assert result.lower > 0.1
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -116,11 +121,14 @@ def test_with_exact_truth_the_bound_is_two_thirds_of_a_quenchs_true_tv(seed):
 
 
 def test_a_law_that_favours_a_few_poor_states_keeps_its_bound_and_copies_do_not():
-    model, rng = sk_model(26, 0.5), np.random.default_rng(0)
-    truth, right = Truth(model), draw_exactly(model, 2000)
+    model = sk_model(26, 0.5)
+    rng = np.random.default_rng(0)
+    truth = Truth(model)
+    right = draw_exactly(model, 2000)
     narrow = judged(truth, rng.permutation(np.vstack([right[:1000], np.tile(-np.abs(right[:1]), (1000, 1))])))
     copies = judged(truth, rng.permutation(np.tile(right[:1000], (2, 1))))
-    assert (narrow.verdict, 0.35 < narrow.lower <= 0.5) == ("fail", True)
+    assert narrow.verdict == "fail"
+    assert 0.35 < narrow.lower <= 0.5
     assert (copies.verdict, copies.basis) == ("fail", "none")
 
 
@@ -129,7 +137,8 @@ def test_the_references_estimates_hold_the_exact_values_within_their_errors(name
     scores = []
     for seed in range(40 if full else 2):
         model = SOLVABLE[name](seed)
-        known, found = exact(model), Truth(model, sources=(), seed=seed, effort=Effort(4.0, 1000)).runs
+        known = exact(model)
+        found = Truth(model, sources=(), seed=seed, effort=Effort(4.0, 1000)).runs
         assert found.log_z_at_least(FALSE_ALARM) <= known.log_z + 1e-9
         if found.replicas.convergence.converged:
             pairs = (found.mean_energy, known.mean_hamiltonian), (found.log_z, known.log_z)
@@ -144,7 +153,8 @@ def test_the_references_estimates_hold_the_exact_values_within_their_errors(name
 @given(model=models(least=4), rng=rngs, count=st.sampled_from([60, 2000]), factor=st.sampled_from([6.0, 20.0]))
 def test_no_bound_crosses_the_exact_distance_on_a_cold_model(model, rng, count, factor):
     model = scaled(model, factor)
-    truth, law = Truth(model, sources=(), effort=Effort(0.05, 100)), wrong_law(model, rng)
+    truth = Truth(model, sources=(), effort=Effort(0.05, 100))
+    law = wrong_law(model, rng)
     draws = drawn(law, count, rng)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(move, "SECONDS", 0.05)
@@ -158,8 +168,11 @@ def test_no_bound_crosses_the_exact_distance_on_a_cold_model(model, rng, count, 
 def test_exact_draws_fail_at_most_alpha_of_the_time_with_elimination_withheld(name, full, monkeypatch):
     monkeypatch.setattr("validation.verdicts.examination.power_of", lambda *_: Power(1, True))  # it never fails a run
     monkeypatch.setattr(move, "MOST_REPEATS", 2)
-    model, rng, count = SOLVABLE[name](0), np.random.default_rng(0), 1000 if full else 8
-    truth, stock = Truth(model, sources=()), draw_exactly(model, 300 * count).reshape(count, 300, -1)
+    model = SOLVABLE[name](0)
+    rng = np.random.default_rng(0)
+    count = 1000 if full else 8
+    truth = Truth(model, sources=())
+    stock = draw_exactly(model, 300 * count).reshape(count, 300, -1)
     verdicts = [judge(truth, draws, EXACT, 0.05, rng).verdict for draws in stock]
     print(
         f"\n{name}: {verdicts.count('fail')} false alarms and {verdicts.count('inconclusive')} inconclusive in {count}"
@@ -182,16 +195,19 @@ def test_where_no_move_is_accepted_right_draws_are_past_testing_and_never_fail(m
 def test_a_slow_model_too_large_for_moves_is_past_testing(monkeypatch):
     monkeypatch.setattr(runs, "PATIENCE", 0.0)
     result = judged(Truth(SK40), quench(SK40, 300, 100))
-    assert (result.verdict, "past what we can test" in result.reasons[-1]) == ("inconclusive", True)
+    assert result.verdict == "inconclusive"
+    assert "past what we can test" in result.reasons[-1]
 
 
 def test_draws_too_few_to_fail_a_quench_are_not_consistent_though_they_would_fail_coins():
     model = scaled(SOLVABLE["6 x 6 glass"](0), 2.0)
-    truth, draws = Truth(model, sources=()), draw_exactly(model, 2000)
+    truth = Truth(model, sources=())
+    draws = draw_exactly(model, 2000)
     few = [judged(truth, draws[:count]) for count in (56, 64, 72, 80, 96)]
     many = judged(truth, draws)
     assert "inconclusive" in {each.verdict for each in few if "a quenched run might have passed" in each.reasons[0]}
-    assert (many.verdict, "and a quenched run" in many.reasons[0]) == ("consistent", True)
+    assert many.verdict == "consistent"
+    assert "and a quenched run" in many.reasons[0]
 
 
 def test_a_hot_model_pays_for_no_moves():

@@ -86,7 +86,8 @@ def stating(factor):
 def test_a_log_prob_gets_its_interval_from_the_same_log_z():
     right, wrong = (audit(MIXED40, stating(factor), epsilon=0.1, alpha=1e-4).results[0] for factor in (1.0, 0.5))
     assert (right.verdict, right.basis) == ("pass", "log_prob")
-    assert (wrong.verdict, 0.15 < wrong.lower <= wrong.estimate.value + wrong.estimate.error) == ("fail", True)
+    assert wrong.verdict == "fail"
+    assert 0.15 < wrong.lower <= wrong.estimate.value + wrong.estimate.error
 
 
 def checked(sampler, draws, **changes):
@@ -97,7 +98,8 @@ def checked(sampler, draws, **changes):
 def test_coupling_gives_a_pass_and_too_few_steps_or_sloppy_ones_do_not(sampler):
     assert isinstance(coupled_truth().proofs.glauber(10_000), str)  # no proof covers this model
     tuned = checked(sampler, 2000)
-    assert (tuned.verdict, "coupling" in tuned.certificate.method) == ("pass", True)
+    assert tuned.verdict == "pass"
+    assert "coupling" in tuned.certificate.method
 
     changes = [{"steps": int(share * tuned.cost.steps)} for share in (0.9, 0.1)]
     if sampler == "ising-block":

@@ -53,9 +53,8 @@ def test_stray_draws_that_the_target_allows_raise_no_doubt():
 def test_a_planted_shortfall_counts_once_it_is_clear_of_its_error(deficit, verdict):
     rng = np.random.default_rng(0)
     backing = Backing(planted=Planted(8, Estimate(75.0, 3.0), Estimate(deficit, 1.5), ()))
-    assert (
-        judge(Truth(LARGE), draw_large(500, rng), Claim("", "tv", 0.01), 1e-4, rng, backing=backing).verdict == verdict
-    )
+    result = judge(Truth(LARGE), draw_large(500, rng), Claim("", "tv", 0.01), 1e-4, rng, backing=backing)
+    assert result.verdict == verdict
 
 
 def test_one_stuck_chain_among_many_is_doubted_unless_the_target_allows_it():

@@ -73,20 +73,24 @@ def test_at_small_n_the_histogram_gives_it(metric):
     model = random_model(6, MIXTURE)
     laws = oracle.probabilities(model), oracle.probabilities(scaled(model, -1))
     true = (oracle.total_variation if metric == "tv" else oracle.wasserstein)(*laws)
-    draws, rng = draw_exactly(scaled(model, -1), 20_000), np.random.default_rng(0)
+    draws = draw_exactly(scaled(model, -1), 20_000)
+    rng = np.random.default_rng(0)
     found = judge(Truth(model), draws, Claim("", metric, 0.05), FALSE_ALARM, rng).estimate
-    assert (found.method, abs(found.value - true) <= found.error < true / 2) == (BY_HISTOGRAM, True)
+    assert found.method == BY_HISTOGRAM
+    assert abs(found.value - true) <= found.error < true / 2
 
 
 def test_on_a_cold_model_reference_draws_show_the_wrong_weights_of_basins():
     """The true TV is the histogram's excess over the exact law."""
-    model, rng = sk_model(26, 4.5, rng=1), np.random.default_rng(0)
+    model = sk_model(26, 4.5, rng=1)
+    rng = np.random.default_rng(0)
     draws = sample_glauber(model, 50_000, glauber_defaults(model, 0.1, steps=20 * 26), 0).draws
     states, counts = np.unique(draws, axis=0, return_counts=True)
     true = np.maximum(counts / len(draws) - np.exp(hamiltonian(model, states) - exact(model).log_z), 0).sum()
     truth = Truth(model)
     found = estimated(truth, Evidence(draws[:4000], truth.energies_of(draws[:4000])), "tv", None, 1e-3, rng)
-    assert (found.method, 1 / 1.5 <= found.value / true <= 1.5) == (BY_CONTRAST, True)
+    assert found.method == BY_CONTRAST
+    assert 1 / 1.5 <= found.value / true <= 1.5
 
 
 def test_bounds_overrule_it():
@@ -116,13 +120,16 @@ def test_in_w2_right_draws_of_a_very_hot_model_are_consistent_though_no_bound_wo
     model, draw = copies_of(random_model(8, {3: 1.2 * beta}), 5)
     rng = np.random.default_rng(0)
     result = judge(Truth(model, sources=()), draw(8000, rng), Claim("", "w2", 0.2), FALSE_ALARM, rng)
-    assert (result.verdict, "frozen" in result.reasons[0]) == ("consistent", beta < 0.1)
+    assert result.verdict == "consistent"
+    assert ("frozen" in result.reasons[0]) == (beta < 0.1)
 
 
 @pytest.mark.parametrize("factor", [0.4, 1.0, 1.5])
 def test_on_a_cold_model_the_estimate_of_w2_holds_the_true_one_within_its_error(factor):
-    small, rng = sk_model(10, 2.5, rng=1), np.random.default_rng(0)
-    truth, draws = Truth(copies_of(small, 4)[0]), copies_of(scaled(small, factor), 4)[1](2000, rng)
+    small = sk_model(10, 2.5, rng=1)
+    rng = np.random.default_rng(0)
+    truth = Truth(copies_of(small, 4)[0])
+    draws = copies_of(scaled(small, factor), 4)[1](2000, rng)
     true = oracle.wasserstein(oracle.probabilities(scaled(small, factor)), oracle.probabilities(small))
     found = estimated(truth, Evidence(draws, truth.energies_of(draws)), "w2", None, 1e-3, rng)
     assert found.low <= true + 1e-6 <= found.high

@@ -21,7 +21,8 @@ def test_the_looks_grow_and_share_one_alpha(planned, most, early):
     plan = looks.looks(planned, most, 0.01, early)
     counts = [look.draws for look in plan]
     assert counts == sorted(set(counts))
-    assert (planned in counts, counts[-1] <= max(planned, most)) == (True, True)
+    assert planned in counts
+    assert counts[-1] <= max(planned, most)
     assert sum(look.alpha for look in plan) <= 0.01 * (1 + 1e-12)
 
 
@@ -40,7 +41,9 @@ def test_a_proof_ends_the_run_early_but_only_once_the_tests_are_sharp(monkeypatc
     monkeypatch.setattr("validation.verdicts.probes.planted.MOST_INSTANCES", 8)
     monkeypatch.setattr(drawing, "USUAL_DRAWS", 8000)
     early = run()
-    assert (early.verdict, early.draws < 8000, early.temperature_resolution <= looks.RESOLUTION) == ("pass", True, True)
+    assert early.verdict == "pass"
+    assert early.draws < 8000
+    assert early.temperature_resolution <= looks.RESOLUTION
     for module in (looks, drawing):
         monkeypatch.setattr(module, "RESOLUTION", 1e-9)
     assert run().draws == 8000
@@ -51,9 +54,12 @@ def test_an_inconclusive_run_goes_on_until_it_passes_or_its_budget_ends(monkeypa
         monkeypatch.setattr(drawing, "planned_draws", lambda *_: planned)
         return check(SMALL, "metropolis-block", overrides={"centering_steps": 1}, alpha=FALSE_ALARM).results[0]
 
-    short, enough = run(200), run(4000)
+    short = run(200)
+    enough = run(4000)
     assert (short.verdict, short.looks) == ("inconclusive", (50, 100, 200, 400, 800))
-    assert (enough.verdict, enough.basis, enough.draws > 4000) == ("pass", "draws", True)
+    assert enough.verdict == "pass"
+    assert enough.basis == "draws"
+    assert enough.draws > 4000
 
 
 def test_a_function_that_has_one_fixed_seed_is_not_failed_for_being_called_again(monkeypatch):
@@ -61,7 +67,8 @@ def test_a_function_that_has_one_fixed_seed_is_not_failed_for_being_called_again
     (result,) = audit(
         SMALL, lambda model, draws, rng: draw_exactly(model, draws), epsilon=0.05, alpha=FALSE_ALARM
     ).results
-    assert (result.verdict, len(result.looks) > 1) == ("pass", True)
+    assert result.verdict == "pass"
+    assert len(result.looks) > 1
 
 
 def test_a_given_count_is_one_look_with_all_of_alpha():

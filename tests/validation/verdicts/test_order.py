@@ -56,7 +56,9 @@ def test_exact_draws_in_any_arrangement_are_not_taken_for_a_chain(how, n):
 
 @pytest.mark.parametrize("n", MODELS)
 def test_draws_in_order_and_real_chains_keep_their_tests_of_order(n):
-    truth, rng, chain = Truth(MODELS[n]), np.random.default_rng(0), [DRAWS[n][:1]]
+    truth = Truth(MODELS[n])
+    rng = np.random.default_rng(0)
+    chain = [DRAWS[n][:1]]
     for _ in range(1500):
         chain.append(update_sites(MODELS[n], chain[-1], n // 3, rng, Meter()))
     for draws in (DRAWS[n], np.concatenate(chain), sticky(DRAWS[n])):

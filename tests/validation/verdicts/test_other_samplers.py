@@ -40,7 +40,8 @@ BIASED = random_model(6, {2: 0.1, 3: 0.4}, 0.3)
     ],
 )
 def test_each_passes_its_check_and_fails_it_when_crippled(sampler, overrides, epsilon):
-    model, crippled = sk_model(6, 0.4, 0.1), {"horizon": 0.1} if "asl" in sampler else {"steps": 1}
+    model = sk_model(6, 0.4, 0.1)
+    crippled = {"horizon": 0.1} if "asl" in sampler else {"steps": 1}
     crippled |= {"block_size": 1} if "block" in sampler else {}
     options = {"epsilon": epsilon, "draws": 40_000, "alpha": FALSE_ALARM}
     assert check(model, sampler, overrides=overrides, **options).verdict == "pass"
@@ -62,9 +63,11 @@ def test_biased_product_blocks_follow_their_predicted_law():
 
 @pytest.mark.parametrize("centering_steps", [0, 1])
 def test_a_metropolis_step_keeps_the_gibbs_measure_however_poor_its_proposal(centering_steps):
-    rng, given = np.random.default_rng(0), {"steps": 2, "block_size": 5, "rgd_steps": 1, "centering_samples": 1}
+    rng = np.random.default_rng(0)
+    given = {"steps": 2, "block_size": 5, "rgd_steps": 1, "centering_samples": 1}
     start = oracle.exact_draws(oracle.enumerate_gibbs(BIASED), 100_000, rng)
-    states, parameters = start.copy(), metropolis_block_defaults(BIASED, 0.1, centering_steps=centering_steps, **given)
+    states = start.copy()
+    parameters = metropolis_block_defaults(BIASED, 0.1, centering_steps=centering_steps, **given)
     update_blocks(metropolis_step, BIASED, states, parameters, rng, Meter())
     assert (states != start).mean() > 0.15
     assert fits(states, oracle.probabilities(BIASED))
@@ -84,7 +87,8 @@ def test_metropolis_passes_the_battery_where_ising_block_is_visibly_biased():
 
 
 def test_with_no_worst_case_budget_to_keep_metropolis_takes_under_a_third_of_the_rounds():
-    model, rng = random_model(128, MIXTURE), np.random.default_rng(0)
+    model = random_model(128, MIXTURE)
+    rng = np.random.default_rng(0)
     ising, _ = chains.rejection_point("ising-block", MIXTURE, 128, model, 0.05, chains.Known(128, 40), 0, rng)
     assert 3 * chains.metropolis_point(model, 0.05, 0, rng).cost.rounds <= ising.cost.rounds
 
@@ -92,10 +96,8 @@ def test_with_no_worst_case_budget_to_keep_metropolis_takes_under_a_third_of_the
 @pytest.mark.parametrize("model", [golden_model("mixed8"), random_model(8, MIXTURE, 0.4)])
 def test_split_rounds_converge_to_the_sequential_path_with_converged_tap(model):
     parameters = split_asl_defaults(model, 0.3, steps=60)
-    overlaps, noise = (
-        overlap_schedule(model, parameters),
-        brownian_increments(8, 20, parameters, np.random.default_rng(0), Meter()),
-    )
+    overlaps = overlap_schedule(model, parameters)
+    noise = brownian_increments(8, 20, parameters, np.random.default_rng(0), Meter())
     *_, path = split_sweeps(model, noise, overlaps, parameters, Meter())
     assert path == pytest.approx(
         euler_path(model, noise, overlaps, asl_defaults(model, 0.3, ngd_steps=80, gamma=0), Meter()), abs=1e-10

@@ -41,7 +41,8 @@ def test_fair_coins_are_never_called_consistent_at_any_count(count):
 
 def test_a_target_that_no_lower_bound_could_pass_is_inconclusive():
     result = audit(LARGE, draw_large(300, np.random.default_rng(0)), metric="w2", epsilon=0.45).results[0]
-    assert (result.verdict, "fair coins" in result.reasons[0]) == ("inconclusive", True)
+    assert result.verdict == "inconclusive"
+    assert "fair coins" in result.reasons[0]
 
 
 @pytest.mark.parametrize(("model", "epsilon"), [(model_from_terms(40, {}), None), (sk_model(40, 0.002), 0.05)])
@@ -52,15 +53,19 @@ def test_coins_that_meet_the_target_need_not_be_failed(model, epsilon):
 
 def test_a_positive_lower_bound_refutes_a_claim_of_exactness():
     """An error of high order, spread over so many states that the tests miss it."""
-    coins, rng = model_from_terms(14, {}), np.random.default_rng(0)
+    coins = model_from_terms(14, {})
+    rng = np.random.default_rng(0)
     result = audit(coins, exact(model_from_terms(14, {tuple(range(14)): 0.5}), 3000, rng)).results[0]
-    assert (result.verdict, result.lower > 0.05, any(test.rejected for test in result.tests)) == ("fail", True, False)
+    assert result.verdict == "fail"
+    assert result.lower > 0.05
+    assert not any(test.rejected for test in result.tests)
     assert "not exact" in result.reasons[0]
 
 
 @pytest.mark.parametrize(("small", "epsilon"), [(SMALL, None), (SMALL, 0.05), (sk_model(8, 2.0), None)])
 def test_the_temperature_error_that_is_promised_is_caught_hot_and_cold(small, epsilon):
-    (model, draw), rng = copies_of(small, 8), np.random.default_rng(0)
+    model, draw = copies_of(small, 8)
+    rng = np.random.default_rng(0)
     promised = audit(model, draw(3000, rng), epsilon=epsilon).results[0].temperature_resolution
     wrong = [copies_of(scaled(small, 1 + way * promised), 8)[1](3000, rng) for way in (1, -1) * 4]
     assert sum(audit(model, draws, epsilon=epsilon).verdict != "fail" for draws in wrong) <= at_most(0.05, 8)

@@ -212,10 +212,9 @@ def test_planted_ranks_see_a_lost_mode_that_local_identities_cannot():
     def one_mode(model, count, rng):
         law = oracle.probabilities(model)
         draws = spins_of(draw_indices(law, count, rng), model.n)
-        return (
-            draws
-            * np.where(draws @ spins_of(law.argmax(keepdims=True), model.n)[0] < 0, -1, 1).astype(np.int8)[:, None]
-        )
+        likeliest = spins_of(law.argmax(keepdims=True), model.n)[0]
+        signs = np.where(draws @ likeliest < 0, -1, 1).astype(np.int8)
+        return draws * signs[:, None]
 
     runs = planted.run_planted(random_model(9, {2: 1.5}), one_mode, 400, None, np.random.default_rng(0), silent)
     assert planted.rank_test(runs, 0).p_value < FALSE_ALARM

@@ -9,7 +9,8 @@ from tests.kernels import exact_chains
 from tests.support import DATA, FALSE_ALARM, MIXTURE, assert_refused, copies_of, pspin
 from validation import assert_samples, audit, write_report
 
-DRAWS, VERDICTS = DATA / "field" / "draws", DATA / "field" / "verdicts"
+DRAWS = DATA / "field" / "draws"
+VERDICTS = DATA / "field" / "verdicts"
 MODEL = random_model(8, {2: 0.4, 3: 0.1}, 0.1)
 
 
@@ -46,7 +47,8 @@ def test_a_flat_file_of_chains_fails_and_is_told_the_option_if_it_works(model, d
     flat = from_file(model, draws)
     assert (flat["verdict"], from_file(model, draws, option)["verdict"]) == ("fail", verdict)
     advice = f"Give {option}; the verdict would then be `{verdict}`"
-    assert (flat["causes"][0], advice in flat["diagnosis"][0]) == ("chain", verdict != "fail")
+    assert flat["causes"][0] == "chain"
+    assert (advice in flat["diagnosis"][0]) == (verdict != "fail")
 
 
 def test_interleaved_chains_are_seen_where_no_state_comes_twice():
@@ -56,17 +58,17 @@ def test_interleaved_chains_are_seen_where_no_state_comes_twice():
 
 
 def test_the_counts_of_a_right_chain_are_said_to_look_like_this():
-    assert (
-        "right but correlated chain"
-        in from_file(VERDICTS / "interleaved.txt", VERDICTS / "chain-as-counts.json")["diagnosis"][0]
-    )
+    result = from_file(VERDICTS / "interleaved.txt", VERDICTS / "chain-as-counts.json")
+    assert "right but correlated chain" in result["diagnosis"][0]
 
 
 def test_many_chains_have_an_exact_level_and_can_pass_and_few_cannot():
     small = scaled(random_model(4, MIXTURE), 3.0)
     many, few = (audited(chains_of(count, 80_000 // count, model=small), small, epsilon=0.06) for count in (10_000, 4))
     assert (many.verdict, many.rests_on) == ("pass", ())
-    assert (few.verdict, few.upper, few.upper_estimate < 0.06) == ("consistent", 1, True)
+    assert few.verdict == "consistent"
+    assert few.upper == 1
+    assert few.upper_estimate < 0.06
 
 
 def test_one_bad_chain_among_right_ones_is_named():
@@ -78,7 +80,8 @@ def test_one_bad_chain_among_right_ones_is_named():
 @pytest.mark.parametrize("count", [1, 4, 64])
 def test_a_wrong_temperature_fails_and_is_named(count):
     result = audited(chains_of(count, 64_000 // count, model=scaled(MODEL, 2**0.5)))
-    assert (result.verdict, "is sqrt(2) times" in result.diagnosis[0]) == ("fail", True)
+    assert result.verdict == "fail"
+    assert "is sqrt(2) times" in result.diagnosis[0]
     assert result.temperature.lower < 2**0.5 < result.temperature.upper
 
 
@@ -86,7 +89,8 @@ def test_a_wrong_temperature_fails_and_is_named(count):
 def test_a_run_too_short_to_judge_does_not_exit_0(chains):
     model = sk_model(8, 8.0) if len(chains) == 4 else MODEL
     result = audited(chains, model)
-    assert (result.verdict, "too short" in result.reasons[-2]) == ("inconclusive", True)
+    assert result.verdict == "inconclusive"
+    assert "too short" in result.reasons[-2]
 
 
 def test_chains_that_never_move_fail_unless_the_model_holds_them_still():

@@ -9,7 +9,8 @@ from validation import audit, write_report
 from validation.verdicts.kinds import kernel_study
 from validation.verdicts.probes import planted
 
-MODEL, LATTICE = random_model(6, {2: 0.5}, 0.1), lattice_model((6, 6), inverse_temperature=0.3)
+MODEL = random_model(6, {2: 0.5}, 0.1)
+LATTICE = lattice_model((6, 6), inverse_temperature=0.3)
 
 
 def audited(step, model=MODEL, **settings):
@@ -39,7 +40,9 @@ def test_a_right_kernel_is_consistent_and_told_how_long_to_run(step, model):
 )
 def test_each_kind_of_bad_kernel_fails_by_name(step, model, outcome, cause):
     (result,) = audited(step, model).results
-    assert (result.verdict, result.kernel.outcome, cause in result.diagnosis[0]) == ("fail", outcome, True)
+    assert result.verdict == "fail"
+    assert result.kernel.outcome == outcome
+    assert cause in result.diagnosis[0]
 
 
 def test_a_run_that_is_too_short_fails_and_the_length_that_it_is_told_does_not(tmp_path):
@@ -61,7 +64,8 @@ def test_a_right_kernel_that_cannot_cross_in_time_is_inconclusive(monkeypatch):
 def test_any_product_of_spins_that_a_kernel_keeps_or_reverses_is_found(free, pattern):
     model = model_from_terms(5, {(site, site + 1): 0.4 for site in range(min(free) - 1)})
     (result,) = audited(bugs.lockstep_kernel, model, chains=300).results
-    assert (result.verdict, pattern in result.diagnosis[0]) == ("fail", True)
+    assert result.verdict == "fail"
+    assert pattern in result.diagnosis[0]
 
 
 def test_a_right_kernel_that_freezes_in_the_cold_is_not_said_to_conserve_anything(monkeypatch):

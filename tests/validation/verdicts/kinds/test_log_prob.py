@@ -10,7 +10,8 @@ from tests.support import FALSE_ALARM, MIXTURE, Z
 from validation import audit, draw_exactly, exact
 from validation.report.views.by_kind import view_of
 
-GLASS, SMALL = lattice_model((16, 16), couplings="pm1", inverse_temperature=0.8), random_model(10, MIXTURE, 0.1)
+GLASS = lattice_model((16, 16), couplings="pm1", inverse_temperature=0.8)
+SMALL = random_model(10, MIXTURE, 0.1)
 
 
 def audited(model, draws, log_prob, **settings):
@@ -44,7 +45,9 @@ def test_with_too_few_draws_to_expose_a_false_log_prob_its_interval_is_only_show
     (draws, log_p), _ = lattice
     report = audit(GLASS, {"draws": draws, "log_prob": log_p(draws)}, epsilon=0.01, alpha=FALSE_ALARM)
     (result,) = report.results
-    assert (result.verdict, result.upper, result.stated.upper < 0.01) == ("consistent", 1, True)
+    assert result.verdict == "consistent"
+    assert result.upper == 1
+    assert result.stated.upper < 0.01
     assert "if log_prob is the draws' law" in view_of(report).answers[0].lines[0]
 
 
@@ -60,10 +63,8 @@ def test_a_false_log_prob_at_twice_the_target_gets_no_pass_from_any_count(count)
 def test_a_hot_samplers_interval_holds_its_true_tv(lattice):
     """Here TV is also the gap between the two laws' chances of p > q, which the other set of draws estimates."""
     (cold, log_p), (hot, log_q) = lattice
-    result, shortfalls = (
-        audited(GLASS, hot, log_q(hot), epsilon=0.01),
-        np.maximum(1 - np.exp(log_q(cold) - log_p(cold)), 0),
-    )
+    result = audited(GLASS, hot, log_q(hot), epsilon=0.01)
+    shortfalls = np.maximum(1 - np.exp(log_q(cold) - log_p(cold)), 0)
     margin = Z * shortfalls.std() / len(cold) ** 0.5
     assert (result.verdict, result.basis) == ("fail", "log_prob")
     assert 0.85 * shortfalls.mean() < result.lower <= shortfalls.mean() + margin
@@ -75,13 +76,15 @@ def test_a_sampler_that_reports_log_p_and_draws_something_else_fails(lattice):
     (_, log_p), (hot, _) = lattice
     for draws in (hot, np.random.default_rng(0).choice([-1, 1], (300, 256))):
         result = audited(GLASS, draws, log_p(draws), epsilon=0.05)
-        assert (result.verdict, "not the law of these draws" in result.diagnosis[0]) == ("fail", True)
+        assert result.verdict == "fail"
+        assert "not the law of these draws" in result.diagnosis[0]
 
 
 @pytest.mark.parametrize("factor", [0.0, 0.8, 1.0, 2.0])
 def test_the_interval_and_kl_agree_with_enumeration(factor):
     draws, log_prob, _ = importance(SMALL, scaled(SMALL, factor), 5000, np.random.default_rng(0))
-    p, q = oracle.probabilities(SMALL), oracle.probabilities(scaled(SMALL, factor))
+    p = oracle.probabilities(SMALL)
+    q = oracle.probabilities(scaled(SMALL, factor))
     result = audited(SMALL, draws, log_prob, epsilon=0.5)
     assert result.verdict == "pass"
     assert result.lower <= oracle.total_variation(p, q) <= result.upper < result.lower + 0.05
@@ -92,11 +95,13 @@ def test_the_interval_and_kl_agree_with_enumeration(factor):
 def test_a_log_prob_that_is_not_normalized_fails_and_is_told_so(shift):
     draws, log_prob, _ = importance(SMALL, SMALL, 3000, np.random.default_rng(0))
     result = audited(SMALL, draws, log_prob + shift, epsilon=0.01)
-    assert (result.verdict, "normalized" in result.diagnosis[0]) == ("fail", True)
+    assert result.verdict == "fail"
+    assert "normalized" in result.diagnosis[0]
 
 
 def test_a_lie_that_a_wide_target_would_hide_shows_in_the_weighted_draws():
-    model, rng = random_model(20, {2: 0.3}), np.random.default_rng(0)
+    model = random_model(20, {2: 0.3})
+    rng = np.random.default_rng(0)
     draws = importance(model, scaled(model, 1.3), 20_000, rng)[0]
     stated = scaled(model, 0.7)
     result = audited(model, draws, hamiltonian(stated, draws) - exact(stated).log_z, epsilon=0.5)
@@ -110,7 +115,8 @@ def test_too_few_draws_to_belie_a_log_prob_give_no_pass():
 
 
 def test_with_no_log_z_there_is_still_a_lower_bound():
-    model, coins = sk_model(60, 0.4), np.random.default_rng(0).choice([-1, 1], (3000, 60))
+    model = sk_model(60, 0.4)
+    coins = np.random.default_rng(0).choice([-1, 1], (3000, 60))
     result = audited(model, coins, np.full(3000, -60 * np.log(2)), epsilon=0.95)
     assert (result.basis, result.upper, result.log_prob.kl) == ("log_prob", 1, None)
     assert 0.4 < result.lower < 0.75  # log p / q is about normal with deviation 2.2, so TV is about 0.73

@@ -7,7 +7,8 @@ from tests.kernels import importance
 from tests.support import DATA, FALSE_ALARM, copies_of, pspin
 from validation import assert_samples, audit
 
-MODEL, DRAWS = random_model(8, {2: 0.4, 3: 0.1}, 0.1), DATA / "field" / "draws"
+MODEL = random_model(8, {2: 0.4, 3: 0.1}, 0.1)
+DRAWS = DATA / "field" / "draws"
 
 
 def audited(source, model=MODEL, **settings):
@@ -29,25 +30,31 @@ def test_the_fields_weighted_draws_are_consistent_only_with_their_weights(tmp_pa
 
 def test_weights_for_another_temperature_fail_and_it_is_named():
     result = audited(weighted(scaled(MODEL, 0.5), 0.7))
-    assert (result.verdict, "half the model's" in result.diagnosis[0]) == ("fail", True)
+    assert result.verdict == "fail"
+    assert "half the model's" in result.diagnosis[0]
 
 
 def test_right_weights_give_an_estimate_and_no_pass():
     result = audited(weighted(MODEL, 0.7), epsilon=0.15)
-    assert (result.verdict, result.upper, result.upper_estimate < 0.15) == ("consistent", 1, True)
+    assert result.verdict == "consistent"
+    assert result.upper == 1
+    assert result.upper_estimate < 0.15
     assert "largest that was seen" in result.rests_on[0]
 
 
 def test_weights_too_uneven_to_judge_are_inconclusive():
     result = audited(weighted(MODEL, -1.5, 3000))
-    assert (result.verdict, result.lower, "too uneven" in result.reasons[0]) == ("inconclusive", 0, True)
+    assert result.verdict == "inconclusive"
+    assert result.lower == 0
+    assert "too uneven" in result.reasons[0]
 
 
 @pytest.mark.parametrize("settings", [{}, {"metric": "w2", "epsilon": 0.12}])
 def test_past_enumeration_the_weighted_law_is_the_one_that_is_judged(settings):
     model, _ = copies_of(MODEL, 5)
     parts = weighted(MODEL, 0.75, 5 * 20_000)
-    draws, log_weights = parts["draws"].reshape(-1, 40), parts["log_weights"].reshape(-1, 5).sum(axis=1)
+    draws = parts["draws"].reshape(-1, 40)
+    log_weights = parts["log_weights"].reshape(-1, 5).sum(axis=1)
     verdicts = [
         audited({"draws": draws, "log_weights": power * log_weights}, model, **settings).verdict for power in (1, -1)
     ]
