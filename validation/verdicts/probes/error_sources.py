@@ -10,34 +10,28 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtr
 
-from oracle.distances.exact import transport, wasserstein
+from oracle.distances.exact import wasserstein
 from oracle.laws.tilted import rounded_law, rounding_bound
-from sampler.improved.split_asl import SplitParameters, split_asl_seconds, split_sweeps
 from sampler.low_accuracy.asl import (
     AslParameters,
     LocalizationParameters,
     TimeGrid,
-    asl_seconds,
     brownian_increments,
     euler_path,
     overlap_schedule,
 )
-from sampler.low_accuracy.picard_asl import PicardParameters, picard_sweeps
-from sampler.low_accuracy.tap_amp import tap_amp, tap_defaults
-from sampler.model import Floats, Spins
-from sampler.product import signs
-from sampler.runtime.chunks import run_in_chunks
-from sampler.runtime.cost import Diagnostics, Meter
+from sampler.low_accuracy.tap_amp import tap_amp
+from sampler.model import Floats
+from sampler.runtime.cost import Meter
 from validation.samplers import Configured
 from validation.verdicts.probes import tap_error
 from validation.verdicts.probes.exact_ladder import (
-    CONVERGED_STEPS,
     between,
-    coupled,
-    exact_end,
-    tap_fixed_point,
+    coupled_w2,
     tap_rms_error,
+    witness_against_coins,
 )
+from validation.verdicts.probes.ladder import REFINEMENT, Ladder, ladder_for
 from validation.verdicts.probes.probe import Probe
 from validation.verdicts.results import (
     ErrorSource,
@@ -49,16 +43,15 @@ from validation.verdicts.results import (
 )
 from validation.verdicts.truth.known import Truth
 
-REFINEMENT = 4  # the Euler error is linear in the step, so a step 4 times finer shows 3/4 of it
-# of one core: for the paths, and for the chains that measure TAP's error
-SECONDS, CHAIN_SECONDS = 3.0, 1.5
-NARROWEST = 8  # paths in a chunk; a product with fewer columns takes as long
+SECONDS = 3.0  # of one core, for the paths
+FEWEST_PATHS = 4
 MOST_PATHS = 10_000
 ENOUGH_SPINS = 40_000  # over all the paths, where no witness is fitted to them
-CONVERGED_EPSILON = 0.01
-TIMES = np.array([0.2, 0.5, 1.0, 2.0, 4.0])  # at which TAP's error is measured by chains
-MOST_POINTS = 64  # at each of them
-# a smaller error in the drift is scaled up to this, where the response is still linear
+
+CHAIN_SECONDS = 1.5  # of one core, for the chains that measure TAP's error
+TIMES = np.array([0.2, 0.5, 1.0, 2.0, 4.0])  # at which they measure it
+MOST_POINTS = 64  # at each of those
+# A smaller error in the drift is scaled up to this, where the response is still linear.
 FELT_ERROR = 0.03
 
 
@@ -68,201 +61,91 @@ class ErrorSources(Probe):
         self._run = run
 
     def annotated(self, result: Result, rng: np.random.Generator) -> Result:
-        found, estimate = error_sources(
-            self._truth, self._run.parameters, self._run.epsilon, result.draws, rng
-        )
-        said = advice(found, result.verdict)
+        run = self._run
+        found, estimate = error_sources(self._truth, run.parameters, run.epsilon, result.draws, rng)
+        result = noted(result, *advice(found, result.verdict))
         if estimate < result.lower:
-            said.append(
-                "The upper estimate is below the lower bound, so its chains have not mixed; it is left out."
-            )
-        return replace(
-            noted(result, *said),
-            localization=found,
-            upper_estimate=estimate if estimate >= result.lower else None,
-        )
+            said = "The upper estimate is below the lower bound, so its chains have not mixed; it is left out."
+            return replace(noted(result, said), localization=found, upper_estimate=None)
+        return replace(result, localization=found, upper_estimate=estimate)
 
 
 @dataclass(frozen=True, eq=False)
-class _Ladder:
-    """`ran` is the sampler's own grid, `plain` its sequential process, and `converged` that with TAP at its limit."""
+class _TapError:
+    """`rms` is over the time grid. The rest is for a model with no table, where chains `measured` the error.
 
-    truth: Truth
-    ran: TimeGrid
-    plain: LocalizationParameters
-    converged: LocalizationParameters
+    `drift_errors` are then its sizes at each time point, times `gain`.
+    """
 
-    @property
-    def sweeps(self) -> int:
-        return self.ran.steps if isinstance(self.ran, PicardParameters | SplitParameters) else 0
-
-    def seconds(self) -> float:
-        model = self.truth.model
-        ran = self.ran
-        plain = asl_seconds(model, self.plain)
-        converged = asl_seconds(model, self.converged)
-        seconds = (
-            plain
-            + converged
-            + (
-                split_asl_seconds(model, ran)
-                if isinstance(ran, SplitParameters)
-                else self.sweeps * plain
-            )
-        )
-        if not self.truth.has("dynamics"):
-            return seconds + (1 + REFINEMENT) * converged
-        return seconds + (1 + REFINEMENT) * ran.time_points * (
-            2e-10 * (1 << model.n) + 2e-8 * math.sqrt(2**model.n)
-        )
-
-    def ends(
-        self, paths: int, drift_errors: Floats | None, rng: np.random.Generator
-    ) -> list[Spins]:
-        """Final signs: sequential; after each sweep; with TAP converged; with the true mean; with a finer step.
-
-        The true mean is exact, or else TAP's plus noise of the sizes `drift_errors`. The finer step follows suit.
-        """
-        model = self.truth.model
-        n = self.truth.model.n
-        points = self.ran.time_points
-        step = self.ran.time_step
-        fine = replace(self.converged, step_size=step / REFINEMENT)
-        overlaps = overlap_schedule(model, self.plain)
-        fine_overlaps = overlap_schedule(model, fine)
-
-        def run_chunk(
-            chains: int, rng: np.random.Generator, meter: Meter
-        ) -> tuple[Spins, Diagnostics]:
-            fine_noise = brownian_increments(n, chains, fine, rng, meter)
-            noise = fine_noise.reshape(n, points, REFINEMENT, chains).sum(axis=2)
-            ends = [euler_path(model, noise, overlaps, self.plain, meter)[:, -1]]
-            if isinstance(self.ran, PicardParameters):
-                ends += [
-                    path[:, -1].copy()
-                    for path in picard_sweeps(model, noise, overlaps, self.ran, meter)
-                ]
-            if isinstance(self.ran, SplitParameters):
-                ends += [
-                    path[:, -1].copy()
-                    for path in split_sweeps(model, noise, overlaps, self.ran, meter)
-                ]
-            path = euler_path(model, noise, overlaps, self.converged, meter)
-            ends.append(path[:, -1])
-            if drift_errors is None:
-                table = self.truth.energies
-                ends += [
-                    exact_end(table, noise, step),
-                    exact_end(table, fine_noise, fine.time_step),
-                ]
-            else:
-                # An error in a mean m comes through its field, and so in proportion to 1 - m^2.
-                shape = 1 - np.tanh(path[:, :-1] + model.field[:, None, None]) ** 2
-                shape /= np.maximum(
-                    np.sqrt(np.square(shape).mean(axis=(0, 2), keepdims=True)), 1e-100
-                )
-                pushed = noise + step * drift_errors[:, None] * shape * rng.standard_normal(
-                    (n, 1, chains)
-                )
-                ends.append(euler_path(model, pushed, overlaps, self.converged, meter)[:, -1])
-                ends.append(euler_path(model, fine_noise, fine_overlaps, fine, meter)[:, -1])
-            return signs(np.concatenate(ends).T), Diagnostics()
-
-        # at small n the interpreter's time would outweigh the work
-        together = 32 if drift_errors is not None else 1024
-        unit = NARROWEST if paths <= 2 * NARROWEST else 1
-        with self.truth.track("error by source", paths) as advance:
-            sample = run_in_chunks(
-                run_chunk,
-                (4 + self.sweeps) * n,
-                paths,
-                128 * n * points,
-                rng,
-                advance,
-                together,
-                unit,
-            )
-        return np.split(sample.draws, 4 + self.sweeps, axis=1)
+    rms: float
+    measured: tuple[PathError, ...] = ()
+    drift_errors: Floats | None = None
+    gain: float = 1.0
 
 
 def error_sources(
     truth: Truth, ran: TimeGrid, epsilon: float, draws: int, rng: np.random.Generator
 ) -> tuple[Localization, float]:
     """The sources, and an upper estimate of the whole distance."""
-    model = truth.model
-    exact = truth.has("dynamics")
-    plain = ran if isinstance(ran, LocalizationParameters) else tap_fixed_point(model, ran)
-    more = {"amp_steps": CONVERGED_STEPS, "ngd_steps": CONVERGED_STEPS}
-    if not exact:
-        more = tap_defaults(model, CONVERGED_EPSILON)
-    converged = replace(
-        plain,
-        amp_steps=plain.amp_steps + more["amp_steps"],
-        ngd_steps=plain.ngd_steps + more["ngd_steps"],
-    )
-    ladder = _Ladder(truth, ran, plain, converged)
-    paths = max(
-        4,
-        min(
-            draws,
-            MOST_PATHS,
-            int(SECONDS / ladder.seconds()),
-            MOST_PATHS if exact else ENOUGH_SPINS // model.n,
-        ),
-    )
-
-    measured: tuple[PathError, ...] = ()
-    drift_errors = None
-    gain = 1.0
-    if exact:
-        rms = tap_rms_error(truth, plain, rng)
-        witness = transport(truth.law - 1 / len(truth.law)).potential
+    has_table = truth.has("dynamics")
+    ladder = ladder_for(truth, ran)
+    paths = _path_count(ladder, draws)
+    if has_table:
+        tap = _TapError(tap_rms_error(truth, ladder.plain, rng))
+        witness = witness_against_coins(truth)
     else:
-        measured = measured_tap_errors(truth, converged, min(draws, MOST_PATHS), rng)
+        tap = _by_chains(ladder, draws, rng)
         witness = None
-        times = [0, *(each.time for each in measured)]
-        sizes = [0, *(math.sqrt(max(0, each.measured.value)) for each in measured)]
-        drift_errors = np.interp(
-            ran.time_step * np.arange(ran.time_points), [*times, 2 * times[-1]], [*sizes, 0]
-        )
-        rms = math.sqrt(float(np.square(drift_errors).mean()))
-        gain = max(1.0, FELT_ERROR / max(*sizes, 1e-100))
-        drift_errors = gain * drift_errors
-    sequential, *swept, at_limit, with_true_mean, finer = ladder.ends(paths, drift_errors, rng)
+    ends = ladder.ends(paths, tap.drift_errors, rng)
 
-    euler = between(
-        "Euler step",
-        with_true_mean if exact else at_limit,
-        finer,
-        witness,
-        "lower step_size",
-        1 - 1 / REFINEMENT,
-    )
-    floor = between(
-        "TAP floor", at_limit, with_true_mean, witness, "none: it falls only as n grows", gain
-    )
+    coarser = ends.with_true_mean if has_table else ends.converged
+    share_seen = 1 - 1 / REFINEMENT
+    euler = between("Euler step", coarser, ends.finer, witness, "lower step_size", share_seen)
+    remedy = "none: it falls only as n grows"
+    floor = between("TAP floor", ends.converged, ends.with_true_mean, witness, remedy, tap.gain)
     sources = [_rounding(truth, ran), euler, floor]
-    if plain is ran:
-        sources.append(
-            between(
-                "TAP iterations", sequential, at_limit, witness, "raise amp_steps and ngd_steps"
-            )
-        )
-    if swept:
-        sources.append(between("Picard sweeps", swept[-1], sequential, witness, "raise steps"))
+    if ladder.plain is ran:
+        remedy = "raise amp_steps and ngd_steps"
+        sources.append(between("TAP iterations", ends.sequential, ends.converged, witness, remedy))
+    if ends.swept:
+        remedy = "raise steps"
+        sources.append(between("Picard sweeps", ends.swept[-1], ends.sequential, witness, remedy))
+
+    found = Localization(
+        paths=paths,
+        sources=tuple(sources),
+        sweep_errors=tuple(coupled_w2(end, ends.sequential) for end in ends.swept),
+        tap_rms_error=tap.rms,
+        below_floor=(floor.low or 0) > epsilon,
+        tap_errors=tap.measured,
+    )
 
     # Squares add, being shares of sites. The finest path still has a quarter of the Euler error, and its rounding.
-    squared = (
-        coupled([sequential, *swept][-1], finer) ** 2
-        + euler.high**2 / REFINEMENT
-        + (not exact) * floor.high**2
-    )
-    squared += 4 * float(ndtr(-math.sqrt(ran.horizon))) * (1 + 2 * _is_randomized(ran))
-    sweep_errors = tuple(coupled(end, sequential) for end in swept)
-    found = Localization(
-        paths, tuple(sources), sweep_errors, rms, (floor.low or 0) > epsilon, measured
-    )
+    squared = coupled_w2(ends.of_the_sampler, ends.finer) ** 2 + euler.high**2 / REFINEMENT
+    if not has_table:  # then it also follows TAP's mean
+        squared += floor.high**2
+    squared += _squared_rounding(ran)
     return found, min(2.0, math.sqrt(squared))
+
+
+def _path_count(ladder: Ladder, draws: int) -> int:
+    paths = min(draws, MOST_PATHS, int(SECONDS / ladder.seconds()))
+    if not ladder.truth.has("dynamics"):
+        paths = min(paths, ENOUGH_SPINS // ladder.truth.model.n)
+    return max(FEWEST_PATHS, paths)
+
+
+def _by_chains(ladder: Ladder, draws: int, rng: np.random.Generator) -> _TapError:
+    """Between the times that are measured the error is interpolated. It is zero at 0, and from twice the last on."""
+    measured = measured_tap_errors(ladder.truth, ladder.converged, min(draws, MOST_PATHS), rng)
+    times = [each.time for each in measured]
+    sizes = [math.sqrt(max(0, each.measured.value)) for each in measured]
+
+    grid = ladder.ran.time_step * np.arange(ladder.ran.time_points)
+    errors = np.interp(grid, [0, *times, 2 * times[-1]], [0, *sizes, 0])
+    rms = math.sqrt(float(np.square(errors).mean()))
+    gain = max(1.0, FELT_ERROR / max(*sizes, 1e-100))
+    return _TapError(rms, measured, gain * errors, gain)
 
 
 def measured_tap_errors(
@@ -270,25 +153,18 @@ def measured_tap_errors(
 ) -> tuple[PathError, ...]:
     """Along the process's own paths, at the points of its grid that are nearest to `TIMES`."""
     model = truth.model
-    overlaps = overlap_schedule(truth.model, converged)
-    places = np.unique(
-        np.clip(np.rint(TIMES / converged.time_step).astype(np.int64), 0, len(overlaps) - 1)
-    )
-    count = max(
-        4,
-        min(
-            most,
-            MOST_POINTS,
-            int(CHAIN_SECONDS / (len(places) * tap_error.seconds_for_a_point(truth))),
-        ),
-    )
+    overlaps = overlap_schedule(model, converged)
+    nearest = np.rint(TIMES / converged.time_step).astype(np.int64)
+    places = np.unique(np.clip(nearest, 0, len(overlaps) - 1))
+
+    affordable = int(CHAIN_SECONDS / (len(places) * tap_error.seconds_for_a_point(truth)))
+    paths = max(FEWEST_PATHS, min(most, MOST_POINTS, affordable))
     with truth.track("TAP's error", 1):
-        noise = brownian_increments(model.n, count, converged, rng, Meter())[:, : places[-1]]
-        tilts = euler_path(model, noise, overlaps, converged, Meter())[:, places].reshape(
-            model.n, -1
-        )
-        means = tap_amp(model, tilts, np.repeat(overlaps[places], count), converged, Meter())
-        squares = tap_error.squared_errors(truth, tilts, means, rng).reshape(len(places), count)
+        noise = brownian_increments(model.n, paths, converged, rng, Meter())[:, : places[-1]]
+        path = euler_path(model, noise, overlaps, converged, Meter())
+        tilts = path[:, places].reshape(model.n, -1)
+        means = tap_amp(model, tilts, np.repeat(overlaps[places], paths), converged, Meter())
+        squares = tap_error.squared_errors(truth, tilts, means, rng).reshape(len(places), paths)
     return tuple(
         PathError(float(place * converged.time_step), estimate_of(row), None)
         for place, row in zip(places, squares, strict=True)
@@ -301,10 +177,14 @@ def advice(localization: Localization, verdict: str) -> list[str]:
         return [
             f"The target is below the floor that TAP leaves at this n, about {floor:.2g} or more: no parameter helps."
         ]
-    known = [source for source in localization.sources if source.low]
-    if verdict == "pass" or not (known or verdict == "fail"):
+
+    witnessed = [source for source in localization.sources if source.low]
+    if witnessed and verdict != "pass":
+        largest = max(witnessed, key=lambda source: source.low or 0.0)
+    elif verdict == "fail":
+        largest = max(localization.sources, key=lambda source: source.high)
+    else:
         return []
-    largest = max(known or localization.sources, key=lambda source: source.low or source.high)
     return [f"The largest measured source of error is {largest.name}. Remedy: {largest.remedy}."]
 
 
@@ -317,5 +197,14 @@ def _rounding(truth: Truth, ran: TimeGrid) -> ErrorSource:
     if truth.has("dynamics") and not _is_randomized(ran):
         distance = wasserstein(rounded_law(truth.law, ran.horizon), truth.law)
         return ErrorSource("rounding", distance, distance, "exact", "raise horizon")
-    bound = rounding_bound(ran.horizon) * math.sqrt(1 + _is_randomized(ran))
+    bound = rounding_bound(ran.horizon)
+    if _is_randomized(ran):
+        bound *= math.sqrt(2)
     return ErrorSource("rounding", None, bound, "bound", "raise horizon")
+
+
+def _squared_rounding(ran: TimeGrid) -> float:
+    """What the finest path's signs add to the squared W2. Randomized rounding adds up to twice as much again."""
+    wrong_sign_chance = float(ndtr(-math.sqrt(ran.horizon)))
+    squared = 4 * wrong_sign_chance
+    return 3 * squared if _is_randomized(ran) else squared

@@ -32,6 +32,7 @@ from validation.verdicts.truth.known import Truth
 
 CONVERGED_STEPS = 12  # of each phase, added to reach TAP's own fixed point
 STANDARD_ERRORS = 2  # taken off each witness, so that noise is not shown as error
+WITNESS_ORDER = 3  # a learned witness is fitted to products of at most so many spins
 
 
 def tap_fixed_point(model: Model, grid: TimeGrid) -> AslParameters:
@@ -44,15 +45,21 @@ def tap_fixed_point(model: Model, grid: TimeGrid) -> AslParameters:
 
 def tap_floor(truth: Truth, paths: int, rng: np.random.Generator) -> tuple[ErrorSource, float]:
     """The floor alone, on a fixed time grid, with TAP's rms error."""
-    parameters = tap_fixed_point(truth.model, TimeGrid(horizon=6.0, step_size=0.2))
-    noise = brownian_increments(truth.model.n, paths, parameters, rng, Meter())
-    with_tap = euler_path(
-        truth.model, noise, overlap_schedule(truth.model, parameters), parameters, Meter()
-    )[:, -1]
+    model = truth.model
+    parameters = tap_fixed_point(model, TimeGrid(horizon=6.0, step_size=0.2))
+    noise = brownian_increments(model.n, paths, parameters, rng, Meter())
+    overlaps = overlap_schedule(model, parameters)
+    with_tap = euler_path(model, noise, overlaps, parameters, Meter())[:, -1]
     exactly = exact_end(truth.energies, noise, parameters.time_step)
-    witness = transport(truth.law - 1 / len(truth.law))
-    floor = between("TAP floor", signs(with_tap.T), signs(exactly.T), witness.potential, "none")
+
+    witness = witness_against_coins(truth)
+    floor = between("TAP floor", signs(with_tap.T), signs(exactly.T), witness, "none")
     return floor, tap_rms_error(truth, parameters, rng)
+
+
+def witness_against_coins(truth: Truth) -> Floats:
+    """For each state, the Lipschitz function that best tells the Gibbs measure from fair coins."""
+    return transport(truth.law - 1 / len(truth.law)).potential
 
 
 def tap_rms_error(
@@ -64,24 +71,23 @@ def tap_rms_error(
     times = parameters.time_step * grid
     states = spins_of(draw_indices(truth.law, points, rng), model.n)
     tilts = times * states.T + np.sqrt(times) * rng.standard_normal((model.n, points))
-    means = tap_amp(
-        model,
-        np.ascontiguousarray(tilts),
-        overlap_schedule(model, parameters)[grid],
-        parameters,
-        Meter(),
-    )
-    return math.sqrt(float(np.square(means.T - tilted_mean(truth.energies, tilts.T)).mean()))
+
+    overlaps = overlap_schedule(model, parameters)[grid]
+    means = tap_amp(model, np.ascontiguousarray(tilts), overlaps, parameters, Meter())
+    errors = means.T - tilted_mean(truth.energies, tilts.T)
+    return math.sqrt(float(np.square(errors).mean()))
 
 
 def exact_end(energies: Floats, noise: Floats, time_step: float) -> Floats:
+    """Where Euler's scheme ends if its drift is the exact tilted mean: (n, paths), from `noise` (n, points, paths)."""
     end = np.zeros_like(noise[:, 0].T)
     for increment in noise.transpose(1, 2, 0):
         end += time_step * tilted_mean(energies, end) + increment
     return end.T
 
 
-def coupled(first: Spins, second: Spins) -> float:
+def coupled_w2(first: Spins, second: Spins) -> float:
+    """The normalized W2 of the coupling that pairs their rows. It estimates that of their laws from above."""
     return 2 * math.sqrt(float(np.mean(first != second)))
 
 
@@ -93,21 +99,34 @@ def between(
     remedy: str,
     share_seen: float = 1.0,
 ) -> ErrorSource:
-    high = coupled(first, second) / math.sqrt(share_seen)
-    if witness is None:
-        return ErrorSource(name, None, high, "estimate", remedy)
+    """The error between two processes' signs (paths, n). They show `share_seen` of its square.
+
+    With a `witness`, which is a Lipschitz function of the state, it is also estimated from below.
+    """
+    high = coupled_w2(first, second) / math.sqrt(share_seen)
+    low = None
+    if witness is not None:
+        hamming = _witnessed_hamming(first, second, witness)
+        low = min(high, normalized_w2(hamming / share_seen, first.shape[1]))
+    return ErrorSource(name, low, high, "estimate", remedy)
+
+
+def _witnessed_hamming(first: Spins, second: Spins, witness: Floats) -> float:
+    """The larger gap that is shown by `witness`, or by one that is learned on the first half of the paths."""
     n = first.shape[1]
     half = len(first) // 2
     ours = indices_of(first)
     theirs = indices_of(second)
-    fitted = walsh_transform(empirical_law(ours[:half], n) - empirical_law(theirs[:half], n)) * (
-        orders_of(n) <= 3
-    )
-    learned = transport(walsh_transform(fitted) / 2**n).potential
-    gaps = (witness[ours] - witness[theirs], learned[ours[half:]] - learned[theirs[half:]])
-    hamming = max(
-        abs(gap.mean()) - STANDARD_ERRORS * gap.std(ddof=1) / math.sqrt(len(gap)) for gap in gaps
-    )
-    return ErrorSource(
-        name, min(high, normalized_w2(hamming / share_seen, n)), high, "estimate", remedy
-    )
+
+    difference = empirical_law(ours[:half], n) - empirical_law(theirs[:half], n)
+    low_orders = walsh_transform(difference) * (orders_of(n) <= WITNESS_ORDER)
+    learned = transport(walsh_transform(low_orders) / 2**n).potential
+
+    by_given = _beyond_noise(witness[ours] - witness[theirs])
+    by_learned = _beyond_noise(learned[ours[half:]] - learned[theirs[half:]])
+    return max(by_given, by_learned)
+
+
+def _beyond_noise(gaps: Floats) -> float:
+    noise = STANDARD_ERRORS * gaps.std(ddof=1) / math.sqrt(len(gaps))
+    return float(abs(gaps.mean()) - noise)

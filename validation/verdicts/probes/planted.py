@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,15 +27,19 @@ from validation.verdicts.truth.known import Truth
 DrawFrom = Callable[[Model, int, np.random.Generator], Spins]
 
 DRAWS = 4  # on each instance
-MOST_INSTANCES = 200
-FEWEST_INSTANCES = 8
-MOST_COEFFICIENTS = 10**7
-SECONDS = 3.7
-# more time is given to reach a count at which the test has power
-ENOUGH_INSTANCES, MOST_SECONDS = 64, 14.0
-FEWEST_TO_REJECT = 26  # at the default alpha
+MOST_COEFFICIENTS = 10**7  # in one instance, or in all that are made at once
 OUTLIER = 8  # standard deviations, for a coefficient or for their mean
-TIMES = np.array([0.25, 0.5, 1.0, 2.0, 4.0])
+FEWEST_PRESENT = 0.9  # of an order's possible terms, in a model that is taken as dense
+TIMES = np.array([0.25, 0.5, 1.0, 2.0, 4.0])  # at which TAP-AMP is held to the planted state
+
+# There are as many instances as `SECONDS` allow. Up to `MOST_SECONDS` go to reach `ENOUGH_INSTANCES`, at which the
+# test has power.
+SECONDS = 3.7
+MOST_SECONDS = 14.0
+FEWEST_INSTANCES = 8
+ENOUGH_INSTANCES = 64
+MOST_INSTANCES = 200
+FEWEST_TO_REJECT = 26  # at the default alpha
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +52,22 @@ class PlantedRuns:
     energies: Floats
     overlaps: Floats
     path_errors: Floats
+
+
+class _Row(NamedTuple):
+    """One instance's part of `PlantedRuns`."""
+
+    energies: Floats
+    overlaps: Floats
+    path_errors: Floats
+
+
+class _RankTest(NamedTuple):
+    """In order of the p-value, and then of how far the mean rank keeps within the tolerance."""
+
+    p_value: float
+    room: float
+    detail: str
 
 
 class Planting(Probe):
@@ -75,19 +96,18 @@ class Planting(Probe):
 
     def backed(self, backing: Backing, sample: Sample | None, rng: np.random.Generator) -> Backing:
         if self._instances and not self._summary:  # once, however many looks there are
-            model = self._truth.model
-            runs = run_planted(
-                model,
-                self._draw,
-                self._instances,
-                self._estimator,
-                rng,
-                self._truth.track,
-                self._threaded,
-            )
-            self._summary = summarize_planted(model, runs)
-            self._findings = [rank_test(runs, self._tolerance)] if self._tolerance < 1 else []
+            self._run(rng)
         return replace(backing, tests=(*backing.tests, *self._findings), planted=self._summary)
+
+    def _run(self, rng: np.random.Generator) -> None:
+        model = self._truth.model
+        track = self._truth.track
+        runs = run_planted(
+            model, self._draw, self._instances, self._estimator, rng, track, self._threaded
+        )
+        self._summary = summarize_planted(model, runs)
+        if self._tolerance < 1:
+            self._findings = [rank_test(runs, self._tolerance)]
 
 
 def instance_count(model: Model, seconds_per_draw: float) -> int:
@@ -95,11 +115,10 @@ def instance_count(model: Model, seconds_per_draw: float) -> int:
     coefficients = _coefficients(model)
     if coefficients > MOST_COEFFICIENTS or not _looks_like_disorder(model):
         return 0
-    each = 0.005 + 1.5e-7 * coefficients + DRAWS * seconds_per_draw
-    return max(
-        FEWEST_INSTANCES,
-        min(MOST_INSTANCES, int(max(SECONDS / each, min(ENOUGH_INSTANCES, MOST_SECONDS / each)))),
-    )
+    seconds_each = 0.005 + 1.5e-7 * coefficients + DRAWS * seconds_per_draw
+    usual = SECONDS / seconds_each
+    for_power = min(ENOUGH_INSTANCES, MOST_SECONDS / seconds_each)
+    return max(FEWEST_INSTANCES, min(MOST_INSTANCES, int(max(usual, for_power))))
 
 
 def _coefficients(model: Model) -> int:
@@ -111,10 +130,9 @@ def _looks_like_disorder(model: Model) -> bool:
     for terms in model.terms:
         count = math.comb(model.n, terms.order)
         scale = coefficient_scale(model.n, terms.order, model.betas.get(terms.order, 0))
-        largest = max(
-            float(np.abs(terms.values).max()), abs(float(terms.values.sum())) / math.sqrt(count)
-        )
-        if len(terms.values) < 0.9 * count or largest > OUTLIER * scale:
+        largest = float(np.abs(terms.values).max())
+        scaled_sum = abs(float(terms.values.sum())) / math.sqrt(count)
+        if len(terms.values) < FEWEST_PRESENT * count or max(largest, scaled_sum) > OUTLIER * scale:
             return False
     return True
 
@@ -130,20 +148,15 @@ def run_planted(
 ) -> PlantedRuns:
     schedule = asymptotic_overlap(model.betas, TIMES)
 
-    def one_instance(
-        own: np.random.Generator, theirs: np.random.Generator
-    ) -> tuple[Floats, Floats, Floats]:
+    def one_instance(own: np.random.Generator, samplers: np.random.Generator) -> _Row:
         planted, state = plant(random_model(model.n, model.betas, model.field, own), own)
-        draws = draw(planted, DRAWS, theirs)
-        errors = np.empty(0)
+        draws = draw(planted, DRAWS, samplers)
         compared = np.vstack([state, draws[1:]])
+        overlaps = compared @ draws[0].astype(np.float64)
+        errors = np.empty(0)
         if estimator:
-            noise = np.cumsum(
-                own.normal(0, np.sqrt(np.diff(TIMES, prepend=0)), (model.n, len(TIMES))), axis=1
-            )
-            means = tap_amp(planted, TIMES * state[:, None] + noise, schedule, estimator, Meter())
-            errors = np.square(means - state[:, None]).mean(axis=0)
-        return energies_at(planted, compared), compared @ draws[0].astype(np.float64), errors
+            errors = _path_errors(planted, state, schedule, estimator, own)
+        return _Row(energies_at(planted, compared), overlaps, errors)
 
     tasks = [partial(one_instance, *rng.spawn(2)) for _ in range(instances)]
     rows = []
@@ -154,34 +167,64 @@ def run_planted(
             for task in tasks:
                 rows.append(task())
                 advance(1)
-    return PlantedRuns(*map(np.array, zip(*rows, strict=True)))
+    return PlantedRuns(
+        energies=np.array([row.energies for row in rows]),
+        overlaps=np.array([row.overlaps for row in rows]),
+        path_errors=np.array([row.path_errors for row in rows]),
+    )
+
+
+def _path_errors(
+    planted: Model,
+    state: Spins,
+    schedule: Floats,
+    estimator: LocalizationParameters,
+    rng: np.random.Generator,
+) -> Floats:
+    """The mean squared error of TAP-AMP's estimate of the planted `state` x, from t x + B_t at each of `TIMES`."""
+    deviations = np.sqrt(np.diff(TIMES, prepend=0))
+    increments = rng.normal(0, deviations, (planted.n, len(TIMES)))
+    tilts = TIMES * state[:, None] + np.cumsum(increments, axis=1)
+    means = tap_amp(planted, tilts, schedule, estimator, Meter())
+    return np.asarray(np.square(means - state[:, None]).mean(axis=0))
 
 
 def rank_test(runs: PlantedRuns, tolerance: float) -> Finding:
     """Among an exact sampler's draws the planted state is one more draw, so it outranks half of them."""
-    statistics = {
-        "H": runs.energies,
-        "overlap": runs.overlaps,
-        "absolute overlap": np.abs(runs.overlaps),
-    }
-    candidates = []
-    for name, values in statistics.items():
-        ranks = (1 + np.sign(values[:, :1] - values[:, 1:]).mean(axis=1)) / 2
-        excess = abs(ranks.mean() - 0.5) - tolerance
-        words = f"on planted instances the exact draw outranks {ranks.mean():.0%} of the sampler's in {name}, not half"
-        candidates.append(
-            (float(mean_tail(excess, ranks.var(ddof=1), 1, len(ranks))), -excess, words)
-        )
-    p_value, _, detail = min(candidates)
-    detail += "; so few instances can hardly reject" * (len(runs.energies) < FEWEST_TO_REJECT)
-    return Finding("planted ranks", min(1.0, 2 * len(candidates) * p_value), detail)
+    tests = [
+        _rank_test("H", runs.energies, tolerance),
+        _rank_test("overlap", runs.overlaps, tolerance),
+        _rank_test("absolute overlap", np.abs(runs.overlaps), tolerance),
+    ]
+    worst = min(tests)
+    detail = worst.detail
+    if len(runs.energies) < FEWEST_TO_REJECT:
+        detail += "; so few instances can hardly reject"
+    # Each p-value is for one side.
+    return Finding("planted ranks", min(1.0, 2 * len(tests) * worst.p_value), detail)
+
+
+def _rank_test(statistic: str, values: Floats, tolerance: float) -> _RankTest:
+    """A rank is the share of an instance's draws that its planted state is above. A tie counts as half."""
+    ranks = (1 + np.sign(values[:, :1] - values[:, 1:]).mean(axis=1)) / 2
+    excess = abs(ranks.mean() - 0.5) - tolerance
+    p_value = float(mean_tail(excess, ranks.var(ddof=1), 1, len(ranks)))
+    detail = (
+        f"on planted instances the exact draw outranks {ranks.mean():.0%} "
+        f"of the sampler's in {statistic}, not half"
+    )
+    return _RankTest(p_value, -excess, detail)
 
 
 def summarize_planted(model: Model, runs: PlantedRuns) -> Planted:
-    predicted = (1 - asymptotic_overlap(model.betas, TIMES)).tolist()
-    errors = tuple(
-        PathError(float(TIMES[k]), estimate_of(column), None if model.field.any() else predicted[k])
-        for k, column in enumerate(runs.path_errors.T)
+    state_evolution = 1 - asymptotic_overlap(model.betas, TIMES)
+    errors = []
+    for k, column in enumerate(runs.path_errors.T):
+        predicted = None if model.field.any() else float(state_evolution[k])
+        errors.append(PathError(float(TIMES[k]), estimate_of(column), predicted))
+
+    planted_energies = runs.energies[:, 0]
+    deficits = planted_energies - runs.energies[:, 1:].mean(axis=1)
+    return Planted(
+        len(deficits), estimate_of(planted_energies), estimate_of(deficits), tuple(errors)
     )
-    deficits = runs.energies[:, 0] - runs.energies[:, 1:].mean(axis=1)
-    return Planted(len(deficits), estimate_of(runs.energies[:, 0]), estimate_of(deficits), errors)

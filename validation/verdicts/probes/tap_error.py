@@ -17,6 +17,7 @@ DEAR = 2e-5  # seconds
 
 
 def seconds_for_a_point(truth: Truth) -> float:
+    """Planned, for the two chains at one tilt."""
     return 2.5 * (BURN_IN + SWEEPS) / _haste(truth) * sweep_seconds(truth.model)
 
 
@@ -28,7 +29,7 @@ def squared_errors(truth: Truth, tilts: Floats, means: Floats, rng: np.random.Ge
     """For each column, an estimate of the mean over the sites of (means - the exact tilted mean)^2.
 
     Two independent chains estimate the exact mean, and their errors cancel from the product of their gaps. So it has
-    no bias, as long as the chains mix; in a cold model at a small tilt they may not.
+    no bias, as long as the chains mix; in a cold model at a small tilt they may not. Both arrays are (n, points).
     """
     chain = partial(_gaps, truth.neighbourhoods, tilts, means, _haste(truth))
     first, second = side_by_side(partial(chain, own) for own in rng.spawn(2))
@@ -41,14 +42,19 @@ def _gaps(
     """One chain's estimate of the exact mean, less `means`."""
     sites = np.arange(len(tilts))
     columns = signs(rng.uniform(-1, 1, tilts.shape)).astype(np.float64)
+
     burn_in = BURN_IN // haste
-    sweeps = SWEEPS // haste
     for done in range(1, burn_in + 1):
-        near.update(columns, sites, rng, min(1.0, 2 * done / burn_in), tilts)
-    conditional = np.zeros_like(columns)
-    spins = np.zeros_like(columns)
+        factor = min(1.0, 2 * done / burn_in)
+        near.update(columns, sites, rng, factor, tilts)
+
+    sweeps = SWEEPS // haste
+    conditional_sums = np.zeros_like(columns)
+    spin_sums = np.zeros_like(columns)
     for _ in range(sweeps):
-        near.update(columns, sites, rng, 1.0, tilts, conditional)
-        spins += columns
+        near.update(columns, sites, rng, 1.0, tilts, conditional_sums)
+        spin_sums += columns
+
     # The spins less their conditional means average to zero, and their pull is most of the noise.
-    return (conditional - (1 - means**2) * near.pair_pull(spins - conditional)) / sweeps - means
+    control = (1 - means**2) * near.pair_pull(spin_sums - conditional_sums)
+    return (conditional_sums - control) / sweeps - means

@@ -1,21 +1,20 @@
 """What every run of block dynamics must satisfy, however it redraws a block: its start, its blocks and its end."""
 
 import threading
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from oracle.cube import Indices
 from oracle.distances.concentration import binomial_tails
 from sampler.model import Model, Spins
-from validation.verdicts.probes.watching.tally import Audit, Outcomes, Sums
+from validation.verdicts.probes.watching.tally import Audit, Candidate, Outcomes, Sums, bonferroni
 from validation.verdicts.results import Finding
 
-EVENTS = {
-    "sites": "each site",
-    "neighbours": "both of two neighbours",
-    "again": "a site of the last block",
-}
+# What a block may hold. For uniform and independent blocks, the chance of each is known.
+EACH_SITE = "each site"
+NEIGHBOURS = "both of two neighbours"
+AGAIN = "a site of the last block"
 
 
 class _Chunk(threading.local):
@@ -43,61 +42,62 @@ class BlockSites:
     def add(self, states: Spins, sites: Indices) -> None:
         """`states` (chains, n) are those after the update of `sites` (chains, s)."""
         chunk = self._chunk
-        chains, n = states.shape
         inside = is_inside(states, sites)
         if chunk.done:
-            self._audit.require(
-                ((states == chunk.states) | inside).all(), "spins outside a block change"
-            )
-            self._count(
-                "again",
-                np.count_nonzero(np.take_along_axis(inside, chunk.sites[:, :1], axis=1)),
-                chains,
-            )
+            is_kept = (states == chunk.states) | inside
+            self._audit.require(is_kept.all(), "spins outside a block change")
         else:
-            outside = np.nonzero(~inside)
-            self._starts.add(states[outside], self._model.field[outside[1]], outside[1], {})
-        self._count("sites", inside.sum(axis=0), chains)
-        if n > 1:
-            self._count(
-                "neighbours",
-                np.count_nonzero(inside[:, chunk.done % (n - 1) :][:, :2].all(axis=1)),
-                chains,
-            )
+            # Outside the first block, the spins are still those of the start.
+            chains, outside = np.nonzero(~inside)
+            self._starts.add(states[chains, outside], self._model.field[outside], outside, {})
+        self._count_events(inside)
 
         chunk.states = states.copy()
         chunk.sites = sites
-        chunk.done = (chunk.done + 1) % self._steps
-        if not chunk.done:
+        chunk.done += 1
+        if chunk.done == self._steps:
+            chunk.done = 0
             self._audit.ended(states)
+
+    def _count_events(self, inside: NDArray[np.bool_]) -> None:
+        chunk = self._chunk
+        chains, n = inside.shape
+        self._count(EACH_SITE, inside.sum(axis=0), chains)
+        if n > 1:
+            first = chunk.done % (n - 1)
+            holds_both = inside[:, first] & inside[:, first + 1]
+            self._count(NEIGHBOURS, np.count_nonzero(holds_both), chains)
+        if chunk.done:
+            holds_again = np.take_along_axis(inside, chunk.sites[:, :1], axis=1)
+            self._count(AGAIN, np.count_nonzero(holds_again), chains)
+
+    def _count(self, event: str, hits: ArrayLike, tried: int) -> None:
+        self._counts.add(event, hits)
+        self._counts.add(f"{event} tried", tried)
 
     def findings(self) -> list[Finding]:
         n = self._model.n
         share = self._size / n
-        chances = {
-            "sites": share,
-            "neighbours": share * (self._size - 1) / max(1, n - 1),
-            "again": share,
-        }
-        p_value, event = min(
-            (self._p_value(event, chance), event) for event, chance in chances.items()
-        )
-        detail = f"the least even is how often a block holds {EVENTS[event]}"
-        starts = [self._starts.finding("watched starts")] if self._size < n else []
-        return [*starts, Finding("choice of sites", min(1.0, len(chances) * p_value), detail)]
+        candidates = [
+            self._test(EACH_SITE, share),
+            self._test(NEIGHBOURS, share * (self._size - 1) / max(1, n - 1)),
+            self._test(AGAIN, share),
+        ]
+        choice = bonferroni("choice of sites", candidates)
+        if self._size < n:
+            return [self._starts.finding("watched starts"), choice]
+        return [choice]
 
-    def _p_value(self, event: str, chance: float) -> float:
+    def _test(self, event: str, chance: float) -> Candidate:
         hits = self._counts[event]
-        return float(
-            binomial_tails(hits, int(self._counts[f"{event} tried"]), chance, 0.0).min()
-        ) * np.size(hits)
-
-    def _count(self, event: str, hits: Any, tried: int) -> None:
-        self._counts.add(event, hits)
-        self._counts.add(f"{event} tried", tried)
+        tried = int(self._counts[f"{event} tried"])
+        tails = binomial_tails(hits, tried, chance, 0.0)
+        p_value = float(tails.min()) * np.size(hits)
+        return Candidate(p_value, f"the least even is how often a block holds {event}")
 
 
-def is_inside(states: Spins, sites: Indices) -> np.ndarray:
+def is_inside(states: Spins, sites: Indices) -> NDArray[np.bool_]:
+    """Shape (chains, n): whether each site is in its chain's block."""
     inside = np.zeros(states.shape, bool)
     np.put_along_axis(inside, sites, True, axis=1)
     return inside

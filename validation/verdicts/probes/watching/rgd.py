@@ -1,27 +1,28 @@
 """RGD, held step by step to the oracle's couplings."""
 
-import math
 import threading
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
-from scipy.special import chdtr, chdtrc
 
 from oracle.laws.rounding import EPS, site_loads
 from sampler.block import Chains
 from sampler.high_accuracy.rgd import Steps
 from sampler.model import Floats, Spins
 from sampler.runtime.shared_rows import rows_of
-from validation.verdicts.probes.watching.tally import Audit, Outcomes, Sums
+from validation.verdicts.probes.block_algebra import PROBED_CHAINS
+from validation.verdicts.probes.watching.gaussians import Gaussians
+from validation.verdicts.probes.watching.tally import Audit, Outcomes
 from validation.verdicts.results import Finding
 from validation.verdicts.truth.known import Truth
 
-PROBED_CHAINS = 2  # of each chunk, at each update, whose matrices are multiplied out
-
 
 class _Chunk(threading.local):
-    """A thread runs one chunk of chains to its end before it starts another."""
+    """A thread runs one chunk of chains to its end before it starts another.
+
+    `spins` and `normal` (chains, copies, size) are those of the last step in the `last` batch.
+    """
 
     done = 0
     last: Steps | None = None
@@ -37,55 +38,40 @@ class RgdWatcher:
         self._model = truth.model
         self._proofs = truth.proofs
         self._size = size
-        self._tolerance = EPS * (
-            2 * (size + 16) ** 2 + 2 * (n + 4) * float(site_loads(truth.model)[0].max())
-        )
         self._steps = steps
+
+        loads, _ = site_loads(truth.model)
+        self._tolerance = EPS * (2 * (size + 16) ** 2 + 2 * (n + 4) * float(loads.max()))
+
         self._chunk = _Chunk()
-        self._noise = Sums()
+        # Each matrix is held beside its id, so that no other can get that id.
         self._checked = dict[int, object]()
+        self._gaussians = Gaussians()
         self._audit = Audit(n)
         self.outcomes = Outcomes(size)
         self.options: dict[str, Any] = {"watch_rgd": self._watch_rgd}
 
     def findings(self, draws: Spins) -> list[Finding]:
-        return [
-            self._audit.finding(draws),
-            self.outcomes.finding("watched updates"),
-            self._noise_test(),
-        ]
+        if self.outcomes.count:
+            noise = self._gaussians.finding("watched noise")
+        else:
+            noise = Finding("watched noise", 0.0, "no step was seen")
+        return [self._audit.finding(draws), self.outcomes.finding("watched updates"), noise]
 
     def _watch_rgd(self, steps: Steps) -> None:
         chunk = self._chunk
-        before = steps.before
         copies = steps.before.shape[1]
-        last = chunk.last if chunk.done else None
-        goes_on = (
-            last
-            and steps.matrix is last.matrix
-            and steps.field is last.field
-            and np.array_equal(before, chunk.spins)
-        )
+        goes_on = self._goes_on(steps)
+        starts_from_zero = not chunk.done and not steps.before.any()
         self._audit.require(
-            goes_on if last else not before.any(),
+            goes_on or starts_from_zero,
             "a run of RGD is cut short, or does not go on from its last step",
         )
-        rows = slice(None) if len(steps.chains) == len(steps.field) else steps.chains
-        previous = np.concatenate([before, steps.spins[:, :-copies]], axis=1)
-        noise = _times(steps.normal, steps.root, rows)
-        fields = steps.field[rows, None] + _times(previous, steps.matrix, rows) + noise
-        self._audit.require(
-            ((fields - steps.thresholds) * steps.spins).min() >= -self._tolerance,
-            "a spin does not follow its field and threshold",
-        )
-        self.outcomes.add(
-            steps.spins,
-            fields,
-            None,
-            {"following the old spin": previous, "following the noise": np.sign(noise)},
-        )
-        earlier = chunk.normal if goes_on else np.zeros_like(steps.normal[:, :copies])
-        self._add_noise(steps.normal, np.concatenate([earlier, steps.normal[:, :-copies]], axis=1))
+        self._check_spins(steps)
+
+        last_normal = chunk.normal if goes_on else np.zeros_like(steps.normal[:, :copies])
+        self._gaussians.add(steps.normal, _a_step_earlier(steps.normal, last_normal))
+
         chunk.last = steps
         chunk.spins = steps.spins[:, -copies:].copy()
         chunk.normal = steps.normal[:, -copies:].copy()
@@ -94,69 +80,72 @@ class RgdWatcher:
             chunk.done = 0
             self._run_ended(steps, chunk.spins)
 
+    def _goes_on(self, steps: Steps) -> bool:
+        """Whether a run is under way, and this batch takes it up where it stood."""
+        chunk = self._chunk
+        if not chunk.done or chunk.last is None:
+            return False
+        same_law = steps.matrix is chunk.last.matrix and steps.field is chunk.last.field
+        return same_law and np.array_equal(steps.before, chunk.spins)
+
+    def _check_spins(self, steps: Steps) -> None:
+        """A spin is up if its field is above its threshold, and that must have the chance (1 + tanh field) / 2."""
+        rows = slice(None) if len(steps.chains) == len(steps.field) else steps.chains
+        old = _a_step_earlier(steps.spins, steps.before)
+        noise = _times(steps.normal, steps.root, rows)
+        fields = steps.field[rows, None] + _times(old, steps.matrix, rows) + noise
+
+        margins = (fields - steps.thresholds) * steps.spins
+        self._audit.require(
+            margins.min() >= -self._tolerance, "a spin does not follow its field and threshold"
+        )
+        features = {"following the old spin": old, "following the noise": np.sign(noise)}
+        self.outcomes.add(steps.spins, fields, None, features)
+
     def _run_ended(self, steps: Steps, spins: Floats) -> None:
         self._require_near(steps.field - self._model.field, "fields")
         if id(steps.matrix) not in self._checked:
-            # held, so that no other matrix gets its id
             self._checked[id(steps.matrix)] = steps.matrix
             if isinstance(steps.matrix, np.ndarray) and isinstance(steps.root, np.ndarray):
                 self._check_matrices(steps.matrix, steps.root, self._proofs.matrix.toarray()[None])
             else:
-                pairs = self._proofs.matrix
-                root = csr_array(steps.root)
-                right = pairs + diags_array(abs(pairs).sum(axis=1))
-                self._require_near(csr_array(csr_array(steps.matrix) - right).data, "couplings")
-                self._require_near(csr_array(root.T @ root - right).data, "Gaussians")
+                self._check_sparse_matrices(csr_array(steps.matrix), csr_array(steps.root))
         self._audit.ended(spins[0])
 
     def _check_matrices(self, matrix: Floats, root: Floats, couplings: Floats) -> None:
+        """Each is (chains, size, size), or has one entry for all the chains."""
+        # A diagonal changes no law.
+        is_diagonal = np.eye(self._size, dtype=bool)
+        self._require_near(np.where(is_diagonal, 0.0, matrix - couplings), "couplings")
+
         matrices = matrix[:PROBED_CHAINS]
         roots = root[:PROBED_CHAINS]
-        self._require_near(
-            np.where(np.eye(self._size, dtype=bool), 0.0, matrix - couplings), "couplings"
-        )  # a diagonal changes no law
         self._require_near(roots.swapaxes(1, 2) @ roots - matrices, "Gaussians")
         if np.isfinite(matrices).all():
-            allowed = (
-                np.abs(np.linalg.eigvalsh(matrices)).max()
-                <= self._proofs.rgd_rate(self._size) + 1e-200
-            )
-            self._audit.require(allowed, "RGD's matrix is shifted further than the proof allows")
+            norm = np.abs(np.linalg.eigvalsh(matrices)).max()
+            is_covered = norm <= self._proofs.rgd_rate(self._size) + 1e-200
+            self._audit.require(is_covered, "RGD's matrix is shifted further than the proof allows")
+
+    def _check_sparse_matrices(self, matrix: csr_array, root: csr_array) -> None:
+        """Here the diagonal is known: each site's sum of absolute couplings."""
+        pairs = self._proofs.matrix
+        right = pairs + diags_array(abs(pairs).sum(axis=1))
+        self._require_near(csr_array(matrix - right).data, "couplings")
+        self._require_near(csr_array(root.T @ root - right).data, "Gaussians")
 
     def _require_near(self, gaps: Floats, what: str) -> None:
-        self._audit.require(
-            np.abs(gaps).max(initial=0) <= self._tolerance, f"RGD's {what} are not the model's"
-        )
+        largest = np.abs(gaps).max(initial=0)
+        self._audit.require(largest <= self._tolerance, f"RGD's {what} are not the model's")
 
-    def _add_noise(self, normal: Floats, earlier: Floats) -> None:
-        """Each sum is of standard normals times signs that were known before them."""
-        for name, values, known in (
-            ("its mean", normal, np.ones_like(normal)),
-            ("the last step's noise", normal, np.sign(earlier)),
-            ("the next site's noise", normal[..., 1:], np.sign(normal[..., :-1])),
-        ):
-            self._noise.add(name, (np.vdot(values, known), np.vdot(known, known)))
-        self._noise.add("squares", (float(np.vdot(normal, normal)), normal.size))
 
-    def _noise_test(self) -> Finding:
-        if not self.outcomes.count:
-            return Finding("watched noise", 0.0, "no step was seen")
-        squares, count = self._noise["squares"]
-        if not count:
-            return Finding("watched noise", 1.0, "there are no couplings, and so no noise")
-        tail = min(chdtr(count, squares), chdtrc(count, squares))
-        candidates = [(2 * float(tail), f"the Gaussians have variance {squares / count:.5f}")]
-        for name in ("its mean", "the last step's noise", "the next site's noise"):
-            total, variance = self._noise[name]
-            words = f"the noise leans by {total / max(1, variance):.2g} towards {name}"
-            candidates.append((math.erfc(abs(total) / math.sqrt(2 * max(1, variance))), words))
-        p_value, detail = min(candidates)
-        return Finding("watched noise", min(1.0, len(candidates) * p_value), detail)
+def _a_step_earlier(values: Floats, first: Floats) -> Floats:
+    """`values` are (chains, steps * copies, size), and `first` (chains, copies, size) came before them."""
+    copies = first.shape[1]
+    return np.concatenate([first, values[:, :-copies]], axis=1)
 
 
 def _times(vectors: Floats, matrix: Floats | csr_array, rows: slice | Chains) -> Floats:
-    return (
-        vectors @ rows_of(matrix, rows)
-        if isinstance(matrix, np.ndarray)
-        else np.asarray(vectors[0] @ matrix)[None]
-    )
+    """Each chain's `vectors` times its own matrix. A sparse matrix is that of a single chain."""
+    if isinstance(matrix, np.ndarray):
+        return vectors @ rows_of(matrix, rows)
+    return np.asarray(vectors[0] @ matrix)[None]

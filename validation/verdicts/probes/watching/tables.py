@@ -8,12 +8,13 @@ from oracle.laws.blocks import block_coefficients, roughness
 from oracle.laws.rounding import site_loads
 from sampler.block import Block
 from sampler.model import Floats, Spins
-from sampler.planning.block_parameters import IsingBlockParameters
-from validation.verdicts.probes.conformance import ALGEBRA_TOLERANCE, PROBED_CHAINS, mismatch_of
+from validation.verdicts.probes.block_algebra import ALGEBRA_TOLERANCE, PROBED_CHAINS, mismatch_of
 from validation.verdicts.probes.watching.block_sites import BlockSites
 from validation.verdicts.probes.watching.tally import Audit, Outcomes
 from validation.verdicts.results import Finding
 from validation.verdicts.truth.known import Truth
+
+LEAST_LOG_WEIGHT = -600  # keeps every weight above zero, so that its logarithm is finite
 
 
 class TableWatcher:
@@ -41,6 +42,7 @@ class TableWatcher:
         ]
 
     def _watch(self, states: Spins, sites: Indices, block: Block) -> None:
+        """`states` (chains, n) are those after the update of `sites` (chains, s)."""
         coefficients = block_coefficients(self._terms, states, sites)
         tables = walsh_transform(coefficients)
         mismatch = mismatch_of(block, self._spins, tables[:PROBED_CHAINS])
@@ -55,19 +57,22 @@ class TableWatcher:
         features = {"following the old spin": old, "following the block's last spin": earlier}
         self.outcomes.add(new, _fields_in_turn(tables, new), sites, features)
 
-        rough = sum(not self._caps.hold(*roughness(each)) for each in coefficients)
-        self.outcomes.allow(new.shape[1] * rough + new.size * self._step_error)
+        rough_blocks = sum(not self._caps.hold(*roughness(each)) for each in coefficients)
+        self.outcomes.allow(new.shape[1] * rough_blocks + new.size * self._step_error)
         self._sites.add(states, sites)
 
 
 def _fields_in_turn(tables: Floats, spins: Spins) -> Floats:
     """Shape (chains, s): half the log-odds of each of the block's spins, given those before it."""
+    chains, size = spins.shape
+    log_weights = tables - tables.max(axis=1, keepdims=True)
+    weights = np.exp(np.maximum(log_weights, LEAST_LOG_WEIGHT))
+
     fields = np.empty(spins.shape)
-    chains = np.arange(len(spins))
-    weights = np.exp(np.maximum(tables - tables.max(axis=1, keepdims=True), -600))
-    for b in range(spins.shape[1]):
-        by_spin = weights.reshape(len(spins), -1, 2)  # the lowest bit is that of site b
-        log_masses = np.log(by_spin.sum(axis=1))
-        fields[:, b] = (log_masses[:, 0] - log_masses[:, 1]) / 2
-        weights = by_spin[chains, :, (spins[:, b] < 0).astype(np.int64)]
+    for site in range(size):
+        by_spin = weights.reshape(chains, -1, 2)  # the lowest bit is now this site's
+        log_up, log_down = np.log(by_spin.sum(axis=1)).T
+        fields[:, site] = (log_up - log_down) / 2
+        bits = (spins[:, site] < 0).astype(np.int64)
+        weights = by_spin[np.arange(chains), :, bits]
     return fields
