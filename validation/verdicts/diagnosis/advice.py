@@ -2,13 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import islice
 
 import numpy as np
 
 from oracle.distances.evidence import Evidence
 from validation.formats.draws.spins import Draws
-from validation.verdicts.diagnosis import order
+from validation.verdicts.diagnosis import copies, order
 from validation.verdicts.diagnosis.causes import Cause, Diagnosis
 from validation.verdicts.diagnosis.seen import by_the_tests
 from validation.verdicts.results import Result
@@ -16,7 +15,6 @@ from validation.verdicts.truth.known import Truth
 
 ORDER_TESTS = {"serial correlation", "repetition"}
 MOST_TRIED = 2  # burn-ins
-EARLY = "There is too little burn-in: the early draws are off"
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +23,7 @@ class Rejudged:
     evidence: Evidence
 
 
-# with so many chains, and such a burn-in
+# It judges the draws as so many chains, after such a burn-in.
 Judge = Callable[[Draws, int | None, int | None], Rejudged]
 
 
@@ -33,37 +31,47 @@ def by_an_option(
     truth: Truth, found: Draws, stated: int | None, burn_in: int, first: Rejudged, judge: Judge
 ) -> tuple[Diagnosis, Rejudged | None]:
     """With the judgement that is still to be explained, if one is. `stated` is the user's number of chains."""
-    seen = tuple(by_the_tests(first.result))
     depends = any(test.rejected and test.name in ORDER_TESTS for test in first.result.tests)
-    if depends and not first.evidence.chains and order.replayed(truth.neighbourhoods, found.spins):
+    if depends and not first.evidence.chains and copies.replayed(truth.neighbourhoods, found.spins):
         return Diagnosis(), first
     if cause := _by_burn_in(found, stated, burn_in, first.evidence, judge):
-        return Diagnosis((cause,), seen), None
-    if not depends or stated:
-        return Diagnosis(), first
+        return _mended(first, cause), None
+    if depends and not stated:
+        return _by_chains(found, burn_in, first, judge)
+    return Diagnosis(), first
 
+
+def _mended(first: Rejudged, *causes: Cause) -> Diagnosis:
+    return Diagnosis(causes, seen=tuple(by_the_tests(first.result)))
+
+
+def _by_chains(
+    found: Draws, burn_in: int, first: Rejudged, judge: Judge
+) -> tuple[Diagnosis, Rejudged | None]:
+    """For dependent draws that were not declared as chains."""
     total = len(found.spins)
-    chains = (
-        total // found.chains
-        if found.chains
-        else order.chain_count(found.spins, first.evidence.energies)
-    )
+    if found.chains:
+        chains: int | None = total // found.chains
+    else:
+        chains = order.chain_count(found.spins, first.evidence.energies)
     if not chains:
         return Diagnosis(), first
-    whole = found.at(np.arange(total // chains * chains))
-    then = judge(whole, chains, burn_in or None)
-    said = "Successive draws are correlated, as the output of a single chain is."
-    if chains > 1:
+
+    if chains == 1:
+        said = "Successive draws are correlated, as the output of a single chain is."
+    else:
         said = f"Draws {chains:,} apart are correlated, as those of {chains:,} chains stored step by step are."
 
-    if then.result.verdict != "fail":
-        trimmed = f" on the first {len(whole.spins):,} rows" if len(whole.spins) < total else ""
-        advice = (
-            f"Give --chains {chains}{trimmed}; the verdict would then be `{then.result.verdict}`."
-        )
-        return Diagnosis((Cause("chain", f"{said} {advice}"),), seen), None
+    rows = total // chains * chains
+    whole = found.at(np.arange(rows))
+    then = judge(whole, chains, burn_in or None)
+    verdict = then.result.verdict
+    if verdict != "fail":
+        trimmed = f" on the first {rows:,} rows" if rows < total else ""
+        advice = f"Give --chains {chains}{trimmed}; the verdict would then be `{verdict}`."
+        return _mended(first, Cause("chain", f"{said} {advice}")), None
     if cause := _by_burn_in(whole, chains, burn_in, then.evidence, judge, f"--chains {chains} "):
-        return Diagnosis((Cause("chain", said), cause), seen), None
+        return _mended(first, Cause("chain", said), cause), None
     return Diagnosis((Cause("chain", f"{said} Judged as such, they still fail."),)), then
 
 
@@ -75,14 +83,13 @@ def _by_burn_in(
     judge: Judge,
     option: str = "",
 ) -> Cause | None:
+    """`option` is one that must be given as well as the longer burn-in."""
     if not evidence.chains:
         stated = 1
         option = "--chains 1 "
-    for more in islice(order.burn_ins(evidence), MOST_TRIED):
-        then = judge(found, stated, burn_in + more).result
-        if then.verdict in ("pass", "consistent"):
-            return Cause(
-                "too-short",
-                f"{EARLY}, and the later ones fit. Give {option}--burn-in {burn_in + more}.",
-            )
+    for more in order.burn_ins(evidence)[:MOST_TRIED]:
+        longer = burn_in + more
+        if judge(found, stated, longer).result.verdict in ("pass", "consistent"):
+            said = "There is too little burn-in: the early draws are off, and the later ones fit."
+            return Cause("too-short", f"{said} Give {option}--burn-in {longer}.")
     return None

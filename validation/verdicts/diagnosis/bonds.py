@@ -5,40 +5,52 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from oracle.laws.fitting import Fit
 from sampler.model import Floats, Spins
-from validation.verdicts.diagnosis.causes import Cause, listed, product_name
+from validation.verdicts.diagnosis.causes import MOST_LISTED, Cause, listed, stray_field
+from validation.verdicts.diagnosis.coefficients import (
+    CLEAR,
+    Mask,
+    bond_names,
+    excess_variance,
+    ratio_to,
+    shrunk,
+)
 from validation.verdicts.diagnosis.few_bonds import few_changed
-from validation.verdicts.diagnosis.guess import FITTED, UNUSUAL, Guess, Reading
+from validation.verdicts.diagnosis.guess import (
+    ANYTHING,
+    FITTED,
+    MANY_FITTED,
+    UNUSUAL,
+    Guess,
+    Reading,
+)
 
-Mask = NDArray[np.bool_]
-
-CLEAR = 4.0  # standard errors
 MOST_FAMILIES = 16
-MOST_NAMED = 6
 MOST_NOISE = 1.5  # times the couplings that are left; with more they are another instance's
 RATIOS = {0.0: "missing", -1.0: "of the wrong sign", 2.0: "counted twice"}
+MOST_RATIO_NOISE = 0.75  # with more, a fitted ratio is not rounded to one of those
 
 
 @dataclass(frozen=True, eq=False)
 class _Change:
+    """The `values` of all the coefficients, after some `mistakes`."""
+
     values: Floats
     mistakes: tuple[Cause, ...] = ()
     handicap: float = 0.0
     is_noise: bool = False
 
-    def plus(
-        self, values: Floats, cause: Cause, handicap: float, is_noise: bool = False
-    ) -> "_Change":
-        return _Change(
-            values, (*self.mistakes, cause), self.handicap + handicap, self.is_noise or is_noise
-        )
+    def plus(self, values: Floats, cause: Cause, handicap: float) -> "_Change":
+        return _Change(values, (*self.mistakes, cause), self.handicap + handicap, self.is_noise)
 
 
 class Bonds:
-    """Vectors run over the fit's coefficients: the n fields, and then the bonds."""
+    """Vectors run over the fit's coefficients: the n fields, and then the bonds.
+
+    A bond's span is how far apart its sites are numbered.
+    """
 
     def __init__(self, fit: Fit, draws: Spins) -> None:
         self._draws = draws
@@ -46,193 +58,181 @@ class Bonds:
         self._n = len(fit.sites[0])
         self._is_field = np.arange(len(fit.given)) < self._n
         self._is_bond = ~self._is_field & (fit.given != 0)
-        # standard errors, which luck hardly reaches
-        self._odd = math.sqrt(2 * math.log(len(fit.given))) + 1.0
-        spans = [np.zeros(self._n), *(np.ptp(sites, axis=1) for sites in fit.sites[1:])]
-        self._spans = np.where(self._is_bond, np.concatenate(spans), 0).astype(np.int64)
+        spans = np.concatenate([np.ptp(sites, axis=1) for sites in fit.sites])
+        self._spans = np.where(self._is_bond, spans, 0).astype(np.int64)
+        # By luck, hardly any of so many coefficients is off by this many standard errors.
+        self._beyond_luck = math.sqrt(2 * math.log(len(fit.given))) + 1.0
 
     def guesses(self, reading: Reading) -> Iterator[Guess]:
         """The last are the fit itself."""
+        fit = self._fit
         for start in self._temperatures():
-            for bonds in (
-                start,
-                *self._families(start),
-                *self._single_bonds(start),
-                *self._noise(start),
-            ):
-                for change in (bonds, *self._extra_bonds(bonds), *self._fields(bonds)):
-                    if change is not start:
-                        yield self._guess(reading, change)
-        scale, _ = self._ratio(self._is_bond, self._fit.given)
-        values = self._shrunk(scale * self._fit.given, np.ones_like(self._is_bond))
-        for each in (values, self._fit.fitted):
-            yield Guess(
-                reading, self._fit.model(each), (), 3 * UNUSUAL, flexible=True, is_general=True
-            )
+            for change in self._changes(start):
+                yield self._guess(reading, change)
+
+        scale = ratio_to(fit, fit.given, self._is_bond).value
+        everything = np.ones_like(self._is_bond)
+        for values in (shrunk(fit, scale * fit.given, everything), fit.fitted):
+            yield Guess(reading, fit.model(values), (), ANYTHING, flexible=True, is_general=True)
+
+    def _changes(self, start: _Change) -> Iterator[_Change]:
+        """At most one mistake in the model's bonds, and at most one beside them; but not none."""
+        yield from self._extra_bonds(start)
+        yield from self._fields(start)
+        for change in (*self._families(start), *self._single_bonds(start), *self._noise(start)):
+            yield change
+            yield from self._extra_bonds(change)
+            yield from self._fields(change)
 
     def _guess(self, reading: Reading, change: _Change) -> Guess:
-        mistakes = tuple(sorted(change.mistakes, key=lambda cause: cause.code == "temperature"))
+        temperature_last = sorted(change.mistakes, key=lambda cause: cause.code == "temperature")
         return Guess(
             reading,
             self._fit.model(change.values),
-            mistakes,
+            tuple(temperature_last),
             change.handicap,
-            True,
-            change.is_noise,
+            flexible=True,
+            is_noise=change.is_noise,
         )
 
     def _temperatures(self) -> Iterator[_Change]:
         """The model's own, and that of most of the bonds."""
         fit = self._fit
+        is_bond = self._is_bond
         yield _Change(fit.given)
-        if not self._is_bond.any():
+        if not is_bond.any():
             return
-        given = fit.given[self._is_bond]
-        weights = (given / fit.errors[self._is_bond]) ** 2 + 1e-100
-        median = np.quantile(
-            fit.fitted[self._is_bond] / given, 0.5, weights=weights, method="inverted_cdf"
-        )
-        usual = self._is_bond & (np.abs(fit.fitted - median * fit.given) <= CLEAR * fit.errors)
-        factor, error = self._ratio(usual, fit.given)
-        _, spread = self._ratio(
-            self._is_bond, fit.given, self._excess(factor * fit.given, self._is_bond)
-        )
-        if abs(factor - 1) > CLEAR * max(error, spread) and factor > CLEAR * max(error, spread):
+
+        ratios = fit.fitted[is_bond] / fit.given[is_bond]
+        weights = (fit.given[is_bond] / fit.errors[is_bond]) ** 2 + 1e-100
+        median = np.quantile(ratios, 0.5, weights=weights, method="inverted_cdf")
+        is_usual = is_bond & (np.abs(fit.fitted - median * fit.given) <= CLEAR * fit.errors)
+        factor, error = ratio_to(fit, fit.given, is_usual)
+
+        scatter = excess_variance(fit, factor * fit.given, is_bond)
+        error_with_scatter = ratio_to(fit, fit.given, is_bond, scatter).error
+        noise = CLEAR * max(error, error_with_scatter)
+        if abs(factor - 1) > noise and factor > noise:
             said = f"The temperature is wrong too: the draws follow exp({factor:.3g} H)."
             yield _Change(factor * fit.given, (Cause("temperature", said),), FITTED)
 
     def _families(self, start: _Change) -> Iterator[_Change]:
-        """A lattice's bonds fall into a few families, by how far apart their sites are numbered."""
+        """A lattice's bonds fall into a few families, by their spans."""
+        bonds = self._is_bond.sum()
         families = np.unique(self._spans[self._is_bond])
-        if len(families) > min(MOST_FAMILIES, self._is_bond.sum() / 3):
+        if len(families) > min(MOST_FAMILIES, bonds / 3):
             return
-        ratios = {span: self._ratio(self._spans == span, start.values) for span in families}
-        odd = [
-            span for span, (ratio, error) in ratios.items() if abs(ratio - 1) > (CLEAR - 1) * error
-        ]
-        chosen = np.isin(self._spans, odd)
-        if 0 < chosen.sum() <= self._is_bond.sum() / 2:
-            yield self._alike(start, chosen)
+
+        is_odd = np.zeros_like(self._is_bond)
+        for span in families:
+            family = self._spans == span
+            ratio, error = ratio_to(self._fit, start.values, family)
+            if abs(ratio - 1) > (CLEAR - 1) * error:
+                is_odd |= family
+        if 0 < is_odd.sum() <= bonds / 2:
+            yield self._off_alike(self._fit, start, is_odd)
 
     def _single_bonds(self, start: _Change) -> Iterator[_Change]:
-        if not (few := few_changed(self._fit, start.values, self._draws)):
+        few = few_changed(self._fit, start.values, self._draws)
+        if few is None:
             return
-        odd = few.fitted != start.values
-        if odd.sum() > max(1, self._is_bond.sum() / 3):
+        is_odd = few.fitted != start.values
+        if is_odd.sum() > max(1, self._is_bond.sum() / 3):
             return
-        yield Bonds(replace(few, given=self._fit.given), self._draws)._alike(start, odd)
-        if odd.sum() > 1:
-            said = f"{_bonds_are(odd)} of another strength than the model's: {self._names(odd)}."
-            yield start.plus(few.fitted, Cause("couplings", said), 1.5 * UNUSUAL)
 
-    def _alike(self, start: _Change, chosen: Mask) -> _Change:
-        """The `chosen` bonds are all off by one factor."""
-        ratio, error = self._ratio(chosen, start.values)
+        yield self._off_alike(few, start, is_odd)
+        if is_odd.sum() > 1:
+            names = bond_names(few, is_odd)
+            said = f"{_bonds_are(is_odd)} of another strength than the model's: {names}."
+            yield start.plus(few.fitted, Cause("couplings", said), MANY_FITTED)
+
+    def _off_alike(self, fit: Fit, start: _Change, chosen: Mask) -> _Change:
+        """The `chosen` bonds are all off by one factor, which `fit` gives."""
+        ratio, error = ratio_to(fit, start.values, chosen)
+        noise = CLEAR * error
         usual = min(RATIOS, key=lambda each: abs(each - ratio))
-        how = f"{'weak' if abs(ratio) < 1 else 'strong'}, at about {ratio:.2g} of the model's strength"
-        if abs(ratio - usual) <= CLEAR * error < 0.75:
+        if abs(ratio - usual) <= noise < MOST_RATIO_NOISE:
             ratio = usual
             how = RATIOS[usual]
-        said = f"{_bonds_are(chosen)} {how}: {self._names(chosen)}."
+        else:
+            word = "weak" if abs(ratio) < 1 else "strong"
+            how = f"{word}, at about {ratio:.2g} of the model's strength"
+
+        said = f"{_bonds_are(chosen)} {how}: {bond_names(fit, chosen)}."
         if self._wraps_round(chosen):
-            question = ": is the sampler's boundary open?" if abs(ratio) <= CLEAR * error else "."
-            said += f" They are a lattice's wrap-around bonds{question}"
-        return start.plus(
-            np.where(chosen, ratio * start.values, start.values), Cause("couplings", said), UNUSUAL
-        )
+            ending = ": is the sampler's boundary open?" if abs(ratio) <= noise else "."
+            said += f" They are a lattice's wrap-around bonds{ending}"
+        values = np.where(chosen, ratio * start.values, start.values)
+        return start.plus(values, Cause("couplings", said), UNUSUAL)
 
     def _wraps_round(self, chosen: Mask) -> bool:
-        """Along an axis of stride a, the bond that wraps round spans the next stride less a."""
+        """Along a lattice's axis, the bond that wraps round spans the next axis's stride less its own."""
         spans = set(self._spans[self._is_bond].tolist())
         own = set(self._spans[chosen].tolist())
         if not len(own) < len(spans) <= MOST_FAMILIES:
             return False
-        wrapping = {b - a for a in spans for b in (*spans, self._n) if b % a == 0 and b > 2 * a}
-        return own <= wrapping and chosen.sum() == np.isin(self._spans, list(own)).sum() > 2
+
+        wrapping = set()
+        for stride in spans:
+            for next_stride in (*spans, self._n):
+                if next_stride % stride == 0 and next_stride > 2 * stride:
+                    wrapping.add(next_stride - stride)
+        are_whole_families = chosen.sum() == np.isin(self._spans, list(own)).sum()
+        return bool(own <= wrapping and are_whole_families and chosen.sum() > 2)
 
     def _noise(self, start: _Change) -> Iterator[_Change]:
-        if not (variance := self._excess(start.values, self._is_bond)):
+        variance = excess_variance(self._fit, start.values, self._is_bond)
+        if not variance:
             return
-        share = math.sqrt(variance / float(np.square(start.values[self._is_bond]).mean()))
-        if share <= MOST_NOISE:
-            said = (
-                f"The couplings are noisy: they differ from the model's by about {share:.0%} of their rms size. "
-                "Are they rounded, or programmed with an error?"
-            )
-            # In a cold model the fit's errors are too rough to shrink by.
-            whole = np.where(self._is_bond, self._fit.fitted, start.values)
-            for values in (self._shrunk(start.values, self._is_bond), whole):
-                yield start.plus(values, Cause("couplings", said), 1.5 * UNUSUAL, is_noise=True)
+        mean_square = float(np.square(start.values[self._is_bond]).mean())
+        share = math.sqrt(variance / mean_square)
+        if share > MOST_NOISE:
+            return
+
+        said = (
+            f"The couplings are noisy: they differ from the model's by about {share:.0%} of their rms size. "
+            "Are they rounded, or programmed with an error?"
+        )
+        # In a cold model the fit's errors are too rough to shrink by, so its own values are tried too.
+        unshrunk = np.where(self._is_bond, self._fit.fitted, start.values)
+        for values in (shrunk(self._fit, start.values, self._is_bond), unshrunk):
+            change = start.plus(values, Cause("couplings", said), MANY_FITTED)
+            yield replace(change, is_noise=True)
 
     def _extra_bonds(self, change: _Change) -> Iterator[_Change]:
         fit = self._fit
-        extra = (
-            ~self._is_field & ~self._is_bond & (np.abs(fit.fitted) > (self._odd + 1) * fit.errors)
-        )
-        if extra.any():
-            said = f"{_bonds_are(extra)} in the draws and not in the model: {self._names(extra)}."
-            yield change.plus(
-                np.where(extra, fit.fitted, change.values), Cause("couplings", said), UNUSUAL
-            )
+        is_absent = ~self._is_field & ~self._is_bond
+        is_extra = is_absent & (np.abs(fit.fitted) > (self._beyond_luck + 1) * fit.errors)
+        if is_extra.any():
+            names = bond_names(fit, is_extra)
+            said = f"{_bonds_are(is_extra)} in the draws and not in the model: {names}."
+            values = np.where(is_extra, fit.fitted, change.values)
+            yield change.plus(values, Cause("couplings", said), UNUSUAL)
 
     def _fields(self, change: _Change) -> Iterator[_Change]:
+        """One stray field on every site; stray fields on a few sites; or another one on each."""
         fit = self._fit
         gaps = np.where(self._is_field, fit.fitted - change.values, 0.0)
-        weights = self._is_field / fit.errors**2
+
+        # With no other mistake, this guess is already among those of `Scales`.
+        weights = np.where(self._is_field, 1 / fit.errors**2, 0.0)
         shift = float(weights @ gaps / weights.sum())
         if change.mistakes and abs(shift) * math.sqrt(weights.sum()) > CLEAR:
-            said = f"There is a stray field of about {shift:.2g} on every site."
-            yield change.plus(change.values + shift * self._is_field, Cause("field", said), FITTED)
+            shifts = np.where(self._is_field, shift, 0.0)
+            yield change.plus(change.values + shifts, stray_field(shift), FITTED)
 
-        odd = np.abs(gaps) > self._odd * fit.errors
-        if 0 < odd.sum() <= max(1, self._n / 4):
-            sizes = listed(
-                [f"{gaps[site]:+.2g} on x{site}" for site in np.flatnonzero(odd)[: MOST_NAMED + 1]]
-            )
-            said = f"There is a stray field on {odd.sum():,} of the sites: about {sizes}."
-            yield change.plus(change.values + gaps * odd, Cause("field", said), UNUSUAL)
+        is_odd = np.abs(gaps) > self._beyond_luck * fit.errors
+        if 0 < is_odd.sum() <= max(1, self._n / 4):
+            first_few = np.flatnonzero(is_odd)[: MOST_LISTED + 1]
+            sizes = listed([f"{gaps[site]:+.2g} on x{site}" for site in first_few])
+            said = f"There is a stray field on {is_odd.sum():,} of the sites: about {sizes}."
+            shifts = np.where(is_odd, gaps, 0.0)
+            yield change.plus(change.values + shifts, Cause("field", said), UNUSUAL)
 
-        if variance := self._excess(change.values, self._is_field):
+        if variance := excess_variance(fit, change.values, self._is_field):
             said = f"There are stray fields that differ from site to site, of about {math.sqrt(variance):.2g} rms."
-            yield change.plus(
-                self._shrunk(change.values, self._is_field), Cause("field", said), 1.5 * UNUSUAL
-            )
-
-    def _ratio(self, chosen: Mask, values: Floats, scatter: float = 0.0) -> tuple[float, float]:
-        """The factor that best takes the chosen `values` to the fitted ones, and its standard error."""
-        weights = 1 / (self._fit.errors[chosen] ** 2 + scatter)
-        information = float(weights @ values[chosen] ** 2) + 1e-100
-        return float(
-            weights * values[chosen] @ self._fit.fitted[chosen]
-        ) / information, information**-0.5
-
-    def _excess(self, values: Floats, chosen: Mask) -> float:
-        """The variance of the chosen coefficients about `values`, beyond the fit's noise; 0 if noise explains it."""
-        precisions = self._fit.errors[chosen] ** -2
-        squares = np.square(self._fit.fitted - values)[chosen] * precisions
-        excess = float(squares.sum()) - len(squares)
-        return (
-            excess / float(precisions.sum())
-            if excess > CLEAR * math.sqrt(2 * len(squares))
-            else 0.0
-        )
-
-    def _shrunk(self, values: Floats, chosen: Mask) -> Floats:
-        """The chosen coefficients move to their fitted values, as far as the fit's noise warrants."""
-        variance = self._excess(values, chosen)
-        trust = chosen * variance / (variance + self._fit.errors**2)
-        return np.asarray(values + trust * (self._fit.fitted - values))
-
-    def _names(self, chosen: Mask) -> str:
-        masks = np.split(chosen, np.cumsum([len(group) for group in self._fit.sites])[:-1])
-        groups = zip(self._fit.sites, masks, strict=True)
-        return listed(
-            [
-                product_name(row)
-                for sites, mask in groups
-                for row in sites[mask][: MOST_NAMED + 1].tolist()
-            ]
-        )
+            values = shrunk(fit, change.values, self._is_field)
+            yield change.plus(values, Cause("field", said), MANY_FITTED)
 
 
 def _bonds_are(chosen: Mask) -> str:

@@ -6,23 +6,26 @@ from functools import cached_property
 
 import numpy as np
 
+from oracle.cube import Indices
 from oracle.distances.evidence import Evidence
 from oracle.laws.tempering.annealing import quenched
 from oracle.laws.tempering.lanes import LANES, lane_seconds
 from oracle.laws.tempering.layout import Layout, layout_of
 from oracle.laws.tempering.pace import LAGS
-from sampler.model import Model, Spins
+from sampler.model import Floats, Model, Spins
 from validation.verdicts.results import Result
 from validation.verdicts.truth.known import Truth
 from validation.verdicts.truth.tempered.replicas import mirrored
 
+# These limit the draws that are read, and those that are simulated.
 MOST_SPINS = 2**20
 MOST_ROWS = 20_000
 FEWEST_ROWS = 64  # with fewer, nothing is fitted
 FEWEST_SIMULATED = 2048
+
 SECONDS = 0.2  # planned from the sizes, for one set of simulated draws
-EXACT_SECONDS = 1.0
-MOST_SWEEPS = 1024
+EXACT_SECONDS = 1.0  # for exact draws to be the reference
+MOST_SWEEPS = 1024  # that make a reference of a slow model's draws
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +40,7 @@ class Reference:
 class Case:
     """`rows` are about independent, carry no weights, and are in a random order.
 
-    Accounts are fitted on `fitting`, and compared on `held`.
+    Accounts are fitted on `fitting`, and compared on `held`. The evidence `is_plain` if it is of independent draws.
     """
 
     def __init__(
@@ -64,6 +67,7 @@ class Case:
 
     @cached_property
     def reference(self) -> Reference:
+        """Exact draws if they are cheap; else those of the truth's own run; else the user's, after more sweeps."""
         truth = self.truth
         count = self.simulated_count
         if truth.has("moments") and truth.stock and truth.stock.seconds("draws") <= EXACT_SECONDS:
@@ -71,28 +75,30 @@ class Case:
         if truth.runs.is_slow and truth.needs_runs:
             run = truth.runs.replicas
             states = self.rng.permutation(run.recorded(count))
-            return Reference(
-                states, min(len(states), run.convergence.effective_draws), run.convergence.converged
-            )
+            worth = min(len(states), run.convergence.effective_draws)
+            return Reference(states, worth, settled=run.convergence.converged)
+        return self._swept_on()
 
-        sweeps = MOST_SWEEPS if truth.runs.is_slow else 2 * LAGS[-1]
-        count = min(count, max(4 * LANES, int(SECONDS / (sweeps * lane_seconds(self.model)))))
-        sweeps = min(sweeps, affordable_sweeps(self.model, count, 2 * SECONDS))
-        states = continued(
-            self.model, self.layout, np.resize(self.rows, (count, self.model.n)), sweeps, self.rng
-        )
-        is_settled = not truth.runs.is_slow and sweeps >= LAGS[-1]
-        return Reference(mirrored(self.model, states, self.rng), count, is_settled)
+    def _swept_on(self) -> Reference:
+        model = self.model
+        is_slow = self.truth.runs.is_slow
+        wanted_sweeps = MOST_SWEEPS if is_slow else 2 * LAGS[-1]
+        affordable = int(SECONDS / (wanted_sweeps * lane_seconds(model)))
+        count = min(self.simulated_count, max(4 * LANES, affordable))
+        sweeps = min(wanted_sweeps, affordable_sweeps(model, count, 2 * SECONDS))
+
+        starts = np.resize(self.rows, (count, model.n))
+        states = continued(model, self.layout, starts, sweeps, self.rng)
+        is_settled = not is_slow and sweeps >= LAGS[-1]
+        return Reference(mirrored(model, states, self.rng), count, is_settled)
 
 
 def continued(
     model: Model, layout: Layout, draws: Spins, sweeps: int, rng: np.random.Generator
 ) -> Spins:
     """Each draw after so many heat-bath sweeps."""
-    starts = range(0, len(draws), LANES)
-    return np.concatenate(
-        [quenched(model, layout, draws[start : start + LANES], sweeps, rng) for start in starts]
-    )
+    tiles = [draws[start : start + LANES] for start in range(0, len(draws), LANES)]
+    return np.concatenate([quenched(model, layout, tile, sweeps, rng) for tile in tiles])
 
 
 def affordable_sweeps(model: Model, chains: int, seconds: float = SECONDS) -> int:
@@ -102,20 +108,23 @@ def affordable_sweeps(model: Model, chains: int, seconds: float = SECONDS) -> in
 def _independent_rows(
     evidence: Evidence, result: Result, most: int, rng: np.random.Generator
 ) -> Spins:
-    total = len(evidence.spins)
-    count = float(min(total, most))
+    spins = evidence.spins
+    count = float(min(len(spins), most))
     if result.chains:
         count = min(count, max(result.chains.count, result.chains.effective_sample_size))
-    if evidence.weights is None:
-        if result.chains:
-            return rng.permutation(
-                evidence.spins[np.linspace(0, total - 1, int(count)).astype(np.int64)]
-            )
-        return evidence.spins[rng.permutation(total)[: int(count)]]
 
-    shares = evidence.weights / evidence.weights.sum()
-    count = math.ceil(min(count, 1 / float(shares @ shares)) / 2)
+    if evidence.weights is not None:
+        return rng.permutation(spins[_resampled(evidence.weights, count, rng)])
+    if result.chains:
+        evenly_spaced = np.linspace(0, len(spins) - 1, int(count)).astype(np.int64)
+        return rng.permutation(spins[evenly_spaced])
+    return spins[rng.permutation(len(spins))[: int(count)]]
+
+
+def _resampled(weights: Floats, most: float, rng: np.random.Generator) -> Indices:
+    """Systematic resampling, to half of the effective sample size or of `most`."""
+    shares = weights / weights.sum()
+    effective_size = 1 / float(shares @ shares)
+    count = math.ceil(min(most, effective_size) / 2)
     points = (np.arange(count) + rng.random()) / count
-    return rng.permutation(
-        evidence.spins[np.minimum(np.searchsorted(shares.cumsum(), points), total - 1)]
-    )
+    return np.minimum(np.searchsorted(shares.cumsum(), points), len(weights) - 1)

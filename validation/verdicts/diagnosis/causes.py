@@ -20,7 +20,8 @@ Code = Literal[
     "log-prob",
 ]
 
-MOST_SEEN = 3
+MOST_SEEN = 3  # facts in a result
+MOST_LISTED = 6  # names in a sentence
 UNKNOWN = "The cause is unknown."
 
 
@@ -45,16 +46,19 @@ def diagnosed(result: Result, found: Diagnosis) -> Result:
     """With no cause, `diagnosis` says what is seen."""
     seen = tuple(dict.fromkeys(found.seen))[:MOST_SEEN]
     sentences = tuple(cause.sentence for cause in found.causes)
-    return replace(
-        result,
-        causes=tuple(dict.fromkeys(cause.code for cause in found.causes)),
-        seen=seen,
-        diagnosis=sentences or (" ".join([*seen, UNKNOWN]),),
-    )
+    if not sentences:
+        sentences = (" ".join([*seen, UNKNOWN]),)
+    codes = tuple(dict.fromkeys(cause.code for cause in found.causes))
+    return replace(result, causes=codes, seen=seen, diagnosis=sentences)
 
 
-def listed(names: Sequence[str], most: int = 6) -> str:
-    return ", ".join(names[:most]) + (" and others" if len(names) > most else "")
+def stray_field(size: float) -> Cause:
+    return Cause("field", f"There is a stray field of about {size:.2g} on every site.")
+
+
+def listed(names: Sequence[str]) -> str:
+    said = ", ".join(names[:MOST_LISTED])
+    return f"{said} and others" if len(names) > MOST_LISTED else said
 
 
 def product_name(sites: Sequence[int]) -> str:

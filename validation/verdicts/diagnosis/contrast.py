@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri
 
-from oracle.laws.local import Neighbourhoods, as_columns
+from oracle.laws.local import Neighbourhoods
 from sampler.model import Floats, Spins
+from validation.verdicts.diagnosis.summits import climbed
 
 LEVEL = 0.005  # the chance that draws differ from a true simulation by more than their noise
-# on the statistics' correlations, which keeps nearly equal ones from magnifying a trifle
+# This is added to the statistics' correlation matrix, so that nearly equal ones do not magnify a trifle.
 RIDGE = 0.02
-MOST_PAIR_SITES = 512
+MOST_PAIR_SITES = 512  # with more, the means of pairs are not compared
 ASCENT_SWEEPS = 3
-FROZEN = 1e12  # a factor on H at which no spin goes against its field
 LEAD = 9.0  # in squared standard errors, for one account to beat another
 
 
@@ -35,17 +35,6 @@ class Misfit:
     is_clear: bool
 
 
-def summits(near: Neighbourhoods, draws: Spins, sweeps: int = ASCENT_SWEEPS) -> Spins:
-    """Where each draw goes if every spin in turn takes the sign of its field."""
-    columns = as_columns(draws)
-    unused = np.random.default_rng(0)
-    for _ in range(sweeps):
-        near.update(
-            columns, np.arange(near.model.n), unused, FROZEN, rule=lambda spins, _: -1e3 * spins
-        )
-    return np.ascontiguousarray(columns.T, np.int8)
-
-
 def sample_of(
     near: Neighbourhoods, draws: Spins, centre: float, count: float | None = None
 ) -> Sample:
@@ -54,13 +43,14 @@ def sample_of(
     energy = np.sum(list(by_order.values()), axis=0) - centre
     fields = near.local_fields(draws).astype(np.float32)
     margins = fields * draws
-    flips = 1 - np.tanh(margins)
+    flips = 1 - np.tanh(margins)  # twice the chance that a heat bath flips the spin
     magnetization = draws.mean(axis=1)
+    parity = draws.prod(axis=1, dtype=np.int8)
     statistics = [
         *by_order.values(),
         np.abs(energy),
         energy**2,
-        near.energies(summits(near, draws)),
+        near.energies(climbed(near, draws, ASCENT_SWEEPS)),
         np.square(fields).sum(axis=1),
         np.abs(fields).sum(axis=1),
         flips.sum(axis=1),
@@ -70,7 +60,7 @@ def sample_of(
         (margins > -1e-6).all(axis=1),
         magnetization,
         magnetization**2,
-        draws.prod(axis=1, dtype=np.int8),
+        parity,
     ]
     return Sample(draws, np.stack(statistics, axis=1).astype(np.float64), count or len(draws))
 
@@ -96,15 +86,16 @@ def sides_with(own: Sample, first: Sample, second: Sample) -> bool:
         return float((values.mean() - others.mean()) ** 2 / variance)
 
     from_first = squared_gap(first_held @ direction, first.count / 2)
-    return squared_gap(second_held @ direction, second.count / 2) >= 2 * from_first + LEAD
+    from_second = squared_gap(second_held @ direction, second.count / 2)
+    return from_second >= 2 * from_first + LEAD
 
 
 def solved(covariance: Floats, gap: Floats) -> Floats:
+    """The inverse of `covariance` times `gap`, with a ridge: Fisher's direction for a gap between two means."""
     deviations = np.sqrt(covariance.diagonal()) + 1e-6 * np.abs(gap) + 1e-9
     correlation = covariance / deviations / deviations[:, None]
-    return np.asarray(
-        np.linalg.solve(correlation + RIDGE * np.eye(len(gap)), gap / deviations) / deviations
-    )
+    standardized = np.linalg.solve(correlation + RIDGE * np.eye(len(gap)), gap / deviations)
+    return np.asarray(standardized / deviations)
 
 
 def _hotelling(own: Floats, own_count: float, other: Floats, other_count: float) -> Misfit:
@@ -113,13 +104,12 @@ def _hotelling(own: Floats, own_count: float, other: Floats, other_count: float)
     noise = 1 / own_count + 1 / other_count
     covariance = (_covariance(own) + _covariance(other)) / 2
     chi_square = float(gap @ solved(covariance, gap)) / noise
-    by_noise = max(
-        1.0, float(np.trace(np.stack([solved(covariance, column) for column in covariance])))
-    )
-    return Misfit(
-        max(0.0, chi_square - by_noise) * noise,
-        chi_square > float(chdtri(math.ceil(by_noise), LEVEL)),
-    )
+
+    # The ridge leaves fewer degrees of freedom than there are statistics.
+    hat_matrix = np.stack([solved(covariance, column) for column in covariance])
+    freedom = max(1.0, float(np.trace(hat_matrix)))
+    size = max(0.0, chi_square - freedom) * noise
+    return Misfit(size, is_clear=chi_square > float(chdtri(math.ceil(freedom), LEVEL)))
 
 
 def _covariance(statistics: Floats) -> Floats:
@@ -127,21 +117,30 @@ def _covariance(statistics: Floats) -> Floats:
 
 
 def _fitted_statistics(own: Spins, other: Spins) -> tuple[Floats, Floats]:
+    """At the second half of each: the sums of spins and of pairs, weighted by how the first halves differ in them."""
     own_fitting, own_held = np.array_split(own.astype(np.float32), 2)
     other_fitting, other_held = np.array_split(other.astype(np.float32), 2)
     on_sites = own_fitting.mean(axis=0) - other_fitting.mean(axis=0)
     on_pairs = None
     if own.shape[1] <= MOST_PAIR_SITES:
-        on_pairs = own_fitting.T @ own_fitting / len(
-            own_fitting
-        ) - other_fitting.T @ other_fitting / len(other_fitting)
+        on_pairs = pair_means(own_fitting) - pair_means(other_fitting)
 
-    def at(x: np.ndarray) -> Floats:
-        values = (
-            [x @ on_sites]
-            if on_pairs is None
-            else [x @ on_sites, np.einsum("tn,tn->t", x @ on_pairs, x)]
-        )
+    def at(spins: np.ndarray) -> Floats:
+        values = [spins @ on_sites]
+        if on_pairs is not None:
+            values.append(np.einsum("tn,tn->t", spins @ on_pairs, spins))
         return np.stack(values, axis=1).astype(np.float64)
 
     return at(own_held), at(other_held)
+
+
+def pair_means(spins: np.ndarray) -> np.ndarray:
+    """Shape (n, n): the mean of x_i x_j over `spins` (draws, n), which must be of a floating type."""
+    return np.asarray(spins.T @ spins / len(spins))
+
+
+def low_moments(spins: np.ndarray) -> np.ndarray:
+    """`pair_means`, with the mean of x_i on the diagonal."""
+    table = pair_means(spins)
+    np.fill_diagonal(table, spins.mean(axis=0))
+    return table

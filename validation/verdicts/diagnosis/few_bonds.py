@@ -4,78 +4,116 @@ In a cold model neighbouring bonds can stand in for each other, so a fit of them
 """
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from oracle.laws.fitting import Factors, Fit, factors_of
 from oracle.laws.local import Neighbourhoods
 from oracle.laws.terms import term_sums
-from sampler.model import Floats, Spins
+from sampler.model import Floats, Sites, Spins
+from validation.verdicts.diagnosis.case import FEWEST_ROWS
+from validation.verdicts.diagnosis.coefficients import CLEAR
 
 MOST_BONDS = 16
 MOST_WORK = 2e7  # spins that are read to find the next bond
-FEWEST_DRAWS = 64
-CLEAR = 4.0  # standard errors
+
+
+@dataclass(frozen=True, eq=False)
+class _Refit:
+    """The `changes` in the `chosen` coefficients, and the local `fields` (draws, n) after them."""
+
+    chosen: list[int]
+    changes: Factors
+    fields: Floats
 
 
 def few_changed(fit: Fit, values: Floats, draws: Spins) -> Fit | None:
     """Its `given` are the `values`, and its `fitted` differ from them in the bonds that were found."""
-    n = draws.shape[1]
-    draws = draws[: int(MOST_WORK / sum(group.size for group in fit.sites))]
-    if len(draws) < FEWEST_DRAWS:
+    spins_per_draw = sum(group.size for group in fit.sites)
+    draws = draws[: int(MOST_WORK / spins_per_draw)]
+    if len(draws) < FEWEST_ROWS:
         return None
-    is_bond = (np.arange(len(values)) >= n) & (values != 0)
-    start = Neighbourhoods(fit.model(values)).local_fields(draws)
-    odd = 2 * math.log(len(values)) + 4  # a squared score that luck hardly reaches
 
+    start = Neighbourhoods(fit.model(values)).local_fields(draws)
+    refit = _grown(fit, values, draws, start)
+    if refit:
+        refit = _pruned(fit, refit, draws, start)
+    if refit is None:
+        return None
+
+    fitted = values.copy()
+    fitted[refit.chosen] += refit.changes.values
+    errors = fit.errors.copy()
+    errors[refit.chosen] = refit.changes.errors
+    return replace(fit, given=values, fitted=fitted, errors=errors)
+
+
+def _grown(fit: Fit, values: Floats, draws: Spins, start: Floats) -> _Refit | None:
+    """The bond with the largest score is freed, until none stands out. None if that frees no bond, or too many."""
+    n = draws.shape[1]
+    is_candidate = (np.arange(len(values)) >= n) & (values != 0)
+    beyond_luck = 2 * math.log(len(values)) + 4  # a squared score
+
+    refit = None
     chosen: list[int] = []
-    fields = start
-    while (squares := _squared_scores(fit, draws, fields) * is_bond).max() > odd:
+    while True:
+        fields = refit.fields if refit else start
+        squares = np.where(is_candidate, _squared_scores(fit, draws, fields), 0.0)
+        if not squares.max() > beyond_luck:
+            return refit
         if len(chosen) == MOST_BONDS:
             return None
-        chosen.append(int(squares.argmax()))
-        is_bond[chosen[-1]] = False
-        changes, fields = _refitted(fit, chosen, draws, start)
+        bond = int(squares.argmax())
+        is_candidate[bond] = False
+        chosen = [*chosen, bond]
+        refit = _refitted(fit, chosen, draws, start)
 
-    while chosen:
-        clearness = np.abs(changes.values) / changes.errors
+
+def _pruned(fit: Fit, refit: _Refit, draws: Spins, start: Floats) -> _Refit | None:
+    """The least clear change is taken back, until all are clear. None if none is left."""
+    while True:
+        clearness = np.abs(refit.changes.values) / refit.changes.errors
         if clearness.min() >= CLEAR:
-            fitted = values.copy()
-            errors = fit.errors.copy()
-            fitted[chosen] += changes.values
-            errors[chosen] = changes.errors
-            return replace(fit, given=values, fitted=fitted, errors=errors)
-        chosen.pop(int(clearness.argmin()))
-        if chosen:
-            changes, _ = _refitted(fit, chosen, draws, start)
-    return None
+            return refit
+        chosen = refit.chosen.copy()
+        del chosen[int(clearness.argmin())]
+        if not chosen:
+            return None
+        refit = _refitted(fit, chosen, draws, start)
 
 
 def _squared_scores(fit: Fit, draws: Spins, fields: Floats) -> Floats:
     """For each coefficient, in units of its variance."""
     means = np.tanh(fields)
     loads = 1 - means * draws.astype(np.float64)
-    deviations = np.sqrt(np.maximum((1 - means**2).sum(axis=0), np.square(loads).sum(axis=0)) + 1)
+    predicted = (1 - means**2).sum(axis=0)
+    observed = np.square(loads).sum(axis=0)
+    deviations = np.sqrt(np.maximum(predicted, observed) + 1)
     scores = [term_sums(sites, draws, loads) / deviations[sites].sum(axis=1) for sites in fit.sites]
     return np.asarray(np.square(np.concatenate(scores)))
 
 
-def _refitted(fit: Fit, chosen: list[int], draws: Spins, start: Floats) -> tuple[Factors, Floats]:
-    """The changes in the `chosen` coefficients, and the local fields after them. Only their own sites are read."""
-    firsts = np.cumsum([0, *map(len, fit.sites)])
-    groups = np.searchsorted(firsts, chosen, side="right") - 1
-    terms = [
-        fit.sites[group][index - firsts[group]] for group, index in zip(groups, chosen, strict=True)
-    ]
+def _refitted(fit: Fit, chosen: list[int], draws: Spins, start: Floats) -> _Refit:
+    """`start` are the local fields before any change. Only the chosen coefficients' own sites are read."""
+    terms = [_sites_of(fit, index) for index in chosen]
     sites = np.unique(np.concatenate(terms))
     spins = draws[:, sites]
-    parts = [
-        spins * np.isin(sites, term) * draws[:, term].prod(axis=1, keepdims=True) for term in terms
-    ]
+
+    # A term adds to the field of each of its sites the product of its other spins.
+    parts = []
+    for term in terms:
+        product = draws[:, term].prod(axis=1, keepdims=True)
+        parts.append(np.where(np.isin(sites, term), spins * product, 0))
     changes = factors_of(spins, parts, start[:, sites])
 
     fields = start.copy()
     for change, part in zip(changes.values, parts, strict=True):
         fields[:, sites] += change * part
-    return changes, fields
+    return _Refit(chosen, changes, fields)
+
+
+def _sites_of(fit: Fit, index: int) -> Sites:
+    firsts = np.cumsum([0, *map(len, fit.sites)])
+    group = np.searchsorted(firsts, index, side="right") - 1
+    return np.asarray(fit.sites[group][index - firsts[group]])

@@ -10,9 +10,11 @@ from sampler.model import Model, Spins
 from validation.verdicts.diagnosis.causes import Cause
 
 # In nats: how much better than the model itself a guess must predict the held-out draws, for each thing that it claims.
-USUAL = 4.0
-FITTED = 5.0
-UNUSUAL = 8.0
+USUAL = 4.0  # a well-known mistake, with nothing fitted
+FITTED = 5.0  # one number for the whole model
+UNUSUAL = 8.0  # a mistake in some part of the model
+MANY_FITTED = 1.5 * UNUSUAL  # a number for each of several coefficients
+ANYTHING = 3 * UNUSUAL  # every coefficient is free
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,9 +26,8 @@ class Reading:
     sign: int = 1
 
     def of(self, draws: Spins) -> Spins:
-        return np.ascontiguousarray(
-            np.int8(self.sign) * (draws if self.order is None else draws[:, self.order])
-        )
+        ordered = draws if self.order is None else draws[:, self.order]
+        return np.ascontiguousarray(np.int8(self.sign) * ordered)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,7 @@ Each is fitted on half of the draws, and scored on the rest by how well it predi
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,13 +47,7 @@ class Outcome:
 
 
 def contest(case: Case, source: Draws | None) -> Outcome:
-    scores = {
-        guess: _score(case, guess)
-        for reading in likely_readings(case, source)
-        for guess in Scales(
-            case.near, reading, reading.of(case.fitting), zero_advice(source)
-        ).guesses()
-    }
+    scores = {guess: _score(case, guess) for guess in _by_scales(case, source)}
     itself = next(iter(scores))
 
     def merit(guess: Guess) -> float:
@@ -62,30 +57,41 @@ def contest(case: Case, source: Draws | None) -> Outcome:
     if _has_odd_terms(case, simple, case.fitting, LENIENT):
         scores |= {guess: _score(case, guess) for guess in _by_free_fit(case, simple)}
 
-    best = max(scores, key=merit)
+    ranked = sorted(scores, key=merit, reverse=True)
+    best = ranked[0]
     lead = scores[best] - scores[itself]
-    level = [
-        guess
-        for guess in sorted(scores, key=merit, reverse=True)
-        if merit(guess) >= merit(best) - MARGIN
-    ]
+    level = [guess for guess in ranked if merit(guess) >= merit(best) - MARGIN]
     if itself in level:
-        return Outcome((), simple, lead, left_over(case, itself, case.rows).is_within(0.0))
+        fits_locally = left_over(case, itself, case.rows).is_within(0.0)
+        return Outcome((), simple, lead, fits_locally)
+
+    standing = []
+    for guess in _finalists(level):
+        base = simple if guess.flexible else itself
+        gain = (scores[guess] - scores[base]) * len(case.rows) / len(case.held)
+        if _meets_its_predictions(case, guess, gain, simple):
+            standing.append(guess)
+    return Outcome(tuple(standing), simple, lead, fits_locally=False)
+
+
+def _by_scales(case: Case, source: Draws | None) -> Iterator[Guess]:
+    """The first is the model itself, with the draws as they were given."""
+    for reading in likely_readings(case, source):
+        scales = Scales(case.near, reading, reading.of(case.fitting), zero_advice(source))
+        yield from scales.guesses()
+
+
+def _finalists(level: list[Guess]) -> list[Guess]:
+    """Of guesses that are about as good, best first: the best, and the first that lacks one of its causes."""
     if any(guess.is_general for guess in level):
-        return Outcome((), simple, lead, False)
-
-    def stands(guess: Guess) -> bool:
-        gain = (
-            (scores[guess] - scores[simple if guess.flexible else itself])
-            * len(case.rows)
-            / len(case.held)
-        )
-        return _meets_its_predictions(case, guess, gain, simple)
-
+        return []
+    best = level[0]
     rival = next((guess for guess in level if not guess.codes >= best.codes), None)
-    if rival and rival.codes < best.codes:  # the further mistake is not shown
-        return Outcome(tuple(filter(stands, [rival])), simple, lead, False)
-    return Outcome(tuple(filter(stands, [best, rival] if rival else [best])), simple, lead, False)
+    if rival is None:
+        return [best]
+    if rival.codes < best.codes:  # the further mistake is not shown
+        return [rival]
+    return [best, rival]
 
 
 def _meets_its_predictions(case: Case, guess: Guess, gain: float, simple: Guess) -> bool:
@@ -95,20 +101,17 @@ def _meets_its_predictions(case: Case, guess: Guess, gain: float, simple: Guess)
             return False
     elif _has_odd_terms(case, guess, case.rows, STRICT):
         return False
-    allowed = (
-        FLEXIBLE_LEFT_OVER * gain
-        if guess.flexible
-        else min(LEFT_OVER * gain, MOST_LEFT_OVER * len(case.rows))
-    )
+
+    strictly = min(LEFT_OVER * gain, MOST_LEFT_OVER * len(case.rows))
+    allowed = FLEXIBLE_LEFT_OVER * gain if guess.flexible else strictly
     return left_over(case, guess, case.rows).is_within(allowed) and fits_globally(case, guess)
 
 
 def _score(case: Case, guess: Guess) -> float:
     """The log pseudo-likelihood counts a term once for each of its sites, so it is divided by their number."""
     spins = guess.reading.of(case.held)
-    return float(log_conditionals(guess.near.local_fields(spins), spins).sum()) / max(
-        2, case.model.max_order
-    )
+    log_likelihood = float(log_conditionals(guess.near.local_fields(spins), spins).sum())
+    return log_likelihood / max(2, case.model.max_order)
 
 
 def _by_free_fit(case: Case, start: Guess) -> list[Guess]:
@@ -116,7 +119,8 @@ def _by_free_fit(case: Case, start: Guess) -> list[Guess]:
     if affordable < FEWEST_ROWS:
         return []
     spins = start.reading.of(case.fitting)
-    if state_numbers(spins).max() >= affordable:
+    distinct_states = state_numbers(spins).max() + 1
+    if distinct_states > affordable:
         spins = spins[:affordable]
     _, firsts, counts = np.unique(state_numbers(spins), return_index=True, return_counts=True)
     fit = fitted(case.model, spins[firsts], counts / len(spins), len(spins))
@@ -129,22 +133,24 @@ def _has_odd_terms(case: Case, guess: Guess, draws: Spins, clear: float) -> bool
     spins = guess.reading.of(draws)
     means = np.tanh(guess.near.local_fields(spins))
     residuals: Floats = np.subtract(spins, means)
-    freedom = (1 - means**2).sum(axis=0) + 1
-    squares = [residuals.sum(axis=0) ** 2 / freedom]
+    variances = (1 - means**2).sum(axis=0) + 1  # of each site's sum of residuals
+    deviations = np.sqrt(variances)
+
+    squares = [residuals.sum(axis=0) ** 2 / variances]
     if model.n**2 * len(spins) <= 10 * MOST_SCREENED:
         products = residuals.T @ (spins - spins.mean(axis=0))
-        deviations = np.sqrt(freedom)
         pairs = np.square((products + products.T) / (deviations + deviations[:, None]))
         squares.append(pairs[np.triu_indices(model.n, 1)])
     for terms in model.terms:
         if terms.entries * len(spins) <= MOST_SCREENED:
             sums = term_sums(terms.sites, spins, residuals * spins)
-            squares.append(np.square(sums / np.sqrt(freedom)[terms.sites].sum(axis=1)))
+            squares.append(np.square(sums / deviations[terms.sites].sum(axis=1)))
     return any(_is_odd(each, clear) for each in squares if len(each))
 
 
 def _is_odd(squares: Floats, clear: float) -> bool:
     """`squares` are of variables that should be about normal, with a variance of at most 1."""
     count = len(squares)
-    stands_out = squares.max() > 2 * math.log(count) + clear**2
-    return bool(stands_out or squares.sum() > count + clear * math.sqrt(2 * count) + clear**2)
+    one_stands_out = squares.max() > 2 * math.log(count) + clear**2
+    sum_stands_out = squares.sum() > count + clear * math.sqrt(2 * count) + clear**2
+    return bool(one_stands_out or sum_stands_out)

@@ -1,7 +1,8 @@
 """Ways in which the draws' columns or values may have been misread."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy.optimize import quadratic_assignment
@@ -9,10 +10,13 @@ from scipy.optimize import quadratic_assignment
 from oracle.laws.fitting import factors_of, log_conditionals
 from validation.formats.draws.spins import Draws
 from validation.verdicts.diagnosis.case import Case
-from validation.verdicts.diagnosis.causes import Cause, listed
+from validation.verdicts.diagnosis.causes import Cause
+from validation.verdicts.diagnosis.contrast import low_moments
 from validation.verdicts.diagnosis.guess import Reading
 
-SCREENED_SPINS = 2**15
+SCREENED_SPINS = 2**15  # on which the readings are compared
+FEWEST_SCREENED_DRAWS = 32
+# Any order of the columns is looked for, from so many random starts, where there are at most so many sites.
 MATCHING_STARTS = 40
 MOST_MATCHED_SITES = 32
 ZERO_ADVICE = " If 0 stands for spin +1, give --zero-is +1."
@@ -25,16 +29,15 @@ def zero_advice(source: Draws | None) -> str:
 
 def likely_readings(case: Case, source: Draws | None) -> list[Reading]:
     """The draws as they were given, and the reading under which the model predicts them best, if that is another."""
-    some = case.fitting[: max(32, SCREENED_SPINS // case.model.n)]
+    some = case.fitting[: max(FEWEST_SCREENED_DRAWS, SCREENED_SPINS // case.model.n)]
 
     def fit_of(reading: Reading) -> float:
         spins = reading.of(some)
-        parts = [
-            np.broadcast_to(case.model.field, spins.shape),
-            case.near.local_fields(spins) - case.model.field,
-        ]
-        factors = factors_of(spins, parts, np.zeros(spins.shape)).values
-        fields = factors[0] * parts[0] + max(0.0, factors[1]) * parts[1]
+        of_field = np.broadcast_to(case.model.field, spins.shape)
+        of_couplings = case.near.local_fields(spins) - case.model.field
+        fit = factors_of(spins, [of_field, of_couplings], np.zeros(spins.shape))
+        on_field, on_couplings = fit.values
+        fields = on_field * of_field + max(0.0, on_couplings) * of_couplings
         return float(log_conditionals(fields, spins).sum()) - len(reading.causes)
 
     best = max([AS_GIVEN, *_readings(case, source)], key=fit_of)
@@ -43,60 +46,52 @@ def likely_readings(case: Case, source: Draws | None) -> list[Reading]:
 
 def _readings(case: Case, source: Draws | None) -> Iterator[Reading]:
     """With even orders alone, reversed spins are a reversed field, and are guessed as that."""
-    is_odd = any(terms.order % 2 for terms in case.model.terms)
-    reversal = Cause(
-        "values", f"Every spin is reversed: are 0 and 1 mapped the other way?{zero_advice(source)}"
-    )
-    if is_odd:
-        yield Reading((reversal,), None, -1)
+    has_odd_order = any(terms.order % 2 for terms in case.model.terms)
+    said = f"Every spin is reversed: are 0 and 1 mapped the other way?{zero_advice(source)}"
+    reversal = Cause("values", said)
+    if has_odd_order:
+        yield Reading((reversal,), sign=-1)
     if source and source.is_labelled:
         return
-    for how, order in _orders(case, source).items():
+
+    tried = [list(range(case.model.n))]
+    for how, order in _orders(case, source):
+        if order in tried:
+            continue
+        tried.append(order)
         cause = Cause("columns", f"The column order is wrong: {how}.")
         yield Reading((cause,), order)
-        if is_odd:
-            yield Reading((cause, reversal), order, -1)
+        if has_odd_order:
+            yield Reading((cause, reversal), order, sign=-1)
 
 
-def _orders(case: Case, source: Draws | None) -> dict[str, list[int]]:
-    """For each site, the column that would hold it. No order comes twice."""
+def _orders(case: Case, source: Draws | None) -> Iterator[tuple[str, list[int]]]:
+    """Each in words, and as the column that would hold each site."""
+    if source:
+        for how, order in source.other_orders.items():
+            yield f"they are {how}; name the columns by their labels", order
+
     n = case.model.n
     sites = list(range(n))
-    known: Mapping[str, list[int]] = source.other_orders if source else {}
     advice = "; give --bit-order right" if source and source.takes_bit_order else ""
-    orders = {
-        f"they are {how}; name the columns by their labels": order for how, order in known.items()
-    }
-    orders[f"reversed, as with a bit string read from the right{advice}"] = sites[::-1]
-    orders["sorted as text (0, 1, 10, 11, 2, ...)"] = np.argsort(sorted(sites, key=str)).tolist()
-    orders["shifted by one"] = [*sites[1:], 0]
-    orders["shifted back by one"] = [sites[-1], *sites[:-1]]
-    if (side := math.isqrt(n)) ** 2 == n:
-        orders["a square array is transposed"] = np.arange(n).reshape(side, side).T.ravel().tolist()
+    yield f"reversed, as with a bit string read from the right{advice}", sites[::-1]
+    yield "sorted as text (0, 1, 10, 11, 2, ...)", np.argsort(sorted(sites, key=str)).tolist()
+    yield "shifted by one", [*sites[1:], 0]
+    yield "shifted back by one", [sites[-1], *sites[:-1]]
+
+    side = math.isqrt(n)
+    if side**2 == n:
+        yield "a square array is transposed", np.arange(n).reshape(side, side).T.ravel().tolist()
     if n <= MOST_MATCHED_SITES and case.reference.settled:
         matched = _matched_columns(case)
-        orders[
-            f"shuffled; the sites seem to be in columns {listed(list(map(str, matched)), n)}"
-        ] = matched
-
-    distinct: dict[str, list[int]] = {}
-    for how, order in orders.items():
-        if order != sites and order not in distinct.values():
-            distinct[how] = order
-    return distinct
+        yield f"shuffled; the sites seem to be in columns {', '.join(map(str, matched))}", matched
 
 
 def _matched_columns(case: Case) -> list[int]:
     """The order of columns whose means and correlations best match the model's."""
-    tables = []
-    for draws in (case.reference.spins, case.fitting):
-        spins = draws.astype(np.float64)
-        table = spins.T @ spins / len(spins)
-        np.fill_diagonal(table, spins.mean(axis=0))
-        tables.append(table)
-    options = {"maximize": True, "P0": "randomized", "rng": case.rng}
-    tries = [
-        quadratic_assignment(*tables, options=options)  # type: ignore[call-overload]
-        for _ in range(MATCHING_STARTS)
-    ]
-    return [int(column) for column in max(tries, key=lambda found: found.fun).col_ind]
+    usual = low_moments(case.reference.spins.astype(np.float64))
+    own = low_moments(case.fitting.astype(np.float64))
+    options: Any = {"maximize": True, "P0": "randomized", "rng": case.rng}
+    tries = [quadratic_assignment(usual, own, options=options) for _ in range(MATCHING_STARTS)]
+    best = max(tries, key=lambda found: found.fun)
+    return [int(column) for column in best.col_ind]

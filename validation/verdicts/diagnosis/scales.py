@@ -6,28 +6,29 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oracle.laws.fitting import Factors, factors_of
+from oracle.laws.fitting import factors_of
 from oracle.laws.local import Neighbourhoods
 from sampler.build import scaled
 from sampler.model import Floats, Model, Spins, Terms
 from validation.formats.instances.stated import Group, Stated, model_of
-from validation.verdicts.diagnosis.causes import Cause
+from validation.verdicts.diagnosis.causes import Cause, Code, stray_field
 from validation.verdicts.diagnosis.guess import FITTED, UNUSUAL, USUAL, Guess, Reading
 
 CLEAR = 3.5  # standard errors
 MOST_PARTS = 2**22  # terms that a model may have once its variables are 0 and 1
+HIGHEST_BINARY_ORDER = 12
 MOST_ERROR = 0.25  # of a fitted factor, as a share of it; frozen draws fit every large factor
 ANNEALED = 3.0  # times the model's inverse temperature
 UNIFORM = 0  # stands beside the orders, for a field of 1 on every site
 
 ROOT_2 = math.sqrt(2)
+BY_ROOT_2 = 1 / ROOT_2
 TEMPERATURES = {
     -1.0: "The sign is flipped: the draws follow exp(-H). Was H passed where an energy is expected, or the reverse?",
     2.0: "The inverse temperature is twice the model's: is each pair counted as both (i, j) and (j, i)?",
     0.5: "The inverse temperature is half the model's: is the factor 2 missing from a flip's change in H?",
     ROOT_2: "The inverse temperature is sqrt(2) times the model's: was the SK beta = sqrt(2) beta_2 used as beta_2?",
-    1
-    / ROOT_2: "The inverse temperature is 1/sqrt(2) of the model's: was beta_2 used as the SK beta = sqrt(2) beta_2?",
+    BY_ROOT_2: "The inverse temperature is 1/sqrt(2) of the model's: was beta_2 used as the SK beta = sqrt(2) beta_2?",
 }
 NO_FIELD = Cause("field", "The field is missing: the draws follow the couplings alone.")
 FIELD_SIGN = Cause("field", "The field has the wrong sign, and the couplings the right one.")
@@ -51,6 +52,10 @@ class _Parts:
     mistakes: tuple[Cause, ...] = ()
     handicap: float = 0.0
 
+    def times(self, factor: float, cause: Cause, handicap: float) -> "_Parts":
+        factors = {order: factor * own for order, own in self.factors.items()}
+        return _Parts(factors, (*self.mistakes, cause), self.handicap + handicap)
+
 
 class Scales:
     """`draws` are those that guesses are fitted on, after the `reading`."""
@@ -62,26 +67,24 @@ class Scales:
         self._reading = reading
         self._draws = draws
         self._zero_advice = zero_advice
-        self._fields: dict[int, Floats] = {
-            UNIFORM: np.ones(self._model.n),
-            1: self._model.field,
-            **{
-                order: fields.astype(np.float64)
-                for order, fields in near.fields_by_order(draws).items()
-            },
-        }
-        self._couplings = [terms.order for terms in self._model.terms]
+        self._couplings = [terms.order for terms in near.model.terms]
         self._whole = dict.fromkeys([1, *self._couplings], 1.0)
+
+        # What each part of the model adds to the draws' local fields.
+        self._fields: dict[int, Floats] = {UNIFORM: np.ones(near.model.n), 1: near.model.field}
+        for order, fields in near.fields_by_order(draws).items():
+            self._fields[order] = fields.astype(np.float64)
 
     def guesses(self) -> Iterator[Guess]:
         """The first is the model itself."""
-        exact = [_Parts(self._whole), *self._usual_mistakes()]
-        warmed = [each for parts in exact for each in self._at_other_temperatures(parts)]
-        for parts in (*exact, *warmed, *self._with_one_factor()):
+        unfitted = [_Parts(self._whole), *self._usual_mistakes()]
+        rescaled = [each for parts in unfitted for each in self._at_other_temperatures(parts)]
+        for parts in (*unfitted, *rescaled, *self._with_one_factor()):
             yield self._guess(_weighed(self._model, parts.factors), parts.mistakes, parts.handicap)
         yield from self._zero_one()
-        # fair coins
-        yield Guess(self._reading, _weighed(self._model, {}), (), USUAL, is_general=True)
+
+        fair_coins = _weighed(self._model, {})
+        yield Guess(self._reading, fair_coins, (), USUAL, is_general=True)
 
     def _guess(self, model: Model, mistakes: tuple[Cause, ...], handicap: float) -> Guess:
         return Guess(self._reading, model, mistakes, handicap + USUAL * len(self._reading.causes))
@@ -90,80 +93,78 @@ class Scales:
         model = self._model
         if model.field.any() and model.terms:
             yield _Parts(self._whole | {1: 0.0}, (NO_FIELD,), USUAL)
-            is_even = all(order % 2 == 0 for order in self._couplings)
-            either = Cause("field", FIELD_SIGN_OR_SPINS.sentence + self._zero_advice)
-            yield _Parts(self._whole | {1: -1.0}, (either if is_even else FIELD_SIGN,), USUAL)
+            yield _Parts(self._whole | {1: -1.0}, (self._reversed_field(),), USUAL)
         if model.max_order > 2 and 2 in self._couplings:
             yield _Parts({1: 1.0, 2: 1.0}, (NO_HIGH_ORDERS,), USUAL)
 
+    def _reversed_field(self) -> Cause:
+        if any(order % 2 for order in self._couplings):
+            return FIELD_SIGN
+        return Cause("field", FIELD_SIGN_OR_SPINS.sentence + self._zero_advice)
+
     def _at_other_temperatures(self, parts: _Parts) -> Iterator[_Parts]:
-        for factor, cause, handicap in temperatures(self._fit([parts.factors], {})):
-            factors = {order: factor * own for order, own in parts.factors.items()}
-            yield _Parts(factors, (*parts.mistakes, cause), parts.handicap + handicap)
+        """Each factor on the `parts` that their fit allows. Fair coins have no temperature."""
+        factor, error = self._fit(free=parts.factors, fixed={})
+        if not error <= MOST_ERROR * abs(factor):
+            return
+
+        for usual, said in TEMPERATURES.items():
+            if abs(factor - usual) <= CLEAR * error <= MOST_ERROR * abs(usual):
+                yield parts.times(usual, Cause("temperature", said), USUAL)
+
+        said = f"The temperature is wrong: the draws follow exp({factor:.3g} H)."
+        if factor > ANNEALED:
+            said += " They look annealed rather than sampled."
+        yield parts.times(factor, Cause("temperature", said), FITTED)
 
     def _with_one_factor(self) -> Iterator[_Parts]:
         """One part has a fitted size, and the rest is right."""
-        has_field = bool(self._model.field.any())
-        shift = self._fit([{UNIFORM: 1.0}], self._whole).values[0]
-        said = f"There is a stray field of about {shift:.2g} on every site."
-        yield _Parts(self._whole | {UNIFORM: shift}, (Cause("field", said),), FITTED)
+        shift, _ = self._fit(free={UNIFORM: 1.0}, fixed=self._whole)
+        yield _Parts(self._whole | {UNIFORM: shift}, (stray_field(shift),), FITTED)
 
-        groups: dict[str, Sequence[int]] = {}
-        if has_field and self._couplings:
-            groups = {"The field is": [1], "The couplings are": self._couplings}
+        if self._model.field.any() and self._couplings:
+            yield self._rescaled([1], "field", "The field is")
+            yield self._rescaled(self._couplings, "couplings", "The couplings are")
         if len(self._couplings) > 1:
-            groups |= {f"The terms of order {order} are": [order] for order in self._couplings}
-        for subject, orders in groups.items():
-            rest = {order: 1.0 for order in self._whole if order not in orders}
-            factor = self._fit([dict.fromkeys(orders, 1.0)], rest).values[0]
-            said = f"{subject} about {factor:.2g} times as strong as in the model, and the rest is right."
-            cause = Cause("field" if orders == [1] else "couplings", said)
-            yield _Parts(rest | dict.fromkeys(orders, factor), (cause,), UNUSUAL)
+            for order in self._couplings:
+                yield self._rescaled([order], "couplings", f"The terms of order {order} are")
+
+    def _rescaled(self, orders: Sequence[int], code: Code, subject: str) -> _Parts:
+        rest = {order: 1.0 for order in self._whole if order not in orders}
+        factor, _ = self._fit(free=dict.fromkeys(orders, 1.0), fixed=rest)
+        said = (
+            f"{subject} about {factor:.2g} times as strong as in the model, and the rest is right."
+        )
+        return _Parts(rest | dict.fromkeys(orders, factor), (Cause(code, said),), UNUSUAL)
 
     def _zero_one(self) -> Iterator[Guess]:
         model = self._model
-        if (
-            not model.terms
-            or model.max_order > 12
-            or sum(len(t.values) << t.order for t in model.terms) > MOST_PARTS
-        ):
+        if not model.terms or model.max_order > HIGHEST_BINARY_ORDER:
             return
-        groups: list[Group] = [
-            (np.arange(model.n)[:, None], model.field),
-            *((t.sites, t.values) for t in model.terms),
-        ]
+        if sum(len(terms.values) * 2**terms.order for terms in model.terms) > MOST_PARTS:
+            return
+
+        groups: list[Group] = [(np.arange(model.n)[:, None], model.field)]
+        groups += [(terms.sites, terms.values) for terms in model.terms]
         binary = model_of(Stated("", model.n, groups), "log-weight", "binary")
         for factor in (1.0, 2.0):  # a heat bath's own 2 comes with that mistake
             yield self._guess(scaled(binary, factor), (ZERO_ONE,), USUAL)
 
-    def _fit(self, free: Sequence[Mapping[int, float]], fixed: Mapping[int, float]) -> Factors:
-        return factors_of(
-            self._draws, [self._local_fields(each) for each in free], self._local_fields(fixed)
-        )
+    def _fit(self, free: Mapping[int, float], fixed: Mapping[int, float]) -> tuple[float, float]:
+        """The best factor on the `free` parts, beside the `fixed` ones, and its standard error."""
+        fit = factors_of(self._draws, [self._local_fields(free)], self._local_fields(fixed))
+        return fit.values[0], fit.errors[0]
 
     def _local_fields(self, factors: Mapping[int, float]) -> Floats:
-        return sum(
-            (factor * self._fields[order] for order, factor in factors.items()),
-            np.zeros(self._draws.shape),
-        )
-
-
-def temperatures(fit: Factors) -> Iterator[tuple[float, Cause, float]]:
-    """Each factor on H that the `fit` allows, with its cause and its handicap. Fair coins have no temperature."""
-    factor = fit.values[0]
-    error = fit.errors[0]
-    if not error <= MOST_ERROR * abs(factor):
-        return
-    for usual, said in TEMPERATURES.items():
-        if abs(factor - usual) <= CLEAR * error <= 0.25 * abs(usual):
-            yield usual, Cause("temperature", said), USUAL
-    said = f"The temperature is wrong: the draws follow exp({factor:.3g} H)."
-    if factor > ANNEALED:
-        said += " They look annealed rather than sampled."
-    yield factor, Cause("temperature", said), FITTED
+        fields = np.zeros(self._draws.shape)
+        for order, factor in factors.items():
+            fields += factor * self._fields[order]
+        return fields
 
 
 def _weighed(model: Model, factors: Mapping[int, float]) -> Model:
-    kept = (terms for terms in model.terms if factors.get(terms.order))
+    """An order that has no factor is left out."""
+    field = factors.get(1, 0.0) * model.field + factors.get(UNIFORM, 0.0)
+    kept = [each for each in model.terms if factors.get(each.order)]
     terms = tuple(Terms(each.sites, factors[each.order] * each.values) for each in kept)
-    return Model(factors.get(1, 0.0) * model.field + factors.get(UNIFORM, 0.0), terms, {})
+    return Model(field, terms, {})

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sampler.model import Spins
 from validation.verdicts.diagnosis.case import Case, affordable_sweeps, continued
 from validation.verdicts.diagnosis.causes import Cause
 
@@ -9,6 +10,7 @@ MISSED = 0.2  # of the measure
 STRAYS = 0.02  # of the draws, which may lie in the part that is missed
 MOST_ESCAPED = 0.25  # of what is missed, after our own sweeps from the draws
 SWEEPS = 32
+MOST_SWEPT = 1024  # draws
 MOST_R_HAT = 1.2
 
 
@@ -26,18 +28,18 @@ def one_mode(case: Case) -> Cause | None:
         return None
     direction = case.fitting.mean(axis=0)
     edge = np.quantile(case.held @ direction, STRAYS) - 1e-9
-    missed = float(np.mean(case.reference.spins @ direction < edge)) - STRAYS
+
+    def share_beyond(spins: Spins) -> float:
+        return float(np.mean(spins @ direction < edge)) - STRAYS
+
+    missed = share_beyond(case.reference.spins)
     if missed < MISSED:
         return None
-    some = case.held[:1024]
-    later = continued(
-        case.model,
-        case.layout,
-        some,
-        min(SWEEPS, affordable_sweeps(case.model, len(some))),
-        case.rng,
-    )
-    if float(np.mean(later @ direction < edge)) - STRAYS > MOST_ESCAPED * missed:
+
+    some = case.held[:MOST_SWEPT]
+    sweeps = min(SWEEPS, affordable_sweeps(case.model, len(some)))
+    later = continued(case.model, case.layout, some, sweeps, case.rng)
+    if share_beyond(later) > MOST_ESCAPED * missed:
         return None
     said = (
         f"The runs are stuck in one mode only: about {missed:.0%} of the measure lies where they never go, "

@@ -15,9 +15,11 @@ from tests.support import DATA, FALSE_ALARM, pspin, terms_of
 from validation import audit, draw_exactly, load_instance, sweep
 
 FIELD = DATA / "field"
-SMALL, DENSE = random_model(10, {2: 0.5}, 0.15), sk_model(64, 0.5)
+SMALL = random_model(10, {2: 0.5}, 0.15)
+DENSE = sk_model(64, 0.5)
 GLASS = lattice_model((7, 7), couplings="pm1", inverse_temperature=0.4)
-OPEN, TORUS = (lattice_model((6, 6), periodic=periodic, inverse_temperature=0.25) for periodic in (False, True))
+OPEN = lattice_model((6, 6), periodic=False, inverse_temperature=0.25)
+TORUS = lattice_model((6, 6), periodic=True, inverse_temperature=0.25)
 
 
 def causes(model, draws, **settings):
@@ -27,7 +29,8 @@ def causes(model, draws, **settings):
 
 
 def changed(model, factors):
-    return model_from_terms(model.n, {sites: v * factors.get(sites, 1) for sites, v in terms_of(model).items()})
+    terms = {sites: value * factors.get(sites, 1) for sites, value in terms_of(model).items()}
+    return model_from_terms(model.n, terms)
 
 
 def noisy(model, share):
@@ -36,12 +39,23 @@ def noisy(model, share):
     return replace(model, terms=(replace(pairs, values=pairs.values + noise),))
 
 
+def started(start, chains, n, rng):
+    if start is None:
+        return rng.choice(np.int8([-1, 1]), (chains, n))
+    return np.tile(np.int8(start), (chains, 1))
+
+
 def run(step, model, steps, start=None, chains=4000):
     rng = np.random.default_rng(0)
-    states = rng.choice(np.int8([-1, 1]), (chains, model.n)) if start is None else np.tile(np.int8(start), (chains, 1))
+    states = started(start, chains, model.n, rng)
     for _ in range(steps):
         states = step(model, states, rng)
     return states
+
+
+def with_the_last_spin_down():
+    draws = draw_exactly(SMALL, 8000)
+    return draws[draws[:, 9] < 0]
 
 
 def glauber(model, states, rng):
@@ -107,12 +121,13 @@ def test_mistakes_in_the_run_are_named(model, make, word):
     [
         (lambda: run(kernels.metropolis(kernels.swap), SMALL, 150, [1, -1] * 5), "The magnetization never changes"),
         (lambda: run(kernels.metropolis(kernels.two_flips), SMALL, 150, [1] * 10), "The parity never changes"),
-        (lambda: (x := draw_exactly(SMALL, 8000))[x[:, 9] < 0], "x9 never changes"),
+        (with_the_last_spin_down, "x9 never changes"),
     ],
 )
 def test_what_never_changes_is_said_first_and_rules_out_every_cause(make, words):
     (result,) = audit(SMALL, make(), alpha=FALSE_ALARM).results
-    assert (result.causes, result.seen[0].startswith(words)) == ((), True)
+    assert result.causes == ()
+    assert result.seen[0].startswith(words)
 
 
 def test_a_wrong_temperature_is_told_from_a_short_run_with_the_same_mean_of_h():
@@ -152,7 +167,9 @@ def labelled(folder, labels):
 )
 def test_unlabelled_draws_are_told_the_order_assumed_and_the_other_is_tried(labels, how, tmp_path):
     draws = draw_exactly(SMALL, 8000)
-    report = audit(labelled(tmp_path, labels), draws[:, np.argsort(labels)] if "sorted" in how else draws)
+    if "sorted" in how:
+        draws = draws[:, np.argsort(labels)]
+    report = audit(labelled(tmp_path, labels), draws)
     assert how in report.results[0].diagnosis[0]
     assert any("their order was taken as" in note for note in report.notes)
 

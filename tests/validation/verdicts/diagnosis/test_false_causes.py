@@ -83,16 +83,19 @@ def test_a_stated_number_of_chains_is_not_guessed_again():
     runs = np.repeat(draw_exactly(model, 40)[:, None], 50, axis=1)
     rows = np.repeat(runs[::4], 4, axis=0).reshape(-1, 8)  # four chains in a row are alike
     (result,) = audit(model, rows, chains=40).results
-    assert (result.verdict, "--chains" in " ".join(result.diagnosis)) == ("fail", False)
+    assert result.verdict == "fail"
+    assert "--chains" not in " ".join(result.diagnosis)
 
 
 def test_one_local_maximum_over_and_over_is_no_sign_of_copying():
     model = lattice_model((4, 4), inverse_temperature=0.5)
     (result,) = audit(model, np.ones((500, 16), int)).results
-    assert (result.causes, "a local maximum of H" in result.diagnosis[0]) == ((), True)
+    assert result.causes == ()
+    assert "a local maximum of H" in result.diagnosis[0]
 
 
 @pytest.mark.parametrize("number", [25, 27, 37, 46, 49, 54, 58, 70])
 def test_the_runs_behind_the_manuals_table_are_made_and_scored(number):
     outcome = outcome_of(number)
-    assert (outcome.is_false, outcome.is_named) == (False, outcome.bug.is_listed)
+    assert not outcome.is_false
+    assert outcome.is_named == outcome.bug.is_listed
