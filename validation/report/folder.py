@@ -26,13 +26,14 @@ from validation.formats.files import (
 from validation.formats.stored import record_from, require_version
 from validation.record import SCHEMA, Record
 from validation.report.figures.check import check_plots
+from validation.report.figures.claims import claims_plots
 from validation.report.figures.compare import compare_plots
 from validation.report.figures.plot import Plot
 from validation.report.figures.regress import history_plots
-from validation.report.figures.studies import claims_plots, rounds_plots
+from validation.report.figures.rounds import rounds_plots
 from validation.report.figures.sweep.plots import sweep_plots
 from validation.report.junit import junit_xml
-from validation.report.page import markdown, page
+from validation.report.page import Picture, markdown, page
 from validation.report.views.by_kind import view_of
 from validation.verdicts.results import CheckReport
 
@@ -58,20 +59,25 @@ def write_report(record: Record, folder: str | Path) -> Path:
     write_text(folder / "summary.md", markdown(view_of(record)))
     if isinstance(record, RegressReport):
         write_text(folder / "junit.xml", junit_xml(record))
-    figures = []
-    # whatever a matplotlibrc says
-    with warnings.catch_warnings(), matplotlib.style.context("default"):
-        # a label's letter that the font lacks
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        for plot in _plots(record):
-            make_folder(folder / "figures")
-            images = {kind: plot.saved(kind) for kind in ("svg", "pdf")}
-            for kind, image in images.items():
-                with atomic_file(folder / "figures" / f"{plot.name}.{kind}") as file:
-                    file.write(image)
-            figures.append((plot.caption, images["svg"]))
+    figures = _write_figures(record, folder / "figures")
     write_text(folder / "index.html", page(record, figures))
     return folder / "index.html"
+
+
+def _write_figures(record: Record, folder: Path) -> list[Picture]:
+    pictures = []
+    # The look must not depend on the user's matplotlibrc.
+    with warnings.catch_warnings(), matplotlib.style.context("default"):
+        # A user's label may have a letter that the font lacks.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        for plot in _plots(record):
+            make_folder(folder)
+            images = {kind: plot.saved(kind) for kind in ("svg", "pdf")}
+            for kind, image in images.items():
+                with atomic_file(folder / f"{plot.name}.{kind}") as file:
+                    file.write(image)
+            pictures.append(Picture(plot.caption, images["svg"]))
+    return pictures
 
 
 def load_report(path: str | Path) -> Record:
@@ -79,23 +85,25 @@ def load_report(path: str | Path) -> Record:
     with reading(Path(path)) as data:
         document = json_object(decode(data))
         require_version(document.get("schema"), SCHEMA)
-        if (kind := str(document.get("kind"))) not in _KINDS:
+        kind = str(document.get("kind"))
+        if kind not in _KINDS:
             raise InputError(f"it is not a report that this pspin knows: its kind is {kind[:40]!r}")
         return record_from(_KINDS[kind], document)
 
 
 def _plots(record: Record) -> Iterable[Plot]:
+    plots: Iterable[Plot] = ()
     match record:
-        case CompareReport():
-            return compare_plots(record)
+        case CompareReport():  # which is also a CheckReport
+            plots = compare_plots(record)
         case CheckReport():
-            return check_plots(record)
+            plots = check_plots(record)
         case RoundsReport():
-            return rounds_plots(record)
+            plots = rounds_plots(record)
         case ClaimsReport():
-            return claims_plots(record)
+            plots = claims_plots(record)
         case SweepReport():
-            return sweep_plots(record)
+            plots = sweep_plots(record)
         case RegressReport():
-            return history_plots(record)
-    return ()
+            plots = history_plots(record)
+    return plots

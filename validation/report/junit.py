@@ -2,31 +2,30 @@
 
 from xml.etree import ElementTree
 
-from validation.commands.regress.records import EXIT_CODES, RegressReport
+from validation.commands.regress.records import EXIT_CODES, CaseOutcome, RegressReport
 from validation.report.views.regress import change_in_words
 from validation.text import inert
 
 
 def junit_xml(report: RegressReport) -> str:
     suite = ElementTree.Element("testsuite", name="pspin regress", tests=str(len(report.cases)))
-    for case in report.cases:
-        element = ElementTree.SubElement(
-            suite,
-            "testcase",
-            classname="pspin.regress",
-            name=inert(case.name),
-            time=f"{case.seconds:.3f}",
-        )
-        if EXIT_CODES[case.status]:
-            problem = ElementTree.SubElement(
-                element, "error" if case.status == "crashed" else "failure", message=case.status
-            )
-            problem.text = "\n".join(
-                map(inert, [*map(change_in_words, case.changes), *case.notes, case.command])
-            )
-    for count, tag in (("errors", "error"), ("failures", "failure")):
-        suite.set(count, str(len(suite.findall(f"testcase/{tag}"))))
+    suite.extend([_test_case(case) for case in report.cases])
+    suite.set("errors", str(len(suite.findall("testcase/error"))))
+    suite.set("failures", str(len(suite.findall("testcase/failure"))))
+
     root = ElementTree.Element("testsuites")
     root.append(suite)
     ElementTree.indent(root)
     return f'<?xml version="1.0" encoding="utf-8"?>\n{ElementTree.tostring(root, "unicode")}\n'
+
+
+def _test_case(case: CaseOutcome) -> ElementTree.Element:
+    element = ElementTree.Element(
+        "testcase", classname="pspin.regress", name=inert(case.name), time=f"{case.seconds:.3f}"
+    )
+    if EXIT_CODES[case.status]:
+        tag = "error" if case.status == "crashed" else "failure"
+        problem = ElementTree.SubElement(element, tag, message=case.status)
+        lines = [*map(change_in_words, case.changes), *case.notes, case.command]
+        problem.text = "\n".join(map(inert, lines))
+    return element

@@ -2,6 +2,8 @@
 
 import base64
 import re
+from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
 
@@ -16,48 +18,54 @@ from validation.text import inert
 from validation.verdicts.results import Result
 
 
-def page(record: Record, figures: list[tuple[str, bytes]]) -> str:
-    """`figures` are (caption, SVG). They go in as images, which a browser never lets run or fetch anything."""
-    embedded = [
-        (caption, f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}")
-        for caption, svg in figures
-    ]
-    return _template().render(view=view_of(record), record=record, figures=embedded).lstrip()
+@dataclass(frozen=True)
+class Picture:
+    caption: str
+    svg: bytes
+
+    @property
+    def source(self) -> str:
+        """It goes in as an image, which a browser never lets run or fetch anything."""
+        return f"data:image/svg+xml;base64,{base64.b64encode(self.svg).decode()}"
+
+
+def page(record: Record, figures: list[Picture]) -> str:
+    return _template().render(view=view_of(record), record=record, figures=figures).lstrip()
 
 
 def fragment(shown: Record | Result) -> str:
+    """For a notebook: the answers and the main tables, with no page around them."""
     if isinstance(shown, Result):
-        return (
-            _template()
-            .render(answers=[answer_of(shown)], sections=[verdicts_section([shown])])
-            .strip()
-        )
-    view = view_of(shown)
-    return _template().render(answers=view.answers, sections=view.lead).strip()
+        answers = [answer_of(shown)]
+        sections = [verdicts_section([shown])]
+    else:
+        view = view_of(shown)
+        answers = view.answers
+        sections = view.lead
+    return _template().render(answers=answers, sections=sections).strip()
 
 
 def markdown(view: View) -> str:
     """The verdicts alone, as a summary."""
-    blocks = [f"# {view.title}" + (f": {view.status}" if view.status else "")]
+    title = f"{view.title}: {view.status}" if view.status else view.title
+    blocks = [f"# {title}"]
     for answer in view.answers:
         blocks.append(f"**{answer.verdict}** {_escaped(answer.heading)}")
         blocks.append("\n".join(f"- {_escaped(line)}" for line in answer.lines))
     for section in view.lead:
         blocks.append(f"## {_escaped(section.title)}")
-        blocks += [
-            _markdown_table(part) if isinstance(part, Table) else _escaped(part)
-            for part in section.parts
-        ]
+        for part in section.parts:
+            blocks.append(_markdown_table(part) if isinstance(part, Table) else _escaped(part))
     return "\n\n".join(blocks) + "\n"
 
 
 def _markdown_table(table: Table) -> str:
-    rows = [
-        map(_escaped, table.header),
-        ["---"] * len(table.header),
-        *(map(_escaped, row) for row in table.rows),
-    ]
-    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+    rule = ["---"] * len(table.header)
+    return "\n".join(map(_markdown_row, [table.header, rule, *table.rows]))
+
+
+def _markdown_row(cells: Iterable[str]) -> str:
+    return f"| {' | '.join(map(_escaped, cells))} |"
 
 
 def _escaped(text: str) -> str:
@@ -72,6 +80,5 @@ def _template() -> jinja2.Template:
     )
     environment.filters["inert"] = inert
     environment.globals["tone"] = tone
-    return environment.from_string(
-        (files("validation.report") / "page.html.j2").read_text(encoding="utf-8")
-    )
+    source = (files("validation.report") / "page.html.j2").read_text(encoding="utf-8")
+    return environment.from_string(source)

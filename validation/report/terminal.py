@@ -13,6 +13,7 @@ from validation.text import inert
 
 _STYLES = {"good": "bold blue", "bad": "bold red", "unsure": "bold yellow", None: ""}
 HINT = "--details has the tests; --report DIR writes a page with plots."
+INDENT = "  "
 PIPED_WIDTH = 160  # a log or a pipe has no edge, and folded cells are hard to search
 
 
@@ -24,7 +25,8 @@ def show(view: View, details: bool, page: Path | None = None) -> None:
     for answer in view.answers:
         _show_answer(console, answer)
     for section in (*view.lead, *view.sections):
-        if details or not (view.answers or section.detail):
+        is_main = not view.answers and not section.detail
+        if is_main or details:
             _show_section(console, section)
     if page:
         console.print(Text(inert(f"Report: {page}")), soft_wrap=True)
@@ -39,9 +41,10 @@ def _show_answer(console: Console, answer: Answer) -> None:
     console.print(Text.assemble(verdict, "  ", inert(answer.heading)), soft_wrap=True)
     console.print()
     for line in map(inert, answer.lines):
-        width = console.width if console.is_terminal else len(line) + 2
+        # Only a terminal has an edge to fold at.
+        width = console.width if console.is_terminal else len(INDENT + line)
         folded = textwrap.fill(
-            line, width, initial_indent="  ", subsequent_indent="    ", break_on_hyphens=False
+            line, width, initial_indent=INDENT, subsequent_indent=2 * INDENT, break_on_hyphens=False
         )
         console.print(Text(folded), soft_wrap=True)
     console.print()

@@ -40,13 +40,16 @@ def test_a_failure_gives_the_distance_the_mean_of_h_the_cause_and_the_reading_in
 )
 def test_a_failing_audit_of_one_file_prints_at_most_12_lines(model, draws, options):
     outcome = pspin("audit --instance", FIELD / model, FIELD / draws, options)
-    assert (outcome.code, len(outcome.out.splitlines()) <= 12) == (1, True)
+    assert outcome.code == 1
+    assert len(outcome.out.splitlines()) <= 12
 
 
 def test_the_theorems_and_the_tests_wait_for_details_and_no_column_is_empty(hot):
-    short, long = pspin(*hot).out, pspin(*hot, "--details").out
+    short = pspin(*hot).out
+    long = pspin(*hot, "--details").out
     for words in ("C(beta)", "gamma", "p at most", "noise floor"):
-        assert (words in short, words in long) == (False, True)
+        assert words not in short
+        assert words in long
     assert "rounds" not in long
 
 

@@ -78,7 +78,9 @@ def test_every_stored_report_opens_whole(path, tmp_path):
     def within(old, new):
         if isinstance(old, dict):
             return all(key in new and within(value, new[key]) for key, value in old.items())
-        return len(old) == len(new) and all(map(within, old, new)) if isinstance(old, list) else old == new
+        if isinstance(old, list):
+            return len(old) == len(new) and all(map(within, old, new))
+        return old == new
 
     write_report(load_report(path), tmp_path)
     assert within(json.loads(path.read_text()), json.loads((tmp_path / "report.json").read_text()))

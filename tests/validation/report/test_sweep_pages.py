@@ -9,20 +9,28 @@ from validation.commands.sweep.records import Found, SweepReport
 from validation.commands.sweep.store import row_of
 from validation.report.figures.sweep.plots import sweep_plots
 from validation.report.views.sweep import sweep_view
-from validation.report.views.sweep_axes import axes_of, marks_along
+from validation.report.views.sweep_axes import axes_of
+from validation.report.views.sweep_marks import marks_along
 
 PURE = "n = 36\nbetas = [{3 = 0.1}, {3 = 0.5}, {3 = 0.9}, {3 = 1.3}]"
-PLANE = "betas = [" + ", ".join(f"{{2 = {a}, 3 = {b}}}" for a in (0.1, 0.5, 0.9) for b in (0.0, 0.4, 0.8)) + "]"
+PLANE_POINTS = [f"{{2 = {a}, 3 = {b}}}" for a in (0.1, 0.5, 0.9) for b in (0.0, 0.4, 0.8)]
+PLANE = f"betas = [{', '.join(PLANE_POINTS)}]"
+
+
+def verdict_at(size):
+    if size < 0.6:
+        return "consistent"
+    return "inconclusive" if size < 1 else "fail"
 
 
 def found_at(cell):
     size = math.hypot(*cell.mixture.values()) or cell.inverse_temperature
-    verdict = "consistent" if size < 0.6 else "inconclusive" if size < 1 else "fail"
+    verdict = verdict_at(size)
     return Found(
         verdict=verdict,
         metric="tv",
         epsilon=0.01,
-        lower=0.2 * (verdict == "fail"),
+        lower=0.2 if verdict == "fail" else 0.0,
         upper=1.0,
         estimate=size**4 / 5,
         estimate_error=0.02,
@@ -85,4 +93,5 @@ def test_the_terminal_says_where_it_stops_which_cells_fail_and_what_it_has_turne
 )
 def test_the_marks_are_in_the_axiss_own_units(text, expected, tmp_path):
     rows = report_of(text, tmp_path).rows
-    assert {mark.name: mark.place for mark in marks_along(rows, axes_of(rows)[0])} == pytest.approx(expected, rel=2e-3)
+    marks = marks_along(rows, axes_of(rows)[0])
+    assert {mark.name: mark.place for mark in marks} == pytest.approx(expected, rel=2e-3)

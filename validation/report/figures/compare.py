@@ -1,9 +1,9 @@
 """The figures of a comparison. A source has the same colour and marker in each."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from validation.commands.compare.records import CompareReport, Laws
@@ -13,6 +13,7 @@ from validation.report.figures.plot import (
     Plot,
     add_legend,
     label,
+    metric_name,
     new_axes,
     series,
 )
@@ -20,6 +21,9 @@ from validation.samplers import DIAMETER
 
 LONGEST_NAME = 34
 LINES = ("-", "--", "-.", ":")
+ESTIMATE_STYLE = {"markersize": 7, "capsize": 3, "linestyle": "", "clip_on": False}
+MARGIN = 2.5  # a factor, between the times and the ends of their part of the axis
+SPACING = 1.4  # a factor, between the sources in the strip of those with no time
 
 
 def compare_plots(report: CompareReport) -> Iterator[Plot]:
@@ -28,20 +32,15 @@ def compare_plots(report: CompareReport) -> Iterator[Plot]:
         caption += " Sources with no time stand in the shaded strip."
     yield Plot("distance-against-time", caption, _distance_against_time(report))
 
-    beside = (
-        f"over the reference's, by {report.reference_method}"
-        if report.reference_method
-        else "with no reference"
-    )
-    yield Plot(
-        "hamiltonian",
-        f"Each source's law of H, {beside}.",
-        _laws(report, report.hamiltonian_laws, "H", "H"),
-    )
-    overlap = _laws(report, report.overlap_laws, "the overlap", "overlap of two draws")
-    yield Plot(
-        "overlap", f"The law of the overlap between two of a source's draws, {beside}.", overlap
-    )
+    beside = "with no reference"
+    if report.reference_method:
+        beside = f"over the reference's, by {report.reference_method}"
+    of_energy = _laws(report, report.hamiltonian_laws, "H", "H")
+    yield Plot("hamiltonian", f"Each source's law of H, {beside}.", of_energy)
+
+    of_overlap = _laws(report, report.overlap_laws, "the overlap", "overlap of two draws")
+    caption = f"The law of the overlap between two of a source's draws, {beside}."
+    yield Plot("overlap", caption, of_overlap)
 
 
 def _height(report: CompareReport) -> float:
@@ -49,58 +48,50 @@ def _height(report: CompareReport) -> float:
 
 
 def _distance_against_time(report: CompareReport) -> Figure:
-    results = {result.sampler: result for result in report.results}
     first = report.results[0]
-    name = "TV" if first.metric == "tv" else "normalized W2"
-    figure, axes = new_axes(
-        "Distance against time",
-        "seconds for an effective draw",
-        f"{name} distance",
-        _height(report),
-    )
-    times = [
-        each.seconds_per_effective_draw
-        for each in report.standings
-        if each.seconds_per_effective_draw
-    ]
-    untimed = [each.source for each in report.standings if not each.seconds_per_effective_draw]
-    strip = 2.5 * max(times, default=1.0)
+    x_label = "seconds for an effective draw"
+    y_label = f"{metric_name(first.metric)} distance"
+    figure, axes = new_axes("Distance against time", x_label, y_label, _height(report))
 
-    for index, standing in enumerate(report.standings):
-        if estimate := results[standing.source].estimate:
-            place = standing.seconds_per_effective_draw or strip * 1.4 ** (
-                1 + untimed.index(standing.source)
-            )
-            below = min(estimate.error, estimate.value)
-            above = min(estimate.error, DIAMETER[first.metric] - estimate.value)
-            style: dict[str, Any] = series(index) | {
-                "markersize": 7,
-                "capsize": 3,
-                "linestyle": "",
-                "clip_on": False,
-            }
-            axes.errorbar(
-                [place], [estimate.value], [[below], [above]], label=_name(standing.source), **style
-            )
+    seconds = {each.source: each.seconds_per_effective_draw for each in report.standings}
+    timed = {source: time for source, time in seconds.items() if time}
+    untimed = [source for source in seconds if source not in timed]
+    left = min(timed.values(), default=MARGIN) / MARGIN
+    strip = MARGIN * max(timed.values(), default=1.0)
+    right = strip * SPACING ** (1 + len(untimed)) if untimed else strip
+
+    in_the_strip = {source: strip * SPACING**k for k, source in enumerate(untimed, 1)}
+    _estimates(axes, report, timed | in_the_strip)
     if first.epsilon:
         axes.axhline(first.epsilon, color=VERMILION, linestyle="--", linewidth=1, label="target")
-    right = strip * 1.4 ** (1 + len(untimed)) if untimed else strip
-    axes.set(xscale="log", xlim=(min(times, default=2.5) / 2.5, right))
+
+    axes.set(xscale="log", xlim=(left, right))
     axes.set_ylim(bottom=0)
     if untimed:
         axes.axvspan(strip, right, color="#eeeeee", zorder=0)
-    ticks = [tick for tick in axes.get_xticks() if times and axes.get_xlim()[0] <= tick <= strip]
-    axes.set_xticks(ticks)
-    axes.set_xticks(
-        [
-            tick
-            for tick in axes.get_xticks(minor=True)
-            if times and axes.get_xlim()[0] <= tick <= strip
-        ],
-        minor=True,
-    )
+    _keep_ticks(axes, up_to=strip if timed else 0.0)
     add_legend(figure, 2)
     return figure
+
+
+def _estimates(axes: Axes, report: CompareReport, places: dict[str, float]) -> None:
+    """An error bar stops at zero, and at the largest distance that there can be."""
+    results = {result.sampler: result for result in report.results}
+    largest = DIAMETER[report.results[0].metric]
+    for index, standing in enumerate(report.standings):
+        source = standing.source
+        if estimate := results[source].estimate:
+            below = min(estimate.error, estimate.value)
+            above = min(estimate.error, largest - estimate.value)
+            style = series(index, label=_name(source), **ESTIMATE_STYLE)
+            axes.errorbar([places[source]], [estimate.value], [[below], [above]], **style)
+
+
+def _keep_ticks(axes: Axes, up_to: float) -> None:
+    for minor in (False, True):
+        left, _ = axes.get_xlim()
+        ticks = [tick for tick in axes.get_xticks(minor=minor) if left <= tick <= up_to]
+        axes.set_xticks(ticks, minor=minor)
 
 
 def _laws(report: CompareReport, laws: Laws, title: str, x_label: str) -> Figure:
@@ -112,11 +103,8 @@ def _laws(report: CompareReport, laws: Laws, title: str, x_label: str) -> Figure
         axes.stairs(laws.reference, edges, fill=True, color=GREY, alpha=0.25, label="reference")
     centres = (edges[:-1] + edges[1:]) / 2
     for index, name in enumerate(report.ranking):
-        style: dict[str, Any] = series(index) | {
-            "markersize": 3,
-            "linewidth": 1.1,
-            "linestyle": LINES[index % len(LINES)],
-        }
+        line = LINES[index % len(LINES)]
+        style = series(index, markersize=3, linewidth=1.1, linestyle=line)
         axes.plot(centres, laws.sources[name], label=_name(name), **style)
     axes.set_ylim(bottom=0)
     add_legend(figure, 2)

@@ -44,10 +44,9 @@ class Plot:
     def saved(self, kind: str) -> bytes:
         """Without a date or a random identifier, so that the same record gives the same bytes."""
         file = io.BytesIO()
+        date_key = "Date" if kind == "svg" else "CreationDate"
         with matplotlib.rc_context({"svg.hashsalt": "pspin", "pdf.fonttype": PDF_FONTS}):
-            self.figure.savefig(
-                file, format=kind, metadata={"Date" if kind == "svg" else "CreationDate": None}
-            )
+            self.figure.savefig(file, format=kind, metadata={date_key: None})
         self.figure.set_layout_engine("none")  # it is laid out now, for every other kind too
         return file.getvalue()
 
@@ -67,31 +66,42 @@ def add_legend(figure: Figure, columns: int = 3) -> None:
     figure.legend(loc="outside lower center", ncols=columns, frameon=False, fontsize=8.5)
 
 
-def series(index: int) -> dict[str, Any]:
+def series(index: int, **changes: Any) -> dict[str, Any]:
+    """The style of a figure's series of that number."""
     return {
         "color": _COLOURS[index % len(_COLOURS)],
         "marker": _MARKERS[index % len(_MARKERS)],
         "markersize": 4.5,
+        **changes,
     }
 
 
 def style_of(name: str) -> dict[str, Any]:
     """A sampler has one colour and marker in every figure. A variant, as in "asl+randomized", has its own line."""
     sampler, _, variant = name.partition("+")
-    known = [each for each in ALGORITHMS if each == sampler or sampler.endswith(f"[{each}]")]
-    index = (
-        list(ALGORITHMS).index(known[0]) if known else zlib.crc32(sampler.encode(errors="replace"))
-    )
-    return series(index) | (
-        {"linestyle": "--" if variant == "tuned" else ":", "markerfacecolor": "white"}
-        if variant
-        else {}
-    )
+    style = series(_index_of(sampler))
+    if variant:
+        style["linestyle"] = "--" if variant == "tuned" else ":"
+        style["markerfacecolor"] = "white"
+    return style
+
+
+def _index_of(sampler: str) -> int:
+    """A name that ends as in "[asl]" goes with that sampler. Any other name is hashed."""
+    for index, known in enumerate(ALGORITHMS):
+        if sampler == known or sampler.endswith(f"[{known}]"):
+            return index
+    return zlib.crc32(sampler.encode(errors="replace"))
+
+
+def metric_name(metric: str) -> str:
+    return "TV" if metric == "tv" else "normalized W2"
 
 
 def label(text: str, longest: int = 70) -> str:
-    """Matplotlib reads text between dollar signs as mathematics."""
+    """A long text loses its middle. Dollar signs are escaped, since Matplotlib reads mathematics between them."""
     text = inert(text)
-    return (
-        text if len(text) <= longest else f"{text[: longest // 2 - 2]}...{text[2 - longest // 2 :]}"
-    ).replace("$", r"\$")
+    if len(text) > longest:
+        kept = longest // 2 - 2
+        text = f"{text[:kept]}...{text[-kept:]}"
+    return text.replace("$", r"\$")

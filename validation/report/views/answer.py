@@ -19,28 +19,36 @@ def answer_of(
     heading = f"{result.sampler}: {result.draws:,} draws"
     if model:
         heading += f", n = {model.n}"
-    lead = [_distance(result), *_assumptions(result), *_mean(result), *_causes(result)]
+    lead = [
+        _distance(result),
+        *_assumptions(result),
+        *_mean(result),
+        *_causes(result),
+        *_rounds(result),
+    ]
     how_read = _how_read(model.reading if model else None, file_notes)
-    grounds = [reason for reason in result.reasons if reason not in result.notes]
-    if result.verdict != "fail":
-        return Answer(
-            result.verdict, heading, [*lead, *_rounds(result), *grounds, *result.notes, *how_read]
-        )
-    lead += _rounds(result)
-    room = MOST_LINES - len(lead) - len(how_read)
-    rest = [*(result.seen or _rejection(result)), *result.notes]
-    return Answer(
-        result.verdict, heading, [*lead, *rest[: max(0 if result.causes else 1, room)], *how_read]
-    )
+
+    if result.verdict == "fail":
+        room = MOST_LINES - len(lead) - len(how_read)
+        fewest = 0 if result.causes else 1  # a failure always gets some explanation
+        seen = result.seen or _rejection(result)
+        rest = [*seen, *result.notes][: max(fewest, room)]
+    else:
+        rest = [*grounds_of(result), *result.notes]
+    return Answer(result.verdict, heading, [*lead, *rest, *how_read])
+
+
+def grounds_of(result: Result) -> list[str]:
+    """The reasons that bear on the verdict."""
+    return [reason for reason in result.reasons if reason not in result.notes]
 
 
 def _distance(result: Result) -> str:
     said = f"{result.metric.upper()} {_estimate_and_bounds(result)}."
     stated = result.stated
     if stated and stated.upper < result.upper:
-        said += (
-            f" It is in [{down(stated.lower)}, {up(stated.upper)}] if log_prob is the draws' law."
-        )
+        bounds = f"[{down(stated.lower)}, {up(stated.upper)}]"
+        said += f" It is in {bounds} if log_prob is the draws' law."
     if result.epsilon is None:
         return f"{said} The draws are held to be exact."
     if result.coins is None:
@@ -49,24 +57,22 @@ def _distance(result: Result) -> str:
 
 
 def _estimate_and_bounds(result: Result) -> str:
-    bounds = _bounds(result)
+    sides = []
+    if result.lower > 0:
+        sides.append(f"at least {down(result.lower)}")
+    if result.upper < DIAMETER[result.metric]:
+        sides.append(f"at most {up(result.upper)}")
+    bounds = " and ".join(sides)
+    if result.basis == "certificate":
+        bounds += ", by a certificate"
+
     estimate = result.estimate
     if estimate is None or not is_telling(estimate, result):
-        return f"is {bounds}" if bounds else "gets no bound from these draws"
+        return f"is {bounds}" if sides else "gets no bound from these draws"
     said = f"is about {estimate_in_words(estimate)}"
-    if " and " in bounds:
-        return f"{said}, {bounds}"
-    return f"{said}, and {bounds}" if bounds else f"{said} (an estimate, with no bound)"
-
-
-def _bounds(result: Result) -> str:
-    said = []
-    if result.lower > 0:
-        said.append(f"at least {down(result.lower)}")
-    if result.upper < DIAMETER[result.metric]:
-        said.append(f"at most {up(result.upper)}")
-    source = ", by a certificate" if result.basis == "certificate" else ""
-    return " and ".join(said) + source if said else ""
+    if not sides:
+        return f"{said} (an estimate, with no bound)"
+    return f"{said}, and {bounds}" if len(sides) == 1 else f"{said}, {bounds}"
 
 
 def _assumptions(result: Result) -> list[str]:
@@ -78,18 +84,20 @@ def _mean(result: Result) -> list[str]:
     if mean is None:
         return []
     said = f"The mean of H is {with_error(mean)}"
-    if expected := result.expected_hamiltonian:
-        value = (
-            f"about {with_error(expected)}"
-            if expected.error
-            else rounded(expected.value, max(3, mean.digits))
-        )
-        return [f"{said}; it should be {value}."]
-    if result.energy_deficit and not (result.truth or result.from_draws):
-        return [
-            f"{said}. A heat-bath sweep should leave it so, and changes it by {with_error(result.energy_deficit)}."
-        ]
+    expected = result.expected_hamiltonian
+    if expected and expected.error:
+        return [f"{said}; it should be about {with_error(expected)}."]
+    if expected:
+        return [f"{said}; it should be {rounded(expected.value, max(3, mean.digits))}."]
+    if result.energy_deficit and deficit_is_by_sweep(result):
+        change = with_error(result.energy_deficit)
+        return [f"{said}. A heat-bath sweep should leave it so, and changes it by {change}."]
     return [f"{said}."]
+
+
+def deficit_is_by_sweep(result: Result) -> bool:
+    """With no exact mean of H, `energy_deficit` is what a heat-bath sweep adds to it."""
+    return not result.truth and not result.from_draws
 
 
 def _causes(result: Result) -> list[str]:
@@ -103,9 +111,9 @@ def _causes(result: Result) -> list[str]:
 
 def _rounds(result: Result) -> list[str]:
     if result.cost:
-        return [
-            f"One draw takes {counted(result.cost.rounds, 'round')}, in {counted(result.cost.steps, 'step')}."
-        ]
+        rounds = counted(result.cost.rounds, "round")
+        steps = counted(result.cost.steps, "step")
+        return [f"One draw takes {rounds}, in {steps}."]
     if result.reported_rounds is not None:
         return [f"One draw takes {result.reported_rounds:,} rounds, by the sampler's own count."]
     return []
@@ -124,17 +132,23 @@ def _rejection(result: Result) -> list[str]:
 
 def _how_read(reading: Reading | None, file_notes: Sequence[str]) -> list[str]:
     """The model's file and that of the draws, on a line each."""
-    lines = [" ".join(file_notes)] if file_notes else []
-    if reading is None:
-        return lines
+    lines = []
+    if reading:
+        lines.append(_model_file(reading))
+    if file_notes:
+        lines.append(" ".join(file_notes))
+    return lines
+
+
+def _model_file(reading: Reading) -> str:
     kind = "an energy" if reading.convention == "energy" else "a log-weight"
     variables = "spins" if reading.vartype == "spin" else "0/1 variables"
-    numbering = (
-        "named by their labels"
-        if reading.index_base is None
-        else f"counted from {reading.index_base}"
-    )
-    said = f"Read {reading.file} as {kind}, with {variables} {numbering}"
+    said = f"Read {reading.file} as {kind}, with {variables}"
+    if reading.index_base is None:
+        said += " named by their labels"
+    else:
+        said += f" counted from {reading.index_base}"
     if reading.inverse_temperature != 1:
         said += f", at inverse temperature {reading.inverse_temperature:g}"
-    return [" ".join([f"{said}.", *(f"Note: {note}." for note in reading.notes)]), *lines]
+    notes = [f"Note: {note}." for note in reading.notes]
+    return " ".join([f"{said}.", *notes])

@@ -2,15 +2,25 @@
 
 from collections.abc import Sequence
 
-from validation.report.views.answer import answer_of
+from validation.report.views.answer import answer_of, deficit_is_by_sweep
 from validation.report.views.kinds import kind_sections
-from validation.report.views.parts import Section, Table, View, model_sections, number
+from validation.report.views.parts import (
+    COSTS,
+    Part,
+    Section,
+    Table,
+    View,
+    cost_cells,
+    model_sections,
+    number,
+)
 from validation.report.views.reference import convergence_in_words
 from validation.text import down, pairs, up
 from validation.verdicts.results import (
     Certified,
     CheckReport,
     Localization,
+    Mixing,
     Planted,
     Result,
     estimate_in_words,
@@ -18,75 +28,83 @@ from validation.verdicts.results import (
     with_error,
 )
 
+VERDICT_COLUMNS = (
+    "sampler",
+    "verdict",
+    "metric",
+    "estimate",
+    "distance",
+    "from",
+    "target",
+    "coins",
+    "noise floor",
+)
+COINS_KEY = "Coins: the exact distance of fair coins. Noise floor: what a perfect sampler's histogram would show."
+
 
 def check_view(report: CheckReport) -> View:
     lead = verdicts_section(report.results)
-    lead.parts.append(
-        f"Distances are bounds that all hold with probability {1 - report.alpha:.10g}."
-    )
+    confidence = 1 - report.alpha
+    lead.parts.append(f"Distances are bounds that all hold with probability {confidence:.10g}.")
     if any(result.coins is not None for result in report.results):
-        lead.parts.append(
-            "Coins: the exact distance of fair coins. Noise floor: what a perfect sampler's histogram would show."
-        )
+        lead.parts.append(COINS_KEY)
     lead.parts.extend(report.notes)
+
     sections = [section for result in report.results for section in result_sections(result)]
+    sections += model_sections(report.model)
     assumed = report.notes[1:]  # the first says only what the file of draws held
     answers = [answer_of(result, report.model, assumed) for result in report.results]
-    return View(
-        f"pspin {report.kind}",
-        report.verdict,
-        [lead],
-        [*sections, *model_sections(report.model)],
-        answers,
-    )
+    return View(f"pspin {report.kind}", report.verdict, [lead], sections, answers)
 
 
 def verdicts_section(results: Sequence[Result]) -> Section:
-    verdicts = Table(
-        (
-            "sampler",
-            "verdict",
-            "metric",
-            "estimate",
-            "distance",
-            "from",
-            "target",
-            "coins",
-            "noise floor",
-        ),
-        [_verdict_row(result) for result in results],
-    )
-    parts: list[str | Table] = [verdicts.without_empty_columns()]
-    costs: list[tuple[str, ...]] = [
-        (result.sampler, *map(number, (cost.steps, cost.rounds, cost.depth, cost.work)))
-        for result in results
-        if (cost := result.cost)
-    ]
+    verdicts = Table(VERDICT_COLUMNS, [_verdict_row(result) for result in results])
+    parts: list[Part] = [verdicts.without_empty_columns()]
+    costs = [(result.sampler, *cost_cells(result.cost)) for result in results if result.cost]
     if costs:
-        parts += [
-            Table(("sampler", "steps", "rounds", "depth", "work"), costs),
-            "Costs are counted, for one draw.",
-        ]
+        parts += [Table(("sampler", *COSTS), costs), "Costs are counted, for one draw."]
     return Section("Verdicts", parts)
 
 
 def _verdict_row(result: Result) -> tuple[str, ...]:
-    basis = "-" if result.basis == "none" else result.basis
-    beside = map(number, (result.epsilon, result.coins, result.noise_floor))
-    estimate = estimate_in_words(result.estimate) if result.estimate else "-"
     return (
         result.sampler,
         result.verdict,
         result.metric.upper(),
-        estimate,
+        estimate_in_words(result.estimate) if result.estimate else "-",
         interval(result),
-        basis,
-        *beside,
+        "-" if result.basis == "none" else result.basis,
+        number(result.epsilon),
+        number(result.coins),
+        number(result.noise_floor),
     )
 
 
-def _reasons(result: Result) -> list[str | Table]:
-    said: list[str | Table] = list(result.reasons)
+def result_sections(result: Result) -> list[Section]:
+    name = result.sampler
+    sections = []
+    if reasons := _reasons(result):
+        sections.append(Section(f"{name}: reasons", reasons, detail=True))
+    sections += kind_sections(result)
+    if result.certificate:
+        sections.append(Section(f"{name}: certified TV error", _certificate(result.certificate)))
+    if result.witnesses:
+        show_nothing = not result.lower
+        sections.append(Section(f"{name}: lower bounds", _witnesses(result), detail=show_nothing))
+    if result.localization:
+        sections.append(Section(f"{name}: W2 error by source", _localization(result.localization)))
+    if result.planted:
+        sections.append(Section(f"{name}: planted instances", _planted(result.planted)))
+
+    tests_are_a_detail = result.verdict != "fail" and result.basis != "none"
+    sections.append(Section(f"{name}: tests", _tests(result), detail=tests_are_a_detail))
+    if parameters := _parameters(result):
+        sections.append(Section(f"{name}: parameters", parameters, detail=True))
+    return sections
+
+
+def _reasons(result: Result) -> list[Part]:
+    said: list[Part] = list(result.reasons)
     if result.truth and not result.from_draws:
         said.append(f"The exact means come from {result.truth}.")
     if result.reference:
@@ -100,7 +118,8 @@ def _reasons(result: Result) -> list[str | Table]:
 
 
 def _estimate(result: Result) -> list[str]:
-    if not (estimate := result.estimate):
+    estimate = result.estimate
+    if estimate is None:
         return []
     said = f"The estimate of the distance comes from {estimate.method}."
     if estimate.unseen is not None:
@@ -109,7 +128,8 @@ def _estimate(result: Result) -> list[str]:
 
 
 def _temperature(result: Result) -> list[str]:
-    if not (fit := result.temperature) or fit.factor is None:
+    fit = result.temperature
+    if fit is None or fit.factor is None:
         return []
     ends = ", ".join("unbounded" if end is None else f"{end:.4g}" for end in (fit.lower, fit.upper))
     return [
@@ -117,59 +137,39 @@ def _temperature(result: Result) -> list[str]:
     ]
 
 
-def result_sections(result: Result) -> list[Section]:
-    name = result.sampler
-    sections = kind_sections(result)
-    if reasons := _reasons(result):
-        sections.insert(0, Section(f"{name}: reasons", reasons, detail=True))
-    if result.certificate:
-        sections.append(Section(f"{name}: certified TV error", _certificate(result.certificate)))
-    if result.witnesses:
-        rows: list[tuple[str, ...]] = [(each.name, down(each.lower)) for each in result.witnesses]
-        table = Table(("witness", f"{result.metric.upper()} at least"), rows)
-        note = "Whatever a witness fits, it fits on half of the draws, and it is judged on the other half."
-        sections.append(Section(f"{name}: lower bounds", [table, note], detail=not result.lower))
-    if result.localization:
-        sections.append(Section(f"{name}: W2 error by source", _localization(result.localization)))
-    if result.planted:
-        sections.append(Section(f"{name}: planted instances", _planted(result.planted)))
-    quiet = result.verdict != "fail" and result.basis != "none"
-    sections.append(Section(f"{name}: tests", _tests(result), detail=quiet))
-    if result.parameters and result.diagnostics:
-        seen = {key: value for key, value in vars(result.diagnostics).items() if value is not None}
-        parts: list[str | Table] = [
-            pairs(result.parameters),
-            *([f"Seen on average: {pairs(seen)}"] if seen else []),
-        ]
-        sections.append(Section(f"{name}: parameters", parts, detail=True))
-    return sections
+def _certificate(certificate: Certified) -> list[Part]:
+    rows = [(term.name, up(term.value), term.kind) for term in certificate.budget]
+    total = sum(term.value for term in certificate.budget)
+    parts: list[Part] = [Table(("term", "TV", "kind"), [*rows, ("sum", up(total), "bound")])]
+    if certificate.mixing:
+        needs = "; ".join(map(_steps_needed, certificate.mixing))
+        parts.append(f"Steps to the target, exactly: {needs}.")
+    else:
+        parts.append(f"By {certificate.method}.")
+    if not certificate.used:
+        parts.append("The verdict does not rest on this certificate.")
+    return parts
 
 
-def _certificate(certificate: Certified) -> list[str | Table]:
-    rows: list[tuple[str, ...]] = [
-        (term.name, up(term.value), term.kind) for term in certificate.budget
-    ]
-    rows.append(("sum", up(sum(term.value for term in certificate.budget)), "bound"))
-    fewest = [
-        f"{curve.chain}{f' (blocks of {curve.block_size})' * (curve.block_size > 1)} needs "
-        + (
-            f"{curve.fewest_steps:,}"
-            if curve.fewest_steps is not None
-            else f"more than {len(curve.tv) - 1:,}"
-        )
-        for curve in certificate.mixing
-    ]
-    parts: list[str | Table] = [Table(("term", "TV", "kind"), rows)]
-    parts.append(
-        f"Steps to the target, exactly: {'; '.join(fewest)}."
-        if fewest
-        else f"By {certificate.method}."
+def _steps_needed(curve: Mixing) -> str:
+    chain = curve.chain
+    if curve.block_size > 1:
+        chain += f" (blocks of {curve.block_size})"
+    if curve.fewest_steps is None:
+        return f"{chain} needs more than {len(curve.tv) - 1:,}"
+    return f"{chain} needs {curve.fewest_steps:,}"
+
+
+def _witnesses(result: Result) -> list[Part]:
+    rows = [(each.name, down(each.lower)) for each in result.witnesses]
+    note = (
+        "Whatever a witness fits, it fits on half of the draws, and it is judged on the other half."
     )
-    return parts if certificate.used else [*parts, "The verdict does not rest on this certificate."]
+    return [Table(("witness", f"{result.metric.upper()} at least"), rows), note]
 
 
-def _localization(localization: Localization) -> list[str | Table]:
-    rows: list[tuple[str, ...]] = [
+def _localization(localization: Localization) -> list[Part]:
+    rows = [
         (source.name, number(source.low, 2), number(source.high, 2), source.kind, source.remedy)
         for source in localization.sources
     ]
@@ -185,14 +185,14 @@ def _localization(localization: Localization) -> list[str | Table]:
     return [Table(("source", "at least", "at most", "kind", "remedy"), rows), note]
 
 
-def _planted(planted: Planted) -> list[str | Table]:
-    parts: list[str | Table] = [
+def _planted(planted: Planted) -> list[Part]:
+    parts: list[Part] = [
         f"Over {planted.instances} instances the draws' H falls short of an exact draw's by "
         f"{with_error(planted.energy_deficit)}, out of {with_error(planted.energy)} "
         "(estimates, with standard errors)."
     ]
     if planted.path_errors:
-        rows: list[tuple[str, ...]] = [
+        rows = [
             (number(point.time), with_error(point.measured), number(point.predicted))
             for point in planted.path_errors
         ]
@@ -200,12 +200,12 @@ def _planted(planted: Planted) -> list[str | Table]:
     return parts
 
 
-def _tests(result: Result) -> list[str | Table]:
-    rows: list[tuple[str, ...]] = [
+def _tests(result: Result) -> list[Part]:
+    rows = [
         (test.name, "fail" if test.rejected else "consistent", number(test.p_value, 2), test.detail)
         for test in result.tests
     ]
-    parts: list[str | Table] = [
+    parts: list[Part] = [
         Table(("test", "outcome", "p at most", "largest deviation"), rows),
         f"Against {result.tested_against}, allowing {result.tolerance:.2g} in TV; "
         f"each at level {result.tests[0].level:.2g}.",
@@ -214,12 +214,19 @@ def _tests(result: Result) -> list[str | Table]:
         counts = ", then ".join(map(number, result.looks))
         parts.append(f"Looked at after {counts} draws. Each look has its own share of alpha.")
     if result.energy_deficit:
-        exactly = (
-            "A heat-bath sweep raises H by"
-            if result.truth is None and not result.from_draws
-            else "The mean of H falls short by"
-        )
-        parts.append(
-            f"{exactly} {with_error(result.energy_deficit)} (estimate, with its standard error)."
-        )
+        deficit = f"{with_error(result.energy_deficit)} (estimate, with its standard error)"
+        if deficit_is_by_sweep(result):
+            parts.append(f"A heat-bath sweep raises H by {deficit}.")
+        else:
+            parts.append(f"The mean of H falls short by {deficit}.")
+    return parts
+
+
+def _parameters(result: Result) -> list[Part]:
+    if not result.parameters or not result.diagnostics:
+        return []
+    parts: list[Part] = [pairs(result.parameters)]
+    seen = {key: value for key, value in vars(result.diagnostics).items() if value is not None}
+    if seen:
+        parts.append(f"Seen on average: {pairs(seen)}")
     return parts

@@ -1,21 +1,32 @@
 """A result laid out as plain text, ready for a terminal, a page or Markdown to dress."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from sampler.regime import Regime
+from sampler.runtime.cost import Cost
 from validation.instance import ModelSummary, Reading
+
+COSTS = ("steps", "rounds", "depth", "work")
 
 
 @dataclass(frozen=True)
 class Table:
+    """A cell with no value holds "-"."""
+
     header: tuple[str, ...]
-    rows: list[tuple[str, ...]]
+    rows: Sequence[tuple[str, ...]]
 
     def without_empty_columns(self) -> "Table":
         kept = [k for k in range(len(self.header)) if any(row[k] != "-" for row in self.rows)]
-        return Table(
-            tuple(self.header[k] for k in kept), [tuple(row[k] for k in kept) for row in self.rows]
-        )
+
+        def cut(row: tuple[str, ...]) -> tuple[str, ...]:
+            return tuple(row[k] for k in kept)
+
+        return Table(cut(self.header), [cut(row) for row in self.rows])
+
+
+Part = str | Table
 
 
 @dataclass(frozen=True)
@@ -23,7 +34,7 @@ class Section:
     """Sentences and tables under a title. A `detail` is left off the terminal unless it is asked for."""
 
     title: str
-    parts: list[str | Table]
+    parts: list[Part]
     detail: bool = False
 
 
@@ -48,44 +59,55 @@ class View:
     answers: list[Answer] = field(default_factory=list)
 
 
-GOOD = ("pass", "consistent", "unchanged", "improved", "updated")
-BAD = ("fail", "regressed", "error", "crashed", "vanished")
-UNSURE = ("inconclusive", "too noisy", "new", "changed", "not applicable")
+TONES = {
+    "good": ("pass", "consistent", "unchanged", "improved", "updated"),
+    "bad": ("fail", "regressed", "error", "crashed", "vanished"),
+    "unsure": ("inconclusive", "too noisy", "new", "changed", "not applicable"),
+}
 
 
 def tone(cell: str) -> str | None:
-    return (
-        "good" if cell in GOOD else "bad" if cell in BAD else "unsure" if cell in UNSURE else None
-    )
+    """How a cell that holds a verdict or a status is coloured."""
+    return next((name for name, words in TONES.items() if cell in words), None)
 
 
 def number(value: float | None, digits: int = 3) -> str:
+    """A count is shown whole below a million, and otherwise as in 1.23e7."""
     if value is None:
         return "-"
-    if isinstance(value, int):
-        return (
-            f"{value:,}"
-            if abs(value) < 10**6
-            else f"{value:.2e}".replace("e+0", "e").replace("e+", "e")
-        )
-    return f"{value:.{digits}g}"
+    if not isinstance(value, int):
+        return f"{value:.{digits}g}"
+    if abs(value) < 10**6:
+        return f"{value:,}"
+    mantissa, exponent = f"{value:.2e}".split("e")
+    return f"{mantissa}e{int(exponent)}"
+
+
+def two_digits(value: float) -> str:
+    """With no exponent for a number such as 120."""
+    rounded = float(f"{value:.2g}")
+    return f"{rounded:g}"
+
+
+def cost_cells(cost: Cost) -> list[str]:
+    """Under the headings `COSTS`."""
+    return [number(getattr(cost, name)) for name in COSTS]
 
 
 def mixture(betas: dict[int, float]) -> str:
-    return (
-        ", ".join(f"beta_{order} = {beta:.4g}" for order, beta in betas.items()) or "no couplings"
-    )
+    if not betas:
+        return "no couplings"
+    return ", ".join(f"beta_{order} = {beta:.4g}" for order, beta in betas.items())
 
 
 def model_sections(model: ModelSummary) -> list[Section]:
-    return [
-        Section("Model", [_described(model), *_how_read(model.reading)]),
-        _theorems(model.regime),
-    ]
+    described = Section("Model", [_described(model), *_how_read(model.reading)])
+    return [described, _theorems(model.regime)]
 
 
 def _described(model: ModelSummary) -> str:
-    words = [f"n = {model.n}", mixture(model.betas) if model.regime.dense else "sparse couplings"]
+    couplings = mixture(model.betas) if model.regime.dense else "sparse couplings"
+    words = [f"n = {model.n}", couplings]
     if model.regime.has_field:
         words.append("with a field")
     if model.disorder_seed is not None:

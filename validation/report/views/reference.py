@@ -1,35 +1,31 @@
 """What `reference` shows, and the reference run's own evidence."""
 
 from validation.commands.reference import ReferenceReport
-from validation.report.views.parts import Section, Table, View, model_sections
+from validation.report.views.parts import Part, Section, Table, View, model_sections
 from validation.text import up
 from validation.verdicts.results import Convergence, Estimate, with_error
 
 
 def reference_view(report: ReferenceReport) -> View:
-    parts: list[str | Table] = [
-        Table(("quantity", "value", "kind"), _rows(report)),
-        f"By {report.method}.",
-    ]
+    method = f"By {report.method}."
     if not report.exact:
-        parts[-1] = (
-            f"By {report.method}. Errors are standard errors; bounds hold with probability {1 - report.alpha:.10g}."
-        )
-    parts += report.notes
+        confidence = 1 - report.alpha
+        method += f" Errors are standard errors; bounds hold with probability {confidence:.10g}."
+
+    parts: list[Part] = [Table(("quantity", "value", "kind"), _rows(report)), method, *report.notes]
     if report.convergence:
         parts.append(convergence_in_words(report.convergence))
     if report.out:
-        bound = (
-            "with no bound on their TV"
-            if report.tv_upper is None
-            else f"each within TV {up(report.tv_upper)}"
-        )
-        parts.append(
-            f"Saved {report.draws:,} draws to {report.out}, by {report.draws_method}, {bound}."
-        )
-    return View(
-        "pspin reference", None, [Section("Gibbs measure", parts)], model_sections(report.model)
-    )
+        parts.append(_saved(report))
+    lead = Section("Gibbs measure", parts)
+    return View("pspin reference", None, [lead], model_sections(report.model))
+
+
+def _saved(report: ReferenceReport) -> str:
+    said = f"Saved {report.draws:,} draws to {report.out}, by {report.draws_method}"
+    if report.tv_upper is None:
+        return f"{said}, with no bound on their TV."
+    return f"{said}, each within TV {up(report.tv_upper)}."
 
 
 def convergence_in_words(run: Convergence) -> str:
@@ -51,9 +47,7 @@ def _rows(report: ReferenceReport) -> list[tuple[str, ...]]:
             ("log Z", f"{report.log_z:.13g}", "exact"),
             ("mean of H", f"{report.mean_hamiltonian:.13g}", "exact"),
         ]
-    rows: list[tuple[str, ...]] = [
-        ("log Z", with_error(Estimate(report.log_z, report.log_z_error)), "estimate")
-    ]
+    rows = [("log Z", with_error(Estimate(report.log_z, report.log_z_error)), "estimate")]
     # Half a unit of the last digit keeps each a bound once it is rounded.
     if report.log_z_lower is not None:
         rows.append(("log Z is at least", f"{report.log_z_lower - 5e-5:.4f}", "bound"))

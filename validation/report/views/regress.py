@@ -9,63 +9,54 @@ from validation.commands.regress.records import (
     RegressReport,
     Value,
 )
-from validation.report.views.parts import Section, Table, View, number
+from validation.report.views.parts import Part, Section, Table, View, number
+
+# The cases that have moved are grouped by their exit codes.
+GROUPS = {1: "Regressions", 3: "Not judged", 0: "Improvements"}
+FIGURES = ("verdict", "certified TV", "distance", "estimate", "mean of H", "rounds")
 
 
 def regress_view(report: RegressReport) -> View:
+    lead = [*_moved(report), _summary(report), _every_case(report)]
+    sections = []
+    if report.benchmarks:
+        rows = [(name, number(seconds)) for name, seconds in report.benchmarks.items()]
+        table = Table(("benchmark", "median seconds"), rows)
+        sections.append(Section("Timings, which never gate", [table]))
+    status = "updated" if report.updated else report.status
+    return View("pspin regress", status, lead, sections)
+
+
+def _moved(report: RegressReport) -> list[Section]:
+    moved = [case for case in report.cases if case.status != "unchanged"]
+    sections = []
+    for code, title in GROUPS.items():
+        cases = [case for case in moved if EXIT_CODES[case.status] == code]
+        if cases:
+            sections.append(Section(title, [_changes(cases), *_notes(cases)]))
+    return sections
+
+
+def _summary(report: RegressReport) -> Section:
     counts = Counter(case.status for case in report.cases)
     tally = ", ".join(f"{count} {status}" for status, count in counts.items())
     summary = f"{len(report.cases)} cases at commit {report.commit}: {tally}."
     if report.updated:
         summary += f" The baseline {report.baseline} now holds this run."
-    moved = [case for case in report.cases if case.status != "unchanged"]
-    lead = [
-        Section(title, [_changes(cases), *_notes(cases)])
-        for title, cases in (
-            ("Regressions", [case for case in moved if EXIT_CODES[case.status] == 1]),
-            ("Not judged", [case for case in moved if EXIT_CODES[case.status] == 3]),
-            ("Improvements", [case for case in moved if EXIT_CODES[case.status] == 0]),
-        )
-        if cases
-    ]
+
     key = f"Exact figures are compared by tolerance, sampled ones by intervals with family-wise alpha {report.alpha:g}."
-    lead.append(
-        Section(
-            "Summary",
-            [
-                summary,
-                key,
-                *_notes([case for case in report.cases if case not in moved]),
-                *report.notes,
-            ],
-        )
-    )
-    columns = ("verdict", "certified TV", "distance", "estimate", "mean of H", "rounds")
-    rows: list[tuple[str, ...]] = [
-        (
-            case.name,
-            case.status,
-            *(shown(_figure(case, column)) for column in columns),
-            f"{case.seconds:.1f}",
-        )
-        for case in report.cases
-    ]
-    lead.append(
-        Section(
-            "Every case",
-            [Table(("case", "status", *columns, "seconds"), rows).without_empty_columns()],
-            detail=True,
-        )
-    )
-    sections = []
-    if report.benchmarks:
-        timings: list[tuple[str, ...]] = [
-            (name, number(seconds)) for name, seconds in report.benchmarks.items()
-        ]
-        sections.append(
-            Section("Timings, which never gate", [Table(("benchmark", "median seconds"), timings)])
-        )
-    return View("pspin regress", "updated" if report.updated else report.status, lead, sections)
+    unchanged = [case for case in report.cases if case.status == "unchanged"]
+    parts: list[Part] = [summary, key, *_notes(unchanged), *report.notes]
+    return Section("Summary", parts)
+
+
+def _every_case(report: RegressReport) -> Section:
+    rows = []
+    for case in report.cases:
+        figures = [shown(_figure(case, name)) for name in FIGURES]
+        rows.append((case.name, case.status, *figures, f"{case.seconds:.1f}"))
+    table = Table(("case", "status", *FIGURES, "seconds"), rows)
+    return Section("Every case", [table.without_empty_columns()], detail=True)
 
 
 def change_in_words(change: Change) -> str:
@@ -73,15 +64,16 @@ def change_in_words(change: Change) -> str:
 
 
 def shown(value: Value | None) -> str:
-    if isinstance(value, tuple):
-        return f"[{value[0]:.4g}, {value[1]:.4g}]"
-    return (
-        value
-        if isinstance(value, str)
-        else f"{value:,}"
-        if isinstance(value, int)
-        else number(value, 4)
-    )
+    match value:
+        case (low, high):
+            return f"[{low:.4g}, {high:.4g}]"
+        case str():
+            return value
+        case int():
+            return f"{value:,}"
+        case float():
+            return number(value, 4)
+    return "-"
 
 
 def _figure(case: CaseOutcome, name: str) -> Value | None:
@@ -93,16 +85,10 @@ def _notes(cases: list[CaseOutcome]) -> list[str]:
 
 
 def _changes(cases: list[CaseOutcome]) -> Table:
-    rows: list[tuple[str, ...]] = [
-        (
-            case.name,
-            change.status,
-            change.figure,
-            shown(change.old),
-            shown(change.new),
-            case.command,
-        )
-        for case in cases
-        for change in case.changes
-    ]
+    rows = []
+    for case in cases:
+        for change in case.changes:
+            old = shown(change.old)
+            new = shown(change.new)
+            rows.append((case.name, change.status, change.figure, old, new, case.command))
     return Table(("case", "status", "figure", "old", "new", "command"), rows)

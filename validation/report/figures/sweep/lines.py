@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -18,13 +19,17 @@ from validation.report.figures.plot import (
     style_of,
 )
 from validation.report.figures.sweep.marks import add_key, style_of_mark
-from validation.report.views.sweep import upper_bound
-from validation.report.views.sweep_axes import VERDICTS, Axis, marks_along, points_of, shown
+from validation.report.views.sweep import algorithm_name, upper_bound
+from validation.report.views.sweep_axes import VERDICTS, Axis, Place, is_number, points_of, shown
+from validation.report.views.sweep_marks import marks_along
+
+ValueOf = Callable[[Found], float | None]
 
 MARKERS = dict(zip(VERDICTS, "osDXP", strict=True))
 MOST_TICKS = 12
 WIDE = 12  # times the least place or value, from which the scale is logarithmic
 SPREAD = 0.025  # of the axis, over which the instances at one place are spread
+OVERHANG = 0.25  # of the axis, by which a mark may lie past its last place
 
 
 @dataclass(frozen=True)
@@ -71,116 +76,118 @@ def rounds(sampler: str, rows: Sequence[Row], axis: Axis) -> Figure:
 def _placed(axes: Axes, rows: Sequence[Row], axis: Axis) -> list[_Point]:
     """Sets up the x-axis with its marks. Names stand at 0, 1, 2, ..."""
     by_place = points_of(rows, axis)
-    numbers = [place for place in by_place if isinstance(place, float | int)]
-    is_named = len(numbers) < len(by_place)
-    places = list(range(len(by_place))) if is_named else numbers
+    places = [place for place in by_place if is_number(place)]
+    is_named = len(places) < len(by_place)
+    if is_named:
+        places = list(range(len(by_place)))
+    first = places[0]
+    last = places[-1]
+
     marks = marks_along(rows, axis)
-    is_logarithmic = not (is_named or marks) and places[-1] > WIDE * places[0] > 0
+    is_logarithmic = not (is_named or marks) and last > WIDE * first > 0
     if is_logarithmic:
         axes.set_xscale("log")
     if is_named or len(places) <= MOST_TICKS:
-        every = math.ceil(len(places) / MOST_TICKS)
-        names = [label(shown(place), 26) for place in by_place]
-        axes.set_xticks(
-            places[::every],
-            names[::every],
-            rotation=25 if max(map(len, names)) > 8 else 0,
-            fontsize=9,
-        )
-        axes.minorticks_off()
+        _set_ticks(axes, places, list(by_place))
     for mark in marks:
-        if mark.place <= places[-1] + 0.25 * (places[-1] - places[0]):
+        if mark.place <= last + OVERHANG * (last - first):
             axes.axvline(mark.place, **style_of_mark(mark))
 
     points = []
     for place, own in zip(places, by_place.values(), strict=True):
-        width = SPREAD * (
-            place * math.log(places[-1] / places[0])
-            if is_logarithmic
-            else places[-1] - places[0] or 1
-        )
-        offsets = width * ((np.arange(len(own)) + 0.5) / len(own) - 0.5)
-        points += [
-            _Point(place, place + offset, row.found)
-            for offset, row in zip(offsets, own, strict=True)
-        ]
+        # The length of the whole axis, at the scale that it has at this place.
+        length = place * math.log(last / first) if is_logarithmic else last - first
+        points += _side_by_side(own, place, width=SPREAD * (length or 1))
     return points
 
 
-def _means(axes: Axes, points: Sequence[_Point], value_of: Callable[[Found], float | None]) -> None:
+def _set_ticks(axes: Axes, positions: Sequence[float], places: Sequence[Place]) -> None:
+    every = math.ceil(len(places) / MOST_TICKS)
+    names = [label(shown(place), 26) for place in places]
+    rotation = 25 if max(map(len, names)) > 8 else 0
+    axes.set_xticks(positions[::every], names[::every], rotation=rotation, fontsize=9)
+    axes.minorticks_off()
+
+
+def _side_by_side(rows: Sequence[Row], place: float, width: float) -> list[_Point]:
+    points = []
+    for index, row in enumerate(rows):
+        offset = width * ((index + 0.5) / len(rows) - 0.5)
+        points.append(_Point(place, place + offset, row.found))
+    return points
+
+
+def _means(axes: Axes, points: Sequence[_Point], value_of: ValueOf) -> None:
     values: dict[float, list[float]] = {}
     for point in points:
-        if (value := value_of(point.found)) is not None:
+        value = value_of(point.found)
+        if value is not None:
             values.setdefault(point.place, []).append(value)
     axes.plot(list(values), [np.mean(each) for each in values.values()], color=GREY, linewidth=1)
 
 
-def _scatter(
-    axes: Axes, points: Sequence[_Point], value_of: Callable[[Found], float | None], **style: object
-) -> None:
-    known = [(point.x, value) for point in points if (value := value_of(point.found)) is not None]
-    if known:
-        axes.plot(*zip(*known, strict=True), clip_on=False, **style)  # type: ignore[arg-type]
+def _scatter(axes: Axes, points: Sequence[_Point], value_of: ValueOf, **style: Any) -> None:
+    xs = []
+    ys = []
+    for point in points:
+        value = value_of(point.found)
+        if value is not None:
+            xs.append(point.x)
+            ys.append(value)
+    if xs:
+        axes.plot(xs, ys, clip_on=False, **style)
 
 
 def _estimates(axes: Axes, points: Sequence[_Point], verdict: str) -> None:
-    """A cell with no estimate is shown at its lower bound, or at zero."""
     for point in points:
         found = point.found
         if found.estimate is not None and found.estimate_error:
             low = max(found.lower or 0.0, found.estimate - found.estimate_error)
             high = min(found.upper or math.inf, found.estimate + found.estimate_error)
             axes.vlines(point.x, low, high, GREY, linewidth=1)
-    style = {
-        "color": VERDICT_COLOURS[verdict],
-        "markeredgecolor": "black",
-        "markeredgewidth": 0.5,
-        "markersize": 7,
-    }
     _scatter(
         axes,
         points,
         _height,
+        label=verdict,
         linestyle="",
         marker=MARKERS[verdict],
-        label=verdict,
+        markersize=7,
+        color=VERDICT_COLOURS[verdict],
+        markeredgecolor="black",
+        markeredgewidth=0.5,
         zorder=3,
-        **style,
     )
 
 
 def _height(found: Found) -> float:
+    """A cell with no estimate is shown at its lower bound, or at zero."""
     return found.estimate or found.lower or 0.0
 
 
 def _target(axes: Axes, points: Sequence[_Point]) -> None:
     """Where the distances dwarf it, the scale is linear up to it and logarithmic above."""
     targets = {point.place: point.found.epsilon for point in points if point.found.epsilon}
-    style = {"color": VERMILION, "linestyle": "--", "linewidth": 1.2, "label": "target"}
+    style: dict[str, Any] = {"color": VERMILION, "linestyle": "--", "linewidth": 1.2}
     if len(set(targets.values())) == 1:
-        axes.axhline(max(targets.values()), **style)  # type: ignore[arg-type]
+        axes.axhline(max(targets.values()), label="target", **style)
     elif targets:
-        axes.plot(list(targets), list(targets.values()), **style)  # type: ignore[arg-type]
+        axes.plot(list(targets), list(targets.values()), label="target", **style)
+
+    least = min(targets.values(), default=math.inf)
     highest = max(max(_height(point.found), upper_bound(point.found) or 0.0) for point in points)
-    if targets and highest > WIDE * min(targets.values()):
-        axes.set_yscale(
-            "symlog", linthresh=10 ** math.floor(math.log10(min(targets.values()))), linscale=0.5
-        )
+    if highest > WIDE * least:
+        power_of_ten = 10 ** math.floor(math.log10(least))
+        axes.set_yscale("symlog", linthresh=power_of_ten, linscale=0.5)
         axes.yaxis.set_major_formatter("{x:g}")
         axes.set_ylim(top=1.5 * highest)
     axes.set_ylim(bottom=0)
 
 
-def _flag(axes: Axes, points: Sequence[_Point], value_of: Callable[[Found], float | None]) -> None:
-    ring = {
-        "linestyle": "",
-        "marker": "o",
-        "markersize": 13,
-        "markerfacecolor": "none",
-        "color": GREY,
-    }
+def _flag(axes: Axes, points: Sequence[_Point], value_of: ValueOf) -> None:
+    """A ring goes round each cell in which the sampler runs as another algorithm."""
+    ring = {"marker": "o", "markersize": 13, "markerfacecolor": "none", "color": GREY}
     for other in dict.fromkeys(point.found.runs_as for point in points if point.found.runs_as):
         flagged = [point for point in points if point.found.runs_as == other]
-        _scatter(
-            axes, flagged, value_of, label=f"runs as {label(other.partition(',')[0], 40)}", **ring
-        )
+        name = f"runs as {label(algorithm_name(other), 40)}"
+        _scatter(axes, flagged, value_of, label=name, linestyle="", **ring)

@@ -14,24 +14,36 @@ from sampler.model import Floats
 from validation.commands.sweep.records import Found, Row
 from validation.report.figures.plot import VERDICT_COLOURS, label
 from validation.report.figures.sweep.marks import add_key, style_of_mark
+from validation.report.views.sweep import algorithm_name
 from validation.report.views.sweep_axes import (
     VERDICTS,
     Axis,
     Place,
+    is_number,
     lines_of,
-    marks_along,
     named,
     points_of,
     shown,
     worst_verdict,
 )
+from validation.report.views.sweep_marks import marks_along
 
 MOST_TICKS = 14
-MOST_WRITTEN = (14, 16)  # columns and rows of a panel whose tiles hold text
 MOST_PANELS = 4
 MOST_MARKED = 40  # rows
+# In a larger panel the tiles hold no text.
+MOST_WRITTEN_COLUMNS = 14
+MOST_WRITTEN_ROWS = 16
+
 LETTERS = dict(zip(VERDICTS, "PC?FE", strict=True))
-LIGHT = ("consistent", "inconclusive")
+LIGHT = ("consistent", "inconclusive")  # the verdicts whose colours need black text
+
+
+@dataclass(frozen=True, eq=False)
+class Tile:
+    x: int
+    y: int
+    rows: list[Row]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,55 +59,58 @@ class Grid:
 
     @property
     def is_written(self) -> bool:
-        return len(self.xs) <= MOST_WRITTEN[0] and len(self.ys) <= MOST_WRITTEN[1]
+        return len(self.xs) <= MOST_WRITTEN_COLUMNS and len(self.ys) <= MOST_WRITTEN_ROWS
 
-    def tiles(self, panel: str) -> Iterator[tuple[int, int, list[Row]]]:
+    def tiles(self, panel: str) -> Iterator[Tile]:
         columns = {place: x for x, place in enumerate(self.xs)}
         for y, line in self.panels[panel].items():
             for place, rows in points_of(line, self.x_axis).items():
-                yield columns[place], y, rows
+                yield Tile(columns[place], y, rows)
 
     def table(self, panel: str, value_of: Callable[[list[Row]], float]) -> Floats:
         table = np.full((len(self.ys), len(self.xs)), np.nan)
-        for x, y, rows in self.tiles(panel):
-            table[y, x] = value_of(rows)
+        for tile in self.tiles(panel):
+            table[tile.y, tile.x] = value_of(tile.rows)
         return table
 
 
 def grid_of(title: str, rows: Sequence[Row], axes: Sequence[Axis]) -> Grid:
-    has_panels = len(lines_of(rows, axes[2:])) <= MOST_PANELS
-    upright = axes[1:2] if has_panels else axes[1:]
-    apart = axes[2:] if has_panels else []
+    x_axis, y_axis, *apart = axes
+    upright = [y_axis]
+    if len(lines_of(rows, apart)) > MOST_PANELS:
+        upright += apart
+        apart = []
+
     heights = {places: y for y, places in enumerate(lines_of(rows, upright))}
-    panels = {
-        named(apart, places): {heights[key]: line for key, line in lines_of(own, upright).items()}
-        for places, own in lines_of(rows, apart).items()
-    }
+    panels = {}
+    for places, own in lines_of(rows, apart).items():
+        lines = lines_of(own, upright)
+        panels[named(apart, places)] = {heights[key]: line for key, line in lines.items()}
     y_label = ", ".join(axis.name for axis in upright)
-    return Grid(title, axes[0], y_label, list(points_of(rows, axes[0])), list(heights), panels)
+    return Grid(title, x_axis, y_label, list(points_of(rows, x_axis)), list(heights), panels)
 
 
 def verdicts(grid: Grid) -> Figure:
-    figure, frames = _frames(
-        grid, "verdict and estimated distance" if grid.is_written else "verdict"
-    )
+    what = "verdict and estimated distance" if grid.is_written else "verdict"
+    figure, frames = _frames(grid, what)
     colours = ListedColormap([VERDICT_COLOURS[verdict] for verdict in VERDICTS])
     seen = set()
     for panel, axes in frames.items():
         codes = grid.table(panel, lambda rows: VERDICTS.index(worst_verdict(rows)))
         _paint(axes, codes, colours, Normalize(-0.5, len(VERDICTS) - 0.5))
-        for x, y, rows in grid.tiles(panel):
-            verdict = worst_verdict(rows)
+        for tile in grid.tiles(panel):
+            verdict = worst_verdict(tile.rows)
             seen.add(verdict)
-            estimate = _largest(rows, lambda found: found.estimate)
-            text = (
-                LETTERS[verdict] if math.isnan(estimate) else f"{LETTERS[verdict]}\n{estimate:.2g}"
-            )
-            _write(grid, axes, x, y, text + _star(rows), verdict in LIGHT)
+            text = LETTERS[verdict]
+            estimate = _largest(tile.rows, lambda found: found.estimate)
+            if not math.isnan(estimate):
+                text += f"\n{estimate:.2g}"
+            _write(grid, axes, tile, text, on_light=verdict in LIGHT)
+
+    # Empty lines give the legend its entries.
     for verdict in sorted(seen, key=VERDICTS.index):
-        axes.plot(
-            [], [], "s", color=VERDICT_COLOURS[verdict], label=f"{LETTERS[verdict]}: {verdict}"
-        )
+        name = f"{LETTERS[verdict]}: {verdict}"
+        figure.axes[-1].plot([], [], "s", color=VERDICT_COLOURS[verdict], label=name)
     add_key(figure)
     return figure
 
@@ -106,61 +121,63 @@ def values(grid: Grid, what: str, value_of: Callable[[Found], float | None]) -> 
     low = np.nanmin(list(tables.values()))
     high = np.nanmax(list(tables.values()))
     norm = LogNorm(low, high) if high > 20 * low > 0 else Normalize(0, high)
+
     for panel, axes in frames.items():
         _paint(axes, tables[panel], "cividis", norm)
-        for x, y, rows in grid.tiles(panel):
-            if not math.isnan(value := tables[panel][y, x]):
+        for tile in grid.tiles(panel):
+            value = tables[panel][tile.y, tile.x]
+            if not math.isnan(value):
                 text = f"{value / 1000:.0f}k" if value >= 1e4 else f"{value:.4g}"
-                _write(grid, axes, x, y, text + _star(rows), float(norm(value)) > 0.5)
-    figure.colorbar(axes.images[0], ax=list(frames.values()), label=what)
+                _write(grid, axes, tile, text, on_light=float(norm(value)) > 0.5)
+    figure.colorbar(figure.axes[-1].images[0], ax=list(frames.values()), label=what)
     add_key(figure)
     return figure
 
 
 def _frames(grid: Grid, what: str) -> tuple[Figure, dict[str, Axes]]:
-    panel_width = max(2.6, 0.5 * min(len(grid.xs), MOST_WRITTEN[0]))
-    size = max(5.4, 1 + panel_width * len(grid.panels)), min(7.5, 2.2 + 0.42 * len(grid.ys))
-    figure = Figure(figsize=size, layout="constrained")
-    figure.suptitle(
-        label(f"{grid.title}: {what}", 58), x=0.02, ha="left", fontsize=11, fontweight="bold"
-    )
-    frames = dict(
-        zip(
-            grid.panels,
-            figure.subplots(1, len(grid.panels), sharey=True, squeeze=False)[0],
-            strict=True,
-        )
-    )
+    """A figure with an empty frame for each panel."""
+    panel_width = max(2.6, 0.5 * min(len(grid.xs), MOST_WRITTEN_COLUMNS))
+    width = max(5.4, 1 + panel_width * len(grid.panels))
+    height = min(7.5, 2.2 + 0.42 * len(grid.ys))
+    figure = Figure(figsize=(width, height), layout="constrained")
+    title = label(f"{grid.title}: {what}", 58)
+    figure.suptitle(title, x=0.02, ha="left", fontsize=11, fontweight="bold")
+
+    (in_a_row,) = figure.subplots(1, len(grid.panels), sharey=True, squeeze=False)
+    frames = dict(zip(grid.panels, in_a_row, strict=True))
     for panel, axes in frames.items():
-        axes.set_title(label(panel, 40), fontsize=10)
-        axes.set_xlabel(label(grid.x_axis.name))
-        axes.set_xticks(*_ticks([(place,) for place in grid.xs]), fontsize=8)
-        axes.set_yticks(*_ticks(grid.ys), fontsize=8)
-        for y, line in itertools.islice(grid.panels[panel].items(), MOST_MARKED):
-            _mark(grid, axes, y, line)
-        others = {
-            row.found.runs_as
-            for line in grid.panels[panel].values()
-            for row in line
-            if row.found.runs_as
-        }
-        for other in sorted(others) if grid.is_written else ():
-            axes.plot([], [], " ", label=f"* runs as {label(other.partition(',')[0], 40)}")
+        _set_up(grid, panel, axes)
     figure.axes[0].set_ylabel(label(grid.y_label))
     return figure, frames
 
 
+def _set_up(grid: Grid, panel: str, axes: Axes) -> None:
+    axes.set_title(label(panel, 40), fontsize=10)
+    axes.set_xlabel(label(grid.x_axis.name))
+    axes.set_xticks(*_ticks([(place,) for place in grid.xs]), fontsize=8)
+    axes.set_yticks(*_ticks(grid.ys), fontsize=8)
+
+    lines = grid.panels[panel]
+    for y, line in itertools.islice(lines.items(), MOST_MARKED):
+        _mark(grid, axes, y, line)
+    if grid.is_written:
+        rows = itertools.chain.from_iterable(lines.values())
+        others = {row.found.runs_as for row in rows if row.found.runs_as}
+        for other in sorted(others):
+            axes.plot([], [], " ", label=f"* runs as {label(algorithm_name(other), 40)}")
+
+
 def _mark(grid: Grid, axes: Axes, y: int, line: Sequence[Row]) -> None:
     """Across one row of tiles, between the centres of the two that it lies between."""
-    places = [place for place in grid.xs if isinstance(place, float | int)]
-    for mark in marks_along(line, grid.x_axis) if len(places) == len(grid.xs) else ():
-        edges = [
-            places[0] - (places[1] - places[0]) / 2,
-            *places,
-            places[-1] + (places[-1] - places[-2]) / 2,
-        ]
-        if edges[0] <= mark.place <= edges[-1]:
-            x = float(np.interp(mark.place, edges, [-0.5, *range(len(places)), len(places) - 0.5]))
+    places = [place for place in grid.xs if is_number(place)]
+    if len(places) < len(grid.xs):
+        return
+    for mark in marks_along(line, grid.x_axis):
+        left = places[0] - (places[1] - places[0]) / 2
+        right = places[-1] + (places[-1] - places[-2]) / 2
+        if left <= mark.place <= right:
+            columns = [-0.5, *range(len(places)), len(places) - 0.5]
+            x = float(np.interp(mark.place, [left, *places, right], columns))
             axes.plot([x, x], [y - 0.5, y + 0.5], solid_capstyle="butt", **style_of_mark(mark))
 
 
@@ -168,27 +185,19 @@ def _paint(axes: Axes, table: Floats, colours: ListedColormap | str, norm: Norma
     axes.imshow(table, colours, norm, origin="lower", aspect="auto", interpolation="none")
 
 
-def _write(grid: Grid, axes: Axes, x: int, y: int, text: str, on_light: bool) -> None:
-    if grid.is_written:
-        axes.text(
-            x,
-            y,
-            text,
-            ha="center",
-            va="center",
-            fontsize=7.5,
-            color="black" if on_light else "white",
-        )
-
-
-def _star(rows: Sequence[Row]) -> str:
-    return "*" if any(row.found.runs_as for row in rows) else ""
+def _write(grid: Grid, axes: Axes, tile: Tile, text: str, on_light: bool) -> None:
+    """A star says that the sampler runs as another algorithm there."""
+    if not grid.is_written:
+        return
+    if any(row.found.runs_as for row in tile.rows):
+        text += "*"
+    colour = "black" if on_light else "white"
+    axes.text(tile.x, tile.y, text, ha="center", va="center", fontsize=7.5, color=colour)
 
 
 def _largest(rows: Sequence[Row], value_of: Callable[[Found], float | None]) -> float:
-    return max(
-        (value for row in rows if (value := value_of(row.found)) is not None), default=math.nan
-    )
+    known = [value_of(row.found) for row in rows]
+    return max((value for value in known if value is not None), default=math.nan)
 
 
 def _ticks(places: Sequence[tuple[Place, ...]]) -> tuple[range, list[str]]:

@@ -6,8 +6,10 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 from validation.report.figures.plot import GREEN
-from validation.report.views.sweep_axes import Mark
+from validation.report.views.sweep_marks import Mark
 
+# An entry in a legend takes so much room for its symbol, and so much for each letter.
+SYMBOL_INCHES = 0.6
 LETTER_INCHES = 0.058
 DASHES = {"ising-block is proved": "-", "picard-asl is proved": "--", "dynamical transition": ":"}
 
@@ -27,16 +29,15 @@ def add_key(figure: Figure) -> None:
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
-    if entries:
-        handles = list(entries.values())
-        columns = max(
-            1, int(figure.get_figwidth() / (0.6 + LETTER_INCHES * max(map(len, entries))))
-        )
-        figure.legend(
-            handles,
-            list(entries),
-            loc="outside lower center",
-            ncols=columns,
-            frameon=False,
-            fontsize=8.5,
-        )
+    if not entries:
+        return
+
+    widest = SYMBOL_INCHES + LETTER_INCHES * max(map(len, entries))
+    figure.legend(
+        list(entries.values()),
+        list(entries),
+        loc="outside lower center",
+        ncols=max(1, int(figure.get_figwidth() / widest)),
+        frameon=False,
+        fontsize=8.5,
+    )

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 from validation.commands.sweep.records import Row, SweepReport
 from validation.report.figures.plot import Plot
 from validation.report.figures.sweep import lines, maps
-from validation.report.views.sweep_axes import PROVED, Axis, axes_of, by_sampler
+from validation.report.views.sweep_axes import Axis, axes_of, by_sampler
+from validation.report.views.sweep_marks import PROVED
 
 DISORDER = Axis("disorder seed", lambda row: row.axes["disorder_seed"])
 
@@ -13,18 +14,16 @@ DISORDER = Axis("disorder seed", lambda row: row.axes["disorder_seed"])
 def sweep_plots(report: SweepReport) -> Iterator[Plot]:
     for index, (sampler, rows) in enumerate(by_sampler(report.rows).items(), 1):
         axes = axes_of(rows) or [DISORDER]
-        plots = (
-            _along_one(sampler, rows, axes[0]) if len(axes) == 1 else _over_two(sampler, rows, axes)
-        )
-        for plot in plots:
+        plots_of = _along_one if len(axes) == 1 else _over_two
+        for plot in plots_of(sampler, rows, axes):
             yield Plot(f"{plot.name}-{index}", plot.caption, plot.figure)
 
 
-def _along_one(sampler: str, rows: Sequence[Row], axis: Axis) -> Iterator[Plot]:
+def _along_one(sampler: str, rows: Sequence[Row], axes: Sequence[Axis]) -> Iterator[Plot]:
+    (axis,) = axes
     caption = "The estimated distance of each instance with its error, coloured by its verdict. Triangles are bounds."
-    yield Plot(
-        "distance", caption + _what_is_proved(sampler, rows), lines.distance(sampler, rows, axis)
-    )
+    caption += _what_is_proved(sampler, rows)
+    yield Plot("distance", caption, lines.distance(sampler, rows, axis))
     if any(row.found.rounds for row in rows):
         yield Plot("rounds", "The rounds of one draw (counted).", lines.rounds(sampler, rows, axis))
 
@@ -43,8 +42,7 @@ def _over_two(sampler: str, rows: Sequence[Row], axes: Sequence[Axis]) -> Iterat
 
 
 def _what_is_proved(sampler: str, rows: Sequence[Row]) -> str:
-    if sampler in PROVED and any(
-        row.axes["betas"] and max(row.mixture, default=2) > 2 for row in rows
-    ):
+    orders = {order for row in rows if row.axes["betas"] for order in row.mixture}
+    if sampler in PROVED and max(orders, default=2) > 2:
         return " With an order above 2, the paper's proof holds only for betas below a constant that it leaves open."
     return ""
