@@ -117,7 +117,8 @@ def _frontier(points: Sequence[FrontierPoint], cost: str) -> Figure:
     first = points[0]
     metric = first.metric.upper()
     title = f"{metric} against {cost}, at n = {first.n}"
-    figure, axes = new_axes(title, cost, f"{metric}, by the shift (estimate)", 4.3)
+    yardsticks = " or ".join(sorted({point.yardstick for point in points}))
+    figure, axes = new_axes(title, cost, f"{metric}, by the {yardsticks}", 4.3)
 
     for name in dict.fromkeys(point.sampler for point in points):
         own = [point for point in points if point.sampler == name]

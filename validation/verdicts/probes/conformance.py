@@ -16,9 +16,12 @@ from sampler.baselines import product_block
 from sampler.baselines.glauber import GlauberParameters
 from sampler.baselines.whole_rgd import RgdParameters
 from sampler.block import Block
-from sampler.high_accuracy.centering import BlockParameters
-from sampler.high_accuracy.rejection import IsingBlockParameters, RejectionParameters
 from sampler.model import Floats, Spins
+from sampler.planning.block_parameters import (
+    BlockParameters,
+    IsingBlockParameters,
+    RejectionParameters,
+)
 from sampler.runtime.cost import Cost, Sample
 from validation.verdicts.battery.resolution import POWER_QUANTILE
 from validation.verdicts.probes.block_algebra import ALGEBRA_TOLERANCE, PROBED_CHAINS, mismatch_of
