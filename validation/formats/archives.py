@@ -12,7 +12,7 @@ from sampler.runtime.limits import require_memory
 from validation.formats.arrays import ZIP_MAGIC, read_npz
 from validation.formats.containers import DEEPEST, Tree
 from validation.formats.hdf5 import is_hdf5, read_hdf5
-from validation.formats.matlab import UNREAD, VERSION_7_3, is_matlab, read_matlab
+from validation.formats.matlab import UNREAD, VERSION_7_3, as_vector, is_matlab, read_matlab
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,20 +29,15 @@ def read_archive(data: bytes) -> Archive | None:
         return Archive(".mat", read_hdf5(data))
     if is_matlab(data):
         return Archive(".mat", read_matlab(data))
-    return Archive("HDF5", read_hdf5(data)) if is_hdf5(data) else None
+    if is_hdf5(data):
+        return Archive("HDF5", read_hdf5(data))
+    return None
 
 
 def _nested(arrays: Mapping[str, Any]) -> Tree:
-    """A name with slashes is a path, unless a part of it is an array too."""
     tree: dict[str, Any] = {}
     for path, array in arrays.items():
-        *groups, name = path.split("/")
-        if (
-            any("/".join(groups[: k + 1]) in arrays for k in range(len(groups)))
-            or len(groups) >= DEEPEST
-        ):
-            groups = []
-            name = path
+        *groups, name = _steps_of(path, arrays)
         group = tree
         for each in groups:
             group = group.setdefault(each, {})
@@ -50,11 +45,20 @@ def _nested(arrays: Mapping[str, Any]) -> Tree:
     return tree
 
 
+def _steps_of(name: str, arrays: Mapping[str, Any]) -> list[str]:
+    """A name with slashes is a path, unless it is too deep or one of its groups is an array too."""
+    steps = name.split("/")
+    groups = ("/".join(steps[:depth]) for depth in range(1, len(steps)))
+    if len(steps) > DEEPEST or any(group in arrays for group in groups):
+        return [name]
+    return steps
+
+
 def as_array(value: Any) -> NDArray[Any]:
     """Whatever a tree holds, as a dense array. One that is ragged, or no array, is refused only if it is used."""
     if isinstance(value, sparse.coo_array):
         require_memory("the sparse array in full", 24 * value.shape[0] * value.shape[1])
-        return np.asarray(value.toarray().ravel() if 1 in value.shape else value.toarray())
+        return np.asarray(as_vector(value.toarray()))
     if isinstance(value, Mapping):
         return UNREAD
     try:

@@ -35,21 +35,7 @@ def read_npy(data: bytes) -> NDArray[Any]:
 def read_npz(data: bytes) -> dict[str, NDArray[Any]]:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            members = archive.infolist()
-            if not all(member.filename.endswith(".npy") for member in members):
-                raise InputError(
-                    "it is a zip archive, but not of NumPy arrays; save a spreadsheet as CSV"
-                )
-            size = sum(member.file_size for member in members)
-            require_memory("the archive's arrays", 3 * size)
-            if size > MAX_FILE_BYTES:
-                raise InputError(
-                    f"it unpacks to more than the limit of {MAX_FILE_BYTES / 1e9:.3g} GB"
-                )
-            return {
-                member.filename[:-4]: _read(archive.open(member), member.file_size)
-                for member in members
-            }
+            return _read_members(archive)
     except InputError:
         raise
     except NotImplementedError as error:
@@ -60,16 +46,30 @@ def read_npz(data: bytes) -> dict[str, NDArray[Any]]:
         raise InputError(f"the .npz archive is damaged or cut short: {error}") from error
 
 
+def _read_members(archive: zipfile.ZipFile) -> dict[str, NDArray[Any]]:
+    members = archive.infolist()
+    if not all(member.filename.endswith(".npy") for member in members):
+        raise InputError("it is a zip archive, but not of NumPy arrays; save a spreadsheet as CSV")
+
+    size = sum(member.file_size for member in members)
+    require_memory("the archive's arrays", 3 * size)
+    if size > MAX_FILE_BYTES:
+        raise InputError(f"it unpacks to more than the limit of {MAX_FILE_BYTES / 1e9:.3g} GB")
+
+    return {
+        member.filename.removesuffix(".npy"): _read(archive.open(member), member.file_size)
+        for member in members
+    }
+
+
 def _read(file: IO[bytes], size: int) -> NDArray[Any]:
     try:
         with file, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of headers in an older spelling
-            read_header = (
-                npy.read_array_header_1_0
-                if npy.read_magic(file) == (1, 0)
-                else npy.read_array_header_2_0
-            )
-            shape, _, dtype = read_header(file)
+            if npy.read_magic(file) == (1, 0):
+                shape, _, dtype = npy.read_array_header_1_0(file)
+            else:
+                shape, _, dtype = npy.read_array_header_2_0(file)
             if dtype.hasobject:
                 raise ValueError("it holds Python objects, which are never unpickled")
             if math.prod(shape) * max(1, dtype.itemsize) > size:

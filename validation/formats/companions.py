@@ -7,7 +7,7 @@ import sys
 import sysconfig
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from importlib.machinery import PathFinder
+from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -23,13 +23,16 @@ def files_of_program(program: Program) -> set[Path]:
     """The executable, every file that an argument names, and what a Python script among them depends on."""
     folder = program.folder or Path()
     words = words_of(program.command)
-    named = [part for word in words[1:] for part in (word, word.rpartition("=")[2])]
-    files = {
-        executable_of(program).resolve(),
-        *(path.resolve() for name in named if _is_file(path := folder / name)),
-    }
+
+    files = {executable_of(program).resolve()}
+    for word in words[1:]:
+        option_value = word.rpartition("=")[2]
+        for path in (folder / word, folder / option_value):
+            if _is_file(path):
+                files.add(path.resolve())
     if "-m" in words[:-1]:
-        files.update(_module_files(words[words.index("-m") + 1].partition(".")[0], folder))
+        module = words[words.index("-m") + 1]
+        files.update(_package_files(_top_package(module), folder))
     return files_of_scripts(files)
 
 
@@ -39,7 +42,9 @@ def files_of_scripts(scripts: Iterable[Path]) -> set[Path]:
     waiting = [(path, path.parent) for path in found]
     while waiting:
         path, home = waiting.pop()
-        for other in set(_used_by(path, home) if path.suffix == ".py" else ()) - found:
+        if path.suffix != ".py":
+            continue
+        for other in set(_used_by(path, home)) - found:
             found.add(other)
             waiting.append((other, home))
     return found
@@ -77,12 +82,16 @@ def _used_by(script: Path, home: Path) -> Iterator[Path]:
                 modules.add(name)
             case ast.Constant(value=str(text)) if 0 < len(text) < 256:
                 yield from _code_named(text, (script.parent, home))
-    for name in {name.partition(".")[0] for name in modules} - sys.stdlib_module_names:
-        yield from _module_files(name, home)
+    for package in set(map(_top_package, modules)) - sys.stdlib_module_names:
+        yield from _package_files(package, home)
+
+
+def _top_package(module: str) -> str:
+    return module.partition(".")[0]
 
 
 def _code_named(text: str, folders: Iterable[Path]) -> Iterator[Path]:
-    """Other files are left out, since a script may write them."""
+    """The code or executable that a string names, or runs as a command. A script may write any other file."""
     for folder in folders:
         for name in (text, *text.split()[:1]):
             path = folder / name
@@ -90,38 +99,39 @@ def _code_named(text: str, folders: Iterable[Path]) -> Iterator[Path]:
                 yield path.resolve()
 
 
-def _module_files(name: str, home: Path) -> Iterator[Path]:
-    """A module that is not on the path is looked for in the folders beside the script, which may add one of them."""
-    specification = None
-    with suppress(ImportError, ValueError, OSError):
-        specification = (
-            PathFinder.find_spec(name, [str(home)]) if name not in OUR_PACKAGES else None
-        )
-        specification = specification or find_spec(name)
-        beside = (
-            [*home.glob("*/"), *home.glob("*/*/"), home.parent] if specification is None else []
-        )
-        specification = specification or PathFinder.find_spec(name, list(map(str, beside)))
+def _package_files(name: str, home: Path) -> Iterator[Path]:
+    specification = _find_package(name, home)
     if specification is None:
         return
-    places = specification.submodule_search_locations or [specification.origin or ""]
-    for place in (Path(each).resolve() for each in places if each):
-        if _is_users(place):
-            yield from (
-                [place]
-                if place.is_file()
-                else (path for path in place.rglob("*") if path.suffix in CODE)
-            )
+    locations = specification.submodule_search_locations or [specification.origin or ""]
+    places = [Path(location).resolve() for location in locations if location]
+    for place in filter(_is_users, places):
+        if place.is_file():
+            yield place
+        else:
+            yield from (path for path in place.rglob("*") if path.suffix in CODE)
+
+
+def _find_package(name: str, home: Path) -> ModuleSpec | None:
+    """In the script's folder, then on the path, then in the nearby folders, which the script may add to the path."""
+    with suppress(ImportError, ValueError, OSError):
+        if name not in OUR_PACKAGES:
+            at_home = PathFinder.find_spec(name, [str(home)])
+            if at_home:
+                return at_home
+        if on_path := find_spec(name):
+            return on_path
+        nearby = [*home.glob("*/"), *home.glob("*/*/"), home.parent]
+        return PathFinder.find_spec(name, [str(folder) for folder in nearby])
+    return None
 
 
 def _is_users(place: Path) -> bool:
-    installed = [
-        Path(sysconfig.get_path(kind)).resolve() for kind in ("stdlib", "purelib", "platlib")
-    ]
+    libraries = [Path(sysconfig.get_path(kind)) for kind in ("stdlib", "purelib", "platlib")]
+    in_a_library = any(place.is_relative_to(library.resolve()) for library in libraries)
+    is_installed = in_a_library or "site-packages" in place.parts
     is_ours = any(place.is_relative_to(_HOME / name) for name in OUR_PACKAGES)
-    return not (
-        is_ours or any(map(place.is_relative_to, installed)) or "site-packages" in place.parts
-    )
+    return not (is_installed or is_ours)
 
 
 def _is_file(path: Path) -> bool:

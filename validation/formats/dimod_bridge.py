@@ -11,30 +11,40 @@ from sampler.build import scaled
 from sampler.model import Model
 from sampler.runtime.limits import InputError
 from validation.formats.instances.peer_models import energy_model, grouped
-from validation.formats.instances.stated import constant, model_of
+from validation.formats.instances.stated import constant, field_terms, model_of
 from validation.formats.labels import label_text
 from validation.instance import Instance, as_instance
+
+_POLYNOMIAL_METHODS = ("sample_poly", "sample_hubo")  # dimod's and OpenJij's
+_METHODS = ("sample", *_POLYNOMIAL_METHODS)
 
 
 def to_dimod(model: Model | Instance) -> Any:
     """A BinaryQuadraticModel, or a BinaryPolynomial above order 2, over spins labelled 0 to n - 1."""
     plain = as_instance(model).model
-    module = _dimod()
-    if plain.max_order <= 2:
-        pairs = (
-            (*plain.terms[0].sites.T.copy(), -plain.terms[0].values)
-            if plain.terms
-            else ([], [], [])
-        )
-        return module.BinaryQuadraticModel.from_numpy_vectors(
-            -plain.field, pairs, -plain.offset, "SPIN"
-        )
-    terms: dict[tuple[int, ...], float] = {
-        (site,): -value for site, value in enumerate(plain.field.tolist())
-    }
-    for group in plain.terms:
-        terms.update(zip(map(tuple, group.sites.tolist()), (-group.values).tolist(), strict=True))
-    return module.BinaryPolynomial(terms | ({(): -plain.offset} if plain.offset else {}), "SPIN")
+    return _as_quadratic(plain) if plain.max_order <= 2 else _as_polynomial(plain)
+
+
+def _as_quadratic(model: Model) -> Any:
+    pairs: tuple[Any, Any, Any] = ([], [], [])
+    if model.terms:
+        heads, tails = model.terms[0].sites.T.copy()
+        pairs = (heads, tails, -model.terms[0].values)
+    build = _dimod().BinaryQuadraticModel.from_numpy_vectors
+    return build(-model.field, pairs, -model.offset, "SPIN")
+
+
+def _as_polynomial(model: Model) -> Any:
+    build = _dimod().BinaryPolynomial
+    biases: dict[tuple[int, ...], float] = {}
+    for site, value in enumerate(model.field.tolist()):
+        biases[(site,)] = -value
+    for terms in model.terms:
+        keys = map(tuple, terms.sites.tolist())
+        biases.update(zip(keys, (-terms.values).tolist(), strict=True))
+    if model.offset:
+        biases[()] = -model.offset
+    return build(biases, "SPIN")
 
 
 def from_dimod(model: Any, inverse_temperature: float = 1.0) -> Instance:
@@ -42,11 +52,8 @@ def from_dimod(model: Any, inverse_temperature: float = 1.0) -> Instance:
     if hasattr(model, "to_numpy_vectors"):
         labels = list(model.variables)
         linear, (heads, tails, biases), offset = model.to_numpy_vectors(labels)
-        groups = [
-            constant(offset),
-            (np.arange(len(labels))[:, None], linear),
-            (np.stack([heads, tails], axis=1), biases),
-        ]
+        pairs = np.stack([heads, tails], axis=1)
+        groups = [constant(offset), field_terms(len(labels), linear), (pairs, biases)]
     elif hasattr(model, "vartype") and isinstance(model, Mapping):
         labels = sorted({label for term in model for label in term}, key=label_text)
         place = {label: index for index, label in enumerate(labels)}
@@ -65,42 +72,49 @@ def from_dimod(model: Any, inverse_temperature: float = 1.0) -> Instance:
 
 
 def is_dimod_sampler(source: object) -> bool:
-    """A data frame has a `sample` method too."""
-    return any(
-        hasattr(source, name) for name in ("sample", "sample_poly", "sample_hubo")
-    ) and not hasattr(source, "__array__")
+    """A data frame has a `sample` method too, but is an array."""
+    can_sample = any(hasattr(source, name) for name in _METHODS)
+    return can_sample and not hasattr(source, "__array__")
 
 
 def run_dimod(
     sampler: Any, options: Mapping[str, Any], model: Model, draws: int, rng: np.random.Generator
 ) -> Any:
     """The sampler is given `num_reads`, a fresh `seed` if it takes one, and the user's `options`."""
-    names = ("sample", "sample_poly", "sample_hubo")[model.max_order > 2 :]
-    if not (name := next((name for name in names if hasattr(sampler, name)), None)):
-        raise InputError(f"it takes pairwise models only, and this one has order {model.max_order}")
+    name = _method_for(model, sampler)
     method = getattr(sampler, name)
     problem = to_dimod(model)
-    # OpenJij lists no seed among its `parameters`, though its methods take one.
-    takes_seed = (
-        "seed" in getattr(sampler, "parameters", ())
-        or "seed" in inspect.signature(method).parameters
-    )
-    arguments = {
-        "num_reads": draws,
-        **({"seed": int(rng.integers(2**31 - 1))} if takes_seed else {}),
-        **options,
-    }
+
+    arguments: dict[str, Any] = {"num_reads": draws}
+    if _takes_seed(sampler, method):
+        arguments["seed"] = int(rng.integers(2**31 - 1))
+    arguments.update(options)
     if name == "sample":
         return method(problem, **arguments)
+
     if model.max_order <= 2:
-        terms = {(site,): bias for site, bias in problem.linear.items()} | dict(problem.quadratic)
-        problem = _dimod().BinaryPolynomial(terms, "SPIN")
+        fields = {(site,): bias for site, bias in problem.linear.items()}
+        problem = _dimod().BinaryPolynomial(fields | dict(problem.quadratic), "SPIN")
     if name == "sample_poly":
         return method(problem, **arguments)
-    # As a dict: given one of its own model objects and a seed, OpenJij repeats a single read.
-    return method(
-        {tuple(sorted(sites)): bias for sites, bias in problem.items()}, "SPIN", **arguments
-    )
+
+    # Given one of its own model objects and a seed, OpenJij repeats a single read. So it gets a dict.
+    biases = {tuple(sorted(sites)): bias for sites, bias in problem.items()}
+    return method(biases, "SPIN", **arguments)
+
+
+def _method_for(model: Model, sampler: Any) -> str:
+    names = _METHODS if model.max_order <= 2 else _POLYNOMIAL_METHODS
+    for name in names:
+        if hasattr(sampler, name):
+            return name
+    raise InputError(f"it takes pairwise models only, and this one has order {model.max_order}")
+
+
+def _takes_seed(sampler: Any, method: Any) -> bool:
+    """OpenJij lists no seed among its `parameters`, though its methods take one."""
+    is_listed = "seed" in getattr(sampler, "parameters", ())
+    return is_listed or "seed" in inspect.signature(method).parameters
 
 
 def _dimod() -> Any:

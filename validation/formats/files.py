@@ -33,6 +33,8 @@ _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it comes firs
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_BYTE_ORDER_MARK = "\ufeff"
+_DOS_END_OF_FILE = "\x1a"
 
 
 @contextmanager
@@ -44,13 +46,12 @@ def atomic_file(path: Path) -> Iterator[IO[bytes]]:
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".{uuid.uuid4().hex}.part")
     try:
-        with (
-            tempfile.TemporaryFile() if (special := _is_special(path)) else draft.open("xb") as file
-        ):
+        is_special = _is_special(path)
+        with tempfile.TemporaryFile() if is_special else draft.open("xb") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
-            if special:
+            if is_special:
                 file.seek(0)
                 with path.open("wb") as stream:
                     shutil.copyfileobj(file, stream)
@@ -66,6 +67,7 @@ def atomic_file(path: Path) -> Iterator[IO[bytes]]:
 
 
 def _is_special(path: Path) -> bool:
+    """A pipe or a device."""
     return path.exists() and not path.is_file() and not path.is_dir()
 
 
@@ -98,10 +100,10 @@ def make_folder(path: Path) -> None:
 def require_folder_possible(path: Path) -> None:
     """Refuse before the work a folder that could not be made or written in, and make nothing."""
     nearest = next(place for place in (path, *path.absolute().parents) if os.path.exists(place))
-    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        raise InputError(
-            f"cannot write in {path}: {nearest} is {'read-only' if nearest.is_dir() else 'not a folder'}"
-        )
+    if not nearest.is_dir():
+        raise InputError(f"cannot write in {path}: {nearest} is not a folder")
+    if not os.access(nearest, os.W_OK):
+        raise InputError(f"cannot write in {path}: {nearest} is read-only")
 
 
 @contextmanager
@@ -116,7 +118,8 @@ def reading(path: Path) -> Iterator[bytes]:
         require_memory("reading the file", 3 * size)
         with path.open("rb") as file:
             data = file.read(size + 1) if path.is_file() else _read_stream(file)
-        if not (data := unpacked(data, MAX_FILE_BYTES)):
+        data = unpacked(data, MAX_FILE_BYTES)
+        if not data:
             raise InputError("the file is empty")
         yield data
     except OSError as error:
@@ -140,11 +143,11 @@ def _read_stream(file: IO[bytes]) -> bytes:
 def decode(data: bytes) -> str:
     """Text with plain line ends. Numbers are ASCII, so a legacy code page can only misspell a title or label."""
     require_memory("reading the file", PARSING_OVERHEAD * len(data))
-    if other := next((name for mark, name in _OTHER_FORMATS if data.startswith(mark)), None):
-        raise InputError(f"it is {other}, which pspin does not read; save it as CSV or .npy")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    for mark, name in _OTHER_FORMATS:
+        if data.startswith(mark):
+            raise InputError(f"it is {name}, which pspin does not read; save it as CSV or .npy")
+
+    encoding = _evident_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
@@ -155,11 +158,24 @@ def decode(data: bytes) -> str:
         text = data.decode("cp1252", errors="replace")
     if "\0" in text:
         raise InputError("it is not text, nor a binary format that pspin reads")
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").removesuffix("\x1a")
+
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace(_BYTE_ORDER_MARK, "").removesuffix(_DOS_END_OF_FILE)
+
+
+def _evident_encoding(data: bytes) -> str | None:
+    """By a byte-order mark, or by the zero byte that an ASCII letter has in UTF-16."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    if b"\0" in data[:2]:
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return None
 
 
 def json_object(text: str) -> dict[str, Any]:
-    if not isinstance(document := json_value(text), dict):
+    document = json_value(text)
+    if not isinstance(document, dict):
         raise InputError("the JSON is not an object")
     return document
 
@@ -168,12 +184,14 @@ def json_value(text: str, finite: bool = True) -> Any:
     """Unless every number must be `finite`, the reader checks those that it uses."""
 
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        if len(members := dict(pairs)) < len(pairs):
+        members = dict(pairs)
+        if len(members) < len(pairs):
             raise ValueError("a key appears twice in one object")
         return members
 
     def number(spelling: str) -> float:
-        if not math.isfinite(value := float(spelling)) and finite:
+        value = float(spelling)
+        if finite and not math.isfinite(value):
             raise ValueError(f"{spelling[:40]} is not a finite number")
         return value
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from importlib.util import module_from_spec, spec_from_file_location
 from numbers import Integral
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,9 @@ from validation.formats.draws.load import is_sample_set, object_rows
 from validation.formats.draws.rows import Rows, Wanted
 from validation.formats.draws.spins import Draws, draws_from
 
-_digests: dict[Path, str] = {}
+_KEYS = ("draws", *OWN_NAMES)  # of a mapping that a sampler returns
+
+_digests: dict[Path, str] = {}  # of the files that each script used when it was last loaded
 
 
 @dataclass(frozen=True)
@@ -41,83 +44,102 @@ class UserSampler:
     def run(self, model: Model, draws: int, rng: np.random.Generator) -> Draws:
         """It returns spins, (spins, rounds), a `Sample`, a SampleSet, or a mapping with `draws` among its keys."""
         with _blamed(f"the sampler {self.name}"):
-            result = self.function(model, draws, rng)
-            if isinstance(result, Sample):
-                result = result.draws, result.cost.rounds
-            if isinstance(result, tuple) and len(result) == 2 and np.ndim(result[1]) == 0:
-                result = {"draws": result[0], "rounds": result[1]}
+            result = _with_rounds_named(self.function(model, draws, rng))
         given = dict(result) if isinstance(result, Mapping) else {"draws": result}
-        if stray := [str(key) for key in given if key not in ("draws", *OWN_NAMES)] + [
-            "no draws"
-        ] * ("draws" not in given):
-            raise InputError(
-                f"the sampler {self.name} returned {stray[0]!r}; its keys may be draws, {', '.join(OWN_NAMES)}"
-            )
-        rounds = given.get("rounds")
-        if (
-            rounds is not None
-            and np.ndim(rounds) == 0
-            and (not isinstance(rounds, Integral) or int(rounds) < 0)
-        ):
+        self._require_known_keys(given)
+        self._require_count(given.get("rounds"))
+
+        found = self._read(given, draws, model.n)
+        if not found.chains and len(found.spins) != draws:
+            raise self._returned(f"{len(found.spins):,} draws, not the {draws:,} asked for")
+        found = replace(found, takes_bit_order=False, takes_zero_is=False)
+        if found.ordered:
+            return found
+        return replace(found.at(rng.permutation(draws)), ordered=True)
+
+    def step(self, model: Model, states: Spins, rng: np.random.Generator) -> Spins:
+        """As a kernel, it returns the next state of each chain. Both have shape (chains, n)."""
+        with _blamed(f"the kernel {self.name}"):
+            result = self.function(model, states, rng)
+        array = self._array(result)
+        if array.shape != states.shape:
+            raise self._wrong_shape(result, array, f"(chains, n) = {states.shape}")
+        return self._spins(array)
+
+    def _require_known_keys(self, given: Mapping[Any, Any]) -> None:
+        faults = [str(key) for key in given if key not in _KEYS]
+        if "draws" not in given:
+            faults.append("no draws")
+        if faults:
+            raise self._returned(f"{faults[0]!r}; its keys may be {', '.join(_KEYS)}")
+
+    def _require_count(self, rounds: Any) -> None:
+        """An array of rounds is checked later, with the other arrays beside the spins."""
+        if rounds is None or np.ndim(rounds) > 0:
+            return
+        if not isinstance(rounds, Integral) or int(rounds) < 0:
             raise InputError(
                 f"the sampler {self.name} reported {rounds!r} rounds, which is not a count"
             )
-        spins = given.pop("draws")
-        beside = {name: self._array(value) for name, value in given.items() if value is not None}
-        # it was given the model itself
-        wanted = replace(self.wanted or Wanted(model.n), open_order=None)
-        named = is_sample_set(spins) or hasattr(spins, "columns")
-        array = None if named else self._spins(spins, (draws, model.n), True)
+
+    def _read(self, given: Mapping[str, Any], draws: int, n: int) -> Draws:
+        spins = given["draws"]
+        beside = {
+            name: self._array(value)
+            for name, value in given.items()
+            if name != "draws" and value is not None
+        }
+        # The function was given the model itself, so the order of its sites is not in doubt.
+        wanted = replace(self.wanted or Wanted(n), open_order=None)
+
+        is_labelled = is_sample_set(spins) or hasattr(spins, "columns")
+        array = None if is_labelled else self._draws_or_chains(spins, draws, n)
         try:
             rows = object_rows(spins, wanted) if array is None else Rows("an array", array)
-            found = draws_from(replace(rows, beside={**rows.beside, **beside}), wanted)
+            return draws_from(replace(rows, beside={**rows.beside, **beside}), wanted)
         except InputError as error:
             raise InputError(f"the sampler {self.name}: {error}") from error
-        if not found.chains and len(found.spins) != draws:
-            raise InputError(
-                f"the sampler {self.name} returned {len(found.spins):,} draws, not the {draws:,} asked for"
-            )
-        found = replace(found, takes_bit_order=False, takes_zero_is=False)
-        return found if found.ordered else replace(found.at(rng.permutation(draws)), ordered=True)
 
-    def step(self, model: Model, states: Spins, rng: np.random.Generator) -> Spins:
-        """As a kernel, it returns the next state of each chain."""
-        with _blamed(f"the kernel {self.name}"):
-            result = self.function(model, states, rng)
-        return self._spins(result, states.shape, False)
+    def _draws_or_chains(self, result: Any, draws: int, n: int) -> Spins:
+        array = self._array(result)
+        is_chains = array.ndim == 3 and array.shape[2] == n and array.size > 0
+        if array.shape != (draws, n) and not is_chains:
+            shapes = f"(draws, n) = {(draws, n)}, or (chains, steps, n)"
+            raise self._wrong_shape(result, array, shapes)
+        return self._spins(array)
 
     def _array(self, result: Any) -> NDArray[Any]:
         try:
             return np.asarray(result)
         except (ValueError, TypeError, RuntimeError) as error:
-            raise InputError(
-                f"the sampler {self.name} returned something that is not an array: {error}"
-            ) from error
+            raise self._returned(f"something that is not an array: {error}") from error
 
-    def _spins(self, result: Any, shape: tuple[int, ...], or_chains: bool) -> Spins:
-        array = self._array(result)
-        if array.shape != shape and not (
-            or_chains and array.ndim == 3 and array.shape[2] == shape[1] and array.size
-        ):
-            got = f"shape {array.shape}" if array.ndim else type(result).__name__
-            wanted = (
-                f"(draws, n) = {shape}, or (chains, steps, n)"
-                if or_chains
-                else f"(chains, n) = {shape}"
-            )
-            raise InputError(
-                f"the sampler {self.name} returned {got}, not an array of shape {wanted}"
-            )
-        if array.dtype.kind not in "iuf" or (np.abs(array) != 1).any():
-            value = (
-                array[np.abs(array) != 1][0]
-                if array.dtype.kind in "iuf"
-                else f"values of type {array.dtype}"
-            )
-            raise InputError(
-                f"the sampler {self.name} returned {value}; spins are -1 or +1 (for 0 and 1, return 2 * x - 1)"
-            )
+    def _spins(self, array: NDArray[Any]) -> Spins:
+        advice = "spins are -1 or +1 (for 0 and 1, return 2 * x - 1)"
+        if array.dtype.kind not in "iuf":
+            raise self._returned(f"values of type {array.dtype}; {advice}")
+        is_wrong = np.abs(array) != 1
+        if is_wrong.any():
+            raise self._returned(f"{array[is_wrong][0]}; {advice}")
         return np.array(array, np.int8, order="C")
+
+    def _wrong_shape(self, result: Any, array: NDArray[Any], shapes: str) -> InputError:
+        got = f"shape {array.shape}" if array.ndim else type(result).__name__
+        return self._returned(f"{got}, not an array of shape {shapes}")
+
+    def _returned(self, what: str) -> InputError:
+        return InputError(f"the sampler {self.name} returned {what}")
+
+
+def _with_rounds_named(result: Any) -> Any:
+    """A `Sample`, or (spins, rounds), becomes a mapping. Anything else stays as it is."""
+    if isinstance(result, Sample):
+        result = (result.draws, result.cost.rounds)
+    if isinstance(result, tuple) and len(result) == 2:
+        spins, rounds = result
+        if np.ndim(rounds) == 0:
+            return {"draws": spins, "rounds": rounds}
+    return result
 
 
 def names_function(name: str) -> bool:
@@ -136,43 +158,53 @@ def function_file(name: str) -> Path:
 def load_function(name: str, wanted: Wanted | None = None) -> UserSampler:
     """Run FILE.py as a module of its own, so that it may be called sampler.py. It can import the files beside it."""
     path = function_file(name)
-    function = name.rpartition(":")[2]
-    # the command's quick exit would not close a file that the user's code leaves open
+    # The command's quick exit would not close a file that the user's code leaves open.
     atexit.unregister(gc.freeze)
+
     module_name = f"pspin_user_{hashlib.sha256(bytes(path)).hexdigest()[:12]}"
-    specification = spec_from_file_location(module_name, path)
-    assert specification is not None
-    module = sys.modules[module_name] = module_from_spec(specification)
-    if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))
-    _forget_edited_modules(path)
-    with _blamed(f"loading {name}"):
-        # Compiled afresh: cached bytecode can miss an edit made within the same second.
-        exec(compile(path.read_bytes(), str(path), "exec"), vars(module))
-    if not callable(found := getattr(module, function, None)):
-        own = [
+    module = _run_as_module(path, module_name, f"loading {name}")
+
+    function_name = name.rpartition(":")[2]
+    function = getattr(module, function_name, None)
+    if not callable(function):
+        defined = [
             key
             for key, value in vars(module).items()
             if callable(value) and getattr(value, "__module__", "") == module_name
         ]
         raise InputError(
-            f"{path.name} has no function {function!r}; it defines: {', '.join(own) or 'none'}"
+            f"{path.name} has no function {function_name!r}; it defines: {', '.join(defined) or 'none'}"
         )
-    return UserSampler(name, found, wanted)
+    return UserSampler(name, function, wanted)
+
+
+def _run_as_module(path: Path, module_name: str, who: str) -> ModuleType:
+    specification = spec_from_file_location(module_name, path)
+    assert specification is not None
+    module = module_from_spec(specification)
+    sys.modules[module_name] = module
+    if str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))
+
+    _forget_edited_modules(path)
+    with _blamed(who):
+        # It is compiled afresh: cached bytecode can miss an edit made within the same second.
+        exec(compile(path.read_bytes(), str(path), "exec"), vars(module))
+    return module
 
 
 def _forget_edited_modules(script: Path) -> None:
     """In a notebook, the modules that a function imports may have been edited since it was last loaded."""
     files = files_of_scripts([script]) - {script}
     digest = digest_of(files)
-    if _digests.setdefault(script, digest) != digest:
-        _digests[script] = digest
-        for name, module in list(sys.modules.items()):
-            if (
-                isinstance(file := vars(module).get("__file__") if module else None, str)
-                and Path(file).resolve() in files
-            ):
-                del sys.modules[name]
+    previous = _digests.get(script, digest)
+    _digests[script] = digest
+    if previous == digest:
+        return
+    for name, module in list(sys.modules.items()):
+        file = vars(module).get("__file__") if module else None
+        if isinstance(file, str) and Path(file).resolve() in files:
+            del sys.modules[name]
 
 
 @contextmanager
@@ -180,13 +212,19 @@ def _blamed(who: str) -> Iterator[None]:
     try:
         yield
     except (Exception, SystemExit) as error:
-        ours = Path(__file__).parent.parent
-        frames = [
-            frame
-            for frame in traceback.extract_tb(error.__traceback__)
-            if ours not in Path(frame.filename).parents
-        ]
-        frames = [frame for frame in frames if not frame.filename.endswith("contextlib.py")]
-        own = [frame for frame in frames if frame.filename == frames[0].filename]
-        where = f" at {Path(own[-1].filename).name}, line {own[-1].lineno}" if own else ""
-        raise InputError(f"{who} raised {type(error).__name__}{where}: {error}") from error
+        raise InputError(f"{who} raised {type(error).__name__}{_where(error)}: {error}") from error
+
+
+def _where(error: BaseException) -> str:
+    """The last line that ran in the user's own file, which is the first file that pspin called into."""
+    ours = Path(__file__).parent.parent
+    frames = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)
+        if ours not in Path(frame.filename).parents and not frame.filename.endswith("contextlib.py")
+    ]
+    if not frames:
+        return ""
+    users_file = frames[0].filename
+    lines = [frame.lineno for frame in frames if frame.filename == users_file]
+    return f" at {Path(users_file).name}, line {lines[-1]}"

@@ -14,11 +14,12 @@ from validation.formats.isolation import isolated
 from validation.formats.matlab import UNREAD, VERSION_7_3, as_vector, checked_sparse, stacked
 
 MAGIC = b"\x89HDF\r\n\x1a\n"
+# The mark stands first, or after a user block of 512 bytes, or 1024, and so on.
+_MAGIC_PLACES = (0, *(512 << doublings for doublings in range(22)))
 
 
 def is_hdf5(data: bytes) -> bool:
-    """Its mark stands first, or after a user block of 512 bytes, or 1024, and so on."""
-    return any(data.startswith(MAGIC, start) for start in (0, *(512 << k for k in range(22))))
+    return any(data.startswith(MAGIC, place) for place in _MAGIC_PLACES)
 
 
 def read_hdf5(data: bytes) -> Tree:
@@ -37,6 +38,8 @@ def _read(h5py: Any, data: bytes) -> Tree:
 
 
 class _Reader:
+    """Walks one open file. A group is entered once, since hard links may form a loop."""
+
     def __init__(self, h5py: Any, file: Any, is_matlab: bool) -> None:
         self._h5py = h5py
         self._file = file
@@ -46,20 +49,24 @@ class _Reader:
     def group(self, group: Any, depth: int) -> dict[str, Any]:
         """Numbers in attributes count too, and a dataset's stand beside it."""
         self._entered.add(group.id)
-        own = (
-            name for name in group if isinstance(group.get(name, getlink=True), self._h5py.HardLink)
-        )
-        nodes = {str(name): group[name] for name in own if not str(name).startswith("#")}
-        tree: dict[str, Any] = {}
-        for node in (
-            group,
-            *(node for node in nodes.values() if isinstance(node, self._h5py.Dataset)),
-        ):
-            for name, value in node.attrs.items():
-                is_wanted = np.asarray(value).dtype.kind in "iuf" or name == "vartype"
-                if is_wanted and not str(name).startswith(("MATLAB_", "H5PATH")):
-                    tree[str(name)] = np.asarray(value)
-        return tree | {name: self._node(node, depth + 1) for name, node in nodes.items()}
+        # MATLAB keeps what its cells point to under names that start with #.
+        nodes = {
+            str(name): group[name]
+            for name in group
+            if self._is_held(group, name) and not str(name).startswith("#")
+        }
+
+        tree = _attributes(group)
+        for node in nodes.values():
+            if isinstance(node, self._h5py.Dataset):
+                tree |= _attributes(node)
+        for name, node in nodes.items():
+            tree[name] = self._node(node, depth + 1)
+        return tree
+
+    def _is_held(self, group: Any, name: str) -> bool:
+        """Any other kind of link may lead to another file."""
+        return isinstance(group.get(name, getlink=True), self._h5py.HardLink)
 
     def _node(self, node: Any, depth: int) -> Any:
         if depth > DEEPEST:
@@ -77,21 +84,18 @@ class _Reader:
         array = self._array(dataset)
         if self._h5py.check_string_dtype(dataset.dtype):
             return np.asarray(dataset.asstr(errors="replace")[()], str)
-        if not self._is_matlab:
-            return UNREAD if array.dtype.hasobject else array
+        if self._is_matlab:
+            return self._matlab_value(dataset, array.T, depth)  # it stores columns first
+        return UNREAD if array.dtype.hasobject else array
 
-        array = array.T  # it stores columns first
+    def _matlab_value(self, dataset: Any, array: Any, depth: int) -> Any:
+        """A cell array, rows of text, or numbers."""
         if self._h5py.check_ref_dtype(dataset.dtype):
-            return stacked(
-                [self._node(self._file[each], depth + 1) for each in array.ravel()], array.shape
-            )
+            cells = [self._node(self._file[reference], depth + 1) for reference in array.ravel()]
+            return stacked(cells, array.shape)
         if dataset.attrs.get("MATLAB_class") in (b"char", "char"):
-            return np.array(
-                [
-                    row.astype("<u2").tobytes().decode("utf-16-le", "replace")
-                    for row in np.atleast_2d(array)
-                ]
-            )
+            rows = [row.astype("<u2").tobytes() for row in np.atleast_2d(array)]
+            return np.array([row.decode("utf-16-le", "replace") for row in rows])
         return UNREAD if array.dtype.hasobject else as_vector(array)
 
     def _array(self, dataset: Any) -> Any:
@@ -103,15 +107,25 @@ class _Reader:
         return np.asarray(dataset[()])
 
     def _sparse(self, group: Any) -> Any:
-        """A matrix of zeros has no `data` and no `ir`."""
+        """MATLAB's compressed columns. A matrix of zeros has no `data` and no `ir`."""
         parts = {
             name: self._array(group[name]).ravel()
             for name in ("data", "ir", "jc")
-            if isinstance(group.get(name, getlink=True), self._h5py.HardLink)
+            if self._is_held(group, name)
         }
+        values = parts.get("data", np.zeros(0))
         starts = parts["jc"].astype(np.int64)
         rows = parts.get("ir", np.zeros(0)).astype(np.int64)
-        shape = int(np.asarray(group.attrs["MATLAB_sparse"]).item()), len(starts) - 1
-        return checked_sparse(
-            sparse.csc_array((parts.get("data", np.zeros(0)), rows, starts), shape)
-        )
+        height = int(np.asarray(group.attrs["MATLAB_sparse"]).item())
+        return checked_sparse(sparse.csc_array((values, rows, starts), (height, len(starts) - 1)))
+
+
+def _attributes(node: Any) -> dict[str, Any]:
+    """Those that are numbers, and the vartype, less MATLAB's own records."""
+    found = {}
+    for name, value in node.attrs.items():
+        array = np.asarray(value)
+        is_wanted = array.dtype.kind in "iuf" or name == "vartype"
+        if is_wanted and not str(name).startswith(("MATLAB_", "H5PATH")):
+            found[str(name)] = array
+    return found

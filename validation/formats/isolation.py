@@ -17,10 +17,12 @@ from sampler.runtime.limits import InputError, available_memory
 
 T = TypeVar("T")
 
-SECONDS = 5.0  # of processor time, and SECONDS_A_BYTE more
+# The child's processor time: a fixed part, and a part for each byte of the file.
+SECONDS = 5.0
 SECONDS_A_BYTE = 2e-5
-WAITING = 20  # times that, on the clock
-# of memory, and BYTES_A_BYTE more: deflate packs up to 1,032 to one, and an array is copied
+WAITING = 20  # times as long may pass on the clock
+
+# Its memory, likewise. Deflate packs up to 1,032 bytes into one, and an array is copied.
 BYTES = 2**28
 BYTES_A_BYTE = 4000
 
@@ -30,12 +32,12 @@ def isolated(read: Callable[[bytes], T], data: bytes, what: str) -> T:
     if sys.platform != "linux":
         return _or_refusal(read, data, what)
     seconds = SECONDS + SECONDS_A_BYTE * len(data)
-    room = psutil.Process().memory_info().vms + min(
-        available_memory(), BYTES + BYTES_A_BYTE * len(data)
-    )
+    in_use = psutil.Process().memory_info().vms
+    room = in_use + min(available_memory(), BYTES + BYTES_A_BYTE * len(data))
+
     receiving, sending = os.pipe()
     with warnings.catch_warnings():
-        # of threads, whose locks the deadline allows for
+        # Python warns that another thread's lock may hang the child. The deadline allows for that.
         warnings.simplefilter("ignore", DeprecationWarning)
         child = os.fork()
     if not child:
@@ -72,6 +74,7 @@ def _or_refusal(read: Callable[[bytes], T], data: bytes, what: str) -> T:
 
 
 def _serve(read: Callable[[], Any], pipe: int, seconds: float, room: int) -> NoReturn:
+    """The child's whole life: it goes quiet, takes its limits, and sends a result or a refusal."""
     try:
         import faulthandler
         import resource
@@ -101,9 +104,10 @@ def _received(pipe: int, seconds: float) -> Any:
     watcher = select.poll()
     watcher.register(pipe, select.POLLIN)
     message = bytearray()
-    while watcher.poll(max(0.0, 1000 * (deadline - time.monotonic()))) and (
-        block := os.read(pipe, 2**20)
-    ):
+    while watcher.poll(max(0.0, 1000 * (deadline - time.monotonic()))):
+        block = os.read(pipe, 2**20)
+        if not block:
+            break
         message += block
     try:
         return pickle.loads(message)

@@ -2,16 +2,19 @@
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 from sampler.runtime.limits import InputError
+from validation.formats.table import is_digits, numerals
 
-_NUMBERED = re.compile(r"(\D*)(\d{1,9})(\D*)", re.ASCII)
+_NUMBERED = re.compile(r"(?P<prefix>\D*)(?P<number>\d{1,9})(?P<suffix>\D*)", re.ASCII)
 _TYPED = re.compile(r"np\.(?:u?int\d+|float\d+|str_)\(([^()]*)\)")
+_INTEGER = re.compile(r"-?[0-9]{1,18}")
 
 
 def label_text(label: object) -> str:
     """JSON turns a tuple into a list, and NumPy prints its numbers with their types. All get one spelling."""
-    return _TYPED.sub(r"\1", str(_tuples(label)))
+    return _TYPED.sub(r"\1", str(with_tuples(label)))
 
 
 def sites_for(labels: Sequence[object]) -> tuple[list[int], tuple[str, ...] | None]:
@@ -22,12 +25,12 @@ def sites_for(labels: Sequence[object]) -> tuple[list[int], tuple[str, ...] | No
     texts = [label_text(label) for label in labels]
     if len(set(texts)) < len(texts):
         raise InputError("two variables have the same label")
-    numbered = all(text.isascii() and text.isdecimal() and len(text) < 19 for text in texts)
-    ordered = sorted(texts, key=int) if numbered else texts
-    site = {text: index for index, text in enumerate(ordered)}
-    return [site[text] for text in texts], None if ordered == list(
-        map(str, range(len(texts)))
-    ) else tuple(ordered)
+    ordered = sorted(texts, key=int) if all(map(is_digits, texts)) else texts
+    site_of = {text: site for site, text in enumerate(ordered)}
+    sites = [site_of[text] for text in texts]
+    if ordered == numerals(len(texts)):
+        return sites, None
+    return sites, tuple(ordered)
 
 
 def column_order(columns: Sequence[str], labels: Sequence[str] | None, n: int) -> list[int] | None:
@@ -37,44 +40,65 @@ def column_order(columns: Sequence[str], labels: Sequence[str] | None, n: int) -
     """
     if len(columns) != n:
         return None
-    place = {name: index for index, name in enumerate(columns)}
-    if labels and set(labels) == set(place):
-        return [place[label] for label in labels]
-    parts = [_NUMBERED.fullmatch(name) for name in columns]
-    if not all(parts) or len({(part[1], part[3]) for part in parts if part}) > 1:
-        return None
-    number = {int(part[2]): index for index, part in enumerate(parts) if part}
-    for base in (0,) if labels else (0, 1):
-        if set(number) == set(range(base, base + n)):
-            return [number[base + site] for site in range(n)]
+    by_name = {name: column for column, name in enumerate(columns)}
+    if labels and set(labels) == set(by_name):
+        return [by_name[label] for label in labels]
+
+    by_number = _columns_by_number(columns)
+    bases = (0,) if labels else (0, 1)
+    for base in bases:
+        if set(by_number) == set(range(base, base + n)):
+            return [by_number[base + site] for site in range(n)]
     return None
+
+
+def _columns_by_number(names: Sequence[str]) -> dict[int, int]:
+    """Empty unless the names are all alike but for a number."""
+    columns = {}
+    affixes = set()
+    for column, name in enumerate(names):
+        parts = _NUMBERED.fullmatch(name)
+        if not parts:
+            return {}
+        columns[int(parts["number"])] = column
+        affixes.add((parts["prefix"], parts["suffix"]))
+    return columns if len(affixes) == 1 else {}
 
 
 def other_orders(
     labels: Sequence[str] | None, listed: Sequence[int] | None
 ) -> dict[str, list[int]]:
     """The other orders in which unlabelled draws may hold a labelled model's sites: for each site, its column."""
-    orders = {"as the model's file lists its variables": list(listed)} if listed else {}
+    orders = {}
+    if listed:
+        orders["as the model's file lists its variables"] = _argsort(listed)
     if labels:
-        sites = range(len(labels))
-        orders["sorted by label, as in dimod's JSON and SampleSets"] = sorted(
-            sites, key=lambda i: _natural(labels[i])
-        )
-        orders["sorted by label as text"] = sorted(sites, key=labels.__getitem__)
-    return {how: sorted(range(len(order)), key=order.__getitem__) for how, order in orders.items()}
+        as_values = _argsort([_sort_key(label) for label in labels])
+        orders["sorted by label, as in dimod's JSON and SampleSets"] = _argsort(as_values)
+        orders["sorted by label as text"] = _argsort(_argsort(labels))
+    return orders
 
 
-def _natural(label: str) -> list[tuple[int, str]]:
+def _argsort(keys: Sequence[Any]) -> list[int]:
+    """Of a permutation, this is its inverse: from each column's site to each site's column."""
+    return sorted(range(len(keys)), key=keys.__getitem__)
+
+
+def _sort_key(label: str) -> list[tuple[int, str]]:
     """Python sorts the numbers in a tuple by size, and a string letter by letter."""
     parts = label[1:-1].split(", ") if label.startswith("(") else [label]
-    return [
-        (int(part), "") if re.fullmatch(r"-?[0-9]{1,18}", part) else (0, part) for part in parts
-    ]
+    return [(int(part), "") if _INTEGER.fullmatch(part) else (0, part) for part in parts]
+
+
+def tuple_label(parts: Sequence[str]) -> str:
+    """The label of a tuple whose entries were written apart, as text."""
+    return str(tuple(int(part) if _INTEGER.fullmatch(part) else part for part in parts))
 
 
 def is_numbered(columns: Sequence[str]) -> bool:
     return all(_NUMBERED.fullmatch(name) for name in columns)
 
 
-def _tuples(label: object) -> object:
-    return tuple(map(_tuples, label)) if isinstance(label, list | tuple) else label
+def with_tuples(label: object) -> object:
+    """Each list becomes a tuple, at any depth."""
+    return tuple(map(with_tuples, label)) if isinstance(label, list | tuple) else label

@@ -8,17 +8,22 @@ from typing import Any
 
 from sampler.runtime.limits import InputError, require_memory
 from validation.formats.files import json_value
+from validation.formats.labels import with_tuples
+from validation.formats.table import SNIFFED_LETTERS
 
 PARSING_OVERHEAD = 400  # bytes of memory for each letter
 WRAPPERS = re.compile(r"((np|numpy)\.)?(array|float\d*|u?int\d*|str_|bool_?|True_|False_)")
 
 _COMMENTS = r"(?:\s*#[^\n]*\n)*+\s*"
-_STARTS_ONE = re.compile(_COMMENTS + r"(?:\(\s*[\[{]|[A-Za-z_]\w*[ \t]*=[ \t]*(?:[\w.]+\()?[\[{])")
-_SIGNS = re.compile(r"[(']|[{,]\s*-?\d+\s*:|\b(True|False|None)\b")
+_TUPLE_START = r"\(\s*[\[{]"
+_ASSIGNMENT_START = r"[A-Za-z_]\w*[ \t]*=[ \t]*(?:[\w.]+\()?[\[{]"
+_PYTHON_START = re.compile(f"{_COMMENTS}(?:{_TUPLE_START}|{_ASSIGNMENT_START})")
+# JSON has no tuples, single quotes, numbers as keys, or capitalized constants.
+_NOT_IN_JSON = re.compile(r"[(']|[{,]\s*-?\d+\s*:|\b(True|False|None)\b")
 
 
 def is_document(text: str) -> bool:
-    return text.lstrip().startswith(("{", "[")) or bool(_STARTS_ONE.match(text[:100_000]))
+    return text.lstrip().startswith(("{", "[")) or _starts_as_python(text)
 
 
 def document_of(text: str, finite: bool = True) -> Any:
@@ -26,15 +31,28 @@ def document_of(text: str, finite: bool = True) -> Any:
     try:
         return json_value(text, finite)
     except InputError:
-        if not (
-            _STARTS_ONE.match(text[:100_000]) or _SIGNS.search(re.sub(r'"[^"\n]*"?', "", text))
-        ):
+        if not _looks_like_python(text):
             raise
+    return _python_value(text)
+
+
+def _starts_as_python(text: str) -> bool:
+    return bool(_PYTHON_START.match(text[:SNIFFED_LETTERS]))
+
+
+def _looks_like_python(text: str) -> bool:
+    if _starts_as_python(text):
+        return True
+    outside_strings = re.sub(r'"[^"\n]*"?', "", text)
+    return bool(_NOT_IN_JSON.search(outside_strings))
+
+
+def _python_value(text: str) -> Any:
     require_memory("reading the Python literal", PARSING_OVERHEAD * len(text))
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            statements = ast.parse(re.sub(r"^[ \t]+", "", text)).body
+            statements = ast.parse(text.lstrip(" \t")).body
         if len(statements) == 1 and isinstance(statements[0], ast.Expr):
             return _value(statements[0].value)
         return _object([_assignment(statement) for statement in statements], 1)
@@ -63,36 +81,35 @@ def _value(node: ast.expr) -> Any:
             return value
         case ast.Constant(value=float(number)) if math.isfinite(number):
             return number
-        case ast.UnaryOp(
-            op=ast.USub() | ast.UAdd() as sign,
-            operand=ast.Constant(value=int() | float()) as operand,
-        ):
-            return -_value(operand) if isinstance(sign, ast.USub) else _value(operand)
+        case ast.UnaryOp(op=ast.USub() | ast.UAdd(), operand=ast.Constant(value=int() | float())):
+            size = _value(node.operand)
+            return -size if isinstance(node.op, ast.USub) else size
         case ast.List(elts=entries) | ast.Tuple(elts=entries):
             return [_value(entry) for entry in entries]
-        case ast.Dict(keys=keys, values=values) if all(keys):
-            pairs = [
-                (_key(_value(key)), _value(value))
-                for key, value in zip(keys, values, strict=True)
-                if key
-            ]
-            return _object(pairs, node.lineno)
-        case ast.Call(func=ast.Name() | ast.Attribute() as name, args=[inner]) if (
-            WRAPPERS.fullmatch(ast.unparse(name))
-        ):
-            return _value(inner)  # as NumPy prints its numbers and arrays
+        case ast.Dict(keys=keys) if all(keys):  # `**other` has no key
+            return _object(_members(node), node.lineno)
+        case ast.Call(func=function, args=[inner]) if _is_numpy_wrapper(function):
+            return _value(inner)
     raise _is_code(node)
 
 
-def _key(key: Any) -> str:
-    def tuples(value: Any) -> Any:
-        return tuple(map(tuples, value)) if isinstance(value, list) else value
+def _members(node: ast.Dict) -> list[tuple[str, Any]]:
+    return [
+        (str(with_tuples(_value(key))), _value(value))
+        for key, value in zip(node.keys, node.values, strict=True)
+        if key
+    ]
 
-    return str(tuples(key))
+
+def _is_numpy_wrapper(function: ast.expr) -> bool:
+    """NumPy prints its numbers and arrays as calls, such as `np.float64(0.5)`."""
+    is_a_name = isinstance(function, ast.Name | ast.Attribute)
+    return is_a_name and bool(WRAPPERS.fullmatch(ast.unparse(function)))
 
 
 def _object(pairs: list[tuple[str, Any]], line: int) -> dict[str, Any]:
-    if len(members := dict(pairs)) < len(pairs):
+    members = dict(pairs)
+    if len(members) < len(pairs):
         raise InputError(f"line {line}: a key appears twice in one object")
     return members
 

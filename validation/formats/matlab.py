@@ -16,24 +16,31 @@ VERSION_5 = b"MATLAB 5.0 MAT"
 VERSION_7_3 = b"MATLAB 7.3 MAT"
 UNREAD = np.array(None)  # stands for an entry that is neither numbers nor text
 
+_VERSION_5_HEADER_ENDS = (b"\0\1IM", b"\1\0MI")  # the version and the byte order, in either order
+_VERSION_4_HEADER = 20  # bytes
+
 
 def is_matlab(data: bytes) -> bool:
-    """Version 4 has no mark: it starts with a matrix's type, sides, whether it is complex, and its name."""
-    if data.startswith(VERSION_5) or data[124:128] in (b"\0\1IM", b"\1\0MI"):
+    if data.startswith(VERSION_5) or data[124:128] in _VERSION_5_HEADER_ENDS:
         return True
-    for order, machine in (("<", 0), (">", 1)) if len(data) > 21 else ():
-        kind, rows, columns, is_complex, length = struct.unpack_from(f"{order}5i", data)
-        name = data[20 : 20 + max(0, min(length, 64))]
-        is_known = kind // 100 == 10 * machine and kind // 10 % 10 <= 5 and kind % 10 <= 2
-        if (
-            is_known
-            and min(rows, columns) >= 0
-            and is_complex in (0, 1)
-            and name[-1:] == b"\0"
-            and name[:1].isalpha()
-        ):
-            return True
-    return False
+    return _is_version_4(data, "<", machine=0) or _is_version_4(data, ">", machine=1)
+
+
+def _is_version_4(data: bytes, byte_order: str, machine: int) -> bool:
+    """It has no mark: it starts with a matrix's type, sides, whether it is complex, and its name.
+
+    The type's four digits are the machine, a zero, the precision, and the form (full, text or sparse).
+    """
+    if len(data) <= _VERSION_4_HEADER + 1:
+        return False
+    kind, rows, columns, is_complex, name_length = struct.unpack_from(f"{byte_order}5i", data)
+    precision, form = divmod(kind % 100, 10)
+    name = data[_VERSION_4_HEADER : _VERSION_4_HEADER + max(0, min(name_length, 64))]
+
+    has_type = kind // 100 == 10 * machine and precision <= 5 and form <= 2
+    has_shape = min(rows, columns) >= 0 and is_complex in (0, 1)
+    has_name = name[:1].isalpha() and name.endswith(b"\0")
+    return has_type and has_shape and has_name
 
 
 def read_matlab(data: bytes) -> Tree:
@@ -71,15 +78,18 @@ def as_vector(array: Any) -> Any:
 
 def stacked(cells: list[Any], shape: tuple[int, ...]) -> Any:
     """A cell array as one array if its cells are alike, and else as a list."""
-    if not cells or not all(
-        isinstance(cell, np.ndarray) and cell.shape == cells[0].shape for cell in cells
-    ):
+    if not cells or not _are_alike(cells):
         return cells
-    if len({cell.dtype.kind == "U" for cell in cells}) > 1 or any(cell is UNREAD for cell in cells):
-        return cells
-    sides = [side for side in shape if side != 1] or [1]
-    own = () if cells[0].size == 1 else cells[0].shape
-    return np.array(cells).reshape(*sides, *own)
+    outer = [side for side in shape if side != 1] or [1]
+    inner = () if cells[0].size == 1 else cells[0].shape
+    return np.array(cells).reshape(*outer, *inner)
+
+
+def _are_alike(cells: list[Any]) -> bool:
+    """Arrays of one shape, and either all text or all numbers."""
+    if not all(isinstance(cell, np.ndarray) and cell is not UNREAD for cell in cells):
+        return False
+    return len({(cell.shape, cell.dtype.kind == "U") for cell in cells}) == 1
 
 
 def checked_sparse(matrix: Any) -> Any:

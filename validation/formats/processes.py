@@ -16,7 +16,7 @@ import psutil
 from sampler.runtime.limits import InputError
 from validation.formats.files import MAX_FILE_BYTES
 
-LOOK_SECONDS = 0.2
+LOOK_SECONDS = 0.2  # between looks at a running program
 # It leads the program's process group, and kills the group when its input closes: even if pspin itself was killed.
 GUARDIAN = "import os, signal; os.read(0, 1); os.killpg(0, signal.SIGKILL)"
 
@@ -66,8 +66,9 @@ def _waited(
     scratch: Path,
     descendants: set[psutil.Process],
 ) -> int:
+    """Its exit code. The processes that it starts are added to `descendants` as they are seen."""
     deadline = time.monotonic() + seconds
-    # a wait with a timeout polls, and so ends late
+    # A wait with a timeout polls, and so would end late. A thread waits without one.
     waiter = threading.Thread(target=process.wait, daemon=True)
     waiter.start()
     while True:

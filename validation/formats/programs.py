@@ -64,13 +64,18 @@ def name_of(program: Program) -> str:
 
 def executable_of(program: Program) -> Path:
     first = words_of(program.command)[0]
-    has_folder = os.sep in first or "/" in first
-    beside = (program.folder or Path()) / first
-    if found := shutil.which(str(beside.absolute()) if has_folder else first):
+    in_folder = (program.folder or Path()) / first
+    if os.sep in first or "/" in first:
+        found = shutil.which(str(in_folder.absolute()))
+        if found:
+            return Path(found)
+        cause = "it is not executable" if in_folder.is_file() else "there is no such file"
+    elif found := shutil.which(first):
         return Path(found)
-    cause = "there is no such file" if has_folder else "there is no such command"
-    if beside.is_file():
-        cause = "it is not executable" if has_folder else f"it is not on the PATH; write ./{first}"
+    elif in_folder.is_file():
+        cause = f"it is not on the PATH; write ./{first}"
+    else:
+        cause = "there is no such command"
     raise InputError(f"the program {name_of(program)} cannot be started: {first}: {cause}")
 
 
@@ -83,13 +88,14 @@ class ProgramSampler:
         self._program = program
         self._words = words_of(program.command)
         self._places = {place for word in self._words for place in PLACE.findall(word)}
-        wanted = replace(wanted, columns={**for_file(program.columns, OF_DRAWS), **wanted.columns})
-        self._wanted = wanted
-        # that file has no labels, and its inverse temperature is in its terms
+
         if "instance" in self._places:
-            self._wanted = Wanted(
-                wanted.n, bit_order=wanted.bit_order, zero_is=wanted.zero_is, columns=wanted.columns
-            )
+            # That file has no labels, and its inverse temperature is in its terms.
+            reading = Wanted(wanted.n, bit_order=wanted.bit_order, zero_is=wanted.zero_is)
+        else:
+            reading = wanted
+        columns = {**for_file(program.columns, OF_DRAWS), **wanted.columns}
+        self._wanted = replace(reading, columns=columns)
 
     @property
     def takes_count(self) -> bool:
@@ -131,13 +137,16 @@ class ProgramSampler:
             )
 
     def _read(self, scratch: Path) -> Draws:
-        path = scratch / "stdout"
         if "out" in self._places:
-            # a library may add its own suffix
+            # A library may add its own suffix to the name.
             path = min(scratch.glob("draws*"), default=scratch / "draws")
+            where = "in {out}"
+        else:
+            path = scratch / "stdout"
+            where = "on its standard output"
+
         if not path.exists():
             raise InputError("wrote no file at {out}")
-        where = "in {out}" if "out" in self._places else "on its standard output"
         if path.is_file() and not path.stat().st_size:
             raise InputError(f"wrote nothing {where}")
         try:
@@ -160,4 +169,6 @@ def _last_words(scratch: Path) -> str:
         start = file.seek(max(0, path.stat().st_size - SHOWN_BYTES))
         lines = file.read().decode(errors="replace").splitlines()
     said = " | ".join(line.strip() for line in lines if line.strip())
-    return f". Its standard error ends: {'...' if start else ''}{said}" if said else ""
+    if not said:
+        return ""
+    return f". Its standard error ends: {'...' if start else ''}{said}"

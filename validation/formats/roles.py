@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from sampler.runtime.limits import InputError
-from validation.formats.containers import Tree, beside, pointed
+from validation.formats.containers import Found, Tree, beside, ends_in, pointed
 from validation.samplers import unknown
 
 Columns = Mapping[str, str]
@@ -30,7 +30,9 @@ SYNONYMS = {
     "h": "field",
     "energy": IGNORE,
 }
-SET_ASIDE = " (set aside)"
+SET_ASIDE = " (set aside)"  # ends the name of what is ignored, so that the name has no role
+
+_ALL_ROLES = (*OF_A_MODEL, *OF_DRAWS, IGNORE)
 
 
 def for_file(columns: Columns | None, roles: Sequence[str]) -> dict[str, str]:
@@ -42,8 +44,8 @@ def for_file(columns: Columns | None, roles: Sequence[str]) -> dict[str, str]:
     found: dict[str, str] = {}
     for given, name in (columns or {}).items():
         role = SYNONYMS.get(given, given)
-        if role not in (*OF_A_MODEL, *OF_DRAWS, IGNORE):
-            raise InputError(unknown("role", role, (*OF_A_MODEL, *OF_DRAWS, IGNORE)))
+        if role not in _ALL_ROLES:
+            raise InputError(unknown("role", role, _ALL_ROLES))
         if isinstance(name, bool) or not isinstance(name, str | int) or name == "":
             raise InputError(
                 f"the role {role} needs the name of a column or an array; got {name!r}"
@@ -57,8 +59,21 @@ def names_in(columns: Columns, role: str) -> list[str]:
     return [name.strip() for name in columns[role].split(",")] if role in columns else []
 
 
+def all_names_in(columns: Columns) -> set[str]:
+    return {name for role in columns for name in names_in(columns, role)}
+
+
+def goes_by_number(columns: Columns) -> bool:
+    """Whether the user has pointed to a column by its number."""
+    return any(name.isdecimal() for name in all_names_in(columns))
+
+
+def without_role(columns: Columns, role: str) -> dict[str, str]:
+    return {other: name for other, name in columns.items() if other != role}
+
+
 def chosen_in(columns: Columns) -> dict[str, str]:
-    return {role: name for role, name in columns.items() if role != IGNORE}
+    return without_role(columns, IGNORE)
 
 
 def arrays_by_role(
@@ -69,19 +84,26 @@ def arrays_by_role(
     An array whose own name gave it a role that is now another's is set aside.
     """
     chosen = {role: pointed(tree, pointer) for role, pointer in chosen_in(columns).items()}
-    anchor = chosen.get(main)
-    near = beside(anchor.home, anchor.path) if anchor and isinstance(anchor.home, Mapping) else {}
-    near = near if anchor else beside(tree)
-    taken = [found.path for found in chosen.values()]
     ignored = names_in(columns, IGNORE)
 
     arrays = {}
-    for name, value in near.items():
-        if any(path == name or path.endswith(f"/{name}") for path in taken):
+    for name, value in _near(chosen.get(main), tree).items():
+        if any(ends_in(found.path, name) for found in chosen.values()):
             continue
-        is_ignored = any(each == name or each.endswith(f"/{name}") for each in ignored)
-        arrays[name + SET_ASIDE if is_ignored or role_of(name) in chosen else name] = value
+        if any(ends_in(path, name) for path in ignored) or role_of(name) in chosen:
+            arrays[name + SET_ASIDE] = value
+        else:
+            arrays[name] = value
     return arrays | {role: found.value for role, found in chosen.items()}
+
+
+def _near(anchor: Found | None, tree: Tree) -> dict[str, Any]:
+    """The arrays that go with the anchor; with no anchor, all of the tree's."""
+    if anchor is None:
+        return beside(tree)
+    if isinstance(anchor.home, Mapping):
+        return beside(anchor.home, anchor.path)
+    return {}
 
 
 def header_by_role(
@@ -94,14 +116,20 @@ def header_by_role(
             f"it has no column {missing[0][:40]!r}. Its columns are: {', '.join(names)[:300]}"
         )
     ignored = names_in(columns, IGNORE)
-    return [
-        chosen.get(name)
-        or (name + SET_ASIDE if name in ignored or role_of(name) in chosen.values() else name)
-        for name in names
-    ]
+
+    header = []
+    for name in names:
+        if name in chosen:
+            header.append(chosen[name])
+        elif name in ignored or role_of(name) in chosen.values():
+            header.append(name + SET_ASIDE)
+        else:
+            header.append(name)
+    return header
 
 
 def refuse_unused(columns: Columns, what: str) -> None:
+    """For a file that has no parts to point to. `what` says what it is."""
     if chosen := chosen_in(columns):
         role, name = next(iter(chosen.items()))
         raise InputError(f"it is {what}, so there is no {name[:40]!r} to take as its {role}")

@@ -25,9 +25,8 @@ def record_from(kind: type[T], document: dict[str, Any]) -> T:
         record: T = _adapter(cast(Hashable, kind)).validate_python(document)
     except ValidationError as error:
         first = error.errors()[0]
-        raise InputError(
-            f"it is damaged at {'.'.join(map(str, first['loc']))}: {first['msg'].lower()}"
-        ) from error
+        place = ".".join(map(str, first["loc"]))
+        raise InputError(f"it is damaged at {place}: {first['msg'].lower()}") from error
     return record
 
 

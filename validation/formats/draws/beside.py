@@ -1,7 +1,7 @@
 """What stands beside the spins. Whatever could change the answer is used or refused, and never dropped."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,16 @@ from oracle.cube import Indices
 from sampler.model import Floats
 from sampler.runtime.limits import InputError
 from validation.formats.draws.rows import Rows, Wanted, some
-from validation.formats.roles import SET_ASIDE
+from validation.formats.roles import SET_ASIDE, header_by_role
 
+HARMLESS = "harmless"  # the role of what cannot change the answer, such as an index or an energy
+OWN_NAMES = ("log_prob", "log_weights", "weights", "rounds")  # the roles that `Draws` passes on
+
+_INDEX = r"|\(empty\)|idx|id|index|unnamed:_\d+|sample|draw|read|shot"
+_OBSERVABLE = (
+    r"[emh]|(?!.*(beta|temp|count|weight|prob)).*(energ|evaluation|hamiltonian|magneti[sz]|time"
+    r"|step|iter|sweep|accept|seed|overlap|cost|objective|feasib|chain_break).*"
+)
 _ROLES = {
     "counts": r"(n(um)?_?)?(occurr?ences?|counts?|shots|hits|times)|freq(uency|uencies|s)?|multiplicit(y|ies)",
     "log_prob": r"log_?(probs?|probabilit(y|ies)|q)",
@@ -22,169 +30,244 @@ _ROLES = {
     "beta": r"betas?|inv(erse)?_?temp(erature)?s?",
     "temperature": r"temp(erature)?s?|ts|t_(list|values)",
     "chain": r"(chain|replica|walker)s?(_?(id|index))?",
-    "harmless": r"|\(empty\)|idx|id|index|unnamed:_\d+|[emh]|sample|draw|read|shot"
-    r"|(?!.*(beta|temp|count|weight|prob)).*(energ|evaluation|hamiltonian|magneti[sz]|time|step|iter|sweep|accept|seed|overlap|cost|objective|feasib|chain_break).*",
+    HARMLESS: f"{_INDEX}|{_OBSERVABLE}",
 }
-OWN_NAMES = ("log_prob", "log_weights", "weights", "rounds")
+_LARGEST = 1e100  # a number of this size or more counts as infinite
 
 
-def role_of(name: str) -> str | None:
-    if name.endswith(SET_ASIDE):
-        return "harmless"
-    plain = name.strip().lower().replace(" ", "_").replace("-", "_").strip("._")
-    found = (role for role, pattern in _ROLES.items() if re.fullmatch(pattern, plain))
-    return "temperature" if name == "T" else "harmless" if name == "t" else next(found, None)
-
-
-@dataclass(eq=False)
-class Beside:
-    """`rows` are those to judge, in order. Every array still has an entry for each row that was read."""
+@dataclass(frozen=True, eq=False)
+class Judged:
+    """The `rows` to judge, in order. With `chains`, they are that many runs of one length in turn."""
 
     rows: Indices
     chains: int | None
-    counts: Floats | None = None
-    log_prob: Floats | None = None
-    log_weights: Floats | None = None
-    rounds: int | None = None
-    used: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Beside:
+    """Every array has an entry for each row that was read. `used` has the file's names for what is passed on."""
+
+    judged: Judged
+    counts: Floats | None
+    log_prob: Floats | None
+    log_weights: Floats | None
+    rounds: int | None
+    used: list[str]
+    notes: tuple[str, ...]
+
+
+def role_of(name: str) -> str | None:
+    if name.endswith(SET_ASIDE) or name == "t":
+        return HARMLESS
+    if name == "T":
+        return "temperature"
+    plain = name.strip().lower().replace(" ", "_").replace("-", "_").strip("._")
+    return next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, plain)), None)
+
+
+def with_chosen_roles(rows: Rows, wanted: Wanted) -> Rows:
+    """Each array beside the spins that the user gave a role is renamed for it."""
+    names = header_by_role(list(rows.beside), wanted.columns, role_of)
+    return replace(rows, beside=dict(zip(names, rows.beside.values(), strict=True)))
 
 
 def interpreted(rows: Rows, wanted: Wanted) -> Beside:
-    found = Beside(np.arange(len(rows.values)), rows.chains)
-    unused = []
-    named: dict[str, str] = {}
+    names = _names_by_role(rows)
+    values = {role: _checked(role, name, rows) for role, name in names.items()}
+    judged = _rows_to_judge(rows, names, values, wanted.inverse_temperature)
+
+    log_weights = values.get("log_weights")
+    if "weights" in values:
+        with np.errstate(divide="ignore"):
+            log_weights = np.log(values["weights"])
+    if log_weights is not None and log_weights[judged.rows].max() <= -_LARGEST:
+        raise InputError("every weight is zero")
+
+    counts = values.get("counts")
+    if counts is not None and not counts[judged.rows].any():
+        raise InputError("every count is zero")
+
+    return Beside(
+        judged,
+        counts=counts,
+        log_prob=values.get("log_prob"),
+        log_weights=log_weights,
+        rounds=int(values["rounds"].max()) if "rounds" in values else None,
+        used=[name for role, name in names.items() if role in OWN_NAMES],
+        notes=(*judged.notes, *_unused_note(rows, names)),
+    )
+
+
+def _names_by_role(rows: Rows) -> dict[str, str]:
+    """For each role that is filled, the name of its array."""
+    names: dict[str, str] = {}
     for name, given in rows.beside.items():
         role = role_of(name)
-        if role in (None, "harmless") or (role == "chain" and given.size != len(rows.values)):
-            if role is None and _could_matter(given, rows):
-                raise InputError(
-                    f"{name[:40]!r} varies from draw to draw, and could change the answer; give --column "
-                    f"ROLE={name[:40]}, with counts, weights, log_weights, log_prob, beta, chain or ignore as the ROLE"
-                )
-            unused.append(
-                name.removesuffix(SET_ASIDE)
-                if name.strip("()") not in ("", "empty")
-                else "the index"
-            )
-        elif named.setdefault(str(role), name) != name:
+        if role is None and _could_matter(given, rows):
             raise InputError(
-                f"both {named[str(role)]} and {name} hold the {role}; give --column {role}=NAME"
+                f"{name[:40]!r} varies from draw to draw, and could change the answer; give --column "
+                f"ROLE={name[:40]}, with counts, weights, log_weights, log_prob, beta, chain or ignore as the ROLE"
             )
+        if role is None or role == HARMLESS:
+            continue
+        if role == "chain" and given.size != len(rows.values):
+            continue  # it does not say which chain each row is from
+        if role in names:
+            raise InputError(
+                f"both {names[role]} and {name} hold the {role}; give --column {role}=NAME"
+            )
+        names[role] = name
+
     for first, second in (("weights", "log_weights"), ("beta", "temperature")):
-        if first in named and second in named:
+        if {first, second} <= names.keys():
             raise InputError(f"give {first} or {second}, not both")
-    values = {role: _checked(role, name, rows) for role, name in named.items()}
-    found.counts = values.get("counts")
-    found.log_prob = values.get("log_prob")
-    found.rounds = int(values["rounds"].max()) if "rounds" in values else None
-    with np.errstate(divide="ignore", over="ignore"):
-        found.log_weights = (
-            np.log(values["weights"]) if "weights" in values else values.get("log_weights")
-        )
-        betas = 1 / values["temperature"] if "temperature" in values else values.get("beta")
-    if betas is not None:
-        _at_one_temperature(
-            found, named.get("beta") or named["temperature"], betas, wanted.inverse_temperature
-        )
-    if "chain" in values:
-        _by_chain(found, named["chain"], values["chain"])
-    if found.log_weights is not None and not found.log_weights[found.rows].max() > -1e100:
-        raise InputError("every weight is zero")
-    if found.counts is not None and not found.counts[found.rows].any():
-        raise InputError("every count is zero")
-    found.used = [name for role, name in named.items() if role in OWN_NAMES]
-    found.notes += [f"these were not used: {some(unused)}"] * bool(unused)
-    return found
+    return names
+
+
+def _unused_note(rows: Rows, names: dict[str, str]) -> list[str]:
+    unused = [_in_words(name) for name in rows.beside if name not in names.values()]
+    return [f"these were not used: {some(unused)}"] if unused else []
+
+
+def _in_words(name: str) -> str:
+    is_blank = name.strip("()") in ("", "empty")
+    return "the index" if is_blank else name.removesuffix(SET_ASIDE)
 
 
 def _could_matter(given: NDArray[Any], rows: Rows) -> bool:
-    """It has a number for each draw or chain, and neither stays the same nor only rises, as a clock or an index
-    does.
-    """
-    if (
-        given.size not in (len(rows.values), rows.chains)
-        or given.shape == rows.values.shape
-        or given.dtype.kind not in "biuf"
-    ):
+    """It has a number for each draw or chain, which neither stays the same nor rises like a clock or an index."""
+    has_one_each = given.size in (len(rows.values), rows.chains)
+    if not has_one_each or given.shape == rows.values.shape or given.dtype.kind not in "biuf":
         return False
     with np.errstate(invalid="ignore"):
         steps = np.diff(given.astype(np.float64).ravel())
-    rises = (
-        (steps > 0).all()
-        and (len(steps) > 20 or (steps == 1).all())
-        and (given.size != rows.chains or given.dtype.kind != "f")
-    )
-    return bool(steps.any() and not rises)
+    if not steps.any():
+        return False
+    if given.size == rows.chains and given.dtype.kind == "f":
+        return True  # a ladder of temperatures rises too
+
+    is_a_clock = len(steps) > 20 and (steps > 0).all()
+    is_an_index = (steps == 1).all()
+    return not (is_a_clock or is_an_index)
 
 
 def _checked(role: str, name: str, rows: Rows) -> Floats:
-    given = rows.beside[name]
+    """The role's value for each row."""
+    given = _spread_over_rows(role, rows.beside[name], rows)
     count = len(rows.values)
-    chains = rows.chains or 0
-    if role in ("beta", "temperature") and chains and given.size != count:
-        given = np.repeat(given, count // chains) if given.size == chains else given
-        given = np.tile(given.ravel(), chains) if given.size == count // chains else given
-    if given.size == 1 and role in ("rounds", "beta", "temperature"):
-        given = np.resize(given, count)
     if given.dtype.kind not in "iuf" or given.size != count:
         raise InputError(
             f"{name} must be one number for each of the {count:,} draws; got {given.dtype} of shape {given.shape}"
         )
     values = given.astype(np.float64).ravel()
-    whole = (values >= 0) & (values < 2**53) & (np.floor(values) == values)
-    allowed, wanted = {
-        "log_weights": (values < 1e100, "a number or -inf"),
-        "weights": ((values >= 0) & np.isfinite(values), "finite and not negative"),
-        "rounds": (whole, "a count"),
-        "counts": (whole, ""),
-    }.get(role, (np.abs(values) < 1e100, "finite"))
-    if not allowed.all():
-        place = rows.place(int(allowed.argmin()))
-        value = values[allowed.argmin()]
-        if role == "counts":
-            shares = "; shares do not say how many draws there were" * bool(0 < value < 1)
-            raise InputError(
-                f"{place}: the count {value:g} is not a whole number from 0 to 2^53{shares}"
-            )
-        raise InputError(f"{place}: {name} is {value:g}, and must be {wanted}")
-    return values
+
+    is_allowed, requirement = _allowed(role, values)
+    if is_allowed.all():
+        return values
+    row = int(is_allowed.argmin())
+    value = values[row]
+    if role == "counts":
+        cause = f"the count {value:g} is not a whole number from 0 to 2^53"
+        if 0 < value < 1:
+            cause += "; shares do not say how many draws there were"
+    else:
+        cause = f"{name} is {value:g}, and must be {requirement}"
+    raise InputError(f"{rows.place(row)}: {cause}")
 
 
-def _at_one_temperature(found: Beside, name: str, betas: Floats, own: float | None) -> None:
-    kept = np.isclose(betas, own or 0, 1e-5, 0) & (own is not None)
+def _spread_over_rows(role: str, given: NDArray[Any], rows: Rows) -> NDArray[Any]:
+    """A temperature may be given for each chain, for each step, or once. The rounds may be given once."""
+    count = len(rows.values)
+    is_temperature = role in ("beta", "temperature")
+    if is_temperature and rows.chains and given.size != count:
+        steps = count // rows.chains
+        if given.size == rows.chains:
+            return np.repeat(given, steps)
+        if given.size == steps:
+            return np.tile(given.ravel(), rows.chains)
+    if given.size == 1 and (is_temperature or role == "rounds"):
+        return np.resize(given, count)
+    return given
+
+
+def _allowed(role: str, values: Floats) -> tuple[NDArray[np.bool_], str]:
+    """Which of the values the role may have, and that rule in words."""
+    if role == "log_weights":
+        return values < _LARGEST, "a number or -inf"
+    if role == "weights":
+        return (values >= 0) & np.isfinite(values), "finite and not negative"
+    if role in ("rounds", "counts"):
+        return (values >= 0) & (values < 2**53) & (np.floor(values) == values), "a count"
+    return np.abs(values) < _LARGEST, "finite"
+
+
+def _rows_to_judge(
+    rows: Rows, names: dict[str, str], values: dict[str, Floats], own_beta: float | None
+) -> Judged:
+    judged = Judged(np.arange(len(rows.values)), rows.chains)
+    if "beta" in values:
+        judged = _at_one_temperature(judged, names["beta"], values["beta"], own_beta)
+    if "temperature" in values:
+        with np.errstate(divide="ignore", over="ignore"):
+            betas = 1 / values["temperature"]
+        judged = _at_one_temperature(judged, names["temperature"], betas, own_beta)
+    if "chain" in values:
+        judged = _by_chain(judged, names["chain"], values["chain"])
+    return judged
+
+
+def _at_one_temperature(judged: Judged, name: str, betas: Floats, own: float | None) -> Judged:
+    """`own` is the model's inverse temperature, if it was given one."""
+    kept = np.zeros(len(betas), bool)
+    if own is not None:
+        kept = np.isclose(betas, own, rtol=1e-5, atol=0)
+
     if (betas == betas[0]).all():
-        if not kept.all():
-            found.notes.append(
-                f"by {name}, every draw is at inverse temperature {betas[0]:g}; the model was taken to include that "
-                "factor, and if it does not, give --inverse-temperature"
-            )
-        return
+        if kept.all():
+            return judged
+        note = (
+            f"by {name}, every draw is at inverse temperature {betas[0]:g}; the model was taken to include that "
+            "factor, and if it does not, give --inverse-temperature"
+        )
+        return replace(judged, notes=(*judged.notes, note))
+
     if not kept.any():
+        ladder = some([f"{beta:g}" for beta in np.unique(betas)[:7]])
+        advice = "keep the rows of one"
+        if own is not None:
+            advice += ", or choose it with --inverse-temperature"
         raise InputError(
-            f"{name} varies, so the draws are from several temperatures (inverse: "
-            f"{some([f'{beta:g}' for beta in np.unique(betas)[:7]])}); keep the rows of one"
-            + ", or choose it with --inverse-temperature"
-            * (own is not None)
+            f"{name} varies, so the draws are from several temperatures (inverse: {ladder}); {advice}"
         )
-    if found.chains:
-        lengths = kept.reshape(found.chains, -1).sum(axis=1)
-        lengths = lengths[lengths > 0]
-        found.chains = len(lengths) if (lengths == lengths[0]).all() and lengths[0] > 1 else None
-    found.rows = found.rows[kept]
-    found.notes.append(
-        f"{name} varies, and only the {kept.sum():,} rows at inverse temperature {own:g} were judged"
-    )
+
+    note = f"{name} varies, and only the {kept.sum():,} rows at inverse temperature {own:g} were judged"
+    return Judged(judged.rows[kept], _chains_left(judged.chains, kept), (*judged.notes, note))
 
 
-def _by_chain(found: Beside, name: str, marks: Floats) -> None:
-    marks = marks[found.rows]
-    lengths = np.unique(marks, return_counts=True)[1]
-    found.rows = found.rows[np.argsort(marks, kind="stable")]
-    if (lengths != lengths[0]).any():
-        starts = np.cumsum(lengths) - lengths.min()
-        found.rows = found.rows[(starts[:, None] + np.arange(lengths.min())).ravel()]
-        found.notes.append(
-            f"by {name} the chains differ in length, and each was cut to its last {lengths.min():,} rows"
+def _chains_left(chains: int | None, kept: NDArray[np.bool_]) -> int | None:
+    """None unless the kept rows still form runs of one length."""
+    if not chains:
+        return None
+    lengths = kept.reshape(chains, -1).sum(axis=1)
+    lengths = lengths[lengths > 0]
+    are_alike = (lengths == lengths[0]).all()
+    return len(lengths) if are_alike and lengths[0] > 1 else None
+
+
+def _by_chain(judged: Judged, name: str, marks: Floats) -> Judged:
+    """`marks` say which chain each row is from."""
+    marks = marks[judged.rows]
+    rows = judged.rows[np.argsort(marks, kind="stable")]
+    _, lengths = np.unique(marks, return_counts=True)
+    shortest = lengths.min()
+
+    notes = list(judged.notes)
+    if (lengths != shortest).any():
+        starts = np.cumsum(lengths) - shortest
+        rows = rows[(starts[:, None] + np.arange(shortest)).ravel()]
+        notes.append(
+            f"by {name} the chains differ in length, and each was cut to its last {shortest:,} rows"
         )
-    found.chains = len(lengths) if lengths.min() > 1 else None
+    chains = len(lengths) if shortest > 1 else None
+    return Judged(rows, chains, tuple(notes))

@@ -1,201 +1,226 @@
 """Draws in JSON: a SampleSet, counts of bit strings, lists, records, and objects that hold one of those."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sampler.runtime.limits import InputError
 from validation.formats.archives import as_array
-from validation.formats.containers import inventory, is_group, nodes_of, pointed
-from validation.formats.draws.beside import role_of
+from validation.formats.containers import inventory, is_group, last_name, nodes_of, pointed
+from validation.formats.draws.beside import with_chosen_roles
 from validation.formats.draws.named import (
     DRAW_NAMES,
     LABEL_NAMES,
     array_rows,
     column_rows,
     named_rows,
-    without_role,
 )
 from validation.formats.draws.rows import Rows, Wanted, bit_rows, some
 from validation.formats.files import well_formed
 from validation.formats.labels import label_text
-from validation.formats.roles import header_by_role, refuse_unused
+from validation.formats.matlab import UNREAD
+from validation.formats.roles import refuse_unused
 
 COUNTS_KEYS = ("counts", "measurementCounts", "measurement_counts", "histogram")
+
+JsonObject = dict[str, Any]
 
 
 def json_rows(document: Any, wanted: Wanted) -> Rows:
     with well_formed("JSON of draws"):
-        if isinstance(document, dict) and "sample_data" in document:
-            return _with_roles(_sample_set(document), wanted)
+        if _is_sample_set(document):
+            return with_chosen_roles(_from_sample_set(document), wanted)
         if pointer := wanted.columns.get("draws"):
-            return _pointed_to(document, pointer, wanted)
+            return _from_pointer(document, pointer, wanted)
         if isinstance(document, list):
-            return _listed(document, wanted)
+            return _from_list(document, wanted)
         if document and not is_group(document):
             refuse_unused(wanted.columns, "one object of counts")
-            return _counted(document, wanted)
-        return _nested(document, wanted)
+            return _from_counts(document, wanted)
+        return _from_object(document, wanted)
 
 
-def _with_roles(rows: Rows, wanted: Wanted) -> Rows:
-    names = header_by_role(list(rows.beside), wanted.columns, role_of)
-    return replace(rows, beside=dict(zip(names, rows.beside.values(), strict=True)))
+def _is_sample_set(value: Any) -> bool:
+    return isinstance(value, dict) and "sample_data" in value
 
 
-def _pointed_to(document: Any, pointer: str, wanted: Wanted) -> Rows:
+def _is_records(value: Any) -> bool:
+    """A list of objects, to judge by its first entry."""
+    return isinstance(value, list) and bool(value) and isinstance(value[0], dict)
+
+
+def _from_pointer(document: Any, pointer: str, wanted: Wanted) -> Rows:
     """In a list of records, the pointer is a key of each."""
-    if (
-        isinstance(document, list)
-        and document
-        and isinstance(document[0], dict)
-        and pointer in document[0]
-    ):
-        return _listed(document, wanted)
+    if _is_records(document) and pointer in document[0]:
+        return _from_list(document, wanted)
+
     found = pointed(document, pointer).value
-    is_records = isinstance(found, list) and found and isinstance(found[0], dict)
-    if isinstance(found, dict) or is_records or not isinstance(document, dict):
-        return json_rows(
-            found.tolist() if isinstance(found, np.ndarray) else found,
-            without_role(wanted, "draws"),
-        )
-    return named_rows(document, "JSON", wanted)
+    stands_alone = isinstance(found, dict) or _is_records(found) or not isinstance(document, dict)
+    if not stands_alone:
+        return named_rows(document, "JSON", wanted)
+    if isinstance(found, np.ndarray):
+        found = found.tolist()
+    return json_rows(found, wanted.without_pointer())
 
 
-def _counted(counts: dict[str, Any], wanted: Wanted) -> Rows:
+def _from_counts(counts: JsonObject, wanted: Wanted) -> Rows:
     keys = list(counts)
 
     def place(row: int) -> str:
         return f"key {keys[row][:40]!r}"
 
     beside = {"counts": np.array(list(counts.values()))}
-    return Rows(
-        "counts of bit strings", bit_rows(keys, wanted, place), beside, place=place, aggregated=True
-    )
+    values = bit_rows(keys, wanted, place)
+    return Rows("counts of bit strings", values, beside, place=place, aggregated=True)
 
 
-def _listed(entries: list[Any], wanted: Wanted) -> Rows:
+def _from_list(entries: list[Any], wanted: Wanted) -> Rows:
     """Each entry is a draw, or a record that holds one."""
-    if not entries or not isinstance(entries[0], dict):
+    if not _is_records(entries):
         return array_rows(as_array(entries), "a JSON list", wanted)
-    if "assignment" in entries[0]:  # bqpjson's own solutions
-        entries = [
-            {**entry, "assignment": {str(x["id"]): x["value"] for x in entry["assignment"]}}
-            for entry in entries
-        ]
-    if held := next(
-        (name for name in (*DRAW_NAMES, "assignment") if isinstance(entries[0].get(name), dict)),
-        None,
-    ):
-        entries = [
-            {**{k: v for k, v in entry.items() if k != held}, **entry[held]} for entry in entries
-        ]
-    if any(entry.keys() != entries[0].keys() for entry in entries):
+
+    records = _flat_records(entries)
+    keys = records[0].keys()
+    if any(record.keys() != keys for record in records):
         raise InputError("the records do not all have the same keys")
-    fields = {label_text(name): as_array([entry[name] for entry in entries]) for name in entries[0]}
-    if any(
-        array.ndim > 1 or (array.dtype.kind == "U" and name in DRAW_NAMES)
-        for name, array in fields.items()
-    ):
+    fields = {label_text(key): as_array([record[key] for record in records]) for key in keys}
+    if any(_holds_whole_draws(name, array) for name, array in fields.items()):
         return named_rows(fields, "JSON records", wanted)
     return column_rows(list(fields), list(fields.values()), "JSON records", wanted)
 
 
-def _nested(document: dict[str, Any], wanted: Wanted) -> Rows:
+def _flat_records(records: list[JsonObject]) -> list[JsonObject]:
+    """Where each draw is an object of its own, its spins become keys of its record."""
+    if "assignment" in records[0]:
+        records = [_with_assignment_keyed(record) for record in records]
+    for key in (*DRAW_NAMES, "assignment"):
+        if isinstance(records[0].get(key), dict):
+            return [_with_draw_spread(record, key) for record in records]
+    return records
+
+
+def _with_assignment_keyed(solution: JsonObject) -> JsonObject:
+    """bqpjson's own solutions list an id and a value for each variable."""
+    return {**solution, "assignment": {str(x["id"]): x["value"] for x in solution["assignment"]}}
+
+
+def _with_draw_spread(record: JsonObject, key: str) -> JsonObject:
+    others = {name: value for name, value in record.items() if name != key}
+    return {**others, **record[key]}
+
+
+def _holds_whole_draws(name: str, field: NDArray[Any]) -> bool:
+    is_bit_strings = field.dtype.kind == "U" and name in DRAW_NAMES
+    return field.ndim > 1 or is_bit_strings
+
+
+def _from_object(document: JsonObject, wanted: Wanted) -> Rows:
+    """The draws are under one of its keys, or deeper inside, or it has a list for each column."""
     lists = [
         name
         for name, value in document.items()
         if isinstance(value, list) and value and name not in LABEL_NAMES
     ]
-    holders = (
-        [name for name in lists if name.lower() in DRAW_NAMES]
-        or [
-            name
-            for name in document
-            if name in (*COUNTS_KEYS, *DRAW_NAMES) and isinstance(document[name], dict)
-        ]
-        or [name for name in lists if isinstance(document[name][0], list)]
+    holders = _holders(document, lists)
+    if len(holders) == 1:
+        return _from_holder(document, holders[0], wanted)
+
+    if not holders:
+        path = _holder_inside(document)
+        if path is not None:
+            return _from_pointer(document, path, wanted.with_draws_at(path))
+        if len(lists) == len(document) >= wanted.n:
+            names = list(map(label_text, lists))
+            columns = list(map(as_array, document.values()))
+            return column_rows(names, columns, "JSON columns", wanted)
+
+    if "type" in document:
+        raise InputError(f"its JSON type is {str(document['type'])[:40]!r}, not SampleSet")
+    raise InputError(
+        f"it is not clear which list holds the draws. {inventory(document)}. Give --column draws=NAME"
     )
-    if not holders and (inner := _holders_inside(document)):
-        if len(inner) > 1:
-            raise InputError(
-                f"it holds several sets of draws; give --column draws= and one of: {some(inner)}"
-            )
-        return _pointed_to(
-            document, inner[0], replace(wanted, columns={**wanted.columns, "draws": inner[0]})
-        )
-    if not holders and len(lists) == len(document) >= wanted.n:  # a list for each column
-        return column_rows(
-            [label_text(name) for name in lists],
-            [as_array(document[name]) for name in lists],
-            "JSON columns",
-            wanted,
-        )
-    if len(holders) != 1:
-        kind = (
-            f"its JSON type is {str(document['type'])[:40]!r}, not SampleSet"
-            if "type" in document
-            else None
-        )
+
+
+def _holders(document: JsonObject, lists: list[str]) -> list[str]:
+    """The keys that may hold the draws: lists with a usual name, else such objects, else lists of lists."""
+    if usual_lists := [name for name in lists if name.lower() in DRAW_NAMES]:
+        return usual_lists
+    objects = [name for name, value in document.items() if isinstance(value, dict)]
+    if usual_objects := [name for name in objects if name in (*COUNTS_KEYS, *DRAW_NAMES)]:
+        return usual_objects
+    return [name for name in lists if isinstance(document[name][0], list)]
+
+
+def _holder_inside(document: JsonObject) -> str | None:
+    """The path of the one SampleSet in it, or else of the one list or object with a usual name."""
+    nodes = dict(nodes_of(document))
+    paths = [path for path, value in nodes.items() if _is_sample_set(value)]
+    if not paths:
+        paths = [path for path, value in nodes.items() if _is_inner_holder(path, value)]
+    if len(paths) > 1:
         raise InputError(
-            kind
-            or f"it is not clear which list holds the draws. {inventory(document)}. Give --column draws=NAME"
+            f"it holds several sets of draws; give --column draws= and one of: {some(paths)}"
         )
-    held = document[holders[0]]
-    if wanted.columns and isinstance(held, list) and not isinstance(held[0], dict):
-        return named_rows(
-            document, "JSON", replace(wanted, columns={**wanted.columns, "draws": holders[0]})
-        )
-    rows = _counted(held, wanted) if isinstance(held, dict) else _listed(held, wanted)
+    return paths[0] if paths else None
+
+
+def _is_inner_holder(path: str, value: Any) -> bool:
+    is_filled = isinstance(value, list | dict) and bool(value)
+    return is_filled and "/" in path and last_name(path).lower() in DRAW_NAMES
+
+
+def _from_holder(document: JsonObject, holder: str, wanted: Wanted) -> Rows:
+    """The document's other keys name the sites, or stand beside the spins."""
+    held = document[holder]
+    if isinstance(held, dict):
+        rows = _from_counts(held, wanted)
+    elif wanted.columns and not _is_records(held):
+        return named_rows(document, "JSON", wanted.with_draws_at(holder))
+    else:
+        rows = _from_list(held, wanted)
+
     naming = next((name for name in LABEL_NAMES if isinstance(document.get(name), list)), None)
-    others = {
-        name: as_array(value) if isinstance(value, list | int | float) else np.array(None)
-        for name, value in document.items()
-        if name not in (holders[0], naming)
-        and (name != "shots" or isinstance(value, list))
-        and not (name in COUNTS_KEYS and isinstance(value, dict))
-    }
-    labels = [label_text(label) for label in document[naming]] if naming else None
+    labels = list(map(label_text, document[naming])) if naming else None
+    others = {}
+    for name, value in document.items():
+        if name not in (holder, naming) and not _is_a_summary(name, value):
+            others[name] = as_array(value) if isinstance(value, list | int | float) else UNREAD
     return replace(rows, beside={**others, **rows.beside}, columns=rows.columns or labels)
 
 
-def _holders_inside(document: dict[str, Any]) -> list[str]:
-    """The paths of the SampleSets in it, or else of the lists with a usual name."""
-    nodes = dict(nodes_of(document))
-    sample_sets = [
-        path for path, value in nodes.items() if isinstance(value, dict) and "sample_data" in value
-    ]
-    named = (
-        path
-        for path, value in nodes.items()
-        if isinstance(value, list | dict) and value and "/" in path
-    )
-    return sample_sets or [path for path in named if path.rpartition("/")[2].lower() in DRAW_NAMES]
+def _is_a_summary(name: str, value: Any) -> bool:
+    """The number of shots, or counts of the draws that are listed. Neither is a count for each row."""
+    if name == "shots":
+        return not isinstance(value, list)
+    return name in COUNTS_KEYS and isinstance(value, dict)
 
 
-def _sample_set(document: dict[str, Any]) -> Rows:
+def _from_sample_set(document: JsonObject) -> Rows:
     """dimod's, or OpenJij's Response."""
     labels = document["variable_labels"]
     values = np.array(document["sample_data"]["data"])
     if document.get("sample_packed", True):
-        if (
-            values.dtype.kind != "i"
-            or values.shape[1] != -(-len(labels) // 32)
-            or values.min() < 0
-            or values.max() >> 32
-        ):
-            raise ValueError("its packed words do not fit its variables")
-        values = np.unpackbits(
-            values.astype("<u4").view(np.uint8), axis=1, count=len(labels), bitorder="little"
-        )
+        values = _bits_of_words(values, labels)
         if document["variable_type"] == "SPIN":
             values = 2 * values.astype(np.int8) - 1
     if values.shape != (document["num_rows"], len(labels)):
         raise ValueError("its rows do not have the shape that it states")
+
     vectors = {
         name: np.array(vector["data"])
         for name, vector in document["vectors"].items()
         if name != "energy"
     }
-    return Rows("dimod SampleSet JSON", values, vectors, [label_text(label) for label in labels])
+    return Rows("dimod SampleSet JSON", values, vectors, list(map(label_text, labels)))
+
+
+def _bits_of_words(words: NDArray[Any], labels: list[Any]) -> NDArray[np.uint8]:
+    """dimod packs 32 variables into a word, from the lowest bit up."""
+    has_shape = words.dtype.kind == "i" and words.shape[1] == math.ceil(len(labels) / 32)
+    if not has_shape or words.min() < 0 or words.max() >= 2**32:
+        raise ValueError("its packed words do not fit its variables")
+    octets = words.astype("<u4").view(np.uint8)
+    return np.unpackbits(octets, axis=1, count=len(labels), bitorder="little")

@@ -11,19 +11,19 @@ from sampler.model import Spins
 from sampler.runtime.limits import InputError
 from validation.formats.archives import read_archive
 from validation.formats.arrays import NPY_MAGIC, read_npy
-from validation.formats.draws.beside import role_of
+from validation.formats.draws.beside import with_chosen_roles
 from validation.formats.draws.documents import json_rows
 from validation.formats.draws.named import array_rows, frame_rows, named_rows
-from validation.formats.draws.printed import has_printed_arrays, printed_rows
+from validation.formats.draws.printed import printed_rows
 from validation.formats.draws.rows import Rows, Wanted
 from validation.formats.draws.spins import Draws, draws_from
-from validation.formats.draws.tables import text_rows
+from validation.formats.draws.tables import table_rows
 from validation.formats.files import atomic_file, decode, reading, require_writable
 from validation.formats.labels import label_text
 from validation.formats.literals import document_of, is_document
-from validation.formats.roles import OF_DRAWS, for_file, header_by_role
+from validation.formats.roles import OF_DRAWS, for_file
 
-# JSON Lines, or printed arrays
+# This is how JSON Lines start, and arrays that were printed one on each line.
 _ONE_A_LINE = re.compile(r"\s*(\[[^\[\]\n]*\]|\{[^\n]*\})[ \t]*\n\s*[\[{]")
 
 
@@ -41,12 +41,9 @@ def load_draws(
     `bit_order` is the side of site 0, "left" by default. `zero_is` is the spin that 0 stands for, -1 by default.
     `columns` says which column or array has a role that its name does not show, as {"counts": "tally"}.
     """
-    return read_draws(
-        Path(path),
-        Wanted(
-            n, labels, bit_order=bit_order, zero_is=zero_is, columns=for_file(columns, OF_DRAWS)
-        ),
-    )
+    roles = for_file(columns, OF_DRAWS)
+    wanted = Wanted(n, labels, bit_order=bit_order, zero_is=zero_is, columns=roles)
+    return read_draws(Path(path), wanted)
 
 
 def read_draws(path: Path, wanted: Wanted) -> Draws:
@@ -59,51 +56,53 @@ def _file_rows(data: bytes, wanted: Wanted) -> Rows:
         return array_rows(read_npy(data), ".npy", wanted)
     if archive := read_archive(data):
         return named_rows(archive.tree, archive.format, wanted)
-    text = decode(data)
-    if lines := _ONE_A_LINE.match(text):
-        if lines[1].startswith("["):
-            return text_rows(text.replace("[", "").replace("]", ""), wanted)
-        text = "[" + re.sub(r"\}[ \t]*\n(?=\s*\{)", "},\n", text) + "]"
+    return _text_rows(decode(data), wanted)
+
+
+def _text_rows(text: str, wanted: Wanted) -> Rows:
+    if start := _ONE_A_LINE.match(text):
+        if start[1].startswith("["):
+            return table_rows(text.replace("[", "").replace("]", ""), wanted)
+        text = _as_one_list(text)
     if is_document(text):
         return json_rows(document_of(text, finite=False), wanted)
-    return (has_printed_arrays(text) and printed_rows(text, wanted)) or text_rows(text, wanted)
+    return printed_rows(text, wanted) or table_rows(text, wanted)
+
+
+def _as_one_list(json_lines: str) -> str:
+    return "[" + re.sub(r"\}[ \t]*\n(?=\s*\{)", "},\n", json_lines) + "]"
 
 
 def object_rows(source: Any, wanted: Wanted) -> Rows:
     """A dimod SampleSet, a data frame, a mapping of arrays or of counts, or anything that NumPy takes for an array."""
     if is_sample_set(source):
-        vectors = {
-            name: source.record[name]
-            for name in source.record.dtype.names
-            if name not in ("sample", "energy")
-        }
-        vectors = dict(
-            zip(
-                header_by_role(list(vectors), wanted.columns, role_of),
-                vectors.values(),
-                strict=True,
-            )
-        )
-        return Rows(
-            "a dimod SampleSet",
-            source.record.sample,
-            vectors,
-            [label_text(each) for each in source.variables],
-        )
+        return with_chosen_roles(_sample_set_rows(source), wanted)
     try:
         if hasattr(source, "columns"):
             return frame_rows(source, wanted)
-        if not isinstance(source, Mapping):
-            return array_rows(np.asarray(source), "an array", wanted)
-        if all(np.ndim(value) == 0 and not isinstance(value, Mapping) for value in source.values()):
-            return json_rows(
-                {str(key): np.asarray(value).item() for key, value in source.items()}, wanted
-            )
-        return named_rows({str(name): value for name, value in source.items()}, "a mapping", wanted)
+        if isinstance(source, Mapping):
+            return _mapping_rows(source, wanted)
+        return array_rows(np.asarray(source), "an array", wanted)
     except InputError:
         raise
     except ValueError as error:
         raise InputError(f"the draws are not an array: {error}") from error
+
+
+def _sample_set_rows(sample_set: Any) -> Rows:
+    record = sample_set.record
+    names = [name for name in record.dtype.names if name not in ("sample", "energy")]
+    vectors = {name: record[name] for name in names}
+    labels = list(map(label_text, sample_set.variables))
+    return Rows("a dimod SampleSet", record.sample, vectors, labels)
+
+
+def _mapping_rows(source: Mapping[Any, Any], wanted: Wanted) -> Rows:
+    if all(np.ndim(value) == 0 and not isinstance(value, Mapping) for value in source.values()):
+        counts = {str(key): np.asarray(value).item() for key, value in source.items()}
+        return json_rows(counts, wanted)
+    arrays = {str(name): value for name, value in source.items()}
+    return named_rows(arrays, "a mapping", wanted)
 
 
 def is_sample_set(source: object) -> bool:

@@ -10,31 +10,35 @@ from numpy.typing import NDArray
 from sampler.runtime.limits import InputError
 from validation.formats.archives import as_array
 from validation.formats.containers import Tree, inventory, is_group, pointed
-from validation.formats.draws.beside import role_of
+from validation.formats.draws.beside import HARMLESS, role_of
 from validation.formats.draws.rows import Rows, Wanted, bit_rows, some
 from validation.formats.labels import column_order, is_numbered, label_text
 from validation.formats.roles import (
     SET_ASIDE,
     arrays_by_role,
+    goes_by_number,
     header_by_role,
-    names_in,
     refuse_unused,
 )
+from validation.formats.table import numerals
 
 DRAW_NAMES = (
-    *(
-        "draws",
-        "samples",
-        "sample",
-        "spins",
-        "states",
-        "state",
-        "x",
-        "measurements",
-        "solutions",
-        "solution",
-    ),
-    *("configs", "configurations", "bits", "bitstring", "bitstrings", "memory"),
+    "draws",
+    "samples",
+    "sample",
+    "spins",
+    "states",
+    "state",
+    "x",
+    "measurements",
+    "solutions",
+    "solution",
+    "configs",
+    "configurations",
+    "bits",
+    "bitstring",
+    "bitstrings",
+    "memory",
 )
 LABEL_NAMES = (
     "variable_ids",
@@ -52,103 +56,104 @@ def array_rows(array: NDArray[Any], format: str, wanted: Wanted) -> Rows:
     """Numbers, bit strings, or a record array, as a dimod SampleSet's is."""
     if array.dtype.names:
         fields = {name: array[name] for name in array.dtype.names}
-        if any(name in DRAW_NAMES for name in fields) or array.ndim != 1:
-            return named_rows(fields, format, wanted)
-        return column_rows(list(fields), list(fields.values()), format, wanted)
+        if array.ndim == 1 and fields.keys().isdisjoint(DRAW_NAMES):
+            return column_rows(list(fields), list(fields.values()), format, wanted)
+        return named_rows(fields, format, wanted)
+
     if pointer := wanted.columns.get("draws"):
-        return array_rows(
-            np.asarray(pointed(array, pointer).value), format, without_role(wanted, "draws")
-        )
-    if array.ndim == 2 and any(
-        name.isdecimal() for role in wanted.columns for name in names_in(wanted.columns, role)
-    ):  # its columns go by their numbers
-        rows = column_rows(
-            [str(column) for column in range(array.shape[1])], list(array.T), format, wanted
-        )
-        return replace(rows, columns=None)
+        part = np.asarray(pointed(array, pointer).value)
+        return array_rows(part, format, wanted.without_pointer())
+    if array.ndim == 2 and goes_by_number(wanted.columns):
+        rows = column_rows(numerals(array.shape[1]), list(array.T), format, wanted)
+        return replace(rows, columns=None)  # those numbers are not sites
     refuse_unused(wanted.columns, "one array")
-    if array.dtype.kind in "US" and array.ndim == 1:
-        strings = [
-            each.decode(errors="replace") if isinstance(each, bytes) else each
-            for each in array.tolist()
-        ]
-        return Rows(
-            f"bit strings in {format}", bit_rows(strings, wanted, lambda row: f"row {row + 1}")
-        )
-    return Rows(format, array[None] if array.ndim == 1 else array)
+    return _plain_array_rows(array, format, wanted)
 
 
-def role_in_a_container(name: str) -> str | None:
-    return (
-        "draws"
-        if name.lower() in DRAW_NAMES
-        else "labels"
-        if name in LABEL_NAMES
-        else role_of(name)
-    )
+def _plain_array_rows(array: NDArray[Any], format: str, wanted: Wanted) -> Rows:
+    if array.ndim != 1:
+        return Rows(format, array)
+    if array.dtype.kind not in "US":
+        return Rows(format, array[None])  # a single draw
+    strings = array.tolist()
+    if array.dtype.kind == "S":
+        strings = [each.decode(errors="replace") for each in strings]
+    return Rows(f"bit strings in {format}", bit_rows(strings, wanted))
+
+
+def _role_in_a_container(name: str) -> str | None:
+    if name.lower() in DRAW_NAMES:
+        return "draws"
+    if name in LABEL_NAMES:
+        return "labels"
+    return role_of(name)
 
 
 def named_rows(tree: Tree, format: str, wanted: Wanted) -> Rows:
     """The draws are the ones pointed to, or the one table, or the one with a usual name."""
-    if (pointer := wanted.columns.get("draws")) and is_group(inner := pointed(tree, pointer).value):
-        return named_rows(inner, format, without_role(wanted, "draws"))
-    entries = arrays_by_role(tree, wanted.columns, "draws", role_in_a_container)
+    pointer = wanted.columns.get("draws")
+    if pointer:
+        inner = pointed(tree, pointer).value
+        if is_group(inner):
+            return named_rows(inner, format, wanted.without_pointer())
+
+    entries = arrays_by_role(tree, wanted.columns, "draws", _role_in_a_container)
     arrays = {name: as_array(value) for name, value in entries.items()}
-    wanted = replace(wanted, columns={})
-    tables = [
-        name
-        for name, array in arrays.items()
-        if (array.ndim >= 2 or array.dtype.names)
-        and role_of(name) in (None, "harmless")
-        and SET_ASIDE not in name
-    ]
-    usual = [
-        name
-        for name, array in arrays.items()
-        if name.lower() in DRAW_NAMES and (name in tables or array.dtype.kind in "US")
-    ]
-    found = ["draws"] if pointer else usual or (tables if len(arrays) > 1 else list(arrays))
-    if len(found) != 1:
+    holder = "draws" if pointer else _holder_among(arrays, tree)
+    is_ragged = isinstance(entries[holder], list) and not arrays[holder].ndim
+    if is_ragged:
+        raise InputError(
+            f"the cells of {pointer or holder} differ in shape or kind, so they are not all draws"
+        )
+
+    rows = array_rows(arrays[holder], format, replace(wanted, columns={}))
+    naming = _labels_among(arrays, wanted.n)
+    if naming:
+        rows = replace(rows, columns=list(map(label_text, arrays[naming].tolist())))
+    others = {name: array for name, array in arrays.items() if name not in (holder, naming)}
+    return replace(rows, beside={**rows.beside, **others})
+
+
+def _holder_among(arrays: Mapping[str, NDArray[Any]], tree: Tree) -> str:
+    if len(arrays) == 1:
+        return next(iter(arrays))
+    tables = [name for name, array in arrays.items() if _could_be_draws(name, array)]
+    strings = [name for name, array in arrays.items() if array.dtype.kind in "US"]
+    usual = [name for name in {*tables, *strings} if name.lower() in DRAW_NAMES]
+    candidates = usual or tables
+    if len(candidates) != 1:
         raise InputError(
             f"it is not clear which array holds the draws. {inventory(tree)}. Give --column draws=NAME"
         )
-    if isinstance(entries[found[0]], list) and not arrays[found[0]].ndim:
-        raise InputError(
-            f"the cells of {pointer or found[0]} differ in shape or kind, so they are not all draws"
-        )
-    rows = array_rows(arrays[found[0]], format, wanted)
-    naming = next(
-        (name for name in LABEL_NAMES if name in arrays and arrays[name].shape[:1] == (wanted.n,)),
-        None,
-    )
-    others = {name: array for name, array in arrays.items() if name not in (found[0], naming)}
-    columns = [label_text(label) for label in arrays[naming].tolist()] if naming else rows.columns
-    return replace(rows, beside={**rows.beside, **others}, columns=columns)
+    return candidates[0]
 
 
-def without_role(wanted: Wanted, role: str) -> Wanted:
-    return replace(
-        wanted, columns={each: name for each, name in wanted.columns.items() if each != role}
-    )
+def _could_be_draws(name: str, array: NDArray[Any]) -> bool:
+    is_a_table = array.ndim >= 2 or bool(array.dtype.names)
+    return is_a_table and role_of(name) in (None, HARMLESS) and SET_ASIDE not in name
+
+
+def _labels_among(arrays: Mapping[str, NDArray[Any]], n: int) -> str | None:
+    for name in LABEL_NAMES:
+        if name in arrays and arrays[name].shape[:1] == (n,):
+            return name
+    return None
 
 
 def spin_columns(names: Sequence[str], wanted: Wanted) -> list[int]:
     """Which of a table's columns are sites: all that name one, if they are all there; else all with no other role."""
-    own = set(wanted.labels or ())
-    n = wanted.n
-    for sites in (
-        [column for column, name in enumerate(names) if name in own],
-        [column for column, name in enumerate(names) if is_numbered([name]) and not role_of(name)],
-    ):
-        if column_order([names[column] for column in sites], wanted.labels, n):
+    labels = set(wanted.labels or ())
+    labelled = [column for column, name in enumerate(names) if name in labels]
+    spare = [column for column, name in enumerate(names) if not role_of(name)]
+    numbered = [column for column in spare if is_numbered([names[column]])]
+    for sites in (labelled, numbered):
+        if column_order([names[column] for column in sites], wanted.labels, wanted.n):
             return sites
-    roles = [role_of(name) for name in names]
-    spare = [column for column, role in enumerate(roles) if not role]
-    return (
-        list(range(n))
-        if len(spare) < n == len(names) and all(len(name) == 1 for name in names)
-        else spare
-    )
+
+    # Among sites that are lettered a, b, c and so on, e is no energy.
+    if len(names) == wanted.n and all(len(name) == 1 for name in names):
+        return list(range(wanted.n))
+    return spare
 
 
 def column_rows(
@@ -160,47 +165,43 @@ def column_rows(
     sites = spin_columns(names, wanted)
     if not sites or any(columns[site].ndim != 1 for site in sites):
         raise InputError(f"its columns ({some(names)}) hold no spins")
-    others = (
-        {names[k]: column for k, column in enumerate(columns) if k not in set(sites)}
-        if len(sites) < len(names)
-        else {}
-    )
-    return Rows(
-        format,
-        np.stack([columns[site] for site in sites], axis=1),
-        others,
-        [names[site] for site in sites],
-    )
+
+    values = np.stack([columns[site] for site in sites], axis=1)
+    beside = {names[other]: columns[other] for other in other_columns(sites, len(names))}
+    return Rows(format, values, beside, [names[site] for site in sites])
+
+
+def other_columns(sites: Sequence[int], width: int) -> list[int]:
+    return sorted(set(range(width)) - set(sites))
 
 
 def frame_rows(frame: Any, wanted: Wanted) -> Rows:
-    """A SampleSet's frame pads its own columns' names to the length of tuple labels, or keeps each draw as a dict."""
-    names = [
-        name[0]
-        if isinstance(name, tuple) and len(name) > 1 and all(part == "" for part in name[1:])
-        else name
-        for name in frame.columns
-    ]
-    columns = {
-        label_text(name): np.asarray(frame[own])
-        for name, own in zip(names, frame.columns, strict=True)
-    }
-    if len(columns) < len(names):
-        raise InputError("two columns have the same name")
-    if "sample" in columns and len(columns["sample"]) and isinstance(columns["sample"][0], Mapping):
-        draws = columns.pop("sample")
-        columns |= {
-            label_text(label): np.array([draw.get(label) for draw in draws]) for label in draws[0]
-        }
-    if held := next(
-        (
-            name
-            for name in (wanted.columns.get("draws", ""), *DRAW_NAMES)
-            if name in columns and columns[name].dtype.kind == "O"
-        ),
-        None,
-    ):
-        return named_rows(
-            columns | {held: np.array(columns[held].tolist())}, "a data frame", wanted
-        )
+    """A data frame has a column for each site, or one whose cells are whole draws."""
+    columns = _frame_columns(frame)
+    of_objects = {name for name, column in columns.items() if column.dtype.kind == "O"}
+    pointer = wanted.columns.get("draws", "")
+    holder = next((name for name in (pointer, *DRAW_NAMES) if name in of_objects), None)
+    if holder:
+        columns[holder] = np.array(columns[holder].tolist())
+        return named_rows(columns, "a data frame", wanted)
     return column_rows(list(columns), list(columns.values()), "a data frame", wanted)
+
+
+def _frame_columns(frame: Any) -> dict[str, NDArray[Any]]:
+    columns = {label_text(_unpadded(name)): np.asarray(frame[name]) for name in frame.columns}
+    if len(columns) < len(frame.columns):
+        raise InputError("two columns have the same name")
+
+    # A SampleSet's frame may keep each draw as a dict.
+    draws = columns.get("sample")
+    if draws is not None and len(draws) and isinstance(draws[0], Mapping):
+        del columns["sample"]
+        for label in draws[0]:
+            columns[label_text(label)] = np.array([draw.get(label) for draw in draws])
+    return columns
+
+
+def _unpadded(name: Any) -> Any:
+    """A SampleSet's frame pads its own columns' names to the length of tuple labels, as ("energy", "")."""
+    is_padded = isinstance(name, tuple) and len(name) > 1 and all(part == "" for part in name[1:])
+    return name[0] if is_padded else name

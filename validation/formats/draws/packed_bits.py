@@ -13,19 +13,20 @@ from validation.formats.draws.rows import Rows, Wanted
 
 def looks_packed(values: NDArray[Any], n: int) -> bool:
     """Words that hold n bits and no word more, or a list of numbers with one for each draw."""
-    if (
-        values.dtype.kind not in "iu"
-        or not values.size
-        or not values.ndim
-        or values.min() < 0
-        or values.max() <= 1
-    ):
+    if values.dtype.kind not in "iu" or not values.size or not values.ndim:
         return False
-    bits = 8 * values.dtype.itemsize
-    is_list = values.shape[:-1] == (1,) and n <= bits
-    return values.shape[-1] != n and (
-        is_list or values.shape[-1] in (math.ceil(n / bits), math.ceil(n / 8))
-    )
+    if values.min() < 0 or values.max() <= 1:
+        return False
+    width = values.shape[-1]
+    if width == n:
+        return False
+    words_needed = math.ceil(n / (8 * values.itemsize))
+    return width in (words_needed, math.ceil(n / 8)) or _could_be_a_list(values, n)
+
+
+def _could_be_a_list(values: NDArray[Any], n: int) -> bool:
+    """One row of numbers, each with room for a whole draw."""
+    return values.shape[:-1] == (1,) and n <= 8 * values.itemsize
 
 
 def unpacked_rows(rows: Rows, wanted: Wanted) -> Rows:
@@ -33,41 +34,56 @@ def unpacked_rows(rows: Rows, wanted: Wanted) -> Rows:
 
     Signed numbers may as well be counts or energies, so they are taken for bits only if the bit order is given.
     """
-    values = rows.values
-    n = wanted.n
-    if values.dtype.kind != "u" and not wanted.bit_order:
+    if rows.values.dtype.kind != "u" and not wanted.bit_order:
         raise InputError(
             "its whole numbers could be packed bits; if they are, give --bit-order left (site 0 is the highest bit) "
             "or --bit-order right (the lowest)"
         )
-    if (
-        values.shape[:-1] == (1,)
-        and values.shape[1] != math.ceil(n / 8)
-        and n <= 8 * values.itemsize
-    ):
-        values = values.T
-    if 1 < values.shape[-1] == math.ceil(n / 8) and values.max() < 256:
-        values = values.astype(np.uint8)
-    require_memory("the unpacked draws", 32 * values.nbytes)
+    words = _words_by_draw(rows.values, wanted.n)
+    require_memory("the unpacked draws", 32 * words.nbytes)
 
-    is_bytes = values.dtype.itemsize == 1
-    if not is_bytes and values.shape[-1] > 1 and wanted.bit_order != "right":
+    if wanted.bit_order == "right":
+        values = _from_the_lowest_bit(words, wanted.n)
+        note = "the bits were unpacked, with site 0 as the lowest"
+    else:
+        values = _from_the_highest_bit(words, wanted.n)
+        note = "the bits were unpacked, with site 0 as the highest; if it is the lowest, give --bit-order right"
+    format = f"packed bits in {rows.format}"
+    return replace(rows, format=format, values=values, notes=(*rows.notes, note))
+
+
+def _words_by_draw(values: NDArray[Any], n: int) -> NDArray[Any]:
+    """With a draw's words on the last axis. Bytes that were saved as wider numbers become bytes again."""
+    bytes_needed = math.ceil(n / 8)
+    if _could_be_a_list(values, n) and values.shape[1] != bytes_needed:
+        values = values.T
+    if 1 < values.shape[-1] == bytes_needed and values.max() < 256:
+        values = values.astype(np.uint8)
+    return values
+
+
+def _from_the_lowest_bit(words: NDArray[Any], n: int) -> NDArray[np.uint8]:
+    """The lowest n bits, spelled as a binary number is: the lowest on the right."""
+    octets = np.ascontiguousarray(words, words.dtype.newbyteorder("<")).view(np.uint8)
+    bits = np.unpackbits(octets, axis=-1, bitorder="little")
+    return _first_bits(bits, n)[..., ::-1]
+
+
+def _from_the_highest_bit(words: NDArray[Any], n: int) -> NDArray[np.uint8]:
+    """Bytes fill from the top, as `np.packbits` fills them. One wider word is a binary number."""
+    if words.itemsize == 1:
+        bits = np.unpackbits(np.ascontiguousarray(words).view(np.uint8), axis=-1, bitorder="big")
+        return _first_bits(bits, n, "; if site 0 is the lowest bit, give --bit-order right")
+    if words.shape[-1] > 1:
         raise InputError(
             "it looks like packed bits in several words; if site 0 is the lowest, give --bit-order right"
         )
-    from_the_top = is_bytes and wanted.bit_order != "right"
-    octets = np.ascontiguousarray(values, values.dtype.newbyteorder("<")).view(np.uint8)
-    bits = np.unpackbits(octets, axis=-1, bitorder="big" if from_the_top else "little")
+    return _from_the_lowest_bit(words, n)
+
+
+def _first_bits(bits: NDArray[np.uint8], n: int, advice: str = "") -> NDArray[np.uint8]:
     if bits[..., n:].any():
-        advice = "; if site 0 is the lowest bit, give --bit-order right" if from_the_top else ""
         raise InputError(
             f"it looks like packed bits, but some beyond the model's {n} spins are set{advice}"
         )
-
-    note = "the bits were unpacked, with site 0 as the lowest"
-    if wanted.bit_order != "right":
-        note = "the bits were unpacked, with site 0 as the highest; if it is the lowest, give --bit-order right"
-    spelled = bits[..., :n] if from_the_top else bits[..., :n][..., ::-1]
-    return replace(
-        rows, format=f"packed bits in {rows.format}", values=spelled, notes=(*rows.notes, note)
-    )
+    return bits[..., :n]

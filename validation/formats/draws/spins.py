@@ -1,7 +1,7 @@
 """From rows as they were stated to spins in the model's order of sites."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from sampler.model import Floats, Spins
 from sampler.runtime.limits import InputError, require_memory
-from validation.formats.draws.beside import interpreted
+from validation.formats.draws.beside import Beside, interpreted
 from validation.formats.draws.packed_bits import looks_packed, unpacked_rows
 from validation.formats.draws.rows import Rows, Wanted, some
 from validation.formats.labels import column_order, is_numbered, other_orders
@@ -40,158 +40,216 @@ class Draws:
     seconds: float | None = None
 
     def at(self, rows: NDArray[np.integer]) -> Self:
-        log_prob, log_weights = (
-            None if each is None else each[rows] for each in (self.log_prob, self.log_weights)
-        )
+        log_prob = None if self.log_prob is None else self.log_prob[rows]
+        log_weights = None if self.log_weights is None else self.log_weights[rows]
         return replace(self, spins=self.spins[rows], log_prob=log_prob, log_weights=log_weights)
 
 
+@dataclass(frozen=True)
+class _Match:
+    """How the columns were matched to the sites, which `how` says in words.
+
+    `order` has each site's column, if the columns' names give it. `is_labelled` if no other order is possible.
+    """
+
+    order: list[int] | None
+    is_labelled: bool
+    how: str
+    notes: list[str]
+
+
 def draws_from(rows: Rows, wanted: Wanted) -> Draws:
-    n = wanted.n
     if wanted.open_order:
         raise InputError(wanted.open_order)
-    is_packed = (
-        not rows.columns and not rows.format.startswith("a table") and looks_packed(rows.values, n)
+    is_packed = _is_packed(rows, wanted.n)
+    if is_packed:
+        rows = unpacked_rows(rows, wanted)
+    rows = _flattened(rows, wanted.n)
+    _require_shape(rows, wanted)
+
+    spins, has_zeros = _as_spins(rows.values, rows.place, wanted.zero_is)
+    match = _match_to_sites(rows, wanted)
+    if match.order:
+        spins = spins[:, match.order]
+    elif wanted.bit_order == "right":
+        spins = spins[:, ::-1]
+
+    beside = interpreted(rows, wanted)
+    each_row = Draws(
+        spins,
+        ordered=not rows.aggregated,
+        notes=(),
+        chains=beside.judged.chains,
+        log_prob=beside.log_prob,
+        log_weights=beside.log_weights,
+        rounds=beside.rounds,
+        other_orders={} if match.is_labelled else other_orders(wanted.labels, wanted.listed),
+        is_labelled=match.is_labelled,
+        takes_bit_order=not (match.order or is_packed or wanted.bit_order == "right"),
+        takes_zero_is=has_zeros and wanted.zero_is != 1,
     )
-    rows = _flattened(unpacked_rows(rows, wanted) if is_packed else rows, n)
+    found = _judged_draws(each_row, beside)
+    notes = _notes(found, rows, _values_in_words(has_zeros, wanted.zero_is), match, beside)
+    return replace(found, spins=np.ascontiguousarray(found.spins), notes=notes)
+
+
+def _is_packed(rows: Rows, n: int) -> bool:
+    if rows.columns or rows.format.startswith("a table"):
+        return False
+    return looks_packed(rows.values, n)
+
+
+def _require_shape(rows: Rows, wanted: Wanted) -> None:
     values = rows.values
     if values.dtype.kind not in "biuf" or values.ndim != 2 or not values.size:
-        remedy = values.ndim > 2 and wanted.remedy(values.shape[-1])
+        cause = f"draws must be numbers, of shape (draws, {wanted.n}); got {values.dtype} of shape {values.shape}"
+        if values.ndim > 2:
+            cause = wanted.with_remedy(cause, values.shape[-1])
+        raise InputError(cause)
+    if values.shape[1] != wanted.n:
         raise InputError(
-            f"draws must be numbers, of shape (draws, {n}); got {values.dtype} of shape {values.shape}"
-            + f"; {remedy}" * bool(remedy)
-        )
-    if values.shape[1] != n:
-        raise InputError(
-            f"{rows.place(0)}: a draw has {values.shape[1]} values, and the model has {n} spins; "
+            f"{rows.place(0)}: a draw has {values.shape[1]} values, and the model has {wanted.n} spins; "
             f"{_misfit(values, wanted)}"
         )
-    spins, spelled = _as_spins(values, rows.place, wanted.zero_is)
-    order, notes = _site_order(rows, wanted)
-    by_label = order is not None and (
-        not wanted.labels or set(rows.columns or ()) == set(wanted.labels)
-    )
-    matched = (
-        "matched to the sites by label"
-        if order
-        else f"with site 0 on the {wanted.bit_order or 'left'}"
-    )
-    spins = spins[:, order] if order else spins[:, ::-1] if wanted.bit_order == "right" else spins
-    if wanted.labels and not by_label:
-        notes.append(
-            f"the model has labels and the draws do not, so their order was taken as {some(wanted.labels)}"
-        )
-    beside = interpreted(rows, wanted)
-    orders = {} if by_label else other_orders(wanted.labels, wanted.listed)
-    found = Draws(
-        spins,
-        not rows.aggregated,
-        (),
-        beside.chains,
-        beside.log_prob,
-        beside.log_weights,
-        beside.rounds,
-        orders,
-    )
-    found = replace(
-        found,
-        is_labelled=by_label,
-        takes_bit_order=order is None and not is_packed and wanted.bit_order != "right",
-        takes_zero_is=spelled.startswith("0 (spin -1)"),
-    )
-    kept = beside.rows
-    if beside.counts is not None and ((counts := beside.counts[kept]) != 1).any():
-        require_memory(f"{counts.sum():.0f} draws of {n} spins", float(counts.sum()) * (n + 24))
-        kept = np.repeat(kept, counts.astype(np.int64))
-        found = replace(found, ordered=False, chains=None)
-    found = found.at(kept)
-    said = f"{len(kept):,} draws as {rows.format}, with values {spelled}, {matched}"
-    said += f", and their {' and '.join(beside.used)}" * bool(beside.used)
+
+
+def _judged_draws(each_row: Draws, beside: Beside) -> Draws:
+    """The rows that are to be judged, each as often as its count says."""
+    kept = beside.judged.rows
+    if beside.counts is None or (beside.counts[kept] == 1).all():
+        return each_row.at(kept)
+
+    counts = beside.counts[kept]
+    total = float(counts.sum())
+    n = each_row.spins.shape[1]
+    require_memory(f"{total:.0f} draws of {n} spins", total * (n + 24))
+    repeated = each_row.at(np.repeat(kept, counts.astype(np.int64)))
+    return replace(repeated, ordered=False, chains=None)
+
+
+def _values_in_words(has_zeros: bool, zero_is: int | None) -> str:
+    if has_zeros or zero_is == 1:
+        return f"0 (spin {zero_is or -1:+}) and 1"
+    return "-1 and +1"
+
+
+def _notes(found: Draws, rows: Rows, values: str, match: _Match, beside: Beside) -> tuple[str, ...]:
+    summary = f"{len(found.spins):,} draws as {rows.format}, with values {values}, {match.how}"
+    if beside.used:
+        summary += f", and their {' and '.join(beside.used)}"
+    notes = [summary, *rows.notes, *beside.notes, *match.notes]
     if not found.ordered:
         notes.append(
             "the rows are aggregated, so dependence between successive draws cannot be tested and is assumed absent"
         )
-    return replace(
-        found,
-        spins=np.ascontiguousarray(found.spins),
-        notes=(said, *rows.notes, *beside.notes, *notes),
-    )
+    return tuple(notes)
 
 
-def _site_order(rows: Rows, wanted: Wanted) -> tuple[list[int] | None, list[str]]:
-    if rows.columns is None:
-        return None, []
-    if order := column_order(rows.columns, wanted.labels, wanted.n):
+def _match_to_sites(rows: Rows, wanted: Wanted) -> _Match:
+    notes = []
+    order = None
+    is_labelled = False
+    how = f"with site 0 on the {wanted.bit_order or 'left'}"
+    if rows.columns is not None:
+        order = _order_by_name(rows.columns, wanted)
+        if order:
+            is_labelled = not wanted.labels or set(rows.columns) == set(wanted.labels)
+            how = "matched to the sites by label"
+        else:
+            names = some(rows.columns)
+            notes.append(f"the column names ({names}) name no sites, so their order was kept")
+
+    if wanted.labels and not is_labelled:
+        notes.append(
+            f"the model has labels and the draws do not, so their order was taken as {some(wanted.labels)}"
+        )
+    return _Match(order, is_labelled, how, notes)
+
+
+def _order_by_name(columns: Sequence[str], wanted: Wanted) -> list[int] | None:
+    """None if the names are only words. Names that seem to be other sites than the model's are refused."""
+    if order := column_order(columns, wanted.labels, wanted.n):
         if wanted.bit_order == "right":
             raise InputError(
                 "--bit-order is for draws with no names, and these columns name their sites"
             )
-        return order, []
-    if wanted.labels or is_numbered(rows.columns):
+        return order
+    if wanted.labels or is_numbered(columns):
         sites = some(wanted.labels or range(wanted.n))
-        raise InputError(f"its columns ({some(rows.columns)}) are not the model's sites ({sites})")
-    return None, [f"the column names ({some(rows.columns)}) name no sites, so their order was kept"]
+        raise InputError(f"its columns ({some(columns)}) are not the model's sites ({sites})")
+    return None
 
 
 def _flattened(rows: Rows, n: int) -> Rows:
     """The last axes are one draw, as an image may be. Two axes before them are chains and steps."""
     shape = rows.values.shape
-    first = next((k for k in range(len(shape) - 1, 0, -1) if math.prod(shape[k:]) == n), None)
-    if len(shape) <= 2 or first is None:
+    splits = [axis for axis in range(1, len(shape)) if math.prod(shape[axis:]) == n]
+    if len(shape) <= 2 or not splits:
         return rows
-    leading = [size for size in shape[:first] if size != 1] if first > 2 else list(shape[:first])
+
+    leading = list(shape[: splits[-1]])
+    if len(leading) > 2:
+        leading = [size for size in leading if size != 1]
     if len(leading) > 2:
         raise InputError(f"draws have shape (draws, {n}) or (chains, draws, {n}); got {shape}")
-    chains = leading[0] if len(leading) == 2 and leading[1] > 1 else None
+    is_chains = len(leading) == 2 and leading[1] > 1
+    chains = leading[0] if is_chains else None
     return replace(rows, values=rows.values.reshape(-1, n), chains=chains)
 
 
 def _misfit(values: NDArray[Any], wanted: Wanted) -> str:
     """What would make draws of another width fit."""
-    odd = np.flatnonzero(~np.isin(values[:1000], (-1, 0, 1)).all(axis=0))
-    if len(odd) and values.shape[1] - len(odd) == wanted.n:
-        column = values[:, odd[0]].astype(np.float64)
-        where = {0: "the first column", values.shape[1] - 1: "the last column"}.get(
-            odd[0], f"column {odd[0] + 1}"
-        )
-        counts = bool(((column > 0) & (np.floor(column) == column)).all())
-        index = len(column) > 1 and (np.diff(column) == 1).all()
-        kind, name = (
-            ("an index", "ignore")
-            if index
-            else ("counts", "counts")
-            if counts
-            else ("no spin", "ignore (or weights)")
-        )
-        return f"{where} looks like {kind}: give --column {name}={odd[0]}"
-    transposed = "is it transposed?" if len(values) == wanted.n else None
-    return (
-        wanted.remedy(values.shape[1])
-        or transposed
-        or "name any other column in a header row, such as counts"
-    )
+    count, width = values.shape
+    holds_spins = np.isin(values[:1000], (-1, 0, 1)).all(axis=0)
+    if holds_spins.sum() == wanted.n:
+        return _advice_on_column(values, int(holds_spins.argmin()))
+    if remedy := wanted.remedy(width):
+        return remedy
+    if count == wanted.n:
+        return "is it transposed?"
+    return "name any other column in a header row, such as counts"
+
+
+def _advice_on_column(values: NDArray[Any], column: int) -> str:
+    if column == values.shape[1] - 1:
+        where = "the last column"
+    elif column == 0:
+        where = "the first column"
+    else:
+        where = f"column {column + 1}"
+
+    numbers = values[:, column].astype(np.float64)
+    if len(numbers) > 1 and (np.diff(numbers) == 1).all():
+        return f"{where} looks like an index: give --column ignore={column}"
+    if ((numbers > 0) & (np.floor(numbers) == numbers)).all():
+        return f"{where} looks like counts: give --column counts={column}"
+    return f"{where} looks like no spin: give --column ignore (or weights)={column}"
 
 
 def _as_spins(
     values: NDArray[Any], place: Callable[[int], str], zero_is: int | None
-) -> tuple[Spins, str]:
+) -> tuple[Spins, bool]:
+    """The spins, and whether any was written as 0."""
     zeros = values == 0
     downs = values == -1 if values.dtype.kind in "if" else np.zeros(values.shape, bool)
-    if (bad := ~(zeros | downs | (values == 1))).any():
-        row, column = np.unravel_index(bad.argmax(), bad.shape)
+    is_wrong = ~(zeros | downs | (values == 1))
+    if is_wrong.any():
+        row, column = np.unravel_index(is_wrong.argmax(), is_wrong.shape)
         raise InputError(
             f"{place(int(row))}: {values[row, column]:g} is not a spin; values must be -1 and +1, or 0 and 1"
         )
     if zeros.any() and downs.any():
         rare, usual = sorted((zeros, downs), key=np.count_nonzero)
-        row, other = (int(mask.any(axis=1).argmax()) for mask in (rare, usual))
         raise InputError(
-            f"{place(row)}: the values mix 0 and -1 (see {place(other)}); use -1 and +1, or 0 and 1"
+            f"{place(_first_row(rare))}: the values mix 0 and -1 (see {place(_first_row(usual))}); "
+            "use -1 and +1, or 0 and 1"
         )
     if zero_is == 1 and downs.any():
         raise InputError("--zero-is is for values 0 and 1, and these are -1 and +1")
-    spins = np.where((values > 0) != (zero_is == 1), np.int8(1), np.int8(-1))
-    return (
-        spins,
-        f"0 (spin {zero_is or -1:+}) and 1" if zeros.any() or zero_is == 1 else "-1 and +1",
-    )
+
+    is_up = zeros if zero_is == 1 else values > 0
+    return np.where(is_up, np.int8(1), np.int8(-1)), bool(zeros.any())
+
+
+def _first_row(mask: NDArray[np.bool_]) -> int:
+    return int(mask.any(axis=1).argmax())

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from validation.formats.table import EMPTY, Table, is_number
+from validation.formats.table import EMPTY, Table, ends_in_integer, is_digits, is_number, numerals
 
 AS_A_TERM = "If the line is a term, give --format terms"
 UNKNOWN_FORM = (
@@ -22,101 +22,181 @@ class Sizes:
     labelled: bool = False
 
 
+@dataclass(frozen=True)
+class _Census:
+    """Of the rows below the first: how many terms and fields they hold, and the sites that they name."""
+
+    terms: int
+    fields: int
+    distinct_sites: int
+    lowest: int
+    highest: int
+
+    def fits_within(self, n: int) -> bool:
+        """The sites are among 0 to n - 1, or among 1 to n."""
+        return self.highest < n or (self.highest == n and self.lowest > 0)
+
+    def has_labels(self, n: int) -> bool:
+        """There are n sites, and their numbers run too high for a mere slip in counting."""
+        return self.distinct_sites == n and self.highest > n + 1
+
+    def base(self, n: int) -> int | None:
+        if self.lowest == 0:
+            return 0
+        return 1 if self.highest == n else None
+
+    def agrees_with(self, n: int, counts: list[int]) -> bool:
+        """Whether these numbers after n count the rows in a known way. Some files list each pair twice."""
+        if counts in ([], [self.terms], [n, self.terms], [self.terms / 2]):
+            return True
+        pairs = self.terms - self.fields
+        return self.fields > 0 and counts in ([pairs], [self.fields, pairs], [pairs, self.fields])
+
+
 def size_header(table: Table) -> Sizes | None:
     """`n`, `n terms`, `n n terms` or `n fields pairs`. One that does not fit the rest of the file is refused."""
-    cells = table.rows[0].split()
-    count = len(table.rows) - 1
+    numbers = _possible_sizes(table.cells(0))
+    below = _census(table.rows[1:]) if numbers else None
+    if below is None:
+        return None
+    n, *counts = numbers
+
+    is_a_field_among_fields = len(counts) == 1 and below.fields == below.terms != counts[0]
+    if is_a_field_among_fields:
+        return None
+    if below.fits_within(n) or below.has_labels(n):
+        return _with_sites_that_fit(table, n, counts, below)
+    if len(counts) == 1 and not below.fields:
+        return _with_sites_out_of_range(table, n, counts[0], below)
+    return None
+
+
+def _possible_sizes(cells: list[str]) -> list[int]:
+    """Up to three whole numbers, of which the first is positive. Empty if the cells are anything else."""
+    if len(cells) > 3:
+        return []
     if not cells[0].isdecimal():  # as when a whole file is written in floating point
-        cells = [str(whole) if (whole := _whole(cell)) is not None else cell for cell in cells]
-    if (
-        not count
-        or len(cells) > 3
-        or not all(cell.isascii() and cell.isdecimal() and len(cell) < 19 for cell in cells)
-    ):
-        return None
-    n, *counts = map(int, cells)
-    used = set[str]()
+        cells = list(map(_without_point, cells))
+    if not all(map(is_digits, cells)) or int(cells[0]) == 0:
+        return []
+    return list(map(int, cells))
+
+
+def _census(rows: list[str]) -> _Census | None:
+    """None if the rows name no site."""
+    spellings: set[str] = set()
     fields = 0
-    for row in table.rows[1:]:
-        sites = set(row.split()[:-1])
-        used |= sites
-        fields += len(sites) == 1
-    numbers = {whole for site in used if (whole := _whole(site)) is not None}
-    if not n or not numbers or (fields == count and len(counts) == 1 and counts != [count]):
+    for row in rows:
+        own = set(row.split()[:-1])
+        spellings |= own
+        if len(own) == 1:
+            fields += 1
+    sites = {site for site in map(_whole, spellings) if site is not None}
+    if not sites:
         return None
-    least = min(numbers)
-    most = max(numbers)
-    in_range = n > most or (n == most and least > 0)
-    if not in_range and (n != len(numbers) or most <= n + 1):
-        if counts == [count] and least > 0 and not fields:  # a Gset file with a site out of range
-            return Sizes(n, 1, False)
-        if (
-            len(counts) == 1
-            and not fields
-            and (n, *counts) in ((most, count), (count, most + (least == 0)))
-        ):
-            raise table.error(0, UNKNOWN_FORM)
-        return None
-    pairs = count - fields
-    if counts in ([], [count], [n, count], [count / 2]) or (
-        fields and counts in ([pairs], [fields, pairs], [pairs, fields])
-    ):
-        return Sizes(n, 0 if least == 0 else 1 if most == n else None, bool(fields), not in_range)
-    if len(counts) == 1 or (counts[0] == n and in_range):
-        cause = (
-            f"this header promises {counts[-1]} edges, and {count} follow: is the file cut short?"
-        )
+    return _Census(len(rows), fields, len(sites), min(sites), max(sites))
+
+
+def _with_sites_that_fit(table: Table, n: int, counts: list[int], below: _Census) -> Sizes | None:
+    in_range = below.fits_within(n)
+    if below.agrees_with(n, counts):
+        return Sizes(n, below.base(n), has_fields=below.fields > 0, labelled=not in_range)
+
+    has_known_form = len(counts) == 1 or (counts[0] == n and in_range)
+    if has_known_form:
+        cause = f"this header promises {counts[-1]} edges, and {below.terms} follow: is the file cut short?"
         raise table.error(0, f"{cause} {AS_A_TERM}")
-    if in_range and (n > most or count in counts):
+    if in_range and (n > below.highest or below.terms in counts):
         raise table.error(0, UNKNOWN_FORM)
     return None
 
 
+def _with_sites_out_of_range(table: Table, n: int, count: int, below: _Census) -> Sizes | None:
+    """For two numbers above rows that hold no field."""
+    if count == below.terms and below.lowest > 0:
+        return Sizes(n, base=1, has_fields=False)  # a Gset file, whose reader names the stray site
+
+    sites = below.highest + 1 if below.lowest == 0 else below.highest
+    starts_with_highest_site = (n, count) == (below.highest, below.terms)
+    starts_with_terms = (n, count) == (below.terms, sites)
+    if starts_with_highest_site or starts_with_terms:
+        raise table.error(0, UNKNOWN_FORM)
+    return None
+
+
+def gives_side_of_matrix(table: Table) -> bool:
+    """The first line is n alone, above n rows of n numbers. Up to n = 3 those could be terms."""
+    side = len(table.rows) - 1
+    return side > 3 and table.cells(0) == [str(side)] and table.width(-1) == side
+
+
 def numbers_the_columns(table: Table) -> bool:
     """As a data frame's default header does: 0, 1, 2, ..., above rows of that length."""
-    cells = [cell for cell in table.rows[0].split() if cell != EMPTY]
-    return len(table.rows) > 1 and any(
-        cells == [str(k + base) for k in range(len(cells))] for base in (0, 1)
-    )
+    cells = [cell for cell in table.cells(0) if cell != EMPTY]
+    return len(table.rows) > 1 and cells in (numerals(len(cells)), numerals(len(cells), start=1))
 
 
 def doubts(table: Table) -> list[str]:
     """Notes on a list of terms whose first line or column only counts. Where that is likely, it is refused."""
-    notes = []
-    widths = {len(row.split()) for row in table.rows}
-    first = {_whole(site) for site in table.rows[0].split()[:-1]}
-    if len(first) == 1 and len(table.rows) > 2 and (alone := first.pop()):
-        others = {site for row in table.rows[1:] for site in row.split()[:-1]}
-        if all((_whole(site) or 0) < alone for site in others):
-            notes.append(
-                f"line {table.lines[0]} was read as a field on a site of its own, though it could give the size"
-            )
-    if len(widths) > 1 or len(table.rows) < 3 or (width := widths.pop()) < 3:
-        return notes
-    if numbers_the_columns(table) and table.rows[0].startswith("0"):
-        if not all(row.rsplit(None, 1)[1].lstrip("+-").isdecimal() for row in table.rows):
-            raise table.error(
-                0,
-                f"the line seems to number the columns; remove it, or name them i, j, J. {AS_A_TERM}",
-            )
-        notes.append(
-            f"line {table.lines[0]} was read as a term, though it could number the columns"
-        )
-    if width > 3 and table.rows[0].split()[0] in ("0", "1"):
-        numbers = table.numbers(range(len(table.rows)))
-        if (np.diff(numbers[:, 0]) == 1).all():
-            if numbers[-1, 0] > numbers[:, 1:-1].max() + 1:
-                raise table.error(
-                    0,
-                    "the first column counts the rows, as an index does; name the columns in a header row, "
-                    "such as index, i, j, J. If it holds sites, give --format terms",
-                )
-            notes.append(
-                "the first column was read as sites, though it counts the rows as an index would"
-            )
+    if len(table.rows) < 3:
+        return []
+    notes = _doubt_of_a_size(table)
+    width = table.width(0)
+    if width >= 3 and all(len(row.split()) == width for row in table.rows):
+        notes += _doubt_of_a_numbering(table)
+        notes += _doubt_of_an_index(table)
     return notes
 
 
+def _doubt_of_a_size(table: Table) -> list[str]:
+    """The first row names one site, which is higher than any other."""
+    own = {_whole(site) for site in table.cells(0)[:-1]}
+    site = own.pop() if len(own) == 1 else None
+    if not site:
+        return []
+    others = {other for row in table.rows[1:] for other in row.split()[:-1]}
+    if any((_whole(other) or 0) >= site for other in others):
+        return []
+    return [
+        f"line {table.lines[0]} was read as a field on a site of its own, though it could give the size"
+    ]
+
+
+def _doubt_of_a_numbering(table: Table) -> list[str]:
+    """The first row is 0, 1, 2, ... As a term, it is plausible only among other integer coefficients."""
+    if not (numbers_the_columns(table) and table.rows[0].startswith("0")):
+        return []
+    if not all(map(ends_in_integer, table.rows)):
+        cause = "the line seems to number the columns; remove it, or name them i, j, J"
+        raise table.error(0, f"{cause}. {AS_A_TERM}")
+    return [f"line {table.lines[0]} was read as a term, though it could number the columns"]
+
+
+def _doubt_of_an_index(table: Table) -> list[str]:
+    """The first column counts the rows. As sites, it is plausible only if it ends near the other sites."""
+    if table.width(0) <= 3 or table.cells(0)[0] not in ("0", "1"):
+        return []
+    numbers = table.all_numbers()
+    first_column = numbers[:, 0]
+    if not (np.diff(first_column) == 1).all():
+        return []
+    highest_other_site = numbers[:, 1:-1].max()
+    if first_column[-1] > highest_other_site + 1:
+        cause = (
+            "the first column counts the rows, as an index does; name the columns in a header row, "
+            "such as index, i, j, J. If it holds sites, give --format terms"
+        )
+        raise table.error(0, cause)
+    return ["the first column was read as sites, though it counts the rows as an index would"]
+
+
+def _without_point(cell: str) -> str:
+    whole = _whole(cell)
+    return cell if whole is None else str(whole)
+
+
 def _whole(cell: str) -> int | None:
-    value = float(cell) if is_number(cell) and "," not in cell else -1.0
+    if not is_number(cell) or "," in cell:
+        return None
+    value = float(cell)
     return int(value) if 0 <= value < 1e15 and value.is_integer() else None

@@ -3,9 +3,10 @@
 import re
 
 from sampler.runtime.limits import InputError
-from validation.formats.table import is_number
+from validation.formats.table import PADDING, is_number, without_comment
 
 LOOKED_AT = 20_000  # letters
+ODD_SHARE = 0.75  # a text with this share of lines that are no rows is no table
 WHAT_TO_DO = "write it as lines of sites and then a coefficient, such as `0 1 -0.5`"
 
 _KINDS = {
@@ -32,14 +33,10 @@ def refuse_known(text: str) -> None:
 
 def refuse_if_no_table(text: str) -> None:
     """For a text that could not be read as a table. If few of its lines are rows of numbers, it never was one."""
-    numbered = enumerate(text[:LOOKED_AT].split("\n"), 1)
-    lines = [
-        (number, cells)
-        for number, line in numbered
-        if (cells := line.partition("#")[0].strip(' \t,;"'))
-    ]
+    contents = [without_comment(line).strip(PADDING) for line in text[:LOOKED_AT].split("\n")]
+    lines = [(number, line) for number, line in enumerate(contents, 1) if line]
     odd = [(number, line) for number, line in lines if not _is_a_row(line)]
-    if len(odd) > 1 and len(odd) >= 0.75 * len(lines):
+    if len(odd) > 1 and len(odd) >= ODD_SHARE * len(lines):
         number, line = odd[len(odd) // 2]
         raise InputError(
             f"it is in no format that pspin reads: line {number} is {line[:60]!r}; {WHAT_TO_DO}"

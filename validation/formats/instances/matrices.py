@@ -8,86 +8,121 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from sampler.build import MAX_SITES
+from sampler.model import Floats
 from sampler.runtime.limits import InputError, require_memory
+from validation.formats.instances.comment_header import Header
 from validation.formats.instances.first_line import numbers_the_columns
-from validation.formats.instances.stated import Options, Stated, too_many_sites
-from validation.formats.instances.term_lists import Header, from_rows
+from validation.formats.instances.options import Options
+from validation.formats.instances.stated import Stated, field_terms, too_many_sites
+from validation.formats.instances.term_lists import from_rows, rows_of
 from validation.formats.table import EMPTY, Table
 
-# relative; a matrix printed with fewer digits than it was computed in is still symmetric
+# A matrix that was printed with fewer digits than it was computed in is symmetric only to a relative error.
 SYMMETRY = 1e-9
+BYTES_AN_ENTRY = 120  # of memory, while a matrix is turned into terms
+SNIFFED_ROWS = 50
 
 
 def looks_like_matrix(table: Table, header: Header) -> bool:
     """Rows of one length that cannot be terms, or a square that is shaped like couplings."""
-    rows = [row.split() for row in table.rows[:50]]
+    rows = [row.split() for row in table.rows[:SNIFFED_ROWS]]
     width = len(rows[0])
-    if rows[0][0] == EMPTY or width < 2 or len(rows) < 2:
-        return rows[0][0] == EMPTY and len(rows) > 1
+    if len(rows) < 2:
+        return False
+    if rows[0][0] == EMPTY:  # the corner of a numbered matrix
+        return True
+    if width < 2:
+        return False
     if _has_numbered_header(table):
         return True
-    could_be_terms = all(_could_be_sites(row[:-1]) for row in rows)
-    if len(table.rows) != width or any(len(row) != width for row in rows):
-        return not any(_could_be_sites(row[:-1]) for row in rows[:2]) and width > 3
-    if not could_be_terms:
-        return (
-            not _could_be_sites(rows[0][:-1]) or _shape_of(table.numbers(range(width))) is not None
-        )
-    if not (header.is_coo and width == 3) and _shape_of(table.numbers(range(width))) is not None:
-        raise table.error(
-            0,
-            "these rows could be a matrix or a list of terms; give --format matrix or --format terms",
-        )
+    if len(table.rows) == width and all(len(row) == width for row in rows):
+        return _square_is_a_matrix(table, rows, header)
+    return width > 3 and not any(map(_could_be_a_term, rows[:2]))
+
+
+def _square_is_a_matrix(table: Table, first_rows: list[list[str]], header: Header) -> bool:
+    if not _could_be_a_term(first_rows[0]):
+        return True
+    if not all(map(_could_be_a_term, first_rows)):
+        return _has_shape_of_couplings(table)
+
+    is_three_coo_terms = header.is_coo and len(table.rows) == 3
+    if not is_three_coo_terms and _has_shape_of_couplings(table):
+        cause = "these rows could be a matrix or a list of terms; give --format matrix or --format terms"
+        raise table.error(0, cause)
     return False
+
+
+def _has_numbered_header(table: Table) -> bool:
+    """The first row is 0, 1, 2, ..., with no corner, and the rest are square."""
+    width = table.width(0)
+    if table.rows[0].startswith(EMPTY) or not numbers_the_columns(table):
+        return False
+    body = table.after(1)
+    if len(body.rows) != width or any(len(row.split()) != width for row in body.rows):
+        return False
+    could_be_terms = all(_could_be_a_term(row.split()) for row in body.rows[:2])
+    return not could_be_terms or _has_shape_of_couplings(body)
+
+
+def _could_be_a_term(cells: list[str]) -> bool:
+    """All but the last are whole numbers, and differ unless they are the `i i` of a field."""
+    sites = [cell.removesuffix(".0") for cell in cells[:-1]]
+    are_whole = all(site.isdecimal() for site in sites)
+    return are_whole and (len(sites) == 2 or len(set(sites)) == len(sites))
+
+
+def _has_shape_of_couplings(table: Table) -> bool:
+    return _shape_of(table.all_numbers()) is not None
 
 
 def read_matrix(table: Table, header: Header, options: Options) -> Stated:
     """A spreadsheet's numbering of the rows and columns is recognised, and set aside."""
-    notes = table.skipped(table.headings)
-    first = int(table.rows[0].startswith(EMPTY) and len(table.rows) > 1)
-    if _has_numbered_header(table):
-        notes.append(f"line {table.lines[0]} was taken as site numbers")
-        table = table.after(1)
-    matrix = table.numbers(range(first, len(table.rows)))
-    counting = np.array_equal(matrix[:, 0] - matrix[0, 0], np.arange(len(matrix))) and matrix[
-        0, 0
-    ] in (0, 1)
-    if first:
-        if not counting or table.rows[0].split()[1:] != [
-            f"{number:.0f}" for number in matrix[:, 0]
-        ]:
-            raise table.error(0, "a cell is empty")
-        matrix = matrix[:, 1:]
+    notes = list(table.heading_notes())
+    if table.rows[0].startswith(EMPTY) and len(table.rows) > 1:
         notes.append(f"line {table.lines[0]} and the first column were taken as site numbers")
-    if matrix.shape[0] != matrix.shape[1]:
-        raise table.error(
-            -1,
-            f"the matrix has {matrix.shape[0]} rows of {matrix.shape[1]}, so it is not square: is it cut short?",
-        )
+        matrix = _inside_numbering(table)
+    elif _has_numbered_header(table):
+        notes.append(f"line {table.lines[0]} was taken as site numbers")
+        matrix = table.after(1).all_numbers()
+    else:
+        matrix = table.all_numbers()
+
+    height, width = matrix.shape
+    if height != width:
+        cause = f"the matrix has {height} rows of {width}, so it is not square: is it cut short?"
+        raise table.error(-1, cause)
     stated = from_matrix(matrix, replace(options, vartype=header.vartype or options.vartype))
-    return Stated(
-        stated.format,
-        stated.n,
-        stated.groups,
-        header.convention,
-        vartype=header.vartype,
-        notes=(*notes, *stated.notes),
-    )
+    stated = replace(stated, convention=header.convention, vartype=header.vartype)
+    return stated.with_notes_first(*notes)
+
+
+def _inside_numbering(table: Table) -> Floats:
+    """Beside an empty corner, the first row and the first column must both count the sites, from 0 or 1."""
+    numbers = table.after(1).all_numbers()
+    row_numbers = numbers[:, 0]
+    base = row_numbers[0]
+    is_counting = base in (0, 1) and np.array_equal(row_numbers - base, np.arange(len(numbers)))
+    if not is_counting or table.cells(0)[1:] != [f"{number:.0f}" for number in row_numbers]:
+        raise table.error(0, "a cell is empty")
+    return numbers[:, 1:]
+
+
+def lists_terms(array: Any, options: Options) -> bool:
+    """Each row is two sites and a coefficient. Three such rows are a matrix, unless the format says otherwise."""
+    if array.ndim != 2 or array.shape[1] != 3:
+        return False
+    return bool(array.shape[0] != 3 or options.format == "terms")
 
 
 def from_array(array: NDArray[Any], options: Options) -> Stated:
-    """A matrix, or a row of two sites and a coefficient for each term."""
+    """A matrix, or a list of terms."""
     if array.ndim > 2:
         raise InputError(
             f"it holds several arrays, in shape {array.shape}; --array '[0]' is the first"
         )
-    listed = (
-        array.ndim == 2 and array.shape[1] == 3 and (len(array) != 3 or options.format == "terms")
-    )
-    if listed and len(array) and array.dtype.kind in "iuf":
-        return from_rows(
-            [" ".join(map(repr, row)) for row in array.astype(np.float64).tolist()], options
-        )
+    if lists_terms(array, options) and len(array) and array.dtype.kind in "iuf":
+        return from_rows(rows_of(array), options)
     return from_matrix(array, options)
 
 
@@ -96,27 +131,51 @@ def from_matrix(given: Any, options: Options) -> Stated:
 
     A symmetric matrix of spins gives each pair once, as in x'Jx / 2. The diagonal holds the fields.
     """
-    if (
-        given.ndim != 2
-        or given.shape[0] != given.shape[1]
-        or given.dtype.kind not in "biuf"
-        or not given.shape[0]
-    ):
+    matrix = _checked_matrix(given)
+    pairs = sparse.triu(matrix + matrix.T, 1, "coo")
+    couplings = pairs.data
+    notes = []
+    if _holds_each_pair_twice(matrix, options):
+        couplings = couplings / 2
+        notes.append(
+            "the matrix is symmetric, and each pair was counted once (x'Jx / 2); for x'Jx give --both-orders add"
+        )
+
+    diagonal = matrix.diagonal()
+    if diagonal.any():
+        notes.append("the diagonal was read as fields")
+
+    n = len(diagonal)
+    groups = [(np.stack([pairs.row, pairs.col], axis=1), couplings), field_terms(n, diagonal)]
+    return Stated("coupling matrix", n, groups, notes=tuple(notes))
+
+
+def _checked_matrix(given: Any) -> Any:
+    """As a sparse array of floats."""
+    is_square = given.ndim == 2 and given.shape[0] == given.shape[1] > 0
+    if not is_square or given.dtype.kind not in "biuf":
         raise InputError(
             f"a coupling matrix is square and holds real numbers; got {given.dtype} of shape {given.shape}"
         )
     if given.shape[0] > MAX_SITES:
         raise InputError(too_many_sites(given.shape[0]))
-    require_memory("the matrix as terms", 120 * given.size)
+    require_memory("the matrix as terms", BYTES_AN_ENTRY * given.size)
+
     matrix: Any = sparse.coo_array(given.astype(np.float64))
-    if (bad := ~(np.abs(matrix.data) <= 1e100)).any():
-        row = matrix.row[bad][0]
-        column = matrix.col[bad][0]
-        raise InputError(
-            f"row {row + 1}, column {column + 1}: {matrix.data[bad][0]} is not a finite number below 1e100"
-        )
+    is_allowed = np.abs(matrix.data) <= 1e100
+    if not is_allowed.all():
+        entry = is_allowed.argmin()
+        place = f"row {matrix.row[entry] + 1}, column {matrix.col[entry] + 1}"
+        raise InputError(f"{place}: {matrix.data[entry]} is not a finite number below 1e100")
+    return matrix
+
+
+def _holds_each_pair_twice(matrix: Any, options: Options) -> bool:
+    """Whether an entry and its mirror image are one coupling, or else two terms. Doubtful cases are refused."""
+    if options.both_orders == "add":
+        return False
     shape = _shape_of(matrix)
-    if shape is None and options.both_orders != "add":
+    if shape is None:
         row, column = divmod(int(abs(matrix - matrix.T).argmax()), matrix.shape[0])
         raise InputError(
             f"row {row + 1}, column {column + 1} differs from its mirror image, so the matrix is neither symmetric nor "
@@ -126,49 +185,15 @@ def from_matrix(given: Any, options: Options) -> Stated:
         raise InputError(
             "a symmetric QUBO matrix may mean x'Qx or each pair once; give --both-orders add or once"
         )
-    once = shape == "symmetric" and options.both_orders != "add"
-    pairs = sparse.triu(matrix + matrix.T, 1, "coo")
-    diagonal = matrix.diagonal()
-    notes = [
-        "the matrix is symmetric, and each pair was counted once (x'Jx / 2); for x'Jx give --both-orders add"
-    ] * once
-    notes += ["the diagonal was read as fields"] * bool(diagonal.any())
-    groups = [
-        (np.stack([pairs.row, pairs.col], axis=1), pairs.data / (1 + once)),
-        (np.arange(len(diagonal))[:, None], diagonal),
-    ]
-    return Stated("coupling matrix", len(diagonal), groups, notes=tuple(notes))
-
-
-def _has_numbered_header(table: Table) -> bool:
-    width = len(table.rows[0].split())
-    if (
-        table.rows[0].startswith(EMPTY)
-        or len(table.rows) != width + 1
-        or not numbers_the_columns(table)
-    ):
-        return False
-    if any(len(row.split()) != width for row in table.rows):
-        return False
-    return (
-        not all(_could_be_sites(row.split()[:-1]) for row in table.rows[1:3])
-        or _shape_of(table.numbers(range(1, width + 1))) is not None
-    )
+    return shape == "symmetric"
 
 
 def _shape_of(given: Any) -> str | None:
+    """None if it is neither triangular nor symmetric."""
     matrix: Any = sparse.csr_array(given)
-    if not sparse.triu(matrix, 1).count_nonzero() or not sparse.tril(matrix, -1).count_nonzero():
+    above = sparse.triu(matrix, 1).count_nonzero()
+    below = sparse.tril(matrix, -1).count_nonzero()
+    if not above or not below:
         return "triangular"
-    return (
-        "symmetric"
-        if abs(matrix / 2 - matrix.T / 2).max() <= SYMMETRY * abs(matrix).max()
-        else None
-    )
-
-
-def _could_be_sites(cells: list[str]) -> bool:
-    whole = [cell.removesuffix(".0") for cell in cells]
-    return all(cell.isdecimal() for cell in whole) and (
-        len(whole) == 2 or len(set(whole)) == len(whole)
-    )
+    asymmetry = abs(matrix / 2 - matrix.T / 2).max()
+    return "symmetric" if asymmetry <= SYMMETRY * abs(matrix).max() else None

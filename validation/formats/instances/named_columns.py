@@ -1,30 +1,36 @@
-"""A list of terms under a header row, whose names decide what each column means."""
+"""A list of terms under a header row, respelled as a plain list: the sites, and then the coefficient."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from sampler.runtime.limits import InputError
-from validation.formats.roles import IGNORE, Columns, chosen_in, names_in
-from validation.formats.table import Table, cells_of, is_number, read_table, with_commented_header
+from validation.formats.instances.column_names import (
+    MOST_UNNAMED,
+    TermColumns,
+    chosen_columns,
+    inferred_columns,
+    looks_like_header,
+)
+from validation.formats.roles import IGNORE, Columns, all_names_in, chosen_in, names_in
+from validation.formats.table import (
+    Table,
+    cells_of,
+    content_indices,
+    delimiter_of,
+    is_number,
+    numerals,
+    without_comment,
+)
+from validation.formats.table_text import read_table, with_commented_header
 
 MOST_HEADINGS = 30  # lines that are searched for the header
 
-_SITE = re.compile(
-    r"[ijkluv]|source|target|src|dst|from|to|rows?|cols?|column|(id_?)?(head|tail)|first|second"
-    r"|(site|spin|node|vertex|qubit|var|variable|idx|[iqsxvn])_?(\d+|[abijkuv])|site|spin|node|vertex|qubit",
-    re.IGNORECASE,
-)
-_VALUE = re.compile(
-    r"(edge_?)?weights?|w|val(ue)?s?|coupl(ing|er)s?|bias(es)?|coeff?(icient)?s?|strength|data|field|[hq]|[jqw]_?ijk?",
-    re.IGNORECASE,
-)
-_INDEX = re.compile(r"|index|idx|id|edge(_?id)?|term|unnamed:_\d+|no\.?", re.IGNORECASE)
-_MATTERS = re.compile(
+_COULD_MATTER = re.compile(
     r"(instance|problem|reali[sz]ation|sample|seed|beta|temp|field|bias)\w*|h_?[ij12]|T",
     re.IGNORECASE,
 )
-_NONE = ("", "nan", "na")
+_MISSING = ("", "nan", "na")
 
 
 @dataclass(frozen=True)
@@ -36,230 +42,227 @@ class NamedTable:
     notes: tuple[str, ...]
 
 
+@dataclass(frozen=True)
+class _Heading:
+    """A line that could be the header. `index` is its place among the lines, and `below` has those of the rows."""
+
+    index: int
+    delimiter: str
+    names: list[str]
+    below: list[int]
+
+    @property
+    def line(self) -> int:
+        return self.index + 1
+
+
+@dataclass(frozen=True)
+class _Body:
+    """The cells under each of the header's `names`, and the `indices` of their rows among the lines.
+
+    R and pandas print `row_names` first, under no name. If the file has none, that list is empty.
+    """
+
+    names: list[str]
+    rows: list[list[str]]
+    indices: list[int]
+    row_names: list[str]
+
+
 def by_header(text: str, columns: Columns) -> NamedTable | None:
     """None if no header row says more than that the sites come first and the coefficient last."""
-    wanted = {name for role in chosen_in(columns) for name in names_in(columns, role)}
-    lines = with_commented_header(
-        text, lambda *given: bool(wanted & {*given[0]}) or _is_header(*given)
-    ).split("\n")
-    content = [index for index, line in enumerate(lines) if line.partition("#")[0].strip(' \t,;"')]
-    found = None
-    for place, index in enumerate(content[: min(MOST_HEADINGS, len(content) - 1)]):
-        delimiter = next((mark for mark in ";\t," if mark in lines[index]), " ")
-        names = cells_of(lines[index], delimiter)
-        if wanted or set(names) & set(names_in(columns, IGNORE)):
-            if wanted <= set(names):
-                found = place, delimiter, names, _chosen_roles(names, columns, index + 1)
-                break
-        elif any(map(is_number, names)) and not (
-            names[0] == "" and _is_default(names[1:], len(content) - place - 1)
-        ):
-            if all(is_number(name) for name in names if name):
-                break
-        elif roles := _roles(names, index + 1, len(content) - place - 1):
-            found = place, delimiter, names, roles
-    if not found:
-        if wanted:
-            first = lines[content[0]].strip()[:200] if content else ""
-            raise InputError(
-                f"no header row has the columns {', '.join(sorted(wanted))[:100]}; its first is {first!r}"
-            )
+    wanted = all_names_in(chosen_in(columns))
+
+    def is_header(names: list[str], width: int) -> bool:
+        return not wanted.isdisjoint(names) or looks_like_header(names, width)
+
+    lines = with_commented_header(text, is_header).split("\n")
+    found = _header_with(wanted, lines, columns) if wanted else _likely_header(lines, columns)
+    if found is None:
         return None
-    place, delimiter, names, (sites, value) = found
-    body = content[place + 1 :]
-    rows = [cells_of(lines[index].partition("#")[0], delimiter) for index in body]
-    if lines[content[place]].rstrip().endswith(delimiter):  # the last columns have no names
-        names += [""] * (max(map(len, rows)) - len(names))
-    # R and pandas print row names under no name
-    counted = all(len(row) == len(names) + 1 for row in rows)
-    worded = any(
-        not is_number(cell) and cell.lower() not in _NONE
-        for row in rows
-        for cell in _at(row[counted:], sites)
+    header, term = found
+
+    body = _body_under(header, lines)
+    _require_coefficients(body, term)
+    fields = _fields_by_site(body, term, columns.get("field"))
+    has_words = _has_worded_sites(body, term)
+    if not columns and _is_a_plain_list(body, term, has_words):
+        return None
+    _require_rows_counted(body)
+    _refuse_varying_columns(body, term, columns)
+
+    labels: dict[str, str] | None = {} if has_words else None
+    lines[header.index] = ""
+    for index, row in zip(body.indices, _term_rows(body, term, bool(fields), labels), strict=True):
+        lines[index] = row
+    lines += [_spelled([site], field, labels) for site, field in fields.items()]
+
+    table = replace(read_table("\n".join(lines)), ends_in_newline=True)
+    notes = _notes(header.line, body, term, columns.get("field"))
+    return NamedTable(table, list(labels) if labels else None, notes)
+
+
+def _headings(lines: list[str]) -> Iterator[_Heading]:
+    content = content_indices(lines)
+    for place, index in enumerate(content[:-1][:MOST_HEADINGS]):
+        delimiter = delimiter_of(lines[index])
+        yield _Heading(index, delimiter, cells_of(lines[index], delimiter), content[place + 1 :])
+
+
+def _header_with(
+    wanted: set[str], lines: list[str], columns: Columns
+) -> tuple[_Heading, TermColumns]:
+    """The first line that has every name that the user gave."""
+    for heading in _headings(lines):
+        if wanted <= set(heading.names):
+            return heading, chosen_columns(heading.names, columns, heading.line)
+
+    content = content_indices(lines)
+    first = lines[content[0]].strip()[:200] if content else ""
+    raise InputError(
+        f"no header row has the columns {', '.join(sorted(wanted))[:100]}; its first is {first!r}"
     )
-    if not any(_at(row[counted:], [value]) not in ([], [""]) for row in rows):
-        raise InputError(
-            f"the column {names[value][:40]} is empty, so the terms have no coefficients"
-        )
-    fields = _fields(names, columns, [row[counted:] for row in rows], sites)
-    holed = any(cell.lower() in _NONE for row in rows for cell in row)
-    if [*sites, value] == list(range(len(names))) and not (
-        columns or counted or holed or (worded and len(set(map(len, rows))) == 1)
-    ):
-        return None
-    if counted and not all(row[0] == str(k + int(rows[0][0] == "1")) for k, row in enumerate(rows)):
-        raise InputError(
-            f"line {body[0] + 1}: the rows have {len(names) + 1} values, and the header {len(names)}"
-        )
-    labels: dict[str, int] = {}
-    for column, name in enumerate(names):
-        if (
-            column not in (*sites, value)
-            and name not in (*names_in(columns, IGNORE), columns.get("field"))
-            and _MATTERS.fullmatch(name)
-            and len({tuple(_at(row[counted:], [column])) for row in rows}) > 1
-        ):
+
+
+def _likely_header(lines: list[str], columns: Columns) -> tuple[_Heading, TermColumns] | None:
+    """The last line that reads as a header before the numbers start, or the first with a name that is to be ignored."""
+    ignored = set(names_in(columns, IGNORE))
+    found = None
+    for heading in _headings(lines):
+        names = heading.names
+        if not ignored.isdisjoint(names):
+            return heading, chosen_columns(names, columns, heading.line)
+        if _is_default_header(heading) or not any(map(is_number, names)):
+            if term := inferred_columns(names, heading.line, len(heading.below)):
+                found = (heading, term)
+        elif all(is_number(name) for name in names if name):
+            break
+    return found
+
+
+def _is_default_header(heading: _Heading) -> bool:
+    """A data frame's own numbering of a few columns, above more or fewer rows than a matrix would have."""
+    corner, *names = heading.names
+    is_numbering = corner == "" and names == numerals(len(names))
+    return is_numbering and 2 <= len(names) <= MOST_UNNAMED and len(names) != len(heading.below)
+
+
+def _body_under(header: _Heading, lines: list[str]) -> _Body:
+    rows = [cells_of(without_comment(lines[index]), header.delimiter) for index in header.below]
+    widths = set(map(len, rows))
+
+    names = header.names
+    if lines[header.index].rstrip().endswith(header.delimiter):  # the last columns have no names
+        names = names + [""] * (max(widths) - len(names))
+    row_names = []
+    if widths == {len(names) + 1}:
+        row_names = [row.pop(0) for row in rows]
+    return _Body(names, rows, header.below, row_names)
+
+
+def _cell(row: list[str], column: int) -> str:
+    """A row has lost any empty cells at its end."""
+    return row[column] if column < len(row) else ""
+
+
+def _sites_in(row: list[str], term: TermColumns) -> list[str]:
+    """A term of a lower order leaves some of its cells empty."""
+    cells = [row[column] for column in term.sites if column < len(row)]
+    return [cell for cell in cells if cell.lower() not in _MISSING]
+
+
+def _has_worded_sites(body: _Body, term: TermColumns) -> bool:
+    return not all(is_number(site) for row in body.rows for site in _sites_in(row, term))
+
+
+def _is_a_plain_list(body: _Body, term: TermColumns, has_words: bool) -> bool:
+    """It can be read as it stands. Words among rows of several widths are left for that reader to refuse."""
+    if term.both != list(range(len(body.names))) or body.row_names:
+        return False
+    has_holes = any(cell.lower() in _MISSING for row in body.rows for cell in row)
+    has_labels = has_words and len(set(map(len, body.rows))) == 1
+    return not (has_holes or has_labels)
+
+
+def _require_coefficients(body: _Body, term: TermColumns) -> None:
+    if not any(_cell(row, term.value) for row in body.rows):
+        name = body.names[term.value]
+        raise InputError(f"the column {name[:40]} is empty, so the terms have no coefficients")
+
+
+def _require_rows_counted(body: _Body) -> None:
+    """A first column with no name must count the rows, from 0 or from 1."""
+    count = len(body.rows)
+    if body.row_names not in ([], numerals(count), numerals(count, start=1)):
+        line = body.indices[0] + 1
+        width = len(body.names)
+        raise InputError(f"line {line}: the rows have {width + 1} values, and the header {width}")
+
+
+def _refuse_varying_columns(body: _Body, term: TermColumns, columns: Columns) -> None:
+    """Such a column may tell several instances apart, or hold the fields."""
+    explained = (*names_in(columns, IGNORE), columns.get("field"))
+    for column, name in enumerate(body.names):
+        if column in term.both or name in explained or not _COULD_MATTER.fullmatch(name):
+            continue
+        values = {row[column] if column < len(row) else None for row in body.rows}
+        if len(values) > 1:
             raise InputError(
                 f"the column {name[:40]} varies, and could change the model; keep one instance's terms, one in each "
                 f"row. If it does not, give --column ignore={name[:40]}; if it is the field, --column field={name[:40]}"
             )
-    for index, row in zip(body, rows, strict=True):
-        cells = row[counted:]
-        # it holds only a field
-        if fields and _at(cells, [value]) in ([], [""]) and not any(_at(cells, sites[1:])):
-            lines[index] = ""
-            continue
-        if len(cells) > len(names) or len(cells) <= max(sites[0], value) or not cells[value]:
-            raise InputError(
-                f"line {index + 1}: the row has {len(cells)} values, where the header has {len(names)}"
-            )
-        term = [cell for cell in _at(cells, sites) if cell.lower() not in _NONE]
-        if worded:
-            term = [str(labels.setdefault(site, len(labels))) for site in term]
-        lines[index] = ";".join([*term, cells[value]])
-    lines[content[place]] = ""
-    lines += [
-        f"{labels.setdefault(site, len(labels)) if worded else site};{field}"
-        for site, field in fields.items()
-    ]
-    others = [name for column, name in enumerate(names) if column not in (*sites, value)]
-    unused = [name or "the index" for name in others if name != columns.get("field")]
-    note = (
-        f"by line {content[place] + 1}, the sites are in {', '.join(names[column][:20] for column in sites)} "
-        f"and the coefficient in {names[value][:20]}"
-    )
-    unused += ["the index"] * counted
-    notes = (note, *[f"these columns were not used: {', '.join(unused)[:200]}"] * bool(unused))
-    return NamedTable(
-        replace(read_table("\n".join(lines)), ends_in_newline=True), list(labels) or None, notes
-    )
 
 
-def _chosen_roles(names: list[str], columns: Columns, line: int) -> tuple[list[int], int]:
-    """What the user has not named is told from the names that are left."""
-    if stray := [
-        role for role in chosen_in(columns) if role not in ("couplings", "sites", "field")
-    ]:
-        raise InputError(
-            f"a table of terms has no {stray[0]}; its roles are sites, couplings and field"
-        )
-    taken = {name for role in columns for name in names_in(columns, role)}
-    left = [
-        column
-        for column, name in enumerate(names)
-        if name not in taken and not _INDEX.fullmatch(name)
-    ]
-    values = [names.index(name) for name in names_in(columns, "couplings")]
-    values = values or [
-        column for column in left if _VALUE.fullmatch(names[column]) or names[column] == "J"
-    ]
-    sites = [names.index(name) for name in names_in(columns, "sites")]
-    unnamed = [column for column in left if column not in values]
-    sites = sites or [
-        column for column in unnamed if _SITE.fullmatch(names[column]) and names[column] != "J"
-    ]
-    sites = sites or (unnamed if len(unnamed) == 2 else [])
-    values = values or [column for column in left if column not in sites]
-    if len(values) != 1 or not sites:
-        raise InputError(
-            f"line {line}: its columns are {', '.join(names)[:200]}; give --column sites=NAME,NAME and "
-            "--column couplings=NAME"
-        )
-    return sites, values[0]
-
-
-def _fields(
-    names: list[str], columns: Columns, rows: list[list[str]], sites: list[int]
-) -> dict[str, str]:
+def _fields_by_site(body: _Body, term: TermColumns, name: str | None) -> dict[str, str]:
     """A column of fields is for each row's first site. A site's field may be repeated, and counts once."""
+    if name is None:
+        return {}
+    column = body.names.index(name)
     fields: dict[str, str] = {}
-    for row in rows if "field" in columns else ():
-        for field in _at(row, [names.index(columns["field"])]):
-            if field.lower() not in _NONE and fields.setdefault(row[sites[0]], field) != field:
-                raise InputError(
-                    f"the column {columns['field'][:40]} gives site {row[sites[0]][:40]} two fields"
-                )
+    for row in body.rows:
+        field = _cell(row, column)
+        if field.lower() in _MISSING:
+            continue
+        site = row[term.sites[0]]
+        if fields.setdefault(site, field) != field:
+            raise InputError(f"the column {name[:40]} gives site {site[:40]} two fields")
     return fields
 
 
-def _at(cells: list[str], columns: list[int]) -> list[str]:
-    return [cells[column] for column in columns if column < len(cells)]
-
-
-def _is_header(names: list[str], width: int) -> bool:
-    known = [
-        name for name in names if any(kind.fullmatch(name) for kind in (_SITE, _VALUE, _INDEX))
-    ]
-    return 3 <= len(names) == width <= len(known) + 1
-
-
-def _is_default(names: Sequence[str], rows: int) -> bool:
-    """A data frame's own numbering of the columns, above more or fewer rows than a matrix would have."""
-    return (
-        list(names) == [str(k) for k in range(len(names))]
-        and 2 <= len(names) != rows
-        and len(names) < 6
-    )
-
-
-def _roles(names: list[str], line: int, rows: int) -> tuple[list[int], int] | None:
-    """The columns of the sites, and that of the coefficient."""
-    plain = [name.replace(" ", "_") for name in names]
-    rest = [column for column, name in enumerate(plain) if not _INDEX.fullmatch(name)]
-    values = [
-        column
-        for column in rest
-        if _VALUE.fullmatch(plain[column]) and not (plain[column] == "q" and "p" in plain)
-    ]
-    lowered = [name.lower() for name in plain]
-    if not values and max(plain.count("j"), plain.count("J")) == 2:  # i, j, J, all put in one case
-        values.append(len(lowered) - 1 - lowered[::-1].index("j"))
-    elif {"I", "J", "j"} <= set(plain):
-        values.append(plain.index("j"))
-    elif (
-        "J" in plain
-        and ("j" in plain or not values)
-        and ("v" not in lowered or "u" in lowered or "j" in plain)
-    ):
-        values.append(plain.index("J"))
-    elif not values and "v" in lowered and "u" not in lowered:
-        values.append(lowered.index("v"))
-    sites = [column for column in rest if column not in values and _SITE.fullmatch(plain[column])]
-    letters = "ijkl" if "i" in plain else "IJKL"  # a K or an L is a site only as the next of these
-    sites = [
-        k
-        for k in sites
-        if lowered[k] not in "kl"
-        or (plain[k] in letters and letters[letters.index(plain[k]) - 1] in plain)
-    ]
-    if not values and len(sites) == len(rest) == 2 and lowered[sites[1]] != "v":
-        raise InputError(
-            f"line {line}: the edges have no column of coefficients; add one, named weight"
-        )
-    others = [column for column in rest if column not in (*values, *sites)]
-    numbered = len({name.rstrip("0123456789") for name in (plain[column] for column in rest)}) == 1
-    if len(rest) < 2 or (
-        numbered
-        and not is_number(plain[rest[0]])
-        and (len(rest) in (rows, len(names)) or len(rest) > 5)
-    ):  # the sites of a matrix
-        return None
-    if len(values) > 1 and sites:
-        raise InputError(
-            f"line {line}: the columns {names[values[0]]} and {names[values[1]]} could each be the coefficient; "
-            "give --column couplings=NAME, and --column field=NAME if the other is the field on each row's first site"
-        )
-    if len(values) == 1 and (sites or len(others) == 2):
-        return (
-            sorted(sites + others) if len(sites) < 2 and len(sites + others) == 2 else sites
-        ), values[0]
-    if not values and len(sites) >= 2 and others and not numbered:
-        if len(others) > 1:
+def _term_rows(
+    body: _Body, term: TermColumns, has_fields: bool, labels: dict[str, str] | None
+) -> Iterator[str]:
+    """Each row as a term. One that holds only a field becomes blank."""
+    first_site, *later_sites = term.sites
+    width = len(body.names)
+    for index, row in zip(body.indices, body.rows, strict=True):
+        value = _cell(row, term.value)
+        if has_fields and not value and not any(_cell(row, column) for column in later_sites):
+            yield ""
+        elif value and first_site < len(row) <= width:
+            yield _spelled(_sites_in(row, term), value, labels)
+        else:
             raise InputError(
-                f"line {line}: it is not clear which of {', '.join(names)[:200]} holds the coefficients; "
-                "give --column couplings=NAME"
+                f"line {index + 1}: the row has {len(row)} values, where the header has {width}"
             )
-        return sites, others[0]
-    if not values and len(rest) < len(names) and len(rest) <= 5:
-        return rest[:-1], rest[-1]
-    return None
+
+
+def _spelled(sites: list[str], value: str, labels: dict[str, str] | None) -> str:
+    """With `labels`, each site is replaced by its number there. A new one is added to them."""
+    if labels is not None:
+        sites = [labels.setdefault(site, str(len(labels))) for site in sites]
+    return ";".join([*sites, value])
+
+
+def _notes(line: int, body: _Body, term: TermColumns, field: str | None) -> tuple[str, ...]:
+    sites = ", ".join(body.names[column][:20] for column in term.sites)
+    value = body.names[term.value][:20]
+    notes = [f"by line {line}, the sites are in {sites} and the coefficient in {value}"]
+
+    others = [name for column, name in enumerate(body.names) if column not in term.both]
+    unused = [name or "the index" for name in others if name != field]
+    if body.row_names:
+        unused.append("the index")
+    if unused:
+        notes.append(f"these columns were not used: {', '.join(unused)[:200]}")
+    return tuple(notes)

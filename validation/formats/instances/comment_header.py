@@ -1,0 +1,98 @@
+"""What a table's comments state, as KEY=VALUE: the sign and the variables, and the header of pspin's own text."""
+
+import math
+from dataclasses import dataclass
+
+from sampler.runtime.limits import InputError
+from validation.formats.instances.native import TEXT_VERSION
+from validation.formats.instances.options import CHOICES, choices_in_words
+from validation.formats.stored import require_version
+from validation.formats.table import Setting, Table, is_number, number_in
+
+_WORD_KEYS = ("convention", "vartype")
+_WHOLE_KEYS = ("pspin_format", "n", "terms")
+_KEYS_THAT_COULD_MATTER = ("n", "beta", "temperature", "t")
+
+
+@dataclass(frozen=True)
+class Header:
+    """Only pspin's own text is `versioned`, and only it gives the numbers. Any other key is the author's own."""
+
+    convention: str | None = None
+    vartype: str | None = None
+    versioned: bool = False
+    n: int | None = None
+    terms: int | None = None
+    offset: float = 0.0
+    betas: dict[int, float] | None = None
+
+    @property
+    def is_coo(self) -> bool:
+        """A `# vartype=` header with no convention is dimod's, which means energy."""
+        return bool(self.vartype and not self.convention)
+
+
+def read_header(table: Table) -> Header:
+    versioned = any(setting.key == "pspin_format" for setting in table.settings)
+    words: dict[str, str] = {}
+    numbers: dict[str, float] = {}
+    for setting in table.settings:
+        if setting.key in _WORD_KEYS:
+            words[setting.key] = _word_of(setting, earlier=words.get(setting.key))
+        elif versioned and _takes_a_number(setting.key):
+            numbers[setting.key] = _number_of(setting)
+    if not versioned:
+        return Header(words.get("convention"), words.get("vartype"))
+
+    require_version(int(numbers["pspin_format"]), TEXT_VERSION)
+    return Header(
+        words.get("convention"),
+        words.get("vartype"),
+        versioned=True,
+        n=int(numbers["n"]) if "n" in numbers else None,
+        terms=int(numbers["terms"]) if "terms" in numbers else None,
+        offset=numbers.get("offset", 0.0),
+        betas=_betas_among(numbers),
+    )
+
+
+def unused_settings(table: Table, header: Header) -> list[str]:
+    """A note on each comment that its author may expect to change the model."""
+    if header.versioned:
+        return []
+    return [
+        f"line {line}: {key}={value[:20]} in a comment was not used"
+        for line, key, value in table.settings
+        if key in _KEYS_THAT_COULD_MATTER
+    ]
+
+
+def _word_of(setting: Setting, earlier: str | None) -> str:
+    line, key, value = setting
+    word = value.lower().replace("_", "-")
+    if word not in CHOICES[key] or earlier not in (None, word):
+        raise InputError(
+            f"line {line}: {key} must be {choices_in_words(key)}, once; got {value[:40]!r}"
+        )
+    return word
+
+
+def _takes_a_number(key: str) -> bool:
+    return key in (*_WHOLE_KEYS, "offset") or key.removeprefix("beta_").isdecimal()
+
+
+def _number_of(setting: Setting) -> float:
+    line, key, value = setting
+    number = number_in(value) if is_number(value) else math.nan
+    is_allowed = number.is_integer() if key in _WHOLE_KEYS else math.isfinite(number)
+    if not is_allowed:
+        raise InputError(f"line {line}: {key} cannot be {value[:40]!r}")
+    return number
+
+
+def _betas_among(numbers: dict[str, float]) -> dict[int, float] | None:
+    betas = {}
+    for key, value in numbers.items():
+        if key.startswith("beta_"):
+            betas[int(key.removeprefix("beta_"))] = value
+    return betas or None

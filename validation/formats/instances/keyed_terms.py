@@ -1,0 +1,135 @@
+"""Terms in an object, whose keys are tuples as Python prints them, or sites between commas.
+
+Keys are split, and never evaluated.
+"""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from sampler.runtime.limits import InputError
+from validation.formats.containers import is_group
+from validation.formats.instances.options import Options
+from validation.formats.instances.parts import unused_note
+from validation.formats.instances.stated import Stated, labelled
+from validation.formats.instances.term_lists import from_rows
+from validation.formats.labels import label_text
+
+Entry = tuple[str, Any]  # a key, and its coefficient
+_Term = tuple[list[str], float]
+
+_OFFSET_KEYS = ("offset", "constant")
+_SITE = re.compile(r"\([^()]*\)|'[^']*'|\"[^\"]*\"|[^\s,()]+")  # a tuple, a string or a word
+_NOT_OF_NUMBERS = re.compile(r"[^\d\s,()\[\]]")
+
+
+def field_entries(fields: Mapping[Any, Any]) -> list[Entry]:
+    return [(f"({site},)", value) for site, value in fields.items()]
+
+
+def offset_entry(value: Any) -> Entry:
+    return "()", value
+
+
+def from_entries(entries: list[Entry], options: Options) -> Stated:
+    keys = [key for key, _ in entries]
+    has_tuples = any("," in key for key in keys)
+    stray = _stray_keys(keys)
+    if stray and not has_tuples:
+        raise _not_tuples(min(stray))
+
+    terms, offset = _terms_and_offset(entries, stray)
+    names = _site_names(terms)
+    if all(name.isascii() and name.isdecimal() for name in names):
+        stated = from_rows(_rows(terms, {name: name for name in names}), options, offset)
+    elif has_tuples:
+        numbers = {name: str(place) for place, name in enumerate(names)}
+        stated = labelled(from_rows(_rows(terms, numbers), options, offset), names)
+    else:
+        raise _not_tuples(names[0])
+    return replace(stated, format="JSON of terms").with_notes(*unused_note(sorted(stray)))
+
+
+def _stray_keys(keys: list[str]) -> set[str]:
+    """Beside tuples of numbers, a word such as `beta` is no site."""
+    tuples = (label_text(key) for key in keys if "," in key)
+    if any(map(_NOT_OF_NUMBERS.search, tuples)):
+        return set()
+    return {key for key in keys if key.isidentifier() and key not in _OFFSET_KEYS}
+
+
+def _not_tuples(example: str) -> InputError:
+    return InputError(f"its keys, such as {example[:40]!r}, are not tuples of sites")
+
+
+def _terms_and_offset(entries: list[Entry], skipped: set[str]) -> tuple[list[_Term], float]:
+    terms = []
+    offset = 0.0
+    for key, value in entries:
+        if key in skipped:
+            continue
+        is_a_number = isinstance(value, int | float) and not isinstance(value, bool)
+        if not (is_a_number and abs(value) <= 1e100):
+            raise InputError(f"key {key[:40]!r}: its value is not a number below 1e100")
+        if sites := _sites_of(key):
+            terms.append((sites, float(value)))
+        else:
+            offset += value
+    if not terms:
+        raise InputError("the JSON holds no term")
+    return terms, offset
+
+
+def _sites_of(key: str) -> list[str]:
+    if key in _OFFSET_KEYS:
+        return []
+    text = label_text(key).strip()
+    if text[:1] + text[-1:] in ("()", "[]"):
+        text = text[1:-1]
+    return [site.strip("'\"") for site in _SITE.findall(text)]
+
+
+def _site_names(terms: list[_Term]) -> list[str]:
+    """In the order in which they first occur."""
+    return list(dict.fromkeys(site for sites, _ in terms for site in sites))
+
+
+def _rows(terms: list[_Term], numbers: dict[str, str]) -> list[str]:
+    return [" ".join([*(numbers[site] for site in sites), repr(value)]) for sites, value in terms]
+
+
+def from_sequence(parts: list[Any], options: Options) -> Stated:
+    """As dimod's `to_ising` and `to_qubo` return them: the fields, the terms of each order, and an offset."""
+    if any(map(is_group, parts)):
+        raise InputError(
+            f"it is a list of {len(parts):,} objects; if each is a model, --array '[0]' is the first"
+        )
+    entries = []
+    for place in range(len(parts)):
+        entries += _entries_of_part(parts, place, options.index_base or 0)
+    if len(dict(entries)) < len(entries):
+        raise InputError("its parts repeat a term; if each is a model, --array '[0]' is the first")
+    return from_entries(entries, options)
+
+
+def _entries_of_part(parts: list[Any], place: int, base: int) -> list[Entry]:
+    part = parts[place]
+    if place == 0 and isinstance(part, list):
+        return field_entries(dict(enumerate(part, base)))
+    if place == 0 and _starts_with_keyed_fields(parts):
+        return field_entries(part)
+    if isinstance(part, dict):
+        return list(part.items())
+    if place == len(parts) - 1:
+        return [offset_entry(part)]
+    raise InputError(f"its part {place} is not an object of terms")
+
+
+def _starts_with_keyed_fields(parts: list[Any]) -> bool:
+    """Each key of the first part is one site. A tuple is a term, unless the next part has it as a site."""
+    match parts:
+        case [dict() as first, dict() as second, *_]:
+            sites = {site for key in second for site in _SITE.findall(key[1:-1])}
+            return all("," not in key or key in sites for key in first)
+    return False

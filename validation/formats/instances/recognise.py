@@ -1,0 +1,169 @@
+"""Tell an instance file's format from its content, and pass it to that format's reader."""
+
+from dataclasses import replace
+
+from sampler.runtime.limits import InputError
+from validation.formats.archives import Archive, read_archive
+from validation.formats.arrays import NPY_MAGIC, read_npy
+from validation.formats.containers import beside, is_group, pointed
+from validation.formats.files import decode
+from validation.formats.instances import (
+    clauses,
+    dialects,
+    dimacs,
+    documents,
+    first_line,
+    foreign,
+    matrices,
+    matrix_files,
+    native,
+    peer_models,
+    qubo,
+    sized_lists,
+    uai,
+)
+from validation.formats.instances.comment_header import Header, read_header
+from validation.formats.instances.named_arrays import from_parts
+from validation.formats.instances.named_columns import NamedTable, by_header
+from validation.formats.instances.oddities import with_comments_used
+from validation.formats.instances.options import Options
+from validation.formats.instances.parts import Parts
+from validation.formats.instances.stated import Stated, labelled
+from validation.formats.instances.term_lists import read_terms
+from validation.formats.literals import document_of, is_document
+from validation.formats.roles import chosen_in, refuse_unused
+from validation.formats.table import Table
+from validation.formats.table_text import read_table
+
+BANNER_LETTERS = 4096  # at the start of a text, where it may name its format
+MOST_TITLES = 12  # lines above a table, if they outnumber its rows
+
+
+def read_stated(data: bytes, options: Options) -> Stated:
+    if archive := read_archive(data):
+        return _read_archive(archive, data, options)
+    if data.startswith(NPY_MAGIC):
+        return documents.from_array(read_npy(data), options)
+    if data.startswith(peer_models.BQM_MAGIC):
+        refuse_unused(options.columns, "a model of dimod's")
+        return peer_models.from_bqm_file(data)
+
+    text = decode(data)
+    if is_document(text):
+        return documents.from_document(document_of(text), options)
+    stated = _read_text(text, options)
+    if "pspin_format" in text[:BANNER_LETTERS]:
+        return stated  # its comments were read as its header
+    return with_comments_used(stated, text, knows_scale=stated.format == qubo.QBSOLV)
+
+
+def _read_archive(archive: Archive, data: bytes, options: Options) -> Stated:
+    if "pspin_format" in archive.tree:
+        refuse_unused(options.columns, "pspin's own instance")
+        return native.from_arrays(beside(archive.tree))
+    if archive.format == ".npz" and {"format", "shape", "data"} <= archive.tree.keys():
+        refuse_unused(options.columns, "one sparse matrix")
+        return matrix_files.from_sparse_file(data, options)
+    if pointer := options.columns.get("couplings"):
+        inner = pointed(archive.tree, pointer).value
+        if is_group(inner):
+            return _read_archive(Archive(archive.format, inner), b"", options.without_pointer())
+    return from_parts(archive.format, Parts(archive.tree, options), options)
+
+
+def _read_text(text: str, options: Options) -> Stated:
+    foreign.refuse_known(text)
+    if stated := _read_named_format(text, options):
+        refuse_unused(options.columns, f"in the {stated.format} format")
+        return stated
+    try:
+        return _read_rows(dialects.without_markers(text), options)
+    except InputError:
+        foreign.refuse_if_no_table(text)
+        raise
+
+
+def _read_named_format(text: str, options: Options) -> Stated | None:
+    """A text that names its format is that format, or is refused. None if it names none."""
+    if matrix_files.MARKET_BANNER in text[:BANNER_LETTERS].lower():
+        return matrix_files.read_matrix_market(text, options)
+    if uai.PREAMBLE.match(text):
+        return uai.read_uai(text)
+    if program := dimacs.program_line(text):
+        return _read_dimacs(text, program, options)
+    if options.format in dimacs.CLAUSES:
+        return clauses.read_clauses(text, None, options.format)
+    return None
+
+
+def _read_dimacs(text: str, program: dimacs.ProgramLine, options: Options) -> Stated | None:
+    """None if `p NAME n m` has a name that DIMACS lacks, and so is only a size header."""
+    if program.name == "qubo":
+        return qubo.read_qbsolv(text, program, options)
+    if program.name in dimacs.CLAUSES:
+        return clauses.read_clauses(text, program, program.name)
+    if program.name in dimacs.GRAPHS:
+        return dimacs.read_graph(text, program, options)
+    if program.name in dimacs.NOT_READ or len(program.sizes) != 2:
+        raise InputError(
+            f"line {program.line}: it is DIMACS's `p {program.name[:20]}`; pspin reads cnf, wcnf, edge and qubo"
+        )
+    return None
+
+
+def _read_rows(text: str, options: Options) -> Stated:
+    """A matrix that names its sites, terms under a header row, or a table of bare numbers."""
+    may_be_matrix = options.format in (None, "matrix") and not chosen_in(options.columns)
+    matrix = dialects.without_site_names(text) if may_be_matrix else None
+    if matrix:
+        stated = _read_table(read_table(matrix.text), replace(options, format="matrix"))
+        note = "its first line was taken as the sites' names"
+        return labelled(stated, matrix.labels).with_notes_first(note)
+
+    may_be_terms = options.format in (None, "terms")
+    named = by_header(text, options.columns) if may_be_terms else None
+    if named:
+        return _read_named_table(named, options)
+
+    refuse_unused(options.columns, "a table with no header row")
+    table = read_table(text)
+    titles = len(table.headings)
+    if titles > max(MOST_TITLES, len(table.rows)):
+        cause = f"only here do rows of numbers start, after {titles:,} lines of something else"
+        raise table.error(0, cause)
+    return _read_table(table, options)
+
+
+def _read_named_table(named: NamedTable, options: Options) -> Stated:
+    stated = read_terms(named.table, read_header(named.table), options)
+    if named.labels:
+        stated = labelled(stated, named.labels)
+    return stated.with_notes_first(*named.notes)
+
+
+def _read_table(table: Table, options: Options) -> Stated:
+    header = read_header(table)
+    format = options.format
+    if format in ("mqlib", "orlib"):
+        return qubo.read_maximized(table, options)
+    if format == "gset":
+        return sized_lists.read_gset(table, header, options.both_orders)
+    if format == "terms" or (format is None and header.versioned):
+        return read_terms(table, header, options)
+
+    if first_line.gives_side_of_matrix(table):
+        note = f"line {table.lines[0]} was taken as a size header"
+        return matrices.read_matrix(table.after(1), header, options).with_notes_first(note)
+    if format == "matrix" or matrices.looks_like_matrix(table, header):
+        return matrices.read_matrix(table, header, options)
+    return _read_list(table, header, options)
+
+
+def _read_list(table: Table, header: Header, options: Options) -> Stated:
+    """A list of terms, whose first line may be something else."""
+    if header.is_coo and table.width(0) == 3:
+        return read_terms(table, header, options)
+    if sizes := first_line.size_header(table):
+        return sized_lists.read_sized(table, header, sizes, options)
+    doubts = first_line.doubts(table)
+    return read_terms(table, header, options).with_notes(*doubts)
