@@ -10,9 +10,19 @@ def _written(path, content):
 
 @pytest.fixture
 def load(tmp_path):
-    return lambda content, **options: load_instance(_written(tmp_path / "instance", content), **options)
+    """Loads text or bytes as an instance file."""
+
+    def load(content, **options):
+        return load_instance(_written(tmp_path / "instance", content), **options)
+
+    return load
 
 
 @pytest.fixture
 def read(tmp_path):
-    return lambda content, n=3, labels=None: load_draws(_written(tmp_path / "draws", content), n, labels)
+    """Loads text or bytes as a file of draws."""
+
+    def read(content, n=3, labels=None, **options):
+        return load_draws(_written(tmp_path / "draws", content), n, labels, **options)
+
+    return read

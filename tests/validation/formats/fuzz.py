@@ -10,6 +10,8 @@ import sys
 import tempfile
 import warnings
 import zlib
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -34,16 +36,15 @@ def samples():
 
 
 def reader_for(path):
-    for n in (2, 3, 4, 5, 6, 8, 9, 16):
-        try:
-            if path.parent.name != "instances":
+    """As draws, if it can be read so at one of the samples' sizes, and else as an instance."""
+    if path.parent.name != "instances":
+        for n in (2, 3, 4, 5, 6, 8, 9, 16):
+            with suppress(InputError):
                 load_draws(path, n)
-                return lambda copy, n=n: load_draws(copy, n)
-        except InputError:
-            continue
+                return partial(load_draws, n=n)
     if path.suffix == ".h5":
-        return lambda copy: load_draws(copy, 5, columns={"counts": "distinct_states_tally"})
-    return lambda copy: load_instance(copy, convention="energy")
+        return partial(load_draws, n=5, columns={"counts": "distinct_states_tally"})
+    return partial(load_instance, convention="energy")
 
 
 def damaged(data, others, rng):
@@ -52,14 +53,24 @@ def damaged(data, others, rng):
         case 0:
             return data[:end]
         case 1:
-            other = others[rng.integers(len(others))] if rng.random() < 0.5 else data
-            return data[:start] + other[rng.integers(len(other)) :][: rng.integers(1, 200)] + data[end:]
+            source = others[rng.integers(len(others))] if rng.random() < 0.5 else data
+            piece = source[rng.integers(len(source)) :][: rng.integers(1, 200)]
+            return data[:start] + piece + data[end:]
         case 2 if words := list(re.finditer(rb"[-\w.]+", data[:4000])):
             word = words[rng.integers(len(words))]
-            return data[: word.start()] + TOKENS[rng.integers(len(TOKENS))] + data[word.end() :]
+            token = TOKENS[rng.integers(len(TOKENS))]
+            return data[: word.start()] + token + data[word.end() :]
+    return with_bytes_changed(data, rng)
+
+
+def with_bytes_changed(data, rng):
+    """One to three of them. Half of the time they are among the first 300, where headers are."""
     changed = bytearray(data)
-    for place in rng.integers(min(len(data), rng.choice([300, len(data)])), size=rng.integers(1, 4)):
-        changed[place] = rng.choice([0, 255, 127, rng.integers(256), changed[place] ^ 1 << rng.integers(8)])
+    reach = min(len(data), rng.choice([300, len(data)]))
+    for place in rng.integers(reach, size=rng.integers(1, 4)):
+        any_byte = rng.integers(256)
+        one_bit_flipped = changed[place] ^ (1 << rng.integers(8))
+        changed[place] = rng.choice([0, 255, 127, any_byte, one_bit_flipped])
     return bytes(changed)
 
 

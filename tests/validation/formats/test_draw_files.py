@@ -69,11 +69,8 @@ def test_arrays_of_any_type_read_back(rows, n, seed, kind, tmp_path):
     np.save(tmp_path / "a.npy", stored)
     np.savez_compressed(tmp_path / "a.npz", samples=stored, other=stored, num_occurrences=np.full(rows, 2))
     np.savetxt(tmp_path / "a.txt", stored)
-    assert (
-        load_draws(tmp_path / "a.npy", n).spins.tolist()
-        == load_draws(tmp_path / "a.txt", n).spins.tolist()
-        == spins.tolist()
-    )
+    assert load_draws(tmp_path / "a.npy", n).spins.tolist() == spins.tolist()
+    assert load_draws(tmp_path / "a.txt", n).spins.tolist() == spins.tolist()
     assert load_draws(tmp_path / "a.npz", n).spins.tolist() == spins.repeat(2, axis=0).tolist()
 
 
@@ -119,6 +116,8 @@ def test_any_content_gives_spins_or_a_clear_error(content, n, read):
         outcome = read(content, n).spins
     except InputError as error:
         outcome = str(error)
-    assert (
-        "draws: " in outcome if isinstance(outcome, str) else (outcome.shape[1], set(np.abs(outcome).flat)) == (n, {1})
-    )
+    if isinstance(outcome, str):
+        assert "draws: " in outcome
+    else:
+        assert outcome.shape[1] == n
+        assert set(np.abs(outcome).flat) == {1}

@@ -120,13 +120,11 @@ def test_what_could_change_the_answer_is_never_dropped_and_no_whole_file_is_call
 
 
 def test_the_inverse_temperature_chooses_among_a_tempering_runs_rows(tmp_path):
-    model = load_instance(FIELD / "model.txt", inverse_temperature=0.5)
-    draws = [
-        oracle.exact_draws(oracle.enumerate_gibbs(m.model), 3000, 0)
-        for m in (load_instance(FIELD / "model.txt"), model)
-    ]
+    cold = load_instance(FIELD / "model.txt")
+    hot = load_instance(FIELD / "model.txt", inverse_temperature=0.5)
+    draws = [oracle.exact_draws(oracle.enumerate_gibbs(each.model), 3000, 0) for each in (cold, hot)]
     np.savez(tmp_path / "x.npz", samples=draws, temperatures=[1, 2])
-    (result,) = audit(model, tmp_path / "x.npz").results
+    (result,) = audit(hot, tmp_path / "x.npz").results
     assert (result.verdict, result.draws) == ("consistent", 3000)
 
 
@@ -151,4 +149,7 @@ def test_any_damage_gives_spins_or_a_clear_error(content, read):
         outcome = read(content, 6).spins
     except InputError as error:
         outcome = str(error)
-    assert "draws: " in outcome if isinstance(outcome, str) else outcome.shape[1] == 6
+    if isinstance(outcome, str):
+        assert "draws: " in outcome
+    else:
+        assert outcome.shape[1] == 6

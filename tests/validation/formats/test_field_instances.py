@@ -22,7 +22,8 @@ from tests.validation.formats.test_instance_files import damaged
 from validation import exact, load_instance
 
 FIELD = DATA / "field" / "instances"
-ENERGY, WEIGHT = {"convention": "energy"}, {"convention": "log-weight"}
+ENERGY = {"convention": "energy"}
+WEIGHT = {"convention": "log-weight"}
 KNOWN = [
     *(
         (name, ENERGY, 3.3108649519)
@@ -54,7 +55,8 @@ def short(content):
 
 
 def saved(write, *arguments, **named):
-    write(file := io.BytesIO(), *arguments, **named)
+    file = io.BytesIO()
+    write(file, *arguments, **named)
     return file.getvalue()
 
 
@@ -183,7 +185,8 @@ def test_an_unpacked_size_has_a_limit(load, monkeypatch):
 
 @pytest.mark.parametrize(("head", "format"), [("", "mqlib"), ("1\n", "orlib")])
 def test_a_maximized_qubo_counts_each_pair_twice(head, format, load):
-    q, bits = np.array([[0.2, 0.4, 0], [0.4, 0, -0.7], [0, -0.7, -1]]), (cube(3) + 1) // 2
+    q = np.array([[0.2, 0.4, 0], [0.4, 0, -0.7], [0, -0.7, -1]])
+    bits = (cube(3) + 1) // 2
     found = exact(load(head + "3 4\n1 1 0.2\n1 2 0.4\n2 3 -0.7\n3 3 -1\n", format=format))
     assert found.log_z == pytest.approx(logsumexp(np.einsum("ti,ij,tj->t", bits, q, bits)))
 
@@ -202,13 +205,13 @@ def test_bqpjson_is_scaled_and_may_be_boolean(load):
 
 
 def test_numbers_with_gaps_are_labels_unless_few_are_missing_or_an_option_says(load):
-    qubits, holed = "4 12 0.5\n12 128 0.5\n", "0 1 0.5\n1 3 0.5\n"
+    qubits = "4 12 0.5\n12 128 0.5\n"
+    holed = "0 1 0.5\n1 3 0.5\n"
     assert load(qubits, **ENERGY).labels == ("4", "12", "128")
     assert load("3 2\n" + qubits, **ENERGY).labels == load("p qubo 0 2048 0 2\n" + qubits).labels == ("4", "12", "128")
-    sizes = [
-        load(text, gaps=gaps, **ENERGY).model.n for text, gaps in ((qubits, "spins"), (holed, None), (holed, "labels"))
-    ]
-    assert sizes == [129, 4, 3]
+    assert load(qubits, gaps="spins", **ENERGY).model.n == 129
+    assert load(holed, **ENERGY).model.n == 4
+    assert load(holed, gaps="labels", **ENERGY).model.n == 3
     assert pspin("audit --instance", FIELD / "qubits.coo", FIELD / "qubits-reads.json").code == 0
 
 
@@ -228,17 +231,14 @@ def test_draws_that_do_not_fit_are_told_the_option_that_makes_them(text, width, 
 
 
 def test_a_coo_file_with_its_header_is_no_matrix(load):
-    assert terms_of(load("# vartype=SPIN\n0 0 1.0\n0 1 1.0\n1 1 1.0\n").model) == {
-        (): 0,
-        (0,): -1,
-        (1,): -1,
-        (0, 1): -1,
-    }
+    model = load("# vartype=SPIN\n0 0 1.0\n0 1 1.0\n1 1 1.0\n").model
+    assert terms_of(model) == {(): 0, (0,): -1, (1,): -1, (0, 1): -1}
 
 
 def test_save_says_how_it_read_its_input(tmp_path):
     shown = pspin("save --instance", FIELD / "qubits.coo", "--out", tmp_path / "m.txt").out
-    assert ("as dimod COO: energy" in shown, "are 4, 12, 128, 133" in shown) == (True, True)
+    assert "as dimod COO: energy" in shown
+    assert "are 4, 12, 128, 133" in shown
     assert same_model(load_instance(tmp_path / "m.txt").model, load_instance(FIELD / "qubits.coo").model)
 
 

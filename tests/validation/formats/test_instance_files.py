@@ -44,20 +44,18 @@ def test_an_unstated_sign_is_never_guessed():
 
 
 def test_the_inverse_temperature_multiplies_the_offset_too():
-    cold = load_instance(FORMATS / "bqm.json", inverse_temperature=2).model
-    assert terms_of(cold) == {
-        sites: 2 * value for sites, value in terms_of(load_instance(FORMATS / "bqm.json").model).items()
-    }
+    plain = terms_of(load_instance(FORMATS / "bqm.json").model)
+    cold = terms_of(load_instance(FORMATS / "bqm.json", inverse_temperature=2).model)
+    assert cold == {sites: 2 * value for sites, value in plain.items()}
 
 
-def rows(delimiter, decimal=".", pad=0):
-    lines = [line.replace(".", decimal).split() for line in CLEAN.splitlines()[1:]]
-    return (
-        "# convention=log-weight"
-        + delimiter * pad
-        + "\n"
-        + "".join(delimiter.join(line + [""] * (pad and 4 - len(line))) + "\n" for line in lines)
-    )
+def rows(delimiter, decimal=".", padded=False):
+    """CLEAN in another spelling. A spreadsheet pads each row, the comment too, to the longest one's four cells."""
+    comment, *terms = CLEAN.splitlines()
+    table = [[comment], *(term.replace(".", decimal).split() for term in terms)]
+    if padded:
+        table = [cells + [""] * (4 - len(cells)) for cells in table]
+    return "".join(delimiter.join(cells) + "\n" for cells in table)
 
 
 @pytest.mark.parametrize(
@@ -69,19 +67,10 @@ def rows(delimiter, decimal=".", pad=0):
         CLEAN.replace("\n", "\r"),
         CLEAN.replace("\n", "  \n\n"),
         CLEAN.rstrip(),
-        *(
-            rows(*spelling)
-            for spelling in (
-                ("\t",),
-                (",",),
-                (", ",),
-                (";", ","),
-                ("\t", ","),
-                (" ", ","),
-                (",", ".", 3),
-                (";", ",", 3),
-            )
-        ),
+        *(rows(delimiter) for delimiter in ("\t", ",", ", ")),
+        *(rows(delimiter, decimal=",") for delimiter in (";", "\t", " ")),
+        rows(",", padded=True),
+        rows(";", decimal=",", padded=True),
         '# convention=log-weight\n"0","1","0,001"\n0,2,3,"-0,25"\n1,2,"1,5"\n2,"0,5"\n',
         "My instance\ni j J\n" + CLEAN,
         CLEAN.replace("0.001", "1e-3"),
@@ -183,12 +172,20 @@ def test_sites_that_may_count_from_one_are_pointed_out(load):
     assert (load(content).model.n, load(content, index_base=1).model.n) == (3, 2)
 
 
-@pytest.mark.parametrize("labels", [[3, 2, 1, 0], [40, 30, 20, 10], ["d", "c", ["b", 1], "a"]])
-def test_labels_name_the_sites(labels, load):
+@pytest.mark.parametrize(
+    ("labels", "in_order", "sites"),
+    [
+        ([3, 2, 1, 0], None, [3, 2, 1, 0]),
+        ([40, 30, 20, 10], ("10", "20", "30", "40"), [3, 2, 1, 0]),
+        (["d", "c", ["b", 1], "a"], ("d", "c", "('b', 1)", "a"), [0, 1, 2, 3]),
+    ],
+)
+def test_labels_name_the_sites(labels, in_order, sites, load):
     plain = exact(load_instance(FORMATS / "bqm.json"))
-    found = exact(load(json.dumps(json.loads((FORMATS / "bqm.json").read_text()) | {"variable_labels": labels})))
-    assert found.mean == pytest.approx(plain.mean if labels[0] == "d" else plain.mean[::-1])
-    assert found.labels == {3: None, 40: ("10", "20", "30", "40"), "d": ("d", "c", "('b', 1)", "a")}[labels[0]]
+    document = json.loads((FORMATS / "bqm.json").read_text())
+    found = exact(load(json.dumps(document | {"variable_labels": labels})))
+    assert found.mean == pytest.approx([plain.mean[site] for site in sites])
+    assert found.labels == in_order
 
 
 @given(model=models())
@@ -202,8 +199,10 @@ def test_what_we_write_reads_back_exactly(name, model, tmp_path):
 
 @pytest.mark.parametrize("name", ["model.npz", "model.txt", "model.bqm", "bqm.json"])
 def test_a_file_cut_anywhere_is_refused(name, tmp_path, load):
-    if not (path := FORMATS / name).exists():
-        save_model(golden_model("sk6"), path := tmp_path / name)
+    path = FORMATS / name
+    if not path.exists():
+        path = tmp_path / name
+        save_model(golden_model("sk6"), path)
     whole = path.read_bytes()
     for length in range(0, len(whole), 1 + len(whole) // 400):
         with pytest.raises(InputError):

@@ -76,12 +76,17 @@ clauses = st.tuples(st.booleans(), st.integers(1, 9), st.lists(literals, max_siz
 @given(st.lists(clauses, min_size=1, max_size=6), st.sampled_from([" ", "\n"]))
 def test_h_is_minus_the_weight_of_the_broken_clauses(tmp_path_factory, formula, gap):
     path = tmp_path_factory.mktemp("cnf") / "file"
-    lines = [f"{'x' * is_xor}{weight} {gap.join(map(str, [*own, 0]))}" for is_xor, weight, own in formula]
+    lines = []
+    for is_xor, weight, own in formula:
+        mark = "x" if is_xor else ""
+        lines.append(f"{mark}{weight} {gap.join(map(str, [*own, 0]))}")
     path.write_text(f"c note\np wcnf 5 {len(lines)}\n{gap.join(lines)}\n%\n0\n")
     costs = np.zeros(32)
     for (row, state), (is_xor, weight, own) in itertools.product(enumerate(cube(5)), formula):
         true = sum(state[abs(literal) - 1] * literal > 0 for literal in own)
-        costs[row] += weight * (true % 2 == 0 if is_xor else true == 0)
+        is_broken = true % 2 == 0 if is_xor else true == 0
+        if is_broken:
+            costs[row] += weight
     assert hamiltonian(load_instance(path).model, cube(5)) == pytest.approx(-costs)
 
 

@@ -14,7 +14,6 @@ import scipy.io
 from sampler import InputError, model_from_terms
 from tests.support import DATA, assert_refused, pspin, same_model, terms_of
 from tests.validation.formats.test_field_instances import MATRIX, PAIRS, WEIGHT, saved
-from validation import load_draws
 from validation.commands.sweep.grid import read_cells
 from validation.commands.sweep.worker import model_of
 from validation.formats.isolation import isolated
@@ -29,7 +28,10 @@ L = "--lattice 4x4 --periodic --inverse-temperature 0.3"
 
 def paths_of(tree, above=""):
     for name, value in tree.items():
-        yield from paths_of(value, f"{above}{name}/") if isinstance(value, dict) else [(above + name, value)]
+        if isinstance(value, dict):
+            yield from paths_of(value, f"{above}{name}/")
+        else:
+            yield above + name, value
 
 
 def hdf5(tree, **options):
@@ -51,15 +53,6 @@ CONTAINERS = {
 each_container = pytest.mark.parametrize("write", CONTAINERS.values(), ids=CONTAINERS)
 
 
-@pytest.fixture
-def draws(tmp_path):
-    def read(content, n=3, **options):
-        (tmp_path / "draws").write_bytes(content.encode() if isinstance(content, str) else content)
-        return load_draws(tmp_path / "draws", n, **options)
-
-    return read
-
-
 @each_container
 @pytest.mark.parametrize(
     ("tree", "options"),
@@ -78,19 +71,21 @@ def test_a_pointer_finds_the_model_in_any_container(write, tree, options, load):
 
 
 @each_container
-def test_a_refusal_lists_what_the_file_holds_and_the_option(write, load, draws):
+def test_a_refusal_lists_what_the_file_holds_and_the_option(write, load, read):
     content = write({"run": {"first": MATRIX, "second": MATRIX[:3]}})
-    for read, option in ((lambda: load(content, **WEIGHT), "--array NAME"), (lambda: draws(content), "draws=NAME")):
-        with pytest.raises(InputError, match=rf"run/first \(shape 4 x 4\), run/second \(shape 3 x 4\).*{option}"):
-            read()
+    inventory = r"run/first \(shape 4 x 4\), run/second \(shape 3 x 4\)"
+    with pytest.raises(InputError, match=f"{inventory}.*--array NAME"):
+        load(content, **WEIGHT)
+    with pytest.raises(InputError, match=f"{inventory}.*draws=NAME"):
+        read(content)
     with pytest.raises(InputError, match=r"nothing named 'third'.*run/first"):
         load(content, array="third", **WEIGHT)
 
 
 @each_container
-def test_roles_find_the_draws_and_their_counts_in_any_container(write, draws):
+def test_roles_find_the_draws_and_their_counts_in_any_container(write, read):
     content = write({"old": {"states": -SPINS, "counts": TALLY[::-1]}, "new": {"states": SPINS, "tally": TALLY}})
-    found = draws(content, columns={"draws": "new/states", "counts": "tally"})
+    found = read(content, columns={"draws": "new/states", "counts": "tally"})
     assert np.array_equal(found.spins, np.repeat(SPINS, TALLY, axis=0))
 
 
@@ -108,9 +103,9 @@ def test_roles_find_the_draws_and_their_counts_in_any_container(write, draws):
         ("state,counts\n", '"[{0}, {1},\n {2}]",{tally}', {}),
     ],
 )
-def test_a_tables_columns_take_their_roles(header, row, columns, draws):
+def test_a_tables_columns_take_their_roles(header, row, columns, read):
     rows = [row.format(*spins, tally=tally, odd=7 * tally % 5) for spins, tally in zip(SPINS, TALLY, strict=True)]
-    found = draws(header + "\n".join(rows) + "\n", columns=columns)
+    found = read(header + "\n".join(rows) + "\n", columns=columns)
     assert np.array_equal(found.spins, np.repeat(SPINS, TALLY, axis=0))
 
 
@@ -158,7 +153,7 @@ def test_each_of_the_fields_right_files_is_consistent(arguments, monkeypatch):
 
 
 @pytest.mark.parametrize("n", [5, 16, 70])
-def test_packed_bits_are_read_in_either_order(n, draws):
+def test_packed_bits_are_read_in_either_order(n, read):
     bits = np.random.default_rng(0).integers(2, size=(40, n))
     little = np.packbits(bits, axis=1, bitorder="little")
     words = np.pad(little, ((0, 0), (0, -little.shape[1] % 8))).view("<u8")
@@ -166,7 +161,7 @@ def test_packed_bits_are_read_in_either_order(n, draws):
     if n < 64:
         forms.append((bits @ 2 ** np.arange(n)[::-1], "left"))
     for packed, order in forms:
-        assert np.array_equal(draws(saved(np.save, packed), n, bit_order=order).spins, 2 * bits - 1)
+        assert np.array_equal(read(saved(np.save, packed), n, bit_order=order).spins, 2 * bits - 1)
 
 
 @pytest.mark.parametrize(
@@ -180,23 +175,23 @@ def test_packed_bits_are_read_in_either_order(n, draws):
     ],
     ids=range(5),
 )
-def test_draws_that_cannot_be_trusted_are_refused(content, cause, draws):
+def test_draws_that_cannot_be_trusted_are_refused(content, cause, read):
     with pytest.raises(InputError, match=re.escape(cause)):
-        draws(content)
+        read(content)
 
 
-def test_a_sample_set_may_hold_numbers_that_are_not_finite_where_they_are_not_used(draws):
+def test_a_sample_set_may_hold_numbers_that_are_not_finite_where_they_are_not_used(read):
     document = json.loads((DATA / "formats" / "sampleset_unpacked.json").read_text())
-    plain = draws(json.dumps(document), 4).spins
+    plain = read(json.dumps(document), 4).spins
     document["vectors"]["energy"]["data"][0] = float("nan")
     document["info"] = {"beta_range": [0.1, float("inf")]}
-    assert np.array_equal(draws(json.dumps({"result": document}), 4).spins, plain)
+    assert np.array_equal(read(json.dumps({"result": document}), 4).spins, plain)
     document["vectors"]["num_occurrences"]["data"][0] = float("nan")
     with pytest.raises(InputError, match="the count nan"):
-        draws(json.dumps(document), 4)
+        read(json.dumps(document), 4)
 
 
-def test_version_7_3_has_text_and_cells(load, draws):
+def test_version_7_3_has_text_and_cells(load, read):
     def write(file):
         with h5py.File(file, "w", userblock_size=512) as opened:
             opened["J"] = np.triu(MATRIX).T
@@ -207,7 +202,7 @@ def test_version_7_3_has_text_and_cells(load, draws):
 
     content = b"MATLAB 7.3 MAT-file".ljust(512) + saved(write)[512:]
     assert load(content, **WEIGHT).reading.vartype == "binary"
-    assert np.array_equal(draws(content).spins, SPINS)
+    assert np.array_equal(read(content).spins, SPINS)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="elsewhere the readers run in this process")

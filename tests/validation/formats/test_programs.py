@@ -34,9 +34,8 @@ def python(code, arguments="{draws} {seed}"):
 
 
 def run(command, model=FREE, **settings):
-    return ProgramSampler(Program(command, "mine", **settings), Wanted(model.n)).run(
-        model, 50, np.random.default_rng(0)
-    )
+    sampler = ProgramSampler(Program(command, "mine", **settings), Wanted(model.n))
+    return sampler.run(model, 50, np.random.default_rng(0))
 
 
 def is_gone(pid_file):
