@@ -48,7 +48,7 @@ class Table(Source):
         self.model = model
 
     def gives(self, gift: Gift) -> bool:
-        return self.model.n <= _TABLE_LIMITS[gift]
+        return self.model.n <= _TABLE_LIMITS.get(gift, 0)
 
     def seconds(self, gift: Gift) -> float:
         # It counts as free: where it can be had, the distances need it anyway.
