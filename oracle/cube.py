@@ -10,12 +10,13 @@ from sampler.model import Floats, Spins
 
 Indices = NDArray[np.int64]
 
-ROW = 256
-# each pass of the transform is a product with a 16 x 16 matrix, which BLAS runs in cache
+ROW = 256  # states in a row, when a long table is drawn from in two stages
+# Each pass of the transform is a product with a 16 x 16 matrix, which BLAS runs in cache.
 RADIX_BITS = 4
 
 
 def dimension(table: NDArray[np.generic]) -> int:
+    """n, for a table whose last axis has 2^n entries."""
     n = table.shape[-1].bit_length() - 1
     if n < 0 or table.shape[-1] != 2**n:
         raise ValueError(f"a table over the cube has 2^n entries; got {table.shape[-1]}")
@@ -23,11 +24,14 @@ def dimension(table: NDArray[np.generic]) -> int:
 
 
 def spins_of(indices: Indices, n: int) -> Spins:
+    """The states with these numbers, with a last axis of n spins."""
     octets = np.ascontiguousarray(indices, "<i8")[..., None].view(np.uint8)
-    return 1 - 2 * np.unpackbits(octets, axis=-1, count=n, bitorder="little").astype(np.int8)
+    bits = np.unpackbits(octets, axis=-1, count=n, bitorder="little")
+    return 1 - 2 * bits.astype(np.int8)
 
 
 def indices_of(spins: Spins) -> Indices:
+    """The number of each row of `spins` (draws, n): the inverse of `spins_of`."""
     octets = np.zeros((len(spins), 8), np.uint8)
     packed = np.packbits(spins < 0, axis=1, bitorder="little")
     octets[:, : packed.shape[1]] = packed
@@ -46,6 +50,7 @@ def state_numbers(draws: Spins) -> Indices:
 
 @cache
 def all_spins(n: int) -> Floats:
+    """Shape (2^n, n): every state, in order. It is shared, and so read-only."""
     spins = spins_of(np.arange(2**n), n).astype(np.float64)
     spins.flags.writeable = False
     return spins
@@ -54,6 +59,12 @@ def all_spins(n: int) -> Floats:
 def orders_of(n: int) -> NDArray[np.uint8]:
     """For each entry of a transformed table, how many spins its monomial holds."""
     return np.bitwise_count(np.arange(2**n, dtype=np.uint32))
+
+
+def monomials_at(masks: Indices, states: Indices) -> Floats:
+    """Shape (masks, states): the product of each state's spins over the sites of each mask's bits."""
+    spins_down = np.bitwise_count(masks[:, None] & states)
+    return np.asarray(1.0 - 2 * (spins_down & 1))
 
 
 def empirical_law(indices: Indices, n: int) -> Floats:
@@ -91,13 +102,19 @@ def _hadamard(bits: int) -> Floats:
 
 def draw_indices(weights: Floats, draws: int, rng: np.random.Generator) -> Indices:
     """Independent states from a table of weights, which need not sum to 1."""
-    # few draws: a row of the table, then a state in it, spares the long running sum
+    # For few draws, a row of the table and then a state in it spare the long running sum.
     if draws * ROW < len(weights):
         table = weights.reshape(-1, ROW)
         rows = draw_indices(table @ np.ones(ROW), draws, rng)
-        sums = np.cumsum(table[rows], axis=1)
-        return np.asarray(rows * ROW + (sums <= rng.random((draws, 1)) * sums[:, -1:]).sum(axis=1))
+        return rows * ROW + draw_in_each_row(table[rows], rng)
+
     cumulative = np.cumsum(weights)
-    return cumulative.searchsorted(rng.random(draws) * float(cumulative[-1]), side="right").astype(
-        np.int64
-    )
+    thresholds = rng.random(draws) * float(cumulative[-1])
+    return cumulative.searchsorted(thresholds, side="right").astype(np.int64)
+
+
+def draw_in_each_row(weights: Floats, rng: np.random.Generator) -> Indices:
+    """One column for each row of `weights` (rows, columns), with a chance in proportion to its weight."""
+    cumulative = np.cumsum(weights, axis=1)
+    thresholds = rng.random((len(weights), 1)) * cumulative[:, -1:]
+    return np.asarray((cumulative <= thresholds).sum(axis=1))

@@ -67,16 +67,20 @@ def fill_masses(table: Floats, masses: Floats) -> None:
 
 @regrouped
 def roughness(coefficients: Floats) -> tuple[float, float]:
-    """At least the spectral width of the block's pairs; and the sum of |c| over its terms of order 3 and up."""
+    """At least the spectral width of the block's pairs; and the sum of |c| over its terms of order 3 and up.
+
+    The squares of the two extreme eigenvalues sum to at most the squared Frobenius norm, which counts each pair twice.
+    So by the Cauchy-Schwarz inequality, width <= 2 sqrt(the sum of c^2 over the pairs).
+    """
     squares = 0.0
     remainder = 0.0
     for mask in range(len(coefficients)):
-        but_one = mask & (mask - 1)
-        if but_one & (but_one - 1):
+        less_one_site = mask & (mask - 1)
+        less_two_sites = less_one_site & (less_one_site - 1)
+        if less_two_sites:
             remainder += abs(coefficients[mask])
-        elif but_one:
+        elif less_one_site:
             squares += coefficients[mask] ** 2
-    # the two extreme eigenvalues' squares sum to at most 2 * squares
     return 2 * math.sqrt(squares), remainder
 
 
@@ -85,9 +89,8 @@ def block_coefficients(terms: BySite, states: Spins, blocks: Indices) -> Floats:
     """Shape (chains, 2^s), for each chain's own block."""
     coefficients = np.empty((len(states), 1 << blocks.shape[1]))
     for chain in range(len(states)):
-        fill_coefficients(
-            terms, states[chain].astype(np.float64), blocks[chain], coefficients[chain]
-        )
+        x = states[chain].astype(np.float64)
+        fill_coefficients(terms, x, blocks[chain], coefficients[chain])
     return coefficients
 
 
@@ -119,10 +122,11 @@ def _half_form(matrix: Floats, x: Floats) -> float:
                 + c * matrix[j + 2, k]
                 + d * matrix[j + 3, k]
             )
+
+        # The six pairs among these four rows are left.
         total += a * (b * matrix[j + 1, j] + c * matrix[j + 2, j] + d * matrix[j + 3, j])
-        total += (
-            b * (c * matrix[j + 2, j + 1] + d * matrix[j + 3, j + 1]) + c * d * matrix[j + 3, j + 2]
-        )
+        with_b = b * (c * matrix[j + 2, j + 1] + d * matrix[j + 3, j + 1])
+        total += with_b + c * d * matrix[j + 3, j + 2]
     for j in range(whole, len(x)):
         total += x[j] * _dot(matrix[j], x, j)
     return total
@@ -130,7 +134,7 @@ def _half_form(matrix: Floats, x: Floats) -> float:
 
 @regrouped
 def _add_listed(terms: BySite, x: Floats, block: Indices, b: int, coefficients: Floats) -> None:
-    """Likewise for the terms that are not dense."""
+    """As `_add_triples`, for the terms that are not dense. A site whose spin in `x` is zero is one of the block's."""
     for term in range(terms.starts[block[b]], terms.starts[block[b] + 1]):
         value = terms.values[term]
         mask = 1 << b
@@ -143,7 +147,8 @@ def _add_listed(terms: BySite, x: Floats, block: Indices, b: int, coefficients: 
             else:
                 for c in range(len(block)):
                     mask |= (block[c] == site) << c
-        if mask < 2 << b:
+        holds_no_later_site = mask < 2 << b
+        if holds_no_later_site:
             coefficients[mask] += value
 
 

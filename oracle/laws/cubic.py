@@ -8,10 +8,11 @@ rows[r] + first[r's first half, column] + second[r's second half, column], and t
 import numpy as np
 
 from oracle.compiled import compiled
-from oracle.cube import all_spins
+from oracle.cube import Indices, all_spins
+from oracle.laws.coefficients import all_terms
 from oracle.laws.pairwise import cannot_underflow
 from oracle.laws.weighing import Weighed, weigh
-from sampler.model import Floats, Model, Terms
+from sampler.model import Floats, Model
 
 FEWEST_SITES = 20  # below it there are too few slabs to pay for the tables
 
@@ -24,51 +25,72 @@ class Factored:
     """`fixed` is the folded slab of the terms with no pinned site. Site `bits` stands for the constant +1."""
 
     def __init__(self, model: Model, bits: int, fixed: Floats) -> None:
-        groups = [Terms(np.arange(model.n, dtype=np.int32)[:, None], model.field), *model.terms]
-        pinned = []
-        places = []
-        values = []
-        for terms in groups:
-            own = terms.sites[varying := terms.sites.max(axis=1) >= bits].astype(np.int64)
-            free = np.sort(np.hstack([np.minimum(own, bits), np.full((len(own), 1), bits)]), axis=1)
-            pinned.append((1 << own).sum(axis=1) >> bits)
-            places.append(free[:, 0] * (bits + 1) + free[:, 1])
-            values.append(terms.values[varying])
-        self._pinned, self._places, self._values = map(np.concatenate, (pinned, places, values))
         self._bits = bits
         self._fixed = fixed
         self._fixed_weights = np.exp(fixed)
-        low = bits // 2
-        high = bits - bits // 2
-        self._columns = all_spins(low)
-        first = all_spins(high // 2)
-        second = all_spins(high - high // 2)
-        self._rows = np.hstack([all_spins(high), np.ones((2**high, 1))])
+        self._pinned, self._places, self._values = _varying_terms(model, bits)
+
+        row_bits = bits - bits // 2
+        self._columns = all_spins(bits // 2)
+        self._rows = np.hstack([all_spins(row_bits), np.ones((2**row_bits, 1))])
+
+        # The states of a row's first half, and from `_cut` on those of its second. The constant goes with the first.
+        first = all_spins(row_bits // 2)
+        second = all_spins(row_bits - row_bits // 2)
         self._cut = len(first)
-        self._halves = np.zeros((len(first) + len(second), high + 1))
-        self._halves[: len(first), : high // 2] = first
-        self._halves[len(first) :, high // 2 : high] = second
-        self._halves[: len(first), high] = 1
+        self._halves = np.zeros((len(first) + len(second), row_bits + 1))
+        self._halves[: self._cut, : row_bits // 2] = first
+        self._halves[: self._cut, row_bits] = 1
+        self._halves[self._cut :, row_bits // 2 : row_bits] = second
 
     def weighed(self, slab: int, weights: Floats) -> Weighed:
-        signed = np.where(np.bitwise_count(self._pinned & slab) & 1, -self._values, self._values)
-        upper = np.bincount(self._places, signed, (self._bits + 1) ** 2).reshape(self._bits + 1, -1)
+        is_negated = np.bitwise_count(self._pinned & slab) & 1
+        signed = np.where(is_negated, -self._values, self._values)
+        size = self._bits + 1
+        coefficients = np.bincount(self._places, signed, size**2).astype(np.float64, copy=False)
+        upper = coefficients.reshape(size, size)
+
         low = self._bits // 2
+        rows = _form(upper[low:, low:], self._rows)
         halves = self._halves @ upper[:low, low:].T @ self._columns.T
-        halves[: self._cut] += np.einsum(
-            "ci,ci->c", self._columns @ upper[:low, :low], self._columns
-        )
-        rows = np.einsum("ri,ri->r", self._rows @ upper[low:, low:], self._rows)
+        halves[: self._cut] += _form(upper[:low, :low], self._columns)
         bottom, top = _extremes(self._fixed, rows, halves, self._cut)
-        weigh(halves, 0.0, factors := np.empty_like(halves))
+
+        factors = np.empty_like(halves)
+        weigh(halves, 0.0, factors)
         sums = _multiply(
             self._fixed, self._fixed_weights, rows - top, halves, factors, self._cut, weights
         )
         return Weighed(bottom, top, *sums)
 
 
+def _varying_terms(model: Model, bits: int) -> tuple[Indices, Indices, Floats]:
+    """For each term that has a pinned site: those sites as bits, the place of its free ones, and its coefficient.
+
+    The place is in a flat matrix of pairs, in which the constant makes up for a missing site.
+    """
+    pinned = []
+    places = []
+    values = []
+    for terms in all_terms(model):
+        varies = terms.sites.max(axis=1) >= bits
+        sites = terms.sites[varies].astype(np.int64)
+        constant = np.full((len(sites), 1), bits)
+        free = np.sort(np.hstack([np.minimum(sites, bits), constant]), axis=1)
+        pinned.append((1 << sites).sum(axis=1) >> bits)
+        places.append(free[:, 0] * (bits + 1) + free[:, 1])
+        values.append(terms.values[varies])
+    return np.concatenate(pinned), np.concatenate(places), np.concatenate(values)
+
+
+def _form(matrix: Floats, states: Floats) -> Floats:
+    """x'Mx at each of the states."""
+    return np.asarray(np.einsum("ti,ti->t", states @ matrix, states))
+
+
 @compiled
 def _extremes(fixed: Floats, rows: Floats, halves: Floats, cut: int) -> tuple[float, float]:
+    """The slab's lowest and highest H."""
     lowest = np.full(fixed.shape[1], np.inf)
     highest = np.full(fixed.shape[1], -np.inf)
     for r in range(len(fixed)):
@@ -95,8 +117,8 @@ def _multiply(
 ) -> tuple[Floats, float, float]:
     """As `weigh`. `factors` is exp(halves), and the slab's top has been taken from `rows`."""
     sums = np.zeros(fixed.shape[1])
-    firsts = np.zeros(fixed.shape[1])
-    seconds = np.zeros(fixed.shape[1])
+    gap_sums = np.zeros(fixed.shape[1])
+    square_sums = np.zeros(fixed.shape[1])
     for r in range(len(fixed)):
         own = fixed_weights[r]
         first = factors[r % cut]
@@ -113,6 +135,6 @@ def _multiply(
             gap = own[k] + first[k] + second[k] + row
             weight = filled[k]
             sums[k] += weight
-            firsts[k] += weight * gap
-            seconds[k] += weight * gap * gap
-    return sums, float(firsts.sum()), float(seconds.sum())
+            gap_sums[k] += weight * gap
+            square_sums[k] += weight * gap * gap
+    return sums, float(gap_sums.sum()), float(square_sums.sum())

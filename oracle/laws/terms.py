@@ -1,27 +1,33 @@
 """H, and other sums over a model's terms, at given draws: term by term, for any n and any order."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 
 from oracle.compiled import compiled
+from oracle.laws.coefficients import all_terms
 from oracle.laws.rounding import RUN
 from sampler.model import Floats, Model, Sites, Spins
 
 TILE = 512  # draws whose spins stay in cache while the terms stream past
-FEW_DRAWS = 16
+FEW_DRAWS = 16  # up to so many are summed one by one
+
+
+def tiles_of(draws: int) -> Iterator[slice]:
+    """The rows of each tile in turn."""
+    for start in range(0, draws, TILE):
+        yield slice(start, start + TILE)
 
 
 def energies_by_order(model: Model, draws: Spins) -> dict[int, Floats]:
     """Each order's share of H at each draw, term by term; order 1 is the field."""
-    total, spins = (_sum_terms, draws.T) if len(draws) > FEW_DRAWS else (_sum_draw_by_draw, draws)
-    groups = [
-        (np.arange(model.n, dtype=np.int32)[:, None], model.field),
-        *((t.sites, t.values) for t in model.terms),
-    ]
-    return {
-        sites.shape[1]: total(sites, values, np.ascontiguousarray(spins))
-        for sites, values in groups
-    }
+    groups = all_terms(model)
+    if len(draws) <= FEW_DRAWS:
+        rows = np.ascontiguousarray(draws)
+        return {terms.order: _sum_draw_by_draw(terms.sites, terms.values, rows) for terms in groups}
+    columns = np.ascontiguousarray(draws.T)
+    return {terms.order: _sum_terms(terms.sites, terms.values, columns) for terms in groups}
 
 
 def energies_at(model: Model, draws: Spins) -> Floats:
@@ -32,16 +38,15 @@ def energies_at(model: Model, draws: Spins) -> Floats:
 def term_sums(sites: Sites, draws: Spins, loads: Floats) -> Floats:
     """For each term J, the sum over the draws of x^J times the `loads` (draws, n) of its sites."""
     sums = np.zeros(len(sites))
-    for start in range(0, len(draws), TILE):
-        rows = slice(start, start + TILE)
-        sums += _term_sums(
-            sites, np.ascontiguousarray(draws[rows].T), np.ascontiguousarray(loads[rows].T)
-        )
+    for rows in tiles_of(len(draws)):
+        columns = np.ascontiguousarray(draws[rows].T)
+        sums += _term_sums(sites, columns, np.ascontiguousarray(loads[rows].T))
     return sums
 
 
 @compiled
 def _monomial(sites: Sites, columns: Spins, start: int, product: NDArray[np.int8]) -> None:
+    """Fills `product` with that of the spins at one term's `sites`, for the draws from `start` on."""
     product[:] = 1
     for site in sites:
         spins = columns[site, start : start + len(product)]
@@ -51,6 +56,7 @@ def _monomial(sites: Sites, columns: Spins, start: int, product: NDArray[np.int8
 
 @compiled
 def _sum_terms(sites: Sites, values: Floats, columns: Spins) -> Floats:
+    """`columns` has shape (n, draws). The terms are summed in runs, as `energy_rounding` assumes."""
     total = np.zeros(columns.shape[1])
     for start in range(0, len(total), TILE):
         product = np.empty(min(TILE, len(total) - start), np.int8)

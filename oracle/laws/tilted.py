@@ -12,6 +12,7 @@ from oracle.laws.rounding import ACCURATE, EPS, RoundingError
 from sampler.model import Floats
 
 BATCH = 2**17  # numbers in a batch's half-cube tables
+LEAST_TOTAL = 1e-250  # of a tilt's weights; below it, those that matter may have underflowed
 
 
 def tilted_mean(energies: ArrayLike, tilts: ArrayLike) -> Floats:
@@ -19,41 +20,54 @@ def tilted_mean(energies: ArrayLike, tilts: ArrayLike) -> Floats:
 
     A tilt factorizes over the two halves of the sites, so a batch of them costs two matrix products.
     """
-    energies = np.asarray(energies, np.float64)
+    table = np.asarray(energies, np.float64)
     points = np.asarray(tilts, np.float64)
-    n = dimension(energies)
-    top = float(energies.max())
-    if EPS * abs(top) > ACCURATE and np.count_nonzero(energies >= top - 4 * EPS * abs(top)) > 2:
+    n = dimension(table)
+    top = float(table.max())
+    spacing = EPS * abs(top)
+    if spacing > ACCURATE and np.count_nonzero(table >= top - 4 * spacing) > 2:
         raise RoundingError(
             f"H reaches {top:.3g}, where float64 cannot tell the likeliest states apart"
         )
     if points.shape[-1:] != (n,):
         raise ValueError(f"tilts must have shape (..., {n}); got {points.shape}")
-    low = all_spins(n // 2)
-    high = all_spins(n - n // 2)
-    matrix = np.exp(energies - top).reshape(len(high), len(low))
+
+    # A column is a state of the first n // 2 sites, and a row is one of the others.
+    log_weights = (table - top).reshape(-1, 2 ** (n // 2))
+    weights = np.exp(log_weights)
     flat = points.reshape(-1, n)
     means = np.empty_like(flat)
-    size = max(1, BATCH // len(high))
+    size = max(1, BATCH // len(weights))
     for start in range(0, len(flat), size):
-        on_low, on_high = np.split(flat[start : start + size], [n // 2], axis=1)
-        left = _tilt_weights(np.ascontiguousarray(on_high.T))
-        right = _tilt_weights(np.ascontiguousarray(on_low.T))
-        low_law = right * (matrix.T @ left)
-        high_law = left * (matrix @ right)
-        total = low_law.sum(axis=0)
-        means[start : start + size] = (
-            np.vstack([low.T @ low_law, high.T @ high_law]) / np.maximum(total, 1e-300)
-        ).T
-        # A tilt that fights H hard makes every product underflow; those are done again in logarithms.
-        for row in np.flatnonzero(total < 1e-250):
-            law = softmax(
-                (energies - top).reshape(matrix.shape)
-                + _shortfall(on_high[row], high)[:, None]
-                + _shortfall(on_low[row], low)
-            )
-            means[start + row] = np.concatenate([law.sum(axis=0) @ low, law.sum(axis=1) @ high])
+        batch = slice(start, start + size)
+        means[batch], totals = _means_by_products(weights, flat[batch])
+        # A tilt that fights H hard makes every product underflow.
+        for row in start + np.flatnonzero(totals < LEAST_TOTAL):
+            means[row] = _mean_in_logs(log_weights, flat[row])
     return means.reshape(points.shape)
+
+
+def _means_by_products(weights: Floats, tilts: Floats) -> tuple[Floats, Floats]:
+    """For `tilts` (count, n): their means (count, n), and the totals (count,) of their weights."""
+    n = tilts.shape[1]
+    on_low = _tilt_weights(np.ascontiguousarray(tilts[:, : n // 2].T))
+    on_high = _tilt_weights(np.ascontiguousarray(tilts[:, n // 2 :].T))
+    low_masses = on_low * (weights.T @ on_high)
+    high_masses = on_high * (weights @ on_low)
+
+    totals = low_masses.sum(axis=0)
+    sums = np.vstack([all_spins(n // 2).T @ low_masses, all_spins(n - n // 2).T @ high_masses])
+    return (sums / np.maximum(totals, 1e-300)).T, totals
+
+
+def _mean_in_logs(log_weights: Floats, tilt: Floats) -> Floats:
+    n = len(tilt)
+    low = all_spins(n // 2)
+    high = all_spins(n - n // 2)
+    on_low = _shortfall(tilt[: n // 2], low)
+    on_high = _shortfall(tilt[n // 2 :], high)
+    law = softmax(log_weights + on_high[:, None] + on_low)
+    return np.concatenate([law.sum(axis=0) @ low, law.sum(axis=1) @ high])
 
 
 @compiled
@@ -80,11 +94,20 @@ def _shortfall(tilts: Floats, spins: Floats) -> Floats:
 
 
 def rounded_law(law: Floats, horizon: float) -> Floats:
-    """The law of sign(y_T) for the exact process: y_T = T x + B_T, so each spin flips with chance Phi(-sqrt T)."""
+    """The law of sign(y_T) for the exact process: y_T = T x + B_T, so each spin flips with chance Phi(-sqrt T).
+
+    That multiplies a correlation by 1 - 2 Phi(-sqrt T) for each of its spins.
+    """
     kept = math.erf(math.sqrt(horizon / 2)) ** orders_of(dimension(law))
-    return np.maximum(walsh_transform(walsh_transform(law) * kept) / len(law), 0)
+    correlations = walsh_transform(law) * kept
+    return np.maximum(walsh_transform(correlations) / len(law), 0)
 
 
 def rounding_bound(horizon: float) -> float:
-    """W2^2 <= 4 Phi(-sqrt T), which is tighter than the paper's 8 exp(-T / 2)."""
+    """At least the W2 between that law and the Gibbs measure, by coupling x with sign(y_T):
+
+        W2^2 <= 4 Phi(-sqrt T).
+
+    The paper's lemma "Rounding SL for the hypercube" uses the same coupling, and bounds this by 8 exp(-T / 2).
+    """
     return math.sqrt(2 * math.erfc(math.sqrt(horizon / 2)))

@@ -15,14 +15,14 @@ from numpy.polynomial.hermite_e import hermegauss
 from sampler.model import Floats
 
 NODES = 120  # of Gauss and Hermite's rule
-# the values of v that are tried; the factors are then right to three digits
+# The values of v that are tried. The factors are then right to three digits.
 VARIANCES = np.geomspace(1e-4, 100, 5000)
 
 
 def dynamical_factor(betas: Mapping[int, float]) -> float:
     """The least b at which q = E tanh^2 has a solution above zero. Past it, local chains get stuck."""
     overlaps, _ = _site_means()
-    return _least_root(VARIANCES, _xi(betas).deriv()(overlaps))
+    return _least_factor(VARIANCES, _xi(betas).deriv()(overlaps))
 
 
 def static_factor(betas: Mapping[int, float]) -> float:
@@ -33,8 +33,12 @@ def static_factor(betas: Mapping[int, float]) -> float:
     xi = _xi(betas)
     overlaps, log_cosh = _site_means()
     slopes = xi.deriv()(overlaps)
-    wins = (log_cosh - VARIANCES / 2) * slopes >= VARIANCES * (overlaps * slopes - xi(overlaps)) / 2
-    return _least_root(VARIANCES[wins], slopes[wins])
+
+    # Both sides are multiplied by xi'(q), as b^2 is v / xi'(q).
+    gain = (log_cosh - VARIANCES / 2) * slopes
+    cost = VARIANCES * (overlaps * slopes - xi(overlaps)) / 2
+    wins = gain >= cost
+    return _least_factor(VARIANCES[wins], slopes[wins])
 
 
 @cache
@@ -43,13 +47,15 @@ def _site_means() -> tuple[Floats, Floats]:
     nodes, weights = hermegauss(NODES)
     weights /= weights.sum()
     fields = VARIANCES[:, None] + np.sqrt(VARIANCES)[:, None] * nodes
-    return np.tanh(fields) ** 2 @ weights, np.log1p(2 * np.sinh(fields / 2) ** 2) @ weights
+    log_cosh = np.log1p(2 * np.sinh(fields / 2) ** 2)
+    return np.tanh(fields) ** 2 @ weights, log_cosh @ weights
 
 
 def _xi(betas: Mapping[int, float]) -> Polynomial:
     return Polynomial([betas.get(order, 0.0) ** 2 for order in range(max(betas, default=0) + 2)])
 
 
-def _least_root(numerators: Floats, denominators: Floats) -> float:
+def _least_factor(variances: Floats, slopes: Floats) -> float:
+    """The least b = sqrt(v / xi'(q)) among these; infinite if there are none."""
     with np.errstate(divide="ignore", over="ignore"):
-        return math.sqrt(float(np.min(numerators / denominators, initial=math.inf)))
+        return math.sqrt(float(np.min(variances / slopes, initial=math.inf)))

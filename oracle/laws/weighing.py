@@ -11,22 +11,23 @@ import numpy as np
 from oracle.compiled import compiled
 from sampler.model import Floats
 
-# the first has so few bits that its multiples are exact
-LN2_HIGH, LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
-# added to a number, it rounds it to k, and leaves 2^k's exponent in the lowest bits
+# These sum to ln 2. The first has so few bits that its multiples are exact.
+LN2_HIGH = 0.6931471803691238
+LN2_LOW = 1.9082149292705877e-10
+# Adding this to a number rounds it to a whole k, and leaves the exponent of 2^k in the lowest bits.
 ROUNDER = 1.5 * 2**52 + 1023
-UNDERFLOW = -700.0
+UNDERFLOW = -700.0  # a weight is zero from this logarithm down
 TAYLOR = tuple(1 / math.factorial(k) for k in range(14))
 
 
 class Weighed(NamedTuple):
-    """A slab's lowest and highest H, and what `weigh` returns for that top."""
+    """A slab's lowest and highest H; and with the weights exp(H - top), the sums of 1, H - top and its square."""
 
     bottom: float
     top: float
-    columns: Floats
-    first: float
-    second: float
+    column_sums: Floats
+    gap_sum: float
+    square_sum: float
 
 
 def weighed(values: Floats, weights: Floats) -> Weighed:
@@ -36,6 +37,7 @@ def weighed(values: Floats, weights: Floats) -> Weighed:
 
 @compiled
 def extremes(values: Floats) -> tuple[float, float]:
+    """The least and the largest entry. Rows are taken in pairs, one from each end."""
     lowest = values[0].copy()
     highest = values[0].copy()
     for row in range((len(values) + 1) // 2):
@@ -51,38 +53,37 @@ def extremes(values: Floats) -> tuple[float, float]:
 
 @compiled
 def weigh(values: Floats, top: float, weights: Floats) -> tuple[Floats, float, float]:
-    """Fill `weights` with exp(d), for d = values - top.
+    """Fill `weights` with exp(d), for d = values - top. Returns the three sums of `Weighed`.
 
-    Returns their sums by column, and those of d and d^2 under them.
+    With k the whole number nearest to d / ln 2, and r = d - k ln 2, exp(d) is 2^k times Taylor's series for exp(r).
     """
     sums = np.zeros(values.shape[1])
-    firsts = np.zeros(values.shape[1])
-    seconds = np.zeros(values.shape[1])
+    gap_sums = np.zeros(values.shape[1])
+    square_sums = np.zeros(values.shape[1])
     t = TAYLOR
     for row in range(len(values)):
         for column in range(len(sums)):
             gap = values[row, column] - top
             d = gap if gap > UNDERFLOW else UNDERFLOW
             rounded = np.float64(d * (1 / math.log(2)) + ROUNDER)
-            r = d - (rounded - ROUNDER) * LN2_HIGH - (rounded - ROUNDER) * LN2_LOW
-            square = r * r
-            even = t[2] + square * (
-                t[4] + square * (t[6] + square * (t[8] + square * (t[10] + square * t[12])))
-            )
-            odd = t[3] + square * (
-                t[5] + square * (t[7] + square * (t[9] + square * (t[11] + square * t[13])))
-            )
-            weight = (1 + (r + square * (even + r * odd))) * np.int64(
-                rounded.view(np.int64) << 52
-            ).view(np.float64)
+            k = rounded - ROUNDER
+            r = d - k * LN2_HIGH - k * LN2_LOW
+
+            r2 = r * r
+            even = t[2] + r2 * (t[4] + r2 * (t[6] + r2 * (t[8] + r2 * (t[10] + r2 * t[12]))))
+            odd = t[3] + r2 * (t[5] + r2 * (t[7] + r2 * (t[9] + r2 * (t[11] + r2 * t[13]))))
+            exp_r = 1 + (r + r2 * (even + r * odd))
+            two_to_k = np.int64(rounded.view(np.int64) << 52).view(np.float64)
+            weight = exp_r * two_to_k
             weights[row, column] = weight if gap > UNDERFLOW else 0.0
+
         for column in range(len(sums)):
             gap = values[row, column] - top
             weight = weights[row, column]
             sums[column] += weight
-            firsts[column] += weight * gap
-            seconds[column] += weight * gap * gap
-    return sums, float(firsts.sum()), float(seconds.sum())
+            gap_sums[column] += weight * gap
+            square_sums[column] += weight * gap * gap
+    return sums, float(gap_sums.sum()), float(square_sums.sum())
 
 
 @compiled

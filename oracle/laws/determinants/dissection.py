@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 from oracle.cube import Indices
 from sampler.model import Sites
 
-LEAF_SITES = 24
+LEAF_SITES = 24  # a region of at most so many is not cut
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,41 +37,41 @@ def dissect(n: int, bonds: Sites, left_out: Indices) -> Region:
     """The whole graph. The bonds that are `left_out` count as leaving it."""
     kept = np.ones(len(bonds), bool)
     kept[left_out] = False
-    graph = coo_array((np.ones(kept.sum(), bool), tuple(bonds[kept].T)), shape=(n, n)).tocsr()
-    return _region(
-        csr_array(graph + graph.T), np.arange(n), np.arange(2 * len(bonds)), bonds.ravel(), kept
-    )
+    upper = coo_array((np.ones(kept.sum(), bool), tuple(bonds[kept].T)), shape=(n, n)).tocsr()
+    graph = csr_array(upper + upper.T)
+    return _region(graph, np.arange(n), np.arange(2 * len(bonds)), bonds.ravel(), kept)
 
 
 def _region(
     graph: csr_array, sites: Indices, ends: Indices, site_of: Sites, kept: np.ndarray
 ) -> Region:
-    parts: tuple[Region, ...] = ()
+    """`graph` is among `sites`, and `ends` are those at them. Bond e has the ends 2e and 2e + 1."""
+    parts = []
     if len(sites) > LEAF_SITES:
-        halves = np.array_split(_sweep(graph), 2)
-        parts = tuple(
-            _region(
-                graph[half][:, half],
-                sites[half],
-                ends[np.isin(site_of[ends], sites[half])],
-                site_of,
-                kept,
-            )
-            for half in halves
-        )
+        for half in np.array_split(_sweep(graph), 2):
+            own_ends = ends[np.isin(site_of[ends], sites[half])]
+            parts.append(_region(graph[half][:, half], sites[half], own_ends, site_of, kept))
         ends = np.concatenate([part.leaving for part in parts])
         sites = sites[:0]
-    closed = kept[ends // 2] & np.isin(ends ^ 1, ends)
-    own = np.sort(ends[closed])
-    return Region(own[::2] // 2, np.concatenate([own, ends[~closed]]), sites, parts)
+
+    other_ends = ends ^ 1
+    is_closed = kept[ends // 2] & np.isin(other_ends, ends)
+    closed = np.sort(ends[is_closed])
+    return Region(
+        bonds=closed[::2] // 2,
+        ends=np.concatenate([closed, ends[~is_closed]]),
+        sites=sites,
+        parts=tuple(parts),
+    )
 
 
 def _sweep(graph: csr_array) -> Indices:
     """Component by component; the largest by distance from a far site, so that any cut of the list is short."""
-    labels = connected_components(graph, directed=False)[1]
-    largest = labels == np.bincount(labels).argmax()
-    order = np.array([largest.argmax()])
-    for _ in range(2):
-        order = breadth_first_order(graph, int(order[-1]), return_predecessors=False)
-    others = np.argsort(labels, kind="stable")
-    return np.concatenate([order, others[~largest[others]]]).astype(np.int64)
+    _, labels = connected_components(graph, directed=False)
+    in_largest = labels == np.bincount(labels).argmax()
+    from_any = breadth_first_order(graph, int(in_largest.argmax()), return_predecessors=False)
+    from_far = breadth_first_order(graph, int(from_any[-1]), return_predecessors=False)
+
+    by_component = np.argsort(labels, kind="stable")
+    others = by_component[~in_largest[by_component]]
+    return np.concatenate([from_far, others]).astype(np.int64)

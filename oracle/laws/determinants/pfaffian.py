@@ -7,6 +7,7 @@ four. Any set of bonds on the plane has a positive Pfaffian of its own, so there
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import hessenberg, solve_triangular
@@ -18,20 +19,38 @@ from oracle.laws.moments import TermMoments
 from oracle.laws.rounding import EPS, RoundingError
 from sampler.model import Floats, Model, Terms
 
-# for the estimated error of log Z and of each bond's mean; true errors are over ten times smaller
+# For the estimated error of log Z and of each bond's mean. True errors are over ten times smaller.
 TOLERANCE = 1e-7
 SECTORS = ((1, 1, 1), (1, -1, 1), (-1, 1, 1), (-1, -1, -1))  # the sign on each seam, and in the sum
+LEAST_PIVOT = 1e-40  # stands in for zero, in a singular sector
 
 
 @dataclass(frozen=True, eq=False)
 class _Factor:
-    """Of a region's matrix [[A, B], [-B', C]]: the inverse of A, that times B, and what is left on the leaving ends."""
+    """Of a region's matrix [[A, B], [-B', C]], in which A is over the ends of its own bonds: A^-1, and A^-1 B."""
 
     region: Region
     inverse: Floats
     solved: Floats
     parts: tuple["_Factor", ...]
     size: float  # the largest number that went into it
+
+
+class _Sector(NamedTuple):
+    """One of a torus's four Pfaffians: its `sign` in their sum, its size, and its matrix's inverse."""
+
+    sign: float
+    log_size: float
+    inverse: Floats
+    seam_signs: Floats
+
+
+class _EvenSum(NamedTuple):
+    """The log of the sum over even subgraphs, its derivative in each t, and an estimate of their error."""
+
+    log: float
+    slopes: Floats
+    error: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,51 +77,73 @@ class Determinant:
         couplings = factor * self._terms.values
         try:
             with np.errstate(all="raise", under="ignore"):
-                log_sum, slopes, error = _Solver(
-                    self._embedding, np.tanh(couplings), advance
-                ).solve(self.whole, self._seam)
+                t = np.tanh(couplings)
+                even_sum = _Solver(self._embedding, t, advance).solve(self.whole, self._seam)
         except (np.linalg.LinAlgError, FloatingPointError):
-            error = math.inf
-        if not error <= TOLERANCE:
-            lost = (
-                "all their digits"
-                if not error < 1
-                else f"all but about {-math.log10(error):.0f} decimal places"
-            )
-            raise RoundingError(
-                f"its couplings, up to {np.abs(couplings).max():.3g}, are so cold that determinants lose {lost}"
-            )
+            raise _too_cold(couplings, math.inf) from None
+        if not even_sum.error <= TOLERANCE:
+            raise _too_cold(couplings, even_sum.error)
+
         log_cosh = np.logaddexp(couplings, -couplings) - math.log(2)
-        bonds = np.tanh(couplings) + np.exp(-2 * log_cosh) * slopes
-        return Solution(
-            self.model.n * math.log(2) + math.fsum(log_cosh) + log_sum, bonds.clip(-1, 1), error
-        )
+        log_z = self.model.n * math.log(2) + math.fsum(log_cosh) + even_sum.log
+        # A bond's mean is the derivative of log Z in its J, and that of t is 1 / cosh^2 J.
+        bonds = t + np.exp(-2 * log_cosh) * even_sum.slopes
+        return Solution(log_z, bonds.clip(-1, 1), even_sum.error)
 
     def moments(
         self, solution: Solution, advance: Callable[[int], None] = lambda _: None
     ) -> TermMoments:
-        """The variance and the extremes of H are bounds: E cosh(s (H - E H)) is at least 1 + s^2 Var H / 2."""
+        """The variance and the extremes of H are bounds. H is never larger in size than the sum of |J|."""
         values = self._terms.values
         mean = float(values @ solution.bonds)
         reach = float(np.abs(values).sum())
-        step = min(0.02, 0.2 / math.sqrt(max(1e-100, float(values**2 @ (1 - solution.bonds**2)))))
+        return TermMoments(
+            mean=np.zeros(self.model.n),
+            terms=(Terms(self._terms.sites, solution.bonds),),
+            mean_energy=mean,
+            energy_variance=min(reach**2, self._variance_bound(solution, mean, reach, advance)),
+            lowest_energy=-reach,
+            highest_energy=reach,
+        )
+
+    def _variance_bound(
+        self, solution: Solution, mean: float, reach: float, advance: Callable[[int], None]
+    ) -> float:
+        """As cosh u >= 1 + u^2 / 2, for any step s
+
+            s^2 Var H <= the sum over both signs of (E exp(+-s (H - E H)) - 1).
+
+        Each of those means is exp(log Z(1 +- s) - log Z(1) -+ s E H), for Z at that factor on H.
+        """
+        if_independent = float(self._terms.values**2 @ (1 - solution.bonds**2))
+        step = min(0.02, 0.2 / math.sqrt(max(1e-100, if_independent)))
         excess = 0.0
         for shift in (step, -step):
             try:
                 near = self.solve(1 + shift, advance)
             except RoundingError:  # on the very edge of what can be solved
-                excess = math.inf
-                break
+                return math.inf
             slack = near.error + solution.error * (1 + step * reach) + 8 * EPS * abs(solution.log_z)
-            excess += math.expm1(min(500, near.log_z - solution.log_z - shift * mean + slack))
-        bonds = (Terms(self._terms.sites, solution.bonds),)
-        return TermMoments(
-            np.zeros(self.model.n), bonds, mean, min(reach**2, excess / step**2), -reach, reach
-        )
+            log_mean = near.log_z - solution.log_z - shift * mean + slack
+            excess += math.expm1(min(500, log_mean))
+        return excess / step**2
+
+
+def _too_cold(couplings: Floats, error: float) -> RoundingError:
+    lost = "all their digits"
+    if error < 1:
+        lost = f"all but about {-math.log10(error):.0f} decimal places"
+    return RoundingError(
+        f"its couplings, up to {np.abs(couplings).max():.3g}, are so cold that determinants lose {lost}"
+    )
 
 
 class _Solver:
-    """An end's weight is its bond's t at the first site, and 1 at the second."""
+    """Factors the matrix from the leaves up, which gives the Pfaffian, and inverts it from the top down.
+
+    An end's weight is its bond's t at the first site, and 1 at the second. `_slopes` are the derivatives of the log of
+    the Pfaffian in those weights, and `_unused` is the share of the Pfaffian in which each bond's two ends are paired.
+    """
 
     def __init__(self, embedding: Embedding, t: Floats, advance: Callable[[int], None]) -> None:
         self._embedding = embedding
@@ -114,88 +155,97 @@ class _Solver:
         self._unused = np.zeros(len(t))
         self._errors: list[float] = []
 
-    def solve(self, whole: Region, seam: Indices) -> tuple[float, Floats, float]:
-        """The log of the sum over even subgraphs, its derivative in each t, and an estimate of their error."""
+    def solve(self, whole: Region, seam: Indices) -> _EvenSum:
         factor, rest = self._factor(whole)
-        self._invert(factor, self._close_torus(whole, seam, rest) if len(seam) else rest)
+        # On the plane no end leaves the whole graph, so what is left is empty.
+        outer = self._close_torus(whole, seam, rest) if len(seam) else rest
+        self._invert(factor, outer)
+
         # Each end is paired either across its bond or within its site, so the two shares must add up to 1.
-        residual = float(
-            np.abs(self._weights * self._slopes + np.repeat(self._unused, 2) - 1).max()
-        )
-        return (
-            math.fsum(self._logs),
-            self._slopes[::2],
-            10 * residual + EPS * math.fsum(self._errors),
-        )
+        shares = self._weights * self._slopes + np.repeat(self._unused, 2)
+        residual = float(np.abs(shares - 1).max())
+        error = 10 * residual + EPS * math.fsum(self._errors)
+        return _EvenSum(math.fsum(self._logs), self._slopes[::2], error)
 
     def _factor(self, region: Region) -> tuple[_Factor, Floats]:
-        parts = [self._factor(part) for part in region.parts]
-        own = 2 * len(region.bonds)
-        matrix = np.zeros((len(region.ends),) * 2)
-        for part, rest in parts:
+        """Also returns Schur's complement C + B'A^-1 B, which is what is left on the ends that leave the region."""
+        factored = [self._factor(part) for part in region.parts]
+        matrix = np.zeros((len(region.ends), len(region.ends)))
+        for part, rest in factored:
             matrix[self._block(region, part.region.leaving)] = rest
-        if not parts:
+        if not region.parts:
             weights = self._weights[region.ends]
             matrix += self._within_sites(region) * np.outer(weights, weights)
             self._advance(len(region.sites))
         self._add_bonds(matrix, self._embedding.signs[region.bonds])
-        sign, log_determinant = np.linalg.slogdet(matrix[:own, :own])
+
+        own = 2 * len(region.bonds)
+        a = matrix[:own, :own]
+        b = matrix[:own, own:]
+        c = matrix[own:, own:]
+        sign, log_determinant = np.linalg.slogdet(a)
         if sign <= 0:
             raise np.linalg.LinAlgError
         self._logs.append(log_determinant / 2)
-        inverse = np.asarray(np.linalg.inv(matrix[:own, :own]), np.float64)
-        solved = np.asarray(np.linalg.solve(matrix[:own, :own], matrix[:own, own:]), np.float64)
-        rest = matrix[own:, own:] + matrix[:own, own:].T @ solved
+
+        inverse = np.asarray(np.linalg.inv(a), np.float64)
+        solved = np.asarray(np.linalg.solve(a, b), np.float64)
         size = float(np.abs(matrix).max(initial=1) * np.abs(solved).max(initial=1))
-        return _Factor(region, inverse, solved, tuple(part for part, _ in parts), size), (
-            rest - rest.T
-        ) / 2
+        factor = _Factor(region, inverse, solved, tuple(part for part, _ in factored), size)
+        rest = c + b.T @ solved
+        return factor, (rest - rest.T) / 2  # skew again, after rounding
 
     def _invert(self, factor: _Factor, outer: Floats) -> None:
         """From the whole matrix's inverse on the ends that leave a region, that on all of its ends."""
         region = factor.region
         across = factor.solved @ outer
-        inverse = np.block(
-            [[factor.inverse + across @ factor.solved.T, -across], [across.T, outer]]
-        )
+        inner = factor.inverse + across @ factor.solved.T
+        inverse = np.block([[inner, -across], [across.T, outer]])
         self._note_bonds(region.bonds, inverse, self._embedding.signs[region.bonds])
-        # log Pf moves by the inverse times the error
+        # An error in the matrix moves the log of its Pfaffian by about the inverse times that error.
         self._errors.append(factor.size * float(np.linalg.norm(inverse)))
+
         if not factor.parts:
-            self._slopes[region.ends] = (self._within_sites(region) * inverse.T) @ self._weights[
-                region.ends
-            ]
+            weights = self._weights[region.ends]
+            self._slopes[region.ends] = (self._within_sites(region) * inverse.T) @ weights
             self._advance(len(region.sites))
         for part in factor.parts:
             self._invert(part, inverse[self._block(region, part.region.leaving)])
 
     def _close_torus(self, whole: Region, seam: Indices, rest: Floats) -> Floats:
         """The four Pfaffians differ only on the seams. Returns their inverses, mixed by their shares of the sum."""
-        block = self._block(
-            whole, np.stack([2 * seam, 2 * seam + 1], axis=1).ravel(), 2 * len(whole.bonds)
-        )
-        sectors = []
-        for first, second, sign in SECTORS:
-            signs = self._embedding.signs[seam] * np.repeat(
-                [first, second], list(map(len, self._embedding.seams))
-            )
-            matrix = rest[block]
-            self._add_bonds(matrix, signs)
-            own_sign, log_size, inverse = _pfaffian(matrix)
-            sectors.append((sign * own_sign * np.prod(signs), log_size, inverse, signs))
-        top = max(log_size for _, log_size, _, _ in sectors)
-        shares = np.array([sign * math.exp(log_size - top) for sign, log_size, _, _ in sectors])
+        seam_ends = np.stack([2 * seam, 2 * seam + 1], axis=1).ravel()
+        block = self._block(whole, seam_ends, skipped=2 * len(whole.bonds))
+        sectors = self._sectors(seam, rest[block])
+
+        top = max(sector.log_size for sector in sectors)
+        shares = np.array([sector.sign * math.exp(sector.log_size - top) for sector in sectors])
         if not shares.sum() > 0:
             raise np.linalg.LinAlgError
         self._logs.append(top + math.log(shares.sum() / 2))
+
         outer = np.zeros_like(rest)
-        for share, (_, _, inverse, signs) in zip(shares / shares.sum(), sectors, strict=True):
-            outer[block] += share * inverse
-            self._note_bonds(seam, share * inverse, signs)
-            self._errors.append(float(np.linalg.norm(share * inverse) * (1 + np.linalg.norm(rest))))
+        for share, sector in zip(shares / shares.sum(), sectors, strict=True):
+            inverse = share * sector.inverse
+            outer[block] += inverse
+            self._note_bonds(seam, inverse, sector.seam_signs)
+            self._errors.append(float(np.linalg.norm(inverse) * (1 + np.linalg.norm(rest))))
         return outer
 
+    def _sectors(self, seam: Indices, rest: Floats) -> list[_Sector]:
+        """`rest` is over the ends of the `seam`'s bonds, in their order, and lacks those bonds themselves."""
+        lengths = [len(each) for each in self._embedding.seams]
+        sectors = []
+        for on_first, on_second, in_sum in SECTORS:
+            signs = self._embedding.signs[seam] * np.repeat([on_first, on_second], lengths)
+            matrix = rest.copy()
+            self._add_bonds(matrix, signs)
+            sign, log_size, inverse = _pfaffian(matrix)
+            sectors.append(_Sector(in_sum * sign * np.prod(signs), log_size, inverse, signs))
+        return sectors
+
     def _block(self, region: Region, ends: Indices, skipped: int = 0) -> tuple[Indices, ...]:
+        """The index of these ends' rows and columns in the region's matrix, less its first `skipped`."""
         self._place[region.ends] = np.arange(len(region.ends)) - skipped
         return np.ix_(self._place[ends], self._place[ends])
 
@@ -227,10 +277,13 @@ def _pfaffian(matrix: Floats) -> tuple[float, float, Floats]:
     """
     tridiagonal, basis = hessenberg(matrix, calc_q=True)
     links = -tridiagonal.diagonal(-1)
-    pivots = np.where(np.abs(links[::2]) < 1e-40, 1e-40, links[::2])
-    odd_to_even = solve_triangular(
-        np.diag(pivots) - np.diag(links[1::2], -1), basis[:, ::2].T, lower=True
-    )
-    half = basis[:, 1::2] @ odd_to_even
-    sign = np.linalg.slogdet(basis)[0] * np.prod(np.sign(pivots))
-    return float(sign), float(np.log(np.abs(pivots)).sum()), np.asarray(half - half.T, np.float64)
+
+    # The Pfaffian of a skew tridiagonal matrix is the product of every other link.
+    pivots = np.where(np.abs(links[::2]) < LEAST_PIVOT, LEAST_PIVOT, links[::2])
+    sign = np.linalg.slogdet(basis).sign * np.prod(np.sign(pivots))
+    log_size = np.log(np.abs(pivots)).sum()
+
+    # Such a matrix joins only even indices to odd ones, by a bidiagonal block.
+    bidiagonal = np.diag(pivots) - np.diag(links[1::2], -1)
+    half = basis[:, 1::2] @ solve_triangular(bidiagonal, basis[:, ::2].T, lower=True)
+    return float(sign), float(log_size), np.asarray(half - half.T, np.float64)

@@ -16,6 +16,13 @@ from sampler.model import Floats
 
 LOW_BITS = 9  # of the output's index, whose entries are worked on together
 
+# The planes of a table.
+WEIGHT = 0
+MEAN = 1
+VARIANCE = 2
+HIGHEST = 3
+MOMENT_PLANES = 4
+
 
 class Inputs(NamedTuple):
     """Tables over the spin and parts of one scope. The first is `main`; the others lie in `rest` from `starts[k]`.
@@ -36,21 +43,22 @@ def packed(
     tables: Sequence[Floats], parts: Sequence[Sequence[int]], scope: Sequence[int], in_logs: bool
 ) -> Inputs:
     """`parts[k]` are the spins of `tables[k]` after its first. All tables but the first are copied."""
+    # For each table, how far each bit of the scope's index moves its own index.
     bit = {place: k for k, place in enumerate(reversed(scope))}
     strides = np.zeros((len(tables), len(scope)), np.int64)
     for row, part in zip(strides, parts, strict=True):
         row[[bit[place] for place in part]] = 1 << np.arange(len(part) - 1, -1, -1)
+
+    main, *others = tables
     sizes = np.array([table.shape[1] for table in tables])
-    starts = np.cumsum([0, 0, *sizes[1:-1]])[: len(tables)]
-    rest = np.concatenate([tables[0][:, :0], *tables[1:]], axis=1)
     return Inputs(
-        tables[0],
-        rest,
-        starts,
-        sizes // 2,
-        _sums(strides[:, :LOW_BITS].copy()),
-        _sums(strides[:, LOW_BITS:].copy()),
-        in_logs,
+        main=main,
+        rest=np.concatenate([main[:, :0], *others], axis=1),
+        starts=np.cumsum([0, 0, *sizes[1:-1]])[: len(tables)],
+        halves=sizes // 2,
+        low=_sums(strides[:, :LOW_BITS].copy()),
+        high=_sums(strides[:, LOW_BITS:].copy()),
+        in_logs=in_logs,
     )
 
 
@@ -65,13 +73,11 @@ def input_laws(inputs: Inputs, law: Floats) -> list[Floats]:
     main = np.zeros(inputs.main.shape[1])
     rest = np.zeros(inputs.rest.shape[1])
     _share_out(inputs, law, main, rest)
-    return [
-        main,
-        *(
-            rest[start : start + 2 * half]
-            for start, half in zip(inputs.starts[1:], inputs.halves[1:], strict=True)
-        ),
-    ]
+
+    laws = [main]
+    for start, half in zip(inputs.starts[1:], inputs.halves[1:], strict=True):
+        laws.append(rest[start : start + 2 * half])
+    return laws
 
 
 @compiled
@@ -85,16 +91,18 @@ def draw_spin(
         row = bits[place]
         for t in range(len(drawn)):
             entries[t] = 2 * entries[t] + row[t]
+
     for t in range(len(drawn)):
+        high_bits = entries[t] >> LOW_BITS
+        low_bits = entries[t] & (2**LOW_BITS - 1)
         up = down = 0.0 if in_logs else 1.0
         for k in range(len(starts)):
-            table = rest[0] if k else main[0]
-            at = (
-                starts[k] + high[k, entries[t] >> LOW_BITS] + low[k, entries[t] & (2**LOW_BITS - 1)]
-            )
+            table = rest[WEIGHT] if k else main[WEIGHT]
+            at = starts[k] + high[k, high_bits] + low[k, low_bits]
             up = up + table[at] if in_logs else up * table[at]
             down = down + table[at + halves[k]] if in_logs else down * table[at + halves[k]]
-        drawn[t] = uniforms[t] >= _chances(up, down, in_logs)[0]
+        chance_up, _ = _chances(up, down, in_logs)
+        drawn[t] = uniforms[t] >= chance_up
 
 
 @compiled
@@ -110,6 +118,7 @@ def _sums(strides: Indices) -> Indices:
 
 @compiled
 def _chances(up: float, down: float, in_logs: bool) -> tuple[float, float]:
+    """Of the spin's two values, from their weights or the logarithms of those."""
     if in_logs:
         lesser = math.exp(-abs(up - down))
         up, down = (1.0, lesser) if up > down else (lesser, 1.0)
@@ -129,7 +138,7 @@ def _combine(inputs: Inputs, plane: int, block: int, up: Floats, down: Floats) -
             for t in range(len(up)):
                 up[t] = first[places[t]]
                 down[t] = second[places[t]]
-        elif plane or in_logs:
+        elif plane != WEIGHT or in_logs:
             for t in range(len(up)):
                 up[t] += first[places[t]]
                 down[t] += second[places[t]]
@@ -142,35 +151,36 @@ def _combine(inputs: Inputs, plane: int, block: int, up: Floats, down: Floats) -
 @compiled
 def _sum_two(inputs: Inputs, block: int, weights: Floats) -> None:
     """The usual step of a sweep, in one pass: one large table, and the spin's own terms."""
-    large = inputs.main[0, inputs.high[0, block] :]
-    small = inputs.rest[0, inputs.high[1, block] :]
+    large = inputs.main[WEIGHT, inputs.high[0, block] :]
+    small = inputs.rest[WEIGHT, inputs.high[1, block] :]
     large_down = large[inputs.halves[0] :]
     small_down = small[inputs.halves[1] :]
     in_large = inputs.low[0].view(np.uint64)
     in_small = inputs.low[1].view(np.uint64)
     for t in range(len(weights)):
-        weights[t] = (
-            large[in_large[t]] * small[in_small[t]]
-            + large_down[in_large[t]] * small_down[in_small[t]]
-        )
+        up = large[in_large[t]] * small[in_small[t]]
+        down = large_down[in_large[t]] * small_down[in_small[t]]
+        weights[t] = up + down
 
 
 @compiled
 def _sum_out(inputs: Inputs, table: Floats) -> float:
+    """Fills `table` a block of entries at a time, and returns its largest weight."""
     size = inputs.low.shape[1]
     planes = len(table)
     ups = np.empty((planes, size))
     downs = np.empty((planes, size))
     largest = np.full(size, -np.inf)
-    plain = planes == 1 and len(inputs.starts) == 2 and not inputs.in_logs
+    is_usual = planes == 1 and len(inputs.starts) == 2 and not inputs.in_logs
     for block in range(inputs.high.shape[1]):
         first = block * size
-        up = ups[0]
-        down = downs[0]
-        weights = table[0, first : first + size]
-        for plane in range(0 if plain else planes):
+        up = ups[WEIGHT]
+        down = downs[WEIGHT]
+        weights = table[WEIGHT, first : first + size]
+        for plane in range(0 if is_usual else planes):
             _combine(inputs, plane, block, ups[plane], downs[plane])
-        if plain:
+
+        if is_usual:
             _sum_two(inputs, block, weights)
         elif inputs.in_logs:
             for t in range(size):
@@ -180,18 +190,21 @@ def _sum_out(inputs: Inputs, table: Floats) -> float:
                 weights[t] = up[t] + down[t]
         for t in range(size):
             largest[t] = max(largest[t], weights[t])
+
+        # The energy is a mixture over the spin's two values, so the law of total variance applies.
         for t in range(size if planes > 1 else 0):
             p, q = _chances(up[t], down[t], inputs.in_logs)
-            table[1, first + t] = p * ups[1, t] + q * downs[1, t]
-            table[2, first + t] = (
-                p * ups[2, t] + q * downs[2, t] + p * q * (ups[1, t] - downs[1, t]) ** 2
-            )
-            table[3, first + t] = max(ups[3, t], downs[3, t])
+            table[MEAN, first + t] = p * ups[MEAN, t] + q * downs[MEAN, t]
+            within = p * ups[VARIANCE, t] + q * downs[VARIANCE, t]
+            between = p * q * (ups[MEAN, t] - downs[MEAN, t]) ** 2
+            table[VARIANCE, first + t] = within + between
+            table[HIGHEST, first + t] = max(ups[HIGHEST, t], downs[HIGHEST, t])
     return float(largest.max())
 
 
 @compiled
 def _share_out(inputs: Inputs, law: Floats, main: Floats, rest: Floats) -> None:
+    """Splits each entry of the scope's `law` between the spin's two values, and adds it to each input's own entry."""
     size = inputs.low.shape[1]
     up = np.empty(size)
     down = np.empty(size)

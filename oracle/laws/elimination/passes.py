@@ -5,35 +5,87 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from oracle.cube import Indices, walsh_transform
-from oracle.laws.elimination.bucket import Inputs, draw_spin, input_laws, packed, summed_out
-from oracle.laws.elimination.plan import MOMENT_PLANES, Plan
+from oracle.laws.coefficients import all_coefficients, all_terms
+from oracle.laws.elimination.bucket import (
+    HIGHEST,
+    MEAN,
+    MOMENT_PLANES,
+    VARIANCE,
+    Inputs,
+    draw_spin,
+    input_laws,
+    packed,
+    summed_out,
+)
+from oracle.laws.elimination.plan import Plan
 from oracle.laws.moments import TermMoments
 from oracle.laws.rounding import EPS, site_loads
 from sampler.model import Floats, Model, Spins, Terms
 
-LINEAR_RANGE = (
-    # of log-weights: within it plain weights, scaled a step late, cannot underflow, and are far quicker
-    330.0
-)
+# Within this range of log-weights, plain weights cannot underflow, though they are scaled a step late. They are far
+# quicker than logarithms.
+LINEAR_RANGE = 330.0
 PINNED = 25.0  # a field this far above a site's load leaves the other spin a chance of e^-50
+OWN_TERMS = -1  # stands for a step's own terms, among the steps that made its inputs
 
 Advance = Callable[[int], None]
-# by the step that made each: the table, and the log of its largest weight
-Tables = dict[int, tuple[Floats, float]]
+
+
+class _Table(NamedTuple):
+    """What a step leaves: its `planes` (planes, 2^scope), and the logarithm of its largest weight."""
+
+    planes: Floats
+    log_largest: float
+
+
+Tables = dict[int, _Table]  # by the step that made each
+
+
+class _Input(NamedTuple):
+    """A table that holds a step's spin, the places of its `others`, and the step that made it."""
+
+    planes: Floats
+    others: tuple[int, ...]
+    source: int
+
+
+class _Bucket(NamedTuple):
+    """All the inputs of one step, and the step that made each. Their product lacks a factor exp(`log_scale`)."""
+
+    step: int
+    inputs: Inputs
+    sources: list[int]
+    log_scale: float
+
+
+class _OwnTerms(NamedTuple):
+    """The terms that a step is the first to touch.
+
+    `members` are their numbers among all the terms, and `others` are the places of their other spins. `masks` give
+    each one's spins as bits, in a table over the step's spin and those others.
+    """
+
+    members: Indices
+    others: tuple[int, ...]
+    masks: Indices
 
 
 class Elimination:
-    """Everything is exact up to `rounding`, and leaves the model's offset out. `advance` counts table entries."""
+    """Everything is exact up to `rounding`, and leaves the model's offset out. `advance` counts table entries.
+
+    A site's place is the step at which it is summed out.
+    """
 
     def __init__(self, model: Model, plan: Plan) -> None:
         self.model = model
         self.plan = plan
         self._scopes = plan.order.scopes
-        self._log_scales = np.full(model.n, np.nan)
+        self._log_scales = np.full(model.n, np.nan)  # taken out at each step; they sum to log Z
 
     @cached_property
     def in_logs(self) -> bool:
@@ -42,11 +94,9 @@ class Elimination:
     @property
     def rounding(self) -> float:
         """A bound on the error of log Z and of every log-probability. Each step rounds numbers within its range."""
-        inputs = (
-            np.array([len(children) for children in self.plan.children])
-            + site_loads(self.model)[1][self.plan.order.sites]
-        )
-        return float(2 * EPS * (inputs + 4) @ (self._ranges + 4))
+        tables = np.array([len(children) for children in self.plan.children])
+        terms = site_loads(self.model).counts[self.plan.order.sites]
+        return float(2 * EPS * (tables + terms + 4) @ (self._ranges + 4))
 
     def log_z(self, advance: Advance = lambda _: None) -> float:
         if np.isnan(self._log_scales).any():
@@ -54,31 +104,35 @@ class Elimination:
         return math.fsum(self._log_scales)
 
     def moments(self, advance: Advance = lambda _: None) -> TermMoments:
-        ends = self._forward({}, 0, self.model.n, MOMENT_PLANES, advance)
-        mean, variance, highest = (
-            math.fsum(table[plane, 0] for table, _ in ends.values()) for plane in (1, 2, 3)
-        )
-        (sites, *terms), values = (
-            self._term_means(advance),
-            np.concatenate([terms.values for terms in self._groups]),
-        )
+        """The lowest energy is only a bound: minus the sum of |c|."""
+        components = self._forward({}, 0, self.model.n, MOMENT_PLANES, advance)
+
+        def total(plane: int) -> float:
+            return math.fsum(table.planes[plane, 0] for table in components.values())
+
+        of_sites, *of_terms = self._term_means(advance)
         return TermMoments(
-            sites.values, tuple(terms), mean, variance, -float(np.abs(values).sum()), highest
+            mean=of_sites.values,
+            terms=tuple(of_terms),
+            mean_energy=total(MEAN),
+            energy_variance=total(VARIANCE),
+            lowest_energy=-float(np.abs(self._values).sum()),
+            highest_energy=total(HIGHEST),
         )
 
     def correlations(self, means: Floats) -> Floats:
-        """E xx', by pinning each site in turn to its likelier spin: n times the cost of the means."""
+        """E xx', by pinning each site in turn to its likelier spin: n times the cost of the means.
+
+        That spin s has the chance (1 + |m_i|) / 2, so E x_i x_j = s ((1 + |m_i|) E[x_j | x_i = s] - m_j).
+        """
+        loads = site_loads(self.model).sizes
         rows = []
-        loads = site_loads(self.model)[0]
-        for site, side in enumerate(np.where(means < 0, -1.0, 1.0)):
+        for site, spin in enumerate(np.where(means < 0, -1.0, 1.0)):
             field = self.model.field.copy()
-            field[site] = side * (loads[site] + PINNED)
-            given = (
-                Elimination(replace(self.model, field=field), self.plan)
-                ._term_means(lambda _: None)[0]
-                .values
-            )
-            rows.append(side * ((1 + abs(means[site])) * given - means))
+            field[site] = spin * (loads[site] + PINNED)
+            pinned = Elimination(replace(self.model, field=field), self.plan)
+            of_sites, *_ = pinned._term_means()
+            rows.append(spin * ((1 + abs(means[site])) * of_sites.values - means))
         return np.asarray(np.add(rows, np.transpose(rows)) / 2)
 
     def draws(
@@ -86,26 +140,29 @@ class Elimination:
     ) -> Spins:
         """Each spin is drawn given those summed out after it."""
         bits = np.empty((self.model.n, count), np.int8)
-        for step, inputs, _ in self._backward({}, 0, self.model.n, advance):
-            draw_spin(
-                inputs, bits, np.array(self._scopes[step], np.int64), rng.random(count), bits[step]
-            )
+        for bucket in self._backward({}, 0, self.model.n, advance):
+            scope = np.array(self._scopes[bucket.step], np.int64)
+            draw_spin(bucket.inputs, bits, scope, rng.random(count), bits[bucket.step])
+
         draws = np.take(bits.T, self._places, axis=1)
         draws *= -2
         draws += 1
         return np.ascontiguousarray(draws)
 
-    def _term_means(self, advance: Advance) -> list[Terms]:
-        means = np.empty(sum(len(terms.values) for terms in self._groups))
-        laws = dict[int, Floats]()
-        for step, inputs, sources in self._backward({}, 0, self.model.n, advance):
-            laws |= zip(sources, input_laws(inputs, laws.pop(step, np.ones(1))), strict=True)
-            members, _, entries = self._own[step]
-            means[members] = walsh_transform(laws.pop(-1))[entries]
-        parts = np.split(
-            means.clip(-1, 1), np.cumsum([len(terms.values) for terms in self._groups])[:-1]
-        )
-        return [Terms(terms.sites, part) for terms, part in zip(self._groups, parts, strict=True)]
+    def _term_means(self, advance: Advance = lambda _: None) -> list[Terms]:
+        """For each of `all_terms`, the mean of each product of spins. Each step hands its inputs their laws."""
+        means = np.empty(len(self._values))
+        laws: dict[int, Floats] = {}  # of the scope of each step that is still to come
+        for bucket in self._backward({}, 0, self.model.n, advance):
+            law_of_scope = laws.pop(bucket.step, np.ones(1))
+            laws.update(zip(bucket.sources, input_laws(bucket.inputs, law_of_scope), strict=True))
+            own = self._own_terms[bucket.step]
+            means[own.members] = walsh_transform(laws.pop(OWN_TERMS))[own.masks]
+
+        groups = all_terms(self.model)
+        ends = np.cumsum([len(terms.values) for terms in groups])
+        parts = np.split(means.clip(-1, 1), ends[:-1])
+        return [Terms(terms.sites, part) for terms, part in zip(groups, parts, strict=True)]
 
     def _forward(
         self,
@@ -114,99 +171,107 @@ class Elimination:
         last: int,
         planes: int,
         advance: Advance,
-        kept: list[tuple[int, Inputs, list[int]]] | None = None,
+        kept: list[_Bucket] | None = None,
     ) -> Tables:
-        """The tables that are alive after these steps. Each step's inputs are added to `kept`."""
+        """The tables that are alive after these steps. Each step's bucket is added to `kept`."""
         tables = dict(tables)
         for step in range(first, last):
-            inputs, sources, log_scale = self._inputs(step, tables, planes)
-            table, largest = summed_out(inputs)
-            tables[step] = table, largest if self.in_logs else math.log(largest)
-            self._log_scales[step] = log_scale + tables[step][1]
+            bucket = self._bucket(step, tables, planes)
+            table, largest = summed_out(bucket.inputs)
+            log_largest = largest if self.in_logs else math.log(largest)
+            tables[step] = _Table(table, log_largest)
+            self._log_scales[step] = bucket.log_scale + log_largest
             if kept is not None:
-                kept.append((step, inputs, sources))
+                kept.append(bucket)
             advance(table.shape[1])
         return tables
 
     def _backward(
         self, tables: Tables, first: int, last: int, advance: Advance
-    ) -> Iterator[tuple[int, Inputs, list[int]]]:
-        """Each step's inputs and the steps that made them, from the last step to the first."""
+    ) -> Iterator[_Bucket]:
+        """From the last of these steps to the first. `tables` are those that are alive before the first."""
         cuts = self.plan.stretches(first, last)
         if len(cuts) == 2:
-            kept: list[tuple[int, Inputs, list[int]]] = []
+            kept: list[_Bucket] = []
             self._forward(tables, first, last, 1, advance, kept)
             while kept:
                 yield kept.pop()
             return
+
+        stretches = list(itertools.pairwise(cuts))
         checkpoints = [tables]
-        for start, stop in itertools.pairwise(cuts[:-1]):
-            # A finished component's table is never read again.
+        for start, stop in stretches[:-1]:
             alive = self._forward(checkpoints[-1], start, stop, 1, advance)
+            # A finished component's table is never read again.
             checkpoints.append({step: table for step, table in alive.items() if self._scopes[step]})
-        for start, stop in reversed(list(itertools.pairwise(cuts))):
+        for start, stop in reversed(stretches):
             yield from self._backward(checkpoints.pop(), start, stop, advance)
 
-    def _inputs(self, step: int, tables: Tables, planes: int) -> tuple[Inputs, list[int], float]:
-        """Takes the children out of `tables`. The step's own terms, source -1, undo the largest one's scale."""
-        members, part, entries = self._own[step]
-        energies = walsh_transform(
-            np.bincount(entries, self._values[members], 2 << len(part)).astype(np.float64)
-        )
-        found = []
+    def _bucket(self, step: int, tables: Tables, planes: int) -> _Bucket:
+        """Takes the step's children out of `tables`, and divides each by its largest weight.
+
+        To spare a pass over the widest child, the step's own small table is divided in its place. In logarithms that
+        serves for all of them.
+        """
+        own = self._own_terms[step]
+        coefficients = np.bincount(own.masks, self._values[own.members], 2 << len(own.others))
+        energies = walsh_transform(coefficients.astype(np.float64))
         top = float(energies.max())
+        log_weights = energies - top
+
         children = self.plan.children[step]
-        logs = energies - top
-        largest = max(children, key=lambda child: len(self._scopes[child]), default=None)
+        widest = max(children, key=lambda child: len(self._scopes[child]), default=None)
+        found = []
         for child in children:
             table, log_largest = tables.pop(child)
-            if child == largest or self.in_logs:
-                logs -= log_largest
+            if child == widest or self.in_logs:
+                log_weights -= log_largest
             else:
-                table = table * np.append(math.exp(-log_largest), np.ones(planes - 1))[:, None]
-            found.append((table, self._scopes[child][1:], child))
-        own = [logs if self.in_logs else np.exp(logs), energies, np.zeros_like(energies), energies]
-        found = sorted([*found, (np.array(own[:planes]), part, -1)], key=lambda each: -len(each[1]))
-        arrays, parts, sources = zip(*found, strict=True)
-        return packed(arrays, parts, self._scopes[step], self.in_logs), list(sources), top
+                by_plane = np.append(math.exp(-log_largest), np.ones(planes - 1))
+                table = table * by_plane[:, None]
+            found.append(_Input(table, self._scopes[child][1:], child))
 
-    @cached_property
-    def _groups(self) -> tuple[Terms, ...]:
-        return Terms(
-            np.arange(self.model.n, dtype=np.int32)[:, None], self.model.field
-        ), *self.model.terms
+        weights = log_weights if self.in_logs else np.exp(log_weights)
+        own_planes = [weights, energies, np.zeros_like(energies), energies]
+        found.append(_Input(np.array(own_planes[:planes]), own.others, OWN_TERMS))
+
+        found.sort(key=lambda each: -len(each.others))  # only the first is not copied
+        arrays, others, sources = zip(*found, strict=True)
+        inputs = packed(arrays, others, self._scopes[step], self.in_logs)
+        return _Bucket(step, inputs, list(sources), log_scale=top)
 
     @cached_property
     def _values(self) -> Floats:
-        return np.concatenate([terms.values for terms in self._groups])
+        return all_coefficients(self.model)
 
     @cached_property
     def _places(self) -> Indices:
         return np.argsort(self.plan.order.sites)
 
     @cached_property
-    def _own(self) -> list[tuple[Indices, tuple[int, ...], Indices]]:
-        """For each step: the terms that it is the first to touch, their other spins, and each term's entry."""
-        rows = [
-            row
-            for terms in self._groups
-            for row in np.sort(self._places[terms.sites], axis=1).tolist()
-        ]
-        owned: list[list[int]] = [[] for _ in self._scopes]
-        for member, row in enumerate(rows):
-            owned[row[0]].append(member)
-        found = []
-        for members in owned:
-            spins = sorted({place for member in members for place in rows[member]})
-            bit = {place: 1 << k for k, place in enumerate(reversed(spins))}
-            entries = [sum(bit[place] for place in rows[member]) for member in members]
-            found.append((np.array(members), tuple(spins[1:]), np.array(entries)))
-        return found
+    def _own_terms(self) -> list[_OwnTerms]:
+        """For each step."""
+        places: list[list[int]] = []  # of each term's spins, ascending
+        for terms in all_terms(self.model):
+            places += np.sort(self._places[terms.sites], axis=1).tolist()
+
+        members_by_step: list[list[int]] = [[] for _ in self._scopes]
+        for member, own_places in enumerate(places):
+            members_by_step[own_places[0]].append(member)
+        return [_own_terms_of(members, places) for members in members_by_step]
 
     @cached_property
     def _ranges(self) -> Floats:
         """Changing a step's spins changes its log-weights by at most twice the terms that touch them."""
-        loads = site_loads(self.model)[0][self.plan.order.sites].tolist()
-        return np.array(
-            [2 * sum(loads[k] for k in (step, *scope)) for step, scope in enumerate(self._scopes)]
-        )
+        loads = site_loads(self.model).sizes[self.plan.order.sites].tolist()
+        ranges = []
+        for step, scope in enumerate(self._scopes):
+            ranges.append(2 * sum(loads[place] for place in (step, *scope)))
+        return np.array(ranges)
+
+
+def _own_terms_of(members: list[int], places: list[list[int]]) -> _OwnTerms:
+    spins = sorted({place for member in members for place in places[member]})
+    bit = {place: 1 << k for k, place in enumerate(reversed(spins))}
+    masks = [sum(bit[place] for place in places[member]) for member in members]
+    return _OwnTerms(np.array(members), tuple(spins[1:]), np.array(masks))

@@ -29,46 +29,56 @@ class LogZ:
 
 
 def log_z_interval(model: Model, alpha: float) -> LogZ | None:
-    """It misses with chance at most `alpha` over the disorder, by Chebyshev. None if it would reach Z = 0."""
-    kept = small_sets(model)
+    """It misses with chance at most `alpha` over the disorder. None if it would reach Z = 0.
+
+    With S the `small_sets` and V the `rest_mean_square`, Chebyshev's inequality gives |Y - S| <= sqrt(V / alpha).
+    """
+    small = small_sets(model)
     deviation = math.sqrt(rest_mean_square(model.n, model.betas))
     radius = deviation / math.sqrt(alpha)
-    if not radius < kept:
+    if not radius < small:
         return None
-    log_cosh = sum(
-        float(np.log1p(2 * np.sinh(terms.values / 2) ** 2).sum()) for terms in model.terms
-    )
-    base = model.n * math.log(2) + log_cosh
+
+    log_prefactor = model.n * math.log(2) + sum(_log_cosh(terms.values) for terms in model.terms)
     return LogZ(
-        value=base + math.log(kept),
-        error=deviation / kept,
-        lower=base * (1 - ROUNDING) + math.log(kept - radius),
-        upper=base * (1 + ROUNDING) + math.log(kept + radius),
+        value=log_prefactor + math.log(small),
+        error=deviation / small,
+        lower=log_prefactor * (1 - ROUNDING) + math.log(small - radius),
+        upper=log_prefactor * (1 + ROUNDING) + math.log(small + radius),
     )
 
 
 def small_sets(model: Model) -> float:
-    """The empty set, cycles of three to five pairs, and two triples with one or two pairs."""
-    tanhs = {
-        t.order: tensor_of(model.n, t.sites, np.tanh(t.values)) for t in model.terms if t.order <= 3
-    }
+    """Their share of Y: the empty set, cycles of three to five pairs, and two triples with one or two pairs."""
+    tanhs = {}
+    for terms in model.terms:
+        if terms.order <= 3:
+            tanhs[terms.order] = tensor_of(model.n, terms.sites, np.tanh(terms.values))
     if 2 not in tanhs:
         return 1.0
-    total = 1 + _cycles(tanhs[2])
+
+    pairs = tanhs[2]
+    total = 1 + _cycles(pairs)
     if 3 in tanhs:
-        total += sum(_triples_at(at_site, tanhs[2]) for at_site in tanhs[3])
-        total += _triples_sharing_two_sites(tanhs[3], tanhs[2])
+        triples = tanhs[3]
+        total += sum(_triples_at(at_site, pairs) for at_site in triples)
+        total += _triples_sharing_two_sites(triples, pairs)
     return total
 
 
 def rest_mean_square(n: int, betas: Mapping[int, float]) -> float:
-    """Over the disorder, of Y less `small_sets`. The products over distinct sets are orthogonal."""
-    t = {
-        order: _mean_square_tanh(coefficient_scale(n, order, beta)) for order, beta in betas.items()
-    }
+    """At least V = E (Y - S)^2, over the disorder.
+
+    The products over distinct sets are orthogonal. So V is E Y^2 less the mean square of each small set, which is the
+    product of t_p = E tanh^2 c over its terms.
+    """
+    t = {p: _mean_square_tanh(coefficient_scale(n, p, beta)) for p, beta in betas.items()}
     t2 = t.get(2, 0.0)
     t3 = t.get(3, 0.0)
+
     cycles = sum(math.perm(n, length) / (2 * length) * t2**length for length in (3, 4, 5))
+    # Two triples share two sites in perm(n, 4) / 4 ways, and are then closed by one pair, or by a path through any of
+    # n - 2 sites. They share one site in perm(n, 5) / 8 ways, and are closed by any of 3 matchings of the other four.
     with_one_pair = math.perm(n, 4) / 4 * t3**2 * t2
     with_two_pairs = ((n - 2) * math.perm(n, 4) / 4 + 3 * math.perm(n, 5) / 8) * t3**2 * t2**2
 
@@ -78,19 +88,30 @@ def rest_mean_square(n: int, betas: Mapping[int, float]) -> float:
 
 
 def _second_moment_terms(n: int, t: Mapping[int, float]) -> Floats:
-    """Shape (n + 1,), with sum E Y^2 - 1. Entry k is from the pairs of states that differ in k sites."""
+    """Shape (n + 1,), with sum E Y^2 - 1. Entry k is from the pairs of states that differ in k sites.
+
+    It is 2^-n C(n, k) (exp(exponent) - 1), where with Krawtchouk's polynomial K_p,
+
+        exponent = the sum over p of C(n, p) ln(1 - t_p^2) / 2 + K_p(k) atanh t_p.
+    """
     exponents = np.zeros(n + 1)
-    for order, square in t.items():
-        krawtchouk = np.array([float(_krawtchouk(n, order, k)) for k in range(n + 1)])
-        exponents += math.comb(n, order) / 2 * math.log1p(-(square**2)) + krawtchouk * math.atanh(
-            square
-        )
+    for p, t_p in t.items():
+        krawtchouk = np.array([float(_krawtchouk(n, p, k)) for k in range(n + 1)])
+        exponents += math.comb(n, p) / 2 * math.log1p(-(t_p**2)) + krawtchouk * math.atanh(t_p)
+
     counts = [math.comb(n, k) for k in range(n + 1)]
-    log_shares = np.array([math.log(count) for count in counts]) - n * math.log(2)
     shares = np.array([count / 2**n for count in counts])
-    near_one = shares * np.expm1(np.minimum(exponents, 1.0))
-    large = np.exp(np.minimum(log_shares + exponents, 100.0)) - shares
-    return np.asarray(np.where(exponents < 1, near_one, large))
+    log_shares = np.array([math.log(count) for count in counts]) - n * math.log(2)
+
+    # A small exponent would cancel against the 1, and a large one may meet a share that has underflowed.
+    if_small = shares * np.expm1(np.minimum(exponents, 1.0))
+    if_large = np.exp(np.minimum(log_shares + exponents, 100.0)) - shares
+    return np.asarray(np.where(exponents < 1, if_small, if_large))
+
+
+def _log_cosh(values: Floats) -> float:
+    """The sum of ln cosh c, in a form that stays accurate for a small c."""
+    return float(np.log1p(2 * np.sinh(values / 2) ** 2).sum())
 
 
 def _krawtchouk(n: int, order: int, k: int) -> int:
@@ -102,21 +123,27 @@ def _krawtchouk(n: int, order: int, k: int) -> int:
 
 
 def _mean_square_tanh(deviation: float) -> float:
+    """E tanh^2 c, for a Gaussian c of mean zero."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(NODES)
     return min(1 - 1e-12, float(weights @ np.tanh(deviation * nodes) ** 2 / weights.sum()))
 
 
 def _cycles(pairs: Floats) -> float:
-    """Closed walks, less those that visit a site twice. A cycle of length k is walked in 2k ways."""
+    """Closed walks, less those that visit a site twice. A cycle of length k is walked in 2k ways.
+
+    Each count of the walks that come back to a site takes some of them off twice, and those are put back.
+    """
     square = pairs @ pairs
     cube = square @ pairs
     three = np.trace(cube)
-    four = np.vdot(square, square) - 2 * np.sum(square.diagonal() ** 2) + np.sum(pairs**4)
-    five = (
-        np.vdot(square, cube)
-        - 5 * square.diagonal() @ cube.diagonal()
-        + 5 * np.vdot(pairs**3, square)
-    )
+
+    two_there_and_back = 2 * np.sum(square.diagonal() ** 2)
+    along_one_pair = np.sum(pairs**4)
+    four = np.vdot(square, square) - two_there_and_back + along_one_pair
+
+    triangle_and_back = 5 * square.diagonal() @ cube.diagonal()
+    within_a_triangle = 5 * np.vdot(pairs**3, square)
+    five = np.vdot(square, cube) - triangle_and_back + within_a_triangle
     return float(three / 6 + four / 8 + five / 10)
 
 

@@ -7,41 +7,36 @@ the chances which were used, so it is exact however those were rounded. Terms ab
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from oracle.compiled import regrouped
-from oracle.laws.local import tensor_of
+from oracle.laws.local import Singles, tensor_of
 from sampler.model import Floats, Model, Spins
 
-Singles = NDArray[np.float32]
-
 PASSES = 2  # of TAP's equations after each site, from the last solution
-# numbers that one turn of a vectorized loop takes; rows are padded to it, as a loop's last few are slow
+# One turn of a vectorized loop takes so many numbers. Rows are padded to it, as a loop's last few are slow.
 STRIDE = 32
 
 
 class Proposal:
     def __init__(self, model: Model) -> None:
-        n = model.n
-        padded = n + -n % STRIDE
-        tensors = {
-            t.order: tensor_of(padded, t.sites, t.values.astype(np.float32))
-            for t in model.terms
-            if t.order <= 3
-        }
-        self._n = n
-        self._pairs = tensors.get(2, np.zeros((padded, padded), np.float32))
-        self._triples = tensors.get(3, np.zeros((0, 0, 0), np.float32))
+        self._n = model.n
+        padded = STRIDE * math.ceil(model.n / STRIDE)
+        self._pairs: Singles = np.zeros((padded, padded), np.float32)
+        self._triples: Singles = np.zeros((0, 0, 0), np.float32)
+        for terms in model.terms:
+            if terms.order == 2:
+                self._pairs = tensor_of(padded, terms.sites, terms.values.astype(np.float32))
+            elif terms.order == 3:
+                self._triples = tensor_of(padded, terms.sites, terms.values.astype(np.float32))
 
     def draws(self, count: int, rng: np.random.Generator) -> tuple[Spins, Floats]:
         """Shapes (count, n) and (count,): the draws, and the logarithms of their probabilities."""
         uniforms = rng.random((count, self._n))
         spins = np.empty(uniforms.shape, np.int8)
-        log_q = [
-            _draw(self._pairs, self._triples, own, row)
-            for own, row in zip(uniforms, spins, strict=True)
-        ]
-        return spins, np.array(log_q)
+        log_q = np.empty(count)
+        for row in range(count):
+            log_q[row] = _draw(self._pairs, self._triples, uniforms[row], spins[row])
+        return spins, log_q
 
 
 def proposal_seconds(model: Model) -> float:
@@ -65,7 +60,7 @@ def _draw(given_pairs: Singles, triples: Singles, uniforms: Floats, spins: Spins
     for i in range(len(spins) - 1, -1, -1):
         means[i] = 0
         variances[i] = 0
-        width = i + -i % STRIDE
+        width = i + -i % STRIDE  # i, rounded up to a whole number of strides
         for _ in range(PASSES):
             _solve_tap(pairs, fields, means[:width], variances, i)
         field = fields[i] + _dot(pairs[i], means[:width])
@@ -76,6 +71,7 @@ def _draw(given_pairs: Singles, triples: Singles, uniforms: Floats, spins: Spins
         spins[i] = 1 if uniforms[i] < up else -1
         log_q += math.log(up if spins[i] > 0 else 1 - up)
 
+        # Pinning the spin turns its pairs into fields, and its triples into pairs.
         spin = np.float32(spins[i])
         for j in range(i):
             fields[j] += spin * pairs[i, j]
@@ -94,10 +90,10 @@ def _solve_tap(
         mean = means[j]
         pull = np.float32(0)
         for k in range(len(means)):
-            # with Onsager's term
+            # What is taken from the mean of k is Onsager's term: its reaction to site j.
             pull += pairs[j, k] * (means[k] - mean * pairs[j, k] * variances[k])
         x = fields[j] + pull
-        # Pade's approximation of tanh
+        # This is a Pade approximant of tanh x.
         mean = min(1.0, max(-1.0, x * (15 + x * x) / (15 + 6 * x * x)))
         means[j] = mean
         variances[j] = 1 - mean * mean

@@ -17,7 +17,8 @@ from oracle.laws.tempering.pace import Ladder
 from oracle.laws.terms import energies_at
 from sampler.model import Floats, Model, Spins
 
-PILOT_STEP = 0.5  # in thermodynamic length
+# The pilot run that lays a ladder takes steps of this thermodynamic length, or longer ones to keep within the count.
+PILOT_STEP = 0.5
 MOST_PILOT_STEPS = 256
 
 
@@ -30,6 +31,27 @@ class Moved:
 
     images: Spins
     crossed: NDArray[np.bool_]
+
+
+class _Lanes:
+    """One tile of chains, with the H of each and its random numbers. Spare lanes repeat the first draws."""
+
+    def __init__(
+        self, model: Model, layout: Layout, draws: Spins, rng: np.random.Generator
+    ) -> None:
+        self._layout = layout
+        self._count = len(draws)
+        self._tiles = as_tiles(draws)
+        self._streams = new_streams(rng)
+        self.energies = energies_at(model, as_draws(self._tiles, LANES))
+
+    def anneal(self, start: float, factors: Floats, backward: bool = False) -> Floats:
+        """A sweep at each factor, coming from `start`. Returns each lane's sum of H times the change in factor."""
+        tile = self._tiles[0]
+        return _anneal(self._layout, tile, self.energies, start, factors, self._streams, backward)
+
+    def draws(self) -> Spins:
+        return as_draws(self._tiles, self._count)
 
 
 def transition(
@@ -47,16 +69,18 @@ def transition(
     The way back makes the reversal of each sweep of the way out. So the move is reversible for any factors, and a draw
     whose proposal is refused stays as it was.
     """
-    tiles, energies = _started(model, draws)
-    streams = new_streams(rng)
-    log_ratios = _anneal(layout, tiles[0], energies, 1.0, heating, streams, False)
-    melted = _has_melted(draws, as_draws(tiles, len(draws)), strangers)
-    log_ratios += _anneal(
-        layout, tiles[0], energies, heating[-1], heating[::-1].copy(), streams, True
-    )
-    log_ratios += (1 - heating[0]) * energies
-    accepted = log_ratios[: len(draws)] > -rng.exponential(size=len(draws))
-    return Moved(np.where(accepted[:, None], as_draws(tiles, len(draws)), draws), accepted & melted)
+    lanes = _Lanes(model, layout, draws, rng)
+    log_ratios = lanes.anneal(1.0, heating)
+    melted = _has_melted(draws, lanes.draws(), strangers)
+
+    cooling = heating[::-1].copy()
+    log_ratios += lanes.anneal(cooling[0], cooling, backward=True)
+    log_ratios += (1 - cooling[-1]) * lanes.energies  # the last change of factor, back to 1
+
+    log_uniforms = -rng.exponential(size=len(draws))
+    accepted = log_ratios[: len(draws)] > log_uniforms
+    images = np.where(accepted[:, None], lanes.draws(), draws)
+    return Moved(images, crossed=accepted & melted)
 
 
 def quenched(
@@ -68,43 +92,41 @@ def quenched(
     factor: float = 1.0,
 ) -> Spins:
     """After plain sweeps on exp(factor H)."""
-    tiles, energies = _started(model, draws)
-    _anneal(layout, tiles[0], energies, factor, np.full(sweeps, factor), new_streams(rng), False)
-    return as_draws(tiles, len(draws))
+    lanes = _Lanes(model, layout, draws, rng)
+    lanes.anneal(factor, np.full(sweeps, factor))
+    return lanes.draws()
 
 
 def annealed(model: Model, layout: Layout, cooling: Floats, rng: np.random.Generator) -> Spins:
     """LANES states, from fair coins through the rising factors `cooling`."""
-    tiles, energies = _started(model, coins(LANES, model.n, rng))
-    _anneal(layout, tiles[0], energies, 0.0, cooling, new_streams(rng), False)
-    return as_draws(tiles, LANES)
+    lanes = _Lanes(model, layout, coins(LANES, model.n, rng), rng)
+    lanes.anneal(0.0, cooling)
+    return lanes.draws()
 
 
 def log_weights(model: Model, layout: Layout, cooling: Floats, rng: np.random.Generator) -> Floats:
     """Shape (LANES,), from fair coins through the rising factors `cooling`. Each weight's mean is Z at the last."""
-    tiles, energies = _started(model, coins(LANES, model.n, rng))
-    return model.n * math.log(2) + _anneal(
-        layout, tiles[0], energies, 0.0, cooling, new_streams(rng), False
-    )
+    lanes = _Lanes(model, layout, coins(LANES, model.n, rng), rng)
+    log_z_of_coins = model.n * math.log(2)
+    return log_z_of_coins + lanes.anneal(0.0, cooling)
 
 
 def ladder_from_coins(
     model: Model, layout: Layout, last: float, rng: np.random.Generator
 ) -> Ladder:
     """From factor 0 to `last`, by a pilot run whose steps follow the spread of H over its chains."""
-    tiles, energies = _started(model, coins(LANES, model.n, rng))
-    streams = new_streams(rng)
+    lanes = _Lanes(model, layout, coins(LANES, model.n, rng), rng)
     factors = [0.0]
     lengths = [0.0]
     while factors[-1] < last:
-        deviation = float(energies.std()) + 1e-9
+        deviation = float(lanes.energies.std()) + 1e-9
         room = last - factors[-1]
-        step = min(
-            room, max(PILOT_STEP / deviation, room / max(1, MOST_PILOT_STEPS - len(factors)))
-        )
+        least_step = room / max(1, MOST_PILOT_STEPS - len(factors))
+        step = min(room, max(PILOT_STEP / deviation, least_step))
+
         factors.append(last if step == room else factors[-1] + step)
         lengths.append(lengths[-1] + step * deviation)
-        _anneal(layout, tiles[0], energies, 0.0, np.full(2, factors[-1]), streams, False)
+        lanes.anneal(0.0, np.full(2, factors[-1]))
     return Ladder(np.array(factors), np.array(lengths))
 
 
@@ -117,11 +139,6 @@ def _has_melted(draws: Spins, hot: Spins, strangers: Spins) -> NDArray[np.bool_]
     own = np.abs((draws * hot).mean(axis=1))
     others = np.abs(draws.astype(np.float64) @ strangers.T) / draws.shape[1]
     return np.asarray(own <= (1 + np.median(others, axis=1)) / 2)
-
-
-def _started(model: Model, draws: Spins) -> tuple[Floats, Floats]:
-    tiles = as_tiles(draws)
-    return tiles, energies_at(model, as_draws(tiles, LANES))
 
 
 @compiled

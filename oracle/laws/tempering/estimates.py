@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logsumexp
 
+from oracle.laws.local import Singles
 from oracle.laws.tempering.pace import Ladder
 from oracle.laws.tempering.parallel import Stretch
 from sampler.model import Floats
 
 FEWEST_WEIGHTS = 30  # effective ones, for their mean to be trusted over their first two cumulants
-DIRECTION_STATES = 512
+DIRECTION_STATES = 512  # from which the directions of most variance are found
 
 
 @dataclass(frozen=True)
@@ -27,15 +28,15 @@ def mean_of(values: Floats) -> Measured:
 
 
 def log_mean_weight(log_weights: Floats) -> Measured:
-    count = len(log_weights)
+    """The logarithm of the weights' mean. If a few of them dominate, they are taken to be log-normal."""
     weights = np.exp(log_weights - log_weights.max())
     if weights.sum() ** 2 >= FEWEST_WEIGHTS * np.square(weights).sum():
         mean = mean_of(weights)
         return Measured(float(log_weights.max()) + math.log(mean.value), mean.error / mean.value)
+
     variance = float(log_weights.var(ddof=1))
-    return Measured(
-        float(log_weights.mean()) + variance / 2, math.sqrt((variance + variance**2 / 2) / count)
-    )
+    error = math.sqrt((variance + variance**2 / 2) / len(log_weights))
+    return Measured(float(log_weights.mean()) + variance / 2, error)
 
 
 def log_z_gained(stretch: Stretch, factors: Floats) -> Measured:
@@ -52,9 +53,8 @@ def log_z_gained(stretch: Stretch, factors: Floats) -> Measured:
 
     replicas = len(up)
     without_each = np.array([gained(kept) for kept in ~np.eye(replicas, dtype=bool)])
-    return Measured(
-        gained(np.ones(replicas, bool)), math.sqrt(replicas - 1) * float(without_each.std())
-    )
+    error = math.sqrt(replicas - 1) * float(without_each.std())
+    return Measured(gained(np.ones(replicas, bool)), error)
 
 
 def slow_series(stretch: Stretch, symmetric: bool) -> list[Floats]:
@@ -67,17 +67,23 @@ def slow_series(stretch: Stretch, symmetric: bool) -> list[Floats]:
     energies = stretch.energies[:, :, -1]
     best = states[energies.argmax()]
     if symmetric:
-        states *= np.where(states @ best < 0, np.float32(-1), np.float32(1))[:, None]
-    some = states[:: -(-len(states) // DIRECTION_STATES)]
-    some = some - some.mean(axis=0)
-    directions = np.linalg.eigh(some @ some.T)[1][:, -2:].T @ some
-    overlaps = np.vstack([best, directions]) @ states.T
-    # Rounding would part equal states, which ranks would take for a difference.
-    tied = [
-        np.round(series / (np.abs(series).max() + 1), 5)
-        for series in (energies - energies.max(), *overlaps)
-    ]
-    return [np.asarray(series, np.float64).reshape(replicas, records) for series in tied]
+        states[states @ best < 0] *= -1  # mirror images count as one state
+    overlaps = np.vstack([best, _widest_directions(states)]) @ states.T
+
+    found = []
+    for series in (energies - energies.max(), *overlaps):
+        # Rounding errors would part equal states, which ranks would take for a difference.
+        tied = np.round(series / (np.abs(series).max() + 1), 5)
+        found.append(np.asarray(tied, np.float64).reshape(replicas, records))
+    return found
+
+
+def _widest_directions(states: Singles) -> Singles:
+    """Shape (2, n): the leading principal components of some of the states, at any length."""
+    some = states[:: math.ceil(len(states) / DIRECTION_STATES)]
+    centred = some - some.mean(axis=0)
+    _, vectors = np.linalg.eigh(centred @ centred.T)
+    return np.asarray(vectors[:, -2:].T @ centred)
 
 
 def respaced(stretch: Stretch, factors: Floats) -> Ladder:

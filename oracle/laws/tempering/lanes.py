@@ -22,23 +22,29 @@ CERTAIN = 60.0  # log-odds at which the other spin is rarer than any uniform num
 ONE_BITS = np.float64(1).view(np.uint64)
 LN2 = math.log(2)
 
+# The rows of a sweep's scratch space: the local field; and one group's share of it, or later the uniform numbers.
+FIELD = 0
+SPARE = 1
+
 
 def as_tiles(draws: Spins) -> Floats:
-    """Shape (tiles, n + 1, LANES). Spare lanes repeat the first draws."""
-    count, n = draws.shape
-    tiles = -(-count // LANES)
-    size = tiles * (n + 1) * LANES
+    """Shape (tiles, n + 1, LANES), from the start of a cache line. Spare lanes repeat the first draws."""
+    n = draws.shape[1]
+    count = math.ceil(len(draws) / LANES)
+    size = count * (n + 1) * LANES
     room = np.ones(size + LINE)
     start = -room.ctypes.data // room.itemsize % LINE
-    found = room[start : start + size].reshape(tiles, n + 1, LANES)
-    found[:, :n] = np.resize(draws, (tiles, LANES, n)).transpose(0, 2, 1)
-    return found
+
+    tiles = room[start : start + size].reshape(count, n + 1, LANES)
+    tiles[:, :n] = np.resize(draws, (count, LANES, n)).transpose(0, 2, 1)
+    return tiles
 
 
 def as_draws(tiles: Floats, count: int) -> Spins:
-    return np.ascontiguousarray(tiles[:, :-1].transpose(0, 2, 1), np.int8).reshape(
-        -1, tiles.shape[1] - 1
-    )[:count]
+    """Shape (count, n): the first lanes of the tiles."""
+    n = tiles.shape[1] - 1
+    by_lane = np.ascontiguousarray(tiles[:, :n].transpose(0, 2, 1), np.int8)
+    return by_lane.reshape(-1, n)[:count]
 
 
 def new_streams(rng: np.random.Generator) -> Streams:
@@ -51,9 +57,8 @@ def lane_seconds(model: Model) -> float:
     nanoseconds = 2.5 * model.n
     for terms in model.terms:
         is_sparse = terms.order > 2 and len(terms.values) < math.comb(model.n, terms.order - 1)
-        nanoseconds += terms.entries * (
-            0.3 * terms.order if is_sparse else 0.13 + 0.02 * (terms.order - 2) ** 2
-        )
+        for_an_entry = 0.3 * terms.order if is_sparse else 0.13 + 0.02 * (terms.order - 2) ** 2
+        nanoseconds += terms.entries * for_an_entry
     return 1e-9 * nanoseconds
 
 
@@ -66,23 +71,28 @@ def sweep(
     streams: Streams,
     backward: bool,
 ) -> None:
-    """Redraw each site in turn, in place, and keep each lane's H in `energies`. Backward is forward's reversal."""
+    """Redraw each site in turn, in place, and keep each lane's H in `energies`. Backward is forward's reversal.
+
+    Its steps are written out, as functions of their own are slower to compile and to run. Indices are unsigned, which
+    spares each read the test for a negative one.
+    """
     field, site_starts, group_starts, prefixes, sites, values = layout
     n = len(field)
     lanes = len(energies)  # a constant count would be unrolled, and not vectorized
-    sums = np.empty((2, lanes))  # the local field, and one group's share of it
+    sums = np.empty((2, lanes))
     word = np.uint64
     for turn in range(n):
         i = n - 1 - turn if backward else turn
 
+        # Sum the local field. A group with a prefix is summed apart, and then multiplied by the prefix's spins.
         for lane in range(lanes):
-            sums[0, lane] = field[i]
+            sums[FIELD, lane] = field[i]
         for group in range(site_starts[i], site_starts[i + 1]):
             has_prefix = prefixes.shape[1] > 0 and prefixes[group, 0] < n
-            into = word(1 if has_prefix else 0)
+            into = word(SPARE if has_prefix else FIELD)
             if has_prefix:
                 for lane in range(lanes):
-                    sums[1, lane] = 0.0
+                    sums[SPARE, lane] = 0.0
             for row in range(group_starts[group], group_starts[group + 1]):
                 j0 = word(sites[row, 0])
                 j1 = word(sites[row, 1])
@@ -96,34 +106,41 @@ def sweep(
                     first = c0 * tile[j0, lane] + c1 * tile[j1, lane]
                     second = c2 * tile[j2, lane] + c3 * tile[j3, lane]
                     sums[into, lane] += first + second
+
             if has_prefix:
                 for place in range(1, prefixes.shape[1]):
                     j = word(prefixes[group, place])
                     for lane in range(lanes):
-                        sums[1, lane] *= tile[j, lane]
+                        sums[SPARE, lane] *= tile[j, lane]
                 j = word(prefixes[group, 0])
                 for lane in range(lanes):
-                    sums[0, lane] += sums[1, lane] * tile[j, lane]
+                    sums[FIELD, lane] += sums[SPARE, lane] * tile[j, lane]
 
+        # Draw a uniform number in (0, 1), by one step of each lane's xoroshiro128+.
         for lane in range(lanes):
             low = streams[0, lane]
             high = streams[1, lane]
-            sums[1, lane] = word((low + high) >> word(12) | ONE_BITS).view(np.float64) - (
-                1 - 2.0**-53
-            )
+            from_one_to_two = word((low + high) >> word(12) | ONE_BITS).view(np.float64)
+            sums[SPARE, lane] = from_one_to_two - (1 - 2.0**-53)
             high ^= low
             streams[0, lane] = (low << word(24) | low >> word(40)) ^ high ^ (high << word(16))
             streams[1, lane] = high << word(37) | high >> word(27)
+
+        # Redraw the spin.
         site = word(i)
         for lane in range(lanes):
-            spin = _redrawn(2 * factors[lane] * sums[0, lane], sums[1, lane])
-            energies[lane] += (spin - tile[site, lane]) * sums[0, lane]
+            spin = _redrawn(2 * factors[lane] * sums[FIELD, lane], sums[SPARE, lane])
+            energies[lane] += (spin - tile[site, lane]) * sums[FIELD, lane]
             tile[site, lane] = spin
 
 
 @fused
 def _redrawn(log_odds: float, uniform: float) -> float:
-    """+1 if uniform (1 + exp(-log_odds)) < 1. The exponential is 2^k (even + odd) / (even - odd), by Pade."""
+    """+1 if uniform (1 + exp(x)) < 1, for x = -log_odds.
+
+    With k the whole number nearest to x / ln 2, and r = x - k ln 2, exp(x) is 2^k exp(r). Pade's approximant of exp(r)
+    is (even + odd) / (even - odd), and both sides of the test are multiplied by its denominator.
+    """
     x = -log_odds if log_odds < CERTAIN else -CERTAIN
     x = x if x < CERTAIN else CERTAIN
     rounded = np.float64(x * (1 / LN2) + ROUNDER)

@@ -31,28 +31,24 @@ class Layout(NamedTuple):
 
 def layout_of(model: Model) -> Layout:
     n = model.n
-    depth = max(0, model.max_order - 2)
-    parts = [
-        _entries(terms, place, n, depth) for terms in model.terms for place in range(terms.order)
-    ]
-    entries = np.concatenate([np.empty((0, depth + 2), np.int32), *parts])
-    values = np.concatenate(
-        [np.empty(0), *(terms.values for terms in model.terms for _ in range(terms.order))]
-    )
-    order = np.lexsort(entries[:, :-1].T[::-1])
-    entries = entries[order]
+    entries, values = _sorted_entries(model)
 
+    # A group is a run of entries with the same site and prefix.
     is_first = np.ones(len(entries), bool)
     is_first[1:] = (entries[1:, :-1] != entries[:-1, :-1]).any(axis=1)
     firsts = np.flatnonzero(is_first)
     sizes = np.diff(firsts, append=len(entries))
-    group_starts = np.append(0, np.cumsum(-(-sizes // WIDTH)))
-    places = np.arange(len(entries)) + np.repeat(WIDTH * group_starts[:-1] - firsts, sizes)
+
+    # Each group is padded to whole rows, which shifts the entries of the later ones.
+    rows = (sizes + WIDTH - 1) // WIDTH
+    group_starts = np.append(0, np.cumsum(rows))
+    shifts = WIDTH * group_starts[:-1] - firsts
+    places = np.arange(len(entries)) + np.repeat(shifts, sizes)
 
     padded_sites = np.full((group_starts[-1], WIDTH), n, np.int32)
     padded_values = np.zeros((group_starts[-1], WIDTH))
     padded_sites.flat[places] = entries[:, -1]
-    padded_values.flat[places] = values[order]
+    padded_values.flat[places] = values
     return Layout(
         field=model.field.copy(),
         site_starts=np.searchsorted(entries[firsts, 0], np.arange(n + 1)),
@@ -65,6 +61,21 @@ def layout_of(model: Model) -> Layout:
 
 def layout_bytes(model: Model) -> int:
     return BYTES_PER_ENTRY * sum(terms.entries for terms in model.terms)
+
+
+def _sorted_entries(model: Model) -> tuple[Sites, Floats]:
+    """The `_entries` for each site of each term, by site and then by prefix; and their coefficients."""
+    depth = max(0, model.max_order - 2)
+    entries = [np.empty((0, depth + 2), np.int32)]
+    values = [np.empty(0)]
+    for terms in model.terms:
+        for place in range(terms.order):
+            entries.append(_entries(terms, place, model.n, depth))
+            values.append(terms.values)
+
+    joined = np.concatenate(entries)
+    order = np.lexsort(joined[:, :-1].T[::-1])
+    return joined[order], np.concatenate(values)[order]
 
 
 def _entries(terms: Terms, place: int, n: int, depth: int) -> Sites:

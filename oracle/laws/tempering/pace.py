@@ -10,12 +10,14 @@ from oracle.laws.local import Neighbourhoods
 from sampler.model import Floats, Model, Spins
 
 LAGS = (4, 16)  # sweeps; a hot model forgets in the first, and is spared the second
-# the overlap with its own past, beyond that with another chain, that a chain may keep
+# The overlap with its own past, beyond that with another chain, that a chain may keep.
 FORGOTTEN = 0.05
-# in all the chains together, which holds that overlap's standard error near 0.01
+
+# So many spins in all the chains together hold that overlap's standard error near 0.01.
 PILOT_SPINS = 2**15
 FEWEST_CHAINS = 64
 MOST_CHAINS = 1024
+
 HEATING = 0.8  # from one factor that is tried to the next
 MOST_LEVELS = 120
 
@@ -45,7 +47,8 @@ class Ladder:
 
     def spaced(self, count: int) -> Floats:
         """So many factors at equal steps, with both ends. A single one is the last."""
-        return np.interp(np.linspace(self.length, 0, count)[::-1], self.lengths, self.factors)
+        lengths = np.linspace(self.length, 0, count)[::-1]
+        return np.interp(lengths, self.lengths, self.factors)
 
 
 def is_symmetric(model: Model) -> bool:
@@ -66,13 +69,21 @@ def level_at(near: Neighbourhoods, factor: float, rng: np.random.Generator) -> L
     for lag in LAGS:
         earlier = after(lag)
         later = after(lag)
-        own = (earlier * later).mean(axis=1)
-        others = (np.roll(earlier, 1, axis=0) * later).mean(axis=1)
-        memory = np.abs(own) - np.abs(others) if is_symmetric(near.model) else own - others
-        if memory.mean() <= FORGOTTEN * lag / LAGS[-1]:
+        memory = _memory(earlier, later, is_symmetric(near.model))
+        if memory <= FORGOTTEN * lag / LAGS[-1]:
             break
-    deviation = float(np.std(near.energies(later) - near.energies(earlier))) / math.sqrt(2)
-    return Level(factor, bool(memory.mean() <= FORGOTTEN), deviation)
+
+    changes = near.energies(later) - near.energies(earlier)
+    deviation = float(np.std(changes)) / math.sqrt(2)
+    return Level(factor, forgets=memory <= FORGOTTEN, deviation=deviation)
+
+
+def _memory(earlier: Spins, later: Spins, symmetric: bool) -> float:
+    """A chain's overlap with its own past, less that with another chain's past, in the mean over the chains."""
+    own = (earlier * later).mean(axis=1)
+    others = (np.roll(earlier, 1, axis=0) * later).mean(axis=1)
+    excess = np.abs(own) - np.abs(others) if symmetric else own - others
+    return float(excess.mean())
 
 
 def ladder_from(near: Neighbourhoods, coldest: Level, rng: np.random.Generator) -> Ladder:

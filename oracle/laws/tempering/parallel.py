@@ -22,6 +22,11 @@ from sampler.model import Floats, Model, Spins
 FEWEST_REPLICAS = 8  # in a group
 COOLING_SWEEPS = 8  # for each rung, from fair coins down to a chain's first
 
+# The columns of a replica's totals. The refusals take one for each pair of neighbouring rungs.
+COLDEST_ENERGY = 0
+ARRIVALS = 1
+REFUSALS = 2
+
 
 @dataclass(frozen=True, eq=False)
 class Stretch:
@@ -52,7 +57,8 @@ def joined(parts: list[Stretch]) -> Stretch:
 
 
 def group_lanes(rungs: int) -> int:
-    return LANES * -(-FEWEST_REPLICAS * rungs // LANES)
+    """Whole tiles, with room for the fewest replicas of so many rungs."""
+    return LANES * math.ceil(FEWEST_REPLICAS * rungs / LANES)
 
 
 class Group:
@@ -63,22 +69,27 @@ class Group:
     ) -> None:
         rungs = len(factors)
         lanes = group_lanes(rungs)
-        starts = coins(lanes, model.n, rng)
         self.replicas = lanes // rungs
         self._layout = layout
         self._rng = rng
-        self._streams = new_streams(rng)
+
+        starts = coins(lanes, model.n, rng)
         self._tiles = as_tiles(starts)
         self._energies = energies_at(model, starts)
+        self._streams = new_streams(rng)
+
+        # A chain stays in its lane, and trades its rung. It is marked at the hottest one, until it meets the coldest.
         self._lane_at = np.arange(self.replicas * rungs).reshape(self.replicas, rungs)
-        self._from_top = np.zeros(lanes, bool)
-        self._done = 0
+        self._from_hottest = np.zeros(lanes, bool)
+        self._sweeps_done = 0
+
         for coldest in factors[:-1]:
             self._advance(np.minimum(factors, coldest), COOLING_SWEEPS)
 
     def branch(self, rng: np.random.Generator) -> "Group":
         """A copy that goes on with random numbers of its own."""
-        other = copy.deepcopy(self, {id(self._layout): self._layout})
+        shared = {id(self._layout): self._layout}
+        other = copy.deepcopy(self, memo=shared)
         other._rng = rng
         other._streams = new_streams(rng)
         return other
@@ -93,22 +104,32 @@ class Group:
             tile, lane = np.divmod(self._lane_at[:, -1], LANES)
             states[:, record] = self._tiles[tile, :-1, lane]
             energies[:, record] = self._energies[self._lane_at]
+
         sweeps = records * stride
+        trades = sweeps / 2  # offered to each pair of rungs
         return Stretch(
-            sweeps,
-            states,
-            energies,
-            totals[:, 0] / sweeps,
-            totals[:, 1],
-            totals[:, 2:] / (sweeps / 2),
+            sweeps=sweeps,
+            states=states,
+            energies=energies,
+            means=totals[:, COLDEST_ENERGY] / sweeps,
+            arrivals=totals[:, ARRIVALS],
+            refusals=totals[:, REFUSALS:] / trades,
         )
 
     def _advance(self, factors: Floats, sweeps: int) -> Floats:
-        chains = (self._tiles, self._energies, self._lane_at, self._from_top)
         totals = _temper(
-            self._layout, *chains, factors, self._done, sweeps, self._streams, self._rng
+            self._layout,
+            self._tiles,
+            self._energies,
+            self._lane_at,
+            self._from_hottest,
+            factors,
+            self._sweeps_done,
+            sweeps,
+            self._streams,
+            self._rng,
         )
-        self._done += sweeps
+        self._sweeps_done += sweeps
         return totals
 
 
@@ -118,7 +139,7 @@ def _temper(
     tiles: Floats,
     energies: Floats,
     lane_at: Indices,
-    from_top: NDArray[np.bool_],
+    from_hottest: NDArray[np.bool_],
     factors: Floats,
     done: int,
     sweeps: int,
@@ -141,17 +162,17 @@ def _temper(
             for rung in range(count % 2, rungs - 1, 2):
                 hotter = lane_at[replica, rung]
                 colder = lane_at[replica, rung + 1]
-                log_ratio = (factors[rung + 1] - factors[rung]) * (
-                    energies[hotter] - energies[colder]
-                )
+                step = factors[rung + 1] - factors[rung]
+                log_ratio = step * (energies[hotter] - energies[colder])
                 if log_ratio >= 0 or rng.random() < math.exp(log_ratio):
                     lane_at[replica, rung] = colder
                     lane_at[replica, rung + 1] = hotter
                 else:
-                    totals[replica, 2 + rung] += 1
+                    totals[replica, REFUSALS + rung] += 1
+
             coldest = lane_at[replica, -1]
-            totals[replica, 0] += energies[coldest]
-            totals[replica, 1] += from_top[coldest]
-            from_top[coldest] = False
-            from_top[lane_at[replica, 0]] = True
+            totals[replica, COLDEST_ENERGY] += energies[coldest]
+            totals[replica, ARRIVALS] += from_hottest[coldest]
+            from_hottest[coldest] = False
+            from_hottest[lane_at[replica, 0]] = True
     return totals

@@ -20,24 +20,29 @@ def test_sums_term_by_term_agree_with_the_samplers_route(model):
 
 
 def test_a_draw_and_its_sweep_are_exchangeable():
-    model, rng = random_model(3, {2: 1.0, 3: 1.0}, 0.3), np.random.default_rng(0)
+    model = random_model(3, {2: 1.0, 3: 1.0}, 0.3)
+    rng = np.random.default_rng(0)
     draws = oracle.exact_draws(oracle.enumerate_gibbs(model), 400_000, rng)
     counts = np.zeros((8, 8))
     np.add.at(counts, (indices_of(draws), indices_of(Neighbourhoods(model).swept(draws, rng))), 1)
-    forth, back = counts[np.triu_indices(8, 1)], counts.T[np.triu_indices(8, 1)]
+    forth = counts[np.triu_indices(8, 1)]
+    back = counts.T[np.triu_indices(8, 1)]
     assert forth.sum() > 10_000
     assert 2 * stats.binom.cdf(np.minimum(forth, back), forth + back, 0.5).min() > FALSE_ALARM / 28
 
 
 def test_sweeps_lead_to_the_gibbs_measure():
-    model, rng, draws = golden_model("mixed8"), np.random.default_rng(0), np.ones((50_000, 8), np.int8)
+    model = golden_model("mixed8")
+    rng = np.random.default_rng(0)
+    draws = np.ones((50_000, 8), np.int8)
     for _ in range(6):
         draws = Neighbourhoods(model).swept(draws, rng)
     assert fits(draws, oracle.probabilities(model))
 
 
 def test_the_planted_state_is_an_exact_draw_of_its_instance():
-    rng, quantiles = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    quantiles = []
     for _ in range(3000):
         model, state = oracle.plant(random_model(6, {2: 0.5, 3: 0.5}, 0.3, rng), rng)
         law = oracle.probabilities(model)
@@ -48,12 +53,12 @@ def test_the_planted_state_is_an_exact_draw_of_its_instance():
 
 @given(models(), st.integers(0, 2**32))
 def test_energies_by_products_and_replayed_updates_agree_with_the_plain_sums(model, seed):
-    rng, near, states = np.random.default_rng(seed), Neighbourhoods(model), cube(model.n)
+    rng = np.random.default_rng(seed)
+    near = Neighbourhoods(model)
+    states = cube(model.n)
     assert near.energies(states) == pytest.approx(energies_at(model, states), abs=1e-11)
-    sites, spins = (
-        rng.integers(model.n, size=(len(states), 2), dtype=np.int32),
-        rng.choice(np.int8([-1, 1]), (len(states), 2)),
-    )
+    sites = rng.integers(model.n, size=(len(states), 2), dtype=np.int32)
+    spins = rng.choice(np.int8([-1, 1]), (len(states), 2))
     fields, replaced = near.replayed(states.astype(float, order="C"), sites, spins)
     rows = np.arange(len(states))
     assert (replaced[:, 0] == states[rows, sites[:, 0]]).all()

@@ -1,3 +1,4 @@
+import itertools
 import math
 
 import numpy as np
@@ -16,21 +17,23 @@ from sampler.build import scaled
 from tests.oracle.laws.test_elimination import eliminated
 from tests.support import shuffled, terms_of
 
-SEEDS, FACTORS = st.integers(0, 2**32), st.sampled_from([1e-9, 0.3, 1, 1, 2, 4, 10, 100])
+SEEDS = st.integers(0, 2**32)
+FACTORS = st.sampled_from([1e-9, 0.3, 1, 1, 2, 4, 10, 100])
 
 
 @st.composite
 def planar_models(draw):
     """Parts of triangulations, so with bridges, leaves, isolated sites and several components."""
-    n, rng = draw(st.integers(4, 14)), np.random.default_rng(draw(SEEDS))
-    bonds = sorted(
-        {tuple(sorted((int(t[k]), int(t[k - 1])))) for t in Delaunay(rng.random((n, 2))).simplices for k in range(3)}
-    )
-    kept, values = (
-        draw(st.sampled_from([1, 0.7, 0.3])),
-        draw(st.sampled_from([rng.normal, lambda: rng.choice([-1.0, 1.0])])),
-    )
-    return model_from_terms(n, {bond: values() for bond in bonds if rng.random() < kept or bond == bonds[0]})
+    n = draw(st.integers(4, 14))
+    rng = np.random.default_rng(draw(SEEDS))
+    sides = set()
+    for triangle in Delaunay(rng.random((n, 2))).simplices.tolist():
+        sides.update(itertools.combinations(sorted(triangle), 2))
+    bonds = sorted(sides)
+
+    kept = draw(st.sampled_from([1, 0.7, 0.3]))
+    coupling = draw(st.sampled_from([rng.normal, lambda: rng.choice([-1.0, 1.0])]))
+    return model_from_terms(n, {bond: coupling() for bond in bonds if rng.random() < kept or bond == bonds[0]})
 
 
 def determinant(model):
@@ -68,9 +71,8 @@ def test_on_the_plane_it_agrees_with_enumeration_or_says_that_it_is_too_cold(mod
     SEEDS,
 )
 def test_on_a_torus_too(shape, couplings, factor, seed):
-    model = shuffled(
-        lattice_model(shape, periodic=True, couplings=couplings, inverse_temperature=factor, rng=seed), seed
-    )
+    torus = lattice_model(shape, periodic=True, couplings=couplings, inverse_temperature=factor, rng=seed)
+    model = shuffled(torus, seed)
     known = eliminated(model)
     moments = known.moments()
     log_z = oracle.enumerate_gibbs(model).log_z if model.n <= 18 else known.log_z()
@@ -85,9 +87,8 @@ def test_at_the_critical_point_one_pfaffian_is_zero_and_no_harm_is_done():
 def test_a_cold_frustrated_model_is_refused_and_a_cold_ferromagnet_is_not():
     with pytest.raises(RoundingError, match="so cold"):
         determinant(lattice_model((10, 10), couplings="pm1", inverse_temperature=6)).solve()
-    assert determinant(lattice_model((10, 10), inverse_temperature=1000)).solve().log_z == pytest.approx(
-        180_000 + math.log(2), abs=1e-9
-    )
+    ferromagnet = lattice_model((10, 10), inverse_temperature=1000)
+    assert determinant(ferromagnet).solve().log_z == pytest.approx(180_000 + math.log(2), abs=1e-9)
 
 
 def test_other_graphs_have_no_drawing():

@@ -16,7 +16,8 @@ from tests.support import cube, fits, golden_model, models, shuffled
 @st.composite
 def sparse_models(draw):
     """Up to 13 sites, some of them isolated or in other components, with terms of orders 1 to 4."""
-    n, rng = draw(st.integers(1, 13)), np.random.default_rng(draw(st.integers(0, 2**32)))
+    n = draw(st.integers(1, 13))
+    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
     values = draw(st.sampled_from([rng.normal, lambda: rng.choice([-1.0, 1.0])]))
     sites = (rng.permutation(n)[: rng.integers(1, 5)].tolist() for _ in range(draw(st.integers(0, 3 * n))))
     return model_from_terms(n, {tuple(sorted(term)): values() for term in sites})
@@ -36,8 +37,11 @@ def budget(request, monkeypatch):
 @given(model=st.one_of(sparse_models(), models()), factor=st.sampled_from([1, 1, 8, 60, 5000]))
 def test_elimination_agrees_with_enumeration_hot_and_cold(model, factor, budget):
     model = scaled(model, factor)
-    gibbs, found, law = oracle.enumerate_gibbs(model), eliminated(model), oracle.probabilities(model)
-    moments, close = found.moments(), 1e-11 * factor
+    gibbs = oracle.enumerate_gibbs(model)
+    found = eliminated(model)
+    law = oracle.probabilities(model)
+    moments = found.moments()
+    close = 1e-11 * factor
     assert found.log_z() + model.offset == pytest.approx(gibbs.log_z, abs=close)
     assert moments.mean == pytest.approx(gibbs.moments.mean, abs=close)
     for name in ("mean_energy", "energy_variance", "highest_energy"):
@@ -62,9 +66,8 @@ def test_its_draws_follow_the_law(model, budget):
 
 def test_a_hub_with_many_leaves_neither_overflows_nor_underflows():
     star = model_from_terms(2001, {(0, leaf): 0.05 * (-1) ** leaf for leaf in range(1, 2001)} | {(0,): 0.3})
-    assert eliminated(star).log_z() == pytest.approx(
-        np.log(2 * np.cosh(0.3)) + 2000 * np.log(2 * np.cosh(0.05)), abs=1e-9
-    )
+    log_z = np.log(2 * np.cosh(0.3)) + 2000 * np.log(2 * np.cosh(0.05))
+    assert eliminated(star).log_z() == pytest.approx(log_z, abs=1e-9)
 
 
 def test_checkpoints_bound_the_memory_and_change_no_draw(monkeypatch):
@@ -75,7 +78,7 @@ def test_checkpoints_bound_the_memory_and_change_no_draw(monkeypatch):
     found.log_z()
     tracemalloc.start()
     draws = found.draws(20, np.random.default_rng(0))
-    peak = tracemalloc.get_traced_memory()[1]
+    _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert (draws == whole).all()
     assert peak < found.plan.memory(False) < 8 * found.plan.order.entries / 4

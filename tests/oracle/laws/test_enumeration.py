@@ -20,15 +20,18 @@ from tests.support import GOLDEN, MIXTURE, cube, fits, golden_model, models, pla
 @pytest.fixture(params=["one slab", "many slabs", "factored slabs"])
 def slabs(request, monkeypatch):
     if request.param != "one slab":
-        monkeypatch.setattr(enumeration, "slab_bits", lambda n, terms: max(1, n - 3))
+        monkeypatch.setattr("oracle.laws.slabs.slab_bits", lambda n, terms: max(1, n - 3))
     if request.param == "factored slabs":
         monkeypatch.setattr(cubic, "FEWEST_SITES", 3)
 
 
 @pytest.mark.parametrize("name", GOLDEN)
 def test_the_known_answers(name, slabs):
-    model, known = golden_model(name), GOLDEN[name]
-    gibbs, law, coins = oracle.enumerate_gibbs(model), oracle.probabilities(model), np.full(2**model.n, 0.5**model.n)
+    model = golden_model(name)
+    known = GOLDEN[name]
+    gibbs = oracle.enumerate_gibbs(model)
+    law = oracle.probabilities(model)
+    coins = np.full(2**model.n, 0.5**model.n)
     found = {
         "log_z": gibbs.log_z,
         "mean": gibbs.moments.mean,
@@ -45,7 +48,8 @@ def test_the_known_answers(name, slabs):
 def test_enumeration_agrees_with_brute_force(model, slabs):
     states = cube(model.n)
     values = plain_hamiltonian(model, states)
-    law, gibbs = softmax(values), oracle.enumerate_gibbs(model)
+    law = softmax(values)
+    gibbs = oracle.enumerate_gibbs(model)
     assert oracle.probabilities(model) == pytest.approx(law, abs=1e-12)
     assert gibbs.log_z == pytest.approx(logsumexp(values), abs=1e-11)
     assert gibbs.moments.correlations == pytest.approx((states.T * law) @ states, abs=1e-12)
@@ -61,7 +65,8 @@ def test_states_and_indices_are_inverse_past_32_bits():
 @pytest.mark.parametrize("factor", [1e6, 1e12, 1e90])
 def test_any_temperature_is_stable(factor, slabs):
     warm = golden_model("field7")
-    values, gibbs = plain_hamiltonian(warm, cube(7)), oracle.enumerate_gibbs(scaled(warm, factor))
+    values = plain_hamiltonian(warm, cube(7))
+    gibbs = oracle.enumerate_gibbs(scaled(warm, factor))
     assert gibbs.log_z == pytest.approx(factor * values.max())
     assert gibbs.moments.mean == pytest.approx(cube(7)[values.argmax()])
     assert (oracle.exact_draws(gibbs, 5, 0) == cube(7)[values.argmax()]).all()
@@ -88,19 +93,23 @@ def test_exact_draws_follow_the_law_in_each_half_of_the_run(slabs, by_rows, monk
 
 
 def test_a_few_draws_at_a_time_follow_the_law_too():
-    law, rng = oracle.probabilities(random_model(10, MIXTURE, 0.8)), np.random.default_rng(0)
+    law = oracle.probabilities(random_model(10, MIXTURE, 0.8))
+    rng = np.random.default_rng(0)
     assert fits(spins_of(np.concatenate([draw_indices(law, 3, rng) for _ in range(10_000)]), 10), law)
 
 
 def test_a_tilt_that_fights_a_cold_model_does_not_underflow():
-    model, tilts = scaled(golden_model("field7"), 500), np.array([np.full(7, 900.0), np.linspace(-300, 300, 7)])
+    model = scaled(golden_model("field7"), 500)
+    tilts = np.array([np.full(7, 900.0), np.linspace(-300, 300, 7)])
     expected = softmax(plain_hamiltonian(model, cube(7)) + tilts @ cube(7).T, axis=1) @ cube(7)
     assert oracle.tilted_mean(oracle.energies(model), tilts) == pytest.approx(expected, abs=1e-9)
 
 
 def test_rounding_the_exact_process_flips_spins_independently():
-    model, rng = random_model(6, MIXTURE, 2.0), np.random.default_rng(0)
-    law, ends = oracle.probabilities(model), 0.7 * oracle.exact_draws(oracle.enumerate_gibbs(model), 100_000, rng)
+    model = random_model(6, MIXTURE, 2.0)
+    rng = np.random.default_rng(0)
+    law = oracle.probabilities(model)
+    ends = 0.7 * oracle.exact_draws(oracle.enumerate_gibbs(model), 100_000, rng)
     assert fits(np.sign(ends + rng.normal(0, 0.7**0.5, ends.shape)), rounded_law(law, 0.7))
     assert 0.9 * rounding_bound(0.7) < wasserstein(rounded_law(law, 0.7), law) <= rounding_bound(0.7)
 
@@ -110,7 +119,8 @@ def test_rounding_the_exact_process_flips_spins_independently():
 def test_matrix_products_and_slabs_both_give_the_moments_of_the_whole_table(n, betas):
     model = random_model(n, betas, np.linspace(-0.4, 0.7, n))
     assert pairwise.suits(model) == (max(betas.values(), default=0) < 60 and len(betas) < 2)
-    table, found = oracle.energies(model), oracle.enumerate_gibbs(model)
+    table = oracle.energies(model)
+    found = oracle.enumerate_gibbs(model)
     assert found.log_z == pytest.approx(logsumexp(table), rel=1e-13)
     for name, value in vars(moments_of(oracle.probabilities(model), table)).items():
         assert getattr(found.moments, name) == pytest.approx(value, abs=1e-10), name
@@ -120,7 +130,8 @@ def test_matrix_products_and_slabs_both_give_the_moments_of_the_whole_table(n, b
 def test_factored_slabs_give_the_moments_of_the_whole_table_up_to_the_edge_of_underflow(beta, field):
     model = random_model(21, {2: 0.2, 3: beta / 2}, field)
     assert cubic.suits(model) == (beta < 9)
-    table, found = oracle.energies(model), oracle.enumerate_gibbs(model)
+    table = oracle.energies(model)
+    found = oracle.enumerate_gibbs(model)
     assert found.log_z == pytest.approx(logsumexp(table), rel=1e-13)
     for name, value in vars(moments_of(softmax(table), table)).items():
         assert getattr(found.moments, name) == pytest.approx(value, abs=1e-10), name
@@ -134,6 +145,9 @@ def test_draws_by_matrix_products_follow_the_table(monkeypatch):
 
 def test_the_vectorized_exponential_is_within_two_roundings():
     values = -np.geomspace(1e-12, 699, 256 * 400).reshape(-1, 256)
-    weigh(values, 0.0, weights := np.empty_like(values))
+    weights = np.empty_like(values)
+    weigh(values, 0.0, weights)
     assert np.abs(weights / np.exp(values) - 1).max() <= 2 * np.finfo(float).eps
-    assert weigh(np.array([[-1e100, -701.0, 0.0]]), 0.0, np.empty((1, 3)))[0].tolist() == [0, 0, 1]
+
+    column_sums, _, _ = weigh(np.array([[-1e100, -701.0, 0.0]]), 0.0, np.empty((1, 3)))
+    assert column_sums.tolist() == [0, 0, 1]

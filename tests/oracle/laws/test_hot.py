@@ -21,14 +21,18 @@ KEPT = [(0, 3), (0, 4), (0, 5), (2, 1), (2, 2)]  # the numbers of triples and of
 
 
 def small_even_sets(n):
+    all_triples = list(itertools.combinations(range(n), 3))
+    all_pairs = list(itertools.combinations(range(n), 2))
     for triples, pairs in KEPT:
-        choices = (
-            itertools.combinations(itertools.combinations(range(n), order), count)
-            for order, count in ((3, triples), (2, pairs))
-        )
-        for first, second in itertools.product(*choices):
-            if all(count % 2 == 0 for count in Counter(itertools.chain(*first, *second)).values()):
-                yield first + second
+        choices = itertools.combinations(all_triples, triples), itertools.combinations(all_pairs, pairs)
+        for some_triples, some_pairs in itertools.product(*choices):
+            terms = some_triples + some_pairs
+            if all(count % 2 == 0 for count in Counter(itertools.chain(*terms)).values()):
+                yield terms
+
+
+def mean_square_tanh(deviation):
+    return stats.norm(0, deviation).expect(lambda c: math.tanh(c) ** 2)
 
 
 def y_of(model):
@@ -38,14 +42,14 @@ def y_of(model):
 
 
 def test_the_small_sets_and_the_rests_mean_square_are_those_of_a_plain_listing():
-    n, betas = 6, {2: 0.6, 3: 0.5}
-    model, listed = random_model(n, betas), list(small_even_sets(n))
+    n = 6
+    betas = {2: 0.6, 3: 0.5}
+    model = random_model(n, betas)
+    listed = list(small_even_sets(n))
     tanhs = {sites: math.tanh(value) for sites, value in terms_of(model).items()}
     assert small_sets(model) == pytest.approx(1 + sum(math.prod(map(tanhs.get, each)) for each in listed), abs=1e-12)
 
-    t = {
-        p: stats.norm(0, coefficient_scale(n, p, beta)).expect(lambda c: math.tanh(c) ** 2) for p, beta in betas.items()
-    }
+    t = {p: mean_square_tanh(coefficient_scale(n, p, beta)) for p, beta in betas.items()}
     states = np.array(list(itertools.product([1, -1], repeat=n)))
     whole = np.prod([1 + t[len(s)] * states[:, s].prod(axis=1) for s in tanhs if len(s) > 1], axis=0).mean()
     kept = sum(math.prod(t[len(sites)] for sites in each) for each in listed)

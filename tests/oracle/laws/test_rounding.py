@@ -45,7 +45,8 @@ def test_a_very_cold_model_keeps_its_two_ground_states():
 
 
 def test_a_huge_tilt_rounds_no_other_tilt_away():
-    table, tilts = oracle.energies(model_from_terms(4, REST)), np.array([50, 0.3, -0.2, 0.1])
+    table = oracle.energies(model_from_terms(4, REST))
+    tilts = np.array([50, 0.3, -0.2, 0.1])
     expected = softmax(table + cube(4) @ tilts) @ cube(4)
     assert oracle.tilted_mean(table, tilts * [1e15, 1, 1, 1]) == pytest.approx(expected)
     with pytest.raises(RoundingError):

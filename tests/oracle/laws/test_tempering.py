@@ -26,7 +26,8 @@ COLD = random_model(4, {2: 1.0, 3: 0.8}, 0.3)
 def test_a_sweep_keeps_track_of_h_at_any_order(model, backward):
     rng = np.random.default_rng(0)
     draws = annealing.coins(LANES, model.n, rng)
-    tiles, energies = as_tiles(draws), energies_at(model, draws)
+    tiles = as_tiles(draws)
+    energies = energies_at(model, draws)
     sweep(layout_of(model), tiles[0], energies, rng.random(LANES), new_streams(rng), backward)
     after = as_draws(tiles, LANES)
     assert (after != draws).any()
@@ -40,7 +41,8 @@ def test_a_spin_is_redrawn_with_the_heat_baths_chance_to_13_digits(log_odds):
 
 
 def test_the_lanes_draw_independent_fair_coins_at_factor_zero():
-    model, rng = lattice_model((2000,)), np.random.default_rng(0)
+    model = lattice_model((2000,))
+    rng = np.random.default_rng(0)
     tiles = as_tiles(np.ones((LANES, model.n), np.int8))
     sweep(layout_of(model), tiles[0], np.zeros(LANES), np.zeros(LANES), new_streams(rng), False)
     draws = as_draws(tiles, LANES)
@@ -50,7 +52,9 @@ def test_the_lanes_draw_independent_fair_coins_at_factor_zero():
 
 def test_a_tempered_transition_is_reversible():
     """Bowker's test: from exact draws, each pair of states is joined as often one way as the other."""
-    rng, layout, law = np.random.default_rng(0), layout_of(COLD), oracle.probabilities(COLD)
+    rng = np.random.default_rng(0)
+    layout = layout_of(COLD)
+    law = oracle.probabilities(COLD)
     flows = np.zeros((16, 16))
     for _ in range(1500):
         states = draw_indices(law, LANES, rng)
@@ -63,7 +67,9 @@ def test_a_tempered_transition_is_reversible():
 
 
 def test_annealed_weights_have_mean_z_however_hasty_the_run():
-    rng, layout, cooling = np.random.default_rng(0), layout_of(COLD), np.array([0.2, 0.5, 1.0])
+    rng = np.random.default_rng(0)
+    layout = layout_of(COLD)
+    cooling = np.array([0.2, 0.5, 1.0])
     log_weights = np.concatenate([annealing.log_weights(COLD, layout, cooling, rng) for _ in range(500)])
     ratios = np.exp(log_weights - oracle.enumerate_gibbs(COLD).log_z)
     assert abs(ratios.mean() - 1) <= Z * stats.sem(ratios) < 0.1

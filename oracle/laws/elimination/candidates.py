@@ -1,0 +1,123 @@
+"""Searches for a narrow order of elimination on an irregular graph. Each order is a list of all the sites."""
+
+import heapq
+from collections.abc import Iterator
+from importlib import import_module
+from importlib.util import find_spec
+
+from scipy.sparse import csr_array
+
+Neighbours = list[list[int]]  # of each site
+
+# Where the simplest greedy order is wider than this, no search has come down to a width that can be afforded.
+HOPELESS = 64
+SEARCHED_SITES = 20_000  # past it, only the simplest greedy order is tried
+SEARCH = 30_000  # sites, over all the randomized orders of one kind
+MOST_SEEDS = 200
+# With a site of a randomized order for so many entries, the search takes about a tenth as long as the elimination.
+ENTRIES_FOR_A_SITE = 2**15
+
+
+def greedy_orders(neighbours: Neighbours, best_width: int) -> Iterator[list[int]]:
+    """Regions grown from a few sites of least degree; and the order of least degree."""
+    n = len(neighbours)
+    if n <= SEARCHED_SITES and best_width <= 2 * HOPELESS:
+        by_degree = sorted(range(n), key=lambda site: len(neighbours[site]))
+        tries = max(1, min(4, 4000 // n))
+        for start in by_degree[:tries]:
+            yield _least_front(neighbours, start)
+
+    if n <= 10 * SEARCHED_SITES:
+        sites = _least_degree(neighbours)
+        if sites is not None:
+            yield sites
+
+
+def library_order(graph: csr_array, best_width: int, best_entries: float) -> list[int] | None:
+    """goatd's, by seeds and steps in place of its clock. The dearer the best order so far, the more are tried."""
+    n = graph.shape[0]
+    if n > SEARCHED_SITES or best_width > HOPELESS:
+        return None
+    if not find_spec("goatd"):  # it has no wheels for some platforms
+        return None
+    goatd = import_module("goatd")
+    rows, columns = graph.nonzero()
+    plain = goatd.Graph(n, list(zip(rows.tolist(), columns.tolist(), strict=True)))
+
+    worth_trying = best_entries / (ENTRIES_FOR_A_SITE * n)
+    seeds = max(1, int(min(MOST_SEEDS, SEARCH / n, worth_trying)))
+    trees = []
+    for kind in ("minfill", "nested-dissection"):
+        trees += [goatd.decompose(plain, order=kind, seed=seed) for seed in range(seeds)]
+    if n <= 1000 and best_entries > 100 * ENTRIES_FOR_A_SITE * n:
+        trees.append(goatd.decompose(plain, order="flowcutter", steps=500))
+
+    cheapest = min(trees, key=lambda tree: float(tree.bag_mass))
+    return _leaves_first(cheapest.bags, cheapest.edges)
+
+
+def _least_degree(neighbours: Neighbours) -> list[int] | None:
+    """Always take a site of fewest neighbours, and join those to each other. None if that becomes hopeless."""
+    left = {site: set(others) for site, others in enumerate(neighbours)}
+    queue = sorted((len(others), site) for site, others in left.items())
+    sites = []
+    while queue:
+        degree, site = heapq.heappop(queue)
+        is_stale = site not in left or degree != len(left[site])
+        if is_stale:
+            continue
+        if degree > HOPELESS:
+            return None
+
+        sites.append(site)
+        joined = left.pop(site)
+        for other in joined:
+            left[other] |= joined
+            left[other] -= {site, other}
+            heapq.heappush(queue, (len(left[other]), other))
+    return sites
+
+
+def _least_front(neighbours: Neighbours, start: int) -> list[int]:
+    """Grow a region from `start`, always by the site that brings the fewest new ones to its edge; the oldest first."""
+    seen = [False] * len(neighbours)
+    unseen_neighbours = [len(others) for others in neighbours]
+    front: dict[int, None] = {}  # a set that keeps its order
+
+    def meet(site: int) -> None:
+        if not seen[site]:
+            seen[site] = True
+            front[site] = None
+            for other in neighbours[site]:
+                unseen_neighbours[other] -= 1
+
+    sites = []
+    for root in (start, *range(len(neighbours))):
+        meet(root)
+        while front:
+            site = min(front, key=unseen_neighbours.__getitem__)
+            del front[site]
+            sites.append(site)
+            for other in neighbours[site]:
+                meet(other)
+    return sites
+
+
+def _leaves_first(bags: list[list[int]], edges: list[tuple[int, int]]) -> list[int]:
+    """An order no wider than a tree decomposition: a site goes when the bag nearest the root that holds it does."""
+    beside: list[list[int]] = [[] for _ in bags]
+    for first, second in edges:
+        beside[first].append(second)
+        beside[second].append(first)
+
+    met: dict[int, None] = {}  # a set of sites that keeps its order
+    seen_bags: set[int] = set()
+    for root in sorted(range(len(bags)), key=lambda bag: -len(bags[bag])):
+        stack = [root]
+        while stack:
+            bag = stack.pop()
+            if bag not in seen_bags:
+                seen_bags.add(bag)
+                met.update(dict.fromkeys(bags[bag]))
+                stack += beside[bag]
+    return list(met)[::-1]
