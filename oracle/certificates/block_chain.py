@@ -1,4 +1,7 @@
-"""The exact law of a chain that resamples a uniformly random block of sites."""
+"""The exact law of a chain that resamples a uniformly random block of sites.
+
+A pinning is a setting of the spins outside the block.
+"""
 
 import itertools
 from dataclasses import dataclass
@@ -39,15 +42,16 @@ class BlockKernel:
 
 
 def all_blocks(n: int, size: int) -> Blocks:
-    chosen = list(itertools.combinations(range(n), size))
+    blocks = list(itertools.combinations(range(n), size))
+    complements = [tuple(sorted(set(range(n)) - set(block))) for block in blocks]
+    return Blocks(outside=_offsets(complements), inside=_offsets(blocks))
 
-    def offsets(groups: list[tuple[int, ...]]) -> Indices:
-        weights = 1 << np.array(groups, np.int64)
-        return np.asarray(weights @ (all_spins(weights.shape[1]) < 0).T, np.int64)
 
-    return Blocks(
-        offsets([tuple(sorted(set(range(n)) - set(block))) for block in chosen]), offsets(chosen)
-    )
+def _offsets(groups: list[tuple[int, ...]]) -> Indices:
+    """Shape (groups, 2^size): what each setting of a group's spins adds to the number of a state."""
+    place_values = 1 << np.array(groups, np.int64)
+    is_down = all_spins(place_values.shape[1]) < 0
+    return np.asarray(place_values @ is_down.T, np.int64)
 
 
 def exact_kernel(energies: Floats, size: int) -> BlockKernel:
@@ -56,7 +60,7 @@ def exact_kernel(energies: Floats, size: int) -> BlockKernel:
     fresh = np.empty((*blocks.outside.shape, 2**size))
     for block in range(len(fresh)):
         fresh[block] = softmax(blocks.table(energies, block), axis=1)
-    return BlockKernel(blocks, fresh, np.zeros(blocks.outside.shape))
+    return BlockKernel(blocks, fresh, stay=np.zeros(blocks.outside.shape))
 
 
 def mixing_curve(

@@ -8,9 +8,11 @@ from sampler.model import Floats
 
 @dataclass(frozen=True)
 class Rejection:
-    """How a block is resampled: paired trials, with or without a centering field.
+    """How a block is resampled: by the paper's Algorithm 2, with or without a centering field.
 
-    The proposal is Ising, drawn by `rgd_steps` of RGD; or if that is None, a product measure, drawn exactly.
+    A trial draws two proposals u and v, and accepts u with chance min(1, exp(psi(u) - psi(v)) / c), where c is
+    the `constant`. There are L `trials`. The proposal is an Ising model, drawn by `rgd_steps` of restricted
+    Gaussian dynamics (RGD); or if that is None, a product measure, drawn exactly.
     """
 
     constant: float
@@ -33,6 +35,8 @@ class Metropolis:
 
 @dataclass(frozen=True)
 class Term:
+    """One source of error, in TV."""
+
     name: str
     value: float
     kind: Literal["exact", "bound"]
@@ -40,9 +44,10 @@ class Term:
 
 @dataclass(frozen=True, eq=False)
 class Certificate:
-    """The algorithm's law is within `slack` of `law` (None: the Gibbs measure), so its TV error lies in [lower, upper].
+    """The algorithm's law is within `slack` of `law`, and its TV error lies in [lower, upper].
 
-    The terms of `budget` sum to at least `upper`. `curve[t]` is the exact mixing error after t steps.
+    A `law` of None stands for the Gibbs measure. The terms of `budget` sum to at least `upper`, and the first is
+    the mixing term. `curve[t]` is the exact mixing error after t steps, where that is known.
     """
 
     law: Floats | None

@@ -17,7 +17,7 @@ from oracle.laws.local import BySite
 from sampler.model import Floats, Spins
 
 NEVER = np.iinfo(np.int64).max
-# in a stretch of the first kind; any length is right, and about this one is quickest
+# The sweeps in a stretch of the first kind. Any length is right, and about these are quickest.
 SHARED_SWEEPS = 3.0
 SHARED_SWEEPS_IN_TURN = 1.0
 
@@ -49,19 +49,24 @@ def meet(
     rng: np.random.Generator,
 ) -> Meeting:
     """With `to_the_end`, the first chain goes on to the horizon after they have met, to see all of its blocks."""
-    n = len(first)
+    sweeps = SHARED_SWEEPS_IN_TURN if chain.in_turn else SHARED_SWEEPS
+    shared_steps = math.ceil(sweeps * len(first) / chain.size)
+
     pair = _Pair(terms, chain, first, second, rng)
-    shared = math.ceil((SHARED_SWEEPS_IN_TURN if chain.in_turn else SHARED_SWEEPS) * n / chain.size)
     while pair.differ() and pair.steps < horizon:
-        pair.share_uniforms(shared)
+        pair.share_uniforms(shared_steps)
         pair.couple_maximally()
     steps = NEVER if pair.differ() or pair.steps > horizon else pair.steps
+
     if to_the_end:
         pair.advance_first(max(0, horizon - pair.steps))
-    return Meeting(steps, *pair.largest.tolist())
+    width, remainder = pair.roughest.tolist()
+    return Meeting(steps, width, remainder)
 
 
 class _Pair:
+    """The chains x and y. `roughest` holds the largest width and remainder of the blocks that x has updated."""
+
     def __init__(
         self, terms: BySite, chain: Chain, first: Spins, second: Spins, rng: np.random.Generator
     ) -> None:
@@ -71,7 +76,7 @@ class _Pair:
         self._x = first.astype(np.float64)
         self._y = second.astype(np.float64)
         self.steps = 0
-        self.largest = np.zeros(2)
+        self.roughest = np.zeros(2)
 
     def differ(self) -> bool:
         return bool((self._x != self._y).any())
@@ -79,14 +84,15 @@ class _Pair:
     def share_uniforms(self, count: int) -> None:
         blocks = self._blocks(count)
         uniforms = self._rng.random(blocks.shape)
-        self._drawn(self._x, blocks, uniforms, self.largest)
-        self._drawn(self._y, blocks, uniforms)
+        self._draw_path(self._x, blocks, uniforms, self.roughest)
+        self._draw_path(self._y, blocks, uniforms)
         self.steps += count
 
     def couple_maximally(self) -> None:
-        """With p and q the chances of a path from x and from y: y takes x's path with chance q / p.
+        """With p and q the chances of a path from x and from y: y takes x's path with chance min(1, q / p).
 
-        Otherwise it draws its own from what is left of q, by rejection.
+        Otherwise it draws paths of its own, and keeps one with chance max(0, 1 - p / q). In all, a path then has
+        the chance min(p, q) + max(0, q - p) = q.
         """
         if not self.differ():
             return
@@ -94,18 +100,26 @@ class _Pair:
         self.steps += len(blocks)
         x_start = self._x.copy()
         y_start = self._y.copy()
-        path, log_p = self._drawn(self._x, blocks, self._rng.random(blocks.shape), self.largest)
-        if self._followed(self._y, blocks, path) - log_p > -self._rng.exponential():
+
+        uniforms = self._rng.random(blocks.shape)
+        path, log_p = self._draw_path(self._x, blocks, uniforms, self.roughest)
+        log_q = self._follow_path(self._y, blocks, path)
+        if log_q - log_p > self._log_uniform():
             return
+
         while True:
             self._y = y_start.copy()
-            path, log_q = self._drawn(self._y, blocks, self._rng.random(blocks.shape))
-            if self._followed(x_start.copy(), blocks, path) - log_q < -self._rng.exponential():
+            path, log_q = self._draw_path(self._y, blocks, self._rng.random(blocks.shape))
+            log_p = self._follow_path(x_start.copy(), blocks, path)
+            if log_p - log_q < self._log_uniform():
                 return
 
     def advance_first(self, count: int) -> None:
         blocks = self._blocks(count)
-        self._drawn(self._x, blocks, self._rng.random(blocks.shape), self.largest)
+        self._draw_path(self._x, blocks, self._rng.random(blocks.shape), self.roughest)
+
+    def _log_uniform(self) -> float:
+        return -self._rng.exponential()
 
     def _blocks(self, count: int) -> Indices:
         """Shape (count, s): those of the next steps."""
@@ -120,24 +134,30 @@ class _Pair:
         blocks = self._blocks(n)
         while not np.isin(sites, blocks).all():
             blocks = np.vstack([blocks, self._blocks(n)])
+
         seen, first_places = np.unique(blocks, return_index=True)
-        return blocks[: first_places[np.searchsorted(seen, sites)].max() // self._chain.size + 1]
+        last_place = first_places[np.searchsorted(seen, sites)].max()
+        return blocks[: last_place // self._chain.size + 1]
 
-    def _drawn(
-        self, x: Floats, blocks: Indices, uniforms: Floats, largest: Floats | None = None
+    def _draw_path(
+        self, state: Floats, blocks: Indices, uniforms: Floats, roughest: Floats | None = None
     ) -> tuple[Indices, float]:
+        """Updates `state` in place. Returns the path of outcomes, and its log-probability."""
+        if roughest is None:
+            roughest = np.zeros(2)
         path = np.empty(len(blocks), np.int64)
-        return path, _run(
-            self._terms, x, blocks, uniforms, path, np.zeros(2) if largest is None else largest
-        )
+        log_chance = _run(self._terms, state, blocks, uniforms, path, roughest)
+        return path, log_chance
 
-    def _followed(self, x: Floats, blocks: Indices, path: Indices) -> float:
-        return _run(self._terms, x, blocks, np.empty((0, 0)), path, np.zeros(2))
+    def _follow_path(self, state: Floats, blocks: Indices, path: Indices) -> float:
+        """Takes `state` along the path, in place. Returns the log-probability that it would have gone that way."""
+        no_uniforms = np.empty((0, 0))
+        return _run(self._terms, state, blocks, no_uniforms, path, np.zeros(2))
 
 
 @regrouped
 def _run(
-    terms: BySite, x: Floats, blocks: Indices, uniforms: Floats, path: Indices, largest: Floats
+    terms: BySite, x: Floats, blocks: Indices, uniforms: Floats, path: Indices, roughest: Floats
 ) -> float:
     """Updates `x` in place, and returns the log-probability of its `path` of outcomes, one state of each block.
 
@@ -151,17 +171,21 @@ def _run(
     for step in range(len(blocks)):
         fill_coefficients(terms, x, blocks[step], table)
         width, remainder = roughness(table)
-        largest[0] = max(largest[0], width)
-        largest[1] = max(largest[1], remainder)
+        roughest[0] = max(roughest[0], width)
+        roughest[1] = max(roughest[1], remainder)
         to_table(table)
         fill_masses(table, masses)
 
         if len(uniforms):
+            # Each site's spin is one branching of the tree of masses, from its root to a leaf.
             node = 1
             for b in range(size):
-                node = 2 * node + (uniforms[step, b] * masses[node] >= masses[2 * node])
+                is_down = uniforms[step, b] * masses[node] >= masses[2 * node]
+                node = 2 * node + is_down
             path[step] = node - states
-        log_chance += math.log(max(masses[states + path[step]] / masses[1], 1e-300))
+
+        chance = masses[states + path[step]] / masses[1]
+        log_chance += math.log(max(chance, 1e-300))
         for b in range(size):
             x[blocks[step, b]] = 1.0 - 2.0 * (path[step] >> b & 1)
     return log_chance

@@ -1,4 +1,7 @@
-"""The exact law of block dynamics whose update is one Metropolis move to an exact draw of the Ising proposal."""
+"""The exact law of block dynamics whose update is one Metropolis move to an exact draw of the Ising proposal.
+
+The block moves from state j to state k with chance proposal[k] min(1, exp(psi[k] - psi[j])), and otherwise stays.
+"""
 
 from dataclasses import dataclass
 
@@ -38,14 +41,23 @@ def metropolis_kernel(energies: Floats, blocks: Blocks) -> MetropolisKernel:
         table = blocks.table(energies, block)
         psi = remainder_of(table)
         order = np.argsort(psi, axis=1)
+        rising_psi = np.take_along_axis(psi, order, 1)
         states[block] = blocks.outside[block][:, None] + blocks.inside[block][order]
         proposal[block] = np.take_along_axis(softmax(table - psi, axis=1), order, 1)
-        drops[block, :, :-1] = np.exp(-np.diff(np.take_along_axis(psi, order, 1)))
+        drops[block, :, :-1] = np.exp(-np.diff(rising_psi))
     return MetropolisKernel(states, proposal, drops)
 
 
 @compiled
 def _step(law: Floats, states: Indices, proposal: Floats, drops: Floats) -> tuple[Floats, Floats]:
+    """Within one block and pinning, following[k] = proposal[k] (from_below + from_above) + law[k] refused, where
+
+        from_below = the sum over j <= k of law[j],
+        from_above = the sum over j > k of law[j] exp(psi[k] - psi[j]),
+        refused    = the sum over j < k of proposal[j] (1 - exp(psi[j] - psi[k])).
+
+    Each of the three follows from its value at the neighbouring k.
+    """
     following = np.zeros_like(law)
     visits = np.empty(states.shape[:2])
     for block in range(len(states)):
@@ -53,15 +65,19 @@ def _step(law: Floats, states: Indices, proposal: Floats, drops: Floats) -> tupl
             own = states[block, pinning]
             chance = proposal[block, pinning]
             drop = drops[block, pinning]
-            # the mass up to k; the chance of a move down, and of refusing one
-            below = lower = refused = above = 0.0
+
+            from_below = 0.0
+            proposed_below = 0.0
+            refused = 0.0
             for k in range(len(own)):
-                below += law[own[k]]
-                following[own[k]] += chance[k] * below + law[own[k]] * refused
-                lower += chance[k]
-                refused = lower - drop[k] * (lower - refused)
+                from_below += law[own[k]]
+                following[own[k]] += chance[k] * from_below + law[own[k]] * refused
+                proposed_below += chance[k]
+                refused = proposed_below - drop[k] * (proposed_below - refused)
+
+            from_above = 0.0
             for k in range(len(own) - 2, -1, -1):
-                above = drop[k] * (above + law[own[k + 1]])
-                following[own[k]] += chance[k] * above
-            visits[block, pinning] = below / len(states)
+                from_above = drop[k] * (from_above + law[own[k + 1]])
+                following[own[k]] += chance[k] * from_above
+            visits[block, pinning] = from_below / len(states)
     return following / following.sum(), visits

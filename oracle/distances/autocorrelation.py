@@ -11,45 +11,62 @@ from scipy.special import ndtri
 
 from sampler.model import Floats
 
-FEWEST_STEPS = 4
+FEWEST_STEPS = 4  # each half of a chain needs two, to have a variance
+CONSTANT = 1e-15  # normal scores with less variance than this are all equal
 
 
 def effective_size(series: Floats) -> float:
-    """The bulk effective sample size, by Geyer's initial monotone sequence."""
+    """The bulk effective sample size: the number of values over their integrated autocorrelation time."""
     scores = _normal_scores(_split(series))
-    chains, steps = scores.shape
-    size = fft.next_fast_len(2 * scores.shape[1], real=True)
-    spectrum = np.abs(fft.rfft(scores - scores.mean(axis=1, keepdims=True), size)) ** 2
-    covariance = fft.irfft(spectrum.mean(axis=0), size)[:steps] / steps
-    pooled = covariance[0] + scores.mean(axis=1).var(ddof=1)
-    if pooled < 1e-15:
+    steps = scores.shape[1]
+    covariance = _autocovariance(scores)
+    pooled_variance = covariance[0] + scores.mean(axis=1).var(ddof=1)
+    if pooled_variance < CONSTANT:
         return float(scores.size)
-    correlation = 1 - (covariance[0] * steps / (steps - 1) - covariance) / pooled
+
+    within = covariance[0] * steps / (steps - 1)
+    correlation = 1 - (within - covariance) / pooled_variance
     correlation[0] = 1.0
-    pairs = correlation[: 2 * max(1, (steps - 1) // 2)].reshape(-1, 2).sum(axis=1)
-    last = int(np.argmax(pairs <= 0)) if (pairs <= 0).any() else len(pairs) - 1
-    time = 2 * np.minimum.accumulate(pairs[:last]).sum() - 1 + max(0.0, correlation[2 * last])
-    return float(chains * steps / max(time, 1 / math.log10(scores.size)))
+    least_time = 1 / math.log10(scores.size)
+    return float(scores.size / max(_integrated_time(correlation), least_time))
 
 
 def r_hat(series: Floats) -> float:
     """The larger of the split R-hat of the values and of their distances from the median. It tends to 1."""
     halves = _split(series)
-    return max(
-        _scale_reduction(_normal_scores(each))
-        for each in (halves, np.abs(halves - np.median(halves)))
-    )
+    folded = np.abs(halves - np.median(halves))
+    return max(_scale_reduction(_normal_scores(halves)), _scale_reduction(_normal_scores(folded)))
 
 
 def lagged_correlations(columns: Floats) -> Floats:
-    """Of series that run down the columns, at every lag, averaged over those that vary."""
+    """Shape (steps,), for `columns` (steps, series): the correlation at every lag, averaged over those that vary."""
+    steps = len(columns)
     centred = columns - columns.mean(axis=0)
-    size = fft.next_fast_len(2 * len(columns), real=True)
     centred /= np.maximum(np.abs(centred).max(axis=0), 1e-300)
-    sums = fft.irfft(np.square(np.abs(fft.rfft(centred, size, axis=0))).sum(axis=1), size)[
-        : len(columns)
-    ]
+
+    padded = fft.next_fast_len(2 * steps, real=True)
+    power = np.square(np.abs(fft.rfft(centred, padded, axis=0))).sum(axis=1)
+    sums = fft.irfft(power, padded)[:steps]
     return np.asarray(sums / max(sums[0], 1e-300))
+
+
+def _autocovariance(scores: Floats) -> Floats:
+    """Shape (steps,): within each chain, at every lag, averaged over the chains."""
+    steps = scores.shape[1]
+    centred = scores - scores.mean(axis=1, keepdims=True)
+    padded = fft.next_fast_len(2 * steps, real=True)
+    power = np.abs(fft.rfft(centred, padded)) ** 2
+    return np.asarray(fft.irfft(power.mean(axis=0), padded)[:steps] / steps)
+
+
+def _integrated_time(correlation: Floats) -> float:
+    """By Geyer's initial monotone sequence: the lags are summed in pairs, which must stay positive and never rise."""
+    count = max(1, (len(correlation) - 1) // 2)
+    pairs = correlation[: 2 * count].reshape(-1, 2).sum(axis=1)
+    ends = np.flatnonzero(pairs <= 0)
+    last = int(ends[0]) if len(ends) else count - 1
+    monotone = np.minimum.accumulate(pairs[:last])
+    return float(2 * monotone.sum() - 1 + max(0.0, correlation[2 * last]))
 
 
 def _split(series: Floats) -> Floats:
@@ -58,17 +75,17 @@ def _split(series: Floats) -> Floats:
 
 
 def _normal_scores(values: Floats) -> Floats:
+    """The normal quantile of each value's rank among them all, with Blom's offsets."""
     from scipy.stats import rankdata  # takes half a second
 
-    return np.asarray(
-        ndtri((rankdata(values).reshape(values.shape) - 3 / 8) / (values.size + 1 / 4))
-    )
+    ranks = rankdata(values).reshape(values.shape)
+    return np.asarray(ndtri((ranks - 3 / 8) / (values.size + 1 / 4)))
 
 
 def _scale_reduction(scores: Floats) -> float:
     steps = scores.shape[1]
     within = scores.var(axis=1, ddof=1).mean()
     between = scores.mean(axis=1).var(ddof=1)
-    if within < 1e-15:
-        return 1.0 if between < 1e-15 else math.inf
+    if within < CONSTANT:
+        return 1.0 if between < CONSTANT else math.inf
     return math.sqrt((steps - 1) / steps + between / within)

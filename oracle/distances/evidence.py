@@ -1,7 +1,7 @@
 """Draws as evidence: how far their averages can stray from the means of their law.
 
 Every test and bound asks only for an average and for the `count` of independent draws that it is worth. So each is
-written once, for independent draws, chains and weighted draws alike. docs/audit.md says why each count is right.
+written once, for independent draws, chains and weighted draws alike. docs/audit.md gives the count for each.
 """
 
 import math
@@ -42,39 +42,47 @@ class Evidence:
 
     @property
     def count(self) -> float:
-        return len(self.spins) * (1 if self.worth is None else self.worth)
+        """How many independent draws all the rows are worth."""
+        if self.worth is None:
+            return len(self.spins)
+        return len(self.spins) * self.worth
 
     def mean(self, values: NDArray[Any]) -> Any:
         """Over the rows, which are the first axis."""
-        return values.mean(axis=0) if self.weights is None else self.weights @ values / len(values)
+        if self.weights is None:
+            return values.mean(axis=0)
+        return self.weights @ values / len(values)
 
     def variance(self, values: Floats) -> float:
-        return float(
-            self.mean(np.square(values - self.mean(values)))
-            * self.count
-            / max(1e-9, self.count - 1)
-        )
+        """The sample variance, with Bessel's correction for the `count`."""
+        mean_square = self.mean(np.square(values - self.mean(values)))
+        return float(mean_square * self.count / max(1e-9, self.count - 1))
 
     def shares(self, labels: Indices, size: int) -> Floats:
+        """Shape (size,): the share of the rows that has each of the `labels`."""
         return np.bincount(labels, self.weights, size) / len(labels)
 
     def coin_tails(self, shares: ArrayLike, chance: ArrayLike, tolerance: float) -> Floats:
         """Two-sided p-values for the shares of rows on which events happened, each within `tolerance` of its `chance`.
 
-        An average of anything in [0, 1] has tails within a factor e of the binomial's (Bentkus).
+        For independent rows they are the binomial's. Otherwise a share is an average of `count` values in [0, 1],
+        whose tails are at most e times the binomial's, by Bentkus's inequality.
         """
         if self.worth is None:
-            return binomial_tails(
-                np.rint(np.multiply(shares, len(self.spins))), len(self.spins), chance, tolerance
-            )
+            rows = len(self.spins)
+            return binomial_tails(np.rint(np.multiply(shares, rows)), rows, chance, tolerance)
         count = max(1, int(self.count + 1e-9))
-        return np.minimum(
-            1.0, math.e * binomial_tails(np.multiply(shares, count), count, chance, tolerance)
-        )
+        tails = binomial_tails(np.multiply(shares, count), count, chance, tolerance)
+        return np.minimum(1.0, math.e * tails)
 
     def uniform_margin(self, alpha: float) -> float:
-        """For the share of rows above a level, at all levels at once (Massart)."""
-        return hoeffding_margin(1, self.count, alpha if self.worth is None else alpha / math.e)
+        """A one-sided margin for the share of rows above a level, at all levels at once.
+
+        For independent rows it equals Hoeffding's for one level, by the Dvoretzky-Kiefer-Wolfowitz inequality with
+        Massart's constant. Other rows pay a factor e in alpha.
+        """
+        level = alpha if self.worth is None else alpha / math.e
+        return hoeffding_margin(1, self.count, level)
 
     def mean_at_least(self, values: Floats, alpha: float) -> float:
         """A lower confidence bound on the mean of a function that is never negative, from its `values` at the rows."""
@@ -87,45 +95,55 @@ class Evidence:
     def halves(self, rng: np.random.Generator, most: float = math.inf) -> tuple[Self, Self]:
         """Two independent parts of at most `most` rows each: one to fit a witness on, and one to judge it by."""
         if not self.chains:
-            rows = rng.permutation(len(self.spins))[: int(min(len(self.spins), 2 * most))]
-            return self._part(rows[: len(rows) // 2]), self._part(rows[len(rows) // 2 :])
-        grid = np.arange(len(self.spins)).reshape(self.chains, -1)
-        by_chain = self.chains >= SPLIT_BY_CHAIN or (self.chains > 1 and not self.estimated)
-        first, second = np.array_split(
-            rng.permutation(grid) if by_chain else grid, 2, axis=0 if by_chain else 1
-        )
+            used = int(min(len(self.spins), 2 * most))
+            rows = rng.permutation(len(self.spins))[:used]
+            return self._part(rows[: used // 2]), self._part(rows[used // 2 :])
+
+        if self.chains >= SPLIT_BY_CHAIN or (self.chains > 1 and not self.estimated):
+            first, second = np.array_split(rng.permutation(self._grid), 2, axis=0)
+        else:
+            first, second = np.array_split(self._grid, 2, axis=1)
         return self._thinned(first, most), self._thinned(second, most)
 
     def thinned(self, most: int) -> Self:
+        """About `most` rows or fewer, evenly spaced."""
         if self.chains:
-            return self._thinned(np.arange(len(self.spins)).reshape(self.chains, -1), most)
-        return self._part(np.arange(0, len(self.spins), -(-len(self.spins) // most)))
+            return self._thinned(self._grid, most)
+        stride = math.ceil(len(self.spins) / most)
+        return self._part(np.arange(0, len(self.spins), stride))
 
     def shuffled(self, rng: np.random.Generator) -> Self:
         return self._part(rng.permutation(len(self.spins)))
 
     def chain(self, index: int) -> Self:
-        return replace(
-            self._part(np.arange(len(self.spins)).reshape(self.chains, -1)[index]), chains=1
-        )
+        return replace(self._part(self._grid[index]), chains=1)
 
     def typical(self, rng: np.random.Generator) -> Spins:
         """Rows in a random order that follow the law with no weights, for work whose level does not matter."""
-        if self.weights is None:
-            return rng.permutation(self.spins) if self.chains else self.spins
-        return self.spins[
-            rng.choice(len(self.spins), len(self.spins), p=self.weights / self.weights.sum())
-        ]
+        if self.weights is not None:
+            rows = len(self.spins)
+            return self.spins[rng.choice(rows, rows, p=self.weights / self.weights.sum())]
+        return rng.permutation(self.spins) if self.chains else self.spins
+
+    @property
+    def _grid(self) -> Indices:
+        """Shape (chains, steps): the numbers of the rows."""
+        return np.arange(len(self.spins)).reshape(self.chains, -1)
 
     def _thinned(self, grid: Indices, most: float) -> Self:
-        kept = grid[: int(min(len(grid), most)), :: max(1, math.ceil(grid.size / most))]
-        count = self.count * len(kept) * grid.shape[1] / len(self.spins)
-        part = self._part(kept.ravel())
-        return replace(part, chains=len(kept), worth=min(1.0, count / max(1, kept.size)))
+        """Evenly spaced steps of the chains in `grid`. They keep the worth of those between, up to one draw a row."""
+        chains = int(min(len(grid), most))
+        stride = max(1, math.ceil(grid.size / most))
+        kept = grid[:chains, ::stride]
+        count = self.count * chains * grid.shape[1] / len(self.spins)
+        worth = min(1.0, count / max(1, kept.size))
+        return replace(self._part(kept.ravel()), chains=chains, worth=worth)
 
     def _part(self, rows: Indices) -> Self:
-        weights = None if self.weights is None else self.weights[rows] + 1e-300
-        weights = None if weights is None else weights / weights.mean()
+        weights = None
+        if self.weights is not None:
+            weights = self.weights[rows] + 1e-300  # all of a part's weights may be zero
+            weights = weights / weights.mean()
         return replace(
             self,
             spins=self.spins[rows],

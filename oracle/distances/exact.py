@@ -21,8 +21,13 @@ from sampler.model import Floats
 
 MAX_TRANSPORT_SITES = 16
 MAX_PIVOTS = 10**9
-BUFFER = 1.0  # in units of the moved mass, so all of it can pass through any one state
-GAP = 1e-9  # in the same units
+# Both are in units of the moved mass: the spare mass at each state, which lets all of it pass through any one
+# of them; and the largest duality gap of a flow that counts as optimal.
+BUFFER = 1.0
+GAP = 1e-9
+
+# POT's name for each array library that it would load.
+POT_BACKENDS = {"torch": "PYTORCH", "jax": "JAX", "cupy": "CUPY", "tensorflow": "TENSORFLOW"}
 
 
 class TransportError(RuntimeError):
@@ -38,6 +43,7 @@ class Transport:
 
 
 def total_variation(first: ArrayLike, second: ArrayLike) -> float:
+    """Half the sum of the absolute differences between two laws, each a table over the states."""
     return float(np.abs(_difference(first, second)).sum() / 2)
 
 
@@ -48,50 +54,73 @@ def wasserstein(first: ArrayLike, second: ArrayLike) -> float:
 
 
 def normalized_w2(hamming: float, n: int) -> float:
+    """W2 = 2 sqrt(W1 / n), from W1 in Hamming distance."""
     if math.isnan(hamming):  # clamping would turn it into a distance of zero
         raise TransportError("a transport cost is not a number")
     return 2 * math.sqrt(min(1.0, max(0.0, hamming) / n))
 
 
 def transport(difference: Floats) -> Transport:
-    """Move the positive part of a table that sums to zero onto its negative part."""
+    """Move the positive part of a table that sums to zero onto its negative part.
+
+    The solver is not trusted. Its answer is accepted only if these two ends meet, by Kantorovich's duality:
+
+        <f, difference> <= W1 <= the cost of the flow + n times the mass that it misplaces,
+
+    where f is the solver's potential, made 1-Lipschitz.
+    """
     n = dimension(difference)
-    states = np.arange(len(difference))
     if n > MAX_TRANSPORT_SITES:
         raise ValueError(f"exact W2 stops at n = {MAX_TRANSPORT_SITES}; got n = {n}")
+    states = len(difference)
     surplus = np.maximum(difference, 0)
     deficit = np.maximum(-difference, 0)
     if not surplus.any() or not deficit.any():
-        return Transport(0.0, np.zeros(len(states)))
+        return Transport(0.0, np.zeros(states))
+
     moved = float(surplus.sum())
     surplus = surplus / moved
     deficit = deficit / deficit.sum()
+    plan, duals = _cheapest_flow(surplus, deficit)
 
-    # POT solves bipartite problems. Each state is both source and sink, with a free arc to itself and spare
-    # mass on both sides, so that a flow can pass through it.
-    flips = np.append(0, 1 << np.arange(n))
-    arcs = np.repeat(states, n + 1), (states[:, None] ^ flips).ravel()
-    costs = coo_matrix((np.tile(np.minimum(flips, 1.0), len(states)), arcs))
+    potential = _lipschitz_floor(np.round(duals - duals.min()))
+    lower = float(potential @ (surplus - deficit))
+
+    flow = np.where(plan.row != plan.col, plan.data, 0.0)
+    outflow = np.bincount(plan.row, flow, states) - np.bincount(plan.col, flow, states)
+    misplaced = np.abs(outflow - surplus + deficit).sum() / 2
+    upper = flow.sum() + n * misplaced
+
+    gap = upper - lower
+    if not abs(gap) <= GAP:
+        raise TransportError(
+            f"the transport solver's flow is not optimal: its duality gap is {gap:.3g}"
+        )
+    return Transport(moved * lower, potential)
+
+
+def _cheapest_flow(surplus: Floats, deficit: Floats) -> tuple[coo_matrix, Floats]:
+    """The mass on each arc, and the sources' dual variables.
+
+    POT solves bipartite problems. So each state is both source and sink, with a free arc to itself and spare mass on
+    both sides, which lets a flow pass through it.
+    """
+    states = np.arange(len(surplus))
+    flips = np.append(0, 1 << np.arange(dimension(surplus)))  # the first flips no site
+    sources = np.repeat(states, len(flips))
+    sinks = (states[:, None] ^ flips).ravel()
+    lengths = np.tile(np.minimum(flips, 1.0), len(states))
+    costs = coo_matrix((lengths, (sources, sinks)))
+
     with warnings.catch_warnings():
-        # POT only warns of a failure; its result code is read below
+        # POT only warns of a failure. Its result code is read below.
         warnings.simplefilter("ignore")
         plan, log = pot().emd(
             surplus + BUFFER, deficit + BUFFER, costs, MAX_PIVOTS, log=True, center_dual=False
         )
     if log["result_code"] != 1:
         raise TransportError(f"the transport solver failed: {log['warning']}")
-
-    flow = np.where(plan.row != plan.col, plan.data, 0.0)
-    net = np.bincount(plan.row, flow, len(states)) - np.bincount(plan.col, flow, len(states))
-    potential = _lipschitz_floor(np.round(log["u"] - log["u"].min()))
-    value = float(potential @ (surplus - deficit))
-    # The potential proves W1 >= value; the flow, with whatever it misplaces carried n edges, proves W1 <=.
-    gap = flow.sum() + n * np.abs(net - surplus + deficit).sum() / 2 - value
-    if not abs(gap) <= GAP:
-        raise TransportError(
-            f"the transport solver's flow is not optimal: its duality gap is {gap:.3g}"
-        )
-    return Transport(moved * value, potential)
+    return plan, log["u"]
 
 
 def _lipschitz_floor(values: Floats) -> Floats:
@@ -110,12 +139,13 @@ def as_law(table: ArrayLike) -> Floats:
             f"a law must be a table of real numbers; got {given.dtype} of shape {given.shape}"
         )
     law = np.asarray(given, np.float64)
-    narrow = given.dtype.kind == "f" and given.dtype.itemsize < 8
     total = float(law.sum())
-    slack = min(0.01, 32 * float(np.finfo(given.dtype).eps)) if narrow else 1e-9
+
+    is_narrow = given.dtype.kind == "f" and given.dtype.itemsize < 8
+    slack = min(0.01, 32 * float(np.finfo(given.dtype).eps)) if is_narrow else 1e-9
     if not (abs(total - 1) < slack and law.min() >= 0):
         raise ValueError("a law must be nonnegative and sum to 1")
-    return law / total if narrow else law
+    return law / total if is_narrow else law
 
 
 def _difference(first: ArrayLike, second: ArrayLike) -> Floats:
@@ -129,17 +159,17 @@ def _difference(first: ArrayLike, second: ArrayLike) -> Floats:
 
 
 def pot() -> Any:
-    """POT takes a second to import, and would load every array library that is installed, at a gigabyte or so each."""
-    switches = {"torch": "PYTORCH", "jax": "JAX", "cupy": "CUPY", "tensorflow": "TENSORFLOW"}
-    names = {
-        f"POT_BACKEND_DISABLE_{name}"
-        for module, name in switches.items()
-        if module not in sys.modules
-    }
-    added = set() if "ot" in sys.modules else names - os.environ.keys()
-    os.environ.update(dict.fromkeys(added, "1"))
+    """POT takes a second to import, and would load every array library that is installed, at a gigabyte or so each.
+
+    So it is imported late, with those that are not yet loaded switched off for as long as the import lasts.
+    """
+    if "ot" in sys.modules:
+        return import_module("ot")
+    unused = [name for module, name in POT_BACKENDS.items() if module not in sys.modules]
+    switches = {f"POT_BACKEND_DISABLE_{name}" for name in unused} - os.environ.keys()
+    os.environ.update(dict.fromkeys(switches, "1"))
     try:
         return import_module("ot")
     finally:
-        for name in added:
-            os.environ.pop(name, None)
+        for switch in switches:
+            os.environ.pop(switch, None)

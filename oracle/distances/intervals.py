@@ -1,6 +1,7 @@
 """Confidence intervals, from independent draws, for the distance between their law and a known one.
 
-Each interval misses with chance at most alpha, at any number of draws. docs/verdicts.md derives them.
+Each interval misses with chance at most alpha, at any number of draws. docs/verdicts.md derives them. Below, p is the
+known `law`, q is the law of the draws, and the plug-in value is the distance of their histogram from p.
 """
 
 import math
@@ -28,49 +29,80 @@ class Interval:
 
 
 def tv_interval(law: ArrayLike, draws: ArrayLike, alpha: float, rng: Seed = None) -> Interval:
-    return tv_bounds(*_checked(law, draws, alpha), alpha, np.random.default_rng(rng))
+    """For the TV between `law` (2^n,) and the law of `draws` (count, n)."""
+    table, evidence = _checked(law, draws, alpha)
+    return tv_bounds(table, evidence, alpha, np.random.default_rng(rng))
 
 
 def w2_interval(law: ArrayLike, draws: ArrayLike, alpha: float, rng: Seed = None) -> Interval:
-    return w2_bounds(*_checked(law, draws, alpha), alpha, np.random.default_rng(rng))
+    """For the normalized W2 between `law` (2^n,) and the law of `draws` (count, n)."""
+    table, evidence = _checked(law, draws, alpha)
+    return w2_bounds(table, evidence, alpha, np.random.default_rng(rng))
 
 
 def tv_bounds(law: Floats, evidence: Evidence, alpha: float, rng: np.random.Generator) -> Interval:
+    """The upper end has half of alpha, and each of two lower bounds a quarter:
+
+        TV <= the plug-in value + Hoeffding's margin,
+        TV >= q(A) - p(A),    for a witness set A,
+        TV >= the plug-in value - the noise floor - McDiarmid's margin.
+
+    The first holds because TV is q(A) - p(A) for one set A that does not depend on the draws. For the last, couple
+    each draw to one from p: the plug-in value then has a mean of at most TV plus the noise floor. One draw moves it by
+    at most 1 / N, which makes McDiarmid's margin equal to Hoeffding's.
+    """
     count = evidence.count
     plug_in = total_variation(_histogram(evidence), law)
     upper = min(1.0, plug_in + hoeffding_margin(1, count, alpha / 2))
-    by_witness = _witness_bound(
-        law, evidence, lambda gap: (gap > 0).astype(np.float64), alpha / 4, rng
-    )
-    by_excess = (
-        plug_in - tv_noise_floor(law, max(1, int(count))) - hoeffding_margin(1, count, alpha / 4)
-    )
-    return Interval(min(upper, max(0.0, by_witness, by_excess)), upper, plug_in)
+
+    by_witness = _witness_bound(law, evidence, _best_set, alpha / 4, rng)
+    noise_floor = tv_noise_floor(law, max(1, int(count)))
+    by_excess = plug_in - noise_floor - hoeffding_margin(1, count, alpha / 4)
+    lower = max(0.0, by_witness, by_excess)
+    return Interval(min(upper, lower), upper, plug_in)
 
 
 def w2_bounds(law: Floats, evidence: Evidence, alpha: float, rng: np.random.Generator) -> Interval:
+    """From bounds on W1, the least mean number of spins that differ. Each end has half of alpha.
+
+    By Kantorovich's duality, W1 is the largest E_q f - E_p f over the 1-Lipschitz functions f. So any such f gives a
+    lower bound. The best one does not depend on the draws, and its values span at most n, so
+
+        W1 <= the plug-in value + the margin for the mean of one 1-Lipschitz function.
+    """
     count = evidence.count
     n = dimension(law)
     histogram = _histogram(evidence)
     plug_in = transport(histogram - law).cost
-    upper = plug_in + mean_margin(
-        _lipschitz_variance(histogram) * count / max(1, count - 1), n, count, alpha / 2
+
+    sample_variance = _lipschitz_variance(histogram) * count / max(1, count - 1)
+    upper = plug_in + mean_margin(sample_variance, n, count, alpha / 2)
+    lower = _witness_bound(law, evidence, _best_lipschitz_function, alpha / 2, rng)
+    return Interval(
+        lower=normalized_w2(min(lower, upper), n),
+        upper=normalized_w2(upper, n),
+        plug_in=normalized_w2(plug_in, n),
     )
-    lower = _witness_bound(law, evidence, lambda gap: transport(gap).potential, alpha / 2, rng)
-    return Interval(*(normalized_w2(hamming, n) for hamming in (min(lower, upper), upper, plug_in)))
 
 
 def tv_noise_floor(law: Floats, draws: int) -> float:
-    """The exact mean of a perfect sampler's plug-in TV, by de Moivre's mean deviation of the binomial."""
+    """The exact mean of a perfect sampler's plug-in TV, by de Moivre's mean deviation of the binomial.
+
+    A state of chance p comes X times in N draws, and adds E |X - Np| / (2N). With k = floor(Np) + 1,
+
+        E |X - Np| / 2 = k C(N, k) p^k (1 - p)^(N - k + 1),    which is N p (1 - p)^N if Np < 1.
+    """
     rare = law[law * draws < 1]
-    common = law[(law * draws >= 1) & (law < 1)]
-    above = np.floor(common * draws) + 1
-    log_ways = gammaln(draws + 1) - gammaln(above) - gammaln(draws - above + 1)
-    deviations = np.exp(log_ways + above * np.log(common) + xlog1py(draws - above + 1, -common))
-    return float(rare @ np.exp(draws * np.log1p(-rare)) + deviations.sum() / draws)
+    of_rare = rare @ np.exp(draws * np.log1p(-rare))
+
+    p = law[(law * draws >= 1) & (law < 1)]
+    k = np.floor(p * draws) + 1
+    log_ways = gammaln(draws + 1) - gammaln(k) - gammaln(draws - k + 1)  # of k C(N, k)
+    half_deviations = np.exp(log_ways + k * np.log(p) + xlog1py(draws - k + 1, -p))
+    return float(of_rare + half_deviations.sum() / draws)
 
 
-def denoised(difference: Floats, noise: float) -> Floats:
+def _smoothed(difference: Floats, noise: float) -> Floats:
     """Shrink each order of correlations by the share of its power that is noise of variance `noise`.
 
     A sampler's error sits mostly in a few low orders, while the noise of its histogram is spread over all.
@@ -79,13 +111,23 @@ def denoised(difference: Floats, noise: float) -> Floats:
     correlations = walsh_transform(difference)
     sizes = np.bincount(orders)
     power = np.bincount(orders, correlations**2) / sizes
-    clear = power > noise * (1 + 2 * np.sqrt(2 / sizes))  # two standard deviations above pure noise
-    kept = np.where(clear, 1 - noise / np.maximum(power, 1e-300), 0.0)
+
+    # An order is kept only if its power is two standard deviations above that of pure noise.
+    is_clear = power > noise * (1 + 2 * np.sqrt(2 / sizes))
+    kept = np.where(is_clear, 1 - noise / np.maximum(power, 1e-300), 0.0)
     return walsh_transform(correlations * kept[orders]) / len(difference)
 
 
 def _histogram(evidence: Evidence) -> Floats:
     return evidence.shares(indices_of(evidence.spins), 2 ** evidence.spins.shape[1])
+
+
+def _best_set(difference: Floats) -> Floats:
+    return (difference > 0).astype(np.float64)
+
+
+def _best_lipschitz_function(difference: Floats) -> Floats:
+    return transport(difference).potential
 
 
 def _witness_bound(
@@ -95,47 +137,56 @@ def _witness_bound(
     alpha: float,
     rng: np.random.Generator,
 ) -> float:
-    """Fit a witness f on half of the draws; on the other half, bound E f - E_law f from below."""
+    """Fit a witness f on half of the draws; on the other half, bound E_q f - E_p f from below.
+
+    Two witnesses share alpha: the best for the histogram, and the best for a smoothed histogram.
+    """
     fitting, judging = evidence.halves(rng)
     if min(fitting.count, judging.count) < 1:
         return 0.0
     difference = _histogram(fitting) - law
     states = indices_of(judging.spins)
-    bounds = [0.0]
-    for witness in map(best_witness, (difference, denoised(difference, 1 / fitting.count))):
-        margin = mean_margin(
-            judging.variance(witness[states]), float(np.ptp(witness)), judging.count, alpha / 2
-        )
-        bounds.append(float(judging.mean(witness[states]) - law @ witness) - margin)
-    return max(bounds)
+
+    bound = 0.0
+    for estimate in (difference, _smoothed(difference, 1 / fitting.count)):
+        witness = best_witness(estimate)
+        values = witness[states]
+        gap = float(judging.mean(values) - law @ witness)
+        spread = float(np.ptp(witness))
+        margin = mean_margin(judging.variance(values), spread, judging.count, alpha / 2)
+        bound = max(bound, gap - margin)
+    return bound
 
 
 def _lipschitz_variance(law: Floats) -> float:
-    """A bound on the variance, under `law`, of every function that is 1-Lipschitz in Hamming distance.
+    """A bound on the variance, under `law`, of every function f that is 1-Lipschitz in Hamming distance.
 
-    Under a product measure such a function is sub-Gaussian with variance n / 4. The entropy inequality carries
-    that over to `law`, at the price of its divergence from the product of its own marginals.
+    Under a product measure pi, f is sub-Gaussian with variance n / 4, by the method of bounded differences. So
+    g = 2r (f - E_pi f)^2 / n has E_pi exp(g) <= 1 / sqrt(1 - r), for any rate 0 < r < 1. The entropy inequality of
+    Donsker and Varadhan, E_law g <= KL(law || pi) + ln E_pi exp(g), then gives
+
+        Var f <= (n / 4) (2 KL(law || pi) - ln(1 - r)) / r.
+
+    For pi we take the product of the law's own marginals. Also Var f <= n^2 / 4, as f's values span at most n.
     """
     n = dimension(law)
     support = np.flatnonzero(law)
-    ups = np.clip(law[support] @ (spins_of(support, n) > 0), 0, 1)
-    divergence = max(0.0, float((entr(ups) + entr(1 - ups)).sum() - entr(law).sum()))
+    chances_up = np.clip(law[support] @ (spins_of(support, n) > 0), 0, 1)
+    product_entropy = (entr(chances_up) + entr(1 - chances_up)).sum()
+    divergence = max(0.0, float(product_entropy - entr(law).sum()))
+
     rates = np.linspace(0.02, 0.98, 49)
-    return min(n * n / 4, n / 4 * float(((2 * divergence - np.log1p(-rates)) / rates).min()))
+    factors = (2 * divergence - np.log1p(-rates)) / rates
+    return min(n * n / 4, n / 4 * float(factors.min()))
 
 
 def _checked(table: ArrayLike, given: ArrayLike, alpha: float) -> tuple[Floats, Evidence]:
     law = as_law(table)
+    n = dimension(law)
     draws = np.asarray(given)
-    if (
-        draws.ndim != 2
-        or draws.shape[1] != dimension(law)
-        or not len(draws)
-        or (np.abs(draws) != 1).any()
-    ):
-        raise ValueError(
-            f"draws must be -1 or +1, of shape (draws, {dimension(law)}); got shape {draws.shape}"
-        )
+    has_shape = draws.ndim == 2 and draws.shape[1] == n and len(draws) > 0
+    if not has_shape or (np.abs(draws) != 1).any():
+        raise ValueError(f"draws must be -1 or +1, of shape (draws, {n}); got shape {draws.shape}")
     if not (math.isfinite(alpha) and 0 < alpha < 1):
         raise ValueError(f"alpha must be between 0 and 1; got {alpha}")
     return law, Evidence(draws.astype(np.int8), np.zeros(len(draws)))

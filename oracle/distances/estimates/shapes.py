@@ -4,34 +4,33 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from oracle.laws.local import Neighbourhoods, tensor_of
+from oracle.distances.witnesses import MOST_PAIR_SITES
+from oracle.laws.local import Neighbourhoods, Singles, tensor_of
 from sampler.model import Spins
-
-Singles = NDArray[np.float32]
-
-MOST_PAIR_SITES = 2048  # a product of the matrix of pairs has n^2 entries
 
 
 @dataclass(frozen=True, eq=False)
 class Shapes:
+    """They are each order of H, the magnetization, and quadratic forms in products of the matrix of pairs."""
+
     near: Neighbourhoods
 
     def at(self, draws: Spins) -> tuple[Singles, Singles, Singles]:
         """The local fields (draws, n), the gradients (functions, draws, n), and the values (functions, draws)."""
-        model = self.near.model
         x = draws.astype(np.float32)
-        own = {
-            1: np.broadcast_to(model.field.astype(np.float32), x.shape),
-            **self.near.fields_by_order(draws),
-        }
-        orders = [*own, 1, *[2] * len(self._products)]
+        field = np.broadcast_to(self.near.model.field.astype(np.float32), x.shape)
+        by_order = {1: field, **self.near.fields_by_order(draws)}
+        of_magnetization = np.ones_like(x)
         gradients = np.stack(
-            [*own.values(), np.ones_like(x), *(x @ matrix for matrix in self._products)]
+            [*by_order.values(), of_magnetization, *(x @ matrix for matrix in self._products)]
         )
+        local_fields = gradients[: len(by_order)].sum(axis=0)
+
+        # A homogeneous polynomial is <x, its gradient> over its order.
+        orders = [*by_order, 1, *(2 for _ in self._products)]
         values = np.einsum("ftn,tn->ft", gradients, x) / np.array(orders, np.float32)[:, None]
-        return gradients[: len(own)].sum(axis=0), gradients, values
+        return local_fields, gradients, values
 
     @cached_property
     def _products(self) -> list[Singles]:
@@ -55,6 +54,7 @@ class Shapes:
             square @ matrix,
             square @ square,
         ]
+
         for product in found:
             np.fill_diagonal(product, 0.0)
             product /= max(float(np.abs(product).max()), 1e-30)

@@ -1,5 +1,6 @@
 """Coupled chains and the bound from them, held to exact laws at small n."""
 
+import itertools
 import math
 
 import numpy as np
@@ -31,23 +32,27 @@ ALPHA = FALSE_ALARM / 3000  # for each example
 def coupled(model, chain, horizon, rng, pairs=400):
     """With the roughest block that any pair saw for its caps."""
     terms = Neighbourhoods(model).by_site
-    laws = product_law(model.field), oracle.probabilities(model)
-    starts, references = (spins_of(draw_indices(law, pairs, rng), model.n) for law in laws)
+    starts = spins_of(draw_indices(product_law(model.field), pairs, rng), model.n)
+    references = spins_of(draw_indices(oracle.probabilities(model), pairs, rng), model.n)
     found = [meet(terms, chain, x, y, horizon, True, rng) for x, y in zip(starts, references, strict=True)]
     caps = Caps(max(each.width for each in found), max(each.remainder for each in found))
-    return Coupling(chain, np.array([each.steps for each in found]), horizon, caps, 0.0, ALPHA)
+    return Coupling(chain, np.array([each.steps for each in found]), horizon, caps, start_tv=0.0, alpha=ALPHA)
 
 
 @given(models(), SEEDS, st.integers(1, 5))
 def test_a_blocks_table_is_h_and_its_roughness_bounds_its_pairs_and_its_rest(model, seed, size):
-    rng, size = np.random.default_rng(seed), min(size, model.n)
-    state, block = rng.choice([-1, 1], model.n).astype(np.int8), rng.permutation(model.n)[:size]
+    rng = np.random.default_rng(seed)
+    size = min(size, model.n)
+    state = rng.choice([-1, 1], model.n).astype(np.int8)
+    block = rng.permutation(model.n)[:size]
     (coefficients,) = block_coefficients(Neighbourhoods(model).by_site, state[None], block[None])
     states = np.tile(state, (2**size, 1))
     states[:, block] = all_spins(size)
     assert np.ptp(walsh_transform(coefficients) - plain_hamiltonian(model, states)) < 1e-9
 
-    pairs = np.array([[coefficients[1 << b | 1 << c] * (b != c) for b in range(size)] for c in range(size)])
+    bits = 1 << np.arange(size)
+    pairs = coefficients[bits[:, None] | bits]
+    np.fill_diagonal(pairs, 0.0)
     rest = walsh_transform(coefficients * (np.bitwise_count(np.arange(2**size)) > 2))
     width, remainder = roughness(coefficients)
     assert np.ptp(np.linalg.eigvalsh(pairs)) <= width + 1e-9
@@ -58,44 +63,54 @@ def test_a_blocks_table_is_h_and_its_roughness_bounds_its_pairs_and_its_rest(mod
 @pytest.mark.parametrize("chain", [Chain(1), Chain(2), Chain(1, in_turn=True)], ids=str)
 def test_each_chain_of_a_pair_alone_is_plain_block_dynamics(chain, stretch):
     """The second chain starts exact, so it must stay so. The first is then run on to a fixed step."""
-    model, rng = random_model(4, {2: 1.0, 3: 0.7}, 0.3), np.random.default_rng(0)
-    terms, law, steps = Neighbourhoods(model).by_site, oracle.probabilities(model), 3
-    firsts, seconds = [], []
+    model = random_model(4, {2: 1.0, 3: 0.7}, 0.3)
+    rng = np.random.default_rng(0)
+    terms = Neighbourhoods(model).by_site
+    law = oracle.probabilities(model)
+    steps = 3
+    firsts = []
+    seconds = []
     for reference in spins_of(draw_indices(law, 5000, rng), 4):
         pair = meeting._Pair(terms, chain, np.ones(4), reference, rng)
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(pair, "_blocks_that_cover", lambda _, pair=pair: pair._blocks(steps))
-            pair.share_uniforms(steps) if stretch == "share_uniforms" else pair.couple_maximally()
+            if stretch == "share_uniforms":
+                pair.share_uniforms(steps)
+            else:
+                pair.couple_maximally()
         if not pair.steps:  # they began as one
             pair.share_uniforms(steps)
         firsts.append(pair._x)
         seconds.append(pair._y)
     assert fits(np.array(seconds, np.int8), law)
 
-    expected, energies = np.eye(16)[0], oracle.energies(model)
+    kernel = exact_kernel(oracle.energies(model), chain.size)
+    expected = np.eye(16)[0]
     for step in range(steps):
-        expected = (
-            redrawn(expected, law, step) if chain.in_turn else exact_kernel(energies, chain.size).step(expected)[0]
-        )
+        if chain.in_turn:
+            expected = redrawn(expected, law, step)
+        else:
+            expected, _ = kernel.step(expected)
     assert fits(np.array(firsts, np.int8), expected)
 
 
 def redrawn(start, law, site):
-    other = np.arange(len(law)) ^ 1 << site
+    other = np.arange(len(law)) ^ (1 << site)
     return (start + start[other]) * law / (law + law[other])
 
 
 @settings(max_examples=20)
 @given(models(most=6), SEEDS, st.sampled_from([0.3, 1.0, 4.0]), st.booleans())
 def test_no_bound_for_glauber_is_below_the_exact_tv(model, seed, factor, in_turn):
-    model, horizon = scaled(model, factor), 20 * model.n
+    model = scaled(model, factor)
+    horizon = 20 * model.n
     coupling = coupled(model, Chain(1, in_turn), horizon, np.random.default_rng(seed))
-    energies, target = oracle.energies(model), oracle.probabilities(model)
+    energies = oracle.energies(model)
+    target = oracle.probabilities(model)
     curve = mixing_curve(energies, model.field, 1, horizon)
     if in_turn:
-        curve = [
-            oracle.total_variation(law, target) for law, _ in zip(scan_laws(energies, model.field), curve, strict=False)
-        ]
+        laws = itertools.islice(scan_laws(energies, model.field), len(curve))
+        curve = [oracle.total_variation(law, target) for law in laws]
     for steps in range(1, len(curve), 3):
         assert curve[steps] <= certify_by_coupling(Proofs(model), coupling, steps, None).upper
 
@@ -103,7 +118,8 @@ def test_no_bound_for_glauber_is_below_the_exact_tv(model, seed, factor, in_turn
 @settings(max_examples=20)
 @given(models(3, 5), SEEDS, st.sampled_from([0.1, 0.4]), st.sampled_from([1.0, 1.5, 4.0]), st.sampled_from([2, 60]))
 def test_no_bound_for_ising_block_is_below_its_exact_tv(model, seed, factor, constant, trials):
-    model, rejection = scaled(model, factor), Rejection(constant, trials, 200, False)
+    model = scaled(model, factor)
+    rejection = Rejection(constant, trials, 200, False)
     coupling = coupled(model, Chain(3), 24, np.random.default_rng(seed))
     for steps in (1, 6, 24):
         exact = certify(model, 3, steps, rejection)
@@ -111,7 +127,8 @@ def test_no_bound_for_ising_block_is_below_its_exact_tv(model, seed, factor, con
 
 
 def test_the_bound_falls_to_its_floor_on_a_hot_model_and_stays_up_between_two_modes():
-    rng, hot = np.random.default_rng(0), random_model(6, {2: 0.2, 3: 0.1})
+    rng = np.random.default_rng(0)
+    hot = random_model(6, {2: 0.2, 3: 0.1})
     assert coupled(hot, Chain(1), 400, rng).unmet(400) == unmet_chance(0, 400, ALPHA) < 0.1
     assert coupled(scaled(hot, 100), Chain(1), 400, rng).unmet(400) > 0.3
 
@@ -119,7 +136,8 @@ def test_the_bound_falls_to_its_floor_on_a_hot_model_and_stays_up_between_two_mo
 @pytest.mark.parametrize("pairs", [1, 7, 600])
 def test_the_chance_of_not_meeting_is_bounded_at_every_step_at_once(pairs):
     """With uniform times, the chance of being past the k-th largest is known."""
-    alpha, runs = 0.1, 4000
+    alpha = 0.1
+    runs = 4000
     bounds = [unmet_chance(unmet, pairs, alpha) for unmet in range(pairs)]
     chances = np.sort(np.random.default_rng(0).random((runs, pairs)), axis=1)  # the most at which k are unmet
     assert (chances > bounds).any(axis=1).sum() <= stats.binom.isf(FALSE_ALARM, runs, alpha)
@@ -129,6 +147,5 @@ def test_the_chance_of_not_meeting_is_bounded_at_every_step_at_once(pairs):
 def test_a_pair_that_meets_only_past_the_horizon_never_met():
     model = random_model(30, {2: 0.2})
     ones = np.ones(30, np.int8)
-    assert (
-        meet(Neighbourhoods(model).by_site, Chain(1), ones, -ones, 29, False, np.random.default_rng(0)).steps == NEVER
-    )
+    found = meet(Neighbourhoods(model).by_site, Chain(1), ones, -ones, 29, False, np.random.default_rng(0))
+    assert found.steps == NEVER

@@ -17,7 +17,8 @@ from tests.support import GOLDEN, MIXTURE, cube, golden_model, plain_hamiltonian
 
 @pytest.mark.parametrize("name", GOLDEN)
 def test_the_known_answers(name):
-    model, known = golden_model(name), GOLDEN[name]
+    model = golden_model(name)
+    known = GOLDEN[name]
     table = oracle.energies(model)
     assert mixing_curve(table, model.field, 3, 10)[1:] == pytest.approx(known["block_tv"], abs=1e-9)
     assert certify(model, 3, 10, None).curve[1:] == pytest.approx(known["block_tv"], abs=1e-9)
@@ -39,7 +40,8 @@ def test_the_rejection_bounds_cover_every_average_of_gradients(seed, beta, const
     rng = np.random.default_rng(seed)
     table = oracle.energies(random_model(size, {2: 0.3, 3: beta, size: beta}, rng.normal(size=size), rng))
     (bias,), (acceptance,) = rejection_bounds(table[None], constant, same_remainder=False)
-    remainder, states = remainder_of(table[None])[0], np.arange(2**size)
+    remainder = remainder_of(table[None])[0]
+    states = np.arange(2**size)
     gradients = np.transpose([(remainder[states & ~(1 << i)] - remainder[states | 1 << i]) / 2 for i in range(size)])
     for centering in (*gradients, *(rng.dirichlet(np.full(2**size, 0.3), 20) @ gradients)):
         law, chance = centered_step(table, centering, constant)
@@ -56,22 +58,29 @@ def test_a_remainder_shared_by_the_pinnings_gives_the_same_bounds():
 
 def rgd_kernel(model):
     """RGD's transition matrix on three spins, from each state and from zero, by Gauss-Hermite quadrature."""
-    a = np.zeros((3, 3))
-    a[tuple(model.terms[0].sites.T)] = model.terms[0].values
-    values, vectors = np.linalg.eigh(a + a.T)
-    j, root = (vectors * (values - values[0])) @ vectors.T, vectors[:, 1:] * np.sqrt(values[1:] - values[0])
-    nodes, weights = np.polynomial.hermite_e.hermegauss(120)
-    noise, weights = np.array(list(itertools.product(nodes, nodes))) @ root.T, np.outer(weights, weights).ravel()
-    starts = np.vstack([cube(3), np.zeros(3)])
-    return (
-        np.array([weights @ softmax((model.field + j @ x + noise) @ cube(3).T, axis=1) for x in starts]) / weights.sum()
-    )
+    upper = np.zeros((3, 3))
+    upper[tuple(model.terms[0].sites.T)] = model.terms[0].values
+    values, vectors = np.linalg.eigh(upper + upper.T)
+    shifted = values - values[0]
+    matrix = (vectors * shifted) @ vectors.T
+    root = vectors[:, 1:] * np.sqrt(shifted[1:])  # the shift leaves a rank of 2
+
+    nodes, node_weights = np.polynomial.hermite_e.hermegauss(120)
+    noise = np.array(list(itertools.product(nodes, nodes))) @ root.T
+    weights = np.outer(node_weights, node_weights).ravel()
+
+    rows = []
+    for start in np.vstack([cube(3), np.zeros(3)]):
+        fields = model.field + matrix @ start + noise
+        rows.append(weights @ softmax(fields @ cube(3).T, axis=1))
+    return np.array(rows) / weights.sum()
 
 
 @given(st.integers(0, 2**32), st.sampled_from([0.1, 0.5, 1.5]), st.sampled_from([0.0, 0.3, 2.0]))
 def test_the_rgd_bound_holds_from_every_start_at_any_width_and_field(seed, beta, field):
     model = sk_model(3, beta, field * np.random.default_rng(seed).normal(size=3), seed)
-    kernel, target = rgd_kernel(model), oracle.probabilities(model)
+    kernel = rgd_kernel(model)
+    target = oracle.probabilities(model)
     for steps in (1, 2, 5, 12):
         error = np.abs(kernel @ np.linalg.matrix_power(kernel[:8], steps - 1) - target).sum(axis=1).max() / 2
         assert error <= rgd_bound(oracle.energies(model)[None], steps)[0] + 1e-7
@@ -86,8 +95,10 @@ def test_the_rgd_bound_is_nearly_attained_by_a_weak_pair():
 
 def brute_force_law(model, size, steps, constant, trials, choose_centering):
     """The chain's law with exact proposals, from its full transition matrix."""
-    states, values = cube(model.n), plain_hamiltonian(model, cube(model.n))
-    blocks, kernel = list(itertools.combinations(range(model.n), size)), np.zeros((len(values), len(values)))
+    states = cube(model.n)
+    values = plain_hamiltonian(model, cube(model.n))
+    blocks = list(itertools.combinations(range(model.n), size))
+    kernel = np.zeros((len(values), len(values)))
     for block, start in itertools.product(blocks, range(len(values))):
         outside = [site for site in range(model.n) if site not in block]
         reach = np.flatnonzero((states[:, outside] == states[start, outside]).all(axis=1))
@@ -105,19 +116,25 @@ def test_the_certificate_holds_the_true_error_of_the_whole_chain(centered, const
 
     def first_gradient(table):
         remainder = remainder_of(table[None])[0]
-        return centered * (remainder[0] - remainder[[1, 2, 4, 8]]) / 2
+        return (remainder[0] - remainder[[1, 2, 4, 8]]) / 2
 
-    law = brute_force_law(model, 4, 3, constant, trials, first_gradient)
+    def no_centering(table):
+        return np.zeros(4)
+
+    law = brute_force_law(model, 4, 3, constant, trials, first_gradient if centered else no_centering)
     certificate = certify(model, 4, 3, Rejection(constant, trials, 200, centered))
     assert oracle.total_variation(law, certificate.law) <= certificate.slack
     assert certificate.lower <= oracle.total_variation(law, oracle.probabilities(model)) <= certificate.upper
     assert certificate.upper <= sum(term.value for term in certificate.budget) + 1e-15
     rounding = certificate.budget[-1].value  # of 200 steps of RGD behind each proposal
-    assert (certificate.slack - rounding < 1e-10, rounding < 1e-9) == (not centered, True)
+    assert rounding < 1e-9
+    is_exact = certificate.slack - rounding < 1e-10
+    assert is_exact == (not centered)
 
 
 def test_each_starved_parameter_shows_in_its_own_term():
-    model, good = golden_model("mixed8"), {"constant": 3, "trials": 80, "rgd_steps": 120, "centered": True}
+    model = golden_model("mixed8")
+    good = {"constant": 3, "trials": 80, "rgd_steps": 120, "centered": True}
     starved = {"FAILURE": {"trials": 2}, "RGD": {"rgd_steps": 2}, "rejection bias": {"constant": 1}}
     for name, change in starved.items():
         budget = certify(model, 3, 60, Rejection(**good | change)).budget

@@ -17,8 +17,10 @@ from validation import check
 
 @given(model=models(3, 6), size=st.integers(1, 3))
 def test_a_step_is_the_plain_sum_over_all_moves_and_keeps_the_measure(model, size):
-    table, blocks = oracle.energies(model), all_blocks(model.n, size)
-    law, expected = np.random.default_rng(0).dirichlet(np.ones(2**model.n)), np.zeros(2**model.n)
+    table = oracle.energies(model)
+    blocks = all_blocks(model.n, size)
+    law = np.random.default_rng(0).dirichlet(np.ones(2**model.n))
+    expected = np.zeros(2**model.n)
     for outside, inside in zip(blocks.outside, blocks.inside, strict=True):
         for states in outside[:, None] + inside:
             (psi,) = remainder_of(table[states][None])
@@ -32,16 +34,14 @@ def test_a_step_is_the_plain_sum_over_all_moves_and_keeps_the_measure(model, siz
 def test_a_short_run_fits_its_predicted_law_and_not_that_of_exact_updates():
     model = random_model(5, {2: 0.05, 3: 0.5})
     parameters = metropolis_block_defaults(model, 0.1, steps=2, block_size=5, rgd_steps=12)
-    draws, found = sample_metropolis_block(model, 30_000, parameters, 0).draws, certify(model, 5, 2, Metropolis(12))
-    assert (found.slack < 1e-6, fits(draws, found.law), fits(draws, certify(model, 5, 2, None).law)) == (
-        True,
-        True,
-        False,
-    )
+    draws = sample_metropolis_block(model, 30_000, parameters, 0).draws
+    found = certify(model, 5, 2, Metropolis(12))
+    assert found.slack < 1e-6
+    assert fits(draws, found.law)
+    assert not fits(draws, certify(model, 5, 2, None).law)
 
 
 def test_tuned_it_passes_by_its_certificate_a_target_that_draws_cannot_show():
-    (result,) = check(
-        random_model(6, {2: 0.2, 3: 0.1}), "metropolis-block", epsilon=1e-4, tune=True, draws=2000, alpha=FALSE_ALARM
-    ).results
+    model = random_model(6, {2: 0.2, 3: 0.1})
+    (result,) = check(model, "metropolis-block", epsilon=1e-4, tune=True, draws=2000, alpha=FALSE_ALARM).results
     assert (result.verdict, result.basis) == ("pass", "certificate")

@@ -18,7 +18,8 @@ from tests.support import cube, golden_model
 
 @st.composite
 def three_laws(draw):
-    n, rng = draw(st.integers(1, 6)), np.random.default_rng(draw(st.integers(0, 2**32)))
+    n = draw(st.integers(1, 6))
+    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
     return rng.dirichlet(np.full(2**n, draw(st.sampled_from([0.01, 1.0, 100.0]))), 3)
 
 
@@ -71,14 +72,16 @@ def test_what_is_not_a_law_has_no_distance(bad):
 
 @pytest.mark.parametrize("draws", [1, 7, 300])
 def test_the_noise_floor_is_the_binomials_mean_deviation(draws):
-    law, hits = np.array([0.0, 1e-4, 0.2499, 0.75]), np.arange(draws + 1)
+    law = np.array([0.0, 1e-4, 0.2499, 0.75])
+    hits = np.arange(draws + 1)
     expected = sum(stats.binom.pmf(hits, draws, p) @ np.abs(hits / draws - p) for p in law) / 2
     assert tv_noise_floor(law, draws) == pytest.approx(expected, abs=1e-12)
 
 
 @given(three_laws())
 def test_no_lipschitz_function_varies_more_than_the_bound(laws):
-    law, n = laws[0], len(laws[0]).bit_length() - 1
+    law = laws[0]
+    n = len(laws[0]).bit_length() - 1
     functions = [*((cube(n)[:, None] != cube(n)).sum(axis=2)), distances.transport(law - laws[1]).potential]
     assert max(law @ (f - law @ f) ** 2 for f in functions) <= _lipschitz_variance(law) + 1e-12
 
@@ -87,7 +90,8 @@ def test_no_lipschitz_function_varies_more_than_the_bound(laws):
 @pytest.mark.parametrize("count", [5, 60, 2000])
 def test_the_tail_bounds_hold_exactly_for_coins(chance, count):
     hits = np.arange(count + 1)
-    means, weights = hits / count, stats.binom.pmf(hits, count, chance)
+    means = hits / count
+    weights = stats.binom.pmf(hits, count, chance)
     variances = means * (1 - means) * count / (count - 1)
     for excess in (means - chance, chance - means):
         known = np.array([concentration.bernstein_tail(e, chance * (1 - chance), 1, count) for e in excess])
@@ -107,8 +111,10 @@ def test_each_tail_inverts_its_margin():
     ("interval", "distance"), [(oracle.tv_interval, oracle.total_variation), (oracle.w2_interval, oracle.wasserstein)]
 )
 def test_intervals_hold_the_true_distance_and_close_in_on_it(interval, distance):
-    model, rng = golden_model("mixed8"), np.random.default_rng(0)
-    law, wrong = oracle.probabilities(model), oracle.probabilities(scaled(model, 0.3))
+    model = golden_model("mixed8")
+    rng = np.random.default_rng(0)
+    law = oracle.probabilities(model)
+    wrong = oracle.probabilities(scaled(model, 0.3))
     found = [interval(law, spins_of(draw_indices(wrong, count, rng), 8), 1e-7, rng) for count in (1, 2, 300, 10**6)]
     assert all(each.lower <= distance(law, wrong) <= each.upper for each in found)
     assert found[-1].upper < 1.25 * found[-1].lower
@@ -123,7 +129,8 @@ def test_a_law_of_any_number_type_has_the_same_distances(kind):
 
 
 def test_a_law_rounded_to_float32_is_still_a_law():
-    law, coins = oracle.probabilities(golden_model("mixed8")), np.full(256, 1 / 256)
+    law = oracle.probabilities(golden_model("mixed8"))
+    coins = np.full(256, 1 / 256)
     assert oracle.wasserstein(law.astype(np.float32), coins) == pytest.approx(oracle.wasserstein(law, coins), abs=1e-6)
 
 
