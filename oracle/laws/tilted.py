@@ -74,11 +74,14 @@ def _mean_in_logs(log_weights: Floats, tilt: Floats) -> Floats:
 def _tilt_weights(tilts: Floats) -> Floats:
     """exp(`_shortfall`), with a row for each state and a column for each tilt. Each site doubles the rows."""
     weights = np.empty((2 ** len(tilts), tilts.shape[1]))
+    up = np.empty(tilts.shape[1])
+    down = np.empty(tilts.shape[1])
     weights[0] = 1
     for site, tilt in enumerate(tilts):
-        opposed = np.exp(-2 * np.abs(tilt))
-        up = np.where(tilt < 0, opposed, 1.0)
-        down = np.where(tilt < 0, 1.0, opposed)
+        for k in range(len(tilt)):
+            opposed = math.exp(-2 * abs(tilt[k]))
+            up[k] = opposed if tilt[k] < 0 else 1.0
+            down[k] = 1.0 if tilt[k] < 0 else opposed
         for state in range(2**site):
             plus = weights[state]
             minus = weights[state + 2**site]

@@ -73,8 +73,8 @@ def sweep(
 ) -> None:
     """Redraw each site in turn, in place, and keep each lane's H in `energies`. Backward is forward's reversal.
 
-    Its steps are written out, as functions of their own are slower to compile and to run. Indices are unsigned, which
-    spares each read the test for a negative one.
+    Only single loops over the lanes are functions of their own: larger ones cost up to a tenth more time. Indices are
+    unsigned, which spares each read the test for a negative one.
     """
     field, site_starts, group_starts, prefixes, sites, values = layout
     n = len(field)
@@ -84,15 +84,12 @@ def sweep(
     for turn in range(n):
         i = n - 1 - turn if backward else turn
 
-        # Sum the local field. A group with a prefix is summed apart, and then multiplied by the prefix's spins.
-        for lane in range(lanes):
-            sums[FIELD, lane] = field[i]
+        _fill(sums, FIELD, field[i], lanes)
         for group in range(site_starts[i], site_starts[i + 1]):
             has_prefix = prefixes.shape[1] > 0 and prefixes[group, 0] < n
             into = word(SPARE if has_prefix else FIELD)
             if has_prefix:
-                for lane in range(lanes):
-                    sums[SPARE, lane] = 0.0
+                _fill(sums, SPARE, 0.0, lanes)
             for row in range(group_starts[group], group_starts[group + 1]):
                 j0 = word(sites[row, 0])
                 j1 = word(sites[row, 1])
@@ -109,29 +106,44 @@ def sweep(
 
             if has_prefix:
                 for place in range(1, prefixes.shape[1]):
-                    j = word(prefixes[group, place])
-                    for lane in range(lanes):
-                        sums[SPARE, lane] *= tile[j, lane]
+                    _multiply_spare(sums, tile, word(prefixes[group, place]), lanes)
                 j = word(prefixes[group, 0])
                 for lane in range(lanes):
                     sums[FIELD, lane] += sums[SPARE, lane] * tile[j, lane]
 
-        # Draw a uniform number in (0, 1), by one step of each lane's xoroshiro128+.
-        for lane in range(lanes):
-            low = streams[0, lane]
-            high = streams[1, lane]
-            from_one_to_two = word((low + high) >> word(12) | ONE_BITS).view(np.float64)
-            sums[SPARE, lane] = from_one_to_two - (1 - 2.0**-53)
-            high ^= low
-            streams[0, lane] = (low << word(24) | low >> word(40)) ^ high ^ (high << word(16))
-            streams[1, lane] = high << word(37) | high >> word(27)
-
-        # Redraw the spin.
+        _draw_uniforms(sums, streams, lanes)
         site = word(i)
         for lane in range(lanes):
             spin = _redrawn(2 * factors[lane] * sums[FIELD, lane], sums[SPARE, lane])
             energies[lane] += (spin - tile[site, lane]) * sums[FIELD, lane]
             tile[site, lane] = spin
+
+
+@fused
+def _fill(sums: Floats, row: int, value: float, lanes: int) -> None:
+    for lane in range(lanes):
+        sums[row, lane] = value
+
+
+@fused
+def _multiply_spare(sums: Floats, tile: Floats, site: np.uint64, lanes: int) -> None:
+    for lane in range(lanes):
+        sums[SPARE, lane] *= tile[site, lane]
+
+
+@fused
+def _draw_uniforms(sums: Floats, streams: Streams, lanes: int) -> None:
+    """Fills the spare row with numbers in (0, 1), by one step of each lane's xoroshiro128+."""
+    word = np.uint64
+    for lane in range(lanes):
+        low = streams[0, lane]
+        high = streams[1, lane]
+        from_one_to_two = word((low + high) >> word(12) | ONE_BITS).view(np.float64)
+        sums[SPARE, lane] = from_one_to_two - (1 - 2.0**-53)
+
+        high ^= low
+        streams[0, lane] = (low << word(24) | low >> word(40)) ^ high ^ (high << word(16))
+        streams[1, lane] = high << word(37) | high >> word(27)
 
 
 @fused
