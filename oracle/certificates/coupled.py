@@ -81,7 +81,9 @@ def certify_by_coupling(
         for term in step_errors(size, proofs.model.max_order, coupling.caps, rejection):
             terms.append(Term(term.name, min(1.0, steps * term.value), "bound"))
         of_psi = 2 * rejection.trials * proofs.table_rounding(size)
-        sampler_rounding = steps * (proofs.block_rounding(size, rejection) + of_psi)
+        # With no remainder only the accepted proposal matters. With one, each may sway a trial.
+        proposals = 2 * rejection.trials if coupling.caps.remainder else 1
+        sampler_rounding = steps * (proposals * proofs.block_rounding(size, rejection) + of_psi)
 
     pair_rounding = 2 * steps * proofs.table_rounding(size)
     method = f"coupling {len(coupling.times):,} chains to reference draws"

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import erf, softmax
 
+from oracle.certificates.any_size import SHIFT_MARGIN
 from oracle.cube import Indices, all_spins, dimension, orders_of, walsh_transform
 from sampler.model import Floats
 
@@ -141,13 +142,14 @@ def rgd_bound(tables: Floats, steps: int) -> Floats:
     pairs = _coefficients(tables)[:, bits[:, None] | bits] * (1 - np.eye(size))
     spectrum = np.linalg.eigvalsh(pairs)
 
-    shift = np.maximum(-spectrum[:, :1, None], 0)
-    influence = _influence(np.abs(pairs) + shift * np.eye(size), shift)
+    width = np.ptp(spectrum, axis=1)
+    least_shift = np.maximum(-spectrum[:, :1, None], 0)
+    largest_shift = least_shift + SHIFT_MARGIN * width[:, None, None]
+    influence = _influence(np.abs(pairs) + largest_shift * np.eye(size), least_shift)
     radius = np.linalg.eigvalsh(influence)[:, -1]
     by_disagreements = size * np.minimum(radius, 1) ** steps
 
-    width = np.ptp(spectrum, axis=1)
-    by_gaussians = erf(np.sqrt(size * width / 2)) ** steps
+    by_gaussians = erf(np.sqrt(size * width * (1 + SHIFT_MARGIN) / 2)) ** steps
     return np.asarray(np.minimum(by_disagreements, by_gaussians))
 
 
