@@ -103,7 +103,7 @@ def _hadamard(bits: int) -> Floats:
 def draw_indices(weights: Floats, draws: int, rng: np.random.Generator) -> Indices:
     """Independent states from a table of weights, which need not sum to 1."""
     # For few draws, a row of the table and then a state in it spare the long running sum.
-    if draws * ROW < len(weights):
+    if 0 < draws * ROW < len(weights):
         table = weights.reshape(-1, ROW)
         rows = draw_indices(table @ np.ones(ROW), draws, rng)
         return rows * ROW + draw_in_each_row(table[rows], rng)

@@ -66,7 +66,8 @@ class Neighbourhoods:
             columns = as_columns(draws[rows])
             of_dense = sum(self._dense_fields(columns).values(), np.zeros_like(columns))
             total = self.model.field[:, None] + of_dense
-            add_listed(*self._listed, columns, total)
+            if self._rest:
+                add_listed(*self._listed, columns, total)
             fields[rows] = total.T
         return fields
 

@@ -2,12 +2,14 @@
 
 import io
 import math
+import sys
 import tokenize
 import warnings
 import zipfile
 import zlib
 from typing import IO, Any
 
+import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
@@ -75,6 +77,18 @@ def _read(file: IO[bytes], size: int) -> NDArray[Any]:
             if math.prod(shape) * max(1, dtype.itemsize) > size:
                 raise ValueError(f"it is cut short: its header promises shape {shape}")
             file.seek(0)
-            return npy.read_array(file, allow_pickle=False)
+            array: NDArray[Any] = npy.read_array(file, allow_pickle=False)
+        _require_unicode(array)
+        return array
     except _DAMAGE as error:
         raise InputError(f"the array cannot be read: {error}") from error
+
+
+def _require_unicode(array: NDArray[Any]) -> None:
+    """NumPy would make strings of any numbers, which Python then cannot handle."""
+    for name in array.dtype.names or ():
+        _require_unicode(array[name])
+    if array.dtype.kind == "U" and array.nbytes:
+        code_points = np.frombuffer(array.tobytes(), f"{array.dtype.str[0]}u4")
+        if code_points.max() > sys.maxunicode:
+            raise ValueError("its text is damaged")

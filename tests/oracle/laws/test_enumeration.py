@@ -92,6 +92,11 @@ def test_exact_draws_follow_the_law_in_each_half_of_the_run(slabs, by_rows, monk
     assert fits(draws[100_000:], oracle.probabilities(model))
 
 
+def test_no_draws_are_an_empty_array():
+    gibbs = oracle.enumerate_gibbs(random_model(6, {2: 0.2}))
+    assert oracle.exact_draws(gibbs, 0).shape == (0, 6)
+
+
 def test_a_few_draws_at_a_time_follow_the_law_too():
     law = oracle.probabilities(random_model(10, MIXTURE, 0.8))
     rng = np.random.default_rng(0)

@@ -219,11 +219,13 @@ def _advice_on_column(values: NDArray[Any], column: int) -> str:
         where = f"column {column + 1}"
 
     numbers = values[:, column].astype(np.float64)
-    if len(numbers) > 1 and (np.diff(numbers) == 1).all():
+    if len(numbers) > 1 and (numbers[1:] == numbers[:-1] + 1).all() and np.isfinite(numbers).all():
         return f"{where} looks like an index: give --column ignore={column}"
     if ((numbers > 0) & (np.floor(numbers) == numbers)).all():
         return f"{where} looks like counts: give --column counts={column}"
-    return f"{where} looks like no spin: give --column ignore (or weights)={column}"
+    return (
+        f"{where} looks like no spin: give --column ignore={column}, or --column weights={column}"
+    )
 
 
 def _as_spins(

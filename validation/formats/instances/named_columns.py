@@ -223,7 +223,11 @@ def _fields_by_site(body: _Body, term: TermColumns, name: str | None) -> dict[st
         field = _cell(row, column)
         if field.lower() in _MISSING:
             continue
-        site = row[term.sites[0]]
+        site = _cell(row, term.sites[0])
+        if site.lower() in _MISSING:
+            raise InputError(
+                f"the column {name[:40]} has a field, {field[:40]}, in a row with no site"
+            )
         if fields.setdefault(site, field) != field:
             raise InputError(f"the column {name[:40]} gives site {site[:40]} two fields")
     return fields
