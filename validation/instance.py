@@ -1,7 +1,6 @@
 """A model together with where it came from, which a report needs in order to be repeated."""
 
 import hashlib
-import itertools
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -17,6 +16,9 @@ from sampler.sparse import lattice_model, regular_model
 
 DEFAULT_SITES = 8
 DEFAULT_BETAS = {2: 0.2, 3: 0.1}
+
+# One to three numbers, joined by the letter x or the multiplication sign.
+_SIDES = re.compile(r"\d{1,9}([x\u00d7]\d{1,9}){0,2}", re.ASCII)
 
 
 @dataclass(frozen=True)
@@ -78,19 +80,18 @@ def random_instance(
     require_integer("the disorder seed", disorder_seed, 0)
     if betas and sk_beta is not None:
         raise InputError("give --beta or --sk-beta, not both")
+
+    arguments = ["--n", str(n)]
     if sk_beta is None:
         betas = betas or DEFAULT_BETAS
         model = random_model(n, betas, field, disorder_seed)
-        mixture = [word for order, beta in betas.items() for word in ("--beta", f"{order}={beta}")]
+        for order, beta in betas.items():
+            arguments += ["--beta", f"{order}={beta}"]
     else:
         model = sk_model(n, sk_beta, field, disorder_seed)
-        mixture = ["--sk-beta", str(sk_beta)]
-    fields = ["--field", str(field)] if field else []
-    return Instance(
-        model,
-        ("--n", str(n), *mixture, *fields, "--disorder-seed", str(disorder_seed)),
-        disorder_seed,
-    )
+        arguments += ["--sk-beta", str(sk_beta)]
+    arguments += _field_and_seed(field, disorder_seed)
+    return Instance(model, tuple(arguments), disorder_seed)
 
 
 def lattice_instance(
@@ -113,8 +114,10 @@ def lattice_instance(
         field=field,
         rng=disorder_seed,
     )
-    graph = ["--lattice", "x".join(map(str, sides)), *["--periodic"] * bool(periodic)]
-    return _named(model, graph, couplings, inverse_temperature, field, disorder_seed)
+    graph = ["--lattice", "x".join(map(str, sides))]
+    if periodic:
+        graph.append("--periodic")
+    return _on_a_graph(model, graph, couplings, inverse_temperature, field, disorder_seed)
 
 
 def regular_instance(
@@ -139,20 +142,19 @@ def regular_instance(
         rng=disorder_seed,
     )
     graph = ["--n", str(n), "--degree", str(degree), "--order", str(order)]
-    return _named(model, graph, couplings, inverse_temperature, field, disorder_seed)
+    return _on_a_graph(model, graph, couplings, inverse_temperature, field, disorder_seed)
 
 
 def sides_of(text: str) -> tuple[int, ...]:
-    if not re.fullmatch(
-        r"\d{1,9}([x\u00d7]\d{1,9}){0,2}", plain := text.lower().replace(" ", ""), re.ASCII
-    ):
+    plain = text.lower().replace(" ", "")
+    if not _SIDES.fullmatch(plain):
         raise InputError(
             f"a lattice has one to three sides, such as 16x16 or 8x8x4; got {text[:40]!r}"
         )
     return tuple(map(int, re.findall(r"\d+", plain)))
 
 
-def _named(
+def _on_a_graph(
     model: Model,
     graph: list[str],
     couplings: str,
@@ -160,46 +162,50 @@ def _named(
     field: float,
     seed: int,
 ) -> Instance:
-    values = [
-        "--couplings",
-        couplings,
-        "--inverse-temperature",
-        str(inverse_temperature),
-        *["--field", str(field)] * bool(field),
-    ]
-    return Instance(
-        model,
-        (*graph, *values, "--disorder-seed", str(seed)),
-        seed,
-        inverse_temperature=inverse_temperature,
-    )
+    """`graph` has the arguments that name the lattice or the random graph."""
+    arguments = [*graph, "--couplings", couplings]
+    arguments += ["--inverse-temperature", str(inverse_temperature)]
+    arguments += _field_and_seed(field, seed)
+    return Instance(model, tuple(arguments), seed, inverse_temperature=inverse_temperature)
+
+
+def _field_and_seed(field: float, seed: int) -> list[str]:
+    arguments = ["--field", str(field)] if field else []
+    return [*arguments, "--disorder-seed", str(seed)]
 
 
 def as_instance(model: Model | Instance) -> Instance:
     if not isinstance(model, Model | Instance):
         raise InputError(f"expected a Model or an Instance; got {type(model).__name__}")
     instance = model if isinstance(model, Instance) else Instance(model)
-    arrays = (instance.model.field, *(terms.values for terms in instance.model.terms))
-    if not all(
-        np.isfinite([values.min(initial=0), values.max(initial=0)]).all() for values in arrays
-    ):
-        raise InputError("the model has a coefficient that is not a finite number")
+
+    couplings = [terms.values for terms in instance.model.terms]
+    for values in (instance.model.field, *couplings):
+        # A NaN or an infinity shows in the extremes, and finding those makes no large array.
+        extremes = [values.min(initial=0), values.max(initial=0)]
+        if not np.isfinite(extremes).all():
+            raise InputError("the model has a coefficient that is not a finite number")
     return instance
 
 
 def summarize(instance: Instance) -> ModelSummary:
     model = instance.model
+    return ModelSummary(
+        n=model.n,
+        betas=dict(model.betas),
+        fingerprint=_fingerprint(model),
+        arguments=instance.arguments,
+        disorder_seed=instance.disorder_seed,
+        reading=instance.reading,
+        regime=regime_of(model),
+    )
+
+
+def _fingerprint(model: Model) -> str:
     digest = hashlib.sha256()
     digest.update(np.append(model.offset, model.field).data)
     for terms in model.terms:
-        for array in itertools.chain(sites_in_pieces(terms), [terms.values]):
-            digest.update(np.ascontiguousarray(array).data)
-    return ModelSummary(
-        model.n,
-        dict(model.betas),
-        digest.hexdigest()[:16],
-        instance.arguments,
-        instance.disorder_seed,
-        instance.reading,
-        regime_of(model),
-    )
+        for sites in sites_in_pieces(terms):
+            digest.update(np.ascontiguousarray(sites).data)
+        digest.update(np.ascontiguousarray(terms.values).data)
+    return digest.hexdigest()[:16]

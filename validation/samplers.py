@@ -2,7 +2,7 @@
 
 import difflib
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -14,17 +14,19 @@ from sampler.model import Model, Seed
 from sampler.registry import ALGORITHMS
 from sampler.runtime.cost import Sample
 from sampler.runtime.limits import InputError, require_integer
+from validation.defaults import DEFAULT_EPSILON
 from validation.progress import Advance
 
 Overrides = Mapping[str, float | str]
 
+# No two laws are farther apart than this.
 DIAMETER: dict[Metric, float] = {"tv": 1.0, "w2": 2.0}
-# what a minute of draws can show at n = 8
-DEFAULT_EPSILON: dict[Metric, float] = {"tv": 0.05, "w2": 0.2}
 
 
 @dataclass(frozen=True)
 class Configured:
+    """One of our samplers with its parameters set, and its target `epsilon`. The `notes` go into its result."""
+
     name: str
     algorithm: Algorithm
     epsilon: float
@@ -37,19 +39,18 @@ class Configured:
         return self.algorithm.run(model, draws, self.parameters, rng, advance, **more)
 
     def seconds(self, model: Model) -> float:
+        """The planned time for one draw on one core."""
         return self.algorithm.seconds(model, self.parameters)
 
     def runs_as(self, model: Model) -> str | None:
         """The other algorithm that these parameters turn it into, if they do."""
-        size = getattr(self.parameters, "block_size", None)
-        if size == 1 < model.n:
+        parameters = self.parameters
+        block_size = getattr(parameters, "block_size", None)
+        if model.n > 1 and block_size == 1:
             return "Glauber dynamics, as its blocks have one site"
-        if size == model.n > 1:
+        if model.n > 1 and block_size == model.n:
             return "one block of all the sites, with no block dynamics"
-        if (
-            isinstance(self.parameters, PicardParameters)
-            and self.parameters.steps >= self.parameters.time_points
-        ):
+        if isinstance(parameters, PicardParameters) and parameters.steps >= parameters.time_points:
             return "the sequential asl, as it makes a sweep for every time point"
         return None
 
@@ -71,19 +72,25 @@ def configure(name: str, model: Model, epsilon: float | None, overrides: Overrid
     return Configured(name, algorithm, epsilon, algorithm.defaults(model, epsilon, **own))
 
 
-def require_known(names: Sequence[str], overrides: Overrides) -> None:
-    known = list(
-        dict.fromkeys(key for name in names for key in algorithm_named(name).parameter_names)
-    )
+def parameter_names(samplers: Iterable[str]) -> list[str]:
+    """Of all these samplers together, each name once."""
+    names = [key for sampler in samplers for key in algorithm_named(sampler).parameter_names]
+    return list(dict.fromkeys(names))
+
+
+def require_known(names: Sequence[str], overrides: Iterable[str]) -> None:
+    """Each override must be a parameter of one of the samplers that are named."""
+    known = parameter_names(names)
     for key in overrides:
         if key not in known:
             raise InputError(unknown("parameter", key, known))
 
 
 def unknown(what: str, name: object, known: Sequence[str]) -> str:
+    """The message for a name that is none of the `known` ones."""
     if not known:
         return f"unknown {what} {name!r}; there are none to choose from here"
-    nearest = difflib.get_close_matches(str(name), known, 1, 0)[0]
+    (nearest,) = difflib.get_close_matches(str(name), known, n=1, cutoff=0)
     return f"unknown {what} {name!r}; the nearest is {nearest!r}, of: {', '.join(known)}"
 
 

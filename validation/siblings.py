@@ -10,12 +10,13 @@ _HOME = Path(__file__).resolve().parent.parent
 
 def claim_siblings() -> None:
     for name in ("sampler", "oracle"):
-        found = find_spec(name)
-        if found and found.origin and Path(found.origin).resolve().parent == _HOME / name:
+        spec = find_spec(name)
+        origin = spec.origin if spec else None
+        if origin and Path(origin).resolve().parent == _HOME / name:
             continue
         if name in sys.modules:
             raise ImportError(
-                f"{found and found.origin} is imported as {name!r}, the name of one of pspin's packages; "
+                f"{origin} is imported as {name!r}, the name of one of pspin's packages; "
                 f"rename it, or leave it unimported and pass its function as '{name}.py:FUNCTION'"
             )
         sys.path.insert(0, str(_HOME))

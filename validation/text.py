@@ -4,7 +4,12 @@ import re
 from collections.abc import Mapping
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
+# Control characters, the marks that change the direction of writing, and lone surrogates.
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+_MINUTE = 60
+_HOUR = 60 * _MINUTE
+_DAY = 24 * _HOUR
 
 
 def inert(text: str) -> str:
@@ -14,16 +19,26 @@ def inert(text: str) -> str:
 
 def down(value: float) -> str:
     """A lower bound is rounded down and an upper bound up, so that what is printed is still a bound."""
-    return f"{float(Context(3, ROUND_FLOOR).create_decimal(repr(float(value)))):g}"
+    return _three_digits(value, ROUND_FLOOR)
 
 
 def up(value: float) -> str:
-    return f"{float(Context(3, ROUND_CEILING).create_decimal(repr(float(value)))):g}"
+    return _three_digits(value, ROUND_CEILING)
+
+
+def _three_digits(value: float, rounding: str) -> str:
+    decimal = Context(prec=3, rounding=rounding).create_decimal(repr(float(value)))
+    return f"{float(decimal):g}"
+
+
+def significant(value: float, digits: int) -> float:
+    """The nearest number with so many significant digits."""
+    return float(f"{value:.{digits}g}")
 
 
 def rounded(value: float, digits: int) -> str:
     """To so many significant digits, with no exponent for a number such as 120."""
-    return f"{float(f'{value:.{digits}g}'):.12g}"
+    return f"{significant(value, digits):.12g}"
 
 
 def counted(count: int, noun: str) -> str:
@@ -32,14 +47,15 @@ def counted(count: int, noun: str) -> str:
 
 def duration(seconds: float) -> str:
     """To about two digits, as suits a plan."""
-    for unit, length, most in (("second", 1, 100), ("minute", 60, 100), ("hour", 3600, 72)):
-        if seconds < most * length:
-            return counted(max(1, round(seconds / length)), unit)
-    return (
-        f"{seconds / 86_400:.2g} days"
-        if seconds > 86_400e4
-        else counted(round(seconds / 86_400), "day")
-    )
+    if seconds < 100:
+        return counted(max(1, round(seconds)), "second")
+    if seconds < 100 * _MINUTE:
+        return counted(round(seconds / _MINUTE), "minute")
+    if seconds < 72 * _HOUR:
+        return counted(round(seconds / _HOUR), "hour")
+    if seconds > 10_000 * _DAY:
+        return f"{seconds / _DAY:.2g} days"
+    return counted(round(seconds / _DAY), "day")
 
 
 def pairs(values: Mapping[str, float | str]) -> str:
