@@ -1,27 +1,33 @@
-"""Each command parses its options, calls one public function, and shows the record that comes back."""
+"""Each command parses its options, calls one public function, and shows the record that comes back.
+
+The parameters `model` and `output` each stand for a group of options; see groups.py.
+"""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, NoReturn, cast
 
 import typer
 
 import validation
 from validation.cli import options
-from validation.cli.options import (
-    Alpha,
-    Details,
-    Draws,
-    Epsilon,
-    Json,
-    Report,
-    Seed,
-    Sets,
-    takes_model,
+from validation.cli.groups import with_groups
+from validation.cli.model import ModelOptions, instance_and_columns, instance_from, required
+from validation.cli.output import Output, run_and_show, show_written
+from validation.defaults import (
+    DEFAULT_ALPHA,
+    DEFAULT_BASELINE,
+    DEFAULT_EPSILON,
+    DEFAULT_MAX_WORK,
+    DEFAULT_METRIC,
+    PAPER_SAMPLERS,
 )
 
 if TYPE_CHECKING:
-    from validation.instance import Instance
+    from sampler.algorithm import Metric
+    from validation.formats.programs import Program
+    from validation.progress import Tracker
     from validation.record import Record
 
 app = typer.Typer(
@@ -41,6 +47,11 @@ class Finished(BaseException):
         self.code = code
 
 
+def _finish(work: Callable[..., "Record"], output: Output, report: Path | None = None) -> NoReturn:
+    record = run_and_show(work, output, report)
+    raise Finished(record.exit_code)
+
+
 def _show_version(asked: bool) -> None:
     if asked:
         from importlib.metadata import version
@@ -49,155 +60,137 @@ def _show_version(asked: bool) -> None:
         raise Finished(0)
 
 
+_VERSION = typer.Option(
+    "--version", callback=_show_version, is_eager=True, help="Show the version and exit."
+)
+
+
 @app.callback()
-def _pspin(
-    version: Annotated[
-        bool,
-        typer.Option(
-            "--version", callback=_show_version, is_eager=True, help="Show the version and exit."
-        ),
-    ] = False,
-) -> None:
+def _pspin(version: Annotated[bool, _VERSION] = False) -> None:
     pass
 
 
 @app.command()
-@takes_model
+@with_groups
 def check(
-    model: "Instance | None",
-    columns: dict[str, str] | None,
+    *,
     sampler: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME", help="Repeat for several; the paper's two by default."),
     ] = None,
     program: Annotated[list[str] | None, options.PROGRAM] = None,
     timeout: options.Timeout = None,
-    epsilon: Epsilon = None,
-    draws: Draws = None,
-    sets: Sets = None,
+    epsilon: options.Epsilon = None,
+    draws: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Draws to judge; by default chosen from the target."),
+    ] = None,
+    sets: options.Sets = None,
     tune: Annotated[
         bool, typer.Option("--tune", help="Search for the fewest rounds that meet the target.")
     ] = False,
     max_work: Annotated[float | None, options.MAX_WORK] = None,
-    alpha: Alpha = 0.001,
-    seed: Seed = 0,
-    report: Report = None,
-    as_json: Json = False,
-    details: Details = False,
+    alpha: options.Alpha = DEFAULT_ALPHA,
+    seed: options.Seed = 0,
+    report: options.Report = None,
+    output: Output,
+    model: ModelOptions,
 ) -> None:
     """Judge samplers against exact ground truth."""
-    named = [*(sampler or []), *options.programs(program, timeout, columns)]
-    chosen = {"samplers": named} if named else {}
-    overrides = options.assignments("--set", sets)
-    _run(
+    instance, columns = instance_and_columns(model)
+    named: list[str | Program] = [*(sampler or []), *options.programs(program, timeout, columns)]
+    work = partial(
         validation.check,
-        as_json,
-        details,
-        report,
-        model=model,
-        **chosen,
+        instance,
+        named or PAPER_SAMPLERS,
         epsilon=epsilon,
         draws=draws,
-        overrides=overrides,
+        overrides=options.overrides_from(sets),
         tune=tune,
         max_work=max_work,
         alpha=alpha,
         seed=seed,
     )
+    _finish(work, output, report)
 
 
 @app.command()
-@takes_model
+@with_groups
 def sample(
-    model: "Instance | None",
+    *,
     sampler: Annotated[str, typer.Option(metavar="NAME", help="The sampler to run.")],
     draws: Annotated[int, typer.Option(metavar="N", help="How many draws.")],
     out: Annotated[
         Path,
         typer.Option(metavar="FILE.npy", help="Where to save them, as int8 of shape (draws, n)."),
     ],
-    epsilon: Epsilon = None,
-    sets: Sets = None,
-    seed: Seed = 0,
-    as_json: Json = False,
-    details: Details = False,
+    epsilon: options.Epsilon = None,
+    sets: options.Sets = None,
+    seed: options.Seed = 0,
+    output: Output,
+    model: ModelOptions,
 ) -> None:
     """Save a sampler's draws."""
+    instance = instance_from(model)
+    overrides = options.overrides_from(sets)
 
-    def record(**arguments: Any) -> "Record":
-        return validation.sample(options.required(model), sampler, draws, **arguments)[1]
+    def work(track: "Tracker") -> "Record":
+        _, record = validation.sample(
+            required(instance),
+            sampler,
+            draws,
+            epsilon=epsilon,
+            overrides=overrides,
+            seed=seed,
+            out=out,
+            track=track,
+        )
+        return record
 
-    _run(
-        record,
-        as_json,
-        details,
-        epsilon=epsilon,
-        overrides=options.assignments("--set", sets),
-        seed=seed,
-        out=out,
-    )
+    _finish(work, output)
 
 
 @app.command()
-@takes_model
+@with_groups
 def exact(
-    model: "Instance | None",
+    *,
     draws: Annotated[
         int | None, typer.Option(metavar="N", help="How many exact draws to save.")
     ] = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE.npy", help="Where, as int8 of shape (draws, n).")
-    ] = None,
-    seed: Seed = 0,
-    as_json: Json = False,
-    details: Details = False,
+    out: options.DrawsFile = None,
+    seed: options.Seed = 0,
+    output: Output,
+    model: ModelOptions,
 ) -> None:
     """Compute log Z, the means and exact draws, by enumeration, elimination or determinants."""
-    _run(
-        validation.exact,
-        as_json,
-        details,
-        model=options.required(model),
-        draws=draws,
-        out=out,
-        seed=seed,
-    )
+    instance = required(instance_from(model))
+    work = partial(validation.exact, instance, draws=draws, out=out, seed=seed)
+    _finish(work, output)
 
 
 @app.command()
-@takes_model
+@with_groups
 def reference(
-    model: "Instance | None",
+    *,
     draws: Annotated[
         int | None, typer.Option(metavar="N", help="How many reference draws to save.")
     ] = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE.npy", help="Where, as int8 of shape (draws, n).")
-    ] = None,
-    alpha: Alpha = 0.001,
-    seed: Seed = 0,
-    as_json: Json = False,
-    details: Details = False,
+    out: options.DrawsFile = None,
+    alpha: options.Alpha = DEFAULT_ALPHA,
+    seed: options.Seed = 0,
+    output: Output,
+    model: ModelOptions,
 ) -> None:
     """Give the best ground truth for any model: exact where it can be, and else estimates and bounds."""
-    instance = options.required(model)
-    _run(
-        validation.reference,
-        as_json,
-        details,
-        model=instance,
-        draws=draws,
-        out=out,
-        alpha=alpha,
-        seed=seed,
-    )
+    instance = required(instance_from(model))
+    work = partial(validation.reference, instance, draws=draws, out=out, alpha=alpha, seed=seed)
+    _finish(work, output)
 
 
 @app.command()
-@takes_model
+@with_groups
 def audit(
-    model: "Instance | None",
-    columns: dict[str, str] | None,
+    *,
     source: Annotated[
         str | None,
         typer.Argument(
@@ -207,8 +200,8 @@ def audit(
     ] = None,
     program: Annotated[str | None, options.PROGRAM] = None,
     timeout: options.Timeout = None,
-    metric: options.Metric = "tv",
-    epsilon: Epsilon = None,
+    metric: options.MetricName = DEFAULT_METRIC,
+    epsilon: options.Epsilon = None,
     draws: Annotated[
         int | None, typer.Option(metavar="N", help="Draws to ask of a function or a program.")
     ] = None,
@@ -228,36 +221,37 @@ def audit(
     zero_is: Annotated[
         int | None, typer.Option(metavar="-1|+1", help="The spin that 0 stands for; -1 by default.")
     ] = None,
-    alpha: Alpha = 0.001,
-    seed: Seed = 0,
-    report: Report = None,
-    as_json: Json = False,
-    details: Details = False,
+    alpha: options.Alpha = DEFAULT_ALPHA,
+    seed: options.Seed = 0,
+    report: options.Report = None,
+    output: Output,
+    model: ModelOptions,
 ) -> None:
     """Judge anyone's sampler, and name the likely cause of a failure."""
-    given = {"metric": metric, "epsilon": epsilon, "draws": draws, "alpha": alpha, "seed": seed}
-    _run(
+    instance, columns = instance_and_columns(model)
+    work = partial(
         validation.audit,
-        as_json,
-        details,
-        report,
-        model=options.required(model),
-        source=options.one_source(source, program, timeout),
+        required(instance),
+        options.one_source(source, program, timeout),
+        metric=cast("Metric", metric),  # the function refuses any other word
+        epsilon=epsilon,
+        draws=draws,
         chains=chains,
         burn_in=burn_in,
         kernel=kernel,
         bit_order=bit_order,
         zero_is=zero_is,
         columns=columns,
-        **given,
+        alpha=alpha,
+        seed=seed,
     )
+    _finish(work, output, report)
 
 
 @app.command()
-@takes_model
+@with_groups
 def compare(
-    model: "Instance | None",
-    columns: dict[str, str] | None,
+    *,
     sources: Annotated[
         list[str] | None,
         typer.Argument(
@@ -266,64 +260,67 @@ def compare(
     ] = None,
     program: Annotated[list[str] | None, options.PROGRAM] = None,
     timeout: options.Timeout = None,
-    metric: options.Metric = "tv",
-    epsilon: Epsilon = None,
+    metric: options.MetricName = DEFAULT_METRIC,
+    epsilon: options.Epsilon = None,
     draws: Annotated[
         int | None, typer.Option(metavar="N", help="Draws to ask of each source that is run.")
     ] = None,
-    sets: Sets = None,
+    sets: options.Sets = None,
     chains: options.Chains = None,
     burn_in: Annotated[
         int | None, typer.Option(metavar="K", help="Steps to drop from each chain.")
     ] = None,
-    alpha: Alpha = 0.001,
-    seed: Seed = 0,
-    report: Report = None,
-    as_json: Json = False,
-    details: Details = False,
+    alpha: options.Alpha = DEFAULT_ALPHA,
+    seed: options.Seed = 0,
+    report: options.Report = None,
+    output: Output,
+    model: ModelOptions,
 ) -> None:
     """Rank several samplers on one model, by their draws."""
-    _run(
+    instance, columns = instance_and_columns(model)
+    work = partial(
         validation.compare,
-        as_json,
-        details,
-        report,
-        model=options.required(model),
-        sources=[*(sources or []), *options.programs(program, timeout)],
-        metric=metric,
+        required(instance),
+        [*(sources or []), *options.programs(program, timeout)],
+        metric=cast("Metric", metric),  # the function refuses any other word
         epsilon=epsilon,
         draws=draws,
-        overrides=options.assignments("--set", sets),
+        overrides=options.overrides_from(sets),
         chains=chains,
         burn_in=burn_in,
         columns=columns,
         alpha=alpha,
         seed=seed,
     )
+    _finish(work, output, report)
 
 
 @app.command()
-@takes_model
+@with_groups
 def save(
-    model: "Instance | None",
+    *,
     out: Annotated[
         Path, typer.Option(metavar="FILE", help="A name that ends in .npz, or any other for text.")
     ],
-    as_json: Json = False,
-    details: Details = False,
+    output: Output,
+    model: ModelOptions,
 ) -> None:
     """Write a model to a file, for a sampler outside Python to read."""
     from validation.commands.save import save_instance
 
-    _run(lambda track: save_instance(options.required(model), out), as_json, details)
+    instance = instance_from(model)
+    _finish(lambda track: save_instance(required(instance), out), output)
 
 
+# Its `max_n`, `repeats` and `effort` are for a smaller study than the function's defaults.
 @app.command()
+@with_groups
 def rounds(
+    *,
     beta: options.Betas = None,
     epsilon: Annotated[
         float, typer.Option(metavar="E", help="The accuracy in TV at which chains are matched.")
-    ] = 0.05,
+    ] = DEFAULT_EPSILON["tv"],
     max_n: Annotated[int, typer.Option(metavar="N", help="The largest n.")] = 1024,
     repeats: Annotated[int, typer.Option(metavar="K", help="Instances at each n.")] = 1,
     at: Annotated[
@@ -333,47 +330,45 @@ def rounds(
     effort: Annotated[
         float, typer.Option(metavar="S", help="Planned seconds of one core for each search.")
     ] = 6.0,
-    max_work: Annotated[float, options.MAX_WORK] = 300.0,
-    seed: Seed = 0,
-    report: Report = None,
-    as_json: Json = False,
-    details: Details = False,
+    max_work: Annotated[float, options.MAX_WORK] = DEFAULT_MAX_WORK,
+    seed: options.Seed = 0,
+    report: options.Report = None,
+    output: Output,
 ) -> None:
     """Measure parallel cost against n and epsilon."""
-    given = {
-        "betas": options.betas_from(beta),
-        "epsilon": epsilon,
-        "max_n": max_n,
-        "repeats": repeats,
-        "seed": seed,
-    }
-    _run(
+    work = partial(
         validation.rounds,
-        as_json,
-        details,
-        report,
+        options.betas_from(beta),
+        epsilon=epsilon,
+        max_n=max_n,
+        repeats=repeats,
         at=at or (),
         effort=effort,
         max_work=max_work,
-        **given,
+        seed=seed,
     )
+    _finish(work, output, report)
 
 
 @app.command()
-@takes_model
+@with_groups
 def claims(
-    model: "Instance | None",
-    alpha: Alpha = 0.001,
-    seed: Seed = 0,
-    report: Report = None,
-    as_json: Json = False,
+    *,
+    alpha: options.Alpha = DEFAULT_ALPHA,
+    seed: options.Seed = 0,
+    report: options.Report = None,
+    as_json: options.Json = False,
+    model: ModelOptions,
 ) -> None:
     """Check the paper's quantitative statements."""
-    _run(validation.claims, as_json, True, report, model=model, alpha=alpha, seed=seed)
+    work = partial(validation.claims, instance_from(model), alpha=alpha, seed=seed)
+    _finish(work, Output(as_json, details=True), report)
 
 
 @app.command()
+@with_groups
 def sweep(
+    *,
     file: Annotated[Path, typer.Argument(metavar="FILE.toml", help="The grid.")],
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="For the cells, results.csv and the report.")
@@ -394,23 +389,27 @@ def sweep(
     recompute: Annotated[
         bool, typer.Option("--recompute", help="Ignore the cells that are saved.")
     ] = False,
-    report: Report = None,
-    as_json: Json = False,
-    details: Details = False,
+    report: options.Report = None,
+    output: Output,
 ) -> None:
     """Check every cell of a grid of regimes; the same command resumes it."""
-    given = {
-        "jobs": jobs,
-        "scheduler": scheduler,
-        "dry_run": dry_run,
-        "strict": strict,
-        "recompute": recompute,
-    }
-    _run(validation.sweep, as_json, details, report, file=file, out=out, **given)
+    work = partial(
+        validation.sweep,
+        file,
+        out,
+        jobs=jobs,
+        scheduler=scheduler,
+        dry_run=dry_run,
+        strict=strict,
+        recompute=recompute,
+    )
+    _finish(work, output, report)
 
 
 @app.command()
+@with_groups
 def regress(
+    *,
     suite: Annotated[
         Path | None,
         typer.Option(metavar="FILE.toml", help="Your own cases, written as a sweep is."),
@@ -419,7 +418,7 @@ def regress(
         Path | None,
         typer.Option(
             metavar="FILE",
-            help="By default reports/baseline.json, or baseline.json beside the suite.",
+            help=f"By default {DEFAULT_BASELINE.as_posix()}, or baseline.json beside the suite.",
         ),
     ] = None,
     report: Annotated[
@@ -442,30 +441,24 @@ def regress(
     timings: Annotated[
         Path | None, typer.Option(metavar="FILE", help="pytest-benchmark's JSON, to show.")
     ] = None,
-    seed: Seed = 0,
-    as_json: Json = False,
-    details: Details = False,
+    seed: options.Seed = 0,
+    output: Output,
 ) -> None:
     """Run a suite of cases, pspin's or your own, against the committed baseline."""
     from validation.commands.regress.run import baseline_for
 
     path = baseline_for(suite, baseline)
-    given = {
-        "update": update,
-        "cases": case or (),
-        "history": history,
-        "timings": timings,
-        "seed": seed,
-    }
-    _run(
+    work = partial(
         validation.regress,
-        as_json,
-        details,
-        report or path.parent / "latest",
-        baseline=path,
+        path,
         suite=suite,
-        **given,
+        update=update,
+        cases=case or (),
+        history=history,
+        timings=timings,
+        seed=seed,
     )
+    _finish(work, output, report or path.parent / "latest")
 
 
 @app.command("report")
@@ -477,49 +470,9 @@ def rebuild(
         Path | None,
         typer.Option(metavar="DIR", help="Where to write; the file's folder by default."),
     ] = None,
-    as_json: Json = False,
+    as_json: options.Json = False,
 ) -> None:
     """Rebuild a page from its JSON, without running again."""
-    _wrote(
-        "report", validation.write_report(validation.load_report(file), out or file.parent), as_json
-    )
-
-
-def _wrote(kind: str, path: Path, as_json: bool) -> None:
-    from validation.record import Written
-    from validation.text import inert
-
-    print(
-        Written(kind=kind, command=None, path=str(path)).to_json()
-        if as_json
-        else inert(f"Wrote {path}")
-    )
-
-
-def _run(
-    function: Callable[..., "Record"],
-    as_json: bool,
-    details: bool = False,
-    report: Path | None = None,
-    **arguments: Any,
-) -> None:
-    from sampler.runtime.code_cache import require_compiler
-    from validation.formats.files import require_folder_possible
-    from validation.report.running import log_to_stderr, output_to_stderr, tracker
-    from validation.report.terminal import show
-    from validation.report.views.by_kind import view_of
-
-    require_compiler()
-    if report:
-        require_folder_possible(report)
-    with output_to_stderr(), log_to_stderr():
-        record = function(**arguments, track=tracker())
-    page = None
-    try:
-        page = validation.write_report(record, report) if report else None
-    finally:  # a result is shown even if its report cannot be written
-        if as_json:
-            print(record.to_json())
-        else:
-            show(view_of(record), details, page)
-    raise Finished(record.exit_code)
+    record = validation.load_report(file)
+    page = validation.write_report(record, out or file.parent)
+    show_written("report", page, as_json)

@@ -33,40 +33,47 @@ class _Forgiving:
         try:
             yield
         except OSError as error:
-            # Windows gives the second
-            closed = isinstance(error, BrokenPipeError) or error.errno == errno.EINVAL
-            self.failure = self.failure or (None if closed else error)
+            # Windows reports a closed pipe as EINVAL.
+            is_closed = isinstance(error, BrokenPipeError) or error.errno == errno.EINVAL
+            if not is_closed and self.failure is None:
+                self.failure = error
             _to_nowhere(self._stream.fileno())
 
 
 @contextmanager
 def forgiving_streams() -> Iterator[None]:
     """Raises LostOutputError at the end if the output was lost for another reason than a closed pipe."""
-    kept = (sys.stdout, sys.stderr)
-    streams = []
-    for descriptor, stream in enumerate(kept, 1):
-        if stream is None:  # closed before we started
-            _to_nowhere(descriptor)
-            stream = os.fdopen(descriptor, "w", closefd=False)
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
-        streams.append(_Forgiving(stream))
-    sys.stdout, sys.stderr = (cast(TextIO, stream) for stream in streams)
+    originals = (sys.stdout, sys.stderr)
+    output = _forgiving(sys.stdout, descriptor=1)
+    errors = _forgiving(sys.stderr, descriptor=2)
+    sys.stdout = cast(TextIO, output)
+    sys.stderr = cast(TextIO, errors)
     try:
         yield
     finally:
-        for each in streams:
-            each.flush()
-        sys.stdout, sys.stderr = kept
-        if streams[0].failure:
-            raise LostOutputError(f"cannot write to standard output: {streams[0].failure.strerror}")
+        output.flush()
+        errors.flush()
+        sys.stdout, sys.stderr = originals
+        if output.failure:
+            raise LostOutputError(f"cannot write to standard output: {output.failure.strerror}")
 
 
 class LostOutputError(Exception):
     """As on a full disk."""
 
 
+def _forgiving(stream: TextIO | None, descriptor: int) -> _Forgiving:
+    """The `stream` is None if it was closed before the program started."""
+    if stream is None:
+        _to_nowhere(descriptor)
+        stream = os.fdopen(descriptor, "w", closefd=False)
+    if isinstance(stream, io.TextIOWrapper):
+        stream.reconfigure(errors="backslashreplace")
+    return _Forgiving(stream)
+
+
 def _to_nowhere(descriptor: int) -> None:
-    if (nowhere := os.open(os.devnull, os.O_WRONLY)) != descriptor:
+    nowhere = os.open(os.devnull, os.O_WRONLY)
+    if nowhere != descriptor:
         os.dup2(nowhere, descriptor)
         os.close(nowhere)

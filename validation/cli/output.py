@@ -1,0 +1,58 @@
+"""The options that say how a record is shown, and the run that ends by showing it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import validation
+from validation.cli.options import Json
+
+if TYPE_CHECKING:
+    from validation.record import Record
+
+
+@dataclass(frozen=True)
+class Output:
+    as_json: Json = False
+    details: Annotated[
+        bool, typer.Option("--details", help="Print every test and parameter too.")
+    ] = False
+
+
+def run_and_show(work: Callable[..., "Record"], output: Output, report: Path | None) -> "Record":
+    """Call `work(track=...)`, print its record, and write its page in the folder `report` if there is one."""
+    from sampler.runtime.code_cache import require_compiler
+    from validation.formats.files import require_folder_possible
+    from validation.report.running import log_to_stderr, output_to_stderr, tracker
+    from validation.report.terminal import show
+    from validation.report.views.by_kind import view_of
+
+    require_compiler()
+    if report:
+        require_folder_possible(report)
+    with output_to_stderr(), log_to_stderr():
+        record = work(track=tracker())
+
+    page = None
+    try:
+        if report:
+            page = validation.write_report(record, report)
+    finally:  # a result is shown even if its report cannot be written
+        if output.as_json:
+            print(record.to_json())
+        else:
+            show(view_of(record), output.details, page)
+    return record
+
+
+def show_written(kind: str, path: Path, as_json: bool) -> None:
+    from validation.record import Written
+    from validation.text import inert
+
+    if as_json:
+        print(Written(kind=kind, command=None, path=str(path)).to_json())
+    else:
+        print(inert(f"Wrote {path}"))
