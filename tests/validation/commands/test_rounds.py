@@ -7,8 +7,7 @@ from scipy import stats
 
 from sampler import Cost, model_from_terms, random_model, restrict, sk_model
 from tests.support import DATA, FALSE_ALARM, MIXTURE, Z, assert_refused, pspin
-from validation.commands.rounds import chains, localization, synthetic
-from validation.commands.rounds import run as study
+from validation.commands.rounds import budgeted, chains, localization, study, synthetic
 from validation.commands.rounds.fits import crossing_of, exponent_of
 from validation.commands.rounds.frontier import frontier
 from validation.commands.rounds.records import Point
@@ -58,15 +57,8 @@ def test_sweeps_follow_the_horizon_and_not_the_time_points():
 
 
 def point(sampler, n, steps, rounds, extrapolated=False):
-    return Point(
-        sampler,
-        n,
-        0.05,
-        0,
-        Cost(1, rounds, rounds, rounds * (100 if sampler == "ising-block" else 1)),
-        steps,
-        extrapolated,
-    )
+    work = 100 * rounds if sampler == "ising-block" else rounds
+    return Point(sampler, n, 0.05, 0, Cost(1, rounds, rounds, work), steps, extrapolated)
 
 
 def test_a_fit_reads_the_power_and_ignores_what_our_own_formula_gave():
@@ -88,19 +80,19 @@ def test_a_crossing_is_interpolated_or_said_to_be_outside(rounds, where, n):
 
 
 def test_a_small_study_orders_the_samplers_as_the_paper_does(tmp_path, monkeypatch):
-    small = {
-        "MOST_REAL_N": 64,
-        "SMALLEST_N": 16,
-        "EPSILON_N": 16,
-        "FLOOR_SIZES": (4,),
-        "GRIDS": ((2.0, 8),),
-        "W2_EPSILONS": (0.5, 0.4, 0.3),
-    }
-    for name, value in small.items():
-        monkeypatch.setattr(study, name, value)
+    def only_glauber(name, *given):
+        return frontier(name, *given) if name == "glauber" else []
+
+    monkeypatch.setattr(study, "MOST_REAL_N", 64)
+    monkeypatch.setattr(study, "SMALLEST_N", 16)
+    monkeypatch.setattr(study, "EPSILON_N", 16)
+    monkeypatch.setattr(study, "W2_EPSILONS", (0.5, 0.4, 0.3))
+    monkeypatch.setattr(budgeted, "FLOOR_SIZES", (4,))
+    monkeypatch.setattr(budgeted, "GRIDS", ((2.0, 8),))
     monkeypatch.setattr(synthetic, "MOST_BLOCKS", 1)
     monkeypatch.setattr(localization, "FLOOR_INSTANCES", 1)
-    monkeypatch.setattr(study, "frontier", lambda name, *given: frontier(name, *given) if name == "glauber" else [])
+    monkeypatch.setattr("validation.commands.rounds.tuned.frontier", only_glauber)
+
     outcome = pspin("rounds --max-n 128 --repeats 1 --max-work inf --json --report", tmp_path)
     powers = {name: fit["steps"] for name, fit in outcome.json["budget_exponents"].items()}
     assert powers["picard-asl"] < powers["product-block"] < powers["glauber"]
@@ -109,12 +101,11 @@ def test_a_small_study_orders_the_samplers_as_the_paper_does(tmp_path, monkeypat
         assert found["extrapolated"] == (found["n"] > 64)
         assert found["step_error"] is None or found["step_error"] <= found["step_budget"]
     usual, tuned = (point for point in outcome.json["frontier"] if point["mark"] and point["n"] == 16)
-    assert (usual["mark"], tuned["mark"], tuned["cost"]["rounds"] < usual["cost"]["rounds"]) == (
-        "default",
-        "tuned",
-        True,
-    )
-    fit, steps = outcome.json["exponents"]["glauber"], [p for p in outcome.json["frontier"] if p["mark"] == "tuned"]
+    assert (usual["mark"], tuned["mark"]) == ("default", "tuned")
+    assert tuned["cost"]["rounds"] < usual["cost"]["rounds"]
+
+    fit = outcome.json["exponents"]["glauber"]
+    steps = [point for point in outcome.json["frontier"] if point["mark"] == "tuned"]
     sizes, rounds = np.log([(point["n"], point["cost"]["rounds"]) for point in steps]).T
     assert (fit["sizes"], fit["rounds"]) == ([8, 64], pytest.approx(np.polyfit(sizes, rounds, 1)[0]))
     released = json.loads((DATA / "stored" / "report-rounds-1.json").read_text())  # keys that are data are released too

@@ -22,10 +22,8 @@ from validation.verdicts.truth.known import Truth
 @pytest.mark.parametrize(("name", "epsilon"), [("asl", 0.35), ("split-asl", 0.4)])
 def test_a_sampler_with_no_certificate_is_tuned_by_its_interval_and_then_passes(name, epsilon):
     model = random_model(5, {2: 0.35, 3: 0.1})
-    usual, (tuned,) = (
-        configure(name, model, epsilon, {}).run(model, 1, 0),
-        check(model, name, epsilon=epsilon, tune=True).results,
-    )
+    usual = configure(name, model, epsilon, {}).run(model, 1, 0)
+    (tuned,) = check(model, name, epsilon=epsilon, tune=True).results
     assert (tuned.verdict, "apart from those that are judged" in tuned.reasons[-1]) == ("pass", True)
     assert tuned.coins > epsilon
     assert tuned.cost.rounds < usual.cost.rounds
@@ -42,10 +40,8 @@ def test_past_enumeration_the_yardstick_is_named_and_a_given_parameter_stays():
 
 def test_a_search_keeps_to_its_budget():
     truth = Truth(sk_model(40, 0.3))
-    assert (
-        search.searched(truth, configure("rgd", truth.model, 0.1, {}), {}, ByEstimate(truth, "tv", 0.1), Limits(0.0))
-        is None
-    )
+    run = configure("rgd", truth.model, 0.1, {})
+    assert search.searched(truth, run, {}, ByEstimate(truth, "tv", 0.1), Limits(effort=0.0)) is None
 
 
 def test_the_draws_of_the_search_are_not_those_that_are_judged(monkeypatch):

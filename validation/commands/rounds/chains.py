@@ -7,7 +7,7 @@ within the paper's budget, epsilon / 10T.
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,10 +32,16 @@ from validation.commands.rounds import synthetic
 from validation.commands.rounds.records import Point
 from validation.commands.rounds.relaxation import refreshed, relaxation_rate
 
-MOST_COEFFICIENTS = 5e7  # in one synthetic block
-FIRST_STRIDE = 1.12  # of the search, which doubles its stride until the answer is bracketed
+# One synthetic block holds at most this many coefficients.
+MOST_COEFFICIENTS = 5e7
+# The blocks of the chains that are advanced together hold at most this many numbers.
+MOST_BLOCK_WORK = 3e7
+
+# The search for the largest block starts from the last size's, times this power of the growth in n.
+# Its first stride is this factor, which is squared until the answer is bracketed. It ends within PRECISION.
+GUESSED_POWER = 0.58
+FIRST_STRIDE = 1.12
 PRECISION = 1.03
-MOST_BLOCK_WORK = 3e7  # numbers in the blocks of the chains that are advanced together
 
 STEPS: dict[str, Resample[Any]] = {
     "ising-block": ising_rejection,
@@ -54,57 +60,66 @@ class Known:
     restriction_work: float = 0.0
 
 
+class _Step(NamedTuple):
+    """One step of a chain: the e-folds of memory that it erases, and its counted cost."""
+
+    rate: float
+    cost: Cost
+
+
+class _Block(NamedTuple):
+    size: int
+    step_error: float
+
+
 def glauber_point(model: Model, epsilon: float, repeat: int, rng: np.random.Generator) -> Point:
     n = model.n
-    stride = max(1, model.n // 4)
-    rate = (
-        relaxation_rate(
-            model, lambda states: update_sites(model, states, stride, rng, Meter()), rng
-        )
-        / stride
-    )
-    steps = math.ceil(math.log(n / epsilon) / rate)
+    stride = max(1, n // 4)
+
+    def advance(states: Spins) -> Spins:
+        return update_sites(model, states, stride, rng, Meter())
+
+    rate = relaxation_rate(model, advance, rng) / stride
     meter = Meter()
-    update_sites(model, np.ones((4, n), np.int8), steps, rng, meter)
+    update_sites(model, np.ones((4, n), np.int8), _steps_needed(n, epsilon, rate), rng, meter)
     return Point(
-        "glauber",
-        n,
-        epsilon,
-        repeat,
-        meter.total(),
-        1 / rate,
-        False,
-        1,
+        sampler="glauber",
+        n=n,
+        epsilon=epsilon,
+        repeat=repeat,
+        cost=meter.total(),
+        scaled_steps=1 / rate,
+        extrapolated=False,
+        block_size=1,
         mixing_rate=rate / refreshed(n, 1),
     )
 
 
 def extrapolated_glauber(point: Point, n: int, order: int) -> Point:
+    """At a larger n with the same mixing rate. An update's work grows as a site's number of terms."""
     assert point.mixing_rate is not None
-    scaled = 1 / (point.mixing_rate * refreshed(n, 1))
-    steps = math.ceil(scaled * math.log(n / point.epsilon))
-    work = round(steps * point.cost.work / point.cost.steps * (n / point.n) ** (order - 1))
-    return replace(
-        point, n=n, cost=Cost(steps, steps, steps, work), scaled_steps=scaled, extrapolated=True
-    )
+    relaxation_time = 1 / (point.mixing_rate * refreshed(n, 1))
+    steps = math.ceil(relaxation_time * math.log(n / point.epsilon))
+    growth = (n / point.n) ** (order - 1)
+    work = round(steps * point.cost.work / point.cost.steps * growth)
+    cost = Cost(steps=steps, rounds=steps, depth=steps, work=work)
+    return replace(point, n=n, cost=cost, scaled_steps=relaxation_time, extrapolated=True)
 
 
 def metropolis_point(model: Model, epsilon: float, repeat: int, rng: np.random.Generator) -> Point:
     """It has no step error, so its default block stands and only the mixing is measured."""
     parameters = metropolis_block_defaults(model, epsilon, steps=1)
-    rate, step = _on_real_instance("metropolis-block", model, parameters, rng)
-    cost = _times(step, math.ceil(math.log(model.n / epsilon) / rate))
-    size = parameters.block_size
+    step = _on_real_instance("metropolis-block", model, parameters, rng)
     return Point(
-        "metropolis-block",
-        model.n,
-        epsilon,
-        repeat,
-        cost,
-        1 / rate,
-        False,
-        size,
-        mixing_rate=rate / refreshed(model.n, size),
+        sampler="metropolis-block",
+        n=model.n,
+        epsilon=epsilon,
+        repeat=repeat,
+        cost=_whole_run(step, model.n, epsilon),
+        scaled_steps=1 / step.rate,
+        extrapolated=False,
+        block_size=parameters.block_size,
+        mixing_rate=step.rate / refreshed(model.n, parameters.block_size),
     )
 
 
@@ -120,73 +135,107 @@ def rejection_point(
 ) -> tuple[Point, Known] | None:
     """None if the block that the budget allows is too large to hold. `model` is None past the real instances."""
     ising = sampler == "ising-block"
+    largest_block = _largest_block(betas, n, ising, epsilon, known, rng)
+    if largest_block is None:
+        return None
+    size = largest_block.size
+
+    # Count one rejection step on a block alone. An update also chooses the block and restricts H to it.
+    block = synthetic.synthetic_block(betas, n, size, rng)
+    parameters = _parameters(ising, block, n, _step_budget(n, size, epsilon, known), rng)
+    meter = Meter()
+    STEPS[sampler](synthetic.as_block(block), np.ones((1, size), np.int8), parameters, rng, meter)
+
+    # The work of the restriction is taken to grow as n^p.
+    restriction_scale = n ** max(betas)
+    if model:
+        step = _on_real_instance(sampler, model, parameters, rng)
+        mixing_rate = step.rate / refreshed(n, size)
+        restriction_work = (step.cost.work - meter.work) / restriction_scale
+        now_known = Known(n, size, mixing_rate, restriction_work)
+    else:
+        meter.read(round(known.restriction_work * restriction_scale))
+        meter.stage(n, math.ceil(math.log2(n)))  # choosing the block
+        step = _Step(known.mixing_rate * refreshed(n, size), meter.total())
+        now_known = replace(known, n=n, block_size=size)
+
+    # The bias is about exp(-(ln c)^2 / 4 Var psi), and Var psi grows as s^3, or as s^2 for the product proposal.
+    budget = _step_budget(n, size, epsilon, now_known)
+    power = 1 / 3 if ising else 1 / 2
+    logarithmic_factor = (-math.log(budget)) ** power
+    point = Point(
+        sampler=sampler,
+        n=n,
+        epsilon=epsilon,
+        repeat=repeat,
+        cost=_whole_run(step, n, epsilon),
+        scaled_steps=1 / step.rate / logarithmic_factor,
+        extrapolated=model is None,
+        block_size=size,
+        step_error=largest_block.step_error,
+        step_budget=budget,
+        mixing_rate=now_known.mixing_rate,
+    )
+    return point, now_known
+
+
+def _step_budget(n: int, size: int, epsilon: float, known: Known) -> float:
+    """epsilon / 10T, for the T steps that blocks of this size need at the known mixing rate."""
+    return STEP_SHARE * epsilon * known.mixing_rate * refreshed(n, size) / math.log(n / epsilon)
+
+
+def _largest_block(
+    betas: Mapping[int, float],
+    n: int,
+    ising: bool,
+    epsilon: float,
+    known: Known,
+    rng: np.random.Generator,
+) -> _Block | None:
+    """Of up to n / 2 sites, whose step keeps to the budget. None if memory, and not the budget, would set its size."""
     errors = {1: 0.0}
 
-    def budget(size: int) -> float:
-        return STEP_SHARE * epsilon * known.mixing_rate * refreshed(n, size) / math.log(n / epsilon)
+    def fits_memory(size: int) -> bool:
+        return math.comb(size, min(max(betas), size // 2)) <= MOST_COEFFICIENTS
 
-    def fits(size: int) -> bool:
-        error = synthetic.step_error(betas, n, size, ising, budget(size), rng)
+    def fits_budget(size: int) -> bool:
+        budget = _step_budget(n, size, epsilon, known)
+        error = synthetic.step_error(betas, n, size, ising, budget, rng)
         errors[size] = error.bias
-        return error.bias <= budget(size) and error.width <= synthetic.WIDEST
+        return error.bias <= budget and error.width <= synthetic.WIDEST
 
-    most = largest(
-        lambda size: math.comb(size, min(max(betas), size // 2)) <= MOST_COEFFICIENTS,
-        1,
-        n // 2,
-        1.0,
-    )
-    guess = round(known.block_size * (n / known.n) ** 0.58) if known.n > 1 else 4
-    if guess > most < n // 2 or (size := largest(fits, min(guess, most), most)) == most < n // 2:
+    most = largest(fits_memory, guess=1, most=n // 2, precision=1.0)
+    memory_binds = most < n // 2
+    guess = round(known.block_size * (n / known.n) ** GUESSED_POWER) if known.n > 1 else 4
+    if memory_binds and guess > most:
         return None
-    block = synthetic.synthetic_block(betas, n, size, rng)
-    parameters = _parameters(ising, block, n, budget(size), rng)
-    alone = Meter()
-    STEPS[sampler](synthetic.as_block(block), np.ones((1, size), np.int8), parameters, rng, alone)
-    if model:
-        rate, step = _on_real_instance(sampler, model, parameters, rng)
-        known = Known(
-            n, size, rate / refreshed(n, size), (step.work - alone.work) / n ** max(betas)
-        )
-    else:
-        alone.read(round(known.restriction_work * n ** max(betas)))
-        alone.stage(n, math.ceil(math.log2(n)))  # choosing the block
-        rate = known.mixing_rate * refreshed(n, size)
-        step = alone.total()
-        known = replace(known, n=n, block_size=size)
-    cost = _times(step, math.ceil(math.log(n / epsilon) / rate))
-    # The bias is about exp(-(ln c)^2 / 4 Var psi), and Var psi grows as s^3, or as s^2 for the product proposal.
-    scaled = 1 / rate / (-math.log(budget(size))) ** (1 / 3 if ising else 1 / 2)
-    return Point(
-        sampler,
-        n,
-        epsilon,
-        repeat,
-        cost,
-        scaled,
-        not model,
-        size,
-        errors[size],
-        budget(size),
-        known.mixing_rate,
-    ), known
+    size = largest(fits_budget, min(guess, most), most)
+    if memory_binds and size == most:
+        return None
+    return _Block(size, errors[size])
 
 
 def largest(
     fits: Callable[[int], bool], guess: int, most: int, precision: float = PRECISION
 ) -> int:
     """The largest size up to `most` that fits, to within `precision`. Size 1 always fits. `guess` only saves time."""
-    low = 1
-    high = most + 1
+    low = 1  # fits
+    high = most + 1  # does not
     stride = FIRST_STRIDE
     size = guess
     while high > max(low + 1, low * precision):
         size = min(high - 1, max(low + 1, size))
-        low, high = (size, high) if fits(size) else (low, size)
-        bracketed = low > 1 and high <= most
-        size = round(
-            math.sqrt(low * high) if bracketed else low * stride if high > most else high / stride
-        )
+        if fits(size):
+            low = size
+        else:
+            high = size
+
+        if high > most:  # every size so far has fitted
+            size = round(low * stride)
+        elif low == 1:  # none has
+            size = round(high / stride)
+        else:
+            size = round(math.sqrt(low * high))
         stride = min(2.0, stride**2)
     return low
 
@@ -201,7 +250,7 @@ def _parameters(
         "block_size": block.n,
         "rejection_constant": constant,
         "trials": trial_count(1 / constant, -math.log(budget)),
-        "centering_steps": centering_step_count(n) * has_remainder,
+        "centering_steps": centering_step_count(n) if has_remainder else 0,
         "centering_samples": CENTERING_SAMPLES,
     }
     if not ising:
@@ -212,21 +261,26 @@ def _parameters(
 
 def _on_real_instance(
     sampler: str, model: Model, parameters: BlockParameters, rng: np.random.Generator
-) -> tuple[float, Cost]:
-    """The relaxation rate for each step, and the counted cost of one."""
-    group = max(1, int(MOST_BLOCK_WORK // coefficient_count(model, parameters.block_size)))
+) -> _Step:
+    resample = STEPS[sampler]
+    together = max(1, int(MOST_BLOCK_WORK // coefficient_count(model, parameters.block_size)))
 
     def advance(states: Spins) -> Spins:
-        for start in range(0, len(states), group):
-            update_blocks(
-                STEPS[sampler], model, states[start : start + group], parameters, rng, Meter()
-            )
+        for start in range(0, len(states), together):
+            group = states[start : start + together]
+            update_blocks(resample, model, group, parameters, rng, Meter())
         return states
 
     meter = Meter()
-    update_blocks(STEPS[sampler], model, np.ones((1, model.n), np.int8), parameters, rng, meter)
-    return relaxation_rate(model, advance, rng), meter.total()
+    update_blocks(resample, model, np.ones((1, model.n), np.int8), parameters, rng, meter)
+    return _Step(relaxation_rate(model, advance, rng), meter.total())
 
 
-def _times(step: Cost, steps: int) -> Cost:
-    return Cost(steps, steps * step.rounds, steps * step.depth, steps * step.work)
+def _steps_needed(n: int, epsilon: float, rate: float) -> int:
+    return math.ceil(math.log(n / epsilon) / rate)
+
+
+def _whole_run(step: _Step, n: int, epsilon: float) -> Cost:
+    steps = _steps_needed(n, epsilon, step.rate)
+    each = step.cost
+    return Cost(steps, steps * each.rounds, steps * each.depth, steps * each.work)

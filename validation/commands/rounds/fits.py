@@ -2,96 +2,164 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from validation.commands.rounds.records import Crossing, Exponent, FrontierPoint, Point
+from sampler.model import Floats
+from sampler.registry import ALGORITHMS
+from validation.commands.rounds.records import Basis, Crossing, Exponent, FrontierPoint, Point
 
+# The paper's powers of n, for the number of steps.
 CLAIMED = {"ising-block": 1 / 3, "product-block": 1 / 2, "glauber": 1.0, "picard-asl": 0.0}
-# below it a block is a quarter of the sites or more, far from the paper's s = o(n)
+# `ising-block` is held against each of these.
+RIVALS = ("glauber", "product-block", "picard-glauber", "metropolis-block")
+# Below this n a block is a quarter of the sites or more, far from the paper's s = o(n).
 SMALLEST_BLOCK_FIT = 256
+FEWEST_SIZES = 3
+
+
+class _Power(NamedTuple):
+    """With its 95% confidence interval."""
+
+    value: float
+    interval: tuple[float, float]
 
 
 def tuned_points(frontier: Sequence[FrontierPoint]) -> list[Point]:
     """Their steps are as they ran, with nothing divided out."""
     return [
         Point(
-            p.sampler,
-            p.n,
-            p.epsilon,
-            0,
-            p.cost,
-            p.cost.steps,
-            False,
-            int(p.parameters.get("block_size", 0)) or None,
+            sampler=point.sampler,
+            n=point.n,
+            epsilon=point.epsilon,
+            repeat=0,
+            cost=point.cost,
+            scaled_steps=point.cost.steps,
+            extrapolated=False,
+            block_size=int(point.parameters.get("block_size", 0)) or None,
         )
-        for p in frontier
-        if p.mark == "tuned"
+        for point in frontier
+        if point.mark == "tuned"
     ]
+
+
+def exponents_of(points: Sequence[Point], basis: Basis) -> dict[str, Exponent]:
+    """For each sampler that was measured at enough sizes."""
+    exponents = {}
+    for sampler in ALGORITHMS:
+        if fit := exponent_of([point for point in points if point.sampler == sampler]):
+            exponents[sampler] = replace(fit, basis=basis)
+    return exponents
 
 
 def exponent_of(points: Sequence[Point]) -> Exponent | None:
     """Of steps less their logarithm, and of rounds, depth and work as they are. None with fewer than three sizes."""
-    from scipy import stats  # takes half a second, and every report imports this file
-
-    if any(point.step_error is not None for point in points):
-        sizes = sorted({point.n for point in points})
-        points = [point for point in points if point.n >= min(SMALLEST_BLOCK_FIT, sizes[-3:][0])]
-    else:
-        # those would only read back our own formula
-        points = [point for point in points if not point.extrapolated]
-    if len({point.n for point in points}) < 3:
+    points = _worth_fitting(points)
+    sizes = [point.n for point in points]
+    if len(set(sizes)) < FEWEST_SIZES:
         return None
 
-    def fit(values: list[float]) -> tuple[float, tuple[float, float]]:
-        if len(set(values)) == 1:
-            return 0.0, (0.0, 0.0)
-        line = stats.linregress(np.log([point.n for point in points]), np.log(values))
-        margin = float(stats.t.isf(0.025, len(points) - 2) * line.stderr)
-        return float(line.slope), (float(line.slope) - margin, float(line.slope) + margin)
-
+    steps = _power_of(sizes, [point.scaled_steps for point in points])
+    rounds = _power_of(sizes, [point.cost.rounds for point in points])
+    depth = _power_of(sizes, [point.cost.depth for point in points])
+    work = _power_of(sizes, [float(point.cost.work) for point in points])
     return Exponent(
-        *fit([point.scaled_steps for point in points]),
-        *fit([point.cost.rounds for point in points]),
-        depth=fit([point.cost.depth for point in points])[0],
-        work=fit([float(point.cost.work) for point in points])[0],
+        steps=steps.value,
+        steps_interval=steps.interval,
+        rounds=rounds.value,
+        rounds_interval=rounds.interval,
+        depth=depth.value,
+        work=work.value,
         claimed=CLAIMED.get(points[0].sampler),
-        sizes=(min(point.n for point in points), max(point.n for point in points)),
+        sizes=(min(sizes), max(sizes)),
     )
+
+
+def _worth_fitting(points: Sequence[Point]) -> list[Point]:
+    has_measured_blocks = any(point.step_error is not None for point in points)
+    if not has_measured_blocks:
+        # An extrapolated point would only read back our own formula.
+        return [point for point in points if not point.extrapolated]
+    largest_sizes = sorted({point.n for point in points})[-FEWEST_SIZES:]
+    smallest = min(SMALLEST_BLOCK_FIT, *largest_sizes)
+    return [point for point in points if point.n >= smallest]
+
+
+def _power_of(sizes: list[int], values: list[float]) -> _Power:
+    """The slope of a least-squares line through the logarithms."""
+    from scipy import stats  # takes half a second, and every report imports this file
+
+    if len(set(values)) == 1:
+        return _Power(0.0, (0.0, 0.0))
+    line = stats.linregress(np.log(sizes), np.log(values))
+    slope = float(line.slope)
+    margin = float(stats.t.isf(0.025, len(sizes) - 2) * line.stderr)
+    return _Power(slope, (slope - margin, slope + margin))
 
 
 def typical(
     points: Sequence[Point], sampler: str, field: str, axis: str = "n"
 ) -> dict[float, float]:
     """The geometric mean of a cost over the repeats, at each n or epsilon, in ascending order."""
-    own = [point for point in points if point.sampler == sampler]
-    return {
-        place: math.exp(
-            np.mean([math.log(getattr(p.cost, field)) for p in own if getattr(p, axis) == place])
-        )
-        for place in sorted({getattr(point, axis) for point in own})
-    }
+    logs: dict[float, list[float]] = {}
+    for point in points:
+        if point.sampler == sampler:
+            place = getattr(point, axis)
+            logs.setdefault(place, []).append(math.log(getattr(point.cost, field)))
+    return {place: math.exp(np.mean(logs[place])) for place in sorted(logs)}
+
+
+def crossings_of(tuned: Sequence[Point], budgeted: Sequence[Point]) -> tuple[Crossing, ...]:
+    """With each rival: by the `tuned` points if they have both samplers, and otherwise by those under the budget."""
+    crossings = []
+    for rival in RIVALS:
+        if crossing := crossing_of(tuned, rival):
+            crossings.append(replace(crossing, basis="tuned"))
+        elif crossing := crossing_of(budgeted, rival):
+            crossings.append(replace(crossing, basis="budget"))
+    return tuple(crossings)
 
 
 def crossing_of(points: Sequence[Point], rival: str) -> Crossing | None:
-    ours, theirs = (
-        {field: typical(points, name, field) for field in ("rounds", "work")}
-        for name in ("ising-block", rival)
-    )
-    sizes = [n for n in ours["rounds"] if n in theirs["rounds"]]
-    if not sizes:
+    """None if the rival and `ising-block` have no size in common."""
+    rounds_ratios = _ratios(points, rival, "rounds")
+    if not rounds_ratios:
         return None
-    rounds, work = (
-        np.log([ours[field][n] / theirs[field][n] for n in sizes]) for field in ("rounds", "work")
+    log_sizes = np.log(list(rounds_ratios))
+    log_rounds = np.log(list(rounds_ratios.values()))
+    log_work = np.log(list(_ratios(points, rival, "work").values()))
+    where, place = _last_fall_below_zero(log_rounds)
+
+    def at_the_crossing(logs: Floats) -> float:
+        return math.exp(np.interp(place, range(len(logs)), logs))
+
+    n = round(at_the_crossing(log_sizes))
+    largest_real = max(point.n for point in points if not point.extrapolated)
+    return Crossing(
+        rival=rival,
+        where=where,
+        n=n,
+        work_ratio=at_the_crossing(log_work),
+        rounds_ratio=at_the_crossing(log_rounds),
+        extrapolated=n > largest_real,
     )
-    behind = np.flatnonzero(rounds >= 0)
-    if not len(behind) or behind[-1] == len(sizes) - 1:
-        where, place = ("never", len(sizes) - 1.0) if len(behind) else ("below", 0.0)
-    else:
-        where = "within"
-        place = behind[-1] + rounds[behind[-1]] / (rounds[behind[-1]] - rounds[behind[-1] + 1])
-    n, work_ratio, rounds_ratio = (
-        math.exp(np.interp(place, range(len(sizes)), v)) for v in (np.log(sizes), work, rounds)
-    )
-    real = max(point.n for point in points if not point.extrapolated)
-    return Crossing(rival, where, round(n), work_ratio, rounds_ratio, round(n) > real)
+
+
+def _ratios(points: Sequence[Point], rival: str, field: str) -> dict[float, float]:
+    """A cost of `ising-block` over the rival's, at each n that both have."""
+    ours = typical(points, "ising-block", field)
+    theirs = typical(points, rival, field)
+    return {n: ours[n] / theirs[n] for n in ours if n in theirs}
+
+
+def _last_fall_below_zero(values: Floats) -> tuple[str, float]:
+    """A `Crossing.where`, and the fractional index at which the values turn negative for good."""
+    not_negative = np.flatnonzero(values >= 0)
+    if not len(not_negative):
+        return "below", 0.0
+    last = not_negative[-1]
+    if last == len(values) - 1:
+        return "never", float(last)
+    return "within", last + values[last] / (values[last] - values[last + 1])

@@ -4,15 +4,16 @@ Where there is a table of all the states the yardstick is a bound: a certificate
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from oracle.certificates.budget import Certificate
 from sampler.algorithm import Metric
-from sampler.model import Model
+from sampler.model import Model, Spins
 from sampler.runtime.limits import InputError
-from validation.commands.rounds.records import FrontierPoint, Mark
-from validation.commands.tuning.run import CERTIFICATE, best_run, glauber_work
+from validation.commands.rounds.records import FrontierPoint, Mark, YardstickName
+from validation.commands.tuning.run import CERTIFICATE, Tuning, best_run, glauber_work
 from validation.commands.tuning.search import (
     TRY_SHARE,
     Limits,
@@ -34,18 +35,27 @@ from validation.verdicts.probes.certificates import certificate_for
 from validation.verdicts.truth.enumerated import Table
 from validation.verdicts.truth.known import Truth
 
-SHARES = (0.25, 0.5, 2.0)  # of the tuned length
-MOST_DRAWS = 20_000_000  # for an interval
-COUNTED_DRAWS = 1000  # over which random rounds have their mean and their largest
+# A curve has points at these multiples of the tuned length.
+SHARES = (0.25, 0.5, 2.0)
+# An interval may take this many draws.
+MOST_DRAWS = 20_000_000
+# Rounds that are random have their mean and their largest over this many draws.
+COUNTED_DRAWS = 1000
+
+
+class _Error(NamedTuple):
+    by: YardstickName
+    value: float
+    low: float
+    high: float
 
 
 def unit_of_work(model: Model, metric: Metric, epsilon: float, limits: Limits) -> int:
     """That of `glauber`, tuned as the others will be."""
     truth = Truth(model, sources=(Table,))
     yardstick = _yardstick(truth, metric, epsilon)
-    return glauber_work(
-        truth, metric, epsilon, yardstick, limits, isinstance(yardstick, ByInterval)
-    )
+    certify = isinstance(yardstick, ByInterval)
+    return glauber_work(truth, metric, epsilon, yardstick, limits, certify)
 
 
 def frontier(
@@ -60,29 +70,29 @@ def frontier(
     except InputError:  # it does not take this kind of model
         return []
     truth = Truth(model, sources=(Table,))
-    rng = stream(limits.seed, "frontier", name)
     yardstick = _yardstick(truth, usual.algorithm.metric, epsilon)
     if isinstance(yardstick, ByInterval):
-        best, by = best_run(truth, usual, {}, yardstick, limits)
+        tuning = best_run(truth, usual, {}, yardstick, limits)
     else:
-        best = searched(truth, usual, {}, yardstick, limits)
-        by = yardstick.name
-    runs: list[tuple[Configured, Mark]] = [(best, "tuned")] if best else []
+        tuning = Tuning(searched(truth, usual, {}, yardstick, limits), yardstick.name)
+
+    runs: list[tuple[Configured, Mark]] = []
     if curve:
-        lengths = (
-            {math.ceil(share * length_of(best)) for share in SHARES} - {length_of(best)}
-            if best
-            else set()
-        )
-        runs = [
-            (usual, "default"),
-            *runs,
-            *((with_length(best or usual, length), "") for length in sorted(lengths)),
-        ]
-    return [
-        _measured(truth, run, mark, None if by == CERTIFICATE else yardstick, limits, rng)
-        for run, mark in runs
-    ]
+        runs.append((usual, "default"))
+    if tuning.run:
+        runs.append((tuning.run, "tuned"))
+    if curve and tuning.run:
+        runs += [(run, "") for run in _at_other_lengths(tuning.run)]
+
+    rng = stream(limits.seed, "frontier", name)
+    measure = None if tuning.by == CERTIFICATE else yardstick
+    return [_measured(truth, run, mark, measure, limits, rng) for run, mark in runs]
+
+
+def _at_other_lengths(run: Configured) -> list[Configured]:
+    own = length_of(run)
+    lengths = {math.ceil(share * own) for share in SHARES} - {own}
+    return [with_length(run, length) for length in sorted(lengths)]
 
 
 def _yardstick(truth: Truth, metric: Metric, epsilon: float) -> Yardstick:
@@ -97,41 +107,46 @@ def _measured(
     limits: Limits,
     rng: np.random.Generator,
 ) -> FrontierPoint:
+    """With no `yardstick` the error is the certificate's, and the draws serve only to count the cost."""
     model = truth.model
-    metric = run.algorithm.metric
     twin = cheapest_twin(run)
+    wanted = yardstick.draws if yardstick else 0
     affordable = int(TRY_SHARE * limits.effort / twin.seconds(model))
-    sample = twin.run(
-        model, max(FEWEST_DRAWS, min(yardstick.draws if yardstick else 0, affordable)), rng
-    )
-    if isinstance(yardstick, ByEstimate):
-        estimate = yardstick.estimate(sample.draws, LEVEL, rng)
-        low = estimate.low
-        error = estimate.value
-        high = estimate.high
-    elif isinstance(yardstick, ByInterval):
-        low, error = low, high = yardstick.interval(sample.draws, rng)
-    else:
-        found = certificate_for(truth, run.parameters)
-        low, error = low, high = (
-            (found.lower, found.upper) if isinstance(found, Certificate) else (0.0, 1.0)
-        )
+    sample = twin.run(model, max(FEWEST_DRAWS, min(wanted, affordable)), rng)
+    error = _error_of(truth, run, sample.draws, yardstick, rng)
+
+    # A twin has the same draws, but not the same cost.
     counted = sample if twin is run else run.run(model, COUNTED_DRAWS, rng)
     return FrontierPoint(
         sampler=run.name,
         n=model.n,
-        metric=metric,
+        metric=run.algorithm.metric,
         epsilon=run.epsilon,
         mark=mark,
         cost=counted.cost,
-        error=error,
-        error_range=(low, high),
+        error=error.value,
+        error_range=(error.low, error.high),
         parameters=run.parameter_values(),
         mean_rounds=counted.diagnostics.mean_rounds,
-        yardstick="estimate"
-        if isinstance(yardstick, ByEstimate)
-        else "interval"
-        if yardstick
-        else "certificate",
+        yardstick=error.by,
         most_work=limits.work if math.isfinite(limits.work) else None,
     )
+
+
+def _error_of(
+    truth: Truth,
+    run: Configured,
+    spins: Spins,
+    yardstick: Yardstick | None,
+    rng: np.random.Generator,
+) -> _Error:
+    if isinstance(yardstick, ByEstimate):
+        estimate = yardstick.estimate(spins, LEVEL, rng)
+        return _Error("estimate", estimate.value, low=estimate.low, high=estimate.high)
+    if isinstance(yardstick, ByInterval):
+        interval = yardstick.interval(spins, rng)
+        return _Error("interval", interval.upper, low=interval.lower, high=interval.upper)
+    certificate = certificate_for(truth, run.parameters)
+    if not isinstance(certificate, Certificate):
+        return _Error("certificate", 1.0, low=0.0, high=1.0)
+    return _Error("certificate", certificate.upper, low=certificate.lower, high=certificate.upper)

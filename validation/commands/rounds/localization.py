@@ -1,7 +1,7 @@
 """The sweeps that parallel localization needs to agree with the sequential path, and the floor under both."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -17,9 +17,12 @@ from validation.samplers import Overrides, configure
 from validation.verdicts.probes.exact_ladder import tap_fixed_point, tap_floor
 from validation.verdicts.truth.known import Truth
 
-AGREEMENT = 0.025  # of y_T / T, in the root mean square: an eighth of the default epsilon
-SPINS = 768  # over all paths
+# Two paths agree when their y_T / T differ by this in the root mean square: an eighth of the default epsilon.
+AGREEMENT = 0.025
+# The paths hold this many spins in all.
+SPINS = 768
 MOST_SWEEPS = 200
+
 FLOOR_INSTANCES = 4
 FLOOR_PATHS = 1500
 
@@ -31,26 +34,29 @@ def sweeps_needed(
     parameters = configure(sampler, model, epsilon, {**overrides, "steps": MOST_SWEEPS}).parameters
     meter = Meter()
     overlaps = overlap_schedule(model, parameters)
-    noise = brownian_increments(model.n, max(2, SPINS // model.n), parameters, rng, meter)
-    is_picard = isinstance(parameters, PicardParameters)
-    end = euler_path(
-        model,
-        noise,
-        overlaps,
-        parameters if is_picard else tap_fixed_point(model, parameters),
-        meter,
-    )[:, -1]
-    sweeps: Iterator[Floats] = (picard_sweeps if is_picard else split_sweeps)(
-        model, noise, overlaps, parameters, meter
-    )
-    before = math.sqrt(np.mean(end**2))
+    paths = max(2, SPINS // model.n)
+    noise = brownian_increments(model.n, paths, parameters, rng, meter)
+
+    if isinstance(parameters, PicardParameters):
+        sequential = euler_path(model, noise, overlaps, parameters, meter)
+        sweeps = picard_sweeps(model, noise, overlaps, parameters, meter)
+    else:
+        sequential = euler_path(model, noise, overlaps, tap_fixed_point(model, parameters), meter)
+        sweeps = split_sweeps(model, noise, overlaps, parameters, meter)
+
+    end = sequential[:, -1]
     goal = AGREEMENT * parameters.horizon
-    for done, path in enumerate(sweeps):
-        error = max(1e-300, math.sqrt(np.mean((path[:, -1] - end) ** 2)))
+    last_error = _root_mean_square(end)  # of the path that stays at zero
+    for earlier_sweeps, path in enumerate(sweeps):
+        error = max(1e-300, _root_mean_square(path[:, -1] - end))
         if error <= goal:
-            return done + math.log(before / goal) / math.log(before / error)
-        before = error
+            return earlier_sweeps + math.log(last_error / goal) / math.log(last_error / error)
+        last_error = error
     return float(MOST_SWEEPS)
+
+
+def _root_mean_square(values: Floats) -> float:
+    return math.sqrt(np.mean(values**2))
 
 
 def localization_point(
@@ -62,13 +68,16 @@ def localization_point(
     else:
         steps = sweeps_needed(sampler, model, epsilon, {}, rng)
         run = replace(run, parameters=replace(run.parameters, steps=math.ceil(steps)))
-    return Point(sampler, model.n, epsilon, repeat, run.run(model, 1, rng).cost, steps, False)
+    cost = run.run(model, 1, rng).cost
+    return Point(sampler, model.n, epsilon, repeat, cost, scaled_steps=steps, extrapolated=False)
 
 
 def floor_at(betas: Mapping[int, float], n: int, scale: float, rng: np.random.Generator) -> Floor:
     mixture = {order: scale * beta for order, beta in betas.items()}
     rows = []
     for _ in range(FLOOR_INSTANCES):
-        floor, error = tap_floor(Truth(random_model(n, mixture, rng=rng)), FLOOR_PATHS, rng)
+        truth = Truth(random_model(n, mixture, rng=rng))
+        floor, error = tap_floor(truth, FLOOR_PATHS, rng)
         rows.append((floor.low or 0.0, floor.high, error))
-    return Floor(n, scale, *np.sqrt(np.square(rows).mean(axis=0)).tolist())
+    low, high, tap_error = np.sqrt(np.square(rows).mean(axis=0)).tolist()
+    return Floor(n, scale, low, high, tap_error)

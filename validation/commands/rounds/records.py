@@ -9,6 +9,7 @@ from validation.record import Record
 
 Basis = Literal["tuned", "budget"]  # the tuned samplers, or those under the paper's error budget
 Mark = Literal["default", "tuned", ""]
+YardstickName = Literal["estimate", "shift", "interval", "certificate"]
 
 
 @dataclass(frozen=True)
@@ -103,7 +104,7 @@ class FrontierPoint:
     error_range: tuple[float, float]
     parameters: dict[str, int | float | str]
     mean_rounds: float | None
-    yardstick: Literal["estimate", "shift", "interval", "certificate"] = "shift"
+    yardstick: YardstickName = "shift"
     most_work: float | None = None
 
 

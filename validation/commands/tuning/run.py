@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 from sampler.algorithm import Metric
 from sampler.runtime.limits import require_number
@@ -21,6 +22,13 @@ from validation.verdicts.truth.known import Truth
 CERTIFICATE = "a certificate"
 
 
+class Tuning(NamedTuple):
+    """`run` is None if nothing met the target. `by` is CERTIFICATE, or the name of the yardstick."""
+
+    run: Configured | None
+    by: str
+
+
 def require_max_work(factor: float | None) -> None:
     if factor is not None and factor != math.inf:
         require_number("the limit on work, as a multiple of glauber's,", factor, 1)
@@ -36,37 +44,40 @@ def tuned(
     within = ""
     with truth.track("tuning", 1):
         if max_work is not None and math.isfinite(max_work):
-            limits = Limits(
-                work=max_work * glauber_work(truth, metric, run.epsilon, yardstick, limits, True)
-            )
+            unit = glauber_work(truth, metric, run.epsilon, yardstick, limits, certify=True)
+            limits = Limits(work=max_work * unit)
             within = f", within {limits.work:.2g} multiply-adds ({max_work:g} times glauber's)"
-        found, by = best_run(truth, run, overrides, yardstick, limits)
-    if not found:
-        said = (
-            f"Not tuned: no certificate covers it, and no parameters were found to meet the target by {by}{within}. "
-            f"That takes {yardstick.draws:,} draws for each try, and a try may take about {TRY_SHARE * EFFORT:g} "
-            "seconds."
+        tuning = best_run(truth, run, overrides, yardstick, limits)
+    return replace(tuning.run or run, notes=(_note(tuning, yardstick, within),))
+
+
+def _note(tuning: Tuning, yardstick: Yardstick, within: str) -> str:
+    if tuning.run is None:
+        return (
+            "Not tuned: no certificate covers it, and no parameters were found to meet the target "
+            f"by {tuning.by}{within}. That takes {yardstick.draws:,} draws for each try, "
+            f"and a try may take about {TRY_SHARE * EFFORT:g} seconds."
         )
-    elif by == CERTIFICATE:
-        said = f"Tuned to the fewest rounds that a certificate was found to cover{within}."
-    else:
-        said = f"Tuned by {by}{within}, on draws apart from those that are judged here."
-    return replace(found or run, notes=(said,))
+    if tuning.by == CERTIFICATE:
+        return f"Tuned to the fewest rounds that a certificate was found to cover{within}."
+    return f"Tuned by {tuning.by}{within}, on draws apart from those that are judged here."
 
 
 def best_run(
     truth: Truth, run: Configured, overrides: Overrides, yardstick: Yardstick, limits: Limits
-) -> tuple[Configured | None, str]:
-    """And what it was found by. A certificate gives way only to another bound, and only to fewer rounds."""
-    certified = None
-    if parameters := certified_parameters(truth, run, overrides, limits.work):
-        certified = replace(run, parameters=parameters)
-        if not isinstance(yardstick, ByInterval):
-            return certified, CERTIFICATE
+) -> Tuning:
+    """A certificate gives way only to another bound, and only to fewer rounds."""
+    parameters = certified_parameters(truth, run, overrides, limits.work)
+    if parameters is None:
+        return Tuning(searched(truth, run, overrides, yardstick, limits), yardstick.name)
+
+    certified = replace(run, parameters=parameters)
+    if isinstance(yardstick, ByInterval):
         sample = certified.run(truth.model, COUNTED_DRAWS, 0)
-        limits = replace(limits, rounds=sample.diagnostics.mean_rounds or sample.cost.rounds)
-    found = searched(truth, run, overrides, yardstick, limits)
-    return (certified, CERTIFICATE) if certified and not found else (found, yardstick.name)
+        rounds = sample.diagnostics.mean_rounds or sample.cost.rounds
+        if quicker := searched(truth, run, overrides, yardstick, replace(limits, rounds=rounds)):
+            return Tuning(quicker, yardstick.name)
+    return Tuning(certified, CERTIFICATE)
 
 
 def glauber_work(
@@ -81,7 +92,7 @@ def glauber_work(
     model = truth.model
     usual = configure("glauber", model, min(epsilon, 0.5), {})
     if certify and metric == "tv":
-        found, _ = best_run(truth, usual, {}, yardstick, limits)
+        found = best_run(truth, usual, {}, yardstick, limits).run
     else:
         found = searched(truth, usual, {}, yardstick, limits)
     one_sweep = configure("glauber", model, usual.epsilon, {"order": "sweep", "steps": model.n})

@@ -10,15 +10,22 @@ from sampler.model import Model
 from sampler.scales import left_variance
 from validation.samplers import Configured, Overrides
 
-# c costs work and no rounds; with no limit, one block of all the sites would always win
+# The rejection constant c costs work and no rounds. With no limit on it, one block of all the sites would always win.
 LARGEST_CONSTANT = 256.0
-LARGEST_VARIANCE = 1.8  # of psi, past which that constant leaves a large bias
-BLOCK_SHARES = (1.0, 0.8, 0.64, 0.4)  # of the largest block
+# Past this variance of psi, that constant leaves a large bias.
+LARGEST_VARIANCE = 1.8
+# ln c is to cover this many standard deviations of a pair's log-ratio.
+DEVIATIONS = 2.33
+
+# The blocks that are tried, as shares of the largest.
+BLOCK_SHARES = (1.0, 0.8, 0.64, 0.4)
 SPARING_BLOCK_SHARES = (1.0, 0.8, 0.64, 0.5, 0.4, 0.3, 0.2)
-# of the time step; beside Picard sweeps a finer grid costs work and no rounds
+
+# The time steps, as shares of the default. Beside Picard sweeps a finer grid costs work and no rounds.
 STEP_SHARES = (0.25, 0.5)
 SPARING_STEP_SHARES = (0.5, 1.0, 2.0, 3.0)
-DEVIATIONS = 2.33  # of a pair's log-ratio, that ln c is to cover
+
+HORIZON_SHARES = (0.5, 0.75, 1)
 
 
 def shapes(
@@ -28,53 +35,65 @@ def shapes(
 
     Where work is limited, the search is also given choices that are `sparing` of it.
     """
-    own = vars(run.parameters)
-    lowest = 3 if "rgd_steps" in vars(run.parameters) else 2
-    sizes = range(1, model.n + 1)
-    largest = max(
-        1,
-        bisect.bisect(sizes, LARGEST_VARIANCE, key=lambda size: left_variance(model, size, lowest)),
-    )
-    step_shares = SPARING_STEP_SHARES if sparing else STEP_SHARES
-    choices: dict[str, list[Any]] = {
-        "block_size": [
-            *(
-                math.ceil(share * largest)
-                for share in (SPARING_BLOCK_SHARES if sparing else BLOCK_SHARES)
-            ),
-            None,
-        ],
-        "rgd_steps": [1, 2, 3, 4, 5, 6, 8, 12],
-        "centering_steps": [0],
-        "order": ["sweep", "random"],
-        "ngd_steps": [0, None],
-        "amp_steps": [2, None],
-        "horizon": [share * own.get("horizon", 1) for share in (0.5, 0.75, 1)],
-        "step_size": [share * own.get("step_size", 1) for share in step_shares]
-        if "steps" in own
-        else [None],
-        "rounding": ["randomized", "sign"],
-        "window": [2 * own.get("window", 1)],
-    }
-    names = [name for name in choices if name in own and name not in fixed]
+    defaults = vars(run.parameters)
+    free = defaults.keys() - fixed.keys()
+    choices = _choices(defaults, model, sparing)
+    names = [name for name in choices if name in free]
+
     seen = []
     for values in itertools.product(*(choices[name] for name in names)):
-        shape = {
-            name: value
-            for name, value in zip(names, values, strict=True)
-            if value not in (None, own[name])
-        }
-        if "rejection_constant" in own and "rejection_constant" not in fixed:
-            shape["rejection_constant"] = _constant(
-                left_variance(model, (own | shape)["block_size"], lowest)
-            )
+        chosen = zip(names, values, strict=True)
+        shape = {name: value for name, value in chosen if value not in (None, defaults[name])}
+        if "rejection_constant" in free:
+            block_size = shape.get("block_size", defaults["block_size"])
+            variance = left_variance(model, block_size, _lowest_order_left(defaults))
+            shape["rejection_constant"] = _rejection_constant(variance)
         if shape and shape not in seen:
             seen.append(shape)
             yield shape
     yield {}
 
 
-def _constant(variance: float) -> float:
+def _choices(defaults: dict[str, Any], model: Model, sparing: bool) -> dict[str, list[Any]]:
+    """The values to try for each parameter that any sampler has. None leaves it at its default."""
+    block_shares = SPARING_BLOCK_SHARES if sparing else BLOCK_SHARES
+    largest = _largest_block(model, _lowest_order_left(defaults))
+    block_sizes = [math.ceil(share * largest) for share in block_shares]
+
+    # For a sampler with no `steps` the step size sets the length, which the search varies itself.
+    step_sizes: list[Any] = [None]
+    if "steps" in defaults:
+        step_shares = SPARING_STEP_SHARES if sparing else STEP_SHARES
+        step_sizes = [share * defaults.get("step_size", 1) for share in step_shares]
+
+    return {
+        "block_size": [*block_sizes, None],
+        "rgd_steps": [1, 2, 3, 4, 5, 6, 8, 12],
+        "centering_steps": [0],
+        "order": ["sweep", "random"],
+        "ngd_steps": [0, None],
+        "amp_steps": [2, None],
+        "horizon": [share * defaults.get("horizon", 1) for share in HORIZON_SHARES],
+        "step_size": step_sizes,
+        "rounding": ["randomized", "sign"],
+        "window": [2 * defaults.get("window", 1)],
+    }
+
+
+def _lowest_order_left(defaults: dict[str, Any]) -> int:
+    """Of the terms that a block's proposal leaves out. One that runs RGD includes the pairs."""
+    return 3 if "rgd_steps" in defaults else 2
+
+
+def _largest_block(model: Model, lowest_order: int) -> int:
+    def variance(size: int) -> float:
+        return left_variance(model, size, lowest_order)
+
+    return max(1, bisect.bisect(range(1, model.n + 1), LARGEST_VARIANCE, key=variance))
+
+
+def _rejection_constant(variance: float) -> float:
     """Under the block's own law a pair's log-ratio is about normal, with mean and variance both 2 Var psi."""
     log_constant = 2 * variance + DEVIATIONS * math.sqrt(2 * variance)
-    return min(LARGEST_CONSTANT, round(math.exp(min(10.0, log_constant)), 1))
+    constant = math.exp(min(10.0, log_constant))
+    return min(LARGEST_CONSTANT, round(constant, 1))
