@@ -85,7 +85,7 @@ BREAKS = {
 
 
 def verdict(name, model):
-    return CLAIMS[name][1](Setting(model, FALSE_ALARM, 0)).verdict
+    return CLAIMS[name].measure(Setting(model, FALSE_ALARM, 0)).verdict
 
 
 @pytest.mark.parametrize("name", CLAIMS)

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -15,9 +15,12 @@ from validation.samplers import stream
 from validation.verdicts.truth.known import Truth
 
 Verdict = Literal["pass", "fail", "measured", "not applicable"]
+Kind = Literal["exact", "bound", "estimate"]
 
+# Claims that enumerate use the instance itself up to this size, and above it a stand-in.
 MOST_EXACT_SITES = 12
 STAND_IN_SITES = 10
+# An instance is quick to make if its highest order has no more coefficients than this.
 MOST_COEFFICIENTS = 4e5
 
 
@@ -29,7 +32,7 @@ class Outcome:
     note: str
     measured: float | None = None
     bound: float | None = None
-    kind: Literal["exact", "bound", "estimate"] | None = None
+    kind: Kind | None = None
     scope: str = ""
     constant: float | None = None
 
@@ -74,20 +77,29 @@ class Setting:
 
     @property
     def small_scope(self) -> str:
-        return (
-            "this instance"
-            if self.small.model is self.model
-            else f"an instance with n = {self.small.model.n}"
-        )
+        if self.small.model is self.model:
+            return "this instance"
+        return f"an instance with n = {self.small.model.n}"
 
     @property
     def large_n(self) -> int:
         """The size, at most 512, at which fresh instances are still quick to make."""
-        return max(
-            n
-            for n in range(12, 513, 4)
-            if n == 12 or math.comb(n, self.model.max_order) <= MOST_COEFFICIENTS
-        )
+        order = self.model.max_order
+        quick = [n for n in range(12, 513, 4) if math.comb(n, order) <= MOST_COEFFICIENTS]
+        return max(quick, default=12)
+
+
+class Trial(NamedTuple):
+    """A measurement beside the paper's bound on it. The `note` is for the report, should this be the nearest one."""
+
+    measured: float
+    bound: float
+    note: str
+
+
+def at_most(measured: float, bound: float, note: str, kind: Kind, scope: str) -> Outcome:
+    """The outcome of a claim that what was measured is at most its bound."""
+    return Outcome(holds(measured <= bound), note, measured, bound, kind, scope)
 
 
 def holds(condition: object) -> Verdict:

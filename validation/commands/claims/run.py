@@ -1,57 +1,68 @@
 """`pspin claims`: the list of claims, and the run through it."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 from sampler.model import Model
 from sampler.runtime.limits import InputError
 from validation.commands.claims import disorder, high_accuracy, localization, tap
 from validation.commands.claims.records import ClaimResult, ClaimsReport, Outcome, Setting, holds
+from validation.defaults import DEFAULT_ALPHA
 from validation.instance import Instance, as_instance, random_instance, summarize
 from validation.progress import Tracker, silent
-from validation.record import command_line
-from validation.verdicts.claim import DEFAULT_ALPHA, require_run
+from validation.record import command_on_model
+from validation.verdicts.claim import require_run
 
 MOST_ORDER = 8
 BETA_RANGE = (1e-6, 1e3)
 
-CLAIMS: dict[str, tuple[str, Callable[[Setting], Outcome]]] = {
-    "covariance": ("Cov(H(x), H(x')) = n xi(<x, x'> / n)", disorder.covariance),
-    "proposal-norm": ("|A| <= 1/4 for small C(beta) and s = o(n)", disorder.proposal_norm),
-    "remainder-hessian": (
-        "|Hessian of R|_F^2 <= C_1 C(beta)^2 s^3 / n^2",
-        disorder.remainder_hessian,
+
+class PaperClaim(NamedTuple):
+    statement: str
+    measure: Callable[[Setting], Outcome]
+
+
+CLAIMS = {
+    "covariance": PaperClaim("Cov(H(x), H(x')) = n xi(<x, x'> / n)", disorder.covariance),
+    "proposal-norm": PaperClaim(
+        "|A| <= 1/4 for small C(beta) and s = o(n)", disorder.proposal_norm
     ),
-    "kl-contraction": (
-        "a block update shrinks KL by exp(-alpha s / n)",
-        high_accuracy.kl_contraction,
+    "remainder-hessian": PaperClaim(
+        "|Hessian of R|_F^2 <= C_1 C(beta)^2 s^3 / n^2", disorder.remainder_hessian
     ),
-    "rgd-mixing": ("RGD reaches TV epsilon in O(log(s / epsilon)) steps", high_accuracy.rgd_mixing),
-    "rejection-bias": (
-        "the accepted draw is within E(R - c)+ / E R in TV",
-        high_accuracy.rejection_bias,
+    "kl-contraction": PaperClaim(
+        "a block update shrinks KL by exp(-alpha s / n)", high_accuracy.kl_contraction
     ),
-    "rejection-acceptance": (
-        "a trial is accepted with chance at least 1 / 2c",
-        high_accuracy.rejection_acceptance,
+    "rgd-mixing": PaperClaim(
+        "RGD reaches TV epsilon in O(log(s / epsilon)) steps", high_accuracy.rgd_mixing
     ),
-    "centering-contraction": (
-        "the centering map is 1/4-Lipschitz",
-        high_accuracy.centering_contraction,
+    "rejection-bias": PaperClaim(
+        "the accepted draw is within E(R - c)+ / E R in TV", high_accuracy.rejection_bias
     ),
-    "sign-rounding": ("W2^2 of sign(y_T) is at most 8 exp(-T / 2)", localization.sign_rounding),
-    "rounding-stability": (
-        "an error Delta costs at most 8 exp(-T / 8) + 16 Delta^2",
-        localization.rounding_stability,
+    "rejection-acceptance": PaperClaim(
+        "a trial is accepted with chance at least 1 / 2c", high_accuracy.rejection_acceptance
     ),
-    "picard-convergence": (
-        "after r sweeps the error is at most M (Lt)^r / r!",
-        localization.picard_convergence,
+    "centering-contraction": PaperClaim(
+        "the centering map is 1/4-Lipschitz", high_accuracy.centering_contraction
     ),
-    "sk-lipschitz": ("TAP-AMP is 1 / (1 - gamma(A, beta))-Lipschitz", tap.sk_lipschitz),
-    "mixed-lipschitz": ("TAP-AMP is 1 / (1 - gamma_mix)-Lipschitz", tap.mixed_lipschitz),
-    "threshold": ("gamma(2, beta) = 1 at beta = 0.3753", tap.threshold),
-    "state-evolution": ("AMP's overlaps follow the recursion for q_k(t)", tap.state_evolution),
-    "amp-iterations": ("the explicit K_AMP is enough for the SK model", tap.amp_iterations),
+    "sign-rounding": PaperClaim(
+        "W2^2 of sign(y_T) is at most 8 exp(-T / 2)", localization.sign_rounding
+    ),
+    "rounding-stability": PaperClaim(
+        "an error Delta costs at most 8 exp(-T / 8) + 16 Delta^2", localization.rounding_stability
+    ),
+    "picard-convergence": PaperClaim(
+        "after r sweeps the error is at most M (Lt)^r / r!", localization.picard_convergence
+    ),
+    "sk-lipschitz": PaperClaim("TAP-AMP is 1 / (1 - gamma(A, beta))-Lipschitz", tap.sk_lipschitz),
+    "mixed-lipschitz": PaperClaim("TAP-AMP is 1 / (1 - gamma_mix)-Lipschitz", tap.mixed_lipschitz),
+    "threshold": PaperClaim("gamma(2, beta) = 1 at beta = 0.3753", tap.threshold),
+    "state-evolution": PaperClaim(
+        "AMP's overlaps follow the recursion for q_k(t)", tap.state_evolution
+    ),
+    "amp-iterations": PaperClaim(
+        "the explicit K_AMP is enough for the SK model", tap.amp_iterations
+    ),
 }
 
 
@@ -65,28 +76,32 @@ def claims(
     """Claims about one instance use the model; claims about the disorder draw fresh instances of its mixture."""
     instance = random_instance() if model is None else as_instance(model)
     require_run(alpha, seed, None)
-    betas = instance.model.betas
-    least, most = BETA_RANGE
-    if not 2 <= instance.model.max_order == max(betas, default=0) <= MOST_ORDER or not all(
-        least <= b <= most for b in betas.values()
-    ):
-        raise InputError(
-            f"claims needs couplings of orders 2 to {MOST_ORDER}, each beta from {least:g} to {most:g}"
-        )
+    _require_measurable(instance.model)
+
     setting = Setting(instance.model, alpha / len(CLAIMS), seed)
     results = []
     with track("claims", len(CLAIMS)) as advance:
-        for name, (statement, measure) in CLAIMS.items():
-            results.append(ClaimResult(name=name, statement=statement, **vars(measure(setting))))
+        for name, claim in CLAIMS.items():
+            outcome = claim.measure(setting)
+            results.append(ClaimResult(name=name, statement=claim.statement, **vars(outcome)))
             advance(1)
     return ClaimsReport(
         kind="claims",
-        command=command_line("claims", instance.arguments, alpha=alpha, seed=seed)
-        if instance.arguments
-        else None,
+        command=command_on_model("claims", instance.arguments, alpha=alpha, seed=seed),
         model=summarize(instance),
         seed=seed,
         alpha=alpha,
         verdict=holds(all(result.verdict != "fail" for result in results)),
         claims=tuple(results),
     )
+
+
+def _require_measurable(model: Model) -> None:
+    least, most = BETA_RANGE
+    order = model.max_order
+    orders_suit = 2 <= order <= MOST_ORDER and order == max(model.betas, default=0)
+    betas_suit = all(least <= beta <= most for beta in model.betas.values())
+    if not (orders_suit and betas_suit):
+        raise InputError(
+            f"claims needs couplings of orders 2 to {MOST_ORDER}, each beta from {least:g} to {most:g}"
+        )

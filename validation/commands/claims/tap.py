@@ -1,6 +1,8 @@
 """Claims about TAP-AMP: its Lipschitz bounds, state evolution, and the iterations that it needs."""
 
 import math
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, stats
@@ -15,21 +17,37 @@ from sampler.mixture import asymptotic_overlap, next_overlap, xi
 from sampler.model import Floats, Model
 from sampler.polynomial import gradient
 from sampler.runtime.cost import Meter
-from validation.commands.claims.records import Outcome, Setting, holds, not_applicable
+from validation.commands.claims.records import Outcome, Setting, at_most, holds, not_applicable
 
-TIMES = np.array([0.1, 0.5, 2.0])
+# The Jacobian is taken at this many tilts, by central differences of this size.
 TILTS = 100
 DIFFERENCE = 1e-5
+
+# State evolution is followed at these times, for so many iterations on so many planted instances.
+TIMES = np.array([0.1, 0.5, 2.0])
 ITERATIONS = 5
 INSTANCES = 60
-FINITE_SIZE = 2.0  # state evolution is a limit; the bias seen at finite n stays below this over n
-ACCURACY, HORIZON = 0.01, 6.0  # the iteration lemma's alpha and T
+# It is a limit. The bias that is seen at finite n stays below this over n.
+FINITE_SIZE = 2.0
+
+# The iteration lemma's alpha and T.
+ACCURACY = 0.01
+HORIZON = 6.0
+
 FIELD = "The low-accuracy theorems assume that there is no field."
 
 
+class _Planted(NamedTuple):
+    """A model, the state x that was planted in it, and the tilts t x + B_t at the TIMES, of shape (n, time)."""
+
+    model: Model
+    state: Floats
+    tilts: Floats
+
+
 def sk_lipschitz(setting: Setting) -> Outcome:
-    model = setting.small.model
-    if not (sk := regime.regime_of(model).sk):
+    sk = regime.regime_of(setting.small.model).sk
+    if not sk:
         return not_applicable("The model is not pairwise.")
     return _lipschitz(setting, sk.gamma, "gamma(A, beta)")
 
@@ -40,33 +58,52 @@ def mixed_lipschitz(setting: Setting) -> Outcome:
 
 def promised_lipschitz(model: Model) -> float | None:
     """The paper's bound for TAP-AMP, from the couplings alone; None outside its hypotheses."""
-    gamma = sk.gamma if (sk := regime.regime_of(model).sk) else mixed_gamma(model)
+    sk = regime.regime_of(model).sk
+    gamma = sk.gamma if sk else mixed_gamma(model)
     return 1 / (1 - gamma) if gamma < 1 and not model.field.any() else None
 
 
 def mixed_gamma(model: Model) -> float:
-    """The Hessian's norm is convex in each coordinate, so L_H is its largest value at a corner."""
-    grid = np.linspace(0, 1, 1001)
-    corners = all_spins(model.n)[:, None, :]
-    own = np.eye(model.n, dtype=bool)
-    hessians = (
-        gradient(model, np.where(own, 1.0, corners)) - gradient(model, np.where(own, -1.0, corners))
-    ) / 2
-    norm = float(np.abs(np.linalg.eigvalsh(hessians)).max())
-    second = xi(model.betas, grid, 2)
-    third = xi(model.betas, grid, 3)
-    amp = norm + second[-1] + regime.SECH_LIPSCHITZ * np.abs((1 - grid) * third - second).max()
-    descent = norm + 1.5 * asl_defaults(model, 0.2).gamma + ((1 - grid) * second).max()
+    """The larger of the constants of AMP and of the gradient descent after it."""
+    norm = _largest_hessian_norm(model)
+    overlaps = np.linspace(0, 1, 1001)
+    second = xi(model.betas, overlaps, 2)
+    third = xi(model.betas, overlaps, 3)
+    onsager = (1 - overlaps) * second
+    onsager_slope = (1 - overlaps) * third - second
+
+    amp = norm + second[-1] + regime.SECH_LIPSCHITZ * np.abs(onsager_slope).max()
+    descent = norm + 1.5 * asl_defaults(model, 0.2).gamma + onsager.max()
     return float(max(amp, descent))
 
 
+def _largest_hessian_norm(model: Model) -> float:
+    """The paper's L_H. The Hessian's norm is convex in each coordinate, so it is largest at a corner."""
+    corners = all_spins(model.n)[:, None, :]
+    own_site = np.eye(model.n, dtype=bool)
+    up = gradient(model, np.where(own_site, 1.0, corners))
+    down = gradient(model, np.where(own_site, -1.0, corners))
+    hessians = (up - down) / 2  # exact, since the gradient is linear in each coordinate
+    return float(np.abs(np.linalg.eigvalsh(hessians)).max())
+
+
 def threshold(setting: Setting) -> Outcome:
-    steepest = -optimize.minimize_scalar(
-        lambda t: -2 * math.tanh(t) / math.cosh(t) ** 2, bounds=(0, 3), options={"xatol": 1e-10}
-    ).fun
-    root = float(optimize.brentq(lambda beta: 2 * beta + (1 + steepest) * beta**2 - 1, 0, 1))
+    def slope_of_sech_squared(t: float) -> float:
+        return -2 * math.tanh(t) / math.cosh(t) ** 2
+
+    lowest = optimize.minimize_scalar(
+        slope_of_sech_squared, bounds=(0, 3), options={"xatol": 1e-10}
+    )
+    steepest = -lowest.fun
+
+    def gamma(beta: float) -> float:
+        return float(2 * beta + (1 + steepest) * beta**2)
+
+    root = float(optimize.brentq(lambda beta: gamma(beta) - 1, 0, 1))
+
     agrees = round(root, 4) == 0.3753 and math.isclose(root, regime.TAP_THRESHOLD, abs_tol=1e-9)
-    note = f"From the steepest slope of sech^2, found numerically. It is in beta, so beta_2 = {root / math.sqrt(2):.4f}."
+    beta_2 = root / math.sqrt(2)
+    note = f"From the steepest slope of sech^2, found numerically. It is in beta, so beta_2 = {beta_2:.4f}."
     return Outcome(holds(agrees), note, root, 0.3753, "exact", "any regime")
 
 
@@ -74,67 +111,81 @@ def state_evolution(setting: Setting) -> Outcome:
     if setting.model.field.any():
         return not_applicable(FIELD)
     betas = setting.model.betas
-    n = setting.large_n
-    rng = setting.rng("state evolution")
-    seen = []
     if xi(betas, 1.0, 2) >= 1:
         return not_applicable(
             "xi''(1) is not below 1, so the finite-size error of state evolution is not of order 1 / n."
         )
+
     predicted = [next_overlap(betas, np.zeros_like(TIMES), TIMES)]
     while len(predicted) < ITERATIONS:
         predicted.append(next_overlap(betas, predicted[-1], TIMES))
-    for _ in range(INSTANCES):
-        model, state, tilts = _planted(setting, rng)
-        means = np.array([_amp(model, tilts, steps) for steps in range(1, ITERATIONS + 1)])
-        seen.append([(means * state[:, None]).mean(axis=1), np.square(means).mean(axis=1)])
-    gaps = np.abs(np.mean(seen, axis=0) - predicted)
-    errors = stats.sem(np.array(seen), axis=0)
-    allowed = stats.t.isf(setting.alpha / (2 * gaps.size), INSTANCES - 1) * errors + FINITE_SIZE / n
+
+    rng = setting.rng("state evolution")
+    seen = np.array([_amp_overlaps(_planted(setting, rng)) for _ in range(INSTANCES)])
+    gaps = np.abs(seen.mean(axis=0) - predicted)
+
+    n = setting.large_n
+    critical = stats.t.isf(setting.alpha / (2 * gaps.size), INSTANCES - 1)
+    allowed = critical * stats.sem(seen, axis=0) + FINITE_SIZE / n
     worst = (gaps / allowed).argmax()
     note = f"The overlaps' gap from q_k(t), for k <= {ITERATIONS}. The bound is noise plus {FINITE_SIZE:g} / n."
-    scope = f"{INSTANCES} planted instances with n = {n}"
     return Outcome(
         holds((gaps <= allowed).all()),
         note,
-        float(gaps.flat[worst]),
-        float(allowed.flat[worst]),
-        "estimate",
-        scope,
+        measured=float(gaps.flat[worst]),
+        bound=float(allowed.flat[worst]),
+        kind="estimate",
+        scope=f"{INSTANCES} planted instances with n = {n}",
     )
+
+
+def _amp_overlaps(planted: _Planted) -> Floats:
+    """Of AMP's iterates with the planted state, and with themselves. The shape is (2, iteration, time)."""
+    means = np.array([_amp(planted, steps) for steps in range(1, ITERATIONS + 1)])
+    with_state = (means * planted.state[:, None]).mean(axis=1)
+    with_itself = np.square(means).mean(axis=1)
+    return np.array([with_state, with_itself])
 
 
 def amp_iterations(setting: Setting) -> Outcome:
     """The lemma's second inequality is a limit in n; here it is the TAP gradient at n = 512, with q = Q(m)."""
     betas = setting.model.betas
-    beta = math.sqrt(2) * setting.model.betas.get(2, 0.0)
+    beta = math.sqrt(2) * betas.get(2, 0.0)
     if setting.model.max_order != 2 or not 0 < beta < 0.5 or setting.model.field.any():
         return not_applicable("The lemma is for the SK model with no field and beta below 1/2.")
     steps = iteration_bound(beta)
+    planted = _planted(setting, setting.rng("iterations"))
+
+    first = _overlap_gap(betas, steps) / (ACCURACY / 16)
+    gradient_bound = (1 - 2 * beta) / 16 * math.sqrt(ACCURACY)
+    second = _tap_gradient_size(planted, beta, steps) / gradient_bound
+
+    note = f"The larger of its two quantities over its bound ({first:.2g} and {second:.2g}), at K_AMP = {steps}."
+    scope = f"alpha = {ACCURACY:g}, T = {HORIZON:g}, a planted instance with n = {planted.model.n}"
+    return at_most(max(first, second), 1.0, note, "estimate", scope)
+
+
+def _overlap_gap(betas: Mapping[int, float], steps: int) -> float:
+    """The largest |q_*(t) - q_(K+1)(t)| / t up to the horizon, for K `steps`."""
     times = np.geomspace(1e-3, HORIZON, 60)
     overlap = np.zeros_like(times)
     for _ in range(steps + 1):
         overlap = next_overlap(betas, overlap, times)
-    first = float((np.abs(asymptotic_overlap(betas, times) - overlap) / times).max()) / (
-        ACCURACY / 16
-    )
-    model, _, tilts = _planted(setting, setting.rng("iterations"))
-    mean = _amp(model, tilts, steps)
-    slope = (
-        np.arctanh(mean)
-        - gradient(model, mean.T).T
-        - tilts
-        + beta**2 * (1 - np.square(mean).mean(axis=0)) * mean
-    )
-    second = float(np.sqrt(np.square(slope).mean(axis=0) / TIMES).max()) / (
-        (1 - 2 * beta) / 16 * math.sqrt(ACCURACY)
-    )
-    note = f"The larger of its two quantities over its bound ({first:.2g} and {second:.2g}), at K_AMP = {steps}."
-    scope = f"alpha = {ACCURACY:g}, T = {HORIZON:g}, a planted instance with n = {model.n}"
-    return Outcome(holds(max(first, second) <= 1), note, max(first, second), 1.0, "estimate", scope)
+    gaps = np.abs(asymptotic_overlap(betas, times) - overlap)
+    return float((gaps / times).max())
+
+
+def _tap_gradient_size(planted: _Planted, beta: float, steps: int) -> float:
+    """The largest |grad F_TAP(m)| / sqrt(t n) over the TIMES, at AMP's iterate m."""
+    mean = _amp(planted, steps)
+    overlap = np.square(mean).mean(axis=0)
+    onsager = beta**2 * (1 - overlap) * mean
+    slope = np.arctanh(mean) - gradient(planted.model, mean.T).T - planted.tilts + onsager
+    return float(np.sqrt(np.square(slope).mean(axis=0) / TIMES).max())
 
 
 def iteration_bound(beta: float) -> int:
+    """The lemma's K_AMP."""
     growth = beta**2 / (1 - beta**2)
     convexity = (1 - 2 * beta) / 4
     root = math.sqrt(ACCURACY)
@@ -149,50 +200,44 @@ def iteration_bound(beta: float) -> int:
 def _lipschitz(setting: Setting, gamma: float, name: str) -> Outcome:
     """The largest norm of the Jacobian at sampled tilts, which the true constant is at least."""
     model = setting.small.model
-    rng = setting.rng("lipschitz")
     if model.field.any():
         return not_applicable(FIELD)
-    n = model.n
-    parameters = asl_defaults(model, 0.2, amp_steps=8, ngd_steps=8)
-    centres = rng.normal(size=(n, TILTS, 1)) * np.linspace(0, 1, TILTS)[:, None] ** 2
-    overlap = np.repeat(rng.random(TILTS), n)
-    nudges = DIFFERENCE * np.eye(n)[:, None, :]
-    up, down = (
-        tap_amp(model, (centres + s * nudges).reshape(n, -1), overlap, parameters, Meter())
-        for s in (1, -1)
-    )
-    jacobians = ((up - down) / (2 * DIFFERENCE)).reshape(n, TILTS, n).swapaxes(0, 1)
+    jacobians = _jacobians(model, setting.rng("lipschitz"))
     measured = float(np.linalg.norm(jacobians, 2, axis=(1, 2)).max())
+
     scope = f"{TILTS} tilts on {setting.small_scope}"
     if gamma >= 1:
-        return Outcome(
-            "not applicable",
-            f"{name} = {gamma:.3g} is not below 1.",
-            measured,
-            None,
-            "bound",
-            scope,
-        )
+        note = f"{name} = {gamma:.3g} is not below 1."
+        return Outcome("not applicable", note, measured, kind="bound", scope=scope)
     note = f"{name} = {gamma:.3g}. The measurement is a lower bound on the Lipschitz constant."
-    return Outcome(
-        holds(measured <= 1 / (1 - gamma)), note, measured, 1 / (1 - gamma), "bound", scope
-    )
+    return at_most(measured, 1 / (1 - gamma), note, "bound", scope)
 
 
-def _planted(setting: Setting, rng: np.random.Generator) -> tuple[Model, Floats, Floats]:
-    model, state = plant(random_model(setting.large_n, setting.model.betas, rng=rng), rng)
-    return (
-        model,
-        state.astype(np.float64),
-        TIMES * state[:, None] + np.sqrt(TIMES) * rng.normal(size=(model.n, len(TIMES))),
-    )
+def _jacobians(model: Model, rng: np.random.Generator) -> Floats:
+    """Of TAP-AMP, at random tilts whose size grows from 0 to 1. The shape is (tilt, n, n)."""
+    n = model.n
+    parameters = asl_defaults(model, 0.2, amp_steps=8, ngd_steps=8)
+    sizes = np.linspace(0, 1, TILTS)[:, None] ** 2
+    centres = rng.normal(size=(n, TILTS, 1)) * sizes
+    overlap = np.repeat(rng.random(TILTS), n)
+
+    def means_at(tilts: Floats) -> Floats:
+        means = tap_amp(model, tilts.reshape(n, -1), overlap, parameters, Meter())
+        return means.reshape(n, TILTS, n)
+
+    nudges = DIFFERENCE * np.eye(n)[:, None, :]  # (site, 1, the site that is nudged)
+    differences = means_at(centres + nudges) - means_at(centres - nudges)
+    return (differences / (2 * DIFFERENCE)).swapaxes(0, 1)
 
 
-def _amp(model: Model, tilts: Floats, steps: int) -> Floats:
-    return tap_amp(
-        model,
-        tilts,
-        np.zeros(len(TIMES)),
-        TapParameters(amp_steps=steps, ngd_steps=0, ngd_rate=1, gamma=0),
-        Meter(),
-    )
+def _planted(setting: Setting, rng: np.random.Generator) -> _Planted:
+    disorder = random_model(setting.large_n, setting.model.betas, rng=rng)
+    model, state = plant(disorder, rng)
+    noise = np.sqrt(TIMES) * rng.normal(size=(model.n, len(TIMES)))
+    return _Planted(model, state.astype(np.float64), TIMES * state[:, None] + noise)
+
+
+def _amp(planted: _Planted, steps: int) -> Floats:
+    """AMP alone, with no gradient descent after it."""
+    parameters = TapParameters(amp_steps=steps, ngd_steps=0, ngd_rate=1, gamma=0)
+    return tap_amp(planted.model, planted.tilts, np.zeros(len(TIMES)), parameters, Meter())
