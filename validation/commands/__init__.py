@@ -2,5 +2,5 @@
 
 from validation.siblings import claim_siblings
 
-# a sweep's worker comes here first, perhaps in a folder that has the user's own sampler.py
+# A sweep's worker comes here first, perhaps in a folder that has the user's own sampler.py.
 claim_siblings()

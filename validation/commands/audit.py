@@ -7,17 +7,17 @@ from sampler.algorithm import Metric
 from sampler.model import Model
 from sampler.runtime.limits import InputError
 from validation.commands.forecast import Forecast, announce_on_all_cores
-from validation.commands.sources import opened, path_of, program_options, source_name
+from validation.commands.sources import is_function, opened, path_of, program_options, source_name
+from validation.defaults import DEFAULT_ALPHA, DEFAULT_METRIC
 from validation.formats.draws.rows import Wanted
 from validation.formats.draws.spins import Draws
-from validation.formats.functions import names_function
 from validation.formats.programs import Program
 from validation.instance import Instance, as_instance, summarize
 from validation.progress import Tracker, silent
-from validation.record import command_line
-from validation.verdicts.claim import DEFAULT_ALPHA, Claim, require_run
+from validation.record import command_on_model
+from validation.verdicts.claim import Claim, require_run
 from validation.verdicts.outside import NEEDS_A_STEP, Form, judge_draws, judge_function
-from validation.verdicts.results import CheckReport, interval
+from validation.verdicts.results import CheckReport, Result, interval
 from validation.verdicts.truth.known import RISK_SHARE, Truth
 
 
@@ -25,7 +25,7 @@ def audit(
     model: Model | Instance,
     source: Any,
     *,
-    metric: Metric = "tv",
+    metric: Metric = DEFAULT_METRIC,
     epsilon: float | None = None,
     draws: int | None = None,
     options: Mapping[str, Any] | None = None,
@@ -57,18 +57,17 @@ def audit(
     truth = Truth(instance.model, track, seed=seed, risk=RISK_SHARE * alpha)
     form = Form(chains, burn_in, kernel)
     claim = Claim(source_name(source), metric, epsilon)
-    path = path_of(source)
-    if kernel and not (callable(source) or (path and names_function(path))):
+    if kernel and not is_function(source):
         raise InputError(NEEDS_A_STEP)
     found = opened(source, Wanted.by(instance, bit_order, zero_is, columns), options)
 
-    notes = []
+    notes: tuple[str, ...] = ()
     if isinstance(found, Draws):
         if draws is not None:
             raise InputError(
                 "a number of draws is for a function; draws that already exist are all used"
             )
-        notes = [f"Read {found.notes[0]}.", *(f"Note: {note}." for note in found.notes[1:])]
+        notes = _how_read(found)
         _announce(truth, len(found.spins), alpha, "this audit")
         result = judge_draws(truth, found, claim, truth.alpha_left(alpha), seed, form)
     else:
@@ -77,19 +76,21 @@ def audit(
             truth, found, claim, draws, truth.alpha_left(alpha), seed, form=form
         )
 
-    given = {
-        "metric": metric,
-        "epsilon": epsilon,
-        "draws": draws,
-        "alpha": alpha,
-        "seed": seed,
-        **vars(form),
-    }
-    given |= {"bit_order": bit_order, "zero_is": zero_is and f"{zero_is:+}", "column": columns}
-    command = None
-    if instance.arguments and (path or isinstance(source, Program)):
-        arguments = (*instance.arguments, path) if path else instance.arguments
-        command = command_line("audit", arguments, **(given | program_options([source])))
+    command = _command(
+        instance,
+        source,
+        metric=metric,
+        epsilon=epsilon,
+        draws=draws,
+        alpha=alpha,
+        seed=seed,
+        chains=chains,
+        burn_in=burn_in,
+        kernel=kernel,
+        bit_order=bit_order,
+        zero_is=f"{zero_is:+}" if zero_is else zero_is,
+        column=columns,
+    )
     return CheckReport(
         kind="audit",
         command=command,
@@ -98,8 +99,22 @@ def audit(
         alpha=alpha,
         verdict=result.verdict,
         results=(result,),
-        notes=tuple(notes),
+        notes=notes,
     )
+
+
+def _how_read(found: Draws) -> tuple[str, ...]:
+    what, *remarks = found.notes
+    return (f"Read {what}.", *(f"Note: {remark}." for remark in remarks))
+
+
+def _command(instance: Instance, source: Any, **options: object) -> str | None:
+    """None if the source is an object of Python's, which no command can name."""
+    if isinstance(source, Program):
+        options |= program_options([source])
+        return command_on_model("audit", instance.arguments, **options)
+    path = path_of(source)
+    return command_on_model("audit", instance.arguments, path, **options) if path else None
 
 
 def _announce(truth: Truth, draws: int | None, alpha: float, work: str) -> None:
@@ -117,9 +132,15 @@ def assert_samples(model: Model | Instance, source: Any, **settings: Any) -> Che
     report = audit(model, source, **settings)
     (result,) = report.results
     if report.exit_code:
-        target = "" if result.epsilon is None else f", target {result.epsilon:g}"
-        head = f"{result.sampler}: {result.verdict} on {result.draws:,} draws "
-        head += f"({result.metric.upper()} {interval(result)}{target})"
-        causes = [f"Likely cause: {cause}" for cause in result.diagnosis] if result.causes else []
-        raise AssertionError("\n  ".join([head, *causes, *result.seen, *result.reasons]))
+        raise AssertionError(_complaint(result))
     return report
+
+
+def _complaint(result: Result) -> str:
+    distance = f"{result.metric.upper()} {interval(result)}"
+    if result.epsilon is not None:
+        distance += f", target {result.epsilon:g}"
+    lines = [f"{result.sampler}: {result.verdict} on {result.draws:,} draws ({distance})"]
+    if result.causes:
+        lines += [f"Likely cause: {cause}" for cause in result.diagnosis]
+    return "\n  ".join([*lines, *result.seen, *result.reasons])

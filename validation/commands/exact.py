@@ -1,6 +1,6 @@
 """`pspin exact`: the Gibbs measure's own numbers, and exact draws, by the cheapest method that serves the model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +14,7 @@ from validation.commands.forecast import announce_on_all_cores
 from validation.formats.draws.load import require_draws_file, save_draws
 from validation.instance import Instance, ModelSummary, as_instance, summarize
 from validation.progress import Tracker, silent
-from validation.record import Record, command_line
+from validation.record import Record, command_on_model
 from validation.samplers import stream
 from validation.verdicts.truth.eliminated import Eliminated
 from validation.verdicts.truth.enumerated import Stream
@@ -22,7 +22,8 @@ from validation.verdicts.truth.known import Truth
 from validation.verdicts.truth.planar import Planar
 from validation.verdicts.truth.source import Gift, Source
 
-PATIENCE = 6 * 3600.0  # seconds
+# A method that is planned to take more seconds than this counts as out of reach.
+PATIENCE = 6 * 3600.0
 
 
 @dataclass(frozen=True)
@@ -69,44 +70,19 @@ def exact(
     if (draws is None) != (out is None):
         raise InputError("give --draws and --out together")
     rng = stream(seed, "exact")
-    plain = instance.model
     truth = _truth(instance.model, track)
-    if draws is not None and out is not None:
-        _require_draws(plain, draws)
-        require_draws_file(Path(out))
-    source = _source(
-        truth, "pairs" if truth.has("pairs") else "moments" if draws is None else "draws"
-    )
-    if draws is not None and not source.gives("moments"):
+    if draws is None or out is None:
+        return _report(instance, _source(truth, "moments"))
+
+    _require_draws(instance.model, draws)
+    require_draws_file(Path(out))
+    source = _source(truth, "draws")
+    if not source.gives("moments"):
         raise InputError(f"this model's means are out of reach: {source.obstacle('moments')}")
-    announce_on_all_cores(source.name, source.seconds("moments"))
-    moments = source.reference.moments
-    whole = not isinstance(source, Planar)
-    pairs = source.pairs if source.gives("pairs") else None
-    if draws is not None and out is not None:
-        save_draws(source.draws(draws, rng, 0.0), Path(out))
-    options = {"draws": draws, "out": out, "seed": seed} if draws else {}
-    return ExactReport(
-        kind="exact",
-        command=command_line("exact", instance.arguments, **options)
-        if instance.arguments
-        else None,
-        model=summarize(instance),
-        n=plain.n,
-        log_z=source.log_z + plain.offset,
-        mean_hamiltonian=moments.mean_energy + plain.offset,
-        hamiltonian_variance=moments.energy_variance if whole else None,
-        highest_hamiltonian=moments.highest_energy + plain.offset if whole else None,
-        labels=instance.labels,
-        mean=moments.mean.tolist(),
-        correlations=None if pairs is None else pairs.tolist(),
-        method=source.name,
-        width=source.width if isinstance(source, Eliminated) else None,
-        terms=_term_means(plain, moments if isinstance(moments, TermMoments) else pairs),
-        draws=draws,
-        seed=seed if draws else None,
-        out=None if out is None else str(out),
-    )
+    report = _report(instance, source)
+    save_draws(source.draws(draws, rng, 0.0), Path(out))
+    command = command_on_model("exact", instance.arguments, draws=draws, out=out, seed=seed)
+    return replace(report, command=command, draws=draws, seed=seed, out=str(out))
 
 
 def draw_exactly(
@@ -116,25 +92,54 @@ def draw_exactly(
     plain = as_instance(model).model
     rng = stream(seed, "exact")
     _require_draws(plain, draws)
-    truth = _truth(plain, track)
-    return _source(truth, "pairs" if truth.has("pairs") else "draws").draws(draws, rng, 0.0)
+    source = _source(_truth(plain, track), "draws")
+    return source.draws(draws, rng, 0.0)
 
 
 def _truth(model: Model, track: Tracker) -> Truth:
     return Truth(model, track, (Stream, Eliminated, Planar), PATIENCE)
 
 
-def _source(truth: Truth, gift: Gift) -> Source:
+def _source(truth: Truth, needed: Gift) -> Source:
+    """The cheapest one that gives all the pairs' correlations, or else the cheapest that gives what is `needed`."""
+    gift: Gift = "pairs" if truth.has("pairs") else needed
     if not truth.has(gift):
+        obstacles = "; ".join(truth.obstacles(gift))
         raise InputError(
-            f"no exact method serves this model: {'; '.join(truth.obstacles(gift))}. `pspin reference` gives estimates"
+            f"no exact method serves this model: {obstacles}. `pspin reference` gives estimates"
         )
-    if isinstance(source := truth.source(gift), Stream):
+    source = truth.source(gift)
+    if isinstance(source, Stream):
         try:
             require_resolved(truth.model)
         except RoundingError as error:
             raise InputError(str(error)) from error
     return source
+
+
+def _report(instance: Instance, source: Source) -> ExactReport:
+    """The numbers, with no draws. A source leaves the model's offset out of H, so it is added here."""
+    model = instance.model
+    announce_on_all_cores(source.name, source.seconds("moments"))
+    moments = source.reference.moments
+    pairs = source.pairs if source.gives("pairs") else None
+    by_determinants = isinstance(source, Planar)
+    return ExactReport(
+        kind="exact",
+        command=command_on_model("exact", instance.arguments),
+        model=summarize(instance),
+        n=model.n,
+        log_z=source.log_z + model.offset,
+        mean_hamiltonian=moments.mean_energy + model.offset,
+        hamiltonian_variance=None if by_determinants else moments.energy_variance,
+        highest_hamiltonian=None if by_determinants else moments.highest_energy + model.offset,
+        labels=instance.labels,
+        mean=moments.mean.tolist(),
+        correlations=None if pairs is None else pairs.tolist(),
+        method=source.name,
+        width=source.width if isinstance(source, Eliminated) else None,
+        terms=_term_means(model, moments if isinstance(moments, TermMoments) else pairs),
+    )
 
 
 def _require_draws(model: Model, draws: int) -> None:
@@ -143,6 +148,7 @@ def _require_draws(model: Model, draws: int) -> None:
 
 
 def _term_means(model: Model, known: TermMoments | Floats | None) -> tuple[TermMean, ...] | None:
+    """From the terms' own moments, or for a pairwise model from the correlations, of shape (n, n)."""
     if isinstance(known, TermMoments):
         groups = [(terms.sites, terms.values) for terms in known.terms]
     elif known is not None and model.max_order <= 2:

@@ -17,10 +17,10 @@ from sampler.low_accuracy.asl import TimeGrid
 from sampler.model import Model
 from sampler.runtime.chunks import one_blas_thread, thread_count
 from validation.commands.tuning.search import EFFORT
+from validation.defaults import DEFAULT_ALPHA
 from validation.progress import LOG, silent
 from validation.samplers import Configured
 from validation.text import duration
-from validation.verdicts.claim import DEFAULT_ALPHA
 from validation.verdicts.looks import DRAWING_SECONDS, FEWEST_DRAWS, USUAL_DRAWS
 from validation.verdicts.truth.enumerated import MAX_TABLE_SITES, Stream
 from validation.verdicts.truth.hot import Hot
@@ -28,11 +28,15 @@ from validation.verdicts.truth.known import PILOT_EFFORT, draws_for
 from validation.verdicts.truth.tempered import move
 from validation.verdicts.truth.tempered.runs import FOR_A_VERDICT
 
-WORTH_SAYING = 30.0  # seconds
-PROBE_SECONDS = 8e-4  # on that machine
-MOST_WANTED = 500_000  # draws
-# of the dynamical transition; at the sizes that we can test, chains are slow from about here
+# Work is announced if it will take more seconds than this.
+WORTH_SAYING = 30.0
+# The probe in `slowness` took this long on that machine.
+PROBE_SECONDS = 8e-4
+# A forecast counts on at most this many draws for an interval.
+MOST_WANTED = 500_000
+# At the sizes that we can test, chains are slow from about this share of the dynamical transition.
 SLOW_FROM = 0.8
+ERROR_BY_SOURCE_SECONDS = 5.0
 
 
 def announce(work: str, seconds: float) -> None:
@@ -42,6 +46,7 @@ def announce(work: str, seconds: float) -> None:
 
 
 def announce_on_all_cores(work: str, planned: float, share_in_parallel: float = 0.8) -> None:
+    """`planned` are seconds of one core, which Amdahl's law spreads over this machine's."""
     if planned > WORTH_SAYING / 10:  # spares a quick command the probe
         speed_up = 1 / (1 - share_in_parallel + share_in_parallel / thread_count())
         announce(work, planned * slowness() / speed_up)
@@ -57,7 +62,8 @@ def slowness() -> float:
         sorted(matrix[:30].ravel().tolist())
 
     with one_blas_thread():
-        return float(np.median(timeit.repeat(probe, number=1, repeat=31))) / PROBE_SECONDS
+        timings = timeit.repeat(probe, number=1, repeat=31)
+    return float(np.median(timings)) / PROBE_SECONDS
 
 
 class Forecast:
@@ -68,6 +74,7 @@ class Forecast:
         self._hot = Hot(model, lambda: Neighbourhoods(model), silent, 0, risk, 0.0)
 
     def truth(self) -> float:
+        """The seconds for the ground truth, which all the samplers on this model share."""
         n = self.model.n
         if n <= MAX_TABLE_SITES:
             return 1e-7 * 2.0**n
@@ -81,16 +88,16 @@ class Forecast:
         return 2e4 * sweep_seconds(self.model)
 
     def verdict(self, run: Configured | None, draws: int | None, tune: bool = False) -> float:
-        """With no `run` the draws are a user's, and the time that they take is left out."""
-        each = run.seconds(self.model) if run else 0.0
-        count = draws or max(
-            FEWEST_DRAWS, min(self._wanted(run), DRAWING_SECONDS / max(each, 1e-9))
-        )
-        seconds = count * each + self._judging(count)
+        """The seconds to draw and to judge. With no `run` the draws are a user's, and their time is left out."""
+        draw_seconds = run.seconds(self.model) if run else 0.0
+        affordable = DRAWING_SECONDS / max(draw_seconds, 1e-9)
+        count = draws or max(FEWEST_DRAWS, min(self._wanted(run), affordable))
+
+        seconds = count * draw_seconds + self._judging(count)
         if run and isinstance(run.parameters, TimeGrid) and self.model.n > MAX_TRANSPORT_SITES:
-            seconds += 5.0  # the error by source
+            seconds += ERROR_BY_SOURCE_SECONDS
         if tune:
-            seconds += min(EFFORT, 20 * count * each)
+            seconds += min(EFFORT, 20 * count * draw_seconds)
         return seconds
 
     def _wanted(self, run: Configured | None) -> float:

@@ -8,20 +8,22 @@ from oracle.laws.local import is_dense
 from sampler.model import Model, Spins
 from sampler.runtime.limits import InputError, require_memory
 from validation.commands.forecast import Forecast, announce_on_all_cores
+from validation.defaults import DEFAULT_ALPHA
 from validation.formats.draws.load import require_draws_file, save_draws
 from validation.instance import Instance, ModelSummary, as_instance, summarize
 from validation.progress import Tracker, silent
-from validation.record import Record, command_line
+from validation.record import Record, command_on_model
 from validation.samplers import stream
-from validation.verdicts.claim import DEFAULT_ALPHA, require_run
+from validation.verdicts.claim import require_run
 from validation.verdicts.results import Convergence
 from validation.verdicts.truth.known import Truth
 from validation.verdicts.truth.tempered.replicas import Effort
 from validation.verdicts.truth.tempered.runs import FOR_A_VERDICT
 
 EFFORT = Effort(seconds=60.0, effective=4000)
-CERTIFIED_TV = 1e-6  # of each draw that a proof of mixing certifies
-# of one core, for the draws of a run whose correlation time is not known
+# A draw that a proof of mixing certifies is within this TV of the Gibbs measure.
+CERTIFIED_TV = 1e-6
+# The draws of a run whose correlation time is not known get this long on one core.
 UNCONVERGED_SECONDS = 60.0
 
 
@@ -55,7 +57,7 @@ class ReferenceReport(Record):
 
 @dataclass(frozen=True, kw_only=True)
 class _Summary:
-    """Less the model's offset."""
+    """log Z with its bounds, and the `mean` of H, all less the model's offset."""
 
     method: str
     exact: bool = False
@@ -102,12 +104,13 @@ def reference(
     drawn = _drawn(truth, draws, seed)
     if drawn.spins is not None and out is not None:
         save_draws(drawn.spins, Path(out))
-    options = {"draws": draws, "out": out, "alpha": alpha, "seed": seed}
+
+    command = command_on_model(
+        "reference", instance.arguments, draws=draws, out=out, alpha=alpha, seed=seed
+    )
     return ReferenceReport(
         kind="reference",
-        command=command_line("reference", instance.arguments, **options)
-        if instance.arguments
-        else None,
+        command=command,
         model=summarize(instance),
         n=plain.n,
         seed=seed,
@@ -133,9 +136,9 @@ def _seconds(truth: Truth, alpha: float, draws: int) -> float:
     if truth.has("moments"):
         return truth.source("moments").seconds("moments")
     seconds = Forecast(truth.model, alpha).truth() * EFFORT.seconds / FOR_A_VERDICT.seconds
-    return seconds + (
-        0.0 if truth.hot.foreseen_obstacle("near draws") else draws * truth.hot.draw_seconds
-    )
+    if not truth.hot.foreseen_obstacle("near draws"):
+        seconds += draws * truth.hot.draw_seconds
+    return seconds
 
 
 def _summary(truth: Truth, alpha: float) -> _Summary:
@@ -145,12 +148,8 @@ def _summary(truth: Truth, alpha: float) -> _Summary:
         return _by_expansion(truth)
     found = _estimated(truth, alpha)
     if all(is_dense(truth.model.n, terms) for terms in truth.model.terms if terms.order <= 3):
-        return replace(
-            found,
-            notes=(
-                f"The high-temperature expansion does not serve: {truth.hot.obstacle('log Z')}.",
-            ),
-        )
+        note = f"The high-temperature expansion does not serve: {truth.hot.obstacle('log Z')}."
+        return replace(found, notes=(note,))
     return found
 
 
@@ -202,19 +201,21 @@ def _estimated(truth: Truth, alpha: float) -> _Summary:
 
 
 def _drawn(truth: Truth, count: int | None, seed: int) -> _Drawn:
+    """With no `count` nothing is drawn, and it only says how draws would be made."""
+    rng = stream(seed, "reference", "draws")
     if truth.has("draws"):
         source = truth.source("draws")
         tv = 0.0 if source.gives("moments") else CERTIFIED_TV
-        spins = (
-            source.draws(count, stream(seed, "reference", "draws"), count * tv) if count else None
-        )
+        spins = source.draws(count, rng, count * tv) if count else None
         return _Drawn(source.name, tv + truth.rounding, spins)
+
     if truth.has("near draws"):
-        spins = truth.hot.draws(count, stream(seed, "reference", "draws"), 0.0) if count else None
+        spins = truth.hot.draws(count, rng, 0.0) if count else None
         return _Drawn(truth.hot.draws_name, truth.hot.tv + truth.rounding, spins)
+
     if not count:
-        return _Drawn(truth.runs.method, None, None)
+        return _Drawn(truth.runs.method, tv_upper=None, spins=None)
     replicas = truth.runs.replicas
     seconds = math.inf if replicas.convergence.converged else UNCONVERGED_SECONDS
-    spins = replicas.draws(count, stream(seed, "reference", "draws"), seconds)
-    return _Drawn(truth.runs.method, None, spins, replicas.convergence)
+    spins = replicas.draws(count, rng, seconds)
+    return _Drawn(truth.runs.method, tv_upper=None, spins=spins, convergence=replicas.convergence)

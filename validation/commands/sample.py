@@ -13,7 +13,7 @@ from validation.commands.forecast import announce_on_all_cores
 from validation.formats.draws.load import require_draws_file, save_draws
 from validation.instance import Instance, ModelSummary, as_instance, summarize
 from validation.progress import Tracker, silent
-from validation.record import Record, command_line
+from validation.record import Record, command_on_model
 from validation.samplers import Overrides, configure, require_known, stream
 
 
@@ -54,27 +54,30 @@ def sample(
     if out is not None:
         require_draws_file(Path(out))
     require_memory(f"{draws:,} draws of {instance.model.n} spins", draws * instance.model.n)
-    announce_on_all_cores(
-        "drawing", draws * configured.seconds(instance.model), 0.95 if draws > FEW_DRAWS else 0.0
-    )
+
+    share_in_parallel = 0.95 if draws > FEW_DRAWS else 0.0
+    announce_on_all_cores("drawing", draws * configured.seconds(instance.model), share_in_parallel)
     with track(sampler, draws) as advance:
         result = configured.run(instance.model, draws, stream(seed, sampler), advance)
+
+    command = None  # the command needs a file to save in
     if out is not None:
         save_draws(result.draws, Path(out))
+        command = command_on_model(
+            "sample",
+            instance.arguments,
+            sampler=sampler,
+            draws=draws,
+            epsilon=epsilon,
+            set=overrides,
+            seed=seed,
+            out=out,
+        )
+
     values = hamiltonian(instance.model, result.draws)
-    options = {
-        "sampler": sampler,
-        "draws": draws,
-        "epsilon": epsilon,
-        "set": overrides,
-        "seed": seed,
-        "out": out,
-    }
     return result.draws, SampleReport(
         kind="sample",
-        command=command_line("sample", instance.arguments, **options)
-        if instance.arguments and out
-        else None,
+        command=command,
         model=summarize(instance),
         seed=seed,
         sampler=sampler,

@@ -1,7 +1,7 @@
 """Whatever a user can give in place of one of our samplers: draws that exist, or something that makes them."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -26,41 +26,62 @@ def source_name(source: Any) -> str:
     return path_of(source) or str(getattr(source, "__name__", type(source).__name__))
 
 
+def is_function(source: Any) -> bool:
+    """A function itself, or its name as FILE.py:FUNCTION."""
+    if callable(source):
+        return True
+    path = path_of(source)
+    return bool(path and names_function(path))
+
+
 def opened(
     source: Any, wanted: Wanted, options: Mapping[str, Any] | None = None
 ) -> Draws | OwnSampler:
-    """`options` go to a dimod sampler."""
+    """The draws, or a sampler that is ready to run. `options` go to a dimod sampler."""
     path = path_of(source)
-    is_function = callable(source) or bool(path and names_function(path))
-    is_dimod = not (path or is_function or is_sample_set(source)) and is_dimod_sampler(source)
-    if options and not is_dimod:
-        raise InputError("options are for a dimod sampler")
+    if is_function(source):
+        _refuse_options(options)
+        _refuse_bit_options(wanted)
+        if path:
+            return load_function(path, wanted)
+        return UserSampler(source_name(source), source, wanted)
+
+    if not path and not is_sample_set(source) and is_dimod_sampler(source):
+        _refuse_bit_options(wanted)
+        return UserSampler(source_name(source), partial(run_dimod, source, options or {}))
+
+    _refuse_options(options)
     if isinstance(source, Program):
         return ProgramSampler(source, wanted)
-    if not (is_dimod or is_function):
-        return (
-            read_draws(Path(path), wanted)
-            if path
-            else draws_from(object_rows(source, wanted), wanted)
-        )
+    if path:
+        return read_draws(Path(path), wanted)
+    return draws_from(object_rows(source, wanted), wanted)
 
+
+def _refuse_options(options: Mapping[str, Any] | None) -> None:
+    if options:
+        raise InputError("options are for a dimod sampler")
+
+
+def _refuse_bit_options(wanted: Wanted) -> None:
     if wanted.bit_order or wanted.zero_is:
         raise InputError(
             "--bit-order and --zero-is are for draws that already exist; a function returns spins"
         )
-    if is_dimod:
-        return UserSampler(source_name(source), partial(run_dimod, source, options or {}))
-    return load_function(path, wanted) if path else UserSampler(source_name(source), source, wanted)
 
 
-def program_options(sources: list[Any]) -> dict[str, Any]:
+def program_options(sources: Sequence[Any]) -> dict[str, Any]:
     """Those that give the programs among the `sources` on the command line."""
     programs = [source for source in sources if isinstance(source, Program)]
+    columns: dict[str, str] = {}
+    for program in programs:
+        columns.update(program.columns or {})
     timeout = max((program.timeout for program in programs), default=DEFAULT_TIMEOUT)
-    commands = [program.command for program in programs]
-    columns = {role: name for program in programs for role, name in (program.columns or {}).items()}
-    return {
-        **({"column": columns} if columns else {}),
-        "program": commands,
-        "timeout": None if timeout == DEFAULT_TIMEOUT else timeout,
-    }
+
+    options: dict[str, Any] = {}
+    if columns:
+        options["column"] = columns
+    options["program"] = [program.command for program in programs]
+    if timeout != DEFAULT_TIMEOUT:
+        options["timeout"] = timeout
+    return options

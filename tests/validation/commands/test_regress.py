@@ -125,7 +125,7 @@ def test_a_vanished_or_new_case_is_not_unchanged(quick, monkeypatch):
 
 
 def test_a_case_with_too_few_draws_is_too_noisy(quick, monkeypatch):
-    monkeypatch.setitem(suite.SAMPLERS, "glauber", (0.01, 10_000, 1))
+    monkeypatch.setitem(suite.SAMPLERS, "glauber", suite.Settings(0.01, 10_000, 1))
     outcome = pspin("regress --json --baseline", quick)
     assert (outcome.code, statuses(outcome)["sk-0.2/glauber"]) == (3, "too noisy")
 

@@ -108,7 +108,7 @@ def test_a_cases_name_stays_when_the_suite_grows(folder):
     (folder / "a.toml").write_text('lattice = "4x4"\nsamplers = "glauber"')
     (folder / "b.toml").write_text('lattice = ["4x4", "5x5"]\nfield = [0, 0.1]\nsamplers = ["glauber", "rgd"]')
     (folder / "c.toml").write_text('lattice = "4x4"\nsamplers = "glauber"\nsteps = [10, 20]')
-    few, many, twins = ({case.name for case in cases_in(folder / f"{name}.toml")[0]} for name in "abc")
+    few, many, twins = ({case.name for case in cases_in(folder / f"{name}.toml").cases} for name in "abc")
     assert (few <= many, len(many), len(twins)) == (True, 8, 2)
 
 

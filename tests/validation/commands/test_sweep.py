@@ -86,10 +86,8 @@ def until(condition):
 def undisturbed(tmp_path_factory):
     folder = tmp_path_factory.mktemp("undisturbed")
     outcome = pspin("sweep", grid_in(folder), "--jobs 1 --json --out", folder / "out")
-    assert (outcome.code, [outcome.json[key] for key in ("cells", "computed", "reused", "errors")]) == (
-        0,
-        [CELLS, CELLS, 0, 0],
-    )
+    counts = [outcome.json[key] for key in ("cells", "computed", "reused", "errors")]
+    assert (outcome.code, counts) == (0, [CELLS, CELLS, 0, 0])
     return folder / "out"
 
 
@@ -315,12 +313,12 @@ def test_samplers_share_an_instances_reference_and_no_result_depends_on_who_came
     first, second = read_cells(grid_in(tmp_path, text))
     shared = [worker._judged(cell) for cell in (first, second)]
     monkeypatch.setattr(worker, "_shared", worker._Shared())
-    assert (len(made), "reference run" in shared[1][0].rests_on) == (1, True)
+    assert (len(made), "reference run" in shared[1].found.rests_on) == (1, True)
     assert (worker._judged(second), len(made)) == (shared[1], 2)
 
 
 def test_a_worker_with_other_code_refuses_the_cell(tmp_path):
-    assert "another version" in worker.run_cell(read_cells(grid_in(tmp_path))[0], "other")[0].error
+    assert "another version" in worker.run_cell(read_cells(grid_in(tmp_path))[0], "other").found.error
 
 
 @pytest.mark.parametrize(("name", "cells"), [("small", 32), ("sk", 30), ("three-spin", 30), ("plane", 36)])
@@ -364,9 +362,8 @@ def test_a_mistake_in_the_file_is_refused_before_any_work(text, cause, tmp_path)
 @pytest.mark.parametrize("folder", ["sweep-1", "sweep-44b7773"])
 def test_the_stored_cell_opens(folder):
     (path,) = (DATA / "stored" / folder / "cells").iterdir()
-    assert (
-        vars(store.saved_cell(path.parent.parent, path.stem)).items() >= json.loads(path.read_text())["found"].items()
-    )
+    found = store.saved_cell(path.parent.parent, path.stem)
+    assert vars(found).items() >= json.loads(path.read_text())["found"].items()
 
 
 def test_a_sweep_from_python_beside_the_users_own_sampler_py(tmp_path):

@@ -11,6 +11,7 @@ from sampler.planning.block_parameters import BlockParameters
 from sampler.runtime.cost import Sample, joined
 from validation.commands.tuning.yardsticks import HEADROOM
 from validation.samplers import Configured, stream
+from validation.text import significant
 from validation.verdicts.claim import Backing, Claim
 from validation.verdicts.examination import screened
 from validation.verdicts.judge import judge
@@ -31,8 +32,10 @@ from validation.verdicts.probes.probe import Probe
 from validation.verdicts.results import Result, noted
 from validation.verdicts.truth.known import MOST_SPINS, Truth
 
-STEP_SECONDS = 1.1e-4  # the interpreter's, in a block update, which few draws do not share out
+# The interpreter takes this long over a block update, and a few draws do not share that out.
+STEP_SECONDS = 1.1e-4
 MOST_DRAWS = 2_000_000
+# Where only tempered moves can show a stuck run, an early look with this many draws is always judged.
 FEWEST_MOVED = 1000
 
 
@@ -51,16 +54,14 @@ def check_one(
     """
     claim = Claim(run.name, run.algorithm.metric, run.epsilon)
     proof = certification(truth, run, brief)
-    probes = [proof, *_studies(truth, run, brief)] if plant else [proof]
+    probes: list[Probe] = [proof]
+    if plant:
+        probes += _studies(truth, run, brief)
     plan = _plan(truth, run, claim, proof, draws, alpha)
-    noise = stream(seed, run.name)
+
     rng = stream(seed, run.name, "judge")
-    sample: Sample | None = None
-    for look in plan:
-        wanted = look.draws - (len(sample.draws) if sample else 0)
-        with truth.track(run.name, wanted) as advance:
-            more = run.run(truth.model, wanted, noise, advance, **proof.options)
-        sample = joined(sample, more) if sample else more
+    samples = _growing_samples(truth, run, proof, plan, stream(seed, run.name))
+    for look, sample in zip(plan, samples, strict=True):
         backing = Backing(resolution=proof.resolution(look.draws, look.alpha / 32))
         for probe in probes:
             backing = probe.backed(backing, sample, rng)
@@ -68,22 +69,50 @@ def check_one(
         if look.early and not _could_settle(truth, evidence, claim, look, rng, backing):
             continue
         result = judge(truth, evidence, claim, look.alpha, rng, backing=backing)
-        if settles(result, look) and (
-            result.verdict == "fail" or not (look.early and backing.untied)
-        ):
+        if _is_final(result, look, backing):
             break
-    assert sample is not None
+
+    result = _annotated(result, truth, run, probes, rng)
+    looks_taken = tuple(look.draws for look in plan if look.draws <= result.draws)
+    return replace(
+        result,
+        cost=sample.cost,
+        parameters=run.parameter_values(),
+        diagnostics=sample.diagnostics,
+        looks=() if draws else looks_taken,
+    )
+
+
+def _growing_samples(
+    truth: Truth, run: Configured, proof: Certification, plan: list[Look], rng: np.random.Generator
+) -> Iterator[Sample]:
+    """For each look, all the draws so far. More are made only when the next look is asked for."""
+    sample: Sample | None = None
+    for look in plan:
+        drawn = len(sample.draws) if sample else 0
+        wanted = look.draws - drawn
+        with truth.track(run.name, wanted) as advance:
+            more = run.run(truth.model, wanted, rng, advance, **proof.options)
+        sample = joined(sample, more) if sample else more
+        yield sample
+
+
+def _is_final(result: Result, look: Look, backing: Backing) -> bool:
+    """While the tests do not yet tie the code to its certificate, only a failure ends a run early."""
+    if not settles(result, look):
+        return False
+    awaits_tie = look.early and backing.untied
+    return result.verdict == "fail" or not awaits_tie
+
+
+def _annotated(
+    result: Result, truth: Truth, run: Configured, probes: list[Probe], rng: np.random.Generator
+) -> Result:
     if other := run.runs_as(truth.model):
         result = noted(result, f"With these parameters it is {other}.")
     for probe in probes:
         result = probe.annotated(result, rng)
-    return replace(
-        noted(result, *run.notes),
-        cost=sample.cost,
-        parameters=run.parameter_values(),
-        diagnostics=sample.diagnostics,
-        looks=tuple(look.draws for look in plan if look.draws <= result.draws and not draws),
-    )
+    return noted(result, *run.notes)
 
 
 def _plan(
@@ -96,9 +125,8 @@ def _plan(
 ) -> list[Look]:
     if draws:
         return [Look(draws, alpha)]
-    planned = planned_draws(
-        truth, claim, run.seconds(truth.model), PLANNED_SHARE * alpha, proof.fewest_draws
-    )
+    seconds = run.seconds(truth.model)
+    planned = planned_draws(truth, claim, seconds, PLANNED_SHARE * alpha, proof.fewest_draws)
     truth.require_room(planned)
     return looks(planned, min(MOST_DRAWS, truth.most_draws()), alpha)
 
@@ -112,11 +140,10 @@ def _could_settle(
     backing: Backing,
 ) -> bool:
     """Whether an early look is worth a whole judgement. Passing one over can only remove errors."""
-    measured = truth.has_distance(claim.metric)
-    if measured and look.draws >= truth.draws_needed(
-        claim.metric, claim.epsilon or 0.0, look.alpha
-    ):
-        return True
+    if truth.has_distance(claim.metric):
+        needed = truth.draws_needed(claim.metric, claim.epsilon or 0.0, look.alpha)
+        if look.draws >= needed:
+            return True
     if truth.needs_moves and look.draws >= FEWEST_MOVED:  # a stuck run shows only in the bounds
         return True
     tested = screened(truth, evidence, claim, backing, look.alpha, rng)
@@ -124,33 +151,33 @@ def _could_settle(
 
 
 def _studies(truth: Truth, run: Configured, brief: bool) -> Iterator[Probe]:
+    """The probes that make runs of their own."""
     if truth.needs_planting:
-        estimator = run.parameters if isinstance(run.parameters, LocalizationParameters) else None
-        tolerance = run.epsilon if run.algorithm.metric == "tv" else 1.0
-        seconds = run.seconds(truth.model) + (
-            STEP_SECONDS * run.parameters.steps
-            if isinstance(run.parameters, BlockParameters)
-            else 0.0
-        )
-        yield Planting(
-            truth,
-            lambda *given: run.run(*given).draws,
-            seconds,
-            tolerance,
-            estimator,
-            threaded=True,
-        )
+        yield _planting(truth, run)
     if isinstance(run.parameters, TimeGrid) and not (brief and truth.has("transport")):
         yield ErrorSources(truth, run)
+
+
+def _planting(truth: Truth, run: Configured) -> Planting:
+    seconds = run.seconds(truth.model)
+    if isinstance(run.parameters, BlockParameters):
+        seconds += STEP_SECONDS * run.parameters.steps
+    tolerance = run.epsilon if run.algorithm.metric == "tv" else 1.0
+    estimator = run.parameters if isinstance(run.parameters, LocalizationParameters) else None
+    return Planting(
+        truth, lambda *given: run.run(*given).draws, seconds, tolerance, estimator, threaded=True
+    )
 
 
 def planned_draws(
     truth: Truth, claim: Claim, seconds_per_draw: float, alpha: float, fewest: int
 ) -> int:
+    """Enough for the interval to show the target, as far as time and memory allow."""
     wanted = float(USUAL_DRAWS)
     if truth.has_distance(claim.metric) and claim.epsilon is not None:
         wanted = max(wanted, truth.draws_needed(claim.metric, HEADROOM * claim.epsilon, alpha))
     if wanted > MOST_DRAWS:  # out of reach, so the draws only have to feed the tests
         wanted = MOST_DRAWS / 4
     affordable = min(DRAWING_SECONDS / seconds_per_draw, MOST_SPINS / truth.model.n)
-    return max(fewest, FEWEST_DRAWS, int(float(f"{min(wanted, affordable):.2g}")))
+    count = int(significant(min(wanted, affordable), 2))
+    return max(fewest, FEWEST_DRAWS, count)

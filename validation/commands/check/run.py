@@ -1,6 +1,7 @@
 """`pspin check`: run samplers on a model and judge their draws."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from oracle.distances.exact import MAX_TRANSPORT_SITES
 from sampler.low_accuracy.asl import TimeGrid, require_grid_fits
@@ -10,22 +11,33 @@ from validation.commands.check.drawing import check_one
 from validation.commands.forecast import Forecast, announce_on_all_cores
 from validation.commands.sources import program_options
 from validation.commands.tuning.run import require_max_work, tuned
+from validation.defaults import DEFAULT_ALPHA, PAPER_SAMPLERS
 from validation.formats.draws.rows import Wanted
 from validation.formats.functions import load_function, names_function
 from validation.formats.programs import Program, ProgramSampler
 from validation.instance import Instance, as_instance, random_instance, summarize
 from validation.progress import Tracker, silent
-from validation.record import command_line
+from validation.record import command_on_model
 from validation.samplers import Configured, Overrides, algorithm_named, configure, require_known
-from validation.verdicts.claim import DEFAULT_ALPHA, Claim, require_run
+from validation.verdicts.claim import Claim, require_run
 from validation.verdicts.looks import FEWEST_DRAWS
 from validation.verdicts.outside import PLAIN, Form, OwnSampler, judge_function
 from validation.verdicts.results import CheckReport, Result, worst
 from validation.verdicts.truth.known import RISK_SHARE, Truth
 
-PAPER_SAMPLERS = ("ising-block", "picard-asl")
-# in TV, with no distance to measure: the tests must allow epsilon, so a small one is sharper
+# The default target in TV where no distance can be measured. The tests must allow epsilon, so a small one is sharper.
 LARGE_N_EPSILON = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class OwnRun:
+    """A user's function or program, and what is claimed of it."""
+
+    sampler: OwnSampler
+    claim: Claim
+
+
+Prepared = Configured | OwnRun
 
 
 def check(
@@ -50,48 +62,37 @@ def check(
     otherwise by draws of its own. It then keeps within `max_work` times the work of `glauber` at the same target.
     """
     instance = random_instance() if model is None else as_instance(model)
-    names = [samplers] if isinstance(samplers, str | Program) else list(dict.fromkeys(samplers))
+    names = _distinct(samplers)
     overrides = overrides or {}
-    if not names:
-        raise InputError("name at least one sampler")
     require_run(alpha, seed, draws)
-    require_known(
-        [name for name in names if isinstance(name, str) and not names_function(name)], overrides
-    )
-    if max_work is not None and not tune:
-        raise InputError("--max-work needs --tune")
-    require_max_work(max_work)
+    require_known(_ours_among(names), overrides)
+    _require_tuning_options(tune, max_work)
+
     truth = Truth(instance.model, track, seed=seed, risk=RISK_SHARE * alpha)
     runs = [prepare(name, truth, epsilon, overrides, Wanted.by(instance)) for name in names]
-    truth.require_room(draws or FEWEST_DRAWS)
-    forecast = Forecast(instance.model, RISK_SHARE * alpha)
-    seconds = sum(
-        forecast.verdict(run if isinstance(run, Configured) else None, draws, tune) for run in runs
-    )
-    announce_on_all_cores("this check", forecast.truth() + seconds)
+    _announce(truth, runs, draws, alpha, tune)
     if tune:
-        runs = [
-            tuned(truth, run, overrides, max_work) if isinstance(run, Configured) else run
-            for run in runs
-        ]
-    share = truth.alpha_left(alpha, with_couplings=True) / len(runs)
-    results = tuple(check_prepared(truth, run, draws, share, seed) for run in runs)
-    options = {
-        "sampler": [name for name in names if isinstance(name, str)],
+        runs = [tuned_if_ours(truth, run, overrides, max_work) for run in runs]
+
+    alpha_each = truth.alpha_left(alpha, with_couplings=True) / len(runs)
+    results = tuple(check_prepared(truth, run, draws, alpha_each, seed) for run in runs)
+
+    command = command_on_model(
+        "check",
+        instance.arguments,
+        sampler=[name for name in names if isinstance(name, str)],
         **program_options(names),
-        "epsilon": epsilon,
-        "draws": draws,
-        "set": overrides,
-        "alpha": alpha,
-        "seed": seed,
-        "tune": tune,
-        "max_work": max_work,
-    }
+        epsilon=epsilon,
+        draws=draws,
+        set=overrides,
+        alpha=alpha,
+        seed=seed,
+        tune=tune,
+        max_work=max_work,
+    )
     return CheckReport(
         kind="check",
-        command=command_line("check", instance.arguments, **options)
-        if instance.arguments
-        else None,
+        command=command,
         model=summarize(instance),
         seed=seed,
         alpha=alpha,
@@ -100,19 +101,50 @@ def check(
     )
 
 
+def _distinct(samplers: str | Program | Sequence[str | Program]) -> list[str | Program]:
+    if isinstance(samplers, str | Program):
+        return [samplers]
+    names = list(dict.fromkeys(samplers))
+    if not names:
+        raise InputError("name at least one sampler")
+    return names
+
+
+def _ours_among(names: list[str | Program]) -> list[str]:
+    return [name for name in names if isinstance(name, str) and not names_function(name)]
+
+
+def _require_tuning_options(tune: bool, max_work: float | None) -> None:
+    if max_work is not None and not tune:
+        raise InputError("--max-work needs --tune")
+    require_max_work(max_work)
+
+
+def _announce(
+    truth: Truth, runs: list[Prepared], draws: int | None, alpha: float, tune: bool
+) -> None:
+    truth.require_room(draws or FEWEST_DRAWS)
+    forecast = Forecast(truth.model, RISK_SHARE * alpha)
+    seconds = 0.0
+    for run in runs:
+        ours = run if isinstance(run, Configured) else None
+        seconds += forecast.verdict(ours, draws, tune)
+    announce_on_all_cores("this check", forecast.truth() + seconds)
+
+
 def prepare(
     name: str | Program,
     truth: Truth,
     epsilon: float | None,
     overrides: Overrides,
     wanted: Wanted | None = None,
-) -> Configured | tuple[OwnSampler, Claim]:
+) -> Prepared:
     """Everything that can be refused before any draw is made."""
     if isinstance(name, Program):
         program = ProgramSampler(name, wanted or Wanted(truth.model.n))
-        return program, Claim(program.name, "tv", epsilon)
+        return OwnRun(program, Claim(program.name, "tv", epsilon))
     if names_function(name):
-        return load_function(name, wanted), Claim(name, "tv", epsilon)
+        return OwnRun(load_function(name, wanted), Claim(name, "tv", epsilon))
     return configured_for(name, truth.model, epsilon, overrides)
 
 
@@ -127,9 +159,15 @@ def configured_for(
     return run
 
 
+def tuned_if_ours(
+    truth: Truth, run: Prepared, overrides: Overrides, max_work: float | None
+) -> Prepared:
+    return tuned(truth, run, overrides, max_work) if isinstance(run, Configured) else run
+
+
 def check_prepared(
     truth: Truth,
-    run: Configured | tuple[OwnSampler, Claim],
+    run: Prepared,
     draws: int | None,
     alpha: float,
     seed: int,
@@ -138,4 +176,4 @@ def check_prepared(
 ) -> Result:
     if isinstance(run, Configured):
         return check_one(truth, run, draws, alpha, seed, brief)
-    return judge_function(truth, *run, draws, alpha, seed, brief, form)
+    return judge_function(truth, run.sampler, run.claim, draws, alpha, seed, brief, form)

@@ -11,9 +11,11 @@ from validation.commands.compare.records import Laws
 from validation.verdicts.truth.known import Truth
 
 BINS = 40
+# The histograms take at most so much of each source's draws.
 MOST_SPINS = 2**21
 MOST_DRAWS = 20_000
-TAIL = 0.002  # of each source's H, which may lie outside the bins
+# At each end, this share of a source's H may lie outside the bins.
+TAIL = 0.002
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,25 +34,39 @@ def reference_draws(truth: Truth, rng: np.random.Generator) -> ReferenceDraws | 
     if truth.stock:
         return ReferenceDraws(truth.stock.draws(count, rng, 0.0), truth.stock.name)
     if truth.runs.serves and truth.runs.replicas.convergence.converged:
-        return ReferenceDraws(
-            rng.permutation(truth.runs.replicas.recorded(count)), truth.runs.method
-        )
+        recorded = truth.runs.replicas.recorded(count)
+        return ReferenceDraws(rng.permutation(recorded), truth.runs.method)
     return None
 
 
 def hamiltonian_laws(
     truth: Truth, draws: Mapping[str, Spins], reference: ReferenceDraws | None
 ) -> Laws:
-    values = {name: truth.energies_of(spins) + truth.model.offset for name, spins in draws.items()}
-    usual = truth.energies_of(reference.spins) + truth.model.offset if reference else None
-    every = [*values.values(), *([] if usual is None else [usual])]
-    low = min(float(np.quantile(each, TAIL, method="lower")) for each in every)
-    high = max(float(np.quantile(each, 1 - TAIL, method="higher")) for each in every)
+    def hamiltonian(spins: Spins) -> Floats:
+        return truth.energies_of(spins) + truth.model.offset
 
-    step = _spacing(np.concatenate(every)) or max((high - low) / BINS, 1e-9 * (1 + abs(low)))
-    width = step * math.ceil(max(1.0, (high - low) / step / BINS - 1e-9))
-    edges = low - step / 2 + width * np.arange(math.ceil((high - low + step) / width - 1e-9) + 1)
-    return _laws(edges, values, usual)
+    values = {name: hamiltonian(spins) for name, spins in draws.items()}
+    samples = list(values.values())
+    reference_values = None
+    if reference:
+        reference_values = hamiltonian(reference.spins)
+        samples.append(reference_values)
+    return _laws(_common_edges(samples), values, reference_values)
+
+
+def _common_edges(samples: list[Floats]) -> Floats:
+    """About BINS bins that hold all but the tails of every sample. Each is a whole number of steps wide."""
+    low = min(float(np.quantile(each, TAIL, method="lower")) for each in samples)
+    high = max(float(np.quantile(each, 1 - TAIL, method="higher")) for each in samples)
+    span = high - low
+
+    step = _spacing(np.concatenate(samples))
+    if step is None:
+        step = max(span / BINS, 1e-9 * (1 + abs(low)))
+    # The 1e-9 keeps a rounding error from adding a step or a bin.
+    width = step * math.ceil(max(1.0, span / step / BINS - 1e-9))
+    bins = math.ceil((span + step) / width - 1e-9)
+    return low - step / 2 + width * np.arange(bins + 1)
 
 
 def overlap_laws(n: int, draws: Mapping[str, Spins], reference: ReferenceDraws | None) -> Laws:
@@ -58,12 +74,14 @@ def overlap_laws(n: int, draws: Mapping[str, Spins], reference: ReferenceDraws |
     width = math.ceil((n + 1) / BINS)
     bins = math.ceil((n + 1) / width)
     spare = bins * width - (n + 1)
-    edges = 2 * (width * np.arange(bins + 1) - spare // 2 - 0.5) / n - 1
+    agreeing_sites = width * np.arange(bins + 1) - spare // 2 - 0.5
+    edges = 2 * agreeing_sites / n - 1
     values = {name: _overlaps(spins) for name, spins in draws.items()}
     return _laws(edges, values, _overlaps(reference.spins) if reference else None)
 
 
 def _overlaps(spins: Spins) -> Floats:
+    """Of each draw with the one before it."""
     return np.asarray((spins * np.roll(spins, 1, axis=0)).mean(axis=1))
 
 
@@ -76,9 +94,13 @@ def _spacing(values: Floats) -> float | None:
     return float(gaps.min()) if np.allclose(rungs, np.rint(rungs), atol=1e-3) else None
 
 
-def _laws(edges: Floats, values: Mapping[str, Floats], usual: Floats | None) -> Laws:
-    def shares(some: Floats) -> tuple[float, ...]:
-        return tuple((np.histogram(some, edges)[0] / len(some)).tolist())
+def _laws(edges: Floats, values: Mapping[str, Floats], reference: Floats | None) -> Laws:
+    def shares(sample: Floats) -> tuple[float, ...]:
+        counts, _ = np.histogram(sample, edges)
+        return tuple((counts / len(sample)).tolist())
 
-    sources = {name: shares(each) for name, each in values.items()}
-    return Laws(tuple(edges.tolist()), sources, None if usual is None else shares(usual))
+    return Laws(
+        edges=tuple(edges.tolist()),
+        sources={name: shares(sample) for name, sample in values.items()},
+        reference=None if reference is None else shares(reference),
+    )

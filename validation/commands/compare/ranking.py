@@ -7,7 +7,8 @@ from validation.commands.compare.records import Standing
 from validation.samplers import DIAMETER
 from validation.verdicts.results import Result
 
-SATURATED = 0.97  # of the largest distance; past this the estimates no longer order the sources
+# Past this share of the largest distance, the estimates no longer order the sources.
+SATURATED = 0.97
 
 
 def standings_of(results: Sequence[Result], seconds: Mapping[str, float]) -> tuple[Standing, ...]:
@@ -20,29 +21,29 @@ def standings_of(results: Sequence[Result], seconds: Mapping[str, float]) -> tup
 
 def _remoteness(result: Result) -> tuple[float, bool, float]:
     """By the estimate. Among equal ones a failure goes last, and then the error in the mean of H decides."""
-    value = min(
-        result.estimate.value if result.estimate else result.upper,
-        SATURATED * DIAMETER[result.metric],
-    )
-    deficit = abs(result.energy_deficit.value) if result.energy_deficit else 0.0
+    distance = result.estimate.value if result.estimate else result.upper
+    distance = min(distance, SATURATED * DIAMETER[result.metric])
+    return distance, result.verdict == "fail", _error_in_mean(result)
+
+
+def _error_in_mean(result: Result) -> float:
     if result.mean_hamiltonian and result.expected_hamiltonian:
-        deficit = abs(result.mean_hamiltonian.value - result.expected_hamiltonian.value)
-    return value, result.verdict == "fail", deficit
+        return abs(result.mean_hamiltonian.value - result.expected_hamiltonian.value)
+    return abs(result.energy_deficit.value) if result.energy_deficit else 0.0
 
 
 def _standing(
     result: Result, rank: int, results: Sequence[Result], seconds: float | None
 ) -> Standing:
     effective = _effective_draws(result)
+    seconds_each = seconds / effective if seconds is not None and effective else None
     alike = (other for other in results if other is not result and _are_within_noise(result, other))
     return Standing(
         source=result.sampler,
         rank=rank,
         seconds=seconds,
         effective_draws=effective,
-        seconds_per_effective_draw=seconds / effective
-        if seconds is not None and effective
-        else None,
+        seconds_per_effective_draw=seconds_each,
         rounds=result.cost.rounds if result.cost else result.reported_rounds,
         within_noise_of=tuple(other.sampler for other in alike),
     )
@@ -58,6 +59,5 @@ def _are_within_noise(first: Result, second: Result) -> bool:
         return False
     if not (first.estimate and second.estimate):
         return True
-    return abs(first.estimate.value - second.estimate.value) <= math.hypot(
-        first.estimate.error, second.estimate.error
-    )
+    gap = abs(first.estimate.value - second.estimate.value)
+    return gap <= math.hypot(first.estimate.error, second.estimate.error)

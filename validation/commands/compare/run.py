@@ -1,62 +1,45 @@
-"""Gathers each source's draws, times those that it runs, and judges them all in the same way."""
+"""`pspin compare`: judges every source's draws in the same way, and ranks the sources."""
 
-import os
-import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from sampler.algorithm import Metric
 from sampler.model import Model, Spins
-from sampler.registry import ALGORITHMS
-from sampler.runtime.cost import Cost
-from sampler.runtime.limits import InputError
 from validation.commands.compare import laws
+from validation.commands.compare.entrants import (
+    Entrant,
+    Entry,
+    by_name,
+    draw_counts,
+    entrant_for,
+    entry_of,
+    is_ours,
+)
 from validation.commands.compare.ranking import standings_of
 from validation.commands.compare.records import CompareReport
 from validation.commands.forecast import Forecast, announce_on_all_cores
-from validation.commands.sources import opened, path_of, program_options, source_name
-from validation.formats.draws.rows import Wanted
+from validation.commands.sources import path_of, program_options
+from validation.defaults import DEFAULT_ALPHA, DEFAULT_METRIC
 from validation.formats.draws.spins import Draws
-from validation.formats.functions import names_function
 from validation.formats.programs import Program
 from validation.instance import Instance, as_instance, summarize
 from validation.progress import Tracker, silent
-from validation.record import command_line
-from validation.samplers import Configured, Overrides, configure, require_known, stream, unknown
-from validation.verdicts.claim import DEFAULT_ALPHA, Claim, require_run
-from validation.verdicts.looks import DRAWING_SECONDS, FEWEST_DRAWS
-from validation.verdicts.outside import (
-    PLAIN,
-    Form,
-    OwnSampler,
-    as_chains,
-    judge_draws,
-    planned_draws,
-)
-from validation.verdicts.results import Result, worst
+from validation.record import command_on_model
+from validation.samplers import Configured, Overrides, require_known, stream
+from validation.verdicts.claim import Claim, require_run
+from validation.verdicts.outside import Form, as_chains, judge_draws
+from validation.verdicts.results import worst
 from validation.verdicts.truth.known import RISK_SHARE, Truth
-
-NEARLY_EXACT = 1e-3  # in TV: what our samplers aim for, where the draws are held to be exact
-
-Entrant = Configured | OwnSampler | Draws
-
-
-@dataclass(frozen=True, eq=False)
-class _Entry:
-    draws: Draws
-    form: Form
-    seconds: float | None = None
-    cost: Cost | None = None
 
 
 def compare(
     model: Model | Instance,
     sources: Sequence[Any] | Mapping[str, Any],
     *,
-    metric: Metric = "tv",
+    metric: Metric = DEFAULT_METRIC,
     epsilon: float | None = None,
     draws: int | None = None,
     overrides: Overrides | None = None,
@@ -73,50 +56,54 @@ def compare(
     `overrides` go to our samplers, and `chains`, `burn_in` and `columns` to the others.
     """
     instance = as_instance(model)
-    named = _named(sources)
+    named = by_name(sources)
     overrides = overrides or {}
     require_run(alpha, seed, draws)
-    require_known([source for source in named.values() if _is_ours(source)], overrides)
+    require_known([source for source in named.values() if is_ours(source)], overrides)
     claim = Claim("", metric, epsilon)
     form = Form(chains, burn_in)
     entrants = {
-        name: _entrant(source, instance, claim, overrides, columns)
+        name: entrant_for(source, instance, claim, overrides, columns)
         for name, source in named.items()
     }
 
     truth = Truth(instance.model, track, seed=seed, risk=RISK_SHARE * alpha)
-    counts = _counts(truth, entrants, claim, form, draws, alpha)
+    counts = draw_counts(truth, entrants, claim, form, draws, alpha)
+    _announce(truth, entrants, counts, alpha)
+
     results = []
     seconds = {}
     shown = {}
     for name, entrant in entrants.items():
-        entry = _entry(truth, name, entrant, counts[name], form, seed)
-        share = truth.alpha_left(alpha) / len(entrants)
-        result = judge_draws(
-            truth, entry.draws, replace(claim, sampler=name), share, seed, entry.form
-        )
-        results.append(_with_costs(result, entrant, entry))
-        shown[name] = _typical(entry, stream(seed, "compare", "laws"))
+        entry = entry_of(truth, name, entrant, counts[name], form, seed)
+        own_claim = replace(claim, sampler=name)
+        alpha_each = truth.alpha_left(alpha) / len(entrants)
+        result = judge_draws(truth, entry.draws, own_claim, alpha_each, seed, entry.form)
+        if isinstance(entrant, Configured):
+            result = replace(result, cost=entry.cost, parameters=entrant.parameter_values())
+        results.append(result)
+        shown[name] = _rows_to_show(entry, stream(seed, "compare", "laws"))
         if entry.seconds is not None:
             seconds[name] = entry.seconds
 
     standings = standings_of(results, seconds)
     reference = laws.reference_draws(truth, stream(seed, "compare", "reference"))
-    options = {
-        "metric": metric,
-        "epsilon": epsilon,
-        "draws": draws,
-        "set": overrides,
-        "alpha": alpha,
-        "seed": seed,
-    }
+    command = _command(
+        instance,
+        list(named.values()),
+        metric=metric,
+        epsilon=epsilon,
+        draws=draws,
+        set=overrides,
+        alpha=alpha,
+        seed=seed,
+        chains=chains,
+        burn_in=burn_in,
+        column=columns,
+    )
     return CompareReport(
         kind="compare",
-        command=_command(
-            instance,
-            list(named.values()),
-            options | {"chains": chains, "burn_in": burn_in, "column": columns},
-        ),
+        command=command,
         model=summarize(instance),
         seed=seed,
         alpha=alpha,
@@ -131,100 +118,18 @@ def compare(
     )
 
 
-def _named(sources: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
-    if isinstance(sources, Mapping):
-        named = {str(name): source for name, source in sources.items()}
-    else:
-        named = {}
-        for source in [sources] if isinstance(sources, str) else sources:
-            names = (
-                source_name(source) + (f" ({k})" if k > 1 else "") for k in range(1, len(named) + 2)
-            )
-            named[next(name for name in names if name not in named)] = source
-    if not named:
-        raise InputError(
-            "name the sources to compare: samplers, files of draws, FILE.py:FUNCTION, or --program"
-        )
-    return named
-
-
-def _is_ours(source: Any) -> bool:
-    return isinstance(source, str) and source in ALGORITHMS
-
-
-def _entrant(
-    source: Any,
-    instance: Instance,
-    claim: Claim,
-    overrides: Overrides,
-    columns: Mapping[str, str] | None,
-) -> Entrant:
-    """Everything that can be refused before any draw is made."""
-    if _is_ours(source):
-        epsilon = NEARLY_EXACT if ALGORITHMS[source].metric == "tv" else None
-        if ALGORITHMS[source].metric == claim.metric and claim.epsilon is not None:
-            epsilon = claim.epsilon
-        return configure(source, instance.model, epsilon, overrides)
-    path = path_of(source)
-    if path and not names_function(path) and not os.path.exists(path):
-        raise InputError(
-            f"there is no file {path!r}, and it is an {unknown('sampler', path, list(ALGORITHMS))}"
-        )
-    return opened(source, Wanted.by(instance, columns=columns))
-
-
-def _counts(
-    truth: Truth,
-    entrants: Mapping[str, Entrant],
-    claim: Claim,
-    form: Form,
-    draws: int | None,
-    alpha: float,
-) -> dict[str, int]:
-    """Left open, as many as an audit would ask for. A slow sampler of ours gets fewer."""
-    existing = {name: len(each.spins) for name, each in entrants.items() if isinstance(each, Draws)}
-    truth.require_room(max([draws or 1, *existing.values()]))
-    usual = draws or planned_draws(truth, claim, form, alpha / len(entrants))
-    counts = dict.fromkeys(entrants, usual) | existing
-
+def _announce(
+    truth: Truth, entrants: Mapping[str, Entrant], counts: Mapping[str, int], alpha: float
+) -> None:
     forecast = Forecast(truth.model, RISK_SHARE * alpha)
     seconds = forecast.truth()
     for name, entrant in entrants.items():
-        run = entrant if isinstance(entrant, Configured) else None
-        if run and not draws:
-            counts[name] = min(
-                usual,
-                max(FEWEST_DRAWS, int(float(f"{DRAWING_SECONDS / run.seconds(truth.model):.2g}"))),
-            )
-        seconds += forecast.verdict(run, counts[name])
+        ours = entrant if isinstance(entrant, Configured) else None
+        seconds += forecast.verdict(ours, counts[name])
     announce_on_all_cores("besides your own samplers' time, this comparison", seconds)
-    return counts
 
 
-def _entry(truth: Truth, name: str, entrant: Entrant, count: int, form: Form, seed: int) -> _Entry:
-    if isinstance(entrant, Draws):
-        return _Entry(entrant, form)
-    if not isinstance(entrant, Configured):
-        with truth.track(name, 1):
-            started = time.perf_counter()
-            found = entrant.run(truth.model, count, stream(seed, "function"))
-        return _Entry(found, form, found.seconds or time.perf_counter() - started)
-
-    entrant.run(truth.model, 1, 0)  # loads its compiled loops, which is no part of a draw's time
-    with truth.track(name, count) as advance:
-        started = time.perf_counter()
-        sample = entrant.run(truth.model, count, stream(seed, name), advance)
-        seconds = time.perf_counter() - started
-    return _Entry(Draws(sample.draws, True, (), is_labelled=True), PLAIN, seconds, sample.cost)
-
-
-def _with_costs(result: Result, entrant: Entrant, entry: _Entry) -> Result:
-    if isinstance(entrant, Configured):
-        return replace(result, cost=entry.cost, parameters=entrant.parameter_values())
-    return result
-
-
-def _typical(entry: _Entry, rng: np.random.Generator) -> Spins:
+def _rows_to_show(entry: Entry, rng: np.random.Generator) -> Spins:
     """Some rows in a random order, less any burn-in, and resampled by their weights."""
     found, _ = as_chains(entry.draws, entry.form)
     count = min(len(found.spins), laws.most_draws(found.spins.shape[1]))
@@ -239,12 +144,11 @@ def _how_read(entrants: Mapping[str, Entrant]) -> list[str]:
     return [f"{name}: {note}." for name, found in files.items() for note in found.notes[1:]]
 
 
-def _command(instance: Instance, sources: list[Any], options: dict[str, Any]) -> str | None:
+def _command(instance: Instance, sources: list[Any], **options: object) -> str | None:
+    """None if a source is an object of Python's, which no command can name."""
     paths = [path_of(source) for source in sources if not isinstance(source, Program)]
-    if not instance.arguments or None in paths:
+    if None in paths:
         return None
-    return command_line(
-        "compare",
-        (*instance.arguments, *filter(None, paths)),
-        **(options | program_options(sources)),
-    )
+    words = [path for path in paths if path]
+    options |= program_options(sources)
+    return command_on_model("compare", instance.arguments, *words, **options)

@@ -11,7 +11,7 @@ from validation.verdicts.results import Result
 
 
 def figures_of(model: Model, result: Result, alpha: float) -> Figures:
-    """The interval for the mean of H misses with chance `alpha`."""
+    """The interval for the mean of H misses with chance `alpha`. "instance" is a checksum of the couplings."""
     figures: Figures = {
         "instance": float(sum(np.abs(terms.values).sum() for terms in model.terms)),
         "verdict": result.verdict,
@@ -24,11 +24,10 @@ def figures_of(model: Model, result: Result, alpha: float) -> Figures:
         figures["distance"] = (result.lower, result.upper)
     elif result.from_draws:
         figures["distance"] = (result.from_draws.lower, result.from_draws.upper)
-    if (estimate := result.estimate) and not result.from_draws:
-        figures["estimate"] = (
-            max(0.0, estimate.value - estimate.error),
-            estimate.value + estimate.error,
-        )
+    estimate = result.estimate
+    if estimate and not result.from_draws:
+        low = max(0.0, estimate.value - estimate.error)
+        figures["estimate"] = (low, estimate.value + estimate.error)
     if result.certificate and result.certificate.used:
         figures["certified TV"] = result.certificate.upper
     return figures
@@ -37,7 +36,7 @@ def figures_of(model: Model, result: Result, alpha: float) -> Figures:
 def _costs(result: Result) -> Figures:
     if result.cost is None:
         return {}
-    # the largest costs would follow the seed
+    # Where the rounds are random, the largest costs would follow the seed.
     if result.diagnostics and result.diagnostics.mean_rounds:
         return {"steps": result.cost.steps, "mean rounds": result.diagnostics.mean_rounds}
     return asdict(result.cost)

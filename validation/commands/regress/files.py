@@ -3,24 +3,27 @@
 from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from sampler.algorithm import Metric
 from sampler.runtime.limits import InputError
 from validation.commands.regress.figures import figures_of
 from validation.commands.regress.records import Measured
 from validation.commands.sweep.grid import read_cells
-from validation.commands.sweep.records import Cell
+from validation.commands.sweep.records import Cell, Graph
 from validation.commands.sweep.worker import judged_once
 from validation.samplers import algorithm_named
 from validation.text import pairs
 from validation.verdicts.results import Result
 
-# the figures that follow no random choice
+# These figures are kept even where the parameters were chosen at random.
 STEADY = ("instance", "verdict", "mean of H", "estimate", "distance")
 
 
 @dataclass(frozen=True, eq=False)
 class FileCase:
+    """Unless it `explains`, a user's sampler that fails gets no diagnosis."""
+
     name: str
     cell: Cell
     explains: bool = True
@@ -43,6 +46,13 @@ class FileCase:
         return Measured(figures, _notes(result))
 
 
+class Suite(NamedTuple):
+    """`alpha` is for all the cases together."""
+
+    cases: list[FileCase]
+    alpha: float
+
+
 def _follows_the_seed(cell: Cell, result: Result) -> bool:
     """A search by draws picks among near ties by chance, and coupled chains meet at random times."""
     if result.certificate and result.certificate.used:
@@ -55,25 +65,31 @@ def _notes(result: Result) -> tuple[str, ...]:
         return (f"It is inconclusive, so only its other figures guard it. {result.reasons[0]}",)
     if result.causes:
         return tuple(f"Likely cause: {cause}" for cause in result.diagnosis)
-    return result.seen or (result.reasons[:1] if result.verdict == "fail" else ())
+    if result.seen:
+        return result.seen
+    return result.reasons[:1] if result.verdict == "fail" else ()
 
 
-def cases_in(path: Path, explains: bool = True) -> tuple[list[FileCase], float]:
-    """With the suite's own alpha. A name has the run's settings only where two cases differ in nothing else."""
+def cases_in(path: Path, explains: bool = True) -> Suite:
     cells = read_cells(path)
+    names = _names(cells)
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise InputError(
+                f"{path}: two cases would both be called {name!r}; give one of them another name"
+            )
+    cases = [FileCase(name, cell, explains) for name, cell in zip(names, cells, strict=True)]
+    return Suite(cases, cells[0].suite_alpha)
+
+
+def _names(cells: list[Cell]) -> list[str]:
+    """A name has the run's settings only where two cases differ in nothing else."""
     plain = [f"{_model_name(cell)}/{cell.sampler_name}" for cell in cells]
     times = Counter(plain)
-    names = [
+    return [
         name if times[name] == 1 else f"{name} {_settings(cell)}"
         for name, cell in zip(plain, cells, strict=True)
     ]
-    if twice := [name for name, count in Counter(names).items() if count > 1]:
-        raise InputError(
-            f"{path}: two cases would both be called {twice[0]!r}; give one of them another name"
-        )
-    return [FileCase(name, cell, explains) for name, cell in zip(names, cells, strict=True)], cells[
-        0
-    ].suite_alpha
 
 
 def _model_name(cell: Cell) -> str:
@@ -81,26 +97,32 @@ def _model_name(cell: Cell) -> str:
     if cell.model_name:
         return cell.model_name
     if cell.instance:
-        return (
-            cell.instance.name if cell.scale == 1 else f"{cell.instance.name},scale={cell.scale:g}"
-        )
-    if not (graph := cell.graph):
-        words = [
-            f"n={cell.n}",
-            *(f"beta_{order}={beta:.6g}" for order, beta in cell.mixture.items()),
-        ]
+        name = cell.instance.name
+        return name if cell.scale == 1 else f"{name},scale={cell.scale:g}"
+
+    if cell.graph:
+        beta = cell.inverse_temperature
+        words = [_graph_name(cell.graph, cell.n), cell.graph.couplings, f"beta={beta:.6g}"]
     else:
-        shape = f"n={cell.n},degree={graph.degree},order={graph.order}"
-        if graph.lattice:
-            shape = f"{graph.lattice},periodic" if graph.periodic else graph.lattice
-        words = [shape, graph.couplings, f"beta={cell.inverse_temperature:.6g}"]
-    others = {"field": cell.field, "disorder_seed": cell.disorder_seed}
-    return ",".join([*words, *(f"{name}={value:.12g}" for name, value in others.items() if value)])
+        words = [f"n={cell.n}"]
+        words += [f"beta_{order}={beta:.6g}" for order, beta in cell.mixture.items()]
+    if cell.field:
+        words.append(f"field={cell.field:.12g}")
+    if cell.disorder_seed:
+        words.append(f"disorder_seed={cell.disorder_seed:.12g}")
+    return ",".join(words)
+
+
+def _graph_name(graph: Graph, n: int) -> str:
+    if not graph.lattice:
+        return f"n={n},degree={graph.degree},order={graph.order}"
+    return f"{graph.lattice},periodic" if graph.periodic else graph.lattice
 
 
 def _settings(cell: Cell) -> str:
-    given = {"epsilon": cell.epsilon, "draws": cell.draws, **vars(cell.form), "tune": cell.tune}
-    given |= {"max_work": cell.max_work, **cell.overrides}
-    return pairs(
-        {name: value for name, value in given.items() if value is not None and value is not False}
-    )
+    settings = {"epsilon": cell.epsilon, "draws": cell.draws, **vars(cell.form), "tune": cell.tune}
+    settings |= {"max_work": cell.max_work, **cell.overrides}
+    given = {
+        name: value for name, value in settings.items() if value is not None and value is not False
+    }
+    return pairs(given)

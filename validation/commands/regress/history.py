@@ -6,6 +6,7 @@ import time
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from sampler.runtime.limits import InputError
 from validation.commands.regress.records import Case, CaseOutcome, StoredRun
@@ -16,6 +17,12 @@ VERSION = 1
 MOST_SHOWN = 100
 
 
+class Commit(NamedTuple):
+    name: str
+    time: int
+
+
+# These three are the part of pytest-benchmark's JSON that is read.
 @dataclass(frozen=True)
 class _Statistics:
     median: float
@@ -32,26 +39,29 @@ class _Timings:
     benchmarks: list[_Benchmark]
 
 
-def current_commit(folder: Path) -> tuple[str, int]:
+def current_commit(folder: Path) -> Commit:
     """The hash, marked if tracked files have changed, and its time. Outside git, "unversioned" and now."""
     try:
-        commit, moment = _git(folder, "log", "-1", "--no-show-signature", "--format=%H %ct").split()
-        if _git(folder, "status", "--porcelain", "--untracked-files=no"):
-            return f"{commit}-dirty", int(time.time())
+        name, moment = _git(folder, "log", "-1", "--no-show-signature", "--format=%H %ct").split()
+        is_dirty = _git(folder, "status", "--porcelain", "--untracked-files=no")
     except (OSError, ValueError, subprocess.SubprocessError):
-        return "unversioned", int(time.time())
-    return commit, int(moment)
+        return Commit("unversioned", int(time.time()))
+    if is_dirty:
+        return Commit(f"{name}-dirty", int(time.time()))
+    return Commit(name, int(moment))
 
 
 def store_run(
     folder: Path,
-    commit: tuple[str, int],
+    commit: Commit,
     cases: Mapping[str, Case],
     outcomes: list[CaseOutcome],
     benchmarks: dict[str, float],
 ) -> None:
     """The file holds the totals that are plotted, and every case's figures beside them."""
-    run = StoredRun(*commit, {}, {}, {}, {}, benchmarks)
+    run = StoredRun(
+        commit.name, commit.time, tv={}, w2={}, rounds={}, seconds={}, benchmarks=benchmarks
+    )
     for outcome in outcomes:
         if outcome.figures:
             _add(run, cases[outcome.name], outcome)
@@ -68,16 +78,20 @@ def _add(run: StoredRun, case: Case, outcome: CaseOutcome) -> None:
     figures = outcome.figures
     sampler = case.sampler
     run.seconds[sampler] = run.seconds.get(sampler, 0.0) + outcome.seconds
-    if isinstance(count := figures.get("rounds", figures.get("mean rounds")), int | float):
-        run.rounds[sampler] = run.rounds.get(sampler, 0.0) + count
+    rounds = figures.get("rounds", figures.get("mean rounds"))
+    if isinstance(rounds, int | float):
+        run.rounds[sampler] = run.rounds.get(sampler, 0.0) + rounds
 
     bound = figures.get("certified TV")
-    interval = figures.get("distance", figures.get("estimate") if case.metric == "tv" else None)
+    interval = figures.get("distance")
+    if interval is None and case.metric == "tv":
+        interval = figures.get("estimate")
     if isinstance(bound, float):
         run.tv[sampler] = max(bound, run.tv.get(sampler, 0.0))
     elif isinstance(interval, tuple):
         worst = run.w2 if case.metric == "w2" else run.uncertified_tv
-        worst[sampler] = max(interval[1], worst.get(sampler, 0.0))
+        _, upper = interval
+        worst[sampler] = max(upper, worst.get(sampler, 0.0))
 
 
 def stored_runs(folder: Path) -> tuple[tuple[StoredRun, ...], list[str]]:
@@ -92,7 +106,8 @@ def stored_runs(folder: Path) -> tuple[tuple[StoredRun, ...], list[str]]:
                 runs.append(record_from(StoredRun, document))
         except InputError as error:
             notes.append(f"Left out of the history: {error}")
-    return tuple(sorted(runs, key=lambda run: run.committed_at)[-MOST_SHOWN:]), notes
+    runs.sort(key=lambda run: run.committed_at)
+    return tuple(runs[-MOST_SHOWN:]), notes
 
 
 def read_timings(path: Path) -> tuple[dict[str, float], list[str]]:
@@ -102,10 +117,8 @@ def read_timings(path: Path) -> tuple[dict[str, float], list[str]]:
             timings = record_from(_Timings, json_object(decode(data)))
     except InputError as error:
         return {}, [f"No timings: {error}"]
-    return {
-        benchmark.name.removeprefix("test_"): benchmark.stats.median
-        for benchmark in timings.benchmarks
-    }, []
+    medians = {each.name.removeprefix("test_"): each.stats.median for each in timings.benchmarks}
+    return medians, []
 
 
 def _git(folder: Path, *arguments: str) -> str:

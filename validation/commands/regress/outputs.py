@@ -12,8 +12,11 @@ from sampler.runtime.cost import Meter
 from validation.verdicts.truth.known import Truth
 
 CHAINS = 64
-SETTLED = 1e-9  # the target in TV of runs that stand for exact draws
-PROPOSAL, NEARLY = 0.7, 0.98  # factors on H
+# Runs that stand for exact draws have this target in TV.
+SETTLED = 1e-9
+# The weighted draws, and those with log-probabilities, come from H times these factors.
+PROPOSAL = 0.7
+NEARLY = 0.98
 
 
 def sweep(model: Model, states: Spins, rng: np.random.Generator) -> Spins:
@@ -21,6 +24,7 @@ def sweep(model: Model, states: Spins, rng: np.random.Generator) -> Spins:
 
 
 def chains(model: Model, draws: int, rng: np.random.Generator) -> Spins:
+    """Of shape (chains, draws of each, n)."""
     states = [_settled(model, CHAINS, rng)]
     while len(states) < max(2, draws // CHAINS):
         states.append(sweep(model, states[-1], rng))
@@ -41,7 +45,8 @@ def with_log_prob(model: Model, draws: int, rng: np.random.Generator) -> dict[st
 
 def tempered(model: Model, draws: int, rng: np.random.Generator) -> Spins:
     """The reference run's own draws, from another seed than that of the run which judges them."""
-    return Truth(model, seed=int(rng.integers(2**32))).runs.replicas.draws(draws, rng)
+    truth = Truth(model, seed=int(rng.integers(2**32)))
+    return truth.runs.replicas.draws(draws, rng)
 
 
 def _settled(model: Model, draws: int, rng: np.random.Generator) -> Spins:

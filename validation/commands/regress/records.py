@@ -9,7 +9,7 @@ from validation.record import Record
 Status = Literal[
     "regressed", "crashed", "vanished", "too noisy", "changed", "new", "improved", "unchanged"
 ]
-# a count, an exact number, a confidence interval, or a word
+# A figure is a count, an exact number, a confidence interval, or a word.
 Value = int | float | tuple[float, float] | str
 Figures = dict[str, Value]
 
@@ -75,7 +75,8 @@ class StoredRun:
 
     @property
     def short_commit(self) -> str:
-        return self.commit[:7] + "+" * self.commit.endswith("-dirty")
+        short = self.commit[:7]
+        return f"{short}+" if self.commit.endswith("-dirty") else short
 
 
 @dataclass(frozen=True, kw_only=True)

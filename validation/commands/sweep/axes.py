@@ -1,26 +1,41 @@
 """Reading the lists and tables of a sweep file."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from sampler.runtime.limits import InputError
+from sampler.runtime.limits import InputError, require_number
 from validation.samplers import unknown
+
+MOST_CELLS = 1_000_000
 
 
 def axis(
     settings: dict[str, Any],
     key: str,
-    default: list[Any] | None,
-    check: Callable[[str, Any], None] = lambda *_: None,
+    default: Sequence[Any] = (),
+    check: Callable[[str, Any], None] | None = None,
 ) -> list[Any]:
+    """The values that the file gives for `key`: one, or a list. Each must pass `check(key, value)`."""
     if key not in settings:
-        return default or []
-    values = settings[key] if isinstance(settings[key], list) else [settings[key]]
+        return list(default)
+    given = settings[key]
+    values = list(given) if isinstance(given, list) else [given]
     if not values:
         raise InputError(f"{key} is an empty list, which would leave no cells")
-    for value in values:
-        check(key, value)
-    return list(values)
+    if check:
+        for value in values:
+            check(key, value)
+    return values
+
+
+def require_factor(key: str, value: Any) -> None:
+    """A beta, or a scale on the betas."""
+    require_number(key, value, 0, 1e50)
+
+
+def require_few(cells: int) -> None:
+    if cells > MOST_CELLS:
+        raise InputError(f"the grid has up to {cells:,} cells, and the limit is {MOST_CELLS:,}")
 
 
 def require_keys(table: dict[str, Any], known: tuple[str, ...]) -> None:

@@ -16,14 +16,15 @@ from typing import Any
 import psutil
 
 from sampler.runtime.limits import InputError
-from validation.commands.sweep.records import Cell
-from validation.commands.sweep.worker import Answer, failed, run_cell
+from validation.commands.sweep.records import Answer, Cell
+from validation.commands.sweep.worker import failed, run_cell
 
 Answers = Generator[tuple[str, Answer], None, None]
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 CONNECT_SECONDS = 30
-IN_FLIGHT = 4096  # tasks that a cluster is given ahead of time
+# A cluster is given this many tasks ahead of time.
+IN_FLIGHT = 4096
 DIED = "its worker died, perhaps for want of memory"
 
 
@@ -38,9 +39,12 @@ class _Waiting:
         self._own: dict[int, deque[str]] = {}
 
     def next_for(self, worker: int) -> str | None:
-        if not self._own.get(worker):
-            self._own[worker] = next(self._untouched, deque()) or max(self._own.values(), key=len)
-        return self._own[worker].popleft() if self._own[worker] else None
+        """A worker that has finished its instance takes a new one. If there is none, it joins the longest queue."""
+        queue = self._own.get(worker)
+        if not queue:
+            queue = next(self._untouched, None) or max(self._own.values(), key=len)
+            self._own[worker] = queue
+        return queue.popleft() if queue else None
 
 
 def on_processes(cells: Mapping[str, Cell], code: str, jobs: int) -> Answers:
@@ -56,13 +60,15 @@ def on_processes(cells: Mapping[str, Cell], code: str, jobs: int) -> Answers:
         )
 
     def start_next(slot: int) -> None:
-        if key := waiting.next_for(slot):
-            try:
-                future = pools[slot].submit(run_cell, cells[key], code)
-            except BrokenExecutor:
-                pools[slot] = new_pool()
-                future = pools[slot].submit(run_cell, cells[key], code)
-            running[future] = key, slot
+        key = waiting.next_for(slot)
+        if key is None:
+            return
+        try:
+            future = pools[slot].submit(run_cell, cells[key], code)
+        except BrokenExecutor:
+            pools[slot] = new_pool()
+            future = pools[slot].submit(run_cell, cells[key], code)
+        running[future] = key, slot
 
     try:
         for slot in range(min(jobs, len(cells))):
@@ -73,7 +79,8 @@ def on_processes(cells: Mapping[str, Cell], code: str, jobs: int) -> Answers:
                 key, slot = running.pop(future)
                 error = future.exception()
                 start_next(slot)
-                yield key, failed(_cause(error)) if error else future.result()
+                answer = failed(_cause(error)) if error else future.result()
+                yield key, answer
     finally:
         for pool in pools:
             pool.shutdown(kill_workers=True)
@@ -102,33 +109,39 @@ def on_cluster(cells: Mapping[str, Cell], code: str, address: str) -> Answers:
 
         submit(IN_FLIGHT)
         for future in ended:
-            try:
-                answer = future.result()
-            except distributed.KilledWorker:
-                answer = failed(DIED)
-            except Exception as error:
-                if future.status != "error" or isinstance(error, CancelledError):
-                    raise InputError(
-                        f"lost the Dask scheduler at {address}, or it dropped the cells: is it running, with the same "
-                        "pspin installed? The cells that ended are saved, and the same command goes on from them"
-                    ) from error
-                answer = failed(_cause(error))
+            answer = _cluster_answer(future, address)
             yield keys.pop(future.key), answer
             future.release()
             submit(1)
 
 
+def _cluster_answer(future: Any, address: str) -> Answer:
+    """An error in the task or its worker is that cell's answer. One in the scheduler ends the sweep."""
+    try:
+        answer: Answer = future.result()
+    except import_module("distributed").KilledWorker:
+        return failed(DIED)
+    except Exception as error:
+        if future.status != "error" or isinstance(error, CancelledError):
+            raise InputError(
+                f"lost the Dask scheduler at {address}, or it dropped the cells: is it running, with the same "
+                "pspin installed? The cells that ended are saved, and the same command goes on from them"
+            ) from error
+        return failed(_cause(error))
+    return answer
+
+
 def _cause(error: BaseException) -> str:
     """Only a kill from outside points to memory."""
-    said = " ".join(str(error).split())
-    if isinstance(error, BrokenExecutor) and (
-        code := re.search(r"exit codes of the workers are \{(.*?)\}", said)
-    ):
-        return DIED if "SIGKILL" in code[1] else f"its worker died, by {code[1]}"
-    inner = str(error.__cause__ or "").strip().strip("\"'").strip().splitlines()[-1:]
-    return (
-        f"its worker could not run it: {inner[0] if inner else f'{type(error).__name__}: {said}'}"
-    )
+    message = " ".join(str(error).split())
+    exit_codes = re.search(r"exit codes of the workers are \{(.*?)\}", message)
+    if exit_codes and isinstance(error, BrokenExecutor):
+        return DIED if "SIGKILL" in exit_codes[1] else f"its worker died, by {exit_codes[1]}"
+
+    # The worker's own traceback comes as the cause, in quotes, and its last line names the error.
+    traceback = str(error.__cause__ or "").strip().strip("\"'").strip()
+    last_line = traceback.splitlines()[-1] if traceback else f"{type(error).__name__}: {message}"
+    return f"its worker could not run it: {last_line}"
 
 
 def _follow_parent(parent: int) -> None:
@@ -137,7 +150,7 @@ def _follow_parent(parent: int) -> None:
     os.dup2(2, 1)  # a user's function may print
 
     def watch() -> None:
-        # Windows never gives an orphan another parent, so the parent itself is asked
+        # Windows never gives an orphan another parent, so the parent itself is asked.
         with suppress(psutil.Error):
             process = psutil.Process(parent)
             while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:

@@ -42,60 +42,68 @@ class Entry:
 def entry_of(given: Any, folder: Path) -> Entry:
     table = given if isinstance(given, dict) else {"sampler": given}
     require_keys(table, (*OWN_KEYS, *RUN_KEYS))
-    named = [table[key] for key in ("sampler", "program") if key in table]
-    if (
-        len(named) != 1
-        or not isinstance(named[0], str)
-        or not isinstance(table.get("name", ""), str)
-    ):
+    if not _is_well_named(table):
         raise InputError(
             "each of samplers is a name or FILE.py:FUNCTION, or a table such as {name = 'mine', program = './mine'}; "
             f"got {given!r}"
         )
-    (sampler,) = named
     name = table.get("name") or None
     settings = {key: table[key] for key in RUN_KEYS if key in table}
     listed = _listed_files(table.get("files", []), folder)
 
     if "program" in table:
-        program = Program(
-            sampler,
-            name,
-            table.get("timeout", DEFAULT_TIMEOUT),
-            folder.resolve(),
-            table.get("columns"),
-        )
+        timeout = table.get("timeout", DEFAULT_TIMEOUT)
+        program = Program(table["program"], name, timeout, folder.resolve(), table.get("columns"))
+        companions = _companions(files_of_program(program) | listed)
         return Entry(
-            sampler, name, None, program, _companions(files_of_program(program) | listed), settings
+            program.command, name, program=program, companions=companions, settings=settings
         )
-    if own := [key for key in ("timeout", "columns") if key in table]:
-        raise InputError(f"{own[0]} is for a program")
+
+    for key in ("timeout", "columns"):
+        if key in table:
+            raise InputError(f"{key} is for a program")
+    sampler = table["sampler"]
     if names_function(sampler):
         path = function_file(str(folder / sampler))
         others = (files_of_scripts([path]) | listed) - {path}
-        return Entry(sampler, name, attach(sampler, path), None, _companions(others), settings)
-    algorithm_named(sampler)
+        function = attach(sampler, path)
+        return Entry(sampler, name, function, companions=_companions(others), settings=settings)
+
+    algorithm_named(sampler)  # refuses a name that is none of ours
     return Entry(sampler, name, settings=settings)
 
 
+def _is_well_named(table: dict[str, Any]) -> bool:
+    """It needs a sampler or a program, and not both. That, and any name, must be text."""
+    named = [table[key] for key in ("sampler", "program") if key in table]
+    words = [*named, table.get("name", "")]
+    return len(named) == 1 and all(isinstance(word, str) for word in words)
+
+
 def _listed_files(patterns: Any, folder: Path) -> set[Path]:
-    if not isinstance(patterns, list) or not all(
-        isinstance(each, str) and each for each in patterns
-    ):
+    are_words = isinstance(patterns, list) and all(isinstance(each, str) for each in patterns)
+    if not are_words or "" in patterns:
         raise InputError(
             f"files is a list of names or patterns, such as ['src/*.c']; got {patterns!r}"
         )
     found: set[Path] = set()
     for pattern in patterns:
-        start = Path(Path(pattern).anchor) if Path(pattern).is_absolute() else folder
-        matches = list(start.glob(pattern.removeprefix(Path(pattern).anchor)))
-        inside = [
-            path for match in matches for path in (match, *match.rglob("*")) if path.is_file()
-        ]
-        if not inside:
+        matches = _files_matching(pattern, folder)
+        if not matches:
             raise InputError(f"files: nothing matches {pattern!r}")
-        found.update(path.resolve() for path in inside)
+        found |= matches
     return found
+
+
+def _files_matching(pattern: str, folder: Path) -> set[Path]:
+    """A folder that matches stands for every file under it."""
+    # `glob` takes no absolute pattern, so such a one is matched from its root.
+    root = Path(pattern).anchor
+    start = Path(root) if Path(pattern).is_absolute() else folder
+    paths = []
+    for match in start.glob(pattern.removeprefix(root)):
+        paths += [match, *match.rglob("*")]
+    return {path.resolve() for path in paths if path.is_file()}
 
 
 def _companions(files: set[Path]) -> Companions | None:

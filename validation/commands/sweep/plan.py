@@ -4,8 +4,9 @@ import json
 import math
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from importlib import import_module
+from typing import NamedTuple
 
 from sampler.build import stand_in
 from sampler.model import Model
@@ -14,12 +15,16 @@ from validation.commands.check.run import configured_for
 from validation.commands.forecast import Forecast, slowness
 from validation.commands.sweep.records import Cell
 from validation.commands.sweep.worker import model_of
+from validation.text import significant
 from validation.verdicts.truth.known import RISK_SHARE, judging_bytes
 
-START_SECONDS = 1.5  # of a worker
+# What a worker takes before its first cell.
+START_SECONDS = 1.5
 PROCESS_BYTES = 3 * 10**8
-ELIMINATION_BYTES = 10**9  # a guess; a worker plans its own, and does without if that would not fit
-CLUSTER_BYTES = 2**43  # we cannot see a worker's memory, but none has more
+# This is a guess. A worker plans its own elimination, and does without if that would not fit.
+ELIMINATION_BYTES = 10**9
+# We cannot see the memory of a cluster's workers, but none has more than this.
+CLUSTER_BYTES = 2**43
 
 
 @dataclass(frozen=True)
@@ -34,47 +39,69 @@ class Plan:
     refused: dict[str, str]
 
 
+class _Seconds(NamedTuple):
+    """For a cell's ground truth, and for the rest of it."""
+
+    truth: float
+    verdict: float
+
+
+@dataclass
+class _Group:
+    """The cells that share one ground truth, with the seconds of each beyond it."""
+
+    truth_seconds: float = 0.0
+    cell_seconds: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def seconds(self) -> float:
+        return self.truth_seconds + sum(self.cell_seconds.values())
+
+
 def plan_of(cells: Mapping[str, Cell], jobs: int | None, on_cluster: bool) -> Plan:
     room = CLUSTER_BYTES if on_cluster else available_memory()
-    sizes = {key: cell_bytes(cell) for key, cell in cells.items()}
-    too_large = {
-        key: _lack_of_memory(size, room, on_cluster) for key, size in sizes.items() if size > room
-    }
-    fitting = {key: cell for key, cell in cells.items() if key not in too_large}
-
-    by_truth: dict[str, dict[str, float]] = defaultdict(dict)
-    truth_seconds: dict[str, float] = defaultdict(float)
     forecasts = _Forecasts()
+    groups: dict[str, _Group] = defaultdict(_Group)
+    too_large = {}
     refused = {}
-    for key, cell in fitting.items():
-        truth = cell.truth_identity()
+    largest = 1
+    for key, cell in cells.items():
+        size = cell_bytes(cell)
+        if size > room:
+            too_large[key] = _lack_of_memory(size, room, on_cluster)
+            continue
+        largest = max(largest, size)
+        group = groups[cell.truth_identity()]
         try:
-            truth_seconds[truth], by_truth[truth][key] = forecasts.seconds(cell)
+            group.truth_seconds, group.cell_seconds[key] = forecasts.seconds(cell)
         except InputError as error:
-            by_truth[truth][key] = 0.0
+            group.cell_seconds[key] = 0.0
             refused[key] = str(error)
-    totals = {truth: truth_seconds[truth] + sum(own.values()) for truth, own in by_truth.items()}
-    in_order = sorted(by_truth, key=lambda truth: totals[truth] / len(by_truth[truth]))
-    keys = [
-        key
-        for truth in in_order
-        for key in sorted(by_truth[truth], key=by_truth[truth].__getitem__)
-    ]
 
-    largest = max((sizes[key] for key in keys), default=1)
-    workers = (
-        1
-        if on_cluster
-        else min(len(keys), jobs or min(import_module("loky").cpu_count(), room // largest))
-    )
+    keys = _cheapest_first(list(groups.values()))
+    workers = 1 if on_cluster else min(len(keys), jobs or _default_jobs(room, largest))
+    seconds = sum(group.seconds for group in groups.values()) + workers * START_SECONDS
     return Plan(
         cells={key: cells[key] for key in keys},
-        seconds=float(f"{slowness() * (sum(totals.values()) + workers * START_SECONDS):.3g}"),
+        seconds=significant(slowness() * seconds, 3),
         workers=workers,
         peak_bytes=workers * largest,
         too_large=too_large,
         refused=refused,
     )
+
+
+def _cheapest_first(groups: list[_Group]) -> list[str]:
+    """The groups by their mean seconds for a cell, and within each group the cells by their own."""
+    keys = []
+    for group in sorted(groups, key=lambda group: group.seconds / len(group.cell_seconds)):
+        keys += sorted(group.cell_seconds, key=group.cell_seconds.__getitem__)
+    return keys
+
+
+def _default_jobs(room: int, bytes_each: int) -> int:
+    cores: int = import_module("loky").cpu_count()
+    return min(cores, room // bytes_each)
 
 
 def cell_bytes(cell: Cell) -> int:
@@ -85,13 +112,9 @@ def cell_bytes(cell: Cell) -> int:
         coefficients = 500 * cell.n * (cell.graph.degree or 6)
     else:
         coefficients = sum(60 * order * math.comb(cell.n, order) for order in cell.mixture)
-    tables = ELIMINATION_BYTES if (cell.graph or cell.instance) and cell.n > 100 else 0
-    return (
-        PROCESS_BYTES
-        + coefficients
-        + tables
-        + judging_bytes(cell.n, cell.draws or min(500_000, 2**27 // cell.n))
-    )
+    tables = ELIMINATION_BYTES if not cell.is_dense and cell.n > 100 else 0
+    draws = cell.draws or min(500_000, 2**27 // cell.n)
+    return PROCESS_BYTES + coefficients + tables + judging_bytes(cell.n, draws)
 
 
 def _lack_of_memory(size: int, room: int, on_cluster: bool) -> str:
@@ -105,23 +128,20 @@ class _Forecasts:
     def __init__(self) -> None:
         self._model_key = ""
         self._forecast: Forecast | None = None
-        self._known: dict[str, tuple[float, float]] = {}
+        self._known: dict[str, _Seconds] = {}
 
-    def seconds(self, cell: Cell) -> tuple[float, float]:
-        """For its ground truth, and for the rest."""
+    def seconds(self, cell: Cell) -> _Seconds:
         cell = replace(cell, disorder_seed=0)
-        if cell.identity() not in self._known:
+        identity = cell.identity()
+        if identity not in self._known:
             forecast = self._forecast_for(cell)
-            run = (
-                configured_for(cell.sampler, forecast.model, cell.epsilon, cell.overrides)
-                if cell.is_ours
-                else None
+            run = None
+            if cell.is_ours:
+                run = configured_for(cell.sampler, forecast.model, cell.epsilon, cell.overrides)
+            self._known[identity] = _Seconds(
+                truth=forecast.truth(), verdict=forecast.verdict(run, cell.draws, cell.tune)
             )
-            self._known[cell.identity()] = (
-                forecast.truth(),
-                forecast.verdict(run, cell.draws, cell.tune),
-            )
-        return self._known[cell.identity()]
+        return self._known[identity]
 
     def _forecast_for(self, cell: Cell) -> Forecast:
         key = json.dumps(cell.model_meaning)
@@ -132,8 +152,7 @@ class _Forecasts:
 
 
 def _sized(cell: Cell) -> Model:
-    return (
-        model_of(cell)[0]
-        if cell.instance or cell.graph
-        else stand_in(cell.n, cell.mixture, cell.field)
-    )
+    """A model with the sizes of the cell's own."""
+    if cell.is_dense:
+        return stand_in(cell.n, cell.mixture, cell.field)
+    return model_of(cell).model

@@ -4,15 +4,19 @@ import hashlib
 import json
 from dataclasses import astuple, dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
+from validation.defaults import DEFAULT_ALPHA
 from validation.formats.programs import Program
 from validation.record import Record
-from validation.verdicts.claim import DEFAULT_ALPHA
+from validation.text import significant
 from validation.verdicts.outside import PLAIN, Form
-from validation.verdicts.results import EXIT_CODES
+from validation.verdicts.results import EXIT_CODES, Verdict
 
 Axes = dict[str, int | float | str | None]
+
+# A scaled beta keeps this many digits, so that 0.1 at a scale of 3 is the same cell as 0.3.
+DIGITS = 14
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,42 +89,46 @@ class Cell:
         return not (self.function or self.program)
 
     @property
+    def is_dense(self) -> bool:
+        return not (self.instance or self.graph)
+
+    @property
     def mixture(self) -> dict[int, float]:
-        return {
-            order: float(f"{self.scale * beta:.14g}")
-            for order, beta in sorted(self.betas.items())
-            if self.scale * beta
-        }
+        scaled = {order: self.scale * beta for order, beta in sorted(self.betas.items())}
+        return {order: significant(beta, DIGITS) for order, beta in scaled.items() if beta}
 
     @property
     def inverse_temperature(self) -> float:
-        return float(f"{self.scale * (self.graph.inverse_temperature if self.graph else 1):.14g}")
+        unscaled = self.graph.inverse_temperature if self.graph else 1
+        return significant(self.scale * unscaled, DIGITS)
 
     @property
     def model_meaning(self) -> list[Any]:
         if self.instance:
             return [self.instance.digest, self.instance.options, self.scale]
-        graph = (
-            astuple(replace(self.graph, inverse_temperature=self.inverse_temperature))
-            if self.graph
-            else ()
-        )
-        return [self.n, self.mixture, self.field, self.disorder_seed, *graph]
+        meaning: list[Any] = [self.n, self.mixture, self.field, self.disorder_seed]
+        if self.graph:
+            meaning += astuple(replace(self.graph, inverse_temperature=self.inverse_temperature))
+        return meaning
 
     def truth_identity(self) -> str:
         """Cells that have the same one share their ground truth, whose seed comes from this alone."""
         return json.dumps([self.model_meaning, self.alpha, self.seed], sort_keys=True)
 
     def identity(self) -> str:
-        """What the cell means, however the file spelled it. Its seed comes from this alone."""
-        model = self.model_meaning
+        """What the cell means, however the file spelled it.
+
+        Its seed comes from this text alone, so any change to the text changes the cell's draws.
+        """
+
         overrides = {
             name: value if isinstance(value, str) else float(value)
             for name, value in self.overrides.items()
         }
+        # A function counts by its own name, whatever its file is called.
         sampler = self.sampler if self.program else self.sampler.rpartition(":")[2]
-        meaning: list[Any] = [model, sampler, overrides, self.epsilon, self.draws]
-        meaning += [self.alpha, self.seed]
+        meaning: list[Any] = [self.model_meaning, sampler, overrides]
+        meaning += [self.epsilon, self.draws, self.alpha, self.seed]
         if self.tune:
             meaning.append("tuned")
         if self.form != PLAIN:
@@ -130,12 +138,11 @@ class Cell:
         return json.dumps(meaning, sort_keys=True)
 
     def key(self, code: str) -> str:
+        """The name under which it is saved. It covers the `code` and the user's files too, which its seed does not."""
         files = [each.digest for each in (self.function, self.companions) if each]
-        return hashlib.sha256(
-            json.dumps(
-                [self.identity(), code, self.alias, files, self.program and self.program.columns]
-            ).encode()
-        ).hexdigest()[:32]
+        columns = self.program.columns if self.program else None
+        text = json.dumps([self.identity(), code, self.alias, files, columns])
+        return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -169,6 +176,13 @@ class Found:
     estimate: float | None = None
     estimate_error: float | None = None
     runs_as: str | None = None
+
+
+class Answer(NamedTuple):
+    """What a worker sends back. `result_json` is the whole result, of which `found` is the table's part."""
+
+    found: Found
+    result_json: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -219,25 +233,21 @@ class SweepReport(Record):
     strict: bool = False
 
     @property
-    def worst_verdict(self) -> str | None:
+    def worst_verdict(self) -> Verdict | Literal["error"] | None:
         """It is "error" if a cell could not run."""
         if self.errors or self.too_large or self.refused:
             return "error"
-        return next(
-            (
-                verdict
-                for verdict in EXIT_CODES
-                if any(row.found.verdict == verdict for row in self.rows)
-            ),
-            None,
-        )
+        verdicts = {row.found.verdict for row in self.rows}
+        for verdict in EXIT_CODES:  # worst first
+            if verdict in verdicts:
+                return verdict
+        return None
 
     @property
     def exit_code(self) -> int:
-        if not self.strict:
-            return int(self.worst_verdict == "error")
-        if self.worst_verdict == "error":
-            return 2
-        return next(
-            (code for verdict, code in EXIT_CODES.items() if verdict == self.worst_verdict), 0
-        )
+        worst = self.worst_verdict
+        if worst == "error":
+            return 2 if self.strict else 1
+        if worst is None or not self.strict:
+            return 0
+        return EXIT_CODES[worst]

@@ -18,9 +18,11 @@ from validation.progress import LOG, Tracker
 from validation.record import command_line
 from validation.text import counted
 
-MOST_NAMED = 10  # of the cells that cannot run
-FEW_CELLS = 200  # in a larger sweep, the table and the log may lag behind
-LAG = 30  # times what it takes to write the table
+# The log names this many of the cells that cannot run.
+MOST_NAMED = 10
+# With more cells than this, the table and the log may lag behind, by LAG times what it takes to write the table.
+FEW_CELLS = 200
+LAG = 30
 
 
 def run_sweep(
@@ -41,16 +43,16 @@ def run_sweep(
     code = code_version()
     cells = {cell.key(code): cell for cell in read_cells(Path(file))}
     require_folder_possible(folder)
+
     table = _Table(folder, cells, recompute)
     reused = len(table.found)
-    plan = plan_of(
-        {key: cell for key, cell in cells.items() if key not in table.found}, jobs, bool(scheduler)
-    )
+    unsaved = {key: cell for key, cell in cells.items() if key not in table.found}
+    plan = plan_of(unsaved, jobs, on_cluster=bool(scheduler))
     if not dry_run:
         _run(plan, table, code, scheduler, track)
 
     errors = sum(each.verdict == "error" for each in table.found.values())
-    first = next(iter(cells.values()))
+    first = next(iter(cells.values()))  # every cell has the same seed and alpha
     return SweepReport(
         kind="sweep",
         command=command_line("sweep", [str(file)], out=out, strict=strict, recompute=recompute),
@@ -79,11 +81,7 @@ class _Table:
 
     def __init__(self, folder: Path, cells: Mapping[str, Cell], recompute: bool) -> None:
         self.folder = folder
-        self.found = {
-            key: saved
-            for key in cells
-            if not recompute and (saved := store.saved_cell(folder, key))
-        }
+        self.found = {} if recompute else store.saved_cells(folder, cells)
         self._cells = cells
         self._varying = varying([axes_of(cell) for cell in cells.values()])
         self._due = 0.0
@@ -105,13 +103,8 @@ class _Table:
         self.found[key] = found
         if len(self._cells) <= FEW_CELLS or time.monotonic() >= self._due:
             self.write()
-            LOG.info(
-                "%s of %s: %s: %s",
-                len(self.found),
-                len(self._cells),
-                self._name(key),
-                found.verdict,
-            )
+            ended = len(self.found)
+            LOG.info("%s of %s: %s: %s", ended, len(self._cells), self._name(key), found.verdict)
 
     def write(self) -> None:
         started = time.monotonic()
@@ -124,18 +117,19 @@ class _Table:
 
 def _run(plan: Plan, table: _Table, code: str, scheduler: str | None, track: Tracker) -> None:
     if plan.too_large and not (plan.cells or table.found):
-        raise InputError(
-            f"no cell can run here; for the first, {next(iter(plan.too_large.values()))}"
-        )
+        first_cause = next(iter(plan.too_large.values()))
+        raise InputError(f"no cell can run here; for the first, {first_cause}")
     if not scheduler:
         require_memory(f"{counted(plan.workers, 'worker')} on the largest cell", plan.peak_bytes)
     make_folder(table.folder / "cells")
     _say_plan(plan, table)
-    table.found |= {key: failed(cause)[0] for key, cause in plan.too_large.items()}
+
+    table.found |= {key: failed(cause).found for key, cause in plan.too_large.items()}
     try:
         if plan.cells:
             _compute(plan, table, code, scheduler, track)
     except BaseException:
+        # The table is brought up to date if it can be, but a failure to do so must not hide the first error.
         with suppress(InputError):
             table.write()
         raise
@@ -159,5 +153,5 @@ def _compute(plan: Plan, table: _Table, code: str, scheduler: str | None, track:
     with track("cells", len(plan.cells)) as advance, closing(answers):
         for key, answer in answers:
             store.save_cell(table.folder, key, plan.cells[key], code, answer)
-            table.add(key, answer[0])
+            table.add(key, answer.found)
             advance(1)

@@ -12,7 +12,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, replace
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
@@ -21,9 +21,8 @@ from sampler.model import Model
 from sampler.runtime.limits import InputError
 from sampler.sparse import lattice_model, regular_model
 from validation.commands.check import drawing
-from validation.commands.check.run import check_prepared, prepare
-from validation.commands.sweep.records import Attachment, Cell, Found, Graph
-from validation.commands.tuning.run import tuned
+from validation.commands.check.run import Prepared, check_prepared, prepare, tuned_if_ours
+from validation.commands.sweep.records import Answer, Attachment, Cell, Found, Graph
 from validation.formats.companions import digest_of
 from validation.formats.draws.rows import Wanted
 from validation.formats.files import reading
@@ -32,15 +31,21 @@ from validation.instance import sides_of
 from validation.record import versions
 from validation.samplers import Configured
 from validation.verdicts.claim import Claim
-from validation.verdicts.outside import OwnSampler, judge_function, planned_draws
+from validation.verdicts.outside import Form, planned_draws
 from validation.verdicts.results import Result
 from validation.verdicts.truth.known import RISK_SHARE, Truth
 
-Answer = tuple[Found, str]  # and the whole result, as JSON
-
-# no cell runs these
+# No cell runs the code in folders of these names.
 PRESENTATION = {"cli", "pspin", "report", "claims", "compare", "regress", "rounds"}
-LARGEST_TINY = 12  # sites
+# Up to this many sites, a cell is too quick to be worth a garbage collection.
+LARGEST_TINY = 12
+
+
+class CellModel(NamedTuple):
+    """For an instance file, `wanted` says how draws from elsewhere are matched to its sites."""
+
+    model: Model
+    wanted: Wanted | None = None
 
 
 @cache
@@ -63,16 +68,19 @@ def run_cell(cell: Cell, code: str) -> Answer:
                 "the worker has another version of pspin, NumPy or goatd than the sweep"
             )
         _use_one_thread()
-        found, result = _judged(cell)
+        answer = _judged(cell)
     except Exception as error:
-        return failed(
-            str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-        )
-    return replace(found, seconds=round(time.perf_counter() - started, 4)), result
+        return failed(cause_of(error))
+    seconds = round(time.perf_counter() - started, 4)
+    return Answer(replace(answer.found, seconds=seconds), answer.result_json)
+
+
+def cause_of(error: Exception) -> str:
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 
 def failed(cause: str) -> Answer:
-    return Found(verdict="error", error=cause), "null"
+    return Answer(Found(verdict="error", error=cause), result_json="null")
 
 
 def _judged(cell: Cell) -> Answer:
@@ -80,11 +88,12 @@ def _judged(cell: Cell) -> Answer:
         _allow_children()
     with _prepared(cell) as (truth, run):
         alpha = truth.alpha_left(cell.alpha, with_couplings=True)
-        result = check_prepared(
-            truth, run, cell.draws, alpha, _seed_of(cell.identity()), True, cell.form
-        )
-    found = _found(result, run.runs_as(truth.model) if isinstance(run, Configured) else None)
-    return found, json.dumps(asdict(replace(result, sampler=cell.sampler_name)), allow_nan=False)
+        seed = _seed_of(cell.identity())
+        result = check_prepared(truth, run, cell.draws, alpha, seed, brief=True, form=cell.form)
+
+    runs_as = run.runs_as(truth.model) if isinstance(run, Configured) else None
+    named = replace(result, sampler=cell.sampler_name)
+    return Answer(_found(result, runs_as), json.dumps(asdict(named), allow_nan=False))
 
 
 def judged_once(cell: Cell, explains: bool) -> tuple[Model, Result]:
@@ -92,68 +101,78 @@ def judged_once(cell: Cell, explains: bool) -> tuple[Model, Result]:
     with _prepared(cell) as (truth, run):
         alpha = truth.alpha_left(cell.alpha, with_couplings=True)
         seed = _seed_of(cell.identity())
+        draws = cell.draws or _planned_draws(truth, run, cell.form, alpha)
         if isinstance(run, Configured):
-            claim = Claim(run.name, run.algorithm.metric, run.epsilon)
-            draws = cell.draws or drawing.planned_draws(
-                truth, claim, run.seconds(truth.model), alpha, 0
+            result = drawing.check_one(truth, run, draws, alpha, seed, brief=True, plant=False)
+        else:
+            result = check_prepared(
+                truth, run, draws, alpha, seed, brief=not explains, form=cell.form
             )
-            return truth.model, drawing.check_one(
-                truth, run, draws, alpha, seed, brief=True, plant=False
-            )
-        sampler, claim = run
-        count = cell.draws
-        if sampler.takes_count and not cell.form.kernel:
-            count = count or planned_draws(truth, claim, cell.form, alpha)
-        return truth.model, judge_function(
-            truth, sampler, claim, count, alpha, seed, not explains, cell.form
-        )
+    return truth.model, result
+
+
+def _planned_draws(truth: Truth, run: Prepared, form: Form, alpha: float) -> int | None:
+    """None for a kernel, and for a program that takes no number of draws."""
+    if isinstance(run, Configured):
+        claim = Claim(run.name, run.algorithm.metric, run.epsilon)
+        return drawing.planned_draws(truth, claim, run.seconds(truth.model), alpha, fewest=0)
+    if run.sampler.takes_count and not form.kernel:
+        return planned_draws(truth, run.claim, form, alpha)
+    return None
 
 
 @contextmanager
-def _prepared(cell: Cell) -> Iterator[tuple[Truth, Configured | tuple[OwnSampler, Claim]]]:
-    truth, wanted = _shared.truth_for(cell)
+def _prepared(cell: Cell) -> Iterator[tuple[Truth, Prepared]]:
+    shared = _shared.truth_for(cell)
+    truth = shared.truth
     truth.start_report()
     _require_same_companions(cell)
     with ExitStack() as files:
         name = cell.sampler
         if cell.function:
-            name = f"{files.enter_context(_on_disk(cell.function))}:{name.rpartition(':')[2]}"
-        run = prepare(cell.program or name, truth, cell.epsilon, cell.overrides, wanted=wanted)
-        if cell.tune and isinstance(run, Configured):
-            run = tuned(truth, run, cell.overrides, cell.max_work)
+            path = files.enter_context(_on_disk(cell.function))
+            _, _, function = cell.sampler.rpartition(":")
+            name = f"{path}:{function}"
+        run = prepare(cell.program or name, truth, cell.epsilon, cell.overrides, shared.wanted)
+        if cell.tune:
+            run = tuned_if_ours(truth, run, cell.overrides, cell.max_work)
         yield truth, run
 
 
 def _require_same_companions(cell: Cell) -> None:
     """Or its result would be saved under the key of other files. A worker may have its own copy elsewhere."""
     companions = cell.companions
-    is_here = companions and all(path.is_file() for path in companions.paths)
-    if companions and is_here and digest_of(companions.paths) != companions.digest:
+    if companions is None or not all(path.is_file() for path in companions.paths):
+        return
+    if digest_of(companions.paths) != companions.digest:
         raise InputError(
             f"the files of {cell.sampler_name} are not as they were when the cells were planned"
         )
 
 
+class _SharedTruth(NamedTuple):
+    identity: str
+    truth: Truth
+    wanted: Wanted | None
+
+
 class _Shared(threading.local):
     """The ground truth of the last cell that this thread ran."""
 
-    last: tuple[str, Truth, Wanted | None] | None = None
+    last: _SharedTruth | None = None
 
-    def truth_for(self, cell: Cell) -> tuple[Truth, Wanted | None]:
+    def truth_for(self, cell: Cell) -> _SharedTruth:
         identity = cell.truth_identity()
-        if self.last is None or self.last[0] != identity:
+        if self.last is None or self.last.identity != identity:
             self._forget()
             model, wanted = model_of(cell)
-            self.last = (
-                identity,
-                Truth(model, seed=_seed_of(identity), risk=RISK_SHARE * cell.alpha),
-                wanted,
-            )
-        return self.last[1:]
+            truth = Truth(model, seed=_seed_of(identity), risk=RISK_SHARE * cell.alpha)
+            self.last = _SharedTruth(identity, truth, wanted)
+        return self.last
 
     def _forget(self) -> None:
         """A truth refers to itself, so only the collector frees it. That is slow beside a tiny cell."""
-        is_large = self.last is not None and self.last[1].model.n > LARGEST_TINY
+        is_large = self.last is not None and self.last.truth.model.n > LARGEST_TINY
         self.last = None
         if is_large:
             gc.collect()
@@ -168,10 +187,8 @@ def _seed_of(identity: str) -> int:
 
 def _found(result: Result, runs_as: str | None) -> Found:
     counted = result.chains or result.weights or result.log_prob
-    cost: dict[str, Any] = (
-        asdict(result.cost) if result.cost else {"rounds": result.reported_rounds}
-    )
-    return Found(
+    kl = result.log_prob.kl if result.log_prob else None
+    found = Found(
         verdict=result.verdict,
         metric=result.metric,
         epsilon=result.epsilon,
@@ -188,23 +205,25 @@ def _found(result: Result, runs_as: str | None) -> Found:
         rests_on="; ".join(result.rests_on) or None,
         truth=result.truth,
         effective_sample_size=counted.effective_sample_size if counted else None,
-        kl=result.log_prob.kl.value if result.log_prob and result.log_prob.kl else None,
+        kl=kl.value if kl else None,
         steps_needed=result.kernel.steps_needed if result.kernel else None,
         estimate=result.estimate.value if result.estimate else None,
         estimate_error=result.estimate.error if result.estimate else None,
         runs_as=runs_as,
-        **cost,
     )
+    if result.cost:
+        return replace(found, **asdict(result.cost))
+    return replace(found, rounds=result.reported_rounds)
 
 
-def model_of(cell: Cell) -> tuple[Model, Wanted | None]:
+def model_of(cell: Cell) -> CellModel:
     if cell.instance:
         with _on_disk(cell.instance) as path:
             instance = load_instance(path, inverse_temperature=cell.scale, **cell.instance.options)
-        return instance.model, Wanted.by(instance)
+        return CellModel(instance.model, Wanted.by(instance))
     if cell.graph:
-        return _graph_model(cell, cell.graph), None
-    return random_model(cell.n, cell.mixture, cell.field, cell.disorder_seed), None
+        return CellModel(_graph_model(cell, cell.graph))
+    return CellModel(random_model(cell.n, cell.mixture, cell.field, cell.disorder_seed))
 
 
 def _graph_model(cell: Cell, graph: Graph) -> Model:
