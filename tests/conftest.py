@@ -41,6 +41,7 @@ def no_clock():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("validation.commands.forecast.WORTH_SAYING", math.inf)
         patch.setattr("validation.report.running.QUIET_SECONDS", math.inf)
+        patch.setattr("validation.cli.compiling.QUIET_SECONDS", math.inf)
         yield
 
 

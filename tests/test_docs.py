@@ -14,7 +14,7 @@ import sampler
 import validation
 from tests.support import ROOT, pspin
 from validation.cli.commands import app
-from validation.commands.sweep.grid import PARAMETERS
+from validation.commands.sweep.keys import PARAMETERS
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 PACKAGES = ("sampler", "oracle", "validation")

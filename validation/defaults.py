@@ -21,3 +21,6 @@ PAPER_SAMPLERS = ("ising-block", "picard-asl")
 DEFAULT_MAX_WORK = 300.0
 
 DEFAULT_BASELINE = Path("reports/baseline.json")
+
+# Seconds for each run of a user's program.
+DEFAULT_TIMEOUT = 600.0

@@ -1,7 +1,7 @@
 """Draws as evidence: how far their averages can stray from the means of their law.
 
 Every test and bound asks only for an average and for the `count` of independent draws that it is worth. So each is
-written once, for independent draws, chains and weighted draws alike. docs/audit.md gives the count for each.
+written once, for independent draws, chains and weighted draws alike. docs/outputs.md gives the count for each.
 """
 
 import math

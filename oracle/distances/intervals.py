@@ -1,6 +1,6 @@
 """Confidence intervals, from independent draws, for the distance between their law and a known one.
 
-Each interval misses with chance at most alpha, at any number of draws. docs/verdicts.md derives them. Below, p is the
+Each interval misses with chance at most alpha, at any number of draws. docs/bounds.md derives them. Below, p is the
 known `law`, q is the law of the draws, and the plug-in value is the distance of their histogram from p.
 """
 

@@ -1,4 +1,4 @@
-"""Lower bounds on W2 at any n, from draws of both laws. docs/verdicts.md derives them.
+"""Lower bounds on W2 at any n, from draws of both laws. docs/bounds.md derives them.
 
 Let q be quadratic, and call u_i = x_i d_i q the load of site i. If x and y differ on a set D, then q(y) - q(x) is the
 sum over D of u_i(y) - u_i(x). So for all thresholds s and t and centres c_i, with (a)+ = max(a, 0),

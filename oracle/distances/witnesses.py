@@ -1,4 +1,4 @@
-"""Lower bounds on TV at any n. docs/verdicts.md derives them.
+"""Lower bounds on TV at any n. docs/bounds.md derives them.
 
 A witness is fitted on some draws. On the others it gives scores in [-1, 1] whose mean is zero under the Gibbs
 measure, whatever was fitted. Two laws' means of such a score differ by at most twice their TV, so

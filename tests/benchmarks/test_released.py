@@ -1,4 +1,4 @@
-"""Today's code beside the first release, which is taken from git. The two take turns, in processes of their own."""
+"""Today's code beside the releases, which are taken from git. The two take turns, in processes of their own."""
 
 import io
 import json
@@ -112,6 +112,22 @@ def test_the_bare_check(trees, record):
     times, ours, _ = commands(trees, "check", "check --draws 200", 2)
     assert [result["verdict"] for result in ours] == ["pass", "pass"]
     record("`pspin check`, on two cores", RELEASE, 1, times, 4)
+
+
+def test_the_first_run(tmp_path_factory, monkeypatch, record, say):
+    """Each run starts with an empty cache of machine code. Ours runs before and after theirs."""
+    ours, theirs = beside(SECOND_RELEASE, tmp_path_factory)
+
+    def first_run(tree):
+        monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
+        seconds, results = command(tree, "check", 2)
+        assert [result["verdict"] for result in results] == ["pass", "pass"]
+        return seconds
+
+    before, released, after = map(first_run, (ours, theirs, ours))
+    record("the first `pspin check`, on two cores", SECOND_RELEASE, 1, ((before + after) / 2, released), 2)
+    again, _ = command(ours, "check", 2)
+    say(f"The first `pspin check` takes {before:.1f} and {after:.1f} s, against {released:.1f}; the next, {again:.1f}.")
 
 
 def test_the_check_at_n_256(trees, record, say):

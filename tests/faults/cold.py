@@ -3,8 +3,9 @@
 import numpy as np
 
 from sampler import glauber_defaults, lattice_model, random_model, sample_glauber, sk_model
+from validation.defaults import DEFAULT_ALPHA
 from validation.text import down
-from validation.verdicts.claim import DEFAULT_ALPHA, Claim
+from validation.verdicts.claim import Claim
 from validation.verdicts.judge import judge
 from validation.verdicts.truth.known import Truth
 

@@ -47,8 +47,13 @@ class Finished(BaseException):
         self.code = code
 
 
-def _finish(work: Callable[..., "Record"], output: Output, report: Path | None = None) -> NoReturn:
-    record = run_and_show(work, output, report)
+def _finish(
+    work: Callable[..., "Record"],
+    output: Output,
+    report: Path | None = None,
+    compile_ahead: bool = False,
+) -> NoReturn:
+    record = run_and_show(work, output, report, compile_ahead)
     raise Finished(record.exit_code)
 
 
@@ -111,7 +116,7 @@ def check(
         alpha=alpha,
         seed=seed,
     )
-    _finish(work, output, report)
+    _finish(work, output, report, compile_ahead=not named)
 
 
 @app.command()

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from validation.defaults import DEFAULT_TIMEOUT
+
 if TYPE_CHECKING:
     from validation.formats.programs import Program
 
@@ -36,7 +38,10 @@ Sets = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Override a sampler's parameter."),
 ]
 Timeout = Annotated[
-    float | None, typer.Option(metavar="SECONDS", help="For each run of a program; 600 by default.")
+    float | None,
+    typer.Option(
+        metavar="SECONDS", help=f"For each run of a program; {DEFAULT_TIMEOUT:g} by default."
+    ),
 ]
 
 # The type of these two depends on the command.
@@ -58,7 +63,7 @@ def refusal(message: str) -> Exception:
 def programs(
     commands: list[str] | None, timeout: float | None, columns: dict[str, str] | None = None
 ) -> "list[Program]":
-    from validation.formats.programs import DEFAULT_TIMEOUT, Program
+    from validation.formats.programs import Program
 
     if timeout is None:
         timeout = DEFAULT_TIMEOUT

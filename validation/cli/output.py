@@ -22,9 +22,12 @@ class Output:
     ] = False
 
 
-def run_and_show(work: Callable[..., "Record"], output: Output, report: Path | None) -> "Record":
+def run_and_show(
+    work: Callable[..., "Record"], output: Output, report: Path | None, compile_ahead: bool
+) -> "Record":
     """Call `work(track=...)`, print its record, and write its page in the folder `report` if there is one."""
     from sampler.runtime.code_cache import require_compiler
+    from validation.cli.compiling import watching_compilation
     from validation.formats.files import require_folder_possible
     from validation.report.running import log_to_stderr, output_to_stderr, tracker
     from validation.report.terminal import show
@@ -33,7 +36,7 @@ def run_and_show(work: Callable[..., "Record"], output: Output, report: Path | N
     require_compiler()
     if report:
         require_folder_possible(report)
-    with output_to_stderr(), log_to_stderr():
+    with output_to_stderr(), log_to_stderr(), watching_compilation(compile_ahead):
         record = work(track=tracker())
 
     page = None

@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from sampler.runtime.limits import InputError
+from validation.defaults import DEFAULT_TIMEOUT
 from validation.formats.dimod_bridge import is_dimod_sampler, run_dimod
 from validation.formats.draws.load import is_sample_set, object_rows, read_draws
 from validation.formats.draws.rows import Wanted
 from validation.formats.draws.spins import Draws, draws_from
 from validation.formats.functions import UserSampler, load_function, names_function
-from validation.formats.programs import DEFAULT_TIMEOUT, Program, ProgramSampler, name_of
+from validation.formats.programs import Program, ProgramSampler, name_of
 from validation.verdicts.outside import OwnSampler
 
 

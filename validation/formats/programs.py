@@ -13,6 +13,7 @@ import numpy as np
 
 from sampler.model import Model
 from sampler.runtime.limits import InputError, require_positive
+from validation.defaults import DEFAULT_TIMEOUT
 from validation.formats.draws.load import read_draws
 from validation.formats.draws.rows import Wanted
 from validation.formats.draws.spins import Draws
@@ -20,7 +21,6 @@ from validation.formats.instances.native import write_terms
 from validation.formats.processes import run_to_its_end
 from validation.formats.roles import OF_DRAWS, for_file
 
-DEFAULT_TIMEOUT = 600.0
 PLACES = ("instance", "draws", "seed", "out")
 PLACE = re.compile(r"\{(" + "|".join(PLACES) + r")\}")
 SHELL_WORDS = ("|", "||", "&&", ";", "&", "<", ">", ">>", "2>")

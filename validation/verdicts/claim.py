@@ -11,8 +11,6 @@ from validation.verdicts.battery.run import Null
 from validation.verdicts.facts import Doubt, Gap
 from validation.verdicts.results import Finding, Planted
 
-DEFAULT_ALPHA = 0.001
-
 
 @dataclass(frozen=True)
 class Claim:

@@ -9,9 +9,10 @@ import pytest
 
 from sampler import lattice_model, random_model, regular_model, sk_model
 from tests.faults.causes.bugs import LISTED, UNLISTED, UNSEEN, Bug
+from validation.defaults import DEFAULT_ALPHA
 from validation.formats.draws.spins import Draws
 from validation.verdicts import outside
-from validation.verdicts.claim import DEFAULT_ALPHA, Claim
+from validation.verdicts.claim import Claim
 from validation.verdicts.truth.known import RISK_SHARE, Truth
 
 COUNTS = (250, 1000, 4000, 20_000)

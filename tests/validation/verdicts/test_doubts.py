@@ -14,9 +14,10 @@ from sampler.build import scaled
 from tests import kernels
 from tests.support import FALSE_ALARM, MIXTURE, at_most, copies_of
 from validation import audit, draw_exactly
+from validation.defaults import DEFAULT_ALPHA
 from validation.formats.functions import UserSampler
 from validation.verdicts.battery.run import Null
-from validation.verdicts.claim import DEFAULT_ALPHA, Backing, Claim
+from validation.verdicts.claim import Backing, Claim
 from validation.verdicts.doubts import energy_doubts
 from validation.verdicts.judge import judge
 from validation.verdicts.outside import Form, judge_function

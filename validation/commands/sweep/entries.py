@@ -9,9 +9,10 @@ from sampler.runtime.limits import InputError
 from validation.commands.sweep.axes import require_keys
 from validation.commands.sweep.models import attach
 from validation.commands.sweep.records import Attachment, Companions
+from validation.defaults import DEFAULT_TIMEOUT
 from validation.formats.companions import digest_of, files_of_program, files_of_scripts
 from validation.formats.functions import function_file, names_function
-from validation.formats.programs import DEFAULT_TIMEOUT, Program
+from validation.formats.programs import Program
 from validation.samplers import algorithm_named
 
 OWN_KEYS = ("name", "sampler", "program", "timeout", "columns", "files")

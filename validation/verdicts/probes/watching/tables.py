@@ -8,6 +8,7 @@ from oracle.laws.blocks import block_coefficients, roughness
 from oracle.laws.rounding import site_loads
 from sampler.block import Block
 from sampler.model import Floats, Spins
+from sampler.planning.block_parameters import IsingBlockParameters
 from validation.verdicts.probes.block_algebra import ALGEBRA_TOLERANCE, PROBED_CHAINS, mismatch_of
 from validation.verdicts.probes.watching.block_sites import BlockSites
 from validation.verdicts.probes.watching.tally import Audit, Outcomes

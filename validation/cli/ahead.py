@@ -1,0 +1,58 @@
+"""Compiles, into the cache on disk, the loops that a `check` of the paper's samplers needs last.
+
+The check itself starts with the restriction to a block and the factorization. Each step here ends before the check
+asks for its loops, or else costs only a second compilation of the same loop.
+"""
+
+import numpy as np
+
+from oracle.laws.local import Neighbourhoods
+from oracle.laws.terms import term_sums
+from sampler import picard_asl_defaults, random_model, sample_picard_asl
+from sampler.high_accuracy.rgd import factorize, rgd_proposal
+from sampler.kernels import remainder_sums
+from sampler.runtime.cost import Meter
+from sampler.runtime.lanes import LANES
+from sampler.runtime.subsets import subsets
+
+SITES = 4
+# Each of RGD's loops serves one of these numbers of chains and of copies.
+BATCHES = ((LANES, 1), (1, 1), (1, LANES))
+
+
+def compile_ahead() -> None:
+    _rgd()
+    _remainder()
+    _localization()
+    _tests_of_draws()
+
+
+def _rgd() -> None:
+    interaction = factorize(np.zeros((1, SITES, SITES)), Meter())
+    propose = rgd_proposal(interaction, 1, np.random.default_rng(0))
+    for chains, copies in BATCHES:
+        propose(np.zeros((chains, SITES)), np.arange(chains), copies, Meter())
+
+
+def _remainder() -> None:
+    sites = subsets(SITES, 3)
+    remainder = np.zeros((1, len(sites)))
+    remainder_sums.mean_gradient(remainder, sites, np.ones((1, SITES, 1)))
+    for copies in (1, LANES):
+        remainder_sums.evaluate(remainder, sites, np.arange(1), np.ones((1, copies, SITES)))
+
+
+def _localization() -> None:
+    model = random_model(SITES, {2: 0.2})
+    sample_picard_asl(model, 1, picard_asl_defaults(model, 0.5), 0)
+
+
+def _tests_of_draws() -> None:
+    model = random_model(SITES, {2: 0.2})
+    draws = np.ones((2, SITES), np.int8)
+    fields = Neighbourhoods(model).local_fields(draws)
+    term_sums(model.terms[0].sites, draws, fields)
+
+
+if __name__ == "__main__":
+    compile_ahead()
