@@ -32,6 +32,7 @@ from sampler.scales import log_accuracy, remainder_strength
 BLOCK_CONSTANT = 1.6
 # RGD is proved to mix below a width of 1; typical blocks leave room for the worst.
 WIDEST_BLOCK = 0.6
+LOWEST_IN_REMAINDER = 3  # the proposal takes the orders below it
 
 P = TypeVar("P", bound=BlockParameters)
 Resample = Callable[[Block, Spins, P, np.random.Generator, Meter], tuple[Spins, Diagnostics]]
@@ -118,10 +119,15 @@ def random_blocks(
 
 
 def ising_block_defaults(model: Model, epsilon: float, **given: Any) -> IsingBlockParameters:
-    """Parameters for a TV distance of `epsilon`, with blocks of Theta((n / log(n / epsilon))^(2/3))."""
+    """Parameters for a TV distance of `epsilon`, with blocks of Theta((n / log(n / epsilon))^(2/3)).
+
+    The trials and the steps of RGD keep each update within the paper's epsilon_step = epsilon / 10T.
+    """
     scaled_n = model.n / (remainder_strength(model) * log_accuracy(model, epsilon))
     size = choose_block_size(model, BLOCK_CONSTANT * scaled_n ** (2 / 3), WIDEST_BLOCK, given)
-    values = rejection_defaults(model, epsilon, size, 3, REJECTION_CONSTANT, given)
+    values = rejection_defaults(
+        model, epsilon, size, LOWEST_IN_REMAINDER, REJECTION_CONSTANT, given
+    )
     rgd_steps = rgd_step_count(model, epsilon, size, values["steps"], values["rejection_constant"])
     return with_overrides(
         IsingBlockParameters,
@@ -133,7 +139,7 @@ def ising_block_defaults(model: Model, epsilon: float, **given: Any) -> IsingBlo
 
 
 def ising_block_seconds(model: Model, parameters: IsingBlockParameters) -> float:
-    proposals = usual_proposals(model, parameters, 3)
+    proposals = usual_proposals(model, parameters, LOWEST_IN_REMAINDER)
     averaged = parameters.centering_steps * parameters.centering_samples
     rgd_steps = proposals * parameters.rgd_steps + averaged * parameters.centering_rgd_steps
     return block_seconds(model, parameters, rgd_steps, proposals + averaged / 2)

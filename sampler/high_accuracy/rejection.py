@@ -65,9 +65,10 @@ def paired_trials(
         proposals = propose(field, trials.chains, trials.proposals, one_proposal)
         psi = log_density_ratio(block, centering, trials.chains, proposals, one_proposal)
         psi_u = psi[:, : trials.size]
-        psi_v = psi[:, -trials.size :]
+        psi_v = psi[:, -trials.size :]  # U again, where psi is constant
 
-        # Accept U with chance min(1, exp(psi(U) - psi(V)) / c).
+        # Accept U with chance min(1, exp(psi(U) - psi(V)) / c). The schedule may have lowered c, and skips
+        # just enough trials to make up for it.
         accepted = accept(psi_u - psi_v - trials.log_constant, rng)
         accepted &= trials.numbers <= limit
 

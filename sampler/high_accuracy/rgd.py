@@ -1,4 +1,4 @@
-"""Restricted Gaussian dynamics for the Ising model exp(y'Ay / 2 + <h, y>): the paper's Algorithm 3."""
+"""Restricted Gaussian dynamics for the Ising model exp(x'Ax / 2 + <h, x>): the paper's Algorithm 3."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -67,7 +67,8 @@ def rgd(
     The paper's step has two halves:
 
     1. Draw y ~ N(x, J^-1). Only Jy is needed, and Jy = Jx + root' z for a standard normal z, with no inverse.
-    2. Draw x from the product measure with field h + Jy: a spin is +1 where that is above a random threshold.
+    2. Draw x from the product measure with field h + Jy: a spin is +1 where that is above a random threshold,
+       which is the atanh of a uniform number in (-1, 1).
 
     The copies have independent noise, and one of them is charged.
     """
@@ -80,6 +81,7 @@ def rgd(
         own = chains[rows]
         before = spins[rows].copy()
         z, thresholds = _noise((len(own), length * copies, size), rng)
+        # Both halves of each step, with `spins` moved in place.
         history = advance(matrix, root, field, own, spins[rows], z, thresholds)
 
         spins_drawn += history.size

@@ -1,4 +1,4 @@
-"""Steps of RGD on given noise: a spin becomes +1 where h + Jy + root'z is above its threshold."""
+"""Steps of RGD on given noise: a spin becomes +1 where h + Jx + root'z is above its threshold."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -149,7 +149,7 @@ def _chains_in_lanes(
     roots = new_tile(size * size)
     fields = new_tile(size)
     z = new_tile(size)
-    y = new_tile(size)
+    x = new_tile(size)
     sums = new_tile(size)
     for first in range(0, count, LANES):
         width = min(LANES, count - first)
@@ -158,14 +158,14 @@ def _chains_in_lanes(
         for copy in range(copies):
             for lane in range(width):
                 for i in range(size):
-                    y[i, lane] = spins[first + lane, copy, i]
+                    x[i, lane] = spins[first + lane, copy, i]
             for move in range(copy, len(normal), copies):
                 _take_noise(normal, move, first, width, z)
-                _local_fields(fields, roots, z, couplings, y, sums)
-                _new_spins(sums, thresholds, move, first, width, y, history)
+                _local_fields(fields, roots, z, couplings, x, sums)
+                _new_spins(sums, thresholds, move, first, width, x, history)
             for lane in range(width):
                 for i in range(size):
-                    spins[first + lane, copy, i] = y[i, lane]
+                    spins[first + lane, copy, i] = x[i, lane]
     return history
 
 
@@ -199,24 +199,24 @@ def _take_noise(normal: Floats, move: int, first: int, width: int, z: Floats) ->
 
 @spliced
 def _local_fields(
-    fields: Floats, roots: Floats, z: Floats, couplings: Floats, y: Floats, sums: Floats
+    fields: Floats, roots: Floats, z: Floats, couplings: Floats, x: Floats, sums: Floats
 ) -> None:
-    """h + root'z + Jy, into `sums`."""
-    size = len(y)
+    """h + root'z + Jx, into `sums`."""
+    size = len(x)
     for i in range(size):
         total = load(fields, i)
         for j in range(size):
             entry = i * size + j
-            total += load(roots, entry) * load(z, j) + load(couplings, entry) * load(y, j)
+            total += load(roots, entry) * load(z, j) + load(couplings, entry) * load(x, j)
         store(sums, i, total)
 
 
 @spliced
 def _new_spins(
-    sums: Floats, thresholds: Floats, move: int, first: int, width: int, y: Floats, history: Floats
+    sums: Floats, thresholds: Floats, move: int, first: int, width: int, x: Floats, history: Floats
 ) -> None:
-    for i in range(len(y)):
+    for i in range(len(x)):
         for lane in range(width):
             place = np.uint64(first) + np.uint64(lane)
             spin = 1.0 if sums[i, lane] > thresholds[move, i, place] else -1.0
-            y[i, lane] = history[move, i, place] = spin
+            x[i, lane] = history[move, i, place] = spin

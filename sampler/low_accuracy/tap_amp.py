@@ -62,6 +62,7 @@ def _message_passing(model: Model, y: Floats, steps: int, meter: Meter) -> tuple
     for _ in range(steps - 1):
         b = onsager(model, own_overlap(m, meter))
         slope = coupling_gradient(model, m, meter)
+        # z <- slope + y - b m_before, in the memory of `slope` and `m_before`.
         z, m_next = moved(slope, y, b, m_before, z, rate=1.0)
         m_before = m
         m = m_next
@@ -93,6 +94,7 @@ def _natural_gradient_descent(
         else:
             b = expanded
         slope = coupling_gradient(model, m, meter)
+        # u <- (1 - eta) u + eta (slope + y - b m), in the memory of `slope` and `m`.
         u, m = moved(slope, y, b, m, u, rate=parameters.ngd_rate)
         meter.stage(3 * model.n)
     return m

@@ -62,6 +62,7 @@ class Schedule:
     def next_trials(self, rng: np.random.Generator) -> Trials:
         chains = self._waiting
         count = self._trials_together()
+        # Each trial is below the ceiling with that chance, so those that are run lie geometric gaps apart.
         gaps = rng.geometric(self._ceiling[chains], (len(chains), count))
         numbers = self._tried[chains, None] + np.minimum(gaps, self._limit + 1).cumsum(1)
         proposals = self._proposals_a_trial * count
