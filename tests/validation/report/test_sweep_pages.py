@@ -1,6 +1,7 @@
 """What a sweep says and draws, from made-up findings on real grids."""
 
 import math
+from dataclasses import replace
 
 import pytest
 
@@ -69,6 +70,13 @@ def test_one_axis_gives_lines_and_two_a_map(text, names, pictures, tmp_path):
     assert [axis.name for axis in axes_of(report.rows)] == names
     assert [plot.name for plot in plots] == pictures
     assert bool(plots[0].figure.axes[0].images) == (len(names) > 1)
+
+
+@pytest.mark.parametrize(("verdict", "words"), [("pass", "meets TV 0.01 at every"), ("consistent", "is not shown to")])
+def test_only_bounds_are_said_to_meet_the_target_everywhere(verdict, words, tmp_path):
+    report = report_of(PURE, tmp_path)
+    rows = tuple(replace(row, found=replace(row.found, verdict=verdict)) for row in report.rows)
+    assert words in sweep_view(replace(report, rows=rows)).lead[0].parts[0]
 
 
 def test_the_terminal_says_where_it_stops_which_cells_fail_and_what_it_has_turned_into(tmp_path):

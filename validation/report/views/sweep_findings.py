@@ -77,6 +77,8 @@ def _where_it_stops(subject: str, line: Sequence[Row], axis: Axis) -> str:
             return f"{subject} stops meeting {target} {between}: {course}."
         elif stretch.verdict == "fail":
             return f"{subject} misses {target} at {axis.name} = {shown(stretch.first)}: {course}."
+    if set(verdicts.values()) == {"pass"}:
+        return f"{subject} meets {target} at every {axis.name} here: {course}."
     return f"{subject} is not shown to miss {target} at any {axis.name} here: {course}."
 
 
