@@ -79,7 +79,7 @@ class Evidence:
         """A one-sided margin for the share of rows above a level, at all levels at once.
 
         For independent rows it equals Hoeffding's for one level, by the Dvoretzky-Kiefer-Wolfowitz inequality with
-        Massart's constant. Other rows pay a factor e in alpha.
+        Massart's constant. Other rows pay a factor e in alpha, which docs/bounds.md derives.
         """
         level = alpha if self.worth is None else alpha / math.e
         return hoeffding_margin(1, self.count, level)

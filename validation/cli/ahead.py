@@ -4,6 +4,8 @@ The check itself starts with the restriction to a block and the factorization. E
 asks for its loops, or else costs only a second compilation of the same loop.
 """
 
+import gc
+
 import numpy as np
 
 from oracle.laws.local import Neighbourhoods
@@ -55,4 +57,5 @@ def _tests_of_draws() -> None:
 
 
 if __name__ == "__main__":
+    gc.disable()  # the process is short, and its collections would take a twentieth of it
     compile_ahead()

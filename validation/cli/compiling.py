@@ -1,5 +1,6 @@
 """While a first run compiles its loops, it says so, and lets a second process compile those that come later."""
 
+import gc
 import subprocess
 import sys
 import time
@@ -42,6 +43,7 @@ class _Watcher(event.Listener):
         if self._started is None and _is_ours(compilation):
             self._started = time.monotonic()
             if self._ahead:
+                gc.freeze()  # or each collection of Numba's garbage searches the libraries' objects too
                 self._start_process()
         self._say_if_long(compilation)
 
@@ -50,6 +52,8 @@ class _Watcher(event.Listener):
 
     def stop(self) -> None:
         """The cache's files are replaced whole, so the process may be killed at any time."""
+        if self._ahead:
+            gc.unfreeze()
         if self._process:
             self._process.kill()
             self._process.wait()

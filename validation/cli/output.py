@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
@@ -22,10 +22,20 @@ class Output:
     ] = False
 
 
-def run_and_show(
-    work: Callable[..., "Record"], output: Output, report: Path | None, compile_ahead: bool
-) -> "Record":
-    """Call `work(track=...)`, print its record, and write its page in the folder `report` if there is one."""
+class Finished(BaseException):
+    """A command's own exit code. Only this can end the program with 1, the code for `fail`."""
+
+    def __init__(self, code: int) -> None:
+        self.code = code
+
+
+def finish(
+    work: Callable[..., "Record"],
+    output: Output,
+    report: Path | None = None,
+    compile_ahead: bool = False,
+) -> NoReturn:
+    """Call `work(track=...)`, print its record, write its page if `report` names a folder, and end with its code."""
     from sampler.runtime.code_cache import require_compiler
     from validation.cli.compiling import watching_compilation
     from validation.formats.files import require_folder_possible
@@ -48,7 +58,7 @@ def run_and_show(
             print(record.to_json())
         else:
             show(view_of(record), output.details, page)
-    return record
+    raise Finished(record.exit_code)
 
 
 def show_written(kind: str, path: Path, as_json: bool) -> None:

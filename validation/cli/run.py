@@ -8,7 +8,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import NoReturn
 
-from validation.cli.commands import Finished, app
+from validation.cli.commands import app
+from validation.cli.output import Finished
 from validation.cli.streams import LostOutputError, forgiving_streams
 from validation.siblings import claim_siblings
 

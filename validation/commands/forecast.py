@@ -22,9 +22,10 @@ from validation.progress import LOG, silent
 from validation.samplers import Configured
 from validation.text import duration
 from validation.verdicts.looks import DRAWING_SECONDS, FEWEST_DRAWS, USUAL_DRAWS
+from validation.verdicts.truth.draw_count import draws_for
 from validation.verdicts.truth.enumerated import MAX_TABLE_SITES, Stream
 from validation.verdicts.truth.hot import Hot
-from validation.verdicts.truth.known import PILOT_EFFORT, draws_for
+from validation.verdicts.truth.known import PILOT_EFFORT
 from validation.verdicts.truth.tempered import move
 from validation.verdicts.truth.tempered.runs import FOR_A_VERDICT
 

@@ -18,6 +18,8 @@ class Point:
 
     `extrapolated` marks an n too large for a real instance: its block was still measured, but its mixing rate
     and the work of its restriction are carried over from the largest real one.
+
+    `step_budget` is for this point's `mixing_rate`. The block had to be chosen first, under the last point's.
     """
 
     sampler: str

@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy.special import entr
 
 from oracle.certificates.any_size import Proofs
 from oracle.cube import draw_indices, empirical_law, indices_of
@@ -14,6 +13,7 @@ from oracle.distances.exact import normalized_w2, total_variation, wasserstein
 from oracle.distances.intervals import tv_noise_floor
 from oracle.laws.enumeration import MAX_STREAMED_SITES, require_resolved
 from oracle.laws.local import Neighbourhoods
+from oracle.laws.mean_field import mean_field_log_z
 from oracle.laws.moments import moments_of
 from oracle.laws.rounding import RoundingError, energy_rounding, too_rounded
 from sampler.algorithm import Metric
@@ -22,6 +22,7 @@ from sampler.runtime.limits import InputError, available_memory, require_memory
 from validation.progress import Tracker, silent
 from validation.verdicts.truth.certified_draws import CertifiedDraws
 from validation.verdicts.truth.couplings import COUPLING_SHARE, Couplings
+from validation.verdicts.truth.draw_count import draws_for
 from validation.verdicts.truth.eliminated import Eliminated
 from validation.verdicts.truth.enumerated import Stream, Table, table_bytes
 from validation.verdicts.truth.hot import DISORDER_SHARE, PILOT_SHARE, Hot
@@ -282,40 +283,12 @@ class Truth:
             return self.source("moments").log_z
         if self.has("log Z"):
             return self.hot.log_z_interval.lower
-        return _mean_field_log_z(self.model)
+        return mean_field_log_z(self.model)
 
     def draws_needed(self, metric: Metric, distance: float, alpha: float) -> float:
         """About how many of a perfect sampler's draws bring the upper bound down to `distance`."""
         spread = float(np.sqrt(self.law * (1 - self.law)).sum())
         return draws_for(metric, distance, alpha, self.model.n, spread)
-
-
-def draws_for(metric: Metric, distance: float, alpha: float, n: int, spread: float) -> float:
-    """The upper bound is the noise floor plus a margin, and both fall as 1 / sqrt(draws).
-
-    In W2 that holds for its square. `spread` is the sum over the states of sqrt(p (1 - p)), which
-    is at most 2^(n/2).
-    """
-    level = math.log(8 / alpha)
-    floor = spread / math.sqrt(2 * math.pi)
-    if metric == "tv":
-        bound_at_one_draw = floor + math.sqrt(level / 2)
-        wanted = distance
-    else:
-        bound_at_one_draw = 4 / n * (1.2 * floor + math.sqrt(n * level))
-        wanted = distance**2
-    return (bound_at_one_draw / max(wanted, 1e-100)) ** 2
-
-
-def _mean_field_log_z(model: Model) -> float:
-    """log Z >= E H + entropy, under any law. This takes independent spins in the field alone."""
-    mean = np.tanh(model.field)
-    energy_of_terms = 0.0
-    for terms in model.terms:
-        products = math.prod(mean[column] for column in terms.sites.T)
-        energy_of_terms += float(products @ terms.values)
-    entropy = (entr((1 + mean) / 2) + entr((1 - mean) / 2)).sum()
-    return float(model.field @ mean + energy_of_terms + entropy)
 
 
 def _rounding(model: Model) -> float:

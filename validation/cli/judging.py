@@ -1,0 +1,170 @@
+"""The commands that judge samplers on one model."""
+
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, cast
+
+import typer
+
+import validation
+from validation.cli import options
+from validation.cli.groups import with_groups
+from validation.cli.model import ModelOptions, instance_and_columns, required
+from validation.cli.output import Output, finish
+from validation.defaults import (
+    DEFAULT_ALPHA,
+    DEFAULT_METRIC,
+    PAPER_SAMPLERS,
+)
+
+if TYPE_CHECKING:
+    from sampler.algorithm import Metric
+    from validation.formats.programs import Program
+
+
+@with_groups
+def check(
+    *,
+    sampler: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Repeat for several; the paper's two by default."),
+    ] = None,
+    program: Annotated[list[str] | None, options.PROGRAM] = None,
+    timeout: options.Timeout = None,
+    epsilon: options.Epsilon = None,
+    draws: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Draws to judge; by default chosen from the target."),
+    ] = None,
+    sets: options.Sets = None,
+    tune: Annotated[
+        bool, typer.Option("--tune", help="Search for the fewest rounds that meet the target.")
+    ] = False,
+    max_work: Annotated[float | None, options.MAX_WORK] = None,
+    alpha: options.Alpha = DEFAULT_ALPHA,
+    seed: options.Seed = 0,
+    report: options.Report = None,
+    output: Output,
+    model: ModelOptions,
+) -> None:
+    """Judge samplers against exact ground truth."""
+    instance, columns = instance_and_columns(model)
+    named: list[str | Program] = [*(sampler or []), *options.programs(program, timeout, columns)]
+    work = partial(
+        validation.check,
+        instance,
+        named or PAPER_SAMPLERS,
+        epsilon=epsilon,
+        draws=draws,
+        overrides=options.overrides_from(sets),
+        tune=tune,
+        max_work=max_work,
+        alpha=alpha,
+        seed=seed,
+    )
+    finish(work, output, report, compile_ahead=not named)
+
+
+@with_groups
+def audit(
+    *,
+    source: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[DRAWS_FILE|FILE.py:FUNCTION]",
+            help="Draws, or a function of (model, draws, rng).",
+        ),
+    ] = None,
+    program: Annotated[str | None, options.PROGRAM] = None,
+    timeout: options.Timeout = None,
+    metric: options.MetricName = DEFAULT_METRIC,
+    epsilon: options.Epsilon = None,
+    draws: Annotated[
+        int | None, typer.Option(metavar="N", help="Draws to ask of a function or a program.")
+    ] = None,
+    chains: options.Chains = None,
+    burn_in: Annotated[
+        int | None,
+        typer.Option(
+            metavar="K", help="Steps to drop from each chain; for a kernel, the steps that you run."
+        ),
+    ] = None,
+    kernel: Annotated[
+        bool, typer.Option("--kernel", help="The function is one step: step(model, states, rng).")
+    ] = False,
+    bit_order: Annotated[
+        str | None, typer.Option(metavar="left|right", help="Where site 0 stands in a draw.")
+    ] = None,
+    zero_is: Annotated[
+        int | None, typer.Option(metavar="-1|+1", help="The spin that 0 stands for; -1 by default.")
+    ] = None,
+    alpha: options.Alpha = DEFAULT_ALPHA,
+    seed: options.Seed = 0,
+    report: options.Report = None,
+    output: Output,
+    model: ModelOptions,
+) -> None:
+    """Judge anyone's sampler, and name the likely cause of a failure."""
+    instance, columns = instance_and_columns(model)
+    work = partial(
+        validation.audit,
+        required(instance),
+        options.one_source(source, program, timeout),
+        metric=cast("Metric", metric),  # the function refuses any other word
+        epsilon=epsilon,
+        draws=draws,
+        chains=chains,
+        burn_in=burn_in,
+        kernel=kernel,
+        bit_order=bit_order,
+        zero_is=zero_is,
+        columns=columns,
+        alpha=alpha,
+        seed=seed,
+    )
+    finish(work, output, report)
+
+
+@with_groups
+def compare(
+    *,
+    sources: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="SOURCE...", help="Our samplers' names, files of draws, or FILE.py:FUNCTION."
+        ),
+    ] = None,
+    program: Annotated[list[str] | None, options.PROGRAM] = None,
+    timeout: options.Timeout = None,
+    metric: options.MetricName = DEFAULT_METRIC,
+    epsilon: options.Epsilon = None,
+    draws: Annotated[
+        int | None, typer.Option(metavar="N", help="Draws to ask of each source that is run.")
+    ] = None,
+    sets: options.Sets = None,
+    chains: options.Chains = None,
+    burn_in: Annotated[
+        int | None, typer.Option(metavar="K", help="Steps to drop from each chain.")
+    ] = None,
+    alpha: options.Alpha = DEFAULT_ALPHA,
+    seed: options.Seed = 0,
+    report: options.Report = None,
+    output: Output,
+    model: ModelOptions,
+) -> None:
+    """Rank several samplers on one model, by their draws."""
+    instance, columns = instance_and_columns(model)
+    work = partial(
+        validation.compare,
+        required(instance),
+        [*(sources or []), *options.programs(program, timeout)],
+        metric=cast("Metric", metric),  # the function refuses any other word
+        epsilon=epsilon,
+        draws=draws,
+        overrides=options.overrides_from(sets),
+        chains=chains,
+        burn_in=burn_in,
+        columns=columns,
+        alpha=alpha,
+        seed=seed,
+    )
+    finish(work, output, report)

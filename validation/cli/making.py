@@ -1,0 +1,106 @@
+"""The commands that give a model's draws, its ground truth or its file."""
+
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import validation
+from validation.cli import options
+from validation.cli.groups import with_groups
+from validation.cli.model import ModelOptions, instance_from, required
+from validation.cli.output import Output, finish
+from validation.defaults import (
+    DEFAULT_ALPHA,
+)
+
+if TYPE_CHECKING:
+    from validation.progress import Tracker
+    from validation.record import Record
+
+
+@with_groups
+def sample(
+    *,
+    sampler: Annotated[str, typer.Option(metavar="NAME", help="The sampler to run.")],
+    draws: Annotated[int, typer.Option(metavar="N", help="How many draws.")],
+    out: Annotated[
+        Path,
+        typer.Option(metavar="FILE.npy", help="Where to save them, as int8 of shape (draws, n)."),
+    ],
+    epsilon: options.Epsilon = None,
+    sets: options.Sets = None,
+    seed: options.Seed = 0,
+    output: Output,
+    model: ModelOptions,
+) -> None:
+    """Save a sampler's draws."""
+    instance = instance_from(model)
+    overrides = options.overrides_from(sets)
+
+    def work(track: "Tracker") -> "Record":
+        _, record = validation.sample(
+            required(instance),
+            sampler,
+            draws,
+            epsilon=epsilon,
+            overrides=overrides,
+            seed=seed,
+            out=out,
+            track=track,
+        )
+        return record
+
+    finish(work, output)
+
+
+@with_groups
+def exact(
+    *,
+    draws: Annotated[
+        int | None, typer.Option(metavar="N", help="How many exact draws to save.")
+    ] = None,
+    out: options.DrawsFile = None,
+    seed: options.Seed = 0,
+    output: Output,
+    model: ModelOptions,
+) -> None:
+    """Compute log Z, the means and exact draws, by enumeration, elimination or determinants."""
+    instance = required(instance_from(model))
+    work = partial(validation.exact, instance, draws=draws, out=out, seed=seed)
+    finish(work, output)
+
+
+@with_groups
+def reference(
+    *,
+    draws: Annotated[
+        int | None, typer.Option(metavar="N", help="How many reference draws to save.")
+    ] = None,
+    out: options.DrawsFile = None,
+    alpha: options.Alpha = DEFAULT_ALPHA,
+    seed: options.Seed = 0,
+    output: Output,
+    model: ModelOptions,
+) -> None:
+    """Give the best ground truth for any model: exact where it can be, and else estimates and bounds."""
+    instance = required(instance_from(model))
+    work = partial(validation.reference, instance, draws=draws, out=out, alpha=alpha, seed=seed)
+    finish(work, output)
+
+
+@with_groups
+def save(
+    *,
+    out: Annotated[
+        Path, typer.Option(metavar="FILE", help="A name that ends in .npz, or any other for text.")
+    ],
+    output: Output,
+    model: ModelOptions,
+) -> None:
+    """Write a model to a file, for a sampler outside Python to read."""
+    from validation.commands.save import save_instance
+
+    instance = instance_from(model)
+    finish(lambda track: save_instance(required(instance), out), output)
