@@ -68,6 +68,15 @@ def test_a_fit_reads_the_power_and_ignores_what_our_own_formula_gave():
     assert exponent_of(points[1:]) is None
 
 
+@pytest.mark.parametrize(("rounds", "other_power"), [((2, 4, 8), 0.85), ((3, 3, 3), 0.2)])
+def test_small_counts_on_one_line_do_not_fix_the_power(rounds, other_power):
+    """A cost with the other power, such as 4.3 (n / 32)^0.85, would round to the same counts."""
+    sizes = (16, 32, 64)
+    fit = exponent_of([point("glauber", n, 1, count) for n, count in zip(sizes, rounds, strict=True)])
+    low, high = fit.rounds_interval
+    assert low < other_power < high
+
+
 @pytest.mark.parametrize(("rounds", "where", "n"), [(100, "within", 100), (10, "below", 32), (1000, "never", 128)])
 def test_a_crossing_is_interpolated_or_said_to_be_outside(rounds, where, n):
     points = [

@@ -91,12 +91,26 @@ def _power_of(sizes: list[int], values: list[float]) -> _Power:
     """The slope of a least-squares line through the logarithms."""
     from scipy import stats  # takes half a second, and every report imports this file
 
-    if len(set(values)) == 1:
-        return _Power(0.0, (0.0, 0.0))
-    line = stats.linregress(np.log(sizes), np.log(values))
-    slope = float(line.slope)
-    margin = float(stats.t.isf(0.025, len(sizes) - 2) * line.stderr)
+    slope = 0.0
+    error = _error_from_rounding(sizes, values)
+    if len(set(values)) > 1:
+        line = stats.linregress(np.log(sizes), np.log(values))
+        slope = float(line.slope)
+        error = max(error, float(line.stderr))
+    margin = float(stats.t.isf(0.025, len(sizes) - 2)) * error
     return _Power(slope, (slope - margin, slope + margin))
+
+
+def _error_from_rounding(sizes: list[int], values: list[float]) -> float:
+    """The slope's standard error if each count was rounded to a whole number, which has variance 1/12.
+
+    Small counts such as 2, 4 and 8 may lie on a line by chance, and their scatter then shows no error at all.
+    """
+    if not all(float(value).is_integer() for value in values):
+        return 0.0
+    centred = np.log(sizes) - np.log(sizes).mean()
+    weights = centred / (centred @ centred)  # the slope is weights @ log(values)
+    return float(np.linalg.norm(weights / values)) / math.sqrt(12)
 
 
 def typical(
