@@ -46,6 +46,7 @@ def distance(sampler: str, rows: Sequence[Row], axis: Axis) -> Figure:
     figure, axes = new_axes(f"{sampler}: distance from the Gibbs measure", axis.name, metric, 4.2)
     points = _placed(axes, rows, axis)
     _means(axes, points, lambda found: found.estimate)
+    _error_bars(axes, points)
     for verdict in VERDICTS:
         own = [point for point in points if point.found.verdict == verdict]
         _estimates(axes, own, verdict)
@@ -138,13 +139,22 @@ def _scatter(axes: Axes, points: Sequence[_Point], value_of: ValueOf, **style: A
         axes.plot(xs, ys, clip_on=False, **style)
 
 
-def _estimates(axes: Axes, points: Sequence[_Point], verdict: str) -> None:
+def _error_bars(axes: Axes, points: Sequence[_Point]) -> None:
+    """Cut off at the bounds. All go in one call, since a call for each is slow in a large sweep."""
+    xs = []
+    lows = []
+    highs = []
     for point in points:
         found = point.found
         if found.estimate is not None and found.estimate_error:
-            low = max(found.lower or 0.0, found.estimate - found.estimate_error)
-            high = min(found.upper or math.inf, found.estimate + found.estimate_error)
-            axes.vlines(point.x, low, high, GREY, linewidth=1)
+            xs.append(point.x)
+            lows.append(max(found.lower or 0.0, found.estimate - found.estimate_error))
+            highs.append(min(found.upper or math.inf, found.estimate + found.estimate_error))
+    if xs:
+        axes.vlines(xs, lows, highs, GREY, linewidth=1)
+
+
+def _estimates(axes: Axes, points: Sequence[_Point], verdict: str) -> None:
     _scatter(
         axes,
         points,
