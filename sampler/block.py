@@ -81,7 +81,8 @@ def _each_apart(model: Model, states: Spins, sites: NDArray[np.int64], meter: Me
     if len(couplings.pairs):
         work += add_pairs(couplings.pairs, pinning, sites, linear, quadratic)
     if len(couplings.triples):
-        work += add_triples(couplings.triples, pinning, sites, linear, quadratic, remainder)
+        places = np.zeros(len(sites), np.int64)
+        work += add_triples(couplings.triples, pinning, sites, linear, quadratic, remainder, places)
     if len(couplings.values):
         work += add_listed(couplings, pinning, sites, ranks, firsts, linear, quadratic, remainder)
     for packed in layout.packed:

@@ -80,12 +80,26 @@ def mixing_curve(
     return curve
 
 
-@compiled
 def _step(
     law: Floats, outside: Indices, inside: Indices, fresh: Floats, stay: Floats
 ) -> tuple[Floats, Floats]:
     following = np.zeros_like(law)
     visits = np.empty_like(stay)
+    total = _spread(law, outside, inside, fresh, stay, following, visits)
+    return following / total, visits
+
+
+@compiled
+def _spread(
+    law: Floats,
+    outside: Indices,
+    inside: Indices,
+    fresh: Floats,
+    stay: Floats,
+    following: Floats,
+    visits: Floats,
+) -> float:
+    """Adds each block's update of `law` to `following`, and returns the sum of `following`."""
     for block in range(len(outside)):
         for pinning in range(outside.shape[1]):
             base = outside[block, pinning]
@@ -97,4 +111,7 @@ def _step(
                 state = base + inside[block, y]
                 following[state] += kept * law[state] + (1 - kept) * mass * fresh[block, pinning, y]
             visits[block, pinning] = mass / len(outside)
-    return following / following.sum(), visits
+    total = 0.0
+    for state in range(len(following)):
+        total += following[state]
+    return total

@@ -70,25 +70,31 @@ def _mean_in_logs(log_weights: Floats, tilt: Floats) -> Floats:
     return np.concatenate([law.sum(axis=0) @ low, law.sum(axis=1) @ high])
 
 
-@compiled
 def _tilt_weights(tilts: Floats) -> Floats:
-    """exp(`_shortfall`), with a row for each state and a column for each tilt. Each site doubles the rows."""
+    """exp(`_shortfall`), with a row for each state and a column for each tilt."""
     weights = np.empty((2 ** len(tilts), tilts.shape[1]))
-    up = np.empty(tilts.shape[1])
-    down = np.empty(tilts.shape[1])
     weights[0] = 1
-    for site, tilt in enumerate(tilts):
-        for k in range(len(tilt)):
-            opposed = math.exp(-2 * abs(tilt[k]))
-            up[k] = opposed if tilt[k] < 0 else 1.0
-            down[k] = 1.0 if tilt[k] < 0 else opposed
-        for state in range(2**site):
+    _double_rows(tilts, np.empty(tilts.shape[1]), np.empty(tilts.shape[1]), weights)
+    return weights
+
+
+@compiled
+def _double_rows(tilts: Floats, up: Floats, down: Floats, weights: Floats) -> None:
+    """Each site doubles the rows of `weights` that are filled. `up` and `down` are room for its two factors."""
+    sites, count = tilts.shape
+    for site in range(sites):
+        for k in range(count):
+            tilt = tilts[site, k]
+            opposed = math.exp(-2 * abs(tilt))
+            up[k] = opposed if tilt < 0 else 1.0
+            down[k] = 1.0 if tilt < 0 else opposed
+        filled = 1 << site
+        for state in range(filled):
             plus = weights[state]
-            minus = weights[state + 2**site]
-            for k in range(len(tilt)):
+            minus = weights[state + filled]
+            for k in range(count):
                 minus[k] = plus[k] * down[k]
                 plus[k] *= up[k]
-    return weights
 
 
 def _shortfall(tilts: Floats, spins: Floats) -> Floats:

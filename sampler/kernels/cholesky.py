@@ -6,7 +6,7 @@ import numpy as np
 
 from sampler.runtime.arrays import Floats
 from sampler.runtime.compiled import compiled, spliced
-from sampler.runtime.lanes import FEW_LANES, few_load, new_tile, store
+from sampler.runtime.lanes import FEW_LANES, few_load, few_tile, store
 
 SITES_A_LANE = 32  # the larger the matrices, the more lanes must be in use to beat LAPACK
 
@@ -14,7 +14,8 @@ SITES_A_LANE = 32  # the larger the matrices, the more lanes must be in use to b
 def upper_roots(matrices: Floats) -> Floats:
     """Upper triangular, with root' root = matrix. It is left to LAPACK to refuse one that is not positive definite."""
     if suits_lanes(matrices):
-        roots = _in_lanes(np.ascontiguousarray(matrices))
+        roots = np.zeros(matrices.shape)
+        _in_lanes(np.ascontiguousarray(matrices), roots)
         if (roots[:, -1, -1] > 0).all():  # a pivot that fails spoils all the later ones
             return roots
     return np.asarray(np.linalg.cholesky(matrices, upper=True), np.float64)
@@ -36,10 +37,9 @@ def pack(matrices: Floats, first: int, lower: Floats) -> None:
 
 
 @compiled
-def _in_lanes(matrices: Floats) -> Floats:
-    count, size = matrices.shape[:2]
-    roots = np.zeros_like(matrices)
-    lower = new_tile(size * (size + 1) // 2, FEW_LANES)
+def _in_lanes(matrices: Floats, roots: Floats) -> None:
+    count, size, _ = matrices.shape
+    lower = few_tile(size * (size + 1) // 2)
     for first in range(0, count, FEW_LANES):
         pack(matrices, first, lower)
         for j in range(size):
@@ -59,4 +59,3 @@ def _in_lanes(matrices: Floats) -> Floats:
                 for i in range(j, size):
                     entry = np.uint64(i * (i + 1) // 2 + j)
                     roots[first + lane, j, np.uint64(i)] = lower[entry, lane]
-    return roots

@@ -17,15 +17,16 @@ def evaluate(remainder: Floats, sites: Sites, chains: NDArray[np.int64], spins: 
         chains = np.zeros(1, np.int64)
         spins = spins.reshape(1, -1, shape[2])
     loop = _in_lanes if spins.shape[1] >= FEWEST_IN_LANES else _copy_by_copy
-    return loop(remainder, sites, chains, np.ascontiguousarray(spins)).reshape(shape[:2])
+    values = np.zeros(spins.shape[:2])
+    loop(remainder, sites, chains, np.ascontiguousarray(spins), values)
+    return values.reshape(shape[:2])
 
 
 @compiled
 def _copy_by_copy(
-    remainder: Floats, sites: Sites, chains: NDArray[np.int64], spins: Floats
-) -> Floats:
+    remainder: Floats, sites: Sites, chains: NDArray[np.int64], spins: Floats, values: Floats
+) -> None:
     """Terms come in runs that share all sites but the first, which counts up from 0 to just below the second."""
-    values = np.zeros(spins.shape[:2])
     for row, chain in enumerate(chains):
         for copy in range(spins.shape[1]):
             start = 0
@@ -39,26 +40,37 @@ def _copy_by_copy(
                         total *= spins[row, copy, sites[start, place]]
                 values[row, copy] += total
                 start += len(run)
-    return values
+
+
+def mean_gradient(remainder: Floats, sites: Sites, spins: Floats) -> Floats:
+    """R's gradient (chains, s), averaged over the copies in `spins` (chains, s, copies)."""
+    chains, size, copies = spins.shape
+    mean = np.zeros((chains, size))
+    _add_gradients(remainder, sites, spins, np.empty(copies), np.empty(copies), mean)
+    return mean
 
 
 @compiled
-def mean_gradient(remainder: Floats, sites: Sites, spins: Floats) -> Floats:
-    """Run by run, as in `_copy_by_copy`. On the cube, the derivative of a term in y_i is the term times y_i."""
-    chains, size, copies = spins.shape
-    mean = np.zeros((chains, size))
-    shared = np.empty(copies)
-    run = np.empty(copies)
+def _add_gradients(
+    remainder: Floats, sites: Sites, spins: Floats, shared: Floats, run: Floats, mean: Floats
+) -> None:
+    """Run by run, as in `_copy_by_copy`. On the cube, the derivative of a term in y_i is the term times y_i.
+
+    `shared` and `run` are room for a number for each copy.
+    """
+    chains, _, copies = spins.shape
     for chain in range(chains):
         start = 0
         while start < len(sites):
             order = sites.shape[1]
             while sites[start, order - 1] < 0:
                 order -= 1
-            _begin_run(spins, chain, sites, start, order, shared, run)
+            _begin_run(spins, chain, sites[start], order, shared, run)
 
             # Each term's derivative in its first site.
-            shared_mean = shared.sum()
+            shared_mean = 0.0
+            for copy in range(copies):
+                shared_mean += shared[copy]
             for first in range(sites[start, 1]):
                 coefficient = remainder[chain % len(remainder), start + first]
                 mean[chain, first] += coefficient * shared_mean
@@ -73,12 +85,11 @@ def mean_gradient(remainder: Floats, sites: Sites, spins: Floats) -> Floats:
                     total += run[copy] * shared[copy] * spins[chain, site, copy]
                 mean[chain, site] += total
             start += sites[start, 1]
-    return mean
 
 
 @spliced
 def _begin_run(
-    spins: Floats, chain: int, sites: Sites, start: int, order: int, shared: Floats, run: Floats
+    spins: Floats, chain: int, term: Sites, order: int, shared: Floats, run: Floats
 ) -> None:
     """For each copy, `shared` becomes the product of the run's shared spins, over the copies; and `run` zero."""
     copies = len(shared)
@@ -86,16 +97,17 @@ def _begin_run(
         shared[copy] = 1 / copies
         run[copy] = 0.0
     for place in range(1, order):
-        site = sites[start, place]
+        site = term[place]
         for copy in range(copies):
             shared[copy] *= spins[chain, site, copy]
 
 
 @compiled
-def _in_lanes(remainder: Floats, sites: Sites, chains: NDArray[np.int64], spins: Floats) -> Floats:
+def _in_lanes(
+    remainder: Floats, sites: Sites, chains: NDArray[np.int64], spins: Floats, values: Floats
+) -> None:
     """As `_copy_by_copy`, with a copy in each lane."""
     copies, size = spins.shape[1:]
-    values = np.empty(spins.shape[:2])
     tile = new_tile(size + 1)  # the last row takes the sum
     for row, chain in enumerate(chains):
         coefficients = remainder[chain]
@@ -119,15 +131,18 @@ def _in_lanes(remainder: Floats, sites: Sites, chains: NDArray[np.int64], spins:
                 start += length
             for lane in range(width):
                 values[row, left + lane] = tile[size, lane]
-    return values
+
+
+def absolute_sums(rows: Floats) -> Floats:
+    sums = np.empty(len(rows))
+    _sum_absolute(rows, sums)
+    return sums
 
 
 @compiled
-def absolute_sums(rows: Floats) -> Floats:
-    sums = np.empty(len(rows))
+def _sum_absolute(rows: Floats, sums: Floats) -> None:
     for row in range(len(rows)):
         total = 0.0
         for k in range(rows.shape[1]):
             total += abs(rows[row, k])
         sums[row] = total
-    return sums

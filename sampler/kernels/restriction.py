@@ -39,11 +39,14 @@ def add_triples(
     linear: Floats,
     quadratic: Floats,
     remainder: Floats,
+    places: NDArray[np.int64],
 ) -> int:
-    """The outer loop is over the faces' second site j, whose rows then stay in cache for all the chains."""
+    """The outer loop is over the faces' second site j, whose rows then stay in cache for all the chains.
+
+    `places` (chains,) comes as zeros, and counts the block's sites that are below j.
+    """
     chains, size = sites.shape
     n = pinning.shape[1]
-    places = np.zeros(chains, np.int64)  # how many of the block's sites are below j
     work = 0
     for j in range(n):
         for chain in range(chains):

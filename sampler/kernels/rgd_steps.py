@@ -29,11 +29,15 @@ def advance(
     root = distinct(root)
     if _is_small(count, size):
         z, passes = (np.ascontiguousarray(each.transpose(1, 2, 0)) for each in (normal, thresholds))
-        return _chains_in_lanes(matrix, root, field, chains, spins, z, passes).transpose(2, 0, 1)
+        history = np.empty_like(z)
+        _chains_in_lanes(matrix, root, field, chains, spins, z, passes, history)
+        return history.transpose(2, 0, 1)
 
     sharing = copies * count if len(matrix) == 1 else copies
     if sharing < FEWEST_FOR_BLAS and size <= LARGEST_IN_LANES:
-        return _sites_in_lanes(matrix, root, field, chains, spins, normal, thresholds)
+        history = np.empty_like(normal)
+        _sites_in_lanes(matrix, root, field, chains, spins, normal, thresholds, history)
+        return history
 
     history = _times(normal, rows_of(root, chains))
     matrices = rows_of(matrix, chains)
@@ -88,12 +92,12 @@ def _sites_in_lanes(
     spins: Floats,
     normal: Floats,
     thresholds: Floats,
-) -> Floats:
+    history: Floats,
+) -> None:
     """All of a chain's root'z come first, so that the cache holds one matrix at a time."""
     copies, size = spins.shape[1:]
     moves = normal.shape[1]
     parts = -(-size // LANES)
-    history = np.empty_like(normal)
     tile = new_tile(parts * size)
     sums = new_tile(moves * parts)
     totals = sums.reshape(moves, -1)
@@ -119,7 +123,6 @@ def _sites_in_lanes(
                     is_up = field[chain, i] + totals[move, i] > thresholds[row, move, i]
                     spin = 1.0 if is_up else -1.0
                     spins[row, copy, i] = history[row, move, i] = spin
-    return history
 
 
 @inlined
@@ -141,10 +144,10 @@ def _chains_in_lanes(
     spins: Floats,
     normal: Floats,
     thresholds: Floats,
-) -> Floats:
-    """Here the noise and the result have the chains on their last axis."""
+    history: Floats,
+) -> None:
+    """Here the noise and the `history` have the chains on their last axis."""
     count, copies, size = spins.shape
-    history = np.empty_like(normal)
     couplings = new_tile(size * size)
     roots = new_tile(size * size)
     fields = new_tile(size)
@@ -166,7 +169,6 @@ def _chains_in_lanes(
             for lane in range(width):
                 for i in range(size):
                     spins[first + lane, copy, i] = x[i, lane]
-    return history
 
 
 @spliced

@@ -29,7 +29,7 @@ class Scan:
         self._rough = layout.rough_pairs
 
         padded = np.pad(start, ((0, -len(start) % LANES), (0, 0)), constant_values=1)
-        self._spins = new_tile(self.tiles * n).reshape(self.tiles, n, LANES)
+        self._spins = _aligned_zeros(self.tiles * n).reshape(self.tiles, n, LANES)
         self._spins[:] = padded.reshape(self.tiles, LANES, n).swapaxes(1, 2)
         dense = len(self._rough.pairs)
         self._columns = np.ascontiguousarray(padded.T[:dense], np.float32)
@@ -59,6 +59,12 @@ class Scan:
 
 # The rows of `sums`: the local field but for the dense pairs; that less the threshold; and that with the pairs too.
 SPARSE, LESS_THRESHOLD, MARGIN = range(3)
+
+
+@compiled
+def _aligned_zeros(rows: int) -> Floats:
+    tile: Floats = new_tile(rows)
+    return tile
 
 
 @compiled

@@ -13,6 +13,7 @@ from sampler.runtime.lanes import (
     LANES,
     few_filled,
     few_load,
+    few_tile,
     filled,
     load,
     new_tile,
@@ -27,10 +28,10 @@ def small_gradient(couplings: Stacked, columns: Floats) -> Floats:
     total = np.empty((n, points))
     monomials = new_tile(n + len(couplings.faces))
     slopes = new_tile(n)
-    room = new_tile(len(monomials) + n + PANEL, FEW_LANES)
+    room = few_tile(len(monomials) + n + PANEL)
     for first in range(0, points, LANES):
         _take(columns, first, monomials)
-        _slopes(couplings, monomials, slopes, points - first, room)
+        _slopes(couplings, couplings.panels, monomials, slopes, points - first, room)
         _give(slopes, first, total)
     return total
 
@@ -39,30 +40,30 @@ def small_gradient(couplings: Stacked, columns: Floats) -> Floats:
 def small_tap_amp(
     couplings: Stacked,
     fields: Floats,
-    overlap: Floats,
+    overlaps: Floats,
     onsager: Floats,
     amp_steps: int,
     ngd_steps: int,
     ngd_rate: float,
     gamma: float,
     expanded: bool,
-) -> Floats:
-    """`tap_amp`'s iterations. `onsager` is that term as a polynomial in the overlap, with the highest power first.
+    means: Floats,
+) -> None:
+    """`tap_amp`'s iterations, whose results go into `means` (n, points).
 
-    The descent takes it at the iterate's own overlap, unless it is `expanded` around the given `overlap`.
+    `onsager` is that term as a polynomial in the overlap, with the highest power first.
+    The descent takes it at the iterate's own overlap, unless it is `expanded` around the given `overlaps` (1, points).
     """
     n, points = fields.shape
-    means = np.empty((n, points))
     monomials = new_tile(n + len(couplings.faces))  # the first n rows are the mean
     field = new_tile(n)
     natural = new_tile(n)
     slopes = new_tile(n)
     previous = new_tile(n)
     given = new_tile(1)
-    overlaps = overlap.reshape(1, points)
-    flat_mean = monomials[:n].ravel()
+    flat_mean = monomials.ravel()
     flat_natural = natural.ravel()
-    room = new_tile(len(monomials) + n + PANEL, FEW_LANES)
+    room = few_tile(len(monomials) + n + PANEL)
     for first in range(0, points, LANES):
         _take(fields, first, field)
         _take(overlaps, first, given)
@@ -86,7 +87,7 @@ def small_tap_amp(
                 b = b * q + coefficient
             minus_b = (b + (own + q * -1.0) * (gamma / 2)) * -1.0
 
-            _slopes(couplings, monomials, slopes, points - first, room)
+            _slopes(couplings, couplings.panels, monomials, slopes, points - first, room)
             rate = ngd_rate if descending else 1.0
             for i in range(n):
                 mean = load(monomials, i)
@@ -95,17 +96,24 @@ def small_tap_amp(
                 store(natural, i, target * rate + load(natural, i) * (1 - rate))
                 store(previous, i, mean)
         _give(monomials, first, means)
-    return means
 
 
 @inlined
 def _slopes(
-    couplings: Stacked, monomials: Floats, slopes: Floats, points: int, room: Floats
+    couplings: Stacked,
+    panels: Floats | None,
+    monomials: Floats,
+    slopes: Floats,
+    points: int,
+    room: Floats,
 ) -> None:
-    """The gradient at the `points` in the first n rows of `monomials`, whose other rows are filled on the way."""
-    faces, starts, columns, weights, panels = couplings
+    """The gradient at the `points` in the first n rows of `monomials`, whose other rows are filled on the way.
+
+    The `panels` come apart, because Numba compiles no branch that an argument of None rules out.
+    """
+    faces, starts, columns, weights, _ = couplings
     n = len(slopes)
-    if len(panels):
+    if panels is not None:
         _times_panels(faces, panels, monomials, slopes, min(LANES, points), room)
         return
     for f in range(len(faces)):

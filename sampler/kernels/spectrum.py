@@ -11,7 +11,7 @@ import numpy as np
 from sampler.kernels.cholesky import pack, suits_lanes
 from sampler.runtime.arrays import Floats
 from sampler.runtime.compiled import compiled, spliced
-from sampler.runtime.lanes import FEW_LANES, LANES, few_filled, few_load, new_tile, store
+from sampler.runtime.lanes import FEW_LANES, LANES, few_filled, few_load, few_tile, new_tile, store
 
 BISECTIONS = 56
 NEGLIGIBLE = 1e-200  # a row's sum of squares, in a matrix whose largest entry is 1
@@ -23,17 +23,20 @@ def extreme_eigenvalues(matrices: Floats) -> tuple[Floats, Floats]:
     if not suits_lanes(matrices):
         eigenvalues = np.asarray(np.linalg.eigvalsh(matrices), np.float64)
         return eigenvalues[:, 0], eigenvalues[:, -1]
-    lowest, highest = _in_lanes(np.ascontiguousarray(matrices))
+    lowest = np.empty(len(matrices))
+    highest = np.empty(len(matrices))
+    _in_lanes(np.ascontiguousarray(matrices), lowest, highest)
     return lowest, highest
 
 
 @compiled
-def _in_lanes(matrices: Floats) -> Floats:
-    count, size = matrices.shape[:2]
-    extremes = np.empty((2, count))
-    scales = np.empty(TOGETHER)
-    lower = new_tile(size * (size + 1) // 2, FEW_LANES)
-    work = new_tile(5 * size + 1, FEW_LANES)
+def _in_lanes(matrices: Floats, lowest: Floats, highest: Floats) -> None:
+    count, size, _ = matrices.shape
+    scales = new_tile(1)[0]
+    found = new_tile(1)[0]
+    pivot = new_tile(1)[0]
+    lower = few_tile(size * (size + 1) // 2)
+    work = few_tile(5 * size + 1)
     diagonal = new_tile(size)
     squares = new_tile(size)
     for first in range(0, count, TOGETHER):
@@ -41,7 +44,7 @@ def _in_lanes(matrices: Floats) -> Floats:
             pack(matrices, first + left, lower)
             for lane in range(FEW_LANES):
                 matrix = matrices[min(first + left + lane, count - 1)]
-                scales[left + lane] = _largest(matrix.ravel())
+                scales[left + lane] = _largest(matrix)
                 work[0, lane] = 1 / max(scales[left + lane], 1e-300)
             for row in range(len(lower)):
                 store(lower, row, few_load(lower, row) * few_load(work, 0))
@@ -54,21 +57,21 @@ def _in_lanes(matrices: Floats) -> Floats:
                     diagonal[k, own] = entry
                     diagonal[k, negative] = -entry
                     squares[k, own] = squares[k, negative] = work[k, lane]
-        found = _lowest(diagonal, squares)
+        _bisect(diagonal, squares, pivot, found)
         for lane in range(min(TOGETHER, count - first)):
             scale = scales[lane] if scales[lane] > 1e-300 else 0.0
-            extremes[0, first + lane] = scale * found[lane]
-            extremes[1, first + lane] = -scale * found[TOGETHER + lane]
-    return extremes
+            lowest[first + lane] = scale * found[lane]
+            highest[first + lane] = -scale * found[TOGETHER + lane]
 
 
-@compiled
-def _largest(entries: Floats) -> float:
+@spliced
+def _largest(matrix: Floats) -> float:
     """In size. Without their signs, floats are in the order of their bits, whose maximum vectorizes."""
-    bits = entries.view(np.int64)
-    most = 0
-    for k in range(len(bits)):
-        most = max(most, bits[k] & (2**63 - 1))
+    entries = matrix.flat
+    most = np.int64(0)
+    for k in range(matrix.size):
+        bits = np.float64(entries[k]).view(np.int64)
+        most = max(most, bits & (2**63 - 1))
     return float(np.int64(most).view(np.float64))
 
 
@@ -136,12 +139,12 @@ def _tridiagonalize(lower: Floats, work: Floats) -> None:
             store(last_v, i, few_load(v, i))
 
 
-@compiled
-def _lowest(diagonal: Floats, squares: Floats) -> Floats:
-    """Of tridiagonal matrices, by bisection: below it, every pivot of the shifted matrix is positive."""
+@spliced
+def _bisect(diagonal: Floats, squares: Floats, pivot: Floats, low: Floats) -> None:
+    """`low` becomes the lowest eigenvalue of tridiagonal matrices: shifted by less, all their pivots are positive."""
     size = len(squares)
-    low = np.full(LANES, -2.0 * size)
-    pivot = np.empty(LANES)
+    for lane in range(LANES):
+        low[lane] = -2.0 * size
     stride = 2.0 * size
     for _ in range(BISECTIONS):
         for lane in range(LANES):
@@ -154,4 +157,3 @@ def _lowest(diagonal: Floats, squares: Floats) -> Floats:
         for lane in range(LANES):
             low[lane] += stride * (pivot[lane] > 0)
         stride /= 2
-    return low

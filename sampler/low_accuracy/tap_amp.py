@@ -137,17 +137,20 @@ def _in_one_kernel(
     meter.read(gradients * gradient_work(model), rounds=gradients)
     meter.stage(model.n * (2 * amp - 1 + 3 * ngd + overlaps), depth=amp + ngd)
 
-    return small_tap_amp(
+    means = np.empty(y.shape)
+    small_tap_amp(
         stacked,
         np.ascontiguousarray(y),
-        np.broadcast_to(overlap, y.shape[1]).copy(),
+        np.broadcast_to(overlap, (1, y.shape[1])).copy(),
         onsager_polynomial(model),
         amp,
         ngd,
         float(parameters.ngd_rate),
         float(parameters.gamma),
         expanded=not has_field,
+        means=means,
     )
+    return means
 
 
 def tap_defaults(model: Model, epsilon: float) -> dict[str, Any]:

@@ -44,6 +44,12 @@ def cached_loop(loop: Callable[P, R], packages: tuple[str, ...], **options: Any)
     return cast(Callable[P, R], jitted)
 
 
+def awaits_storing(loop: Callable[..., Any]) -> bool:
+    """Whether there is a folder for the loop's machine code, with none in it from today's source."""
+    store = getattr(loop, "_cache", None)
+    return isinstance(store, _ForgivingCache) and store.is_empty()
+
+
 def _refuse(*_: Any, **__: Any) -> NoReturn:
     raise InputError(
         "pspin's loops use vector instructions and cannot run uncompiled; unset NUMBA_DISABLE_JIT"
@@ -90,6 +96,9 @@ class _ForgivingCache(FunctionCache):
     def __init__(self, loop: Callable[..., Any], stamp: str) -> None:
         cast(Any, super()).__init__(loop)
         self._cache_file = cast(Any, _SealedFiles)(self.cache_path, self._impl.filename_base, stamp)
+
+    def is_empty(self) -> bool:
+        return not cast(Any, self._cache_file)._load_index()
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with suppress(Exception):  # a damaged pickle can raise anything

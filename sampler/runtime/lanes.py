@@ -8,18 +8,17 @@ with a float on the right. A loop that holds several values at once uses narrow 
 import operator
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import extending, types
-
-from sampler.runtime.arrays import Floats
-from sampler.runtime.compiled import compiled
+from numba.core import cgutils
 
 LANES = 32  # eight AVX2 registers: enough independent sums to keep both multipliers busy
 FEW_LANES = 8
 LINE = 64  # bytes; a load that straddles two cache lines takes twice as long
 
 _numba: Any = extending  # its extension interface has no type annotations
+_cgutils: Any = cgutils
+_TILE: Any = types.float64[:, ::1]
 _Kind: Any = type("Lanes", (types.Type,), {"__module__": __name__, "__qualname__": "_Kind"})
 _WIDE = _Kind("lanes")
 _NARROW = _Kind("few lanes")
@@ -32,12 +31,34 @@ _numba.register_model(_Kind)(
 )
 
 
-@compiled
-def new_tile(rows: int, lanes: int = LANES) -> Floats:
-    """Zeros of shape (rows, lanes), starting on a cache line."""
-    room = np.zeros(rows * lanes + LINE // 8)
-    skipped = -np.int64(room.ctypes.data) % LINE // 8
-    return room[skipped : skipped + rows * lanes].reshape(rows, lanes)
+def _allocator(kind: Any) -> Any:
+    """The same from `np.zeros` and a slice takes half a second to compile, and slows each caller's compilation."""
+    width = _VECTORS[kind].count
+    row_bytes = 8 * width
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        (rows,) = values
+        whole = rows.type  # makes constants
+        size = builder.mul(rows, whole(row_bytes))
+        memory = context.nrt.meminfo_alloc_aligned(builder, size, LINE)
+        data = context.nrt.meminfo_data(builder, memory)
+        _cgutils.memset(builder, data, size, 0)
+
+        tile = context.make_array(_TILE)(context, builder)
+        context.populate_array(
+            tile,
+            data=builder.bitcast(data, tile.data.type),
+            shape=[rows, whole(width)],
+            strides=[whole(row_bytes), whole(8)],
+            itemsize=8,
+            meminfo=memory,
+        )
+        return tile._getvalue()
+
+    def typed(typing: Any, rows: Any) -> Any:
+        return _TILE(types.intp), emit
+
+    return _numba.intrinsic(typed)
 
 
 def _is_tile(kind: Any) -> bool:
@@ -93,12 +114,15 @@ def _define(instruction: str, *operators: Any) -> None:
         right = _spread(signature.return_type, builder, values[1])
         return getattr(builder, instruction)(values[0], right, flags=["contract"])
 
-    def typed(typing: Any, left: Any, right: Any) -> Any:
-        return left(left, left if right == left else types.float64), emit
+    def typed(left: Any, right: Any) -> Any:
+        if left not in _VECTORS:
+            return None
+        return left(left, left if right == left else types.float64)
 
-    apply = _numba.intrinsic(typed)
     for each in operators:
-        _numba.overload(each)(lambda a, b: (lambda a, b: apply(a, b)) if a in _VECTORS else None)
+        _numba.type_callable(each)(lambda typing: typed)
+        _numba.lower_builtin(each, _Kind, _Kind)(emit)
+        _numba.lower_builtin(each, _Kind, types.float64)(emit)
 
 
 _define("fadd", operator.add, operator.iadd)
@@ -106,6 +130,9 @@ _define("fsub", operator.sub, operator.isub)
 _define("fmul", operator.mul, operator.imul)
 _define("fdiv", operator.truediv)
 
+# new_tile(rows): zeros with a column for each lane, starting on a cache line.
+new_tile = _allocator(_WIDE)
+few_tile = _allocator(_NARROW)
 # filled(number): the same in every lane.
 filled = _filler(_WIDE)
 few_filled = _filler(_NARROW)

@@ -78,7 +78,7 @@ class Stacked(NamedTuple):
     starts: NDArray[np.int32]
     columns: NDArray[np.uint16]
     weights: Floats
-    panels: Floats
+    panels: Floats | None
 
 
 class RoughPairs(NamedTuple):
@@ -212,7 +212,7 @@ def _stacked(n: int, top: int, orders: tuple[Faces, ...]) -> Stacked:
         panels = whole.reshape(len(whole), -1, PANEL).swapaxes(0, 1).copy()
     else:
         sparse = csr_array(whole.T[:n])
-        panels = np.empty((0, len(whole), PANEL))
+        panels = None
     starts = sparse.indptr.astype(np.int32)
     return Stacked(sites, starts, sparse.indices.astype(np.uint16), sparse.data, panels)
 

@@ -21,7 +21,9 @@ ONE_BITS = np.float64(1).view(np.uint64)
 def uniforms(count: int, rng: np.random.Generator) -> Floats:
     """Midpoints of the 2^52 equal parts of (0, 1)."""
     seeds = rng.bit_generator.random_raw((3, STREAMS))
-    return _sfc64(seeds[0], seeds[1], seeds[2], -(-count // STREAMS)).ravel()[:count]
+    numbers = np.empty((1 + -(-count // STREAMS), STREAMS))
+    _sfc64(seeds[0], seeds[1], seeds[2], numbers)
+    return numbers[1:].ravel()[:count]
 
 
 def thresholds(shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
@@ -53,12 +55,11 @@ def _spins(means: Floats, numbers: Floats) -> Floats:
 
 @compiled
 def _sfc64(
-    a: NDArray[np.uint64], b: NDArray[np.uint64], c: NDArray[np.uint64], length: int
-) -> Floats:
-    """A column for each stream, whose state is (a, b, c) and a counter."""
-    numbers = np.empty((length + 1, len(a)))
+    a: NDArray[np.uint64], b: NDArray[np.uint64], c: NDArray[np.uint64], numbers: Floats
+) -> None:
+    """A column for each stream, whose state is (a, b, c) and a counter. The first row takes the discarded numbers."""
     word = np.uint64
-    for counter in range(1, DISCARDED + length + 1):
+    for counter in range(1, DISCARDED + len(numbers)):
         row = numbers[max(0, counter - DISCARDED)]
         for k in range(len(a)):
             second = b[k]
@@ -68,7 +69,6 @@ def _sfc64(
             b[k] = third + (third << word(3))
             c[k] = (third << word(24) | third >> word(40)) + bits
             row[k] = word(bits >> word(12) | ONE_BITS).view(np.float64) - (1 - 2.0**-53)
-    return numbers[1:]
 
 
 @compiled

@@ -54,7 +54,9 @@ def test_the_gaussians_are_box_and_mullers_to_within_the_certificates_charge():
 
 def test_each_stream_is_numpys_own_sfc64():
     seeds = RNG.bit_generator.random_raw((3, noise.STREAMS))
-    found, generator = noise._sfc64(*seeds.copy(), 50), np.random.SFC64()
+    numbers = np.empty((51, seeds.shape[1]))
+    noise._sfc64(*seeds.copy(), numbers)
+    found, generator = numbers[1:], np.random.SFC64()
     for stream, state in enumerate(seeds.T):
         generator.state = generator.state | {"state": {"state": np.append(state, np.uint64(1))}}
         bits = generator.random_raw(noise.DISCARDED + 50)[noise.DISCARDED :]
@@ -155,7 +157,7 @@ def test_the_fused_tap_amp_and_gradient_are_the_plain_ones_at_the_same_charge(mo
 @pytest.mark.parametrize(("n", "points"), [(49, 1), (125, LANES + 9)])
 def test_the_gradient_by_panels_is_the_matrix_product(n, points):
     model, x = sk_model(n, 0.3), np.random.default_rng(0).normal(size=(points, n))
-    assert len(layout_of(model).stacked.panels)
+    assert layout_of(model).stacked.panels is not None
     assert gradient(model, x) == pytest.approx(x @ layout_of(model).by_site.pairs, abs=1e-12)
 
 
