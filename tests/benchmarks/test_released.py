@@ -115,7 +115,7 @@ def test_the_bare_check(trees, record):
 
 
 def test_the_first_run(tmp_path_factory, monkeypatch, record, say):
-    """Each run starts with an empty cache of machine code. Ours runs before and after theirs."""
+    """Each run starts with an empty cache of machine code. The two take turns, and the best of each counts."""
     ours, theirs = beside(SECOND_RELEASE, tmp_path_factory)
 
     def first_run(tree):
@@ -124,10 +124,11 @@ def test_the_first_run(tmp_path_factory, monkeypatch, record, say):
         assert [result["verdict"] for result in results] == ["pass", "pass"]
         return seconds
 
-    before, released, after = map(first_run, (ours, theirs, ours))
-    record("the first `pspin check`, on two cores", SECOND_RELEASE, 1, ((before + after) / 2, released), 2)
+    turns = np.array([(first_run(theirs), first_run(ours)) for _ in range(4)])
+    released, own = turns.T
+    record("the first `pspin check`, on two cores", SECOND_RELEASE, 1, (own.min(), released.min()), 2)
     again, _ = command(ours, "check", 2)
-    say(f"The first `pspin check` takes {before:.1f} and {after:.1f} s, against {released:.1f}; the next, {again:.1f}.")
+    say(f"The first `pspin check` takes {own.round(1)} s, against {released.round(1)}; the next, {again:.1f}.")
 
 
 def test_the_check_at_n_256(trees, record, say):

@@ -10,9 +10,10 @@ import numpy as np
 
 from oracle.laws.local import Neighbourhoods
 from oracle.laws.terms import term_sums
+from oracle.laws.tilted import tilted_mean
 from sampler import picard_asl_defaults, random_model, sample_picard_asl
 from sampler.high_accuracy.rgd import factorize, rgd_proposal
-from sampler.kernels import remainder_sums
+from sampler.kernels.remainder_sums import mean_gradient
 from sampler.runtime.cost import Meter
 from sampler.runtime.lanes import LANES
 from sampler.runtime.subsets import subsets
@@ -24,9 +25,9 @@ BATCHES = ((LANES, 1), (1, 1), (1, LANES))
 
 def compile_ahead() -> None:
     _rgd()
-    _remainder()
+    _centering()
     _localization()
-    _tests_of_draws()
+    _oracle()
 
 
 def _rgd() -> None:
@@ -36,12 +37,10 @@ def _rgd() -> None:
         propose(np.zeros((chains, SITES)), np.arange(chains), copies, Meter())
 
 
-def _remainder() -> None:
+def _centering() -> None:
     sites = subsets(SITES, 3)
     remainder = np.zeros((1, len(sites)))
-    remainder_sums.mean_gradient(remainder, sites, np.ones((1, SITES, 1)))
-    for copies in (1, LANES):
-        remainder_sums.evaluate(remainder, sites, np.arange(1), np.ones((1, copies, SITES)))
+    mean_gradient(remainder, sites, np.ones((1, SITES, 1)))
 
 
 def _localization() -> None:
@@ -49,11 +48,12 @@ def _localization() -> None:
     sample_picard_asl(model, 1, picard_asl_defaults(model, 0.5), 0)
 
 
-def _tests_of_draws() -> None:
-    model = random_model(SITES, {2: 0.2})
+def _oracle() -> None:
+    model = random_model(SITES, {2: 0.2, 3: 0.1})
     draws = np.ones((2, SITES), np.int8)
     fields = Neighbourhoods(model).local_fields(draws)
     term_sums(model.terms[0].sites, draws, fields)
+    tilted_mean(np.zeros(2**SITES), np.zeros((2, SITES)))
 
 
 if __name__ == "__main__":

@@ -5,68 +5,86 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any
 
 from numba.core import event
 
+from sampler.kernels.paths import integrate
 from sampler.runtime.chunks import thread_count
-from sampler.runtime.code_cache import HOME
+from sampler.runtime.code_cache import HOME, awaits_storing
 from validation.progress import LOG
 
 QUIET_SECONDS = 1.0  # a shorter compilation is not worth a line
 NOTICE = "compiling for the first run; later runs will start sooner"
 
 
+def announcing_compilation() -> AbstractContextManager[None]:
+    return _listening(_Announcer())
+
+
 @contextmanager
-def watching_compilation(ahead: bool) -> Iterator[None]:
-    """With `ahead`, the first compilation starts the process of `validation.cli.ahead`, if there is a core for it."""
-    watcher = _Watcher(ahead and thread_count() > 1)
-    events: Any = event  # it has no type annotations
+def compiling_ahead(is_wanted: bool) -> Iterator[None]:
+    """Runs `validation.cli.ahead` beside this process, if there is something to compile and a core for it."""
+    if not is_wanted or thread_count() == 1:
+        yield
+        return
+    second = _SecondProcess()
     try:
-        with events.install_listener("numba:compile", watcher):
+        if awaits_storing(integrate):  # known while the libraries still load, when a core is idle
+            second.start()
+        with _listening(second):
             yield
     finally:
-        watcher.stop()
+        second.stop()
 
 
-class _Watcher(event.Listener):
-    """Numba compiles under one lock, so these methods never overlap."""
+def _listening(listener: event.Listener) -> AbstractContextManager[None]:
+    """Numba compiles under one lock, so a listener's methods never overlap."""
+    events: Any = event  # it has no type annotations
+    installed: AbstractContextManager[None] = events.install_listener("numba:compile", listener)
+    return installed
 
-    def __init__(self, ahead: bool) -> None:
-        self._ahead = ahead
+
+class _Announcer(event.Listener):
+    def __init__(self) -> None:
         self._started: float | None = None
         self._has_said = False
-        self._process: subprocess.Popen[bytes] | None = None
 
     def on_start(self, compilation: Any) -> None:
-        if self._started is None and _is_ours(compilation):
-            self._started = time.monotonic()
-            if self._ahead:
-                gc.freeze()  # or each collection of Numba's garbage searches the libraries' objects too
-                self._start_process()
-        self._say_if_long(compilation)
-
-    def on_end(self, compilation: Any) -> None:
-        self._say_if_long(compilation)
-
-    def stop(self) -> None:
-        """The cache's files are replaced whole, so the process may be killed at any time."""
-        if self._ahead:
-            gc.unfreeze()
-        if self._process:
-            self._process.kill()
-            self._process.wait()
-
-    def _say_if_long(self, compilation: Any) -> None:
-        if self._has_said or self._started is None or not _is_ours(compilation):
+        if self._has_said or not _is_ours(compilation):
             return
+        if self._started is None:
+            self._started = time.monotonic()
         if time.monotonic() - self._started >= QUIET_SECONDS:
             self._has_said = True
             LOG.info(NOTICE)
 
-    def _start_process(self) -> None:
+    def on_end(self, compilation: Any) -> None:
+        self.on_start(compilation)
+
+
+class _SecondProcess(event.Listener):
+    """It starts with the first compilation, at the latest."""
+
+    def __init__(self) -> None:
+        self._is_compiling = False
+        self._process: subprocess.Popen[bytes] | None = None
+
+    def on_start(self, compilation: Any) -> None:
+        if self._is_compiling or not _is_ours(compilation):
+            return
+        self._is_compiling = True
+        gc.freeze()  # or each collection of Numba's garbage searches the libraries' objects too
+        self.start()
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+    def start(self) -> None:
         """It starts in the packages' own folder, where no user's sampler.py can stand in for ours."""
+        if self._process:
+            return
         with suppress(OSError):  # this run then compiles everything itself
             self._process = subprocess.Popen(
                 [sys.executable, "-m", "validation.cli.ahead"],
@@ -75,6 +93,13 @@ class _Watcher(event.Listener):
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
             )
+
+    def stop(self) -> None:
+        """The cache's files are replaced whole, so the process may be killed at any time."""
+        gc.unfreeze()
+        if self._process:
+            self._process.kill()
+            self._process.wait()
 
 
 def _is_ours(compilation: Any) -> bool:

@@ -47,21 +47,27 @@ def check(
     model: ModelOptions,
 ) -> None:
     """Judge samplers against exact ground truth."""
-    instance, columns = instance_and_columns(model)
-    named: list[str | Program] = [*(sampler or []), *options.programs(program, timeout, columns)]
-    work = partial(
-        validation.check,
-        instance,
-        named or PAPER_SAMPLERS,
-        epsilon=epsilon,
-        draws=draws,
-        overrides=options.overrides_from(sets),
-        tune=tune,
-        max_work=max_work,
-        alpha=alpha,
-        seed=seed,
-    )
-    finish(work, output, report, compile_ahead=not named)
+    from validation.cli.compiling import compiling_ahead
+
+    with compiling_ahead(is_wanted=not sampler and not program):
+        instance, columns = instance_and_columns(model)
+        named: list[str | Program] = [
+            *(sampler or []),
+            *options.programs(program, timeout, columns),
+        ]
+        work = partial(
+            validation.check,
+            instance,
+            named or PAPER_SAMPLERS,
+            epsilon=epsilon,
+            draws=draws,
+            overrides=options.overrides_from(sets),
+            tune=tune,
+            max_work=max_work,
+            alpha=alpha,
+            seed=seed,
+        )
+        finish(work, output, report)
 
 
 @with_groups

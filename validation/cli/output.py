@@ -33,11 +33,10 @@ def finish(
     work: Callable[..., "Record"],
     output: Output,
     report: Path | None = None,
-    compile_ahead: bool = False,
 ) -> NoReturn:
     """Call `work(track=...)`, print its record, write its page if `report` names a folder, and end with its code."""
     from sampler.runtime.code_cache import require_compiler
-    from validation.cli.compiling import watching_compilation
+    from validation.cli.compiling import announcing_compilation
     from validation.formats.files import require_folder_possible
     from validation.report.running import log_to_stderr, output_to_stderr, tracker
     from validation.report.terminal import show
@@ -46,7 +45,7 @@ def finish(
     require_compiler()
     if report:
         require_folder_possible(report)
-    with output_to_stderr(), log_to_stderr(), watching_compilation(compile_ahead):
+    with output_to_stderr(), log_to_stderr(), announcing_compilation():
         record = work(track=tracker())
 
     page = None

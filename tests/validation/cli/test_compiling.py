@@ -7,6 +7,7 @@ import sys
 import numba
 import pytest
 
+from sampler.runtime.code_cache import awaits_storing, cached_loop
 from tests.support import ROOT
 from validation.cli import compiling
 
@@ -19,7 +20,7 @@ from validation.cli.ahead import compile_ahead
 
 def in_use():
     loops = [each for each in gc.get_objects() if isinstance(each, Dispatcher)]
-    outermost = [loop for loop in loops if loop.targetoptions.get("nogil") and loop.__name__ != "new_tile"]
+    outermost = [loop for loop in loops if loop.targetoptions.get("nogil")]
     return {(loop.__name__, str(types)) for loop in outermost for types in loop.signatures}
 
 check(draws=700)
@@ -50,12 +51,13 @@ def started(monkeypatch, caplog):
     monkeypatch.setattr(compiling.subprocess, "Popen", waiting)
     monkeypatch.setattr(compiling, "QUIET_SECONDS", 0)
     monkeypatch.setattr(compiling, "thread_count", lambda: 2)
+    monkeypatch.setattr(compiling, "awaits_storing", lambda _: False)
     caplog.set_level(logging.INFO, "pspin")
     return processes
 
 
 def test_it_is_said_once_and_the_second_process_ends_with_the_run(started, caplog):
-    with compiling.watching_compilation(ahead=True):
+    with compiling.compiling_ahead(True), compiling.announcing_compilation():
         compile_a_loop("sampler.block")
         compile_a_loop("oracle.cube")
         (process,) = started
@@ -64,15 +66,36 @@ def test_it_is_said_once_and_the_second_process_ends_with_the_run(started, caplo
     assert caplog.messages == [compiling.NOTICE]
 
 
+def test_with_nothing_stored_the_second_process_starts_before_any_compilation(started, monkeypatch):
+    monkeypatch.setattr(compiling, "awaits_storing", lambda _: True)
+    with compiling.compiling_ahead(True):
+        assert len(started) == 1
+        compile_a_loop("sampler.block")
+    assert len(started) == 1
+
+
+def test_a_loop_awaits_storing_until_its_first_call(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+
+    def loop():
+        return 1
+
+    cached = cached_loop(loop, ("sampler",))
+    assert awaits_storing(cached)
+    assert cached() == 1
+    assert not awaits_storing(cached)
+    assert not awaits_storing(numba.njit(loop))  # it has no folder
+
+
 def test_a_users_own_loops_are_not_announced(started, caplog):
-    with compiling.watching_compilation(ahead=True):
+    with compiling.compiling_ahead(True), compiling.announcing_compilation():
         compile_a_loop("tests.support")
     assert (started, caplog.messages) == ([], [])
 
 
 def test_one_core_gets_no_second_process(started, caplog, monkeypatch):
     monkeypatch.setattr(compiling, "thread_count", lambda: 1)
-    with compiling.watching_compilation(ahead=True):
+    with compiling.compiling_ahead(True), compiling.announcing_compilation():
         compile_a_loop("sampler.block")
     assert (started, caplog.messages) == ([], [compiling.NOTICE])
 
