@@ -31,9 +31,8 @@ def cell(model):
     if not result.reference:
         return f"`{result.verdict}` | {down(result.lower)} | too large | "
     shortfall = (truth.runs.mean_energy.value - result.mean_hamiltonian.value) / truth.runs.energy_variance**0.5
-    return (
-        f"`{result.verdict}` | {down(result.lower)} | {'yes' if result.reference.converged else 'no'} | {shortfall:.1f}"
-    )
+    converges = "yes" if result.reference.converged else "no"
+    return f"`{result.verdict}` | {down(result.lower)} | {converges} | {shortfall:z.1f}"
 
 
 if __name__ == "__main__":

@@ -55,6 +55,12 @@ def test_exact_prints_the_known_answers(name):
     assert f"{GOLDEN[name]['log_z']:.13g}" in pspin("exact --instance", DATA / f"{name}.txt").out
 
 
+def test_a_mean_that_rounds_to_zero_has_no_minus_sign():
+    shown = pspin("exact --n 10 --sk-beta 0.5").out
+    assert "+0.0000000000" in shown
+    assert "-0.0000000000" not in shown
+
+
 def test_sample_saves_the_draws_that_the_function_returns(tmp_path):
     outcome = pspin("sample --n 40 --sk-beta 0.3 --sampler picard-asl --draws 7 --json --out", tmp_path / "x.npy")
     draws, report = validation.sample(validation.random_instance(40, sk_beta=0.3), "picard-asl", 7)

@@ -129,7 +129,8 @@ def _announce(
     for run in runs:
         ours = run if isinstance(run, Configured) else None
         seconds += forecast.verdict(ours, draws, tune)
-    announce_on_all_cores("this check", forecast.truth() + seconds)
+    work = "if its search uses its whole allowance, this check" if tune else "this check"
+    announce_on_all_cores(work, forecast.truth() + seconds)
 
 
 def prepare(

@@ -65,7 +65,7 @@ def exact_view(report: ExactReport) -> View:
 
 def _means(report: ExactReport) -> Section:
     labels = report.labels or tuple(map(str, range(report.n)))
-    rows = [(label, f"{mean:+.10f}") for label, mean in zip(labels, report.mean, strict=True)]
+    rows = [(label, f"{mean:+z.10f}") for label, mean in zip(labels, report.mean, strict=True)]
     return Section(
         "Means", [Table(("site", "mean spin"), rows)], detail=report.n > MOST_SHOWN_SITES
     )
