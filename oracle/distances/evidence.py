@@ -29,7 +29,7 @@ class Evidence:
 
     With `chains`, the rows are that many runs of one length, one after another. `weights` have mean 1. A row is
     `worth` that many independent draws; None marks rows that are plainly independent. `estimated` names what that
-    worth was estimated from, if it is not exact.
+    worth was estimated from, if it is not exact. `seed` picks the steps that thinning keeps of each chain.
     """
 
     spins: Spins
@@ -39,6 +39,7 @@ class Evidence:
     weights: Floats | None = None
     worth: float | None = None
     estimated: str | None = None
+    seed: int = 0
 
     @property
     def count(self) -> float:
@@ -79,7 +80,8 @@ class Evidence:
         """A one-sided margin for the share of rows above a level, at all levels at once.
 
         For independent rows it equals Hoeffding's for one level, by the Dvoretzky-Kiefer-Wolfowitz inequality with
-        Massart's constant. Other rows pay a factor e in alpha, which docs/bounds.md derives.
+        Massart's constant. Other rows pay a factor e in alpha. docs/bounds.md derives it for chains
+        that count as one draw each; for an estimated count it is assumed.
         """
         level = alpha if self.worth is None else alpha / math.e
         return hoeffding_margin(1, self.count, level)
@@ -134,10 +136,23 @@ class Evidence:
         """Evenly spaced steps of the chains in `grid`. They keep the worth of those between, up to one draw a row."""
         chains = int(min(len(grid), most))
         stride = max(1, math.ceil(grid.size / most))
-        kept = grid[:chains, ::stride]
+        kept = np.take_along_axis(
+            grid[:chains], self._spaced(chains, grid.shape[1], stride), axis=1
+        )
         count = self.count * chains * grid.shape[1] / len(self.spins)
         worth = min(1.0, count / max(1, kept.size))
         return replace(self._part(kept.ravel()), chains=chains, worth=worth)
+
+    def _spaced(self, chains: int, steps: int, stride: int) -> Indices:
+        """Shape (chains, kept): steps about `stride` apart, from a random offset for each chain.
+
+        Every step is then as likely to be kept, so the rows keep their law. From step 0 on, they
+        would make too much of a chain's start, or of one phase of a cycle.
+        """
+        kept = math.ceil(steps / stride)
+        rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(steps, kept)))
+        offsets = rng.integers(steps, size=(chains, 1))
+        return (offsets + steps * np.arange(kept)) // kept
 
     def _part(self, rows: Indices) -> Self:
         weights = None

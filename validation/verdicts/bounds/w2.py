@@ -101,7 +101,9 @@ class Yardstick:
         by_the_run = max(each.lower for each in witnesses)
         if by_the_run > 0:
             count = min(len(gibbs_judging), int(judging.count))
-            moved_on = truth.runs.continued(judging.typical(rng)[:count], rng)
+            # They count as independent, so no chain gives more rows than it is worth.
+            apart = judging.thinned(max(1, count)) if judging.chains else judging
+            moved_on = truth.runs.continued(apart.typical(rng)[:count], rng)
             witnesses = [
                 min(witness, gauge.against(moved_on, gibbs_tv), key=lambda each: each.lower)
                 for witness, gauge in zip(witnesses, gauges, strict=True)

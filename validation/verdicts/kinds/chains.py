@@ -34,6 +34,7 @@ def judge_chains(
 
     Where both counts are of use, each gets half of `alpha`, and a `pass` or `fail` by chain stands.
     """
+    evidence = replace(evidence, seed=truth.seed)
     summary = summarize_chains(truth, evidence)
     null = claim.null(truth.model.n)
     tests = (*chain_tests.copies(evidence), *chain_tests.standstill(truth, evidence))

@@ -73,7 +73,7 @@ class Truth:
     ) -> None:
         self.model = model
         self.track = track
-        self._seed = seed
+        self.seed = seed
         self._risk = risk
         self._patience = patience
 
@@ -144,7 +144,7 @@ class Truth:
         """Where a chain's own law is out of reach, and there are draws to couple it to."""
         if not self._risk or self.has("dynamics") or self.stock is None:
             return None
-        return Couplings(self.neighbourhoods, self.stock, self.track, self._seed, self._risk)
+        return Couplings(self.neighbourhoods, self.stock, self.track, self.seed, self._risk)
 
     def start_report(self) -> None:
         """Forgets the couplings, since each report spends its own risk on them.

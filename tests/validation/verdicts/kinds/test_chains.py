@@ -3,6 +3,8 @@ import pytest
 from scipy import signal
 
 from oracle.distances.autocorrelation import effective_size, r_hat
+from oracle.distances.concentration import hoeffding_margin
+from oracle.distances.evidence import Evidence
 from sampler import lattice_model, random_model, sk_model
 from sampler.build import scaled
 from tests.kernels import exact_chains
@@ -148,3 +150,14 @@ def test_the_correlation_time_of_a_known_process_is_found():
 )
 def test_options_that_do_not_fit_are_refused(file, options, cause):
     assert_refused(pspin("audit --instance", DRAWS / "model.txt", file, options), cause)
+
+
+@pytest.mark.parametrize("most", [1000, 4000, 28_000])
+def test_thinned_chains_give_every_step_the_same_share(most):
+    """By Hoeffding's inequality over the chains, each of which has at most 1 / k of its k rows at one step."""
+    chains, steps = 4000, 20
+    step_of_row = np.tile(np.arange(steps), chains)
+    evidence = Evidence(np.ones((chains * steps, 1), np.int8), step_of_row, chains=chains, worth=1 / steps)
+    some = evidence.thinned(most)
+    margin = hoeffding_margin(some.chains / len(some.spins), some.chains, FALSE_ALARM / (2 * steps))
+    assert np.abs(some.shares(some.energies, steps) - 1 / steps).max() <= margin
