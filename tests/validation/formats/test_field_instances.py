@@ -198,6 +198,18 @@ def test_a_uai_table_runs_fastest_in_its_last_variable(load):
     assert (found.log_z, *found.mean) == pytest.approx([np.log(36), *(2 * np.array(up) - 1)])
 
 
+@pytest.mark.parametrize(
+    ("factors", "variable", "cause"),
+    [
+        *(("1", variable, "names a variable other than the 2 listed") for variable in ("1e400", "nan", "0.5", "2")),
+        ("1.5", "0", "lacks the number of factors"),
+    ],
+)
+def test_a_uai_file_needs_whole_numbers_for_its_counts_and_variables(factors, variable, cause, load):
+    with pytest.raises(InputError, match=cause):
+        load(f"MARKOV\n2\n2 2\n{factors}\n1 {variable}\n2\n1 3\n")
+
+
 def test_bqpjson_is_scaled_and_may_be_boolean(load):
     document = {"variable_ids": [7], "variable_domain": "boolean", "scale": 2, "offset": 1, "quadratic_terms": []}
     found = exact(load(json.dumps(document | {"linear_terms": [{"id": 7, "coeff": 0.5}]})))

@@ -51,7 +51,7 @@ class _Numbers:
 
     def count_of_factors(self) -> int:
         count = self._next()
-        if not 0 <= count < len(self._numbers):
+        if not (count.is_integer() and 0 <= count < len(self._numbers)):
             raise InputError("it lacks the number of factors: is the file cut short?")
         return int(count)
 
@@ -107,7 +107,7 @@ def _checked_arrays(factors: list[_Factor], n: int) -> tuple[NDArray[np.int64], 
         raise InputError(f"factor {number} has an entry that is not positive, which no H can give")
 
     scopes = np.array([factor.scope for factor in factors])
-    is_listed = ((scopes % 1 == 0) & (scopes >= 0) & (scopes < n)).all(axis=1)
+    is_listed = np.isin(scopes, np.arange(n)).all(axis=1)
     if not is_listed.all():
         number = factors[is_listed.argmin()].number
         raise InputError(f"factor {number} names a variable other than the {n} listed")
