@@ -27,9 +27,10 @@ SPLIT_BY_CHAIN = 8  # with fewer chains, the halves are the early and the late p
 class Evidence:
     """Rows of spins, with H less its offset at each. `ordered` is False if they have lost the order of the run.
 
-    With `chains`, the rows are that many runs of one length, one after another. `weights` have mean 1. A row is
-    `worth` that many independent draws; None marks rows that are plainly independent. `estimated` names what that
-    worth was estimated from, if it is not exact. `seed` picks the steps that thinning keeps of each chain.
+    With `chains`, the rows are that many runs of one length, one after another. Weights aside, a row is `worth`
+    that many independent draws; None marks rows that are plainly independent. `weights` have mean 1, and none that the
+    sampler could give is above `heaviest`. `estimated` names what the count was estimated from, if it is not exact.
+    `seed` picks the steps that thinning keeps of each chain.
     """
 
     spins: Spins
@@ -40,13 +41,14 @@ class Evidence:
     worth: float | None = None
     estimated: str | None = None
     seed: int = 0
+    heaviest: float = 1.0
 
     @property
     def count(self) -> float:
-        """How many independent draws all the rows are worth."""
+        """How many independent draws all the rows are worth. Rejection would keep one weighted row in `heaviest`."""
         if self.worth is None:
             return len(self.spins)
-        return len(self.spins) * self.worth
+        return len(self.spins) * self.worth / self.heaviest
 
     def mean(self, values: NDArray[Any]) -> Any:
         """Over the rows, which are the first axis."""
@@ -127,6 +129,16 @@ class Evidence:
             return self.spins[rng.choice(rows, rows, p=self.weights / self.weights.sum())]
         return rng.permutation(self.spins) if self.chains else self.spins
 
+    def independent(self, rng: np.random.Generator) -> Spins:
+        """About `count` rows that serve as independent draws with no weights, in a random order."""
+        some = self
+        if self.chains:
+            some = self.thinned(max(1, int(self.count * self.heaviest)))
+        if some.weights is None:
+            return rng.permutation(some.spins)
+        is_kept = some.heaviest * rng.random(len(some.spins)) < some.weights
+        return rng.permutation(some.spins[is_kept])
+
     @property
     def _grid(self) -> Indices:
         """Shape (chains, steps): the numbers of the rows."""
@@ -139,8 +151,8 @@ class Evidence:
         kept = np.take_along_axis(
             grid[:chains], self._spaced(chains, grid.shape[1], stride), axis=1
         )
-        count = self.count * chains * grid.shape[1] / len(self.spins)
-        worth = min(1.0, count / max(1, kept.size))
+        rows_for_each = grid[:chains].size / max(1, kept.size)
+        worth = min(1.0, (self.worth or 1.0) * rows_for_each)
         return replace(self._part(kept.ravel()), chains=chains, worth=worth)
 
     def _spaced(self, chains: int, steps: int, stride: int) -> Indices:
@@ -155,14 +167,10 @@ class Evidence:
         return (offsets + steps * np.arange(kept)) // kept
 
     def _part(self, rows: Indices) -> Self:
-        weights = None
-        if self.weights is not None:
-            weights = self.weights[rows] + 1e-300  # all of a part's weights may be zero
-            weights = weights / weights.mean()
-        return replace(
-            self,
-            spins=self.spins[rows],
-            energies=self.energies[rows],
-            ordered=False,
-            weights=weights,
-        )
+        part = replace(self, spins=self.spins[rows], energies=self.energies[rows], ordered=False)
+        if self.weights is None:
+            return part
+        # Rows that hold little of the weight are worth as little.
+        weights = self.weights[rows] + 1e-100  # all of them may be zero
+        mean = float(weights.mean()) if len(rows) else 1.0
+        return replace(part, weights=weights / mean, heaviest=self.heaviest / mean)

@@ -165,7 +165,7 @@ def _by_expansion(truth: Truth) -> _Summary:
         upper=interval.upper,
         mean=mean.value,
         mean_error=mean.error,
-        convergence=None if has_draws else truth.runs.replicas.convergence,
+        convergence=None if has_draws else truth.runs.convergence,
         notes=(
             "That probability includes the draw of the disorder, so the seed must not be chosen for its result.",
         ),
@@ -186,17 +186,18 @@ def _exactly(truth: Truth) -> _Summary:
 
 def _estimated(truth: Truth, alpha: float) -> _Summary:
     runs = truth.runs
-    convergence = runs.replicas.convergence
     lower = max(truth.log_z_at_least(), runs.log_z_at_least(alpha)) - truth.rounding
+    # An estimate below a bound is off by that much at least, whatever its replicas say.
+    shortfall = lower - runs.log_z.value
     return _Summary(
         method=runs.method,
         log_z=max(lower, runs.log_z.value),
-        log_z_error=runs.log_z.error,
+        log_z_error=max(runs.log_z.error, shortfall),
         lower=lower,
         upper=None,
         mean=runs.mean_energy.value,
         mean_error=runs.mean_energy.error,
-        convergence=convergence,
+        convergence=runs.convergence,
     )
 
 
@@ -215,7 +216,7 @@ def _drawn(truth: Truth, count: int | None, seed: int) -> _Drawn:
 
     if not count:
         return _Drawn(truth.runs.method, tv_upper=None, spins=None)
-    replicas = truth.runs.replicas
-    seconds = math.inf if replicas.convergence.converged else UNCONVERGED_SECONDS
-    spins = replicas.draws(count, rng, seconds)
-    return _Drawn(truth.runs.method, tv_upper=None, spins=spins, convergence=replicas.convergence)
+    runs = truth.runs
+    seconds = math.inf if runs.converged else UNCONVERGED_SECONDS
+    spins = runs.replicas.draws(count, rng, seconds)
+    return _Drawn(runs.method, tv_upper=None, spins=spins, convergence=runs.convergence)

@@ -11,7 +11,6 @@ from scipy.special import erfinv, ndtri, stdtrit
 
 from oracle.distances.evidence import Evidence
 from sampler.model import Floats
-from validation.verdicts.battery.resolution import POWER_QUANTILE
 from validation.verdicts.battery.run import Null
 from validation.verdicts.claim import Backing, Claim
 from validation.verdicts.estimate import Range
@@ -91,7 +90,7 @@ def energy_doubts(
             tilt = score.tilt()
             return [OffTemperature(Estimate(1 + tilt.value, tilt.error))]
 
-    if not truth.needs_runs:
+    if not truth.needs_runs or truth.runs.convergence.missed_log_z:
         return []
     score = _by_reference_run(truth, evidence)
     if not _is_beyond_target(score, fields, null, quantile):
@@ -119,19 +118,6 @@ def planted_doubts(
     if least_deficit > allowed + truth.rounding:
         return [PlantedShortfall(deficit)]
     return []
-
-
-def draws_to_expose(evidence: Evidence, distance: float, tolerance: float, alpha: float) -> float:
-    """About how many draws raise a doubt, 19 times in 20, if their temperature is `distance` off.
-
-    That distance is in TV. If it moves the mean of H by `shift` standard deviations more than
-    `tolerance` allows, a z-test takes ((z_level + z_power) / shift)^2 draws.
-    """
-    allowed = max(_shift_by_tilt(evidence, tolerance), _shift_by_trimming(tolerance))
-    shift = _shift_by_tilt(evidence, distance) - allowed
-    if not shift > 1e-100:  # also if both are infinite
-        return math.inf
-    return max(FEWEST_DRAWS, ((_quantile(alpha) + POWER_QUANTILE) / shift) ** 2)
 
 
 def _is_beyond_target(score: _Score, fields: Floats, null: Null, quantile: float) -> bool:
@@ -202,15 +188,6 @@ def _shift_by_tilt(evidence: Evidence, tv: float) -> float:
     standard = math.sqrt(float(evidence.mean(deviations**2)))
     ratio = standard / absolute if absolute > 0 else 1.0
     return math.sqrt(8) * float(erfinv(tv)) * min(1.0, ratio / NORMAL_RATIO)
-
-
-def _shift_by_trimming(share: float) -> float:
-    """How far a standard normal's mean moves if its top `share` is dropped: phi(edge) / (1 - share)."""
-    if share >= 1:
-        return math.inf
-    edge = float(ndtri(max(share, 1e-300)))
-    density = math.exp(-(edge**2) / 2) / math.sqrt(2 * math.pi)
-    return density / (1 - share)
 
 
 def _quantile(alpha: float) -> float:

@@ -1,7 +1,7 @@
 """Gathers the facts about one set of draws, in three steps.
 
 1. Tests and bounds, which are all that can give `fail` or `pass`.
-2. Doubts and gaps, which can withhold `consistent` and keep a `log_prob` from counting.
+2. Doubts and gaps, which can withhold `consistent`.
 3. Power: whether the same checks would have failed a wrong sampler.
 
 The last two are skipped where they could not change the result.
@@ -14,21 +14,20 @@ import numpy as np
 
 from oracle.distances.evidence import Evidence
 from validation.samplers import DIAMETER
-from validation.verdicts.battery.run import Null, Tested, run_tests
+from validation.verdicts.battery.run import Null, Tested, run_tests, without_copies
 from validation.verdicts.bounds.distance import Distance, Ruler
 from validation.verdicts.claim import Backing, Claim
 from validation.verdicts.doubts import (
     distance_doubts,
-    draws_to_expose,
     energy_doubts,
     planted_doubts,
 )
 from validation.verdicts.estimate import Histogram, Range, estimated
-from validation.verdicts.facts import Doubt, Facts, Gap, NearTarget, Power, StatedBound
+from validation.verdicts.facts import Doubt, Facts, Gap, NearTarget, Power
 from validation.verdicts.gaps import interval_gaps, reference_gaps
 from validation.verdicts.power import power_of
 from validation.verdicts.promises import Bounds, null_for, promised_bounds, reconcile
-from validation.verdicts.rule import true_upper_bound, verdict_of
+from validation.verdicts.rule import verdict_of
 from validation.verdicts.truth.known import Truth
 
 POWER_EFFORT = 1 / 8  # of the time for tempered moves, on each run of a wrong sampler
@@ -65,12 +64,13 @@ def examine(
     rng: np.random.Generator,
 ) -> Examination:
     """Half of `alpha` goes to the interval, and half to the tests."""
+    truth.see_draws(evidence.spins, evidence.energies)
     count = _whole_draws(evidence)
     ruler = Ruler(truth, claim.metric, claim.target, count, alpha / 2)
     found = _tested_and_bounded(truth, evidence, claim, backing, ruler, alpha, rng)
     facts = found.facts
 
-    if _doubts_matter(facts):
+    if verdict_of(facts) == "inconclusive":
         doubts = _doubts(found, alpha)
         facts = replace(facts, doubts=doubts, gaps=_gaps(found, doubts, alpha))
 
@@ -107,10 +107,14 @@ def _tested_and_bounded(
     tested = screened(truth, evidence, claim, backing, alpha, rng)
 
     # Every bound assumes independent draws of the law that is claimed.
-    if tested.independent and not backing.mute:
+    independent = evidence if tested.independent else without_copies(truth, evidence, rng)
+    if independent is None or backing.mute:
+        distance = Distance(0.0, DIAMETER[claim.metric])
+    elif independent is evidence:
         distance = ruler.measure(evidence, rng)
     else:
-        distance = Distance(0.0, DIAMETER[claim.metric])
+        dropped = 1 - len(independent.spins) / len(evidence.spins)
+        distance = ruler.measure_rest(independent, dropped, rng)
 
     measured = _measured_bounds(distance, evidence, claim)
     promised = promised_bounds(truth.model.n, claim, backing, null, tested)
@@ -119,7 +123,6 @@ def _tested_and_bounded(
         epsilon=claim.epsilon,
         lower=reconciled.bounds.lower,
         upper=reconciled.bounds.upper,
-        stated=_stated_bound(reconciled.stated, evidence, claim, null, alpha),
         rejections=(*backing.rejections, *tested.rejections, *reconciled.contradictions),
     )
 
@@ -156,25 +159,6 @@ def _measured_bounds(distance: Distance, evidence: Evidence, claim: Claim) -> Bo
     return Bounds(distance.lower, upper, "draws" if was_measured else "none")
 
 
-def _stated_bound(
-    stated: Bounds | None, evidence: Evidence, claim: Claim, null: Null, alpha: float
-) -> StatedBound | None:
-    if stated is None:
-        return None
-    # A sampler at the target's distance has at least this TV, since W2^2 <= 4 TV.
-    least_tv = claim.target if claim.metric == "tv" else claim.target**2 / 4
-    needed = draws_to_expose(evidence, least_tv, null.tolerance, alpha)
-    return StatedBound(stated.upper, evidence.count, needed)
-
-
-def _doubts_matter(facts: Facts) -> bool:
-    verdict = verdict_of(facts)
-    if verdict == "pass":
-        # The pass stands, but they decide whether `log_prob` may lower its upper bound.
-        return facts.stated is not None
-    return verdict == "inconclusive"
-
-
 def _doubts(found: Examination, alpha: float) -> tuple[Doubt, ...]:
     backing = found.backing
     if backing.mute:
@@ -197,7 +181,9 @@ def _gaps(found: Examination, doubts: tuple[Doubt, ...], alpha: float) -> tuple[
     truth = found.truth
     claim = found.claim
     gaps = [*found.backing.gaps, *reference_gaps(truth, found.distance)]
-    if not gaps:
+    # More draws would settle the interval, but a sampler that states its law is judged by that.
+    states_enough = found.stated is not None and found.stated.upper <= claim.target
+    if not (gaps or states_enough):
         gaps = interval_gaps(truth, found.evidence, claim, found.distance, found.facts, alpha)
     if gaps or doubts or found.backing.mute:
         return tuple(gaps)
@@ -208,12 +194,8 @@ def _gaps(found: Examination, doubts: tuple[Doubt, ...], alpha: float) -> tuple[
 
 
 def _power_matters(facts: Facts) -> bool:
-    """Whether enough power would change the verdict, or let `log_prob` lower the upper bound."""
-    verdict = verdict_of(facts)
-    if verdict == "fail":
-        return False
     with_power = replace(facts, power=Power(draws=None, enough=True))
-    return verdict_of(with_power) != verdict or true_upper_bound(with_power) < facts.upper
+    return verdict_of(with_power) != verdict_of(facts)
 
 
 def _would_fail(

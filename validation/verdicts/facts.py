@@ -97,6 +97,13 @@ class UnsettledReference:
 
 
 @dataclass(frozen=True)
+class MissedPhase:
+    """States are known that put log Z this much above the reference run's estimate of it."""
+
+    log_z: float
+
+
+@dataclass(frozen=True)
 class Unmoved:
     """The model is slow, and only this share of the tempered moves was `accepted`.
 
@@ -106,7 +113,15 @@ class Unmoved:
     accepted: float | None
 
 
-Gap = ShortRun | UnevenWeights | TargetInside | NearTarget | UnsettledReference | Unmoved
+Gap = (
+    ShortRun
+    | UnevenWeights
+    | TargetInside
+    | NearTarget
+    | UnsettledReference
+    | MissedPhase
+    | Unmoved
+)
 
 
 @dataclass(frozen=True)
@@ -122,23 +137,6 @@ class Power:
     tried: str = "fair coins"
 
 
-@dataclass(frozen=True)
-class StatedBound:
-    """An upper bound that holds if the sampler's `log_prob` is its law.
-
-    A sampler may state this and yet be at the target's distance. It takes `draws_needed` draws to
-    expose it, and there are `draws`.
-    """
-
-    upper: float
-    draws: float
-    draws_needed: float
-
-    @property
-    def has_enough_draws(self) -> bool:
-        return self.draws >= self.draws_needed
-
-
 @dataclass(frozen=True, kw_only=True)
 class Facts:
     """`lower` and `upper` are true bounds on the distance. An `epsilon` of None claims that the draws are exact.
@@ -149,7 +147,6 @@ class Facts:
     epsilon: float | None
     lower: float
     upper: float
-    stated: StatedBound | None = None
     rejections: tuple[Finding, ...] = ()
     doubts: tuple[Doubt, ...] = ()
     gaps: tuple[Gap, ...] = ()

@@ -5,7 +5,14 @@ import math
 from oracle.distances.evidence import Evidence
 from validation.verdicts.bounds.distance import Distance
 from validation.verdicts.claim import Claim
-from validation.verdicts.facts import Facts, Gap, TargetInside, Unmoved, UnsettledReference
+from validation.verdicts.facts import (
+    Facts,
+    Gap,
+    MissedPhase,
+    TargetInside,
+    Unmoved,
+    UnsettledReference,
+)
 from validation.verdicts.truth.known import Truth
 
 # We ask for this many times the draws that would just do.
@@ -17,6 +24,8 @@ FEWEST_ACCEPTED = 0.05
 def reference_gaps(truth: Truth, distance: Distance) -> list[Gap]:
     """Where our own Monte Carlo could not do what the bounds needed of it."""
     gaps: list[Gap] = []
+    if truth.needs_runs and (missed := truth.runs.convergence.missed_log_z):
+        gaps.append(MissedPhase(missed))
     if distance.unsettled:
         gaps.append(UnsettledReference())
     if truth.needs_moves and not truth.runs.serves:
@@ -34,10 +43,6 @@ def interval_gaps(
     holds_target = 0 < claim.target < facts.upper
     if not (narrows and holds_target):
         return []
-
-    stated = facts.stated
-    if stated and stated.upper <= claim.target and stated.has_enough_draws:
-        return []  # `log_prob` may yet earn a pass, and a gap would deny it
     return [TargetInside(_draws_to_settle(truth, evidence, claim, distance, alpha))]
 
 

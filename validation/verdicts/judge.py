@@ -1,7 +1,5 @@
 """From draws to their result: gather the facts, apply the rule, and only then put them into words."""
 
-import math
-
 import numpy as np
 
 from oracle.distances.evidence import Evidence
@@ -11,7 +9,7 @@ from validation.verdicts.claim import UNBACKED, Backing, Claim
 from validation.verdicts.examination import Examination, examine
 from validation.verdicts.facts import Unmoved
 from validation.verdicts.results import Estimate, Finding, Result, StatedInterval, estimate_over
-from validation.verdicts.rule import true_upper_bound, verdict_of
+from validation.verdicts.rule import verdict_of
 from validation.verdicts.temperature import effective_temperature, energy_histogram
 from validation.verdicts.truth.known import Truth
 from validation.verdicts.truth.source import GIBBS
@@ -33,22 +31,21 @@ def judge(
 
     facts = found.facts
     tested = found.tested
-    upper = true_upper_bound(facts)
-    basis = "log_prob" if upper < facts.upper else found.bounds.basis
+    stated = found.stated
     return Result(
         sampler=claim.sampler,
         metric=claim.metric,
         epsilon=claim.epsilon,
         lower=facts.lower,
-        upper=upper,
-        estimate=found.estimate.within(facts.lower, upper),
+        upper=facts.upper,
+        estimate=found.estimate.within(facts.lower, facts.upper),
         verdict=verdict_of(facts),
         draws=len(evidence.spins),
-        basis=basis,
+        basis=found.bounds.basis,
         reasons=wording.reasons(found),
-        rests_on=wording.assumptions(found, basis),
-        upper_estimate=found.distance.upper if found.distance.upper < upper else None,
-        stated=_stated_interval(found),
+        rests_on=wording.assumptions(found),
+        upper_estimate=found.distance.upper if found.distance.upper < facts.upper else None,
+        stated=StatedInterval(stated.lower, stated.upper) if stated else None,
         truth=truth.source("moments").name if truth.has("moments") else None,
         from_draws=found.distance.from_table,
         witnesses=found.distance.witnesses,
@@ -65,7 +62,7 @@ def judge(
         energy_deficit=tested.energy_deficit,
         energy_histogram=energy_histogram(truth, evidence),
         planted=backing.planted,
-        reference=truth.runs.replicas.convergence if truth.needs_runs else None,
+        reference=truth.runs.convergence if truth.needs_runs else None,
         moves=found.distance.moves,
         past_testing=any(isinstance(gap, Unmoved) for gap in facts.gaps),
     )
@@ -82,14 +79,6 @@ def _all_tests(found: Examination) -> tuple[Finding, ...]:
     battery = found.tested.tests
     others = [test for test in found.facts.rejections if test not in battery]
     return (*battery, *others)
-
-
-def _stated_interval(found: Examination) -> StatedInterval | None:
-    if found.stated is None or found.facts.stated is None:
-        return None
-    needed = found.facts.stated.draws_needed
-    count = math.ceil(needed) if needed < 2**53 else None
-    return StatedInterval(found.stated.lower, found.stated.upper, count)
 
 
 def _expected_hamiltonian(truth: Truth) -> Estimate | None:

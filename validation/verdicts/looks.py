@@ -25,8 +25,6 @@ DRAWING_SECONDS = 13.6  # of one core, for the planned draws of one of our sampl
 FEWEST_FOR_A_PASS = 2000
 # Any other verdict of exit code 0 does so only if the tests would catch this error in temperature.
 RESOLUTION = 0.03
-# We ask for this many times the draws that a `log_prob` needed, as the next look has less alpha.
-SPARE = 1.5
 
 
 @dataclass(frozen=True)
@@ -43,32 +41,14 @@ def looks(planned: int, most: float, alpha: float, early: bool = True) -> list[L
         if early and factor * planned >= FEWEST_DRAWS:
             plan.append(Look(int(factor * planned), alpha * OTHER_SHARE, early=True))
     plan.append(Look(planned, alpha * PLANNED_SHARE))
-    return plan + _other_looks(planned, LATE, most, alpha)
-
-
-def looks_to_earn(result: Result, most: float, alpha: float) -> list[Look]:
-    """Those that let a `log_prob` earn its pass, if only draws are lacking.
-
-    There are three at most. They spend the alpha of the early looks, which a function never gets.
-    """
-    stated = result.stated
-    if result.verdict in ("pass", "fail") or stated is None or stated.draws_needed is None:
-        return []
-    meets_target = stated.upper <= (result.epsilon or 0.0)
-    is_within_reach = result.draws < stated.draws_needed <= most
-    if not (meets_target and is_within_reach):
-        return []
-    first = int(min(most, to_two_digits(SPARE * stated.draws_needed)))
-    return _other_looks(first, (1, *LATE), most, alpha)
+    for factor in LATE:
+        if factor * planned <= most:
+            plan.append(Look(factor * planned, alpha * OTHER_SHARE))
+    return plan
 
 
 def to_two_digits(count: float) -> float:
     return float(f"{count:.2g}")
-
-
-def _other_looks(draws: int, factors: tuple[int, ...], most: float, alpha: float) -> list[Look]:
-    counts = [factor * draws for factor in factors]
-    return [Look(count, alpha * OTHER_SHARE) for count in counts if count <= most]
 
 
 def settles(result: Result, look: Look) -> bool:

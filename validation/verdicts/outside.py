@@ -29,7 +29,6 @@ from validation.verdicts.looks import (
     USUAL_DRAWS,
     Look,
     looks,
-    looks_to_earn,
     settles,
     to_two_digits,
 )
@@ -205,20 +204,12 @@ def judge_function(
 def _until_settled(
     judged_at: Callable[[Look], Result], planned: int, most: float, alpha: float
 ) -> Result:
-    """The result of the last look. The plan is changed once, if a `log_prob` lacks only draws."""
-    plan = looks(planned, most, alpha, early=False)
-    was_changed = False
+    """The result of the last look."""
     counts = []
-    while plan:
-        look = plan.pop(0)
+    for look in looks(planned, most, alpha, early=False):
         result = judged_at(look)
         counts.append(look.draws)
-
-        longer_plan = looks_to_earn(result, most, alpha)
-        if longer_plan and not was_changed:
-            plan = longer_plan
-            was_changed = True
-        elif settles(result, look):
+        if settles(result, look):
             break
     return replace(result, looks=tuple(counts))
 

@@ -1,6 +1,7 @@
 """What a certificate or a sampler's `log_prob` promises of the distance, held against the draws.
 
-A promise makes the tests stricter. If the draws bear it out, it also narrows their interval.
+A promise makes the tests stricter. If the draws bear a certificate out, it also narrows their
+interval. A `log_prob` is only a claim, and never lowers the upper bound.
 """
 
 from dataclasses import dataclass, replace
@@ -82,10 +83,13 @@ def reconcile(
     if not promised.overlaps(measured):
         return Reconciled(measured, contradictions=(_contradiction(promised, measured, level),))
 
-    stated = promised if promised.basis == "log_prob" else None
-    if backing.untied:
-        return Reconciled(measured, stated)
-    return Reconciled(measured.narrowed_by(_true_part(promised, claim)), stated)
+    if promised.basis == "certificate":
+        return Reconciled(measured if backing.untied else measured.narrowed_by(promised))
+    if promised.lower <= claim.target:
+        return Reconciled(measured, stated=promised)
+    # The sampler admits to missing the target. So it does, or else it misstates its law.
+    admitted = replace(promised, upper=DIAMETER[claim.metric])
+    return Reconciled(measured.narrowed_by(admitted), stated=promised)
 
 
 def _is_refuted(stated: Stated, null: Null, tested: Tested) -> bool:
@@ -95,16 +99,6 @@ def _is_refuted(stated: Stated, null: Null, tested: Tested) -> bool:
         return True
     # Any other rejection shows a TV above the tolerance, which `log_prob` may itself have admitted.
     return bool(tested.rejections) and stated.lower <= null.tolerance
-
-
-def _true_part(promised: Bounds, claim: Claim) -> Bounds:
-    """A `log_prob` is believed where it speaks against its own sampler.
-
-    Unless it fails that sampler, its upper end is dropped here. Only rule.py may let it count.
-    """
-    if promised.basis == "log_prob" and promised.lower <= claim.target:
-        return replace(promised, upper=DIAMETER[claim.metric])
-    return promised
 
 
 def _contradiction(promised: Bounds, measured: Bounds, level: float) -> Finding:

@@ -8,7 +8,7 @@ def verdict_of(facts: Facts) -> Verdict:
     if facts.lower > facts.target or facts.rejections:
         return "fail"
     # No bound can show that draws are exact, so that claim never passes.
-    if facts.epsilon is not None and true_upper_bound(facts) <= facts.epsilon:
+    if facts.epsilon is not None and facts.upper <= facts.epsilon:
         return "pass"
     if facts.doubts:
         return "inconclusive"
@@ -20,17 +20,3 @@ def verdict_of(facts: Facts) -> Verdict:
 def could_have_failed(facts: Facts) -> bool:
     """Whether the same checks failed a wrong sampler, and the evidence has no gap."""
     return facts.power is not None and facts.power.enough and not facts.gaps
-
-
-def true_upper_bound(facts: Facts) -> float:
-    """`facts.upper`, or the bound from a sampler's `log_prob` if that is lower and has been earned.
-
-    A `log_prob` is a claim. It counts once the draws alone could have exposed it, and have not.
-    """
-    if facts.stated is None:
-        return facts.upper
-    could_expose = could_have_failed(facts) and facts.stated.has_enough_draws
-    spoken_against = facts.doubts or facts.rejections
-    if could_expose and not spoken_against:
-        return min(facts.upper, facts.stated.upper)
-    return facts.upper

@@ -10,6 +10,7 @@ from validation.verdicts.facts import (
     Doubt,
     FarEstimate,
     Gap,
+    MissedPhase,
     NearTarget,
     OffReference,
     OffTemperature,
@@ -22,12 +23,11 @@ from validation.verdicts.facts import (
     Unmoved,
     UnsettledReference,
 )
-from validation.verdicts.gaps import SPARE_DRAWS
 from validation.verdicts.power import coins_meet
-from validation.verdicts.results import Basis, with_error
+from validation.verdicts.results import with_error
 from validation.verdicts.rule import verdict_of
 
-STATED = "log_prob being the law of the draws, which only the tests can belie"
+STATED = "log_prob being the law of the draws"
 DISORDER = "the instance being a fresh draw of the disorder: alpha includes that chance"
 PAST_TESTING = "This model is past what we can test"
 # What shrinks each term of a certificate.
@@ -52,19 +52,18 @@ def reasons(found: Examination) -> tuple[str, ...]:
         case "inconclusive" if facts.doubts or facts.gaps:
             said = [_doubt(doubt) for doubt in facts.doubts]
             said += [_gap(gap, found) for gap in facts.gaps]
-            said += _unearned(found)
         case _:
-            said = [*_blind_spots(found), *_unearned(found)]
+            said = _blind_spots(found)
     if facts.epsilon is not None and coins_meet(found.truth, found.claim):
         said.append("Fair coins meet this target too, so meeting it says little.")
     return tuple(said)
 
 
-def assumptions(found: Examination, basis: Basis) -> tuple[str, ...]:
+def assumptions(found: Examination) -> tuple[str, ...]:
     said = []
     if found.evidence.estimated:
         said.append(found.evidence.estimated)
-    if basis == "log_prob":
+    if found.bounds.basis == "log_prob":
         said.append(STATED)
     if found.truth.has("log Z"):
         said.append(DISORDER)
@@ -85,9 +84,9 @@ def _rejections(found: Examination) -> list[str]:
     claimed = found.claim.null(found.truth.model.n)
     was_held_to_certificate = found.backing.certificate and found.null != claimed
     if not found.tested.independent:
+        no_interval = "they get no interval, and " if found.bounds.basis == "none" else ""
         said.append(
-            "The draws do not look independent, so they get no interval, "
-            "and the other tests may mislead."
+            f"The draws do not look independent, so {no_interval}the other tests may mislead."
         )
     elif said and was_held_to_certificate:
         said.append(
@@ -108,10 +107,6 @@ def _too_far(found: Examination, consequence: str) -> str:
 def _pass(found: Examination) -> list[str]:
     if found.distance.upper <= found.claim.target:
         return []
-    if found.stated:
-        return [
-            "The draws alone would have exposed an error in temperature as large as the target."
-        ]
     return [
         f"The bound is the algorithm's. The code's draws fit it, and the tests {_would_catch(found)}."
     ]
@@ -185,12 +180,27 @@ def _gap(gap: Gap, found: Examination) -> str:
                 "The estimate is above the target, though within its error, "
                 "so we cannot tell whether it is met."
             )
+        case _:
+            return _of_our_runs(gap)
+
+
+def _of_our_runs(gap: UnsettledReference | MissedPhase | Unmoved) -> str:
+    match gap:
         case UnsettledReference():
             return (
                 f"{PAST_TESTING} in W2: our reference run did not settle on one law with the draws."
             )
+        case MissedPhase(log_z):
+            return _missed_phase(log_z)
         case Unmoved(accepted):
             return _unmoved(accepted)
+
+
+def _missed_phase(log_z: float) -> str:
+    return (
+        f"Our reference run missed a phase: states that were seen put log Z at least {log_z:.3g} "
+        "above its estimate. So no draws are judged by it."
+    )
 
 
 def _unmoved(accepted: float | None) -> str:
@@ -257,23 +267,6 @@ def _no_power(power: Power, found: Examination) -> str:
         )
     unit = "draws" if found.evidence.worth is None else "effective draws"
     return f"{said} About {_rounded(power.draws)} {unit} would give them that power."
-
-
-def _unearned(found: Examination) -> list[str]:
-    """For a `log_prob` that meets the target, but has too few draws to count."""
-    stated = found.facts.stated
-    if stated is None or stated.upper > found.claim.target or stated.has_enough_draws:
-        return []
-    if math.isinf(stated.draws_needed):
-        return [
-            "log_prob gives no pass, "
-            "as its bound is too near the target for draws to expose a false one."
-        ]
-    needed = _rounded(SPARE_DRAWS * stated.draws_needed)
-    return [
-        f"log_prob would give a pass with about {needed} draws, "
-        "enough to expose a false one at this target."
-    ]
 
 
 def _would_catch(found: Examination) -> str:

@@ -62,10 +62,18 @@ def group_lanes(rungs: int) -> int:
 
 
 class Group:
-    """Independent replicas that share some tiles, and one thread."""
+    """Independent replicas that share some tiles, and one thread.
+
+    Their chains are annealed from fair coins, or else all begin at one `start` (n,).
+    """
 
     def __init__(
-        self, model: Model, layout: Layout, factors: Floats, rng: np.random.Generator
+        self,
+        model: Model,
+        layout: Layout,
+        factors: Floats,
+        rng: np.random.Generator,
+        start: Spins | None = None,
     ) -> None:
         rungs = len(factors)
         lanes = group_lanes(rungs)
@@ -73,7 +81,7 @@ class Group:
         self._layout = layout
         self._rng = rng
 
-        starts = coins(lanes, model.n, rng)
+        starts = coins(lanes, model.n, rng) if start is None else np.tile(start, (lanes, 1))
         self._tiles = as_tiles(starts)
         self._energies = energies_at(model, starts)
         self._streams = new_streams(rng)
@@ -83,8 +91,9 @@ class Group:
         self._from_hottest = np.zeros(lanes, bool)
         self._sweeps_done = 0
 
-        for coldest in factors[:-1]:
-            self._advance(np.minimum(factors, coldest), COOLING_SWEEPS)
+        if start is None:
+            for coldest in factors[:-1]:
+                self._advance(np.minimum(factors, coldest), COOLING_SWEEPS)
 
     def branch(self, rng: np.random.Generator) -> "Group":
         """A copy that goes on with random numbers of its own."""

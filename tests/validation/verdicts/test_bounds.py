@@ -15,6 +15,7 @@ from oracle.distances.witnesses import flip_gaps, learned_flip
 from oracle.laws.local import Neighbourhoods
 from sampler import lattice_model, model_from_terms, random_model, sk_model
 from sampler.build import scaled
+from tests.faults.field import known
 from tests.support import DATA, FALSE_ALARM, MIXTURE, copies_of, cube, fits, models, plain_hamiltonian
 from validation import audit, load_instance
 from validation.verdicts.bounds.distance import Ruler
@@ -115,6 +116,20 @@ def test_a_chain_that_never_leaves_one_mode_fails(settings, least):
     result = audited(load_instance(folder / "one-mode.txt"), folder / "one-mode.npy", **settings)
     assert result.verdict == "fail"
     assert result.lower > least
+
+
+@pytest.mark.parametrize("places", ["anywhere", "next to their source", "in one block"])
+def test_a_few_copied_rows_leave_the_bound_that_the_others_give(places):
+    """The TV is 0.27."""
+    chain = lattice_model((256,), couplings="gaussian", inverse_temperature=0.5)
+    rng = np.random.default_rng(0)
+    draws = known.hot(chain, 5000, rng)
+    sources = np.arange(10) if places == "in one block" else rng.choice(np.arange(0, 2500, 2), 10, replace=False)
+    draws[sources + (1 if places == "next to their source" else 2500)] = draws[sources]
+    (result,) = audit(chain, draws).results
+    assert (result.verdict, result.independent) == ("fail", False)
+    assert 0.15 < result.lower <= 0.27
+    assert "4,990 rows" in result.rests_on[0]
 
 
 def magnet(n, coupling, field):

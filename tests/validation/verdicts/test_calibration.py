@@ -4,6 +4,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from scipy.special import logsumexp
 
 import oracle
 from oracle.cube import draw_indices, spins_of
@@ -229,6 +230,32 @@ def test_right_weights_too(factor, full):
     assert found["fail"] <= at_most(ALPHA, runs)
 
 
+def reweighted_chains(truth, factors, steps, rng):
+    """A chain at each factor on H, with the weights that make them right together (the balance heuristic)."""
+    model = truth.model
+    spins = np.vstack([exact_chains(scaled(model, each), 1, steps, model.n, rng)[0] for each in factors])
+    energies = truth.energies_of(spins)
+    log_laws = [each * energies - logsumexp(each * truth.energies) for each in factors]
+    return spins, energies - logsumexp(log_laws, axis=0)
+
+
+@pytest.mark.parametrize("case", ["one chain keeps few rows", "each chain has its own temperature"])
+def test_right_chains_whose_weights_are_uneven_too(case, full):
+    truth = Truth(random_model(10, {2: 0.4, 3: 0.1}, 0.1))
+    rng = np.random.default_rng(0)
+    runs = 300 if full else 8
+    found = Counter()
+    for seed in range(runs):
+        if case == "one chain keeps few rows":
+            spins, log_weights = reweighted_chains(truth, [0.9] * 4, 4000, rng)
+            log_weights[:4000] -= 50 * (rng.random(4000) > 0.005)
+        else:
+            spins, log_weights = reweighted_chains(truth, [0.8, 0.9, 1.1, 1.2], 12_000, rng)
+        found[outside_verdict(truth, Draws(spins, True, (), 4, log_weights=log_weights), seed)] += 1
+    print(f"\nweighted chains, {case}: {dict(found)}")
+    assert found["fail"] <= at_most(ALPHA, runs)
+
+
 def test_true_log_probabilities_too(full):
     truth = Truth(REGIMES["warm"])
     rng = np.random.default_rng(0)
@@ -241,7 +268,7 @@ def test_true_log_probabilities_too(full):
         result = judge_draws(
             truth, Draws(draws, True, (), log_prob=log_prob), Claim("q", "tv", distance), ALPHA, seed, brief=True
         )
-        alarms += result.verdict == "fail" or not result.lower <= distance <= result.upper
+        alarms += result.verdict == "fail" or not result.stated.lower <= distance <= result.stated.upper
     print(f"\nlog-probabilities, at the target: {alarms} false alarms or misses in {runs} runs")
     assert alarms <= at_most(ALPHA, runs)
 

@@ -85,7 +85,8 @@ def stating(factor):
 
 def test_a_log_prob_gets_its_interval_from_the_same_log_z():
     right, wrong = (audit(MIXED40, stating(factor), epsilon=0.1, alpha=1e-4).results[0] for factor in (1.0, 0.5))
-    assert (right.verdict, right.basis) == ("pass", "log_prob")
+    assert (right.verdict, right.upper) == ("consistent", 1)
+    assert right.stated.upper < 0.1
     assert wrong.verdict == "fail"
     assert 0.15 < wrong.lower <= wrong.estimate.value + wrong.estimate.error
 

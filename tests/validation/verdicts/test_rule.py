@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from tests.support import ROOT
 from validation.verdicts import facts as kinds
-from validation.verdicts.facts import Facts, Power, StatedBound
+from validation.verdicts.facts import Facts, Power
 from validation.verdicts.results import EXIT_CODES, Estimate, Finding
 from validation.verdicts.rule import verdict_of
 
@@ -23,7 +23,6 @@ GAPS = [kinds.ShortRun(3.0, 50), kinds.UnevenWeights(0.5, 0.04), kinds.TargetIns
 REJECTION = Finding("mean of H", 1e-9, "", 1e-4, True)
 
 distances = st.sampled_from([0.0, 0.01, 0.05, 1.0]) | st.floats(0, 1)  # the first make ties
-counts = st.sampled_from([100.0, 1e5])
 
 
 def none_or_some(items):
@@ -35,7 +34,6 @@ facts = st.builds(
     epsilon=st.sampled_from([None, 0.01, 0.05]),
     lower=st.just(0.0) | distances,
     upper=st.just(1.0) | distances,
-    stated=st.none() | st.builds(StatedBound, distances, counts, counts),
     rejections=none_or_some([REJECTION]),
     doubts=none_or_some(DOUBTS),
     gaps=none_or_some(GAPS),
@@ -46,11 +44,9 @@ facts = st.builds(
 def table(f):
     """Each row's verdict and condition, as the manual states them."""
     sharp = bool(f.power and f.power.enough) and not f.gaps
-    earned = bool(f.stated) and sharp and f.stated.draws >= f.stated.draws_needed and not f.doubts
-    uppers = [f.upper, f.stated.upper] if earned else [f.upper]
     return [
         ("fail", bool(f.rejections) or f.lower > (0 if f.epsilon is None else f.epsilon)),
-        ("pass", f.epsilon is not None and min(uppers) <= f.epsilon),
+        ("pass", f.epsilon is not None and f.upper <= f.epsilon),
         ("inconclusive", bool(f.doubts)),
         ("consistent", sharp),
         ("inconclusive", True),
@@ -70,7 +66,6 @@ def test_bad_news_never_makes_a_verdict_better(f, doubt, gap):
         replace(f, doubts=(*f.doubts, doubt)),
         replace(f, gaps=(*f.gaps, gap)),
         replace(f, rejections=(REJECTION,)),
-        replace(f, stated=None),
     ):
         assert rank(verdict_of(worse)) <= rank(verdict_of(f))
 

@@ -33,7 +33,7 @@ def reference_draws(truth: Truth, rng: np.random.Generator) -> ReferenceDraws | 
     count = most_draws(truth.model.n)
     if truth.stock:
         return ReferenceDraws(truth.stock.draws(count, rng, 0.0), truth.stock.name)
-    if truth.runs.serves and truth.runs.replicas.convergence.converged:
+    if truth.runs.serves and truth.runs.converged:
         recorded = truth.runs.replicas.recorded(count)
         return ReferenceDraws(rng.permutation(recorded), truth.runs.method)
     return None

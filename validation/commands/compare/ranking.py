@@ -11,19 +11,27 @@ from validation.verdicts.results import Result
 SATURATED = 0.97
 
 
-def standings_of(results: Sequence[Result], seconds: Mapping[str, float]) -> tuple[Standing, ...]:
-    ranked = sorted(results, key=_remoteness)
+def standings_of(
+    results: Sequence[Result], seconds: Mapping[str, float], log_z_shown: Mapping[str, float]
+) -> tuple[Standing, ...]:
+    """`log_z_shown` is the lower bound on log Z that each source's own states give."""
+    ranked = sorted(results, key=lambda each: _remoteness(each, log_z_shown[each.sampler]))
     return tuple(
         _standing(result, rank, ranked, seconds.get(result.sampler))
         for rank, result in enumerate(ranked, 1)
     )
 
 
-def _remoteness(result: Result) -> tuple[float, bool, float]:
-    """By the estimate. Among equal ones a failure goes last, and then the error in the mean of H decides."""
-    distance = result.estimate.value if result.estimate else result.upper
+def _remoteness(result: Result, log_z_shown: float) -> tuple[float, bool, float]:
+    """By the estimate. Among equal ones a failure goes last, and then the error in the mean of H decides.
+
+    Where the reference run has missed a phase, the states that weigh more go first instead.
+    """
+    distance = result.estimate.value if result.estimate else result.lower
     distance = min(distance, SATURATED * DIAMETER[result.metric])
-    return distance, result.verdict == "fail", _error_in_mean(result)
+    has_missed = result.reference is not None and result.reference.missed_log_z
+    last_resort = -log_z_shown if has_missed else _error_in_mean(result)
+    return distance, result.verdict == "fail", last_resort
 
 
 def _error_in_mean(result: Result) -> float:

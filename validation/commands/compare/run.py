@@ -71,11 +71,21 @@ def compare(
     counts = draw_counts(truth, entrants, claim, form, draws, alpha)
     _announce(truth, entrants, counts, alpha)
 
+    entries = {
+        name: entry_of(truth, name, entrant, counts[name], form, seed)
+        for name, entrant in entrants.items()
+    }
+    # One source's draws may refute the reference run, which must then judge none of the others.
+    log_z_shown = {
+        name: truth.see_draws(entry.draws.spins, truth.energies_of(entry.draws.spins))
+        for name, entry in entries.items()
+    }
+
     results = []
     seconds = {}
     shown = {}
     for name, entrant in entrants.items():
-        entry = entry_of(truth, name, entrant, counts[name], form, seed)
+        entry = entries[name]
         own_claim = replace(claim, sampler=name)
         alpha_each = truth.alpha_left(alpha) / len(entrants)
         result = judge_draws(truth, entry.draws, own_claim, alpha_each, seed, entry.form)
@@ -86,7 +96,7 @@ def compare(
         if entry.seconds is not None:
             seconds[name] = entry.seconds
 
-    standings = standings_of(results, seconds)
+    standings = standings_of(results, seconds, log_z_shown)
     reference = laws.reference_draws(truth, stream(seed, "compare", "reference"))
     command = _command(
         instance,

@@ -20,8 +20,8 @@ def figures_of(model: Model, result: Result, alpha: float) -> Figures:
     if mean := result.mean_hamiltonian:
         margin = -float(ndtri(alpha / 2)) * mean.error
         figures["mean of H"] = (mean.value - margin, mean.value + margin)
-    if result.basis == "log_prob":
-        figures["distance"] = (result.lower, result.upper)
+    if result.stated:
+        figures["distance"] = (result.stated.lower, result.stated.upper)
     elif result.from_draws:
         figures["distance"] = (result.from_draws.lower, result.from_draws.upper)
     estimate = result.estimate

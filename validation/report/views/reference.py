@@ -38,6 +38,11 @@ def convergence_in_words(run: Convergence) -> str:
     said = f"{run.replicas} independent replicas of {run.sweeps:,} sweeps show {', '.join(signs)}."
     if run.converged:
         return f"The reference run converged: {said}"
+    if run.missed_log_z:
+        return (
+            "The reference run did NOT converge: cooling missed a phase, whose states put log Z "
+            f"at least {run.missed_log_z:.3g} above the run's estimate. {said}"
+        )
     return f"The reference run did NOT converge: {said} Its estimates are likely too low, by more than their errors."
 
 
@@ -47,7 +52,9 @@ def _rows(report: ReferenceReport) -> list[tuple[str, ...]]:
             ("log Z", f"{report.log_z:.13g}", "exact"),
             ("mean of H", f"{report.mean_hamiltonian:.13g}", "exact"),
         ]
-    rows = [("log Z", with_error(Estimate(report.log_z, report.log_z_error)), "estimate")]
+    rows: list[tuple[str, ...]] = []
+    if not (report.convergence and report.convergence.missed_log_z):
+        rows.append(("log Z", with_error(Estimate(report.log_z, report.log_z_error)), "estimate"))
     # Half a unit of the last digit keeps each a bound once it is rounded.
     if report.log_z_lower is not None:
         rows.append(("log Z is at least", f"{report.log_z_lower - 5e-5:.4f}", "bound"))

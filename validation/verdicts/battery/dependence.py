@@ -157,6 +157,14 @@ def duplicate_test(states: NDArray[np.int64], log_chance: Floats, tolerance: flo
     return bonferroni("duplicates", comparisons)
 
 
+def later_copies(states: NDArray[np.int64], log_chance: Floats) -> NDArray[np.bool_]:
+    """Whether each row repeats a rare state that an earlier row has."""
+    _, firsts = np.unique(states, return_index=True)
+    is_copy = log_chance <= math.log(max(RARITIES) / len(states))
+    is_copy[firsts] = False
+    return is_copy
+
+
 def is_narrow(truth: Truth, draws: Spins, states: NDArray[np.int64], log_chance: Floats) -> bool:
     """Whether rare states repeat because the sampler's law favours them, and not from copying.
 

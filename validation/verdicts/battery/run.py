@@ -18,6 +18,8 @@ from validation.verdicts.results import Estimate, Finding, estimate_over
 from validation.verdicts.truth.known import Truth
 from validation.verdicts.truth.source import Reference
 
+STILL_DEPENDENT = 1e-3  # a p-value, on the rows that are left once copies are dropped
+
 
 @dataclass(frozen=True)
 class Null:
@@ -94,6 +96,17 @@ def run_tests(
         resolution=_resolution(truth, evidence, residuals, null, level) if limits_tv else math.inf,
         energy_deficit=estimate_over(evidence, _deficits(truth, evidence, residuals)),
     )
+
+
+def without_copies(truth: Truth, evidence: Evidence, rng: np.random.Generator) -> Evidence | None:
+    """The rows that repeat no earlier rare state. None unless that is all that made them dependent."""
+    if evidence.worth is not None:
+        return None
+    states = state_numbers(evidence.spins)
+    is_copy = dependence.later_copies(states, evidence.energies - truth.log_z_at_least())
+    rest = Evidence(evidence.spins[~is_copy], evidence.energies[~is_copy], evidence.ordered)
+    still_depends = any(test.p_value <= STILL_DEPENDENT for test in _on_order(rest, rng))
+    return None if still_depends or not is_copy.any() else rest
 
 
 def _on_order(evidence: Evidence, rng: np.random.Generator) -> list[Finding]:

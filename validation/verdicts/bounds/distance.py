@@ -85,6 +85,21 @@ class Ruler:
         witnesses = tuple(Witness(each.name, self._lowered(each.lower)) for each in found.witnesses)
         return replace(found, lower=max(each.lower for each in witnesses), witnesses=witnesses)
 
+    def measure_rest(self, rest: Evidence, dropped: float, rng: np.random.Generator) -> Distance:
+        """From what is left once a share of the rows is `dropped`. That moves their law by as much in TV."""
+        found = self.measure(rest, rng)
+        witnesses = [
+            replace(each, lower=self._lowered(each.lower, dropped)) for each in found.witnesses
+        ]
+        return replace(
+            found,
+            lower=self._lowered(found.lower, dropped),
+            upper=DIAMETER[self._metric],
+            from_table=None,
+            witnesses=tuple(witnesses),
+            rests_on=(f"the {len(rest.spins):,} rows that copy no other", *found.rests_on),
+        )
+
     def _with_tv(
         self, found: Distance, evidence: Evidence, effort: float, rng: np.random.Generator
     ) -> Distance:
@@ -124,11 +139,12 @@ class Ruler:
             unsettled=own.unsettled,
         )
 
-    def _lowered(self, distance: float) -> float:
-        """The oracle's own law may be off by its rounding in TV, and so by four times that in W2^2."""
+    def _lowered(self, distance: float, tv: float = 0.0) -> float:
+        """By this much in TV, and by the oracle's own rounding. That is four times as much in W2^2."""
+        tv += self._truth.rounding
         if self._metric == "tv":
-            return max(0.0, distance - self._truth.rounding)
-        return math.sqrt(max(0.0, distance**2 - 4 * self._truth.rounding))
+            return max(0.0, distance - tv)
+        return math.sqrt(max(0.0, distance**2 - 4 * tv))
 
     def _raised(self, distance: float) -> float:
         if self._metric == "tv":

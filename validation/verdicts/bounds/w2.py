@@ -100,10 +100,9 @@ class Yardstick:
         # sampler is, so a bound counts only as far as it holds against them too.
         by_the_run = max(each.lower for each in witnesses)
         if by_the_run > 0:
-            count = min(len(gibbs_judging), int(judging.count))
-            # They count as independent, so no chain gives more rows than it is worth.
-            apart = judging.thinned(max(1, count)) if judging.chains else judging
-            moved_on = truth.runs.continued(apart.typical(rng)[:count], rng)
+            moved_on = judging.independent(rng)[: len(gibbs_judging)]
+            if len(moved_on):
+                moved_on = truth.runs.continued(moved_on, rng)
             witnesses = [
                 min(witness, gauge.against(moved_on, gibbs_tv), key=lambda each: each.lower)
                 for witness, gauge in zip(witnesses, gauges, strict=True)

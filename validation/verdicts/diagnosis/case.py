@@ -76,7 +76,7 @@ class Case:
             run = truth.runs.replicas
             states = self.rng.permutation(run.recorded(count))
             worth = min(len(states), run.convergence.effective_draws)
-            return Reference(states, worth, settled=run.convergence.converged)
+            return Reference(states, worth, settled=truth.runs.converged)
         return self._swept_on()
 
     def _swept_on(self) -> Reference:

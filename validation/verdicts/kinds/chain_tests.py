@@ -79,8 +79,7 @@ def along_the_run(
 
     slowest = len(ups) / summary.effective_sample_size  # in the rows that were kept
     own = _correlation_time(ups.reshape(some.chains, -1), slowest)
-    by_weights = 1.0 if some.weights is None else 1 / float(some.weights.max())
-    counted = replace(some, worth=by_weights / (SAFETY * own))
+    counted = replace(some, worth=1 / (SAFETY * own))
 
     share = float(counted.mean(ups))
     p_value = float(counted.coin_tails(share, 0.5, null.tolerance + truth.rounding))

@@ -71,14 +71,14 @@ def _tests_of_long_chains(
     truth: Truth, by_time: Evidence, summary: Chains, null: Null, rng: np.random.Generator
 ) -> list[Finding]:
     tests = [chain_tests.along_the_run(truth, by_time, summary, null, rng)]
-    if 1 < summary.count < MANY:
+    # Weights may make the chains right together, as when each is at its own temperature.
+    if 1 < summary.count < MANY and by_time.weights is None:
         tests.append(chain_tests.each_alone(truth, by_time, null, rng))
     return tests
 
 
 def _counted(evidence: Evidence, steps_for_a_draw: float) -> Evidence:
-    """Any worth that `evidence` has already is its weights' share."""
-    return replace(evidence, worth=(evidence.worth or 1.0) / steps_for_a_draw)
+    return replace(evidence, worth=1 / steps_for_a_draw)
 
 
 def _counted_by_time(evidence: Evidence, summary: Chains) -> Evidence:

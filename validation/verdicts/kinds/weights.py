@@ -25,8 +25,10 @@ def weighted(evidence: Evidence, log_weights: Floats) -> Evidence:
     weights = np.exp(log_weights - log_weights.max())
     if weights.min() == 1:  # all are equal
         return evidence
-    kept_share = float(weights.mean())
-    return replace(evidence, weights=weights / kept_share, worth=kept_share, estimated=ASSUMPTION)
+    heaviest = 1 / float(weights.mean())
+    return replace(
+        evidence, weights=heaviest * weights, heaviest=heaviest, worth=1.0, estimated=ASSUMPTION
+    )
 
 
 def summarize_weights(evidence: Evidence) -> Weights | None:

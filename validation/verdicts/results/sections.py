@@ -140,12 +140,12 @@ class LogProbabilities:
 class StatedInterval:
     """Bounds on the distance that hold if `log_prob` is the draws' law.
 
-    From `draws_needed` draws on they can give a pass; None if no count would do.
+    Only a stored report can have `draws_needed`: the count from which it believed them.
     """
 
     lower: float
     upper: float
-    draws_needed: int | None
+    draws_needed: int | None = None
 
 
 @dataclass(frozen=True)
@@ -181,7 +181,8 @@ class Convergence:
 
     `round_trips` count, for each replica, the chains that came to the coldest rung from the
     hottest; None with one rung. `drifts` says that the mean of H still moved from the quarter
-    before.
+    before. If states are known that hold more weight than the run's Z allows, `missed_log_z` is how
+    far they put log Z above its estimate.
     """
 
     converged: bool
@@ -193,6 +194,7 @@ class Convergence:
     round_trips: float | None
     drifts: bool
     effective_draws: float
+    missed_log_z: float | None = None
 
 
 @dataclass(frozen=True)

@@ -147,11 +147,19 @@ class Truth:
         return Couplings(self.neighbourhoods, self.stock, self.track, self.seed, self._risk)
 
     def start_report(self) -> None:
-        """Forgets the couplings, since each report spends its own risk on them.
+        """Forgets the couplings, since each report spends its own risk on them, and the draws that were seen.
 
         All else is shared, and never depends on who asked first.
         """
         vars(self).pop("couplings", None)
+        self.runs.forget_draws()
+
+    def see_draws(self, spins: Spins, energies: Floats) -> float:
+        """Before any draws are judged by the reference run, they get the chance to refute it.
+
+        Returns the lower bound on log Z that their states give, where that run serves.
+        """
+        return self.runs.see_draws(spins, energies) if self.needs_runs else -math.inf
 
     @property
     def knows_mean_energy(self) -> bool:
@@ -283,7 +291,7 @@ class Truth:
             return self.source("moments").log_z
         if self.has("log Z"):
             return self.hot.log_z_interval.lower
-        return mean_field_log_z(self.model)
+        return mean_field_log_z(self.model, np.tanh(self.model.field))
 
     def draws_needed(self, metric: Metric, distance: float, alpha: float) -> float:
         """About how many of a perfect sampler's draws bring the upper bound down to `distance`."""

@@ -5,6 +5,7 @@ from scipy.special import rel_entr
 import oracle
 from sampler import hamiltonian, lattice_model, random_model, sk_model
 from sampler.build import scaled
+from tests.faults.field import known, stated
 from tests.kernels import importance
 from tests.support import FALSE_ALARM, MIXTURE, Z
 from validation import audit, draw_exactly, exact
@@ -28,20 +29,21 @@ def lattice():
     return found
 
 
-def test_a_function_is_asked_for_the_draws_that_earn_its_pass_at_256_spins():
-    log_z = exact(GLASS).log_z
-
-    def draw(model, draws, rng):
-        spins = draw_exactly(model, draws, seed=int(rng.integers(2**32)))
-        return {"draws": spins, "log_prob": (hamiltonian(model, spins) - log_z).astype(np.float32)}
-
-    (result,) = audit(GLASS, draw, epsilon=0.01, alpha=FALSE_ALARM).results
-    assert (result.verdict, result.basis, result.lower) == ("pass", "log_prob", 0)
-    assert result.looks[0] < result.stated.draws_needed <= result.draws
-    assert "log_prob being the law" in result.rests_on[0]
+def test_a_right_function_that_states_its_law_is_consistent_and_is_asked_once():
+    chain = lattice_model((256,), couplings="gaussian")
+    (result,) = audit(chain, stated.right, epsilon=0.01, alpha=FALSE_ALARM).results
+    assert (result.verdict, result.upper, len(result.looks)) == ("consistent", 1, 1)
+    assert result.stated.upper < 0.01
 
 
-def test_with_too_few_draws_to_expose_a_false_log_prob_its_interval_is_only_shown(lattice):
+def test_at_small_n_it_is_consistent_too_though_no_count_in_reach_would_settle_the_interval():
+    draws, log_prob, _ = importance(SMALL, SMALL, 20_000, np.random.default_rng(0))
+    result = audited(SMALL, draws, log_prob, epsilon=0.01)
+    assert (result.verdict, result.basis) == ("consistent", "draws")
+    assert result.stated.upper < 0.01 < result.upper
+
+
+def test_the_interval_is_shown_as_conditional(lattice):
     (draws, log_p), _ = lattice
     report = audit(GLASS, {"draws": draws, "log_prob": log_p(draws)}, epsilon=0.01, alpha=FALSE_ALARM)
     (result,) = report.results
@@ -51,13 +53,12 @@ def test_with_too_few_draws_to_expose_a_false_log_prob_its_interval_is_only_show
     assert "if log_prob is the draws' law" in view_of(report).answers[0].lines[0]
 
 
-@pytest.mark.parametrize("count", [100, 1000, 4000, 16_000])
-def test_a_false_log_prob_at_twice_the_target_gets_no_pass_from_any_count(count):
-    """The TV is about 0.1. With enough draws to pass, the mean of H is 7 standard errors past a doubt."""
-    chain = lattice_model((150,), couplings="gaussian")
-    draws = draw_exactly(scaled(chain, 0.96), count)
-    log_p = hamiltonian(chain, draws) - exact(chain).log_z
-    assert audit(chain, {"draws": draws, "log_prob": log_p}, epsilon=0.05).verdict != "pass"
+def test_couplings_that_are_rounded_behind_a_true_looking_log_prob_get_no_pass(full):
+    """At 10,000 spins, eight bits put the TV at 0.27."""
+    chain = lattice_model((10_000 if full else 500,), couplings="gaussian")
+    (result,) = audit(chain, known.eight_bits, epsilon=0.05).results
+    assert result.verdict != "pass"
+    assert result.upper == 1
 
 
 def test_a_hot_samplers_interval_holds_its_true_tv(lattice):
@@ -68,7 +69,9 @@ def test_a_hot_samplers_interval_holds_its_true_tv(lattice):
     margin = Z * shortfalls.std() / len(cold) ** 0.5
     assert (result.verdict, result.basis) == ("fail", "log_prob")
     assert 0.85 * shortfalls.mean() < result.lower <= shortfalls.mean() + margin
-    assert shortfalls.mean() - margin <= result.upper < 1.2 * shortfalls.mean()
+    assert shortfalls.mean() - margin <= result.stated.upper < 1.2 * shortfalls.mean()
+    assert result.upper == 1
+    assert "log_prob being the law" in result.rests_on[0]
     assert "not the law" not in result.diagnosis[0]
 
 
@@ -86,8 +89,8 @@ def test_the_interval_and_kl_agree_with_enumeration(factor):
     p = oracle.probabilities(SMALL)
     q = oracle.probabilities(scaled(SMALL, factor))
     result = audited(SMALL, draws, log_prob, epsilon=0.5)
-    assert result.verdict == "pass"
-    assert result.lower <= oracle.total_variation(p, q) <= result.upper < result.lower + 0.05
+    assert (result.verdict, result.basis) == ("pass", "draws")
+    assert result.stated.lower <= oracle.total_variation(p, q) <= result.stated.upper < result.stated.lower + 0.05
     assert abs(result.log_prob.kl.value - rel_entr(q, p).sum()) <= Z * result.log_prob.kl.error + 1e-12
 
 
@@ -118,6 +121,6 @@ def test_with_no_log_z_there_is_still_a_lower_bound():
     model = sk_model(60, 0.4)
     coins = np.random.default_rng(0).choice([-1, 1], (3000, 60))
     result = audited(model, coins, np.full(3000, -60 * np.log(2)), epsilon=0.95)
-    assert (result.basis, result.upper, result.log_prob.kl) == ("log_prob", 1, None)
-    assert 0.4 < result.lower < 0.75  # log p / q is about normal with deviation 2.2, so TV is about 0.73
+    assert (result.stated.upper, result.log_prob.kl) == (1, None)
+    assert 0.4 < result.stated.lower < 0.75  # log p / q is about normal with deviation 2.2, so TV is about 0.73
     assert "never visits" in result.reasons[-1]

@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
 
+from oracle.distances.evidence import Evidence
 from sampler import InputError, random_model
 from sampler.build import scaled
 from tests.kernels import importance
 from tests.support import DATA, FALSE_ALARM, copies_of, pspin
 from validation import assert_samples, audit
+from validation.verdicts.kinds.weights import weighted as with_weights
 
 MODEL = random_model(8, {2: 0.4, 3: 0.1}, 0.1)
 DRAWS = DATA / "field" / "draws"
@@ -59,6 +61,18 @@ def test_past_enumeration_the_weighted_law_is_the_one_that_is_judged(settings):
         audited({"draws": draws, "log_weights": power * log_weights}, model, **settings).verdict for power in (1, -1)
     ]
     assert verdicts == ["consistent", "fail"]
+
+
+@pytest.mark.parametrize("chains", [0, 2, 8])
+def test_no_part_of_weighted_rows_is_worth_more_than_rejection_would_leave_of_it(chains):
+    """Each row's H is its weight, and the heaviest is 1."""
+    rng = np.random.default_rng(0)
+    weights = rng.random(4000) ** 8 * np.linspace(0.01, 1, 4000)
+    weights /= weights.max()
+    whole = with_weights(Evidence(np.ones((4000, 1), np.int8), weights, chains=chains), np.log(weights))
+    parts = [whole, *whole.halves(rng), *whole.halves(rng, 100), whole.thinned(50)]
+    for part in [*parts, *map(whole.chain, range(chains))]:
+        assert part.count == pytest.approx(part.energies.sum())
 
 
 def test_they_may_come_from_a_function_or_a_table(tmp_path):

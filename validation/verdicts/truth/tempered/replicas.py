@@ -4,6 +4,7 @@ A hot model's ladder has one rung, so there the replicas are plain heat-bath cha
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -59,7 +60,10 @@ def shortest_seconds(model: Model, rungs: int) -> float:
 
 
 class Replicas:
-    """`last` is the final stretch, which is about half of the run. All before it is burn-in."""
+    """`last` is the final stretch, which is about half of the run. All before it is burn-in.
+
+    `starts` has a state for each group of replicas, or None for one that is annealed from coins.
+    """
 
     def __init__(
         self,
@@ -69,6 +73,7 @@ class Replicas:
         effort: Effort,
         rng: np.random.Generator,
         track: Tracker,
+        starts: Sequence[Spins | None] = (None,) * GROUPS,
     ) -> None:
         self._model = model
         self._track = track
@@ -76,7 +81,8 @@ class Replicas:
         self.factors = ladder.spaced(rung_count(ladder))
         self._sweep_seconds = GROUPS * group_lanes(len(self.factors)) * lane_seconds(model)
         self._groups = side_by_side(
-            partial(Group, model, layout, self.factors, own) for own in rng.spawn(GROUPS)
+            partial(Group, model, layout, self.factors, own, start)
+            for own, start in zip(rng.spawn(GROUPS), starts, strict=True)
         )
 
         self.last = self._stretch(FIRST_SWEEPS)

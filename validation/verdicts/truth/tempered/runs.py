@@ -2,25 +2,27 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
 
 from oracle.distances.concentration import mean_at_least
 from oracle.laws.local import Neighbourhoods
+from oracle.laws.mean_field import log_z_from_states
 from oracle.laws.tempering import annealing
 from oracle.laws.tempering.estimates import log_mean_weight, log_z_gained, mean_of
 from oracle.laws.tempering.lanes import LANES, lane_seconds
 from oracle.laws.tempering.layout import Layout, layout_bytes, layout_of
-from oracle.laws.tempering.pace import LAGS, Ladder, Level, is_symmetric, ladder_from, level_at
+from oracle.laws.tempering.pace import LAGS, Ladder, Level, ladder_from, level_at
 from oracle.laws.tempering.parallel import group_lanes
 from sampler.model import Floats, Model, Spins
 from sampler.runtime.chunks import one_blas_thread, side_by_side
 from sampler.runtime.limits import available_memory, require_memory
 from validation.progress import Tracker
 from validation.samplers import stream
-from validation.verdicts.results import Estimate
+from validation.verdicts.results import Convergence, Estimate
 from validation.verdicts.truth.tempered.move import Move, by_tiles, tuned_move
 from validation.verdicts.truth.tempered.replicas import (
     GROUPS,
@@ -41,6 +43,20 @@ ANNEALED_TILES = 8
 # log-weights then vary by about 0.3.
 SWEEPS_BY_LENGTH = 16
 COLD_SLOWNESS = 16  # times as many again, below the hottest rung of a slow model
+# A lower bound refutes the run's log Z from this many standard errors above it, and this much more.
+# The run has then missed a twentieth of the measure.
+REFUTING_ERRORS = 5.0
+REFUTING_GAP = 0.05
+# One phase outweighs another, whatever the bounds leave out, if its log Z is higher by this much.
+OUTWEIGHING = 10.0
+ELSEWHERE = 6.0  # standard deviations of the run's H, above which a state is of another phase
+
+
+class _Seen(NamedTuple):
+    """What some states show: a lower bound on log Z, and their highest H."""
+
+    log_z: float
+    highest: float
 
 
 class Runs:
@@ -59,6 +75,15 @@ class Runs:
         self._track = track
         self._seed = seed
         self._effort = effort
+        self._seen: list[_Seen] = []
+
+    def see_draws(self, spins: Spins, energies: Floats) -> float:
+        """Anyone's draws are evidence on the reference run. Returns their lower bound on log Z."""
+        self._seen.append(self._seen_in(spins, energies))
+        return self._seen[-1].log_z
+
+    def forget_draws(self) -> None:
+        self._seen.clear()
 
     @property
     def is_slow(self) -> bool:
@@ -76,9 +101,20 @@ class Runs:
         return is_quick and self._bytes(rungs) <= available_memory()
 
     @property
+    def convergence(self) -> Convergence:
+        """Of the reference run. Asking makes that run."""
+        found = self.replicas.convergence
+        seen = [*self._seen, self._ordered[1]]
+        if not (self.is_slow or any(map(self._is_elsewhere, seen))):
+            return found  # which spares a hot model the annealing for its log Z
+        missed = max(each.log_z for each in (*seen, self._visited)) - self.log_z.value
+        if missed <= REFUTING_ERRORS * self.log_z.error + REFUTING_GAP:
+            return found
+        return replace(found, converged=False, missed_log_z=missed)
+
+    @property
     def converged(self) -> bool:
-        """Whether the reference run did. Asking makes that run."""
-        return self.replicas.convergence.converged
+        return self.convergence.converged
 
     @property
     def method(self) -> str:
@@ -86,9 +122,15 @@ class Runs:
 
     @cached_property
     def replicas(self) -> Replicas:
-        self._require_memory(self._bytes(rung_count(self._ladder)))
-        rng = self._rng("replicas")
-        return Replicas(self._model, self._layout, self._ladder, self._effort, rng, self._track)
+        """Cooling may never find an ordered phase. If it has missed one that counts, replicas start there."""
+        state, ordered = self._ordered
+        if not self._is_elsewhere(ordered):
+            return self._cooled
+        lead = ordered.log_z - self.log_z.value
+        if lead < -OUTWEIGHING:
+            return self._cooled
+        others = state if lead > OUTWEIGHING else None
+        return self._replicas("ordered replicas", [state, others] * (GROUPS // 2))
 
     @cached_property
     def move(self) -> Move:
@@ -106,22 +148,25 @@ class Runs:
 
     @cached_property
     def log_z(self) -> Estimate:
-        """By annealing down to the hottest rung, and from there by the ratios between the rungs."""
+        """By annealing down to the hottest rung, and from there by the ratios between the rungs.
+
+        A phase that the cooled replicas miss is missing here too, which `convergence` looks for.
+        """
         hot = log_mean_weight(self._annealed("hot part", self._hot_cooling))
         if not self.is_slow:
             return Estimate(hot.value, hot.error)
-        cold = log_z_gained(self.replicas.last, self.replicas.factors)
+        cold = log_z_gained(self._cooled.last, self._cooled.factors)
         return Estimate(hot.value + cold.value, math.hypot(hot.error, cold.error))
 
     def log_z_at_least(self, alpha: float) -> float:
         """It is above log Z with chance at most `alpha`, whether or not anything has converged.
 
-        Each annealed weight has mean Z, and Z is also at least the weight of the distinct states
-        that were visited.
+        Each annealed weight has mean Z, and the states that the run visited give a bound too.
         """
         top = float(self._log_weights.max())
         by_weights = mean_at_least(np.exp(self._log_weights - top), alpha, len(self._log_weights))
-        return max(top + math.log(max(by_weights, 1e-300)), self._log_visited)
+        by_states = max(self._visited.log_z, self._ordered[1].log_z)
+        return max(top + math.log(max(by_weights, 1e-300)), by_states)
 
     def quenched(self, count: int, rng: np.random.Generator) -> Spins:
         """A sampler that gets stuck: a short heat bath from fair coins."""
@@ -170,21 +215,39 @@ class Runs:
         """Of annealed importance sampling, all the way from fair coins to the model."""
         if not self.is_slow:
             return self._annealed("hot part", self._hot_cooling)
-        cold_cooling = self._cooling(self.replicas.ladder, COLD_SLOWNESS)
+        cold_cooling = self._cooling(self._cooled.ladder, COLD_SLOWNESS)
         return self._annealed("whole", np.append(self._hot_cooling, cold_cooling))
 
     @cached_property
-    def _log_visited(self) -> float:
-        """The log of the sum of exp(H) over the distinct states that the reference run recorded."""
-        states = self.replicas.last.states.reshape(-1, self._model.n)
-        if not is_symmetric(self._model):
-            return self._log_total_weight(states)
-        # Each state stands for its mirror image too, and is written with x0 = 1.
-        return self._log_total_weight(states * states[:, :1]) + math.log(2)
+    def _cooled(self) -> Replicas:
+        return self._replicas("replicas", [None] * GROUPS)
 
-    def _log_total_weight(self, states: Spins) -> float:
-        distinct = np.unique(states, axis=0)
-        return float(logsumexp(self._near().energies(distinct)))
+    def _replicas(self, purpose: str, starts: list[Spins | None]) -> Replicas:
+        self._require_memory(self._bytes(rung_count(self._ladder)))
+        rng = self._rng(purpose)
+        return Replicas(
+            self._model, self._layout, self._ladder, self._effort, rng, self._track, starts
+        )
+
+    @cached_property
+    def _ordered(self) -> tuple[Spins, _Seen]:
+        """The highest state that a short heat bath reaches from all +1 or all -1, and what all of them show."""
+        aligned = np.outer(np.resize([1, -1], LANES), np.ones(self._model.n)).astype(np.int8)
+        states = self._swept(aligned, LAGS[-1], self._rng("order"))
+        energies = self._near().energies(states)
+        return states[energies.argmax()], self._seen_in(states, energies)
+
+    @cached_property
+    def _visited(self) -> _Seen:
+        last = self.replicas.last
+        return self._seen_in(last.states.reshape(-1, self._model.n), last.energies[..., -1].ravel())
+
+    def _seen_in(self, states: Spins, energies: Floats) -> _Seen:
+        return _Seen(log_z_from_states(self._near(), states, energies), float(energies.max()))
+
+    def _is_elsewhere(self, seen: _Seen) -> bool:
+        energies = self._cooled.last.energies[..., -1]
+        return bool(seen.highest > energies.mean() + ELSEWHERE * energies.std() + 1e-9)
 
     def _cooling(self, ladder: Ladder, slowness: int = 1) -> Floats:
         """The rising factors of an annealing run along `ladder`, one for each sweep."""

@@ -1,0 +1,78 @@
+"""A reference run must not claim a phase that it never left, and draws may refute it."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from oracle.laws.local import Neighbourhoods
+from oracle.laws.mean_field import log_z_from_states
+from sampler import model_from_terms, regular_model
+from sampler.build import scaled
+from tests.faults.field import known
+from tests.support import FALSE_ALARM, cube, models, plain_hamiltonian, terms_of
+from validation import compare, reference
+from validation.verdicts.truth.known import Truth
+from validation.verdicts.truth.tempered import move
+from validation.verdicts.truth.tempered.replicas import Effort
+
+pytestmark = pytest.mark.usefixtures("verdict_only")
+
+TRIPLES = regular_model(300, 4, order=3)  # all +1 has H = 400, and the disordered phase has log Z = 381.5
+GAUGE = np.random.default_rng(0).choice(np.int8([-1, 1]), TRIPLES.n)
+
+
+def in_gauge(model):
+    terms = {sites: value * GAUGE[list(sites)].prod() for sites, value in terms_of(model).items()}
+    return model_from_terms(model.n, terms)
+
+
+@pytest.fixture(autouse=True)
+def _hasty(monkeypatch, full):
+    if not full:
+        effort = Effort(0.5, 100)
+        monkeypatch.setattr(move, "SECONDS", 0.1)
+        monkeypatch.setattr("validation.commands.reference.EFFORT", effort)
+        monkeypatch.setattr(
+            "validation.commands.compare.run.Truth", lambda *given, **more: Truth(*given, **more, effort=effort)
+        )
+
+
+@given(models(), st.integers(0, 2**32), st.sampled_from([0.3, 1.0, 5.0]))
+def test_no_states_put_log_z_above_its_true_value(model, seed, factor):
+    model = scaled(model, factor)
+    every = cube(model.n)
+    energies = plain_hamiltonian(model, every) - model.offset
+    rows = np.random.default_rng(seed).integers(len(every), size=200)
+    found = log_z_from_states(Neighbourhoods(model), every[rows], energies[rows])
+    assert energies[rows].max() - 1e-9 <= found <= np.logaddexp.reduce(energies) + 1e-9
+
+
+def test_the_reference_finds_the_ordered_phase_that_cooling_misses():
+    found = reference(TRIPLES)
+    assert not found.convergence.converged
+    assert found.log_z >= found.log_z_lower >= 400
+    assert found.mean_hamiltonian > 395
+
+
+def test_an_ordered_phase_of_no_weight_leaves_the_run_as_it_was():
+    """All +1 is still a trap here, 19 nats lighter than the disordered phase."""
+    runs = Truth(scaled(TRIPLES, 0.7), sources=(), effort=Effort(0.5, 100)).runs
+    assert runs.convergence.missed_log_z is None
+    assert runs.mean_energy.value == pytest.approx(280 * np.tanh(0.7), abs=3)
+
+
+@pytest.mark.parametrize("gauged", [False, True])
+def test_draws_of_the_heavier_phase_rank_first_and_none_is_judged_by_the_run(gauged):
+    """In a random gauge no start of ours finds that phase, so only the draws can show it."""
+    rng = np.random.default_rng(0)
+    signs = GAUGE if gauged else 1
+    sources = {
+        "disordered": signs * known.from_coins(TRIPLES, 500, rng),
+        "ordered": signs * known.from_all_up(TRIPLES, 500, rng),
+    }
+    report = compare(in_gauge(TRIPLES) if gauged else TRIPLES, sources, alpha=FALSE_ALARM)
+    assert report.ranking == ("ordered", "disordered")
+    for result in report.results:
+        assert (result.verdict, result.expected_hamiltonian) == ("inconclusive", None)
+        assert "missed a phase" in " ".join(result.reasons)
