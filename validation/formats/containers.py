@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sampler.runtime.limits import InputError
 
@@ -16,18 +17,20 @@ Tree = Mapping[str, Any]
 
 DEEPEST = 32  # levels of groups that are entered
 MOST_LISTED = 12  # entries that a refusal names
+VARTYPE_NAME = r"var(iable)?s?[ _-]?(type|domain)s?"  # of the entry that says SPIN or BINARY
 
 _STEP = re.compile(r"(?P<path>[^\[\]]*)(?:\[(?P<index>[-0-9:, ]{1,60})\])?")
 
 
 @dataclass(frozen=True, eq=False)
 class Found:
-    """`value` lay at `path` in `home`, before its last `index` was taken. `home` is the tree, or a list's entry."""
+    """`value` is the last `index` of `whole`, which lay at `path` in `home`. `home` is the tree, or a list's entry."""
 
     value: Any
     path: str
     home: Any
     index: str | None = None
+    whole: Any = None
 
 
 def nodes_of(tree: Any, above: str = "", depth: int = 0) -> Iterator[tuple[str, Any]]:
@@ -70,7 +73,8 @@ def pointed(tree: Any, pointer: str) -> Found:
         if name := step["path"].strip("/."):
             found = _named(found.value, name)
         if index := step["index"]:
-            found = Found(_indexed(found.value, index, pointer), found.path, found.home, index)
+            entry = _indexed(found.value, index, pointer)
+            found = Found(entry, found.path, found.home, index, found.value)
         rest = rest[step.end() :]
     return found
 
@@ -99,7 +103,7 @@ def _named(tree: Any, name: str) -> Found:
 def _numbered(tree: Any, nodes: dict[str, Any], number: str) -> Found | None:
     """That entry of a list or an array, or that one of a tree's arrays."""
     if not isinstance(tree, Mapping):
-        return Found(_indexed(tree, number, number), "", tree, number)
+        return Found(_indexed(tree, number, number), "", tree, number, tree)
     paths = [path for path, value in nodes.items() if not is_group(value)]
     if int(number) >= len(paths):
         return None
@@ -114,12 +118,15 @@ def _indexed(value: Any, index: str, pointer: str) -> Any:
         if len(key) == 1 and _is_list_of_containers(value):
             return value[key[0]]
         array = np.asarray(value)
-        is_stacked_last = array.ndim == 3 and array.shape[0] == array.shape[1] != array.shape[2]
-        return array[..., key[0]] if is_stacked_last and len(key) == 1 else array[key]
+        return array[..., key[0]] if is_stacked_last(array) and len(key) == 1 else array[key]
     except (ValueError, IndexError, TypeError, OverflowError) as error:
         raise InputError(
             f"{pointer[:80]} does not fit {shape_in_words(value)}; indices count from 0"
         ) from error
+
+
+def is_stacked_last(array: NDArray[Any]) -> bool:
+    return array.ndim == 3 and array.shape[0] == array.shape[1] != array.shape[2]
 
 
 def _is_list_of_containers(value: Any) -> bool:

@@ -1,6 +1,7 @@
 """HDF5 files, and MATLAB's version 7.3, which is one. Nothing that lies in another file is opened."""
 
 import io
+import re
 from functools import partial
 from importlib import import_module
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from sampler.runtime.limits import InputError, require_memory
-from validation.formats.containers import DEEPEST, Tree
+from validation.formats.containers import DEEPEST, VARTYPE_NAME, Tree
 from validation.formats.isolation import isolated
 from validation.formats.matlab import UNREAD, VERSION_7_3, as_vector, checked_sparse, stacked
 
@@ -125,7 +126,7 @@ def _attributes(node: Any) -> dict[str, Any]:
     found = {}
     for name, value in node.attrs.items():
         array = np.asarray(value)
-        is_wanted = array.dtype.kind in "iuf" or name == "vartype"
+        is_wanted = array.dtype.kind in "iuf" or re.fullmatch(VARTYPE_NAME, str(name).lower())
         if is_wanted and not str(name).startswith(("MATLAB_", "H5PATH")):
             found[str(name)] = array
     return found

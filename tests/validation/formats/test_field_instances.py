@@ -164,12 +164,8 @@ def test_a_line_that_is_set_aside_is_reported_and_an_option_makes_it_a_term(load
     assert load("4 3\n" + EDGES, format="terms", **WEIGHT).model.field.tolist() == [0, 0, 0, 0, 3]
 
 
-@pytest.mark.parametrize(
-    ("content", "note"),
-    [("4 0.5\n" + EDGES, "could give the size"), ("# beta=2.5\n" + EDGES, "beta=2.5 in a comment was not used")],
-)
-def test_what_may_have_been_meant_otherwise_is_noted(content, note, load):
-    assert any(note in each for each in load(content, **WEIGHT).reading.notes)
+def test_a_temperature_in_a_comment_is_noted(load):
+    assert "beta=2.5 in a comment was not used" in load("# beta=2.5\n" + EDGES, **WEIGHT).reading.notes[0]
 
 
 @pytest.mark.parametrize("write", [np.savez, write_hdf5, lambda file, **arrays: scipy.io.savemat(file, arrays)])

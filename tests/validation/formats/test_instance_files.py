@@ -168,8 +168,9 @@ def test_a_matrix_may_be_symmetric_or_triangular(content, load):
 
 def test_sites_that_may_count_from_one_are_pointed_out(load):
     content = "# convention=energy\n1 2 0.5\n"
-    assert "--index-base 1" in load(content).reading.notes[0]
-    assert (load(content).model.n, load(content, index_base=1).model.n) == (3, 2)
+    with pytest.raises(InputError, match="--index-base 1"):
+        load(content)
+    assert (load(content, index_base=0).model.n, load(content, index_base=1).model.n) == (3, 2)
 
 
 @pytest.mark.parametrize(

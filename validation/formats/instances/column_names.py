@@ -31,6 +31,10 @@ class TermColumns:
         return [*self.sites, self.value]
 
 
+def is_an_index(name: str) -> bool:
+    return bool(_INDEX.fullmatch(name.replace(" ", "_")))
+
+
 def looks_like_header(names: list[str], width: int) -> bool:
     """It has a name for each of `width` columns, three or more, and at most one of the names is unknown."""
     kinds = (_SITE, _VALUE, _INDEX)

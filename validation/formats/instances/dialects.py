@@ -69,12 +69,18 @@ def _site_names(cells: list[str], n: int) -> list[str]:
 def _starts_with_names(rows: list[list[str]], names: list[str]) -> bool:
     """Each row starts with its column's name, or with its number from 1, as R writes it."""
     n = len(names)
+    first_column = [row[0] for row in rows]
+    if not is_number(names[0]) and _in_lower_case(first_column) == _in_lower_case(names):
+        return True
     if n == 3 and all(row[1].isdecimal() and row[2].isdecimal() for row in rows):
         return False  # as likely a list of three edges
-    first_column = [row[0] for row in rows]
     if first_column == names:
         return True
     return first_column == numerals(n, start=1) and _are_a_series(names) and names != numerals(n)
+
+
+def _in_lower_case(names: list[str]) -> list[str]:
+    return [name.lower() for name in names]
 
 
 def _are_a_series(names: list[str]) -> bool:

@@ -42,7 +42,9 @@ def from_array(array: NDArray[Any], options: Options) -> Stated:
     """A file of one array, which may be a stack of matrices."""
     refuse_unused(options.without_pointer().columns, "one array")
     if pointer := options.columns.get("couplings"):
-        array = np.asarray(pointed(array, pointer).value)
+        found = pointed(array, pointer)
+        matrices.require_a_stack(found, options)
+        array = np.asarray(found.value)
     return matrices.from_array(array, options)
 
 
@@ -70,9 +72,10 @@ def _names_an_attribute(pointer: str, document: Any, models: dict[str, Any]) -> 
 
 def _from_pointer(document: Any, pointer: str, options: Options) -> Stated:
     """It leads to a whole model, or to couplings whose fields lie beside them."""
-    found = pointed(document, pointer).value
-    if _is_a_model(found) or is_group(found) or not isinstance(document, dict):
-        return from_document(found, options.without_pointer())
+    found = pointed(document, pointer)
+    matrices.require_a_stack(found, options)
+    if _is_a_model(found.value) or is_group(found.value) or not isinstance(document, dict):
+        return from_document(found.value, options.without_pointer())
     return _from_named_parts(document, options)
 
 
@@ -102,7 +105,8 @@ def _from_object(model: dict[str, Any], options: Options) -> Stated:
     if "quadratic_terms" in model:
         refuse_unused(options.columns, "bqpjson")
         return peer_models.from_bqpjson(model)
-    if not is_group(model):
+    has_terms = any("," in key and isinstance(value, int | float) for key, value in model.items())
+    if has_terms or not is_group(model):
         refuse_unused(options.columns, "one object of terms")
         return keyed_terms.from_entries(list(model.items()), options)
     return _from_named_parts(model, options)

@@ -158,7 +158,7 @@ def _doubt_of_a_size(table: Table) -> list[str]:
     if any((_whole(other) or 0) >= site for other in others):
         return []
     return [
-        f"line {table.lines[0]} was read as a field on a site of its own, though it could give the size"
+        f"line {table.lines[0]} is a field on a site of its own, or else it could give the size"
     ]
 
 
@@ -169,7 +169,7 @@ def _doubt_of_a_numbering(table: Table) -> list[str]:
     if not all(map(ends_in_integer, table.rows)):
         cause = "the line seems to number the columns; remove it, or name them i, j, J"
         raise table.error(0, f"{cause}. {AS_A_TERM}")
-    return [f"line {table.lines[0]} was read as a term, though it could number the columns"]
+    return [f"line {table.lines[0]} is a term, or else it could number the columns"]
 
 
 def _doubt_of_an_index(table: Table) -> list[str]:
@@ -187,7 +187,7 @@ def _doubt_of_an_index(table: Table) -> list[str]:
             "such as index, i, j, J. If it holds sites, give --format terms"
         )
         raise table.error(0, cause)
-    return ["the first column was read as sites, though it counts the rows as an index would"]
+    return ["the first column holds sites, or else it counts the rows as an index would"]
 
 
 def _without_point(cell: str) -> str:

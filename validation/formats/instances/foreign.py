@@ -9,6 +9,8 @@ LOOKED_AT = 20_000  # letters
 ODD_SHARE = 0.75  # a text with this share of lines that are no rows is no table
 WHAT_TO_DO = "write it as lines of sites and then a coefficient, such as `0 1 -0.5`"
 
+IF_BONDS = f"if it holds a lattice's bonds, by site and direction, {WHAT_TO_DO}"
+
 _KINDS = {
     "OPB, a pseudo-Boolean problem": r"^\* *#variable=|^min: *[-+]?[\d.]+ +~?x\d",
     "an LP file": r"(?i)^ *(minimi[sz]e|maximi[sz]e)\b(.|\n)*^ *(subject to|s\.t\.|binar(y|ies)|bounds|end) *$",

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from oracle.cube import Indices
+from sampler.runtime.limits import InputError
 from validation.formats.instances.stated import Group, Stated, labelled
 
 
@@ -21,6 +22,11 @@ def with_gaps_settled(stated: Stated, gaps: str | None, index_base: int | None =
     other_sizes = {len(used): "--gaps labels"}
     unexplained = unused
     if may_count_from_one:
+        if not gaps:
+            raise InputError(
+                "site 0 is in no term; give --index-base 1 if the sites count from 1, "
+                "or --index-base 0 to keep it as a free spin"
+            )
         stated = stated.with_notes(
             "site 0 is in no term and was kept as a free spin; if sites count from 1, give --index-base 1"
         )

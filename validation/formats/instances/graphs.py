@@ -1,15 +1,23 @@
 """A graph with numbers on its edges and nodes: networkx's node-link JSON, or a networkx graph itself."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
 from sampler.runtime.limits import InputError
+from validation.formats.containers import VARTYPE_NAME
 from validation.formats.instances.options import Options
-from validation.formats.instances.parts import COUPLING_NAMES, FIELD_NAMES
+from validation.formats.instances.parts import (
+    COUPLING_NAMES,
+    FIELD_NAMES,
+    OFFSET_NAME,
+    could_matter,
+)
 from validation.formats.instances.stated import Stated, labelled
 from validation.formats.instances.term_lists import from_rows
+from validation.formats.instances.vartypes import vartype_among
 from validation.formats.labels import label_text
 from validation.formats.roles import IGNORE, names_in
 
@@ -18,12 +26,16 @@ Attributes = Mapping[str, Any]
 
 @dataclass(frozen=True)
 class _Graph:
-    """Each node has a label and attributes. Each edge has the labels of its ends, and attributes."""
+    """Each node has a label and attributes. Each edge has the labels of its ends, and attributes.
+
+    A graph has two places for attributes of its own: beside its nodes and edges, and under `graph`.
+    """
 
     labels: Sequence[Any]
     on_nodes: Sequence[Attributes]
     ends: Sequence[tuple[Any, Any]]
     on_edges: Sequence[Attributes]
+    on_itself: Sequence[Attributes]
 
 
 @dataclass(frozen=True)
@@ -58,6 +70,7 @@ def from_node_link(document: dict[str, Any], options: Options) -> Stated:
         labels=[node.get("id", place) for place, node in enumerate(nodes)],
         on_edges=[_without(link, source, target, "key") for link in links],
         on_nodes=[_without(node, "id") for node in nodes],
+        on_itself=[document, dict(document.get("graph") or {})],
     )
     return replace(_from_graph(graph, options), format="node-link JSON")
 
@@ -70,6 +83,7 @@ def from_networkx_graph(given: Any, options: Options) -> Stated:
         on_nodes=list(nodes.values()),
         ends=[(first, second) for first, second, _ in edges],
         on_edges=[attributes for _, _, attributes in edges],
+        on_itself=[getattr(given, "__dict__", {}), getattr(given, "graph", {})],
     )
     return replace(_from_graph(graph, options), format="networkx graph")
 
@@ -79,6 +93,7 @@ def _without(item: Attributes, *keys: str) -> Attributes:
 
 
 def _from_graph(graph: _Graph, options: Options) -> Stated:
+    _refuse_own_numbers(graph, options)
     pairs = _pairs_of(graph)
     weight, unused_on_edges = _attribute_for(_COUPLINGS, graph.on_edges, options)
     field, unused_on_nodes = _attribute_for(_FIELD, graph.on_nodes, options)
@@ -90,7 +105,10 @@ def _from_graph(graph: _Graph, options: Options) -> Stated:
         rows.append(f"{first} {second} {_number(edge, weight, 1.0)!r}")
     for site, node in enumerate(graph.on_nodes):
         rows.append(f"{site} {_number(node, field, 0.0)!r}")
-    stated = labelled(from_rows(rows, replace(options, index_base=0)), graph.labels)
+    stated = from_rows(rows, replace(options, index_base=0), _offset_of(graph))
+    stated = labelled(stated, graph.labels)
+    everywhere = [*graph.on_itself, *graph.on_nodes, *graph.on_edges]
+    vartype = vartype_among(item[name] for item, name in _named(VARTYPE_NAME, everywhere))
 
     notes = []
     if weight:
@@ -99,7 +117,32 @@ def _from_graph(graph: _Graph, options: Options) -> Stated:
         notes.append("each edge was given the weight 1")
     if field:
         notes.append(f"the fields are the nodes' {field[:40]}")
-    return replace(stated, notes=(*notes, *unused_on_edges, *unused_on_nodes))
+    return replace(stated, vartype=vartype, notes=(*notes, *unused_on_edges, *unused_on_nodes))
+
+
+def _named(pattern: str, items: Sequence[Attributes]) -> list[tuple[Attributes, str]]:
+    """Each attribute whose name fits the pattern, after what carries it."""
+    names = [name for name in _attribute_names(items, []) if re.fullmatch(pattern, name.lower())]
+    return [(item, name) for name in names for item in items if name in item]
+
+
+def _offset_of(graph: _Graph) -> float:
+    offsets = {_number(item, name, 0.0) for item, name in _named(OFFSET_NAME, graph.on_itself)}
+    if len(offsets) > 1:
+        raise InputError("the graph states two offsets")
+    return sum(offsets)
+
+
+def _refuse_own_numbers(graph: _Graph, options: Options) -> None:
+    """A field or a scale on the graph itself."""
+    ignored = names_in(options.columns, IGNORE)
+    for item in graph.on_itself:
+        for name, value in item.items():
+            if name not in ignored and could_matter(str(name), value):
+                raise InputError(
+                    f"the graph's {name[:40]} could change the model; put it on the nodes or edges, or if it is "
+                    f"no part of the model, give --column ignore={name[:40]}"
+                )
 
 
 def _pairs_of(graph: _Graph) -> list[tuple[int, int]]:
@@ -130,7 +173,12 @@ def _attribute_for(
 
     # With no couplings each edge gets the weight 1, which is unsafe if the edges have other numbers.
     may_hide_couplings = role is _COUPLINGS and not chosen and bool(unused)
-    if len(chosen) > 1 or not set(chosen) <= set(present) or may_hide_couplings:
+    may_hide_more = any(
+        could_matter(name, [item[name] for item in items if name in item]) or name == "weight"
+        for name in unused
+        if role.name not in options.columns
+    )
+    if len(chosen) > 1 or not set(chosen) <= set(present) or may_hide_couplings or may_hide_more:
         raise InputError(
             f"the {role.carriers} have: {', '.join(present)[:200] or 'nothing'}; say which is the {role.name} with "
             f"--column {role.name}=NAME, or set them aside with --column ignore=NAME"

@@ -11,7 +11,7 @@ from typing import Any
 from sampler.runtime.limits import InputError
 from validation.formats.containers import is_group
 from validation.formats.instances.options import Options
-from validation.formats.instances.parts import unused_note
+from validation.formats.instances.parts import OFFSET_NAME, could_matter, unused_note
 from validation.formats.instances.stated import Stated, labelled
 from validation.formats.instances.term_lists import from_rows
 from validation.formats.labels import label_text
@@ -19,7 +19,7 @@ from validation.formats.labels import label_text
 Entry = tuple[str, Any]  # a key, and its coefficient
 _Term = tuple[list[str], float]
 
-_OFFSET_KEYS = ("offset", "constant")
+_OFFSET_KEY = re.compile(OFFSET_NAME, re.IGNORECASE)
 _SITE = re.compile(r"\([^()]*\)|'[^']*'|\"[^\"]*\"|[^\s,()]+")  # a tuple, a string or a word
 _NOT_OF_NUMBERS = re.compile(r"[^\d\s,()\[\]]")
 
@@ -38,6 +38,11 @@ def from_entries(entries: list[Entry], options: Options) -> Stated:
     stray = _stray_keys(keys)
     if stray and not has_tuples:
         raise _not_tuples(min(stray))
+    for key, value in entries:
+        if key in stray and could_matter(key, value):
+            raise InputError(
+                f"key {key[:40]!r} could change the model; put it into the terms, or remove it"
+            )
 
     terms, offset = _terms_and_offset(entries, stray)
     names = _site_names(terms)
@@ -56,7 +61,7 @@ def _stray_keys(keys: list[str]) -> set[str]:
     tuples = (label_text(key) for key in keys if "," in key)
     if any(map(_NOT_OF_NUMBERS.search, tuples)):
         return set()
-    return {key for key in keys if key.isidentifier() and key not in _OFFSET_KEYS}
+    return {key for key in keys if key.isidentifier() and not _OFFSET_KEY.fullmatch(key)}
 
 
 def _not_tuples(example: str) -> InputError:
@@ -82,7 +87,7 @@ def _terms_and_offset(entries: list[Entry], skipped: set[str]) -> tuple[list[_Te
 
 
 def _sites_of(key: str) -> list[str]:
-    if key in _OFFSET_KEYS:
+    if _OFFSET_KEY.fullmatch(key):
         return []
     text = label_text(key).strip()
     if text[:1] + text[-1:] in ("()", "[]"):

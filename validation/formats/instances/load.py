@@ -17,6 +17,13 @@ from validation.formats.instances.stated import Stated, model_of
 from validation.instance import Instance, Reading
 
 
+class _UnlessStated(str):
+    """A default, which yields to what the source states. The same word from the caller does not."""
+
+
+_SPIN = _UnlessStated("spin")
+
+
 def load_instance(
     path: str | Path,
     *,
@@ -68,7 +75,7 @@ def from_networkx(
     graph: Any,
     *,
     convention: str,
-    vartype: str = "spin",
+    vartype: str = _SPIN,
     inverse_temperature: float = 1.0,
     both_orders: str | None = None,
     columns: Mapping[str, str] | None = None,
@@ -76,10 +83,12 @@ def from_networkx(
     """The couplings are the edges' `weight` or `J`, or 1 if they have none. The fields are the nodes' `h` or `bias`.
 
     `columns` names other attributes, as {"couplings": "strength", "field": "B"}. The nodes are the sites' labels.
+    The graph's own `vartype` and `offset` are used, as dimod's `to_networkx_graph` sets them.
     """
     if not (hasattr(graph, "nodes") and hasattr(graph, "edges")):
         raise InputError(f"expected a networkx graph; got {type(graph).__name__}")
-    options = Options(convention, vartype, both_orders=both_orders, columns=model_roles(columns))
+    given = None if vartype is _SPIN else vartype
+    options = Options(convention, given, both_orders=both_orders, columns=model_roles(columns))
     require_number("the inverse temperature", inverse_temperature, 0)
 
     stated = graphs.from_networkx_graph(graph, options)

@@ -1,5 +1,6 @@
 """A square matrix of couplings, dense or sparse, and its spellings as text."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,10 +11,14 @@ from scipy import sparse
 from sampler.build import MAX_SITES
 from sampler.model import Floats
 from sampler.runtime.limits import InputError, require_memory
+from validation.formats.archives import as_array
+from validation.formats.containers import Found, is_stacked_last
 from validation.formats.instances.comment_header import Header
 from validation.formats.instances.first_line import numbers_the_columns
+from validation.formats.instances.foreign import IF_BONDS, WHAT_TO_DO
 from validation.formats.instances.options import Options
 from validation.formats.instances.stated import Stated, field_terms, too_many_sites
+from validation.formats.instances.strays import refuse_margins
 from validation.formats.instances.term_lists import from_rows, rows_of
 from validation.formats.table import EMPTY, Table
 
@@ -21,6 +26,7 @@ from validation.formats.table import EMPTY, Table
 SYMMETRY = 1e-9
 BYTES_AN_ENTRY = 120  # of memory, while a matrix is turned into terms
 SNIFFED_ROWS = 50
+SNIFFED_SLICES = 20
 
 
 def looks_like_matrix(table: Table, header: Header) -> bool:
@@ -76,7 +82,9 @@ def _has_shape_of_couplings(table: Table) -> bool:
     return _shape_of(table.all_numbers()) is not None
 
 
-def read_matrix(table: Table, header: Header, options: Options) -> Stated:
+def read_matrix(
+    table: Table, header: Header, options: Options, labels: Sequence[str] = ()
+) -> Stated:
     """A spreadsheet's numbering of the rows and columns is recognised, and set aside."""
     notes = list(table.heading_notes())
     if table.rows[0].startswith(EMPTY) and len(table.rows) > 1:
@@ -90,9 +98,13 @@ def read_matrix(table: Table, header: Header, options: Options) -> Stated:
 
     height, width = matrix.shape
     if height != width:
-        cause = f"the matrix has {height} rows of {width}, so it is not square: is it cut short?"
+        cause = (
+            f"the matrix has {height} rows of {width}, so it is not square: is it cut short, "
+            f"or has it a row or column of sums? Or {IF_BONDS}"
+        )
         raise table.error(-1, cause)
-    stated = from_matrix(matrix, replace(options, vartype=header.vartype or options.vartype))
+    options = replace(options, vartype=header.vartype or options.vartype)
+    stated = from_matrix(matrix, options, labels)
     stated = replace(stated, convention=header.convention, vartype=header.vartype)
     return stated.with_notes_first(*notes)
 
@@ -115,23 +127,96 @@ def lists_terms(array: Any, options: Options) -> bool:
     return bool(array.shape[0] != 3 or options.format == "terms")
 
 
+def _could_be_sites(sites: NDArray[Any]) -> bool:
+    return bool(((sites >= 0) & (sites == np.round(sites))).all())
+
+
+def require_one_model(array: Any, name: str, options: Options) -> None:
+    """Refuse numbers that are neither a matrix nor a list of terms. Advise an index only for a plain stack."""
+    if array.dtype.kind not in "biuf" or not array.size:
+        return  # its reader has a better cause to give
+    if array.ndim > 2:
+        index = _first_of_stack(array)
+        if index is None:
+            raise _no_stack(array, name)
+        raise InputError(
+            f"{name or 'it'} holds several models, in shape {array.shape}; --array '{name}{index}' is the first"
+        )
+    is_square = array.ndim == 2 and array.shape[0] == array.shape[1]
+    is_a_list = lists_terms(array, options) and _could_be_sites(as_array(array)[:, :2])
+    if not (is_square or is_a_list):
+        raise InputError(
+            f"{name or 'it'} has shape {array.shape}, and is not a square matrix, nor rows of two sites and a "
+            f"value; remove any row or column of sums, or {IF_BONDS}"
+        )
+
+
+def require_a_stack(found: Found, options: Options) -> None:
+    """One slice of a lattice's bonds, or of a tensor, would pass for the matrix of a smaller model."""
+    whole = as_array(found.whole)
+    if options.format or whole.ndim < 3 or whole.dtype.kind not in "biuf" or not whole.size:
+        return
+    if _first_of_stack(whole) is None:
+        raise _no_stack(whole, found.path)
+
+
+def _no_stack(array: NDArray[Any], name: str) -> InputError:
+    cause = (
+        f"{name or 'it'} has shape {array.shape}, and may be a lattice's bonds, by site and direction, or a tensor "
+        f"of couplings; pspin reads neither, so {WHAT_TO_DO}"
+    )
+    side = array.shape[1]
+    if array.ndim == 3 and side in (array.shape[0], array.shape[2]):
+        cause += (
+            f". Only if it is a stack of separate models, of {side} spins each, "
+            "pick one with --format matrix and --array"
+        )
+    return InputError(cause)
+
+
+def _first_of_stack(array: NDArray[Any]) -> str | None:
+    """The index of the first model, if the slices look like models from just one end. A tensor's do from both."""
+    zeros = ", ".join("0" * (array.ndim - 2))
+    leading = array.reshape(-1, *array.shape[-2:])
+    trailing = array.reshape(*array.shape[:2], -1).transpose(2, 0, 1)
+    is_leading = all(map(_looks_like_a_model, leading[:SNIFFED_SLICES]))
+    is_trailing = all(map(_looks_like_a_model, trailing[:SNIFFED_SLICES]))
+    if is_leading == is_trailing:
+        return None
+    if is_trailing:
+        return f"[:, :, {zeros}]"
+    return "[0, :, :]" if is_stacked_last(array) else f"[{zeros}]"
+
+
+def _looks_like_a_model(array: NDArray[Any]) -> bool:
+    height, width = array.shape
+    if height == width:
+        return not _is_uniform(array) and _shape_of(array.astype(np.float64)) is not None
+    return width == 3 and _could_be_sites(array[:, :2]) and len(np.unique(array[:, :2])) > 2
+
+
+def _is_uniform(matrix: Any) -> bool:
+    """Every entry is the same, even on the diagonal, and is not zero."""
+    return bool(matrix.shape[0] > 1 and matrix.min() == matrix.max() != 0)
+
+
 def from_array(array: NDArray[Any], options: Options) -> Stated:
     """A matrix, or a list of terms."""
-    if array.ndim > 2:
-        raise InputError(
-            f"it holds several arrays, in shape {array.shape}; --array '[0]' is the first"
-        )
+    require_one_model(array, "", options)
     if lists_terms(array, options) and len(array) and array.dtype.kind in "iuf":
         return from_rows(rows_of(array), options)
     return from_matrix(array, options)
 
 
-def from_matrix(given: Any, options: Options) -> Stated:
+def from_matrix(given: Any, options: Options, labels: Sequence[str] = ()) -> Stated:
     """Dense or sparse.
 
     A symmetric matrix of spins gives each pair once, as in x'Jx / 2. The diagonal holds the fields.
     """
     matrix = _checked_matrix(given)
+    if options.format != "matrix":
+        _refuse_uniform(matrix)
+        refuse_margins(matrix, labels)
     pairs = sparse.triu(matrix + matrix.T, 1, "coo")
     couplings = pairs.data
     notes = []
@@ -170,6 +255,14 @@ def _checked_matrix(given: Any) -> Any:
     return matrix
 
 
+def _refuse_uniform(matrix: Any) -> None:
+    if _is_uniform(matrix):
+        raise InputError(
+            f"every entry is the same, even on the diagonal; {IF_BONDS}. If it couples all pairs of only "
+            f"{matrix.shape[0]} spins, set the diagonal to zero, or give --format matrix to read that as fields"
+        )
+
+
 def _holds_each_pair_twice(matrix: Any, options: Options) -> bool:
     """Whether an entry and its mirror image are one coupling, or else two terms. Doubtful cases are refused."""
     if options.both_orders == "add":
@@ -179,7 +272,8 @@ def _holds_each_pair_twice(matrix: Any, options: Options) -> bool:
         row, column = divmod(int(abs(matrix - matrix.T).argmax()), matrix.shape[0])
         raise InputError(
             f"row {row + 1}, column {column + 1} differs from its mirror image, so the matrix is neither symmetric nor "
-            "triangular; give --both-orders add if every entry is a term, or --format terms if every row is"
+            f"triangular; {IF_BONDS}. If each entry (i, j) is a term on spins i and j, of only "
+            f"{matrix.shape[0]} spins, give --both-orders add; if each row is sites and a coefficient, --format terms"
         )
     if shape == "symmetric" and options.vartype == "binary" and not options.both_orders:
         raise InputError(

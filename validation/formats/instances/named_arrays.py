@@ -11,7 +11,12 @@ from sampler.model import Floats
 from sampler.runtime.limits import InputError, require_memory
 from validation.formats.archives import as_array
 from validation.formats.files import well_formed
-from validation.formats.instances.matrices import BYTES_AN_ENTRY, from_matrix, lists_terms
+from validation.formats.instances.matrices import (
+    BYTES_AN_ENTRY,
+    from_matrix,
+    lists_terms,
+    require_one_model,
+)
 from validation.formats.instances.options import Options
 from validation.formats.instances.parts import Parts, unused_note
 from validation.formats.instances.stated import Group, Stated, constant, field_terms
@@ -33,6 +38,10 @@ def from_parts(format: str, parts: Parts, options: Options) -> Stated:
     elif "edges" in parts:
         notes += unused_note([parts.name("edges")])
 
+    try:
+        require_one_model(couplings, parts.name("couplings"), options)
+    except InputError as error:
+        raise InputError(f"{error}. {parts.inventory()}") from error
     if lists_terms(couplings, options):
         listed_field = field if "field" in parts else None
         stated = _from_terms(as_array(couplings), listed_field, offset, options)
@@ -57,7 +66,7 @@ def _couplings_of(parts: Parts) -> Any:
         return given
     array = as_array(given)
     is_ragged = isinstance(given, list) and bool(given) and not array.ndim
-    if array.ndim > 2 or is_ragged:
+    if is_ragged:
         name = parts.name("couplings")
         cause = f"{name} holds several arrays; --array '{name}[0]' is the first"
         raise parts.refusal(cause, "couplings")

@@ -10,8 +10,10 @@ from validation.formats.instances.column_names import (
     TermColumns,
     chosen_columns,
     inferred_columns,
+    is_an_index,
     looks_like_header,
 )
+from validation.formats.instances.parts import could_matter
 from validation.formats.roles import IGNORE, Columns, all_names_in, chosen_in, names_in
 from validation.formats.table import (
     Table,
@@ -19,6 +21,7 @@ from validation.formats.table import (
     content_indices,
     delimiter_of,
     is_number,
+    number_in,
     numerals,
     without_comment,
 )
@@ -27,7 +30,7 @@ from validation.formats.table_text import read_table, with_commented_header
 MOST_HEADINGS = 30  # lines that are searched for the header
 
 _COULD_MATTER = re.compile(
-    r"(instance|problem|reali[sz]ation|sample|seed|beta|temp|field|bias)\w*|h_?[ij12]|T",
+    r"(instance|problem|reali[sz]ation|sample|seed|beta|temp)\w*|T",
     re.IGNORECASE,
 )
 _MISSING = ("", "nan", "na")
@@ -171,6 +174,11 @@ def _sites_in(row: list[str], term: TermColumns) -> list[str]:
     return [cell for cell in cells if cell.lower() not in _MISSING]
 
 
+def _lacks_a_site(row: list[str], term: TermColumns) -> bool:
+    """It has none, or its first is a number that was lost, as NaN shows."""
+    return not _sites_in(row, term) or _cell(row, term.sites[0]).lower() == "nan"
+
+
 def _has_worded_sites(body: _Body, term: TermColumns) -> bool:
     return not all(is_number(site) for row in body.rows for site in _sites_in(row, term))
 
@@ -200,16 +208,22 @@ def _require_rows_counted(body: _Body) -> None:
 
 
 def _refuse_varying_columns(body: _Body, term: TermColumns, columns: Columns) -> None:
-    """Such a column may tell several instances apart, or hold the fields."""
+    """Such a column may hold the fields, or tell several instances or a lattice's directions apart."""
     explained = (*names_in(columns, IGNORE), columns.get("field"))
+    has_repeats = len({tuple(_sites_in(row, term)) for row in body.rows}) < len(body.rows)
     for column, name in enumerate(body.names):
-        if column in term.both or name in explained or not _COULD_MATTER.fullmatch(name):
+        if column in term.both or name in explained or is_an_index(name):
             continue
-        values = {row[column] if column < len(row) else None for row in body.rows}
-        if len(values) > 1:
+        values = {_cell(row, column) for row in body.rows}
+        varies = len(values) > 1
+        numbers = [number_in(value) for value in values if is_number(value)]
+        if could_matter(name, numbers) or (
+            varies and (has_repeats or _COULD_MATTER.fullmatch(name))
+        ):
             raise InputError(
-                f"the column {name[:40]} varies, and could change the model; keep one instance's terms, one in each "
-                f"row. If it does not, give --column ignore={name[:40]}; if it is the field, --column field={name[:40]}"
+                f"the column {name[:40]} {'varies, and ' if varies else ''}could change the model; keep one "
+                "instance's terms, one in each row, and give a lattice's bonds by their two sites. If it does not, "
+                f"give --column ignore={name[:40]}; if it is the field, --column field={name[:40]}"
             )
 
 
@@ -243,6 +257,8 @@ def _term_rows(
         value = _cell(row, term.value)
         if has_fields and not value and not any(_cell(row, column) for column in later_sites):
             yield ""
+        elif value and _lacks_a_site(row, term):
+            raise InputError(f"line {index + 1}: the row lacks a site; if it holds sums, remove it")
         elif value and first_site < len(row) <= width:
             yield _spelled(_sites_in(row, term), value, labels)
         else:

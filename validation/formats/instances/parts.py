@@ -9,26 +9,33 @@ from numpy.typing import NDArray
 from sampler.model import Floats
 from sampler.runtime.limits import InputError
 from validation.formats.archives import as_array
-from validation.formats.containers import Tree, inventory, pointed
+from validation.formats.containers import VARTYPE_NAME, Tree, inventory, pointed
 from validation.formats.instances.options import Options
+from validation.formats.instances.vartypes import vartype_among
 from validation.formats.roles import SET_ASIDE, arrays_by_role
 
 COUPLING_NAMES = ("j", "q", "w", "couplings", "coupling", "weights", "quadratic", "jij")
 FIELD_NAMES = ("h", "b", "field", "fields", "bias", "biases", "linear")
+OFFSET_NAME = r"(energy_?)?(offset|const(ant)?)"
 
 _ROLES = {
     "couplings": "|".join((*COUPLING_NAMES, "weight", "components_")),
     "field": "|".join(FIELD_NAMES),
     "visible": r"(bias(es)?|b|intercept)_?(v|vis|visible)_?|(v|vis|visible)_?(bias(es)?|b)|visible",
     "hidden": r"(bias(es)?|b|intercept)_?(h|hid|hidden)_?|(h|hid|hidden)_?(bias(es)?|b)|hidden",
-    "offset": "offset",
+    "offset": OFFSET_NAME,
     "edges": "edges",
-    "vartype": "vartype",
+    "vartype": VARTYPE_NAME,
 }
 # A restricted Boltzmann machine has weights W. There are two customs for its visible and its hidden bias.
 _WEIGHT_NAMES = ("w", "weights", "weight")
 _BIAS_LETTERS = (("a", "b"), ("b", "c"))
-_COULD_MATTER = re.compile("bias|field|visible|hidden", re.IGNORECASE)
+_COULD_MATTER = re.compile(
+    r"bias|field|^(h_?(\d|[ijxz]|ext|vec)?|b|mu|theta|sign|scale|scaling|prefactor)$", re.IGNORECASE
+)
+_OF_MORE_TERMS = re.compile(
+    r"visible|hidden|^(J_?([34]|ijkl?|[xyzhv])|cubic|quartic)$", re.IGNORECASE
+)
 _POINTER_TO_Q = re.compile(r"(.*[/.])?Q(\[.*)?")
 
 
@@ -37,6 +44,15 @@ def role_of(name: str) -> str | None:
         if re.fullmatch(pattern, name.lower()):
             return role
     return None
+
+
+def could_matter(name: str, values: Any) -> bool:
+    """Whether numbers that were given no role have the name of a field or a factor, and would change the model."""
+    if not _COULD_MATTER.search(name) or name.endswith(SET_ASIDE):
+        return False
+    array = as_array(values)
+    neutral = 1 if re.fullmatch("sign|scale|scaling|prefactor", name.lower()) else 0
+    return array.dtype.kind in "iuf" and bool((array != neutral).any())
 
 
 class Parts:
@@ -103,6 +119,9 @@ class Parts:
         """As the user knows it, for a message."""
         return self._pointers.get(role, self._names[role])[:60]
 
+    def inventory(self) -> str:
+        return inventory(self._tree)
+
     def refusal(self, cause: str, role: str) -> InputError:
         option = "--array NAME" if role == "couplings" else f"--column {role}=NAME"
         return InputError(f"{cause}. {inventory(self._tree)}. Point to the {role} with {option}")
@@ -112,8 +131,8 @@ class Parts:
         array = as_array(self[role]) if role in self else np.zeros(1)
         if array.dtype.kind not in "iuf":
             raise InputError(f"{self.name(role)}, the {role}, must be numbers")
-        place = self._place_in_stack
-        if place and place.isdecimal() and role not in self._pointers and _is_a_stack(role, array):
+        place = (self._place_in_stack or "").strip(":, ")
+        if place.isdecimal() and role not in self._pointers and _is_a_stack(role, array):
             array = pointed(self._stacked_first(role, array), f"[{place}]").value
         return np.asarray(array, np.float64)
 
@@ -130,29 +149,28 @@ class Parts:
         """The name Q stands for variables that are 0 or 1."""
         if "vartype" not in self:
             return "binary" if _POINTER_TO_Q.fullmatch(self.name("couplings")) else None
-        first = as_array(self["vartype"]).ravel()[:1]
-        word = "".join(first.astype(str).tolist()).lower()
-        if word not in ("spin", "binary"):
-            raise InputError(f"its vartype is {word[:40]!r}, not SPIN or BINARY")
-        return word
+        return vartype_among([self["vartype"]])
 
     def unused(self, *used: str) -> list[str]:
-        """A note on what has none of the roles `used`. What could be a field is refused."""
+        """A note on what has none of the roles `used`. What could change the model is refused."""
         taken = [self._names.get(role) for role in ("couplings", "offset", "vartype", *used)]
         names = [name for name in self._entries if name not in taken]
         for name in names:
-            if self._could_be_a_field(name):
+            if self._could_change_the_model(name):
                 raise InputError(
-                    f"{name[:40]} could change the model. {inventory(self._tree)}. Give its role, as "
-                    f"--column field={name[:40]} (or visible, or hidden), or else --column ignore={name[:40]}"
+                    f"{name[:40]} could change the model. {inventory(self._tree)}. If it is the field, give "
+                    f"--column field={name[:40]} (or visible, or hidden); if it is no part of the model, "
+                    f"--column ignore={name[:40]}; and otherwise put it into the terms"
                 )
         return unused_note([name.removesuffix(SET_ASIDE) for name in names])
 
-    def _could_be_a_field(self, name: str) -> bool:
-        if not _COULD_MATTER.search(name):
+    def _could_change_the_model(self, name: str) -> bool:
+        if could_matter(name, self._entries[name]):
+            return True
+        if not _OF_MORE_TERMS.search(name) or name.endswith(SET_ASIDE):
             return False
         array = as_array(self._entries[name])
-        return array.size > 1 and array.dtype.kind in "iuf" and not name.endswith(SET_ASIDE)
+        return array.size > 1 and array.dtype.kind in "iuf"
 
 
 def _is_a_stack(role: str, array: NDArray[Any]) -> bool:

@@ -1,7 +1,5 @@
 """Tell an instance file's format from its content, and pass it to that format's reader."""
 
-from dataclasses import replace
-
 from sampler.runtime.limits import InputError
 from validation.formats.archives import Archive, read_archive
 from validation.formats.arrays import NPY_MAGIC, read_npy
@@ -29,7 +27,9 @@ from validation.formats.instances.oddities import with_comments_used
 from validation.formats.instances.options import Options
 from validation.formats.instances.parts import Parts
 from validation.formats.instances.stated import Stated, labelled
-from validation.formats.instances.term_lists import read_terms
+from validation.formats.instances.strays import refuse_stray_labels, sum_named_in
+from validation.formats.instances.term_lists import read_terms, refuse_bonds
+from validation.formats.instances.vartypes import with_vartype_settled, words_in
 from validation.formats.literals import document_of, is_document
 from validation.formats.roles import chosen_in, refuse_unused
 from validation.formats.table import Table
@@ -37,11 +37,14 @@ from validation.formats.table_text import read_table
 
 BANNER_LETTERS = 4096  # at the start of a text, where it may name its format
 MOST_TITLES = 12  # lines above a table, if they outnumber its rows
+# In these formats any new word makes a new spin.
+TYPED_LABELS = ("term list", "dimod COO", "JSON of terms", "node-link JSON")
 
 
 def read_stated(data: bytes, options: Options) -> Stated:
     if archive := read_archive(data):
-        return _read_archive(archive, data, options)
+        stated = _read_archive(archive, data, options)
+        return with_vartype_settled(stated, words_in(archive.tree), options)
     if data.startswith(NPY_MAGIC):
         return documents.from_array(read_npy(data), options)
     if data.startswith(peer_models.BQM_MAGIC):
@@ -50,7 +53,15 @@ def read_stated(data: bytes, options: Options) -> Stated:
 
     text = decode(data)
     if is_document(text):
-        return documents.from_document(document_of(text), options)
+        stated = documents.from_document(document_of(text), options)
+    else:
+        stated = _read_commented_text(text, options)
+    if stated.format in TYPED_LABELS and options.format != "terms":
+        refuse_stray_labels(stated)
+    return with_vartype_settled(stated, text, options)
+
+
+def _read_commented_text(text: str, options: Options) -> Stated:
     stated = _read_text(text, options)
     if "pspin_format" in text[:BANNER_LETTERS]:
         return stated  # its comments were read as its header
@@ -65,9 +76,11 @@ def _read_archive(archive: Archive, data: bytes, options: Options) -> Stated:
         refuse_unused(options.columns, "one sparse matrix")
         return matrix_files.from_sparse_file(data, options)
     if pointer := options.columns.get("couplings"):
-        inner = pointed(archive.tree, pointer).value
-        if is_group(inner):
-            return _read_archive(Archive(archive.format, inner), b"", options.without_pointer())
+        found = pointed(archive.tree, pointer)
+        matrices.require_a_stack(found, options)
+        if is_group(found.value):
+            inner = Archive(archive.format, found.value)
+            return _read_archive(inner, b"", options.without_pointer())
     return from_parts(archive.format, Parts(archive.tree, options), options)
 
 
@@ -78,9 +91,9 @@ def _read_text(text: str, options: Options) -> Stated:
         return stated
     try:
         return _read_rows(dialects.without_markers(text), options)
-    except InputError:
+    except InputError as error:
         foreign.refuse_if_no_table(text)
-        raise
+        raise InputError(f"{error}{sum_named_in(text)}") from error
 
 
 def _read_named_format(text: str, options: Options) -> Stated | None:
@@ -116,7 +129,8 @@ def _read_rows(text: str, options: Options) -> Stated:
     may_be_matrix = options.format in (None, "matrix") and not chosen_in(options.columns)
     matrix = dialects.without_site_names(text) if may_be_matrix else None
     if matrix:
-        stated = _read_table(read_table(matrix.text), replace(options, format="matrix"))
+        table = read_table(matrix.text)
+        stated = matrices.read_matrix(table, read_header(table), options, matrix.labels)
         note = "its first line was taken as the sites' names"
         return labelled(stated, matrix.labels).with_notes_first(note)
 
@@ -163,7 +177,12 @@ def _read_list(table: Table, header: Header, options: Options) -> Stated:
     """A list of terms, whose first line may be something else."""
     if header.is_coo and table.width(0) == 3:
         return read_terms(table, header, options)
+    refuse_bonds(table)  # before a first row of ones is taken for the sizes
     if sizes := first_line.size_header(table):
         return sized_lists.read_sized(table, header, sizes, options)
     doubts = first_line.doubts(table)
+    if doubts and not header.convention:  # a file that states its sign was written for pspin
+        raise InputError(
+            f"{doubts[0]}. If every row is sites and a coefficient, give --format terms"
+        )
     return read_terms(table, header, options).with_notes(*doubts)

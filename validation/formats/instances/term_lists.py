@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 from sampler.build import MAX_SITES
 from sampler.runtime.limits import InputError
 from validation.formats.instances.comment_header import Header, unused_settings
+from validation.formats.instances.foreign import IF_BONDS
 from validation.formats.instances.gaps import with_free_sites_noted, with_gaps_settled
 from validation.formats.instances.options import Options
 from validation.formats.instances.stated import Stated, constant, too_many_sites
+from validation.formats.instances.strays import refuse_row_of_sums
 from validation.formats.instances.term_rows import term_groups
 from validation.formats.table import Table, ends_in_integer
 
@@ -22,7 +24,10 @@ def read_terms(table: Table, header: Header, options: Options, n: int | None = N
     _require_sizes(table, header, n)
     if not (header.versioned or options.format):
         _refuse_clauses(table)
+        refuse_bonds(table)
     stated = _as_listed(table, header, options, n)
+    if not (header.versioned or options.format):
+        refuse_row_of_sums(table)
 
     if options.gaps:
         return with_gaps_settled(stated, options.gaps, options.index_base)
@@ -94,6 +99,20 @@ def _is_a_clause(row: str) -> bool:
     if last != "0" or not literals:
         return False
     return all(literal.lstrip("-").isdecimal() and literal != "0" for literal in literals)
+
+
+def refuse_bonds(table: Table) -> None:
+    """A ferromagnet's bonds, with a column for each direction, would read as one or two terms many times over."""
+    sites: set[str] = set()
+    for row in table.rows:
+        sites.update(row.split()[:-1])
+        if len(sites) > 2 or len(row.split()) != table.width(0):
+            return
+    if sites and len(table.rows) > 2 ** len(sites):
+        raise InputError(
+            f"its {len(table.rows):,} rows would name only {len(sites)} site(s); {IF_BONDS}. "
+            "If the rows are such terms, and are to be added up, give --format terms"
+        )
 
 
 def _refuse_bare_edges(table: Table) -> None:

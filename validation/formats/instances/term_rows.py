@@ -5,6 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from sampler.build import MAX_COEFFICIENT, MAX_ORDER, MAX_SITES
+from validation.formats.instances.foreign import IF_BONDS
 from validation.formats.instances.stated import Group
 from validation.formats.table import Table
 
@@ -56,6 +57,8 @@ def _checked_terms(table: Table, indices: list[int], base: int, n: int | None) -
     if is_no_site.any():
         row, column = np.argwhere(is_no_site)[0]
         cause = f"site {numbers[row, column]:.15g} is not a whole number from {base} to {limit - 1 + base:,}"
+        if is_no_site.mean() > 1 / 4 and len(indices) > 3:
+            cause += f", and many others are not; {IF_BONDS}"
         raise table.error(indices[row], cause)
 
     values = numbers[:, -1]
