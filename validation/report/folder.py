@@ -1,7 +1,10 @@
 """A report's folder: the page, its JSON, a Markdown summary, and each figure as SVG and PDF."""
 
+import hashlib
+import json
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 import matplotlib.style
@@ -37,6 +40,9 @@ from validation.report.page import Picture, markdown, page
 from validation.report.views.by_kind import view_of
 from validation.verdicts.results import CheckReport
 
+# It lists the files that only some reports have, with their hashes.
+WRITTEN = ".pspin-files.json"
+
 _KINDS: dict[str, type[Record]] = {
     "audit": CheckReport,
     "check": CheckReport,
@@ -55,29 +61,60 @@ def write_report(record: Record, folder: str | Path) -> Path:
     """Write index.html and its companions, and return the page's path. The JSON goes first: it can rebuild the rest."""
     folder = Path(folder)
     make_folder(folder)
+    earlier = _written_earlier(folder)
     write_text(folder / "report.json", record.to_json() + "\n")
     write_text(folder / "summary.md", markdown(view_of(record)))
-    if isinstance(record, RegressReport):
-        write_text(folder / "junit.xml", junit_xml(record))
-    figures = _write_figures(record, folder / "figures")
-    write_text(folder / "index.html", page(record, figures))
+
+    files, pictures = _figures_and_junit(record)
+    _remove_unchanged(folder, {name: earlier[name] for name in earlier.keys() - files.keys()})
+    write_text(folder / WRITTEN, json.dumps(_hashes(files)))
+    for name, content in files.items():
+        make_folder((folder / name).parent)
+        with atomic_file(folder / name) as file:
+            file.write(content)
+    write_text(folder / "index.html", page(record, pictures))
     return folder / "index.html"
 
 
-def _write_figures(record: Record, folder: Path) -> list[Picture]:
+def _figures_and_junit(record: Record) -> tuple[dict[str, bytes], list[Picture]]:
+    """Their files by name, and the pictures for the page."""
+    files = {}
     pictures = []
+    if isinstance(record, RegressReport):
+        files["junit.xml"] = junit_xml(record).encode()
     # The look must not depend on the user's matplotlibrc.
     with warnings.catch_warnings(), matplotlib.style.context("default"):
         # A user's label may have a letter that the font lacks.
         warnings.filterwarnings("ignore", "Glyph .* missing")
         for plot in _plots(record):
-            make_folder(folder)
-            images = {kind: plot.saved(kind) for kind in ("svg", "pdf")}
-            for kind, image in images.items():
-                with atomic_file(folder / f"{plot.name}.{kind}") as file:
-                    file.write(image)
-            pictures.append(Picture(plot.caption, images["svg"]))
-    return pictures
+            svg = plot.saved("svg")
+            files[f"figures/{plot.name}.svg"] = svg
+            files[f"figures/{plot.name}.pdf"] = plot.saved("pdf")
+            pictures.append(Picture(plot.caption, svg))
+    return files, pictures
+
+
+def _hashes(files: Mapping[str, bytes]) -> dict[str, str]:
+    return {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
+
+
+def _written_earlier(folder: Path) -> dict[str, str]:
+    """A folder with no list of its files has their hashes worked out from its report."""
+    with suppress(InputError), reading(folder / WRITTEN) as data:
+        return json_object(decode(data))
+    with suppress(InputError):
+        files, _ = _figures_and_junit(load_report(folder / "report.json"))
+        return _hashes(files)
+    return {}
+
+
+def _remove_unchanged(folder: Path, stale: Mapping[str, str]) -> None:
+    """A file that has another name or content than we gave it is the user's own."""
+    for path in (folder / "junit.xml", *folder.glob("figures/*")):
+        name = path.relative_to(folder).as_posix()
+        with suppress(OSError):
+            if name in stale and stale[name] == hashlib.sha256(path.read_bytes()).hexdigest():
+                path.unlink()
 
 
 def load_report(path: str | Path) -> Record:

@@ -1,11 +1,15 @@
 import json
 import re
+import shutil
+from dataclasses import replace
+from xml.etree import ElementTree
 
 import pytest
 
 from tests.support import DATA, assert_refused, golden_model, pspin, same_model
 from validation import check, load_draws, load_instance, load_report, random_instance, write_report
 from validation.report.figures import plot
+from validation.report.junit import junit_xml
 
 USUAL_FONTS = plot.PDF_FONTS  # read before any fixture runs
 HOSTILE = "<img src=x onerror=alert(1)>$\\frac{$|.txt"
@@ -41,6 +45,34 @@ def test_a_page_is_rebuilt_from_its_json_byte_for_byte(folder, tmp_path, monkeyp
     assert pspin("report", folder / "report.json", "--out", tmp_path).code == 0
     for name in ("index.html", "report.json", "summary.md", "figures/mixing-1.pdf"):
         assert (tmp_path / name).read_bytes() == (folder / name).read_bytes()
+
+
+@pytest.mark.parametrize("has_its_list", [True, False])
+def test_a_reused_folder_loses_the_last_reports_files_and_keeps_the_users(has_its_list, tmp_path):
+    regress = load_report(DATA / "stored" / "report-regress-1.json")
+    write_report(replace(regress, history=()), tmp_path)
+    assert (tmp_path / "junit.xml").exists()
+    claims = load_report(DATA / "stored" / "report-claims-1.json")
+    write_report(replace(claims, claims=claims.claims[:1]), tmp_path)
+    assert not (tmp_path / "junit.xml").exists()
+
+    figures = tmp_path / "figures"
+    shutil.copy(figures / "claims.svg", figures / "copy.svg")
+    (figures / "claims.pdf").write_text("annotated")
+    (tmp_path / "junit.xml").write_text("pytest's")
+    if not has_its_list:
+        (tmp_path / ".pspin-files.json").unlink(missing_ok=True)
+    write_report(load_report(DATA / "stored" / "report-exact-1.json"), tmp_path)
+    assert {path.name for path in figures.iterdir()} == {"copy.svg", "claims.pdf"}
+    assert (tmp_path / "junit.xml").read_text() == "pytest's"
+
+
+def test_junit_is_well_formed_whatever_characters_a_name_has():
+    report = load_report(DATA / "stored" / "report-regress-1.json")
+    name = "".join(map(chr, range(0x10100)))
+    case = replace(report.cases[0], name=name, status="crashed", notes=(name,), command=name)
+    root = ElementTree.fromstring(junit_xml(replace(report, cases=(case,))))
+    assert "\\ufffe\\uffff" in root.find("testsuite/testcase").get("name")
 
 
 def test_a_name_that_holds_markup_stays_text(folder, tmp_path):

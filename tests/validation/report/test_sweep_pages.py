@@ -72,11 +72,25 @@ def test_one_axis_gives_lines_and_two_a_map(text, names, pictures, tmp_path):
     assert bool(plots[0].figure.axes[0].images) == (len(names) > 1)
 
 
-@pytest.mark.parametrize(("verdict", "words"), [("pass", "meets TV 0.01 at every"), ("consistent", "is not shown to")])
+@pytest.mark.parametrize(
+    ("verdict", "words"),
+    [
+        ("pass", "meets TV 0.01 at every"),
+        ("consistent", "is consistent with TV 0.01 at every"),
+        ("inconclusive", "is not settled for TV 0.01:"),
+        ("error", "is not settled for TV 0.01, as not every cell could run"),
+    ],
+)
 def test_only_bounds_are_said_to_meet_the_target_everywhere(verdict, words, tmp_path):
     report = report_of(PURE, tmp_path)
     rows = tuple(replace(row, found=replace(row.found, verdict=verdict)) for row in report.rows)
     assert words in sweep_view(replace(report, rows=rows)).lead[0].parts[0]
+
+
+def test_an_error_on_one_instance_does_not_hide_that_another_failed(tmp_path):
+    report = report_of(PURE, tmp_path)
+    rows = (*report.rows, replace(report.rows[-1], found=Found(verdict="error", error="it died")))
+    assert "stops meeting TV 0.01" in sweep_view(replace(report, rows=rows)).lead[0].parts[0]
 
 
 def test_the_terminal_says_where_it_stops_which_cells_fail_and_what_it_has_turned_into(tmp_path):

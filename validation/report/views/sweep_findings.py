@@ -22,6 +22,13 @@ from validation.text import counted
 
 MOST_LINES = 12  # sentences for one sampler
 MET = ("pass", "consistent")
+# A line of cells in which none failed, by its worst verdict.
+WITH_NO_FAILURE = {
+    "pass": "meets {target} at every {axis} here",
+    "consistent": "is consistent with {target} at every {axis} here",
+    "inconclusive": "is not settled for {target}",
+    "error": "is not settled for {target}, as not every cell could run",
+}
 
 
 @dataclass(frozen=True)
@@ -60,7 +67,7 @@ def _along_each_line(sampler: str, rows: Sequence[Row], axes: Sequence[Axis]) ->
 
 
 def _where_it_stops(subject: str, line: Sequence[Row], axis: Axis) -> str:
-    verdicts = {place: worst_verdict(rows) for place, rows in points_of(line, axis).items()}
+    verdicts = {place: _verdict_of(rows) for place, rows in points_of(line, axis).items()}
     target = _target(line)
     if not all(map(is_number, verdicts)):
         listed = "; ".join(f"{verdict} on {shown(place)}" for place, verdict in verdicts.items())
@@ -77,9 +84,14 @@ def _where_it_stops(subject: str, line: Sequence[Row], axis: Axis) -> str:
             return f"{subject} stops meeting {target} {between}: {course}."
         elif stretch.verdict == "fail":
             return f"{subject} misses {target} at {axis.name} = {shown(stretch.first)}: {course}."
-    if set(verdicts.values()) == {"pass"}:
-        return f"{subject} meets {target} at every {axis.name} here: {course}."
-    return f"{subject} is not shown to miss {target} at any {axis.name} here: {course}."
+    summary = WITH_NO_FAILURE[worst_verdict(line)].format(target=target, axis=axis.name)
+    return f"{subject} {summary}: {course}."
+
+
+def _verdict_of(rows: Sequence[Row]) -> str:
+    """An error on one instance does not hide that another failed."""
+    has_failed = any(row.found.verdict == "fail" for row in rows)
+    return "fail" if has_failed else worst_verdict(rows)
 
 
 def _stretches(verdicts: dict[Place, str]) -> list[_Stretch]:
