@@ -16,7 +16,7 @@ from validation.formats.programs import Program, executable_of, words_of
 
 OUR_PACKAGES = ("pspin", "sampler", "oracle", "validation")
 CODE = (".py", ".so", ".pyd", ".dylib", ".dll")
-_HOME = Path(__file__).resolve().parents[2]
+HOME = Path(__file__).resolve().parents[2]
 
 
 def files_of_program(program: Program) -> set[Path]:
@@ -105,7 +105,7 @@ def _package_files(name: str, home: Path) -> Iterator[Path]:
         return
     locations = specification.submodule_search_locations or [specification.origin or ""]
     places = [Path(location).resolve() for location in locations if location]
-    for place in filter(_is_users, places):
+    for place in filter(is_users, places):
         if place.is_file():
             yield place
         else:
@@ -126,11 +126,11 @@ def _find_package(name: str, home: Path) -> ModuleSpec | None:
     return None
 
 
-def _is_users(place: Path) -> bool:
+def is_users(place: Path) -> bool:
     libraries = [Path(sysconfig.get_path(kind)) for kind in ("stdlib", "purelib", "platlib")]
     in_a_library = any(place.is_relative_to(library.resolve()) for library in libraries)
     is_installed = in_a_library or "site-packages" in place.parts
-    is_ours = any(place.is_relative_to(_HOME / name) for name in OUR_PACKAGES)
+    is_ours = any(place.is_relative_to(HOME / name) for name in OUR_PACKAGES)
     return not (is_installed or is_ours)
 
 

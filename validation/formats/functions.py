@@ -2,16 +2,13 @@
 
 import atexit
 import gc
-import hashlib
-import sys
 import traceback
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from importlib.util import module_from_spec, spec_from_file_location
+from functools import partial
 from numbers import Integral
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -20,15 +17,13 @@ from numpy.typing import NDArray
 from sampler.model import Model, Spins
 from sampler.runtime.cost import Sample
 from sampler.runtime.limits import InputError
-from validation.formats.companions import digest_of, files_of_scripts
 from validation.formats.draws.beside import OWN_NAMES
 from validation.formats.draws.load import is_sample_set, object_rows
 from validation.formats.draws.rows import Rows, Wanted
 from validation.formats.draws.spins import Draws, draws_from
+from validation.formats.scripts import Script
 
 _KEYS = ("draws", *OWN_NAMES)  # of a mapping that a sampler returns
-
-_digests: dict[Path, str] = {}  # of the files that each script used when it was last loaded
 
 
 @dataclass(frozen=True)
@@ -161,8 +156,9 @@ def load_function(name: str, wanted: Wanted | None = None) -> UserSampler:
     # The command's quick exit would not close a file that the user's code leaves open.
     atexit.unregister(gc.freeze)
 
-    module_name = f"pspin_user_{hashlib.sha256(bytes(path)).hexdigest()[:12]}"
-    module = _run_as_module(path, module_name, f"loading {name}")
+    with _blamed(f"loading {name}"):
+        script = Script(path)
+    module = script.module
 
     function_name = name.rpartition(":")[2]
     function = getattr(module, function_name, None)
@@ -170,41 +166,12 @@ def load_function(name: str, wanted: Wanted | None = None) -> UserSampler:
         defined = [
             key
             for key, value in vars(module).items()
-            if callable(value) and getattr(value, "__module__", "") == module_name
+            if callable(value) and getattr(value, "__module__", "") == module.__name__
         ]
         raise InputError(
             f"{path.name} has no function {function_name!r}; it defines: {', '.join(defined) or 'none'}"
         )
-    return UserSampler(name, function, wanted)
-
-
-def _run_as_module(path: Path, module_name: str, who: str) -> ModuleType:
-    specification = spec_from_file_location(module_name, path)
-    assert specification is not None
-    module = module_from_spec(specification)
-    sys.modules[module_name] = module
-    if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))
-
-    _forget_edited_modules(path)
-    with _blamed(who):
-        # It is compiled afresh: cached bytecode can miss an edit made within the same second.
-        exec(compile(path.read_bytes(), str(path), "exec"), vars(module))
-    return module
-
-
-def _forget_edited_modules(script: Path) -> None:
-    """In a notebook, the modules that a function imports may have been edited since it was last loaded."""
-    files = files_of_scripts([script]) - {script}
-    digest = digest_of(files)
-    previous = _digests.get(script, digest)
-    _digests[script] = digest
-    if previous == digest:
-        return
-    for name, module in list(sys.modules.items()):
-        file = vars(module).get("__file__") if module else None
-        if isinstance(file, str) and Path(file).resolve() in files:
-            del sys.modules[name]
+    return UserSampler(name, partial(script.call, function), wanted)
 
 
 @contextmanager

@@ -261,9 +261,8 @@ def _use_one_thread() -> None:
     threadpool_limits(1)
 
 
-@cache
 def _allow_children() -> None:
     """A function may use multiprocessing as it does outside a sweep. Dask's workers are daemons, which may not."""
     if multiprocessing.parent_process():
         multiprocessing.current_process().daemon = False
-        multiprocessing.set_start_method(multiprocessing.get_all_start_methods()[0], force=True)
+        multiprocessing.set_start_method(None, force=True)
