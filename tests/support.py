@@ -5,6 +5,7 @@ import io
 import itertools
 import json
 import math
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -132,6 +133,14 @@ def assert_refused(outcome, *causes):
     assert outcome.err.count("\n") == 1
     for cause in causes:
         assert cause in outcome.err
+
+
+def until(condition):
+    deadline = time.monotonic() + 120
+    while not (found := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+    return found
 
 
 def without_diagnosis(patch):

@@ -70,6 +70,11 @@ def anchors_of(page):
     return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
+def test_the_manuals_dask_commands_listen_on_this_machine_alone():
+    commands = re.findall(r"^dask .*", (ROOT / "docs" / "sweeps.md").read_text(), re.MULTILINE)
+    assert ["--host 127.0.0.1 --dashboard-address 127.0.0.1:" in command for command in commands] == [True, True]
+
+
 def test_the_pages_that_the_code_names_exist():
     code = "".join(path.read_text() for package in PACKAGES for path in (ROOT / package).rglob("*.py"))
     assert not [page for page in re.findall(r"docs/[\w/-]+\.md", code) if not (ROOT / page).exists()]

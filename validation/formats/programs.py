@@ -4,7 +4,6 @@ import os
 import re
 import shlex
 import shutil
-import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -18,7 +17,7 @@ from validation.formats.draws.load import read_draws
 from validation.formats.draws.rows import Wanted
 from validation.formats.draws.spins import Draws
 from validation.formats.instances.native import write_terms
-from validation.formats.processes import run_to_its_end
+from validation.formats.processes import Guardian, guarded
 from validation.formats.roles import OF_DRAWS, for_file
 
 PLACES = ("instance", "draws", "seed", "out")
@@ -106,10 +105,10 @@ class ProgramSampler:
         return {"instance", "draws", "seed"} <= self._places
 
     def run(self, model: Model, draws: int, rng: np.random.Generator) -> Draws:
-        with tempfile.TemporaryDirectory(prefix="pspin-", ignore_cleanup_errors=True) as name:
-            scratch = Path(name)
+        with guarded() as guardian:
+            scratch = guardian.scratch
             try:
-                seconds = self._run(model, draws, rng, scratch)
+                seconds = self._run(model, draws, rng, guardian)
                 found = replace(self._read(scratch), seconds=seconds)
                 if self.takes_count and len(found.spins) < draws and not found.chains:
                     raise InputError(
@@ -121,7 +120,8 @@ class ProgramSampler:
                 ) from error
         return found
 
-    def _run(self, model: Model, draws: int, rng: np.random.Generator, scratch: Path) -> float:
+    def _run(self, model: Model, draws: int, rng: np.random.Generator, guardian: Guardian) -> float:
+        scratch = guardian.scratch
         values = {
             "instance": scratch / "instance.txt",
             "draws": draws,
@@ -131,10 +131,7 @@ class ProgramSampler:
         if "instance" in self._places:
             write_terms(model, scratch / "instance.txt")
         words = [PLACE.sub(lambda match: str(values[match[1]]), word) for word in self._words]
-        with (scratch / "stdout").open("wb") as output, (scratch / "stderr").open("wb") as errors:
-            return run_to_its_end(
-                words, self._program.folder, self._program.timeout, output, errors, scratch
-            )
+        return guardian.run(words, self._program.folder, self._program.timeout)
 
     def _read(self, scratch: Path) -> Draws:
         if "out" in self._places:

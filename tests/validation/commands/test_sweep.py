@@ -1,12 +1,12 @@
 import csv
 import json
-import multiprocessing
+import logging
 import os
 import signal
 import subprocess
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
+from unittest.mock import MagicMock
 
 import dask
 import psutil
@@ -14,7 +14,7 @@ import pytest
 from distributed import LocalCluster
 
 from sampler import InputError
-from tests.support import DATA, ROOT, assert_refused, pspin
+from tests.support import DATA, ROOT, assert_refused, pspin, until
 from validation import sweep
 from validation.commands.sweep import engines, plan, run, store, worker
 from validation.commands.sweep.grid import read_cells
@@ -72,14 +72,6 @@ def calls(folder):
 
 def saved(out):
     return {path: path.stat().st_mtime_ns for path in out.glob("cells/*.json")}
-
-
-def until(condition):
-    deadline = time.monotonic() + 120
-    while not (found := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-    return found
 
 
 @pytest.fixture(scope="module")
@@ -390,12 +382,11 @@ def sign(value):
     return 1 if value > 0 else -1
 
 def draw(model, draws, rng):
-    with multiprocessing.Pool(1) as pool:
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
         return [pool.map_async(sign, row).get(30) for row in rng.normal(size=(draws, model.n))]
 """
 
 
-@pytest.mark.skipif(multiprocessing.get_all_start_methods()[0] != "fork", reason="a spawned child cannot import it")
 def test_a_function_may_use_multiprocessing_on_both_engines_and_a_lost_scheduler_is_named(tmp_path, no_pictures):
     (tmp_path / "pooled.py").write_text(POOLED)
     (grid := tmp_path / "pooled.toml").write_text('n = 4\nsamplers = ["pooled.py:draw"]\ndraws = 20')
@@ -413,3 +404,41 @@ def test_a_function_may_use_multiprocessing_on_both_engines_and_a_lost_scheduler
             with pytest.raises(InputError, match="lost the Dask scheduler at tcp:"):
                 running.result(60)
     assert not saved(tmp_path / "out")
+
+
+@pytest.mark.parametrize("step", ["submit", "__exit__"])
+def test_a_scheduler_lost_at_any_step_gets_one_message_and_no_traceback(step, tmp_path, monkeypatch, caplog):
+    log = logging.getLogger("distributed.client")
+
+    def lost(*_, **__):
+        log.error("cannot reconnect", exc_info=OSError())
+        raise RuntimeError("Client is closed")
+
+    client = MagicMock()
+    getattr(client, step).side_effect = lost
+    monkeypatch.setattr("distributed.Client", lambda *_, **__: client)
+    monkeypatch.setattr("distributed.as_completed", MagicMock())
+    monkeypatch.setattr(log, "handlers", [caplog.handler])
+    with pytest.raises(InputError, match="lost the Dask scheduler"):
+        sweep(grid_in(tmp_path, "n = 4"), tmp_path / "out", scheduler="tcp://127.0.0.1:8786")
+    assert "cannot reconnect" not in caplog.text
+
+
+GROWING = """
+import os, time, types, sys
+
+def draw(model, draws, rng):
+    kept = sys.modules.setdefault("kept", types.ModuleType("kept"))
+    kept.calls = getattr(kept, "calls", 0) + 1
+    if kept.calls == 2:
+        kept.memory = b"1" * 4 * 10**8
+        time.sleep(1)  # loky looks at a worker's memory at most once a second
+    raise ValueError(os.getpid())
+"""
+
+
+def test_a_worker_that_grows_is_not_restarted_as_if_it_leaked(tmp_path, no_pictures):
+    (tmp_path / "growing.py").write_text(GROWING)
+    grid = grid_in(tmp_path, 'n = [3, 4, 5]\nsamplers = "growing.py:draw"\ndraws = 20')
+    (error,) = {row.found.error for row in sweep(grid, tmp_path / "out", jobs=1).rows}
+    assert "raised ValueError" in error

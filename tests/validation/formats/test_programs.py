@@ -12,7 +12,7 @@ import pytest
 
 from sampler import model_from_terms, sk_model
 from sampler.runtime.limits import InputError
-from tests.support import ROOT, assert_refused, pspin, same_model
+from tests.support import ROOT, assert_refused, pspin, same_model, until
 from validation import Program, audit, check, load_instance
 from validation.formats.draws.rows import Wanted
 from validation.formats.programs import ProgramSampler
@@ -25,6 +25,12 @@ random.seed(seed)
 rows = [[random.choice("01") for _ in range(4)] for _ in range(count)]
 """
 PRINTED = COINS + "print('\\n'.join(map(' '.join, rows)))"
+LEAVES_A_CHILD = """
+import os, subprocess
+child = subprocess.Popen(["sleep", "600"], start_new_session=True)
+open("made", "w").write(str(child.pid))
+os.rename("made", "pid")
+"""
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses sh and signals")
 
@@ -98,18 +104,34 @@ def test_a_program_that_hangs_is_stopped_and_its_children_end_with_it(ending, tm
     assert is_gone(tmp_path / "pid")
 
 
-def test_a_program_ends_even_if_pspin_is_killed_outright(tmp_path):
-    code = (
-        "import pathlib, sys; from validation.formats.processes import run_to_its_end as run\n"
-        "run(['sh', '-c', 'sleep 600 & echo $! > made; mv made pid; wait'], None, 600, None, None, pathlib.Path())"
-    )
-    with subprocess.Popen(
-        [sys.executable, "-c", code], cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(ROOT)}
-    ) as ours:
-        while not (tmp_path / "pid").exists() and ours.poll() is None:
-            time.sleep(0.05)
-        ours.kill()
+def test_a_child_that_leaves_the_session_ends_with_its_program(tmp_path):
+    with pytest.raises(InputError, match="wrote nothing"):
+        run(python(LEAVES_A_CHILD, "{seed}"), folder=tmp_path)
     assert is_gone(tmp_path / "pid")
+
+
+def test_a_programs_children_and_its_folder_end_with_pspin_whatever_the_signal(tmp_path):
+    """One process imports pspin, and a fork of it takes each signal."""
+    code = """
+import multiprocessing, os, pathlib, signal, sys, time
+from sampler import model_from_terms
+from validation import Program, audit
+
+for blow in (signal.SIGTERM, signal.SIGHUP, signal.SIGKILL):
+    os.mkdir(blow.name)
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)
+    arguments = (model_from_terms(2, {}), Program(sys.argv[1], folder=pathlib.Path(blow.name)))
+    ours = multiprocessing.get_context("fork").Process(target=audit, args=arguments)
+    ours.start()
+    while ours.is_alive() and not os.path.exists(f"{blow.name}/pid"):
+        time.sleep(0.02)
+    os.kill(ours.pid, blow)
+"""
+    program = python(LEAVES_A_CHILD + "import time; time.sleep(600)", "{out}")
+    environment = os.environ | {"PYTHONPATH": str(ROOT), "TMPDIR": str(tmp_path)}
+    subprocess.run([sys.executable, "-c", code, program], cwd=tmp_path, env=environment, check=True)
+    assert [is_gone(pid_file) for pid_file in tmp_path.glob("SIG*/pid")] == [True] * 3
+    assert until(lambda: not list(tmp_path.glob("pspin-*")))
 
 
 def test_a_program_that_takes_no_count_is_run_once_and_all_its_draws_are_judged():

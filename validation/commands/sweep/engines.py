@@ -1,15 +1,16 @@
 """Where cells run: local processes, or a Dask cluster. Each yields answers as they end, and survives a dead worker."""
 
 import itertools
+import logging
 import os
 import re
 import signal
 import threading
 import time
 from collections import defaultdict, deque
-from collections.abc import Generator, Mapping
+from collections.abc import Generator, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from typing import Any
 
@@ -18,10 +19,13 @@ import psutil
 from sampler.runtime.limits import InputError
 from validation.commands.sweep.records import Answer, Cell
 from validation.commands.sweep.worker import failed, run_cell
+from validation.formats.processes import SCRATCH_VARIABLE, guarded
 
 Answers = Generator[tuple[str, Answer], None, None]
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# A worker grows as it compiles and keeps a truth. loky would take that for a leak, restart it and warn.
+NO_RESTARTS = {"LOKY_MAX_MEMORY_LEAK_SIZE": str(2**62)}
 CONNECT_SECONDS = 30
 # A cluster is given this many tasks ahead of time.
 IN_FLIGHT = 4096
@@ -49,6 +53,14 @@ class _Waiting:
 
 def on_processes(cells: Mapping[str, Cell], code: str, jobs: int) -> Answers:
     """Each process is a pool of its own with one cell at a time, so a death is pinned on the right cell alone."""
+    with guarded() as guardian:
+        environment = ONE_THREAD | NO_RESTARTS | {SCRATCH_VARIABLE: str(guardian.scratch)}
+        yield from _on_pools(cells, code, jobs, environment)
+
+
+def _on_pools(
+    cells: Mapping[str, Cell], code: str, jobs: int, environment: dict[str, str]
+) -> Answers:
     loky = import_module("loky")
     waiting = _Waiting(cells)
     pools: list[Any] = []
@@ -56,7 +68,7 @@ def on_processes(cells: Mapping[str, Cell], code: str, jobs: int) -> Answers:
 
     def new_pool() -> Any:
         return loky.ProcessPoolExecutor(
-            1, initializer=_follow_parent, initargs=(os.getpid(),), env=ONE_THREAD
+            1, initializer=_follow_parent, initargs=(os.getpid(),), env=environment
         )
 
     def start_next(slot: int) -> None:
@@ -92,30 +104,41 @@ def on_cluster(cells: Mapping[str, Cell], code: str, address: str) -> Answers:
         distributed = import_module("distributed")
     except ImportError as error:
         raise InputError("--scheduler needs Dask: install pspin with its `dask` extra") from error
-    try:
-        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TimeoutError) as error:
-        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
-    with client:
-        waiting = iter(cells)
-        keys = {}
-        ended = distributed.as_completed(loop=client.loop)
-
-        def submit(count: int) -> None:
-            for key in itertools.islice(waiting, count):
-                future = client.submit(run_cell, cells[key], code, pure=False)
-                keys[future.key] = key
-                ended.add(future)
-
-        submit(IN_FLIGHT)
-        for future in ended:
-            answer = _cluster_answer(future, address)
-            yield keys.pop(future.key), answer
-            future.release()
-            submit(1)
+    with _without_dasks_tracebacks():
+        try:
+            client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TimeoutError) as error:
+            raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
+        try:
+            with client:
+                yield from _on_client(cells, code, client)
+        except Exception as error:  # a client without its scheduler raises many kinds
+            raise InputError(
+                f"lost the Dask scheduler at {address}, or it dropped the cells: is it running, with the same "
+                "pspin installed? The cells that ended are saved, and the same command goes on from them"
+            ) from error
 
 
-def _cluster_answer(future: Any, address: str) -> Answer:
+def _on_client(cells: Mapping[str, Cell], code: str, client: Any) -> Answers:
+    waiting = iter(cells)
+    keys = {}
+    ended = import_module("distributed").as_completed(loop=client.loop)
+
+    def submit(count: int) -> None:
+        for key in itertools.islice(waiting, count):
+            future = client.submit(run_cell, cells[key], code, pure=False)
+            keys[future.key] = key
+            ended.add(future)
+
+    submit(IN_FLIGHT)
+    for future in ended:
+        answer = _cluster_answer(future)
+        yield keys.pop(future.key), answer
+        future.release()
+        submit(1)
+
+
+def _cluster_answer(future: Any) -> Answer:
     """An error in the task or its worker is that cell's answer. One in the scheduler ends the sweep."""
     try:
         answer: Answer = future.result()
@@ -123,12 +146,26 @@ def _cluster_answer(future: Any, address: str) -> Answer:
         return failed(DIED)
     except Exception as error:
         if future.status != "error" or isinstance(error, CancelledError):
-            raise InputError(
-                f"lost the Dask scheduler at {address}, or it dropped the cells: is it running, with the same "
-                "pspin installed? The cells that ended are saved, and the same command goes on from them"
-            ) from error
+            raise
         return failed(_cause(error))
     return answer
+
+
+@contextmanager
+def _without_dasks_tracebacks() -> Iterator[None]:
+    """Its client logs one for each broken connection, where the sweep gives one message."""
+
+    def has_no_traceback(record: logging.LogRecord) -> bool:
+        return not record.exc_info
+
+    loggers = [logging.getLogger(f"distributed.{name}") for name in ("client", "batched")]
+    for logger in loggers:
+        logger.addFilter(has_no_traceback)
+    try:
+        yield
+    finally:
+        for logger in loggers:
+            logger.removeFilter(has_no_traceback)
 
 
 def _cause(error: BaseException) -> str:
@@ -145,7 +182,7 @@ def _cause(error: BaseException) -> str:
 
 
 def _follow_parent(parent: int) -> None:
-    """Ctrl-C is the sweep's to handle; and if the sweep is killed outright, its workers must not run on."""
+    """Ctrl-C is the sweep's to handle; and if the sweep is killed outright, its workers and theirs must not run on."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.dup2(2, 1)  # a user's function may print
 
@@ -155,6 +192,9 @@ def _follow_parent(parent: int) -> None:
             process = psutil.Process(parent)
             while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
                 time.sleep(0.5)
+        for child in psutil.Process().children(recursive=True):
+            with suppress(psutil.Error):
+                child.terminate()
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
