@@ -45,7 +45,7 @@ def audit(
     `options`.
     With no `epsilon` the draws are held to be exact, and the best verdict is `consistent`.
 
-    Draws of shape (chains, draws, n), or flat ones with `chains`, are Markov chains, less `burn_in` steps. A mapping
+    Draws with two axes before the sites, or flat ones with `chains`, are Markov chains, less `burn_in` steps. A mapping
     may hold `draws` with their `log_prob`, `log_weights` or `weights`. With `kernel`, the function is one step,
     `step(model, states, rng)`, and `burn_in` is the length of run to be vouched for.
 

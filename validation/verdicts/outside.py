@@ -17,7 +17,7 @@ from validation.verdicts.diagnosis.advice import Rejudged, by_an_option
 from validation.verdicts.diagnosis.causes import Diagnosis, diagnosed
 from validation.verdicts.diagnosis.run import diagnose
 from validation.verdicts.judge import judge
-from validation.verdicts.kinds.chain_layout import cut_into_chains
+from validation.verdicts.kinds.chain_layout import readings
 from validation.verdicts.kinds.chains import judge_chains
 from validation.verdicts.kinds.kernel import STATIONARY_SHARE, judge_kernel
 from validation.verdicts.kinds.kernel_study import STARTS
@@ -34,7 +34,7 @@ from validation.verdicts.looks import (
 )
 from validation.verdicts.order import lost_order
 from validation.verdicts.probes.planted import Planting
-from validation.verdicts.results import Result, noted, rejected_names
+from validation.verdicts.results import Result, noted, rejected_names, worst
 from validation.verdicts.truth.known import Truth
 
 NEEDS_A_STEP = "--kernel needs a function step(model, states, rng), as FILE.py:FUNCTION"
@@ -101,22 +101,35 @@ def judge_draws(
     return diagnosed(first.result, diagnosis)
 
 
-def as_chains(found: Draws, form: Form) -> tuple[Draws, list[str]]:
-    """The draws chain by chain, less the burn-in, and a note that says so if they are chains."""
-    chains = form.chains or found.chains
-    if chains:
-        draws, note = cut_into_chains(found, chains, form.burn_in or 0)
-        return draws, [note]
-    if form.burn_in:
-        raise InputError("--burn-in needs --chains, or draws of shape (chains, draws, n)")
-    return found, []
-
-
 def _judge_by_kind(
     truth: Truth, found: Draws, claim: Claim, alpha: float, seed: int, form: Form, backing: Backing
 ) -> Rejudged:
+    """If the draws can be read in two ways, the weaker result stands, or the user is asked."""
     truth.require_room(len(found.spins))
-    found, chain_notes = as_chains(found, form)
+    ways = readings(truth, found, form.chains, form.burn_in or 0)
+    judged = [_judge_as_read(truth, *way, claim, alpha, seed, backing) for way in ways]
+
+    verdicts = [each.result.verdict for each in judged]
+    if "fail" in verdicts and len(set(verdicts)) > 1:
+        first, second = (draws.chains or len(draws.spins) for draws, _ in ways)
+        remedy = "give --chains" if first != second else "drop a step, and give --chains"
+        raise InputError(
+            f"the draws do not show which axis holds the chains: as {first:,} along the first they "
+            f"are `{verdicts[0]}`, and as {second:,} along the second `{verdicts[1]}`; {remedy}"
+        )
+    weakest = [each for each in judged if each.result.verdict == worst(verdicts)]
+    return min(weakest, key=lambda each: each.result.lower)
+
+
+def _judge_as_read(
+    truth: Truth,
+    found: Draws,
+    chain_notes: list[str],
+    claim: Claim,
+    alpha: float,
+    seed: int,
+    backing: Backing,
+) -> Rejudged:
     evidence, order_notes = _as_evidence(truth, found)
     notes = [*chain_notes, *order_notes]
 
@@ -234,7 +247,8 @@ def _by_planting(
     rng: np.random.Generator,
 ) -> Backing:
     """Planted instances serve only a function of independent draws with no weights."""
-    is_plain = not (found.chains or form.chains) and found.log_weights is None
+    may_be_chains = found.chains or form.chains or found.places is not None
+    is_plain = not may_be_chains and found.log_weights is None
     if not (is_plain and sampler.takes_any_model and truth.needs_planting):
         return UNBACKED
 

@@ -15,6 +15,9 @@ from tests.validation.formats.test_draw_files import SPINS
 from tests.validation.formats.test_field_instances import saved, short, write_hdf5
 from tests.validation.formats.test_instance_files import damaged
 from validation import audit, load_draws, load_instance
+from validation.formats.draws.load import object_rows
+from validation.formats.draws.rows import Wanted
+from validation.formats.draws.spins import draws_from
 
 FIELD = DATA / "field" / "draws"
 RIGHT = {
@@ -105,6 +108,8 @@ def test_a_sample_sets_table_with_tuple_labels(read):
         ("x0,x1,x2,solver\n1,1,1,a\n1,0,1,a\n1,0,1,b\n", "'solver' varies"),
         ('// run 1\n{"111": 2}', "JSON must stand alone"),
         (saved(np.savez, samples=[SPINS, SPINS], ladder=[1.0, 2.0]), "'ladder' varies"),
+        (saved(np.savez, samples=[SPINS, SPINS], ladder=[1.0, 2.0, 3.0, 4.0]), "'ladder' varies"),
+        (saved(np.savez, samples=[SPINS] * 4, beta=[1, 2, 3, 4]), "could run along either axis"),
         ("x0,x1,x2,count,freq\n1,1,1,2,2\n", "both count and freq"),
         (saved(np.savez, draws=SPINS, iw=[1, 3, 2, 1]), "'iw' varies"),
         (saved(np.savez, draws=SPINS, betas=[1, 2]), "one number for each"),
@@ -126,6 +131,26 @@ def test_the_inverse_temperature_chooses_among_a_tempering_runs_rows(tmp_path):
     np.savez(tmp_path / "x.npz", samples=draws, temperatures=[1, 2])
     (result,) = audit(hot, tmp_path / "x.npz").results
     assert (result.verdict, result.draws) == ("consistent", 3000)
+
+
+def at_rung(own, ladder):
+    wanted = Wanted(3, inverse_temperature=own)
+    return draws_from(object_rows({"draws": SPINS, "beta": np.array(ladder)}, wanted), wanted)
+
+
+@pytest.mark.parametrize(("own", "rung"), [(0.4407, 0.440687), (0.4406868, 0.4407), (0.4407, 1 / 2.269)])
+def test_a_rung_is_chosen_by_four_digits_and_that_is_said(own, rung):
+    found = at_rung(own, [0.4, rung, 0.441, 0.5])
+    assert found.spins.tolist() == SPINS[[1]].tolist()
+    assert f"{rung:g} was taken for the model's {own:g}" in found.notes[1]
+
+
+@pytest.mark.parametrize(("own", "rungs"), [(0.44, [0.440687, 0.5]), (1.0, [0.999, 0.5]), (0.4407, [0.44068, 0.44073])])
+def test_another_temperature_is_never_taken_for_the_models_and_the_advice_works(own, rungs):
+    ladder = [*rungs, 0.1, 0.2]
+    with pytest.raises(InputError, match=f"none is the model's {own:g}.*--inverse-temperature {rungs[0]}$"):
+        at_rung(own, ladder)
+    assert at_rung(rungs[0], ladder).spins.tolist() == SPINS[:1].tolist()
 
 
 def test_a_chain_column_sorts_the_rows_into_chains(read):

@@ -12,7 +12,7 @@ import pytest
 import scipy.io
 
 from sampler import InputError, model_from_terms
-from tests.support import DATA, assert_refused, pspin, same_model, terms_of
+from tests.support import DATA, assert_refused, cube, pspin, same_model, terms_of
 from tests.validation.formats.test_field_instances import MATRIX, PAIRS, WEIGHT, saved
 from validation.commands.sweep.grid import read_cells
 from validation.commands.sweep.worker import model_of
@@ -164,16 +164,33 @@ def test_packed_bits_are_read_in_either_order(n, read):
         assert np.array_equal(read(saved(np.save, packed), n, bit_order=order).spins, 2 * bits - 1)
 
 
+@pytest.mark.parametrize("n", [9, 16, 70])
+@pytest.mark.parametrize("order", [None, "left", "right"])
+def test_bits_that_were_packed_into_one_flat_array_are_named_and_never_misread(n, order, read):
+    flat = np.packbits(np.random.default_rng(0).integers(2, size=(40, n)))
+    arrays = [flat, flat[:, None], flat.view(np.int8), flat.astype(np.int64)]
+    for content in (*(saved(np.save, each) for each in arrays), str(flat.tolist())):
+        with pytest.raises(InputError, match="packed into one flat array"):
+            read(content, n, bit_order=order)
+
+
+@pytest.mark.parametrize("numbers", [10 * np.arange(1, 13), np.arange(12) // 3 + 1])
+def test_the_numbers_of_steps_or_chains_are_not_called_counts(numbers, read):
+    with pytest.raises(InputError, match="the first column holds no spin"):
+        read(saved(np.save, np.c_[numbers, cube(4)[:12]]), 4)
+
+
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
         (saved(np.save, np.array([3, 5, 6, 2])), "could be packed bits"),
         (saved(np.save, np.packbits(SPINS > 0, axis=1, bitorder="little")), "--bit-order right"),
+        (saved(np.save, np.packbits(np.tile(SPINS, (9, 1)) > 0)), "packed into one flat array"),
         ("20\n3\n110 4\n011 6\n", "20 is the number neither"),
         ("i,state\n0,[1 ... 1]\n", "printed with '...'"),
         (saved(scipy.io.savemat, {"draws": np.array([np.ones(3), np.ones(2)], object)}), "differ in shape"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_draws_that_cannot_be_trusted_are_refused(content, cause, read):
     with pytest.raises(InputError, match=re.escape(cause)):

@@ -30,7 +30,8 @@ from validation.progress import Tracker, silent
 from validation.record import command_on_model
 from validation.samplers import Configured, Overrides, require_known, stream
 from validation.verdicts.claim import Claim, require_run
-from validation.verdicts.outside import Form, as_chains, judge_draws
+from validation.verdicts.kinds.chain_layout import readings
+from validation.verdicts.outside import Form, judge_draws
 from validation.verdicts.results import worst
 from validation.verdicts.truth.known import RISK_SHARE, Truth
 
@@ -92,7 +93,7 @@ def compare(
         if isinstance(entrant, Configured):
             result = replace(result, cost=entry.cost, parameters=entrant.parameter_values())
         results.append(result)
-        shown[name] = _rows_to_show(entry, stream(seed, "compare", "laws"))
+        shown[name] = _rows_to_show(truth, entry, stream(seed, "compare", "laws"))
         if entry.seconds is not None:
             seconds[name] = entry.seconds
 
@@ -139,9 +140,9 @@ def _announce(
     announce_on_all_cores("besides your own samplers' time, this comparison", seconds)
 
 
-def _rows_to_show(entry: Entry, rng: np.random.Generator) -> Spins:
+def _rows_to_show(truth: Truth, entry: Entry, rng: np.random.Generator) -> Spins:
     """Some rows in a random order, less any burn-in, and resampled by their weights."""
-    found, _ = as_chains(entry.draws, entry.form)
+    found, _ = readings(truth, entry.draws, entry.form.chains, entry.form.burn_in or 0)[0]
     count = min(len(found.spins), laws.most_draws(found.spins.shape[1]))
     if found.log_weights is None:
         return found.spins[rng.permutation(len(found.spins))[:count]]

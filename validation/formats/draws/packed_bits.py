@@ -10,6 +10,22 @@ from numpy.typing import NDArray
 from sampler.runtime.limits import InputError, require_memory
 from validation.formats.draws.rows import Rows, Wanted
 
+FLAT_BITS = (
+    "it looks like the bits of many draws, packed into one flat array; "
+    "pack each draw in a row of its own, as np.packbits(bits, axis=1) does"
+)
+
+
+def looks_flat(values: NDArray[Any], n: int) -> bool:
+    """One long row or column of whole numbers that are no spins, and are too small to hold a draw each."""
+    if values.size not in values.shape or values.size <= math.ceil(n / 8):
+        return False
+    if not (np.isfinite(values) & (np.floor(values) == values)).all():
+        return False
+    largest = max(int(values.max()), -int(values.min()))
+    word = next((bits for bits in (8, 16, 32) if largest < 2**bits), 64)
+    return largest > 1 and word < n
+
 
 def looks_packed(values: NDArray[Any], n: int) -> bool:
     """Words that hold n bits and no word more, or a list of numbers with one for each draw."""
@@ -18,7 +34,7 @@ def looks_packed(values: NDArray[Any], n: int) -> bool:
     if values.min() < 0 or values.max() <= 1:
         return False
     width = values.shape[-1]
-    if width == n:
+    if width == n or looks_flat(values, n):
         return False
     words_needed = math.ceil(n / (8 * values.itemsize))
     return width in (words_needed, math.ceil(n / 8)) or _could_be_a_list(values, n)
@@ -84,6 +100,7 @@ def _from_the_highest_bit(words: NDArray[Any], n: int) -> NDArray[np.uint8]:
 def _first_bits(bits: NDArray[np.uint8], n: int, advice: str = "") -> NDArray[np.uint8]:
     if bits[..., n:].any():
         raise InputError(
-            f"it looks like packed bits, but some beyond the model's {n} spins are set{advice}"
+            f"it looks like packed bits, but some beyond the model's {n} spins are set{advice}; "
+            "draws that were packed into one flat array need a row each"
         )
     return bits[..., :n]

@@ -21,7 +21,7 @@ class Rows:
     """`place` names a row in a message. `aggregated` marks a format that never keeps the order of draws.
 
     `columns` are the names of the columns of `values`, if they have any. `beside` holds every other column or array,
-    by its own name. With `chains`, the rows are that many runs in turn.
+    by its own name. `axes` are the lengths of an array's two axes before the sites, if it had two.
     """
 
     format: str
@@ -31,7 +31,7 @@ class Rows:
     place: Callable[[int], str] = _row_number
     aggregated: bool = False
     notes: tuple[str, ...] = ()
-    chains: int | None = None
+    axes: tuple[int, int] | None = None
 
 
 @dataclass(frozen=True)

@@ -8,21 +8,27 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from oracle.cube import Indices
 from sampler.model import Floats, Spins
 from sampler.runtime.limits import InputError, require_memory
 from validation.formats.draws.beside import Beside, interpreted
-from validation.formats.draws.packed_bits import looks_packed, unpacked_rows
+from validation.formats.draws.packed_bits import FLAT_BITS, looks_flat, looks_packed, unpacked_rows
 from validation.formats.draws.rows import Rows, Wanted, some
 from validation.formats.labels import column_order, is_numbered, other_orders
+
+FEW_ROWS = 8  # so few counts may well all differ
 
 
 @dataclass(frozen=True, eq=False)
 class Draws:
     """`ordered` is False for aggregated rows, whose order says nothing. `notes` tell how they were read.
 
-    With `chains`, the rows are that many runs of one length, one after another. `other_orders` are those that the
-    columns may have instead, where nothing named them. `takes_bit_order` and `takes_zero_is` say whether those options
-    would change the reading. A program took `seconds` to write them.
+    With `chains`, the rows are that many runs of one length, one after another. If there are `places` (rows, 2), those
+    say it instead: they are each row's walker and step, or with `has_open_axes` perhaps its step and walker.
+    `places` with no `chains` mark rows that may be independent or not.
+
+    `other_orders` are those that the columns may have instead, where nothing named them. `takes_bit_order` and
+    `takes_zero_is` say whether those options would change the reading. A program took `seconds` to write them.
     The rest is as the sampler stated it.
     """
 
@@ -38,11 +44,16 @@ class Draws:
     takes_bit_order: bool = False
     takes_zero_is: bool = False
     seconds: float | None = None
+    places: Indices | None = None
+    has_open_axes: bool = False
 
     def at(self, rows: NDArray[np.integer]) -> Self:
         log_prob = None if self.log_prob is None else self.log_prob[rows]
         log_weights = None if self.log_weights is None else self.log_weights[rows]
-        return replace(self, spins=self.spins[rows], log_prob=log_prob, log_weights=log_weights)
+        places = None if self.places is None else self.places[rows]
+        return replace(
+            self, spins=self.spins[rows], log_prob=log_prob, log_weights=log_weights, places=places
+        )
 
 
 @dataclass(frozen=True)
@@ -77,7 +88,7 @@ def draws_from(rows: Rows, wanted: Wanted) -> Draws:
     beside = interpreted(rows, wanted)
     each_row = Draws(
         spins,
-        ordered=not rows.aggregated,
+        ordered=bool(beside.judged.chains) or not rows.aggregated,
         notes=(),
         chains=beside.judged.chains,
         log_prob=beside.log_prob,
@@ -87,6 +98,8 @@ def draws_from(rows: Rows, wanted: Wanted) -> Draws:
         is_labelled=match.is_labelled,
         takes_bit_order=not (match.order or is_packed or wanted.bit_order == "right"),
         takes_zero_is=has_zeros and wanted.zero_is != 1,
+        places=None if rows.aggregated and not beside.judged.chains else beside.judged.places,
+        has_open_axes=beside.judged.has_open_axes,
     )
     found = _judged_draws(each_row, beside)
     notes = _notes(found, rows, _values_in_words(has_zeros, wanted.zero_is), match, beside)
@@ -124,7 +137,9 @@ def _judged_draws(each_row: Draws, beside: Beside) -> Draws:
     n = each_row.spins.shape[1]
     require_memory(f"{total:.0f} draws of {n} spins", total * (n + 24))
     repeated = each_row.at(np.repeat(kept, counts.astype(np.int64)))
-    return replace(repeated, ordered=False, chains=None)
+    if repeated.chains:  # a count is then how long the chain stayed
+        return repeated
+    return replace(repeated, ordered=False, places=None)
 
 
 def _values_in_words(has_zeros: bool, zero_is: int | None) -> str:
@@ -181,7 +196,7 @@ def _order_by_name(columns: Sequence[str], wanted: Wanted) -> list[int] | None:
 
 
 def _flattened(rows: Rows, n: int) -> Rows:
-    """The last axes are one draw, as an image may be. Two axes before them are chains and steps."""
+    """The last axes are one draw, as an image may be. Two axes before them are chains and steps, in either order."""
     shape = rows.values.shape
     splits = [axis for axis in range(1, len(shape)) if math.prod(shape[axis:]) == n]
     if len(shape) <= 2 or not splits:
@@ -192,19 +207,22 @@ def _flattened(rows: Rows, n: int) -> Rows:
         leading = [size for size in leading if size != 1]
     if len(leading) > 2:
         raise InputError(f"draws have shape (draws, {n}) or (chains, draws, {n}); got {shape}")
-    is_chains = len(leading) == 2 and leading[1] > 1
-    chains = leading[0] if is_chains else None
-    return replace(rows, values=rows.values.reshape(-1, n), chains=chains)
+    axes = (leading[0], leading[1]) if len(leading) == 2 else None
+    return replace(rows, values=rows.values.reshape(-1, n), axes=axes)
 
 
 def _misfit(values: NDArray[Any], wanted: Wanted) -> str:
     """What would make draws of another width fit."""
     count, width = values.shape
+    if looks_flat(values, wanted.n):
+        return FLAT_BITS
     holds_spins = np.isin(values[:1000], (-1, 0, 1)).all(axis=0)
     if holds_spins.sum() == wanted.n:
         return _advice_on_column(values, int(holds_spins.argmin()))
     if remedy := wanted.remedy(width):
         return remedy
+    if 1 in values.shape and not values.size % wanted.n and values.size > wanted.n:
+        return f"if it holds draws end to end, save them in the shape (draws, {wanted.n})"
     if count == wanted.n:
         return "is it transposed?"
     return "name any other column in a header row, such as counts"
@@ -221,10 +239,17 @@ def _advice_on_column(values: NDArray[Any], column: int) -> str:
     numbers = values[:, column].astype(np.float64)
     if len(numbers) > 1 and (numbers[1:] == numbers[:-1] + 1).all() and np.isfinite(numbers).all():
         return f"{where} looks like an index: give --column ignore={column}"
-    if ((numbers > 0) & (np.floor(numbers) == numbers)).all():
-        return f"{where} looks like counts: give --column counts={column}"
+
+    # The numbers of steps or of chains are whole too, but they rise, or come equally often.
+    _, repeats = np.unique(numbers, return_counts=True)
+    could_number_rows = len(numbers) > FEW_ROWS and not np.ptp(repeats)
+    are_distinct = len(np.unique(np.delete(values, column, axis=1), axis=0)) == len(values)
+    are_whole = ((numbers > 0) & (np.floor(numbers) == numbers)).all()
+    if are_whole and are_distinct and not could_number_rows:
+        return f"{where} looks like counts: if it is, give --column counts={column}"
     return (
-        f"{where} looks like no spin: give --column ignore={column}, or --column weights={column}"
+        f"{where} holds no spin: give --column ignore={column}, "
+        "or if it is a chain, beta, temperature, counts or weights, that word in place of ignore"
     )
 
 

@@ -1,11 +1,13 @@
 """Failures that an option would mend. The option is named only after the draws have been judged with it."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from oracle.distances.evidence import Evidence
+from sampler.runtime.limits import InputError
 from validation.formats.draws.spins import Draws
 from validation.verdicts.diagnosis import copies, order
 from validation.verdicts.diagnosis.causes import Cause, Diagnosis
@@ -36,7 +38,7 @@ def by_an_option(
         return Diagnosis(), first
     if cause := _by_burn_in(found, stated, burn_in, first.evidence, judge):
         return _mended(first, cause), None
-    if depends and not stated:
+    if depends and not (stated or first.evidence.chains):
         return _by_chains(found, burn_in, first, judge)
     return Diagnosis(), first
 
@@ -50,10 +52,7 @@ def _by_chains(
 ) -> tuple[Diagnosis, Rejudged | None]:
     """For dependent draws that were not declared as chains."""
     total = len(found.spins)
-    if found.chains:
-        chains: int | None = total // found.chains
-    else:
-        chains = order.chain_count(found.spins, first.evidence.energies)
+    chains = order.chain_count(found.spins, first.evidence.energies)
     if not chains:
         return Diagnosis(), first
 
@@ -89,7 +88,10 @@ def _by_burn_in(
         option = "--chains 1 "
     for more in order.burn_ins(evidence)[:MOST_TRIED]:
         longer = burn_in + more
-        if judge(found, stated, longer).result.verdict in ("pass", "consistent"):
-            said = "There is too little burn-in: the early draws are off, and the later ones fit."
-            return Cause("too-short", f"{said} Give {option}--burn-in {longer}.")
+        with suppress(InputError):  # so long a burn-in may leave nothing, or fit either axis
+            if judge(found, stated, longer).result.verdict in ("pass", "consistent"):
+                said = (
+                    "There is too little burn-in: the early draws are off, and the later ones fit."
+                )
+                return Cause("too-short", f"{said} Give {option}--burn-in {longer}.")
     return None

@@ -17,6 +17,8 @@ SHOWN_SERIES = 3  # beside H
 MOST_TRACES = 6
 TRACE_POINTS = 300
 STRETCHES = 64  # of the run, whose averages show what changes slowly
+# Steps. Shorter chains leave so few lags that even frozen ones get a correlation time near 1.
+ESTIMABLE = 16
 CLEAR = 3.0  # standard errors of the variance between chains
 MOST_SET_ASIDE = 0.25  # of the chains
 # So many chains, of fewer steps than this each, are independent draws more than they are runs.
@@ -49,7 +51,8 @@ def summarize_chains(truth: Truth, evidence: Evidence) -> Chains:
 def _worst_size(evidence: Evidence, series: list[Series]) -> float:
     """The least effective sample size. Where none can be estimated, each chain is worth one draw."""
     is_frozen = (evidence.spins == evidence.spins[0]).all()
-    if is_frozen or not series:
+    is_short = len(evidence.spins) < ESTIMABLE * evidence.chains
+    if is_frozen or is_short or not series:
         return float(evidence.chains)
     return min(each.effective_sample_size for each in series)
 

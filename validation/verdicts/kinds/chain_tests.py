@@ -20,7 +20,7 @@ from validation.verdicts.truth.known import Truth
 # slower than those that are watched.
 SAFETY = 2.0
 FEWEST_MOVES = 32  # that two chains must share to be called copies
-FEWEST_STEPS = 32  # before chains are expected to have moved
+FEWEST_STEPS = 32  # of all the chains together, before one is expected to have moved
 # A right step is assumed to move at least this many times as often as a heat-bath update of one
 # random site.
 SLOWEST = 0.1
@@ -49,7 +49,7 @@ def standstill(truth: Truth, evidence: Evidence) -> tuple[Finding, ...]:
     """
     runs = _runs(evidence)
     steps = runs.shape[1] - 1
-    if steps < FEWEST_STEPS:
+    if steps * evidence.chains < FEWEST_STEPS:
         return ()
     if (runs != runs[:, :1]).any():
         return (Finding("chains move", 1.0, "some chain moves"),)

@@ -114,10 +114,6 @@ def test_the_burn_in_is_dropped_in_every_layout():
     assert audited(runs).verdict == "fail"
 
 
-def test_steps_taken_for_chains_are_told_apart():
-    assert "Give --chains 4;" in audited(chains_of(4, 3000, 1).swapaxes(0, 1)).diagnosis[0]
-
-
 def test_chains_that_share_a_seed_fail():
     assert "share a seed" in audited(np.tile(chains_of(1, 5000), (4, 1, 1))).diagnosis[0]
 
