@@ -1,0 +1,96 @@
+"""The cases that an estimator may be designed on: three of each form on each family.
+
+Two modes with wrong weights are at most 0.5 apart. The hotter faults of a lattice are kept small, so that it stays
+ordered. Conditions that few draws meet are put on models that are quick to draw from.
+"""
+
+from tests.faults.yardstick import forms, targets
+from tests.faults.yardstick.case import cases_of
+
+TABLE = {
+    "a tilt": [
+        (targets.COPIES_64, forms.too_hot, 0.3),
+        (targets.COPIES_256, forms.weak_triples, 0.6),
+        (targets.COPIES_1000, forms.stray_field, 0.03),
+        (targets.CHAIN_64, forms.stray_field, 0.6),
+        (targets.CHAIN_256, forms.too_cold, 0.9),
+        (targets.CHAIN_1000, forms.too_hot, 0.1),
+        (targets.LATTICE_64, forms.stray_field, 0.3),
+        (targets.LATTICE_256, forms.too_hot, 0.03),
+        (targets.LATTICE_1024, forms.too_cold, 0.9),
+        (targets.CUBIC_64, forms.weak_triples, 0.1),
+        (targets.SK_256, forms.stray_field, 0.6),
+        (targets.SK_1000, forms.too_hot, 0.3),
+    ],
+    "a bad component": [
+        (targets.COPIES_64, forms.some_much_hotter, 0.6),
+        (targets.COPIES_256, forms.some_frozen, 0.03),
+        (targets.COPIES_1000, forms.some_coins, 0.1),
+        (targets.CHAIN_64, forms.some_frozen, 0.9),
+        (targets.CHAIN_256, forms.some_coins, 0.03),
+        (targets.CHAIN_1000, forms.some_much_hotter, 0.3),
+        (targets.LATTICE_64, forms.some_coins, 0.1),
+        (targets.LATTICE_256, forms.some_frozen, 0.3),
+        (targets.LATTICE_256, forms.some_much_hotter, 0.9),
+        (targets.CUBIC_64, forms.some_coins, 0.3),
+        (targets.SK_72, forms.some_frozen, 0.1),
+        (targets.SK_256, forms.some_much_hotter, 0.6),
+    ],
+    "a mixture of temperatures": [
+        (targets.COPIES_64, forms.jitter, 0.03),
+        (targets.COPIES_256, forms.temperature_by_copy, 0.1),
+        (targets.COPIES_1000, forms.two_temperatures, 0.9),
+        (targets.CHAIN_64, forms.two_temperatures, 0.1),
+        (targets.CHAIN_256, forms.jitter, 0.3),
+        (targets.CHAIN_1000, forms.hotter_rungs, 0.6),
+        (targets.LATTICE_64, forms.hotter_rungs, 0.03),
+        (targets.LATTICE_256, forms.jitter, 0.1),
+        (targets.LATTICE_1024, forms.two_temperatures, 0.6),
+        (targets.CUBIC_64, forms.two_temperatures, 0.03),
+        (targets.SK_256, forms.hotter_rungs, 0.3),
+        (targets.SK_256, forms.two_temperatures, 0.6),
+    ],
+    "a condition": [
+        (targets.COPIES_64, forms.stuck_spins, 0.9),
+        (targets.COPIES_256, forms.fixed_parity, 0.5),
+        (targets.COPIES_1000, forms.narrow_magnetization, 0.3),
+        (targets.CHAIN_64, forms.small_magnetization, 0.9),
+        (targets.CHAIN_256, forms.missing_pattern, 0.1),
+        (targets.CHAIN_1000, forms.fixed_parity, 0.5),
+        (targets.LATTICE_64, forms.fixed_parity, 0.3),
+        (targets.LATTICE_256, forms.narrow_magnetization, 0.1),
+        (targets.LATTICE_256, forms.stuck_spins, 0.5),
+        (targets.CUBIC_64, forms.missing_pattern, 0.03),
+        (targets.SK_72, forms.stuck_spins, 0.9),
+        (targets.SK_256, forms.small_magnetization, 0.1),
+    ],
+    "wrong weights of modes": [
+        (targets.COLD_72, forms.leaning_copies, 0.1),
+        (targets.COLD_264, forms.leaning_copies, 0.9),
+        (targets.COLD_992, forms.leaning_copies, 0.6),
+        (targets.CHAIN_64, forms.leaning_to_ground_state, 0.03),
+        (targets.CHAIN_256, forms.leaning_to_ground_state, 0.5),
+        (targets.CHAIN_1000, forms.leaning_to_ground_state, 0.3),
+        (targets.LATTICE_64, forms.leaning_to_ground_state, 0.5),
+        (targets.LATTICE_256, forms.leaning_to_ground_state, 0.03),
+        (targets.LATTICE_1024, forms.leaning_to_ground_state, 0.1),
+        (targets.SK_72, forms.leaning_along_softest, 0.03),
+        (targets.SK_256, forms.leaning_along_softest, 0.1),
+        (targets.SK_1000, forms.leaning_along_softest, 0.3),
+    ],
+    "many small errors": [
+        (targets.COPIES_64, forms.rounded_couplings, 0.1),
+        (targets.COPIES_256, forms.noisy_fields, 0.3),
+        (targets.COPIES_1000, forms.noisy_couplings, 0.9),
+        (targets.CHAIN_64, forms.noisy_couplings, 0.3),
+        (targets.CHAIN_256, forms.noisy_fields, 0.6),
+        (targets.CHAIN_1000, forms.rounded_couplings, 0.03),
+        (targets.LATTICE_64, forms.noisy_couplings, 0.03),
+        (targets.LATTICE_256, forms.noisy_couplings, 0.1),
+        (targets.LATTICE_1024, forms.noisy_couplings, 0.3),
+        (targets.CUBIC_64, forms.noisy_couplings, 0.6),
+        (targets.SK_72, forms.noisy_fields, 0.03),
+        (targets.SK_256, forms.rounded_couplings, 0.9),
+    ],
+}
+OPEN = cases_of(TABLE, held_out=False)
