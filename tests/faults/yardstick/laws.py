@@ -8,7 +8,8 @@ from scipy.optimize import brentq
 from scipy.special import expit, logsumexp, softmax
 
 SEED = 918_273  # of all the draws behind a true distance; no user of a case is likely to choose it
-ROWS = 10_000  # of each law behind a TV. They give a standard error of about 0.002 at worst
+ROWS = 10_000  # of each law behind a TV, which mostly gives a standard error below 0.002
+MOST_ERROR = 0.003  # the rows are doubled until the standard error is within this
 BATCHES = 20  # into which those rows are split, for that standard error
 ROUGH_ROWS = 2_000  # behind the choice of a fault's size
 
@@ -40,7 +41,7 @@ class Fault:
         return np.vstack(rows)[rng.permutation(count)]
 
 
-def measured(target, parts):
+def measured(target, parts, rows=ROWS):
     """The fault with these parts. Its TV is the mean of |q - mu| / (q + mu) under (q + mu) / 2.
 
     That quotient lies between 0 and 1, so its mean is sharp even where the two laws hardly overlap.
@@ -48,12 +49,14 @@ def measured(target, parts):
     rng = np.random.default_rng([SEED, 1])
     wrong = [part for part in parts if part is not target.right]
     weights = np.array([parts[part] for part in wrong])
-    counts = np.ceil(ROWS * weights / weights.sum()).astype(int)
+    counts = np.ceil(rows * weights / weights.sum()).astype(int)
 
-    samples = [target.pool(ROWS), *(part.draw(count, rng) for part, count in zip(wrong, counts, strict=True))]
+    samples = [target.pool(rows), *(part.draw(count, rng) for part, count in zip(wrong, counts, strict=True))]
     log_ratios = [_log_ratios(target, wrong, states) for states in samples]
     by_batch = [_tv([each[:, k::BATCHES] for each in log_ratios], weights) for k in range(BATCHES)]
     error = float(np.std(by_batch, ddof=1) / np.sqrt(BATCHES))
+    if error > MOST_ERROR:
+        return measured(target, parts, 2 * rows)
 
     # W1 is a norm of q - mu, which is one part's weight times that part's difference from mu.
     hamming = wrong[0].hamming() if len(wrong) == 1 else None

@@ -4,13 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.special import softmax
+from scipy.special import expit, softmax
+from scipy.stats import binom
 
 import oracle
-from tests.faults.yardstick import CASES, targets
+from sampler import lattice_model
+from tests.faults.yardstick import CASES, forms, targets
+from tests.faults.yardstick.laws import MOST_ERROR, measured
+from tests.faults.yardstick.samplers import chain_draws
 from tests.support import Z, cube, fits
 
-MOST_ERROR = 0.003
 TINY = {
     "copies": targets.warm_copies(8, width=4),
     "chain": targets.chain(8),
@@ -53,6 +56,15 @@ def test_a_fault_has_the_distances_and_the_draws_of_its_stated_law(case):
     assert (draws.shape, draws.dtype) == ((20_000, 8), np.int8)
     assert fits(draws, law)
     assert fits(draws[:10_000], law)  # the parts of a mixture are shuffled
+
+
+@pytest.mark.parametrize("factor", [0.95, 0.5, 0.2])
+def test_tv_is_right_where_the_laws_hardly_overlap_too(factor):
+    """On a uniform chain the ratio depends only on how many bonds agree, which is binomial. TV is 0.13, 0.9, 0.99."""
+    target = targets.Whole("chain", 201, lambda: lattice_model([201], inverse_temperature=0.5), chain_draws)
+    right, wrong = (binom.pmf(range(201), 200, expit(each)) for each in (1.0, factor))
+    fault = measured(target, {forms.at_factor(target, factor): 1.0})
+    assert abs(fault.tv - oracle.total_variation(right, wrong)) <= Z * MOST_ERROR
 
 
 def test_names_are_distinct_and_a_family_has_one_model_at_each_n():
