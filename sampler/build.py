@@ -22,16 +22,21 @@ def random_model(
     """The mixed p-spin model (the paper's equation 2). `field` is one number, or one for each site."""
     mixture = _checked_mixture(n, betas)
     fields = checked_field(n, field)
-    require_memory(
-        f"the coefficients of order {max(mixture, default=2)} at n = {n}",
-        sum(math.comb(n, order) * 8 for order in mixture),
-    )
+    require_coefficients_fit(n, betas)
     generator = np.random.default_rng(rng)
     terms = []
     for p, beta in mixture.items():
         values = generator.normal(0, coefficient_scale(n, p, beta), math.comb(n, p))
         terms.append(Complete.of(n, p, values))
     return _drawn(fields, tuple(terms), mixture)
+
+
+def require_coefficients_fit(n: int, betas: Mapping[int, float]) -> None:
+    mixture = _checked_mixture(n, betas)
+    require_memory(
+        f"the coefficients of order {max(mixture, default=2)} at n = {n}",
+        sum(math.comb(n, order) * 8 for order in mixture),
+    )
 
 
 def stand_in(n: int, betas: Mapping[int, float], field: float) -> Model:
@@ -64,8 +69,12 @@ def _drawn(field: Floats, terms: tuple[Terms, ...], mixture: Mapping[int, float]
 
 def sk_model(n: int, beta: float, field: ArrayLike = 0.0, rng: Seed = 0) -> Model:
     """The SK model, whose couplings have standard deviation beta / sqrt(n). So beta = sqrt(2) beta_2."""
+    return random_model(n, sk_mixture(beta), field, rng)
+
+
+def sk_mixture(beta: float) -> dict[int, float]:
     require_number("the SK beta", beta, 0)
-    return random_model(n, {2: beta / math.sqrt(2)}, field, rng)
+    return {2: beta / math.sqrt(2)}
 
 
 def model_from_terms(

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sampler.build import MAX_COEFFICIENT, MAX_ORDER, MAX_SITES, checked_field, model_from_arrays
-from sampler.model import Model, Seed
+from sampler.model import Model, Seed, Terms
 from sampler.runtime.limits import InputError, require_integer, require_memory, require_number
 from sampler.runtime.subsets import subsets
 
@@ -32,9 +32,8 @@ def lattice_model(
     A coupling is `inverse_temperature` times 1 (ferro), a random sign (pm1) or a standard Gaussian. `field` enters H
     as it is. A periodic side of 2 joins its two sites twice.
     """
-    require_lattice(shape)
+    _require_lattice_fits(shape)
     require_couplings(couplings, inverse_temperature)
-    require_memory("the lattice", 2 * BYTES_PER_ENTRY * len(shape) * math.prod(shape))
     sites = np.arange(math.prod(shape)).reshape(shape)
     bonds = [np.empty((0, 2), np.int64)]
     for axis, side in enumerate(shape):
@@ -60,9 +59,8 @@ def regular_model(
 
     The terms are a random matching of the sites' slots, with its few repeats mended by swaps, so nearly uniform.
     """
-    require_regular(n, degree, order)
+    _require_regular_fits(n, degree, order)
     require_couplings(couplings, inverse_temperature)
-    require_memory("the graph", 3 * BYTES_PER_ENTRY * n * degree)
     generator = np.random.default_rng(rng)
     most = math.comb(n - 1, order - 1)
     if 2 * degree <= most:
@@ -72,6 +70,34 @@ def regular_model(
         terms = [row for row in map(tuple, subsets(n, order).tolist()) if row not in absent]
     sites = np.array(terms, np.int64).reshape(-1, order)
     return _model(n, sites, couplings, inverse_temperature, field, generator)
+
+
+def lattice_stand_in(shape: Sequence[int], periodic: bool) -> Model:
+    """It has the sizes of `lattice_model`'s, and takes no memory. Only plans may use it."""
+    _require_lattice_fits(shape)
+    n = math.prod(shape)
+    bonds = sum(n if periodic and side > 2 else n - n // side for side in shape)
+    return _stand_in(n, bonds, 2)
+
+
+def regular_stand_in(n: int, degree: int, order: int) -> Model:
+    _require_regular_fits(n, degree, order)
+    return _stand_in(n, n * degree // order, order)
+
+
+def _stand_in(n: int, count: int, order: int) -> Model:
+    terms = Terms(np.broadcast_to(np.int32(0), (count, order)), np.broadcast_to(1.0, count))
+    return Model(np.broadcast_to(0.0, n), (terms,), {})
+
+
+def _require_lattice_fits(shape: Sequence[int]) -> None:
+    require_lattice(shape)
+    require_memory("the lattice", 2 * BYTES_PER_ENTRY * len(shape) * math.prod(shape))
+
+
+def _require_regular_fits(n: int, degree: int, order: int) -> None:
+    require_regular(n, degree, order)
+    require_memory("the graph", 3 * BYTES_PER_ENTRY * n * degree)
 
 
 def require_lattice(shape: Sequence[int]) -> None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sampler.build import random_model, sk_model
+from sampler.build import random_model, sk_mixture
 from sampler.complete import sites_in_pieces
 from sampler.model import Model
 from sampler.regime import Regime, regime_of
@@ -78,20 +78,25 @@ def random_instance(
     """Seeded disorder. With no mixture given it is beta_2 = 0.2, beta_3 = 0.1."""
     n = DEFAULT_SITES if n is None else n
     require_integer("the disorder seed", disorder_seed, 0)
-    if betas and sk_beta is not None:
-        raise InputError("give --beta or --sk-beta, not both")
+    betas = mixture_of(betas, sk_beta)
+    model = random_model(n, betas, field, disorder_seed)
 
     arguments = ["--n", str(n)]
     if sk_beta is None:
-        betas = betas or DEFAULT_BETAS
-        model = random_model(n, betas, field, disorder_seed)
         for order, beta in betas.items():
             arguments += ["--beta", f"{order}={beta}"]
     else:
-        model = sk_model(n, sk_beta, field, disorder_seed)
         arguments += ["--sk-beta", str(sk_beta)]
     arguments += _field_and_seed(field, disorder_seed)
     return Instance(model, tuple(arguments), disorder_seed)
+
+
+def mixture_of(betas: Mapping[int, float] | None, sk_beta: float | None) -> Mapping[int, float]:
+    if sk_beta is None:
+        return betas or DEFAULT_BETAS
+    if betas:
+        raise InputError("give --beta or --sk-beta, not both")
+    return sk_mixture(sk_beta)
 
 
 def lattice_instance(

@@ -116,7 +116,7 @@ class Layout:
         if not self.packed:
             return self.unpacked
         top = max(terms.order for terms in self.groups)
-        _require_room(self.n, top, self.groups)
+        require_room(self.n, top, self.groups)
         matrices = [Faces(f.sites, f.weights[:]) if f.order == 3 else f for f in self.faces]
         return _by_site(self.n, top, self.groups, matrices)
 
@@ -136,7 +136,7 @@ class Layout:
 def lay_out(n: int, groups: Sequence[Terms]) -> Layout:
     top = max((terms.order for terms in groups), default=1)
     kept = [terms for terms in groups if not stays_packed(n, terms)]
-    _require_room(n, top, kept)
+    require_room(n, top, kept)
     faces = tuple(_dense(n, terms) if is_dense(n, terms) else _sparse(n, terms) for terms in groups)
 
     face_count = sum(len(each.sites) for each in faces)
@@ -159,7 +159,7 @@ def _is_complete(n: int, terms: Terms) -> bool:
     return len(terms.values) == math.comb(n, terms.order)
 
 
-def _require_room(n: int, top: int, groups: Sequence[Terms]) -> None:
+def require_room(n: int, top: int, groups: Sequence[Terms]) -> None:
     require_memory(f"the couplings at n = {n}", sum(_bytes(n, top, terms) for terms in groups))
 
 

@@ -1,5 +1,6 @@
 """The commands that judge samplers on one model."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, cast
 
@@ -8,7 +9,7 @@ import typer
 import validation
 from validation.cli import options
 from validation.cli.groups import with_groups
-from validation.cli.model import ModelOptions, instance_and_columns, required
+from validation.cli.model import ModelOptions, Require, instance_and_columns, required
 from validation.cli.output import Output, finish
 from validation.defaults import (
     DEFAULT_ALPHA,
@@ -18,6 +19,7 @@ from validation.defaults import (
 
 if TYPE_CHECKING:
     from sampler.algorithm import Metric
+    from validation.commands.sizes import Sizes
     from validation.formats.programs import Program
 
 
@@ -50,7 +52,8 @@ def check(
     from validation.cli.compiling import compiling_ahead
 
     with compiling_ahead(is_wanted=not sampler and not program):
-        instance, columns = instance_and_columns(model)
+        require = _room_for(sampler or ([] if program else PAPER_SAMPLERS), draws, epsilon, sets)
+        instance, columns = instance_and_columns(model, require)
         named: list[str | Program] = [
             *(sampler or []),
             *options.programs(program, timeout, columns),
@@ -110,7 +113,8 @@ def audit(
     model: ModelOptions,
 ) -> None:
     """Judge anyone's sampler, and name the likely cause of a failure."""
-    instance, columns = instance_and_columns(model)
+    require = _room_for([], draws, epsilon, None)
+    instance, columns = instance_and_columns(model, require)
     work = partial(
         validation.audit,
         required(instance),
@@ -158,7 +162,9 @@ def compare(
     model: ModelOptions,
 ) -> None:
     """Rank several samplers on one model, by their draws."""
-    instance, columns = instance_and_columns(model)
+    # The target may be in another metric than a sampler's own, so it is left out.
+    require = _room_for(sources or [], draws, None, sets)
+    instance, columns = instance_and_columns(model, require)
     work = partial(
         validation.compare,
         required(instance),
@@ -174,3 +180,15 @@ def compare(
         seed=seed,
     )
     finish(work, output, report)
+
+
+def _room_for(
+    samplers: Sequence[str], draws: int | None, epsilon: float | None, sets: list[str] | None
+) -> Require:
+    from validation.commands.sizes import require_room_to_draw, require_room_to_judge
+
+    def require(sizes: "Sizes") -> None:
+        require_room_to_judge(sizes, draws)
+        require_room_to_draw(sizes, samplers, draws, epsilon, options.overrides_from(sets))
+
+    return require

@@ -36,8 +36,13 @@ def sample(
     model: ModelOptions,
 ) -> None:
     """Save a sampler's draws."""
-    instance = instance_from(model)
+    from validation.commands.sizes import require_room_to_draw
+
     overrides = options.overrides_from(sets)
+    require = partial(
+        require_room_to_draw, samplers=[sampler], draws=draws, epsilon=epsilon, overrides=overrides
+    )
+    instance = instance_from(model, require)
 
     def work(track: "Tracker") -> "Record":
         _, record = validation.sample(
@@ -67,7 +72,9 @@ def exact(
     model: ModelOptions,
 ) -> None:
     """Compute log Z, the means and exact draws, by enumeration, elimination or determinants."""
-    instance = required(instance_from(model))
+    from validation.commands.sizes import require_exact_in_reach
+
+    instance = required(instance_from(model, require_exact_in_reach))
     work = partial(validation.exact, instance, draws=draws, out=out, seed=seed)
     finish(work, output)
 
@@ -85,7 +92,9 @@ def reference(
     model: ModelOptions,
 ) -> None:
     """Give the best ground truth for any model: exact where it can be, and else estimates and bounds."""
-    instance = required(instance_from(model))
+    from validation.commands.sizes import require_room_for_a_reference
+
+    instance = required(instance_from(model, require_room_for_a_reference))
     work = partial(validation.reference, instance, draws=draws, out=out, alpha=alpha, seed=seed)
     finish(work, output)
 
@@ -101,6 +110,7 @@ def save(
 ) -> None:
     """Write a model to a file, for a sampler outside Python to read."""
     from validation.commands.save import save_instance
+    from validation.commands.sizes import require_room_to_list
 
-    instance = instance_from(model)
+    instance = instance_from(model, require_room_to_list)
     finish(lambda track: save_instance(required(instance), out), output)

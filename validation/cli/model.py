@@ -1,5 +1,6 @@
 """The options that describe a model, and the instance that they stand for."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -9,7 +10,11 @@ import typer
 from validation.cli.options import Betas, betas_from, model_option, refusal, split_assignment
 
 if TYPE_CHECKING:
+    from validation.commands.sizes import Sizes
     from validation.instance import Instance
+
+# It raises InputError for a model that is too large for the command.
+Require = Callable[["Sizes"], None]
 
 
 @dataclass(frozen=True)
@@ -99,7 +104,7 @@ _OPTIONS_OF_KIND = {
 _OPTIONS_OF_DISORDER = ("n", "beta", "sk_beta", "field", "disorder_seed")
 
 
-def instance_from(model: ModelOptions) -> "Instance | None":
+def instance_from(model: ModelOptions, require: Require) -> "Instance | None":
     """For a command that reads no draws. None if no option describes a model."""
     from validation.formats.roles import chosen_in
 
@@ -108,17 +113,19 @@ def instance_from(model: ModelOptions) -> "Instance | None":
         raise refusal(
             f"--column {roles[0]}=NAME is for a file of draws, and this command reads none"
         )
-    return _built(model)
+    return _built(model, require)
 
 
-def instance_and_columns(model: ModelOptions) -> "tuple[Instance | None, dict[str, str] | None]":
+def instance_and_columns(
+    model: ModelOptions, require: Require
+) -> "tuple[Instance | None, dict[str, str] | None]":
     """For a command that reads draws: the instance, and the columns of the draws by their roles."""
     columns = _columns_of_draws(model)
     if model.array and not model.instance:
         # With no instance file, --array can only mean the draws.
         columns = {"draws": model.array} | columns
         model = replace(model, array=None)
-    return _built(model), columns or None
+    return _built(model, require), columns or None
 
 
 def required(instance: "Instance | None") -> "Instance":
@@ -129,7 +136,8 @@ def required(instance: "Instance | None") -> "Instance":
     return instance
 
 
-def _built(model: ModelOptions) -> "Instance | None":
+def _built(model: ModelOptions, require: Require) -> "Instance | None":
+    from validation.commands.sizes import sizes_of
     from validation.formats.instances.load import load_instance
     from validation.instance import lattice_instance, random_instance, regular_instance
 
@@ -139,21 +147,38 @@ def _built(model: ModelOptions) -> "Instance | None":
     kind = next((name for name in _OPTIONS_OF_KIND if name in given), None)
     for name in given:
         _require_option_of(kind, name)
+    if kind == "degree" and model.n is None:
+        raise refusal("--degree needs --n")
 
     if kind == "instance":
         path = given.pop("instance")
         columns = given.pop("column", None)
-        return load_instance(path, columns=columns, **given)
+        instance = load_instance(path, columns=columns, **given)
+        require(sizes_of(instance.model))
+        return instance
+
+    if model.inverse_temperature != 0:  # or else it has no terms
+        require(_sizes(model))
     if kind == "lattice":
         shape = given.pop("lattice")
         return lattice_instance(shape, **given)
     if kind == "degree":
-        if model.n is None:
-            raise refusal("--degree needs --n")
         return regular_instance(**given)
     return random_instance(
         model.n, betas_from(model.beta), model.sk_beta, model.field or 0.0, model.disorder_seed or 0
     )
+
+
+def _sizes(model: ModelOptions) -> "Sizes":
+    from validation.commands.sizes import dense_sizes, lattice_sizes, regular_sizes
+    from validation.instance import DEFAULT_SITES, mixture_of, sides_of
+
+    if model.lattice is not None:
+        return lattice_sizes(sides_of(model.lattice), model.periodic, bool(model.field))
+    n = DEFAULT_SITES if model.n is None else model.n
+    if model.degree is not None:
+        return regular_sizes(n, model.degree, 2 if model.order is None else model.order)
+    return dense_sizes(n, mixture_of(betas_from(model.beta), model.sk_beta))
 
 
 def _given(model: ModelOptions) -> dict[str, Any]:

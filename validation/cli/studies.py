@@ -19,7 +19,7 @@ from validation.defaults import (
 )
 
 if TYPE_CHECKING:
-    pass
+    from validation.commands.sizes import Sizes
 
 
 # Its `max_n`, `repeats` and `effort` are for a smaller study than the function's defaults.
@@ -69,7 +69,13 @@ def claims(
     model: ModelOptions,
 ) -> None:
     """Check the paper's quantitative statements."""
-    work = partial(validation.claims, instance_from(model), alpha=alpha, seed=seed)
+    from validation.commands.claims.run import require_measurable
+
+    def require(sizes: "Sizes") -> None:
+        if sizes.model.is_drawn:  # only then is its mixture known before it is built
+            require_measurable(sizes.model)
+
+    work = partial(validation.claims, instance_from(model, require), alpha=alpha, seed=seed)
     finish(work, Output(as_json, details=True), report)
 
 

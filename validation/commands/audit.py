@@ -7,6 +7,7 @@ from sampler.algorithm import Metric
 from sampler.model import Model
 from sampler.runtime.limits import InputError
 from validation.commands.forecast import Forecast, announce_on_all_cores
+from validation.commands.sizes import require_room_to_judge, sizes_of
 from validation.commands.sources import is_function, opened, path_of, program_options, source_name
 from validation.defaults import DEFAULT_ALPHA, DEFAULT_METRIC
 from validation.formats.draws.rows import Wanted
@@ -54,6 +55,7 @@ def audit(
     """
     instance = as_instance(model)
     require_run(alpha, seed, draws)
+    require_room_to_judge(sizes_of(instance.model), draws)
     truth = Truth(instance.model, track, seed=seed, risk=RISK_SHARE * alpha)
     form = Form(chains, burn_in, kernel)
     claim = Claim(source_name(source), metric, epsilon)

@@ -11,6 +11,7 @@ from oracle.laws.rounding import RoundingError
 from sampler.model import Floats, Model, Spins
 from sampler.runtime.limits import InputError, require_integer, require_memory
 from validation.commands.forecast import announce_on_all_cores
+from validation.commands.sizes import PATIENCE, no_exact_method, require_exact_in_reach, sizes_of
 from validation.formats.draws.load import require_draws_file, save_draws
 from validation.instance import Instance, ModelSummary, as_instance, summarize
 from validation.progress import Tracker, silent
@@ -21,9 +22,6 @@ from validation.verdicts.truth.enumerated import Stream
 from validation.verdicts.truth.known import Truth
 from validation.verdicts.truth.planar import Planar
 from validation.verdicts.truth.source import Gift, Source
-
-# A method that is planned to take more seconds than this counts as out of reach.
-PATIENCE = 6 * 3600.0
 
 
 @dataclass(frozen=True)
@@ -97,6 +95,7 @@ def draw_exactly(
 
 
 def _truth(model: Model, track: Tracker) -> Truth:
+    require_exact_in_reach(sizes_of(model))
     return Truth(model, track, (Stream, Eliminated, Planar), PATIENCE)
 
 
@@ -104,10 +103,7 @@ def _source(truth: Truth, needed: Gift) -> Source:
     """The cheapest one that gives all the pairs' correlations, or else the cheapest that gives what is `needed`."""
     gift: Gift = "pairs" if truth.has("pairs") else needed
     if not truth.has(gift):
-        obstacles = "; ".join(truth.obstacles(gift))
-        raise InputError(
-            f"no exact method serves this model: {obstacles}. `pspin reference` gives estimates"
-        )
+        raise no_exact_method(truth.obstacles(gift))
     source = truth.source(gift)
     if isinstance(source, Stream):
         try:

@@ -9,6 +9,7 @@ from sampler.model import Model
 from sampler.runtime.limits import InputError
 from validation.commands.check.drawing import check_one
 from validation.commands.forecast import Forecast, announce_on_all_cores
+from validation.commands.sizes import require_room_to_judge, sizes_of
 from validation.commands.sources import program_options
 from validation.commands.tuning.run import require_max_work, tuned
 from validation.defaults import DEFAULT_ALPHA, PAPER_SAMPLERS
@@ -67,6 +68,7 @@ def check(
     require_run(alpha, seed, draws)
     require_known(_ours_among(names), overrides)
     _require_tuning_options(tune, max_work)
+    require_room_to_judge(sizes_of(instance.model), draws)
 
     truth = Truth(instance.model, track, seed=seed, risk=RISK_SHARE * alpha)
     runs = [prepare(name, truth, epsilon, overrides, Wanted.by(instance)) for name in names]

@@ -76,7 +76,7 @@ def claims(
     """Claims about one instance use the model; claims about the disorder draw fresh instances of its mixture."""
     instance = random_instance() if model is None else as_instance(model)
     require_run(alpha, seed, None)
-    _require_measurable(instance.model)
+    require_measurable(instance.model)
 
     setting = Setting(instance.model, alpha / len(CLAIMS), seed)
     results = []
@@ -96,7 +96,7 @@ def claims(
     )
 
 
-def _require_measurable(model: Model) -> None:
+def require_measurable(model: Model) -> None:
     least, most = BETA_RANGE
     order = model.max_order
     orders_suit = 2 <= order <= MOST_ORDER and order == max(model.betas, default=0)

@@ -22,6 +22,13 @@ from sampler.runtime.limits import InputError
 from sampler.sparse import lattice_model, regular_model
 from validation.commands.check import drawing
 from validation.commands.check.run import Prepared, check_prepared, prepare, tuned_if_ours
+from validation.commands.sizes import (
+    Sizes,
+    dense_sizes,
+    lattice_sizes,
+    regular_sizes,
+    require_room_to_judge,
+)
 from validation.commands.sweep.records import Answer, Attachment, Cell, Found, Graph
 from validation.formats.companions import digest_of
 from validation.formats.draws.rows import Wanted
@@ -165,6 +172,8 @@ class _Shared(threading.local):
         identity = cell.truth_identity()
         if self.last is None or self.last.identity != identity:
             self._forget()
+            if not cell.instance:
+                require_room_to_judge(_sizes(cell), cell.draws)
             model, wanted = model_of(cell)
             truth = Truth(model, seed=_seed_of(identity), risk=RISK_SHARE * cell.alpha)
             self.last = _SharedTruth(identity, truth, wanted)
@@ -224,6 +233,15 @@ def model_of(cell: Cell) -> CellModel:
     if cell.graph:
         return CellModel(_graph_model(cell, cell.graph))
     return CellModel(random_model(cell.n, cell.mixture, cell.field, cell.disorder_seed))
+
+
+def _sizes(cell: Cell) -> Sizes:
+    graph = cell.graph
+    if graph is None:
+        return dense_sizes(cell.n, cell.mixture)
+    if graph.lattice:
+        return lattice_sizes(sides_of(graph.lattice), bool(graph.periodic), bool(cell.field))
+    return regular_sizes(cell.n, graph.degree or 0, graph.order or 0)
 
 
 def _graph_model(cell: Cell, graph: Graph) -> Model:

@@ -1,0 +1,79 @@
+"""A model that is too large for a command is refused before it is built."""
+
+import pytest
+
+from oracle.laws.elimination.order import best_order
+from sampler import InputError, lattice_model, regular_model
+from sampler.build import stand_in
+from tests.support import assert_refused, pspin
+from validation import audit, check, exact, regress
+from validation.commands.sizes import lattice_sizes, regular_sizes
+
+HIGH_ORDER = "--n 40 --beta 9=0.1"
+
+
+@pytest.fixture
+def nothing_is_built(monkeypatch):
+    """On a machine of 20 GB."""
+
+    def build(*_, **__):
+        raise AssertionError("the work has started")
+
+    monkeypatch.setattr("sampler.runtime.limits._room_under_ulimit", lambda: [20 * 10**9])
+    monkeypatch.setattr("validation.verdicts.truth.known.Truth.__init__", build)
+    for module in ("validation.instance", "validation.commands.sweep.worker"):
+        for name in ("random_model", "lattice_model", "regular_model"):
+            monkeypatch.setattr(f"{module}.{name}", build)
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ("exact --lattice 1500x1500", "determinants would need"),
+        ("exact --lattice 300x300 --field 0.1", "width 300"),
+        ("exact --lattice 60x60x60", "no exact method"),
+        ("exact --lattice 15x100000 --periodic --field 0.1", "width 28"),
+        ("exact --n 1000000 --degree 3", "no exact method"),
+        ("exact --n 10000 --sk-beta 1", "too large to enumerate"),
+        (f"check --sampler asl {HIGH_ORDER}", "not enough memory"),
+        ("check --lattice 2800x2800", "time points"),
+        ("sample --sampler rgd --n 20000 --sk-beta 1 --draws 1 --out x.npy", "not enough memory"),
+        (f"audit draws.npy {HIGH_ORDER}", "not enough memory"),
+        (f"compare glauber asl {HIGH_ORDER}", "not enough memory"),
+        (f"reference {HIGH_ORDER}", "not enough memory"),
+        (f"sample --sampler glauber --draws 1 --out x.npy {HIGH_ORDER}", "not enough memory"),
+        (f"claims {HIGH_ORDER}", "orders 2 to 8"),
+        ("save --out x.npz --n 42 --beta 9=0.1 --beta 8=0.1", "not enough memory"),
+        ("check --sampler asl --n 1000000 --degree 3 --draws 100000", "not enough memory"),
+        ("sample --sampler asl --lattice 1000x1000 --draws 100000 --out x.npy", "not enough memory"),
+    ],
+)
+def test_a_command_refuses_from_the_sizes(command, cause, nothing_is_built):
+    assert_refused(pspin(command), cause)
+
+
+@pytest.mark.parametrize("command", [check, exact, lambda model: audit(model, "draws.npy")])
+def test_a_model_made_in_python_is_refused_before_its_terms_are_listed(command, nothing_is_built):
+    with pytest.raises(InputError, match=r"not enough memory|no exact method"):
+        command(stand_in(36, {9: 0.1}, 0.0))
+
+
+def test_a_suites_case_is_refused_from_its_sizes(nothing_is_built, tmp_path):
+    (tmp_path / "suite.toml").write_text('n = 40\nbetas = [{9 = 0.1}]\nsamplers = "glauber"')
+    (tmp_path / "baseline.json").write_text('{"format": 1, "cases": {}}')
+    (case,) = regress(suite=tmp_path / "suite.toml").cases
+    assert "not enough memory" in str(case.changes)
+
+
+@pytest.mark.parametrize("periodic", [False, True])
+@pytest.mark.parametrize("sides", [(9,), (2, 2), (2, 9), (5, 5), (7, 1, 3), (2, 2, 6), (2, 4, 4), (3, 3, 3)])
+def test_a_lattices_sizes_are_its_own_and_its_width_errs_low(sides, periodic):
+    model = lattice_model(sides, periodic=periodic)
+    sizes = lattice_sizes(sides, periodic, has_field=False)
+    assert sizes.model.terms[0].entries == model.terms[0].entries
+    assert sizes.width <= best_order(model).width
+
+
+@pytest.mark.parametrize(("degree", "order"), [(1, 3), (2, 2), (2, 3), (3, 2)])
+def test_a_regular_graphs_width_errs_low(degree, order):
+    assert regular_sizes(96, degree, order).width <= best_order(regular_model(96, degree, order=order)).width
