@@ -150,7 +150,7 @@ def _obstacles_to_exact(sizes: Sizes) -> list[str]:
 def _may_be_eliminated(sizes: Sizes) -> bool:
     if sizes.width > WIDEST:
         return False
-    entries = 2**sizes.width
+    entries = 1 << sizes.width
     seconds = FEWEST_PASSES * ENTRY_SECONDS * entries * (sizes.model.n - sizes.width)
     return seconds <= PATIENCE and 8 * entries <= available_memory()
 
