@@ -17,7 +17,8 @@ _set_aside: dict[Path, ModuleType] = {}  # modules whose names another script's 
 class Script:
     """One run of a file, with a module of its own."""
 
-    _last_used: "Script | None" = None
+    # Not the script itself, whose objects would then be finalized too late at exit.
+    _last_identity: tuple[Path, str] | None = None
 
     def __init__(self, path: Path) -> None:
         self._folder = path.parent
@@ -28,15 +29,15 @@ class Script:
         self.module = run_as_module(path)
 
     def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        if Script._last_used is not self:
+        if Script._last_identity != self._identity:
             self._take_the_names()
-            sys.modules[self.module.__name__] = self.module
+        sys.modules[self.module.__name__] = self.module  # the file may have been run again since
         return function(*arguments)
 
     def _take_the_names(self) -> None:
-        if Script._last_used and Script._last_used._identity != self._identity:
+        if Script._last_identity not in (None, self._identity):
             _end_idle_workers()
-        Script._last_used = self
+        Script._last_identity = self._identity
 
         siblings = _names_in(self._folder, self._imported)
         _put_on_path(self._folder, siblings)
