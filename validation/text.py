@@ -19,15 +19,15 @@ def inert(text: str) -> str:
 
 def down(value: float) -> str:
     """A lower bound is rounded down and an upper bound up, so that what is printed is still a bound."""
-    return _three_digits(value, ROUND_FLOOR)
+    return _to_digits(value, 3, ROUND_FLOOR)
 
 
-def up(value: float) -> str:
-    return _three_digits(value, ROUND_CEILING)
+def up(value: float, digits: int = 3) -> str:
+    return _to_digits(value, digits, ROUND_CEILING)
 
 
-def _three_digits(value: float, rounding: str) -> str:
-    decimal = Context(prec=3, rounding=rounding).create_decimal(repr(float(value)))
+def _to_digits(value: float, digits: int, rounding: str) -> str:
+    decimal = Context(prec=digits, rounding=rounding).create_decimal(repr(float(value)))
     return f"{float(decimal):g}"
 
 

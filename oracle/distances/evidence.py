@@ -15,12 +15,11 @@ from oracle.cube import Indices
 from oracle.distances.concentration import (
     betting_tail,
     binomial_tails,
-    hoeffding_margin,
     mean_at_least,
 )
 from sampler.model import Floats, Spins
 
-SPLIT_BY_CHAIN = 8  # with fewer chains, the halves are the early and the late part of each
+SPLIT_BY_CHAIN = 8  # with fewer chains, the parts are the early and the late steps of each
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +29,8 @@ class Evidence:
     With `chains`, the rows are that many runs of one length, one after another. Weights aside, a row is `worth`
     that many independent draws; None marks rows that are plainly independent. `weights` have mean 1, and none that the
     sampler could give is above `heaviest`. `estimated` names what the count was estimated from, if it is not exact.
-    `seed` picks the steps that thinning keeps of each chain.
+    `seed` picks the steps that thinning keeps of each chain. `likely_worth` is a chain's best estimate of its rows'
+    worth, with no margin of safety; only estimates use it.
     """
 
     spins: Spins
@@ -42,6 +42,7 @@ class Evidence:
     estimated: str | None = None
     seed: int = 0
     heaviest: float = 1.0
+    likely_worth: float = 1.0
 
     @property
     def count(self) -> float:
@@ -49,6 +50,15 @@ class Evidence:
         if self.worth is None:
             return len(self.spins)
         return len(self.spins) * self.worth / self.heaviest
+
+    @property
+    def effective(self) -> float:
+        """An estimate of the independent draws whose averages vary as much. For weights it is Kish's."""
+        return len(self.spins) * self.likely_worth / float(np.square(self.row_weights).mean())
+
+    @property
+    def row_weights(self) -> Floats:
+        return np.ones(len(self.spins)) if self.weights is None else self.weights
 
     def mean(self, values: NDArray[Any]) -> Any:
         """Over the rows, which are the first axis."""
@@ -60,6 +70,15 @@ class Evidence:
         """The sample variance, with Bessel's correction for the `count`."""
         mean_square = self.mean(np.square(values - self.mean(values)))
         return float(mean_square * self.count / max(1e-9, self.count - 1))
+
+    def standard_error(self, values: Floats) -> float:
+        """An estimate, for the mean of `values`. Many chains also show a part that is too slow for `likely_worth`."""
+        deviations = self.row_weights * (values - self.mean(values))
+        variance = float(np.square(deviations).mean()) / (len(values) * self.likely_worth)
+        if self.chains >= SPLIT_BY_CHAIN:
+            of_chains = deviations.reshape(self.chains, -1).mean(axis=1)
+            variance = max(variance, float(of_chains.var(ddof=1)) / self.chains)
+        return math.sqrt(variance)
 
     def shares(self, labels: Indices, size: int) -> Floats:
         """Shape (size,): the share of the rows that has each of the `labels`."""
@@ -78,16 +97,6 @@ class Evidence:
         tails = binomial_tails(np.multiply(shares, count), count, chance, tolerance)
         return np.minimum(1.0, math.e * tails)
 
-    def uniform_margin(self, alpha: float) -> float:
-        """A one-sided margin for the share of rows above a level, at all levels at once.
-
-        For independent rows it equals Hoeffding's for one level, by the Dvoretzky-Kiefer-Wolfowitz inequality with
-        Massart's constant. Other rows pay a factor e in alpha. docs/bounds.md derives it for chains
-        that count as one draw each; for an estimated count it is assumed.
-        """
-        level = alpha if self.worth is None else alpha / math.e
-        return hoeffding_margin(1, self.count, level)
-
     def mean_at_least(self, values: Floats, alpha: float) -> float:
         """A lower confidence bound on the mean of a function that is never negative, from its `values` at the rows."""
         return mean_at_least(values, alpha, self.count, self.weights)
@@ -98,16 +107,20 @@ class Evidence:
 
     def halves(self, rng: np.random.Generator, most: float = math.inf) -> tuple[Self, Self]:
         """Two independent parts of at most `most` rows each: one to fit a witness on, and one to judge it by."""
-        if not self.chains:
-            used = int(min(len(self.spins), 2 * most))
-            rows = rng.permutation(len(self.spins))[:used]
-            return self._part(rows[: used // 2]), self._part(rows[used // 2 :])
+        first, second = self.parts(2, rng, most)
+        return first, second
 
-        if self.chains >= SPLIT_BY_CHAIN or (self.chains > 1 and not self.estimated):
-            first, second = np.array_split(rng.permutation(self._grid), 2, axis=0)
+    def parts(self, count: int, rng: np.random.Generator, most: float = math.inf) -> list[Self]:
+        """So many independent parts, of at most `most` rows each."""
+        if not self.chains:
+            rows = rng.permutation(len(self.spins))[: int(min(len(self.spins), count * most))]
+            return [self._part(each) for each in np.array_split(rows, count)[::-1]]
+
+        if self.chains >= SPLIT_BY_CHAIN or (self.chains >= count and not self.estimated):
+            grids = np.array_split(rng.permutation(self._grid), count, axis=0)
         else:
-            first, second = np.array_split(self._grid, 2, axis=1)
-        return self._thinned(first, most), self._thinned(second, most)
+            grids = np.array_split(self._grid, count, axis=1)
+        return [self._thinned(grid, most) for grid in grids]
 
     def thinned(self, most: int) -> Self:
         """About `most` rows or fewer, evenly spaced."""
@@ -129,16 +142,6 @@ class Evidence:
             return self.spins[rng.choice(rows, rows, p=self.weights / self.weights.sum())]
         return rng.permutation(self.spins) if self.chains else self.spins
 
-    def independent(self, rng: np.random.Generator) -> Spins:
-        """About `count` rows that serve as independent draws with no weights, in a random order."""
-        some = self
-        if self.chains:
-            some = self.thinned(max(1, int(self.count * self.heaviest)))
-        if some.weights is None:
-            return rng.permutation(some.spins)
-        is_kept = some.heaviest * rng.random(len(some.spins)) < some.weights
-        return rng.permutation(some.spins[is_kept])
-
     @property
     def _grid(self) -> Indices:
         """Shape (chains, steps): the numbers of the rows."""
@@ -152,8 +155,12 @@ class Evidence:
             grid[:chains], self._spaced(chains, grid.shape[1], stride), axis=1
         )
         rows_for_each = grid[:chains].size / max(1, kept.size)
-        worth = min(1.0, (self.worth or 1.0) * rows_for_each)
-        return replace(self._part(kept.ravel()), chains=chains, worth=worth)
+        return replace(
+            self._part(kept.ravel()),
+            chains=chains,
+            worth=min(1.0, (self.worth or 1.0) * rows_for_each),
+            likely_worth=min(1.0, self.likely_worth * rows_for_each),
+        )
 
     def _spaced(self, chains: int, steps: int, stride: int) -> Indices:
         """Shape (chains, kept): steps about `stride` apart, from a random offset for each chain.

@@ -18,7 +18,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from oracle.distances.witnesses import denoised
+from oracle.distances.witness.statistics import denoised
 from oracle.laws.coefficients import without_field
 from oracle.laws.local import Neighbourhoods, is_dense
 from oracle.laws.rounding import site_loads

@@ -1,137 +1,86 @@
-"""Prints the tables behind docs/estimate.md: `python -m tests.faults.estimates`.
+"""Prints the tables behind docs/estimate.md: `python -m tests.faults.estimates [open|held-out] [draws]`.
 
-The model is 30 copies of one of 8 spins, with the sites shuffled, and each fault is put into every copy. So the true
-distances are known: W2 is that of one copy, and TV is a mean of a known ratio.
+Each case of the yardstick gets the estimate that `audit` would give it, before any bound narrows that.
 """
 
-from dataclasses import replace
-from functools import cache
+import sys
+import zlib
+from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
-import ot
-from scipy.special import logsumexp
 
-import oracle
-from oracle.certificates.block_chain import exact_kernel
-from oracle.cube import draw_indices, empirical_law, indices_of, product_law, spins_of
 from oracle.distances.evidence import Evidence
-from oracle.distances.exact import normalized_w2
-from sampler import model_from_terms, random_model
-from sampler.build import scaled
-from sampler.model import Terms
-from tests.support import terms_of
-from validation.samplers import configure
-from validation.verdicts.estimate import LEVEL, by_fit
-from validation.verdicts.truth.known import Truth
+from tests.faults.yardstick import CASES
+from validation.defaults import DEFAULT_ALPHA
+from validation.samplers import DIAMETER
+from validation.verdicts.bounds.compared import Comparer
+from validation.verdicts.estimate import estimated
+from validation.verdicts.truth.known import RISK_SHARE, Truth
 
-COPIES, DRAWS = 30, 10_000
-SMALL = random_model(8, {2: 0.3, 3: 0.15})
-SITES = np.random.default_rng(0).permutation(COPIES * SMALL.n)
-TARGETS = {"tv": (0.1, 0.3, 0.8), "w2": (0.15, 0.3, 0.5)}
+DRAWS = 20_000
 
 
-def with_terms(change):
-    return oracle.probabilities(replace(SMALL, terms=tuple(Terms(t.sites, change(t)) for t in SMALL.terms)))
+@dataclass(frozen=True)
+class Measured:
+    """With no estimate, the value is 0 and the error infinite. That does not count as covering."""
+
+    name: str
+    form: str
+    metric: str
+    truth: float
+    value: float
+    error: float
+
+    @property
+    def covers(self):
+        return abs(self.value - self.truth) <= self.error < np.inf
+
+    @property
+    def width(self):
+        """The error, over what is asked of it."""
+        return self.error / (0.03 + self.truth / 5)
 
 
-def noisy(size):
-    return with_terms(lambda t: t.values + size * t.values.std() * np.random.default_rng(1).normal(size=len(t.values)))
+def measured(cases, draws=DRAWS):
+    """The cases of one model share its reference draws."""
+    in_order = sorted(cases, key=lambda case: (case.n, case.family, id(case.model)))
+    for model, own in groupby(in_order, key=lambda case: case.model):
+        truth = Truth(model, risk=RISK_SHARE * DEFAULT_ALPHA)
+        comparer = Comparer(truth, draws)
+        for case in own:
+            rng = np.random.default_rng(zlib.crc32(case.name.encode()))
+            spins = case.draw(draws, rng)
+            compared = comparer.compare(Evidence(spins, truth.energies_of(spins)), rng)
+            for metric, distance in (("tv", case.tv), ("w2", case.w2)):
+                if distance is not None:
+                    found = estimated(compared, metric, DEFAULT_ALPHA).within(0.0, DIAMETER[metric])
+                    figures = (found.value, found.error) if found else (0.0, np.inf)
+                    yield Measured(case.name, case.form, metric, distance, *figures)
 
 
-def after_steps(size):
-    kernel, law = exact_kernel(oracle.energies(SMALL), 1), product_law(SMALL.field)
-    for _ in range(round(80 * (1 - size / 2) ** 3)):
-        law, _ = kernel.step(law)
-    return law
+def summary(name, rows):
+    covered = sum(row.covers for row in rows)
+    miss = np.median([abs(row.value - row.truth) for row in rows])
+    error = np.median([row.error for row in rows])
+    width = np.median([row.width for row in rows])
+    return f"| {name} | {covered} of {len(rows)} | {miss:.3f} | {error:.3f} | {width:.2f} |"
 
 
-@cache
-def picard(horizon):
-    """Its histogram of 400,000 draws stands for its law, and is what the copies are drawn from."""
-    run = configure("picard-asl", SMALL, 0.2, {"horizon": horizon})
-    return empirical_law(indices_of(run.run(SMALL, 400_000, 0).draws), SMALL.n)
+def main(which="held-out", draws=DRAWS):
+    rows = []
+    for row in measured([case for case in CASES if case.held_out == (which == "held-out")], int(draws)):
+        rows.append(row)
+        figures = f"{row.metric} {row.truth:.3f}: {row.value:.3f} +- {row.error:.3f}"
+        print(f"{row.name}: {figures}{'' if row.covers else ', MISSED'}", flush=True)
 
-
-FAULTS = {  # the law of one copy, for a size from 0 to 2
-    "temperature": lambda size: oracle.probabilities(scaled(SMALL, 1 - size)),
-    "noisy couplings": noisy,
-    "a field": lambda size: oracle.probabilities(replace(SMALL, field=np.full(SMALL.n, size))),
-    "order 3 weakened or dropped": lambda size: with_terms(lambda t: t.values * (1 - size / 2 * (t.order == 3))),
-    "too few steps": after_steps,
-}
-
-
-@cache
-def truth():
-    terms = terms_of(SMALL).items()
-    copied = {tuple(SITES[SMALL.n * k + i] for i in sites): value for sites, value in terms for k in range(COPIES)}
-    return Truth(model_from_terms(len(SITES), copied), sources=())
-
-
-def true_distance(law, metric):
-    return oracle.wasserstein(law, oracle.probabilities(SMALL)) if metric == "w2" else tv_of_copies([law] * COPIES)
-
-
-def tv_of_copies(laws):
-    """The mean of (1 - p / q)+ over 40,000 draws of q, with a standard error below 0.003."""
-    rng, right = np.random.default_rng(0), oracle.probabilities(SMALL)
-    log_ratios = sum(np.log(right / law)[draw_indices(law, 40_000, rng)] for law in laws)
-    return float(np.maximum(1 - np.exp(log_ratios), 0).mean())
-
-
-def law_at(fault, metric, distance):
-    """By bisection; the largest fault of its kind if that falls short."""
-    low, high = 0.0, 2.0
-    for _ in range(10):
-        middle = (low + high) / 2
-        low, high = (middle, high) if true_distance(fault(middle), metric) < distance else (low, middle)
-    return fault(high)
-
-
-def drawn(law, count, rng):
-    draws = np.empty((count, len(SITES)), np.int8)
-    draws[:, SITES] = spins_of(draw_indices(law, COPIES * count, rng), SMALL.n).reshape(count, -1)
-    return draws
-
-
-def estimate(law, metric, seed=0):
-    rng = np.random.default_rng(seed)
-    draws = drawn(law, DRAWS, rng)
-    return by_fit(truth(), Evidence(draws, truth().energies_of(draws)), metric, LEVEL, rng).within(0.0, 2.0)
-
-
-def entropic(law, regularization):
-    """POT's entropic potential, fitted between 2,500 draws of each law, and scored on the other 7,500."""
-    rng = np.random.default_rng(0)
-    (x, more_x), (y, more_y) = (
-        np.split(drawn(each, DRAWS, rng) / 2.0, [DRAWS // 4]) for each in (law, oracle.probabilities(SMALL))
-    )
-    _, log = ot.sinkhorn([], [], ot.dist(x, y), regularization, numItermax=200, log=True, warn=False)
-
-    def potential(states):
-        return -regularization * logsumexp(np.log(log["v"]) - ot.dist(states, y) / regularization, axis=1).mean()
-
-    return normalized_w2(potential(more_x) - potential(more_y), len(SITES))
-
-
-def cell(law, metric):
-    found = estimate(law, metric)
-    return f"{true_distance(law, metric):.2f}: {found.value:.2f} +- {found.error:.2f}"
-
-
-def row(name, laws, metric):
-    cells = [name, *(cell(law, metric) for law in laws)]
-    if metric == "w2":
-        cells.append(f"{max(entropic(laws[1], each) for each in (1.0, 3.0, 9.0)):.2f}")
-    return f"| {' | '.join(cells)} |"
+    print("\n| cases | covered | median miss | median error | over 0.03 + a fifth of the truth |\n" + "|---" * 5 + "|")
+    for metric in DIAMETER:
+        own = [row for row in rows if row.metric == metric]
+        print(summary(f"all, in {metric.upper()}", own))
+        for form in dict.fromkeys(row.form for row in own) if metric == "tv" else ():
+            print(summary(form, [row for row in own if row.form == form]))
 
 
 if __name__ == "__main__":
-    for metric, targets in TARGETS.items():
-        heads = [f"fault, in {metric.upper()}", "small", "middling", "large"]
-        heads += ["POT, on the middling one"] if metric == "w2" else []
-        print(f"\n| {' | '.join(heads)} |\n{'|---' * len(heads)}|")
-        for name, fault in FAULTS.items():
-            print(row(name, [law_at(fault, metric, each) for each in targets], metric), flush=True)
-        print(row("`picard-asl`, at horizons 8, 2 and 0.5", [picard(each) for each in (8, 2, 0.5)], metric))
-        print(f"exact draws: {cell(oracle.probabilities(SMALL), metric)}")
+    main(*sys.argv[1:])

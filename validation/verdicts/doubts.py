@@ -63,12 +63,12 @@ def distance_doubts(
     estimate: Range, evidence: Evidence, claim: Claim, backing: Backing
 ) -> list[FarEstimate]:
     """A `log_prob` that promises more than the target does is held to its promise."""
-    if backing.mute or evidence.count < FEWEST_DRAWS:
+    if backing.mute or evidence.effective < FEWEST_DRAWS:
         return []
     allowed = claim.target
     if backing.stated and claim.metric == "tv":
         allowed = min(allowed, backing.stated.upper)
-    if estimate.low <= allowed:
+    if estimate.least <= allowed:
         return []
     return [FarEstimate(estimate.value, estimate.low, allowed)]
 

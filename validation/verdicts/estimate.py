@@ -1,296 +1,225 @@
-"""Our best estimate of the distance, by whichever method suits the model.
+"""The estimate of the distance: a held-out score, and what is spread too thinly for that to show.
 
-docs/estimate.md derives each method, and says what it can see.
+docs/estimate.md derives it, and says what it can see.
 """
 
 import math
+from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import erfinv, ndtri, stdtrit
+from scipy.special import erfinv, ndtri
 
-from oracle.cube import Indices
-from oracle.distances.estimates.contrast import REPEATS, differing_sites, tv_between
-from oracle.distances.estimates.departure import Part, departure
-from oracle.distances.estimates.folds import FOLDS
-from oracle.distances.evidence import Evidence
 from oracle.distances.exact import normalized_w2
-from oracle.laws.transitions import dynamical_factor
+from oracle.distances.witness.comparison import Comparison, Shift
+from oracle.distances.witness.spread import (
+    length_along_shapes,
+    spreads_of,
+    unlearned_square,
+    unseen_deviation,
+)
 from sampler.algorithm import Metric
-from sampler.model import Floats, Spins
 from sampler.runtime.chunks import one_blas_thread
 from validation.samplers import DIAMETER
-from validation.verdicts.results import DistanceEstimate
-from validation.verdicts.truth.known import Truth
+from validation.verdicts.bounds.compared import Compared
+from validation.verdicts.results import COVERING, DistanceEstimate
 
-# The chance that a right sampler's estimate is further than its error from zero, or alpha if less.
+# The chance that an estimate is clear of a right sampler's distance, or alpha if that is less.
 LEVEL = 5e-4
-FEWEST_DRAWS = 2 * FOLDS
-MOST_SPINS = 2**22
-MOST_COMPARED = 6400  # draws on each side
-CLEAR_OF_FLOOR = 2.0  # times a perfect sampler's, from which the histogram's distance is used
-LEAST_SEEN = 0.55  # of a true W2, by the comparison, on cold copies of small models
-FIT_ERROR = {"tv": 0.15, "w2": 0.12}  # of the value, for the fit's own approximations
+FIT_TESTS = 5  # about as many as a model has, among which the fit shares that level
 
-BY_FIT = "a fit of the draws' law to their local fields"
+# These four were set on the yardstick's open cases and on right samplers: see docs/estimate.md.
+# The turns' scores are alike, as each is of the rows that picked for another. That widens their mean's error.
+ALIKE = 1.2
+# A small gap is picked badly or not at all, which loses up to about so many of its standard errors.
+PICKING_LOSS = 2.2
+# The shares of a score by which the truth may be below it, and above. No statistic carries all of q / p.
+BELOW = {"tv": 0.03, "w2": 0.25}
+ABOVE = {"tv": 0.15, "w2": 0.45}
+
+WIDEST = 0.6  # an estimate whose range is wider than this is not worth giving
+NEARLY_ONE = 1 - 1e-9
 BY_HISTOGRAM = "the histogram, less its noise"
-BY_CONTRAST = "a comparison with reference draws"
+BY_BOUNDS = "its bounds"
 
 
 @dataclass(frozen=True)
 class Range:
-    """An estimate with its error bars, which are no bounds.
+    """An estimate. The truth is between `low` and `high` 19 times in 20, and hardly ever below `least`.
 
-    `unseen` is the distance below which an error that is spread over many terms would not show.
+    It `is_clear` if the draws are surely not exact, and `is_partial` if it had no reference to
+    trust. `unseen` is the distance below which an error that is spread over all the terms of a
+    dense family would not show.
     """
 
+    least: float
     low: float
     value: float
     high: float
     method: str
+    is_clear: bool = False
+    is_partial: bool = False
     unseen: float | None = None
 
-    def capped(self, most: float) -> "Range":
-        low = min(self.low, most)
-        value = min(self.value, most)
-        high = min(self.high, most)
-        return replace(self, low=low, value=value, high=high)
-
-    def within(self, lower: float, upper: float) -> DistanceEstimate:
+    def within(self, lower: float, upper: float) -> DistanceEstimate | None:
         """True bounds overrule it. If it is wholly below them, the method has missed the error."""
         if self.high < lower:
-            method = "its lower bound, as no method here sees the whole error"
-            return DistanceEstimate(lower, upper - lower, method)
-
-        def clipped(distance: float) -> float:
-            return min(max(distance, lower), upper)
-
-        value = clipped(self.value)
-        error = max(clipped(self.high) - value, value - clipped(self.low))
-        return DistanceEstimate(value, error, self.method, self.unseen)
+            return no_estimate(upper).within(lower, upper)
+        low, value, high = np.clip([self.low, self.value, self.high], lower, upper).tolist()
+        if high - low > WIDEST:
+            return None
+        if low == 0:  # its error then reaches from zero to `high`, and no further
+            value = min(value, high / 2)
+        return DistanceEstimate(value, max(high - value, value - low), self.method, self.unseen)
 
 
-@dataclass(frozen=True)
-class Histogram:
-    """The distance of the draws' histogram, and that of a perfect sampler's."""
-
-    plug_in: float
-    floor: float
+def no_estimate(upper: float) -> Range:
+    return Range(0.0, 0.0, 0.0, upper, BY_BOUNDS)
 
 
-@dataclass(frozen=True, eq=False)
-class _ReferenceDraws:
-    """They are `worth` so many independent draws. Those of one replica are together."""
-
-    spins: Spins
-    worth: float
-
-
-def estimated(
-    truth: Truth,
-    evidence: Evidence,
-    metric: Metric,
-    histogram: Histogram | None,
-    alpha: float,
-    rng: np.random.Generator,
-) -> Range:
-    level = max(1e-12, min(alpha, LEVEL))
-    if len(evidence.spins) < FEWEST_DRAWS:
-        return Range(0.0, 0.0, DIAMETER[metric], "nothing, as the draws are too few")
-
-    if histogram:
-        by_table = _by_histogram(histogram, evidence, metric, truth.model.n, level)
-        power = 1 if metric == "tv" else 2
-        if histogram.plug_in**power >= CLEAR_OF_FLOOR * histogram.floor**power:
-            return by_table
-        return by_fit(truth, evidence, metric, level, rng).capped(by_table.high)
-
-    fitted = by_fit(truth, evidence, metric, level, rng)
-    compared = _by_contrast(truth, evidence, metric, level, rng)
+def estimated(compared: Compared | None, metric: Metric, alpha: float) -> Range:
     if compared is None:
-        return fitted
-    # Each errs low where the other sees, so the one that shows more is taken.
-    if fitted.low or compared.low:
-        return max(fitted, compared, key=lambda each: each.low)
-    return replace(fitted, high=max(fitted.high, compared.high))
-
-
-def by_fit(
-    truth: Truth,
-    evidence: Evidence,
-    metric: Metric,
-    level: float,
-    rng: np.random.Generator,
-    quick: bool = False,
-) -> Range:
-    """From a fit of f = log(q / p), for the draws' law q and the Gibbs measure p, in parts.
-
-    It needs no truth but the model, so it serves at any n. A `quick` fit has only the first part,
-    which holds the usual shapes of error.
-    """
-    n = truth.model.n
+        return no_estimate(DIAMETER[metric])
+    level = max(1e-12, min(alpha, LEVEL))
     with one_blas_thread():
-        shapes = truth.shapes
-        some = _in_order(evidence, _most_draws(n), rng)
-        parts = departure(shapes, some, level, quick)
-    usual_shapes, *families = parts
-    seen = [part for part in parts if part.deviation.value]
-
-    hidden = [part.deviation.visible for part in families if part not in seen]
-    unseen = distance_of(metric, max(hidden), n) if hidden else None
-    if not seen:
-        high = distance_of(metric, usual_shapes.deviation.visible, n)
-        return Range(0.0, 0.0, high, BY_FIT, unseen)
-
-    value = _distance(metric, seen, 1.0, n)
-    high = _distance(metric, seen, 1 + _relative_error(seen, level), n)
-    low = 0.0
-    clear = [part for part in seen if part.deviation.stands_out]
-    if clear:
-        low = _distance(metric, clear, max(0.0, 1 - _relative_error(clear, level)), n)
-
-    method_error = FIT_ERROR[metric] * min(value, DIAMETER[metric] - value)
-    below = math.hypot(value - low, method_error)
-    above = math.hypot(high - value, method_error)
-    return Range(max(0.0, value - below), value, value + above, BY_FIT, unseen)
+        found = _Estimator(compared.comparison, metric, level / FIT_TESTS)
+        least = found.at(float(ndtri(level / 2)), -BELOW[metric])
+        high = found.at(COVERING, ABOVE[metric])
+        return Range(
+            least=least,
+            low=found.at(-COVERING, -BELOW[metric]),
+            value=found.at(0.0, 0.0),
+            high=DIAMETER[metric] if compared.is_partial else high,
+            method=f"{found.statistic}, against {compared.against}",
+            is_clear=least > 0 or found.fit_stands_out,
+            is_partial=compared.is_partial,
+            unseen=found.unseen,
+        )
 
 
-def _relative_error(parts: list[Part], level: float) -> float:
-    """The half-width of their joint size, sqrt(sum of squares), as a share of it (delta method)."""
-    deviations = [part.deviation for part in parts]
-    variance = sum(each.value**2 for each in deviations)
-    errors = [each.value * each.standard_error for each in deviations]
-    student_quantile = -float(stdtrit(FOLDS - 1, level / 2))
-    return student_quantile * (math.hypot(*errors) / variance)
+class _Estimator:
+    """Its gaps are shares of the draws in TV, and numbers of flips in W2."""
+
+    def __init__(self, comparison: Comparison, metric: Metric, level: float) -> None:
+        self._comparison = comparison
+        self._metric = metric
+        self._level = level
+        self._n = comparison.shapes.near.model.n
+
+        turns = comparison.sets if metric == "tv" else comparison.flips
+        self.statistic = Counter(turn.name for turn in turns).most_common(1)[0][0]
+        self._gap = float(np.mean([turn.score.mean for turn in turns]))
+        self._error = (
+            ALIKE * math.hypot(*(turn.score.standard_error for turn in turns)) / len(turns)
+        )
+        self._resolution = math.hypot(*(turn.resolution for turn in turns)) / len(turns)
+
+        self._spreads = []
+        self._shift = Shift(0.0, 0.0)
+        if fits := comparison.fits:
+            self._shift = comparison.fitted_shift
+            self._spreads = list(
+                spreads_of(comparison.shapes.near, fits, comparison.draws[-1].spins)
+            )
+
+    def at(self, errors: float, allowance: float) -> float:
+        """The distance at so many standard `errors` above its estimate, and with that share more for the method."""
+        gap = max(0.0, self._gap)
+        room = min(gap, 1 - gap) if self._metric == "tv" else gap
+        margin = math.hypot(errors * self._error, allowance * room)
+        if errors > 0:
+            gap += math.hypot(margin, PICKING_LOSS * self._resolution)
+        else:
+            gap = max(0.0, gap - margin)
+
+        if self._metric == "w2":
+            return self._as_w2(max(gap, self._flips_by_fit(gap, errors)))
+        return max(min(gap, 1.0), self._tv_by_fit(gap, errors))
+
+    # The parts of f that a fit learned and that it did not are independent, so they add as squares.
+    # The first is the held-out shift in f, which moves with the `gap` and is never more than it.
+
+    def _flips_by_fit(self, gap: float, errors: float) -> float:
+        unlearned = unlearned_square(self._spreads, errors, self._level, in_flips=True)
+        learned = np.clip(self._shift.flips + gap - max(0.0, self._gap), 0.0, gap)
+        return math.sqrt(learned**2 + unlearned)
+
+    def _tv_by_fit(self, gap: float, errors: float) -> float:
+        unlearned = unlearned_square(self._spreads, errors, self._level, in_flips=False)
+        learned = np.clip(_tv_of(self._shift.deviations) + gap - max(0.0, self._gap), 0.0, gap)
+
+        # A few draws that are far off move the mean of f as much as a tilt of all, whose TV is far
+        # larger. So the fit's sizes are believed only as far as the gap bears that shift out.
+        seen = _deviation_of(max(0.0, self._gap) + COVERING * self._error)
+        believed = (seen / self._shift.deviations) ** 2 if self._shift.deviations > seen else 1.0
+        return _tv_of(math.sqrt(_deviation_of(learned) ** 2 + believed * unlearned))
+
+    @property
+    def fit_stands_out(self) -> bool:
+        fits = self._comparison.fits
+        lengths = (
+            [length_along_shapes(fits), *(each.length for each in self._spreads)] if fits else []
+        )
+        return any(length.stands_out(self._level) for length in lengths)
+
+    @property
+    def unseen(self) -> float | None:
+        model = self._comparison.shapes.near.model
+        deviation = unseen_deviation(model, self._spreads, self._level)
+        return None if deviation is None else distance_of(self._metric, deviation, self._n)
+
+    def _as_w2(self, flips: float) -> float:
+        return min(DIAMETER["w2"], normalized_w2(flips, self._n))
+
+
+def _tv_of(deviation: float) -> float:
+    """Of a law whose log-ratio to the Gibbs measure is normal, with this standard deviation."""
+    return math.erf(deviation / math.sqrt(8))
+
+
+def _deviation_of(tv: float) -> float:
+    return math.sqrt(8) * float(erfinv(min(tv, NEARLY_ONE)))
 
 
 def distance_of(metric: Metric, deviation: float, n: int) -> float:
-    """The distance of a law whose log-ratio to the target has this standard deviation.
-
-    In TV the log-ratio is taken to be normal, and in W2 to be spread evenly over pairs of free
-    spins.
-    """
+    """For a normal log-ratio with this standard deviation. In W2 it is taken to be spread over pairs of free spins."""
     if metric == "tv":
-        return math.erf(deviation / math.sqrt(8))
+        return _tv_of(deviation)
     return min(DIAMETER[metric], normalized_w2(deviation * math.sqrt(n / math.pi) / 2, n))
 
 
-def deviation_of(metric: Metric, distance: float, n: int) -> float:
-    """The inverse of `distance_of`."""
-    if metric == "tv":
-        return math.sqrt(8) * float(erfinv(distance))
-    return distance**2 * math.sqrt(math.pi * n) / 2
-
-
-def _distance(metric: Metric, parts: list[Part], factor: float, n: int) -> float:
-    """If each part of the log-ratio f were `factor` times as large."""
-    if metric == "tv":
-        # f is a sum of many terms, and so about normal. But where a share of stray draws accounts
-        # for a whole part, that part's TV is at most that share.
-        sizes = [min(part.deviation.value, deviation_of("tv", part.strays, n)) for part in parts]
-        return distance_of("tv", factor * math.hypot(*sizes), n)
-
-    # The heat bath carries q to p in a time of about Var f / D(f, f), for its Dirichlet form D.
-    # It makes pull / 2 net flips in each unit of that time, and each flip costs 1.
-    variance = sum(part.deviation.value**2 for part in parts)
-    form = sum(part.form for part in parts)
-    pull = math.hypot(*(part.pull for part in parts))
-    flips = factor * variance / form * pull / 2
-    return min(DIAMETER[metric], normalized_w2(flips, n))
-
-
-def _by_histogram(
-    histogram: Histogram, evidence: Evidence, metric: Metric, n: int, level: float
+def by_histogram(
+    plug_in: float, floor: float, draws: float, metric: Metric, n: int, alpha: float
 ) -> Range:
-    quantile = -float(ndtri(level / 2))
-    count = max(1.0, evidence.count)
-    if metric == "tv":
-        margin = quantile / (2 * math.sqrt(count))
-        return _less_noise(histogram.plug_in, histogram.floor, margin)
+    """From the distance of the histogram of so many `draws`, and the `floor` that a perfect sampler's has.
 
-    # W2 stands for n W2^2 / 4 differing sites, in the mean.
-    margin = quantile * math.sqrt(n / count) / 2
-    sites = _less_noise(n * histogram.plug_in**2 / 4, n * histogram.floor**2 / 4, margin)
-    low, value, high = (normalized_w2(each, n) for each in (sites.low, sites.value, sites.high))
-    return Range(low, value, high, BY_HISTOGRAM)
+    Whatever the error, it is between their difference and the `plug_in`, but for noise. If it is
+    spread over the states, it and the floor add as squares.
+    """
+    standard_error = 0.5 / math.sqrt(max(1.0, draws))
+    if metric == "w2":  # which stands for n W2^2 / 4 differing sites, in the mean
+        plug_in, floor = (n * each**2 / 4 for each in (plug_in, floor))
+        standard_error *= math.sqrt(n)
 
-
-def _less_noise(plug_in: float, floor: float, margin: float) -> Range:
-    """Noise and error add about as squares, in TV and in the mean number of sites that differ."""
-    low = max(0.0, plug_in - floor - margin)
-    value = math.sqrt(max(0.0, plug_in**2 - floor**2))
-    return Range(low, value, plug_in + margin, BY_HISTOGRAM)
-
-
-def _by_contrast(
-    truth: Truth, evidence: Evidence, metric: Metric, level: float, rng: np.random.Generator
-) -> Range | None:
-    """For a cold model that has exact draws, or a reference run that converged."""
-    if truth.has("near draws") or not _is_cold(truth):
-        return None
-    count = min(MOST_COMPARED, _most_draws(truth.model.n))
-    reference = _reference_draws(truth, count, rng)
-    if reference is None:
-        return None
-
-    some = _in_order(evidence, count, rng)
-    draws = some.spins
-    if some.weights is not None:
-        draws = draws[_resampled(some.weights, rng)]
+    least = max(0.0, plug_in - floor + float(ndtri(min(alpha, LEVEL) / 2)) * standard_error)
+    low = max(0.0, plug_in - floor - COVERING * standard_error)
+    value = math.sqrt(plug_in**2 - floor**2) if low else 0.0
+    sizes = [least, low, value, plug_in + COVERING * standard_error]
     if metric == "w2":
-        return _contrast_in_w2(draws, reference.spins, level)
-
-    others = reference.spins
-    value = tv_between(draws, truth.energies_of(draws), others, truth.energies_of(others))
-    quantile = -float(ndtri(level / 3))
-    margin = quantile * math.sqrt(1 / max(1.0, some.count) + 1 / reference.worth) / math.sqrt(2)
-    return _zero_unless_clear(value - margin, value, value + margin)
+        sizes = [normalized_w2(each, n) for each in sizes]
+    return Range(sizes[0], sizes[1], sizes[2], sizes[3], BY_HISTOGRAM, is_clear=least > 0)
 
 
-def _contrast_in_w2(draws: Spins, others: Spins, level: float) -> Range:
-    n = draws.shape[1]
-    differing = differing_sites(draws, others)
-    mean = float(differing.mean())
-    student_quantile = -float(stdtrit(REPEATS - 1, level))
-    margin = student_quantile * float(differing.std(ddof=1)) / math.sqrt(REPEATS)
-
-    low = normalized_w2(mean - margin, n)
-    high = min(DIAMETER["w2"], normalized_w2(mean + margin, n) / LEAST_SEEN)
-    return _zero_unless_clear(low, normalized_w2(mean, n), high)
-
-
-def _zero_unless_clear(low: float, value: float, high: float) -> Range:
-    if low > 0:
-        return Range(low, value, high, BY_CONTRAST)
-    return Range(0.0, 0.0, high, BY_CONTRAST)
-
-
-def _is_cold(truth: Truth) -> bool:
-    """A small model may have basins though a heat bath soon forgets most of its spins."""
-    return truth.runs.is_slow or dynamical_factor(truth.model.betas) < 1
-
-
-def _reference_draws(truth: Truth, count: int, rng: np.random.Generator) -> _ReferenceDraws | None:
-    if truth.stock:
-        return _ReferenceDraws(truth.stock.draws(count, rng, 0.0), count)
-    if not (truth.needs_runs and truth.runs.converged):
-        return None
-    replicas = truth.runs.replicas
-    states = replicas.recorded(count)
-    return _ReferenceDraws(states, min(len(states), replicas.convergence.effective_draws))
-
-
-def _resampled(weights: Floats, rng: np.random.Generator) -> Indices:
-    """As many rows again, picked by their weights. Sorting keeps the copies of a row together."""
-    return np.sort(rng.choice(len(weights), len(weights), p=weights / weights.sum()))
-
-
-def _most_draws(n: int) -> int:
-    return max(FEWEST_DRAWS, MOST_SPINS // n)
-
-
-def _in_order(evidence: Evidence, most: int, rng: np.random.Generator) -> Evidence:
-    """Dependent rows stay together. Rows that were sorted are shuffled, so that the folds are alike."""
-    if not (evidence.ordered or evidence.chains):
-        evidence = evidence.shuffled(rng)
-    return evidence.thinned(most)
+def with_histogram(found: Range, table: Range) -> Range:
+    """The histogram sees an error of any form, and so stands where the comparison has missed one."""
+    is_sharp = table.high - table.low < WIDEST / 2
+    if found.high < (table.value if is_sharp else table.low):
+        found = replace(table, is_clear=found.is_clear or table.is_clear)
+    return replace(
+        found,
+        least=max(found.least, table.least),
+        low=min(max(found.low, table.low), table.high),
+        value=min(max(found.value, table.low), table.high),
+        high=min(found.high, table.high),
+        is_clear=found.is_clear or table.is_clear,
+    )

@@ -7,6 +7,7 @@
 The last two are skipped where they could not change the result.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -22,8 +23,8 @@ from validation.verdicts.doubts import (
     energy_doubts,
     planted_doubts,
 )
-from validation.verdicts.estimate import Histogram, Range, estimated
-from validation.verdicts.facts import Doubt, Facts, Gap, NearTarget, Power
+from validation.verdicts.estimate import Range, by_histogram, estimated, no_estimate, with_histogram
+from validation.verdicts.facts import Doubt, Facts, Gap, NearTarget, Power, UnsettledReference
 from validation.verdicts.gaps import interval_gaps, reference_gaps
 from validation.verdicts.power import power_of
 from validation.verdicts.promises import Bounds, null_for, promised_bounds, reconcile
@@ -66,7 +67,7 @@ def examine(
     """Half of `alpha` goes to the interval, and half to the tests."""
     truth.see_draws(evidence.spins, evidence.energies)
     count = _whole_draws(evidence)
-    ruler = Ruler(truth, claim.metric, claim.target, count, alpha / 2)
+    ruler = Ruler(truth, claim.metric, claim.target, count, alpha / 2, evidence.effective)
     found = _tested_and_bounded(truth, evidence, claim, backing, ruler, alpha, rng)
     facts = found.facts
 
@@ -126,11 +127,15 @@ def _tested_and_bounded(
         rejections=(*backing.rejections, *tested.rejections, *reconciled.contradictions),
     )
 
-    histogram = None
+    floor = None
     if distance.from_table:
         floor = truth.noise_floor(claim.metric, _whole_draws(evidence), rng)
-        histogram = Histogram(distance.from_table.plug_in, floor)
-    estimate = estimated(truth, evidence, claim.metric, histogram, alpha, rng.spawn(1)[0])
+
+    estimate = no_estimate(DIAMETER[claim.metric])
+    if independent is not None and not backing.mute:
+        estimate = _estimate(
+            ruler, independent, claim, distance, floor, facts, alpha, rng.spawn(1)[0]
+        )
 
     return Examination(
         truth=truth,
@@ -142,10 +147,32 @@ def _tested_and_bounded(
         distance=distance,
         bounds=reconciled.bounds,
         stated=reconciled.stated,
-        noise_floor=histogram.floor if histogram else None,
+        noise_floor=floor,
         estimate=estimate,
         facts=facts,
     )
+
+
+def _estimate(
+    ruler: Ruler,
+    evidence: Evidence,
+    claim: Claim,
+    distance: Distance,
+    floor: float | None,
+    facts: Facts,
+    alpha: float,
+    rng: np.random.Generator,
+) -> Range:
+    """`floor` is the distance of a perfect sampler's histogram, where there is a table of all states."""
+    if claim.metric == "tv" and facts.upper - facts.lower < 1 / math.sqrt(evidence.effective):
+        return no_estimate(facts.upper)  # a certificate has said more than the draws could
+    compared = distance.compared or ruler.comparer.compare(evidence, rng)
+    found = estimated(compared, claim.metric, alpha)
+    if distance.from_table is None or floor is None:
+        return found
+    n = evidence.spins.shape[1]
+    table = by_histogram(distance.from_table.plug_in, floor, evidence.count, claim.metric, n, alpha)
+    return with_histogram(found, table)
 
 
 def _whole_draws(evidence: Evidence) -> int:
@@ -181,6 +208,9 @@ def _gaps(found: Examination, doubts: tuple[Doubt, ...], alpha: float) -> tuple[
     truth = found.truth
     claim = found.claim
     gaps = [*found.backing.gaps, *reference_gaps(truth, found.distance)]
+    # In W2 only the estimate can see a wrong weight of modes, and it needs rows that it can trust.
+    if claim.metric == "w2" and found.estimate.is_partial:
+        gaps.append(UnsettledReference())
     # More draws would settle the interval, but a sampler that states its law is judged by that.
     states_enough = found.stated is not None and found.stated.upper <= claim.target
     if not (gaps or states_enough):
@@ -188,7 +218,7 @@ def _gaps(found: Examination, doubts: tuple[Doubt, ...], alpha: float) -> tuple[
     if gaps or doubts or found.backing.mute:
         return tuple(gaps)
 
-    if found.estimate.low > 0 and found.estimate.value > claim.target:
+    if found.estimate.is_clear and found.estimate.value > claim.target:
         return (NearTarget(),)
     return ()
 
@@ -219,5 +249,5 @@ def _would_fail(
         return False
 
     # In W2 the lower bounds see about half of a small distance, so it is enough to raise a doubt.
-    estimate = estimated(truth, wrong, "w2", None, alpha, rng)
+    estimate = estimated(ruler.comparer.compare(wrong, rng), "w2", alpha)
     return bool(distance_doubts(estimate, wrong, claim, backing))

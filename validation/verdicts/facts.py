@@ -93,7 +93,7 @@ class NearTarget:
 
 @dataclass(frozen=True)
 class UnsettledReference:
-    """The run that stood in for exact draws had not converged, or the draws, moved on, did not agree with it."""
+    """The run that stood in for exact draws did not converge, or would take too long."""
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,6 @@ from validation.verdicts.facts import (
     MissedPhase,
     TargetInside,
     Unmoved,
-    UnsettledReference,
 )
 from validation.verdicts.truth.known import Truth
 
@@ -26,8 +25,6 @@ def reference_gaps(truth: Truth, distance: Distance) -> list[Gap]:
     gaps: list[Gap] = []
     if truth.needs_runs and (missed := truth.runs.convergence.missed_log_z):
         gaps.append(MissedPhase(missed))
-    if distance.unsettled:
-        gaps.append(UnsettledReference())
     if truth.needs_moves and not truth.runs.serves:
         gaps.append(Unmoved(None))
     if distance.moves and distance.moves.accepted < FEWEST_ACCEPTED:

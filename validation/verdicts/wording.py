@@ -118,7 +118,7 @@ def _doubt(doubt: Doubt) -> str:
             beyond = f"above {allowed:.2g}" if allowed else "not zero"
             return (
                 f"The estimate of the distance, {value:.2g}, is {beyond} by more than its error "
-                f"(it is likely above {low:.2g}). No bound shows that yet; more draws may."
+                f"(it is likely above {low:.2g}). No bound shows that, so it is no failure."
             )
         case OffTemperature(factor):
             return (
@@ -187,9 +187,7 @@ def _gap(gap: Gap, found: Examination) -> str:
 def _of_our_runs(gap: UnsettledReference | MissedPhase | Unmoved) -> str:
     match gap:
         case UnsettledReference():
-            return (
-                f"{PAST_TESTING} in W2: our reference run did not settle on one law with the draws."
-            )
+            return f"{PAST_TESTING} in W2: there is no reference run that has converged."
         case MissedPhase(log_z):
             return _missed_phase(log_z)
         case Unmoved(accepted):

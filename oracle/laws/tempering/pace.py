@@ -24,10 +24,14 @@ MOST_LEVELS = 120
 
 @dataclass(frozen=True)
 class Level:
-    """A heat bath at this `factor`. `deviation` is that of H along one chain."""
+    """A heat bath at this `factor`. It `forgets` in so many `sweeps`, or not.
+
+    `deviation` is that of H along one chain.
+    """
 
     factor: float
     forgets: bool
+    sweeps: int
     deviation: float
 
 
@@ -75,7 +79,7 @@ def level_at(near: Neighbourhoods, factor: float, rng: np.random.Generator) -> L
 
     changes = near.energies(later) - near.energies(earlier)
     deviation = float(np.std(changes)) / math.sqrt(2)
-    return Level(factor, forgets=memory <= FORGOTTEN, deviation=deviation)
+    return Level(factor, forgets=memory <= FORGOTTEN, sweeps=lag, deviation=deviation)
 
 
 def _memory(earlier: Spins, later: Spins, symmetric: bool) -> float:

@@ -6,15 +6,15 @@ import pytest
 
 import oracle
 from oracle.certificates.scan import scan_laws
-from sampler import random_model, sk_model
-from tests.faults import estimates
+from oracle.cube import draw_indices
+from sampler import model_from_terms, random_model, sk_model
 from tests.support import FALSE_ALARM, assert_refused, copies_of, pspin
 from validation import check
 from validation.commands.tuning import search
 from validation.commands.tuning.certified import certified_parameters
 from validation.commands.tuning.run import best_run, glauber_work
 from validation.commands.tuning.search import Limits
-from validation.commands.tuning.yardsticks import HEADROOM, ByEstimate
+from validation.commands.tuning.yardsticks import ByEstimate
 from validation.samplers import configure
 from validation.verdicts.truth.known import Truth
 
@@ -69,6 +69,8 @@ def test_a_shape_that_was_lucky_once_is_not_taken():
             self.seen += 1
             return self.seen == 1 or self.seen > 3
 
+        confirmed = met
+
     truth = Truth(sk_model(40, 0.3))
     assert search.searched(truth, configure("rgd", truth.model, 0.1, {}), {}, Lucky(), Limits()).parameters.steps > 1
 
@@ -80,20 +82,33 @@ def test_rgd_has_a_bound_at_small_n_where_the_width_is_too_large_for_the_proof()
     assert (result.verdict, result.certificate.method) == ("pass", "a coupling of two runs of RGD")
 
 
-def test_a_run_that_is_tuned_by_the_estimate_is_near_its_target_and_not_far_longer_than_it_need_be():
-    """On copies of a small model the exact law of any run is known."""
-    model, _ = copies_of(estimates.SMALL, 5)
-    truth = Truth(model, sources=())
+def tv_of_copies(laws, right):
+    """The mean of (1 - p / q)+ over 40,000 draws of q, with a standard error below 0.003."""
+    rng = np.random.default_rng(0)
+    log_ratios = sum(np.log(right / law)[draw_indices(law, 40_000, rng)] for law in laws)
+    return float(np.maximum(1 - np.exp(log_ratios), 0).mean())
+
+
+CLIQUE = model_from_terms(
+    4, dict.fromkeys(itertools.combinations(range(4), 2), 0.5) | {(site,): 0.03 for site in range(4)}
+)
+
+
+@pytest.mark.parametrize(("small", "copies"), [(random_model(8, {2: 0.3, 3: 0.15}), 5), (CLIQUE, 16)])
+def test_a_run_that_is_tuned_by_the_estimate_meets_its_target_and_is_not_far_longer_than_it_need_be(small, copies):
+    """On copies of a small model the exact law of any run is known. No local field shows a clique's slow sign."""
+    model, _ = copies_of(small, copies)
+    truth = Truth(model)
     run = configure("glauber", model, 0.1, {"order": "sweep"})
     steps = search.searched(truth, run, {"order": "sweep"}, ByEstimate(truth, "tv", 0.1), Limits()).parameters.steps
-    laws = list(itertools.islice(scan_laws(oracle.energies(estimates.SMALL), estimates.SMALL.field), 80))
+    laws = list(itertools.islice(scan_laws(oracle.energies(small), small.field), steps // copies + 2 * small.n))
 
     def true_tv(steps):
-        sweeps, rest = divmod(steps, 40)
-        own = [laws[8 * sweeps + np.clip(rest - 8 * copy, 0, 8)] for copy in range(5)]
-        return estimates.tv_of_copies(own)
+        sweeps, rest = divmod(steps, model.n)
+        own = [laws[small.n * sweeps + np.clip(rest - small.n * copy, 0, small.n)] for copy in range(copies)]
+        return tv_of_copies(own, oracle.probabilities(small))
 
-    assert true_tv(steps) <= 1.5 * HEADROOM * 0.1 < true_tv(steps // 2)  # the estimate's own factor
+    assert true_tv(steps) <= 0.1 < true_tv(steps // 4)
 
 
 def test_under_a_limit_on_work_a_certificate_takes_smaller_blocks():

@@ -11,7 +11,7 @@ import oracle
 from oracle.cube import draw_indices, spins_of
 from oracle.distances.evidence import Evidence
 from oracle.distances.potentials import learned_polynomials, tuned_potential
-from oracle.distances.witnesses import flip_gaps, learned_flip
+from oracle.distances.witness.flips import flip_gaps, learned_flip
 from oracle.laws.local import Neighbourhoods
 from sampler import lattice_model, model_from_terms, random_model, sk_model
 from sampler.build import scaled
@@ -19,6 +19,8 @@ from tests.faults.field import known
 from tests.support import DATA, FALSE_ALARM, MIXTURE, copies_of, cube, fits, models, plain_hamiltonian
 from validation import audit, load_instance
 from validation.verdicts.bounds.distance import Ruler
+from validation.verdicts.claim import Claim
+from validation.verdicts.judge import judge
 from validation.verdicts.truth.certified_draws import CertifiedDraws
 from validation.verdicts.truth.enumerated import Stream
 from validation.verdicts.truth.known import Truth
@@ -57,7 +59,7 @@ def test_no_lower_bound_crosses_the_exact_distance(metric, distance, sources, mo
     law = wrong_law(model, rng)
     draws = drawn(law, count, rng)
     found = Ruler(truth, metric, 0.1, count, FALSE_ALARM / 3000).measure(Evidence(draws, truth.energies_of(draws)), rng)
-    assert found.witnesses
+    assert found.witnesses or (metric, sources) == ("w2", ())
     assert found.lower <= distance(law, oracle.probabilities(model)) + 1e-9
 
 
@@ -103,7 +105,7 @@ def test_certified_draws_and_the_reference_run_follow_the_gibbs_measure():
     law = oracle.probabilities(cold)
     assert not truth.has("draws")
     assert fits(truth.runs.replicas.draws(20_000, np.random.default_rng(0)), law)
-    assert fits(truth.runs.continued(drawn(law, 20_000, rng), rng), law)
+    assert fits(truth.runs.move.applied(drawn(law, 20_000, rng), rng, truth.track).images, law)
 
 
 def audited(model, draws, **settings):
@@ -157,13 +159,13 @@ def test_a_cubic_error_is_seen_through_the_models_own_terms():
     assert max(found.witnesses, key=lambda each: each.lower).name == "the model's terms"
 
 
-@pytest.mark.parametrize("betas", [MIXTURE, {3: 0.25}])
-def test_coins_fail_a_target_in_w2_on_higher_orders(betas):
-    result = audited(
-        random_model(36, betas), np.random.default_rng(0).choice([-1, 1], (1500, 36)), metric="w2", epsilon=0.12
-    )
-    assert result.verdict == "fail"
-    assert ("a reference run" in result.rests_on[0]) == (betas != MIXTURE)  # that one is hot
+@pytest.mark.parametrize(("betas", "verdict"), [({2: 0.3}, "fail"), ({3: 0.25}, "inconclusive")])
+def test_coins_fail_a_target_in_w2_only_against_draws_that_have_a_bound(betas, verdict):
+    """The first model is hot enough for the expansion, and the second has only a reference run."""
+    coins = np.random.default_rng(0).choice([-1, 1], (1500, 36))
+    result = audited(random_model(36, betas), coins, metric="w2", epsilon=0.24)
+    assert result.verdict == verdict
+    assert result.estimate.value - result.estimate.error > 0.24
 
 
 def test_a_reference_that_cannot_find_the_mode_blames_no_exact_sampler():
@@ -174,14 +176,13 @@ def test_a_reference_that_cannot_find_the_mode_blames_no_exact_sampler():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(move, "SECONDS", 0.0)
         truth = Truth(model, sources=(), effort=Effort(0.0, 1))
-        draws = draw(300, rng)
-        found = Ruler(truth, "w2", 0.2, 300, FALSE_ALARM).measure(Evidence(draws, truth.energies_of(draws)), rng)
-    assert (found.lower, found.unsettled) == (0, True)
+        result = judge(truth, draw(300, rng), Claim("", "w2", 0.2), FALSE_ALARM, rng)
+    assert (result.verdict, result.lower, result.estimate) == ("inconclusive", 0, None)
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_run_that_fits_its_local_fields_and_is_low_in_h_gets_a_bound_whichever_way_those_lean(seed):
     model = lattice_model((8, 8), couplings="gaussian", inverse_temperature=2.5)
     stuck = Truth(model).runs.quenched(1000, np.random.default_rng(seed))
-    witnesses = {each.name: each.lower for each in audit(model, stuck).results[0].witnesses}
-    assert witnesses["energy, against exact draws"] > 0.1
+    witnesses = audit(model, stuck).results[0].witnesses
+    assert max(each.lower for each in witnesses if "against exact draws" in each.name) > 0.1

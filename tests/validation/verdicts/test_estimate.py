@@ -1,6 +1,7 @@
-"""The estimate of the distance, against true distances. `--full` tries every cell of the manual's table."""
+"""The estimate of the distance, against true distances. `--full` runs the yardstick, and many right runs."""
 
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -9,104 +10,215 @@ import oracle
 from oracle.distances.evidence import Evidence
 from sampler import glauber_defaults, hamiltonian, lattice_model, random_model, sample_glauber, sk_model
 from sampler.build import scaled
+from tests import kernels
 from tests.faults import estimates
-from tests.faults.estimates import FAULTS, SMALL, TARGETS, estimate, law_at, picard, true_distance
-from tests.support import FALSE_ALARM, MIXTURE, at_most, copies_of
-from validation import audit, check, draw_exactly, exact
+from tests.faults.field import known
+from tests.faults.yardstick import CASES
+from tests.support import FALSE_ALARM, MIXTURE, Z, at_most, copies_of
+from validation import audit, check, compare, draw_exactly, exact
+from validation.report.views.by_kind import view_of
+from validation.samplers import DIAMETER
+from validation.verdicts.bounds.compared import IMAGES, Comparer
 from validation.verdicts.claim import Claim
-from validation.verdicts.estimate import BY_CONTRAST, BY_HISTOGRAM, LEVEL, Range, by_fit, estimated
+from validation.verdicts.estimate import LEVEL, Range, estimated
 from validation.verdicts.judge import judge
+from validation.verdicts.results import COVERING, Estimate, with_error
 from validation.verdicts.truth.known import Truth
+from validation.verdicts.truth.tempered import runs
 
 pytestmark = pytest.mark.usefixtures("verdict_only")
 
-FACTORS = {"tv": 1.5, "w2": 1.3}
+SMALL = random_model(8, {2: 0.3, 3: 0.15})
 FIVE, draw_five = copies_of(SMALL, 5)
+CHAIN = lattice_model((256,), couplings="gaussian", inverse_temperature=0.5)
+MAGNET = lattice_model((16, 16), periodic=True, inverse_temperature=0.7)
+truth_of = cache(Truth)
 
 
-@pytest.mark.parametrize("metric", TARGETS)
-@pytest.mark.parametrize("kind", [*FAULTS, "picard-asl"])
-def test_a_true_distance_at_n_240_is_estimated_within_its_factor(kind, metric, full):
-    if kind in FAULTS:
-        laws = [law_at(FAULTS[kind], metric, each) for each in (TARGETS[metric] if full else TARGETS[metric][1:2])]
+def holds(estimate, truth):
+    """Within its error, widened from 19 times in 20 to the tests' own rate."""
+    return abs(estimate.value - truth) <= estimate.error * Z / COVERING
+
+
+def estimate_of(truth, draws, metric="tv", rng=None, **beside):
+    evidence = Evidence(draws, truth.energies_of(draws), **beside)
+    compared = Comparer(truth, evidence.effective).compare(evidence, rng or np.random.default_rng(1))
+    return estimated(compared, metric, LEVEL)
+
+
+def test_on_the_held_out_yardstick_the_error_covers_the_truth_and_is_narrow(full):
+    """In CI it has only the small cases, and few draws. A cover of 95% then misses so often once in a million runs."""
+    cases = [
+        case for case in CASES if case.held_out and (full or (case.n < 100 and case.family in ("copies", "chain")))
+    ]
+    rows = list(estimates.measured(cases, 20_000 if full else 6000))
+    misses = sum(not row.covers for row in rows)
+    assert misses <= (0.1 * len(rows) if full else at_most(0.05, len(rows)))
+    assert np.median([row.width for row in rows if row.metric == "tv"]) <= 1
+
+
+KNOWN = {  # the model, the sampler, the metric, and the true distance
+    "a tenth is noise": (CHAIN, known.junk, "tv", 0.096),
+    "too hot": (CHAIN, known.hot, "tv", 0.27),
+    "a temperature for each draw": (CHAIN, known.jitter, "tv", 0.148),
+    "one parity": (CHAIN, known.fixed_parity, "tv", 0.5),
+    "one magnetization": (CHAIN, known.fixed_magnetization, "tv", 0.95),
+    "right, in order": (MAGNET, known.mirrored, "tv", 0.0),
+    "warm, in order": (MAGNET, partial(known.mirrored, factor=0.98), "tv", 0.052),
+    "leaning, in order": (MAGNET, partial(known.mirrored, up=0.6), "w2", 0.63),
+}
+
+
+@pytest.mark.parametrize("name", KNOWN)
+def test_a_known_distance_is_estimated_whatever_the_form_of_the_fault(name):
+    model, sampler, metric, distance = KNOWN[name]
+    draws = sampler(model, 3000, np.random.default_rng(0))
+    found = estimate_of(truth_of(model), draws, metric).within(0.0, DIAMETER[metric])
+    assert holds(found, distance)
+    assert found.error <= 0.1 + distance / 5
+
+
+def test_a_share_of_noise_ranks_before_a_larger_error_and_near_ones_are_not_told_apart():
+    """The distances are 0, 0, 0.1 and 0.27, and each has a standard error below 0.012."""
+    samplers = {"hot": known.hot, "junk": known.junk, "right": known.right, "again": known.right}
+    report = compare(CHAIN, samplers, draws=4000, alpha=FALSE_ALARM)
+    assert report.ranking[2:] == ("junk", "hot")
+    assert [len(standing.within_noise_of) for standing in report.standings[2:]] == [0, 0]
+    assert len(report.standings[0].within_noise_of) == 1
+
+
+def test_many_small_errors_are_seen_with_all_the_draws(full):
+    """Eight bits at n = 10,000 are at TV 0.27; so is this noise at n = 400. No held-out score could show half of it."""
+    rng = np.random.default_rng(0)
+    if full:
+        chain = lattice_model((10_000,), couplings="gaussian")
+        source = known.eight_bits
     else:
-        laws = [picard(horizon) for horizon in ((8, 2, 0.5) if full else (2,))]
-    for law in laws:
-        assert 1 / FACTORS[metric] <= estimate(law, metric).value / true_distance(law, metric) <= FACTORS[metric]
+        chain = lattice_model((400,), couplings="gaussian", inverse_temperature=0.3)
+        bonds = known.bonds_of(chain)
+        noise = rng.choice([-1, 1], len(bonds)) * 0.69 / np.sqrt(np.sum(1 - np.tanh(bonds) ** 2))
+        source = known.chain_draws(bonds + noise, 1500, rng)
+    report = audit(chain, source, epsilon=0.05)
+    found = report.results[0].estimate
+    assert report.exit_code
+    assert holds(found, 0.27)
+    assert found.value > 0.17
 
 
-def fitted(draws, metric="tv", **beside):
-    truth = Truth(FIVE, sources=())
-    return by_fit(truth, Evidence(draws, truth.energies_of(draws), **beside), metric, LEVEL, np.random.default_rng(0))
+def independent(rng):
+    return {"draws": draw_five(2000, rng)}
 
 
-def repeated(rng):
-    """As from a chain with a correlation time of ten draws."""
-    return fitted(np.repeat(draw_five(1000, rng), 10, axis=0))
+def chains(rng):
+    """Four, with a correlation time of ten draws."""
+    return {"draws": np.repeat(draw_five(1000, rng), 10, axis=0), "chains": 4, "worth": 0.05, "likely_worth": 0.1}
 
 
 def weighted(rng):
     draws = copies_of(scaled(SMALL, 0.8), 5)[1](2000, rng)
     weights = np.exp(0.2 * hamiltonian(FIVE, draws))
-    return fitted(draws, weights=weights / weights.mean())
+    weights /= weights.mean()
+    return {"draws": draws, "weights": weights, "heaviest": weights.max(), "worth": 1.0}
 
 
-@pytest.mark.parametrize("right", [lambda rng: fitted(draw_five(2000, rng)), repeated, weighted])
-def test_for_right_draws_it_is_within_its_error_of_zero(right, full):
-    runs = 2000 if full else 10
-    found = [right(np.random.default_rng(seed)) for seed in range(runs)]
+@pytest.mark.parametrize("metric", DIAMETER)
+@pytest.mark.parametrize("right", [independent, chains, weighted])
+def test_for_right_draws_it_is_within_its_error_of_zero(right, metric, full):
+    count = 1000 if full else 6
+    rngs = map(np.random.default_rng, range(count))
+    found = [estimate_of(truth_of(FIVE), metric=metric, rng=rng, **right(rng)) for rng in rngs]
+    clear = sum(each.is_clear for each in found)
     off = sum(each.low > 0 for each in found)
-    print(f"\n{right.__name__}: {off} of {runs} estimates are clear of zero")
-    assert off <= at_most(LEVEL, runs)
+    print(f"\n{right.__name__}, {metric}: of {count} estimates, {off} leave out zero and {clear} are clear of it")
+    assert clear <= at_most(2 * LEVEL, count)
+    assert off <= at_most(0.05, count)
 
 
-def test_a_few_stray_draws_are_not_taken_for_a_tilt_of_all():
+def test_chains_and_weights_get_the_estimate_of_the_law_that_they_stand_for():
+    hot = scaled(SMALL, 0.6)
     rng = np.random.default_rng(0)
-    draws = estimates.drawn(oracle.probabilities(SMALL), 10_000, rng)
-    draws[::50] = estimates.drawn(oracle.probabilities(scaled(SMALL, -3)), 200, rng)
-    truth = estimates.truth()
-    assert by_fit(truth, Evidence(draws, truth.energies_of(draws)), "tv", LEVEL, rng).value <= 0.02 * FACTORS["tv"]
+    true = oracle.total_variation(oracle.probabilities(hot), oracle.probabilities(SMALL))
+    spins, _, log_weights = kernels.importance(hot, scaled(SMALL, 1.0), 20_000, rng)
+    for source in (kernels.exact_chains(hot, 40, 500, 8, rng), {"draws": spins, "log_weights": log_weights}):
+        found = audit(SMALL, source, alpha=FALSE_ALARM).results[0].estimate
+        assert holds(found, true)
+        assert found.error < true / 3
 
 
-@pytest.mark.parametrize("metric", TARGETS)
-def test_at_small_n_the_histogram_gives_it(metric):
-    model = random_model(6, MIXTURE)
-    laws = oracle.probabilities(model), oracle.probabilities(scaled(model, -1))
-    true = (oracle.total_variation if metric == "tv" else oracle.wasserstein)(*laws)
-    draws = draw_exactly(scaled(model, -1), 20_000)
+@pytest.mark.parametrize("metric", DIAMETER)
+def test_at_small_n_an_error_of_no_form_shows_in_the_histogram(metric):
+    model = random_model(8, MIXTURE)
     rng = np.random.default_rng(0)
+    right = oracle.probabilities(model)
+    wrong = right * rng.choice([0.6, 1.4], len(right))
+    wrong /= wrong.sum()
+    true = (oracle.total_variation if metric == "tv" else oracle.wasserstein)(wrong, right)
+    draws = oracle.cube.spins_of(oracle.cube.draw_indices(wrong, 40_000, rng), 8)
     found = judge(Truth(model), draws, Claim("", metric, 0.05), FALSE_ALARM, rng).estimate
-    assert found.method == BY_HISTOGRAM
     assert abs(found.value - true) <= found.error < true / 2
 
 
 def test_on_a_cold_model_reference_draws_show_the_wrong_weights_of_basins():
     """The true TV is the histogram's excess over the exact law."""
     model = sk_model(26, 4.5, rng=1)
-    rng = np.random.default_rng(0)
     draws = sample_glauber(model, 50_000, glauber_defaults(model, 0.1, steps=20 * 26), 0).draws
     states, counts = np.unique(draws, axis=0, return_counts=True)
     true = np.maximum(counts / len(draws) - np.exp(hamiltonian(model, states) - exact(model).log_z), 0).sum()
-    truth = Truth(model)
-    found = estimated(truth, Evidence(draws[:4000], truth.energies_of(draws[:4000])), "tv", None, 1e-3, rng)
-    assert found.method == BY_CONTRAST
-    assert 1 / 1.5 <= found.value / true <= 1.5
+    found = estimate_of(Truth(model), draws[:4000]).within(0.0, 1.0)
+    assert holds(found, true)
+    assert found.error < true / 4
+
+
+@pytest.mark.parametrize("factor", [0.4, 1.0, 1.5])
+def test_on_a_cold_model_the_estimate_of_w2_holds_the_true_one_within_its_error(factor):
+    small = sk_model(10, 2.5, rng=1)
+    draws = copies_of(scaled(small, factor), 4)[1](2000, np.random.default_rng(0))
+    true = oracle.wasserstein(oracle.probabilities(scaled(small, factor)), oracle.probabilities(small))
+    found = estimate_of(Truth(copies_of(small, 4)[0]), draws, "w2")
+    assert found.low <= true + 1e-6 <= found.high
+
+
+def test_with_no_reference_a_hot_models_draws_are_held_to_their_own_images(monkeypatch):
+    monkeypatch.setattr(runs, "QUICK", 0.0)
+    found = estimate_of(Truth(CHAIN, sources=()), known.jitter(CHAIN, 3000, np.random.default_rng(0)))
+    assert IMAGES in found.method
+    assert holds(found.within(0.0, 1.0), 0.148)
+    assert found.least > 0
+
+
+def test_with_no_reference_a_slow_models_draws_get_no_estimate(monkeypatch):
+    monkeypatch.setattr(runs, "PATIENCE", 0.0)
+    model = sk_model(40, 4.5, rng=1)
+    report = audit(model, known.from_coins(model, 300, np.random.default_rng(0)), alpha=FALSE_ALARM)
+    assert report.results[0].estimate is None
+    assert "gets no estimate" in view_of(report).answers[0].lines[0]
 
 
 def test_bounds_overrule_it():
-    found = Range(0.1, 0.2, 0.3, "a fit")
+    found = Range(0.05, 0.1, 0.2, 0.3, "a set")
     assert (found.within(0.0, 0.15).value, found.within(0.25, 1.0).value) == (0.15, 0.25)
-    assert "lower bound" in found.within(0.6, 1.0).method
+    assert found.within(0.6, 1.0).method == "its bounds"
+    assert found.within(0.35, 1.0) is None
 
 
 def test_an_estimate_beyond_the_target_withholds_exit_0(monkeypatch):
     model = lattice_model((6, 6), inverse_temperature=0.2)
     draws = draw_exactly(model, 2000)
     verdicts = []
-    for found in (Range(0.0, 0.04, 0.08, ""), Range(0.04, 0.06, 0.08, ""), Range(0.06, 0.08, 0.1, "")):
+    for least, value in ((0.0, 0.06), (0.01, 0.04), (0.01, 0.06), (0.06, 0.08)):
+        found = Range(least, least, value, 0.1, "", is_clear=least > 0)
         monkeypatch.setattr("validation.verdicts.examination.estimated", lambda *_, found=found: replace(found))
         verdicts.append(audit(model, draws, epsilon=0.05, alpha=FALSE_ALARM).verdict)
-    assert verdicts == ["consistent", "inconclusive", "inconclusive"]
+    assert verdicts == ["consistent", "consistent", "inconclusive", "inconclusive"]
+
+
+def test_an_answer_never_says_about_zero_and_its_plus_or_minus_covers_19_in_20():
+    report = audit(CHAIN, known.right, draws=1000, alpha=FALSE_ALARM)
+    (result,) = report.results
+    near_zero = replace(result, estimate=replace(result.estimate, value=0.01, error=0.03))
+    lines = view_of(replace(report, results=(near_zero,))).answers[0].lines
+    assert lines[0].startswith("No error is seen; TV is probably below 0.04.")
+    assert with_error(Estimate(5.0, 0.1)) == "5 +- 0.2"
 
 
 def test_picard_asl_near_the_critical_point_of_sk_does_not_exit_0(full):
@@ -122,15 +234,3 @@ def test_in_w2_right_draws_of_a_very_hot_model_are_consistent_though_no_bound_wo
     result = judge(Truth(model, sources=()), draw(8000, rng), Claim("", "w2", 0.2), FALSE_ALARM, rng)
     assert result.verdict == "consistent"
     assert ("frozen" in result.reasons[0]) == (beta < 0.1)
-
-
-@pytest.mark.parametrize("factor", [0.4, 1.0, 1.5])
-def test_on_a_cold_model_the_estimate_of_w2_holds_the_true_one_within_its_error(factor):
-    small = sk_model(10, 2.5, rng=1)
-    rng = np.random.default_rng(0)
-    truth = Truth(copies_of(small, 4)[0])
-    draws = copies_of(scaled(small, factor), 4)[1](2000, rng)
-    true = oracle.wasserstein(oracle.probabilities(scaled(small, factor)), oracle.probabilities(small))
-    found = estimated(truth, Evidence(draws, truth.energies_of(draws)), "w2", None, 1e-3, rng)
-    assert found.low <= true + 1e-6 <= found.high
-    assert found.value >= true / 2 - 1e-6

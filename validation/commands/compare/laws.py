@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,38 +17,19 @@ MOST_DRAWS = 20_000
 TAIL = 0.002
 
 
-@dataclass(frozen=True, eq=False)
-class ReferenceDraws:
-    spins: Spins
-    method: str
-
-
 def most_draws(n: int) -> int:
     return min(MOST_DRAWS, max(256, MOST_SPINS // n))
 
 
-def reference_draws(truth: Truth, rng: np.random.Generator) -> ReferenceDraws | None:
-    """None unless they are exact, near, or from a run that converged."""
-    count = most_draws(truth.model.n)
-    if truth.stock:
-        return ReferenceDraws(truth.stock.draws(count, rng, 0.0), truth.stock.name)
-    if truth.runs.serves and truth.runs.converged:
-        recorded = truth.runs.replicas.recorded(count)
-        return ReferenceDraws(rng.permutation(recorded), truth.runs.method)
-    return None
-
-
-def hamiltonian_laws(
-    truth: Truth, draws: Mapping[str, Spins], reference: ReferenceDraws | None
-) -> Laws:
+def hamiltonian_laws(truth: Truth, draws: Mapping[str, Spins], reference: Spins | None) -> Laws:
     def hamiltonian(spins: Spins) -> Floats:
         return truth.energies_of(spins) + truth.model.offset
 
     values = {name: hamiltonian(spins) for name, spins in draws.items()}
     samples = list(values.values())
     reference_values = None
-    if reference:
-        reference_values = hamiltonian(reference.spins)
+    if reference is not None:
+        reference_values = hamiltonian(reference)
         samples.append(reference_values)
     return _laws(_common_edges(samples), values, reference_values)
 
@@ -69,7 +49,7 @@ def _common_edges(samples: list[Floats]) -> Floats:
     return low - step / 2 + width * np.arange(bins + 1)
 
 
-def overlap_laws(n: int, draws: Mapping[str, Spins], reference: ReferenceDraws | None) -> Laws:
+def overlap_laws(n: int, draws: Mapping[str, Spins], reference: Spins | None) -> Laws:
     """The rows are in a random order. An overlap is one of n + 1 values, and each bin holds as many of those."""
     width = math.ceil((n + 1) / BINS)
     bins = math.ceil((n + 1) / width)
@@ -77,7 +57,7 @@ def overlap_laws(n: int, draws: Mapping[str, Spins], reference: ReferenceDraws |
     agreeing_sites = width * np.arange(bins + 1) - spare // 2 - 0.5
     edges = 2 * agreeing_sites / n - 1
     values = {name: _overlaps(spins) for name, spins in draws.items()}
-    return _laws(edges, values, _overlaps(reference.spins) if reference else None)
+    return _laws(edges, values, None if reference is None else _overlaps(reference))
 
 
 def _overlaps(spins: Spins) -> Floats:

@@ -22,16 +22,17 @@ def standings_of(
     )
 
 
-def _remoteness(result: Result, log_z_shown: float) -> tuple[float, bool, float]:
-    """By the estimate. Among equal ones a failure goes last, and then the error in the mean of H decides.
+def _remoteness(result: Result, log_z_shown: float) -> tuple[bool, float, bool, float]:
+    """By the estimate. Sources that have none come after the rest, by their lower bounds.
 
-    Where the reference run has missed a phase, the states that weigh more go first instead.
+    Among equal ones a failure goes last, and then the error in the mean of H decides. Where the
+    reference run has missed a phase, the states that weigh more go first instead.
     """
     distance = result.estimate.value if result.estimate else result.lower
     distance = min(distance, SATURATED * DIAMETER[result.metric])
     has_missed = result.reference is not None and result.reference.missed_log_z
     last_resort = -log_z_shown if has_missed else _error_in_mean(result)
-    return distance, result.verdict == "fail", last_resort
+    return result.estimate is None, distance, result.verdict == "fail", last_resort
 
 
 def _error_in_mean(result: Result) -> float:

@@ -34,6 +34,7 @@ from validation.verdicts.kinds.chain_layout import readings
 from validation.verdicts.outside import Form, judge_draws
 from validation.verdicts.results import worst
 from validation.verdicts.truth.known import RISK_SHARE, Truth
+from validation.verdicts.truth.reference_draws import reference_draws
 
 
 def compare(
@@ -98,7 +99,9 @@ def compare(
             seconds[name] = entry.seconds
 
     standings = standings_of(results, seconds, log_z_shown)
-    reference = laws.reference_draws(truth, stream(seed, "compare", "reference"))
+    rng = stream(seed, "compare", "reference")
+    reference = reference_draws(truth, laws.most_draws(instance.model.n), rng)
+    right = reference.rows.typical(rng) if reference else None
     command = _command(
         instance,
         list(named.values()),
@@ -123,8 +126,8 @@ def compare(
         notes=tuple(_how_read(entrants)),
         ranking=tuple(standing.source for standing in standings),
         standings=standings,
-        hamiltonian_laws=laws.hamiltonian_laws(truth, shown, reference),
-        overlap_laws=laws.overlap_laws(instance.model.n, shown, reference),
+        hamiltonian_laws=laws.hamiltonian_laws(truth, shown, right),
+        overlap_laws=laws.overlap_laws(instance.model.n, shown, right),
         reference_method=reference.method if reference else None,
     )
 

@@ -7,18 +7,19 @@ from scipy.special import ndtri
 
 from sampler.model import Model
 from validation.commands.regress.records import Figures
-from validation.verdicts.results import Result
+from validation.verdicts.results import COVERING, Result
 
 
 def figures_of(model: Model, result: Result, alpha: float) -> Figures:
-    """The interval for the mean of H misses with chance `alpha`. "instance" is a checksum of the couplings."""
+    """The estimates' intervals miss with chance about `alpha`. "instance" is a checksum of the couplings."""
     figures: Figures = {
         "instance": float(sum(np.abs(terms.values).sum() for terms in model.terms)),
         "verdict": result.verdict,
         **_costs(result),
     }
+    standard_errors = -float(ndtri(alpha / 2))
     if mean := result.mean_hamiltonian:
-        margin = -float(ndtri(alpha / 2)) * mean.error
+        margin = standard_errors * mean.error
         figures["mean of H"] = (mean.value - margin, mean.value + margin)
     if result.stated:
         figures["distance"] = (result.stated.lower, result.stated.upper)
@@ -26,8 +27,8 @@ def figures_of(model: Model, result: Result, alpha: float) -> Figures:
         figures["distance"] = (result.from_draws.lower, result.from_draws.upper)
     estimate = result.estimate
     if estimate and not result.from_draws:
-        low = max(0.0, estimate.value - estimate.error)
-        figures["estimate"] = (low, estimate.value + estimate.error)
+        margin = standard_errors * estimate.error / COVERING
+        figures["estimate"] = (max(0.0, estimate.value - margin), estimate.value + margin)
     if result.certificate and result.certificate.used:
         figures["certified TV"] = result.certificate.upper
     return figures

@@ -24,7 +24,6 @@ from validation.commands.tuning.search import (
 )
 from validation.commands.tuning.yardsticks import (
     FEWEST_DRAWS,
-    LEVEL,
     ByEstimate,
     ByInterval,
     Yardstick,
@@ -141,7 +140,7 @@ def _error_of(
     rng: np.random.Generator,
 ) -> _Error:
     if isinstance(yardstick, ByEstimate):
-        estimate = yardstick.estimate(spins, LEVEL, rng)
+        estimate = yardstick.estimate(spins, rng)
         return _Error("estimate", estimate.value, low=estimate.low, high=estimate.high)
     if isinstance(yardstick, ByInterval):
         interval = yardstick.interval(spins, rng)

@@ -1,6 +1,7 @@
 """One search for every sampler. It knows parameters only by their names, and has the same budget for each."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from sampler.baselines import glauber
 from sampler.improved.picard_glauber import PicardGlauberParameters
-from sampler.model import Model
+from sampler.model import Model, Spins
 from sampler.runtime.limits import InputError
 from validation.commands.tuning.shapes import shapes
 from validation.commands.tuning.yardsticks import Yardstick
@@ -29,6 +30,8 @@ COUNTED_DRAWS = 16
 PRECISION = 1.05
 # A sampler is given at most this many times its default rounds.
 LONGER = 4
+
+Judge = Callable[[Spins, np.random.Generator], bool]
 
 
 @dataclass(frozen=True)
@@ -178,7 +181,11 @@ class _Search:
 
             length = (shape.missed + length_of(met[-1])) // 2 if met else longest
             run = self._configured(shape.given, length)
-            if run and self._affords(run) and self._meets(run, self._yardstick.draws):
+            if (
+                run
+                and self._affords(run)
+                and self._meets(run, self._yardstick.draws, self._yardstick.met)
+            ):
                 met.append(run)
             else:
                 shape.missed = length
@@ -232,9 +239,9 @@ class _Search:
         draw_seconds = cheapest_twin(run).seconds(self._model)
         affordable = max(self._yardstick.draws, int(self._seconds_for_a_try / draw_seconds))
         draws = min(self._yardstick.confirming_draws, affordable)
-        return draws == 0 or self._meets(run, draws)
+        return draws == 0 or self._meets(run, draws, self._yardstick.confirmed)
 
-    def _meets(self, run: Configured, all_draws: int) -> bool:
+    def _meets(self, run: Configured, all_draws: int, accepts: Judge) -> bool:
         """One try, which is charged to the budget. It ends at the first look that shows a miss."""
         run = cheapest_twin(run)
         looks = {max(FEWEST_DRAWS, math.ceil(share * all_draws)) for share in LOOKS}
@@ -247,4 +254,4 @@ class _Search:
             spins = np.vstack([spins, run.run(self._model, more, self._rng).draws])
             if not is_last and self._yardstick.missed(spins, self._rng):
                 return False
-        return self._yardstick.met(spins, self._rng)
+        return accepts(spins, self._rng)

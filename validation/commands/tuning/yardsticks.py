@@ -6,17 +6,18 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from oracle.distances.estimates.departure import departure_seconds
 from oracle.distances.evidence import Evidence
+from oracle.laws.local import sweep_seconds
 from sampler.algorithm import Metric
 from sampler.model import Spins
 from validation.defaults import DEFAULT_ALPHA
+from validation.samplers import DIAMETER, stream
+from validation.verdicts.bounds.compared import Comparer
 from validation.verdicts.bounds.distance import Ruler
-from validation.verdicts.estimate import FEWEST_DRAWS as FEWEST_FITTED
-from validation.verdicts.estimate import MOST_SPINS, Range, by_fit, deviation_of
+from validation.verdicts.estimate import Range, estimated
 from validation.verdicts.truth.known import Truth
 
-# The interval of a perfect sampler would end at this share of the target, and an estimate must be below it.
+# The interval of a perfect sampler would end at this share of the target.
 HEADROOM = 0.8
 
 # A try by the interval takes at least USUAL_DRAWS. If it would need more than MOST_DRAWS, the estimate is used.
@@ -25,17 +26,15 @@ MOST_DRAWS = 500_000
 # The interval must end below this share of the target, so that other draws are likely to meet it too.
 SHARE = 0.97
 
-# Let sigma be the deviation of the log-ratio at the largest error that will do. A try by the estimate takes
-# (RESOLUTION / sigma)^2 draws, and at least FEWEST_DRAWS. Confirming it takes SPREAD_DRAWS n / sigma^2 draws,
-# and at most MOST_MORE times those of the try.
-RESOLUTION = 3.2
+# A try by the estimate has a standard error of about this share of the target, and its confirmation the smaller one.
+TRY_ERROR = 0.28
+CONFIRMING_ERROR = 0.13
 FEWEST_DRAWS = 256
-SPREAD_DRAWS = 1.4
-MOST_MORE = 8
-
-# The chance that noise alone seems to be an error, and that a good try is given up at one look.
-LEVEL = 0.02
-CLEAR = 0.002
+# A try's estimate must be below this share of the target, so that the confirmation is likely to meet it.
+AIM = 0.55
+# Measuring a draw takes about so many sweeps, and so long for each of its spins.
+MEASURING_SWEEPS = 8
+SPIN_SECONDS = 2e-7
 
 
 class Interval(NamedTuple):
@@ -46,8 +45,8 @@ class Interval(NamedTuple):
 class Yardstick(Protocol):
     """It takes `draws` to show that the target is met. Fewer may show that it is missed.
 
-    Among many tries an estimate would now and then be lucky, so the chosen one must meet it again with
-    `confirming_draws`, unless those are zero.
+    Among many tries an estimate would now and then be lucky, so the chosen one must be `confirmed` on
+    fresh `confirming_draws`, unless those are zero.
     """
 
     @property
@@ -59,6 +58,7 @@ class Yardstick(Protocol):
     def seconds(self, draws: int, to_meet: bool) -> float: ...
     def missed(self, spins: Spins, rng: np.random.Generator) -> bool: ...
     def met(self, spins: Spins, rng: np.random.Generator) -> bool: ...
+    def confirmed(self, spins: Spins, rng: np.random.Generator) -> bool: ...
 
 
 def yardstick_for(
@@ -91,49 +91,56 @@ class ByInterval:
     def met(self, spins: Spins, rng: np.random.Generator) -> bool:
         return self.interval(spins, rng).upper <= SHARE * self.epsilon
 
+    def confirmed(self, spins: Spins, rng: np.random.Generator) -> bool:
+        return self.met(spins, rng)
+
     def interval(self, spins: Spins, rng: np.random.Generator) -> Interval:
         ruler = Ruler(self.truth, self.metric, self.epsilon, len(spins), DEFAULT_ALPHA / 4)
         distance = ruler.measure(Evidence(spins, self.truth.energies_of(spins)), rng)
         return Interval(distance.lower, distance.upper)
 
 
-@dataclass(frozen=True, eq=False)
 class ByEstimate:
-    """The estimate that every result has, by its fit. It is no bound."""
+    """The estimate that every result has. It is no bound. All its tries share one set of reference draws."""
 
-    truth: Truth
-    metric: Metric
-    epsilon: float
-    name: str = "the estimate of the distance"
+    name = "the estimate of the distance"
 
-    @property
-    def draws(self) -> int:
-        return max(FEWEST_DRAWS, math.ceil((RESOLUTION / self._deviation) ** 2))
+    def __init__(self, truth: Truth, metric: Metric, epsilon: float) -> None:
+        self._truth = truth
+        self._metric = metric
+        self._epsilon = epsilon
+        self.draws = self._draws_for(TRY_ERROR)
+        self.confirming_draws = self._draws_for(CONFIRMING_ERROR)
+        self._comparer = Comparer(truth, self.confirming_draws)
 
-    @property
-    def confirming_draws(self) -> int:
-        """An error that is spread over all pairs takes more draws to see than one along the fit's shapes."""
-        wanted = SPREAD_DRAWS * self.truth.model.n / self._deviation**2
-        return int(np.clip(wanted, self.draws, MOST_MORE * self.draws))
-
-    @property
-    def _deviation(self) -> float:
-        return deviation_of(self.metric, HEADROOM * self.epsilon, self.truth.model.n)
+    def _draws_for(self, share: float) -> int:
+        """At one draw a set's share varies by 1/2 at most, and the flips along a statistic by sqrt(n) / 2."""
+        n = self._truth.model.n
+        if self._metric == "tv":
+            relative_deviation = 0.5 / self._epsilon
+        else:
+            relative_deviation = (math.sqrt(n) / 2) / (n * self._epsilon**2 / 4)
+        with_the_reference = 1.5
+        return max(FEWEST_DRAWS, math.ceil(with_the_reference * (relative_deviation / share) ** 2))
 
     def seconds(self, draws: int, to_meet: bool) -> float:
-        model = self.truth.model
-        return departure_seconds(model, min(draws, MOST_SPINS // model.n), quick=not to_meet)
+        model = self._truth.model
+        for_a_draw = MEASURING_SWEEPS * sweep_seconds(model) + SPIN_SECONDS * model.n
+        return (0.05 + draws * for_a_draw) * (1.0 if to_meet else 0.2)
 
     def missed(self, spins: Spins, rng: np.random.Generator) -> bool:
-        if len(spins) < FEWEST_FITTED:
-            return False
-        return self.estimate(spins, CLEAR, rng, quick=True).low > HEADROOM * self.epsilon
+        return self.estimate(spins, rng, quick=True).low > AIM * self._epsilon
 
     def met(self, spins: Spins, rng: np.random.Generator) -> bool:
-        return self.estimate(spins, LEVEL, rng).value <= HEADROOM * self.epsilon
+        return self.estimate(spins, rng).value <= AIM * self._epsilon
 
-    def estimate(
-        self, spins: Spins, level: float, rng: np.random.Generator, quick: bool = False
-    ) -> Range:
-        evidence = Evidence(spins, np.zeros(len(spins)))  # the fit reads no H
-        return by_fit(self.truth, evidence, self.metric, level, rng, quick)
+    def confirmed(self, spins: Spins, rng: np.random.Generator) -> bool:
+        """The estimate and its error together must be within the target."""
+        found = self.estimate(spins, rng).within(0.0, DIAMETER[self._metric])
+        return found is not None and found.value + found.error <= self._epsilon
+
+    def estimate(self, spins: Spins, rng: np.random.Generator, quick: bool = False) -> Range:
+        # The reference has its own random numbers, so it does not matter which try asks first.
+        self._comparer.reference(stream(self._truth.seed, "tuning", "reference"))
+        evidence = Evidence(spins, np.zeros(len(spins)))  # the comparison finds H by itself
+        return estimated(self._comparer.compare(evidence, rng, quick), self._metric, DEFAULT_ALPHA)

@@ -83,7 +83,7 @@ def _own_plots(result: Result, index: int) -> Iterator[Plot]:
         caption = f"Signs against the sequential ones, estimated on {result.localization.paths:,} shared paths."
         yield Plot(f"sweeps-{index}", caption, _sweeps(result, result.localization))
     if result.planted and result.planted.path_errors:
-        caption = "Estimates on planted instances, with two standard errors. State evolution is the limit of large n."
+        caption = "Estimates on planted instances, with 95% error bars. State evolution is the limit of large n."
         yield Plot(f"paths-{index}", caption, _paths(result, result.planted))
     if chains := result.chains:
         caption = (
@@ -189,7 +189,7 @@ def _paths(result: Result, planted: Planted) -> Figure:
     )
     times = [point.time for point in planted.path_errors]
     values = [point.measured.value for point in planted.path_errors]
-    errors = [2 * point.measured.error for point in planted.path_errors]
+    errors = [point.measured.margin for point in planted.path_errors]
     axes.errorbar(times, values, errors, linestyle="", label="TAP-AMP", **series(0))
 
     predicted = [point.predicted for point in planted.path_errors if point.predicted is not None]

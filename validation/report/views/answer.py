@@ -6,7 +6,15 @@ from validation.instance import ModelSummary, Reading
 from validation.report.views.parts import Answer
 from validation.samplers import DIAMETER
 from validation.text import counted, down, rounded, up
-from validation.verdicts.results import Result, estimate_in_words, is_telling, with_error
+from validation.verdicts.results import (
+    EXIT_CODES,
+    DistanceEstimate,
+    Result,
+    estimate_in_words,
+    is_telling,
+    shows_an_error,
+    with_error,
+)
 
 MOST_LINES = 7  # of a failure; the heading and the closing lines make that 12
 MOST_CAUSES = 2  # lines; any further causes share the last
@@ -45,6 +53,9 @@ def grounds_of(result: Result) -> list[str]:
 
 def _distance(result: Result) -> str:
     said = f"{result.metric.upper()} {_estimate_and_bounds(result)}."
+    estimate = result.estimate
+    if estimate and is_telling(estimate, result) and not shows_an_error(estimate):
+        said = _with_no_error_seen(said, estimate, result)
     stated = result.stated
     if stated and stated.upper < result.upper:
         bounds = f"[{down(stated.lower)}, {up(stated.upper)}]"
@@ -67,12 +78,25 @@ def _estimate_and_bounds(result: Result) -> str:
         bounds += ", by a certificate"
 
     estimate = result.estimate
+    if estimate is None and not sides:
+        return "gets no estimate or bound from these draws"
     if estimate is None or not is_telling(estimate, result):
         return f"is {bounds}" if sides else "gets no bound from these draws"
-    said = f"is about {estimate_in_words(estimate)}"
+    said = f"is {'about' if shows_an_error(estimate) else 'probably'} {estimate_in_words(estimate)}"
     if not sides:
-        return f"{said} (an estimate, with no bound)"
+        return f"{said} (an estimate, with no bound)" if shows_an_error(estimate) else said
     return f"{said}, and {bounds}" if len(sides) == 1 else f"{said}, {bounds}"
+
+
+def _with_no_error_seen(said: str, estimate: DistanceEstimate, result: Result) -> str:
+    if result.lower == 0 and EXIT_CODES[result.verdict] == 0:
+        said = f"No error is seen; {said}"
+    hidden = min(estimate.unseen or 0.0, result.upper)
+    if hidden > max(estimate.value + estimate.error, result.epsilon or 0.0):
+        said += (
+            f" An error that is spread thinly over all the couplings could be up to {hidden:.2g}."
+        )
+    return said
 
 
 def _assumptions(result: Result) -> list[str]:

@@ -161,11 +161,13 @@ def _steps_needed(curve: Mixing) -> str:
 
 
 def _witnesses(result: Result) -> list[Part]:
-    rows = [(each.name, down(each.lower)) for each in result.witnesses]
-    note = (
-        "Whatever a witness fits, it fits on half of the draws, and it is judged on the other half."
-    )
-    return [Table(("witness", f"{result.metric.upper()} at least"), rows), note]
+    rows = [
+        (each.name, down(each.lower), "-" if each.p_value is None else up(each.p_value))
+        for each in result.witnesses
+    ]
+    header = ("witness", f"{result.metric.upper()} at least", "p at most")
+    note = "A witness is picked on one part of the draws, and scored on another. Its p is for a law within the target."
+    return [Table(header, rows).without_empty_columns(), note]
 
 
 def _localization(localization: Localization) -> list[Part]:
@@ -189,7 +191,7 @@ def _planted(planted: Planted) -> list[Part]:
     parts: list[Part] = [
         f"Over {planted.instances} instances the draws' H falls short of an exact draw's by "
         f"{with_error(planted.energy_deficit)}, out of {with_error(planted.energy)} "
-        "(estimates, with standard errors)."
+        "(estimates)."
     ]
     if planted.path_errors:
         rows = [
@@ -214,7 +216,7 @@ def _tests(result: Result) -> list[Part]:
         counts = ", then ".join(map(number, result.looks))
         parts.append(f"Looked at after {counts} draws. Each look has its own share of alpha.")
     if result.energy_deficit:
-        deficit = f"{with_error(result.energy_deficit)} (estimate, with its standard error)"
+        deficit = f"{with_error(result.energy_deficit)} (estimate)"
         if deficit_is_by_sweep(result):
             parts.append(f"A heat-bath sweep raises H by {deficit}.")
         else:

@@ -39,7 +39,7 @@ def _ranking(report: CompareReport, results: dict[str, Result]) -> Table:
         "rank",
         "source",
         "verdict",
-        f"{metric}, about",
+        f"{metric}, estimate",
         "its bounds",
         "mean of H",
         "draws",

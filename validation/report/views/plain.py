@@ -14,6 +14,7 @@ from validation.report.views.parts import (
     number,
 )
 from validation.text import pairs
+from validation.verdicts.results import COVERING
 
 MOST_SHOWN_SITES = 32
 
@@ -32,7 +33,7 @@ def sample_view(report: SampleReport) -> View:
     row = (report.sampler, number(report.draws), *cost_cells(report.cost))
     mean = f"{report.mean_hamiltonian:.6g}"
     if report.mean_hamiltonian_error is not None:
-        mean += f" +- {report.mean_hamiltonian_error:.2g}"
+        mean += f" +- {COVERING * report.mean_hamiltonian_error:.2g}"
 
     parts: list[Part] = [
         Table(("sampler", "draws", *COSTS), [row]),

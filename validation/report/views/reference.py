@@ -10,7 +10,7 @@ def reference_view(report: ReferenceReport) -> View:
     method = f"By {report.method}."
     if not report.exact:
         confidence = 1 - report.alpha
-        method += f" Errors are standard errors; bounds hold with probability {confidence:.10g}."
+        method += f" An estimate is within its +- 19 times in 20; bounds hold with probability {confidence:.10g}."
 
     parts: list[Part] = [Table(("quantity", "value", "kind"), _rows(report)), method, *report.notes]
     if report.convergence:

@@ -10,6 +10,7 @@ from validation.report.views.sweep_axes import VERDICTS, by_sampler
 from validation.report.views.sweep_findings import findings
 from validation.samplers import DIAMETER
 from validation.text import down, duration, up
+from validation.verdicts.results import DistanceEstimate, estimate_in_words
 
 MOST_ROWS = 300  # in the table of every cell
 MOST_NAMED = 20  # cells in a list on the terminal
@@ -102,11 +103,18 @@ def _cells(
     return [Section(_cut(title, len(rows), most), [table], detail)]
 
 
+def estimate_of(found: Found) -> DistanceEstimate | None:
+    if found.estimate is None:
+        return None
+    return DistanceEstimate(found.estimate, found.estimate_error or 0.0, method="")
+
+
 def _figures(found: Found) -> tuple[str, ...]:
+    estimate = estimate_of(found)
     upper = upper_bound(found)
     return (
         found.verdict,
-        "-" if found.estimate is None else f"{found.estimate:.2g} +- {found.estimate_error:.2g}",
+        estimate_in_words(estimate) if estimate else "-",
         down(found.lower) if found.lower else "-",
         "-" if upper is None else up(upper),
         number(found.epsilon),

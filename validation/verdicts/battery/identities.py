@@ -11,6 +11,7 @@ import numpy as np
 
 from oracle.distances.concentration import mean_tail
 from oracle.distances.evidence import Evidence
+from oracle.distances.witness.score import Fall, Values, falls
 from sampler.model import Floats, Model, Spins
 from validation.verdicts.battery.multiple import Comparison, bonferroni, most_surprising
 from validation.verdicts.battery.resolution import MOST_DRAWS, POWER_QUANTILE, least_error
@@ -31,7 +32,7 @@ class Residuals:
     pairs (m, m): the mean of r_i x_j, among the first m sites.
     aligned: the mean over i of s_i r_i at each draw of the `later` half, for the signs s of the
         other half's means.
-    rises: for each order, how much its part of H rose at each draw under a heat-bath sweep.
+    before, after: each order's part of H at each draw, and at its image under a heat-bath sweep.
     """
 
     evidence: Evidence
@@ -40,11 +41,12 @@ class Residuals:
     pairs: Floats
     later: Evidence
     aligned: Floats
-    rises: dict[int, Floats]
+    before: dict[int, Floats]
+    after: dict[int, Floats]
 
     @property
     def total_rise(self) -> Floats:
-        return np.asarray(np.sum(list(self.rises.values()), axis=0))
+        return np.asarray(sum(self.after.values()) - sum(self.before.values()))
 
 
 def residuals_of(truth: Truth, evidence: Evidence, rng: np.random.Generator) -> Residuals:
@@ -55,7 +57,9 @@ def residuals_of(truth: Truth, evidence: Evidence, rng: np.random.Generator) -> 
     means = np.zeros(n)
     squares = np.zeros(n)
     pairs = np.zeros((paired, paired))
-    rises = []
+    near = truth.neighbourhoods
+    before = []
+    after = []
     with truth.track("local identities", count) as advance:
         for start in range(0, count, batch_size):
             rows = slice(start, start + batch_size)
@@ -68,28 +72,26 @@ def residuals_of(truth: Truth, evidence: Evidence, rng: np.random.Generator) -> 
             means += shares.sum(axis=0)
             squares += np.einsum("ti,ti->i", shares, residuals)
             pairs += shares[:, :paired].T @ batch[:, :paired]
-            rises.append(_rises(truth, batch, rng))
+            before.append(near.energies_by_order(batch))
+            after.append(near.energies_by_order(near.swept(batch, rng)))
             advance(len(batch))
-    by_order = {order: np.concatenate([batch[order] for batch in rises]) for order in rises[0]}
 
     earlier, later = evidence.halves(rng, max(FEWEST_IN_HALF, batch_size))
     signs = np.zeros(n)
     if len(earlier.spins):
         signs = np.sign(earlier.mean(_residuals(truth, earlier.spins)))
     aligned = _residuals(truth, later.spins) @ signs / n
-    return Residuals(evidence, means, squares, pairs, later, aligned, by_order)
+    return Residuals(
+        evidence, means, squares, pairs, later, aligned, _joined(before), _joined(after)
+    )
 
 
 def _residuals(truth: Truth, draws: Spins) -> Floats:
     return np.subtract(draws, np.tanh(truth.neighbourhoods.local_fields(draws)))
 
 
-def _rises(truth: Truth, draws: Spins, rng: np.random.Generator) -> dict[int, Floats]:
-    near = truth.neighbourhoods
-    swept = near.swept(draws, rng)
-    before = near.energies_by_order(draws)
-    after = near.energies_by_order(swept)
-    return {order: after[order] - before[order] for order in before}
+def _joined(batches: list[dict[int, Floats]]) -> dict[int, Floats]:
+    return {order: np.concatenate([batch[order] for batch in batches]) for order in batches[0]}
 
 
 def site_test(residuals: Residuals, tolerance: float) -> Finding:
@@ -159,28 +161,26 @@ def _largest_reach(model: Model) -> float:
 
 
 def sweep_test(residuals: Residuals, tolerance: float, rng: np.random.Generator) -> Finding:
-    """A reversible sweep from an exact draw raises H as often as it lowers it; so for each order.
+    """A reversible sweep from an exact draw raises H as often as it lowers it; so for each order."""
+    before, after = residuals.before, residuals.after
+    changed = [order for order in before if (before[order] != after[order]).any()]
 
-    With ties broken by a coin, a rise is a fair coin too, and the p-value is the binomial's.
-    """
-    parts = {}
-    for order, rise in residuals.rises.items():
-        if rise.any():
-            parts[f"H's order-{order} part"] = rise
-    if len(parts) != 1:  # one part would be H itself
-        parts["H"] = residuals.total_rise
+    def named(by_order: dict[int, Floats]) -> Values:
+        parts = {f"H's order-{order} part": by_order[order] for order in changed}
+        if len(parts) == 1:  # it is H itself
+            return parts
+        return parts | {"H": np.sum(list(by_order.values()), axis=0)}
 
-    evidence = residuals.evidence
-    comparisons = []
-    for name, rise in parts.items():
-        is_up = np.where(rise == 0, rng.random(len(rise)) < 0.5, rise > 0)
-        share = float(evidence.mean(is_up))
-        p_value = float(evidence.coin_tails(share, 0.5, tolerance))
-        comparisons.append(Comparison(p_value, rises_in_words(name, share)))
+    comparisons = [
+        Comparison(fall.either_way(tolerance, rng), rises_in_words(name, fall))
+        for name, fall in falls(residuals.evidence, named(before), named(after)).items()
+    ]
     return bonferroni("local identity: energy", comparisons)
 
 
-def rises_in_words(name: str, share: float) -> str:
+def rises_in_words(name: str, fall: Fall) -> str:
+    """A tie counts as half a rise."""
+    share = (1 - fall.mean) / 2
     side = "hot" if share > 0.5 else "cold"
     return (
         f"a heat-bath sweep raises {name} in {share:.1%} of the draws, not half: they lean {side}"
@@ -195,7 +195,7 @@ def sweep_resolution(residuals: Residuals, tolerance: float, level: float) -> fl
     """
     evidence = residuals.evidence
     # In units of a fair coin's standard error: Hoeffding's threshold, and the way past it.
-    quantile = math.sqrt(2 * math.log(2 * len(residuals.rises) / level)) + POWER_QUANTILE
+    quantile = math.sqrt(2 * math.log(2 * len(residuals.before) / level)) + POWER_QUANTILE
     needed = tolerance + quantile / (2 * math.sqrt(evidence.count))
 
     stride = math.ceil(len(evidence.spins) / MOST_DRAWS)

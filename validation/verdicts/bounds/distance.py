@@ -10,27 +10,30 @@ from oracle.distances.exact import normalized_w2
 from oracle.distances.intervals import Interval, tv_bounds, w2_bounds
 from sampler.algorithm import Metric
 from sampler.model import Spins
+from sampler.runtime.chunks import one_blas_thread
 from validation.samplers import DIAMETER
-from validation.verdicts.bounds.moved import moved_witnesses
+from validation.verdicts.bounds.compared import Compared, Comparer
 from validation.verdicts.bounds.states import state_witnesses
-from validation.verdicts.bounds.tv import exact_draws_for, tv_witnesses
-from validation.verdicts.bounds.w2 import Yardstick
+from validation.verdicts.bounds.tv import across_barriers, across_sweeps, against_reference
+from validation.verdicts.bounds.w2 import W2Witnesses
 from validation.verdicts.results import Moves, Witness
 from validation.verdicts.truth.known import Truth
 
 FEWEST_DRAWS = 8
-# The shares of the alpha for TV that go to lists of states, and on a slow model to tempered moves.
-# The fitted witnesses get the rest.
+# The shares of the alpha for TV that go to lists of states, to reference draws that have a bound,
+# and on a slow model to tempered moves. Sweeps and flips get the rest.
 STATES_SHARE = 0.2
+REFERENCE_SHARE = 0.4
 MOVES_SHARE = 0.4
+LISTED_SPINS = 2**22  # of the exact draws whose states may be listed
 
 
 @dataclass(frozen=True)
 class Distance:
     """Bounds from the draws alone: `from_table` where all states are tabled, else by `witnesses`.
 
-    `rests_on` names the runs that they assume to have converged. If those are `unsettled`, a low
-    `lower` shows nothing.
+    `rests_on` names what they assume. If the draws were `compared` for them, that serves the
+    estimate too.
     """
 
     lower: float
@@ -38,24 +41,31 @@ class Distance:
     from_table: Interval | None = None
     witnesses: tuple[Witness, ...] = ()
     rests_on: tuple[str, ...] = ()
-    unsettled: bool = False
+    compared: Compared | None = None
     moves: Moves | None = None
 
 
 class Ruler:
-    """Measures several sets of draws against one target, sharing the exact draws among them.
+    """Measures several sets of draws against one target, sharing the reference draws among them.
 
-    Each interval misses with chance at most `alpha`.
+    Each interval misses with chance at most `alpha`. A set counts as so many `draws`, and as
+    `effective` ones for an estimate.
     """
 
     def __init__(
-        self, truth: Truth, metric: Metric, target: float, draws: int, alpha: float
+        self,
+        truth: Truth,
+        metric: Metric,
+        target: float,
+        draws: int,
+        alpha: float,
+        effective: float = 0.0,
     ) -> None:
         self._truth = truth
         self._metric = metric
         self._draws = draws
         self._alpha = alpha
-        self._exact: Spins | None = None
+        self.comparer = Comparer(truth, max(draws, effective))
 
         # Draws that differ do so in one site at least, so TV bounds W2 from below. That is of use
         # only where the target allows well under one site.
@@ -63,7 +73,8 @@ class Ruler:
         self._uses_tv = metric == "tv" or allowed_sites < 0.5
         uses_both = metric == "w2" and self._uses_tv
         self._alpha_by_metric = alpha / 2 if uses_both else alpha
-        self._yardstick = Yardstick(truth, draws, target, self._alpha_by_metric)
+        self._tv_target = target if metric == "tv" else allowed_sites
+        self._in_w2 = W2Witnesses(self.comparer, draws, target, self._alpha_by_metric)
 
     def measure(
         self, evidence: Evidence, rng: np.random.Generator, effort: float = 1.0
@@ -82,8 +93,11 @@ class Ruler:
         if self._metric == "w2":
             found = self._with_w2(found, evidence, rng)
 
-        witnesses = tuple(Witness(each.name, self._lowered(each.lower)) for each in found.witnesses)
-        return replace(found, lower=max(each.lower for each in witnesses), witnesses=witnesses)
+        witnesses = tuple(
+            replace(each, lower=self._lowered(each.lower)) for each in found.witnesses
+        )
+        lower = max((each.lower for each in witnesses), default=0.0)
+        return replace(found, lower=lower, witnesses=witnesses)
 
     def measure_rest(self, rest: Evidence, dropped: float, rng: np.random.Generator) -> Distance:
         """From what is left once a share of the rows is `dropped`. That moves their law by as much in TV."""
@@ -105,39 +119,39 @@ class Ruler:
     ) -> Distance:
         truth = self._truth
         alpha = self._alpha_by_metric
-        if self._exact is None:
-            self._exact = exact_draws_for(truth, self._draws, rng)
-
+        target = self._tv_target + truth.rounding
         with_moves = truth.needs_moves and truth.runs.serves
-        fitted_share = 1 - STATES_SHARE
-        if with_moves:
-            fitted_share -= MOVES_SHARE
-        witnesses = tv_witnesses(truth, evidence, self._exact, fitted_share * alpha, rng)
+        share = 1 - STATES_SHARE - (REFERENCE_SHARE if truth.stock else with_moves * MOVES_SHARE)
+        witnesses = across_sweeps(truth, evidence, target, share * alpha, rng)
 
-        # A list of the states that are missed needs the exact log Z.
-        listed = self._exact if truth.has("moments") else None
+        compared = self.comparer.compare(evidence, rng) if truth.stock else None
+        if compared:
+            with one_blas_thread():
+                witnesses.append(against_reference(compared, target, REFERENCE_SHARE * alpha))
+
+        listed = self._exact_states(rng)
         witnesses += state_witnesses(truth, evidence, listed, STATES_SHARE * alpha, rng)
         if not with_moves:
-            return replace(found, witnesses=tuple(witnesses))
+            return replace(found, witnesses=tuple(witnesses), compared=compared)
 
         move = truth.runs.move.repeated_for(self._draws)
-        across = moved_witnesses(truth, evidence, move, effort, MOVES_SHARE * alpha, rng)
+        across = across_barriers(truth, evidence, move, effort, target, MOVES_SHARE * alpha, rng)
         return replace(found, witnesses=(*witnesses, *across.witnesses), moves=across.moves)
+
+    def _exact_states(self, rng: np.random.Generator) -> Spins | None:
+        """For a list of the states that are missed, which needs the exact log Z."""
+        truth = self._truth
+        reference = self.comparer.reference(rng) if truth.stock and truth.has("moments") else None
+        return reference.rows.spins[: LISTED_SPINS // truth.model.n + 1] if reference else None
 
     def _with_w2(self, found: Distance, evidence: Evidence, rng: np.random.Generator) -> Distance:
         """The witnesses that `found` has are for TV."""
         n = self._truth.model.n
         through_tv = [
-            Witness(f"{each.name}, through TV", normalized_w2(each.lower, n))
+            Witness(f"{each.name}, through TV", normalized_w2(each.lower, n), each.p_value)
             for each in found.witnesses
         ]
-        own = self._yardstick.witnesses(evidence, rng)
-        return replace(
-            found,
-            witnesses=(*own.witnesses, *through_tv),
-            rests_on=own.rests_on,
-            unsettled=own.unsettled,
-        )
+        return replace(found, witnesses=(*self._in_w2.of(evidence, rng), *through_tv))
 
     def _lowered(self, distance: float, tv: float = 0.0) -> float:
         """By this much in TV, and by the oracle's own rounding. That is four times as much in W2^2."""

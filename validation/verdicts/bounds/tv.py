@@ -1,23 +1,21 @@
-"""Lower bounds on TV at any n: witnesses are fitted on half of the draws and judged on the other half."""
+"""Lower bounds on TV at any n: across reversible moves, and against reference draws that have a bound."""
 
-import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from oracle.distances.concentration import hoeffding_margin
 from oracle.distances.evidence import Evidence
-from oracle.distances.witnesses import (
-    Statistic,
-    flip_gaps,
-    learned_flip,
-    learned_mirror,
-    learned_statistics,
-    sweep_scores,
-)
+from oracle.distances.witness.flips import flip_gaps, learned_flip, learned_mirror
+from oracle.distances.witness.picking import best_set, columns_of
+from oracle.distances.witness.score import Fall, Statistics, Values, falls
+from oracle.distances.witness.statistics import by_difference, by_residuals, together, totals
 from oracle.laws.local import Neighbourhoods, sweep_seconds
-from sampler.model import Floats, Spins
-from validation.verdicts.results import Witness
+from sampler.model import Spins
+from validation.verdicts.bounds.compared import Compared
+from validation.verdicts.results import Moves, Witness
 from validation.verdicts.truth.known import Truth
+from validation.verdicts.truth.tempered.move import Move
 
 FEWEST_IN_HALF = 500
 MOST_SPINS = 2**22  # in each half
@@ -28,26 +26,31 @@ SWEEP_COST = 8  # that pass, in bare sweeps
 MOST_SWEEPS = 4
 MOST_SWEPT_SPINS = 2**22
 
-# The exact draws that the sampler's are compared with.
-FEWEST_EXACT = 1000
-USUAL_EXACT = 4000
-MOST_EXACT = 20_000
+MOST_MOVED = 8192  # draws that are given a tempered move
+ROWS_FOR_A_DRAW = 4  # where rows are worth less than a draw each, more of them would add little
 
 
-def exact_draws_for(truth: Truth, draws: int, rng: np.random.Generator) -> Spins | None:
-    """To hold this many draws against: exact ones, or the near ones that have been made already."""
-    if truth.stock is None:
-        return None
-    if truth.stock is truth.hot:
-        return truth.hot.draws(truth.hot.pilot_draws, rng, 0.0)
-    most = min(MOST_EXACT, max(USUAL_EXACT, draws // 2), MOST_SPINS // truth.model.n)
-    return truth.stock.draws(max(FEWEST_EXACT, most), rng, 0.0)
+@dataclass(frozen=True)
+class AcrossBarriers:
+    witnesses: list[Witness]
+    moves: Moves
 
 
-def tv_witnesses(
-    truth: Truth, evidence: Evidence, exact: Spins | None, alpha: float, rng: np.random.Generator
+def against_reference(compared: Compared, target: float, alpha: float) -> Witness:
+    """The best of the comparison's turns, which share `alpha`."""
+    assert compared.tv is not None
+    turns = compared.comparison.sets
+    bounds = [turn.score.lower(alpha / len(turns)) for turn in turns]
+    p_value = len(turns) * min(turn.score.p_value(target + compared.tv) for turn in turns)
+    best = turns[int(np.argmax(bounds))]
+    lower = max(0.0, max(bounds) - compared.tv)
+    return Witness(f"{best.name}, against {compared.against}", lower, min(1.0, p_value))
+
+
+def across_sweeps(
+    truth: Truth, evidence: Evidence, target: float, alpha: float, rng: np.random.Generator
 ) -> list[Witness]:
-    """The witnesses share `alpha` equally."""
+    """Across a heat-bath sweep there and back, and across flips of clusters."""
     near = truth.neighbourhoods
     n = truth.model.n
     affordable = SECONDS / (SWEEP_COST * sweep_seconds(truth.model))
@@ -56,84 +59,77 @@ def tv_witnesses(
     most_swept = min(affordable, MOST_SWEPT_SPINS / n)
     sweeps = max(1, min(MOST_SWEEPS, int(most_swept / len(judging.spins))))
 
-    with truth.track("witnesses", 3) as advance:
+    with truth.track("witnesses", 1):
         typical = fitting.typical(rng)
-        statistics = learned_statistics(near, typical)
-        advance(1)
-        scores = sweep_scores(near, statistics, judging.spins, sweeps, rng)
-        scores |= _flip_scores(near, typical, judging.spins)
-        advance(1)
+        statistics = [by_residuals(near, typical)]
+        if truth.stock is None:  # reference draws would show such a set twice as well
+            statistics.append(_favoured_set(near, fitting, rng))
 
-        comparisons = 0 if exact is None else len(statistics)
-        level = alpha / (len(scores) + comparisons)
-        found = [Witness(name, tv_from_scores(judging, scores[name], level)) for name in scores]
-        if exact is not None:
-            statistics = _with_exact_lean(truth, statistics, fitting)
-            found += _against_exact(truth, statistics, judging, exact, level)
-    return found
+        def values_at(spins: Spins) -> Values:
+            return {name: values for each in statistics for name, values in each(spins).items()}
 
-
-def tv_from_scores(evidence: Evidence, scores: Floats, level: float) -> float:
-    """`scores` (rows,) lie in [-1, 1] and have mean zero under the Gibbs measure.
-
-    So their mean under the draws' law is at most 2 TV. It is bounded from below by betting.
-    """
-    least_mean = evidence.mean_at_least(scores + 1, level) - 1
-    return max(0.0, least_mean) / 2
+        before = values_at(judging.spins)
+        images = (near.swept(judging.spins, rng) for _ in range(sweeps))
+        by_sweep = [falls(judging, before, values_at(each)) for each in images]
+        scores = {
+            name: Fall(judging, np.mean([each[name].values for each in by_sweep], axis=0))
+            for name in before
+        }
+        return _witnesses(scores | _flip_scores(near, typical, judging), target, alpha)
 
 
-def _flip_scores(near: Neighbourhoods, fitting: Spins, judging: Spins) -> dict[str, Floats]:
+def across_barriers(
+    truth: Truth,
+    evidence: Evidence,
+    move: Move,
+    effort: float,
+    target: float,
+    alpha: float,
+    rng: np.random.Generator,
+) -> AcrossBarriers:
+    """Across a tempered move. `effort` is the share of its usual time that may be spent."""
+    useful = int(np.ceil(ROWS_FOR_A_DRAW * evidence.count))
+    some = evidence.thinned(min(MOST_MOVED, useful, move.affordable_draws(effort)))
+    moved = move.applied(some.spins, rng, truth.track)
+
+    of_energy = falls(some, {"H": some.energies}, {"H": truth.energies_of(moved.images)})["H"]
+    scores = {"high energy": of_energy, "low energy": of_energy.reversed()}
+
+    # Each row carries a draw and its image, so that the halves keep them together.
+    paired = replace(some, spins=np.hstack([some.spins, moved.images]))
+    fitting, judging = paired.halves(rng)
+    if len(fitting.spins) and len(judging.spins):
+        draws, images = np.hsplit(fitting.typical(rng), 2)
+        statistics = together(by_difference(draws, images, with_pairs=True))
+        scores |= falls(judging, *map(statistics, np.hsplit(judging.spins, 2)))
+
+    named = {f"{name}, across a tempered move": score for name, score in scores.items()}
+    moves = Moves(len(some.spins), move.sweeps, accepted=float(some.mean(moved.crossed)))
+    return AcrossBarriers(_witnesses(named, target, alpha), moves)
+
+
+def _witnesses(scores: Mapping[str, Fall], target: float, alpha: float) -> list[Witness]:
+    """They share `alpha` equally."""
+    level = alpha / len(scores)
+    return [Witness(name, each.lower(level), each.p_value(target)) for name, each in scores.items()]
+
+
+def _favoured_set(near: Neighbourhoods, fitting: Evidence, rng: np.random.Generator) -> Statistics:
+    """The set, by H, the magnetization or the parity, that a sweep empties most."""
+    sides = (fitting.spins, near.swept(fitting.spins, rng))
+    pick = best_set(*(columns_of([fitting], [totals(near, spins)]) for spins in sides))
+    return lambda spins: {f"a set by {pick.name}": pick.at(totals(near, spins)[pick.name])}
+
+
+def _flip_scores(near: Neighbourhoods, fitting: Spins, judging: Evidence) -> dict[str, Fall]:
     flip = learned_flip(near, fitting)
     flipped = "all spins" if flip.cluster.all() else f"{np.count_nonzero(flip.cluster):,} spins"
     flips = {
         f"flip of {flipped}": flip,
         "mirror image, by magnetization": learned_mirror(near, fitting),
     }
+    spins = judging.spins
     return {
-        name: each.scores(judging, flip_gaps(near, judging, each.cluster))
+        name: Fall(judging, each.scores(spins, flip_gaps(near, spins, each.cluster)))
         for name, each in flips.items()
     }
-
-
-def _with_exact_lean(
-    truth: Truth, statistics: dict[str, Statistic], fitting: Evidence
-) -> dict[str, Statistic]:
-    """A stuck run fits its local fields, so only the exact mean says which way its H is off."""
-    if not truth.has("moments"):
-        return statistics
-    lean = np.sign(fitting.mean(fitting.energies) - truth.reference.moments.mean_energy)
-    return statistics | {"energy": lambda draws: lean * truth.neighbourhoods.energies(draws)}
-
-
-def _against_exact(
-    truth: Truth, statistics: dict[str, Statistic], judging: Evidence, exact: Spins, level: float
-) -> list[Witness]:
-    """For any statistic f and any t, TV >= q(f >= t) - p(f >= t).
-
-    Each side's share is within Massart's margin of its chance, at all t at once.
-    """
-    margin = judging.uniform_margin(level / 2) + hoeffding_margin(1, len(exact), level / 2)
-    if truth.stock:
-        margin += truth.stock.tv  # near draws may be off by that much themselves
-    kind = "reference" if truth.stock is truth.hot else "exact"
-
-    found = []
-    for name, statistic in statistics.items():
-        gap = _largest_gap(statistic(judging.spins), judging.weights, statistic(exact))
-        found.append(Witness(f"{name}, against {kind} draws", max(0.0, gap - margin)))
-    return found
-
-
-def _largest_gap(values: Floats, weights: Floats | None, exact: Floats) -> float:
-    """The most by which `values` pass a level more often than `exact` ones do (Kolmogorov-Smirnov)."""
-    order = np.argsort(values)
-    if weights is None:
-        values_below = np.arange(len(values), dtype=np.float64)
-    else:
-        values_below = np.cumsum(weights[order]) - weights[order]
-
-    # An exact value within rounding of a level is not below it.
-    tie = 1e-9 * max(math.ulp(1), float(np.abs(values).max()))
-    exact_below = np.searchsorted(np.sort(exact), values[order] - tie)
-    gaps = exact_below / len(exact) - values_below / len(values)
-    return float(gaps.max())

@@ -50,14 +50,14 @@ def _functions_of_the_others(
     case: Case, guess: Guess, spins: Spins, fields: np.ndarray
 ) -> list[np.ndarray]:
     """Each has shape (draws, n), and at site i does not depend on x_i. The first are the model's own parts."""
-    _, gradients, _ = case.truth.shapes.at(spins)
+    _, gradients = case.truth.shapes.gradients(spins)
     energies = guess.near.energies(spins).astype(np.float32)[:, None]
     energy_of_others = energies - spins * fields
     sum_of_others = spins.sum(axis=1, dtype=np.float32, keepdims=True) - spins
     product_of_others = spins * spins.prod(axis=1, dtype=np.int8, keepdims=True)
     position = np.linspace(-1, 1, spins.shape[1], dtype=np.float32)
     return [
-        *gradients,
+        *gradients.swapaxes(1, 2),
         fields * (energy_of_others - energy_of_others.mean(axis=0)),  # a mixture of temperatures
         fields * np.abs(fields),  # a wrong rule of acceptance, or misread spins
         np.sign(fields),

@@ -15,7 +15,7 @@ from validation.verdicts.diagnosis.causes import listed, product_name
 from validation.verdicts.diagnosis.contrast import MOST_PAIR_SITES, low_moments
 from validation.verdicts.diagnosis.predictions import repeats_in
 from validation.verdicts.diagnosis.summits import climbed, is_summit
-from validation.verdicts.results import Result
+from validation.verdicts.results import COVERING, Result
 
 CLEAR = 4.5  # standard errors
 FEWEST_ROWS = 24
@@ -135,7 +135,7 @@ def _local_fit(case: Case) -> _Fact | None:
     gap = _energy_gap(case)
     off_by = abs(factor - 1)
     if off_by > CLEAR * error:
-        said = f"Each spin follows its local field {factor:.2f} +- {error:.2g} times as sharply as it should"
+        said = f"Each spin follows its local field {factor:.2f} +- {COVERING * error:.2g} times as sharply as it should"
         if gap:
             return _Fact(max(gap.size, off_by), f"{said}, and the mean of H is {gap.in_words}.")
         return _Fact(off_by, f"{said}.")

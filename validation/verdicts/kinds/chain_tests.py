@@ -8,6 +8,7 @@ from scipy.special import expit
 
 from oracle.distances.autocorrelation import effective_size
 from oracle.distances.evidence import Evidence
+from oracle.distances.witness.score import falls
 from oracle.laws.local import sweep_seconds
 from sampler.model import Floats, Spins
 from validation.verdicts.battery.identities import rises_in_words
@@ -73,17 +74,14 @@ def along_the_run(
     """
     affordable = int(SECONDS / (4 * sweep_seconds(truth.model)))
     some = evidence.thinned(max(FEWEST_SWEPT, affordable))
-    rises = truth.energies_of(truth.neighbourhoods.swept(some.spins, rng)) - some.energies
-    is_tie = np.abs(rises) <= truth.rounding + 1e-9
-    ups = np.where(is_tie, rng.random(len(rises)) < 0.5, rises > 0).astype(np.float64)
+    after = truth.energies_of(truth.neighbourhoods.swept(some.spins, rng))
+    fall = falls(some, {"H": some.energies}, {"H": after})["H"]
 
-    slowest = len(ups) / summary.effective_sample_size  # in the rows that were kept
-    own = _correlation_time(ups.reshape(some.chains, -1), slowest)
-    counted = replace(some, worth=1 / (SAFETY * own))
-
-    share = float(counted.mean(ups))
-    p_value = float(counted.coin_tails(share, 0.5, null.tolerance + truth.rounding))
-    return Finding("local identity: along the run", p_value, rises_in_words("H", share))
+    slowest = len(after) / summary.effective_sample_size  # in the rows that were kept
+    own = _correlation_time(fall.values.reshape(some.chains, -1), slowest)
+    fall = replace(fall, draws=replace(some, worth=1 / (SAFETY * own)))
+    p_value = fall.either_way(null.tolerance + truth.rounding, rng)
+    return Finding("local identity: along the run", p_value, rises_in_words("H", fall))
 
 
 def each_alone(truth: Truth, evidence: Evidence, null: Null, rng: np.random.Generator) -> Finding:

@@ -36,6 +36,9 @@ def judge_chains(
     """
     evidence = replace(evidence, seed=truth.seed)
     summary = summarize_chains(truth, evidence)
+    # However slowly they mix, independent chains are worth one draw each.
+    steps_for_a_draw = min(max(1.0, summary.correlation_time), summary.steps)
+    evidence = replace(evidence, likely_worth=1 / steps_for_a_draw)
     null = claim.null(truth.model.n)
     tests = (*chain_tests.copies(evidence), *chain_tests.standstill(truth, evidence))
     doubts = disagreements(evidence, summary, null.tolerance)

@@ -6,7 +6,7 @@ import numpy as np
 
 from oracle.distances.concentration import mean_tail
 from oracle.distances.evidence import Evidence
-from oracle.distances.witnesses import sweep_scores
+from oracle.distances.witness.score import falls
 from oracle.laws.local import Neighbourhoods
 from oracle.laws.planting import plant
 from sampler.build import random_model
@@ -182,4 +182,6 @@ def _planted_score(
     for _ in range(PLANTED_STEPS):
         states = step(model, states.copy(), noise)
     near = Neighbourhoods(model)
-    return float(sweep_scores(near, {"H": near.energies}, states, 1, rng)["H"].mean())
+    ends = Evidence(states, near.energies(states))
+    after = near.energies(near.swept(states, rng))
+    return falls(ends, {"H": ends.energies}, {"H": after})["H"].mean

@@ -1,6 +1,7 @@
 """What a judgement returns. Import it from here, whichever file defines it."""
 
 from validation.verdicts.results.figures import (
+    COVERING,
     DistanceEstimate,
     EnergyHistogram,
     Estimate,
@@ -10,7 +11,13 @@ from validation.verdicts.results.figures import (
     estimate_of,
     estimate_over,
 )
-from validation.verdicts.results.phrases import estimate_in_words, interval, is_telling, with_error
+from validation.verdicts.results.phrases import (
+    estimate_in_words,
+    interval,
+    is_telling,
+    shows_an_error,
+    with_error,
+)
 from validation.verdicts.results.result import (
     EXIT_CODES,
     Basis,
@@ -40,6 +47,7 @@ from validation.verdicts.results.sections import (
 )
 
 __all__ = [
+    "COVERING",
     "EXIT_CODES",
     "Basis",
     "Certified",
@@ -73,6 +81,7 @@ __all__ = [
     "is_telling",
     "noted",
     "rejected_names",
+    "shows_an_error",
     "with_error",
     "worst",
 ]

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from oracle.distances.evidence import Evidence
 from sampler.model import Floats
 
+COVERING = 1.96  # standard errors, which cover the truth 19 times in 20
+
 
 @dataclass(frozen=True)
 class Finding:
@@ -20,10 +22,14 @@ class Finding:
 
 @dataclass(frozen=True)
 class Witness:
-    """One of the lower confidence bounds on the distance, named for the statistic that shows it."""
+    """One of the lower confidence bounds on the distance, named for the statistic that shows it.
+
+    `p_value` bounds the chance of such a score from a law within the target.
+    """
 
     name: str
     lower: float
+    p_value: float | None = None
 
 
 @dataclass(frozen=True)
@@ -34,18 +40,23 @@ class Estimate:
     error: float
 
     @property
+    def margin(self) -> float:
+        """What "+-" stands for, in any text or plot."""
+        return COVERING * self.error
+
+    @property
     def digits(self) -> int:
-        """The significant digits of the value, down to the second of the error."""
+        """The significant digits of the value, down to the second of the margin."""
         if not (self.error and self.value):
             return 6
         value_place = math.floor(math.log10(abs(self.value)))
-        error_place = math.floor(math.log10(self.error))
+        error_place = math.floor(math.log10(self.margin))
         return max(1, min(9, 2 + value_place - error_place))
 
 
 @dataclass(frozen=True)
 class DistanceEstimate:
-    """Our best estimate of the distance, by `method`. It is no bound, and its `error` is about 3.5 standard errors.
+    """Our best estimate of the distance, by `method`. It is no bound. Its `error` covers the truth 19 times in 20.
 
     An error of the sampler's that is spread over many terms would show only from a distance of
     about `unseen` on.

@@ -12,7 +12,7 @@ def interval(result: Result) -> str:
 
 
 def with_error(estimate: Estimate) -> str:
-    return f"{rounded(estimate.value, estimate.digits)} +- {rounded(estimate.error, 2)}"
+    return f"{rounded(estimate.value, estimate.digits)} +- {rounded(estimate.margin, 2)}"
 
 
 def is_telling(estimate: DistanceEstimate, result: Result) -> bool:
@@ -24,6 +24,13 @@ def is_telling(estimate: DistanceEstimate, result: Result) -> bool:
     return is_above_lower or is_below_upper
 
 
+def shows_an_error(estimate: DistanceEstimate) -> bool:
+    return estimate.value > estimate.error
+
+
 def estimate_in_words(estimate: DistanceEstimate) -> str:
+    """One whose error reaches zero is given by its upper end."""
+    if not shows_an_error(estimate):
+        return f"below {up(estimate.value + estimate.error, 2)}"
     digits = 3 if estimate.error < estimate.value / 20 else 2
     return f"{estimate.value:.{digits}g} +- {estimate.error:.2g}"

@@ -58,7 +58,7 @@ class Result(Shown):
     expected_hamiltonian: the mean of H under the Gibbs measure. Its error is zero if it is exact.
     notes: those of the `reasons` that do not bear on the verdict.
     past_testing: the model is too slow for our moves, so more draws would not help.
-    estimate: None only in a report that was stored without one.
+    estimate: None where there is none worth giving.
     causes: the codes of what `diagnosis` names.
     seen: facts about draws that failed, which hold whatever the cause.
     """

@@ -8,9 +8,9 @@ import numpy as np
 
 from oracle.certificates.any_size import Proofs
 from oracle.cube import draw_indices, empirical_law, indices_of
-from oracle.distances.estimates.shapes import Shapes
 from oracle.distances.exact import normalized_w2, total_variation, wasserstein
 from oracle.distances.intervals import tv_noise_floor
+from oracle.distances.witness.shapes import Shapes
 from oracle.laws.enumeration import MAX_STREAMED_SITES, require_resolved
 from oracle.laws.local import Neighbourhoods
 from oracle.laws.mean_field import mean_field_log_z

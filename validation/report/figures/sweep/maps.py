@@ -14,7 +14,7 @@ from sampler.model import Floats
 from validation.commands.sweep.records import Found, Row
 from validation.report.figures.plot import VERDICT_COLOURS, label
 from validation.report.figures.sweep.marks import add_key, style_of_mark
-from validation.report.views.sweep import algorithm_name
+from validation.report.views.sweep import algorithm_name, estimate_of
 from validation.report.views.sweep_axes import (
     VERDICTS,
     Axis,
@@ -27,6 +27,8 @@ from validation.report.views.sweep_axes import (
     worst_verdict,
 )
 from validation.report.views.sweep_marks import marks_along
+from validation.text import up
+from validation.verdicts.results import shows_an_error
 
 MOST_TICKS = 14
 MOST_PANELS = 4
@@ -101,10 +103,7 @@ def verdicts(grid: Grid) -> Figure:
         for tile in grid.tiles(panel):
             verdict = worst_verdict(tile.rows)
             seen.add(verdict)
-            text = LETTERS[verdict]
-            estimate = _largest(tile.rows, lambda found: found.estimate)
-            if not math.isnan(estimate):
-                text += f"\n{estimate:.2g}"
+            text = "\n".join([LETTERS[verdict], *_worst_estimate(tile.rows)])
             _write(grid, axes, tile, text, on_light=verdict in LIGHT)
 
     # Empty lines give the legend its entries.
@@ -193,6 +192,14 @@ def _write(grid: Grid, axes: Axes, tile: Tile, text: str, on_light: bool) -> Non
         text += "*"
     colour = "black" if on_light else "white"
     axes.text(tile.x, tile.y, text, ha="center", va="center", fontsize=7.5, color=colour)
+
+
+def _worst_estimate(rows: Sequence[Row]) -> list[str]:
+    """If none shows an error, the highest of their upper ends."""
+    estimates = [estimate for row in rows if (estimate := estimate_of(row.found))]
+    if shown := [each.value for each in estimates if shows_an_error(each)]:
+        return [f"{max(shown):.2g}"]
+    return [f"<{up(max(each.value + each.error for each in estimates), 2)}"] if estimates else []
 
 
 def _largest(rows: Sequence[Row], value_of: Callable[[Found], float | None]) -> float:

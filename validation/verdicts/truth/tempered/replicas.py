@@ -101,7 +101,15 @@ class Replicas:
                 break
 
     def draws(self, count: int, rng: np.random.Generator, seconds: float = math.inf) -> Spins:
-        """New ones, in a random order. They are nearer than SPACING if that takes over `seconds`."""
+        """The rows of `chains`, in a random order."""
+        states, _ = self.chains(count, rng, seconds)
+        return rng.permutation(states.reshape(-1, self._model.n))[:count]
+
+    def chains(self, count: int, rng: np.random.Generator, seconds: float) -> tuple[Spins, float]:
+        """At least so many new draws, with shape (replicas, records, n), and what each is likely worth.
+
+        They are nearer than SPACING if that takes over `seconds`.
+        """
         replicas = self.convergence.replicas
         records = math.ceil(count / replicas)
         correlation_time = replicas * self.last.sweeps / self.convergence.effective_draws
@@ -112,9 +120,10 @@ class Replicas:
         # Branches leave the run itself as it was, so no result depends on who asked first.
         generators = rng.spawn(GROUPS)
         groups = [group.branch(own) for group, own in zip(self._groups, generators, strict=True)]
-        stretch = self._run(groups, "reference draws", records, stride)
-        states = stretch.states.reshape(-1, self._model.n)
-        return mirrored(self._model, rng.permutation(states)[:count], rng)
+        states = self._run(groups, "reference draws", records, stride).states
+        rows = mirrored(self._model, states.reshape(-1, self._model.n), rng)
+        # Draws a time t apart keep a correlation of about exp(-2 t / the correlation time).
+        return rows.reshape(states.shape), math.tanh(stride / correlation_time)
 
     def recorded(self, most: int) -> Spins:
         """The last stretch's coldest states, replica by replica."""

@@ -28,7 +28,6 @@ from validation.verdicts.truth.tempered.replicas import (
     GROUPS,
     Effort,
     Replicas,
-    mirrored,
     rung_count,
     shortest_seconds,
 )
@@ -88,6 +87,11 @@ class Runs:
     @property
     def is_slow(self) -> bool:
         return not self._level.forgets
+
+    @property
+    def forgetting_sweeps(self) -> int:
+        """After which a heat bath has forgotten its start, unless the model is slow."""
+        return self._level.sweeps
 
     @cached_property
     def serves(self) -> bool:
@@ -171,15 +175,6 @@ class Runs:
     def quenched(self, count: int, rng: np.random.Generator) -> Spins:
         """A sampler that gets stuck: a short heat bath from fair coins."""
         return self._swept(annealing.coins(count, self._model.n, rng), QUENCH_SWEEPS, rng)
-
-    def continued(self, draws: Spins, rng: np.random.Generator) -> Spins:
-        """After moves that keep the Gibbs measure, and that carry other draws a good way towards it."""
-        if self.is_slow:
-            move = self.move.repeated_for(len(draws))
-            images = move.applied(draws, rng, self._track).images
-        else:
-            images = self._swept(draws, LAGS[-1], rng)
-        return mirrored(self._model, images, rng)
 
     def _swept(self, draws: Spins, sweeps: int, rng: np.random.Generator) -> Spins:
         layout = self._layout

@@ -1,12 +1,9 @@
-"""Lower bounds on TV at any n. docs/bounds.md derives them.
+"""The flip of a whole cluster of spins, as a reversible move. It crosses between modes that mirror each other.
 
-A witness is fitted on some draws. On the others it gives scores in [-1, 1] whose mean is zero under the Gibbs
-measure, whatever was fitted. Two laws' means of such a score differ by at most twice their TV, so
-
-    TV >= (the mean score under the draws' law) / 2.
+A flip is fitted on some draws. On the others it gives scores in [-1, 1] whose mean is zero under the Gibbs measure.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,102 +11,17 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from oracle.laws.coefficients import without_field
-from oracle.laws.local import Neighbourhoods, are_dense_pairs, is_dense
+from oracle.distances.witness.score import tied_sign
+from oracle.laws.local import Neighbourhoods, is_dense
 from oracle.laws.terms import term_sums
 from sampler.model import Floats, Model, Sites, Spins, Terms
 
-Statistic = Callable[[Spins], Floats]
 Cluster = NDArray[np.bool_]
 
-MOST_PAIR_SITES = 2048  # a table of all pairs has n^2 entries
 CLUSTER_DRAWS = 256  # enough to see a mode that is missing
 MOST_CLUSTERS = 8
 LOCKED = 0.5  # the correlation above which two coupled sites are taken to flip together
 STRENGTHS = (0.0, 0.2, 0.6)  # of the strongest locked bond, below which a bond is cut
-MEDIAN_SIZE = 0.6745  # the median of |z|, for a standard Gaussian z
-
-
-def learned_statistics(near: Neighbourhoods, draws: Spins) -> dict[str, Statistic]:
-    """Functions that are larger on these draws than on exact ones, if the draws lean any way at all.
-
-    Each follows the residuals x_i - tanh d_i H, which are the gradient of the draws' pseudo-likelihood.
-    """
-    model = near.model
-    fields = near.local_fields(draws)
-    residuals: Floats = np.subtract(draws, np.tanh(fields))
-
-    lean = np.sign(np.einsum("ti,ti->", residuals, fields))
-    on_sites = denoised(residuals.sum(axis=0))
-    found: dict[str, Statistic] = {
-        "energy": lambda x: lean * near.energies(x),
-        "sites": lambda x: x @ on_sites,
-    }
-
-    own_terms = list(model.terms)
-    if 1 < model.n <= MOST_PAIR_SITES:
-        found["pairs"] = _along_all_pairs(draws, residuals)
-        # Dense pairs would give much the same function again.
-        own_terms = [terms for terms in own_terms if not are_dense_pairs(model.n, terms)]
-    if own_terms:
-        found["the model's terms"] = _along_terms(own_terms, draws, residuals)
-    return found
-
-
-def _along_all_pairs(draws: Spins, residuals: Floats) -> Statistic:
-    products = residuals.T @ draws
-    upper = np.triu_indices(len(products), 1)
-    coefficients = np.zeros_like(products)
-    coefficients[upper] = denoised((products + products.T)[upper])
-    return lambda x: np.einsum("ti,ti->t", x @ coefficients, x)
-
-
-def _along_terms(groups: list[Terms], draws: Spins, residuals: Floats) -> Statistic:
-    loads = np.multiply(residuals, draws)
-    fitted = []
-    for terms in groups:
-        coefficients = denoised(term_sums(terms.sites, draws, loads)) / terms.order
-        fitted.append(Terms(terms.sites, coefficients))
-    return Neighbourhoods(without_field(draws.shape[1], *fitted)).energies
-
-
-def denoised(values: Floats) -> Floats:
-    """Only the entries that stand out of the noise, if they hold more signal than all the entries together."""
-    noise = float(np.median(np.abs(values))) / MEDIAN_SIZE
-    if len(values) < 8 or noise <= 1e-100 * float(np.abs(values).max()):
-        return values
-
-    def signal(part: Floats) -> float:
-        return float((part - 1).sum() / np.sqrt(part.sum()))
-
-    # The largest square among k standard Gaussians is about 2 ln k.
-    squares = np.square(values / noise)
-    stands_out = squares > 2 * np.log(len(values)) + 4
-    if stands_out.any() and signal(squares[stands_out]) > signal(squares):
-        return np.asarray(values * stands_out)
-    return values
-
-
-def sweep_scores(
-    near: Neighbourhoods,
-    statistics: dict[str, Statistic],
-    draws: Spins,
-    sweeps: int,
-    rng: np.random.Generator,
-) -> dict[str, Floats]:
-    """The sign of each statistic's fall across a reversible sweep, averaged over `sweeps` of them from the same draw.
-
-    An exact draw and its image are exchangeable, so that sign has mean zero.
-    """
-    before = {name: statistic(draws) for name, statistic in statistics.items()}
-    scores = {name: np.zeros(len(draws)) for name in statistics}
-    for _ in range(sweeps):
-        images = near.swept(draws, rng)
-        for name, statistic in statistics.items():
-            after = statistic(images)
-            scale = np.abs(before[name]) + np.abs(after)
-            scores[name] += tied_sign(before[name] - after, scale) / sweeps
-    return scores
 
 
 @dataclass(frozen=True, eq=False)
@@ -231,8 +143,3 @@ def _main_direction(draws: Spins) -> Floats:
         direction = spins.T @ (spins @ direction)
         direction /= max(1e-300, float(np.abs(direction).max()))
     return direction
-
-
-def tied_sign(values: Floats, scale: Floats | float) -> Floats:
-    """Zero within rounding of zero, where the sign would follow the order of a sum rather than the state."""
-    return np.asarray(np.sign(values) * (np.abs(values) > 1e-9 * scale))

@@ -1,0 +1,183 @@
+"""Draws against rows that follow the Gibbs measure, or nearly so.
+
+Both sides are cut into three parts, which take turns: one learns statistics, the next picks among
+them and the usual ones, and the last scores the pick. So every row is scored once, and never by a
+function that it helped to choose.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from oracle.distances.evidence import Evidence
+from oracle.distances.witness import statistics
+from oracle.distances.witness.fit import FOLDS, Fit, families_of
+from oracle.distances.witness.picking import Column, Pick, best_set, columns_of, slopes
+from oracle.distances.witness.score import Excess, Values
+from oracle.distances.witness.shapes import Shapes
+from oracle.distances.witness.statistics import in_batches, together
+from sampler.model import Floats
+
+PARTS = 3
+FEWEST_ROWS = 2 * FOLDS  # in each part
+FITTED = "the fitted log-ratio"
+
+
+@dataclass(frozen=True, eq=False)
+class Scored:
+    """The pick of one turn, and its score. `resolution` is the largest standard error that any pick could have had."""
+
+    name: str
+    score: Excess
+    resolution: float
+
+
+class Shift(NamedTuple):
+    """Of a statistic's mean: in its standard deviations on the reference, and in flips."""
+
+    deviations: float
+    flips: float
+
+
+@dataclass(frozen=True, eq=False)
+class _Side:
+    """The `parts` of one side, and the `usual` statistics at each."""
+
+    parts: Sequence[Evidence]
+    usual: list[dict[str, Floats]]
+
+
+@dataclass(frozen=True, eq=False)
+class _SideInTurn:
+    """The `columns` that pick, and the `values` of the same statistics at the part that is `scoring`."""
+
+    columns: dict[str, Column]
+    scoring: Evidence
+    values: Values
+
+
+@dataclass(frozen=True, eq=False)
+class _Turn:
+    draws: _SideInTurn
+    others: _SideInTurn
+    steps: dict[str, float]
+
+    def scored(self, pick: Pick, deviation: float) -> Scored:
+        """`deviation` is the largest of any pick's."""
+        own, usual = (pick.at(side.values[pick.name]) for side in (self.draws, self.others))
+        span = max(float(pick.heights.max()), 1e-9)
+        score = Excess(self.draws.scoring, own, self.others.scoring, usual, span)
+        noise = math.sqrt(1 / score.draws.effective + 1 / score.reference.effective)
+        return Scored(pick.name, score, deviation * noise)
+
+
+class Comparison:
+    """Each side has PARTS parts, independent of each other. Nothing is computed until it is asked for.
+
+    A model that `has_modes` gets more statistics. A `quick` comparison has only the usual ones.
+    """
+
+    def __init__(
+        self,
+        shapes: Shapes,
+        draws: Sequence[Evidence],
+        others: Sequence[Evidence],
+        has_modes: bool,
+        rng: np.random.Generator,
+        quick: bool = False,
+    ) -> None:
+        self.shapes = shapes
+        self.draws = draws
+        self._others = others
+        self._has_modes = has_modes
+        self._rng = rng
+        self._quick = quick
+
+    @cached_property
+    def sets(self) -> list[Scored]:
+        """For TV: each score is the draws' excess on a set of states."""
+        picks = [best_set(turn.draws.columns, turn.others.columns) for turn in self._turns]
+        return [
+            turn.scored(pick, pick.deviation) for turn, pick in zip(self._turns, picks, strict=True)
+        ]
+
+    @cached_property
+    def flips(self) -> list[Scored]:
+        """For W2: each score is about the number of flips that it takes to close one statistic's gap."""
+        found = []
+        for turn in self._turns:
+            picks = slopes(turn.draws.columns, turn.others.columns, turn.steps)
+            best = max(picks, key=lambda pick: pick.merit)
+            found.append(turn.scored(best, max(pick.deviation for pick in picks)))
+        return found
+
+    @cached_property
+    def fits(self) -> list[Fit]:
+        """One to each part of the draws."""
+        if self._quick:
+            return []
+        families = families_of(self.shapes.near.model, len(self.draws[0].spins))
+        pairs = zip(self.draws, self._sides[0].usual, strict=True)
+        return [Fit(self.shapes, families, part, values) for part, values in pairs]
+
+    @property
+    def fitted_shift(self) -> Shift:
+        """How far the held-out mean of f is above the reference's."""
+        shifts = []
+        for turn in self._turns:
+            draws, others = turn.draws.columns[FITTED], turn.others.columns[FITTED]
+            gap = float(draws.shares @ draws.values - others.shares @ others.values)
+            deviations = gap / others.deviation if others.deviation else 0.0
+            shifts.append((deviations, gap / turn.steps.get(FITTED, math.inf)))
+        return Shift(*np.maximum(0.0, np.mean(shifts, axis=0)).tolist())
+
+    @cached_property
+    def _sides(self) -> tuple[_Side, _Side]:
+        # The reference alone chooses the usual statistics.
+        with_rare = statistics.has_rare_choices(self.shapes.near, self._others[0].spins)
+        usual = partial(statistics.usual_values, self.shapes, with_rare=with_rare)
+
+        def side(parts: Sequence[Evidence]) -> _Side:
+            return _Side(parts, [in_batches(usual, part.spins) for part in parts])
+
+        return side(self.draws), side(self._others)
+
+    @cached_property
+    def _turns(self) -> list[_Turn]:
+        return [self._turn(learning) for learning in range(PARTS)]
+
+    def _turn(self, learning: int) -> _Turn:
+        picking = (learning + 1) % PARTS
+        scoring = (learning + 2) % PARTS
+        own, others = (side.parts[learning].typical(self._rng) for side in self._sides)
+        steps = statistics.usual_steps(self.shapes, others)
+        learned = {}
+        if not self._quick:
+            learned = statistics.by_difference(own, others, self._has_modes)
+            if self._has_modes:
+                learned |= statistics.widest_directions(own, others)
+            steps |= {name: each.step for name, each in learned.items()}
+            # f may be flat in the modes that the draws hold, and steep in those that they miss.
+            steps[FITTED] = max(map(self.fits[learning].step, (own, others)))
+
+        def learned_at(side: _Side, part: int) -> dict[str, Floats]:
+            spins = side.parts[part].spins
+            found = in_batches(together(learned), spins)
+            if not self._quick:
+                found[FITTED] = self.fits[learning].at(spins, side.usual[part])
+            return found
+
+        def in_turn(side: _Side) -> _SideInTurn:
+            # The part that learned may pick too, among the statistics that owe it nothing.
+            both = (learning, picking)
+            columns = columns_of([side.parts[k] for k in both], [side.usual[k] for k in both])
+            columns |= columns_of([side.parts[picking]], [learned_at(side, picking)])
+            values = side.usual[scoring] | learned_at(side, scoring)
+            return _SideInTurn(columns, side.parts[scoring], values)
+
+        moved = {name: step for name, step in steps.items() if math.isfinite(step)}
+        return _Turn(in_turn(self._sides[0]), in_turn(self._sides[1]), moved)

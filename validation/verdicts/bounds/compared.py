@@ -1,0 +1,87 @@
+"""Chooses the rows that draws are compared with: reference draws, or failing those their own images."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from oracle.distances.evidence import Evidence
+from oracle.distances.witness.comparison import FEWEST_ROWS, PARTS, Comparison
+from oracle.laws.local import sweep_seconds
+from oracle.laws.transitions import dynamical_factor
+from validation.verdicts.truth.known import Truth
+from validation.verdicts.truth.reference_draws import SECONDS, ReferenceDraws, reference_draws
+from validation.verdicts.truth.tempered.replicas import mirrored
+
+# Reference draws for each of the sampler's. More would narrow the error by less than a fifth.
+FOR_A_DRAW = 2
+FEWEST_REFERENCE = 2100
+MOST_REFERENCE = 60_000
+MOST_SPINS = 2**27
+IMAGES = "the draws after heat-bath sweeps"
+
+
+@dataclass(frozen=True, eq=False)
+class Compared:
+    """A comparison `against` rows that are each within `tv` of exact, or have no such bound.
+
+    It `is_partial` if those rows may share the draws' error, so that the distance may be far larger.
+    """
+
+    comparison: Comparison
+    against: str
+    tv: float | None
+    is_partial: bool = False
+
+
+class Comparer:
+    """For sets of up to about so many `draws`. Its reference draws are made when first needed, and serve them all."""
+
+    def __init__(self, truth: Truth, draws: float) -> None:
+        self.truth = truth
+        most = min(MOST_REFERENCE, MOST_SPINS // truth.model.n)
+        self._wanted = max(PARTS * FEWEST_ROWS, min(most, _rows_for(draws)))
+        self._made: list[ReferenceDraws | None] = []
+
+    def reference(self, rng: np.random.Generator) -> ReferenceDraws | None:
+        if not self._made:
+            self._made.append(reference_draws(self.truth, self._wanted, rng))
+        return self._made[0]
+
+    def compare(
+        self, evidence: Evidence, rng: np.random.Generator, quick: bool = False
+    ) -> Compared | None:
+        """None if the rows are too few."""
+        truth = self.truth
+        parts = evidence.parts(PARTS, rng)
+        if min(len(part.spins) for part in parts) < FEWEST_ROWS:
+            return None
+
+        reference = self.reference(rng)
+        if reference is None:
+            others = [self._images(part, rng) for part in parts]
+        else:
+            others = reference.rows.parts(PARTS, rng, 2 * _rows_for(evidence.effective) / PARTS)
+        # A small model may have modes though a heat bath soon forgets most of its spins.
+        has_modes = truth.runs.is_slow or dynamical_factor(truth.model.betas) < 1
+        comparison = Comparison(truth.shapes, parts, others, has_modes, rng.spawn(1)[0], quick)
+
+        if reference is None:
+            # A run that serves and has not converged has shown that the model is not so simple.
+            return Compared(comparison, IMAGES, None, truth.runs.is_slow or truth.runs.serves)
+        return Compared(comparison, reference.kind, reference.tv)
+
+    def _images(self, part: Evidence, rng: np.random.Generator) -> Evidence:
+        """After as many sweeps as a heat bath takes to forget its start, if it does."""
+        truth = self.truth
+        sweeps = truth.runs.forgetting_sweeps
+        affordable = SECONDS / (PARTS * sweeps * sweep_seconds(truth.model))
+        some = part.thinned(max(4 * FEWEST_ROWS, int(affordable)))
+        spins = some.spins
+        for _ in range(sweeps // 2):  # each goes there and back
+            spins = truth.neighbourhoods.swept(spins, rng)
+        spins = mirrored(truth.model, spins, rng)
+        return replace(some, spins=spins, energies=truth.energies_of(spins))
+
+
+def _rows_for(draws: float) -> int:
+    return max(FEWEST_REFERENCE, int(FOR_A_DRAW * draws))
