@@ -26,7 +26,7 @@ from tests.support import DATA, without_diagnosis
 from validation import audit, check, draw_exactly, exact, lattice_instance, load_instance
 from validation.commands.regress import outputs
 from validation.instance import Instance, random_instance
-from validation.verdicts.probes import error_sources, planted
+from validation.verdicts.probes import error_sources
 from validation.verdicts.truth import couplings
 from validation.verdicts.truth.known import RISK_SHARE, Truth
 from validation.verdicts.truth.tempered import move
@@ -63,7 +63,6 @@ class Fault:
     def result(self, draws, seed, injected=True, alpha=0.001):
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(error_sources, "MOST_PATHS", 4)  # they explain a verdict, and take no part in it
-            patch.setattr(planted, "MOST_INSTANCES", 8)  # the table is about the instance that was given
             patch.setattr(checking, "Truth", self.truth)
             if injected:
                 self.inject(patch, self.sampler)

@@ -34,7 +34,6 @@ class UserSampler:
     function: Callable[[Model, Any, np.random.Generator], Any]
     wanted: Wanted | None = None
     takes_count = True
-    takes_any_model = True
 
     def run(self, model: Model, draws: int, rng: np.random.Generator) -> Draws:
         """It returns spins, (spins, rounds), a `Sample`, a SampleSet, or a mapping with `draws` among its keys."""

@@ -100,10 +100,6 @@ class ProgramSampler:
     def takes_count(self) -> bool:
         return "draws" in self._places
 
-    @property
-    def takes_any_model(self) -> bool:
-        return {"instance", "draws", "seed"} <= self._places
-
     def run(self, model: Model, draws: int, rng: np.random.Generator) -> Draws:
         with guarded() as guardian:
             scratch = guardian.scratch

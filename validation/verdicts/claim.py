@@ -9,7 +9,7 @@ from sampler.runtime.limits import InputError, require_integer, require_positive
 from validation.samplers import DIAMETER
 from validation.verdicts.battery.run import Null
 from validation.verdicts.facts import Doubt, Gap
-from validation.verdicts.results import Finding, Planted
+from validation.verdicts.results import Finding
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,6 @@ class Backing:
     tests: tuple[Finding, ...] = ()
     resolution: float = math.inf
     rejections: tuple[Finding, ...] = ()
-    planted: Planted | None = None
     doubts: tuple[Doubt, ...] = ()
     gaps: tuple[Gap, ...] = ()
     mute: bool = False

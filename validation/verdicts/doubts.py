@@ -7,15 +7,15 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import erfinv, ndtri, stdtrit
+from scipy.special import erfinv, ndtri
 
 from oracle.distances.evidence import Evidence
 from sampler.model import Floats
 from validation.verdicts.battery.run import Null
 from validation.verdicts.claim import Backing, Claim
 from validation.verdicts.estimate import Range
-from validation.verdicts.facts import FarEstimate, OffReference, OffTemperature, PlantedShortfall
-from validation.verdicts.results import Estimate, Planted
+from validation.verdicts.facts import FarEstimate, OffReference, OffTemperature
+from validation.verdicts.results import Estimate
 from validation.verdicts.truth.known import Truth
 
 # The chance that right draws raise any one doubt, or alpha if that is less. With a handful of
@@ -100,24 +100,6 @@ def energy_doubts(
     if tilt.value > 0 and not truth.runs.converged:
         return []
     return [OffReference(Estimate(-tilt.value * score.slope, tilt.error * score.slope))]
-
-
-def planted_doubts(
-    truth: Truth, evidence: Evidence, planted: Planted | None, null: Null, alpha: float
-) -> list[PlantedShortfall]:
-    if planted is None:
-        return []
-    # A stray draw's H may be as far below zero as a planted state's is above it.
-    by_strays = 2 * null.tolerance * abs(planted.energy.value)
-    fields = truth.neighbourhoods.local_fields(evidence.spins[:FEWEST_DRAWS])
-    allowed = min(by_strays, _shift_by_flips(fields, null))
-
-    deficit = planted.energy_deficit
-    student_quantile = -float(stdtrit(planted.instances - 1, min(alpha, LEVEL) / 2))
-    least_deficit = abs(deficit.value) - student_quantile * deficit.error
-    if least_deficit > allowed + truth.rounding:
-        return [PlantedShortfall(deficit)]
-    return []
 
 
 def _is_beyond_target(score: _Score, fields: Floats, null: Null, quantile: float) -> bool:

@@ -21,7 +21,6 @@ from validation.verdicts.claim import Backing, Claim
 from validation.verdicts.doubts import (
     distance_doubts,
     energy_doubts,
-    planted_doubts,
 )
 from validation.verdicts.estimate import Range, by_histogram, estimated, no_estimate, with_histogram
 from validation.verdicts.facts import Doubt, Facts, Gap, NearTarget, Power, UnsettledReference
@@ -197,7 +196,6 @@ def _doubts(found: Examination, alpha: float) -> tuple[Doubt, ...]:
     promised = found.null if backing.stated else claimed
     return (
         *backing.doubts,
-        *planted_doubts(truth, evidence, backing.planted, claimed, alpha),
         *energy_doubts(truth, evidence, promised, alpha),
         *distance_doubts(found.estimate, evidence, found.claim, backing),
     )

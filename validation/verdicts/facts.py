@@ -26,13 +26,6 @@ class OffTemperature:
 
 
 @dataclass(frozen=True)
-class PlantedShortfall:
-    """On planted instances an exact draw's H is this much above the sampler's."""
-
-    deficit: Estimate
-
-
-@dataclass(frozen=True)
 class OffReference:
     """The reference run's mean of H is this much above the draws'."""
 
@@ -55,7 +48,7 @@ class StartShows:
     steps: int
 
 
-Doubt = FarEstimate | OffTemperature | PlantedShortfall | OffReference | ChainsDisagree | StartShows
+Doubt = FarEstimate | OffTemperature | OffReference | ChainsDisagree | StartShows
 
 # Gaps: the evidence is such that finding nothing in it shows nothing.
 

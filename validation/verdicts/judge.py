@@ -61,7 +61,6 @@ def judge(
         expected_hamiltonian=_expected_hamiltonian(truth),
         energy_deficit=tested.energy_deficit,
         energy_histogram=energy_histogram(truth, evidence),
-        planted=backing.planted,
         reference=truth.runs.convergence if truth.needs_runs else None,
         moves=found.distance.moves,
         past_testing=any(isinstance(gap, Unmoved) for gap in facts.gaps),

@@ -6,15 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from oracle.distances.evidence import Evidence
-from sampler.model import Model, Spins
 from sampler.runtime.limits import InputError, require_integer
 from validation.formats.draws.spins import Draws
 from validation.formats.functions import UserSampler
 from validation.formats.programs import ProgramSampler
 from validation.samplers import stream
-from validation.verdicts.claim import UNBACKED, Backing, Claim
+from validation.verdicts.claim import Claim
 from validation.verdicts.diagnosis.advice import Rejudged, by_an_option
-from validation.verdicts.diagnosis.causes import Diagnosis, diagnosed
+from validation.verdicts.diagnosis.causes import diagnosed
 from validation.verdicts.diagnosis.run import diagnose
 from validation.verdicts.judge import judge
 from validation.verdicts.kinds.chain_layout import readings
@@ -33,16 +32,11 @@ from validation.verdicts.looks import (
     to_two_digits,
 )
 from validation.verdicts.order import lost_order
-from validation.verdicts.probes.planted import Planting
-from validation.verdicts.results import Result, noted, rejected_names, worst
+from validation.verdicts.results import Result, noted, worst
 from validation.verdicts.truth.known import Truth
 
 NEEDS_A_STEP = "--kernel needs a function step(model, states, rng), as FILE.py:FUNCTION"
 UNUSED_LOG_PROB = "log_prob was not used: it is a law for independent draws with no weights."
-ONLY_PLANTED = (
-    "It fails only on planted instances, as if it were to ignore the model it is given, "
-    "or miss far modes."
-)
 
 MOST_DRAWS = 200_000  # that are planned for a function; its later looks ask for more
 LARGE_N_DRAWS = 5000  # that are planned where there is no table of all states
@@ -80,13 +74,12 @@ def judge_draws(
     alpha: float,
     seed: int,
     form: Form = PLAIN,
-    backing: Backing = UNBACKED,
     brief: bool = False,
 ) -> Result:
     """The verdict, and unless `brief` the diagnosis of a failure, which never changes it."""
 
     def judged(draws: Draws, chains: int | None, burn_in: int | None) -> Rejudged:
-        return _judge_by_kind(truth, draws, claim, alpha, seed, Form(chains, burn_in), backing)
+        return _judge_by_kind(truth, draws, claim, alpha, seed, Form(chains, burn_in))
 
     first = judged(found, form.chains, form.burn_in)
     if first.result.verdict != "fail" or brief:
@@ -102,12 +95,12 @@ def judge_draws(
 
 
 def _judge_by_kind(
-    truth: Truth, found: Draws, claim: Claim, alpha: float, seed: int, form: Form, backing: Backing
+    truth: Truth, found: Draws, claim: Claim, alpha: float, seed: int, form: Form
 ) -> Rejudged:
     """If the draws can be read in two ways, the weaker result stands, or the user is asked."""
     truth.require_room(len(found.spins))
     ways = readings(truth, found, form.chains, form.burn_in or 0)
-    judged = [_judge_as_read(truth, *way, claim, alpha, seed, backing) for way in ways]
+    judged = [_judge_as_read(truth, *way, claim, alpha, seed) for way in ways]
 
     verdicts = [each.result.verdict for each in judged]
     if "fail" in verdicts and len(set(verdicts)) > 1:
@@ -128,13 +121,12 @@ def _judge_as_read(
     claim: Claim,
     alpha: float,
     seed: int,
-    backing: Backing,
 ) -> Rejudged:
     evidence, order_notes = _as_evidence(truth, found)
     notes = [*chain_notes, *order_notes]
 
     weights = summarize_weights(evidence)
-    backing = backed_by_weights(backing, weights)
+    backing = backed_by_weights(weights)
     log_prob = found.log_prob
     if log_prob is not None and (found.chains or weights):
         log_prob = None
@@ -185,33 +177,23 @@ def judge_function(
 
     Its random numbers do not depend on its name, so moving or renaming its file changes no result.
     """
-    rng = stream(seed, "function", "planted")
     noise = stream(seed, "function")
     if form.kernel:
         if not isinstance(sampler, UserSampler):
             raise InputError(NEEDS_A_STEP)
         chains = _kernel_chains(truth, claim, form.chains or draws, alpha)
+        rng = stream(seed, "function", "judge")
         return judge_kernel(truth, sampler.step, claim, chains, form.burn_in, alpha, rng, noise)
 
-    backing: Backing | None = None
-
     def judged_at(look: Look) -> Result:
-        nonlocal backing
         # Each look gets new draws alone: calls with one fixed seed would repeat each other.
         found = _drawn(truth, sampler, look.draws, noise)
-        if backing is None:
-            backing = _by_planting(truth, sampler, found, claim, form, rng)
-        return judge_draws(truth, found, claim, look.alpha, seed, form, backing, brief)
+        return judge_draws(truth, found, claim, look.alpha, seed, form, brief)
 
     if draws or not sampler.takes_count:
-        result = judged_at(Look(draws or 1, alpha))
-    else:
-        most = min(LATE[-1] * MOST_DRAWS, truth.most_draws())
-        result = _until_settled(judged_at, planned_draws(truth, claim, form, alpha), most, alpha)
-
-    if not brief and rejected_names(result) == ["planted ranks"]:
-        return diagnosed(result, Diagnosis(seen=(ONLY_PLANTED, *result.seen)))
-    return result
+        return judged_at(Look(draws or 1, alpha))
+    most = min(LATE[-1] * MOST_DRAWS, truth.most_draws())
+    return _until_settled(judged_at, planned_draws(truth, claim, form, alpha), most, alpha)
 
 
 def _until_settled(
@@ -236,30 +218,6 @@ def _drawn(truth: Truth, sampler: OwnSampler, count: int, noise: np.random.Gener
             f"{sampler.name} wrote {len(found.spins):,} draws, not the {count:,} asked for"
         )
     return found
-
-
-def _by_planting(
-    truth: Truth,
-    sampler: OwnSampler,
-    found: Draws,
-    claim: Claim,
-    form: Form,
-    rng: np.random.Generator,
-) -> Backing:
-    """Planted instances serve only a function of independent draws with no weights."""
-    may_be_chains = found.chains or form.chains or found.places is not None
-    is_plain = not may_be_chains and found.log_weights is None
-    if not (is_plain and sampler.takes_any_model and truth.needs_planting):
-        return UNBACKED
-
-    def run(model: Model, count: int, rng: np.random.Generator) -> Spins:
-        some = sampler.run(model, count, rng)
-        spins = some.spins if some.ordered else rng.permutation(some.spins)
-        return spins[:count]
-
-    tolerance = claim.null(truth.model.n).tolerance
-    planting = Planting(truth, run, 0.0, tolerance)
-    return planting.backed(UNBACKED, None, rng)
 
 
 def planned_draws(truth: Truth, claim: Claim, form: Form, alpha: float) -> int:

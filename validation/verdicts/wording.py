@@ -14,7 +14,6 @@ from validation.verdicts.facts import (
     NearTarget,
     OffReference,
     OffTemperature,
-    PlantedShortfall,
     Power,
     ShortRun,
     StartShows,
@@ -125,12 +124,6 @@ def _doubt(doubt: Doubt) -> str:
                 f"The draws' inverse temperature is {with_error(factor)} times the model's "
                 "(estimate), further off than the target allows. "
                 "No test rejects yet; more draws would settle it."
-            )
-        case PlantedShortfall(deficit):
-            return (
-                "On planted instances the draws' H differs from an exact draw's by "
-                f"{with_error(deficit)} (estimate), more than the target allows. "
-                "Run the sampler for longer."
             )
         case OffReference(deficit):
             return (

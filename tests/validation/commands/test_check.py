@@ -9,19 +9,13 @@ import oracle
 from sampler import asl_defaults, model_from_terms, random_model, sk_model
 from tests.support import FALSE_ALARM, MIXTURE, Z, pspin
 from validation import check
-from validation.verdicts.probes import planted, tap_error
+from validation.verdicts.probes import tap_error
 from validation.verdicts.probes.error_sources import error_sources
 from validation.verdicts.results import estimate_of
 from validation.verdicts.truth.known import Truth
 
 HOT = sk_model(40, 0.2, 0.1)
 RING = model_from_terms(45, {(i, (i + 1) % 45, (i + 3) % 45): 0.1 * (-1) ** i for i in range(45)})
-
-
-@pytest.fixture(autouse=True)
-def few_planted(monkeypatch):
-    monkeypatch.setattr(planted, "MOST_INSTANCES", 8)
-    monkeypatch.setattr(planted, "FEWEST_INSTANCES", 2)
 
 
 def one(model, sampler, **options):

@@ -16,7 +16,7 @@ from oracle.laws.local import Neighbourhoods
 from sampler import lattice_model, model_from_terms, random_model, sk_model
 from sampler.build import scaled
 from tests.faults.field import known
-from tests.support import DATA, FALSE_ALARM, MIXTURE, copies_of, cube, fits, models, plain_hamiltonian
+from tests.support import DATA, FALSE_ALARM, copies_of, cube, fits, models, plain_hamiltonian
 from validation import audit, load_instance
 from validation.verdicts.bounds.distance import Ruler
 from validation.verdicts.claim import Claim

@@ -15,13 +15,11 @@ from tests.support import MIXTURE, at_most, copies_of
 from validation.commands.check.run import prepare
 from validation.commands.tuning.run import tuned
 from validation.formats.draws.spins import Draws
-from validation.progress import silent
 from validation.samplers import configure
 from validation.verdicts.claim import Backing, Claim
 from validation.verdicts.facts import Power
 from validation.verdicts.judge import judge
 from validation.verdicts.outside import judge_draws
-from validation.verdicts.probes import planted
 from validation.verdicts.probes.certificates import certificate_for
 from validation.verdicts.probes.certified import certification
 from validation.verdicts.probes.conformance import UpdateWatcher
@@ -137,17 +135,6 @@ def test_watched_updates_behind_a_proof_too(name, full):
 
 def exact_sampler(model, draws, rng):
     return spins_of(draw_indices(oracle.probabilities(model), draws, rng), model.n)
-
-
-def test_planted_ranks_too(runs):
-    rng = np.random.default_rng(0)
-    model = random_model(6, {2: 1.0}, 0.2)
-    tests = (
-        planted.rank_test(planted.run_planted(model, exact_sampler, 25, None, rng, silent), 0) for _ in range(runs)
-    )
-    alarms = sum(test.p_value <= ALPHA for test in tests)
-    print(f"\nplanted ranks: {alarms} false alarms in {runs} runs")
-    assert alarms <= at_most(ALPHA, runs)
 
 
 def test_watched_block_updates_too(runs):

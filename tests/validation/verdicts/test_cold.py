@@ -102,7 +102,6 @@ def test_a_sweep_cell_and_check_agree_on_a_stuck_run(tmp_path, monkeypatch):
 def test_a_kernel_that_is_stuck_after_its_burn_in_fails(monkeypatch):
     monkeypatch.setattr(kernel_study, "LONGEST", 16)
     monkeypatch.setattr(kernel_study, "LONGEST_SWEEPS", 0)
-    monkeypatch.setattr("validation.verdicts.probes.planted.MOST_INSTANCES", 8)
     (result,) = audit(SK40, kernels.sweep, kernel=True, chains=400, burn_in=8, alpha=FALSE_ALARM).results
     assert result.verdict == "fail"
     assert result.kernel.outcome == "too short"

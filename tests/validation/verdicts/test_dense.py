@@ -53,7 +53,7 @@ def test_reference_gives_a_narrow_interval_and_draws_with_a_bound(tmp_path, monk
     assert found["tv_upper"] <= 0.02
     assert "disorder" in found["notes"][0]
     (result,) = audit(random_model(64, MIXTURE), tmp_path / "x.npy", epsilon=0.02, alpha=1e-4, seed=1).results
-    assert (result.verdict, result.reference, result.planted) == ("consistent", None, None)
+    assert (result.verdict, result.reference) == ("consistent", None)
     assert "disorder" in result.rests_on[0]
 
 

@@ -17,11 +17,9 @@ from validation import audit, draw_exactly
 from validation.defaults import DEFAULT_ALPHA
 from validation.formats.functions import UserSampler
 from validation.verdicts.battery.run import Null
-from validation.verdicts.claim import Backing, Claim
+from validation.verdicts.claim import Claim
 from validation.verdicts.doubts import energy_doubts
-from validation.verdicts.judge import judge
 from validation.verdicts.outside import Form, judge_function
-from validation.verdicts.results import Estimate, Planted
 from validation.verdicts.truth.known import Truth
 
 pytestmark = pytest.mark.usefixtures("verdict_only")
@@ -48,14 +46,6 @@ def test_stray_draws_that_the_target_allows_raise_no_doubt():
     draws = draw_large(20_000, rng)
     draws[:800] = copies_of(scaled(SMALL, -3), 8)[1](800, rng)
     assert [doubted(draws, tolerance) for tolerance in (0.01, 0.05)] == [True, False]
-
-
-@pytest.mark.parametrize(("deficit", "verdict"), [(20.4, "inconclusive"), (3.0, "consistent")])
-def test_a_planted_shortfall_counts_once_it_is_clear_of_its_error(deficit, verdict):
-    rng = np.random.default_rng(0)
-    backing = Backing(planted=Planted(8, Estimate(75.0, 3.0), Estimate(deficit, 1.5), ()))
-    result = judge(Truth(LARGE), draw_large(500, rng), Claim("", "tv", 0.01), 1e-4, rng, backing=backing)
-    assert result.verdict == verdict
 
 
 def test_one_stuck_chain_among_many_is_doubted_unless_the_target_allows_it():

@@ -38,7 +38,6 @@ def test_a_proof_ends_the_run_early_but_only_once_the_tests_are_sharp(monkeypatc
     def run():
         return check(sk_model(30, 0.2), "glauber", epsilon=1e-3, tune=True, alpha=FALSE_ALARM).results[0]
 
-    monkeypatch.setattr("validation.verdicts.probes.planted.MOST_INSTANCES", 8)
     monkeypatch.setattr(drawing, "USUAL_DRAWS", 8000)
     early = run()
     assert early.verdict == "pass"
@@ -79,7 +78,6 @@ def test_a_given_count_is_one_look_with_all_of_alpha():
 
 @pytest.mark.parametrize("name", ["glauber", "picard-glauber"])
 def test_a_sweep_has_its_own_exact_law_and_never_the_random_orders_proof(name, monkeypatch):
-    monkeypatch.setattr("validation.verdicts.probes.planted.MOST_INSTANCES", 8)
     sweep = {"overrides": {"order": "sweep"}, "alpha": FALSE_ALARM}
     (small,) = check(random_model(8, MIXTURE), name, epsilon=1e-4, draws=2000, **sweep).results
     assert (small.verdict, small.certificate.method) == ("pass", "the exact law of the fixed scan")

@@ -15,7 +15,6 @@ from validation.verdicts.rule import verdict_of
 DOUBTS = [
     kinds.FarEstimate(0.3, 0.2, 0.05),
     kinds.OffTemperature(Estimate(0.9, 0.01)),
-    kinds.PlantedShortfall(Estimate(20.0, 1.5)),
     kinds.ChainsDisagree("H", 14.0),
     kinds.StartShows("random", 2048),
 ]

@@ -2,20 +2,16 @@ import math
 
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_limits
 
 import oracle
-from oracle.cube import draw_indices, spins_of
 from sampler import glauber_defaults, model_from_terms, random_model, sample_glauber, sk_model
 from sampler.build import scaled
-from tests.faults.catalogue import no_onsager, sticky
+from tests.faults.catalogue import sticky
 from tests.support import FALSE_ALARM, MIXTURE, Z, golden_model
 from validation import check
-from validation.progress import silent
 from validation.text import down, up
 from validation.verdicts.claim import Claim
 from validation.verdicts.judge import judge
-from validation.verdicts.probes import planted
 from validation.verdicts.results import worst
 from validation.verdicts.truth.known import Truth
 
@@ -173,25 +169,10 @@ def test_with_no_distance_to_measure_a_right_sampler_is_consistent(n):
     assert "would catch a temperature error of about" in result.reasons[0]
 
 
-def test_a_sampler_is_not_blamed_for_planted_instances_unlike_the_given_one():
-    triples = model_from_terms(60, {(3 * i, 3 * i + 1, 3 * i + 2): 4.0 for i in range(20)})
-    result = one(triples, "glauber", draws=500, overrides={"steps": 4800})
-    assert (result.verdict, result.planted) == ("consistent", None)
-
-
 def test_past_enumeration_localization_is_measured_and_not_failed_for_its_deficit():
     result = one(sk_model(128, 0.3), "asl", draws=5000, epsilon=0.2)
     assert result.verdict == "consistent"
     assert result.energy_deficit.value > Z * result.energy_deficit.error
-    for point in result.planted.path_errors:
-        assert abs(point.measured.value - point.predicted) < Z * point.measured.error + 1 / 128  # a bias of order 1/n
-
-
-def test_planted_paths_show_a_missing_onsager_term(monkeypatch):
-    no_onsager(monkeypatch, "asl")
-    monkeypatch.setattr("validation.verdicts.power.MOST_DRAWS", 1)
-    point = one(sk_model(400, 0.9), "asl", draws=32, overrides={"step_size": 8}).planted.path_errors[0]
-    assert point.measured.value - point.predicted > Z * point.measured.error + 1 / 400
 
 
 def test_past_enumeration_one_state_fails_even_a_target_in_w2():
@@ -206,28 +187,3 @@ def test_past_enumeration_shuffled_sites_and_the_temperature_are_seen():
     fit = judged(draws, model=model).temperature
     assert fit.lower < math.sqrt(2) < fit.upper < fit.lower + 0.1
     assert "local identity: pairs" in rejected(judged(draws[:, ::-1], model=model))
-
-
-def test_planted_ranks_see_a_lost_mode_that_local_identities_cannot():
-    def one_mode(model, count, rng):
-        law = oracle.probabilities(model)
-        draws = spins_of(draw_indices(law, count, rng), model.n)
-        likeliest = spins_of(law.argmax(keepdims=True), model.n)[0]
-        signs = np.where(draws @ likeliest < 0, -1, 1).astype(np.int8)
-        return draws * signs[:, None]
-
-    runs = planted.run_planted(random_model(9, {2: 1.5}), one_mode, 400, None, np.random.default_rng(0), silent)
-    assert planted.rank_test(runs, 0).p_value < FALSE_ALARM
-
-
-def test_planted_instances_give_the_same_figures_side_by_side():
-    def draw(model, draws, rng):
-        return sample_glauber(model, draws, glauber_defaults(model, 0.1), rng).draws
-
-    with threadpool_limits(2):
-        apart, together = (
-            planted.run_planted(sk_model(30, 0.3), draw, 9, None, np.random.default_rng(0), silent, threaded)
-            for threaded in (False, True)
-        )
-    assert np.array_equal(apart.energies, together.energies)
-    assert np.array_equal(apart.overlaps, together.overlaps)

@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from oracle.distances.evidence import Evidence
-from sampler.low_accuracy.asl import LocalizationParameters, TimeGrid
-from sampler.planning.block_parameters import BlockParameters
+from sampler.low_accuracy.asl import TimeGrid
 from sampler.runtime.cost import Sample, joined
 from validation.commands.tuning.yardsticks import HEADROOM
 from validation.samplers import Configured, stream
@@ -27,13 +26,10 @@ from validation.verdicts.looks import (
 )
 from validation.verdicts.probes.certified import Certification, certification
 from validation.verdicts.probes.error_sources import ErrorSources
-from validation.verdicts.probes.planted import Planting
 from validation.verdicts.probes.probe import Probe
 from validation.verdicts.results import Result, noted
 from validation.verdicts.truth.known import MOST_SPINS, Truth
 
-# The interpreter takes this long over a block update, and a few draws do not share that out.
-STEP_SECONDS = 1.1e-4
 MOST_DRAWS = 2_000_000
 # Where only tempered moves can show a stuck run, an early look with this many draws is always judged.
 FEWEST_MOVED = 1000
@@ -46,17 +42,21 @@ def check_one(
     alpha: float,
     seed: int,
     brief: bool = False,
-    plant: bool = True,
+    by_source: bool = True,
 ) -> Result:
     """`brief` leaves out what only explains a verdict: longer curves, and the error by source where a table bounds it.
 
-    Without `plant` there are no planted instances, and no error by source at all.
+    Without `by_source` there is no error by source at all.
     """
     claim = Claim(run.name, run.algorithm.metric, run.epsilon)
     proof = certification(truth, run, brief)
     probes: list[Probe] = [proof]
-    if plant:
-        probes += _studies(truth, run, brief)
+    if (
+        by_source
+        and isinstance(run.parameters, TimeGrid)
+        and not (brief and truth.has("transport"))
+    ):
+        probes.append(ErrorSources(truth, run))
     plan = _plan(truth, run, claim, proof, draws, alpha)
 
     rng = stream(seed, run.name, "judge")
@@ -148,25 +148,6 @@ def _could_settle(
         return True
     tested = screened(truth, evidence, claim, backing, look.alpha, rng)
     return bool(tested.rejections) or tested.resolution <= RESOLUTION
-
-
-def _studies(truth: Truth, run: Configured, brief: bool) -> Iterator[Probe]:
-    """The probes that make runs of their own."""
-    if truth.needs_planting:
-        yield _planting(truth, run)
-    if isinstance(run.parameters, TimeGrid) and not (brief and truth.has("transport")):
-        yield ErrorSources(truth, run)
-
-
-def _planting(truth: Truth, run: Configured) -> Planting:
-    seconds = run.seconds(truth.model)
-    if isinstance(run.parameters, BlockParameters):
-        seconds += STEP_SECONDS * run.parameters.steps
-    tolerance = run.epsilon if run.algorithm.metric == "tv" else 1.0
-    estimator = run.parameters if isinstance(run.parameters, LocalizationParameters) else None
-    return Planting(
-        truth, lambda *given: run.run(*given).draws, seconds, tolerance, estimator, threaded=True
-    )
 
 
 def planned_draws(

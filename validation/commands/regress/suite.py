@@ -105,7 +105,7 @@ class Case:
         """Half of `alpha` goes to the verdict and its interval, and half to the mean of H."""
         truth = Truth(self.instance().model)
         run, draws = _planned(self, truth)
-        result = check_one(truth, run, draws, alpha / 2, seed, brief=True, plant=False)
+        result = check_one(truth, run, draws, alpha / 2, seed, brief=True, by_source=False)
         figures = figures_of(truth.model, result, alpha / 2)
         if isinstance(run.parameters, TapParameters) and truth.has("law"):
             figures["TAP error"] = _tap_error(truth, run.parameters)

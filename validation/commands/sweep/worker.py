@@ -110,7 +110,7 @@ def judged_once(cell: Cell, explains: bool) -> tuple[Model, Result]:
         seed = _seed_of(cell.identity())
         draws = cell.draws or _planned_draws(truth, run, cell.form, alpha)
         if isinstance(run, Configured):
-            result = drawing.check_one(truth, run, draws, alpha, seed, brief=True, plant=False)
+            result = drawing.check_one(truth, run, draws, alpha, seed, brief=True, by_source=False)
         else:
             result = check_prepared(
                 truth, run, draws, alpha, seed, brief=not explains, form=cell.form

@@ -4,13 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from oracle.distances.concentration import mean_tail
 from oracle.distances.evidence import Evidence
-from oracle.distances.witness.score import falls
-from oracle.laws.local import Neighbourhoods
-from oracle.laws.planting import plant
-from sampler.build import random_model
-from sampler.model import Model, Spins
+from sampler.model import Spins
 from validation.verdicts.claim import Backing, Claim
 from validation.verdicts.diagnosis.causes import Cause, Code, Diagnosis, diagnosed
 from validation.verdicts.diagnosis.run import diagnose_step
@@ -18,16 +13,12 @@ from validation.verdicts.diagnosis.seen import by_the_tests
 from validation.verdicts.facts import StartShows
 from validation.verdicts.judge import judge
 from validation.verdicts.kinds.kernel_study import STARTS, Ending, Step, Study, look_counts
-from validation.verdicts.probes import planted
 from validation.verdicts.results import Finding, Kernel, Result, noted, worst
 from validation.verdicts.truth.known import Truth
 
 # The stationary start gets this many times the chains of each other one, since a wrong update often
 # leaves only a small bias.
 STATIONARY_SHARE = 3
-PLANTED_CHAINS = 16
-PLANTED_STEPS = 32
-PLANTED_SHARE = 1 / 32  # of a look's level
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,13 +45,11 @@ def judge_kernel(
     level = alpha / (judgements * (1 + len(STARTS)))
 
     stationary = _stationary_starts(truth, STATIONARY_SHARE * chains, level, rng)
-    tests = _planted_test(truth, step, claim, rng, noise) if stationary.rests_on else ()
-    fails_when_planted = any(test.p_value <= PLANTED_SHARE * level for test in tests)
 
     study = Study(truth, claim, stationary.states, chains, burn_in, level, rng)
-    ending = study.run(step, noise, fails_when_planted)
+    ending = study.run(step, noise)
     fault = _fault(ending, study)
-    backing = _backing(ending, fault, tests, level)
+    backing = _backing(ending, fault, level)
 
     ends = [study.seen[start, ending.steps] for start in ending.starts]
     result = _worst_of([judge(truth, draws, claim, level, rng, backing=backing) for draws in ends])
@@ -96,16 +85,14 @@ def _fault(ending: Ending, study: Study) -> str | None:
     return None
 
 
-def _backing(
-    ending: Ending, fault: str | None, tests: tuple[Finding, ...], level: float
-) -> Backing:
+def _backing(ending: Ending, fault: str | None, level: float) -> Backing:
     if fault:
         rejection = Finding(f"kernel: {ending.outcome}", level, fault, level, rejected=True)
-        return Backing(tests=tests, rejections=(rejection,))
+        return Backing(rejections=(rejection,))
     if ending.outcome == "not mixed":
         # Where its chains are now says nothing of where they are going.
-        return Backing(tests=tests, doubts=(StartShows(ending.starts[0], ending.steps),), mute=True)
-    return Backing(tests=tests)
+        return Backing(doubts=(StartShows(ending.starts[0], ending.steps),), mute=True)
+    return Backing()
 
 
 def _worst_of(results: list[Result]) -> Result:
@@ -144,44 +131,3 @@ def _stationary_starts(
         return _Stationary(np.empty((0, truth.model.n), np.int8), (said,))
     said = f"a reference run by {runs.method} as the stationary start, for want of exact draws"
     return _Stationary(runs.replicas.draws(count // STATIONARY_SHARE, rng), (said,))
-
-
-def _planted_test(
-    truth: Truth, step: Step, claim: Claim, rng: np.random.Generator, noise: np.random.Generator
-) -> tuple[Finding, ...]:
-    """A planted state is an exact draw, and a right kernel keeps it so. Each score then has mean 0.
-
-    The scores lie in [-1, 1], so a law within the tolerance moves that by at most twice as much.
-    The p-value is two-sided, by Hoeffding's or the empirical Bernstein inequality.
-    """
-    instances = planted.instance_count(truth.model, 0.0)
-    if not instances:
-        return ()
-    scores = []
-    with truth.track("planted instances", instances) as advance:
-        for _ in range(instances):
-            scores.append(_planted_score(truth.model, step, rng, noise))
-            advance(1)
-
-    mean = float(np.mean(scores))
-    excess = abs(mean) - 2 * claim.null(truth.model.n).tolerance
-    p_value = 2 * float(mean_tail(excess, np.var(scores, ddof=1), spread=2, count=instances))
-    share = (1 + mean) / 2
-    detail = (
-        f"from planted states, a sweep lowers H in {share:.0%} of the kernel's chains, not half"
-    )
-    return (Finding("planted starts", min(1.0, p_value), detail),)
-
-
-def _planted_score(
-    like: Model, step: Step, rng: np.random.Generator, noise: np.random.Generator
-) -> float:
-    """On one new instance: after the kernel's steps, the mean sign of H's fall across a sweep."""
-    model, state = plant(random_model(like.n, like.betas, like.field, rng), rng)
-    states = np.tile(state, (PLANTED_CHAINS, 1))
-    for _ in range(PLANTED_STEPS):
-        states = step(model, states.copy(), noise)
-    near = Neighbourhoods(model)
-    ends = Evidence(states, near.energies(states))
-    after = near.energies(near.swept(states, rng))
-    return falls(ends, {"H": ends.energies}, {"H": after})["H"].mean

@@ -92,8 +92,7 @@ class Study:
         last = max((point.steps for point in self.points if point.rejected), default=0)
         return min((point.steps for point in self.points if point.steps > last), default=None)
 
-    def run(self, step: Step, noise: np.random.Generator, wrong_elsewhere: bool) -> Ending:
-        """`wrong_elsewhere` says that another test has rejected the kernel, so one look will do."""
+    def run(self, step: Step, noise: np.random.Generator) -> Ending:
         looks = look_counts(self._truth.model.n, self._burn_in)
         states = np.vstack(list(self._groups.values()))
         with self._truth.track("kernel", looks[-1]) as advance:
@@ -105,8 +104,6 @@ class Study:
                 rejected = self._look(states, steps)
                 if STATIONARY in rejected:
                     return Ending("wrong", (STATIONARY,), steps)
-                if wrong_elsewhere:
-                    return Ending("wrong", STARTS[:1], steps)
                 if rejected:
                     stuck = self._stuck(step, states.shape, rejected[-1], steps, noise)
                     if stuck:

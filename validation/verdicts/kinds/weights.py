@@ -41,9 +41,8 @@ def summarize_weights(evidence: Evidence) -> Weights | None:
     )
 
 
-def backed_by_weights(backing: Backing, weights: Weights | None) -> Backing:
+def backed_by_weights(weights: Weights | None) -> Backing:
     """Weights that are too uneven say nothing of the weighted law."""
     if weights is None or weights.largest_share <= LARGEST_SHARE:
-        return backing
-    uneven = UnevenWeights(weights.largest_share, LARGEST_SHARE)
-    return replace(backing, gaps=(*backing.gaps, uneven), mute=True)
+        return Backing()
+    return Backing(gaps=(UnevenWeights(weights.largest_share, LARGEST_SHARE),), mute=True)

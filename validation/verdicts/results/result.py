@@ -52,6 +52,7 @@ class Result(Shown):
     energy_deficit: the exact mean of H less the draws'. Past enumeration it is what a heat-bath
         sweep adds to H, which is zero for exact draws and otherwise tends to understate that.
     rests_on: what the verdict assumes beyond the draws.
+    planted: only a stored report can have it.
     upper_estimate: no bound, and it decides nothing.
     truth: the method that gave exact moments, if one did.
     looks: the counts at which the draws were judged, where their number was left open.

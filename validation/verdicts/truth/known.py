@@ -176,14 +176,6 @@ class Truth:
         """Whether only tempered moves could show a stuck run: the model is slow, and no truth serves."""
         return not self.knows_mean_energy and self.runs.is_slow
 
-    @property
-    def needs_planting(self) -> bool:
-        """Past the table of states other instances are tried, unless this one has draws or moves."""
-        if self.has("law") or self.has("near draws"):
-            return False
-        has_moves = self.needs_moves and self.runs.serves and self.runs.converged
-        return not has_moves
-
     @cached_property
     def rounding(self) -> float:
         if self.has("moments"):

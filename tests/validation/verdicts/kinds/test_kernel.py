@@ -7,7 +7,6 @@ from tests.faults.field import bugs
 from tests.support import FALSE_ALARM, pspin
 from validation import audit, write_report
 from validation.verdicts.kinds import kernel_study
-from validation.verdicts.probes import planted
 
 MODEL = random_model(6, {2: 0.5}, 0.1)
 LATTICE = lattice_model((6, 6), inverse_temperature=0.3)
@@ -75,8 +74,7 @@ def test_a_right_kernel_that_freezes_in_the_cold_is_not_said_to_conserve_anythin
     assert audited(kernels.sweep, cold, chains=100).results[0].kernel.outcome == "not mixed"
 
 
-def test_with_no_exact_draws_it_starts_from_planted_states_and_a_reference_run(monkeypatch):
-    monkeypatch.setattr(planted, "MOST_INSTANCES", 10)
+def test_with_no_exact_draws_it_starts_from_a_reference_run():
     model = sk_model(36, 0.5)
     right, hot = (
         audited(step, model, chains=600).results[0]
@@ -84,7 +82,6 @@ def test_with_no_exact_draws_it_starts_from_planted_states_and_a_reference_run(m
     )
     assert (right.verdict, hot.verdict, hot.kernel.outcome) == ("consistent", "fail", "wrong")
     assert "reference run" in right.rests_on[0]
-    assert "planted starts" in [test.name for test in right.tests]
 
 
 def test_a_kernel_from_a_file_and_what_it_must_return(tmp_path):
