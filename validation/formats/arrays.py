@@ -13,8 +13,8 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from sampler.runtime.limits import InputError, require_memory
-from validation.formats.files import MAX_FILE_BYTES
+from sampler.runtime.limits import InputError
+from validation.formats.files import require_room
 
 NPY_MAGIC = b"\x93NUMPY"
 ZIP_MAGIC = b"PK\x03\x04"
@@ -53,11 +53,7 @@ def _read_members(archive: zipfile.ZipFile) -> dict[str, NDArray[Any]]:
     if not all(member.filename.endswith(".npy") for member in members):
         raise InputError("it is a zip archive, but not of NumPy arrays; save a spreadsheet as CSV")
 
-    size = sum(member.file_size for member in members)
-    require_memory("the archive's arrays", 3 * size)
-    if size > MAX_FILE_BYTES:
-        raise InputError(f"it unpacks to more than the limit of {MAX_FILE_BYTES / 1e9:.3g} GB")
-
+    require_room("the archive's arrays", sum(member.file_size for member in members))
     return {
         member.filename.removesuffix(".npy"): _read(archive.open(member), member.file_size)
         for member in members

@@ -1,6 +1,6 @@
 """The one place where files are opened: writes that are whole or absent, and reads that fit in memory."""
 
-import codecs
+import io
 import json
 import math
 import os
@@ -14,27 +14,25 @@ from pathlib import Path
 from typing import IO, Any
 
 from sampler.runtime.limits import InputError, require_memory
-from validation.formats.packed import unpacked
 
 MAX_FILE_BYTES = 2**31
 PARSING_OVERHEAD = 30  # bytes of memory for each byte of a text file, at worst
+BLOCK = 2**22  # bytes that are read at once
+
+# Real draws and terms pack far less well than a file that grows by this ratio, beyond this size.
+MOST_RATIO = 200
+MOST_INFLATED = 2**26
 
 _OTHER_FORMATS = (
     (b"PAR1", "Parquet"),
     (b"ARROW1", "Arrow"),
-    (b"\x28\xb5\x2f\xfd", "packed by Zstandard"),
     (b"\xd0\xcf\x11\xe0", "a spreadsheet"),
     *((bytes([0x80, protocol]), "a pickle") for protocol in range(2, 6)),
 )
-_MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it comes first
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+# What editors and spreadsheets write. Numbers are ASCII, so another code page can only misspell a title or a label.
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 _BYTE_ORDER_MARK = "\ufeff"
-_DOS_END_OF_FILE = "\x1a"
+_DOS_END_OF_FILE = b"\x1a"
 
 
 @contextmanager
@@ -111,14 +109,9 @@ def reading(path: Path) -> Iterator[bytes]:
     """The file's bytes, unpacked if they are compressed. A refusal inside the block is given the file's name."""
     try:
         size = path.stat().st_size
-        if size > MAX_FILE_BYTES:
-            raise InputError(
-                f"the file has {size / 1e9:.3g} GB, and the limit is {MAX_FILE_BYTES / 1e9:.3g} GB"
-            )
-        require_memory("reading the file", 3 * size)
+        require_room("reading the file", size)
         with path.open("rb") as file:
-            data = file.read(size + 1) if path.is_file() else _read_stream(file)
-        data = unpacked(data, MAX_FILE_BYTES)
+            data = _unpacked(file.read(size + 1) if path.is_file() else _read_in_blocks(file))
         if not data:
             raise InputError("the file is empty")
         yield data
@@ -130,47 +123,56 @@ def reading(path: Path) -> Iterator[bytes]:
         raise InputError(f"{path}: not enough memory for reading the file") from error
 
 
-def _read_stream(file: IO[bytes]) -> bytes:
-    """A pipe has no size to check beforehand."""
-    data = bytearray()
-    while block := file.read(2**20):
-        data += block
-        if len(data) > MAX_FILE_BYTES:
-            raise InputError(f"the input is longer than the limit of {MAX_FILE_BYTES / 1e9:.3g} GB")
-    return bytes(data)
+def require_room(what: str, size: int) -> None:
+    if size > MAX_FILE_BYTES:
+        raise InputError(f"it has or unpacks to more than the limit of {MAX_FILE_BYTES / 1e9:.3g} GB")
+    require_memory(what, 3 * size)
+
+
+def _unpacked(data: bytes) -> bytes:
+    """The content of gzip, bzip2, xz or Zstandard data. Other data are returned as they are."""
+    from xopen import xopen
+
+    source = io.BytesIO(data)
+    try:
+        with xopen(source, "rb", threads=0) as file:
+            return data if file is source else _read_in_blocks(file, source)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # each codec has errors of its own
+        raise InputError(f"the compressed file is damaged or cut short: {error}") from error
+
+
+def _read_in_blocks(file: IO[bytes], source: IO[bytes] | None = None) -> bytes:
+    """For a pipe, or a file that unpacks `source`. Neither has a size to check beforehand."""
+    content = io.BytesIO()
+    while block := file.read(BLOCK):
+        size = content.tell() + len(block)
+        if source and size > max(MOST_INFLATED, MOST_RATIO * source.tell()):
+            raise InputError(
+                f"it unpacks to over {MOST_RATIO} times its size, and to more than {MOST_INFLATED / 1e6:.0f} MB; "
+                f"if it is meant to, unpack it first. The limit is then {MAX_FILE_BYTES / 1e9:.3g} GB"
+            )
+        require_room("unpacking the file" if source else "reading the file", size)
+        content.write(block)
+    return content.getvalue()
 
 
 def decode(data: bytes) -> str:
-    """Text with plain line ends. Numbers are ASCII, so a legacy code page can only misspell a title or label."""
+    """Text with plain line ends. A byte that its encoding lacks is spelled out, so that no two labels become one."""
+    from chardet import detect
+
     require_memory("reading the file", PARSING_OVERHEAD * len(data))
     for mark, name in _OTHER_FORMATS:
         if data.startswith(mark):
             raise InputError(f"it is {name}, which pspin does not read; save it as CSV or .npy")
 
-    encoding = _evident_encoding(data)
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        if encoding:
-            raise InputError(
-                f"it starts as {encoding} but is not, at byte {error.start}: is it cut short?"
-            ) from error
-        text = data.decode("cp1252", errors="replace")
-    if "\0" in text:
+    data = data.removesuffix(_DOS_END_OF_FILE)
+    encoding = detect(data, include_encodings=_ENCODINGS, no_match_encoding="utf-8")["encoding"]
+    text = encoding and io.TextIOWrapper(io.BytesIO(data), encoding, "backslashreplace").read()
+    if text is None or "\0" in text:
         raise InputError("it is not text, nor a binary format that pspin reads")
-
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
-    return text.replace(_BYTE_ORDER_MARK, "").removesuffix(_DOS_END_OF_FILE)
-
-
-def _evident_encoding(data: bytes) -> str | None:
-    """By a byte-order mark, or by the zero byte that an ASCII letter has in UTF-16."""
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    if b"\0" in data[:2]:
-        return "utf-16-be" if data[0] == 0 else "utf-16-le"
-    return None
+    return text.replace(_BYTE_ORDER_MARK, "")  # files that were joined have one each
 
 
 def json_object(text: str) -> dict[str, Any]:
