@@ -10,8 +10,8 @@ import numpy as np
 from sampler.build import scaled
 from sampler.model import Model
 from sampler.runtime.limits import InputError
-from validation.formats.instances.peer_models import energy_model, grouped
-from validation.formats.instances.stated import constant, field_terms, model_of
+from validation.formats.instances.peer_models import energy_model
+from validation.formats.instances.stated import constant, field_terms, grouped, model_of
 from validation.formats.labels import label_text
 from validation.instance import Instance, as_instance
 

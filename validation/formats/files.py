@@ -125,7 +125,9 @@ def reading(path: Path) -> Iterator[bytes]:
 
 def require_room(what: str, size: int) -> None:
     if size > MAX_FILE_BYTES:
-        raise InputError(f"it has or unpacks to more than the limit of {MAX_FILE_BYTES / 1e9:.3g} GB")
+        raise InputError(
+            f"it has or unpacks to more than the limit of {MAX_FILE_BYTES / 1e9:.3g} GB"
+        )
     require_memory(what, 3 * size)
 
 
@@ -168,7 +170,9 @@ def decode(data: bytes) -> str:
             raise InputError(f"it is {name}, which pspin does not read; save it as CSV or .npy")
 
     data = data.removesuffix(_DOS_END_OF_FILE)
-    encoding = detect(data, include_encodings=_ENCODINGS, no_match_encoding="utf-8")["encoding"]
+    encoding = detect(
+        data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS, no_match_encoding="utf-8"
+    )["encoding"]
     text = encoding and io.TextIOWrapper(io.BytesIO(data), encoding, "backslashreplace").read()
     if text is None or "\0" in text:
         raise InputError("it is not text, nor a binary format that pspin reads")

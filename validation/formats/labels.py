@@ -14,6 +14,8 @@ _INTEGER = re.compile(r"-?[0-9]{1,18}")
 
 def label_text(label: object) -> str:
     """JSON turns a tuple into a list, and NumPy prints its numbers with their types. All get one spelling."""
+    if isinstance(label, int):
+        return str(label)
     return _TYPED.sub(r"\1", str(with_tuples(label)))
 
 

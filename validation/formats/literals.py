@@ -9,8 +9,8 @@ from typing import Any
 from sampler.runtime.limits import InputError, require_memory
 from validation.formats.files import json_value
 from validation.formats.labels import with_tuples
-from validation.formats.table import SNIFFED_LETTERS
 
+SNIFFED_LETTERS = 100_000  # at the start of a text, which show its form
 PARSING_OVERHEAD = 400  # bytes of memory for each letter
 WRAPPERS = re.compile(r"((np|numpy)\.)?(array|float\d*|u?int\d*|str_|bool_?|True_|False_)")
 

@@ -1,9 +1,9 @@
-"""A table of numbers in one plain spelling, and the words for its lines and cells. `table_text` reads one."""
+"""A table of cells, and the words for its lines and its numbers. `table_text` reads one."""
 
-import csv
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from operator import itemgetter
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -11,9 +11,7 @@ import numpy as np
 from sampler.model import Floats
 from sampler.runtime.limits import InputError
 
-EMPTY = "(empty)"  # stands for an empty cell
-PADDING = ' \t,;"'  # all that a spreadsheet writes in a blank row
-SNIFFED_LETTERS = 100_000  # at the start of a text, which show its form
+TAB = "\t"
 
 _NUMBER = re.compile(
     r"[+-]?((\d+[.,]?\d*|[.,]\d+)([ed][+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE | re.ASCII
@@ -21,31 +19,28 @@ _NUMBER = re.compile(
 
 
 class Heading(NamedTuple):
-    """A line above the first row of numbers."""
+    """A title or a header, above the rows of numbers."""
 
     line: int
     cells: list[str]
 
 
-class Setting(NamedTuple):
-    """KEY=VALUE in a comment."""
-
+class Comment(NamedTuple):
     line: int
-    key: str
-    value: str
+    text: str
 
 
 @dataclass(frozen=True)
 class Table:
-    """`rows` hold cells split by spaces, with decimal points.
+    """Each of the `rows` is its cells with tabs between, which takes far less memory than a list of them.
 
-    `lines` are their line numbers in the file, and `unit` is what a message calls one.
+    `lines` are the rows' line numbers in the file, and `unit` is what a message calls one.
     """
 
     rows: list[str]
     lines: list[int]
     headings: list[Heading] = field(default_factory=list)
-    settings: list[Setting] = field(default_factory=list)
+    comments: list[Comment] = field(default_factory=list)
     ends_in_newline: bool = True
     unit: str = "line"
 
@@ -53,47 +48,77 @@ class Table:
         """Without its first rows."""
         return replace(self, rows=self.rows[count:], lines=self.lines[count:])
 
+    def headed(self, count: int) -> Self:
+        """With its first rows as its headings."""
+        headings = [Heading(self.lines[index], self.cells(index)) for index in range(count)]
+        return replace(self.after(count), headings=headings)
+
+    def only(self, columns: Sequence[int]) -> Self:
+        """Every row must have those columns."""
+        splits = max(columns) + 1
+        picked = map(itemgetter(*columns), (row.split(TAB, splits) for row in self.rows))
+        return replace(self, rows=list(map(TAB.join, picked) if len(columns) > 1 else picked))
+
     def cells(self, index: int) -> list[str]:
-        return self.rows[index].split()
+        """Without the empty ones at the end, with which a spreadsheet pads a short row."""
+        return self.rows[index].rstrip(TAB).split(TAB)
 
     def width(self, index: int) -> int:
         return len(self.cells(index))
 
-    def all_numbers(self) -> Floats:
-        return self.numbers(range(len(self.rows)))
+    def require_width(self, width: int, whose: str) -> None:
+        """`whose` is what has this width, such as the "first" row or the "header"."""
+        for index, row in enumerate(self.rows):
+            written = row.count(TAB) + 1
+            if written < width or (written > width and self.width(index) > width):
+                cause = f"the row has {self.width(index)} values, where the {whose} has {width}"
+                raise self.error(index, cause)
 
-    def numbers(self, chosen: Sequence[int]) -> Floats:
-        """The chosen rows, which must be of one length, as finite numbers of shape (rows, width)."""
-        rows = [self.rows[index] for index in chosen]
+    def numbers(self, columns: Sequence[int] | None = None) -> Floats:
+        """Finite ones, of shape (rows, columns). With no `columns`, the rows must be of one width."""
         try:
-            values = np.loadtxt(rows, ndmin=2, comments=None)
+            values = np.loadtxt(self.rows, delimiter=TAB, usecols=columns, ndmin=2, comments=None)
             if np.isfinite(values).all():
                 return values
         except ValueError:
             pass
-        raise self._first_fault(chosen)
+        if columns is None:
+            self.require_width(self.width(0), "first")
+        raise (self.only(columns) if columns else self).first_fault()
 
-    def _first_fault(self, chosen: Sequence[int]) -> InputError:
-        width = self.width(chosen[0])
-        for index in chosen:
-            cells = self.cells(index)
-            if len(cells) != width:
-                cause = f"the row has {len(cells)} values, where the first has {width}"
-                return self.error(index, cause)
-            for cell in cells:
-                if cell == EMPTY:
+    def first_fault(self) -> InputError:
+        """For a table that has a cell that is no finite number."""
+        for index, row in enumerate(self.rows):
+            for cell in row.split(TAB):
+                if not cell:
                     return self.error(index, "a cell is empty")
-                if not is_number(cell) or "," in cell or not np.isfinite(float(cell)):
+                if not is_number(cell) or not np.isfinite(number_in(cell)):
                     return self.error(index, f"{cell[:40]!r} is not a finite number")
-        return self.error(chosen[0], "the rows from here on are not a table of numbers")
+        return self.error(0, "the rows from here on are not a table of numbers")
+
+    def at(self, indices: Iterable[int]) -> Self:
+        chosen = list(indices)
+        rows = [self.rows[index] for index in chosen]
+        return replace(self, rows=rows, lines=[self.lines[index] for index in chosen])
+
+    def place(self, index: int) -> str:
+        return f"{self.unit} {self.lines[index]}"
 
     def error(self, index: int, cause: str) -> InputError:
-        return InputError(f"{self.unit} {self.lines[index]}: {cause}")
+        return InputError(f"{self.place(index)}: {cause}")
 
     def heading_notes(self) -> tuple[str, ...]:
         return tuple(
             f"line {line} was taken as a heading: {' '.join(cells).strip()[:60]!r}"
             for line, cells in self.headings
+        )
+
+
+def require_count(line: int, promised: float, found: int, what: str, advice: str = "") -> None:
+    """For a line that says how many rows follow."""
+    if promised != found:
+        raise InputError(
+            f"line {line}: it promises {promised:,.0f} {what}, and {found:,} follow: is the file cut short?{advice}"
         )
 
 
@@ -113,7 +138,7 @@ def is_digits(cell: str) -> bool:
 
 
 def ends_in_integer(row: str) -> bool:
-    return row.rsplit(None, 1)[-1].lstrip("+-").isdecimal()
+    return row.rpartition(TAB)[2].lstrip("+-").isdecimal()
 
 
 def numerals(count: int, start: int = 0) -> list[str]:
@@ -121,34 +146,11 @@ def numerals(count: int, start: int = 0) -> list[str]:
     return [str(number) for number in range(start, start + count)]
 
 
+def is_counting(cells: list[str]) -> bool:
+    """From 0 or from 1."""
+    return cells in (numerals(len(cells)), numerals(len(cells), start=1))
+
+
 def stems_of(names: Sequence[str]) -> set[str]:
     """The names without the digits at their ends: one stem for x1, x2, x3."""
     return {name.rstrip("0123456789") for name in names}
-
-
-def without_comment(line: str) -> str:
-    return line.partition("#")[0]
-
-
-def content_indices(lines: list[str]) -> list[int]:
-    """Where the lines are that hold more than padding and a comment."""
-    return [index for index, line in enumerate(lines) if without_comment(line).strip(PADDING)]
-
-
-def delimiter_of(line: str, otherwise: str = " ") -> str:
-    """Beside a semicolon or a tab, a comma may be a decimal mark."""
-    return next((mark for mark in ";\t," if mark in line), otherwise)
-
-
-def cells_of(line: str, delimiter: str) -> list[str]:
-    """Without the empty ones at the end. A space stands for any white space."""
-    if delimiter == " ":
-        line = " ".join(line.split())
-    try:
-        padded = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [""])
-    except csv.Error as error:
-        raise InputError(f"the table cannot be read: {error}") from error
-    cells = [cell.strip() for cell in padded]
-    while len(cells) > 1 and not cells[-1]:
-        cells.pop()
-    return cells or [""]

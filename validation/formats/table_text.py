@@ -1,117 +1,153 @@
-"""Rows of numbers as people and spreadsheets save them, brought to the plain spelling of a `Table`."""
+"""Text as people and spreadsheets save it, split into a `Table`. No reader splits a table by itself."""
 
 import csv
 import re
 from collections.abc import Callable
+from dataclasses import replace
 
 from sampler.runtime.limits import InputError
-from validation.formats.table import (
-    EMPTY,
-    PADDING,
-    SNIFFED_LETTERS,
-    Heading,
-    Setting,
-    Table,
-    delimiter_of,
-    is_number,
-    without_comment,
-)
+from validation.formats.files import MAX_FILE_BYTES
+from validation.formats.table import TAB, Comment, Table, is_number
 
+PADDING = ' \t,;"'  # all that a spreadsheet writes in a blank row
+MINUS_SIGNS = "\u2212\u2013"  # Unicode's, beside the hyphen
 SNIFFED_LINES = 200  # at each end of a table, which show its delimiter
 
-_SETTING = re.compile(r"([A-Za-z][\w-]{0,30}) ?[=:] ?([^\s;\"]+)")
 _SPREADSHEET_ERROR = re.compile(r"N/A\b|DIV/0!|[A-Z]{3,7}[!?]")
-_LAST_COMMENT_AND_FIRST_ROW = re.compile(
-    r"(?:[ \t]*(?:#.*)?\n)*?[ \t]*#(?P<comment>[^=\n]*)\n\s*(?P<row>[^#\s].*)"
-)
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[+-]?\d)")
-# These are Unicode's minus signs and spaces.
-_SPELLINGS = {
-    "\u2212": "-",
-    "\u2013": "-",
-    "\u00a0": " ",
-    "\u202f": " ",
-    "\u2009": " ",
-    "\u3000": " ",
-}
+_DECIMAL_COMMA = re.compile(r",\d")
+_MORE_THAN_NUMBERS = re.compile(r"[^-+.,\d\s\"'eEdD]")
+# A spreadsheet may hold a whole row of numbers in one cell.
+_QUOTED_ROW = re.compile(r'^"([-+.,\deE]+(?:[ \t]+[-+.,\deE]+)+)"$', re.MULTILINE)
 # A header row that numbers its sites may have one word, after the numbers or before them.
 _WORDS_AFTER_SITES = ("energy", "num_occurrences", "count", "counts")
 _WORDS_BEFORE_SITES = ("index", "sample", "id")
 
 
-def with_commented_header(text: str, is_header: Callable[[list[str], int], bool]) -> str:
-    """NumPy's savetxt puts the header row in a comment. `is_header` gets its names, and the width of the next line."""
-    top = _LAST_COMMENT_AND_FIRST_ROW.match(text[:SNIFFED_LETTERS])
-    if not top:
-        return text
-    names = _words_of(top["comment"])
-    width = len(_words_of(top["row"]))
-    if not names or any(map(is_number, names)) or not is_header(names, width):
-        return text
-
-    header = delimiter_of(top["row"]).join(names)
-    comment_mark = top.start("comment") - 1
-    return text[:comment_mark] + header + text[top.end("comment") :]
-
-
-def _words_of(line: str) -> list[str]:
-    return re.findall(r"[^\s,;]+", without_comment(line))
-
-
 def read_table(text: str) -> Table:
-    for odd, plain in _SPELLINGS.items():
-        text = text.replace(odd, plain)
-    raw = _without_comments(text)
-    for line, row in zip(raw.lines[:3], raw.rows[:3], strict=True):
-        if row.lstrip().startswith("{"):
-            raise InputError(
-                f"line {line}: JSON must stand alone, with no comment or fence above it"
-            )
+    """Every row that holds anything, titles and headers too. The cells keep their spelling."""
+    for sign in MINUS_SIGNS:
+        text = text.replace(sign, "-")
+    raw = _without_comments(_QUOTED_ROW.sub(r"\1", text) if '"' in text else text)
+    for index, row in enumerate(raw.rows[:3]):
+        if row.lstrip().startswith(("{", "[{")):
+            raise raw.error(index, "JSON must stand alone, with no comment or fence above it")
 
-    first = next((index for index, row in enumerate(raw.rows) if not _is_heading(row)), None)
-    if first is None:
-        raise InputError("it holds no row of numbers")
-    body = raw.after(first)
-    delimiter = _delimiter(body.rows[:SNIFFED_LINES] + body.rows[-SNIFFED_LINES:])
-    headings = [
-        Heading(line, _cells(row, delimiter, line))
-        for line, row in zip(raw.lines[:first], raw.rows[:first], strict=True)
-    ]
-    rows = _plain_rows(body.rows, body.lines, delimiter)
-    ends_in_newline = text.rstrip(" \t").endswith("\n")
-    return Table(rows, body.lines, headings, raw.settings, ends_in_newline)
+    raw = replace(raw, ends_in_newline=text.rstrip(" \t").endswith("\n"))
+    delimiter = _delimiter(raw)
+    return _if_tidy(raw, delimiter) or _parsed(raw, delimiter)
 
 
 def _without_comments(text: str) -> Table:
-    """The lines that hold anything, still in their own spelling, and the settings in the comments."""
+    """The lines that hold anything, not yet split, and the comments that have a line of their own."""
     rows = []
     lines = []
-    settings = []
+    comments = []
     for line, row in enumerate(text.split("\n"), 1):
         if "#" in row:
-            row, _, comment = row.partition("#")
+            before, _, comment = row.partition("#")
             if failed := _SPREADSHEET_ERROR.match(comment):
                 raise InputError(
                     f"line {line}: '#{failed[0]}' is a spreadsheet's error, not a number or a comment"
                 )
-            if not row.strip(PADDING):
-                settings += _settings_in(comment, line)
+            if not before.strip(PADDING):
+                comments.append(Comment(line, comment))
+                continue
+            is_in_quotes = before.count('"') % 2
+            row = row if is_in_quotes else before
         if row.strip().strip(PADDING):
             rows.append(row)
             lines.append(line)
-    return Table(rows, lines, settings=settings)
+    return Table(rows, lines, comments=comments)
 
 
-def _settings_in(comment: str, line: int) -> list[Setting]:
-    return [
-        Setting(line, key.lower().replace("-", "_"), value.rstrip(","))
-        for key, value in _SETTING.findall(comment)
-    ]
+def _delimiter(raw: Table) -> str:
+    """A space stands for any white space.
+
+    `csv.Sniffer` cannot tell it: it takes decimal commas for the delimiter, and needs rows of one length.
+    """
+    first = count_headings(raw)
+    body = raw.rows[first:] or raw.rows[first // 2 :]  # with labels, every row may be words
+    sample = "\n".join(body[:SNIFFED_LINES] + body[SNIFFED_LINES:][-SNIFFED_LINES:])
+    lines = re.sub(r'"[^"]*"', "0", sample).split("\n")
+
+    def is_usual(mark: str) -> bool:
+        return mark in lines[0] or 2 * sum(mark in line for line in lines) >= len(lines)
+
+    if is_usual(";"):
+        return ";"
+
+    # Among bare numbers, tabs may only align the columns. A word may hold a space, and a corner is empty.
+    tabbed = [line for line in raw.rows[: first + 1] if TAB in line.replace(",\t", ",")]
+    has_corner = lines[0].startswith(TAB) and not lines[-1].startswith(TAB)
+    if is_usual(TAB) and (has_corner or any(map(_MORE_THAN_NUMBERS.search, tabbed))):
+        return TAB
+
+    with_commas = [word for line in lines for word in line.split() if "," in word]
+    if not all(map(is_number, with_commas)):
+        return ","
+    is_parted_by_space = any(re.search(r"[^,\s]\s+[^,\s]", line) for line in lines)
+    return "," if with_commas and not is_parted_by_space else " "
 
 
-def _is_heading(line: str) -> bool:
+def _if_tidy(raw: Table, delimiter: str) -> Table | None:
+    """Large files are written by programs, with no quotes and no spare spaces. They need only another delimiter."""
+    text = "\n".join(["", *raw.rows, ""])
+    tabbed = text.replace(delimiter, TAB)
+    spare = ['"', " "]
+    if delimiter == " ":
+        spare += ["\t\t", "\n\t", "\t\n"]
+    has_spare_tabs = delimiter in ",;" and TAB in text
+    if has_spare_tabs or not text.isascii() or any(mark in tabbed for mark in spare):
+        return None
+    return replace(raw, rows=tabbed.split("\n")[1:-1])
+
+
+def _parsed(raw: Table, delimiter: str) -> Table:
+    """By the rules of CSV. A cell in quotes may run over several lines, and its row goes by the first."""
+    if delimiter == " ":
+        texts = [" ".join(row.split()) for row in raw.rows]
+    else:
+        texts = [
+            (row if delimiter == TAB else row.replace(TAB, " ")).strip(" ") for row in raw.rows
+        ]
+    csv.field_size_limit(MAX_FILE_BYTES - 1)  # one cell may hold a whole draw
+    ended = (text + "\n" for text in texts)
+    reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=True, strict=True)
+
+    rows = []
+    starts = [0]
+    try:
+        for cells in reader:
+            rows.append(TAB.join(map(str.strip, cells)).replace("\n", " "))
+            starts.append(reader.line_num)
+    except csv.Error as error:
+        cause = f"a quote does not enclose a whole cell ({error}): is the file cut short?"
+        raise raw.error(starts[-1], cause) from error
+    return replace(raw.at(starts[:-1]), rows=rows)
+
+
+def with_commented_header(table: Table, is_header: Callable[[list[str], int], bool]) -> Table:
+    """NumPy's savetxt puts the header row in a comment. `is_header` gets its names, and the width of the next row."""
+    above = [comment for comment in table.comments if table.rows and comment.line < table.lines[0]]
+    if not above or "=" in above[-1].text:
+        return table
+    line, text = above[-1]
+    names = re.findall(r"[^\s,;]+", text)
+    if not names or any(map(is_number, names)) or not is_header(names, table.width(0)):
+        return table
+    return replace(table, rows=[TAB.join(names), *table.rows], lines=[line, *table.lines])
+
+
+def count_headings(table: Table) -> int:
+    """The rows of words at the top."""
+    others = (index for index, row in enumerate(table.rows) if not _is_heading(row))
+    return next(others, len(table.rows))
+
+
+def _is_heading(row: str) -> bool:
     """Words, and not merely a row of numbers with one of them mistyped."""
-    cells = [cell for cell in re.split(r"[\s,;\"']+", line[:10_000]) if cell]
+    cells = re.findall(r"[^\s,;\"']+", row[:10_000])
     words = [cell for cell in cells if not is_number(cell)]
     if not any(character.isalpha() for character in "".join(words)):
         return False
@@ -122,84 +158,42 @@ def _is_heading(line: str) -> bool:
     return len(cells) < 3 or words[0].lower() in _WORDS_BEFORE_SITES
 
 
-def _delimiter(sample: list[str]) -> str | None:
-    """None stands for any white space. A comma is a decimal mark when something else parts the cells."""
-    if any(";" in line for line in sample):
-        return ";"
-    unquoted = [re.sub(r'"[^"]*"', "0", line) for line in sample]
-    if not any("," in line for line in unquoted):
-        return None
-    is_parted_by_space = any(re.search(r"[^,\s]\s+[^,\s]", line) for line in unquoted)
-    return None if is_parted_by_space else ","
+def below_headings(table: Table) -> Table:
+    """From the first row of numbers on, and without any empty columns to the left of them."""
+    body = table.headed(count_headings(table))
+    if not body.rows:
+        raise InputError("it holds no row of numbers")
+    if not body.rows[0].startswith(TAB):
+        return body
+    margin = min(len(row) - len(row.lstrip(TAB)) for row in body.rows)
+    return replace(body, rows=[row[margin:] for row in body.rows])
 
 
-def _cells(row: str, delimiter: str | None, line: int) -> list[str]:
-    if delimiter is None and "\t" not in row:
-        return [cell.strip('"') for cell in row.split()]
-    try:
-        cells = next(csv.reader([row], delimiter=delimiter or "\t", skipinitialspace=True))
-    except csv.Error as error:
-        raise InputError(f"line {line}: {error}") from error
-    return [cell.strip() for cell in cells]
-
-
-def _plain_rows(rows: list[str], lines: list[int], delimiter: str | None) -> list[str]:
-    """Each step works on the whole text at once: a million rows take about a second."""
-    text = "\n".join(rows)
-    if delimiter == "," and '"' in text:
-        # A quoted cell may hold a decimal comma.
-        cells = (_cells(row, ",", line) for row, line in zip(rows, lines, strict=True))
-        text = "\n".join(map(";".join, cells))
-        delimiter = ";"
-    text = text.replace('"', "").replace("'", "")
-
-    if delimiter:
-        text = _without_spaces(text, delimiter, lines)
-        text = _without_margins(text, delimiter)
-        text = _with_empty_cells_marked(text, delimiter)
-        text = text.replace(delimiter, " ")
-    text = _with_decimal_points(text, lines)
+def respelled(table: Table) -> Table:
+    """With its numbers as NumPy reads them. Each step works on all rows at once, for speed."""
+    given = "\n".join(table.rows)
+    text = given.replace("'", "")
+    if comma := _DECIMAL_COMMA.search(text):
+        if "." in text:
+            point = table.place(text.count("\n", 0, text.index(".")))
+            cause = f"a number has a comma, but {point} has a decimal point; use one mark"
+            raise table.error(text.count("\n", 0, comma.start()), cause)
+        text = text.replace(",", ".")
     if "d" in text or "D" in text:
         text = _FORTRAN_EXPONENT.sub("e", text)
-    return [row if row.strip() else EMPTY for row in text.split("\n")]
+    return table if text == given else replace(table, rows=text.split("\n"))
 
 
-def _without_spaces(text: str, delimiter: str, lines: list[int]) -> str:
-    if " " not in text and "\t" not in text:
-        return text
-    rows = (map(str.strip, row.split(delimiter)) for row in text.split("\n"))
-    text = "\n".join(map(delimiter.join, rows))
-    if gap := re.search(r"[ \t]", text):
-        line = _line_at(gap.start(), text, lines)
-        raise InputError(f"line {line}: a cell holds a space, though {delimiter!r} parts the cells")
-    return text
+def plain(table: Table) -> Table:
+    """For rows that are to be numbers alone. No cell of the result is empty or holds a space."""
+    table = respelled(table)
+    table = replace(table, rows=[row.rstrip(TAB) for row in table.rows])
+    for index, row in enumerate(table.rows):
+        if not row or row[0].isspace() or "\t\t" in row or " " in row:
+            raise table.at([index]).first_fault()
+    return table
 
 
-def _without_margins(text: str, delimiter: str) -> str:
-    """A spreadsheet pads its short rows, and writes any empty columns to the left of the table."""
-    rows = [row.rstrip(delimiter) for row in text.split("\n")]
-    margin = min(len(row) - len(row.lstrip(delimiter)) for row in rows)
-    return "\n".join(row[margin:] for row in rows)
-
-
-def _with_empty_cells_marked(text: str, delimiter: str) -> str:
-    text = ("\n" + text).replace("\n" + delimiter, "\n" + EMPTY + delimiter)[1:]
-    for _ in range(2):  # one pass marks every other cell in a run of empty ones
-        text = text.replace(delimiter + delimiter, delimiter + EMPTY + delimiter)
-    return text
-
-
-def _with_decimal_points(text: str, lines: list[int]) -> str:
-    if "," not in text:
-        return text
-    if "." in text:
-        comma = _line_at(text.index(","), text, lines)
-        point = _line_at(text.index("."), text, lines)
-        raise InputError(
-            f"line {comma}: a number has a comma, but line {point} has a decimal point; use one mark"
-        )
-    return text.replace(",", ".")
-
-
-def _line_at(position: int, text: str, lines: list[int]) -> int:
-    return lines[text.count("\n", 0, position)]
+def read_numbers(text: str) -> Table:
+    """For a format that has no header row."""
+    return plain(below_headings(read_table(text)))

@@ -76,6 +76,7 @@ def test_a_column_with_no_name_is_refused_by_its_look():
         '"V1" "V2" "V3"\n"1" 1 0 0\n"2" 0 1 1\n"3" 0 1 1\n"4" 1 1 0\n',
         "x0,x1,x2,times\n1,0,0,1\n0,1,1,2\n1,1,0,1\n",
         saved(np.savez, samples=SPINS[:, ::-1], nodes=[2, 1, 0]),
+        'Run 7,\n,\nstate,energy\n"[1, 0, 0]",0.5\n"[0, 1, 1]",\n"[0, 1, 1]",1\n"[1, 1, 0]",2\n',
         "0x4\n0x3\n0x3\n0x6\n",
         "bits,energy\n100,3\n011,1\n011,1\n110,2\n",
         "Count,bits\n1,100\n2,011\n1,110\n",

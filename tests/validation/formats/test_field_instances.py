@@ -15,6 +15,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 from scipy.special import logsumexp
+from xopen import xopen
 
 from sampler import InputError, Model, model_from_terms
 from tests.support import DATA, assert_refused, cube, pspin, same_model, terms_of
@@ -171,6 +172,12 @@ def test_a_temperature_in_a_comment_is_noted(load):
 @pytest.mark.parametrize("write", [np.savez, write_hdf5, lambda file, **arrays: scipy.io.savemat(file, arrays)])
 def test_an_archives_own_vartype_counts(write, load):
     assert load(saved(write, J=np.triu(MATRIX), vartype="BINARY"), **WEIGHT).reading.vartype == "binary"
+
+
+def test_zstandard_is_unpacked_too(load, tmp_path):
+    with xopen(tmp_path / "edges.zst", "w", threads=0) as file:
+        file.write(EDGES)
+    assert same_model(load((tmp_path / "edges.zst").read_bytes(), **WEIGHT).model, PAIRS)
 
 
 def test_an_unpacked_size_has_a_limit(load, monkeypatch):

@@ -72,6 +72,8 @@ def rows(delimiter, decimal=".", padded=False):
         rows(",", padded=True),
         rows(";", decimal=",", padded=True),
         '# convention=log-weight\n"0","1","0,001"\n0,2,3,"-0,25"\n1,2,"1,5"\n2,"0,5"\n',
+        '# convention=log-weight\n"0 1 0.001"\n"0 2 3 -0.25"\n"1 2 1.5"\n"2 0.5"\n',
+        CLEAN.replace("1 2 1.5", "1\t\t2\u00a01.5") + "\x1a",
         "My instance\ni j J\n" + CLEAN,
         CLEAN.replace("0.001", "1e-3"),
         CLEAN.replace("0.001", "1.0D-3"),
@@ -164,6 +166,42 @@ def test_a_matrix_may_be_symmetric_or_triangular(content, load):
     found = load(content, convention="log-weight")
     assert same_model(found.model, model_from_terms(3, {(0,): 0.25, (0, 1): 0.5, (1, 2): -1}))
     assert "the diagonal was read as fields" in found.reading.notes
+
+
+@pytest.mark.parametrize("title", ["Couplings,,,,\n,,,,\n", "My couplings, second run\n", "sep=,\nValues\n"])
+@pytest.mark.parametrize(
+    "matrix",
+    [
+        ",a,b,c,d\na,0,0.5,0,0\nb,0.5,0,-1,0\nc,0,-1,0,2\nd,0,0,2,0\n",
+        ",0,1,2,3\n0,0,0.5,0,0\n1,0.5,0,-1,0\n2,0,-1,0,2\n3,0,0,2,0\n",
+        "x1,x2,x4,x3\n0,0.5,0,0\n0.5,0,0,-1\n0,0,0,2\n0,-1,2,0\n",
+    ],
+)
+def test_a_title_above_a_named_matrix_changes_nothing(title, matrix, load):
+    found = load(title + matrix, convention="log-weight")
+    assert same_model(found.model, model_from_terms(4, {(0, 1): 0.5, (1, 2): -1, (2, 3): 2}))
+    assert found.labels == load(matrix, convention="log-weight").labels
+    assert "line 1 was taken as a heading" in found.reading.notes[0]
+
+
+@pytest.mark.parametrize("first", ["", "n/a"])
+def test_a_damaged_first_row_does_not_name_a_smaller_matrix(first, load):
+    with pytest.raises(InputError, match="line 2: "):
+        load(f"x1,x2,x3,x4\n{first},0.5,0.25,0\n0.5,0,0,-1\n0.25,0,0,0\n0,-1,0,0\n", convention="energy")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+@pytest.mark.parametrize("comments", [0, 40_000])
+def test_labels_with_accents_stay_apart_however_late_they_come(encoding, comments, load):
+    content = "# a remark\r\n" * comments + "u;v;J\r\né;b;0,5\r\nb;ü;1,5\r\n"
+    labels = load(content.encode(encoding), convention="energy").labels
+    assert len(labels) == 3
+    assert labels == ("é", "b", "ü") or (comments and encoding == "cp1252")
+
+
+def test_a_quote_that_never_closes_swallows_no_rows(load):
+    with pytest.raises(InputError, match="line 2: a quote"):
+        load('i,j,note,J\n0,1,"weak,0.5\n1,2,strong,1.5\n', convention="energy")
 
 
 def test_sites_that_may_count_from_one_are_pointed_out(load):

@@ -16,7 +16,7 @@ from validation.formats.roles import SET_ASIDE, header_by_role
 HARMLESS = "harmless"  # the role of what cannot change the answer, such as an index or an energy
 OWN_NAMES = ("log_prob", "log_weights", "weights", "rounds")  # the roles that `Draws` passes on
 
-_INDEX = r"|\(empty\)|idx|id|index|unnamed:_\d+|sample|draw|read|shot"
+_INDEX = r"|idx|id|index|unnamed:_\d+|sample|draw|read|shot"
 _OBSERVABLE = (
     r"[emh]|(?!.*(beta|temp|count|weight|prob)).*(energ|evaluation|hamiltonian|magneti[sz]|time"
     r"|step|iter|sweep|accept|seed|overlap|cost|objective|feasib|chain_break).*"
@@ -141,8 +141,7 @@ def _is_a_step(name: str) -> bool:
 
 
 def _in_words(name: str) -> str:
-    is_blank = name.strip("()") in ("", "empty")
-    return "the index" if is_blank else name.removesuffix(SET_ASIDE)
+    return name.removesuffix(SET_ASIDE) or "the index"
 
 
 def _could_matter(given: NDArray[Any], rows: Rows) -> bool:

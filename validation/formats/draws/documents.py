@@ -87,9 +87,7 @@ def _from_list(entries: list[Any], wanted: Wanted) -> Rows:
     if any(record.keys() != keys for record in records):
         raise InputError("the records do not all have the same keys")
     fields = {label_text(key): as_array([record[key] for record in records]) for key in keys}
-    if any(_holds_whole_draws(name, array) for name, array in fields.items()):
-        return named_rows(fields, "JSON records", wanted)
-    return column_rows(list(fields), list(fields.values()), "JSON records", wanted)
+    return column_rows(fields, "JSON records", wanted)
 
 
 def _flat_records(records: list[JsonObject]) -> list[JsonObject]:
@@ -112,11 +110,6 @@ def _with_draw_spread(record: JsonObject, key: str) -> JsonObject:
     return {**others, **record[key]}
 
 
-def _holds_whole_draws(name: str, field: NDArray[Any]) -> bool:
-    is_bit_strings = field.dtype.kind == "U" and name in DRAW_NAMES
-    return field.ndim > 1 or is_bit_strings
-
-
 def _from_object(document: JsonObject, wanted: Wanted) -> Rows:
     """The draws are under one of its keys, or deeper inside, or it has a list for each column."""
     lists = [
@@ -133,9 +126,8 @@ def _from_object(document: JsonObject, wanted: Wanted) -> Rows:
         if path is not None:
             return _from_pointer(document, path, wanted.with_draws_at(path))
         if len(lists) == len(document) >= wanted.n:
-            names = list(map(label_text, lists))
-            columns = list(map(as_array, document.values()))
-            return column_rows(names, columns, "JSON columns", wanted)
+            columns = {label_text(name): as_array(value) for name, value in document.items()}
+            return column_rows(columns, "JSON columns", wanted)
 
     if "type" in document:
         raise InputError(f"its JSON type is {str(document['type'])[:40]!r}, not SampleSet")

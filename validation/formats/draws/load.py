@@ -14,7 +14,6 @@ from validation.formats.arrays import NPY_MAGIC, read_npy
 from validation.formats.draws.beside import with_chosen_roles
 from validation.formats.draws.documents import json_rows
 from validation.formats.draws.named import array_rows, frame_rows, named_rows
-from validation.formats.draws.printed import printed_rows
 from validation.formats.draws.rows import Rows, Wanted
 from validation.formats.draws.spins import Draws, draws_from
 from validation.formats.draws.tables import table_rows
@@ -66,7 +65,7 @@ def _text_rows(text: str, wanted: Wanted) -> Rows:
         text = _as_one_list(text)
     if is_document(text):
         return json_rows(document_of(text, finite=False), wanted)
-    return printed_rows(text, wanted) or table_rows(text, wanted)
+    return table_rows(text, wanted)
 
 
 def _as_one_list(json_lines: str) -> str:

@@ -56,15 +56,14 @@ def array_rows(array: NDArray[Any], format: str, wanted: Wanted) -> Rows:
     """Numbers, bit strings, or a record array, as a dimod SampleSet's is."""
     if array.dtype.names:
         fields = {name: array[name] for name in array.dtype.names}
-        if array.ndim == 1 and fields.keys().isdisjoint(DRAW_NAMES):
-            return column_rows(list(fields), list(fields.values()), format, wanted)
-        return named_rows(fields, format, wanted)
+        return (column_rows if array.ndim == 1 else named_rows)(fields, format, wanted)
 
     if pointer := wanted.columns.get("draws"):
         part = np.asarray(pointed(array, pointer).value)
         return array_rows(part, format, wanted.without_pointer())
     if array.ndim == 2 and goes_by_number(wanted.columns):
-        rows = column_rows(numerals(array.shape[1]), list(array.T), format, wanted)
+        columns = dict(zip(numerals(array.shape[1]), array.T, strict=True))
+        rows = column_rows(columns, format, wanted)
         return replace(rows, columns=None)  # those numbers are not sites
     refuse_unused(wanted.columns, "one array")
     return _plain_array_rows(array, format, wanted)
@@ -156,12 +155,12 @@ def spin_columns(names: Sequence[str], wanted: Wanted) -> list[int]:
     return spare
 
 
-def column_rows(
-    names: Sequence[str], columns: Sequence[NDArray[Any]], format: str, wanted: Wanted
-) -> Rows:
-    if "draws" in wanted.columns:
-        return named_rows(dict(zip(names, columns, strict=True)), format, wanted)
-    names = header_by_role(names, wanted.columns, role_of)
+def column_rows(fields: Mapping[str, NDArray[Any]], format: str, wanted: Wanted) -> Rows:
+    """There is a column for each site, or one whose cells are whole draws."""
+    if "draws" in wanted.columns or any(map(_holds_whole_draws, fields, fields.values())):
+        return named_rows(fields, format, wanted)
+    names = header_by_role(list(fields), wanted.columns, role_of)
+    columns = list(fields.values())
     sites = spin_columns(names, wanted)
     if not sites or any(columns[site].ndim != 1 for site in sites):
         raise InputError(f"its columns ({some(names)}) hold no spins")
@@ -171,20 +170,24 @@ def column_rows(
     return Rows(format, values, beside, [names[site] for site in sites])
 
 
+def _holds_whole_draws(name: str, column: NDArray[Any]) -> bool:
+    is_bit_strings = column.dtype.kind in "US" and name in DRAW_NAMES
+    return column.ndim > 1 or is_bit_strings
+
+
 def other_columns(sites: Sequence[int], width: int) -> list[int]:
     return sorted(set(range(width)) - set(sites))
 
 
 def frame_rows(frame: Any, wanted: Wanted) -> Rows:
-    """A data frame has a column for each site, or one whose cells are whole draws."""
+    """A data frame keeps whole draws as objects."""
     columns = _frame_columns(frame)
     of_objects = {name for name, column in columns.items() if column.dtype.kind == "O"}
     pointer = wanted.columns.get("draws", "")
     holder = next((name for name in (pointer, *DRAW_NAMES) if name in of_objects), None)
     if holder:
         columns[holder] = np.array(columns[holder].tolist())
-        return named_rows(columns, "a data frame", wanted)
-    return column_rows(list(columns), list(columns.values()), "a data frame", wanted)
+    return column_rows(columns, "a data frame", wanted)
 
 
 def _frame_columns(frame: Any) -> dict[str, NDArray[Any]]:

@@ -1,29 +1,22 @@
 """What stands above a table of draws: lines that give sizes, and the row or rows that name the columns."""
 
-import csv
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
-from sampler.runtime.limits import InputError
 from validation.formats.draws.beside import role_of
 from validation.formats.draws.named import spin_columns
 from validation.formats.draws.rows import Rows, Wanted
 from validation.formats.labels import column_order, is_numbered, tuple_label
-from validation.formats.table import EMPTY, Table, delimiter_of, is_digits
+from validation.formats.table import TAB, Table, is_digits
 from validation.formats.table_text import with_commented_header
 
 BESIDE_EACH = ("counts", "weights", "log_weights", "log_prob", "beta", "temperature")
-MOST_STACKED = 8  # lines that are searched for a header of several rows
+MOST_STACKED = 8  # rows that are searched for a header of several rows
 
 
-class SizeLine(NamedTuple):
-    line: int
-    numbers: list[int]
-
-
-def with_header_uncommented(text: str, wanted: Wanted) -> str:
-    return with_commented_header(text, partial(_is_header, wanted))
+def with_header_row(table: Table, wanted: Wanted) -> Table:
+    """A header in a comment becomes the first row."""
+    return with_commented_header(table, partial(_is_header, wanted))
 
 
 def _is_header(wanted: Wanted, names: list[str], width: int) -> bool:
@@ -37,51 +30,36 @@ def _is_header(wanted: Wanted, names: list[str], width: int) -> bool:
     return any(map(role_of, names)) or bool(column_order(sites, wanted.labels, wanted.n))
 
 
-def without_stacked_header(text: str) -> tuple[str, list[str]]:
-    """The text with those lines left blank, and the columns' names, if it has such a header.
+def without_stacked_header(table: Table) -> tuple[Table, list[str]]:
+    """The table below such a header, and the columns' names, if it has one.
 
-    A SampleSet with tuple labels has a header row for each place in them, and the later ones end in empty cells.
+    A SampleSet with tuple labels has a header row for each place in them, and only the first names the counts.
     """
-    lines = text.split("\n", MOST_STACKED)
-    header = _stacked_rows(lines[:-1])
-    if len(header) < 2:
-        return text, []
-
-    names = []
-    for parts in zip(*header, strict=True):
-        names.append(tuple_label(parts) if any(parts[1:]) else parts[0])
-    return "\n" * len(header) + "\n".join(lines[len(header) :]), names
-
-
-def _stacked_rows(lines: list[str]) -> list[list[str]]:
-    """A SampleSet's header rows: those above the first that has a count. Empty if these are not such lines."""
-    if len(lines) < 2 or "num_occurrences" not in lines[0]:
-        return []
-    try:
-        rows = list(csv.reader(lines, delimiter=delimiter_of(lines[0], otherwise=",")))
-        count_column = rows[0].index("num_occurrences")
-    except (csv.Error, ValueError):
-        return []
-    for depth, row in enumerate(rows[1:], 1):
-        is_header = len(row) == len(rows[0]) and any(row) and not row[count_column]
-        if not is_header:
-            return rows[:depth]
-    return []
+    rows = [row.split(TAB) for row in table.rows[:MOST_STACKED]]
+    if not rows or "num_occurrences" not in rows[0]:
+        return table, []
+    counts = rows[0].index("num_occurrences")
+    is_header = [len(row) == len(rows[0]) and not row[counts] for row in rows[1:]]
+    if not is_header or not is_header[0] or all(is_header):
+        return table, []
+    depth = 1 + is_header.index(False)
+    columns = zip(*rows[:depth], strict=True)
+    names = [tuple_label(parts) if any(parts[1:]) else parts[0] for parts in columns]
+    return table.after(depth), names
 
 
-def without_size_lines(table: Table, n: int) -> tuple[Table, list[SizeLine]]:
+def without_size_lines(table: Table, n: int) -> tuple[Table, Table]:
     """Up to two first lines may give sizes, if one of their numbers is that of the spins or of the rows below."""
-    sizes = []
-    for index in range(min(2, len(table.rows) - 1)):
-        cells = table.cells(index)
-        if not _could_be_sizes(cells, table.width(-1), n):
+    count = 0
+    while count < min(2, len(table.rows) - 1):
+        if not _could_be_sizes(table.cells(count), table.width(-1), n):
             break
-        sizes.append(SizeLine(table.lines[index], list(map(int, cells))))
+        count += 1
 
-    stated = {number for size in sizes for number in size.numbers}
-    if n in stated or len(table.rows) - len(sizes) in stated:
-        return table.after(len(sizes)), sizes
-    return table, []
+    stated = {int(cell) for index in range(count) for cell in table.cells(index)}
+    if stated.isdisjoint((n, len(table.rows) - count)):
+        count = 0
+    return table.after(count), table.at(range(count))
 
 
 def _could_be_sizes(cells: list[str], width: int, n: int) -> bool:
@@ -93,19 +71,17 @@ def _could_be_sizes(cells: list[str], width: int, n: int) -> bool:
     return not is_like_a_row
 
 
-def require_sizes_fit(sizes: list[SizeLine], rows: Rows, n: int) -> None:
+def require_sizes_fit(sizes: Table, rows: Rows, n: int) -> None:
     totals = [float(each.sum()) for name, each in rows.beside.items() if role_of(name) == "counts"]
-    for line, numbers in sizes:
-        for number in numbers:
+    for index in range(len(sizes.rows)):
+        for number in map(int, sizes.cells(index)):
             if number not in (n, len(rows.values), *totals):
-                raise InputError(
-                    f"line {line}: {number} is the number neither of the spins nor of the draws that follow: "
-                    "is the file cut short?"
-                )
+                cause = f"{number} is the number neither of the spins nor of the draws that follow"
+                raise sizes.error(index, f"{cause}: is the file cut short?")
 
 
 def without_header_row(
-    table: Table, width: int, has_bit_strings: bool, wanted: Wanted
+    table: Table, has_bit_strings: bool, wanted: Wanted
 ) -> tuple[Table, list[str]]:
     """The table without the row that names its columns, and those names. They are none if it has no such row."""
     if not has_bit_strings and _is_numbered_header(table, wanted):
@@ -115,16 +91,16 @@ def without_header_row(
 
     *titles, last = table.headings
     fewest_names = 0 if has_bit_strings else wanted.n
-    if names := _fitted_header(last.cells, width, fewest_names):
+    if names := _fitted_header(last.cells, table.width(0), fewest_names):
         return replace(table, headings=titles), names
-    _refuse_lost_column(table, last.cells, width)
+    _refuse_lost_column(table, last.cells)
     return table, []
 
 
 def _is_numbered_header(table: Table, wanted: Wanted) -> bool:
     """A data frame's default header, 0, 1, 2, ..., looks like a row of numbers. So do the labels of qubits."""
     cells = table.cells(0)
-    has_index = cells[0] == EMPTY
+    has_index = not cells[0]
     names = cells[1:] if has_index else cells
     # A header that fits the model under another option is recognised too, so that the refusal can name that option.
     n = len(names) if wanted.remedy(len(names)) else wanted.n
@@ -138,8 +114,6 @@ def _is_numbered_header(table: Table, wanted: Wanted) -> bool:
 def _fitted_header(cells: list[str], width: int, fewest_names: int) -> list[str]:
     """A heading's cells, if they name the columns. An index column often has no name, and a blank margin none."""
     names = list(cells)
-    while names and not names[-1]:
-        names.pop()
     while len(names) > width and not names[0]:
         names.pop(0)
 
@@ -155,8 +129,9 @@ def _are_usual_names(names: list[str]) -> bool:
     return is_numbered(names) or has_energy or has_counts
 
 
-def _refuse_lost_column(table: Table, names: list[str], width: int) -> None:
+def _refuse_lost_column(table: Table, names: list[str]) -> None:
     """A header that is longer than the rows would otherwise pass for a title."""
+    width = table.width(0)
     lost = [name for name in names if role_of(name) in BESIDE_EACH]
     if lost and len(names) > width and is_numbered(names[:1]):
         raise table.error(0, f"the row has {width} values, so none for the column {lost[0]}")

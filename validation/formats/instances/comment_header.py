@@ -1,22 +1,34 @@
 """What a table's comments state, as KEY=VALUE: the sign and the variables, and the header of pspin's own text."""
 
 import math
+import re
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from sampler.runtime.limits import InputError
 from validation.formats.instances.native import TEXT_VERSION
 from validation.formats.instances.options import CHOICES, choices_in_words
 from validation.formats.stored import require_version
-from validation.formats.table import Setting, Table, is_number, number_in
+from validation.formats.table import Table, is_number, number_in
 
 _WORD_KEYS = ("convention", "vartype")
 _WHOLE_KEYS = ("pspin_format", "n", "terms")
 _KEYS_THAT_COULD_MATTER = ("n", "beta", "temperature", "t")
+_SETTING = re.compile(r"([A-Za-z][\w-]{0,30}) ?[=:] ?([^\s;\"]+)")
+
+
+class Setting(NamedTuple):
+    line: int
+    key: str
+    value: str
 
 
 @dataclass(frozen=True)
 class Header:
-    """Only pspin's own text is `versioned`, and only it gives the numbers. Any other key is the author's own."""
+    """Only pspin's own text is `versioned`, and only it gives the numbers. Any other key is the author's own.
+
+    `notes` tell of each that its author may expect to change the model.
+    """
 
     convention: str | None = None
     vartype: str | None = None
@@ -25,6 +37,7 @@ class Header:
     terms: int | None = None
     offset: float = 0.0
     betas: dict[int, float] | None = None
+    notes: tuple[str, ...] = ()
 
     @property
     def is_coo(self) -> bool:
@@ -33,16 +46,26 @@ class Header:
 
 
 def read_header(table: Table) -> Header:
-    versioned = any(setting.key == "pspin_format" for setting in table.settings)
+    settings = [
+        Setting(line, key.lower().replace("-", "_"), value.rstrip(","))
+        for line, comment in table.comments
+        for key, value in _SETTING.findall(comment)
+    ]
+    versioned = any(setting.key == "pspin_format" for setting in settings)
     words: dict[str, str] = {}
     numbers: dict[str, float] = {}
-    for setting in table.settings:
+    for setting in settings:
         if setting.key in _WORD_KEYS:
             words[setting.key] = _word_of(setting, earlier=words.get(setting.key))
         elif versioned and _takes_a_number(setting.key):
             numbers[setting.key] = _number_of(setting)
     if not versioned:
-        return Header(words.get("convention"), words.get("vartype"))
+        notes = tuple(
+            f"line {line}: {key}={value[:20]} in a comment was not used"
+            for line, key, value in settings
+            if key in _KEYS_THAT_COULD_MATTER
+        )
+        return Header(words.get("convention"), words.get("vartype"), notes=notes)
 
     require_version(int(numbers["pspin_format"]), TEXT_VERSION)
     return Header(
@@ -54,17 +77,6 @@ def read_header(table: Table) -> Header:
         offset=numbers.get("offset", 0.0),
         betas=_betas_among(numbers),
     )
-
-
-def unused_settings(table: Table, header: Header) -> list[str]:
-    """A note on each comment that its author may expect to change the model."""
-    if header.versioned:
-        return []
-    return [
-        f"line {line}: {key}={value[:20]} in a comment was not used"
-        for line, key, value in table.settings
-        if key in _KEYS_THAT_COULD_MATTER
-    ]
 
 
 def _word_of(setting: Setting, earlier: str | None) -> str:

@@ -1,16 +1,15 @@
-"""DIMACS files: the program line that they all have, and graphs."""
+"""DIMACS files: the program line and the comments that they all have, and graphs."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+from bisect import bisect
+from dataclasses import dataclass, replace
 
-from sampler.build import MAX_SITES
 from sampler.runtime.limits import InputError
 from validation.formats.instances.options import Options
-from validation.formats.instances.stated import Stated, has_fields, too_many_sites
+from validation.formats.instances.stated import Stated, has_fields, require_sites
 from validation.formats.instances.term_rows import term_groups
-from validation.formats.table import Table, is_number
+from validation.formats.table import TAB, Table, is_number, require_count
+from validation.formats.table_text import plain, read_table
 
 # These are the names that a program line may have.
 CLAUSES = ("cnf", "xcnf", "wcnf")
@@ -35,6 +34,8 @@ NOT_READ = (
 _PROGRAM = re.compile(
     r"^[ \t\"]*p[ \t,;\"]+(?P<name>[A-Za-z]\w*)(?P<sizes>.*)$", re.MULTILINE | re.IGNORECASE
 )
+_END = re.compile(r'^[ \t"]*%[ \t,;"]*$', re.MULTILINE)
+_COMMENT_OR_EDGE_MARK = re.compile(r'^[ \t]*(?:"?[cC%].*|"?[ea]"?[ \t,;]+)', re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -42,11 +43,6 @@ class ProgramLine:
     line: int
     name: str
     sizes: list[str]
-
-
-class Record(NamedTuple):
-    line: int
-    words: list[str]
 
 
 def program_line(text: str) -> ProgramLine | None:
@@ -60,7 +56,11 @@ def program_line(text: str) -> ProgramLine | None:
     has_only_sizes = bool(sizes) and all(size.isdecimal() for size in sizes)
     if not (is_known or has_only_sizes):
         return None
-    return ProgramLine(text.count("\n", 0, found.start()) + 1, name, sizes)
+    return ProgramLine(_line_of(found), name, sizes)
+
+
+def _line_of(found: re.Match[str]) -> int:
+    return found.string.count("\n", 0, found.start()) + 1
 
 
 def sizes_of(program: ProgramLine, form: str, lengths: tuple[int, ...]) -> list[int]:
@@ -71,67 +71,53 @@ def sizes_of(program: ProgramLine, form: str, lengths: tuple[int, ...]) -> list[
     if len(program.sizes) not in lengths or not are_whole:
         raise InputError(f"line {program.line}: a program line is `{form}`")
     n, *others = map(int, program.sizes)
-    if n > MAX_SITES:
-        raise InputError(f"line {program.line}: {too_many_sites(n)}")
+    require_sites(n)
     if not n:
         raise InputError(f"line {program.line}: it states no variable")
     return [n, *others]
 
 
-def records(text: str, program: ProgramLine | None) -> Iterator[Record]:
-    """Each line's words, less the comments and the program line. A line of % ends the file, as in SATLIB."""
-    skipped = program.line if program else None
-    for number, line in enumerate(text.split("\n"), 1):
-        words = line.replace(",", " ").replace(";", " ").replace('"', " ").split()
-        if words == ["%"]:
-            return
-        if words and number != skipped and not words[0].startswith(("c", "#", "%")):
-            yield Record(number, words)
+def without_marks(text: str, program: ProgramLine | None, sizes: str = "") -> str:
+    """Without the comments and the `e` before each edge, and with `sizes` in place of the program line."""
+    lines = _COMMENT_OR_EDGE_MARK.sub("", text).split("\n", program.line if program else 0)
+    if program:
+        lines[program.line - 1] = sizes
+    return "\n".join(lines)
+
+
+def rows_below(text: str, program: ProgramLine | None) -> Table:
+    """A line of % ends the file, as in SATLIB."""
+    table = read_table(without_marks(text, program))
+    end = _END.search(text) if "%" in text else None
+    return table.at(range(bisect(table.lines, _line_of(end)))) if end else table
 
 
 def read_graph(text: str, program: ProgramLine, options: Options) -> Stated:
     """Lines `e u v`, with or without a weight."""
     n, promised = sizes_of(program, f"p {program.name} NODES EDGES", (2,))
-    edges = _edges(text, program)
-    if len(edges) != promised and not _lists_each_twice(edges, promised):
-        raise InputError(
-            f"line {program.line}: it promises {promised:,} edges, and {len(edges):,} follow: is the file cut short?"
-        )
+    edges = plain(rows_below(text, program))
+    width = edges.width(0) if edges.rows else 3
+    for index, row in enumerate(edges.rows):
+        first, *rest = row.split()
+        if len(rest) not in (1, 2) or not is_number(first):
+            raise edges.error(index, "a DIMACS graph has only edges, as `e 1 2`, or `e 1 2 WEIGHT`")
+    edges.require_width(width, "first")
+    if not _lists_each_twice(edges, promised):
+        require_count(program.line, promised, len(edges.rows), "edges")
 
     notes = []
-    rows = [" ".join(edge.words) for edge in edges]
-    if edges and len(edges[0].words) == 2:
-        rows = [f"{row} 1" for row in rows]
+    if width == 2:
+        edges = replace(edges, rows=[f"{row}{TAB}1" for row in edges.rows])
         notes.append("each edge was given the weight 1")
-
     base = 1 if options.index_base is None else options.index_base
-    table = Table(rows, [edge.line for edge in edges])
-    groups = term_groups(table, base, n, options.both_orders, only_pairs=True)
+    groups = term_groups(edges, base, n, options.both_orders, only_pairs=True)
     if has_fields(groups):
         notes.append("an edge from a node to itself was read as a field")
     return Stated("DIMACS graph", n, groups, index_base=base, notes=tuple(notes))
 
 
-def _edges(text: str, program: ProgramLine) -> list[Record]:
-    """Each has its two ends, and either all have a weight or none has."""
-    edges: list[Record] = []
-    for edge in records(text, program):
-        line, words = edge
-        if words[0] in ("e", "a"):
-            del words[0]
-        if len(words) not in (2, 3) or not is_number(words[0]):
-            raise InputError(
-                f"line {line}: a DIMACS graph has only edges, as `e 1 2`, or `e 1 2 WEIGHT`"
-            )
-        if edges and len(words) != len(edges[0].words):
-            raise InputError(
-                f"line {line}: some edges have a weight, and some have none: is the file cut short?"
-            )
-        edges.append(edge)
-    return edges
-
-
-def _lists_each_twice(edges: list[Record], promised: int) -> bool:
+def _lists_each_twice(edges: Table, promised: int) -> bool:
     """Some files count an edge once, and list it in both directions."""
-    distinct = {frozenset(edge.words[:2]) for edge in edges}
-    return len(distinct) == promised and len(edges) == 2 * promised
+    if len(edges.rows) != 2 * promised:
+        return False
+    return len({frozenset(row.split()[:2]) for row in edges.rows}) == promised

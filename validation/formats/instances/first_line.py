@@ -4,7 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from validation.formats.table import EMPTY, Table, ends_in_integer, is_digits, is_number, numerals
+from validation.formats.table import (
+    Table,
+    ends_in_integer,
+    is_digits,
+    is_number,
+    numerals,
+    require_count,
+)
 
 AS_A_TERM = "If the line is a term, give --format terms"
 UNKNOWN_FORM = (
@@ -104,8 +111,7 @@ def _with_sites_that_fit(table: Table, n: int, counts: list[int], below: _Census
 
     has_known_form = len(counts) == 1 or (counts[0] == n and in_range)
     if has_known_form:
-        cause = f"this header promises {counts[-1]} edges, and {below.terms} follow: is the file cut short?"
-        raise table.error(0, f"{cause} {AS_A_TERM}")
+        require_count(table.lines[0], counts[-1], below.terms, "edges", f" {AS_A_TERM}")
     if in_range and (n > below.highest or below.terms in counts):
         raise table.error(0, UNKNOWN_FORM)
     return None
@@ -128,12 +134,6 @@ def gives_side_of_matrix(table: Table) -> bool:
     """The first line is n alone, above n rows of n numbers. Up to n = 3 those could be terms."""
     side = len(table.rows) - 1
     return side > 3 and table.cells(0) == [str(side)] and table.width(-1) == side
-
-
-def numbers_the_columns(table: Table) -> bool:
-    """As a data frame's default header does: 0, 1, 2, ..., above rows of that length."""
-    cells = [cell for cell in table.cells(0) if cell != EMPTY]
-    return len(table.rows) > 1 and cells in (numerals(len(cells)), numerals(len(cells), start=1))
 
 
 def doubts(table: Table) -> list[str]:
@@ -164,7 +164,7 @@ def _doubt_of_a_size(table: Table) -> list[str]:
 
 def _doubt_of_a_numbering(table: Table) -> list[str]:
     """The first row is 0, 1, 2, ... As a term, it is plausible only among other integer coefficients."""
-    if not (numbers_the_columns(table) and table.rows[0].startswith("0")):
+    if table.cells(0) != numerals(table.width(0)):
         return []
     if not all(map(ends_in_integer, table.rows)):
         cause = "the line seems to number the columns; remove it, or name them i, j, J"
@@ -176,7 +176,7 @@ def _doubt_of_an_index(table: Table) -> list[str]:
     """The first column counts the rows. As sites, it is plausible only if it ends near the other sites."""
     if table.width(0) <= 3 or table.cells(0)[0] not in ("0", "1"):
         return []
-    numbers = table.all_numbers()
+    numbers = table.numbers()
     first_column = numbers[:, 0]
     if not (np.diff(first_column) == 1).all():
         return []

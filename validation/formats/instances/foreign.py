@@ -3,7 +3,8 @@
 import re
 
 from sampler.runtime.limits import InputError
-from validation.formats.table import PADDING, is_number, without_comment
+from validation.formats.table import is_number
+from validation.formats.table_text import MINUS_SIGNS, PADDING
 
 LOOKED_AT = 20_000  # letters
 ODD_SHARE = 0.75  # a text with this share of lines that are no rows is no table
@@ -35,7 +36,7 @@ def refuse_known(text: str) -> None:
 
 def refuse_if_no_table(text: str) -> None:
     """For a text that could not be read as a table. If few of its lines are rows of numbers, it never was one."""
-    contents = [without_comment(line).strip(PADDING) for line in text[:LOOKED_AT].split("\n")]
+    contents = [line.partition("#")[0].strip(PADDING) for line in text[:LOOKED_AT].split("\n")]
     lines = [(number, line) for number, line in enumerate(contents, 1) if line]
     odd = [(number, line) for number, line in lines if not _is_a_row(line)]
     if len(odd) > 1 and len(odd) >= ODD_SHARE * len(lines):
@@ -48,4 +49,4 @@ def refuse_if_no_table(text: str) -> None:
 def _is_a_row(line: str) -> bool:
     """The sites may be words, and the last cell is a number."""
     cells = re.split(r"[\s,;\"]+", line)
-    return is_number(cells[-1]) and not re.search(r"[][(){}:=<>*]", line)
+    return is_number(cells[-1].lstrip(MINUS_SIGNS)) and not re.search(r"[][(){}:=<>*]", line)

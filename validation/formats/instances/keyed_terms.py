@@ -10,14 +10,14 @@ from typing import Any
 
 from sampler.runtime.limits import InputError
 from validation.formats.containers import is_group
+from validation.formats.instances.comment_header import Header
 from validation.formats.instances.options import Options
 from validation.formats.instances.parts import OFFSET_NAME, could_matter, unused_note
-from validation.formats.instances.stated import Stated, labelled
-from validation.formats.instances.term_lists import from_rows
+from validation.formats.instances.stated import Stated
+from validation.formats.instances.term_lists import Term, labels_of, read_labelled
 from validation.formats.labels import label_text
 
 Entry = tuple[str, Any]  # a key, and its coefficient
-_Term = tuple[list[str], float]
 
 _OFFSET_KEY = re.compile(OFFSET_NAME, re.IGNORECASE)
 _SITE = re.compile(r"\([^()]*\)|'[^']*'|\"[^\"]*\"|[^\s,()]+")  # a tuple, a string or a word
@@ -45,14 +45,11 @@ def from_entries(entries: list[Entry], options: Options) -> Stated:
             )
 
     terms, offset = _terms_and_offset(entries, stray)
-    names = _site_names(terms)
-    if all(name.isascii() and name.isdecimal() for name in names):
-        stated = from_rows(_rows(terms, {name: name for name in names}), options, offset)
-    elif has_tuples:
-        numbers = {name: str(place) for place, name in enumerate(names)}
-        stated = labelled(from_rows(_rows(terms, numbers), options, offset), names)
-    else:
+    names = labels_of(terms)
+    are_numbers = all(name.isascii() and name.isdecimal() for name in names)
+    if not (are_numbers or has_tuples):
         raise _not_tuples(names[0])
+    stated = read_labelled(terms, None if are_numbers else names, options, Header(offset=offset))
     return replace(stated, format="JSON of terms").with_notes(*unused_note(sorted(stray)))
 
 
@@ -68,8 +65,8 @@ def _not_tuples(example: str) -> InputError:
     return InputError(f"its keys, such as {example[:40]!r}, are not tuples of sites")
 
 
-def _terms_and_offset(entries: list[Entry], skipped: set[str]) -> tuple[list[_Term], float]:
-    terms = []
+def _terms_and_offset(entries: list[Entry], skipped: set[str]) -> tuple[list[Term], float]:
+    terms: list[Term] = []
     offset = 0.0
     for key, value in entries:
         if key in skipped:
@@ -78,7 +75,7 @@ def _terms_and_offset(entries: list[Entry], skipped: set[str]) -> tuple[list[_Te
         if not (is_a_number and abs(value) <= 1e100):
             raise InputError(f"key {key[:40]!r}: its value is not a number below 1e100")
         if sites := _sites_of(key):
-            terms.append((sites, float(value)))
+            terms.append((*sites, repr(float(value))))
         else:
             offset += value
     if not terms:
@@ -93,15 +90,6 @@ def _sites_of(key: str) -> list[str]:
     if text[:1] + text[-1:] in ("()", "[]"):
         text = text[1:-1]
     return [site.strip("'\"") for site in _SITE.findall(text)]
-
-
-def _site_names(terms: list[_Term]) -> list[str]:
-    """In the order in which they first occur."""
-    return list(dict.fromkeys(site for sites, _ in terms for site in sites))
-
-
-def _rows(terms: list[_Term], numbers: dict[str, str]) -> list[str]:
-    return [" ".join([*(numbers[site] for site in sites), repr(value)]) for sites, value in terms]
 
 
 def from_sequence(parts: list[Any], options: Options) -> Stated:

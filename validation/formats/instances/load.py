@@ -11,7 +11,7 @@ from sampler.runtime.limits import InputError, require_number
 from validation.formats.files import reading
 from validation.formats.instances import graphs, native
 from validation.formats.instances.oddities import odd_results
-from validation.formats.instances.options import Options, Settled, model_roles, settled
+from validation.formats.instances.options import Options, model_roles, settled
 from validation.formats.instances.recognise import read_stated
 from validation.formats.instances.stated import Stated, model_of
 from validation.instance import Instance, Reading
@@ -49,26 +49,17 @@ def load_instance(
     require_number("the inverse temperature", inverse_temperature, 0)
 
     with reading(Path(path)) as data:
-        stated = read_stated(data, options)
-        meaning = settled(stated, options)
+        stated = settled(read_stated(data, options), options)
         if index_base not in (None, stated.index_base) and not stated.other_sizes:
             raise InputError(
                 f"--index-base {index_base} does not apply to the {stated.format} format"
             )
-        model = model_of(stated, meaning.convention, meaning.vartype)
-        if stated.format != native.NPZ_FORMAT:
-            meaning = replace(meaning, notes=meaning.notes + odd_results(model, meaning.notes))
+        instance = _instance(stated, str(path), inverse_temperature)
 
     arguments = ["--instance", str(path), *options.arguments()]
     if inverse_temperature != 1:
-        model = scaled(model, inverse_temperature)
         arguments += ["--inverse-temperature", str(inverse_temperature)]
-    return replace(
-        _instance(model, str(path), stated, meaning, inverse_temperature),
-        arguments=tuple(arguments),
-        other_sizes=stated.other_sizes,
-        open_order=stated.open_order,
-    )
+    return replace(instance, arguments=tuple(arguments))
 
 
 def from_networkx(
@@ -91,31 +82,34 @@ def from_networkx(
     options = Options(convention, given, both_orders=both_orders, columns=model_roles(columns))
     require_number("the inverse temperature", inverse_temperature, 0)
 
-    stated = graphs.from_networkx_graph(graph, options)
-    meaning = settled(stated, options)
-    model = scaled(model_of(stated, meaning.convention, meaning.vartype), inverse_temperature)
-    return _instance(model, "the graph", stated, meaning, inverse_temperature)
+    stated = settled(graphs.from_networkx_graph(graph, options), options)
+    return _instance(stated, "the graph", inverse_temperature)
 
 
-def _instance(
-    model: Model, source: str, stated: Stated, meaning: Settled, inverse_temperature: float
-) -> Instance:
+def _instance(stated: Stated, source: str, inverse_temperature: float) -> Instance:
+    """The sign and the variables of `stated` are settled."""
+    assert stated.convention is not None
+    assert stated.vartype is not None
+    model = model_of(stated, stated.convention, stated.vartype)
+    odd = () if stated.format == native.NPZ_FORMAT else odd_results(model, stated.notes)
     how = Reading(
         file=source,
         format=stated.format,
-        convention=meaning.convention,
-        vartype=meaning.vartype,
+        convention=stated.convention,
+        vartype=stated.vartype,
         index_base=stated.index_base,
         n=model.n,
         inverse_temperature=inverse_temperature,
-        notes=meaning.notes,
+        notes=stated.notes + odd,
     )
     return Instance(
-        model,
+        model if inverse_temperature == 1 else scaled(model, inverse_temperature),
         reading=how,
         labels=stated.labels,
         listed=stated.listed,
         inverse_temperature=inverse_temperature,
+        other_sizes=stated.other_sizes,
+        open_order=stated.open_order,
     )
 
 

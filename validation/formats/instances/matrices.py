@@ -1,123 +1,26 @@
-"""A square matrix of couplings, dense or sparse, and its spellings as text."""
+"""A square matrix of couplings, dense or sparse, and which arrays are one model."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from sampler.build import MAX_SITES
-from sampler.model import Floats
 from sampler.runtime.limits import InputError, require_memory
 from validation.formats.archives import as_array
 from validation.formats.containers import Found, is_stacked_last
 from validation.formats.instances.comment_header import Header
-from validation.formats.instances.first_line import numbers_the_columns
 from validation.formats.instances.foreign import IF_BONDS, WHAT_TO_DO
 from validation.formats.instances.options import Options
-from validation.formats.instances.stated import Stated, field_terms, too_many_sites
+from validation.formats.instances.stated import Stated, field_terms, require_sites
 from validation.formats.instances.strays import refuse_margins
-from validation.formats.instances.term_lists import from_rows, rows_of
-from validation.formats.table import EMPTY, Table
+from validation.formats.instances.term_lists import read_labelled, terms_in
 
 # A matrix that was printed with fewer digits than it was computed in is symmetric only to a relative error.
 SYMMETRY = 1e-9
 BYTES_AN_ENTRY = 120  # of memory, while a matrix is turned into terms
-SNIFFED_ROWS = 50
 SNIFFED_SLICES = 20
-
-
-def looks_like_matrix(table: Table, header: Header) -> bool:
-    """Rows of one length that cannot be terms, or a square that is shaped like couplings."""
-    rows = [row.split() for row in table.rows[:SNIFFED_ROWS]]
-    width = len(rows[0])
-    if len(rows) < 2:
-        return False
-    if rows[0][0] == EMPTY:  # the corner of a numbered matrix
-        return True
-    if width < 2:
-        return False
-    if _has_numbered_header(table):
-        return True
-    if len(table.rows) == width and all(len(row) == width for row in rows):
-        return _square_is_a_matrix(table, rows, header)
-    return width > 3 and not any(map(_could_be_a_term, rows[:2]))
-
-
-def _square_is_a_matrix(table: Table, first_rows: list[list[str]], header: Header) -> bool:
-    if not _could_be_a_term(first_rows[0]):
-        return True
-    if not all(map(_could_be_a_term, first_rows)):
-        return _has_shape_of_couplings(table)
-
-    is_three_coo_terms = header.is_coo and len(table.rows) == 3
-    if not is_three_coo_terms and _has_shape_of_couplings(table):
-        cause = "these rows could be a matrix or a list of terms; give --format matrix or --format terms"
-        raise table.error(0, cause)
-    return False
-
-
-def _has_numbered_header(table: Table) -> bool:
-    """The first row is 0, 1, 2, ..., with no corner, and the rest are square."""
-    width = table.width(0)
-    if table.rows[0].startswith(EMPTY) or not numbers_the_columns(table):
-        return False
-    body = table.after(1)
-    if len(body.rows) != width or any(len(row.split()) != width for row in body.rows):
-        return False
-    could_be_terms = all(_could_be_a_term(row.split()) for row in body.rows[:2])
-    return not could_be_terms or _has_shape_of_couplings(body)
-
-
-def _could_be_a_term(cells: list[str]) -> bool:
-    """All but the last are whole numbers, and differ unless they are the `i i` of a field."""
-    sites = [cell.removesuffix(".0") for cell in cells[:-1]]
-    are_whole = all(site.isdecimal() for site in sites)
-    return are_whole and (len(sites) == 2 or len(set(sites)) == len(sites))
-
-
-def _has_shape_of_couplings(table: Table) -> bool:
-    return _shape_of(table.all_numbers()) is not None
-
-
-def read_matrix(
-    table: Table, header: Header, options: Options, labels: Sequence[str] = ()
-) -> Stated:
-    """A spreadsheet's numbering of the rows and columns is recognised, and set aside."""
-    notes = list(table.heading_notes())
-    if table.rows[0].startswith(EMPTY) and len(table.rows) > 1:
-        notes.append(f"line {table.lines[0]} and the first column were taken as site numbers")
-        matrix = _inside_numbering(table)
-    elif _has_numbered_header(table):
-        notes.append(f"line {table.lines[0]} was taken as site numbers")
-        matrix = table.after(1).all_numbers()
-    else:
-        matrix = table.all_numbers()
-
-    height, width = matrix.shape
-    if height != width:
-        cause = (
-            f"the matrix has {height} rows of {width}, so it is not square: is it cut short, "
-            f"or has it a row or column of sums? Or {IF_BONDS}"
-        )
-        raise table.error(-1, cause)
-    options = replace(options, vartype=header.vartype or options.vartype)
-    stated = from_matrix(matrix, options, labels)
-    stated = replace(stated, convention=header.convention, vartype=header.vartype)
-    return stated.with_notes_first(*notes)
-
-
-def _inside_numbering(table: Table) -> Floats:
-    """Beside an empty corner, the first row and the first column must both count the sites, from 0 or 1."""
-    numbers = table.after(1).all_numbers()
-    row_numbers = numbers[:, 0]
-    base = row_numbers[0]
-    is_counting = base in (0, 1) and np.array_equal(row_numbers - base, np.arange(len(numbers)))
-    if not is_counting or table.cells(0)[1:] != [f"{number:.0f}" for number in row_numbers]:
-        raise table.error(0, "a cell is empty")
-    return numbers[:, 1:]
 
 
 def lists_terms(array: Any, options: Options) -> bool:
@@ -191,7 +94,7 @@ def _first_of_stack(array: NDArray[Any]) -> str | None:
 def _looks_like_a_model(array: NDArray[Any]) -> bool:
     height, width = array.shape
     if height == width:
-        return not _is_uniform(array) and _shape_of(array.astype(np.float64)) is not None
+        return not _is_uniform(array) and shape_of(array.astype(np.float64)) is not None
     return width == 3 and _could_be_sites(array[:, :2]) and len(np.unique(array[:, :2])) > 2
 
 
@@ -204,7 +107,7 @@ def from_array(array: NDArray[Any], options: Options) -> Stated:
     """A matrix, or a list of terms."""
     require_one_model(array, "", options)
     if lists_terms(array, options) and len(array) and array.dtype.kind in "iuf":
-        return from_rows(rows_of(array), options)
+        return read_labelled(terms_in(array), None, options, Header())
     return from_matrix(array, options)
 
 
@@ -242,8 +145,7 @@ def _checked_matrix(given: Any) -> Any:
         raise InputError(
             f"a coupling matrix is square and holds real numbers; got {given.dtype} of shape {given.shape}"
         )
-    if given.shape[0] > MAX_SITES:
-        raise InputError(too_many_sites(given.shape[0]))
+    require_sites(given.shape[0])
     require_memory("the matrix as terms", BYTES_AN_ENTRY * given.size)
 
     matrix: Any = sparse.coo_array(given.astype(np.float64))
@@ -267,7 +169,7 @@ def _holds_each_pair_twice(matrix: Any, options: Options) -> bool:
     """Whether an entry and its mirror image are one coupling, or else two terms. Doubtful cases are refused."""
     if options.both_orders == "add":
         return False
-    shape = _shape_of(matrix)
+    shape = shape_of(matrix)
     if shape is None:
         row, column = divmod(int(abs(matrix - matrix.T).argmax()), matrix.shape[0])
         raise InputError(
@@ -282,7 +184,7 @@ def _holds_each_pair_twice(matrix: Any, options: Options) -> bool:
     return shape == "symmetric"
 
 
-def _shape_of(given: Any) -> str | None:
+def shape_of(given: Any) -> str | None:
     """None if it is neither triangular nor symmetric."""
     matrix: Any = sparse.csr_array(given)
     above = sparse.triu(matrix, 1).count_nonzero()

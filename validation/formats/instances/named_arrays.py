@@ -11,6 +11,7 @@ from sampler.model import Floats
 from sampler.runtime.limits import InputError, require_memory
 from validation.formats.archives import as_array
 from validation.formats.files import well_formed
+from validation.formats.instances.comment_header import Header
 from validation.formats.instances.matrices import (
     BYTES_AN_ENTRY,
     from_matrix,
@@ -20,7 +21,7 @@ from validation.formats.instances.matrices import (
 from validation.formats.instances.options import Options
 from validation.formats.instances.parts import Parts, unused_note
 from validation.formats.instances.stated import Group, Stated, constant, field_terms
-from validation.formats.instances.term_lists import base_beside, from_rows, rows_of
+from validation.formats.instances.term_lists import base_beside, read_labelled, terms_in
 
 
 def from_parts(format: str, parts: Parts, options: Options) -> Stated:
@@ -87,13 +88,13 @@ def _from_terms(
 ) -> Stated:
     if terms.dtype.kind not in "iuf" or not len(terms):
         raise InputError("the terms must be numbers: two sites and a coefficient each")
-    rows = rows_of(terms)
+    rows = terms_in(terms)
     if field is not None:
         sites = terms[:, :2]
         base = base_beside(field.size, sites.min(), sites.max(), options)
         options = replace(options, index_base=base)
-        rows += [f"{site} {float(value)!r}" for site, value in enumerate(field.ravel(), base)]
-    return from_rows(rows, options, offset)
+        rows += terms_in(np.column_stack([base + np.arange(field.size), field.ravel()]))
+    return read_labelled(rows, None, options, Header(offset=offset))
 
 
 def _from_square(parts: Parts, matrix: Any, field: Floats, options: Options) -> Stated:

@@ -1,8 +1,8 @@
-"""A list of terms under a header row, respelled as a plain list: the sites, and then the coefficient."""
+"""A list of terms under a header row, which says where the sites and the coefficient are."""
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from sampler.runtime.limits import InputError
 from validation.formats.instances.column_names import (
@@ -13,21 +13,16 @@ from validation.formats.instances.column_names import (
     is_an_index,
     looks_like_header,
 )
+from validation.formats.instances.comment_header import Header
+from validation.formats.instances.options import Options
 from validation.formats.instances.parts import could_matter
+from validation.formats.instances.stated import Stated
+from validation.formats.instances.term_lists import labels_of, read_labelled
 from validation.formats.roles import IGNORE, Columns, all_names_in, chosen_in, names_in
-from validation.formats.table import (
-    Table,
-    cells_of,
-    content_indices,
-    delimiter_of,
-    is_number,
-    number_in,
-    numerals,
-    without_comment,
-)
-from validation.formats.table_text import read_table, with_commented_header
+from validation.formats.table import TAB, Table, is_counting, is_number, number_in, numerals
+from validation.formats.table_text import count_headings, with_commented_header
 
-MOST_HEADINGS = 30  # lines that are searched for the header
+MOST_HEADINGS = 30  # rows that are searched for the header
 
 _COULD_MATTER = re.compile(
     r"(instance|problem|reali[sz]ation|sample|seed|beta|temp)\w*|T",
@@ -35,191 +30,117 @@ _COULD_MATTER = re.compile(
 )
 _MISSING = ("", "nan", "na")
 
-
-@dataclass(frozen=True)
-class NamedTable:
-    """`table` has the sites and then the coefficient. `labels` name the sites, if the file had words for them."""
-
-    table: Table
-    labels: list[str] | None
-    notes: tuple[str, ...]
+_Rows = list[list[str]]
 
 
-@dataclass(frozen=True)
-class _Heading:
-    """A line that could be the header. `index` is its place among the lines, and `below` has those of the rows."""
-
-    index: int
-    delimiter: str
-    names: list[str]
-    below: list[int]
-
-    @property
-    def line(self) -> int:
-        return self.index + 1
-
-
-@dataclass(frozen=True)
-class _Body:
-    """The cells under each of the header's `names`, and the `indices` of their rows among the lines.
-
-    R and pandas print `row_names` first, under no name. If the file has none, that list is empty.
-    """
-
-    names: list[str]
-    rows: list[list[str]]
-    indices: list[int]
-    row_names: list[str]
-
-
-def by_header(text: str, columns: Columns) -> NamedTable | None:
+def read_named_columns(table: Table, header: Header, options: Options) -> Stated | None:
     """None if no header row says more than that the sites come first and the coefficient last."""
+    columns = options.columns
     wanted = all_names_in(chosen_in(columns))
 
     def is_header(names: list[str], width: int) -> bool:
         return not wanted.isdisjoint(names) or looks_like_header(names, width)
 
-    lines = with_commented_header(text, is_header).split("\n")
-    found = _header_with(wanted, lines, columns) if wanted else _likely_header(lines, columns)
+    table = with_commented_header(table, is_header)
+    found = _header_row(table, wanted, columns)
     if found is None:
         return None
-    header, term = found
+    top, term = found
+    body = table.headed(top).after(1)
+    names, rows, has_row_numbers = _names_and_rows(table.rows[top], body)
+    if not any(row[term.value] for row in rows):
+        name = names[term.value]
+        raise InputError(f"the column {name[:40]} is empty, so the terms have no coefficients")
 
-    body = _body_under(header, lines)
-    _require_coefficients(body, term)
-    fields = _fields_by_site(body, term, columns.get("field"))
-    has_words = _has_worded_sites(body, term)
-    if not columns and _is_a_plain_list(body, term, has_words):
+    sites = {row[column] for column in term.sites for row in rows}
+    has_words = not all(is_number(site) or site.lower() in _MISSING for site in sites)
+    is_in_order = term.both == list(range(len(names))) and not has_row_numbers
+    if is_in_order and not columns and _is_a_plain_list(body, has_words):
         return None
-    _require_rows_counted(body)
-    _refuse_varying_columns(body, term, columns)
+    _refuse_varying_columns(names, rows, term, columns)
 
-    labels: dict[str, str] | None = {} if has_words else None
-    lines[header.index] = ""
-    for index, row in zip(body.indices, _term_rows(body, term, bool(fields), labels), strict=True):
-        lines[index] = row
-    lines += [_spelled([site], field, labels) for site, field in fields.items()]
-
-    table = replace(read_table("\n".join(lines)), ends_in_newline=True)
-    notes = _notes(header.line, body, term, columns.get("field"))
-    return NamedTable(table, list(labels) if labels else None, notes)
+    field = names.index(columns["field"]) if "field" in columns else None
+    lines, terms = zip(*_terms(body, names, rows, term, field), strict=True)
+    body = replace(body, lines=list(lines), ends_in_newline=True)
+    stated = read_labelled(terms, labels_of(terms) if has_words else None, options, header, body)
+    unused = [name or "the index" for k, name in enumerate(names) if k not in (*term.both, field)]
+    if has_row_numbers:
+        unused.append("the index")
+    return stated.with_notes_first(*_notes(table.lines[top], names, term, unused))
 
 
-def _headings(lines: list[str]) -> Iterator[_Heading]:
-    content = content_indices(lines)
-    for place, index in enumerate(content[:-1][:MOST_HEADINGS]):
-        delimiter = delimiter_of(lines[index])
-        yield _Heading(index, delimiter, cells_of(lines[index], delimiter), content[place + 1 :])
-
-
-def _header_with(
-    wanted: set[str], lines: list[str], columns: Columns
-) -> tuple[_Heading, TermColumns]:
-    """The first line that has every name that the user gave."""
-    for heading in _headings(lines):
-        if wanted <= set(heading.names):
-            return heading, chosen_columns(heading.names, columns, heading.line)
-
-    content = content_indices(lines)
-    first = lines[content[0]].strip()[:200] if content else ""
-    raise InputError(
-        f"no header row has the columns {', '.join(sorted(wanted))[:100]}; its first is {first!r}"
-    )
-
-
-def _likely_header(lines: list[str], columns: Columns) -> tuple[_Heading, TermColumns] | None:
-    """The last line that reads as a header before the numbers start, or the first with a name that is to be ignored."""
+def _header_row(table: Table, wanted: set[str], columns: Columns) -> tuple[int, TermColumns] | None:
+    """The first row that has the user's names. Or else the last that reads as a header, before the numbers start."""
     ignored = set(names_in(columns, IGNORE))
+    top_rows = table.at(range(min(MOST_HEADINGS, len(table.rows) - 1)))
     found = None
-    for heading in _headings(lines):
-        names = heading.names
-        if not ignored.isdisjoint(names):
-            return heading, chosen_columns(names, columns, heading.line)
-        if _is_default_header(heading) or not any(map(is_number, names)):
-            if term := inferred_columns(names, heading.line, len(heading.below)):
-                found = (heading, term)
-        elif all(is_number(name) for name in names if name):
-            break
+    for index, line in enumerate(top_rows.lines[: count_headings(top_rows) + 1]):
+        names = table.cells(index)
+        below = len(table.rows) - index - 1
+        if wanted <= set(names) and not (wanted or ignored).isdisjoint(names):
+            return index, chosen_columns(names, columns, line)
+        could_be_names = _is_default_header(names, below) or not any(map(is_number, names))
+        if not wanted and could_be_names and (term := inferred_columns(names, line, below)):
+            found = (index, term)
+    if wanted:
+        first = " ".join(table.cells(0))[:200] if table.rows else ""
+        raise InputError(
+            f"no header row has the columns {', '.join(sorted(wanted))[:100]}; its first is {first!r}"
+        )
     return found
 
 
-def _is_default_header(heading: _Heading) -> bool:
+def _is_default_header(cells: list[str], rows: int) -> bool:
     """A data frame's own numbering of a few columns, above more or fewer rows than a matrix would have."""
-    corner, *names = heading.names
+    corner, *names = cells
     is_numbering = corner == "" and names == numerals(len(names))
-    return is_numbering and 2 <= len(names) <= MOST_UNNAMED and len(names) != len(heading.below)
+    return is_numbering and 2 <= len(names) <= MOST_UNNAMED and len(names) != rows
 
 
-def _body_under(header: _Heading, lines: list[str]) -> _Body:
-    rows = [cells_of(without_comment(lines[index]), header.delimiter) for index in header.below]
+def _names_and_rows(header: str, body: Table) -> tuple[list[str], _Rows, bool]:
+    """Each row is at least as long as the names. True if a first column was taken off, which R and pandas print."""
+    names = header.rstrip(TAB).split(TAB)
+    rows = [body.cells(index) for index in range(len(body.rows))]
     widths = set(map(len, rows))
+    if header.endswith(TAB):  # the last columns have no names
+        names += [""] * (max(widths) - len(names))
 
-    names = header.names
-    if lines[header.index].rstrip().endswith(header.delimiter):  # the last columns have no names
-        names = names + [""] * (max(widths) - len(names))
-    row_names = []
-    if widths == {len(names) + 1}:
-        row_names = [row.pop(0) for row in rows]
-    return _Body(names, rows, header.below, row_names)
-
-
-def _cell(row: list[str], column: int) -> str:
-    """A row has lost any empty cells at its end."""
-    return row[column] if column < len(row) else ""
+    has_row_numbers = widths == {len(names) + 1}
+    if has_row_numbers and not is_counting([row.pop(0) for row in rows]):
+        raise body.error(0, f"the rows have {len(names) + 1} values, and the header {len(names)}")
+    for row in rows:
+        row += [""] * (len(names) - len(row))
+    return names, rows, has_row_numbers
 
 
 def _sites_in(row: list[str], term: TermColumns) -> list[str]:
     """A term of a lower order leaves some of its cells empty."""
-    cells = [row[column] for column in term.sites if column < len(row)]
-    return [cell for cell in cells if cell.lower() not in _MISSING]
+    return [row[column] for column in term.sites if row[column].lower() not in _MISSING]
 
 
-def _lacks_a_site(row: list[str], term: TermColumns) -> bool:
-    """It has none, or its first is a number that was lost, as NaN shows."""
-    return not _sites_in(row, term) or _cell(row, term.sites[0]).lower() == "nan"
-
-
-def _has_worded_sites(body: _Body, term: TermColumns) -> bool:
-    return not all(is_number(site) for row in body.rows for site in _sites_in(row, term))
-
-
-def _is_a_plain_list(body: _Body, term: TermColumns, has_words: bool) -> bool:
+def _is_a_plain_list(body: Table, has_words: bool) -> bool:
     """It can be read as it stands. Words among rows of several widths are left for that reader to refuse."""
-    if term.both != list(range(len(body.names))) or body.row_names:
-        return False
-    has_holes = any(cell.lower() in _MISSING for row in body.rows for cell in row)
-    has_labels = has_words and len(set(map(len, body.rows))) == 1
+    has_holes = any(
+        cell in _MISSING for row in body.rows for cell in row.lower().rstrip(TAB).split(TAB)
+    )
+    has_labels = has_words and len(set(map(body.width, range(len(body.rows))))) == 1
     return not (has_holes or has_labels)
 
 
-def _require_coefficients(body: _Body, term: TermColumns) -> None:
-    if not any(_cell(row, term.value) for row in body.rows):
-        name = body.names[term.value]
-        raise InputError(f"the column {name[:40]} is empty, so the terms have no coefficients")
-
-
-def _require_rows_counted(body: _Body) -> None:
-    """A first column with no name must count the rows, from 0 or from 1."""
-    count = len(body.rows)
-    if body.row_names not in ([], numerals(count), numerals(count, start=1)):
-        line = body.indices[0] + 1
-        width = len(body.names)
-        raise InputError(f"line {line}: the rows have {width + 1} values, and the header {width}")
-
-
-def _refuse_varying_columns(body: _Body, term: TermColumns, columns: Columns) -> None:
+def _refuse_varying_columns(
+    names: list[str], rows: _Rows, term: TermColumns, columns: Columns
+) -> None:
     """Such a column may hold the fields, or tell several instances or a lattice's directions apart."""
     explained = (*names_in(columns, IGNORE), columns.get("field"))
-    has_repeats = len({tuple(_sites_in(row, term)) for row in body.rows}) < len(body.rows)
-    for column, name in enumerate(body.names):
+    for column, name in enumerate(names):
         if column in term.both or name in explained or is_an_index(name):
             continue
-        values = {_cell(row, column) for row in body.rows}
+        values = {row[column] for row in rows}
         varies = len(values) > 1
+        has_repeats = len({tuple(_sites_in(row, term)) for row in rows}) < len(rows)
+        tells_rows_apart = varies and (has_repeats or _COULD_MATTER.fullmatch(name))
         numbers = [number_in(value) for value in values if is_number(value)]
-        if could_matter(name, numbers) or (
-            varies and (has_repeats or _COULD_MATTER.fullmatch(name))
-        ):
+        if tells_rows_apart or could_matter(name, numbers):
             raise InputError(
                 f"the column {name[:40]} {'varies, and ' if varies else ''}could change the model; keep one "
                 "instance's terms, one in each row, and give a lattice's bonds by their two sites. If it does not, "
@@ -227,62 +148,34 @@ def _refuse_varying_columns(body: _Body, term: TermColumns, columns: Columns) ->
             )
 
 
-def _fields_by_site(body: _Body, term: TermColumns, name: str | None) -> dict[str, str]:
-    """A column of fields is for each row's first site. A site's field may be repeated, and counts once."""
-    if name is None:
-        return {}
-    column = body.names.index(name)
-    fields: dict[str, str] = {}
-    for row in body.rows:
-        field = _cell(row, column)
-        if field.lower() in _MISSING:
-            continue
-        site = _cell(row, term.sites[0])
-        if site.lower() in _MISSING:
-            raise InputError(
-                f"the column {name[:40]} has a field, {field[:40]}, in a row with no site"
-            )
-        if fields.setdefault(site, field) != field:
-            raise InputError(f"the column {name[:40]} gives site {site[:40]} two fields")
-    return fields
+def _terms(
+    body: Table, names: list[str], rows: _Rows, term: TermColumns, field: int | None
+) -> Iterator[tuple[int, list[str]]]:
+    """Each with its line. A field is for its row's first site; it may be repeated, and counts once."""
+    fields: dict[str, tuple[int, str]] = {}
+    for index, (line, row) in enumerate(zip(body.lines, rows, strict=True)):
+        first_site = row[term.sites[0]]
+        if field is not None and row[field].lower() not in _MISSING:
+            if first_site.lower() in _MISSING:
+                raise body.error(index, f"it has a field, {row[field][:40]}, but no site")
+            if fields.setdefault(first_site, (line, row[field]))[1] != row[field]:
+                raise body.error(index, f"it gives site {first_site[:40]} a second field")
+            if not any(row[column] for column in term.both[1:]):
+                continue
+
+        if not row[term.value] or len(row) > len(names):
+            cause = f"the row has {body.width(index)} values, where the header has {len(names)}"
+            raise body.error(index, cause)
+        sites = _sites_in(row, term)
+        if not sites or first_site.lower() == "nan":  # NaN shows a number that was lost
+            raise body.error(index, "the row lacks a site; if it holds sums, remove it")
+        yield line, [*sites, row[term.value]]
+    for site, (line, value) in fields.items():
+        yield line, [site, value]
 
 
-def _term_rows(
-    body: _Body, term: TermColumns, has_fields: bool, labels: dict[str, str] | None
-) -> Iterator[str]:
-    """Each row as a term. One that holds only a field becomes blank."""
-    first_site, *later_sites = term.sites
-    width = len(body.names)
-    for index, row in zip(body.indices, body.rows, strict=True):
-        value = _cell(row, term.value)
-        if has_fields and not value and not any(_cell(row, column) for column in later_sites):
-            yield ""
-        elif value and _lacks_a_site(row, term):
-            raise InputError(f"line {index + 1}: the row lacks a site; if it holds sums, remove it")
-        elif value and first_site < len(row) <= width:
-            yield _spelled(_sites_in(row, term), value, labels)
-        else:
-            raise InputError(
-                f"line {index + 1}: the row has {len(row)} values, where the header has {width}"
-            )
-
-
-def _spelled(sites: list[str], value: str, labels: dict[str, str] | None) -> str:
-    """With `labels`, each site is replaced by its number there. A new one is added to them."""
-    if labels is not None:
-        sites = [labels.setdefault(site, str(len(labels))) for site in sites]
-    return ";".join([*sites, value])
-
-
-def _notes(line: int, body: _Body, term: TermColumns, field: str | None) -> tuple[str, ...]:
-    sites = ", ".join(body.names[column][:20] for column in term.sites)
-    value = body.names[term.value][:20]
-    notes = [f"by line {line}, the sites are in {sites} and the coefficient in {value}"]
-
-    others = [name for column, name in enumerate(body.names) if column not in term.both]
-    unused = [name or "the index" for name in others if name != field]
-    if body.row_names:
-        unused.append("the index")
+def _notes(line: int, names: list[str], term: TermColumns, unused: list[str]) -> Iterator[str]:
+    sites = ", ".join(names[column][:20] for column in term.sites)
+    yield f"by line {line}, the sites are in {sites} and the coefficient in {names[term.value][:20]}"
     if unused:
-        notes.append(f"these columns were not used: {', '.join(unused)[:200]}")
-    return tuple(notes)
+        yield f"these columns were not used: {', '.join(unused)[:200]}"

@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sampler.model import Model, Terms
-from sampler.runtime.limits import InputError
-from validation.formats.files import atomic_file
+from validation.formats.files import atomic_file, well_formed
 from validation.formats.instances.stated import Stated, constant, field_terms
 from validation.formats.stored import require_version
 
@@ -33,7 +32,7 @@ def write_npz(model: Model, path: Path) -> None:
 
 
 def from_arrays(arrays: dict[str, NDArray[Any]]) -> Stated:
-    try:
+    with well_formed("pspin instance", "is damaged"):
         require_version(int(arrays["pspin_format"]), NPZ_VERSION)
         n = len(arrays["field"])
         offset = constant(float(arrays["offset"]))
@@ -41,10 +40,6 @@ def from_arrays(arrays: dict[str, NDArray[Any]]) -> Stated:
         for order in arrays["orders"]:
             groups.append((arrays[f"sites_{order}"], arrays[f"values_{order}"].astype(np.float64)))
         betas = dict(zip(arrays["beta_orders"].tolist(), arrays["betas"].tolist(), strict=True))
-    except InputError:
-        raise
-    except (KeyError, TypeError, ValueError) as error:
-        raise InputError(f"its arrays are not those of a pspin instance: {error!r}") from error
     return Stated(NPZ_FORMAT, n, groups, convention="log-weight", vartype="spin", betas=betas)
 
 

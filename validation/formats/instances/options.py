@@ -59,15 +59,6 @@ class Options:
         return replace(self, columns=without_role(self.columns, "couplings"))
 
 
-@dataclass(frozen=True)
-class Settled:
-    """What the sum and its variables mean, with all the notes on the reading so far."""
-
-    convention: str
-    vartype: str
-    notes: tuple[str, ...]
-
-
 def choices_in_words(name: str) -> str:
     return " or ".join(map(str, CHOICES[name]))
 
@@ -81,7 +72,7 @@ def model_roles(columns: Mapping[str, str] | None, array: str | None = None) -> 
     return roles | for_file({"couplings": array}, OF_A_MODEL)
 
 
-def settled(stated: Stated, options: Options) -> Settled:
+def settled(stated: Stated, options: Options) -> Stated:
     """An option may overrule a format's custom, but not what the file states. The sign is never guessed."""
     _refuse_conflicts(stated, options)
     convention = options.convention or stated.convention
@@ -102,7 +93,7 @@ def settled(stated: Stated, options: Options) -> Settled:
     vartype = options.vartype or stated.vartype
     if not vartype and not stated.convention:
         notes.append("variables were taken as -1 or +1; if they are 0 or 1, give --vartype binary")
-    return Settled(convention, vartype or "spin", tuple(notes))
+    return replace(stated, convention=convention, vartype=vartype or "spin", notes=tuple(notes))
 
 
 def _refuse_conflicts(stated: Stated, options: Options) -> None:

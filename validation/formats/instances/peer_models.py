@@ -2,8 +2,7 @@
 
 import json
 import struct
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,14 @@ from numpy.typing import NDArray
 
 from sampler.runtime.limits import InputError
 from validation.formats.files import well_formed
-from validation.formats.instances.stated import Group, Stated, constant, field_terms, labelled
+from validation.formats.instances.stated import (
+    Group,
+    Stated,
+    constant,
+    field_terms,
+    grouped,
+    labelled,
+)
 
 BQM_MAGIC = b"DIMODBQM"
 BQM_TYPES = ("BinaryQuadraticModel", "Float32BQM", "Float64BQM", "DictBQM", "AdjVectorBQM")
@@ -143,20 +149,6 @@ def energy_model(
 
 def _are_places_among(labels: Sequence[object], places: NDArray[Any]) -> bool:
     return bool(places.dtype.kind in "iu" and places.min() >= 0 and places.max() < len(labels))
-
-
-def grouped(terms: Iterable[tuple[Sequence[int], float]]) -> list[Group]:
-    """Terms of any orders, each as its sites and its value, in one group for each order."""
-    sites_by_order = defaultdict(list)
-    values_by_order = defaultdict(list)
-    for sites, value in terms:
-        sites_by_order[len(sites)].append(sites)
-        values_by_order[len(sites)].append(value)
-
-    groups = []
-    for order, rows in sites_by_order.items():
-        groups.append((np.array(rows).reshape(len(rows), order), np.array(values_by_order[order])))
-    return groups
 
 
 def _polynomial_json(document: dict[str, Any]) -> Stated:

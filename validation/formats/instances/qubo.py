@@ -1,21 +1,17 @@
 """QUBO files: qbsolv's, and those of MQLib and the OR-Library."""
 
-import re
 from dataclasses import replace
 
-from sampler.runtime.limits import InputError
-from validation.formats.instances.dimacs import ProgramLine, sizes_of
+from validation.formats.instances.dimacs import ProgramLine, sizes_of, without_marks
 from validation.formats.instances.first_line import size_header
 from validation.formats.instances.gaps import with_gaps_settled
 from validation.formats.instances.options import Options
 from validation.formats.instances.stated import Stated
 from validation.formats.instances.term_rows import term_groups
-from validation.formats.table import Table
-from validation.formats.table_text import read_table
+from validation.formats.table import Table, require_count
+from validation.formats.table_text import read_numbers
 
 QBSOLV = "qbsolv QUBO"
-
-_COMMENT = re.compile(r'^[ \t"]*c.*$', re.MULTILINE | re.IGNORECASE)
 
 
 def read_qbsolv(text: str, program: ProgramLine, options: Options) -> Stated:
@@ -23,14 +19,8 @@ def read_qbsolv(text: str, program: ProgramLine, options: Options) -> Stated:
     after_topology = replace(program, sizes=program.sizes[1:])
     n, nodes, couplers = sizes_of(after_topology, "p qubo 0 VARIABLES NODES COUPLERS", (3,))
 
-    lines = _COMMENT.sub("", text).split("\n")
-    lines[program.line - 1] = ""
-    table = read_table("\n".join(lines))
-    if len(table.rows) != nodes + couplers:
-        raise InputError(
-            f"line {program.line}: it promises {nodes + couplers} terms, and {len(table.rows)} follow: "
-            "is the file cut short?"
-        )
+    table = read_numbers(without_marks(text, program))
+    require_count(program.line, nodes + couplers, len(table.rows), "terms")
 
     stated = Stated(
         QBSOLV,

@@ -1,5 +1,7 @@
 """Tell an instance file's format from its content, and pass it to that format's reader."""
 
+import re
+
 from sampler.runtime.limits import InputError
 from validation.formats.archives import Archive, read_archive
 from validation.formats.arrays import NPY_MAGIC, read_npy
@@ -7,13 +9,13 @@ from validation.formats.containers import beside, is_group, pointed
 from validation.formats.files import decode
 from validation.formats.instances import (
     clauses,
-    dialects,
     dimacs,
     documents,
     first_line,
     foreign,
     matrices,
     matrix_files,
+    matrix_tables,
     native,
     peer_models,
     qubo,
@@ -22,23 +24,25 @@ from validation.formats.instances import (
 )
 from validation.formats.instances.comment_header import Header, read_header
 from validation.formats.instances.named_arrays import from_parts
-from validation.formats.instances.named_columns import NamedTable, by_header
+from validation.formats.instances.named_columns import read_named_columns
 from validation.formats.instances.oddities import with_comments_used
 from validation.formats.instances.options import Options
 from validation.formats.instances.parts import Parts
-from validation.formats.instances.stated import Stated, labelled
+from validation.formats.instances.stated import Stated
 from validation.formats.instances.strays import refuse_stray_labels, sum_named_in
 from validation.formats.instances.term_lists import read_terms, refuse_bonds
 from validation.formats.instances.vartypes import with_vartype_settled, words_in
 from validation.formats.literals import document_of, is_document
 from validation.formats.roles import chosen_in, refuse_unused
 from validation.formats.table import Table
-from validation.formats.table_text import read_table
+from validation.formats.table_text import below_headings, plain, read_table
 
 BANNER_LETTERS = 4096  # at the start of a text, where it may name its format
 MOST_TITLES = 12  # lines above a table, if they outnumber its rows
 # In these formats any new word makes a new spin.
 TYPED_LABELS = ("term list", "dimod COO", "JSON of terms", "node-link JSON")
+
+_PERCENT_COMMENT = re.compile(r"^[ \t]*%.*$", re.MULTILINE)
 
 
 def read_stated(data: bytes, options: Options) -> Stated:
@@ -86,77 +90,67 @@ def _read_archive(archive: Archive, data: bytes, options: Options) -> Stated:
 
 def _read_text(text: str, options: Options) -> Stated:
     foreign.refuse_known(text)
-    if stated := _read_named_format(text, options):
+    program = None if _is_matrix_market(text) else dimacs.program_line(text)
+    if stated := _read_named_format(text, program, options):
         refuse_unused(options.columns, f"in the {stated.format} format")
         return stated
+
+    bare = _PERCENT_COMMENT.sub("", text) if "%" in text else text
+    if program:  # `p NAME n m`, with a name that DIMACS lacks, is only a line of sizes
+        bare = dimacs.without_marks(text, program, sizes=" ".join(program.sizes))
     try:
-        return _read_rows(dialects.without_markers(text), options)
+        return _read_table(read_table(bare), options)
     except InputError as error:
         foreign.refuse_if_no_table(text)
         raise InputError(f"{error}{sum_named_in(text)}") from error
 
 
-def _read_named_format(text: str, options: Options) -> Stated | None:
+def _is_matrix_market(text: str) -> bool:
+    return matrix_files.MARKET_BANNER in text[:BANNER_LETTERS].lower()
+
+
+def _read_named_format(
+    text: str, program: dimacs.ProgramLine | None, options: Options
+) -> Stated | None:
     """A text that names its format is that format, or is refused. None if it names none."""
-    if matrix_files.MARKET_BANNER in text[:BANNER_LETTERS].lower():
+    name = program.name if program else options.format
+    if _is_matrix_market(text):
         return matrix_files.read_matrix_market(text, options)
     if uai.PREAMBLE.match(text):
         return uai.read_uai(text)
-    if program := dimacs.program_line(text):
-        return _read_dimacs(text, program, options)
-    if options.format in dimacs.CLAUSES:
-        return clauses.read_clauses(text, None, options.format)
-    return None
-
-
-def _read_dimacs(text: str, program: dimacs.ProgramLine, options: Options) -> Stated | None:
-    """None if `p NAME n m` has a name that DIMACS lacks, and so is only a size header."""
-    if program.name == "qubo":
+    if name in dimacs.CLAUSES:
+        return clauses.read_clauses(text, program, name)
+    if program and name == "qubo":
         return qubo.read_qbsolv(text, program, options)
-    if program.name in dimacs.CLAUSES:
-        return clauses.read_clauses(text, program, program.name)
-    if program.name in dimacs.GRAPHS:
+    if program and name in dimacs.GRAPHS:
         return dimacs.read_graph(text, program, options)
-    if program.name in dimacs.NOT_READ or len(program.sizes) != 2:
+    if program and (name in dimacs.NOT_READ or len(program.sizes) != 2):
         raise InputError(
             f"line {program.line}: it is DIMACS's `p {program.name[:20]}`; pspin reads cnf, wcnf, edge and qubo"
         )
     return None
 
 
-def _read_rows(text: str, options: Options) -> Stated:
-    """A matrix that names its sites, terms under a header row, or a table of bare numbers."""
+def _read_table(table: Table, options: Options) -> Stated:
+    """A matrix that names its sites, terms under a header row, or bare numbers."""
+    header = read_header(table)
     may_be_matrix = options.format in (None, "matrix") and not chosen_in(options.columns)
-    matrix = dialects.without_site_names(text) if may_be_matrix else None
-    if matrix:
-        table = read_table(matrix.text)
-        stated = matrices.read_matrix(table, read_header(table), options, matrix.labels)
-        note = "its first line was taken as the sites' names"
-        return labelled(stated, matrix.labels).with_notes_first(note)
-
+    if may_be_matrix and (stated := matrix_tables.read_named_matrix(table, header, options)):
+        return stated
     may_be_terms = options.format in (None, "terms")
-    named = by_header(text, options.columns) if may_be_terms else None
-    if named:
-        return _read_named_table(named, options)
+    if may_be_terms and (stated := read_named_columns(table, header, options)):
+        return stated
 
     refuse_unused(options.columns, "a table with no header row")
-    table = read_table(text)
+    table = below_headings(table)
     titles = len(table.headings)
     if titles > max(MOST_TITLES, len(table.rows)):
         cause = f"only here do rows of numbers start, after {titles:,} lines of something else"
         raise table.error(0, cause)
-    return _read_table(table, options)
+    return _read_numbers(plain(table), header, options)
 
 
-def _read_named_table(named: NamedTable, options: Options) -> Stated:
-    stated = read_terms(named.table, read_header(named.table), options)
-    if named.labels:
-        stated = labelled(stated, named.labels)
-    return stated.with_notes_first(*named.notes)
-
-
-def _read_table(table: Table, options: Options) -> Stated:
-    header = read_header(table)
+def _read_numbers(table: Table, header: Header, options: Options) -> Stated:
     format = options.format
     if format in ("mqlib", "orlib"):
         return qubo.read_maximized(table, options)
@@ -167,9 +161,9 @@ def _read_table(table: Table, options: Options) -> Stated:
 
     if first_line.gives_side_of_matrix(table):
         note = f"line {table.lines[0]} was taken as a size header"
-        return matrices.read_matrix(table.after(1), header, options).with_notes_first(note)
-    if format == "matrix" or matrices.looks_like_matrix(table, header):
-        return matrices.read_matrix(table, header, options)
+        return matrix_tables.read_matrix(table.after(1), header, options).with_notes_first(note)
+    if format == "matrix" or matrix_tables.looks_like_matrix(table, header):
+        return matrix_tables.read_matrix(table, header, options)
     return _read_list(table, header, options)
 
 

@@ -2,14 +2,13 @@
 
 from dataclasses import replace
 
-from sampler.build import MAX_SITES
 from validation.formats.instances.comment_header import Header
-from validation.formats.instances.first_line import Sizes
+from validation.formats.instances.first_line import AS_A_TERM, Sizes
 from validation.formats.instances.options import Options
-from validation.formats.instances.stated import Stated, has_fields, too_many_sites
+from validation.formats.instances.stated import Stated, has_fields, require_sites
 from validation.formats.instances.term_lists import read_terms
 from validation.formats.instances.term_rows import term_groups
-from validation.formats.table import Table
+from validation.formats.table import Table, require_count
 
 LIKE_A_QUBO = "an MQLib or OR-Library QUBO looks the same, and needs --format mqlib"
 
@@ -56,7 +55,7 @@ def read_gset(table: Table, header: Header, both_orders: str | None) -> Stated:
     edges = table.after(1)
     groups = term_groups(edges, 1, n, both_orders, only_pairs=True)
     if has_fields(groups):
-        heads, tails, _ = edges.all_numbers().T
+        heads, tails, _ = edges.numbers().T
         raise edges.error(int((heads == tails).argmax()), "the edge joins a site to itself")
     return Stated(
         "Gset",
@@ -71,18 +70,10 @@ def read_gset(table: Table, header: Header, both_orders: str | None) -> Stated:
 
 
 def _gset_size(table: Table) -> int:
-    sizes = table.numbers([0])[0]
+    sizes = table.at([0]).numbers()[0]
     if len(sizes) != 2 or (sizes % 1).any() or sizes[0] < 1:
         raise table.error(0, "a Gset file starts with its numbers of sites and of edges")
     n, promised = map(int, sizes)
-    if n > MAX_SITES:
-        raise table.error(0, too_many_sites(n))
-
-    edges = len(table.rows) - 1
-    if promised != edges:
-        cause = (
-            f"this Gset header promises {promised} edges, and {edges} follow: is the file cut short? "
-            "If the line is a field term, give --format terms"
-        )
-        raise table.error(0, cause)
+    require_sites(n)
+    require_count(table.lines[0], promised, len(table.rows) - 1, "edges", f" {AS_A_TERM}")
     return n

@@ -1,16 +1,17 @@
 """What an instance file states, before any option is applied, and the model that follows from it."""
 
 import itertools
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.build import MAX_ORDER, MAX_SITES, model_from_arrays
+from sampler.build import MAX_SITES, model_from_arrays
 from sampler.model import Floats, Model
-from sampler.runtime.limits import require_integer, require_memory
+from sampler.runtime.limits import InputError, require_integer, require_memory
 from validation.formats.labels import sites_for
 
 Group = tuple[NDArray[Any], Floats]  # the terms of one order p: sites (count, p) from 0, and values
@@ -72,14 +73,17 @@ def labelled(stated: Stated, labels: Sequence[object]) -> Stated:
 
 
 def model_of(stated: Stated, convention: str, vartype: str) -> Model:
-    groups = _in_spins(stated.groups) if vartype == "binary" else stated.groups
+    groups = stated.groups
+    if vartype == "binary":  # a variable in {0, 1} is (1 + spin) / 2
+        groups = multiplied_out(groups, [np.ones(sites.shape, np.int8) for sites, _ in groups])
     sign = -1.0 if convention == "energy" else 1.0
     signed = [(sites, sign * values) for sites, values in groups]
     return model_from_arrays(stated.n, signed, stated.betas)
 
 
-def too_many_sites(n: float) -> str:
-    return f"it states {n:,.0f} sites, and the limit is {MAX_SITES:,}"
+def require_sites(n: float) -> None:
+    if n > MAX_SITES:
+        raise InputError(f"it states {n:,.0f} sites, and the limit is {MAX_SITES:,}")
 
 
 def constant(value: float) -> Group:
@@ -94,30 +98,33 @@ def has_fields(groups: list[Group]) -> bool:
     return any(sites.shape[1] == 1 for sites, _ in groups)
 
 
-def expanded_bytes(count: int, order: int) -> int:
-    """The memory that so many terms take, once each is spread over the subsets of its sites."""
-    return count * (1 << order) * (16 * order + 48)
+def grouped(terms: Iterable[tuple[Sequence[int], float]]) -> list[Group]:
+    """Terms of any orders, each as its sites and its value, in one group for each order."""
+    by_order = defaultdict(list)
+    for term in terms:
+        by_order[len(term[0])].append(term)
+
+    groups = []
+    for order, alike in by_order.items():
+        sites, values = zip(*alike, strict=True)
+        groups.append((np.array(sites, None if order else np.int64), np.array(values)))
+    return groups
 
 
-def subsets(order: int, size: int) -> NDArray[np.int64]:
-    """Each choice of `size` among a term's `order` sites, in shape (choices, size)."""
-    return np.array(list(itertools.combinations(range(order), size)), np.int64)
-
-
-def _in_spins(groups: list[Group]) -> list[Group]:
-    """A variable in {0, 1} is (1 + spin) / 2, so a term spreads evenly over the subsets of its sites."""
-    highest = min(MAX_ORDER, MOST_EXPANDED)
+def multiplied_out(products: list[Group], signs: list[NDArray[Any]]) -> list[Group]:
+    """Each value times the product of (1 + sign * spin) / 2 over its sites, as a term for each subset of them."""
     needed = 0
-    for sites, values in groups:
-        require_integer("the number of sites in a term", sites.shape[1], 0, highest)
-        needed += expanded_bytes(len(values), sites.shape[1])
+    for sites, _ in products:
+        count, order = sites.shape
+        require_integer("the number of sites in a term", order, 0, MOST_EXPANDED)
+        needed += count * 2**order * (16 * order + 48)
     require_memory("the terms as spins", needed)
 
-    spread: list[Group] = []
-    for sites, values in groups:
+    groups: list[Group] = []
+    for (sites, values), own_signs in zip(products, signs, strict=True):
         order = sites.shape[1]
         for size in range(order + 1):
-            kept = subsets(order, size)
-            parts = sites[:, kept].reshape(len(sites) * len(kept), size)
-            spread.append((parts, np.repeat(values / 2**order, len(kept))))
-    return spread
+            subsets = np.array(list(itertools.combinations(range(order), size)), np.int64)
+            shares = values[:, None] * own_signs[:, subsets].prod(axis=2) / 2**order
+            groups.append((sites[:, subsets].reshape(shares.size, size), shares.ravel()))
+    return groups

@@ -14,7 +14,7 @@ import numpy as np
 from sampler.model import Floats
 from sampler.runtime.limits import InputError
 from validation.formats.instances.stated import Stated
-from validation.formats.table import Table, is_number, number_in, without_comment
+from validation.formats.table import Table, is_number, number_in
 
 # How far a printed sum may be from the true one, as a share of it. A whole row of sums matches by chance
 # far less often than one number does, so it may have fewer digits.
@@ -123,8 +123,7 @@ def _adds_up(table: Table, index: int) -> bool:
 def sum_named_in(text: str) -> str:
     """The end of a refusal, for a table in which a cell is named as a sum is. Empty if none is."""
     for number, line in enumerate(text.split("\n"), 1):
-        content = without_comment(line)
-        if found := SUM_WORD.search(content):
+        if found := SUM_WORD.search(line.partition("#")[0]):
             return f". Line {number} has {found[0]!r}: remove any row or column of sums first"
     return ""
 

@@ -1,21 +1,24 @@
 """Text with one term a line: pspin's own, dimod's COO, and Chook's."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.build import MAX_SITES
 from sampler.runtime.limits import InputError
-from validation.formats.instances.comment_header import Header, unused_settings
+from validation.formats.instances.comment_header import Header
 from validation.formats.instances.foreign import IF_BONDS
 from validation.formats.instances.gaps import with_free_sites_noted, with_gaps_settled
 from validation.formats.instances.options import Options
-from validation.formats.instances.stated import Stated, constant, too_many_sites
+from validation.formats.instances.stated import Stated, constant, labelled, require_sites
 from validation.formats.instances.strays import refuse_row_of_sums
 from validation.formats.instances.term_rows import term_groups
-from validation.formats.table import Table, ends_in_integer
+from validation.formats.table import TAB, Table, ends_in_integer
+from validation.formats.table_text import plain
+
+Term = Sequence[str]  # its sites and then its coefficient, as the cells of a row
 
 
 def read_terms(table: Table, header: Header, options: Options, n: int | None = None) -> Stated:
@@ -37,15 +40,36 @@ def read_terms(table: Table, header: Header, options: Options, n: int | None = N
     return with_gaps_settled(stated, "labels" if has_labels else None, options.index_base)
 
 
-def from_rows(rows: list[str], options: Options, offset: float = 0.0) -> Stated:
-    """Terms from an array or an object, spelled as the lines of a list would be."""
-    table = Table(rows, list(range(1, len(rows) + 1)), unit="term")
-    return read_terms(table, Header(offset=offset), options)
+def read_labelled(
+    terms: Sequence[Term],
+    labels: Sequence[str] | None,
+    options: Options,
+    header: Header,
+    source: Table | None = None,
+) -> Stated:
+    """Terms that another reader has picked out. With `labels`, their sites are among those, and are no numbers.
+
+    `source` is the table that they were in, with the line of each.
+    """
+    if labels is not None:
+        place = {label: str(number) for number, label in enumerate(labels)}
+        terms = [[*map(place.__getitem__, term[:-1]), term[-1]] for term in terms]
+        options = replace(options, index_base=0)
+    rows = list(map(TAB.join, terms))
+    numbered = Table(rows, list(range(1, len(rows) + 1)), unit="term")
+    table = plain(replace(source, rows=rows)) if source else numbered
+    stated = read_terms(table, header, options)
+    return stated if labels is None else labelled(stated, labels)
 
 
-def rows_of(terms: NDArray[Any]) -> list[str]:
-    """An array of shape (terms, sites + 1), spelled for `from_rows`."""
-    return [" ".join(map(repr, row)) for row in terms.astype(np.float64).tolist()]
+def labels_of(terms: Sequence[Term]) -> list[str]:
+    """In the order in which they first occur."""
+    return list(dict.fromkeys(site for term in terms for site in term[:-1]))
+
+
+def terms_in(array: NDArray[Any]) -> list[Term]:
+    """It has shape (terms, sites + 1)."""
+    return [tuple(map(repr, row)) for row in array.astype(np.float64).tolist()]
 
 
 def base_beside(fields: int, least: float, most: float, options: Options) -> int:
@@ -60,8 +84,7 @@ def _require_sizes(table: Table, header: Header, n: int | None) -> None:
     if header.terms is not None and not is_whole:
         cause = f"the header promises {header.terms} whole lines of terms: is the file cut short?"
         raise table.error(-1, cause)
-    if n and n > MAX_SITES:
-        raise InputError(too_many_sites(n))
+    require_sites(n or 0)
 
 
 def _as_listed(table: Table, header: Header, options: Options, n: int | None) -> Stated:
@@ -79,7 +102,7 @@ def _as_listed(table: Table, header: Header, options: Options, n: int | None) ->
         vartype=header.vartype or ("spin" if header.versioned else None),
         index_base=base,
         betas=header.betas,
-        notes=(*table.heading_notes(), *unused_settings(table, header)),
+        notes=(*table.heading_notes(), *header.notes),
     )
     if header.is_coo:
         return replace(stated, format="dimod COO", convention="energy", implied=True)
@@ -133,7 +156,7 @@ def _is_a_bare_edge(row: str) -> bool:
 def _refuse_lost_coefficient(table: Table, end_of_sites: int) -> None:
     """A row that lost its coefficient still reads as a term, of one order less. Refuse the likely cases."""
     for index in _suspect_rows(table):
-        *_, last_site, coefficient = table.numbers([index])[0]
+        *_, last_site, coefficient = table.at([index]).numbers()[0]
         if last_site < coefficient < end_of_sites:
             cause = (
                 "the row seems to lack its coefficient: is it cut short? "

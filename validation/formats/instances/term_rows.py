@@ -20,36 +20,35 @@ def term_groups(
 
     groups: list[Group] = []
     for order, indices in by_order.items():
-        _require_order(table, indices[0], order, only_pairs)
-        sites, values = _checked_terms(table, indices, base, n)
+        rows = table.at(indices)
+        _require_order(rows, order, only_pairs)
+        sites, values = _checked_terms(rows, base, n)
         repeats_a_site = (np.diff(np.sort(sites), axis=1) == 0).any(axis=1)
         if repeats_a_site.any():
             if order != 2:
-                raise table.error(indices[repeats_a_site.argmax()], "the term names a site twice")
+                raise rows.error(int(repeats_a_site.argmax()), "the term names a site twice")
             groups.append((sites[repeats_a_site, :1], values[repeats_a_site]))
+            rows = rows.at(np.flatnonzero(~repeats_a_site).tolist())
 
-        kept = ~repeats_a_site
-        group = (sites[kept], values[kept])
+        group = (sites[~repeats_a_site], values[~repeats_a_site])
         if order == 2:
-            group = _with_mirrors_settled(
-                table, np.array(indices)[kept].tolist(), group, both_orders
-            )
+            group = _with_mirrors_settled(rows, group, both_orders)
         groups.append(group)
     return groups
 
 
-def _require_order(table: Table, index: int, order: int, only_pairs: bool) -> None:
+def _require_order(table: Table, order: int, only_pairs: bool) -> None:
     is_allowed = order == 2 if only_pairs else 1 <= order <= MAX_ORDER
     if is_allowed:
         return
-    table.numbers([index])  # a cell that is no number is the better cause to give
+    table.at([0]).numbers()  # a cell that is no number is the better cause to give
     sites = "two sites" if only_pairs else f"1 to {MAX_ORDER} sites"
     cause = f"a term is {sites} and a coefficient; the row has {order + 1} value(s)"
-    raise table.error(index, cause)
+    raise table.error(0, cause)
 
 
-def _checked_terms(table: Table, indices: list[int], base: int, n: int | None) -> Group:
-    numbers = table.numbers(indices)
+def _checked_terms(table: Table, base: int, n: int | None) -> Group:
+    numbers = table.numbers()
 
     sites = numbers[:, :-1] - base
     limit = min(n or MAX_SITES, MAX_SITES)
@@ -57,21 +56,19 @@ def _checked_terms(table: Table, indices: list[int], base: int, n: int | None) -
     if is_no_site.any():
         row, column = np.argwhere(is_no_site)[0]
         cause = f"site {numbers[row, column]:.15g} is not a whole number from {base} to {limit - 1 + base:,}"
-        if is_no_site.mean() > 1 / 4 and len(indices) > 3:
+        if is_no_site.mean() > 1 / 4 and len(sites) > 3:
             cause += f", and many others are not; {IF_BONDS}"
-        raise table.error(indices[row], cause)
+        raise table.error(row, cause)
 
     values = numbers[:, -1]
     is_huge = np.abs(values) > MAX_COEFFICIENT
     if is_huge.any():
         cause = f"the coefficient is above {MAX_COEFFICIENT:g} in size"
-        raise table.error(indices[is_huge.argmax()], cause)
+        raise table.error(int(is_huge.argmax()), cause)
     return sites.astype(np.int64), values
 
 
-def _with_mirrors_settled(
-    table: Table, indices: list[int], pairs: Group, both_orders: str | None
-) -> Group:
+def _with_mirrors_settled(table: Table, pairs: Group, both_orders: str | None) -> Group:
     """`i j` beside `j i` may be two terms or one symmetric entry, which differ by a factor of 2."""
     sites, values = pairs
     keys = sites.min(axis=1) * MAX_SITES + sites.max(axis=1)  # alike for both orders of a pair
@@ -94,5 +91,5 @@ def _with_mirrors_settled(
         ending = "so give --both-orders add (two terms) or once (one coupling)"
 
     second = np.argmax((keys == keys[first]) & (descending != descending[first]))
-    other = f"{table.unit} {table.lines[indices[first]]}"
-    raise table.error(indices[second], f"{other} lists this pair in the other order, {ending}")
+    cause = f"{table.place(int(first))} lists this pair in the other order, {ending}"
+    raise table.error(int(second), cause)

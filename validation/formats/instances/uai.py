@@ -3,6 +3,7 @@
 import itertools
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -19,60 +20,26 @@ class _Factor(NamedTuple):
     """`scope` has its variables. `table` has a weight for each of their values, and runs fastest in the last."""
 
     number: int
-    scope: Floats
-    table: Floats
-
-
-class _Numbers:
-    """The numbers after the file's first word, which are taken in turn."""
-
-    def __init__(self, text: str) -> None:
-        words = re.sub(r"#[^\n]*", "", text).split()[1:]
-        try:
-            self._numbers = np.array(words, np.float64)
-        except ValueError as error:
-            raise InputError(
-                f"a UAI file holds only numbers after its first word: {error}"
-            ) from error
-        self._position = 0
-
-    @property
-    def left(self) -> int:
-        return len(self._numbers) - self._position
-
-    def counted(self, what: str) -> Floats:
-        """A count, and then that many numbers."""
-        count = self._next()
-        if not (count.is_integer() and 0 <= count <= self.left):
-            raise InputError(f"it ends or goes wrong at {what}: is the file cut short?")
-        start = self._position
-        self._position += int(count)
-        return self._numbers[start : self._position]
-
-    def count_of_factors(self) -> int:
-        count = self._next()
-        if not (count.is_integer() and 0 <= count < len(self._numbers)):
-            raise InputError("it lacks the number of factors: is the file cut short?")
-        return int(count)
-
-    def _next(self) -> float:
-        """NaN, which is no count, once they have run out."""
-        if not self.left:
-            return np.nan
-        self._position += 1
-        return float(self._numbers[self._position - 1])
+    scope: tuple[float, ...]
+    table: tuple[float, ...]
 
 
 def read_uai(text: str) -> Stated:
-    numbers = _Numbers(text)
-    sizes = numbers.counted("the variables")
-    if (sizes != 2).any():
-        first = int((sizes != 2).argmax())
-        raise InputError(
-            f"variable {first} takes {sizes[first]:g} values, and pspin reads binary networks only"
-        )
+    """The file has each variable's number of values, every factor's scope, and then every factor's table."""
+    words = re.sub(r"#[^\n]*", "", text).split()[1:]
+    try:
+        numbers = iter(list(map(float, words)))
+    except ValueError as error:
+        raise InputError(f"a UAI file holds only numbers after its first word: {error}") from error
+
+    sizes = _counted(numbers, "the variables")
+    for variable, size in enumerate(sizes):
+        if size != 2:
+            raise InputError(
+                f"variable {variable} takes {size:g} values, and pspin reads binary networks only"
+            )
     by_order = _factors_by_order(numbers)
-    if numbers.left:
+    if next(numbers, None) is not None:
         raise InputError("more numbers follow the last table")
 
     n = len(sizes)
@@ -83,14 +50,24 @@ def read_uai(text: str) -> Stated:
     return Stated("UAI network", n, groups, convention="log-weight", vartype="spin")
 
 
-def _factors_by_order(numbers: _Numbers) -> dict[int, list[_Factor]]:
-    """The file has every factor's scope, and then every factor's table."""
-    count = numbers.count_of_factors()
-    scopes = [numbers.counted(f"the scope of factor {number}") for number in range(count)]
+def _counted(numbers: Iterator[float], what: str) -> tuple[float, ...]:
+    """A count, and then that many numbers."""
+    count = next(numbers, -1.0)
+    taken = tuple(itertools.islice(numbers, int(count))) if 0 <= count < 2**31 else ()
+    if len(taken) != count:
+        raise InputError(f"it ends or goes wrong at {what}: is the file cut short?")
+    return taken
+
+
+def _factors_by_order(numbers: Iterator[float]) -> dict[int, list[_Factor]]:
+    count = next(numbers, -1.0)
+    if not count.is_integer() or count < 0:
+        raise InputError("it lacks the number of factors: is the file cut short?")
+    scopes = [_counted(numbers, f"the scope of factor {number}") for number in range(int(count))]
 
     by_order = defaultdict(list)
     for number, scope in enumerate(scopes):
-        table = numbers.counted(f"the table of factor {number}")
+        table = _counted(numbers, f"the table of factor {number}")
         order = len(scope)
         if order > MOST_EXPANDED or len(table) != 2**order:
             raise InputError(f"factor {number} has {order} variables and {len(table)} entries")
