@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from operator import itemgetter
 from typing import NamedTuple, Self
@@ -76,12 +77,13 @@ class Table:
 
     def numbers(self, columns: Sequence[int] | None = None) -> Floats:
         """Finite ones, of shape (rows, columns). With no `columns`, the rows must be of one width."""
-        try:
-            values = np.loadtxt(self.rows, delimiter=TAB, usecols=columns, ndmin=2, comments=None)
-            if np.isfinite(values).all():
-                return values
-        except ValueError:
-            pass
+        if all(self.rows):  # NumPy would skip an empty one
+            with suppress(ValueError):
+                values = np.loadtxt(
+                    self.rows, delimiter=TAB, usecols=columns, ndmin=2, comments=None
+                )
+                if np.isfinite(values).all():
+                    return values
         if columns is None:
             self.require_width(self.width(0), "first")
         raise (self.only(columns) if columns else self).first_fault()

@@ -71,6 +71,7 @@ def write_hdf5(file, **arrays):
     [
         *(f"{sizes}\n{EDGES}" for sizes in ("4", "4 3", "4 4 3", "nodes 4 edges 3")),
         "4 1 3\n2 2 0.0\n" + EDGES,
+        "Couplings,,second run\n0,1,0.5\n1,2,-1.5\n0,3,0.25\n",
         "weight,target,source\n0.5,1,0\n-1.5,2,1\n0.25,3,0\n",
         "id;kind;u;v;J;length\n7;ferro bond;0;1;0,5;2\n8;anti;1;2;-1,5;3\n9;ferro bond;0;3;0,25;1\n",
         "I\tJ\tV\n0\t1\t0.5\n1\t2\t-1.5\n0\t3\t0.25\n",

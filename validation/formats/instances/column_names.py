@@ -86,9 +86,11 @@ def inferred_columns(names: list[str], line: int, rows: int) -> TermColumns | No
             "it is not clear which; give --column couplings=NAME, and --column field=NAME if the other is the field "
             "on each row's first site"
         )
-    if not values:  # after an index, the coefficient is the last
-        is_short = len(data) < len(names) and len(data) <= MOST_UNNAMED
-        return TermColumns(data[:-1], data[-1]) if is_short else None
+    if (
+        not values
+    ):  # beside an index, the coefficient is the last; a title may have gaps between its words
+        is_a_term = data[-1] - data[0] + 1 == len(data) <= min(MOST_UNNAMED, len(names) - 1)
+        return TermColumns(data[:-1], data[-1]) if is_a_term else None
     if len(sites + others) == 2:
         sites = sorted(sites + others)
     return TermColumns(sites, values[0]) if sites and len(values) == 1 else None
