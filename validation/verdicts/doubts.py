@@ -90,7 +90,7 @@ def energy_doubts(
             tilt = score.tilt()
             return [OffTemperature(Estimate(1 + tilt.value, tilt.error))]
 
-    if not truth.needs_runs or truth.runs.convergence.missed_log_z:
+    if not truth.needs_runs or truth.missed_log_z:
         return []
     score = _by_reference_run(truth, evidence)
     if not _is_beyond_target(score, fields, null, quantile):

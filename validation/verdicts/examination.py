@@ -22,7 +22,14 @@ from validation.verdicts.doubts import (
     distance_doubts,
     energy_doubts,
 )
-from validation.verdicts.estimate import Range, by_histogram, estimated, no_estimate, with_histogram
+from validation.verdicts.estimate import (
+    Range,
+    by_histogram,
+    estimated,
+    no_estimate,
+    with_dropped,
+    with_histogram,
+)
 from validation.verdicts.facts import Doubt, Facts, Gap, NearTarget, Power, UnsettledReference
 from validation.verdicts.gaps import interval_gaps, reference_gaps
 from validation.verdicts.power import power_of
@@ -108,12 +115,12 @@ def _tested_and_bounded(
 
     # Every bound assumes independent draws of the law that is claimed.
     independent = evidence if tested.independent else without_copies(truth, evidence, rng)
+    dropped = 1 - len(independent.spins) / len(evidence.spins) if independent else 1.0
     if independent is None or backing.mute:
         distance = Distance(0.0, DIAMETER[claim.metric])
     elif independent is evidence:
         distance = ruler.measure(evidence, rng)
     else:
-        dropped = 1 - len(independent.spins) / len(evidence.spins)
         distance = ruler.measure_rest(independent, dropped, rng)
 
     measured = _measured_bounds(distance, evidence, claim)
@@ -135,6 +142,7 @@ def _tested_and_bounded(
         estimate = _estimate(
             ruler, independent, claim, distance, floor, facts, alpha, rng.spawn(1)[0]
         )
+        estimate = with_dropped(estimate, dropped, claim.metric)
 
     return Examination(
         truth=truth,

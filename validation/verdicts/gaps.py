@@ -23,7 +23,7 @@ FEWEST_ACCEPTED = 0.05
 def reference_gaps(truth: Truth, distance: Distance) -> list[Gap]:
     """Where our own Monte Carlo could not do what the bounds needed of it."""
     gaps: list[Gap] = []
-    if truth.needs_runs and (missed := truth.runs.convergence.missed_log_z):
+    if missed := truth.missed_log_z:
         gaps.append(MissedPhase(missed))
     if truth.needs_moves and not truth.runs.serves:
         gaps.append(Unmoved(None))

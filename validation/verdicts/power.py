@@ -14,7 +14,7 @@ from oracle.distances.evidence import Evidence
 from oracle.laws.tempering.annealing import coins
 from sampler.model import Spins
 from validation.verdicts.claim import Claim
-from validation.verdicts.estimate import distance_of
+from validation.verdicts.estimator import distance_of
 from validation.verdicts.facts import QUENCH, Power
 from validation.verdicts.truth.known import Truth
 

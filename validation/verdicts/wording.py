@@ -189,8 +189,8 @@ def _of_our_runs(gap: UnsettledReference | MissedPhase | Unmoved) -> str:
 
 def _missed_phase(log_z: float) -> str:
     return (
-        f"Our reference run missed a phase: states that were seen put log Z at least {log_z:.3g} "
-        "above its estimate. So no draws are judged by it."
+        f"Our own runs missed a phase: states that were seen put log Z about {log_z:.3g} "
+        "above their estimate. So no draws are judged by them."
     )
 
 

@@ -20,6 +20,7 @@ from oracle.distances.witness.picking import Column, Pick, best_set, columns_of,
 from oracle.distances.witness.score import Excess, Values
 from oracle.distances.witness.shapes import Shapes
 from oracle.distances.witness.statistics import in_batches, together
+from oracle.laws.tempering.annealing import coins
 from sampler.model import Floats
 
 PARTS = 3
@@ -137,8 +138,10 @@ class Comparison:
 
     @cached_property
     def _sides(self) -> tuple[_Side, _Side]:
-        # The reference alone chooses the usual statistics.
-        with_rare = statistics.has_rare_choices(self.shapes.near, self._others[0].spins)
+        # The model alone chooses the usual statistics, so these states are the same every time.
+        near = self.shapes.near
+        states = coins(statistics.FIRST_DRAWS, near.model.n, np.random.default_rng(0))
+        with_rare = statistics.has_rare_choices(near, states)
         usual = partial(statistics.usual_values, self.shapes, with_rare=with_rare)
 
         def side(parts: Sequence[Evidence]) -> _Side:

@@ -134,11 +134,15 @@ class Scores(NamedTuple):
 
 
 class _Batch(NamedTuple):
-    """Some rows `x` of one `fold`, with shape (n, rows). `flips` are their w_i, times their share of that fold."""
+    """Some rows `x` of one `fold`, with shape (n, rows). `flips` are their w_i, times their share of that fold.
+
+    `mean_flips` (n,) sums the mean of each of those given the other spins, which is 1 - tanh^2 d_i H.
+    """
 
     fold: int
     x: Singles
     flips: Singles
+    mean_flips: Singles
     gradients: Singles
 
 
@@ -188,15 +192,16 @@ class Fit:
                 spins = self._draws.spins[rows[batch]]
                 x = as_singles(spins)
                 fields, gradients = self._shapes.gradients(spins)
-                flips = flips_of(x, fields)
-                flips *= weights[rows[batch]] / len(rows)
-                yield _Batch(fold, x, flips, gradients)
+                shares = weights[rows[batch]] / np.float32(len(rows))
+                means = np.tanh(fields)
+                flips = (1 - x * means) * shares
+                yield _Batch(fold, x, flips, (1 - means * means) @ shares, gradients)
 
     def _along_shapes(self, batches: Iterable[_Batch]) -> tuple[Floats, Floats]:
         count = len(self._shapes.names)
         form = np.zeros((count, count))
         scores = np.zeros((FOLDS, count))
-        for fold, x, flips, gradients in batches:
+        for fold, x, flips, _, gradients in batches:
             flat = gradients.reshape(count, -1)
             weighted = flat * flips.ravel()
             form += weighted @ flat.T / FOLDS
@@ -220,13 +225,17 @@ class Fit:
         return np.asarray(basis @ (kept * mean))
 
     def _over(self, families: list[Family], batches: Iterable[_Batch]) -> dict[Family, Scores]:
-        """D is taken to be diagonal in the terms."""
+        """D is taken to be diagonal in the terms.
+
+        It comes from the mean flips. Where flips are rare, those that happened would bias the
+        scores that they also make.
+        """
         sums = {family: np.zeros((FOLDS, len(family.sites)), np.float32) for family in families}
         mean_flips = np.zeros(self._draws.spins.shape[1])
         coefficients = self._coefficients.astype(np.float32)
-        for fold, x, flips, gradients in batches:
+        for fold, x, flips, of_batch, gradients in batches:
             residuals = flips * (x - np.tensordot(coefficients, gradients, 1))
-            mean_flips += flips.sum(axis=1) / FOLDS
+            mean_flips += of_batch / FOLDS
             for family in families:
                 sums[family][fold] += family.scores(x, residuals)
 

@@ -26,12 +26,13 @@ MOST_LEVELS = 120
 class Level:
     """A heat bath at this `factor`. It `forgets` in so many `sweeps`, or not.
 
-    `deviation` is that of H along one chain.
+    `mean` is that of H at the end, and `deviation` that of H along one chain.
     """
 
     factor: float
     forgets: bool
     sweeps: int
+    mean: float
     deviation: float
 
 
@@ -77,9 +78,9 @@ def level_at(near: Neighbourhoods, factor: float, rng: np.random.Generator) -> L
         if memory <= FORGOTTEN * lag / LAGS[-1]:
             break
 
-    changes = near.energies(later) - near.energies(earlier)
-    deviation = float(np.std(changes)) / math.sqrt(2)
-    return Level(factor, forgets=memory <= FORGOTTEN, sweeps=lag, deviation=deviation)
+    energies = near.energies(later)
+    deviation = float(np.std(energies - near.energies(earlier))) / math.sqrt(2)
+    return Level(factor, memory <= FORGOTTEN, lag, float(energies.mean()), deviation)
 
 
 def _memory(earlier: Spins, later: Spins, symmetric: bool) -> float:

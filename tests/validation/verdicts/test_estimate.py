@@ -8,7 +8,15 @@ import pytest
 
 import oracle
 from oracle.distances.evidence import Evidence
-from sampler import glauber_defaults, hamiltonian, lattice_model, random_model, sample_glauber, sk_model
+from sampler import (
+    glauber_defaults,
+    hamiltonian,
+    lattice_model,
+    model_from_terms,
+    random_model,
+    sample_glauber,
+    sk_model,
+)
 from sampler.build import scaled
 from tests import kernels
 from tests.faults import estimates
@@ -132,6 +140,37 @@ def test_for_right_draws_it_is_within_its_error_of_zero(right, metric, full):
     print(f"\n{right.__name__}, {metric}: of {count} estimates, {off} leave out zero and {clear} are clear of it")
     assert clear <= at_most(2 * LEVEL, count)
     assert off <= at_most(0.05, count)
+
+
+def test_right_draws_whose_spins_seldom_flip_show_no_error():
+    model = model_from_terms(1000, {(site,): 3.0 for site in range(1000)})
+    draws = np.where(np.random.default_rng(0).logistic(size=(600, 1000)) < 6, 1, -1).astype(np.int8)
+    assert not estimate_of(Truth(model), draws).is_clear
+
+
+def test_rows_of_no_weight_count_for_nothing():
+    """Two chains of forty hold all the weight, so some third of them holds none."""
+    rng = np.random.default_rng(0)
+    spins = rng.choice(np.int8([-1, 1]), (40, 300, FIVE.n))
+    spins[:2] = draw_five(600, rng).reshape(2, 300, -1)
+    weights = np.repeat(np.arange(40) < 2, 300).reshape(40, 300).astype(float)
+    (result,) = audit(FIVE, {"draws": spins, "weights": weights}, chains=40, alpha=FALSE_ALARM).results
+    assert (result.lower, result.estimate) == (0, None)
+
+
+@pytest.mark.parametrize("chains", [1, 2])
+def test_chains_of_two_steps_get_no_estimate(chains):
+    (result,) = audit(FIVE, draw_five(2 * chains, np.random.default_rng(0)), chains=chains).results
+    assert (result.verdict, result.estimate) == ("inconclusive", None)
+
+
+def test_rows_that_are_dropped_as_copies_are_allowed_for():
+    """Three in ten come from a pool of 300 states, whose weight is nil."""
+    rng = np.random.default_rng(0)
+    draws = known.right(CHAIN, 3000, rng)
+    draws[:900] = known.right(CHAIN, 300, rng)[rng.integers(300, size=900)]
+    found = audit(CHAIN, rng.permutation(draws)).results[0].estimate
+    assert found.value + found.error > 0.2
 
 
 def test_chains_and_weights_get_the_estimate_of_the_law_that_they_stand_for():

@@ -7,13 +7,14 @@ from hypothesis import strategies as st
 
 from oracle.laws.local import Neighbourhoods
 from oracle.laws.mean_field import log_z_from_states
+from oracle.laws.tempering.annealing import coins
 from sampler import model_from_terms, regular_model
 from sampler.build import scaled
 from tests.faults.field import known
 from tests.support import FALSE_ALARM, cube, models, plain_hamiltonian, terms_of
-from validation import compare, reference
+from validation import audit, compare, reference
 from validation.verdicts.truth.known import Truth
-from validation.verdicts.truth.tempered import move
+from validation.verdicts.truth.tempered import move, runs
 from validation.verdicts.truth.tempered.replicas import Effort
 
 pytestmark = pytest.mark.usefixtures("verdict_only")
@@ -57,9 +58,9 @@ def test_the_reference_finds_the_ordered_phase_that_cooling_misses():
 
 def test_an_ordered_phase_of_no_weight_leaves_the_run_as_it_was():
     """All +1 is still a trap here, 19 nats lighter than the disordered phase."""
-    runs = Truth(scaled(TRIPLES, 0.7), sources=(), effort=Effort(0.5, 100)).runs
-    assert runs.convergence.missed_log_z is None
-    assert runs.mean_energy.value == pytest.approx(280 * np.tanh(0.7), abs=3)
+    found = Truth(scaled(TRIPLES, 0.7), sources=(), effort=Effort(0.5, 100)).runs
+    assert found.convergence.missed_log_z is None
+    assert found.mean_energy.value == pytest.approx(280 * np.tanh(0.7), abs=3)
 
 
 @pytest.mark.parametrize("gauged", [False, True])
@@ -69,10 +70,23 @@ def test_draws_of_the_heavier_phase_rank_first_and_none_is_judged_by_the_run(gau
     signs = GAUGE if gauged else 1
     sources = {
         "disordered": signs * known.from_coins(TRIPLES, 500, rng),
+        "coins": coins(500, TRIPLES.n, rng),
         "ordered": signs * known.from_all_up(TRIPLES, 500, rng),
     }
     report = compare(in_gauge(TRIPLES) if gauged else TRIPLES, sources, alpha=FALSE_ALARM)
-    assert report.ranking == ("ordered", "disordered")
-    for result in report.results:
+    assert report.ranking == ("ordered", "disordered", "coins")
+    for result in report.results[::2]:
         assert (result.verdict, result.expected_hamiltonian) == ("inconclusive", None)
         assert "missed a phase" in " ".join(result.reasons)
+
+
+@pytest.mark.parametrize("has_a_run", [False, True])
+@pytest.mark.parametrize(("factor", "verdict"), [(0.145, "inconclusive"), (0.1, "consistent")])
+def test_a_phase_that_is_quick_to_mix_is_right_only_if_no_other_outweighs_it(factor, verdict, has_a_run, monkeypatch):
+    """All +1 has H = 261 or 180, and the disordered phase log Z = 227 or 217."""
+    monkeypatch.setattr(runs, "QUICK", 10.0 * has_a_run)
+    model = scaled(regular_model(300, 24, order=4), factor)
+    draws = known.from_coins(model, 600, np.random.default_rng(0))
+    (result,) = audit(model, draws, epsilon=0.1, alpha=FALSE_ALARM).results
+    assert result.verdict == verdict
+    assert (result.estimate is None) == (verdict == "inconclusive")

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from validation.commands.compare.records import Standing
 from validation.samplers import DIAMETER
-from validation.verdicts.results import Result
+from validation.verdicts.results import Result, shows_an_error
 
 # Past this share of the largest distance, the estimates no longer order the sources.
 SATURATED = 0.97
@@ -14,25 +14,35 @@ SATURATED = 0.97
 def standings_of(
     results: Sequence[Result], seconds: Mapping[str, float], log_z_shown: Mapping[str, float]
 ) -> tuple[Standing, ...]:
-    """`log_z_shown` is the lower bound on log Z that each source's own states give."""
-    ranked = sorted(results, key=lambda each: _remoteness(each, log_z_shown[each.sampler]))
+    """`log_z_shown` is the lower bound on log Z that each source's states give, or -inf if it is not to count."""
+    estimates = [result.estimate for result in results if result.estimate]
+    harmless = max((each.value for each in estimates if not shows_an_error(each)), default=0.0)
+    ranked = sorted(
+        results, key=lambda each: _remoteness(each, harmless, log_z_shown[each.sampler])
+    )
     return tuple(
         _standing(result, rank, ranked, seconds.get(result.sampler))
         for rank, result in enumerate(ranked, 1)
     )
 
 
-def _remoteness(result: Result, log_z_shown: float) -> tuple[bool, float, bool, float]:
-    """By the estimate. Sources that have none come after the rest, by their lower bounds.
+def _remoteness(
+    result: Result, harmless: float, log_z_shown: float
+) -> tuple[float, bool, bool, float]:
+    """By the estimate. Among equal ones a failure goes last, and then the error in the mean of H decides.
 
-    Among equal ones a failure goes last, and then the error in the mean of H decides. Where the
-    reference run has missed a phase, the states that weigh more go first instead.
+    A failure with no estimate stands midway between its bounds. Any other source with none comes
+    just after those in which no error is seen, whose estimates are at most `harmless`. Where the
+    reference run has missed a phase, the states that weigh more go first, whatever their H.
     """
-    distance = result.estimate.value if result.estimate else result.lower
+    has_failed = result.verdict == "fail"
+    if result.estimate:
+        distance = result.estimate.value
+    else:
+        distance = (result.lower + result.upper) / 2 if has_failed else max(result.lower, harmless)
     distance = min(distance, SATURATED * DIAMETER[result.metric])
-    has_missed = result.reference is not None and result.reference.missed_log_z
-    last_resort = -log_z_shown if has_missed else _error_in_mean(result)
-    return result.estimate is None, distance, result.verdict == "fail", last_resort
+    last_resort = -log_z_shown if math.isfinite(log_z_shown) else _error_in_mean(result)
+    return distance, has_failed, result.estimate is None, last_resort
 
 
 def _error_in_mean(result: Result) -> float:

@@ -1,5 +1,6 @@
 """`pspin compare`: judges every source's draws in the same way, and ranks the sources."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -82,6 +83,8 @@ def compare(
         name: truth.see_draws(entry.draws.spins, truth.energies_of(entry.draws.spins))
         for name, entry in entries.items()
     }
+    if truth.missed_log_z is None:
+        log_z_shown = dict.fromkeys(entries, -math.inf)
 
     results = []
     seconds = {}

@@ -17,6 +17,7 @@ FOR_A_DRAW = 2
 FEWEST_REFERENCE = 2100
 MOST_REFERENCE = 60_000
 MOST_SPINS = 2**27
+LEAST_SHARE = 0.1  # of the weight, in each part
 IMAGES = "the draws after heat-bath sweeps"
 
 
@@ -50,11 +51,14 @@ class Comparer:
     def compare(
         self, evidence: Evidence, rng: np.random.Generator, quick: bool = False
     ) -> Compared | None:
-        """None if the rows are too few."""
+        """None if the rows are too few, or if their weight cannot be shared among the parts."""
         truth = self.truth
-        parts = evidence.parts(PARTS, rng)
-        if min(len(part.spins) for part in parts) < FEWEST_ROWS:
+        if len(evidence.spins) < PARTS * FEWEST_ROWS:
             return None
+        parts = evidence.parts(PARTS, rng)
+        for part in parts:
+            if len(part.spins) < FEWEST_ROWS or part.count < LEAST_SHARE * evidence.count:
+                return None
 
         reference = self.reference(rng)
         if reference is None:
@@ -67,7 +71,9 @@ class Comparer:
 
         if reference is None:
             # A run that serves and has not converged has shown that the model is not so simple.
-            return Compared(comparison, IMAGES, None, truth.runs.is_slow or truth.runs.serves)
+            runs = truth.runs
+            is_partial = runs.is_slow or runs.serves or truth.missed_log_z is not None
+            return Compared(comparison, IMAGES, None, is_partial)
         return Compared(comparison, reference.kind, reference.tv)
 
     def _images(self, part: Evidence, rng: np.random.Generator) -> Evidence:

@@ -157,9 +157,16 @@ class Truth:
     def see_draws(self, spins: Spins, energies: Floats) -> float:
         """Before any draws are judged by the reference run, they get the chance to refute it.
 
-        Returns the lower bound on log Z that their states give, where that run serves.
+        Returns the lower bound on log Z that their states give, where nothing better is known.
         """
-        return self.runs.see_draws(spins, energies) if self.needs_runs else -math.inf
+        return -math.inf if self.knows_mean_energy else self.runs.see_draws(spins, energies)
+
+    @property
+    def missed_log_z(self) -> float | None:
+        """If our own Monte Carlo is known to miss a phase: about how far that puts its log Z too low."""
+        if self.knows_mean_energy:
+            return None
+        return self.runs.missed_log_z if self.runs.serves else self.runs.missed_with_no_run
 
     @property
     def knows_mean_energy(self) -> bool:

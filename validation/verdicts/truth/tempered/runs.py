@@ -48,14 +48,19 @@ REFUTING_ERRORS = 5.0
 REFUTING_GAP = 0.05
 # One phase outweighs another, whatever the bounds leave out, if its log Z is higher by this much.
 OUTWEIGHING = 10.0
-ELSEWHERE = 6.0  # standard deviations of the run's H, above which a state is of another phase
+# A state is of another phase if its H is above the cooled chains' by so many of their standard
+# deviations, and by this share of their mean.
+ELSEWHERE = 6.0
+ELSEWHERE_SHARE = 0.05
+ORDERED_CHAINS = 8
 
 
 class _Seen(NamedTuple):
-    """What some states show: a lower bound on log Z, and their highest H."""
+    """What some states show: a lower bound on log Z, and the `best` of them with its H, the `highest`."""
 
     log_z: float
     highest: float
+    best: Spins
 
 
 class Runs:
@@ -108,13 +113,29 @@ class Runs:
     def convergence(self) -> Convergence:
         """Of the reference run. Asking makes that run."""
         found = self.replicas.convergence
-        seen = [*self._seen, self._ordered[1]]
+        missed = self.missed_log_z
+        return found if missed is None else replace(found, converged=False, missed_log_z=missed)
+
+    @property
+    def missed_log_z(self) -> float | None:
+        """How far the states that are known put log Z above that of the phase that cooling finds, if they do."""
+        seen = [*self._seen, self._ordered]
         if not (self.is_slow or any(map(self._is_elsewhere, seen))):
-            return found  # which spares a hot model the annealing for its log Z
+            return None  # which spares a hot model the annealing for its log Z
         missed = max(each.log_z for each in (*seen, self._visited)) - self.log_z.value
-        if missed <= REFUTING_ERRORS * self.log_z.error + REFUTING_GAP:
-            return found
-        return replace(found, converged=False, missed_log_z=missed)
+        return missed if missed > REFUTING_ERRORS * self.log_z.error + REFUTING_GAP else None
+
+    @property
+    def missed_with_no_run(self) -> float | None:
+        """The same for a hot model, more roughly: its mean of H is taken to rise in a straight line from fair coins."""
+        if self.is_slow:
+            return None
+        elsewhere = [
+            each.log_z for each in (*self._seen, self._ordered) if self._is_elsewhere(each)
+        ]
+        roughly = self._model.n * math.log(2) + self._level.mean / 2
+        missed = max(elsewhere, default=-math.inf) - roughly
+        return missed if missed > 0 else None
 
     @property
     def converged(self) -> bool:
@@ -127,14 +148,14 @@ class Runs:
     @cached_property
     def replicas(self) -> Replicas:
         """Cooling may never find an ordered phase. If it has missed one that counts, replicas start there."""
-        state, ordered = self._ordered
+        ordered = self._ordered
         if not self._is_elsewhere(ordered):
             return self._cooled
         lead = ordered.log_z - self.log_z.value
         if lead < -OUTWEIGHING:
             return self._cooled
-        others = state if lead > OUTWEIGHING else None
-        return self._replicas("ordered replicas", [state, others] * (GROUPS // 2))
+        others = ordered.best if lead > OUTWEIGHING else None
+        return self._replicas("ordered replicas", [ordered.best, others] * (GROUPS // 2))
 
     @cached_property
     def move(self) -> Move:
@@ -169,7 +190,7 @@ class Runs:
         """
         top = float(self._log_weights.max())
         by_weights = mean_at_least(np.exp(self._log_weights - top), alpha, len(self._log_weights))
-        by_states = max(self._visited.log_z, self._ordered[1].log_z)
+        by_states = max(self._visited.log_z, self._ordered.log_z)
         return max(top + math.log(max(by_weights, 1e-300)), by_states)
 
     def quenched(self, count: int, rng: np.random.Generator) -> Spins:
@@ -225,12 +246,16 @@ class Runs:
         )
 
     @cached_property
-    def _ordered(self) -> tuple[Spins, _Seen]:
-        """The highest state that a short heat bath reaches from all +1 or all -1, and what all of them show."""
-        aligned = np.outer(np.resize([1, -1], LANES), np.ones(self._model.n)).astype(np.int8)
-        states = self._swept(aligned, LAGS[-1], self._rng("order"))
-        energies = self._near().energies(states)
-        return states[energies.argmax()], self._seen_in(states, energies)
+    def _ordered(self) -> _Seen:
+        """The states that a short heat bath reaches from all +1 and all -1. Disorder that we drew has no such phase."""
+        n = self._model.n
+        if self._model.is_drawn:
+            return _Seen(-math.inf, -math.inf, np.ones(n, np.int8))
+        states = np.outer(np.resize([1, -1], ORDERED_CHAINS), np.ones(n)).astype(np.int8)
+        rng = self._rng("order")
+        for _ in range(LAGS[-1] // 2):  # each goes there and back
+            states = self._near().swept(states, rng)
+        return self._seen_in(states, self._near().energies(states))
 
     @cached_property
     def _visited(self) -> _Seen:
@@ -238,11 +263,16 @@ class Runs:
         return self._seen_in(last.states.reshape(-1, self._model.n), last.energies[..., -1].ravel())
 
     def _seen_in(self, states: Spins, energies: Floats) -> _Seen:
-        return _Seen(log_z_from_states(self._near(), states, energies), float(energies.max()))
+        best = int(energies.argmax())
+        log_z = log_z_from_states(self._near(), states, energies)
+        return _Seen(log_z, float(energies[best]), states[best])
 
     def _is_elsewhere(self, seen: _Seen) -> bool:
-        energies = self._cooled.last.energies[..., -1]
-        return bool(seen.highest > energies.mean() + ELSEWHERE * energies.std() + 1e-9)
+        mean, deviation = self._level.mean, self._level.deviation
+        if self.is_slow:  # the first short runs have not settled
+            energies = self._cooled.last.energies[..., -1]
+            mean, deviation = float(energies.mean()), float(energies.std())
+        return seen.highest > mean + max(ELSEWHERE * deviation, ELSEWHERE_SHARE * abs(mean), 1e-9)
 
     def _cooling(self, ladder: Ladder, slowness: int = 1) -> Floats:
         """The rising factors of an annealing run along `ladder`, one for each sweep."""
