@@ -9,7 +9,6 @@ import gc
 import numpy as np
 
 from oracle.laws.local import Neighbourhoods
-from oracle.laws.terms import term_sums
 from oracle.laws.tilted import tilted_mean
 from sampler import picard_asl_defaults, random_model, sample_picard_asl
 from sampler.high_accuracy.rgd import factorize, rgd_proposal
@@ -51,8 +50,7 @@ def _localization() -> None:
 def _oracle() -> None:
     model = random_model(SITES, {2: 0.2, 3: 0.1})
     draws = np.ones((2, SITES), np.int8)
-    fields = Neighbourhoods(model).local_fields(draws)
-    term_sums(model.terms[0].sites, draws, fields)
+    Neighbourhoods(model).local_fields(draws)
     tilted_mean(np.zeros(2**SITES), np.zeros((2, SITES)))
 
 

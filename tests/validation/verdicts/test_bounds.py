@@ -16,7 +16,7 @@ from oracle.laws.local import Neighbourhoods
 from sampler import lattice_model, model_from_terms, random_model, sk_model
 from sampler.build import scaled
 from tests.faults.field import known
-from tests.support import DATA, FALSE_ALARM, copies_of, cube, fits, models, plain_hamiltonian
+from tests.support import DATA, FALSE_ALARM, MIXTURE, copies_of, cube, fits, models, plain_hamiltonian
 from validation import audit, load_instance
 from validation.verdicts.bounds.distance import Ruler
 from validation.verdicts.claim import Claim
@@ -159,13 +159,13 @@ def test_a_cubic_error_is_seen_through_the_models_own_terms():
     assert max(found.witnesses, key=lambda each: each.lower).name == "the model's terms"
 
 
-@pytest.mark.parametrize(("betas", "verdict"), [({2: 0.3}, "fail"), ({3: 0.25}, "inconclusive")])
-def test_coins_fail_a_target_in_w2_only_against_draws_that_have_a_bound(betas, verdict):
+@pytest.mark.parametrize(("betas", "epsilon", "verdict"), [(MIXTURE, 0.12, "fail"), ({3: 0.25}, 0.24, "inconclusive")])
+def test_coins_fail_a_target_in_w2_only_against_draws_that_have_a_bound(betas, epsilon, verdict):
     """The first model is hot enough for the expansion, and the second has only a reference run."""
     coins = np.random.default_rng(0).choice([-1, 1], (1500, 36))
-    result = audited(random_model(36, betas), coins, metric="w2", epsilon=0.24)
+    result = audited(random_model(36, betas), coins, metric="w2", epsilon=epsilon)
     assert result.verdict == verdict
-    assert result.estimate.value - result.estimate.error > 0.24
+    assert result.estimate.value - result.estimate.error > epsilon
 
 
 def test_a_reference_that_cannot_find_the_mode_blames_no_exact_sampler():

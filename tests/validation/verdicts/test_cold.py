@@ -128,7 +128,7 @@ def test_a_law_that_favours_a_few_poor_states_keeps_its_bound_and_copies_do_not(
     copies = judged(truth, rng.permutation(np.tile(right[:1000], (2, 1))))
     assert narrow.verdict == "fail"
     assert 0.35 < narrow.lower <= 0.5
-    assert (copies.verdict, copies.basis) == ("fail", "none")
+    assert (copies.verdict, copies.lower, copies.upper) == ("fail", 0, 1)
 
 
 @pytest.mark.parametrize("name", SOLVABLE)
