@@ -70,7 +70,7 @@ def distance_doubts(
         allowed = min(allowed, backing.stated.upper)
     if estimate.least <= allowed:
         return []
-    return [FarEstimate(estimate.value, estimate.low, allowed)]
+    return [FarEstimate(estimate.low, allowed)]
 
 
 def energy_doubts(

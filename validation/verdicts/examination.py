@@ -224,9 +224,19 @@ def _gaps(found: Examination, doubts: tuple[Doubt, ...], alpha: float) -> tuple[
     if gaps or doubts or found.backing.mute:
         return tuple(gaps)
 
-    if found.estimate.is_clear and found.estimate.value > claim.target:
-        return (NearTarget(),)
-    return ()
+    return (NearTarget(),) if _may_miss(found, alpha) else ()
+
+
+def _may_miss(found: Examination, alpha: float) -> bool:
+    """Whether the draws are surely not exact, and the estimate is above the target or allows twice that."""
+    estimate = found.estimate
+    target = found.claim.target
+    if estimate.value <= target and estimate.high <= 2 * target:
+        return False
+    exact = Null.within(0.0, found.truth.model.n)
+    return estimate.is_clear or bool(
+        target and energy_doubts(found.truth, found.evidence, exact, alpha)
+    )
 
 
 def _power_matters(facts: Facts) -> bool:

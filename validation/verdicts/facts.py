@@ -11,9 +11,8 @@ QUENCH = "a quenched run"  # the wrong sampler that the checks must also fail on
 
 @dataclass(frozen=True)
 class FarEstimate:
-    """The estimated distance is `value`, and at least `low` within its error. `allowed` is less than that."""
+    """The estimated distance is at least `low` within its error. `allowed` is less than that."""
 
-    value: float
     low: float
     allowed: float
 
@@ -78,7 +77,7 @@ class TargetInside:
 
 @dataclass(frozen=True)
 class NearTarget:
-    """The estimate is above the target, though within its error.
+    """An error is seen, and its estimate is too rough to show that it is within the target.
 
     The checks cannot fail a sampler that is so near.
     """

@@ -50,7 +50,8 @@ def reasons(found: Examination) -> tuple[str, ...]:
             said = _pass(found)
         case "inconclusive" if facts.doubts or facts.gaps:
             said = [_doubt(doubt) for doubt in facts.doubts]
-            said += [_gap(gap, found) for gap in facts.gaps]
+            for gap in facts.gaps:  # a missed phase explains all the rest, and so goes first
+                said.insert(0 if isinstance(gap, MissedPhase) else len(said), _gap(gap, found))
         case _:
             said = _blind_spots(found)
     if facts.epsilon is not None and coins_meet(found.truth, found.claim):
@@ -113,11 +114,11 @@ def _pass(found: Examination) -> list[str]:
 
 def _doubt(doubt: Doubt) -> str:
     match doubt:
-        case FarEstimate(value, low, allowed):
-            beyond = f"above {allowed:.2g}" if allowed else "not zero"
+        case FarEstimate(low, allowed):
+            beyond = f"more than the {allowed:.2g} that is allowed" if allowed else "not zero"
             return (
-                f"The estimate of the distance, {value:.2g}, is {beyond} by more than its error "
-                f"(it is likely above {low:.2g}). No bound shows that, so it is no failure."
+                f"By the estimate the distance is {low:.2g} or more, which is {beyond}. "
+                "No bound shows that, so it is no failure."
             )
         case OffTemperature(factor):
             return (
@@ -170,8 +171,8 @@ def _gap(gap: Gap, found: Examination) -> str:
             return _more_draws(found, draws)
         case NearTarget():
             return (
-                "The estimate is above the target, though within its error, "
-                "so we cannot tell whether it is met."
+                "The draws are not exact, and the estimate cannot tell whether they meet the target. "
+                "More draws would."
             )
         case _:
             return _of_our_runs(gap)

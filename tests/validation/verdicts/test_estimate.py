@@ -251,6 +251,16 @@ def test_an_estimate_beyond_the_target_withholds_exit_0(monkeypatch):
     assert verdicts == ["consistent", "consistent", "inconclusive", "inconclusive"]
 
 
+def test_an_error_that_is_seen_and_may_be_twice_the_target_withholds_exit_0():
+    """The TV is 0.052, and the mean of H is 8 standard errors low. No test shows it to be beyond the target."""
+    draws = known.mirrored(MAGNET, 4000, np.random.default_rng(0), factor=0.98)
+    verdicts = [
+        judge(truth_of(MAGNET), draws, Claim("", "tv", epsilon), 1e-3, np.random.default_rng(0)).verdict
+        for epsilon in (0.025, 0.15)
+    ]
+    assert verdicts == ["inconclusive", "consistent"]
+
+
 def test_an_answer_never_says_about_zero_and_its_plus_or_minus_covers_19_in_20():
     report = audit(CHAIN, known.right, draws=1000, alpha=FALSE_ALARM)
     (result,) = report.results

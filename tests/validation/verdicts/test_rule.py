@@ -13,7 +13,7 @@ from validation.verdicts.results import EXIT_CODES, Estimate, Finding
 from validation.verdicts.rule import verdict_of
 
 DOUBTS = [
-    kinds.FarEstimate(0.3, 0.2, 0.05),
+    kinds.FarEstimate(0.2, 0.05),
     kinds.OffTemperature(Estimate(0.9, 0.01)),
     kinds.ChainsDisagree("H", 14.0),
     kinds.StartShows("random", 2048),

@@ -1,5 +1,6 @@
 """The few lines that a reader needs of one sampler's result, the most telling first."""
 
+import math
 from collections.abc import Sequence
 
 from validation.instance import ModelSummary, Reading
@@ -89,7 +90,7 @@ def _estimate_and_bounds(result: Result) -> str:
 
 
 def _with_no_error_seen(said: str, estimate: DistanceEstimate, result: Result) -> str:
-    if result.lower == 0 and EXIT_CODES[result.verdict] == 0:
+    if result.lower == 0 and EXIT_CODES[result.verdict] == 0 and not _mean_is_off(result):
         said = f"No error is seen; {said}"
     hidden = min(estimate.unseen or 0.0, result.upper)
     if hidden > max(estimate.value + estimate.error, result.epsilon or 0.0):
@@ -97,6 +98,14 @@ def _with_no_error_seen(said: str, estimate: DistanceEstimate, result: Result) -
             f" An error that is spread thinly over all the couplings could be up to {hidden:.2g}."
         )
     return said
+
+
+def _mean_is_off(result: Result) -> bool:
+    """Plainly, though a target may allow that."""
+    mean, expected = result.mean_hamiltonian, result.expected_hamiltonian
+    if mean is None or expected is None:
+        return False
+    return abs(mean.value - expected.value) > 2 * math.hypot(mean.margin, expected.margin) + 1e-9
 
 
 def _assumptions(result: Result) -> list[str]:
