@@ -18,6 +18,7 @@ from validation import sample
 
 RELEASE = "ab97043"
 SECOND_RELEASE = "44b7773"
+THIRD_RELEASE = "f709332"
 TIMER = """
 import sys, time
 from sampler import *
@@ -40,6 +41,11 @@ def beside(commit, tmp_path_factory):
 @pytest.fixture(scope="module")
 def trees(tmp_path_factory):
     return beside(RELEASE, tmp_path_factory)
+
+
+@pytest.fixture(scope="module")
+def third_trees(tmp_path_factory):
+    return beside(THIRD_RELEASE, tmp_path_factory)
 
 
 def inside(tree, threads):
@@ -158,3 +164,18 @@ def test_a_failing_audit(kind, n, trees, record, tmp_path):
     times, ours, theirs = commands(trees, words(n), words(25), 1)
     assert all("twice the model's" in results[0]["diagnosis"][0] for results in (ours, theirs))
     record(f"a failing `pspin audit` with its diagnosis, {kind} n = {n}", RELEASE, 1, times, 4)
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "check",
+        "audit --n 8 --sk-beta 0.5 docs/examples/mine.py:mended",
+        "audit --n 8 --sk-beta 0.5 docs/examples/mine.py:buggy",
+        "audit --lattice 100 --couplings gaussian docs/examples/kinds.py:autoregressive",
+    ],
+)
+def test_the_comparison_with_reference_draws_adds_at_most_a_fifth(words, third_trees, record):
+    """The first turn compiles, and the best of the others counts."""
+    turns = np.array([[command(tree, words, 2)[0] for tree in third_trees] for _ in range(4)])
+    record(f"`pspin {words}`, on two cores", THIRD_RELEASE, 1, turns[1:].min(axis=0), 1 / 1.2)

@@ -109,7 +109,7 @@ def _measured(
     """With no `yardstick` the error is the certificate's, and the draws serve only to count the cost."""
     model = truth.model
     twin = cheapest_twin(run)
-    wanted = yardstick.draws if yardstick else 0
+    wanted = max(yardstick.draws, yardstick.confirming_draws) if yardstick else 0
     affordable = int(TRY_SHARE * limits.effort / twin.seconds(model))
     sample = twin.run(model, max(FEWEST_DRAWS, min(wanted, affordable)), rng)
     error = _error_of(truth, run, sample.draws, yardstick, rng)
