@@ -17,6 +17,15 @@ def pytest_addoption(parser):
     parser.addoption("--full", action="store_true", help="run the statistical studies at full size")
 
 
+def pytest_configure(config):
+    config.addinivalue_line("markers", "costly: runs only with --full, as in tox -e calibration")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("costly") and not item.config.getoption("--full"):
+        pytest.skip("it runs in tox -e calibration")
+
+
 @pytest.fixture
 def full(request):
     return request.config.getoption("--full")

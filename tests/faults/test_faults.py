@@ -1,11 +1,31 @@
+import numpy as np
 import pytest
 
+from oracle.distances.evidence import Evidence
+from sampler import lattice_model
 from tests.faults.catalogue import FAULTS
+from tests.faults.field import stated
 from tests.support import FALSE_ALARM, ROOT
+from validation.verdicts.battery.rare import rare_choice_test
+from validation.verdicts.truth.known import Truth
 
 pytestmark = pytest.mark.usefixtures("verdict_only")
 
-each_fault = pytest.mark.parametrize("fault", FAULTS, ids=lambda fault: fault.name)
+# A quicker test meets the mechanism that catches each of these.
+COSTLY = {
+    "temperature off by 3%",
+    "temperature off by 10%, past enumeration",
+    "one frozen spin, past enumeration",
+    "fair coins, on orders 2+3",
+    "couplings with 25% noise",
+    "couplings rounded to five levels",
+    "log p stated, draws 1% hot",
+    "log p stated, rare choices never made",
+    "64 chains, each in its own glassy state",
+    "a tenth of the burn-in, on a torus",
+    "horizon cut to 0.5",
+}
+MARKED = [pytest.param(each, id=each.name, marks=[pytest.mark.costly] * (each.name in COSTLY)) for each in FAULTS]
 
 VERDICTS = {}
 
@@ -19,7 +39,7 @@ def verdict_without(fault):
     return VERDICTS[run]
 
 
-@each_fault
+@pytest.mark.parametrize("fault", MARKED)
 def test_the_fault_is_caught_and_the_same_run_without_it_is_not(fault):
     caught = fault.result(fault.draws, 0)
     assert caught.verdict == fault.verdict
@@ -32,6 +52,18 @@ def test_the_fault_is_caught_and_the_same_run_without_it_is_not(fault):
         assert verdict_without(fault) != "fail"
 
 
-@each_fault
-def test_the_fault_is_in_the_docs_table(fault):
-    assert f"| {fault.name} | `{fault.sampler}` |" in (ROOT / "reports" / "faults.md").read_text()
+def test_every_fault_is_in_the_docs_table():
+    table = (ROOT / "reports" / "faults.md").read_text()
+    assert [fault.name for fault in FAULTS if f"| {fault.name} | `{fault.sampler}` |" not in table] == []
+    assert {fault.name for fault in FAULTS} >= COSTLY
+
+
+def test_rare_choices_that_are_never_made_are_caught_on_a_shorter_chain():
+    chain = lattice_model((2000,), couplings="gaussian")
+    truth = Truth(chain, sources=())
+    rng = np.random.default_rng(0)
+    p_values = []
+    for sampler in (stated.truncated, stated.right):
+        spins = sampler(chain, 2000, rng)["draws"]
+        p_values.append(rare_choice_test(truth, Evidence(spins, truth.energies_of(spins)), 0.0, rng).p_value)
+    assert p_values[0] < FALSE_ALARM < p_values[1]

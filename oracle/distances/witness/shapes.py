@@ -41,7 +41,8 @@ class Shapes:
     def gradients(self, draws: Spins) -> tuple[Singles, Singles]:
         """The local fields (n, draws), and the shapes' gradients (shapes, n, draws)."""
         x = as_singles(draws)
-        by_order = {1: self.near.model.field[None, :], **self.near.fields_by_order(draws)}
+        by_order = self.near.fields_by_order(draws)
+        by_order[1] = self.near.model.field[None, :].astype(np.float32)
         gradients = np.empty((len(self.names), *x.shape), np.float32)
         orders = len(self._orders)
         for place, order in enumerate(self._orders):

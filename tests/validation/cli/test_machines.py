@@ -26,7 +26,10 @@ def python(code, folder, **environment):
 
 
 @posix
-@pytest.mark.parametrize(("output", "code"), [("| true", 0), ("--json 2>&1 | true", 0), (">&-", 0), (">/dev/full", 2)])
+@pytest.mark.parametrize(
+    ("output", "code"),
+    [pytest.param("| true", 0, marks=pytest.mark.costly), ("--json 2>&1 | true", 0), (">&-", 0), (">/dev/full", 2)],
+)
 def test_lost_output_is_never_a_fail_and_the_report_is_kept(output, code, tmp_path):
     if "full" in output and not os.path.exists("/dev/full"):
         pytest.skip("no /dev/full")

@@ -18,6 +18,7 @@ from tests.support import DATA, ROOT, assert_refused, pspin, until
 from validation import sweep
 from validation.commands.sweep import engines, plan, run, store, worker
 from validation.commands.sweep.grid import read_cells
+from validation.verdicts.probes.probe import Probe
 from validation.verdicts.truth.known import Truth
 
 GRID = """
@@ -300,12 +301,12 @@ def test_cheap_instances_come_first_and_a_worker_keeps_to_one(tmp_path):
 def test_samplers_share_an_instances_reference_and_no_result_depends_on_who_came_first(tmp_path, monkeypatch):
     made = []
     monkeypatch.setattr(worker, "Truth", lambda *a, **k: made.append(Truth(*a, **k)) or made[-1])
-    monkeypatch.setattr("validation.commands.check.drawing._studies", lambda *_: ())
+    monkeypatch.setattr("validation.commands.check.drawing.ErrorSources", lambda *_: Probe())
     text = 'n = 34\nsk_beta = 0.6\nfield = 0.1\nsamplers = ["asl", "split-asl"]\ndraws = 200'
     first, second = read_cells(grid_in(tmp_path, text))
     shared = [worker._judged(cell) for cell in (first, second)]
     monkeypatch.setattr(worker, "_shared", worker._Shared())
-    assert (len(made), "reference run" in shared[1].found.rests_on) == (1, True)
+    assert (len(made), "replicas" in vars(made[0].runs)) == (1, True)
     assert (worker._judged(second), len(made)) == (shared[1], 2)
 
 

@@ -35,7 +35,7 @@ REGIMES = {"warm": random_model(8, MIXTURE), "cold": sk_model(8, 4.0), "strong f
 
 @pytest.fixture
 def runs(full):
-    return 1000 if full else 60
+    return 1000 if full else 32
 
 
 def counts(runs):
@@ -86,7 +86,7 @@ def test_past_enumeration_too(regime, metric, full):
     hasty = Effort(0.0, 1)  # far too short to settle in the cold, which must raise no alarm
     truth = Truth(model, sources=(), effort=hasty)
     rng = np.random.default_rng(0)
-    runs = 1000 if full else {"tv": 30, "w2": 4}[metric]
+    runs = 1000 if full else {"tv": 15, "w2": 4}[metric]
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(move, "SECONDS", 0.05)
         alarms = sum(fails(truth, draw(count, rng), Claim("exact", metric, None), rng) for count in large_counts(runs))
@@ -150,7 +150,7 @@ def test_watched_block_updates_too(runs):
     assert alarms <= at_most(ALPHA, runs)
 
 
-@pytest.mark.parametrize("factor", [0.97, 1.03])
+@pytest.mark.parametrize("factor", [pytest.param(0.97, marks=pytest.mark.costly), 1.03])
 def test_a_three_percent_temperature_error_is_caught_in_95_runs_of_100(factor, full):
     """With the tolerance that `ising-block`'s default certificate leaves, at the default alpha."""
     model = random_model(12, MIXTURE)
@@ -186,7 +186,7 @@ def chain_verdicts(truth, model, chains, updates, lengths):
 
 
 @pytest.mark.parametrize("speed", CHAIN_MODELS)
-@pytest.mark.parametrize("chains", [1, 4, 64])
+@pytest.mark.parametrize("chains", [pytest.param(1, marks=pytest.mark.costly), 4, 64])
 def test_right_chains_too(chains, speed, full):
     model, updates = CHAIN_MODELS[speed]
     runs = 1000 if full else 12
@@ -226,7 +226,9 @@ def reweighted_chains(truth, factors, steps, rng):
     return spins, energies - logsumexp(log_laws, axis=0)
 
 
-@pytest.mark.parametrize("case", ["one chain keeps few rows", "each chain has its own temperature"])
+@pytest.mark.parametrize(
+    "case", ["one chain keeps few rows", pytest.param("each chain has its own temperature", marks=pytest.mark.costly)]
+)
 def test_right_chains_whose_weights_are_uneven_too(case, full):
     truth = Truth(random_model(10, {2: 0.4, 3: 0.1}, 0.1))
     rng = np.random.default_rng(0)

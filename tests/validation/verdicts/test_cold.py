@@ -61,7 +61,12 @@ def judged(truth, draws, claim=EXACT, alpha=FALSE_ALARM, **beside):
 
 
 @pytest.mark.parametrize(
-    "files", [("sk-one-mode", "sk-annealed", "sk-tempering"), ("cubic-quench", "cubic-tempering"), ("wolff",)]
+    "files",
+    [
+        ("sk-one-mode", "sk-annealed", "sk-tempering"),
+        pytest.param(("cubic-quench", "cubic-tempering"), marks=pytest.mark.costly),
+        ("wolff",),
+    ],
 )
 def test_the_fields_stuck_runs_fail_with_a_distance_and_its_right_ones_are_consistent(files, full, monkeypatch):
     if not full:  # with a quarter of the time that users get
@@ -108,7 +113,7 @@ def test_a_kernel_that_is_stuck_after_its_burn_in_fails(monkeypatch):
     assert result.lower > 0.1
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.costly) for seed in (2, 3, 4))])
 def test_with_exact_truth_the_bound_is_two_thirds_of_a_quenchs_true_tv(seed):
     """The true TV is the histogram's excess over the exact law in 100,000 draws, which errs a little high."""
     truth = Truth(sk_model(30, 4.5, rng=seed))

@@ -95,7 +95,9 @@ def checked(sampler, draws, **changes):
     return replace(COUPLED("", sampler, inject=None), **changes).result(draws, 0, False, FALSE_ALARM)
 
 
-@pytest.mark.parametrize("sampler", ["glauber", "picard-glauber", "ising-block"])
+@pytest.mark.parametrize(
+    "sampler", ["glauber", pytest.param("picard-glauber", marks=pytest.mark.costly), "ising-block"]
+)
 def test_coupling_gives_a_pass_and_too_few_steps_or_sloppy_ones_do_not(sampler):
     assert isinstance(coupled_truth().proofs.glauber(10_000), str)  # no proof covers this model
     tuned = checked(sampler, 2000)

@@ -270,9 +270,8 @@ def test_an_answer_never_says_about_zero_and_its_plus_or_minus_covers_19_in_20()
     assert with_error(Estimate(5.0, 0.1)) == "5 +- 0.2"
 
 
-def test_picard_asl_near_the_critical_point_of_sk_does_not_exit_0(full):
-    if not full:
-        pytest.skip("a minute; it runs in tox -e calibration")
+@pytest.mark.costly
+def test_picard_asl_near_the_critical_point_of_sk_does_not_exit_0():
     assert check(sk_model(128, 0.9), "picard-asl").verdict in ("fail", "inconclusive")
 
 

@@ -62,7 +62,9 @@ def test_a_positive_lower_bound_refutes_a_claim_of_exactness():
     assert "not exact" in result.reasons[0]
 
 
-@pytest.mark.parametrize(("small", "epsilon"), [(SMALL, None), (SMALL, 0.05), (sk_model(8, 2.0), None)])
+@pytest.mark.parametrize(
+    ("small", "epsilon"), [pytest.param(SMALL, None, marks=pytest.mark.costly), (SMALL, 0.05), (sk_model(8, 2.0), None)]
+)
 def test_the_temperature_error_that_is_promised_is_caught_hot_and_cold(small, epsilon):
     model, draw = copies_of(small, 8)
     rng = np.random.default_rng(0)
