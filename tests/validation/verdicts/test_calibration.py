@@ -86,7 +86,7 @@ def test_past_enumeration_too(regime, metric, full):
     hasty = Effort(0.0, 1)  # far too short to settle in the cold, which must raise no alarm
     truth = Truth(model, sources=(), effort=hasty)
     rng = np.random.default_rng(0)
-    runs = 1000 if full else {"tv": 15, "w2": 4}[metric]
+    runs = 1000 if full else {"tv": 15, "w2": 8}[metric]
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(move, "SECONDS", 0.05)
         alarms = sum(fails(truth, draw(count, rng), Claim("exact", metric, None), rng) for count in large_counts(runs))
