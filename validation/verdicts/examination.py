@@ -233,10 +233,10 @@ def _may_miss(found: Examination, alpha: float) -> bool:
     target = found.claim.target
     if estimate.value <= target and estimate.high <= 2 * target:
         return False
+    if estimate.is_clear or found.facts.lower > 0:
+        return True
     exact = Null.within(0.0, found.truth.model.n)
-    return estimate.is_clear or bool(
-        target and energy_doubts(found.truth, found.evidence, exact, alpha)
-    )
+    return bool(target and energy_doubts(found.truth, found.evidence, exact, alpha))
 
 
 def _power_matters(facts: Facts) -> bool:

@@ -157,14 +157,17 @@ class Comparison:
         picking = (learning + 1) % PARTS
         scoring = (learning + 2) % PARTS
         own, others = (side.parts[learning].typical(self._rng) for side in self._sides)
-        steps = statistics.usual_steps(self.shapes, others)
+        # A statistic may be flat in the modes that one side holds, and steep in those of the other.
+        near_own, near_others = (
+            statistics.usual_steps(self.shapes, each) for each in (own, others)
+        )
+        steps = {name: max(near_own[name], near_others[name]) for name in near_own}
         learned = {}
         if not self._quick:
             learned = statistics.by_difference(own, others, self._has_modes)
             if self._has_modes:
                 learned |= statistics.widest_directions(own, others)
             steps |= {name: each.step for name, each in learned.items()}
-            # f may be flat in the modes that the draws hold, and steep in those that they miss.
             steps[FITTED] = max(map(self.fits[learning].step, (own, others)))
 
         def learned_at(side: _Side, part: int) -> dict[str, Floats]:

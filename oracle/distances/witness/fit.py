@@ -26,6 +26,7 @@ from oracle.distances.witness.statistics import (
     FIRST_DRAWS,
     MEDIAN_SIZE,
     batches_of,
+    flips_of,
     outstanding_square,
     step_of,
 )
@@ -281,12 +282,13 @@ def measured(
     pull = float(np.vdot(flips, np.abs(gradient))) / len(draws)
     # A few draws may hold none of a cold model's rare flips, and the terms cannot cancel by much.
     stretch = min(float(direction @ direction) / form, family.order)
-    return Measured(stretch, float(values.var()) / form, pull / math.sqrt(form))
+    return Measured(stretch, _variance_of_most(values) / form, pull / math.sqrt(form))
 
 
-def flips_of(draws: Spins | Singles, fields: Singles | Floats) -> Singles:
-    """The w_i."""
-    return np.asarray(1 - draws * np.tanh(fields), np.float32)
+def _variance_of_most(values: Floats) -> float:
+    """By the median deviation, so that a few stray draws do not set it."""
+    typical = float(np.median(np.abs(values - np.median(values)))) / MEDIAN_SIZE
+    return min(typical**2 or math.inf, float(values.var()))
 
 
 def orthonormal(form: Floats) -> Floats:

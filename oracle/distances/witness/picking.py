@@ -21,6 +21,8 @@ CELLS = 256
 QUANTILE_ROWS = 4096  # of each side, which place the cells
 # For each change, in units of the noise of a share. Noise alone then pays for one or two.
 PENALTY = 0.4
+# In flips, statistics differ widely in noise. So much of it comes off each gap, lest the noisiest win by chance.
+DOUBTED = 2.0
 TIE = 1e-5  # of a statistic's size: equal states share a cell, however their sums were rounded
 
 
@@ -104,7 +106,7 @@ def _slope_for(name: str, draws: Column, others: Column, step: float) -> Pick:
     # A cell adds its gain if the function rises across it, and takes it away if it falls.
     rises, twice_risen = _best_runs(2 * gains, 2 * PENALTY * noise)
     heights = np.append(0.0, np.cumsum(np.where(rises, widths, -widths)))
-    merit = twice_risen - float(gains.sum()) - noise
+    merit = twice_risen - float(gains.sum()) - DOUBTED * noise
     return Pick(name, edges, heights - heights.min(), merit, deviation)
 
 

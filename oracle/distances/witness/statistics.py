@@ -1,7 +1,7 @@
 """The statistics that a witness picks from: the usual ones of any model, and those that are learned from some rows."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -50,6 +50,11 @@ def together(learned: Mapping[str, Learned]) -> Statistics:
     return lambda draws: {name: each.at(draws) for name, each in learned.items()}
 
 
+def flips_of(draws: Spins, fields: Singles | Floats) -> Singles:
+    """1 - x_i tanh d_i H, which is twice the chance that a heat bath flips each spin."""
+    return np.asarray(1 - draws * np.tanh(fields), np.float32)
+
+
 def step_of(gradient: Singles | Floats, flips: Singles | float = 1.0) -> float:
     """A flip of site i moves a polynomial by 2 |d_i|. This is the mean of that, over the flips that transport makes.
 
@@ -87,9 +92,11 @@ def _parity(draws: Spins) -> Floats:
 
 
 def usual_steps(shapes: Shapes, draws: Spins) -> dict[str, float]:
-    """Of those that serve W2."""
+    """Near these draws, for those that serve W2."""
+    some = draws[:FIRST_DRAWS]
+    fields = shapes.near.local_fields(some)
     return {
-        "H": step_of(shapes.near.local_fields(draws[:FIRST_DRAWS])),
+        "H": step_of(fields, flips_of(some, fields)),
         MAGNETIZATION: 2.0,
         PARITY: 2.0,
         **{name: step_of(each) for name, each in shapes.slowest_directions.items()},
@@ -135,7 +142,7 @@ def by_difference(draws: Spins, others: Spins, with_pairs: bool) -> dict[str, Le
     """
     found = {"sites": _linear(denoised(draws.mean(axis=0) - others.mean(axis=0)))}
     if with_pairs and 1 < draws.shape[1] <= MOST_PAIR_SITES:
-        found["pairs"] = _quadratic(_correlations(draws) - _correlations(others), draws)
+        found["pairs"] = _quadratic(_correlations(draws) - _correlations(others), (draws, others))
     return found
 
 
@@ -156,15 +163,15 @@ def _linear(coefficients: Floats) -> Learned:
     return Learned(lambda x: (x @ singles).astype(np.float64), step_of(singles))
 
 
-def _quadratic(matrix: Floats | Singles, some: Spins) -> Learned:
-    """x'Mx / 2, less the diagonal, which is constant."""
+def _quadratic(matrix: Floats | Singles, sides: Sequence[Spins]) -> Learned:
+    """x'Mx / 2, less the diagonal, which is constant. Its step is that on the side where it is steeper."""
     singles = (matrix - np.diag(matrix.diagonal())).astype(np.float32)
 
     def at(draws: Spins) -> Floats:
         x = draws.astype(np.float32)
         return np.asarray(np.einsum("ti,ti->t", x @ singles, x), np.float64) / 2
 
-    return Learned(at, step_of(some[:FIRST_DRAWS] @ singles))
+    return Learned(at, max(step_of(side[:FIRST_DRAWS] @ singles) for side in sides))
 
 
 def _correlations(draws: Spins) -> Singles:
