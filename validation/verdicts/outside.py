@@ -134,7 +134,7 @@ def _judge_as_read(
 
     rng = stream(seed, "audit", "judge")
     if found.chains:
-        result, evidence = judge_chains(truth, evidence, claim, backing, alpha, rng)
+        result, evidence = judge_chains(truth, evidence, claim, backing, alpha, rng, found.walkers)
     elif log_prob is not None:
         result = judge_log_prob(truth, evidence, log_prob, claim, backing, alpha, rng)
     else:

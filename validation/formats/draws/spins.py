@@ -25,7 +25,8 @@ class Draws:
 
     With `chains`, the rows are that many runs of one length, one after another. If there are `places` (rows, 2), those
     say it instead: they are each row's walker and step, or with `has_open_axes` perhaps its step and walker.
-    `places` with no `chains` mark rows that may be independent or not.
+    `places` with no `chains` mark rows that may be independent or not. `walkers` has each row's, once
+    several have been laid end to end as one chain.
 
     `other_orders` are those that the columns may have instead, where nothing named them. `takes_bit_order` and
     `takes_zero_is` say whether those options would change the reading. A program took `seconds` to write them.
@@ -46,13 +47,20 @@ class Draws:
     seconds: float | None = None
     places: Indices | None = None
     has_open_axes: bool = False
+    walkers: Indices | None = None
 
     def at(self, rows: NDArray[np.integer]) -> Self:
         log_prob = None if self.log_prob is None else self.log_prob[rows]
         log_weights = None if self.log_weights is None else self.log_weights[rows]
         places = None if self.places is None else self.places[rows]
+        walkers = None if self.walkers is None else self.walkers[rows]
         return replace(
-            self, spins=self.spins[rows], log_prob=log_prob, log_weights=log_weights, places=places
+            self,
+            spins=self.spins[rows],
+            log_prob=log_prob,
+            log_weights=log_weights,
+            places=places,
+            walkers=walkers,
         )
 
 

@@ -16,7 +16,7 @@ from sampler.model import Floats, Spins
 from sampler.runtime.limits import InputError
 from validation.formats.draws.spins import Draws
 from validation.verdicts.battery.dependence import serial_test
-from validation.verdicts.kinds.chain_tests import copies
+from validation.verdicts.kinds.chain_tests import FEWEST_MOVES, copies
 from validation.verdicts.truth.known import Truth
 
 COMPARED_SITES = 256
@@ -88,6 +88,9 @@ def _cut(found: Draws, layout: _Layout, burn_in: int) -> tuple[Draws, list[str]]
     rows = late[_Layout(layout.walker[late], step[late]).rows]
     # Chains of one draw each are independent draws.
     draws = replace(found.at(rows.ravel()), chains=len(rows) if rows.shape[1] > 1 else None)
+    walkers = layout.walker[rows[0]]
+    if len(rows) == 1 and (np.diff(walkers) >= 0).all():
+        draws = replace(draws, walkers=walkers)
 
     chains, length = layout.rows.shape
     noun = "chains" if chains > 1 else "chain"
@@ -157,7 +160,9 @@ def _of_array(spins: Spins, energies: Floats, both: list[_Layout], burn_in: int)
     if has_order:
         return [long] if has_copies else _as_guesses(both)
     late = spins[short.rows[len(short.rows) // 2 :]]
-    return _as_guesses(both) if has_copies and (late == late[:, :1]).all() else [short]
+    # Short chains that seldom move may all rest for a step, but not if many move at another.
+    most_moves = (late[:, 1:] != late[:, :-1]).any(axis=2).sum(axis=0).max()
+    return _as_guesses(both) if has_copies and not 0 < most_moves < FEWEST_MOVES else [short]
 
 
 def _as_guesses(layouts: list[_Layout]) -> list[_Layout]:

@@ -5,7 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from oracle.distances.autocorrelation import FEWEST_STEPS, effective_size, r_hat
+from oracle.cube import Indices
+from oracle.distances.autocorrelation import (
+    FEWEST_STEPS,
+    effective_size,
+    lagged_correlations,
+    r_hat,
+)
 from oracle.distances.evidence import Evidence
 from sampler.model import Floats
 from validation.verdicts.facts import ChainsDisagree
@@ -24,6 +30,9 @@ MOST_SET_ASIDE = 0.25  # of the chains
 # So many chains, of fewer steps than this each, are independent draws more than they are runs.
 ENSEMBLE = 1000
 FEW_STEPS = 32
+# Over the root of the number of rows: by so much a later lag must beat the first to be a period.
+# For independent rows that is four standard errors.
+PERIODIC = 6.0
 
 
 def summarize_chains(truth: Truth, evidence: Evidence) -> Chains:
@@ -65,6 +74,21 @@ def _worst_r_hat(series: list[Series]) -> float | None:
     return max(finite, default=None)
 
 
+def by_walker(evidence: Evidence, walkers: Indices) -> Evidence | None:
+    """Walkers that lie end to end in one chain, as chains of their own, if several are long enough.
+
+    Each is thinned or stretched to the median length. That changes the law, so it serves R-hat alone.
+    """
+    _, firsts, lengths = np.unique(walkers, return_index=True, return_counts=True)
+    is_long = lengths >= FEWEST_STEPS
+    if is_long.sum() < 2:
+        return None
+    firsts, lengths = firsts[is_long], lengths[is_long]
+    steps = int(np.median(lengths))
+    rows = (firsts[:, None] + np.arange(steps) * lengths[:, None] // steps).ravel()
+    return Evidence(evidence.spins[rows], evidence.energies[rows], chains=len(lengths))
+
+
 def disagreements(
     evidence: Evidence, summary: Chains, tolerance: float
 ) -> tuple[ChainsDisagree, ...]:
@@ -94,9 +118,29 @@ def disagreements(
 
 
 def _series(name: str, values: Floats) -> Series:
-    size = effective_size(values)
+    size = min(effective_size(values), _size_if_interleaved(values))
     spread = r_hat(values)
     return Series(name, values.size / size, size, spread if math.isfinite(spread) else None)
+
+
+def _size_if_interleaved(values: Floats) -> float:
+    """Where k walkers take turns in a chain, a row is more like the k-th before it than the last.
+
+    The usual estimate stops at the low lags between, so it would miss the walkers' memory.
+    """
+    chains, steps = values.shape
+    correlations = lagged_correlations(values.T)[: steps // ESTIMABLE + 1]
+    if len(correlations) <= 2:
+        return math.inf
+    period = 1 + int(correlations[1:].argmax())
+    if correlations[period] <= max(0.0, correlations[1]) + PERIODIC / math.sqrt(values.size):
+        return math.inf
+
+    turns = values[:, : steps // period * period].reshape(chains, -1, period)
+    apart = effective_size(turns.swapaxes(1, 2).reshape(chains * period, -1))
+    # The mean of a turn keeps its memory even if the walkers change places.
+    together = period * effective_size(turns.mean(axis=2))
+    return min(apart, together)
 
 
 def _varying(evidence: Evidence) -> Iterator[tuple[str, Floats]]:

@@ -8,13 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from oracle.cube import Indices
 from oracle.distances.evidence import Evidence
 from validation.verdicts.battery.run import Null
 from validation.verdicts.claim import Backing, Claim
 from validation.verdicts.facts import ShortRun
 from validation.verdicts.judge import judge
 from validation.verdicts.kinds import chain_tests
-from validation.verdicts.kinds.chain_summary import disagreements, summarize_chains
+from validation.verdicts.kinds.chain_summary import by_walker, disagreements, summarize_chains
 from validation.verdicts.results import Chains, Finding, Result
 from validation.verdicts.truth.known import Truth
 
@@ -29,10 +30,12 @@ def judge_chains(
     backing: Backing,
     alpha: float,
     rng: np.random.Generator,
+    walkers: Indices | None = None,
 ) -> tuple[Result, Evidence]:
     """The result, and the evidence as it was counted for it: by chain, or by correlation time.
 
     Where both counts are of use, each gets half of `alpha`, and a `pass` or `fail` by chain stands.
+    `walkers` has each row's, if the one chain is several of them laid end to end.
     """
     evidence = replace(evidence, seed=truth.seed)
     summary = summarize_chains(truth, evidence)
@@ -42,6 +45,11 @@ def judge_chains(
     null = claim.null(truth.model.n)
     tests = (*chain_tests.copies(evidence), *chain_tests.standstill(truth, evidence))
     doubts = disagreements(evidence, summary, null.tolerance)
+    apart = None if walkers is None else by_walker(evidence, walkers)
+    if apart is not None and not doubts:
+        of_walkers = summarize_chains(truth, apart)
+        doubts = disagreements(apart, of_walkers, null.tolerance)
+        summary = replace(summary, r_hat=of_walkers.r_hat)
     backing = replace(backing, tests=backing.tests + tests, doubts=backing.doubts + doubts)
 
     by_chain = _counted(evidence, steps_for_a_draw=summary.steps)

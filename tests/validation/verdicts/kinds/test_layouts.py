@@ -303,3 +303,47 @@ def test_right_samplers_raise_no_more_false_alarms_than_alpha(study, full):
     print(f"\n{study}: {found['fail']} false alarms in {runs} runs; {dict(found)}")
     assert found["fail"] <= at_most(ALPHA, runs)
     assert found["consistent"] >= runs / 2
+
+
+def table_of_runs(spins, betas):
+    """`chain` names the run, and each step's rows go by walker."""
+    runs, walkers, steps = betas.shape
+    return {
+        "draws": spins.swapaxes(1, 2).reshape(-1, N),
+        "beta": betas.swapaxes(1, 2).ravel(),
+        "chain": np.repeat(np.arange(runs), walkers * steps),
+    }
+
+
+def result_of(source, truth=TRUTH):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("validation.verdicts.examination.power_of", lambda *_: Power(1, True))
+        return judge_draws(truth, read(source), Claim("laid out", "tv", None), FALSE_ALARM, 0, brief=True)
+
+
+@pytest.mark.parametrize("walkers", [3, 8])
+def test_interleaved_walkers_are_worth_no_more_than_they_are_apart(walkers):
+    spins = chains_of(2 * walkers, 1500, 1)
+    apart = result_of(spins)
+    spins = spins.reshape(2, walkers, 1500, N)[:, [*range(walkers), 0]]
+    betas = np.ones(spins.shape[:3])
+    betas[:, -1] = 0.5
+    together = result_of(table_of_runs(spins, betas))
+    assert (together.verdict, together.chains.count) == ("consistent", 2)
+    assert 0.5 < together.chains.effective_sample_size / apart.chains.effective_sample_size < 1.5
+
+
+def test_uneven_walkers_that_are_stuck_apart_are_inconclusive():
+    cold = Truth(lattice_model((2, 3), inverse_temperature=1.5))
+    spins = chains_of(200, 60, 2, cold.model)
+    walker, step = np.indices((200, 60))
+    for kept in (step < 60, step < 60 - 7 * (walker % 3)):
+        result = result_of(as_table(spins, np.where(kept, 1.0, 0.5)), cold)
+        assert result.verdict == "inconclusive"
+        assert result.chains.r_hat > 1.5
+
+
+def test_some_copies_among_chains_that_mix_at_once_are_not_taken_for_steps():
+    spins = independent(3, 1000)[[0, 1, 1, 1]]
+    for source in (spins, spins.swapaxes(0, 1)):
+        assert 4 in [draws.chains for draws, _ in readings(TRUTH, read(source), None, 0)]
