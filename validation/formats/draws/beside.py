@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from oracle.cube import Indices
 from sampler.model import Floats
 from sampler.runtime.limits import InputError
+from validation.formats.draws.judged_rows import Judged, is_a_step, rows_to_judge
 from validation.formats.draws.rows import Rows, Wanted, some
 from validation.formats.roles import SET_ASIDE, header_by_role
 
@@ -32,19 +32,7 @@ _ROLES = {
     "chain": r"(chain|replica|walker)s?(_?(id|index))?",
     HARMLESS: f"{_INDEX}|{_OBSERVABLE}",
 }
-_DIGITS = 4  # significant ones, to which a rung of temperatures must agree with the model's
 _LARGEST = 1e100  # a number of this size or more counts as infinite
-
-
-@dataclass(frozen=True, eq=False)
-class Judged:
-    """The `rows` to judge, in order. The rest is as in `Draws`, with `places` for all rows that were read."""
-
-    rows: Indices
-    chains: int | None = None
-    places: Indices | None = None
-    has_open_axes: bool = False
-    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +66,7 @@ def with_chosen_roles(rows: Rows, wanted: Wanted) -> Rows:
 def interpreted(rows: Rows, wanted: Wanted) -> Beside:
     names = _names_by_role(rows)
     values = {role: _checked(role, name, rows) for role, name in names.items()}
-    judged = _rows_to_judge(rows, names, values, wanted.inverse_temperature)
+    judged = rows_to_judge(rows, names, values, wanted.inverse_temperature)
 
     log_weights = values.get("log_weights")
     if "weights" in values:
@@ -131,13 +119,9 @@ def _names_by_role(rows: Rows) -> dict[str, str]:
 
 def _unused_note(rows: Rows, names: dict[str, str], judged: Judged) -> list[str]:
     has_steps = "chain" in names or judged.places is not None
-    used = [*names.values(), *filter(_is_a_step, rows.beside if has_steps else ())]
+    used = [*names.values(), *filter(is_a_step, rows.beside if has_steps else ())]
     unused = [_in_words(name) for name in rows.beside if name not in used]
     return [f"these were not used: {some(unused)}"] if unused else []
-
-
-def _is_a_step(name: str) -> bool:
-    return bool(re.fullmatch(r"steps?|sweeps?|iter(ation)?s?", name.strip().lower()))
 
 
 def _in_words(name: str) -> str:
@@ -216,130 +200,3 @@ def _allowed(role: str, values: Floats) -> tuple[NDArray[np.bool_], str]:
     if role in ("rounds", "counts"):
         return (values >= 0) & (values < 2**53) & (np.floor(values) == values), "a count"
     return np.abs(values) < _LARGEST, "finite"
-
-
-def _rows_to_judge(
-    rows: Rows, names: dict[str, str], values: dict[str, Floats], own_beta: float | None
-) -> Judged:
-    judged = Judged(np.arange(len(rows.values)))
-    if "beta" in values:
-        judged = _at_one_temperature(judged, names["beta"], values["beta"], own_beta)
-    if "temperature" in values:
-        with np.errstate(divide="ignore", over="ignore"):
-            betas = 1 / values["temperature"]
-        judged = _at_one_temperature(judged, names["temperature"], betas, own_beta)
-
-    is_tempered = len(judged.rows) < len(rows.values)
-    has_two_axes = rows.axes is not None and rows.axes[1] > 1
-    if "chain" in values and not (is_tempered and has_two_axes):
-        places = _places(rows, values["chain"])
-        is_plain = not is_tempered and (values.get("counts", np.ones(1)) == 1).all()
-        return _by_chain(replace(judged, places=places), names["chain"], may_cut=bool(is_plain))
-    if rows.axes and has_two_axes:
-        places = np.indices(rows.axes).reshape(2, -1).T
-        return replace(judged, chains=rows.axes[0], places=places, has_open_axes=True)
-    if rows.axes or is_tempered:
-        return replace(judged, places=_places(rows, None))
-    return judged
-
-
-def _at_one_temperature(judged: Judged, name: str, betas: Floats, own: float | None) -> Judged:
-    """`own` is the model's inverse temperature, if it was given one."""
-    rung = None if own is None else _rung_for(np.unique(betas), own)
-    kept = np.zeros(len(betas), bool) if rung is None else _is_at(betas, rung)
-
-    notes = []
-    if rung is not None and rung != own:
-        notes.append(
-            f"by {name}, the inverse temperature {rung:g} was taken for the model's {own:g}"
-        )
-    if kept.all():
-        pass
-    elif kept.any():
-        notes.append(
-            f"{name} varies, and only the {kept.sum():,} rows at inverse temperature {rung:g} were judged"
-        )
-    elif _is_at(betas, betas[0]).all():
-        kept[:] = True
-        notes.append(
-            f"by {name}, every draw is at inverse temperature {betas[0]:g}; the model was taken to include that "
-            "factor, and if it does not, give --inverse-temperature"
-        )
-    else:
-        raise InputError(
-            f"{name} varies, so the draws are from several temperatures {_choices(np.unique(betas), own)}"
-        )
-    return Judged(judged.rows[kept], notes=tuple(notes))
-
-
-def _is_at(betas: Floats, beta: float) -> NDArray[np.bool_]:
-    """To the six digits that most programs print, and that a message gives."""
-    return np.isclose(betas, beta, rtol=1e-5, atol=0)
-
-
-def _rung_for(ladder: Floats, own: float) -> float | None:
-    """`own` if it is on the `ladder`. Or else the one rung that has its first digits, if there is just one."""
-    if _is_at(ladder, own).any():
-        return own
-    near = ladder[np.isclose(ladder, own, rtol=10.0 ** (1 - _DIGITS), atol=0)]
-    alike = np.array([rung for rung in near if f"{rung:.{_DIGITS}g}" == f"{own:.{_DIGITS}g}"])
-    return float(alike[0]) if len(alike) and _is_at(alike, alike[0]).all() else None
-
-
-def _choices(ladder: Floats, own: float | None) -> str:
-    listed = f"(inverse: {some([f'{beta:g}' for beta in ladder[:7]])})"
-    if own is None:
-        return f"{listed}; keep the rows of one"
-    nearest = ladder[np.abs(ladder - own).argmin()]
-    return (
-        f"{listed}, and none is the model's {own:g}; "
-        f"the nearest is judged with --inverse-temperature {nearest:g}"
-    )
-
-
-def _places(rows: Rows, marks: Floats | None) -> Indices:
-    """Shape (rows, 2): the walker and the step of each row of a table. `marks` name the walkers.
-
-    Without a column that numbers the steps, each walker's rows are counted in the file's order.
-    """
-    count = len(rows.values)
-    for name, given in rows.beside.items():
-        has_one_each = given.dtype.kind in "iuf" and given.shape == (count,)
-        if _is_a_step(name) and has_one_each and 1 < len(np.unique(given)) < count:
-            places = _numbered(_turns(given) if marks is None else marks, given)
-            if len(np.unique(places, axis=0)) == count:
-                return places
-    walkers = np.zeros(count) if marks is None else marks
-    return _numbered(walkers, _turns(walkers))
-
-
-def _numbered(*columns: NDArray[Any]) -> Indices:
-    return np.stack([np.unique(each, return_inverse=True)[1] for each in columns], axis=1)
-
-
-def _turns(labels: NDArray[Any]) -> NDArray[Any]:
-    """For each row, how many rows before it have its label."""
-    order = np.argsort(labels, kind="stable")
-    firsts = np.searchsorted(labels[order], labels)
-    return np.argsort(order) - firsts
-
-
-def _by_chain(judged: Judged, name: str, may_cut: bool) -> Judged:
-    """Chains that differ in length are cut to the shortest, if that keeps half of the rows."""
-    assert judged.places is not None
-    walkers, steps = judged.places[judged.rows].T
-    rows = judged.rows[np.lexsort((steps, walkers))]
-    _, lengths = np.unique(walkers, return_counts=True)
-    shortest = lengths.min()
-    if not may_cut or shortest < lengths.mean() / 2:
-        return replace(judged, rows=rows, chains=len(lengths))
-
-    notes = list(judged.notes)
-    if (lengths != shortest).any():
-        starts = np.cumsum(lengths) - shortest
-        rows = rows[(starts[:, None] + np.arange(shortest)).ravel()]
-        notes.append(
-            f"by {name} the chains differ in length, and each was cut to its last {shortest:,} rows"
-        )
-    chains = len(lengths) if shortest > 1 else None
-    return Judged(rows, chains, notes=tuple(notes))
