@@ -8,6 +8,7 @@ from oracle.laws.local import is_dense
 from sampler.model import Model, Spins
 from sampler.runtime.limits import InputError, require_memory
 from validation.commands.forecast import Forecast, announce_on_all_cores
+from validation.commands.sizes import require_room_for_a_reference, sizes_of
 from validation.defaults import DEFAULT_ALPHA
 from validation.formats.draws.load import require_draws_file, save_draws
 from validation.instance import Instance, ModelSummary, as_instance, summarize
@@ -97,6 +98,7 @@ def reference(
     if draws is not None and out is not None:
         require_memory(f"{draws:,} draws of {plain.n} spins", draws * (4 * plain.n + 1200))
         require_draws_file(Path(out))
+    require_room_for_a_reference(sizes_of(plain))
 
     truth = Truth(plain, track, seed=seed, effort=EFFORT, risk=alpha)
     announce_on_all_cores("the reference", _seconds(truth, alpha, draws or 0))

@@ -7,8 +7,6 @@ from dataclasses import dataclass
 from oracle.laws.elimination.order import WIDEST
 from oracle.laws.elimination.plan import ENTRY_SECONDS
 from oracle.laws.enumeration import MAX_STREAMED_SITES
-from oracle.laws.tempering.layout import layout_bytes
-from oracle.laws.tempering.parallel import group_lanes
 from sampler.build import require_coefficients_fit, stand_in
 from sampler.low_accuracy.asl import TimeGrid, require_grid_fits
 from sampler.model import Model
@@ -17,8 +15,8 @@ from sampler.runtime import layout
 from sampler.runtime.limits import InputError, available_memory, require_memory
 from sampler.sparse import lattice_stand_in, regular_stand_in
 from validation.samplers import Overrides, configure
-from validation.verdicts.truth.known import judging_bytes
-from validation.verdicts.truth.tempered.replicas import GROUPS
+from validation.verdicts.truth.known import judging_bytes, neighbourhood_bytes
+from validation.verdicts.truth.tempered.runs import run_bytes
 
 # An exact method that is planned to take more seconds than this counts as out of reach.
 PATIENCE = 6 * 3600.0
@@ -101,7 +99,7 @@ def require_room_to_draw(
 
 def require_room_to_judge(sizes: Sizes, draws: int | None) -> None:
     model = sizes.model
-    needed = judging_bytes(model.n, draws or 1) + _neighbourhood_bytes(model)
+    needed = judging_bytes(model.n, draws or 1) + neighbourhood_bytes(model)
     require_memory(f"judging draws at n = {model.n}", needed)
 
 
@@ -109,8 +107,7 @@ def require_room_for_a_reference(sizes: Sizes) -> None:
     model = sizes.model
     require_room_to_list(sizes)
     if _obstacles_to_exact(sizes):
-        replica_bytes = 16 * GROUPS * group_lanes(1) * model.n
-        needed = max(layout_bytes(model) + replica_bytes, _neighbourhood_bytes(model))
+        needed = max(run_bytes(model, 1), neighbourhood_bytes(model))
         require_memory(f"a reference run at n = {model.n}", needed)
 
 
@@ -153,7 +150,3 @@ def _may_be_eliminated(sizes: Sizes) -> bool:
     entries = 1 << sizes.width
     seconds = FEWEST_PASSES * ENTRY_SECONDS * entries * (sizes.model.n - sizes.width)
     return seconds <= PATIENCE and 8 * entries <= available_memory()
-
-
-def _neighbourhood_bytes(model: Model) -> int:
-    return sum(terms.entries * (32 + 8 * terms.order) for terms in model.terms)

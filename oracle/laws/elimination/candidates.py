@@ -5,7 +5,9 @@ from collections.abc import Iterator
 from importlib import import_module
 from importlib.util import find_spec
 
-from scipy.sparse import csr_array
+import numpy as np
+from scipy.sparse import coo_array, csr_array
+from scipy.sparse.csgraph import dijkstra
 
 Neighbours = list[list[int]]  # of each site
 
@@ -16,6 +18,37 @@ SEARCH = 30_000  # sites, over all the randomized orders of one kind
 MOST_SEEDS = 200
 # With a site of a randomized order for so many entries, the search takes about a tenth as long as the elimination.
 ENTRIES_FOR_A_SITE = 2**15
+REGIONS = 5000  # of a contracted graph. A square lattice needs some thousands to stay hopeless
+
+
+def neighbours_in(graph: csr_array) -> Neighbours:
+    return [row.tolist() for row in np.split(graph.indices, graph.indptr[1:-1])]
+
+
+def contracted(graph: csr_array) -> csr_array:
+    """Each site is merged into the nearest of REGIONS sites, which are the same in every run.
+
+    That gives a minor, which is no wider than the graph, and can be drawn wherever the graph can.
+    """
+    n = graph.shape[0]
+    if n <= SEARCHED_SITES:
+        return graph
+    centres = np.sort(np.random.default_rng(0).choice(n, REGIONS, replace=False))
+    *_, nearest = dijkstra(
+        graph, indices=centres, unweighted=True, min_only=True, return_predecessors=True
+    )
+    # Sites that no centre reaches share one negative mark, so their bonds go too.
+    first, second = (nearest[ends] for ends in graph.nonzero())
+    is_between = first != second
+    regions = np.searchsorted(centres, [first[is_between], second[is_between]])
+    bonds = coo_array((np.ones(regions.shape[1], bool), tuple(regions)), shape=(REGIONS, REGIONS))
+    return csr_array(bonds)
+
+
+def is_hopeless(graph: csr_array) -> bool:
+    """Whether a large graph is too wide even when it is contracted, which is quick to see."""
+    is_large = graph.shape[0] > SEARCHED_SITES
+    return is_large and _least_degree(neighbours_in(contracted(graph))) is None
 
 
 def greedy_orders(neighbours: Neighbours, best_width: int) -> Iterator[list[int]]:

@@ -9,7 +9,14 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from oracle.laws.elimination.candidates import HOPELESS, Neighbours, greedy_orders, library_order
+from oracle.laws.elimination.candidates import (
+    HOPELESS,
+    Neighbours,
+    greedy_orders,
+    is_hopeless,
+    library_order,
+    neighbours_in,
+)
 from sampler.model import Model
 
 WIDEST = 34  # a table of this width takes 137 GB
@@ -56,8 +63,10 @@ def best_order(model: Model) -> Order:
     too_wide = Order((), (), _front_width(graph, sweep))
     if graph.nnz > 2 * WIDEST * n:
         return too_wide
+    if too_wide.width > WIDEST and is_hopeless(graph):
+        return too_wide
 
-    neighbours = [row.tolist() for row in np.split(graph.indices, graph.indptr[1:-1])]
+    neighbours = neighbours_in(graph)
     best = _filled(neighbours, sweep.tolist()) or too_wide
     is_complete = graph.nnz == n * (n - 1)  # every order then costs the same
     if not is_complete:

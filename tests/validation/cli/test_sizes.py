@@ -2,11 +2,12 @@
 
 import pytest
 
-from oracle.laws.elimination.order import best_order
+from oracle.laws.elimination.candidates import contracted, is_hopeless
+from oracle.laws.elimination.order import best_order, interaction_graph
 from sampler import InputError, lattice_model, regular_model
 from sampler.build import stand_in
 from tests.support import assert_refused, pspin
-from validation import audit, check, exact, regress
+from validation import audit, check, compare, exact, reference, regress
 from validation.commands.sizes import lattice_sizes, regular_sizes
 
 HIGH_ORDER = "--n 40 --beta 9=0.1"
@@ -52,10 +53,45 @@ def test_a_command_refuses_from_the_sizes(command, cause, nothing_is_built):
     assert_refused(pspin(command), cause)
 
 
-@pytest.mark.parametrize("command", [check, exact, lambda model: audit(model, "draws.npy")])
+@pytest.mark.parametrize(
+    "command",
+    [
+        check,
+        exact,
+        reference,
+        lambda model: audit(model, "draws.npy"),
+        lambda model: compare(model, ["glauber", "asl"]),
+    ],
+)
 def test_a_model_made_in_python_is_refused_before_its_terms_are_listed(command, nothing_is_built):
     with pytest.raises(InputError, match=r"not enough memory|no exact method"):
         command(stand_in(36, {9: 0.1}, 0.0))
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: regular_model(30_000, 3),
+        lambda: lattice_model((30, 30, 30)),
+        lambda: lattice_model((200, 200), field=0.1),
+    ],
+    ids=["random graph", "cube", "square in a field"],
+)
+def test_a_large_wide_graph_is_refused_with_no_search_through_it(build, monkeypatch):
+    def search(*_):
+        raise AssertionError("the search has started")
+
+    monkeypatch.setattr("oracle.laws.elimination.order._filled", search)
+    monkeypatch.setattr("validation.verdicts.truth.planar.embed", search)
+    with pytest.raises(InputError, match="no exact method"):
+        exact(build())
+
+
+def test_a_large_graph_that_is_narrow_or_flat_stays_so_when_it_is_contracted():
+    assert not is_hopeless(interaction_graph(lattice_model((14, 2000), periodic=True)))
+    assert not is_hopeless(interaction_graph(lattice_model((5, 5, 1000))))
+    torus = contracted(interaction_graph(lattice_model((150, 150), periodic=True)))
+    assert torus.nnz <= 6 * torus.shape[0]
 
 
 def test_a_suites_case_is_refused_from_its_sizes(nothing_is_built, tmp_path):

@@ -22,6 +22,7 @@ from validation.commands.compare.entrants import (
 from validation.commands.compare.ranking import standings_of
 from validation.commands.compare.records import CompareReport
 from validation.commands.forecast import Forecast, announce_on_all_cores
+from validation.commands.sizes import require_room_to_draw, require_room_to_judge, sizes_of
 from validation.commands.sources import path_of, program_options
 from validation.defaults import DEFAULT_ALPHA, DEFAULT_METRIC
 from validation.formats.draws.spins import Draws
@@ -62,9 +63,13 @@ def compare(
     named = by_name(sources)
     overrides = overrides or {}
     require_run(alpha, seed, draws)
-    require_known([source for source in named.values() if is_ours(source)], overrides)
+    ours = [source for source in named.values() if is_ours(source)]
+    require_known(ours, overrides)
     claim = Claim("", metric, epsilon)
     form = Form(chains, burn_in)
+    sizes = sizes_of(instance.model)
+    require_room_to_judge(sizes, draws)
+    require_room_to_draw(sizes, ours, draws, None, overrides)  # the target may be in another metric
     entrants = {
         name: entrant_for(source, instance, claim, overrides, columns)
         for name, source in named.items()

@@ -47,6 +47,10 @@ def judging_bytes(n: int, draws: int) -> int:
     return table_bytes(n) + draws * _bytes_per_draw(n)
 
 
+def neighbourhood_bytes(model: Model) -> int:
+    return sum(terms.entries * (32 + 8 * terms.order) for terms in model.terms)
+
+
 def _bytes_per_draw(n: int) -> int:
     return 3 * n + BYTES_PER_DRAW
 
@@ -192,8 +196,8 @@ class Truth:
     def require_room(self, draws: int) -> None:
         model = self.model
         needed = judging_bytes(model.n, draws)
-        if not self.has("transport"):  # the neighbourhoods count too
-            needed += sum(terms.entries * (32 + 8 * terms.order) for terms in model.terms)
+        if not self.has("transport"):
+            needed += neighbourhood_bytes(model)
         require_memory(f"judging {draws:,} draws at n = {model.n}", needed)
 
     def most_draws(self) -> float:

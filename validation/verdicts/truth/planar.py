@@ -6,6 +6,8 @@ from functools import cached_property
 
 from oracle.laws.determinants.embedding import Embedding, embed
 from oracle.laws.determinants.pfaffian import Determinant
+from oracle.laws.elimination.candidates import contracted
+from oracle.laws.elimination.order import interaction_graph
 from oracle.laws.moments import TermMoments
 from oracle.laws.rounding import RoundingError
 from sampler.model import Model
@@ -101,4 +103,7 @@ class Planar(Source):
             return NOT_PLANAR
         if BYTES_PER_SITE * model.n > available_memory():
             return "determinants would not fit in memory"
+        minor = contracted(interaction_graph(model))
+        if minor.nnz > 6 * minor.shape[0]:  # the same formula, with each bond stored twice
+            return NOT_PLANAR
         return embed(model.n, bonds) or NOT_PLANAR

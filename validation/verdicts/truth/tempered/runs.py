@@ -63,6 +63,10 @@ class _Seen(NamedTuple):
     best: Spins
 
 
+def run_bytes(model: Model, rungs: int) -> int:
+    return layout_bytes(model) + 16 * GROUPS * group_lanes(rungs) * model.n
+
+
 class Runs:
     """How slow the model is depends on the model alone. Everything else also depends on `seed`."""
 
@@ -107,7 +111,7 @@ class Runs:
             return False
         rungs = rung_count(self._ladder)
         is_quick = shortest_seconds(self._model, rungs) <= PATIENCE
-        return is_quick and self._bytes(rungs) <= available_memory()
+        return is_quick and run_bytes(self._model, rungs) <= available_memory()
 
     @property
     def convergence(self) -> Convergence:
@@ -239,7 +243,7 @@ class Runs:
         return self._replicas("replicas", [None] * GROUPS)
 
     def _replicas(self, purpose: str, starts: list[Spins | None]) -> Replicas:
-        self._require_memory(self._bytes(rung_count(self._ladder)))
+        self._require_memory(run_bytes(self._model, rung_count(self._ladder)))
         rng = self._rng(purpose)
         return Replicas(
             self._model, self._layout, self._ladder, self._effort, rng, self._track, starts
@@ -290,9 +294,6 @@ class Runs:
 
     def _require_memory(self, needed: int) -> None:
         require_memory(f"a reference run at n = {self._model.n}", needed)
-
-    def _bytes(self, rungs: int) -> int:
-        return layout_bytes(self._model) + 16 * GROUPS * group_lanes(rungs) * self._model.n
 
     def _rng(self, purpose: str) -> np.random.Generator:
         return stream(self._seed, "reference", purpose)
