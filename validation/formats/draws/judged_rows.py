@@ -66,10 +66,18 @@ def _places(rows: Rows, marks: Floats | None) -> Indices:
         has_one_each = given.dtype.kind in "iuf" and given.shape == (count,)
         if is_a_step(name) and has_one_each and 1 < len(np.unique(given)) < count:
             places = _numbered(_turns(given) if marks is None else marks, given)
-            if len(np.unique(places, axis=0)) == count:
+            if len(np.unique(places, axis=0)) == count or _are_whole_runs(places):
                 return places
     walkers = np.zeros(count) if marks is None else marks
     return _numbered(walkers, _turns(walkers))
+
+
+def _are_whole_runs(places: Indices) -> bool:
+    """The marks name runs of several walkers: each has its steps in order, and as many rows at every one."""
+    runs, steps = places.max(axis=0) + 1
+    by_run = places[np.argsort(places[:, 0], kind="stable"), 1]
+    expected = np.tile(np.repeat(np.arange(steps), len(places) // (runs * steps)), runs)
+    return np.array_equal(by_run, expected)
 
 
 def _numbered(*columns: NDArray[Any]) -> Indices:

@@ -347,3 +347,11 @@ def test_some_copies_among_chains_that_mix_at_once_are_not_taken_for_steps():
     spins = independent(3, 1000)[[0, 1, 1, 1]]
     for source in (spins, spins.swapaxes(0, 1)):
         assert 4 in [draws.chains for draws, _ in readings(TRUTH, read(source), None, 0)]
+
+
+@pytest.mark.parametrize("ladder", [LADDER, (1.0, 1.0, 1.0, 0.5)])
+def test_a_burn_in_counts_the_steps_of_a_run_and_not_its_rows(ladder):
+    spins, betas = tempering(2, 100, np.random.default_rng(0), ladder)
+    source = table_of_runs(spins, betas) | {"step": np.tile(np.repeat(np.arange(100), 4), 2)}
+    late = table_of_runs(spins[:, :, 20:], betas[:, :, 20:])
+    assert np.array_equal(chains_in(source, burn_in=20), chains_in(late))
