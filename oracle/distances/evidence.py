@@ -129,9 +129,6 @@ class Evidence:
         stride = math.ceil(len(self.spins) / most)
         return self._part(np.arange(0, len(self.spins), stride))
 
-    def shuffled(self, rng: np.random.Generator) -> Self:
-        return self._part(rng.permutation(len(self.spins)))
-
     def chain(self, index: int) -> Self:
         return replace(self._part(self._grid[index]), chains=1)
 

@@ -96,13 +96,13 @@ def test_a_share_of_noise_ranks_before_a_larger_error_and_near_ones_are_not_told
 
 
 def test_many_small_errors_are_seen_with_all_the_draws(full):
-    """Eight bits at n = 10,000 are at TV 0.27; so is this noise at n = 400. No held-out score could show half of it."""
+    """Eight bits at n = 10,000 are at TV 0.27; so is this noise at n = 1,000. A held-out score shows under half."""
     rng = np.random.default_rng(0)
     if full:
         chain = lattice_model((10_000,), couplings="gaussian")
         source = known.eight_bits
     else:
-        chain = lattice_model((400,), couplings="gaussian", inverse_temperature=0.3)
+        chain = lattice_model((1000,), couplings="gaussian", inverse_temperature=0.3)
         bonds = known.bonds_of(chain)
         noise = rng.choice([-1, 1], len(bonds)) * 0.69 / np.sqrt(np.sum(1 - np.tanh(bonds) ** 2))
         source = known.chain_draws(bonds + noise, 1500, rng)
