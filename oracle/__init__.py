@@ -3,11 +3,11 @@
 A law is a table over the 2^n states, in which state k has spin -1 at site i if bit i of k is set.
 """
 
-from oracle.distances.exact import TransportError, total_variation, wasserstein
-from oracle.distances.intervals import Interval, tv_interval, w2_interval
-from oracle.laws.enumeration import Gibbs, energies, enumerate_gibbs, exact_draws, probabilities
-from oracle.laws.planting import plant
-from oracle.laws.tilted import tilted_mean
+from .distances.exact import TransportError, total_variation, wasserstein
+from .distances.intervals import Interval, tv_interval, w2_interval
+from .laws.enumeration import Gibbs, energies, enumerate_gibbs, exact_draws, probabilities
+from .laws.planting import plant
+from .laws.tilted import tilted_mean
 
 __all__ = [
     "Gibbs",

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import ParamSpec, TypeVar
 
-from sampler.runtime.code_cache import cached_loop
+from ..sampler.runtime.code_cache import cached_loop
 
 P = ParamSpec("P")
 R = TypeVar("R")

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import hadamard
 
-from sampler.model import Floats, Spins
+from ..sampler.model import Floats, Spins
 
 Indices = NDArray[np.int64]
 

@@ -4,24 +4,24 @@ Every sampler is called as `sample_name(model, draws, parameters, rng)` and retu
 `name_defaults(model, epsilon, **overrides)` makes its parameters.
 """
 
-from sampler.baselines.glauber import glauber_defaults, sample_glauber
-from sampler.baselines.product_block import product_block_defaults, sample_product_block
-from sampler.baselines.whole_rgd import rgd_defaults, sample_rgd
-from sampler.block import restrict
-from sampler.build import model_from_terms, random_model, sk_model
-from sampler.high_accuracy.ising_block import ising_block_defaults, sample_ising_block
-from sampler.improved.metropolis_block import metropolis_block_defaults, sample_metropolis_block
-from sampler.improved.picard_glauber import picard_glauber_defaults, sample_picard_glauber
-from sampler.improved.split_asl import sample_split_asl, split_asl_defaults
-from sampler.low_accuracy.asl import asl_defaults, sample_asl
-from sampler.low_accuracy.picard_asl import picard_asl_defaults, sample_picard_asl
-from sampler.mixture import asymptotic_overlap
-from sampler.model import Model
-from sampler.polynomial import gradient, hamiltonian
-from sampler.regime import regime_of
-from sampler.runtime.cost import Cost, Sample
-from sampler.runtime.limits import InputError
-from sampler.sparse import lattice_model, regular_model
+from .baselines.glauber import glauber_defaults, sample_glauber
+from .baselines.product_block import product_block_defaults, sample_product_block
+from .baselines.whole_rgd import rgd_defaults, sample_rgd
+from .block import restrict
+from .build import model_from_terms, random_model, sk_model
+from .high_accuracy.ising_block import ising_block_defaults, sample_ising_block
+from .improved.metropolis_block import metropolis_block_defaults, sample_metropolis_block
+from .improved.picard_glauber import picard_glauber_defaults, sample_picard_glauber
+from .improved.split_asl import sample_split_asl, split_asl_defaults
+from .low_accuracy.asl import asl_defaults, sample_asl
+from .low_accuracy.picard_asl import picard_asl_defaults, sample_picard_asl
+from .mixture import asymptotic_overlap
+from .model import Model
+from .polynomial import gradient, hamiltonian
+from .regime import regime_of
+from .runtime.cost import Cost, Sample
+from .runtime.limits import InputError
+from .sparse import lattice_model, regular_model
 
 __all__ = [
     "Cost",

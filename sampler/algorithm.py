@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Any, Literal, get_type_hints
 
-from sampler.model import Model
-from sampler.runtime.cost import Sample
+from .model import Model
+from .runtime.cost import Sample
 
 Metric = Literal["tv", "w2"]
 

@@ -7,14 +7,14 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sampler.kernels.restriction import add_listed, add_pairs, add_triples
-from sampler.model import Floats, Model, Sites, Spins
-from sampler.polynomial import layout_of
-from sampler.runtime.cost import Meter
-from sampler.runtime.limits import InputError, require_memory
-from sampler.runtime.packed import Packed, add_restricted
-from sampler.runtime.shared_rows import repeated
-from sampler.runtime.subsets import binomials, subsets
+from .kernels.restriction import add_listed, add_pairs, add_triples
+from .model import Floats, Model, Sites, Spins
+from .polynomial import layout_of
+from .runtime.cost import Meter
+from .runtime.limits import InputError, require_memory
+from .runtime.packed import Packed, add_restricted
+from .runtime.shared_rows import repeated
+from .runtime.subsets import binomials, subsets
 
 Chains = NDArray[np.int64]
 

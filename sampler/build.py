@@ -7,9 +7,9 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sampler.complete import Complete, with_values
-from sampler.model import Floats, Model, Seed, Sites, Terms, coefficient_scale
-from sampler.runtime.limits import InputError, require_integer, require_memory, require_number
+from .complete import Complete, with_values
+from .model import Floats, Model, Seed, Sites, Terms, coefficient_scale
+from .runtime.limits import InputError, require_integer, require_memory, require_number
 
 MAX_SITES = 10_000_000
 MAX_ORDER = 32

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from sampler.model import Floats, Sites, Terms
-from sampler.runtime.limits import require_memory
-from sampler.runtime.subsets import subsets
+from .model import Floats, Sites, Terms
+from .runtime.limits import require_memory
+from .runtime.subsets import subsets
 
 
 class Complete(Terms):

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sampler.model import Floats
+from .model import Floats
 
 # The trapezoid rule converges geometrically for tanh^2 under a Gaussian; this grid reaches rounding error.
 _NODES = np.linspace(-9, 9, 361)

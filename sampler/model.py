@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from sampler.runtime.arrays import Floats, Seed, Sites, Spins
+from .runtime.arrays import Floats, Seed, Sites, Spins
 
 __all__ = ["Floats", "Model", "Seed", "Sites", "Spins", "Terms", "coefficient_scale"]
 

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
-from sampler.kernels.small_models import small_gradient
-from sampler.model import Floats, Model, Sites
-from sampler.runtime.compiled import compiled
-from sampler.runtime.cost import Meter
-from sampler.runtime.layout import Faces, Layout, is_dense, lay_out
-from sampler.runtime.limits import InputError
-from sampler.runtime.packed import Packed
+from .kernels.small_models import small_gradient
+from .model import Floats, Model, Sites
+from .runtime.compiled import compiled
+from .runtime.cost import Meter
+from .runtime.layout import Faces, Layout, is_dense, lay_out
+from .runtime.limits import InputError
+from .runtime.packed import Packed
 
 TILE = 2**16  # numbers in a tile of monomials: they stay in the second-level cache
 WIDE_TILE = 512  # points in a tile at least, below which the matrix product slows down

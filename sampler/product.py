@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sampler.model import Floats, Spins
-from sampler.runtime.cost import Meter
+from .model import Floats, Spins
+from .runtime.cost import Meter
 
 
 def product_draws(field: Floats, draws: int, rng: np.random.Generator, meter: Meter) -> Spins:

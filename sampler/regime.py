@@ -9,7 +9,7 @@ from scipy.linalg.blas import dspmv
 from scipy.sparse import coo_array
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, eigsh
 
-from sampler.model import Model, Terms
+from .model import Model, Terms
 
 SECH_LIPSCHITZ = 4 / (3 * math.sqrt(3))
 DENSE_SHARE = 0.75  # of all the terms of an order

@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-from sampler.algorithm import Algorithm
+from .algorithm import Algorithm
 
 _FILES = {
     "ising-block": "high_accuracy.ising_block",
@@ -17,5 +17,5 @@ _FILES = {
 }
 
 ALGORITHMS: dict[str, Algorithm] = {
-    name: import_module(f"sampler.{file}").ALGORITHM for name, file in _FILES.items()
+    name: import_module(f".{file}", __package__).ALGORITHM for name, file in _FILES.items()
 }

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from sampler.block import Block, Chains
-from sampler.kernels.remainder_sums import evaluate, mean_gradient
-from sampler.model import Floats
-from sampler.runtime.cost import Meter
-from sampler.runtime.shared_rows import distinct
+from .block import Block, Chains
+from .kernels.remainder_sums import evaluate, mean_gradient
+from .model import Floats
+from .runtime.cost import Meter
+from .runtime.shared_rows import distinct
 
 
 def remainder_values(block: Block, chains: Chains, spins: Floats, meter: Meter) -> Floats:

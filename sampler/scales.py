@@ -5,9 +5,9 @@ The defaults have the paper's forms. tests/validation/verdicts/test_defaults.py 
 
 import math
 
-from sampler.mixture import xi
-from sampler.model import Model, coefficient_scale
-from sampler.runtime.limits import require_positive
+from .mixture import xi
+from .model import Model, coefficient_scale
+from .runtime.limits import require_positive
 
 MIXING_CONSTANT = 0.8  # the exact mixing error is below epsilon / 2 on the grid
 

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sampler.build import MAX_COEFFICIENT, MAX_ORDER, MAX_SITES, checked_field, model_from_arrays
-from sampler.model import Model, Seed, Terms
-from sampler.runtime.limits import InputError, require_integer, require_memory, require_number
-from sampler.runtime.subsets import subsets
+from .build import MAX_COEFFICIENT, MAX_ORDER, MAX_SITES, checked_field, model_from_arrays
+from .model import Model, Seed, Terms
+from .runtime.limits import InputError, require_integer, require_memory, require_number
+from .runtime.subsets import subsets
 
 Term = tuple[int, ...]  # its sites, ascending
 

@@ -40,7 +40,7 @@ def verdict_only(monkeypatch):
 def quick_fonts():
     """Embedding TrueType takes as long as drawing a figure. The tests that read a PDF set this back."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("validation.report.figures.plot.PDF_FONTS", 3)
+        patch.setattr("pspin.validation.report.figures.plot.PDF_FONTS", 3)
         yield
 
 
@@ -48,9 +48,9 @@ def quick_fonts():
 def no_clock():
     """What standard error shows would follow the machine's speed. The tests of that set these back."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("validation.commands.forecast.WORTH_SAYING", math.inf)
-        patch.setattr("validation.report.running.QUIET_SECONDS", math.inf)
-        patch.setattr("validation.cli.compiling.QUIET_SECONDS", math.inf)
+        patch.setattr("pspin.validation.commands.forecast.WORTH_SAYING", math.inf)
+        patch.setattr("pspin.validation.report.running.QUIET_SECONDS", math.inf)
+        patch.setattr("pspin.validation.cli.compiling.QUIET_SECONDS", math.inf)
         yield
 
 

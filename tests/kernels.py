@@ -3,10 +3,10 @@
 import numba
 import numpy as np
 
-import oracle
-from oracle.cube import draw_indices, indices_of, spins_of
-from oracle.laws.terms import energies_at
-from sampler import gradient
+from pspin import oracle
+from pspin.oracle.cube import draw_indices, indices_of, spins_of
+from pspin.oracle.laws.terms import energies_at
+from pspin.sampler import gradient
 
 
 def heat_bath(model, states, rng):

@@ -13,12 +13,12 @@ import numpy as np
 from hypothesis import strategies as st
 from scipy import stats
 
-from oracle import probabilities
-from oracle.cube import draw_indices, indices_of, spins_of
-from sampler import model_from_terms, random_model
-from validation import load_instance
-from validation.cli import main
-from validation.verdicts.diagnosis.causes import Diagnosis
+from pspin.oracle import probabilities
+from pspin.oracle.cube import draw_indices, indices_of, spins_of
+from pspin.sampler import model_from_terms, random_model
+from pspin.validation import load_instance
+from pspin.validation.cli import main
+from pspin.validation.verdicts.diagnosis.causes import Diagnosis
 
 FALSE_ALARM = 1e-6
 Z = stats.norm.isf(FALSE_ALARM / 2)
@@ -145,5 +145,5 @@ def until(condition):
 
 def without_diagnosis(patch):
     """For a test of the verdict alone, which the diagnosis follows and never changes."""
-    patch.setattr("validation.verdicts.outside.by_an_option", lambda *_: (Diagnosis(), None))
-    patch.setattr("validation.verdicts.kinds.kernel.diagnose_step", lambda *_: Diagnosis())
+    patch.setattr("pspin.validation.verdicts.outside.by_an_option", lambda *_: (Diagnosis(), None))
+    patch.setattr("pspin.validation.verdicts.kinds.kernel.diagnose_step", lambda *_: Diagnosis())

@@ -9,12 +9,10 @@ import subprocess
 import pytest
 from typer.main import get_command
 
-import oracle
-import sampler
-import validation
+from pspin import oracle, sampler, validation
+from pspin.validation.cli.commands import app
+from pspin.validation.commands.sweep.keys import PARAMETERS
 from tests.support import ROOT, pspin
-from validation.cli.commands import app
-from validation.commands.sweep.keys import PARAMETERS
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 PACKAGES = ("sampler", "oracle", "validation")

@@ -3,26 +3,25 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from validation.notebook import Shown
-from validation.siblings import claim_siblings
+from .notebook import Shown
 
 if TYPE_CHECKING:
-    from validation.commands.audit import assert_samples, audit
-    from validation.commands.check.run import check
-    from validation.commands.claims.run import claims
-    from validation.commands.compare.run import compare
-    from validation.commands.exact import draw_exactly, exact
-    from validation.commands.reference import reference
-    from validation.commands.regress.run import regress
-    from validation.commands.rounds.run import rounds
-    from validation.commands.sample import sample
-    from validation.formats.dimod_bridge import from_dimod, to_dimod
-    from validation.formats.draws.load import load_draws
-    from validation.formats.instances.load import from_networkx, load_instance, save_model
-    from validation.formats.programs import Program
-    from validation.instance import lattice_instance, random_instance, regular_instance
-    from validation.report.folder import load_report, write_report
-    from validation.report.sweep_folder import sweep
+    from .commands.audit import assert_samples, audit
+    from .commands.check.run import check
+    from .commands.claims.run import claims
+    from .commands.compare.run import compare
+    from .commands.exact import draw_exactly, exact
+    from .commands.reference import reference
+    from .commands.regress.run import regress
+    from .commands.rounds.run import rounds
+    from .commands.sample import sample
+    from .formats.dimod_bridge import from_dimod, to_dimod
+    from .formats.draws.load import load_draws
+    from .formats.instances.load import from_networkx, load_instance, save_model
+    from .formats.programs import Program
+    from .instance import lattice_instance, random_instance, regular_instance
+    from .report.folder import load_report, write_report
+    from .report.sweep_folder import sweep
 
 __all__ = [
     "Program",
@@ -83,12 +82,11 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    claim_siblings()
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 
 def _fragment(shown: Any) -> str:
-    from validation.report.page import fragment
+    from .report.page import fragment
 
     return fragment(shown)
 

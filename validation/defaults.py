@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Final
 
 if TYPE_CHECKING:
-    from sampler.algorithm import Metric
+    from ..sampler.algorithm import Metric
 
 # The chance, over all of a report's tests and bounds, that one of them is wrong.
 DEFAULT_ALPHA = 0.001

@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass, field
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 
-from validation.notebook import Shown
+from .notebook import Shown
 
 SCHEMA = 1
 

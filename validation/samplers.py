@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from sampler.algorithm import Algorithm, Metric
-from sampler.low_accuracy.picard_asl import PicardParameters
-from sampler.model import Model, Seed
-from sampler.registry import ALGORITHMS
-from sampler.runtime.cost import Sample
-from sampler.runtime.limits import InputError, require_integer
-from validation.defaults import DEFAULT_EPSILON
-from validation.progress import Advance
+from ..sampler.algorithm import Algorithm, Metric
+from ..sampler.low_accuracy.picard_asl import PicardParameters
+from ..sampler.model import Model, Seed
+from ..sampler.registry import ALGORITHMS
+from ..sampler.runtime.cost import Sample
+from ..sampler.runtime.limits import InputError, require_integer
+from .defaults import DEFAULT_EPSILON
+from .progress import Advance
 
 Overrides = Mapping[str, float | str]
 

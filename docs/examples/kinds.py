@@ -1,6 +1,7 @@
 """One sampler for each kind of output that is not plain draws."""
 
 import numpy as np
+
 from pspin import gradient, hamiltonian
 
 

@@ -1,6 +1,7 @@
 """Two heat-bath samplers, of which one has a bug."""
 
 import numpy as np
+
 from pspin import gradient
 
 SWEEPS = 10

@@ -12,16 +12,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from oracle.certificates.budget import Certificate, Rejection, Term
-from oracle.certificates.spectra import (
+from ...sampler.model import Model
+from ..laws.rounding import EPS, gaussian_rounding, rgd_field_rounding, site_loads
+from .budget import Certificate, Rejection, Term
+from .spectra import (
     block_width,
     dobrushin_radius,
     pair_matrix,
     perron_bound,
     spectral_width,
 )
-from oracle.laws.rounding import EPS, gaussian_rounding, rgd_field_rounding, site_loads
-from sampler.model import Model
 
 SHIFT_MARGIN = 1e-9  # RGD may shift its matrix by this share of the width more than it has to
 SUM_MARGIN = 1e-9  # relative, for the rounding of the bounds themselves

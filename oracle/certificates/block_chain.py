@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from oracle.compiled import compiled
-from oracle.cube import Indices, all_spins, dimension, product_law
-from oracle.distances.exact import total_variation
-from sampler.model import Floats
+from ...sampler.model import Floats
+from ..compiled import compiled
+from ..cube import Indices, all_spins, dimension, product_law
+from ..distances.exact import total_variation
 
 
 @dataclass(frozen=True, eq=False)

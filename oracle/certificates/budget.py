@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from sampler.model import Floats
+from ...sampler.model import Floats
 
 
 @dataclass(frozen=True)

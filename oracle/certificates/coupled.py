@@ -12,10 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import betaincinv
 
-from oracle.certificates.any_size import SHIFT_MARGIN, Proofs, certificate_of, rgd_mixing
-from oracle.certificates.budget import Certificate, Rejection, Term
-from oracle.certificates.meeting import Chain
-from oracle.cube import Indices
+from ..cube import Indices
+from .any_size import SHIFT_MARGIN, Proofs, certificate_of, rgd_mixing
+from .budget import Certificate, Rejection, Term
+from .meeting import Chain
 
 # The counts of unmet pairs at which Clopper and Pearson's bound is taken grow by this factor.
 COUNT_RATIO = 1.25

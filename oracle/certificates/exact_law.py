@@ -16,21 +16,21 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from oracle.certificates.block_chain import BlockKernel, exact_kernel
-from oracle.certificates.budget import Certificate, Metropolis, Rejection, Term
-from oracle.certificates.metropolis import MetropolisKernel, metropolis_kernel
-from oracle.certificates.step_error import accepted_law, rejection_bounds, rgd_bound
-from oracle.cube import product_law
-from oracle.distances.exact import total_variation
-from oracle.laws.enumeration import energies, require_resolved
-from oracle.laws.rounding import (
+from ...sampler.model import Floats, Model
+from ..cube import product_law
+from ..distances.exact import total_variation
+from ..laws.enumeration import energies, require_resolved
+from ..laws.rounding import (
     EPS,
     gaussian_rounding,
     rgd_field_rounding,
     site_loads,
     table_rounding,
 )
-from sampler.model import Floats, Model
+from .block_chain import BlockKernel, exact_kernel
+from .budget import Certificate, Metropolis, Rejection, Term
+from .metropolis import MetropolisKernel, metropolis_kernel
+from .step_error import accepted_law, rejection_bounds, rgd_bound
 
 MAX_CERTIFIED_SITES = 14
 MOST_WORK = 2e10  # about half a minute, in comparisons of psi(u) - psi(v)

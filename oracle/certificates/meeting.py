@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oracle.compiled import regrouped
-from oracle.cube import Indices
-from oracle.laws.blocks import fill_coefficients, fill_masses, roughness, to_table
-from oracle.laws.local import BySite
-from sampler.model import Floats, Spins
+from ...sampler.model import Floats, Spins
+from ..compiled import regrouped
+from ..cube import Indices
+from ..laws.blocks import fill_coefficients, fill_masses, roughness, to_table
+from ..laws.local import BySite
 
 NEVER = np.iinfo(np.int64).max
 # The sweeps in a stretch of the first kind. Any length is right, and about these are quickest.

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from oracle.certificates.block_chain import Blocks
-from oracle.certificates.step_error import remainder_of
-from oracle.compiled import compiled
-from oracle.cube import Indices
-from sampler.model import Floats
+from ...sampler.model import Floats
+from ..compiled import compiled
+from ..cube import Indices
+from .block_chain import Blocks
+from .step_error import remainder_of
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 from scipy.special import softmax
 
-from oracle.certificates.budget import Certificate, Term
-from oracle.cube import dimension, product_law
-from oracle.distances.exact import total_variation
-from oracle.laws.enumeration import energies, require_resolved
-from oracle.laws.rounding import table_rounding
-from sampler.model import Floats, Model
+from ...sampler.model import Floats, Model
+from ..cube import dimension, product_law
+from ..distances.exact import total_variation
+from ..laws.enumeration import energies, require_resolved
+from ..laws.rounding import table_rounding
+from .budget import Certificate, Term
 
 
 def scan_laws(table: Floats, field: Floats) -> Iterator[Floats]:

@@ -8,8 +8,8 @@ import itertools
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 
-from oracle.laws.rounding import EPS
-from sampler.model import Floats, Model, Sites
+from ...sampler.model import Floats, Model, Sites
+from ..laws.rounding import EPS
 
 # The largest matrices whose eigenvalues are computed. The dense one takes a minute and 1 GB, and past the
 # sparse one, memory must follow the number of terms.

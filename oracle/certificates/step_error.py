@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import erf, softmax
 
-from oracle.certificates.any_size import SHIFT_MARGIN
-from oracle.cube import Indices, all_spins, dimension, orders_of, walsh_transform
-from sampler.model import Floats
+from ...sampler.model import Floats
+from ..cube import Indices, all_spins, dimension, orders_of, walsh_transform
+from .any_size import SHIFT_MARGIN
 
 # Both arguments of `_influence` are tabulated on this grid.
 GRID_STEP = 1 / 128

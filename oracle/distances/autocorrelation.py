@@ -9,7 +9,7 @@ import numpy as np
 from scipy import fft
 from scipy.special import ndtri
 
-from sampler.model import Floats
+from ...sampler.model import Floats
 
 FEWEST_STEPS = 4  # each half of a chain needs two, to have a variance
 CONSTANT = 1e-15  # normal scores with less variance than this are all equal

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import bdtr, bdtrc, betainc, logsumexp
 
-from sampler.model import Floats
+from ...sampler.model import Floats
 
 ROUNDING = 1e-12  # added to every tolerance: the reference's own probabilities are floating point
 

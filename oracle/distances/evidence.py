@@ -11,13 +11,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from oracle.cube import Indices
-from oracle.distances.concentration import (
+from ...sampler.model import Floats, Spins
+from ..cube import Indices
+from .concentration import (
     betting_tail,
     binomial_tails,
     mean_at_least,
 )
-from sampler.model import Floats, Spins
 
 SPLIT_BY_CHAIN = 8  # with fewer chains, the parts are the early and the late steps of each
 

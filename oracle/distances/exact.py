@@ -16,8 +16,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import coo_matrix
 
-from oracle.cube import dimension
-from sampler.model import Floats
+from ...sampler.model import Floats
+from ..cube import dimension
 
 MAX_TRANSPORT_SITES = 16
 MAX_PIVOTS = 10**9

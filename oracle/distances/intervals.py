@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import entr, gammaln, xlog1py
 
-from oracle.cube import dimension, indices_of, orders_of, spins_of, walsh_transform
-from oracle.distances.concentration import hoeffding_margin, mean_margin
-from oracle.distances.evidence import Evidence
-from oracle.distances.exact import as_law, normalized_w2, total_variation, transport
-from sampler.model import Floats, Seed
+from ...sampler.model import Floats, Seed
+from ..cube import dimension, indices_of, orders_of, spins_of, walsh_transform
+from .concentration import hoeffding_margin, mean_margin
+from .evidence import Evidence
+from .exact import as_law, normalized_w2, total_variation, transport
 
 
 @dataclass(frozen=True)

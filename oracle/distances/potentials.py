@@ -18,12 +18,12 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from oracle.distances.witness.statistics import denoised
-from oracle.laws.coefficients import without_field
-from oracle.laws.local import Neighbourhoods, is_dense
-from oracle.laws.rounding import site_loads
-from oracle.laws.terms import term_sums
-from sampler.model import Floats, Model, Spins, Terms
+from ...sampler.model import Floats, Model, Spins, Terms
+from ..laws.coefficients import without_field
+from ..laws.local import Neighbourhoods, is_dense
+from ..laws.rounding import site_loads
+from ..laws.terms import term_sums
+from .witness.statistics import denoised
 
 RANKS = (1, 4, 16)  # the numbers of eigenvectors that are tried
 MOST_DENSE_SITES = 1024  # above it, only the leading eigenvectors are computed

@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 
-from oracle.compiled import regrouped
-from oracle.cube import Indices
-from oracle.laws.local import BySite
-from sampler.model import Floats, Spins
+from ...sampler.model import Floats, Spins
+from ..compiled import regrouped
+from ..cube import Indices
+from .local import BySite
 
 LARGEST_BLOCK = 10
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sampler.model import Floats, Model, Sites, Terms
+from ...sampler.model import Floats, Model, Sites, Terms
 
 
 def single_sites(n: int) -> Sites:

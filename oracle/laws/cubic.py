@@ -7,12 +7,12 @@ rows[r] + first[r's first half, column] + second[r's second half, column], and t
 
 import numpy as np
 
-from oracle.compiled import compiled
-from oracle.cube import Indices, all_spins
-from oracle.laws.coefficients import all_terms
-from oracle.laws.pairwise import cannot_underflow
-from oracle.laws.weighing import Weighed, weigh
-from sampler.model import Floats, Model
+from ...sampler.model import Floats, Model
+from ..compiled import compiled
+from ..cube import Indices, all_spins
+from .coefficients import all_terms
+from .pairwise import cannot_underflow
+from .weighing import Weighed, weigh
 
 FEWEST_SITES = 20  # below it there are too few slabs to pay for the tables
 

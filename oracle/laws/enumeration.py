@@ -11,7 +11,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import softmax
 
-from oracle.cube import (
+from ...sampler.model import Floats, Model, Seed, Spins
+from ..cube import (
     Indices,
     dimension,
     draw_in_each_row,
@@ -20,12 +21,11 @@ from oracle.cube import (
     spins_of,
     walsh_transform,
 )
-from oracle.laws import pairwise
-from oracle.laws.coefficients import all_coefficients
-from oracle.laws.moments import Moments
-from oracle.laws.rounding import ACCURATE, energy_rounding, exact_gaps, too_rounded
-from oracle.laws.slabs import Slabs, summed, term_masks
-from sampler.model import Floats, Model, Seed, Spins
+from . import pairwise
+from .coefficients import all_coefficients
+from .moments import Moments
+from .rounding import ACCURATE, energy_rounding, exact_gaps, too_rounded
+from .slabs import Slabs, summed, term_masks
 
 MAX_TABLE_SITES = 26
 MAX_STREAMED_SITES = 32

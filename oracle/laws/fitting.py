@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
-from oracle.laws.coefficients import all_coefficients, single_sites
-from oracle.laws.local import Neighbourhoods, are_dense_pairs
-from oracle.laws.terms import term_sums
-from sampler.model import Floats, Model, Sites, Spins, Terms
+from ...sampler.model import Floats, Model, Sites, Spins, Terms
+from .coefficients import all_coefficients, single_sites
+from .local import Neighbourhoods, are_dense_pairs
+from .terms import term_sums
 
 ITERATIONS = 45  # at most, of L-BFGS, for a whole model
 NEWTON_STEPS = 25  # at most, for a few factors

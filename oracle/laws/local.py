@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from oracle.cube import Indices
-from oracle.laws.local_loops import add_listed, add_triples, listed_by_site, replay, update_block
-from oracle.laws.terms import energies_by_order, tiles_of
-from sampler.model import Floats, Model, Sites, Spins, Terms
+from ...sampler.model import Floats, Model, Sites, Spins, Terms
+from ..cube import Indices
+from .local_loops import add_listed, add_triples, listed_by_site, replay, update_block
+from .terms import energies_by_order, tiles_of
 
 BLOCK = 32  # sites whose pull from the dense pairs is taken in one product
 SPARSE_BLOCK_SPINS = 2**15  # with no dense terms, a block may hold so many over all the chains

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle.compiled import compiled
-from oracle.cube import Indices
-from sampler.model import Floats, Sites, Spins, Terms
+from ...sampler.model import Floats, Sites, Spins, Terms
+from ..compiled import compiled
+from ..cube import Indices
 
 
 class Listed(NamedTuple):

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from scipy.special import entr, logsumexp
 
-from oracle.cube import state_numbers
-from oracle.laws.local import Neighbourhoods
-from oracle.laws.tempering.pace import is_symmetric
-from sampler.model import Floats, Model, Spins
+from ...sampler.model import Floats, Model, Spins
+from ..cube import state_numbers
+from .local import Neighbourhoods
+from .tempering.pace import is_symmetric
 
 CENTRES = 4  # of the highest states, around which independent spins are tried
 

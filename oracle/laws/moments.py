@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle.cube import all_spins, dimension
-from sampler.model import Floats, Terms
+from ...sampler.model import Floats, Terms
+from ..cube import all_spins, dimension
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,11 +9,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from oracle.compiled import compiled
-from oracle.cube import all_spins, draw_in_each_row, draw_indices, spins_of
-from oracle.laws.coefficients import total_size
-from oracle.laws.moments import Moments, Summary
-from sampler.model import Floats, Model, Spins
+from ...sampler.model import Floats, Model, Spins
+from ..compiled import compiled
+from ..cube import all_spins, draw_in_each_row, draw_indices, spins_of
+from .coefficients import total_size
+from .moments import Moments, Summary
 
 FEWEST_SITES = 18  # below it the table is as quick
 LARGEST_SUM = 300.0  # of all |c|: no weight that matters can then underflow

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sampler.model import Model, Seed, Spins, Terms, coefficient_scale
+from ...sampler.model import Model, Seed, Spins, Terms, coefficient_scale
 
 
 def plant(noise: Model, rng: Seed = None) -> tuple[Model, Spins]:

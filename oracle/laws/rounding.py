@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle.laws.coefficients import all_coefficients, total_size
-from sampler.model import Floats, Model, Spins
+from ...sampler.model import Floats, Model, Spins
+from .coefficients import all_coefficients, total_size
 
 EPS = float(np.finfo(np.float64).eps)
 RUN = 1024  # terms that are summed before they join a total, which keeps long sums accurate

@@ -10,12 +10,12 @@ from functools import cached_property
 
 import numpy as np
 
-from oracle.cube import Indices, all_spins, monomials_at, walsh_transform
-from oracle.laws import cubic
-from oracle.laws.coefficients import all_coefficients, all_terms
-from oracle.laws.moments import Moments, Summary, pair_sums
-from oracle.laws.weighing import Weighed, gather, weighed
-from sampler.model import Floats, Model
+from ...sampler.model import Floats, Model
+from ..cube import Indices, all_spins, monomials_at, walsh_transform
+from . import cubic
+from .coefficients import all_coefficients, all_terms
+from .moments import Moments, Summary, pair_sums
+from .weighing import Weighed, gather, weighed
 
 SLAB_BITS = 16  # a slab and its temporaries fit in the second-level cache
 MOST_SLAB_BITS = 22

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from oracle.compiled import compiled
-from oracle.laws.coefficients import all_terms
-from oracle.laws.rounding import RUN
-from sampler.model import Floats, Model, Sites, Spins
+from ...sampler.model import Floats, Model, Sites, Spins
+from ..compiled import compiled
+from .coefficients import all_terms
+from .rounding import RUN
 
 TILE = 512  # draws whose spins stay in cache while the terms stream past
 FEW_DRAWS = 16  # up to so many are summed one by one

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import softmax
 
-from oracle.compiled import compiled
-from oracle.cube import all_spins, dimension, orders_of, walsh_transform
-from oracle.laws.rounding import ACCURATE, EPS, RoundingError
-from sampler.model import Floats
+from ...sampler.model import Floats
+from ..compiled import compiled
+from ..cube import all_spins, dimension, orders_of, walsh_transform
+from .rounding import ACCURATE, EPS, RoundingError
 
 BATCH = 2**17  # numbers in a batch's half-cube tables
 LEAST_TOTAL = 1e-250  # of a tilt's weights; below it, those that matter may have underflowed

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from numpy.polynomial.hermite_e import hermegauss
 
-from sampler.model import Floats
+from ...sampler.model import Floats
 
 NODES = 120  # of Gauss and Hermite's rule
 # The values of v that are tried. The factors are then right to three digits.

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle.compiled import compiled
-from sampler.model import Floats
+from ...sampler.model import Floats
+from ..compiled import compiled
 
 # These sum to ln 2. The first has so few bits that its multiples are exact.
 LN2_HIGH = 0.6931471803691238

@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.algorithm import Algorithm
-from sampler.kernels.scan import RUN, Scan
-from sampler.kernels.updates import apply_updates, split
-from sampler.model import Floats, Model, Seed, Sites, Spins
-from sampler.polynomial import layout_of
-from sampler.product import product_draws, signs
-from sampler.runtime import noise
-from sampler.runtime.chunks import ChunkSampler, Progress, run_in_chunks
-from sampler.runtime.cost import Diagnostics, Meter, Sample
-from sampler.runtime.lanes import LANES
-from sampler.runtime.limits import InputError
-from sampler.runtime.parameters import Parameters, with_overrides
-from sampler.scales import mixing_steps
+from ..algorithm import Algorithm
+from ..kernels.scan import RUN, Scan
+from ..kernels.updates import apply_updates, split
+from ..model import Floats, Model, Seed, Sites, Spins
+from ..polynomial import layout_of
+from ..product import product_draws, signs
+from ..runtime import noise
+from ..runtime.chunks import ChunkSampler, Progress, run_in_chunks
+from ..runtime.cost import Diagnostics, Meter, Sample
+from ..runtime.lanes import LANES
+from ..runtime.limits import InputError
+from ..runtime.parameters import Parameters, with_overrides
+from ..scales import mixing_steps
 
 NOISE = 2**16  # updates whose random numbers are drawn at once
 SWEPT_TOGETHER = 256  # chains, at least: they share the reading of the couplings

@@ -7,24 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from sampler.algorithm import Algorithm
-from sampler.block import Block, Chains
-from sampler.high_accuracy.centering import centering_field
-from sampler.high_accuracy.ising_block import Watch, block_dynamics
-from sampler.high_accuracy.rejection import paired_trials
-from sampler.high_accuracy.rgd import Proposal
-from sampler.model import Floats, Model, Seed, Sites, Spins
-from sampler.planning.block_defaults import choose_block_size, rejection_defaults
-from sampler.planning.block_parameters import RejectionParameters
-from sampler.planning.block_resources import block_seconds, usual_proposals
-from sampler.runtime.chunks import Progress
-from sampler.runtime.cost import Diagnostics, Meter, Sample
-from sampler.runtime.elementary import tanh_of
-from sampler.runtime.noise import independent_spins
-from sampler.runtime.parameters import with_overrides
-from sampler.runtime.shared_rows import distinct, repeated
-from sampler.runtime.subsets import subsets
-from sampler.scales import log_accuracy, pair_deviation
+from ..algorithm import Algorithm
+from ..block import Block, Chains
+from ..high_accuracy.centering import centering_field
+from ..high_accuracy.ising_block import Watch, block_dynamics
+from ..high_accuracy.rejection import paired_trials
+from ..high_accuracy.rgd import Proposal
+from ..model import Floats, Model, Seed, Sites, Spins
+from ..planning.block_defaults import choose_block_size, rejection_defaults
+from ..planning.block_parameters import RejectionParameters
+from ..planning.block_resources import block_seconds, usual_proposals
+from ..runtime.chunks import Progress
+from ..runtime.cost import Diagnostics, Meter, Sample
+from ..runtime.elementary import tanh_of
+from ..runtime.noise import independent_spins
+from ..runtime.parameters import with_overrides
+from ..runtime.shared_rows import distinct, repeated
+from ..runtime.subsets import subsets
+from ..scales import log_accuracy, pair_deviation
 
 PRODUCT_CONSTANT = 0.75  # for product blocks, whose bias is then certified on the grid
 # With the pairs in it, psi has a wider range. A larger c costs work, and no rounds.

@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from sampler.algorithm import Algorithm
-from sampler.block import Chains, restriction
-from sampler.high_accuracy.rgd import Steps, WatchRgd, factorize, rgd_proposal
-from sampler.model import Model, Seed, Spins
-from sampler.polynomial import WIDE_TILE
-from sampler.product import signs
-from sampler.runtime import noise
-from sampler.runtime.chunks import Progress, one_blas_thread, run_in_chunks
-from sampler.runtime.cost import Diagnostics, Meter, Sample
-from sampler.runtime.layout import DENSE_FILL
-from sampler.runtime.limits import InputError, require_memory
-from sampler.runtime.parameters import Parameters, with_overrides
-from sampler.scales import log_accuracy, strength
+from ..algorithm import Algorithm
+from ..block import Chains, restriction
+from ..high_accuracy.rgd import Steps, WatchRgd, factorize, rgd_proposal
+from ..model import Model, Seed, Spins
+from ..polynomial import WIDE_TILE
+from ..product import signs
+from ..runtime import noise
+from ..runtime.chunks import Progress, one_blas_thread, run_in_chunks
+from ..runtime.cost import Diagnostics, Meter, Sample
+from ..runtime.layout import DENSE_FILL
+from ..runtime.limits import InputError, require_memory
+from ..runtime.parameters import Parameters, with_overrides
+from ..scales import log_accuracy, strength
 
 # Up to here a sparse model too gets the least shift, and with it a dense root.
 MOST_DENSE_SITES = 1024

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from sampler.block import Block
-from sampler.high_accuracy.rgd import Proposal
-from sampler.model import Floats
-from sampler.planning.block_parameters import BlockParameters
-from sampler.remainder import mean_remainder_gradient
-from sampler.runtime.cost import Meter, tree_depth
+from ..block import Block
+from ..model import Floats
+from ..planning.block_parameters import BlockParameters
+from ..remainder import mean_remainder_gradient
+from ..runtime.cost import Meter, tree_depth
+from .rgd import Proposal
 
 
 def centering_field(

@@ -7,26 +7,26 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.algorithm import Algorithm
-from sampler.block import Block, restriction
-from sampler.high_accuracy.rejection import ising_rejection
-from sampler.high_accuracy.rgd import WatchRgd
-from sampler.model import Model, Seed, Spins
-from sampler.planning.block_defaults import (
+from ..algorithm import Algorithm
+from ..block import Block, restriction
+from ..model import Model, Seed, Spins
+from ..planning.block_defaults import (
     REJECTION_CONSTANT,
     SHORT_RGD_STEPS,
     choose_block_size,
     rejection_defaults,
     rgd_step_count,
 )
-from sampler.planning.block_parameters import BlockParameters, IsingBlockParameters
-from sampler.planning.block_resources import block_seconds, in_chunks, usual_proposals
-from sampler.product import product_draws
-from sampler.runtime.chunks import Progress
-from sampler.runtime.cost import Diagnostics, Meter, Sample, added, over_steps, tree_depth
-from sampler.runtime.limits import require_integer
-from sampler.runtime.parameters import with_overrides
-from sampler.scales import log_accuracy, remainder_strength
+from ..planning.block_parameters import BlockParameters, IsingBlockParameters
+from ..planning.block_resources import block_seconds, in_chunks, usual_proposals
+from ..product import product_draws
+from ..runtime.chunks import Progress
+from ..runtime.cost import Diagnostics, Meter, Sample, added, over_steps, tree_depth
+from ..runtime.limits import require_integer
+from ..runtime.parameters import with_overrides
+from ..scales import log_accuracy, remainder_strength
+from .rejection import ising_rejection
+from .rgd import WatchRgd
 
 # This gives blocks of 3 at n = 12 and TV 1e-6, whose rejection bias is certified to be zero.
 BLOCK_CONSTANT = 1.6

@@ -5,17 +5,17 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.block import Block, Chains
-from sampler.high_accuracy import rgd
-from sampler.high_accuracy.centering import centering_field
-from sampler.high_accuracy.rgd import Proposal, rgd_proposal
-from sampler.kernels.remainder_sums import absolute_sums
-from sampler.model import Floats, Spins
-from sampler.planning.block_parameters import IsingBlockParameters, RejectionParameters
-from sampler.planning.trial_schedule import Schedule
-from sampler.remainder import remainder_values
-from sampler.runtime.cost import Diagnostics, Meter, tree_depth
-from sampler.runtime.shared_rows import distinct
+from ..block import Block, Chains
+from ..kernels.remainder_sums import absolute_sums
+from ..model import Floats, Spins
+from ..planning.block_parameters import IsingBlockParameters, RejectionParameters
+from ..planning.trial_schedule import Schedule
+from ..remainder import remainder_values
+from ..runtime.cost import Diagnostics, Meter, tree_depth
+from ..runtime.shared_rows import distinct
+from . import rgd
+from .centering import centering_field
+from .rgd import Proposal, rgd_proposal
 
 
 def ising_rejection(

@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from sampler.block import Chains
-from sampler.kernels.cholesky import upper_roots
-from sampler.kernels.rgd_steps import advance, laid_out
-from sampler.kernels.spectrum import extreme_eigenvalues
-from sampler.model import Floats
-from sampler.polynomial import WIDE_TILE
-from sampler.runtime import noise
-from sampler.runtime.cost import Meter, tree_depth
-from sampler.runtime.shared_rows import distinct, repeated
+from ..block import Chains
+from ..kernels.cholesky import upper_roots
+from ..kernels.rgd_steps import advance, laid_out
+from ..kernels.spectrum import extreme_eigenvalues
+from ..model import Floats
+from ..polynomial import WIDE_TILE
+from ..runtime import noise
+from ..runtime.cost import Meter, tree_depth
+from ..runtime.shared_rows import distinct, repeated
 
 MARGIN = 1e-11  # of the width, added to the shift so that rounding leaves J positive definite
 NOISE = 2**17  # random numbers drawn at once

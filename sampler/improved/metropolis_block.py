@@ -11,27 +11,27 @@ from typing import Any
 
 import numpy as np
 
-from sampler.algorithm import Algorithm
-from sampler.block import Block
-from sampler.high_accuracy.centering import centering_field
-from sampler.high_accuracy.ising_block import Watch, block_dynamics
-from sampler.high_accuracy.rejection import accept, log_density_ratio
-from sampler.high_accuracy.rgd import factorize, rgd, rgd_proposal
-from sampler.mixture import xi
-from sampler.model import Model, Seed, Spins
-from sampler.planning.block_defaults import (
+from ..algorithm import Algorithm
+from ..block import Block
+from ..high_accuracy.centering import centering_field
+from ..high_accuracy.ising_block import Watch, block_dynamics
+from ..high_accuracy.rejection import accept, log_density_ratio
+from ..high_accuracy.rgd import factorize, rgd, rgd_proposal
+from ..mixture import xi
+from ..model import Model, Seed, Spins
+from ..planning.block_defaults import (
     CENTERING_SAMPLES,
     SHORT_RGD_STEPS,
     choose_block_size,
     rgd_contraction,
 )
-from sampler.planning.block_parameters import BlockParameters
-from sampler.planning.block_resources import block_seconds
-from sampler.runtime.chunks import Progress
-from sampler.runtime.cost import Diagnostics, Meter, Sample
-from sampler.runtime.limits import require_integer
-from sampler.runtime.parameters import MOST, with_overrides
-from sampler.scales import mixing_steps, remainder_strength, typical_width
+from ..planning.block_parameters import BlockParameters
+from ..planning.block_resources import block_seconds
+from ..runtime.chunks import Progress
+from ..runtime.cost import Diagnostics, Meter, Sample
+from ..runtime.limits import require_integer
+from ..runtime.parameters import MOST, with_overrides
+from ..scales import mixing_steps, remainder_strength, typical_width
 
 METROPOLIS_VARIANCE = 0.15  # of psi: about four moves in five are then accepted
 

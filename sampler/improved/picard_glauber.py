@@ -12,19 +12,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.algorithm import Algorithm
-from sampler.baselines import glauber
-from sampler.baselines.glauber import GlauberParameters, Watch, glauber_defaults, glauber_seconds
-from sampler.kernels.updates import apply_updates
-from sampler.model import Floats, Model, Seed, Sites, Spins
-from sampler.polynomial import layout_of
-from sampler.product import product_draws, signs
-from sampler.runtime.chunks import CHUNK_BYTES, Progress
-from sampler.runtime.compiled import compiled
-from sampler.runtime.cost import Diagnostics, Meter, Sample, tree_depth
-from sampler.runtime.layout import BySite
-from sampler.runtime.limits import require_memory
-from sampler.runtime.parameters import with_overrides
+from ..algorithm import Algorithm
+from ..baselines import glauber
+from ..baselines.glauber import GlauberParameters, Watch, glauber_defaults, glauber_seconds
+from ..kernels.updates import apply_updates
+from ..model import Floats, Model, Seed, Sites, Spins
+from ..polynomial import layout_of
+from ..product import product_draws, signs
+from ..runtime.chunks import CHUNK_BYTES, Progress
+from ..runtime.compiled import compiled
+from ..runtime.cost import Diagnostics, Meter, Sample, tree_depth
+from ..runtime.layout import BySite
+from ..runtime.limits import require_memory
+from ..runtime.parameters import with_overrides
 
 WINDOW = 2  # times n
 

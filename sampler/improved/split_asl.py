@@ -12,18 +12,18 @@ from typing import Any
 
 import numpy as np
 
-from sampler.algorithm import Algorithm
-from sampler.kernels.paths import integrate
-from sampler.low_accuracy.asl import TimeGrid, brownian_increments, grid_defaults, overlap_schedule
-from sampler.low_accuracy.picard_asl import in_chunks, swept_signs
-from sampler.low_accuracy.tap_amp import onsager, own_overlap, tap_iterations
-from sampler.model import Floats, Model, Seed, Spins
-from sampler.polynomial import coupling_gradient, gradient_nanoseconds
-from sampler.runtime.chunks import Progress
-from sampler.runtime.compiled import compiled
-from sampler.runtime.cost import Diagnostics, Meter, Sample, tree_depth
-from sampler.runtime.elementary import tanh_of
-from sampler.runtime.parameters import with_overrides
+from ..algorithm import Algorithm
+from ..kernels.paths import integrate
+from ..low_accuracy.asl import TimeGrid, brownian_increments, grid_defaults, overlap_schedule
+from ..low_accuracy.picard_asl import in_chunks, swept_signs
+from ..low_accuracy.tap_amp import onsager, own_overlap, tap_iterations
+from ..model import Floats, Model, Seed, Spins
+from ..polynomial import coupling_gradient, gradient_nanoseconds
+from ..runtime.chunks import Progress
+from ..runtime.compiled import compiled
+from ..runtime.cost import Diagnostics, Meter, Sample, tree_depth
+from ..runtime.elementary import tanh_of
+from ..runtime.parameters import with_overrides
 
 SPLIT_CONSTANT = 1.5  # rounds for each of TAP-AMP's iterations; more leave the verdicts as they are
 NEWTON_STEPS = 2  # a third moves the end of the path less than the next round does

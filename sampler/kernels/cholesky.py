@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from sampler.runtime.arrays import Floats
-from sampler.runtime.compiled import compiled, spliced
-from sampler.runtime.lanes import FEW_LANES, few_load, few_tile, store
+from ..runtime.arrays import Floats
+from ..runtime.compiled import compiled, spliced
+from ..runtime.lanes import FEW_LANES, few_load, few_tile, store
 
 SITES_A_LANE = 32  # the larger the matrices, the more lanes must be in use to beat LAPACK
 

@@ -1,7 +1,7 @@
 """Recursions along paths of shape (n, time points, chains). In parallel each is a prefix scan."""
 
-from sampler.runtime.arrays import Floats
-from sampler.runtime.compiled import compiled
+from ..runtime.arrays import Floats
+from ..runtime.compiled import compiled
 
 
 @compiled

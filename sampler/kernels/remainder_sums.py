@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.runtime.arrays import Floats, Sites
-from sampler.runtime.compiled import compiled, spliced
-from sampler.runtime.lanes import LANES, filled, load, new_tile, store
+from ..runtime.arrays import Floats, Sites
+from ..runtime.compiled import compiled, spliced
+from ..runtime.lanes import LANES, filled, load, new_tile, store
 
 FEWEST_IN_LANES = 6  # copies that share their coefficients
 

@@ -7,10 +7,10 @@ has shape (chains, n), and is zero on the block's `sites`, of shape (chains, s).
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.runtime.arrays import Floats, Sites
-from sampler.runtime.compiled import compiled, spliced
-from sampler.runtime.layout import BySite
-from sampler.runtime.subsets import pair_rank
+from ..runtime.arrays import Floats, Sites
+from ..runtime.compiled import compiled, spliced
+from ..runtime.layout import BySite
+from ..runtime.subsets import pair_rank
 
 
 @compiled

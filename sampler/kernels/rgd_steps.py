@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.runtime.arrays import Floats
-from sampler.runtime.compiled import compiled, inlined, spliced
-from sampler.runtime.lanes import LANES, filled, load, new_tile, store
-from sampler.runtime.shared_rows import distinct, rows_of
+from ..runtime.arrays import Floats
+from ..runtime.compiled import compiled, inlined, spliced
+from ..runtime.lanes import LANES, filled, load, new_tile, store
+from ..runtime.shared_rows import distinct, rows_of
 
 FEWEST_FOR_BLAS = 24  # copies that share a matrix
 LARGEST_IN_LANES = 128  # sites in a block

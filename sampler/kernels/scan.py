@@ -7,11 +7,11 @@ a spin, that pull is summed again in float64. So the draws have the law that flo
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.runtime.arrays import Floats, Sites, Spins
-from sampler.runtime.compiled import compiled, spliced
-from sampler.runtime.lanes import LANES, filled, load, new_tile, store
-from sampler.runtime.layout import BySite, Layout
-from sampler.runtime.subsets import pair_rank
+from ..runtime.arrays import Floats, Sites, Spins
+from ..runtime.compiled import compiled, spliced
+from ..runtime.lanes import LANES, filled, load, new_tile, store
+from ..runtime.layout import BySite, Layout
+from ..runtime.subsets import pair_rank
 
 Singles = NDArray[np.float32]
 

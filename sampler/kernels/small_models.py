@@ -5,10 +5,10 @@ A tile of points passes through every stage in cache.
 
 import numpy as np
 
-from sampler.runtime.arrays import Floats, Sites
-from sampler.runtime.compiled import compiled, inlined
-from sampler.runtime.elementary import tanh
-from sampler.runtime.lanes import (
+from ..runtime.arrays import Floats, Sites
+from ..runtime.compiled import compiled, inlined
+from ..runtime.elementary import tanh
+from ..runtime.lanes import (
     FEW_LANES,
     LANES,
     few_filled,
@@ -19,7 +19,7 @@ from sampler.runtime.lanes import (
     new_tile,
     store,
 )
-from sampler.runtime.layout import PANEL, Stacked
+from ..runtime.layout import PANEL, Stacked
 
 
 @compiled

@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from sampler.kernels.cholesky import pack, suits_lanes
-from sampler.runtime.arrays import Floats
-from sampler.runtime.compiled import compiled, spliced
-from sampler.runtime.lanes import FEW_LANES, LANES, few_filled, few_load, few_tile, new_tile, store
+from ..runtime.arrays import Floats
+from ..runtime.compiled import compiled, spliced
+from ..runtime.lanes import FEW_LANES, LANES, few_filled, few_load, few_tile, new_tile, store
+from .cholesky import pack, suits_lanes
 
 BISECTIONS = 56
 NEGLIGIBLE = 1e-200  # a row's sum of squares, in a matrix whose largest entry is 1

@@ -1,8 +1,8 @@
 """All of a TAP iteration but its gradient, in one pass over the points."""
 
-from sampler.runtime.arrays import Floats
-from sampler.runtime.compiled import compiled
-from sampler.runtime.elementary import tanh
+from ..runtime.arrays import Floats
+from ..runtime.compiled import compiled
+from ..runtime.elementary import tanh
 
 
 @compiled

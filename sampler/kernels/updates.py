@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.runtime.arrays import Floats, Sites, Spins
-from sampler.runtime.compiled import compiled, spliced
-from sampler.runtime.elementary import threshold
-from sampler.runtime.layout import BySite
-from sampler.runtime.subsets import pair_rank
+from ..runtime.arrays import Floats, Sites, Spins
+from ..runtime.compiled import compiled, spliced
+from ..runtime.elementary import threshold
+from ..runtime.layout import BySite
+from ..runtime.subsets import pair_rank
 
 
 @compiled

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from sampler.algorithm import Algorithm
-from sampler.low_accuracy.tap_amp import TapParameters, tap_amp, tap_defaults
-from sampler.mixture import asymptotic_overlap
-from sampler.model import Floats, Model, Seed, Spins
-from sampler.polynomial import WIDE_TILE, gradient_nanoseconds
-from sampler.product import signs
-from sampler.runtime.chunks import Progress, run_in_chunks
-from sampler.runtime.cost import Diagnostics, Meter, Sample
-from sampler.runtime.limits import InputError, require_memory, require_number, require_positive
-from sampler.runtime.noise import normals
-from sampler.runtime.parameters import MOST, Parameters, with_overrides
+from ..algorithm import Algorithm
+from ..mixture import asymptotic_overlap
+from ..model import Floats, Model, Seed, Spins
+from ..polynomial import WIDE_TILE, gradient_nanoseconds
+from ..product import signs
+from ..runtime.chunks import Progress, run_in_chunks
+from ..runtime.cost import Diagnostics, Meter, Sample
+from ..runtime.limits import InputError, require_memory, require_number, require_positive
+from ..runtime.noise import normals
+from ..runtime.parameters import MOST, Parameters, with_overrides
+from .tap_amp import TapParameters, tap_amp, tap_defaults
 
 STEP_CONSTANT = 4.0  # step_size / epsilon^2: the Euler error in W2^2 is linear in the step
 

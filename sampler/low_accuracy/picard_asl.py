@@ -8,9 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from sampler.algorithm import Algorithm
-from sampler.kernels.paths import integrate
-from sampler.low_accuracy.asl import (
+from ..algorithm import Algorithm
+from ..kernels.paths import integrate
+from ..model import Floats, Model, Seed, Spins
+from ..polynomial import WIDE_TILE
+from ..runtime.chunks import ChunkSampler, Progress, run_in_chunks
+from ..runtime.cost import Diagnostics, Meter, Sample, tree_depth
+from ..runtime.parameters import with_overrides
+from ..scales import strength
+from .asl import (
     LocalizationParameters,
     TimeGrid,
     asl_seconds,
@@ -19,13 +25,7 @@ from sampler.low_accuracy.asl import (
     overlap_schedule,
     sign_rounding,
 )
-from sampler.low_accuracy.tap_amp import tap_amp, tap_defaults
-from sampler.model import Floats, Model, Seed, Spins
-from sampler.polynomial import WIDE_TILE
-from sampler.runtime.chunks import ChunkSampler, Progress, run_in_chunks
-from sampler.runtime.cost import Diagnostics, Meter, Sample, tree_depth
-from sampler.runtime.parameters import with_overrides
-from sampler.scales import strength
+from .tap_amp import tap_amp, tap_defaults
 
 # the sweeps' signs then differ from the sequential ones by less than epsilon / 4
 SWEEP_CONSTANT = 1.4

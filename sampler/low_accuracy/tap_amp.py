@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from sampler.kernels.small_models import small_tap_amp
-from sampler.kernels.tap_step import moved
-from sampler.mixture import xi
-from sampler.model import Floats, Model
-from sampler.polynomial import coupling_gradient, gradient_work, layout_of
-from sampler.runtime.cost import Meter
-from sampler.runtime.elementary import tanh_of
-from sampler.runtime.layout import Stacked
-from sampler.runtime.limits import require_number, require_positive
-from sampler.runtime.parameters import Parameters
-from sampler.scales import strength
+from ..kernels.small_models import small_tap_amp
+from ..kernels.tap_step import moved
+from ..mixture import xi
+from ..model import Floats, Model
+from ..polynomial import coupling_gradient, gradient_work, layout_of
+from ..runtime.cost import Meter
+from ..runtime.elementary import tanh_of
+from ..runtime.layout import Stacked
+from ..runtime.limits import require_number, require_positive
+from ..runtime.parameters import Parameters
+from ..scales import strength
 
 NGD_RATE = 0.7  # damped enough to converge where plain iteration oscillates
 

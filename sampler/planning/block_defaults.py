@@ -4,11 +4,11 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from sampler.block import coefficient_count
-from sampler.model import Model
-from sampler.runtime.limits import require_integer, require_number
-from sampler.runtime.parameters import MOST
-from sampler.scales import (
+from ..block import coefficient_count
+from ..model import Model
+from ..runtime.limits import require_integer, require_number
+from ..runtime.parameters import MOST
+from ..scales import (
     mixing_steps,
     pair_deviation,
     typical_width,

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from sampler.runtime.limits import require_number
-from sampler.runtime.parameters import Parameters
+from ..runtime.limits import require_number
+from ..runtime.parameters import Parameters
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,17 +2,17 @@
 
 import math
 
-from sampler.block import coefficient_count
-from sampler.model import Model, Seed
-from sampler.planning.block_parameters import (
+from ..block import coefficient_count
+from ..model import Model, Seed
+from ..runtime.chunks import ChunkSampler, Progress, run_in_chunks, thread_count
+from ..runtime.cost import Sample
+from ..runtime.lanes import LANES
+from ..runtime.limits import require_memory
+from ..scales import left_variance
+from .block_parameters import (
     BlockParameters,
     RejectionParameters,
 )
-from sampler.runtime.chunks import ChunkSampler, Progress, run_in_chunks, thread_count
-from sampler.runtime.cost import Sample
-from sampler.runtime.lanes import LANES
-from sampler.runtime.limits import require_memory
-from sampler.scales import left_variance
 
 CHAINS = 256  # that advance together: they share the cache and the interpreter's overhead
 

@@ -15,10 +15,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.block import Chains
-from sampler.model import Floats
-from sampler.runtime.cost import Diagnostics
-from sampler.runtime.lanes import LANES
+from ..block import Chains
+from ..model import Floats
+from ..runtime.cost import Diagnostics
+from ..runtime.lanes import LANES
 
 # The cost of one turn of the loop over trials, where that of a trial is about (block size + 8)^2.
 TURN = 2**16

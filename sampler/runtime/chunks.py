@@ -14,9 +14,9 @@ from typing import TypeVar
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from sampler.runtime.arrays import Seed, Spins
-from sampler.runtime.cost import Cost, Diagnostics, Meter, Sample, largest
-from sampler.runtime.limits import require_integer, require_memory
+from .arrays import Seed, Spins
+from .cost import Cost, Diagnostics, Meter, Sample, largest
+from .limits import require_integer, require_memory
 
 T = TypeVar("T")
 Progress = Callable[[int], None] | None

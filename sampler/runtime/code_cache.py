@@ -18,7 +18,7 @@ import numpy as np
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.serialize import dumps
 
-from sampler.runtime.limits import InputError
+from .limits import InputError
 
 P = ParamSpec("P")
 R = TypeVar("R")

@@ -5,7 +5,7 @@ from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
 
-from sampler.runtime.code_cache import JIT_DISABLED, cached_loop
+from .code_cache import JIT_DISABLED, cached_loop
 
 P = ParamSpec("P")
 R = TypeVar("R")

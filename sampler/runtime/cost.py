@@ -6,7 +6,7 @@ from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
-from sampler.runtime.arrays import Spins
+from .arrays import Spins
 
 
 @dataclass(frozen=True)

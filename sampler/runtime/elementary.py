@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from sampler.runtime.arrays import Floats
-from sampler.runtime.compiled import compiled, inlined
+from .arrays import Floats
+from .compiled import compiled, inlined
 
 LN2 = math.log(2)
 MANTISSA_BITS = 52

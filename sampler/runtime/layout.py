@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from sampler.runtime.arrays import Floats, Sites
-from sampler.runtime.limits import require_memory
-from sampler.runtime.packed import Packed
-from sampler.runtime.subsets import binomials, subsets
+from .arrays import Floats, Sites
+from .limits import require_memory
+from .packed import Packed
+from .subsets import binomials, subsets
 
 DENSE_FILL = 0.05  # above this share of nonzeros a dense matrix product beats a sparse one
 MOST_STACKED_SITES = 48

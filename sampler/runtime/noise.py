@@ -9,9 +9,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.runtime.arrays import Floats
-from sampler.runtime.compiled import compiled
-from sampler.runtime.elementary import log, on_circle, threshold
+from .arrays import Floats
+from .compiled import compiled
+from .elementary import log, on_circle, threshold
 
 STREAMS = 64
 DISCARDED = 12  # the first numbers of a stream, as in NumPy

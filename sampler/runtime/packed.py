@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.runtime.arrays import Floats, Sites
-from sampler.runtime.compiled import compiled
+from .arrays import Floats, Sites
+from .compiled import compiled
 
 Indices = NDArray[np.int64]
 

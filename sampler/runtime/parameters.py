@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any, TypeVar
 
-from sampler.runtime.limits import InputError, require_integer
+from .limits import InputError, require_integer
 
 MOST = 2**31 - 1  # of any count of iterations
 MAY_BE_ZERO = ("centering_steps", "ngd_steps")

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
-from sampler.runtime.arrays import Floats
+from .arrays import Floats
 
 
 def repeated(array: Floats, count: int) -> Floats:

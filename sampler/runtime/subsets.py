@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.runtime.arrays import Sites
-from sampler.runtime.compiled import spliced
+from .arrays import Sites
+from .compiled import spliced
 
 
 def subsets(n: int, size: int) -> Sites:

@@ -15,19 +15,19 @@ from dwave.samplers import SimulatedAnnealingSampler, TreeDecompositionSampler
 from scipy import stats
 from threadpoolctl import threadpool_limits
 
-import oracle
-from oracle.certificates.any_size import Proofs
-from oracle.laws.elimination.order import best_order
-from sampler import glauber_defaults, hamiltonian, lattice_model, random_model, sample_glauber, sk_model
-from sampler.polynomial import layout_of
-from sampler.runtime.chunks import side_by_side
+from pspin import oracle
+from pspin.oracle.certificates.any_size import Proofs
+from pspin.oracle.laws.elimination.order import best_order
+from pspin.sampler import glauber_defaults, hamiltonian, lattice_model, random_model, sample_glauber, sk_model
+from pspin.sampler.polynomial import layout_of
+from pspin.sampler.runtime.chunks import side_by_side
+from pspin.validation import to_dimod
+from pspin.validation.samplers import configure
+from pspin.validation.verdicts.truth.known import Truth
+from pspin.validation.verdicts.truth.tempered.replicas import Effort
 from tests.benchmarks.conftest import Peer
 from tests.peers.test_peers import GIBBS
 from tests.support import MIXTURE, Z, cube
-from validation import to_dimod
-from validation.samplers import configure
-from validation.verdicts.truth.known import Truth
-from validation.verdicts.truth.tempered.replicas import Effort
 
 
 def test_exact_draws(race):

@@ -10,9 +10,9 @@ import pytest
 import scipy.io
 from scipy import sparse
 
+from pspin.validation import load_draws, load_instance
 from tests.benchmarks.test_scale import peak_megabytes
 from tests.validation.formats.test_field_instances import saved, write_hdf5
-from validation import load_draws, load_instance
 
 USUAL, SPINS = 20_000, 32
 

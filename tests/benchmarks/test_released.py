@@ -11,17 +11,20 @@ import time
 import numpy as np
 import pytest
 
-from sampler import random_model, sk_model
-from sampler.build import scaled
+from pspin.sampler import random_model, sk_model
+from pspin.sampler.build import scaled
+from pspin.validation import sample
 from tests.support import MIXTURE, ROOT
-from validation import sample
 
 RELEASE = "ab97043"
 SECOND_RELEASE = "44b7773"
 THIRD_RELEASE = "f709332"
 TIMER = """
 import sys, time
-from sampler import *
+try:
+    from sampler import *  # where a release has it
+except ImportError:
+    from pspin.sampler import *
 for line in sys.stdin:
     started = time.perf_counter()
     exec(line)
@@ -49,7 +52,9 @@ def third_trees(tmp_path_factory):
 
 
 def inside(tree, threads):
-    return {"cwd": tree, "env": os.environ | {"PYTHONPATH": str(tree), "OMP_NUM_THREADS": str(threads)}, "text": True}
+    """A release is run from its folder. Today's code is run as it is installed."""
+    folder = ROOT / "docs" if tree == ROOT else tree
+    return {"cwd": folder, "env": os.environ | {"OMP_NUM_THREADS": str(threads)}, "text": True}
 
 
 def best_times(trees, set_ups, statement, turns=9):
@@ -72,8 +77,9 @@ def best_times(trees, set_ups, statement, turns=9):
 
 def command(tree, words, threads):
     started = time.perf_counter()
+    module = "pspin" if tree == ROOT else "validation"
     done = subprocess.run(
-        [sys.executable, "-m", "validation", *words.split(), "--json"], capture_output=True, **inside(tree, threads)
+        [sys.executable, "-m", module, *words.split(), "--json"], capture_output=True, **inside(tree, threads)
     )
     return time.perf_counter() - started, json.loads(done.stdout)["results"]
 

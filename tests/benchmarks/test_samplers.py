@@ -3,10 +3,10 @@
 import pytest
 from threadpoolctl import threadpool_limits
 
-import oracle
-from sampler import random_model, sk_model
+from pspin import oracle
+from pspin.sampler import random_model, sk_model
+from pspin.validation.samplers import configure
 from tests.support import MIXTURE
-from validation.samplers import configure
 
 
 @pytest.fixture

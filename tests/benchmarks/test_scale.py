@@ -10,13 +10,13 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
-import oracle
-from sampler import lattice_model, random_model, regular_model, sk_model
-from sampler.registry import ALGORITHMS
-from sampler.runtime import chunks
+from pspin import oracle
+from pspin.sampler import lattice_model, random_model, regular_model, sk_model
+from pspin.sampler.registry import ALGORITHMS
+from pspin.sampler.runtime import chunks
+from pspin.validation import audit, draw_exactly, exact, load_draws, load_instance, sample, save_model, sweep
+from pspin.validation.samplers import configure
 from tests.support import MIXTURE, ROOT, shuffled
-from validation import audit, draw_exactly, exact, load_draws, load_instance, sample, save_model, sweep
-from validation.samplers import configure
 
 
 @pytest.fixture(autouse=True)
@@ -119,7 +119,7 @@ def test_start_up(say, tmp_path):
     def run(*words):
         environment = os.environ | {"NUMBA_DEBUG_CACHE": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
         done = subprocess.run(
-            [sys.executable, "-m", "validation", *words],
+            [sys.executable, "-m", "pspin", *words],
             cwd=ROOT,
             env=environment,
             capture_output=True,

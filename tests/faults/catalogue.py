@@ -10,31 +10,31 @@ from functools import cache, lru_cache, partial
 import numpy as np
 import pytest
 
-from sampler import hamiltonian, model_from_terms
-from sampler.baselines import glauber, product_block
-from sampler.build import scaled
-from sampler.high_accuracy import ising_block, rejection, rgd
-from sampler.improved import metropolis_block, picard_glauber
-from sampler.low_accuracy import picard_asl, tap_amp
-from sampler.model import Model, Terms
-from sampler.registry import ALGORITHMS
-from sampler.runtime import chunks
-from sampler.runtime.shared_rows import rows_of
+from pspin.sampler import hamiltonian, model_from_terms
+from pspin.sampler.baselines import glauber, product_block
+from pspin.sampler.build import scaled
+from pspin.sampler.high_accuracy import ising_block, rejection, rgd
+from pspin.sampler.improved import metropolis_block, picard_glauber
+from pspin.sampler.low_accuracy import picard_asl, tap_amp
+from pspin.sampler.model import Model, Terms
+from pspin.sampler.registry import ALGORITHMS
+from pspin.sampler.runtime import chunks
+from pspin.sampler.runtime.shared_rows import rows_of
+from pspin.validation import audit, check, draw_exactly, exact, lattice_instance, load_instance
+from pspin.validation.commands.regress import outputs
+from pspin.validation.instance import Instance, random_instance
+from pspin.validation.verdicts.probes import error_sources
+from pspin.validation.verdicts.truth import couplings
+from pspin.validation.verdicts.truth.known import RISK_SHARE, Truth
+from pspin.validation.verdicts.truth.tempered import move
+from pspin.validation.verdicts.truth.tempered.replicas import Effort
+from pspin.validation.verdicts.truth.tempered.runs import FOR_A_VERDICT
 from tests import kernels
 from tests.faults.field import bugs, stated, stuck
 from tests.support import DATA, without_diagnosis
-from validation import audit, check, draw_exactly, exact, lattice_instance, load_instance
-from validation.commands.regress import outputs
-from validation.instance import Instance, random_instance
-from validation.verdicts.probes import error_sources
-from validation.verdicts.truth import couplings
-from validation.verdicts.truth.known import RISK_SHARE, Truth
-from validation.verdicts.truth.tempered import move
-from validation.verdicts.truth.tempered.replicas import Effort
-from validation.verdicts.truth.tempered.runs import FOR_A_VERDICT
 
-auditing = importlib.import_module("validation.commands.audit")
-checking = importlib.import_module("validation.commands.check.run")
+auditing = importlib.import_module("pspin.validation.commands.audit")
+checking = importlib.import_module("pspin.validation.commands.check.run")
 HASTE = 8  # the tempered moves and the reference run must catch a fault in this part of the time that users get
 
 

@@ -10,13 +10,13 @@ from itertools import groupby
 
 import numpy as np
 
-from oracle.distances.evidence import Evidence
+from pspin.oracle.distances.evidence import Evidence
+from pspin.validation.defaults import DEFAULT_ALPHA
+from pspin.validation.samplers import DIAMETER
+from pspin.validation.verdicts.bounds.compared import Comparer
+from pspin.validation.verdicts.estimate import estimated
+from pspin.validation.verdicts.truth.known import RISK_SHARE, Truth
 from tests.faults.yardstick import CASES
-from validation.defaults import DEFAULT_ALPHA
-from validation.samplers import DIAMETER
-from validation.verdicts.bounds.compared import Comparer
-from validation.verdicts.estimate import estimated
-from validation.verdicts.truth.known import RISK_SHARE, Truth
 
 DRAWS = 20_000
 

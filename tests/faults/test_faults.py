@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from oracle.distances.evidence import Evidence
-from sampler import lattice_model
+from pspin.oracle.distances.evidence import Evidence
+from pspin.sampler import lattice_model
+from pspin.validation.verdicts.battery.rare import rare_choice_test
+from pspin.validation.verdicts.truth.known import Truth
 from tests.faults.catalogue import FAULTS
 from tests.faults.field import stated
 from tests.support import FALSE_ALARM, ROOT
-from validation.verdicts.battery.rare import rare_choice_test
-from validation.verdicts.truth.known import Truth
 
 pytestmark = pytest.mark.usefixtures("verdict_only")
 

@@ -9,6 +9,7 @@ import venv
 import pytest
 
 from tests.support import ROOT
+from tests.test_package import run_beside_the_users_own_files
 from tests.validation.commands.test_suites import MANUAL
 
 
@@ -35,6 +36,12 @@ def test_the_bare_check_runs_outside_the_checkout(tools, tmp_path):
     code, out = run(tools, tmp_path, "pspin check --json --report out")
     assert (code, json.loads(out)["verdict"]) == (0, "pass")
     assert (tmp_path / "out" / "index.html").exists()
+
+
+def test_only_pspin_is_installed_so_the_users_own_names_stay_theirs(tools, tmp_path):
+    for name in ("sampler", "oracle", "validation"):
+        assert run(tools, tmp_path, f"python -c 'import {name}'")[0] == 1
+    run_beside_the_users_own_files(tools / "python", tmp_path)
 
 
 def test_a_users_program_is_audited_compared_swept_and_guarded(tools, tmp_path):

@@ -15,7 +15,7 @@ from tests.support import ROOT
 
 LAST_WITH_A_FIXED_VERSION = "f709332"
 FIXED_VERSION = Version("0.1.0")
-SHOW_CODE = "from validation.commands.sweep.worker import code_version; print(code_version())"
+SHOW_CODE = "from pspin.validation.commands.sweep.worker import code_version; print(code_version())"
 
 
 def output_of(*command, folder=None):

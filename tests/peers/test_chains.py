@@ -10,12 +10,12 @@ import thrml
 from dwave.samplers import SimulatedAnnealingSampler
 from thrml.models import IsingEBM, IsingSamplingProgram, hinton_init
 
-from oracle.distances.autocorrelation import effective_size, r_hat
-from sampler import hamiltonian, lattice_model, model_from_terms, sk_model
-from sampler.build import scaled
+from pspin.oracle.distances.autocorrelation import effective_size, r_hat
+from pspin.sampler import hamiltonian, lattice_model, model_from_terms, sk_model
+from pspin.sampler.build import scaled
+from pspin.validation import audit, to_dimod
 from tests.kernels import exact_chains
 from tests.support import FALSE_ALARM
-from validation import audit, to_dimod
 
 SIDE, CHAINS, STEPS = 6, 4, 2000
 GLASS = lattice_model((SIDE, SIDE), periodic=True, couplings="gaussian", inverse_temperature=0.5)

@@ -3,10 +3,10 @@
 import numpy as np
 import openjij
 import peapods
-import pspin
 from dwave.samplers import SimulatedAnnealingSampler, TreeDecompositionSampler
 
-from oracle.certificates.any_size import Proofs
+import pspin
+from pspin.oracle.certificates.any_size import Proofs
 from tests.support import FALSE_ALARM, ROOT
 
 SIDE = 12

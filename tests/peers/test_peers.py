@@ -11,10 +11,10 @@ from dwave.samplers import SimulatedAnnealingSampler, TreeDecompositionSampler
 from hypothesis import given
 from scipy.special import logsumexp
 
-from sampler import hamiltonian, random_model, sk_model
-from sampler.build import scaled
+from pspin.sampler import hamiltonian, random_model, sk_model
+from pspin.sampler.build import scaled
+from pspin.validation import assert_samples, audit, exact, from_dimod, load_draws, load_instance, to_dimod
 from tests.support import FALSE_ALARM, MIXTURE, models, terms_of
-from validation import assert_samples, audit, exact, from_dimod, load_draws, load_instance, to_dimod
 
 MODEL = sk_model(12, 0.5, 0.1)
 GIBBS = {

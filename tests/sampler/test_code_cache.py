@@ -96,7 +96,7 @@ def test_two_processes_on_a_cold_cache_never_get_each_others_code(home):
 
 
 def test_with_the_compiler_switched_off_a_command_refuses_in_one_line():
-    command = [sys.executable, "-m", "validation", "check"]
+    command = [sys.executable, "-m", "pspin", "check"]
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     done = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
     assert (done.returncode, done.stderr.count("\n"), "unset NUMBA_DISABLE_JIT" in done.stderr) == (2, 1, True)

@@ -8,21 +8,21 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from oracle.laws.rounding import EPS
-from sampler import gradient, ising_block_defaults, random_model, restrict, sample_ising_block, sk_model
-from sampler.block import restriction
-from sampler.build import scaled
-from sampler.high_accuracy.rejection import log_density_ratio, psi_range
-from sampler.kernels import cholesky, rgd_steps, scan
-from sampler.kernels.spectrum import extreme_eigenvalues
-from sampler.low_accuracy.tap_amp import TapParameters, tap_amp
-from sampler.polynomial import layout_of
-from sampler.remainder import remainder_values
-from sampler.runtime import layout, noise
-from sampler.runtime.cost import Meter
-from sampler.runtime.elementary import tanh_of
-from sampler.runtime.lanes import FEW_LANES, LANES
-from sampler.runtime.shared_rows import repeated
+from pspin.oracle.laws.rounding import EPS
+from pspin.sampler import gradient, ising_block_defaults, random_model, restrict, sample_ising_block, sk_model
+from pspin.sampler.block import restriction
+from pspin.sampler.build import scaled
+from pspin.sampler.high_accuracy.rejection import log_density_ratio, psi_range
+from pspin.sampler.kernels import cholesky, rgd_steps, scan
+from pspin.sampler.kernels.spectrum import extreme_eigenvalues
+from pspin.sampler.low_accuracy.tap_amp import TapParameters, tap_amp
+from pspin.sampler.polynomial import layout_of
+from pspin.sampler.remainder import remainder_values
+from pspin.sampler.runtime import layout, noise
+from pspin.sampler.runtime.cost import Meter
+from pspin.sampler.runtime.elementary import tanh_of
+from pspin.sampler.runtime.lanes import FEW_LANES, LANES
+from pspin.sampler.runtime.shared_rows import repeated
 from tests.support import FALSE_ALARM, MIXTURE, cube, models, plain_hamiltonian
 
 LONG = np.longdouble

@@ -5,10 +5,18 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sampler import InputError, asymptotic_overlap, hamiltonian, model_from_terms, random_model, regime_of, sk_model
-from sampler.mixture import xi
-from sampler.polynomial import layout_of
-from sampler.runtime.subsets import subsets
+from pspin.sampler import (
+    InputError,
+    asymptotic_overlap,
+    hamiltonian,
+    model_from_terms,
+    random_model,
+    regime_of,
+    sk_model,
+)
+from pspin.sampler.mixture import xi
+from pspin.sampler.polynomial import layout_of
+from pspin.sampler.runtime.subsets import subsets
 from tests.support import FALSE_ALARM, GOLDEN, MIXTURE, same_model, terms_of
 
 

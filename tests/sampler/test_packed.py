@@ -9,15 +9,24 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sampler import glauber_defaults, gradient, hamiltonian, random_model, regime_of, restrict, sample_glauber, sk_model
-from sampler.build import scaled
-from sampler.complete import is_listed, sites_in_pieces
-from sampler.model import Terms
-from sampler.polynomial import layout_of
-from sampler.runtime import layout
-from sampler.runtime.subsets import subsets
+from pspin.sampler import (
+    glauber_defaults,
+    gradient,
+    hamiltonian,
+    random_model,
+    regime_of,
+    restrict,
+    sample_glauber,
+    sk_model,
+)
+from pspin.sampler.build import scaled
+from pspin.sampler.complete import is_listed, sites_in_pieces
+from pspin.sampler.model import Terms
+from pspin.sampler.polynomial import layout_of
+from pspin.sampler.runtime import layout
+from pspin.sampler.runtime.subsets import subsets
+from pspin.validation import sample
 from tests.support import plain_hamiltonian
-from validation import sample
 
 
 @given(st.integers(5, 9), st.sets(st.integers(2, 5), min_size=1), st.integers(1, 9), st.integers(0, 2**32))

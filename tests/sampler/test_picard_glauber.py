@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sampler import (
+from pspin.sampler import (
     glauber_defaults,
     ising_block_defaults,
     model_from_terms,
@@ -14,8 +14,8 @@ from sampler import (
     sample_picard_glauber,
     sk_model,
 )
-from sampler.baselines import glauber
-from sampler.build import scaled
+from pspin.sampler.baselines import glauber
+from pspin.sampler.build import scaled
 from tests.support import MIXTURE, models, plain_hamiltonian
 
 

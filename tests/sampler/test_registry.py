@@ -5,18 +5,18 @@ from pathlib import Path
 
 import pytest
 
-from sampler import registry
-from sampler.registry import ALGORITHMS
+from pspin.sampler import registry
+from pspin.sampler.registry import ALGORITHMS
+from pspin.validation.commands.regress import suite
+from pspin.validation.commands.sweep.grid import read_cells
 from tests.support import ROOT, pspin
-from validation.commands.regress import suite
-from validation.commands.sweep.grid import read_cells
 
 
 @pytest.mark.parametrize("name", ALGORITHMS)
 def test_a_samplers_defaults_algorithm_and_timing_share_one_file(name):
     algorithm = ALGORITHMS[name]
     homes = {function.__module__ for function in (algorithm.defaults, algorithm.run, algorithm.seconds)}
-    assert homes == {f"sampler.{registry._FILES[name]}"}
+    assert homes == {f"pspin.sampler.{registry._FILES[name]}"}
 
 
 def test_the_papers_folders_hold_the_papers_algorithms_alone():

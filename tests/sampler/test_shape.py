@@ -7,9 +7,9 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from sampler import InputError, model_from_terms, random_model
-from sampler.registry import ALGORITHMS
-from sampler.runtime import chunks
+from pspin.sampler import InputError, model_from_terms, random_model
+from pspin.sampler.registry import ALGORITHMS
+from pspin.sampler.runtime import chunks
 from tests.support import MIXTURE
 
 each_sampler = pytest.mark.parametrize("algorithm", ALGORITHMS.values(), ids=ALGORITHMS)

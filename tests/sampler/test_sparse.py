@@ -3,11 +3,11 @@ import tracemalloc
 import numpy as np
 import pytest
 
-import oracle
-from sampler import lattice_model, regime_of, regular_model, rgd_defaults, sample_rgd, sk_model
-from sampler.baselines import whole_rgd
-from sampler.registry import ALGORITHMS
-from sampler.runtime import chunks
+from pspin import oracle
+from pspin.sampler import lattice_model, regime_of, regular_model, rgd_defaults, sample_rgd, sk_model
+from pspin.sampler.baselines import whole_rgd
+from pspin.sampler.registry import ALGORITHMS
+from pspin.sampler.runtime import chunks
 from tests.support import fits, same_model, terms_of
 
 

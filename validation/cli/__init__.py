@@ -1,5 +1,5 @@
 """The `pspin` command. Heavy imports wait until a command runs, so that help comes at once."""
 
-from validation.cli.run import main
+from .run import main
 
 __all__ = ["main"]

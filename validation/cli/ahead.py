@@ -8,14 +8,14 @@ import gc
 
 import numpy as np
 
-from oracle.laws.local import Neighbourhoods
-from oracle.laws.tilted import tilted_mean
-from sampler import picard_asl_defaults, random_model, sample_picard_asl
-from sampler.high_accuracy.rgd import factorize, rgd_proposal
-from sampler.kernels.remainder_sums import mean_gradient
-from sampler.runtime.cost import Meter
-from sampler.runtime.lanes import LANES
-from sampler.runtime.subsets import subsets
+from ...oracle.laws.local import Neighbourhoods
+from ...oracle.laws.tilted import tilted_mean
+from ...sampler import picard_asl_defaults, random_model, sample_picard_asl
+from ...sampler.high_accuracy.rgd import factorize, rgd_proposal
+from ...sampler.kernels.remainder_sums import mean_gradient
+from ...sampler.runtime.cost import Meter
+from ...sampler.runtime.lanes import LANES
+from ...sampler.runtime.subsets import subsets
 
 SITES = 4
 # Each of RGD's loops serves one of these numbers of chains and of copies.

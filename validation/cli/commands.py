@@ -8,8 +8,8 @@ from typing import Annotated
 
 import typer
 
-from validation.cli import judging, making, studies
-from validation.cli.output import Finished
+from . import judging, making, studies
+from .output import Finished
 
 app = typer.Typer(
     help="Does this sampler draw from this spin glass, how closely, and in how many parallel rounds?",

@@ -10,10 +10,10 @@ from typing import Any
 
 from numba.core import event
 
-from sampler.kernels.paths import integrate
-from sampler.runtime.chunks import thread_count
-from sampler.runtime.code_cache import HOME, awaits_storing
-from validation.progress import LOG
+from ...sampler.kernels.paths import integrate
+from ...sampler.runtime.chunks import thread_count
+from ...sampler.runtime.code_cache import HOME, awaits_storing
+from ..progress import LOG
 
 QUIET_SECONDS = 1.0  # a shorter compilation is not worth a line
 NOTICE = "compiling for the first run; later runs will start sooner"
@@ -25,7 +25,7 @@ def announcing_compilation() -> AbstractContextManager[None]:
 
 @contextmanager
 def compiling_ahead(is_wanted: bool) -> Iterator[None]:
-    """Runs `validation.cli.ahead` beside this process, if there is something to compile and a core for it."""
+    """Runs `ahead.py` beside this process, if there is something to compile and a core for it."""
     if not is_wanted or thread_count() == 1:
         yield
         return
@@ -87,7 +87,7 @@ class _SecondProcess(event.Listener):
             return
         with suppress(OSError):  # this run then compiles everything itself
             self._process = subprocess.Popen(
-                [sys.executable, "-m", "validation.cli.ahead"],
+                [sys.executable, "-m", "pspin.validation.cli.ahead"],
                 cwd=HOME,
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
@@ -104,4 +104,4 @@ class _SecondProcess(event.Listener):
 
 def _is_ours(compilation: Any) -> bool:
     module: str = compilation.data["dispatcher"].py_func.__module__ or ""
-    return module.startswith(("sampler.", "oracle."))
+    return module.startswith("pspin.")

@@ -6,21 +6,21 @@ from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
-import validation
-from validation.cli import options
-from validation.cli.groups import with_groups
-from validation.cli.model import ModelOptions, Require, instance_and_columns, required
-from validation.cli.output import Output, finish
-from validation.defaults import (
+from ... import validation
+from ..defaults import (
     DEFAULT_ALPHA,
     DEFAULT_METRIC,
     PAPER_SAMPLERS,
 )
+from . import options
+from .groups import with_groups
+from .model import ModelOptions, Require, instance_and_columns, required
+from .output import Output, finish
 
 if TYPE_CHECKING:
-    from sampler.algorithm import Metric
-    from validation.commands.sizes import Sizes
-    from validation.formats.programs import Program
+    from ...sampler.algorithm import Metric
+    from ..commands.sizes import Sizes
+    from ..formats.programs import Program
 
 
 @with_groups
@@ -49,7 +49,7 @@ def check(
     model: ModelOptions,
 ) -> None:
     """Judge samplers against exact ground truth."""
-    from validation.cli.compiling import compiling_ahead
+    from .compiling import compiling_ahead
 
     with compiling_ahead(is_wanted=not sampler and not program):
         require = _room_for(sampler or ([] if program else PAPER_SAMPLERS), draws, epsilon, sets)
@@ -185,7 +185,7 @@ def compare(
 def _room_for(
     samplers: Sequence[str], draws: int | None, epsilon: float | None, sets: list[str] | None
 ) -> Require:
-    from validation.commands.sizes import require_room_to_draw, require_room_to_judge
+    from ..commands.sizes import require_room_to_draw, require_room_to_judge
 
     def require(sizes: "Sizes") -> None:
         require_room_to_judge(sizes, draws)

@@ -6,18 +6,18 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-import validation
-from validation.cli import options
-from validation.cli.groups import with_groups
-from validation.cli.model import ModelOptions, instance_from, required
-from validation.cli.output import Output, finish
-from validation.defaults import (
+from ... import validation
+from ..defaults import (
     DEFAULT_ALPHA,
 )
+from . import options
+from .groups import with_groups
+from .model import ModelOptions, instance_from, required
+from .output import Output, finish
 
 if TYPE_CHECKING:
-    from validation.progress import Tracker
-    from validation.record import Record
+    from ..progress import Tracker
+    from ..record import Record
 
 
 @with_groups
@@ -36,7 +36,7 @@ def sample(
     model: ModelOptions,
 ) -> None:
     """Save a sampler's draws."""
-    from validation.commands.sizes import require_room_to_draw
+    from ..commands.sizes import require_room_to_draw
 
     overrides = options.overrides_from(sets)
     require = partial(
@@ -72,7 +72,7 @@ def exact(
     model: ModelOptions,
 ) -> None:
     """Compute log Z, the means and exact draws, by enumeration, elimination or determinants."""
-    from validation.commands.sizes import require_exact_in_reach
+    from ..commands.sizes import require_exact_in_reach
 
     instance = required(instance_from(model, require_exact_in_reach))
     work = partial(validation.exact, instance, draws=draws, out=out, seed=seed)
@@ -92,7 +92,7 @@ def reference(
     model: ModelOptions,
 ) -> None:
     """Give the best ground truth for any model: exact where it can be, and else estimates and bounds."""
-    from validation.commands.sizes import require_room_for_a_reference
+    from ..commands.sizes import require_room_for_a_reference
 
     instance = required(instance_from(model, require_room_for_a_reference))
     work = partial(validation.reference, instance, draws=draws, out=out, alpha=alpha, seed=seed)
@@ -109,8 +109,8 @@ def save(
     model: ModelOptions,
 ) -> None:
     """Write a model to a file, for a sampler outside Python to read."""
-    from validation.commands.save import save_instance
-    from validation.commands.sizes import require_room_to_list
+    from ..commands.save import save_instance
+    from ..commands.sizes import require_room_to_list
 
     instance = instance_from(model, require_room_to_list)
     finish(lambda track: save_instance(required(instance), out), output)

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from validation.cli.options import Betas, betas_from, model_option, refusal, split_assignment
+from .options import Betas, betas_from, model_option, refusal, split_assignment
 
 if TYPE_CHECKING:
-    from validation.commands.sizes import Sizes
-    from validation.instance import Instance
+    from ..commands.sizes import Sizes
+    from ..instance import Instance
 
 # It raises InputError for a model that is too large for the command.
 Require = Callable[["Sizes"], None]
@@ -106,7 +106,7 @@ _OPTIONS_OF_DISORDER = ("n", "beta", "sk_beta", "field", "disorder_seed")
 
 def instance_from(model: ModelOptions, require: Require) -> "Instance | None":
     """For a command that reads no draws. None if no option describes a model."""
-    from validation.formats.roles import chosen_in
+    from ..formats.roles import chosen_in
 
     roles = list(chosen_in(_columns_of_draws(model)))
     if roles:
@@ -137,9 +137,9 @@ def required(instance: "Instance | None") -> "Instance":
 
 
 def _built(model: ModelOptions, require: Require) -> "Instance | None":
-    from validation.commands.sizes import sizes_of
-    from validation.formats.instances.load import load_instance
-    from validation.instance import lattice_instance, random_instance, regular_instance
+    from ..commands.sizes import sizes_of
+    from ..formats.instances.load import load_instance
+    from ..instance import lattice_instance, random_instance, regular_instance
 
     given = _given(model)
     if not given:
@@ -170,8 +170,8 @@ def _built(model: ModelOptions, require: Require) -> "Instance | None":
 
 
 def _sizes(model: ModelOptions) -> "Sizes":
-    from validation.commands.sizes import dense_sizes, lattice_sizes, regular_sizes
-    from validation.instance import DEFAULT_SITES, mixture_of, sides_of
+    from ..commands.sizes import dense_sizes, lattice_sizes, regular_sizes
+    from ..instance import DEFAULT_SITES, mixture_of, sides_of
 
     if model.lattice is not None:
         return lattice_sizes(sides_of(model.lattice), model.periodic, bool(model.field))
@@ -204,21 +204,21 @@ def _require_option_of(kind: str | None, name: str) -> None:
 
 def _columns_of_model(model: ModelOptions) -> dict[str, str]:
     """With no instance file, the columns that are to be ignored can only be those of the draws."""
-    from validation.formats.roles import OF_A_MODEL, chosen_in, for_file
+    from ..formats.roles import OF_A_MODEL, chosen_in, for_file
 
     columns = for_file(_columns(model), OF_A_MODEL)
     return columns if model.instance else chosen_in(columns)
 
 
 def _columns_of_draws(model: ModelOptions) -> dict[str, str]:
-    from validation.formats.roles import OF_DRAWS, for_file
+    from ..formats.roles import OF_DRAWS, for_file
 
     return for_file(_columns(model), OF_DRAWS)
 
 
 def _columns(model: ModelOptions) -> dict[str, str]:
     """Every --column ROLE=NAME, by role. The names that are to be ignored are joined by commas."""
-    from validation.formats.roles import IGNORE
+    from ..formats.roles import IGNORE
 
     columns: dict[str, str] = {}
     for entry in model.column or []:

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from validation.defaults import DEFAULT_TIMEOUT
+from ..defaults import DEFAULT_TIMEOUT
 
 if TYPE_CHECKING:
-    from validation.formats.programs import Program
+    from ..formats.programs import Program
 
 
 def model_option(metavar: str, help: str) -> Any:
@@ -55,7 +55,7 @@ MAX_WORK = typer.Option(
 
 def refusal(message: str) -> Exception:
     """An InputError. It is imported only now, since its package brings NumPy with it."""
-    from sampler.runtime.limits import InputError
+    from ...sampler.runtime.limits import InputError
 
     return InputError(message)
 
@@ -63,7 +63,7 @@ def refusal(message: str) -> Exception:
 def programs(
     commands: list[str] | None, timeout: float | None, columns: dict[str, str] | None = None
 ) -> "list[Program]":
-    from validation.formats.programs import Program
+    from ..formats.programs import Program
 
     if timeout is None:
         timeout = DEFAULT_TIMEOUT

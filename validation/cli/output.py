@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
-import validation
-from validation.cli.options import Json
+from ... import validation
+from .options import Json
 
 if TYPE_CHECKING:
-    from validation.record import Record
+    from ..record import Record
 
 
 @dataclass(frozen=True)
@@ -35,12 +35,12 @@ def finish(
     report: Path | None = None,
 ) -> NoReturn:
     """Call `work(track=...)`, print its record, write its page if `report` names a folder, and end with its code."""
-    from sampler.runtime.code_cache import require_compiler
-    from validation.cli.compiling import announcing_compilation
-    from validation.formats.files import require_folder_possible
-    from validation.report.running import log_to_stderr, output_to_stderr, tracker
-    from validation.report.terminal import show
-    from validation.report.views.by_kind import view_of
+    from ...sampler.runtime.code_cache import require_compiler
+    from ..formats.files import require_folder_possible
+    from ..report.running import log_to_stderr, output_to_stderr, tracker
+    from ..report.terminal import show
+    from ..report.views.by_kind import view_of
+    from .compiling import announcing_compilation
 
     require_compiler()
     if report:
@@ -61,8 +61,8 @@ def finish(
 
 
 def show_written(kind: str, path: Path, as_json: bool) -> None:
-    from validation.record import Written
-    from validation.text import inert
+    from ..record import Written
+    from ..text import inert
 
     if as_json:
         print(Written(kind=kind, command=None, path=str(path)).to_json())

@@ -8,10 +8,9 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import NoReturn
 
-from validation.cli.commands import app
-from validation.cli.output import Finished
-from validation.cli.streams import LostOutputError, forgiving_streams
-from validation.siblings import claim_siblings
+from .commands import app
+from .output import Finished
+from .streams import LostOutputError, forgiving_streams
 
 BAD_INPUT = 2
 INTERRUPTED = 130
@@ -33,7 +32,6 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
 
 def _exit_code(arguments: Sequence[str] | None) -> int:
     try:
-        claim_siblings()
         app(arguments, prog_name="pspin")
     except Finished as finished:
         return finished.code
@@ -57,10 +55,10 @@ def _exit_code(arguments: Sequence[str] | None) -> int:
 
 
 def _explain(error: Exception) -> int | None:
-    from oracle.distances.exact import TransportError
-    from oracle.laws.rounding import RoundingError
-    from sampler.runtime.limits import InputError
-    from validation.text import inert
+    from ...oracle.distances.exact import TransportError
+    from ...oracle.laws.rounding import RoundingError
+    from ...sampler.runtime.limits import InputError
+    from ..text import inert
 
     if isinstance(error, InputError | RoundingError | MemoryError | TransportError):
         print(f"pspin: error: {inert(str(error)) or 'out of memory'}", file=sys.stderr)

@@ -6,20 +6,20 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-import validation
-from validation.cli import options
-from validation.cli.groups import with_groups
-from validation.cli.model import ModelOptions, instance_from
-from validation.cli.output import Output, finish, show_written
-from validation.defaults import (
+from ... import validation
+from ..defaults import (
     DEFAULT_ALPHA,
     DEFAULT_BASELINE,
     DEFAULT_EPSILON,
     DEFAULT_MAX_WORK,
 )
+from . import options
+from .groups import with_groups
+from .model import ModelOptions, instance_from
+from .output import Output, finish, show_written
 
 if TYPE_CHECKING:
-    from validation.commands.sizes import Sizes
+    from ..commands.sizes import Sizes
 
 
 # Its `max_n`, `repeats` and `effort` are for a smaller study than the function's defaults.
@@ -69,7 +69,7 @@ def claims(
     model: ModelOptions,
 ) -> None:
     """Check the paper's quantitative statements."""
-    from validation.commands.claims.run import require_measurable
+    from ..commands.claims.run import require_measurable
 
     def require(sizes: "Sizes") -> None:
         if sizes.model.is_drawn:  # only then is its mixture known before it is built
@@ -157,7 +157,7 @@ def regress(
     output: Output,
 ) -> None:
     """Run a suite of cases, pspin's or your own, against the committed baseline."""
-    from validation.commands.regress.run import baseline_for
+    from ..commands.regress.run import baseline_for
 
     path = baseline_for(suite, baseline)
     work = partial(

@@ -3,23 +3,23 @@
 from collections.abc import Mapping
 from typing import Any
 
-from sampler.algorithm import Metric
-from sampler.model import Model
-from sampler.runtime.limits import InputError
-from validation.commands.forecast import Forecast, announce_on_all_cores
-from validation.commands.sizes import require_room_to_judge, sizes_of
-from validation.commands.sources import is_function, opened, path_of, program_options, source_name
-from validation.defaults import DEFAULT_ALPHA, DEFAULT_METRIC
-from validation.formats.draws.rows import Wanted
-from validation.formats.draws.spins import Draws
-from validation.formats.programs import Program
-from validation.instance import Instance, as_instance, summarize
-from validation.progress import Tracker, silent
-from validation.record import command_on_model
-from validation.verdicts.claim import Claim, require_run
-from validation.verdicts.outside import NEEDS_A_STEP, Form, judge_draws, judge_function
-from validation.verdicts.results import CheckReport, Result, interval
-from validation.verdicts.truth.known import RISK_SHARE, Truth
+from ...sampler.algorithm import Metric
+from ...sampler.model import Model
+from ...sampler.runtime.limits import InputError
+from ..defaults import DEFAULT_ALPHA, DEFAULT_METRIC
+from ..formats.draws.rows import Wanted
+from ..formats.draws.spins import Draws
+from ..formats.programs import Program
+from ..instance import Instance, as_instance, summarize
+from ..progress import Tracker, silent
+from ..record import command_on_model
+from ..verdicts.claim import Claim, require_run
+from ..verdicts.outside import NEEDS_A_STEP, Form, judge_draws, judge_function
+from ..verdicts.results import CheckReport, Result, interval
+from ..verdicts.truth.known import RISK_SHARE, Truth
+from .forecast import Forecast, announce_on_all_cores
+from .sizes import require_room_to_judge, sizes_of
+from .sources import is_function, opened, path_of, program_options, source_name
 
 
 def audit(

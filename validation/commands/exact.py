@@ -5,23 +5,23 @@ from pathlib import Path
 
 import numpy as np
 
-from oracle.laws.enumeration import require_resolved
-from oracle.laws.moments import TermMoments
-from oracle.laws.rounding import RoundingError
-from sampler.model import Floats, Model, Spins
-from sampler.runtime.limits import InputError, require_integer, require_memory
-from validation.commands.forecast import announce_on_all_cores
-from validation.commands.sizes import PATIENCE, no_exact_method, require_exact_in_reach, sizes_of
-from validation.formats.draws.load import require_draws_file, save_draws
-from validation.instance import Instance, ModelSummary, as_instance, summarize
-from validation.progress import Tracker, silent
-from validation.record import Record, command_on_model
-from validation.samplers import stream
-from validation.verdicts.truth.eliminated import Eliminated
-from validation.verdicts.truth.enumerated import Stream
-from validation.verdicts.truth.known import Truth
-from validation.verdicts.truth.planar import Planar
-from validation.verdicts.truth.source import Gift, Source
+from ...oracle.laws.enumeration import require_resolved
+from ...oracle.laws.moments import TermMoments
+from ...oracle.laws.rounding import RoundingError
+from ...sampler.model import Floats, Model, Spins
+from ...sampler.runtime.limits import InputError, require_integer, require_memory
+from ..formats.draws.load import require_draws_file, save_draws
+from ..instance import Instance, ModelSummary, as_instance, summarize
+from ..progress import Tracker, silent
+from ..record import Record, command_on_model
+from ..samplers import stream
+from ..verdicts.truth.eliminated import Eliminated
+from ..verdicts.truth.enumerated import Stream
+from ..verdicts.truth.known import Truth
+from ..verdicts.truth.planar import Planar
+from ..verdicts.truth.source import Gift, Source
+from .forecast import announce_on_all_cores
+from .sizes import PATIENCE, no_exact_method, require_exact_in_reach, sizes_of
 
 
 @dataclass(frozen=True)

@@ -8,26 +8,26 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from oracle.distances.exact import MAX_TRANSPORT_SITES
-from oracle.laws.enumeration import MAX_STREAMED_SITES
-from oracle.laws.local import Neighbourhoods, sweep_seconds
-from oracle.laws.tempering.lanes import lane_seconds
-from oracle.laws.transitions import dynamical_factor
-from sampler.low_accuracy.asl import TimeGrid
-from sampler.model import Model
-from sampler.runtime.chunks import one_blas_thread, thread_count
-from validation.commands.tuning.search import EFFORT
-from validation.defaults import DEFAULT_ALPHA
-from validation.progress import LOG, silent
-from validation.samplers import Configured
-from validation.text import duration
-from validation.verdicts.looks import DRAWING_SECONDS, FEWEST_DRAWS, USUAL_DRAWS
-from validation.verdicts.truth.draw_count import draws_for
-from validation.verdicts.truth.enumerated import MAX_TABLE_SITES, Stream
-from validation.verdicts.truth.hot import Hot
-from validation.verdicts.truth.known import PILOT_EFFORT
-from validation.verdicts.truth.tempered import move
-from validation.verdicts.truth.tempered.runs import FOR_A_VERDICT
+from ...oracle.distances.exact import MAX_TRANSPORT_SITES
+from ...oracle.laws.enumeration import MAX_STREAMED_SITES
+from ...oracle.laws.local import Neighbourhoods, sweep_seconds
+from ...oracle.laws.tempering.lanes import lane_seconds
+from ...oracle.laws.transitions import dynamical_factor
+from ...sampler.low_accuracy.asl import TimeGrid
+from ...sampler.model import Model
+from ...sampler.runtime.chunks import one_blas_thread, thread_count
+from ..defaults import DEFAULT_ALPHA
+from ..progress import LOG, silent
+from ..samplers import Configured
+from ..text import duration
+from ..verdicts.looks import DRAWING_SECONDS, FEWEST_DRAWS, USUAL_DRAWS
+from ..verdicts.truth.draw_count import draws_for
+from ..verdicts.truth.enumerated import MAX_TABLE_SITES, Stream
+from ..verdicts.truth.hot import Hot
+from ..verdicts.truth.known import PILOT_EFFORT
+from ..verdicts.truth.tempered import move
+from ..verdicts.truth.tempered.runs import FOR_A_VERDICT
+from .tuning.search import EFFORT
 
 # Work is announced if it will take more seconds than this.
 WORTH_SAYING = 30.0

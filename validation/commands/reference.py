@@ -4,22 +4,22 @@ import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from oracle.laws.local import is_dense
-from sampler.model import Model, Spins
-from sampler.runtime.limits import InputError, require_memory
-from validation.commands.forecast import Forecast, announce_on_all_cores
-from validation.commands.sizes import require_room_for_a_reference, sizes_of
-from validation.defaults import DEFAULT_ALPHA
-from validation.formats.draws.load import require_draws_file, save_draws
-from validation.instance import Instance, ModelSummary, as_instance, summarize
-from validation.progress import Tracker, silent
-from validation.record import Record, command_on_model
-from validation.samplers import stream
-from validation.verdicts.claim import require_run
-from validation.verdicts.results import Convergence
-from validation.verdicts.truth.known import Truth
-from validation.verdicts.truth.tempered.replicas import Effort
-from validation.verdicts.truth.tempered.runs import FOR_A_VERDICT
+from ...oracle.laws.local import is_dense
+from ...sampler.model import Model, Spins
+from ...sampler.runtime.limits import InputError, require_memory
+from ..defaults import DEFAULT_ALPHA
+from ..formats.draws.load import require_draws_file, save_draws
+from ..instance import Instance, ModelSummary, as_instance, summarize
+from ..progress import Tracker, silent
+from ..record import Record, command_on_model
+from ..samplers import stream
+from ..verdicts.claim import require_run
+from ..verdicts.results import Convergence
+from ..verdicts.truth.known import Truth
+from ..verdicts.truth.tempered.replicas import Effort
+from ..verdicts.truth.tempered.runs import FOR_A_VERDICT
+from .forecast import Forecast, announce_on_all_cores
+from .sizes import require_room_for_a_reference, sizes_of
 
 EFFORT = Effort(seconds=60.0, effective=4000)
 # A draw that a proof of mixing certifies is within this TV of the Gibbs measure.

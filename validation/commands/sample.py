@@ -4,17 +4,17 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
-from sampler.model import Model, Spins
-from sampler.polynomial import hamiltonian
-from sampler.runtime.chunks import FEW_DRAWS
-from sampler.runtime.cost import Cost, Diagnostics
-from sampler.runtime.limits import require_integer, require_memory
-from validation.commands.forecast import announce_on_all_cores
-from validation.formats.draws.load import require_draws_file, save_draws
-from validation.instance import Instance, ModelSummary, as_instance, summarize
-from validation.progress import Tracker, silent
-from validation.record import Record, command_on_model
-from validation.samplers import Overrides, configure, require_known, stream
+from ...sampler.model import Model, Spins
+from ...sampler.polynomial import hamiltonian
+from ...sampler.runtime.chunks import FEW_DRAWS
+from ...sampler.runtime.cost import Cost, Diagnostics
+from ...sampler.runtime.limits import require_integer, require_memory
+from ..formats.draws.load import require_draws_file, save_draws
+from ..instance import Instance, ModelSummary, as_instance, summarize
+from ..progress import Tracker, silent
+from ..record import Record, command_on_model
+from ..samplers import Overrides, configure, require_known, stream
+from .forecast import announce_on_all_cores
 
 
 @dataclass(frozen=True, kw_only=True)

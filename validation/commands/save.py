@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from validation.formats.instances.load import save_model
-from validation.instance import Instance, ModelSummary, summarize
-from validation.record import Written, command_line
+from ..formats.instances.load import save_model
+from ..instance import Instance, ModelSummary, summarize
+from ..record import Written, command_line
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,19 +4,19 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from oracle.laws.elimination.order import WIDEST
-from oracle.laws.elimination.plan import ENTRY_SECONDS
-from oracle.laws.enumeration import MAX_STREAMED_SITES
-from sampler.build import require_coefficients_fit, stand_in
-from sampler.low_accuracy.asl import TimeGrid, require_grid_fits
-from sampler.model import Model
-from sampler.registry import ALGORITHMS
-from sampler.runtime import layout
-from sampler.runtime.limits import InputError, available_memory, require_memory
-from sampler.sparse import lattice_stand_in, regular_stand_in
-from validation.samplers import Overrides, configure
-from validation.verdicts.truth.known import judging_bytes, neighbourhood_bytes
-from validation.verdicts.truth.tempered.runs import run_bytes
+from ...oracle.laws.elimination.order import WIDEST
+from ...oracle.laws.elimination.plan import ENTRY_SECONDS
+from ...oracle.laws.enumeration import MAX_STREAMED_SITES
+from ...sampler.build import require_coefficients_fit, stand_in
+from ...sampler.low_accuracy.asl import TimeGrid, require_grid_fits
+from ...sampler.model import Model
+from ...sampler.registry import ALGORITHMS
+from ...sampler.runtime import layout
+from ...sampler.runtime.limits import InputError, available_memory, require_memory
+from ...sampler.sparse import lattice_stand_in, regular_stand_in
+from ..samplers import Overrides, configure
+from ..verdicts.truth.known import judging_bytes, neighbourhood_bytes
+from ..verdicts.truth.tempered.runs import run_bytes
 
 # An exact method that is planned to take more seconds than this counts as out of reach.
 PATIENCE = 6 * 3600.0

@@ -6,15 +6,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sampler.runtime.limits import InputError
-from validation.defaults import DEFAULT_TIMEOUT
-from validation.formats.dimod_bridge import is_dimod_sampler, run_dimod
-from validation.formats.draws.load import is_sample_set, object_rows, read_draws
-from validation.formats.draws.rows import Wanted
-from validation.formats.draws.spins import Draws, draws_from
-from validation.formats.functions import UserSampler, load_function, names_function
-from validation.formats.programs import Program, ProgramSampler, name_of
-from validation.verdicts.outside import OwnSampler
+from ...sampler.runtime.limits import InputError
+from ..defaults import DEFAULT_TIMEOUT
+from ..formats.dimod_bridge import is_dimod_sampler, run_dimod
+from ..formats.draws.load import is_sample_set, object_rows, read_draws
+from ..formats.draws.rows import Wanted
+from ..formats.draws.spins import Draws, draws_from
+from ..formats.functions import UserSampler, load_function, names_function
+from ..formats.programs import Program, ProgramSampler, name_of
+from ..verdicts.outside import OwnSampler
 
 
 def path_of(source: Any) -> str | None:

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from sampler.runtime.limits import require_memory
-from validation.formats.arrays import ZIP_MAGIC, read_npz
-from validation.formats.containers import DEEPEST, Tree
-from validation.formats.hdf5 import is_hdf5, read_hdf5
-from validation.formats.matlab import UNREAD, VERSION_7_3, as_vector, is_matlab, read_matlab
+from ...sampler.runtime.limits import require_memory
+from .arrays import ZIP_MAGIC, read_npz
+from .containers import DEEPEST, Tree
+from .hdf5 import is_hdf5, read_hdf5
+from .matlab import UNREAD, VERSION_7_3, as_vector, is_matlab, read_matlab
 
 
 @dataclass(frozen=True, eq=False)

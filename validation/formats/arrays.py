@@ -13,8 +13,8 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from sampler.runtime.limits import InputError
-from validation.formats.files import require_room
+from ...sampler.runtime.limits import InputError
+from .files import require_room
 
 NPY_MAGIC = b"\x93NUMPY"
 ZIP_MAGIC = b"PK\x03\x04"

@@ -11,10 +11,10 @@ from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import find_spec
 from pathlib import Path
 
-from sampler.runtime.limits import InputError
-from validation.formats.programs import Program, executable_of, words_of
+from ...sampler.runtime.limits import InputError
+from .programs import Program, executable_of, words_of
 
-OUR_PACKAGES = ("pspin", "sampler", "oracle", "validation")
+OUR_FOLDERS = ("sampler", "oracle", "validation")
 CODE = (".py", ".so", ".pyd", ".dylib", ".dll")
 HOME = Path(__file__).resolve().parents[2]
 
@@ -115,7 +115,7 @@ def _package_files(name: str, home: Path) -> Iterator[Path]:
 def _find_package(name: str, home: Path) -> ModuleSpec | None:
     """In the script's folder, then on the path, then in the nearby folders, which the script may add to the path."""
     with suppress(ImportError, ValueError, OSError):
-        if name not in OUR_PACKAGES:
+        if name != "pspin":
             at_home = PathFinder.find_spec(name, [str(home)])
             if at_home:
                 return at_home
@@ -130,7 +130,7 @@ def is_users(place: Path) -> bool:
     libraries = [Path(sysconfig.get_path(kind)) for kind in ("stdlib", "purelib", "platlib")]
     in_a_library = any(place.is_relative_to(library.resolve()) for library in libraries)
     is_installed = in_a_library or "site-packages" in place.parts
-    is_ours = any(place.is_relative_to(HOME / name) for name in OUR_PACKAGES)
+    is_ours = any(place.is_relative_to(HOME / name) for name in OUR_FOLDERS)
     return not (is_installed or is_ours)
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.runtime.limits import InputError
+from ...sampler.runtime.limits import InputError
 
 Tree = Mapping[str, Any]
 

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from sampler.build import scaled
-from sampler.model import Model
-from sampler.runtime.limits import InputError
-from validation.formats.instances.peer_models import energy_model
-from validation.formats.instances.stated import constant, field_terms, grouped, model_of
-from validation.formats.labels import label_text
-from validation.instance import Instance, as_instance
+from ...sampler.build import scaled
+from ...sampler.model import Model
+from ...sampler.runtime.limits import InputError
+from ..instance import Instance, as_instance
+from .instances.peer_models import energy_model
+from .instances.stated import constant, field_terms, grouped, model_of
+from .labels import label_text
 
 _POLYNOMIAL_METHODS = ("sample_poly", "sample_hubo")  # dimod's and OpenJij's
 _METHODS = ("sample", *_POLYNOMIAL_METHODS)

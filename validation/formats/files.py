@@ -13,7 +13,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
-from sampler.runtime.limits import InputError, require_memory
+from ...sampler.runtime.limits import InputError, require_memory
 
 MAX_FILE_BYTES = 2**31
 PARSING_OVERHEAD = 30  # bytes of memory for each byte of a text file, at worst

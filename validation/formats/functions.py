@@ -14,14 +14,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.model import Model, Spins
-from sampler.runtime.cost import Sample
-from sampler.runtime.limits import InputError
-from validation.formats.draws.beside import OWN_NAMES
-from validation.formats.draws.load import is_sample_set, object_rows
-from validation.formats.draws.rows import Rows, Wanted
-from validation.formats.draws.spins import Draws, draws_from
-from validation.formats.scripts import Script
+from ...sampler.model import Model, Spins
+from ...sampler.runtime.cost import Sample
+from ...sampler.runtime.limits import InputError
+from .draws.beside import OWN_NAMES
+from .draws.load import is_sample_set, object_rows
+from .draws.rows import Rows, Wanted
+from .draws.spins import Draws, draws_from
+from .scripts import Script
 
 _KEYS = ("draws", *OWN_NAMES)  # of a mapping that a sampler returns
 

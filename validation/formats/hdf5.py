@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sampler.runtime.limits import InputError, require_memory
-from validation.formats.containers import DEEPEST, VARTYPE_NAME, Tree
-from validation.formats.isolation import isolated
-from validation.formats.matlab import UNREAD, VERSION_7_3, as_vector, checked_sparse, stacked
+from ...sampler.runtime.limits import InputError, require_memory
+from .containers import DEEPEST, VARTYPE_NAME, Tree
+from .isolation import isolated
+from .matlab import UNREAD, VERSION_7_3, as_vector, checked_sparse, stacked
 
 MAGIC = b"\x89HDF\r\n\x1a\n"
 # The mark stands first, or after a user block of 512 bytes, or 1024, and so on.

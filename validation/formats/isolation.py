@@ -13,7 +13,7 @@ from typing import Any, NoReturn, TypeVar
 
 import psutil
 
-from sampler.runtime.limits import InputError, available_memory
+from ...sampler.runtime.limits import InputError, available_memory
 
 T = TypeVar("T")
 

@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from sampler.runtime.limits import InputError
-from validation.formats.table import is_digits, numerals
+from ...sampler.runtime.limits import InputError
+from .table import is_digits, numerals
 
 _NUMBERED = re.compile(r"(?P<prefix>\D*)(?P<number>\d{1,9})(?P<suffix>\D*)", re.ASCII)
 _TYPED = re.compile(r"np\.(?:u?int\d+|float\d+|str_)\(([^()]*)\)")

@@ -6,9 +6,9 @@ import re
 import warnings
 from typing import Any
 
-from sampler.runtime.limits import InputError, require_memory
-from validation.formats.files import json_value
-from validation.formats.labels import with_tuples
+from ...sampler.runtime.limits import InputError, require_memory
+from .files import json_value
+from .labels import with_tuples
 
 SNIFFED_LETTERS = 100_000  # at the start of a text, which show its form
 PARSING_OVERHEAD = 400  # bytes of memory for each letter

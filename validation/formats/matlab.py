@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sampler.runtime.limits import InputError
-from validation.formats.containers import DEEPEST, Tree
-from validation.formats.isolation import isolated
+from ...sampler.runtime.limits import InputError
+from .containers import DEEPEST, Tree
+from .isolation import isolated
 
 VERSION_5 = b"MATLAB 5.0 MAT"
 VERSION_7_3 = b"MATLAB 7.3 MAT"

@@ -11,8 +11,8 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from sampler.runtime.limits import InputError
-from validation.formats.files import MAX_FILE_BYTES
+from ...sampler.runtime.limits import InputError
+from .files import MAX_FILE_BYTES
 
 GUARDIAN = Path(__file__).with_name("guardian.py")
 # A sweep kills its workers together with their guardians, so it has their folders made inside a guarded one.

@@ -10,15 +10,15 @@ from pathlib import Path
 
 import numpy as np
 
-from sampler.model import Model
-from sampler.runtime.limits import InputError, require_positive
-from validation.defaults import DEFAULT_TIMEOUT
-from validation.formats.draws.load import read_draws
-from validation.formats.draws.rows import Wanted
-from validation.formats.draws.spins import Draws
-from validation.formats.instances.native import write_terms
-from validation.formats.processes import Guardian, guarded
-from validation.formats.roles import OF_DRAWS, for_file
+from ...sampler.model import Model
+from ...sampler.runtime.limits import InputError, require_positive
+from ..defaults import DEFAULT_TIMEOUT
+from .draws.load import read_draws
+from .draws.rows import Wanted
+from .draws.spins import Draws
+from .instances.native import write_terms
+from .processes import Guardian, guarded
+from .roles import OF_DRAWS, for_file
 
 PLACES = ("instance", "draws", "seed", "out")
 PLACE = re.compile(r"\{(" + "|".join(PLACES) + r")\}")

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from sampler.runtime.limits import InputError
-from validation.formats.containers import Found, Tree, beside, ends_in, pointed
-from validation.samplers import unknown
+from ...sampler.runtime.limits import InputError
+from ..samplers import unknown
+from .containers import Found, Tree, beside, ends_in, pointed
 
 Columns = Mapping[str, str]
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from validation.formats.companions import HOME, OUR_PACKAGES, digest_of, files_of_scripts, is_users
-from validation.formats.importable import run_as_module
+from .companions import digest_of, files_of_scripts, is_users
+from .importable import run_as_module
 
 _digests: dict[Path, str] = {}  # of the files that each script used when it was last loaded
 _set_aside: dict[Path, ModuleType] = {}  # modules whose names another script's siblings have taken
@@ -41,7 +41,6 @@ class Script:
 
         siblings = _names_in(self._folder, self._imported)
         _put_on_path(self._folder, siblings)
-        _put_on_path(HOME, OUR_PACKAGES)  # or a worker could take the user's sampler.py for ours
 
         loaded = [name for name in list(sys.modules) if name.partition(".")[0] in siblings]
         for name in loaded:
@@ -56,7 +55,7 @@ class Script:
 def _names_in(folder: Path, files: set[Path]) -> set[str]:
     """By which those of the files that lie in the folder are imported."""
     tops = [file.relative_to(folder).parts[0] for file in files if file.is_relative_to(folder)]
-    return {top.partition(".")[0] for top in tops}.difference(OUR_PACKAGES)
+    return {top.partition(".")[0] for top in tops} - {"pspin"}
 
 
 def _put_on_path(folder: Path, names: Collection[str]) -> None:

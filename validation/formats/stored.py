@@ -6,7 +6,7 @@ from typing import Any, TypeVar, cast
 
 from pydantic import TypeAdapter, ValidationError
 
-from sampler.runtime.limits import InputError
+from ...sampler.runtime.limits import InputError
 
 T = TypeVar("T")
 

@@ -9,8 +9,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from sampler.model import Floats
-from sampler.runtime.limits import InputError
+from ...sampler.model import Floats
+from ...sampler.runtime.limits import InputError
 
 TAB = "\t"
 

@@ -5,9 +5,9 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 
-from sampler.runtime.limits import InputError
-from validation.formats.files import MAX_FILE_BYTES
-from validation.formats.table import TAB, Comment, Table, is_number
+from ...sampler.runtime.limits import InputError
+from .files import MAX_FILE_BYTES
+from .table import TAB, Comment, Table, is_number
 
 PADDING = ' \t,;"'  # all that a spreadsheet writes in a blank row
 MINUS_SIGNS = "\u2212\u2013"  # Unicode's, beside the hyphen

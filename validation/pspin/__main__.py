@@ -1,4 +1,4 @@
-from validation.cli import main
+from pspin.validation.cli import main
 
 if __name__ == "__main__":
     main()

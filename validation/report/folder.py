@@ -9,16 +9,16 @@ from pathlib import Path
 
 import matplotlib.style
 
-from sampler.runtime.limits import InputError
-from validation.commands.claims.records import ClaimsReport
-from validation.commands.compare.records import CompareReport
-from validation.commands.exact import ExactReport
-from validation.commands.reference import ReferenceReport
-from validation.commands.regress.records import RegressReport
-from validation.commands.rounds.records import RoundsReport
-from validation.commands.sample import SampleReport
-from validation.commands.sweep.records import SweepReport
-from validation.formats.files import (
+from ...sampler.runtime.limits import InputError
+from ..commands.claims.records import ClaimsReport
+from ..commands.compare.records import CompareReport
+from ..commands.exact import ExactReport
+from ..commands.reference import ReferenceReport
+from ..commands.regress.records import RegressReport
+from ..commands.rounds.records import RoundsReport
+from ..commands.sample import SampleReport
+from ..commands.sweep.records import SweepReport
+from ..formats.files import (
     atomic_file,
     decode,
     json_object,
@@ -26,19 +26,19 @@ from validation.formats.files import (
     reading,
     write_text,
 )
-from validation.formats.stored import record_from, require_version
-from validation.record import SCHEMA, Record
-from validation.report.figures.check import check_plots
-from validation.report.figures.claims import claims_plots
-from validation.report.figures.compare import compare_plots
-from validation.report.figures.plot import Plot
-from validation.report.figures.regress import history_plots
-from validation.report.figures.rounds import rounds_plots
-from validation.report.figures.sweep.plots import sweep_plots
-from validation.report.junit import junit_xml
-from validation.report.page import Picture, markdown, page
-from validation.report.views.by_kind import view_of
-from validation.verdicts.results import CheckReport
+from ..formats.stored import record_from, require_version
+from ..record import SCHEMA, Record
+from ..verdicts.results import CheckReport
+from .figures.check import check_plots
+from .figures.claims import claims_plots
+from .figures.compare import compare_plots
+from .figures.plot import Plot
+from .figures.regress import history_plots
+from .figures.rounds import rounds_plots
+from .figures.sweep.plots import sweep_plots
+from .junit import junit_xml
+from .page import Picture, markdown, page
+from .views.by_kind import view_of
 
 # It lists the files that only some reports have, with their hashes.
 WRITTEN = ".pspin-files.json"

@@ -2,9 +2,9 @@
 
 from xml.etree import ElementTree
 
-from validation.commands.regress.records import EXIT_CODES, CaseOutcome, RegressReport
-from validation.report.views.regress import change_in_words
-from validation.text import inert
+from ..commands.regress.records import EXIT_CODES, CaseOutcome, RegressReport
+from ..text import inert
+from .views.regress import change_in_words
 
 
 def junit_xml(report: RegressReport) -> str:

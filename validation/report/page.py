@@ -9,13 +9,13 @@ from importlib.resources import files
 
 import jinja2
 
-from validation.record import Record
-from validation.report.views.answer import answer_of
-from validation.report.views.by_kind import view_of
-from validation.report.views.check import verdicts_section
-from validation.report.views.parts import Table, View, tone
-from validation.text import inert
-from validation.verdicts.results import Result
+from ..record import Record
+from ..text import inert
+from ..verdicts.results import Result
+from .views.answer import answer_of
+from .views.by_kind import view_of
+from .views.check import verdicts_section
+from .views.parts import Table, View, tone
 
 
 @dataclass(frozen=True)
@@ -80,5 +80,5 @@ def _template() -> jinja2.Template:
     )
     environment.filters["inert"] = inert
     environment.globals["tone"] = tone
-    source = (files("validation.report") / "page.html.j2").read_text(encoding="utf-8")
+    source = (files(__package__) / "page.html.j2").read_text(encoding="utf-8")
     return environment.from_string(source)

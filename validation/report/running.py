@@ -12,8 +12,8 @@ from contextlib import contextmanager, redirect_stdout, suppress
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
-from validation.progress import LOG, Advance, Tracker
-from validation.text import inert
+from ..progress import LOG, Advance, Tracker
+from ..text import inert
 
 QUIET_SECONDS = 30.0  # a log gets a line of progress only after so long without any line
 

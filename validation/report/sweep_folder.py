@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from validation.commands.sweep.records import SweepReport
-from validation.commands.sweep.run import run_sweep
-from validation.progress import Tracker, silent
-from validation.report.folder import write_report
+from ..commands.sweep.records import SweepReport
+from ..commands.sweep.run import run_sweep
+from ..progress import Tracker, silent
+from .folder import write_report
 
 
 def sweep(

@@ -8,8 +8,8 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from validation.report.views.parts import Answer, Section, Table, View, tone
-from validation.text import inert
+from ..text import inert
+from .views.parts import Answer, Section, Table, View, tone
 
 _STYLES = {"good": "bold blue", "bad": "bold red", "unsure": "bold yellow", None: ""}
 HINT = "--details has the tests; --report DIR writes a page with plots."

@@ -3,13 +3,13 @@
 import math
 from dataclasses import dataclass
 
-from oracle.certificates.budget import Certificate
-from sampler.algorithm import Metric
-from sampler.runtime.limits import InputError, require_integer, require_positive
-from validation.samplers import DIAMETER
-from validation.verdicts.battery.run import Null
-from validation.verdicts.facts import Doubt, Gap
-from validation.verdicts.results import Finding
+from ...oracle.certificates.budget import Certificate
+from ...sampler.algorithm import Metric
+from ...sampler.runtime.limits import InputError, require_integer, require_positive
+from ..samplers import DIAMETER
+from .battery.run import Null
+from .facts import Doubt, Gap
+from .results import Finding
 
 
 @dataclass(frozen=True)

@@ -9,14 +9,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import erfinv, ndtri
 
-from oracle.distances.evidence import Evidence
-from sampler.model import Floats
-from validation.verdicts.battery.run import Null
-from validation.verdicts.claim import Backing, Claim
-from validation.verdicts.estimate import Range
-from validation.verdicts.facts import FarEstimate, OffReference, OffTemperature
-from validation.verdicts.results import Estimate
-from validation.verdicts.truth.known import Truth
+from ...oracle.distances.evidence import Evidence
+from ...sampler.model import Floats
+from .battery.run import Null
+from .claim import Backing, Claim
+from .estimate import Range
+from .facts import FarEstimate, OffReference, OffTemperature
+from .results import Estimate
+from .truth.known import Truth
 
 # The chance that right draws raise any one doubt, or alpha if that is less. With a handful of
 # doubts, over 99% of right runs meet none.

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtri
 
-from oracle.distances.exact import normalized_w2
-from sampler.algorithm import Metric
-from sampler.runtime.chunks import one_blas_thread
-from validation.samplers import DIAMETER
-from validation.verdicts.bounds.compared import Compared
-from validation.verdicts.estimator import Estimator
-from validation.verdicts.results import COVERING, DistanceEstimate
+from ...oracle.distances.exact import normalized_w2
+from ...sampler.algorithm import Metric
+from ...sampler.runtime.chunks import one_blas_thread
+from ..samplers import DIAMETER
+from .bounds.compared import Compared
+from .estimator import Estimator
+from .results import COVERING, DistanceEstimate
 
 # The chance that an estimate is clear of a right sampler's distance, or alpha if that is less.
 LEVEL = 5e-4

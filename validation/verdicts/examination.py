@@ -13,16 +13,16 @@ from functools import partial
 
 import numpy as np
 
-from oracle.distances.evidence import Evidence
-from validation.samplers import DIAMETER
-from validation.verdicts.battery.run import Null, Tested, run_tests, without_copies
-from validation.verdicts.bounds.distance import Distance, Ruler
-from validation.verdicts.claim import Backing, Claim
-from validation.verdicts.doubts import (
+from ...oracle.distances.evidence import Evidence
+from ..samplers import DIAMETER
+from .battery.run import Null, Tested, run_tests, without_copies
+from .bounds.distance import Distance, Ruler
+from .claim import Backing, Claim
+from .doubts import (
     distance_doubts,
     energy_doubts,
 )
-from validation.verdicts.estimate import (
+from .estimate import (
     Range,
     by_histogram,
     estimated,
@@ -30,12 +30,12 @@ from validation.verdicts.estimate import (
     with_dropped,
     with_histogram,
 )
-from validation.verdicts.facts import Doubt, Facts, Gap, NearTarget, Power, UnsettledReference
-from validation.verdicts.gaps import interval_gaps, reference_gaps
-from validation.verdicts.power import power_of
-from validation.verdicts.promises import Bounds, null_for, promised_bounds, reconcile
-from validation.verdicts.rule import verdict_of
-from validation.verdicts.truth.known import Truth
+from .facts import Doubt, Facts, Gap, NearTarget, Power, UnsettledReference
+from .gaps import interval_gaps, reference_gaps
+from .power import power_of
+from .promises import Bounds, null_for, promised_bounds, reconcile
+from .rule import verdict_of
+from .truth.known import Truth
 
 POWER_EFFORT = 1 / 8  # of the time for tempered moves, on each run of a wrong sampler
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from validation.verdicts.results import Estimate, Finding
+from .results import Estimate, Finding
 
 QUENCH = "a quenched run"  # the wrong sampler that the checks must also fail on a slow model
 

@@ -2,17 +2,17 @@
 
 import math
 
-from oracle.distances.evidence import Evidence
-from validation.verdicts.bounds.distance import Distance
-from validation.verdicts.claim import Claim
-from validation.verdicts.facts import (
+from ...oracle.distances.evidence import Evidence
+from .bounds.distance import Distance
+from .claim import Claim
+from .facts import (
     Facts,
     Gap,
     MissedPhase,
     TargetInside,
     Unmoved,
 )
-from validation.verdicts.truth.known import Truth
+from .truth.known import Truth
 
 # We ask for this many times the draws that would just do.
 SPARE_DRAWS = 1.5

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from oracle.distances.evidence import Evidence
-from sampler.model import Spins
-from validation.verdicts import wording
-from validation.verdicts.claim import UNBACKED, Backing, Claim
-from validation.verdicts.examination import Examination, examine
-from validation.verdicts.facts import Unmoved
-from validation.verdicts.results import Estimate, Finding, Result, StatedInterval, estimate_over
-from validation.verdicts.rule import verdict_of
-from validation.verdicts.temperature import effective_temperature, energy_histogram
-from validation.verdicts.truth.known import Truth
-from validation.verdicts.truth.source import GIBBS
+from ...oracle.distances.evidence import Evidence
+from ...sampler.model import Spins
+from . import wording
+from .claim import UNBACKED, Backing, Claim
+from .examination import Examination, examine
+from .facts import Unmoved
+from .results import Estimate, Finding, Result, StatedInterval, estimate_over
+from .rule import verdict_of
+from .temperature import effective_temperature, energy_histogram
+from .truth.known import Truth
+from .truth.source import GIBBS
 
 
 def judge(

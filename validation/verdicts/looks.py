@@ -7,7 +7,7 @@ of an interval that misses is at most their sum.
 import math
 from dataclasses import dataclass
 
-from validation.verdicts.results import Result
+from .results import Result
 
 # The looks before and after the planned one, as multiples of its draws.
 EARLY = (1 / 16, 1 / 4, 1 / 2)

@@ -5,24 +5,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from oracle.distances.evidence import Evidence
-from sampler.runtime.limits import InputError, require_integer
-from validation.formats.draws.spins import Draws
-from validation.formats.functions import UserSampler
-from validation.formats.programs import ProgramSampler
-from validation.samplers import stream
-from validation.verdicts.claim import Claim
-from validation.verdicts.diagnosis.advice import Rejudged, by_an_option
-from validation.verdicts.diagnosis.causes import diagnosed
-from validation.verdicts.diagnosis.run import diagnose
-from validation.verdicts.judge import judge
-from validation.verdicts.kinds.chain_layout import readings
-from validation.verdicts.kinds.chains import judge_chains
-from validation.verdicts.kinds.kernel import STATIONARY_SHARE, judge_kernel
-from validation.verdicts.kinds.kernel_study import STARTS
-from validation.verdicts.kinds.log_prob import judge_log_prob, misstated
-from validation.verdicts.kinds.weights import backed_by_weights, summarize_weights, weighted
-from validation.verdicts.looks import (
+from ...oracle.distances.evidence import Evidence
+from ...sampler.runtime.limits import InputError, require_integer
+from ..formats.draws.spins import Draws
+from ..formats.functions import UserSampler
+from ..formats.programs import ProgramSampler
+from ..samplers import stream
+from .claim import Claim
+from .diagnosis.advice import Rejudged, by_an_option
+from .diagnosis.causes import diagnosed
+from .diagnosis.run import diagnose
+from .judge import judge
+from .kinds.chain_layout import readings
+from .kinds.chains import judge_chains
+from .kinds.kernel import STATIONARY_SHARE, judge_kernel
+from .kinds.kernel_study import STARTS
+from .kinds.log_prob import judge_log_prob, misstated
+from .kinds.weights import backed_by_weights, summarize_weights, weighted
+from .looks import (
     LATE,
     PLANNED_SHARE,
     USUAL_DRAWS,
@@ -31,9 +31,9 @@ from validation.verdicts.looks import (
     settles,
     to_two_digits,
 )
-from validation.verdicts.order import lost_order
-from validation.verdicts.results import Result, noted, worst
-from validation.verdicts.truth.known import Truth
+from .order import lost_order
+from .results import Result, noted, worst
+from .truth.known import Truth
 
 NEEDS_A_STEP = "--kernel needs a function step(model, states, rng), as FILE.py:FUNCTION"
 UNUSED_LOG_PROB = "log_prob was not used: it is a law for independent draws with no weights."

@@ -9,14 +9,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from oracle.distances.concentration import hoeffding_margin
-from oracle.distances.evidence import Evidence
-from oracle.laws.tempering.annealing import coins
-from sampler.model import Spins
-from validation.verdicts.claim import Claim
-from validation.verdicts.estimator import distance_of
-from validation.verdicts.facts import QUENCH, Power
-from validation.verdicts.truth.known import Truth
+from ...oracle.distances.concentration import hoeffding_margin
+from ...oracle.distances.evidence import Evidence
+from ...oracle.laws.tempering.annealing import coins
+from ...sampler.model import Spins
+from .claim import Claim
+from .estimator import distance_of
+from .facts import QUENCH, Power
+from .truth.known import Truth
 
 Fails = Callable[[Evidence], bool]
 

@@ -6,12 +6,12 @@ interval. A `log_prob` is only a claim, and never lowers the upper bound.
 
 from dataclasses import dataclass, replace
 
-from oracle.distances.exact import normalized_w2
-from validation.samplers import DIAMETER
-from validation.verdicts.battery.run import Null, Tested
-from validation.verdicts.claim import Backing, Claim, Stated
-from validation.verdicts.results import Basis, Finding
-from validation.verdicts.truth.known import Truth
+from ...oracle.distances.exact import normalized_w2
+from ..samplers import DIAMETER
+from .battery.run import Null, Tested
+from .claim import Backing, Claim, Stated
+from .results import Basis, Finding
+from .truth.known import Truth
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """The verdict rule. Its branches are the rows of the table in docs/verdicts.md, in order."""
 
-from validation.verdicts.facts import Facts
-from validation.verdicts.results import Verdict
+from .facts import Facts
+from .results import Verdict
 
 
 def verdict_of(facts: Facts) -> Verdict:

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtri, softmax
 
-from oracle.distances.evidence import Evidence
-from sampler.model import Floats
-from validation.verdicts.results import EnergyHistogram, Temperature
-from validation.verdicts.truth.known import Truth
+from ...oracle.distances.evidence import Evidence
+from ...sampler.model import Floats
+from .results import EnergyHistogram, Temperature
+from .truth.known import Truth
 
 LARGEST_FACTOR = 64.0
 USUAL_FACTORS = (0.8, 1.2)  # a search between these takes a third of the steps

@@ -2,9 +2,9 @@
 
 import math
 
-from validation.text import down
-from validation.verdicts.examination import Examination
-from validation.verdicts.facts import (
+from ..text import down
+from .examination import Examination
+from .facts import (
     QUENCH,
     ChainsDisagree,
     Doubt,
@@ -22,9 +22,9 @@ from validation.verdicts.facts import (
     Unmoved,
     UnsettledReference,
 )
-from validation.verdicts.power import coins_meet
-from validation.verdicts.results import with_error
-from validation.verdicts.rule import verdict_of
+from .power import coins_meet
+from .results import with_error
+from .rule import verdict_of
 
 STATED = "log_prob being the law of the draws"
 DISORDER = "the instance being a fresh draw of the disorder: alpha includes that chance"

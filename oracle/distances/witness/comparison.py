@@ -13,15 +13,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle.distances.evidence import Evidence
-from oracle.distances.witness import statistics
-from oracle.distances.witness.fit import FOLDS, Fit, families_of
-from oracle.distances.witness.picking import Column, Pick, best_set, columns_of, slopes
-from oracle.distances.witness.score import Excess, Values
-from oracle.distances.witness.shapes import Shapes
-from oracle.distances.witness.statistics import in_batches, together
-from oracle.laws.tempering.annealing import coins
-from sampler.model import Floats
+from ....sampler.model import Floats
+from ...laws.tempering.annealing import coins
+from ..evidence import Evidence
+from . import statistics
+from .fit import FOLDS, Fit, families_of
+from .picking import Column, Pick, best_set, columns_of, slopes
+from .score import Excess, Values
+from .shapes import Shapes
+from .statistics import in_batches, together
 
 PARTS = 3
 FEWEST_ROWS = 2 * FOLDS  # in each part

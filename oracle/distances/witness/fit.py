@@ -17,12 +17,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from oracle.cube import Indices
-from oracle.distances.evidence import Evidence
-from oracle.distances.witness.folds import length_of
-from oracle.distances.witness.score import Values
-from oracle.distances.witness.shapes import Shapes, as_singles
-from oracle.distances.witness.statistics import (
+from ....sampler.model import Floats, Model, Sites, Spins, Terms
+from ...cube import Indices
+from ...laws.coefficients import single_sites, without_field
+from ...laws.local import Neighbourhoods, Singles
+from ...laws.terms import term_sums, tiles_of
+from ..evidence import Evidence
+from .folds import length_of
+from .score import Values
+from .shapes import Shapes, as_singles
+from .statistics import (
     FIRST_DRAWS,
     MEDIAN_SIZE,
     batches_of,
@@ -30,10 +34,6 @@ from oracle.distances.witness.statistics import (
     outstanding_square,
     step_of,
 )
-from oracle.laws.coefficients import single_sites, without_field
-from oracle.laws.local import Neighbourhoods, Singles
-from oracle.laws.terms import term_sums, tiles_of
-from sampler.model import Floats, Model, Sites, Spins, Terms
 
 FOLDS = 10  # of the rows of one fit
 MOST_TERMS = 2**19  # in a dense family

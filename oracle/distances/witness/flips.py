@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from oracle.distances.witness.score import tied_sign
-from oracle.laws.local import Neighbourhoods, is_dense
-from oracle.laws.terms import term_sums
-from sampler.model import Floats, Model, Sites, Spins, Terms
+from ....sampler.model import Floats, Model, Sites, Spins, Terms
+from ...laws.local import Neighbourhoods, is_dense
+from ...laws.terms import term_sums
+from .score import tied_sign
 
 Cluster = NDArray[np.bool_]
 

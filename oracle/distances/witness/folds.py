@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import fdtri
 
-from oracle.laws.local import Singles
-from sampler.model import Floats
+from ....sampler.model import Floats
+from ...laws.local import Singles
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from oracle.distances.evidence import Evidence
-from oracle.distances.witness.score import Values
-from sampler.model import Floats
+from ....sampler.model import Floats
+from ..evidence import Evidence
+from .score import Values
 
 CELLS = 256
 QUANTILE_ROWS = 4096  # of each side, which place the cells

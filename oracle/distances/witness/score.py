@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oracle.distances.evidence import Evidence
-from sampler.model import Floats, Spins
+from ....sampler.model import Floats, Spins
+from ..evidence import Evidence
 
 Values = Mapping[str, Floats]
 Statistics = Callable[[Spins], Values]

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array, diags_array
 from scipy.sparse.linalg import eigsh
 
-from oracle.laws.local import Neighbourhoods, Singles
-from sampler.model import Floats, Spins
+from ....sampler.model import Floats, Spins
+from ...laws.local import Neighbourhoods, Singles
 
 MOST_PAIR_SITES = 2048  # a table of all pairs has n^2 entries
 SLOWEST = 2  # directions

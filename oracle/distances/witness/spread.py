@@ -11,10 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oracle.distances.witness.fit import Family, Fit, Measured, measured, orthonormal
-from oracle.distances.witness.folds import Length, length_of
-from oracle.laws.local import Neighbourhoods
-from sampler.model import Model, Spins
+from ....sampler.model import Model, Spins
+from ...laws.local import Neighbourhoods
+from .fit import Family, Fit, Measured, measured, orthonormal
+from .folds import Length, length_of
 
 HINT = 0.02  # the chance that noise alone makes a family count towards the upper limit
 MOST_VARIANCE = 2.0  # over D. What is slower than that, the usual statistics see

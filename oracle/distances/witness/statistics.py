@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oracle.distances.witness.score import Statistics, Values
-from oracle.distances.witness.shapes import MAGNETIZATION, MOST_PAIR_SITES, Shapes
-from oracle.laws.coefficients import without_field
-from oracle.laws.local import Neighbourhoods, Singles, are_dense_pairs
-from oracle.laws.terms import energies_at, term_sums
-from sampler.model import Floats, Model, Spins, Terms
+from ....sampler.model import Floats, Model, Spins, Terms
+from ...laws.coefficients import without_field
+from ...laws.local import Neighbourhoods, Singles, are_dense_pairs
+from ...laws.terms import energies_at, term_sums
+from .score import Statistics, Values
+from .shapes import MAGNETIZATION, MOST_PAIR_SITES, Shapes
 
 BATCH = 2**19  # spins
 PARITY = "the parity"

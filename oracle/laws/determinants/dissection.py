@@ -6,8 +6,8 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from oracle.cube import Indices
-from sampler.model import Sites
+from ....sampler.model import Sites
+from ...cube import Indices
 
 LEAF_SITES = 24  # a region of at most so many is not cut
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle.cube import Indices
-from sampler.model import Floats, Sites
+from ....sampler.model import Floats, Sites
+from ...cube import Indices
 
 Ends = list[dict[int, int]]  # at each site, from a neighbour to the end of their bond that is here
 

@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import hessenberg, solve_triangular
 
-from oracle.cube import Indices
-from oracle.laws.determinants.dissection import Region, dissect
-from oracle.laws.determinants.embedding import Embedding
-from oracle.laws.moments import TermMoments
-from oracle.laws.rounding import EPS, RoundingError
-from sampler.model import Floats, Model, Terms
+from ....sampler.model import Floats, Model, Terms
+from ...cube import Indices
+from ..moments import TermMoments
+from ..rounding import EPS, RoundingError
+from .dissection import Region, dissect
+from .embedding import Embedding
 
 # For the estimated error of log Z and of each bond's mean. True errors are over ten times smaller.
 TOLERANCE = 1e-7

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle.compiled import compiled
-from oracle.cube import Indices
-from sampler.model import Floats
+from ....sampler.model import Floats
+from ...compiled import compiled
+from ...cube import Indices
 
 LOW_BITS = 9  # of the output's index, whose entries are worked on together
 

@@ -9,7 +9,8 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from oracle.laws.elimination.candidates import (
+from ....sampler.model import Model
+from .candidates import (
     HOPELESS,
     Neighbours,
     greedy_orders,
@@ -17,7 +18,6 @@ from oracle.laws.elimination.candidates import (
     library_order,
     neighbours_in,
 )
-from sampler.model import Model
 
 WIDEST = 34  # a table of this width takes 137 GB
 # An order is not worth improving if its tables have so few entries: in all, which is a few hundredths of a second,

@@ -9,9 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle.cube import Indices, walsh_transform
-from oracle.laws.coefficients import all_coefficients, all_terms
-from oracle.laws.elimination.bucket import (
+from ....sampler.model import Floats, Model, Spins, Terms
+from ...cube import Indices, walsh_transform
+from ..coefficients import all_coefficients, all_terms
+from ..moments import TermMoments
+from ..rounding import EPS, site_loads
+from .bucket import (
     HIGHEST,
     MEAN,
     MOMENT_PLANES,
@@ -22,10 +25,7 @@ from oracle.laws.elimination.bucket import (
     packed,
     summed_out,
 )
-from oracle.laws.elimination.plan import Plan
-from oracle.laws.moments import TermMoments
-from oracle.laws.rounding import EPS, site_loads
-from sampler.model import Floats, Model, Spins, Terms
+from .plan import Plan
 
 # Within this range of log-weights, plain weights cannot underflow, though they are scaled a step late. They are far
 # quicker than logarithms.

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from oracle.laws.elimination.bucket import MOMENT_PLANES
-from oracle.laws.elimination.order import Order
+from .bucket import MOMENT_PLANES
+from .order import Order
 
 # Bytes of tables that are kept for the way back.
 LEAST_BUDGET = 2**28

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oracle.laws.local import tensor_of
-from sampler.model import Floats, Model, coefficient_scale
+from ....sampler.model import Floats, Model, coefficient_scale
+from ..local import tensor_of
 
 NODES = 96  # of Gauss and Hermite's rule
 ROUNDING = 1e-11  # relative, of a sum here; float64 loses a thousandth of that

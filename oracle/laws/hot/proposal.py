@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from oracle.compiled import regrouped
-from oracle.laws.local import Singles, tensor_of
-from sampler.model import Floats, Model, Spins
+from ....sampler.model import Floats, Model, Spins
+from ...compiled import regrouped
+from ..local import Singles, tensor_of
 
 PASSES = 2  # of TAP's equations after each site, from the last solution
 # One turn of a vectorized loop takes so many numbers. Rows are padded to it, as a loop's last few are slow.

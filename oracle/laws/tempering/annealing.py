@@ -10,12 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from oracle.compiled import compiled
-from oracle.laws.tempering.lanes import LANES, Streams, as_draws, as_tiles, new_streams, sweep
-from oracle.laws.tempering.layout import Layout
-from oracle.laws.tempering.pace import Ladder
-from oracle.laws.terms import energies_at
-from sampler.model import Floats, Model, Spins
+from ....sampler.model import Floats, Model, Spins
+from ...compiled import compiled
+from ..terms import energies_at
+from .lanes import LANES, Streams, as_draws, as_tiles, new_streams, sweep
+from .layout import Layout
+from .pace import Ladder
 
 # The pilot run that lays a ladder takes steps of this thermodynamic length, or longer ones to keep within the count.
 PILOT_STEP = 0.5

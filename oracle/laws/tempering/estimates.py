@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logsumexp
 
-from oracle.laws.local import Singles
-from oracle.laws.tempering.pace import Ladder
-from oracle.laws.tempering.parallel import Stretch
-from sampler.model import Floats
+from ....sampler.model import Floats
+from ..local import Singles
+from .pace import Ladder
+from .parallel import Stretch
 
 FEWEST_WEIGHTS = 30  # effective ones, for their mean to be trusted over their first two cumulants
 DIRECTION_STATES = 512  # from which the directions of most variance are found

@@ -9,10 +9,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from oracle.compiled import fused
-from oracle.laws.tempering.layout import Layout
-from oracle.laws.weighing import ROUNDER
-from sampler.model import Floats, Model, Spins
+from ....sampler.model import Floats, Model, Spins
+from ...compiled import fused
+from ..weighing import ROUNDER
+from .layout import Layout
 
 Streams = NDArray[np.uint64]
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle.cube import Indices
-from sampler.model import Floats, Model, Sites, Terms
+from ....sampler.model import Floats, Model, Sites, Terms
+from ...cube import Indices
 
 WIDTH = 4  # single spins that are summed in one pass
 BYTES_PER_ENTRY = 64  # at the peak, for each site of each term

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
-from oracle.laws.local import Neighbourhoods
-from sampler.model import Floats, Model, Spins
+from ....sampler.model import Floats, Model, Spins
+from ..local import Neighbourhoods
 
 LAGS = (4, 16)  # sweeps; a hot model forgets in the first, and is spared the second
 # The overlap with its own past, beyond that with another chain, that a chain may keep.

@@ -11,13 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from oracle.compiled import compiled
-from oracle.cube import Indices
-from oracle.laws.tempering.annealing import coins
-from oracle.laws.tempering.lanes import LANES, Streams, as_tiles, new_streams, sweep
-from oracle.laws.tempering.layout import Layout
-from oracle.laws.terms import energies_at
-from sampler.model import Floats, Model, Spins
+from ....sampler.model import Floats, Model, Spins
+from ...compiled import compiled
+from ...cube import Indices
+from ..terms import energies_at
+from .annealing import coins
+from .lanes import LANES, Streams, as_tiles, new_streams, sweep
+from .layout import Layout
 
 FEWEST_REPLICAS = 8  # in a group
 COOLING_SWEEPS = 8  # for each rung, from fair coins down to a chain's first

@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from oracle.laws.terms import energies_at
-from sampler import gradient
-from sampler.build import scaled
-from sampler.model import Terms
+from pspin.oracle.laws.terms import energies_at
+from pspin.sampler import gradient
+from pspin.sampler.build import scaled
+from pspin.sampler.model import Terms
+from pspin.validation.formats.instances.stated import Stated, model_of
+from pspin.validation.verdicts.truth.eliminated import Eliminated
+from pspin.validation.verdicts.truth.enumerated import Table
+from pspin.validation.verdicts.truth.known import Truth
 from tests.faults.causes.chains import coins, neighbours, swept
-from validation.formats.instances.stated import Stated, model_of
-from validation.verdicts.truth.eliminated import Eliminated
-from validation.verdicts.truth.enumerated import Table
-from validation.verdicts.truth.known import Truth
 
 LONG = 200  # sweeps of annealing, for a cold model with no exact draws
 

@@ -7,13 +7,13 @@ from functools import cache
 import numpy as np
 import pytest
 
-from sampler import lattice_model, random_model, regular_model, sk_model
+from pspin.sampler import lattice_model, random_model, regular_model, sk_model
+from pspin.validation.defaults import DEFAULT_ALPHA
+from pspin.validation.formats.draws.spins import Draws
+from pspin.validation.verdicts import outside
+from pspin.validation.verdicts.claim import Claim
+from pspin.validation.verdicts.truth.known import RISK_SHARE, Truth
 from tests.faults.causes.bugs import LISTED, UNLISTED, UNSEEN, Bug
-from validation.defaults import DEFAULT_ALPHA
-from validation.formats.draws.spins import Draws
-from validation.verdicts import outside
-from validation.verdicts.claim import Claim
-from validation.verdicts.truth.known import RISK_SHARE, Truth
 
 COUNTS = (250, 1000, 4000, 20_000)
 MOST_SPINS = 2**20

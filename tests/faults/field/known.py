@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from oracle.laws.tempering.annealing import coins, quenched
-from oracle.laws.tempering.layout import layout_of
+from pspin.oracle.laws.tempering.annealing import coins, quenched
+from pspin.oracle.laws.tempering.layout import layout_of
 
 
 def bonds_of(chain):

@@ -3,7 +3,7 @@
 They are two whole forms on every family, and the other forms on models that no open case uses.
 """
 
-from sampler import random_model
+from pspin.sampler import random_model
 from tests.faults.yardstick import forms, held_out_forms, targets
 from tests.faults.yardstick.case import cases_of
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
-from oracle.cube import product_law
+from pspin.oracle.cube import product_law
 from tests.faults.yardstick.forms import at_factor, of_changed_copies, without_the_largest
 from tests.faults.yardstick.laws import ROWS, Part, measured, sized
 from tests.faults.yardstick.samplers import couplings_of, signs, swept_by_products

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.special import expit
 
-from oracle.laws.local import tensor_of
-from oracle.laws.tempering.annealing import coins, quenched
-from oracle.laws.tempering.lanes import LANES
-from oracle.laws.tempering.layout import layout_of
-from oracle.laws.terms import energies_at
+from pspin.oracle.laws.local import tensor_of
+from pspin.oracle.laws.tempering.annealing import coins, quenched
+from pspin.oracle.laws.tempering.lanes import LANES
+from pspin.oracle.laws.tempering.layout import layout_of
+from pspin.oracle.laws.terms import energies_at
 from tests.faults.field.known import bonds_of
 
 ROWS = 2048  # runs that share one matrix product

@@ -10,14 +10,14 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 
-from oracle import probabilities
-from oracle.cube import draw_indices, indices_of, spins_of
-from oracle.distances.exact import transport
-from sampler import model_from_terms, random_model
+from pspin.oracle import probabilities
+from pspin.oracle.cube import draw_indices, indices_of, spins_of
+from pspin.oracle.distances.exact import transport
+from pspin.sampler import model_from_terms, random_model
+from pspin.validation import lattice_instance, random_instance
 from tests.faults.yardstick.laws import ROWS, SEED, Part
 from tests.faults.yardstick.samplers import chain_draws, energies, hot_draws, ordered_draws
 from tests.support import terms_of
-from validation import lattice_instance, random_instance
 
 
 @dataclass(frozen=True, eq=False)

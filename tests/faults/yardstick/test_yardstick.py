@@ -7,8 +7,8 @@ import pytest
 from scipy.special import expit, softmax
 from scipy.stats import binom
 
-import oracle
-from sampler import lattice_model
+from pspin import oracle
+from pspin.sampler import lattice_model
 from tests.faults.yardstick import CASES, forms, targets
 from tests.faults.yardstick.laws import MOST_ERROR, measured
 from tests.faults.yardstick.samplers import chain_draws

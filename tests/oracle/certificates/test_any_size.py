@@ -7,14 +7,14 @@ from hypothesis import strategies as st
 from scipy.sparse import csr_array
 from scipy.special import rel_entr
 
-import oracle
-from oracle.certificates import spectra
-from oracle.certificates.any_size import Proofs
-from oracle.certificates.block_chain import mixing_curve
-from oracle.certificates.budget import Rejection
-from oracle.certificates.exact_law import certify
-from sampler import model_from_terms, random_model, sk_model
-from sampler.build import scaled
+from pspin import oracle
+from pspin.oracle.certificates import spectra
+from pspin.oracle.certificates.any_size import Proofs
+from pspin.oracle.certificates.block_chain import mixing_curve
+from pspin.oracle.certificates.budget import Rejection
+from pspin.oracle.certificates.exact_law import certify
+from pspin.sampler import model_from_terms, random_model, sk_model
+from pspin.sampler.build import scaled
 from tests.oracle.certificates.test_exact_law import rgd_kernel
 from tests.support import MIXTURE, models
 

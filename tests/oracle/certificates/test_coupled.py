@@ -9,20 +9,20 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-import oracle
-from oracle.certificates import meeting
-from oracle.certificates.any_size import Proofs
-from oracle.certificates.block_chain import exact_kernel, mixing_curve
-from oracle.certificates.budget import Rejection
-from oracle.certificates.coupled import Caps, Coupling, certify_by_coupling, unmet_chance
-from oracle.certificates.exact_law import certify
-from oracle.certificates.meeting import NEVER, Chain, meet
-from oracle.certificates.scan import scan_laws
-from oracle.cube import all_spins, draw_indices, product_law, spins_of, walsh_transform
-from oracle.laws.blocks import block_coefficients, roughness
-from oracle.laws.local import Neighbourhoods
-from sampler import random_model
-from sampler.build import scaled
+from pspin import oracle
+from pspin.oracle.certificates import meeting
+from pspin.oracle.certificates.any_size import Proofs
+from pspin.oracle.certificates.block_chain import exact_kernel, mixing_curve
+from pspin.oracle.certificates.budget import Rejection
+from pspin.oracle.certificates.coupled import Caps, Coupling, certify_by_coupling, unmet_chance
+from pspin.oracle.certificates.exact_law import certify
+from pspin.oracle.certificates.meeting import NEVER, Chain, meet
+from pspin.oracle.certificates.scan import scan_laws
+from pspin.oracle.cube import all_spins, draw_indices, product_law, spins_of, walsh_transform
+from pspin.oracle.laws.blocks import block_coefficients, roughness
+from pspin.oracle.laws.local import Neighbourhoods
+from pspin.sampler import random_model
+from pspin.sampler.build import scaled
 from tests.support import FALSE_ALARM, fits, models, plain_hamiltonian
 
 SEEDS = st.integers(0, 2**32)

@@ -6,12 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import softmax
 
-import oracle
-from oracle.certificates.block_chain import mixing_curve
-from oracle.certificates.budget import Rejection
-from oracle.certificates.exact_law import certify, obstacle
-from oracle.certificates.step_error import accepted_law, rejection_bounds, remainder_of, rgd_bound
-from sampler import random_model, sk_model
+from pspin import oracle
+from pspin.oracle.certificates.block_chain import mixing_curve
+from pspin.oracle.certificates.budget import Rejection
+from pspin.oracle.certificates.exact_law import certify, obstacle
+from pspin.oracle.certificates.step_error import accepted_law, rejection_bounds, remainder_of, rgd_bound
+from pspin.sampler import random_model, sk_model
 from tests.support import GOLDEN, MIXTURE, cube, golden_model, plain_hamiltonian
 
 

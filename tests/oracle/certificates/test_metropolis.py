@@ -4,15 +4,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import softmax
 
-import oracle
-from oracle.certificates.block_chain import all_blocks
-from oracle.certificates.budget import Metropolis
-from oracle.certificates.exact_law import certify
-from oracle.certificates.metropolis import metropolis_kernel
-from oracle.certificates.step_error import remainder_of
-from sampler import metropolis_block_defaults, random_model, sample_metropolis_block
+from pspin import oracle
+from pspin.oracle.certificates.block_chain import all_blocks
+from pspin.oracle.certificates.budget import Metropolis
+from pspin.oracle.certificates.exact_law import certify
+from pspin.oracle.certificates.metropolis import metropolis_kernel
+from pspin.oracle.certificates.step_error import remainder_of
+from pspin.sampler import metropolis_block_defaults, random_model, sample_metropolis_block
+from pspin.validation import check
 from tests.support import FALSE_ALARM, fits, models
-from validation import check
 
 
 @given(model=models(3, 6), size=st.integers(1, 3))

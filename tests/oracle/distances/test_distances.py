@@ -7,12 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-import oracle
-from oracle.cube import draw_indices, spins_of
-from oracle.distances import concentration
-from oracle.distances import exact as distances
-from oracle.distances.intervals import _lipschitz_variance, tv_noise_floor
-from sampler.build import scaled
+from pspin import oracle
+from pspin.oracle.cube import draw_indices, spins_of
+from pspin.oracle.distances import concentration
+from pspin.oracle.distances import exact as distances
+from pspin.oracle.distances.intervals import _lipschitz_variance, tv_noise_floor
+from pspin.sampler.build import scaled
 from tests.support import cube, golden_model
 
 

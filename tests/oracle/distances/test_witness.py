@@ -7,13 +7,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from oracle.distances.evidence import Evidence
-from oracle.distances.witness.fit import families_of
-from oracle.distances.witness.picking import _best_runs, best_set, columns_of, slopes
-from oracle.distances.witness.score import Excess, Fall
-from oracle.distances.witness.shapes import Shapes
-from oracle.laws.local import Neighbourhoods
-from sampler import lattice_model, random_model
+from pspin.oracle.distances.evidence import Evidence
+from pspin.oracle.distances.witness.fit import families_of
+from pspin.oracle.distances.witness.picking import _best_runs, best_set, columns_of, slopes
+from pspin.oracle.distances.witness.score import Excess, Fall
+from pspin.oracle.distances.witness.shapes import Shapes
+from pspin.oracle.laws.local import Neighbourhoods
+from pspin.sampler import lattice_model, random_model
 from tests.support import at_most, models
 
 rngs = st.integers(0, 2**32).map(np.random.default_rng)

@@ -4,11 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-import oracle
-from oracle.cube import indices_of
-from oracle.laws.local import Neighbourhoods
-from oracle.laws.terms import energies_at
-from sampler import gradient, random_model
+from pspin import oracle
+from pspin.oracle.cube import indices_of
+from pspin.oracle.laws.local import Neighbourhoods
+from pspin.oracle.laws.terms import energies_at
+from pspin.sampler import gradient, random_model
 from tests.support import FALSE_ALARM, cube, fits, golden_model, models, plain_hamiltonian
 
 

@@ -7,13 +7,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial import Delaunay
 
-import oracle
-from oracle.laws.determinants import dissection
-from oracle.laws.determinants.embedding import embed
-from oracle.laws.determinants.pfaffian import Determinant
-from oracle.laws.rounding import RoundingError
-from sampler import lattice_model, model_from_terms, regular_model
-from sampler.build import scaled
+from pspin import oracle
+from pspin.oracle.laws.determinants import dissection
+from pspin.oracle.laws.determinants.embedding import embed
+from pspin.oracle.laws.determinants.pfaffian import Determinant
+from pspin.oracle.laws.rounding import RoundingError
+from pspin.sampler import lattice_model, model_from_terms, regular_model
+from pspin.sampler.build import scaled
 from tests.oracle.laws.test_elimination import eliminated
 from tests.support import shuffled, terms_of
 

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import oracle
-from oracle.laws.elimination import order, plan
-from oracle.laws.elimination.passes import Elimination
-from sampler import lattice_model, model_from_terms, regular_model
-from sampler.build import scaled
+from pspin import oracle
+from pspin.oracle.laws.elimination import order, plan
+from pspin.oracle.laws.elimination.passes import Elimination
+from pspin.sampler import lattice_model, model_from_terms, regular_model
+from pspin.sampler.build import scaled
 from tests.support import cube, fits, golden_model, models, shuffled
 
 

@@ -5,22 +5,22 @@ import pytest
 from hypothesis import given
 from scipy.special import logsumexp, softmax
 
-import oracle
-from oracle.cube import draw_indices, indices_of, spins_of
-from oracle.distances.exact import wasserstein
-from oracle.laws import cubic, enumeration, pairwise
-from oracle.laws.moments import moments_of
-from oracle.laws.tilted import rounded_law, rounding_bound
-from oracle.laws.weighing import weigh
-from sampler import model_from_terms, random_model
-from sampler.build import scaled
+from pspin import oracle
+from pspin.oracle.cube import draw_indices, indices_of, spins_of
+from pspin.oracle.distances.exact import wasserstein
+from pspin.oracle.laws import cubic, enumeration, pairwise
+from pspin.oracle.laws.moments import moments_of
+from pspin.oracle.laws.tilted import rounded_law, rounding_bound
+from pspin.oracle.laws.weighing import weigh
+from pspin.sampler import model_from_terms, random_model
+from pspin.sampler.build import scaled
 from tests.support import GOLDEN, MIXTURE, cube, fits, golden_model, models, plain_hamiltonian
 
 
 @pytest.fixture(params=["one slab", "many slabs", "factored slabs"])
 def slabs(request, monkeypatch):
     if request.param != "one slab":
-        monkeypatch.setattr("oracle.laws.slabs.slab_bits", lambda n, terms: max(1, n - 3))
+        monkeypatch.setattr("pspin.oracle.laws.slabs.slab_bits", lambda n, terms: max(1, n - 3))
     if request.param == "factored slabs":
         monkeypatch.setattr(cubic, "FEWEST_SITES", 3)
 

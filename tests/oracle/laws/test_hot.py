@@ -9,12 +9,12 @@ import pytest
 from scipy import stats
 from scipy.special import logsumexp
 
-import oracle
-from oracle.cube import indices_of
-from oracle.laws.hot.expansion import log_z_interval, rest_mean_square, small_sets
-from oracle.laws.hot.proposal import Proposal
-from sampler import random_model
-from sampler.model import coefficient_scale
+from pspin import oracle
+from pspin.oracle.cube import indices_of
+from pspin.oracle.laws.hot.expansion import log_z_interval, rest_mean_square, small_sets
+from pspin.oracle.laws.hot.proposal import Proposal
+from pspin.sampler import random_model
+from pspin.sampler.model import coefficient_scale
 from tests.support import MIXTURE, Z, at_most, fits, terms_of
 
 KEPT = [(0, 3), (0, 4), (0, 5), (2, 1), (2, 2)]  # the numbers of triples and of pairs in a small even set

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy.special import softmax
 
-import oracle
-from oracle.laws.rounding import RoundingError
-from sampler import InputError, model_from_terms, sk_model
-from sampler.build import scaled
+from pspin import oracle
+from pspin.oracle.laws.rounding import RoundingError
+from pspin.sampler import InputError, model_from_terms, sk_model
+from pspin.sampler.build import scaled
+from pspin.validation import audit, check, exact
 from tests.support import assert_refused, cube, pspin
-from validation import audit, check, exact
 
 REST = {(1, 2): 0.7, (2, 3): -0.9, (3,): 0.4}
 LOPSIDED = [model_from_terms(4, REST | {huge: size}) for huge in ((0,), (0, 1), (0, 1, 2)) for size in (1e16, -3e13)]

@@ -6,17 +6,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-import oracle
-from oracle.cube import draw_indices, indices_of, spins_of
-from oracle.laws.local import Neighbourhoods
-from oracle.laws.tempering import annealing
-from oracle.laws.tempering.lanes import LANES, _redrawn, as_draws, as_tiles, new_streams, sweep
-from oracle.laws.tempering.layout import layout_of
-from oracle.laws.tempering.pace import level_at
-from oracle.laws.tempering.parallel import Group
-from oracle.laws.terms import energies_at
-from sampler import lattice_model, random_model, sk_model
-from sampler.build import scaled
+from pspin import oracle
+from pspin.oracle.cube import draw_indices, indices_of, spins_of
+from pspin.oracle.laws.local import Neighbourhoods
+from pspin.oracle.laws.tempering import annealing
+from pspin.oracle.laws.tempering.lanes import LANES, _redrawn, as_draws, as_tiles, new_streams, sweep
+from pspin.oracle.laws.tempering.layout import layout_of
+from pspin.oracle.laws.tempering.pace import level_at
+from pspin.oracle.laws.tempering.parallel import Group
+from pspin.oracle.laws.terms import energies_at
+from pspin.sampler import lattice_model, random_model, sk_model
+from pspin.sampler.build import scaled
 from tests.support import FALSE_ALARM, MIXTURE, Z, fits, models, plain_hamiltonian
 
 COLD = random_model(4, {2: 1.0, 3: 0.8}, 0.3)

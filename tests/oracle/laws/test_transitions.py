@@ -2,8 +2,8 @@ import math
 
 import pytest
 
-from oracle.laws.transitions import dynamical_factor, static_factor
-from sampler import asymptotic_overlap
+from pspin.oracle.laws.transitions import dynamical_factor, static_factor
+from pspin.sampler import asymptotic_overlap
 
 
 @pytest.mark.parametrize(

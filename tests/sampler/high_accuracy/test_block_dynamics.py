@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-import oracle
-from oracle.certificates.budget import Rejection
-from oracle.certificates.exact_law import certify
-from oracle.certificates.scan import certify_scan
-from oracle.cube import product_law
-from sampler import (
+from pspin import oracle
+from pspin.oracle.certificates.budget import Rejection
+from pspin.oracle.certificates.exact_law import certify
+from pspin.oracle.certificates.scan import certify_scan
+from pspin.oracle.cube import product_law
+from pspin.sampler import (
     Cost,
     glauber_defaults,
     hamiltonian,
@@ -18,11 +18,11 @@ from sampler import (
     sample_ising_block,
     sk_model,
 )
-from sampler.high_accuracy.centering import centering_field
-from sampler.high_accuracy.ising_block import random_blocks
-from sampler.high_accuracy.rgd import factorize, rgd, rgd_proposal
-from sampler.remainder import remainder_values
-from sampler.runtime.cost import Meter
+from pspin.sampler.high_accuracy.centering import centering_field
+from pspin.sampler.high_accuracy.ising_block import random_blocks
+from pspin.sampler.high_accuracy.rgd import factorize, rgd, rgd_proposal
+from pspin.sampler.remainder import remainder_values
+from pspin.sampler.runtime.cost import Meter
 from tests.support import MIXTURE, cube, fits, golden_model, means_agree
 
 

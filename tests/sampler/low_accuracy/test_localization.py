@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-import oracle
-from sampler import (
+from pspin import oracle
+from pspin.sampler import (
     asl_defaults,
     asymptotic_overlap,
     gradient,
@@ -12,11 +12,11 @@ from sampler import (
     sample_picard_asl,
     sk_model,
 )
-from sampler.low_accuracy.asl import brownian_increments, euler_path, overlap_schedule
-from sampler.low_accuracy.picard_asl import picard_sweeps
-from sampler.low_accuracy.tap_amp import TapParameters, tap_amp
-from sampler.mixture import xi
-from sampler.runtime.cost import Meter
+from pspin.sampler.low_accuracy.asl import brownian_increments, euler_path, overlap_schedule
+from pspin.sampler.low_accuracy.picard_asl import picard_sweeps
+from pspin.sampler.low_accuracy.tap_amp import TapParameters, tap_amp
+from pspin.sampler.mixture import xi
+from pspin.sampler.runtime.cost import Meter
 from tests.support import MIXTURE, golden_model
 
 TILTS = np.random.default_rng(0).normal(size=(10, 6))

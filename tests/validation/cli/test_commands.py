@@ -6,10 +6,10 @@ import sys
 import numpy as np
 import pytest
 
-import validation
+from pspin import validation
+from pspin.validation.report.terminal import show
+from pspin.validation.report.views.by_kind import view_of
 from tests.support import DATA, GOLDEN, ROOT, assert_refused, pspin
-from validation.report.terminal import show
-from validation.report.views.by_kind import view_of
 
 NUMBER = re.compile(r"\d[\d,.e-]*")
 
@@ -106,7 +106,7 @@ def test_bad_input_gets_one_line_that_names_the_cause(arguments, cause):
 
 
 def test_a_crash_never_exits_like_a_verdict(monkeypatch):
-    monkeypatch.setattr("validation.commands.exact._truth", lambda *_: 1 / 0)
+    monkeypatch.setattr("pspin.validation.commands.exact._truth", lambda *_: 1 / 0)
     assert pspin("exact --n 4").code == 4
 
 
@@ -117,7 +117,7 @@ def test_a_file_name_cannot_drive_the_terminal(tmp_path):
 
 
 def test_help_imports_no_numerics():
-    command = [sys.executable, "-X", "importtime", "-m", "validation", "check", "--help"]
+    command = [sys.executable, "-X", "importtime", "-m", "pspin", "check", "--help"]
     shown = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True)
     assert "--sk-beta" in shown.stdout
     assert "numpy" not in shown.stderr
@@ -130,7 +130,7 @@ def test_progress_shows_on_a_terminal_and_leaves_the_json_alone():
     import pty
 
     screen, terminal = pty.openpty()
-    command = [sys.executable, "-m", "validation", "exact", "--n", "20", "--json"]
+    command = [sys.executable, "-m", "pspin", "exact", "--n", "20", "--json"]
     done = subprocess.run(
         command, cwd=ROOT, stdout=subprocess.PIPE, stderr=terminal, env=os.environ | {"TERM": "xterm"}, check=True
     )

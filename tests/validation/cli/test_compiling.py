@@ -7,16 +7,16 @@ import sys
 import numba
 import pytest
 
-from sampler.runtime.code_cache import awaits_storing, cached_loop
+from pspin.sampler.runtime.code_cache import awaits_storing, cached_loop
+from pspin.validation.cli import compiling
 from tests.support import ROOT
-from validation.cli import compiling
 
 # It prints the loops that `compile_ahead` runs with types that a check does not use.
 UNUSED = """
 import gc
 from numba.core.dispatcher import Dispatcher
-from validation import check
-from validation.cli.ahead import compile_ahead
+from pspin.validation import check
+from pspin.validation.cli.ahead import compile_ahead
 
 def in_use():
     loops = [each for each in gc.get_objects() if isinstance(each, Dispatcher)]
@@ -58,8 +58,8 @@ def started(monkeypatch, caplog):
 
 def test_it_is_said_once_and_the_second_process_ends_with_the_run(started, caplog):
     with compiling.compiling_ahead(True), compiling.announcing_compilation():
-        compile_a_loop("sampler.block")
-        compile_a_loop("oracle.cube")
+        compile_a_loop("pspin.sampler.block")
+        compile_a_loop("pspin.oracle.cube")
         (process,) = started
         assert process.poll() is None
     assert process.poll() is not None
@@ -70,7 +70,7 @@ def test_with_nothing_stored_the_second_process_starts_before_any_compilation(st
     monkeypatch.setattr(compiling, "awaits_storing", lambda _: True)
     with compiling.compiling_ahead(True):
         assert len(started) == 1
-        compile_a_loop("sampler.block")
+        compile_a_loop("pspin.sampler.block")
     assert len(started) == 1
 
 
@@ -96,7 +96,7 @@ def test_a_users_own_loops_are_not_announced(started, caplog):
 def test_one_core_gets_no_second_process(started, caplog, monkeypatch):
     monkeypatch.setattr(compiling, "thread_count", lambda: 1)
     with compiling.compiling_ahead(True), compiling.announcing_compilation():
-        compile_a_loop("sampler.block")
+        compile_a_loop("pspin.sampler.block")
     assert (started, caplog.messages) == ([], [compiling.NOTICE])
 
 

@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 from typer.main import get_command
 
-from validation.cli.groups import with_groups
+from pspin.validation.cli.groups import with_groups
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,9 @@ import matplotlib
 import numpy as np
 import pytest
 
-from sampler.runtime import limits
+from pspin.sampler.runtime import limits
+from pspin.validation import load_instance
 from tests.support import ROOT, pspin
-from validation import load_instance
 
 CHECK = "check --n 4 --sampler glauber --draws 3000 --epsilon 0.1"
 posix = pytest.mark.skipif(os.name != "posix", reason="needs a POSIX shell and its special files")
@@ -33,7 +33,7 @@ def python(code, folder, **environment):
 def test_lost_output_is_never_a_fail_and_the_report_is_kept(output, code, tmp_path):
     if "full" in output and not os.path.exists("/dev/full"):
         pytest.skip("no /dev/full")
-    command = f"set -o pipefail; '{sys.executable}' -m validation {CHECK} --report '{tmp_path}' {output}"
+    command = f"set -o pipefail; '{sys.executable}' -m pspin {CHECK} --report '{tmp_path}' {output}"
     done = subprocess.run(["bash", "-c", command], cwd=ROOT, capture_output=True, text=True)
     assert (done.returncode, "Traceback" in done.stderr, (tmp_path / "index.html").exists()) == (code, False, True)
 
@@ -43,7 +43,7 @@ def test_nothing_but_a_verdict_exits_1(stop, monkeypatch):
     def fails(*_):
         raise stop
 
-    monkeypatch.setattr("validation.commands.exact._truth", fails)
+    monkeypatch.setattr("pspin.validation.commands.exact._truth", fails)
     assert pspin("exact --n 4").code == 4
 
 
@@ -52,7 +52,7 @@ def test_with_no_folder_for_numbas_cache_it_still_runs(tmp_path):
         "import tempfile\n"
         "def refuse(*_, **__): raise PermissionError(13, 'read-only')\n"
         "tempfile.TemporaryFile = refuse  # how Numba tries a folder\n"
-        "from validation.cli import main; main(['exact', '--n', '4'])"
+        "from pspin.validation.cli import main; main(['exact', '--n', '4'])"
     )
     assert python(code, tmp_path).returncode == 0
 
@@ -67,13 +67,15 @@ def test_the_objects_of_a_users_sampler_are_finalized_at_exit(tmp_path):
         "def draw(model, draws, rng):\n"
         "    return rng.choice([-1, 1], (draws, model.n))\n"
     )
-    done = python("from validation.cli import main; main('audit --n 4 mine.py:draw --draws 50'.split())", tmp_path)
+    done = python(
+        "from pspin.validation.cli import main; main('audit --n 4 mine.py:draw --draws 50'.split())", tmp_path
+    )
     assert done.stderr.endswith(b"kept")
 
 
 def test_a_name_that_the_stream_cannot_encode_is_spelled_out(tmp_path):
     (tmp_path / "\u6a21\u578b.txt").write_text("# convention=energy\n0 1 0.5\n")
-    code = r"from validation.cli import main; main(['exact', '--instance', '\u6a21\u578b.txt'])"
+    code = r"from pspin.validation.cli import main; main(['exact', '--instance', '\u6a21\u578b.txt'])"
     done = python(code, tmp_path, PYTHONIOENCODING="cp1252")
     assert (done.returncode, rb"\u6a21\u578b.txt" in done.stdout) == (0, True)
 
@@ -87,7 +89,7 @@ def test_a_users_matplotlib_settings_change_no_figure(tmp_path):
 
 def test_transport_loads_no_other_array_library(tmp_path):
     (tmp_path / "torch.py").write_text("raise SystemExit(9)")
-    code = "import oracle, os; oracle.wasserstein([1, 0], [0, 1]); assert not [k for k in os.environ if 'POT_' in k]"
+    code = "import os, pspin; pspin.wasserstein([1, 0], [0, 1]); assert not [k for k in os.environ if 'POT_' in k]"
     assert python(code, tmp_path).returncode == 0
 
 

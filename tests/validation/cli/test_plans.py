@@ -2,9 +2,9 @@
 
 import pytest
 
+from pspin.validation.commands import forecast
+from pspin.validation.report import running
 from tests.support import pspin
-from validation.commands import forecast
-from validation.report import running
 
 
 class Announced(BaseException):

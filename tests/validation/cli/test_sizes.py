@@ -2,13 +2,13 @@
 
 import pytest
 
-from oracle.laws.elimination.candidates import contracted, is_hopeless
-from oracle.laws.elimination.order import best_order, interaction_graph
-from sampler import InputError, lattice_model, regular_model
-from sampler.build import stand_in
+from pspin.oracle.laws.elimination.candidates import contracted, is_hopeless
+from pspin.oracle.laws.elimination.order import best_order, interaction_graph
+from pspin.sampler import InputError, lattice_model, regular_model
+from pspin.sampler.build import stand_in
+from pspin.validation import audit, check, compare, exact, reference, regress
+from pspin.validation.commands.sizes import lattice_sizes, regular_sizes
 from tests.support import assert_refused, pspin
-from validation import audit, check, compare, exact, reference, regress
-from validation.commands.sizes import lattice_sizes, regular_sizes
 
 HIGH_ORDER = "--n 40 --beta 9=0.1"
 
@@ -20,9 +20,9 @@ def nothing_is_built(monkeypatch):
     def build(*_, **__):
         raise AssertionError("the work has started")
 
-    monkeypatch.setattr("sampler.runtime.limits._room_under_ulimit", lambda: [20 * 10**9])
-    monkeypatch.setattr("validation.verdicts.truth.known.Truth.__init__", build)
-    for module in ("validation.instance", "validation.commands.sweep.worker"):
+    monkeypatch.setattr("pspin.sampler.runtime.limits._room_under_ulimit", lambda: [20 * 10**9])
+    monkeypatch.setattr("pspin.validation.verdicts.truth.known.Truth.__init__", build)
+    for module in ("pspin.validation.instance", "pspin.validation.commands.sweep.worker"):
         for name in ("random_model", "lattice_model", "regular_model"):
             monkeypatch.setattr(f"{module}.{name}", build)
 
@@ -81,8 +81,8 @@ def test_a_large_wide_graph_is_refused_with_no_search_through_it(build, monkeypa
     def search(*_):
         raise AssertionError("the search has started")
 
-    monkeypatch.setattr("oracle.laws.elimination.order._filled", search)
-    monkeypatch.setattr("validation.verdicts.truth.planar.embed", search)
+    monkeypatch.setattr("pspin.oracle.laws.elimination.order._filled", search)
+    monkeypatch.setattr("pspin.validation.verdicts.truth.planar.embed", search)
     with pytest.raises(InputError, match="no exact method"):
         exact(build())
 

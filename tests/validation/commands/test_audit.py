@@ -7,18 +7,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-import oracle
-from oracle.laws.terms import energies_at
-from sampler import Model, random_model
-from sampler.baselines.glauber import update_sites
-from sampler.build import scaled
-from sampler.runtime.cost import Meter
+from pspin import oracle
+from pspin.oracle.laws.terms import energies_at
+from pspin.sampler import Model, random_model
+from pspin.sampler.baselines.glauber import update_sites
+from pspin.sampler.build import scaled
+from pspin.sampler.runtime.cost import Meter
+from pspin.validation import assert_samples, audit
 from tests.support import DATA, FALSE_ALARM, MIXTURE, ROOT, assert_refused, pspin
-from validation import assert_samples, audit
 
 MODEL = random_model(12, MIXTURE, np.linspace(-0.2, 0.3, 12))
 RIGHT = """
-import sampler
+from pspin import sampler
 
 def draw(model, draws, rng):
     print("chatter")
@@ -114,7 +114,7 @@ def test_a_function_in_a_file_named_sampler_py_is_judged(command, function):
 
 def test_it_works_from_that_files_own_folder_too(function):
     path = function(RIGHT + "    \nimport os; os.write(1, b'noise')\n")
-    command = [sys.executable, "-m", "validation", "audit", "--n", "5", "sampler.py:draw", "--json"]
+    command = [sys.executable, "-m", "pspin", "audit", "--n", "5", "sampler.py:draw", "--json"]
     done = subprocess.run(
         command, cwd=path.parent, env=os.environ | {"PYTHONPATH": str(ROOT)}, capture_output=True, text=True, check=True
     )

@@ -5,14 +5,14 @@ import shlex
 import numpy as np
 import pytest
 
-import oracle
-from sampler import asl_defaults, model_from_terms, random_model, sk_model
+from pspin import oracle
+from pspin.sampler import asl_defaults, model_from_terms, random_model, sk_model
+from pspin.validation import check
+from pspin.validation.verdicts.probes import tap_error
+from pspin.validation.verdicts.probes.error_sources import error_sources
+from pspin.validation.verdicts.results import estimate_of
+from pspin.validation.verdicts.truth.known import Truth
 from tests.support import FALSE_ALARM, MIXTURE, Z, pspin
-from validation import check
-from validation.verdicts.probes import tap_error
-from validation.verdicts.probes.error_sources import error_sources
-from validation.verdicts.results import estimate_of
-from validation.verdicts.truth.known import Truth
 
 HOT = sk_model(40, 0.2, 0.1)
 RING = model_from_terms(45, {(i, (i + 1) % 45, (i + 3) % 45): 0.1 * (-1) ** i for i in range(45)})
@@ -53,7 +53,7 @@ def test_too_few_watched_updates_tie_no_code_to_a_proof():
     ("model", "cause"), [(sk_model(40, 0.5), "spectral width"), (random_model(26, MIXTURE), "order 3")]
 )
 def test_where_no_proof_applies_the_failed_hypothesis_is_named(model, cause, monkeypatch):
-    monkeypatch.setattr("validation.commands.tuning.search.TRY_SHARE", 0.0)
+    monkeypatch.setattr("pspin.validation.commands.tuning.search.TRY_SHARE", 0.0)
     result = one(model, "glauber", epsilon=0.001, draws=600, tune=True)  # below what coupling can show
     assert (result.verdict, result.certificate) == ("consistent", None)
     assert [cause in reason for reason in result.reasons if reason.startswith("No certificate")] == [True]

@@ -6,14 +6,14 @@ from functools import partial
 import numpy as np
 import pytest
 
-from sampler import random_model, regime, sk_model
-from sampler.build import scaled
-from sampler.low_accuracy import picard_asl, tap_amp
+from pspin.sampler import random_model, regime, sk_model
+from pspin.sampler.build import scaled
+from pspin.sampler.low_accuracy import picard_asl, tap_amp
+from pspin.validation.commands.claims import disorder, high_accuracy, localization, tap
+from pspin.validation.commands.claims.records import Setting
+from pspin.validation.commands.claims.run import CLAIMS
 from tests.faults.catalogue import fresh_noise, no_onsager, unshifted
 from tests.support import FALSE_ALARM, MIXTURE, assert_refused, pspin
-from validation.commands.claims import disorder, high_accuracy, localization, tap
-from validation.commands.claims.records import Setting
-from validation.commands.claims.run import CLAIMS
 
 MIXED, SK = random_model(8, MIXTURE), sk_model(8, 0.3)
 

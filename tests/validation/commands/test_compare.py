@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-import oracle
-from sampler import lattice_model, sk_model
-from sampler.build import scaled
+from pspin import oracle
+from pspin.sampler import lattice_model, sk_model
+from pspin.sampler.build import scaled
+from pspin.validation import audit, compare, draw_exactly, load_report, write_report
 from tests import kernels
 from tests.support import DATA, FALSE_ALARM, assert_refused, pspin, without_diagnosis
-from validation import audit, compare, draw_exactly, load_report, write_report
 
 SMALL = sk_model(8, 0.8, 0.1)
 

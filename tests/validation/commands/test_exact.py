@@ -5,12 +5,12 @@ import shlex
 import numpy as np
 import pytest
 
-import oracle
-from sampler import lattice_model, regular_model
-from sampler.baselines import whole_rgd
+from pspin import oracle
+from pspin.sampler import lattice_model, regular_model
+from pspin.sampler.baselines import whole_rgd
+from pspin.validation import audit, check, draw_exactly, exact, lattice_instance, load_instance
+from pspin.validation.verdicts.truth.known import Truth
 from tests.support import DATA, FALSE_ALARM, assert_refused, golden_model, pspin, shuffled
-from validation import audit, check, draw_exactly, exact, lattice_instance, load_instance
-from validation.verdicts.truth.known import Truth
 
 FIELD = DATA / "field" / "verdicts"
 

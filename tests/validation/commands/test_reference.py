@@ -3,11 +3,11 @@ import shlex
 import numpy as np
 import pytest
 
-from sampler import lattice_model, sk_model
+from pspin.sampler import lattice_model, sk_model
+from pspin.validation import audit, load_report, reference
+from pspin.validation.commands import reference as command
+from pspin.validation.verdicts.truth.tempered.replicas import Effort
 from tests.support import DATA, FALSE_ALARM, GOLDEN, Z, assert_refused, pspin
-from validation import audit, load_report, reference
-from validation.commands import reference as command
-from validation.verdicts.truth.tempered.replicas import Effort
 
 SK40 = "--n 40 --sk-beta 4.5 --disorder-seed 1"
 

@@ -6,19 +6,19 @@ from xml.etree import ElementTree
 
 import pytest
 
-from sampler import glauber_defaults
-from sampler.build import scaled
-from sampler.registry import ALGORITHMS
-from sampler.runtime.cost import Meter
+from pspin.sampler import glauber_defaults
+from pspin.sampler.build import scaled
+from pspin.sampler.registry import ALGORITHMS
+from pspin.sampler.runtime.cost import Meter
+from pspin.validation import load_report, write_report
+from pspin.validation.commands.regress import suite
+from pspin.validation.commands.regress.baseline import read_baseline
+from pspin.validation.commands.regress.compare import changes
+from pspin.validation.commands.regress.history import stored_runs
+from pspin.validation.commands.tuning import search
+from pspin.validation.report.figures.regress import history_plots
 from tests.faults.catalogue import around, no_onsager, temperature
 from tests.support import DATA, ROOT, assert_refused, pspin
-from validation import load_report, write_report
-from validation.commands.regress import suite
-from validation.commands.regress.baseline import read_baseline
-from validation.commands.regress.compare import changes
-from validation.commands.regress.history import stored_runs
-from validation.commands.tuning import search
-from validation.report.figures.regress import history_plots
 
 QUICK = [suite.Case("sk-0.2", "glauber"), suite.Case("sk-0.2", "asl")]
 
@@ -32,7 +32,7 @@ def baseline(tmp_path):
 def quick(tmp_path, monkeypatch):
     """A baseline of two cases, and a suite of the same two. The figures are left to other tests."""
     monkeypatch.setattr(suite, "suite", lambda: list(QUICK))
-    monkeypatch.setattr("validation.report.folder.history_plots", lambda _: [])
+    monkeypatch.setattr("pspin.validation.report.folder.history_plots", lambda _: [])
     assert pspin("regress --update --baseline", tmp_path / "baseline.json").code == 0
     return tmp_path / "baseline.json"
 
@@ -74,7 +74,7 @@ def test_a_regression_exits_1_and_names_its_case(case, inject, figure, baseline,
 def test_a_sampler_broken_only_above_n_32_trips_the_suite(case, factor, baseline, monkeypatch):
     name = case.partition("/")[2].partition("+")[0]
     around(model=lambda model: scaled(model, factor) if model.n > 32 else model)(monkeypatch, name)
-    monkeypatch.setattr("validation.report.folder.history_plots", lambda _: [])
+    monkeypatch.setattr("pspin.validation.report.folder.history_plots", lambda _: [])
     outcome = pspin("regress --json --case", case, "--case sk-0.2/glauber --baseline", baseline)
     assert (outcome.code, statuses(outcome)) == (1, {case: "regressed", "sk-0.2/glauber": "unchanged"})
 
@@ -95,7 +95,7 @@ def test_other_random_numbers_raise_no_alarm_and_rewrite_no_line(quick):
 def test_a_search_that_breaks_a_tie_in_rounds_the_other_way_raises_no_alarm(baseline, monkeypatch):
     ordered = search.shapes
     monkeypatch.setattr(search, "shapes", lambda *given, **more: list(ordered(*given, **more))[::-1])
-    monkeypatch.setattr("validation.report.folder.history_plots", lambda _: [])
+    monkeypatch.setattr("pspin.validation.report.folder.history_plots", lambda _: [])
     outcome = pspin("regress --json --case mixed-2-3/picard-asl+tuned --baseline", baseline)
     assert (outcome.code, statuses(outcome)) == (0, {"mixed-2-3/picard-asl+tuned": "unchanged"})
 
@@ -131,7 +131,7 @@ def test_a_case_with_too_few_draws_is_too_noisy(quick, monkeypatch):
 
 
 def test_fewer_steps_trade_an_improvement_in_cost_for_a_regression_in_accuracy(quick, monkeypatch):
-    monkeypatch.setattr("sampler.scales.MIXING_CONSTANT", 0.7)
+    monkeypatch.setattr("pspin.sampler.scales.MIXING_CONSTANT", 0.7)
     assert glauber_defaults(QUICK[0].instance().model, 0.01).steps < 54
     found = {c["figure"]: c["status"] for c in pspin("regress --json --baseline", quick).json["cases"][0]["changes"]}
     assert (found["certified TV"], found["rounds"]) == ("regressed", "improved")

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sampler import Cost, model_from_terms, random_model, restrict, sk_model
+from pspin.sampler import Cost, model_from_terms, random_model, restrict, sk_model
+from pspin.validation.commands.rounds import budgeted, chains, localization, study, synthetic
+from pspin.validation.commands.rounds.fits import crossing_of, exponent_of
+from pspin.validation.commands.rounds.frontier import frontier
+from pspin.validation.commands.rounds.records import Point
 from tests.support import DATA, FALSE_ALARM, MIXTURE, Z, assert_refused, pspin
-from validation.commands.rounds import budgeted, chains, localization, study, synthetic
-from validation.commands.rounds.fits import crossing_of, exponent_of
-from validation.commands.rounds.frontier import frontier
-from validation.commands.rounds.records import Point
 
 
 def test_a_synthetic_block_has_the_variances_of_a_real_one():
@@ -100,7 +100,7 @@ def test_a_small_study_orders_the_samplers_as_the_paper_does(tmp_path, monkeypat
     monkeypatch.setattr(budgeted, "GRIDS", ((2.0, 8),))
     monkeypatch.setattr(synthetic, "MOST_BLOCKS", 1)
     monkeypatch.setattr(localization, "FLOOR_INSTANCES", 1)
-    monkeypatch.setattr("validation.commands.rounds.tuned.frontier", only_glauber)
+    monkeypatch.setattr("pspin.validation.commands.rounds.tuned.frontier", only_glauber)
 
     outcome = pspin("rounds --max-n 128 --repeats 1 --max-work inf --json --report", tmp_path)
     powers = {name: fit["steps"] for name, fit in outcome.json["budget_exponents"].items()}

@@ -10,11 +10,11 @@ from xml.etree import ElementTree
 
 import pytest
 
+from pspin.validation.commands.regress.files import cases_in
+from pspin.validation.commands.sweep import engines, worker
+from pspin.validation.commands.sweep.grid import read_cells
 from tests.support import ROOT, assert_refused, pspin
 from tests.test_docs import BLOCK
-from validation.commands.regress.files import cases_in
-from validation.commands.sweep import engines, worker
-from validation.commands.sweep.grid import read_cells
 
 MANUAL = {file: text for file, _, text in BLOCK.findall((ROOT / "docs" / "guides" / "ci.md").read_text()) if file}
 MANUAL |= {name: (ROOT / "docs" / "examples" / name).read_text() for name in ("heatbath.c", "pspin.yml")}
@@ -30,7 +30,7 @@ def draw(model, draws, rng):
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("validation.report.folder.sweep_plots", lambda _: [])
+    monkeypatch.setattr("pspin.validation.report.folder.sweep_plots", lambda _: [])
     return tmp_path
 
 

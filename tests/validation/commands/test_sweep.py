@@ -13,13 +13,13 @@ import psutil
 import pytest
 from distributed import LocalCluster
 
-from sampler import InputError
+from pspin.sampler import InputError
+from pspin.validation import sweep
+from pspin.validation.commands.sweep import engines, plan, run, store, worker
+from pspin.validation.commands.sweep.grid import read_cells
+from pspin.validation.verdicts.probes.probe import Probe
+from pspin.validation.verdicts.truth.known import Truth
 from tests.support import DATA, ROOT, assert_refused, pspin, until
-from validation import sweep
-from validation.commands.sweep import engines, plan, run, store, worker
-from validation.commands.sweep.grid import read_cells
-from validation.verdicts.probes.probe import Probe
-from validation.verdicts.truth.known import Truth
 
 GRID = """
 n = [4, 5]
@@ -86,7 +86,7 @@ def undisturbed(tmp_path_factory):
 
 @pytest.fixture
 def no_pictures(monkeypatch):
-    monkeypatch.setattr("validation.report.folder.sweep_plots", lambda _: [])
+    monkeypatch.setattr("pspin.validation.report.folder.sweep_plots", lambda _: [])
 
 
 @pytest.fixture
@@ -110,7 +110,7 @@ def test_a_fail_is_a_finding_and_the_maps_are_drawn(undisturbed):
 @pytest.mark.parametrize("blow", ["SIGKILL", "SIGINT"])
 def test_a_sweep_stopped_midway_goes_on_to_the_same_result_on_two_processes(blow, undisturbed, tmp_path, no_pictures):
     (tmp_path / "hold").touch()
-    command = [sys.executable, "-m", "validation", "sweep", grid_in(tmp_path), "--out", tmp_path / "out", "--jobs", "2"]
+    command = [sys.executable, "-m", "pspin", "sweep", grid_in(tmp_path), "--out", tmp_path / "out", "--jobs", "2"]
     with subprocess.Popen(
         command, cwd=ROOT, stderr=subprocess.DEVNULL, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
     ) as process:
@@ -270,7 +270,9 @@ def test_lattices_and_graphs_are_axes(tmp_path, in_process):
     ],
 )
 def test_every_kind_of_output_is_judged_in_a_sweep(function, keys, column, tmp_path, in_process):
-    (tmp_path / "mine.py").write_text(f"from sampler.build import scaled\nimport tests.kernels as k\nf = {function}")
+    (tmp_path / "mine.py").write_text(
+        f"from pspin.sampler.build import scaled\nimport tests.kernels as k\nf = {function}"
+    )
     sweep(grid_in(tmp_path, f'n = 5\nsk_beta = 0.8\nsamplers = "mine.py:f"\ndraws = 4000\n{keys}'), tmp_path / "out")
     assert {(row["verdict"], bool(row[column])) for row in table(tmp_path / "out")} == {("consistent", True)}
 
@@ -301,7 +303,7 @@ def test_cheap_instances_come_first_and_a_worker_keeps_to_one(tmp_path):
 def test_samplers_share_an_instances_reference_and_no_result_depends_on_who_came_first(tmp_path, monkeypatch):
     made = []
     monkeypatch.setattr(worker, "Truth", lambda *a, **k: made.append(Truth(*a, **k)) or made[-1])
-    monkeypatch.setattr("validation.commands.check.drawing.ErrorSources", lambda *_: Probe())
+    monkeypatch.setattr("pspin.validation.commands.check.drawing.ErrorSources", lambda *_: Probe())
     text = 'n = 34\nsk_beta = 0.6\nfield = 0.1\nsamplers = ["asl", "split-asl"]\ndraws = 200'
     first, second = read_cells(grid_in(tmp_path, text))
     shared = [worker._judged(cell) for cell in (first, second)]
@@ -364,7 +366,7 @@ def test_a_sweep_from_python_beside_the_users_own_sampler_py(tmp_path):
         "def draw(model, draws, rng):\n    return rng.choice([-1, 1], (draws, model.n))"
     )
     (tmp_path / "grid.toml").write_text('n = 4\nsamplers = ["glauber", "sampler.py:draw"]\ndraws = 50')
-    (tmp_path / "main.py").write_text("import validation\nprint(validation.sweep('grid.toml', 'out', jobs=1).errors)")
+    (tmp_path / "main.py").write_text("import pspin\nprint(pspin.sweep('grid.toml', 'out', jobs=1).errors)")
     environment = os.environ | {"PYTHONPATH": str(ROOT)}
     assert subprocess.check_output([sys.executable, "main.py"], cwd=tmp_path, env=environment).strip() == b"0"
 

@@ -4,19 +4,19 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-import oracle
-from oracle.certificates.scan import scan_laws
-from oracle.cube import draw_indices
-from sampler import model_from_terms, random_model, sk_model
+from pspin import oracle
+from pspin.oracle.certificates.scan import scan_laws
+from pspin.oracle.cube import draw_indices
+from pspin.sampler import model_from_terms, random_model, sk_model
+from pspin.validation import check
+from pspin.validation.commands.tuning import search
+from pspin.validation.commands.tuning.certified import certified_parameters
+from pspin.validation.commands.tuning.run import best_run, glauber_work
+from pspin.validation.commands.tuning.search import Limits
+from pspin.validation.commands.tuning.yardsticks import ByEstimate
+from pspin.validation.samplers import configure
+from pspin.validation.verdicts.truth.known import Truth
 from tests.support import FALSE_ALARM, assert_refused, copies_of, pspin
-from validation import check
-from validation.commands.tuning import search
-from validation.commands.tuning.certified import certified_parameters
-from validation.commands.tuning.run import best_run, glauber_work
-from validation.commands.tuning.search import Limits
-from validation.commands.tuning.yardsticks import ByEstimate
-from validation.samplers import configure
-from validation.verdicts.truth.known import Truth
 
 
 @pytest.mark.parametrize(("name", "epsilon"), [("asl", 0.35), ("split-asl", 0.4)])
@@ -48,7 +48,8 @@ def test_the_draws_of_the_search_are_not_those_that_are_judged(monkeypatch):
     seen, model = [], sk_model(40, 0.3)
     monkeypatch.setattr(ByEstimate, "met", lambda self, spins, rng: seen.append(spins) or True)
     monkeypatch.setattr(
-        "validation.commands.check.drawing.judge", lambda _, evidence, *a, **k: seen.append(evidence.spins) or 1 / 0
+        "pspin.validation.commands.check.drawing.judge",
+        lambda _, evidence, *a, **k: seen.append(evidence.spins) or 1 / 0,
     )
     with pytest.raises(ZeroDivisionError):
         check(model, "rgd", epsilon=0.1, tune=True, draws=100)

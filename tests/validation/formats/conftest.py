@@ -1,6 +1,6 @@
 import pytest
 
-from validation import load_draws, load_instance
+from pspin.validation import load_draws, load_instance
 
 
 def _written(path, content):

@@ -17,9 +17,9 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from sampler import InputError
+from pspin.sampler import InputError
+from pspin.validation import load_draws, load_instance
 from tests.support import DATA
-from validation import load_draws, load_instance
 
 SECONDS = 20  # of processor time, for one copy
 BYTES = 2**31

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sampler import InputError
+from pspin.sampler import InputError
+from pspin.validation import load_draws
 from tests.support import DATA
 from tests.validation.formats.test_instance_files import damaged, texts
-from validation import load_draws
 
 FORMATS = DATA / "formats"
 SPINS = np.array([[1, -1, -1], [-1, 1, 1], [-1, 1, 1], [1, 1, -1]], np.int8)

@@ -8,16 +8,16 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-import oracle
-from sampler import InputError
+from pspin import oracle
+from pspin.sampler import InputError
+from pspin.validation import audit, load_draws, load_instance
+from pspin.validation.formats.draws.load import object_rows
+from pspin.validation.formats.draws.rows import Wanted
+from pspin.validation.formats.draws.spins import draws_from
 from tests.support import DATA, assert_refused, pspin
 from tests.validation.formats.test_draw_files import SPINS
 from tests.validation.formats.test_field_instances import saved, short, write_hdf5
 from tests.validation.formats.test_instance_files import damaged
-from validation import audit, load_draws, load_instance
-from validation.formats.draws.load import object_rows
-from validation.formats.draws.rows import Wanted
-from validation.formats.draws.spins import draws_from
 
 FIELD = DATA / "field" / "draws"
 RIGHT = {

@@ -17,10 +17,10 @@ from scipy import sparse
 from scipy.special import logsumexp
 from xopen import xopen
 
-from sampler import InputError, Model, model_from_terms
+from pspin.sampler import InputError, Model, model_from_terms
+from pspin.validation import exact, load_instance
 from tests.support import DATA, assert_refused, cube, pspin, same_model, terms_of
 from tests.validation.formats.test_instance_files import damaged
-from validation import exact, load_instance
 
 FIELD = DATA / "field" / "instances"
 ENERGY = {"convention": "energy"}
@@ -182,7 +182,7 @@ def test_zstandard_is_unpacked_too(load, tmp_path):
 
 
 def test_an_unpacked_size_has_a_limit(load, monkeypatch):
-    monkeypatch.setattr("validation.formats.files.MAX_FILE_BYTES", 10**6)
+    monkeypatch.setattr("pspin.validation.formats.files.MAX_FILE_BYTES", 10**6)
     with pytest.raises(InputError, match="unpacks to more than the limit"):
         load(gzip.compress(b"\n" * 10**7))
 

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sampler import InputError, Model, model_from_terms
+from pspin.sampler import InputError, Model, model_from_terms
+from pspin.validation import exact, load_instance, save_model
 from tests.support import DATA, assert_refused, golden_model, models, pspin, same_model, terms_of
-from validation import exact, load_instance, save_model
 
 FORMATS = DATA / "formats"
 KNOWN = [  # file, options, format, n, log Z

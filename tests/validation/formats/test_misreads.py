@@ -8,11 +8,11 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from sampler import InputError
+from pspin.sampler import InputError
+from pspin.validation import exact, from_networkx
 from tests.support import assert_refused, pspin, same_model
 from tests.validation.formats.test_field_instances import EDGES, ENERGY, FIELD, MATRIX, PAIRS, WEIGHT, saved, short
 from tests.validation.formats.test_pointers import CONTAINERS
-from validation import exact, from_networkx
 
 WORDED = "u,v,J\na,b,0.5\nb,c,-1.25\na,c,0.75\nc,d,1.5\n"
 NUMBERED = "i,j,J\n0,1,0.5\n1,2,-1.25\n0,2,0.75\n2,3,1.5\n"

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from sampler import InputError
-from validation import load_draws, load_instance
+from pspin.sampler import InputError
+from pspin.validation import load_draws, load_instance
 
 
 def test_a_field_in_a_row_with_no_site_is_refused(tmp_path):

@@ -15,10 +15,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
-from sampler import InputError, hamiltonian, model_from_terms
+from pspin.sampler import InputError, hamiltonian, model_from_terms
+from pspin.validation import from_networkx, load_instance
 from tests.support import DATA, ROOT, assert_refused, cube, pspin, same_model
 from tests.validation.formats.test_field_instances import EDGES, ENERGY, MATRIX, PAIRS, WEIGHT, saved
-from validation import from_networkx, load_instance
 
 FIELD = DATA / "field" / "instances"
 KITE = load_instance(DATA / "field" / "draws" / "kite.txt").model
@@ -188,7 +188,7 @@ def zeros_packed(megabytes):
 def test_a_file_that_unpacks_to_too_much_is_refused_by_name_in_little_memory(megabytes, room, tmp_path):
     (tmp_path / "big.gz").write_bytes(zeros_packed(megabytes))
     code = (
-        "import resource, sys, psutil; from validation.formats.instances.load import load_instance\n"
+        "import resource, sys, psutil; from pspin.validation.formats.instances.load import load_instance\n"
         f"most = psutil.Process().memory_info().vms + {room}; resource.setrlimit(resource.RLIMIT_AS, (most, most))\n"
         "load_instance(sys.argv[1])"
     )

@@ -11,12 +11,12 @@ import numpy as np
 import pytest
 import scipy.io
 
-from sampler import InputError, model_from_terms
+from pspin.sampler import InputError, model_from_terms
+from pspin.validation.commands.sweep.grid import read_cells
+from pspin.validation.commands.sweep.worker import model_of
+from pspin.validation.formats.isolation import isolated
 from tests.support import DATA, assert_refused, cube, pspin, same_model, terms_of
 from tests.validation.formats.test_field_instances import MATRIX, PAIRS, WEIGHT, saved
-from validation.commands.sweep.grid import read_cells
-from validation.commands.sweep.worker import model_of
-from validation.formats.isolation import isolated
 
 DRAWS = DATA / "field" / "draws"
 B = np.array([0.5, 0.0, -0.25, 0.0])

@@ -10,12 +10,12 @@ import numpy as np
 import psutil
 import pytest
 
-from sampler import model_from_terms, sk_model
-from sampler.runtime.limits import InputError
+from pspin.sampler import model_from_terms, sk_model
+from pspin.sampler.runtime.limits import InputError
+from pspin.validation import Program, audit, check, load_instance
+from pspin.validation.formats.draws.rows import Wanted
+from pspin.validation.formats.programs import ProgramSampler
 from tests.support import ROOT, assert_refused, pspin, same_model, until
-from validation import Program, audit, check, load_instance
-from validation.formats.draws.rows import Wanted
-from validation.formats.programs import ProgramSampler
 
 FREE = model_from_terms(4, {})
 COINS = """
@@ -114,8 +114,8 @@ def test_a_programs_children_and_its_folder_end_with_pspin_whatever_the_signal(t
     """One process imports pspin, and a fork of it takes each signal."""
     code = """
 import multiprocessing, os, pathlib, signal, sys, time
-from sampler import model_from_terms
-from validation import Program, audit
+from pspin.sampler import model_from_terms
+from pspin.validation import Program, audit
 
 for blow in (signal.SIGTERM, signal.SIGHUP, signal.SIGKILL):
     os.mkdir(blow.name)

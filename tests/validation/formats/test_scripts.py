@@ -6,9 +6,9 @@ import sys
 
 import pytest
 
-from sampler import model_from_terms
+from pspin.sampler import model_from_terms
+from pspin.validation.formats.functions import load_function
 from tests.support import ROOT
-from validation.formats.functions import load_function
 
 FREE = model_from_terms(1, {})
 POOLED = """
@@ -54,7 +54,7 @@ def test_workers_import_the_file_and_its_siblings_whatever_it_is_called(tmp_path
     code = """
 import sys, numpy, validation
 model = validation.lattice_instance("1").model
-from validation.formats.functions import load_function
+from pspin.validation.formats.functions import load_function
 samplers = [load_function(name) for name in sys.argv[1:]]
 print([each.run(model, 1, numpy.random.default_rng(0)).spins.item() for each in samplers])
 """

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from sampler import sk_model
-from sampler.build import scaled
+from pspin.sampler import sk_model
+from pspin.sampler.build import scaled
+from pspin.validation import draw_exactly, save_model
 from tests.support import DATA, pspin
-from validation import draw_exactly, save_model
 
 FIELD = DATA / "field"
 

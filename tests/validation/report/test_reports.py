@@ -6,10 +6,10 @@ from xml.etree import ElementTree
 
 import pytest
 
+from pspin.validation import check, load_draws, load_instance, load_report, random_instance, write_report
+from pspin.validation.report.figures import plot
+from pspin.validation.report.junit import junit_xml
 from tests.support import DATA, assert_refused, golden_model, pspin, same_model
-from validation import check, load_draws, load_instance, load_report, random_instance, write_report
-from validation.report.figures import plot
-from validation.report.junit import junit_xml
 
 USUAL_FONTS = plot.PDF_FONTS  # read before any fixture runs
 HOSTILE = "<img src=x onerror=alert(1)>$\\frac{$|.txt"

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import pytest
 
-from validation.commands.sweep.grid import read_cells
-from validation.commands.sweep.records import Found, SweepReport
-from validation.commands.sweep.store import row_of
-from validation.report.figures.sweep.plots import sweep_plots
-from validation.report.views.sweep import sweep_view
-from validation.report.views.sweep_axes import axes_of
-from validation.report.views.sweep_marks import marks_along
+from pspin.validation.commands.sweep.grid import read_cells
+from pspin.validation.commands.sweep.records import Found, SweepReport
+from pspin.validation.commands.sweep.store import row_of
+from pspin.validation.report.figures.sweep.plots import sweep_plots
+from pspin.validation.report.views.sweep import sweep_view
+from pspin.validation.report.views.sweep_axes import axes_of
+from pspin.validation.report.views.sweep_marks import marks_along
 
 PURE = "n = 36\nbetas = [{3 = 0.1}, {3 = 0.5}, {3 = 0.9}, {3 = 1.3}]"
 PLANE_POINTS = [f"{{2 = {a}, 3 = {b}}}" for a in (0.1, 0.5, 0.9) for b in (0.0, 0.4, 0.8)]

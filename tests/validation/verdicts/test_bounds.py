@@ -7,25 +7,25 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import oracle
-from oracle.cube import draw_indices, spins_of
-from oracle.distances.evidence import Evidence
-from oracle.distances.potentials import learned_polynomials, tuned_potential
-from oracle.distances.witness.flips import flip_gaps, learned_flip
-from oracle.laws.local import Neighbourhoods
-from sampler import lattice_model, model_from_terms, random_model, sk_model
-from sampler.build import scaled
+from pspin import oracle
+from pspin.oracle.cube import draw_indices, spins_of
+from pspin.oracle.distances.evidence import Evidence
+from pspin.oracle.distances.potentials import learned_polynomials, tuned_potential
+from pspin.oracle.distances.witness.flips import flip_gaps, learned_flip
+from pspin.oracle.laws.local import Neighbourhoods
+from pspin.sampler import lattice_model, model_from_terms, random_model, sk_model
+from pspin.sampler.build import scaled
+from pspin.validation import audit, load_instance
+from pspin.validation.verdicts.bounds.distance import Ruler
+from pspin.validation.verdicts.claim import Claim
+from pspin.validation.verdicts.judge import judge
+from pspin.validation.verdicts.truth.certified_draws import CertifiedDraws
+from pspin.validation.verdicts.truth.enumerated import Stream
+from pspin.validation.verdicts.truth.known import Truth
+from pspin.validation.verdicts.truth.tempered import move
+from pspin.validation.verdicts.truth.tempered.replicas import Effort
 from tests.faults.field import known
 from tests.support import DATA, FALSE_ALARM, MIXTURE, copies_of, cube, fits, models, plain_hamiltonian
-from validation import audit, load_instance
-from validation.verdicts.bounds.distance import Ruler
-from validation.verdicts.claim import Claim
-from validation.verdicts.judge import judge
-from validation.verdicts.truth.certified_draws import CertifiedDraws
-from validation.verdicts.truth.enumerated import Stream
-from validation.verdicts.truth.known import Truth
-from validation.verdicts.truth.tempered import move
-from validation.verdicts.truth.tempered.replicas import Effort
 
 pytestmark = pytest.mark.usefixtures("verdict_only")
 

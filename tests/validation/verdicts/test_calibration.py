@@ -6,26 +6,26 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 
-import oracle
-from oracle.cube import draw_indices, spins_of
-from sampler import glauber_defaults, random_model, sample_glauber, sk_model
-from sampler.build import scaled
+from pspin import oracle
+from pspin.oracle.cube import draw_indices, spins_of
+from pspin.sampler import glauber_defaults, random_model, sample_glauber, sk_model
+from pspin.sampler.build import scaled
+from pspin.validation.commands.check.run import prepare
+from pspin.validation.commands.tuning.run import tuned
+from pspin.validation.formats.draws.spins import Draws
+from pspin.validation.samplers import configure
+from pspin.validation.verdicts.claim import Backing, Claim
+from pspin.validation.verdicts.facts import Power
+from pspin.validation.verdicts.judge import judge
+from pspin.validation.verdicts.outside import judge_draws
+from pspin.validation.verdicts.probes.certificates import certificate_for
+from pspin.validation.verdicts.probes.certified import certification
+from pspin.validation.verdicts.probes.conformance import UpdateWatcher
+from pspin.validation.verdicts.truth.known import Truth
+from pspin.validation.verdicts.truth.tempered import move
+from pspin.validation.verdicts.truth.tempered.replicas import Effort
 from tests.kernels import exact_chains, importance
 from tests.support import MIXTURE, at_most, copies_of
-from validation.commands.check.run import prepare
-from validation.commands.tuning.run import tuned
-from validation.formats.draws.spins import Draws
-from validation.samplers import configure
-from validation.verdicts.claim import Backing, Claim
-from validation.verdicts.facts import Power
-from validation.verdicts.judge import judge
-from validation.verdicts.outside import judge_draws
-from validation.verdicts.probes.certificates import certificate_for
-from validation.verdicts.probes.certified import certification
-from validation.verdicts.probes.conformance import UpdateWatcher
-from validation.verdicts.truth.known import Truth
-from validation.verdicts.truth.tempered import move
-from validation.verdicts.truth.tempered.replicas import Effort
 
 pytestmark = pytest.mark.usefixtures("verdict_only")
 
@@ -114,7 +114,7 @@ def large_counts(runs):
 
 def fails(truth, draws, claim, rng):
     with pytest.MonkeyPatch.context() as patch:  # power parts `consistent` from `inconclusive`, and never fails a run
-        patch.setattr("validation.verdicts.examination.power_of", lambda *_: Power(None, False))
+        patch.setattr("pspin.validation.verdicts.examination.power_of", lambda *_: Power(None, False))
         return judge(truth, draws, claim, ALPHA, rng).verdict == "fail"
 
 
@@ -175,7 +175,7 @@ CHAIN_MODELS = {"fast": (random_model(8, {2: 0.3, 3: 0.1}, 0.1), 8), "slow": (sk
 
 def outside_verdict(truth, found, seed):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("validation.verdicts.examination.power_of", lambda *_: Power(1, True))
+        patch.setattr("pspin.validation.verdicts.examination.power_of", lambda *_: Power(1, True))
         return judge_draws(truth, found, Claim("outside", "tv", None), ALPHA, seed, brief=True).verdict
 
 

@@ -8,26 +8,34 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-import oracle
-from oracle.distances.evidence import Evidence
-from sampler import glauber_defaults, hamiltonian, lattice_model, random_model, regular_model, sample_glauber, sk_model
-from sampler.build import scaled
+from pspin import oracle
+from pspin.oracle.distances.evidence import Evidence
+from pspin.sampler import (
+    glauber_defaults,
+    hamiltonian,
+    lattice_model,
+    random_model,
+    regular_model,
+    sample_glauber,
+    sk_model,
+)
+from pspin.sampler.build import scaled
+from pspin.validation import audit, check, draw_exactly, exact
+from pspin.validation.commands.sweep import worker
+from pspin.validation.commands.sweep.grid import read_cells
+from pspin.validation.formats.draws.spins import Draws
+from pspin.validation.verdicts.bounds.distance import Ruler
+from pspin.validation.verdicts.claim import Claim
+from pspin.validation.verdicts.facts import Power
+from pspin.validation.verdicts.judge import judge
+from pspin.validation.verdicts.kinds import kernel_study
+from pspin.validation.verdicts.outside import judge_draws
+from pspin.validation.verdicts.truth.known import Truth
+from pspin.validation.verdicts.truth.tempered import move, runs
+from pspin.validation.verdicts.truth.tempered.replicas import Effort
 from tests import kernels
 from tests.support import DATA, FALSE_ALARM, at_most, models
 from tests.validation.verdicts.test_bounds import drawn, rngs, wrong_law
-from validation import audit, check, draw_exactly, exact
-from validation.commands.sweep import worker
-from validation.commands.sweep.grid import read_cells
-from validation.formats.draws.spins import Draws
-from validation.verdicts.bounds.distance import Ruler
-from validation.verdicts.claim import Claim
-from validation.verdicts.facts import Power
-from validation.verdicts.judge import judge
-from validation.verdicts.kinds import kernel_study
-from validation.verdicts.outside import judge_draws
-from validation.verdicts.truth.known import Truth
-from validation.verdicts.truth.tempered import move, runs
-from validation.verdicts.truth.tempered.replicas import Effort
 
 pytestmark = pytest.mark.usefixtures("verdict_only")
 
@@ -170,7 +178,9 @@ def test_no_bound_crosses_the_exact_distance_on_a_cold_model(model, rng, count, 
 
 @pytest.mark.parametrize("name", SOLVABLE)
 def test_exact_draws_fail_at_most_alpha_of_the_time_with_elimination_withheld(name, full, monkeypatch):
-    monkeypatch.setattr("validation.verdicts.examination.power_of", lambda *_: Power(1, True))  # it never fails a run
+    monkeypatch.setattr(
+        "pspin.validation.verdicts.examination.power_of", lambda *_: Power(1, True)
+    )  # it never fails a run
     monkeypatch.setattr(move, "MOST_REPEATS", 2)
     model = SOLVABLE[name](0)
     rng = np.random.default_rng(0)

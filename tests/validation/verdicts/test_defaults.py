@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from sampler import ising_block_defaults, picard_asl_defaults, random_model, sk_model
+from pspin.sampler import ising_block_defaults, picard_asl_defaults, random_model, sk_model
+from pspin.validation.samplers import configure
+from pspin.validation.verdicts.probes.certificates import certificate_for
+from pspin.validation.verdicts.probes.error_sources import error_sources
+from pspin.validation.verdicts.truth.known import Truth
 from tests.support import MIXTURE
-from validation.samplers import configure
-from validation.verdicts.probes.certificates import certificate_for
-from validation.verdicts.probes.error_sources import error_sources
-from validation.verdicts.truth.known import Truth
 
 MIXTURES = [
     (MIXTURE, 0),

@@ -6,18 +6,18 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 
-import oracle
-from oracle.cube import indices_of
-from oracle.laws.hot.proposal import Proposal
-from sampler import random_model
-from sampler.build import scaled
+from pspin import oracle
+from pspin.oracle.cube import indices_of
+from pspin.oracle.laws.hot.proposal import Proposal
+from pspin.sampler import random_model
+from pspin.sampler.build import scaled
+from pspin.validation import audit, load_instance, reference
+from pspin.validation.commands import reference as command
+from pspin.validation.verdicts.truth import hot
+from pspin.validation.verdicts.truth.known import Truth
+from pspin.validation.verdicts.truth.tempered.replicas import Effort
 from tests.faults.catalogue import COUPLED, MIXED40, coupled_truth
 from tests.support import FALSE_ALARM, MIXTURE, fits, pspin
-from validation import audit, load_instance, reference
-from validation.commands import reference as command
-from validation.verdicts.truth import hot
-from validation.verdicts.truth.known import Truth
-from validation.verdicts.truth.tempered.replicas import Effort
 
 pytestmark = pytest.mark.usefixtures("verdict_only")
 

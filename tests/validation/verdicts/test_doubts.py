@@ -6,21 +6,21 @@ from functools import partial
 import numpy as np
 import pytest
 
-import oracle
-from oracle.cube import draw_indices, spins_of
-from oracle.distances.evidence import Evidence
-from sampler import lattice_model, random_model, sk_model
-from sampler.build import scaled
+from pspin import oracle
+from pspin.oracle.cube import draw_indices, spins_of
+from pspin.oracle.distances.evidence import Evidence
+from pspin.sampler import lattice_model, random_model, sk_model
+from pspin.sampler.build import scaled
+from pspin.validation import audit, draw_exactly
+from pspin.validation.defaults import DEFAULT_ALPHA
+from pspin.validation.formats.functions import UserSampler
+from pspin.validation.verdicts.battery.run import Null
+from pspin.validation.verdicts.claim import Claim
+from pspin.validation.verdicts.doubts import energy_doubts
+from pspin.validation.verdicts.outside import Form, judge_function
+from pspin.validation.verdicts.truth.known import Truth
 from tests import kernels
 from tests.support import FALSE_ALARM, MIXTURE, at_most, copies_of
-from validation import audit, draw_exactly
-from validation.defaults import DEFAULT_ALPHA
-from validation.formats.functions import UserSampler
-from validation.verdicts.battery.run import Null
-from validation.verdicts.claim import Claim
-from validation.verdicts.doubts import energy_doubts
-from validation.verdicts.outside import Form, judge_function
-from validation.verdicts.truth.known import Truth
 
 pytestmark = pytest.mark.usefixtures("verdict_only")
 

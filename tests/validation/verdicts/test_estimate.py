@@ -6,9 +6,9 @@ from functools import cache, partial
 import numpy as np
 import pytest
 
-import oracle
-from oracle.distances.evidence import Evidence
-from sampler import (
+from pspin import oracle
+from pspin.oracle.distances.evidence import Evidence
+from pspin.sampler import (
     glauber_defaults,
     hamiltonian,
     lattice_model,
@@ -17,22 +17,22 @@ from sampler import (
     sample_glauber,
     sk_model,
 )
-from sampler.build import scaled
+from pspin.sampler.build import scaled
+from pspin.validation import audit, check, compare, draw_exactly, exact
+from pspin.validation.report.views.by_kind import view_of
+from pspin.validation.samplers import DIAMETER
+from pspin.validation.verdicts.bounds.compared import IMAGES, Comparer
+from pspin.validation.verdicts.claim import Claim
+from pspin.validation.verdicts.estimate import LEVEL, Range, estimated
+from pspin.validation.verdicts.judge import judge
+from pspin.validation.verdicts.results import COVERING, Estimate, with_error
+from pspin.validation.verdicts.truth.known import Truth
+from pspin.validation.verdicts.truth.tempered import runs
 from tests import kernels
 from tests.faults import estimates
 from tests.faults.field import known
 from tests.faults.yardstick import CASES
 from tests.support import FALSE_ALARM, MIXTURE, Z, at_most, copies_of
-from validation import audit, check, compare, draw_exactly, exact
-from validation.report.views.by_kind import view_of
-from validation.samplers import DIAMETER
-from validation.verdicts.bounds.compared import IMAGES, Comparer
-from validation.verdicts.claim import Claim
-from validation.verdicts.estimate import LEVEL, Range, estimated
-from validation.verdicts.judge import judge
-from validation.verdicts.results import COVERING, Estimate, with_error
-from validation.verdicts.truth.known import Truth
-from validation.verdicts.truth.tempered import runs
 
 pytestmark = pytest.mark.usefixtures("verdict_only")
 
@@ -246,7 +246,7 @@ def test_an_estimate_beyond_the_target_withholds_exit_0(monkeypatch):
     verdicts = []
     for least, value in ((0.0, 0.06), (0.01, 0.04), (0.01, 0.06), (0.06, 0.08)):
         found = Range(least, least, value, 0.1, "", is_clear=least > 0)
-        monkeypatch.setattr("validation.verdicts.examination.estimated", lambda *_, found=found: replace(found))
+        monkeypatch.setattr("pspin.validation.verdicts.examination.estimated", lambda *_, found=found: replace(found))
         verdicts.append(audit(model, draws, epsilon=0.05, alpha=FALSE_ALARM).verdict)
     assert verdicts == ["consistent", "consistent", "inconclusive", "inconclusive"]
 

@@ -4,12 +4,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sampler import random_model, sk_model
+from pspin.sampler import random_model, sk_model
+from pspin.validation import audit, check, draw_exactly
+from pspin.validation.commands.check import drawing
+from pspin.validation.verdicts import looks, outside
 from tests.faults.catalogue import temperature
 from tests.support import FALSE_ALARM, MIXTURE
-from validation import audit, check, draw_exactly
-from validation.commands.check import drawing
-from validation.verdicts import looks, outside
 
 pytestmark = pytest.mark.usefixtures("verdict_only")
 

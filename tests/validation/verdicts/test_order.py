@@ -1,16 +1,16 @@
 import numpy as np
 import pytest
 
-import oracle
-from oracle.laws.terms import energies_at
-from sampler import random_model
-from sampler.baselines.glauber import update_sites
-from sampler.runtime.cost import Meter
+from pspin import oracle
+from pspin.oracle.laws.terms import energies_at
+from pspin.sampler import random_model
+from pspin.sampler.baselines.glauber import update_sites
+from pspin.sampler.runtime.cost import Meter
+from pspin.validation import audit
+from pspin.validation.verdicts.order import lost_order
+from pspin.validation.verdicts.truth.known import Truth
 from tests.faults.catalogue import sticky
 from tests.support import FALSE_ALARM, MIXTURE, copies_of
-from validation import audit
-from validation.verdicts.order import lost_order
-from validation.verdicts.truth.known import Truth
 
 pytestmark = pytest.mark.usefixtures("verdict_only")
 

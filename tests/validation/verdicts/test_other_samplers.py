@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-import oracle
-from oracle.certificates.budget import Rejection
-from oracle.certificates.exact_law import certify
-from sampler import (
+from pspin import oracle
+from pspin.oracle.certificates.budget import Rejection
+from pspin.oracle.certificates.exact_law import certify
+from pspin.sampler import (
     asl_defaults,
     metropolis_block_defaults,
     product_block_defaults,
@@ -15,14 +15,14 @@ from sampler import (
     sk_model,
     split_asl_defaults,
 )
-from sampler.high_accuracy.ising_block import update_blocks
-from sampler.improved.metropolis_block import metropolis_step
-from sampler.improved.split_asl import split_sweeps
-from sampler.low_accuracy.asl import brownian_increments, euler_path, overlap_schedule
-from sampler.runtime.cost import Meter
+from pspin.sampler.high_accuracy.ising_block import update_blocks
+from pspin.sampler.improved.metropolis_block import metropolis_step
+from pspin.sampler.improved.split_asl import split_sweeps
+from pspin.sampler.low_accuracy.asl import brownian_increments, euler_path, overlap_schedule
+from pspin.sampler.runtime.cost import Meter
+from pspin.validation import audit, check, sample
+from pspin.validation.commands.rounds import chains
 from tests.support import FALSE_ALARM, MIXTURE, assert_refused, fits, golden_model, pspin
-from validation import audit, check, sample
-from validation.commands.rounds import chains
 
 pytestmark = pytest.mark.usefixtures("verdict_only")
 

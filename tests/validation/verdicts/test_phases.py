@@ -5,17 +5,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from oracle.laws.local import Neighbourhoods
-from oracle.laws.mean_field import log_z_from_states
-from oracle.laws.tempering.annealing import coins
-from sampler import model_from_terms, regular_model
-from sampler.build import scaled
+from pspin.oracle.laws.local import Neighbourhoods
+from pspin.oracle.laws.mean_field import log_z_from_states
+from pspin.oracle.laws.tempering.annealing import coins
+from pspin.sampler import model_from_terms, regular_model
+from pspin.sampler.build import scaled
+from pspin.validation import audit, compare, reference
+from pspin.validation.verdicts.truth.known import Truth
+from pspin.validation.verdicts.truth.tempered import move, runs
+from pspin.validation.verdicts.truth.tempered.replicas import Effort
 from tests.faults.field import known
 from tests.support import FALSE_ALARM, cube, models, plain_hamiltonian, terms_of
-from validation import audit, compare, reference
-from validation.verdicts.truth.known import Truth
-from validation.verdicts.truth.tempered import move, runs
-from validation.verdicts.truth.tempered.replicas import Effort
 
 pytestmark = pytest.mark.usefixtures("verdict_only")
 
@@ -33,9 +33,9 @@ def _hasty(monkeypatch, full):
     if not full:
         effort = Effort(0.5, 100)
         monkeypatch.setattr(move, "SECONDS", 0.1)
-        monkeypatch.setattr("validation.commands.reference.EFFORT", effort)
+        monkeypatch.setattr("pspin.validation.commands.reference.EFFORT", effort)
         monkeypatch.setattr(
-            "validation.commands.compare.run.Truth", lambda *given, **more: Truth(*given, **more, effort=effort)
+            "pspin.validation.commands.compare.run.Truth", lambda *given, **more: Truth(*given, **more, effort=effort)
         )
 
 

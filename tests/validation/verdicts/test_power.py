@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-import oracle
-from sampler import model_from_terms, random_model, sk_model
-from sampler.build import scaled
+from pspin import oracle
+from pspin.sampler import model_from_terms, random_model, sk_model
+from pspin.sampler.build import scaled
+from pspin.validation import audit
 from tests.support import FALSE_ALARM, MIXTURE, at_most, copies_of
-from validation import audit
 
 pytestmark = pytest.mark.usefixtures("verdict_only")
 

@@ -6,11 +6,11 @@ from dataclasses import replace
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from pspin.validation.verdicts import facts as kinds
+from pspin.validation.verdicts.facts import Facts, Power
+from pspin.validation.verdicts.results import EXIT_CODES, Estimate, Finding
+from pspin.validation.verdicts.rule import verdict_of
 from tests.support import ROOT
-from validation.verdicts import facts as kinds
-from validation.verdicts.facts import Facts, Power
-from validation.verdicts.results import EXIT_CODES, Estimate, Finding
-from validation.verdicts.rule import verdict_of
 
 DOUBTS = [
     kinds.FarEstimate(0.2, 0.05),

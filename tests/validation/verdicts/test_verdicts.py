@@ -3,17 +3,17 @@ import math
 import numpy as np
 import pytest
 
-import oracle
-from sampler import glauber_defaults, model_from_terms, random_model, sample_glauber, sk_model
-from sampler.build import scaled
+from pspin import oracle
+from pspin.sampler import glauber_defaults, model_from_terms, random_model, sample_glauber, sk_model
+from pspin.sampler.build import scaled
+from pspin.validation import check
+from pspin.validation.text import down, up
+from pspin.validation.verdicts.claim import Claim
+from pspin.validation.verdicts.judge import judge
+from pspin.validation.verdicts.results import worst
+from pspin.validation.verdicts.truth.known import Truth
 from tests.faults.catalogue import sticky
 from tests.support import FALSE_ALARM, MIXTURE, Z, golden_model
-from validation import check
-from validation.text import down, up
-from validation.verdicts.claim import Claim
-from validation.verdicts.judge import judge
-from validation.verdicts.results import worst
-from validation.verdicts.truth.known import Truth
 
 MODEL = golden_model("mixed8")
 

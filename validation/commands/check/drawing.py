@@ -5,16 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from oracle.distances.evidence import Evidence
-from sampler.low_accuracy.asl import TimeGrid
-from sampler.runtime.cost import Sample, joined
-from validation.commands.tuning.yardsticks import HEADROOM
-from validation.samplers import Configured, stream
-from validation.text import significant
-from validation.verdicts.claim import Backing, Claim
-from validation.verdicts.examination import screened
-from validation.verdicts.judge import judge
-from validation.verdicts.looks import (
+from ....oracle.distances.evidence import Evidence
+from ....sampler.low_accuracy.asl import TimeGrid
+from ....sampler.runtime.cost import Sample, joined
+from ...samplers import Configured, stream
+from ...text import significant
+from ...verdicts.claim import Backing, Claim
+from ...verdicts.examination import screened
+from ...verdicts.judge import judge
+from ...verdicts.looks import (
     DRAWING_SECONDS,
     FEWEST_DRAWS,
     PLANNED_SHARE,
@@ -24,11 +23,12 @@ from validation.verdicts.looks import (
     looks,
     settles,
 )
-from validation.verdicts.probes.certified import Certification, certification
-from validation.verdicts.probes.error_sources import ErrorSources
-from validation.verdicts.probes.probe import Probe
-from validation.verdicts.results import Result, noted
-from validation.verdicts.truth.known import MOST_SPINS, Truth
+from ...verdicts.probes.certified import Certification, certification
+from ...verdicts.probes.error_sources import ErrorSources
+from ...verdicts.probes.probe import Probe
+from ...verdicts.results import Result, noted
+from ...verdicts.truth.known import MOST_SPINS, Truth
+from ..tuning.yardsticks import HEADROOM
 
 MOST_DRAWS = 2_000_000
 # Where only tempered moves can show a stuck run, an early look with this many draws is always judged.

@@ -3,28 +3,28 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from oracle.distances.exact import MAX_TRANSPORT_SITES
-from sampler.low_accuracy.asl import TimeGrid, require_grid_fits
-from sampler.model import Model
-from sampler.runtime.limits import InputError
-from validation.commands.check.drawing import check_one
-from validation.commands.forecast import Forecast, announce_on_all_cores
-from validation.commands.sizes import require_room_to_judge, sizes_of
-from validation.commands.sources import program_options
-from validation.commands.tuning.run import require_max_work, tuned
-from validation.defaults import DEFAULT_ALPHA, PAPER_SAMPLERS
-from validation.formats.draws.rows import Wanted
-from validation.formats.functions import load_function, names_function
-from validation.formats.programs import Program, ProgramSampler
-from validation.instance import Instance, as_instance, random_instance, summarize
-from validation.progress import Tracker, silent
-from validation.record import command_on_model
-from validation.samplers import Configured, Overrides, algorithm_named, configure, require_known
-from validation.verdicts.claim import Claim, require_run
-from validation.verdicts.looks import FEWEST_DRAWS
-from validation.verdicts.outside import PLAIN, Form, OwnSampler, judge_function
-from validation.verdicts.results import CheckReport, Result, worst
-from validation.verdicts.truth.known import RISK_SHARE, Truth
+from ....oracle.distances.exact import MAX_TRANSPORT_SITES
+from ....sampler.low_accuracy.asl import TimeGrid, require_grid_fits
+from ....sampler.model import Model
+from ....sampler.runtime.limits import InputError
+from ...defaults import DEFAULT_ALPHA, PAPER_SAMPLERS
+from ...formats.draws.rows import Wanted
+from ...formats.functions import load_function, names_function
+from ...formats.programs import Program, ProgramSampler
+from ...instance import Instance, as_instance, random_instance, summarize
+from ...progress import Tracker, silent
+from ...record import command_on_model
+from ...samplers import Configured, Overrides, algorithm_named, configure, require_known
+from ...verdicts.claim import Claim, require_run
+from ...verdicts.looks import FEWEST_DRAWS
+from ...verdicts.outside import PLAIN, Form, OwnSampler, judge_function
+from ...verdicts.results import CheckReport, Result, worst
+from ...verdicts.truth.known import RISK_SHARE, Truth
+from ..forecast import Forecast, announce_on_all_cores
+from ..sizes import require_room_to_judge, sizes_of
+from ..sources import program_options
+from ..tuning.run import require_max_work, tuned
+from .drawing import check_one
 
 # The default target in TV where no distance can be measured. The tests must allow epsilon, so a small one is sharper.
 LARGE_N_EPSILON = 0.01

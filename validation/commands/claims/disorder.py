@@ -6,16 +6,16 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import stats
 
-from oracle.laws.terms import energies_at
-from sampler.block import Block, restrict
-from sampler.build import random_model
-from sampler.high_accuracy.ising_block import random_blocks
-from sampler.mixture import xi
-from sampler.model import Floats, Model, coefficient_scale
-from sampler.regime import regime_of
-from sampler.runtime.cost import Meter
-from validation.commands.claims.records import Outcome, Setting, holds, not_applicable
-from validation.commands.rounds.synthetic import coefficient_variance
+from ....oracle.laws.terms import energies_at
+from ....sampler.block import Block, restrict
+from ....sampler.build import random_model
+from ....sampler.high_accuracy.ising_block import random_blocks
+from ....sampler.mixture import xi
+from ....sampler.model import Floats, Model, coefficient_scale
+from ....sampler.regime import regime_of
+from ....sampler.runtime.cost import Meter
+from ..rounds.synthetic import coefficient_variance
+from .records import Outcome, Setting, holds, not_applicable
 
 INSTANCES = 3000
 BLOCKS = 40

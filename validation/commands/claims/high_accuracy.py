@@ -8,20 +8,21 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import rel_entr, softmax
 
-from oracle.certificates.block_chain import exact_kernel
-from oracle.certificates.step_error import accepted_law, remainder_gradients, remainder_of
-from oracle.cube import all_spins, product_law
-from oracle.distances.exact import total_variation
-from oracle.distances.intervals import tv_interval
-from oracle.laws.enumeration import energies
-from sampler.block import Block, restrict
-from sampler.build import model_from_terms
-from sampler.high_accuracy.rgd import factorize, rgd
-from sampler.model import Floats, Model
-from sampler.product import signs
-from sampler.runtime.cost import Meter
-from validation.commands.claims.disorder import hessians
-from validation.commands.claims.records import (
+from ....oracle.certificates.block_chain import exact_kernel
+from ....oracle.certificates.step_error import accepted_law, remainder_gradients, remainder_of
+from ....oracle.cube import all_spins, product_law
+from ....oracle.distances.exact import total_variation
+from ....oracle.distances.intervals import tv_interval
+from ....oracle.laws.enumeration import energies
+from ....sampler.block import Block, restrict
+from ....sampler.build import model_from_terms
+from ....sampler.high_accuracy.rgd import factorize, rgd
+from ....sampler.model import Floats, Model
+from ....sampler.product import signs
+from ....sampler.runtime.cost import Meter
+from ..rounds.synthetic import FIRST, as_block, orders_from, synthetic_block
+from .disorder import hessians
+from .records import (
     Outcome,
     Setting,
     Trial,
@@ -29,7 +30,6 @@ from validation.commands.claims.records import (
     holds,
     not_applicable,
 )
-from validation.commands.rounds.synthetic import FIRST, as_block, orders_from, synthetic_block
 
 KL_STEPS = 30
 RGD_DRAWS = 200_000

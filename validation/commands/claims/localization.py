@@ -6,16 +6,16 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from oracle.cube import dimension
-from oracle.distances.exact import wasserstein
-from oracle.laws.tilted import rounded_law
-from sampler.low_accuracy.asl import brownian_increments, euler_path, overlap_schedule
-from sampler.low_accuracy.picard_asl import picard_asl_defaults, picard_sweeps
-from sampler.low_accuracy.tap_amp import tap_amp
-from sampler.model import Floats
-from sampler.runtime.cost import Meter
-from validation.commands.claims.records import Outcome, Setting, Trial, at_most, holds
-from validation.commands.claims.tap import promised_lipschitz
+from ....oracle.cube import dimension
+from ....oracle.distances.exact import wasserstein
+from ....oracle.laws.tilted import rounded_law
+from ....sampler.low_accuracy.asl import brownian_increments, euler_path, overlap_schedule
+from ....sampler.low_accuracy.picard_asl import picard_asl_defaults, picard_sweeps
+from ....sampler.low_accuracy.tap_amp import tap_amp
+from ....sampler.model import Floats
+from ....sampler.runtime.cost import Meter
+from .records import Outcome, Setting, Trial, at_most, holds
+from .tap import promised_lipschitz
 
 HORIZONS = (2.0, 4.0, 8.0, 16.0)
 # The stability of the rounding is tried at each of these T, with each of these Delta.

@@ -3,15 +3,15 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from sampler.model import Model
-from sampler.runtime.limits import InputError
-from validation.commands.claims import disorder, high_accuracy, localization, tap
-from validation.commands.claims.records import ClaimResult, ClaimsReport, Outcome, Setting, holds
-from validation.defaults import DEFAULT_ALPHA
-from validation.instance import Instance, as_instance, random_instance, summarize
-from validation.progress import Tracker, silent
-from validation.record import command_on_model
-from validation.verdicts.claim import require_run
+from ....sampler.model import Model
+from ....sampler.runtime.limits import InputError
+from ...defaults import DEFAULT_ALPHA
+from ...instance import Instance, as_instance, random_instance, summarize
+from ...progress import Tracker, silent
+from ...record import command_on_model
+from ...verdicts.claim import require_run
+from . import disorder, high_accuracy, localization, tap
+from .records import ClaimResult, ClaimsReport, Outcome, Setting, holds
 
 MOST_ORDER = 8
 BETA_RANGE = (1e-6, 1e3)

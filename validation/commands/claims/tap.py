@@ -7,17 +7,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, stats
 
-from oracle.cube import all_spins
-from oracle.laws.planting import plant
-from sampler import regime
-from sampler.build import random_model
-from sampler.low_accuracy.asl import asl_defaults
-from sampler.low_accuracy.tap_amp import TapParameters, tap_amp
-from sampler.mixture import asymptotic_overlap, next_overlap, xi
-from sampler.model import Floats, Model
-from sampler.polynomial import gradient
-from sampler.runtime.cost import Meter
-from validation.commands.claims.records import Outcome, Setting, at_most, holds, not_applicable
+from ....oracle.cube import all_spins
+from ....oracle.laws.planting import plant
+from ....sampler import regime
+from ....sampler.build import random_model
+from ....sampler.low_accuracy.asl import asl_defaults
+from ....sampler.low_accuracy.tap_amp import TapParameters, tap_amp
+from ....sampler.mixture import asymptotic_overlap, next_overlap, xi
+from ....sampler.model import Floats, Model
+from ....sampler.polynomial import gradient
+from ....sampler.runtime.cost import Meter
+from .records import Outcome, Setting, at_most, holds, not_applicable
 
 # The Jacobian is taken at this many tilts, by central differences of this size.
 TILTS = 100

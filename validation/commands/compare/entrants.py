@@ -6,20 +6,20 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sampler.registry import ALGORITHMS
-from sampler.runtime.cost import Cost
-from sampler.runtime.limits import InputError
-from validation.commands.sources import opened, path_of, source_name
-from validation.formats.draws.rows import Wanted
-from validation.formats.draws.spins import Draws
-from validation.formats.functions import names_function
-from validation.instance import Instance
-from validation.samplers import Configured, Overrides, configure, stream, unknown
-from validation.text import significant
-from validation.verdicts.claim import Claim
-from validation.verdicts.looks import DRAWING_SECONDS, FEWEST_DRAWS
-from validation.verdicts.outside import PLAIN, Form, OwnSampler, planned_draws
-from validation.verdicts.truth.known import Truth
+from ....sampler.registry import ALGORITHMS
+from ....sampler.runtime.cost import Cost
+from ....sampler.runtime.limits import InputError
+from ...formats.draws.rows import Wanted
+from ...formats.draws.spins import Draws
+from ...formats.functions import names_function
+from ...instance import Instance
+from ...samplers import Configured, Overrides, configure, stream, unknown
+from ...text import significant
+from ...verdicts.claim import Claim
+from ...verdicts.looks import DRAWING_SECONDS, FEWEST_DRAWS
+from ...verdicts.outside import PLAIN, Form, OwnSampler, planned_draws
+from ...verdicts.truth.known import Truth
+from ..sources import opened, path_of, source_name
 
 # Our samplers aim for this TV when the comparison has no target in TV.
 NEARLY_EXACT = 1e-3

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from sampler.model import Floats, Spins
-from validation.commands.compare.records import Laws
-from validation.verdicts.truth.known import Truth
+from ....sampler.model import Floats, Spins
+from ...verdicts.truth.known import Truth
+from .records import Laws
 
 BINS = 40
 # The histograms take at most so much of each source's draws.

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from validation.commands.compare.records import Standing
-from validation.samplers import DIAMETER
-from validation.verdicts.results import Result, shows_an_error
+from ...samplers import DIAMETER
+from ...verdicts.results import Result, shows_an_error
+from .records import Standing
 
 # Past this share of the largest distance, the estimates no longer order the sources.
 SATURATED = 0.97

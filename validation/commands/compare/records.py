@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from validation.verdicts.results import CheckReport
+from ...verdicts.results import CheckReport
 
 
 @dataclass(frozen=True, kw_only=True)

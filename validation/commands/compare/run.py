@@ -7,10 +7,26 @@ from typing import Any
 
 import numpy as np
 
-from sampler.algorithm import Metric
-from sampler.model import Model, Spins
-from validation.commands.compare import laws
-from validation.commands.compare.entrants import (
+from ....sampler.algorithm import Metric
+from ....sampler.model import Model, Spins
+from ...defaults import DEFAULT_ALPHA, DEFAULT_METRIC
+from ...formats.draws.spins import Draws
+from ...formats.programs import Program
+from ...instance import Instance, as_instance, summarize
+from ...progress import Tracker, silent
+from ...record import command_on_model
+from ...samplers import Configured, Overrides, require_known, stream
+from ...verdicts.claim import Claim, require_run
+from ...verdicts.kinds.chain_layout import readings
+from ...verdicts.outside import Form, judge_draws
+from ...verdicts.results import worst
+from ...verdicts.truth.known import RISK_SHARE, Truth
+from ...verdicts.truth.reference_draws import reference_draws
+from ..forecast import Forecast, announce_on_all_cores
+from ..sizes import require_room_to_draw, require_room_to_judge, sizes_of
+from ..sources import path_of, program_options
+from . import laws
+from .entrants import (
     Entrant,
     Entry,
     by_name,
@@ -19,24 +35,8 @@ from validation.commands.compare.entrants import (
     entry_of,
     is_ours,
 )
-from validation.commands.compare.ranking import standings_of
-from validation.commands.compare.records import CompareReport
-from validation.commands.forecast import Forecast, announce_on_all_cores
-from validation.commands.sizes import require_room_to_draw, require_room_to_judge, sizes_of
-from validation.commands.sources import path_of, program_options
-from validation.defaults import DEFAULT_ALPHA, DEFAULT_METRIC
-from validation.formats.draws.spins import Draws
-from validation.formats.programs import Program
-from validation.instance import Instance, as_instance, summarize
-from validation.progress import Tracker, silent
-from validation.record import command_on_model
-from validation.samplers import Configured, Overrides, require_known, stream
-from validation.verdicts.claim import Claim, require_run
-from validation.verdicts.kinds.chain_layout import readings
-from validation.verdicts.outside import Form, judge_draws
-from validation.verdicts.results import worst
-from validation.verdicts.truth.known import RISK_SHARE, Truth
-from validation.verdicts.truth.reference_draws import reference_draws
+from .ranking import standings_of
+from .records import CompareReport
 
 
 def compare(

@@ -4,11 +4,11 @@ import json
 from dataclasses import dataclass
 from pathlib import Path
 
-from sampler.runtime.limits import InputError
-from validation.commands.regress.records import CaseOutcome, Figures, Value
-from validation.formats.files import decode, json_object, reading, write_text
-from validation.formats.stored import record_from, require_version
-from validation.text import significant
+from ....sampler.runtime.limits import InputError
+from ...formats.files import decode, json_object, reading, write_text
+from ...formats.stored import record_from, require_version
+from ...text import significant
+from .records import CaseOutcome, Figures, Value
 
 VERSION = 1
 DIGITS = 6

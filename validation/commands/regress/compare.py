@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from validation.commands.regress.records import Change, Figures, Status, Value
+from .records import Change, Figures, Status, Value
 
 # These are relative. Counts repeat exactly, except work, which follows how many spins a chain happened to flip.
 TOLERANCES = {

@@ -5,9 +5,9 @@ from dataclasses import asdict
 import numpy as np
 from scipy.special import ndtri
 
-from sampler.model import Model
-from validation.commands.regress.records import Figures
-from validation.verdicts.results import COVERING, Result
+from ....sampler.model import Model
+from ...verdicts.results import COVERING, Result
+from .records import Figures
 
 
 def figures_of(model: Model, result: Result, alpha: float) -> Figures:

@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from sampler.algorithm import Metric
-from sampler.runtime.limits import InputError
-from validation.commands.regress.figures import figures_of
-from validation.commands.regress.records import Measured
-from validation.commands.sweep.grid import read_cells
-from validation.commands.sweep.records import Cell, Graph
-from validation.commands.sweep.worker import judged_once
-from validation.samplers import algorithm_named
-from validation.text import pairs
-from validation.verdicts.results import Result
+from ....sampler.algorithm import Metric
+from ....sampler.runtime.limits import InputError
+from ...samplers import algorithm_named
+from ...text import pairs
+from ...verdicts.results import Result
+from ..sweep.grid import read_cells
+from ..sweep.records import Cell, Graph
+from ..sweep.worker import judged_once
+from .figures import figures_of
+from .records import Measured
 
 # These figures are kept even where the parameters were chosen at random.
 STEADY = ("instance", "verdict", "mean of H", "estimate", "distance")

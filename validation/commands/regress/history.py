@@ -8,10 +8,10 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from sampler.runtime.limits import InputError
-from validation.commands.regress.records import Case, CaseOutcome, StoredRun
-from validation.formats.files import decode, json_object, make_folder, reading, write_text
-from validation.formats.stored import record_from, require_version
+from ....sampler.runtime.limits import InputError
+from ...formats.files import decode, json_object, make_folder, reading, write_text
+from ...formats.stored import record_from, require_version
+from .records import Case, CaseOutcome, StoredRun
 
 VERSION = 1
 MOST_SHOWN = 100

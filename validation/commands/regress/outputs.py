@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from sampler.baselines.glauber import glauber_defaults, sample_glauber, update_sites
-from sampler.build import scaled
-from sampler.model import Model, Spins
-from sampler.polynomial import hamiltonian
-from sampler.runtime.cost import Meter
-from validation.verdicts.truth.known import Truth
+from ....sampler.baselines.glauber import glauber_defaults, sample_glauber, update_sites
+from ....sampler.build import scaled
+from ....sampler.model import Model, Spins
+from ....sampler.polynomial import hamiltonian
+from ....sampler.runtime.cost import Meter
+from ...verdicts.truth.known import Truth
 
 CHAINS = 64
 # Runs that stand for exact draws have this target in TV.

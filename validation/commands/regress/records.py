@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
-from sampler.algorithm import Metric
-from validation.record import Record
+from ....sampler.algorithm import Metric
+from ...record import Record
 
 Status = Literal[
     "regressed", "crashed", "vanished", "too noisy", "changed", "new", "improved", "unchanged"

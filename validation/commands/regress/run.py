@@ -5,15 +5,21 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
-from sampler.runtime.chunks import side_by_side
-from sampler.runtime.limits import InputError, require_integer
-from validation.commands.forecast import announce_on_all_cores
-from validation.commands.regress import history as stored
-from validation.commands.regress import suite as own_suite
-from validation.commands.regress.baseline import read_baseline, update_baseline
-from validation.commands.regress.compare import changes
-from validation.commands.regress.files import cases_in
-from validation.commands.regress.records import (
+from ....sampler.runtime.chunks import side_by_side
+from ....sampler.runtime.limits import InputError, require_integer
+from ...defaults import DEFAULT_ALPHA, DEFAULT_BASELINE
+from ...formats.files import make_folder, require_writable
+from ...progress import Tracker, silent
+from ...record import command_line
+from ...samplers import unknown
+from ..forecast import announce_on_all_cores
+from ..sweep.worker import cause_of
+from . import history as stored
+from . import suite as own_suite
+from .baseline import read_baseline, update_baseline
+from .compare import changes
+from .files import cases_in
+from .records import (
     Case,
     CaseOutcome,
     Change,
@@ -23,12 +29,6 @@ from validation.commands.regress.records import (
     Status,
     severity,
 )
-from validation.commands.sweep.worker import cause_of
-from validation.defaults import DEFAULT_ALPHA, DEFAULT_BASELINE
-from validation.formats.files import make_folder, require_writable
-from validation.progress import Tracker, silent
-from validation.record import command_line
-from validation.samplers import unknown
 
 # A case of pspin's own suite takes this long in the mean.
 CASE_SECONDS = 0.7

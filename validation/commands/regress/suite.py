@@ -9,20 +9,20 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-from oracle.laws.tilted import tilted_mean
-from sampler.algorithm import Metric
-from sampler.low_accuracy.tap_amp import TapParameters, tap_amp
-from sampler.mixture import asymptotic_overlap
-from sampler.registry import ALGORITHMS
-from sampler.runtime.cost import Meter
-from validation.commands.check.drawing import check_one
-from validation.commands.regress.figures import figures_of
-from validation.commands.regress.files import FileCase, cases_in
-from validation.commands.regress.records import Measured
-from validation.commands.tuning.run import tuned
-from validation.instance import Instance, random_instance
-from validation.samplers import Configured, configure
-from validation.verdicts.truth.known import Truth
+from ....oracle.laws.tilted import tilted_mean
+from ....sampler.algorithm import Metric
+from ....sampler.low_accuracy.tap_amp import TapParameters, tap_amp
+from ....sampler.mixture import asymptotic_overlap
+from ....sampler.registry import ALGORITHMS
+from ....sampler.runtime.cost import Meter
+from ...instance import Instance, random_instance
+from ...samplers import Configured, configure
+from ...verdicts.truth.known import Truth
+from ..check.drawing import check_one
+from ..tuning.run import tuned
+from .figures import figures_of
+from .files import FileCase, cases_in
+from .records import Measured
 
 
 class Regime(NamedTuple):

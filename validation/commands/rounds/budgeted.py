@@ -6,13 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from sampler.build import random_model
-from sampler.runtime.chunks import thread_count
-from sampler.runtime.limits import require_memory
-from validation.commands.rounds import chains, localization
-from validation.commands.rounds.records import Floor, Point, SweepCount
-from validation.commands.rounds.study import Study, Targets
-from validation.samplers import stream
+from ....sampler.build import random_model
+from ....sampler.runtime.chunks import thread_count
+from ....sampler.runtime.limits import require_memory
+from ...samplers import stream
+from . import chains, localization
+from .records import Floor, Point, SweepCount
+from .study import Study, Targets
 
 REJECTION_SAMPLERS = ("ising-block", "product-block")
 PICARD_SAMPLERS = ("picard-asl", "split-asl")

@@ -11,14 +11,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sampler.baselines.glauber import update_sites
-from sampler.baselines.product_block import ProductBlockParameters, product_rejection
-from sampler.block import coefficient_count
-from sampler.high_accuracy.ising_block import Resample, update_blocks
-from sampler.high_accuracy.rejection import ising_rejection
-from sampler.improved.metropolis_block import metropolis_block_defaults, metropolis_step
-from sampler.model import Model, Spins
-from sampler.planning.block_defaults import (
+from ....sampler.baselines.glauber import update_sites
+from ....sampler.baselines.product_block import ProductBlockParameters, product_rejection
+from ....sampler.block import coefficient_count
+from ....sampler.high_accuracy.ising_block import Resample, update_blocks
+from ....sampler.high_accuracy.rejection import ising_rejection
+from ....sampler.improved.metropolis_block import metropolis_block_defaults, metropolis_step
+from ....sampler.model import Model, Spins
+from ....sampler.planning.block_defaults import (
     CENTERING_SAMPLES,
     REJECTION_CONSTANT,
     SHORT_RGD_STEPS,
@@ -26,11 +26,11 @@ from sampler.planning.block_defaults import (
     centering_step_count,
     trial_count,
 )
-from sampler.planning.block_parameters import BlockParameters, IsingBlockParameters
-from sampler.runtime.cost import Cost, Meter
-from validation.commands.rounds import synthetic
-from validation.commands.rounds.records import Point
-from validation.commands.rounds.relaxation import refreshed, relaxation_rate
+from ....sampler.planning.block_parameters import BlockParameters, IsingBlockParameters
+from ....sampler.runtime.cost import Cost, Meter
+from . import synthetic
+from .records import Point
+from .relaxation import refreshed, relaxation_rate
 
 # One synthetic block holds at most this many coefficients.
 MOST_COEFFICIENTS = 5e7

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sampler.model import Floats
-from sampler.registry import ALGORITHMS
-from validation.commands.rounds.records import Basis, Crossing, Exponent, FrontierPoint, Point
+from ....sampler.model import Floats
+from ....sampler.registry import ALGORITHMS
+from .records import Basis, Crossing, Exponent, FrontierPoint, Point
 
 # The paper's powers of n, for the number of steps.
 CLAIMED = {"ising-block": 1 / 3, "product-block": 1 / 2, "glauber": 1.0, "picard-asl": 0.0}

@@ -8,13 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle.certificates.budget import Certificate
-from sampler.algorithm import Metric
-from sampler.model import Model, Spins
-from sampler.runtime.limits import InputError
-from validation.commands.rounds.records import FrontierPoint, Mark, YardstickName
-from validation.commands.tuning.run import CERTIFICATE, Tuning, best_run, glauber_work
-from validation.commands.tuning.search import (
+from ....oracle.certificates.budget import Certificate
+from ....sampler.algorithm import Metric
+from ....sampler.model import Model, Spins
+from ....sampler.runtime.limits import InputError
+from ...samplers import Configured, configure, stream
+from ...verdicts.probes.certificates import certificate_for
+from ...verdicts.truth.enumerated import Table
+from ...verdicts.truth.known import Truth
+from ..tuning.run import CERTIFICATE, Tuning, best_run, glauber_work
+from ..tuning.search import (
     TRY_SHARE,
     Limits,
     cheapest_twin,
@@ -22,17 +25,14 @@ from validation.commands.tuning.search import (
     searched,
     with_length,
 )
-from validation.commands.tuning.yardsticks import (
+from ..tuning.yardsticks import (
     FEWEST_DRAWS,
     ByEstimate,
     ByInterval,
     Yardstick,
     yardstick_for,
 )
-from validation.samplers import Configured, configure, stream
-from validation.verdicts.probes.certificates import certificate_for
-from validation.verdicts.truth.enumerated import Table
-from validation.verdicts.truth.known import Truth
+from .records import FrontierPoint, Mark, YardstickName
 
 # A curve has points at these multiples of the tuned length.
 SHARES = (0.25, 0.5, 2.0)

@@ -6,16 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from sampler.build import random_model
-from sampler.improved.split_asl import split_sweeps
-from sampler.low_accuracy.asl import brownian_increments, euler_path, overlap_schedule
-from sampler.low_accuracy.picard_asl import PicardParameters, picard_sweeps
-from sampler.model import Floats, Model
-from sampler.runtime.cost import Meter
-from validation.commands.rounds.records import Floor, Point
-from validation.samplers import Overrides, configure
-from validation.verdicts.probes.exact_ladder import tap_fixed_point, tap_floor
-from validation.verdicts.truth.known import Truth
+from ....sampler.build import random_model
+from ....sampler.improved.split_asl import split_sweeps
+from ....sampler.low_accuracy.asl import brownian_increments, euler_path, overlap_schedule
+from ....sampler.low_accuracy.picard_asl import PicardParameters, picard_sweeps
+from ....sampler.model import Floats, Model
+from ....sampler.runtime.cost import Meter
+from ...samplers import Overrides, configure
+from ...verdicts.probes.exact_ladder import tap_fixed_point, tap_floor
+from ...verdicts.truth.known import Truth
+from .records import Floor, Point
 
 # Two paths agree when their y_T / T differ by this in the root mean square: an eighth of the default epsilon.
 AGREEMENT = 0.025

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from sampler.algorithm import Metric
-from sampler.runtime.cost import Cost
-from validation.record import Record
+from ....sampler.algorithm import Metric
+from ....sampler.runtime.cost import Cost
+from ...record import Record
 
 Basis = Literal["tuned", "budget"]  # the tuned samplers, or those under the paper's error budget
 Mark = Literal["default", "tuned", ""]

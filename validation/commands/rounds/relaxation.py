@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sampler.baselines.glauber import GlauberParameters, sample_glauber
-from sampler.model import Model, Spins
+from ....sampler.baselines.glauber import GlauberParameters, sample_glauber
+from ....sampler.model import Model, Spins
 
 Advance = Callable[[Spins], Spins]
 

@@ -5,18 +5,18 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from sampler.runtime.chunks import side_by_side
-from sampler.runtime.limits import require_positive
-from validation.commands.forecast import announce_on_all_cores
-from validation.commands.rounds import budgeted, tuned
-from validation.commands.rounds.fits import crossings_of, exponents_of, tuned_points
-from validation.commands.rounds.records import Floor, FrontierPoint, Point, RoundsReport, SweepCount
-from validation.commands.rounds.study import Study, checked_mixture
-from validation.commands.tuning.run import require_max_work
-from validation.defaults import DEFAULT_EPSILON, DEFAULT_MAX_WORK
-from validation.instance import DEFAULT_BETAS
-from validation.progress import Tracker, silent
-from validation.record import command_line
+from ....sampler.runtime.chunks import side_by_side
+from ....sampler.runtime.limits import require_positive
+from ...defaults import DEFAULT_EPSILON, DEFAULT_MAX_WORK
+from ...instance import DEFAULT_BETAS
+from ...progress import Tracker, silent
+from ...record import command_line
+from ..forecast import announce_on_all_cores
+from ..tuning.run import require_max_work
+from . import budgeted, tuned
+from .fits import crossings_of, exponents_of, tuned_points
+from .records import Floor, FrontierPoint, Point, RoundsReport, SweepCount
+from .study import Study, checked_mixture
 
 EFFORT = 300.0
 # The measurements under the budget take this long for one repeat up to n = 1024.

@@ -4,13 +4,13 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from oracle.laws.local import sweep_seconds
-from sampler.algorithm import Metric
-from sampler.build import random_model, stand_in
-from sampler.model import Model
-from sampler.runtime.limits import InputError, require_integer, require_number
-from validation.defaults import DEFAULT_EPSILON
-from validation.samplers import stream
+from ....oracle.laws.local import sweep_seconds
+from ....sampler.algorithm import Metric
+from ....sampler.build import random_model, stand_in
+from ....sampler.model import Model
+from ....sampler.runtime.limits import InputError, require_integer, require_number
+from ...defaults import DEFAULT_EPSILON
+from ...samplers import stream
 
 SMALLEST_N = 32
 

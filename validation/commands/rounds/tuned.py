@@ -6,17 +6,17 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from oracle.laws.local import sweep_seconds
-from sampler.algorithm import Metric
-from sampler.model import Model
-from sampler.registry import ALGORITHMS
-from sampler.runtime.chunks import side_by_side, thread_count
-from sampler.runtime.limits import require_integer, require_memory
-from validation.commands.rounds.frontier import frontier, unit_of_work
-from validation.commands.rounds.records import FrontierPoint, Point
-from validation.commands.rounds.study import Study
-from validation.commands.tuning.search import Limits
-from validation.progress import Tracker
+from ....oracle.laws.local import sweep_seconds
+from ....sampler.algorithm import Metric
+from ....sampler.model import Model
+from ....sampler.registry import ALGORITHMS
+from ....sampler.runtime.chunks import side_by_side, thread_count
+from ....sampler.runtime.limits import require_integer, require_memory
+from ...progress import Tracker
+from ..tuning.search import Limits
+from .frontier import frontier, unit_of_work
+from .records import FrontierPoint, Point
+from .study import Study
 
 # A search takes about as long as this many sweeps, if its effort lets it.
 SEARCH_SWEEPS = 1e6

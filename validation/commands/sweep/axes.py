@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from sampler.runtime.limits import InputError, require_number
-from validation.samplers import unknown
+from ....sampler.runtime.limits import InputError, require_number
+from ...samplers import unknown
 
 MOST_CELLS = 1_000_000
 

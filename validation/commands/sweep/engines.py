@@ -16,10 +16,10 @@ from typing import Any
 
 import psutil
 
-from sampler.runtime.limits import InputError
-from validation.commands.sweep.records import Answer, Cell
-from validation.commands.sweep.worker import failed, run_cell
-from validation.formats.processes import SCRATCH_VARIABLE, guarded
+from ....sampler.runtime.limits import InputError
+from ...formats.processes import SCRATCH_VARIABLE, guarded
+from .records import Answer, Cell
+from .worker import failed, run_cell
 
 Answers = Generator[tuple[str, Answer], None, None]
 

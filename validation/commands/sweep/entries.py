@@ -4,16 +4,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from sampler.algorithm import Metric
-from sampler.runtime.limits import InputError
-from validation.commands.sweep.axes import require_keys
-from validation.commands.sweep.models import attach
-from validation.commands.sweep.records import Attachment, Companions
-from validation.defaults import DEFAULT_TIMEOUT
-from validation.formats.companions import digest_of, files_of_program, files_of_scripts
-from validation.formats.functions import function_file, names_function
-from validation.formats.programs import Program
-from validation.samplers import algorithm_named
+from ....sampler.algorithm import Metric
+from ....sampler.runtime.limits import InputError
+from ...defaults import DEFAULT_TIMEOUT
+from ...formats.companions import digest_of, files_of_program, files_of_scripts
+from ...formats.functions import function_file, names_function
+from ...formats.programs import Program
+from ...samplers import algorithm_named
+from .axes import require_keys
+from .models import attach
+from .records import Attachment, Companions
 
 OWN_KEYS = ("name", "sampler", "program", "timeout", "columns", "files")
 # These take the place of the file's.

@@ -6,24 +6,24 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from sampler.runtime.limits import InputError, require_integer
-from validation.commands.sweep.axes import axis, require_factor, require_few, require_keys
-from validation.commands.sweep.entries import Entry, entry_of
-from validation.commands.sweep.keys import KEYS, PARAMETERS, set_table
-from validation.commands.sweep.models import models_in
-from validation.commands.sweep.records import Cell
-from validation.commands.sweep.runs import (
+from ....sampler.runtime.limits import InputError, require_integer
+from ...defaults import DEFAULT_ALPHA, PAPER_SAMPLERS
+from ...formats.files import decode, reading
+from ...samplers import require_known
+from ...verdicts.claim import require_run
+from ...verdicts.outside import PLAIN
+from .axes import axis, require_factor, require_few, require_keys
+from .entries import Entry, entry_of
+from .keys import KEYS, PARAMETERS, set_table
+from .models import models_in
+from .records import Cell
+from .runs import (
     FORMS_ARE_THEIRS,
     ParameterAxes,
     Run,
     forms_in,
     runs_of,
 )
-from validation.defaults import DEFAULT_ALPHA, PAPER_SAMPLERS
-from validation.formats.files import decode, reading
-from validation.samplers import require_known
-from validation.verdicts.claim import require_run
-from validation.verdicts.outside import PLAIN
 
 # Alpha is divided by a fixed number, not by the grid's size, or a larger grid would void old cells.
 ALPHA_CELLS = 1000

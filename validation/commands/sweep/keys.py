@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from sampler.registry import ALGORITHMS
-from sampler.runtime.limits import InputError
-from validation.commands.sweep.models import MODEL_KEYS
-from validation.samplers import parameter_names
+from ....sampler.registry import ALGORITHMS
+from ....sampler.runtime.limits import InputError
+from ...samplers import parameter_names
+from .models import MODEL_KEYS
 
 KEYS = (
     "name",

@@ -8,14 +8,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sampler.build import MAX_ORDER, MAX_SITES
-from sampler.runtime.limits import InputError, require_integer, require_number
-from sampler.sparse import require_couplings, require_lattice, require_regular
-from validation.commands.sweep.axes import axis, require_factor, require_keys
-from validation.commands.sweep.records import Attachment, Graph
-from validation.formats.files import reading
-from validation.formats.instances.load import load_instance
-from validation.instance import DEFAULT_BETAS, DEFAULT_SITES, sides_of
+from ....sampler.build import MAX_ORDER, MAX_SITES
+from ....sampler.runtime.limits import InputError, require_integer, require_number
+from ....sampler.sparse import require_couplings, require_lattice, require_regular
+from ...formats.files import reading
+from ...formats.instances.load import load_instance
+from ...instance import DEFAULT_BETAS, DEFAULT_SITES, sides_of
+from .axes import axis, require_factor, require_keys
+from .records import Attachment, Graph
 
 FILE_OPTIONS = (
     "convention",

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from validation.commands.sweep.records import Axes, Cell, Graph
-from validation.text import pairs, significant
+from ...text import pairs, significant
+from .records import Axes, Cell, Graph
 
 
 def axes_of(cell: Cell) -> Axes:

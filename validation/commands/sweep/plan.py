@@ -8,15 +8,15 @@ from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import NamedTuple
 
-from sampler.build import stand_in
-from sampler.model import Model
-from sampler.runtime.limits import InputError, available_memory
-from validation.commands.check.run import configured_for
-from validation.commands.forecast import Forecast, slowness
-from validation.commands.sweep.records import Cell
-from validation.commands.sweep.worker import model_of
-from validation.text import significant
-from validation.verdicts.truth.known import RISK_SHARE, judging_bytes
+from ....sampler.build import stand_in
+from ....sampler.model import Model
+from ....sampler.runtime.limits import InputError, available_memory
+from ...text import significant
+from ...verdicts.truth.known import RISK_SHARE, judging_bytes
+from ..check.run import configured_for
+from ..forecast import Forecast, slowness
+from .records import Cell
+from .worker import model_of
 
 # What a worker takes before its first cell.
 START_SECONDS = 1.5

@@ -6,12 +6,12 @@ from dataclasses import astuple, dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from validation.defaults import DEFAULT_ALPHA
-from validation.formats.programs import Program
-from validation.record import Record
-from validation.text import significant
-from validation.verdicts.outside import PLAIN, Form
-from validation.verdicts.results import EXIT_CODES, Verdict
+from ...defaults import DEFAULT_ALPHA
+from ...formats.programs import Program
+from ...record import Record
+from ...text import significant
+from ...verdicts.outside import PLAIN, Form
+from ...verdicts.results import EXIT_CODES, Verdict
 
 Axes = dict[str, int | float | str | None]
 

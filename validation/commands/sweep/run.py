@@ -5,18 +5,18 @@ from collections.abc import Mapping
 from contextlib import closing, suppress
 from pathlib import Path
 
-from sampler.runtime.limits import InputError, require_integer, require_memory
-from validation.commands.forecast import announce
-from validation.commands.sweep import engines, store
-from validation.commands.sweep.grid import read_cells
-from validation.commands.sweep.places import axes_of, name_of, varying
-from validation.commands.sweep.plan import Plan, plan_of
-from validation.commands.sweep.records import Cell, Found, Obstacle, Row, SweepReport
-from validation.commands.sweep.worker import code_version, failed
-from validation.formats.files import make_folder, require_folder_possible
-from validation.progress import LOG, Tracker
-from validation.record import command_line
-from validation.text import counted
+from ....sampler.runtime.limits import InputError, require_integer, require_memory
+from ...formats.files import make_folder, require_folder_possible
+from ...progress import LOG, Tracker
+from ...record import command_line
+from ...text import counted
+from ..forecast import announce
+from . import engines, store
+from .grid import read_cells
+from .places import axes_of, name_of, varying
+from .plan import Plan, plan_of
+from .records import Cell, Found, Obstacle, Row, SweepReport
+from .worker import code_version, failed
 
 # The log names this many of the cells that cannot run.
 MOST_NAMED = 10

@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from sampler.algorithm import Metric
-from sampler.model import Model
-from sampler.runtime.limits import InputError, require_integer, require_positive
-from validation.commands.sweep.axes import axis, require_few, require_keys
-from validation.commands.sweep.entries import Entry
-from validation.commands.sweep.keys import set_table
-from validation.commands.tuning.run import require_max_work
-from validation.samplers import DIAMETER, algorithm_named, configure, require_known
-from validation.verdicts.outside import PLAIN, Form
+from ....sampler.algorithm import Metric
+from ....sampler.model import Model
+from ....sampler.runtime.limits import InputError, require_integer, require_positive
+from ...samplers import DIAMETER, algorithm_named, configure, require_known
+from ...verdicts.outside import PLAIN, Form
+from ..tuning.run import require_max_work
+from .axes import axis, require_few, require_keys
+from .entries import Entry
+from .keys import set_table
 
 FORMS_ARE_THEIRS = (
     "chains, burn_in and kernel are for a sampler given as FILE.py:FUNCTION, or for a program"

@@ -7,12 +7,12 @@ from collections.abc import Iterable
 from dataclasses import asdict, fields
 from pathlib import Path
 
-from sampler.runtime.limits import InputError
-from validation.commands.sweep.places import axes_of
-from validation.commands.sweep.records import Answer, Cell, Found, Row
-from validation.formats.files import decode, json_object, reading, write_text
-from validation.formats.stored import record_from, require_version
-from validation.text import inert
+from ....sampler.runtime.limits import InputError
+from ...formats.files import decode, json_object, reading, write_text
+from ...formats.stored import record_from, require_version
+from ...text import inert
+from .places import axes_of
+from .records import Answer, Cell, Found, Row
 
 VERSION = 1
 

@@ -16,31 +16,31 @@ from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from sampler.build import random_model
-from sampler.model import Model
-from sampler.runtime.limits import InputError
-from sampler.sparse import lattice_model, regular_model
-from validation.commands.check import drawing
-from validation.commands.check.run import Prepared, check_prepared, prepare, tuned_if_ours
-from validation.commands.sizes import (
+from ....sampler.build import random_model
+from ....sampler.model import Model
+from ....sampler.runtime.limits import InputError
+from ....sampler.sparse import lattice_model, regular_model
+from ...formats.companions import digest_of
+from ...formats.draws.rows import Wanted
+from ...formats.files import reading
+from ...formats.instances.load import load_instance
+from ...instance import sides_of
+from ...record import versions
+from ...samplers import Configured
+from ...verdicts.claim import Claim
+from ...verdicts.outside import Form, planned_draws
+from ...verdicts.results import Result
+from ...verdicts.truth.known import RISK_SHARE, Truth
+from ..check import drawing
+from ..check.run import Prepared, check_prepared, prepare, tuned_if_ours
+from ..sizes import (
     Sizes,
     dense_sizes,
     lattice_sizes,
     regular_sizes,
     require_room_to_judge,
 )
-from validation.commands.sweep.records import Answer, Attachment, Cell, Found, Graph
-from validation.formats.companions import digest_of
-from validation.formats.draws.rows import Wanted
-from validation.formats.files import reading
-from validation.formats.instances.load import load_instance
-from validation.instance import sides_of
-from validation.record import versions
-from validation.samplers import Configured
-from validation.verdicts.claim import Claim
-from validation.verdicts.outside import Form, planned_draws
-from validation.verdicts.results import Result
-from validation.verdicts.truth.known import RISK_SHARE, Truth
+from .records import Answer, Attachment, Cell, Found, Graph
 
 # No cell runs the code in folders of these names.
 PRESENTATION = {"cli", "pspin", "report", "claims", "compare", "regress", "rounds"}

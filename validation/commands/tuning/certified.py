@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from sampler.baselines.glauber import GlauberParameters
-from sampler.planning.block_parameters import BlockParameters
-from sampler.runtime.parameters import MOST
-from validation.commands.tuning.search import work_of
-from validation.samplers import Configured, Overrides, configure
-from validation.verdicts.probes.certificates import certificate_for, covering
-from validation.verdicts.probes.coupled import can_couple, coupled_parameters, largest_coupled_block
-from validation.verdicts.truth.known import Truth
+from ....sampler.baselines.glauber import GlauberParameters
+from ....sampler.planning.block_parameters import BlockParameters
+from ....sampler.runtime.parameters import MOST
+from ...samplers import Configured, Overrides, configure
+from ...verdicts.probes.certificates import certificate_for, covering
+from ...verdicts.probes.coupled import can_couple, coupled_parameters, largest_coupled_block
+from ...verdicts.truth.known import Truth
+from .search import work_of
 
 # One exact certificate may take this many table entries, since a search computes dozens.
 MOST_ENTRIES = 4e7

@@ -4,10 +4,12 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-from sampler.algorithm import Metric
-from sampler.runtime.limits import require_number
-from validation.commands.tuning.certified import certified_parameters
-from validation.commands.tuning.search import (
+from ....sampler.algorithm import Metric
+from ....sampler.runtime.limits import require_number
+from ...samplers import Configured, Overrides, configure
+from ...verdicts.truth.known import Truth
+from .certified import certified_parameters
+from .search import (
     COUNTED_DRAWS,
     EFFORT,
     TRY_SHARE,
@@ -15,9 +17,7 @@ from validation.commands.tuning.search import (
     searched,
     work_of,
 )
-from validation.commands.tuning.yardsticks import ByInterval, Yardstick, yardstick_for
-from validation.samplers import Configured, Overrides, configure
-from validation.verdicts.truth.known import Truth
+from .yardsticks import ByInterval, Yardstick, yardstick_for
 
 CERTIFICATE = "a certificate"
 

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from sampler.baselines import glauber
-from sampler.improved.picard_glauber import PicardGlauberParameters
-from sampler.model import Model, Spins
-from sampler.runtime.limits import InputError
-from validation.commands.tuning.shapes import shapes
-from validation.commands.tuning.yardsticks import Yardstick
-from validation.samplers import Configured, Overrides, configure, stream
-from validation.verdicts.truth.known import Truth
+from ....sampler.baselines import glauber
+from ....sampler.improved.picard_glauber import PicardGlauberParameters
+from ....sampler.model import Model, Spins
+from ....sampler.runtime.limits import InputError
+from ...samplers import Configured, Overrides, configure, stream
+from ...verdicts.truth.known import Truth
+from .shapes import shapes
+from .yardsticks import Yardstick
 
 # A whole search may take this many seconds of one core, as planned from the sizes; one try, this share of them.
 EFFORT = 90.0

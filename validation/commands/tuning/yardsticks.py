@@ -6,16 +6,16 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from oracle.distances.evidence import Evidence
-from oracle.laws.local import sweep_seconds
-from sampler.algorithm import Metric
-from sampler.model import Spins
-from validation.defaults import DEFAULT_ALPHA
-from validation.samplers import DIAMETER, stream
-from validation.verdicts.bounds.compared import Comparer
-from validation.verdicts.bounds.distance import Ruler
-from validation.verdicts.estimate import Range, estimated
-from validation.verdicts.truth.known import Truth
+from ....oracle.distances.evidence import Evidence
+from ....oracle.laws.local import sweep_seconds
+from ....sampler.algorithm import Metric
+from ....sampler.model import Spins
+from ...defaults import DEFAULT_ALPHA
+from ...samplers import DIAMETER, stream
+from ...verdicts.bounds.compared import Comparer
+from ...verdicts.bounds.distance import Ruler
+from ...verdicts.estimate import Range, estimated
+from ...verdicts.truth.known import Truth
 
 # The interval of a perfect sampler would end at this share of the target.
 HEADROOM = 0.8

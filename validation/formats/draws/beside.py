@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.model import Floats
-from sampler.runtime.limits import InputError
-from validation.formats.draws.judged_rows import Judged, is_a_step, rows_to_judge
-from validation.formats.draws.rows import Rows, Wanted, some
-from validation.formats.roles import SET_ASIDE, header_by_role
+from ....sampler.model import Floats
+from ....sampler.runtime.limits import InputError
+from ..roles import SET_ASIDE, header_by_role
+from .judged_rows import Judged, is_a_step, rows_to_judge
+from .rows import Rows, Wanted, some
 
 HARMLESS = "harmless"  # the role of what cannot change the answer, such as an index or an energy
 OWN_NAMES = ("log_prob", "log_weights", "weights", "rounds")  # the roles that `Draws` passes on

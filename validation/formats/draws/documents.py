@@ -7,22 +7,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.runtime.limits import InputError
-from validation.formats.archives import as_array
-from validation.formats.containers import inventory, is_group, last_name, nodes_of, pointed
-from validation.formats.draws.beside import with_chosen_roles
-from validation.formats.draws.named import (
+from ....sampler.runtime.limits import InputError
+from ..archives import as_array
+from ..containers import inventory, is_group, last_name, nodes_of, pointed
+from ..files import well_formed
+from ..labels import label_text
+from ..matlab import UNREAD
+from ..roles import refuse_unused
+from .beside import with_chosen_roles
+from .named import (
     DRAW_NAMES,
     LABEL_NAMES,
     array_rows,
     column_rows,
     named_rows,
 )
-from validation.formats.draws.rows import Rows, Wanted, bit_rows, some
-from validation.formats.files import well_formed
-from validation.formats.labels import label_text
-from validation.formats.matlab import UNREAD
-from validation.formats.roles import refuse_unused
+from .rows import Rows, Wanted, bit_rows, some
 
 COUNTS_KEYS = ("counts", "measurementCounts", "measurement_counts", "histogram")
 

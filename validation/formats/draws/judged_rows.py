@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from oracle.cube import Indices
-from sampler.model import Floats
-from validation.formats.draws.rows import Rows
-from validation.formats.draws.rungs import at_one_temperature
+from ....oracle.cube import Indices
+from ....sampler.model import Floats
+from .rows import Rows
+from .rungs import at_one_temperature
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from sampler.model import Spins
-from sampler.runtime.limits import InputError
-from validation.formats.archives import read_archive
-from validation.formats.arrays import NPY_MAGIC, read_npy
-from validation.formats.draws.beside import with_chosen_roles
-from validation.formats.draws.documents import json_rows
-from validation.formats.draws.named import array_rows, frame_rows, named_rows
-from validation.formats.draws.rows import Rows, Wanted
-from validation.formats.draws.spins import Draws, draws_from
-from validation.formats.draws.tables import table_rows
-from validation.formats.files import atomic_file, decode, reading, require_writable
-from validation.formats.labels import label_text
-from validation.formats.literals import document_of, is_document
-from validation.formats.roles import OF_DRAWS, for_file
+from ....sampler.model import Spins
+from ....sampler.runtime.limits import InputError
+from ..archives import read_archive
+from ..arrays import NPY_MAGIC, read_npy
+from ..files import atomic_file, decode, reading, require_writable
+from ..labels import label_text
+from ..literals import document_of, is_document
+from ..roles import OF_DRAWS, for_file
+from .beside import with_chosen_roles
+from .documents import json_rows
+from .named import array_rows, frame_rows, named_rows
+from .rows import Rows, Wanted
+from .spins import Draws, draws_from
+from .tables import table_rows
 
 # This is how JSON Lines start, and arrays that were printed one on each line.
 _ONE_A_LINE = re.compile(r"\s*(\[[^\[\]\n]*\]|\{[^\n]*\})[ \t]*\n\s*[\[{]")

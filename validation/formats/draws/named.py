@@ -7,20 +7,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.runtime.limits import InputError
-from validation.formats.archives import as_array
-from validation.formats.containers import Tree, inventory, is_group, pointed
-from validation.formats.draws.beside import HARMLESS, role_of
-from validation.formats.draws.rows import Rows, Wanted, bit_rows, some
-from validation.formats.labels import column_order, is_numbered, label_text
-from validation.formats.roles import (
+from ....sampler.runtime.limits import InputError
+from ..archives import as_array
+from ..containers import Tree, inventory, is_group, pointed
+from ..labels import column_order, is_numbered, label_text
+from ..roles import (
     SET_ASIDE,
     arrays_by_role,
     goes_by_number,
     header_by_role,
     refuse_unused,
 )
-from validation.formats.table import numerals
+from ..table import numerals
+from .beside import HARMLESS, role_of
+from .rows import Rows, Wanted, bit_rows, some
 
 DRAW_NAMES = (
     "draws",

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.runtime.limits import InputError, require_memory
-from validation.formats.draws.rows import Rows, Wanted
+from ....sampler.runtime.limits import InputError, require_memory
+from .rows import Rows, Wanted
 
 FLAT_BITS = (
     "it looks like the bits of many draws, packed into one flat array; "

@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.runtime.limits import InputError
-from validation.formats.roles import OF_DRAWS, Columns, for_file, without_role
-from validation.instance import Instance
+from ....sampler.runtime.limits import InputError
+from ...instance import Instance
+from ..roles import OF_DRAWS, Columns, for_file, without_role
 
 
 def _row_number(row: int) -> str:

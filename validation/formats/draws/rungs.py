@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from oracle.cube import Indices
-from sampler.model import Floats
-from sampler.runtime.limits import InputError
-from validation.formats.draws.rows import some
+from ....oracle.cube import Indices
+from ....sampler.model import Floats
+from ....sampler.runtime.limits import InputError
+from .rows import some
 
 _DIGITS = 4  # significant ones, to which a rung of temperatures must agree with the model's
 

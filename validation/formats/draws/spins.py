@@ -8,13 +8,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from oracle.cube import Indices
-from sampler.model import Floats, Spins
-from sampler.runtime.limits import InputError, require_memory
-from validation.formats.draws.beside import Beside, interpreted
-from validation.formats.draws.packed_bits import FLAT_BITS, looks_flat, looks_packed, unpacked_rows
-from validation.formats.draws.rows import Rows, Wanted, some
-from validation.formats.labels import column_order, is_numbered, other_orders
+from ....oracle.cube import Indices
+from ....sampler.model import Floats, Spins
+from ....sampler.runtime.limits import InputError, require_memory
+from ..labels import column_order, is_numbered, other_orders
+from .beside import Beside, interpreted
+from .packed_bits import FLAT_BITS, looks_flat, looks_packed, unpacked_rows
+from .rows import Rows, Wanted, some
 
 FEW_ROWS = 8  # so few counts may well all differ
 

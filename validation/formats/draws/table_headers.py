@@ -3,12 +3,12 @@
 from dataclasses import replace
 from functools import partial
 
-from validation.formats.draws.beside import role_of
-from validation.formats.draws.named import spin_columns
-from validation.formats.draws.rows import Rows, Wanted
-from validation.formats.labels import column_order, is_numbered, tuple_label
-from validation.formats.table import TAB, Table, is_digits
-from validation.formats.table_text import with_commented_header
+from ..labels import column_order, is_numbered, tuple_label
+from ..table import TAB, Table, is_digits
+from ..table_text import with_commented_header
+from .beside import role_of
+from .named import spin_columns
+from .rows import Rows, Wanted
 
 BESIDE_EACH = ("counts", "weights", "log_weights", "log_prob", "beta", "temperature")
 MOST_STACKED = 8  # rows that are searched for a header of several rows

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from validation.formats.draws import table_headers
-from validation.formats.draws.beside import HARMLESS, role_of
-from validation.formats.draws.named import DRAW_NAMES, other_columns, spin_columns
-from validation.formats.draws.rows import Rows, Wanted, bit_rows, is_bit_string, some
-from validation.formats.labels import label_text
-from validation.formats.roles import goes_by_number, header_by_role, refuse_unused
-from validation.formats.table import TAB, Table, is_number, numerals
-from validation.formats.table_text import below_headings, count_headings, read_table, respelled
+from ..labels import label_text
+from ..roles import goes_by_number, header_by_role, refuse_unused
+from ..table import TAB, Table, is_number, numerals
+from ..table_text import below_headings, count_headings, read_table, respelled
+from . import table_headers
+from .beside import HARMLESS, role_of
+from .named import DRAW_NAMES, other_columns, spin_columns
+from .rows import Rows, Wanted, bit_rows, is_bit_string, some
 
 BATCH = 2**16  # rows parsed at once, so that only they are ever held as floats
 

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sampler.build import MAX_COEFFICIENT, MAX_ORDER, MAX_SITES
-from sampler.runtime.limits import InputError
-from validation.formats.instances.dimacs import ProgramLine, rows_below, sizes_of
-from validation.formats.instances.stated import (
+from ....sampler.build import MAX_COEFFICIENT, MAX_ORDER, MAX_SITES
+from ....sampler.runtime.limits import InputError
+from ..table import Table, is_number, number_in, require_count
+from .dimacs import ProgramLine, rows_below, sizes_of
+from .stated import (
     MOST_EXPANDED,
     Group,
     Stated,
@@ -19,7 +20,6 @@ from validation.formats.instances.stated import (
     grouped,
     multiplied_out,
 )
-from validation.formats.table import Table, is_number, number_in, require_count
 
 _LITERAL = re.compile(r"[-+]?[0-9]{1,18}")
 

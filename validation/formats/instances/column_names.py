@@ -3,9 +3,9 @@
 import re
 from dataclasses import dataclass
 
-from sampler.runtime.limits import InputError
-from validation.formats.roles import Columns, all_names_in, chosen_in, names_in
-from validation.formats.table import is_number, stems_of
+from ....sampler.runtime.limits import InputError
+from ..roles import Columns, all_names_in, chosen_in, names_in
+from ..table import is_number, stems_of
 
 MOST_UNNAMED = 5  # columns that are taken for a term though their names say nothing
 

@@ -5,11 +5,11 @@ import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from sampler.runtime.limits import InputError
-from validation.formats.instances.native import TEXT_VERSION
-from validation.formats.instances.options import CHOICES, choices_in_words
-from validation.formats.stored import require_version
-from validation.formats.table import Table, is_number, number_in
+from ....sampler.runtime.limits import InputError
+from ..stored import require_version
+from ..table import Table, is_number, number_in
+from .native import TEXT_VERSION
+from .options import CHOICES, choices_in_words
 
 _WORD_KEYS = ("convention", "vartype")
 _WHOLE_KEYS = ("pspin_format", "n", "terms")

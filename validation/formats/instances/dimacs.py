@@ -4,12 +4,12 @@ import re
 from bisect import bisect
 from dataclasses import dataclass, replace
 
-from sampler.runtime.limits import InputError
-from validation.formats.instances.options import Options
-from validation.formats.instances.stated import Stated, has_fields, require_sites
-from validation.formats.instances.term_rows import term_groups
-from validation.formats.table import TAB, Table, is_number, require_count
-from validation.formats.table_text import plain, read_table
+from ....sampler.runtime.limits import InputError
+from ..table import TAB, Table, is_number, require_count
+from ..table_text import plain, read_table
+from .options import Options
+from .stated import Stated, has_fields, require_sites
+from .term_rows import term_groups
 
 # These are the names that a program line may have.
 CLAUSES = ("cnf", "xcnf", "wcnf")

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.runtime.limits import InputError
-from validation.formats.containers import is_group, nodes_of, pointed
-from validation.formats.files import well_formed
-from validation.formats.instances import graphs, keyed_terms, matrices, peer_models
-from validation.formats.instances.named_arrays import from_parts
-from validation.formats.instances.options import Options
-from validation.formats.instances.parts import Parts
-from validation.formats.instances.stated import Stated
-from validation.formats.instances.term_lists import base_beside
-from validation.formats.labels import label_text
-from validation.formats.roles import refuse_unused
+from ....sampler.runtime.limits import InputError
+from ..containers import is_group, nodes_of, pointed
+from ..files import well_formed
+from ..labels import label_text
+from ..roles import refuse_unused
+from . import graphs, keyed_terms, matrices, peer_models
+from .named_arrays import from_parts
+from .options import Options
+from .parts import Parts
+from .stated import Stated
+from .term_lists import base_beside
 
 
 def from_document(document: Any, options: Options) -> Stated:

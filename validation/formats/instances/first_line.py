@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from validation.formats.table import (
+from ..table import (
     Table,
     ends_in_integer,
     is_digits,

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from oracle.cube import Indices
-from sampler.runtime.limits import InputError
-from validation.formats.instances.stated import Group, Stated, labelled
+from ....oracle.cube import Indices
+from ....sampler.runtime.limits import InputError
+from .stated import Group, Stated, labelled
 
 
 def with_gaps_settled(stated: Stated, gaps: str | None, index_base: int | None = 0) -> Stated:

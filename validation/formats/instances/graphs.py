@@ -6,21 +6,21 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any
 
-from sampler.runtime.limits import InputError
-from validation.formats.containers import VARTYPE_NAME
-from validation.formats.instances.comment_header import Header
-from validation.formats.instances.options import Options
-from validation.formats.instances.parts import (
+from ....sampler.runtime.limits import InputError
+from ..containers import VARTYPE_NAME
+from ..labels import label_text
+from ..roles import IGNORE, names_in
+from .comment_header import Header
+from .options import Options
+from .parts import (
     COUPLING_NAMES,
     FIELD_NAMES,
     OFFSET_NAME,
     could_matter,
 )
-from validation.formats.instances.stated import Stated
-from validation.formats.instances.term_lists import Term, labels_of, read_labelled
-from validation.formats.instances.vartypes import vartype_among
-from validation.formats.labels import label_text
-from validation.formats.roles import IGNORE, names_in
+from .stated import Stated
+from .term_lists import Term, labels_of, read_labelled
+from .vartypes import vartype_among
 
 Attributes = Mapping[str, Any]
 

@@ -8,14 +8,14 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from sampler.runtime.limits import InputError
-from validation.formats.containers import is_group
-from validation.formats.instances.comment_header import Header
-from validation.formats.instances.options import Options
-from validation.formats.instances.parts import OFFSET_NAME, could_matter, unused_note
-from validation.formats.instances.stated import Stated
-from validation.formats.instances.term_lists import Term, labels_of, read_labelled
-from validation.formats.labels import label_text
+from ....sampler.runtime.limits import InputError
+from ..containers import is_group
+from ..labels import label_text
+from .comment_header import Header
+from .options import Options
+from .parts import OFFSET_NAME, could_matter, unused_note
+from .stated import Stated
+from .term_lists import Term, labels_of, read_labelled
 
 Entry = tuple[str, Any]  # a key, and its coefficient
 

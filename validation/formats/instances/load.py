@@ -5,16 +5,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from sampler.build import scaled
-from sampler.model import Model
-from sampler.runtime.limits import InputError, require_number
-from validation.formats.files import reading
-from validation.formats.instances import graphs, native
-from validation.formats.instances.oddities import odd_results
-from validation.formats.instances.options import Options, model_roles, settled
-from validation.formats.instances.recognise import read_stated
-from validation.formats.instances.stated import Stated, model_of
-from validation.instance import Instance, Reading
+from ....sampler.build import scaled
+from ....sampler.model import Model
+from ....sampler.runtime.limits import InputError, require_number
+from ...instance import Instance, Reading
+from ..files import reading
+from . import graphs, native
+from .oddities import odd_results
+from .options import Options, model_roles, settled
+from .recognise import read_stated
+from .stated import Stated, model_of
 
 
 class _UnlessStated(str):

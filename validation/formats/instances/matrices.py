@@ -7,15 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from sampler.runtime.limits import InputError, require_memory
-from validation.formats.archives import as_array
-from validation.formats.containers import Found, is_stacked_last
-from validation.formats.instances.comment_header import Header
-from validation.formats.instances.foreign import IF_BONDS, WHAT_TO_DO
-from validation.formats.instances.options import Options
-from validation.formats.instances.stated import Stated, field_terms, require_sites
-from validation.formats.instances.strays import refuse_margins
-from validation.formats.instances.term_lists import read_labelled, terms_in
+from ....sampler.runtime.limits import InputError, require_memory
+from ..archives import as_array
+from ..containers import Found, is_stacked_last
+from .comment_header import Header
+from .foreign import IF_BONDS, WHAT_TO_DO
+from .options import Options
+from .stated import Stated, field_terms, require_sites
+from .strays import refuse_margins
+from .term_lists import read_labelled, terms_in
 
 # A matrix that was printed with fewer digits than it was computed in is symmetric only to a relative error.
 SYMMETRY = 1e-9

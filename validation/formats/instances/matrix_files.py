@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sampler.runtime.limits import InputError
-from validation.formats.files import well_formed
-from validation.formats.instances.matrices import from_matrix
-from validation.formats.instances.options import Options
-from validation.formats.instances.stated import Stated, require_sites
-from validation.formats.table import Table, require_count
-from validation.formats.table_text import read_numbers
+from ....sampler.runtime.limits import InputError
+from ..files import well_formed
+from ..table import Table, require_count
+from ..table_text import read_numbers
+from .matrices import from_matrix
+from .options import Options
+from .stated import Stated, require_sites
 
 MARKET_BANNER = "%%matrixmarket"
 

@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-from validation.formats.instances.comment_header import Header
-from validation.formats.instances.foreign import IF_BONDS
-from validation.formats.instances.matrices import from_matrix, shape_of
-from validation.formats.instances.options import Options
-from validation.formats.instances.stated import Stated, labelled
-from validation.formats.table import TAB, Table, is_counting, is_number, numerals, stems_of
-from validation.formats.table_text import count_headings, plain
+from ..table import TAB, Table, is_counting, is_number, numerals, stems_of
+from ..table_text import count_headings, plain
+from .comment_header import Header
+from .foreign import IF_BONDS
+from .matrices import from_matrix, shape_of
+from .options import Options
+from .stated import Stated, labelled
 
 SNIFFED_ROWS = 50
 

@@ -7,21 +7,21 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from sampler.model import Floats
-from sampler.runtime.limits import InputError, require_memory
-from validation.formats.archives import as_array
-from validation.formats.files import well_formed
-from validation.formats.instances.comment_header import Header
-from validation.formats.instances.matrices import (
+from ....sampler.model import Floats
+from ....sampler.runtime.limits import InputError, require_memory
+from ..archives import as_array
+from ..files import well_formed
+from .comment_header import Header
+from .matrices import (
     BYTES_AN_ENTRY,
     from_matrix,
     lists_terms,
     require_one_model,
 )
-from validation.formats.instances.options import Options
-from validation.formats.instances.parts import Parts, unused_note
-from validation.formats.instances.stated import Group, Stated, constant, field_terms
-from validation.formats.instances.term_lists import base_beside, read_labelled, terms_in
+from .options import Options
+from .parts import Parts, unused_note
+from .stated import Group, Stated, constant, field_terms
+from .term_lists import base_beside, read_labelled, terms_in
 
 
 def from_parts(format: str, parts: Parts, options: Options) -> Stated:

@@ -4,8 +4,11 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-from sampler.runtime.limits import InputError
-from validation.formats.instances.column_names import (
+from ....sampler.runtime.limits import InputError
+from ..roles import IGNORE, Columns, all_names_in, chosen_in, names_in
+from ..table import TAB, Table, is_counting, is_number, number_in, numerals
+from ..table_text import count_headings, with_commented_header
+from .column_names import (
     MOST_UNNAMED,
     TermColumns,
     chosen_columns,
@@ -13,14 +16,11 @@ from validation.formats.instances.column_names import (
     is_an_index,
     looks_like_header,
 )
-from validation.formats.instances.comment_header import Header
-from validation.formats.instances.options import Options
-from validation.formats.instances.parts import could_matter
-from validation.formats.instances.stated import Stated
-from validation.formats.instances.term_lists import labels_of, read_labelled
-from validation.formats.roles import IGNORE, Columns, all_names_in, chosen_in, names_in
-from validation.formats.table import TAB, Table, is_counting, is_number, number_in, numerals
-from validation.formats.table_text import count_headings, with_commented_header
+from .comment_header import Header
+from .options import Options
+from .parts import could_matter
+from .stated import Stated
+from .term_lists import labels_of, read_labelled
 
 MOST_HEADINGS = 30  # rows that are searched for the header
 

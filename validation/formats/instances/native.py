@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.model import Model, Terms
-from validation.formats.files import atomic_file, well_formed
-from validation.formats.instances.stated import Stated, constant, field_terms
-from validation.formats.stored import require_version
+from ....sampler.model import Model, Terms
+from ..files import atomic_file, well_formed
+from ..stored import require_version
+from .stated import Stated, constant, field_terms
 
 NPZ_FORMAT = "pspin npz"
 NPZ_VERSION = 1

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sampler.model import Model
-from sampler.runtime.limits import InputError
-from validation.formats.instances.stated import Stated, constant
+from ....sampler.model import Model
+from ....sampler.runtime.limits import InputError
+from .stated import Stated, constant
 
 _NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(?=[\s,;\"]*$|[\s;\"]|,\D)"
 _COMMENT = re.compile(

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self
 
-from sampler.runtime.limits import InputError
-from validation.formats.instances.stated import Stated
-from validation.formats.roles import OF_A_MODEL, for_file, without_role
+from ....sampler.runtime.limits import InputError
+from ..roles import OF_A_MODEL, for_file, without_role
+from .stated import Stated
 
 CHOICES: dict[str, tuple[object, ...]] = {
     "convention": ("energy", "log-weight"),

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.model import Floats
-from sampler.runtime.limits import InputError
-from validation.formats.archives import as_array
-from validation.formats.containers import VARTYPE_NAME, Tree, inventory, pointed
-from validation.formats.instances.options import Options
-from validation.formats.instances.vartypes import vartype_among
-from validation.formats.roles import SET_ASIDE, arrays_by_role
+from ....sampler.model import Floats
+from ....sampler.runtime.limits import InputError
+from ..archives import as_array
+from ..containers import VARTYPE_NAME, Tree, inventory, pointed
+from ..roles import SET_ASIDE, arrays_by_role
+from .options import Options
+from .vartypes import vartype_among
 
 COUPLING_NAMES = ("j", "q", "w", "couplings", "coupling", "weights", "quadratic", "jij")
 FIELD_NAMES = ("h", "b", "field", "fields", "bias", "biases", "linear")

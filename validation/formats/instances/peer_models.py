@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.runtime.limits import InputError
-from validation.formats.files import well_formed
-from validation.formats.instances.stated import (
+from ....sampler.runtime.limits import InputError
+from ..files import well_formed
+from .stated import (
     Group,
     Stated,
     constant,

@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
-from validation.formats.instances.dimacs import ProgramLine, sizes_of, without_marks
-from validation.formats.instances.first_line import size_header
-from validation.formats.instances.gaps import with_gaps_settled
-from validation.formats.instances.options import Options
-from validation.formats.instances.stated import Stated
-from validation.formats.instances.term_rows import term_groups
-from validation.formats.table import Table, require_count
-from validation.formats.table_text import read_numbers
+from ..table import Table, require_count
+from ..table_text import read_numbers
+from .dimacs import ProgramLine, sizes_of, without_marks
+from .first_line import size_header
+from .gaps import with_gaps_settled
+from .options import Options
+from .stated import Stated
+from .term_rows import term_groups
 
 QBSOLV = "qbsolv QUBO"
 

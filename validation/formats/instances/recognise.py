@@ -2,12 +2,16 @@
 
 import re
 
-from sampler.runtime.limits import InputError
-from validation.formats.archives import Archive, read_archive
-from validation.formats.arrays import NPY_MAGIC, read_npy
-from validation.formats.containers import beside, is_group, pointed
-from validation.formats.files import decode
-from validation.formats.instances import (
+from ....sampler.runtime.limits import InputError
+from ..archives import Archive, read_archive
+from ..arrays import NPY_MAGIC, read_npy
+from ..containers import beside, is_group, pointed
+from ..files import decode
+from ..literals import document_of, is_document
+from ..roles import chosen_in, refuse_unused
+from ..table import Table
+from ..table_text import below_headings, plain, read_table
+from . import (
     clauses,
     dimacs,
     documents,
@@ -22,20 +26,16 @@ from validation.formats.instances import (
     sized_lists,
     uai,
 )
-from validation.formats.instances.comment_header import Header, read_header
-from validation.formats.instances.named_arrays import from_parts
-from validation.formats.instances.named_columns import read_named_columns
-from validation.formats.instances.oddities import with_comments_used
-from validation.formats.instances.options import Options
-from validation.formats.instances.parts import Parts
-from validation.formats.instances.stated import Stated
-from validation.formats.instances.strays import refuse_stray_labels, sum_named_in
-from validation.formats.instances.term_lists import read_terms, refuse_bonds
-from validation.formats.instances.vartypes import with_vartype_settled, words_in
-from validation.formats.literals import document_of, is_document
-from validation.formats.roles import chosen_in, refuse_unused
-from validation.formats.table import Table
-from validation.formats.table_text import below_headings, plain, read_table
+from .comment_header import Header, read_header
+from .named_arrays import from_parts
+from .named_columns import read_named_columns
+from .oddities import with_comments_used
+from .options import Options
+from .parts import Parts
+from .stated import Stated
+from .strays import refuse_stray_labels, sum_named_in
+from .term_lists import read_terms, refuse_bonds
+from .vartypes import with_vartype_settled, words_in
 
 BANNER_LETTERS = 4096  # at the start of a text, where it may name its format
 MOST_TITLES = 12  # lines above a table, if they outnumber its rows

@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-from validation.formats.instances.comment_header import Header
-from validation.formats.instances.first_line import AS_A_TERM, Sizes
-from validation.formats.instances.options import Options
-from validation.formats.instances.stated import Stated, has_fields, require_sites
-from validation.formats.instances.term_lists import read_terms
-from validation.formats.instances.term_rows import term_groups
-from validation.formats.table import Table, require_count
+from ..table import Table, require_count
+from .comment_header import Header
+from .first_line import AS_A_TERM, Sizes
+from .options import Options
+from .stated import Stated, has_fields, require_sites
+from .term_lists import read_terms
+from .term_rows import term_groups
 
 LIKE_A_QUBO = "an MQLib or OR-Library QUBO looks the same, and needs --format mqlib"
 

@@ -9,10 +9,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.build import MAX_SITES, model_from_arrays
-from sampler.model import Floats, Model
-from sampler.runtime.limits import InputError, require_integer, require_memory
-from validation.formats.labels import sites_for
+from ....sampler.build import MAX_SITES, model_from_arrays
+from ....sampler.model import Floats, Model
+from ....sampler.runtime.limits import InputError, require_integer, require_memory
+from ..labels import sites_for
 
 Group = tuple[NDArray[Any], Floats]  # the terms of one order p: sites (count, p) from 0, and values
 

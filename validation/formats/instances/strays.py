@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from sampler.model import Floats
-from sampler.runtime.limits import InputError
-from validation.formats.instances.stated import Stated
-from validation.formats.table import Table, is_number, number_in
+from ....sampler.model import Floats
+from ....sampler.runtime.limits import InputError
+from ..table import Table, is_number, number_in
+from .stated import Stated
 
 # How far a printed sum may be from the true one, as a share of it. A whole row of sums matches by chance
 # far less often than one number does, so it may have fewer digits.

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.runtime.limits import InputError
-from validation.formats.instances.comment_header import Header
-from validation.formats.instances.foreign import IF_BONDS
-from validation.formats.instances.gaps import with_free_sites_noted, with_gaps_settled
-from validation.formats.instances.options import Options
-from validation.formats.instances.stated import Stated, constant, labelled, require_sites
-from validation.formats.instances.strays import refuse_row_of_sums
-from validation.formats.instances.term_rows import term_groups
-from validation.formats.table import TAB, Table, ends_in_integer
-from validation.formats.table_text import plain
+from ....sampler.runtime.limits import InputError
+from ..table import TAB, Table, ends_in_integer
+from ..table_text import plain
+from .comment_header import Header
+from .foreign import IF_BONDS
+from .gaps import with_free_sites_noted, with_gaps_settled
+from .options import Options
+from .stated import Stated, constant, labelled, require_sites
+from .strays import refuse_row_of_sums
+from .term_rows import term_groups
 
 Term = Sequence[str]  # its sites and then its coefficient, as the cells of a row
 

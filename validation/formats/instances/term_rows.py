@@ -4,10 +4,10 @@ from collections import defaultdict
 
 import numpy as np
 
-from sampler.build import MAX_COEFFICIENT, MAX_ORDER, MAX_SITES
-from validation.formats.instances.foreign import IF_BONDS
-from validation.formats.instances.stated import Group
-from validation.formats.table import Table
+from ....sampler.build import MAX_COEFFICIENT, MAX_ORDER, MAX_SITES
+from ..table import Table
+from .foreign import IF_BONDS
+from .stated import Group
 
 
 def term_groups(

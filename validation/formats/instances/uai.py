@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.model import Floats
-from sampler.runtime.limits import InputError
-from validation.formats.instances.stated import MOST_EXPANDED, Group, Stated
+from ....sampler.model import Floats
+from ....sampler.runtime.limits import InputError
+from .stated import MOST_EXPANDED, Group, Stated
 
 PREAMBLE = re.compile(r"(?:\s*#[^\n]*\n)*\s*(MARKOV|BAYES)\s")
 

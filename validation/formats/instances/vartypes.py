@@ -5,11 +5,11 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from sampler.runtime.limits import InputError
-from validation.formats.archives import as_array
-from validation.formats.containers import VARTYPE_NAME, Tree, nodes_of
-from validation.formats.instances.options import Options
-from validation.formats.instances.stated import Stated
+from ....sampler.runtime.limits import InputError
+from ..archives import as_array
+from ..containers import VARTYPE_NAME, Tree, nodes_of
+from .options import Options
+from .stated import Stated
 
 _SPELLINGS = {
     "spin": r"spins?|ising|-1 1|1 -1",

@@ -7,7 +7,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from validation.report.figures.plot import (
+from ...verdicts.results import (
+    Certified,
+    Chains,
+    CheckReport,
+    Kernel,
+    KernelPoint,
+    Localization,
+    Planted,
+    Result,
+)
+from .plot import (
     BLUE,
     GREEN,
     GREY,
@@ -19,16 +29,6 @@ from validation.report.figures.plot import (
     metric_name,
     new_axes,
     series,
-)
-from validation.verdicts.results import (
-    Certified,
-    Chains,
-    CheckReport,
-    Kernel,
-    KernelPoint,
-    Localization,
-    Planted,
-    Result,
 )
 
 SMALLEST = 1e-14  # below it an exact distance is rounding error

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from validation.commands.claims.records import ClaimsReport
-from validation.report.figures.plot import GREY, VERDICT_COLOURS, VERMILION, Plot, new_axes
+from ...commands.claims.records import ClaimsReport
+from .plot import GREY, VERDICT_COLOURS, VERMILION, Plot, new_axes
 
 MARKERS = {"pass": "o", "fail": "X"}
 CAPTION = "Circles pass, crosses fail, squares are only measured. Identities sit at 1, and lower bounds right of it."

@@ -6,8 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from validation.commands.compare.records import CompareReport, Laws
-from validation.report.figures.plot import (
+from ...commands.compare.records import CompareReport, Laws
+from ...samplers import DIAMETER
+from .plot import (
     GREY,
     VERMILION,
     Plot,
@@ -17,7 +18,6 @@ from validation.report.figures.plot import (
     new_axes,
     series,
 )
-from validation.samplers import DIAMETER
 
 LONGEST_NAME = 34
 LINES = ("-", "--", "-.", ":")

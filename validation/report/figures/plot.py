@@ -9,8 +9,8 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sampler.registry import ALGORITHMS
-from validation.text import inert
+from ....sampler.registry import ALGORITHMS
+from ...text import inert
 
 BLUE = "#0072b2"
 VERMILION = "#d55e00"

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from validation.commands.regress.records import RegressReport, StoredRun
-from validation.report.figures.plot import Plot, add_legend, label, new_axes, style_of
+from ...commands.regress.records import RegressReport, StoredRun
+from .plot import Plot, add_legend, label, new_axes, style_of
 
 MOST_TICKS = 8
 

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
-from validation.commands.rounds.fits import tuned_points, typical
-from validation.commands.rounds.records import Floor, FrontierPoint, Point, RoundsReport, SweepCount
-from validation.report.figures.plot import GREY, Plot, add_legend, new_axes, series, style_of
-from validation.report.views.parts import COSTS
+from ...commands.rounds.fits import tuned_points, typical
+from ...commands.rounds.records import Floor, FrontierPoint, Point, RoundsReport, SweepCount
+from ..views.parts import COSTS
+from .plot import GREY, Plot, add_legend, new_axes, series, style_of
 
 MARK_STYLES: dict[str, dict[str, Any]] = {
     "tuned": {"marker": "*", "markersize": 13},

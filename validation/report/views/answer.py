@@ -3,11 +3,10 @@
 import math
 from collections.abc import Sequence
 
-from validation.instance import ModelSummary, Reading
-from validation.report.views.parts import Answer
-from validation.samplers import DIAMETER
-from validation.text import counted, down, rounded, up
-from validation.verdicts.results import (
+from ...instance import ModelSummary, Reading
+from ...samplers import DIAMETER
+from ...text import counted, down, rounded, up
+from ...verdicts.results import (
     EXIT_CODES,
     DistanceEstimate,
     Result,
@@ -16,6 +15,7 @@ from validation.verdicts.results import (
     shows_an_error,
     with_error,
 )
+from .parts import Answer
 
 MOST_LINES = 7  # of a failure; the heading and the closing lines make that 12
 MOST_CAUSES = 2  # lines; any further causes share the last

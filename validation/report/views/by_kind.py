@@ -3,26 +3,26 @@
 from collections.abc import Callable
 from typing import Any
 
-from validation.commands.claims.records import ClaimsReport
-from validation.commands.compare.records import CompareReport
-from validation.commands.exact import ExactReport
-from validation.commands.reference import ReferenceReport
-from validation.commands.regress.records import RegressReport
-from validation.commands.rounds.records import RoundsReport
-from validation.commands.sample import SampleReport
-from validation.commands.save import SaveReport
-from validation.commands.sweep.records import SweepReport
-from validation.record import Record
-from validation.report.views.check import check_view
-from validation.report.views.claims import claims_view
-from validation.report.views.compare import compare_view
-from validation.report.views.parts import View
-from validation.report.views.plain import exact_view, sample_view, save_view
-from validation.report.views.reference import reference_view
-from validation.report.views.regress import regress_view
-from validation.report.views.rounds import rounds_view
-from validation.report.views.sweep import sweep_view
-from validation.verdicts.results import CheckReport
+from ...commands.claims.records import ClaimsReport
+from ...commands.compare.records import CompareReport
+from ...commands.exact import ExactReport
+from ...commands.reference import ReferenceReport
+from ...commands.regress.records import RegressReport
+from ...commands.rounds.records import RoundsReport
+from ...commands.sample import SampleReport
+from ...commands.save import SaveReport
+from ...commands.sweep.records import SweepReport
+from ...record import Record
+from ...verdicts.results import CheckReport
+from .check import check_view
+from .claims import claims_view
+from .compare import compare_view
+from .parts import View
+from .plain import exact_view, sample_view, save_view
+from .reference import reference_view
+from .regress import regress_view
+from .rounds import rounds_view
+from .sweep import sweep_view
 
 _VIEWS: dict[type[Record], Callable[[Any], View]] = {
     CompareReport: compare_view,  # first, since it is also a CheckReport

@@ -2,21 +2,8 @@
 
 from collections.abc import Sequence
 
-from validation.report.views.answer import answer_of, deficit_is_by_sweep
-from validation.report.views.kinds import kind_sections
-from validation.report.views.parts import (
-    COSTS,
-    Part,
-    Section,
-    Table,
-    View,
-    cost_cells,
-    model_sections,
-    number,
-)
-from validation.report.views.reference import convergence_in_words
-from validation.text import down, pairs, up
-from validation.verdicts.results import (
+from ...text import down, pairs, up
+from ...verdicts.results import (
     Certified,
     CheckReport,
     Localization,
@@ -27,6 +14,19 @@ from validation.verdicts.results import (
     interval,
     with_error,
 )
+from .answer import answer_of, deficit_is_by_sweep
+from .kinds import kind_sections
+from .parts import (
+    COSTS,
+    Part,
+    Section,
+    Table,
+    View,
+    cost_cells,
+    model_sections,
+    number,
+)
+from .reference import convergence_in_words
 
 VERDICT_COLUMNS = (
     "sampler",

@@ -1,7 +1,7 @@
 """What `claims` shows."""
 
-from validation.commands.claims.records import ClaimResult, ClaimsReport
-from validation.report.views.parts import Section, Table, View, model_sections, number
+from ...commands.claims.records import ClaimResult, ClaimsReport
+from .parts import Section, Table, View, model_sections, number
 
 COLUMNS = ("claim", "verdict", "measured", "bound", "kind", "constant", "the paper's statement")
 KEY = (

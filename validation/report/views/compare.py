@@ -2,10 +2,11 @@
 
 from dataclasses import replace
 
-from validation.commands.compare.records import CompareReport, Standing
-from validation.report.views.answer import answer_of, grounds_of
-from validation.report.views.check import result_sections
-from validation.report.views.parts import (
+from ...commands.compare.records import CompareReport, Standing
+from ...verdicts.results import Result, estimate_in_words, interval, with_error
+from .answer import answer_of, grounds_of
+from .check import result_sections
+from .parts import (
     Part,
     Section,
     Table,
@@ -14,7 +15,6 @@ from validation.report.views.parts import (
     number,
     two_digits,
 )
-from validation.verdicts.results import Result, estimate_in_words, interval, with_error
 
 
 def compare_view(report: CompareReport) -> View:

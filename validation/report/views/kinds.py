@@ -1,8 +1,7 @@
 """What an audit shows of chains, weights, log-probabilities and kernels."""
 
-from validation.report.views.parts import Part, Section, Table, number
-from validation.text import down
-from validation.verdicts.results import (
+from ...text import down
+from ...verdicts.results import (
     Chains,
     Kernel,
     KernelPoint,
@@ -12,6 +11,7 @@ from validation.verdicts.results import (
     Weights,
     with_error,
 )
+from .parts import Part, Section, Table, number
 
 
 def kind_sections(result: Result) -> list[Section]:

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from sampler.regime import Regime
-from sampler.runtime.cost import Cost
-from validation.instance import ModelSummary, Reading
+from ....sampler.regime import Regime
+from ....sampler.runtime.cost import Cost
+from ...instance import ModelSummary, Reading
 
 COSTS = ("steps", "rounds", "depth", "work")
 

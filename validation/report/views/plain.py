@@ -1,9 +1,11 @@
 """What the commands that judge nothing show: `save`, `sample` and `exact`."""
 
-from validation.commands.exact import ExactReport
-from validation.commands.sample import SampleReport
-from validation.commands.save import SaveReport
-from validation.report.views.parts import (
+from ...commands.exact import ExactReport
+from ...commands.sample import SampleReport
+from ...commands.save import SaveReport
+from ...text import pairs
+from ...verdicts.results import COVERING
+from .parts import (
     COSTS,
     Part,
     Section,
@@ -13,8 +15,6 @@ from validation.report.views.parts import (
     model_sections,
     number,
 )
-from validation.text import pairs
-from validation.verdicts.results import COVERING
 
 MOST_SHOWN_SITES = 32
 

@@ -1,9 +1,9 @@
 """What `reference` shows, and the reference run's own evidence."""
 
-from validation.commands.reference import ReferenceReport
-from validation.report.views.parts import Part, Section, Table, View, model_sections
-from validation.text import up
-from validation.verdicts.results import Convergence, Estimate, with_error
+from ...commands.reference import ReferenceReport
+from ...text import up
+from ...verdicts.results import Convergence, Estimate, with_error
+from .parts import Part, Section, Table, View, model_sections
 
 
 def reference_view(report: ReferenceReport) -> View:

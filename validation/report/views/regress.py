@@ -2,14 +2,14 @@
 
 from collections import Counter
 
-from validation.commands.regress.records import (
+from ...commands.regress.records import (
     EXIT_CODES,
     CaseOutcome,
     Change,
     RegressReport,
     Value,
 )
-from validation.report.views.parts import Part, Section, Table, View, number
+from .parts import Part, Section, Table, View, number
 
 # The cases that have moved are grouped by their exit codes.
 GROUPS = {1: "Regressions", 3: "Not judged", 0: "Improvements"}

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from validation.commands.rounds.fits import typical
-from validation.commands.rounds.records import (
+from ...commands.rounds.fits import typical
+from ...commands.rounds.records import (
     Crossing,
     Exponent,
     Floor,
@@ -12,7 +12,8 @@ from validation.commands.rounds.records import (
     RoundsReport,
     SweepCount,
 )
-from validation.report.views.parts import (
+from ...text import pairs
+from .parts import (
     COSTS,
     Part,
     Section,
@@ -22,7 +23,6 @@ from validation.report.views.parts import (
     number,
     two_digits,
 )
-from validation.text import pairs
 
 LOGARITHMS = "Logarithmic factors are taken out of the steps, and out of nothing else."
 

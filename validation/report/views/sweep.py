@@ -3,14 +3,14 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from validation.commands.sweep.places import name_of, varying
-from validation.commands.sweep.records import Found, Row, SweepReport
-from validation.report.views.parts import Section, Table, View, number
-from validation.report.views.sweep_axes import VERDICTS, by_sampler
-from validation.report.views.sweep_findings import findings
-from validation.samplers import DIAMETER
-from validation.text import down, duration, up
-from validation.verdicts.results import DistanceEstimate, estimate_in_words
+from ...commands.sweep.places import name_of, varying
+from ...commands.sweep.records import Found, Row, SweepReport
+from ...samplers import DIAMETER
+from ...text import down, duration, up
+from ...verdicts.results import DistanceEstimate, estimate_in_words
+from .parts import Section, Table, View, number
+from .sweep_axes import VERDICTS, by_sampler
+from .sweep_findings import findings
 
 MOST_ROWS = 300  # in the table of every cell
 MOST_NAMED = 20  # cells in a list on the terminal

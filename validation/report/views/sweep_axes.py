@@ -8,9 +8,9 @@ from typing import Any, TypeGuard
 
 import numpy as np
 
-from validation.commands.sweep.places import varying
-from validation.commands.sweep.records import Row
-from validation.report.views.parts import number
+from ...commands.sweep.places import varying
+from ...commands.sweep.records import Row
+from .parts import number
 
 Place = float | str | None
 

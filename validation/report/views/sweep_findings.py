@@ -4,8 +4,9 @@ import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from validation.commands.sweep.records import Row
-from validation.report.views.sweep_axes import (
+from ...commands.sweep.records import Row
+from ...text import counted
+from .sweep_axes import (
     Axis,
     Place,
     axes_of,
@@ -17,8 +18,7 @@ from validation.report.views.sweep_axes import (
     shown,
     worst_verdict,
 )
-from validation.report.views.sweep_marks import marks_along
-from validation.text import counted
+from .sweep_marks import marks_along
 
 MOST_LINES = 12  # sentences for one sampler
 MET = ("pass", "consistent")

@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from oracle.laws.transitions import dynamical_factor, static_factor
-from sampler.regime import RGD_THRESHOLD, TAP_THRESHOLD
-from validation.commands.sweep.records import Row
-from validation.report.views.sweep_axes import Axis, is_number
+from ....oracle.laws.transitions import dynamical_factor, static_factor
+from ....sampler.regime import RGD_THRESHOLD, TAP_THRESHOLD
+from ...commands.sweep.records import Row
+from .sweep_axes import Axis, is_number
 
 Mixture = dict[int, float]
 

@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 from scipy import fft
 from scipy.special import bdtrc
 
-from oracle.distances.autocorrelation import lagged_correlations
-from oracle.laws.fitting import log_conditionals
-from sampler.model import Floats, Spins
-from validation.verdicts.battery.multiple import Comparison, bonferroni
-from validation.verdicts.results import Finding
-from validation.verdicts.truth.known import Truth
+from ....oracle.distances.autocorrelation import lagged_correlations
+from ....oracle.laws.fitting import log_conditionals
+from ....sampler.model import Floats, Spins
+from ..results import Finding
+from ..truth.known import Truth
+from .multiple import Comparison, bonferroni
 
 SHORT_LAGS = (1, 2, 3, 4, 8, 16)
 # A long lag is looked for in so many rows and sites.

@@ -9,14 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oracle.distances.concentration import mean_tail
-from oracle.distances.evidence import Evidence
-from oracle.distances.witness.score import Fall, Values, falls
-from sampler.model import Floats, Model, Spins
-from validation.verdicts.battery.multiple import Comparison, bonferroni, most_surprising
-from validation.verdicts.battery.resolution import MOST_DRAWS, POWER_QUANTILE, least_error
-from validation.verdicts.results import Finding
-from validation.verdicts.truth.known import Truth
+from ....oracle.distances.concentration import mean_tail
+from ....oracle.distances.evidence import Evidence
+from ....oracle.distances.witness.score import Fall, Values, falls
+from ....sampler.model import Floats, Model, Spins
+from ..results import Finding
+from ..truth.known import Truth
+from .multiple import Comparison, bonferroni, most_surprising
+from .resolution import MOST_DRAWS, POWER_QUANTILE, least_error
 
 BATCH = 2**21  # spins
 FEWEST_IN_HALF = 256

@@ -13,17 +13,17 @@ from typing import Self
 
 import numpy as np
 
-from oracle.cube import Indices, indices_of, orders_of, spins_of, walsh_transform
-from oracle.distances.concentration import ROUNDING, bernstein_margin, bernstein_tail
-from oracle.distances.evidence import Evidence
-from oracle.distances.intervals import tv_noise_floor
-from oracle.laws.moments import Moments, TermMoments
-from oracle.laws.terms import term_sums
-from sampler.model import Floats, Sites
-from validation.verdicts.battery.multiple import Comparison, bonferroni, most_surprising
-from validation.verdicts.battery.resolution import MOST_DRAWS, POWER_QUANTILE, least_error
-from validation.verdicts.results import Finding
-from validation.verdicts.truth.source import Reference
+from ....oracle.cube import Indices, indices_of, orders_of, spins_of, walsh_transform
+from ....oracle.distances.concentration import ROUNDING, bernstein_margin, bernstein_tail
+from ....oracle.distances.evidence import Evidence
+from ....oracle.distances.intervals import tv_noise_floor
+from ....oracle.laws.moments import Moments, TermMoments
+from ....oracle.laws.terms import term_sums
+from ....sampler.model import Floats, Sites
+from ..results import Finding
+from ..truth.source import Reference
+from .multiple import Comparison, bonferroni, most_surprising
+from .resolution import MOST_DRAWS, POWER_QUANTILE, least_error
 
 ROWS = 4096  # in one matrix product
 POOLS = (8, 64, 512)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sampler.model import Floats
-from validation.verdicts.results import Finding
+from ....sampler.model import Floats
+from ..results import Finding
 
 
 class Comparison(NamedTuple):

@@ -6,19 +6,19 @@ often as it removes them. That holds however they are picked, and at any n.
 
 import numpy as np
 
-from oracle.distances.evidence import Evidence
-from oracle.distances.witness.score import Values, falls
-from oracle.distances.witness.statistics import (
+from ....oracle.distances.evidence import Evidence
+from ....oracle.distances.witness.score import Values, falls
+from ....oracle.distances.witness.statistics import (
     FIRST_DRAWS,
     has_rare_choices,
     in_batches,
     rare_choices,
 )
-from oracle.laws.local import sweep_seconds
-from sampler.model import Spins
-from validation.verdicts.battery.multiple import Comparison, bonferroni
-from validation.verdicts.results import Finding
-from validation.verdicts.truth.known import Truth
+from ....oracle.laws.local import sweep_seconds
+from ....sampler.model import Spins
+from ..results import Finding
+from ..truth.known import Truth
+from .multiple import Comparison, bonferroni
 
 NAME = "rare choices"
 SECONDS = 0.5  # of one core, for the sweep

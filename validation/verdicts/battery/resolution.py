@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from sampler.model import Floats
+from ....sampler.model import Floats
 
 # A shift this many standard errors past the threshold is caught 19 times in 20.
 POWER_QUANTILE = 1.645

@@ -7,16 +7,16 @@ from typing import Self
 
 import numpy as np
 
-from oracle.cube import indices_of, state_numbers
-from oracle.distances.evidence import Evidence
-from oracle.laws.moments import Moments
-from sampler.model import Floats
-from validation.verdicts.battery import dependence, identities, known_law
-from validation.verdicts.battery.identities import Residuals
-from validation.verdicts.battery.rare import rare_choice_test
-from validation.verdicts.results import Estimate, Finding, estimate_over
-from validation.verdicts.truth.known import Truth
-from validation.verdicts.truth.source import Reference
+from ....oracle.cube import indices_of, state_numbers
+from ....oracle.distances.evidence import Evidence
+from ....oracle.laws.moments import Moments
+from ....sampler.model import Floats
+from ..results import Estimate, Finding, estimate_over
+from ..truth.known import Truth
+from ..truth.source import Reference
+from . import dependence, identities, known_law
+from .identities import Residuals
+from .rare import rare_choice_test
 
 STILL_DEPENDENT = 1e-3  # a p-value, on the rows that are left once copies are dropped
 

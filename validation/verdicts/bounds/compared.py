@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from oracle.distances.evidence import Evidence
-from oracle.distances.witness.comparison import FEWEST_ROWS, PARTS, Comparison
-from oracle.laws.local import sweep_seconds
-from oracle.laws.transitions import dynamical_factor
-from validation.verdicts.truth.known import Truth
-from validation.verdicts.truth.reference_draws import SECONDS, ReferenceDraws, reference_draws
-from validation.verdicts.truth.tempered.replicas import mirrored
+from ....oracle.distances.evidence import Evidence
+from ....oracle.distances.witness.comparison import FEWEST_ROWS, PARTS, Comparison
+from ....oracle.laws.local import sweep_seconds
+from ....oracle.laws.transitions import dynamical_factor
+from ..truth.known import Truth
+from ..truth.reference_draws import SECONDS, ReferenceDraws, reference_draws
+from ..truth.tempered.replicas import mirrored
 
 # Reference draws for each of the sampler's. More would narrow the error by less than a fifth.
 FOR_A_DRAW = 2

@@ -5,19 +5,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from oracle.distances.evidence import Evidence
-from oracle.distances.exact import normalized_w2
-from oracle.distances.intervals import Interval, tv_bounds, w2_bounds
-from sampler.algorithm import Metric
-from sampler.model import Spins
-from sampler.runtime.chunks import one_blas_thread
-from validation.samplers import DIAMETER
-from validation.verdicts.bounds.compared import Compared, Comparer
-from validation.verdicts.bounds.states import state_witnesses
-from validation.verdicts.bounds.tv import across_barriers, across_sweeps, against_reference
-from validation.verdicts.bounds.w2 import W2Witnesses
-from validation.verdicts.results import Moves, Witness
-from validation.verdicts.truth.known import Truth
+from ....oracle.distances.evidence import Evidence
+from ....oracle.distances.exact import normalized_w2
+from ....oracle.distances.intervals import Interval, tv_bounds, w2_bounds
+from ....sampler.algorithm import Metric
+from ....sampler.model import Spins
+from ....sampler.runtime.chunks import one_blas_thread
+from ...samplers import DIAMETER
+from ..results import Moves, Witness
+from ..truth.known import Truth
+from .compared import Compared, Comparer
+from .states import state_witnesses
+from .tv import across_barriers, across_sweeps, against_reference
+from .w2 import W2Witnesses
 
 FEWEST_DRAWS = 8
 # The shares of the alpha for TV that go to lists of states, to reference draws that have a bound,

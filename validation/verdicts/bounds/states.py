@@ -11,12 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from oracle.cube import Indices, state_numbers
-from oracle.distances.concentration import mean_at_least
-from oracle.distances.evidence import Evidence
-from sampler.model import Floats, Spins
-from validation.verdicts.results import Witness
-from validation.verdicts.truth.known import Truth
+from ....oracle.cube import Indices, state_numbers
+from ....oracle.distances.concentration import mean_at_least
+from ....oracle.distances.evidence import Evidence
+from ....sampler.model import Floats, Spins
+from ..results import Witness
+from ..truth.known import Truth
 
 MOST_SPINS = 2**23  # in each half
 # The lists are made anew after these shares of the draws, if those are independent.

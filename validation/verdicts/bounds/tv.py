@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from oracle.distances.evidence import Evidence
-from oracle.distances.witness.flips import flip_gaps, learned_flip, learned_mirror
-from oracle.distances.witness.picking import best_set, columns_of
-from oracle.distances.witness.score import Fall, Statistics, Values, falls
-from oracle.distances.witness.statistics import by_difference, by_residuals, together, totals
-from oracle.laws.local import Neighbourhoods, sweep_seconds
-from sampler.model import Spins
-from validation.verdicts.bounds.compared import Compared
-from validation.verdicts.results import Moves, Witness
-from validation.verdicts.truth.known import Truth
-from validation.verdicts.truth.tempered.move import Move
+from ....oracle.distances.evidence import Evidence
+from ....oracle.distances.witness.flips import flip_gaps, learned_flip, learned_mirror
+from ....oracle.distances.witness.picking import best_set, columns_of
+from ....oracle.distances.witness.score import Fall, Statistics, Values, falls
+from ....oracle.distances.witness.statistics import by_difference, by_residuals, together, totals
+from ....oracle.laws.local import Neighbourhoods, sweep_seconds
+from ....sampler.model import Spins
+from ..results import Moves, Witness
+from ..truth.known import Truth
+from ..truth.tempered.move import Move
+from .compared import Compared
 
 FEWEST_IN_HALF = 500
 MOST_SPINS = 2**22  # in each half

@@ -8,15 +8,15 @@ differ. So with y from the Gibbs measure and x from the sampler, under every cou
 
 import numpy as np
 
-from oracle.distances.evidence import Evidence
-from oracle.distances.exact import normalized_w2
-from oracle.distances.potentials import Potential, learned_polynomials, tuned_potential
-from oracle.distances.witness.score import Excess, Fall
-from oracle.laws.tempering.pace import is_symmetric
-from sampler.model import Spins
-from validation.verdicts.bounds.compared import Comparer
-from validation.verdicts.results import Witness
-from validation.verdicts.truth.known import Truth
+from ....oracle.distances.evidence import Evidence
+from ....oracle.distances.exact import normalized_w2
+from ....oracle.distances.potentials import Potential, learned_polynomials, tuned_potential
+from ....oracle.distances.witness.score import Excess, Fall
+from ....oracle.laws.tempering.pace import is_symmetric
+from ....sampler.model import Spins
+from ..results import Witness
+from ..truth.known import Truth
+from .compared import Comparer
 
 MOST_GIBBS_IN_HALF = 3000
 FEWEST_CERTIFIED = 400

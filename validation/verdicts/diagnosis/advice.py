@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oracle.distances.evidence import Evidence
-from sampler.runtime.limits import InputError
-from validation.formats.draws.spins import Draws
-from validation.verdicts.diagnosis import copies, order
-from validation.verdicts.diagnosis.causes import Cause, Diagnosis
-from validation.verdicts.diagnosis.seen import by_the_tests
-from validation.verdicts.results import Result
-from validation.verdicts.truth.known import Truth
+from ....oracle.distances.evidence import Evidence
+from ....sampler.runtime.limits import InputError
+from ...formats.draws.spins import Draws
+from ..results import Result
+from ..truth.known import Truth
+from . import copies, order
+from .causes import Cause, Diagnosis
+from .seen import by_the_tests
 
 ORDER_TESTS = {"serial correlation", "repetition"}
 MOST_TRIED = 2  # burn-ins

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from oracle.laws.fitting import Fit
-from sampler.model import Floats, Spins
-from validation.verdicts.diagnosis.causes import MOST_LISTED, Cause, listed, stray_field
-from validation.verdicts.diagnosis.coefficients import (
+from ....oracle.laws.fitting import Fit
+from ....sampler.model import Floats, Spins
+from .causes import MOST_LISTED, Cause, listed, stray_field
+from .coefficients import (
     CLEAR,
     Mask,
     bond_names,
@@ -17,8 +17,8 @@ from validation.verdicts.diagnosis.coefficients import (
     ratio_to,
     shrunk,
 )
-from validation.verdicts.diagnosis.few_bonds import few_changed
-from validation.verdicts.diagnosis.guess import (
+from .few_bonds import few_changed
+from .guess import (
     ANYTHING,
     FITTED,
     MANY_FITTED,

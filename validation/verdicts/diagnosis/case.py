@@ -6,16 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
-from oracle.cube import Indices
-from oracle.distances.evidence import Evidence
-from oracle.laws.tempering.annealing import quenched
-from oracle.laws.tempering.lanes import LANES, lane_seconds
-from oracle.laws.tempering.layout import Layout, layout_of
-from oracle.laws.tempering.pace import LAGS
-from sampler.model import Floats, Model, Spins
-from validation.verdicts.results import Result
-from validation.verdicts.truth.known import Truth
-from validation.verdicts.truth.tempered.replicas import mirrored
+from ....oracle.cube import Indices
+from ....oracle.distances.evidence import Evidence
+from ....oracle.laws.tempering.annealing import quenched
+from ....oracle.laws.tempering.lanes import LANES, lane_seconds
+from ....oracle.laws.tempering.layout import Layout, layout_of
+from ....oracle.laws.tempering.pace import LAGS
+from ....sampler.model import Floats, Model, Spins
+from ..results import Result
+from ..truth.known import Truth
+from ..truth.tempered.replicas import mirrored
 
 # These limit the draws that are read, and those that are simulated.
 MOST_SPINS = 2**20

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 
-from validation.verdicts.results import Result
+from ..results import Result
 
 Code = Literal[
     "temperature",

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from oracle.laws.fitting import Fit
-from sampler.model import Floats
-from validation.verdicts.diagnosis.causes import MOST_LISTED, listed, product_name
+from ....oracle.laws.fitting import Fit
+from ....sampler.model import Floats
+from .causes import MOST_LISTED, listed, product_name
 
 Mask = NDArray[np.bool_]
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri
 
-from oracle.laws.local import Neighbourhoods
-from sampler.model import Floats, Spins
-from validation.verdicts.diagnosis.summits import climbed
+from ....oracle.laws.local import Neighbourhoods
+from ....sampler.model import Floats, Spins
+from .summits import climbed
 
 LEVEL = 0.005  # the chance that draws differ from a true simulation by more than their noise
 # This is added to the statistics' correlation matrix, so that nearly equal ones do not magnify a trifle.

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from oracle.cube import Indices, state_numbers
-from oracle.laws.local import Neighbourhoods
-from sampler.model import Spins
-from validation.verdicts.diagnosis.causes import Cause
-from validation.verdicts.diagnosis.summits import is_summit
+from ....oracle.cube import Indices, state_numbers
+from ....oracle.laws.local import Neighbourhoods
+from ....sampler.model import Spins
+from .causes import Cause
+from .summits import is_summit
 
 SHORTEST_REPLAY = 16  # rows
 WINDOW = 6  # successive states, by which a replay is found

@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from oracle.laws.fitting import Factors, Fit, factors_of
-from oracle.laws.local import Neighbourhoods
-from oracle.laws.terms import term_sums
-from sampler.model import Floats, Sites, Spins
-from validation.verdicts.diagnosis.case import FEWEST_ROWS
-from validation.verdicts.diagnosis.coefficients import CLEAR
+from ....oracle.laws.fitting import Factors, Fit, factors_of
+from ....oracle.laws.local import Neighbourhoods
+from ....oracle.laws.terms import term_sums
+from ....sampler.model import Floats, Sites, Spins
+from .case import FEWEST_ROWS
+from .coefficients import CLEAR
 
 MOST_BONDS = 16
 MOST_WORK = 2e7  # spins that are read to find the next bond

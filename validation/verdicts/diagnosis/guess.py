@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from oracle.laws.local import Neighbourhoods
-from sampler.model import Model, Spins
-from validation.verdicts.diagnosis.causes import Cause
+from ....oracle.laws.local import Neighbourhoods
+from ....sampler.model import Model, Spins
+from .causes import Cause
 
 # In nats: how much better than the model itself a guess must predict the held-out draws, for each thing that it claims.
 USUAL = 4.0  # a well-known mistake, with nothing fitted

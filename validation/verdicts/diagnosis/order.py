@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from oracle.distances.autocorrelation import lagged_correlations
-from oracle.distances.evidence import Evidence
-from sampler.model import Floats, Spins
+from ....oracle.distances.autocorrelation import lagged_correlations
+from ....oracle.distances.evidence import Evidence
+from ....sampler.model import Floats, Spins
 
 CLEAR = 5.5  # standard errors, for the best of many lags
 CLEAR_AT_LAG_ONE = 4.0

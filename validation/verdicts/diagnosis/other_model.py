@@ -9,17 +9,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oracle.cube import state_numbers
-from oracle.laws.fitting import fit_seconds, fitted, log_conditionals
-from oracle.laws.terms import term_sums
-from sampler.model import Floats, Spins
-from validation.formats.draws.spins import Draws
-from validation.verdicts.diagnosis.bonds import Bonds
-from validation.verdicts.diagnosis.case import FEWEST_ROWS, Case
-from validation.verdicts.diagnosis.guess import Guess
-from validation.verdicts.diagnosis.predictions import fits_globally, left_over
-from validation.verdicts.diagnosis.readings import likely_readings, zero_advice
-from validation.verdicts.diagnosis.scales import Scales
+from ....oracle.cube import state_numbers
+from ....oracle.laws.fitting import fit_seconds, fitted, log_conditionals
+from ....oracle.laws.terms import term_sums
+from ....sampler.model import Floats, Spins
+from ...formats.draws.spins import Draws
+from .bonds import Bonds
+from .case import FEWEST_ROWS, Case
+from .guess import Guess
+from .predictions import fits_globally, left_over
+from .readings import likely_readings, zero_advice
+from .scales import Scales
 
 MARGIN = 2.0  # nats, over any guess that names other causes
 LEFT_OVER = 0.02  # of its gain, that "something else" may still find beside a guess

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri
 
-from oracle.cube import state_numbers
-from oracle.laws.tempering.layout import layout_of
-from sampler.model import Floats, Spins
-from validation.verdicts.diagnosis.case import Case, affordable_sweeps, continued
-from validation.verdicts.diagnosis.guess import Guess
-from validation.verdicts.truth.eliminated import Eliminated
-from validation.verdicts.truth.enumerated import Stream, Table
-from validation.verdicts.truth.known import Truth
+from ....oracle.cube import state_numbers
+from ....oracle.laws.tempering.layout import layout_of
+from ....sampler.model import Floats, Spins
+from ..truth.eliminated import Eliminated
+from ..truth.enumerated import Stream, Table
+from ..truth.known import Truth
+from .case import Case, affordable_sweeps, continued
+from .guess import Guess
 
 LEVEL = 0.01  # the chance that a true guess is given up for its local scores
 CLEAR = 3.5  # standard errors

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from scipy.optimize import quadratic_assignment
 
-from oracle.laws.fitting import factors_of, log_conditionals
-from validation.formats.draws.spins import Draws
-from validation.verdicts.diagnosis.case import Case
-from validation.verdicts.diagnosis.causes import Cause
-from validation.verdicts.diagnosis.contrast import low_moments
-from validation.verdicts.diagnosis.guess import Reading
+from ....oracle.laws.fitting import factors_of, log_conditionals
+from ...formats.draws.spins import Draws
+from .case import Case
+from .causes import Cause
+from .contrast import low_moments
+from .guess import Reading
 
 SCREENED_SPINS = 2**15  # on which the readings are compared
 FEWEST_SCREENED_DRAWS = 32

@@ -4,21 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from oracle.distances.evidence import Evidence
-from sampler.runtime.chunks import one_blas_thread
-from validation.formats.draws.spins import Draws
-from validation.verdicts.diagnosis import copies, order, stuck
-from validation.verdicts.diagnosis.case import FEWEST_ROWS, Case
-from validation.verdicts.diagnosis.causes import Cause, Diagnosis
-from validation.verdicts.diagnosis.contrast import LEAD, solved
-from validation.verdicts.diagnosis.guess import Guess
-from validation.verdicts.diagnosis.other_model import Outcome, contest
-from validation.verdicts.diagnosis.predictions import left_over, local_scores
-from validation.verdicts.diagnosis.readings import AS_GIVEN
-from validation.verdicts.diagnosis.seen import by_the_tests, has_a_constant, seen_in
-from validation.verdicts.diagnosis.short_runs import Match, ShortRuns
-from validation.verdicts.results import Result
-from validation.verdicts.truth.known import Truth
+from ....oracle.distances.evidence import Evidence
+from ....sampler.runtime.chunks import one_blas_thread
+from ...formats.draws.spins import Draws
+from ..results import Result
+from ..truth.known import Truth
+from . import copies, order, stuck
+from .case import FEWEST_ROWS, Case
+from .causes import Cause, Diagnosis
+from .contrast import LEAD, solved
+from .guess import Guess
+from .other_model import Outcome, contest
+from .predictions import left_over, local_scores
+from .readings import AS_GIVEN
+from .seen import by_the_tests, has_a_constant, seen_in
+from .short_runs import Match, ShortRuns
 
 Account = tuple[Cause, ...]
 

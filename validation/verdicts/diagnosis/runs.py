@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
-from oracle.cube import Indices
-from oracle.laws.local import Rule, as_columns, heat_bath, sweep_seconds
-from oracle.laws.tempering.annealing import annealed, coins
-from oracle.laws.tempering.lanes import LANES, lane_seconds
-from sampler.model import Floats, Model, Spins
-from validation.verdicts.diagnosis.case import Case, continued
+from ....oracle.cube import Indices
+from ....oracle.laws.local import Rule, as_columns, heat_bath, sweep_seconds
+from ....oracle.laws.tempering.annealing import annealed, coins
+from ....oracle.laws.tempering.lanes import LANES, lane_seconds
+from ....sampler.model import Floats, Model, Spins
+from .case import Case, continued
 
 Start = Literal["random spins", "all +1", "all -1", "all +1 or all -1"]
 Order = Literal[

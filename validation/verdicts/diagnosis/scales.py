@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oracle.laws.fitting import factors_of
-from oracle.laws.local import Neighbourhoods
-from sampler.build import scaled
-from sampler.model import Floats, Model, Spins, Terms
-from validation.formats.instances.stated import Group, Stated, model_of
-from validation.verdicts.diagnosis.causes import Cause, Code, stray_field
-from validation.verdicts.diagnosis.guess import FITTED, UNUSUAL, USUAL, Guess, Reading
+from ....oracle.laws.fitting import factors_of
+from ....oracle.laws.local import Neighbourhoods
+from ....sampler.build import scaled
+from ....sampler.model import Floats, Model, Spins, Terms
+from ...formats.instances.stated import Group, Stated, model_of
+from .causes import Cause, Code, stray_field
+from .guess import FITTED, UNUSUAL, USUAL, Guess, Reading
 
 CLEAR = 3.5  # standard errors
 MOST_PARTS = 2**22  # terms that a model may have once its variables are 0 and 1

@@ -5,17 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oracle.cube import state_numbers
-from oracle.laws.fitting import factors_of
-from oracle.laws.tempering.pace import is_symmetric
-from sampler.model import Floats, Spins
-from validation.text import counted, rounded
-from validation.verdicts.diagnosis.case import Case
-from validation.verdicts.diagnosis.causes import listed, product_name
-from validation.verdicts.diagnosis.contrast import MOST_PAIR_SITES, low_moments
-from validation.verdicts.diagnosis.predictions import repeats_in
-from validation.verdicts.diagnosis.summits import climbed, is_summit
-from validation.verdicts.results import COVERING, Result
+from ....oracle.cube import state_numbers
+from ....oracle.laws.fitting import factors_of
+from ....oracle.laws.tempering.pace import is_symmetric
+from ....sampler.model import Floats, Spins
+from ...text import counted, rounded
+from ..results import COVERING, Result
+from .case import Case
+from .causes import listed, product_name
+from .contrast import MOST_PAIR_SITES, low_moments
+from .predictions import repeats_in
+from .summits import climbed, is_summit
 
 CLEAR = 4.5  # standard errors
 FEWEST_ROWS = 24

@@ -9,14 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oracle.laws.tempering.annealing import coins
-from sampler.model import Floats, Spins
-from validation.text import rounded
-from validation.verdicts.diagnosis.case import SECONDS, Case
-from validation.verdicts.diagnosis.causes import Cause
-from validation.verdicts.diagnosis.contrast import Sample, misfit, sample_of, sides_with, solved
-from validation.verdicts.diagnosis.predictions import as_many_repeats
-from validation.verdicts.diagnosis.runs import Kind, kinds_for, states_after
+from ....oracle.laws.tempering.annealing import coins
+from ....sampler.model import Floats, Spins
+from ...text import rounded
+from .case import SECONDS, Case
+from .causes import Cause
+from .contrast import Sample, misfit, sample_of, sides_with, solved
+from .predictions import as_many_repeats
+from .runs import Kind, kinds_for, states_after
 
 PILOT_SECONDS = 0.02  # planned, for each kind
 FEWEST_PILOTS = 64

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sampler.model import Spins
-from validation.verdicts.diagnosis.case import Case, affordable_sweeps, continued
-from validation.verdicts.diagnosis.causes import Cause
+from ....sampler.model import Spins
+from .case import Case, affordable_sweeps, continued
+from .causes import Cause
 
 MISSED = 0.2  # of the measure
 STRAYS = 0.02  # of the draws, which may lie in the part that is missed

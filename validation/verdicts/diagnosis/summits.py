@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from oracle.laws.local import Neighbourhoods, as_columns
-from sampler.model import Floats, Spins
+from ....oracle.laws.local import Neighbourhoods, as_columns
+from ....sampler.model import Floats, Spins
 
 FROZEN = 1e12  # a factor on H at which no spin goes against its field
 

@@ -10,14 +10,14 @@ from functools import cached_property
 
 import numpy as np
 
-from oracle.cube import Indices
-from oracle.distances.evidence import Evidence
-from sampler.model import Floats, Spins
-from sampler.runtime.limits import InputError
-from validation.formats.draws.spins import Draws
-from validation.verdicts.battery.dependence import serial_test
-from validation.verdicts.kinds.chain_tests import FEWEST_MOVES, copies
-from validation.verdicts.truth.known import Truth
+from ....oracle.cube import Indices
+from ....oracle.distances.evidence import Evidence
+from ....sampler.model import Floats, Spins
+from ....sampler.runtime.limits import InputError
+from ...formats.draws.spins import Draws
+from ..battery.dependence import serial_test
+from ..truth.known import Truth
+from .chain_tests import FEWEST_MOVES, copies
 
 COMPARED_SITES = 256
 CLEAR = 4  # standard errors, by which one layout must fit better than another

@@ -5,18 +5,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from oracle.cube import Indices
-from oracle.distances.autocorrelation import (
+from ....oracle.cube import Indices
+from ....oracle.distances.autocorrelation import (
     FEWEST_STEPS,
     effective_size,
     lagged_correlations,
     r_hat,
 )
-from oracle.distances.evidence import Evidence
-from sampler.model import Floats
-from validation.verdicts.facts import ChainsDisagree
-from validation.verdicts.results import Chains, Series
-from validation.verdicts.truth.known import Truth
+from ....oracle.distances.evidence import Evidence
+from ....sampler.model import Floats
+from ..facts import ChainsDisagree
+from ..results import Chains, Series
+from ..truth.known import Truth
 
 WATCHED_SITES = 16
 SHOWN_SERIES = 3  # beside H

@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit
 
-from oracle.distances.autocorrelation import effective_size
-from oracle.distances.evidence import Evidence
-from oracle.distances.witness.score import falls
-from oracle.laws.local import sweep_seconds
-from sampler.model import Floats, Spins
-from validation.verdicts.battery.identities import rises_in_words
-from validation.verdicts.battery.multiple import Comparison, bonferroni
-from validation.verdicts.battery.run import Null, run_tests
-from validation.verdicts.results import Chains, Finding
-from validation.verdicts.truth.known import Truth
+from ....oracle.distances.autocorrelation import effective_size
+from ....oracle.distances.evidence import Evidence
+from ....oracle.distances.witness.score import falls
+from ....oracle.laws.local import sweep_seconds
+from ....sampler.model import Floats, Spins
+from ..battery.identities import rises_in_words
+from ..battery.multiple import Comparison, bonferroni
+from ..battery.run import Null, run_tests
+from ..results import Chains, Finding
+from ..truth.known import Truth
 
 # A correlation time is multiplied by this: its estimate is noisy, and other statistics may be
 # slower than those that are watched.

@@ -8,16 +8,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from oracle.cube import Indices
-from oracle.distances.evidence import Evidence
-from validation.verdicts.battery.run import Null
-from validation.verdicts.claim import Backing, Claim
-from validation.verdicts.facts import ShortRun
-from validation.verdicts.judge import judge
-from validation.verdicts.kinds import chain_tests
-from validation.verdicts.kinds.chain_summary import by_walker, disagreements, summarize_chains
-from validation.verdicts.results import Chains, Finding, Result
-from validation.verdicts.truth.known import Truth
+from ....oracle.cube import Indices
+from ....oracle.distances.evidence import Evidence
+from ..battery.run import Null
+from ..claim import Backing, Claim
+from ..facts import ShortRun
+from ..judge import judge
+from ..results import Chains, Finding, Result
+from ..truth.known import Truth
+from . import chain_tests
+from .chain_summary import by_walker, disagreements, summarize_chains
 
 MANY = 32  # chains, from which their exact level has some power
 FEWEST_EFFECTIVE = 50  # with fewer, the correlation time is itself too uncertain

@@ -4,17 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from oracle.distances.evidence import Evidence
-from sampler.model import Spins
-from validation.verdicts.claim import Backing, Claim
-from validation.verdicts.diagnosis.causes import Cause, Code, Diagnosis, diagnosed
-from validation.verdicts.diagnosis.run import diagnose_step
-from validation.verdicts.diagnosis.seen import by_the_tests
-from validation.verdicts.facts import StartShows
-from validation.verdicts.judge import judge
-from validation.verdicts.kinds.kernel_study import STARTS, Ending, Step, Study, look_counts
-from validation.verdicts.results import Finding, Kernel, Result, noted, worst
-from validation.verdicts.truth.known import Truth
+from ....oracle.distances.evidence import Evidence
+from ....sampler.model import Spins
+from ..claim import Backing, Claim
+from ..diagnosis.causes import Cause, Code, Diagnosis, diagnosed
+from ..diagnosis.run import diagnose_step
+from ..diagnosis.seen import by_the_tests
+from ..facts import StartShows
+from ..judge import judge
+from ..results import Finding, Kernel, Result, noted, worst
+from ..truth.known import Truth
+from .kernel_study import STARTS, Ending, Step, Study, look_counts
 
 # The stationary start gets this many times the chains of each other one, since a wrong update often
 # leaves only a small bias.

@@ -8,15 +8,15 @@ from typing import Literal
 
 import numpy as np
 
-from oracle.distances.evidence import Evidence
-from sampler.model import Model, Spins
-from sampler.product import signs
-from validation.verdicts.battery.run import run_tests
-from validation.verdicts.bounds.distance import Ruler
-from validation.verdicts.claim import Claim
-from validation.verdicts.kinds.invariants import Invariants
-from validation.verdicts.results import KernelPoint
-from validation.verdicts.truth.known import Truth
+from ....oracle.distances.evidence import Evidence
+from ....sampler.model import Model, Spins
+from ....sampler.product import signs
+from ..battery.run import run_tests
+from ..bounds.distance import Ruler
+from ..claim import Claim
+from ..results import KernelPoint
+from ..truth.known import Truth
+from .invariants import Invariants
 
 Step = Callable[[Model, Spins, np.random.Generator], Spins]
 Outcome = Literal["mixes", "wrong", "never moves", "cannot reach", "too short", "not mixed"]

@@ -10,17 +10,17 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import logsumexp
 
-from oracle.cube import state_numbers
-from oracle.distances.concentration import binomial_tails
-from oracle.distances.evidence import Evidence
-from oracle.laws.hot.expansion import LogZ
-from sampler.model import Floats
-from validation.verdicts.battery.multiple import bonferroni
-from validation.verdicts.battery.run import Null, run_tests
-from validation.verdicts.claim import Backing, Claim, Stated
-from validation.verdicts.diagnosis.causes import Cause, Diagnosis
-from validation.verdicts.judge import judge
-from validation.verdicts.results import (
+from ....oracle.cube import state_numbers
+from ....oracle.distances.concentration import binomial_tails
+from ....oracle.distances.evidence import Evidence
+from ....oracle.laws.hot.expansion import LogZ
+from ....sampler.model import Floats
+from ..battery.multiple import bonferroni
+from ..battery.run import Null, run_tests
+from ..claim import Backing, Claim, Stated
+from ..diagnosis.causes import Cause, Diagnosis
+from ..judge import judge
+from ..results import (
     Estimate,
     Finding,
     LogProbabilities,
@@ -29,7 +29,7 @@ from validation.verdicts.results import (
     noted,
     rejected_names,
 )
-from validation.verdicts.truth.known import Truth
+from ..truth.known import Truth
 
 # A log-probability may have been summed in float32, or printed.
 ABSOLUTE_PRECISION = 1e-4

@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from oracle.distances.evidence import Evidence
-from sampler.model import Floats
-from validation.verdicts.claim import Backing
-from validation.verdicts.facts import UnevenWeights
-from validation.verdicts.results import Weights
+from ....oracle.distances.evidence import Evidence
+from ....sampler.model import Floats
+from ..claim import Backing
+from ..facts import UnevenWeights
+from ..results import Weights
 
 # If one draw holds more of the weight than this, the weights that were not seen may well hold more
 # mass than those that were.

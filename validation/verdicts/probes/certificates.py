@@ -5,16 +5,16 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any, TypeGuard
 
-from oracle.certificates.budget import Certificate, Metropolis, Rejection
-from oracle.certificates.exact_law import certify, certify_rgd, obstacle
-from oracle.certificates.scan import certify_scan
-from sampler.baselines.glauber import GlauberParameters
-from sampler.baselines.whole_rgd import RgdParameters, is_large_and_sparse
-from sampler.improved.metropolis_block import MetropolisBlockParameters
-from sampler.planning.block_parameters import IsingBlockParameters, RejectionParameters
-from sampler.runtime.parameters import MOST
-from validation.progress import Tracker, silent
-from validation.verdicts.truth.known import Truth
+from ....oracle.certificates.budget import Certificate, Metropolis, Rejection
+from ....oracle.certificates.exact_law import certify, certify_rgd, obstacle
+from ....oracle.certificates.scan import certify_scan
+from ....sampler.baselines.glauber import GlauberParameters
+from ....sampler.baselines.whole_rgd import RgdParameters, is_large_and_sparse
+from ....sampler.improved.metropolis_block import MetropolisBlockParameters
+from ....sampler.planning.block_parameters import IsingBlockParameters, RejectionParameters
+from ....sampler.runtime.parameters import MOST
+from ...progress import Tracker, silent
+from ..truth.known import Truth
 
 # Each term of a budget, and the parameter that shrinks it.
 LEVERS = {

@@ -6,26 +6,26 @@ from typing import Any
 
 import numpy as np
 
-from oracle.certificates.budget import Certificate
-from sampler.baselines.glauber import GlauberParameters
-from sampler.baselines.product_block import ProductBlockParameters
-from sampler.baselines.whole_rgd import RgdParameters
-from sampler.planning.block_parameters import BlockParameters
-from sampler.runtime.cost import Sample
-from validation.samplers import Configured
-from validation.text import up
-from validation.verdicts.claim import Backing
-from validation.verdicts.probes.certificates import certificate_for, covering
-from validation.verdicts.probes.conformance import UpdateWatcher, count_tests
-from validation.verdicts.probes.coupled import block_caps, can_couple, coupled_certificate
-from validation.verdicts.probes.mixing import mixing_curves
-from validation.verdicts.probes.probe import Probe
-from validation.verdicts.probes.watching.blocks import BlockWatcher
-from validation.verdicts.probes.watching.glauber import GlauberWatcher
-from validation.verdicts.probes.watching.rgd import RgdWatcher
-from validation.verdicts.probes.watching.tables import TableWatcher
-from validation.verdicts.results import Certified, Finding, Result, noted
-from validation.verdicts.truth.known import Truth
+from ....oracle.certificates.budget import Certificate
+from ....sampler.baselines.glauber import GlauberParameters
+from ....sampler.baselines.product_block import ProductBlockParameters
+from ....sampler.baselines.whole_rgd import RgdParameters
+from ....sampler.planning.block_parameters import BlockParameters
+from ....sampler.runtime.cost import Sample
+from ...samplers import Configured
+from ...text import up
+from ..claim import Backing
+from ..results import Certified, Finding, Result, noted
+from ..truth.known import Truth
+from .certificates import certificate_for, covering
+from .conformance import UpdateWatcher, count_tests
+from .coupled import block_caps, can_couple, coupled_certificate
+from .mixing import mixing_curves
+from .probe import Probe
+from .watching.blocks import BlockWatcher
+from .watching.glauber import GlauberWatcher
+from .watching.rgd import RgdWatcher
+from .watching.tables import TableWatcher
 
 Watcher = GlauberWatcher | RgdWatcher | TableWatcher
 

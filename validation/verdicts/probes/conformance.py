@@ -10,22 +10,22 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import bdtrc, softmax
 
-from oracle.cube import Indices, all_spins, indices_of
-from oracle.distances.concentration import at_least, martingale_tail
-from sampler.baselines import product_block
-from sampler.baselines.glauber import GlauberParameters
-from sampler.baselines.whole_rgd import RgdParameters
-from sampler.block import Block
-from sampler.model import Floats, Spins
-from sampler.planning.block_parameters import (
+from ....oracle.cube import Indices, all_spins, indices_of
+from ....oracle.distances.concentration import at_least, martingale_tail
+from ....sampler.baselines import product_block
+from ....sampler.baselines.glauber import GlauberParameters
+from ....sampler.baselines.whole_rgd import RgdParameters
+from ....sampler.block import Block
+from ....sampler.model import Floats, Spins
+from ....sampler.planning.block_parameters import (
     BlockParameters,
     IsingBlockParameters,
     RejectionParameters,
 )
-from sampler.runtime.cost import Cost, Sample
-from validation.verdicts.battery.resolution import POWER_QUANTILE
-from validation.verdicts.probes.block_algebra import ALGEBRA_TOLERANCE, PROBED_CHAINS, mismatch_of
-from validation.verdicts.results import Finding
+from ....sampler.runtime.cost import Cost, Sample
+from ..battery.resolution import POWER_QUANTILE
+from ..results import Finding
+from .block_algebra import ALGEBRA_TOLERANCE, PROBED_CHAINS, mismatch_of
 
 ChainParameters = BlockParameters | GlauberParameters | RgdParameters
 

@@ -6,17 +6,17 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
-from oracle.certificates.budget import Certificate
-from oracle.certificates.coupled import Caps, Coupling, certify_by_coupling, psi_range
-from oracle.certificates.meeting import Chain
-from oracle.laws.blocks import LARGEST_BLOCK
-from sampler.baselines.glauber import GlauberParameters
-from sampler.planning.block_parameters import IsingBlockParameters
-from sampler.runtime.parameters import MOST
-from sampler.scales import pair_deviation
-from validation.verdicts.probes.certificates import is_scan, rejection_of
-from validation.verdicts.truth.couplings import Plan
-from validation.verdicts.truth.known import Truth
+from ....oracle.certificates.budget import Certificate
+from ....oracle.certificates.coupled import Caps, Coupling, certify_by_coupling, psi_range
+from ....oracle.certificates.meeting import Chain
+from ....oracle.laws.blocks import LARGEST_BLOCK
+from ....sampler.baselines.glauber import GlauberParameters
+from ....sampler.planning.block_parameters import IsingBlockParameters
+from ....sampler.runtime.parameters import MOST
+from ....sampler.scales import pair_deviation
+from ..truth.couplings import Plan
+from ..truth.known import Truth
+from .certificates import is_scan, rejection_of
 
 Coupled = GlauberParameters | IsingBlockParameters
 

@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtr
 
-from oracle.distances.exact import wasserstein
-from oracle.laws.tilted import rounded_law, rounding_bound
-from sampler.low_accuracy.asl import (
+from ....oracle.distances.exact import wasserstein
+from ....oracle.laws.tilted import rounded_law, rounding_bound
+from ....sampler.low_accuracy.asl import (
     AslParameters,
     LocalizationParameters,
     TimeGrid,
@@ -20,20 +20,11 @@ from sampler.low_accuracy.asl import (
     euler_path,
     overlap_schedule,
 )
-from sampler.low_accuracy.tap_amp import tap_amp
-from sampler.model import Floats
-from sampler.runtime.cost import Meter
-from validation.samplers import Configured
-from validation.verdicts.probes import tap_error
-from validation.verdicts.probes.exact_ladder import (
-    between,
-    coupled_w2,
-    tap_rms_error,
-    witness_against_coins,
-)
-from validation.verdicts.probes.ladder import REFINEMENT, Ladder, ladder_for
-from validation.verdicts.probes.probe import Probe
-from validation.verdicts.results import (
+from ....sampler.low_accuracy.tap_amp import tap_amp
+from ....sampler.model import Floats
+from ....sampler.runtime.cost import Meter
+from ...samplers import Configured
+from ..results import (
     ErrorSource,
     Localization,
     PathError,
@@ -41,7 +32,16 @@ from validation.verdicts.results import (
     estimate_of,
     noted,
 )
-from validation.verdicts.truth.known import Truth
+from ..truth.known import Truth
+from . import tap_error
+from .exact_ladder import (
+    between,
+    coupled_w2,
+    tap_rms_error,
+    witness_against_coins,
+)
+from .ladder import REFINEMENT, Ladder, ladder_for
+from .probe import Probe
 
 SECONDS = 3.0  # of one core, for the paths
 FEWEST_PATHS = 4

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from oracle.cube import (
+from ....oracle.cube import (
     draw_indices,
     empirical_law,
     indices_of,
@@ -12,9 +12,9 @@ from oracle.cube import (
     spins_of,
     walsh_transform,
 )
-from oracle.distances.exact import normalized_w2, transport
-from oracle.laws.tilted import tilted_mean
-from sampler.low_accuracy.asl import (
+from ....oracle.distances.exact import normalized_w2, transport
+from ....oracle.laws.tilted import tilted_mean
+from ....sampler.low_accuracy.asl import (
     AslParameters,
     LocalizationParameters,
     TimeGrid,
@@ -23,12 +23,12 @@ from sampler.low_accuracy.asl import (
     euler_path,
     overlap_schedule,
 )
-from sampler.low_accuracy.tap_amp import tap_amp
-from sampler.model import Floats, Model, Spins
-from sampler.product import signs
-from sampler.runtime.cost import Meter
-from validation.verdicts.results import ErrorSource
-from validation.verdicts.truth.known import Truth
+from ....sampler.low_accuracy.tap_amp import tap_amp
+from ....sampler.model import Floats, Model, Spins
+from ....sampler.product import signs
+from ....sampler.runtime.cost import Meter
+from ..results import ErrorSource
+from ..truth.known import Truth
 
 CONVERGED_STEPS = 12  # of each phase, added to reach TAP's own fixed point
 STANDARD_ERRORS = 2  # taken off each witness, so that noise is not shown as error

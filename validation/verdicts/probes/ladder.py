@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from sampler.improved.split_asl import SplitParameters, split_asl_seconds, split_sweeps
-from sampler.low_accuracy.asl import (
+from ....sampler.improved.split_asl import SplitParameters, split_asl_seconds, split_sweeps
+from ....sampler.low_accuracy.asl import (
     LocalizationParameters,
     TimeGrid,
     asl_seconds,
@@ -15,14 +15,14 @@ from sampler.low_accuracy.asl import (
     euler_path,
     overlap_schedule,
 )
-from sampler.low_accuracy.picard_asl import PicardParameters, picard_sweeps
-from sampler.low_accuracy.tap_amp import tap_defaults
-from sampler.model import Floats, Spins
-from sampler.product import signs
-from sampler.runtime.chunks import run_in_chunks
-from sampler.runtime.cost import Diagnostics, Meter
-from validation.verdicts.probes.exact_ladder import CONVERGED_STEPS, exact_end, tap_fixed_point
-from validation.verdicts.truth.known import Truth
+from ....sampler.low_accuracy.picard_asl import PicardParameters, picard_sweeps
+from ....sampler.low_accuracy.tap_amp import tap_defaults
+from ....sampler.model import Floats, Spins
+from ....sampler.product import signs
+from ....sampler.runtime.chunks import run_in_chunks
+from ....sampler.runtime.cost import Diagnostics, Meter
+from ..truth.known import Truth
+from .exact_ladder import CONVERGED_STEPS, exact_end, tap_fixed_point
 
 REFINEMENT = 4  # the Euler error is linear in the step, so a step 4 times finer shows 3/4 of it
 NARROWEST = 8  # paths in a chunk; a product with fewer columns takes as long

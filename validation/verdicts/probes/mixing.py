@@ -3,13 +3,13 @@
 import itertools
 import math
 
-from oracle.certificates.block_chain import mixing_curve
-from oracle.certificates.scan import scan_laws
-from oracle.distances.exact import total_variation
-from validation.samplers import Configured
-from validation.verdicts.probes.certificates import chain_of, is_scan
-from validation.verdicts.results import Mixing
-from validation.verdicts.truth.known import Truth
+from ....oracle.certificates.block_chain import mixing_curve
+from ....oracle.certificates.scan import scan_laws
+from ....oracle.distances.exact import total_variation
+from ...samplers import Configured
+from ..results import Mixing
+from ..truth.known import Truth
+from .certificates import chain_of, is_scan
 
 Curve = tuple[float, ...]
 

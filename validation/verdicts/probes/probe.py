@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sampler.runtime.cost import Sample
-from validation.verdicts.claim import Backing
-from validation.verdicts.results import Result
+from ....sampler.runtime.cost import Sample
+from ..claim import Backing
+from ..results import Result
 
 
 class Probe:

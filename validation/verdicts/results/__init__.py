@@ -1,6 +1,6 @@
 """What a judgement returns. Import it from here, whichever file defines it."""
 
-from validation.verdicts.results.figures import (
+from .figures import (
     COVERING,
     DistanceEstimate,
     EnergyHistogram,
@@ -11,14 +11,14 @@ from validation.verdicts.results.figures import (
     estimate_of,
     estimate_over,
 )
-from validation.verdicts.results.phrases import (
+from .phrases import (
     estimate_in_words,
     interval,
     is_telling,
     shows_an_error,
     with_error,
 )
-from validation.verdicts.results.result import (
+from .result import (
     EXIT_CODES,
     Basis,
     CheckReport,
@@ -28,7 +28,7 @@ from validation.verdicts.results.result import (
     rejected_names,
     worst,
 )
-from validation.verdicts.results.sections import (
+from .sections import (
     Certified,
     Chains,
     Convergence,

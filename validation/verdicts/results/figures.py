@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from oracle.distances.evidence import Evidence
-from sampler.model import Floats
+from ....oracle.distances.evidence import Evidence
+from ....sampler.model import Floats
 
 COVERING = 1.96  # standard errors, which cover the truth 19 times in 20
 

@@ -1,8 +1,8 @@
 """A result's figures as text, the same wherever they are shown."""
 
-from validation.text import down, rounded, up
-from validation.verdicts.results.figures import DistanceEstimate, Estimate
-from validation.verdicts.results.result import Result
+from ...text import down, rounded, up
+from .figures import DistanceEstimate, Estimate
+from .result import Result
 
 
 def interval(result: Result) -> str:

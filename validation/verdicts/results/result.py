@@ -4,13 +4,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from oracle.distances.intervals import Interval
-from sampler.algorithm import Metric
-from sampler.runtime.cost import Cost, Diagnostics
-from validation.instance import ModelSummary
-from validation.notebook import Shown
-from validation.record import Record
-from validation.verdicts.results.figures import (
+from ....oracle.distances.intervals import Interval
+from ....sampler.algorithm import Metric
+from ....sampler.runtime.cost import Cost, Diagnostics
+from ...instance import ModelSummary
+from ...notebook import Shown
+from ...record import Record
+from .figures import (
     DistanceEstimate,
     EnergyHistogram,
     Estimate,
@@ -18,7 +18,7 @@ from validation.verdicts.results.figures import (
     Temperature,
     Witness,
 )
-from validation.verdicts.results.sections import (
+from .sections import (
     Certified,
     Chains,
     Convergence,

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from oracle.certificates.budget import Term
-from validation.verdicts.results.figures import Estimate
+from ....oracle.certificates.budget import Term
+from .figures import Estimate
 
 # From the probes.
 

@@ -5,15 +5,15 @@ import math
 
 import numpy as np
 
-from oracle.certificates.any_size import Proofs
-from oracle.laws.local import Neighbourhoods, as_columns, sweep_seconds
-from oracle.laws.terms import TILE
-from sampler.model import Model, Spins
-from sampler.product import product_draws, signs
-from sampler.runtime.chunks import run_in_chunks
-from sampler.runtime.cost import Diagnostics, Meter
-from validation.progress import Tracker
-from validation.verdicts.truth.source import Gift, Source
+from ....oracle.certificates.any_size import Proofs
+from ....oracle.laws.local import Neighbourhoods, as_columns, sweep_seconds
+from ....oracle.laws.terms import TILE
+from ....sampler.model import Model, Spins
+from ....sampler.product import product_draws, signs
+from ....sampler.runtime.chunks import run_in_chunks
+from ....sampler.runtime.cost import Diagnostics, Meter
+from ...progress import Tracker
+from .source import Gift, Source
 
 # The cost is stated for this many draws at this risk.
 USUAL_DRAWS = 1000

@@ -6,14 +6,14 @@ from functools import partial
 
 import numpy as np
 
-from oracle.certificates.coupled import Caps, Coupling, unmet_chance
-from oracle.certificates.meeting import NEVER, Chain, Meeting, meet
-from oracle.laws.local import Neighbourhoods, is_dense
-from sampler.model import Model
-from sampler.runtime.chunks import side_by_side
-from validation.progress import Tracker
-from validation.samplers import stream
-from validation.verdicts.truth.source import Source
+from ....oracle.certificates.coupled import Caps, Coupling, unmet_chance
+from ....oracle.certificates.meeting import NEVER, Chain, Meeting, meet
+from ....oracle.laws.local import Neighbourhoods, is_dense
+from ....sampler.model import Model
+from ....sampler.runtime.chunks import side_by_side
+from ...progress import Tracker
+from ...samplers import stream
+from .source import Source
 
 COUPLING_SHARE = 0.1  # of the truth's risk
 # One report couples so many chains: Glauber dynamics in each order, and blocks for a search and for

@@ -2,7 +2,7 @@
 
 import math
 
-from sampler.algorithm import Metric
+from ....sampler.algorithm import Metric
 
 
 def draws_for(metric: Metric, distance: float, alpha: float, n: int, spread: float) -> float:

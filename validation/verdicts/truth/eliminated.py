@@ -5,16 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
-from oracle.laws.elimination.order import WIDEST, Order, best_order
-from oracle.laws.elimination.passes import Elimination
-from oracle.laws.elimination.plan import Plan
-from oracle.laws.enumeration import MAX_STREAMED_SITES
-from oracle.laws.moments import TermMoments
-from oracle.laws.rounding import ACCURATE
-from sampler.model import Floats, Model, Spins
-from sampler.runtime.limits import available_memory, require_memory
-from validation.progress import Tracker
-from validation.verdicts.truth.source import GIBBS, Gift, Reference, Source
+from ....oracle.laws.elimination.order import WIDEST, Order, best_order
+from ....oracle.laws.elimination.passes import Elimination
+from ....oracle.laws.elimination.plan import Plan
+from ....oracle.laws.enumeration import MAX_STREAMED_SITES
+from ....oracle.laws.moments import TermMoments
+from ....oracle.laws.rounding import ACCURATE
+from ....sampler.model import Floats, Model, Spins
+from ....sampler.runtime.limits import available_memory, require_memory
+from ...progress import Tracker
+from .source import GIBBS, Gift, Reference, Source
 
 MOST_ROUNDING = 100 * ACCURATE  # the bound adds up the worst case of every step
 

@@ -6,21 +6,21 @@ from functools import cached_property
 import numpy as np
 from scipy.special import softmax
 
-from oracle.certificates.exact_law import MAX_CERTIFIED_SITES
-from oracle.cube import draw_indices, spins_of
-from oracle.distances.exact import MAX_TRANSPORT_SITES
-from oracle.laws import pairwise
-from oracle.laws.enumeration import (
+from ....oracle.certificates.exact_law import MAX_CERTIFIED_SITES
+from ....oracle.cube import draw_indices, spins_of
+from ....oracle.distances.exact import MAX_TRANSPORT_SITES
+from ....oracle.laws import pairwise
+from ....oracle.laws.enumeration import (
     MAX_STREAMED_SITES,
     Gibbs,
     energies,
     enumerate_gibbs,
     exact_draws,
 )
-from oracle.laws.moments import moments_of
-from sampler.model import Floats, Model, Spins
-from validation.progress import Tracker
-from validation.verdicts.truth.source import GIBBS, Gift, Reference, Source
+from ....oracle.laws.moments import moments_of
+from ....sampler.model import Floats, Model, Spins
+from ...progress import Tracker
+from .source import GIBBS, Gift, Reference, Source
 
 MAX_TABLE_SITES = 24
 BYTES_PER_STATE = 100  # the tables that a judgement holds at once

@@ -8,17 +8,17 @@ from functools import cached_property, partial
 import numpy as np
 from numpy.typing import NDArray
 
-from oracle.distances.concentration import mean_at_least
-from oracle.laws.hot.expansion import LogZ, log_z_interval, rest_mean_square
-from oracle.laws.hot.proposal import Proposal, proposal_seconds
-from oracle.laws.local import MOST_DENSE, Neighbourhoods, sweep_seconds
-from sampler.model import Floats, Model, Spins, coefficient_scale
-from sampler.runtime.chunks import one_blas_thread, side_by_side
-from sampler.runtime.limits import available_memory
-from validation.progress import Tracker
-from validation.samplers import stream
-from validation.verdicts.results import Estimate, estimate_of
-from validation.verdicts.truth.source import Gift, Source
+from ....oracle.distances.concentration import mean_at_least
+from ....oracle.laws.hot.expansion import LogZ, log_z_interval, rest_mean_square
+from ....oracle.laws.hot.proposal import Proposal, proposal_seconds
+from ....oracle.laws.local import MOST_DENSE, Neighbourhoods, sweep_seconds
+from ....sampler.model import Floats, Model, Spins, coefficient_scale
+from ....sampler.runtime.chunks import one_blas_thread, side_by_side
+from ....sampler.runtime.limits import available_memory
+from ...progress import Tracker
+from ...samplers import stream
+from ..results import Estimate, estimate_of
+from .source import Gift, Source
 
 # The shares of the truth's risk that go to the interval for log Z, and to the bound on the draws.
 DISORDER_SHARE = 0.8

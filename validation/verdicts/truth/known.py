@@ -6,30 +6,30 @@ from functools import cached_property
 
 import numpy as np
 
-from oracle.certificates.any_size import Proofs
-from oracle.cube import draw_indices, empirical_law, indices_of
-from oracle.distances.exact import normalized_w2, total_variation, wasserstein
-from oracle.distances.intervals import tv_noise_floor
-from oracle.distances.witness.shapes import Shapes
-from oracle.laws.enumeration import MAX_STREAMED_SITES, require_resolved
-from oracle.laws.local import Neighbourhoods
-from oracle.laws.mean_field import mean_field_log_z
-from oracle.laws.moments import moments_of
-from oracle.laws.rounding import RoundingError, energy_rounding, too_rounded
-from sampler.algorithm import Metric
-from sampler.model import Floats, Model, Spins
-from sampler.runtime.limits import InputError, available_memory, require_memory
-from validation.progress import Tracker, silent
-from validation.verdicts.truth.certified_draws import CertifiedDraws
-from validation.verdicts.truth.couplings import COUPLING_SHARE, Couplings
-from validation.verdicts.truth.draw_count import draws_for
-from validation.verdicts.truth.eliminated import Eliminated
-from validation.verdicts.truth.enumerated import Stream, Table, table_bytes
-from validation.verdicts.truth.hot import DISORDER_SHARE, PILOT_SHARE, Hot
-from validation.verdicts.truth.planar import Planar
-from validation.verdicts.truth.source import Gift, Reference, Source
-from validation.verdicts.truth.tempered.replicas import Effort
-from validation.verdicts.truth.tempered.runs import FOR_A_VERDICT, Runs
+from ....oracle.certificates.any_size import Proofs
+from ....oracle.cube import draw_indices, empirical_law, indices_of
+from ....oracle.distances.exact import normalized_w2, total_variation, wasserstein
+from ....oracle.distances.intervals import tv_noise_floor
+from ....oracle.distances.witness.shapes import Shapes
+from ....oracle.laws.enumeration import MAX_STREAMED_SITES, require_resolved
+from ....oracle.laws.local import Neighbourhoods
+from ....oracle.laws.mean_field import mean_field_log_z
+from ....oracle.laws.moments import moments_of
+from ....oracle.laws.rounding import RoundingError, energy_rounding, too_rounded
+from ....sampler.algorithm import Metric
+from ....sampler.model import Floats, Model, Spins
+from ....sampler.runtime.limits import InputError, available_memory, require_memory
+from ...progress import Tracker, silent
+from .certified_draws import CertifiedDraws
+from .couplings import COUPLING_SHARE, Couplings
+from .draw_count import draws_for
+from .eliminated import Eliminated
+from .enumerated import Stream, Table, table_bytes
+from .hot import DISORDER_SHARE, PILOT_SHARE, Hot
+from .planar import Planar
+from .source import Gift, Reference, Source
+from .tempered.replicas import Effort
+from .tempered.runs import FOR_A_VERDICT, Runs
 
 Plan = Callable[[Model, Tracker], Source]
 

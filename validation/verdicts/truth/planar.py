@@ -4,16 +4,16 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
-from oracle.laws.determinants.embedding import Embedding, embed
-from oracle.laws.determinants.pfaffian import Determinant
-from oracle.laws.elimination.candidates import contracted
-from oracle.laws.elimination.order import interaction_graph
-from oracle.laws.moments import TermMoments
-from oracle.laws.rounding import RoundingError
-from sampler.model import Model
-from sampler.runtime.limits import available_memory
-from validation.progress import Tracker
-from validation.verdicts.truth.source import GIBBS, Gift, Reference, Source
+from ....oracle.laws.determinants.embedding import Embedding, embed
+from ....oracle.laws.determinants.pfaffian import Determinant
+from ....oracle.laws.elimination.candidates import contracted
+from ....oracle.laws.elimination.order import interaction_graph
+from ....oracle.laws.moments import TermMoments
+from ....oracle.laws.rounding import RoundingError
+from ....sampler.model import Model
+from ....sampler.runtime.limits import available_memory
+from ...progress import Tracker
+from .source import GIBBS, Gift, Reference, Source
 
 # Seconds added to the cost. Elimination also gives the variance of H and exact draws, so it is
 # preferred while it is quick.

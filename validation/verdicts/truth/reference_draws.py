@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oracle.distances.evidence import Evidence
-from validation.verdicts.truth.known import Truth
+from ....oracle.distances.evidence import Evidence
+from .known import Truth
 
 SECONDS = 6.0  # of one core, for draws that are not exact
 

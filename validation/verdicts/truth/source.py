@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from oracle.laws.moments import Moments, TermMoments
-from sampler.model import Floats, Spins
+from ....oracle.laws.moments import Moments, TermMoments
+from ....sampler.model import Floats, Spins
 
 # What a source can give:
 #   moments     log Z, and exact means

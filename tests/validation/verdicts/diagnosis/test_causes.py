@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sampler import lattice_model, model_from_terms, random_model, sk_model
-from sampler.baselines.glauber import update_sites
-from sampler.build import scaled
-from sampler.runtime.cost import Meter
+from pspin.sampler import lattice_model, model_from_terms, random_model, sk_model
+from pspin.sampler.baselines.glauber import update_sites
+from pspin.sampler.build import scaled
+from pspin.sampler.runtime.cost import Meter
+from pspin.validation import audit, draw_exactly, load_instance, sweep
 from tests import kernels
 from tests.support import DATA, FALSE_ALARM, pspin, terms_of
-from validation import audit, draw_exactly, load_instance, sweep
 
 FIELD = DATA / "field"
 SMALL = random_model(10, {2: 0.5}, 0.15)

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from sampler import lattice_model, sk_model
-from sampler.build import scaled
+from pspin.sampler import lattice_model, sk_model
+from pspin.sampler.build import scaled
+from pspin.validation import audit, draw_exactly, load_instance
 from tests.faults.causes.runs import outcome_of
 from tests.faults.field import bugs, stated, tempering
 from tests.support import DATA, FALSE_ALARM, pspin
-from validation import audit, draw_exactly, load_instance
 
 DRAWS = DATA / "field" / "draws"
 GLASS = lattice_model((4, 4), couplings="gaussian", field=0.1, inverse_temperature=0.8)

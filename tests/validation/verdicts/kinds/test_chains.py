@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from oracle.distances.autocorrelation import effective_size, r_hat
-from oracle.distances.concentration import hoeffding_margin
-from oracle.distances.evidence import Evidence
-from sampler import lattice_model, random_model, sk_model
-from sampler.build import scaled
+from pspin.oracle.distances.autocorrelation import effective_size, r_hat
+from pspin.oracle.distances.concentration import hoeffding_margin
+from pspin.oracle.distances.evidence import Evidence
+from pspin.sampler import lattice_model, random_model, sk_model
+from pspin.sampler.build import scaled
+from pspin.validation import assert_samples, audit, write_report
 from tests.kernels import exact_chains
 from tests.support import DATA, FALSE_ALARM, MIXTURE, assert_refused, copies_of, pspin
-from validation import assert_samples, audit, write_report
 
 DRAWS = DATA / "field" / "draws"
 VERDICTS = DATA / "field" / "verdicts"

@@ -1,12 +1,12 @@
 import pytest
 
-from sampler import InputError, lattice_model, model_from_terms, random_model, sk_model
-from sampler.build import scaled
+from pspin.sampler import InputError, lattice_model, model_from_terms, random_model, sk_model
+from pspin.sampler.build import scaled
+from pspin.validation import audit, write_report
+from pspin.validation.verdicts.kinds import kernel_study
 from tests import kernels
 from tests.faults.field import bugs
 from tests.support import FALSE_ALARM, pspin
-from validation import audit, write_report
-from validation.verdicts.kinds import kernel_study
 
 MODEL = random_model(6, {2: 0.5}, 0.1)
 LATTICE = lattice_model((6, 6), inverse_temperature=0.3)

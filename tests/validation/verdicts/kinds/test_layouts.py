@@ -8,21 +8,21 @@ from collections import Counter
 import numpy as np
 import pytest
 
-import oracle
-from oracle.cube import draw_indices, spins_of
-from sampler import InputError, lattice_model, sk_model
-from sampler.build import scaled
+from pspin import oracle
+from pspin.oracle.cube import draw_indices, spins_of
+from pspin.sampler import InputError, lattice_model, sk_model
+from pspin.sampler.build import scaled
+from pspin.validation import audit
+from pspin.validation.formats.draws.load import object_rows
+from pspin.validation.formats.draws.rows import Wanted
+from pspin.validation.formats.draws.spins import draws_from
+from pspin.validation.verdicts.claim import Claim
+from pspin.validation.verdicts.facts import Power
+from pspin.validation.verdicts.kinds.chain_layout import readings
+from pspin.validation.verdicts.outside import judge_draws
+from pspin.validation.verdicts.truth.known import Truth
 from tests.kernels import exact_chains
 from tests.support import FALSE_ALARM, at_most, pspin
-from validation import audit
-from validation.formats.draws.load import object_rows
-from validation.formats.draws.rows import Wanted
-from validation.formats.draws.spins import draws_from
-from validation.verdicts.claim import Claim
-from validation.verdicts.facts import Power
-from validation.verdicts.kinds.chain_layout import readings
-from validation.verdicts.outside import judge_draws
-from validation.verdicts.truth.known import Truth
 
 ALPHA = 0.05
 N = 6
@@ -91,7 +91,7 @@ def chains_in(source, chains=None, burn_in=0, truth=TRUTH):
 
 def verdict(source, seed=0, alpha=FALSE_ALARM, truth=TRUTH):
     with pytest.MonkeyPatch.context() as patch:  # power never fails a run
-        patch.setattr("validation.verdicts.examination.power_of", lambda *_: Power(1, True))
+        patch.setattr("pspin.validation.verdicts.examination.power_of", lambda *_: Power(1, True))
         return judge_draws(truth, read(source), Claim("laid out", "tv", None), alpha, seed, brief=True).verdict
 
 
@@ -317,7 +317,7 @@ def table_of_runs(spins, betas):
 
 def result_of(source, truth=TRUTH):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("validation.verdicts.examination.power_of", lambda *_: Power(1, True))
+        patch.setattr("pspin.validation.verdicts.examination.power_of", lambda *_: Power(1, True))
         return judge_draws(truth, read(source), Claim("laid out", "tv", None), FALSE_ALARM, 0, brief=True)
 
 

@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 from scipy.special import rel_entr
 
-import oracle
-from sampler import hamiltonian, lattice_model, random_model, sk_model
-from sampler.build import scaled
+from pspin import oracle
+from pspin.sampler import hamiltonian, lattice_model, random_model, sk_model
+from pspin.sampler.build import scaled
+from pspin.validation import audit, draw_exactly, exact
+from pspin.validation.report.views.by_kind import view_of
 from tests.faults.field import known, stated
 from tests.kernels import importance
 from tests.support import FALSE_ALARM, MIXTURE, Z
-from validation import audit, draw_exactly, exact
-from validation.report.views.by_kind import view_of
 
 GLASS = lattice_model((16, 16), couplings="pm1", inverse_temperature=0.8)
 SMALL = random_model(10, MIXTURE, 0.1)

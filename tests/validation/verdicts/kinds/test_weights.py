@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from oracle.distances.evidence import Evidence
-from sampler import InputError, random_model
-from sampler.build import scaled
+from pspin.oracle.distances.evidence import Evidence
+from pspin.sampler import InputError, random_model
+from pspin.sampler.build import scaled
+from pspin.validation import assert_samples, audit
+from pspin.validation.verdicts.kinds.weights import weighted as with_weights
 from tests.kernels import importance
 from tests.support import DATA, FALSE_ALARM, copies_of, pspin
-from validation import assert_samples, audit
-from validation.verdicts.kinds.weights import weighted as with_weights
 
 MODEL = random_model(8, {2: 0.4, 3: 0.1}, 0.1)
 DRAWS = DATA / "field" / "draws"

@@ -9,8 +9,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from validation.commands.sweep.records import Found, Row
-from validation.report.figures.plot import (
+from ....commands.sweep.records import Found, Row
+from ...views.sweep import algorithm_name, upper_bound
+from ...views.sweep_axes import VERDICTS, Axis, Place, is_number, points_of, shown
+from ...views.sweep_marks import marks_along
+from ..plot import (
     GREY,
     VERDICT_COLOURS,
     VERMILION,
@@ -18,10 +21,7 @@ from validation.report.figures.plot import (
     new_axes,
     style_of,
 )
-from validation.report.figures.sweep.marks import add_key, style_of_mark
-from validation.report.views.sweep import algorithm_name, upper_bound
-from validation.report.views.sweep_axes import VERDICTS, Axis, Place, is_number, points_of, shown
-from validation.report.views.sweep_marks import marks_along
+from .marks import add_key, style_of_mark
 
 ValueOf = Callable[[Found], float | None]
 

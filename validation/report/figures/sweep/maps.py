@@ -10,12 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 
-from sampler.model import Floats
-from validation.commands.sweep.records import Found, Row
-from validation.report.figures.plot import VERDICT_COLOURS, label
-from validation.report.figures.sweep.marks import add_key, style_of_mark
-from validation.report.views.sweep import algorithm_name, estimate_of
-from validation.report.views.sweep_axes import (
+from .....sampler.model import Floats
+from ....commands.sweep.records import Found, Row
+from ....text import up
+from ....verdicts.results import shows_an_error
+from ...views.sweep import algorithm_name, estimate_of
+from ...views.sweep_axes import (
     VERDICTS,
     Axis,
     Place,
@@ -26,9 +26,9 @@ from validation.report.views.sweep_axes import (
     shown,
     worst_verdict,
 )
-from validation.report.views.sweep_marks import marks_along
-from validation.text import up
-from validation.verdicts.results import shows_an_error
+from ...views.sweep_marks import marks_along
+from ..plot import VERDICT_COLOURS, label
+from .marks import add_key, style_of_mark
 
 MOST_TICKS = 14
 MOST_PANELS = 4

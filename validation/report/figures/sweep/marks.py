@@ -5,8 +5,8 @@ from typing import Any
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
-from validation.report.figures.plot import GREEN
-from validation.report.views.sweep_marks import Mark
+from ...views.sweep_marks import Mark
+from ..plot import GREEN
 
 # An entry in a legend takes so much room for its symbol, and so much for each letter.
 SYMBOL_INCHES = 0.6

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
-from validation.commands.sweep.records import Row, SweepReport
-from validation.report.figures.plot import Plot
-from validation.report.figures.sweep import lines, maps
-from validation.report.views.sweep_axes import Axis, axes_of, by_sampler
-from validation.report.views.sweep_marks import PROVED
+from ....commands.sweep.records import Row, SweepReport
+from ...views.sweep_axes import Axis, axes_of, by_sampler
+from ...views.sweep_marks import PROVED
+from ..plot import Plot
+from . import lines, maps
 
 DISORDER = Axis("disorder seed", lambda row: row.axes["disorder_seed"])
 

@@ -5,11 +5,11 @@ import threading
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from oracle.cube import Indices
-from oracle.distances.concentration import binomial_tails
-from sampler.model import Model, Spins
-from validation.verdicts.probes.watching.tally import Audit, Candidate, Outcomes, Sums, bonferroni
-from validation.verdicts.results import Finding
+from .....oracle.cube import Indices
+from .....oracle.distances.concentration import binomial_tails
+from .....sampler.model import Model, Spins
+from ...results import Finding
+from .tally import Audit, Candidate, Outcomes, Sums, bonferroni
 
 # What a block may hold. For uniform and independent blocks, the chance of each is known.
 EACH_SITE = "each site"

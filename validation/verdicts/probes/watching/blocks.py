@@ -4,20 +4,20 @@ import threading
 
 import numpy as np
 
-from oracle.cube import Indices
-from oracle.distances.concentration import at_least
-from sampler.block import Block
-from sampler.high_accuracy import rejection
-from sampler.high_accuracy.rgd import Steps
-from sampler.model import Floats, Spins
-from sampler.planning.block_parameters import IsingBlockParameters
-from sampler.runtime.cost import Meter
-from validation.verdicts.probes.block_algebra import PROBED_CHAINS
-from validation.verdicts.probes.watching.block_sites import BlockSites, is_inside
-from validation.verdicts.probes.watching.rgd import RgdWatcher
-from validation.verdicts.probes.watching.tally import Sums
-from validation.verdicts.results import Finding
-from validation.verdicts.truth.known import Truth
+from .....oracle.cube import Indices
+from .....oracle.distances.concentration import at_least
+from .....sampler.block import Block
+from .....sampler.high_accuracy import rejection
+from .....sampler.high_accuracy.rgd import Steps
+from .....sampler.model import Floats, Spins
+from .....sampler.planning.block_parameters import IsingBlockParameters
+from .....sampler.runtime.cost import Meter
+from ...results import Finding
+from ...truth.known import Truth
+from ..block_algebra import PROBED_CHAINS
+from .block_sites import BlockSites, is_inside
+from .rgd import RgdWatcher
+from .tally import Sums
 
 DENSE_RATIO = 20  # with fewer entries than this for each coupling, the matrix is held whole
 

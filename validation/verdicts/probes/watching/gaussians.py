@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy.special import chdtr, chdtrc
 
-from sampler.model import Floats
-from validation.verdicts.probes.watching.tally import Candidate, Sums, bonferroni
-from validation.verdicts.results import Finding
+from .....sampler.model import Floats
+from ...results import Finding
+from .tally import Candidate, Sums, bonferroni
 
 # What the noise might lean towards.
 MEAN = "its mean"

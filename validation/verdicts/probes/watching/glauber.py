@@ -4,14 +4,14 @@ import threading
 
 import numpy as np
 
-from oracle.distances.concentration import binomial_tails
-from oracle.laws.rounding import EPS, site_loads
-from sampler.baselines.glauber import GlauberParameters
-from sampler.improved.picard_glauber import PicardGlauberParameters
-from sampler.model import Floats, Sites, Spins
-from validation.verdicts.probes.watching.tally import Audit, Candidate, Outcomes, Sums, bonferroni
-from validation.verdicts.results import Finding
-from validation.verdicts.truth.known import Truth
+from .....oracle.distances.concentration import binomial_tails
+from .....oracle.laws.rounding import EPS, site_loads
+from .....sampler.baselines.glauber import GlauberParameters
+from .....sampler.improved.picard_glauber import PicardGlauberParameters
+from .....sampler.model import Floats, Sites, Spins
+from ...results import Finding
+from ...truth.known import Truth
+from .tally import Audit, Candidate, Outcomes, Sums, bonferroni
 
 
 class _Chunk(threading.local):

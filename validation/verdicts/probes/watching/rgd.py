@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from oracle.laws.rounding import EPS, site_loads
-from sampler.block import Chains
-from sampler.high_accuracy.rgd import Steps
-from sampler.model import Floats, Spins
-from sampler.runtime.shared_rows import rows_of
-from validation.verdicts.probes.block_algebra import PROBED_CHAINS
-from validation.verdicts.probes.watching.gaussians import Gaussians
-from validation.verdicts.probes.watching.tally import Audit, Outcomes
-from validation.verdicts.results import Finding
-from validation.verdicts.truth.known import Truth
+from .....oracle.laws.rounding import EPS, site_loads
+from .....sampler.block import Chains
+from .....sampler.high_accuracy.rgd import Steps
+from .....sampler.model import Floats, Spins
+from .....sampler.runtime.shared_rows import rows_of
+from ...results import Finding
+from ...truth.known import Truth
+from ..block_algebra import PROBED_CHAINS
+from .gaussians import Gaussians
+from .tally import Audit, Outcomes
 
 
 class _Chunk(threading.local):

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from oracle.certificates.coupled import Caps
-from oracle.cube import Indices, all_spins, walsh_transform
-from oracle.laws.blocks import block_coefficients, roughness
-from oracle.laws.rounding import site_loads
-from sampler.block import Block
-from sampler.model import Floats, Spins
-from sampler.planning.block_parameters import IsingBlockParameters
-from validation.verdicts.probes.block_algebra import ALGEBRA_TOLERANCE, PROBED_CHAINS, mismatch_of
-from validation.verdicts.probes.watching.block_sites import BlockSites
-from validation.verdicts.probes.watching.tally import Audit, Outcomes
-from validation.verdicts.results import Finding
-from validation.verdicts.truth.known import Truth
+from .....oracle.certificates.coupled import Caps
+from .....oracle.cube import Indices, all_spins, walsh_transform
+from .....oracle.laws.blocks import block_coefficients, roughness
+from .....oracle.laws.rounding import site_loads
+from .....sampler.block import Block
+from .....sampler.model import Floats, Spins
+from .....sampler.planning.block_parameters import IsingBlockParameters
+from ...results import Finding
+from ...truth.known import Truth
+from ..block_algebra import ALGEBRA_TOLERANCE, PROBED_CHAINS, mismatch_of
+from .block_sites import BlockSites
+from .tally import Audit, Outcomes
 
 LEAST_LOG_WEIGHT = -600  # keeps every weight above zero, so that its logarithm is finite
 

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oracle.distances.concentration import martingale_tail
-from sampler.model import Floats, Spins
-from validation.verdicts.battery.resolution import POWER_QUANTILE
-from validation.verdicts.results import Finding
+from .....oracle.distances.concentration import martingale_tail
+from .....sampler.model import Floats, Spins
+from ...battery.resolution import POWER_QUANTILE
+from ...results import Finding
 
 # Sums are kept as whole multiples of this, so the order in which threads add to them changes nothing.
 UNIT = 2.0**-16

@@ -8,14 +8,14 @@ from typing import TypeVar
 
 import numpy as np
 
-from oracle.laws.tempering.annealing import Moved, coins, quenched, transition
-from oracle.laws.tempering.lanes import LANES, lane_seconds
-from oracle.laws.tempering.layout import Layout
-from oracle.laws.tempering.pace import LAGS
-from sampler.model import Floats, Model, Spins
-from sampler.runtime.chunks import side_by_side
-from validation.progress import Tracker
-from validation.verdicts.truth.tempered.replicas import Replicas
+from .....oracle.laws.tempering.annealing import Moved, coins, quenched, transition
+from .....oracle.laws.tempering.lanes import LANES, lane_seconds
+from .....oracle.laws.tempering.layout import Layout
+from .....oracle.laws.tempering.pace import LAGS
+from .....sampler.model import Floats, Model, Spins
+from .....sampler.runtime.chunks import side_by_side
+from ....progress import Tracker
+from .replicas import Replicas
 
 T = TypeVar("T")
 

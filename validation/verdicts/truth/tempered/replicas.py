@@ -10,16 +10,16 @@ from functools import partial
 
 import numpy as np
 
-from oracle.distances.autocorrelation import effective_size, r_hat
-from oracle.laws.tempering.estimates import mean_of, respaced, slow_series
-from oracle.laws.tempering.lanes import lane_seconds
-from oracle.laws.tempering.layout import Layout
-from oracle.laws.tempering.pace import Ladder, is_symmetric
-from oracle.laws.tempering.parallel import Group, Stretch, group_lanes, joined
-from sampler.model import Model, Spins
-from sampler.runtime.chunks import side_by_side
-from validation.progress import Tracker
-from validation.verdicts.results import Convergence
+from .....oracle.distances.autocorrelation import effective_size, r_hat
+from .....oracle.laws.tempering.estimates import mean_of, respaced, slow_series
+from .....oracle.laws.tempering.lanes import lane_seconds
+from .....oracle.laws.tempering.layout import Layout
+from .....oracle.laws.tempering.pace import Ladder, is_symmetric
+from .....oracle.laws.tempering.parallel import Group, Stretch, group_lanes, joined
+from .....sampler.model import Model, Spins
+from .....sampler.runtime.chunks import side_by_side
+from ....progress import Tracker
+from ...results import Convergence
 
 GROUPS = 4  # each has one thread, so no result depends on the number of cores
 RUNG_LENGTH = 0.9  # about half of the trades are then accepted

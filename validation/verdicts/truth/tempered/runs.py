@@ -8,23 +8,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle.distances.concentration import mean_at_least
-from oracle.laws.local import Neighbourhoods
-from oracle.laws.mean_field import log_z_from_states
-from oracle.laws.tempering import annealing
-from oracle.laws.tempering.estimates import log_mean_weight, log_z_gained, mean_of
-from oracle.laws.tempering.lanes import LANES, lane_seconds
-from oracle.laws.tempering.layout import Layout, layout_bytes, layout_of
-from oracle.laws.tempering.pace import LAGS, Ladder, Level, ladder_from, level_at
-from oracle.laws.tempering.parallel import group_lanes
-from sampler.model import Floats, Model, Spins
-from sampler.runtime.chunks import one_blas_thread, side_by_side
-from sampler.runtime.limits import available_memory, require_memory
-from validation.progress import Tracker
-from validation.samplers import stream
-from validation.verdicts.results import Convergence, Estimate
-from validation.verdicts.truth.tempered.move import Move, by_tiles, tuned_move
-from validation.verdicts.truth.tempered.replicas import (
+from .....oracle.distances.concentration import mean_at_least
+from .....oracle.laws.local import Neighbourhoods
+from .....oracle.laws.mean_field import log_z_from_states
+from .....oracle.laws.tempering import annealing
+from .....oracle.laws.tempering.estimates import log_mean_weight, log_z_gained, mean_of
+from .....oracle.laws.tempering.lanes import LANES, lane_seconds
+from .....oracle.laws.tempering.layout import Layout, layout_bytes, layout_of
+from .....oracle.laws.tempering.pace import LAGS, Ladder, Level, ladder_from, level_at
+from .....oracle.laws.tempering.parallel import group_lanes
+from .....sampler.model import Floats, Model, Spins
+from .....sampler.runtime.chunks import one_blas_thread, side_by_side
+from .....sampler.runtime.limits import available_memory, require_memory
+from ....progress import Tracker
+from ....samplers import stream
+from ...results import Convergence, Estimate
+from .move import Move, by_tiles, tuned_move
+from .replicas import (
     GROUPS,
     Effort,
     Replicas,
