@@ -15,13 +15,12 @@ from .improved.picard_glauber import picard_glauber_defaults, sample_picard_glau
 from .improved.split_asl import sample_split_asl, split_asl_defaults
 from .low_accuracy.asl import asl_defaults, sample_asl
 from .low_accuracy.picard_asl import picard_asl_defaults, sample_picard_asl
-from .mixture import asymptotic_overlap
 from .model import Model
 from .polynomial import gradient, hamiltonian
-from .regime import regime_of
-from .runtime.cost import Cost, Sample
 from .runtime.limits import InputError
+from .runtime.runs import Cost, Sample
 from .sparse import lattice_model, regular_model
+from .theory import asymptotic_overlap, regime_of
 
 __all__ = [
     "Cost",

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Any, Literal, get_type_hints
 
 from .model import Model
-from .runtime.cost import Sample
+from .runtime.runs import Sample
 
 Metric = Literal["tv", "w2"]
 
@@ -14,14 +14,14 @@ Metric = Literal["tv", "w2"]
 class Algorithm:
     """`defaults(model, epsilon, **overrides)` makes the parameters of `run(model, draws, parameters, rng, progress)`.
 
-    `seconds(model, parameters)` is one draw's time on one core, fitted by eye to within a factor of two. It sizes
-    default runs, which a clock would make differ from one run to the next.
+    `work(model, parameters)` is the operations for one draw, from sizes alone, to within a factor of two. One core does
+    about 1e9 a second.
     """
 
     metric: Metric
     defaults: Callable[..., Any]
     run: Callable[..., Sample]
-    seconds: Callable[[Model, Any], float]
+    work: Callable[[Model, Any], float]
 
     @property
     def parameter_names(self) -> list[str]:

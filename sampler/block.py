@@ -7,16 +7,27 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .kernels.remainder_sums import evaluate, mean_gradient
 from .kernels.restriction import add_listed, add_pairs, add_triples
 from .model import Floats, Model, Sites, Spins
 from .polynomial import layout_of
-from .runtime.cost import Meter
-from .runtime.limits import InputError, require_memory
+from .runtime.limits import InputError, Parameters, require_memory
 from .runtime.packed import Packed, add_restricted
-from .runtime.shared_rows import repeated
+from .runtime.runs import Meter
+from .runtime.shared_rows import distinct, repeated
 from .runtime.subsets import binomials, subsets
 
 Chains = NDArray[np.int64]
+
+
+@dataclass(frozen=True, kw_only=True)
+class BlockParameters(Parameters):
+    """steps (T): block updates. block_size (s). The centering iteration's T, where 0 turns it off, and its K."""
+
+    steps: int
+    block_size: int
+    centering_steps: int
+    centering_samples: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,3 +135,26 @@ def _remainder_tables(size: int, top: int) -> tuple[Sites, NDArray[np.int64], ND
     for k in range(3, top + 1):
         sites[firsts[k] : firsts[k + 1], :k] = subsets(size, k)
     return sites, binomials(size, top), firsts
+
+
+def remainder_values(block: Block, chains: Chains, spins: Floats, meter: Meter) -> Floats:
+    """R at `spins` (len(chains), copies, s): one round, charged for one copy."""
+    meter.read(_multiplications(block))
+    return evaluate(distinct(block.remainder), block.remainder_sites, chains, spins)
+
+
+def mean_remainder_gradient(block: Block, spins: Floats, meter: Meter) -> Floats:
+    """The gradient of R averaged over the copies in `spins` (chains, copies, s), charged for one copy."""
+    meter.read(2 * _multiplications(block))
+    by_site = np.ascontiguousarray(spins.swapaxes(1, 2))
+    return mean_gradient(distinct(block.remainder), block.remainder_sites, by_site)
+
+
+def _multiplications(block: Block) -> int:
+    """R has every subset of the block, from the size of its first term up."""
+    size = block.linear.shape[1]
+    sites = block.remainder_sites
+    if not len(sites):
+        return 0
+    lowest = int(np.count_nonzero(sites[0] >= 0))
+    return sum(k * math.comb(size, k) for k in range(lowest, sites.shape[1] + 1))

@@ -11,10 +11,10 @@ from scipy.sparse import csr_array
 from .kernels.small_models import small_gradient
 from .model import Floats, Model, Sites
 from .runtime.compiled import compiled
-from .runtime.cost import Meter
 from .runtime.layout import Faces, Layout, is_dense, lay_out
 from .runtime.limits import InputError
 from .runtime.packed import Packed
+from .runtime.runs import Meter
 
 TILE = 2**16  # numbers in a tile of monomials: they stay in the second-level cache
 WIDE_TILE = 512  # points in a tile at least, below which the matrix product slows down
@@ -144,7 +144,7 @@ def _batches(points: Floats) -> Iterator[tuple[slice, Floats]]:
         yield rows, np.ascontiguousarray(flat[rows].T, dtype=np.float64)
 
 
-def gradient_nanoseconds(model: Model) -> float:
+def gradient_operations(model: Model) -> float:
     """Roughly, for one point among many."""
     return sum(
         terms.entries * (0.045 if is_dense(model.n, terms) else 0.5) for terms in model.terms

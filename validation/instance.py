@@ -7,12 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..sampler.build import random_model, sk_mixture
-from ..sampler.complete import sites_in_pieces
+from ..sampler.build import random_model, sites_in_pieces, sk_mixture
 from ..sampler.model import Model
-from ..sampler.regime import Regime, regime_of
 from ..sampler.runtime.limits import InputError, require_integer
 from ..sampler.sparse import lattice_model, regular_model
+from ..sampler.theory import Regime, regime_of
 
 DEFAULT_SITES = 8
 DEFAULT_BETAS = {2: 0.2, 3: 0.1}

@@ -12,8 +12,8 @@ from ..sampler.algorithm import Algorithm, Metric
 from ..sampler.low_accuracy.picard_asl import PicardParameters
 from ..sampler.model import Model, Seed
 from ..sampler.registry import ALGORITHMS
-from ..sampler.runtime.cost import Sample
 from ..sampler.runtime.limits import InputError, require_integer
+from ..sampler.runtime.runs import Sample
 from .defaults import DEFAULT_EPSILON
 from .progress import Advance
 
@@ -38,9 +38,9 @@ class Configured:
     ) -> Sample:
         return self.algorithm.run(model, draws, self.parameters, rng, advance, **more)
 
-    def seconds(self, model: Model) -> float:
-        """The planned time for one draw on one core."""
-        return self.algorithm.seconds(model, self.parameters)
+    def work(self, model: Model) -> float:
+        """The operations planned for one draw. One core does about 1e9 a second."""
+        return self.algorithm.work(model, self.parameters)
 
     def runs_as(self, model: Model) -> str | None:
         """The other algorithm that these parameters turn it into, if they do."""

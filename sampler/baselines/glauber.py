@@ -13,14 +13,12 @@ from ..kernels.scan import RUN, Scan
 from ..kernels.updates import apply_updates, split
 from ..model import Floats, Model, Seed, Sites, Spins
 from ..polynomial import layout_of
-from ..product import product_draws, signs
 from ..runtime import noise
-from ..runtime.chunks import ChunkSampler, Progress, run_in_chunks
-from ..runtime.cost import Diagnostics, Meter, Sample
 from ..runtime.lanes import LANES
-from ..runtime.limits import InputError
-from ..runtime.parameters import Parameters, with_overrides
-from ..scales import mixing_steps
+from ..runtime.limits import InputError, Parameters, with_overrides
+from ..runtime.noise import product_draws, signs
+from ..runtime.runs import ChunkSampler, Diagnostics, Meter, Progress, Sample, run_in_chunks
+from ..theory import mixing_steps
 
 NOISE = 2**16  # updates whose random numbers are drawn at once
 SWEPT_TOGETHER = 256  # chains, at least: they share the reading of the couplings
@@ -186,7 +184,7 @@ def glauber_defaults(model: Model, epsilon: float, **given: Any) -> GlauberParam
     return with_overrides(GlauberParameters, given, steps=steps, order="random")
 
 
-def glauber_seconds(model: Model, parameters: GlauberParameters) -> float:
+def glauber_work(model: Model, parameters: GlauberParameters) -> float:
     """From the nanoseconds of an update itself, and of each coefficient that it reads."""
     if parameters.order == "sweep":
         fixed = 4
@@ -197,7 +195,7 @@ def glauber_seconds(model: Model, parameters: GlauberParameters) -> float:
         by_order = {2: 0.13, 3: 0.4}
         higher = 5
     reading = sum(terms.entries * by_order.get(terms.order, higher) for terms in model.terms)
-    return 1e-9 * parameters.steps * (fixed + reading / model.n)
+    return parameters.steps * (fixed + reading / model.n)
 
 
-ALGORITHM = Algorithm("tv", glauber_defaults, sample_glauber, glauber_seconds)
+ALGORITHM = Algorithm("tv", glauber_defaults, sample_glauber, glauber_work)

@@ -10,21 +10,24 @@ import numpy as np
 from ..algorithm import Algorithm
 from ..block import Block, Chains
 from ..high_accuracy.centering import centering_field
-from ..high_accuracy.ising_block import Watch, block_dynamics
-from ..high_accuracy.rejection import paired_trials
+from ..high_accuracy.ising_block import (
+    Watch,
+    block_dynamics,
+    block_work,
+    choose_block_size,
+    rejection_defaults,
+    usual_proposals,
+)
+from ..high_accuracy.rejection import RejectionParameters, paired_trials
 from ..high_accuracy.rgd import Proposal
 from ..model import Floats, Model, Seed, Sites, Spins
-from ..planning.block_defaults import choose_block_size, rejection_defaults
-from ..planning.block_parameters import RejectionParameters
-from ..planning.block_resources import block_seconds, usual_proposals
-from ..runtime.chunks import Progress
-from ..runtime.cost import Diagnostics, Meter, Sample
 from ..runtime.elementary import tanh_of
+from ..runtime.limits import with_overrides
 from ..runtime.noise import independent_spins
-from ..runtime.parameters import with_overrides
+from ..runtime.runs import Diagnostics, Meter, Progress, Sample
 from ..runtime.shared_rows import distinct, repeated
 from ..runtime.subsets import subsets
-from ..scales import log_accuracy, pair_deviation
+from ..theory import log_accuracy, pair_deviation
 
 PRODUCT_CONSTANT = 0.75  # for product blocks, whose bias is then certified on the grid
 # With the pairs in it, psi has a wider range. A larger c costs work, and no rounds.
@@ -105,9 +108,9 @@ def product_block_defaults(model: Model, epsilon: float, **given: Any) -> Produc
     return with_overrides(ProductBlockParameters, given, **values)
 
 
-def product_block_seconds(model: Model, parameters: ProductBlockParameters) -> float:
+def product_block_work(model: Model, parameters: ProductBlockParameters) -> float:
     averaged = parameters.centering_steps * parameters.centering_samples
-    return block_seconds(model, parameters, 0, usual_proposals(model, parameters, 2) + averaged)
+    return block_work(model, parameters, 0, usual_proposals(model, parameters, 2) + averaged)
 
 
-ALGORITHM = Algorithm("tv", product_block_defaults, sample_product_block, product_block_seconds)
+ALGORITHM = Algorithm("tv", product_block_defaults, sample_product_block, product_block_work)

@@ -12,14 +12,12 @@ from ..block import Chains, restriction
 from ..high_accuracy.rgd import Steps, WatchRgd, factorize, rgd_proposal
 from ..model import Model, Seed, Spins
 from ..polynomial import WIDE_TILE
-from ..product import signs
 from ..runtime import noise
-from ..runtime.chunks import Progress, one_blas_thread, run_in_chunks
-from ..runtime.cost import Diagnostics, Meter, Sample
 from ..runtime.layout import DENSE_FILL
-from ..runtime.limits import InputError, require_memory
-from ..runtime.parameters import Parameters, with_overrides
-from ..scales import log_accuracy, strength
+from ..runtime.limits import InputError, Parameters, require_memory, with_overrides
+from ..runtime.noise import signs
+from ..runtime.runs import Diagnostics, Meter, Progress, Sample, one_blas_thread, run_in_chunks
+from ..theory import log_accuracy, strength
 
 # Up to here a sparse model too gets the least shift, and with it a dense root.
 MOST_DENSE_SITES = 1024
@@ -128,11 +126,11 @@ def rgd_defaults(model: Model, epsilon: float, **given: Any) -> RgdParameters:
     return with_overrides(RgdParameters, given, steps=steps)
 
 
-def rgd_seconds(model: Model, parameters: RgdParameters) -> float:
+def rgd_work(model: Model, parameters: RgdParameters) -> float:
     pull = model.n**2 / 9
     if is_large_and_sparse(model):
         pull = 10 * sum(terms.entries for terms in model.terms)
-    return 1e-9 * parameters.steps * (7 * model.n + pull)
+    return parameters.steps * (7 * model.n + pull)
 
 
-ALGORITHM = Algorithm("tv", rgd_defaults, sample_rgd, rgd_seconds)
+ALGORITHM = Algorithm("tv", rgd_defaults, sample_rgd, rgd_work)

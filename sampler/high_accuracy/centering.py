@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from ..block import Block
+from ..block import Block, BlockParameters, mean_remainder_gradient
 from ..model import Floats
-from ..planning.block_parameters import BlockParameters
-from ..remainder import mean_remainder_gradient
-from ..runtime.cost import Meter, tree_depth
+from ..runtime.runs import Meter, tree_depth
 from .rgd import Proposal
 
 

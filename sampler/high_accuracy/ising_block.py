@@ -1,6 +1,7 @@
 """The high-accuracy sampler, block dynamics with rejection sampling: the paper's Algorithm 1."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, TypeVar
 
@@ -8,24 +9,32 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..algorithm import Algorithm
-from ..block import Block, restriction
+from ..block import Block, BlockParameters, coefficient_count, restriction
 from ..model import Model, Seed, Spins
-from ..planning.block_defaults import (
-    REJECTION_CONSTANT,
-    SHORT_RGD_STEPS,
-    choose_block_size,
-    rejection_defaults,
-    rgd_step_count,
+from ..runtime.lanes import LANES
+from ..runtime.limits import MOST, require_integer, require_memory, require_number, with_overrides
+from ..runtime.noise import product_draws
+from ..runtime.runs import (
+    ChunkSampler,
+    Diagnostics,
+    Meter,
+    Progress,
+    Sample,
+    added,
+    over_steps,
+    run_in_chunks,
+    thread_count,
+    tree_depth,
 )
-from ..planning.block_parameters import BlockParameters, IsingBlockParameters
-from ..planning.block_resources import block_seconds, in_chunks, usual_proposals
-from ..product import product_draws
-from ..runtime.chunks import Progress
-from ..runtime.cost import Diagnostics, Meter, Sample, added, over_steps, tree_depth
-from ..runtime.limits import require_integer
-from ..runtime.parameters import with_overrides
-from ..scales import log_accuracy, remainder_strength
-from .rejection import ising_rejection
+from ..theory import (
+    left_variance,
+    log_accuracy,
+    mixing_steps,
+    pair_deviation,
+    remainder_strength,
+    typical_width,
+)
+from .rejection import IsingBlockParameters, RejectionParameters, ising_rejection
 from .rgd import WatchRgd
 
 # This gives blocks of 3 at n = 12 and TV 1e-6, whose rejection bias is certified to be zero.
@@ -138,11 +147,169 @@ def ising_block_defaults(model: Model, epsilon: float, **given: Any) -> IsingBlo
     )
 
 
-def ising_block_seconds(model: Model, parameters: IsingBlockParameters) -> float:
+def ising_block_work(model: Model, parameters: IsingBlockParameters) -> float:
     proposals = usual_proposals(model, parameters, LOWEST_IN_REMAINDER)
     averaged = parameters.centering_steps * parameters.centering_samples
     rgd_steps = proposals * parameters.rgd_steps + averaged * parameters.centering_rgd_steps
-    return block_seconds(model, parameters, rgd_steps, proposals + averaged / 2)
+    return block_work(model, parameters, rgd_steps, proposals + averaged / 2)
 
 
-ALGORITHM = Algorithm("tv", ising_block_defaults, sample_ising_block, ising_block_seconds)
+ALGORITHM = Algorithm("tv", ising_block_defaults, sample_ising_block, ising_block_work)
+
+
+# Rare wide blocks set RGD's error; with this margin about 19 instances in 20 are certified.
+WIDTH_TAIL = 1.3
+LARGEST_BLOCK = 2**18  # coefficients; beyond it a step's time goes into cache misses
+STEP_SHARE = 0.1  # the paper's epsilon_step = epsilon / 10T
+CENTERING_SAMPLES = 16  # sampling noise then adds about 3/16 to Var psi
+# ln c covers the range of psi at the default blocks, and a third of the trials succeed.
+REJECTION_CONSTANT = 3.0
+FAILURE_SHARE = 0.01  # of epsilon_step, as in the paper's proof
+# For where RGD's error cannot bias a draw: in centering, and in a Metropolis move.
+SHORT_RGD_STEPS = 3
+
+
+def rejection_defaults(
+    model: Model,
+    epsilon: float,
+    size: int,
+    lowest_order: int,
+    usual: float,
+    given: Mapping[str, Any],
+) -> dict[str, Any]:
+    """For a proposal that leaves the orders from `lowest_order` up to the rejection step, whose c is `usual`."""
+    steps = given.get("steps", mixing_steps(model, epsilon, size))
+    require_integer("steps", steps, 1, MOST)
+
+    has_remainder = min(size, model.max_order) >= lowest_order
+    constant = given.get("rejection_constant", usual if has_remainder else 1.0)
+    require_number("rejection_constant", constant, 1, 1e6)
+
+    acceptance = 1 / constant
+    centering_steps = 0
+    if has_remainder:
+        acceptance = min(acceptance, 0.5)
+        centering_steps = centering_step_count(model.n, bool(model.field.any()))
+    return {
+        "steps": steps,
+        "block_size": size,
+        "rejection_constant": constant,
+        "trials": trial_count(acceptance, _log_step_accuracy(steps, epsilon)),
+        "centering_steps": centering_steps,
+        "centering_samples": CENTERING_SAMPLES,
+    }
+
+
+def choose_block_size(model: Model, scaling: float, widest: float, given: Mapping[str, Any]) -> int:
+    """`scaling`, or less where A would be too wide for RGD or R too large to hold."""
+
+    def is_too_large(size: int) -> bool:
+        return typical_width(model, size) > widest or coefficient_count(model, size) > LARGEST_BLOCK
+
+    size = max(1, min(model.n // 2, int(scaling), math.isqrt(LARGEST_BLOCK)))
+    while size > 1 and is_too_large(size):
+        size -= 1
+    chosen = given.get("block_size", size)
+    require_integer("block_size", chosen, 1, model.n)
+    return int(chosen)
+
+
+def centering_step_count(n: int, has_field: bool = False) -> int:
+    """Theta(log n). The map contracts so strongly that a second step matters only in a strong field."""
+    return math.ceil(math.log(n) / (4 if has_field else 8))
+
+
+def trial_count(acceptance: float, log_step_accuracy: float) -> int:
+    """The least L with (1 - acceptance)^L <= FAILURE_SHARE epsilon_step, given ln(1 / epsilon_step)."""
+    if acceptance >= 1:
+        return 1
+    log_failure = math.log(FAILURE_SHARE) - log_step_accuracy
+    return math.ceil(log_failure / math.log1p(-acceptance))
+
+
+def rgd_contraction(width: float) -> float:
+    """Roughly, the share of its error that a step leaves. It sets defaults, and is no bound."""
+    return min(0.9, max(1e-300, width / (1 + width / 2)))
+
+
+def _log_step_accuracy(steps: int, epsilon: float) -> float:
+    """ln(1 / epsilon_step)."""
+    return math.log(steps / STEP_SHARE) - math.log(epsilon)
+
+
+def rgd_step_count(model: Model, epsilon: float, size: int, steps: int, constant: float) -> int:
+    """Enough for 2 s c contraction^k <= epsilon_step, in a block that is rarely wide."""
+    log_step_accuracy = _log_step_accuracy(steps, epsilon)
+    widest = 0.0
+    if size > 1:
+        tail = WIDTH_TAIL * math.sqrt(log_step_accuracy) * pair_deviation(model)
+        widest = typical_width(model, size) + tail
+    decay = -math.log(rgd_contraction(widest))
+    return math.ceil((log_step_accuracy + math.log(2 * size * constant)) / decay)
+
+
+CHAINS = 256  # that advance together: they share the cache and the interpreter's overhead
+
+
+def in_chunks(
+    run: ChunkSampler,
+    model: Model,
+    draws: int,
+    parameters: BlockParameters,
+    rng: Seed,
+    progress: Progress,
+) -> Sample:
+    """Each chain holds a block's coefficients, unless the block is the whole model."""
+    size = parameters.block_size
+    coefficients = 2 * coefficient_count(model, size) + 6 * size**2
+    require_memory(f"a block of {size:,} sites", 8 * thread_count() * coefficients)
+
+    numbers = 5 * model.n + 3 * _proposals_held(parameters) * size
+    if size == model.n:
+        return run_in_chunks(run, model.n, draws, 8 * numbers, rng, progress, 2 * CHAINS)
+    return run_in_chunks(run, model.n, draws, 8 * (numbers + coefficients), rng, progress, CHAINS)
+
+
+def _proposals_held(parameters: BlockParameters) -> int:
+    constant = parameters.rejection_constant if isinstance(parameters, RejectionParameters) else 1
+    for_trials = min(LANES, 2 * math.ceil(constant / 3))
+    for_centering = parameters.centering_samples if parameters.centering_steps else 0
+    return max(for_trials, for_centering)
+
+
+def usual_proposals(model: Model, parameters: RejectionParameters, lowest_order: int) -> float:
+    """A pair's mean ratio is exp(Var psi), which shortens the wait for an acceptance."""
+    gain = math.exp(min(1.0, left_variance(model, parameters.block_size, lowest_order)))
+    wait = max(1.0, parameters.rejection_constant / gain)
+    return 2 * min(wait, parameters.trials)
+
+
+def block_work(
+    model: Model, parameters: BlockParameters, rgd_steps: float, evaluations: float
+) -> float:
+    """For updates that each take so many steps of RGD, and so many evaluations of R."""
+    size = parameters.block_size
+    set_up = _set_up_time(model, size, uses_rgd=bool(rgd_steps))
+    remainder_terms: float = coefficient_count(model, size) - size**2
+    if not rgd_steps:
+        remainder_terms += size**2 / 2  # the pairs
+
+    if size == model.n:  # the chains share one A and one R
+        set_up /= CHAINS
+        for_each_coupling = 0.11
+        for_each_term = 0.07 * evaluations
+    else:
+        for_each_coupling = 0.2
+        for_each_term = min(0.4 * evaluations, 0.07 * max(LANES, evaluations))
+    spins = size * (3 * evaluations + rgd_steps * (6 + size * for_each_coupling))
+    return parameters.steps * (800 + set_up + spins + for_each_term * remainder_terms)
+
+
+def _set_up_time(model: Model, size: int, uses_rgd: bool) -> float:
+    """To restrict H to a block, and to factorize A or else move it into R."""
+    reading = sum(terms.entries * (0.4 if terms.order <= 3 else 5) for terms in model.terms)
+    restricting = reading * size / model.n
+    if not uses_rgd:
+        return restricting + 6 * size**2
+    cubic = size / 6 if size > 128 else 0.0
+    return restricting + size**2 * (18 + cubic)

@@ -14,7 +14,7 @@ from ..kernels.spectrum import extreme_eigenvalues
 from ..model import Floats
 from ..polynomial import WIDE_TILE
 from ..runtime import noise
-from ..runtime.cost import Meter, tree_depth
+from ..runtime.runs import Meter, tree_depth
 from ..runtime.shared_rows import distinct, repeated
 
 MARGIN = 1e-11  # of the width, added to the shift so that rounding leaves J positive definite

@@ -12,26 +12,23 @@ from typing import Any
 import numpy as np
 
 from ..algorithm import Algorithm
-from ..block import Block
+from ..block import Block, BlockParameters
 from ..high_accuracy.centering import centering_field
-from ..high_accuracy.ising_block import Watch, block_dynamics
-from ..high_accuracy.rejection import accept, log_density_ratio
-from ..high_accuracy.rgd import factorize, rgd, rgd_proposal
-from ..mixture import xi
-from ..model import Model, Seed, Spins
-from ..planning.block_defaults import (
+from ..high_accuracy.ising_block import (
     CENTERING_SAMPLES,
     SHORT_RGD_STEPS,
+    Watch,
+    block_dynamics,
+    block_work,
     choose_block_size,
     rgd_contraction,
 )
-from ..planning.block_parameters import BlockParameters
-from ..planning.block_resources import block_seconds
-from ..runtime.chunks import Progress
-from ..runtime.cost import Diagnostics, Meter, Sample
-from ..runtime.limits import require_integer
-from ..runtime.parameters import MOST, with_overrides
-from ..scales import mixing_steps, remainder_strength, typical_width
+from ..high_accuracy.rejection import accept, log_density_ratio
+from ..high_accuracy.rgd import factorize, rgd, rgd_proposal
+from ..model import Model, Seed, Spins
+from ..runtime.limits import MOST, require_integer, with_overrides
+from ..runtime.runs import Diagnostics, Meter, Progress, Sample
+from ..theory import mixing_steps, remainder_strength, typical_width, xi
 
 METROPOLIS_VARIANCE = 0.15  # of psi: about four moves in five are then accepted
 
@@ -109,11 +106,11 @@ def metropolis_block_defaults(
     )
 
 
-def metropolis_block_seconds(model: Model, parameters: MetropolisBlockParameters) -> float:
+def metropolis_block_work(model: Model, parameters: MetropolisBlockParameters) -> float:
     averaged = parameters.centering_steps * parameters.centering_samples
-    return block_seconds(model, parameters, (1 + averaged) * parameters.rgd_steps, 2 + averaged / 2)
+    return block_work(model, parameters, (1 + averaged) * parameters.rgd_steps, 2 + averaged / 2)
 
 
 ALGORITHM = Algorithm(
-    "tv", metropolis_block_defaults, sample_metropolis_block, metropolis_block_seconds
+    "tv", metropolis_block_defaults, sample_metropolis_block, metropolis_block_work
 )

@@ -14,17 +14,15 @@ from numpy.typing import NDArray
 
 from ..algorithm import Algorithm
 from ..baselines import glauber
-from ..baselines.glauber import GlauberParameters, Watch, glauber_defaults, glauber_seconds
+from ..baselines.glauber import GlauberParameters, Watch, glauber_defaults, glauber_work
 from ..kernels.updates import apply_updates
 from ..model import Floats, Model, Seed, Sites, Spins
 from ..polynomial import layout_of
-from ..product import product_draws, signs
-from ..runtime.chunks import CHUNK_BYTES, Progress
 from ..runtime.compiled import compiled
-from ..runtime.cost import Diagnostics, Meter, Sample, tree_depth
 from ..runtime.layout import BySite
-from ..runtime.limits import require_memory
-from ..runtime.parameters import with_overrides
+from ..runtime.limits import require_memory, with_overrides
+from ..runtime.noise import product_draws, signs
+from ..runtime.runs import CHUNK_BYTES, Diagnostics, Meter, Progress, Sample, tree_depth
 
 WINDOW = 2  # times n
 
@@ -201,11 +199,11 @@ def picard_glauber_defaults(model: Model, epsilon: float, **given: Any) -> Picar
     return with_overrides(PicardGlauberParameters, given, steps=steps, window=WINDOW * model.n)
 
 
-def picard_glauber_seconds(model: Model, parameters: PicardGlauberParameters) -> float:
+def picard_glauber_work(model: Model, parameters: PicardGlauberParameters) -> float:
     """A round settles about 3 sqrt(n) updates."""
-    sequential = glauber_seconds(model, GlauberParameters(steps=parameters.steps))
+    sequential = glauber_work(model, GlauberParameters(steps=parameters.steps))
     recomputations = min(parameters.window, parameters.steps) / (3 * math.sqrt(model.n))
     return sequential * (3 + recomputations)
 
 
-ALGORITHM = Algorithm("tv", picard_glauber_defaults, sample_picard_glauber, picard_glauber_seconds)
+ALGORITHM = Algorithm("tv", picard_glauber_defaults, sample_picard_glauber, picard_glauber_work)

@@ -18,12 +18,11 @@ from ..low_accuracy.asl import TimeGrid, brownian_increments, grid_defaults, ove
 from ..low_accuracy.picard_asl import in_chunks, swept_signs
 from ..low_accuracy.tap_amp import onsager, own_overlap, tap_iterations
 from ..model import Floats, Model, Seed, Spins
-from ..polynomial import coupling_gradient, gradient_nanoseconds
-from ..runtime.chunks import Progress
+from ..polynomial import coupling_gradient, gradient_operations
 from ..runtime.compiled import compiled
-from ..runtime.cost import Diagnostics, Meter, Sample, tree_depth
 from ..runtime.elementary import tanh_of
-from ..runtime.parameters import with_overrides
+from ..runtime.limits import with_overrides
+from ..runtime.runs import Diagnostics, Meter, Progress, Sample, tree_depth
 
 SPLIT_CONSTANT = 1.5  # rounds for each of TAP-AMP's iterations; more leave the verdicts as they are
 NEWTON_STEPS = 2  # a third moves the end of the path less than the next round does
@@ -120,9 +119,9 @@ def split_asl_defaults(model: Model, epsilon: float, **given: Any) -> SplitParam
     return with_overrides(SplitParameters, given, steps=steps, newton_steps=NEWTON_STEPS, **grid)
 
 
-def split_asl_seconds(model: Model, parameters: SplitParameters) -> float:
-    each = gradient_nanoseconds(model) + 4 * model.n * (1 + parameters.newton_steps)
-    return 1e-9 * parameters.time_points * (1 + parameters.steps) * each
+def split_asl_work(model: Model, parameters: SplitParameters) -> float:
+    each = gradient_operations(model) + 4 * model.n * (1 + parameters.newton_steps)
+    return parameters.time_points * (1 + parameters.steps) * each
 
 
-ALGORITHM = Algorithm("w2", split_asl_defaults, sample_split_asl, split_asl_seconds)
+ALGORITHM = Algorithm("w2", split_asl_defaults, sample_split_asl, split_asl_work)

@@ -8,15 +8,20 @@ from typing import Any
 import numpy as np
 
 from ..algorithm import Algorithm
-from ..mixture import asymptotic_overlap
 from ..model import Floats, Model, Seed, Spins
-from ..polynomial import WIDE_TILE, gradient_nanoseconds
-from ..product import signs
-from ..runtime.chunks import Progress, run_in_chunks
-from ..runtime.cost import Diagnostics, Meter, Sample
-from ..runtime.limits import InputError, require_memory, require_number, require_positive
-from ..runtime.noise import normals
-from ..runtime.parameters import MOST, Parameters, with_overrides
+from ..polynomial import WIDE_TILE, gradient_operations
+from ..runtime.limits import (
+    MOST,
+    InputError,
+    Parameters,
+    require_memory,
+    require_number,
+    require_positive,
+    with_overrides,
+)
+from ..runtime.noise import normals, signs
+from ..runtime.runs import Diagnostics, Meter, Progress, Sample, run_in_chunks
+from ..theory import asymptotic_overlap
 from .tap_amp import TapParameters, tap_amp, tap_defaults
 
 STEP_CONSTANT = 4.0  # step_size / epsilon^2: the Euler error in W2^2 is linear in the step
@@ -147,10 +152,10 @@ def grid_defaults(epsilon: float) -> dict[str, Any]:
     return {"horizon": round(horizon, 2), "step_size": float(f"{step:.2g}")}
 
 
-def asl_seconds(model: Model, parameters: LocalizationParameters) -> float:
+def asl_work(model: Model, parameters: LocalizationParameters) -> float:
     iterations = parameters.amp_steps + parameters.ngd_steps
-    nanoseconds = (iterations - 1) * gradient_nanoseconds(model) + 3 * iterations * model.n
-    return 1e-9 * parameters.time_points * nanoseconds
+    each = (iterations - 1) * gradient_operations(model) + 3 * iterations * model.n
+    return parameters.time_points * each
 
 
-ALGORITHM = Algorithm("w2", asl_defaults, sample_asl, asl_seconds)
+ALGORITHM = Algorithm("w2", asl_defaults, sample_asl, asl_work)

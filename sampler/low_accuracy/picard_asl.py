@@ -12,14 +12,21 @@ from ..algorithm import Algorithm
 from ..kernels.paths import integrate
 from ..model import Floats, Model, Seed, Spins
 from ..polynomial import WIDE_TILE
-from ..runtime.chunks import ChunkSampler, Progress, run_in_chunks
-from ..runtime.cost import Diagnostics, Meter, Sample, tree_depth
-from ..runtime.parameters import with_overrides
-from ..scales import strength
+from ..runtime.limits import with_overrides
+from ..runtime.runs import (
+    ChunkSampler,
+    Diagnostics,
+    Meter,
+    Progress,
+    Sample,
+    run_in_chunks,
+    tree_depth,
+)
+from ..theory import strength
 from .asl import (
     LocalizationParameters,
     TimeGrid,
-    asl_seconds,
+    asl_work,
     brownian_increments,
     grid_defaults,
     overlap_schedule,
@@ -136,9 +143,9 @@ def picard_asl_defaults(model: Model, epsilon: float, **given: Any) -> PicardPar
     )
 
 
-def picard_asl_seconds(model: Model, parameters: PicardParameters) -> float:
+def picard_asl_work(model: Model, parameters: PicardParameters) -> float:
     unsettled = max(0.5, 1 - parameters.steps / parameters.time_points / 2)
-    return parameters.steps * unsettled * asl_seconds(model, parameters)
+    return parameters.steps * unsettled * asl_work(model, parameters)
 
 
-ALGORITHM = Algorithm("w2", picard_asl_defaults, sample_picard_asl, picard_asl_seconds)
+ALGORITHM = Algorithm("w2", picard_asl_defaults, sample_picard_asl, picard_asl_work)

@@ -8,15 +8,13 @@ import numpy as np
 
 from ..kernels.small_models import small_tap_amp
 from ..kernels.tap_step import moved
-from ..mixture import xi
 from ..model import Floats, Model
 from ..polynomial import coupling_gradient, gradient_work, layout_of
-from ..runtime.cost import Meter
 from ..runtime.elementary import tanh_of
 from ..runtime.layout import Stacked
-from ..runtime.limits import require_number, require_positive
-from ..runtime.parameters import Parameters
-from ..scales import strength
+from ..runtime.limits import Parameters, require_number, require_positive
+from ..runtime.runs import Meter
+from ..theory import strength, xi
 
 NGD_RATE = 0.7  # damped enough to converge where plain iteration oscillates
 

@@ -1,10 +1,13 @@
 """Refusals that come before any work: bad values, and work that would not fit in memory."""
 
+import difflib
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from pathlib import Path
+from typing import Any, TypeVar
 
 import psutil
 
@@ -91,3 +94,33 @@ def require_memory(what: str, size: float) -> None:
         raise InputError(
             f"not enough memory for {what}: about {needed:.3g} GB needed, {available / 1e9:.3g} GB available"
         )
+
+
+MOST = 2**31 - 1  # of any count of iterations
+MAY_BE_ZERO = ("centering_steps", "ngd_steps")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameters:
+    """Every whole-number parameter is a count. A subclass's docstring has the paper's symbols in brackets."""
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            if field.type is int:
+                least = 0 if field.name in MAY_BE_ZERO else 1
+                require_integer(field.name, getattr(self, field.name), least, MOST)
+
+
+P = TypeVar("P", bound=Parameters)
+
+
+def with_overrides(kind: type[P], given: Mapping[str, Any], **defaults: Any) -> P:
+    """`defaults`, less what the user has `given`."""
+    names = [field.name for field in fields(kind)]
+    for name in given:
+        if name not in names:
+            nearest = difflib.get_close_matches(name, names, 1, 0)[0]
+            raise InputError(
+                f"unknown parameter {name!r}; the nearest is {nearest!r}, of: {', '.join(names)}"
+            )
+    return kind(**{**defaults, **given})

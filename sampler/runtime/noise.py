@@ -9,9 +9,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Floats
+from .arrays import Floats, Spins
 from .compiled import compiled
 from .elementary import log, on_circle, threshold
+from .runs import Meter
 
 STREAMS = 64
 DISCARDED = 12  # the first numbers of a stream, as in NumPy
@@ -87,3 +88,12 @@ def _box_muller(first: Floats, second: Floats) -> None:
         cosine, sine = on_circle(math.pi * (abs(turn) - 0.5))
         first[k] = radius * cosine
         second[k] = radius * sine
+
+
+def product_draws(field: Floats, draws: int, rng: np.random.Generator, meter: Meter) -> Spins:
+    meter.stage(len(field))
+    return signs(np.tanh(field) - rng.uniform(-1, 1, (draws, len(field))))
+
+
+def signs(values: Floats) -> Spins:
+    return np.where(values > 0, np.int8(1), np.int8(-1))

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from pspin import oracle
 from pspin.sampler import lattice_model, random_model, regular_model, sk_model
 from pspin.sampler.registry import ALGORITHMS
-from pspin.sampler.runtime import chunks
+from pspin.sampler.runtime import runs
 from pspin.validation import audit, draw_exactly, exact, load_draws, load_instance, sample, save_model, sweep
 from pspin.validation.samplers import configure
 from tests.support import MIXTURE, ROOT, shuffled
@@ -22,7 +22,7 @@ from tests.support import MIXTURE, ROOT, shuffled
 @pytest.fixture(autouse=True)
 def honest_peaks(monkeypatch):
     """The block that warms the allocator is never touched, but tracemalloc would count it."""
-    monkeypatch.setattr(chunks, "WARM_BYTES", 1)
+    monkeypatch.setattr(runs, "WARM_BYTES", 1)
 
 
 def timed(function):
@@ -54,7 +54,7 @@ def test_against_n(name, say):
             model = sk_model(n, 0.2)
             run = configure(name, model, None, {})
             run.run(sk_model(n, 0.2), 1, 0)  # loads the compiled loops, on a twin whose layout is not reused
-            draws = max(8, int(0.5 / run.seconds(model)))
+            draws = max(8, int(0.5 / (1e-9 * run.work(model))))
             peaks.append(peak_megabytes(lambda: run.run(model, 8, 0)))  # noqa: B023
             found, taken = timed(lambda: run.run(model, draws, 0))  # noqa: B023
             seconds.append(taken / len(found.draws))

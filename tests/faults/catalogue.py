@@ -18,7 +18,7 @@ from pspin.sampler.improved import metropolis_block, picard_glauber
 from pspin.sampler.low_accuracy import picard_asl, tap_amp
 from pspin.sampler.model import Model, Terms
 from pspin.sampler.registry import ALGORITHMS
-from pspin.sampler.runtime import chunks
+from pspin.sampler.runtime import runs
 from pspin.sampler.runtime.shared_rows import rows_of
 from pspin.validation import audit, check, draw_exactly, exact, lattice_instance, load_instance
 from pspin.validation.commands.regress import outputs
@@ -440,7 +440,7 @@ FAULTS = [
         "glauber",
         MIXED8,
         0.05,
-        inside(chunks, "chunk_generator", lambda generator, entropy, start: generator(entropy, 0)),
+        inside(runs, "chunk_generator", lambda generator, entropy, start: generator(entropy, 0)),
         2000,
     ),
     LARGE("fair coins, in W2", "asl", SK128, 0.2, coins, 1000),

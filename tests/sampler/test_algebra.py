@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pspin.sampler import InputError, gradient, hamiltonian, model_from_terms, random_model, restrict
-from pspin.sampler.remainder import mean_remainder_gradient, remainder_values
-from pspin.sampler.runtime.cost import Meter
+from pspin.sampler.block import mean_remainder_gradient, remainder_values
+from pspin.sampler.runtime.runs import Meter
 from tests.support import MIXTURE, cube, models, plain_hamiltonian, terms_of
 
 rngs = st.integers(0, 2**32).map(np.random.default_rng)

@@ -10,18 +10,17 @@ from scipy import stats
 
 from pspin.oracle.laws.rounding import EPS
 from pspin.sampler import gradient, ising_block_defaults, random_model, restrict, sample_ising_block, sk_model
-from pspin.sampler.block import restriction
+from pspin.sampler.block import remainder_values, restriction
 from pspin.sampler.build import scaled
 from pspin.sampler.high_accuracy.rejection import log_density_ratio, psi_range
 from pspin.sampler.kernels import cholesky, rgd_steps, scan
 from pspin.sampler.kernels.spectrum import extreme_eigenvalues
 from pspin.sampler.low_accuracy.tap_amp import TapParameters, tap_amp
 from pspin.sampler.polynomial import layout_of
-from pspin.sampler.remainder import remainder_values
 from pspin.sampler.runtime import layout, noise
-from pspin.sampler.runtime.cost import Meter
 from pspin.sampler.runtime.elementary import tanh_of
 from pspin.sampler.runtime.lanes import FEW_LANES, LANES
+from pspin.sampler.runtime.runs import Meter
 from pspin.sampler.runtime.shared_rows import repeated
 from tests.support import FALSE_ALARM, MIXTURE, cube, models, plain_hamiltonian
 

@@ -19,8 +19,7 @@ from pspin.sampler import (
     sample_glauber,
     sk_model,
 )
-from pspin.sampler.build import scaled
-from pspin.sampler.complete import is_listed, sites_in_pieces
+from pspin.sampler.build import is_listed, scaled, sites_in_pieces
 from pspin.sampler.model import Terms
 from pspin.sampler.polynomial import layout_of
 from pspin.sampler.runtime import layout

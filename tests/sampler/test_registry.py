@@ -15,7 +15,7 @@ from tests.support import ROOT, pspin
 @pytest.mark.parametrize("name", ALGORITHMS)
 def test_a_samplers_defaults_algorithm_and_timing_share_one_file(name):
     algorithm = ALGORITHMS[name]
-    homes = {function.__module__ for function in (algorithm.defaults, algorithm.run, algorithm.seconds)}
+    homes = {function.__module__ for function in (algorithm.defaults, algorithm.run, algorithm.work)}
     assert homes == {f"pspin.sampler.{registry._FILES[name]}"}
 
 

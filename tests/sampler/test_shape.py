@@ -9,7 +9,7 @@ import pytest
 
 from pspin.sampler import InputError, model_from_terms, random_model
 from pspin.sampler.registry import ALGORITHMS
-from pspin.sampler.runtime import chunks
+from pspin.sampler.runtime import runs
 from tests.support import MIXTURE
 
 each_sampler = pytest.mark.parametrize("algorithm", ALGORITHMS.values(), ids=ALGORITHMS)
@@ -19,9 +19,9 @@ MODEL = random_model(12, {2: 0.1})
 @each_sampler
 def test_a_seed_gives_the_same_draws_on_any_number_of_threads(algorithm, monkeypatch):
     parameters, samples = algorithm.defaults(MODEL, 0.4), []
-    monkeypatch.setattr(chunks, "SMALL_BYTES", 1)
+    monkeypatch.setattr(runs, "SMALL_BYTES", 1)
     for threads, seed in ((1, 7), (3, 7), (3, 8)):
-        monkeypatch.setattr(chunks, "thread_count", lambda threads=threads: threads)
+        monkeypatch.setattr(runs, "thread_count", lambda threads=threads: threads)
         samples.append(algorithm.run(MODEL, 203, parameters, seed))
     one, three, other = samples
     assert (one.draws.dtype, one.draws.shape, set(one.draws.flat)) == (np.int8, (203, 12), {-1, 1})
@@ -42,9 +42,9 @@ def test_the_smallest_models_run(algorithm, model):
 
 @each_sampler
 def test_memory_beyond_the_output_does_not_grow_with_the_draws(algorithm, monkeypatch):
-    monkeypatch.setattr(chunks, "CHUNK_BYTES", 2**18)
-    monkeypatch.setattr(chunks, "WARM_BYTES", 1)
-    monkeypatch.setattr(chunks, "thread_count", lambda: 1)
+    monkeypatch.setattr(runs, "CHUNK_BYTES", 2**18)
+    monkeypatch.setattr(runs, "WARM_BYTES", 1)
+    monkeypatch.setattr(runs, "thread_count", lambda: 1)
     parameters, peaks = algorithm.defaults(MODEL, 0.9), []
     algorithm.run(MODEL, 1, parameters, 0)
     for draws in (2000, 12_000):
@@ -89,5 +89,5 @@ def test_a_failure_in_one_chunk_stops_the_run():
         raise ZeroDivisionError
 
     with pytest.raises(ZeroDivisionError):
-        chunks.run_in_chunks(failing, 4, 1000, chunks.CHUNK_BYTES, 0, None)
-    assert len(started) <= chunks.thread_count()
+        runs.run_in_chunks(failing, 4, 1000, runs.CHUNK_BYTES, 0, None)
+    assert len(started) <= runs.thread_count()

@@ -7,7 +7,7 @@ from pspin import oracle
 from pspin.sampler import lattice_model, regime_of, regular_model, rgd_defaults, sample_rgd, sk_model
 from pspin.sampler.baselines import whole_rgd
 from pspin.sampler.registry import ALGORITHMS
-from pspin.sampler.runtime import chunks
+from pspin.sampler.runtime import runs
 from tests.support import fits, same_model, terms_of
 
 
@@ -59,7 +59,7 @@ def test_rgd_on_sparse_matrices_has_the_same_target(monkeypatch):
 
 @pytest.mark.parametrize("name", ALGORITHMS)
 def test_memory_follows_the_number_of_terms(name, monkeypatch):
-    monkeypatch.setattr(chunks, "WARM_BYTES", 1)
+    monkeypatch.setattr(runs, "WARM_BYTES", 1)
     model, algorithm = lattice_model((128, 128), inverse_temperature=0.2), ALGORITHMS[name]
     parameters = algorithm.defaults(model, 0.5, **({} if name == "asl" else {"steps": 1}))
     algorithm.run(

@@ -13,8 +13,8 @@ from ...oracle.laws.tilted import tilted_mean
 from ...sampler import picard_asl_defaults, random_model, sample_picard_asl
 from ...sampler.high_accuracy.rgd import factorize, rgd_proposal
 from ...sampler.kernels.remainder_sums import mean_gradient
-from ...sampler.runtime.cost import Meter
 from ...sampler.runtime.lanes import LANES
+from ...sampler.runtime.runs import Meter
 from ...sampler.runtime.subsets import subsets
 
 SITES = 4

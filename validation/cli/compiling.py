@@ -11,8 +11,8 @@ from typing import Any
 from numba.core import event
 
 from ...sampler.kernels.paths import integrate
-from ...sampler.runtime.chunks import thread_count
 from ...sampler.runtime.code_cache import HOME, awaits_storing
+from ...sampler.runtime.runs import thread_count
 from ..progress import LOG
 
 QUIET_SECONDS = 1.0  # a shorter compilation is not worth a line

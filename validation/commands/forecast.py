@@ -15,7 +15,7 @@ from ...oracle.laws.tempering.lanes import lane_seconds
 from ...oracle.laws.transitions import dynamical_factor
 from ...sampler.low_accuracy.asl import TimeGrid
 from ...sampler.model import Model
-from ...sampler.runtime.chunks import one_blas_thread, thread_count
+from ...sampler.runtime.runs import one_blas_thread, thread_count
 from ..defaults import DEFAULT_ALPHA
 from ..progress import LOG, silent
 from ..samplers import Configured
@@ -90,7 +90,7 @@ class Forecast:
 
     def verdict(self, run: Configured | None, draws: int | None, tune: bool = False) -> float:
         """The seconds to draw and to judge. With no `run` the draws are a user's, and their time is left out."""
-        draw_seconds = run.seconds(self.model) if run else 0.0
+        draw_seconds = 1e-9 * run.work(self.model) if run else 0.0
         affordable = DRAWING_SECONDS / max(draw_seconds, 1e-9)
         count = draws or max(FEWEST_DRAWS, min(self._wanted(run), affordable))
 

@@ -6,9 +6,8 @@ from pathlib import Path
 
 from ...sampler.model import Model, Spins
 from ...sampler.polynomial import hamiltonian
-from ...sampler.runtime.chunks import FEW_DRAWS
-from ...sampler.runtime.cost import Cost, Diagnostics
 from ...sampler.runtime.limits import require_integer, require_memory
+from ...sampler.runtime.runs import FEW_DRAWS, Cost, Diagnostics
 from ..formats.draws.load import require_draws_file, save_draws
 from ..instance import Instance, ModelSummary, as_instance, summarize
 from ..progress import Tracker, silent
@@ -56,7 +55,9 @@ def sample(
     require_memory(f"{draws:,} draws of {instance.model.n} spins", draws * instance.model.n)
 
     share_in_parallel = 0.95 if draws > FEW_DRAWS else 0.0
-    announce_on_all_cores("drawing", draws * configured.seconds(instance.model), share_in_parallel)
+    announce_on_all_cores(
+        "drawing", draws * (1e-9 * configured.work(instance.model)), share_in_parallel
+    )
     with track(sampler, draws) as advance:
         result = configured.run(instance.model, draws, stream(seed, sampler), advance)
 

@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...sampler.model import Model, Spins
-from ...sampler.runtime.cost import Sample
 from ...sampler.runtime.limits import InputError
+from ...sampler.runtime.runs import Sample
 from .draws.beside import OWN_NAMES
 from .draws.load import is_sample_set, object_rows
 from .draws.rows import Rows, Wanted

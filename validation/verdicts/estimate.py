@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from ...oracle.distances.exact import normalized_w2
 from ...sampler.algorithm import Metric
-from ...sampler.runtime.chunks import one_blas_thread
+from ...sampler.runtime.runs import one_blas_thread
 from ..samplers import DIAMETER
 from .bounds.compared import Compared
 from .estimator import Estimator

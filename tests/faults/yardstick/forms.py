@@ -7,8 +7,7 @@ import numpy as np
 
 from pspin.oracle import probabilities
 from pspin.oracle.cube import all_spins
-from pspin.sampler.build import scaled
-from pspin.sampler.complete import with_values
+from pspin.sampler.build import scaled, with_values
 from tests.faults.field.known import bonds_of
 from tests.faults.yardstick.laws import ROWS, Fault, Part, measured, sized
 from tests.faults.yardstick.samplers import couplings_of, signs

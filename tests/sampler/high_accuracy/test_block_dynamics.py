@@ -18,11 +18,11 @@ from pspin.sampler import (
     sample_ising_block,
     sk_model,
 )
+from pspin.sampler.block import remainder_values
 from pspin.sampler.high_accuracy.centering import centering_field
 from pspin.sampler.high_accuracy.ising_block import random_blocks
 from pspin.sampler.high_accuracy.rgd import factorize, rgd, rgd_proposal
-from pspin.sampler.remainder import remainder_values
-from pspin.sampler.runtime.cost import Meter
+from pspin.sampler.runtime.runs import Meter
 from tests.support import MIXTURE, cube, fits, golden_model, means_agree
 
 

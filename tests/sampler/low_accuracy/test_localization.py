@@ -15,8 +15,8 @@ from pspin.sampler import (
 from pspin.sampler.low_accuracy.asl import brownian_increments, euler_path, overlap_schedule
 from pspin.sampler.low_accuracy.picard_asl import picard_sweeps
 from pspin.sampler.low_accuracy.tap_amp import TapParameters, tap_amp
-from pspin.sampler.mixture import xi
-from pspin.sampler.runtime.cost import Meter
+from pspin.sampler.runtime.runs import Meter
+from pspin.sampler.theory import xi
 from tests.support import MIXTURE, golden_model
 
 TILTS = np.random.default_rng(0).normal(size=(10, 6))

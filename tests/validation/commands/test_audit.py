@@ -12,7 +12,7 @@ from pspin.oracle.laws.terms import energies_at
 from pspin.sampler import Model, random_model
 from pspin.sampler.baselines.glauber import update_sites
 from pspin.sampler.build import scaled
-from pspin.sampler.runtime.cost import Meter
+from pspin.sampler.runtime.runs import Meter
 from pspin.validation import assert_samples, audit
 from tests.support import DATA, FALSE_ALARM, MIXTURE, ROOT, assert_refused, pspin
 

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from pspin.sampler import random_model, regime, sk_model
+from pspin.sampler import random_model, sk_model, theory
 from pspin.sampler.build import scaled
 from pspin.sampler.low_accuracy import picard_asl, tap_amp
 from pspin.validation.commands.claims import disorder, high_accuracy, localization, tap
@@ -78,7 +78,7 @@ BREAKS = {
     "picard-convergence": (MIXED, replaced(picard_asl, "integrate", fresh_noise)),
     "sk-lipschitz": (SK, too_steep),
     "mixed-lipschitz": (random_model(8, {2: 0.15, 3: 0.05}), steeper(4)),
-    "threshold": (SK, lambda patch: patch.setattr(regime, "TAP_THRESHOLD", 0.3753 / 2**0.5)),
+    "threshold": (SK, lambda patch: patch.setattr(theory, "TAP_THRESHOLD", 0.3753 / 2**0.5)),
     "state-evolution": (sk_model(8, 0.7), lambda patch: no_onsager(patch, None)),
     "amp-iterations": (SK, lambda patch: patch.setattr(tap, "iteration_bound", lambda beta: 2)),
 }

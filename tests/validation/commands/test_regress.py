@@ -9,7 +9,7 @@ import pytest
 from pspin.sampler import glauber_defaults
 from pspin.sampler.build import scaled
 from pspin.sampler.registry import ALGORITHMS
-from pspin.sampler.runtime.cost import Meter
+from pspin.sampler.runtime.runs import Meter
 from pspin.validation import load_report, write_report
 from pspin.validation.commands.regress import suite
 from pspin.validation.commands.regress.baseline import read_baseline

@@ -5,7 +5,7 @@ from pspin import oracle
 from pspin.oracle.laws.terms import energies_at
 from pspin.sampler import random_model
 from pspin.sampler.baselines.glauber import update_sites
-from pspin.sampler.runtime.cost import Meter
+from pspin.sampler.runtime.runs import Meter
 from pspin.validation import audit
 from pspin.validation.verdicts.order import lost_order
 from pspin.validation.verdicts.truth.known import Truth

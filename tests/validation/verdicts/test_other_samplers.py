@@ -19,7 +19,7 @@ from pspin.sampler.high_accuracy.ising_block import update_blocks
 from pspin.sampler.improved.metropolis_block import metropolis_step
 from pspin.sampler.improved.split_asl import split_sweeps
 from pspin.sampler.low_accuracy.asl import brownian_increments, euler_path, overlap_schedule
-from pspin.sampler.runtime.cost import Meter
+from pspin.sampler.runtime.runs import Meter
 from pspin.validation import audit, check, sample
 from pspin.validation.commands.rounds import chains
 from tests.support import FALSE_ALARM, MIXTURE, assert_refused, fits, golden_model, pspin

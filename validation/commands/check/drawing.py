@@ -7,7 +7,7 @@ import numpy as np
 
 from ....oracle.distances.evidence import Evidence
 from ....sampler.low_accuracy.asl import TimeGrid
-from ....sampler.runtime.cost import Sample, joined
+from ....sampler.runtime.runs import Sample, joined
 from ...samplers import Configured, stream
 from ...text import significant
 from ...verdicts.claim import Backing, Claim
@@ -125,7 +125,7 @@ def _plan(
 ) -> list[Look]:
     if draws:
         return [Look(draws, alpha)]
-    seconds = run.seconds(truth.model)
+    seconds = 1e-9 * run.work(truth.model)
     planned = planned_draws(truth, claim, seconds, PLANNED_SHARE * alpha, proof.fewest_draws)
     truth.require_room(planned)
     return looks(planned, min(MOST_DRAWS, truth.most_draws()), alpha)

@@ -10,10 +10,9 @@ from ....oracle.laws.terms import energies_at
 from ....sampler.block import Block, restrict
 from ....sampler.build import random_model
 from ....sampler.high_accuracy.ising_block import random_blocks
-from ....sampler.mixture import xi
 from ....sampler.model import Floats, Model, coefficient_scale
-from ....sampler.regime import regime_of
-from ....sampler.runtime.cost import Meter
+from ....sampler.runtime.runs import Meter
+from ....sampler.theory import regime_of, xi
 from ..rounds.synthetic import coefficient_variance
 from .records import Outcome, Setting, holds, not_applicable
 

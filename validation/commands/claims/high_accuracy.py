@@ -18,8 +18,8 @@ from ....sampler.block import Block, restrict
 from ....sampler.build import model_from_terms
 from ....sampler.high_accuracy.rgd import factorize, rgd
 from ....sampler.model import Floats, Model
-from ....sampler.product import signs
-from ....sampler.runtime.cost import Meter
+from ....sampler.runtime.noise import signs
+from ....sampler.runtime.runs import Meter
 from ..rounds.synthetic import FIRST, as_block, orders_from, synthetic_block
 from .disorder import hessians
 from .records import (

@@ -13,7 +13,7 @@ from ....sampler.low_accuracy.asl import brownian_increments, euler_path, overla
 from ....sampler.low_accuracy.picard_asl import picard_asl_defaults, picard_sweeps
 from ....sampler.low_accuracy.tap_amp import tap_amp
 from ....sampler.model import Floats
-from ....sampler.runtime.cost import Meter
+from ....sampler.runtime.runs import Meter
 from .records import Outcome, Setting, Trial, at_most, holds
 from .tap import promised_lipschitz
 

@@ -9,14 +9,14 @@ from scipy import optimize, stats
 
 from ....oracle.cube import all_spins
 from ....oracle.laws.planting import plant
-from ....sampler import regime
+from ....sampler import theory
 from ....sampler.build import random_model
 from ....sampler.low_accuracy.asl import asl_defaults
 from ....sampler.low_accuracy.tap_amp import TapParameters, tap_amp
-from ....sampler.mixture import asymptotic_overlap, next_overlap, xi
 from ....sampler.model import Floats, Model
 from ....sampler.polynomial import gradient
-from ....sampler.runtime.cost import Meter
+from ....sampler.runtime.runs import Meter
+from ....sampler.theory import asymptotic_overlap, next_overlap, xi
 from .records import Outcome, Setting, at_most, holds, not_applicable
 
 # The Jacobian is taken at this many tilts, by central differences of this size.
@@ -46,7 +46,7 @@ class _Planted(NamedTuple):
 
 
 def sk_lipschitz(setting: Setting) -> Outcome:
-    sk = regime.regime_of(setting.small.model).sk
+    sk = theory.regime_of(setting.small.model).sk
     if not sk:
         return not_applicable("The model is not pairwise.")
     return _lipschitz(setting, sk.gamma, "gamma(A, beta)")
@@ -58,7 +58,7 @@ def mixed_lipschitz(setting: Setting) -> Outcome:
 
 def promised_lipschitz(model: Model) -> float | None:
     """The paper's bound for TAP-AMP, from the couplings alone; None outside its hypotheses."""
-    sk = regime.regime_of(model).sk
+    sk = theory.regime_of(model).sk
     gamma = sk.gamma if sk else mixed_gamma(model)
     return 1 / (1 - gamma) if gamma < 1 and not model.field.any() else None
 
@@ -72,7 +72,7 @@ def mixed_gamma(model: Model) -> float:
     onsager = (1 - overlaps) * second
     onsager_slope = (1 - overlaps) * third - second
 
-    amp = norm + second[-1] + regime.SECH_LIPSCHITZ * np.abs(onsager_slope).max()
+    amp = norm + second[-1] + theory.SECH_LIPSCHITZ * np.abs(onsager_slope).max()
     descent = norm + 1.5 * asl_defaults(model, 0.2).gamma + onsager.max()
     return float(max(amp, descent))
 
@@ -101,7 +101,7 @@ def threshold(setting: Setting) -> Outcome:
 
     root = float(optimize.brentq(lambda beta: gamma(beta) - 1, 0, 1))
 
-    agrees = round(root, 4) == 0.3753 and math.isclose(root, regime.TAP_THRESHOLD, abs_tol=1e-9)
+    agrees = round(root, 4) == 0.3753 and math.isclose(root, theory.TAP_THRESHOLD, abs_tol=1e-9)
     beta_2 = root / math.sqrt(2)
     note = f"From the steepest slope of sech^2, found numerically. It is in beta, so beta_2 = {beta_2:.4f}."
     return Outcome(holds(agrees), note, root, 0.3753, "exact", "any regime")

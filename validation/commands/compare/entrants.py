@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ....sampler.registry import ALGORITHMS
-from ....sampler.runtime.cost import Cost
 from ....sampler.runtime.limits import InputError
+from ....sampler.runtime.runs import Cost
 from ...formats.draws.rows import Wanted
 from ...formats.draws.spins import Draws
 from ...formats.functions import names_function
@@ -112,7 +112,7 @@ def draw_counts(
         if isinstance(entrant, Draws):
             counts[name] = len(entrant.spins)
         elif isinstance(entrant, Configured) and not draws:
-            affordable = int(significant(DRAWING_SECONDS / entrant.seconds(truth.model), 2))
+            affordable = int(significant(DRAWING_SECONDS / (1e-9 * entrant.work(truth.model)), 2))
             counts[name] = min(usual, max(FEWEST_DRAWS, affordable))
         else:
             counts[name] = usual

@@ -8,7 +8,7 @@ from ....sampler.baselines.glauber import glauber_defaults, sample_glauber, upda
 from ....sampler.build import scaled
 from ....sampler.model import Model, Spins
 from ....sampler.polynomial import hamiltonian
-from ....sampler.runtime.cost import Meter
+from ....sampler.runtime.runs import Meter
 from ...verdicts.truth.known import Truth
 
 CHAINS = 64

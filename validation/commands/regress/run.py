@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
-from ....sampler.runtime.chunks import side_by_side
 from ....sampler.runtime.limits import InputError, require_integer
+from ....sampler.runtime.runs import side_by_side
 from ...defaults import DEFAULT_ALPHA, DEFAULT_BASELINE
 from ...formats.files import make_folder, require_writable
 from ...progress import Tracker, silent

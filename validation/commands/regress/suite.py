@@ -12,9 +12,9 @@ from scipy.stats import qmc
 from ....oracle.laws.tilted import tilted_mean
 from ....sampler.algorithm import Metric
 from ....sampler.low_accuracy.tap_amp import TapParameters, tap_amp
-from ....sampler.mixture import asymptotic_overlap
 from ....sampler.registry import ALGORITHMS
-from ....sampler.runtime.cost import Meter
+from ....sampler.runtime.runs import Meter
+from ....sampler.theory import asymptotic_overlap
 from ...instance import Instance, random_instance
 from ...samplers import Configured, configure
 from ...verdicts.truth.known import Truth

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 from ....sampler.build import random_model
-from ....sampler.runtime.chunks import thread_count
 from ....sampler.runtime.limits import require_memory
+from ....sampler.runtime.runs import thread_count
 from ...samplers import stream
 from . import chains, localization
 from .records import Floor, Point, SweepCount

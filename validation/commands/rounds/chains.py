@@ -13,21 +13,21 @@ import numpy as np
 
 from ....sampler.baselines.glauber import update_sites
 from ....sampler.baselines.product_block import ProductBlockParameters, product_rejection
-from ....sampler.block import coefficient_count
-from ....sampler.high_accuracy.ising_block import Resample, update_blocks
-from ....sampler.high_accuracy.rejection import ising_rejection
-from ....sampler.improved.metropolis_block import metropolis_block_defaults, metropolis_step
-from ....sampler.model import Model, Spins
-from ....sampler.planning.block_defaults import (
+from ....sampler.block import BlockParameters, coefficient_count
+from ....sampler.high_accuracy.ising_block import (
     CENTERING_SAMPLES,
     REJECTION_CONSTANT,
     SHORT_RGD_STEPS,
     STEP_SHARE,
+    Resample,
     centering_step_count,
     trial_count,
+    update_blocks,
 )
-from ....sampler.planning.block_parameters import BlockParameters, IsingBlockParameters
-from ....sampler.runtime.cost import Cost, Meter
+from ....sampler.high_accuracy.rejection import IsingBlockParameters, ising_rejection
+from ....sampler.improved.metropolis_block import metropolis_block_defaults, metropolis_step
+from ....sampler.model import Model, Spins
+from ....sampler.runtime.runs import Cost, Meter
 from . import synthetic
 from .records import Point
 from .relaxation import refreshed, relaxation_rate

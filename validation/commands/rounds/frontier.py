@@ -110,7 +110,7 @@ def _measured(
     model = truth.model
     twin = cheapest_twin(run)
     wanted = max(yardstick.draws, yardstick.confirming_draws) if yardstick else 0
-    affordable = int(TRY_SHARE * limits.effort / twin.seconds(model))
+    affordable = int(TRY_SHARE * limits.effort / (1e-9 * twin.work(model)))
     sample = twin.run(model, max(FEWEST_DRAWS, min(wanted, affordable)), rng)
     error = _error_of(truth, run, sample.draws, yardstick, rng)
 

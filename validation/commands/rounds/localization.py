@@ -11,7 +11,7 @@ from ....sampler.improved.split_asl import split_sweeps
 from ....sampler.low_accuracy.asl import brownian_increments, euler_path, overlap_schedule
 from ....sampler.low_accuracy.picard_asl import PicardParameters, picard_sweeps
 from ....sampler.model import Floats, Model
-from ....sampler.runtime.cost import Meter
+from ....sampler.runtime.runs import Meter
 from ...samplers import Overrides, configure
 from ...verdicts.probes.exact_ladder import tap_fixed_point, tap_floor
 from ...verdicts.truth.known import Truth

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from ....sampler.algorithm import Metric
-from ....sampler.runtime.cost import Cost
+from ....sampler.runtime.runs import Cost
 from ...record import Record
 
 Basis = Literal["tuned", "budget"]  # the tuned samplers, or those under the paper's error budget

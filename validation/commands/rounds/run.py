@@ -5,8 +5,8 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from ....sampler.runtime.chunks import side_by_side
 from ....sampler.runtime.limits import require_positive
+from ....sampler.runtime.runs import side_by_side
 from ...defaults import DEFAULT_EPSILON, DEFAULT_MAX_WORK
 from ...instance import DEFAULT_BETAS
 from ...progress import Tracker, silent

@@ -13,16 +13,16 @@ import numpy as np
 from ....sampler.baselines.product_block import product_proposal
 from ....sampler.block import Block, restrict
 from ....sampler.build import random_model
-from ....sampler.high_accuracy.rgd import Interaction, factorize, rgd, rgd_proposal
-from ....sampler.model import Floats, Model, coefficient_scale
-from ....sampler.planning.block_defaults import (
+from ....sampler.high_accuracy.ising_block import (
     CENTERING_SAMPLES,
     REJECTION_CONSTANT,
     SHORT_RGD_STEPS,
     centering_step_count,
 )
+from ....sampler.high_accuracy.rgd import Interaction, factorize, rgd, rgd_proposal
+from ....sampler.model import Floats, Model, coefficient_scale
 from ....sampler.polynomial import gradient, hamiltonian
-from ....sampler.runtime.cost import Meter
+from ....sampler.runtime.runs import Meter
 
 # The proposals work on a batch of blocks, and this picks the only one.
 FIRST = np.zeros(1, np.int64)

@@ -10,8 +10,8 @@ from ....oracle.laws.local import sweep_seconds
 from ....sampler.algorithm import Metric
 from ....sampler.model import Model
 from ....sampler.registry import ALGORITHMS
-from ....sampler.runtime.chunks import side_by_side, thread_count
 from ....sampler.runtime.limits import require_integer, require_memory
+from ....sampler.runtime.runs import side_by_side, thread_count
 from ...progress import Tracker
 from ..tuning.search import Limits
 from .frontier import frontier, unit_of_work

@@ -122,7 +122,7 @@ def _planned_draws(truth: Truth, run: Prepared, form: Form, alpha: float) -> int
     """None for a kernel, and for a program that takes no number of draws."""
     if isinstance(run, Configured):
         claim = Claim(run.name, run.algorithm.metric, run.epsilon)
-        return drawing.planned_draws(truth, claim, run.seconds(truth.model), alpha, fewest=0)
+        return drawing.planned_draws(truth, claim, (1e-9 * run.work(truth.model)), alpha, fewest=0)
     if run.sampler.takes_count and not form.kernel:
         return planned_draws(truth, run.claim, form, alpha)
     return None

@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ....sampler.baselines.glauber import GlauberParameters
-from ....sampler.planning.block_parameters import BlockParameters
-from ....sampler.runtime.parameters import MOST
+from ....sampler.block import BlockParameters
+from ....sampler.runtime.limits import MOST
 from ...samplers import Configured, Overrides, configure
 from ...verdicts.probes.certificates import certificate_for, covering
 from ...verdicts.probes.coupled import can_couple, coupled_parameters, largest_coupled_block
@@ -94,7 +94,7 @@ def _best_blocks(truth: Truth, run: Configured, overrides: Overrides, most_work:
         found = replace(start, parameters=parameters)
         if math.isfinite(most_work) and _price(truth, found).work > most_work:
             continue
-        if found.seconds(truth.model) > _most_seconds(truth):
+        if (1e-9 * found.work(truth.model)) > _most_seconds(truth):
             slow.append(found)
             continue
         price = _price(truth, found)
@@ -103,7 +103,7 @@ def _best_blocks(truth: Truth, run: Configured, overrides: Overrides, most_work:
             best_price = price
 
     if best is None and slow:
-        return min(slow, key=lambda each: each.seconds(truth.model)).parameters
+        return min(slow, key=lambda each: 1e-9 * each.work(truth.model)).parameters
     return best
 
 

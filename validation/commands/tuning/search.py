@@ -207,7 +207,7 @@ class _Search:
         return with_length(run, length)
 
     def _affords(self, run: Configured) -> bool:
-        seconds = cheapest_twin(run).seconds(self._model) * self._yardstick.draws
+        seconds = 1e-9 * cheapest_twin(run).work(self._model) * self._yardstick.draws
         return seconds <= min(self._seconds_for_a_try, self._seconds_left)
 
     def _fixed_length(self, shape: _Shape, longest: int) -> int:
@@ -236,7 +236,7 @@ class _Search:
         return self._length_is_fixed or near_a_miss
 
     def _is_confirmed(self, run: Configured) -> bool:
-        draw_seconds = cheapest_twin(run).seconds(self._model)
+        draw_seconds = 1e-9 * cheapest_twin(run).work(self._model)
         affordable = max(self._yardstick.draws, int(self._seconds_for_a_try / draw_seconds))
         draws = min(self._yardstick.confirming_draws, affordable)
         return draws == 0 or self._meets(run, draws, self._yardstick.confirmed)
@@ -249,7 +249,7 @@ class _Search:
         for draws in sorted(looks):
             more = draws - len(spins)
             is_last = draws >= all_draws
-            self._seconds_left -= more * run.seconds(self._model)
+            self._seconds_left -= more * (1e-9 * run.work(self._model))
             self._seconds_left -= self._yardstick.seconds(draws, to_meet=is_last)
             spins = np.vstack([spins, run.run(self._model, more, self._rng).draws])
             if not is_last and self._yardstick.missed(spins, self._rng):

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ....sampler.model import Model
-from ....sampler.scales import left_variance
+from ....sampler.theory import left_variance
 from ...samplers import Configured, Overrides
 
 # The rejection constant c costs work and no rounds. With no limit on it, one block of all the sites would always win.

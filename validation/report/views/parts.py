@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from ....sampler.regime import Regime
-from ....sampler.runtime.cost import Cost
+from ....sampler.runtime.runs import Cost
+from ....sampler.theory import Regime
 from ...instance import ModelSummary, Reading
 
 COSTS = ("steps", "rounds", "depth", "work")

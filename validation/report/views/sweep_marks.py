@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from ....oracle.laws.transitions import dynamical_factor, static_factor
-from ....sampler.regime import RGD_THRESHOLD, TAP_THRESHOLD
+from ....sampler.theory import RGD_THRESHOLD, TAP_THRESHOLD
 from ...commands.sweep.records import Row
 from .sweep_axes import Axis, is_number
 

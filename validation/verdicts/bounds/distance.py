@@ -10,7 +10,7 @@ from ....oracle.distances.exact import normalized_w2
 from ....oracle.distances.intervals import Interval, tv_bounds, w2_bounds
 from ....sampler.algorithm import Metric
 from ....sampler.model import Spins
-from ....sampler.runtime.chunks import one_blas_thread
+from ....sampler.runtime.runs import one_blas_thread
 from ...samplers import DIAMETER
 from ..results import Moves, Witness
 from ..truth.known import Truth

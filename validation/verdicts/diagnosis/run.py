@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ....oracle.distances.evidence import Evidence
-from ....sampler.runtime.chunks import one_blas_thread
+from ....sampler.runtime.runs import one_blas_thread
 from ...formats.draws.spins import Draws
 from ..results import Result
 from ..truth.known import Truth

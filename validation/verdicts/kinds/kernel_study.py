@@ -10,7 +10,7 @@ import numpy as np
 
 from ....oracle.distances.evidence import Evidence
 from ....sampler.model import Model, Spins
-from ....sampler.product import signs
+from ....sampler.runtime.noise import signs
 from ..battery.run import run_tests
 from ..bounds.distance import Ruler
 from ..claim import Claim

@@ -7,7 +7,7 @@ import numpy as np
 from ....sampler.block import Block
 from ....sampler.high_accuracy import rejection, rgd
 from ....sampler.model import Floats
-from ....sampler.runtime.cost import Meter
+from ....sampler.runtime.runs import Meter
 
 PROBED_CHAINS = 2  # of each chunk, at each update, whose matrices are multiplied out
 ALGEBRA_TOLERANCE = 1e-10  # relative to the size of H; rounding stays some five digits below it

@@ -10,9 +10,9 @@ from ....oracle.certificates.exact_law import certify, certify_rgd, obstacle
 from ....oracle.certificates.scan import certify_scan
 from ....sampler.baselines.glauber import GlauberParameters
 from ....sampler.baselines.whole_rgd import RgdParameters, is_large_and_sparse
+from ....sampler.high_accuracy.rejection import IsingBlockParameters, RejectionParameters
 from ....sampler.improved.metropolis_block import MetropolisBlockParameters
-from ....sampler.planning.block_parameters import IsingBlockParameters, RejectionParameters
-from ....sampler.runtime.parameters import MOST
+from ....sampler.runtime.limits import MOST
 from ...progress import Tracker, silent
 from ..truth.known import Truth
 

@@ -10,8 +10,8 @@ from ....oracle.certificates.budget import Certificate
 from ....sampler.baselines.glauber import GlauberParameters
 from ....sampler.baselines.product_block import ProductBlockParameters
 from ....sampler.baselines.whole_rgd import RgdParameters
-from ....sampler.planning.block_parameters import BlockParameters
-from ....sampler.runtime.cost import Sample
+from ....sampler.block import BlockParameters
+from ....sampler.runtime.runs import Sample
 from ...samplers import Configured
 from ...text import up
 from ..claim import Backing

@@ -15,14 +15,10 @@ from ....oracle.distances.concentration import at_least, martingale_tail
 from ....sampler.baselines import product_block
 from ....sampler.baselines.glauber import GlauberParameters
 from ....sampler.baselines.whole_rgd import RgdParameters
-from ....sampler.block import Block
+from ....sampler.block import Block, BlockParameters
+from ....sampler.high_accuracy.rejection import IsingBlockParameters, RejectionParameters
 from ....sampler.model import Floats, Spins
-from ....sampler.planning.block_parameters import (
-    BlockParameters,
-    IsingBlockParameters,
-    RejectionParameters,
-)
-from ....sampler.runtime.cost import Cost, Sample
+from ....sampler.runtime.runs import Cost, Sample
 from ..battery.resolution import POWER_QUANTILE
 from ..results import Finding
 from .block_algebra import ALGEBRA_TOLERANCE, PROBED_CHAINS, mismatch_of

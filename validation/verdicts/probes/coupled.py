@@ -11,9 +11,9 @@ from ....oracle.certificates.coupled import Caps, Coupling, certify_by_coupling,
 from ....oracle.certificates.meeting import Chain
 from ....oracle.laws.blocks import LARGEST_BLOCK
 from ....sampler.baselines.glauber import GlauberParameters
-from ....sampler.planning.block_parameters import IsingBlockParameters
-from ....sampler.runtime.parameters import MOST
-from ....sampler.scales import pair_deviation
+from ....sampler.high_accuracy.rejection import IsingBlockParameters
+from ....sampler.runtime.limits import MOST
+from ....sampler.theory import pair_deviation
 from ..truth.couplings import Plan
 from ..truth.known import Truth
 from .certificates import is_scan, rejection_of

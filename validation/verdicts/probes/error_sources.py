@@ -22,7 +22,7 @@ from ....sampler.low_accuracy.asl import (
 )
 from ....sampler.low_accuracy.tap_amp import tap_amp
 from ....sampler.model import Floats
-from ....sampler.runtime.cost import Meter
+from ....sampler.runtime.runs import Meter
 from ...samplers import Configured
 from ..results import (
     ErrorSource,

@@ -25,8 +25,8 @@ from ....sampler.low_accuracy.asl import (
 )
 from ....sampler.low_accuracy.tap_amp import tap_amp
 from ....sampler.model import Floats, Model, Spins
-from ....sampler.product import signs
-from ....sampler.runtime.cost import Meter
+from ....sampler.runtime.noise import signs
+from ....sampler.runtime.runs import Meter
 from ..results import ErrorSource
 from ..truth.known import Truth
 

@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ....sampler.improved.split_asl import SplitParameters, split_asl_seconds, split_sweeps
+from ....sampler.improved.split_asl import SplitParameters, split_asl_work, split_sweeps
 from ....sampler.low_accuracy.asl import (
     LocalizationParameters,
     TimeGrid,
-    asl_seconds,
+    asl_work,
     brownian_increments,
     euler_path,
     overlap_schedule,
@@ -18,9 +18,8 @@ from ....sampler.low_accuracy.asl import (
 from ....sampler.low_accuracy.picard_asl import PicardParameters, picard_sweeps
 from ....sampler.low_accuracy.tap_amp import tap_defaults
 from ....sampler.model import Floats, Spins
-from ....sampler.product import signs
-from ....sampler.runtime.chunks import run_in_chunks
-from ....sampler.runtime.cost import Diagnostics, Meter
+from ....sampler.runtime.noise import signs
+from ....sampler.runtime.runs import Diagnostics, Meter, run_in_chunks
 from ..truth.known import Truth
 from .exact_ladder import CONVERGED_STEPS, exact_end, tap_fixed_point
 
@@ -68,11 +67,11 @@ class Ladder:
     def seconds(self) -> float:
         """Planned, for one path."""
         model = self.truth.model
-        plain = asl_seconds(model, self.plain)
-        converged = asl_seconds(model, self.converged)
+        plain = 1e-9 * asl_work(model, self.plain)
+        converged = 1e-9 * asl_work(model, self.converged)
         sweeps = self.sweeps * plain
         if isinstance(self.ran, SplitParameters):
-            sweeps = split_asl_seconds(model, self.ran)
+            sweeps = 1e-9 * split_asl_work(model, self.ran)
 
         if self.truth.has("dynamics"):
             states = 1 << model.n

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....sampler.runtime.cost import Sample
+from ....sampler.runtime.runs import Sample
 from ..claim import Backing
 from ..results import Result
 

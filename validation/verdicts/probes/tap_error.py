@@ -6,8 +6,8 @@ import numpy as np
 
 from ....oracle.laws.local import Neighbourhoods, sweep_seconds
 from ....sampler.model import Floats
-from ....sampler.product import signs
-from ....sampler.runtime.chunks import side_by_side
+from ....sampler.runtime.noise import signs
+from ....sampler.runtime.runs import side_by_side
 from ..truth.known import Truth
 
 BURN_IN = 80  # sweeps, over the first half of which the chains are cooled

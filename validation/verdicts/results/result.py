@@ -6,7 +6,7 @@ from typing import Literal
 
 from ....oracle.distances.intervals import Interval
 from ....sampler.algorithm import Metric
-from ....sampler.runtime.cost import Cost, Diagnostics
+from ....sampler.runtime.runs import Cost, Diagnostics
 from ...instance import ModelSummary
 from ...notebook import Shown
 from ...record import Record

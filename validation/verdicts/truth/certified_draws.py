@@ -9,9 +9,8 @@ from ....oracle.certificates.any_size import Proofs
 from ....oracle.laws.local import Neighbourhoods, as_columns, sweep_seconds
 from ....oracle.laws.terms import TILE
 from ....sampler.model import Model, Spins
-from ....sampler.product import product_draws, signs
-from ....sampler.runtime.chunks import run_in_chunks
-from ....sampler.runtime.cost import Diagnostics, Meter
+from ....sampler.runtime.noise import product_draws, signs
+from ....sampler.runtime.runs import Diagnostics, Meter, run_in_chunks
 from ...progress import Tracker
 from .source import Gift, Source
 

@@ -10,7 +10,7 @@ from ....oracle.certificates.coupled import Caps, Coupling, unmet_chance
 from ....oracle.certificates.meeting import NEVER, Chain, Meeting, meet
 from ....oracle.laws.local import Neighbourhoods, is_dense
 from ....sampler.model import Model
-from ....sampler.runtime.chunks import side_by_side
+from ....sampler.runtime.runs import side_by_side
 from ...progress import Tracker
 from ...samplers import stream
 from .source import Source

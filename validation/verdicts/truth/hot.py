@@ -13,8 +13,8 @@ from ....oracle.laws.hot.expansion import LogZ, log_z_interval, rest_mean_square
 from ....oracle.laws.hot.proposal import Proposal, proposal_seconds
 from ....oracle.laws.local import MOST_DENSE, Neighbourhoods, sweep_seconds
 from ....sampler.model import Floats, Model, Spins, coefficient_scale
-from ....sampler.runtime.chunks import one_blas_thread, side_by_side
 from ....sampler.runtime.limits import available_memory
+from ....sampler.runtime.runs import one_blas_thread, side_by_side
 from ...progress import Tracker
 from ...samplers import stream
 from ..results import Estimate, estimate_of

@@ -9,7 +9,7 @@ import pytest
 from pspin.sampler import lattice_model, model_from_terms, random_model, sk_model
 from pspin.sampler.baselines.glauber import update_sites
 from pspin.sampler.build import scaled
-from pspin.sampler.runtime.cost import Meter
+from pspin.sampler.runtime.runs import Meter
 from pspin.validation import audit, draw_exactly, load_instance, sweep
 from tests import kernels
 from tests.support import DATA, FALSE_ALARM, pspin, terms_of

@@ -8,10 +8,10 @@ from .....oracle.cube import Indices
 from .....oracle.distances.concentration import at_least
 from .....sampler.block import Block
 from .....sampler.high_accuracy import rejection
+from .....sampler.high_accuracy.rejection import IsingBlockParameters
 from .....sampler.high_accuracy.rgd import Steps
 from .....sampler.model import Floats, Spins
-from .....sampler.planning.block_parameters import IsingBlockParameters
-from .....sampler.runtime.cost import Meter
+from .....sampler.runtime.runs import Meter
 from ...results import Finding
 from ...truth.known import Truth
 from ..block_algebra import PROBED_CHAINS

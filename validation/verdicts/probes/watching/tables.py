@@ -7,8 +7,8 @@ from .....oracle.cube import Indices, all_spins, walsh_transform
 from .....oracle.laws.blocks import block_coefficients, roughness
 from .....oracle.laws.rounding import site_loads
 from .....sampler.block import Block
+from .....sampler.high_accuracy.rejection import IsingBlockParameters
 from .....sampler.model import Floats, Spins
-from .....sampler.planning.block_parameters import IsingBlockParameters
 from ...results import Finding
 from ...truth.known import Truth
 from ..block_algebra import ALGEBRA_TOLERANCE, PROBED_CHAINS, mismatch_of

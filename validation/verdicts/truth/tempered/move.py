@@ -13,7 +13,7 @@ from .....oracle.laws.tempering.lanes import LANES, lane_seconds
 from .....oracle.laws.tempering.layout import Layout
 from .....oracle.laws.tempering.pace import LAGS
 from .....sampler.model import Floats, Model, Spins
-from .....sampler.runtime.chunks import side_by_side
+from .....sampler.runtime.runs import side_by_side
 from ....progress import Tracker
 from .replicas import Replicas
 

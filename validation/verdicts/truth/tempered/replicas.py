@@ -17,7 +17,7 @@ from .....oracle.laws.tempering.layout import Layout
 from .....oracle.laws.tempering.pace import Ladder, is_symmetric
 from .....oracle.laws.tempering.parallel import Group, Stretch, group_lanes, joined
 from .....sampler.model import Model, Spins
-from .....sampler.runtime.chunks import side_by_side
+from .....sampler.runtime.runs import side_by_side
 from ....progress import Tracker
 from ...results import Convergence
 

@@ -18,8 +18,8 @@ from .....oracle.laws.tempering.layout import Layout, layout_bytes, layout_of
 from .....oracle.laws.tempering.pace import LAGS, Ladder, Level, ladder_from, level_at
 from .....oracle.laws.tempering.parallel import group_lanes
 from .....sampler.model import Floats, Model, Spins
-from .....sampler.runtime.chunks import one_blas_thread, side_by_side
 from .....sampler.runtime.limits import available_memory, require_memory
+from .....sampler.runtime.runs import one_blas_thread, side_by_side
 from ....progress import Tracker
 from ....samplers import stream
 from ...results import Convergence, Estimate

@@ -1,15 +1,95 @@
-"""Where a model stands against the paper's hypotheses."""
+"""What the theory says of a model: its mixture xi, the overlap q*(t), its scales, and the paper's hypotheses."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg.blas import dspmv
 from scipy.sparse import coo_array
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, eigsh
 
-from .model import Model, Terms
+from .model import Floats, Model, Terms, coefficient_scale
+from .runtime.limits import require_positive
+
+# The trapezoid rule converges geometrically for tanh^2 under a Gaussian; this grid reaches rounding error.
+_NODES = np.linspace(-9, 9, 361)
+_WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
+_MOST_ITERATIONS = 10_000  # reached only next to a critical point
+
+
+def xi(betas: Mapping[int, float], t: ArrayLike, derivative: int = 0) -> Floats:
+    """xi(t) = sum of beta_p^2 t^p, or one of its derivatives."""
+    total = np.zeros(np.shape(t))
+    for order in range(max(betas, default=0), derivative - 1, -1):
+        total *= np.asarray(t)
+        total += betas.get(order, 0.0) ** 2 * math.perm(order, derivative)
+    return total
+
+
+def next_overlap(betas: Mapping[int, float], overlap: Floats, times: ArrayLike) -> Floats:
+    """State evolution: q <- E tanh(v + sqrt(v) W)^2, with v = t + xi'(q)."""
+    variance = np.asarray(xi(betas, overlap, 1) + np.asarray(times))[..., None]
+    return np.asarray(np.tanh(variance + np.sqrt(variance) * _NODES) ** 2 @ _WEIGHTS)
+
+
+def asymptotic_overlap(betas: Mapping[int, float], times: ArrayLike) -> Floats:
+    """q*(t) at zero field: the limit of state evolution, from q = 0."""
+    overlap = np.zeros(np.shape(times))
+    for _ in range(_MOST_ITERATIONS):
+        previous = overlap
+        overlap = next_overlap(betas, overlap, times)
+        if np.abs(overlap - previous).max(initial=0) < 1e-14:
+            break
+    return overlap
+
+
+MIXING_CONSTANT = 0.8  # the exact mixing error is below epsilon / 2 on the grid
+
+
+def mixing_steps(model: Model, epsilon: float, size: int) -> int:
+    """Theta((n / s) log(n / epsilon)) updates, of `size` sites each."""
+    sweeps = MIXING_CONSTANT / (1 - strength(model)) * log_accuracy(model, epsilon)
+    return math.ceil(sweeps * model.n / size)
+
+
+def log_accuracy(model: Model, epsilon: float) -> float:
+    """ln(n / epsilon)."""
+    require_positive("epsilon in TV", epsilon, 1)
+    return math.log(model.n) - math.log(epsilon)
+
+
+def strength(model: Model) -> float:
+    """sqrt(xi''(1)), which for SK is beta. Capped, since no default can make up for a low temperature."""
+    return min(0.75, max(0.01, math.sqrt(xi(model.betas, 1.0, 2))))
+
+
+def remainder_strength(model: Model) -> float:
+    """sqrt(xi'''(1)). Without a remainder only its cost limits a block; the floor keeps the paper's scaling."""
+    return max(0.1, math.sqrt(xi(model.betas, 1.0, 3)))
+
+
+def pair_deviation(model: Model) -> float:
+    """The standard deviation of an entry of a block's A."""
+    return math.sqrt(xi(model.betas, 1.0, 2) / model.n)
+
+
+def typical_width(model: Model, size: int) -> float:
+    """The semicircle's width, with a finite-size correction fitted to small blocks."""
+    return 4 * pair_deviation(model) * (math.sqrt(size) - 0.9)
+
+
+def left_variance(model: Model, size: int, lowest_order: int) -> float:
+    """The variance of a typical block's terms from `lowest_order` up: of psi, for a proposal that leaves those out."""
+    return sum(
+        coefficient_scale(model.n, p, beta) ** 2
+        * math.comb(size, inside)
+        * math.comb(model.n - size, p - inside)
+        for p, beta in model.betas.items()
+        for inside in range(lowest_order, p + 1)
+    )
+
 
 SECH_LIPSCHITZ = 4 / (3 * math.sqrt(3))
 DENSE_SHARE = 0.75  # of all the terms of an order
