@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
@@ -34,27 +34,36 @@ class Fit:
         return _model_of(self.sites, values)
 
 
-@dataclass(frozen=True)
-class Factors:
-    values: list[float]
-    errors: list[float]
+class Factors(NamedTuple):
+    values: Floats
+    errors: Floats
 
 
-def factors_of(draws: Spins, parts: Sequence[Floats], fixed: Floats) -> Factors:
+def factors_of(
+    draws: Spins,
+    parts: Sequence[Floats],
+    fixed: Floats | float = 0.0,
+    weights: Floats | None = None,
+    count: float | None = None,
+) -> Factors:
     """The factors c for which `fixed` + sum of c_k `parts[k]` are the best local fields, by Newton's method.
 
-    All have the shape of `draws`. The standard errors allow for the sites of one draw depending on each other.
+    All have the shape of `draws`, whose rows are worth `count` independent ones. Their `weights` have mean 1.
+    The standard errors allow for the sites of one draw depending on each other.
     """
+    rows = len(draws)
+    worth = (np.ones(rows) if weights is None else weights) * (count or rows) / rows
     margins = np.stack([(part * draws).astype(np.float32) for part in parts])  # (parts, draws, n)
     flat = margins.reshape(len(parts), -1)
+    weighted = (margins * worth[:, None].astype(np.float32)).reshape(flat.shape)
     fixed_margins = (fixed * draws).astype(np.float32).ravel()
-    ridge = np.diag(1e-9 + 1e-7 * np.einsum("kt,kt->k", flat, flat, dtype=np.float64))
+    ridge = np.diag(1e-9 + 1e-7 * np.einsum("kt,kt->k", weighted, flat, dtype=np.float64))
 
     factors = np.zeros(len(parts))
     for _ in range(NEWTON_STEPS):
         means = np.tanh(fixed_margins + factors.astype(np.float32) @ flat)
-        curvature = (flat * (1 - means**2)) @ flat.T + ridge
-        step = np.linalg.solve(curvature, flat @ (1 - means))
+        curvature = (weighted * (1 - means**2)) @ flat.T + ridge
+        step = np.linalg.solve(curvature, weighted @ (1 - means))
         relative_size = float(np.abs(step).max() / (1 + np.abs(factors).max()))
         factors += step / max(1.0, relative_size)
         if step @ curvature @ step < 0.01:  # a tenth of a standard error
@@ -63,9 +72,8 @@ def factors_of(draws: Spins, parts: Sequence[Floats], fixed: Floats) -> Factors:
     # The sandwich estimate, from one score for each draw, is never let below that for independent sites.
     scores = np.einsum("ktn,tn->kt", margins, (1 - means).reshape(draws.shape), dtype=np.float64)
     inverse = np.linalg.inv(curvature)
-    sandwich = inverse @ scores @ scores.T @ inverse
-    variances = np.maximum(np.diag(sandwich), np.diag(inverse))
-    return Factors(factors.tolist(), np.sqrt(variances).tolist())
+    sandwich = inverse @ (scores * worth) @ scores.T @ inverse
+    return Factors(factors, np.sqrt(np.maximum(np.diag(sandwich), np.diag(inverse))))
 
 
 def log_conditionals(fields: Floats, draws: Spins) -> Floats:

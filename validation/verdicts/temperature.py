@@ -1,35 +1,75 @@
 """The temperature that draws appear to have, and their energies beside the exact ones. All are estimates."""
 
 import math
-from collections.abc import Callable
-from functools import cache
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtri, softmax
 
 from ...oracle.distances.evidence import Evidence
-from ...sampler.model import Floats
-from .results import EnergyHistogram, Temperature
+from ...oracle.laws.fitting import factors_of
+from .budget import SPINS_IN_A_PASS
+from .results import EnergyHistogram, Estimate, Temperature
 from .truth.known import Truth
 
-LARGEST_FACTOR = 64.0
-USUAL_FACTORS = (0.8, 1.2)  # a search between these takes a third of the steps
+LARGEST_FACTOR = 64.0  # beyond it, the draws are as good as frozen
 LEVELS = 2**14  # a larger table of H is binned to this many levels before it is reweighted
-MOST_SPINS = 2**22
 BINS = 30
 
 
+def fitted_factor(truth: Truth, evidence: Evidence) -> Estimate | None:
+    """The b for which the draws look most like exp(b H), with its standard error.
+
+    Where the law of H is known, it is the b at which the exact mean of H equals the draws'.
+    Elsewhere it is the b at which each spin is best predicted from the others.
+    None if no finite b fits, as when every draw is a ground state.
+    """
+    if not truth.has("law"):
+        some = evidence.thinned(max(4, SPINS_IN_A_PASS // truth.model.n))
+        fields = truth.neighbourhoods.local_fields(some.spins)
+        margins = fields * some.spins
+        if not margins.min() < 0 < margins.max():
+            return None
+        values, errors = factors_of(some.spins, [fields], weights=some.weights, count=some.count)
+        return Estimate(float(values[0]), float(errors[0]))
+
+    levels = truth.energies
+    counts = np.ones(len(levels))
+    if len(levels) > LEVELS:
+        counts, _ = np.histogram(levels, LEVELS)
+        sums, _ = np.histogram(levels, LEVELS, weights=levels)
+        levels = sums[counts > 0] / counts[counts > 0]
+    log_counts = np.log(counts[counts > 0])
+    gaps = levels - evidence.mean(evidence.energies)
+
+    def excess(factor: float) -> float:
+        return float(softmax(log_counts + factor * gaps) @ gaps)
+
+    rounding = 1e-9 * float(np.abs(levels).max())
+    if min(-excess(-LARGEST_FACTOR), excess(LARGEST_FACTOR)) <= rounding:
+        return None
+    factor = float(brentq(excess, -LARGEST_FACTOR, LARGEST_FACTOR, xtol=1e-6))
+
+    # The mean of H grows with b at the rate Var H. A cold sample shows less than that variance.
+    slope = float(softmax(log_counts + factor * gaps) @ gaps**2)
+    variance = max(slope, evidence.variance(evidence.energies))
+    return Estimate(factor, math.sqrt(variance / evidence.count) / slope)
+
+
 def effective_temperature(truth: Truth, evidence: Evidence, alpha: float) -> Temperature | None:
-    """None where H is constant, or there is one draw."""
+    """The fitted factor with its interval. None where H is constant, or there is one draw."""
     model = truth.model
     varies = model.field.any() or any(terms.values.any() for terms in model.terms)
     if evidence.count < 2 or not varies:
         return None
-    quantile = -float(ndtri(alpha / 2))
-    if truth.has("law"):
-        return _by_mean_energy(truth.energies, evidence, quantile)
-    return _by_local_fields(truth, evidence, quantile)
+
+    method = "mean of H" if truth.has("law") else "pseudo-likelihood"
+    # Draws of one energy say nothing of its spread.
+    fit = fitted_factor(truth, evidence) if np.ptp(evidence.energies) else None
+    if fit is None:
+        return Temperature(None, None, None, method)
+    margin = -float(ndtri(alpha / 2)) * fit.error
+    return Temperature(fit.value, fit.value - margin, fit.value + margin, method)
 
 
 def energy_histogram(truth: Truth, evidence: Evidence) -> EnergyHistogram:
@@ -52,64 +92,3 @@ def energy_histogram(truth: Truth, evidence: Evidence) -> EnergyHistogram:
         exact = tuple(masses.tolist())
     shown_edges = edges + truth.model.offset
     return EnergyHistogram(tuple(shown_edges.tolist()), tuple(observed.tolist()), exact)
-
-
-def _by_mean_energy(table: Floats, evidence: Evidence, quantile: float) -> Temperature:
-    """The factor b at which the exact mean of H equals the draws': the maximum-likelihood fit.
-
-    `table` (2^n,) is H at every state.
-    """
-    mean = float(evidence.mean(evidence.energies))
-    margin = quantile * math.sqrt(evidence.variance(evidence.energies) / evidence.count)
-    if margin <= 1e-9 * abs(mean):  # every draw has one energy, which says nothing of the spread
-        return Temperature(None, None, None, "mean of H")
-
-    levels, log_counts = _density_of_states(table)
-
-    def exact_mean(factor: float) -> float:
-        return float(softmax(log_counts + factor * levels) @ levels)
-
-    def factor_at(target: float) -> float | None:
-        return _root(lambda factor: exact_mean(factor) - target)
-
-    lower = factor_at(mean - margin)
-    upper = factor_at(mean + margin)
-    return Temperature(factor_at(mean), lower, upper, "mean of H")
-
-
-def _density_of_states(table: Floats) -> tuple[Floats, Floats]:
-    """Levels of H, and the log of the number of states at each."""
-    if len(table) <= LEVELS:
-        return table, np.zeros(len(table))
-    counts, _ = np.histogram(table, LEVELS)
-    sums, _ = np.histogram(table, LEVELS, weights=table)
-    filled = counts > 0
-    return sums[filled] / counts[filled], np.log(counts[filled])
-
-
-def _by_local_fields(truth: Truth, evidence: Evidence, quantile: float) -> Temperature:
-    """The pseudo-likelihood fit: the b at which sum h_i (tanh(b h_i) - x_i) has mean zero.
-
-    Its standard error is the sandwich one: that of this mean, over its slope in b.
-    """
-    evidence = evidence.thinned(max(4, MOST_SPINS // truth.model.n))
-    fields = truth.neighbourhoods.local_fields(evidence.spins)
-
-    def scores(factor: float) -> Floats:
-        return np.asarray(np.einsum("ti,ti->t", np.tanh(factor * fields) - evidence.spins, fields))
-
-    factor = _root(lambda factor: float(evidence.mean(scores(factor))))
-    if factor is None:
-        return Temperature(None, None, None, "pseudo-likelihood")
-    slope = float(evidence.mean(fields**2 * (1 - np.tanh(factor * fields) ** 2)).sum())
-    score_error = math.sqrt(evidence.variance(scores(factor)) / evidence.count)
-    margin = quantile * score_error / max(slope, 1e-100)
-    return Temperature(factor, factor - margin, factor + margin, "pseudo-likelihood")
-
-
-def _root(increasing: Callable[[float], float]) -> float | None:
-    increasing = cache(increasing)  # the search asks for the two ends again
-    for low, high in (USUAL_FACTORS, (-LARGEST_FACTOR, LARGEST_FACTOR)):
-        if increasing(low) < 0 < increasing(high):
-            return float(brentq(increasing, low, high, xtol=1e-6))
-    return None
