@@ -23,7 +23,7 @@ from pspin.sampler.runtime.shared_rows import rows_of
 from pspin.validation import audit, check, draw_exactly, exact, lattice_instance, load_instance
 from pspin.validation.commands.regress import outputs
 from pspin.validation.instance import Instance, random_instance
-from pspin.validation.verdicts.probes import error_sources
+from pspin.validation.verdicts.probes import error_by_source
 from pspin.validation.verdicts.truth import couplings
 from pspin.validation.verdicts.truth.known import RISK_SHARE, Truth
 from pspin.validation.verdicts.truth.tempered import move
@@ -62,7 +62,7 @@ class Fault:
 
     def result(self, draws, seed, injected=True, alpha=0.001):
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(error_sources, "MOST_PATHS", 4)  # they explain a verdict, and take no part in it
+            patch.setattr(error_by_source, "MOST_PATHS", 4)  # they explain a verdict, and take no part in it
             patch.setattr(checking, "Truth", self.truth)
             if injected:
                 self.inject(patch, self.sampler)

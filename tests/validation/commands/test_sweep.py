@@ -17,7 +17,6 @@ from pspin.sampler import InputError
 from pspin.validation import sweep
 from pspin.validation.commands.sweep import engines, plan, run, store, worker
 from pspin.validation.commands.sweep.grid import read_cells
-from pspin.validation.verdicts.probes.probe import Probe
 from pspin.validation.verdicts.truth.known import Truth
 from tests.support import DATA, ROOT, assert_refused, pspin, until
 
@@ -303,7 +302,6 @@ def test_cheap_instances_come_first_and_a_worker_keeps_to_one(tmp_path):
 def test_samplers_share_an_instances_reference_and_no_result_depends_on_who_came_first(tmp_path, monkeypatch):
     made = []
     monkeypatch.setattr(worker, "Truth", lambda *a, **k: made.append(Truth(*a, **k)) or made[-1])
-    monkeypatch.setattr("pspin.validation.commands.check.drawing.ErrorSources", lambda *_: Probe())
     text = 'n = 34\nsk_beta = 0.6\nfield = 0.1\nsamplers = ["asl", "split-asl"]\ndraws = 200'
     first, second = read_cells(grid_in(tmp_path, text))
     shared = [worker._judged(cell) for cell in (first, second)]

@@ -19,7 +19,7 @@ from pspin.validation.verdicts.facts import Power
 from pspin.validation.verdicts.judge import judge
 from pspin.validation.verdicts.outside import judge_draws
 from pspin.validation.verdicts.probes.certificates import certificate_for
-from pspin.validation.verdicts.probes.certified import certification
+from pspin.validation.verdicts.probes.certification import certification
 from pspin.validation.verdicts.probes.conformance import UpdateWatcher
 from pspin.validation.verdicts.truth.known import Truth
 from pspin.validation.verdicts.truth.tempered import move
@@ -126,8 +126,8 @@ def test_watched_updates_behind_a_proof_too(name, full):
     given = {"block_size": 32}
     run = tuned(truth, prepare(name, truth, 0.01, given), given)
     for seed in range(runs):
-        proof = certification(truth, run, True)
-        findings = proof.findings(run.run(truth.model, 8, seed, **proof.options))
+        proof = certification(truth, run)
+        findings = proof.findings(run.run(truth.model, 8, seed, **proof.options), ALPHA).tests
         alarms += min(finding.p_value for finding in findings) <= ALPHA / len(findings)
     print(f"\nwatched {name}, n = 64: {alarms} false alarms in {runs} runs")
     assert alarms <= at_most(ALPHA, runs)

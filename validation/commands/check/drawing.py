@@ -23,9 +23,8 @@ from ...verdicts.looks import (
     looks,
     settles,
 )
-from ...verdicts.probes.certified import Certification, certification
-from ...verdicts.probes.error_sources import ErrorSources
-from ...verdicts.probes.probe import Probe
+from ...verdicts.probes.certification import Certification, certification
+from ...verdicts.probes.error_by_source import error_by_source
 from ...verdicts.results import Result, noted
 from ...verdicts.truth.known import MOST_SPINS, Truth
 from ..tuning.yardsticks import HEADROOM
@@ -49,22 +48,19 @@ def check_one(
     Without `by_source` there is no error by source at all.
     """
     claim = Claim(run.name, run.algorithm.metric, run.epsilon)
-    proof = certification(truth, run, brief)
-    probes: list[Probe] = [proof]
-    if (
-        by_source
-        and isinstance(run.parameters, TimeGrid)
-        and not (brief and truth.has("transport"))
-    ):
-        probes.append(ErrorSources(truth, run))
+    proof = certification(truth, run)
     plan = _plan(truth, run, claim, proof, draws, alpha)
 
     rng = stream(seed, run.name, "judge")
     samples = _growing_samples(truth, run, proof, plan, stream(seed, run.name))
     for look, sample in zip(plan, samples, strict=True):
-        backing = Backing(resolution=proof.resolution(look.draws, look.alpha / 32))
-        for probe in probes:
-            backing = probe.backed(backing, sample, rng)
+        tie = proof.findings(sample, look.alpha)
+        backing = Backing(
+            certificate=tie.certificate,
+            untied=tie.lacks,
+            tests=tie.tests,
+            resolution=tie.resolution,
+        )
         evidence = Evidence(sample.draws, truth.energies_of(sample.draws))
         if look.early and not _could_settle(truth, evidence, claim, look, rng, backing):
             continue
@@ -72,7 +68,21 @@ def check_one(
         if _is_final(result, look, backing):
             break
 
-    result = _annotated(result, truth, run, probes, rng)
+    if other := run.runs_as(truth.model):
+        result = noted(result, f"With these parameters it is {other}.")
+    certified, notes = proof.section(result, curves=not brief)
+    result = noted(replace(result, certificate=certified), *notes)
+    if (
+        by_source
+        and isinstance(run.parameters, TimeGrid)
+        and not (brief and truth.has("transport"))
+    ):
+        found = error_by_source(truth, run, result, rng)
+        result = replace(
+            result, localization=found.localization, upper_estimate=found.upper_estimate
+        )
+        result = noted(result, *found.notes)
+    result = noted(result, *run.notes)
     looks_taken = tuple(look.draws for look in plan if look.draws <= result.draws)
     return replace(
         result,
@@ -103,16 +113,6 @@ def _is_final(result: Result, look: Look, backing: Backing) -> bool:
         return False
     awaits_tie = look.early and backing.untied
     return result.verdict == "fail" or not awaits_tie
-
-
-def _annotated(
-    result: Result, truth: Truth, run: Configured, probes: list[Probe], rng: np.random.Generator
-) -> Result:
-    if other := run.runs_as(truth.model):
-        result = noted(result, f"With these parameters it is {other}.")
-    for probe in probes:
-        result = probe.annotated(result, rng)
-    return noted(result, *run.notes)
 
 
 def _plan(

@@ -1,10 +1,8 @@
 """Which certificate belongs to which sampler's parameters, and what ties a run to it."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
 
 from ....oracle.certificates.budget import Certificate
 from ....sampler.baselines.glauber import GlauberParameters
@@ -14,14 +12,12 @@ from ....sampler.block import BlockParameters
 from ....sampler.runtime.runs import Sample
 from ...samplers import Configured
 from ...text import up
-from ..claim import Backing
-from ..results import Certified, Finding, Result, noted
+from ..results import Certified, Finding, Result
 from ..truth.known import Truth
 from .certificates import certificate_for, covering
 from .conformance import UpdateWatcher, count_tests
 from .coupled import block_caps, can_couple, coupled_certificate
 from .mixing import mixing_curves
-from .probe import Probe
 from .watching.blocks import BlockWatcher
 from .watching.glauber import GlauberWatcher
 from .watching.rgd import RgdWatcher
@@ -34,8 +30,8 @@ FEWEST_WATCHED_SPINS = 10**6  # a bias of about 1% in the updates then shows
 FEWEST_WATCHED_DRAWS = 32  # and so do chains that share their random numbers
 
 
-def certification(truth: Truth, run: Configured, brief: bool) -> "Certification":
-    """By the exact law where it is known, else by a proof, else by coupling. `brief` leaves out the mixing curves."""
+def certification(truth: Truth, run: Configured) -> "Certification":
+    """By the exact law where it is known, else by a proof, else by coupling."""
     attempt = certificate_for(truth, run.parameters, truth.track)
     if isinstance(attempt, Certificate) and attempt.law is None:
         return ByProof(truth, run, attempt)
@@ -44,10 +40,25 @@ def certification(truth: Truth, run: Configured, brief: bool) -> "Certification"
         if isinstance(coupled, Certificate):
             return ByCoupling(truth, run, coupled)
         attempt += f"; and {coupled}"
-    return ByExactLaw(truth, run, attempt, brief)
+    return ByExactLaw(truth, run, attempt)
 
 
-class Certification(Probe):
+@dataclass(frozen=True)
+class Conformance:
+    """Whether a run's code follows the algorithm that the `certificate` is about.
+
+    lacks: what the run still needs for the tests to tie the code to the certificate, if anything.
+    tests: these share alpha with the tests on the draws.
+    resolution: the relative error in temperature that they would catch.
+    """
+
+    certificate: Certificate | None
+    lacks: str | None
+    tests: tuple[Finding, ...]
+    resolution: float
+
+
+class Certification:
     """`options` go to the sampler, so that it can be watched. `fewest_draws` tie its code to the `certificate`."""
 
     certificate: Certificate | None = None
@@ -58,12 +69,19 @@ class Certification(Probe):
         self._run = run
         self.options: dict[str, Any] = {}
 
-    def backed(self, backing: Backing, sample: Sample, rng: np.random.Generator) -> Backing:
-        tests = (*backing.tests, *self.findings(sample))
-        untied = self.untied(len(sample.draws))
-        return replace(backing, certificate=self.certificate, untied=untied, tests=tests)
+    def findings(self, sample: Sample, alpha: float) -> Conformance:
+        """`sample` holds all the draws that were made with the `options`."""
+        draws = len(sample.draws)
+        resolution = self.resolution(draws, alpha / 32)
+        return Conformance(
+            self.certificate, self.untied(draws), tuple(self._tests(sample)), resolution
+        )
 
-    def findings(self, sample: Sample) -> list[Finding]:
+    def section(self, result: Result, curves: bool) -> tuple[Certified | None, tuple[str, ...]]:
+        """The result's section on the certificate, and its notes. `curves` adds exact curves of mixing."""
+        raise NotImplementedError
+
+    def _tests(self, sample: Sample) -> list[Finding]:
         """Tests that the run followed its algorithm."""
         return []
 
@@ -79,12 +97,9 @@ class Certification(Probe):
 class ByExactLaw(Certification):
     """Also for a sampler with no certificate, whose counts and blocks can still be checked."""
 
-    def __init__(
-        self, truth: Truth, run: Configured, attempt: Certificate | str | None, brief: bool
-    ) -> None:
+    def __init__(self, truth: Truth, run: Configured, attempt: Certificate | str | None) -> None:
         super().__init__(truth, run)
         self._attempt = attempt
-        self._brief = brief
         if isinstance(attempt, Certificate):
             self.certificate = attempt
             self.fewest_draws = FEWEST_CERTIFIED_DRAWS
@@ -95,7 +110,7 @@ class ByExactLaw(Certification):
             self._watcher = UpdateWatcher(truth.energies, product_proposal)
             self.options = {"watch": self._watcher}
 
-    def findings(self, sample: Sample) -> list[Finding]:
+    def _tests(self, sample: Sample) -> list[Finding]:
         findings = count_tests(self._run.parameters, sample)
         if self._watcher:
             steps = self._run.parameters.steps
@@ -111,16 +126,13 @@ class ByExactLaw(Certification):
             return self._watcher.resolution(steps, draws, self.certificate.slack, level)
         return math.inf
 
-    def annotated(self, result: Result, rng: np.random.Generator) -> Result:
-        if isinstance(self._attempt, str):
-            return noted(result, f"No certificate: {self._attempt}.")
+    def section(self, result: Result, curves: bool) -> tuple[Certified | None, tuple[str, ...]]:
         found = self.certificate
         if found is None:
-            return result
-        curves = () if self._brief else mixing_curves(self._truth, self._run, found.curve)
+            return None, (f"No certificate: {self._attempt}.",) if self._attempt else ()
+        mixing = mixing_curves(self._truth, self._run, found.curve) if curves else ()
         used = result.basis == "certificate"
-        certified = Certified(found.lower, found.upper, found.budget, curves, used, found.method)
-        return replace(result, certificate=certified)
+        return Certified(found.lower, found.upper, found.budget, mixing, used, found.method), ()
 
 
 @dataclass(frozen=True)
@@ -166,7 +178,7 @@ class ByProof(Certification):
         spins_per_step = parameters.block_size * parameters.rgd_steps
         return _Watching(BlockWatcher(truth, parameters), spins_per_step * steps)
 
-    def findings(self, sample: Sample) -> list[Finding]:
+    def _tests(self, sample: Sample) -> list[Finding]:
         findings = count_tests(self._run.parameters, sample)
         if self._watcher:
             findings += self._watcher.findings(sample.draws)
@@ -175,16 +187,17 @@ class ByProof(Certification):
     def resolution(self, draws: int, level: float) -> float:
         return self._watcher.outcomes.resolution(level) if self._watcher else math.inf
 
-    def annotated(self, result: Result, rng: np.random.Generator) -> Result:
+    def section(self, result: Result, curves: bool) -> tuple[Certified | None, tuple[str, ...]]:
+        notes: tuple[str, ...] = ()
         needs = None
         untied = self.untied(result.draws)
         if not self._watcher:
             shortfall = self._shortfall()
             needs = shortfall.needs
-            result = noted(result, shortfall.sentence)
+            notes = (shortfall.sentence,)
         elif untied and result.verdict == "consistent":
             said = f"The certificate would give `pass`, once {untied} have tied the code to it."
-            result = noted(result, said)
+            notes = (said,)
 
         proof = self._proof
         certified = Certified(
@@ -196,7 +209,7 @@ class ByProof(Certification):
             method=proof.method,
             needs=needs,
         )
-        return replace(result, certificate=certified)
+        return certified, notes
 
     def _shortfall(self) -> _Shortfall:
         epsilon = self._run.epsilon

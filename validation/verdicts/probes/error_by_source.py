@@ -5,7 +5,7 @@ neighbours' signs differ estimates the W2 between their laws from above, and a L
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtr
@@ -30,7 +30,6 @@ from ..results import (
     PathError,
     Result,
     estimate_of,
-    noted,
 )
 from ..truth.known import Truth
 from . import tap_error
@@ -41,7 +40,6 @@ from .exact_ladder import (
     witness_against_coins,
 )
 from .ladder import REFINEMENT, Ladder, ladder_for
-from .probe import Probe
 
 SECONDS = 3.0  # of one core, for the paths
 FEWEST_PATHS = 4
@@ -55,19 +53,25 @@ MOST_POINTS = 64  # at each of those
 FELT_ERROR = 0.03
 
 
-class ErrorSources(Probe):
-    def __init__(self, truth: Truth, run: Configured) -> None:
-        self._truth = truth
-        self._run = run
+@dataclass(frozen=True)
+class BySource:
+    """`upper_estimate` is of the whole distance. It is no bound."""
 
-    def annotated(self, result: Result, rng: np.random.Generator) -> Result:
-        run = self._run
-        found, estimate = error_sources(self._truth, run.parameters, run.epsilon, result.draws, rng)
-        result = noted(result, *advice(found, result.verdict))
-        if estimate < result.lower:
-            said = "The upper estimate is below the lower bound, so its chains have not mixed; it is left out."
-            return replace(noted(result, said), localization=found, upper_estimate=None)
-        return replace(result, localization=found, upper_estimate=estimate)
+    localization: Localization
+    upper_estimate: float | None
+    notes: tuple[str, ...]
+
+
+def error_by_source(
+    truth: Truth, run: Configured, result: Result, rng: np.random.Generator
+) -> BySource:
+    """For a `run` whose parameters are a `TimeGrid`, and the `result` that it got."""
+    found, estimate = error_sources(truth, run.parameters, run.epsilon, result.draws, rng)
+    notes = tuple(advice(found, result.verdict))
+    if estimate < result.lower:
+        said = "The upper estimate is below the lower bound, so its chains have not mixed; it is left out."
+        return BySource(found, None, (*notes, said))
+    return BySource(found, estimate, notes)
 
 
 @dataclass(frozen=True, eq=False)
