@@ -10,7 +10,7 @@ from importlib.metadata import PackageNotFoundError, version
 
 from .notebook import Shown
 
-SCHEMA = 1
+SCHEMA = 2
 
 
 @cache

@@ -147,7 +147,7 @@ def test_the_check_at_n_256(trees, record, say):
     times, ours, theirs = commands(trees, "check --n 256 --sk-beta 0.3", "check --n 64 --sk-beta 0.3 --draws 64", 2)
     record("`pspin check --n 256 --sk-beta 0.3`, on two cores", RELEASE, 1, times, 2)
     for new, old in zip(ours, theirs, strict=True):
-        figures = [(r["draws"], r["temperature_resolution"] or 1) for r in (new, old)]
+        figures = [(r["draws"], r.get("measured", r)["temperature_resolution"] or 1) for r in (new, old)]
         say(f"`{new['sampler']}` at n = 256: draws and resolution {figures[0]}, against {figures[1]}")
         assert figures[0][0] >= figures[1][0]
         assert figures[0][1] <= figures[1][1]

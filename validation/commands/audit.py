@@ -145,4 +145,4 @@ def _complaint(result: Result) -> str:
     lines = [f"{result.sampler}: {result.verdict} on {result.draws:,} draws ({distance})"]
     if result.causes:
         lines += [f"Likely cause: {cause}" for cause in result.diagnosis]
-    return "\n  ".join([*lines, *result.seen, *result.reasons])
+    return "\n  ".join([*lines, *result.seen, *result.reasons, *result.notes])

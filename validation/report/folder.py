@@ -26,6 +26,7 @@ from ..formats.files import (
     reading,
     write_text,
 )
+from ..formats.migrations import migrate_report
 from ..formats.stored import record_from, require_version
 from ..record import SCHEMA, Record
 from ..verdicts.results import CheckReport
@@ -125,6 +126,7 @@ def load_report(path: str | Path) -> Record:
         kind = str(document.get("kind"))
         if kind not in _KINDS:
             raise InputError(f"it is not a report that this pspin knows: its kind is {kind[:40]!r}")
+        migrate_report(document)
         return record_from(_KINDS[kind], document)
 
 

@@ -8,7 +8,7 @@ from . import wording
 from .claim import UNBACKED, Backing, Claim
 from .examination import Examination, examine
 from .facts import Unmoved
-from .results import Estimate, Finding, Result, StatedInterval, estimate_over
+from .results import Estimate, Finding, Measured, Result, StatedInterval, estimate_over
 from .rule import verdict_of
 from .temperature import effective_temperature, energy_histogram
 from .truth.known import Truth
@@ -32,6 +32,15 @@ def judge(
     facts = found.facts
     tested = found.tested
     stated = found.stated
+    measured = Measured(
+        from_draws=found.distance.from_table,
+        tested_against=found.null.reference.name if found.null.reference else GIBBS,
+        tolerance=found.null.tolerance,
+        independent=tested.independent,
+        temperature_resolution=tested.resolution if tested.resolution < 1 else None,
+        energy_deficit=tested.energy_deficit,
+        energy_histogram=energy_histogram(truth, evidence),
+    )
     return Result(
         sampler=claim.sampler,
         metric=claim.metric,
@@ -47,20 +56,14 @@ def judge(
         upper_estimate=found.distance.upper if found.distance.upper < facts.upper else None,
         stated=StatedInterval(stated.lower, stated.upper) if stated else None,
         truth=truth.source("moments").name if truth.has("moments") else None,
-        from_draws=found.distance.from_table,
         witnesses=found.distance.witnesses,
         coins=truth.coins(claim.metric),
         noise_floor=found.noise_floor,
-        tested_against=found.null.reference.name if found.null.reference else GIBBS,
-        tolerance=found.null.tolerance,
+        measured=measured,
         tests=_all_tests(found),
-        independent=tested.independent,
         temperature=effective_temperature(truth, evidence, alpha),
-        temperature_resolution=tested.resolution if tested.resolution < 1 else None,
         mean_hamiltonian=estimate_over(evidence, evidence.energies + truth.model.offset),
         expected_hamiltonian=_expected_hamiltonian(truth),
-        energy_deficit=tested.energy_deficit,
-        energy_histogram=energy_histogram(truth, evidence),
         reference=truth.runs.convergence if truth.needs_runs else None,
         moves=found.distance.moves,
         past_testing=any(isinstance(gap, Unmoved) for gap in facts.gaps),

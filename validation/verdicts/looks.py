@@ -59,5 +59,5 @@ def settles(result: Result, look: Look) -> bool:
         return True
     if result.verdict == "pass" and result.basis == "draws":
         return result.draws >= FEWEST_FOR_A_PASS
-    resolution = result.temperature_resolution or math.inf
+    resolution = result.measured.temperature_resolution or math.inf
     return resolution <= RESOLUTION

@@ -85,7 +85,7 @@ def test_a_single_chain_is_recognised_and_the_advised_option_mends_it():
     draws = np.concatenate(chain)
     result = audited(draws)
     assert "single chain" in result.diagnosis[0]
-    assert (result.independent, result.basis) == (False, "none")
+    assert (result.measured.independent, result.basis) == (False, "none")
     assert (result.causes, "Give --chains 1;" in result.diagnosis[0]) == (("chain",), True)
     assert audited(draws, chains=1).verdict == "consistent"
 
@@ -94,7 +94,7 @@ def test_a_single_chain_is_recognised_and_the_advised_option_mends_it():
 def test_sorted_draws_are_not_taken_for_a_chain(order):
     result = audited(exact(MODEL)[order(exact(MODEL))])
     assert result.verdict == "consistent"
-    assert "sorted" in result.reasons[-1]
+    assert "sorted" in result.notes[-1]
 
 
 def test_a_file_of_aggregated_draws_is_audited_without_the_tests_of_order():

@@ -41,7 +41,7 @@ def test_a_tuned_run_passes_by_its_proof_and_one_step_fewer_does_not(model, samp
     if "block" not in sampler:
         short = one(model, sampler, epsilon=1e-6, draws=draws, overrides={"steps": result.cost.steps - 1})
         assert (short.verdict, short.upper, short.certificate.needs) == ("consistent", 1, {"steps": result.cost.steps})
-        assert f"needs steps={result.cost.steps}" in " ".join(short.reasons)
+        assert f"needs steps={result.cost.steps}" in " ".join(short.notes)
 
 
 def test_too_few_watched_updates_tie_no_code_to_a_proof():
@@ -56,7 +56,7 @@ def test_where_no_proof_applies_the_failed_hypothesis_is_named(model, cause, mon
     monkeypatch.setattr("pspin.validation.commands.tuning.search.TRY_SHARE", 0.0)
     result = one(model, "glauber", epsilon=0.001, draws=600, tune=True)  # below what coupling can show
     assert (result.verdict, result.certificate) == ("consistent", None)
-    assert [cause in reason for reason in result.reasons if reason.startswith("No certificate")] == [True]
+    assert [cause in reason for reason in result.notes if reason.startswith("No certificate")] == [True]
 
 
 def test_at_small_n_tuning_uses_the_exact_law_and_the_command_repeats_it():

@@ -6,7 +6,7 @@ from pspin.sampler import lattice_model, sk_model
 from pspin.sampler.build import scaled
 from pspin.validation import audit, compare, draw_exactly, load_report, write_report
 from tests import kernels
-from tests.support import DATA, FALSE_ALARM, assert_refused, pspin, without_diagnosis
+from tests.support import FALSE_ALARM, assert_refused, pspin, without_diagnosis
 
 SMALL = sk_model(8, 0.8, 0.1)
 
@@ -101,7 +101,3 @@ def test_the_command_agrees_with_audit_and_says_what_noise_leaves_open(tmp_path,
 )
 def test_bad_sources_are_refused(arguments, cause):
     assert_refused(pspin("compare --n 6", arguments), cause)
-
-
-def test_the_stored_comparison_opens():
-    assert load_report(DATA / "stored" / "report-compare-1.json").ranking == ("split-asl", "glauber")

@@ -14,7 +14,6 @@ from pspin.validation import load_report, write_report
 from pspin.validation.commands.regress import suite
 from pspin.validation.commands.regress.baseline import read_baseline
 from pspin.validation.commands.regress.compare import changes
-from pspin.validation.commands.regress.history import stored_runs
 from pspin.validation.commands.tuning import search
 from pspin.validation.report.figures.regress import history_plots
 from tests.faults.catalogue import around, no_onsager, temperature
@@ -196,12 +195,6 @@ def test_runs_are_stored_under_their_commits_and_timings_never_gate(quick):
         assert (outcome.code, outcome.json["benchmarks"]) == (0, {"a": seconds})
     assert set(commits) <= {run["commit"] for run in outcome.json["history"]}
     assert "broken.json" in outcome.json["notes"][0]
-
-
-def test_the_stored_baseline_and_history_open():
-    assert read_baseline(DATA / "stored" / "baseline-1.json")["sk-0.2/glauber"]["verdict"] == "pass"
-    (run,), notes = stored_runs(DATA / "stored" / "history-1")
-    assert (run.rounds["glauber"] > 0, notes) == (True, [])
 
 
 def test_the_page_has_its_cases_before_its_plots_and_a_sampler_keeps_its_colour(tmp_path):

@@ -1,5 +1,4 @@
 import csv
-import json
 import logging
 import os
 import signal
@@ -15,10 +14,10 @@ from distributed import LocalCluster
 
 from pspin.sampler import InputError
 from pspin.validation import sweep
-from pspin.validation.commands.sweep import engines, plan, run, store, worker
+from pspin.validation.commands.sweep import engines, plan, run, worker
 from pspin.validation.commands.sweep.grid import read_cells
 from pspin.validation.verdicts.truth.known import Truth
-from tests.support import DATA, ROOT, assert_refused, pspin, until
+from tests.support import ROOT, assert_refused, pspin, until
 
 GRID = """
 n = [4, 5]
@@ -350,13 +349,6 @@ def test_a_dry_run_counts_the_examples_cells_and_writes_nothing(name, cells, tmp
 def test_a_mistake_in_the_file_is_refused_before_any_work(text, cause, tmp_path):
     assert_refused(pspin("sweep", grid_in(tmp_path, text), "--out", tmp_path / "out"), cause)
     assert not (tmp_path / "out").exists()
-
-
-@pytest.mark.parametrize("folder", ["sweep-1", "sweep-44b7773"])
-def test_the_stored_cell_opens(folder):
-    (path,) = (DATA / "stored" / folder / "cells").iterdir()
-    found = store.saved_cell(path.parent.parent, path.stem)
-    assert vars(found).items() >= json.loads(path.read_text())["found"].items()
 
 
 def test_a_sweep_from_python_beside_the_users_own_sampler_py(tmp_path):

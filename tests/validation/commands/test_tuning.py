@@ -24,14 +24,14 @@ def test_a_sampler_with_no_certificate_is_tuned_by_its_interval_and_then_passes(
     model = random_model(5, {2: 0.35, 3: 0.1})
     usual = configure(name, model, epsilon, {}).run(model, 1, 0)
     (tuned,) = check(model, name, epsilon=epsilon, tune=True).results
-    assert (tuned.verdict, "apart from those that are judged" in tuned.reasons[-1]) == ("pass", True)
+    assert (tuned.verdict, "apart from those that are judged" in tuned.notes[-1]) == ("pass", True)
     assert tuned.coins > epsilon
     assert tuned.cost.rounds < usual.cost.rounds
 
 
 def test_past_enumeration_the_yardstick_is_named_and_a_given_parameter_stays():
     (result,) = check(sk_model(40, 0.3), "rgd", epsilon=0.1, tune=True, draws=2000, alpha=FALSE_ALARM).results
-    assert (result.verdict, "by the estimate of the distance" in result.reasons[-1]) == ("consistent", True)
+    assert (result.verdict, "by the estimate of the distance" in result.notes[-1]) == ("consistent", True)
     assert 1 < result.parameters["steps"] < configure("rgd", sk_model(40, 0.3), 0.1, {}).parameters.steps
     truth, fixed = Truth(sk_model(40, 0.3)), {"block_size": 7}
     run = configure("metropolis-block", truth.model, 0.2, fixed)

@@ -129,7 +129,7 @@ def test_a_few_copied_rows_leave_the_bound_that_the_others_give(places):
     sources = np.arange(10) if places == "in one block" else rng.choice(np.arange(0, 2500, 2), 10, replace=False)
     draws[sources + (1 if places == "next to their source" else 2500)] = draws[sources]
     (result,) = audit(chain, draws).results
-    assert (result.verdict, result.independent) == ("fail", False)
+    assert (result.verdict, result.measured.independent) == ("fail", False)
     assert 0.15 < result.lower <= 0.27
     assert "4,990 rows" in result.rests_on[0]
 

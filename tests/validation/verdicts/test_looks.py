@@ -42,7 +42,7 @@ def test_a_proof_ends_the_run_early_but_only_once_the_tests_are_sharp(monkeypatc
     early = run()
     assert early.verdict == "pass"
     assert early.draws < 8000
-    assert early.temperature_resolution <= looks.RESOLUTION
+    assert early.measured.temperature_resolution <= looks.RESOLUTION
     for module in (looks, drawing):
         monkeypatch.setattr(module, "RESOLUTION", 1e-9)
     assert run().draws == 8000
@@ -83,4 +83,4 @@ def test_a_sweep_has_its_own_exact_law_and_never_the_random_orders_proof(name, m
     assert (small.verdict, small.certificate.method) == ("pass", "the exact law of the fixed scan")
     (large,) = check(sk_model(40, 0.1), name, epsilon=0.001, draws=2000, **sweep).results  # too fine for coupling
     assert (large.certificate, large.upper) == (None, 1)
-    assert any("not for order=sweep" in reason for reason in large.reasons)
+    assert any("not for order=sweep" in reason for reason in large.notes)

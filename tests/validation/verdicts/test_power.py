@@ -68,7 +68,7 @@ def test_a_positive_lower_bound_refutes_a_claim_of_exactness():
 def test_the_temperature_error_that_is_promised_is_caught_hot_and_cold(small, epsilon):
     model, draw = copies_of(small, 8)
     rng = np.random.default_rng(0)
-    promised = audit(model, draw(3000, rng), epsilon=epsilon).results[0].temperature_resolution
+    promised = audit(model, draw(3000, rng), epsilon=epsilon).results[0].measured.temperature_resolution
     wrong = [copies_of(scaled(small, 1 + way * promised), 8)[1](3000, rng) for way in (1, -1) * 4]
     assert sum(audit(model, draws, epsilon=epsilon).verdict != "fail" for draws in wrong) <= at_most(0.05, 8)
 
@@ -76,5 +76,5 @@ def test_the_temperature_error_that_is_promised_is_caught_hot_and_cold(small, ep
 def test_no_temperature_error_is_promised_where_the_target_allows_any():
     model, draw = copies_of(sk_model(8, 0.5), 8)
     result = audit(model, draw(2000, np.random.default_rng(0)), metric="w2", epsilon=0.2).results[0]
-    assert (result.verdict, result.temperature_resolution) == ("consistent", None)
+    assert (result.verdict, result.measured.temperature_resolution) == ("consistent", None)
     assert "not shown to catch any error in temperature" in result.reasons[0]

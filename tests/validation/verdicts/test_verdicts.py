@@ -75,7 +75,7 @@ def test_a_rejection_names_the_effective_temperature():
 
 
 def test_the_stated_resolution_is_about_where_detection_sets_in():
-    resolution = judged(exact(MODEL, 50_000)).temperature_resolution
+    resolution = judged(exact(MODEL, 50_000)).measured.temperature_resolution
     assert judged(exact(scaled(MODEL, 1 + 1.6 * resolution), 50_000)).verdict == "fail"
     assert judged(exact(scaled(MODEL, 1 + 0.1 * resolution), 50_000)).verdict == "consistent"
 
@@ -104,7 +104,7 @@ def test_dependent_draws_fail_and_get_no_interval(spoil, test):
     model = random_model(18, MIXTURE)
     result = judged(spoil(exact(model, 5000)), 0.05, model=model)
     assert test in rejected(result)
-    assert (result.verdict, result.lower, result.upper, result.from_draws) == ("fail", 0, 1, None)
+    assert (result.verdict, result.lower, result.upper, result.measured.from_draws) == ("fail", 0, 1, None)
 
 
 def test_rows_without_an_order_skip_the_tests_of_order():
@@ -116,7 +116,7 @@ def test_rows_without_an_order_skip_the_tests_of_order():
 def test_a_certificate_passes_what_draws_cannot_but_only_with_enough_draws_behind_it():
     passed, unsettled = (one(MODEL, "ising-block", epsilon=1e-4, draws=draws) for draws in (2000, 100))
     assert (passed.verdict, passed.basis) == ("pass", "certificate")
-    assert passed.upper <= 1e-4 < passed.from_draws.upper
+    assert passed.upper <= 1e-4 < passed.measured.from_draws.upper
     assert unsettled.verdict == "inconclusive"
     assert "2,000 draws" in unsettled.reasons[0]
     for curve in passed.certificate.mixing:
@@ -125,7 +125,7 @@ def test_a_certificate_passes_what_draws_cannot_but_only_with_enough_draws_behin
 
 def test_a_certificate_fails_what_draws_cannot():
     result = one(MODEL, "glauber", epsilon=1e-6, draws=2000, overrides={"steps": 40})
-    assert (result.verdict, result.from_draws.lower, rejected(result)) == ("fail", 0, set())
+    assert (result.verdict, result.measured.from_draws.lower, rejected(result)) == ("fail", 0, set())
 
 
 def test_a_loose_certificate_names_its_largest_term():
@@ -138,7 +138,7 @@ def test_a_biased_setting_is_held_to_its_predicted_law_and_fails_its_target():
     given = {"steps": 2, "block_size": 6, "rejection_constant": 1.05, "centering_steps": 0, "rgd_steps": 12}
     result = one(random_model(6, {2: 0.05, 3: 0.4}), "ising-block", epsilon=0.01, draws=30_000, overrides=given)
     assert (result.verdict, rejected(result)) == ("fail", set())
-    assert result.from_draws.lower > 0.01
+    assert result.measured.from_draws.lower > 0.01
     assert result.upper - result.lower < 1e-6
 
 
@@ -153,13 +153,13 @@ def test_a_biased_setting_is_held_to_its_predicted_law_and_fails_its_target():
 )
 def test_the_crippled_parameter_is_the_largest_source_of_error(given, source):
     result = one(MODEL, "picard-asl", epsilon=0.15, draws=3000, overrides={"step_size": 0.2} | given)
-    assert f"source of error is {source}" in result.reasons[-1]
+    assert f"source of error is {source}" in result.notes[-1]
 
 
 def test_a_target_below_the_tap_floor_is_called_out():
     result = one(sk_model(6, 1.0), "asl", epsilon=0.08, draws=10_000, overrides={"step_size": 0.2})
     assert result.localization.below_floor  # its lower end is 0.128, with a standard error of 0.008
-    assert "below the floor" in result.reasons[-1]
+    assert "below the floor" in result.notes[-1]
 
 
 @pytest.mark.parametrize("n", [20, 25, 64])
@@ -172,7 +172,7 @@ def test_with_no_distance_to_measure_a_right_sampler_is_consistent(n):
 def test_past_enumeration_localization_is_measured_and_not_failed_for_its_deficit():
     result = one(sk_model(128, 0.3), "asl", draws=5000, epsilon=0.2)
     assert result.verdict == "consistent"
-    assert result.energy_deficit.value > Z * result.energy_deficit.error
+    assert result.measured.energy_deficit.value > Z * result.measured.energy_deficit.error
 
 
 def test_past_enumeration_one_state_fails_even_a_target_in_w2():

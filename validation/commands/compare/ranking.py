@@ -48,7 +48,7 @@ def _remoteness(
 def _error_in_mean(result: Result) -> float:
     if result.mean_hamiltonian and result.expected_hamiltonian:
         return abs(result.mean_hamiltonian.value - result.expected_hamiltonian.value)
-    return abs(result.energy_deficit.value) if result.energy_deficit else 0.0
+    return abs(result.measured.energy_deficit.value) if result.measured.energy_deficit else 0.0
 
 
 def _standing(
@@ -70,7 +70,7 @@ def _standing(
 
 def _effective_draws(result: Result) -> float | None:
     sizes = [each.effective_sample_size for each in (result.chains, result.weights) if each]
-    return min([float(result.draws), *sizes]) if result.independent else None
+    return min([float(result.draws), *sizes]) if result.measured.independent else None
 
 
 def _are_within_noise(first: Result, second: Result) -> bool:

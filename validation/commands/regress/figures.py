@@ -23,10 +23,10 @@ def figures_of(model: Model, result: Result, alpha: float) -> Figures:
         figures["mean of H"] = (mean.value - margin, mean.value + margin)
     if result.stated:
         figures["distance"] = (result.stated.lower, result.stated.upper)
-    elif result.from_draws:
-        figures["distance"] = (result.from_draws.lower, result.from_draws.upper)
+    elif result.measured.from_draws:
+        figures["distance"] = (result.measured.from_draws.lower, result.measured.from_draws.upper)
     estimate = result.estimate
-    if estimate and not result.from_draws:
+    if estimate and not result.measured.from_draws:
         margin = standard_errors * estimate.error / COVERING
         figures["estimate"] = (max(0.0, estimate.value - margin), estimate.value + margin)
     if result.certificate and result.certificate.used:

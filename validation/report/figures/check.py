@@ -14,7 +14,6 @@ from ...verdicts.results import (
     Kernel,
     KernelPoint,
     Localization,
-    Planted,
     Result,
 )
 from .plot import (
@@ -67,7 +66,7 @@ def check_plots(report: CheckReport) -> Iterator[Plot]:
 
     for index, result in enumerate(report.results, 1):
         caption = f"The energies of {result.draws:,} draws, "
-        if result.energy_histogram.exact:
+        if result.measured.energy_histogram.exact:
             caption += "beside the exact law."
         else:
             caption += "with no exact law to compare at this n."
@@ -82,9 +81,6 @@ def _own_plots(result: Result, index: int) -> Iterator[Plot]:
     if result.localization and any(result.localization.sweep_errors):
         caption = f"Signs against the sequential ones, estimated on {result.localization.paths:,} shared paths."
         yield Plot(f"sweeps-{index}", caption, _sweeps(result, result.localization))
-    if result.planted and result.planted.path_errors:
-        caption = "Estimates on planted instances, with 95% error bars. State evolution is the limit of large n."
-        yield Plot(f"paths-{index}", caption, _paths(result, result.planted))
     if chains := result.chains:
         caption = (
             f"H along the first {len(chains.traces)} of {chains.count:,} chains, after any burn-in."
@@ -183,22 +179,6 @@ def _target(axes: Axes, result: Result, name: str) -> None:
         axes.axhline(result.epsilon, color=VERMILION, linestyle="--", label=name)
 
 
-def _paths(result: Result, planted: Planted) -> Figure:
-    figure, axes = new_axes(
-        f"{result.sampler}: along planted paths", "time t", "mean squared error"
-    )
-    times = [point.time for point in planted.path_errors]
-    values = [point.measured.value for point in planted.path_errors]
-    errors = [point.measured.margin for point in planted.path_errors]
-    axes.errorbar(times, values, errors, linestyle="", label="TAP-AMP", **series(0))
-
-    predicted = [point.predicted for point in planted.path_errors if point.predicted is not None]
-    if predicted:
-        axes.plot(times, predicted, "--", color=GREEN, label="1 - q*(t)")
-    add_legend(figure)
-    return figure
-
-
 def _traces(result: Result, chains: Chains) -> Figure:
     figure, axes = new_axes(f"{result.sampler}: traces", "step", "H")
     for index, trace in enumerate(chains.traces):
@@ -229,7 +209,7 @@ def _curve(points: list[KernelPoint]) -> tuple[list[int], list[float]]:
 
 def _energies(result: Result) -> Figure:
     figure, axes = new_axes(f"{result.sampler}: energies", "H", "probability of the bin")
-    histogram = result.energy_histogram
+    histogram = result.measured.energy_histogram
     axes.stairs(
         histogram.observed, histogram.edges, fill=True, color=BLUE, alpha=0.45, label="observed"
     )

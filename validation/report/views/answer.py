@@ -43,13 +43,8 @@ def answer_of(
         seen = result.seen or _rejection(result)
         rest = [*seen, *result.notes][: max(fewest, room)]
     else:
-        rest = [*grounds_of(result), *result.notes]
+        rest = [*result.reasons, *result.notes]
     return Answer(result.verdict, heading, [*lead, *rest, *how_read])
-
-
-def grounds_of(result: Result) -> list[str]:
-    """The reasons that bear on the verdict."""
-    return [reason for reason in result.reasons if reason not in result.notes]
 
 
 def _distance(result: Result) -> str:
@@ -122,15 +117,15 @@ def _mean(result: Result) -> list[str]:
         return [f"{said}; it should be about {with_error(expected)}."]
     if expected:
         return [f"{said}; it should be {rounded(expected.value, max(3, mean.digits))}."]
-    if result.energy_deficit and deficit_is_by_sweep(result):
-        change = with_error(result.energy_deficit)
+    if result.measured.energy_deficit and deficit_is_by_sweep(result):
+        change = with_error(result.measured.energy_deficit)
         return [f"{said}. A heat-bath sweep should leave it so, and changes it by {change}."]
     return [f"{said}."]
 
 
 def deficit_is_by_sweep(result: Result) -> bool:
     """With no exact mean of H, `energy_deficit` is what a heat-bath sweep adds to it."""
-    return not result.truth and not result.from_draws
+    return not result.truth and not result.measured.from_draws
 
 
 def _causes(result: Result) -> list[str]:

@@ -8,7 +8,6 @@ from ...verdicts.results import (
     CheckReport,
     Localization,
     Mixing,
-    Planted,
     Result,
     estimate_in_words,
     interval,
@@ -93,8 +92,6 @@ def result_sections(result: Result) -> list[Section]:
         sections.append(Section(f"{name}: lower bounds", _witnesses(result), detail=show_nothing))
     if result.localization:
         sections.append(Section(f"{name}: W2 error by source", _localization(result.localization)))
-    if result.planted:
-        sections.append(Section(f"{name}: planted instances", _planted(result.planted)))
 
     tests_are_a_detail = result.verdict != "fail" and result.basis != "none"
     sections.append(Section(f"{name}: tests", _tests(result), detail=tests_are_a_detail))
@@ -104,8 +101,8 @@ def result_sections(result: Result) -> list[Section]:
 
 
 def _reasons(result: Result) -> list[Part]:
-    said: list[Part] = list(result.reasons)
-    if result.truth and not result.from_draws:
+    said: list[Part] = [*result.reasons, *result.notes]
+    if result.truth and not result.measured.from_draws:
         said.append(f"The exact means come from {result.truth}.")
     if result.reference:
         said.append(convergence_in_words(result.reference))
@@ -187,21 +184,6 @@ def _localization(localization: Localization) -> list[Part]:
     return [Table(("source", "at least", "at most", "kind", "remedy"), rows), note]
 
 
-def _planted(planted: Planted) -> list[Part]:
-    parts: list[Part] = [
-        f"Over {planted.instances} instances the draws' H falls short of an exact draw's by "
-        f"{with_error(planted.energy_deficit)}, out of {with_error(planted.energy)} "
-        "(estimates)."
-    ]
-    if planted.path_errors:
-        rows = [
-            (number(point.time), with_error(point.measured), number(point.predicted))
-            for point in planted.path_errors
-        ]
-        parts.append(Table(("time t", "mean squared error of TAP-AMP", "1 - q*(t)"), rows))
-    return parts
-
-
 def _tests(result: Result) -> list[Part]:
     rows = [
         (test.name, "fail" if test.rejected else "consistent", number(test.p_value, 2), test.detail)
@@ -209,14 +191,14 @@ def _tests(result: Result) -> list[Part]:
     ]
     parts: list[Part] = [
         Table(("test", "outcome", "p at most", "largest deviation"), rows),
-        f"Against {result.tested_against}, allowing {result.tolerance:.2g} in TV; "
+        f"Against {result.measured.tested_against}, allowing {result.measured.tolerance:.2g} in TV; "
         f"each at level {result.tests[0].level:.2g}.",
     ]
     if result.looks:
         counts = ", then ".join(map(number, result.looks))
         parts.append(f"Looked at after {counts} draws. Each look has its own share of alpha.")
-    if result.energy_deficit:
-        deficit = f"{with_error(result.energy_deficit)} (estimate)"
+    if result.measured.energy_deficit:
+        deficit = f"{with_error(result.measured.energy_deficit)} (estimate)"
         if deficit_is_by_sweep(result):
             parts.append(f"A heat-bath sweep raises H by {deficit}.")
         else:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from ...commands.compare.records import CompareReport, Standing
 from ...verdicts.results import Result, estimate_in_words, interval, with_error
-from .answer import answer_of, grounds_of
+from .answer import answer_of
 from .check import result_sections
 from .parts import (
     Part,
@@ -113,7 +113,7 @@ def _noise(report: CompareReport) -> list[str]:
 def _why(result: Result) -> list[str]:
     if result.causes:
         return [f"{result.sampler}: likely cause: {' '.join(result.diagnosis)}"]
-    grounds = result.seen or grounds_of(result)
+    grounds = result.seen or result.reasons
     if grounds and result.verdict in ("fail", "inconclusive"):
         return [f"{result.sampler}: {grounds[0]}"]
     return []

@@ -248,8 +248,8 @@ def misstated(result: Result) -> Diagnosis:
 
     # Any test refutes `log_prob` if that calls the draws exact, or if the test allowed only the
     # error that it admits to.
-    was_held_to_it = shift is not None or result.tolerance < (result.epsilon or 0)
-    if result.independent and (is_refuted or (rejected and was_held_to_it)):
+    was_held_to_it = shift is not None or result.measured.tolerance < (result.epsilon or 0)
+    if result.measured.independent and (is_refuted or (rejected and was_held_to_it)):
         return Diagnosis((Cause("log-prob", NOT_THE_LAW),))
     return Diagnosis()
 

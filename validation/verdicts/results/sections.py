@@ -70,19 +70,6 @@ class Localization:
     tap_errors: tuple[PathError, ...] = ()
 
 
-@dataclass(frozen=True)
-class Planted:
-    """`energy_deficit` is the mean of H(planted state) - H(draw); `energy` that of the first, for scale.
-
-    `path_errors` are against the planted state, for which 1 - q*(t) is predicted.
-    """
-
-    instances: int
-    energy: Estimate
-    energy_deficit: Estimate
-    path_errors: tuple[PathError, ...]
-
-
 # From the kinds of evidence.
 
 
@@ -138,14 +125,10 @@ class LogProbabilities:
 
 @dataclass(frozen=True)
 class StatedInterval:
-    """Bounds on the distance that hold if `log_prob` is the draws' law.
-
-    Only a stored report can have `draws_needed`: the count from which it believed them.
-    """
+    """Bounds on the distance that hold if `log_prob` is the draws' law."""
 
     lower: float
     upper: float
-    draws_needed: int | None = None
 
 
 @dataclass(frozen=True)

@@ -92,7 +92,7 @@ def test_a_run_too_short_to_judge_does_not_exit_0(chains):
     model = sk_model(8, 8.0) if len(chains) == 4 else MODEL
     result = audited(chains, model)
     assert result.verdict == "inconclusive"
-    assert "too short" in result.reasons[-2]
+    assert "too short" in result.reasons[-1]
 
 
 def test_chains_that_never_move_fail_unless_the_model_holds_them_still():

@@ -123,4 +123,4 @@ def test_with_no_log_z_there_is_still_a_lower_bound():
     result = audited(model, coins, np.full(3000, -60 * np.log(2)), epsilon=0.95)
     assert (result.stated.upper, result.log_prob.kl) == (1, None)
     assert 0.4 < result.stated.lower < 0.75  # log p / q is about normal with deviation 2.2, so TV is about 0.73
-    assert "never visits" in result.reasons[-1]
+    assert "never visits" in result.notes[-1]
