@@ -6,7 +6,7 @@ entropy with the constant 1 / (1 - w). They end with Pinsker's inequality, TV <=
 """
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -265,3 +265,9 @@ def _decay(rate: float, steps: int) -> float:
     if rate >= 1:
         return 0.0
     return math.exp(steps * math.log1p(-rate))
+
+
+@lru_cache(maxsize=1)
+def proofs_of(model: Model) -> Proofs:
+    """Shared, so that a model's spectra are computed once."""
+    return Proofs(model)

@@ -195,15 +195,19 @@ def are_dense_pairs(n: int, terms: Terms) -> bool:
     return terms.order == 2 and is_dense(n, terms)
 
 
-def sweep_seconds(model: Model) -> float:
-    """Roughly, for one update of every site of one chain among many, on one core."""
-
-    def nanoseconds(terms: Terms) -> float:
+def sweep_work(model: Model) -> float:
+    """The operations for one update of every site of one chain among many."""
+    work = 10.0 * model.n
+    for terms in model.terms:
         if is_dense(model.n, terms):
-            return 0.04 * float(model.n**terms.order)
-        return 0.25 * terms.order * terms.entries
+            work += 0.04 * model.n**terms.order
+        else:
+            work += 0.25 * terms.order * terms.entries
+    return work
 
-    return 1e-9 * (10 * model.n + sum(map(nanoseconds, model.terms)))
+
+def neighbourhood_bytes(model: Model) -> int:
+    return sum(terms.entries * (32 + 8 * terms.order) for terms in model.terms)
 
 
 def as_columns(draws: Spins) -> Floats:

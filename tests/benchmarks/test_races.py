@@ -18,13 +18,12 @@ from threadpoolctl import threadpool_limits
 from pspin import oracle
 from pspin.oracle.certificates.any_size import Proofs
 from pspin.oracle.laws.elimination.order import best_order
+from pspin.oracle.truth.known import Truth
 from pspin.sampler import glauber_defaults, hamiltonian, lattice_model, random_model, sample_glauber, sk_model
 from pspin.sampler.polynomial import layout_of
 from pspin.sampler.runtime.runs import side_by_side
 from pspin.validation import to_dimod
 from pspin.validation.samplers import configure
-from pspin.validation.verdicts.truth.known import Truth
-from pspin.validation.verdicts.truth.tempered.replicas import Effort
 from tests.benchmarks.conftest import Peer
 from tests.peers.test_peers import GIBBS
 from tests.support import MIXTURE, Z, cube
@@ -181,7 +180,7 @@ def test_elimination(race):
     model = lattice_model((20, 20), couplings="gaussian")
 
     def both():
-        source = Truth(model).source("draws")
+        source = Truth(model).source
         return source.draws(1000, np.random.default_rng(0), 0.0), source.log_z
 
     def dwave(order, sites):
@@ -207,7 +206,7 @@ def test_tempering(update, record, say):
     sites, bonds = np.arange(model.n).reshape((side,) * 3), Proofs(model).matrix.toarray() / beta
     couplings = np.stack([bonds[sites, np.roll(sites, -1, axis)] for axis in range(3)], axis=-1)
     with threadpool_limits(1):
-        assert Truth(model, effort=Effort(0.0, 1)).runs.mean_energy  # loads the compiled loops
+        assert Truth(model, work=0e9, effective=1).runs.mean_energy  # loads the compiled loops
         started = time.perf_counter()
         runs = Truth(model).runs
         ours, our_seconds = runs.mean_energy, time.perf_counter() - started

@@ -10,6 +10,9 @@ from functools import cache, lru_cache, partial
 import numpy as np
 import pytest
 
+from pspin.oracle.truth import move
+from pspin.oracle.truth.job import USUAL_WORK
+from pspin.oracle.truth.known import Truth
 from pspin.sampler import hamiltonian, model_from_terms
 from pspin.sampler.baselines import glauber, product_block
 from pspin.sampler.build import scaled
@@ -23,12 +26,10 @@ from pspin.sampler.runtime.shared_rows import rows_of
 from pspin.validation import audit, check, draw_exactly, exact, lattice_instance, load_instance
 from pspin.validation.commands.regress import outputs
 from pspin.validation.instance import Instance, random_instance
+from pspin.validation.verdicts import couplings
+from pspin.validation.verdicts.budget import RISK_SHARE
+from pspin.validation.verdicts.couplings import start_report
 from pspin.validation.verdicts.probes import error_by_source
-from pspin.validation.verdicts.truth import couplings
-from pspin.validation.verdicts.truth.known import RISK_SHARE, Truth
-from pspin.validation.verdicts.truth.tempered import move
-from pspin.validation.verdicts.truth.tempered.replicas import Effort
-from pspin.validation.verdicts.truth.tempered.runs import FOR_A_VERDICT
 from tests import kernels
 from tests.faults.field import bugs, stated, stuck
 from tests.support import DATA, without_diagnosis
@@ -57,7 +58,7 @@ class Fault:
     verdict: str = "fail"
 
     def truth(self, model, track, seed, risk):
-        (found := shared_truth(model, seed, risk)).start_report()
+        start_report(found := shared_truth(model, seed, risk))
         return found
 
     def result(self, draws, seed, injected=True, alpha=0.001):
@@ -79,7 +80,7 @@ class CoupledFault(Fault):
 
     def result(self, draws, seed, injected=True, alpha=0.001):
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(Truth, "alpha_left", lambda _, alpha, **__: alpha)
+            patch.setattr(checking, "alpha_left", lambda _, alpha, **__: alpha)
             patch.setattr(couplings, "MOST_PAIRS", couplings.FEWEST_PAIRS)
             return super().result(draws, seed, injected, alpha)
 
@@ -128,8 +129,8 @@ class FieldFault(Fault):
         options = {"epsilon": self.epsilon, "draws": draws, "seed": seed, "kernel": self.sampler == "kernel"}
         with pytest.MonkeyPatch.context() as patch:
             without_diagnosis(patch)
-            patch.setattr(move, "SECONDS", move.SECONDS / HASTE)
-            patch.setattr(auditing, "Truth", partial(Truth, effort=Effort(FOR_A_VERDICT.seconds / HASTE, 400)))
+            patch.setattr(move, "WORK", move.WORK / HASTE)
+            patch.setattr(auditing, "Truth", partial(Truth, work=USUAL_WORK / HASTE, effective=400))
             return audit(self.instance, self.inject if injected else self.right, alpha=alpha, **options).results[0]
 
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from pspin.oracle.truth.known import Truth
 from pspin.sampler import glauber_defaults, lattice_model, random_model, sample_glauber, sk_model
 from pspin.validation.defaults import DEFAULT_ALPHA
 from pspin.validation.text import down
 from pspin.validation.verdicts.claim import Claim
 from pspin.validation.verdicts.judge import judge
-from pspin.validation.verdicts.truth.known import Truth
 
 DRAWS, SWEEPS = 1000, 300
 

@@ -11,11 +11,12 @@ from itertools import groupby
 import numpy as np
 
 from pspin.oracle.distances.evidence import Evidence
+from pspin.oracle.truth.known import Truth
 from pspin.validation.defaults import DEFAULT_ALPHA
 from pspin.validation.samplers import DIAMETER
 from pspin.validation.verdicts.bounds.compared import Comparer
+from pspin.validation.verdicts.budget import RISK_SHARE
 from pspin.validation.verdicts.estimate import estimated
-from pspin.validation.verdicts.truth.known import RISK_SHARE, Truth
 from tests.faults.yardstick import CASES
 
 DRAWS = 20_000

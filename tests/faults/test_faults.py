@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from pspin.oracle.distances.evidence import Evidence
+from pspin.oracle.truth.known import Truth
 from pspin.sampler import lattice_model
 from pspin.validation.verdicts.battery.rare import rare_choice_test
-from pspin.validation.verdicts.truth.known import Truth
 from tests.faults.catalogue import FAULTS
 from tests.faults.field import stated
 from tests.support import FALSE_ALARM, ROOT

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ...oracle.truth.known import Truth
 from ...sampler.algorithm import Metric
 from ...sampler.model import Model
 from ...sampler.runtime.limits import InputError
@@ -13,10 +14,10 @@ from ..formats.programs import Program
 from ..instance import Instance, as_instance, summarize
 from ..progress import Tracker, silent
 from ..record import command_on_model
+from ..verdicts.budget import RISK_SHARE, alpha_left, require_room
 from ..verdicts.claim import Claim, require_run
 from ..verdicts.outside import NEEDS_A_STEP, Form, judge_draws, judge_function
 from ..verdicts.results import CheckReport, Result, interval
-from ..verdicts.truth.known import RISK_SHARE, Truth
 from .forecast import Forecast, announce_on_all_cores
 from .sizes import require_room_to_judge, sizes_of
 from .sources import is_function, opened, path_of, program_options, source_name
@@ -71,11 +72,11 @@ def audit(
             )
         notes = _how_read(found)
         _announce(truth, len(found.spins), alpha, "this audit")
-        result = judge_draws(truth, found, claim, truth.alpha_left(alpha), seed, form)
+        result = judge_draws(truth, found, claim, alpha_left(truth, alpha), seed, form)
     else:
         _announce(truth, draws, alpha, "besides the sampler's own time, this audit")
         result = judge_function(
-            truth, found, claim, draws, truth.alpha_left(alpha), seed, form=form
+            truth, found, claim, draws, alpha_left(truth, alpha), seed, form=form
         )
 
     command = _command(
@@ -120,7 +121,7 @@ def _command(instance: Instance, source: Any, **options: object) -> str | None:
 
 
 def _announce(truth: Truth, draws: int | None, alpha: float, work: str) -> None:
-    truth.require_room(draws or 1)
+    require_room(truth.model, draws or 1)
     forecast = Forecast(truth.model, RISK_SHARE * alpha)
     announce_on_all_cores(work, forecast.truth() + forecast.verdict(None, draws))
 

@@ -1,5 +1,6 @@
 """`pspin exact`: the Gibbs measure's own numbers, and exact draws, by the cheapest method that serves the model."""
 
+import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -8,6 +9,9 @@ import numpy as np
 from ...oracle.laws.enumeration import require_resolved
 from ...oracle.laws.moments import TermMoments
 from ...oracle.laws.rounding import RoundingError
+from ...oracle.truth.exact import Eliminated, Enumerated, Method, Planar, Task, cheapest
+from ...oracle.truth.job import Job
+from ...oracle.truth.known import rounding_of_h
 from ...sampler.model import Floats, Model, Spins
 from ...sampler.runtime.limits import InputError, require_integer, require_memory
 from ..formats.draws.load import require_draws_file, save_draws
@@ -15,11 +19,6 @@ from ..instance import Instance, ModelSummary, as_instance, summarize
 from ..progress import Tracker, silent
 from ..record import Record, command_on_model
 from ..samplers import stream
-from ..verdicts.truth.eliminated import Eliminated
-from ..verdicts.truth.enumerated import Stream
-from ..verdicts.truth.known import Truth
-from ..verdicts.truth.planar import Planar
-from ..verdicts.truth.source import Gift, Source
 from .forecast import announce_on_all_cores
 from .sizes import PATIENCE, no_exact_method, require_exact_in_reach, sizes_of
 
@@ -68,17 +67,14 @@ def exact(
     if (draws is None) != (out is None):
         raise InputError("give --draws and --out together")
     rng = stream(seed, "exact")
-    truth = _truth(instance.model, track)
     if draws is None or out is None:
-        return _report(instance, _source(truth, "moments"))
+        return _report(instance, _method(instance.model, "moments", track))
 
     _require_draws(instance.model, draws)
     require_draws_file(Path(out))
-    source = _source(truth, "draws")
-    if not source.gives("moments"):
-        raise InputError(f"this model's means are out of reach: {source.obstacle('moments')}")
-    report = _report(instance, source)
-    save_draws(source.draws(draws, rng, 0.0), Path(out))
+    method = _method(instance.model, "draws", track)
+    report = _report(instance, method)
+    save_draws(method.draws(draws, rng), Path(out))
     command = command_on_model("exact", instance.arguments, draws=draws, out=out, seed=seed)
     return replace(report, command=command, draws=draws, seed=seed, out=str(out))
 
@@ -90,35 +86,39 @@ def draw_exactly(
     plain = as_instance(model).model
     rng = stream(seed, "exact")
     _require_draws(plain, draws)
-    source = _source(_truth(plain, track), "draws")
-    return source.draws(draws, rng, 0.0)
+    return _method(plain, "draws", track).draws(draws, rng)
 
 
-def _truth(model: Model, track: Tracker) -> Truth:
+def _method(model: Model, task: Task, track: Tracker) -> Method:
+    """The cheapest one that gives all the pairs' correlations, or else the cheapest for the `task`."""
     require_exact_in_reach(sizes_of(model))
-    return Truth(model, track, (Stream, Eliminated, Planar), PATIENCE)
-
-
-def _source(truth: Truth, needed: Gift) -> Source:
-    """The cheapest one that gives all the pairs' correlations, or else the cheapest that gives what is `needed`."""
-    gift: Gift = "pairs" if truth.has("pairs") else needed
-    if not truth.has(gift):
-        raise no_exact_method(truth.obstacles(gift))
-    source = truth.source(gift)
-    if isinstance(source, Stream):
+    rounding_of_h(model)
+    job = Job(model, track)
+    methods = [Enumerated(job), Eliminated(job), Planar(job)]
+    method = cheapest(methods, "pairs", PATIENCE, math.inf)
+    method = method or cheapest(methods, task, PATIENCE, math.inf)
+    if method is None:
+        raise no_exact_method(
+            each.obstacle(task, math.inf)
+            or f"{each.name} would take about {each.work(task) / 1e9:.2g} seconds"
+            for each in methods
+        )
+    if isinstance(method, Enumerated):
         try:
-            require_resolved(truth.model)
+            require_resolved(model)
         except RoundingError as error:
             raise InputError(str(error)) from error
-    return source
+    return method
 
 
-def _report(instance: Instance, source: Source) -> ExactReport:
-    """The numbers, with no draws. A source leaves the model's offset out of H, so it is added here."""
+def _report(instance: Instance, source: Method) -> ExactReport:
+    """The numbers, with no draws. A method leaves the model's offset out of H, so it is added here."""
     model = instance.model
-    announce_on_all_cores(source.name, source.seconds("moments"))
-    moments = source.reference.moments
-    pairs = source.pairs if source.gives("pairs") else None
+    announce_on_all_cores(source.name, source.work("moments") / 1e9)
+    moments = source.moments
+    pairs = None if isinstance(moments, TermMoments) else moments.correlations
+    if isinstance(source, Eliminated) and source.work("pairs") < math.inf:
+        pairs = source.correlations()
     by_determinants = isinstance(source, Planar)
     return ExactReport(
         kind="exact",

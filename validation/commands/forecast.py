@@ -10,23 +10,23 @@ import numpy as np
 
 from ...oracle.distances.exact import MAX_TRANSPORT_SITES
 from ...oracle.laws.enumeration import MAX_STREAMED_SITES
-from ...oracle.laws.local import Neighbourhoods, sweep_seconds
-from ...oracle.laws.tempering.lanes import lane_seconds
+from ...oracle.laws.local import sweep_work
+from ...oracle.laws.tempering.lanes import lane_work
 from ...oracle.laws.transitions import dynamical_factor
+from ...oracle.truth import move
+from ...oracle.truth.exact import Enumerated
+from ...oracle.truth.hot import FEWEST_PILOT_DRAWS, Hot
+from ...oracle.truth.job import USUAL_WORK, Job
+from ...oracle.truth.known import MAX_TABLE_SITES
 from ...sampler.low_accuracy.asl import TimeGrid
 from ...sampler.model import Model
 from ...sampler.runtime.runs import one_blas_thread, thread_count
 from ..defaults import DEFAULT_ALPHA
-from ..progress import LOG, silent
+from ..progress import LOG
 from ..samplers import Configured
 from ..text import duration
+from ..verdicts.budget import draws_for
 from ..verdicts.looks import DRAWING_SECONDS, FEWEST_DRAWS, USUAL_DRAWS
-from ..verdicts.truth.draw_count import draws_for
-from ..verdicts.truth.enumerated import MAX_TABLE_SITES, Stream
-from ..verdicts.truth.hot import Hot
-from ..verdicts.truth.known import PILOT_EFFORT
-from ..verdicts.truth.tempered import move
-from ..verdicts.truth.tempered.runs import FOR_A_VERDICT
 from .tuning.search import EFFORT
 
 # Work is announced if it will take more seconds than this.
@@ -72,7 +72,7 @@ class Forecast:
 
     def __init__(self, model: Model, risk: float) -> None:
         self.model = model
-        self._hot = Hot(model, lambda: Neighbourhoods(model), silent, 0, risk, 0.0)
+        self._hot = Hot(Job(model, risk=risk))
 
     def truth(self) -> float:
         """The seconds for the ground truth, which all the samplers on this model share."""
@@ -80,13 +80,13 @@ class Forecast:
         if n <= MAX_TABLE_SITES:
             return 1e-7 * 2.0**n
         if n <= MAX_STREAMED_SITES:
-            return Stream(self.model, silent).seconds("moments")
-        if self._hot.foreseen_obstacle("near draws") is None:
-            fewest = self._hot.seconds("near draws")
-            return max(fewest, min(PILOT_EFFORT * FOR_A_VERDICT.seconds, 6 * fewest))
+            return Enumerated(Job(self.model)).work("moments") / 1e9
+        if self._hot.can_draw:
+            fewest = FEWEST_PILOT_DRAWS * self._hot.draw_work / 1e9
+            return max(fewest, min(USUAL_WORK / 6e9, 6 * fewest))
         if self._is_slow:
-            return min(0.7 * FOR_A_VERDICT.seconds, 2e6 * lane_seconds(self.model))
-        return 2e4 * sweep_seconds(self.model)
+            return min(0.7 * USUAL_WORK / 1e9, 2e6 * (1e-9 * lane_work(self.model)))
+        return 2e4 * (1e-9 * sweep_work(self.model))
 
     def verdict(self, run: Configured | None, draws: int | None, tune: bool = False) -> float:
         """The seconds to draw and to judge. With no `run` the draws are a user's, and their time is left out."""
@@ -114,9 +114,9 @@ class Forecast:
         seconds = 0.01 + draws * 3e-7 * n
         if n <= MAX_TABLE_SITES:
             return seconds + 5e-7 * 2.0**n
-        seconds += 1.0 + 12 * draws * sweep_seconds(self.model)
+        seconds += 1.0 + 12 * draws * (1e-9 * sweep_work(self.model))
         if self._is_slow and n > MAX_STREAMED_SITES:
-            seconds += min(move.SECONDS, 1e6 * lane_seconds(self.model))
+            seconds += min(move.WORK / 1e9, 1e6 * (1e-9 * lane_work(self.model)))
         return seconds
 
     @cached_property

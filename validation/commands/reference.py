@@ -5,6 +5,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ...oracle.laws.local import is_dense
+from ...oracle.truth.hot import Hot
+from ...oracle.truth.job import USUAL_WORK
+from ...oracle.truth.known import Truth
 from ...sampler.model import Model, Spins
 from ...sampler.runtime.limits import InputError, require_memory
 from ..defaults import DEFAULT_ALPHA
@@ -15,17 +18,15 @@ from ..record import Record, command_on_model
 from ..samplers import stream
 from ..verdicts.claim import require_run
 from ..verdicts.results import Convergence
-from ..verdicts.truth.known import Truth
-from ..verdicts.truth.tempered.replicas import Effort
-from ..verdicts.truth.tempered.runs import FOR_A_VERDICT
 from .forecast import Forecast, announce_on_all_cores
 from .sizes import require_room_for_a_reference, sizes_of
 
-EFFORT = Effort(seconds=60.0, effective=4000)
+WORK = 60e9
+EFFECTIVE = 4000
 # A draw that a proof of mixing certifies is within this TV of the Gibbs measure.
 CERTIFIED_TV = 1e-6
 # The draws of a run whose correlation time is not known get this long on one core.
-UNCONVERGED_SECONDS = 60.0
+UNCONVERGED_SECONDS = 60e9
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,7 +101,7 @@ def reference(
         require_draws_file(Path(out))
     require_room_for_a_reference(sizes_of(plain))
 
-    truth = Truth(plain, track, seed=seed, effort=EFFORT, risk=alpha)
+    truth = Truth(plain, track, seed=seed, work=WORK, effective=EFFECTIVE, risk=alpha)
     announce_on_all_cores("the reference", _seconds(truth, alpha, draws or 0))
     summary = _summary(truth, alpha)
     drawn = _drawn(truth, draws, seed)
@@ -135,32 +136,33 @@ def reference(
 
 
 def _seconds(truth: Truth, alpha: float, draws: int) -> float:
-    if truth.has("moments"):
-        return truth.source("moments").seconds("moments")
-    seconds = Forecast(truth.model, alpha).truth() * EFFORT.seconds / FOR_A_VERDICT.seconds
-    if not truth.hot.foreseen_obstacle("near draws"):
-        seconds += draws * truth.hot.draw_seconds
+    if truth.exact:
+        return 0.0 if truth.table else truth.exact.work("moments") / 1e9  # type: ignore[union-attr]
+    seconds = Forecast(truth.model, alpha).truth() * WORK / USUAL_WORK
+    if (hot := Hot(truth.job)).can_draw:
+        seconds += draws * hot.draw_work / 1e9
     return seconds
 
 
 def _summary(truth: Truth, alpha: float) -> _Summary:
-    if truth.has("moments"):
+    if truth.exact:
         return _exactly(truth)
-    if truth.has("log Z"):
+    if truth.expansion:
         return _by_expansion(truth)
     found = _estimated(truth, alpha)
     if all(is_dense(truth.model.n, terms) for terms in truth.model.terms if terms.order <= 3):
-        note = f"The high-temperature expansion does not serve: {truth.hot.obstacle('log Z')}."
+        note = f"The high-temperature expansion does not serve: {Hot(truth.job).obstacle}."
         return replace(found, notes=(note,))
     return found
 
 
 def _by_expansion(truth: Truth) -> _Summary:
-    interval = truth.hot.log_z_interval
-    has_draws = truth.has("near draws")
-    mean = truth.hot.mean_energy if has_draws else truth.runs.mean_energy
+    assert truth.expansion
+    interval = truth.expansion.log_z
+    has_draws = bool(truth.expansion and truth.source)
+    mean = truth.expansion.mean_energy if has_draws else truth.runs.mean_energy
     return _Summary(
-        method=truth.hot.name,
+        method=truth.expansion.name,
         log_z=interval.value,
         log_z_error=interval.error,
         lower=interval.lower,
@@ -175,14 +177,15 @@ def _by_expansion(truth: Truth) -> _Summary:
 
 
 def _exactly(truth: Truth) -> _Summary:
-    source = truth.source("moments")
+    source = truth.exact
+    assert source
     return _Summary(
         method=source.name,
         exact=True,
         log_z=source.log_z,
         lower=source.log_z - truth.rounding,
         upper=source.log_z + truth.rounding,
-        mean=source.reference.moments.mean_energy,
+        mean=source.moments.mean_energy,
     )
 
 
@@ -206,15 +209,12 @@ def _estimated(truth: Truth, alpha: float) -> _Summary:
 def _drawn(truth: Truth, count: int | None, seed: int) -> _Drawn:
     """With no `count` nothing is drawn, and it only says how draws would be made."""
     rng = stream(seed, "reference", "draws")
-    if truth.has("draws"):
-        source = truth.source("draws")
-        tv = 0.0 if source.gives("moments") else CERTIFIED_TV
-        spins = source.draws(count, rng, count * tv) if count else None
-        return _Drawn(source.name, tv + truth.rounding, spins)
-
-    if truth.has("near draws"):
-        spins = truth.hot.draws(count, rng, 0.0) if count else None
-        return _Drawn(truth.hot.draws_name, truth.hot.tv + truth.rounding, spins)
+    if source := truth.source:
+        name = Hot.draws_name if truth.expansion else source.name
+        return _Drawn(name, source.tv + truth.rounding, source.draws(count, rng) if count else None)
+    spins = truth.exact_draws(count or 1, rng, (count or 1) * CERTIFIED_TV)
+    if spins is not None:
+        return _Drawn("certified draws", CERTIFIED_TV + truth.rounding, spins)
 
     if not count:
         return _Drawn(truth.runs.method, tv_upper=None, spins=None)

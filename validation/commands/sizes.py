@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from ...oracle.laws.elimination.order import WIDEST
 from ...oracle.laws.elimination.plan import ENTRY_SECONDS
 from ...oracle.laws.enumeration import MAX_STREAMED_SITES
+from ...oracle.laws.local import neighbourhood_bytes
+from ...oracle.truth.runs import run_bytes
 from ...sampler.build import require_coefficients_fit, stand_in
 from ...sampler.low_accuracy.asl import TimeGrid, require_grid_fits
 from ...sampler.model import Model
@@ -15,11 +17,10 @@ from ...sampler.runtime import layout
 from ...sampler.runtime.limits import InputError, available_memory, require_memory
 from ...sampler.sparse import lattice_stand_in, regular_stand_in
 from ..samplers import Overrides, configure
-from ..verdicts.truth.known import judging_bytes, neighbourhood_bytes
-from ..verdicts.truth.tempered.runs import run_bytes
+from ..verdicts.budget import judging_bytes
 
-# An exact method that is planned to take more seconds than this counts as out of reach.
-PATIENCE = 6 * 3600.0
+# An exact method that is planned to take more operations than this, six hours, counts as out of reach.
+PATIENCE = 6 * 3600e9
 # These samplers read one site's terms at a time, so they unpack a complete order.
 SITE_BY_SITE = ("glauber", "picard-glauber")
 
@@ -149,4 +150,4 @@ def _may_be_eliminated(sizes: Sizes) -> bool:
         return False
     entries = 1 << sizes.width
     seconds = FEWEST_PASSES * ENTRY_SECONDS * entries * (sizes.model.n - sizes.width)
-    return seconds <= PATIENCE and 8 * entries <= available_memory()
+    return 1e9 * seconds <= PATIENCE and 8 * entries <= available_memory()

@@ -10,13 +10,13 @@ import numpy as np
 from scipy.special import erfinv, ndtri
 
 from ...oracle.distances.evidence import Evidence
+from ...oracle.truth.known import Truth
 from ...sampler.model import Floats
 from .battery.run import Null
 from .claim import Backing, Claim
 from .estimate import Range
 from .facts import FarEstimate, OffReference, OffTemperature
 from .results import Estimate
-from .truth.known import Truth
 
 # The chance that right draws raise any one doubt, or alpha if that is less. With a handful of
 # doubts, over 99% of right runs meet none.
@@ -83,7 +83,7 @@ def energy_doubts(
     fields = truth.neighbourhoods.local_fields(some.spins)
     quantile = _quantile(alpha)
 
-    scores = [_by_exact_mean(truth, evidence)] if truth.has("moments") else []
+    scores = [_by_exact_mean(truth, evidence)] if truth.exact else []
     scores.append(_by_local_fields(some, fields))
     for score in scores:
         if _is_beyond_target(score, fields, null, quantile):
@@ -128,11 +128,10 @@ def _is_beyond_target(score: _Score, fields: Floats, null: Null, quantile: float
 
 def _by_exact_mean(truth: Truth, evidence: Evidence) -> _Score:
     """H less its exact mean. The slope is Var H."""
-    moments = truth.reference.moments
-    if truth.source("moments").gives("draws"):
-        variance = moments.energy_variance
-    else:  # determinants give only a bound on the variance
-        variance = evidence.variance(evidence.energies)
+    assert truth.exact
+    moments = truth.exact.moments
+    is_bound = truth.exact.name == "determinants"  # they give only a bound on the variance
+    variance = evidence.variance(evidence.energies) if is_bound else moments.energy_variance
     return _Score(evidence, evidence.energies - moments.mean_energy, variance)
 
 

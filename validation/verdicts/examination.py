@@ -14,6 +14,7 @@ from functools import partial
 import numpy as np
 
 from ...oracle.distances.evidence import Evidence
+from ...oracle.truth.known import Truth
 from ..samplers import DIAMETER
 from .battery.run import Null, Tested, run_tests, without_copies
 from .bounds.distance import Distance, Ruler
@@ -35,7 +36,7 @@ from .gaps import interval_gaps, reference_gaps
 from .power import power_of
 from .promises import Bounds, null_for, promised_bounds, reconcile
 from .rule import verdict_of
-from .truth.known import Truth
+from .yardsticks import has_distance, noise_floor
 
 POWER_EFFORT = 1 / 8  # of the time for tempered moves, on each run of a wrong sampler
 
@@ -135,7 +136,7 @@ def _tested_and_bounded(
 
     floor = None
     if distance.from_table:
-        floor = truth.noise_floor(claim.metric, _whole_draws(evidence), rng)
+        floor = noise_floor(truth, claim.metric, _whole_draws(evidence), rng)
 
     estimate = no_estimate(DIAMETER[claim.metric])
     if independent is not None and not backing.mute:
@@ -257,7 +258,7 @@ def _would_fail(
 
     if screened(truth, wrong, claim, backing, alpha, rng).rejections:
         return True
-    if truth.has("transport"):  # on so small a model only the tests are counted
+    if has_distance(truth, "w2"):  # on so small a model only the tests are counted
         return False
     if ruler.measure(wrong, rng, POWER_EFFORT).lower > claim.target:
         return True

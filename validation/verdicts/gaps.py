@@ -3,7 +3,9 @@
 import math
 
 from ...oracle.distances.evidence import Evidence
+from ...oracle.truth.known import Truth
 from .bounds.distance import Distance
+from .budget import draws_needed
 from .claim import Claim
 from .facts import (
     Facts,
@@ -12,7 +14,7 @@ from .facts import (
     TargetInside,
     Unmoved,
 )
-from .truth.known import Truth
+from .yardsticks import has_distance
 
 # We ask for this many times the draws that would just do.
 SPARE_DRAWS = 1.5
@@ -36,7 +38,9 @@ def interval_gaps(
     truth: Truth, evidence: Evidence, claim: Claim, distance: Distance, facts: Facts, alpha: float
 ) -> list[Gap]:
     """Where the interval narrows with every draw, it must come to leave the target outside."""
-    narrows = distance.from_table is not None and truth.has("transport") and not evidence.estimated
+    narrows = (
+        distance.from_table is not None and has_distance(truth, "w2") and not evidence.estimated
+    )
     holds_target = 0 < claim.target < facts.upper
     if not (narrows and holds_target):
         return []
@@ -52,4 +56,4 @@ def _draws_to_settle(
     width = math.pow(distance.upper, power) - lower
     room = max(1e-100, math.pow(claim.target, power) - lower)
     by_width = SPARE_DRAWS * max(1.0, evidence.count) * (width / room) ** 2
-    return max(by_width, truth.draws_needed(claim.metric, claim.target, alpha))
+    return max(by_width, draws_needed(truth, claim.metric, claim.target, alpha))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...oracle.distances.evidence import Evidence
+from ...oracle.truth.known import Truth
 from ...sampler.model import Spins
 from . import wording
 from .claim import UNBACKED, Backing, Claim
@@ -11,8 +12,7 @@ from .facts import Unmoved
 from .results import Estimate, Finding, Measured, Result, StatedInterval, estimate_over
 from .rule import verdict_of
 from .temperature import effective_temperature, energy_histogram
-from .truth.known import Truth
-from .truth.source import GIBBS
+from .yardsticks import GIBBS, coins
 
 
 def judge(
@@ -55,9 +55,9 @@ def judge(
         rests_on=wording.assumptions(found),
         upper_estimate=found.distance.upper if found.distance.upper < facts.upper else None,
         stated=StatedInterval(stated.lower, stated.upper) if stated else None,
-        truth=truth.source("moments").name if truth.has("moments") else None,
+        truth=truth.exact.name if truth.exact else None,
         witnesses=found.distance.witnesses,
-        coins=truth.coins(claim.metric),
+        coins=coins(truth, claim.metric),
         noise_floor=found.noise_floor,
         measured=measured,
         tests=_all_tests(found),
@@ -84,12 +84,7 @@ def _all_tests(found: Examination) -> tuple[Finding, ...]:
 
 
 def _expected_hamiltonian(truth: Truth) -> Estimate | None:
-    if truth.has("moments"):
-        mean = Estimate(truth.reference.moments.mean_energy, 0.0)
-    elif truth.has("near draws"):
-        mean = truth.hot.mean_energy
-    elif truth.needs_runs and truth.runs.converged:
-        mean = truth.runs.mean_energy
-    else:
+    mean = truth.mean_energy
+    if mean is None:
         return None
     return Estimate(mean.value + truth.model.offset, mean.error)

@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...oracle.distances.evidence import Evidence
+from ...oracle.truth.known import Truth
 from ...sampler.runtime.limits import InputError, require_integer
 from ..formats.draws.spins import Draws
 from ..formats.functions import UserSampler
 from ..formats.programs import ProgramSampler
 from ..samplers import stream
+from .budget import draws_needed, most_draws, require_room
 from .claim import Claim
 from .diagnosis.advice import Rejudged, by_an_option
 from .diagnosis.causes import diagnosed
@@ -33,7 +35,7 @@ from .looks import (
 )
 from .order import lost_order
 from .results import Result, noted, worst
-from .truth.known import Truth
+from .yardsticks import has_distance
 
 NEEDS_A_STEP = "--kernel needs a function step(model, states, rng), as FILE.py:FUNCTION"
 UNUSED_LOG_PROB = "log_prob was not used: it is a law for independent draws with no weights."
@@ -98,7 +100,7 @@ def _judge_by_kind(
     truth: Truth, found: Draws, claim: Claim, alpha: float, seed: int, form: Form
 ) -> Rejudged:
     """If the draws can be read in two ways, the weaker result stands, or the user is asked."""
-    truth.require_room(len(found.spins))
+    require_room(truth.model, len(found.spins))
     ways = readings(truth, found, form.chains, form.burn_in or 0)
     judged = [_judge_as_read(truth, *way, claim, alpha, seed) for way in ways]
 
@@ -192,7 +194,7 @@ def judge_function(
 
     if draws or not sampler.takes_count:
         return judged_at(Look(draws or 1, alpha))
-    most = min(LATE[-1] * MOST_DRAWS, truth.most_draws())
+    most = min(LATE[-1] * MOST_DRAWS, most_draws(truth.model.n))
     return _until_settled(judged_at, planned_draws(truth, claim, form, alpha), most, alpha)
 
 
@@ -210,7 +212,7 @@ def _until_settled(
 
 
 def _drawn(truth: Truth, sampler: OwnSampler, count: int, noise: np.random.Generator) -> Draws:
-    truth.require_room(count)
+    require_room(truth.model, count)
     with truth.track(sampler.name, 1):
         found = sampler.run(truth.model, count, noise)
     if len(found.spins) < count and not (sampler.takes_count or found.chains):
@@ -232,18 +234,18 @@ def _kernel_chains(truth: Truth, claim: Claim, given: int | None, alpha: float) 
     """From each start. It raises if they would not all fit in memory."""
     if given:
         chains = given
-    elif claim.epsilon is not None and truth.has("transport"):  # it can pass
+    elif claim.epsilon is not None and has_distance(truth, "w2"):  # it can pass
         chains = _default_draws(truth, claim, alpha)
     else:
         chains = _default_draws(truth, claim, alpha) // KERNEL_SHARE
-    truth.require_room(4 * (STATIONARY_SHARE + len(STARTS)) * chains)
+    require_room(truth.model, 4 * (STATIONARY_SHARE + len(STARTS)) * chains)
     return chains
 
 
 def _default_draws(truth: Truth, claim: Claim, alpha: float) -> int:
-    if not truth.has("law"):
+    if not truth.table:
         return LARGE_N_DRAWS
-    if claim.epsilon is None or not truth.has_distance(claim.metric):
+    if claim.epsilon is None or not has_distance(truth, claim.metric):
         return USUAL_DRAWS
-    needed = truth.draws_needed(claim.metric, AIM * claim.epsilon, alpha)
+    needed = draws_needed(truth, claim.metric, AIM * claim.epsilon, alpha)
     return int(to_two_digits(min(MOST_DRAWS, max(USUAL_DRAWS, needed))))

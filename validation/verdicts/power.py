@@ -12,11 +12,12 @@ import numpy as np
 from ...oracle.distances.concentration import hoeffding_margin
 from ...oracle.distances.evidence import Evidence
 from ...oracle.laws.tempering.annealing import coins
+from ...oracle.truth.known import Truth
 from ...sampler.model import Spins
 from .claim import Claim
 from .estimator import distance_of
 from .facts import QUENCH, Power
-from .truth.known import Truth
+from .yardsticks import coins_at_most, has_distance
 
 Fails = Callable[[Evidence], bool]
 
@@ -62,12 +63,12 @@ def power_of(
 
 
 def coins_meet(truth: Truth, claim: Claim) -> bool:
-    return truth.coins_at_most(claim.metric) <= max(claim.target, ROUNDING[claim.metric])
+    return coins_at_most(truth, claim.metric) <= max(claim.target, ROUNDING[claim.metric])
 
 
 def _coins_are_near(truth: Truth, claim: Claim) -> bool:
     """By an estimate that holds for a hot model, whose H varies little."""
-    if truth.has_distance(claim.metric):
+    if has_distance(truth, claim.metric):
         return False
     # Under fair coins the terms of H are uncorrelated, so Var H is the sum of their squares.
     model = truth.model
@@ -98,9 +99,9 @@ def _quench_may_be_right(truth: Truth, claim: Claim, rng: np.random.Generator) -
     At most 1 / (1 + k^2) of any law lies k standard deviations below its mean (Cantelli). So if
     more of the quench's H lies there, the excess is a lower bound on its TV.
     """
-    if truth.has("moments"):
-        mean = truth.reference.moments.mean_energy
-        variance = truth.reference.moments.energy_variance
+    if truth.exact:
+        mean = truth.exact.moments.mean_energy
+        variance = truth.exact.moments.energy_variance
     elif truth.runs.converged:
         mean = truth.runs.mean_energy.value
         variance = truth.runs.energy_variance

@@ -7,11 +7,12 @@ interval. A `log_prob` is only a claim, and never lowers the upper bound.
 from dataclasses import dataclass, replace
 
 from ...oracle.distances.exact import normalized_w2
+from ...oracle.truth.known import Truth
 from ..samplers import DIAMETER
 from .battery.run import Null, Tested
 from .claim import Backing, Claim, Stated
 from .results import Basis, Finding
-from .truth.known import Truth
+from .yardsticks import reference_to
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ def null_for(truth: Truth, claim: Claim, backing: Backing) -> Null:
         return claimed
     if certificate.law is None:
         return Null.within(certificate.slack, n)
-    predicted = truth.reference_to(certificate.law, "the law predicted for the algorithm")
+    predicted = reference_to(truth, certificate.law, "the law predicted for the algorithm")
     return Null.within(certificate.slack, n, predicted)
 
 

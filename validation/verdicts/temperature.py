@@ -8,9 +8,9 @@ from scipy.special import ndtri, softmax
 
 from ...oracle.distances.evidence import Evidence
 from ...oracle.laws.fitting import factors_of
+from ...oracle.truth.known import Truth
 from .budget import SPINS_IN_A_PASS
 from .results import EnergyHistogram, Estimate, Temperature
-from .truth.known import Truth
 
 LARGEST_FACTOR = 64.0  # beyond it, the draws are as good as frozen
 LEVELS = 2**14  # a larger table of H is binned to this many levels before it is reweighted
@@ -24,7 +24,7 @@ def fitted_factor(truth: Truth, evidence: Evidence) -> Estimate | None:
     Elsewhere it is the b at which each spin is best predicted from the others.
     None if no finite b fits, as when every draw is a ground state.
     """
-    if not truth.has("law"):
+    if not truth.table:
         some = evidence.thinned(max(4, SPINS_IN_A_PASS // truth.model.n))
         fields = truth.neighbourhoods.local_fields(some.spins)
         margins = fields * some.spins
@@ -63,7 +63,7 @@ def effective_temperature(truth: Truth, evidence: Evidence, alpha: float) -> Tem
     if evidence.count < 2 or not varies:
         return None
 
-    method = "mean of H" if truth.has("law") else "pseudo-likelihood"
+    method = "mean of H" if truth.table else "pseudo-likelihood"
     # Draws of one energy say nothing of its spread.
     fit = fitted_factor(truth, evidence) if np.ptp(evidence.energies) else None
     if fit is None:
@@ -76,8 +76,8 @@ def energy_histogram(truth: Truth, evidence: Evidence) -> EnergyHistogram:
     values = evidence.energies
     low = float(values.min())
     high = float(values.max())
-    if truth.has("moments"):
-        moments = truth.reference.moments
+    if truth.exact:
+        moments = truth.exact.moments
         reach = 4 * math.sqrt(moments.energy_variance)
         low = min(low, max(moments.lowest_energy, moments.mean_energy - reach))
         high = max(high, min(moments.highest_energy, moments.mean_energy + reach))
@@ -87,7 +87,7 @@ def energy_histogram(truth: Truth, evidence: Evidence) -> EnergyHistogram:
     counts, _ = np.histogram(values, edges, weights=evidence.weights)
     observed = counts / len(values)
     exact = None
-    if truth.has("law"):
+    if truth.table:
         masses, _ = np.histogram(truth.energies, BINS, (edges[0], edges[-1]), weights=truth.law)
         exact = tuple(masses.tolist())
     shown_edges = edges + truth.model.offset

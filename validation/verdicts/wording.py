@@ -65,7 +65,7 @@ def assumptions(found: Examination) -> tuple[str, ...]:
         said.append(found.evidence.estimated)
     if found.bounds.basis == "log_prob":
         said.append(STATED)
-    if found.truth.has("log Z"):
+    if found.truth.expansion:
         said.append(DISORDER)
     return (*said, *found.distance.rests_on)
 

@@ -39,10 +39,10 @@ class Proposal:
         return spins, log_q
 
 
-def proposal_seconds(model: Model) -> float:
-    """Roughly, for one draw on one core."""
+def proposal_work(model: Model) -> float:
+    """The operations for one draw."""
     has_triples = any(terms.order == 3 for terms in model.terms)
-    return 1e-9 * model.n**2 * (30 + model.n * (0.25 if has_triples else 0.1))
+    return model.n**2 * (30 + model.n * (0.25 if has_triples else 0.1))
 
 
 @regrouped

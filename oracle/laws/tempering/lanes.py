@@ -52,14 +52,14 @@ def new_streams(rng: np.random.Generator) -> Streams:
     return rng.integers(1, 2**64, (2, LANES), np.uint64)
 
 
-def lane_seconds(model: Model) -> float:
-    """Roughly, for one sweep of one lane on one core. A sparse term of three sites or more is a group of its own."""
-    nanoseconds = 2.5 * model.n
+def lane_work(model: Model) -> float:
+    """The operations for one sweep of one lane. A sparse term of three sites or more is a group of its own."""
+    work = 2.5 * model.n
     for terms in model.terms:
         is_sparse = terms.order > 2 and len(terms.values) < math.comb(model.n, terms.order - 1)
         for_an_entry = 0.3 * terms.order if is_sparse else 0.13 + 0.02 * (terms.order - 2) ** 2
-        nanoseconds += terms.entries * for_an_entry
-    return 1e-9 * nanoseconds
+        work += terms.entries * for_an_entry
+    return work
 
 
 @fused

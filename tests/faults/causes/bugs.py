@@ -6,13 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pspin.oracle.laws.terms import energies_at
+from pspin.oracle.truth.known import Truth
 from pspin.sampler import gradient
 from pspin.sampler.build import scaled
 from pspin.sampler.model import Terms
 from pspin.validation.formats.instances.stated import Stated, model_of
-from pspin.validation.verdicts.truth.eliminated import Eliminated
-from pspin.validation.verdicts.truth.enumerated import Table
-from pspin.validation.verdicts.truth.known import Truth
 from tests.faults.causes.chains import coins, neighbours, swept
 
 LONG = 200  # sweeps of annealing, for a cold model with no exact draws
@@ -28,9 +26,9 @@ class Bug:
 
 
 def right(model, count, rng):
-    truth = Truth(model, sources=(Table, Eliminated))
-    if truth.has("draws"):
-        return truth.source("draws").draws(count, rng, 0.0)
+    truth = Truth(model, sources=("table", "elimination"))
+    if truth.source:
+        return truth.source.draws(count, rng)
     return truth.runs.replicas.draws(count, rng) if truth.runs.is_slow else truth.runs.quenched(count, rng)
 
 

@@ -7,12 +7,13 @@ from functools import cache
 import numpy as np
 import pytest
 
+from pspin.oracle.truth.known import Truth
 from pspin.sampler import lattice_model, random_model, regular_model, sk_model
 from pspin.validation.defaults import DEFAULT_ALPHA
 from pspin.validation.formats.draws.spins import Draws
 from pspin.validation.verdicts import outside
+from pspin.validation.verdicts.budget import RISK_SHARE, alpha_left
 from pspin.validation.verdicts.claim import Claim
-from pspin.validation.verdicts.truth.known import RISK_SHARE, Truth
 from tests.faults.causes.bugs import LISTED, UNLISTED, UNSEEN, Bug
 
 COUNTS = (250, 1000, 4000, 20_000)
@@ -104,7 +105,7 @@ def outcome_of(number, bug=None):
     with pytest.MonkeyPatch.context() as patch:
         for step in ("by_an_option", "diagnose"):
             patch.setattr(outside, step, timed(getattr(outside, step), spent))
-        result = outside.judge_draws(truth, draws, claim, truth.alpha_left(DEFAULT_ALPHA), number)
+        result = outside.judge_draws(truth, draws, claim, alpha_left(truth, DEFAULT_ALPHA), number)
     verdict_seconds = time.perf_counter() - started - sum(spent)
     if result.verdict != "fail":
         return None

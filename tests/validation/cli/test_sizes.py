@@ -21,7 +21,7 @@ def nothing_is_built(monkeypatch):
         raise AssertionError("the work has started")
 
     monkeypatch.setattr("pspin.sampler.runtime.limits._room_under_ulimit", lambda: [20 * 10**9])
-    monkeypatch.setattr("pspin.validation.verdicts.truth.known.Truth.__init__", build)
+    monkeypatch.setattr("pspin.oracle.truth.known.Truth.__init__", build)
     for module in ("pspin.validation.instance", "pspin.validation.commands.sweep.worker"):
         for name in ("random_model", "lattice_model", "regular_model"):
             monkeypatch.setattr(f"{module}.{name}", build)
@@ -82,7 +82,7 @@ def test_a_large_wide_graph_is_refused_with_no_search_through_it(build, monkeypa
         raise AssertionError("the search has started")
 
     monkeypatch.setattr("pspin.oracle.laws.elimination.order._filled", search)
-    monkeypatch.setattr("pspin.validation.verdicts.truth.planar.embed", search)
+    monkeypatch.setattr("pspin.oracle.truth.exact.embed", search)
     with pytest.raises(InputError, match="no exact method"):
         exact(build())
 

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from pspin import oracle
+from pspin.oracle.truth.known import Truth
 from pspin.sampler import asl_defaults, model_from_terms, random_model, sk_model
 from pspin.validation import check
 from pspin.validation.verdicts.probes import tap_error
 from pspin.validation.verdicts.probes.error_by_source import error_sources
 from pspin.validation.verdicts.results import estimate_of
-from pspin.validation.verdicts.truth.known import Truth
 from tests.support import FALSE_ALARM, MIXTURE, Z, pspin
 
 HOT = sk_model(40, 0.2, 0.1)

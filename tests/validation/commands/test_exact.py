@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from pspin import oracle
+from pspin.oracle.truth.known import Truth
 from pspin.sampler import lattice_model, regular_model
 from pspin.sampler.baselines import whole_rgd
 from pspin.validation import audit, check, draw_exactly, exact, lattice_instance, load_instance
-from pspin.validation.verdicts.truth.known import Truth
 from tests.support import DATA, FALSE_ALARM, assert_refused, golden_model, pspin, shuffled
 
 FIELD = DATA / "field" / "verdicts"
@@ -53,8 +53,8 @@ def test_every_key_keeps_its_value_where_elimination_takes_over_from_enumeration
 
 def test_too_cold_for_determinants_falls_back_on_elimination_or_says_so():
     cold = {"couplings": "pm1", "inverse_temperature": 6}
-    assert Truth(lattice_model((22, 22), **cold), patience=1e4).source("moments").name == "variable elimination"
-    assert Truth(lattice_model((22, 22), couplings="pm1")).source("moments").name == "determinants"
+    assert Truth(lattice_model((22, 22), **cold), work=3e12).exact.name == "variable elimination"
+    assert Truth(lattice_model((22, 22), couplings="pm1")).exact.name == "determinants"
     assert_refused(pspin("exact --lattice 40x40 --couplings pm1 --inverse-temperature 6"), "width 40", "so cold")
 
 

@@ -6,7 +6,6 @@ import pytest
 from pspin.sampler import lattice_model, sk_model
 from pspin.validation import audit, load_report, reference
 from pspin.validation.commands import reference as command
-from pspin.validation.verdicts.truth.tempered.replicas import Effort
 from tests.support import DATA, FALSE_ALARM, GOLDEN, Z, assert_refused, pspin
 
 SK40 = "--n 40 --sk-beta 4.5 --disorder-seed 1"
@@ -14,7 +13,8 @@ SK40 = "--n 40 --sk-beta 4.5 --disorder-seed 1"
 
 @pytest.fixture(autouse=True)
 def less_effort(monkeypatch):
-    monkeypatch.setattr(command, "EFFORT", Effort(2.0, 1000))
+    monkeypatch.setattr(command, "WORK", 2.0e9)
+    monkeypatch.setattr(command, "EFFECTIVE", 1000)
 
 
 def test_it_is_exact_where_it_can_be():
@@ -38,7 +38,8 @@ def test_on_a_cold_model_it_gives_marked_estimates_a_lower_bound_and_draws_that_
 
 
 def test_a_run_that_has_not_converged_says_so(monkeypatch):
-    monkeypatch.setattr(command, "EFFORT", Effort(0.01, 1000))
+    monkeypatch.setattr(command, "WORK", 0.01e9)
+    monkeypatch.setattr(command, "EFFECTIVE", 1000)
     assert "did NOT converge" in pspin("reference --n 48 --beta 3=1.6").out
 
 

@@ -12,11 +12,11 @@ import psutil
 import pytest
 from distributed import LocalCluster
 
+from pspin.oracle.truth.known import Truth
 from pspin.sampler import InputError
 from pspin.validation import sweep
 from pspin.validation.commands.sweep import engines, plan, run, worker
 from pspin.validation.commands.sweep.grid import read_cells
-from pspin.validation.verdicts.truth.known import Truth
 from tests.support import ROOT, assert_refused, pspin, until
 
 GRID = """

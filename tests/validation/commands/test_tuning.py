@@ -5,8 +5,10 @@ import numpy as np
 import pytest
 
 from pspin import oracle
+from pspin.oracle.certificates.any_size import proofs_of
 from pspin.oracle.certificates.scan import scan_laws
 from pspin.oracle.cube import draw_indices
+from pspin.oracle.truth.known import Truth
 from pspin.sampler import model_from_terms, random_model, sk_model
 from pspin.validation import check
 from pspin.validation.commands.tuning import search
@@ -15,7 +17,6 @@ from pspin.validation.commands.tuning.run import best_run, glauber_work
 from pspin.validation.commands.tuning.search import Limits
 from pspin.validation.commands.tuning.yardsticks import ByEstimate
 from pspin.validation.samplers import configure
-from pspin.validation.verdicts.truth.known import Truth
 from tests.support import FALSE_ALARM, assert_refused, copies_of, pspin
 
 
@@ -79,7 +80,7 @@ def test_a_shape_that_was_lucky_once_is_not_taken():
 def test_rgd_has_a_bound_at_small_n_where_the_width_is_too_large_for_the_proof():
     model = sk_model(8, 0.44)
     (result,) = check(model, "rgd", epsilon=1e-6, tune=True, draws=2000, alpha=FALSE_ALARM).results
-    assert Truth(model).proofs.width > 1
+    assert proofs_of(model).width > 1
     assert (result.verdict, result.certificate.method) == ("pass", "a coupling of two runs of RGD")
 
 

@@ -13,17 +13,14 @@ from pspin.oracle.distances.evidence import Evidence
 from pspin.oracle.distances.potentials import learned_polynomials, tuned_potential
 from pspin.oracle.distances.witness.flips import flip_gaps, learned_flip
 from pspin.oracle.laws.local import Neighbourhoods
+from pspin.oracle.truth import move
+from pspin.oracle.truth.known import Truth
 from pspin.sampler import lattice_model, model_from_terms, random_model, sk_model
 from pspin.sampler.build import scaled
 from pspin.validation import audit, load_instance
 from pspin.validation.verdicts.bounds.distance import Ruler
 from pspin.validation.verdicts.claim import Claim
 from pspin.validation.verdicts.judge import judge
-from pspin.validation.verdicts.truth.certified_draws import CertifiedDraws
-from pspin.validation.verdicts.truth.enumerated import Stream
-from pspin.validation.verdicts.truth.known import Truth
-from pspin.validation.verdicts.truth.tempered import move
-from pspin.validation.verdicts.truth.tempered.replicas import Effort
 from tests.faults.field import known
 from tests.support import DATA, FALSE_ALARM, MIXTURE, copies_of, cube, fits, models, plain_hamiltonian
 
@@ -51,11 +48,11 @@ def drawn(law, count, rng):
     return spins_of(draw_indices(law, count, rng), len(law).bit_length() - 1)
 
 
-@pytest.mark.parametrize("sources", [(), (Stream,)], ids=["no truth", "exact draws"])
+@pytest.mark.parametrize("sources", [(), ("enumeration",)], ids=["no truth", "exact draws"])
 @pytest.mark.parametrize(("metric", "distance"), [("tv", oracle.total_variation), ("w2", oracle.wasserstein)])
 @given(model=models(), rng=rngs, count=st.sampled_from([8, 60, 3000]))
 def test_no_lower_bound_crosses_the_exact_distance(metric, distance, sources, model, rng, count):
-    truth = Truth(model, sources=sources, effort=Effort(0.05, 100))
+    truth = Truth(model, sources=sources, work=0.05e9, effective=100)
     law = wrong_law(model, rng)
     draws = drawn(law, count, rng)
     found = Ruler(truth, metric, 0.1, count, FALSE_ALARM / 3000).measure(Evidence(draws, truth.energies_of(draws)), rng)
@@ -98,12 +95,10 @@ def test_certified_draws_and_the_reference_run_follow_the_gibbs_measure():
     hot = sk_model(6, 0.25, 0.3)
     cold = sk_model(6, 2.0, 0.1)
     rng = np.random.default_rng(0)
-    assert fits(
-        Truth(hot, sources=[CertifiedDraws]).source("draws").draws(20_000, rng, 1e-7), oracle.probabilities(hot)
-    )
-    truth = Truth(cold, sources=[CertifiedDraws])
+    assert fits(Truth(hot, sources=["certified"]).exact_draws(20_000, rng, 1e-7), oracle.probabilities(hot))
+    truth = Truth(cold, sources=["certified"])
     law = oracle.probabilities(cold)
-    assert not truth.has("draws")
+    assert truth.exact_draws(1, rng, 0.1) is None
     assert fits(truth.runs.replicas.draws(20_000, np.random.default_rng(0)), law)
     assert fits(truth.runs.move.applied(drawn(law, 20_000, rng), rng, truth.track).images, law)
 
@@ -174,8 +169,8 @@ def test_a_reference_that_cannot_find_the_mode_blames_no_exact_sampler():
     rng = np.random.default_rng(0)
     model, draw = copies_of(small, 4)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(move, "SECONDS", 0.0)
-        truth = Truth(model, sources=(), effort=Effort(0.0, 1))
+        patch.setattr(move, "WORK", 0.0e9)
+        truth = Truth(model, sources=(), work=0e9, effective=1)
         result = judge(truth, draw(300, rng), Claim("", "w2", 0.2), FALSE_ALARM, rng)
     assert (result.verdict, result.lower, result.estimate) == ("inconclusive", 0, None)
 

@@ -8,6 +8,8 @@ from scipy.special import logsumexp
 
 from pspin import oracle
 from pspin.oracle.cube import draw_indices, spins_of
+from pspin.oracle.truth import move
+from pspin.oracle.truth.known import Truth
 from pspin.sampler import glauber_defaults, random_model, sample_glauber, sk_model
 from pspin.sampler.build import scaled
 from pspin.validation.commands.check.run import prepare
@@ -21,9 +23,6 @@ from pspin.validation.verdicts.outside import judge_draws
 from pspin.validation.verdicts.probes.certificates import certificate_for
 from pspin.validation.verdicts.probes.certification import certification
 from pspin.validation.verdicts.probes.conformance import UpdateWatcher
-from pspin.validation.verdicts.truth.known import Truth
-from pspin.validation.verdicts.truth.tempered import move
-from pspin.validation.verdicts.truth.tempered.replicas import Effort
 from tests.kernels import exact_chains, importance
 from tests.support import MIXTURE, at_most, copies_of
 
@@ -83,12 +82,12 @@ def test_a_sampler_right_at_its_target_is_neither_failed_nor_missed_too_often(re
 def test_past_enumeration_too(regime, metric, full):
     """Eight copies of a small model have exact draws at n = 64, and the judge is given no truth but local fields."""
     model, draw = copies_of(REGIMES[regime], 8)
-    hasty = Effort(0.0, 1)  # far too short to settle in the cold, which must raise no alarm
-    truth = Truth(model, sources=(), effort=hasty)
+    # The run is far too short to settle in the cold, which must raise no alarm
+    truth = Truth(model, sources=(), work=0.0, effective=1)
     rng = np.random.default_rng(0)
     runs = 1000 if full else {"tv": 15, "w2": 8}[metric]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(move, "SECONDS", 0.05)
+        patch.setattr(move, "WORK", 0.05e9)
         alarms = sum(fails(truth, draw(count, rng), Claim("exact", metric, None), rng) for count in large_counts(runs))
     print(f"\n{regime}, n = 64, {metric}: {alarms} false alarms in {runs} runs")
     assert alarms <= at_most(ALPHA, runs)

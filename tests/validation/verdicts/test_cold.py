@@ -10,6 +10,8 @@ from scipy import stats
 
 from pspin import oracle
 from pspin.oracle.distances.evidence import Evidence
+from pspin.oracle.truth import move, runs
+from pspin.oracle.truth.known import Truth
 from pspin.sampler import (
     glauber_defaults,
     hamiltonian,
@@ -30,9 +32,6 @@ from pspin.validation.verdicts.facts import Power
 from pspin.validation.verdicts.judge import judge
 from pspin.validation.verdicts.kinds import kernel_study
 from pspin.validation.verdicts.outside import judge_draws
-from pspin.validation.verdicts.truth.known import Truth
-from pspin.validation.verdicts.truth.tempered import move, runs
-from pspin.validation.verdicts.truth.tempered.replicas import Effort
 from tests import kernels
 from tests.support import DATA, FALSE_ALARM, at_most, models
 from tests.validation.verdicts.test_bounds import drawn, rngs, wrong_law
@@ -57,7 +56,7 @@ EXACT = Claim("draws", "tv", None)
 
 @cache
 def truth_of(name):
-    return Truth(MODELS[name](), effort=Effort(24.0, 400))
+    return Truth(MODELS[name](), work=24e9, effective=400)
 
 
 def quench(model, draws, sweeps, seed=0):
@@ -78,7 +77,7 @@ def judged(truth, draws, claim=EXACT, alpha=FALSE_ALARM, **beside):
 )
 def test_the_fields_stuck_runs_fail_with_a_distance_and_its_right_ones_are_consistent(files, full, monkeypatch):
     if not full:  # with a quarter of the time that users get
-        monkeypatch.setattr(move, "SECONDS", move.SECONDS / 4)
+        monkeypatch.setattr(move, "WORK", move.WORK / 4)
     for name in files:
         draws = np.load(DATA / "field" / "cold" / f"{name}.npz")["draws"].astype(np.int8)
         result = judged(truth_of(name.partition("-")[0]), draws, alpha=1e-3, chains=1 if "tempering" in name else None)
@@ -102,7 +101,7 @@ def test_every_kind_of_evidence_gets_the_moves():
 
 
 def test_a_sweep_cell_and_check_agree_on_a_stuck_run(tmp_path, monkeypatch):
-    monkeypatch.setattr(move, "SECONDS", move.SECONDS / 4)
+    monkeypatch.setattr(move, "WORK", move.WORK / 4)
     grid = 'n = 40\nsk_beta = 4.5\ndisorder_seeds = [1]\nsamplers = ["glauber"]\nsteps = 800\ndraws = 1000\n'
     (tmp_path / "grid.toml").write_text(grid)
     (cell,) = read_cells(tmp_path / "grid.toml")
@@ -127,7 +126,7 @@ def test_with_exact_truth_the_bound_is_two_thirds_of_a_quenchs_true_tv(seed):
     truth = Truth(sk_model(30, 4.5, rng=seed))
     draws = quench(truth.model, 101_000, 20)
     states, counts = np.unique(draws[1000:], axis=0, return_counts=True)
-    chances = np.exp(hamiltonian(truth.model, states) - truth.source("moments").log_z)
+    chances = np.exp(hamiltonian(truth.model, states) - truth.exact.log_z)
     true_tv = np.maximum(counts / counts.sum() - chances, 0).sum()
     assert 2 / 3 * true_tv <= judged(truth, draws[:1000], alpha=1e-3).lower <= true_tv
 
@@ -150,7 +149,7 @@ def test_the_references_estimates_hold_the_exact_values_within_their_errors(name
     for seed in range(40 if full else 2):
         model = SOLVABLE[name](seed)
         known = exact(model)
-        found = Truth(model, sources=(), seed=seed, effort=Effort(4.0, 1000)).runs
+        found = Truth(model, sources=(), seed=seed, work=4e9, effective=1000).runs
         assert found.log_z_at_least(FALSE_ALARM) <= known.log_z + 1e-9
         if found.replicas.convergence.converged:
             pairs = (found.mean_energy, known.mean_hamiltonian), (found.log_z, known.log_z)
@@ -165,11 +164,11 @@ def test_the_references_estimates_hold_the_exact_values_within_their_errors(name
 @given(model=models(least=4), rng=rngs, count=st.sampled_from([60, 2000]), factor=st.sampled_from([6.0, 20.0]))
 def test_no_bound_crosses_the_exact_distance_on_a_cold_model(model, rng, count, factor):
     model = scaled(model, factor)
-    truth = Truth(model, sources=(), effort=Effort(0.05, 100))
+    truth = Truth(model, sources=(), work=0.05e9, effective=100)
     law = wrong_law(model, rng)
     draws = drawn(law, count, rng)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(move, "SECONDS", 0.05)
+        patch.setattr(move, "WORK", 0.05e9)
         found = Ruler(truth, "tv", 0.0, count, FALSE_ALARM / 3000).measure(
             Evidence(draws, truth.energies_of(draws)), rng
         )
@@ -198,8 +197,8 @@ def test_exact_draws_fail_at_most_alpha_of_the_time_with_elimination_withheld(na
 def test_where_no_move_is_accepted_right_draws_are_past_testing_and_never_fail(monkeypatch):
     """A planted state of XORSAT is hard to find again, and a move that stays near it has tested nothing."""
     model = regular_model(180, 4, order=3, inverse_temperature=2.0)
-    monkeypatch.setattr(move, "SECONDS", 0.1)
-    truth = Truth(model, sources=(), effort=Effort(0.2, 100))
+    monkeypatch.setattr(move, "WORK", 0.1e9)
+    truth = Truth(model, sources=(), work=0.2e9, effective=100)
     draws = truth.runs._swept(np.ones((500, 180), np.int8), 20, np.random.default_rng(0))  # the one mode that counts
     result = judged(truth, draws)
     assert (result.verdict, result.reference.converged, result.past_testing) == ("inconclusive", False, True)

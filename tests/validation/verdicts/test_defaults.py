@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
+from pspin.oracle.truth.known import Truth
 from pspin.sampler import ising_block_defaults, picard_asl_defaults, random_model, sk_model
 from pspin.validation.samplers import configure
 from pspin.validation.verdicts.probes.certificates import certificate_for
 from pspin.validation.verdicts.probes.error_by_source import error_sources
-from pspin.validation.verdicts.truth.known import Truth
 from tests.support import MIXTURE
 
 MIXTURES = [

@@ -7,15 +7,15 @@ import pytest
 from scipy.special import logsumexp
 
 from pspin import oracle
+from pspin.oracle.certificates.any_size import proofs_of
 from pspin.oracle.cube import indices_of
 from pspin.oracle.laws.hot.proposal import Proposal
+from pspin.oracle.truth import hot
+from pspin.oracle.truth.job import Job
 from pspin.sampler import random_model
 from pspin.sampler.build import scaled
 from pspin.validation import audit, load_instance, reference
 from pspin.validation.commands import reference as command
-from pspin.validation.verdicts.truth import hot
-from pspin.validation.verdicts.truth.known import Truth
-from pspin.validation.verdicts.truth.tempered.replicas import Effort
 from tests.faults.catalogue import COUPLED, MIXED40, coupled_truth
 from tests.support import FALSE_ALARM, MIXTURE, fits, pspin
 
@@ -24,28 +24,25 @@ pytestmark = pytest.mark.usefixtures("verdict_only")
 RUNS = ("heat-bath chains", "parallel tempering")
 
 
-def without_enumeration(model, risk):
-    return Truth(model, sources=(), risk=risk)
-
-
 @pytest.mark.parametrize("betas", [MIXTURE, {2: 0.3}, {3: 0.15}, {2: 0.2, 4: 0.04}], ids=str)
 @pytest.mark.parametrize("cap", [hot.CAP, 0.0])
 def test_the_reference_draws_law_is_within_its_bound(betas, cap, monkeypatch):
     """The bound may miss with chance `risk`, which is mostly Chebyshev's and far from attained."""
     monkeypatch.setattr(hot, "CAP", cap)
     model = random_model(8, betas)
-    source = without_enumeration(model, 0.05).hot
+    source = hot.Hot(Job(model, risk=0.05))
     proposed, log_q = Proposal(model).draws(20_000, np.random.default_rng(0))
     log_law = np.full(256, -np.inf)
     log_law[indices_of(proposed)] = log_q
     log_law = np.minimum(log_law, oracle.energies(model) - source._log_cap)
     law = np.exp(log_law - logsumexp(log_law))
-    assert fits(source.draws(20_000, np.random.default_rng(0), 0.0), law)
+    assert fits(source.draws(20_000, np.random.default_rng(0)), law)
     assert oracle.total_variation(law, oracle.probabilities(model)) <= source.tv < 0.2
 
 
 def test_reference_gives_a_narrow_interval_and_draws_with_a_bound(tmp_path, monkeypatch):
-    monkeypatch.setattr(command, "EFFORT", Effort(6.0, 1000))
+    monkeypatch.setattr(command, "WORK", 6.0e9)
+    monkeypatch.setattr(command, "EFFECTIVE", 1000)
     outcome = pspin("reference --json --n 64 --beta 2=0.2 --beta 3=0.1 --draws 2000 --out", tmp_path / "x.npy")
     found = outcome.json
     assert (found["method"], found["exact"]) == ("the high-temperature expansion", False)
@@ -58,7 +55,8 @@ def test_reference_gives_a_narrow_interval_and_draws_with_a_bound(tmp_path, monk
 
 
 def test_a_field_a_file_or_a_colder_model_falls_back_on_estimates_and_says_why(tmp_path, monkeypatch):
-    monkeypatch.setattr(command, "EFFORT", Effort(0.2, 100))
+    monkeypatch.setattr(command, "WORK", 0.2e9)
+    monkeypatch.setattr(command, "EFFECTIVE", 100)
     pspin("save --n 40 --sk-beta 0.2 --out", tmp_path / "model.npz")
     stored = load_instance(tmp_path / "model.npz").model
     cases = {"no field": random_model(40, MIXTURE, 0.1), "drew itself": stored, "too cold": random_model(40, {2: 0.7})}
@@ -70,7 +68,7 @@ def test_a_field_a_file_or_a_colder_model_falls_back_on_estimates_and_says_why(t
 def test_an_instance_whose_z_is_above_its_interval_is_found_out(monkeypatch):
     true = hot.log_z_interval
     monkeypatch.setattr(hot, "log_z_interval", lambda *given: replace(true(*given), upper=true(*given).value - 0.05))
-    assert "rare exceptions" in without_enumeration(MIXED40.model, 0.001).hot.obstacle("log Z")
+    assert "rare exceptions" in hot.Hot(Job(MIXED40.model, risk=0.001)).obstacle
 
 
 def stating(factor):
@@ -99,7 +97,7 @@ def checked(sampler, draws, **changes):
     "sampler", ["glauber", pytest.param("picard-glauber", marks=pytest.mark.costly), "ising-block"]
 )
 def test_coupling_gives_a_pass_and_too_few_steps_or_sloppy_ones_do_not(sampler):
-    assert isinstance(coupled_truth().proofs.glauber(10_000), str)  # no proof covers this model
+    assert isinstance(proofs_of(coupled_truth().model).glauber(10_000), str)  # no proof covers this model
     tuned = checked(sampler, 2000)
     assert tuned.verdict == "pass"
     assert "coupling" in tuned.certificate.method

@@ -9,6 +9,7 @@ import pytest
 from pspin import oracle
 from pspin.oracle.cube import draw_indices, spins_of
 from pspin.oracle.distances.evidence import Evidence
+from pspin.oracle.truth.known import Truth
 from pspin.sampler import lattice_model, random_model, sk_model
 from pspin.sampler.build import scaled
 from pspin.validation import audit, draw_exactly
@@ -18,7 +19,6 @@ from pspin.validation.verdicts.battery.run import Null
 from pspin.validation.verdicts.claim import Claim
 from pspin.validation.verdicts.doubts import energy_doubts
 from pspin.validation.verdicts.outside import Form, judge_function
-from pspin.validation.verdicts.truth.known import Truth
 from tests import kernels
 from tests.support import FALSE_ALARM, MIXTURE, at_most, copies_of
 

@@ -8,6 +8,8 @@ import pytest
 
 from pspin import oracle
 from pspin.oracle.distances.evidence import Evidence
+from pspin.oracle.truth import runs
+from pspin.oracle.truth.known import Truth
 from pspin.sampler import (
     glauber_defaults,
     hamiltonian,
@@ -26,8 +28,6 @@ from pspin.validation.verdicts.claim import Claim
 from pspin.validation.verdicts.estimate import LEVEL, Range, estimated
 from pspin.validation.verdicts.judge import judge
 from pspin.validation.verdicts.results import COVERING, Estimate, with_error
-from pspin.validation.verdicts.truth.known import Truth
-from pspin.validation.verdicts.truth.tempered import runs
 from tests import kernels
 from tests.faults import estimates
 from tests.faults.field import known

@@ -3,12 +3,12 @@ import pytest
 
 from pspin import oracle
 from pspin.oracle.laws.terms import energies_at
+from pspin.oracle.truth.known import Truth
 from pspin.sampler import random_model
 from pspin.sampler.baselines.glauber import update_sites
 from pspin.sampler.runtime.runs import Meter
 from pspin.validation import audit
 from pspin.validation.verdicts.order import lost_order
-from pspin.validation.verdicts.truth.known import Truth
 from tests.faults.catalogue import sticky
 from tests.support import FALSE_ALARM, MIXTURE, copies_of
 

@@ -8,12 +8,11 @@ from hypothesis import strategies as st
 from pspin.oracle.laws.local import Neighbourhoods
 from pspin.oracle.laws.mean_field import log_z_from_states
 from pspin.oracle.laws.tempering.annealing import coins
+from pspin.oracle.truth import move, runs
+from pspin.oracle.truth.known import Truth
 from pspin.sampler import model_from_terms, regular_model
 from pspin.sampler.build import scaled
 from pspin.validation import audit, compare, reference
-from pspin.validation.verdicts.truth.known import Truth
-from pspin.validation.verdicts.truth.tempered import move, runs
-from pspin.validation.verdicts.truth.tempered.replicas import Effort
 from tests.faults.field import known
 from tests.support import FALSE_ALARM, cube, models, plain_hamiltonian, terms_of
 
@@ -31,11 +30,12 @@ def in_gauge(model):
 @pytest.fixture(autouse=True)
 def _hasty(monkeypatch, full):
     if not full:
-        effort = Effort(0.5, 100)
-        monkeypatch.setattr(move, "SECONDS", 0.1)
-        monkeypatch.setattr("pspin.validation.commands.reference.EFFORT", effort)
+        effort = {"work": 0.5e9, "effective": 100}
+        monkeypatch.setattr(move, "WORK", 0.1e9)
+        monkeypatch.setattr("pspin.validation.commands.reference.WORK", 0.5e9)
+        monkeypatch.setattr("pspin.validation.commands.reference.EFFECTIVE", 100)
         monkeypatch.setattr(
-            "pspin.validation.commands.compare.run.Truth", lambda *given, **more: Truth(*given, **more, effort=effort)
+            "pspin.validation.commands.compare.run.Truth", lambda *given, **more: Truth(*given, **more, **effort)
         )
 
 
@@ -58,7 +58,7 @@ def test_the_reference_finds_the_ordered_phase_that_cooling_misses():
 
 def test_an_ordered_phase_of_no_weight_leaves_the_run_as_it_was():
     """All +1 is still a trap here, 19 nats lighter than the disordered phase."""
-    found = Truth(scaled(TRIPLES, 0.7), sources=(), effort=Effort(0.5, 100)).runs
+    found = Truth(scaled(TRIPLES, 0.7), sources=(), work=0.5e9, effective=100).runs
     assert found.convergence.missed_log_z is None
     assert found.mean_energy.value == pytest.approx(280 * np.tanh(0.7), abs=3)
 
@@ -84,7 +84,7 @@ def test_draws_of_the_heavier_phase_rank_first_and_none_is_judged_by_the_run(gau
 @pytest.mark.parametrize(("factor", "verdict"), [(0.145, "inconclusive"), (0.1, "consistent")])
 def test_a_phase_that_is_quick_to_mix_is_right_only_if_no_other_outweighs_it(factor, verdict, has_a_run, monkeypatch):
     """All +1 has H = 261 or 180, and the disordered phase log Z = 227 or 217."""
-    monkeypatch.setattr(runs, "QUICK", 10.0 * has_a_run)
+    monkeypatch.setattr(runs, "QUICK", 10e9 * has_a_run)
     model = scaled(regular_model(300, 24, order=4), factor)
     draws = known.from_coins(model, 600, np.random.default_rng(0))
     (result,) = audit(model, draws, epsilon=0.1, alpha=FALSE_ALARM).results

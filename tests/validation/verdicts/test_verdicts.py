@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from pspin import oracle
+from pspin.oracle.truth.known import Truth
 from pspin.sampler import glauber_defaults, model_from_terms, random_model, sample_glauber, sk_model
 from pspin.sampler.build import scaled
 from pspin.validation import check
@@ -11,7 +12,6 @@ from pspin.validation.text import down, up
 from pspin.validation.verdicts.claim import Claim
 from pspin.validation.verdicts.judge import judge
 from pspin.validation.verdicts.results import worst
-from pspin.validation.verdicts.truth.known import Truth
 from tests.faults.catalogue import sticky
 from tests.support import FALSE_ALARM, MIXTURE, Z, golden_model
 

@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from ....oracle.distances.evidence import Evidence
+from ....oracle.truth.known import Truth
 from ....sampler.low_accuracy.asl import TimeGrid
 from ....sampler.runtime.runs import Sample, joined
 from ...samplers import Configured, stream
 from ...text import significant
+from ...verdicts.budget import MOST_SPINS, draws_needed, most_draws, require_room
 from ...verdicts.claim import Backing, Claim
 from ...verdicts.examination import screened
 from ...verdicts.judge import judge
@@ -26,7 +28,7 @@ from ...verdicts.looks import (
 from ...verdicts.probes.certification import Certification, certification
 from ...verdicts.probes.error_by_source import error_by_source
 from ...verdicts.results import Result, noted
-from ...verdicts.truth.known import MOST_SPINS, Truth
+from ...verdicts.yardsticks import has_distance
 from ..tuning.yardsticks import HEADROOM
 
 MOST_DRAWS = 2_000_000
@@ -75,7 +77,7 @@ def check_one(
     if (
         by_source
         and isinstance(run.parameters, TimeGrid)
-        and not (brief and truth.has("transport"))
+        and not (brief and has_distance(truth, "w2"))
     ):
         found = error_by_source(truth, run, result, rng)
         result = replace(
@@ -127,8 +129,8 @@ def _plan(
         return [Look(draws, alpha)]
     seconds = 1e-9 * run.work(truth.model)
     planned = planned_draws(truth, claim, seconds, PLANNED_SHARE * alpha, proof.fewest_draws)
-    truth.require_room(planned)
-    return looks(planned, min(MOST_DRAWS, truth.most_draws()), alpha)
+    require_room(truth.model, planned)
+    return looks(planned, min(MOST_DRAWS, most_draws(truth.model.n)), alpha)
 
 
 def _could_settle(
@@ -140,8 +142,8 @@ def _could_settle(
     backing: Backing,
 ) -> bool:
     """Whether an early look is worth a whole judgement. Passing one over can only remove errors."""
-    if truth.has_distance(claim.metric):
-        needed = truth.draws_needed(claim.metric, claim.epsilon or 0.0, look.alpha)
+    if has_distance(truth, claim.metric):
+        needed = draws_needed(truth, claim.metric, claim.epsilon or 0.0, look.alpha)
         if look.draws >= needed:
             return True
     if truth.needs_moves and look.draws >= FEWEST_MOVED:  # a stuck run shows only in the bounds
@@ -155,8 +157,8 @@ def planned_draws(
 ) -> int:
     """Enough for the interval to show the target, as far as time and memory allow."""
     wanted = float(USUAL_DRAWS)
-    if truth.has_distance(claim.metric) and claim.epsilon is not None:
-        wanted = max(wanted, truth.draws_needed(claim.metric, HEADROOM * claim.epsilon, alpha))
+    if has_distance(truth, claim.metric) and claim.epsilon is not None:
+        wanted = max(wanted, draws_needed(truth, claim.metric, HEADROOM * claim.epsilon, alpha))
     if wanted > MOST_DRAWS:  # out of reach, so the draws only have to feed the tests
         wanted = MOST_DRAWS / 4
     affordable = min(DRAWING_SECONDS / seconds_per_draw, MOST_SPINS / truth.model.n)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ....oracle.distances.exact import MAX_TRANSPORT_SITES
+from ....oracle.truth.known import Truth
 from ....sampler.low_accuracy.asl import TimeGrid, require_grid_fits
 from ....sampler.model import Model
 from ....sampler.runtime.limits import InputError
@@ -15,11 +16,11 @@ from ...instance import Instance, as_instance, random_instance, summarize
 from ...progress import Tracker, silent
 from ...record import command_on_model
 from ...samplers import Configured, Overrides, algorithm_named, configure, require_known
+from ...verdicts.budget import RISK_SHARE, alpha_left, require_room
 from ...verdicts.claim import Claim, require_run
 from ...verdicts.looks import FEWEST_DRAWS
 from ...verdicts.outside import PLAIN, Form, OwnSampler, judge_function
 from ...verdicts.results import CheckReport, Result, worst
-from ...verdicts.truth.known import RISK_SHARE, Truth
 from ..forecast import Forecast, announce_on_all_cores
 from ..sizes import require_room_to_judge, sizes_of
 from ..sources import program_options
@@ -76,7 +77,7 @@ def check(
     if tune:
         runs = [tuned_if_ours(truth, run, overrides, max_work) for run in runs]
 
-    alpha_each = truth.alpha_left(alpha, with_couplings=True) / len(runs)
+    alpha_each = alpha_left(truth, alpha, with_couplings=True) / len(runs)
     results = tuple(check_prepared(truth, run, draws, alpha_each, seed) for run in runs)
 
     command = command_on_model(
@@ -125,7 +126,7 @@ def _require_tuning_options(tune: bool, max_work: float | None) -> None:
 def _announce(
     truth: Truth, runs: list[Prepared], draws: int | None, alpha: float, tune: bool
 ) -> None:
-    truth.require_room(draws or FEWEST_DRAWS)
+    require_room(truth.model, draws or FEWEST_DRAWS)
     forecast = Forecast(truth.model, RISK_SHARE * alpha)
     seconds = 0.0
     for run in runs:

@@ -7,12 +7,12 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from ....oracle.truth.known import Truth
 from ....sampler.build import random_model
 from ....sampler.model import Model
 from ...instance import ModelSummary
 from ...record import Record
 from ...samplers import stream
-from ...verdicts.truth.known import Truth
 
 Verdict = Literal["pass", "fail", "measured", "not applicable"]
 Kind = Literal["exact", "bound", "estimate"]

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ....oracle.truth.known import Truth
 from ....sampler.registry import ALGORITHMS
 from ....sampler.runtime.limits import InputError
 from ....sampler.runtime.runs import Cost
@@ -15,10 +16,10 @@ from ...formats.functions import names_function
 from ...instance import Instance
 from ...samplers import Configured, Overrides, configure, stream, unknown
 from ...text import significant
+from ...verdicts.budget import require_room
 from ...verdicts.claim import Claim
 from ...verdicts.looks import DRAWING_SECONDS, FEWEST_DRAWS
 from ...verdicts.outside import PLAIN, Form, OwnSampler, planned_draws
-from ...verdicts.truth.known import Truth
 from ..sources import opened, path_of, source_name
 
 # Our samplers aim for this TV when the comparison has no target in TV.
@@ -104,7 +105,7 @@ def draw_counts(
 ) -> dict[str, int]:
     """With no `draws`, as many as an audit would ask for. A slow sampler of ours then gets fewer."""
     existing = [len(each.spins) for each in entrants.values() if isinstance(each, Draws)]
-    truth.require_room(max([draws or 1, *existing]))
+    require_room(truth.model, max([draws or 1, *existing]))
     usual = draws or planned_draws(truth, claim, form, alpha / len(entrants))
 
     counts = {}

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ....oracle.truth.known import Truth
 from ....sampler.model import Floats, Spins
-from ...verdicts.truth.known import Truth
 from .records import Laws
 
 BINS = 40

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ....oracle.truth.known import Truth
 from ....sampler.algorithm import Metric
 from ....sampler.model import Model, Spins
 from ...defaults import DEFAULT_ALPHA, DEFAULT_METRIC
@@ -16,12 +17,11 @@ from ...instance import Instance, as_instance, summarize
 from ...progress import Tracker, silent
 from ...record import command_on_model
 from ...samplers import Configured, Overrides, require_known, stream
+from ...verdicts.budget import RISK_SHARE, alpha_left
 from ...verdicts.claim import Claim, require_run
 from ...verdicts.kinds.chain_layout import readings
 from ...verdicts.outside import Form, judge_draws
 from ...verdicts.results import worst
-from ...verdicts.truth.known import RISK_SHARE, Truth
-from ...verdicts.truth.reference_draws import reference_draws
 from ..forecast import Forecast, announce_on_all_cores
 from ..sizes import require_room_to_draw, require_room_to_judge, sizes_of
 from ..sources import path_of, program_options
@@ -97,7 +97,7 @@ def compare(
     for name, entrant in entrants.items():
         entry = entries[name]
         own_claim = replace(claim, sampler=name)
-        alpha_each = truth.alpha_left(alpha) / len(entrants)
+        alpha_each = alpha_left(truth, alpha) / len(entrants)
         result = judge_draws(truth, entry.draws, own_claim, alpha_each, seed, entry.form)
         if isinstance(entrant, Configured):
             result = replace(result, cost=entry.cost, parameters=entrant.parameter_values())
@@ -108,7 +108,7 @@ def compare(
 
     standings = standings_of(results, seconds, log_z_shown)
     rng = stream(seed, "compare", "reference")
-    reference = reference_draws(truth, laws.most_draws(instance.model.n), rng)
+    reference = truth.draws(laws.most_draws(instance.model.n), rng)
     right = reference.rows.typical(rng) if reference else None
     command = _command(
         instance,

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from ....oracle.truth.known import Truth
 from ....sampler.baselines.glauber import glauber_defaults, sample_glauber, update_sites
 from ....sampler.build import scaled
 from ....sampler.model import Model, Spins
 from ....sampler.polynomial import hamiltonian
 from ....sampler.runtime.runs import Meter
-from ...verdicts.truth.known import Truth
 
 CHAINS = 64
 # Runs that stand for exact draws have this target in TV.
@@ -39,7 +39,7 @@ def weighted(model: Model, draws: int, rng: np.random.Generator) -> dict[str, An
 def with_log_prob(model: Model, draws: int, rng: np.random.Generator) -> dict[str, Any]:
     own = scaled(model, NEARLY)
     spins = _settled(own, draws, rng)
-    log_z = Truth(own).source("moments").log_z + own.offset
+    log_z = Truth(own).log_z_at_least() + own.offset
     return {"draws": spins, "log_prob": hamiltonian(own, spins) - log_z}
 
 

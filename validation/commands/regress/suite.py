@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from scipy.stats import qmc
 
 from ....oracle.laws.tilted import tilted_mean
+from ....oracle.truth.known import Truth
 from ....sampler.algorithm import Metric
 from ....sampler.low_accuracy.tap_amp import TapParameters, tap_amp
 from ....sampler.registry import ALGORITHMS
@@ -17,7 +18,6 @@ from ....sampler.runtime.runs import Meter
 from ....sampler.theory import asymptotic_overlap
 from ...instance import Instance, random_instance
 from ...samplers import Configured, configure
-from ...verdicts.truth.known import Truth
 from ..check.drawing import check_one
 from ..tuning.run import tuned
 from .figures import figures_of
@@ -107,7 +107,7 @@ class Case:
         run, draws = _planned(self, truth)
         result = check_one(truth, run, draws, alpha / 2, seed, brief=True, by_source=False)
         figures = figures_of(truth.model, result, alpha / 2)
-        if isinstance(run.parameters, TapParameters) and truth.has("law"):
+        if isinstance(run.parameters, TapParameters) and truth.table:
             figures["TAP error"] = _tap_error(truth, run.parameters)
         if self.name in ONLY_FIGURES:
             figures = {name: figures[name] for name in ONLY_FIGURES[self.name] if name in figures}
@@ -139,7 +139,7 @@ def _planned(case: Case, truth: Truth) -> tuple[Configured, int]:
         return tuned(truth, run, overrides), draws
 
     settings = SAMPLERS.get(case.sampler, UNLISTED[case.metric])
-    if not truth.has("law"):
+    if not truth.table:
         run = configure(name, truth.model, LARGE_N_EPSILON[case.metric], overrides)
         return replace(run, epsilon=LARGE_N_TARGET[case.metric]), settings.large_n_draws
 

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ....oracle.certificates.budget import Certificate
+from ....oracle.truth.known import Truth
 from ....sampler.algorithm import Metric
 from ....sampler.model import Model, Spins
 from ....sampler.runtime.limits import InputError
 from ...samplers import Configured, configure, stream
 from ...verdicts.probes.certificates import certificate_for
-from ...verdicts.truth.enumerated import Table
-from ...verdicts.truth.known import Truth
+from ...verdicts.yardsticks import has_dynamics
 from ..tuning.run import CERTIFICATE, Tuning, best_run, glauber_work
 from ..tuning.search import (
     TRY_SHARE,
@@ -51,7 +51,7 @@ class _Error(NamedTuple):
 
 def unit_of_work(model: Model, metric: Metric, epsilon: float, limits: Limits) -> int:
     """That of `glauber`, tuned as the others will be."""
-    truth = Truth(model, sources=(Table,))
+    truth = Truth(model, sources=("table",))
     yardstick = _yardstick(truth, metric, epsilon)
     certify = isinstance(yardstick, ByInterval)
     return glauber_work(truth, metric, epsilon, yardstick, limits, certify)
@@ -68,7 +68,7 @@ def frontier(
         usual = configure(name, model, epsilon, {})
     except InputError:  # it does not take this kind of model
         return []
-    truth = Truth(model, sources=(Table,))
+    truth = Truth(model, sources=("table",))
     yardstick = _yardstick(truth, usual.algorithm.metric, epsilon)
     if isinstance(yardstick, ByInterval):
         tuning = best_run(truth, usual, {}, yardstick, limits)
@@ -95,7 +95,7 @@ def _at_other_lengths(run: Configured) -> list[Configured]:
 
 
 def _yardstick(truth: Truth, metric: Metric, epsilon: float) -> Yardstick:
-    return yardstick_for(truth, metric, epsilon, MOST_DRAWS if truth.has("dynamics") else 0)
+    return yardstick_for(truth, metric, epsilon, MOST_DRAWS if has_dynamics(truth) else 0)
 
 
 def _measured(

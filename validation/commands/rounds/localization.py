@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ....oracle.truth.known import Truth
 from ....sampler.build import random_model
 from ....sampler.improved.split_asl import split_sweeps
 from ....sampler.low_accuracy.asl import brownian_increments, euler_path, overlap_schedule
@@ -14,7 +15,6 @@ from ....sampler.model import Floats, Model
 from ....sampler.runtime.runs import Meter
 from ...samplers import Overrides, configure
 from ...verdicts.probes.exact_ladder import tap_fixed_point, tap_floor
-from ...verdicts.truth.known import Truth
 from .records import Floor, Point
 
 # Two paths agree when their y_T / T differ by this in the root mean square: an eighth of the default epsilon.

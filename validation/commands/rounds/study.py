@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ....oracle.laws.local import sweep_seconds
+from ....oracle.laws.local import sweep_work
 from ....sampler.algorithm import Metric
 from ....sampler.build import random_model, stand_in
 from ....sampler.model import Model
@@ -85,7 +85,7 @@ class Study:
 
     def sizes_worth_tuning(self, effort: float) -> list[int]:
         def least_effort(n: int) -> float:
-            return FEWEST_SEARCH_SWEEPS * sweep_seconds(stand_in(n, self.betas, 0.0))
+            return FEWEST_SEARCH_SWEEPS * (1e-9 * sweep_work(stand_in(n, self.betas, 0.0)))
 
         sizes = [SMALLEST_N // 2, *self.real_sizes]
         return [n for n in sizes if n <= EPSILON_N or least_effort(n) <= effort]

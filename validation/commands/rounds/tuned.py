@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from ....oracle.laws.local import sweep_seconds
+from ....oracle.laws.local import sweep_work
 from ....sampler.algorithm import Metric
 from ....sampler.model import Model
 from ....sampler.registry import ALGORITHMS
@@ -37,7 +37,7 @@ def instance_at(study: Study, n: int) -> Model:
 
 
 def planned_seconds(models: list[Model], effort: float) -> float:
-    each_sampler = sum(min(effort, SEARCH_SWEEPS * sweep_seconds(model)) for model in models)
+    each_sampler = sum(min(effort, SEARCH_SWEEPS * (1e-9 * sweep_work(model))) for model in models)
     return len(ALGORITHMS) * each_sampler
 
 

@@ -12,7 +12,7 @@ from ....sampler.build import stand_in
 from ....sampler.model import Model
 from ....sampler.runtime.limits import InputError, available_memory
 from ...text import significant
-from ...verdicts.truth.known import RISK_SHARE, judging_bytes
+from ...verdicts.budget import RISK_SHARE, judging_bytes
 from ..check.run import configured_for
 from ..forecast import Forecast, slowness
 from .records import Cell

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
+from ....oracle.truth.known import Truth
 from ....sampler.build import random_model
 from ....sampler.model import Model
 from ....sampler.runtime.limits import InputError
@@ -27,10 +28,11 @@ from ...formats.instances.load import load_instance
 from ...instance import sides_of
 from ...record import versions
 from ...samplers import Configured
+from ...verdicts.budget import RISK_SHARE, alpha_left
 from ...verdicts.claim import Claim
+from ...verdicts.couplings import start_report
 from ...verdicts.outside import Form, planned_draws
 from ...verdicts.results import Result
-from ...verdicts.truth.known import RISK_SHARE, Truth
 from ..check import drawing
 from ..check.run import Prepared, check_prepared, prepare, tuned_if_ours
 from ..sizes import (
@@ -94,7 +96,7 @@ def _judged(cell: Cell) -> Answer:
     if cell.function:
         _allow_children()
     with _prepared(cell) as (truth, run):
-        alpha = truth.alpha_left(cell.alpha, with_couplings=True)
+        alpha = alpha_left(truth, cell.alpha, with_couplings=True)
         seed = _seed_of(cell.identity())
         result = check_prepared(truth, run, cell.draws, alpha, seed, brief=True, form=cell.form)
 
@@ -106,7 +108,7 @@ def _judged(cell: Cell) -> Answer:
 def judged_once(cell: Cell, explains: bool) -> tuple[Model, Result]:
     """For a suite. The number of draws is fixed beforehand, so that its intervals have the same width on every run."""
     with _prepared(cell) as (truth, run):
-        alpha = truth.alpha_left(cell.alpha, with_couplings=True)
+        alpha = alpha_left(truth, cell.alpha, with_couplings=True)
         seed = _seed_of(cell.identity())
         draws = cell.draws or _planned_draws(truth, run, cell.form, alpha)
         if isinstance(run, Configured):
@@ -132,7 +134,7 @@ def _planned_draws(truth: Truth, run: Prepared, form: Form, alpha: float) -> int
 def _prepared(cell: Cell) -> Iterator[tuple[Truth, Prepared]]:
     shared = _shared.truth_for(cell)
     truth = shared.truth
-    truth.start_report()
+    start_report(truth)
     _require_same_companions(cell)
     with ExitStack() as files:
         name = cell.sampler

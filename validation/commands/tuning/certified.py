@@ -5,13 +5,14 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from ....oracle.truth.known import Truth
 from ....sampler.baselines.glauber import GlauberParameters
 from ....sampler.block import BlockParameters
 from ....sampler.runtime.limits import MOST
 from ...samplers import Configured, Overrides, configure
 from ...verdicts.probes.certificates import certificate_for, covering
 from ...verdicts.probes.coupled import can_couple, coupled_parameters, largest_coupled_block
-from ...verdicts.truth.known import Truth
+from ...verdicts.yardsticks import has_dynamics
 from .search import work_of
 
 # One exact certificate may take this many table entries, since a search computes dozens.
@@ -121,7 +122,7 @@ def _block_sizes(truth: Truth, run: Configured, overrides: Overrides) -> set[int
     default = {run.parameters.block_size}
     if "block_size" in overrides:
         return default
-    if truth.has("dynamics"):
+    if has_dynamics(truth):
         sizes = range(1, n + 1)
         affordable = {
             size for size in sizes if math.comb(n, size) * 2 ** (n + size) <= MOST_ENTRIES
@@ -132,7 +133,7 @@ def _block_sizes(truth: Truth, run: Configured, overrides: Overrides) -> set[int
 
 def _most_seconds(truth: Truth) -> float:
     """It takes many more draws to tie the code to an exact law, so each of them must be quicker."""
-    return MOST_SECONDS / 200 if truth.has("dynamics") else MOST_SECONDS
+    return MOST_SECONDS / 200 if has_dynamics(truth) else MOST_SECONDS
 
 
 def _price(truth: Truth, run: Configured) -> _Price:

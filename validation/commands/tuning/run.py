@@ -4,10 +4,10 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
+from ....oracle.truth.known import Truth
 from ....sampler.algorithm import Metric
 from ....sampler.runtime.limits import require_number
 from ...samplers import Configured, Overrides, configure
-from ...verdicts.truth.known import Truth
 from .certified import certified_parameters
 from .search import (
     COUNTED_DRAWS,

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from ....oracle.truth.known import Truth
 from ....sampler.baselines import glauber
 from ....sampler.improved.picard_glauber import PicardGlauberParameters
 from ....sampler.model import Model, Spins
 from ....sampler.runtime.limits import InputError
 from ...samplers import Configured, Overrides, configure, stream
-from ...verdicts.truth.known import Truth
 from .shapes import shapes
 from .yardsticks import Yardstick
 

@@ -7,15 +7,17 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ....oracle.distances.evidence import Evidence
-from ....oracle.laws.local import sweep_seconds
+from ....oracle.laws.local import sweep_work
+from ....oracle.truth.known import Truth
 from ....sampler.algorithm import Metric
 from ....sampler.model import Spins
 from ...defaults import DEFAULT_ALPHA
 from ...samplers import DIAMETER, stream
 from ...verdicts.bounds.compared import Comparer
 from ...verdicts.bounds.distance import Ruler
+from ...verdicts.budget import draws_needed
 from ...verdicts.estimate import Range, estimated
-from ...verdicts.truth.known import Truth
+from ...verdicts.yardsticks import has_distance
 
 # The interval of a perfect sampler would end at this share of the target.
 HEADROOM = 0.8
@@ -64,8 +66,8 @@ class Yardstick(Protocol):
 def yardstick_for(
     truth: Truth, metric: Metric, epsilon: float, most_draws: int = MOST_DRAWS
 ) -> Yardstick:
-    if truth.has_distance(metric):
-        needed = truth.draws_needed(metric, HEADROOM * epsilon, DEFAULT_ALPHA)
+    if has_distance(truth, metric):
+        needed = draws_needed(truth, metric, HEADROOM * epsilon, DEFAULT_ALPHA)
         if needed <= most_draws:
             return ByInterval(truth, metric, epsilon, max(USUAL_DRAWS, math.ceil(needed)))
     return ByEstimate(truth, metric, epsilon)
@@ -125,7 +127,7 @@ class ByEstimate:
 
     def seconds(self, draws: int, to_meet: bool) -> float:
         model = self._truth.model
-        for_a_draw = MEASURING_SWEEPS * sweep_seconds(model) + SPIN_SECONDS * model.n
+        for_a_draw = MEASURING_SWEEPS * (1e-9 * sweep_work(model)) + SPIN_SECONDS * model.n
         return (0.05 + draws * for_a_draw) * (1.0 if to_meet else 0.2)
 
     def missed(self, spins: Spins, rng: np.random.Generator) -> bool:

@@ -11,9 +11,9 @@ from scipy.special import bdtrc
 
 from ....oracle.distances.autocorrelation import lagged_correlations
 from ....oracle.laws.fitting import log_conditionals
+from ....oracle.truth.known import Truth
 from ....sampler.model import Floats, Spins
 from ..results import Finding
-from ..truth.known import Truth
 from .multiple import Comparison, bonferroni
 
 SHORT_LAGS = (1, 2, 3, 4, 8, 16)

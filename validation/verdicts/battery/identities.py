@@ -12,9 +12,9 @@ import numpy as np
 from ....oracle.distances.concentration import mean_tail
 from ....oracle.distances.evidence import Evidence
 from ....oracle.distances.witness.score import Fall, Values, falls
+from ....oracle.truth.known import Truth
 from ....sampler.model import Floats, Model, Spins
 from ..results import Finding
-from ..truth.known import Truth
 from .multiple import Comparison, bonferroni, most_surprising
 from .resolution import MOST_DRAWS, POWER_QUANTILE, least_error
 

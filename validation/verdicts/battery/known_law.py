@@ -21,7 +21,7 @@ from ....oracle.laws.moments import Moments, TermMoments
 from ....oracle.laws.terms import term_sums
 from ....sampler.model import Floats, Sites
 from ..results import Finding
-from ..truth.source import Reference
+from ..yardsticks import Reference
 from .multiple import Comparison, bonferroni, most_surprising
 from .resolution import MOST_DRAWS, POWER_QUANTILE, least_error
 

@@ -14,10 +14,10 @@ from ....oracle.distances.witness.statistics import (
     in_batches,
     rare_choices,
 )
-from ....oracle.laws.local import sweep_seconds
+from ....oracle.laws.local import sweep_work
+from ....oracle.truth.known import Truth
 from ....sampler.model import Spins
 from ..results import Finding
-from ..truth.known import Truth
 from .multiple import Comparison, bonferroni
 
 NAME = "rare choices"
@@ -36,7 +36,7 @@ def rare_choice_test(
     def counts(spins: Spins) -> Values:
         return in_batches(lambda batch: rare_choices(near, batch), spins)
 
-    affordable = int(min(MOST_SPINS / truth.model.n, SECONDS / sweep_seconds(truth.model)))
+    affordable = int(min(MOST_SPINS / truth.model.n, SECONDS / (1e-9 * sweep_work(truth.model))))
     some = evidence.thinned(max(FIRST_DRAWS, affordable))
     comparisons = []
     for pool, fall in falls(some, counts(some.spins), counts(near.swept(some.spins, rng))).items():

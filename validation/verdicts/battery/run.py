@@ -10,10 +10,10 @@ import numpy as np
 from ....oracle.cube import indices_of, state_numbers
 from ....oracle.distances.evidence import Evidence
 from ....oracle.laws.moments import Moments
+from ....oracle.truth.known import Truth
 from ....sampler.model import Floats
 from ..results import Estimate, Finding, estimate_over
-from ..truth.known import Truth
-from ..truth.source import Reference
+from ..yardsticks import Reference, gibbs_reference
 from . import dependence, identities, known_law
 from .identities import Residuals
 from .rare import rare_choice_test
@@ -68,18 +68,18 @@ def run_tests(
     null = replace(null, tolerance=null.tolerance + truth.rounding)
     # With a tolerance of 1 in TV, only a limit on the sites that differ is left to test.
     limits_tv = null.tolerance < 1
-    knows_every_pair = truth.has("moments") and isinstance(truth.reference.moments, Moments)
+    knows_every_pair = truth.exact is not None and isinstance(truth.exact.moments, Moments)
 
     on_order = _on_order(evidence, rng)
     on_law = list(more)
-    if limits_tv and truth.has("moments"):
+    if limits_tv and truth.exact:
         on_law += _on_known_law(truth, evidence, null)
 
     residuals = None
     if not (limits_tv and knows_every_pair):
         residuals = identities.residuals_of(truth, evidence, rng)
         on_law += _on_identities(truth, residuals, null, rng)
-    if limits_tv and not truth.has("law"):  # the counts of states pool the rare ones already
+    if limits_tv and not truth.table:  # the counts of states pool the rare ones already
         on_law.append(rare_choice_test(truth, evidence, null.tolerance, rng))
     if limits_tv and evidence.worth is None:
         duplicates, blames_the_law = _on_duplicates(truth, evidence, null, alpha)
@@ -135,7 +135,7 @@ def _on_duplicates(
 
 
 def _on_known_law(truth: Truth, evidence: Evidence, null: Null) -> list[Finding]:
-    reference = null.reference or truth.reference
+    reference = null.reference or gibbs_reference(truth)
     tests = [
         known_law.mean_energy_test(evidence, reference.moments, null.tolerance, truth.model.offset),
         known_law.correlation_test(evidence, reference, null.tolerance),
@@ -163,16 +163,16 @@ def _resolution(
     found = []
     if residuals:
         found.append(identities.sweep_resolution(residuals, null.tolerance, level))
-    if truth.has("moments"):
-        moments = (null.reference or truth.reference).moments
+    if truth.exact:
+        moments = (null.reference or gibbs_reference(truth)).moments
         found.append(known_law.temperature_resolution(evidence, moments, null.tolerance, level))
     return min((each for each in found if each is not None), default=math.inf)
 
 
 def _deficits(truth: Truth, evidence: Evidence, residuals: Residuals | None) -> Floats:
-    if residuals and not truth.has("moments"):
+    if residuals and not truth.exact:
         return residuals.total_rise
-    return truth.reference.moments.mean_energy - evidence.energies
+    return gibbs_reference(truth).moments.mean_energy - evidence.energies
 
 
 def _log_chance(truth: Truth, evidence: Evidence, null: Null) -> Floats:

@@ -6,11 +6,11 @@ import numpy as np
 
 from ....oracle.distances.evidence import Evidence
 from ....oracle.distances.witness.comparison import FEWEST_ROWS, PARTS, Comparison
-from ....oracle.laws.local import sweep_seconds
+from ....oracle.laws.local import sweep_work
 from ....oracle.laws.transitions import dynamical_factor
-from ..truth.known import Truth
-from ..truth.reference_draws import SECONDS, ReferenceDraws, reference_draws
-from ..truth.tempered.replicas import mirrored
+from ....oracle.truth.known import ReferenceDraws, Truth
+from ....oracle.truth.replicas import mirrored
+from ..budget import Budget
 
 # Reference draws for each of the sampler's. More would narrow the error by less than a fifth.
 FOR_A_DRAW = 2
@@ -45,7 +45,7 @@ class Comparer:
 
     def reference(self, rng: np.random.Generator) -> ReferenceDraws | None:
         if not self._made:
-            self._made.append(reference_draws(self.truth, self._wanted, rng))
+            self._made.append(self.truth.draws(self._wanted, rng))
         return self._made[0]
 
     def compare(
@@ -80,7 +80,7 @@ class Comparer:
         """After as many sweeps as a heat bath takes to forget its start, if it does."""
         truth = self.truth
         sweeps = truth.runs.forgetting_sweeps
-        affordable = SECONDS / (PARTS * sweeps * sweep_seconds(truth.model))
+        affordable = Budget(truth.model.n).measuring / (PARTS * sweeps * sweep_work(truth.model))
         some = part.thinned(max(4 * FEWEST_ROWS, int(affordable)))
         spins = some.spins
         for _ in range(sweeps // 2):  # each goes there and back

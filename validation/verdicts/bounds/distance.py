@@ -8,12 +8,13 @@ import numpy as np
 from ....oracle.distances.evidence import Evidence
 from ....oracle.distances.exact import normalized_w2
 from ....oracle.distances.intervals import Interval, tv_bounds, w2_bounds
+from ....oracle.truth.known import Truth
 from ....sampler.algorithm import Metric
 from ....sampler.model import Spins
 from ....sampler.runtime.runs import one_blas_thread
 from ...samplers import DIAMETER
 from ..results import Moves, Witness
-from ..truth.known import Truth
+from ..yardsticks import has_distance
 from .compared import Compared, Comparer
 from .states import state_witnesses
 from .tv import across_barriers, across_sweeps, against_reference
@@ -80,7 +81,7 @@ class Ruler:
         self, evidence: Evidence, rng: np.random.Generator, effort: float = 1.0
     ) -> Distance:
         """`effort` scales the time that tempered moves may take."""
-        if self._truth.has_distance(self._metric):
+        if has_distance(self._truth, self._metric):
             by_table = tv_bounds if self._metric == "tv" else w2_bounds
             interval = by_table(self._truth.law, evidence, self._alpha, rng)
             return Distance(self._lowered(interval.lower), self._raised(interval.upper), interval)
@@ -121,10 +122,10 @@ class Ruler:
         alpha = self._alpha_by_metric
         target = self._tv_target + truth.rounding
         with_moves = truth.needs_moves and truth.runs.serves
-        share = 1 - STATES_SHARE - (REFERENCE_SHARE if truth.stock else with_moves * MOVES_SHARE)
+        share = 1 - STATES_SHARE - (REFERENCE_SHARE if truth.source else with_moves * MOVES_SHARE)
         witnesses = across_sweeps(truth, evidence, target, share * alpha, rng)
 
-        compared = self.comparer.compare(evidence, rng) if truth.stock else None
+        compared = self.comparer.compare(evidence, rng) if truth.source else None
         if compared:
             with one_blas_thread():
                 witnesses.append(against_reference(compared, target, REFERENCE_SHARE * alpha))
@@ -141,7 +142,7 @@ class Ruler:
     def _exact_states(self, rng: np.random.Generator) -> Spins | None:
         """For a list of the states that are missed, which needs the exact log Z."""
         truth = self._truth
-        reference = self.comparer.reference(rng) if truth.stock and truth.has("moments") else None
+        reference = self.comparer.reference(rng) if truth.source and truth.exact else None
         return reference.rows.spins[: LISTED_SPINS // truth.model.n + 1] if reference else None
 
     def _with_w2(self, found: Distance, evidence: Evidence, rng: np.random.Generator) -> Distance:

@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from ....oracle.cube import Indices, state_numbers
 from ....oracle.distances.concentration import mean_at_least
 from ....oracle.distances.evidence import Evidence
+from ....oracle.truth.known import Truth
 from ....sampler.model import Floats, Spins
 from ..results import Witness
-from ..truth.known import Truth
 
 MOST_SPINS = 2**23  # in each half
 # The lists are made anew after these shares of the draws, if those are independent.
@@ -109,6 +109,6 @@ def _lists_from(
 
 
 def _log_z_at_least(truth: Truth, alpha: float) -> float:
-    if truth.has("log Z") or not truth.needs_runs:
+    if truth.expansion or not truth.needs_runs:
         return truth.log_z_at_least()
     return max(truth.log_z_at_least(), truth.runs.log_z_at_least(alpha))

@@ -10,11 +10,11 @@ from ....oracle.distances.witness.flips import flip_gaps, learned_flip, learned_
 from ....oracle.distances.witness.picking import best_set, columns_of
 from ....oracle.distances.witness.score import Fall, Statistics, Values, falls
 from ....oracle.distances.witness.statistics import by_difference, by_residuals, together, totals
-from ....oracle.laws.local import Neighbourhoods, sweep_seconds
+from ....oracle.laws.local import Neighbourhoods, sweep_work
+from ....oracle.truth.known import Truth
+from ....oracle.truth.move import Move
 from ....sampler.model import Spins
 from ..results import Moves, Witness
-from ..truth.known import Truth
-from ..truth.tempered.move import Move
 from .compared import Compared
 
 FEWEST_IN_HALF = 500
@@ -53,7 +53,7 @@ def across_sweeps(
     """Across a heat-bath sweep there and back, and across flips of clusters."""
     near = truth.neighbourhoods
     n = truth.model.n
-    affordable = SECONDS / (SWEEP_COST * sweep_seconds(truth.model))
+    affordable = SECONDS / (SWEEP_COST * (1e-9 * sweep_work(truth.model)))
     half = max(FEWEST_IN_HALF, int(min(MOST_SPINS / n, affordable)))
     fitting, judging = evidence.halves(rng, half)
     most_swept = min(affordable, MOST_SWEPT_SPINS / n)
@@ -62,7 +62,7 @@ def across_sweeps(
     with truth.track("witnesses", 1):
         typical = fitting.typical(rng)
         statistics = [by_residuals(near, typical)]
-        if truth.stock is None:  # reference draws would show such a set twice as well
+        if truth.source is None:  # reference draws would show such a set twice as well
             statistics.append(_favoured_set(near, fitting, rng))
 
         def values_at(spins: Spins) -> Values:

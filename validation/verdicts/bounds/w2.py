@@ -13,9 +13,9 @@ from ....oracle.distances.exact import normalized_w2
 from ....oracle.distances.potentials import Potential, learned_polynomials, tuned_potential
 from ....oracle.distances.witness.score import Excess, Fall
 from ....oracle.laws.tempering.pace import is_symmetric
+from ....oracle.truth.known import Truth
 from ....sampler.model import Spins
 from ..results import Witness
-from ..truth.known import Truth
 from .compared import Comparer
 
 MOST_GIBBS_IN_HALF = 3000
@@ -67,7 +67,7 @@ class W2Witnesses:
         usual = span - potential.upper(gibbs.spins)
         score = Excess(draws, own, gibbs, usual, span)
 
-        source = self._truth.stock
+        source = self._truth.source
         slack = ROUNDING + (span * source.tv if source else 0.0)
         p_value = score.p_value(self._allowed_share + slack)
         return Witness(name, self._as_w2(score.lower(level) - slack), p_value)
@@ -88,13 +88,14 @@ class W2Witnesses:
     def _gibbs_draws(self, rng: np.random.Generator) -> Evidence | None:
         """A reference run's have no bound, and so give none."""
         truth = self._truth
-        if truth.stock and (reference := self._comparer.reference(rng)):
+        if truth.source and (reference := self._comparer.reference(rng)):
             return reference.rows
-        if self._certified is None and truth.has("draws"):
+        if self._certified is None:
             most = 2 * min(self._draws, MOST_GIBBS_IN_HALF, MOST_SPINS // truth.model.n)
             count = max(FEWEST_CERTIFIED, most)
-            spins = truth.source("draws").draws(count, rng, CERTIFIED_SHARE * self._alpha)
-            self._certified = Evidence(spins, truth.energies_of(spins))
+            spins = truth.exact_draws(count, rng, CERTIFIED_SHARE * self._alpha)
+            if spins is not None:
+                self._certified = Evidence(spins, truth.energies_of(spins))
         return self._certified
 
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....oracle.distances.evidence import Evidence
+from ....oracle.truth.known import Truth
 from ....sampler.runtime.limits import InputError
 from ...formats.draws.spins import Draws
 from ..results import Result
-from ..truth.known import Truth
 from . import copies, order
 from .causes import Cause, Diagnosis
 from .seen import by_the_tests

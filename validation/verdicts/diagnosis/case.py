@@ -9,13 +9,14 @@ import numpy as np
 from ....oracle.cube import Indices
 from ....oracle.distances.evidence import Evidence
 from ....oracle.laws.tempering.annealing import quenched
-from ....oracle.laws.tempering.lanes import LANES, lane_seconds
+from ....oracle.laws.tempering.lanes import LANES, lane_work
 from ....oracle.laws.tempering.layout import Layout, layout_of
 from ....oracle.laws.tempering.pace import LAGS
+from ....oracle.truth.exact import Method
+from ....oracle.truth.known import Truth
+from ....oracle.truth.replicas import mirrored
 from ....sampler.model import Floats, Model, Spins
 from ..results import Result
-from ..truth.known import Truth
-from ..truth.tempered.replicas import mirrored
 
 # These limit the draws that are read, and those that are simulated.
 MOST_SPINS = 2**20
@@ -70,8 +71,15 @@ class Case:
         """Exact draws if they are cheap; else those of the truth's own run; else the user's, after more sweeps."""
         truth = self.truth
         count = self.simulated_count
-        if truth.has("moments") and truth.stock and truth.stock.seconds("draws") <= EXACT_SECONDS:
-            return Reference(truth.stock.draws(count, self.rng, 0.0), count, settled=True)
+        if (
+            truth.exact
+            and truth.source
+            and (
+                not isinstance(truth.source, Method)
+                or truth.source.work("draws") <= 1e9 * EXACT_SECONDS
+            )
+        ):
+            return Reference(truth.source.draws(count, self.rng), count, settled=True)
         if truth.runs.is_slow and truth.needs_runs:
             run = truth.runs.replicas
             states = self.rng.permutation(run.recorded(count))
@@ -83,7 +91,7 @@ class Case:
         model = self.model
         is_slow = self.truth.runs.is_slow
         wanted_sweeps = MOST_SWEEPS if is_slow else 2 * LAGS[-1]
-        affordable = int(SECONDS / (wanted_sweeps * lane_seconds(model)))
+        affordable = int(SECONDS / (wanted_sweeps * (1e-9 * lane_work(model))))
         count = min(self.simulated_count, max(4 * LANES, affordable))
         sweeps = min(wanted_sweeps, affordable_sweeps(model, count, 2 * SECONDS))
 
@@ -102,7 +110,7 @@ def continued(
 
 
 def affordable_sweeps(model: Model, chains: int, seconds: float = SECONDS) -> int:
-    return max(1, int(seconds / (chains * lane_seconds(model))))
+    return max(1, int(seconds / (chains * (1e-9 * lane_work(model)))))
 
 
 def _independent_rows(

@@ -8,10 +8,8 @@ from scipy.special import chdtri
 
 from ....oracle.cube import state_numbers
 from ....oracle.laws.tempering.layout import layout_of
+from ....oracle.truth.known import Truth
 from ....sampler.model import Floats, Spins
-from ..truth.eliminated import Eliminated
-from ..truth.enumerated import Stream, Table
-from ..truth.known import Truth
 from .case import Case, affordable_sweeps, continued
 from .guess import Guess
 
@@ -121,8 +119,8 @@ def _fits_in_energy(guess: Guess, spins: Spins, later: Spins) -> bool:
     count = len(spins)
     energies = guess.near.energies(spins)
     later_energies = guess.near.energies(later)
-    truth = Truth(guess.model, sources=(Table, Stream, Eliminated), patience=PATIENCE)
-    moments = truth.reference.moments if truth.has("moments") else None
+    truth = Truth(guess.model, work=PATIENCE * 1e9 / 3.75)
+    moments = truth.exact.moments if truth.exact else None
     variance = moments.energy_variance if moments else float(later_energies.var())
 
     # The mean of H moves by Var H times the error in a fitted factor, whose variance is one over the information.

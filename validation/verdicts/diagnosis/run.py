@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from ....oracle.distances.evidence import Evidence
+from ....oracle.truth.known import Truth
 from ....sampler.runtime.runs import one_blas_thread
 from ...formats.draws.spins import Draws
 from ..results import Result
-from ..truth.known import Truth
 from . import copies, order, stuck
 from .case import FEWEST_ROWS, Case
 from .causes import Cause, Diagnosis

@@ -12,9 +12,9 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
 from ....oracle.cube import Indices
-from ....oracle.laws.local import Rule, as_columns, heat_bath, sweep_seconds
+from ....oracle.laws.local import Rule, as_columns, heat_bath, sweep_work
 from ....oracle.laws.tempering.annealing import annealed, coins
-from ....oracle.laws.tempering.lanes import LANES, lane_seconds
+from ....oracle.laws.tempering.lanes import LANES, lane_work
 from ....sampler.model import Floats, Model, Spins
 from .case import Case, continued
 
@@ -71,12 +71,14 @@ class Kind:
         """Planned, for one chain to pass through every length up to this."""
         match self.order:
             case "annealed":  # each length is a run of its own
-                return sum(each for each in self.lengths if each <= length) * lane_seconds(model)
+                return sum(each for each in self.lengths if each <= length) * (
+                    1e-9 * lane_work(model)
+                )
             case "long":
-                return length * lane_seconds(model)
+                return length * (1e-9 * lane_work(model))
             case "shuffled":
-                return length * TURNS * sweep_seconds(model)
-        return length * sweep_seconds(model)
+                return length * TURNS * (1e-9 * sweep_work(model))
+        return length * (1e-9 * sweep_work(model))
 
 
 def kinds_for(case: Case) -> list[Kind]:

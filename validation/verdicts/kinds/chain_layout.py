@@ -12,11 +12,11 @@ import numpy as np
 
 from ....oracle.cube import Indices
 from ....oracle.distances.evidence import Evidence
+from ....oracle.truth.known import Truth
 from ....sampler.model import Floats, Spins
 from ....sampler.runtime.limits import InputError
 from ...formats.draws.spins import Draws
 from ..battery.dependence import serial_test
-from ..truth.known import Truth
 from .chain_tests import FEWEST_MOVES, copies
 
 COMPARED_SITES = 256

@@ -13,10 +13,10 @@ from ....oracle.distances.autocorrelation import (
     r_hat,
 )
 from ....oracle.distances.evidence import Evidence
+from ....oracle.truth.known import Truth
 from ....sampler.model import Floats
 from ..facts import ChainsDisagree
 from ..results import Chains, Series
-from ..truth.known import Truth
 
 WATCHED_SITES = 16
 SHOWN_SERIES = 3  # beside H

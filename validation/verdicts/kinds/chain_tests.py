@@ -9,13 +9,13 @@ from scipy.special import expit
 from ....oracle.distances.autocorrelation import effective_size
 from ....oracle.distances.evidence import Evidence
 from ....oracle.distances.witness.score import falls
-from ....oracle.laws.local import sweep_seconds
+from ....oracle.laws.local import sweep_work
+from ....oracle.truth.known import Truth
 from ....sampler.model import Floats, Spins
 from ..battery.identities import rises_in_words
 from ..battery.multiple import Comparison, bonferroni
 from ..battery.run import Null, run_tests
 from ..results import Chains, Finding
-from ..truth.known import Truth
 
 # A correlation time is multiplied by this: its estimate is noisy, and other statistics may be
 # slower than those that are watched.
@@ -72,7 +72,7 @@ def along_the_run(
 
     The identity holds within each mode, so its series forgets far sooner than the slowest one does.
     """
-    affordable = int(SECONDS / (4 * sweep_seconds(truth.model)))
+    affordable = int(SECONDS / (4 * (1e-9 * sweep_work(truth.model))))
     some = evidence.thinned(max(FEWEST_SWEPT, affordable))
     after = truth.energies_of(truth.neighbourhoods.swept(some.spins, rng))
     fall = falls(some, {"H": some.energies}, {"H": after})["H"]

@@ -10,12 +10,12 @@ import numpy as np
 
 from ....oracle.cube import Indices
 from ....oracle.distances.evidence import Evidence
+from ....oracle.truth.known import Truth
 from ..battery.run import Null
 from ..claim import Backing, Claim
 from ..facts import ShortRun
 from ..judge import judge
 from ..results import Chains, Finding, Result
-from ..truth.known import Truth
 from . import chain_tests
 from .chain_summary import by_walker, disagreements, summarize_chains
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from ....oracle.truth.known import Truth
 from ....sampler.model import Spins
-from ..truth.known import Truth
 
 Mask = NDArray[np.bool_]
 

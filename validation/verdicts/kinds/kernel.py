@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ....oracle.distances.evidence import Evidence
+from ....oracle.truth.known import Truth
 from ....sampler.model import Spins
 from ..claim import Backing, Claim
 from ..diagnosis.causes import Cause, Code, Diagnosis, diagnosed
@@ -13,7 +14,6 @@ from ..diagnosis.seen import by_the_tests
 from ..facts import StartShows
 from ..judge import judge
 from ..results import Finding, Kernel, Result, noted, worst
-from ..truth.known import Truth
 from .kernel_study import STARTS, Ending, Step, Study, look_counts
 
 # The stationary start gets this many times the chains of each other one, since a wrong update often
@@ -121,8 +121,8 @@ def _diagnosis(
 def _stationary_starts(
     truth: Truth, count: int, risk: float, rng: np.random.Generator
 ) -> _Stationary:
-    if truth.has("draws"):
-        return _Stationary(truth.source("draws").draws(count, rng, risk))
+    if (exact := truth.exact_draws(count, rng, risk)) is not None:
+        return _Stationary(exact)
 
     runs = truth.runs
     is_too_long = runs.is_slow and not runs.serves

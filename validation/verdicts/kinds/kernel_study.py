@@ -9,13 +9,13 @@ from typing import Literal
 import numpy as np
 
 from ....oracle.distances.evidence import Evidence
+from ....oracle.truth.known import Truth
 from ....sampler.model import Model, Spins
 from ....sampler.runtime.noise import signs
 from ..battery.run import run_tests
 from ..bounds.distance import Ruler
 from ..claim import Claim
 from ..results import KernelPoint
-from ..truth.known import Truth
 from .invariants import Invariants
 
 Step = Callable[[Model, Spins, np.random.Generator], Spins]

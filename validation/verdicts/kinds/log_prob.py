@@ -13,7 +13,8 @@ from scipy.special import logsumexp
 from ....oracle.cube import state_numbers
 from ....oracle.distances.concentration import binomial_tails
 from ....oracle.distances.evidence import Evidence
-from ....oracle.laws.hot.expansion import LogZ
+from ....oracle.truth.job import Known
+from ....oracle.truth.known import Truth
 from ....sampler.model import Floats
 from ..battery.multiple import bonferroni
 from ..battery.run import Null, run_tests
@@ -29,7 +30,6 @@ from ..results import (
     noted,
     rejected_names,
 )
-from ..truth.known import Truth
 
 # A log-probability may have been summed in float32, or printed.
 ABSOLUTE_PRECISION = 1e-4
@@ -70,7 +70,7 @@ def judge_log_prob(
     slack = ABSOLUTE_PRECISION + RELATIVE_PRECISION * float(np.abs(log_prob).max()) + truth.rounding
 
     tests = [*backing.tests, _repeats(evidence, log_prob, slack)]
-    log_z = _log_z(truth)
+    log_z = truth.log_z
     if log_z is None:
         lower = _lower_without_z(evidence, log_weights, alpha / 2, rng) - 2 * slack
         stated = Stated(max(0.0, lower), upper=1.0, tolerance=1.0)
@@ -87,13 +87,6 @@ def judge_log_prob(
     if log_z is None and result.verdict != "fail":
         result = noted(result, NO_LOG_Z)
     return replace(result, log_prob=_summary(truth, log_weights, log_z))
-
-
-def _log_z(truth: Truth) -> LogZ | None:
-    if truth.has("moments"):
-        exact = truth.source("moments").log_z
-        return LogZ(value=exact, error=0.0, lower=exact, upper=exact)
-    return truth.hot.log_z_interval if truth.has("log Z") else None
 
 
 def _capped_ratios(log_weights: Floats, log_z: float) -> Floats:
@@ -209,7 +202,7 @@ def _weighted_draws(
     return replace(found, detail=f"once they are weighted by p / q, {found.detail}")
 
 
-def _summary(truth: Truth, log_weights: Floats, log_z: LogZ | None) -> LogProbabilities:
+def _summary(truth: Truth, log_weights: Floats, log_z: Known | None) -> LogProbabilities:
     count = len(log_weights)
     model = truth.model
     log_mean_weight = float(logsumexp(log_weights)) - math.log(count)

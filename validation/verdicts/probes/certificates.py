@@ -5,16 +5,18 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any, TypeGuard
 
+from ....oracle.certificates.any_size import proofs_of
 from ....oracle.certificates.budget import Certificate, Metropolis, Rejection
 from ....oracle.certificates.exact_law import certify, certify_rgd, obstacle
 from ....oracle.certificates.scan import certify_scan
+from ....oracle.truth.known import Truth
 from ....sampler.baselines.glauber import GlauberParameters
 from ....sampler.baselines.whole_rgd import RgdParameters, is_large_and_sparse
 from ....sampler.high_accuracy.rejection import IsingBlockParameters, RejectionParameters
 from ....sampler.improved.metropolis_block import MetropolisBlockParameters
 from ....sampler.runtime.limits import MOST
 from ...progress import Tracker, silent
-from ..truth.known import Truth
+from ..yardsticks import has_dynamics
 
 # Each term of a budget, and the parameter that shrinks it.
 LEVERS = {
@@ -57,8 +59,8 @@ def certificate_for(
 
 def _of_rgd(truth: Truth, steps: int) -> Certificate | str:
     """The tighter of the proof and, where the dynamics can be enumerated, the bound from them."""
-    proof = truth.proofs.rgd(steps, is_large_and_sparse(truth.model))
-    if not truth.has("dynamics"):
+    proof = proofs_of(truth.model).rgd(steps, is_large_and_sparse(truth.model))
+    if not has_dynamics(truth):
         return proof
     enumerated = certify_rgd(truth.model, steps)
     if isinstance(proof, str) or enumerated.upper < proof.upper:
@@ -67,14 +69,14 @@ def _of_rgd(truth: Truth, steps: int) -> Certificate | str:
 
 
 def _of_scan(truth: Truth, steps: int) -> Certificate | str:
-    if truth.has("dynamics"):
+    if has_dynamics(truth):
         return certify_scan(truth.model, steps)
     return "at this n the proofs are for sites in random order, and not for order=sweep"
 
 
 def _of_blocks(truth: Truth, chain: BlockChain, track: Tracker) -> Certificate | str:
     """By the exact law if it can be computed, and otherwise by a proof."""
-    if not truth.has("dynamics"):
+    if not has_dynamics(truth):
         return _proof_of_blocks(truth, chain)
 
     why_not_exact = obstacle(truth.model, chain.size, chain.resampling)
@@ -88,10 +90,10 @@ def _of_blocks(truth: Truth, chain: BlockChain, track: Tracker) -> Certificate |
 
 def _proof_of_blocks(truth: Truth, chain: BlockChain) -> Certificate | str:
     if chain.resampling is None:
-        return truth.proofs.glauber(chain.steps)
+        return proofs_of(truth.model).glauber(chain.steps)
     if isinstance(chain.resampling, Metropolis):
         return "at this n no bound is known on the mixing of Metropolis moves"
-    return truth.proofs.blocks(chain.size, chain.steps, chain.resampling)
+    return proofs_of(truth.model).blocks(chain.size, chain.steps, chain.resampling)
 
 
 def is_scan(parameters: object) -> TypeGuard[GlauberParameters]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ....oracle.certificates.budget import Certificate
+from ....oracle.truth.known import Truth
 from ....sampler.baselines.glauber import GlauberParameters
 from ....sampler.baselines.product_block import ProductBlockParameters
 from ....sampler.baselines.whole_rgd import RgdParameters
@@ -13,7 +14,7 @@ from ....sampler.runtime.runs import Sample
 from ...samplers import Configured
 from ...text import up
 from ..results import Certified, Finding, Result
-from ..truth.known import Truth
+from ..yardsticks import has_dynamics
 from .certificates import certificate_for, covering
 from .conformance import UpdateWatcher, count_tests
 from .coupled import block_caps, can_couple, coupled_certificate
@@ -105,7 +106,7 @@ class ByExactLaw(Certification):
             self.fewest_draws = FEWEST_CERTIFIED_DRAWS
 
         self._watcher = None
-        if isinstance(run.parameters, BlockParameters) and truth.has("dynamics"):
+        if isinstance(run.parameters, BlockParameters) and has_dynamics(truth):
             product_proposal = isinstance(run.parameters, ProductBlockParameters)
             self._watcher = UpdateWatcher(truth.energies, product_proposal)
             self.options = {"watch": self._watcher}

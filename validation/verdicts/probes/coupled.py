@@ -6,16 +6,17 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
+from ....oracle.certificates.any_size import proofs_of
 from ....oracle.certificates.budget import Certificate
 from ....oracle.certificates.coupled import Caps, Coupling, certify_by_coupling, psi_range
 from ....oracle.certificates.meeting import Chain
 from ....oracle.laws.blocks import LARGEST_BLOCK
+from ....oracle.truth.known import Truth
 from ....sampler.baselines.glauber import GlauberParameters
 from ....sampler.high_accuracy.rejection import IsingBlockParameters
 from ....sampler.runtime.limits import MOST
 from ....sampler.theory import pair_deviation
-from ..truth.couplings import Plan
-from ..truth.known import Truth
+from ..couplings import Plan, couplings_of
 from .certificates import is_scan, rejection_of
 
 Coupled = GlauberParameters | IsingBlockParameters
@@ -31,7 +32,7 @@ TUNE_HINT = "--tune chooses such parameters"
 
 
 def can_couple(truth: Truth, parameters: object) -> bool:
-    return isinstance(parameters, Coupled) and truth.couplings is not None
+    return isinstance(parameters, Coupled) and couplings_of(truth) is not None
 
 
 def coupled_certificate(truth: Truth, parameters: Coupled, epsilon: float) -> Certificate | str:
@@ -80,13 +81,14 @@ def coupled_parameters(
 
 def largest_coupled_block(truth: Truth, epsilon: float) -> int:
     """The largest whose width the pilot finds low enough. The mixture's own widths say where to start."""
-    assert truth.couplings
+    couplings = couplings_of(truth)
+    assert couplings
     deviation = pair_deviation(truth.model)
     sizes = range(2, min(truth.model.n, LARGEST_BLOCK) + 1)
     size = max((each for each in sizes if each * deviation <= USUAL_NORM), default=1)
 
-    while size > 1 and epsilon > truth.couplings.least_bound:
-        plan = truth.couplings.plan(Chain(size))
+    while size > 1 and epsilon > couplings.least_bound:
+        plan = couplings.plan(Chain(size))
         # If these blocks are too slow to meet, smaller ones would meet no sooner.
         if isinstance(plan, str) or plan.caps.width <= WIDEST_CAP:
             break
@@ -102,14 +104,15 @@ def block_caps(truth: Truth, parameters: IsingBlockParameters) -> Caps:
 
 
 def _plan(truth: Truth, parameters: Coupled, epsilon: float) -> Plan | str:
-    assert truth.couplings
-    least_bound = truth.couplings.least_bound
+    couplings = couplings_of(truth)
+    assert couplings
+    least_bound = couplings.least_bound
     if epsilon <= least_bound:
         return f"coupling to reference draws shows no TV below {least_bound:.2g} here"
     chain = _chain(parameters)
     if chain.size > LARGEST_BLOCK:
         return f"coupling needs blocks of at most {LARGEST_BLOCK} sites; {TUNE_HINT}"
-    return truth.couplings.plan(chain)
+    return couplings.plan(chain)
 
 
 def _horizon(parameters: Coupled, plan: Plan) -> int:
@@ -126,13 +129,14 @@ def _chain(parameters: Coupled) -> Chain:
 
 
 def _coupling(truth: Truth, parameters: Coupled, plan: Plan, horizon: int) -> Coupling:
-    assert truth.couplings
-    return truth.couplings.run(_chain(parameters), plan, horizon)
+    couplings = couplings_of(truth)
+    assert couplings
+    return couplings.run(_chain(parameters), plan, horizon)
 
 
 def _certificate(truth: Truth, coupling: Coupling, parameters: Coupled) -> Certificate:
     rejection = rejection_of(parameters) if isinstance(parameters, IsingBlockParameters) else None
-    return certify_by_coupling(truth.proofs, coupling, parameters.steps, rejection)
+    return certify_by_coupling(proofs_of(truth.model), coupling, parameters.steps, rejection)
 
 
 def _with_accurate_steps(

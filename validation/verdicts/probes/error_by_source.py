@@ -12,6 +12,7 @@ from scipy.special import ndtr
 
 from ....oracle.distances.exact import wasserstein
 from ....oracle.laws.tilted import rounded_law, rounding_bound
+from ....oracle.truth.known import Truth
 from ....sampler.low_accuracy.asl import (
     AslParameters,
     LocalizationParameters,
@@ -31,7 +32,7 @@ from ..results import (
     Result,
     estimate_of,
 )
-from ..truth.known import Truth
+from ..yardsticks import has_dynamics
 from . import tap_error
 from .exact_ladder import (
     between,
@@ -91,7 +92,7 @@ def error_sources(
     truth: Truth, ran: TimeGrid, epsilon: float, draws: int, rng: np.random.Generator
 ) -> tuple[Localization, float]:
     """The sources, and an upper estimate of the whole distance."""
-    has_table = truth.has("dynamics")
+    has_table = has_dynamics(truth)
     ladder = ladder_for(truth, ran)
     paths = _path_count(ladder, draws)
     if has_table:
@@ -134,7 +135,7 @@ def error_sources(
 
 def _path_count(ladder: Ladder, draws: int) -> int:
     paths = min(draws, MOST_PATHS, int(SECONDS / ladder.seconds()))
-    if not ladder.truth.has("dynamics"):
+    if not has_dynamics(ladder.truth):
         paths = min(paths, ENOUGH_SPINS // ladder.truth.model.n)
     return max(FEWEST_PATHS, paths)
 
@@ -198,7 +199,7 @@ def _is_randomized(ran: TimeGrid) -> bool:
 
 def _rounding(truth: Truth, ran: TimeGrid) -> ErrorSource:
     """Randomized rounding draws each spin from its posterior, and errs at most twice as often as the likelier sign."""
-    if truth.has("dynamics") and not _is_randomized(ran):
+    if has_dynamics(truth) and not _is_randomized(ran):
         distance = wasserstein(rounded_law(truth.law, ran.horizon), truth.law)
         return ErrorSource("rounding", distance, distance, "exact", "raise horizon")
     bound = rounding_bound(ran.horizon)

@@ -14,6 +14,7 @@ from ....oracle.cube import (
 )
 from ....oracle.distances.exact import normalized_w2, transport
 from ....oracle.laws.tilted import tilted_mean
+from ....oracle.truth.known import Truth
 from ....sampler.low_accuracy.asl import (
     AslParameters,
     LocalizationParameters,
@@ -28,7 +29,6 @@ from ....sampler.model import Floats, Model, Spins
 from ....sampler.runtime.noise import signs
 from ....sampler.runtime.runs import Meter
 from ..results import ErrorSource
-from ..truth.known import Truth
 
 CONVERGED_STEPS = 12  # of each phase, added to reach TAP's own fixed point
 STANDARD_ERRORS = 2  # taken off each witness, so that noise is not shown as error

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ....oracle.truth.known import Truth
 from ....sampler.improved.split_asl import SplitParameters, split_asl_work, split_sweeps
 from ....sampler.low_accuracy.asl import (
     LocalizationParameters,
@@ -20,7 +21,7 @@ from ....sampler.low_accuracy.tap_amp import tap_defaults
 from ....sampler.model import Floats, Spins
 from ....sampler.runtime.noise import signs
 from ....sampler.runtime.runs import Diagnostics, Meter, run_in_chunks
-from ..truth.known import Truth
+from ..yardsticks import has_dynamics
 from .exact_ladder import CONVERGED_STEPS, exact_end, tap_fixed_point
 
 REFINEMENT = 4  # the Euler error is linear in the step, so a step 4 times finer shows 3/4 of it
@@ -73,7 +74,7 @@ class Ladder:
         if isinstance(self.ran, SplitParameters):
             sweeps = 1e-9 * split_asl_work(model, self.ran)
 
-        if self.truth.has("dynamics"):
+        if has_dynamics(self.truth):
             states = 1 << model.n
             exact_mean = 2e-10 * states + 2e-8 * math.sqrt(states)
             last_two = (1 + REFINEMENT) * self.ran.time_points * exact_mean
@@ -144,7 +145,7 @@ class Ladder:
 
 def ladder_for(truth: Truth, ran: TimeGrid) -> Ladder:
     plain = ran if isinstance(ran, LocalizationParameters) else tap_fixed_point(truth.model, ran)
-    if truth.has("dynamics"):
+    if has_dynamics(truth):
         more = {"amp_steps": CONVERGED_STEPS, "ngd_steps": CONVERGED_STEPS}
     else:
         more = tap_defaults(truth.model, CONVERGED_EPSILON)

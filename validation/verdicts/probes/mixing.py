@@ -6,9 +6,9 @@ import math
 from ....oracle.certificates.block_chain import mixing_curve
 from ....oracle.certificates.scan import scan_laws
 from ....oracle.distances.exact import total_variation
+from ....oracle.truth.known import Truth
 from ...samplers import Configured
 from ..results import Mixing
-from ..truth.known import Truth
 from .certificates import chain_of, is_scan
 
 Curve = tuple[float, ...]

@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from ....oracle.laws.local import Neighbourhoods, sweep_seconds
+from ....oracle.laws.local import Neighbourhoods, sweep_work
+from ....oracle.truth.known import Truth
 from ....sampler.model import Floats
 from ....sampler.runtime.noise import signs
 from ....sampler.runtime.runs import side_by_side
-from ..truth.known import Truth
 
 BURN_IN = 80  # sweeps, over the first half of which the chains are cooled
 SWEEPS = 320
@@ -18,11 +18,15 @@ DEAR = 2e-5  # seconds
 
 def seconds_for_a_point(truth: Truth) -> float:
     """Planned, for the two chains at one tilt."""
-    return 2.5 * (BURN_IN + SWEEPS) / _haste(truth) * sweep_seconds(truth.model)
+    return 2.5 * (BURN_IN + SWEEPS) / _haste(truth) * (1e-9 * sweep_work(truth.model))
 
 
 def _haste(truth: Truth) -> int:
-    return HASTE if sweep_seconds(truth.model) > DEAR and truth.has("near draws") else 1
+    return (
+        HASTE
+        if (1e-9 * sweep_work(truth.model)) > DEAR and bool(truth.expansion and truth.source)
+        else 1
+    )
 
 
 def squared_errors(truth: Truth, tilts: Floats, means: Floats, rng: np.random.Generator) -> Floats:

@@ -1,5 +1,6 @@
 """What a judgement returns. Import it from here, whichever file defines it."""
 
+from ....oracle.truth.replicas import Convergence
 from .figures import (
     COVERING,
     DistanceEstimate,
@@ -32,7 +33,6 @@ from .result import (
 from .sections import (
     Certified,
     Chains,
-    Convergence,
     ErrorSource,
     Kernel,
     KernelPoint,

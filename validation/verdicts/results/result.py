@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from ....oracle.distances.intervals import Interval
+from ....oracle.truth.replicas import Convergence
 from ....sampler.algorithm import Metric
 from ....sampler.runtime.runs import Cost, Diagnostics
 from ...instance import ModelSummary
@@ -21,7 +22,6 @@ from .figures import (
 from .sections import (
     Certified,
     Chains,
-    Convergence,
     Kernel,
     Localization,
     LogProbabilities,

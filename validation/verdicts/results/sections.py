@@ -158,28 +158,6 @@ class Kernel:
 # From the oracle's own Monte Carlo.
 
 
-@dataclass(frozen=True, kw_only=True)
-class Convergence:
-    """Of the reference run, over its last half. `r_hat` is the largest of four series, and None if it is infinite.
-
-    `round_trips` count, for each replica, the chains that came to the coldest rung from the
-    hottest; None with one rung. `drifts` says that the mean of H still moved from the quarter
-    before. If states are known that hold more weight than the run's Z allows, `missed_log_z` is how
-    far they put log Z above its estimate.
-    """
-
-    converged: bool
-    replicas: int
-    rungs: int
-    hottest_factor: float
-    sweeps: int
-    r_hat: float | None
-    round_trips: float | None
-    drifts: bool
-    effective_draws: float
-    missed_log_z: float | None = None
-
-
 @dataclass(frozen=True)
 class Moves:
     """Tempered moves from so many `draws`, of `sweeps` each. The `accepted` share also left its basin on the way."""

@@ -10,6 +10,7 @@ import pytest
 
 from pspin import oracle
 from pspin.oracle.cube import draw_indices, spins_of
+from pspin.oracle.truth.known import Truth
 from pspin.sampler import InputError, lattice_model, sk_model
 from pspin.sampler.build import scaled
 from pspin.validation import audit
@@ -20,7 +21,6 @@ from pspin.validation.verdicts.claim import Claim
 from pspin.validation.verdicts.facts import Power
 from pspin.validation.verdicts.kinds.chain_layout import readings
 from pspin.validation.verdicts.outside import judge_draws
-from pspin.validation.verdicts.truth.known import Truth
 from tests.kernels import exact_chains
 from tests.support import FALSE_ALARM, at_most, pspin
 

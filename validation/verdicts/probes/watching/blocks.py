@@ -4,8 +4,10 @@ import threading
 
 import numpy as np
 
+from .....oracle.certificates.any_size import proofs_of
 from .....oracle.cube import Indices
 from .....oracle.distances.concentration import at_least
+from .....oracle.truth.known import Truth
 from .....sampler.block import Block
 from .....sampler.high_accuracy import rejection
 from .....sampler.high_accuracy.rejection import IsingBlockParameters
@@ -13,7 +15,6 @@ from .....sampler.high_accuracy.rgd import Steps
 from .....sampler.model import Floats, Spins
 from .....sampler.runtime.runs import Meter
 from ...results import Finding
-from ...truth.known import Truth
 from ..block_algebra import PROBED_CHAINS
 from .block_sites import BlockSites, is_inside
 from .rgd import RgdWatcher
@@ -36,7 +37,7 @@ class BlockWatcher(RgdWatcher):
         self._update = _Update()
         self._counts = Sums()
         self._sites = BlockSites(truth.model, parameters.block_size, parameters.steps, self._audit)
-        pairs = truth.proofs.matrix
+        pairs = proofs_of(truth.model).matrix
         is_dense = truth.model.n**2 < DENSE_RATIO * pairs.nnz
         self._pairs = pairs.toarray() if is_dense else pairs
         self.options["watch"] = self._watch_block

@@ -6,11 +6,11 @@ import numpy as np
 
 from .....oracle.distances.concentration import binomial_tails
 from .....oracle.laws.rounding import EPS, site_loads
+from .....oracle.truth.known import Truth
 from .....sampler.baselines.glauber import GlauberParameters
 from .....sampler.improved.picard_glauber import PicardGlauberParameters
 from .....sampler.model import Floats, Sites, Spins
 from ...results import Finding
-from ...truth.known import Truth
 from .tally import Audit, Candidate, Outcomes, Sums, bonferroni
 
 

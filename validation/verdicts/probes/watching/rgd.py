@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
+from .....oracle.certificates.any_size import proofs_of
 from .....oracle.laws.rounding import EPS, site_loads
+from .....oracle.truth.known import Truth
 from .....sampler.block import Chains
 from .....sampler.high_accuracy.rgd import Steps
 from .....sampler.model import Floats, Spins
 from .....sampler.runtime.shared_rows import rows_of
 from ...results import Finding
-from ...truth.known import Truth
 from ..block_algebra import PROBED_CHAINS
 from .gaussians import Gaussians
 from .tally import Audit, Outcomes
@@ -36,7 +37,7 @@ class RgdWatcher:
     def __init__(self, truth: Truth, size: int, steps: int) -> None:
         n = truth.model.n
         self._model = truth.model
-        self._proofs = truth.proofs
+        self._proofs = proofs_of(truth.model)
         self._size = size
         self._steps = steps
 

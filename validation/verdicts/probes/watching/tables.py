@@ -6,11 +6,11 @@ from .....oracle.certificates.coupled import Caps
 from .....oracle.cube import Indices, all_spins, walsh_transform
 from .....oracle.laws.blocks import block_coefficients, roughness
 from .....oracle.laws.rounding import site_loads
+from .....oracle.truth.known import Truth
 from .....sampler.block import Block
 from .....sampler.high_accuracy.rejection import IsingBlockParameters
 from .....sampler.model import Floats, Spins
 from ...results import Finding
-from ...truth.known import Truth
 from ..block_algebra import ALGEBRA_TOLERANCE, PROBED_CHAINS, mismatch_of
 from .block_sites import BlockSites
 from .tally import Audit, Outcomes

@@ -1,42 +1,38 @@
 """The oracle's own Monte Carlo on one model. Each part is run when it is first asked for, and then kept."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from .....oracle.distances.concentration import mean_at_least
-from .....oracle.laws.local import Neighbourhoods
-from .....oracle.laws.mean_field import log_z_from_states
-from .....oracle.laws.tempering import annealing
-from .....oracle.laws.tempering.estimates import log_mean_weight, log_z_gained, mean_of
-from .....oracle.laws.tempering.lanes import LANES, lane_seconds
-from .....oracle.laws.tempering.layout import Layout, layout_bytes, layout_of
-from .....oracle.laws.tempering.pace import LAGS, Ladder, Level, ladder_from, level_at
-from .....oracle.laws.tempering.parallel import group_lanes
-from .....sampler.model import Floats, Model, Spins
-from .....sampler.runtime.limits import available_memory, require_memory
-from .....sampler.runtime.runs import one_blas_thread, side_by_side
-from ....progress import Tracker
-from ....samplers import stream
-from ...results import Convergence, Estimate
+from ...sampler.model import Floats, Model, Spins
+from ...sampler.runtime.limits import require_memory
+from ...sampler.runtime.runs import one_blas_thread, side_by_side
+from ..distances.concentration import mean_at_least
+from ..laws.mean_field import log_z_from_states
+from ..laws.tempering import annealing
+from ..laws.tempering.estimates import log_mean_weight, log_z_gained, mean_of
+from ..laws.tempering.lanes import LANES, lane_work
+from ..laws.tempering.layout import Layout, layout_bytes, layout_of
+from ..laws.tempering.pace import LAGS, Ladder, Level, ladder_from, level_at
+from ..laws.tempering.parallel import group_lanes
+from .exact import MOST_BYTES
+from .job import Job, Known, seeded
 from .move import Move, by_tiles, tuned_move
 from .replicas import (
     GROUPS,
-    Effort,
+    Convergence,
     Replicas,
     rung_count,
-    shortest_seconds,
+    shortest_work,
 )
 
-FOR_A_VERDICT = Effort(seconds=24.0, effective=1000)
-QUICK = 0.5  # seconds: a hot model gets a reference run unasked only if it is as short as this
-PATIENCE = 30.0  # seconds: a slow model whose shortest reference run is longer gets none
+QUICK = 5e8  # operations: a hot model gets a reference run unasked only if it is as short as this
+PATIENCE = 30e9  # operations: a slow model whose shortest reference run is longer gets none
 QUENCH_SWEEPS = 100
-ANNEALING_SHARE = 1 / 8  # of the effort's seconds
+ANNEALING_SHARE = 1 / 8  # of the work
 ANNEALED_TILES = 8
 # Annealing takes this many sweeps times the square of the ladder's length. A hot model's
 # log-weights then vary by about 0.3.
@@ -70,19 +66,11 @@ def run_bytes(model: Model, rungs: int) -> int:
 class Runs:
     """How slow the model is depends on the model alone. Everything else also depends on `seed`."""
 
-    def __init__(
-        self,
-        model: Model,
-        near: Callable[[], Neighbourhoods],
-        track: Tracker,
-        seed: int,
-        effort: Effort = FOR_A_VERDICT,
-    ) -> None:
-        self._model = model
-        self._near = near
-        self._track = track
-        self._seed = seed
-        self._effort = effort
+    def __init__(self, job: Job, effective: float) -> None:
+        self._job = job
+        self._model = job.model
+        self._track = job.track
+        self._effective = effective
         self._seen: list[_Seen] = []
 
     def see_draws(self, spins: Spins, energies: Floats) -> float:
@@ -106,12 +94,12 @@ class Runs:
     def serves(self) -> bool:
         """Whether a verdict should wait for the reference run."""
         if not self.is_slow:
-            return shortest_seconds(self._model, 1) <= QUICK
-        if shortest_seconds(self._model, 2) > PATIENCE:  # so no ladder need be chosen
+            return shortest_work(self._model, 1) <= QUICK
+        if shortest_work(self._model, 2) > PATIENCE:  # so no ladder need be chosen
             return False
         rungs = rung_count(self._ladder)
-        is_quick = shortest_seconds(self._model, rungs) <= PATIENCE
-        return is_quick and run_bytes(self._model, rungs) <= available_memory()
+        is_quick = shortest_work(self._model, rungs) <= PATIENCE
+        return is_quick and run_bytes(self._model, rungs) <= MOST_BYTES
 
     @property
     def convergence(self) -> Convergence:
@@ -166,26 +154,26 @@ class Runs:
         return tuned_move(self._model, self._layout, self.replicas, self._rng("move"), self._track)
 
     @property
-    def mean_energy(self) -> Estimate:
+    def mean_energy(self) -> Known:
         """Less the model's offset, as log Z is below."""
         mean = mean_of(self.replicas.last.means)
-        return Estimate(mean.value, mean.error)
+        return Known("estimated", mean.value, mean.error)
 
     @property
     def energy_variance(self) -> float:
         return float(self.replicas.last.energies[:, :, -1].var())
 
     @cached_property
-    def log_z(self) -> Estimate:
+    def log_z(self) -> Known:
         """By annealing down to the hottest rung, and from there by the ratios between the rungs.
 
         A phase that the cooled replicas miss is missing here too, which `convergence` looks for.
         """
         hot = log_mean_weight(self._annealed("hot part", self._hot_cooling))
         if not self.is_slow:
-            return Estimate(hot.value, hot.error)
+            return Known("estimated", hot.value, hot.error)
         cold = log_z_gained(self._cooled.last, self._cooled.factors)
-        return Estimate(hot.value + cold.value, math.hypot(hot.error, cold.error))
+        return Known("estimated", hot.value + cold.value, math.hypot(hot.error, cold.error))
 
     def log_z_at_least(self, alpha: float) -> float:
         """It is above log Z with chance at most `alpha`, whether or not anything has converged.
@@ -212,12 +200,12 @@ class Runs:
     @cached_property
     def _level(self) -> Level:
         with one_blas_thread():
-            return level_at(self._near(), 1.0, stream(0, "pace"))
+            return level_at(self._job.near, 1.0, seeded(0, "pace"))
 
     @cached_property
     def _ladder(self) -> Ladder:
         with self._track("choosing a ladder", 1), one_blas_thread():
-            return ladder_from(self._near(), self._level, stream(0, "ladder"))
+            return ladder_from(self._job.near, self._level, seeded(0, "ladder"))
 
     @cached_property
     def _layout(self) -> Layout:
@@ -246,7 +234,14 @@ class Runs:
         self._require_memory(run_bytes(self._model, rung_count(self._ladder)))
         rng = self._rng(purpose)
         return Replicas(
-            self._model, self._layout, self._ladder, self._effort, rng, self._track, starts
+            self._model,
+            self._layout,
+            self._ladder,
+            self._job.work,
+            self._effective,
+            rng,
+            self._track,
+            starts,
         )
 
     @cached_property
@@ -258,8 +253,8 @@ class Runs:
         states = np.outer(np.resize([1, -1], ORDERED_CHAINS), np.ones(n)).astype(np.int8)
         rng = self._rng("order")
         for _ in range(LAGS[-1] // 2):  # each goes there and back
-            states = self._near().swept(states, rng)
-        return self._seen_in(states, self._near().energies(states))
+            states = self._job.near.swept(states, rng)
+        return self._seen_in(states, self._job.near.energies(states))
 
     @cached_property
     def _visited(self) -> _Seen:
@@ -268,7 +263,7 @@ class Runs:
 
     def _seen_in(self, states: Spins, energies: Floats) -> _Seen:
         best = int(energies.argmax())
-        log_z = log_z_from_states(self._near(), states, energies)
+        log_z = log_z_from_states(self._job.near, states, energies)
         return _Seen(log_z, float(energies[best]), states[best])
 
     def _is_elsewhere(self, seen: _Seen) -> bool:
@@ -280,8 +275,8 @@ class Runs:
 
     def _cooling(self, ladder: Ladder, slowness: int = 1) -> Floats:
         """The rising factors of an annealing run along `ladder`, one for each sweep."""
-        sweep_seconds = ANNEALED_TILES * LANES * lane_seconds(self._model)
-        affordable = ANNEALING_SHARE * self._effort.seconds / sweep_seconds
+        sweep_work = ANNEALED_TILES * LANES * lane_work(self._model)
+        affordable = ANNEALING_SHARE * self._job.work / sweep_work
         wanted = slowness * SWEEPS_BY_LENGTH * (1 + ladder.length) ** 2
         sweeps = max(LAGS[-1], int(min(affordable, wanted)))
         return ladder.spaced(sweeps + 1)[1:].copy()
@@ -296,4 +291,4 @@ class Runs:
         require_memory(f"a reference run at n = {self._model.n}", needed)
 
     def _rng(self, purpose: str) -> np.random.Generator:
-        return stream(self._seed, "reference", purpose)
+        return self._job.rng(purpose)

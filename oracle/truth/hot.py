@@ -1,24 +1,19 @@
 """Truth for hot, dense instances that we drew: an interval for log Z, and draws with a bound on their TV."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ....oracle.distances.concentration import mean_at_least
-from ....oracle.laws.hot.expansion import LogZ, log_z_interval, rest_mean_square
-from ....oracle.laws.hot.proposal import Proposal, proposal_seconds
-from ....oracle.laws.local import MOST_DENSE, Neighbourhoods, sweep_seconds
-from ....sampler.model import Floats, Model, Spins, coefficient_scale
-from ....sampler.runtime.limits import available_memory
-from ....sampler.runtime.runs import one_blas_thread, side_by_side
-from ...progress import Tracker
-from ...samplers import stream
-from ..results import Estimate, estimate_of
-from .source import Gift, Source
+from ...sampler.model import Floats, Spins, coefficient_scale
+from ...sampler.runtime.runs import one_blas_thread, side_by_side
+from ..distances.concentration import mean_at_least
+from ..laws.hot.expansion import LogZ, log_z_interval, rest_mean_square
+from ..laws.hot.proposal import Proposal, proposal_work
+from ..laws.local import MOST_DENSE, sweep_work
+from .job import Job, Known
 
 # The shares of the truth's risk that go to the interval for log Z, and to the bound on the draws.
 DISORDER_SHARE = 0.8
@@ -30,7 +25,7 @@ FIRST_DRAWS = 256  # that set the cap on the weights
 CAP = 2.5  # standard deviations of the log-weights, above their mean under the Gibbs measure
 FEWEST_PILOT_DRAWS = 1000
 MOST_PILOT_DRAWS = 6000
-MOST_SECONDS = 30.0  # of one core, for the fewest
+MOST_WORK = 30e9  # for the fewest
 BATCH = 128
 TOO_COLD = "the model is too cold for it at this alpha"
 
@@ -48,68 +43,36 @@ class _Proposed:
         return np.asarray(self.log_uniforms < self.log_weights - log_cap)
 
 
-class Hot(Source):
-    """All that it says holds, except with chance 0.9 `risk`, which includes the draw of the disorder.
-
-    The bound on the draws' TV is measured in about `seconds` of one core.
-    """
+class Hot:
+    """All that it says holds, except with chance 0.9 of the job's risk, which includes the draw of the disorder."""
 
     name = "the high-temperature expansion"
     draws_name = "TAP marginals with a rejection step"
 
-    def __init__(
-        self,
-        model: Model,
-        near: Callable[[], Neighbourhoods],
-        track: Tracker,
-        seed: int,
-        risk: float,
-        seconds: float,
-    ) -> None:
-        self._model = model
-        self._near = near
-        self._track = track
-        self._seed = seed
-        self._risk = risk
-        self._pilot_seconds = seconds
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        self._model = job.model
+        self._track = job.track
+        self._risk = job.risk
         self._batches: list[_Proposed] = []
 
-    def gives(self, gift: Gift) -> bool:
-        return self.obstacle(gift) is None
-
-    def seconds(self, gift: Gift) -> float:
-        if gift == "near draws":
-            return FEWEST_PILOT_DRAWS * self.draw_seconds
-        return 0.0 if gift == "log Z" else math.inf
-
-    def obstacle(self, gift: Gift) -> str | None:
-        obstacle = self.foreseen_obstacle(gift)
-        if obstacle:
+    @cached_property
+    def obstacle(self) -> str | None:
+        if obstacle := self._obstacle_in_the_model():
             return obstacle
-        if self._interval is None:
+        if self._half_width > WIDEST["log Z"] or self._interval is None:
             return TOO_COLD
-        if self._can_draw and self._kept_share > 1:
+        if self.can_draw and self._kept_share > 1:
             return (
                 "its own draws put Z above the interval, "
                 "so this instance is one of the rare exceptions"
             )
         return None
 
-    def foreseen_obstacle(self, gift: Gift) -> str | None:
-        """From the sizes alone."""
-        if gift not in WIDEST or not self._risk:
-            return "it was not asked for"
-        obstacle = self._obstacle_in_the_model()
-        if obstacle:
-            return obstacle
-        if self._half_width > WIDEST[gift]:
-            return TOO_COLD
-        if gift == "near draws" and not self._can_draw:
-            return "its draws would take too long"
-        return None
-
     def _obstacle_in_the_model(self) -> str | None:
         model = self._model
+        if not self._risk:
+            return "it was not asked for"
         if not model.is_drawn:
             return (
                 "it needs dense Gaussian disorder that pspin drew itself, from --beta or --sk-beta"
@@ -117,14 +80,14 @@ class Hot(Source):
         if model.field.any():
             return "it needs a model with no field"
         entries = sum(model.n**order for order in model.betas if order <= 3)
-        if entries > MOST_DENSE or 40 * entries > available_memory():
+        if entries > MOST_DENSE:
             return "the model is too large for it"
         return None
 
     @property
-    def log_z_interval(self) -> LogZ:
+    def log_z(self) -> Known:
         assert self._interval is not None
-        return self._interval
+        return Known("bounded", **vars(self._interval))
 
     @property
     def tv(self) -> float:
@@ -135,21 +98,24 @@ class Hot(Source):
         return 1 - self._kept_share
 
     @property
-    def draw_seconds(self) -> float:
+    def draw_work(self) -> float:
         """Roughly, for one draw that is kept."""
-        return self._proposal_seconds * math.exp(CAP * math.sqrt(min(1.0, self._left_variance)))
+        return self._proposal_work * math.exp(CAP * math.sqrt(min(1.0, self._left_variance)))
+
+    def affordable_draws(self, work: float) -> int:
+        """Those that are kept from the pilot cost nothing more."""
+        free = sum(int(batch.kept(self._log_cap).sum()) for batch in self._pilot)
+        return max(free, int(work / self.draw_work))
 
     @cached_property
-    def pilot_draws(self) -> int:
-        """So many are kept from the pilot, and cost nothing more."""
-        return sum(int(batch.kept(self._log_cap).sum()) for batch in self._pilot)
-
-    @cached_property
-    def mean_energy(self) -> Estimate:
+    def mean_energy(self) -> Known:
         energies = [batch.energies[batch.kept(self._log_cap)] for batch in self._pilot]
-        return estimate_of(np.concatenate(energies))
+        kept = np.concatenate(energies)
+        return Known(
+            "estimated", float(kept.mean()), float(kept.std(ddof=1)) / math.sqrt(len(kept))
+        )
 
-    def draws(self, count: int, rng: np.random.Generator, risk: float) -> Spins:
+    def draws(self, count: int, rng: np.random.Generator) -> Spins:
         """Independent, and each within `tv`. Every call gives the first ones of the same run."""
         kept = self._kept_spins(self._batches or self._pilot)
         while len(kept) < count:
@@ -173,11 +139,13 @@ class Hot(Source):
             return log_z_interval(self._model, DISORDER_SHARE * self._risk)
 
     @property
-    def _can_draw(self) -> bool:
+    def can_draw(self) -> bool:
+        """From the sizes alone."""
         return (
-            self._half_width <= WIDEST["near draws"]
+            not self._obstacle_in_the_model()
+            and self._half_width <= WIDEST["near draws"]
             and self._left_variance <= MOST_LEFT_VARIANCE
-            and self.seconds("near draws") <= MOST_SECONDS
+            and FEWEST_PILOT_DRAWS * self.draw_work <= MOST_WORK
         )
 
     @property
@@ -191,8 +159,8 @@ class Hot(Source):
         )
 
     @property
-    def _proposal_seconds(self) -> float:
-        return proposal_seconds(self._model) + sweep_seconds(self._model)
+    def _proposal_work(self) -> float:
+        return proposal_work(self._model) + sweep_work(self._model)
 
     @cached_property
     def _proposal(self) -> Proposal:
@@ -208,7 +176,7 @@ class Hot(Source):
 
     @cached_property
     def _pilot(self) -> list[_Proposed]:
-        affordable = self._pilot_seconds / self._proposal_seconds
+        affordable = self._job.work / 6 / self._proposal_work
         count = min(MOST_PILOT_DRAWS, max(FEWEST_PILOT_DRAWS, affordable))
         return self._more(math.ceil(count / BATCH))
 
@@ -216,7 +184,7 @@ class Hot(Source):
     def _kept_share(self) -> float:
         """A lower confidence bound on E min(weight, cap) / Z, which is itself at most 1."""
         log_weights = np.concatenate([batch.log_weights for batch in self._pilot])
-        capped = np.exp(np.minimum(log_weights, self._log_cap) - self.log_z_interval.upper)
+        capped = np.exp(np.minimum(log_weights, self._log_cap) - self.log_z.upper)
         return mean_at_least(capped, PILOT_SHARE * self._risk, len(capped))
 
     def _more(self, batches: int) -> list[_Proposed]:
@@ -226,10 +194,10 @@ class Hot(Source):
 
     def _proposed(self, purpose: str, numbers: range) -> list[_Proposed]:
         proposal = self._proposal
-        near = self._near()
+        near = self._job.near
 
         def batch(number: int) -> _Proposed:
-            rng = stream(self._seed, "reference", purpose, str(number))
+            rng = self._job.rng(purpose, str(number))
             spins, log_q = proposal.draws(BATCH, rng)
             energies = near.energies(spins)
             log_uniforms = -rng.exponential(size=BATCH)

@@ -8,18 +8,18 @@ from typing import TypeVar
 
 import numpy as np
 
-from .....oracle.laws.tempering.annealing import Moved, coins, quenched, transition
-from .....oracle.laws.tempering.lanes import LANES, lane_seconds
-from .....oracle.laws.tempering.layout import Layout
-from .....oracle.laws.tempering.pace import LAGS
-from .....sampler.model import Floats, Model, Spins
-from .....sampler.runtime.runs import side_by_side
-from ....progress import Tracker
+from ...sampler.model import Floats, Model, Spins
+from ...sampler.runtime.runs import side_by_side
+from ..laws.tempering.annealing import Moved, coins, quenched, transition
+from ..laws.tempering.lanes import LANES, lane_work
+from ..laws.tempering.layout import Layout
+from ..laws.tempering.pace import LAGS
+from .job import Tracker
 from .replicas import Replicas
 
 T = TypeVar("T")
 
-SECONDS = 16.0  # of one core, for moving one set of draws
+WORK = 16e9  # for moving one set of draws
 FEWEST_DRAWS = 256  # that fit in that time
 USUAL_DRAWS = 1024
 FEWEST_SWEEPS = 32
@@ -46,7 +46,7 @@ class Move:
         return 2 * len(self.heating) * self.repeats
 
     def affordable_draws(self, share: float = 1.0) -> int:
-        return max(LANES, int(share * SECONDS / (self.sweeps * lane_seconds(self.model))))
+        return max(LANES, int(share * WORK / (self.sweeps * lane_work(self.model))))
 
     def repeated_for(self, draws: int) -> "Move":
         """As often as leaves time for so many draws, or for the usual number if that is fewer."""
@@ -74,7 +74,7 @@ def tuned_move(
     model: Model, layout: Layout, replicas: Replicas, rng: np.random.Generator, track: Tracker
 ) -> Move:
     """The ladder is doubled until the reference's states are moved often enough, or the time is spent."""
-    longest = max(FEWEST_SWEEPS, int(SECONDS / (2 * FEWEST_DRAWS * lane_seconds(model))))
+    longest = max(FEWEST_SWEEPS, int(WORK / (2 * FEWEST_DRAWS * lane_work(model))))
     hottest = float(replicas.factors[0])
     strangers = quenched(model, layout, coins(LANES, model.n, rng), 2 * LAGS[-1], rng, hottest)
 

@@ -10,16 +10,15 @@ from functools import partial
 
 import numpy as np
 
-from .....oracle.distances.autocorrelation import effective_size, r_hat
-from .....oracle.laws.tempering.estimates import mean_of, respaced, slow_series
-from .....oracle.laws.tempering.lanes import lane_seconds
-from .....oracle.laws.tempering.layout import Layout
-from .....oracle.laws.tempering.pace import Ladder, is_symmetric
-from .....oracle.laws.tempering.parallel import Group, Stretch, group_lanes, joined
-from .....sampler.model import Model, Spins
-from .....sampler.runtime.runs import side_by_side
-from ....progress import Tracker
-from ...results import Convergence
+from ...sampler.model import Model, Spins
+from ...sampler.runtime.runs import side_by_side
+from ..distances.autocorrelation import effective_size, r_hat
+from ..laws.tempering.estimates import mean_of, respaced, slow_series
+from ..laws.tempering.lanes import lane_work
+from ..laws.tempering.layout import Layout
+from ..laws.tempering.pace import Ladder, is_symmetric
+from ..laws.tempering.parallel import Group, Stretch, group_lanes, joined
+from .job import Tracker
 
 GROUPS = 4  # each has one thread, so no result depends on the number of cores
 RUNG_LENGTH = 0.9  # about half of the trades are then accepted
@@ -37,15 +36,26 @@ DRIFT = 3.0
 SPACING = 2.0  # correlation times between one replica's draws
 
 
-@dataclass(frozen=True)
-class Effort:
-    """When a run stops: once it has converged and is worth `effective` independent draws.
+@dataclass(frozen=True, kw_only=True)
+class Convergence:
+    """Of the reference run, over its last half. `r_hat` is the largest of four series, and None if it is infinite.
 
-    It also stops before it would pass `seconds` of one core.
+    `round_trips` count, for each replica, the chains that came to the coldest rung from the
+    hottest; None with one rung. `drifts` says that the mean of H still moved from the quarter
+    before. If states are known that hold more weight than the run's Z allows, `missed_log_z` is how
+    far they put log Z above its estimate.
     """
 
-    seconds: float
-    effective: float
+    converged: bool
+    replicas: int
+    rungs: int
+    hottest_factor: float
+    sweeps: int
+    r_hat: float | None
+    round_trips: float | None
+    drifts: bool
+    effective_draws: float
+    missed_log_z: float | None = None
 
 
 def rung_count(ladder: Ladder) -> int:
@@ -54,9 +64,9 @@ def rung_count(ladder: Ladder) -> int:
     return min(MOST_RUNGS, 1 + math.ceil(ladder.length / RUNG_LENGTH))
 
 
-def shortest_seconds(model: Model, rungs: int) -> float:
+def shortest_work(model: Model, rungs: int) -> float:
     """Of a run's first two stretches."""
-    return 3 * FIRST_SWEEPS * GROUPS * group_lanes(rungs) * lane_seconds(model)
+    return 3 * FIRST_SWEEPS * GROUPS * group_lanes(rungs) * lane_work(model)
 
 
 class Replicas:
@@ -70,7 +80,8 @@ class Replicas:
         model: Model,
         layout: Layout,
         ladder: Ladder,
-        effort: Effort,
+        work: float,
+        effective: float,
         rng: np.random.Generator,
         track: Tracker,
         starts: Sequence[Spins | None] = (None,) * GROUPS,
@@ -79,7 +90,7 @@ class Replicas:
         self._track = track
         self.ladder = ladder
         self.factors = ladder.spaced(rung_count(ladder))
-        self._sweep_seconds = GROUPS * group_lanes(len(self.factors)) * lane_seconds(model)
+        self._sweep_work = GROUPS * group_lanes(len(self.factors)) * lane_work(model)
         self._groups = side_by_side(
             partial(Group, model, layout, self.factors, own, start)
             for own, start in zip(rng.spawn(GROUPS), starts, strict=True)
@@ -94,27 +105,27 @@ class Replicas:
             self.last = self._stretch(2 * before.sweeps)
             self.convergence = self._convergence(before, self.last)
 
-            has_enough = self.convergence.effective_draws >= effort.effective
+            has_enough = self.convergence.effective_draws >= effective
             # The run so far is about twice its last stretch, and one more would double it.
-            seconds_if_doubled = 4 * self.last.sweeps * self._sweep_seconds
-            if (self.convergence.converged and has_enough) or seconds_if_doubled > effort.seconds:
+            work_if_doubled = 4 * self.last.sweeps * self._sweep_work
+            if (self.convergence.converged and has_enough) or work_if_doubled > work:
                 break
 
-    def draws(self, count: int, rng: np.random.Generator, seconds: float = math.inf) -> Spins:
+    def draws(self, count: int, rng: np.random.Generator, work: float = math.inf) -> Spins:
         """The rows of `chains`, in a random order."""
-        states, _ = self.chains(count, rng, seconds)
+        states, _ = self.chains(count, rng, work)
         return rng.permutation(states.reshape(-1, self._model.n))[:count]
 
-    def chains(self, count: int, rng: np.random.Generator, seconds: float) -> tuple[Spins, float]:
+    def chains(self, count: int, rng: np.random.Generator, work: float) -> tuple[Spins, float]:
         """At least so many new draws, with shape (replicas, records, n), and what each is likely worth.
 
-        They are nearer than SPACING if that takes over `seconds`.
+        They are nearer than SPACING if that takes over `work`.
         """
         replicas = self.convergence.replicas
         records = math.ceil(count / replicas)
         correlation_time = replicas * self.last.sweeps / self.convergence.effective_draws
         wanted_stride = math.ceil(SPACING * correlation_time)
-        affordable_stride = seconds / (records * self._sweep_seconds)
+        affordable_stride = work / (records * self._sweep_work)
         stride = max(1, int(min(wanted_stride, affordable_stride)))
 
         # Branches leave the run itself as it was, so no result depends on who asked first.

@@ -3,17 +3,20 @@
 import math
 from dataclasses import dataclass
 from functools import partial
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ....oracle.certificates.coupled import Caps, Coupling, unmet_chance
-from ....oracle.certificates.meeting import NEVER, Chain, Meeting, meet
-from ....oracle.laws.local import Neighbourhoods, is_dense
-from ....sampler.model import Model
-from ....sampler.runtime.runs import side_by_side
-from ...progress import Tracker
-from ...samplers import stream
-from .source import Source
+from ...oracle.certificates.coupled import Caps, Coupling, unmet_chance
+from ...oracle.certificates.meeting import NEVER, Chain, Meeting, meet
+from ...oracle.laws.local import Neighbourhoods, is_dense
+from ...oracle.truth.job import Source
+from ...oracle.truth.known import Truth
+from ...sampler.model import Model
+from ...sampler.runtime.runs import side_by_side
+from ..progress import Tracker
+from ..samplers import stream
+from .yardsticks import has_dynamics
 
 COUPLING_SHARE = 0.1  # of the truth's risk
 # One report couples so many chains: Glauber dynamics in each order, and blocks for a search and for
@@ -41,13 +44,13 @@ class Plan:
 
 
 class Couplings:
-    """`stock` gives the second chains' starts. The first ones start as the samplers do, from the field alone."""
+    """`source` gives the second chains' starts. The first ones start as the samplers do, from the field alone."""
 
     def __init__(
-        self, near: Neighbourhoods, stock: Source, track: Tracker, seed: int, risk: float
+        self, near: Neighbourhoods, source: Source, track: Tracker, seed: int, risk: float
     ) -> None:
         self._near = near
-        self._stock = stock
+        self._source = source
         self._track = track
         self._seed = seed
         self._alpha = COUPLING_SHARE * risk / MOST_CHAINS
@@ -57,7 +60,7 @@ class Couplings:
     @property
     def least_bound(self) -> float:
         """If the most pairs were run, and all of them met."""
-        return self._stock.tv + unmet_chance(0, MOST_PAIRS, self._alpha)
+        return self._source.tv + unmet_chance(0, MOST_PAIRS, self._alpha)
 
     def plan(self, chain: Chain) -> Plan | str:
         """Or why there is none."""
@@ -78,7 +81,7 @@ class Couplings:
         times = [
             each.steps if plan.caps.hold(each.width, each.remainder) else NEVER for each in meetings
         ]
-        return Coupling(chain, np.array(times), horizon, plan.caps, self._stock.tv, self._alpha)
+        return Coupling(chain, np.array(times), horizon, plan.caps, self._source.tv, self._alpha)
 
     def _planned(self, chain: Chain) -> Plan | str:
         model = self._near.model
@@ -121,7 +124,7 @@ class Couplings:
         terms = self._near.by_site
         chances_up = (1 + np.tanh(terms.field)) / 2
         purpose = f"coupling of {chain} from {numbers.start}"
-        references = self._stock.draws(numbers.stop, stream(self._seed, purpose), 0.0)
+        references = self._source.draws(numbers.stop, stream(self._seed, purpose))
 
         def pair(number: int) -> Meeting:
             rng = stream(self._seed, purpose, str(number))
@@ -130,6 +133,29 @@ class Couplings:
 
         with self._track("coupled chains", len(numbers)) as advance:
             return side_by_side((partial(pair, number) for number in numbers), advance)
+
+
+_OF_THIS_REPORT: WeakKeyDictionary[Truth, Couplings] = WeakKeyDictionary()
+
+
+def couplings_of(truth: Truth) -> Couplings | None:
+    """Where a chain's own law is out of reach, and there are draws to couple it to."""
+    if not truth.risk or has_dynamics(truth) or truth.source is None:
+        return None
+    if truth not in _OF_THIS_REPORT:
+        _OF_THIS_REPORT[truth] = Couplings(
+            truth.neighbourhoods, truth.source, truth.track, truth.seed, truth.risk
+        )
+    return _OF_THIS_REPORT[truth]
+
+
+def start_report(truth: Truth) -> None:
+    """Forgets the couplings, since each report spends its own risk on them, and the draws that were seen.
+
+    All else is shared, and never depends on who asked first.
+    """
+    _OF_THIS_REPORT.pop(truth, None)
+    truth.runs.forget_draws()
 
 
 def _update_seconds(model: Model, size: int) -> float:

@@ -1,0 +1,252 @@
+"""The exact methods, and the choice of the cheapest. Each works only when a result is asked of it."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from ...sampler.model import Floats, Spins
+from ...sampler.runtime.limits import require_memory
+from ..laws import pairwise
+from ..laws.determinants.embedding import embed
+from ..laws.determinants.pfaffian import Determinant
+from ..laws.elimination.candidates import contracted
+from ..laws.elimination.order import WIDEST, Order, best_order, interaction_graph
+from ..laws.elimination.passes import Elimination
+from ..laws.elimination.plan import Plan
+from ..laws.enumeration import MAX_STREAMED_SITES, Gibbs, enumerate_gibbs, exact_draws
+from ..laws.moments import Moments, TermMoments
+from ..laws.rounding import ACCURATE, RoundingError
+from .job import Job
+
+# Log Z with the means of H, of the spins and of the terms; those and E xx' too; or independent draws.
+Task = Literal["moments", "pairs", "draws"]
+
+QUICK = 2e8  # operations: about what it costs to plan another method
+# A method that needs more is passed over, so that a machine with 8 GB is not refused where estimates would serve.
+MOST_BYTES = 4e9
+
+
+class Method(ABC):
+    """`rounding` is in TV, beyond that of summing H. `log_z` and `moments` leave the model's offset out."""
+
+    name: str
+    tv = 0.0  # of a draw
+
+    def __init__(self, job: Job) -> None:
+        self.model = job.model
+        self._track = job.track
+
+    @abstractmethod
+    def work(self, task: Task) -> float:
+        """In operations, from the sizes alone. It is infinite for a task that the method cannot do."""
+
+    @abstractmethod
+    def obstacle(self, task: Task, most_bytes: float) -> str | None:
+        """Why it cannot do the task, in words for a user."""
+
+    @property
+    def rounding(self) -> float:
+        return 0.0
+
+    @property
+    @abstractmethod
+    def log_z(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def moments(self) -> Moments | TermMoments: ...
+
+    def draws(self, count: int, rng: np.random.Generator) -> Spins:
+        raise NotImplementedError
+
+
+def cheapest(
+    methods: Sequence[Method], task: Task, patience: float, most_bytes: float = MOST_BYTES
+) -> Method | None:
+    """Of those that can do the task in `patience` operations. To ask for an obstacle may do the work."""
+    for method in methods:
+        if method.work(task) <= min(QUICK, patience) and not method.obstacle(task, most_bytes):
+            return method
+    for method in sorted(methods, key=lambda each: each.work(task)):
+        if method.work(task) <= patience and not method.obstacle(task, most_bytes):
+            return method
+    return None
+
+
+class Enumerated(Method):
+    """Every state is visited, and none is kept."""
+
+    name = "enumeration"
+
+    def work(self, task: Task) -> float:
+        if self.model.n > MAX_STREAMED_SITES:
+            return math.inf
+        return (0.8 if pairwise.suits(self.model) else 6) * 2.0**self.model.n
+
+    def obstacle(self, task: Task, most_bytes: float) -> str | None:
+        n = self.model.n
+        if n <= MAX_STREAMED_SITES:
+            return None
+        return f"n = {n} is too large to enumerate, which stops at n = {MAX_STREAMED_SITES}"
+
+    @cached_property
+    def _gibbs(self) -> Gibbs:
+        with self._track("enumerating", 2**self.model.n) as advance:
+            return enumerate_gibbs(self.model, advance)
+
+    @property
+    def log_z(self) -> float:
+        return self._gibbs.log_z - self.model.offset
+
+    @property
+    def moments(self) -> Moments:
+        return self._gibbs.moments
+
+    def draws(self, count: int, rng: np.random.Generator) -> Spins:
+        with self._track("exact draws", count) as advance:
+            return exact_draws(self._gibbs, count, rng, advance)
+
+
+class Eliminated(Method):
+    """For a model of small width."""
+
+    name = "variable elimination"
+
+    @cached_property
+    def _order(self) -> Order:
+        return best_order(self.model)
+
+    @cached_property
+    def _elimination(self) -> Elimination:
+        return Elimination(self.model, self._plan)
+
+    @cached_property
+    def _plan(self) -> Plan:
+        return Plan(self._order)
+
+    @property
+    def width(self) -> int:
+        return self._order.width
+
+    def work(self, task: Task) -> float:
+        n = self.model.n
+        if self.width > WIDEST or (task == "pairs" and n > MAX_STREAMED_SITES):
+            return math.inf
+        work = 1e9 * self._plan.seconds(task != "draws", self._elimination.in_logs)
+        return n * work if task == "pairs" else work  # the pairs take a pass for each site
+
+    def obstacle(self, task: Task, most_bytes: float) -> str | None:
+        said = f"the best order of elimination that was found has width {self.width}"
+        if self.width > WIDEST:
+            return f"{said}, and tables of 2^width numbers stop at about 28"
+        needed = self._plan.memory(task != "draws")
+        if needed > most_bytes:
+            return f"{said}, which needs about {needed / 1e9:.3g} GB"
+        if self.rounding > 100 * ACCURATE:  # the bound adds up the worst case of every step
+            return (
+                "its terms are so large that elimination could round a log-probability "
+                f"by {self.rounding:.2g}"
+            )
+        return None
+
+    @property
+    def rounding(self) -> float:
+        return self._elimination.rounding
+
+    @cached_property
+    def log_z(self) -> float:
+        self._require_memory(self._plan.memory(False))
+        with self._track(self.name, int(self._order.entries)) as advance:
+            return self._elimination.log_z(advance)
+
+    @cached_property
+    def moments(self) -> TermMoments:
+        self._require_memory(self._plan.memory(True))
+        entries = int((1 + self._plan.passes) * self._order.entries)
+        with self._track(f"eliminating, at width {self.width}", entries) as advance:
+            return self._elimination.moments(advance)
+
+    def correlations(self) -> Floats:
+        return self._elimination.correlations(self.moments.mean)
+
+    def draws(self, count: int, rng: np.random.Generator) -> Spins:
+        self._require_memory(count * (2 * self.model.n + 16) + self._plan.memory(False))
+        with self._track("exact draws", int(self._plan.passes * self._order.entries)) as advance:
+            return self._elimination.draws(count, rng, advance)
+
+    def _require_memory(self, needed: float) -> None:
+        require_memory(f"variable elimination at width {self.width}", needed)
+
+
+class Planar(Method):
+    """For pairs with no field, on a planar graph or a square torus. The variance of H is only bounded."""
+
+    name = "determinants"
+
+    def work(self, task: Task) -> float:
+        """Drawing the graph and cutting it up stand for all the work.
+
+        The constant favours elimination while it is quick, as that also gives the variance and draws.
+        """
+        return 3e9 + 6e5 * self.model.n if task == "moments" else math.inf
+
+    def obstacle(self, task: Task, most_bytes: float) -> str | None:
+        """Whether the couplings are too cold is known only by trying, so this does the work."""
+        if task != "moments":
+            return "determinants give no draws"
+        determinant = self._determinant
+        if isinstance(determinant, str):
+            return determinant
+        needed = 40 * determinant.whole.total(2)
+        if needed > most_bytes:
+            return f"determinants would need about {needed / 1e9:.3g} GB"
+        if 1.5 * determinant.whole.total(3) > 10 * self.work(task):
+            return "the graph was not cut into parts small enough for determinants"
+        require_memory(self.name, needed)
+        try:
+            _ = self._solved
+        except RoundingError as error:
+            self._determinant = str(error)
+            return str(error)
+        return None
+
+    @property
+    def log_z(self) -> float:
+        return self._solved[0]
+
+    @property
+    def moments(self) -> TermMoments:
+        return self._solved[1]
+
+    @property
+    def rounding(self) -> float:
+        return self._solved[2]
+
+    @cached_property
+    def _solved(self) -> tuple[float, TermMoments, float]:
+        determinant = self._determinant
+        assert not isinstance(determinant, str)
+        with self._track(self.name, 6 * self.model.n) as advance:
+            solution = determinant.solve(1.0, advance)
+            return solution.log_z, determinant.moments(solution, advance), solution.error
+
+    @cached_property
+    def _determinant(self) -> Determinant | str:
+        """Or why there is none."""
+        model = self.model
+        not_planar = "determinants need a planar graph or a square torus"
+        if model.max_order != 2 or model.field.any():
+            return "determinants need pairs alone, with no field"
+        bonds = model.terms[0].sites
+        if len(bonds) > 3 * model.n:  # by Euler's formula, no such graph has more
+            return not_planar
+        minor = contracted(interaction_graph(model))
+        if minor.nnz > 6 * minor.shape[0]:  # the same formula, with each bond stored twice
+            return not_planar
+        require_memory(self.name, 5000 * model.n)
+        embedding = embed(model.n, bonds)
+        return Determinant(model, embedding) if embedding else not_planar

@@ -1,0 +1,277 @@
+"""As much ground truth as a model allows, computed once and shared by everything judged on it."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import softmax
+
+from ...sampler.model import Floats, Model, Spins
+from ...sampler.runtime.limits import InputError
+from ..cube import draw_indices, indices_of, spins_of
+from ..distances.evidence import Evidence
+from ..distances.witness.shapes import Shapes
+from ..laws import enumeration
+from ..laws.local import Neighbourhoods
+from ..laws.mean_field import mean_field_log_z
+from ..laws.moments import Moments, moments_of
+from ..laws.rounding import RoundingError, energy_rounding, too_rounded
+from .certified import certified_draws, certified_work
+from .exact import Eliminated, Enumerated, Method, Planar, cheapest
+from .hot import Hot
+from .job import USUAL_WORK, Job, Known, Source, Tracker, untracked
+from .runs import Runs
+
+SOURCES = ("table", "enumeration", "elimination", "determinants", "certified")
+MAX_TABLE_SITES = 24  # a judgement then holds 1.7 GB of tables
+MOST_ROUNDING = 1e-3  # in TV; it is added to every tolerance and interval
+
+# Multiples of the truth's work.
+PATIENCE = 3.75  # for an exact method
+DRAWING = 0.25  # for reference draws that are not exact
+CERTIFYING = 5 / 6  # for 1,000 certified draws, whose proof may ask far more than a chain needs
+
+
+class Table:
+    """H less the offset, and the Gibbs probability, of every state."""
+
+    name = "enumeration"
+    tv = 0.0
+    rounding = 0.0
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+
+    @cached_property
+    def energies(self) -> Floats:
+        return enumeration.energies(self.model)
+
+    @cached_property
+    def law(self) -> Floats:
+        return softmax(self.energies)
+
+    @cached_property
+    def moments(self) -> Moments:
+        return moments_of(self.law, self.energies)
+
+    @cached_property
+    def log_z(self) -> float:
+        """The likeliest state has probability exp(its H) / Z."""
+        return float(self.energies.max()) - math.log(self.law.max())
+
+    def draws(self, count: int, rng: np.random.Generator) -> Spins:
+        return spins_of(draw_indices(self.law, count, rng), self.model.n)
+
+
+@dataclass(frozen=True, eq=False)
+class ReferenceDraws:
+    """Each of the `rows` is within `tv` of an exact draw. With None there is no such bound.
+
+    `kind` is what an answer calls them, and `method` made them.
+    """
+
+    rows: Evidence
+    tv: float | None
+    kind: str
+    method: str
+
+
+class Truth:
+    """What is known of a model. Each member is worked out when it is first asked for, and is None if out of reach.
+
+    table        the `energies` and the `law` of all the states; `law` and `energies` here are its own
+    exact        an exact method: its `name`, `log_z` and `moments`
+    expansion    the high-temperature expansion, where it bounds log Z and no exact method serves
+    log_z        exact or bounded; `log_z_at_least()` is always there
+    mean_energy  exact or estimated
+    source       of independent draws by the thousand, exact or within its `tv`
+    draws        the best reference draws; `exact_draws` are only exact or certified ones
+    runs         the oracle's own Monte Carlo, for any model: its pace, a reference run, a move and a quench
+    rounding     a bound, in TV, on what floating point does to any of these
+
+    H and log Z leave the model's offset out. `work` is the operations that the Monte Carlo may take,
+    and the other methods get set multiples of it. The reference run stops sooner if it has converged and is worth
+    `effective` draws. With a `risk`, the expansion may make statements that are wrong with at most that chance.
+    Only the exact methods in `sources` are tried. The choice among them depends on sizes alone.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        track: Tracker = untracked,
+        *,
+        work: float = USUAL_WORK,
+        seed: int = 0,
+        risk: float = 0.0,
+        effective: float = 1000,
+        sources: Collection[str] = SOURCES,
+    ) -> None:
+        self.model = model
+        self.track = track
+        self.seed = seed
+        self.risk = risk
+        self.job = Job(model, track, seed, work, risk)
+        self.runs = Runs(self.job, effective)
+        self.table = Table(model) if "table" in sources and model.n <= MAX_TABLE_SITES else None
+        self._sources = sources
+        self._rounding_of_h = rounding_of_h(model)
+
+    @property
+    def law(self) -> Floats:
+        assert self.table
+        return self.table.law
+
+    @property
+    def energies(self) -> Floats:
+        assert self.table
+        return self.table.energies
+
+    @cached_property
+    def exact(self) -> Table | Method | None:
+        return self.table or cheapest(self._methods, "moments", PATIENCE * self.job.work)
+
+    @cached_property
+    def expansion(self) -> Hot | None:
+        if self.exact:
+            return None
+        hot = Hot(self.job)
+        return None if hot.obstacle else hot
+
+    @cached_property
+    def source(self) -> Source | None:
+        if self.exact:
+            return self._exact_source
+        return self.expansion if self.expansion and self.expansion.can_draw else None
+
+    @cached_property
+    def rounding(self) -> float:
+        return self._rounding_of_h + (self.exact.rounding if self.exact else 0.0)
+
+    @property
+    def log_z(self) -> Known | None:
+        if self.exact:
+            value = self.exact.log_z
+            return Known("exact", value, 0.0, value, value)
+        return self.expansion.log_z if self.expansion else None
+
+    def log_z_at_least(self) -> float:
+        if known := self.log_z:
+            return known.lower
+        return mean_field_log_z(self.model, np.tanh(self.model.field))
+
+    @property
+    def mean_energy(self) -> Known | None:
+        if self.exact:
+            return Known("exact", self.exact.moments.mean_energy)
+        if self.expansion and self.source:
+            return self.expansion.mean_energy
+        return self.runs.mean_energy if self.runs.serves and self.runs.converged else None
+
+    def draws(self, count: int, rng: np.random.Generator) -> ReferenceDraws | None:
+        """There may be fewer than `count`. None if there is only a run, and it is too long or did not converge."""
+        work = DRAWING * self.job.work
+        if source := self.source:
+            if self.expansion:
+                count = min(count, self.expansion.affordable_draws(work))
+            spins = source.draws(count, rng)
+            kind = "reference draws" if self.expansion else "exact draws"
+            rows = Evidence(spins, self.energies_of(spins))
+            return ReferenceDraws(rows, source.tv, kind, source.name)
+
+        runs = self.runs
+        if not (runs.serves and runs.converged):
+            return None
+        states, worth = runs.replicas.chains(count, rng, work)
+        spins = states.reshape(-1, self.model.n)
+        energies = self.energies_of(spins)
+        rows = Evidence(spins, energies, chains=len(states), worth=worth, likely_worth=worth)
+        return ReferenceDraws(rows, None, "a reference run", runs.method)
+
+    def exact_draws(self, count: int, rng: np.random.Generator, risk: float) -> Spins | None:
+        """All together they are within `risk`, in TV, of independent exact draws."""
+        if self._exact_source:
+            return self._exact_source.draws(count, rng)
+        if self._certifying < math.inf:
+            return certified_draws(self.job, count, rng, risk)
+        return None
+
+    def energies_of(self, draws: Spins) -> Floats:
+        if self.table:
+            return self.table.energies[indices_of(draws)]
+        return self.job.near.energies(draws)
+
+    @property
+    def neighbourhoods(self) -> Neighbourhoods:
+        return self.job.near
+
+    @cached_property
+    def shapes(self) -> Shapes:
+        return Shapes(self.job.near)
+
+    @property
+    def knows_mean_energy(self) -> bool:
+        """Exactly, or from independent draws. Otherwise only the reference run can estimate it."""
+        return bool(self.exact or self.source)
+
+    @property
+    def needs_runs(self) -> bool:
+        """Whether a verdict waits for the reference run: nothing better is known, and it is quick enough."""
+        return not self.knows_mean_energy and self.runs.serves
+
+    @property
+    def needs_moves(self) -> bool:
+        """Whether only tempered moves could show a stuck run: the model is slow, and nothing better is known."""
+        return not self.knows_mean_energy and self.runs.is_slow
+
+    def see_draws(self, spins: Spins, energies: Floats) -> float:
+        """Before any draws are judged by the reference run, they get the chance to refute it.
+
+        Returns the lower bound on log Z that their states give, where nothing better is known.
+        """
+        return -math.inf if self.knows_mean_energy else self.runs.see_draws(spins, energies)
+
+    @property
+    def missed_log_z(self) -> float | None:
+        """If our own Monte Carlo is known to miss a phase: about how far that puts its log Z too low."""
+        if self.knows_mean_energy:
+            return None
+        return self.runs.missed_log_z if self.runs.serves else self.runs.missed_with_no_run
+
+    @cached_property
+    def _methods(self) -> list[Method]:
+        methods = {
+            "enumeration": Enumerated(self.job),
+            "elimination": Eliminated(self.job),
+            "determinants": Planar(self.job),
+        }
+        return [method for name, method in methods.items() if name in self._sources]
+
+    @cached_property
+    def _exact_source(self) -> Table | Method | None:
+        """Exact draws are preferred to certified ones unless they take much longer."""
+        spare = DRAWING * self.job.work
+        if quick := self.table or cheapest(self._methods, "draws", spare):
+            return quick
+        patience = min(PATIENCE * self.job.work, spare + self._certifying)
+        return cheapest(self._methods, "draws", patience)
+
+    @cached_property
+    def _certifying(self) -> float:
+        """The work of certified draws, or infinity if it is too much."""
+        work = certified_work(self.model) if "certified" in self._sources else math.inf
+        return work if work <= CERTIFYING * self.job.work else math.inf
+
+
+def rounding_of_h(model: Model) -> float:
+    """What summing H in floating point can do, in TV. A model for which that is too much is refused."""
+    try:
+        rounding = energy_rounding(model)
+        if rounding <= MOST_ROUNDING:
+            return rounding
+        if model.n > enumeration.MAX_STREAMED_SITES:
+            raise too_rounded(model)
+        return enumeration.require_resolved(model)
+    except RoundingError as error:
+        raise InputError(str(error)) from error

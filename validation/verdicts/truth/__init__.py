@@ -1,1 +1,0 @@
-"""What can be known of a model's Gibbs measure, and from which source."""
