@@ -5,7 +5,6 @@ import json
 import math
 import os
 import shutil
-import struct
 import tempfile
 import uuid
 from collections.abc import Iterator
@@ -23,12 +22,14 @@ BLOCK = 2**22  # bytes that are read at once
 MOST_RATIO = 200
 MOST_INFLATED = 2**26
 
-_OTHER_FORMATS = (
-    (b"PAR1", "Parquet"),
-    (b"ARROW1", "Arrow"),
-    (b"\xd0\xcf\x11\xe0", "a spreadsheet"),
-    *((bytes([0x80, protocol]), "a pickle") for protocol in range(2, 6)),
-)
+DAMAGED = "is damaged or cut short"
+
+_OTHER_FORMATS = {
+    "Parquet": b"PAR1",
+    "Arrow": b"ARROW1",
+    "a spreadsheet": b"\xd0\xcf\x11\xe0",
+    "a pickle": tuple(bytes([0x80, protocol]) for protocol in range(2, 6)),
+}
 # What editors and spreadsheets write. Numbers are ASCII, so another code page can only misspell a title or a label.
 _ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 _BYTE_ORDER_MARK = "\ufeff"
@@ -136,13 +137,8 @@ def _unpacked(data: bytes) -> bytes:
     from xopen import xopen
 
     source = io.BytesIO(data)
-    try:
-        with xopen(source, "rb", threads=0) as file:
-            return data if file is source else _read_in_blocks(file, source)
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # each codec has errors of its own
-        raise InputError(f"the compressed file is damaged or cut short: {error}") from error
+    with well_formed("compressed file", DAMAGED), xopen(source, "rb", threads=0) as file:
+        return data if file is source else _read_in_blocks(file, source)
 
 
 def _read_in_blocks(file: IO[bytes], source: IO[bytes] | None = None) -> bytes:
@@ -165,7 +161,7 @@ def decode(data: bytes) -> str:
     from chardet import detect
 
     require_memory("reading the file", PARSING_OVERHEAD * len(data))
-    for mark, name in _OTHER_FORMATS:
+    for name, mark in _OTHER_FORMATS.items():
         if data.startswith(mark):
             raise InputError(f"it is {name}, which pspin does not read; save it as CSV or .npy")
 
@@ -215,20 +211,12 @@ def json_value(text: str, finite: bool = True) -> Any:
 
 @contextmanager
 def well_formed(what: str, fault: str = "is not in the form that pspin reads") -> Iterator[None]:
-    """A missing key or a value of the wrong type, deep in a file, is the file's fault."""
+    """A missing key, a value of the wrong type, or whatever a library's reader raises, is the file's fault."""
     try:
         yield
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except KeyError as error:
         raise InputError(f"the {what} has no {error}") from error
-    except (
-        TypeError,
-        ValueError,
-        IndexError,
-        OverflowError,
-        AttributeError,
-        RecursionError,
-        struct.error,
-    ) as error:
+    except Exception as error:
         raise InputError(f"the {what} {fault}: {error}") from error

@@ -2,7 +2,6 @@
 
 import io
 import re
-from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -10,9 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from ...sampler.runtime.limits import InputError, require_memory
-from .containers import DEEPEST, VARTYPE_NAME, Tree
 from .isolation import isolated
-from .matlab import UNREAD, VERSION_7_3, as_vector, checked_sparse, stacked
+from .matlab import VERSION_7_3, checked_sparse, stacked
+from .tree import DEEPEST, UNREAD, VARTYPE_NAME, Tree, as_vector
 
 MAGIC = b"\x89HDF\r\n\x1a\n"
 # The mark stands first, or after a user block of 512 bytes, or 1024, and so on.
@@ -27,102 +26,60 @@ def read_hdf5(data: bytes) -> Tree:
     try:
         h5py = import_module("h5py")
     except ImportError as error:
-        raise InputError(
-            "it is HDF5, which needs h5py: install pspin with its `hdf5` extra"
-        ) from error
-    return isolated(partial(_read, h5py), data, "HDF5 file")
+        raise InputError("it is HDF5: install pspin with its `hdf5` extra") from error
+
+    def read(data: bytes) -> Any:
+        with h5py.File(io.BytesIO(data), "r") as file:
+            return _value(h5py, data.startswith(VERSION_7_3), file)
+
+    return isolated(read, data, "HDF5 file")
 
 
-def _read(h5py: Any, data: bytes) -> Tree:
-    with h5py.File(io.BytesIO(data), "r") as file:
-        return _Reader(h5py, file, data.startswith(VERSION_7_3)).group(file, 0)
+def _value(h5py: Any, is_matlab: bool, node: Any, above: tuple[Any, ...] = ()) -> Any:
+    """A group as a tree, or a dataset as an array. `above` led to it, by links that may form a loop."""
+    if node in above or len(above) > DEEPEST or isinstance(node, h5py.Datatype):
+        return UNREAD
+    if isinstance(node, h5py.Dataset):
+        is_empty = not node.size or "MATLAB_empty" in node.attrs
+        return UNREAD if is_empty else _array(h5py, is_matlab, node, above)
+
+    # Other kinds of link may lead to another file. MATLAB keeps its cells' contents under #refs#.
+    held = [name for name in node if isinstance(node.get(name, getlink=True), h5py.HardLink)]
+    members = {str(name): node[name] for name in held if not str(name).startswith("#")}
+    tree = _attributes(node)
+    for member in members.values():
+        if isinstance(member, h5py.Dataset):
+            tree |= _attributes(member)
+    tree |= {
+        name: _value(h5py, is_matlab, member, (*above, node)) for name, member in members.items()
+    }
+    return _sparse(node, tree) if "MATLAB_sparse" in node.attrs else tree
 
 
-class _Reader:
-    """Walks one open file. A group is entered once, since hard links may form a loop."""
-
-    def __init__(self, h5py: Any, file: Any, is_matlab: bool) -> None:
-        self._h5py = h5py
-        self._file = file
-        self._is_matlab = is_matlab
-        self._entered: set[Any] = set()
-
-    def group(self, group: Any, depth: int) -> dict[str, Any]:
-        """Numbers in attributes count too, and a dataset's stand beside it."""
-        self._entered.add(group.id)
-        # MATLAB keeps what its cells point to under names that start with #.
-        nodes = {
-            str(name): group[name]
-            for name in group
-            if self._is_held(group, name) and not str(name).startswith("#")
-        }
-
-        tree = _attributes(group)
-        for node in nodes.values():
-            if isinstance(node, self._h5py.Dataset):
-                tree |= _attributes(node)
-        for name, node in nodes.items():
-            tree[name] = self._node(node, depth + 1)
-        return tree
-
-    def _is_held(self, group: Any, name: str) -> bool:
-        """Any other kind of link may lead to another file."""
-        return isinstance(group.get(name, getlink=True), self._h5py.HardLink)
-
-    def _node(self, node: Any, depth: int) -> Any:
-        if depth > DEEPEST:
-            return UNREAD
-        if isinstance(node, self._h5py.Dataset):
-            return self._dataset(node, depth)
-        if "MATLAB_sparse" in node.attrs:
-            return self._sparse(node)
-        is_new = isinstance(node, self._h5py.Group) and node.id not in self._entered
-        return self.group(node, depth) if is_new else UNREAD
-
-    def _dataset(self, dataset: Any, depth: int) -> Any:
-        if not dataset.size or "MATLAB_empty" in dataset.attrs:
-            return UNREAD
-        array = self._array(dataset)
-        if self._h5py.check_string_dtype(dataset.dtype):
-            return np.asarray(dataset.asstr(errors="replace")[()], str)
-        if self._is_matlab:
-            return self._matlab_value(dataset, array.T, depth)  # it stores columns first
+def _array(h5py: Any, is_matlab: bool, dataset: Any, above: tuple[Any, ...]) -> Any:
+    if dataset.external or dataset.is_virtual:
+        raise InputError(f"{dataset.name} is kept in other files, which pspin does not open")
+    require_memory("the file's arrays", 3 * dataset.size * dataset.dtype.itemsize)
+    if h5py.check_string_dtype(dataset.dtype):
+        return np.asarray(dataset.asstr(errors="replace")[()], str)
+    array = np.asarray(dataset[()])
+    if not is_matlab:
         return UNREAD if array.dtype.hasobject else array
 
-    def _matlab_value(self, dataset: Any, array: Any, depth: int) -> Any:
-        """A cell array, rows of text, or numbers."""
-        if self._h5py.check_ref_dtype(dataset.dtype):
-            cells = [self._node(self._file[reference], depth + 1) for reference in array.ravel()]
-            return stacked(cells, array.shape)
-        if dataset.attrs.get("MATLAB_class") in (b"char", "char"):
-            rows = [row.astype("<u2").tobytes() for row in np.atleast_2d(array)]
-            return np.array([row.decode("utf-16-le", "replace") for row in rows])
-        return UNREAD if array.dtype.hasobject else as_vector(array)
-
-    def _array(self, dataset: Any) -> Any:
-        if dataset.external or dataset.is_virtual:
-            raise InputError(
-                f"the dataset {dataset.name[1:]} is kept in other files, which pspin does not open"
-            )
-        require_memory("the file's arrays", 3 * dataset.size * dataset.dtype.itemsize)
-        return np.asarray(dataset[()])
-
-    def _sparse(self, group: Any) -> Any:
-        """MATLAB's compressed columns. A matrix of zeros has no `data` and no `ir`."""
-        parts = {
-            name: self._array(group[name]).ravel()
-            for name in ("data", "ir", "jc")
-            if self._is_held(group, name)
-        }
-        values = parts.get("data", np.zeros(0))
-        starts = parts["jc"].astype(np.int64)
-        rows = parts.get("ir", np.zeros(0)).astype(np.int64)
-        height = int(np.asarray(group.attrs["MATLAB_sparse"]).item())
-        return checked_sparse(sparse.csc_array((values, rows, starts), (height, len(starts) - 1)))
+    array = array.T  # MATLAB stores columns first
+    if h5py.check_ref_dtype(dataset.dtype):
+        cells = [
+            _value(h5py, is_matlab, dataset.file[each], (*above, dataset)) for each in array.flat
+        ]
+        return stacked(cells, array.shape)
+    if dataset.attrs.get("MATLAB_class") in (b"char", "char"):
+        rows = [row.astype("<u2").tobytes() for row in np.atleast_2d(array)]
+        return np.array([row.decode("utf-16-le", "replace") for row in rows])
+    return UNREAD if array.dtype.hasobject else as_vector(array)
 
 
 def _attributes(node: Any) -> dict[str, Any]:
-    """Those that are numbers, and the vartype, less MATLAB's own records."""
+    """Those that are numbers, and the vartype, less MATLAB's own records. A dataset's stand beside it."""
     found = {}
     for name, value in node.attrs.items():
         array = np.asarray(value)
@@ -130,3 +87,10 @@ def _attributes(node: Any) -> dict[str, Any]:
         if is_wanted and not str(name).startswith(("MATLAB_", "H5PATH")):
             found[str(name)] = array
     return found
+
+
+def _sparse(group: Any, parts: Tree) -> Any:
+    """MATLAB's compressed columns. A matrix of zeros has no `data` and no `ir`."""
+    values, rows, starts = (np.ravel(parts.get(name, [])) for name in ("data", "ir", "jc"))
+    shape = (int(np.asarray(group.attrs["MATLAB_sparse"]).item()), len(starts) - 1)
+    return checked_sparse(sparse.csc_array((values, rows.astype(int), starts.astype(int)), shape))

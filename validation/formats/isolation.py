@@ -1,115 +1,86 @@
 """Runs a library's reader in a child process. SciPy's for .mat, and HDF5's, can crash or hang on a damaged file."""
 
+import faulthandler
 import os
 import pickle
-import select
 import signal
 import sys
-import time
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, NoReturn, TypeVar
 
 import psutil
 
 from ...sampler.runtime.limits import InputError, available_memory
+from .files import DAMAGED, well_formed
+from .tree import Tree
 
-T = TypeVar("T")
-
-# The child's processor time: a fixed part, and a part for each byte of the file.
-SECONDS = 5.0
-SECONDS_A_BYTE = 2e-5
-WAITING = 20  # times as long may pass on the clock
+# A reader that takes longer on the clock, a fixed part and a part for each byte of the file, has hung.
+SECONDS = 100
+SECONDS_A_BYTE = 4e-4
+BUSY_SHARE = 0.05  # of that time, which it may spend computing
 
 # Its memory, likewise. Deflate packs up to 1,032 bytes into one, and an array is copied.
 BYTES = 2**28
 BYTES_A_BYTE = 4000
 
 
-def isolated(read: Callable[[bytes], T], data: bytes, what: str) -> T:
+def isolated(read: Callable[[bytes], Tree], data: bytes, what: str) -> Tree:
     """Only Linux can fork safely; elsewhere the reader runs in this process."""
-    if sys.platform != "linux":
-        return _or_refusal(read, data, what)
-    seconds = SECONDS + SECONDS_A_BYTE * len(data)
-    in_use = psutil.Process().memory_info().vms
-    room = in_use + min(available_memory(), BYTES + BYTES_A_BYTE * len(data))
-
-    receiving, sending = os.pipe()
-    with warnings.catch_warnings():
-        # Python warns that another thread's lock may hang the child. The deadline allows for that.
-        warnings.simplefilter("ignore", DeprecationWarning)
-        child = os.fork()
-    if not child:
-        _serve(lambda: _or_refusal(read, data, what), sending, seconds, room)
-
-    os.close(sending)
-    try:
-        answer = _received(receiving, WAITING * seconds)
-    finally:
-        os.close(receiving)
-        with suppress(OSError):
-            os.kill(child, signal.SIGKILL)
-            os.waitpid(child, 0)
-    if isinstance(answer, InputError):
-        raise answer
-    if answer is None:
-        raise InputError(f"the {what} is damaged: its reader crashed, or did not end")
-    return answer  # type: ignore[no-any-return]
-
-
-def _or_refusal(read: Callable[[bytes], T], data: bytes, what: str) -> T:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+    # Python warns that another thread's lock may hang the child. The child's alarm allows for that.
+    with well_formed(what, DAMAGED), warnings.catch_warnings(action="ignore"):
+        if sys.platform != "linux":
             return read(data)
-    except InputError:
-        raise
-    except MemoryError as error:
-        raise InputError(
-            f"the {what} asks for more memory than there is, or than its size can explain"
-        ) from error
-    except Exception as error:  # these readers raise many kinds
-        raise InputError(f"the {what} is damaged or cut short: {error}") from error
+        receiving, sending = os.pipe()
+        child = os.fork()
+        if not child:
+            try:
+                _take_limits(len(data))
+                with os.fdopen(sending, "wb") as pipe:
+                    pickle.dump(_answer(read, data), pipe, pickle.HIGHEST_PROTOCOL)
+            finally:
+                os._exit(0)
 
-
-def _serve(read: Callable[[], Any], pipe: int, seconds: float, room: int) -> NoReturn:
-    """The child's whole life: it goes quiet, takes its limits, and sends a result or a refusal."""
-    try:
-        import faulthandler
-        import resource
-
-        faulthandler.disable()
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
-        for limit, most in (
-            (resource.RLIMIT_CORE, 0),
-            (resource.RLIMIT_CPU, int(seconds)),
-            (resource.RLIMIT_AS, room),
-        ):
-            with suppress(ValueError):  # a lower one holds already
-                resource.setrlimit(limit, (most, most))
+        os.close(sending)
         try:
-            answer = read()
-        except InputError as error:
-            answer = InputError(str(error))
-        with os.fdopen(pipe, "wb") as stream:
-            pickle.dump(answer, stream, pickle.HIGHEST_PROTOCOL)
-    finally:
-        os._exit(0)
+            with os.fdopen(receiving, "rb") as pipe:
+                answer: Tree | Exception = pickle.load(pipe)  # our own child's, never the file's
+        except (pickle.UnpicklingError, EOFError) as error:
+            raise InputError(
+                f"the {what} is damaged: its reader crashed, or did not end"
+            ) from error
+        finally:
+            with suppress(OSError):
+                os.kill(child, signal.SIGKILL)
+                os.waitpid(child, 0)
+        if isinstance(answer, Exception):
+            raise answer
+        return answer
 
 
-def _received(pipe: int, seconds: float) -> Any:
-    """What our own child sent, which is never a file's content as it stood; None if it did not end its message."""
-    deadline = time.monotonic() + seconds
-    watcher = select.poll()
-    watcher.register(pipe, select.POLLIN)
-    message = bytearray()
-    while watcher.poll(max(0.0, 1000 * (deadline - time.monotonic()))):
-        block = os.read(pipe, 2**20)
-        if not block:
-            break
-        message += block
+def _answer(read: Callable[[bytes], Tree], data: bytes) -> Tree | Exception:
     try:
-        return pickle.loads(message)
-    except (pickle.UnpicklingError, EOFError):
-        return None
+        return read(data)
+    except MemoryError:
+        return InputError("it asks for more memory than there is, or than its size can explain")
+    except Exception as error:  # these readers raise many kinds
+        return error
+
+
+def _take_limits(size: int) -> None:
+    """The child goes quiet, and dies if it takes too long or too much for a file of this size."""
+    import resource
+
+    faulthandler.disable()
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+    seconds = SECONDS + SECONDS_A_BYTE * size
+    signal.signal(signal.SIGALRM, signal.SIG_DFL)
+    signal.alarm(int(seconds))
+    room = min(available_memory(), BYTES + BYTES_A_BYTE * size)
+    for limit, most in (
+        (resource.RLIMIT_CORE, 0),
+        (resource.RLIMIT_CPU, int(BUSY_SHARE * seconds)),
+        (resource.RLIMIT_AS, psutil.Process().memory_info().vms + room),
+    ):
+        with suppress(ValueError):  # a lower one holds already
+            resource.setrlimit(limit, (most, most))

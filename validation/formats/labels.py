@@ -46,25 +46,13 @@ def column_order(columns: Sequence[str], labels: Sequence[str] | None, n: int) -
     if labels and set(labels) == set(by_name):
         return [by_name[label] for label in labels]
 
-    by_number = _columns_by_number(columns)
-    bases = (0,) if labels else (0, 1)
-    for base in bases:
-        if set(by_number) == set(range(base, base + n)):
+    parts = [match for name in columns if (match := _NUMBERED.fullmatch(name))]
+    by_number = {int(match["number"]): column for column, match in enumerate(parts)}
+    are_alike = len({match.group("prefix", "suffix") for match in parts}) == 1
+    for base in (0,) if labels else (0, 1):
+        if are_alike and set(by_number) == set(range(base, base + n)):
             return [by_number[base + site] for site in range(n)]
     return None
-
-
-def _columns_by_number(names: Sequence[str]) -> dict[int, int]:
-    """Empty unless the names are all alike but for a number."""
-    columns = {}
-    affixes = set()
-    for column, name in enumerate(names):
-        parts = _NUMBERED.fullmatch(name)
-        if not parts:
-            return {}
-        columns[int(parts["number"])] = column
-        affixes.add((parts["prefix"], parts["suffix"]))
-    return columns if len(affixes) == 1 else {}
 
 
 def other_orders(

@@ -7,13 +7,14 @@ import warnings
 from typing import Any
 
 from ...sampler.runtime.limits import InputError, require_memory
-from .files import json_value
+from .files import json_value, well_formed
 from .labels import with_tuples
 
 SNIFFED_LETTERS = 100_000  # at the start of a text, which show its form
 PARSING_OVERHEAD = 400  # bytes of memory for each letter
-WRAPPERS = re.compile(r"((np|numpy)\.)?(array|float\d*|u?int\d*|str_|bool_?|True_|False_)")
 
+# NumPy prints its numbers and arrays as calls, such as `np.float64(0.5)`.
+_WRAPPERS = re.compile(r"((np|numpy)\.)?(array|float\d*|u?int\d*|str_|bool_?|True_|False_)")
 _COMMENTS = r"(?:\s*#[^\n]*\n)*+\s*"
 _TUPLE_START = r"\(\s*[\[{]"
 _ASSIGNMENT_START = r"[A-Za-z_]\w*[ \t]*=[ \t]*(?:[\w.]+\()?[\[{]"
@@ -23,7 +24,9 @@ _NOT_IN_JSON = re.compile(r"[(']|[{,]\s*-?\d+\s*:|\b(True|False|None)\b")
 
 
 def is_document(text: str) -> bool:
-    return text.lstrip().startswith(("{", "[")) or _starts_as_python(text)
+    return text.lstrip().startswith(("{", "[")) or bool(
+        _PYTHON_START.match(text, 0, SNIFFED_LETTERS)
+    )
 
 
 def document_of(text: str, finite: bool = True) -> Any:
@@ -31,41 +34,19 @@ def document_of(text: str, finite: bool = True) -> Any:
     try:
         return json_value(text, finite)
     except InputError:
-        if not _looks_like_python(text):
+        outside_strings = re.sub(r'"[^"\n]*"?', "", text)
+        if not (
+            _PYTHON_START.match(text, 0, SNIFFED_LETTERS) or _NOT_IN_JSON.search(outside_strings)
+        ):
             raise
-    return _python_value(text)
 
-
-def _starts_as_python(text: str) -> bool:
-    return bool(_PYTHON_START.match(text[:SNIFFED_LETTERS]))
-
-
-def _looks_like_python(text: str) -> bool:
-    if _starts_as_python(text):
-        return True
-    outside_strings = re.sub(r'"[^"\n]*"?', "", text)
-    return bool(_NOT_IN_JSON.search(outside_strings))
-
-
-def _python_value(text: str) -> Any:
     require_memory("reading the Python literal", PARSING_OVERHEAD * len(text))
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            statements = ast.parse(text.lstrip(" \t")).body
+    with well_formed("Python literal", "is broken or cut short"):
+        with warnings.catch_warnings(action="ignore"):
+            statements = ast.parse(text.lstrip(" \t"), "the file").body
         if len(statements) == 1 and isinstance(statements[0], ast.Expr):
             return _value(statements[0].value)
         return _object([_assignment(statement) for statement in statements], 1)
-    except SyntaxError as error:
-        raise InputError(
-            f"line {error.lineno}: the Python literal is broken or cut short: {error.msg}"
-        ) from error
-    except InputError:
-        raise
-    except (ValueError, RecursionError, MemoryError, OverflowError) as error:
-        raise InputError(
-            f"the Python literal cannot be read: {error or 'it is nested too deeply'}"
-        ) from error
 
 
 def _assignment(statement: ast.stmt) -> tuple[str, Any]:
@@ -86,25 +67,12 @@ def _value(node: ast.expr) -> Any:
             return -size if isinstance(node.op, ast.USub) else size
         case ast.List(elts=entries) | ast.Tuple(elts=entries):
             return [_value(entry) for entry in entries]
-        case ast.Dict(keys=keys) if all(keys):  # `**other` has no key
-            return _object(_members(node), node.lineno)
-        case ast.Call(func=function, args=[inner]) if _is_numpy_wrapper(function):
+        case ast.Dict(keys=keys, values=values) if all(keys):  # `**other` has no key
+            names = [str(with_tuples(_value(key))) for key in keys if key]
+            return _object(list(zip(names, map(_value, values), strict=True)), node.lineno)
+        case ast.Call(func=function, args=[inner]) if _WRAPPERS.fullmatch(ast.unparse(function)):
             return _value(inner)
     raise _is_code(node)
-
-
-def _members(node: ast.Dict) -> list[tuple[str, Any]]:
-    return [
-        (str(with_tuples(_value(key))), _value(value))
-        for key, value in zip(node.keys, node.values, strict=True)
-        if key
-    ]
-
-
-def _is_numpy_wrapper(function: ast.expr) -> bool:
-    """NumPy prints its numbers and arrays as calls, such as `np.float64(0.5)`."""
-    is_a_name = isinstance(function, ast.Name | ast.Attribute)
-    return is_a_name and bool(WRAPPERS.fullmatch(ast.unparse(function)))
 
 
 def _object(pairs: list[tuple[str, Any]], line: int) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from typing import Any
 
 from ...sampler.runtime.limits import InputError
 from ..samplers import unknown
-from .containers import Found, Tree, beside, ends_in, pointed
+from .tree import Found, Tree, beside, ends_in, pointed
 
 Columns = Mapping[str, str]
 

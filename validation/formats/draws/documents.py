@@ -8,12 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....sampler.runtime.limits import InputError
-from ..archives import as_array
-from ..containers import inventory, is_group, last_name, nodes_of, pointed
 from ..files import well_formed
 from ..labels import label_text
-from ..matlab import UNREAD
 from ..roles import refuse_unused
+from ..tree import UNREAD, as_array, inventory, is_group, nodes_of, pointed
 from .beside import with_chosen_roles
 from .named import (
     DRAW_NAMES,
@@ -161,7 +159,7 @@ def _holder_inside(document: JsonObject) -> str | None:
 
 def _is_inner_holder(path: str, value: Any) -> bool:
     is_filled = isinstance(value, list | dict) and bool(value)
-    return is_filled and "/" in path and last_name(path).lower() in DRAW_NAMES
+    return is_filled and "/" in path and path.rpartition("/")[2].lower() in DRAW_NAMES
 
 
 def _from_holder(document: JsonObject, holder: str, wanted: Wanted) -> Rows:

@@ -9,8 +9,7 @@ import numpy as np
 
 from ....sampler.model import Spins
 from ....sampler.runtime.limits import InputError
-from ..archives import read_archive
-from ..arrays import NPY_MAGIC, read_npy
+from ..archives import NPY_MAGIC, read_archive, read_npy
 from ..files import atomic_file, decode, reading, require_writable
 from ..labels import label_text
 from ..literals import document_of, is_document

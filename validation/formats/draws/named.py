@@ -8,8 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....sampler.runtime.limits import InputError
-from ..archives import as_array
-from ..containers import Tree, inventory, is_group, pointed
 from ..labels import column_order, is_numbered, label_text
 from ..roles import (
     SET_ASIDE,
@@ -19,6 +17,7 @@ from ..roles import (
     refuse_unused,
 )
 from ..table import numerals
+from ..tree import Tree, as_array, inventory, is_group, pointed
 from .beside import HARMLESS, role_of
 from .rows import Rows, Wanted, bit_rows, some
 

@@ -4,8 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 from ..labels import column_order, is_numbered, tuple_label
-from ..table import TAB, Table, is_digits
-from ..table_text import with_commented_header
+from ..table import TAB, Table, is_digits, with_commented_header
 from .beside import role_of
 from .named import spin_columns
 from .rows import Rows, Wanted

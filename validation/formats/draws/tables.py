@@ -9,8 +9,16 @@ from numpy.typing import NDArray
 
 from ..labels import label_text
 from ..roles import goes_by_number, header_by_role, refuse_unused
-from ..table import TAB, Table, is_number, numerals
-from ..table_text import below_headings, count_headings, read_table, respelled
+from ..table import (
+    TAB,
+    Table,
+    below_headings,
+    count_headings,
+    is_number,
+    numerals,
+    read_table,
+    respelled,
+)
 from . import table_headers
 from .beside import HARMLESS, role_of
 from .named import DRAW_NAMES, other_columns, spin_columns

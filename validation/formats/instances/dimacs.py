@@ -5,8 +5,7 @@ from bisect import bisect
 from dataclasses import dataclass, replace
 
 from ....sampler.runtime.limits import InputError
-from ..table import TAB, Table, is_number, require_count
-from ..table_text import plain, read_table
+from ..table import TAB, Table, is_number, plain, read_table, require_count
 from .options import Options
 from .stated import Stated, has_fields, require_sites
 from .term_rows import term_groups

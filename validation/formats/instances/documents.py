@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....sampler.runtime.limits import InputError
-from ..containers import is_group, nodes_of, pointed
 from ..files import well_formed
 from ..labels import label_text
 from ..roles import refuse_unused
+from ..tree import is_group, nodes_of, pointed
 from . import graphs, keyed_terms, matrices, peer_models
 from .named_arrays import from_parts
 from .options import Options

@@ -3,8 +3,7 @@
 import re
 
 from ....sampler.runtime.limits import InputError
-from ..table import is_number
-from ..table_text import MINUS_SIGNS, PADDING
+from ..table import MINUS_SIGNS, PADDING, is_number
 
 LOOKED_AT = 20_000  # letters
 ODD_SHARE = 0.75  # a text with this share of lines that are no rows is no table

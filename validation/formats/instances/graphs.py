@@ -7,9 +7,9 @@ from numbers import Real
 from typing import Any
 
 from ....sampler.runtime.limits import InputError
-from ..containers import VARTYPE_NAME
 from ..labels import label_text
 from ..roles import IGNORE, names_in
+from ..tree import VARTYPE_NAME
 from .comment_header import Header
 from .options import Options
 from .parts import (

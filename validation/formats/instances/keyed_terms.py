@@ -9,8 +9,8 @@ from dataclasses import replace
 from typing import Any
 
 from ....sampler.runtime.limits import InputError
-from ..containers import is_group
 from ..labels import label_text
+from ..tree import is_group
 from .comment_header import Header
 from .options import Options
 from .parts import OFFSET_NAME, could_matter, unused_note

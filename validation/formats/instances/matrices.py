@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ....sampler.runtime.limits import InputError, require_memory
-from ..archives import as_array
-from ..containers import Found, is_stacked_last
+from ..tree import Found, as_array, is_stacked_last
 from .comment_header import Header
 from .foreign import IF_BONDS, WHAT_TO_DO
 from .options import Options

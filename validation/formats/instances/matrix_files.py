@@ -10,8 +10,7 @@ from scipy import sparse
 
 from ....sampler.runtime.limits import InputError
 from ..files import well_formed
-from ..table import Table, require_count
-from ..table_text import read_numbers
+from ..table import Table, read_numbers, require_count
 from .matrices import from_matrix
 from .options import Options
 from .stated import Stated, require_sites

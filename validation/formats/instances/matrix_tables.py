@@ -2,8 +2,7 @@
 
 from dataclasses import replace
 
-from ..table import TAB, Table, is_counting, is_number, numerals, stems_of
-from ..table_text import count_headings, plain
+from ..table import TAB, Table, count_headings, is_counting, is_number, numerals, plain, stems_of
 from .comment_header import Header
 from .foreign import IF_BONDS
 from .matrices import from_matrix, shape_of

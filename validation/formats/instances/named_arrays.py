@@ -9,8 +9,8 @@ from scipy import sparse
 
 from ....sampler.model import Floats
 from ....sampler.runtime.limits import InputError, require_memory
-from ..archives import as_array
 from ..files import well_formed
+from ..tree import as_array
 from .comment_header import Header
 from .matrices import (
     BYTES_AN_ENTRY,

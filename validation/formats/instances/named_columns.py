@@ -6,8 +6,16 @@ from dataclasses import replace
 
 from ....sampler.runtime.limits import InputError
 from ..roles import IGNORE, Columns, all_names_in, chosen_in, names_in
-from ..table import TAB, Table, is_counting, is_number, number_in, numerals
-from ..table_text import count_headings, with_commented_header
+from ..table import (
+    TAB,
+    Table,
+    count_headings,
+    is_counting,
+    is_number,
+    number_in,
+    numerals,
+    with_commented_header,
+)
 from .column_names import (
     MOST_UNNAMED,
     TermColumns,

@@ -8,9 +8,8 @@ from numpy.typing import NDArray
 
 from ....sampler.model import Floats
 from ....sampler.runtime.limits import InputError
-from ..archives import as_array
-from ..containers import VARTYPE_NAME, Tree, inventory, pointed
 from ..roles import SET_ASIDE, arrays_by_role
+from ..tree import VARTYPE_NAME, Tree, as_array, inventory, pointed
 from .options import Options
 from .vartypes import vartype_among
 

@@ -2,8 +2,7 @@
 
 from dataclasses import replace
 
-from ..table import Table, require_count
-from ..table_text import read_numbers
+from ..table import Table, read_numbers, require_count
 from .dimacs import ProgramLine, sizes_of, without_marks
 from .first_line import size_header
 from .gaps import with_gaps_settled

@@ -3,14 +3,12 @@
 import re
 
 from ....sampler.runtime.limits import InputError
-from ..archives import Archive, read_archive
-from ..arrays import NPY_MAGIC, read_npy
-from ..containers import beside, is_group, pointed
+from ..archives import NPY_MAGIC, Archive, read_archive, read_npy
 from ..files import decode
 from ..literals import document_of, is_document
 from ..roles import chosen_in, refuse_unused
-from ..table import Table
-from ..table_text import below_headings, plain, read_table
+from ..table import Table, below_headings, plain, read_table
+from ..tree import beside, is_group, pointed
 from . import (
     clauses,
     dimacs,

@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....sampler.runtime.limits import InputError
-from ..table import TAB, Table, ends_in_integer
-from ..table_text import plain
+from ..table import TAB, Table, ends_in_integer, plain
 from .comment_header import Header
 from .foreign import IF_BONDS
 from .gaps import with_free_sites_noted, with_gaps_settled

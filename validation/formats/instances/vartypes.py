@@ -6,8 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from ....sampler.runtime.limits import InputError
-from ..archives import as_array
-from ..containers import VARTYPE_NAME, Tree, nodes_of
+from ..tree import VARTYPE_NAME, Tree, as_array, nodes_of
 from .options import Options
 from .stated import Stated
 

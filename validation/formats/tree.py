@@ -1,6 +1,6 @@
-"""One way to point into a file that holds several things: JSON, .npz, .mat or HDF5, nested or not.
+"""A file that holds several things (JSON, .npz, .mat or HDF5) as a tree of dicts, and how to point into it.
 
-Each is read as a tree of dicts. A pointer is a name or a path, with any indices: `J`, `run/output/states`, `J[3]`.
+A pointer is a name or a path, with any indices: `J`, `run/output/states`, `J[3]`.
 """
 
 import re
@@ -10,14 +10,16 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
-from ...sampler.runtime.limits import InputError
+from ...sampler.runtime.limits import InputError, require_memory
 
 Tree = Mapping[str, Any]
 
 DEEPEST = 32  # levels of groups that are entered
 MOST_LISTED = 12  # entries that a refusal names
 VARTYPE_NAME = r"var(iable)?s?[ _-]?(type|domain)s?"  # of the entry that says SPIN or BINARY
+UNREAD = np.array(None)  # stands for an entry that is neither numbers nor text
 
 _STEP = re.compile(r"(?P<path>[^\[\]]*)(?:\[(?P<index>[-0-9:, ]{1,60})\])?")
 
@@ -45,13 +47,24 @@ def nodes_of(tree: Any, above: str = "", depth: int = 0) -> Iterator[tuple[str, 
 
 def is_group(value: Any) -> bool:
     """A mapping that holds more than plain numbers."""
-    if not isinstance(value, Mapping):
-        return False
-    return not all(isinstance(each, int | float) for each in value.values())
+    entries = value.values() if isinstance(value, Mapping) else ()
+    return not all(isinstance(each, int | float) for each in entries)
 
 
-def last_name(path: str) -> str:
-    return path.rpartition("/")[2]
+def as_array(value: Any) -> NDArray[Any]:
+    """Whatever a tree holds, as a dense array. One that is ragged, or no array, is refused only if it is used."""
+    if isinstance(value, sparse.coo_array):
+        require_memory("the sparse array in full", 24 * value.shape[0] * value.shape[1])
+        return as_vector(value.toarray())
+    try:
+        return UNREAD if isinstance(value, Mapping) else np.asarray(value)
+    except (ValueError, OverflowError):
+        return UNREAD
+
+
+def as_vector(array: NDArray[Any]) -> NDArray[Any]:
+    """MATLAB has no vectors, only matrices with one row or column."""
+    return array.ravel() if array.ndim == 2 and 1 in array.shape else array
 
 
 def ends_in(path: str, name: str) -> bool:
@@ -63,7 +76,7 @@ def pointed(tree: Any, pointer: str) -> Found:
         return Found(tree[pointer], pointer, tree)
 
     found = Found(tree, "", tree)
-    rest = pointer
+    rest = f"[{pointer}]" if pointer.isdecimal() and not isinstance(tree, Mapping) else pointer
     while rest:
         step = _STEP.match(rest)
         if not step or not step.end():
@@ -80,57 +93,35 @@ def pointed(tree: Any, pointer: str) -> Found:
 
 
 def _named(tree: Any, name: str) -> Found:
-    """By its whole path, by the end of its path, or by its number. Dots may stand for slashes."""
+    """By its whole path, or by the end of it. Dots may stand for slashes."""
     nodes = dict(nodes_of(tree))
-    for spelling in (name, name.replace(".", "/")):
-        if spelling in nodes:
-            return Found(nodes[spelling], spelling, tree)
-        paths = [path for path in nodes if ends_in(path, spelling)]
-        if len(paths) == 1:
-            return Found(nodes[paths[0]], paths[0], tree)
-        if paths:
-            raise InputError(
-                f"several arrays are named {name[:40]}; give one's path: {', '.join(paths[:MOST_LISTED])}"
-            )
-
-    is_bare_index = name.isascii() and name.isdecimal() and len(name) < 10
-    found = _numbered(tree, nodes, name) if is_bare_index else None
-    if found is None:
+    ends = (name, name.replace(".", "/"))
+    paths = [end for end in ends if end in nodes][:1]
+    paths = paths or [path for path in nodes if any(ends_in(path, end) for end in ends)]
+    if not paths:
         raise InputError(f"it has nothing named {name[:40]!r}. {inventory(tree)}")
-    return found
-
-
-def _numbered(tree: Any, nodes: dict[str, Any], number: str) -> Found | None:
-    """That entry of a list or an array, or that one of a tree's arrays."""
-    if not isinstance(tree, Mapping):
-        return Found(_indexed(tree, number, number), "", tree, number, tree)
-    paths = [path for path, value in nodes.items() if not is_group(value)]
-    if int(number) >= len(paths):
-        return None
-    path = paths[int(number)]
-    return Found(nodes[path], path, tree)
+    if len(paths) > 1:
+        listed = ", ".join(paths[:MOST_LISTED])
+        raise InputError(f"several arrays are named {name[:40]}; give one's path: {listed}")
+    return Found(nodes[paths[0]], paths[0], tree)
 
 
 def _indexed(value: Any, index: str, pointer: str) -> Any:
     """Indices count from 0. One index into square matrices that are stacked along the last axis takes that axis."""
     try:
         key = tuple(slice(None) if part.strip() == ":" else int(part) for part in index.split(","))
-        if len(key) == 1 and _is_list_of_containers(value):
+        if len(key) == 1 and isinstance(value, list) and not np.isscalar(value[0]):
             return value[key[0]]
         array = np.asarray(value)
         return array[..., key[0]] if is_stacked_last(array) and len(key) == 1 else array[key]
     except (ValueError, IndexError, TypeError, OverflowError) as error:
         raise InputError(
-            f"{pointer[:80]} does not fit {shape_in_words(value)}; indices count from 0"
+            f"{pointer[:80]} does not fit {_shape_in_words(value)}; indices count from 0"
         ) from error
 
 
 def is_stacked_last(array: NDArray[Any]) -> bool:
     return array.ndim == 3 and array.shape[0] == array.shape[1] != array.shape[2]
-
-
-def _is_list_of_containers(value: Any) -> bool:
-    return isinstance(value, list) and isinstance(value[0], dict | list | np.ndarray)
 
 
 def beside(tree: Tree, anchor: str = "") -> dict[str, Any]:
@@ -140,7 +131,7 @@ def beside(tree: Tree, anchor: str = "") -> dict[str, Any]:
     """
     by_name: dict[str, dict[str, Any]] = {}
     for path, value in _leaves_of(tree):
-        by_name.setdefault(last_name(path), {})[path] = value
+        by_name.setdefault(path.rpartition("/")[2], {})[path] = value
 
     found = {}
     for name, by_path in by_name.items():
@@ -161,15 +152,15 @@ def _leaves_of(tree: Tree) -> list[tuple[str, Any]]:
 def inventory(tree: Any) -> str:
     """A sentence, with no full stop, on what the file holds."""
     if not isinstance(tree, Mapping):
-        return f"It holds {shape_in_words(tree)}"
+        return f"It holds {_shape_in_words(tree)}"
     leaves = _leaves_of(tree)
-    listed = [f"{path[:60]} ({shape_in_words(value)})" for path, value in leaves[:MOST_LISTED]]
+    listed = [f"{path[:60]} ({_shape_in_words(value)})" for path, value in leaves[:MOST_LISTED]]
     if len(leaves) > MOST_LISTED:
         listed.append(f"and {len(leaves) - MOST_LISTED:,} more")
     return f"It holds: {', '.join(listed) or 'nothing'}"
 
 
-def shape_in_words(value: Any) -> str:
+def _shape_in_words(value: Any) -> str:
     if isinstance(value, Mapping):
         return f"{len(value):,} keys"
     sides = list(getattr(value, "shape", ()))
