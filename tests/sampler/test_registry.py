@@ -7,7 +7,7 @@ import pytest
 
 from pspin.sampler import registry
 from pspin.sampler.registry import ALGORITHMS
-from pspin.validation.commands.regress import suite
+from pspin.validation.commands.regress.cases import OWN_SUITE, cases_in, measured
 from pspin.validation.commands.sweep.grid import read_cells
 from tests.support import ROOT, pspin
 
@@ -37,8 +37,7 @@ def test_the_contributing_guides_sampler_reaches_every_command_by_one_line(tmp_p
     monkeypatch.setitem(ALGORITHMS, "free-spins", import_module("free_spins").ALGORITHM)
     assert pspin("check --sampler free-spins --n 4 --sk-beta 0 --field 0.5").code == 0
     assert pspin("check --sampler free-spins --n 4 --sk-beta 1 --set sharpness=2").code == 1
-    assert (
-        next(c for c in suite.suite() if c.name == "sk-0.375/free-spins").measured(1e-6, 0).figures["verdict"] == "fail"
-    )
+    figures, _ = measured(cases_in(OWN_SUITE)["sk-0.375/free-spins"], is_own=True)
+    assert figures["verdict"] == "fail"
     (tmp_path / "grid.toml").write_text('samplers = "free-spins"\n[set]\nsharpness = [1, 2]')
     assert len(read_cells(tmp_path / "grid.toml")) == 2

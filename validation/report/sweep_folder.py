@@ -25,7 +25,7 @@ def sweep(
     at `scheduler` does. A dry run counts the cells, estimates the memory, and writes nothing.
     `recompute` ignores the saved cells. With `strict`, the report's exit code is that of `check` for the worst cell.
     """
-    report = run_sweep(file, out, jobs, scheduler, dry_run, track, strict, recompute)
+    report = run_sweep(file, out, jobs, scheduler, dry_run, strict, recompute, track)
     if not dry_run:
         write_report(report, out)
     return report

@@ -22,9 +22,9 @@ def nothing_is_built(monkeypatch):
 
     monkeypatch.setattr("pspin.sampler.runtime.limits._room_under_ulimit", lambda: [20 * 10**9])
     monkeypatch.setattr("pspin.oracle.truth.known.Truth.__init__", build)
-    for module in ("pspin.validation.instance", "pspin.validation.commands.sweep.worker"):
-        for name in ("random_model", "lattice_model", "regular_model"):
-            monkeypatch.setattr(f"{module}.{name}", build)
+    monkeypatch.setattr("pspin.validation.commands.sweep.cells.random_model", build)
+    for name in ("random_model", "lattice_model", "regular_model"):
+        monkeypatch.setattr(f"pspin.validation.instance.{name}", build)
 
 
 @pytest.mark.parametrize(

@@ -6,32 +6,35 @@ from xml.etree import ElementTree
 
 import pytest
 
-from pspin.sampler import glauber_defaults
+from pspin.sampler import glauber_defaults, sk_model
 from pspin.sampler.build import scaled
 from pspin.sampler.registry import ALGORITHMS
 from pspin.sampler.runtime.runs import Meter
 from pspin.validation import load_report, write_report
-from pspin.validation.commands.regress import suite
 from pspin.validation.commands.regress.baseline import read_baseline
+from pspin.validation.commands.regress.cases import OWN_SUITE, cases_in
 from pspin.validation.commands.regress.compare import changes
-from pspin.validation.commands.tuning import search
 from pspin.validation.report.figures.regress import history_plots
 from tests.faults.catalogue import around, no_onsager, temperature
 from tests.support import DATA, ROOT, assert_refused, pspin
 
-QUICK = [suite.Case("sk-0.2", "glauber"), suite.Case("sk-0.2", "asl")]
+QUICK = """
+name = "sk-0.2"
+sk_beta = 0.2
+samplers = [{sampler = "glauber", epsilon = 0.01, draws = 10_000}, {sampler = "asl", epsilon = 0.4, draws = 5000}]
+"""
 
 
 @pytest.fixture
-def baseline(tmp_path):
+def baseline(tmp_path, no_pictures):
     return shutil.copyfile(ROOT / "reports" / "baseline.json", tmp_path / "baseline.json")
 
 
 @pytest.fixture
-def quick(tmp_path, monkeypatch):
-    """A baseline of two cases, and a suite of the same two. The figures are left to other tests."""
-    monkeypatch.setattr(suite, "suite", lambda: list(QUICK))
-    monkeypatch.setattr("pspin.validation.report.folder.history_plots", lambda _: [])
+def quick(tmp_path, monkeypatch, no_pictures):
+    """A baseline of two cases, beside a suite of the same two that stands for pspin's own."""
+    (tmp_path / "suite.toml").write_text(QUICK)
+    monkeypatch.setattr("pspin.validation.commands.regress.run.OWN_SUITE", tmp_path / "suite.toml")
     assert pspin("regress --update --baseline", tmp_path / "baseline.json").code == 0
     return tmp_path / "baseline.json"
 
@@ -50,7 +53,7 @@ def more_rounds(patch, _):
     [
         ("mixed-2-3/ising-block", temperature(1.03), "verdict"),
         ("sk-0.375-n48/glauber", temperature(1.03), "mean of H"),
-        ("sk-0.375-n48/picard-asl", temperature(1.03), "mean of H"),
+        pytest.param("sk-0.375-n48/picard-asl", temperature(1.03), "mean of H", marks=pytest.mark.costly),
         ("sk-0.375/picard-asl", no_onsager, "TAP error"),
         ("pure-3/ising-block", more_rounds, "rounds"),
     ],
@@ -68,18 +71,21 @@ def test_a_regression_exits_1_and_names_its_case(case, inject, figure, baseline,
 
 @pytest.mark.parametrize(
     ("case", "factor"),
-    [("sk-0.2-n96/glauber+tuned", 1.001), ("sk-0.2-n96/ising-block+tuned", 1.001), ("sk-0.2-n96/picard-asl", 0.2)],
+    [
+        ("sk-0.2-n96/ising-block+tuned", 1.001),
+        pytest.param("sk-0.2-n96/glauber+tuned", 1.001, marks=pytest.mark.costly),
+        pytest.param("sk-0.2-n96/picard-asl", 0.2, marks=pytest.mark.costly),
+    ],
 )
 def test_a_sampler_broken_only_above_n_32_trips_the_suite(case, factor, baseline, monkeypatch):
     name = case.partition("/")[2].partition("+")[0]
     around(model=lambda model: scaled(model, factor) if model.n > 32 else model)(monkeypatch, name)
-    monkeypatch.setattr("pspin.validation.report.folder.history_plots", lambda _: [])
     outcome = pspin("regress --json --case", case, "--case sk-0.2/glauber --baseline", baseline)
     assert (outcome.code, statuses(outcome)) == (1, {case: "regressed", "sk-0.2/glauber": "unchanged"})
 
 
 def test_the_committed_baseline_lists_the_suite():
-    assert set(read_baseline(ROOT / "reports" / "baseline.json")) == {case.name for case in suite.suite()}
+    assert set(read_baseline(ROOT / "reports" / "baseline.json")) == set(cases_in(OWN_SUITE))
 
 
 def test_other_random_numbers_raise_no_alarm_and_rewrite_no_line(quick):
@@ -89,14 +95,6 @@ def test_other_random_numbers_raise_no_alarm_and_rewrite_no_line(quick):
         assert pspin(f"regress --seed {seed} --baseline", quick).code == 0
     assert pspin("regress --update --seed 4 --baseline", quick).code == 0
     assert quick.read_bytes() == before
-
-
-def test_a_search_that_breaks_a_tie_in_rounds_the_other_way_raises_no_alarm(baseline, monkeypatch):
-    ordered = search.shapes
-    monkeypatch.setattr(search, "shapes", lambda *given, **more: list(ordered(*given, **more))[::-1])
-    monkeypatch.setattr("pspin.validation.report.folder.history_plots", lambda _: [])
-    outcome = pspin("regress --json --case mixed-2-3/picard-asl+tuned --baseline", baseline)
-    assert (outcome.code, statuses(outcome)) == (0, {"mixed-2-3/picard-asl+tuned": "unchanged"})
 
 
 def test_an_update_rewrites_only_what_moved(quick, monkeypatch):
@@ -117,21 +115,21 @@ def test_a_crash_is_shown_and_never_recorded(quick, monkeypatch):
     assert quick.read_bytes() == before
 
 
-def test_a_vanished_or_new_case_is_not_unchanged(quick, monkeypatch):
-    monkeypatch.setattr(suite, "suite", lambda: [QUICK[0], suite.Case("sk-0.2", "rgd")])
+def test_a_vanished_or_new_case_is_not_unchanged(quick):
+    quick.with_name("suite.toml").write_text(QUICK.replace('"asl"', '"split-asl"'))
     outcome = pspin("regress --json --baseline", quick)
     assert (outcome.code, list(statuses(outcome).values())) == (1, ["vanished", "new", "unchanged"])
 
 
-def test_a_case_with_too_few_draws_is_too_noisy(quick, monkeypatch):
-    monkeypatch.setitem(suite.SAMPLERS, "glauber", suite.Settings(0.01, 10_000, 1))
+def test_a_case_with_too_few_draws_is_too_noisy(quick):
+    quick.with_name("suite.toml").write_text(QUICK.replace("10_000", "1000"))
     outcome = pspin("regress --json --baseline", quick)
     assert (outcome.code, statuses(outcome)["sk-0.2/glauber"]) == (3, "too noisy")
 
 
 def test_fewer_steps_trade_an_improvement_in_cost_for_a_regression_in_accuracy(quick, monkeypatch):
     monkeypatch.setattr("pspin.sampler.scales.MIXING_CONSTANT", 0.7)
-    assert glauber_defaults(QUICK[0].instance().model, 0.01).steps < 54
+    assert glauber_defaults(sk_model(8, 0.2), 0.01).steps < 54
     found = {c["figure"]: c["status"] for c in pspin("regress --json --baseline", quick).json["cases"][0]["changes"]}
     assert (found["certified TV"], found["rounds"]) == ("regressed", "improved")
 

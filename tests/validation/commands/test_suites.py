@@ -10,8 +10,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from pspin.validation.commands.regress.files import cases_in
-from pspin.validation.commands.sweep import engines, worker
+from pspin.validation.commands.regress.cases import cases_in
 from pspin.validation.commands.sweep.grid import read_cells
 from tests.support import ROOT, assert_refused, pspin
 from tests.test_docs import BLOCK
@@ -28,19 +27,13 @@ def draw(model, draws, rng):
 
 
 @pytest.fixture
-def folder(tmp_path, monkeypatch):
+def folder(tmp_path, monkeypatch, no_pictures):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("pspin.validation.report.folder.sweep_plots", lambda _: [])
     return tmp_path
 
 
 @pytest.fixture
-def with_function(folder, monkeypatch):
-    def in_process(cells, code, _):
-        return ((key, worker.run_cell(cell, code)) for key, cell in cells.items())
-
-    monkeypatch.setattr(engines, "on_processes", in_process)
-    monkeypatch.setattr(worker, "_use_one_thread", lambda: None)
+def with_function(folder, monkeypatch, in_process):
     monkeypatch.setattr("sys.path", list(sys.path))
     (folder / "helpers").mkdir()
     (folder / "helpers" / "__init__.py").touch()
@@ -108,8 +101,9 @@ def test_a_cases_name_stays_when_the_suite_grows(folder):
     (folder / "a.toml").write_text('lattice = "4x4"\nsamplers = "glauber"')
     (folder / "b.toml").write_text('lattice = ["4x4", "5x5"]\nfield = [0, 0.1]\nsamplers = ["glauber", "rgd"]')
     (folder / "c.toml").write_text('lattice = "4x4"\nsamplers = "glauber"\nsteps = [10, 20]')
-    few, many, twins = ({case.name for case in cases_in(folder / f"{name}.toml").cases} for name in "abc")
-    assert (few <= many, len(many), len(twins)) == (True, 8, 2)
+    few, many, twins = (set(cases_in(folder / f"{name}.toml")) for name in "abc")
+    assert (few, few <= many, len(many)) == ({"4x4,ferro,beta=1/glauber"}, True, 8)
+    assert twins == {"4x4,ferro,beta=1/glauber steps=10", "4x4,ferro,beta=1/glauber steps=20"}
 
 
 def test_a_sweep_sees_an_edit_in_a_module_that_the_function_imports(with_function):
@@ -145,7 +139,7 @@ def test_a_cells_key_covers_a_programs_files(edited, folder):
     assert key_after_editing("notes.txt") == key_after_editing("grid.toml") != key_after_editing(edited)
 
 
-def test_a_sweep_runs_a_program_in_its_own_folder(tmp_path):
+def test_a_sweep_runs_a_program_in_its_own_folder(tmp_path, in_process):
     (tmp_path / "draws.txt").write_text("1 1 1 1\n" * 200)
     (tmp_path / "grid.toml").write_text('n = 4\nsamplers = [{name = "stuck", program = "cat draws.txt"}]')
     outcome = pspin("sweep --strict", tmp_path / "grid.toml", "--out", tmp_path / "out")

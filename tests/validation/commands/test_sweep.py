@@ -4,7 +4,7 @@ import os
 import signal
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from unittest.mock import MagicMock
 
 import dask
@@ -82,22 +82,6 @@ def undisturbed(tmp_path_factory):
     return folder / "out"
 
 
-@pytest.fixture
-def no_pictures(monkeypatch):
-    monkeypatch.setattr("pspin.validation.report.folder.sweep_plots", lambda _: [])
-
-
-@pytest.fixture
-def in_process(monkeypatch, no_pictures):
-    """Spares the start of worker processes where they are not what is tested."""
-    monkeypatch.setattr(worker, "_use_one_thread", lambda: None)
-    monkeypatch.setattr(
-        engines,
-        "on_processes",
-        lambda cells, code, _: ((key, worker.run_cell(cell, code)) for key, cell in cells.items()),
-    )
-
-
 def test_a_fail_is_a_finding_and_the_maps_are_drawn(undisturbed):
     assert {"pass", "fail"} <= {row["verdict"] for row in table(undisturbed)}
     for name in ("verdicts", "rounds"):
@@ -105,7 +89,7 @@ def test_a_fail_is_a_finding_and_the_maps_are_drawn(undisturbed):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
-@pytest.mark.parametrize("blow", ["SIGKILL", "SIGINT"])
+@pytest.mark.parametrize("blow", ["SIGKILL", pytest.param("SIGINT", marks=pytest.mark.costly)])
 def test_a_sweep_stopped_midway_goes_on_to_the_same_result_on_two_processes(blow, undisturbed, tmp_path, no_pictures):
     (tmp_path / "hold").touch()
     command = [sys.executable, "-m", "pspin", "sweep", grid_in(tmp_path), "--out", tmp_path / "out", "--jobs", "2"]
@@ -291,11 +275,21 @@ def test_cells_that_cannot_run_are_named_first_and_the_rest_are_done(tmp_path, i
 def test_cheap_instances_come_first_and_a_worker_keeps_to_one(tmp_path):
     grid = grid_in(tmp_path, 'n = [200, 8, 40]\nsk_beta = 0.2\nsamplers = ["picard-asl", "glauber"]\ndraws = 500')
     cells = {cell.key(""): cell for cell in read_cells(grid)}
-    waiting = engines._Waiting(plan.plan_of(cells, 2, False).cells)
-    taken = [cells[waiting.next_for(worker)] for worker in (0, 1, 1, 0, 0, 1)]
-    assert [cell.n for cell in taken] == [8, 40, 40, 8, 200, 200]
-    assert [cell.sampler for cell in taken[:2]] == ["glauber"] * 2
-    assert waiting.next_for(0) is None
+    groups = plan.plan_of(cells, 2, False).groups
+    assert [[cells[key].model.n for key in keys] for keys in groups] == [[8, 8], [40, 40], [200, 200]]
+    assert [cells[keys[0]].sampler.name for keys in groups] == ["glauber"] * 3
+
+    taken = []
+
+    def submit(slot, n):
+        taken.append((slot, n))
+        future = Future()
+        future.set_result(None)
+        return future
+
+    ended = engines.as_they_end([{key: cells[key].model.n for key in keys} for keys in groups], 2, submit)
+    assert sorted(key for key, _ in ended) == sorted(cells)
+    assert taken == [(0, 8), (1, 40), (0, 8), (1, 40), (0, 200), (1, 200)]
 
 
 def test_samplers_share_an_instances_reference_and_no_result_depends_on_who_came_first(tmp_path, monkeypatch):
@@ -303,10 +297,10 @@ def test_samplers_share_an_instances_reference_and_no_result_depends_on_who_came
     monkeypatch.setattr(worker, "Truth", lambda *a, **k: made.append(Truth(*a, **k)) or made[-1])
     text = 'n = 34\nsk_beta = 0.6\nfield = 0.1\nsamplers = ["asl", "split-asl"]\ndraws = 200'
     first, second = read_cells(grid_in(tmp_path, text))
-    shared = [worker._judged(cell) for cell in (first, second)]
-    monkeypatch.setattr(worker, "_shared", worker._Shared())
-    assert (len(made), "replicas" in vars(made[0].runs)) == (1, True)
-    assert (worker._judged(second), len(made)) == (shared[1], 2)
+    _, after_the_first = (worker.run_cell(cell, worker.code_version()) for cell in (first, second))
+    vars(worker._last).clear()
+    alone = worker.run_cell(second, worker.code_version())
+    assert (len(made), alone.found.error, alone.result_json) == (2, None, after_the_first.result_json)
 
 
 def test_a_worker_with_other_code_refuses_the_cell(tmp_path):
@@ -329,19 +323,27 @@ def test_a_dry_run_counts_the_examples_cells_and_writes_nothing(name, cells, tmp
         ("[set]\nhorizn = 3", "the nearest is 'horizon'"),
         ('samplers = ["ising"]', "the nearest is 'ising-block'"),
         ('samplers = ["user.py"]', "FILE.py:FUNCTION"),
-        ("epsilon = {w = 0.2}", "the nearest is 'w2'"),
-        ("n = [8, -1]", "n must be"),
+        ("epsilon = {w = 0.2}", "should be 'tv' or 'w2'"),
+        ("n = [8, -1]", "n should be greater"),
         ("n = []", "empty list"),
         ("betas = [0.2]", "table from order to beta"),
         ("steps = [5, 0]", "steps must be"),
-        ("scale = nan", "scale must be"),
+        ("scale = nan", "scale should be a finite"),
         ('instances = ["none.txt"]', "cannot read"),
         ("periodic = true", "needs lattice"),
         ('lattice = "4by4"', "16x16"),
         ("n = 5\ndegree = 3", "multiple of the order"),
-        ("tune = 1", "true or false"),
+        ("tune = 1", "tune should be a valid boolean"),
         ("max_work = 3", "needs tune = true"),
-        ("tune = true\nmax_work = 0.5", "limit on work"),
+        ("tune = true\nmax_work = 0.5", "max_work should be greater"),
+        ('samplers = {sampler = "glauber", timeout = 3}', "timeout needs program"),
+        ('samplers = {sampler = "glauber", chains = 3}', "for a sampler given as FILE.py:FUNCTION"),
+        ('samplers = {name = "mine"}', "needs a sampler or a program"),
+        ("samplers = 3", "such as {name = 'mine'"),
+        ("steps = 3\n[set]\nsteps = 4", "none of them given outside"),
+        ("[set]\ndraws = 4", "above the [set] table"),
+        ("[[grid]]\nseed = 4", "above the first [[grid]]"),
+        (f"n = {list(range(1, 1002))}\nsk_beta = {list(range(1000))}", "the limit is 1,000,000"),
         ("n = [", "not valid TOML"),
         ("n = 100000", "not enough memory"),
     ],
@@ -351,6 +353,7 @@ def test_a_mistake_in_the_file_is_refused_before_any_work(text, cause, tmp_path)
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.costly
 def test_a_sweep_from_python_beside_the_users_own_sampler_py(tmp_path):
     (tmp_path / "sampler.py").write_text(
         "def draw(model, draws, rng):\n    return rng.choice([-1, 1], (draws, model.n))"
@@ -408,9 +411,9 @@ def test_a_scheduler_lost_at_any_step_gets_one_message_and_no_traceback(step, tm
         raise RuntimeError("Client is closed")
 
     client = MagicMock()
+    client.submit.return_value.add_done_callback = lambda ended: ended(MagicMock(status="error"))
     getattr(client, step).side_effect = lost
     monkeypatch.setattr("distributed.Client", lambda *_, **__: client)
-    monkeypatch.setattr("distributed.as_completed", MagicMock())
     monkeypatch.setattr(log, "handlers", [caplog.handler])
     with pytest.raises(InputError, match="lost the Dask scheduler"):
         sweep(grid_in(tmp_path, "n = 4"), tmp_path / "out", scheduler="tcp://127.0.0.1:8786")
@@ -430,6 +433,7 @@ def draw(model, draws, rng):
 """
 
 
+@pytest.mark.costly
 def test_a_worker_that_grows_is_not_restarted_as_if_it_leaked(tmp_path, no_pictures):
     (tmp_path / "growing.py").write_text(GROWING)
     grid = grid_in(tmp_path, 'n = [3, 4, 5]\nsamplers = "growing.py:draw"\ndraws = 20')

@@ -13,7 +13,6 @@ import scipy.io
 
 from pspin.sampler import InputError, model_from_terms
 from pspin.validation.commands.sweep.grid import read_cells
-from pspin.validation.commands.sweep.worker import model_of
 from pspin.validation.formats.isolation import isolated
 from tests.support import DATA, assert_refused, cube, pspin, same_model, terms_of
 from tests.validation.formats.test_field_instances import MATRIX, PAIRS, WEIGHT, saved
@@ -115,7 +114,8 @@ def test_a_table_of_terms_takes_its_roles_from_the_command_and_from_a_sweep_file
     assert pspin("save --instance", tmp_path / "m.csv", options, "--out", tmp_path / "m.txt").code == 0
     entry = 'file = "m.csv", convention = "log-weight", array = "k", columns = {sites = "p,q", field = "B"}'
     (tmp_path / "grid.toml").write_text(f'instances = [{{{entry}}}, "m.txt"]\nsamplers = "glauber"')
-    assert [same_model(model_of(cell)[0], WITH_FIELD) for cell in read_cells(tmp_path / "grid.toml")] == [True, True]
+    cells = read_cells(tmp_path / "grid.toml")
+    assert [same_model(cell.model.built().model, WITH_FIELD) for cell in cells] == [True, True]
 
 
 @pytest.mark.parametrize(

@@ -6,12 +6,10 @@ from dataclasses import replace
 import pytest
 
 from pspin.validation.commands.sweep.grid import read_cells
-from pspin.validation.commands.sweep.records import Found, SweepReport
-from pspin.validation.commands.sweep.store import row_of
+from pspin.validation.commands.sweep.records import Found, Row, SweepReport
 from pspin.validation.report.figures.sweep.plots import sweep_plots
 from pspin.validation.report.views.sweep import sweep_view
-from pspin.validation.report.views.sweep_axes import axes_of
-from pspin.validation.report.views.sweep_marks import marks_along
+from pspin.validation.report.views.sweep_axes import axes_of, marks_along, title_of
 
 PURE = "n = 36\nbetas = [{3 = 0.1}, {3 = 0.5}, {3 = 0.9}, {3 = 1.3}]"
 PLANE_POINTS = [f"{{2 = {a}, 3 = {b}}}" for a in (0.1, 0.5, 0.9) for b in (0.0, 0.4, 0.8)]
@@ -25,7 +23,7 @@ def verdict_at(size):
 
 
 def found_at(cell):
-    size = math.hypot(*cell.mixture.values()) or cell.inverse_temperature
+    size = math.hypot(*cell.model.mixture.values()) or cell.model.options["inverse_temperature"]
     verdict = verdict_at(size)
     return Found(
         verdict=verdict,
@@ -42,7 +40,8 @@ def found_at(cell):
 
 def report_of(text, folder):
     (folder / "grid.toml").write_text(f'samplers = "ising-block"\n{text}')
-    rows = tuple(row_of("", cell, found_at(cell)) for cell in read_cells(folder / "grid.toml"))
+    cells = read_cells(folder / "grid.toml")
+    rows = tuple(Row(key="", axes=cell.axes, mixture=cell.model.mixture, found=found_at(cell)) for cell in cells)
     counts = dict.fromkeys(("seed", "computed", "reused", "errors", "peak_memory_bytes"), 0)
     texts = dict.fromkeys(("kind", "command", "out", "code"), "")
     return SweepReport(cells=len(rows), cell_alpha=0.0, alpha=0.0, dry_run=False, rows=rows, **counts, **texts)
@@ -67,7 +66,7 @@ def report_of(text, folder):
 def test_one_axis_gives_lines_and_two_a_map(text, names, pictures, tmp_path):
     report = report_of(text, tmp_path)
     plots = list(sweep_plots(report))
-    assert [axis.name for axis in axes_of(report.rows)] == names
+    assert list(map(title_of, axes_of(report.rows))) == names
     assert [plot.name for plot in plots] == pictures
     assert bool(plots[0].figure.axes[0].images) == (len(names) > 1)
 

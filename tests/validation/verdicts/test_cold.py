@@ -105,7 +105,7 @@ def test_a_sweep_cell_and_check_agree_on_a_stuck_run(tmp_path, monkeypatch):
     grid = 'n = 40\nsk_beta = 4.5\ndisorder_seeds = [1]\nsamplers = ["glauber"]\nsteps = 800\ndraws = 1000\n'
     (tmp_path / "grid.toml").write_text(grid)
     (cell,) = read_cells(tmp_path / "grid.toml")
-    found, _ = worker._judged(cell)
+    found, _ = worker.run_cell(cell, worker.code_version())
     (result,) = check(SK40, "glauber", overrides={"steps": 800}, draws=1000).results
     assert (found.verdict, result.verdict) == ("fail", "fail")
     assert min(found.lower, result.lower) >= 0.2

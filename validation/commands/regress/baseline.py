@@ -36,39 +36,29 @@ def read_baseline(path: Path) -> dict[str, Figures]:
 
 
 def update_baseline(path: Path, old: dict[str, Figures], outcomes: list[CaseOutcome]) -> None:
-    _refuse_broken(path, outcomes)
-    cases = dict(old)
-    for case in outcomes:
-        cases[case.name] = _updated(old.get(case.name, {}), case)
-    write_text(path, _text_of(cases))
-
-
-def _refuse_broken(path: Path, outcomes: list[CaseOutcome]) -> None:
+    """A figure that has not moved keeps its old value, so noise rewrites no line. On another instance none is kept."""
     broken = [
         case
         for case in outcomes
         if case.status == "crashed" or case.figures.get("verdict") == "fail"
     ]
-    if not broken:
-        return
-    names = ", ".join(case.name for case in broken)
-    message = f"{path} is left as it is, since these cases crash or fail: {names}"
+    if broken:
+        first = broken[0]
+        cause = first.changes[0].new if first.status == "crashed" else " ".join(first.notes)
+        raise InputError(
+            f"{path} is left as it is, since these cases crash or fail: "
+            f"{', '.join(case.name for case in broken)}. In the first: {cause}"
+        )
 
-    first = broken[0]
-    crashes = [str(change.new) for change in first.changes if change.status == "crashed"]
-    causes = crashes or first.notes
-    if causes:
-        message += f". In the first: {' '.join(causes)}"
-    raise InputError(message)
-
-
-def _updated(old: Figures, case: CaseOutcome) -> Figures:
-    """A figure that has not moved keeps its old value, so noise rewrites no line. On another instance none is kept."""
-    moved = {change.figure for change in case.changes}
-    if "instance" in moved:
-        return case.figures
-    kept = {name: value for name, value in old.items() if name not in moved}
-    return {name: kept.get(name, value) for name, value in case.figures.items()}
+    cases = dict(old)
+    for case in outcomes:
+        moved = {change.figure for change in case.changes}
+        before = {} if "instance" in moved else old.get(case.name, {})
+        cases[case.name] = {
+            name: value if name in moved else before.get(name, value)
+            for name, value in case.figures.items()
+        }
+    write_text(path, _text_of(cases))
 
 
 def _text_of(cases: dict[str, Figures]) -> str:

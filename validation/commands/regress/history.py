@@ -4,14 +4,15 @@ import json
 import subprocess
 import time
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
 from typing import NamedTuple
 
 from ....sampler.runtime.limits import InputError
-from ...formats.files import decode, json_object, make_folder, reading, write_text
+from ...formats.files import decode, json_object, reading, well_formed, write_text
 from ...formats.stored import record_from, require_version
-from .records import Case, CaseOutcome, StoredRun
+from ..sweep.cells import Cell, Sampler
+from .records import CaseOutcome, StoredRun
 
 VERSION = 1
 MOST_SHOWN = 100
@@ -20,23 +21,6 @@ MOST_SHOWN = 100
 class Commit(NamedTuple):
     name: str
     time: int
-
-
-# These three are the part of pytest-benchmark's JSON that is read.
-@dataclass(frozen=True)
-class _Statistics:
-    median: float
-
-
-@dataclass(frozen=True)
-class _Benchmark:
-    name: str
-    stats: _Statistics
-
-
-@dataclass(frozen=True)
-class _Timings:
-    benchmarks: list[_Benchmark]
 
 
 def current_commit(folder: Path) -> Commit:
@@ -54,7 +38,7 @@ def current_commit(folder: Path) -> Commit:
 def store_run(
     folder: Path,
     commit: Commit,
-    cases: Mapping[str, Case],
+    cases: Mapping[str, Cell],
     outcomes: list[CaseOutcome],
     benchmarks: dict[str, float],
 ) -> None:
@@ -64,34 +48,33 @@ def store_run(
     )
     for outcome in outcomes:
         if outcome.figures:
-            _add(run, cases[outcome.name], outcome)
+            _add(run, cases[outcome.name].sampler, outcome)
     document = {
         "format": VERSION,
         **asdict(run),
         "cases": {case.name: case.figures for case in outcomes},
     }
-    make_folder(folder)
     write_text(folder / f"{run.commit}.json", json.dumps(document) + "\n")
 
 
-def _add(run: StoredRun, case: Case, outcome: CaseOutcome) -> None:
+def _add(run: StoredRun, sampler: Sampler, outcome: CaseOutcome) -> None:
     figures = outcome.figures
-    sampler = case.sampler
-    run.seconds[sampler] = run.seconds.get(sampler, 0.0) + outcome.seconds
+    name = sampler.name
+    run.seconds[name] = run.seconds.get(name, 0.0) + outcome.seconds
     rounds = figures.get("rounds", figures.get("mean rounds"))
     if isinstance(rounds, int | float):
-        run.rounds[sampler] = run.rounds.get(sampler, 0.0) + rounds
+        run.rounds[name] = run.rounds.get(name, 0.0) + rounds
 
     bound = figures.get("certified TV")
     interval = figures.get("distance")
-    if interval is None and case.metric == "tv":
+    if interval is None and sampler.metric == "tv":
         interval = figures.get("estimate")
     if isinstance(bound, float):
-        run.tv[sampler] = max(bound, run.tv.get(sampler, 0.0))
+        run.tv[name] = max(bound, run.tv.get(name, 0.0))
     elif isinstance(interval, tuple):
-        worst = run.w2 if case.metric == "w2" else run.uncertified_tv
+        worst = run.w2 if sampler.metric == "w2" else run.uncertified_tv
         _, upper = interval
-        worst[sampler] = max(upper, worst.get(sampler, 0.0))
+        worst[name] = max(upper, worst.get(name, 0.0))
 
 
 def stored_runs(folder: Path) -> tuple[tuple[StoredRun, ...], list[str]]:
@@ -113,12 +96,12 @@ def stored_runs(folder: Path) -> tuple[tuple[StoredRun, ...], list[str]]:
 def read_timings(path: Path) -> tuple[dict[str, float], list[str]]:
     """Timings never gate, so a file that cannot be read gives a note and no error."""
     try:
-        with reading(path) as data:
-            timings = record_from(_Timings, json_object(decode(data)))
+        with reading(path) as data, well_formed("file"):
+            timings = json_object(decode(data))["benchmarks"]
+            medians = {each["name"]: float(each["stats"]["median"]) for each in timings}
+            return {name.removeprefix("test_"): median for name, median in medians.items()}, []
     except InputError as error:
         return {}, [f"No timings: {error}"]
-    medians = {each.name.removeprefix("test_"): each.stats.median for each in timings.benchmarks}
-    return medians, []
 
 
 def _git(folder: Path, *arguments: str) -> str:

@@ -1,9 +1,8 @@
 """The records of a regression run."""
 
 from dataclasses import dataclass, field
-from typing import Literal, Protocol
+from typing import Literal
 
-from ....sampler.algorithm import Metric
 from ...record import Record
 
 Status = Literal[
@@ -23,22 +22,6 @@ EXIT_CODES: dict[Status, int] = {  # worst first
     "improved": 0,
     "unchanged": 0,
 }
-
-
-@dataclass(frozen=True)
-class Measured:
-    figures: Figures
-    notes: tuple[str, ...] = ()
-
-
-class Case(Protocol):
-    @property
-    def name(self) -> str: ...
-    @property
-    def sampler(self) -> str: ...
-    @property
-    def metric(self) -> Metric: ...
-    def measured(self, alpha: float, seed: int) -> Measured: ...
 
 
 @dataclass(frozen=True)

@@ -1,37 +1,27 @@
 """`pspin regress`: measure every case, and compare it with the baseline."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from ....sampler.runtime.limits import InputError, require_integer
 from ....sampler.runtime.runs import side_by_side
-from ...defaults import DEFAULT_ALPHA, DEFAULT_BASELINE
+from ...defaults import DEFAULT_BASELINE
 from ...formats.files import make_folder, require_writable
 from ...progress import Tracker, silent
 from ...record import command_line
 from ...samplers import unknown
-from ..forecast import announce_on_all_cores
+from ..forecast import announce
+from ..sweep.cells import Cell
+from ..sweep.plan import plan_of
 from ..sweep.worker import cause_of
 from . import history as stored
-from . import suite as own_suite
 from .baseline import read_baseline, update_baseline
+from .cases import OWN_SUITE, cases_in, measured
 from .compare import changes
-from .files import cases_in
-from .records import (
-    Case,
-    CaseOutcome,
-    Change,
-    Figures,
-    Measured,
-    RegressReport,
-    Status,
-    severity,
-)
-
-# A case of pspin's own suite takes this long in the mean.
-CASE_SECONDS = 0.7
+from .records import CaseOutcome, Change, Figures, RegressReport, severity
 
 
 def baseline_for(suite: str | Path | None, given: str | Path | None) -> Path:
@@ -41,7 +31,7 @@ def baseline_for(suite: str | Path | None, given: str | Path | None) -> Path:
 
 
 def regress(
-    baseline: str | Path = DEFAULT_BASELINE,
+    baseline: str | Path | None = None,
     *,
     update: bool = False,
     cases: Sequence[str] = (),
@@ -51,37 +41,50 @@ def regress(
     suite: str | Path | None = None,
     track: Tracker = silent,
 ) -> RegressReport:
-    """`cases` picks some by name; only a whole run is stored in `history`, by default a folder beside the baseline.
+    """`suite` is a file of your own cases, in place of pspin's. `update` rewrites the `baseline`, which is by default
+    baseline.json beside the suite, or reports/baseline.json.
 
-    `timings` is a JSON file of pytest-benchmark's. `update` rewrites the baseline. `suite` is a file of your own cases,
-    in place of pspin's; its baseline is by default baseline.json beside it.
+    `cases` picks some by name; only a whole run is stored in `history`, by default a folder beside the baseline.
+    `timings` is a JSON file of pytest-benchmark's.
     """
-    path = baseline_for(suite, None if baseline is DEFAULT_BASELINE else baseline)
-    known, whole_alpha = _cases_and_alpha(suite)
+    path = baseline_for(suite, baseline)
+    known = cases_in(Path(suite or OWN_SUITE))
     require_integer("the seed", seed, 0)
-    old = _old_figures(path, update)
-    names = _chosen(cases, list({**known, **old}))
+    old = {} if update and not path.exists() else read_baseline(path)
+    every_name = list({**known, **old})
+    for name in cases:
+        if name not in every_name:
+            raise InputError(unknown("case", name, every_name))
+    names = list(dict.fromkeys(cases)) or every_name
 
     history_folder = path.parent / "history" if history is None else Path(history)
-    is_whole_run = not cases
     if update:
         make_folder(path.parent)
         require_writable(path)
-    if is_whole_run:
+    if not cases:
         make_folder(history_folder)
     commit = stored.current_commit(Path(suite or path).parent)
 
-    alpha = whole_alpha / 2 / len(known)  # the other half is kept for the baseline's own intervals
+    # Half of alpha is kept for the baseline's own intervals. A case has two shares of the rest.
+    alpha = next(iter(known.values())).file_alpha
+    cells = {
+        name: replace(cell, alpha=alpha / 4 / len(known), seed=cell.seed + seed)
+        for name, cell in known.items()
+        if name in names
+    }
+    named_baseline = None if path == baseline_for(suite, None) else path
+    command = partial(command_line, "regress", (), suite=suite, baseline=named_baseline)
 
     def outcome(name: str) -> CaseOutcome:
-        command = _command(suite, path, case=name, seed=seed or None)
-        return _outcome(name, known.get(name), old.get(name, {}), alpha, seed, command)
+        alone = command(case=name, seed=seed or None)
+        return _outcome(name, cells.get(name), old.get(name, {}), suite is None, alone)
 
-    outcomes = _run_cases(outcome, names, track, are_ours=suite is None)
+    by_name = _outcomes(outcome, cells, suite is None, track)
+    outcomes = [by_name.get(name) or outcome(name) for name in names]
 
     benchmarks, timing_notes = stored.read_timings(Path(timings)) if timings else ({}, [])
-    if is_whole_run:
-        stored.store_run(history_folder, commit, known, outcomes, benchmarks)
+    if not cases:
+        stored.store_run(history_folder, commit, cells, outcomes, benchmarks)
     if update:
         update_baseline(path, old, outcomes)
     runs, history_notes = stored.stored_runs(history_folder)
@@ -89,11 +92,11 @@ def regress(
     outcomes.sort(key=lambda case: severity(case.status))
     return RegressReport(
         kind="regress",
-        command=_command(suite, path, case=list(cases), seed=seed),
+        command=command(case=list(cases), seed=seed),
         baseline=str(path),
         commit=commit.name,
         seed=seed,
-        alpha=whole_alpha,
+        alpha=alpha,
         status=outcomes[0].status,
         updated=update,
         cases=tuple(outcomes),
@@ -103,76 +106,45 @@ def regress(
     )
 
 
-def _cases_and_alpha(suite: str | Path | None) -> tuple[dict[str, Case], float]:
-    """The cases by name, and the alpha that they share."""
-    if suite is None:
-        return {case.name: case for case in own_suite.suite()}, DEFAULT_ALPHA
-    cases, alpha = cases_in(Path(suite))
-    return {case.name: case for case in cases}, alpha
+def _outcomes(
+    outcome: Callable[[str], CaseOutcome], cells: Mapping[str, Cell], is_own: bool, track: Tracker
+) -> dict[str, CaseOutcome]:
+    """Of the cases that are planned to fit. Those of one model run in turn, and share its ground truth.
 
+    Our own models run side by side. A user's do not, since a user's function need not be safe in threads.
+    """
+    plan = plan_of(cells, None if is_own else 1, on_cluster=False)
+    announce("the suite", plan.seconds / max(1, plan.workers))
+    found = {}
 
-def _old_figures(baseline: Path, update: bool) -> dict[str, Figures]:
-    is_first_update = update and not baseline.exists()
-    return {} if is_first_update else read_baseline(baseline)
-
-
-def _chosen(asked: Sequence[str], every_name: list[str]) -> list[str]:
-    for name in asked:
-        if name not in every_name:
-            raise InputError(unknown("case", name, every_name))
-    return list(dict.fromkeys(asked)) or every_name
-
-
-def _command(suite: str | Path | None, baseline: Path, **options: object) -> str:
-    is_default = baseline == baseline_for(suite, None)
-    named = None if is_default else baseline
-    return command_line("regress", (), suite=suite, baseline=named, **options)
-
-
-def _run_cases(
-    outcome: Callable[[str], CaseOutcome], names: list[str], track: Tracker, are_ours: bool
-) -> list[CaseOutcome]:
-    """Our own cases run side by side. A user's run in turn, since a user's function need not be safe in threads."""
-    with track("regression suite", len(names)) as advance:
-        if are_ours:
-            announce_on_all_cores("the suite", CASE_SECONDS * len(names))
-            return side_by_side((partial(outcome, name) for name in names), advance)
-        outcomes = []
+    def run(names: list[str]) -> None:
         for name in names:
-            outcomes.append(outcome(name))
+            found[name] = outcome(name)
             advance(1)
-        return outcomes
+
+    with track("regression suite", len(cells)) as advance:
+        if is_own:
+            side_by_side(partial(run, names) for names in reversed(plan.groups))
+        else:
+            run([name for names in plan.groups for name in names])
+    return found
 
 
-def _outcome(
-    name: str, case: Case | None, old: Figures, alpha: float, seed: int, command: str
-) -> CaseOutcome:
-    """`case` is None if only the baseline has it, and `old` is empty if only the suite has it."""
+def _outcome(name: str, cell: Cell | None, old: Figures, is_own: bool, command: str) -> CaseOutcome:
+    """`cell` is None if only the baseline has the case, and `old` is empty if only the suite has it."""
     started = time.perf_counter()
-    measured, found = _measure_and_compare(case, old, alpha, seed)
-    statuses: list[Status] = ["unchanged", *(change.status for change in found)]
-    return CaseOutcome(
-        name=name,
-        status=min(statuses, key=severity),
-        command=command,
-        figures=measured.figures,
-        changes=tuple(found),
-        seconds=time.perf_counter() - started,
-        notes=measured.notes,
-    )
+    figures: Figures = {}
+    notes: tuple[str, ...] = ()
+    found: Sequence[Change] = [Change("case", "vanished", "in the baseline", "not in the suite")]
+    if cell:
+        try:
+            figures, notes = measured(cell, is_own)
+            found = changes(old, figures)
+        except Exception as error:
+            found = [Change("case", "crashed", None, cause_of(error))]
+    if figures and not old and figures["verdict"] != "fail":
+        found = [Change("case", "new", "not in the baseline", figures["verdict"])]
 
-
-def _measure_and_compare(
-    case: Case | None, old: Figures, alpha: float, seed: int
-) -> tuple[Measured, Sequence[Change]]:
-    if case is None:
-        return Measured({}), [Change("case", "vanished", "in the baseline", "not in the suite")]
-    try:
-        measured = case.measured(alpha, seed)
-    except Exception as error:
-        return Measured({}), [Change("case", "crashed", None, cause_of(error))]
-
-    verdict = measured.figures["verdict"]
-    if not old and verdict != "fail":
-        return measured, [Change("case", "new", "not in the baseline", verdict)]
-    return measured, changes(old, measured.figures)
+    status = min((change.status for change in found), key=severity, default="unchanged")
+    seconds = time.perf_counter() - started
+    return CaseOutcome(name, status, command, figures, tuple(found), seconds, notes)

@@ -1,27 +1,27 @@
-"""Where cells run: local processes, or a Dask cluster. Each yields answers as they end, and survives a dead worker."""
+"""Runs tasks on local processes or on a Dask cluster. Results come as they end, and a dead worker costs one task."""
 
-import itertools
 import logging
+import multiprocessing
 import os
 import re
 import signal
 import threading
 import time
-from collections import defaultdict, deque
-from collections.abc import Generator, Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
-from contextlib import contextmanager, suppress
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from concurrent.futures import BrokenExecutor
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from functools import cache
 from importlib import import_module
-from typing import Any
+from queue import SimpleQueue
+from typing import Any, TypeVar
 
 import psutil
+from threadpoolctl import threadpool_limits
 
 from ....sampler.runtime.limits import InputError
 from ...formats.processes import SCRATCH_VARIABLE, guarded
-from .records import Answer, Cell
-from .worker import failed, run_cell
-
-Answers = Generator[tuple[str, Answer], None, None]
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # A worker grows as it compiles and keeps a truth. loky would take that for a leak, restart it and warn.
@@ -29,89 +29,74 @@ NO_RESTARTS = {"LOKY_MAX_MEMORY_LEAK_SIZE": str(2**62)}
 CONNECT_SECONDS = 30
 # A cluster is given this many tasks ahead of time.
 IN_FLIGHT = 4096
-DIED = "its worker died, perhaps for want of memory"
 
 
-class _Waiting:
-    """The cells in their order, but that a worker keeps to one instance while it can, as it holds that one's truth."""
+@dataclass(frozen=True)
+class Lost:
+    """In place of the result of a task whose worker died, or could not run it."""
 
-    def __init__(self, cells: Mapping[str, Cell]) -> None:
-        by_truth: dict[str, deque[str]] = defaultdict(deque)
-        for key, cell in cells.items():
-            by_truth[cell.truth_identity()].append(key)
-        self._untouched = iter(by_truth.values())
-        self._own: dict[int, deque[str]] = {}
-
-    def next_for(self, worker: int) -> str | None:
-        """A worker that has finished its instance takes a new one. If there is none, it joins the longest queue."""
-        queue = self._own.get(worker)
-        if not queue:
-            queue = next(self._untouched, None) or max(self._own.values(), key=len)
-            self._own[worker] = queue
-        return queue.popleft() if queue else None
+    cause: str
 
 
-def on_processes(cells: Mapping[str, Cell], code: str, jobs: int) -> Answers:
-    """Each process is a pool of its own with one cell at a time, so a death is pinned on the right cell alone."""
+T = TypeVar("T")
+# Tasks by their keys. Those of one group share something that a worker keeps, such as a model's ground truth.
+Groups = Sequence[Mapping[str, Callable[[], T]]]
+Results = Generator[tuple[str, T | Lost], None, None]
+
+
+def on_processes(groups: Groups[T], jobs: int) -> Results[T]:
+    """Each process is a pool of its own with one task at a time, so a death is pinned on the right task alone."""
+    pools: dict[int, Any] = {}
     with guarded() as guardian:
         environment = ONE_THREAD | NO_RESTARTS | {SCRATCH_VARIABLE: str(guardian.scratch)}
-        yield from _on_pools(cells, code, jobs, environment)
 
+        def submit(slot: int, task: Callable[[], T]) -> Any:
+            if slot in pools:
+                with suppress(BrokenExecutor):
+                    return pools[slot].submit(_in_worker, task)
+            pools[slot] = import_module("loky").ProcessPoolExecutor(
+                1, initializer=_follow_parent, initargs=(os.getpid(),), env=environment
+            )
+            return pools[slot].submit(_in_worker, task)
 
-def _on_pools(
-    cells: Mapping[str, Cell], code: str, jobs: int, environment: dict[str, str]
-) -> Answers:
-    loky = import_module("loky")
-    waiting = _Waiting(cells)
-    pools: list[Any] = []
-    running: dict[Future[Answer], tuple[str, int]] = {}
-
-    def new_pool() -> Any:
-        return loky.ProcessPoolExecutor(
-            1, initializer=_follow_parent, initargs=(os.getpid(),), env=environment
-        )
-
-    def start_next(slot: int) -> None:
-        key = waiting.next_for(slot)
-        if key is None:
-            return
         try:
-            future = pools[slot].submit(run_cell, cells[key], code)
-        except BrokenExecutor:
-            pools[slot] = new_pool()
-            future = pools[slot].submit(run_cell, cells[key], code)
-        running[future] = key, slot
-
-    try:
-        for slot in range(min(jobs, len(cells))):
-            pools.append(new_pool())
-            start_next(slot)
-        while running:
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                key, slot = running.pop(future)
+            for key, future in as_they_end(groups, jobs, submit):
                 error = future.exception()
-                start_next(slot)
-                answer = failed(_cause(error)) if error else future.result()
-                yield key, answer
-    finally:
-        for pool in pools:
-            pool.shutdown(kill_workers=True)
+                yield key, _lost(error) if error else future.result()
+        finally:
+            for pool in pools.values():
+                pool.shutdown(kill_workers=True)
 
 
-def on_cluster(cells: Mapping[str, Cell], code: str, address: str) -> Answers:
+def on_cluster(groups: Groups[T], address: str) -> Results[T]:
     """Tasks wait at the scheduler until workers come. Dask reruns those of a worker that is lost."""
     try:
         distributed = import_module("distributed")
     except ImportError as error:
         raise InputError("--scheduler needs Dask: install pspin with its `dask` extra") from error
-    with _without_dasks_tracebacks():
+
+    def has_no_traceback(record: logging.LogRecord) -> bool:
+        """Dask logs one for each broken connection, where we give one message."""
+        return not record.exc_info
+
+    def submit(_: int, task: Callable[[], T]) -> Any:
+        return client.submit(_in_worker, task, pure=False)
+
+    with ExitStack() as filters:
+        for logger in map(logging.getLogger, ("distributed.client", "distributed.batched")):
+            logger.addFilter(has_no_traceback)
+            filters.callback(logger.removeFilter, has_no_traceback)
         try:
             client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TimeoutError) as error:
             raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
+        in_order = {key: task for group in groups for key, task in group.items()}
         try:
             with client:
-                yield from _on_client(cells, code, client)
+                for key, future in as_they_end([in_order], IN_FLIGHT, submit):
+                    has_failed = future.status == "error"
+                    yield key, _lost(future.exception()) if has_failed else future.result()
+                    future.release()
         except Exception as error:  # a client without its scheduler raises many kinds
             raise InputError(
                 f"lost the Dask scheduler at {address}, or it dropped the cells: is it running, with the same "
@@ -119,66 +104,62 @@ def on_cluster(cells: Mapping[str, Cell], code: str, address: str) -> Answers:
             ) from error
 
 
-def _on_client(cells: Mapping[str, Cell], code: str, client: Any) -> Answers:
-    waiting = iter(cells)
-    keys = {}
-    ended = import_module("distributed").as_completed(loop=client.loop)
+def as_they_end(
+    groups: Groups[T], slots: int, submit: Callable[[int, Callable[[], T]], Any]
+) -> Iterator[tuple[str, Any]]:
+    """Each task's key and its future. A slot has one task at a time, and keeps to one group while it can.
 
-    def submit(count: int) -> None:
-        for key in itertools.islice(waiting, count):
-            future = client.submit(run_cell, cells[key], code, pure=False)
-            keys[future.key] = key
-            ended.add(future)
+    It then takes a new group, or if there is none joins the longest.
+    """
+    queues = [deque(group.items()) for group in groups]
+    untouched = iter(queues)
+    own: dict[int, deque[tuple[str, Callable[[], T]]]] = {}
+    ended: SimpleQueue[tuple[str, int, Any]] = SimpleQueue()
 
-    submit(IN_FLIGHT)
-    for future in ended:
-        answer = _cluster_answer(future)
-        yield keys.pop(future.key), answer
-        future.release()
-        submit(1)
+    def start(slot: int) -> None:
+        own[slot] = own.get(slot) or next(untouched, None) or max(queues, key=len)
+        if own[slot]:
+            key, task = own[slot].popleft()
+            submit(slot, task).add_done_callback(lambda future: ended.put((key, slot, future)))
 
-
-def _cluster_answer(future: Any) -> Answer:
-    """An error in the task or its worker is that cell's answer. One in the scheduler ends the sweep."""
-    try:
-        answer: Answer = future.result()
-    except import_module("distributed").KilledWorker:
-        return failed(DIED)
-    except Exception as error:
-        if future.status != "error" or isinstance(error, CancelledError):
-            raise
-        return failed(_cause(error))
-    return answer
+    for slot in range(slots):
+        start(slot)
+    for _ in range(sum(map(len, groups))):
+        key, slot, future = ended.get()
+        start(slot)
+        yield key, future
 
 
-@contextmanager
-def _without_dasks_tracebacks() -> Iterator[None]:
-    """Its client logs one for each broken connection, where the sweep gives one message."""
-
-    def has_no_traceback(record: logging.LogRecord) -> bool:
-        return not record.exc_info
-
-    loggers = [logging.getLogger(f"distributed.{name}") for name in ("client", "batched")]
-    for logger in loggers:
-        logger.addFilter(has_no_traceback)
-    try:
-        yield
-    finally:
-        for logger in loggers:
-            logger.removeFilter(has_no_traceback)
-
-
-def _cause(error: BaseException) -> str:
+def _lost(error: BaseException) -> Lost:
     """Only a kill from outside points to memory."""
     message = " ".join(str(error).split())
     exit_codes = re.search(r"exit codes of the workers are \{(.*?)\}", message)
-    if exit_codes and isinstance(error, BrokenExecutor):
-        return DIED if "SIGKILL" in exit_codes[1] else f"its worker died, by {exit_codes[1]}"
+    if type(error).__name__ == "KilledWorker" or (exit_codes and "SIGKILL" in exit_codes[1]):
+        return Lost("its worker died, perhaps for want of memory")
+    if exit_codes:
+        return Lost(f"its worker died, by {exit_codes[1]}")
 
     # The worker's own traceback comes as the cause, in quotes, and its last line names the error.
     traceback = str(error.__cause__ or "").strip().strip("\"'").strip()
     last_line = traceback.splitlines()[-1] if traceback else f"{type(error).__name__}: {message}"
-    return f"its worker could not run it: {last_line}"
+    return Lost(f"its worker could not run it: {last_line}")
+
+
+def _in_worker(task: Callable[[], T]) -> T:
+    _set_up_worker()
+    return task()
+
+
+@cache
+def _set_up_worker() -> None:
+    """BLAS gets one thread, so that it rounds the same way on every engine.
+
+    A user's function may use multiprocessing as it does anywhere else. Dask's workers are daemons, which may not.
+    """
+    threadpool_limits(1)
+    if multiprocessing.parent_process():
+        multiprocessing.current_process().daemon = False
+        multiprocessing.set_start_method(None, force=True)
 
 
 def _follow_parent(parent: int) -> None:

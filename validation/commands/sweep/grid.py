@@ -1,142 +1,182 @@
 """From a sweep file to its cells. Every mistake that does not depend on the cell is refused here, before any work."""
 
 import itertools
-import tomllib
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ....sampler.runtime.limits import InputError, require_integer
-from ...defaults import DEFAULT_ALPHA, PAPER_SAMPLERS
-from ...formats.files import decode, reading
-from ...samplers import require_known
-from ...verdicts.claim import require_run
-from ...verdicts.outside import PLAIN
-from .axes import axis, require_factor, require_few, require_keys
-from .entries import Entry, entry_of
-from .keys import KEYS, PARAMETERS, set_table
-from .models import models_in
-from .records import Cell
-from .runs import (
-    FORMS_ARE_THEIRS,
-    ParameterAxes,
-    Run,
-    forms_in,
-    runs_of,
-)
+import numpy as np
 
-# Alpha is divided by a fixed number, not by the grid's size, or a larger grid would void old cells.
-ALPHA_CELLS = 1000
-WHOLE_FILE_KEYS = ("seed", "alpha", "alpha_cells")
+from ....sampler.build import sk_mixture
+from ....sampler.model import Model
+from ....sampler.runtime.limits import InputError, require_positive
+from ....sampler.sparse import require_couplings, require_lattice, require_regular
+from ...formats.companions import digest_of, files_of_program, files_of_scripts
+from ...formats.files import decode, reading
+from ...formats.functions import function_file, names_function
+from ...formats.instances.load import load_instance
+from ...formats.programs import Program
+from ...instance import DEFAULT_BETAS, sides_of
+from ...samplers import DIAMETER, configure, parameter_names, require_known
+from ...verdicts.claim import require_run
+from ...verdicts.outside import PLAIN, Form
+from .cells import Attachment, Cell, Recipe, Sampler
+from .keys import FileTable, Grid, Runs, SamplerTable, grids_in
+
+MOST_CELLS = 1_000_000
 
 
 def read_cells(path: Path) -> list[Cell]:
     """In the file's order, without repeats. Paths in the file are relative to its folder."""
     with reading(path) as data:
-        try:
-            settings = tomllib.loads(decode(data))
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"it is not valid TOML: {error}") from error
-        distinct = {}
-        for grid in _grids(settings):
-            for cell in _cells(grid, path.parent):
-                distinct[cell.key(""), cell.model_name] = cell
-        return list(distinct.values())
+        cells = [cell for grid in grids_in(decode(data)) for cell in _cells(grid, path.parent)]
+    return list({(cell.key(""), cell.model_name): cell for cell in cells}.values())
 
 
-def _grids(settings: dict[str, Any]) -> list[dict[str, Any]]:
-    """Each [[grid]] table stands for a file of its own, with the keys above the tables as its defaults."""
-    grids = settings.get("grid", [{}])
-    are_tables = isinstance(grids, list) and all(isinstance(grid, dict) for grid in grids)
-    if not grids or not are_tables:
-        raise InputError("grid must be a list of tables, each under a line [[grid]]")
-    for key in itertools.chain.from_iterable(grids):
-        if key in WHOLE_FILE_KEYS:
-            raise InputError(f"{key} must stand above the first [[grid]]")
-    shared = _without("grid", settings)
-    return [shared | grid for grid in grids]
-
-
-def _cells(settings: dict[str, Any], folder: Path) -> Iterator[Cell]:
-    """Every model, at every scale, under every run."""
-    require_keys(settings, (*KEYS, *PARAMETERS))
-    settings = _with_order_settled(settings)
-    parameters = _parameter_axes(settings)
-    entries = _entries(settings, parameters, folder)
-    scales = axis(settings, "scale", [1.0], require_factor)
-
-    alpha = settings.get("alpha", DEFAULT_ALPHA)
-    alpha_cells = settings.get("alpha_cells", ALPHA_CELLS)
-    seed = settings.get("seed", 0)
-    require_run(alpha, seed, None)
-    require_integer("alpha_cells", alpha_cells, 1, 10**12)
-
-    unscaled_count, models = models_in(settings, folder)
-    model_count = unscaled_count * len(scales)
-    name = settings.get("name")
-    if name is not None and not (isinstance(name, str) and model_count == 1):
+def _cells(grid: Grid, folder: Path) -> list[Cell]:
+    """Every model under every run."""
+    require_run(grid.alpha, grid.seed, None)
+    models = _models(grid, folder)
+    if grid.name is not None and len(models) > 1:
         raise InputError("name is a word for one model; give each model a [[grid]] of its own")
 
-    runs: list[Run] = []
-    for entry in entries:
-        runs += runs_of(entry, settings, parameters, model_count)
-    require_few(model_count * len(runs))
+    samplers = [_sampler(table, folder) for table in grid.samplers]
+    _require_taken(grid, samplers)
+    runs: list[Cell] = []
+    for sampler, table in zip(samplers, grid.samplers, strict=True):
+        _require_taken(table, [sampler])
+        runs += _runs(sampler, table, grid, models[0])
+    return [replace(run, model=model) for model, run in _product(models, runs)]
 
-    for model, scale, run in itertools.product(models, scales, runs):
-        yield Cell(
-            n=model.n,
-            betas=model.betas,
-            graph=model.graph,
-            instance=model.instance,
-            field=model.field,
-            disorder_seed=model.disorder_seed,
-            scale=float(scale),
-            model_name=name,
-            sampler=run.entry.sampler,
-            alias=run.entry.name,
-            function=run.entry.function,
-            program=run.entry.program,
-            companions=run.entry.companions,
-            overrides=run.overrides,
-            epsilon=run.epsilon,
-            draws=run.draws,
-            tune=run.tune,
-            max_work=run.max_work,
-            form=run.form,
-            alpha=alpha / alpha_cells,
-            suite_alpha=alpha,
-            seed=seed,
+
+def _product(*axes: Sequence[Any]) -> Iterator[tuple[Any, ...]]:
+    count = math.prod(map(len, axes))
+    if count > MOST_CELLS:
+        raise InputError(f"the grid has {count:,} cells or more, and the limit is {MOST_CELLS:,}")
+    return itertools.product(*axes)
+
+
+def _models(grid: Grid, folder: Path) -> list[Recipe]:
+    """The kinds that are named stand side by side. With none, it is dense disorder."""
+    given = grid.model_fields_set
+    files = [_file(table, folder) for table in grid.instances]
+    graphs = list(_graphs(grid))
+    mixtures = [*grid.betas, *map(sk_mixture, grid.sk_beta)]
+    if not mixtures and (not (files or graphs) or ("n" in given and not grid.degree)):
+        mixtures = [DEFAULT_BETAS]
+    shapes = [Recipe(n, betas) for n, betas in _product(grid.n, mixtures)] + graphs
+    if not shapes and given & {"field", "disorder_seeds"}:
+        raise InputError(
+            "field and disorder_seeds do not apply to instance files; give n or betas too, for a grid of disorder"
+        )
+
+    drawn = [
+        replace(shape, field=field, disorder_seed=seed)
+        for shape, field, seed in _product(shapes, grid.field, grid.disorder_seeds)
+    ]
+    return [replace(model, scale=scale) for model, scale in _product(files + drawn, grid.scale)]
+
+
+def _graphs(grid: Grid) -> Iterator[Recipe]:
+    for couplings, beta in _product(grid.couplings, grid.inverse_temperature):
+        require_couplings(couplings, beta)
+        terms = {"couplings": couplings, "inverse_temperature": beta}
+        for sides, periodic in _product(list(map(sides_of, grid.lattice)), grid.periodic):
+            require_lattice(sides)
+            lattice = {"lattice": "x".join(map(str, sides)), "periodic": periodic}
+            yield Recipe(math.prod(sides), {}, lattice | terms)
+        for n, degree, order in _product(grid.n, grid.degree, grid.order):
+            require_regular(n, degree, order)
+            yield Recipe(n, {}, {"degree": degree, "order": order} | terms)
+
+
+def _file(table: FileTable, folder: Path) -> Recipe:
+    path = folder / table.file
+    options = table.model_dump(exclude={"file"}, exclude_unset=True)
+    model = load_instance(path, **options).model
+    return Recipe(model.n, dict(model.betas), options, Attachment.of(path), table.file)
+
+
+def _sampler(table: SamplerTable, folder: Path) -> Sampler:
+    if bool(table.sampler) == bool(table.program):
+        raise InputError("each table of samplers needs a sampler or a program, and not both")
+    name = table.name or table.sampler or table.program
+    files = {path for pattern in table.files for path in _files_matching(pattern, folder)}
+    if table.program:
+        program = Program(table.program, name, table.timeout, folder.resolve(), table.columns)
+        files |= files_of_program(program)
+        return Sampler(name, program, None, tuple(files), digest_of(files))
+    if names_function(table.sampler):
+        path = function_file(str(folder / table.sampler))
+        files = (files | files_of_scripts([path])) - {path}
+        return Sampler(name, table.sampler, Attachment.of(path), tuple(files), digest_of(files))
+    return Sampler(name, table.sampler)
+
+
+def _files_matching(pattern: str, folder: Path) -> list[Path]:
+    """A folder that matches stands for every file under it."""
+    # `glob` takes no absolute pattern, so such a one is matched from its root.
+    root = Path(pattern).anchor
+    matches = (folder / root).glob(pattern.removeprefix(root))
+    files = [path for match in matches for path in (match, *match.rglob("*")) if path.is_file()]
+    if not files:
+        raise InputError(f"files: nothing matches {pattern!r}")
+    return [path.resolve() for path in files]
+
+
+def _forms(asked: Runs) -> list[Form]:
+    choices = _product(asked.chains, asked.burn_in)
+    return [Form(chains, burn_in, asked.kernel) for chains, burn_in in choices]
+
+
+def _require_taken(asked: Runs, samplers: list[Sampler]) -> None:
+    """A parameter or a form goes to those of the `samplers` that take it, and there must be one."""
+    ours = [sampler.ours for sampler in samplers if sampler.ours]
+    require_known(ours, asked.set)
+    if len(ours) == len(samplers) and _forms(asked) != [PLAIN]:
+        raise InputError(
+            "chains, burn_in and kernel are for a sampler given as FILE.py:FUNCTION, or for a program"
         )
 
 
-def _with_order_settled(settings: dict[str, Any]) -> dict[str, Any]:
-    """As a number, `order` is a graph's. As a word it is that of glauber's updates, and moves into the [set] table."""
-    table = set_table(settings)
-    if "order" in table or "order" not in settings:
-        return settings
-    if not all(isinstance(value, str) for value in axis(settings, "order")):
-        return settings
-    return _without("order", settings) | {"set": table | {"order": settings["order"]}}
+def _runs(sampler: Sampler, table: SamplerTable, grid: Grid, model: Recipe) -> Iterator[Cell]:
+    """The cells of one sampler on one model."""
+    own = {key: getattr(table, key) for key in table.model_fields_set & Runs.model_fields.keys()}
+    asked = grid.model_copy(update=own)
+    names = parameter_names([sampler.ours] if sampler.ours else [])
+    parameters = {key: values for key, values in (grid.set | table.set).items() if key in names}
+    forms = [PLAIN] if sampler.ours else _forms(asked)
 
+    # The grid's limit on work passes over a sampler that is not tuned.
+    is_tuned = asked.tune and sampler.ours
+    lacks_tune = asked.model_fields_set & {"tune", "max_work"} == {"max_work"}
+    if lacks_tune or ("max_work" in own and not is_tuned):
+        raise InputError("max_work needs tune = true, and one of pspin's own samplers")
+    limits = asked.max_work if is_tuned else [math.inf]
 
-def _parameter_axes(settings: dict[str, Any]) -> ParameterAxes:
-    table = set_table(settings)
-    axes = {key: axis(table, key) for key in table}
-    for key in settings:
-        if key in PARAMETERS and key not in KEYS:
-            axes[key] = axis(settings, key)
-    return axes
-
-
-def _entries(settings: dict[str, Any], parameters: ParameterAxes, folder: Path) -> list[Entry]:
-    """A parameter or a form that none of these samplers would take is refused."""
-    entries = [entry_of(given, folder) for given in axis(settings, "samplers", PAPER_SAMPLERS)]
-    ours = [entry.sampler for entry in entries if entry.is_ours]
-    require_known(ours, parameters)
-    if forms_in(settings) != [PLAIN] and len(ours) == len(entries):
-        raise InputError(FORMS_ARE_THEIRS)
-    return entries
-
-
-def _without(key: str, settings: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in settings.items() if name != key}
+    stand_in = Model(np.zeros(10**5), (), {})  # on which the parameters' values are tried
+    for epsilons, *values, draws, form, max_work in _product(
+        asked.epsilon, *parameters.values(), asked.draws, forms, limits
+    ):
+        epsilon = epsilons.get(sampler.metric)
+        overrides = dict(zip(parameters, values, strict=True))
+        if epsilon is not None:
+            require_positive(f"epsilon for {sampler.name}", epsilon, DIAMETER[sampler.metric])
+        if sampler.ours:
+            configure(sampler.ours, stand_in, epsilon, overrides)
+        yield Cell(
+            model=model,
+            model_name=grid.name,
+            sampler=sampler,
+            overrides=overrides,
+            epsilon=epsilon,
+            draws=draws.get(sampler.metric),
+            tune=asked.tune,
+            max_work=max_work if math.isfinite(max_work) else None,
+            form=form,
+            alpha=grid.alpha / grid.alpha_cells,
+            file_alpha=grid.alpha,
+            seed=grid.seed,
+        )

@@ -1,27 +1,24 @@
 """What a sweep's cells will take, and which of them cannot run. No dense model is built for this."""
 
-import json
-import math
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from importlib import import_module
-from typing import NamedTuple
 
 from ....sampler.build import stand_in
 from ....sampler.model import Model
 from ....sampler.runtime.limits import InputError, available_memory
 from ...text import significant
-from ...verdicts.budget import RISK_SHARE, judging_bytes
+from ...verdicts.budget import MOST_SPINS, RISK_SHARE, judging_bytes
 from ..check.run import configured_for
-from ..forecast import Forecast, slowness
-from .records import Cell
-from .worker import model_of
+from ..forecast import MOST_WANTED, Forecast, slowness
+from .cells import Cell, Recipe
 
-# What a worker takes before its first cell.
+# What a worker takes before its first cell, as measured.
 START_SECONDS = 1.5
 PROCESS_BYTES = 3 * 10**8
-# This is a guess. A worker plans its own elimination, and does without if that would not fit.
+# A guess at the tables of a large sparse model's elimination.
 ELIMINATION_BYTES = 10**9
 # We cannot see the memory of a cluster's workers, but none has more than this.
 CLUSTER_BYTES = 2**43
@@ -29,9 +26,12 @@ CLUSTER_BYTES = 2**43
 
 @dataclass(frozen=True)
 class Plan:
-    """`cells` are those that fit, with the cheapest instances first. The others' keys map to why they cannot run."""
+    """`groups` has the keys of the cells that fit, a list for each ground truth, with the cheapest first.
 
-    cells: dict[str, Cell]
+    The cells that are `too_large`, or whose parameters will be `refused`, have their causes.
+    """
+
+    groups: list[list[str]]
     seconds: float
     workers: int
     peak_bytes: int
@@ -39,51 +39,44 @@ class Plan:
     refused: dict[str, str]
 
 
-class _Seconds(NamedTuple):
-    """For a cell's ground truth, and for the rest of it."""
-
-    truth: float
-    verdict: float
-
-
-@dataclass
-class _Group:
-    """The cells that share one ground truth, with the seconds of each beyond it."""
-
-    truth_seconds: float = 0.0
-    cell_seconds: dict[str, float] = field(default_factory=dict)
-
-    @property
-    def seconds(self) -> float:
-        return self.truth_seconds + sum(self.cell_seconds.values())
-
-
 def plan_of(cells: Mapping[str, Cell], jobs: int | None, on_cluster: bool) -> Plan:
+    """Memory and cores choose the number of workers, and may refuse a cell. They change no result."""
     room = CLUSTER_BYTES if on_cluster else available_memory()
-    forecasts = _Forecasts()
-    groups: dict[str, _Group] = defaultdict(_Group)
+    available = "" if on_cluster else f", {room / 1e9:.3g} GB available"
     too_large = {}
-    refused = {}
     largest = 1
+    groups: dict[str, dict[str, Cell]] = defaultdict(dict)
     for key, cell in cells.items():
-        size = cell_bytes(cell)
+        size = _peak_bytes(cell)
         if size > room:
-            too_large[key] = _lack_of_memory(size, room, on_cluster)
-            continue
-        largest = max(largest, size)
-        group = groups[cell.truth_identity()]
-        try:
-            group.truth_seconds, group.cell_seconds[key] = forecasts.seconds(cell)
-        except InputError as error:
-            group.cell_seconds[key] = 0.0
-            refused[key] = str(error)
+            needed = min(size, 10**300) / 1e9
+            too_large[key] = f"not enough memory: about {needed:.3g} GB needed{available}"
+        else:
+            largest = max(largest, size)
+            groups[cell.truth_identity][key] = cell
 
-    keys = _cheapest_first(list(groups.values()))
-    workers = 1 if on_cluster else min(len(keys), jobs or _default_jobs(room, largest))
-    seconds = sum(group.seconds for group in groups.values()) + workers * START_SECONDS
+    seconds = {}
+    refused = {}
+    known: dict[str, tuple[float, float]] = {}
+    for group in groups.values():
+        for key, cell in group.items():
+            # One instance stands for all those that differ from it only in their disorder.
+            alike = replace(cell, model=replace(cell.model, disorder_seed=0))
+            try:
+                known[alike.identity] = known.get(alike.identity) or _forecast(alike)
+            except InputError as error:
+                refused[key] = str(error)
+            for_the_truth, for_the_cell = known.get(alike.identity, (0.0, 0.0))
+            seconds[key] = for_the_truth / len(group) + for_the_cell
+
+    _sized.cache_clear()
+    by_cost = [sorted(group, key=seconds.__getitem__) for group in groups.values()]
+    by_cost.sort(key=lambda keys: sum(seconds[key] for key in keys) / len(keys))
+    jobs = jobs or min(import_module("loky").cpu_count(), room // largest)
+    workers = 1 if on_cluster else min(len(seconds), jobs)
     return Plan(
-        cells={key: cells[key] for key in keys},
-        seconds=significant(slowness() * seconds, 3),
+        groups=by_cost,
+        seconds=significant(slowness() * (sum(seconds.values()) + workers * START_SECONDS), 3),
         workers=workers,
         peak_bytes=workers * largest,
         too_large=too_large,
@@ -91,68 +84,26 @@ def plan_of(cells: Mapping[str, Cell], jobs: int | None, on_cluster: bool) -> Pl
     )
 
 
-def _cheapest_first(groups: list[_Group]) -> list[str]:
-    """The groups by their mean seconds for a cell, and within each group the cells by their own."""
-    keys = []
-    for group in sorted(groups, key=lambda group: group.seconds / len(group.cell_seconds)):
-        keys += sorted(group.cell_seconds, key=group.cell_seconds.__getitem__)
-    return keys
+def _peak_bytes(cell: Cell) -> int:
+    """Of the worker that runs it; an estimate."""
+    model = cell.model
+    tables = ELIMINATION_BYTES if not model.is_dense and model.n > 100 else 0
+    draws = cell.draws or min(MOST_WANTED, MOST_SPINS // model.n)
+    return PROCESS_BYTES + model.size + tables + judging_bytes(model.n, draws)
 
 
-def _default_jobs(room: int, bytes_each: int) -> int:
-    cores: int = import_module("loky").cpu_count()
-    return min(cores, room // bytes_each)
+def _forecast(cell: Cell) -> tuple[float, float]:
+    """The seconds for its ground truth, and for the rest of it."""
+    model = _sized(cell.model)
+    forecast = Forecast(model, RISK_SHARE * cell.alpha)
+    name = cell.sampler.ours
+    run = configured_for(name, model, cell.epsilon, cell.overrides) if name else None
+    return forecast.truth(), forecast.verdict(run, cell.draws, cell.tune)
 
 
-def cell_bytes(cell: Cell) -> int:
-    """An estimate of a worker's peak memory for this cell."""
-    if cell.instance:
-        coefficients = 20 * len(cell.instance.content)
-    elif cell.graph:
-        coefficients = 500 * cell.n * (cell.graph.degree or 6)
-    else:
-        coefficients = sum(60 * order * math.comb(cell.n, order) for order in cell.mixture)
-    tables = ELIMINATION_BYTES if not cell.is_dense and cell.n > 100 else 0
-    draws = cell.draws or min(500_000, 2**27 // cell.n)
-    return PROCESS_BYTES + coefficients + tables + judging_bytes(cell.n, draws)
-
-
-def _lack_of_memory(size: int, room: int, on_cluster: bool) -> str:
-    said = f"not enough memory: about {min(size, 10**300) / 1e9:.3g} GB needed"
-    return said if on_cluster else f"{said}, {room / 1e9:.3g} GB available"
-
-
-class _Forecasts:
-    """One instance stands for all those that differ from it only in their disorder."""
-
-    def __init__(self) -> None:
-        self._model_key = ""
-        self._forecast: Forecast | None = None
-        self._known: dict[str, _Seconds] = {}
-
-    def seconds(self, cell: Cell) -> _Seconds:
-        cell = replace(cell, disorder_seed=0)
-        identity = cell.identity()
-        if identity not in self._known:
-            forecast = self._forecast_for(cell)
-            run = None
-            if cell.is_ours:
-                run = configured_for(cell.sampler, forecast.model, cell.epsilon, cell.overrides)
-            self._known[identity] = _Seconds(
-                truth=forecast.truth(), verdict=forecast.verdict(run, cell.draws, cell.tune)
-            )
-        return self._known[identity]
-
-    def _forecast_for(self, cell: Cell) -> Forecast:
-        key = json.dumps(cell.model_meaning)
-        if self._forecast is None or key != self._model_key:
-            self._forecast = Forecast(_sized(cell), RISK_SHARE * cell.alpha)
-            self._model_key = key
-        return self._forecast
-
-
-def _sized(cell: Cell) -> Model:
-    """A model with the sizes of the cell's own."""
-    if cell.is_dense:
-        return stand_in(cell.n, cell.mixture, cell.field)
-    return model_of(cell).model
+@lru_cache(maxsize=1)
+def _sized(recipe: Recipe) -> Model:
+    """A model with the sizes of the recipe's own."""
+    if recipe.is_dense:
+        return stand_in(recipe.n, recipe.mixture, recipe.field)
+    return recipe.built().model

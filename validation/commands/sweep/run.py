@@ -3,6 +3,7 @@
 import time
 from collections.abc import Mapping
 from contextlib import closing, suppress
+from functools import partial
 from pathlib import Path
 
 from ....sampler.runtime.limits import InputError, require_integer, require_memory
@@ -11,12 +12,13 @@ from ...progress import LOG, Tracker
 from ...record import command_line
 from ...text import counted
 from ..forecast import announce
-from . import engines, store
+from . import store
+from .cells import Cell, name_of, varying
+from .engines import Lost, on_cluster, on_processes
 from .grid import read_cells
-from .places import axes_of, name_of, varying
 from .plan import Plan, plan_of
-from .records import Cell, Found, Obstacle, Row, SweepReport
-from .worker import code_version, failed
+from .records import Found, Obstacle, Row, SweepReport
+from .worker import code_version, failed, run_cell
 
 # The log names this many of the cells that cannot run.
 MOST_NAMED = 10
@@ -31,25 +33,31 @@ def run_sweep(
     jobs: int | None,
     scheduler: str | None,
     dry_run: bool,
+    strict: bool,
+    recompute: bool,
     track: Tracker,
-    strict: bool = False,
-    recompute: bool = False,
 ) -> SweepReport:
     if jobs is not None:
         require_integer("jobs", jobs, 1, 1024)
         if scheduler:
             raise InputError("give --jobs or --scheduler, not both")
-    folder = Path(out)
     code = code_version()
     cells = {cell.key(code): cell for cell in read_cells(Path(file))}
-    require_folder_possible(folder)
+    require_folder_possible(Path(out))
 
-    table = _Table(folder, cells, recompute)
+    table = _Table(Path(out), cells, recompute)
     reused = len(table.found)
     unsaved = {key: cell for key, cell in cells.items() if key not in table.found}
     plan = plan_of(unsaved, jobs, on_cluster=bool(scheduler))
     if not dry_run:
-        _run(plan, table, code, scheduler, track)
+        _begin(plan, table, scheduler)
+        try:
+            _compute(plan, table, scheduler, track)
+        except BaseException:
+            with suppress(InputError):  # a failure to write the table must not hide the first error
+                table.write()
+            raise
+        table.write()
 
     errors = sum(each.verdict == "error" for each in table.found.values())
     first = next(iter(cells.values()))  # every cell has the same seed and alpha
@@ -77,34 +85,33 @@ def run_sweep(
 
 
 class _Table:
-    """The cells that have ended, in the file's order."""
+    """All the `cells` by their keys, and what was `found` for those that have ended."""
 
     def __init__(self, folder: Path, cells: Mapping[str, Cell], recompute: bool) -> None:
         self.folder = folder
-        self.found = {} if recompute else store.saved_cells(folder, cells)
-        self._cells = cells
-        self._varying = varying([axes_of(cell) for cell in cells.values()])
+        self.cells = cells
+        saved = {} if recompute else {key: store.saved_cell(folder, key) for key in cells}
+        self.found = {key: found for key, found in saved.items() if found}
+        self._varying = varying([cell.axes for cell in cells.values()])
         self._due = 0.0
 
     def rows(self) -> tuple[Row, ...]:
+        """In the file's order."""
         return tuple(
-            store.row_of(key, cell, self.found[key])
-            for key, cell in self._cells.items()
+            Row(key=key, axes=cell.axes, mixture=cell.model.mixture, found=self.found[key])
+            for key, cell in self.cells.items()
             if key in self.found
         )
 
     def obstacles(self, causes: Mapping[str, str]) -> tuple[Obstacle, ...]:
-        return tuple(
-            Obstacle(self._name(key), axes_of(self._cells[key]), cause)
-            for key, cause in causes.items()
-        )
+        return tuple(Obstacle(self._name(key), self.cells[key].axes, causes[key]) for key in causes)
 
     def add(self, key: str, found: Found) -> None:
         self.found[key] = found
-        if len(self._cells) <= FEW_CELLS or time.monotonic() >= self._due:
+        if len(self.cells) <= FEW_CELLS or time.monotonic() >= self._due:
             self.write()
             ended = len(self.found)
-            LOG.info("%s of %s: %s: %s", ended, len(self._cells), self._name(key), found.verdict)
+            LOG.info("%s of %s: %s: %s", ended, len(self.cells), self._name(key), found.verdict)
 
     def write(self) -> None:
         started = time.monotonic()
@@ -112,46 +119,38 @@ class _Table:
         self._due = started + max(1.0, LAG * (time.monotonic() - started))
 
     def _name(self, key: str) -> str:
-        return name_of(axes_of(self._cells[key]), self._varying)
+        return name_of(self.cells[key].axes, self._varying)
 
 
-def _run(plan: Plan, table: _Table, code: str, scheduler: str | None, track: Tracker) -> None:
-    if plan.too_large and not (plan.cells or table.found):
+def _begin(plan: Plan, table: _Table, scheduler: str | None) -> None:
+    """Refuses a plan that cannot be carried out, and otherwise says it."""
+    if plan.too_large and not (plan.groups or table.found):
         first_cause = next(iter(plan.too_large.values()))
         raise InputError(f"no cell can run here; for the first, {first_cause}")
     if not scheduler:
         require_memory(f"{counted(plan.workers, 'worker')} on the largest cell", plan.peak_bytes)
     make_folder(table.folder / "cells")
-    _say_plan(plan, table)
 
-    table.found |= {key: failed(cause).found for key, cause in plan.too_large.items()}
-    try:
-        if plan.cells:
-            _compute(plan, table, code, scheduler, track)
-    except BaseException:
-        # The table is brought up to date if it can be, but a failure to do so must not hide the first error.
-        with suppress(InputError):
-            table.write()
-        raise
-    table.write()
-
-
-def _say_plan(plan: Plan, table: _Table) -> None:
     obstacles = table.obstacles(plan.too_large | plan.refused)
     for each in obstacles[:MOST_NAMED]:
         LOG.warning("cannot run %s: %s", each.cell, each.cause)
     if len(obstacles) > MOST_NAMED:
         LOG.warning("%s more cannot run", f"{len(obstacles) - MOST_NAMED:,}")
-    announce(counted(len(plan.cells), "cell"), plan.seconds / max(1, plan.workers))
+    announce(counted(sum(map(len, plan.groups)), "cell"), plan.seconds / max(1, plan.workers))
 
 
-def _compute(plan: Plan, table: _Table, code: str, scheduler: str | None, track: Tracker) -> None:
-    if scheduler:
-        answers = engines.on_cluster(plan.cells, code, scheduler)
-    else:
-        answers = engines.on_processes(plan.cells, code, plan.workers)
-    with track("cells", len(plan.cells)) as advance, closing(answers):
-        for key, answer in answers:
-            store.save_cell(table.folder, key, plan.cells[key], code, answer)
+def _compute(plan: Plan, table: _Table, scheduler: str | None, track: Tracker) -> None:
+    table.found |= {key: failed(cause).found for key, cause in plan.too_large.items()}
+    if not plan.groups:
+        return
+    code = code_version()
+    tasks = [
+        {key: partial(run_cell, table.cells[key], code) for key in keys} for keys in plan.groups
+    ]
+    results = on_cluster(tasks, scheduler) if scheduler else on_processes(tasks, plan.workers)
+    with track("cells", sum(map(len, tasks))) as advance, closing(results):
+        for key, result in results:
+            answer = failed(result.cause) if isinstance(result, Lost) else result
+            store.save_cell(table.folder, key, table.cells[key], code, answer)
             table.add(key, answer.found)
             advance(1)

@@ -2,38 +2,29 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ....commands.sweep.records import Found, Row
-from ...views.sweep import algorithm_name, upper_bound
-from ...views.sweep_axes import VERDICTS, Axis, Place, is_number, points_of, shown
-from ...views.sweep_marks import marks_along
-from ..plot import (
-    GREY,
-    VERDICT_COLOURS,
-    VERMILION,
-    label,
-    new_axes,
-    style_of,
-)
-from .marks import add_key, style_of_mark
+from ...views.sweep import other_algorithm, upper_bound
+from ...views.sweep_axes import VERDICTS, Mark, are_numbers, marks_along, points_of, shown, title_of
+from ..plot import GREEN, GREY, VERDICT_COLOURS, VERMILION, label, new_axes, style_of
 
 ValueOf = Callable[[Found], float | None]
 
-MARKERS = dict(zip(VERDICTS, "osDXP", strict=True))
+MARKERS = dict(zip(VERDICTS, "osDPX", strict=True))
+DASHES = {"ising-block is proved": "-", "picard-asl is proved": "--", "dynamical transition": ":"}
 MOST_TICKS = 12
 WIDE = 12  # times the least place or value, from which the scale is logarithmic
 SPREAD = 0.025  # of the axis, over which the instances at one place are spread
 OVERHANG = 0.25  # of the axis, by which a mark may lie past its last place
 
 
-@dataclass(frozen=True)
-class _Point:
+class _Point(NamedTuple):
     """The instances at one `place` stand side by side, each at its own `x`."""
 
     place: float
@@ -41,31 +32,41 @@ class _Point:
     found: Found
 
 
-def distance(sampler: str, rows: Sequence[Row], axis: Axis) -> Figure:
+def distance(sampler: str, rows: Sequence[Row], axis: str) -> Figure:
     metric = next((row.found.metric.upper() for row in rows if row.found.metric), "distance")
-    figure, axes = new_axes(f"{sampler}: distance from the Gibbs measure", axis.name, metric, 4.2)
+    title = f"{sampler}: distance from the Gibbs measure"
+    figure, axes = new_axes(title, title_of(axis), metric, 4.2)
     points = _placed(axes, rows, axis)
-    _means(axes, points, lambda found: found.estimate)
-    _error_bars(axes, points)
-    for verdict in VERDICTS:
+    _means_and_rings(axes, points, lambda found: found.estimate)
+
+    # The error bars are cut off at the bounds. All go in one call, since a call for each is slow in a large sweep.
+    bars = [
+        (x, max(found.lower or 0, value - error), min(found.upper or math.inf, value + error))
+        for _, x, found in points
+        if (value := found.estimate) is not None and (error := found.estimate_error)
+    ]
+    xs, lows, highs = np.reshape(bars, (-1, 3)).T
+    axes.vlines(xs, lows, highs, GREY, linewidth=1)
+
+    dot = {"markersize": 7, "markeredgecolor": "black", "markeredgewidth": 0.5, "zorder": 3}
+    for verdict, marker in MARKERS.items():
         own = [point for point in points if point.found.verdict == verdict]
-        _estimates(axes, own, verdict)
-    bound = {"linestyle": "", "color": "black", "markersize": 5, "zorder": 2}
+        colour = VERDICT_COLOURS[verdict]
+        _scatter(axes, own, _height, label=verdict, marker=marker, color=colour, **dot)
+    bound = {"color": "black", "markersize": 5, "zorder": 2}
     _scatter(axes, points, lambda found: found.lower or None, marker="^", label="at least", **bound)
     _scatter(axes, points, upper_bound, marker="v", label="at most", **bound)
     _target(axes, points)
-    _flag(axes, points, lambda found: found.estimate)
     add_key(figure)
     return figure
 
 
-def rounds(sampler: str, rows: Sequence[Row], axis: Axis) -> Figure:
-    figure, axes = new_axes(f"{sampler}: rounds of one draw", axis.name, "rounds")
+def rounds(sampler: str, rows: Sequence[Row], axis: str) -> Figure:
+    figure, axes = new_axes(f"{sampler}: rounds of one draw", title_of(axis), "rounds")
     points = _placed(axes, rows, axis)
-    _means(axes, points, lambda found: found.rounds)
-    _scatter(axes, points, lambda found: found.rounds, **style_of(sampler) | {"linestyle": ""})
-    _flag(axes, points, lambda found: found.rounds)
-    counts = [point.found.rounds for point in points if point.found.rounds]
+    _means_and_rings(axes, points, lambda found: found.rounds)
+    _scatter(axes, points, lambda found: found.rounds, **style_of(sampler))
+    counts = [row.found.rounds for row in rows if row.found.rounds]
     if max(counts) > WIDE * min(counts):
         axes.set_yscale("log")
     else:
@@ -74,13 +75,11 @@ def rounds(sampler: str, rows: Sequence[Row], axis: Axis) -> Figure:
     return figure
 
 
-def _placed(axes: Axes, rows: Sequence[Row], axis: Axis) -> list[_Point]:
+def _placed(axes: Axes, rows: Sequence[Row], axis: str) -> list[_Point]:
     """Sets up the x-axis with its marks. Names stand at 0, 1, 2, ..."""
     by_place = points_of(rows, axis)
-    places = [place for place in by_place if is_number(place)]
-    is_named = len(places) < len(by_place)
-    if is_named:
-        places = list(range(len(by_place)))
+    is_named = not are_numbers(list(by_place))
+    places = list(range(len(by_place)) if is_named else by_place)
     first = places[0]
     last = places[-1]
 
@@ -89,7 +88,11 @@ def _placed(axes: Axes, rows: Sequence[Row], axis: Axis) -> list[_Point]:
     if is_logarithmic:
         axes.set_xscale("log")
     if is_named or len(places) <= MOST_TICKS:
-        _set_ticks(axes, places, list(by_place))
+        every = math.ceil(len(places) / MOST_TICKS)
+        names = [label(shown(place), 26) for place in by_place]
+        rotation = 25 if max(map(len, names)) > 8 else 0
+        axes.set_xticks(places[::every], names[::every], rotation=rotation, fontsize=9)
+        axes.minorticks_off()
     for mark in marks:
         if mark.place <= last + OVERHANG * (last - first):
             axes.axvline(mark.place, **style_of_mark(mark))
@@ -98,76 +101,30 @@ def _placed(axes: Axes, rows: Sequence[Row], axis: Axis) -> list[_Point]:
     for place, own in zip(places, by_place.values(), strict=True):
         # The length of the whole axis, at the scale that it has at this place.
         length = place * math.log(last / first) if is_logarithmic else last - first
-        points += _side_by_side(own, place, width=SPREAD * (length or 1))
+        for index, row in enumerate(own):
+            offset = SPREAD * (length or 1) * ((index + 0.5) / len(own) - 0.5)
+            points.append(_Point(place, place + offset, row.found))
     return points
-
-
-def _set_ticks(axes: Axes, positions: Sequence[float], places: Sequence[Place]) -> None:
-    every = math.ceil(len(places) / MOST_TICKS)
-    names = [label(shown(place), 26) for place in places]
-    rotation = 25 if max(map(len, names)) > 8 else 0
-    axes.set_xticks(positions[::every], names[::every], rotation=rotation, fontsize=9)
-    axes.minorticks_off()
-
-
-def _side_by_side(rows: Sequence[Row], place: float, width: float) -> list[_Point]:
-    points = []
-    for index, row in enumerate(rows):
-        offset = width * ((index + 0.5) / len(rows) - 0.5)
-        points.append(_Point(place, place + offset, row.found))
-    return points
-
-
-def _means(axes: Axes, points: Sequence[_Point], value_of: ValueOf) -> None:
-    values: dict[float, list[float]] = {}
-    for point in points:
-        value = value_of(point.found)
-        if value is not None:
-            values.setdefault(point.place, []).append(value)
-    axes.plot(list(values), [np.mean(each) for each in values.values()], color=GREY, linewidth=1)
 
 
 def _scatter(axes: Axes, points: Sequence[_Point], value_of: ValueOf, **style: Any) -> None:
-    xs = []
-    ys = []
-    for point in points:
-        value = value_of(point.found)
-        if value is not None:
-            xs.append(point.x)
-            ys.append(value)
-    if xs:
-        axes.plot(xs, ys, clip_on=False, **style)
+    dots = [(x, value) for _, x, found in points if (value := value_of(found)) is not None]
+    if dots:
+        axes.plot(*zip(*dots, strict=True), clip_on=False, **style | {"linestyle": ""})
 
 
-def _error_bars(axes: Axes, points: Sequence[_Point]) -> None:
-    """Cut off at the bounds. All go in one call, since a call for each is slow in a large sweep."""
-    xs = []
-    lows = []
-    highs = []
-    for point in points:
-        found = point.found
-        if found.estimate is not None and found.estimate_error:
-            xs.append(point.x)
-            lows.append(max(found.lower or 0.0, found.estimate - found.estimate_error))
-            highs.append(min(found.upper or math.inf, found.estimate + found.estimate_error))
-    if xs:
-        axes.vlines(xs, lows, highs, GREY, linewidth=1)
+def _means_and_rings(axes: Axes, points: Sequence[_Point], value_of: ValueOf) -> None:
+    """A line joins the means at each place. A ring goes round each cell that runs as another algorithm."""
+    values: dict[float, list[float]] = {}
+    for place, _, found in points:
+        if (value := value_of(found)) is not None:
+            values.setdefault(place, []).append(value)
+    axes.plot(list(values), [np.mean(each) for each in values.values()], color=GREY, linewidth=1)
 
-
-def _estimates(axes: Axes, points: Sequence[_Point], verdict: str) -> None:
-    _scatter(
-        axes,
-        points,
-        _height,
-        label=verdict,
-        linestyle="",
-        marker=MARKERS[verdict],
-        markersize=7,
-        color=VERDICT_COLOURS[verdict],
-        markeredgecolor="black",
-        markeredgewidth=0.5,
-        zorder=3,
-    )
+    ring = {"marker": "o", "markersize": 13, "markerfacecolor": "none", "color": GREY}
+    for other in sorted({other_algorithm(point.found) for point in points} - {""}):
+        flagged = [point for point in points if other_algorithm(point.found) == other]
+        _scatter(axes, flagged, value_of, label=f"runs as {label(other, 40)}", **ring)
 
 
 def _height(found: Found) -> float:
@@ -194,10 +151,23 @@ def _target(axes: Axes, points: Sequence[_Point]) -> None:
     axes.set_ylim(bottom=0)
 
 
-def _flag(axes: Axes, points: Sequence[_Point], value_of: ValueOf) -> None:
-    """A ring goes round each cell in which the sampler runs as another algorithm."""
-    ring = {"marker": "o", "markersize": 13, "markerfacecolor": "none", "color": GREY}
-    for other in dict.fromkeys(point.found.runs_as for point in points if point.found.runs_as):
-        flagged = [point for point in points if point.found.runs_as == other]
-        name = f"runs as {label(algorithm_name(other), 40)}"
-        _scatter(axes, flagged, value_of, label=name, linestyle="", **ring)
+def style_of_mark(mark: Mark) -> dict[str, Any]:
+    return {
+        "color": GREEN if mark.is_proof else "black",
+        "linestyle": DASHES.get(mark.name, "-."),
+        "linewidth": 2.0 if mark.is_proof else 1.2,
+        "label": f"{mark.name} left of this" if mark.is_proof else mark.name,
+    }
+
+
+def add_key(figure: Figure) -> None:
+    """A legend that names each thing once, in as many columns as fit."""
+    entries: dict[str, Artist] = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries.update(zip(labels, handles, strict=True))
+    if entries:
+        inches = 0.6 + 0.058 * max(map(len, entries))  # for a symbol, and for each letter
+        columns = max(1, int(figure.get_figwidth() / inches))
+        style: dict[str, Any] = {"loc": "outside lower center", "frameon": False, "fontsize": 8.5}
+        figure.legend(entries.values(), entries, ncols=columns, **style)
