@@ -21,7 +21,7 @@ from tests.support import DATA, ROOT, assert_refused, pspin
 QUICK = """
 name = "sk-0.2"
 sk_beta = 0.2
-samplers = [{sampler = "glauber", epsilon = 0.01, draws = 10_000}, {sampler = "asl", epsilon = 0.4, draws = 5000}]
+samplers = [{sampler = "glauber", epsilon = 0.01, draws = 50_000}, {sampler = "asl", epsilon = 0.4, draws = 5000}]
 """
 
 
@@ -122,13 +122,13 @@ def test_a_vanished_or_new_case_is_not_unchanged(quick):
 
 
 def test_a_case_with_too_few_draws_is_too_noisy(quick):
-    quick.with_name("suite.toml").write_text(QUICK.replace("10_000", "1000"))
+    quick.with_name("suite.toml").write_text(QUICK.replace("50_000", "10_000"))
     outcome = pspin("regress --json --baseline", quick)
     assert (outcome.code, statuses(outcome)["sk-0.2/glauber"]) == (3, "too noisy")
 
 
 def test_fewer_steps_trade_an_improvement_in_cost_for_a_regression_in_accuracy(quick, monkeypatch):
-    monkeypatch.setattr("pspin.sampler.scales.MIXING_CONSTANT", 0.7)
+    monkeypatch.setattr("pspin.sampler.theory.MIXING_CONSTANT", 0.7)
     assert glauber_defaults(sk_model(8, 0.2), 0.01).steps < 54
     found = {c["figure"]: c["status"] for c in pspin("regress --json --baseline", quick).json["cases"][0]["changes"]}
     assert (found["certified TV"], found["rounds"]) == ("regressed", "improved")

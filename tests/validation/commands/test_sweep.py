@@ -17,6 +17,7 @@ from pspin.sampler import InputError
 from pspin.validation import sweep
 from pspin.validation.commands.sweep import engines, plan, run, worker
 from pspin.validation.commands.sweep.grid import read_cells
+from tests import kernels
 from tests.support import ROOT, assert_refused, pspin, until
 
 GRID = """
@@ -252,8 +253,9 @@ def test_lattices_and_graphs_are_axes(tmp_path, in_process):
     ],
 )
 def test_every_kind_of_output_is_judged_in_a_sweep(function, keys, column, tmp_path, in_process):
+    # An import of `tests` would have all its files read, as the function's own.
     (tmp_path / "mine.py").write_text(
-        f"from pspin.sampler.build import scaled\nimport tests.kernels as k\nf = {function}"
+        f"import sys\nfrom pspin.sampler.build import scaled\nk = sys.modules['{kernels.__name__}']\nf = {function}"
     )
     sweep(grid_in(tmp_path, f'n = 5\nsk_beta = 0.8\nsamplers = "mine.py:f"\ndraws = 4000\n{keys}'), tmp_path / "out")
     assert {(row["verdict"], bool(row[column])) for row in table(tmp_path / "out")} == {("consistent", True)}

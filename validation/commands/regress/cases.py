@@ -129,9 +129,9 @@ def _intervals(result: Result, alpha: float) -> Figures:
     if mean := result.mean_hamiltonian:
         margin = standard_errors * mean.error
         figures["mean of H"] = (mean.value - margin, mean.value + margin)
-    if bounds := result.stated or result.from_draws:
+    if bounds := result.stated or result.measured.from_draws:
         figures["distance"] = (bounds.lower, bounds.upper)
-    if (estimate := result.estimate) and not result.from_draws:
+    if (estimate := result.estimate) and not result.measured.from_draws:
         margin = standard_errors * estimate.error / COVERING
         figures["estimate"] = (max(0.0, estimate.value - margin), estimate.value + margin)
     return figures

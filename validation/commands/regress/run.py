@@ -21,7 +21,7 @@ from . import history as stored
 from .baseline import read_baseline, update_baseline
 from .cases import OWN_SUITE, cases_in, measured
 from .compare import changes
-from .records import CaseOutcome, Change, Figures, RegressReport, severity
+from .records import CaseOutcome, Change, Figures, RegressReport, Status, severity
 
 
 def baseline_for(suite: str | Path | None, given: str | Path | None) -> Path:
@@ -145,6 +145,6 @@ def _outcome(name: str, cell: Cell | None, old: Figures, is_own: bool, command: 
     if figures and not old and figures["verdict"] != "fail":
         found = [Change("case", "new", "not in the baseline", figures["verdict"])]
 
-    status = min((change.status for change in found), key=severity, default="unchanged")
+    status: Status = min((change.status for change in found), key=severity, default="unchanged")
     seconds = time.perf_counter() - started
     return CaseOutcome(name, status, command, figures, tuple(found), seconds, notes)

@@ -134,7 +134,7 @@ def _found(result: Result) -> Found:
         draws=result.draws,
         lower=result.lower,
         upper=result.upper,
-        plug_in=result.from_draws.plug_in if result.from_draws else None,
+        plug_in=result.measured.from_draws.plug_in if result.measured.from_draws else None,
         basis=result.basis,
         coins=result.coins,
         noise_floor=result.noise_floor,

@@ -110,7 +110,8 @@ def _placed(axes: Axes, rows: Sequence[Row], axis: str) -> list[_Point]:
 def _scatter(axes: Axes, points: Sequence[_Point], value_of: ValueOf, **style: Any) -> None:
     dots = [(x, value) for _, x, found in points if (value := value_of(found)) is not None]
     if dots:
-        axes.plot(*zip(*dots, strict=True), clip_on=False, **style | {"linestyle": ""})
+        style |= {"linestyle": "", "clip_on": False}
+        axes.plot(*zip(*dots, strict=True), **style)
 
 
 def _means_and_rings(axes: Axes, points: Sequence[_Point], value_of: ValueOf) -> None:

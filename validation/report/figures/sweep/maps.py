@@ -122,9 +122,7 @@ class Map:
                 table[y, x], text = paint(tile)
                 if self.has_text and not np.isnan(table[y, x]):
                     _write(axes, x, y, text, tile, scale.to_rgba(table[y, x : x + 1])[0])
-        axes.imshow(
-            table, scale.cmap, scale.norm, origin="lower", aspect="auto", interpolation="none"
-        )
+        axes.imshow(scale.to_rgba(table), origin="lower", aspect="auto", interpolation="none")
 
     def _mark(self, axes: Axes, y: int, line: list[Row]) -> None:
         """Across one row of tiles, between the centres of the two that it lies between."""
