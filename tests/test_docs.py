@@ -7,7 +7,6 @@ import shutil
 import subprocess
 
 import pytest
-from typer.main import get_command
 
 from pspin import oracle, sampler, validation
 from pspin.validation.cli.commands import app
@@ -52,7 +51,7 @@ def test_the_examples_run_as_shown(page, tmp_path, monkeypatch):
         elif language == "sh":  # too slow to run here, but their options must exist
             for line in re.findall(r"^pspin .*", text, re.MULTILINE):
                 _, name, *words = shlex.split(line, comments=True)
-                assert get_command(app).commands[name].make_context(name, words).params
+                assert app.commands[name].make_context(name, words).params
 
 
 @each_page

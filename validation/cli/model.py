@@ -1,231 +1,106 @@
-"""The options that describe a model, and the instance that they stand for."""
+"""The instance that a command's options describe."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Any
 
-import typer
-
-from .options import Betas, betas_from, model_option, refusal, split_assignment
-
-if TYPE_CHECKING:
-    from ..commands.sizes import Sizes
-    from ..instance import Instance
+from ...sampler.runtime.limits import InputError
+from ..commands.sizes import Sizes, dense_sizes, lattice_sizes, regular_sizes, sizes_of
+from ..formats.instances.load import load_instance
+from ..formats.roles import OF_A_MODEL, OF_DRAWS, chosen_in, for_file
+from ..instance import (
+    DEFAULT_SITES,
+    Instance,
+    lattice_instance,
+    mixture_of,
+    random_instance,
+    regular_instance,
+    sides_of,
+)
+from .options import MODEL
 
 # It raises InputError for a model that is too large for the command.
-Require = Callable[["Sizes"], None]
+Require = Callable[[Sizes], None]
 
-
-@dataclass(frozen=True)
-class ModelOptions:
-    """None, or False for a flag, means that the option was not given."""
-
-    # Dense disorder.
-    n: Annotated[int | None, typer.Option("--n", metavar="N", help="The number of spins.")] = None
-    beta: Betas = None
-    sk_beta: Annotated[float | None, model_option("B", "The SK model; B = sqrt(2) beta_2.")] = None
-    field: Annotated[float | None, model_option("H", "The field at every site.")] = None
-    disorder_seed: Annotated[
-        int | None, model_option("S", "The seed of the couplings; 0 by default.")
-    ] = None
-
-    # A lattice or a random regular graph.
-    lattice: Annotated[
-        str | None, model_option("16x16[x4]", "Nearest neighbours on a box, numbered row by row.")
-    ] = None
-    periodic: Annotated[bool, typer.Option("--periodic", help="Wrap the lattice round.")] = False
-    degree: Annotated[
-        int | None, model_option("D", "A random regular graph, with each site in D terms.")
-    ] = None
-    order: Annotated[
-        int | None, model_option("P", "The sites in each of those terms; 2 by default.")
-    ] = None
-    couplings: Annotated[
-        str | None, model_option("ferro|pm1|gaussian", "Of a lattice or graph; ferro by default.")
-    ] = None
-
-    # A file.
-    instance: Annotated[
-        Path | None, model_option("FILE", "Read the model from a file instead.")
-    ] = None
-    convention: Annotated[str | None, model_option("energy|log-weight", "The file's sign.")] = None
-    vartype: Annotated[str | None, model_option("spin|binary", "The file's variables.")] = None
-    inverse_temperature: Annotated[
-        float | None,
-        model_option("B", "Multiplies a file's terms, or the couplings of a lattice or graph."),
-    ] = None
-    format: Annotated[
-        str | None,
-        model_option("terms|gset|matrix|mqlib|orlib|cnf|wcnf", "For text that could be several."),
-    ] = None
-    index_base: Annotated[
-        int | None, model_option("0|1", "The first site's number in a term list.")
-    ] = None
-    both_orders: Annotated[
-        str | None, model_option("add|once", "What `i j` beside `j i` means.")
-    ] = None
-    gaps: Annotated[
-        str | None, model_option("labels|spins", "What site numbers with gaps between them mean.")
-    ] = None
-
-    # These two point into the model's file, or into a file of draws.
-    array: Annotated[
-        str | None,
-        model_option("NAME", "The couplings, in a file that holds more: J, run/J or J[3]."),
-    ] = None
-    column: Annotated[
-        list[str] | None,
-        model_option(
-            "ROLE=NAME", "The column or array that has a role, as counts=tally; repeatable."
-        ),
-    ] = None
-
+_FLAGS = {str(option.name): option.opts[0] for option in MODEL}
 
 # Each kind of model is named by one option, and takes those beside it. The first that is given decides.
-_OF_ANY_GRAPH = ("couplings", "inverse_temperature", "field", "disorder_seed")
+_OF_A_GRAPH = {"couplings", "inverse_temperature", "field", "disorder_seed"}
+_OF_A_TEXT = {"format", "index_base", "both_orders", "gaps"}
 _OPTIONS_OF_KIND = {
-    "instance": (
-        "instance",
-        "convention",
-        "vartype",
-        "inverse_temperature",
-        "format",
-        "index_base",
-        "both_orders",
-        "gaps",
-        "array",
-        "column",
-    ),
-    "lattice": ("lattice", "periodic", *_OF_ANY_GRAPH),
-    "degree": ("n", "degree", "order", *_OF_ANY_GRAPH),
+    "instance": {"convention", "vartype", "inverse_temperature", "array", "columns", *_OF_A_TEXT},
+    "lattice": {"periodic", *_OF_A_GRAPH},
+    "degree": {"n", "order", *_OF_A_GRAPH},
+    None: {"n", "betas", "sk_beta", "field", "disorder_seed"},  # dense disorder
 }
-# With none of the three, the model is dense disorder.
-_OPTIONS_OF_DISORDER = ("n", "beta", "sk_beta", "field", "disorder_seed")
 
 
-def instance_from(model: ModelOptions, require: Require) -> "Instance | None":
-    """For a command that reads no draws. None if no option describes a model."""
-    from ..formats.roles import chosen_in
+def instance_and_rest(
+    given: dict[str, Any], require: Require, *, reads_draws: bool = False, optional: bool = False
+) -> tuple[Instance | None, dict[str, Any]]:
+    """The instance, which is None only if it is `optional` and no option describes it, and the other options.
 
-    roles = list(chosen_in(_columns_of_draws(model)))
-    if roles:
-        raise refusal(
+    If the command `reads_draws`, their `columns` are among those.
+    """
+    model = {name: value for name, value in given.items() if name in _FLAGS}
+    rest = {name: value for name, value in given.items() if name not in _FLAGS}
+
+    columns = model.pop("columns", {})
+    of_model = for_file(columns, OF_A_MODEL)
+    of_draws = for_file(columns, OF_DRAWS)
+    if "instance" not in model:  # then only the draws have a file
+        of_model = chosen_in(of_model)
+        if reads_draws and "array" in model:
+            of_draws = {"draws": model.pop("array")} | of_draws
+    if of_model:
+        model["columns"] = of_model
+    if reads_draws:
+        rest["columns"] = of_draws or None
+    elif roles := list(chosen_in(of_draws)):
+        raise InputError(
             f"--column {roles[0]}=NAME is for a file of draws, and this command reads none"
         )
-    return _built(model, require)
 
-
-def instance_and_columns(
-    model: ModelOptions, require: Require
-) -> "tuple[Instance | None, dict[str, str] | None]":
-    """For a command that reads draws: the instance, and the columns of the draws by their roles."""
-    columns = _columns_of_draws(model)
-    if model.array and not model.instance:
-        # With no instance file, --array can only mean the draws.
-        columns = {"draws": model.array} | columns
-        model = replace(model, array=None)
-    return _built(model, require), columns or None
-
-
-def required(instance: "Instance | None") -> "Instance":
-    if instance is None:
-        raise refusal(
+    if not (model or optional):
+        raise InputError(
             "give a model: --n N with --beta P=VALUE, --sk-beta B or --degree D; --lattice 16x16; or --instance FILE"
         )
-    return instance
+    return _built(model, require) if model else None, rest
 
 
-def _built(model: ModelOptions, require: Require) -> "Instance | None":
-    from ..commands.sizes import sizes_of
-    from ..formats.instances.load import load_instance
-    from ..instance import lattice_instance, random_instance, regular_instance
-
-    given = _given(model)
-    if not given:
-        return None
-    kind = next((name for name in _OPTIONS_OF_KIND if name in given), None)
-    for name in given:
-        _require_option_of(kind, name)
-    if kind == "degree" and model.n is None:
-        raise refusal("--degree needs --n")
-
+def _built(model: dict[str, Any], require: Require) -> Instance:
+    kind = _kind_of(model)
     if kind == "instance":
-        path = given.pop("instance")
-        columns = given.pop("column", None)
-        instance = load_instance(path, columns=columns, **given)
+        instance = load_instance(model.pop("instance"), **model)
         require(sizes_of(instance.model))
         return instance
 
-    if model.inverse_temperature != 0:  # or else it has no terms
-        require(_sizes(model))
+    if model.get("inverse_temperature") != 0:  # or else it has no terms
+        require(_sizes(**model))
     if kind == "lattice":
-        shape = given.pop("lattice")
-        return lattice_instance(shape, **given)
-    if kind == "degree":
-        return regular_instance(**given)
-    return random_instance(
-        model.n, betas_from(model.beta), model.sk_beta, model.field or 0.0, model.disorder_seed or 0
-    )
+        return lattice_instance(model.pop("lattice"), **model)
+    return regular_instance(**model) if kind == "degree" else random_instance(**model)
 
 
-def _sizes(model: ModelOptions) -> "Sizes":
-    from ..commands.sizes import dense_sizes, lattice_sizes, regular_sizes
-    from ..instance import DEFAULT_SITES, mixture_of, sides_of
-
-    if model.lattice is not None:
-        return lattice_sizes(sides_of(model.lattice), model.periodic, bool(model.field))
-    n = DEFAULT_SITES if model.n is None else model.n
-    if model.degree is not None:
-        return regular_sizes(n, model.degree, 2 if model.order is None else model.order)
-    return dense_sizes(n, mixture_of(betas_from(model.beta), model.sk_beta))
-
-
-def _given(model: ModelOptions) -> dict[str, Any]:
-    """The options that were given, by name. Of --column, only the model's own roles count."""
-    values = vars(model) | {
-        "beta": model.beta or None,
-        "periodic": model.periodic or None,
-        "column": _columns_of_model(model) or None,
-    }
-    return {name: value for name, value in values.items() if value is not None}
+def _kind_of(model: dict[str, Any]) -> str | None:
+    """It refuses the options of any other kind."""
+    kind = next((name for name in _OPTIONS_OF_KIND if name in model), None)
+    for name in model:
+        if name == kind or name in _OPTIONS_OF_KIND[kind]:
+            continue
+        if kind:
+            raise InputError(f"{_FLAGS[name]} cannot go with --{kind}")
+        owners = [f"--{owner}" for owner, names in _OPTIONS_OF_KIND.items() if name in names]
+        raise InputError(f"{_FLAGS[name]} needs {' or '.join(owners)}")
+    if kind == "degree" and "n" not in model:
+        raise InputError("--degree needs --n")
+    return kind
 
 
-def _require_option_of(kind: str | None, name: str) -> None:
-    allowed = _OPTIONS_OF_KIND[kind] if kind else _OPTIONS_OF_DISORDER
-    if name in allowed:
-        return
-    flag = "--" + name.replace("_", "-")
-    if kind:
-        raise refusal(f"{flag} cannot go with --{kind}")
-    owners = [f"--{owner}" for owner, names in _OPTIONS_OF_KIND.items() if name in names]
-    raise refusal(f"{flag} needs {' or '.join(owners)}")
-
-
-def _columns_of_model(model: ModelOptions) -> dict[str, str]:
-    """With no instance file, the columns that are to be ignored can only be those of the draws."""
-    from ..formats.roles import OF_A_MODEL, chosen_in, for_file
-
-    columns = for_file(_columns(model), OF_A_MODEL)
-    return columns if model.instance else chosen_in(columns)
-
-
-def _columns_of_draws(model: ModelOptions) -> dict[str, str]:
-    from ..formats.roles import OF_DRAWS, for_file
-
-    return for_file(_columns(model), OF_DRAWS)
-
-
-def _columns(model: ModelOptions) -> dict[str, str]:
-    """Every --column ROLE=NAME, by role. The names that are to be ignored are joined by commas."""
-    from ..formats.roles import IGNORE
-
-    columns: dict[str, str] = {}
-    for entry in model.column or []:
-        role, name = split_assignment(entry)
-        if not name or (role in columns and role != IGNORE):
-            raise refusal(
-                f"--column takes each role once, with a name, as in counts=tally; got {entry!r}"
-            )
-        columns[role] = f"{columns[role]},{name}" if role in columns else name
-    return columns
+def _sizes(**model: Any) -> Sizes:
+    if "lattice" in model:
+        sides = sides_of(model["lattice"])
+        return lattice_sizes(sides, "periodic" in model, bool(model.get("field")))
+    if "degree" in model:
+        return regular_sizes(model["n"], model["degree"], model.get("order", 2))
+    betas = mixture_of(model.get("betas"), model.get("sk_beta"))
+    return dense_sizes(model.get("n", DEFAULT_SITES), betas)

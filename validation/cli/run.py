@@ -8,9 +8,11 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import NoReturn
 
+import click
+
+from ..text import inert
 from .commands import app
-from .output import Finished
-from .streams import LostOutputError, forgiving_streams
+from .streams import forgiving_streams
 
 BAD_INPUT = 2
 INTERRUPTED = 130
@@ -20,47 +22,41 @@ INTERNAL_ERROR = 4  # Python's own code for a crash is 1, which a script would t
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     # spares the last collection of the libraries' objects, a third of a second
     atexit.register(gc.freeze)
-    try:
-        with forgiving_streams():
-            code = _exit_code(arguments)
-    except LostOutputError as error:
-        with suppress(OSError):
-            print(f"pspin: error: {error}", file=sys.stderr)
-        code = BAD_INPUT
+    with forgiving_streams() as output:
+        try:
+            words = sys.argv[1:] if arguments is None else list(arguments)
+            with app.make_context("pspin", words) as context:
+                code = app.invoke(context)
+        except BaseException as error:
+            code = _ended_by(error)
+        output.flush()
+        if output.failure:
+            _complain(f"cannot write to standard output: {output.failure.strerror}")
+            code = BAD_INPUT
     sys.exit(code)
 
 
-def _exit_code(arguments: Sequence[str] | None) -> int:
-    try:
-        app(arguments, prog_name="pspin")
-    except Finished as finished:
-        return finished.code
-    except SystemExit as stop:  # from the parser, or from a library that gave up
-        return (
-            int(stop.code or 0)
-            if stop.code in (None, 0, BAD_INPUT, INTERRUPTED)
-            else INTERNAL_ERROR
-        )
-    except KeyboardInterrupt:
+def _ended_by(error: BaseException) -> int:
+    if isinstance(error, click.exceptions.Exit):  # after the help or the version
+        return error.exit_code
+    if isinstance(error, click.ClickException):
+        error.show()
+        return BAD_INPUT
+    if isinstance(error, KeyboardInterrupt):
         return INTERRUPTED
-    except Exception as error:
-        # the crash may lie in the very imports that would tell what it is
-        with suppress(Exception):
-            if code := _explain(error):
-                return code
-        traceback.print_exception(error)
-        print("pspin: internal error; there is no verdict", file=sys.stderr)
-        return INTERNAL_ERROR
-    return 0
+
+    with suppress(Exception):  # the crash may lie in these very imports
+        from ...oracle.distances.exact import TransportError
+        from ...oracle.laws.rounding import RoundingError
+        from ...sampler.runtime.limits import InputError
+
+        if isinstance(error, InputError | RoundingError | MemoryError | TransportError):
+            _complain(str(error) or "out of memory")
+            return INTERNAL_ERROR if isinstance(error, TransportError) else BAD_INPUT
+    traceback.print_exception(error)
+    print("pspin: internal error; there is no verdict", file=sys.stderr)
+    return INTERNAL_ERROR
 
 
-def _explain(error: Exception) -> int | None:
-    from ...oracle.distances.exact import TransportError
-    from ...oracle.laws.rounding import RoundingError
-    from ...sampler.runtime.limits import InputError
-    from ..text import inert
-
-    if isinstance(error, InputError | RoundingError | MemoryError | TransportError):
-        print(f"pspin: error: {inert(str(error)) or 'out of memory'}", file=sys.stderr)
-        return INTERNAL_ERROR if isinstance(error, TransportError) else BAD_INPUT
-    return None
+def _complain(message: str) -> None:
+    print(f"pspin: error: {inert(message)}", file=sys.stderr)

@@ -1,18 +1,33 @@
-"""Standard streams that cannot change a command's result: not by closing, nor by their encoding."""
+"""Standard output is for the result, and standard error for plans and progress. Neither can change the result."""
 
+import ctypes
 import errno
 import io
+import logging
 import os
 import sys
+import threading
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from typing import Any, TextIO, cast
 
+from ..progress import LOG, Advance, Tracker
+from ..text import inert
 
-class _Forgiving:
-    """A reader that has gone, as `head` does, wants no more. Any other failure is kept for the exit code."""
+QUIET_SECONDS = 30.0  # a log gets a line of progress only after so long without any line
 
-    def __init__(self, stream: TextIO) -> None:
+
+class Forgiving:
+    """A stream that never raises. A reader that has gone, as `head` does, wants no more; any other `failure` is kept."""
+
+    def __init__(self, stream: TextIO | None, descriptor: int) -> None:
+        """The `stream` is None if it was closed before the program started."""
+        if stream is None:
+            _to_nowhere(descriptor)
+            stream = os.fdopen(descriptor, "w", closefd=False)
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
         self._stream = stream
         self.failure: OSError | None = None
 
@@ -20,56 +35,22 @@ class _Forgiving:
         return getattr(self._stream, name)
 
     def write(self, text: str) -> int:
-        with self._guarded():
+        try:
             self._stream.write(text)
+        except OSError as error:
+            self._give_up(error)
         return len(text)
 
     def flush(self) -> None:
-        with self._guarded():
-            self._stream.flush()
-
-    @contextmanager
-    def _guarded(self) -> Iterator[None]:
         try:
-            yield
+            self._stream.flush()
         except OSError as error:
-            # Windows reports a closed pipe as EINVAL.
-            is_closed = isinstance(error, BrokenPipeError) or error.errno == errno.EINVAL
-            if not is_closed and self.failure is None:
-                self.failure = error
-            _to_nowhere(self._stream.fileno())
+            self._give_up(error)
 
-
-@contextmanager
-def forgiving_streams() -> Iterator[None]:
-    """Raises LostOutputError at the end if the output was lost for another reason than a closed pipe."""
-    originals = (sys.stdout, sys.stderr)
-    output = _forgiving(sys.stdout, descriptor=1)
-    errors = _forgiving(sys.stderr, descriptor=2)
-    sys.stdout = cast(TextIO, output)
-    sys.stderr = cast(TextIO, errors)
-    try:
-        yield
-    finally:
-        output.flush()
-        errors.flush()
-        sys.stdout, sys.stderr = originals
-        if output.failure:
-            raise LostOutputError(f"cannot write to standard output: {output.failure.strerror}")
-
-
-class LostOutputError(Exception):
-    """As on a full disk."""
-
-
-def _forgiving(stream: TextIO | None, descriptor: int) -> _Forgiving:
-    """The `stream` is None if it was closed before the program started."""
-    if stream is None:
-        _to_nowhere(descriptor)
-        stream = os.fdopen(descriptor, "w", closefd=False)
-    if isinstance(stream, io.TextIOWrapper):
-        stream.reconfigure(errors="backslashreplace")
-    return _Forgiving(stream)
+    def _give_up(self, error: OSError) -> None:
+        if error.errno not in (errno.EPIPE, errno.EINVAL):  # the second is a closed pipe on Windows
+            self.failure = error
+        _to_nowhere(self._stream.fileno())
 
 
 def _to_nowhere(descriptor: int) -> None:
@@ -77,3 +58,72 @@ def _to_nowhere(descriptor: int) -> None:
     if nowhere != descriptor:
         os.dup2(nowhere, descriptor)
         os.close(nowhere)
+
+
+@contextmanager
+def forgiving_streams() -> Iterator[Forgiving]:
+    """It yields standard output."""
+    output = Forgiving(sys.stdout, descriptor=1)
+    errors = Forgiving(sys.stderr, descriptor=2)
+    with redirect_stdout(cast(TextIO, output)), redirect_stderr(cast(TextIO, errors)):
+        yield output
+        errors.flush()
+
+
+@contextmanager
+def working() -> Iterator[Tracker]:
+    """Sends to standard error the log, the progress, and what a user's sampler prints, even from compiled code."""
+    lines = _Lines()
+    level = LOG.level
+    LOG.setLevel(logging.INFO)
+    LOG.addHandler(lines)
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield _bar if sys.stderr.isatty() else lines.track
+    finally:
+        with suppress(OSError, TypeError, AttributeError):  # where there is no C library to ask
+            ctypes.CDLL(None).fflush(None)
+        os.dup2(kept, 1)
+        os.close(kept)
+        LOG.removeHandler(lines)
+        LOG.setLevel(level)
+
+
+@contextmanager
+def _bar(label: str, total: int) -> Iterator[Advance]:
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(escape(inert(label)), total=total)
+        yield lambda count: bar.advance(task, count)
+
+
+class _Lines(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self._last = time.monotonic()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        """It looks for standard error anew each time, since a progress bar puts its own in that place."""
+        print(f"pspin: {inert(record.getMessage())}", file=sys.stderr, flush=True)
+        self._last = time.monotonic()
+
+    @contextmanager
+    def track(self, label: str, total: int) -> Iterator[Advance]:
+        done = 0
+        lock = threading.Lock()
+
+        def advance(count: int) -> None:
+            nonlocal done
+            with lock:
+                done += count
+                if time.monotonic() - self._last >= QUIET_SECONDS:
+                    LOG.info("%s: %d%%", label, 100 * done // max(1, total))
+
+        advance(0)
+        yield advance

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ..formats.instances.load import save_model
 from ..instance import Instance, ModelSummary, summarize
+from ..progress import Tracker
 from ..record import Written, command_line
 
 
@@ -16,8 +17,9 @@ class SaveReport(Written):
     labels: tuple[str, ...] | None
 
 
-def save_instance(instance: Instance, out: Path) -> SaveReport:
-    save_model(instance.model, out)
+def save_instance(instance: Instance, out: Path, track: Tracker) -> SaveReport:
+    with track("saving", 1):
+        save_model(instance.model, out)
     command = command_line("save", instance.arguments, out=out)
     return SaveReport(
         kind="save",

@@ -8,7 +8,6 @@ import pytest
 
 from pspin import validation
 from pspin.validation.report.terminal import show
-from pspin.validation.report.views.by_kind import view_of
 from tests.support import DATA, GOLDEN, ROOT, assert_refused, pspin
 
 NUMBER = re.compile(r"\d[\d,.e-]*")
@@ -17,7 +16,7 @@ NUMBER = re.compile(r"\d[\d,.e-]*")
 def test_the_bare_check_passes_both_of_the_papers_samplers_as_the_readme_shows(tmp_path, capsys):
     outcome = pspin("check --json")
     (tmp_path / "report.json").write_text(outcome.out)
-    show(view_of(validation.load_report(tmp_path / "report.json")), details=False)
+    show(validation.load_report(tmp_path / "report.json"), details=False)
     printed = capsys.readouterr().out
     shown = re.search(r"```text\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
     assert NUMBER.sub("#", shown) == NUMBER.sub("#", printed)  # another processor may round to other draws

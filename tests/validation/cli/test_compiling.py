@@ -51,7 +51,7 @@ def started(monkeypatch, caplog):
     monkeypatch.setattr(compiling.subprocess, "Popen", waiting)
     monkeypatch.setattr(compiling, "QUIET_SECONDS", 0)
     monkeypatch.setattr(compiling, "thread_count", lambda: 2)
-    monkeypatch.setattr(compiling, "awaits_storing", lambda _: False)
+    monkeypatch.setattr(compiling, "awaits_storing", lambda _: True)
     caplog.set_level(logging.INFO, "pspin")
     return processes
 
@@ -66,12 +66,10 @@ def test_it_is_said_once_and_the_second_process_ends_with_the_run(started, caplo
     assert caplog.messages == [compiling.NOTICE]
 
 
-def test_with_nothing_stored_the_second_process_starts_before_any_compilation(started, monkeypatch):
-    monkeypatch.setattr(compiling, "awaits_storing", lambda _: True)
+def test_with_the_loops_on_disk_there_is_no_second_process(started, monkeypatch):
+    monkeypatch.setattr(compiling, "awaits_storing", lambda _: False)
     with compiling.compiling_ahead(True):
-        assert len(started) == 1
-        compile_a_loop("pspin.sampler.block")
-    assert len(started) == 1
+        assert started == []
 
 
 def test_a_loop_awaits_storing_until_its_first_call(tmp_path, monkeypatch):
@@ -88,7 +86,7 @@ def test_a_loop_awaits_storing_until_its_first_call(tmp_path, monkeypatch):
 
 
 def test_a_users_own_loops_are_not_announced(started, caplog):
-    with compiling.compiling_ahead(True), compiling.announcing_compilation():
+    with compiling.compiling_ahead(False), compiling.announcing_compilation():
         compile_a_loop("tests.support")
     assert (started, caplog.messages) == ([], [])
 

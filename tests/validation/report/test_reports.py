@@ -47,8 +47,7 @@ def test_a_page_is_rebuilt_from_its_json_byte_for_byte(folder, tmp_path, monkeyp
         assert (tmp_path / name).read_bytes() == (folder / name).read_bytes()
 
 
-@pytest.mark.parametrize("has_its_list", [True, False])
-def test_a_reused_folder_loses_the_last_reports_files_and_keeps_the_users(has_its_list, tmp_path):
+def test_a_reused_folder_loses_the_last_reports_files_and_keeps_the_users(tmp_path):
     regress = load_report(DATA / "stored" / "report-regress-1.json")
     write_report(replace(regress, history=()), tmp_path)
     assert (tmp_path / "junit.xml").exists()
@@ -60,8 +59,6 @@ def test_a_reused_folder_loses_the_last_reports_files_and_keeps_the_users(has_it
     shutil.copy(figures / "claims.svg", figures / "copy.svg")
     (figures / "claims.pdf").write_text("annotated")
     (tmp_path / "junit.xml").write_text("pytest's")
-    if not has_its_list:
-        (tmp_path / ".pspin-files.json").unlink(missing_ok=True)
     write_report(load_report(DATA / "stored" / "report-exact-1.json"), tmp_path)
     assert {path.name for path in figures.iterdir()} == {"copy.svg", "claims.pdf"}
     assert (tmp_path / "junit.xml").read_text() == "pytest's"

@@ -18,7 +18,7 @@ from .fits import crossings_of, exponents_of, tuned_points
 from .records import Floor, FrontierPoint, Point, RoundsReport, SweepCount
 from .study import Study, checked_mixture
 
-EFFORT = 300.0
+EFFORT = 6.0
 # The measurements under the budget take this long for one repeat up to n = 1024.
 BUDGET_SECONDS = 40.0
 
@@ -37,8 +37,8 @@ def rounds(
     betas: Mapping[int, float] | None = None,
     *,
     epsilon: float = DEFAULT_EPSILON["tv"],
-    max_n: int = 4096,
-    repeats: int = 2,
+    max_n: int = 1024,
+    repeats: int = 1,
     seed: int = 0,
     at: Sequence[int] = (),
     effort: float = EFFORT,

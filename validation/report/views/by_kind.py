@@ -18,28 +18,27 @@ from .check import check_view
 from .claims import claims_view
 from .compare import compare_view
 from .parts import View
-from .plain import exact_view, sample_view, save_view
-from .reference import reference_view
+from .plain import exact_view, reference_view, sample_view, save_view
 from .regress import regress_view
 from .rounds import rounds_view
 from .sweep import sweep_view
 
-_VIEWS: dict[type[Record], Callable[[Any], View]] = {
-    CompareReport: compare_view,  # first, since it is also a CheckReport
-    CheckReport: check_view,
-    RegressReport: regress_view,
-    RoundsReport: rounds_view,
-    ClaimsReport: claims_view,
-    SweepReport: sweep_view,
-    SampleReport: sample_view,
-    ExactReport: exact_view,
-    ReferenceReport: reference_view,
-    SaveReport: save_view,
+# The type and the view of each kind.
+KINDS: dict[str, tuple[type[Record], Callable[[Any], View]]] = {
+    "audit": (CheckReport, check_view),
+    "check": (CheckReport, check_view),
+    "claims": (ClaimsReport, claims_view),
+    "compare": (CompareReport, compare_view),
+    "exact": (ExactReport, exact_view),
+    "reference": (ReferenceReport, reference_view),
+    "regress": (RegressReport, regress_view),
+    "rounds": (RoundsReport, rounds_view),
+    "sample": (SampleReport, sample_view),
+    "save": (SaveReport, save_view),
+    "sweep": (SweepReport, sweep_view),
 }
 
 
 def view_of(record: Record) -> View:
-    for kind, view in _VIEWS.items():
-        if isinstance(record, kind):
-            return view(record)
-    raise TypeError(f"no view of {type(record).__name__}")
+    _, view = KINDS[record.kind]
+    return view(record)

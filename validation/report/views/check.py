@@ -1,43 +1,26 @@
-"""What `check` and `audit` show."""
+"""The details of a `check` or an `audit`: the table of verdicts, and each result's sections."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from ...text import down, pairs, up
 from ...verdicts.results import (
     Certified,
+    Chains,
     CheckReport,
+    Kernel,
     Localization,
-    Mixing,
+    LogProbabilities,
     Result,
+    Weights,
     estimate_in_words,
     interval,
     with_error,
 )
-from .answer import answer_of, deficit_is_by_sweep
-from .kinds import kind_sections
-from .parts import (
-    COSTS,
-    Part,
-    Section,
-    Table,
-    View,
-    cost_cells,
-    model_sections,
-    number,
-)
-from .reference import convergence_in_words
+from .answer import deficit_is_by_sweep, short_view
+from .parts import COSTS, Part, Section, Table, View, cost_cells, model_sections, number, table_of
+from .plain import convergence_in_words
 
-VERDICT_COLUMNS = (
-    "sampler",
-    "verdict",
-    "metric",
-    "estimate",
-    "distance",
-    "from",
-    "target",
-    "coins",
-    "noise floor",
-)
 COINS_KEY = "Coins: the exact distance of fair coins. Noise floor: what a perfect sampler's histogram would show."
 
 
@@ -51,53 +34,55 @@ def check_view(report: CheckReport) -> View:
 
     sections = [section for result in report.results for section in result_sections(result)]
     sections += model_sections(report.model)
-    assumed = report.notes[1:]  # the first says only what the file of draws held
-    answers = [answer_of(result, report.model, assumed) for result in report.results]
-    return View(f"pspin {report.kind}", report.verdict, [lead], sections, answers)
+    return replace(short_view(report), lead=[lead], sections=sections)
 
 
 def verdicts_section(results: Sequence[Result]) -> Section:
-    verdicts = Table(VERDICT_COLUMNS, [_verdict_row(result) for result in results])
-    parts: list[Part] = [verdicts.without_empty_columns()]
-    costs = [(result.sampler, *cost_cells(result.cost)) for result in results if result.cost]
-    if costs:
+    rows = [
+        {
+            "sampler": result.sampler,
+            "verdict": result.verdict,
+            "metric": result.metric.upper(),
+            "estimate": estimate_in_words(result.estimate) if result.estimate else "-",
+            "distance": interval(result),
+            "from": "-" if result.basis == "none" else result.basis,
+            "target": number(result.epsilon),
+            "coins": number(result.coins),
+            "noise floor": number(result.noise_floor),
+        }
+        for result in results
+    ]
+    parts: list[Part] = [table_of(rows)]
+    if costs := [(result.sampler, *cost_cells(result.cost)) for result in results if result.cost]:
         parts += [Table(("sampler", *COSTS), costs), "Costs are counted, for one draw."]
     return Section("Verdicts", parts)
 
 
-def _verdict_row(result: Result) -> tuple[str, ...]:
-    return (
-        result.sampler,
-        result.verdict,
-        result.metric.upper(),
-        estimate_in_words(result.estimate) if result.estimate else "-",
-        interval(result),
-        "-" if result.basis == "none" else result.basis,
-        number(result.epsilon),
-        number(result.coins),
-        number(result.noise_floor),
-    )
-
-
 def result_sections(result: Result) -> list[Section]:
-    name = result.sampler
-    sections = []
-    if reasons := _reasons(result):
-        sections.append(Section(f"{name}: reasons", reasons, detail=True))
-    sections += kind_sections(result)
-    if result.certificate:
-        sections.append(Section(f"{name}: certified TV error", _certificate(result.certificate)))
-    if result.witnesses:
-        show_nothing = not result.lower
-        sections.append(Section(f"{name}: lower bounds", _witnesses(result), detail=show_nothing))
-    if result.localization:
-        sections.append(Section(f"{name}: W2 error by source", _localization(result.localization)))
-
-    tests_are_a_detail = result.verdict != "fail" and result.basis != "none"
-    sections.append(Section(f"{name}: tests", _tests(result), detail=tests_are_a_detail))
-    if parameters := _parameters(result):
-        sections.append(Section(f"{name}: parameters", parameters, detail=True))
-    return sections
+    """Those that the result has something for. The ones that do not explain its verdict are details."""
+    sections = {
+        "reasons": _reasons(result),
+        "chains": result.chains and _chains(result.chains),
+        "weights": result.weights and _weights(result.weights),
+        "log-probabilities": result.log_prob and _log_prob(result.log_prob),
+        "distance against steps": result.kernel and _kernel(result.kernel, result.metric),
+        "certified TV error": result.certificate and _certificate(result.certificate),
+        "lower bounds": _witnesses(result) if result.witnesses else None,
+        "W2 error by source": result.localization and _localization(result.localization),
+        "tests": _tests(result),
+        "parameters": _parameters(result),
+    }
+    is_detail = {
+        "reasons": True,
+        "lower bounds": not result.lower,
+        "tests": result.verdict != "fail" and result.basis != "none",
+        "parameters": True,
+    }
+    return [
+        Section(f"{result.sampler}: {title}", parts, is_detail.get(title, False))
+        for title, parts in sections.items()
+        if parts
+    ]
 
 
 def _reasons(result: Result) -> list[Part]:
@@ -111,60 +96,94 @@ def _reasons(result: Result) -> list[Part]:
             f"{moves.draws:,} draws were each given a tempered move of {moves.sweeps:,} sweeps, and "
             f"{moves.accepted:.0%} were accepted."
         )
-    return [*said, *_estimate(result), *_temperature(result)]
+    if estimate := result.estimate:
+        said.append(f"The estimate of the distance comes from {estimate.method}.")
+    if estimate and estimate.unseen is not None:
+        said.append(
+            f"An error that is spread over many terms would show only from about {estimate.unseen:.2g} on."
+        )
+    if (fit := result.temperature) and fit.factor is not None:
+        low, high = ("unbounded" if end is None else f"{end:.4g}" for end in (fit.lower, fit.upper))
+        said.append(
+            f"Effective inverse temperature: {fit.factor:.4g} times the model's, in [{low}, {high}] "
+            f"(estimate, by {fit.method})."
+        )
+    return said
 
 
-def _estimate(result: Result) -> list[str]:
-    estimate = result.estimate
-    if estimate is None:
-        return []
-    said = f"The estimate of the distance comes from {estimate.method}."
-    if estimate.unseen is not None:
-        said += f" An error that is spread over many terms would show only from about {estimate.unseen:.2g} on."
-    return [said]
-
-
-def _temperature(result: Result) -> list[str]:
-    fit = result.temperature
-    if fit is None or fit.factor is None:
-        return []
-    ends = ", ".join("unbounded" if end is None else f"{end:.4g}" for end in (fit.lower, fit.upper))
-    return [
-        f"Effective inverse temperature: {fit.factor:.4g} times the model's, in [{ends}] (estimate, by {fit.method})."
+def _chains(chains: Chains) -> list[Part]:
+    rows = [
+        {
+            "series": getattr(each, "name", "the worst"),
+            "correlation time": number(each.correlation_time),
+            "effective sample size": f"{each.effective_sample_size:,.0f}",
+            "R-hat": number(each.r_hat, 4),
+        }
+        for each in (*chains.series, chains)
     ]
+    note = "All are estimates. The correlation time is the number of steps that one independent draw is worth."
+    return [table_of(rows), note]
+
+
+def _weights(weights: Weights) -> list[Part]:
+    return [
+        f"The effective sample size is {weights.effective_sample_size:,.0f} (Kish's estimate). "
+        f"The largest weight holds {weights.largest_share:.2%} of the total, "
+        f"so the tests count {1 / weights.largest_share:,.0f} draws."
+    ]
+
+
+def _log_prob(found: LogProbabilities) -> list[Part]:
+    rows = []
+    if found.kl and found.free_energy_error and found.log_z is not None:
+        rows += [
+            ("KL(q || p)", with_error(found.kl)),
+            ("error of the free energy, for each site", with_error(found.free_energy_error)),
+            ("error of its own log Z", f"{found.log_z_estimate - found.log_z:.3g}"),
+        ]
+    rows.append(("its own log Z", f"{found.log_z_estimate:.8g}"))
+    rows.append(("effective sample size", f"{found.effective_sample_size:,.0f}"))
+    return [Table(("quantity", "estimate"), rows)]
+
+
+def _kernel(kernel: Kernel, metric: str) -> list[Part]:
+    rows: dict[int, dict[str, str]] = {}
+    for point in kernel.points:
+        row = rows.setdefault(point.steps, {"steps": f"{point.steps:,}"})
+        row[point.start] = down(point.lower) + (" (rejected)" if point.rejected else "")
+    return [table_of(list(rows.values())), f"Lower bounds on {metric.upper()}, from each start."]
 
 
 def _certificate(certificate: Certified) -> list[Part]:
     rows = [(term.name, up(term.value), term.kind) for term in certificate.budget]
-    total = sum(term.value for term in certificate.budget)
-    parts: list[Part] = [Table(("term", "TV", "kind"), [*rows, ("sum", up(total), "bound")])]
-    if certificate.mixing:
-        needs = "; ".join(map(_steps_needed, certificate.mixing))
-        parts.append(f"Steps to the target, exactly: {needs}.")
-    else:
-        parts.append(f"By {certificate.method}.")
+    rows.append(("sum", up(sum(term.value for term in certificate.budget)), "bound"))
+    needs = []
+    for curve in certificate.mixing:
+        blocks = f" (blocks of {curve.block_size})" if curve.block_size > 1 else ""
+        fewest = curve.fewest_steps
+        steps = f"more than {len(curve.tv) - 1:,}" if fewest is None else f"{fewest:,}"
+        needs.append(f"{curve.chain}{blocks} needs {steps}")
+    how = (
+        f"Steps to the target, exactly: {'; '.join(needs)}" if needs else f"By {certificate.method}"
+    )
+
+    parts: list[Part] = [Table(("term", "TV", "kind"), rows), f"{how}."]
     if not certificate.used:
         parts.append("The verdict does not rest on this certificate.")
     return parts
 
 
-def _steps_needed(curve: Mixing) -> str:
-    chain = curve.chain
-    if curve.block_size > 1:
-        chain += f" (blocks of {curve.block_size})"
-    if curve.fewest_steps is None:
-        return f"{chain} needs more than {len(curve.tv) - 1:,}"
-    return f"{chain} needs {curve.fewest_steps:,}"
-
-
 def _witnesses(result: Result) -> list[Part]:
     rows = [
-        (each.name, down(each.lower), "-" if each.p_value is None else up(each.p_value))
+        {
+            "witness": each.name,
+            f"{result.metric.upper()} at least": down(each.lower),
+            "p at most": "-" if each.p_value is None else up(each.p_value),
+        }
         for each in result.witnesses
     ]
-    header = ("witness", f"{result.metric.upper()} at least", "p at most")
     note = "A witness is picked on one part of the draws, and scored on another. Its p is for a law within the target."
-    return [Table(header, rows).without_empty_columns(), note]
+    return [table_of(rows), note]
 
 
 def _localization(localization: Localization) -> list[Part]:
@@ -175,34 +194,32 @@ def _localization(localization: Localization) -> list[Part]:
     note = f"From {localization.paths:,} shared Brownian paths. The total's square is at most the sum of the squares."
     if localization.tap_rms_error is not None:
         note += f" TAP misses the tilted mean by {localization.tap_rms_error:.2g} rms (estimate)."
-    if localization.tap_errors:
-        errors = "; ".join(
-            f"{with_error(each.measured)} at t = {each.time:.2g}"
-            for each in localization.tap_errors
-        )
-        note += f" Its mean squared error, by chains on the tilted model: {errors}."
+    errors = [
+        f"{with_error(each.measured)} at t = {each.time:.2g}" for each in localization.tap_errors
+    ]
+    if errors:
+        note += f" Its mean squared error, by chains on the tilted model: {'; '.join(errors)}."
     return [Table(("source", "at least", "at most", "kind", "remedy"), rows), note]
 
 
 def _tests(result: Result) -> list[Part]:
+    measured = result.measured
     rows = [
         (test.name, "fail" if test.rejected else "consistent", number(test.p_value, 2), test.detail)
         for test in result.tests
     ]
     parts: list[Part] = [
         Table(("test", "outcome", "p at most", "largest deviation"), rows),
-        f"Against {result.measured.tested_against}, allowing {result.measured.tolerance:.2g} in TV; "
+        f"Against {measured.tested_against}, allowing {measured.tolerance:.2g} in TV; "
         f"each at level {result.tests[0].level:.2g}.",
     ]
     if result.looks:
         counts = ", then ".join(map(number, result.looks))
         parts.append(f"Looked at after {counts} draws. Each look has its own share of alpha.")
-    if result.measured.energy_deficit:
-        deficit = f"{with_error(result.measured.energy_deficit)} (estimate)"
-        if deficit_is_by_sweep(result):
-            parts.append(f"A heat-bath sweep raises H by {deficit}.")
-        else:
-            parts.append(f"The mean of H falls short by {deficit}.")
+    if measured.energy_deficit:
+        by_sweep = deficit_is_by_sweep(result)
+        what = "A heat-bath sweep raises H" if by_sweep else "The mean of H falls short"
+        parts.append(f"{what} by {with_error(measured.energy_deficit)} (estimate).")
     return parts
 
 
@@ -210,7 +227,6 @@ def _parameters(result: Result) -> list[Part]:
     if not result.parameters or not result.diagnostics:
         return []
     parts: list[Part] = [pairs(result.parameters)]
-    seen = {key: value for key, value in vars(result.diagnostics).items() if value is not None}
-    if seen:
+    if seen := {key: value for key, value in vars(result.diagnostics).items() if value is not None}:
         parts.append(f"Seen on average: {pairs(seen)}")
     return parts

@@ -1,11 +1,10 @@
 """A result laid out as plain text, ready for a terminal, a page or Markdown to dress."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ....sampler.runtime.runs import Cost
-from ....sampler.theory import Regime
-from ...instance import ModelSummary, Reading
+from ...instance import ModelSummary
 
 COSTS = ("steps", "rounds", "depth", "work")
 
@@ -19,11 +18,13 @@ class Table:
 
     def without_empty_columns(self) -> "Table":
         kept = [k for k in range(len(self.header)) if any(row[k] != "-" for row in self.rows)]
+        header, *rows = (tuple(row[k] for k in kept) for row in (self.header, *self.rows))
+        return Table(header, rows)
 
-        def cut(row: tuple[str, ...]) -> tuple[str, ...]:
-            return tuple(row[k] for k in kept)
 
-        return Table(cut(self.header), [cut(row) for row in self.rows])
+def table_of(rows: Sequence[Mapping[str, str]]) -> Table:
+    """Each row has its cells by their headings. Empty columns are left out."""
+    return Table(tuple(rows[0]), [tuple(row.values()) for row in rows]).without_empty_columns()
 
 
 Part = str | Table
@@ -47,10 +48,7 @@ class Answer:
 
 @dataclass(frozen=True)
 class View:
-    """`answers` come first, and where there are any, a terminal shows nothing else unless it is asked.
-
-    `lead` holds the main tables; on a page the figures come between it and `sections`.
-    """
+    """`answers` come first. `lead` holds the main tables; on a page the figures come between it and `sections`."""
 
     title: str
     status: str | None
@@ -59,16 +57,12 @@ class View:
     answers: list[Answer] = field(default_factory=list)
 
 
+# How a cell that holds a verdict or a status is coloured.
 TONES = {
-    "good": ("pass", "consistent", "unchanged", "improved", "updated"),
-    "bad": ("fail", "regressed", "error", "crashed", "vanished"),
-    "unsure": ("inconclusive", "too noisy", "new", "changed", "not applicable"),
+    **dict.fromkeys(("pass", "consistent", "unchanged", "improved", "updated"), "good"),
+    **dict.fromkeys(("fail", "regressed", "error", "crashed", "vanished"), "bad"),
+    **dict.fromkeys(("inconclusive", "too noisy", "new", "changed", "not applicable"), "unsure"),
 }
-
-
-def tone(cell: str) -> str | None:
-    """How a cell that holds a verdict or a status is coloured."""
-    return next((name for name, words in TONES.items() if cell in words), None)
 
 
 def number(value: float | None, digits: int = 3) -> str:
@@ -101,35 +95,26 @@ def mixture(betas: dict[int, float]) -> str:
 
 
 def model_sections(model: ModelSummary) -> list[Section]:
-    described = Section("Model", [_described(model), *_how_read(model.reading)])
-    return [described, _theorems(model.regime)]
-
-
-def _described(model: ModelSummary) -> str:
-    couplings = mixture(model.betas) if model.regime.dense else "sparse couplings"
-    words = [f"n = {model.n}", couplings]
-    if model.regime.has_field:
+    regime = model.regime
+    words = [f"n = {model.n}", mixture(model.betas) if regime.dense else "sparse couplings"]
+    if regime.has_field:
         words.append("with a field")
     if model.disorder_seed is not None:
         words.append(f"disorder seed {model.disorder_seed}")
-    return f"{', '.join(words)}."
+    described: list[Part] = [f"{', '.join(words)}."]
+    if reading := model.reading:
+        base = (
+            "labelled sites" if reading.index_base is None else f"sites from {reading.index_base}"
+        )
+        sign = "-" if reading.convention == "energy" else "+"
+        described.append(
+            f"Read {reading.file} as {reading.format}: {reading.convention} (weight exp({sign}sum)), {reading.vartype} "
+            f"variables, {base}, n = {reading.n}, inverse temperature {reading.inverse_temperature:g}."
+        )
+        described += [f"Note: {note}." for note in reading.notes]
 
-
-def _how_read(reading: Reading | None) -> list[str]:
-    if reading is None:
-        return []
-    base = "labelled sites" if reading.index_base is None else f"sites from {reading.index_base}"
-    sign = "weight exp(-sum)" if reading.convention == "energy" else "weight exp(+sum)"
-    said = (
-        f"Read {reading.file} as {reading.format}: {reading.convention} ({sign}), {reading.vartype} variables, "
-        f"{base}, n = {reading.n}, inverse temperature {reading.inverse_temperature:g}."
-    )
-    return [said, *(f"Note: {note}." for note in reading.notes)]
-
-
-def _theorems(regime: Regime) -> Section:
     figures = f"C(beta) = {regime.c_beta:.3g}, D(beta) = {regime.d_beta:.3g}"
     if regime.sk:
         figures += f", SK beta = {regime.sk.beta:.4g}, gamma(A, beta) = {regime.sk.gamma:.3g}"
-    said = [f"{figures}.", *regime.notes] if regime.dense else regime.notes
-    return Section("The paper's theorems", [" ".join(said)], detail=True)
+    theorems = " ".join([f"{figures}.", *regime.notes] if regime.dense else regime.notes)
+    return [Section("Model", described), Section("The paper's theorems", [theorems], detail=True)]

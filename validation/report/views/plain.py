@@ -1,20 +1,12 @@
-"""What the commands that judge nothing show: `save`, `sample` and `exact`."""
+"""What the commands that judge nothing show: `save`, `sample`, `exact` and `reference`."""
 
 from ...commands.exact import ExactReport
+from ...commands.reference import ReferenceReport
 from ...commands.sample import SampleReport
 from ...commands.save import SaveReport
-from ...text import pairs
-from ...verdicts.results import COVERING
-from .parts import (
-    COSTS,
-    Part,
-    Section,
-    Table,
-    View,
-    cost_cells,
-    model_sections,
-    number,
-)
+from ...text import pairs, up
+from ...verdicts.results import COVERING, Convergence, Estimate, with_error
+from .parts import COSTS, Part, Section, Table, View, cost_cells, model_sections, number
 
 MOST_SHOWN_SITES = 32
 
@@ -60,13 +52,67 @@ def exact_view(report: ExactReport) -> View:
     parts: list[Part] = [Table(("quantity", "exact value"), rows), f"By {method}."]
     if report.out:
         parts.append(f"Saved {report.draws:,} exact draws to {report.out}.")
-    sections = [_means(report), *model_sections(report.model)]
+    labels = report.labels or tuple(map(str, range(report.n)))
+    rows = [(label, f"{mean:+z.10f}") for label, mean in zip(labels, report.mean, strict=True)]
+    means = Section("Means", [Table(("site", "mean spin"), rows)], report.n > MOST_SHOWN_SITES)
+    sections = [means, *model_sections(report.model)]
     return View("pspin exact", None, [Section("Gibbs measure", parts)], sections)
 
 
-def _means(report: ExactReport) -> Section:
-    labels = report.labels or tuple(map(str, range(report.n)))
-    rows = [(label, f"{mean:+z.10f}") for label, mean in zip(labels, report.mean, strict=True)]
-    return Section(
-        "Means", [Table(("site", "mean spin"), rows)], detail=report.n > MOST_SHOWN_SITES
-    )
+def reference_view(report: ReferenceReport) -> View:
+    method = f"By {report.method}."
+    if not report.exact:
+        confidence = 1 - report.alpha
+        method += f" An estimate is within its +- 19 times in 20; bounds hold with probability {confidence:.10g}."
+
+    parts: list[Part] = [
+        Table(("quantity", "value", "kind"), _reference_rows(report)),
+        method,
+        *report.notes,
+    ]
+    if report.convergence:
+        parts.append(convergence_in_words(report.convergence))
+    if report.out:
+        tv = report.tv_upper
+        bound = "with no bound on their TV" if tv is None else f"each within TV {up(tv)}"
+        parts.append(
+            f"Saved {report.draws:,} draws to {report.out}, by {report.draws_method}, {bound}."
+        )
+    lead = Section("Gibbs measure", parts)
+    return View("pspin reference", None, [lead], model_sections(report.model))
+
+
+def convergence_in_words(run: Convergence) -> str:
+    signs = [f"R-hat {run.r_hat:.3f}" if run.r_hat else "an infinite R-hat"]
+    if run.round_trips is not None:
+        signs.append(
+            f"{run.round_trips:.3g} round trips for each replica, over {run.rungs} temperatures"
+        )
+    signs.append("a mean of H that still drifts" if run.drifts else "no drift in H")
+    said = f"{run.replicas} independent replicas of {run.sweeps:,} sweeps show {', '.join(signs)}."
+    if run.converged:
+        return f"The reference run converged: {said}"
+    if run.missed_log_z:
+        return (
+            "The reference run did NOT converge: cooling missed a phase, whose states put log Z "
+            f"at least {run.missed_log_z:.3g} above the run's estimate. {said}"
+        )
+    return f"The reference run did NOT converge: {said} Its estimates are likely too low, by more than their errors."
+
+
+def _reference_rows(report: ReferenceReport) -> list[tuple[str, ...]]:
+    if report.exact:
+        return [
+            ("log Z", f"{report.log_z:.13g}", "exact"),
+            ("mean of H", f"{report.mean_hamiltonian:.13g}", "exact"),
+        ]
+    rows: list[tuple[str, ...]] = []
+    if not (report.convergence and report.convergence.missed_log_z):
+        rows.append(("log Z", with_error(Estimate(report.log_z, report.log_z_error)), "estimate"))
+    # Half a unit of the last digit keeps each a bound once it is rounded.
+    if report.log_z_lower is not None:
+        rows.append(("log Z is at least", f"{report.log_z_lower - 5e-5:.4f}", "bound"))
+    if report.log_z_upper is not None:
+        rows.append(("log Z is at most", f"{report.log_z_upper + 5e-5:.4f}", "bound"))
+    mean = Estimate(report.mean_hamiltonian, report.mean_hamiltonian_error)
+    return [*rows, ("mean of H", with_error(mean), "estimate")]
