@@ -19,7 +19,7 @@ QUIET_SECONDS = 30.0  # a log gets a line of progress only after so long without
 
 
 class Forgiving:
-    """A stream that never raises. A reader that has gone, as `head` does, wants no more; any other `failure` is kept."""
+    """It never raises. A reader that has gone, as `head` does, wants no more; any other `failure` is kept."""
 
     def __init__(self, stream: TextIO | None, descriptor: int) -> None:
         """The `stream` is None if it was closed before the program started."""

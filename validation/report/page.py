@@ -19,7 +19,7 @@ from .views.parts import TONES, View
 
 
 def page(record: Record, view: View, pictures: Iterable[tuple[str, bytes]]) -> str:
-    """Each picture is a caption and an SVG. It goes in as an image, which a browser never lets run or fetch anything."""
+    """A picture is a caption and an SVG, which goes in as an image: a browser never lets that run or fetch anything."""
     figures = [(caption, base64.b64encode(svg).decode()) for caption, svg in pictures]
     return _template().render(view=view, record=record, figures=figures).lstrip()
 

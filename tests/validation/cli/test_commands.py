@@ -105,7 +105,7 @@ def test_bad_input_gets_one_line_that_names_the_cause(arguments, cause):
 
 
 def test_a_crash_never_exits_like_a_verdict(monkeypatch):
-    monkeypatch.setattr("pspin.validation.commands.exact._truth", lambda *_: 1 / 0)
+    monkeypatch.setattr("pspin.validation.commands.exact.as_instance", lambda *_: 1 / 0)
     assert pspin("exact --n 4").code == 4
 
 

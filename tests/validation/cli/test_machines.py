@@ -43,7 +43,7 @@ def test_nothing_but_a_verdict_exits_1(stop, monkeypatch):
     def fails(*_):
         raise stop
 
-    monkeypatch.setattr("pspin.validation.commands.exact._truth", fails)
+    monkeypatch.setattr("pspin.validation.commands.exact.as_instance", fails)
     assert pspin("exact --n 4").code == 4
 
 
