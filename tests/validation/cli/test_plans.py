@@ -1,14 +1,12 @@
 """Long work says so before it starts, and its progress reaches a log."""
 
+import sys
+
 import pytest
 
 from pspin.validation.cli import streams
 from pspin.validation.commands import forecast
 from tests.support import pspin
-
-
-class Announced(BaseException):
-    pass
 
 
 @pytest.mark.parametrize(
@@ -25,14 +23,15 @@ class Announced(BaseException):
 )
 def test_long_work_is_announced_before_any_of_it_is_done(command, tmp_path, monkeypatch):
     def stop(handler, record):
-        raise Announced(record.getMessage())
+        print(record.getMessage(), file=sys.stderr)
+        raise KeyboardInterrupt
 
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(forecast, "WORTH_SAYING", 30.0)
     monkeypatch.setattr(forecast, "slowness", lambda: 10.0)
     monkeypatch.setattr(streams._Lines, "emit", stop)
-    with pytest.raises(Announced, match="will take about"):
-        pspin(command)
+    outcome = pspin(command)
+    assert (outcome.code, "will take about" in outcome.err) == (130, True)
 
 
 def test_a_log_gets_lines_of_progress_only_when_the_work_is_slow(tmp_path, monkeypatch):

@@ -5,8 +5,7 @@ from pspin.validation.commands.sweep import run
 
 @pytest.fixture
 def no_pictures(monkeypatch):
-    for plots in ("sweep_plots", "history_plots"):
-        monkeypatch.setattr(f"pspin.validation.report.folder.{plots}", lambda _: [])
+    monkeypatch.setattr("pspin.validation.report.folder.PLOTS", {})
 
 
 @pytest.fixture
