@@ -1,16 +1,14 @@
-import json
 import math
 
 import numpy as np
 import pytest
 from scipy import stats
 
-from pspin.sampler import Cost, model_from_terms, random_model, restrict, sk_model
-from pspin.validation.commands.rounds import budgeted, chains, localization, study, synthetic
-from pspin.validation.commands.rounds.fits import crossing_of, exponent_of
-from pspin.validation.commands.rounds.frontier import frontier
+from pspin.sampler import Cost, random_model, restrict, sk_model
+from pspin.validation.commands.rounds import chains, frontier, localization, run, study, synthetic
+from pspin.validation.commands.rounds.fits import crossing_of, exponents_of
 from pspin.validation.commands.rounds.records import Point
-from tests.support import DATA, FALSE_ALARM, MIXTURE, Z, assert_refused, pspin
+from tests.support import FALSE_ALARM, MIXTURE, Z, assert_refused, pspin
 
 
 def test_a_synthetic_block_has_the_variances_of_a_real_one():
@@ -36,16 +34,38 @@ def test_the_measured_step_error_rises_with_the_block_and_is_worse_for_the_produ
     assert error(12, True) < 1e-6 < 1e-4 < error(32, True) < error(32, False) / 5
 
 
-@pytest.mark.parametrize("guess", [1, 30, 77, 500])
-def test_the_search_finds_the_same_block_from_any_guess(guess):
-    assert 77 / chains.PRECISION <= chains.largest(lambda size: size <= 77, guess, 500) <= 77
-    assert chains.largest(lambda size: False, guess, 500) == 1
+def series_of(sampler, betas, sizes):
+    return study.Series(study.Study(betas=betas, epsilon=0.05, max_n=128, repeats=1, seed=0), sampler, sizes, 0.05, 0)
+
+
+@pytest.mark.parametrize("last_size", [None, 1, 10, 50, 200])
+@pytest.mark.parametrize("largest", [1, 77, 256])
+def test_the_search_finds_the_same_block_whatever_the_last_one_was(largest, last_size, monkeypatch):
+    def step_error(_betas, _n, size, *_):
+        return synthetic.StepError(bias=float(size > largest), width=0.0)
+
+    monkeypatch.setattr(synthetic, "step_error", step_error)
+    size, error = chains._largest_block(series_of("ising-block", MIXTURE, [512]), 512, last_size, 1.0, None)
+    assert (largest / chains.PRECISION - 1 <= size <= largest, error) == (True, 0.0)
+
+
+def test_a_series_ends_where_memory_and_not_the_budget_would_set_the_block(monkeypatch):
+    monkeypatch.setattr(synthetic, "step_error", lambda *_: synthetic.StepError(0.0, 0.0))
+    series = series_of("ising-block", MIXTURE, [4096])
+    assert [chains._largest_block(series, 4096, last_size, 1.0, None) for last_size in (400, 600)] == [None, None]
 
 
 def test_free_spins_relax_at_the_rate_at_which_they_are_picked():
-    point = chains.glauber_point(model_from_terms(64, {}), 0.05, 0, np.random.default_rng(0))
+    (point,) = chains.glauber_points(series_of("glauber", {2: 1e-9}, [64]))
     assert point.mixing_rate == pytest.approx(1, abs=Z * 0.035)  # the overlaps' noise, carried to the rate
     assert point.cost.steps == math.ceil(point.scaled_steps * math.log(64 / 0.05))
+
+
+def test_with_no_worst_case_budget_to_keep_metropolis_takes_under_a_third_of_the_rounds(monkeypatch):
+    monkeypatch.setattr(synthetic, "MOST_BLOCKS", 1)
+    (ising,) = chains.rejection_points(series_of("ising-block", MIXTURE, [128]))
+    (metropolis,) = chains.metropolis_points(series_of("metropolis-block", MIXTURE, [128]))
+    assert 3 * metropolis.cost.rounds <= ising.cost.rounds
 
 
 def test_sweeps_follow_the_horizon_and_not_the_time_points():
@@ -63,17 +83,24 @@ def point(sampler, n, steps, rounds, extrapolated=False):
 
 def test_a_fit_reads_the_power_and_ignores_what_our_own_formula_gave():
     points = [point("glauber", n, n**0.8, n) for n in (32, 64, 128)] + [point("glauber", 4096, 1, 1, True)]
-    fit = exponent_of(points)
+    fit = exponents_of(points, "budget")["glauber"]
     assert (fit.steps, fit.rounds, fit.sizes) == (pytest.approx(0.8), pytest.approx(1), (32, 128))
-    assert exponent_of(points[1:]) is None
+    assert exponents_of(points[1:], "budget") == {}
+
+
+def test_a_fits_interval_is_that_of_least_squares():
+    sizes, steps = (32, 64, 128, 256, 256), (1.1, 1.3, 2.4, 2.6, 3.3)
+    fit = exponents_of([point("glauber", *each, 1) for each in zip(sizes, steps, strict=True)], "budget")["glauber"]
+    line = stats.linregress(np.log(sizes), np.log(steps))
+    assert fit.steps_interval == pytest.approx(stats.t.interval(0.95, 3, line.slope, line.stderr))
 
 
 @pytest.mark.parametrize(("rounds", "other_power"), [((2, 4, 8), 0.85), ((3, 3, 3), 0.2)])
 def test_small_counts_on_one_line_do_not_fix_the_power(rounds, other_power):
     """A cost with the other power, such as 4.3 (n / 32)^0.85, would round to the same counts."""
     sizes = (16, 32, 64)
-    fit = exponent_of([point("glauber", n, 1, count) for n, count in zip(sizes, rounds, strict=True)])
-    low, high = fit.rounds_interval
+    points = [point("glauber", n, 1, count) for n, count in zip(sizes, rounds, strict=True)]
+    low, high = exponents_of(points, "tuned")["glauber"].rounds_interval
     assert low < other_power < high
 
 
@@ -84,44 +111,35 @@ def test_a_crossing_is_interpolated_or_said_to_be_outside(rounds, where, n):
         for size in (32, 64, 128)
         for each in (point("ising-block", size, 1, rounds), point("glauber", size, 1, size))
     ]
-    crossing = crossing_of(points, "glauber")
+    crossing = crossing_of(points, "glauber", "tuned")
     assert (crossing.where, crossing.n, crossing.work_ratio) == (where, n, pytest.approx(100 * rounds / n))
 
 
-def test_a_small_study_orders_the_samplers_as_the_paper_does(tmp_path, monkeypatch):
-    def only_glauber(name, *given):
-        return frontier(name, *given) if name == "glauber" else []
-
+def test_a_small_study_orders_the_samplers_as_the_paper_does(monkeypatch):
     monkeypatch.setattr(study, "MOST_REAL_N", 64)
     monkeypatch.setattr(study, "SMALLEST_N", 16)
-    monkeypatch.setattr(study, "EPSILON_N", 16)
-    monkeypatch.setattr(study, "W2_EPSILONS", (0.5, 0.4, 0.3))
-    monkeypatch.setattr(budgeted, "FLOOR_SIZES", (4,))
-    monkeypatch.setattr(budgeted, "GRIDS", ((2.0, 8),))
+    monkeypatch.setattr(run, "EPSILONS", {"tv": (0.1,), "w2": (0.4,)})
     monkeypatch.setattr(synthetic, "MOST_BLOCKS", 1)
+    monkeypatch.setattr(localization, "FLOOR_SIZES", (4,))
     monkeypatch.setattr(localization, "FLOOR_INSTANCES", 1)
-    monkeypatch.setattr("pspin.validation.commands.rounds.tuned.frontier", only_glauber)
+    monkeypatch.setattr(localization, "GRIDS", ((2.0, 8),))
+    monkeypatch.setattr(frontier, "samplers_for", lambda _: ["glauber"])
+    monkeypatch.setattr(frontier, "sizes_worth_tuning", lambda *_: [5, 6, 7])
 
-    outcome = pspin("rounds --max-n 128 --repeats 1 --max-work inf --json --report", tmp_path)
+    outcome = pspin("rounds --max-n 128 --max-work inf --json")
     powers = {name: fit["steps"] for name, fit in outcome.json["budget_exponents"].items()}
     assert powers["picard-asl"] < powers["product-block"] < powers["glauber"]
     assert powers["ising-block"] < powers["glauber"] / 1.5
     for found in outcome.json["points"]:
         assert found["extrapolated"] == (found["n"] > 64)
         assert found["step_error"] is None or found["step_error"] <= found["step_budget"]
-    usual, tuned = (point for point in outcome.json["frontier"] if point["mark"] and point["n"] == 16)
-    assert (usual["mark"], tuned["mark"]) == ("default", "tuned")
-    assert tuned["cost"]["rounds"] < usual["cost"]["rounds"]
 
-    fit = outcome.json["exponents"]["glauber"]
-    steps = [point for point in outcome.json["frontier"] if point["mark"] == "tuned"]
-    sizes, rounds = np.log([(point["n"], point["cost"]["rounds"]) for point in steps]).T
-    assert (fit["sizes"], fit["rounds"]) == ([8, 64], pytest.approx(np.polyfit(sizes, rounds, 1)[0]))
-    released = json.loads((DATA / "stored" / "report-rounds-1.json").read_text())  # keys that are data are released too
-    assert outcome.json["exponents"].keys() >= released["exponents"].keys()
-    assert {each["rival"] for each in outcome.json["crossings"]} >= {each["rival"] for each in released["crossings"]}
-    assert (fit["basis"], outcome.json["exponents"]["picard-asl"]["basis"]) == ("tuned", "budget")
-    assert all((tmp_path / "figures" / f"{name}.pdf").exists() for name in ("rounds-against-n", "tv-against-depth"))
+    ((sampler, fit),) = outcome.json["exponents"].items()
+    sizes, rounds = np.log([(point["n"], point["cost"]["rounds"]) for point in outcome.json["frontier"]]).T
+    assert (sampler, fit["sizes"], fit["rounds"]) == ("glauber", [5, 7], pytest.approx(np.polyfit(sizes, rounds, 1)[0]))
+    assert {each["rival"]: each["basis"] for each in outcome.json["crossings"]} == dict.fromkeys(
+        ("glauber", "product-block", "metropolis-block"), "budget"
+    )
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,6 @@ from pspin.sampler.improved.split_asl import split_sweeps
 from pspin.sampler.low_accuracy.asl import brownian_increments, euler_path, overlap_schedule
 from pspin.sampler.runtime.runs import Meter
 from pspin.validation import audit, check, sample
-from pspin.validation.commands.rounds import chains
 from tests.support import FALSE_ALARM, MIXTURE, assert_refused, fits, golden_model, pspin
 
 pytestmark = pytest.mark.usefixtures("verdict_only")
@@ -84,13 +83,6 @@ def test_metropolis_passes_the_battery_where_ising_block_is_visibly_biased():
         for name, own in settings.items()
     ]
     assert found == ["fail", "consistent"]
-
-
-def test_with_no_worst_case_budget_to_keep_metropolis_takes_under_a_third_of_the_rounds():
-    model = random_model(128, MIXTURE)
-    rng = np.random.default_rng(0)
-    ising, _ = chains.rejection_point("ising-block", MIXTURE, 128, model, 0.05, chains.Known(128, 40), 0, rng)
-    assert 3 * chains.metropolis_point(model, 0.05, 0, rng).cost.rounds <= ising.cost.rounds
 
 
 @pytest.mark.parametrize("model", [golden_model("mixed8"), random_model(8, MIXTURE, 0.4)])

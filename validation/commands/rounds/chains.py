@@ -5,13 +5,14 @@ within the paper's budget, epsilon / 10T.
 """
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from bisect import bisect
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from ....sampler.baselines.glauber import update_sites
+from ....sampler.baselines.glauber import GlauberParameters, sample_glauber, update_sites
 from ....sampler.baselines.product_block import ProductBlockParameters, product_rejection
 from ....sampler.block import BlockParameters, coefficient_count
 from ....sampler.high_accuracy.ising_block import (
@@ -30,214 +31,151 @@ from ....sampler.model import Model, Spins
 from ....sampler.runtime.runs import Cost, Meter
 from . import synthetic
 from .records import Point
-from .relaxation import refreshed, relaxation_rate
+from .study import Series
 
-# One synthetic block holds at most this many coefficients.
+# One synthetic block holds at most this many coefficients, of so many bytes each.
 MOST_COEFFICIENTS = 5e7
+COEFFICIENT_BYTES = 100
 # The blocks of the chains that are advanced together hold at most this many numbers.
 MOST_BLOCK_WORK = 3e7
-
-# The search for the largest block starts from the last size's, times this power of the growth in n.
-# Its first stride is this factor, which is squared until the answer is bracketed. It ends within PRECISION.
-GUESSED_POWER = 0.58
-FIRST_STRIDE = 1.12
+# The largest block is found to within this factor.
 PRECISION = 1.03
 
-STEPS: dict[str, Resample[Any]] = {
-    "ising-block": ising_rejection,
-    "product-block": product_rejection,
-    "metropolis-block": metropolis_step,
-}
+# The chains whose relaxation is watched hold this many spins in all, so that the overlap's noise is about 0.007.
+SPINS = 20_000
+# The rate is read between these two overlaps, within MOST_MOVES moves.
+START = 0.7
+END = 0.15
+MOST_MOVES = 300
 
 
-@dataclass(frozen=True)
-class Known:
-    """What the last size showed: where the next search starts, and what is carried past the real instances."""
-
-    n: int = 1
-    block_size: int = 2
-    mixing_rate: float = 0.5
-    restriction_work: float = 0.0
-
-
-class _Step(NamedTuple):
-    """One step of a chain: the e-folds of memory that it erases, and its counted cost."""
-
-    rate: float
-    cost: Cost
-
-
-class _Block(NamedTuple):
-    size: int
-    step_error: float
+def glauber_points(series: Series) -> Iterator[Point]:
+    """Past the real instances the mixing rate is kept, and an update's work grows as a site's number of terms."""
+    mixing_rate = math.nan
+    work_for_a_term = math.nan
+    for n in series.sizes:
+        rng = series.rng(n)
+        model = series.instance(n)
+        terms = n ** (max(series.study.betas) - 1)
+        if model:
+            mixing_rate = _glauber_rate(model, rng)
+            whole_run = GlauberParameters(steps=math.ceil(n * math.log(n / series.epsilon)))
+            work = sample_glauber(model, 4, whole_run, rng).cost.work
+            work_for_a_term = work / whole_run.steps / terms
+        step = Cost(steps=1, rounds=1, depth=1, work=round(work_for_a_term * terms))
+        yield _point(series, n, 1, mixing_rate, step)
 
 
-def glauber_point(model: Model, epsilon: float, repeat: int, rng: np.random.Generator) -> Point:
-    n = model.n
-    stride = max(1, n // 4)
-
-    def advance(states: Spins) -> Spins:
-        return update_sites(model, states, stride, rng, Meter())
-
-    rate = relaxation_rate(model, advance, rng) / stride
-    meter = Meter()
-    update_sites(model, np.ones((4, n), np.int8), _steps_needed(n, epsilon, rate), rng, meter)
-    return Point(
-        sampler="glauber",
-        n=n,
-        epsilon=epsilon,
-        repeat=repeat,
-        cost=meter.total(),
-        scaled_steps=1 / rate,
-        extrapolated=False,
-        block_size=1,
-        mixing_rate=rate / refreshed(n, 1),
+def _glauber_rate(model: Model, rng: np.random.Generator) -> float:
+    stride = max(1, model.n // 4)
+    rate = relaxation_rate(
+        model, lambda states: update_sites(model, states, stride, rng, Meter()), rng
     )
+    return rate / stride / _refreshed(model.n, 1)
 
 
-def extrapolated_glauber(point: Point, n: int, order: int) -> Point:
-    """At a larger n with the same mixing rate. An update's work grows as a site's number of terms."""
-    assert point.mixing_rate is not None
-    relaxation_time = 1 / (point.mixing_rate * refreshed(n, 1))
-    steps = math.ceil(relaxation_time * math.log(n / point.epsilon))
-    growth = (n / point.n) ** (order - 1)
-    work = round(steps * point.cost.work / point.cost.steps * growth)
-    cost = Cost(steps=steps, rounds=steps, depth=steps, work=work)
-    return replace(point, n=n, cost=cost, scaled_steps=relaxation_time, extrapolated=True)
-
-
-def metropolis_point(model: Model, epsilon: float, repeat: int, rng: np.random.Generator) -> Point:
+def metropolis_points(series: Series) -> Iterator[Point]:
     """It has no step error, so its default block stands and only the mixing is measured."""
-    parameters = metropolis_block_defaults(model, epsilon, steps=1)
-    step = _on_real_instance("metropolis-block", model, parameters, rng)
+    for model in filter(None, map(series.instance, series.sizes)):
+        parameters = metropolis_block_defaults(model, series.epsilon, steps=1)
+        mixing_rate, step = _block_step(metropolis_step, model, parameters, series.rng(model.n))
+        yield _point(series, model.n, parameters.block_size, mixing_rate, step)
+
+
+def rejection_points(series: Series) -> Iterator[Point]:
+    """They end where the block that the budget allows is too large to hold.
+
+    Past the real instances the mixing rate is kept, and the work of restricting H to a block grows as n^p.
+    """
+    betas = series.study.betas
+    ising = series.sampler == "ising-block"
+    resample: Resample[Any] = ising_rejection if ising else product_rejection
+    size = None
+    mixing_rate = 0.5  # a guess, for the first size
+    restriction_work = 0.0
+    for n in series.sizes:
+        rng = series.rng(n)
+        largest = _largest_block(series, n, size, mixing_rate, rng)
+        if largest is None:
+            return
+        size, step_error = largest
+
+        # Count one rejection step on a block alone. An update also chooses the block and restricts H to it.
+        block = synthetic.synthetic_block(betas, n, size, rng)
+        parameters = _parameters(ising, block, n, _budget(series, n, size, mixing_rate), rng)
+        meter = Meter()
+        resample(synthetic.as_block(block), np.ones((1, size), np.int8), parameters, rng, meter)
+        if model := series.instance(n):
+            mixing_rate, step = _block_step(resample, model, parameters, rng)
+            restriction_work = (step.work - meter.work) / n ** max(betas)
+        else:
+            meter.read(round(restriction_work * n ** max(betas)))
+            meter.stage(n, math.ceil(math.log2(n)))
+            step = meter.total()
+
+        # The bias is about exp(-(ln c)^2 / 4 Var psi), and Var psi grows as s^3, or as s^2 for the product proposal.
+        budget = _budget(series, n, size, mixing_rate)
+        logarithm = (-math.log(budget)) ** (1 / 3 if ising else 1 / 2)
+        point = _point(series, n, size, mixing_rate, step)
+        scaled_steps = point.scaled_steps / logarithm
+        yield replace(point, scaled_steps=scaled_steps, step_error=step_error, step_budget=budget)
+
+
+def _point(series: Series, n: int, size: int, mixing_rate: float, step: Cost) -> Point:
+    """Of a whole run, whose every `step` updates so many sites."""
+    relaxation_time = 1 / (mixing_rate * _refreshed(n, size))
+    steps = math.ceil(relaxation_time * math.log(n / series.epsilon))
     return Point(
-        sampler="metropolis-block",
-        n=model.n,
-        epsilon=epsilon,
-        repeat=repeat,
-        cost=_whole_run(step, model.n, epsilon),
-        scaled_steps=1 / step.rate,
-        extrapolated=False,
-        block_size=parameters.block_size,
-        mixing_rate=step.rate / refreshed(model.n, parameters.block_size),
-    )
-
-
-def rejection_point(
-    sampler: str,
-    betas: Mapping[int, float],
-    n: int,
-    model: Model | None,
-    epsilon: float,
-    known: Known,
-    repeat: int,
-    rng: np.random.Generator,
-) -> tuple[Point, Known] | None:
-    """None if the block that the budget allows is too large to hold. `model` is None past the real instances."""
-    ising = sampler == "ising-block"
-    largest_block = _largest_block(betas, n, ising, epsilon, known, rng)
-    if largest_block is None:
-        return None
-    size = largest_block.size
-
-    # Count one rejection step on a block alone. An update also chooses the block and restricts H to it.
-    block = synthetic.synthetic_block(betas, n, size, rng)
-    parameters = _parameters(ising, block, n, _step_budget(n, size, epsilon, known), rng)
-    meter = Meter()
-    STEPS[sampler](synthetic.as_block(block), np.ones((1, size), np.int8), parameters, rng, meter)
-
-    # The work of the restriction is taken to grow as n^p.
-    restriction_scale = n ** max(betas)
-    if model:
-        step = _on_real_instance(sampler, model, parameters, rng)
-        mixing_rate = step.rate / refreshed(n, size)
-        restriction_work = (step.cost.work - meter.work) / restriction_scale
-        now_known = Known(n, size, mixing_rate, restriction_work)
-    else:
-        meter.read(round(known.restriction_work * restriction_scale))
-        meter.stage(n, math.ceil(math.log2(n)))  # choosing the block
-        step = _Step(known.mixing_rate * refreshed(n, size), meter.total())
-        now_known = replace(known, n=n, block_size=size)
-
-    # The bias is about exp(-(ln c)^2 / 4 Var psi), and Var psi grows as s^3, or as s^2 for the product proposal.
-    budget = _step_budget(n, size, epsilon, now_known)
-    power = 1 / 3 if ising else 1 / 2
-    logarithmic_factor = (-math.log(budget)) ** power
-    point = Point(
-        sampler=sampler,
+        sampler=series.sampler,
         n=n,
-        epsilon=epsilon,
-        repeat=repeat,
-        cost=_whole_run(step, n, epsilon),
-        scaled_steps=1 / step.rate / logarithmic_factor,
-        extrapolated=model is None,
+        epsilon=series.epsilon,
+        repeat=series.repeat,
+        cost=Cost(steps, steps * step.rounds, steps * step.depth, steps * step.work),
+        scaled_steps=relaxation_time,
+        extrapolated=not series.study.is_real(n),
         block_size=size,
-        step_error=largest_block.step_error,
-        step_budget=budget,
-        mixing_rate=now_known.mixing_rate,
+        mixing_rate=mixing_rate,
     )
-    return point, now_known
 
 
-def _step_budget(n: int, size: int, epsilon: float, known: Known) -> float:
-    """epsilon / 10T, for the T steps that blocks of this size need at the known mixing rate."""
-    return STEP_SHARE * epsilon * known.mixing_rate * refreshed(n, size) / math.log(n / epsilon)
+def _refreshed(n: int, size: int) -> float:
+    """E-folds of memory that one update would erase if the spins were independent. A mixing rate is a share of it."""
+    return -math.log1p(-size / n)
+
+
+def _budget(series: Series, n: int, size: int, mixing_rate: float) -> float:
+    """epsilon / 10T, for the T steps that blocks of this size need."""
+    steps = math.log(n / series.epsilon) / (mixing_rate * _refreshed(n, size))
+    return STEP_SHARE * series.epsilon / steps
 
 
 def _largest_block(
-    betas: Mapping[int, float],
-    n: int,
-    ising: bool,
-    epsilon: float,
-    known: Known,
-    rng: np.random.Generator,
-) -> _Block | None:
-    """Of up to n / 2 sites, whose step keeps to the budget. None if memory, and not the budget, would set its size."""
+    series: Series, n: int, last_size: int | None, mixing_rate: float, rng: np.random.Generator
+) -> tuple[int, float] | None:
+    """Its size, up to n / 2, and the error of its step. None if memory, and not the budget, would set its size."""
+    betas = series.study.betas
     errors = {1: 0.0}
 
-    def fits_memory(size: int) -> bool:
+    def is_too_large(size: int) -> bool:
+        budget = _budget(series, n, size, mixing_rate)
+        error = synthetic.step_error(betas, n, size, series.sampler == "ising-block", budget, rng)
+        errors[size] = error.bias
+        return error.bias > budget or error.width > synthetic.WIDEST
+
+    def is_held(size: int) -> bool:
         return math.comb(size, min(max(betas), size // 2)) <= MOST_COEFFICIENTS
 
-    def fits_budget(size: int) -> bool:
-        budget = _step_budget(n, size, epsilon, known)
-        error = synthetic.step_error(betas, n, size, ising, budget, rng)
-        errors[size] = error.bias
-        return error.bias <= budget and error.width <= synthetic.WIDEST
-
-    most = largest(fits_memory, guess=1, most=n // 2, precision=1.0)
-    memory_binds = most < n // 2
-    guess = round(known.block_size * (n / known.n) ** GUESSED_POWER) if known.n > 1 else 4
-    if memory_binds and guess > most:
+    # When n doubles, the size grows by about half, and at most doubles. Only if it does not is every size searched.
+    if last_size and not is_held(3 * last_size // 2):
         return None
-    size = largest(fits_budget, min(guess, most), most)
-    if memory_binds and size == most:
-        return None
-    return _Block(size, errors[size])
-
-
-def largest(
-    fits: Callable[[int], bool], guess: int, most: int, precision: float = PRECISION
-) -> int:
-    """The largest size up to `most` that fits, to within `precision`. Size 1 always fits. `guess` only saves time."""
-    low = 1  # fits
-    high = most + 1  # does not
-    stride = FIRST_STRIDE
-    size = guess
-    while high > max(low + 1, low * precision):
-        size = min(high - 1, max(low + 1, size))
-        if fits(size):
-            low = size
-        else:
-            high = size
-
-        if high > most:  # every size so far has fitted
-            size = round(low * stride)
-        elif low == 1:  # none has
-            size = round(high / stride)
-        else:
-            size = round(math.sqrt(low * high))
-        stride = min(2.0, stride**2)
-    return low
+    sizes = {round(n / 2 / PRECISION**k) for k in range(int(math.log(n / 2, PRECISION)))}
+    held = sorted(filter(is_held, sizes - {1}))
+    near = [size for size in held if last_size and last_size <= size <= 2.2 * last_size]
+    fitting = near[: bisect(near, False, key=is_too_large)]
+    if not fitting or fitting[-1] == near[-1] != held[-1]:
+        fitting = held[: bisect(held, False, key=is_too_large)]
+    size = max(fitting, default=1)
+    return None if size == held[-1] != n // 2 else (size, errors[size])
 
 
 def _parameters(
@@ -259,10 +197,10 @@ def _parameters(
     return IsingBlockParameters(rgd_steps=rgd_steps, centering_rgd_steps=SHORT_RGD_STEPS, **shared)
 
 
-def _on_real_instance(
-    sampler: str, model: Model, parameters: BlockParameters, rng: np.random.Generator
-) -> _Step:
-    resample = STEPS[sampler]
+def _block_step(
+    resample: Resample[Any], model: Model, parameters: BlockParameters, rng: np.random.Generator
+) -> tuple[float, Cost]:
+    """On a real instance: its mixing rate, and its counted cost."""
     together = max(1, int(MOST_BLOCK_WORK // coefficient_count(model, parameters.block_size)))
 
     def advance(states: Spins) -> Spins:
@@ -273,14 +211,31 @@ def _on_real_instance(
 
     meter = Meter()
     update_blocks(resample, model, np.ones((1, model.n), np.int8), parameters, rng, meter)
-    return _Step(relaxation_rate(model, advance, rng), meter.total())
+    rate = relaxation_rate(model, advance, rng)
+    return rate / _refreshed(model.n, parameters.block_size), meter.total()
 
 
-def _steps_needed(n: int, epsilon: float, rate: float) -> int:
-    return math.ceil(math.log(n / epsilon) / rate)
+def relaxation_rate(
+    model: Model, advance: Callable[[Spins], Spins], rng: np.random.Generator
+) -> float:
+    """The decay of the overlap with a stationary start, in e-folds for each call of `advance`.
 
+    The overlap that a chain keeps for ever, through nonzero means, is read off an independent chain and removed.
+    """
+    # The rate is read well after the start, so a few sweeps make that stationary enough.
+    chains = max(16, SPINS // model.n)
+    start = sample_glauber(model, chains, GlauberParameters(steps=4 * model.n), rng).draws
+    lasting = float(np.mean(start * np.roll(start, 1, axis=0)))
 
-def _whole_run(step: _Step, n: int, epsilon: float) -> Cost:
-    steps = _steps_needed(n, epsilon, step.rate)
-    each = step.cost
-    return Cost(steps, steps * each.rounds, steps * each.depth, steps * each.work)
+    states = start.copy()
+    overlaps = [1.0]
+    while overlaps[-1] > END and len(overlaps) <= MOST_MOVES:
+        states = advance(states)
+        overlap = float(np.mean(states * start))
+        overlaps.append((overlap - lasting) / max(1e-9, 1 - lasting))
+
+    last = len(overlaps) - 1
+    last_high = max(move for move, overlap in enumerate(overlaps) if overlap >= START)
+    first = min(last - 1, last_high)
+    e_folds = math.log(overlaps[first] / max(0.01, overlaps[last]))
+    return max(1e-6, e_folds / (last - first))

@@ -1,13 +1,11 @@
 """Powers of n fitted to the points, and the sizes at which one sampler overtakes another."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
 
 import numpy as np
+from scipy.special import stdtrit
 
-from ....sampler.model import Floats
 from ....sampler.registry import ALGORITHMS
 from .records import Basis, Crossing, Exponent, FrontierPoint, Point
 
@@ -18,13 +16,6 @@ RIVALS = ("glauber", "product-block", "picard-glauber", "metropolis-block")
 # Below this n a block is a quarter of the sites or more, far from the paper's s = o(n).
 SMALLEST_BLOCK_FIT = 256
 FEWEST_SIZES = 3
-
-
-class _Power(NamedTuple):
-    """With its 95% confidence interval."""
-
-    value: float
-    interval: tuple[float, float]
 
 
 def tuned_points(frontier: Sequence[FrontierPoint]) -> list[Point]:
@@ -38,7 +29,6 @@ def tuned_points(frontier: Sequence[FrontierPoint]) -> list[Point]:
             cost=point.cost,
             scaled_steps=point.cost.steps,
             extrapolated=False,
-            block_size=int(point.parameters.get("block_size", 0)) or None,
         )
         for point in frontier
         if point.mark == "tuned"
@@ -46,35 +36,22 @@ def tuned_points(frontier: Sequence[FrontierPoint]) -> list[Point]:
 
 
 def exponents_of(points: Sequence[Point], basis: Basis) -> dict[str, Exponent]:
-    """For each sampler that was measured at enough sizes."""
+    """Of steps less their logarithm, and of rounds, depth and work as they are, for each sampler with enough sizes."""
     exponents = {}
     for sampler in ALGORITHMS:
-        if fit := exponent_of([point for point in points if point.sampler == sampler]):
-            exponents[sampler] = replace(fit, basis=basis)
+        own = _worth_fitting([point for point in points if point.sampler == sampler])
+        sizes = [point.n for point in own]
+        if len(set(sizes)) < FEWEST_SIZES:
+            continue
+        steps = _power_of(sizes, [point.scaled_steps for point in own])
+        rounds = _power_of(sizes, [point.cost.rounds for point in own])
+        depth, _ = _power_of(sizes, [point.cost.depth for point in own])
+        work, _ = _power_of(sizes, [float(point.cost.work) for point in own])
+        span = min(sizes), max(sizes)
+        exponents[sampler] = Exponent(
+            *steps, *rounds, depth, work, CLAIMED.get(sampler), span, basis
+        )
     return exponents
-
-
-def exponent_of(points: Sequence[Point]) -> Exponent | None:
-    """Of steps less their logarithm, and of rounds, depth and work as they are. None with fewer than three sizes."""
-    points = _worth_fitting(points)
-    sizes = [point.n for point in points]
-    if len(set(sizes)) < FEWEST_SIZES:
-        return None
-
-    steps = _power_of(sizes, [point.scaled_steps for point in points])
-    rounds = _power_of(sizes, [point.cost.rounds for point in points])
-    depth = _power_of(sizes, [point.cost.depth for point in points])
-    work = _power_of(sizes, [float(point.cost.work) for point in points])
-    return Exponent(
-        steps=steps.value,
-        steps_interval=steps.interval,
-        rounds=rounds.value,
-        rounds_interval=rounds.interval,
-        depth=depth.value,
-        work=work.value,
-        claimed=CLAIMED.get(points[0].sampler),
-        sizes=(min(sizes), max(sizes)),
-    )
 
 
 def _worth_fitting(points: Sequence[Point]) -> list[Point]:
@@ -87,30 +64,20 @@ def _worth_fitting(points: Sequence[Point]) -> list[Point]:
     return [point for point in points if point.n >= smallest]
 
 
-def _power_of(sizes: list[int], values: list[float]) -> _Power:
-    """The slope of a least-squares line through the logarithms."""
-    from scipy import stats  # takes half a second, and every report imports this file
-
-    slope = 0.0
-    error = _error_from_rounding(sizes, values)
-    if len(set(values)) > 1:
-        line = stats.linregress(np.log(sizes), np.log(values))
-        slope = float(line.slope)
-        error = max(error, float(line.stderr))
-    margin = float(stats.t.isf(0.025, len(sizes) - 2)) * error
-    return _Power(slope, (slope - margin, slope + margin))
-
-
-def _error_from_rounding(sizes: list[int], values: list[float]) -> float:
-    """The slope's standard error if each count was rounded to a whole number, which has variance 1/12.
-
-    Small counts such as 2, 4 and 8 may lie on a line by chance, and their scatter then shows no error at all.
-    """
-    if not all(float(value).is_integer() for value in values):
-        return 0.0
+def _power_of(sizes: list[int], values: list[float]) -> tuple[float, tuple[float, float]]:
+    """The slope of a least-squares line through the logarithms, and its 95% interval."""
     centred = np.log(sizes) - np.log(sizes).mean()
-    weights = centred / (centred @ centred)  # the slope is weights @ log(values)
-    return float(np.linalg.norm(weights / values)) / math.sqrt(12)
+    weights = centred / (centred @ centred)
+    logs = np.log(values) - np.log(values).mean()
+    slope = float(weights @ logs)
+    freedom = len(sizes) - 2
+    error = np.linalg.norm(weights) * np.linalg.norm(logs - slope * centred) / math.sqrt(freedom)
+
+    # Small counts such as 2, 4 and 8 may lie on a line by chance. Rounding gave each of them a variance of 1/12.
+    if all(float(value).is_integer() for value in values):
+        error = max(error, np.linalg.norm(weights / values) / math.sqrt(12))
+    margin = float(stdtrit(freedom, 0.975) * error)
+    return slope, (slope - margin, slope + margin)
 
 
 def typical(
@@ -127,53 +94,41 @@ def typical(
 
 def crossings_of(tuned: Sequence[Point], budgeted: Sequence[Point]) -> tuple[Crossing, ...]:
     """With each rival: by the `tuned` points if they have both samplers, and otherwise by those under the budget."""
-    crossings = []
-    for rival in RIVALS:
-        if crossing := crossing_of(tuned, rival):
-            crossings.append(replace(crossing, basis="tuned"))
-        elif crossing := crossing_of(budgeted, rival):
-            crossings.append(replace(crossing, basis="budget"))
-    return tuple(crossings)
+    found = [
+        crossing_of(tuned, rival, "tuned") or crossing_of(budgeted, rival, "budget")
+        for rival in RIVALS
+    ]
+    return tuple(filter(None, found))
 
 
-def crossing_of(points: Sequence[Point], rival: str) -> Crossing | None:
-    """None if the rival and `ising-block` have no size in common."""
-    rounds_ratios = _ratios(points, rival, "rounds")
-    if not rounds_ratios:
+def crossing_of(points: Sequence[Point], rival: str, basis: Basis) -> Crossing | None:
+    """Where `ising-block` falls below the rival in rounds for good. None if they have no size in common."""
+
+    def log_ratios(cost: str) -> dict[float, float]:
+        ours = typical(points, "ising-block", cost)
+        theirs = typical(points, rival, cost)
+        return {n: math.log(ours[n] / theirs[n]) for n in ours if n in theirs}
+
+    by_size = log_ratios("rounds")
+    if not by_size:
         return None
-    log_sizes = np.log(list(rounds_ratios))
-    log_rounds = np.log(list(rounds_ratios.values()))
-    log_work = np.log(list(_ratios(points, rival, "work").values()))
-    where, place = _last_fall_below_zero(log_rounds)
+    rounds = list(by_size.values())
+    last_behind = max((index for index, ratio in enumerate(rounds) if ratio >= 0), default=-1)
+    where = {-1: "below", len(rounds) - 1: "never"}.get(last_behind, "within")
+    index: float = max(0, last_behind)
+    if where == "within":
+        index += rounds[last_behind] / (rounds[last_behind] - rounds[last_behind + 1])
 
-    def at_the_crossing(logs: Floats) -> float:
-        return math.exp(np.interp(place, range(len(logs)), logs))
+    def at_the_crossing(logs: Iterable[float]) -> float:
+        return math.exp(np.interp(index, range(len(rounds)), list(logs)))
 
-    n = round(at_the_crossing(log_sizes))
-    largest_real = max(point.n for point in points if not point.extrapolated)
+    n = round(at_the_crossing(map(math.log, by_size)))
     return Crossing(
         rival=rival,
         where=where,
         n=n,
-        work_ratio=at_the_crossing(log_work),
-        rounds_ratio=at_the_crossing(log_rounds),
-        extrapolated=n > largest_real,
+        work_ratio=at_the_crossing(log_ratios("work").values()),
+        rounds_ratio=at_the_crossing(rounds),
+        extrapolated=n > max(point.n for point in points if not point.extrapolated),
+        basis=basis,
     )
-
-
-def _ratios(points: Sequence[Point], rival: str, field: str) -> dict[float, float]:
-    """A cost of `ising-block` over the rival's, at each n that both have."""
-    ours = typical(points, "ising-block", field)
-    theirs = typical(points, rival, field)
-    return {n: ours[n] / theirs[n] for n in ours if n in theirs}
-
-
-def _last_fall_below_zero(values: Floats) -> tuple[str, float]:
-    """A `Crossing.where`, and the fractional index at which the values turn negative for good."""
-    not_negative = np.flatnonzero(values >= 0)
-    if not len(not_negative):
-        return "below", 0.0
-    last = not_negative[-1]
-    if last == len(values) - 1:
-        return "never", float(last)
-    return "within", last + values[last] / (values[last] - values[last + 1])

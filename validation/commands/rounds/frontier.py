@@ -1,133 +1,128 @@
-"""Accuracy against cost on one real instance, for every sampler, by one yardstick and one search.
+"""Every sampler tuned on one instance of each size, by one yardstick and one search, under one limit on work.
 
 Where there is a table of all the states the yardstick is a bound: a certificate, or the distance's interval.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ....oracle.certificates.budget import Certificate
+from ....oracle.laws.local import sweep_work
 from ....oracle.truth.known import Truth
 from ....sampler.algorithm import Metric
+from ....sampler.build import stand_in
 from ....sampler.model import Model, Spins
-from ....sampler.runtime.limits import InputError
+from ....sampler.registry import ALGORITHMS
+from ....sampler.runtime.runs import side_by_side
+from ...progress import Tracker
 from ...samplers import Configured, configure, stream
 from ...verdicts.probes.certificates import certificate_for
 from ...verdicts.yardsticks import has_dynamics
-from ..tuning.run import CERTIFICATE, Tuning, best_run, glauber_work
-from ..tuning.search import (
-    TRY_SHARE,
-    Limits,
-    cheapest_twin,
-    length_of,
-    searched,
-    with_length,
-)
-from ..tuning.yardsticks import (
-    FEWEST_DRAWS,
-    ByEstimate,
-    ByInterval,
-    Yardstick,
-    yardstick_for,
-)
-from .records import FrontierPoint, Mark, YardstickName
+from ..tuning.run import CERTIFICATE, best_run, glauber_work
+from ..tuning.search import TRY_SHARE, Limits, cheapest_twin, searched
+from ..tuning.yardsticks import FEWEST_DRAWS, ByEstimate, ByInterval, Yardstick, yardstick_for
+from .records import FrontierPoint
+from .study import Study
 
-# A curve has points at these multiples of the tuned length.
-SHARES = (0.25, 0.5, 2.0)
+# A search takes about as much work as this many sweeps, if its effort lets it. With effort for fewer than
+# FEWEST_SWEEPS, hardly any sampler gets a try that could meet its target.
+SEARCH_SWEEPS = 1e6
+FEWEST_SWEEPS = 3e5
 # An interval may take this many draws.
 MOST_DRAWS = 20_000_000
 # Rounds that are random have their mean and their largest over this many draws.
 COUNTED_DRAWS = 1000
 
-
-class _Error(NamedTuple):
-    by: YardstickName
-    value: float
-    low: float
-    high: float
+Search = Callable[[], Iterator[FrontierPoint]]
 
 
-def unit_of_work(model: Model, metric: Metric, epsilon: float, limits: Limits) -> int:
-    """That of `glauber`, tuned as the others will be."""
+def samplers_for(study: Study) -> list[str]:
+    """`rgd` takes only pairwise models."""
+    return [name for name in ALGORITHMS if name != "rgd" or list(study.betas) == [2]]
+
+
+def sizes_worth_tuning(study: Study, effort: float) -> list[int]:
+    """Three small ones, and those beyond that the `effort` allows."""
+    first, second, *larger = study.sizes
+    most = 1e9 * effort / FEWEST_SWEEPS
+    afforded = [n for n in larger if study.is_real(n) and _sweep_work(study, n) <= most]
+    return [first // 2, first, second, *afforded]
+
+
+def planned_work(study: Study, sizes: list[int], effort: float) -> float:
+    each = sum(min(1e9 * effort, SEARCH_SWEEPS * _sweep_work(study, n)) for n in sizes)
+    return each * len(samplers_for(study))
+
+
+def _sweep_work(study: Study, n: int) -> float:
+    return sweep_work(stand_in(n, study.betas, 0.0))
+
+
+def searches(
+    study: Study, sizes: list[int], effort: float, max_work: float, track: Tracker
+) -> list[Search]:
+    """The largest first. The limit on their work is a multiple of `glauber`'s, which is therefore tuned here."""
+
+    def of_one_target(model: Model, metric: Metric) -> list[Search]:
+        epsilon = study.targets[metric]
+        limits = Limits(effort, seed=study.seed)
+        if math.isfinite(max_work):
+            truth, yardstick = _yardstick(model, metric, epsilon)
+            certify = isinstance(yardstick, ByInterval)
+            unit = glauber_work(truth, metric, epsilon, yardstick, limits, certify)
+            limits = replace(limits, work=max_work * unit)
+        names = [name for name in samplers_for(study) if ALGORITHMS[name].metric == metric]
+        return [partial(tuned_point, name, model, epsilon, limits) for name in names]
+
+    models = [study.instance(n, repeat=0) for n in reversed(sizes)]
+    tasks = [partial(of_one_target, model, metric) for model in models for metric in study.targets]
+    with track("tuning glauber", len(tasks)) as advance:
+        return [search for own in side_by_side(tasks, advance) for search in own]
+
+
+def _yardstick(model: Model, metric: Metric, epsilon: float) -> tuple[Truth, Yardstick]:
     truth = Truth(model, sources=("table",))
-    yardstick = _yardstick(truth, metric, epsilon)
-    certify = isinstance(yardstick, ByInterval)
-    return glauber_work(truth, metric, epsilon, yardstick, limits, certify)
+    return truth, yardstick_for(truth, metric, epsilon, MOST_DRAWS if has_dynamics(truth) else 0)
 
 
-def frontier(
-    name: str, model: Model, epsilon: float, limits: Limits, curve: bool
-) -> list[FrontierPoint]:
-    """The tuned point; and for a `curve` the default one, and the tuned parameters at other lengths.
-
-    Each point is measured on fresh draws, so a tuned one may land on either side of its target.
-    """
-    try:
-        usual = configure(name, model, epsilon, {})
-    except InputError:  # it does not take this kind of model
-        return []
-    truth = Truth(model, sources=("table",))
-    yardstick = _yardstick(truth, usual.algorithm.metric, epsilon)
+def tuned_point(name: str, model: Model, epsilon: float, limits: Limits) -> Iterator[FrontierPoint]:
+    """If any try meets the target. It is measured on fresh draws, so it may land on either side of it."""
+    usual = configure(name, model, epsilon, {})
+    truth, yardstick = _yardstick(model, usual.algorithm.metric, epsilon)
     if isinstance(yardstick, ByInterval):
-        tuning = best_run(truth, usual, {}, yardstick, limits)
+        run, by = best_run(truth, usual, {}, yardstick, limits)
     else:
-        tuning = Tuning(searched(truth, usual, {}, yardstick, limits), yardstick.name)
+        run = searched(truth, usual, {}, yardstick, limits)
+        by = yardstick.name
+    if run is None:
+        return
 
-    runs: list[tuple[Configured, Mark]] = []
-    if curve:
-        runs.append((usual, "default"))
-    if tuning.run:
-        runs.append((tuning.run, "tuned"))
-    if curve and tuning.run:
-        runs += [(run, "") for run in _at_other_lengths(tuning.run)]
-
+    # Under a certificate the draws serve only to count the cost.
     rng = stream(limits.seed, "frontier", name)
-    measure = None if tuning.by == CERTIFICATE else yardstick
-    return [_measured(truth, run, mark, measure, limits, rng) for run, mark in runs]
-
-
-def _at_other_lengths(run: Configured) -> list[Configured]:
-    own = length_of(run)
-    lengths = {math.ceil(share * own) for share in SHARES} - {own}
-    return [with_length(run, length) for length in sorted(lengths)]
-
-
-def _yardstick(truth: Truth, metric: Metric, epsilon: float) -> Yardstick:
-    return yardstick_for(truth, metric, epsilon, MOST_DRAWS if has_dynamics(truth) else 0)
-
-
-def _measured(
-    truth: Truth,
-    run: Configured,
-    mark: Mark,
-    yardstick: Yardstick | None,
-    limits: Limits,
-    rng: np.random.Generator,
-) -> FrontierPoint:
-    """With no `yardstick` the error is the certificate's, and the draws serve only to count the cost."""
-    model = truth.model
     twin = cheapest_twin(run)
-    wanted = max(yardstick.draws, yardstick.confirming_draws) if yardstick else 0
-    affordable = int(TRY_SHARE * limits.effort / (1e-9 * twin.work(model)))
+    measure = None if by == CERTIFICATE else yardstick
+    wanted = max(measure.draws, measure.confirming_draws) if measure else 0
+    affordable = int(TRY_SHARE * 1e9 * limits.effort / twin.work(model))
     sample = twin.run(model, max(FEWEST_DRAWS, min(wanted, affordable)), rng)
-    error = _error_of(truth, run, sample.draws, yardstick, rng)
+    kind, error, error_range = _error_of(truth, run, sample.draws, measure, rng)
 
     # A twin has the same draws, but not the same cost.
     counted = sample if twin is run else run.run(model, COUNTED_DRAWS, rng)
-    return FrontierPoint(
-        sampler=run.name,
+    yield FrontierPoint(
+        sampler=name,
         n=model.n,
         metric=run.algorithm.metric,
-        epsilon=run.epsilon,
-        mark=mark,
+        epsilon=epsilon,
         cost=counted.cost,
-        error=error.value,
-        error_range=(error.low, error.high),
+        error=error,
+        error_range=error_range,
         parameters=run.parameter_values(),
         mean_rounds=counted.diagnostics.mean_rounds,
-        yardstick=error.by,
+        yardstick=kind,
         most_work=limits.work if math.isfinite(limits.work) else None,
     )
 
@@ -138,14 +133,15 @@ def _error_of(
     spins: Spins,
     yardstick: Yardstick | None,
     rng: np.random.Generator,
-) -> _Error:
+) -> tuple[str, float, tuple[float, float]]:
+    """What it is measured by, its value and its range. With no `yardstick` it is the certificate's."""
     if isinstance(yardstick, ByEstimate):
         estimate = yardstick.estimate(spins, rng)
-        return _Error("estimate", estimate.value, low=estimate.low, high=estimate.high)
+        return "estimate", estimate.value, (estimate.low, estimate.high)
     if isinstance(yardstick, ByInterval):
-        interval = yardstick.interval(spins, rng)
-        return _Error("interval", interval.upper, low=interval.lower, high=interval.upper)
+        lower, upper = yardstick.interval(spins, rng)
+        return "interval", upper, (lower, upper)
     certificate = certificate_for(truth, run.parameters)
     if not isinstance(certificate, Certificate):
-        return _Error("certificate", 1.0, low=0.0, high=1.0)
-    return _Error("certificate", certificate.upper, low=certificate.lower, high=certificate.upper)
+        return "certificate", 1.0, (0.0, 1.0)
+    return "certificate", certificate.upper, (certificate.lower, certificate.upper)

@@ -8,8 +8,6 @@ from ....sampler.runtime.runs import Cost
 from ...record import Record
 
 Basis = Literal["tuned", "budget"]  # the tuned samplers, or those under the paper's error budget
-Mark = Literal["default", "tuned", ""]
-YardstickName = Literal["estimate", "shift", "interval", "certificate"]
 
 
 @dataclass(frozen=True)
@@ -88,32 +86,31 @@ class Floor:
     tap_rms_error: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class FrontierPoint:
-    """By the `yardstick` of the estimate, `error` is that estimate. By an interval or a certificate it is the upper
-    bound. Stored reports may also name a "shift", a cruder estimate.
+    """A sampler at the parameters that its `mark` names. `mean_rounds` is for rounds that are random.
 
-    A point with no `mark` has the tuned parameters at another length. `mean_rounds` is for rounds that are random.
+    By the `yardstick` of the estimate, `error` is that estimate. By an interval or a certificate it is the upper bound.
     """
 
     sampler: str
     n: int
     metric: Metric
     epsilon: float
-    mark: Mark
+    mark: str = "tuned"
     cost: Cost
     error: float
     error_range: tuple[float, float]
     parameters: dict[str, int | float | str]
     mean_rounds: float | None
-    yardstick: YardstickName = "shift"
+    yardstick: str = "estimate"
     most_work: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class RoundsReport(Record):
     """The targets are `epsilon` in TV and `w2_epsilon`. `exponents` and `crossings` come from the tuned `frontier`,
-    which keeps within `max_work` times the work of `glauber`. Where too little was tuned, they come from `points`.
+    which keeps within `max_work` times the work of `glauber`. A crossing for which too little was tuned is of `points`.
 
     `points` vary n under the paper's own error budget, and give `budget_exponents`; `epsilon_points` vary epsilon.
     """

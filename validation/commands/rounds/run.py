@@ -2,35 +2,42 @@
 
 import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from typing import Any
 
-from ....sampler.runtime.limits import require_positive
-from ....sampler.runtime.runs import side_by_side
+from ....sampler.algorithm import Metric
+from ....sampler.build import random_model
+from ....sampler.registry import ALGORITHMS
+from ....sampler.runtime.limits import require_integer, require_memory, require_positive
+from ....sampler.runtime.runs import side_by_side, thread_count
 from ...defaults import DEFAULT_EPSILON, DEFAULT_MAX_WORK
 from ...instance import DEFAULT_BETAS
 from ...progress import Tracker, silent
 from ...record import command_line
 from ..forecast import announce_on_all_cores
+from ..sizes import dense_sizes, require_room_to_judge
 from ..tuning.run import require_max_work
-from . import budgeted, tuned
+from . import chains, frontier, localization, synthetic
 from .fits import crossings_of, exponents_of, tuned_points
-from .records import Floor, FrontierPoint, Point, RoundsReport, SweepCount
-from .study import Study, checked_mixture
+from .records import Point, RoundsReport
+from .study import SMALLEST_N, Series, Study
 
-EFFORT = 6.0
-# The measurements under the budget take this long for one repeat up to n = 1024.
-BUDGET_SECONDS = 40.0
+# How each sampler's cost is measured under the paper's error budget.
+UNDER_THE_BUDGET: dict[str, Callable[[Series], Iterable[Point]]] = {
+    "ising-block": chains.rejection_points,
+    "product-block": chains.rejection_points,
+    "glauber": chains.glauber_points,
+    "metropolis-block": chains.metropolis_points,
+    "picard-asl": localization.points,
+    "split-asl": localization.points,
+    "asl": localization.points,
+}
+# Cost is measured against these targets, at twice the smallest n.
+EPSILONS: dict[Metric, tuple[float, ...]] = {"tv": (0.1, 0.01, 0.001), "w2": (0.4, 0.2, 0.1)}
 
-Task = Callable[[], list[Any]]
-
-
-class _Measurements(NamedTuple):
-    frontier: list[FrontierPoint]
-    points: list[Point]
-    epsilon_points: list[Point]
-    sweep_counts: list[SweepCount]
-    floors: list[Floor]
+# By the field of the report that their results fill. Each has its own random numbers, so the cores change nothing.
+Tasks = dict[str, list[Callable[[], Iterable[Any]]]]
 
 
 def rounds(
@@ -41,7 +48,7 @@ def rounds(
     repeats: int = 1,
     seed: int = 0,
     at: Sequence[int] = (),
-    effort: float = EFFORT,
+    effort: float = 6.0,
     max_work: float = DEFAULT_MAX_WORK,
     track: Tracker = silent,
 ) -> RoundsReport:
@@ -50,95 +57,101 @@ def rounds(
     Every sampler is also tuned, on one instance of each size that `effort` allows. A search takes about that many
     seconds of one core at most, and keeps within `max_work` times the work of `glauber`. With `at` they are tuned at
     those sizes, and nothing else is measured.
-    These defaults take an hour or more; the command's are for a smaller study.
     """
-    mixture = checked_mixture(betas or DEFAULT_BETAS)
+    # Building a small model refuses a mixture that no model could have, and drops its zeros.
+    mixture = dict(random_model(SMALLEST_N // 2, betas or DEFAULT_BETAS).betas)
     study = Study(betas=mixture, epsilon=epsilon, max_n=max_n, repeats=repeats, seed=seed)
     require_positive("effort", effort)
     require_max_work(max_work)
+    for n in at:
+        require_integer("a size to tune at", n, max(mixture))
+        require_room_to_judge(dense_sizes(n, mixture), None)
 
-    only_tune = bool(at)
-    tuned_sizes = sorted(set(at)) if only_tune else study.sizes_worth_tuning(effort)
-    found = _measure(study, tuned_sizes, only_tune, effort, max_work, track)
+    sizes = sorted(set(at)) or frontier.sizes_worth_tuning(study, effort)
+    tasks = {} if at else _under_the_budget(study)
+    work = frontier.planned_work(study, sizes, effort)
+    work += 0 if at else repeats * len(study.sizes) * synthetic.WORK
+    announce_on_all_cores("this study", 1e-9 * work, share_in_parallel=0.95)
+    searches = frontier.searches(study, sizes, effort, max_work, track)
+    found = _measured({"frontier": searches, **tasks}, track)
 
-    frontier = sorted(found.frontier, key=lambda point: point.n)
-    best_points = tuned_points(frontier)
-    notes = tuned.notes_on(best_points, study, tuned_sizes)
-    if not only_tune:
-        notes += budgeted.notes_on(found.points, study)
-
-    budget_exponents = exponents_of(found.points, "budget")
-    command = command_line(
-        "rounds",
-        (),
-        beta=mixture,
-        epsilon=epsilon,
-        max_work=max_work,
-        max_n=max_n,
-        repeats=repeats,
-        seed=seed,
-        at=list(at),
-        effort=effort,
-    )
+    points = found.get("points", ())
+    tuned = tuned_points(found["frontier"])
+    asked = {"epsilon": epsilon, "max_work": max_work, "max_n": max_n, "repeats": repeats}
     return RoundsReport(
         kind="rounds",
-        command=command,
+        command=command_line(
+            "rounds", (), beta=mixture, **asked, seed=seed, at=list(at), effort=effort
+        ),
         betas=mixture,
         seed=seed,
         epsilon=epsilon,
         w2_epsilon=study.targets["w2"],
-        exponents=budget_exponents | exponents_of(best_points, "tuned"),
-        crossings=crossings_of(best_points, found.points),
-        points=tuple(found.points),
-        epsilon_points=tuple(found.epsilon_points),
-        sweep_counts=tuple(found.sweep_counts),
-        floors=tuple(found.floors),
-        notes=tuple(sorted(notes)),
-        frontier=tuple(frontier),
-        budget_exponents=budget_exponents,
         max_work=max_work if math.isfinite(max_work) else None,
+        frontier=tuple(sorted(found["frontier"], key=lambda point: point.n)),
+        exponents=exponents_of(tuned, "tuned"),
+        crossings=crossings_of(tuned, points),
+        points=points,
+        budget_exponents=exponents_of(points, "budget"),
+        epsilon_points=found.get("epsilon_points", ()),
+        sweep_counts=found.get("sweep_counts", ()),
+        floors=found.get("floors", ()),
+        notes=tuple(sorted(_notes(study, sizes, tuned, points))),
     )
 
 
-def _measure(
-    study: Study,
-    tuned_sizes: list[int],
-    only_tune: bool,
-    effort: float,
-    max_work: float,
-    track: Tracker,
-) -> _Measurements:
-    models = [tuned.instance_at(study, n) for n in reversed(tuned_sizes)]
-    seconds = tuned.planned_seconds(models, effort)
-    if only_tune:
-        budget = budgeted.Tasks()
-        curve_n = None
-    else:
-        budget = budgeted.tasks_for(study)
-        curve_n = study.epsilon_n
-        seconds += study.repeats * BUDGET_SECONDS * math.sqrt(study.max_n / 1024)
-    announce_on_all_cores("this study", seconds, share_in_parallel=0.95)
+def _under_the_budget(study: Study) -> Tasks:
+    coefficients = min(chains.MOST_COEFFICIENTS, study.sizes[-1] ** 2)
+    require_memory("the largest blocks", thread_count() * chains.COEFFICIENT_BYTES * coefficients)
 
-    limits = tuned.limits_for(study, models, effort, max_work, track)
-    searches = tuned.tasks_for(study, models, limits, curve_n)
-    groups: list[Sequence[Task]] = [
-        searches,
-        budget.points,
-        budget.epsilon_points,
-        budget.sweep_counts,
-        budget.floors,
-    ]
-    return _Measurements(*_run_together(groups, track))
+    tasks: Tasks = {"points": [], "epsilon_points": []}
+    for sampler, measure in UNDER_THE_BUDGET.items():
+        metric = ALGORITHMS[sampler].metric
+        for repeat in range(study.repeats):
+            series = Series(study, sampler, study.sizes, study.targets[metric], repeat)
+            tasks["points"].append(partial(measure, series))
+        for epsilon in EPSILONS[metric]:
+            series = Series(study, sampler, study.sizes[1:2], epsilon, repeat=0)
+            tasks["epsilon_points"].append(partial(measure, series))
+    tasks["sweep_counts"] = [partial(localization.sweep_counts, study)]
+    tasks["floors"] = [partial(localization.floors, study, n) for n in localization.FLOOR_SIZES]
+    return tasks
 
 
-def _run_together(groups: list[Sequence[Task]], track: Tracker) -> list[list[Any]]:
-    """For each group, its tasks' results joined. Each task has its own random numbers, so the cores change nothing."""
-    tasks = [task for group in groups for task in group]
-    with track("measuring", len(tasks)) as advance:
-        results = iter(side_by_side(tasks, advance))
+def _measured(tasks: Tasks, track: Tracker) -> dict[str, tuple[Any, ...]]:
+    def run(task: Callable[[], Iterable[Any]]) -> list[Any]:
+        return list(task())
 
-    joined = []
-    for group in groups:
-        own_results = itertools.islice(results, len(group))
-        joined.append([found for result in own_results for found in result])
-    return joined
+    every_task = [partial(run, task) for own in tasks.values() for task in own]
+    with track("measuring", len(every_task)) as advance:
+        results = iter(side_by_side(every_task, advance))
+    return {
+        field: tuple(itertools.chain.from_iterable(itertools.islice(results, len(own))))
+        for field, own in tasks.items()
+    }
+
+
+def _notes(
+    study: Study, sizes: list[int], tuned: list[Point], points: Sequence[Point]
+) -> list[str]:
+    """On whatever is missing from the results."""
+    notes = []
+    for sampler in frontier.samplers_for(study):
+        missing = set(sizes) - {point.n for point in tuned if point.sampler == sampler}
+        if missing:
+            where = ", ".join(map(str, sorted(missing)))
+            notes.append(
+                f"{sampler} was not tuned at n = {where}: no try within the limits met the target."
+            )
+    for sampler in ("ising-block", "product-block"):
+        reached = max((point.n for point in points if point.sampler == sampler), default=0)
+        if points and reached < study.sizes[-1]:
+            notes.append(
+                f"{sampler} stops at n = {reached}: beyond it one block would not fit in memory."
+            )
+    most = localization.MOST_SWEEPS
+    if any(
+        point.scaled_steps == most for point in points if point.sampler in localization.PARALLEL
+    ):
+        notes.append(f"Some sweeps never agreed with the sequential path, and are shown as {most}.")
+    return notes

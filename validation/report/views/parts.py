@@ -77,12 +77,6 @@ def number(value: float | None, digits: int = 3) -> str:
     return f"{mantissa}e{int(exponent)}"
 
 
-def two_digits(value: float) -> str:
-    """With no exponent for a number such as 120."""
-    rounded = float(f"{value:.2g}")
-    return f"{rounded:g}"
-
-
 def cost_cells(cost: Cost) -> list[str]:
     """Under the headings `COSTS`."""
     return [number(getattr(cost, name)) for name in COSTS]
