@@ -6,7 +6,7 @@ import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cache
-from importlib.metadata import PackageNotFoundError, version
+from importlib.metadata import distributions
 
 from .notebook import Shown
 
@@ -16,16 +16,11 @@ SCHEMA = 2
 @cache
 def versions() -> dict[str, str]:
     """Of everything that can change a result. goatd chooses the order of elimination, and so the exact draws."""
-    packages = ("pspin", "numpy", "scipy", "numba", "pot", "goatd")
-    installed = {name: _version(name) for name in packages}
+    installed = {
+        name: next((each.version for each in distributions(name=name)), "not installed")
+        for name in ("pspin", "numpy", "scipy", "numba", "pot", "goatd")
+    }
     return {**installed, "python": platform.python_version()}
-
-
-def _version(package: str) -> str:
-    try:
-        return version(package)
-    except PackageNotFoundError:
-        return "not installed"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,7 +52,9 @@ def command_line(name: str, arguments: Iterable[str], **options: object) -> str:
     words = ["pspin", name, *arguments]
     for option, given in options.items():
         flag = "--" + option.replace("_", "-")
-        for value in _values_in(given):
+        if isinstance(given, Mapping):
+            given = [f"{key}={value}" for key, value in given.items()]
+        for value in given if isinstance(given, list | tuple) else [given]:
             if value is True:
                 words.append(flag)
             elif value is not None and value is not False:
@@ -66,15 +63,7 @@ def command_line(name: str, arguments: Iterable[str], **options: object) -> str:
 
 
 def command_on_model(
-    name: str, model_arguments: Sequence[str], *sources: str, **options: object
+    name: str, model: Sequence[str], *sources: str, **options: object
 ) -> str | None:
-    """The `command_line` of a command that takes a model. None for a model made in Python, which has no arguments."""
-    if not model_arguments:
-        return None
-    return command_line(name, [*model_arguments, *sources], **options)
-
-
-def _values_in(given: object) -> Sequence[object]:
-    if isinstance(given, Mapping):
-        return [f"{key}={value}" for key, value in given.items()]
-    return given if isinstance(given, list | tuple) else [given]
+    """The `command_line` with the arguments that name a `model`. None for one made in Python, which has none."""
+    return command_line(name, [*model, *sources], **options) if model else None

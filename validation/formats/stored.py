@@ -1,14 +1,16 @@
 """Records that pspin stored as JSON, read back with their version and every field's type checked."""
 
-from collections.abc import Hashable
+from collections.abc import Callable
 from functools import cache
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
 
 from ...sampler.runtime.limits import InputError
 
 T = TypeVar("T")
+
+_adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)  # one takes long to make
 
 
 def require_version(found: object, newest: int) -> None:
@@ -22,14 +24,9 @@ def require_version(found: object, newest: int) -> None:
 
 def record_from(kind: type[T], document: dict[str, Any]) -> T:
     try:
-        record: T = _adapter(cast(Hashable, kind)).validate_python(document)
+        record: T = _adapter(kind).validate_python(document)
     except ValidationError as error:
         first = error.errors()[0]
         place = ".".join(map(str, first["loc"]))
         raise InputError(f"it is damaged at {place}: {first['msg'].lower()}") from error
     return record
-
-
-@cache
-def _adapter(kind: Any) -> TypeAdapter[Any]:
-    return TypeAdapter(kind)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from pspin import validation
+from pspin.validation.cli.commands import app
 from pspin.validation.report.terminal import show
 from tests.support import DATA, GOLDEN, ROOT, assert_refused, pspin
 
@@ -113,6 +114,13 @@ def test_a_file_name_cannot_drive_the_terminal(tmp_path):
     path = tmp_path / "[red]\x1b[2J.txt"
     path.write_text("# convention=energy\n0 1 0.5\n")
     assert "[red]\\x1b[2J.txt" in pspin("exact --instance", path).out
+
+
+@pytest.mark.parametrize("name", app.commands)
+def test_no_option_has_a_default_of_its_own(name):
+    """So the defaults of a command are those of its function."""
+    context = app.commands[name].make_context(name, [], resilient_parsing=True)
+    assert not any(context.params.values())
 
 
 def test_help_imports_no_numerics():

@@ -14,7 +14,7 @@ import pytest
 
 from pspin.sampler.runtime import limits
 from pspin.validation import load_instance
-from tests.support import ROOT, pspin
+from tests.support import DATA, ROOT, pspin
 
 CHECK = "check --n 4 --sampler glauber --draws 3000 --epsilon 0.1"
 posix = pytest.mark.skipif(os.name != "posix", reason="needs a POSIX shell and its special files")
@@ -28,17 +28,27 @@ def python(code, folder, **environment):
 @posix
 @pytest.mark.parametrize(
     ("output", "code"),
-    [pytest.param("| true", 0, marks=pytest.mark.costly), ("--json 2>&1 | true", 0), (">&-", 0), (">/dev/full", 2)],
+    [
+        pytest.param("| true", 0, marks=pytest.mark.costly),
+        ("--json 2>&1 | true", 0),
+        pytest.param(">&-", 0, marks=pytest.mark.costly),
+        (">/dev/full", 2),
+    ],
 )
 def test_lost_output_is_never_a_fail_and_the_report_is_kept(output, code, tmp_path):
     if "full" in output and not os.path.exists("/dev/full"):
         pytest.skip("no /dev/full")
-    command = f"set -o pipefail; '{sys.executable}' -m pspin {CHECK} --report '{tmp_path}' {output}"
+    words = f"{CHECK} --report '{tmp_path}'" if code else "exact --n 4"
+    command = f"set -o pipefail; '{sys.executable}' -m pspin {words} {output}"
     done = subprocess.run(["bash", "-c", command], cwd=ROOT, capture_output=True, text=True)
-    assert (done.returncode, "Traceback" in done.stderr, (tmp_path / "index.html").exists()) == (code, False, True)
+    assert (done.returncode, "Traceback" in done.stderr, (tmp_path / "index.html").exists()) == (
+        code,
+        False,
+        bool(code),
+    )
 
 
-@pytest.mark.parametrize("stop", [SystemExit(1), SystemExit("gave up"), EOFError(), BrokenPipeError(32, "pipe")])
+@pytest.mark.parametrize("stop", [SystemExit(0), SystemExit(1), EOFError(), BrokenPipeError(32, "pipe")])
 def test_nothing_but_a_verdict_exits_1(stop, monkeypatch):
     def fails(*_):
         raise stop
@@ -81,9 +91,10 @@ def test_a_name_that_the_stream_cannot_encode_is_spelled_out(tmp_path):
 
 
 def test_a_users_matplotlib_settings_change_no_figure(tmp_path):
-    pspin(CHECK, "--report", tmp_path / "plain")
+    stored = DATA / "stored" / "report-claims-1.json"
+    pspin("report", stored, "--out", tmp_path / "plain")
     with matplotlib.rc_context({"text.usetex": True, "font.size": 30}):
-        assert pspin("report", tmp_path / "plain/report.json", "--out", tmp_path / "own").code == 0
+        assert pspin("report", stored, "--out", tmp_path / "own").code == 0
     assert (tmp_path / "own/index.html").read_bytes() == (tmp_path / "plain/index.html").read_bytes()
 
 

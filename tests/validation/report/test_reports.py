@@ -8,10 +8,12 @@ import pytest
 
 from pspin.validation import check, load_report, random_instance, write_report
 from pspin.validation.report.figures import plot
+from pspin.validation.report.figures.check import check_plots
 from pspin.validation.report.junit import junit_xml
 from tests.support import DATA, assert_refused, pspin
 
 USUAL_FONTS = plot.PDF_FONTS  # read before any fixture runs
+CHECK = "check --sampler glauber --draws 3000 --epsilon 0.1 --instance"
 HOSTILE = "<img src=x onerror=alert(1)>$\\frac{$|.txt"
 
 
@@ -21,7 +23,7 @@ def folder(tmp_path_factory):
     (folder / HOSTILE).write_bytes((DATA / "sk6.txt").read_bytes())
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(plot, "PDF_FONTS", USUAL_FONTS)
-        assert pspin("check --draws 2000 --instance", folder / HOSTILE, "--report", folder / "out").code == 3
+        assert pspin(CHECK, folder / HOSTILE, "--report", folder / "out").code == 0
     return folder / "out"
 
 
@@ -33,11 +35,24 @@ def test_the_page_leads_with_verdicts_and_ends_with_the_command(folder):
 
 
 def test_each_figure_is_saved_for_papers(folder):
-    names = {"intervals-tv", "intervals-w2", "mixing-1", "sweeps-2", "energies-1", "energies-2"}
+    names = {"intervals-tv", "mixing-1", "energies-1"}
     assert {path.name for path in (folder / "figures").iterdir()} == {
         f"{name}.{kind}" for name in names for kind in ("svg", "pdf")
     }
     assert b"/Type3" not in (folder / "figures" / "mixing-1.pdf").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("name", "figures"),
+    [
+        ("check", "intervals-tv intervals-w2 mixing-1 sweeps-2 energies-1 energies-2"),
+        ("audit-chains", "intervals-tv traces-1 energies-1"),
+        ("audit-kernel", "intervals-tv kernel-1 energies-1"),
+    ],
+)
+def test_each_kind_of_result_has_its_own_figure(name, figures):
+    report = load_report(DATA / "stored" / f"report-{name}-f709332.json")
+    assert [each.name for each in check_plots(report)] == figures.split()
 
 
 def test_a_page_is_rebuilt_from_its_json_byte_for_byte(folder, tmp_path, monkeypatch):

@@ -2,33 +2,61 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 from ...samplers import DIAMETER
 from ...verdicts.results import Result, shows_an_error
-from .records import Standing
 
-# Past this share of the largest distance, the estimates no longer order the sources.
-SATURATED = 0.97
+SATURATED = (
+    0.97  # past this share of the largest distance, the estimates no longer order the sources
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Standing:
+    """`seconds` are on the clock, for all its draws; None where we did not run it.
+
+    Its draws are worth `effective_draws` independent ones; None if they are dependent and were not declared so.
+    `within_noise_of` names the sources whose estimates cannot be told from its own.
+    """
+
+    source: str
+    rank: int
+    seconds: float | None
+    effective_draws: float | None
+    seconds_per_effective_draw: float | None
+    rounds: int | None
+    within_noise_of: tuple[str, ...]
 
 
 def standings_of(
-    results: Sequence[Result], seconds: Mapping[str, float], log_z_shown: Mapping[str, float]
+    results: Sequence[Result], seconds: Mapping[str, float | None], log_z: Mapping[str, float]
 ) -> tuple[Standing, ...]:
-    """`log_z_shown` is the lower bound on log Z that each source's states give, or -inf if it is not to count."""
+    """Where the reference run has missed a phase, `log_z` has the lower bound that each source's states give."""
     estimates = [result.estimate for result in results if result.estimate]
     harmless = max((each.value for each in estimates if not shows_an_error(each)), default=0.0)
-    ranked = sorted(
-        results, key=lambda each: _remoteness(each, harmless, log_z_shown[each.sampler])
-    )
-    return tuple(
-        _standing(result, rank, ranked, seconds.get(result.sampler))
-        for rank, result in enumerate(ranked, 1)
-    )
+    ranked = sorted(results, key=lambda each: _remoteness(each, harmless, log_z.get(each.sampler)))
+
+    standings = []
+    for rank, result in enumerate(ranked, 1):
+        sizes = [each.effective_sample_size for each in (result.chains, result.weights) if each]
+        worth = min([float(result.draws), *sizes]) if result.measured.independent else None
+        time = seconds[result.sampler]
+        others = (other for other in ranked if other is not result)
+        standing = Standing(
+            source=result.sampler,
+            rank=rank,
+            seconds=time,
+            effective_draws=worth,
+            seconds_per_effective_draw=time / worth if time is not None and worth else None,
+            rounds=result.cost.rounds if result.cost else result.reported_rounds,
+            within_noise_of=tuple(each.sampler for each in others if _are_alike(result, each)),
+        )
+        standings.append(standing)
+    return tuple(standings)
 
 
-def _remoteness(
-    result: Result, harmless: float, log_z_shown: float
-) -> tuple[float, bool, bool, float]:
+def _remoteness(result: Result, harmless: float, log_z: float | None) -> tuple[float, ...]:
     """By the estimate. Among equal ones a failure goes last, and then the error in the mean of H decides.
 
     A failure with no estimate stands midway between its bounds. Any other source with none comes
@@ -41,39 +69,18 @@ def _remoteness(
     else:
         distance = (result.lower + result.upper) / 2 if has_failed else max(result.lower, harmless)
     distance = min(distance, SATURATED * DIAMETER[result.metric])
-    last_resort = -log_z_shown if math.isfinite(log_z_shown) else _error_in_mean(result)
+
+    if log_z is not None and math.isfinite(log_z):
+        last_resort = -log_z
+    elif result.mean_hamiltonian and result.expected_hamiltonian:
+        last_resort = abs(result.mean_hamiltonian.value - result.expected_hamiltonian.value)
+    else:
+        deficit = result.measured.energy_deficit
+        last_resort = abs(deficit.value) if deficit else 0.0
     return distance, has_failed, result.estimate is None, last_resort
 
 
-def _error_in_mean(result: Result) -> float:
-    if result.mean_hamiltonian and result.expected_hamiltonian:
-        return abs(result.mean_hamiltonian.value - result.expected_hamiltonian.value)
-    return abs(result.measured.energy_deficit.value) if result.measured.energy_deficit else 0.0
-
-
-def _standing(
-    result: Result, rank: int, results: Sequence[Result], seconds: float | None
-) -> Standing:
-    effective = _effective_draws(result)
-    seconds_each = seconds / effective if seconds is not None and effective else None
-    alike = (other for other in results if other is not result and _are_within_noise(result, other))
-    return Standing(
-        source=result.sampler,
-        rank=rank,
-        seconds=seconds,
-        effective_draws=effective,
-        seconds_per_effective_draw=seconds_each,
-        rounds=result.cost.rounds if result.cost else result.reported_rounds,
-        within_noise_of=tuple(other.sampler for other in alike),
-    )
-
-
-def _effective_draws(result: Result) -> float | None:
-    sizes = [each.effective_sample_size for each in (result.chains, result.weights) if each]
-    return min([float(result.draws), *sizes]) if result.measured.independent else None
-
-
-def _are_within_noise(first: Result, second: Result) -> bool:
+def _are_alike(first: Result, second: Result) -> bool:
     if first.lower > second.upper or second.lower > first.upper:
         return False
     if not (first.estimate and second.estimate):

@@ -1,8 +1,7 @@
 """`pspin compare`: judges every source's draws in the same way, and ranks the sources."""
 
-import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,15 +16,14 @@ from ...instance import Instance, as_instance, summarize
 from ...progress import Tracker, silent
 from ...record import command_on_model
 from ...samplers import Configured, Overrides, require_known, stream
-from ...verdicts.budget import RISK_SHARE, alpha_left
+from ...verdicts.budget import RISK_SHARE, SPINS_IN_A_PASS, alpha_left
 from ...verdicts.claim import Claim, require_run
 from ...verdicts.kinds.chain_layout import readings
 from ...verdicts.outside import Form, judge_draws
-from ...verdicts.results import worst
+from ...verdicts.results import CheckReport, worst
 from ..forecast import Forecast, announce_on_all_cores
 from ..sizes import require_room_to_draw, require_room_to_judge, sizes_of
 from ..sources import path_of, program_options
-from . import laws
 from .entrants import (
     Entrant,
     Entry,
@@ -35,8 +33,26 @@ from .entrants import (
     entry_of,
     is_ours,
 )
-from .ranking import standings_of
-from .records import CompareReport
+from .laws import Laws, laws_of, overlaps
+from .ranking import Standing, standings_of
+
+# A histogram is smooth with the larger of these numbers of draws, and rough with the smaller.
+FEWEST_SHOWN = 256
+MOST_SHOWN = 20_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class CompareReport(CheckReport):
+    """`results` are in the order given. `ranking` and `standings` have the nearest to the truth first.
+
+    The overlap is that of two of a source's draws. `reference_method` says where the reference's laws come from.
+    """
+
+    ranking: tuple[str, ...]
+    standings: tuple[Standing, ...]
+    hamiltonian_laws: Laws
+    overlap_laws: Laws
+    reference_method: str | None
 
 
 def compare(
@@ -89,7 +105,7 @@ def compare(
         for name, entry in entries.items()
     }
     if truth.missed_log_z is None:
-        log_z_shown = dict.fromkeys(entries, -math.inf)
+        log_z_shown = {}
 
     results = []
     seconds = {}
@@ -103,12 +119,11 @@ def compare(
             result = replace(result, cost=entry.cost, parameters=entrant.parameter_values())
         results.append(result)
         shown[name] = _rows_to_show(truth, entry, stream(seed, "compare", "laws"))
-        if entry.seconds is not None:
-            seconds[name] = entry.seconds
+        seconds[name] = entry.seconds
 
     standings = standings_of(results, seconds, log_z_shown)
     rng = stream(seed, "compare", "reference")
-    reference = truth.draws(laws.most_draws(instance.model.n), rng)
+    reference = truth.draws(_rows_shown(truth), rng)
     right = reference.rows.typical(rng) if reference else None
     command = _command(
         instance,
@@ -134,8 +149,10 @@ def compare(
         notes=tuple(_how_read(entrants)),
         ranking=tuple(standing.source for standing in standings),
         standings=standings,
-        hamiltonian_laws=laws.hamiltonian_laws(truth, shown, right),
-        overlap_laws=laws.overlap_laws(instance.model.n, shown, right),
+        hamiltonian_laws=laws_of(
+            lambda spins: truth.energies_of(spins) + truth.model.offset, shown, right
+        ),
+        overlap_laws=laws_of(overlaps, shown, right),
         reference_method=reference.method if reference else None,
     )
 
@@ -151,10 +168,14 @@ def _announce(
     announce_on_all_cores("besides your own samplers' time, this comparison", seconds)
 
 
+def _rows_shown(truth: Truth) -> int:
+    return min(MOST_SHOWN, max(FEWEST_SHOWN, SPINS_IN_A_PASS // (2 * truth.model.n)))
+
+
 def _rows_to_show(truth: Truth, entry: Entry, rng: np.random.Generator) -> Spins:
     """Some rows in a random order, less any burn-in, and resampled by their weights."""
     found, _ = readings(truth, entry.draws, entry.form.chains, entry.form.burn_in or 0)[0]
-    count = min(len(found.spins), laws.most_draws(found.spins.shape[1]))
+    count = min(len(found.spins), _rows_shown(truth))
     if found.log_weights is None:
         return found.spins[rng.permutation(len(found.spins))[:count]]
     weights = np.exp(found.log_weights - found.log_weights.max())

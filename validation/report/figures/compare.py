@@ -3,21 +3,12 @@
 from collections.abc import Iterator
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...commands.compare.records import CompareReport, Laws
+from ...commands.compare.laws import Laws
+from ...commands.compare.run import CompareReport
 from ...samplers import DIAMETER
-from .plot import (
-    GREY,
-    VERMILION,
-    Plot,
-    add_legend,
-    label,
-    metric_name,
-    new_axes,
-    series,
-)
+from .plot import GREY, VERMILION, Plot, add_legend, label, metric_name, new_axes, series
 
 LONGEST_NAME = 34
 LINES = ("-", "--", "-.", ":")
@@ -61,7 +52,15 @@ def _distance_against_time(report: CompareReport) -> Figure:
     right = strip * SPACING ** (1 + len(untimed)) if untimed else strip
 
     in_the_strip = {source: strip * SPACING**k for k, source in enumerate(untimed, 1)}
-    _estimates(axes, report, timed | in_the_strip)
+    places = timed | in_the_strip
+    estimates = {result.sampler: result.estimate for result in report.results}
+    for index, source in enumerate(report.ranking):
+        if estimate := estimates[source]:
+            # An error bar stops at zero, and at the largest distance that there can be.
+            below = min(estimate.error, estimate.value)
+            above = min(estimate.error, DIAMETER[first.metric] - estimate.value)
+            style = series(index, label=_name(source), **ESTIMATE_STYLE)
+            axes.errorbar([places[source]], [estimate.value], [[below], [above]], **style)
     if first.epsilon:
         axes.axhline(first.epsilon, color=VERMILION, linestyle="--", linewidth=1, label="target")
 
@@ -69,29 +68,11 @@ def _distance_against_time(report: CompareReport) -> Figure:
     axes.set_ylim(bottom=0)
     if untimed:
         axes.axvspan(strip, right, color="#eeeeee", zorder=0)
-    _keep_ticks(axes, up_to=strip if timed else 0.0)
+    for minor in (False, True):  # the strip has no ticks
+        ticks = [tick for tick in axes.get_xticks(minor=minor) if timed and left <= tick <= strip]
+        axes.set_xticks(ticks, minor=minor)
     add_legend(figure, 2)
     return figure
-
-
-def _estimates(axes: Axes, report: CompareReport, places: dict[str, float]) -> None:
-    """An error bar stops at zero, and at the largest distance that there can be."""
-    results = {result.sampler: result for result in report.results}
-    largest = DIAMETER[report.results[0].metric]
-    for index, standing in enumerate(report.standings):
-        source = standing.source
-        if estimate := results[source].estimate:
-            below = min(estimate.error, estimate.value)
-            above = min(estimate.error, largest - estimate.value)
-            style = series(index, label=_name(source), **ESTIMATE_STYLE)
-            axes.errorbar([places[source]], [estimate.value], [[below], [above]], **style)
-
-
-def _keep_ticks(axes: Axes, up_to: float) -> None:
-    for minor in (False, True):
-        left, _ = axes.get_xlim()
-        ticks = [tick for tick in axes.get_xticks(minor=minor) if left <= tick <= up_to]
-        axes.set_xticks(ticks, minor=minor)
 
 
 def _laws(report: CompareReport, laws: Laws, title: str, x_label: str) -> Figure:

@@ -79,19 +79,15 @@ def series(index: int, **changes: Any) -> dict[str, Any]:
 def style_of(name: str) -> dict[str, Any]:
     """A sampler has one colour and marker in every figure. A variant, as in "asl+randomized", has its own line."""
     sampler, _, variant = name.partition("+")
-    style = series(_index_of(sampler))
+    # A name that ends as in "[asl]" goes with that sampler. Any other name is hashed.
+    known = [
+        k for k, each in enumerate(ALGORITHMS) if sampler == each or sampler.endswith(f"[{each}]")
+    ]
+    style = series(known[0] if known else zlib.crc32(sampler.encode(errors="replace")))
     if variant:
         style["linestyle"] = "--" if variant == "tuned" else ":"
         style["markerfacecolor"] = "white"
     return style
-
-
-def _index_of(sampler: str) -> int:
-    """A name that ends as in "[asl]" goes with that sampler. Any other name is hashed."""
-    for index, known in enumerate(ALGORITHMS):
-        if sampler == known or sampler.endswith(f"[{known}]"):
-            return index
-    return zlib.crc32(sampler.encode(errors="replace"))
 
 
 def metric_name(metric: str) -> str:

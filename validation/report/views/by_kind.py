@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ...commands.claims.records import ClaimsReport
-from ...commands.compare.records import CompareReport
+from ...commands.compare.run import CompareReport
 from ...commands.exact import ExactReport
 from ...commands.reference import ReferenceReport
 from ...commands.regress.records import RegressReport

@@ -12,6 +12,7 @@ from ...verdicts.results import (
     Localization,
     LogProbabilities,
     Result,
+    Series,
     Weights,
     estimate_in_words,
     interval,
@@ -112,14 +113,15 @@ def _reasons(result: Result) -> list[Part]:
 
 
 def _chains(chains: Chains) -> list[Part]:
+    worst = Series("the worst", chains.correlation_time, chains.effective_sample_size, chains.r_hat)
     rows = [
         {
-            "series": getattr(each, "name", "the worst"),
+            "series": each.name,
             "correlation time": number(each.correlation_time),
             "effective sample size": f"{each.effective_sample_size:,.0f}",
             "R-hat": number(each.r_hat, 4),
         }
-        for each in (*chains.series, chains)
+        for each in (*chains.series, worst)
     ]
     note = "All are estimates. The correlation time is the number of steps that one independent draw is worth."
     return [table_of(rows), note]

@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from ...commands.compare.records import CompareReport, Standing
+from ...commands.compare.ranking import Standing
+from ...commands.compare.run import CompareReport
 from ...text import rounded
 from ...verdicts.results import Result, estimate_in_words, interval, with_error
 from .answer import answer_of
