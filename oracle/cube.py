@@ -61,12 +61,6 @@ def orders_of(n: int) -> NDArray[np.uint8]:
     return np.bitwise_count(np.arange(2**n, dtype=np.uint32))
 
 
-def monomials_at(masks: Indices, states: Indices) -> Floats:
-    """Shape (masks, states): the product of each state's spins over the sites of each mask's bits."""
-    spins_down = np.bitwise_count(masks[:, None] & states)
-    return np.asarray(1.0 - 2 * (spins_down & 1))
-
-
 def empirical_law(indices: Indices, n: int) -> Floats:
     return np.bincount(indices, minlength=2**n) / len(indices)
 
@@ -102,19 +96,14 @@ def _hadamard(bits: int) -> Floats:
 
 def draw_indices(weights: Floats, draws: int, rng: np.random.Generator) -> Indices:
     """Independent states from a table of weights, which need not sum to 1."""
-    # For few draws, a row of the table and then a state in it spare the long running sum.
     if 0 < draws * ROW < len(weights):
+        # For few draws, a row of the table and then a state in it spare the long running sum.
         table = weights.reshape(-1, ROW)
         rows = draw_indices(table @ np.ones(ROW), draws, rng)
-        return rows * ROW + draw_in_each_row(table[rows], rng)
+        running = np.cumsum(table[rows], axis=1)
+        thresholds = rng.random((draws, 1)) * running[:, -1:]
+        return np.asarray(rows * ROW + (running <= thresholds).sum(axis=1))
 
-    cumulative = np.cumsum(weights)
-    thresholds = rng.random(draws) * float(cumulative[-1])
-    return cumulative.searchsorted(thresholds, side="right").astype(np.int64)
-
-
-def draw_in_each_row(weights: Floats, rng: np.random.Generator) -> Indices:
-    """One column for each row of `weights` (rows, columns), with a chance in proportion to its weight."""
-    cumulative = np.cumsum(weights, axis=1)
-    thresholds = rng.random((len(weights), 1)) * cumulative[:, -1:]
-    return np.asarray((cumulative <= thresholds).sum(axis=1))
+    running = np.cumsum(weights)
+    thresholds = rng.random(draws) * float(running[-1])
+    return running.searchsorted(thresholds, side="right").astype(np.int64)

@@ -1,7 +1,6 @@
 """The low moments of a law on the cube."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -36,32 +35,16 @@ class TermMoments:
     highest_energy: float
 
 
-class Summary(NamedTuple):
-    """Of a sum over all the states. `log_z` leaves the offset out.
-
-    `slab_law` is the law of the last sites, and `row_weights`, if kept, are those of all but a few first sites.
-    """
-
-    log_z: float
-    moments: Moments
-    slab_law: Floats
-    row_weights: Floats | None = None
-
-
-def pair_sums(low_weights: Floats, high_weights: Floats, across: Floats) -> Floats:
-    """Shape (n, n): the sum of xx' under some weights.
-
-    It takes their margins on the first sites and on the others, and the block `across` (others, first) of that sum.
-    """
-    low = all_spins(dimension(low_weights))
-    high = all_spins(dimension(high_weights))
-    within_low = (low.T * low_weights) @ low
-    within_high = (high.T * high_weights) @ high
-    return np.block([[within_low, across.T], [across, within_high]])
-
-
 def moments_of(law: Floats, energies: Floats) -> Moments:
-    """With the table folded into a matrix, its margins and one thin product give all the pairs."""
+    mean = float(law @ energies)
+    deviations = energies - mean
+    variance = float(law @ np.square(deviations, out=deviations))
+    extremes = float(energies.min()), float(energies.max())
+    return Moments(*spin_moments(law), mean, variance, *extremes)
+
+
+def spin_moments(law: Floats) -> tuple[Floats, Floats]:
+    """E x and E xx'. With the table folded into a matrix, its margins and one thin product give them all."""
     n = dimension(law)
     low = all_spins(n // 2)
     high = all_spins(n - n // 2)
@@ -69,13 +52,6 @@ def moments_of(law: Floats, energies: Floats) -> Moments:
     low_law = folded.sum(axis=0)
     high_law = folded.sum(axis=1)
 
-    mean_energy = float(law @ energies)
-    deviations = energies - mean_energy
-    return Moments(
-        mean=np.concatenate([low_law @ low, high_law @ high]),
-        correlations=pair_sums(low_law, high_law, across=high.T @ (folded @ low)),
-        mean_energy=mean_energy,
-        energy_variance=float(law @ np.square(deviations, out=deviations)),
-        lowest_energy=float(energies.min()),
-        highest_energy=float(energies.max()),
-    )
+    across = high.T @ (folded @ low)
+    pairs = np.block([[(low.T * low_law) @ low, across.T], [across, (high.T * high_law) @ high]])
+    return np.concatenate([low_law @ low, high_law @ high]), pairs

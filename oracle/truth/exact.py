@@ -10,7 +10,6 @@ import numpy as np
 
 from ...sampler.model import Floats, Spins
 from ...sampler.runtime.limits import require_memory
-from ..laws import pairwise
 from ..laws.determinants.embedding import embed
 from ..laws.determinants.pfaffian import Determinant
 from ..laws.elimination.candidates import contracted
@@ -20,6 +19,7 @@ from ..laws.elimination.plan import Plan
 from ..laws.enumeration import MAX_STREAMED_SITES, Gibbs, enumerate_gibbs, exact_draws
 from ..laws.moments import Moments, TermMoments
 from ..laws.rounding import ACCURATE, RoundingError
+from ..laws.slabs import Pairwise
 from .job import Job
 
 # Log Z with the means of H, of the spins and of the terms; those and E xx' too; or independent draws.
@@ -85,7 +85,7 @@ class Enumerated(Method):
     def work(self, task: Task) -> float:
         if self.model.n > MAX_STREAMED_SITES:
             return math.inf
-        return (0.8 if pairwise.suits(self.model) else 6) * 2.0**self.model.n
+        return (0.8 if Pairwise.suits(self.model) else 6) * 2.0**self.model.n
 
     def obstacle(self, task: Task, most_bytes: float) -> str | None:
         n = self.model.n

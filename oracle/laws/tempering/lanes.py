@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....sampler.model import Floats, Model, Spins
-from ...compiled import fused
-from ..weighing import ROUNDER
+from ...compiled import exp_as_ratio, fused
 from .layout import Layout
 
 Streams = NDArray[np.uint64]
@@ -20,7 +19,6 @@ LANES = 64
 LINE = 8  # floats in a cache line; a load that straddles two is slow
 CERTAIN = 60.0  # log-odds at which the other spin is rarer than any uniform number
 ONE_BITS = np.float64(1).view(np.uint64)
-LN2 = math.log(2)
 
 # The rows of a sweep's scratch space: the local field; and one group's share of it, or later the uniform numbers.
 FIELD = 0
@@ -148,17 +146,7 @@ def _draw_uniforms(sums: Floats, streams: Streams, lanes: int) -> None:
 
 @fused
 def _redrawn(log_odds: float, uniform: float) -> float:
-    """+1 if uniform (1 + exp(x)) < 1, for x = -log_odds.
-
-    With k the whole number nearest to x / ln 2, and r = x - k ln 2, exp(x) is 2^k exp(r). Pade's approximant of exp(r)
-    is (even + odd) / (even - odd), and both sides of the test are multiplied by its denominator.
-    """
+    """+1 if uniform (1 + exp(-log_odds)) < 1."""
     x = -log_odds if log_odds < CERTAIN else -CERTAIN
-    x = x if x < CERTAIN else CERTAIN
-    rounded = np.float64(x * (1 / LN2) + ROUNDER)
-    r = x - (rounded - ROUNDER) * LN2
-    square = r * r
-    even = 1 + square * (1 / 9 + square * (1 / 1008))
-    odd = r * (1 / 2 + square * (1 / 72 + square * (1 / 30240)))
-    power = np.int64(rounded.view(np.int64) << 52).view(np.float64)
-    return 1.0 if uniform * (even - odd + power * (even + odd)) < even - odd else -1.0
+    above, below = exp_as_ratio(x if x < CERTAIN else CERTAIN)
+    return 1.0 if uniform * (below + above) < below else -1.0

@@ -8,21 +8,19 @@ from scipy.special import logsumexp, softmax
 from pspin import oracle
 from pspin.oracle.cube import draw_indices, indices_of, spins_of
 from pspin.oracle.distances.exact import wasserstein
-from pspin.oracle.laws import cubic, enumeration, pairwise
 from pspin.oracle.laws.moments import moments_of
+from pspin.oracle.laws.slabs import Pairwise, weigh
 from pspin.oracle.laws.tilted import rounded_law, rounding_bound
-from pspin.oracle.laws.weighing import weigh
 from pspin.sampler import model_from_terms, random_model
 from pspin.sampler.build import scaled
 from tests.support import GOLDEN, MIXTURE, cube, fits, golden_model, models, plain_hamiltonian
 
 
-@pytest.fixture(params=["one slab", "many slabs", "factored slabs"])
+@pytest.fixture(params=["one slab", "many slabs"])
 def slabs(request, monkeypatch):
-    if request.param != "one slab":
-        monkeypatch.setattr("pspin.oracle.laws.slabs.slab_bits", lambda n, terms: max(1, n - 3))
-    if request.param == "factored slabs":
-        monkeypatch.setattr(cubic, "FEWEST_SITES", 3)
+    if request.param == "many slabs":
+        for name, bits in (("SLAB_BITS", 4), ("MOST_SLAB_BITS", 4), ("ROW_BITS", 2)):
+            monkeypatch.setattr(f"pspin.oracle.laws.slabs.{name}", bits)
 
 
 @pytest.mark.parametrize("name", GOLDEN)
@@ -83,9 +81,7 @@ def test_a_chain_of_24_spins_has_its_closed_form():
     assert gibbs.moments.correlations.diagonal(1) == pytest.approx(np.tanh(couplings), abs=1e-10)
 
 
-@pytest.mark.parametrize("by_rows", [False, True])
-def test_exact_draws_follow_the_law_in_each_half_of_the_run(slabs, by_rows, monkeypatch):
-    monkeypatch.setattr(enumeration, "DRAWS_FOR_A_SLAB", math.inf if by_rows else 0)
+def test_exact_draws_follow_the_law_in_each_half_of_the_run(slabs):
     model = golden_model("field7")
     draws = oracle.exact_draws(oracle.enumerate_gibbs(model), 200_000, 0)
     assert fits(draws[:100_000], oracle.probabilities(model))
@@ -119,11 +115,11 @@ def test_rounding_the_exact_process_flips_spins_independently():
     assert 0.9 * rounding_bound(0.7) < wasserstein(rounded_law(law, 0.7), law) <= rounding_bound(0.7)
 
 
-@pytest.mark.parametrize("betas", [{}, {2: 0.3}, {2: 5.0}, {2: 60.0}, {2: 0.3, 3: 0.2, 4: 0.1}])
-@pytest.mark.parametrize("n", [18, 20])
+@pytest.mark.parametrize("betas", [{}, {2: 0.3}, {2: 5.0}, {2: 60.0}, {2: 0.2, 3: 2.0}, {2: 0.3, 3: 0.2, 4: 0.1}])
+@pytest.mark.parametrize("n", [18, 19])
 def test_matrix_products_and_slabs_both_give_the_moments_of_the_whole_table(n, betas):
     model = random_model(n, betas, np.linspace(-0.4, 0.7, n))
-    assert pairwise.suits(model) == (max(betas.values(), default=0) < 60 and len(betas) < 2)
+    assert Pairwise.suits(model) == (max(betas.values(), default=0) < 60 and len(betas) < 2)
     table = oracle.energies(model)
     found = oracle.enumerate_gibbs(model)
     assert found.log_z == pytest.approx(logsumexp(table), rel=1e-13)
@@ -131,28 +127,17 @@ def test_matrix_products_and_slabs_both_give_the_moments_of_the_whole_table(n, b
         assert getattr(found.moments, name) == pytest.approx(value, abs=1e-10), name
 
 
-@pytest.mark.parametrize(("beta", "field"), [(0.2, 0.0), (4.0, 0.3), (0.01, 13.5), (0.01, -13.5), (9.0, 0.0)])
-def test_factored_slabs_give_the_moments_of_the_whole_table_up_to_the_edge_of_underflow(beta, field):
-    model = random_model(21, {2: 0.2, 3: beta / 2}, field)
-    assert cubic.suits(model) == (beta < 9)
-    table = oracle.energies(model)
-    found = oracle.enumerate_gibbs(model)
-    assert found.log_z == pytest.approx(logsumexp(table), rel=1e-13)
-    for name, value in vars(moments_of(softmax(table), table)).items():
-        assert getattr(found.moments, name) == pytest.approx(value, abs=1e-10), name
-
-
 def test_draws_by_matrix_products_follow_the_table(monkeypatch):
-    monkeypatch.setattr(pairwise, "FEWEST_SITES", 3)
+    monkeypatch.setattr(Pairwise, "suits", lambda model: True)
     model = random_model(8, {2: 0.6}, 0.2)
     assert fits(oracle.exact_draws(oracle.enumerate_gibbs(model), 200_000, 0), oracle.probabilities(model))
 
 
-def test_the_vectorized_exponential_is_within_two_roundings():
-    values = -np.geomspace(1e-12, 699, 256 * 400).reshape(-1, 256)
+def test_the_vectorized_exponential_is_as_accurate_as_its_argument():
+    values = -np.geomspace(1e-12, 699, 100_000)
     weights = np.empty_like(values)
     weigh(values, 0.0, weights)
-    assert np.abs(weights / np.exp(values) - 1).max() <= 2 * np.finfo(float).eps
+    assert (np.abs(weights / np.exp(values) - 1) <= 1e-15 * (1 - values)).all()
 
-    column_sums, _, _ = weigh(np.array([[-1e100, -701.0, 0.0]]), 0.0, np.empty((1, 3)))
-    assert column_sums.tolist() == [0, 0, 1]
+    weigh(np.array([-1e100, -701.0, 0.0]), 0.0, weights)
+    assert weights[:3].tolist() == [0, 0, 1]
