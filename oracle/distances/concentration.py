@@ -25,39 +25,19 @@ def hoeffding_margin(spread: float, count: float, alpha: float) -> float:
     return spread * math.sqrt(-math.log(alpha) / (2 * count))
 
 
-def empirical_margin(variance: float, spread: float, count: float, alpha: float) -> float:
-    """Maurer and Pontil's empirical Bernstein inequality, with level = ln(2 / alpha):
-
-        margin = sqrt(2 V level / N) + 7 b level / (3 (N - 1)).
-
-    Here V is the unbiased sample variance.
-    """
-    if count < 2:
-        return math.inf
-    level = math.log(2 / alpha)
-    return math.sqrt(2 * variance * level / count) + 7 * spread * level / (3 * (count - 1))
-
-
 def mean_margin(variance: float, spread: float, count: float, alpha: float) -> float:
-    """The lesser of Hoeffding's margin and Maurer and Pontil's, at half of alpha each."""
-    return min(
-        hoeffding_margin(spread, count, alpha / 2),
-        empirical_margin(variance, spread, count, alpha / 2),
-    )
+    """The lesser of Hoeffding's margin and Maurer and Pontil's, at half of alpha each. Theirs is
 
+        sqrt(2 V level / N) + 7 b level / (3 (N - 1)),
 
-def mean_tail(excess: ArrayLike, variance: ArrayLike, spread: float, count: float) -> Floats:
-    """The alpha at which `mean_margin` equals `excess`: a one-sided p-value."""
-    excess = np.maximum(excess, 0) / spread
-    tail = np.exp(-2 * count * excess**2)  # Hoeffding's
-    if count >= 2:
-        # Maurer and Pontil's margin is a quadratic in the square root of its level.
-        linear = np.sqrt(2 * np.maximum(variance, 0) / count) / spread
-        square = 7 / (3 * (count - 1))
-        root = (np.sqrt(linear**2 + 4 * square * excess) - linear) / (2 * square)
-        level = root**2
-        tail = np.minimum(tail, 2 * np.exp(-level))
-    return np.asarray(np.minimum(1.0, 2 * tail))
+    where V is the unbiased sample variance, and level = ln(4 / alpha).
+    """
+    by_hoeffding = hoeffding_margin(spread, count, alpha / 2)
+    if count < 2:
+        return by_hoeffding
+    level = math.log(4 / alpha)
+    by_variance = math.sqrt(2 * variance * level / count) + 7 * spread * level / (3 * (count - 1))
+    return min(by_hoeffding, by_variance)
 
 
 def bernstein_tail(excess: float, variance: float, spread: float, count: float) -> float:

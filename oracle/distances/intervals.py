@@ -7,6 +7,7 @@ known `law`, q is the law of the draws, and the plug-in value is the distance of
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,19 +29,32 @@ class Interval:
     plug_in: float
 
 
+class HeldOut(NamedTuple):
+    """A witness's score on draws that did not choose it: a lower `bound` on the gap in its mean, and an estimate."""
+
+    bound: float
+    gap: float
+    standard_error: float
+
+
+class OnTable(NamedTuple):
+    interval: Interval
+    witness: HeldOut
+
+
 def tv_interval(law: ArrayLike, draws: ArrayLike, alpha: float, rng: Seed = None) -> Interval:
     """For the TV between `law` (2^n,) and the law of `draws` (count, n)."""
     table, evidence = _checked(law, draws, alpha)
-    return tv_bounds(table, evidence, alpha, np.random.default_rng(rng))
+    return tv_bounds(table, evidence, alpha, np.random.default_rng(rng)).interval
 
 
 def w2_interval(law: ArrayLike, draws: ArrayLike, alpha: float, rng: Seed = None) -> Interval:
     """For the normalized W2 between `law` (2^n,) and the law of `draws` (count, n)."""
     table, evidence = _checked(law, draws, alpha)
-    return w2_bounds(table, evidence, alpha, np.random.default_rng(rng))
+    return w2_bounds(table, evidence, alpha, np.random.default_rng(rng)).interval
 
 
-def tv_bounds(law: Floats, evidence: Evidence, alpha: float, rng: np.random.Generator) -> Interval:
+def tv_bounds(law: Floats, evidence: Evidence, alpha: float, rng: np.random.Generator) -> OnTable:
     """The upper end has half of alpha, and each of two lower bounds a quarter:
 
         TV <= the plug-in value + Hoeffding's margin,
@@ -55,14 +69,14 @@ def tv_bounds(law: Floats, evidence: Evidence, alpha: float, rng: np.random.Gene
     plug_in = total_variation(_histogram(evidence), law)
     upper = min(1.0, plug_in + hoeffding_margin(1, count, alpha / 2))
 
-    by_witness = _witness_bound(law, evidence, _best_set, alpha / 4, rng)
+    witness = _held_out(law, evidence, lambda gaps: np.where(gaps > 0, 1.0, 0.0), alpha / 4, rng)
     noise_floor = tv_noise_floor(law, max(1, int(count)))
     by_excess = plug_in - noise_floor - hoeffding_margin(1, count, alpha / 4)
-    lower = max(0.0, by_witness, by_excess)
-    return Interval(min(upper, lower), upper, plug_in)
+    lower = max(0.0, witness.bound, by_excess)
+    return OnTable(Interval(min(upper, lower), upper, plug_in), witness)
 
 
-def w2_bounds(law: Floats, evidence: Evidence, alpha: float, rng: np.random.Generator) -> Interval:
+def w2_bounds(law: Floats, evidence: Evidence, alpha: float, rng: np.random.Generator) -> OnTable:
     """From bounds on W1, the least mean number of spins that differ. Each end has half of alpha.
 
     By Kantorovich's duality, W1 is the largest E_q f - E_p f over the 1-Lipschitz functions f. So any such f gives a
@@ -77,12 +91,9 @@ def w2_bounds(law: Floats, evidence: Evidence, alpha: float, rng: np.random.Gene
 
     sample_variance = _lipschitz_variance(histogram) * count / max(1, count - 1)
     upper = plug_in + mean_margin(sample_variance, n, count, alpha / 2)
-    lower = _witness_bound(law, evidence, _best_lipschitz_function, alpha / 2, rng)
-    return Interval(
-        lower=normalized_w2(min(lower, upper), n),
-        upper=normalized_w2(upper, n),
-        plug_in=normalized_w2(plug_in, n),
-    )
+    witness = _held_out(law, evidence, lambda gaps: transport(gaps).potential, alpha / 2, rng)
+    sizes = (normalized_w2(each, n) for each in (min(witness.bound, upper), upper, plug_in))
+    return OnTable(Interval(*sizes), witness)
 
 
 def tv_noise_floor(law: Floats, draws: int) -> float:
@@ -122,40 +133,34 @@ def _histogram(evidence: Evidence) -> Floats:
     return evidence.shares(indices_of(evidence.spins), 2 ** evidence.spins.shape[1])
 
 
-def _best_set(difference: Floats) -> Floats:
-    return (difference > 0).astype(np.float64)
-
-
-def _best_lipschitz_function(difference: Floats) -> Floats:
-    return transport(difference).potential
-
-
-def _witness_bound(
+def _held_out(
     law: Floats,
     evidence: Evidence,
     best_witness: Callable[[Floats], Floats],
     alpha: float,
     rng: np.random.Generator,
-) -> float:
+) -> HeldOut:
     """Fit a witness f on half of the draws; on the other half, bound E_q f - E_p f from below.
 
     Two witnesses share alpha: the best for the histogram, and the best for a smoothed histogram.
     """
     fitting, judging = evidence.halves(rng)
     if min(fitting.count, judging.count) < 1:
-        return 0.0
+        return HeldOut(0.0, 0.0, 0.0)
     difference = _histogram(fitting) - law
     states = indices_of(judging.spins)
 
-    bound = 0.0
+    scores = []
     for estimate in (difference, _smoothed(difference, 1 / fitting.count)):
         witness = best_witness(estimate)
         values = witness[states]
         gap = float(judging.mean(values) - law @ witness)
-        spread = float(np.ptp(witness))
-        margin = mean_margin(judging.variance(values), spread, judging.count, alpha / 2)
-        bound = max(bound, gap - margin)
-    return bound
+        variance = judging.variance(values)
+        margin = mean_margin(variance, float(np.ptp(witness)), judging.count, alpha / 2)
+        # A few draws may show less variance than the law has.
+        variance = max(variance, float(law @ np.square(witness - law @ witness)))
+        scores.append(HeldOut(gap - margin, gap, math.sqrt(variance / judging.count)))
+    return max(scores)
 
 
 def _lipschitz_variance(law: Floats) -> float:

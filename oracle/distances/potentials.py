@@ -15,14 +15,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from ...sampler.model import Floats, Model, Spins, Terms
+from ...sampler.model import Floats, Model, Spins
 from ..laws.coefficients import without_field
-from ..laws.local import Neighbourhoods, is_dense
+from ..laws.local import Neighbourhoods
 from ..laws.rounding import site_loads
-from ..laws.terms import term_sums
 from .witness.statistics import denoised
 
 RANKS = (1, 4, 16)  # the numbers of eigenvectors that are tried
@@ -95,12 +93,9 @@ def learned_polynomials(near: Neighbourhoods, exact: Spins, draws: Spins) -> dic
     found = {"energy": _energy(near), "sites": _by_sites(exact, draws)}
 
     pairs = next((terms for terms in model.terms if terms.order == 2), None)
-    if pairs is not None:
-        if model.max_order > 2 or model.field.any():
-            pairs_alone = Neighbourhoods(without_field(model.n, pairs))
-            found["the pairs' energy"] = _quadratic(pairs_alone.local_fields, np.zeros(model.n))
-        if not is_dense(model.n, pairs):
-            found["the model's terms"] = _by_bonds(pairs, exact, draws)
+    if pairs is not None and (model.max_order > 2 or model.field.any()):
+        pairs_alone = Neighbourhoods(without_field(model.n, pairs))
+        found["the pairs' energy"] = _quadratic(pairs_alone.local_fields, np.zeros(model.n))
 
     values, vectors = _leading_difference(exact.astype(np.float64), draws.astype(np.float64))
     for rank in RANKS:
@@ -174,19 +169,6 @@ def _by_sites(exact: Spins, draws: Spins) -> Polynomial:
     """The linear function that follows the difference between the sites' means."""
     shift = denoised(exact.mean(axis=0) - draws.mean(axis=0))
     return _quadratic(lambda x: np.zeros(x.shape), np.sign(shift) * np.sqrt(np.abs(shift)))
-
-
-def _by_bonds(pairs: Terms, exact: Spins, draws: Spins) -> Polynomial:
-    """The model's own pairs, each with the difference between its two means for a coefficient."""
-
-    def means(x: Spins) -> Floats:
-        return term_sums(pairs.sites, x, np.full(x.shape, 0.5 / len(x)))
-
-    n = exact.shape[1]
-    shift = denoised(means(exact) - means(draws))
-    upper = coo_array((shift, tuple(pairs.sites.T)), (n, n))
-    matrix = (upper + upper.T).tocsr()
-    return _quadratic(lambda x: x @ matrix, np.zeros(n))
 
 
 def _low_rank(values: Floats, vectors: Floats) -> Polynomial:

@@ -4,9 +4,10 @@ import math
 import os
 import threading
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
-from contextlib import AbstractContextManager
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import astuple, dataclass, replace
 from fractions import Fraction
 from functools import cache
@@ -134,6 +135,9 @@ FEW_DRAWS = 4
 SMALL_BYTES = 2**18  # a run is not split into chunks smaller than this merely to share it out
 WARM_BYTES = 30 * 2**20  # just under the largest block that glibc learns from
 
+# The threads that BLAS had before it was held to one. A worker thread does not inherit this.
+_THREADS: ContextVar[int] = ContextVar("threads", default=0)
+
 
 @cache
 def _blas() -> ThreadpoolController:
@@ -142,15 +146,20 @@ def _blas() -> ThreadpoolController:
 
 def thread_count() -> int:
     """As many threads as BLAS may use, so that OMP_NUM_THREADS and threadpoolctl govern the samplers too."""
-    return min(
+    return _THREADS.get() or min(
         (int(library["num_threads"]) for library in _blas().info()), default=os.cpu_count() or 1
     )
 
 
-def one_blas_thread() -> AbstractContextManager[object]:
-    """BLAS rounds differently on different numbers of threads."""
-    limit: AbstractContextManager[object] = _blas().limit(limits=1)
-    return limit
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """BLAS rounds differently on different numbers of threads. Tasks may still run side by side."""
+    token = _THREADS.set(thread_count())
+    try:
+        with _blas().limit(limits=1):
+            yield
+    finally:
+        _THREADS.reset(token)
 
 
 def side_by_side(tasks: Iterable[Callable[[], T]], progress: Progress = None) -> list[T]:

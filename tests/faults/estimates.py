@@ -14,9 +14,9 @@ from pspin.oracle.distances.evidence import Evidence
 from pspin.oracle.truth.known import Truth
 from pspin.validation.defaults import DEFAULT_ALPHA
 from pspin.validation.samplers import DIAMETER
-from pspin.validation.verdicts.bounds.compared import Comparer
 from pspin.validation.verdicts.budget import RISK_SHARE
-from pspin.validation.verdicts.estimate import estimated
+from pspin.validation.verdicts.measure.compared import Comparer
+from pspin.validation.verdicts.measure.estimate import estimated
 from tests.faults.yardstick import CASES
 
 DRAWS = 20_000

@@ -4,7 +4,7 @@ import pytest
 from pspin.oracle.distances.evidence import Evidence
 from pspin.oracle.truth.known import Truth
 from pspin.sampler import lattice_model
-from pspin.validation.verdicts.battery.rare import rare_choice_test
+from pspin.validation.verdicts.measure.sweeps import rare_choice_test
 from tests.faults.catalogue import FAULTS
 from tests.faults.field import stated
 from tests.support import FALSE_ALARM, ROOT

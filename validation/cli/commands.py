@@ -148,7 +148,8 @@ def check(output: Output, samplers: Sequence[str] = (), **given: Any) -> int:
         instance, programs, rest = _judging(samplers, given, optional=True)
         columns = rest.pop("columns")
         sources = [*samplers, *(replace(program, columns=columns) for program in programs)]
-        return finish(output, validation.check, instance, sources, **rest)
+        details = output.details or output.report is not None
+        return finish(output, validation.check, instance, sources, details=details, **rest)
 
 
 @command(

@@ -18,26 +18,21 @@ from ...oracle.truth.exact import Enumerated
 from ...oracle.truth.hot import FEWEST_PILOT_DRAWS, Hot
 from ...oracle.truth.job import USUAL_WORK, Job
 from ...oracle.truth.known import MAX_TABLE_SITES
-from ...sampler.low_accuracy.asl import TimeGrid
 from ...sampler.model import Model
 from ...sampler.runtime.runs import one_blas_thread, thread_count
 from ..defaults import DEFAULT_ALPHA
 from ..progress import LOG
 from ..samplers import Configured
 from ..text import duration
-from ..verdicts.budget import draws_for
-from ..verdicts.looks import DRAWING_SECONDS, FEWEST_DRAWS, USUAL_DRAWS
+from ..verdicts.budget import Budget, draws_for
 from .tuning.search import EFFORT
 
 # Work is announced if it will take more seconds than this.
 WORTH_SAYING = 30.0
 # The probe in `slowness` took this long on that machine.
 PROBE_SECONDS = 8e-4
-# A forecast counts on at most this many draws for an interval.
-MOST_WANTED = 500_000
 # At the sizes that we can test, chains are slow from about this share of the dynamical transition.
 SLOW_FROM = 0.8
-ERROR_BY_SOURCE_SECONDS = 5.0
 
 
 def announce(work: str, seconds: float) -> None:
@@ -90,34 +85,22 @@ class Forecast:
 
     def verdict(self, run: Configured | None, draws: int | None, tune: bool = False) -> float:
         """The seconds to draw and to judge. With no `run` the draws are a user's, and their time is left out."""
-        draw_seconds = 1e-9 * run.work(self.model) if run else 0.0
-        affordable = DRAWING_SECONDS / max(draw_seconds, 1e-9)
-        count = draws or max(FEWEST_DRAWS, min(self._wanted(run), affordable))
-
-        seconds = count * draw_seconds + self._judging(count)
-        if run and isinstance(run.parameters, TimeGrid) and self.model.n > MAX_TRANSPORT_SITES:
-            seconds += ERROR_BY_SOURCE_SECONDS
-        if tune:
-            seconds += min(EFFORT, 20 * count * draw_seconds)
-        return seconds
-
-    def _wanted(self, run: Configured | None) -> float:
-        """A small model is drawn from until the interval can show the target."""
         n = self.model.n
-        if run is None or n > MAX_TRANSPORT_SITES:
-            return USUAL_DRAWS
-        needed = draws_for(run.algorithm.metric, run.epsilon, DEFAULT_ALPHA, n, 2 ** (n / 2))
-        return max(USUAL_DRAWS, min(needed, MOST_WANTED))
+        needed = 0.0
+        if run and n <= MAX_TRANSPORT_SITES:
+            needed = draws_for(run.algorithm.metric, run.epsilon, DEFAULT_ALPHA, n, 2 ** (n / 2))
+        work_for_a_draw = run.work(self.model) if run else None
+        count = draws or Budget(n).draws(needed, work_for_a_draw)
 
-    def _judging(self, draws: float) -> float:
-        n = self.model.n
-        seconds = 0.01 + draws * 3e-7 * n
+        drawing = count * (work_for_a_draw or 0.0)
+        work = drawing + 300 * count * n + 1e7
         if n <= MAX_TABLE_SITES:
-            return seconds + 5e-7 * 2.0**n
-        seconds += 1.0 + 12 * draws * (1e-9 * sweep_work(self.model))
-        if self._is_slow and n > MAX_STREAMED_SITES:
-            seconds += min(move.WORK / 1e9, 1e6 * (1e-9 * lane_work(self.model)))
-        return seconds
+            work += 500 * 2.0**n
+        else:
+            work += 1e9 + 12 * count * sweep_work(self.model)
+        if n > MAX_STREAMED_SITES and self._is_slow:
+            work += min(move.WORK, 1e6 * lane_work(self.model))
+        return work / 1e9 + (min(EFFORT, 20 * drawing / 1e9) if tune else 0.0)
 
     @cached_property
     def _is_slow(self) -> bool:

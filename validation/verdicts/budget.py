@@ -10,6 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...oracle.certificates.exact_law import MAX_CERTIFIED_SITES
+from ...oracle.distances.exact import MAX_TRANSPORT_SITES
 from ...oracle.laws.local import neighbourhood_bytes
 from ...oracle.truth.hot import DISORDER_SHARE, PILOT_SHARE
 from ...oracle.truth.job import USUAL_WORK
@@ -17,12 +19,44 @@ from ...oracle.truth.known import MAX_TABLE_SITES, Truth
 from ...sampler.algorithm import Metric
 from ...sampler.model import Model
 from ...sampler.runtime.limits import require_memory
-from .couplings import COUPLING_SHARE, couplings_of
+from ..text import significant
+from .claim import Claim
 
 # A pass over the draws takes at most so many spins, which bounds its arrays of floats.
 SPINS_IN_A_PASS = 2**22
 # No more spins than these are drawn unasked.
 MOST_SPINS = 2**27
+
+FEWEST_DRAWS = 32
+USUAL_DRAWS = 20_000  # which catch an error of a few percent in the temperature of a small model
+MOST_PLANNED = 500_000
+# The work of a user's sampler is unknown. It is asked for at most so many, with a table of all states and without.
+MOST_ASKED = 200_000
+MOST_ASKED_AT_LARGE_N = 5000
+HEADROOM = (
+    0.8  # times the target: where the planned draws would put a perfect sampler's upper bound
+)
+SPARE_DRAWS = 1.5  # times those that would just settle an interval, which a user is told to make
+
+# The looks before and after the planned one, as multiples of its draws; and the planned one's share of alpha.
+EARLY = (1 / 16, 1 / 4, 1 / 2)
+LATE = (2, 4)
+PLANNED_SHARE = 0.5
+RISK_SHARE = 0.5  # of a report's alpha, which the truth and coupled chains may spend
+COUPLING_SHARE = 1 - DISORDER_SHARE - PILOT_SHARE  # of that
+
+BYTES_PER_STATE = 100  # the tables that a judgement holds at once
+BYTES_PER_DRAW = 160  # a judgement's vectors over the draws, and the Fourier transform of one
+
+
+@dataclass(frozen=True)
+class Look:
+    """A count at which the draws are judged. It `is_open` unless the user gave it."""
+
+    draws: int
+    alpha: float
+    is_open: bool = False
+    is_early: bool = False
 
 
 @dataclass(frozen=True)
@@ -42,19 +76,93 @@ class Budget:
     diagnosis: float = 6e9
 
     def rows(self, work_for_a_row: float = 1.0) -> int:
-        """That one measuring pass may take."""
-        return int(min(SPINS_IN_A_PASS / self.n, self.measuring / work_for_a_row))
+        """That one measuring pass may take at once."""
+        return min(SPINS_IN_A_PASS // self.n, self.batched_rows(work_for_a_row))
+
+    def batched_rows(self, work_for_a_row: float) -> int:
+        """That it may take a batch at a time."""
+        return int(self.measuring / work_for_a_row)
+
+    def draws(self, needed: float = 0.0, work_for_a_draw: float | None = None) -> int:
+        """The planned count: the `needed` ones and at least the usual, as far as the work allows.
+
+        With no `work_for_a_draw` the sampler is a user's.
+        """
+        if work_for_a_draw is None:
+            affordable: float = MOST_ASKED if self.n <= MAX_TABLE_SITES else MOST_ASKED_AT_LARGE_N
+        else:
+            affordable = min(self.drawing / work_for_a_draw, MOST_SPINS / self.n, MOST_PLANNED)
+        return max(FEWEST_DRAWS, int(significant(min(max(USUAL_DRAWS, needed), affordable), 2)))
+
+    def looks(self, planned: int, alpha: float, with_early: bool) -> list[Look]:
+        """They share `alpha`, so a run may stop at whichever settles its verdict."""
+        other = alpha * (1 - PLANNED_SHARE) / (len(EARLY) + len(LATE))
+        early = [int(share * planned) for share in EARLY if with_early]
+        late = [factor * planned for factor in LATE]
+        return [
+            *(Look(draws, other, True, is_early=True) for draws in early if draws >= FEWEST_DRAWS),
+            Look(planned, alpha * PLANNED_SHARE, True),
+            *(Look(draws, other, True) for draws in late if draws * self.n <= MOST_SPINS),
+        ]
 
 
-RISK_SHARE = 0.5  # of a report's alpha, which the truth and coupled chains may spend
-BYTES_PER_STATE = 100  # the tables that a judgement holds at once
-BYTES_PER_DRAW = 160  # a judgement's vectors over the draws, and the Fourier transform of one
+def planned_draws(
+    truth: Truth, claim: Claim, alpha: float, work_for_a_draw: float | None = None
+) -> int:
+    """Enough for the interval to show the target at the planned look, if there is a table for that."""
+    needed = 0.0
+    if claim.epsilon is not None and has_distance(truth, claim.metric):
+        needed = draws_needed(truth, claim.metric, HEADROOM * claim.epsilon, PLANNED_SHARE * alpha)
+    return Budget(truth.model.n).draws(needed, work_for_a_draw)
+
+
+def has_distance(truth: Truth, metric: Metric) -> bool:
+    """Whether the distance of any table from the Gibbs measure can be had exactly."""
+    return truth.table is not None and (metric == "tv" or truth.model.n <= MAX_TRANSPORT_SITES)
+
+
+def has_dynamics(truth: Truth) -> bool:
+    """Whether the table is small enough to follow a whole chain or path on."""
+    return truth.table is not None and truth.model.n <= MAX_CERTIFIED_SITES
+
+
+def draws_needed(truth: Truth, metric: Metric, distance: float, alpha: float) -> float:
+    """About how many of a perfect sampler's draws bring the upper bound down to `distance`."""
+    spread = float(np.sqrt(truth.law * (1 - truth.law)).sum())
+    return draws_for(metric, distance, alpha, truth.model.n, spread)
+
+
+def draws_for(metric: Metric, distance: float, alpha: float, n: int, spread: float) -> float:
+    """The same from the `spread`, the sum over the states of sqrt(p (1 - p)), which is at most 2^(n/2).
+
+    The bound is the noise floor plus a margin, and both fall as 1 / sqrt(draws). In W2 this holds
+    for its square.
+    """
+    level = math.log(8 / alpha)
+    floor = spread / math.sqrt(2 * math.pi)
+    if metric == "tv":
+        bound_at_one_draw = floor + math.sqrt(level / 2)
+        wanted = distance
+    else:
+        bound_at_one_draw = 4 / n * (1.2 * floor + math.sqrt(n * level))
+        wanted = distance**2
+    return (bound_at_one_draw / max(wanted, 1e-100)) ** 2
+
+
+def draws_to_settle(
+    truth: Truth, claim: Claim, bounds: tuple[float, float], draws: float, alpha: float
+) -> float:
+    """Until the `bounds` from so many `draws` leave the target out. Their width falls in the same way."""
+    power = 1 if claim.metric == "tv" else 2
+    lower, upper, target = (math.pow(each, power) for each in (*bounds, claim.target))
+    by_width = SPARE_DRAWS * max(1.0, draws) * ((upper - lower) / max(1e-100, target - lower)) ** 2
+    return max(by_width, draws_needed(truth, claim.metric, claim.target, alpha))
 
 
 def alpha_left(truth: Truth, alpha: float, with_couplings: bool = False) -> float:
-    """What remains of a report's `alpha`, less the part of the risk that this model uses."""
+    """What remains of a report's `alpha`, less the part of the risk that is spent on this model."""
     share = DISORDER_SHARE + PILOT_SHARE if truth.expansion else 0.0
-    if with_couplings and couplings_of(truth):
+    if with_couplings and not has_dynamics(truth) and truth.source:
         share += COUPLING_SHARE
     return alpha - share * truth.risk
 
@@ -67,31 +175,3 @@ def judging_bytes(n: int, draws: int) -> int:
 def require_room(model: Model, draws: int) -> None:
     needed = judging_bytes(model.n, draws) + neighbourhood_bytes(model)
     require_memory(f"judging {draws:,} draws at n = {model.n}", needed)
-
-
-def most_draws(n: int) -> float:
-    """The most that a run goes on to, unasked."""
-    return MOST_SPINS / n
-
-
-def draws_needed(truth: Truth, metric: Metric, distance: float, alpha: float) -> float:
-    """About how many of a perfect sampler's draws bring the upper bound down to `distance`."""
-    spread = float(np.sqrt(truth.law * (1 - truth.law)).sum())
-    return draws_for(metric, distance, alpha, truth.model.n, spread)
-
-
-def draws_for(metric: Metric, distance: float, alpha: float, n: int, spread: float) -> float:
-    """About how many of a perfect sampler's draws bring the upper bound down to `distance`.
-
-    That bound is the noise floor plus a margin, and both fall as 1 / sqrt(draws). In W2 this holds for its square.
-    `spread` is the sum over the states of sqrt(p (1 - p)), which is at most 2^(n/2).
-    """
-    level = math.log(8 / alpha)
-    floor = spread / math.sqrt(2 * math.pi)
-    if metric == "tv":
-        bound_at_one_draw = floor + math.sqrt(level / 2)
-        wanted = distance
-    else:
-        bound_at_one_draw = 4 / n * (1.2 * floor + math.sqrt(n * level))
-        wanted = distance**2
-    return (bound_at_one_draw / max(wanted, 1e-100)) ** 2

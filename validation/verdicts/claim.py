@@ -2,14 +2,30 @@
 
 import math
 from dataclasses import dataclass
+from typing import Literal
 
-from ...oracle.certificates.budget import Certificate
 from ...sampler.algorithm import Metric
+from ...sampler.model import Floats
 from ...sampler.runtime.limits import InputError, require_integer, require_positive
 from ..samplers import DIAMETER
-from .battery.run import Null
-from .facts import Doubt, Gap
 from .results import Finding
+
+
+@dataclass(frozen=True, eq=False)
+class Null:
+    """The tests' null hypothesis: the draws are independent, and near to the Gibbs measure or to a tabled `law`.
+
+    They can be coupled to it so that they differ with chance at most `tolerance`, and in at most
+    `hamming` sites on average.
+    """
+
+    tolerance: float
+    hamming: float
+    law: Floats | None = None
+
+    @classmethod
+    def within(cls, tv: float, n: int, law: Floats | None = None) -> "Null":
+        return cls(tv, n * tv, law)
 
 
 @dataclass(frozen=True)
@@ -42,43 +58,56 @@ class Claim:
         return Null(min(1.0, hamming), hamming)
 
 
-@dataclass(frozen=True)
-class Stated:
-    """Bounds on TV that hold if the sampler's own log-probabilities are its law.
+@dataclass(frozen=True, eq=False)
+class Promise:
+    """Bounds on TV that hold if the code runs its certified algorithm, or if `log_prob` is the draws' law.
 
-    If they are, then tests that allow a TV of `tolerance` keep their level.
+    The draws are then within `tolerance` of `law`, or of the Gibbs measure, so the tests need allow
+    no more. A run may still `lack` something to tie the code to its certificate. `remedy` is how to
+    shrink the certificate's largest term.
     """
 
+    basis: Literal["certificate", "log_prob"]
     lower: float
     upper: float
     tolerance: float
+    law: Floats | None = None
+    lack: str | None = None
+    remedy: str | None = None
+
+
+@dataclass(frozen=True)
+class Flaw:
+    """A reason why checks that find nothing do not show that the draws are right. `detail` words it for a user.
+
+    unmixed: chains disagree, or still show their start.
+    too little: the run is too short, or its weights too uneven.
+    no reference: our own Monte Carlo has not converged, or has missed a phase.
+    past testing: the model is too slow for our moves, so more draws would not help.
+    """
+
+    kind: Literal["unmixed", "too little", "no reference", "past testing"]
+    detail: str
 
 
 @dataclass(frozen=True, kw_only=True)
-class Backing:
-    """What a probe or a kind of evidence adds to the draws.
+class Context:
+    """What a certificate, or a kind of output, adds to the draws.
 
-    certificate: bounds on the error of the algorithm that the code is meant to run.
-    untied: what the run lacks for the tests to tie the code to its certificate, if anything.
-    tests: these share alpha with the tests on the draws.
+    tests: these share alpha with the tests on the draws, unless they are already rejected.
     resolution: the relative error in temperature that those tests would catch.
-    rejections: these were decided elsewhere, on a share of alpha of their own.
-    mute: the rows say nothing of the law that is claimed. They get no bound, and only their
-        independence is tested.
+    is_informative: False if the rows say nothing of the law that is claimed. They then get no bound
+        and no estimate, and only their independence is tested.
     """
 
-    certificate: Certificate | None = None
-    untied: str | None = None
-    stated: Stated | None = None
+    promise: Promise | None = None
     tests: tuple[Finding, ...] = ()
     resolution: float = math.inf
-    rejections: tuple[Finding, ...] = ()
-    doubts: tuple[Doubt, ...] = ()
-    gaps: tuple[Gap, ...] = ()
-    mute: bool = False
+    flaws: tuple[Flaw, ...] = ()
+    is_informative: bool = True
 
 
-UNBACKED = Backing()
+DRAWS_ALONE = Context()
 
 
 def require_run(alpha: float, seed: int, draws: int | None) -> None:

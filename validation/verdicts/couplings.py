@@ -16,9 +16,8 @@ from ...sampler.model import Model
 from ...sampler.runtime.runs import side_by_side
 from ..progress import Tracker
 from ..samplers import stream
-from .yardsticks import has_dynamics
+from .budget import COUPLING_SHARE, has_dynamics
 
-COUPLING_SHARE = 0.1  # of the truth's risk
 # One report couples so many chains: Glauber dynamics in each order, and blocks for a search and for
 # its check. They share that risk equally.
 MOST_CHAINS = 4

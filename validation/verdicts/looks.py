@@ -1,24 +1,11 @@
-"""When the number of draws is left open: the counts at which they are judged, and when to stop.
-
-Each look has its own share of alpha. So whichever look ends the run, the chance of a false alarm or
-of an interval that misses is at most their sum.
-"""
+"""The one loop that draws until a verdict, where the number of draws is left open."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
+from .budget import Look
 from .results import Result
-
-# The looks before and after the planned one, as multiples of its draws.
-EARLY = (1 / 16, 1 / 4, 1 / 2)
-LATE = (2, 4)
-# The planned look's share of alpha, and that of each other look.
-PLANNED_SHARE = 0.5
-OTHER_SHARE = (1 - PLANNED_SHARE) / (len(EARLY) + len(LATE))
-
-FEWEST_DRAWS = 32
-USUAL_DRAWS = 20_000
-DRAWING_SECONDS = 13.6  # of one core, for the planned draws of one of our samplers
 
 # A pass by the draws' own interval rests on the tests of their independence, so it ends a run
 # early only with this many.
@@ -27,37 +14,22 @@ FEWEST_FOR_A_PASS = 2000
 RESOLUTION = 0.03
 
 
-@dataclass(frozen=True)
-class Look:
-    draws: int
-    alpha: float
-    early: bool = False
+def until_settled(looks: Sequence[Look], judged_at: Callable[[Look], Result | None]) -> Result:
+    """The result of the first look that settles the verdict, or of the last. An early one may be passed over."""
+    for taken, look in enumerate(looks, 1):
+        result = judged_at(look)
+        if result and (taken == len(looks) or _settles(result, look)):
+            counts = tuple(each.draws for each in looks[:taken])
+            return replace(result, looks=counts if look.is_open else ())
+    raise AssertionError("the last look is never early")
 
 
-def looks(planned: int, most: float, alpha: float, early: bool = True) -> list[Look]:
-    """The later ones stop short of `most` draws."""
-    plan = []
-    for factor in EARLY:
-        if early and factor * planned >= FEWEST_DRAWS:
-            plan.append(Look(int(factor * planned), alpha * OTHER_SHARE, early=True))
-    plan.append(Look(planned, alpha * PLANNED_SHARE))
-    for factor in LATE:
-        if factor * planned <= most:
-            plan.append(Look(factor * planned, alpha * OTHER_SHARE))
-    return plan
-
-
-def to_two_digits(count: float) -> float:
-    return float(f"{count:.2g}")
-
-
-def settles(result: Result, look: Look) -> bool:
+def _settles(result: Result, look: Look) -> bool:
     """A verdict that rests on tests finding nothing ends a run early only once they are sharp."""
     if result.verdict == "inconclusive":
-        return result.past_testing and not look.early
-    if result.verdict == "fail" or not look.early:
+        return result.past_testing and not look.is_early
+    if result.verdict == "fail" or not look.is_early:
         return True
     if result.verdict == "pass" and result.basis == "draws":
         return result.draws >= FEWEST_FOR_A_PASS
-    resolution = result.measured.temperature_resolution or math.inf
-    return resolution <= RESOLUTION
+    return (result.measured.temperature_resolution or math.inf) <= RESOLUTION

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ...oracle.cube import Indices, state_numbers
 from ...oracle.truth.known import Truth
 from ...sampler.model import Floats, Spins
-from .battery.dependence import duplicate_test, serial_test
+from .measure.dependence import duplicate_test, serial_test
 
 FEWEST_SORTED = 50  # independent draws fall into order this often only if nearly all are equal
 ONE_WAY = 0.9  # of the steps, in batches that were each sorted; a stationary chain has half

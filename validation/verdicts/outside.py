@@ -1,6 +1,6 @@
 """Judge what came from outside: draws of any kind, a function that makes them, or a kernel."""
 
-from collections.abc import Callable
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,11 +8,12 @@ import numpy as np
 from ...oracle.distances.evidence import Evidence
 from ...oracle.truth.known import Truth
 from ...sampler.runtime.limits import InputError, require_integer
+from ...sampler.runtime.runs import one_blas_thread
 from ..formats.draws.spins import Draws
 from ..formats.functions import UserSampler
 from ..formats.programs import ProgramSampler
 from ..samplers import stream
-from .budget import draws_needed, most_draws, require_room
+from .budget import Budget, Look, has_distance, planned_draws, require_room
 from .claim import Claim
 from .diagnosis.advice import Rejudged, by_an_option
 from .diagnosis.causes import diagnosed
@@ -23,26 +24,14 @@ from .kinds.chains import judge_chains
 from .kinds.kernel import STATIONARY_SHARE, judge_kernel
 from .kinds.kernel_study import STARTS
 from .kinds.log_prob import judge_log_prob, misstated
-from .kinds.weights import backed_by_weights, summarize_weights, weighted
-from .looks import (
-    LATE,
-    PLANNED_SHARE,
-    USUAL_DRAWS,
-    Look,
-    looks,
-    settles,
-    to_two_digits,
-)
+from .kinds.weights import context_of_weights, summarize_weights, weighted
+from .looks import until_settled
 from .order import lost_order
 from .results import Result, noted, worst
-from .yardsticks import has_distance
 
 NEEDS_A_STEP = "--kernel needs a function step(model, states, rng), as FILE.py:FUNCTION"
 UNUSED_LOG_PROB = "log_prob was not used: it is a law for independent draws with no weights."
 
-MOST_DRAWS = 200_000  # that are planned for a function; its later looks ask for more
-LARGE_N_DRAWS = 5000  # that are planned where there is no table of all states
-AIM = 0.8  # times epsilon: the upper bound that the planned draws would give a perfect sampler
 # A kernel that cannot pass gets this many times fewer chains than a function gets draws.
 KERNEL_SHARE = 5
 
@@ -69,6 +58,7 @@ PLAIN = Form()
 OwnSampler = UserSampler | ProgramSampler
 
 
+@one_blas_thread()
 def judge_draws(
     truth: Truth,
     found: Draws,
@@ -128,7 +118,7 @@ def _judge_as_read(
     notes = [*chain_notes, *order_notes]
 
     weights = summarize_weights(evidence)
-    backing = backed_by_weights(weights)
+    context = context_of_weights(weights)
     log_prob = found.log_prob
     if log_prob is not None and (found.chains or weights):
         log_prob = None
@@ -136,11 +126,11 @@ def _judge_as_read(
 
     rng = stream(seed, "audit", "judge")
     if found.chains:
-        result, evidence = judge_chains(truth, evidence, claim, backing, alpha, rng, found.walkers)
+        result, evidence = judge_chains(truth, evidence, claim, context, alpha, rng, found.walkers)
     elif log_prob is not None:
-        result = judge_log_prob(truth, evidence, log_prob, claim, backing, alpha, rng)
+        result = judge_log_prob(truth, evidence, log_prob, claim, context, alpha, rng)
     else:
-        result = judge(truth, evidence, claim, alpha, rng, backing=backing)
+        result = judge(truth, evidence, claim, alpha, rng, context)
     result = replace(noted(result, *notes), weights=weights, reported_rounds=found.rounds)
     return Rejudged(result, evidence)
 
@@ -183,7 +173,10 @@ def judge_function(
     if form.kernel:
         if not isinstance(sampler, UserSampler):
             raise InputError(NEEDS_A_STEP)
-        chains = _kernel_chains(truth, claim, form.chains or draws, alpha)
+        can_pass = claim.epsilon is not None and has_distance(truth, "w2")
+        usual = planned_draws(truth, claim, alpha) // (1 if can_pass else KERNEL_SHARE)
+        chains = form.chains or draws or usual
+        require_room(truth.model, 4 * (STATIONARY_SHARE + len(STARTS)) * chains)
         rng = stream(seed, "function", "judge")
         return judge_kernel(truth, sampler.step, claim, chains, form.burn_in, alpha, rng, noise)
 
@@ -194,21 +187,14 @@ def judge_function(
 
     if draws or not sampler.takes_count:
         return judged_at(Look(draws or 1, alpha))
-    most = min(LATE[-1] * MOST_DRAWS, most_draws(truth.model.n))
-    return _until_settled(judged_at, planned_draws(truth, claim, form, alpha), most, alpha)
+    planned = in_whole_steps(planned_draws(truth, claim, alpha), form)
+    return until_settled(Budget(truth.model.n).looks(planned, alpha, with_early=False), judged_at)
 
 
-def _until_settled(
-    judged_at: Callable[[Look], Result], planned: int, most: float, alpha: float
-) -> Result:
-    """The result of the last look."""
-    counts = []
-    for look in looks(planned, most, alpha, early=False):
-        result = judged_at(look)
-        counts.append(look.draws)
-        if settles(result, look):
-            break
-    return replace(result, looks=tuple(counts))
+def in_whole_steps(draws: int, form: Form) -> int:
+    """Rounded up to a whole number for each chain."""
+    chains = form.chains or 1
+    return math.ceil(draws / chains) * chains
 
 
 def _drawn(truth: Truth, sampler: OwnSampler, count: int, noise: np.random.Generator) -> Draws:
@@ -220,32 +206,3 @@ def _drawn(truth: Truth, sampler: OwnSampler, count: int, noise: np.random.Gener
             f"{sampler.name} wrote {len(found.spins):,} draws, not the {count:,} asked for"
         )
     return found
-
-
-def planned_draws(truth: Truth, claim: Claim, form: Form, alpha: float) -> int:
-    """For a function's first look, rounded up to a whole number for each chain."""
-    chains = form.chains or 1
-    draws = _default_draws(truth, claim, PLANNED_SHARE * alpha)
-    steps = (draws + chains - 1) // chains
-    return steps * chains
-
-
-def _kernel_chains(truth: Truth, claim: Claim, given: int | None, alpha: float) -> int:
-    """From each start. It raises if they would not all fit in memory."""
-    if given:
-        chains = given
-    elif claim.epsilon is not None and has_distance(truth, "w2"):  # it can pass
-        chains = _default_draws(truth, claim, alpha)
-    else:
-        chains = _default_draws(truth, claim, alpha) // KERNEL_SHARE
-    require_room(truth.model, 4 * (STATIONARY_SHARE + len(STARTS)) * chains)
-    return chains
-
-
-def _default_draws(truth: Truth, claim: Claim, alpha: float) -> int:
-    if not truth.table:
-        return LARGE_N_DRAWS
-    if claim.epsilon is None or not has_distance(truth, claim.metric):
-        return USUAL_DRAWS
-    needed = draws_needed(truth, claim.metric, AIM * claim.epsilon, alpha)
-    return int(to_two_digits(min(MOST_DRAWS, max(USUAL_DRAWS, needed))))

@@ -185,44 +185,45 @@ def _correlations(draws: Spins) -> Singles:
 def by_residuals(near: Neighbourhoods, draws: Spins) -> Statistics:
     """Functions that are larger on these draws than on exact ones, if the draws lean any way at all.
 
-    Each follows the residuals x_i - tanh d_i H, which are the gradient of the draws' pseudo-likelihood.
+    Each follows the residuals r_i = x_i - tanh d_i H, which are the gradient of the draws'
+    pseudo-likelihood.
     """
-    model = near.model
-    fields = near.local_fields(draws)
-    residuals: Floats = np.subtract(draws, np.tanh(fields))
+    n = near.model.n
+    with_pairs = 1 < n <= MOST_PAIR_SITES
+    # Dense pairs would give much the same function as all pairs do.
+    groups = [each for each in near.model.terms if not (with_pairs and are_dense_pairs(n, each))]
 
-    lean = np.sign(np.einsum("ti,ti->", residuals, fields))
-    on_sites = denoised(residuals.sum(axis=0))
+    on_energy = 0.0
+    on_sites = np.zeros(n)
+    on_pairs = np.zeros((n, n) if with_pairs else 0)
+    on_terms = [np.zeros(len(terms.values)) for terms in groups]
+    for rows in batches_of(*draws.shape):
+        x = draws[rows]
+        fields = near.local_fields(x)
+        residuals = np.subtract(x, np.tanh(fields))
+        on_energy += float(np.vdot(residuals, fields))
+        on_sites += residuals.sum(axis=0)
+        if with_pairs:
+            on_pairs += residuals.T.astype(np.float32) @ x
+        for terms, sums in zip(groups, on_terms, strict=True):
+            sums += term_sums(terms.sites, x, residuals * x)
+
     found = {
-        "energy": Learned(lambda x: lean * near.energies(x)),
-        "sites": Learned(lambda x: x @ on_sites),
+        "energy": Learned(lambda x: np.sign(on_energy) * near.energies(x)),
+        "sites": _linear(denoised(on_sites)),
     }
-
-    own_terms = list(model.terms)
-    if 1 < model.n <= MOST_PAIR_SITES:
-        found["pairs"] = _along_all_pairs(draws, residuals)
-        # Dense pairs would give much the same function again.
-        own_terms = [terms for terms in own_terms if not are_dense_pairs(model.n, terms)]
-    if own_terms:
-        found["the model's terms"] = _along_terms(own_terms, draws, residuals)
+    if with_pairs:
+        upper = np.triu_indices(n, 1)
+        matrix = np.zeros((n, n))
+        matrix[upper] = denoised((on_pairs + on_pairs.T)[upper])
+        found["pairs"] = _quadratic(matrix + matrix.T, [draws])
+    if groups:
+        fitted = [
+            Terms(terms.sites, denoised(sums) / terms.order)
+            for terms, sums in zip(groups, on_terms, strict=True)
+        ]
+        found["the model's terms"] = Learned(Neighbourhoods(without_field(n, *fitted)).energies)
     return together(found)
-
-
-def _along_all_pairs(draws: Spins, residuals: Floats) -> Learned:
-    products = residuals.T @ draws
-    upper = np.triu_indices(len(products), 1)
-    coefficients = np.zeros_like(products)
-    coefficients[upper] = denoised((products + products.T)[upper])
-    return Learned(lambda x: np.einsum("ti,ti->t", x @ coefficients, x))
-
-
-def _along_terms(groups: list[Terms], draws: Spins, residuals: Floats) -> Learned:
-    loads = np.multiply(residuals, draws)
-    fitted = []
-    for terms in groups:
-        coefficients = denoised(term_sums(terms.sites, draws, loads)) / terms.order
-        fitted.append(Terms(terms.sites, coefficients))
-    return Learned(Neighbourhoods(without_field(draws.shape[1], *fitted)).energies)
 
 
 def denoised(values: Floats) -> Floats:

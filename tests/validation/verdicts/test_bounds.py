@@ -18,9 +18,9 @@ from pspin.oracle.truth.known import Truth
 from pspin.sampler import lattice_model, model_from_terms, random_model, sk_model
 from pspin.sampler.build import scaled
 from pspin.validation import audit, load_instance
-from pspin.validation.verdicts.bounds.distance import Ruler
 from pspin.validation.verdicts.claim import Claim
 from pspin.validation.verdicts.judge import judge
+from pspin.validation.verdicts.measure.distance import Ruler
 from tests.faults.field import known
 from tests.support import DATA, FALSE_ALARM, MIXTURE, copies_of, cube, fits, models, plain_hamiltonian
 

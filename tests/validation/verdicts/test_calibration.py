@@ -16,13 +16,13 @@ from pspin.validation.commands.check.run import prepare
 from pspin.validation.commands.tuning.run import tuned
 from pspin.validation.formats.draws.spins import Draws
 from pspin.validation.samplers import configure
-from pspin.validation.verdicts.claim import Backing, Claim
-from pspin.validation.verdicts.facts import Power
+from pspin.validation.verdicts.claim import Claim, Context
 from pspin.validation.verdicts.judge import judge
 from pspin.validation.verdicts.outside import judge_draws
 from pspin.validation.verdicts.probes.certificates import certificate_for
 from pspin.validation.verdicts.probes.certification import certification
 from pspin.validation.verdicts.probes.conformance import UpdateWatcher
+from pspin.validation.verdicts.rule import Power
 from tests.kernels import exact_chains, importance
 from tests.support import MIXTURE, at_most, copies_of
 
@@ -113,7 +113,7 @@ def large_counts(runs):
 
 def fails(truth, draws, claim, rng):
     with pytest.MonkeyPatch.context() as patch:  # power parts `consistent` from `inconclusive`, and never fails a run
-        patch.setattr("pspin.validation.verdicts.examination.power_of", lambda *_: Power(None, False))
+        patch.setattr("pspin.validation.verdicts.judge.power_of", lambda *_: Power(None, False))
         return judge(truth, draws, claim, ALPHA, rng).verdict == "fail"
 
 
@@ -162,7 +162,7 @@ def test_a_three_percent_temperature_error_is_caught_in_95_runs_of_100(factor, f
     missed = 0
     for _ in range(runs):
         draws = spins_of(draw_indices(wrong, 200_000, rng), 12)
-        result = judge(truth, draws, claim, 0.001, rng, backing=Backing(certificate=certificate))
+        result = judge(truth, draws, claim, 0.001, rng, context=Context(certificate=certificate))
         missed += result.verdict != "fail"
     print(f"\ntemperature factor {factor}: missed {missed} of {runs} runs")
     assert missed <= (0.05 * runs if full else at_most(0.05, runs))
@@ -174,7 +174,7 @@ CHAIN_MODELS = {"fast": (random_model(8, {2: 0.3, 3: 0.1}, 0.1), 8), "slow": (sk
 
 def outside_verdict(truth, found, seed):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("pspin.validation.verdicts.examination.power_of", lambda *_: Power(1, True))
+        patch.setattr("pspin.validation.verdicts.judge.power_of", lambda *_: Power(1, True))
         return judge_draws(truth, found, Claim("outside", "tv", None), ALPHA, seed, brief=True).verdict
 
 

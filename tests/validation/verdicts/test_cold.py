@@ -26,12 +26,12 @@ from pspin.validation import audit, check, draw_exactly, exact
 from pspin.validation.commands.sweep import worker
 from pspin.validation.commands.sweep.grid import read_cells
 from pspin.validation.formats.draws.spins import Draws
-from pspin.validation.verdicts.bounds.distance import Ruler
 from pspin.validation.verdicts.claim import Claim
-from pspin.validation.verdicts.facts import Power
 from pspin.validation.verdicts.judge import judge
 from pspin.validation.verdicts.kinds import kernel_study
+from pspin.validation.verdicts.measure.distance import Ruler
 from pspin.validation.verdicts.outside import judge_draws
+from pspin.validation.verdicts.rule import Power
 from tests import kernels
 from tests.support import DATA, FALSE_ALARM, at_most, models
 from tests.validation.verdicts.test_bounds import drawn, rngs, wrong_law
@@ -177,9 +177,7 @@ def test_no_bound_crosses_the_exact_distance_on_a_cold_model(model, rng, count, 
 
 @pytest.mark.parametrize("name", SOLVABLE)
 def test_exact_draws_fail_at_most_alpha_of_the_time_with_elimination_withheld(name, full, monkeypatch):
-    monkeypatch.setattr(
-        "pspin.validation.verdicts.examination.power_of", lambda *_: Power(1, True)
-    )  # it never fails a run
+    monkeypatch.setattr("pspin.validation.verdicts.judge.power_of", lambda *_: Power(1, True))  # it never fails a run
     monkeypatch.setattr(move, "MOST_REPEATS", 2)
     model = SOLVABLE[name](0)
     rng = np.random.default_rng(0)

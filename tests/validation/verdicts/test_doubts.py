@@ -15,8 +15,7 @@ from pspin.sampler.build import scaled
 from pspin.validation import audit, draw_exactly
 from pspin.validation.defaults import DEFAULT_ALPHA
 from pspin.validation.formats.functions import UserSampler
-from pspin.validation.verdicts.battery.run import Null
-from pspin.validation.verdicts.claim import Claim
+from pspin.validation.verdicts.claim import Claim, Null
 from pspin.validation.verdicts.doubts import energy_doubts
 from pspin.validation.verdicts.outside import Form, judge_function
 from tests import kernels

@@ -23,10 +23,10 @@ from pspin.sampler.build import scaled
 from pspin.validation import audit, check, compare, draw_exactly, exact
 from pspin.validation.report.views.by_kind import view_of
 from pspin.validation.samplers import DIAMETER
-from pspin.validation.verdicts.bounds.compared import IMAGES, Comparer
 from pspin.validation.verdicts.claim import Claim
-from pspin.validation.verdicts.estimate import LEVEL, Range, estimated
 from pspin.validation.verdicts.judge import judge
+from pspin.validation.verdicts.measure.compared import IMAGES, Comparer
+from pspin.validation.verdicts.measure.estimate import LEVEL, Range, estimated
 from pspin.validation.verdicts.results import COVERING, Estimate, with_error
 from tests import kernels
 from tests.faults import estimates
@@ -246,7 +246,9 @@ def test_an_estimate_beyond_the_target_withholds_exit_0(monkeypatch):
     verdicts = []
     for least, value in ((0.0, 0.06), (0.01, 0.04), (0.01, 0.06), (0.06, 0.08)):
         found = Range(least, least, value, 0.1, "", is_clear=least > 0)
-        monkeypatch.setattr("pspin.validation.verdicts.examination.estimated", lambda *_, found=found: replace(found))
+        monkeypatch.setattr(
+            "pspin.validation.verdicts.measure.estimate.estimated", lambda *_, found=found: replace(found)
+        )
         verdicts.append(audit(model, draws, epsilon=0.05, alpha=FALSE_ALARM).verdict)
     assert verdicts == ["consistent", "consistent", "inconclusive", "inconclusive"]
 

@@ -7,9 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pspin.validation.verdicts import facts as kinds
-from pspin.validation.verdicts.facts import Facts, Power
 from pspin.validation.verdicts.results import EXIT_CODES, Estimate, Finding
-from pspin.validation.verdicts.rule import verdict_of
+from pspin.validation.verdicts.rule import Facts, Power, verdict_of
 from tests.support import ROOT
 
 DOUBTS = [

@@ -1,6 +1,5 @@
 """One of our samplers on one model: draw, watch and judge, until the verdict is settled."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -8,159 +7,93 @@ import numpy as np
 from ....oracle.distances.evidence import Evidence
 from ....oracle.truth.known import Truth
 from ....sampler.low_accuracy.asl import TimeGrid
-from ....sampler.runtime.runs import Sample, joined
+from ....sampler.runtime.runs import Sample, joined, one_blas_thread
 from ...samplers import Configured, stream
-from ...text import significant
-from ...verdicts.budget import MOST_SPINS, draws_needed, most_draws, require_room
-from ...verdicts.claim import Backing, Claim
-from ...verdicts.examination import screened
-from ...verdicts.judge import judge
-from ...verdicts.looks import (
-    DRAWING_SECONDS,
-    FEWEST_DRAWS,
-    PLANNED_SHARE,
-    RESOLUTION,
-    USUAL_DRAWS,
+from ...verdicts.budget import (
+    Budget,
     Look,
-    looks,
-    settles,
+    draws_needed,
+    has_distance,
+    planned_draws,
+    require_room,
 )
-from ...verdicts.probes.certification import Certification, certification
+from ...verdicts.claim import Claim, Context
+from ...verdicts.judge import judge
+from ...verdicts.looks import RESOLUTION, until_settled
+from ...verdicts.measure.battery import null_for, run_tests
+from ...verdicts.probes.certification import certification
 from ...verdicts.probes.error_by_source import error_by_source
 from ...verdicts.results import Result, noted
-from ...verdicts.yardsticks import has_distance
-from ..tuning.yardsticks import HEADROOM
 
-MOST_DRAWS = 2_000_000
 # Where only tempered moves can show a stuck run, an early look with this many draws is always judged.
 FEWEST_MOVED = 1000
 
 
+@one_blas_thread()
 def check_one(
-    truth: Truth,
-    run: Configured,
-    draws: int | None,
-    alpha: float,
-    seed: int,
-    brief: bool = False,
-    by_source: bool = True,
+    truth: Truth, run: Configured, draws: int | None, alpha: float, seed: int, details: bool = False
 ) -> Result:
-    """`brief` leaves out what only explains a verdict: longer curves, and the error by source where a table bounds it.
-
-    Without `by_source` there is no error by source at all.
-    """
+    """`details` adds what only explains a verdict: exact curves of mixing, and the W2 error by source."""
+    model = truth.model
     claim = Claim(run.name, run.algorithm.metric, run.epsilon)
     proof = certification(truth, run)
-    plan = _plan(truth, run, claim, proof, draws, alpha)
+    looks = [Look(draws or 0, alpha)]
+    if not draws:
+        planned = max(proof.fewest_draws, planned_draws(truth, claim, alpha, run.work(model)))
+        looks = Budget(model.n).looks(planned, alpha, with_early=True)
 
+    noise = stream(seed, run.name)
     rng = stream(seed, run.name, "judge")
-    samples = _growing_samples(truth, run, proof, plan, stream(seed, run.name))
-    for look, sample in zip(plan, samples, strict=True):
-        tie = proof.findings(sample, look.alpha)
-        backing = Backing(
-            certificate=tie.certificate,
-            untied=tie.lacks,
-            tests=tie.tests,
-            resolution=tie.resolution,
-        )
-        evidence = Evidence(sample.draws, truth.energies_of(sample.draws))
-        if look.early and not _could_settle(truth, evidence, claim, look, rng, backing):
-            continue
-        result = judge(truth, evidence, claim, look.alpha, rng, backing=backing)
-        if _is_final(result, look, backing):
-            break
+    sample: Sample | None = None
 
-    if other := run.runs_as(truth.model):
+    def judged_at(look: Look) -> Result | None:
+        nonlocal sample
+        require_room(model, look.draws)
+        wanted = look.draws - (len(sample.draws) if sample else 0)
+        with truth.track(run.name, wanted) as advance:
+            more = run.run(model, wanted, noise, advance, **proof.options)
+        sample = joined(sample, more) if sample else more
+
+        context = proof.context(sample, look.alpha)
+        evidence = Evidence(sample.draws, truth.energies_of(sample.draws))
+        if look.is_early and not _could_settle(truth, evidence, claim, context, look, rng):
+            return None
+        result = judge(truth, evidence, claim, look.alpha, rng, context)
+        # Until the code is tied to its certificate, only a failure ends a run early.
+        if look.is_early and context.promise and context.promise.lack and result.verdict != "fail":
+            return None
+        return replace(result, cost=sample.cost, diagnostics=sample.diagnostics)
+
+    result = until_settled(looks, judged_at)
+    if other := run.runs_as(model):
         result = noted(result, f"With these parameters it is {other}.")
-    certified, notes = proof.section(result, curves=not brief)
-    result = noted(replace(result, certificate=certified), *notes)
-    if (
-        by_source
-        and isinstance(run.parameters, TimeGrid)
-        and not (brief and has_distance(truth, "w2"))
-    ):
+    certified, notes = proof.section(result, curves=details)
+    result = noted(
+        replace(result, certificate=certified, parameters=run.parameter_values()), *notes
+    )
+    if details and isinstance(run.parameters, TimeGrid):
         found = error_by_source(truth, run, result, rng)
         result = replace(
             result, localization=found.localization, upper_estimate=found.upper_estimate
         )
         result = noted(result, *found.notes)
-    result = noted(result, *run.notes)
-    looks_taken = tuple(look.draws for look in plan if look.draws <= result.draws)
-    return replace(
-        result,
-        cost=sample.cost,
-        parameters=run.parameter_values(),
-        diagnostics=sample.diagnostics,
-        looks=() if draws else looks_taken,
-    )
-
-
-def _growing_samples(
-    truth: Truth, run: Configured, proof: Certification, plan: list[Look], rng: np.random.Generator
-) -> Iterator[Sample]:
-    """For each look, all the draws so far. More are made only when the next look is asked for."""
-    sample: Sample | None = None
-    for look in plan:
-        drawn = len(sample.draws) if sample else 0
-        wanted = look.draws - drawn
-        with truth.track(run.name, wanted) as advance:
-            more = run.run(truth.model, wanted, rng, advance, **proof.options)
-        sample = joined(sample, more) if sample else more
-        yield sample
-
-
-def _is_final(result: Result, look: Look, backing: Backing) -> bool:
-    """While the tests do not yet tie the code to its certificate, only a failure ends a run early."""
-    if not settles(result, look):
-        return False
-    awaits_tie = look.early and backing.untied
-    return result.verdict == "fail" or not awaits_tie
-
-
-def _plan(
-    truth: Truth,
-    run: Configured,
-    claim: Claim,
-    proof: Certification,
-    draws: int | None,
-    alpha: float,
-) -> list[Look]:
-    if draws:
-        return [Look(draws, alpha)]
-    seconds = 1e-9 * run.work(truth.model)
-    planned = planned_draws(truth, claim, seconds, PLANNED_SHARE * alpha, proof.fewest_draws)
-    require_room(truth.model, planned)
-    return looks(planned, min(MOST_DRAWS, most_draws(truth.model.n)), alpha)
+    return noted(result, *run.notes)
 
 
 def _could_settle(
     truth: Truth,
     evidence: Evidence,
     claim: Claim,
+    context: Context,
     look: Look,
     rng: np.random.Generator,
-    backing: Backing,
 ) -> bool:
     """Whether an early look is worth a whole judgement. Passing one over can only remove errors."""
-    if has_distance(truth, claim.metric):
-        needed = draws_needed(truth, claim.metric, claim.epsilon or 0.0, look.alpha)
-        if look.draws >= needed:
-            return True
+    has_table = has_distance(truth, claim.metric)
+    if has_table and look.draws >= draws_needed(truth, claim.metric, claim.target, look.alpha):
+        return True
     if truth.needs_moves and look.draws >= FEWEST_MOVED:  # a stuck run shows only in the bounds
         return True
-    tested = screened(truth, evidence, claim, backing, look.alpha, rng)
+    null = null_for(claim, context, truth.model.n)
+    tested = run_tests(truth, evidence, null, look.alpha / 2, rng, context)
     return bool(tested.rejections) or tested.resolution <= RESOLUTION
-
-
-def planned_draws(
-    truth: Truth, claim: Claim, seconds_per_draw: float, alpha: float, fewest: int
-) -> int:
-    """Enough for the interval to show the target, as far as time and memory allow."""
-    wanted = float(USUAL_DRAWS)
-    if has_distance(truth, claim.metric) and claim.epsilon is not None:
-        wanted = max(wanted, draws_needed(truth, claim.metric, HEADROOM * claim.epsilon, alpha))
-    if wanted > MOST_DRAWS:  # out of reach, so the draws only have to feed the tests
-        wanted = MOST_DRAWS / 4
-    affordable = min(DRAWING_SECONDS / seconds_per_draw, MOST_SPINS / truth.model.n)
-    count = int(significant(min(wanted, affordable), 2))
-    return max(fewest, FEWEST_DRAWS, count)

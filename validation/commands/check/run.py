@@ -16,9 +16,8 @@ from ...instance import Instance, as_instance, random_instance, summarize
 from ...progress import Tracker, silent
 from ...record import command_on_model
 from ...samplers import Configured, Overrides, algorithm_named, configure, require_known
-from ...verdicts.budget import RISK_SHARE, alpha_left, require_room
+from ...verdicts.budget import FEWEST_DRAWS, RISK_SHARE, alpha_left, require_room
 from ...verdicts.claim import Claim, require_run
-from ...verdicts.looks import FEWEST_DRAWS
 from ...verdicts.outside import PLAIN, Form, OwnSampler, judge_function
 from ...verdicts.results import CheckReport, Result, worst
 from ..forecast import Forecast, announce_on_all_cores
@@ -53,6 +52,7 @@ def check(
     seed: int = 0,
     tune: bool = False,
     max_work: float | None = None,
+    details: bool = True,
     track: Tracker = silent,
 ) -> CheckReport:
     """Judge each sampler in its own metric. With no model, n = 8, beta_2 = 0.2 and beta_3 = 0.1.
@@ -62,6 +62,7 @@ def check(
     form FILE.py:FUNCTION, or a `Program`, is a user's sampler, judged in TV; with no `epsilon` it is held to be exact.
     `tune` first searches for the parameters of fewest rounds that meet the target: by a certificate where one does, and
     otherwise by draws of its own. It then keeps within `max_work` times the work of `glauber` at the same target.
+    `details` adds what only explains a verdict and takes time: the W2 error by source, and curves of mixing.
     """
     instance = random_instance() if model is None else as_instance(model)
     names = _distinct(samplers)
@@ -78,7 +79,9 @@ def check(
         runs = [tuned_if_ours(truth, run, overrides, max_work) for run in runs]
 
     alpha_each = alpha_left(truth, alpha, with_couplings=True) / len(runs)
-    results = tuple(check_prepared(truth, run, draws, alpha_each, seed) for run in runs)
+    results = tuple(
+        check_prepared(truth, run, draws, alpha_each, seed, details=details) for run in runs
+    )
 
     command = command_on_model(
         "check",
@@ -177,7 +180,9 @@ def check_prepared(
     seed: int,
     brief: bool = False,
     form: Form = PLAIN,
+    details: bool = False,
 ) -> Result:
+    """`details` is for our samplers. `brief`, which leaves out the diagnosis, and `form` are for a user's."""
     if isinstance(run, Configured):
-        return check_one(truth, run, draws, alpha, seed, brief)
+        return check_one(truth, run, draws, alpha, seed, details)
     return judge_function(truth, run.sampler, run.claim, draws, alpha, seed, brief, form)

@@ -15,11 +15,9 @@ from ...formats.draws.spins import Draws
 from ...formats.functions import names_function
 from ...instance import Instance
 from ...samplers import Configured, Overrides, configure, stream, unknown
-from ...text import significant
-from ...verdicts.budget import require_room
+from ...verdicts.budget import Budget, planned_draws, require_room
 from ...verdicts.claim import Claim
-from ...verdicts.looks import DRAWING_SECONDS, FEWEST_DRAWS
-from ...verdicts.outside import PLAIN, Form, OwnSampler, planned_draws
+from ...verdicts.outside import PLAIN, Form, OwnSampler, in_whole_steps
 from ..sources import opened, path_of, source_name
 
 # Our samplers aim for this TV when the comparison has no target in TV.
@@ -106,15 +104,14 @@ def draw_counts(
     """With no `draws`, as many as an audit would ask for. A slow sampler of ours then gets fewer."""
     existing = [len(each.spins) for each in entrants.values() if isinstance(each, Draws)]
     require_room(truth.model, max([draws or 1, *existing]))
-    usual = draws or planned_draws(truth, claim, form, alpha / len(entrants))
+    usual = draws or in_whole_steps(planned_draws(truth, claim, alpha / len(entrants)), form)
 
     counts = {}
     for name, entrant in entrants.items():
         if isinstance(entrant, Draws):
             counts[name] = len(entrant.spins)
         elif isinstance(entrant, Configured) and not draws:
-            affordable = int(significant(DRAWING_SECONDS / (1e-9 * entrant.work(truth.model)), 2))
-            counts[name] = min(usual, max(FEWEST_DRAWS, affordable))
+            counts[name] = min(usual, Budget(truth.model.n).draws(usual, entrant.work(truth.model)))
         else:
             counts[name] = usual
     return counts

@@ -18,11 +18,10 @@ from ....sampler.runtime.runs import Meter
 from ....sampler.theory import asymptotic_overlap
 from ...samplers import Configured
 from ...text import pairs
-from ...verdicts.budget import alpha_left
+from ...verdicts.budget import alpha_left, planned_draws
 from ...verdicts.claim import Claim
-from ...verdicts.outside import planned_draws
+from ...verdicts.outside import in_whole_steps
 from ...verdicts.results import COVERING, Result
-from ..check import drawing
 from ..check.run import Prepared, check_prepared
 from ..sweep.cells import Cell, Recipe, Sampler
 from ..sweep.grid import read_cells
@@ -91,10 +90,7 @@ def measured(cell: Cell, is_own: bool) -> tuple[Figures, tuple[str, ...]]:
         alpha = alpha_left(truth, cell.alpha, with_couplings=True)
         seed = seed_of(cell.identity)
         draws = cell.draws or _fixed_draws(cell, truth, run, alpha)
-        if isinstance(run, Configured):
-            result = drawing.check_one(truth, run, draws, alpha, seed, brief=True, by_source=False)
-        else:
-            result = check_prepared(truth, run, draws, alpha, seed, brief=is_own, form=cell.form)
+        result = check_prepared(truth, run, draws, alpha, seed, brief=is_own, form=cell.form)
 
     checksum = float(sum(np.abs(terms.values).sum() for terms in truth.model.terms))
     figures: Figures = {"instance": checksum, "verdict": result.verdict}
@@ -116,9 +112,9 @@ def _fixed_draws(cell: Cell, truth: Truth, run: Prepared, alpha: float) -> int |
     """So that its intervals have the same width on every run. None for a kernel, or a program that takes no number."""
     if isinstance(run, Configured):
         claim = Claim(run.name, run.algorithm.metric, run.epsilon)
-        return drawing.planned_draws(truth, claim, 1e-9 * run.work(truth.model), alpha, fewest=0)
+        return planned_draws(truth, claim, alpha, run.work(truth.model))
     if run.sampler.takes_count and not cell.form.kernel:
-        return planned_draws(truth, run.claim, cell.form, alpha)
+        return in_whole_steps(planned_draws(truth, run.claim, alpha), cell.form)
     return None
 
 

@@ -20,8 +20,8 @@ from ....sampler.registry import ALGORITHMS
 from ....sampler.runtime.runs import side_by_side
 from ...progress import Tracker
 from ...samplers import Configured, configure, stream
+from ...verdicts.budget import has_dynamics
 from ...verdicts.probes.certificates import certificate_for
-from ...verdicts.yardsticks import has_dynamics
 from ..tuning.run import CERTIFICATE, best_run, glauber_work
 from ..tuning.search import TRY_SHARE, Limits, cheapest_twin, searched
 from ..tuning.yardsticks import FEWEST_DRAWS, ByEstimate, ByInterval, Yardstick, yardstick_for

@@ -10,9 +10,9 @@ from ....sampler.build import stand_in
 from ....sampler.model import Model
 from ....sampler.runtime.limits import InputError, available_memory
 from ...text import significant
-from ...verdicts.budget import MOST_SPINS, RISK_SHARE, judging_bytes
+from ...verdicts.budget import MOST_PLANNED, MOST_SPINS, RISK_SHARE, judging_bytes
 from ..check.run import configured_for
-from ..forecast import MOST_WANTED, Forecast, slowness
+from ..forecast import Forecast, slowness
 from .cells import Cell, Recipe
 
 # What a worker takes before its first cell, as measured.
@@ -88,7 +88,7 @@ def _peak_bytes(cell: Cell) -> int:
     """Of the worker that runs it; an estimate."""
     model = cell.model
     tables = ELIMINATION_BYTES if not model.is_dense and model.n > 100 else 0
-    draws = cell.draws or min(MOST_WANTED, MOST_SPINS // model.n)
+    draws = cell.draws or min(MOST_PLANNED, MOST_SPINS // model.n)
     return PROCESS_BYTES + model.size + tables + judging_bytes(model.n, draws)
 
 

@@ -18,7 +18,7 @@ from ...formats.companions import digest_of
 from ...formats.draws.rows import Wanted
 from ...record import versions
 from ...samplers import Configured
-from ...verdicts.budget import RISK_SHARE, alpha_left
+from ...verdicts.budget import RISK_SHARE, alpha_left, has_distance
 from ...verdicts.couplings import start_report
 from ...verdicts.results import Result
 from ..check.run import Prepared, check_prepared, prepare, tuned_if_ours
@@ -62,7 +62,10 @@ def run_cell(cell: Cell, code: str) -> Answer:
         with prepared(cell) as (truth, run):
             alpha = alpha_left(truth, cell.alpha, with_couplings=True)
             seed = seed_of(cell.identity)
-            result = check_prepared(truth, run, cell.draws, alpha, seed, brief=True, form=cell.form)
+            details = not has_distance(
+                truth, "w2"
+            )  # for an upper estimate of W2, where there is no bound
+            result = check_prepared(truth, run, cell.draws, alpha, seed, True, cell.form, details)
         result_json = json.dumps(
             asdict(replace(result, sampler=cell.sampler.name)), allow_nan=False
         )

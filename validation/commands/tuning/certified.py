@@ -10,9 +10,9 @@ from ....sampler.baselines.glauber import GlauberParameters
 from ....sampler.block import BlockParameters
 from ....sampler.runtime.limits import MOST
 from ...samplers import Configured, Overrides, configure
+from ...verdicts.budget import has_dynamics
 from ...verdicts.probes.certificates import certificate_for, covering
 from ...verdicts.probes.coupled import can_couple, coupled_parameters, largest_coupled_block
-from ...verdicts.yardsticks import has_dynamics
 from .search import work_of
 
 # One exact certificate may take this many table entries, since a search computes dozens.

@@ -13,11 +13,11 @@ from ....sampler.algorithm import Metric
 from ....sampler.model import Spins
 from ...defaults import DEFAULT_ALPHA
 from ...samplers import DIAMETER, stream
-from ...verdicts.bounds.compared import Comparer
-from ...verdicts.bounds.distance import Ruler
-from ...verdicts.budget import draws_needed
-from ...verdicts.estimate import Range, estimated
-from ...verdicts.yardsticks import has_distance
+from ...verdicts.budget import draws_needed, has_distance
+from ...verdicts.claim import Claim
+from ...verdicts.measure.compared import Comparer
+from ...verdicts.measure.distance import Ruler
+from ...verdicts.measure.estimate import Range, estimated
 
 # The interval of a perfect sampler would end at this share of the target.
 HEADROOM = 0.8
@@ -97,7 +97,9 @@ class ByInterval:
         return self.met(spins, rng)
 
     def interval(self, spins: Spins, rng: np.random.Generator) -> Interval:
-        ruler = Ruler(self.truth, self.metric, self.epsilon, len(spins), DEFAULT_ALPHA / 4)
+        ruler = Ruler(
+            self.truth, Claim("", self.metric, self.epsilon), len(spins), DEFAULT_ALPHA / 4
+        )
         distance = ruler.measure(Evidence(spins, self.truth.energies_of(spins)), rng)
         return Interval(distance.lower, distance.upper)
 

@@ -16,7 +16,7 @@ from ....oracle.truth.known import Truth
 from ....sampler.model import Floats, Spins
 from ....sampler.runtime.limits import InputError
 from ...formats.draws.spins import Draws
-from ..battery.dependence import serial_test
+from ..measure.dependence import serial_test
 from .chain_tests import FEWEST_MOVES, copies
 
 COMPARED_SITES = 256

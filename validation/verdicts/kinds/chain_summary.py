@@ -15,7 +15,7 @@ from ....oracle.distances.autocorrelation import (
 from ....oracle.distances.evidence import Evidence
 from ....oracle.truth.known import Truth
 from ....sampler.model import Floats
-from ..facts import ChainsDisagree
+from ..claim import Flaw
 from ..results import Chains, Series
 
 WATCHED_SITES = 16
@@ -89,9 +89,7 @@ def by_walker(evidence: Evidence, walkers: Indices) -> Evidence | None:
     return Evidence(evidence.spins[rows], evidence.energies[rows], chains=len(lengths))
 
 
-def disagreements(
-    evidence: Evidence, summary: Chains, tolerance: float
-) -> tuple[ChainsDisagree, ...]:
+def disagreements(evidence: Evidence, summary: Chains, tolerance: float) -> tuple[Flaw, ...]:
     """The series, if there is one, that varies more between the chains than within them.
 
     R-hat squared is about 1 plus the ratio of those variances. The target lets a share of the
@@ -111,10 +109,19 @@ def disagreements(
         means = values.mean(axis=1)
         central = np.argsort(np.abs(means - np.median(means)), kind="stable")[:kept]
         if r_hat(values[central]) > limit:
-            found.append(ChainsDisagree(name, r_hat(values)))
+            found.append((r_hat(values), name))
     if not found:
         return ()
-    return (max(found, key=lambda each: each.r_hat),)
+    largest, name = max(found)
+    shown = f"R-hat is {largest:.2g}"
+    if not math.isfinite(largest):
+        shown = "none moves in it, so R-hat is infinite"
+    detail = (
+        f"The chains disagree on {name}: {shown}. "
+        "They have not mixed, so their starts may decide the weights of the modes. "
+        "Run them for longer, or add a move between modes."
+    )
+    return (Flaw("unmixed", detail),)
 
 
 def _series(name: str, values: Floats) -> Series:

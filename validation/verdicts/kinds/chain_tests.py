@@ -12,9 +12,10 @@ from ....oracle.distances.witness.score import falls
 from ....oracle.laws.local import sweep_work
 from ....oracle.truth.known import Truth
 from ....sampler.model import Floats, Spins
-from ..battery.identities import rises_in_words
-from ..battery.multiple import Comparison, bonferroni
-from ..battery.run import Null, run_tests
+from ..claim import Null
+from ..measure.battery import run_tests
+from ..measure.sweeps import rises_in_words
+from ..measure.testing import bonferroni
 from ..results import Chains, Finding
 
 # A correlation time is multiplied by this: its estimate is noisy, and other statistics may be
@@ -91,9 +92,9 @@ def each_alone(truth: Truth, evidence: Evidence, null: Null, rng: np.random.Gene
     unused_alpha = 0.5  # only the p-values are read
     comparisons = []
     for chain in range(evidence.chains):
-        tested = run_tests(truth, evidence.chain(chain), wider, (), unused_alpha, rng)
+        tested = run_tests(truth, evidence.chain(chain), wider, unused_alpha, rng)
         for test in tested.tests:
-            comparisons.append(Comparison(test.p_value, f"in chain {chain + 1}, {test.detail}"))
+            comparisons.append((test.p_value, f"in chain {chain + 1}, {test.detail}"))
     return bonferroni("each chain alone", comparisons)
 
 

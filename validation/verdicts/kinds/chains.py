@@ -4,6 +4,7 @@ Independent chains are worth at least one independent draw each, whatever happen
 that level is exact. Long ones are worth more, by a correlation time that has to be estimated.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -11,9 +12,7 @@ import numpy as np
 from ....oracle.cube import Indices
 from ....oracle.distances.evidence import Evidence
 from ....oracle.truth.known import Truth
-from ..battery.run import Null
-from ..claim import Backing, Claim
-from ..facts import ShortRun
+from ..claim import Claim, Context, Flaw, Null
 from ..judge import judge
 from ..results import Chains, Finding, Result
 from . import chain_tests
@@ -27,7 +26,7 @@ def judge_chains(
     truth: Truth,
     evidence: Evidence,
     claim: Claim,
-    backing: Backing,
+    context: Context,
     alpha: float,
     rng: np.random.Generator,
     walkers: Indices | None = None,
@@ -50,32 +49,42 @@ def judge_chains(
         of_walkers = summarize_chains(truth, apart)
         doubts = disagreements(apart, of_walkers, null.tolerance)
         summary = replace(summary, r_hat=of_walkers.r_hat)
-    backing = replace(backing, tests=backing.tests + tests, doubts=backing.doubts + doubts)
+    context = replace(context, tests=context.tests + tests, flaws=doubts + context.flaws)
 
     by_chain = _counted(evidence, steps_for_a_draw=summary.steps)
     by_time = _counted_by_time(evidence, summary)
     is_long = summary.effective_sample_size >= FEWEST_EFFECTIVE and by_time.count > by_chain.count
     is_many = summary.count >= MANY
 
-    def judged(counted: Evidence, level: float, backing: Backing) -> Result:
-        result = judge(truth, counted, claim, level, rng, backing=backing)
+    def judged(counted: Evidence, level: float, context: Context) -> Result:
+        result = judge(truth, counted, claim, level, rng, context)
         return replace(result, chains=summary)
 
     if not is_long:
         if not is_many:
-            short = ShortRun(summary.effective_sample_size, FEWEST_EFFECTIVE)
-            backing = replace(backing, gaps=(*backing.gaps, short))
-        return judged(by_chain, alpha, backing), by_chain
+            short = _too_short(summary.effective_sample_size)
+            context = replace(context, flaws=(*context.flaws, short))
+        return judged(by_chain, alpha, context), by_chain
 
     level = alpha / 2 if is_many else alpha
     if is_many:
-        result = judged(by_chain, level, backing)
+        result = judged(by_chain, level, context)
         if result.verdict in ("pass", "fail"):
             return result, by_chain
-    if not backing.mute:
+    if context.is_informative:
         more = _tests_of_long_chains(truth, by_time, summary, null, rng)
-        backing = replace(backing, tests=(*backing.tests, *more))
-    return judged(by_time, level, backing), by_time
+        context = replace(context, tests=(*context.tests, *more))
+    return judged(by_time, level, context), by_time
+
+
+def _too_short(effective: float) -> Flaw:
+    factor = max(2, math.ceil(4 * FEWEST_EFFECTIVE / effective))
+    detail = (
+        f"The run is too short to judge: it is worth about {effective:.2g} independent "
+        f"draws, and {FEWEST_EFFECTIVE} are needed to estimate its correlation time. "
+        f"Run it {factor:,} times as long, or run 64 chains or more."
+    )
+    return Flaw("too little", detail)
 
 
 def _tests_of_long_chains(

@@ -7,11 +7,11 @@ import numpy as np
 from ....oracle.distances.evidence import Evidence
 from ....oracle.truth.known import Truth
 from ....sampler.model import Spins
-from ..claim import Backing, Claim
+from ....sampler.runtime.runs import one_blas_thread
+from ..claim import Claim, Context, Flaw
 from ..diagnosis.causes import Cause, Code, Diagnosis, diagnosed
 from ..diagnosis.run import diagnose_step
 from ..diagnosis.seen import by_the_tests
-from ..facts import StartShows
 from ..judge import judge
 from ..results import Finding, Kernel, Result, noted, worst
 from .kernel_study import STARTS, Ending, Step, Study, look_counts
@@ -29,6 +29,7 @@ class _Stationary:
     rests_on: tuple[str, ...] = ()
 
 
+@one_blas_thread()
 def judge_kernel(
     truth: Truth,
     step: Step,
@@ -49,10 +50,10 @@ def judge_kernel(
     study = Study(truth, claim, stationary.states, chains, burn_in, level, rng)
     ending = study.run(step, noise)
     fault = _fault(ending, study)
-    backing = _backing(ending, fault, level)
+    context = _context(ending, fault, level)
 
     ends = [study.seen[start, ending.steps] for start in ending.starts]
-    result = _worst_of([judge(truth, draws, claim, level, rng, backing=backing) for draws in ends])
+    result = _worst_of([judge(truth, draws, claim, level, rng, context) for draws in ends])
     if ending.outcome == "mixes":
         mixed = f"no start can be told from it after about {study.steps_needed:,} steps (estimate)"
         result = noted(result, f"It keeps the Gibbs measure, and {mixed}.")
@@ -85,14 +86,19 @@ def _fault(ending: Ending, study: Study) -> str | None:
     return None
 
 
-def _backing(ending: Ending, fault: str | None, level: float) -> Backing:
+def _context(ending: Ending, fault: str | None, level: float) -> Context:
     if fault:
         rejection = Finding(f"kernel: {ending.outcome}", level, fault, level, rejected=True)
-        return Backing(rejections=(rejection,))
+        return Context(tests=(rejection,))
     if ending.outcome == "not mixed":
         # Where its chains are now says nothing of where they are going.
-        return Backing(doubts=(StartShows(ending.starts[0], ending.steps),), mute=True)
-    return Backing()
+        detail = (
+            "It keeps the Gibbs measure as far as can be seen, "
+            f"but from {ending.starts[0]} it has not reached it in {ending.steps:,} steps. "
+            "It is slow, or cannot cross between modes; a longer --burn-in would tell more."
+        )
+        return Context(flaws=(Flaw("unmixed", detail),), is_informative=False)
+    return Context()
 
 
 def _worst_of(results: list[Result]) -> Result:

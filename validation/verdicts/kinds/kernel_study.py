@@ -12,9 +12,9 @@ from ....oracle.distances.evidence import Evidence
 from ....oracle.truth.known import Truth
 from ....sampler.model import Model, Spins
 from ....sampler.runtime.noise import signs
-from ..battery.run import run_tests
-from ..bounds.distance import Ruler
 from ..claim import Claim
+from ..measure.battery import run_tests
+from ..measure.distance import Ruler
 from ..results import KernelPoint
 from .invariants import Invariants
 
@@ -81,7 +81,7 @@ class Study:
             "all +1": np.full(shape, 1, np.int8),
             "all -1": np.full(shape, -1, np.int8),
         }
-        self._ruler = Ruler(truth, claim.metric, claim.target, chains, level / 2)
+        self._ruler = Ruler(truth, claim, chains, level / 2)
         self._invariants = Invariants(truth)
         self.points: list[KernelPoint] = []
         self.seen: dict[tuple[str, int], Spins] = {}
@@ -144,14 +144,14 @@ class Study:
         truth = self._truth
         evidence = Evidence(draws, truth.energies_of(draws), ordered=False)
         null = self._claim.null(truth.model.n)
-        tested = run_tests(truth, evidence, null, (), self._level / 2, self._rng)
+        tested = run_tests(truth, evidence, null, self._level / 2, self._rng)
         effort = 0.0 if tested.rejections else LOOK_EFFORT
         distance = self._ruler.measure(evidence, self._rng, effort)
         return KernelPoint(
             start=start,
             steps=steps,
             lower=distance.lower,
-            plug_in=distance.from_table.plug_in if distance.from_table else None,
+            plug_in=distance.table.interval.plug_in if distance.table else None,
             mean_hamiltonian=float(evidence.energies.mean()) + truth.model.offset,
             rejected=bool(tested.rejections) or distance.lower > self._claim.target,
         )

@@ -16,11 +16,11 @@ from ....oracle.distances.evidence import Evidence
 from ....oracle.truth.job import Known
 from ....oracle.truth.known import Truth
 from ....sampler.model import Floats
-from ..battery.multiple import bonferroni
-from ..battery.run import Null, run_tests
-from ..claim import Backing, Claim, Stated
+from ..claim import Claim, Context, Null, Promise
 from ..diagnosis.causes import Cause, Diagnosis
 from ..judge import judge
+from ..measure.battery import run_tests
+from ..measure.testing import bonferroni
 from ..results import (
     Estimate,
     Finding,
@@ -56,7 +56,7 @@ def judge_log_prob(
     evidence: Evidence,
     log_prob: Floats,
     claim: Claim,
-    backing: Backing,
+    context: Context,
     alpha: float,
     rng: np.random.Generator,
 ) -> Result:
@@ -69,11 +69,11 @@ def judge_log_prob(
     # Rounding may have moved each of them by this much.
     slack = ABSOLUTE_PRECISION + RELATIVE_PRECISION * float(np.abs(log_prob).max()) + truth.rounding
 
-    tests = [*backing.tests, _repeats(evidence, log_prob, slack)]
+    tests = [*context.tests, _repeats(evidence, log_prob, slack)]
     log_z = truth.log_z
     if log_z is None:
         lower = _lower_without_z(evidence, log_weights, alpha / 2, rng) - 2 * slack
-        stated = Stated(max(0.0, lower), upper=1.0, tolerance=1.0)
+        stated = Promise("log_prob", max(0.0, lower), upper=1.0, tolerance=1.0)
     else:
         ratios = _capped_ratios(log_weights, log_z.upper)
         leeway = math.exp(log_z.upper - log_z.lower)
@@ -82,8 +82,8 @@ def judge_log_prob(
         if stated.upper > NEAR:
             tests.append(_weighted_draws(truth, evidence, ratios, slack, alpha / 6, rng))
 
-    backing = replace(backing, tests=tuple(tests), stated=stated)
-    result = judge(truth, evidence, claim, alpha / 4, rng, backing=backing)
+    context = replace(context, tests=tuple(tests), promise=stated)
+    result = judge(truth, evidence, claim, alpha / 4, rng, context)
     if log_z is None and result.verdict != "fail":
         result = noted(result, NO_LOG_Z)
     return replace(result, log_prob=_summary(truth, log_weights, log_z))
@@ -96,7 +96,7 @@ def _capped_ratios(log_weights: Floats, log_z: float) -> Floats:
 
 def _stated(
     truth: Truth, evidence: Evidence, ratios: Floats, leeway: float, slack: float, alpha: float
-) -> Stated:
+) -> Promise:
     """p / q is at least `ratios` (draws,), and at most `leeway` times as much.
 
     TV = E (1 - p / q)+ = 1 - E min(p / q, 1). Each end is a lower bound on one of those means.
@@ -112,7 +112,7 @@ def _stated(
 
     equal = EQUAL + truth.rounding
     tolerance = equal if ratios.min() >= 1 - equal else upper + slack
-    return Stated(lower, upper, tolerance)
+    return Promise("log_prob", lower, upper, tolerance)
 
 
 def _lower_without_z(
@@ -198,7 +198,8 @@ def _weighted_draws(
 
     part = Evidence(evidence.spins[kept], evidence.energies[kept], ordered=False)
     null = Null.within(max(0.0, missing) + slack, truth.model.n)
-    found = bonferroni(name, run_tests(truth, part, null, (), alpha, rng).tests)
+    tests = run_tests(truth, part, null, alpha, rng).tests
+    found = bonferroni(name, ((test.p_value, test.detail) for test in tests))
     return replace(found, detail=f"once they are weighted by p / q, {found.detail}")
 
 

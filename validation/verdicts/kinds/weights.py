@@ -11,8 +11,7 @@ import numpy as np
 
 from ....oracle.distances.evidence import Evidence
 from ....sampler.model import Floats
-from ..claim import Backing
-from ..facts import UnevenWeights
+from ..claim import Context, Flaw
 from ..results import Weights
 
 # If one draw holds more of the weight than this, the weights that were not seen may well hold more
@@ -41,8 +40,13 @@ def summarize_weights(evidence: Evidence) -> Weights | None:
     )
 
 
-def backed_by_weights(weights: Weights | None) -> Backing:
+def context_of_weights(weights: Weights | None) -> Context:
     """Weights that are too uneven say nothing of the weighted law."""
     if weights is None or weights.largest_share <= LARGEST_SHARE:
-        return Backing()
-    return Backing(gaps=(UnevenWeights(weights.largest_share, LARGEST_SHARE),), mute=True)
+        return Context()
+    detail = (
+        f"The weights are too uneven to judge: one draw holds {weights.largest_share:.0%} of them, "
+        f"and at most {LARGEST_SHARE:.0%} would do. "
+        "Bring the proposal nearer the target, as by annealing more slowly, or draw more."
+    )
+    return Context(flaws=(Flaw("too little", detail),), is_informative=False)

@@ -16,7 +16,7 @@ from ....sampler.high_accuracy.rejection import IsingBlockParameters, RejectionP
 from ....sampler.improved.metropolis_block import MetropolisBlockParameters
 from ....sampler.runtime.limits import MOST
 from ...progress import Tracker, silent
-from ..yardsticks import has_dynamics
+from ..budget import has_dynamics
 
 # Each term of a budget, and the parameter that shrinks it.
 LEVERS = {

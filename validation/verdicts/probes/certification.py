@@ -13,8 +13,9 @@ from ....sampler.block import BlockParameters
 from ....sampler.runtime.runs import Sample
 from ...samplers import Configured
 from ...text import up
+from ..budget import has_dynamics
+from ..claim import Context, Promise
 from ..results import Certified, Finding, Result
-from ..yardsticks import has_dynamics
 from .certificates import certificate_for, covering
 from .conformance import UpdateWatcher, count_tests
 from .coupled import block_caps, can_couple, coupled_certificate
@@ -29,6 +30,16 @@ Watcher = GlauberWatcher | RgdWatcher | TableWatcher
 FEWEST_CERTIFIED_DRAWS = 2000  # with fewer, the tests are too blunt to tie the code to an exact law
 FEWEST_WATCHED_SPINS = 10**6  # a bias of about 1% in the updates then shows
 FEWEST_WATCHED_DRAWS = 32  # and so do chains that share their random numbers
+# What shrinks each term of a certificate.
+REMEDIES = {
+    "mixing": "raise steps",
+    "reference draws": "no parameter does, as the target is below what they can show",
+    "refused moves": "raise steps",
+    "rejection bias": "raise rejection_constant or lower block_size",
+    "RGD": "raise rgd_steps or lower block_size",
+    "FAILURE": "raise trials",
+    "floating point": "no parameter does, as the target is below what float64 can show",
+}
 
 
 def certification(truth: Truth, run: Configured) -> "Certification":
@@ -44,21 +55,6 @@ def certification(truth: Truth, run: Configured) -> "Certification":
     return ByExactLaw(truth, run, attempt)
 
 
-@dataclass(frozen=True)
-class Conformance:
-    """Whether a run's code follows the algorithm that the `certificate` is about.
-
-    lacks: what the run still needs for the tests to tie the code to the certificate, if anything.
-    tests: these share alpha with the tests on the draws.
-    resolution: the relative error in temperature that they would catch.
-    """
-
-    certificate: Certificate | None
-    lacks: str | None
-    tests: tuple[Finding, ...]
-    resolution: float
-
-
 class Certification:
     """`options` go to the sampler, so that it can be watched. `fewest_draws` tie its code to the `certificate`."""
 
@@ -70,13 +66,17 @@ class Certification:
         self._run = run
         self.options: dict[str, Any] = {}
 
-    def findings(self, sample: Sample, alpha: float) -> Conformance:
+    def context(self, sample: Sample, alpha: float) -> Context:
         """`sample` holds all the draws that were made with the `options`."""
         draws = len(sample.draws)
+        promise = None
+        if found := self.certificate:
+            largest = max(found.budget, key=lambda term: term.value).name
+            remedy = f"Or shrink the certificate's largest term, {largest}: {REMEDIES[largest]}."
+            bounds = (found.lower, found.upper, found.slack)
+            promise = Promise("certificate", *bounds, found.law, self.untied(draws), remedy)
         resolution = self.resolution(draws, alpha / 32)
-        return Conformance(
-            self.certificate, self.untied(draws), tuple(self._tests(sample)), resolution
-        )
+        return Context(promise=promise, tests=tuple(self._tests(sample)), resolution=resolution)
 
     def section(self, result: Result, curves: bool) -> tuple[Certified | None, tuple[str, ...]]:
         """The result's section on the certificate, and its notes. `curves` adds exact curves of mixing."""

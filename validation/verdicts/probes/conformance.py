@@ -19,7 +19,7 @@ from ....sampler.block import Block, BlockParameters
 from ....sampler.high_accuracy.rejection import IsingBlockParameters, RejectionParameters
 from ....sampler.model import Floats, Spins
 from ....sampler.runtime.runs import Cost, Sample
-from ..battery.resolution import POWER_QUANTILE
+from ..measure.testing import POWER_QUANTILE
 from ..results import Finding
 from .block_algebra import ALGEBRA_TOLERANCE, PROBED_CHAINS, mismatch_of
 

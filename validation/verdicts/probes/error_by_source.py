@@ -25,6 +25,7 @@ from ....sampler.low_accuracy.tap_amp import tap_amp
 from ....sampler.model import Floats
 from ....sampler.runtime.runs import Meter
 from ...samplers import Configured
+from ..budget import has_dynamics
 from ..results import (
     ErrorSource,
     Localization,
@@ -32,7 +33,6 @@ from ..results import (
     Result,
     estimate_of,
 )
-from ..yardsticks import has_dynamics
 from . import tap_error
 from .exact_ladder import (
     between,

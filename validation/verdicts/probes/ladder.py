@@ -21,7 +21,7 @@ from ....sampler.low_accuracy.tap_amp import tap_defaults
 from ....sampler.model import Floats, Spins
 from ....sampler.runtime.noise import signs
 from ....sampler.runtime.runs import Diagnostics, Meter, run_in_chunks
-from ..yardsticks import has_dynamics
+from ..budget import has_dynamics
 from .exact_ladder import CONVERGED_STEPS, exact_end, tap_fixed_point
 
 REFINEMENT = 4  # the Euler error is linear in the step, so a step 4 times finer shows 3/4 of it

@@ -18,9 +18,9 @@ from pspin.validation.formats.draws.load import object_rows
 from pspin.validation.formats.draws.rows import Wanted
 from pspin.validation.formats.draws.spins import draws_from
 from pspin.validation.verdicts.claim import Claim
-from pspin.validation.verdicts.facts import Power
 from pspin.validation.verdicts.kinds.chain_layout import readings
 from pspin.validation.verdicts.outside import judge_draws
+from pspin.validation.verdicts.rule import Power
 from tests.kernels import exact_chains
 from tests.support import FALSE_ALARM, at_most, pspin
 
@@ -91,7 +91,7 @@ def chains_in(source, chains=None, burn_in=0, truth=TRUTH):
 
 def verdict(source, seed=0, alpha=FALSE_ALARM, truth=TRUTH):
     with pytest.MonkeyPatch.context() as patch:  # power never fails a run
-        patch.setattr("pspin.validation.verdicts.examination.power_of", lambda *_: Power(1, True))
+        patch.setattr("pspin.validation.verdicts.judge.power_of", lambda *_: Power(1, True))
         return judge_draws(truth, read(source), Claim("laid out", "tv", None), alpha, seed, brief=True).verdict
 
 
@@ -317,7 +317,7 @@ def table_of_runs(spins, betas):
 
 def result_of(source, truth=TRUTH):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("pspin.validation.verdicts.examination.power_of", lambda *_: Power(1, True))
+        patch.setattr("pspin.validation.verdicts.judge.power_of", lambda *_: Power(1, True))
         return judge_draws(truth, read(source), Claim("laid out", "tv", None), FALSE_ALARM, 0, brief=True)
 
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .....oracle.distances.concentration import martingale_tail
 from .....sampler.model import Floats, Spins
-from ...battery.resolution import POWER_QUANTILE
+from ...measure.testing import POWER_QUANTILE
 from ...results import Finding
 
 # Sums are kept as whole multiples of this, so the order in which threads add to them changes nothing.

@@ -10,11 +10,12 @@ from scipy import fft
 from scipy.special import bdtrc
 
 from ....oracle.distances.autocorrelation import lagged_correlations
+from ....oracle.distances.evidence import Evidence
 from ....oracle.laws.fitting import log_conditionals
 from ....oracle.truth.known import Truth
 from ....sampler.model import Floats, Spins
 from ..results import Finding
-from .multiple import Comparison, bonferroni
+from .testing import bonferroni
 
 SHORT_LAGS = (1, 2, 3, 4, 8, 16)
 # A long lag is looked for in so many rows and sites.
@@ -153,7 +154,7 @@ def duplicate_test(states: NDArray[np.int64], log_chance: Floats, tolerance: flo
             )
         else:
             detail = "no rare state was drawn twice"
-        comparisons.append(Comparison(p_value, detail))
+        comparisons.append((p_value, detail))
     return bonferroni("duplicates", comparisons)
 
 
@@ -165,7 +166,9 @@ def later_copies(states: NDArray[np.int64], log_chance: Floats) -> NDArray[np.bo
     return is_copy
 
 
-def is_narrow(truth: Truth, draws: Spins, states: NDArray[np.int64], log_chance: Floats) -> bool:
+def is_narrow(
+    truth: Truth, evidence: Evidence, states: NDArray[np.int64], log_chance: Floats
+) -> bool:
     """Whether rare states repeat because the sampler's law favours them, and not from copying.
 
     It is so if they come many times each. It is also so if they sit in traps: if a sweep leaves
@@ -178,6 +181,6 @@ def is_narrow(truth: Truth, draws: Spins, states: NDArray[np.int64], log_chance:
         return True
 
     stride = math.ceil(len(repeated) / MOST_REPEATS)
-    some = draws[repeated[::stride]]
+    some = evidence.spins[repeated[::stride]]
     log_staying = log_conditionals(truth.neighbourhoods.local_fields(some), some)
     return bool(np.median(log_staying) >= -math.log(len(states)))

@@ -9,18 +9,18 @@ from collections import Counter
 import numpy as np
 from scipy.special import erfinv
 
-from ...oracle.distances.exact import normalized_w2
-from ...oracle.distances.witness.comparison import Comparison, Shift
-from ...oracle.distances.witness.spread import (
+from ....oracle.distances.exact import normalized_w2
+from ....oracle.distances.witness.comparison import Comparison, Shift
+from ....oracle.distances.witness.spread import (
     Spread,
     length_along_shapes,
     spreads_of,
     unlearned_square,
     unseen_deviation,
 )
-from ...sampler.algorithm import Metric
-from ..samplers import DIAMETER
-from .results import COVERING
+from ....sampler.algorithm import Metric
+from ...samplers import DIAMETER
+from ..results import COVERING
 
 # These four were set on the yardstick's open cases, and on right samplers.
 # The turns' scores are alike, as each is of the rows that picked for another. That widens their mean's error.

@@ -10,13 +10,12 @@ from ....oracle.laws.local import sweep_work
 from ....oracle.laws.transitions import dynamical_factor
 from ....oracle.truth.known import ReferenceDraws, Truth
 from ....oracle.truth.replicas import mirrored
-from ..budget import Budget
+from ..budget import MOST_SPINS, Budget
 
 # Reference draws for each of the sampler's. More would narrow the error by less than a fifth.
 FOR_A_DRAW = 2
 FEWEST_REFERENCE = 2100
 MOST_REFERENCE = 60_000
-MOST_SPINS = 2**27
 LEAST_SHARE = 0.1  # of the weight, in each part
 IMAGES = "the draws after heat-bath sweeps"
 
@@ -39,14 +38,25 @@ class Comparer:
 
     def __init__(self, truth: Truth, draws: float) -> None:
         self.truth = truth
+        self.draws = draws
         most = min(MOST_REFERENCE, MOST_SPINS // truth.model.n)
         self._wanted = max(PARTS * FEWEST_ROWS, min(most, _rows_for(draws)))
         self._made: list[ReferenceDraws | None] = []
+        self._certified: Evidence | None = None
 
     def reference(self, rng: np.random.Generator) -> ReferenceDraws | None:
         if not self._made:
             self._made.append(self.truth.draws(self._wanted, rng))
         return self._made[0]
+
+    def bounded_rows(self, count: int, risk: float, rng: np.random.Generator) -> Evidence | None:
+        """The reference draws if they have a bound, or else `count` certified ones, exact but with chance `risk`."""
+        truth = self.truth
+        if truth.source and (reference := self.reference(rng)):
+            return reference.rows
+        if self._certified is None and (spins := truth.exact_draws(count, rng, risk)) is not None:
+            self._certified = Evidence(spins, truth.energies_of(spins))
+        return self._certified
 
     def compare(
         self, evidence: Evidence, rng: np.random.Generator, quick: bool = False

@@ -21,13 +21,29 @@ from ....oracle.laws.moments import Moments, TermMoments
 from ....oracle.laws.terms import term_sums
 from ....sampler.model import Floats, Sites
 from ..results import Finding
-from ..yardsticks import Reference
-from .multiple import Comparison, bonferroni, most_surprising
-from .resolution import MOST_DRAWS, POWER_QUANTILE, least_error
+from .testing import POWER_QUANTILE, bonferroni, resolution
 
 ROWS = 4096  # in one matrix product
 POOLS = (8, 64, 512)
 USUAL_EVIDENCE = 4  # about a third of the log of a test's level, as it enters Bernstein's margin
+
+
+def tests(
+    evidence: Evidence,
+    moments: Moments | TermMoments,
+    law: Floats | None,
+    tolerance: float,
+    offset: float,
+) -> list[Finding]:
+    """`law` is the table of the same law as the `moments`, where there is one."""
+    products = (
+        _with_known_moments(evidence, moments) if law is None else _up_to_triples(evidence, law)
+    )
+    found = [
+        _mean_energy_test(evidence, moments, tolerance, offset),
+        _correlation_test(evidence, products, tolerance),
+    ]
+    return found if law is None else [*found, _state_count_test(evidence, law, tolerance)]
 
 
 @dataclass(frozen=True)
@@ -78,7 +94,7 @@ class _EnergyNull:
         return np.clip(values - self.mean, -self.reach, self.reach)
 
 
-def mean_energy_test(
+def _mean_energy_test(
     evidence: Evidence, moments: Moments | TermMoments, tolerance: float, offset: float
 ) -> Finding:
     """By Bernstein's inequality, p = 2 exp(-N t^2 / (2 variance + 2 spread t / 3)).
@@ -98,22 +114,15 @@ def mean_energy_test(
     return Finding("mean of H", min(1.0, p_value), detail)
 
 
-def temperature_resolution(
+def energy_resolution(
     evidence: Evidence, moments: Moments | TermMoments, tolerance: float, level: float
-) -> float | None:
-    """Of `mean_energy_test`."""
+) -> float:
+    """Of that test."""
     count = evidence.count
     null = _EnergyNull.of(moments, tolerance, count)
     threshold = null.shift + bernstein_margin(null.variance, null.spread, count, level / 2)
     needed = threshold + POWER_QUANTILE * math.sqrt(moments.energy_variance / count)
-
-    some = evidence.thinned(MOST_DRAWS)
-    deviations = null.deviations(some.energies)
-
-    def shift(weights: Floats) -> float:
-        return abs(float(some.mean((weights - 1) * deviations)))
-
-    return least_error(some.energies, some.weights, shift, max(needed, 1e-100))
+    return resolution(evidence, null.deviations(evidence.energies), needed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,20 +134,16 @@ class _Products:
     sites_of: Callable[[int], list[int]]
 
 
-def correlation_test(evidence: Evidence, reference: Reference, tolerance: float) -> Finding:
+def _correlation_test(evidence: Evidence, products: _Products, tolerance: float) -> Finding:
     """A product of spins with mean m is a coin of chance (1 + m) / 2.
 
     The p-value is the least two-sided binomial tail, times the number of products.
     """
-    if reference.law is None:
-        products = _with_known_moments(evidence, reference.moments)
-    else:
-        products = _up_to_triples(evidence, reference.law)
     expected = products.expected
     observed = products.observed
 
     tails = evidence.coin_tails((1 + observed) / 2, (1 + expected) / 2, tolerance)
-    worst = most_surprising(tails, observed - expected)
+    worst = _most_surprising(tails, observed - expected)
     product = " ".join(f"x{site}" for site in products.sites_of(worst))
     detail = f"the mean of {product} is {observed[worst]:.4f}, against {expected[worst]:.4f}"
     return Finding("correlations", min(1.0, float(tails[worst]) * len(tails)), detail)
@@ -195,71 +200,59 @@ def _observed(evidence: Evidence, sites: Sites) -> Floats:
     return np.asarray(sums[sites[:, 0], sites[:, 1]] / count)
 
 
-@dataclass(frozen=True, eq=False)
-class _Pooled:
-    """`pool_of` (2^n,) puts each state in a pool. The others (pools,) are shares of the draws."""
-
-    pool_of: Indices
-    expected: Floats
-    observed: Floats
-
-
-def state_count_test(evidence: Evidence, law: Floats, tolerance: float) -> Finding:
-    """States are pooled by probability, coarsely to finely, and tested in total and pool by pool."""
-    states = indices_of(evidence.spins)
-    comparisons = []
-    for pool_of, pools in _poolings(law):
-        expected = np.minimum(1, np.bincount(pool_of, law, pools))
-        pooled = _Pooled(pool_of, expected, evidence.shares(pool_of[states], pools))
-        comparisons.append(_in_total(evidence, pooled, tolerance))
-        comparisons.append(_pool_by_pool(evidence, pooled, tolerance))
-    return bonferroni("state counts", comparisons)
-
-
-def _poolings(law: Floats) -> Iterator[tuple[Indices, int]]:
-    """Each state's pool, and the number of pools: of about equal mass, and last one for each state."""
+def _state_count_test(evidence: Evidence, law: Floats, tolerance: float) -> Finding:
+    """States are pooled by probability, coarsely to finely, and last each is a pool by itself."""
     order = np.argsort(law, kind="stable")
     mass_up_to = np.empty_like(law)
     mass_up_to[order] = np.cumsum(law[order])
-    for pools in POOLS:
-        if pools < len(law):
-            yield np.minimum((mass_up_to * pools).astype(np.int64), pools - 1), pools
-    yield np.arange(len(law)), len(law)
+    poolings = [
+        np.minimum((mass_up_to * pools).astype(np.int64), pools - 1)
+        for pools in POOLS
+        if pools < len(law)
+    ]
+    states = indices_of(evidence.spins)
+    comparisons: list[tuple[float, str]] = []
+    for pool_of in (*poolings, np.arange(len(law))):
+        comparisons += _in_pools(evidence, states, law, pool_of, tolerance)
+    return bonferroni("state counts", comparisons)
 
 
-def _in_total(evidence: Evidence, pooled: _Pooled, tolerance: float) -> Comparison:
-    """One draw moves the histogram's TV by at most 1 / N.
+def _in_pools(
+    evidence: Evidence, states: Indices, law: Floats, pool_of: Indices, tolerance: float
+) -> Iterator[tuple[float, str]]:
+    """Two p-values with their details: in total, and pool by pool.
 
-    So that TV passes its mean by t with chance at most exp(-2 N t^2), by McDiarmid's inequality.
+    One draw moves the histogram's TV by at most 1 / N. So that TV passes its mean by t with chance
+    at most exp(-2 N t^2), by McDiarmid's inequality. The second is the least two-sided binomial
+    tail, times the number of pools.
     """
-    distance = float(np.abs(pooled.observed - pooled.expected).sum() / 2)
-    noise = tv_noise_floor(pooled.expected, max(1, int(evidence.count)))
+    expected = np.minimum(1, np.bincount(pool_of, law))
+    observed = evidence.shares(pool_of[states], len(expected))
+    distance = float(np.abs(observed - expected).sum() / 2)
+    noise = tv_noise_floor(expected, max(1, int(evidence.count)))
     excess = max(0.0, distance - noise - tolerance - ROUNDING)
     detail = (
-        f"the counts in {len(pooled.expected):,} pools of states are off by {distance:.3g} in TV, "
+        f"the counts in {len(expected):,} pools of states are off by {distance:.3g} in TV, "
         f"where noise gives {noise:.3g}"
     )
-    return Comparison(math.exp(-2 * evidence.count * excess**2), detail)
+    yield math.exp(-2 * evidence.count * excess**2), detail
 
-
-def _pool_by_pool(evidence: Evidence, pooled: _Pooled, tolerance: float) -> Comparison:
-    """The least two-sided binomial tail, times the number of pools."""
-    rows, n = evidence.spins.shape
-    observed = pooled.observed
-    expected = pooled.expected
     # An empty pool is no surprise where at most one draw was expected.
     tested = np.flatnonzero((observed > 0) | (expected * evidence.count > 1))
     tails = evidence.coin_tails(observed[tested], expected[tested], tolerance)
-
-    pool = tested[most_surprising(tails, observed[tested] - expected[tested])]
-    members = np.flatnonzero(pooled.pool_of == pool)
+    pool = tested[_most_surprising(tails, observed[tested] - expected[tested])]
+    members = np.flatnonzero(pool_of == pool)
+    rows, n = evidence.spins.shape
+    what = f"a pool of {len(members):,} states of like probability"
     if len(members) == 1:
-        (spins,) = spins_of(members, n)
-        what = "state " + "".join("+" if spin > 0 else "-" for spin in spins)
-    else:
-        what = f"a pool of {len(members):,} states of like probability"
+        what = "state " + "".join("+" if spin > 0 else "-" for spin in spins_of(members, n)[0])
     detail = (
         f"{what} was drawn {rows * observed[pool]:,.0f} times, "
         f"against {rows * expected[pool]:.4g} expected"
     )
-    return Comparison(float(tails.min()) * len(expected), detail)
+    yield float(tails.min()) * len(expected), detail
+
+
+def _most_surprising(p_values: Floats, deviations: Floats) -> int:
+    """The index of the least p-value. Of equal ones, that of the largest deviation."""
+    return int(np.lexsort((-np.abs(deviations), p_values))[0])

@@ -1,1 +1,0 @@
-"""The statistical tests that draws are put to."""

@@ -1,1 +1,0 @@
-"""Confidence bounds on a distance: from the table where there is one, and from witnesses at any n."""

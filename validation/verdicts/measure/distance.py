@@ -1,0 +1,151 @@
+"""The interval that draws give for their law's distance, by the best means that the truth allows."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ....oracle.distances.evidence import Evidence
+from ....oracle.distances.exact import normalized_w2
+from ....oracle.distances.intervals import OnTable, tv_bounds, w2_bounds
+from ....oracle.truth.known import Truth
+from ...samplers import DIAMETER
+from ..budget import has_distance
+from ..claim import Claim
+from ..results import Moves, Witness
+from . import tv, w2
+from .compared import Compared, Comparer
+
+FEWEST_DRAWS = 8
+# The shares of the alpha for TV that go to the list of states, and to reference draws that have a
+# bound or else to tempered moves. Sweeps and the mirror get the rest.
+STATES_SHARE = 0.1
+REFERENCE_SHARE = 0.4
+
+
+@dataclass(frozen=True)
+class Distance:
+    """Bounds from the draws alone: from the `table` of all states where there is one, else by `witnesses`.
+
+    If the draws were `compared` for those, that serves the estimate too. `kept` counts the rows
+    that were measured, if some were dropped.
+    """
+
+    lower: float
+    upper: float
+    table: OnTable | None = None
+    witnesses: tuple[Witness, ...] = ()
+    compared: Compared | None = None
+    moves: Moves | None = None
+    kept: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Ruler:
+    """Measures several sets of draws against one claim, sharing the reference draws among them.
+
+    Each interval misses with chance at most `alpha`. A set counts as so many `draws`, and as
+    `effective` ones for an estimate.
+    """
+
+    truth: Truth
+    claim: Claim
+    draws: float
+    alpha: float
+    effective: float = 0.0
+
+    @cached_property
+    def comparer(self) -> Comparer:
+        return Comparer(self.truth, max(self.draws, self.effective))
+
+    def measure(
+        self,
+        evidence: Evidence,
+        rng: np.random.Generator,
+        effort: float = 1.0,
+        dropped: float = 0.0,
+    ) -> Distance:
+        """`effort` scales the work of tempered moves.
+
+        If a share of the rows was `dropped`, that has moved their law by as much in TV.
+        """
+        metric = self.claim.metric
+        if has_distance(self.truth, metric):
+            by_table = tv_bounds if metric == "tv" else w2_bounds
+            table = by_table(self.truth.law, evidence, self.alpha, rng)
+            found = Distance(table.interval.lower, table.interval.upper, table)
+        elif evidence.count >= FEWEST_DRAWS:
+            found = self._by_witnesses(evidence, effort, rng)
+        else:
+            found = Distance(0.0, DIAMETER[metric])
+
+        slack = self.truth.rounding + dropped
+        witnesses = [
+            replace(each, lower=self._moved(each.lower, -slack)) for each in found.witnesses
+        ]
+        found = replace(
+            found,
+            lower=self._moved(found.lower, -slack),
+            upper=self._moved(found.upper, slack),
+            witnesses=tuple(witnesses),
+        )
+        if dropped:
+            return replace(found, upper=DIAMETER[metric], table=None, kept=len(evidence.spins))
+        return found
+
+    def _by_witnesses(
+        self, evidence: Evidence, effort: float, rng: np.random.Generator
+    ) -> Distance:
+        n = self.truth.model.n
+        tolerance = self.claim.null(n).tolerance
+        if self.claim.metric == "tv":
+            return self._in_tv(evidence, tolerance, self.alpha, effort, rng)
+
+        # Draws that differ do so in one site at least, so TV bounds W2 from below. That is of use
+        # only where the target allows well under one site.
+        found = Distance(0.0, DIAMETER["w2"])
+        alpha = self.alpha
+        if tolerance < 0.5:
+            alpha /= 2
+            found = self._in_tv(evidence, tolerance, alpha, effort, rng)
+        witnesses = w2.witnesses(self.comparer, evidence, self.claim.target, alpha, rng)
+        witnesses += [
+            Witness(f"{each.name}, through TV", normalized_w2(each.lower, n), each.p_value)
+            for each in found.witnesses
+        ]
+        lower = max((each.lower for each in witnesses), default=0.0)
+        return replace(found, lower=lower, upper=DIAMETER["w2"], witnesses=tuple(witnesses))
+
+    def _in_tv(
+        self,
+        evidence: Evidence,
+        target: float,
+        alpha: float,
+        effort: float,
+        rng: np.random.Generator,
+    ) -> Distance:
+        truth = self.truth
+        target += truth.rounding
+        with_moves = truth.needs_moves and truth.runs.serves
+        reference_alpha = REFERENCE_SHARE * alpha if truth.source or with_moves else 0.0
+        sweep_alpha = (1 - STATES_SHARE) * alpha - reference_alpha
+
+        witnesses = tv.across_sweeps(truth, evidence, target, sweep_alpha, rng)
+        witnesses.append(tv.by_repeated_states(truth, evidence, STATES_SHARE * alpha, rng))
+        compared = self.comparer.compare(evidence, rng) if truth.source else None
+        moves = None
+        if compared:
+            witnesses.append(tv.against_reference(compared, target, reference_alpha))
+        elif with_moves:
+            move = truth.runs.move.repeated_for(max(1, int(self.draws)))
+            scores, moves = tv.across_barriers(truth, evidence, move, effort, rng)
+            witnesses += tv.bounds_from(scores, target, reference_alpha)
+        lower = max(each.lower for each in witnesses)
+        return Distance(lower, DIAMETER["tv"], None, tuple(witnesses), compared, moves)
+
+    def _moved(self, distance: float, by_tv: float) -> float:
+        """A change in TV is up to four times as much in W2^2."""
+        metric = self.claim.metric
+        moved = distance + by_tv if metric == "tv" else math.sqrt(max(0.0, distance**2 + 4 * by_tv))
+        return min(DIAMETER[metric], max(0.0, moved))

@@ -1,0 +1,155 @@
+"""Lower bounds on TV at any n: across reversible moves, against reference draws, and by states that repeat."""
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ....oracle.cube import state_numbers
+from ....oracle.distances.concentration import mean_at_least
+from ....oracle.distances.evidence import Evidence
+from ....oracle.distances.witness.flips import mirror_falls
+from ....oracle.distances.witness.picking import best_set, columns_of
+from ....oracle.distances.witness.score import Fall, Statistics, Values, falls
+from ....oracle.distances.witness.statistics import (
+    by_difference,
+    by_residuals,
+    in_batches,
+    together,
+    totals,
+)
+from ....oracle.laws.local import Neighbourhoods, sweep_work
+from ....oracle.truth.known import Truth
+from ....oracle.truth.move import Move
+from ....sampler.model import Spins
+from ..budget import Budget
+from ..results import Moves, Witness
+from .compared import Compared
+
+FEWEST_IN_HALF = 500
+WITNESS_WORK = 8  # in sweeps, for one sweep of a draw with all the statistics at both ends
+MOST_SWEEPS = 4  # from each draw, which halve the variance of its score
+MOST_MOVED = 8192  # draws that are given a tempered move
+ROWS_FOR_A_DRAW = 4  # where rows are worth less than a draw each, more of them would add little
+# The list of states is made anew after these shares of the draws, if those are independent.
+CUTS = (0.1, 0.15, 0.25, 0.4, 0.6, 0.8, 1.0)
+
+
+def bounds_from(scores: Mapping[str, Fall], target: float, alpha: float) -> list[Witness]:
+    """They share `alpha` equally."""
+    level = alpha / len(scores)
+    return [Witness(name, each.lower(level), each.p_value(target)) for name, each in scores.items()]
+
+
+def against_reference(compared: Compared, target: float, alpha: float) -> Witness:
+    """The best of the comparison's turns, which share `alpha`."""
+    assert compared.tv is not None
+    turns = compared.comparison.sets
+    bounds = [turn.score.lower(alpha / len(turns)) for turn in turns]
+    p_value = len(turns) * min(turn.score.p_value(target + compared.tv) for turn in turns)
+    best = turns[int(np.argmax(bounds))]
+    lower = max(0.0, max(bounds) - compared.tv)
+    return Witness(f"{best.name}, against {compared.against}", lower, min(1.0, p_value))
+
+
+def across_sweeps(
+    truth: Truth, evidence: Evidence, target: float, alpha: float, rng: np.random.Generator
+) -> list[Witness]:
+    """Across a heat-bath sweep there and back, and across the flip of all the spins."""
+    near = truth.neighbourhoods
+    budget = Budget(truth.model.n)
+    work = WITNESS_WORK * sweep_work(truth.model)
+    # With exact moments, the tests look at every single term in all the draws.
+    half = budget.rows(work) if truth.exact else budget.batched_rows(work)
+    fitting, judging = evidence.halves(rng, max(FEWEST_IN_HALF, half))
+    sweeps = max(1, min(MOST_SWEEPS, budget.rows(work) // len(judging.spins)))
+
+    with truth.track("witnesses", 1):
+        typical = fitting.typical(rng)
+        statistics = [by_residuals(near, typical)]
+        if truth.source is None:  # reference draws would show such a set twice as well
+            some = fitting.thinned(max(FEWEST_IN_HALF, budget.rows(work)))
+            statistics.append(_favoured_set(near, some, rng))
+
+        def values_at(spins: Spins) -> Values:
+            return {name: values for each in statistics for name, values in each(spins).items()}
+
+        before = in_batches(values_at, judging.spins)
+        by_sweep = []
+        for _ in range(sweeps):
+            after = in_batches(lambda spins: values_at(near.swept(spins, rng)), judging.spins)
+            by_sweep.append(falls(judging, before, after))
+        scores = {
+            name: Fall(judging, np.mean([each[name].values for each in by_sweep], axis=0))
+            for name in before
+        }
+        return bounds_from(scores | mirror_falls(near, typical, judging), target, alpha)
+
+
+def _favoured_set(near: Neighbourhoods, fitting: Evidence, rng: np.random.Generator) -> Statistics:
+    """The set, by H, the magnetization or the parity, that a sweep empties most."""
+    sides = (fitting.spins, near.swept(fitting.spins, rng))
+    pick = best_set(*(columns_of([fitting], [totals(near, spins)]) for spins in sides))
+    return lambda spins: {f"a set by {pick.name}": pick.at(totals(near, spins)[pick.name])}
+
+
+def across_barriers(
+    truth: Truth, evidence: Evidence, move: Move, effort: float, rng: np.random.Generator
+) -> tuple[dict[str, Fall], Moves]:
+    """Scores across a tempered move. `effort` is the share of its usual work that may be spent."""
+    useful = int(np.ceil(ROWS_FOR_A_DRAW * evidence.count))
+    some = evidence.thinned(min(MOST_MOVED, useful, move.affordable_draws(effort)))
+    moved = move.applied(some.spins, rng, truth.track)
+
+    of_energy = falls(some, {"H": some.energies}, {"H": truth.energies_of(moved.images)})["H"]
+    scores = {"high energy": of_energy, "low energy": of_energy.reversed()}
+
+    # Each row carries a draw and its image, so that the halves keep them together.
+    paired = replace(some, spins=np.hstack([some.spins, moved.images]))
+    fitting, judging = paired.halves(rng)
+    if len(fitting.spins) and len(judging.spins):
+        draws, images = np.hsplit(fitting.typical(rng), 2)
+        statistics = together(by_difference(draws, images, with_pairs=True))
+        scores |= falls(judging, *map(statistics, np.hsplit(judging.spins, 2)))
+
+    named = {f"{name}, across a tempered move": score for name, score in scores.items()}
+    return named, Moves(len(some.spins), move.sweeps, accepted=float(some.mean(moved.crossed)))
+
+
+def by_repeated_states(
+    truth: Truth, evidence: Evidence, alpha: float, rng: np.random.Generator
+) -> Witness:
+    """Lists the states that earlier draws hold more often than exp(H) / Z allows. It can reach 1.
+
+    Whatever the list, its share of later draws is above its weight by at most the TV. Half of
+    `alpha` goes to that share, and half to a lower bound on log Z.
+    """
+    name = "states drawn too often"
+    first, second = evidence.halves(rng, max(8, 2 * Budget(truth.model.n).rows()))
+    states = state_numbers(np.vstack([first.spins, second.spins]))
+    rows = len(states)
+    distinct = int(states.max()) + 1
+    if distinct == rows:  # no state comes twice, so log Z need not be sought
+        return Witness(name, 0.0)
+
+    log_z = truth.log_z_at_least()
+    if truth.needs_runs and not truth.expansion:
+        log_z = max(log_z, truth.runs.log_z_at_least(alpha / 2))
+    chances = np.empty(distinct)  # or upper bounds on them
+    chances[states] = np.exp(np.minimum(0.0, np.append(first.energies, second.energies) - log_z))
+
+    if evidence.worth is None:
+        cuts = [max(1, int(share * rows)) for share in CUTS]
+        count: float = rows - cuts[0]
+    else:  # only the two halves are independent of each other
+        cuts = [len(first.spins), rows]
+        count = second.count
+
+    scores = []  # 1 + 1[x is listed] - p(list), which is never negative
+    for start, end in itertools.pairwise(cuts):
+        is_listed = np.bincount(states[:start], first.weights, distinct) / start > chances
+        weight = min(1.0, float(chances[is_listed].sum()))
+        scores.append(1.0 + is_listed[states[start:end]] - weight)
+    at_least = mean_at_least(np.concatenate(scores), alpha / 2, count, second.weights)
+    return Witness(name, max(0.0, at_least - 1))
