@@ -41,11 +41,8 @@ def test_lost_output_is_never_a_fail_and_the_report_is_kept(output, code, tmp_pa
     words = f"{CHECK} --report '{tmp_path}'" if code else "exact --n 4"
     command = f"set -o pipefail; '{sys.executable}' -m pspin {words} {output}"
     done = subprocess.run(["bash", "-c", command], cwd=ROOT, capture_output=True, text=True)
-    assert (done.returncode, "Traceback" in done.stderr, (tmp_path / "index.html").exists()) == (
-        code,
-        False,
-        bool(code),
-    )
+    assert (done.returncode, "Traceback" in done.stderr) == (code, False)
+    assert (tmp_path / "index.html").exists() == bool(code)
 
 
 @pytest.mark.parametrize("stop", [SystemExit(0), SystemExit(1), EOFError(), BrokenPipeError(32, "pipe")])
