@@ -45,17 +45,17 @@ def instance_and_rest(
     rest = {name: value for name, value in given.items() if name not in _FLAGS}
 
     columns = model.pop("columns", {})
-    of_model = for_file(columns, OF_A_MODEL)
-    of_draws = for_file(columns, OF_DRAWS)
+    of_model = columns and for_file(columns, OF_A_MODEL)
+    of_draws = columns and for_file(columns, OF_DRAWS)
     if "instance" not in model:  # then only the draws have a file
-        of_model = chosen_in(of_model)
+        of_model = of_model and chosen_in(of_model)
         if reads_draws and "array" in model:
             of_draws = {"draws": model.pop("array")} | of_draws
     if of_model:
         model["columns"] = of_model
     if reads_draws:
         rest["columns"] = of_draws or None
-    elif roles := list(chosen_in(of_draws)):
+    elif of_draws and (roles := list(chosen_in(of_draws))):
         raise InputError(
             f"--column {roles[0]}=NAME is for a file of draws, and this command reads none"
         )

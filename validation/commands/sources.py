@@ -9,9 +9,10 @@ from typing import Any
 from ...sampler.runtime.limits import InputError
 from ..defaults import DEFAULT_TIMEOUT
 from ..formats.dimod_bridge import is_dimod_sampler, run_dimod
-from ..formats.draws.load import is_sample_set, object_rows, read_draws
+from ..formats.draws.load import draws_in, read_draws
+from ..formats.draws.named import is_sample_set
 from ..formats.draws.rows import Wanted
-from ..formats.draws.spins import Draws, draws_from
+from ..formats.draws.spins import Draws
 from ..formats.functions import UserSampler, load_function, names_function
 from ..formats.programs import Program, ProgramSampler, name_of
 from ..verdicts.outside import OwnSampler
@@ -56,7 +57,7 @@ def opened(
         return ProgramSampler(source, wanted)
     if path:
         return read_draws(Path(path), wanted)
-    return draws_from(object_rows(source, wanted), wanted)
+    return draws_in(source, wanted)
 
 
 def _refuse_options(options: Mapping[str, Any] | None) -> None:

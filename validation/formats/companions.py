@@ -14,9 +14,7 @@ from pathlib import Path
 from ...sampler.runtime.limits import InputError
 from .programs import Program, executable_of, words_of
 
-OUR_FOLDERS = ("sampler", "oracle", "validation")
 CODE = (".py", ".so", ".pyd", ".dylib", ".dll")
-HOME = Path(__file__).resolve().parents[2]
 
 
 def files_of_program(program: Program) -> set[Path]:
@@ -24,15 +22,10 @@ def files_of_program(program: Program) -> set[Path]:
     folder = program.folder or Path()
     words = words_of(program.command)
 
-    files = {executable_of(program).resolve()}
-    for word in words[1:]:
-        option_value = word.rpartition("=")[2]
-        for path in (folder / word, folder / option_value):
-            if _is_file(path):
-                files.add(path.resolve())
+    named = [folder / name for word in words[1:] for name in (word, word.rpartition("=")[2])]
+    files = {path.resolve() for path in (executable_of(program), *named) if os.path.isfile(path)}
     if "-m" in words[:-1]:
-        module = words[words.index("-m") + 1]
-        files.update(_package_files(_top_package(module), folder))
+        files.update(_package_files(words[words.index("-m") + 1].partition(".")[0], folder))
     return files_of_scripts(files)
 
 
@@ -82,12 +75,11 @@ def _used_by(script: Path, home: Path) -> Iterator[Path]:
                 modules.add(name)
             case ast.Constant(value=str(text)) if 0 < len(text) < 256:
                 yield from _code_named(text, (script.parent, home))
-    for package in set(map(_top_package, modules)) - sys.stdlib_module_names:
+    for package in {name.partition(".")[0] for name in modules} - {
+        *sys.stdlib_module_names,
+        "pspin",
+    }:
         yield from _package_files(package, home)
-
-
-def _top_package(module: str) -> str:
-    return module.partition(".")[0]
 
 
 def _code_named(text: str, folders: Iterable[Path]) -> Iterator[Path]:
@@ -95,7 +87,7 @@ def _code_named(text: str, folders: Iterable[Path]) -> Iterator[Path]:
     for folder in folders:
         for name in (text, *text.split()[:1]):
             path = folder / name
-            if _is_file(path) and (path.suffix in CODE or os.access(path, os.X_OK)):
+            if os.path.isfile(path) and (path.suffix in CODE or os.access(path, os.X_OK)):
                 yield path.resolve()
 
 
@@ -115,12 +107,8 @@ def _package_files(name: str, home: Path) -> Iterator[Path]:
 def _find_package(name: str, home: Path) -> ModuleSpec | None:
     """In the script's folder, then on the path, then in the nearby folders, which the script may add to the path."""
     with suppress(ImportError, ValueError, OSError):
-        if name != "pspin":
-            at_home = PathFinder.find_spec(name, [str(home)])
-            if at_home:
-                return at_home
-        if on_path := find_spec(name):
-            return on_path
+        if found := PathFinder.find_spec(name, [str(home)]) or find_spec(name):
+            return found
         nearby = [*home.glob("*/"), *home.glob("*/*/"), home.parent]
         return PathFinder.find_spec(name, [str(folder) for folder in nearby])
     return None
@@ -129,12 +117,4 @@ def _find_package(name: str, home: Path) -> ModuleSpec | None:
 def is_users(place: Path) -> bool:
     libraries = [Path(sysconfig.get_path(kind)) for kind in ("stdlib", "purelib", "platlib")]
     in_a_library = any(place.is_relative_to(library.resolve()) for library in libraries)
-    is_installed = in_a_library or "site-packages" in place.parts
-    is_ours = any(place.is_relative_to(HOME / name) for name in OUR_FOLDERS)
-    return not (is_installed or is_ours)
-
-
-def _is_file(path: Path) -> bool:
-    with suppress(OSError, ValueError):
-        return path.is_file()
-    return False
+    return not (in_a_library or "site-packages" in place.parts)

@@ -22,29 +22,24 @@ _METHODS = ("sample", *_POLYNOMIAL_METHODS)
 def to_dimod(model: Model | Instance) -> Any:
     """A BinaryQuadraticModel, or a BinaryPolynomial above order 2, over spins labelled 0 to n - 1."""
     plain = as_instance(model).model
-    return _as_quadratic(plain) if plain.max_order <= 2 else _as_polynomial(plain)
+    if plain.max_order > 2:
+        return _dimod().BinaryPolynomial(_biases(plain), "SPIN")
+    pairs: tuple[Any, ...] = ([], [], [])
+    if plain.terms:
+        pairs = (*plain.terms[0].sites.T.copy(), -plain.terms[0].values)
+    return _dimod().BinaryQuadraticModel.from_numpy_vectors(
+        -plain.field, pairs, -plain.offset, "SPIN"
+    )
 
 
-def _as_quadratic(model: Model) -> Any:
-    pairs: tuple[Any, Any, Any] = ([], [], [])
-    if model.terms:
-        heads, tails = model.terms[0].sites.T.copy()
-        pairs = (heads, tails, -model.terms[0].values)
-    build = _dimod().BinaryQuadraticModel.from_numpy_vectors
-    return build(-model.field, pairs, -model.offset, "SPIN")
-
-
-def _as_polynomial(model: Model) -> Any:
-    build = _dimod().BinaryPolynomial
-    biases: dict[tuple[int, ...], float] = {}
-    for site, value in enumerate(model.field.tolist()):
-        biases[(site,)] = -value
+def _biases(model: Model) -> dict[tuple[int, ...], float]:
+    """The energy's terms, by their sites."""
+    biases: dict[tuple[int, ...], float] = {
+        (site,): -value for site, value in enumerate(model.field.tolist())
+    }
     for terms in model.terms:
-        keys = map(tuple, terms.sites.tolist())
-        biases.update(zip(keys, (-terms.values).tolist(), strict=True))
-    if model.offset:
-        biases[()] = -model.offset
-    return build(biases, "SPIN")
+        biases.update(zip(map(tuple, terms.sites.tolist()), (-terms.values).tolist(), strict=True))
+    return biases | {(): -model.offset} if model.offset else biases
 
 
 def from_dimod(model: Any, inverse_temperature: float = 1.0) -> Instance:
@@ -81,40 +76,27 @@ def run_dimod(
     sampler: Any, options: Mapping[str, Any], model: Model, draws: int, rng: np.random.Generator
 ) -> Any:
     """The sampler is given `num_reads`, a fresh `seed` if it takes one, and the user's `options`."""
-    name = _method_for(model, sampler)
+    names = _METHODS if model.max_order <= 2 else _POLYNOMIAL_METHODS
+    name = next((name for name in names if hasattr(sampler, name)), None)
+    if name is None:
+        raise InputError(f"it takes pairwise models only, and this one has order {model.max_order}")
     method = getattr(sampler, name)
-    problem = to_dimod(model)
 
     arguments: dict[str, Any] = {"num_reads": draws}
-    if _takes_seed(sampler, method):
+    # OpenJij lists no seed among its `parameters`, though its methods take one.
+    if (
+        "seed" in getattr(sampler, "parameters", ())
+        or "seed" in inspect.signature(method).parameters
+    ):
         arguments["seed"] = int(rng.integers(2**31 - 1))
     arguments.update(options)
+
     if name == "sample":
-        return method(problem, **arguments)
-
-    if model.max_order <= 2:
-        fields = {(site,): bias for site, bias in problem.linear.items()}
-        problem = _dimod().BinaryPolynomial(fields | dict(problem.quadratic), "SPIN")
+        return method(to_dimod(model), **arguments)
     if name == "sample_poly":
-        return method(problem, **arguments)
-
+        return method(_dimod().BinaryPolynomial(_biases(model), "SPIN"), **arguments)
     # Given one of its own model objects and a seed, OpenJij repeats a single read. So it gets a dict.
-    biases = {tuple(sorted(sites)): bias for sites, bias in problem.items()}
-    return method(biases, "SPIN", **arguments)
-
-
-def _method_for(model: Model, sampler: Any) -> str:
-    names = _METHODS if model.max_order <= 2 else _POLYNOMIAL_METHODS
-    for name in names:
-        if hasattr(sampler, name):
-            return name
-    raise InputError(f"it takes pairwise models only, and this one has order {model.max_order}")
-
-
-def _takes_seed(sampler: Any, method: Any) -> bool:
-    """OpenJij lists no seed among its `parameters`, though its methods take one."""
-    is_listed = "seed" in getattr(sampler, "parameters", ())
-    return is_listed or "seed" in inspect.signature(method).parameters
+    return method(_biases(model), "SPIN", **arguments)
 
 
 def _dimod() -> Any:

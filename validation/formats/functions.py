@@ -7,23 +7,21 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
-from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...sampler.model import Model, Spins
 from ...sampler.runtime.limits import InputError
 from ...sampler.runtime.runs import Sample
-from .draws.beside import OWN_NAMES
-from .draws.load import is_sample_set, object_rows
-from .draws.rows import Rows, Wanted
-from .draws.spins import Draws, draws_from
+from .draws.beside import OWN_NAMES, draws_from
+from .draws.named import is_sample_set, named_rows
+from .draws.rows import Wanted, some
+from .draws.spins import Draws
 from .scripts import Script
 
-_KEYS = ("draws", *OWN_NAMES)  # of a mapping that a sampler returns
+_KEYS = {"draws", *OWN_NAMES}  # of a mapping that a sampler returns
 
 
 @dataclass(frozen=True)
@@ -38,102 +36,72 @@ class UserSampler:
     def run(self, model: Model, draws: int, rng: np.random.Generator) -> Draws:
         """It returns spins, (spins, rounds), a `Sample`, a SampleSet, or a mapping with `draws` among its keys."""
         with _blamed(f"the sampler {self.name}"):
-            result = _with_rounds_named(self.function(model, draws, rng))
-        given = dict(result) if isinstance(result, Mapping) else {"draws": result}
-        self._require_known_keys(given)
-        self._require_count(given.get("rounds"))
-
-        found = self._read(given, draws, model.n)
-        if not found.chains and len(found.spins) != draws:
-            raise self._returned(f"{len(found.spins):,} draws, not the {draws:,} asked for")
+            result = self.function(model, draws, rng)
+        # The function was given the model itself, so the order of its sites is not in doubt.
+        wanted = replace(self.wanted or Wanted(model.n), open_order=None)
+        with self._returning():
+            found = _draws_in(result, draws, wanted)
         found = replace(found, takes_bit_order=False, takes_zero_is=False)
-        if found.ordered:
-            return found
-        return replace(found.at(rng.permutation(draws)), ordered=True)
+        return found if found.ordered else replace(found.at(rng.permutation(draws)), ordered=True)
 
     def step(self, model: Model, states: Spins, rng: np.random.Generator) -> Spins:
         """As a kernel, it returns the next state of each chain. Both have shape (chains, n)."""
         with _blamed(f"the kernel {self.name}"):
             result = self.function(model, states, rng)
-        array = self._array(result)
-        if array.shape != states.shape:
-            raise self._wrong_shape(result, array, f"(chains, n) = {states.shape}")
-        return self._spins(array)
+        with self._returning():
+            return _spins(result, states.shape, f"(chains, n) = {states.shape}")
 
-    def _require_known_keys(self, given: Mapping[Any, Any]) -> None:
-        faults = [str(key) for key in given if key not in _KEYS]
-        if "draws" not in given:
-            faults.append("no draws")
-        if faults:
-            raise self._returned(f"{faults[0]!r}; its keys may be {', '.join(_KEYS)}")
-
-    def _require_count(self, rounds: Any) -> None:
-        """An array of rounds is checked later, with the other arrays beside the spins."""
-        if rounds is None or np.ndim(rounds) > 0:
-            return
-        if not isinstance(rounds, Integral) or int(rounds) < 0:
-            raise InputError(
-                f"the sampler {self.name} reported {rounds!r} rounds, which is not a count"
-            )
-
-    def _read(self, given: Mapping[str, Any], draws: int, n: int) -> Draws:
-        spins = given["draws"]
-        beside = {
-            name: self._array(value)
-            for name, value in given.items()
-            if name != "draws" and value is not None
-        }
-        # The function was given the model itself, so the order of its sites is not in doubt.
-        wanted = replace(self.wanted or Wanted(n), open_order=None)
-
-        is_labelled = is_sample_set(spins) or hasattr(spins, "columns")
-        array = None if is_labelled else self._draws_or_chains(spins, draws, n)
+    @contextmanager
+    def _returning(self) -> Iterator[None]:
         try:
-            rows = object_rows(spins, wanted) if array is None else Rows("an array", array)
-            return draws_from(replace(rows, beside={**rows.beside, **beside}), wanted)
+            yield
         except InputError as error:
-            raise InputError(f"the sampler {self.name}: {error}") from error
-
-    def _draws_or_chains(self, result: Any, draws: int, n: int) -> Spins:
-        array = self._array(result)
-        is_chains = array.ndim == 3 and array.shape[2] == n and array.size > 0
-        if array.shape != (draws, n) and not is_chains:
-            shapes = f"(draws, n) = {(draws, n)}, or (chains, steps, n)"
-            raise self._wrong_shape(result, array, shapes)
-        return self._spins(array)
-
-    def _array(self, result: Any) -> NDArray[Any]:
-        try:
-            return np.asarray(result)
+            raise InputError(f"the sampler {self.name} returned {error}") from error
         except (ValueError, TypeError, RuntimeError) as error:
-            raise self._returned(f"something that is not an array: {error}") from error
-
-    def _spins(self, array: NDArray[Any]) -> Spins:
-        advice = "spins are -1 or +1 (for 0 and 1, return 2 * x - 1)"
-        if array.dtype.kind not in "iuf":
-            raise self._returned(f"values of type {array.dtype}; {advice}")
-        is_wrong = np.abs(array) != 1
-        if is_wrong.any():
-            raise self._returned(f"{array[is_wrong][0]}; {advice}")
-        return np.array(array, np.int8, order="C")
-
-    def _wrong_shape(self, result: Any, array: NDArray[Any], shapes: str) -> InputError:
-        got = f"shape {array.shape}" if array.ndim else type(result).__name__
-        return self._returned(f"{got}, not an array of shape {shapes}")
-
-    def _returned(self, what: str) -> InputError:
-        return InputError(f"the sampler {self.name} returned {what}")
+            cause = f"something that is not an array: {error}"
+            raise InputError(f"the sampler {self.name} returned {cause}") from error
 
 
-def _with_rounds_named(result: Any) -> Any:
-    """A `Sample`, or (spins, rounds), becomes a mapping. Anything else stays as it is."""
+def _draws_in(result: Any, draws: int, wanted: Wanted) -> Draws:
     if isinstance(result, Sample):
         result = (result.draws, result.cost.rounds)
-    if isinstance(result, tuple) and len(result) == 2:
-        spins, rounds = result
-        if np.ndim(rounds) == 0:
-            return {"draws": spins, "rounds": rounds}
-    return result
+    if isinstance(result, tuple) and len(result) == 2 and not np.ndim(result[1]):
+        result = {"draws": result[0], "rounds": result[1]}
+    given = dict(result) if isinstance(result, Mapping) else {"draws": result}
+    if "draws" not in given or given.keys() - _KEYS:
+        raise InputError(
+            f"the keys {some(list(given))}; besides draws they may be {some(OWN_NAMES)}"
+        )
+
+    spins = given.pop("draws")
+    if not (is_sample_set(spins) or hasattr(spins, "columns")):
+        wanted = replace(wanted, columns={})
+        spins = np.asarray(spins) if isinstance(spins, list) else spins
+        shape = (draws, wanted.n)
+        allowed = (*np.shape(spins)[:2], wanted.n) if np.ndim(spins) == 3 else shape
+        spins = _spins(spins, allowed, f"(draws, n) = {shape}, or (chains, steps, n)")
+    beside = {name: np.asarray(value) for name, value in given.items() if value is not None}
+    try:
+        rows = named_rows(spins, "an array", wanted)
+        found = draws_from(replace(rows, beside={**rows.beside, **beside}), wanted)
+    except InputError as error:
+        raise InputError(f"draws that cannot be read: {error}") from error
+    if not found.chains and len(found.spins) != draws:
+        raise InputError(f"{len(found.spins):,} draws, not the {draws:,} asked for")
+    return found
+
+
+def _spins(result: Any, shape: tuple[int, ...], shape_in_words: str) -> Spins:
+    array = np.asarray(result)
+    if array.shape != shape:
+        got = f"shape {array.shape}" if array.ndim else type(result).__name__
+        raise InputError(f"{got}, not an array of shape {shape_in_words}")
+    advice = "spins are -1 or +1 (for 0 and 1, return 2 * x - 1)"
+    if array.dtype.kind not in "iuf":
+        raise InputError(f"values of type {array.dtype}; {advice}")
+    if (is_wrong := np.abs(array) != 1).any():
+        raise InputError(f"{array[is_wrong][0]}; {advice}")
+    return np.array(array, np.int8, order="C")
 
 
 def names_function(name: str) -> bool:

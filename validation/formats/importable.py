@@ -6,13 +6,13 @@ Pickle sends a function as the name of its module. So that name lies inside this
 import multiprocessing
 import os
 import sys
-from importlib.abc import Loader, MetaPathFinder
+from importlib.abc import Loader
 from importlib.machinery import ModuleSpec
 from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 from types import ModuleType
 
-__path__: list[str] = []  # Python looks for submodules only in a module that has this
+__path__ = [__file__]  # Python asks the finder of this entry for the module's submodules
 PREFIX = f"{__name__}.file_"
 
 
@@ -35,8 +35,8 @@ def run_as_module(path: Path) -> ModuleType:
     return module
 
 
-class _ByItsName(MetaPathFinder, Loader):
-    def find_spec(self, name: str, path: object, target: object = None) -> ModuleSpec | None:
+class _ByItsName(Loader):
+    def find_spec(self, name: str, target: object = None) -> ModuleSpec | None:
         return ModuleSpec(name, self) if name.startswith(PREFIX) else None
 
     def exec_module(self, module: ModuleType) -> None:
@@ -45,4 +45,4 @@ class _ByItsName(MetaPathFinder, Loader):
         run_as_module(Path(os.fsdecode(path)))
 
 
-sys.meta_path.append(_ByItsName())
+sys.path_importer_cache[__file__] = _ByItsName()

@@ -17,11 +17,10 @@ from .draws.load import read_draws
 from .draws.rows import Wanted
 from .draws.spins import Draws
 from .instances.native import write_terms
-from .processes import Guardian, guarded
+from .processes import guarded
 from .roles import OF_DRAWS, for_file
 
-PLACES = ("instance", "draws", "seed", "out")
-PLACE = re.compile(r"\{(" + "|".join(PLACES) + r")\}")
+PLACE = re.compile(r"\{(instance|draws|seed|out)\}")
 SHELL_WORDS = ("|", "||", "&&", ";", "&", "<", ">", ">>", "2>")
 SEEDS = 2**31 - 1  # from 1 to this, which every language takes for an integer
 SHOWN_BYTES = 400  # of its standard error
@@ -64,17 +63,13 @@ def name_of(program: Program) -> str:
 def executable_of(program: Program) -> Path:
     first = words_of(program.command)[0]
     in_folder = (program.folder or Path()) / first
-    if os.sep in first or "/" in first:
-        found = shutil.which(str(in_folder.absolute()))
-        if found:
-            return Path(found)
-        cause = "it is not executable" if in_folder.is_file() else "there is no such file"
-    elif found := shutil.which(first):
+    is_a_path = os.sep in first or "/" in first
+    if found := shutil.which(in_folder.absolute() if is_a_path else first):
         return Path(found)
-    elif in_folder.is_file():
-        cause = f"it is not on the PATH; write ./{first}"
+    if in_folder.is_file():
+        cause = "it is not executable" if is_a_path else f"it is not on the PATH; write ./{first}"
     else:
-        cause = "there is no such command"
+        cause = f"there is no such {'file' if is_a_path else 'command'}"
     raise InputError(f"the program {name_of(program)} cannot be started: {first}: {cause}")
 
 
@@ -87,71 +82,52 @@ class ProgramSampler:
         self._program = program
         self._words = words_of(program.command)
         self._places = {place for word in self._words for place in PLACE.findall(word)}
+        self.takes_count = "draws" in self._places
 
+        columns = {**for_file(program.columns, OF_DRAWS), **wanted.columns}
         if "instance" in self._places:
             # That file has no labels, and its inverse temperature is in its terms.
-            reading = Wanted(wanted.n, bit_order=wanted.bit_order, zero_is=wanted.zero_is)
-        else:
-            reading = wanted
-        columns = {**for_file(program.columns, OF_DRAWS), **wanted.columns}
-        self._wanted = replace(reading, columns=columns)
-
-    @property
-    def takes_count(self) -> bool:
-        return "draws" in self._places
+            wanted = Wanted(wanted.n, bit_order=wanted.bit_order, zero_is=wanted.zero_is)
+        self._wanted = replace(wanted, columns=columns)
 
     def run(self, model: Model, draws: int, rng: np.random.Generator) -> Draws:
         with guarded() as guardian:
             scratch = guardian.scratch
+            values = {
+                "instance": scratch / "instance.txt",
+                "draws": draws,
+                "seed": 1 + int(rng.integers(SEEDS)),
+                "out": scratch / "draws",
+            }
+            if "instance" in self._places:
+                write_terms(model, scratch / "instance.txt")
+            words = [PLACE.sub(lambda match: str(values[match[1]]), word) for word in self._words]
             try:
-                seconds = self._run(model, draws, rng, guardian)
-                found = replace(self._read(scratch), seconds=seconds)
-                if self.takes_count and len(found.spins) < draws and not found.chains:
-                    raise InputError(
-                        f"wrote {len(found.spins):,} draws, not the {draws:,} asked for"
-                    )
+                seconds = guardian.run(words, self._program.folder, self._program.timeout)
+                return replace(self._read(scratch, draws), seconds=seconds)
             except InputError as error:
-                raise InputError(
-                    f"the program {self.name} {error}{self._advice()}{_last_words(scratch)}"
-                ) from error
-        return found
+                cause = f"the program {self.name} {error}"
+                if odd := [word for word in words if word in SHELL_WORDS]:
+                    cause += f". No shell is used, so {odd[0]} was passed to it as an argument"
+                raise InputError(cause + _last_words(scratch)) from error
 
-    def _run(self, model: Model, draws: int, rng: np.random.Generator, guardian: Guardian) -> float:
-        scratch = guardian.scratch
-        values = {
-            "instance": scratch / "instance.txt",
-            "draws": draws,
-            "seed": 1 + int(rng.integers(SEEDS)),
-            "out": scratch / "draws",
-        }
-        if "instance" in self._places:
-            write_terms(model, scratch / "instance.txt")
-        words = [PLACE.sub(lambda match: str(values[match[1]]), word) for word in self._words]
-        return guardian.run(words, self._program.folder, self._program.timeout)
-
-    def _read(self, scratch: Path) -> Draws:
-        if "out" in self._places:
-            # A library may add its own suffix to the name.
-            path = min(scratch.glob("draws*"), default=scratch / "draws")
-            where = "in {out}"
-        else:
-            path = scratch / "stdout"
-            where = "on its standard output"
-
-        if not path.exists():
+    def _read(self, scratch: Path, draws: int) -> Draws:
+        has_file = "out" in self._places
+        where = "in {out}" if has_file else "on its standard output"
+        # A library may add its own suffix to the name.
+        path = min(scratch.glob("draws*" if has_file else "stdout"), default=None)
+        if path is None:
             raise InputError("wrote no file at {out}")
         if path.is_file() and not path.stat().st_size:
             raise InputError(f"wrote nothing {where}")
         try:
-            return read_draws(path, self._wanted)
+            found = read_draws(path, self._wanted)
         except InputError as error:
             cause = str(error).removeprefix(f"{path}: ")
             raise InputError(f"wrote something {where} that is not draws: {cause}") from error
-
-    def _advice(self) -> str:
-        """On what a shell would have read."""
-        odd = [word for word in self._words if word in SHELL_WORDS]
-        return f". No shell is used, so {odd[0]} was passed to it as an argument" if odd else ""
+        if self.takes_count and len(found.spins) < draws and not found.chains:
+            raise InputError(f"wrote {len(found.spins):,} draws, not the {draws:,} asked for")
+        return found
 
 
 def _last_words(scratch: Path) -> str:
@@ -162,6 +138,4 @@ def _last_words(scratch: Path) -> str:
         start = file.seek(max(0, path.stat().st_size - SHOWN_BYTES))
         lines = file.read().decode(errors="replace").splitlines()
     said = " | ".join(line.strip() for line in lines if line.strip())
-    if not said:
-        return ""
-    return f". Its standard error ends: {'...' if start else ''}{said}"
+    return said and f". Its standard error ends: {'...' if start else ''}{said}"

@@ -106,28 +106,6 @@ def _near(anchor: Found | None, tree: Tree) -> dict[str, Any]:
     return {}
 
 
-def header_by_role(
-    names: Sequence[str], columns: Columns, role_of: Callable[[str], str | None]
-) -> list[str]:
-    """The same for the names of a table's columns."""
-    chosen = {name: role for role, name in chosen_in(columns).items()}
-    if missing := [name for name in chosen if name not in names]:
-        raise InputError(
-            f"it has no column {missing[0][:40]!r}. Its columns are: {', '.join(names)[:300]}"
-        )
-    ignored = names_in(columns, IGNORE)
-
-    header = []
-    for name in names:
-        if name in chosen:
-            header.append(chosen[name])
-        elif name in ignored or role_of(name) in chosen.values():
-            header.append(name + SET_ASIDE)
-        else:
-            header.append(name)
-    return header
-
-
 def refuse_unused(columns: Columns, what: str) -> None:
     """For a file that has no parts to point to. `what` says what it is."""
     if chosen := chosen_in(columns):

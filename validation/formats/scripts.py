@@ -55,7 +55,7 @@ class Script:
 def _names_in(folder: Path, files: set[Path]) -> set[str]:
     """By which those of the files that lie in the folder are imported."""
     tops = [file.relative_to(folder).parts[0] for file in files if file.is_relative_to(folder)]
-    return {top.partition(".")[0] for top in tops} - {"pspin"}
+    return {top.partition(".")[0] for top in tops}
 
 
 def _put_on_path(folder: Path, names: Collection[str]) -> None:

@@ -137,7 +137,7 @@ def test_a_function_that_is_right_only_for_the_given_instance_is_consistent():
         ("return np.zeros((draws, model.n))", "returned 0.0; spins are -1 or +1"),
         ("return np.full((draws, model.n), np.nan)", "returned nan"),
         ("return [[1], [1, 1]]", "not an array"),
-        ("return np.ones((draws, model.n)), -2", "reported -2 rounds"),
+        ("return np.ones((draws, model.n)), -2", "rounds is -2"),
         ("return 1 / 0", "raised ZeroDivisionError at sampler.py, line 3"),
         ("raise SystemExit(0)", "raised SystemExit"),
         ("model.field[0] = 1", "read-only"),

@@ -11,9 +11,8 @@ from hypothesis import given
 from pspin import oracle
 from pspin.sampler import InputError
 from pspin.validation import audit, load_draws, load_instance
-from pspin.validation.formats.draws.load import object_rows
+from pspin.validation.formats.draws.load import draws_in
 from pspin.validation.formats.draws.rows import Wanted
-from pspin.validation.formats.draws.spins import draws_from
 from tests.support import DATA, assert_refused, pspin
 from tests.validation.formats.test_draw_files import SPINS
 from tests.validation.formats.test_field_instances import saved, short, write_hdf5
@@ -42,7 +41,7 @@ def test_the_fields_right_draws_are_consistent(name):
 
 
 def test_a_column_with_no_name_is_refused_by_its_look():
-    assert_refused(audited("count-first.csv"), "the first column looks like counts")
+    assert_refused(audited("count-first.csv"), "the first column holds no spin: give --column counts=0")
 
 
 @pytest.mark.parametrize(
@@ -105,7 +104,8 @@ def test_a_sample_sets_table_with_tuple_labels(read):
         ("bits,probability\n111,0.75\n101,0.25\n", "'probability' varies"),
         ("x0,x1,x2,frequency\n1,1,1,0.75\n1,0,1,0.25\n", "shares do not say how many"),
         ("x0,x1,x2,T\n1,1,1,2\n1,0,1,3\n", "T varies, so the draws are from several temperatures"),
-        ("x0,x1,x2,count\n1,1,1,\n1,0,1,\n", "none for the column count"),
+        ("x0,x1,x2,count\n1,1,1,\n1,0,1,\n", "empty, in the column count"),
+        ("x0,x1,x2,count\n1,1,1\n1,0,1\n", "none for the column count"),
         ("x0,x1,x2,solver\n1,1,1,a\n1,0,1,a\n1,0,1,b\n", "'solver' varies"),
         ('// run 1\n{"111": 2}', "JSON must stand alone"),
         (saved(np.savez, samples=[SPINS, SPINS], ladder=[1.0, 2.0]), "'ladder' varies"),
@@ -136,7 +136,7 @@ def test_the_inverse_temperature_chooses_among_a_tempering_runs_rows(tmp_path):
 
 def at_rung(own, ladder):
     wanted = Wanted(3, inverse_temperature=own)
-    return draws_from(object_rows({"draws": SPINS, "beta": np.array(ladder)}, wanted), wanted)
+    return draws_in({"draws": SPINS, "beta": np.array(ladder)}, wanted)
 
 
 @pytest.mark.parametrize(("own", "rung"), [(0.4407, 0.440687), (0.4406868, 0.4407), (0.4407, 1 / 2.269)])

@@ -124,7 +124,7 @@ def test_a_table_of_terms_takes_its_roles_from_the_command_and_from_a_sweep_file
         ("exact --n 4 --column counts=a", "reads none"),
         ("exact --n 4 --array J", "needs --instance"),
         ("audit --n 4 a.npy --column count=a", "the nearest is 'counts'"),
-        ("audit --n 4 a.npy --column counts", "counts=tally"),
+        ("audit --n 4 a.npy --column counts", "a name, '=' and a value"),
         ("exact --instance kite.txt --array J", "no header row"),
         ("audit --instance from-0-without-0.qh --convention energy from-0-without-0.npy", "--index-base 0 or"),
         ("audit --instance kite.txt nested.h5", "--column ROLE=distinct_states_tally"),
@@ -204,7 +204,7 @@ def test_a_sample_set_may_hold_numbers_that_are_not_finite_where_they_are_not_us
     document["info"] = {"beta_range": [0.1, float("inf")]}
     assert np.array_equal(read(json.dumps({"result": document}), 4).spins, plain)
     document["vectors"]["num_occurrences"]["data"][0] = float("nan")
-    with pytest.raises(InputError, match="the count nan"):
+    with pytest.raises(InputError, match="num_occurrences is nan"):
         read(json.dumps(document), 4)
 
 

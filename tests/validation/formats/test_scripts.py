@@ -8,7 +8,6 @@ import pytest
 
 from pspin.sampler import model_from_terms
 from pspin.validation.formats.functions import load_function
-from tests.support import ROOT
 
 FREE = model_from_terms(1, {})
 POOLED = """
@@ -52,14 +51,13 @@ def test_workers_import_the_file_and_its_siblings_whatever_it_is_called(tmp_path
     down = folder_with(tmp_path / "d\u00f6wn v1.2", -1, "2 my-sampler.v3.py")
     names = [f"{up}:spawn", f"{up}:kept_workers", f"{down}:forkserver", f"{down}:kept_workers"]
     code = """
-import sys, numpy, validation
-model = validation.lattice_instance("1").model
+import sys, numpy, pspin
+model = pspin.lattice_instance("1").model
 from pspin.validation.formats.functions import load_function
 samplers = [load_function(name) for name in sys.argv[1:]]
 print([each.run(model, 1, numpy.random.default_rng(0)).spins.item() for each in samplers])
 """
-    environment = os.environ | {"PYTHONPATH": str(ROOT)}
-    printed = subprocess.check_output([sys.executable, "-c", code, *names], cwd=up.parent, env=environment, text=True)
+    printed = subprocess.check_output([sys.executable, "-c", code, *names], cwd=up.parent, text=True)
     assert printed == "[1, 1, -1, -1]\n"
 
 

@@ -10,7 +10,7 @@ from ....sampler.model import Model
 from ....sampler.runtime.limits import InputError
 from ...defaults import DEFAULT_ALPHA, PAPER_SAMPLERS
 from ...formats.draws.rows import Wanted
-from ...formats.functions import load_function, names_function
+from ...formats.functions import load_function
 from ...formats.programs import Program, ProgramSampler
 from ...instance import Instance, as_instance, random_instance, summarize
 from ...progress import Tracker, silent
@@ -73,7 +73,8 @@ def check(
     require_room_to_judge(sizes_of(instance.model), draws)
 
     truth = Truth(instance.model, track, seed=seed, risk=RISK_SHARE * alpha)
-    runs = [prepare(name, truth, epsilon, overrides, Wanted.by(instance)) for name in names]
+    wanted = None if _ours_among(names) == names else Wanted.by(instance)
+    runs = [prepare(name, truth, epsilon, overrides, wanted) for name in names]
     _announce(truth, runs, draws, alpha, tune)
     if tune:
         runs = [tuned_if_ours(truth, run, overrides, max_work) for run in runs]
@@ -117,7 +118,7 @@ def _distinct(samplers: str | Program | Sequence[str | Program]) -> list[str | P
 
 
 def _ours_among(names: list[str | Program]) -> list[str]:
-    return [name for name in names if isinstance(name, str) and not names_function(name)]
+    return [name for name in names if isinstance(name, str) and ".py" not in name]
 
 
 def _require_tuning_options(tune: bool, max_work: float | None) -> None:
@@ -150,7 +151,7 @@ def prepare(
     if isinstance(name, Program):
         program = ProgramSampler(name, wanted or Wanted(truth.model.n))
         return OwnRun(program, Claim(program.name, "tv", epsilon))
-    if names_function(name):
+    if ".py" in name:
         return OwnRun(load_function(name, wanted), Claim(name, "tv", epsilon))
     return configured_for(name, truth.model, epsilon, overrides)
 

@@ -1,1 +1,1 @@
-"""Draws as samplers store them. `load` tells the format, each reader gives `Rows`, and `spins` interprets those."""
+"""Reading draws. `named` and `tables` find `Rows` in any source, and `spins` and `beside` turn them into `Draws`."""

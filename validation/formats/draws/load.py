@@ -11,14 +11,12 @@ from ....sampler.model import Spins
 from ....sampler.runtime.limits import InputError
 from ..archives import NPY_MAGIC, read_archive, read_npy
 from ..files import atomic_file, decode, reading, require_writable
-from ..labels import label_text
 from ..literals import document_of, is_document
 from ..roles import OF_DRAWS, for_file
-from .beside import with_chosen_roles
-from .documents import json_rows
-from .named import array_rows, frame_rows, named_rows
+from .beside import draws_from
+from .named import named_rows
 from .rows import Rows, Wanted
-from .spins import Draws, draws_from
+from .spins import Draws
 from .tables import table_rows
 
 # This is how JSON Lines start, and arrays that were printed one on each line.
@@ -49,62 +47,26 @@ def read_draws(path: Path, wanted: Wanted) -> Draws:
         return draws_from(_file_rows(data, wanted), wanted)
 
 
+def draws_in(source: Any, wanted: Wanted) -> Draws:
+    """A dimod SampleSet, a data frame, a mapping of arrays or of counts, or anything that NumPy takes for an array."""
+    format = "a data frame" if hasattr(source, "columns") else "an array"
+    return draws_from(named_rows(source, format, wanted), wanted)
+
+
 def _file_rows(data: bytes, wanted: Wanted) -> Rows:
     if data.startswith(NPY_MAGIC):
-        return array_rows(read_npy(data), ".npy", wanted)
+        return named_rows(read_npy(data), ".npy", wanted)
     if archive := read_archive(data):
         return named_rows(archive.tree, archive.format, wanted)
-    return _text_rows(decode(data), wanted)
 
-
-def _text_rows(text: str, wanted: Wanted) -> Rows:
+    text = decode(data)
     if start := _ONE_A_LINE.match(text):
         if start[1].startswith("["):
             return table_rows(text.replace("[", "").replace("]", ""), wanted)
-        text = _as_one_list(text)
+        text = "[" + re.sub(r"\}[ \t]*\n(?=\s*\{)", "},\n", text) + "]"
     if is_document(text):
-        return json_rows(document_of(text, finite=False), wanted)
+        return named_rows(document_of(text, finite=False), "JSON", wanted)
     return table_rows(text, wanted)
-
-
-def _as_one_list(json_lines: str) -> str:
-    return "[" + re.sub(r"\}[ \t]*\n(?=\s*\{)", "},\n", json_lines) + "]"
-
-
-def object_rows(source: Any, wanted: Wanted) -> Rows:
-    """A dimod SampleSet, a data frame, a mapping of arrays or of counts, or anything that NumPy takes for an array."""
-    if is_sample_set(source):
-        return with_chosen_roles(_sample_set_rows(source), wanted)
-    try:
-        if hasattr(source, "columns"):
-            return frame_rows(source, wanted)
-        if isinstance(source, Mapping):
-            return _mapping_rows(source, wanted)
-        return array_rows(np.asarray(source), "an array", wanted)
-    except InputError:
-        raise
-    except ValueError as error:
-        raise InputError(f"the draws are not an array: {error}") from error
-
-
-def _sample_set_rows(sample_set: Any) -> Rows:
-    record = sample_set.record
-    names = [name for name in record.dtype.names if name not in ("sample", "energy")]
-    vectors = {name: record[name] for name in names}
-    labels = list(map(label_text, sample_set.variables))
-    return Rows("a dimod SampleSet", record.sample, vectors, labels)
-
-
-def _mapping_rows(source: Mapping[Any, Any], wanted: Wanted) -> Rows:
-    if all(np.ndim(value) == 0 and not isinstance(value, Mapping) for value in source.values()):
-        counts = {str(key): np.asarray(value).item() for key, value in source.items()}
-        return json_rows(counts, wanted)
-    arrays = {str(name): value for name, value in source.items()}
-    return named_rows(arrays, "a mapping", wanted)
-
-
-def is_sample_set(source: object) -> bool:
-    return hasattr(source, "record") and hasattr(source, "variables")
 
 
 def require_draws_file(path: Path) -> None:

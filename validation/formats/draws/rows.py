@@ -1,37 +1,65 @@
-"""Draws as a file or an object states them, and what they are wanted for."""
+"""Draws as a file or an object states them, what they are wanted for, and the roles that names have."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Self
 
-import numpy as np
 from numpy.typing import NDArray
 
 from ....sampler.runtime.limits import InputError
 from ...instance import Instance
-from ..roles import OF_DRAWS, Columns, for_file, without_role
+from ..labels import column_order, is_numbered
+from ..roles import IGNORE, OF_DRAWS, Columns, for_file, names_in
+from ..tree import ends_in
+
+DRAW_NAME = re.compile(
+    "draws|samples?|spins|states?|x|measurements|solutions?|assignment"
+    "|config(uration)?s|bits|bitstrings?|memory",
+    re.IGNORECASE,
+)
+_INDEX = r"|idx|id|index|unnamed:_\d+|sample|draw|read|shot"
+_OBSERVABLE = (
+    r"[emht]|(?!.*(beta|temp|count|weight|prob)).*(energ|evaluation|hamiltonian|magneti[sz]|time"
+    r"|step|iter|sweep|accept|seed|overlap|cost|objective|feasib|chain_break).*"
+)
+_ROLES = {
+    "counts": r"(n(um)?_?)?(occurr?ences?|counts?|shots|hits|times)|freq(uency|uencies|s)?|multiplicit(y|ies)",
+    "log_prob": r"log_?(probs?|probabilit(y|ies)|q)",
+    "log_weights": r"(log|ln)_?(importance_)?(weights?|w)",
+    "weights": r"(importance_)?weights?",
+    "rounds": r"rounds",
+    "beta": r"betas?|inv(erse)?_?temp(erature)?s?",
+    "temperature": r"temp(erature)?s?|ts|t_(list|values)",
+    "chain": r"(chain|replica|walker)s?(_?(id|index))?",
+    "labels": r"variable_ids|variables|(variable_)?labels|(measured)?qubits|nodes|sites",
+    IGNORE: f"{_INDEX}|{_OBSERVABLE}",  # these cannot change the answer
+}
+_ROLE = re.compile("|".join(f"(?P<{role}>{names})" for role, names in _ROLES.items()))
+
+Place = Callable[[int], str]  # names a row in a message
 
 
-def _row_number(row: int) -> str:
+def row_number(row: int) -> str:
     return f"row {row + 1}"
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """`place` names a row in a message. `aggregated` marks a format that never keeps the order of draws.
+    """`values` has a draw on its last axes, and `columns` are the names of its sites, if they have any.
 
-    `columns` are the names of the columns of `values`, if they have any. `beside` holds every other column or array,
-    by its own name. `axes` are the lengths of an array's two axes before the sites, if it had two.
+    `beside` holds every other column or array, by its own name. `aggregated` marks a format that never keeps the order
+    of draws, and `packed` one whose bits were unpacked.
     """
 
     format: str
     values: NDArray[Any]
     beside: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     columns: Sequence[str] | None = None
-    place: Callable[[int], str] = _row_number
+    place: Place = row_number
     aggregated: bool = False
+    packed: bool = False
     notes: tuple[str, ...] = ()
-    axes: tuple[int, int] | None = None
 
 
 @dataclass(frozen=True)
@@ -50,9 +78,7 @@ class Wanted:
 
     def __post_init__(self) -> None:
         if self.bit_order not in (None, "left", "right"):
-            raise InputError(
-                f"the bit order is left or right, for where site 0 stands; got {self.bit_order!r}"
-            )
+            raise InputError(f"the bit order is left or right; got {self.bit_order!r}")
         if self.zero_is not in (None, -1, 1):
             raise InputError(f"zero is the spin -1 or +1; got {self.zero_is!r}")
 
@@ -76,60 +102,38 @@ class Wanted:
             open_order=instance.open_order,
         )
 
-    def with_draws_at(self, pointer: str) -> Self:
-        return replace(self, columns={**self.columns, "draws": pointer})
+    def role_of(self, name: str) -> str | None:
+        """The role that the user gave the name. Or else its usual one, unless the user gave that to another."""
+        for role, chosen in self.columns.items():
+            if name == chosen:
+                return role
+        if any(ends_in(path, name) for path in names_in(self.columns, IGNORE)):
+            return IGNORE
+        plain = name.strip().lower().replace(" ", "_").replace("-", "_").strip("._")
+        match = _ROLE.fullmatch("temperature" if name == "T" else plain)
+        usual = match.lastgroup if match else None
+        return IGNORE if usual in self.columns else usual
 
-    def without_pointer(self) -> Self:
-        """For reading what the pointer to the draws has led to."""
-        return replace(self, columns=without_role(self.columns, "draws"))
+    def sites_among(self, names: Sequence[str]) -> list[int]:
+        """Which columns are sites: those that name one, if they are all there; else all with no other role."""
+        labels = set(self.labels or ())
+        labelled = [column for column, name in enumerate(names) if name in labels]
+        spare = [column for column, name in enumerate(names) if not self.role_of(name)]
+        numbered = [column for column in spare if is_numbered([names[column]])]
+        for sites in (labelled, numbered):
+            if column_order([names[column] for column in sites], self.labels, self.n):
+                return sites
+        # Among sites that are lettered a, b, c and so on, e is no energy.
+        are_letters = len(names) == self.n and all(len(name) == 1 for name in names)
+        return list(range(self.n)) if are_letters and not self.columns else spare
 
-    def remedy(self, width: int) -> str | None:
-        """The option that would give the model this many spins."""
+    def remedy(self, width: int) -> str:
+        """The end of a refusal, if an option would give the model this many spins."""
         option = (self.other_sizes or {}).get(width)
-        return f"they would fit if the model were read with {option}" if option else None
-
-    def with_remedy(self, cause: str, width: int) -> str:
-        remedy = self.remedy(width)
-        return f"{cause}; {remedy}" if remedy else cause
-
-
-def is_bit_string(text: str) -> bool:
-    """It has only 0 and 1, or only - and +."""
-    return not text.strip("01") or not text.strip("+-")
-
-
-def bit_rows(
-    strings: list[str], wanted: Wanted, place: Callable[[int], str] = _row_number
-) -> NDArray[np.int8]:
-    """Bit strings, with any spaces between registers, or numbers that start 0x or 0b, as values (strings, n)."""
-    n = wanted.n
-    plain = []
-    for row, given in enumerate(strings):
-        bits = given.replace(" ", "")
-        if bits[:2].lower() in ("0x", "0b"):
-            bits = _bits_of_number(bits, n)
-        if len(bits) != n or not is_bit_string(bits):
-            cause = f"{given[:80]!r} is not a string of {n} bits, one for each spin"
-            raise InputError(f"{place(row)}: {wanted.with_remedy(cause, len(bits))}")
-        plain.append(bits)
-
-    letters = np.frombuffer("".join(plain).encode(), np.uint8).reshape(len(plain), n)
-    ones = (letters == ord("1")) | (letters == ord("+"))
-    minus_ones = letters == ord("-")
-    return np.asarray(ones.astype(np.int8) - minus_ones)
-
-
-def _bits_of_number(spelling: str, n: int) -> str:
-    """At least n of them, or none if it is no number."""
-    try:
-        return f"{int(spelling, 0):0{n}b}"
-    except ValueError:
-        return ""
+        return f"; they would fit if the model were read with {option}" if option else ""
 
 
 def some(names: Sequence[object]) -> str:
     """The first few, for a message."""
-    shown = [str(name)[:20] for name in names[:6]]
-    if len(names) > len(shown):
-        shown.append("...")
-    return ", ".join(shown)
+    shown = ", ".join(str(name)[:20] for name in names[:6])
+    return shown + (", ..." if len(names) > 6 else "")

@@ -2,65 +2,60 @@
 
 import re
 from dataclasses import replace
+from functools import partial
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..labels import label_text
-from ..roles import goes_by_number, header_by_role, refuse_unused
+from ....sampler.runtime.limits import InputError
+from ..labels import column_order, is_numbered, label_text, tuple_label
+from ..roles import IGNORE, chosen_in, goes_by_number
 from ..table import (
     TAB,
+    Heading,
     Table,
     below_headings,
     count_headings,
+    is_digits,
     is_number,
     numerals,
     read_table,
     respelled,
+    with_commented_header,
 )
-from . import table_headers
-from .beside import HARMLESS, role_of
-from .named import DRAW_NAMES, other_columns, spin_columns
-from .rows import Rows, Wanted, bit_rows, is_bit_string, some
+from .bits import from_strings, is_bit_string
+from .rows import DRAW_NAME, Rows, Wanted, some
 
 BATCH = 2**16  # rows parsed at once, so that only they are ever held as floats
 
 _TRUTH = {"True": "1", "TRUE": "1", "true": "1", "False": "0", "FALSE": "0", "false": "0"}
 _HEX = re.compile(r"\b0[xX][0-9a-fA-F]+\b")
 _COLON_BEFORE_COUNT = re.compile(r"^([-+01 '\"]+):(?=[-+.\deE \t,;\"]*$)", re.MULTILINE)
-_LIKELY_COUNTS = ("10", "11", "100", "101")  # in a row that has room for n spins
-_ARRAY = re.compile(
-    r"((array|tensor)\()?[\[(]([-+\d\s\[]|np\.)"
-)  # as a data frame's CSV prints one
+_SPIN = re.compile(r"[-+]?[01](\.0*)?(e[-+]?0+)?", re.IGNORECASE)
+# As a data frame prints an array, a list or a tuple. To a spreadsheet, (1) is a negative number.
+_ARRAY = re.compile(r"((array|tensor)\()?(\[|\((?=.*[,\s]))([-+\d\s\[]|np\.)")
 _DRESSING = re.compile(r"dtype=[\w.]+|array|tensor|np\.\w+")
 _PUNCTUATION = str.maketrans("[](),", "     ")
 
 
 def table_rows(text: str, wanted: Wanted) -> Rows:
     table = read_table(_with_plain_bits(text, wanted.n))
-    table = table_headers.with_header_row(table, wanted)
-    if table.rows and _array_columns(table, -1):
-        return _array_table(table, wanted)
+    table = _body(with_commented_header(table, partial(_is_header, wanted)))
+    table, sizes = _without_sizes(table, wanted.n)
+    table, header = _without_header(table, wanted)
+    notes = [*table.heading_notes(), *(f"line {line} was taken as a size" for line in sizes)]
+    if not header and table.cells(0) == ["0", "1"]:
+        notes.append(f"{table.place(0)} was read as a draw, though it could number the columns")
 
-    table, names = table_headers.without_stacked_header(table)
-    table, sizes = table_headers.without_size_lines(respelled(below_headings(table)), wanted.n)
-    bit_column = _bit_column(table.cells(0), wanted.n)
-    if not names:
-        table, names = table_headers.without_header_row(table, bit_column is not None, wanted)
-
-    if names:
-        rows = _rows_under(list(map(label_text, names)), table, bit_column, wanted)
-    elif goes_by_number(wanted.columns):
-        rows = _rows_under(numerals(table.width(0)), table, bit_column, wanted)
-        rows = replace(rows, columns=None)  # those numbers are not sites
-    else:
-        rows = _unnamed_rows(table, bit_column, wanted)
-
-    table_headers.require_sizes_fit(sizes, rows, wanted.n)
-    size_notes = [f"line {line} was taken as a size" for line in sizes.lines]
-    notes = (*table.heading_notes(), *size_notes, *rows.notes)
-    return replace(rows, place=table.place, notes=notes)
+    rows = _rows_under(list(map(label_text, header)), table, wanted)
+    totals = [each.sum() for name, each in rows.beside.items() if wanted.role_of(name) == "counts"]
+    for line, numbers in sizes.items():
+        if wrong := numbers - {wanted.n, len(rows.values), *totals}:
+            cause = f"{wrong.pop()} is the number neither of the spins nor of the draws that follow"
+            raise InputError(f"line {line}: {cause}: is the file cut short?")
+    return replace(rows, place=table.place, notes=tuple(notes))
 
 
 def _with_plain_bits(text: str, n: int) -> str:
@@ -72,85 +67,149 @@ def _with_plain_bits(text: str, n: int) -> str:
     return _COLON_BEFORE_COUNT.sub(r"\1 ", text) if ":" in text else text
 
 
-def _bit_column(cells: list[str], n: int) -> int | None:
-    """Which cell of a row is a bit string, if any. At n = 2, "-1 +1" is a row of spins and "01 7" a counted string."""
-    strings = [column for column, cell in enumerate(cells) if len(cell) > 1 and is_bit_string(cell)]
-    of_n_bits = [column for column in strings if len(cells[column]) == n]
-    has_room_for_spins = n < 2 or len(cells) >= max(3, n)
-
-    if of_n_bits:
-        column = of_n_bits[0]
-        may_be_a_number = cells[column] in _LIKELY_COUNTS or len(cells) >= 6
-        return None if has_room_for_spins and may_be_a_number else column
-    if not has_room_for_spins and 0 in strings and len(cells) <= 2:
-        return 0  # a string of the wrong length, which is refused as such
-    return None
+def _is_header(wanted: Wanted, names: list[str], width: int) -> bool:
+    """Whether the words of a comment name the columns. A single one may hold bit strings."""
+    sites = [names[column] for column in wanted.sites_among(names)]
+    has_roles = len(sites) in (1, wanted.n) and any(map(wanted.role_of, names))
+    is_chosen = set(names) & set(wanted.columns.values())
+    are_sites = column_order(sites, wanted.labels, wanted.n)
+    return len(names) == width and bool(has_roles or is_chosen or are_sites)
 
 
-def _unnamed_rows(table: Table, bit_column: int | None, wanted: Wanted) -> Rows:
-    """One number beside a bit string is its count."""
-    what = "a table with no header row, whose columns go by their numbers, from 0"
-    refuse_unused(wanted.columns, what)
-    width = table.width(0)
-    if bit_column is None:
-        table.require_width(width, "first")
-        rows = Rows("a table", _spins(table, list(range(width))))
-    elif width <= 2:
-        names = ["bits" if column == bit_column else "counts" for column in range(width)]
-        rows = _rows_under(names, table, bit_column, wanted)
-    else:
-        cause = (
-            "name the columns beside the bit strings in a header row, such as bits, counts, energy"
+def _body(table: Table) -> Table:
+    """The rows of draws, with all above them as their headings."""
+    if table.rows and any(map(_ARRAY.match, table.cells(-1))):
+        first = next(
+            row for row in range(len(table.rows)) if any(map(_ARRAY.match, table.cells(row)))
         )
-        raise table.error(0, cause)
+        if first > max(1, count_headings(table)):
+            raise table.error(first - 1, "the row holds no array, and is no header")
+        return table.headed(first)
 
-    if table.cells(0) != ["0", "1"]:
-        return rows
-    doubt = f"{table.place(0)} was read as a draw, though it could number the columns"
-    return replace(rows, notes=(doubt,))
-
-
-def _rows_under(names: list[str], table: Table, bit_column: int | None, wanted: Wanted) -> Rows:
-    table.require_width(len(names), "first" if table.width(0) == len(names) else "header")
-    names = header_by_role(names, wanted.columns, role_of)
-    if "draws" in names:
-        bit_column = names.index("draws")
-    if bit_column is None:
-        sites = spin_columns(names, wanted)
-        beside = _beside(table, names, sites)
-        return Rows("a table", _spins(table, sites), beside, [names[site] for site in sites])
-
-    values = bit_rows(table.only([bit_column]).rows, wanted, table.place)
-    beside = _beside(table, names, [bit_column])
-    return Rows("bit strings", values, beside, aggregated="counts" in map(role_of, beside))
+    # A SampleSet with tuple labels has a header row for each place in them, and only the first names the counts.
+    top = table.cells(0) if table.rows else []
+    counts = top.index("num_occurrences") if "num_occurrences" in top else -1
+    depth = next((row for row in range(1, len(table.rows)) if table.width(row) > counts), 1)
+    if depth == 1:
+        return respelled(below_headings(table))
+    columns = zip_longest(*map(table.cells, range(depth)), fillvalue="")
+    names = [tuple_label(parts) if any(parts[1:]) else parts[0] for parts in columns]
+    return respelled(replace(table.after(depth), headings=[Heading(table.lines[0], names)]))
 
 
-def _array_columns(table: Table, index: int) -> list[int]:
-    return [column for column, cell in enumerate(table.cells(index)) if _ARRAY.match(cell)]
+def _without_sizes(table: Table, n: int) -> tuple[Table, dict[int, set[int]]]:
+    """Up to two first lines may give sizes, if one of their numbers is that of the spins or of the rows below."""
+    sizes = {}
+    for row in range(min(2, len(table.rows) - 1)):
+        cells = table.cells(row)
+        is_like_a_row = len(cells) == table.width(-1) and (
+            len(cells) > 1 or _draw_columns(cells, n)
+        )
+        if (
+            len(cells) > 2
+            or is_like_a_row
+            or not all(map(is_digits, cells))
+            or max(map(int, cells)) < 2
+        ):
+            break
+        sizes[table.lines[row]] = set(map(int, cells))
+    if any(numbers & {n, len(table.rows) - len(sizes)} for numbers in sizes.values()):
+        return table.after(len(sizes)), sizes
+    return table, {}
 
 
-def _array_table(table: Table, wanted: Wanted) -> Rows:
-    """The draws are the column that is pointed to, or the one of arrays, or that one of them with a usual name."""
-    first = next(index for index in range(len(table.rows)) if _array_columns(table, index))
-    if first > max(1, count_headings(table)):
-        raise table.error(first - 1, "the row holds no array, and is no header")
-    names = table.rows[first - 1].split(TAB) if first else numerals(table.width(0))
-    table = table.headed(first - 1).after(1) if first else table
-    table.require_width(len(names), "header")
-    names = header_by_role(names, wanted.columns, role_of)
+def _without_header(table: Table, wanted: Wanted) -> tuple[Table, list[str]]:
+    """The table without the row that names its columns, and those names. They are none if it has no such row."""
+    has_whole_draws = bool(_draw_columns(table.cells(0), wanted.n))
+    if not has_whole_draws and _is_numbered_header(table, wanted):
+        return table.after(1), table.cells(0)
+    if not table.headings:
+        return table, []
 
-    arrays = [names.index("draws")] if "draws" in names else _array_columns(table, -1)
-    arrays = [column for column in arrays if names[column].lower() in DRAW_NAMES] or arrays
-    if len(arrays) > 1:
-        listed = some([names[column] for column in arrays])
-        raise table.error(0, f"the columns {listed} hold arrays; give --column draws=NAME")
+    *titles, (_, names) = table.headings
+    width = table.width(0)
+    while len(names) > width and not names[0]:  # a blank margin
+        names = names[1:]
+    roles = set(map(wanted.role_of, names))
+    are_usual = is_numbered(names) or "energy" in map(str.lower, names) or "counts" in roles
+    if are_usual and width - 1 == len(names) >= max(2, 0 if has_whole_draws else wanted.n):
+        names = ["", *names]  # an index often has no name
+    if width <= len(names) <= table.rows[0].count(TAB) + 1:
+        return replace(table, headings=titles), names
+    if len(names) > width and roles - {None, IGNORE, "labels"} and is_numbered(names[:1]):
+        # This header would otherwise pass for a title.
+        raise table.error(0, f"the row has {width} values, so none for the column {names[-1]}")
+    return table, []
 
-    spread = _spread(table.only(arrays))
-    spread.require_width(spread.width(0), "first")
-    values = _spins(spread, list(range(spread.width(0))))
-    beside = _beside(table, names, arrays)
-    notes = table.heading_notes()
-    return Rows("printed arrays in a table", values, beside, place=table.place, notes=notes)
+
+def _is_numbered_header(table: Table, wanted: Wanted) -> bool:
+    """A data frame's default header, 0, 1, 2, ..., looks like a row of numbers. So do the labels of qubits."""
+    cells = table.cells(0)
+    names = cells if cells[0] else cells[1:]
+    # A header that fits the model under another option is recognised too, so that the refusal can name that option.
+    n = len(names) if wanted.remedy(len(names)) else wanted.n
+    if len(table.rows) < 2 or not column_order(names, wanted.labels, n):
+        return False
+    return not set(cells) <= {"0", "1"} or any("-" in row for row in table.rows[1:1000])
+
+
+def _draw_columns(cells: list[str], n: int) -> list[int]:
+    """The cells of a row that look like a whole draw. Beside n spins, 101 is a number and not a bit string."""
+    if arrays := [column for column, cell in enumerate(cells) if _ARRAY.match(cell)]:
+        return arrays
+    has_spins = sum(1 for cell in cells if _SPIN.fullmatch(cell)) >= n
+    strings = [column for column, cell in enumerate(cells) if len(cell) > 1 and is_bit_string(cell)]
+    strings = [column for column in strings if not (has_spins and cells[column][0] == "1")]
+    # One of the wrong length counts if it stands first and nearly alone, and is then refused as such.
+    is_alone = strings[:1] == [0] and len(cells) <= 2
+    return [column for column in strings if len(cells[column]) == n][:1] or [0][:is_alone]
+
+
+def _rows_under(header: list[str], table: Table, wanted: Wanted) -> Rows:
+    """With no `header` the columns go by their numbers, but one number beside a bit string is its count."""
+    cells = table.cells(0)
+    names = header or numerals(len(cells))
+    table.require_width(len(names), "first" if len(cells) == len(names) else "header")
+    column = _column_of_draws(names, table, wanted)
+    is_bare = not header and not goes_by_number(wanted.columns)
+    if column is None:
+        sites = list(range(len(names))) if is_bare else wanted.sites_among(names)
+        labels = [names[site] for site in sites] if header else None
+        return Rows("a table", _spins(table, sites), _others(table, names, sites, wanted), labels)
+
+    if _ARRAY.match(cells[column]):
+        spread = _spread(table.only([column]))
+        values = _spins(spread, list(range(spread.width(0))))
+        return Rows("printed arrays in a table", values, _others(table, names, [column], wanted))
+
+    if is_bare and len(names) > 2:
+        raise table.error(0, "name the columns in a header row, such as bits, counts, energy")
+    others = _others(table, ["counts"] * len(names) if is_bare else names, [column], wanted)
+    values = from_strings(table.only([column]).rows, wanted, table.place)
+    return Rows("bit strings", values, others, aggregated="counts" in map(wanted.role_of, others))
+
+
+def _column_of_draws(names: list[str], table: Table, wanted: Wanted) -> int | None:
+    """That which is pointed to, or has a usual name, or alone looks the part. None if each site has a column."""
+    if missing := [name for name in chosen_in(wanted.columns).values() if name not in names]:
+        raise InputError(f"it has no column {missing[0][:40]!r}. Its columns are: {some(names)}")
+    if "draws" in wanted.columns:
+        return names.index(wanted.columns["draws"])
+    cells = table.cells(0)
+    columns = _draw_columns(cells, wanted.n)
+    strings = [
+        column
+        for column, cell in enumerate(cells)
+        if len(cell) == wanted.n > 1 and is_bit_string(cell)
+    ]
+    usual = [column for column in {*columns, *strings} if DRAW_NAME.fullmatch(names[column])]
+    columns = usual or columns
+    if len(columns) > 1:
+        listed = some([names[column] for column in columns])
+        raise table.error(
+            0, f"the columns {listed} could each hold the draws; give --column draws=NAME"
+        )
+    return columns[0] if columns else None
 
 
 def _spread(arrays: Table) -> Table:
@@ -163,7 +222,9 @@ def _spread(arrays: Table) -> Table:
         if not (entries and cell.endswith(("]", ")"))):
             raise arrays.error(index, f"{cell[:40]!r} is no whole array: is the file cut short?")
         rows.append(TAB.join(entries))
-    return replace(arrays, rows=rows)
+    spread = replace(arrays, rows=rows)
+    spread.require_width(spread.width(0), "first")
+    return spread
 
 
 def _spins(table: Table, sites: list[int]) -> NDArray[Any]:
@@ -176,28 +237,22 @@ def _spins(table: Table, sites: list[int]) -> NDArray[Any]:
     return np.concatenate(batches)
 
 
-def _beside(table: Table, names: list[str], sites: list[int]) -> dict[str, NDArray[Any]]:
-    """The other columns, by their names."""
-    others = other_columns(sites, len(names))
-    if not others:
-        return {}
-    rest = respelled(table.only(others))
-    beside = {}
-    for place, name in enumerate(names[column] for column in others):
-        if name in beside and role_of(name) != HARMLESS:
+def _others(table: Table, names: list[str], sites: list[int], wanted: Wanted) -> dict[str, Any]:
+    """The other columns, by their names. All that matters of a column of words is which rows share one."""
+    columns = sorted(set(range(len(names))) - set(sites))
+    rest = respelled(table.only(columns)) if columns else table
+    others: dict[str, Any] = {}
+    for place, name in enumerate(names[column] for column in columns):
+        role = wanted.role_of(name)
+        if name in others and role != IGNORE:
             raise table.error(0, f"two columns are named {name[:40]!r}")
-        beside[name] = _values(rest.only([place]), role_of(name))
-    return beside
-
-
-def _values(column: Table, role: str | None) -> NDArray[Any]:
-    """All that matters of a column of words is which rows share one. A column that is not used may hold anything."""
-    try:
-        return np.array(column.rows, np.float64)
-    except ValueError as error:
-        ends = (column.rows[0], column.rows[-1])
-        is_of_words = role in (None, "chain") and not any(map(is_number, ends))
-        if not (is_of_words or role == HARMLESS):
-            raise column.first_fault() from error
-    numbers: dict[str, int] = {}
-    return np.array([numbers.setdefault(word, len(numbers)) for word in column.rows], np.float64)
+        column = rest.only([place])
+        try:
+            others[name] = np.array(column.rows, np.float64)
+        except ValueError as error:
+            is_of_words = not (is_number(column.rows[0]) or is_number(column.rows[-1]))
+            if role != IGNORE and not (is_of_words and role in (None, "labels", "chain")):
+                raise InputError(f"{column.first_fault()}, in the column {name}") from error
+            words: dict[str, int] = {}
+            others[name] = np.array([words.setdefault(word, len(words)) for word in column.rows])
+    return others

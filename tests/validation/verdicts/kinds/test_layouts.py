@@ -14,9 +14,8 @@ from pspin.oracle.truth.known import Truth
 from pspin.sampler import InputError, lattice_model, sk_model
 from pspin.sampler.build import scaled
 from pspin.validation import audit
-from pspin.validation.formats.draws.load import object_rows
+from pspin.validation.formats.draws.load import draws_in
 from pspin.validation.formats.draws.rows import Wanted
-from pspin.validation.formats.draws.spins import draws_from
 from pspin.validation.verdicts.claim import Claim
 from pspin.validation.verdicts.kinds.chain_layout import readings
 from pspin.validation.verdicts.outside import judge_draws
@@ -80,7 +79,7 @@ def as_table(spins, betas, columns=("walker", "step"), by="step"):
 
 def read(source, n=N):
     wanted = Wanted(n, inverse_temperature=1.0)
-    return draws_from(object_rows(source, wanted), wanted)
+    return draws_in(source, wanted)
 
 
 def chains_in(source, chains=None, burn_in=0, truth=TRUTH):
