@@ -4,6 +4,7 @@ import hashlib
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -79,15 +80,9 @@ def random_instance(
     require_integer("the disorder seed", disorder_seed, 0)
     betas = mixture_of(betas, sk_beta)
     model = random_model(n, betas, field, disorder_seed)
-
-    arguments = ["--n", str(n)]
-    if sk_beta is None:
-        for order, beta in betas.items():
-            arguments += ["--beta", f"{order}={beta}"]
-    else:
-        arguments += ["--sk-beta", str(sk_beta)]
-    arguments += _field_and_seed(field, disorder_seed)
-    return Instance(model, tuple(arguments), disorder_seed)
+    mixture = {"beta": betas} if sk_beta is None else {"sk_beta": sk_beta}
+    arguments = as_arguments(n=n, **mixture, field=field or None, disorder_seed=disorder_seed)
+    return Instance(model, arguments, disorder_seed)
 
 
 def mixture_of(betas: Mapping[int, float] | None, sk_beta: float | None) -> Mapping[int, float]:
@@ -110,18 +105,11 @@ def lattice_instance(
     """`sampler.lattice_model`, for a shape such as "16x16" or (16, 16)."""
     require_integer("the disorder seed", disorder_seed, 0)
     sides = sides_of(shape) if isinstance(shape, str) else shape
-    model = lattice_model(
-        sides,
-        periodic=periodic,
-        couplings=couplings,
-        inverse_temperature=inverse_temperature,
-        field=field,
-        rng=disorder_seed,
-    )
-    graph = ["--lattice", "x".join(map(str, sides))]
-    if periodic:
-        graph.append("--periodic")
-    return _on_a_graph(model, graph, couplings, inverse_temperature, field, disorder_seed)
+    bonds: dict[str, Any] = {"couplings": couplings, "inverse_temperature": inverse_temperature}
+    model = lattice_model(sides, periodic=periodic, **bonds, field=field, rng=disorder_seed)
+    graph = {"lattice": "x".join(map(str, sides)), "periodic": bool(periodic)}
+    arguments = as_arguments(**graph, **bonds, field=field or None, disorder_seed=disorder_seed)
+    return Instance(model, arguments, disorder_seed, inverse_temperature=inverse_temperature)
 
 
 def regular_instance(
@@ -136,17 +124,11 @@ def regular_instance(
 ) -> Instance:
     """`sampler.regular_model`. The seed draws the graph and the couplings."""
     require_integer("the disorder seed", disorder_seed, 0)
-    model = regular_model(
-        n,
-        degree,
-        order=order,
-        couplings=couplings,
-        inverse_temperature=inverse_temperature,
-        field=field,
-        rng=disorder_seed,
-    )
-    graph = ["--n", str(n), "--degree", str(degree), "--order", str(order)]
-    return _on_a_graph(model, graph, couplings, inverse_temperature, field, disorder_seed)
+    bonds: dict[str, Any] = {"couplings": couplings, "inverse_temperature": inverse_temperature}
+    model = regular_model(n, degree, order=order, **bonds, field=field, rng=disorder_seed)
+    graph = {"n": n, "degree": degree, "order": order}
+    arguments = as_arguments(**graph, **bonds, field=field or None, disorder_seed=disorder_seed)
+    return Instance(model, arguments, disorder_seed, inverse_temperature=inverse_temperature)
 
 
 def sides_of(text: str) -> tuple[int, ...]:
@@ -158,24 +140,19 @@ def sides_of(text: str) -> tuple[int, ...]:
     return tuple(map(int, re.findall(r"\d+", plain)))
 
 
-def _on_a_graph(
-    model: Model,
-    graph: list[str],
-    couplings: str,
-    inverse_temperature: float,
-    field: float,
-    seed: int,
-) -> Instance:
-    """`graph` has the arguments that name the lattice or the random graph."""
-    arguments = [*graph, "--couplings", couplings]
-    arguments += ["--inverse-temperature", str(inverse_temperature)]
-    arguments += _field_and_seed(field, seed)
-    return Instance(model, tuple(arguments), seed, inverse_temperature=inverse_temperature)
-
-
-def _field_and_seed(field: float, seed: int) -> list[str]:
-    arguments = ["--field", str(field)] if field else []
-    return [*arguments, "--disorder-seed", str(seed)]
+def as_arguments(**options: object) -> tuple[str, ...]:
+    """The same on the command line. True is a flag, None and False are left out, and a mapping repeats its option."""
+    arguments = []
+    for name, value in options.items():
+        flag = "--" + name.replace("_", "-")
+        if isinstance(value, Mapping):
+            for key, each in value.items():
+                arguments += [flag, f"{key}={each}"]
+        elif value is True:
+            arguments.append(flag)
+        elif value is not None and value is not False:
+            arguments += [flag, str(value)]
+    return tuple(arguments)
 
 
 def as_instance(model: Model | Instance) -> Instance:

@@ -11,7 +11,7 @@ from ...sampler.build import scaled
 from ...sampler.model import Model
 from ...sampler.runtime.limits import InputError
 from ..instance import Instance, as_instance
-from .instances.peer_models import energy_model
+from .instances.peers import energy_model
 from .instances.stated import constant, field_terms, grouped, model_of
 from .labels import label_text
 

@@ -73,7 +73,7 @@ def test_a_pointer_finds_the_model_in_any_container(write, tree, options, load):
 def test_a_refusal_lists_what_the_file_holds_and_the_option(write, load, read):
     content = write({"run": {"first": MATRIX, "second": MATRIX[:3]}})
     inventory = r"run/first \(shape 4 x 4\), run/second \(shape 3 x 4\)"
-    with pytest.raises(InputError, match=f"{inventory}.*--array NAME"):
+    with pytest.raises(InputError, match=f"--array NAME.*{inventory}"):
         load(content, **WEIGHT)
     with pytest.raises(InputError, match=f"{inventory}.*draws=NAME"):
         read(content)

@@ -1,27 +1,26 @@
-"""Load an instance from any format that pspin knows, and save one."""
+"""Load an instance from any format that pspin knows, and settle its sign and its variables. Save one."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ....sampler.build import scaled
 from ....sampler.model import Model
 from ....sampler.runtime.limits import InputError, require_number
-from ...instance import Instance, Reading
-from ..files import reading
-from . import graphs, native
-from .oddities import odd_results
-from .options import Options, model_roles, settled
-from .recognise import read_stated
-from .stated import Stated, model_of
-
-
-class _UnlessStated(str):
-    """A default, which yields to what the source states. The same word from the caller does not."""
-
-
-_SPIN = _UnlessStated("spin")
+from ...instance import Instance, Reading, as_arguments
+from ..archives import NPY_MAGIC, read_archive, read_npy
+from ..files import decode, reading
+from ..literals import document_of, is_document
+from ..roles import OF_A_MODEL, for_file, refuse_unused, without_role
+from ..tree import nodes_of
+from . import native, peers
+from .doubts import mention_of_binary, text_of
+from .stated import CHOICES, Options, Stated, model_of
+from .texts import read_text
+from .trees import from_archive, from_document
 
 
 def load_instance(
@@ -44,29 +43,36 @@ def load_instance(
     couplings in a file that holds several things, as "run/J" or "J[3]". `columns` does so for any role, as
     {"field": "B"}.
     """
-    roles = model_roles(columns, array)
+    roles = for_file(columns, OF_A_MODEL)
+    if array is not None and "couplings" in roles:
+        raise InputError("--array and --column couplings=NAME say the same thing; give one")
+    roles |= for_file(None if array is None else {"couplings": array}, OF_A_MODEL)
     options = Options(convention, vartype, format, index_base, both_orders, gaps, roles)
     require_number("the inverse temperature", inverse_temperature, 0)
 
-    with reading(Path(path)) as data:
-        stated = settled(read_stated(data, options), options)
+    # A sum that overflows is refused with the model.
+    with reading(Path(path)) as data, np.errstate(over="ignore", invalid="ignore"):
+        stated, text = _read(data, options)
         if index_base not in (None, stated.index_base) and not stated.other_sizes:
-            raise InputError(
-                f"--index-base {index_base} does not apply to the {stated.format} format"
-            )
-        instance = _instance(stated, str(path), inverse_temperature)
+            cause = f"does not apply to the {stated.format} format"
+            raise InputError(f"--index-base {index_base} {cause}")
+        instance = _instance(stated, text, options, str(path), inverse_temperature)
 
-    arguments = ["--instance", str(path), *options.arguments()]
-    if inverse_temperature != 1:
-        arguments += ["--inverse-temperature", str(inverse_temperature)]
-    return replace(instance, arguments=tuple(arguments))
+    arguments = as_arguments(
+        instance=path,
+        **{name: getattr(options, name) for name in CHOICES},
+        array=roles.get("couplings"),
+        column=without_role(roles, "couplings"),
+        inverse_temperature=None if inverse_temperature == 1 else inverse_temperature,
+    )
+    return replace(instance, arguments=arguments)
 
 
 def from_networkx(
     graph: Any,
     *,
     convention: str,
-    vartype: str = _SPIN,
+    vartype: str | None = None,
     inverse_temperature: float = 1.0,
     both_orders: str | None = None,
     columns: Mapping[str, str] | None = None,
@@ -74,49 +80,108 @@ def from_networkx(
     """The couplings are the edges' `weight` or `J`, or 1 if they have none. The fields are the nodes' `h` or `bias`.
 
     `columns` names other attributes, as {"couplings": "strength", "field": "B"}. The nodes are the sites' labels.
-    The graph's own `vartype` and `offset` are used, as dimod's `to_networkx_graph` sets them.
+    The graph's own `vartype` and `offset` are used, as dimod's `to_networkx_graph` sets them. Otherwise it has spins.
     """
     if not (hasattr(graph, "nodes") and hasattr(graph, "edges")):
         raise InputError(f"expected a networkx graph; got {type(graph).__name__}")
-    given = None if vartype is _SPIN else vartype
-    options = Options(convention, given, both_orders=both_orders, columns=model_roles(columns))
+    roles = for_file(columns, OF_A_MODEL)
+    options = Options(convention, vartype, "terms", both_orders=both_orders, columns=roles)
     require_number("the inverse temperature", inverse_temperature, 0)
 
-    stated = settled(graphs.from_networkx_graph(graph, options), options)
-    return _instance(stated, "the graph", inverse_temperature)
+    nodes = [{**numbers, "id": node} for node, numbers in graph.nodes(data=True)]
+    links = [{**numbers, "source": u, "target": v} for u, v, numbers in graph.edges(data=True)]
+    document = {**getattr(graph, "__dict__", {}), "graph": getattr(graph, "graph", {})}
+    stated = peers.from_node_link(document | {"nodes": nodes, "links": links}, options)
+    stated = replace(stated, format="networkx graph")
+    return _instance(stated, "", options, "the graph", inverse_temperature)
 
 
-def _instance(stated: Stated, source: str, inverse_temperature: float) -> Instance:
-    """The sign and the variables of `stated` are settled."""
-    assert stated.convention is not None
-    assert stated.vartype is not None
-    model = model_of(stated, stated.convention, stated.vartype)
-    odd = () if stated.format == native.NPZ_FORMAT else odd_results(model, stated.notes)
-    how = Reading(
-        file=source,
-        format=stated.format,
-        convention=stated.convention,
-        vartype=stated.vartype,
-        index_base=stated.index_base,
-        n=model.n,
-        inverse_temperature=inverse_temperature,
-        notes=stated.notes + odd,
-    )
+def _read(data: bytes, options: Options) -> tuple[Stated, str]:
+    """What the file states, and all the words in it."""
+    if archive := read_archive(data):
+        words = [
+            f"{path}: {text_of(value)}"
+            for path, value in nodes_of(archive.tree)
+            if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "US"
+        ]
+        return from_archive(archive, data, options), "\n".join(words)
+    if data.startswith(NPY_MAGIC):
+        return from_document(read_npy(data), options), ""
+    if data.startswith(peers.BQM_MAGIC):
+        refuse_unused(options.columns, "a model of dimod's")
+        return peers.from_bqm_file(data), ""
+    text = decode(data)
+    if is_document(text):
+        return from_document(document_of(text), options), text
+    return read_text(text, options), text
+
+
+def _instance(stated: Stated, text: str, options: Options, source: str, factor: float) -> Instance:
+    """`factor` is the inverse temperature."""
+    convention, vartype = _settled(stated, text, options)
+    model = model_of(stated, convention, vartype)
+    notes = (*stated.notes, *_assumptions(stated, options, model))
+    base = stated.index_base
     return Instance(
-        model if inverse_temperature == 1 else scaled(model, inverse_temperature),
-        reading=how,
+        model if factor == 1 else scaled(model, factor),
+        reading=Reading(source, stated.format, convention, vartype, base, model.n, factor, notes),
         labels=stated.labels,
         listed=stated.listed,
-        inverse_temperature=inverse_temperature,
+        inverse_temperature=factor,
         other_sizes=stated.other_sizes,
         open_order=stated.open_order,
     )
 
 
+def _settled(stated: Stated, text: str, options: Options) -> tuple[str, str]:
+    """The sign and the variables. An option may overrule a format's custom, but not what the file states.
+
+    The sign is never guessed. Nor are spins, if the `text` speaks of binary variables where its reader did not look.
+    """
+    said = None if stated.vartype else mention_of_binary(text)
+    vartype = "spin" if stated.format == "Gset" and not said else stated.vartype
+    for name, own in (("convention", stated.convention), ("vartype", vartype)):
+        if own and (given := getattr(options, name)) not in (None, own):
+            raise InputError(f"the file's {name} is {own}, against --{name} {given}")
+    if said and not options.vartype:
+        raise InputError(
+            f"it says {said!r}; give --vartype binary if this model's variables are 0 or 1, "
+            "or --vartype spin if they are -1 or +1"
+        )
+    convention = stated.convention or options.convention or stated.custom
+    if not convention:
+        other_formats = "".join(f"; {note}" for note in stated.notes if "--format" in note)
+        raise InputError(
+            "nothing in the file states its sign; give --convention energy (weight exp(-sum)) "
+            f"or --convention log-weight (weight exp(+sum)){other_formats}"
+        )
+    return convention, vartype or options.vartype or "spin"
+
+
+def _assumptions(stated: Stated, options: Options, model: Model) -> Iterator[str]:
+    """Notes on what neither the file nor an option made plain."""
+    custom = None if stated.convention else stated.custom
+    if custom and options.convention not in (None, custom):
+        yield f"--convention {options.convention} overrules this format's usual {custom}"
+    if custom and stated.format == "Gset" and not options.convention:
+        yield "Gset's custom is an energy; spin-glass servers use the same form, and need --convention log-weight"
+    if not (stated.vartype or options.vartype or stated.convention or custom):
+        yield "variables were taken as -1 or +1; if they are 0 or 1, give --vartype binary"
+    if stated.format == native.NPZ_FORMAT:
+        return
+
+    is_used = model.field != 0
+    for terms in model.terms:
+        is_used[terms.sites[terms.values != 0]] = True
+    free = model.n - int(is_used.sum())
+    fewer = [f"; {how} gives {n:,}" for n, how in stated.other_sizes.items() if n < model.n]
+    if free == model.n:
+        yield "every coefficient is zero, so the spins are fair coins"
+    elif fewer or free > model.n / 2:
+        yield f"{free:,} sites are in no term, and were kept as free spins among {model.n:,}{''.join(fewer)}"
+
+
 def save_model(model: Model, path: str | Path) -> None:
     """As .npz if the name ends so, and otherwise as text. Either reads back exactly."""
-    path = Path(path)
-    if path.suffix == ".npz":
-        native.write_npz(model, path)
-    else:
-        native.write_terms(model, path)
+    write = native.write_npz if Path(path).suffix == ".npz" else native.write_terms
+    write(model, Path(path))

@@ -1,188 +1,232 @@
-"""Which of a container's named entries are a model's couplings, its fields and its other parts."""
+"""A model as named entries of any container: J with h, a restricted Boltzmann machine, or terms keyed by sites."""
 
 import re
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy import sparse
 
 from ....sampler.model import Floats
-from ....sampler.runtime.limits import InputError
+from ....sampler.runtime.limits import InputError, require_memory
+from ..labels import label_text
 from ..roles import SET_ASIDE, arrays_by_role
-from ..tree import VARTYPE_NAME, Tree, as_array, inventory, pointed
-from .options import Options
-from .vartypes import vartype_among
+from ..tree import VARTYPE_NAME, Tree, as_array, inventory, is_group, pointed
+from .doubts import set_aside, vartype_among
+from .matrices import BYTES_AN_ENTRY, MATRIX, from_array
+from .stated import Options, Stated, constant, field_terms
+from .terms import base_beside, labels_in, read_terms, terms_in_words
 
-COUPLING_NAMES = ("j", "q", "w", "couplings", "coupling", "weights", "quadratic", "jij")
-FIELD_NAMES = ("h", "b", "field", "fields", "bias", "biases", "linear")
-OFFSET_NAME = r"(energy_?)?(offset|const(ant)?)"
-
+_SITE = re.compile(r"\([^()]*\)|'[^']*'|\"[^\"]*\"|[^\s,()]+")  # a tuple, a string or a word
+_NOT_OF_NUMBERS = re.compile(r"[^\d\s,()\[\]]")
 _ROLES = {
-    "couplings": "|".join((*COUPLING_NAMES, "weight", "components_")),
-    "field": "|".join(FIELD_NAMES),
+    "couplings": r"j|q|w|couplings?|weights?|quadratic|jij|components_",
+    "field": r"h|b|fields?|bias(es)?|linear",
     "visible": r"(bias(es)?|b|intercept)_?(v|vis|visible)_?|(v|vis|visible)_?(bias(es)?|b)|visible",
     "hidden": r"(bias(es)?|b|intercept)_?(h|hid|hidden)_?|(h|hid|hidden)_?(bias(es)?|b)|hidden",
-    "offset": OFFSET_NAME,
+    "offset": r"(energy_?)?(offset|const(ant)?)",
     "edges": "edges",
     "vartype": VARTYPE_NAME,
 }
-# A restricted Boltzmann machine has weights W. There are two customs for its visible and its hidden bias.
-_WEIGHT_NAMES = ("w", "weights", "weight")
-_BIAS_LETTERS = (("a", "b"), ("b", "c"))
-_COULD_MATTER = re.compile(
-    r"bias|field|^(h_?(\d|[ijxz]|ext|vec)?|b|mu|theta|sign|scale|scaling|prefactor)$", re.IGNORECASE
-)
-_OF_MORE_TERMS = re.compile(
-    r"visible|hidden|^(J_?([34]|ijkl?|[xyzhv])|cubic|quartic)$", re.IGNORECASE
-)
-_POINTER_TO_Q = re.compile(r"(.*[/.])?Q(\[.*)?")
 
 
 def role_of(name: str) -> str | None:
-    for role, pattern in _ROLES.items():
-        if re.fullmatch(pattern, name.lower()):
-            return role
-    return None
+    return next((role for role in _ROLES if re.fullmatch(_ROLES[role], name.lower())), None)
 
 
-def could_matter(name: str, values: Any) -> bool:
-    """Whether numbers that were given no role have the name of a field or a factor, and would change the model."""
-    if not _COULD_MATTER.search(name) or name.endswith(SET_ASIDE):
-        return False
-    array = as_array(values)
-    neutral = 1 if re.fullmatch("sign|scale|scaling|prefactor", name.lower()) else 0
-    return array.dtype.kind in "iuf" and bool((array != neutral).any())
+@dataclass(frozen=True, eq=False)
+class _Parts:
+    """Each role's entry and its name. `place` is that of the couplings in a stack, if they are one of a stack."""
 
-
-class Parts:
-    """A container's entries by their roles: `parts["couplings"]`, or `"field" in parts`."""
-
-    def __init__(self, tree: Tree, options: Options) -> None:
-        self._tree = tree
-        self._entries = arrays_by_role(tree, options.columns, "couplings", role_of)
-        self._pointers = {
-            role: pointer for role, pointer in options.columns.items() if role in self._entries
-        }
-        self._names = self._names_by_role()
-        if biases := self._lettered_biases():
-            del self._names["field"]  # it was the b
-            self._names |= biases
-
-        self._place_in_stack = None
-        if "couplings" in self._pointers:
-            self._place_in_stack = pointed(tree, self._pointers["couplings"]).index
-
-    def _names_by_role(self) -> dict[str, str]:
-        """A container's only entry is the couplings, whatever its name."""
-        names: dict[str, str] = {}
-        for name in self._entries:
-            role = role_of(name)
-            if role in names:
-                raise self.refusal(f"both {names[role]} and {name} could be the {role}", role)
-            if role:
-                names[role] = name
-
-        usable = [name for name in self._entries if not name.endswith(SET_ASIDE)]
-        if len(usable) == 1:
-            return {"couplings": usable[0]}
-        if "couplings" not in names:
-            cause = "nothing in it is named as the couplings are, such as J"
-            raise self.refusal(cause, "couplings")
-        return names
-
-    def _lettered_biases(self) -> dict[str, str]:
-        """The names of the visible and the hidden bias, if they are letters beside weights."""
-        by_letter = {}
-        for name, value in self._entries.items():
-            if name.lower() in ("a", "b", "c") and as_array(value).size > 1:
-                by_letter[name.lower()] = name
-
-        is_chosen = not self._pointers.keys().isdisjoint(("field", "visible", "hidden"))
-        if is_chosen or self.name("couplings").lower() not in _WEIGHT_NAMES:
-            return {}
-        for visible, hidden in _BIAS_LETTERS:
-            if visible in by_letter and hidden in by_letter:
-                return {"visible": by_letter[visible], "hidden": by_letter[hidden]}
-        return {}
-
-    def __contains__(self, role: str) -> bool:
-        return role in self._names
-
-    def __getitem__(self, role: str) -> Any:
-        return self._entries[self._names[role]]
-
-    def get(self, role: str, default: Any) -> Any:
-        return self[role] if role in self._names else default
-
-    def name(self, role: str) -> str:
-        """As the user knows it, for a message."""
-        return self._pointers.get(role, self._names[role])[:60]
-
-    def inventory(self) -> str:
-        return inventory(self._tree)
-
-    def refusal(self, cause: str, role: str) -> InputError:
-        option = "--array NAME" if role == "couplings" else f"--column {role}=NAME"
-        return InputError(f"{cause}. {inventory(self._tree)}. Point to the {role} with {option}")
+    values: dict[str, Any]
+    names: dict[str, str]
+    place: str
+    options: Options
 
     def numbers(self, role: str) -> Floats:
-        """Zero if it is absent. Where the couplings are one of a stack, a stack of these gives the same one."""
-        array = as_array(self[role]) if role in self else np.zeros(1)
+        """Zero if it is absent. A stack of these gives the one that goes with the couplings."""
+        array = as_array(self.values.get(role, 0))
         if array.dtype.kind not in "iuf":
-            raise InputError(f"{self.name(role)}, the {role}, must be numbers")
-        place = (self._place_in_stack or "").strip(":, ")
-        if place.isdecimal() and role not in self._pointers and _is_a_stack(role, array):
-            array = pointed(self._stacked_first(role, array), f"[{place}]").value
+            raise InputError(f"{self.names[role]}, the {role}, must be numbers")
+        is_a_stack = array.size > 1 if role == "offset" else np.squeeze(array).ndim == 2
+        if is_a_stack and self.place.isdecimal() and role not in self.options.columns:
+            if role != "offset" and array.shape[0] == array.shape[-1]:
+                cause = f"could be a stack of rows or of columns; give --column {role}=NAME[INDEX]"
+                raise InputError(f"{self.names[role]} {cause}")
+            is_of_columns = array.shape[:1] == as_array(self.values["couplings"]).shape[:1]
+            stack = array.T if array.ndim == 2 and is_of_columns else array
+            array = pointed(stack, f"[{self.place}]").value
         return np.asarray(array, np.float64)
 
-    def _stacked_first(self, role: str, stack: NDArray[Any]) -> NDArray[Any]:
-        """A stack of columns has a row for each site, and is transposed."""
-        if stack.ndim == 2 and stack.shape[0] == stack.shape[1] and role != "offset":
-            raise self.refusal(f"{self.name(role)} could be a stack of rows or of columns", role)
-        couplings = as_array(self["couplings"])
-        is_of_columns = stack.ndim == 2 and stack.shape[:1] == couplings.shape[:1]
-        return stack.T if is_of_columns else stack
 
-    @property
-    def vartype(self) -> str | None:
-        """The name Q stands for variables that are 0 or 1."""
-        if "vartype" not in self:
-            return "binary" if _POINTER_TO_Q.fullmatch(self.name("couplings")) else None
-        return vartype_among([self["vartype"]])
+def from_parts(format: str, tree: Tree, options: Options) -> Stated:
+    """A refusal lists what the file holds."""
+    entries = arrays_by_role(tree, options.columns, "couplings", role_of)
+    pointer = options.columns.get("couplings")
+    place = (pointer and pointed(tree, pointer).index) or ""
+    try:
+        keys = _keys_by_role(entries, options)
+        values = {role: entries.pop(key) for role, key in keys.items()}
+        names = {role: options.columns.get(role, key)[:60] for role, key in keys.items()}
+        is_a_qubo = re.fullmatch(r"(.*[/.])?Q(\[.*)?", names["couplings"])
+        vartype = vartype_among([values.get("vartype", "binary" if is_a_qubo else None)])
+        notes = set_aside(entries, options)
 
-    def unused(self, *used: str) -> list[str]:
-        """A note on what has none of the roles `used`. What could change the model is refused."""
-        taken = [self._names.get(role) for role in ("couplings", "offset", "vartype", *used)]
-        names = [name for name in self._entries if name not in taken]
-        for name in names:
-            if self._could_change_the_model(name):
-                raise InputError(
-                    f"{name[:40]} could change the model. {inventory(self._tree)}. If it is the field, give "
-                    f"--column field={name[:40]} (or visible, or hidden); if it is no part of the model, "
-                    f"--column ignore={name[:40]}; and otherwise put it into the terms"
-                )
-        return unused_note([name.removesuffix(SET_ASIDE) for name in names])
-
-    def _could_change_the_model(self, name: str) -> bool:
-        if could_matter(name, self._entries[name]):
-            return True
-        if not _OF_MORE_TERMS.search(name) or name.endswith(SET_ASIDE):
-            return False
-        array = as_array(self._entries[name])
-        return array.size > 1 and array.dtype.kind in "iuf"
+        options = replace(options, vartype=vartype or options.vartype)
+        parts = _Parts(values, names, place.strip(":, "), options)
+        offset = parts.numbers("offset")
+        if offset.size != 1:
+            raise InputError("the offset must be one number")
+        stated = _from_machine(parts, format) if "hidden" in keys else _from_j_and_h(parts, format)
+    except InputError as error:
+        raise InputError(f"{error}. {inventory(tree)}") from error
+    return replace(stated, vartype=vartype).with_groups(constant(offset.item())).with_notes(*notes)
 
 
-def _is_a_stack(role: str, array: NDArray[Any]) -> bool:
-    """It has an axis more than its role needs: several offsets, or several vectors."""
-    if role == "offset":
-        return array.size > 1
-    return role != "couplings" and np.squeeze(array).ndim == 2
+def _keys_by_role(entries: dict[str, Any], options: Options) -> dict[str, str]:
+    """The entries that are to be used. A container's only entry is the couplings, whatever its name."""
+    usable = [name for name in entries if not name.endswith(SET_ASIDE)]
+    keys: dict[str, str] = {"couplings": usable.pop()} if len(usable) == 1 else {}
+    for name in usable:
+        role = role_of(name)
+        if role and keys.setdefault(role, name) != name:
+            option = "--array NAME" if role == "couplings" else f"--column {role}=NAME"
+            raise InputError(f"both {keys[role]} and {name} could be the {role}; give {option}")
+    if "couplings" not in keys:
+        raise InputError("nothing in it is named as couplings are, such as J; give --array NAME")
+
+    # Beside weights W, a machine's visible and hidden bias are a and b, or b and c.
+    weights = options.columns.get("couplings", keys["couplings"]).lower()
+    letters = {name.lower(): name for name in usable if name.lower() in ("a", "b", "c")}
+    vectors = "".join(sorted(k for k in letters if as_array(entries[letters[k]]).size > 1))[:2]
+    is_chosen = options.columns.keys() & {"field", "visible", "hidden"}
+    if vectors in ("ab", "bc") and re.fullmatch("w|weights?", weights) and not is_chosen:
+        keys |= {"visible": letters[vectors[0]], "hidden": letters[vectors[1]]}
+
+    is_a_machine = "visible" in keys and "hidden" in keys
+    unused = ["field", "edges"] if is_a_machine else ["visible", "hidden"]
+    if "edges" in keys and as_array(entries[keys["couplings"]]).ndim != 1:
+        unused.append("edges")
+    return {role: key for role, key in keys.items() if role not in unused}
 
 
-def unused_note(names: list[str]) -> list[str]:
-    if not names:
+def _from_j_and_h(parts: _Parts, format: str) -> Stated:
+    """J is a matrix, a list of terms, an object of terms, or the values of `edges`."""
+    given = parts.values["couplings"]
+    name = parts.names["couplings"]
+    options = parts.options
+    if isinstance(given, dict):
+        return from_keys(given, options, parts.values.get("field"))
+    is_sparse = isinstance(given, sparse.coo_array) and given.shape[0] == given.shape[1]
+    couplings = given if is_sparse else as_array(given)
+    if isinstance(given, list) and not couplings.ndim:
+        raise InputError(f"{name} holds several arrays; --array '{name}[0]' is the first")
+    if "edges" in parts.values:
+        edges = as_array(parts.values["edges"])
+        if edges.shape not in ((len(couplings), 2), (2, len(couplings))):
+            raise InputError(f"the edges must be a pair of sites for each value of {name}")
+        couplings = np.column_stack([edges if len(edges) == len(couplings) else edges.T, couplings])
+        options = replace(options, format="terms")
+
+    field = parts.numbers("field") if "field" in parts.values else None
+    stated = from_array(couplings, options, name, field)
+    if stated.format != MATRIX:
+        return stated
+    both = name if field is None else f"{name} and {parts.names['field']}"
+    return replace(stated, format=f"{both} in {format}")
+
+
+def _from_machine(parts: _Parts, format: str) -> Stated:
+    """The sum is v'Wh + a'v + b'h. scikit-learn's `components_` is the transpose of W."""
+    biases = [parts.numbers(role).ravel() for role in ("visible", "hidden")]
+    visible, hidden = shape = tuple(map(len, biases))
+    weights = parts.numbers("couplings")
+    name = parts.names["couplings"]
+    if weights.shape not in (shape, shape[::-1]) or not weights.size:
+        raise InputError(f"{name} has shape {weights.shape}, and the biases have lengths {shape}")
+    require_memory("the weights as terms", BYTES_AN_ENTRY * weights.size)
+
+    notes = [f"the {visible:,} visible units, of {parts.names['visible']}, are the first sites"]
+    is_transposed = weights.shape != shape
+    if visible == hidden:
+        is_transposed = name.endswith("components_")
+        axis = "columns" if is_transposed else "rows"
+        notes.append(f"the {axis} of {name} were taken as the visible units")
+    pairs = np.argwhere(np.ones(shape, bool)) + np.array([0, visible])
+    n = visible + hidden
+    values = (weights.T if is_transposed else weights).ravel()
+    groups = [(pairs, values), field_terms(n, np.concatenate(biases))]
+    return Stated(f"a restricted Boltzmann machine in {format}", n, groups, notes=tuple(notes))
+
+
+def from_keys(keyed: dict[str, Any], options: Options, field: Any = None) -> Stated:
+    """`field` is a list, or an object keyed by sites. Beside tuples of numbers, a word such as `beta` is no site."""
+    if isinstance(field, list):
+        numbers = np.array(re.findall(r"[0-9]{1,18}", label_text(" ".join(keyed))), np.int64)
+        base = base_beside(len(field), numbers, options)
+        options = replace(options, index_base=base)
+        field = dict(enumerate(field, base))
+    if not isinstance(field, dict | None):
+        raise InputError("beside keyed terms, the field is a list or is keyed by sites")
+    entries = [*_field_keys(field or {}).items(), *keyed.items()]
+    tuples = label_text(" ".join(key for key, _ in entries if "," in key))
+    worded = (key for key in keyed if "," not in key and _NOT_OF_NUMBERS.search(key))
+    names = [key for key in worded if _sites_of(key)]
+    if names and not tuples:
+        raise InputError(f"its keys, such as {names[0][:40]!r}, are not tuples of sites")
+    has_labels = _NOT_OF_NUMBERS.search(tuples)
+    unused = {key: keyed[key] for key in names if key.isidentifier() and not has_labels}
+
+    terms = []
+    for key, value in entries:
+        if key in unused:
+            continue
+        if isinstance(value, bool) or not (isinstance(value, int | float) and abs(value) <= 1e100):
+            raise InputError(f"key {key[:40]!r}: its value is not a number below 1e100")
+        terms.append((_sites_of(key), value))
+    words = [sites for sites, _ in terms if sites]
+    if not words:
+        raise InputError("the JSON holds no term")
+
+    labels = labels_in(words)
+    are_numbers = all(label.isascii() and label.isdecimal() for label in labels)
+    values = np.array([value for sites, value in terms if sites], np.float64)
+    notes = set_aside(unused, options, "key '{}'")
+    stated = read_terms(terms_in_words(words, values, None if are_numbers else labels), options)
+    stated = stated.with_groups(constant(sum(value for sites, value in terms if not sites)))
+    return replace(stated, format="JSON of terms").with_notes(*notes)
+
+
+def _sites_of(key: str) -> list[str]:
+    """The key is split, and never evaluated."""
+    if key.isidentifier() and role_of(key) == "offset":
         return []
-    note = f"these entries were not used: {', '.join(names)[:200]}"
-    if any(re.search("beta|temp|^T$", name) for name in names):
-        note += "; a temperature is given by --inverse-temperature"
-    return [note]
+    text = label_text(key).strip()
+    if text[:1] + text[-1:] in ("()", "[]"):
+        text = text[1:-1]
+    return [site.strip("'\"") for site in _SITE.findall(text)]
+
+
+def from_sequence(parts: list[Any], options: Options) -> Stated:
+    """As dimod's `to_ising` and `to_qubo` return them: any fields, the terms of each order, and any offset."""
+    match parts:
+        case [list() as first, *_]:
+            parts[0] = _field_keys(dict(enumerate(first, options.index_base or 0)))
+        case [dict() as first, dict() as second, *_]:
+            # A tuple in the first part is a term, unless the second has it as a site.
+            sites = {site for key in second for site in _SITE.findall(key[1:-1])}
+            if all("," not in key or key in sites for key in first):
+                parts[0] = _field_keys(first)
+    if not isinstance(parts[-1], dict):
+        parts[-1] = {"()": parts[-1]}
+
+    are_terms = all(isinstance(part, dict) and not is_group(part) for part in parts)
+    keyed = {key: part[key] for part in parts for key in part} if are_terms else {}
+    if not are_terms or len(keyed) < sum(map(len, parts)):
+        cause = "if each entry is a model, --array '[0]' is the first"
+        raise InputError(f"it is a list, and not of one model's terms; {cause}")
+    return from_keys(keyed, options)
+
+
+def _field_keys(field: dict[Any, Any]) -> dict[str, Any]:
+    return {f"({site},)": value for site, value in field.items()}

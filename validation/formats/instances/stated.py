@@ -1,8 +1,8 @@
-"""What an instance file states, before any option is applied, and the model that follows from it."""
+"""What the user says of an instance file, what the file states, and the model that follows."""
 
 import itertools
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -18,23 +18,50 @@ Group = tuple[NDArray[Any], Floats]  # the terms of one order p: sites (count, p
 
 # A product of k variables that are 0 or 1 becomes 2^k terms in spins. So does a clause, or a table of k variables.
 MOST_EXPANDED = 20
+CHOICES: dict[str, tuple[object, ...]] = {
+    "convention": ("energy", "log-weight"),
+    "vartype": ("spin", "binary"),
+    "format": ("terms", "gset", "matrix", "mqlib", "orlib", "cnf", "wcnf"),
+    "index_base": (0, 1),
+    "both_orders": ("add", "once"),
+    "gaps": ("labels", "spins"),
+}
+AS_TERMS = "write it as lines of sites and then a coefficient, such as `0 1 -0.5`"
+IF_BONDS = f"if it holds a lattice's bonds, by site and direction, {AS_TERMS}"
+
+
+@dataclass(frozen=True)
+class Options:
+    """Each is one of its `CHOICES`, or None if it was not given. `columns` point to parts of the file by their role."""
+
+    convention: str | None = None
+    vartype: str | None = None
+    format: str | None = None
+    index_base: int | None = None
+    both_orders: str | None = None
+    gaps: str | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name, choices in CHOICES.items():
+            value = getattr(self, name)
+            if value not in (None, *choices):
+                raise InputError(f"{name} must be {' or '.join(map(str, choices))}; got {value!r}")
 
 
 @dataclass(frozen=True, eq=False)
 class Stated:
     """The sum of the terms in `groups`, of which one of order 0 is a constant.
 
-    `convention` and `vartype` are None where the file does not say. `implied` marks a convention that is only
-    its format's custom, which an option may overrule. `listed` has the sites in the file's own order of variables.
-    `other_sizes` has the options that would give the model another number of spins. `open_order` says why draws
-    cannot be matched to its sites, if they cannot.
+    `convention` and `vartype` are None where the file does not say. `custom` is the sign that its format usually
+    has, which an option may overrule. `labels` and the last three are those of an `Instance`.
     """
 
     format: str
     n: int
     groups: list[Group]
     convention: str | None = None
-    implied: bool = False
+    custom: str | None = None
     vartype: str | None = None
     index_base: int | None = 0
     labels: tuple[str, ...] | None = None
@@ -45,31 +72,24 @@ class Stated:
     open_order: str | None = None
 
     def with_notes(self, *notes: str) -> Self:
-        return replace(self, notes=(*self.notes, *notes))
-
-    def with_notes_first(self, *notes: str) -> Self:
+        """The notes go first, since a reader adds them on its way out, and has seen the file from its top."""
         return replace(self, notes=(*notes, *self.notes))
 
     def with_groups(self, *groups: Group) -> Self:
         return replace(self, groups=[*self.groups, *groups])
 
-
-def labelled(stated: Stated, labels: Sequence[object]) -> Stated:
-    """`stated` numbers its variables by their place in `labels`."""
-    sites, names = sites_for(labels)
-    image = np.array(sites, np.int64)
-    groups: list[Group] = [
-        (image[places.astype(np.int64)], values) for places, values in stated.groups
-    ]
-    listed = None if sites == sorted(sites) else tuple(sites)
-    return replace(
-        stated,
-        n=len(sites),
-        groups=groups,
-        index_base=None if names else 0,
-        labels=names,
-        listed=listed,
-    )
+    def labelled(self, labels: Sequence[object]) -> Self:
+        """For terms that number their variables by their place in `labels`."""
+        sites, names = sites_for(labels)
+        image = np.array(sites, np.int64)
+        return replace(
+            self,
+            n=len(sites),
+            groups=[(image[places.astype(np.int64)], values) for places, values in self.groups],
+            index_base=None if names else 0,
+            labels=names,
+            listed=None if sites == sorted(sites) else tuple(sites),
+        )
 
 
 def model_of(stated: Stated, convention: str, vartype: str) -> Model:
@@ -82,8 +102,8 @@ def model_of(stated: Stated, convention: str, vartype: str) -> Model:
 
 
 def require_sites(n: float) -> None:
-    if n > MAX_SITES:
-        raise InputError(f"it states {n:,.0f} sites, and the limit is {MAX_SITES:,}")
+    if not 1 <= n <= MAX_SITES:
+        raise InputError(f"it states {n:,.0f} sites, and a model has 1 to {MAX_SITES:,}")
 
 
 def constant(value: float) -> Group:
@@ -94,11 +114,7 @@ def field_terms(n: int, values: NDArray[Any]) -> Group:
     return np.arange(n)[:, None], values
 
 
-def has_fields(groups: list[Group]) -> bool:
-    return any(sites.shape[1] == 1 for sites, _ in groups)
-
-
-def grouped(terms: Iterable[tuple[Sequence[int], float]]) -> list[Group]:
+def grouped(terms: Iterable[tuple[Sequence[float], Any]]) -> list[Group]:
     """Terms of any orders, each as its sites and its value, in one group for each order."""
     by_order = defaultdict(list)
     for term in terms:

@@ -2,52 +2,40 @@
 
 import itertools
 import re
-from collections import defaultdict
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ....sampler.model import Floats
 from ....sampler.runtime.limits import InputError
-from .stated import MOST_EXPANDED, Group, Stated
+from ..files import well_formed
+from .stated import MOST_EXPANDED, Group, Stated, grouped
 
 PREAMBLE = re.compile(r"(?:\s*#[^\n]*\n)*\s*(MARKOV|BAYES)\s")
 
 
-class _Factor(NamedTuple):
-    """`scope` has its variables. `table` has a weight for each of their values, and runs fastest in the last."""
-
-    number: int
-    scope: tuple[float, ...]
-    table: tuple[float, ...]
-
-
 def read_uai(text: str) -> Stated:
     """The file has each variable's number of values, every factor's scope, and then every factor's table."""
-    words = re.sub(r"#[^\n]*", "", text).split()[1:]
-    try:
-        numbers = iter(list(map(float, words)))
-    except ValueError as error:
-        raise InputError(f"a UAI file holds only numbers after its first word: {error}") from error
-
+    with well_formed("UAI file", "must hold only numbers after its first word"):
+        numbers = iter(list(map(float, re.sub(r"#[^\n]*", "", text).split()[1:])))
     sizes = _counted(numbers, "the variables")
     for variable, size in enumerate(sizes):
         if size != 2:
-            raise InputError(
-                f"variable {variable} takes {size:g} values, and pspin reads binary networks only"
-            )
-    by_order = _factors_by_order(numbers)
+            raise InputError(f"variable {variable} takes {size:g} values, and pspin reads only 2")
+    count = next(numbers, -1.0)
+    if not count.is_integer() or count < 0:
+        raise InputError("it lacks the number of factors: is the file cut short?")
+
+    scopes = [_counted(numbers, f"the scope of factor {number}") for number in range(int(count))]
+    tables = [_counted(numbers, f"the table of factor {number}") for number in range(int(count))]
     if next(numbers, None) is not None:
         raise InputError("more numbers follow the last table")
+    for number, (scope, table) in enumerate(zip(scopes, tables, strict=True)):
+        if len(scope) > MOST_EXPANDED or len(table) != 2 ** len(scope):
+            raise InputError(f"factor {number} has {len(scope)} variables and {len(table)} entries")
 
-    n = len(sizes)
-    groups = []
-    for order, factors in by_order.items():
-        scopes, tables = _checked_arrays(factors, n)
-        groups += _as_terms(scopes, np.log(tables).reshape(-1, *[2] * order))
-    return Stated("UAI network", n, groups, convention="log-weight", vartype="spin")
+    factors = grouped(zip(scopes, tables, strict=True))
+    groups = [group for alike in factors for group in _as_terms(alike, len(sizes))]
+    return Stated("UAI network", len(sizes), groups, convention="log-weight", vartype="spin")
 
 
 def _counted(numbers: Iterator[float], what: str) -> tuple[float, ...]:
@@ -59,52 +47,21 @@ def _counted(numbers: Iterator[float], what: str) -> tuple[float, ...]:
     return taken
 
 
-def _factors_by_order(numbers: Iterator[float]) -> dict[int, list[_Factor]]:
-    count = next(numbers, -1.0)
-    if not count.is_integer() or count < 0:
-        raise InputError("it lacks the number of factors: is the file cut short?")
-    scopes = [_counted(numbers, f"the scope of factor {number}") for number in range(int(count))]
+def _as_terms(factors: Group, n: int) -> Iterator[Group]:
+    """From scopes (factors, order) and tables (factors, 2^order), which run fastest in the last variable."""
+    scopes, tables = factors
+    if not np.isin(scopes, np.arange(n)).all():
+        raise InputError(f"a factor names a variable other than the {n} listed")
+    if not ((tables > 0) & np.isfinite(tables)).all():
+        raise InputError("a factor has an entry that is not positive, which no H can give")
 
-    by_order = defaultdict(list)
-    for number, scope in enumerate(scopes):
-        table = _counted(numbers, f"the table of factor {number}")
-        order = len(scope)
-        if order > MOST_EXPANDED or len(table) != 2**order:
-            raise InputError(f"factor {number} has {order} variables and {len(table)} entries")
-        by_order[order].append(_Factor(number, scope, table))
-    return by_order
-
-
-def _checked_arrays(factors: list[_Factor], n: int) -> tuple[NDArray[np.int64], Floats]:
-    """The scopes (factors, order) and the tables (factors, 2^order) of factors of one order."""
-    tables = np.array([factor.table for factor in factors])
-    is_positive = ((tables > 0) & np.isfinite(tables)).all(axis=1)
-    if not is_positive.all():
-        number = factors[is_positive.argmin()].number
-        raise InputError(f"factor {number} has an entry that is not positive, which no H can give")
-
-    scopes = np.array([factor.scope for factor in factors])
-    is_listed = np.isin(scopes, np.arange(n)).all(axis=1)
-    if not is_listed.all():
-        number = factors[is_listed.argmin()].number
-        raise InputError(f"factor {number} names a variable other than the {n} listed")
-    return scopes.astype(np.int64), tables
-
-
-def _as_terms(scopes: NDArray[np.int64], logs: Floats) -> list[Group]:
-    """Along each variable, a table is its mean plus the spin times half its difference.
-
-    `logs` has shape (factors, 2, ..., 2), with an axis for each variable.
-    """
-    for axis in range(1, logs.ndim):
+    # Along each variable, a table is its mean plus the spin times half its difference.
+    order = scopes.shape[1]
+    logs = np.log(tables).T.reshape(*[2] * order, -1)
+    for axis in range(order):
         down, up = np.moveaxis(logs, axis, 0)
         logs = np.stack([up + down, up - down], axis) / 2
-
-    # Now index 1 on a variable's axis means that the term has its spin.
-    coefficients = np.moveaxis(logs, 0, -1)
-    groups: list[Group] = []
-    for has_spin in itertools.product((0, 1), repeat=scopes.shape[1]):
-        values = coefficients[has_spin]
-        sites = scopes[:, np.flatnonzero(has_spin)]
-        groups.append((sites[values != 0], values[values != 0]))
-    return groups
+    for has_spin in itertools.product((0, 1), repeat=order):
+        values = logs[has_spin]
+        sites = scopes[:, np.flatnonzero(has_spin)].astype(np.int64)
+        yield sites[values != 0], values[values != 0]

@@ -1,0 +1,248 @@
+"""A list of terms under a header row, whose names say where the sites and the coefficient are."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ....sampler.runtime.limits import InputError
+from ..roles import IGNORE, Columns, all_names_in, chosen_in, names_in
+from ..table import (
+    TAB,
+    Table,
+    count_headings,
+    is_counting,
+    is_number,
+    number_in,
+    numerals,
+    plain,
+    stems_of,
+    with_commented_header,
+)
+from .doubts import set_aside
+from .lists import read_rows
+from .native import Header
+from .stated import Options, Stated
+from .terms import labels_in, terms_in_words
+
+MOST_HEADINGS = 30  # rows that are searched for the header
+MOST_UNNAMED = 5  # columns that are taken for a term though their names say nothing
+
+_SITE = re.compile(
+    r"(?i)[ijkluv]|source|target|src|dst|from|to|rows?|cols?|column|(id_?)?(head|tail)|first|second"
+    r"|(site|spin|node|vertex|qubit|var|variable|idx|[iqsxvn])[_ ]?(\d+|[abijkuv])|site|spin|node|vertex|qubit"
+)
+_VALUE = re.compile(
+    r"(?i)(edge[_ ]?)?weights?|w|val(ue)?s?|coupl(ing|er)s?|bias(es)?|coeff?(icient)?s?|strength|data|field"
+    r"|[hq]|[jqw][_ ]?ijk?"
+)
+_INDEX = re.compile(r"(?i)|index|idx|id|edge([_ ]?id)?|term|unnamed:[_ ]\d+|no\.?")
+_OF_A_RUN = re.compile(r"(?i)(instance|problem|reali[sz]ation|sample|seed|beta|temp)\w*|T")
+_MISSING = ("", "nan", "na")
+
+Places = list[int]  # of a term's columns: the sites, and then the coefficient
+
+
+def read_named_columns(table: Table, header: Header, options: Options) -> Stated | None:
+    """None if no header row says more than that the sites come first and the coefficient last."""
+    wanted = all_names_in(chosen_in(options.columns))
+
+    def is_header(names: list[str], width: int) -> bool:
+        known = sum(any(kind.fullmatch(name) for kind in (_SITE, _VALUE, _INDEX)) for name in names)
+        return not wanted.isdisjoint(names) or (len(names) == width >= 3 and known >= width - 1)
+
+    table = with_commented_header(table, is_header)
+    top, term = _header_row(table, wanted, options.columns)
+    if not term:
+        return None
+    body = table.headed(top).after(1)
+    names, rows = _names_and_rows(table.rows[top], body)
+    if not any(row[term[-1]] for row in rows):
+        cause = "is empty, so the terms have no coefficients"
+        raise InputError(f"the column {names[term[-1]][:40]} {cause}")
+
+    words = [[row[k] for k in term[:-1] if row[k].lower() not in _MISSING] for row in rows]
+    has_labels = not all(map(is_number, {word for sites in words for word in sites}))
+    is_in_order = term == list(range(len(names))) and len(rows[0]) >= body.width(0)
+    if is_in_order and not options.columns and _is_a_plain_list(body, has_labels):
+        return None
+    replace(body, rows=list(map(TAB.join, rows))).require_width(len(names), "header")
+
+    field = names.index(options.columns["field"]) if "field" in options.columns else None
+    unused = {
+        name: {row[k] for row in rows}
+        for k, name in enumerate(names)
+        if k not in (*term, field) and not _INDEX.fullmatch(name)
+    }
+    notes = _set_aside(unused, len(set(map(tuple, words))) < len(words), options)
+    sites, cells, lines = zip(*_terms(body, rows, words, term, field), strict=True)
+    values = plain(Table(list(cells), list(lines)))
+    terms = terms_in_words(sites, values.numbers()[:, 0], labels_in(sites) if has_labels else None)
+    stated = read_rows(values, replace(terms, lines=np.array(lines), unit="line"), header, options)
+
+    *of_sites, of_value = (names[k][:20] for k in term)
+    roles = f"the sites are in {', '.join(of_sites)} and the coefficient in {of_value}"
+    return stated.with_notes(*body.heading_notes(), f"by {table.place(top)}, {roles}", *notes)
+
+
+def _header_row(table: Table, wanted: set[str], columns: Columns) -> tuple[int, Places]:
+    """The first row that has the user's names. Or else the last that reads as a header, before the numbers start."""
+    named = wanted or set(names_in(columns, IGNORE))
+    top_rows = table.at(range(min(MOST_HEADINGS, len(table.rows) - 1)))
+    found: tuple[int, Places] = (0, [])
+    for index, line in enumerate(top_rows.lines[: count_headings(top_rows) + 1]):
+        names = table.cells(index)
+        if wanted <= set(names) and not named.isdisjoint(names):
+            return index, _chosen(names, columns, line)
+        below = len(table.rows) - index - 1
+        width = len(names) - 1  # a data frame numbers its columns, after an empty corner
+        is_numbering = names == ["", *numerals(width)] and width <= MOST_UNNAMED and width != below
+        could_be_names = not wanted and (is_numbering or not any(map(is_number, names)))
+        if could_be_names and (term := _inferred(names, line, below)):
+            found = (index, term)
+    if wanted:
+        first = " ".join(table.cells(0))[:200] if table.rows else ""
+        raise InputError(
+            f"no header row has the columns {', '.join(sorted(wanted))[:100]}; its first is {first!r}"
+        )
+    return found
+
+
+def _chosen(names: list[str], columns: Columns, line: int) -> Places:
+    """For a header that has the names that the user gave. The other roles are told from the names that are left."""
+    if chosen_in(columns).keys() - {"couplings", "sites", "field"}:
+        raise InputError("the only roles in a table of terms are sites, couplings and field")
+    values, sites, others = _by_role(names, columns)
+    if not sites and len(others) == 2:
+        sites, others = others, []
+    if len(values or others) != 1 or not sites:
+        raise InputError(
+            f"line {line}: its columns are {', '.join(names)[:200]}; give --column sites=NAME,NAME and "
+            "--column couplings=NAME"
+        )
+    return sites + (values or others)
+
+
+def _inferred(names: list[str], line: int, rows: int) -> Places:
+    """Empty if these names, above so many `rows`, are no header of a list of terms."""
+    values, sites, others = _by_role(names, {})
+    data = sorted(values + sites + others)
+    if len(sites) == len(data) == 2 and names[sites[1]].lower() != "v":  # it may be a value
+        cause = "the edges have no column of coefficients; add one, named weight"
+        raise InputError(f"line {line}: {cause}")
+
+    # V1, V2, V3 name a matrix if they are square with the rows, or have no index, or are too many for a term.
+    is_a_series = len(stems_of([names[column] for column in data])) == 1
+    is_square = len(data) in (rows, len(names)) or len(data) > MOST_UNNAMED
+    if len(data) < 2 or (is_a_series and is_square and not is_number(names[data[0]])):
+        return []
+
+    if not values and len(sites) >= 2 and not is_a_series:
+        values, others = others, []
+    if len(values) > 1 and sites:
+        raise InputError(
+            f"line {line}: the columns {names[values[0]]} and {names[values[1]]} could each be the coefficient, and "
+            "it is not clear which; give --column couplings=NAME, and --column field=NAME if the other is the field "
+            "on each row's first site"
+        )
+    if not values:  # beside an index it is the last; a title may have gaps between its words
+        is_a_term = data[-1] - data[0] + 1 == len(data) <= min(MOST_UNNAMED, len(names) - 1)
+        return data if is_a_term else []
+    if len(sites + others) == 2:
+        sites = sorted(sites + others)
+    return sites + values if sites and len(values) == 1 else []
+
+
+def _by_role(given: list[str], columns: Columns) -> tuple[list[int], list[int], list[int]]:
+    """The columns of coefficients, those of sites, and the unknown ones. An index or a field is in none of these."""
+    names = ["" if name in all_names_in(columns) else name for name in given] if columns else given
+    left = [k for k, name in enumerate(names) if not _INDEX.fullmatch(name)]
+    values = [given.index(name) for name in names_in(columns, "couplings")]
+    if not values:  # beside a p, a q is more likely a site than a QUBO's entry
+        values = [k for k in left if _VALUE.fullmatch(names[k])]
+        values = [k for k in values if names[k] != "q" or "p" not in names]
+        values += _lettered_value(names, is_one_named=bool(values))
+    left = [k for k in left if k not in values]
+
+    sites = [given.index(name) for name in names_in(columns, "sites")]
+    sites = sites or [k for k in left if _is_a_site(names[k], names)]
+    return values, sites, sorted(set(left) - set(sites))
+
+
+def _lettered_value(names: list[str], is_one_named: bool) -> list[int]:
+    """The column, if any, whose J or V is the coefficient. Either letter may as well be a site."""
+    lowered = [name.lower() for name in names]
+    if 2 in (names.count("j"), names.count("J")) and not is_one_named:  # i, j, J, all in one case
+        return [len(names) - 1 - lowered[::-1].index("j")]
+    if {"j", "J"} <= set(names):
+        return [names.index("j" if "I" in names else "J")]
+    if is_one_named:
+        return []
+    if "v" in lowered and "u" not in lowered:
+        return [lowered.index("v")]
+    return [names.index("J")] if "J" in names else []
+
+
+def _is_a_site(name: str, names: list[str]) -> bool:
+    """A K or an L is a site only as the next in a run of i, j, k, l. Beside a j, a J is one only after an I."""
+    if name == "J" and "j" in names:
+        return "I" in names
+    if name.lower() not in ("k", "l"):
+        return bool(_SITE.fullmatch(name))
+    letter_before = {"k": "j", "l": "k"} if "i" in names else {"K": "J", "L": "K"}
+    return letter_before.get(name) in names
+
+
+def _names_and_rows(header: str, body: Table) -> tuple[list[str], list[list[str]]]:
+    """Each row is at least as long as the names. R and pandas print a first column with no name, which goes."""
+    names = header.rstrip(TAB).split(TAB)
+    rows = [body.cells(index) for index in range(len(body.rows))]
+    widths = set(map(len, rows))
+    if header.endswith(TAB):  # the last columns have no names
+        names += [""] * (max(widths) - len(names))
+    if widths == {len(names) + 1} and not is_counting([row.pop(0) for row in rows]):
+        raise body.error(0, f"the rows have {len(names) + 1} values, and the header {len(names)}")
+    return names, [row + [""] * (len(names) - len(row)) for row in rows]
+
+
+def _is_a_plain_list(body: Table, has_labels: bool) -> bool:
+    """It can be read as it stands. Words among rows of several widths are left for that reader to refuse."""
+    rows = [row.lower().rstrip(TAB).split(TAB) for row in body.rows]
+    has_holes = any(cell in _MISSING for row in rows for cell in row)
+    return not (has_holes or (has_labels and len(set(map(len, rows))) == 1))
+
+
+def _set_aside(unused: dict[str, set[str]], has_repeats: bool, options: Options) -> list[str]:
+    """A column that varies may also tell several instances, or a lattice's directions, apart."""
+    for name in sorted(unused.keys() - names_in(options.columns, IGNORE)):
+        if len(unused[name]) > 1 and (has_repeats or _OF_A_RUN.fullmatch(name)):
+            raise InputError(
+                f"the column {name[:40]} varies, and could change the model; keep one instance's terms, one in "
+                "each row, and give a lattice's bonds by their two sites. If it does not, "
+                f"give --column ignore={name[:40]}; if it is the field, --column field={name[:40]}"
+            )
+    numbers = {name: list(map(number_in, filter(is_number, unused[name]))) for name in unused}
+    return set_aside(numbers, options, "the column {}")
+
+
+def _terms(
+    body: Table, rows: list[list[str]], words: list[list[str]], term: Places, field: int | None
+) -> Iterator[tuple[list[str], str, int]]:
+    """Each one's sites, coefficient and line. A field is for its row's first site; repeated, it counts once."""
+    fields: dict[str, tuple[list[str], str, int]] = {}
+    for index, (line, row, sites) in enumerate(zip(body.lines, rows, words, strict=True)):
+        first = row[term[0]]
+        if field is not None and row[field].lower() not in _MISSING:
+            if first.lower() in _MISSING:
+                raise body.error(index, f"it has a field, {row[field][:40]}, but no site")
+            if fields.setdefault(first, ([first], row[field], line))[1] != row[field]:
+                raise body.error(index, f"it gives site {first[:40]} a second field")
+            if not any(row[column] for column in term[1:]):
+                continue
+        if not row[term[-1]]:
+            raise body.error(index, "the row lacks its coefficient")
+        if not sites or first.lower() == "nan":  # NaN shows a number that was lost
+            raise body.error(index, "the row lacks a site; if it holds sums, remove it")
+        yield sites, row[term[-1]], line
+    yield from fields.values()
