@@ -7,7 +7,7 @@ import pytest
 
 from pspin.sampler import registry
 from pspin.sampler.registry import ALGORITHMS
-from pspin.validation.commands.regress.cases import OWN_SUITE, cases_in, measured
+from pspin.validation.commands.regress.cases import OWN_SUITE, cases_in
 from pspin.validation.commands.sweep.grid import read_cells
 from tests.support import ROOT, pspin
 
@@ -17,6 +17,10 @@ def test_a_samplers_defaults_algorithm_and_timing_share_one_file(name):
     algorithm = ALGORITHMS[name]
     homes = {function.__module__ for function in (algorithm.defaults, algorithm.run, algorithm.work)}
     assert homes == {f"pspin.sampler.{registry._FILES[name]}"}
+
+
+def test_the_regression_suite_has_every_sampler():
+    assert {cell.sampler.ours for cell in cases_in(OWN_SUITE).values()} >= set(ALGORITHMS)
 
 
 def test_the_papers_folders_hold_the_papers_algorithms_alone():
@@ -37,7 +41,5 @@ def test_the_contributing_guides_sampler_reaches_every_command_by_one_line(tmp_p
     monkeypatch.setitem(ALGORITHMS, "free-spins", import_module("free_spins").ALGORITHM)
     assert pspin("check --sampler free-spins --n 4 --sk-beta 0 --field 0.5").code == 0
     assert pspin("check --sampler free-spins --n 4 --sk-beta 1 --set sharpness=2").code == 1
-    figures, _ = measured(cases_in(OWN_SUITE)["sk-0.375/free-spins"], is_own=True)
-    assert figures["verdict"] == "fail"
     (tmp_path / "grid.toml").write_text('samplers = "free-spins"\n[set]\nsharpness = [1, 2]')
     assert len(read_cells(tmp_path / "grid.toml")) == 2

@@ -22,7 +22,7 @@ from .figures.compare import compare_plots
 from .figures.plot import Plot
 from .figures.regress import history_plots
 from .figures.rounds import rounds_plots
-from .figures.sweep.plots import sweep_plots
+from .figures.sweep import sweep_plots
 from .junit import junit_xml
 from .page import markdown, page
 from .views.by_kind import KINDS, view_of

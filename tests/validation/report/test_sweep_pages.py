@@ -7,7 +7,7 @@ import pytest
 
 from pspin.validation.commands.sweep.grid import read_cells
 from pspin.validation.commands.sweep.records import Found, Row, SweepReport
-from pspin.validation.report.figures.sweep.plots import sweep_plots
+from pspin.validation.report.figures.sweep import sweep_plots
 from pspin.validation.report.views.sweep import sweep_view
 from pspin.validation.report.views.sweep_axes import axes_of, marks_along, title_of
 

@@ -1,6 +1,7 @@
 """The committed baseline: one figure a line, so that an update is a small diff."""
 
 import json
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,7 +9,7 @@ from ....sampler.runtime.limits import InputError
 from ...formats.files import decode, json_object, reading, write_text
 from ...formats.stored import record_from, require_version
 from ...text import significant
-from .records import CaseOutcome, Figures, Value
+from .records import CaseOutcome, Figures
 
 VERSION = 1
 DIGITS = 6
@@ -37,11 +38,7 @@ def read_baseline(path: Path) -> dict[str, Figures]:
 
 def update_baseline(path: Path, old: dict[str, Figures], outcomes: list[CaseOutcome]) -> None:
     """A figure that has not moved keeps its old value, so noise rewrites no line. On another instance none is kept."""
-    broken = [
-        case
-        for case in outcomes
-        if case.status == "crashed" or case.figures.get("verdict") == "fail"
-    ]
+    broken = [case for case in outcomes if _is_broken(case)]
     if broken:
         first = broken[0]
         cause = first.changes[0].new if first.status == "crashed" else " ".join(first.notes)
@@ -58,25 +55,13 @@ def update_baseline(path: Path, old: dict[str, Figures], outcomes: list[CaseOutc
             name: value if name in moved else before.get(name, value)
             for name, value in case.figures.items()
         }
-    write_text(path, _text_of(cases))
+
+    # A case that has left the suite has no figures, and goes. An interval stays on its figure's line.
+    kept = json.dumps({name: cases[name] for name in sorted(cases) if cases[name]})
+    short = json.loads(kept, parse_float=lambda text: significant(float(text), DIGITS))
+    text = json.dumps({"format": VERSION, "cases": short}, indent=1)
+    write_text(path, re.sub(r"\[\n +(\S+)\n +(\S+)\n +\]", r"[\1 \2]", text) + "\n")
 
 
-def _text_of(cases: dict[str, Figures]) -> str:
-    """JSON in which an interval stays on its figure's line. A case that has left the suite has no figures, and goes."""
-    blocks = []
-    for case, figures in sorted(cases.items()):
-        lines = [
-            f"   {json.dumps(name)}: {json.dumps(_short(value))}" for name, value in figures.items()
-        ]
-        if lines:
-            body = ",\n".join(lines)
-            blocks.append(f"  {json.dumps(case)}: {{\n{body}\n  }}")
-    body = ",\n".join(blocks)
-    return f'{{\n "format": {VERSION},\n "cases": {{\n{body}\n }}\n}}\n'
-
-
-def _short(value: Value) -> Value:
-    if isinstance(value, tuple):
-        start, end = value
-        return significant(start, DIGITS), significant(end, DIGITS)
-    return significant(value, DIGITS) if isinstance(value, float) else value
+def _is_broken(case: CaseOutcome) -> bool:
+    return case.status == "crashed" or case.figures.get("verdict") == "fail"

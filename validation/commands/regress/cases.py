@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +12,6 @@ from scipy.stats import qmc
 from ....oracle.laws.tilted import tilted_mean
 from ....oracle.truth.known import Truth
 from ....sampler.low_accuracy.tap_amp import TapParameters, tap_amp
-from ....sampler.registry import ALGORITHMS
 from ....sampler.runtime.limits import InputError
 from ....sampler.runtime.runs import Meter
 from ....sampler.theory import asymptotic_overlap
@@ -23,14 +22,12 @@ from ...verdicts.claim import Claim
 from ...verdicts.outside import in_whole_steps
 from ...verdicts.results import COVERING, Result
 from ..check.run import Prepared, check_prepared
-from ..sweep.cells import Cell, Recipe, Sampler
+from ..sweep.cells import Cell, Recipe
 from ..sweep.grid import read_cells
 from ..sweep.worker import prepared, seed_of
 from .records import Figures
 
 OWN_SUITE = Path(__file__).with_name("suite.toml")
-# A registered sampler that our suite does not name gets the cases of one of these, by its metric.
-PATTERNS = {"tv": "metropolis-block", "w2": "split-asl"}
 # Enough tilts for the error of TAP's mean to be steady.
 TAP_POINTS = 256
 
@@ -38,8 +35,6 @@ TAP_POINTS = 256
 def cases_in(path: Path) -> dict[str, Cell]:
     """By name. A name has the run's settings only where two cases differ in nothing else."""
     cells = read_cells(path)
-    if path == OWN_SUITE:
-        cells += _of_unnamed_samplers(cells)
     plain = [f"{cell.model_name or _name_of(cell.model)}/{cell.sampler.name}" for cell in cells]
     times = Counter(plain)
 
@@ -52,16 +47,6 @@ def cases_in(path: Path) -> dict[str, Cell]:
             )
         cases[name] = cell
     return cases
-
-
-def _of_unnamed_samplers(cells: list[Cell]) -> list[Cell]:
-    named = {cell.sampler.name for cell in cells}
-    return [
-        replace(cell, sampler=Sampler(name, name))
-        for name, algorithm in ALGORITHMS.items()
-        for cell in cells
-        if name not in named and cell.sampler.name == PATTERNS[algorithm.metric]
-    ]
 
 
 def _name_of(model: Recipe) -> str:

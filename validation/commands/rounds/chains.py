@@ -13,22 +13,21 @@ from typing import Any
 import numpy as np
 
 from ....sampler.baselines.glauber import GlauberParameters, sample_glauber, update_sites
-from ....sampler.baselines.product_block import ProductBlockParameters, product_rejection
+from ....sampler.baselines.product_block import product_rejection
 from ....sampler.block import BlockParameters, coefficient_count
 from ....sampler.high_accuracy.ising_block import (
-    CENTERING_SAMPLES,
     REJECTION_CONSTANT,
-    SHORT_RGD_STEPS,
     STEP_SHARE,
     Resample,
     centering_step_count,
     trial_count,
     update_blocks,
 )
-from ....sampler.high_accuracy.rejection import IsingBlockParameters, ising_rejection
+from ....sampler.high_accuracy.rejection import ising_rejection
 from ....sampler.improved.metropolis_block import metropolis_block_defaults, metropolis_step
 from ....sampler.model import Model, Spins
 from ....sampler.runtime.runs import Cost, Meter
+from ...samplers import configure
 from . import synthetic
 from .records import Point
 from .study import Series
@@ -102,7 +101,7 @@ def rejection_points(series: Series) -> Iterator[Point]:
 
         # Count one rejection step on a block alone. An update also chooses the block and restricts H to it.
         block = synthetic.synthetic_block(betas, n, size, rng)
-        parameters = _parameters(ising, block, n, _budget(series, n, size, mixing_rate), rng)
+        parameters = _parameters(series, block, n, _budget(series, n, size, mixing_rate), rng)
         meter = Meter()
         resample(synthetic.as_block(block), np.ones((1, size), np.int8), parameters, rng, meter)
         if model := series.instance(n):
@@ -179,22 +178,23 @@ def _largest_block(
 
 
 def _parameters(
-    ising: bool, block: Model, n: int, budget: float, rng: np.random.Generator
+    series: Series, block: Model, n: int, budget: float, rng: np.random.Generator
 ) -> BlockParameters:
+    """For one step on this block of a model of n sites, within the `budget`."""
+    ising = series.sampler == "ising-block"
     has_remainder = block.max_order >= (3 if ising else 2)
     constant = REJECTION_CONSTANT if has_remainder else 1.0
-    shared: dict[str, Any] = {
+    given = {
         "steps": 1,
         "block_size": block.n,
         "rejection_constant": constant,
         "trials": trial_count(1 / constant, -math.log(budget)),
         "centering_steps": centering_step_count(n) if has_remainder else 0,
-        "centering_samples": CENTERING_SAMPLES,
     }
-    if not ising:
-        return ProductBlockParameters(**shared)
-    rgd_steps = synthetic.rgd_steps_for(block, budget / (2 * constant), rng)
-    return IsingBlockParameters(rgd_steps=rgd_steps, centering_rgd_steps=SHORT_RGD_STEPS, **shared)
+    if ising:
+        given["rgd_steps"] = synthetic.rgd_steps_for(block, budget / (2 * constant), rng)
+    parameters: BlockParameters = configure(series.sampler, block, series.epsilon, given).parameters
+    return parameters
 
 
 def _block_step(

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from matplotlib.figure import Figure
 
 from ...commands.rounds.fits import tuned_points, typical
-from ...commands.rounds.records import Floor, Point, RoundsReport, SweepCount
+from ...commands.rounds.records import Floor, Point, RoundsReport
 from ..views.parts import COSTS
 from .plot import Plot, add_legend, new_axes, series, style_of
 
@@ -24,22 +24,8 @@ def rounds_plots(report: RoundsReport) -> Iterator[Plot]:
     points = report.epsilon_points
     caption = f"At n = {points[0].n}. Epsilon is in TV for the chains, and in W2 for localization."
     yield Plot("rounds-against-epsilon", caption, _costs(points, "rounds", "epsilon"))
-    caption = "Marks at one horizon differ in K, the number of time points (estimates)."
-    yield Plot("sweeps", caption, _sweeps(report.sweep_counts))
     caption = "The floor lies in the band: above a witness, and below a coupling (estimates)."
     yield Plot("floor", caption, _floors(report.floors))
-
-
-def _sweeps(counts: Sequence[SweepCount]) -> Figure:
-    figure, axes = new_axes("Sweeps to agree with the sequential path", "horizon", "sweeps")
-    for name in dict.fromkeys(count.sampler for count in counts):
-        own = [count for count in counts if count.sampler == name]
-        horizons = [count.horizon for count in own]
-        sweeps = [count.sweeps for count in own]
-        axes.plot(horizons, sweeps, linestyle="", label=name, **style_of(name))
-    axes.set_ylim(bottom=0)
-    add_legend(figure)
-    return figure
 
 
 def _floors(floors: Sequence[Floor]) -> Figure:

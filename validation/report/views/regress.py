@@ -2,14 +2,8 @@
 
 from collections import Counter
 
-from ...commands.regress.records import (
-    EXIT_CODES,
-    CaseOutcome,
-    Change,
-    RegressReport,
-    Value,
-)
-from .parts import Part, Section, Table, View, number
+from ...commands.regress.records import EXIT_CODES, CaseOutcome, Change, RegressReport, Value
+from .parts import Section, Table, View, number, table_of
 
 # The cases that have moved are grouped by their exit codes.
 GROUPS = {1: "Regressions", 3: "Not judged", 0: "Improvements"}
@@ -17,24 +11,18 @@ FIGURES = ("verdict", "certified TV", "distance", "estimate", "mean of H", "roun
 
 
 def regress_view(report: RegressReport) -> View:
-    lead = [*_moved(report), _summary(report), _every_case(report)]
-    sections = []
-    if report.benchmarks:
-        rows = [(name, number(seconds)) for name, seconds in report.benchmarks.items()]
-        table = Table(("benchmark", "median seconds"), rows)
-        sections.append(Section("Timings, which never gate", [table]))
-    status = "updated" if report.updated else report.status
-    return View("pspin regress", status, lead, sections)
-
-
-def _moved(report: RegressReport) -> list[Section]:
+    lead = []
     moved = [case for case in report.cases if case.status != "unchanged"]
-    sections = []
     for code, title in GROUPS.items():
-        cases = [case for case in moved if EXIT_CODES[case.status] == code]
-        if cases:
-            sections.append(Section(title, [_changes(cases), *_notes(cases)]))
-    return sections
+        if cases := [case for case in moved if EXIT_CODES[case.status] == code]:
+            lead.append(Section(title, [_changes(cases), *_notes(cases)]))
+    every_case = table_of([_row(case) for case in report.cases])
+    lead += [_summary(report), Section("Every case", [every_case], detail=True)]
+
+    rows = [(name, number(seconds)) for name, seconds in report.benchmarks.items()]
+    timings = Section("Timings, which never gate", [Table(("benchmark", "median seconds"), rows)])
+    status = "updated" if report.updated else report.status
+    return View("pspin regress", status, lead, [timings] if rows else [])
 
 
 def _summary(report: RegressReport) -> Section:
@@ -43,20 +31,16 @@ def _summary(report: RegressReport) -> Section:
     summary = f"{len(report.cases)} cases at commit {report.commit}: {tally}."
     if report.updated:
         summary += f" The baseline {report.baseline} now holds this run."
-
     key = f"Exact figures are compared by tolerance, sampled ones by intervals with family-wise alpha {report.alpha:g}."
     unchanged = [case for case in report.cases if case.status == "unchanged"]
-    parts: list[Part] = [summary, key, *_notes(unchanged), *report.notes]
-    return Section("Summary", parts)
+    return Section("Summary", [summary, key, *_notes(unchanged), *report.notes])
 
 
-def _every_case(report: RegressReport) -> Section:
-    rows = []
-    for case in report.cases:
-        figures = [shown(_figure(case, name)) for name in FIGURES]
-        rows.append((case.name, case.status, *figures, f"{case.seconds:.1f}"))
-    table = Table(("case", "status", *FIGURES, "seconds"), rows)
-    return Section("Every case", [table.without_empty_columns()], detail=True)
+def _row(case: CaseOutcome) -> dict[str, str]:
+    row = {"case": case.name, "status": case.status}
+    for name in FIGURES:
+        row[name] = shown(case.figures.get(name, case.figures.get(f"mean {name}")))
+    return row | {"seconds": f"{case.seconds:.1f}"}
 
 
 def change_in_words(change: Change) -> str:
@@ -64,20 +48,11 @@ def change_in_words(change: Change) -> str:
 
 
 def shown(value: Value | None) -> str:
-    match value:
-        case (low, high):
-            return f"[{low:.4g}, {high:.4g}]"
-        case str():
-            return value
-        case int():
-            return f"{value:,}"
-        case float():
-            return number(value, 4)
-    return "-"
-
-
-def _figure(case: CaseOutcome, name: str) -> Value | None:
-    return case.figures.get(name, case.figures.get(f"mean {name}"))
+    if isinstance(value, tuple):
+        return "[{:.4g}, {:.4g}]".format(*value)
+    if isinstance(value, int):
+        return f"{value:,}"
+    return value if isinstance(value, str) else number(value, 4)
 
 
 def _notes(cases: list[CaseOutcome]) -> list[str]:

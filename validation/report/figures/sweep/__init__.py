@@ -1,1 +1,0 @@
-"""The pictures of a sweep: lines along one axis, and maps over two."""
