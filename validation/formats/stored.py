@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
 
 from ...sampler.runtime.limits import InputError
+from .files import decode, json_object, reading
 
 T = TypeVar("T")
 
@@ -30,3 +32,11 @@ def record_from(kind: type[T], document: dict[str, Any]) -> T:
         place = ".".join(map(str, first["loc"]))
         raise InputError(f"it is damaged at {place}: {first['msg'].lower()}") from error
     return record
+
+
+def read_record(kind: type[T], path: Path, newest: int) -> T:
+    """From a file whose `format` is its version."""
+    with reading(path) as data:
+        document = json_object(decode(data))
+        require_version(document.pop("format", None), newest)
+        return record_from(kind, document)

@@ -11,9 +11,8 @@ from pspin.sampler.build import scaled
 from pspin.sampler.registry import ALGORITHMS
 from pspin.sampler.runtime.runs import Meter
 from pspin.validation import load_report, write_report
-from pspin.validation.commands.regress.baseline import read_baseline
+from pspin.validation.commands.regress.baseline import changes, read_baseline
 from pspin.validation.commands.regress.cases import OWN_SUITE, cases_in
-from pspin.validation.commands.regress.compare import changes
 from pspin.validation.report.figures.regress import history_plots
 from tests.faults.catalogue import around, no_onsager, temperature
 from tests.support import DATA, ROOT, assert_refused, pspin

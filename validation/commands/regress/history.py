@@ -6,11 +6,10 @@ import time
 from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
-from typing import NamedTuple
 
 from ....sampler.runtime.limits import InputError
 from ...formats.files import decode, json_object, reading, well_formed, write_text
-from ...formats.stored import record_from, require_version
+from ...formats.stored import read_record
 from ..sweep.cells import Cell, Sampler
 from .records import CaseOutcome, StoredRun
 
@@ -18,42 +17,30 @@ VERSION = 1
 MOST_SHOWN = 100
 
 
-class Commit(NamedTuple):
-    name: str
-    time: int
-
-
-def current_commit(folder: Path) -> Commit:
+def current_commit(folder: Path) -> tuple[str, int]:
     """The hash, marked if tracked files have changed, and its time. Outside git, "unversioned" and now."""
     try:
         name, moment = _git(folder, "log", "-1", "--no-show-signature", "--format=%H %ct").split()
         is_dirty = _git(folder, "status", "--porcelain", "--untracked-files=no")
     except (OSError, ValueError, subprocess.SubprocessError):
-        return Commit("unversioned", int(time.time()))
-    if is_dirty:
-        return Commit(f"{name}-dirty", int(time.time()))
-    return Commit(name, int(moment))
+        return "unversioned", int(time.time())
+    return (f"{name}-dirty", int(time.time())) if is_dirty else (name, int(moment))
 
 
 def store_run(
     folder: Path,
-    commit: Commit,
+    commit: tuple[str, int],
     cases: Mapping[str, Cell],
     outcomes: list[CaseOutcome],
     benchmarks: dict[str, float],
 ) -> None:
     """The file holds the totals that are plotted, and every case's figures beside them."""
-    run = StoredRun(
-        commit.name, commit.time, tv={}, w2={}, rounds={}, seconds={}, benchmarks=benchmarks
-    )
+    run = StoredRun(*commit, tv={}, w2={}, rounds={}, seconds={}, benchmarks=benchmarks)
     for outcome in outcomes:
         if outcome.figures:
             _add(run, cases[outcome.name].sampler, outcome)
-    document = {
-        "format": VERSION,
-        **asdict(run),
-        "cases": {case.name: case.figures for case in outcomes},
-    }
+    figures = {case.name: case.figures for case in outcomes}
+    document = {"format": VERSION, **asdict(run), "cases": figures}
     write_text(folder / f"{run.commit}.json", json.dumps(document) + "\n")
 
 
@@ -83,10 +70,7 @@ def stored_runs(folder: Path) -> tuple[tuple[StoredRun, ...], list[str]]:
     notes = []
     for path in sorted(folder.glob("*.json")):
         try:
-            with reading(path) as data:
-                document = json_object(decode(data))
-                require_version(document.get("format"), VERSION)
-                runs.append(record_from(StoredRun, document))
+            runs.append(read_record(StoredRun, path, VERSION))
         except InputError as error:
             notes.append(f"Left out of the history: {error}")
     runs.sort(key=lambda run: run.committed_at)

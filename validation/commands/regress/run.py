@@ -18,9 +18,8 @@ from ..sweep.cells import Cell
 from ..sweep.plan import plan_of
 from ..sweep.worker import cause_of
 from . import history as stored
-from .baseline import read_baseline, update_baseline
+from .baseline import changes, read_baseline, update_baseline
 from .cases import OWN_SUITE, cases_in, measured
-from .compare import changes
 from .records import CaseOutcome, Change, Figures, RegressReport, Status, severity
 
 
@@ -94,7 +93,7 @@ def regress(
         kind="regress",
         command=command(case=list(cases), seed=seed),
         baseline=str(path),
-        commit=commit.name,
+        commit=commit[0],
         seed=seed,
         alpha=alpha,
         status=outcomes[0].status,

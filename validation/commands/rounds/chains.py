@@ -8,6 +8,7 @@ import math
 from bisect import bisect
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -57,20 +58,13 @@ def glauber_points(series: Series) -> Iterator[Point]:
         model = series.instance(n)
         terms = n ** (max(series.study.betas) - 1)
         if model:
-            mixing_rate = _glauber_rate(model, rng)
+            advance = partial(update_sites, model, steps=n // 4, rng=rng, meter=Meter())
+            mixing_rate = relaxation_rate(model, advance, rng) / (n // 4) / _refreshed(n, 1)
             whole_run = GlauberParameters(steps=math.ceil(n * math.log(n / series.epsilon)))
             work = sample_glauber(model, 4, whole_run, rng).cost.work
             work_for_a_term = work / whole_run.steps / terms
         step = Cost(steps=1, rounds=1, depth=1, work=round(work_for_a_term * terms))
         yield _point(series, n, 1, mixing_rate, step)
-
-
-def _glauber_rate(model: Model, rng: np.random.Generator) -> float:
-    stride = max(1, model.n // 4)
-    rate = relaxation_rate(
-        model, lambda states: update_sites(model, states, stride, rng, Meter()), rng
-    )
-    return rate / stride / _refreshed(model.n, 1)
 
 
 def metropolis_points(series: Series) -> Iterator[Point]:

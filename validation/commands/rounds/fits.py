@@ -1,13 +1,13 @@
 """Powers of n fitted to the points, and the sizes at which one sampler overtakes another."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 from scipy.special import stdtrit
 
 from ....sampler.registry import ALGORITHMS
-from .records import Basis, Crossing, Exponent, FrontierPoint, Point
+from .records import Basis, Crossing, Exponent, Points
 
 # The paper's powers of n, for the number of steps.
 CLAIMED = {"ising-block": 1 / 3, "product-block": 1 / 2, "glauber": 1.0, "picard-asl": 0.0}
@@ -18,24 +18,7 @@ SMALLEST_BLOCK_FIT = 256
 FEWEST_SIZES = 3
 
 
-def tuned_points(frontier: Sequence[FrontierPoint]) -> list[Point]:
-    """Their steps are as they ran, with nothing divided out."""
-    return [
-        Point(
-            sampler=point.sampler,
-            n=point.n,
-            epsilon=point.epsilon,
-            repeat=0,
-            cost=point.cost,
-            scaled_steps=point.cost.steps,
-            extrapolated=False,
-        )
-        for point in frontier
-        if point.mark == "tuned"
-    ]
-
-
-def exponents_of(points: Sequence[Point], basis: Basis) -> dict[str, Exponent]:
+def exponents_of(points: Points, basis: Basis) -> dict[str, Exponent]:
     """Of steps less their logarithm, and of rounds, depth and work as they are, for each sampler with enough sizes."""
     exponents = {}
     for sampler in ALGORITHMS:
@@ -54,7 +37,7 @@ def exponents_of(points: Sequence[Point], basis: Basis) -> dict[str, Exponent]:
     return exponents
 
 
-def _worth_fitting(points: Sequence[Point]) -> list[Point]:
+def _worth_fitting(points: Points) -> Points:
     has_measured_blocks = any(point.step_error is not None for point in points)
     if not has_measured_blocks:
         # An extrapolated point would only read back our own formula.
@@ -80,9 +63,7 @@ def _power_of(sizes: list[int], values: list[float]) -> tuple[float, tuple[float
     return slope, (slope - margin, slope + margin)
 
 
-def typical(
-    points: Sequence[Point], sampler: str, field: str, axis: str = "n"
-) -> dict[float, float]:
+def typical(points: Points, sampler: str, field: str, axis: str = "n") -> dict[float, float]:
     """The geometric mean of a cost over the repeats, at each n or epsilon, in ascending order."""
     logs: dict[float, list[float]] = {}
     for point in points:
@@ -92,7 +73,7 @@ def typical(
     return {place: math.exp(np.mean(logs[place])) for place in sorted(logs)}
 
 
-def crossings_of(tuned: Sequence[Point], budgeted: Sequence[Point]) -> tuple[Crossing, ...]:
+def crossings_of(tuned: Points, budgeted: Points) -> tuple[Crossing, ...]:
     """With each rival: by the `tuned` points if they have both samplers, and otherwise by those under the budget."""
     found = [
         crossing_of(tuned, rival, "tuned") or crossing_of(budgeted, rival, "budget")
@@ -101,7 +82,7 @@ def crossings_of(tuned: Sequence[Point], budgeted: Sequence[Point]) -> tuple[Cro
     return tuple(filter(None, found))
 
 
-def crossing_of(points: Sequence[Point], rival: str, basis: Basis) -> Crossing | None:
+def crossing_of(points: Points, rival: str, basis: Basis) -> Crossing | None:
     """Where `ising-block` falls below the rival in rounds for good. None if they have no size in common."""
 
     def log_ratios(cost: str) -> dict[float, float]:

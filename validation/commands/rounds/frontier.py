@@ -4,7 +4,7 @@ Where there is a table of all the states the yardstick is a bound: a certificate
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -17,6 +17,7 @@ from ....sampler.algorithm import Metric
 from ....sampler.build import stand_in
 from ....sampler.model import Model, Spins
 from ....sampler.registry import ALGORITHMS
+from ....sampler.runtime.limits import InputError
 from ....sampler.runtime.runs import side_by_side
 from ...progress import Tracker
 from ...samplers import Configured, configure, stream
@@ -28,16 +29,14 @@ from ..tuning.yardsticks import FEWEST_DRAWS, ByEstimate, ByInterval, Yardstick,
 from .records import FrontierPoint
 from .study import Study
 
-# A search takes about as much work as this many sweeps, if its effort lets it. With effort for fewer than
-# FEWEST_SWEEPS, hardly any sampler gets a try that could meet its target.
-SEARCH_SWEEPS = 1e6
+# With effort for fewer sweeps than this, hardly any sampler gets a try that could meet its target.
 FEWEST_SWEEPS = 3e5
 # An interval may take this many draws.
 MOST_DRAWS = 20_000_000
 # Rounds that are random have their mean and their largest over this many draws.
 COUNTED_DRAWS = 1000
 
-Search = Callable[[], Iterator[FrontierPoint]]
+Search = Iterator[FrontierPoint]
 
 
 def samplers_for(study: Study) -> list[str]:
@@ -49,17 +48,9 @@ def sizes_worth_tuning(study: Study, effort: float) -> list[int]:
     """Three small ones, and those beyond that the `effort` allows."""
     first, second, *larger = study.sizes
     most = 1e9 * effort / FEWEST_SWEEPS
-    afforded = [n for n in larger if study.is_real(n) and _sweep_work(study, n) <= most]
+    real = filter(study.is_real, larger)
+    afforded = [n for n in real if sweep_work(stand_in(n, study.betas, 0.0)) <= most]
     return [first // 2, first, second, *afforded]
-
-
-def planned_work(study: Study, sizes: list[int], effort: float) -> float:
-    each = sum(min(1e9 * effort, SEARCH_SWEEPS * _sweep_work(study, n)) for n in sizes)
-    return each * len(samplers_for(study))
-
-
-def _sweep_work(study: Study, n: int) -> float:
-    return sweep_work(stand_in(n, study.betas, 0.0))
 
 
 def searches(
@@ -76,7 +67,7 @@ def searches(
             unit = glauber_work(truth, metric, epsilon, yardstick, limits, certify)
             limits = replace(limits, work=max_work * unit)
         names = [name for name in samplers_for(study) if ALGORITHMS[name].metric == metric]
-        return [partial(tuned_point, name, model, epsilon, limits) for name in names]
+        return [tuned_point(name, model, epsilon, limits) for name in names]
 
     models = [study.instance(n, repeat=0) for n in reversed(sizes)]
     tasks = [partial(of_one_target, model, metric) for model in models for metric in study.targets]
@@ -91,7 +82,10 @@ def _yardstick(model: Model, metric: Metric, epsilon: float) -> tuple[Truth, Yar
 
 def tuned_point(name: str, model: Model, epsilon: float, limits: Limits) -> Iterator[FrontierPoint]:
     """If any try meets the target. It is measured on fresh draws, so it may land on either side of it."""
-    usual = configure(name, model, epsilon, {})
+    try:
+        usual = configure(name, model, epsilon, {})
+    except InputError:  # it does not take this model
+        return
     truth, yardstick = _yardstick(model, usual.algorithm.metric, epsilon)
     if isinstance(yardstick, ByInterval):
         run, by = best_run(truth, usual, {}, yardstick, limits)

@@ -1,7 +1,8 @@
 """The records of a study of rounds. Every measured figure is an estimate; costs are counted."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import ClassVar, Literal
 
 from ....sampler.algorithm import Metric
 from ....sampler.runtime.runs import Cost
@@ -105,6 +106,17 @@ class FrontierPoint:
     mean_rounds: float | None
     yardstick: str = "estimate"
     most_work: float | None = None
+
+    # What a fit reads of a `Point`. Nothing is divided out of a tuned sampler's steps.
+    extrapolated: ClassVar[bool] = False
+    step_error: ClassVar[None] = None
+
+    @property
+    def scaled_steps(self) -> float:
+        return self.cost.steps
+
+
+Points = Sequence[Point | FrontierPoint]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,8 +1,7 @@
 """`pspin rounds`: plans the measurements, runs them side by side, and fits the results."""
 
-import itertools
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -19,12 +18,12 @@ from ..forecast import announce_on_all_cores
 from ..sizes import dense_sizes, require_room_to_judge
 from ..tuning.run import require_max_work
 from . import chains, frontier, localization, synthetic
-from .fits import crossings_of, exponents_of, tuned_points
-from .records import Point, RoundsReport
+from .fits import crossings_of, exponents_of
+from .records import Point, Points, RoundsReport
 from .study import SMALLEST_N, Series, Study
 
 # How each sampler's cost is measured under the paper's error budget.
-UNDER_THE_BUDGET: dict[str, Callable[[Series], Iterable[Point]]] = {
+UNDER_THE_BUDGET: dict[str, Callable[[Series], Iterator[Point]]] = {
     "ising-block": chains.rejection_points,
     "product-block": chains.rejection_points,
     "glauber": chains.glauber_points,
@@ -36,8 +35,9 @@ UNDER_THE_BUDGET: dict[str, Callable[[Series], Iterable[Point]]] = {
 # Cost is measured against these targets, at twice the smallest n.
 EPSILONS: dict[Metric, tuple[float, ...]] = {"tv": (0.1, 0.01, 0.001), "w2": (0.4, 0.2, 0.1)}
 
-# By the field of the report that their results fill. Each has its own random numbers, so the cores change nothing.
-Tasks = dict[str, list[Callable[[], Iterable[Any]]]]
+# The fields of the report that tasks fill. A task does its work as it is iterated over, with its own random numbers.
+MEASURED = ("frontier", "points", "epsilon_points", "sweep_counts", "floors")
+Task = tuple[str, Iterator[Any]]
 
 
 def rounds(
@@ -68,90 +68,65 @@ def rounds(
         require_room_to_judge(dense_sizes(n, mixture), None)
 
     sizes = sorted(set(at)) or frontier.sizes_worth_tuning(study, effort)
-    tasks = {} if at else _under_the_budget(study)
-    work = frontier.planned_work(study, sizes, effort)
+    tasks = [] if at else _under_the_budget(study)
+    work = 1e9 * effort * len(sizes) * len(frontier.samplers_for(study))
     work += 0 if at else repeats * len(study.sizes) * synthetic.WORK
-    announce_on_all_cores("this study", 1e-9 * work, share_in_parallel=0.95)
-    searches = frontier.searches(study, sizes, effort, max_work, track)
-    found = _measured({"frontier": searches, **tasks}, track)
+    announce_on_all_cores("if each search uses its whole effort, this study", 1e-9 * work, 0.95)
 
-    points = found.get("points", ())
-    tuned = tuned_points(found["frontier"])
-    asked = {"epsilon": epsilon, "max_work": max_work, "max_n": max_n, "repeats": repeats}
+    searches = frontier.searches(study, sizes, effort, max_work, track)
+    tasks = [("frontier", search) for search in searches] + tasks
+    with track("measuring", len(tasks)) as advance:
+        results = side_by_side((partial(tuple, task) for _, task in tasks), advance)
+    found: dict[str, Any] = dict.fromkeys(MEASURED, ())
+    for (field, _), result in zip(tasks, results, strict=True):
+        found[field] += result
+    tuned = found["frontier"] = tuple(sorted(found["frontier"], key=lambda point: point.n))
+    points = found["points"]
+
+    asked = {"beta": mixture, "epsilon": epsilon, "max_work": max_work, "max_n": max_n}
+    asked |= {"repeats": repeats, "seed": seed, "at": list(at), "effort": effort}
     return RoundsReport(
         kind="rounds",
-        command=command_line(
-            "rounds", (), beta=mixture, **asked, seed=seed, at=list(at), effort=effort
-        ),
+        command=command_line("rounds", (), **asked),
         betas=mixture,
         seed=seed,
         epsilon=epsilon,
         w2_epsilon=study.targets["w2"],
         max_work=max_work if math.isfinite(max_work) else None,
-        frontier=tuple(sorted(found["frontier"], key=lambda point: point.n)),
         exponents=exponents_of(tuned, "tuned"),
-        crossings=crossings_of(tuned, points),
-        points=points,
         budget_exponents=exponents_of(points, "budget"),
-        epsilon_points=found.get("epsilon_points", ()),
-        sweep_counts=found.get("sweep_counts", ()),
-        floors=found.get("floors", ()),
+        crossings=crossings_of(tuned, points),
         notes=tuple(sorted(_notes(study, sizes, tuned, points))),
+        **found,
     )
 
 
-def _under_the_budget(study: Study) -> Tasks:
+def _under_the_budget(study: Study) -> list[Task]:
     coefficients = min(chains.MOST_COEFFICIENTS, study.sizes[-1] ** 2)
     require_memory("the largest blocks", thread_count() * chains.COEFFICIENT_BYTES * coefficients)
 
-    tasks: Tasks = {"points": [], "epsilon_points": []}
+    tasks: list[Task] = [("sweep_counts", localization.sweep_counts(study))]
     for sampler, measure in UNDER_THE_BUDGET.items():
         metric = ALGORITHMS[sampler].metric
         for repeat in range(study.repeats):
             series = Series(study, sampler, study.sizes, study.targets[metric], repeat)
-            tasks["points"].append(partial(measure, series))
+            tasks.append(("points", measure(series)))
         for epsilon in EPSILONS[metric]:
             series = Series(study, sampler, study.sizes[1:2], epsilon, repeat=0)
-            tasks["epsilon_points"].append(partial(measure, series))
-    tasks["sweep_counts"] = [partial(localization.sweep_counts, study)]
-    tasks["floors"] = [partial(localization.floors, study, n) for n in localization.FLOOR_SIZES]
-    return tasks
+            tasks.append(("epsilon_points", measure(series)))
+    return tasks + [("floors", localization.floors(study, n)) for n in localization.FLOOR_SIZES]
 
 
-def _measured(tasks: Tasks, track: Tracker) -> dict[str, tuple[Any, ...]]:
-    def run(task: Callable[[], Iterable[Any]]) -> list[Any]:
-        return list(task())
-
-    every_task = [partial(run, task) for own in tasks.values() for task in own]
-    with track("measuring", len(every_task)) as advance:
-        results = iter(side_by_side(every_task, advance))
-    return {
-        field: tuple(itertools.chain.from_iterable(itertools.islice(results, len(own))))
-        for field, own in tasks.items()
-    }
-
-
-def _notes(
-    study: Study, sizes: list[int], tuned: list[Point], points: Sequence[Point]
-) -> list[str]:
+def _notes(study: Study, sizes: list[int], tuned: Points, points: Points) -> Iterator[str]:
     """On whatever is missing from the results."""
-    notes = []
     for sampler in frontier.samplers_for(study):
-        missing = set(sizes) - {point.n for point in tuned if point.sampler == sampler}
-        if missing:
+        if missing := set(sizes) - {point.n for point in tuned if point.sampler == sampler}:
             where = ", ".join(map(str, sorted(missing)))
-            notes.append(
-                f"{sampler} was not tuned at n = {where}: no try within the limits met the target."
-            )
+            yield f"{sampler} was not tuned at n = {where}: no try within the limits met the target."
     for sampler in ("ising-block", "product-block"):
         reached = max((point.n for point in points if point.sampler == sampler), default=0)
         if points and reached < study.sizes[-1]:
-            notes.append(
-                f"{sampler} stops at n = {reached}: beyond it one block would not fit in memory."
-            )
+            yield f"{sampler} stops at n = {reached}: beyond it one block's coefficients would not fit in memory."
     most = localization.MOST_SWEEPS
-    if any(
-        point.scaled_steps == most for point in points if point.sampler in localization.PARALLEL
-    ):
-        notes.append(f"Some sweeps never agreed with the sequential path, and are shown as {most}.")
-    return notes
+    if most in (point.scaled_steps for point in points if point.sampler in localization.PARALLEL):
+        yield f"Some sweeps never agreed with the sequential path, and are shown as {most}."

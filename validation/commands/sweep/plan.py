@@ -16,7 +16,6 @@ from ..forecast import Forecast, slowness
 from .cells import Cell, Recipe
 
 # What a worker takes before its first cell, as measured.
-START_SECONDS = 1.5
 PROCESS_BYTES = 3 * 10**8
 # A guess at the tables of a large sparse model's elimination.
 ELIMINATION_BYTES = 10**9
@@ -76,7 +75,7 @@ def plan_of(cells: Mapping[str, Cell], jobs: int | None, on_cluster: bool) -> Pl
     workers = 1 if on_cluster else min(len(seconds), jobs)
     return Plan(
         groups=by_cost,
-        seconds=significant(slowness() * (sum(seconds.values()) + workers * START_SECONDS), 3),
+        seconds=significant(slowness() * sum(seconds.values()), 3),
         workers=workers,
         peak_bytes=workers * largest,
         too_large=too_large,

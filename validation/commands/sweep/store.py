@@ -3,41 +3,91 @@
 import csv
 import io
 import json
-from collections.abc import Sequence
-from dataclasses import asdict, fields
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
 from pathlib import Path
 
 from ....sampler.runtime.limits import InputError
-from ...formats.files import decode, json_object, reading, write_text
-from ...formats.stored import record_from, require_version
+from ...formats.files import write_text
+from ...formats.stored import read_record
+from ...progress import LOG
 from ...text import inert
-from .cells import Cell
-from .records import Found, Row
+from .cells import Cell, name_of, varying
+from .records import Found, Obstacle, Row
 from .worker import Answer
 
 VERSION = 1
+# With more cells than this, the table and the log may lag behind, by LAG times what it takes to write the table.
+FEW_CELLS = 200
+LAG = 30
 
 
-def save_cell(folder: Path, key: str, cell: Cell, code: str, answer: Answer) -> None:
-    head = {"format": VERSION, "code": code, "cell": cell.identity, "found": asdict(answer.found)}
-    # The result is JSON already, so it goes in as text, before the closing brace.
-    unclosed = json.dumps(head).removesuffix("}")
-    write_text(folder / "cells" / f"{key}.json", f'{unclosed}, "result": {answer.result_json}}}\n')
+@dataclass(frozen=True)
+class _Saved:
+    found: Found
+
+
+class Folder:
+    """All the `cells` by their keys, and what was `found` for those that have ended."""
+
+    def __init__(self, path: Path, cells: Mapping[str, Cell], recompute: bool) -> None:
+        self.path = path
+        self.cells = cells
+        saved = {} if recompute else {key: saved_cell(path, key) for key in cells}
+        self.found = {key: found for key, found in saved.items() if found}
+        self._varying = varying([cell.axes for cell in cells.values()])
+        self._due = 0.0
+
+    def rows(self) -> tuple[Row, ...]:
+        """In the file's order."""
+        return tuple(
+            Row(key=key, axes=cell.axes, mixture=cell.model.mixture, found=self.found[key])
+            for key, cell in self.cells.items()
+            if key in self.found
+        )
+
+    def obstacles(self, causes: Mapping[str, str]) -> tuple[Obstacle, ...]:
+        return tuple(Obstacle(self._name(key), self.cells[key].axes, causes[key]) for key in causes)
+
+    def save(self, key: str, code: str, answer: Answer) -> None:
+        found = answer.found
+        head = {
+            "format": VERSION,
+            "code": code,
+            "cell": self.cells[key].identity,
+            "found": vars(found),
+        }
+        # The result is JSON already, so it goes in as text, before the closing brace.
+        unclosed = json.dumps(head).removesuffix("}")
+        text = f'{unclosed}, "result": {answer.result_json}}}\n'
+        write_text(self.path / "cells" / f"{key}.json", text)
+        self.found[key] = found
+
+        if len(self.cells) <= FEW_CELLS or time.monotonic() >= self._due:
+            self.write_table()
+            ended = len(self.found)
+            LOG.info("%s of %s: %s: %s", ended, len(self.cells), self._name(key), found.verdict)
+
+    def write_table(self) -> None:
+        started = time.monotonic()
+        write_text(self.path / "results.csv", _as_csv(self.rows()))
+        self._due = started + max(1.0, LAG * (time.monotonic() - started))
+
+    def _name(self, key: str) -> str:
+        return name_of(self.cells[key].axes, self._varying)
 
 
 def saved_cell(folder: Path, key: str) -> Found | None:
     """None for a cell that has to be run: it is missing, or damaged, or it ended in an error."""
     try:
-        with reading(folder / "cells" / f"{key}.json") as data:
-            document = json_object(decode(data))
-            require_version(document.get("format"), VERSION)
-            found = record_from(Found, document.get("found", {}))
+        found = read_record(_Saved, folder / "cells" / f"{key}.json", VERSION).found
     except InputError:
         return None
     return None if found.verdict == "error" else found
 
 
-def write_table(folder: Path, rows: Sequence[Row]) -> None:
+def _as_csv(rows: Sequence[Row]) -> str:
     """`epsilon` and `draws` are axes, and are found too. What was found takes the place of what was asked."""
     orders = sorted({order for row in rows for order in row.mixture})
     columns = [name for row in rows for name in row.axes]
@@ -52,7 +102,7 @@ def write_table(folder: Path, rows: Sequence[Row]) -> None:
         found = {name: value for name, value in vars(row.found).items() if value is not None}
         line = {**row.axes, **betas, **found, "key": row.key}
         writer.writerow({name: _defused(value) for name, value in line.items()})
-    write_text(folder / "results.csv", text.getvalue())
+    return text.getvalue()
 
 
 def _defused(value: object) -> object:

@@ -4,14 +4,14 @@ from collections.abc import Iterator, Sequence
 
 from matplotlib.figure import Figure
 
-from ...commands.rounds.fits import tuned_points, typical
-from ...commands.rounds.records import Floor, Point, RoundsReport
+from ...commands.rounds.fits import typical
+from ...commands.rounds.records import Floor, Points, RoundsReport
 from ..views.parts import COSTS
 from .plot import Plot, add_legend, new_axes, series, style_of
 
 
 def rounds_plots(report: RoundsReport) -> Iterator[Plot]:
-    tuned = tuned_points(report.frontier)
+    tuned = [point for point in report.frontier if point.mark == "tuned"]
     for cost in COSTS if tuned else ():
         caption = f"The {cost} of one draw, for tuned samplers."
         yield Plot(f"{cost}-against-n", caption, _costs(tuned, cost, "n"))
@@ -42,7 +42,7 @@ def _floors(floors: Sequence[Floor]) -> Figure:
     return figure
 
 
-def _costs(points: Sequence[Point], cost: str, axis: str) -> Figure:
+def _costs(points: Points, cost: str, axis: str) -> Figure:
     title = f"{cost.capitalize()} against {axis}"
     figure, axes = new_axes(title, axis, f"{cost} for one draw", 4.3)
     for name in dict.fromkeys(point.sampler for point in points):

@@ -37,7 +37,7 @@ ValueOf = Callable[[Found], float | None]
 
 MARKERS = dict(zip(VERDICTS, "osDPX", strict=True))
 DASHES = {"ising-block is proved": "-", "picard-asl is proved": "--", "dynamical transition": ":"}
-MOST_TICKS = 12
+MOST_TICKS = 14
 WIDE = 12  # times the least place or value, from which the scale is logarithmic
 SPREAD = 0.025  # of the axis, over which the instances at one place are spread
 OVERHANG = 0.25  # of the axis, by which a mark may lie past its last place
@@ -47,6 +47,7 @@ MOST_MARKED = 40  # rows
 MOST_WRITTEN_COLUMNS = 14
 MOST_WRITTEN_ROWS = 16
 LETTERS = dict(zip(VERDICTS, "PC?EF", strict=True))
+OPEN_CONSTANT = " With an order above 2, the paper's proof holds only for betas below a constant that it leaves open."
 
 # From a tile's rows, the number that colours it and its text.
 Paint = Callable[[list[Row]], tuple[float, str]]
@@ -61,21 +62,14 @@ def sweep_plots(report: SweepReport) -> Iterator[Plot]:
 def _of_one_sampler(sampler: str, rows: Sequence[Row]) -> Iterator[tuple[str, str, Figure]]:
     axes = axes_of(rows) or ["disorder_seed"]
     has_rounds = any(row.found.rounds for row in rows)
-    proved = ""
-    if sampler in PROVED and any(
-        order > 2 for row in rows if row.axes["betas"] for order in row.mixture
-    ):
-        proved = " With an order above 2, the paper's proof holds only for betas below a constant that it leaves open."
+    orders = {order for row in rows if row.axes["betas"] for order in row.mixture}
+    proved = OPEN_CONSTANT if sampler in PROVED and orders - {2} else ""
 
     if len(axes) == 1:
         caption = "Each instance's estimate with its error, coloured by its verdict. Triangles are bounds."
         yield "distance", caption + proved, _distance(sampler, rows, axes[0])
         if has_rounds:
-            yield (
-                "rounds",
-                "The rounds of one draw (counted).",
-                _rounds(sampler, rows, axes[0]),
-            )
+            yield "rounds", "The rounds of one draw (counted).", _rounds(sampler, rows, axes[0])
         return
 
     tiles = _Map(sampler, rows, axes)
@@ -154,10 +148,9 @@ def _placed(axes: Axes, rows: Sequence[Row], axis: str) -> list[_Point]:
     if is_logarithmic:
         axes.set_xscale("log")
     if is_named or len(places) <= MOST_TICKS:
-        every = math.ceil(len(places) / MOST_TICKS)
-        names = [label(shown(place), 26) for place in by_place]
+        kept, names = _ticks([(place,) for place in by_place])
         rotation = 25 if max(map(len, names)) > 8 else 0
-        axes.set_xticks(places[::every], names[::every], rotation=rotation, fontsize=9)
+        axes.set_xticks([places[index] for index in kept], names, rotation=rotation, fontsize=9)
         axes.minorticks_off()
     for mark in marks:
         if mark.place <= last + OVERHANG * (last - first):
@@ -341,9 +334,8 @@ def _write(axes: Axes, x: int, y: int, text: str, tile: list[Row], ground: Seque
     for other in others:
         axes.plot([], [], " ", label=f"* runs as {label(other, 40)}")
     colour = "black" if np.mean(ground[:3]) > 0.5 else "white"
-    axes.text(
-        x, y, f"{text}*" if others else text, ha="center", va="center", fontsize=7.5, color=colour
-    )
+    text += "*" if others else ""
+    axes.text(x, y, text, ha="center", va="center", fontsize=7.5, color=colour)
 
 
 def _worst_estimate(rows: Sequence[Row]) -> list[str]:
