@@ -113,20 +113,25 @@ def tv_noise_floor(law: Floats, draws: int) -> float:
     return float(of_rare + half_deviations.sum() / draws)
 
 
-def _smoothed(difference: Floats, noise: float) -> Floats:
-    """Shrink each order of correlations by the share of its power that is noise of variance `noise`.
+def _smoothed(difference: Floats, law: Floats, noise: float) -> Floats:
+    """Keep the part that a change of temperature explains, and shrink each order of correlations in the rest.
 
-    A sampler's error sits mostly in a few low orders, while the noise of its histogram is spread over all.
+    A sampler's error sits mostly in those few, while the noise of its histogram, which has the variance
+    `noise` in each correlation, is spread over all.
     """
+    energies = np.log(np.maximum(law, 1e-300))
+    energies -= law @ energies
+    by_temperature = law * energies * (difference @ energies) / max(1e-20, law @ energies**2)
+
     orders = orders_of(dimension(difference))
-    correlations = walsh_transform(difference)
+    correlations = walsh_transform(difference - by_temperature)
     sizes = np.bincount(orders)
     power = np.bincount(orders, correlations**2) / sizes
 
     # An order is kept only if its power is two standard deviations above that of pure noise.
     is_clear = power > noise * (1 + 2 * np.sqrt(2 / sizes))
     kept = np.where(is_clear, 1 - noise / np.maximum(power, 1e-300), 0.0)
-    return walsh_transform(correlations * kept[orders]) / len(difference)
+    return np.asarray(by_temperature + walsh_transform(correlations * kept[orders]) / len(law))
 
 
 def _histogram(evidence: Evidence) -> Floats:
@@ -151,7 +156,7 @@ def _held_out(
     states = indices_of(judging.spins)
 
     scores = []
-    for estimate in (difference, _smoothed(difference, 1 / fitting.count)):
+    for estimate in (difference, _smoothed(difference, law, 1 / fitting.count)):
         witness = best_witness(estimate)
         values = witness[states]
         gap = float(judging.mean(values) - law @ witness)

@@ -23,8 +23,8 @@ from .estimator import Estimator
 LEVEL = 5e-4
 FIT_TESTS = 5  # about as many as a model has, among which the fit shares that level
 WIDEST = 0.6  # an estimate whose range is wider than this is not worth giving
-# The comparison allows about this share of its value for what it misses, and so improves on no narrower range.
-SHARP = 0.4
+# With so many draws for each state, the table measures an error that it sees as well as the comparison does.
+PLENTY = 100
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ def estimate_from(
     table = None
     if distance.table and floor is not None:
         table = _by_table(distance.table, floor, evidence, metric, alpha)
-        if table.high - table.low <= SHARP * table.value:
+        if table.is_clear and evidence.count >= PLENTY * len(ruler.truth.law):
             return table
 
     found = estimated(distance.compared or ruler.comparer.compare(evidence, rng), metric, alpha)
@@ -144,7 +144,8 @@ def _by_table(
         starts.append((witness.gap, witness.standard_error))
     least, low = (max(0.0, *(gap - k * error for gap, error in starts)) for k in (clear, COVERING))
     high = plug_in + COVERING * standard_error
-    value = math.sqrt(max(0.0, plug_in**2 - floor**2)) if low else 0.0
+    spread = math.sqrt(max(0.0, plug_in**2 - floor**2))
+    value = min(plug_in, max(spread, *(gap for gap, _ in starts))) if low else 0.0
 
     sizes = np.minimum([least, low, max(low, value), high], high).tolist()
     if metric == "w2":
