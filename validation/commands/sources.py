@@ -1,13 +1,12 @@
 """Whatever a user can give in place of one of our samplers: draws that exist, or something that makes them."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ...sampler.runtime.limits import InputError
-from ..defaults import DEFAULT_TIMEOUT
 from ..formats.dimod_bridge import is_dimod_sampler, run_dimod
 from ..formats.draws.load import draws_in, read_draws
 from ..formats.draws.named import is_sample_set
@@ -70,20 +69,3 @@ def _refuse_bit_options(wanted: Wanted) -> None:
         raise InputError(
             "--bit-order and --zero-is are for draws that already exist; a function returns spins"
         )
-
-
-def program_options(sources: Sequence[Any]) -> dict[str, Any]:
-    """Those that give the programs among the `sources` on the command line."""
-    programs = [source for source in sources if isinstance(source, Program)]
-    columns: dict[str, str] = {}
-    for program in programs:
-        columns.update(program.columns or {})
-    timeout = max((program.timeout for program in programs), default=DEFAULT_TIMEOUT)
-
-    options: dict[str, Any] = {}
-    if columns:
-        options["column"] = columns
-    options["program"] = [program.command for program in programs]
-    if timeout != DEFAULT_TIMEOUT:
-        options["timeout"] = timeout
-    return options

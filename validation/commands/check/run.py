@@ -12,17 +12,14 @@ from ...defaults import DEFAULT_ALPHA, PAPER_SAMPLERS
 from ...formats.draws.rows import Wanted
 from ...formats.functions import load_function
 from ...formats.programs import Program, ProgramSampler
-from ...instance import Instance, as_instance, random_instance, summarize
+from ...instance import Instance, random_instance
 from ...progress import Tracker, silent
-from ...record import command_on_model
 from ...samplers import Configured, Overrides, algorithm_named, configure, require_known
-from ...verdicts.budget import FEWEST_DRAWS, RISK_SHARE, alpha_left, require_room
-from ...verdicts.claim import Claim, require_run
+from ...verdicts.budget import alpha_left
+from ...verdicts.claim import Claim
 from ...verdicts.outside import PLAIN, Form, OwnSampler, judge_function
-from ...verdicts.results import CheckReport, Result, worst
-from ..forecast import Forecast, announce_on_all_cores
-from ..sizes import require_room_to_judge, sizes_of
-from ..sources import program_options
+from ...verdicts.results import CheckReport, Result
+from ..judging import Judging
 from ..tuning.run import require_max_work, tuned
 from .drawing import check_one
 
@@ -64,18 +61,17 @@ def check(
     otherwise by draws of its own. It then keeps within `max_work` times the work of `glauber` at the same target.
     `details` adds what only explains a verdict and takes time: the W2 error by source, and curves of mixing.
     """
-    instance = random_instance() if model is None else as_instance(model)
+    judging = Judging(random_instance() if model is None else model, alpha, seed, draws, track)
+    truth = judging.truth
     names = _distinct(samplers)
     overrides = overrides or {}
-    require_run(alpha, seed, draws)
     require_known(_ours_among(names), overrides)
     _require_tuning_options(tune, max_work)
-    require_room_to_judge(sizes_of(instance.model), draws)
 
-    truth = Truth(instance.model, track, seed=seed, risk=RISK_SHARE * alpha)
-    wanted = None if _ours_among(names) == names else Wanted.by(instance)
+    wanted = None if _ours_among(names) == names else Wanted.by(judging.instance)
     runs = [prepare(name, truth, epsilon, overrides, wanted) for name in names]
-    _announce(truth, runs, draws, alpha, tune)
+    sources = [run if isinstance(run, Configured) else run.sampler for run in runs]
+    judging.plan("this check", [(source, draws) for source in sources], tune)
     if tune:
         runs = [tuned_if_ours(truth, run, overrides, max_work) for run in runs]
 
@@ -83,28 +79,15 @@ def check(
     results = tuple(
         check_prepared(truth, run, draws, alpha_each, seed, details=details) for run in runs
     )
-
-    command = command_on_model(
+    return judging.report(
         "check",
-        instance.arguments,
-        sampler=[name for name in names if isinstance(name, str)],
-        **program_options(names),
+        names,
+        results,
         epsilon=epsilon,
         draws=draws,
         set=overrides,
-        alpha=alpha,
-        seed=seed,
         tune=tune,
         max_work=max_work,
-    )
-    return CheckReport(
-        kind="check",
-        command=command,
-        model=summarize(instance),
-        seed=seed,
-        alpha=alpha,
-        verdict=worst(result.verdict for result in results),
-        results=results,
     )
 
 
@@ -125,19 +108,6 @@ def _require_tuning_options(tune: bool, max_work: float | None) -> None:
     if max_work is not None and not tune:
         raise InputError("--max-work needs --tune")
     require_max_work(max_work)
-
-
-def _announce(
-    truth: Truth, runs: list[Prepared], draws: int | None, alpha: float, tune: bool
-) -> None:
-    require_room(truth.model, draws or FEWEST_DRAWS)
-    forecast = Forecast(truth.model, RISK_SHARE * alpha)
-    seconds = 0.0
-    for run in runs:
-        ours = run if isinstance(run, Configured) else None
-        seconds += forecast.verdict(ours, draws, tune)
-    work = "if its search uses its whole allowance, this check" if tune else "this check"
-    announce_on_all_cores(work, forecast.truth() + seconds)
 
 
 def prepare(

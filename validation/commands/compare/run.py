@@ -10,31 +10,21 @@ from ....oracle.truth.known import Truth
 from ....sampler.algorithm import Metric
 from ....sampler.model import Model, Spins
 from ...defaults import DEFAULT_ALPHA, DEFAULT_METRIC
+from ...formats.draws.rows import Wanted
 from ...formats.draws.spins import Draws
-from ...formats.programs import Program
-from ...instance import Instance, as_instance, summarize
+from ...instance import Instance
 from ...progress import Tracker, silent
-from ...record import command_on_model
-from ...samplers import Configured, Overrides, require_known, stream
-from ...verdicts.budget import RISK_SHARE, SPINS_IN_A_PASS, alpha_left
-from ...verdicts.claim import Claim, require_run
+from ...samplers import Overrides, require_known, stream
+from ...verdicts.budget import SPINS_IN_A_PASS, alpha_left, planned_draws
+from ...verdicts.claim import Claim
 from ...verdicts.kinds.chain_layout import readings
-from ...verdicts.outside import Form, judge_draws
-from ...verdicts.results import CheckReport, worst
-from ..forecast import Forecast, announce_on_all_cores
-from ..sizes import require_room_to_draw, require_room_to_judge, sizes_of
-from ..sources import path_of, program_options
-from .entrants import (
-    Entrant,
-    Entry,
-    by_name,
-    draw_counts,
-    entrant_for,
-    entry_of,
-    is_ours,
-)
+from ...verdicts.outside import Form, in_whole_steps, judge_draws
+from ...verdicts.results import CheckReport
+from ..judging import Judging
+from ..sizes import require_room_to_draw, sizes_of
 from .laws import Laws, laws_of, overlaps
 from .ranking import Standing, standings_of
+from .runs import Run, by_name, count_for, is_ours, prepared, run_of
 
 # A histogram is smooth with the larger of these numbers of draws, and rough with the smaller.
 FEWEST_SHOWN = 256
@@ -75,123 +65,76 @@ def compare(
     All are judged as `audit` judges draws, with no certificate. Those that we run are asked for `draws`, and timed.
     `overrides` go to our samplers, and `chains`, `burn_in` and `columns` to the others.
     """
-    instance = as_instance(model)
+    judging = Judging(model, alpha, seed, draws, track)
+    truth = judging.truth
     named = by_name(sources)
     overrides = overrides or {}
-    require_run(alpha, seed, draws)
-    ours = [source for source in named.values() if is_ours(source)]
-    require_known(ours, overrides)
     claim = Claim("", metric, epsilon)
     form = Form(chains, burn_in)
-    sizes = sizes_of(instance.model)
-    require_room_to_judge(sizes, draws)
-    require_room_to_draw(sizes, ours, draws, None, overrides)  # the target may be in another metric
-    entrants = {
-        name: entrant_for(source, instance, claim, overrides, columns)
-        for name, source in named.items()
-    }
+    ours = [source for source in named.values() if is_ours(source)]
+    require_known(ours, overrides)
+    # The target may be in another metric than a sampler's own, so it is left out.
+    require_room_to_draw(sizes_of(truth.model), ours, draws, None, overrides)
+    wanted = Wanted.by(judging.instance, columns=columns)
+    ready = {name: prepared(each, truth, claim, overrides, wanted) for name, each in named.items()}
 
-    truth = Truth(instance.model, track, seed=seed, risk=RISK_SHARE * alpha)
-    counts = draw_counts(truth, entrants, claim, form, draws, alpha)
-    _announce(truth, entrants, counts, alpha)
+    usual = draws or in_whole_steps(planned_draws(truth, claim, alpha / len(ready)), form)
+    counts = {name: count_for(truth, each, usual, draws is None) for name, each in ready.items()}
+    judging.plan("this comparison", [(ready[name], counts[name]) for name in ready])
+    runs = {name: run_of(truth, name, ready[name], counts[name], form, seed) for name in ready}
 
-    entries = {
-        name: entry_of(truth, name, entrant, counts[name], form, seed)
-        for name, entrant in entrants.items()
-    }
     # One source's draws may refute the reference run, which must then judge none of the others.
-    log_z_shown = {
-        name: truth.see_draws(entry.draws.spins, truth.energies_of(entry.draws.spins))
-        for name, entry in entries.items()
+    log_z = {
+        name: truth.see_draws(run.draws.spins, truth.energies_of(run.draws.spins))
+        for name, run in runs.items()
     }
     if truth.missed_log_z is None:
-        log_z_shown = {}
-
+        log_z = {}
+    alpha_each = alpha_left(truth, alpha) / len(runs)
     results = []
-    seconds = {}
-    shown = {}
-    for name, entrant in entrants.items():
-        entry = entries[name]
-        own_claim = replace(claim, sampler=name)
-        alpha_each = alpha_left(truth, alpha) / len(entrants)
-        result = judge_draws(truth, entry.draws, own_claim, alpha_each, seed, entry.form)
-        if isinstance(entrant, Configured):
-            result = replace(result, cost=entry.cost, parameters=entrant.parameter_values())
-        results.append(result)
-        shown[name] = _rows_to_show(truth, entry, stream(seed, "compare", "laws"))
-        seconds[name] = entry.seconds
+    for name, run in runs.items():
+        result = judge_draws(
+            truth, run.draws, replace(claim, sampler=name), alpha_each, seed, run.form
+        )
+        results.append(replace(result, cost=run.cost, parameters=run.parameters))
+    standings = standings_of(results, {name: run.seconds for name, run in runs.items()}, log_z)
 
-    standings = standings_of(results, seconds, log_z_shown)
+    most = min(MOST_SHOWN, max(FEWEST_SHOWN, SPINS_IN_A_PASS // (2 * truth.model.n)))
+    shown = {name: _rows_to_show(truth, run, most, seed) for name, run in runs.items()}
     rng = stream(seed, "compare", "reference")
-    reference = truth.draws(_rows_shown(truth), rng)
+    reference = truth.draws(most, rng)
     right = reference.rows.typical(rng) if reference else None
-    command = _command(
-        instance,
+
+    files = {name: each for name, each in ready.items() if isinstance(each, Draws)}
+    report = judging.report(
+        "compare",
         list(named.values()),
+        results,
+        [f"{name}: {note}." for name, found in files.items() for note in found.notes[1:]],
         metric=metric,
         epsilon=epsilon,
         draws=draws,
         set=overrides,
-        alpha=alpha,
-        seed=seed,
-        chains=chains,
-        burn_in=burn_in,
+        **vars(form),
         column=columns,
     )
+    offset = truth.model.offset
     return CompareReport(
-        kind="compare",
-        command=command,
-        model=summarize(instance),
-        seed=seed,
-        alpha=alpha,
-        verdict=worst(result.verdict for result in results),
-        results=tuple(results),
-        notes=tuple(_how_read(entrants)),
+        **vars(report),
         ranking=tuple(standing.source for standing in standings),
         standings=standings,
-        hamiltonian_laws=laws_of(
-            lambda spins: truth.energies_of(spins) + truth.model.offset, shown, right
-        ),
+        hamiltonian_laws=laws_of(lambda spins: truth.energies_of(spins) + offset, shown, right),
         overlap_laws=laws_of(overlaps, shown, right),
         reference_method=reference.method if reference else None,
     )
 
 
-def _announce(
-    truth: Truth, entrants: Mapping[str, Entrant], counts: Mapping[str, int], alpha: float
-) -> None:
-    forecast = Forecast(truth.model, RISK_SHARE * alpha)
-    seconds = forecast.truth()
-    for name, entrant in entrants.items():
-        ours = entrant if isinstance(entrant, Configured) else None
-        seconds += forecast.verdict(ours, counts[name])
-    announce_on_all_cores("besides your own samplers' time, this comparison", seconds)
-
-
-def _rows_shown(truth: Truth) -> int:
-    return min(MOST_SHOWN, max(FEWEST_SHOWN, SPINS_IN_A_PASS // (2 * truth.model.n)))
-
-
-def _rows_to_show(truth: Truth, entry: Entry, rng: np.random.Generator) -> Spins:
+def _rows_to_show(truth: Truth, run: Run, most: int, seed: int) -> Spins:
     """Some rows in a random order, less any burn-in, and resampled by their weights."""
-    found, _ = readings(truth, entry.draws, entry.form.chains, entry.form.burn_in or 0)[0]
-    count = min(len(found.spins), _rows_shown(truth))
+    rng = stream(seed, "compare", "laws")
+    found, _ = readings(truth, run.draws, run.form.chains, run.form.burn_in or 0)[0]
+    count = min(len(found.spins), most)
     if found.log_weights is None:
         return found.spins[rng.permutation(len(found.spins))[:count]]
     weights = np.exp(found.log_weights - found.log_weights.max())
     return found.spins[rng.choice(len(weights), count, p=weights / weights.sum())]
-
-
-def _how_read(entrants: Mapping[str, Entrant]) -> list[str]:
-    files = {name: each for name, each in entrants.items() if isinstance(each, Draws)}
-    return [f"{name}: {note}." for name, found in files.items() for note in found.notes[1:]]
-
-
-def _command(instance: Instance, sources: list[Any], **options: object) -> str | None:
-    """None if a source is an object of Python's, which no command can name."""
-    paths = [path_of(source) for source in sources if not isinstance(source, Program)]
-    if None in paths:
-        return None
-    words = [path for path in paths if path]
-    options |= program_options(sources)
-    return command_on_model("compare", instance.arguments, *words, **options)
