@@ -7,42 +7,28 @@ entropy with the constant 1 / (1 - w). They end with Pinsker's inequality, TV <=
 
 import math
 from functools import cached_property, lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from ...sampler.model import Model
 from ..laws.rounding import EPS, gaussian_rounding, rgd_field_rounding, site_loads
-from .budget import Certificate, Rejection, Term
-from .spectra import (
-    block_width,
-    dobrushin_radius,
-    pair_matrix,
-    perron_bound,
-    spectral_width,
-)
+from .budget import Certificate, Chain, Metropolis, Rejection, Term
+from .spectra import block_width, dobrushin_radius, pair_matrix, perron_bound, spectral_width
 
 SHIFT_MARGIN = 1e-9  # RGD may shift its matrix by this share of the width more than it has to
 SUM_MARGIN = 1e-9  # relative, for the rounding of the bounds themselves
 
 
-class Mixing(NamedTuple):
-    """A bound on the TV error of exact updates, and the name of its proof."""
-
-    tv: float
-    method: str
-
-
 class Proofs:
-    """What can be proved of chains on one model.
-
-    `glauber`, `rgd` and `blocks` each give a certificate, or in words the hypothesis that fails.
-    """
+    """What can be proved of chains on one model. `chain` and `rgd` give a certificate, or the hypothesis that fails."""
 
     def __init__(self, model: Model) -> None:
         self.model = model
         self._block_widths: dict[int, float] = {}
+        loads = site_loads(model)
+        self._largest_load = float(loads.sizes.max())
+        self._most_terms = float(loads.counts.max())
 
     @cached_property
     def matrix(self) -> csr_array:
@@ -59,24 +45,43 @@ class Proofs:
         """At least the spectral radius of Dobrushin's influence matrix."""
         return dobrushin_radius(self.model)
 
-    def glauber(self, steps: int) -> Certificate | str:
-        """For heat-bath updates of random sites."""
+    def chain(
+        self, chain: Chain, steps: int, resampling: Rejection | Metropolis | None
+    ) -> Certificate | str:
+        """With no `resampling`, for heat-bath updates of single sites."""
+        if chain.in_turn:
+            return "at this n the proofs are for sites in random order, and not for order=sweep"
+        if isinstance(resampling, Metropolis):
+            return "at this n no bound is known on the mixing of Metropolis moves"
+        if resampling:
+            return self._blocks(chain.size, steps, resampling)
         if self.width >= 1 and self.radius >= 1:
             return f"{self._too_wide()}, and Dobrushin's influence matrix has radius {self.radius:.3g}, not below 1"
-        mixing = self.glauber_mixing(steps)
-        return certificate_of(mixing.method, mixing.tv, self.glauber_rounding(steps))
+        mixing, method = self.glauber_mixing(steps)
+        return certificate_of(method, mixing, self.glauber_rounding(steps))
 
     def rgd(self, steps: int, by_bonds: bool = False) -> Certificate | str:
         """`by_bonds` is for the matrix whose diagonal holds each site's sum of |c|, in place of the least shift."""
         if self.width >= 1:
             return self._too_wide()
-        if by_bonds:
-            return self._rgd_by_bonds(steps)
         n = self.model.n
-        mixing = rgd_mixing(n, self.rgd_rate(n), steps)
-        return certificate_of(self._by_width(), mixing, self._rgd_rounding(n, steps))
+        if not by_bonds:
+            mixing = rgd_mixing(n, self.rgd_rate(n), steps)
+            return certificate_of(self._by_width(), mixing, self._rgd_rounding(n, steps))
 
-    def blocks(self, size: int, steps: int, rejection: Rejection) -> Certificate | str:
+        norm = self.bond_norm
+        if norm >= 1:
+            return f"the sparse matrix that rgd runs on is not shown to have norm below 1 (only {norm:.3g})"
+        most = self._most_terms
+        field_error = EPS * (2 * (most + 16) ** 2 + (most + 4) * self._largest_load)
+        rounding = rgd_field_rounding(field_error, n, steps) + steps * n * gaussian_rounding(
+            int(most), 1.0
+        )
+        return certificate_of(
+            f"entropy contraction, with norm {norm:.3g}", rgd_mixing(n, norm, steps), rounding
+        )
+
+    def _blocks(self, size: int, steps: int, rejection: Rejection) -> Certificate | str:
         """A pairwise model leaves no remainder, so a trial is accepted with chance 1 / c, whatever it proposed.
 
         So an update differs from an exact one only if all L trials fail, which has chance (1 - 1 / c)^L, or by the
@@ -96,21 +101,21 @@ class Proofs:
             Term("RGD", steps * proposal_error, "bound"),
         )
 
-    def glauber_mixing(self, steps: int) -> Mixing:
-        """The lesser of `_block_mixing` for one site, and of the bound under Dobrushin's condition, r < 1:
+    def glauber_mixing(self, steps: int) -> tuple[float, str]:
+        """A bound and its name: the lesser of `_block_mixing` for one site, and, under Dobrushin's condition r < 1,
 
             TV <= n (1 - (1 - r) / n)^T    after T steps, for the `radius` r.
 
         It holds in the mean over the sequence of sites, so also for chains that share one.
         """
-        best = Mixing(1.0, "none")
+        best = 1.0, "none"
         if self.width < 1:
-            best = Mixing(self._block_mixing(1, steps), self._by_width())
+            best = self._block_mixing(1, steps), self._by_width()
         if self.radius < 1:
             n = self.model.n
             by_dobrushin = n * _decay((1 - self.radius) / n, steps)
-            if by_dobrushin <= best.tv:
-                best = Mixing(by_dobrushin, f"Dobrushin's condition, with radius {self.radius:.3g}")
+            if by_dobrushin <= best[0]:
+                best = by_dobrushin, f"Dobrushin's condition, with radius {self.radius:.3g}"
         return best
 
     def _block_mixing(self, size: int, steps: int) -> float:
@@ -177,16 +182,6 @@ class Proofs:
         diagonal = diags_array(sizes.sum(axis=1))
         return perron_bound(csr_array(sizes + diagonal)) * (1 + SHIFT_MARGIN)
 
-    def _rgd_by_bonds(self, steps: int) -> Certificate | str:
-        norm = self.bond_norm
-        if norm >= 1:
-            return f"the sparse matrix that rgd runs on is not shown to have norm below 1 (only {norm:.3g})"
-        n = self.model.n
-        of_fields = rgd_field_rounding(self.bond_rounding, n, steps)
-        of_noise = steps * n * gaussian_rounding(int(self._most_terms), 1.0)
-        method = f"entropy contraction, with norm {norm:.3g}"
-        return certificate_of(method, rgd_mixing(n, norm, steps), of_fields + of_noise)
-
     def glauber_rounding(self, steps: int) -> float:
         """In TV. If every field is off by at most d, the chain rule for KL puts T updates within d sqrt(T) / 2.
 
@@ -208,13 +203,6 @@ class Proofs:
         additions = self._most_terms + self.model.n + (1 << size) + 16
         return EPS * size * additions * (1 + self._largest_load)
 
-    @property
-    def bond_rounding(self) -> float:
-        """The most that rounding moves a local field of RGD by bonds."""
-        of_noise = 2 * (self._most_terms + 16) ** 2
-        of_sum = (self._most_terms + 4) * self._largest_load
-        return EPS * (of_noise + of_sum)
-
     def _rgd_rounding(self, size: int, steps: int) -> float:
         """In TV, of one run of RGD on a matrix of norm at most 1."""
         of_cholesky = 2 * (size + 16) ** 2
@@ -222,14 +210,6 @@ class Proofs:
         of_fields = rgd_field_rounding(EPS * (of_cholesky + of_sum), size, steps)
         of_noise = steps * size * gaussian_rounding(size, 1.0)
         return of_fields + of_noise
-
-    @cached_property
-    def _largest_load(self) -> float:
-        return float(site_loads(self.model).sizes.max())
-
-    @cached_property
-    def _most_terms(self) -> float:
-        return float(site_loads(self.model).counts.max())
 
     def _by_width(self) -> str:
         return f"entropy contraction, with spectral width {self.width:.3g}"
@@ -255,9 +235,7 @@ def certificate_of(method: str, mixing: float, rounding: float, *more: Term) -> 
     """The terms add up to a bound on the distance from the Gibbs measure, by the triangle inequality."""
     budget = (Term("mixing", mixing, "bound"), *more, Term("floating point", rounding, "bound"))
     upper = min(1.0, sum(term.value for term in budget) * (1 + SUM_MARGIN))
-    return Certificate(
-        law=None, slack=upper, lower=0.0, upper=upper, budget=budget, curve=(), method=method
-    )
+    return Certificate(None, upper, 0.0, upper, budget, (), method)
 
 
 def _decay(rate: float, steps: int) -> float:

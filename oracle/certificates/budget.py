@@ -7,6 +7,25 @@ from ...sampler.model import Floats
 
 
 @dataclass(frozen=True)
+class Chain:
+    """Updates of `size` sites, chosen at random; or if `in_turn`, of the sites 0, 1, ..., n - 1, again and again."""
+
+    size: int
+    in_turn: bool = False
+
+
+@dataclass(frozen=True)
+class Caps:
+    """On a block's `roughness`. A coupled pair whose first chain passes one counts as never having met."""
+
+    width: float
+    remainder: float
+
+    def hold(self, width: float, remainder: float) -> bool:
+        return width <= self.width and remainder <= self.remainder
+
+
+@dataclass(frozen=True)
 class Rejection:
     """How a block is resampled: by the paper's Algorithm 2, with or without a centering field.
 
@@ -47,7 +66,8 @@ class Certificate:
     """The algorithm's law is within `slack` of `law`, and its TV error lies in [lower, upper].
 
     A `law` of None stands for the Gibbs measure. The terms of `budget` sum to at least `upper`, and the first is
-    the mixing term. `curve[t]` is the exact mixing error after t steps, where that is known.
+    the mixing term. `curve[t]` is the exact mixing error after t steps, where that is known. Only a
+    certificate by coupling has `caps`.
     """
 
     law: Floats | None
@@ -57,8 +77,4 @@ class Certificate:
     budget: tuple[Term, ...]
     curve: tuple[float, ...]
     method: str = "the exact law of the chain"
-
-    @property
-    def follows_exact_updates(self) -> bool:
-        """Whether `law` is that of exact block dynamics, rather than of a rejection step known to be biased."""
-        return all(term.kind == "bound" for term in self.budget[1:])
+    caps: Caps | None = None

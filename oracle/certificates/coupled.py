@@ -7,29 +7,17 @@ from the Gibbs measure mu. So after T steps the coupling inequality gives
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import betaincinv
 
 from ..cube import Indices
 from .any_size import SHIFT_MARGIN, Proofs, certificate_of, rgd_mixing
-from .budget import Certificate, Rejection, Term
-from .meeting import Chain
+from .budget import Caps, Certificate, Chain, Rejection, Term
 
 # The counts of unmet pairs at which Clopper and Pearson's bound is taken grow by this factor.
 COUNT_RATIO = 1.25
-
-
-@dataclass(frozen=True)
-class Caps:
-    """On a block's `roughness`. A pair whose first chain passes one before the horizon counts as never having met."""
-
-    width: float = 0.0
-    remainder: float = 0.0
-
-    def hold(self, width: float, remainder: float) -> bool:
-        return width <= self.width and remainder <= self.remainder
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +75,8 @@ def certify_by_coupling(
 
     pair_rounding = 2 * steps * proofs.table_rounding(size)
     method = f"coupling {len(coupling.times):,} chains to reference draws"
-    return certificate_of(method, coupling.unmet(steps), pair_rounding + sampler_rounding, *terms)
+    found = certificate_of(method, coupling.unmet(steps), pair_rounding + sampler_rounding, *terms)
+    return replace(found, caps=coupling.caps)
 
 
 def step_errors(size: int, max_order: int, caps: Caps, rejection: Rejection) -> tuple[Term, ...]:

@@ -1,7 +1,8 @@
-"""The TV error of block dynamics with rejection sampling, without Monte Carlo noise.
+"""The TV error of block dynamics, from its law on the whole table of states, without Monte Carlo noise.
 
-The real chain differs from an exactly known one by a small error in each step. Let d(S, tau) bound the TV between
-their updates of block S under pinning tau. Coupling them step by step (docs/certificate.md) gives
+A pinning is a setting of the spins outside a block. The real chain differs from an exactly known one by a small error
+in each step. Let d(S, tau) bound the TV between their updates of block S under pinning tau. Coupling them step by step
+(docs/certificate.md) gives
 
     TV(the real law, the known law) <= slack = the sum over S and tau of visits(S, tau) d(S, tau),
 
@@ -9,255 +10,243 @@ where `visits` is the number of times that the known chain is expected to update
 from the Gibbs measure is computed, so the real law's lies within the slack of it, on either side.
 """
 
+import itertools
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import softmax
 
 from ...sampler.model import Floats, Model
-from ..cube import product_law
+from ..compiled import compiled
+from ..cube import all_spins, dimension, product_law
 from ..distances.exact import total_variation
 from ..laws.enumeration import energies, require_resolved
-from ..laws.rounding import (
-    EPS,
-    gaussian_rounding,
-    rgd_field_rounding,
-    site_loads,
-    table_rounding,
-)
-from .block_chain import BlockKernel, exact_kernel
-from .budget import Certificate, Metropolis, Rejection, Term
-from .metropolis import MetropolisKernel, metropolis_kernel
+from ..laws.rounding import EPS, gaussian_rounding, rgd_field_rounding, site_loads, table_rounding
+from .any_size import certificate_of
+from .budget import Certificate, Chain, Metropolis, Rejection, Term
+from .metropolis import metropolis_kernel
 from .step_error import accepted_law, rejection_bounds, rgd_bound
 
 MAX_CERTIFIED_SITES = 14
-MOST_WORK = 2e10  # about half a minute, in comparisons of psi(u) - psi(v)
+MOST_WORK = 2e10  # comparisons of psi(u) - psi(v), which take about half a minute
 MOST_BLOCK_SIZE = 12  # a table of pairs of states takes 134 MB here
 
+# The numbers of states, with shape (blocks, pinnings, 2^s).
+States = NDArray[np.uint16]
+# One step, from a law to the next, with the chance of each (block, pinning) in it.
+Kernel = Callable[[Floats], tuple[Floats, Floats]]
 
-@dataclass(frozen=True, eq=False)
-class _Run:
-    """A known chain's last `law`, its `visits` (blocks, pinnings), and its TV error after each step."""
+
+class Run(NamedTuple):
+    """A known chain's last `law`, its `visits` (blocks, pinnings), and its TV error after 0, 1, ... steps."""
 
     law: Floats
     visits: Floats
     curve: list[float]
 
 
-@dataclass(frozen=True, eq=False)
-class _Account:
-    """The `exact` terms lead from exact block dynamics to `law`, and the `bounds` from there to the real chain."""
-
-    law: Floats
-    exact: tuple[Term, ...] = ()
-    bounds: tuple[Term, ...] = ()
-
-
-class _Chains:
-    """Chains of `steps` block updates of one model, from its field's product measure."""
-
-    def __init__(self, model: Model, block_size: int, steps: int) -> None:
-        self.model = model
-        self.block_size = block_size
-        self.steps = steps
-        self.energies = energies(model)
-        require_resolved(model)
-        self.gibbs = softmax(self.energies)
-        self.exact_kernel = exact_kernel(self.energies, block_size)
-        self.blocks = self.exact_kernel.blocks
-
-    def tables(self) -> Iterator[Floats]:
-        """H over each block in turn, with shape (pinnings, 2^s)."""
-        for block in range(len(self.blocks.inside)):
-            yield self.blocks.table(self.energies, block)
-
-    def has_remainder(self, lowest_order: int) -> bool:
-        """Whether a block can hold a term of that order or above."""
-        return min(self.block_size, self.model.max_order) >= lowest_order
-
-    def rgd_errors(self, rgd_steps: int) -> Floats:
-        """Shape (blocks, pinnings): at least the TV between a proposal by RGD and an exact one."""
-        return np.array([rgd_bound(table, rgd_steps) for table in self.tables()])
-
-    def run(
-        self,
-        kernel: BlockKernel | MetropolisKernel,
-        progress: Callable[[int], None] = lambda _: None,
-    ) -> _Run:
-        law = product_law(self.model.field)
-        visits = np.zeros(self.blocks.outside.shape)
-        curve = [total_variation(law, self.gibbs)]
-        for _ in range(self.steps):
-            law, visited = kernel.step(law)
-            visits += visited
-            curve.append(total_variation(law, self.gibbs))
-            progress(1)
-        return _Run(law, visits, curve)
-
-
-def obstacle(model: Model, block_size: int, rejection: Rejection | Metropolis | None) -> str | None:
-    """Why no certificate can be computed, or None if one can."""
+def obstacle(model: Model, size: int, resampling: Rejection | Metropolis | None) -> str | None:
+    """Why no certificate can be computed for blocks of this size, or None if one can."""
     if model.n > MAX_CERTIFIED_SITES:
         return f"a certificate needs n <= {MAX_CERTIFIED_SITES}"
 
-    blocks = math.comb(model.n, block_size)
-    pinnings = 2 ** (model.n - block_size)
-    work = blocks * pinnings * 4**block_size  # each pair of states
-    if isinstance(rejection, Rejection) and rejection.centered:
-        remainders = pinnings if model.max_order > rejection.lowest_order else 1
-        work += blocks * remainders * 8**block_size  # each pair of states, at each gradient
-    if block_size > MOST_BLOCK_SIZE or work > MOST_WORK:
-        return f"a certificate for blocks of {block_size} at n = {model.n} is too costly; use smaller blocks"
+    blocks = math.comb(model.n, size)
+    pinnings = 2 ** (model.n - size)
+    work = blocks * pinnings * 4**size  # each pair of states
+    if isinstance(resampling, Rejection) and resampling.centered:
+        remainders = pinnings if model.max_order > resampling.lowest_order else 1
+        work += blocks * remainders * 8**size  # each pair of states, at each gradient
+    if size > MOST_BLOCK_SIZE or work > MOST_WORK:
+        return (
+            f"a certificate for blocks of {size} at n = {model.n} is too costly; use smaller blocks"
+        )
     return None
 
 
 def certify(
     model: Model,
-    block_size: int,
+    chain: Chain,
     steps: int,
-    rejection: Rejection | Metropolis | None,
-    progress: Callable[[int], None] = lambda _: None,
+    resampling: Rejection | Metropolis | None,
+    progress: Callable[[int], None] | None = None,
 ) -> Certificate:
-    """For `steps` block updates from the field's product measure. Without `rejection` they are exact."""
-    if reason := obstacle(model, block_size, rejection):
+    """For `steps` updates from the field's product measure. With no `resampling` they are exact."""
+    if reason := obstacle(model, chain.size, resampling):
         raise ValueError(reason)
-    chains = _Chains(model, block_size, steps)
-    ideal = chains.run(chains.exact_kernel, progress)
-
-    if rejection is None:
-        account = _Account(ideal.law)
-    elif isinstance(rejection, Metropolis):
-        account = _metropolis_account(chains, ideal, rejection)
-    elif chains.has_remainder(rejection.lowest_order) and not rejection.centered:
-        account = _uncentered_account(chains, ideal, rejection)
-    else:
-        account = _worst_case_account(chains, ideal, rejection)
-
-    mixing = Term("mixing", ideal.curve[-1], "exact")
-    rounding = Term("floating point", _rounding_allowance(chains, rejection), "bound")
-    slack = sum(term.value for term in (*account.bounds, rounding))
-    distance = total_variation(account.law, chains.gibbs)
-    return Certificate(
-        law=account.law,
-        slack=slack,
-        lower=max(0.0, distance - slack),
-        upper=min(1.0, distance + slack),
-        budget=(mixing, *account.exact, *account.bounds, rounding),
-        curve=tuple(ideal.curve),
+    table = energies(model)
+    require_resolved(model)
+    states = block_states(model.n, chain.size)
+    ideal = run(
+        table, model.field, exact_kernels(table, states, chain.in_turn), steps, progress=progress
     )
+
+    kernels: dict[str, Kernel] = {}
+    step_errors: dict[str, Floats] = {}
+    if isinstance(resampling, Rejection):
+        kernels, step_errors = _of_rejection(model, table, states, resampling)
+    elif resampling:
+        # The known chain proposes exactly. Both chains accept alike, so d is the error of one proposal.
+        if min(chain.size, model.max_order) > 2:
+            kernels["refused moves"] = metropolis_kernel(table, states)
+        step_errors["RGD"] = np.array(
+            [rgd_bound(table[own], resampling.rgd_steps) for own in states]
+        )
+
+    # The kernels lead, one by one, from exact updates to the known chain. The bounds lead from there to the real one.
+    known = ideal
+    exact = [Term("mixing", ideal.curve[-1], "exact")]
+    for name, kernel in kernels.items():
+        nearer = run(table, model.field, [kernel], steps)
+        exact.append(Term(name, total_variation(nearer.law, known.law), "exact"))
+        known = nearer
+    bounds = [
+        Term(name, float(np.vdot(known.visits, errors)), "bound")
+        for name, errors in step_errors.items()
+    ]
+    bounds.append(
+        Term("floating point", (steps + 1) * _step_rounding(model, chain.size, resampling), "bound")
+    )
+
+    slack = sum(term.value for term in bounds)
+    distance = known.curve[-1]
+    lower = max(0.0, distance - slack)
+    upper = min(1.0, distance + slack)
+    return Certificate(known.law, slack, lower, upper, (*exact, *bounds), tuple(ideal.curve))
 
 
 def certify_rgd(model: Model, steps: int) -> Certificate:
     """For RGD on a whole pairwise model, by `rgd_bound`, which holds at any spectral width."""
-    table = energies(model)
     require_resolved(model)
-    mixing = float(rgd_bound(table[None], steps)[0])
+    mixing = float(rgd_bound(energies(model)[None], steps)[0])
     rounding = table_rounding(model) + _proposal_rounding(model, model.n, steps)
-    upper = min(1.0, mixing + rounding)
-    return Certificate(
-        law=None,
-        slack=upper,
-        lower=0.0,
-        upper=upper,
-        budget=(Term("mixing", mixing, "bound"), Term("floating point", rounding, "bound")),
-        curve=(),
-        method="a coupling of two runs of RGD",
-    )
+    return certificate_of("a coupling of two runs of RGD", mixing, rounding)
 
 
-def _metropolis_account(chains: _Chains, ideal: _Run, move: Metropolis) -> _Account:
-    """The known chain proposes exactly. Both chains accept alike, so d is the error of one proposal."""
-    known = ideal  # with no remainder, no move is refused
-    exact: tuple[Term, ...] = ()
-    if chains.has_remainder(lowest_order=3):
-        known = chains.run(metropolis_kernel(chains.energies, chains.blocks))
-        exact = (_distance("refused moves", known, ideal),)
-    if not move.rgd_steps:
-        return _Account(known.law, exact)
-    return _Account(known.law, exact, (_slack("RGD", known, chains.rgd_errors(move.rgd_steps)),))
+def mixing_curve(
+    table: Floats, field: Floats, chain: Chain, steps: int, until: float = -1.0
+) -> list[float]:
+    """The `curve` of a run of exact updates. `table` holds H at every state."""
+    states = block_states(dimension(table), chain.size)
+    return run(table, field, exact_kernels(table, states, chain.in_turn), steps, until).curve
 
 
-def _uncentered_account(chains: _Chains, ideal: _Run, rejection: Rejection) -> _Account:
-    """With no centering field the rejection step has no hidden state, so only its proposals need a bound."""
-    accepted = np.empty_like(chains.exact_kernel.fresh)
-    acceptance = np.empty_like(ideal.visits)
-    for block, table in enumerate(chains.tables()):
-        accepted[block], acceptance[block] = accepted_law(
-            table, rejection.constant, rejection.lowest_order
-        )
+def run(
+    table: Floats,
+    field: Floats,
+    kernels: Sequence[Kernel],
+    steps: int,
+    until: float = -1.0,
+    progress: Callable[[int], None] | None = None,
+) -> Run:
+    """The `kernels` take turns from the field's product measure, for `steps`, or until the TV is at most `until`."""
+    gibbs = softmax(table)
+    law = product_law(field)
+    visits = np.zeros(())
+    curve = [total_variation(law, gibbs)]
+    while len(curve) <= steps and curve[-1] > until:
+        law, visited = kernels[(len(curve) - 1) % len(kernels)](law)
+        visits = visits + visited
+        curve.append(total_variation(law, gibbs))
+        if progress:
+            progress(1)
+    return Run(law, visits, curve)
 
-    never_failing = chains.run(BlockKernel(chains.blocks, accepted, np.zeros_like(acceptance)))
-    known = chains.run(BlockKernel(chains.blocks, accepted, _failure(acceptance, rejection)))
-    exact = (
-        _distance("rejection bias", never_failing, ideal),
-        _distance("FAILURE", known, never_failing),
-    )
-    return _Account(known.law, exact, _proposal_terms(chains, known, acceptance, rejection))
+
+def block_states(n: int, size: int) -> States:
+    """For every block of this size, on at most 16 sites."""
+    blocks = list(itertools.combinations(range(n), size))
+    complements = [sorted(set(range(n)) - set(block)) for block in blocks]
+    offsets = []
+    for groups in (complements, blocks):
+        place_values = 1 << np.array(groups, np.int64)
+        offsets.append((place_values @ (all_spins(len(groups[0])) < 0).T).astype(np.uint16))
+    outside, inside = offsets
+    return np.asarray(outside[:, :, None] + inside[:, None])
 
 
-def _worst_case_account(chains: _Chains, ideal: _Run, rejection: Rejection) -> _Account:
-    """The known chain is exact block dynamics, and d holds for every centering field."""
+def exact_kernels(table: Floats, states: States, in_turn: bool = False) -> list[Kernel]:
+    """Each draws a block from its conditional Gibbs law: one a random block, or if `in_turn`, one for each block."""
+    fresh = np.empty(states.shape)
+    for block, own in enumerate(states):
+        fresh[block] = softmax(table[own], axis=1)
+    stay = np.zeros(states.shape[:2])
+    groups = [slice(block, block + 1) for block in range(len(states))] if in_turn else [slice(None)]
+    return [partial(_step, states[group], fresh[group], stay[group]) for group in groups]
+
+
+def _step(states: States, fresh: Floats, stay: Floats, law: Floats) -> tuple[Floats, Floats]:
+    """With block b and pinning t, keep the spins with chance `stay[b, t]`, and otherwise draw from `fresh[b, t]`."""
+    following = np.zeros_like(law)
+    visits = np.empty_like(stay)
+    _spread(states, fresh, stay, law, following, visits)
+    return following / following.sum(), visits
+
+
+@compiled
+def _spread(
+    states: States, fresh: Floats, stay: Floats, law: Floats, following: Floats, visits: Floats
+) -> None:
+    blocks, pinnings, outcomes = states.shape
+    for block in range(blocks):
+        for pinning in range(pinnings):
+            kept = stay[block, pinning]
+            mass = 0.0
+            for y in range(outcomes):
+                mass += law[states[block, pinning, y]]
+            for y in range(outcomes):
+                state = states[block, pinning, y]
+                following[state] += kept * law[state] + (1 - kept) * mass * fresh[block, pinning, y]
+            visits[block, pinning] = mass / blocks
+
+
+def _of_rejection(
+    model: Model, table: Floats, states: States, rejection: Rejection
+) -> tuple[dict[str, Kernel], dict[str, Floats]]:
+    """By name, the departures from exact updates whose kernels are known, and the bounds d on the others."""
+    constant = rejection.constant
+    lowest = rejection.lowest_order
+    has_remainder = min(dimension(states[0]), model.max_order) >= lowest
     # With no remainder, psi is zero: there is no bias, and a trial is accepted with chance 1 / c.
-    bias = np.zeros_like(ideal.visits)
-    acceptance = np.full_like(ideal.visits, 1 / rejection.constant)
-    if chains.has_remainder(rejection.lowest_order):
-        same_remainder = chains.model.max_order == rejection.lowest_order
-        for block, table in enumerate(chains.tables()):
+    bias = np.zeros(states.shape[:2])
+    acceptance = np.full_like(bias, 1 / constant)
+
+    kernels: dict[str, Kernel] = {}
+    errors = {}
+    if has_remainder and not rejection.centered:
+        # With no centering field the rejection step has no hidden state, so only its proposals need a bound.
+        accepted = np.empty(states.shape)
+        for block, own in enumerate(states):
+            accepted[block], acceptance[block] = accepted_law(table[own], constant, lowest)
+        kernels["rejection bias"] = partial(_step, states, accepted, np.zeros_like(acceptance))
+        kernels["FAILURE"] = partial(_step, states, accepted, (1 - acceptance) ** rejection.trials)
+    else:
+        for block, own in enumerate(states if has_remainder else ()):
             bias[block], acceptance[block] = rejection_bounds(
-                table, rejection.constant, same_remainder, rejection.lowest_order
+                table[own], constant, model.max_order == lowest, lowest
             )
+        errors = {"rejection bias": bias, "FAILURE": (1 - acceptance) ** rejection.trials}
 
-    bounds = (
-        _slack("rejection bias", ideal, bias),
-        _slack("FAILURE", ideal, _failure(acceptance, rejection)),
-        *_proposal_terms(chains, ideal, acceptance, rejection),
-    )
-    return _Account(ideal.law, bounds=bounds)
-
-
-def _failure(acceptance: Floats, rejection: Rejection) -> Floats:
-    """(1 - p)^L, the chance that all L trials fail, if each is accepted with chance p."""
-    return (1 - acceptance) ** rejection.trials
+    if rejection.rgd_steps is not None:
+        # Up to the first acceptance there are at most min(L, 1 / p) trials in the mean, of two proposals each.
+        eta = np.array([rgd_bound(table[own], rejection.rgd_steps) for own in states])
+        errors["RGD"] = np.minimum(1, 2 * eta * np.minimum(rejection.trials, 1 / acceptance))
+    return kernels, errors
 
 
-def _proposal_terms(
-    chains: _Chains, known: _Run, acceptance: Floats, rejection: Rejection
-) -> tuple[Term, ...]:
-    """The slack for proposals that are each within eta of exact; no term for those that are drawn exactly.
-
-    Up to the first acceptance there are at most min(L, 1 / p) trials in the mean, of two proposals each. So by a
-    union bound, d <= 2 eta min(L, 1 / p).
-    """
-    if not rejection.rgd_steps:
-        return ()
-    eta = chains.rgd_errors(rejection.rgd_steps)
-    trials = np.minimum(rejection.trials, 1 / acceptance)
-    return (_slack("RGD", known, np.minimum(1, 2 * eta * trials)),)
-
-
-def _distance(name: str, first: _Run, second: _Run) -> Term:
-    return Term(name, total_variation(first.law, second.law), "exact")
-
-
-def _slack(name: str, known: _Run, step_errors: Floats) -> Term:
-    return Term(name, float(np.vdot(known.visits, step_errors)), "bound")
-
-
-def _rounding_allowance(chains: _Chains, rejection: Rejection | Metropolis | None) -> float:
-    """Each step sums over blocks and states, and draws the spins of every proposal up to the one that it takes."""
-    blocks, _, states = chains.exact_kernel.fresh.shape
-    of_sums = (blocks + states) * EPS + table_rounding(chains.model)
-
-    of_draws = 0.0
-    if rejection is not None:
-        of_draws = _proposal_rounding(chains.model, chains.block_size, rejection.rgd_steps or 1)
-    if isinstance(rejection, Rejection):
+def _step_rounding(model: Model, size: int, resampling: Rejection | Metropolis | None) -> float:
+    """A step sums over blocks and states, and draws the spins of every proposal up to the one that it takes."""
+    of_sums = (math.comb(model.n, size) + 2**size) * EPS + table_rounding(model)
+    if resampling is None:
+        return float(of_sums)
+    of_draws = _proposal_rounding(model, size, resampling.rgd_steps or 1)
+    if isinstance(resampling, Rejection):
         # A trial is accepted with chance at least min(1 / 2, 1 / c).
-        trials = min(rejection.trials, max(2.0, rejection.constant))
-        of_draws *= 2 * trials
-    return float((chains.steps + 1) * (of_sums + of_draws))
+        of_draws *= 2 * min(resampling.trials, max(2.0, resampling.constant))
+    return float(of_sums + of_draws)
 
 
 def _proposal_rounding(model: Model, size: int, steps: int) -> float:

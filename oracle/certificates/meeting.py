@@ -6,7 +6,6 @@ Either way each chain alone is plain block dynamics. Blocks of one site give Gla
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,28 +14,12 @@ from ..compiled import regrouped
 from ..cube import Indices
 from ..laws.blocks import fill_coefficients, fill_masses, roughness, to_table
 from ..laws.local import BySite
+from .budget import Chain
 
 NEVER = np.iinfo(np.int64).max
 # The sweeps in a stretch of the first kind. Any length is right, and about these are quickest.
 SHARED_SWEEPS = 3.0
 SHARED_SWEEPS_IN_TURN = 1.0
-
-
-@dataclass(frozen=True)
-class Chain:
-    """Updates of `size` sites, chosen at random; or if `in_turn`, of the sites 0, 1, ..., n - 1, again and again."""
-
-    size: int
-    in_turn: bool = False
-
-
-@dataclass(frozen=True)
-class Meeting:
-    """`steps` is NEVER if the pair had not met by the horizon. The rest are the first chain's largest `roughness`."""
-
-    steps: int
-    width: float
-    remainder: float
 
 
 def meet(
@@ -47,8 +30,11 @@ def meet(
     horizon: int,
     to_the_end: bool,
     rng: np.random.Generator,
-) -> Meeting:
-    """With `to_the_end`, the first chain goes on to the horizon after they have met, to see all of its blocks."""
+) -> tuple[int, Floats]:
+    """The step at which they met, or NEVER if not by the horizon; and the first chain's largest `roughness`.
+
+    With `to_the_end`, the first chain goes on to the horizon after they have met, to see all of its blocks.
+    """
     sweeps = SHARED_SWEEPS_IN_TURN if chain.in_turn else SHARED_SWEEPS
     shared_steps = math.ceil(sweeps * len(first) / chain.size)
 
@@ -59,9 +45,8 @@ def meet(
     steps = NEVER if pair.differ() or pair.steps > horizon else pair.steps
 
     if to_the_end:
-        pair.advance_first(max(0, horizon - pair.steps))
-    width, remainder = pair.roughest.tolist()
-    return Meeting(steps, width, remainder)
+        pair.walk(pair.x, pair.blocks(max(0, horizon - pair.steps)))
+    return steps, pair.roughest
 
 
 class _Pair:
@@ -73,19 +58,19 @@ class _Pair:
         self._terms = terms
         self._chain = chain
         self._rng = rng
-        self._x = first.astype(np.float64)
-        self._y = second.astype(np.float64)
+        self.x = first.astype(np.float64)
+        self.y = second.astype(np.float64)
         self.steps = 0
         self.roughest = np.zeros(2)
 
     def differ(self) -> bool:
-        return bool((self._x != self._y).any())
+        return bool((self.x != self.y).any())
 
     def share_uniforms(self, count: int) -> None:
-        blocks = self._blocks(count)
+        blocks = self.blocks(count)
         uniforms = self._rng.random(blocks.shape)
-        self._draw_path(self._x, blocks, uniforms, self.roughest)
-        self._draw_path(self._y, blocks, uniforms)
+        self.walk(self.x, blocks, uniforms)
+        self.walk(self.y, blocks, uniforms)
         self.steps += count
 
     def couple_maximally(self) -> None:
@@ -96,63 +81,54 @@ class _Pair:
         """
         if not self.differ():
             return
-        blocks = self._blocks_that_cover(np.flatnonzero(self._x != self._y))
+        blocks = self._blocks_that_cover(np.flatnonzero(self.x != self.y))
         self.steps += len(blocks)
-        x_start = self._x.copy()
-        y_start = self._y.copy()
+        x_start = self.x.copy()
+        y_start = self.y.copy()
 
-        uniforms = self._rng.random(blocks.shape)
-        path, log_p = self._draw_path(self._x, blocks, uniforms, self.roughest)
-        log_q = self._follow_path(self._y, blocks, path)
-        if log_q - log_p > self._log_uniform():
+        path, log_p = self.walk(self.x, blocks)
+        _, log_q = self.walk(self.y, blocks, path=path)
+        if log_p - log_q < self._rng.exponential():
             return
-
         while True:
-            self._y = y_start.copy()
-            path, log_q = self._draw_path(self._y, blocks, self._rng.random(blocks.shape))
-            log_p = self._follow_path(x_start.copy(), blocks, path)
-            if log_p - log_q < self._log_uniform():
+            self.y = y_start.copy()
+            path, log_q = self.walk(self.y, blocks)
+            _, log_p = self.walk(x_start.copy(), blocks, path=path)
+            if log_q - log_p > self._rng.exponential():
                 return
 
-    def advance_first(self, count: int) -> None:
-        blocks = self._blocks(count)
-        self._draw_path(self._x, blocks, self._rng.random(blocks.shape), self.roughest)
-
-    def _log_uniform(self) -> float:
-        return -self._rng.exponential()
-
-    def _blocks(self, count: int) -> Indices:
+    def blocks(self, count: int) -> Indices:
         """Shape (count, s): those of the next steps."""
-        n = len(self._x)
+        n = len(self.x)
         if self._chain.in_turn:
             return (self.steps + np.arange(count))[:, None] % n
         return _subsets(n, self._rng.random((count, self._chain.size)))
 
     def _blocks_that_cover(self, sites: Indices) -> Indices:
         """The next blocks, up to the first by which all of `sites` have come. That is a stopping time."""
-        n = len(self._x)
-        blocks = self._blocks(n)
+        n = len(self.x)
+        blocks = self.blocks(n)
         while not np.isin(sites, blocks).all():
-            blocks = np.vstack([blocks, self._blocks(n)])
+            blocks = np.vstack([blocks, self.blocks(n)])
 
         seen, first_places = np.unique(blocks, return_index=True)
         last_place = first_places[np.searchsorted(seen, sites)].max()
         return blocks[: last_place // self._chain.size + 1]
 
-    def _draw_path(
-        self, state: Floats, blocks: Indices, uniforms: Floats, roughest: Floats | None = None
+    def walk(
+        self,
+        state: Floats,
+        blocks: Indices,
+        uniforms: Floats | None = None,
+        path: Indices | None = None,
     ) -> tuple[Indices, float]:
-        """Updates `state` in place. Returns the path of outcomes, and its log-probability."""
-        if roughest is None:
-            roughest = np.zeros(2)
-        path = np.empty(len(blocks), np.int64)
-        log_chance = _run(self._terms, state, blocks, uniforms, path, roughest)
-        return path, log_chance
-
-    def _follow_path(self, state: Floats, blocks: Indices, path: Indices) -> float:
-        """Takes `state` along the path, in place. Returns the log-probability that it would have gone that way."""
-        no_uniforms = np.empty((0, 0))
-        return _run(self._terms, state, blocks, no_uniforms, path, np.zeros(2))
+        """Takes `state`, in place, along a `path` of outcomes, given or drawn. Returns it, and its log-probability."""
+        if uniforms is None:
+            uniforms = self._rng.random(blocks.shape) if path is None else np.empty((0, 0))
+        if path is None:
+            path = np.empty(len(blocks), np.int64)
+        roughest = self.roughest if state is self.x else np.zeros(2)
+        return path, _run(self._terms, state, blocks, uniforms, path, roughest)
 
 
 @regrouped

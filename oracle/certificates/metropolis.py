@@ -3,53 +3,41 @@
 The block moves from state j to state k with chance proposal[k] min(1, exp(psi[k] - psi[j])), and otherwise stays.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import softmax
 
 from ...sampler.model import Floats
 from ..compiled import compiled
-from ..cube import Indices
-from .block_chain import Blocks
 from .step_error import remainder_of
 
 
-@dataclass(frozen=True, eq=False)
-class MetropolisKernel:
-    """Each array has shape (block, pinning, state), with the `states` in rising order of psi.
+def metropolis_kernel(
+    energies: Floats, states: NDArray[np.uint16]
+) -> Callable[[Floats], tuple[Floats, Floats]]:
+    """A `Kernel` on these `States` of exact_law.py. It holds them in rising order of psi.
 
-    `drops[k]` is exp(psi[k] - psi[k + 1]). In that order a move is taken for sure if it goes up, so sums over all moves
-    are running sums.
+    In that order a move is taken for sure if it goes up, so sums over all moves are running sums.
     """
-
-    states: Indices
-    proposal: Floats
-    drops: Floats
-
-    def step(self, law: Floats) -> tuple[Floats, Floats]:
-        """The next law, and the chance of each (block, pinning) in this step."""
-        return _step(law, self.states, self.proposal, self.drops)
-
-
-def metropolis_kernel(energies: Floats, blocks: Blocks) -> MetropolisKernel:
-    shape = (*blocks.outside.shape, blocks.inside.shape[1])
-    states = np.empty(shape, np.int64)
-    proposal = np.empty(shape)
-    drops = np.zeros(shape)
-    for block in range(len(states)):
-        table = blocks.table(energies, block)
-        psi = remainder_of(table)
-        order = np.argsort(psi, axis=1)
-        rising_psi = np.take_along_axis(psi, order, 1)
-        states[block] = blocks.outside[block][:, None] + blocks.inside[block][order]
-        proposal[block] = np.take_along_axis(softmax(table - psi, axis=1), order, 1)
-        drops[block, :, :-1] = np.exp(-np.diff(rising_psi))
-    return MetropolisKernel(states, proposal, drops)
+    rising = np.empty_like(states)
+    proposal = np.empty(states.shape)
+    drops = np.zeros(states.shape)  # entry k is exp(psi[k] - psi[k + 1])
+    for block, own in enumerate(states):
+        psi = remainder_of(energies[own])
+        rising[block] = np.take_along_axis(own, np.argsort(psi, axis=1), 1)
+        psi.sort(axis=1)
+        proposal[block] = softmax(energies[rising[block]] - psi, axis=1)
+        drops[block, :, :-1] = np.exp(-np.diff(psi))
+    return partial(_step, rising, proposal, drops)
 
 
 @compiled
-def _step(law: Floats, states: Indices, proposal: Floats, drops: Floats) -> tuple[Floats, Floats]:
+def _step(
+    states: NDArray[np.uint16], proposal: Floats, drops: Floats, law: Floats
+) -> tuple[Floats, Floats]:
     """Within one block and pinning, following[k] = proposal[k] (from_below + from_above) + law[k] refused, where
 
         from_below = the sum over j <= k of law[j],

@@ -9,7 +9,6 @@ min(1, exp(psi(u) - psi(v)) / c), as in the paper's lemma "Accuracy of Rejection
 
 import math
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import erf, softmax
@@ -27,13 +26,6 @@ QUADRATURE_MARGIN = 1e-9
 # These keep an exponential, and a quotient, within the range of float64.
 LARGEST_EXPONENT = 600
 LEAST_DENOMINATOR = 1e-290
-
-
-class RejectionBounds(NamedTuple):
-    """For each pinning: the most TV `bias` of the accepted draw, and one trial's least chance of `acceptance`."""
-
-    bias: Floats
-    acceptance: Floats
 
 
 def remainder_of(tables: Floats, lowest: int = 3) -> Floats:
@@ -65,8 +57,8 @@ def accepted_law(tables: Floats, constant: float, lowest: int = 3) -> tuple[Floa
 
 def rejection_bounds(
     tables: Floats, constant: float, same_remainder: bool, lowest: int = 3
-) -> RejectionBounds:
-    """With exact proposals, and over every centering field.
+) -> tuple[Floats, Floats]:
+    """With exact proposals and any centering field: the accepted draw's most bias in TV, and a trial's least chance.
 
     A centering field is an average of gradients of R, and psi(u) - psi(v) is linear in it, so it is largest at one
     gradient. `same_remainder` says that R does not depend on the pinning, as when H has no order above `lowest`.
@@ -91,7 +83,7 @@ def rejection_bounds(
     if is_biased.any():
         pinnings = slice(None) if same_remainder else is_biased
         bias[pinnings] = _bias(tables[pinnings], _largest_gaps(psi[is_biased]), constant)
-    return RejectionBounds(bias, acceptance)
+    return bias, acceptance
 
 
 def _largest_gaps(psi: Floats) -> Floats:

@@ -7,14 +7,16 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ...oracle.certificates.coupled import Caps, Coupling, unmet_chance
-from ...oracle.certificates.meeting import NEVER, Chain, Meeting, meet
-from ...oracle.laws.local import Neighbourhoods, is_dense
-from ...oracle.truth.job import Source
+from ...oracle.certificates.any_size import proofs_of
+from ...oracle.certificates.budget import Caps, Certificate, Chain, Rejection
+from ...oracle.certificates.coupled import Coupling, certify_by_coupling, unmet_chance
+from ...oracle.certificates.meeting import NEVER, meet
+from ...oracle.laws.blocks import LARGEST_BLOCK
+from ...oracle.laws.local import is_dense
+from ...oracle.truth.job import Job, Source
 from ...oracle.truth.known import Truth
-from ...sampler.model import Model
+from ...sampler.model import Floats
 from ...sampler.runtime.runs import side_by_side
-from ..progress import Tracker
 from ..samplers import stream
 from .budget import COUPLING_SHARE, has_dynamics
 
@@ -24,12 +26,16 @@ MOST_CHAINS = 4
 PILOT_PAIRS = 24
 PILOT_SWEEPS = 400  # in which all of them must meet
 HORIZON = 6.0  # times the pilot's mean time to meet, whose tail is about exponential
+HOPEFUL = 0.5  # a run with this share of the steps that the pilot foresees is worth the coupling
 CAP_MARGIN = 1.25  # on the roughest block of the pilot
 UPDATES_FOR_A_STEP = 3.5  # of a pair that has not met, in the mean
-SECONDS = 60.0  # of one core, for the pairs
-MOST_SECONDS = 240.0  # for the fewest of them
+# The pairs get the first multiple of the truth's work, and the fewest of them may take the second.
+WORK = 2.5
+MOST_WORK = 10.0
 FEWEST_PAIRS = 600
 MOST_PAIRS = 4000
+
+TUNE_HINT = "--tune chooses such parameters"
 
 
 @dataclass(frozen=True)
@@ -45,92 +51,109 @@ class Plan:
 class Couplings:
     """`source` gives the second chains' starts. The first ones start as the samplers do, from the field alone."""
 
-    def __init__(
-        self, near: Neighbourhoods, source: Source, track: Tracker, seed: int, risk: float
-    ) -> None:
-        self._near = near
+    def __init__(self, job: Job, source: Source) -> None:
+        self._job = job
         self._source = source
-        self._track = track
-        self._seed = seed
-        self._alpha = COUPLING_SHARE * risk / MOST_CHAINS
+        self._alpha = COUPLING_SHARE * job.risk / MOST_CHAINS
         self._plans: dict[Chain, Plan | str] = {}
         self._done: dict[tuple[Chain, int], Coupling] = {}
 
-    @property
-    def least_bound(self) -> float:
-        """If the most pairs were run, and all of them met."""
-        return self._source.tv + unmet_chance(0, MOST_PAIRS, self._alpha)
+    def certificate(
+        self, chain: Chain, steps: int, rejection: Rejection | None, epsilon: float
+    ) -> Certificate | str:
+        """Or why there is none. The pairs are run only if they might show `epsilon`."""
+        plan = self.plan(chain, epsilon)
+        if isinstance(plan, str):
+            return plan
+        foreseen = plan.mean_steps * -math.log(epsilon)
+        if steps < HOPEFUL * foreseen:
+            return (
+                f"coupling to reference draws would need about {foreseen:,.0f} steps; {TUNE_HINT}"
+            )
+        # The pairs are followed to the end of a run of blocks, since each block has to keep within the caps.
+        horizon = max(plan.horizon, steps) if rejection else plan.horizon
+        if horizon > 2 * plan.horizon:
+            return (
+                f"coupling follows the blocks for at most {2 * plan.horizon:,} steps; {TUNE_HINT}"
+            )
 
-    def plan(self, chain: Chain) -> Plan | str:
+        if (chain, horizon) not in self._done:
+            assert len(self._done) < MOST_CHAINS
+            numbers = range(PILOT_PAIRS, PILOT_PAIRS + plan.pairs)
+            meetings = self._meetings(chain, numbers, horizon, to_the_end=chain.size > 1)
+            times = np.array(
+                [time if plan.caps.hold(*roughest) else NEVER for time, roughest in meetings]
+            )
+            self._done[chain, horizon] = Coupling(
+                chain, times, horizon, plan.caps, self._source.tv, self._alpha
+            )
+        return certify_by_coupling(
+            proofs_of(self._job.model), self._done[chain, horizon], steps, rejection
+        )
+
+    def plan(self, chain: Chain, epsilon: float) -> Plan | str:
         """Or why there is none."""
+        least_bound = self._source.tv + unmet_chance(0, MOST_PAIRS, self._alpha)
+        if epsilon <= least_bound:
+            return f"coupling to reference draws shows no TV below {least_bound:.2g} here"
+        if chain.size > LARGEST_BLOCK:
+            return f"coupling needs blocks of at most {LARGEST_BLOCK} sites; {TUNE_HINT}"
         if chain not in self._plans:
             self._plans[chain] = self._planned(chain)
         return self._plans[chain]
 
-    def run(self, chain: Chain, plan: Plan, horizon: int) -> Coupling:
-        if (chain, horizon) not in self._done:
-            assert len(self._done) < MOST_CHAINS
-            self._done[chain, horizon] = self._coupled(chain, plan, horizon)
-        return self._done[chain, horizon]
-
-    def _coupled(self, chain: Chain, plan: Plan, horizon: int) -> Coupling:
-        numbers = range(PILOT_PAIRS, PILOT_PAIRS + plan.pairs)
-        meetings = self._meetings(chain, numbers, horizon, to_the_end=chain.size > 1)
-        # A pair that saw a rougher block than the caps allow counts as one that never met.
-        times = [
-            each.steps if plan.caps.hold(each.width, each.remainder) else NEVER for each in meetings
-        ]
-        return Coupling(chain, np.array(times), horizon, plan.caps, self._source.tv, self._alpha)
-
     def _planned(self, chain: Chain) -> Plan | str:
-        model = self._near.model
-        update_seconds = _update_seconds(model, chain.size)
-        affordable_steps = MOST_SECONDS / (FEWEST_PAIRS * UPDATES_FOR_A_STEP * update_seconds)
-        longest = int(min(PILOT_SWEEPS * model.n / chain.size, HORIZON * affordable_steps))
-        pilot = self._pilot(chain, longest)
-        if pilot is None:
-            return f"coupled chains do not meet within {longest * chain.size // model.n} sweeps"
+        model = self._job.model
+        n = model.n
+        field_work = sum(
+            0.35 * n ** (terms.order - 1)
+            if is_dense(n, terms)
+            else 2 * terms.order * terms.entries / n
+            for terms in model.terms
+        )
+        update_work = chain.size * (150 + field_work) + 20 * 2**chain.size
+        most_updates = MOST_WORK * self._job.work / (FEWEST_PAIRS * update_work)  # of one pair
+        longest = int(
+            min(PILOT_SWEEPS * n / chain.size, HORIZON * most_updates / UPDATES_FOR_A_STEP)
+        )
 
-        mean_steps = max(1.0, float(np.mean([each.steps for each in pilot])))
+        pilot = []
+        for numbers in (range(2), range(2, PILOT_PAIRS)):  # the first two show most hopeless cases
+            pilot += self._meetings(chain, numbers, longest, to_the_end=False)
+            if any(time == NEVER for time, _ in pilot):
+                return f"coupled chains do not meet within {longest * chain.size // n} sweeps"
+
+        mean_steps = max(1.0, float(np.mean([time for time, _ in pilot])))
         horizon = math.ceil(HORIZON * mean_steps)
         updates = UPDATES_FOR_A_STEP * mean_steps
         if chain.size > 1:  # a pair of block chains runs on to the horizon after it has met
             updates += horizon - mean_steps
-        pair_seconds = update_seconds * updates
-        least_seconds = FEWEST_PAIRS * pair_seconds
-        if least_seconds > MOST_SECONDS:
-            return f"coupling would take about {least_seconds:.0f} seconds of one core"
+        if updates > most_updates:
+            return (
+                f"coupling would take about {FEWEST_PAIRS * updates * update_work:.1g} operations"
+            )
 
-        caps = Caps(
-            width=CAP_MARGIN * max(each.width for each in pilot),
-            remainder=CAP_MARGIN**2 * max(each.remainder for each in pilot),
+        width, remainder = np.max([roughest for _, roughest in pilot], axis=0).tolist()
+        pairs = int(
+            np.clip(WORK * self._job.work / (updates * update_work), FEWEST_PAIRS, MOST_PAIRS)
         )
-        pairs = int(np.clip(SECONDS / pair_seconds, FEWEST_PAIRS, MOST_PAIRS))
-        return Plan(mean_steps, horizon, caps, pairs)
-
-    def _pilot(self, chain: Chain, longest: int) -> list[Meeting] | None:
-        """None unless every pair meets within `longest` steps."""
-        pilot: list[Meeting] = []
-        for numbers in (range(2), range(2, PILOT_PAIRS)):  # the first two show most hopeless cases
-            pilot += self._meetings(chain, numbers, longest, to_the_end=False)
-            if any(each.steps == NEVER for each in pilot):
-                return None
-        return pilot
+        return Plan(mean_steps, horizon, Caps(CAP_MARGIN * width, CAP_MARGIN**2 * remainder), pairs)
 
     def _meetings(
         self, chain: Chain, numbers: range, horizon: int, to_the_end: bool
-    ) -> list[Meeting]:
-        terms = self._near.by_site
+    ) -> list[tuple[int, Floats]]:
+        job = self._job
+        terms = job.near.by_site
         chances_up = (1 + np.tanh(terms.field)) / 2
         purpose = f"coupling of {chain} from {numbers.start}"
-        references = self._source.draws(numbers.stop, stream(self._seed, purpose))
+        references = self._source.draws(numbers.stop, stream(job.seed, purpose))
 
-        def pair(number: int) -> Meeting:
-            rng = stream(self._seed, purpose, str(number))
+        def pair(number: int) -> tuple[int, Floats]:
+            rng = stream(job.seed, purpose, str(number))
             start = np.where(rng.random(len(chances_up)) < chances_up, 1, -1).astype(np.int8)
             return meet(terms, chain, start, references[number], horizon, to_the_end, rng)
 
-        with self._track("coupled chains", len(numbers)) as advance:
+        with job.track("coupled chains", len(numbers)) as advance:
             return side_by_side((partial(pair, number) for number in numbers), advance)
 
 
@@ -141,11 +164,7 @@ def couplings_of(truth: Truth) -> Couplings | None:
     """Where a chain's own law is out of reach, and there are draws to couple it to."""
     if not truth.risk or has_dynamics(truth) or truth.source is None:
         return None
-    if truth not in _OF_THIS_REPORT:
-        _OF_THIS_REPORT[truth] = Couplings(
-            truth.neighbourhoods, truth.source, truth.track, truth.seed, truth.risk
-        )
-    return _OF_THIS_REPORT[truth]
+    return _OF_THIS_REPORT.setdefault(truth, Couplings(truth.job, truth.source))
 
 
 def start_report(truth: Truth) -> None:
@@ -155,15 +174,3 @@ def start_report(truth: Truth) -> None:
     """
     _OF_THIS_REPORT.pop(truth, None)
     truth.runs.forget_draws()
-
-
-def _update_seconds(model: Model, size: int) -> float:
-    """Roughly, for one exact update of one chain."""
-    n = model.n
-    field_nanoseconds = 0.0
-    for terms in model.terms:
-        if is_dense(n, terms):
-            field_nanoseconds += 0.35 * n ** (terms.order - 1)
-        else:
-            field_nanoseconds += 2 * terms.order * terms.entries / n
-    return 1e-9 * float(size * (150 + field_nanoseconds) + 20 * 2**size)

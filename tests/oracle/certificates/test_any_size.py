@@ -10,9 +10,8 @@ from scipy.special import rel_entr
 from pspin import oracle
 from pspin.oracle.certificates import spectra
 from pspin.oracle.certificates.any_size import Proofs
-from pspin.oracle.certificates.block_chain import mixing_curve
-from pspin.oracle.certificates.budget import Rejection
-from pspin.oracle.certificates.exact_law import certify
+from pspin.oracle.certificates.budget import Chain, Rejection
+from pspin.oracle.certificates.exact_law import certify, mixing_curve
 from pspin.sampler import model_from_terms, random_model, sk_model
 from pspin.sampler.build import scaled
 from tests.oracle.certificates.test_exact_law import rgd_kernel
@@ -40,10 +39,10 @@ def test_block_dynamics_mixes_no_slower_than_the_proof_says(seed, width, n, size
     model = of_width(n, width, seed)
     size = min(size, n)
     proofs = Proofs(model)
-    curve = mixing_curve(oracle.energies(model), model.field, size, 25)
+    curve = mixing_curve(oracle.energies(model), model.field, Chain(size), 25)
     for steps, distance in enumerate(curve[1:], 1):
-        assert distance <= proofs.blocks(size, steps, EXACT_UPDATES).upper
-        assert size > 1 or distance <= proofs.glauber(steps).upper
+        assert distance <= proofs.chain(Chain(size), steps, EXACT_UPDATES).upper
+        assert size > 1 or distance <= proofs.chain(Chain(1), steps, None).upper
 
 
 @given(SEEDS, WIDTHS)
@@ -59,23 +58,24 @@ def test_rgd_mixes_no_slower_than_the_proof_says(seed, width):
 @given(models(), st.sampled_from([0.01, 0.1, 0.3]))
 def test_dobrushins_bound_holds_at_any_order(model, factor):
     model = scaled(model, factor)
-    for steps, distance in enumerate(mixing_curve(oracle.energies(model), model.field, 1, 60)[1:], 1):
-        proof = Proofs(model).glauber(steps)
+    proofs = Proofs(model)
+    for steps, distance in enumerate(mixing_curve(oracle.energies(model), model.field, Chain(1), 60)[1:], 1):
+        proof = proofs.chain(Chain(1), steps, None)
         assert isinstance(proof, str) or distance <= proof.upper
 
 
 def test_dobrushins_rate_is_attained_by_one_bond():
     model = model_from_terms(2, {(0, 1): 0.5, (0,): 1e-3})
-    first, later = (Proofs(model).glauber_mixing(steps).tv for steps in (40, 41))
-    curve = mixing_curve(oracle.energies(model), model.field, 1, 41)
+    first, later = (Proofs(model).glauber_mixing(steps)[0] for steps in (40, 41))
+    curve = mixing_curve(oracle.energies(model), model.field, Chain(1), 41)
     assert later / first == pytest.approx(curve[41] / curve[40], rel=1e-3)
 
 
 def test_the_proofs_terms_cover_the_exact_certificates_failures():
     model = sk_model(6, 0.2)
     rejection = Rejection(3.0, 4, 60, False)
-    proved = Proofs(model).blocks(3, 10, rejection)
-    exact = certify(model, 3, 10, rejection)
+    proved = Proofs(model).chain(Chain(3), 10, rejection)
+    exact = certify(model, Chain(3), 10, rejection)
     assert proved.budget[1].value == pytest.approx(exact.budget[2].value)
 
 
@@ -103,6 +103,6 @@ def test_each_failed_hypothesis_is_named():
     wide = Proofs(sk_model(600, 0.3))
     mixed = Proofs(random_model(40, MIXTURE))
     assert "spectral width" in wide.rgd(9)
-    assert "Dobrushin" in wide.glauber(9)
-    assert "order 3" in mixed.blocks(4, 9, EXACT_UPDATES)
-    assert "product proposal" in Proofs(sk_model(40, 0.1)).blocks(4, 9, Rejection(3, 9, None, False))
+    assert "Dobrushin" in wide.chain(Chain(1), 9, None)
+    assert "order 3" in mixed.chain(Chain(4), 9, EXACT_UPDATES)
+    assert "product proposal" in Proofs(sk_model(40, 0.1)).chain(Chain(4), 9, Rejection(3, 9, None, False))

@@ -1,6 +1,5 @@
 """Coupled chains and the bound from them, held to exact laws at small n."""
 
-import itertools
 import math
 
 import numpy as np
@@ -12,12 +11,10 @@ from scipy import stats
 from pspin import oracle
 from pspin.oracle.certificates import meeting
 from pspin.oracle.certificates.any_size import Proofs
-from pspin.oracle.certificates.block_chain import exact_kernel, mixing_curve
-from pspin.oracle.certificates.budget import Rejection
-from pspin.oracle.certificates.coupled import Caps, Coupling, certify_by_coupling, unmet_chance
-from pspin.oracle.certificates.exact_law import certify
-from pspin.oracle.certificates.meeting import NEVER, Chain, meet
-from pspin.oracle.certificates.scan import scan_laws
+from pspin.oracle.certificates.budget import Caps, Chain, Rejection
+from pspin.oracle.certificates.coupled import Coupling, certify_by_coupling, unmet_chance
+from pspin.oracle.certificates.exact_law import block_states, certify, exact_kernels, mixing_curve
+from pspin.oracle.certificates.meeting import NEVER, meet
 from pspin.oracle.cube import all_spins, draw_indices, product_law, spins_of, walsh_transform
 from pspin.oracle.laws.blocks import block_coefficients, roughness
 from pspin.oracle.laws.local import Neighbourhoods
@@ -35,8 +32,8 @@ def coupled(model, chain, horizon, rng, pairs=400):
     starts = spins_of(draw_indices(product_law(model.field), pairs, rng), model.n)
     references = spins_of(draw_indices(oracle.probabilities(model), pairs, rng), model.n)
     found = [meet(terms, chain, x, y, horizon, True, rng) for x, y in zip(starts, references, strict=True)]
-    caps = Caps(max(each.width for each in found), max(each.remainder for each in found))
-    return Coupling(chain, np.array([each.steps for each in found]), horizon, caps, start_tv=0.0, alpha=ALPHA)
+    times, roughest = zip(*found, strict=True)
+    return Coupling(chain, np.array(times), horizon, Caps(*np.max(roughest, axis=0)), start_tv=0.0, alpha=ALPHA)
 
 
 @given(models(), SEEDS, st.integers(1, 5))
@@ -73,24 +70,23 @@ def test_each_chain_of_a_pair_alone_is_plain_block_dynamics(chain, stretch):
     for reference in spins_of(draw_indices(law, 5000, rng), 4):
         pair = meeting._Pair(terms, chain, np.ones(4), reference, rng)
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(pair, "_blocks_that_cover", lambda _, pair=pair: pair._blocks(steps))
+            patch.setattr(pair, "_blocks_that_cover", lambda _, pair=pair: pair.blocks(steps))
             if stretch == "share_uniforms":
                 pair.share_uniforms(steps)
             else:
                 pair.couple_maximally()
         if not pair.steps:  # they began as one
             pair.share_uniforms(steps)
-        firsts.append(pair._x)
-        seconds.append(pair._y)
+        firsts.append(pair.x)
+        seconds.append(pair.y)
     assert fits(np.array(seconds, np.int8), law)
 
-    kernel = exact_kernel(oracle.energies(model), chain.size)
+    kernels = exact_kernels(oracle.energies(model), block_states(4, chain.size), chain.in_turn)
     expected = np.eye(16)[0]
     for step in range(steps):
-        if chain.in_turn:
-            expected = redrawn(expected, law, step)
-        else:
-            expected, _ = kernel.step(expected)
+        by_hand = redrawn(expected, law, step)
+        expected, _ = kernels[step % len(kernels)](expected)
+        assert not chain.in_turn or expected == pytest.approx(by_hand)
     assert fits(np.array(firsts, np.int8), expected)
 
 
@@ -105,12 +101,7 @@ def test_no_bound_for_glauber_is_below_the_exact_tv(model, seed, factor, in_turn
     model = scaled(model, factor)
     horizon = 20 * model.n
     coupling = coupled(model, Chain(1, in_turn), horizon, np.random.default_rng(seed))
-    energies = oracle.energies(model)
-    target = oracle.probabilities(model)
-    curve = mixing_curve(energies, model.field, 1, horizon)
-    if in_turn:
-        laws = itertools.islice(scan_laws(energies, model.field), len(curve))
-        curve = [oracle.total_variation(law, target) for law in laws]
+    curve = mixing_curve(oracle.energies(model), model.field, Chain(1, in_turn), horizon)
     for steps in range(1, len(curve), 3):
         assert curve[steps] <= certify_by_coupling(Proofs(model), coupling, steps, None).upper
 
@@ -122,7 +113,7 @@ def test_no_bound_for_ising_block_is_below_its_exact_tv(model, seed, factor, con
     rejection = Rejection(constant, trials, 200, False)
     coupling = coupled(model, Chain(3), 24, np.random.default_rng(seed))
     for steps in (1, 6, 24):
-        exact = certify(model, 3, steps, rejection)
+        exact = certify(model, Chain(3), steps, rejection)
         assert exact.lower <= certify_by_coupling(Proofs(model), coupling, steps, rejection).upper
 
 
@@ -147,5 +138,5 @@ def test_the_chance_of_not_meeting_is_bounded_at_every_step_at_once(pairs):
 def test_a_pair_that_meets_only_past_the_horizon_never_met():
     model = random_model(30, {2: 0.2})
     ones = np.ones(30, np.int8)
-    found = meet(Neighbourhoods(model).by_site, Chain(1), ones, -ones, 29, False, np.random.default_rng(0))
-    assert found.steps == NEVER
+    steps, _ = meet(Neighbourhoods(model).by_site, Chain(1), ones, -ones, 29, False, np.random.default_rng(0))
+    assert steps == NEVER

@@ -7,9 +7,8 @@ from hypothesis import strategies as st
 from scipy.special import softmax
 
 from pspin import oracle
-from pspin.oracle.certificates.block_chain import mixing_curve
-from pspin.oracle.certificates.budget import Rejection
-from pspin.oracle.certificates.exact_law import certify, obstacle
+from pspin.oracle.certificates.budget import Chain, Rejection
+from pspin.oracle.certificates.exact_law import certify, mixing_curve, obstacle
 from pspin.oracle.certificates.step_error import accepted_law, rejection_bounds, remainder_of, rgd_bound
 from pspin.sampler import random_model, sk_model
 from tests.support import GOLDEN, MIXTURE, cube, golden_model, plain_hamiltonian
@@ -20,8 +19,8 @@ def test_the_known_answers(name):
     model = golden_model(name)
     known = GOLDEN[name]
     table = oracle.energies(model)
-    assert mixing_curve(table, model.field, 3, 10)[1:] == pytest.approx(known["block_tv"], abs=1e-9)
-    assert certify(model, 3, 10, None).curve[1:] == pytest.approx(known["block_tv"], abs=1e-9)
+    assert mixing_curve(table, model.field, Chain(3), 10)[1:] == pytest.approx(known["block_tv"], abs=1e-9)
+    assert certify(model, Chain(3), 10, None).curve[1:] == pytest.approx(known["block_tv"], abs=1e-9)
     (law,), (acceptance,) = accepted_law(table[None], 1.5)
     found = {"tv": oracle.total_variation(law, softmax(table)), "acceptance": acceptance}
     assert found == pytest.approx(known["rejection"], abs=1e-9)
@@ -122,7 +121,7 @@ def test_the_certificate_holds_the_true_error_of_the_whole_chain(centered, const
         return np.zeros(4)
 
     law = brute_force_law(model, 4, 3, constant, trials, first_gradient if centered else no_centering)
-    certificate = certify(model, 4, 3, Rejection(constant, trials, 200, centered))
+    certificate = certify(model, Chain(4), 3, Rejection(constant, trials, 200, centered))
     assert oracle.total_variation(law, certificate.law) <= certificate.slack
     assert certificate.lower <= oracle.total_variation(law, oracle.probabilities(model)) <= certificate.upper
     assert certificate.upper <= sum(term.value for term in certificate.budget) + 1e-15
@@ -137,7 +136,7 @@ def test_each_starved_parameter_shows_in_its_own_term():
     good = {"constant": 3, "trials": 80, "rgd_steps": 120, "centered": True}
     starved = {"FAILURE": {"trials": 2}, "RGD": {"rgd_steps": 2}, "rejection bias": {"constant": 1}}
     for name, change in starved.items():
-        budget = certify(model, 3, 60, Rejection(**good | change)).budget
+        budget = certify(model, Chain(3), 60, Rejection(**good | change)).budget
         assert [term.name for term in budget if term.value > 1e-6] == [name]
 
 

@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 
 from pspin import oracle
-from pspin.oracle.certificates.budget import Rejection
+from pspin.oracle.certificates.budget import Chain, Rejection
 from pspin.oracle.certificates.exact_law import certify
-from pspin.oracle.certificates.scan import certify_scan
 from pspin.oracle.cube import product_law
 from pspin.sampler import (
     Cost,
@@ -67,13 +66,13 @@ SPARSE = model_from_terms(7, {(0, 1): 0.5, (2, 3, 4): -0.7, (0, 2, 5, 6): 0.4, (
 @pytest.mark.parametrize("steps", [3, 40])
 def test_glauber_follows_its_exact_law_before_and_after_it_mixes(model, steps):
     draws = sample_glauber(model, 200_000, glauber_defaults(model, 0.1, steps=steps), 0).draws
-    assert fits(draws, certify(model, 1, steps, None).law)
+    assert fits(draws, certify(model, Chain(1), steps, None).law)
 
 
 @pytest.mark.parametrize("model", [golden_model("mixed8"), random_model(6, {2: 0.1, 3: 0.1, 4: 0.1}, 0.5)])
 def test_one_centered_update_is_an_exact_one_when_c_covers_psi(model):
     parameters = ising_block_defaults(model, 1e-6, steps=1, block_size=4, rejection_constant=8, rgd_steps=25)
-    certificate = certify(model, 4, 1, Rejection(8, parameters.trials, 25, True))
+    certificate = certify(model, Chain(4), 1, Rejection(8, parameters.trials, 25, True))
     assert certificate.slack < 1e-3
     assert fits(sample_ising_block(model, 40_000, parameters, 0).draws, certificate.law)
 
@@ -83,7 +82,7 @@ def test_a_biased_setting_fits_the_predicted_law_and_rejects_the_gibbs_measure(t
     model = random_model(6, {2: 0.05, 3: 0.4}, 0.3)
     given = {"steps": 2, "block_size": 6, "rejection_constant": 1.1, "trials": trials, "rgd_steps": 12}
     sample = sample_ising_block(model, 60_000, ising_block_defaults(model, 0.1, centering_steps=0, **given), 0)
-    certificate = certify(model, 6, 2, Rejection(1.1, trials, 12, False))
+    certificate = certify(model, Chain(6), 2, Rejection(1.1, trials, 12, False))
     assert certificate.slack < 1e-6
     assert fits(sample.draws, certificate.law)
     assert not fits(sample.draws, oracle.probabilities(model))
@@ -118,5 +117,5 @@ def test_glauber_takes_a_round_for_each_update():
 def test_glauber_in_sweeps_follows_its_own_exact_law_and_not_that_of_the_random_order(model, steps):
     sample = sample_glauber(model, 400_000, glauber_defaults(model, 0.1, steps=steps, order="sweep"), 0)
     assert (sample.cost.steps, sample.cost.rounds) == (steps, steps)
-    assert fits(sample.draws, certify_scan(model, steps).law)
-    assert steps > model.n or not fits(sample.draws, certify(model, 1, steps, None).law)  # later both have mixed
+    assert fits(sample.draws, certify(model, Chain(1, in_turn=True), steps, None).law)
+    assert steps > model.n or not fits(sample.draws, certify(model, Chain(1), steps, None).law)  # later both have mixed

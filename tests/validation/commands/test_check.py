@@ -7,10 +7,11 @@ import pytest
 
 from pspin import oracle
 from pspin.oracle.truth.known import Truth
-from pspin.sampler import asl_defaults, model_from_terms, random_model, sk_model
+from pspin.sampler import model_from_terms, random_model, sk_model
 from pspin.validation import check
-from pspin.validation.verdicts.probes import tap_error
+from pspin.validation.samplers import configure
 from pspin.validation.verdicts.probes.error_by_source import error_sources
+from pspin.validation.verdicts.probes.ladder import SWEEPS, squared_errors
 from pspin.validation.verdicts.results import estimate_of
 from tests.support import FALSE_ALARM, MIXTURE, Z, pspin
 
@@ -60,7 +61,7 @@ def test_where_no_proof_applies_the_failed_hypothesis_is_named(model, cause, mon
 
 
 def test_at_small_n_tuning_uses_the_exact_law_and_the_command_repeats_it():
-    outcome = pspin("check --sampler glauber --sampler ising-block --epsilon 0.01 --draws 2000 --tune --json")
+    outcome = pspin("check --sampler glauber --sampler ising-block --epsilon 0.01 --draws 2000 --tune --details --json")
     glauber, block = outcome.json["results"]
     assert (outcome.code, "--tune" in shlex.split(outcome.json["command"])) == (0, True)
     assert glauber["parameters"]["steps"] == glauber["certificate"]["mixing"][0]["fewest_steps"]
@@ -72,20 +73,20 @@ def test_chains_measure_the_error_of_a_mean_without_bias():
     tilts = rng.normal(size=(10, 200))
     exact = oracle.tilted_mean(oracle.energies(model), tilts.T).T
     for error in (0.0, 0.01):
-        found = estimate_of(tap_error.squared_errors(Truth(model), tilts, exact + error, rng))
+        found = estimate_of(squared_errors(Truth(model, sources=()), tilts, exact + error, SWEEPS, rng))
         assert abs(found.value - error**2) <= Z * found.error < 0.01**2 / 2
 
 
 def test_the_error_by_source_without_a_table_is_near_that_with_one():
-    """Both are estimates from thousands of spins, whose noise is a few percent."""
+    """Both are estimates from thousands of spins, and each has a standard error of about 1 / sqrt(their number)."""
     model, rng = sk_model(12, 0.6), np.random.default_rng(0)
-    parameters = asl_defaults(model, 0.3)
+    run = configure("asl", model, 0.3, {})
     (exact, upper), (measured, estimate) = (
-        error_sources(truth, parameters, 0.3, 1500, rng) for truth in (Truth(model), Truth(model, sources=()))
+        error_sources(truth, run, 1500, rng) for truth in (Truth(model), Truth(model, sources=()))
     )
     assert estimate == pytest.approx(upper, rel=0.25)
     assert {s.name: s.high for s in measured.sources[1:]} == pytest.approx(
-        {s.name: s.high for s in exact.sources[1:]}, rel=0.35
+        {s.name: s.high for s in exact.sources[1:]}, rel=0.35, abs=Z * (2 / (1500 * 12)) ** 0.5
     )
 
 

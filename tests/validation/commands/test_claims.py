@@ -55,7 +55,7 @@ BREAKS = {
     "remainder-hessian": (MIXED, altered(disorder, "restrict", lambda b: replace(b, remainder=b.remainder / 2**0.5))),
     "kl-contraction": (
         MIXED,
-        replaced(high_accuracy, "exact_kernel", lambda kernel, table, size: kernel(-table, size)),
+        replaced(high_accuracy, "exact_kernels", lambda kernel, table, size: kernel(-table, size)),
     ),
     "rgd-mixing": (MIXED, replaced(high_accuracy, "factorize", unshifted)),
     "rejection-bias": (

@@ -1,21 +1,22 @@
 import itertools
-from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
 
 from pspin import oracle
 from pspin.oracle.certificates.any_size import proofs_of
-from pspin.oracle.certificates.scan import scan_laws
+from pspin.oracle.certificates.budget import Chain
+from pspin.oracle.certificates.exact_law import certify
 from pspin.oracle.cube import draw_indices
 from pspin.oracle.truth.known import Truth
 from pspin.sampler import model_from_terms, random_model, sk_model
 from pspin.validation import check
 from pspin.validation.commands.tuning import search
-from pspin.validation.commands.tuning.certified import certified_parameters
+from pspin.validation.commands.tuning.certified import certified_run
 from pspin.validation.commands.tuning.run import best_run, glauber_work
 from pspin.validation.commands.tuning.search import Limits
-from pspin.validation.commands.tuning.yardsticks import ByEstimate
+from pspin.validation.commands.tuning.yardstick import Measured, Yardstick
 from pspin.validation.samplers import configure
 from tests.support import FALSE_ALARM, assert_refused, copies_of, pspin
 
@@ -36,18 +37,18 @@ def test_past_enumeration_the_yardstick_is_named_and_a_given_parameter_stays():
     assert 1 < result.parameters["steps"] < configure("rgd", sk_model(40, 0.3), 0.1, {}).parameters.steps
     truth, fixed = Truth(sk_model(40, 0.3)), {"block_size": 7}
     run = configure("metropolis-block", truth.model, 0.2, fixed)
-    assert search.searched(truth, run, fixed, ByEstimate(truth, "tv", 0.25), Limits()).parameters.block_size == 7
+    assert search.searched(truth, run, fixed, Yardstick(truth, "tv", 0.25), Limits()).parameters.block_size == 7
 
 
 def test_a_search_keeps_to_its_budget():
     truth = Truth(sk_model(40, 0.3))
     run = configure("rgd", truth.model, 0.1, {})
-    assert search.searched(truth, run, {}, ByEstimate(truth, "tv", 0.1), Limits(effort=0.0)) is None
+    assert search.searched(truth, run, {}, Yardstick(truth, "tv", 0.1), Limits(effort=0.0)) is None
 
 
 def test_the_draws_of_the_search_are_not_those_that_are_judged(monkeypatch):
     seen, model = [], sk_model(40, 0.3)
-    monkeypatch.setattr(ByEstimate, "met", lambda self, spins, rng: seen.append(spins) or True)
+    monkeypatch.setattr(Yardstick, "measure", lambda self, spins, *_: seen.append(spins) or Measured(0, 0, 0))
     monkeypatch.setattr(
         "pspin.validation.commands.check.drawing.judge",
         lambda _, evidence, *a, **k: seen.append(evidence.spins) or 1 / 0,
@@ -57,24 +58,12 @@ def test_the_draws_of_the_search_are_not_those_that_are_judged(monkeypatch):
     assert len(np.unique(np.vstack(seen), axis=0)) == sum(map(len, seen)) > 100
 
 
-def test_a_shape_that_was_lucky_once_is_not_taken():
-    class Lucky:
-        name, draws, confirming_draws, seen = "", 32, 32, 0
-
-        def seconds(self, draws, to_meet):
-            return 0.0
-
-        def missed(self, spins, rng):
-            return False
-
-        def met(self, spins, rng):
-            self.seen += 1
-            return self.seen == 1 or self.seen > 3
-
-        confirmed = met
-
+def test_a_length_that_was_lucky_once_is_not_taken(monkeypatch):
+    values = iter([0.0, 0.0, 1.0])  # the first try's glance and whole, and its confirmation
+    monkeypatch.setattr(Yardstick, "measure", lambda *_: Measured(*[next(values, 0.0)] * 3))
     truth = Truth(sk_model(40, 0.3))
-    assert search.searched(truth, configure("rgd", truth.model, 0.1, {}), {}, Lucky(), Limits()).parameters.steps > 1
+    run = configure("rgd", truth.model, 0.1, {})
+    assert search.searched(truth, run, {}, Yardstick(truth, "tv", 0.1), Limits()).parameters.steps == 2
 
 
 def test_rgd_has_a_bound_at_small_n_where_the_width_is_too_large_for_the_proof():
@@ -102,12 +91,12 @@ def test_a_run_that_is_tuned_by_the_estimate_meets_its_target_and_is_not_far_lon
     model, _ = copies_of(small, copies)
     truth = Truth(model)
     run = configure("glauber", model, 0.1, {"order": "sweep"})
-    steps = search.searched(truth, run, {"order": "sweep"}, ByEstimate(truth, "tv", 0.1), Limits()).parameters.steps
-    laws = list(itertools.islice(scan_laws(oracle.energies(small), small.field), steps // copies + 2 * small.n))
+    steps = search.searched(truth, run, {"order": "sweep"}, Yardstick(truth, "tv", 0.1), Limits()).parameters.steps
+    law_after = cache(lambda steps: certify(small, Chain(1, in_turn=True), steps, None).law)
 
     def true_tv(steps):
         sweeps, rest = divmod(steps, model.n)
-        own = [laws[small.n * sweeps + np.clip(rest - small.n * copy, 0, small.n)] for copy in range(copies)]
+        own = [law_after(small.n * sweeps + np.clip(rest - small.n * copy, 0, small.n)) for copy in range(copies)]
         return tv_of_copies(own, oracle.probabilities(small))
 
     assert true_tv(steps) <= 0.1 < true_tv(steps // 4)
@@ -116,22 +105,22 @@ def test_a_run_that_is_tuned_by_the_estimate_meets_its_target_and_is_not_far_lon
 def test_under_a_limit_on_work_a_certificate_takes_smaller_blocks():
     truth = Truth(random_model(7, {2: 0.2, 3: 0.3}))
     run = configure("product-block", truth.model, 0.1, {})
-    free = replace(run, parameters=certified_parameters(truth, run, {}))
-    most = search.work_of(truth.model, free) / 2
-    limited = replace(run, parameters=certified_parameters(truth, run, {}, most))
-    assert search.work_of(truth.model, limited) <= most
+    free = certified_run(truth, run, {})
+    most = search.price_of(truth.model, free).work / 2
+    limited = certified_run(truth, run, {}, most)
+    assert search.price_of(truth.model, limited).work <= most
     assert limited.parameters.block_size < free.parameters.block_size
 
 
 def test_under_a_limit_on_work_the_search_takes_smaller_blocks():
     truth = Truth(random_model(24, {2: 0.2, 3: 0.1}), sources=())
     run = configure("ising-block", truth.model, 0.2, {})
-    yardstick = ByEstimate(truth, "tv", 0.2)
-    unit = glauber_work(truth, "tv", 0.2, yardstick, Limits(), False)
+    yardstick = Yardstick(truth, "tv", 0.2)
+    unit = glauber_work(truth, yardstick, Limits(), False)
     free, _ = best_run(truth, run, {}, yardstick, Limits())
-    most = search.work_of(truth.model, free) / 3
+    most = search.price_of(truth.model, free).work / 3
     limited, _ = best_run(truth, run, {}, yardstick, Limits(work=most))
-    assert unit < search.work_of(truth.model, limited) <= most
+    assert unit < search.price_of(truth.model, limited).work <= most
     assert limited.parameters.block_size < free.parameters.block_size
 
 

@@ -21,7 +21,6 @@ from pspin.validation.verdicts.judge import judge
 from pspin.validation.verdicts.outside import judge_draws
 from pspin.validation.verdicts.probes.certificates import certificate_for
 from pspin.validation.verdicts.probes.certification import certification
-from pspin.validation.verdicts.probes.conformance import UpdateWatcher
 from pspin.validation.verdicts.rule import Power
 from tests.kernels import exact_chains, importance
 from tests.support import MIXTURE, at_most, copies_of
@@ -126,7 +125,7 @@ def test_watched_updates_behind_a_proof_too(name, full):
     run = tuned(truth, prepare(name, truth, 0.01, given), given)
     for seed in range(runs):
         proof = certification(truth, run)
-        findings = proof.findings(run.run(truth.model, 8, seed, **proof.options), ALPHA).tests
+        findings = proof.context(run.run(truth.model, 8, seed, **proof.options), ALPHA).tests
         alarms += min(finding.p_value for finding in findings) <= ALPHA / len(findings)
     print(f"\nwatched {name}, n = 64: {alarms} false alarms in {runs} runs")
     assert alarms <= at_most(ALPHA, runs)
@@ -140,11 +139,11 @@ def test_watched_block_updates_too(runs):
     model = REGIMES["warm"]
     alarms = 0
     run = configure("ising-block", model, 1e-9, {"steps": 4, "block_size": 3})
-    slack = certificate_for(Truth(model), run.parameters).slack
+    truth = Truth(model)
     for seed in range(runs):
-        watcher = UpdateWatcher(oracle.energies(model))
-        run.run(model, 200, seed, watch=watcher)
-        alarms += min(watcher.energy(4, 200, slack).p_value, watcher.algebra(4, 200).p_value) <= ALPHA
+        proof = certification(truth, run)
+        findings = proof.context(run.run(model, 200, seed, **proof.options), ALPHA).tests
+        alarms += min(finding.p_value for finding in findings) <= ALPHA / len(findings)
     print(f"\nblock updates: {alarms} false alarms in {runs} runs")
     assert alarms <= at_most(ALPHA, runs)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pspin.oracle.truth.known import Truth
-from pspin.sampler import ising_block_defaults, picard_asl_defaults, random_model, sk_model
+from pspin.sampler import ising_block_defaults, random_model, sk_model
 from pspin.validation.samplers import configure
 from pspin.validation.verdicts.probes.certificates import certificate_for
 from pspin.validation.verdicts.probes.error_by_source import error_sources
@@ -46,6 +46,6 @@ def test_a_smaller_block_gets_more_steps():
 
 def test_the_default_sweeps_leave_a_small_share_of_epsilon():
     model = sk_model(64, 0.375)
-    found, _ = error_sources(Truth(model), picard_asl_defaults(model, 0.2), 0.2, 1000, np.random.default_rng(0))
+    found, _ = error_sources(Truth(model), configure("picard-asl", model, 0.2, {}), 1000, np.random.default_rng(0))
     # The bound allows 40 of 64,000 signs to differ; about 6 do, which passes it with odds below 1e-6.
     assert found.sweep_errors[-1] <= 0.2 / 4 < found.sweep_errors[6]

@@ -8,6 +8,7 @@ from scipy.special import logsumexp
 
 from pspin import oracle
 from pspin.oracle.certificates.any_size import proofs_of
+from pspin.oracle.certificates.budget import Chain
 from pspin.oracle.cube import indices_of
 from pspin.oracle.laws.hot.proposal import Proposal
 from pspin.oracle.truth import hot
@@ -97,7 +98,7 @@ def checked(sampler, draws, **changes):
     "sampler", ["glauber", pytest.param("picard-glauber", marks=pytest.mark.costly), "ising-block"]
 )
 def test_coupling_gives_a_pass_and_too_few_steps_or_sloppy_ones_do_not(sampler):
-    assert isinstance(proofs_of(coupled_truth().model).glauber(10_000), str)  # no proof covers this model
+    assert isinstance(proofs_of(coupled_truth().model).chain(Chain(1), 10_000, None), str)  # no proof covers this model
     tuned = checked(sampler, 2000)
     assert tuned.verdict == "pass"
     assert "coupling" in tuned.certificate.method

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pspin import oracle
-from pspin.oracle.certificates.budget import Rejection
+from pspin.oracle.certificates.budget import Chain, Rejection
 from pspin.oracle.certificates.exact_law import certify
 from pspin.sampler import (
     asl_defaults,
@@ -56,8 +56,8 @@ def test_biased_product_blocks_follow_their_predicted_law():
         BIASED, 0.1, steps=3, block_size=4, rejection_constant=1.1, trials=5, centering_steps=0
     )
     draws = sample_product_block(BIASED, 100_000, parameters, 0).draws
-    assert fits(draws, certify(BIASED, 4, 3, Rejection(1.1, 5, None, False)).law)
-    assert not fits(draws, certify(BIASED, 4, 3, None).law)
+    assert fits(draws, certify(BIASED, Chain(4), 3, Rejection(1.1, 5, None, False)).law)
+    assert not fits(draws, certify(BIASED, Chain(4), 3, None).law)
 
 
 @pytest.mark.parametrize("centering_steps", [0, 1])

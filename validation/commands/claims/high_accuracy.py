@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import rel_entr, softmax
 
-from ....oracle.certificates.block_chain import exact_kernel
+from ....oracle.certificates.exact_law import block_states, exact_kernels
 from ....oracle.certificates.step_error import accepted_law, remainder_gradients, remainder_of
 from ....oracle.cube import all_spins, product_law
 from ....oracle.distances.exact import total_variation
@@ -70,7 +70,7 @@ def kl_contraction(setting: Setting) -> Outcome:
         )
     n = truth.model.n
     size = max(1, n // 3)
-    kernel = exact_kernel(truth.energies, size)
+    (kernel,) = exact_kernels(truth.energies, block_states(n, size))
 
     starts = (
         product_law(truth.model.field),
@@ -83,7 +83,7 @@ def kl_contraction(setting: Setting) -> Outcome:
         for _ in range(KL_STEPS):
             if before < 1e-9:
                 break
-            law = kernel.step(law)[0]
+            law = kernel(law)[0]
             after = _kl(law, gibbs)
             ratios.append(after / before)
             before = after

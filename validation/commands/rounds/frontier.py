@@ -24,8 +24,8 @@ from ...samplers import Configured, configure, stream
 from ...verdicts.budget import has_dynamics
 from ...verdicts.probes.certificates import certificate_for
 from ..tuning.run import CERTIFICATE, best_run, glauber_work
-from ..tuning.search import TRY_SHARE, Limits, cheapest_twin, searched
-from ..tuning.yardsticks import FEWEST_DRAWS, ByEstimate, ByInterval, Yardstick, yardstick_for
+from ..tuning.search import TRY_SHARE, Limits, cheapest_twin
+from ..tuning.yardstick import FEWEST_DRAWS, Yardstick
 from .records import FrontierPoint
 from .study import Study
 
@@ -60,11 +60,10 @@ def searches(
 
     def of_one_target(model: Model, metric: Metric) -> list[Search]:
         epsilon = study.targets[metric]
-        limits = Limits(effort, seed=study.seed)
+        limits = Limits(1e9 * effort, seed=study.seed)
         if math.isfinite(max_work):
             truth, yardstick = _yardstick(model, metric, epsilon)
-            certify = isinstance(yardstick, ByInterval)
-            unit = glauber_work(truth, metric, epsilon, yardstick, limits, certify)
+            unit = glauber_work(truth, yardstick, limits, yardstick.is_bound)
             limits = replace(limits, work=max_work * unit)
         names = [name for name in samplers_for(study) if ALGORITHMS[name].metric == metric]
         return [tuned_point(name, model, epsilon, limits) for name in names]
@@ -77,7 +76,7 @@ def searches(
 
 def _yardstick(model: Model, metric: Metric, epsilon: float) -> tuple[Truth, Yardstick]:
     truth = Truth(model, sources=("table",))
-    return truth, yardstick_for(truth, metric, epsilon, MOST_DRAWS if has_dynamics(truth) else 0)
+    return truth, Yardstick(truth, metric, epsilon, MOST_DRAWS if has_dynamics(truth) else 0)
 
 
 def tuned_point(name: str, model: Model, epsilon: float, limits: Limits) -> Iterator[FrontierPoint]:
@@ -87,11 +86,7 @@ def tuned_point(name: str, model: Model, epsilon: float, limits: Limits) -> Iter
     except InputError:  # it does not take this model
         return
     truth, yardstick = _yardstick(model, usual.algorithm.metric, epsilon)
-    if isinstance(yardstick, ByInterval):
-        run, by = best_run(truth, usual, {}, yardstick, limits)
-    else:
-        run = searched(truth, usual, {}, yardstick, limits)
-        by = yardstick.name
+    run, by = best_run(truth, usual, {}, yardstick, limits, yardstick.is_bound)
     if run is None:
         return
 
@@ -100,7 +95,7 @@ def tuned_point(name: str, model: Model, epsilon: float, limits: Limits) -> Iter
     twin = cheapest_twin(run)
     measure = None if by == CERTIFICATE else yardstick
     wanted = max(measure.draws, measure.confirming_draws) if measure else 0
-    affordable = int(TRY_SHARE * 1e9 * limits.effort / twin.work(model))
+    affordable = int(TRY_SHARE * limits.effort / twin.work(model))
     sample = twin.run(model, max(FEWEST_DRAWS, min(wanted, affordable)), rng)
     kind, error, error_range = _error_of(truth, run, sample.draws, measure, rng)
 
@@ -129,12 +124,9 @@ def _error_of(
     rng: np.random.Generator,
 ) -> tuple[str, float, tuple[float, float]]:
     """What it is measured by, its value and its range. With no `yardstick` it is the certificate's."""
-    if isinstance(yardstick, ByEstimate):
-        estimate = yardstick.estimate(spins, rng)
-        return "estimate", estimate.value, (estimate.low, estimate.high)
-    if isinstance(yardstick, ByInterval):
-        lower, upper = yardstick.interval(spins, rng)
-        return "interval", upper, (lower, upper)
+    if yardstick:
+        low, value, high = yardstick.measure(spins, rng)
+        return "interval" if yardstick.is_bound else "estimate", value, (low, high)
     certificate = certificate_for(truth, run.parameters)
     if not isinstance(certificate, Certificate):
         return "certificate", 1.0, (0.0, 1.0)

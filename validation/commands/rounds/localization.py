@@ -15,7 +15,8 @@ from ....sampler.low_accuracy.picard_asl import PicardParameters, picard_sweeps
 from ....sampler.model import Floats, Model
 from ....sampler.runtime.runs import Meter
 from ...samplers import Overrides, configure, stream
-from ...verdicts.probes.exact_ladder import tap_fixed_point, tap_floor
+from ...verdicts.probes.error_by_source import tap_floor
+from ...verdicts.probes.ladder import tap_fixed_point
 from .records import Floor, Point, SweepCount
 from .study import Series, Study
 

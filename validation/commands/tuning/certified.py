@@ -1,144 +1,144 @@
 """The parameters of fewest rounds that a certificate covers."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from functools import partial
 
+from ....oracle.certificates.budget import Chain
+from ....oracle.certificates.coupled import psi_range
+from ....oracle.laws.blocks import LARGEST_BLOCK
 from ....oracle.truth.known import Truth
 from ....sampler.baselines.glauber import GlauberParameters
 from ....sampler.block import BlockParameters
+from ....sampler.high_accuracy.rejection import IsingBlockParameters
 from ....sampler.runtime.limits import MOST
+from ....sampler.theory import pair_deviation
 from ...samplers import Configured, Overrides, configure
-from ...verdicts.budget import has_dynamics
-from ...verdicts.probes.certificates import certificate_for, covering
-from ...verdicts.probes.coupled import can_couple, coupled_parameters, largest_coupled_block
-from .search import work_of
+from ...verdicts.budget import Budget, has_dynamics
+from ...verdicts.couplings import Couplings, couplings_of
+from ...verdicts.probes.certificates import certificate_for, chain_of, covering
+from .search import price_of
 
 # One exact certificate may take this many table entries, since a search computes dozens.
 MOST_ENTRIES = 4e7
-# One draw may take this long. A larger rejection constant or block saves rounds at any price in work.
-MOST_SECONDS = 4.0
-# No block update takes fewer rounds.
-FEWEST_ROUNDS = 2
+# One draw may take so many operations, as larger blocks and constants save rounds at any price in work.
+# It takes many more draws to tie the code to an exact law, so there each must be 200 times quicker.
+MOST_WORK = 0.3 * Budget.drawing
+
+WIDEST_CAP = 0.85  # on a coupled block's width, near 1 of which RGD needs very many steps
+USUAL_NORM = 0.36  # Frobenius's, of a typical block whose roughest fellows are about that wide
+MOST_LOG_CONSTANT = 5.0  # past it a coupled run's trials would take too long
 
 
-class _Price(NamedTuple):
-    """Prices compare by their rounds, and then by their work."""
-
-    rounds: float
-    work: float
-
-
-def certified_parameters(
+def certified_run(
     truth: Truth, run: Configured, overrides: Overrides, most_work: float = math.inf
-) -> Any:
+) -> Configured | None:
     """None if the sampler has no certificate, or none was found that reaches the target within `most_work`."""
-    if certificate_for(truth, run.parameters) is None:
-        return None
+    starts = [run]
+    if isinstance(run.parameters, GlauberParameters) and "order" not in overrides:
+        # Chains that take the sites in turn mix, and meet, several times sooner.
+        starts.insert(0, replace(run, parameters=replace(run.parameters, order="sweep")))
+
     if isinstance(run.parameters, BlockParameters):
         found = _best_blocks(truth, run, overrides, most_work)
-        if found is None:
-            found = _coupled_blocks(truth, run, overrides)
     else:
-        found = _fewest_steps(truth, run, overrides)
+        covered = filter(None, (_covered(truth, start, overrides) for start in starts))
+        found = min(covered, key=lambda each: each.parameters.steps, default=None)
+    if not found:
+        found = next(filter(None, (_coupled(truth, start, overrides) for start in starts)), None)
 
-    if found is None or math.isinf(most_work):
-        return found
-    work = work_of(truth.model, replace(run, parameters=found))
-    return None if work > most_work else found
-
-
-def _fewest_steps(truth: Truth, run: Configured, overrides: Overrides) -> Any:
-    starts = [run.parameters]
-    if isinstance(run.parameters, GlauberParameters) and "order" not in overrides:
-        starts.append(replace(run.parameters, order="sweep"))
-
-    covered = [covering(truth, start, run.epsilon, overrides) for start in starts]
-    proved = [parameters for parameters in covered if parameters]
-    if proved:
-        return min(proved, key=lambda parameters: parameters.steps)
-
-    # Chains that take the sites in turn meet several times sooner, so the random order is only their fallback.
-    for start in reversed(starts):
-        if not _needs_coupling(truth, start):
-            continue
-        if coupled := coupled_parameters(truth, start, run.epsilon, overrides):
-            return coupled
-    return None
-
-
-def _needs_coupling(truth: Truth, parameters: object) -> bool:
-    """In place of a certificate, `certificate_for` gives a sentence when a hypothesis of the proof fails."""
-    return can_couple(truth, parameters) and isinstance(certificate_for(truth, parameters), str)
-
-
-def _coupled_blocks(truth: Truth, run: Configured, overrides: Overrides) -> Any:
-    if not _needs_coupling(truth, run.parameters):
+    if found and math.isfinite(most_work) and price_of(truth.model, found).work > most_work:
         return None
-    size = overrides.get("block_size") or largest_coupled_block(truth, run.epsilon)
-    given = {"centering_steps": 0, **overrides, "block_size": size}
-    start = configure(run.name, truth.model, run.epsilon, given)
-    return coupled_parameters(truth, start.parameters, run.epsilon, overrides)
+    return found
 
 
-def _best_blocks(truth: Truth, run: Configured, overrides: Overrides, most_work: float) -> Any:
+def _covered(
+    truth: Truth,
+    start: Configured,
+    overrides: Overrides,
+    most_steps: int = MOST,
+    couples: bool = False,
+) -> Configured | None:
+    certify = partial(certificate_for, truth, epsilon=start.epsilon if couples else None)
+    parameters = covering(certify, start.parameters, start.epsilon, overrides, most_steps)
+    return replace(start, parameters=parameters) if parameters else None
+
+
+def _with_blocks(truth: Truth, run: Configured, overrides: Overrides, size: int) -> Configured:
+    """Centering costs rounds, and only makes up for a rejection constant, which costs none."""
+    given = {"centering_steps": 0, "steps": 1, **overrides, "block_size": size}
+    return configure(run.name, truth.model, run.epsilon, given)
+
+
+def _best_blocks(
+    truth: Truth, run: Configured, overrides: Overrides, most_work: float
+) -> Configured | None:
     """The cheapest among those that are quick enough to check; or, if none is, the quickest."""
-    best = None
-    best_price = _Price(math.inf, math.inf)
-    slow = []
-    for start in _starts(truth, run, overrides):
-        most_steps = int(min(MOST, best_price.rounds / FEWEST_ROUNDS))
-        parameters = covering(truth, start.parameters, run.epsilon, overrides, most_steps)
-        if parameters is None:
-            continue
-        found = replace(start, parameters=parameters)
-        if math.isfinite(most_work) and _price(truth, found).work > most_work:
-            continue
-        if (1e-9 * found.work(truth.model)) > _most_seconds(truth):
-            slow.append(found)
-            continue
-        price = _price(truth, found)
-        if price < best_price:
-            best = parameters
-            best_price = price
+    model = truth.model
+    n = model.n
+    sizes = {run.parameters.block_size}
+    if "block_size" not in overrides and has_dynamics(truth):
+        sizes = {
+            size for size in range(1, n + 1) if math.comb(n, size) * 2 ** (n + size) <= MOST_ENTRIES
+        }
+    elif "block_size" not in overrides:
+        sizes |= {n >> halvings for halvings in range(n.bit_length())}
+    quick = MOST_WORK / 200 if has_dynamics(truth) else MOST_WORK
 
-    if best is None and slow:
-        return min(slow, key=lambda each: 1e-9 * each.work(truth.model)).parameters
+    best = None
+    best_rank = (math.inf, math.inf, math.inf)
+    most_steps = MOST
+    for size in sorted(
+        sizes, reverse=True
+    ):  # the few steps of large blocks cut the other searches short
+        found = _covered(truth, _with_blocks(truth, run, overrides, size), overrides, most_steps)
+        if found is None or (slowness := max(quick, found.work(model))) > best_rank[0]:
+            continue
+        price = price_of(model, found)
+        if price.work <= most_work and (slowness, *price) < best_rank:
+            best = found
+            best_rank = (slowness, *price)
+            if slowness == quick:
+                most_steps = int(price.rounds / 2)  # no update takes fewer than two rounds
     return best
 
 
-def _starts(truth: Truth, run: Configured, overrides: Overrides) -> Iterator[Configured]:
-    """Largest blocks first, since their few steps then cut the other searches short."""
-    for size in sorted(_block_sizes(truth, run, overrides), reverse=True):
-        # Centering costs rounds, and only makes up for a rejection constant, which costs none.
-        given = {"centering_steps": 0, "steps": 1, **overrides, "block_size": size}
-        yield configure(run.name, truth.model, run.epsilon, given)
+def _coupled(truth: Truth, start: Configured, overrides: Overrides) -> Configured | None:
+    """Only where a hypothesis of the proof fails. It begins with all the steps that the pairs are followed for."""
+    if not isinstance(start.parameters, GlauberParameters | IsingBlockParameters):
+        return None
+    couplings = couplings_of(truth)
+    if couplings is None or not isinstance(certificate_for(truth, start.parameters), str):
+        return None
+    if isinstance(start.parameters, IsingBlockParameters):
+        size = overrides.get("block_size") or _largest_coupled_block(
+            truth, couplings, start.epsilon
+        )
+        start = _with_blocks(truth, start, overrides, int(size))
+    parameters = start.parameters
+    plan = couplings.plan(chain_of(parameters), start.epsilon)
+    if isinstance(plan, str):
+        return None
+
+    if "steps" not in overrides:
+        parameters = replace(parameters, steps=plan.horizon)
+    if isinstance(parameters, IsingBlockParameters) and "rejection_constant" not in overrides:
+        spread = psi_range(
+            parameters.block_size, truth.model.max_order, plan.caps, parameters.centering_steps > 0
+        )
+        unbiased = math.exp(min(spread, MOST_LOG_CONSTANT))
+        parameters = replace(parameters, rejection_constant=math.ceil(100 * unbiased) / 100)
+    fixed = {**overrides, "rejection_constant": 0}
+    return _covered(truth, replace(start, parameters=parameters), fixed, plan.horizon, couples=True)
 
 
-def _block_sizes(truth: Truth, run: Configured, overrides: Overrides) -> set[int]:
-    """Every size whose exact certificate is affordable. With no exact laws: the default, n, n / 2, n / 4 and so on."""
-    n = truth.model.n
-    default = {run.parameters.block_size}
-    if "block_size" in overrides:
-        return default
-    if has_dynamics(truth):
-        sizes = range(1, n + 1)
-        affordable = {
-            size for size in sizes if math.comb(n, size) * 2 ** (n + size) <= MOST_ENTRIES
-        }
-        return affordable or default
-    return default | {n >> halvings for halvings in range(n.bit_length())}
-
-
-def _most_seconds(truth: Truth) -> float:
-    """It takes many more draws to tie the code to an exact law, so each of them must be quicker."""
-    return MOST_SECONDS / 200 if has_dynamics(truth) else MOST_SECONDS
-
-
-def _price(truth: Truth, run: Configured) -> _Price:
-    """From one step that is really run."""
-    one_step = replace(run, parameters=replace(run.parameters, steps=1))
-    cost = one_step.run(truth.model, 1, 0).cost
-    steps = run.parameters.steps
-    return _Price(cost.rounds * steps, cost.work * steps)
+def _largest_coupled_block(truth: Truth, couplings: Couplings, epsilon: float) -> int:
+    """The largest whose width the pilot finds low enough. The mixture's own widths say where to start."""
+    deviation = pair_deviation(truth.model)
+    for size in range(min(truth.model.n, LARGEST_BLOCK), 1, -1):
+        if size * deviation <= USUAL_NORM:
+            plan = couplings.plan(Chain(size), epsilon)
+            # If these blocks are too slow to meet, smaller ones would meet no sooner.
+            if isinstance(plan, str) or plan.caps.width <= WIDEST_CAP:
+                return size
+    return 1

@@ -1,23 +1,15 @@
-"""Chooses the yardstick, and says which it was."""
+"""Chooses between a certificate and a search, and says which it was."""
 
 import math
 from dataclasses import replace
 from typing import NamedTuple
 
 from ....oracle.truth.known import Truth
-from ....sampler.algorithm import Metric
 from ....sampler.runtime.limits import require_number
 from ...samplers import Configured, Overrides, configure
-from .certified import certified_parameters
-from .search import (
-    COUNTED_DRAWS,
-    EFFORT,
-    TRY_SHARE,
-    Limits,
-    searched,
-    work_of,
-)
-from .yardsticks import ByInterval, Yardstick, yardstick_for
+from .certified import certified_run
+from .search import Limits, price_of, searched
+from .yardstick import Yardstick
 
 CERTIFICATE = "a certificate"
 
@@ -38,62 +30,51 @@ def tuned(
     truth: Truth, run: Configured, overrides: Overrides, max_work: float | None = None
 ) -> Configured:
     """The run to check, with a note on how it was chosen. Parameters that the user gave stay as they are."""
-    metric = run.algorithm.metric
-    yardstick = yardstick_for(truth, metric, run.epsilon)
+    yardstick = Yardstick(truth, run.algorithm.metric, run.epsilon)
     limits = Limits()
     within = ""
     with truth.track("tuning", 1):
         if max_work is not None and math.isfinite(max_work):
-            unit = glauber_work(truth, metric, run.epsilon, yardstick, limits, certify=True)
-            limits = Limits(work=max_work * unit)
+            limits = Limits(work=max_work * glauber_work(truth, yardstick, limits))
             within = f", within {limits.work:.2g} multiply-adds ({max_work:g} times glauber's)"
-        tuning = best_run(truth, run, overrides, yardstick, limits)
-    return replace(tuning.run or run, notes=(_note(tuning, yardstick, within),))
+        found, by = best_run(truth, run, overrides, yardstick, limits)
 
-
-def _note(tuning: Tuning, yardstick: Yardstick, within: str) -> str:
-    if tuning.run is None:
-        return (
+    if found is None:
+        note = (
             "Not tuned: no certificate covers it, and no parameters were found to meet the target "
-            f"by {tuning.by}{within}. That takes {yardstick.draws:,} draws for each try, "
-            f"and a try may take about {TRY_SHARE * EFFORT:g} seconds."
+            f"by {by}{within}. That takes {yardstick.draws:,} draws for each try, and the search's work is limited."
         )
-    if tuning.by == CERTIFICATE:
-        return f"Tuned to the fewest rounds that a certificate was found to cover{within}."
-    return f"Tuned by {tuning.by}{within}, on draws apart from those that are judged here."
+    elif by == CERTIFICATE:
+        note = f"Tuned to the fewest rounds that a certificate was found to cover{within}."
+    else:
+        note = f"Tuned by {by}{within}, on draws apart from those that are judged here."
+    return replace(found or run, notes=(note,))
 
 
 def best_run(
-    truth: Truth, run: Configured, overrides: Overrides, yardstick: Yardstick, limits: Limits
-) -> Tuning:
-    """A certificate gives way only to another bound, and only to fewer rounds."""
-    parameters = certified_parameters(truth, run, overrides, limits.work)
-    if parameters is None:
-        return Tuning(searched(truth, run, overrides, yardstick, limits), yardstick.name)
-
-    certified = replace(run, parameters=parameters)
-    if isinstance(yardstick, ByInterval):
-        sample = certified.run(truth.model, COUNTED_DRAWS, 0)
-        rounds = sample.diagnostics.mean_rounds or sample.cost.rounds
-        if quicker := searched(truth, run, overrides, yardstick, replace(limits, rounds=rounds)):
-            return Tuning(quicker, yardstick.name)
-    return Tuning(certified, CERTIFICATE)
-
-
-def glauber_work(
     truth: Truth,
-    metric: Metric,
-    epsilon: float,
+    run: Configured,
+    overrides: Overrides,
     yardstick: Yardstick,
     limits: Limits,
-    certify: bool,
-) -> int:
+    certify: bool = True,
+) -> Tuning:
+    """A certificate gives way only to another bound, and only to fewer rounds."""
+    certified = certified_run(truth, run, overrides, limits.work) if certify else None
+    if certified:
+        if not yardstick.is_bound:
+            return Tuning(certified, CERTIFICATE)
+        limits = replace(limits, rounds=price_of(truth.model, certified).rounds)
+    found = searched(truth, run, overrides, yardstick, limits)
+    return (
+        Tuning(certified, CERTIFICATE) if certified and not found else Tuning(found, yardstick.name)
+    )
+
+
+def glauber_work(truth: Truth, yardstick: Yardstick, limits: Limits, certify: bool = True) -> int:
     """Of `glauber` when it is tuned to the same target, or else at its defaults. It is at least that of one sweep."""
     model = truth.model
-    usual = configure("glauber", model, min(epsilon, 0.5), {})
-    if certify and metric == "tv":
-        found = best_run(truth, usual, {}, yardstick, limits).run
-    else:
-        found = searched(truth, usual, {}, yardstick, limits)
+    usual = configure("glauber", model, min(yardstick.epsilon, 0.5), {})
+    found, _ = best_run(truth, usual, {}, yardstick, limits, certify and yardstick.metric == "tv")
     one_sweep = configure("glauber", model, usual.epsilon, {"order": "sweep", "steps": model.n})
-    return max(work_of(model, found or usual), work_of(model, one_sweep))
+    return max(price_of(model, each).work for each in (found or usual, one_sweep))

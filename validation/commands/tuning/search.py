@@ -1,29 +1,25 @@
 """One search for every sampler. It knows parameters only by their names, and has the same budget for each."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from ....oracle.truth.known import Truth
 from ....sampler.baselines import glauber
+from ....sampler.block import BlockParameters
 from ....sampler.improved.picard_glauber import PicardGlauberParameters
-from ....sampler.model import Model, Spins
+from ....sampler.model import Model
 from ....sampler.runtime.limits import InputError
 from ...samplers import Configured, Overrides, configure, stream
+from ...verdicts.budget import Budget
 from .shapes import shapes
-from .yardsticks import Yardstick
+from .yardstick import Measured, Yardstick
 
-# A whole search may take this many seconds of one core, as planned from the sizes; one try, this share of them.
-EFFORT = 90.0
+# A whole search may take so many operations, and one try this share of them.
+EFFORT = 7 * Budget.drawing
 TRY_SHARE = 1 / 3
-
-# A try looks at these shares of its draws, though never at fewer than FEWEST_DRAWS. Most miss at the first look.
-LOOKS = (1 / 256, 1 / 64, 1 / 16, 1 / 4, 1 / 2, 1)
-FEWEST_DRAWS = 32
-
+# Most tries miss by much, which this share of their draws shows.
+GLANCE = 1 / 16
 # A cost that is random is counted on this many draws.
 COUNTED_DRAWS = 16
 # A bisection ends when the length that meets the target is within this factor of one that misses it.
@@ -31,17 +27,22 @@ PRECISION = 1.05
 # A sampler is given at most this many times its default rounds.
 LONGER = 4
 
-Judge = Callable[[Spins, np.random.Generator], bool]
-
 
 @dataclass(frozen=True)
 class Limits:
-    """A search may plan `effort` seconds of one core. It looks only for fewer `rounds`, and no more `work`."""
+    """A search may plan `effort` operations. It looks only for fewer `rounds`, and no more `work`."""
 
     effort: float = EFFORT
     rounds: float = math.inf
     work: float = math.inf
     seed: int = 0
+
+
+class Price(NamedTuple):
+    """Of one draw, as the sampler counts it. Rounds that are random have their mean here."""
+
+    rounds: float
+    work: int
 
 
 def searched(
@@ -51,7 +52,7 @@ def searched(
 
     So the tries that miss are short, and miss by much. One that meets the target is cut back, and lowers the limit.
     """
-    search = _Search(truth, run, overrides, yardstick, limits)
+    search = _Search(truth.model, run, overrides, yardstick, limits)
     choices = shapes(run, truth.model, overrides, sparing=math.isfinite(limits.work))
     affordable = [shape for shape in map(search.shape_of, choices) if shape]
 
@@ -63,16 +64,21 @@ def searched(
     while not best and limit < last_limit:
         limit = min(last_limit, 2 * limit)
         for shape in affordable:
-            if found := search.shortest(shape, shape.length_within(limit)):
+            if found := search.shortest(shape, int((limit - shape.set_up) / shape.rate + 1e-9)):
                 best = found
-                limit = shape.rounds_at(length_of(found)) - 0.5
+                limit = shape.set_up + shape.rate * length_of(found) - 0.5
     return best
 
 
-def work_of(model: Model, run: Configured) -> int:
-    """Only single-site updates have a work that follows the run."""
-    draws = COUNTED_DRAWS if isinstance(run.parameters, glauber.GlauberParameters) else 1
-    return run.run(model, draws, 0).cost.work
+def price_of(model: Model, run: Configured) -> Price:
+    """One block update stands for all the others. Only single-site updates have a price that follows the run."""
+    if isinstance(run.parameters, BlockParameters):
+        cost = with_length(run, 1).run(model, 1, 0).cost
+        return Price(cost.rounds * length_of(run), cost.work * length_of(run))
+    sample = run.run(
+        model, COUNTED_DRAWS if isinstance(run.parameters, glauber.GlauberParameters) else 1, 0
+    )
+    return Price(sample.diagnostics.mean_rounds or sample.cost.rounds, sample.cost.work)
 
 
 def cheapest_twin(run: Configured) -> Configured:
@@ -82,12 +88,24 @@ def cheapest_twin(run: Configured) -> Configured:
     return replace(run, algorithm=glauber.ALGORITHM)
 
 
+def length_of(run: Configured) -> int:
+    """A sampler's `steps`, or else its number of time points."""
+    return int(vars(run.parameters).get("steps") or run.parameters.time_points)
+
+
+def with_length(run: Configured, length: int) -> Configured:
+    if "steps" in vars(run.parameters):
+        return replace(run, parameters=replace(run.parameters, steps=length))
+    return replace(
+        run, parameters=replace(run.parameters, step_size=run.parameters.horizon / length)
+    )
+
+
 @dataclass
 class _Shape:
-    """Parameters but for the length.
+    """Parameters but for the length. Its rounds are `set_up` + `rate` * length.
 
-    Its rounds are `set_up` + `rate` * length. `missed` is the longest known to miss.
-    `longest` keeps to the limit on work.
+    The lengths that are left to try are above `missed`, and at most `longest`.
     """
 
     given: dict[str, Any]
@@ -96,83 +114,52 @@ class _Shape:
     missed: int = 0
     longest: float = math.inf
 
-    def rounds_at(self, length: int) -> float:
-        return self.set_up + self.rate * length
-
-    def length_within(self, rounds: float) -> int:
-        return int((rounds - self.set_up) / self.rate + 1e-9)
-
-
-def length_of(run: Configured) -> int:
-    """A sampler's `steps`, or else its number of time points."""
-    return int(vars(run.parameters).get("steps") or run.parameters.time_points)
-
-
-def with_length(run: Configured, length: int) -> Configured:
-    if _has_steps(run):
-        parameters = replace(run.parameters, steps=length)
-    else:
-        parameters = replace(run.parameters, step_size=run.parameters.horizon / length)
-    return replace(run, parameters=parameters)
-
-
-def _has_steps(run: Configured) -> bool:
-    return "steps" in vars(run.parameters)
-
 
 class _Search:
-    """The tries of one search, which share its random numbers and its budget of seconds."""
+    """The tries of one search, which share its random numbers and its effort."""
 
     def __init__(
         self,
-        truth: Truth,
+        model: Model,
         run: Configured,
         overrides: Overrides,
         yardstick: Yardstick,
         limits: Limits,
     ) -> None:
-        self._model = truth.model
+        self._model = model
         self._run = run
         self._overrides = overrides
         self._yardstick = yardstick
+        self._limits = limits
+        self._effort_left = limits.effort
         self._rng = stream(limits.seed, "tuning", run.name)
-
-        length_parameter = "steps" if _has_steps(run) else "step_size"
-        self._length_is_fixed = length_parameter in overrides
-
-        self._seconds_left = limits.effort
-        self._seconds_for_a_try = TRY_SHARE * limits.effort
-        self._most_work = limits.work
+        self._has_steps = "steps" in vars(run.parameters)
+        self._length_is_fixed = ("steps" if self._has_steps else "step_size") in overrides
 
     def shape_of(self, given: dict[str, Any]) -> _Shape | None:
-        """None for one that cannot be afforded. Its rounds are read off runs of lengths 1 and 2."""
-        usual = self._configured(given, None)
+        """None for one that is refused, or cannot be afforded. Its rounds are read off runs of lengths 1 and 2."""
         short = self._configured(given, 1)
-        long = self._configured(given, 2)
-        if not (usual and short and long and self._affords(short)):
+        if short is None:
             return None
+        rounds = price_of(self._model, short).rounds
+        if self._length_is_fixed:
+            length = length_of(short)
+            return _Shape(given, max(1, rounds) / length, missed=length - 1, longest=length)
 
-        sample = short.run(self._model, 1, 0)
-        if sample.diagnostics.mean_rounds is not None:
-            # Rounds that are random are counted over a whole run.
-            mean_rounds = usual.run(self._model, 4, 0).diagnostics.mean_rounds or 0
-            return _Shape(given, rate=mean_rounds / length_of(usual))
-        short_rounds = sample.cost.rounds
-        if length_of(long) == length_of(short):
-            return _Shape(given, rate=max(1, short_rounds) / length_of(short))
-        long_rounds = long.run(self._model, 1, 0).cost.rounds
-        rate = max(1e-3, long_rounds - short_rounds)
-        return _Shape(given, rate, set_up=short_rounds - rate)
+        # Rounds that are random are counted over a whole run.
+        is_random = cheapest_twin(short) is not short
+        long = with_length(short, length_of(self._run) if is_random else 2)
+        rate = max(
+            1e-3, (price_of(self._model, long).rounds - rounds) / max(1, length_of(long) - 1)
+        )
+        return _Shape(given, rate, set_up=rounds - rate)
 
     def shortest(self, shape: _Shape, longest: int) -> Configured | None:
         """Try the `longest` length, and if it meets the target, bisect down to the longest known to miss."""
-        if self._length_is_fixed:
-            longest = self._fixed_length(shape, longest)
         longest = self._within_work(shape, longest)
-
         met: list[Configured] = []  # each has met the target once; the shortest is last
         while met or shape.missed < longest:
-            if met and self._is_tight(shape, met[-1]):
+            if met and length_of(met[-1]) <= max(shape.missed + 1, PRECISION * shape.missed):
                 candidate = met.pop()
                 if self._is_confirmed(candidate):
                     return candidate
@@ -181,77 +168,59 @@ class _Search:
 
             length = (shape.missed + length_of(met[-1])) // 2 if met else longest
             run = self._configured(shape.given, length)
-            if (
-                run
-                and self._affords(run)
-                and self._meets(run, self._yardstick.draws, self._yardstick.met)
-            ):
+            if run and self._meets(run):
                 met.append(run)
             else:
                 shape.missed = length
         return None
 
-    def _configured(self, given: dict[str, Any], length: int | None) -> Configured | None:
-        """None if the sampler refuses these parameters. With no `length` it has its default one."""
-        has_steps = _has_steps(self._run)
-        if length is not None and has_steps:
-            # Other defaults may follow the steps, so these go in with the rest.
+    def _configured(self, given: dict[str, Any], length: int) -> Configured | None:
+        """None if the sampler refuses these parameters, or a try of them would take too much of the effort."""
+        if self._has_steps:  # other defaults may follow the steps, so these go in with the rest
             given = given | {"steps": length}
-        given = {**given, **self._overrides}
         try:
-            run = configure(self._run.name, self._model, self._run.epsilon, given)
+            run = configure(
+                self._run.name, self._model, self._run.epsilon, {**given, **self._overrides}
+            )
         except InputError:
             return None
-        if length is None or has_steps or self._length_is_fixed:
-            return run
-        return with_length(run, length)
-
-    def _affords(self, run: Configured) -> bool:
-        seconds = 1e-9 * cheapest_twin(run).work(self._model) * self._yardstick.draws
-        return seconds <= min(self._seconds_for_a_try, self._seconds_left)
-
-    def _fixed_length(self, shape: _Shape, longest: int) -> int:
-        """The length that the user gave, or 0 if that is above `longest`."""
-        run = self._configured(shape.given, None)
-        return length_of(run) if run and length_of(run) <= longest else 0
+        if not self._length_is_fixed:
+            run = with_length(run, length)
+        work = cheapest_twin(run).work(self._model) * self._yardstick.draws
+        return run if work <= min(TRY_SHARE * self._limits.effort, self._effort_left) else None
 
     def _within_work(self, shape: _Shape, length: int) -> int:
         """The `length`, cut back until a run keeps to the limit on work."""
+        most = self._limits.work
         length = int(min(length, shape.longest))
-        while math.isfinite(self._most_work) and length > shape.missed:
+        while math.isfinite(most) and length > shape.missed:
             run = self._configured(shape.given, length)
-            if run is None or not self._affords(run):
+            if run is None or (work := price_of(self._model, run).work) <= most:
                 break
-            work = work_of(self._model, run)
-            if work <= self._most_work:
-                break
-            in_proportion = int(length * self._most_work / work)
-            length = 0 if self._length_is_fixed else min(length - 1, in_proportion)
-            shape.longest = length
+            shape.longest = length = min(length - 1, int(length * most / work))
         return length
 
-    def _is_tight(self, shape: _Shape, run: Configured) -> bool:
-        """Whether no shorter length is worth a try."""
-        near_a_miss = length_of(run) <= max(shape.missed + 1, PRECISION * shape.missed)
-        return self._length_is_fixed or near_a_miss
+    def _meets(self, run: Configured) -> bool:
+        draws = self._yardstick.draws
+        aim = self._yardstick.aim
+        if self._measured(run, max(32, int(GLANCE * draws)), quick=True).low > aim:
+            return False
+        return self._measured(run, draws).value <= aim
 
     def _is_confirmed(self, run: Configured) -> bool:
-        draw_seconds = 1e-9 * cheapest_twin(run).work(self._model)
-        affordable = max(self._yardstick.draws, int(self._seconds_for_a_try / draw_seconds))
-        draws = min(self._yardstick.confirming_draws, affordable)
-        return draws == 0 or self._meets(run, draws, self._yardstick.confirmed)
+        """On fresh draws, the estimate plus its error must be within the target."""
+        yardstick = self._yardstick
+        if yardstick.is_bound:
+            return True
+        affordable = int(TRY_SHARE * self._limits.effort / cheapest_twin(run).work(self._model))
+        low, value, high = self._measured(run, min(yardstick.confirming_draws, affordable))
+        return max(high, 2 * value - low if low else 0.0) <= yardstick.epsilon
 
-    def _meets(self, run: Configured, all_draws: int, accepts: Judge) -> bool:
-        """One try, which is charged to the budget. It ends at the first look that shows a miss."""
+    def _measured(self, run: Configured, draws: int, quick: bool = False) -> Measured:
+        """It is charged to the effort. A quick measure takes about a fifth of the work."""
         run = cheapest_twin(run)
-        looks = {max(FEWEST_DRAWS, math.ceil(share * all_draws)) for share in LOOKS}
-        spins = np.empty((0, self._model.n), np.int8)
-        for draws in sorted(looks):
-            more = draws - len(spins)
-            is_last = draws >= all_draws
-            self._seconds_left -= more * (1e-9 * run.work(self._model))
-            self._seconds_left -= self._yardstick.seconds(draws, to_meet=is_last)
-            spins = np.vstack([spins, run.run(self._model, more, self._rng).draws])
-            if not is_last and self._yardstick.missed(spins, self._rng):
-                return False
-        return accepts(spins, self._rng)
+        self._effort_left -= draws * run.work(self._model)
+        self._effort_left -= self._yardstick.work(draws) / (5 if quick else 1)
+        return self._yardstick.measure(
+            run.run(self._model, draws, self._rng).draws, self._rng, quick
+        )

@@ -4,6 +4,7 @@ import bisect
 import itertools
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 from ....sampler.model import Model
@@ -37,7 +38,29 @@ def shapes(
     """
     defaults = vars(run.parameters)
     free = defaults.keys() - fixed.keys()
-    choices = _choices(defaults, model, sparing)
+    # A block's proposal leaves out the terms from this order up. One that runs RGD includes the pairs.
+    variance = partial(left_variance, model, lowest_order=3 if "rgd_steps" in defaults else 2)
+    largest = max(1, bisect.bisect(range(1, model.n + 1), LARGEST_VARIANCE, key=variance))
+    block_shares = SPARING_BLOCK_SHARES if sparing else BLOCK_SHARES
+    step_shares = SPARING_STEP_SHARES if sparing else STEP_SHARES
+
+    # The values to try for each parameter that any sampler has. None leaves it at its default.
+    choices: dict[str, list[Any]] = {
+        "block_size": [*(math.ceil(share * largest) for share in block_shares), None],
+        "rgd_steps": [1, 2, 3, 4, 5, 6, 8, 12],
+        "centering_steps": [0],
+        "order": ["sweep", "random"],
+        "ngd_steps": [0, None],
+        "amp_steps": [2, None],
+        "horizon": [share * defaults.get("horizon", 1) for share in HORIZON_SHARES],
+        "step_size": [share * defaults.get("step_size", 1) for share in step_shares],
+        "rounding": ["randomized", "sign"],
+        "window": [2 * defaults.get("window", 1)],
+    }
+    if (
+        "steps" not in defaults
+    ):  # then the step size sets the length, which the search varies itself
+        del choices["step_size"]
     names = [name for name in choices if name in free]
 
     seen = []
@@ -45,51 +68,13 @@ def shapes(
         chosen = zip(names, values, strict=True)
         shape = {name: value for name, value in chosen if value not in (None, defaults[name])}
         if "rejection_constant" in free:
-            block_size = shape.get("block_size", defaults["block_size"])
-            variance = left_variance(model, block_size, _lowest_order_left(defaults))
-            shape["rejection_constant"] = _rejection_constant(variance)
+            shape["rejection_constant"] = _rejection_constant(
+                variance((defaults | shape)["block_size"])
+            )
         if shape and shape not in seen:
             seen.append(shape)
             yield shape
     yield {}
-
-
-def _choices(defaults: dict[str, Any], model: Model, sparing: bool) -> dict[str, list[Any]]:
-    """The values to try for each parameter that any sampler has. None leaves it at its default."""
-    block_shares = SPARING_BLOCK_SHARES if sparing else BLOCK_SHARES
-    largest = _largest_block(model, _lowest_order_left(defaults))
-    block_sizes = [math.ceil(share * largest) for share in block_shares]
-
-    # For a sampler with no `steps` the step size sets the length, which the search varies itself.
-    step_sizes: list[Any] = [None]
-    if "steps" in defaults:
-        step_shares = SPARING_STEP_SHARES if sparing else STEP_SHARES
-        step_sizes = [share * defaults.get("step_size", 1) for share in step_shares]
-
-    return {
-        "block_size": [*block_sizes, None],
-        "rgd_steps": [1, 2, 3, 4, 5, 6, 8, 12],
-        "centering_steps": [0],
-        "order": ["sweep", "random"],
-        "ngd_steps": [0, None],
-        "amp_steps": [2, None],
-        "horizon": [share * defaults.get("horizon", 1) for share in HORIZON_SHARES],
-        "step_size": step_sizes,
-        "rounding": ["randomized", "sign"],
-        "window": [2 * defaults.get("window", 1)],
-    }
-
-
-def _lowest_order_left(defaults: dict[str, Any]) -> int:
-    """Of the terms that a block's proposal leaves out. One that runs RGD includes the pairs."""
-    return 3 if "rgd_steps" in defaults else 2
-
-
-def _largest_block(model: Model, lowest_order: int) -> int:
-    def variance(size: int) -> float:
-        return left_variance(model, size, lowest_order)
-
-    return max(1, bisect.bisect(range(1, model.n + 1), LARGEST_VARIANCE, key=variance))
 
 
 def _rejection_constant(variance: float) -> float:

@@ -1,35 +1,37 @@
-"""Which certificate belongs to which sampler's parameters, and what ties a run to it."""
+"""A run's certificate, and what ties the run's code to it: its counts, and its updates, watched as they happen."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
-from ....oracle.certificates.budget import Certificate
+from ....oracle.certificates.budget import Certificate, Chain
+from ....oracle.certificates.exact_law import mixing_curve
+from ....oracle.distances.concentration import at_least
 from ....oracle.truth.known import Truth
 from ....sampler.baselines.glauber import GlauberParameters
-from ....sampler.baselines.product_block import ProductBlockParameters
 from ....sampler.baselines.whole_rgd import RgdParameters
 from ....sampler.block import BlockParameters
+from ....sampler.high_accuracy.rejection import IsingBlockParameters, RejectionParameters
 from ....sampler.runtime.runs import Sample
 from ...samplers import Configured
 from ...text import up
-from ..budget import has_dynamics
+from ..budget import Budget, has_dynamics
 from ..claim import Context, Promise
-from ..results import Certified, Finding, Result
-from .certificates import certificate_for, covering
-from .conformance import UpdateWatcher, count_tests
-from .coupled import block_caps, can_couple, coupled_certificate
-from .mixing import mixing_curves
-from .watching.blocks import BlockWatcher
-from .watching.glauber import GlauberWatcher
-from .watching.rgd import RgdWatcher
-from .watching.tables import TableWatcher
-
-Watcher = GlauberWatcher | RgdWatcher | TableWatcher
+from ..results import Certified, Finding, Mixing, Result
+from .certificates import certificate_for, chain_of, covering
+from .tally import Tally
+from .watch_blocks import BlockWatcher
+from .watch_glauber import GlauberWatcher
+from .watch_rgd import RgdWatcher
 
 FEWEST_CERTIFIED_DRAWS = 2000  # with fewer, the tests are too blunt to tie the code to an exact law
 FEWEST_WATCHED_SPINS = 10**6  # a bias of about 1% in the updates then shows
 FEWEST_WATCHED_DRAWS = 32  # and so do chains that share their random numbers
+
+LONGEST_CURVE = 5000  # steps, which is more than a plot can show
+LEAST_TV = 1e-14  # below it an exact distance is rounding error
+
 # What shrinks each term of a certificate.
 REMEDIES = {
     "mixing": "raise steps",
@@ -42,206 +44,171 @@ REMEDIES = {
 }
 
 
-def certification(truth: Truth, run: Configured) -> "Certification":
-    """By the exact law where it is known, else by a proof, else by coupling."""
-    attempt = certificate_for(truth, run.parameters, truth.track)
-    if isinstance(attempt, Certificate) and attempt.law is None:
-        return ByProof(truth, run, attempt)
-    if isinstance(attempt, str) and can_couple(truth, run.parameters):
-        coupled = coupled_certificate(truth, run.parameters, run.epsilon)
-        if isinstance(coupled, Certificate):
-            return ByCoupling(truth, run, coupled)
-        attempt += f"; and {coupled}"
-    return ByExactLaw(truth, run, attempt)
-
-
+@dataclass(frozen=True, eq=False)
 class Certification:
-    """`options` go to the sampler, so that it can be watched. `fewest_draws` tie its code to the `certificate`."""
+    """`found` is as from `certificate_for`. A verdict may rest on it if it has `fewest_draws`, once they are made.
 
-    certificate: Certificate | None = None
-    fewest_draws = 0
+    The `options` go to the sampler, which then shows its updates to the `tally`.
+    """
 
-    def __init__(self, truth: Truth, run: Configured) -> None:
-        self._truth = truth
-        self._run = run
-        self.options: dict[str, Any] = {}
+    truth: Truth
+    run: Configured
+    found: Certificate | str | None
+    fewest_draws: int = 0
+    tally: Tally | None = None
+    options: dict[str, Any] = field(default_factory=dict)
 
     def context(self, sample: Sample, alpha: float) -> Context:
         """`sample` holds all the draws that were made with the `options`."""
         draws = len(sample.draws)
+        tests = _count_tests(self.run.parameters, sample)
+        resolution = math.inf
+        if self.tally:
+            tests += self.tally.findings(sample.draws)
+            resolution = self.tally.resolution(draws, alpha)
+
         promise = None
-        if found := self.certificate:
+        if self.fewest_draws and isinstance(found := self.found, Certificate):
             largest = max(found.budget, key=lambda term: term.value).name
             remedy = f"Or shrink the certificate's largest term, {largest}: {REMEDIES[largest]}."
+            lacks = f"{self.fewest_draws:,} draws" if draws < self.fewest_draws else None
             bounds = (found.lower, found.upper, found.slack)
-            promise = Promise("certificate", *bounds, found.law, self.untied(draws), remedy)
-        resolution = self.resolution(draws, alpha / 32)
-        return Context(promise=promise, tests=tuple(self._tests(sample)), resolution=resolution)
+            promise = Promise("certificate", *bounds, found.law, lacks, remedy)
+        return Context(promise=promise, tests=tuple(tests), resolution=resolution)
 
     def section(self, result: Result, curves: bool) -> tuple[Certified | None, tuple[str, ...]]:
         """The result's section on the certificate, and its notes. `curves` adds exact curves of mixing."""
-        raise NotImplementedError
+        found = self.found
+        if not isinstance(found, Certificate):
+            return None, (f"No certificate: {found}.",) if found else ()
 
-    def _tests(self, sample: Sample) -> list[Finding]:
-        """Tests that the run followed its algorithm."""
-        return []
-
-    def untied(self, draws: int) -> str | None:
-        """What it would take to tie the code to the certificate, if so many `draws` do not."""
-        return f"{self.fewest_draws:,} draws" if draws < self.fewest_draws else None
-
-    def resolution(self, draws: int, level: float) -> float:
-        """The relative error in temperature that the watching would catch."""
-        return math.inf
-
-
-class ByExactLaw(Certification):
-    """Also for a sampler with no certificate, whose counts and blocks can still be checked."""
-
-    def __init__(self, truth: Truth, run: Configured, attempt: Certificate | str | None) -> None:
-        super().__init__(truth, run)
-        self._attempt = attempt
-        if isinstance(attempt, Certificate):
-            self.certificate = attempt
-            self.fewest_draws = FEWEST_CERTIFIED_DRAWS
-
-        self._watcher = None
-        if isinstance(run.parameters, BlockParameters) and has_dynamics(truth):
-            product_proposal = isinstance(run.parameters, ProductBlockParameters)
-            self._watcher = UpdateWatcher(truth.energies, product_proposal)
-            self.options = {"watch": self._watcher}
-
-    def _tests(self, sample: Sample) -> list[Finding]:
-        findings = count_tests(self._run.parameters, sample)
-        if self._watcher:
-            steps = self._run.parameters.steps
-            draws = len(sample.draws)
-            findings.append(self._watcher.algebra(steps, draws))
-            if self.certificate and self.certificate.follows_exact_updates:
-                findings.append(self._watcher.energy(steps, draws, self.certificate.slack))
-        return findings
-
-    def resolution(self, draws: int, level: float) -> float:
-        if self._watcher and self.certificate and self.certificate.follows_exact_updates:
-            steps = self._run.parameters.steps
-            return self._watcher.resolution(steps, draws, self.certificate.slack, level)
-        return math.inf
-
-    def section(self, result: Result, curves: bool) -> tuple[Certified | None, tuple[str, ...]]:
-        found = self.certificate
-        if found is None:
-            return None, (f"No certificate: {self._attempt}.",) if self._attempt else ()
-        mixing = mixing_curves(self._truth, self._run, found.curve) if curves else ()
-        used = result.basis == "certificate"
-        return Certified(found.lower, found.upper, found.budget, mixing, used, found.method), ()
-
-
-@dataclass(frozen=True)
-class _Watching:
-    watcher: Watcher
-    spins_per_draw: int
-
-
-@dataclass(frozen=True)
-class _Shortfall:
-    """Of a bound that misses the target. `needs` are the parameters that would have to change, if any would do."""
-
-    sentence: str
-    needs: dict[str, int | float] | None = None
-
-
-class ByProof(Certification):
-    """A run is watched, and its proof offered to the judge, only if the proof reaches the target."""
-
-    def __init__(self, truth: Truth, run: Configured, proof: Certificate) -> None:
-        super().__init__(truth, run)
-        self._proof = proof
-        self._watcher: Watcher | None = None
-        if proof.upper > run.epsilon:
-            return
-
-        watching = self._watching()
-        self._watcher = watching.watcher
-        self.certificate = proof
-        self.options = dict(watching.watcher.options)
-        for_the_spins = math.ceil(FEWEST_WATCHED_SPINS / watching.spins_per_draw)
-        self.fewest_draws = max(FEWEST_WATCHED_DRAWS, min(FEWEST_CERTIFIED_DRAWS, for_the_spins))
-
-    def _watching(self) -> _Watching:
-        truth = self._truth
-        parameters = self._run.parameters
-        steps = parameters.steps
-        if isinstance(parameters, GlauberParameters):
-            return _Watching(GlauberWatcher(truth, parameters), steps)
-        if isinstance(parameters, RgdParameters):
-            n = truth.model.n
-            return _Watching(RgdWatcher(truth, n, steps), n * steps)
-        spins_per_step = parameters.block_size * parameters.rgd_steps
-        return _Watching(BlockWatcher(truth, parameters), spins_per_step * steps)
-
-    def _tests(self, sample: Sample) -> list[Finding]:
-        findings = count_tests(self._run.parameters, sample)
-        if self._watcher:
-            findings += self._watcher.findings(sample.draws)
-        return findings
-
-    def resolution(self, draws: int, level: float) -> float:
-        return self._watcher.outcomes.resolution(level) if self._watcher else math.inf
-
-    def section(self, result: Result, curves: bool) -> tuple[Certified | None, tuple[str, ...]]:
-        notes: tuple[str, ...] = ()
         needs = None
-        untied = self.untied(result.draws)
-        if not self._watcher:
-            shortfall = self._shortfall()
-            needs = shortfall.needs
-            notes = (shortfall.sentence,)
-        elif untied and result.verdict == "consistent":
-            said = f"The certificate would give `pass`, once {untied} have tied the code to it."
-            notes = (said,)
-
-        proof = self._proof
-        certified = Certified(
-            lower=0.0,
-            upper=proof.upper,
-            budget=proof.budget,
-            mixing=(),
-            used=result.basis == "certificate",
-            method=proof.method,
-            needs=needs,
-        )
-        return certified, notes
-
-    def _shortfall(self) -> _Shortfall:
-        epsilon = self._run.epsilon
-        enough = covering(self._truth, self._run.parameters, epsilon, fixed=())
-        if enough is None:
-            return _Shortfall(
-                f"No steps let the proof reach {epsilon:g}: over so many updates rounding could add more."
+        notes = []
+        if not self.fewest_draws:
+            needs, said = self._shortfall(found)
+            notes.append(said)
+        elif (
+            found.law is None
+            and result.verdict == "consistent"
+            and result.draws < self.fewest_draws
+        ):
+            notes.append(
+                f"The certificate would give `pass`, once {self.fewest_draws:,} draws have tied the code to it."
             )
 
-        ran = vars(self._run.parameters)
+        mixing = []
+        if curves and found.curve:
+            own = chain_of(self.run.parameters)
+            mixing.append(self._mixing(own, found.curve))
+            if own != Chain(1):
+                mixing.append(self._mixing(Chain(1), ()))
+        used = result.basis == "certificate"
+        section = Certified(
+            found.lower, found.upper, found.budget, tuple(mixing), used, found.method, needs
+        )
+        return section, tuple(notes)
+
+    def _shortfall(self, found: Certificate) -> tuple[dict[str, int | float] | None, str]:
+        """Of a bound that misses the target: the parameters that would have to change, and a sentence."""
+        if found.caps:
+            return (
+                None,
+                f"Coupling shows only a TV of at most {up(found.upper)}; --tune looks for parameters.",
+            )
+        epsilon = self.run.epsilon
+        enough = covering(
+            partial(certificate_for, self.truth), self.run.parameters, epsilon, fixed=()
+        )
+        if enough is None:
+            return (
+                None,
+                f"No steps let the proof reach {epsilon:g}: over so many updates rounding could add more.",
+            )
+
+        ran = vars(self.run.parameters)
         needs = {name: value for name, value in vars(enough).items() if value != ran[name]}
         listed = " and ".join(f"{name}={value}, not {ran[name]}" for name, value in needs.items())
-        said = f"For this target the proof needs {listed}; --tune chooses such parameters."
-        return _Shortfall(said, needs)
+        return needs, f"For this target the proof needs {listed}; --tune chooses such parameters."
 
-
-class ByCoupling(ByProof):
-    """The bound comes from coupled chains, and blocks are held to their exact laws in place of RGD's steps."""
-
-    def _watching(self) -> _Watching:
-        parameters = self._run.parameters
-        if isinstance(parameters, GlauberParameters):
-            return super()._watching()
-
-        _mixing, _reference_draws, *of_the_updates = self._proof.budget
-        step_error = sum(term.value for term in of_the_updates) / parameters.steps
-        caps = block_caps(self._truth, parameters)
-        watcher = TableWatcher(self._truth, parameters, caps, step_error)
-        return _Watching(watcher, parameters.block_size * parameters.steps)
-
-    def _shortfall(self) -> _Shortfall:
-        return _Shortfall(
-            f"Coupling shows only a TV of at most {up(self._proof.upper)}; --tune looks for parameters."
+    def _mixing(self, chain: Chain, curve: tuple[float, ...]) -> Mixing:
+        """The `curve` is made longer if it ends above the target. A step takes three operations for each entry."""
+        model = self.truth.model
+        epsilon = self.run.epsilon
+        if not curve or curve[-1] > epsilon:
+            entries = math.comb(model.n, chain.size) * 2**model.n
+            steps = min(LONGEST_CURVE, int(Budget.measuring / (3 * entries)))
+            longer = mixing_curve(
+                self.truth.energies, model.field, chain, steps, max(epsilon, LEAST_TV)
+            )
+            curve = max(curve, tuple(longer), key=len)
+        name = (
+            "glauber in sweeps"
+            if chain.in_turn
+            else "glauber"
+            if chain.size == 1
+            else "block dynamics"
         )
+        fewest = next((steps for steps, tv in enumerate(curve) if tv <= epsilon), None)
+        return Mixing(name, chain.size, curve[: LONGEST_CURVE + 1], fewest)
+
+
+def certification(truth: Truth, run: Configured) -> Certification:
+    """An exact law is always held against the draws. A mere bound serves only if it reaches the target."""
+    parameters = run.parameters
+    found = certificate_for(truth, parameters, run.epsilon, truth.track)
+    certificate = found if isinstance(found, Certificate) else None
+    if certificate and certificate.law is None:
+        if certificate.upper > run.epsilon:
+            return Certification(truth, run, found)
+        tally = Tally(truth.model.n, parameters.steps)
+        options, spins_per_step = _watchers(tally, truth, parameters, certificate)
+        draws = math.ceil(FEWEST_WATCHED_SPINS / (spins_per_step * parameters.steps))
+        fewest = max(FEWEST_WATCHED_DRAWS, min(FEWEST_CERTIFIED_DRAWS, draws))
+        return Certification(truth, run, found, fewest, tally, options)
+
+    fewest = FEWEST_CERTIFIED_DRAWS if certificate else 0
+    if not (isinstance(parameters, BlockParameters) and has_dynamics(truth)):
+        return Certification(truth, run, found, fewest)
+    tally = Tally(truth.model.n, parameters.steps, certificate.slack if certificate else 0.0)
+    options = {"watch": BlockWatcher(tally, truth, parameters, certificate)}
+    return Certification(truth, run, found, fewest, tally, options)
+
+
+def _watchers(
+    tally: Tally, truth: Truth, parameters: Any, bound: Certificate
+) -> tuple[dict[str, Any], int]:
+    """The options that have a run watched behind this `bound`, and how many spins they see in a step."""
+    if isinstance(parameters, GlauberParameters):
+        return {"watch": GlauberWatcher(tally, truth, parameters)}, 1
+    if isinstance(parameters, RgdParameters):
+        return {
+            "watch_rgd": RgdWatcher(tally, truth.model, parameters.steps).watch_steps
+        }, truth.model.n
+    if bound.caps:
+        return {"watch": BlockWatcher(tally, truth, parameters, bound)}, parameters.block_size
+    watcher = RgdWatcher(tally, truth.model, parameters.rgd_steps, parameters)
+    options = {"watch": watcher.watch_block, "watch_rgd": watcher.watch_steps}
+    return options, parameters.block_size * parameters.rgd_steps
+
+
+def _count_tests(parameters: object, sample: Sample) -> list[Finding]:
+    """That a chain's counts are those that its parameters imply. Other samplers get no test."""
+    if not isinstance(parameters, BlockParameters | GlauberParameters | RgdParameters):
+        return []
+    counted, stated, unit = sample.cost.steps, parameters.steps, "steps"
+    if counted == stated and isinstance(parameters, IsingBlockParameters):
+        # Its rounds then show whether the steps of RGD all ran too.
+        centering_rounds = parameters.centering_steps * (parameters.centering_rgd_steps + 1)
+        stated *= 2 + parameters.rgd_steps + centering_rounds
+        counted, unit = sample.cost.rounds, "rounds"
+    said = f"{counted:,} {unit} ran, of the {stated:,} asked for"
+    tests = [Finding("step count", float(counted >= stated), said)]
+
+    if isinstance(parameters, RejectionParameters):
+        # A trial succeeds with chance at least min(1 / 2, 1 / c), whatever its proposals' law.
+        chance = (1 - min(0.5, 1 / parameters.rejection_constant)) ** parameters.trials
+        updates = parameters.steps * len(sample.draws)
+        failures = round((sample.diagnostics.failures or 0) * len(sample.draws))
+        said = f"{failures:,} updates ended in FAILURE, where at most {chance * updates:.2g} are expected"
+        tests.append(Finding("FAILURE count", at_least(failures, updates, chance), said))
+    return tests

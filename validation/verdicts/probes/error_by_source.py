@@ -1,57 +1,41 @@
-"""Where a localization sampler's W2 error comes from, and an upper estimate of it all.
+"""Where a localization sampler's W2 error comes from, and an upper estimate of it all. It decides nothing.
 
-On one Brownian path we run a ladder of processes, each with one more approximation than the last. How often
-neighbours' signs differ estimates the W2 between their laws from above, and a Lipschitz witness from below.
+How often the signs of two neighbours on the `Ladder` differ estimates the W2 between their laws from above, and a
+Lipschitz witness estimates it from below.
 """
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr
 
-from ....oracle.distances.exact import wasserstein
+from ....oracle.cube import empirical_law, indices_of, orders_of, walsh_transform
+from ....oracle.distances.exact import normalized_w2, transport, wasserstein
 from ....oracle.laws.tilted import rounded_law, rounding_bound
 from ....oracle.truth.known import Truth
-from ....sampler.low_accuracy.asl import (
-    AslParameters,
-    LocalizationParameters,
-    TimeGrid,
-    brownian_increments,
-    euler_path,
-    overlap_schedule,
-)
-from ....sampler.low_accuracy.tap_amp import tap_amp
-from ....sampler.model import Floats
+from ....sampler.low_accuracy.asl import AslParameters, TimeGrid, brownian_increments
+from ....sampler.model import Floats, Spins
+from ....sampler.runtime.noise import signs
 from ....sampler.runtime.runs import Meter
 from ...samplers import Configured
-from ..budget import has_dynamics
-from ..results import (
-    ErrorSource,
-    Localization,
-    PathError,
-    Result,
-    estimate_of,
+from ..budget import Budget
+from ..results import ErrorSource, Localization, Result
+from .ladder import (
+    FEWEST_PATHS,
+    REFINEMENT,
+    Ladder,
+    exact_end,
+    tap_errors,
+    tap_fixed_point,
+    tap_path,
 )
-from . import tap_error
-from .exact_ladder import (
-    between,
-    coupled_w2,
-    tap_rms_error,
-    witness_against_coins,
-)
-from .ladder import REFINEMENT, Ladder, ladder_for
 
-SECONDS = 3.0  # of one core, for the paths
-FEWEST_PATHS = 4
-MOST_PATHS = 10_000
+MOST_PATHS = 10_000  # a witness then shows about a hundredth of a flip
 ENOUGH_SPINS = 40_000  # over all the paths, where no witness is fitted to them
-
-CHAIN_SECONDS = 1.5  # of one core, for the chains that measure TAP's error
-TIMES = np.array([0.2, 0.5, 1.0, 2.0, 4.0])  # at which they measure it
-MOST_POINTS = 64  # at each of those
-# A smaller error in the drift is scaled up to this, where the response is still linear.
-FELT_ERROR = 0.03
+FELT_ERROR = (
+    0.03  # a smaller error in the drift is scaled up to this, where the response is still linear
+)
+WITNESS_ORDER = 3  # a learned witness is fitted to products of at most so many spins
 
 
 @dataclass(frozen=True)
@@ -67,149 +51,128 @@ def error_by_source(
     truth: Truth, run: Configured, result: Result, rng: np.random.Generator
 ) -> BySource:
     """For a `run` whose parameters are a `TimeGrid`, and the `result` that it got."""
-    found, estimate = error_sources(truth, run.parameters, run.epsilon, result.draws, rng)
-    notes = tuple(advice(found, result.verdict))
+    found, estimate = error_sources(truth, run, result.draws, rng)
+    notes = []
+    largest = max(found.sources, key=lambda source: (source.low or 0.0, source.high))
+    if found.below_floor:
+        floor = next(source.low for source in found.sources if source.name == "TAP floor")
+        notes.append(
+            f"The target is below the floor that TAP leaves at this n, about {floor:.2g} or more: no parameter helps."
+        )
+    elif result.verdict == "fail" or (largest.low and result.verdict != "pass"):
+        notes.append(
+            f"The largest measured source of error is {largest.name}. Remedy: {largest.remedy}."
+        )
     if estimate < result.lower:
         said = "The upper estimate is below the lower bound, so its chains have not mixed; it is left out."
         return BySource(found, None, (*notes, said))
-    return BySource(found, estimate, notes)
-
-
-@dataclass(frozen=True, eq=False)
-class _TapError:
-    """`rms` is over the time grid. The rest is for a model with no table, where chains `measured` the error.
-
-    `drift_errors` are then its sizes at each time point, times `gain`.
-    """
-
-    rms: float
-    measured: tuple[PathError, ...] = ()
-    drift_errors: Floats | None = None
-    gain: float = 1.0
+    return BySource(found, estimate, tuple(notes))
 
 
 def error_sources(
-    truth: Truth, ran: TimeGrid, epsilon: float, draws: int, rng: np.random.Generator
+    truth: Truth, run: Configured, most_paths: int, rng: np.random.Generator
 ) -> tuple[Localization, float]:
-    """The sources, and an upper estimate of the whole distance."""
-    has_table = has_dynamics(truth)
-    ladder = ladder_for(truth, ran)
-    paths = _path_count(ladder, draws)
-    if has_table:
-        tap = _TapError(tap_rms_error(truth, ladder.plain, rng))
-        witness = witness_against_coins(truth)
-    else:
-        tap = _by_chains(ladder, draws, rng)
-        witness = None
-    ends = ladder.ends(paths, tap.drift_errors, rng)
+    """The sources, and an upper estimate of the whole distance. The paths get half of a pass's work."""
+    ran = run.parameters
+    ladder = Ladder(truth, ran)
+    affordable = Budget.measuring / 2 / (run.work(truth.model) + ladder.work())
+    useful = MOST_PATHS if ladder.is_exact else min(MOST_PATHS, ENOUGH_SPINS // truth.model.n)
+    paths = max(FEWEST_PATHS, int(min(most_paths, affordable, useful)))
 
-    coarser = ends.with_true_mean if has_table else ends.converged
-    share_seen = 1 - 1 / REFINEMENT
-    euler = between("Euler step", coarser, ends.finer, witness, "lower step_size", share_seen)
-    remedy = "none: it falls only as n grows"
-    floor = between("TAP floor", ends.converged, ends.with_true_mean, witness, remedy, tap.gain)
-    sources = [_rounding(truth, ran), euler, floor]
+    measured, drift_errors = tap_errors(truth, ladder.converged, rng)
+    gain = 1.0 if ladder.is_exact else max(1.0, FELT_ERROR / max(drift_errors.max(), 1e-100))
+    *swept, plain, converged, with_true_mean, finer = ladder.ends(paths, gain * drift_errors, rng)
+
+    witness = _against_coins(truth) if ladder.is_exact else None
+    coarser = with_true_mean if ladder.is_exact else converged
+    euler = _between("Euler step", coarser, finer, witness, "lower step_size", 1 - 1 / REFINEMENT)
+    floor = _between(
+        "TAP floor", converged, with_true_mean, witness, "none: it falls only as n grows", gain
+    )
+
+    # Randomized rounding draws each spin from its posterior, and errs at most twice as often as the likelier sign.
+    is_randomized = isinstance(ran, AslParameters) and ran.rounding == "randomized"
+    by_signs = rounding_bound(ran.horizon)
+    rounding = ErrorSource(
+        "rounding", None, by_signs * math.sqrt(1 + is_randomized), "bound", "raise horizon"
+    )
+    if ladder.is_exact and not is_randomized:
+        distance = wasserstein(rounded_law(truth.law, ran.horizon), truth.law)
+        rounding = ErrorSource("rounding", distance, distance, "exact", "raise horizon")
+
+    sources = [rounding, euler, floor]
     if ladder.plain is ran:
-        remedy = "raise amp_steps and ngd_steps"
-        sources.append(between("TAP iterations", ends.sequential, ends.converged, witness, remedy))
-    if ends.swept:
-        remedy = "raise steps"
-        sources.append(between("Picard sweeps", ends.swept[-1], ends.sequential, witness, remedy))
-
+        sources.append(
+            _between("TAP iterations", plain, converged, witness, "raise amp_steps and ngd_steps")
+        )
+    if swept:
+        sources.append(_between("Picard sweeps", swept[-1], plain, witness, "raise steps"))
     found = Localization(
         paths=paths,
         sources=tuple(sources),
-        sweep_errors=tuple(coupled_w2(end, ends.sequential) for end in ends.swept),
-        tap_rms_error=tap.rms,
-        below_floor=(floor.low or 0) > epsilon,
-        tap_errors=tap.measured,
+        sweep_errors=tuple(_coupled_w2(end, plain) for end in swept),
+        tap_rms_error=math.sqrt(np.square(drift_errors).mean()),
+        below_floor=(floor.low or 0) > run.epsilon,
+        tap_errors=() if ladder.is_exact else measured,
     )
 
     # Squares add, being shares of sites. The finest path still has a quarter of the Euler error, and its rounding.
-    squared = coupled_w2(ends.of_the_sampler, ends.finer) ** 2 + euler.high**2 / REFINEMENT
-    if not has_table:  # then it also follows TAP's mean
+    squared = _coupled_w2(swept[-1] if swept else plain, finer) ** 2 + euler.high**2 / REFINEMENT
+    squared += by_signs**2 * (3 if is_randomized else 1)
+    if not ladder.is_exact:  # then it also follows TAP's mean
         squared += floor.high**2
-    squared += _squared_rounding(ran)
     return found, min(2.0, math.sqrt(squared))
 
 
-def _path_count(ladder: Ladder, draws: int) -> int:
-    paths = min(draws, MOST_PATHS, int(SECONDS / ladder.seconds()))
-    if not has_dynamics(ladder.truth):
-        paths = min(paths, ENOUGH_SPINS // ladder.truth.model.n)
-    return max(FEWEST_PATHS, paths)
-
-
-def _by_chains(ladder: Ladder, draws: int, rng: np.random.Generator) -> _TapError:
-    """Between the times that are measured the error is interpolated. It is zero at 0, and from twice the last on."""
-    measured = measured_tap_errors(ladder.truth, ladder.converged, min(draws, MOST_PATHS), rng)
-    times = [each.time for each in measured]
-    sizes = [math.sqrt(max(0, each.measured.value)) for each in measured]
-
-    grid = ladder.ran.time_step * np.arange(ladder.ran.time_points)
-    errors = np.interp(grid, [0, *times, 2 * times[-1]], [0, *sizes, 0])
-    rms = math.sqrt(float(np.square(errors).mean()))
-    gain = max(1.0, FELT_ERROR / max(*sizes, 1e-100))
-    return _TapError(rms, measured, gain * errors, gain)
-
-
-def measured_tap_errors(
-    truth: Truth, converged: LocalizationParameters, most: int, rng: np.random.Generator
-) -> tuple[PathError, ...]:
-    """Along the process's own paths, at the points of its grid that are nearest to `TIMES`."""
+def tap_floor(truth: Truth, paths: int, rng: np.random.Generator) -> tuple[ErrorSource, float]:
+    """The floor alone, for a model with a table and on a fixed time grid, with TAP's rms error."""
     model = truth.model
-    overlaps = overlap_schedule(model, converged)
-    nearest = np.rint(TIMES / converged.time_step).astype(np.int64)
-    places = np.unique(np.clip(nearest, 0, len(overlaps) - 1))
+    parameters = tap_fixed_point(model, TimeGrid(horizon=6.0, step_size=0.2))
+    noise = brownian_increments(model.n, paths, parameters, rng, Meter())
+    with_tap = signs(tap_path(model, noise, parameters)[:, -1].T)
+    exactly = signs(exact_end(truth.energies, noise, parameters.time_step).T)
+    floor = _between("TAP floor", with_tap, exactly, _against_coins(truth), "none")
+    _, drift_errors = tap_errors(truth, parameters, rng)
+    return floor, math.sqrt(np.square(drift_errors).mean())
 
-    affordable = int(CHAIN_SECONDS / (len(places) * tap_error.seconds_for_a_point(truth)))
-    paths = max(FEWEST_PATHS, min(most, MOST_POINTS, affordable))
-    with truth.track("TAP's error", 1):
-        noise = brownian_increments(model.n, paths, converged, rng, Meter())[:, : places[-1]]
-        path = euler_path(model, noise, overlaps, converged, Meter())
-        tilts = path[:, places].reshape(model.n, -1)
-        means = tap_amp(model, tilts, np.repeat(overlaps[places], paths), converged, Meter())
-        squares = tap_error.squared_errors(truth, tilts, means, rng).reshape(len(places), paths)
-    return tuple(
-        PathError(float(place * converged.time_step), estimate_of(row), None)
-        for place, row in zip(places, squares, strict=True)
+
+def _against_coins(truth: Truth) -> Floats:
+    """For each state, the Lipschitz function that best tells the Gibbs measure from fair coins."""
+    return transport(truth.law - 1 / len(truth.law)).potential
+
+
+def _coupled_w2(first: Spins, second: Spins) -> float:
+    """The normalized W2 of the coupling that pairs their rows. It estimates that of their laws from above."""
+    return 2 * math.sqrt(float(np.mean(first != second)))
+
+
+def _between(
+    name: str,
+    first: Spins,
+    second: Spins,
+    witness: Floats | None,
+    remedy: str,
+    share_seen: float = 1.0,
+) -> ErrorSource:
+    """The error between two processes' signs (paths, n). They show `share_seen` of its square.
+
+    From below it is the larger gap that is shown by the `witness`, or by one that is learned on half of the paths.
+    Two standard errors are taken off each, so that noise is not shown as error.
+    """
+    high = _coupled_w2(first, second) / math.sqrt(share_seen)
+    if witness is None:
+        return ErrorSource(name, None, high, "estimate", remedy)
+
+    n = first.shape[1]
+    half = len(first) // 2
+    ours = indices_of(first)
+    theirs = indices_of(second)
+    difference = empirical_law(ours[:half], n) - empirical_law(theirs[:half], n)
+    low_orders = walsh_transform(difference) * (orders_of(n) <= WITNESS_ORDER)
+    learned = transport(walsh_transform(low_orders) / 2**n).potential
+
+    both = (witness[ours] - witness[theirs], learned[ours[half:]] - learned[theirs[half:]])
+    flips = max(abs(gaps.mean()) - 2 * gaps.std(ddof=1) / math.sqrt(len(gaps)) for gaps in both)
+    return ErrorSource(
+        name, min(high, normalized_w2(flips / share_seen, n)), high, "estimate", remedy
     )
-
-
-def advice(localization: Localization, verdict: str) -> list[str]:
-    if localization.below_floor:
-        floor = next(source.low for source in localization.sources if source.name == "TAP floor")
-        return [
-            f"The target is below the floor that TAP leaves at this n, about {floor:.2g} or more: no parameter helps."
-        ]
-
-    witnessed = [source for source in localization.sources if source.low]
-    if witnessed and verdict != "pass":
-        largest = max(witnessed, key=lambda source: source.low or 0.0)
-    elif verdict == "fail":
-        largest = max(localization.sources, key=lambda source: source.high)
-    else:
-        return []
-    return [f"The largest measured source of error is {largest.name}. Remedy: {largest.remedy}."]
-
-
-def _is_randomized(ran: TimeGrid) -> bool:
-    return isinstance(ran, AslParameters) and ran.rounding == "randomized"
-
-
-def _rounding(truth: Truth, ran: TimeGrid) -> ErrorSource:
-    """Randomized rounding draws each spin from its posterior, and errs at most twice as often as the likelier sign."""
-    if has_dynamics(truth) and not _is_randomized(ran):
-        distance = wasserstein(rounded_law(truth.law, ran.horizon), truth.law)
-        return ErrorSource("rounding", distance, distance, "exact", "raise horizon")
-    bound = rounding_bound(ran.horizon)
-    if _is_randomized(ran):
-        bound *= math.sqrt(2)
-    return ErrorSource("rounding", None, bound, "bound", "raise horizon")
-
-
-def _squared_rounding(ran: TimeGrid) -> float:
-    """What the finest path's signs add to the squared W2. Randomized rounding adds up to twice as much again."""
-    wrong_sign_chance = float(ndtr(-math.sqrt(ran.horizon)))
-    squared = 4 * wrong_sign_chance
-    return 3 * squared if _is_randomized(ran) else squared

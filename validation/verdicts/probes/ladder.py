@@ -1,157 +1,228 @@
 """Localization processes on shared Brownian paths, each with one approximation fewer than the last."""
 
-import math
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from ....oracle.laws.local import Neighbourhoods, sweep_work
+from ....oracle.laws.tilted import tilted_mean
 from ....oracle.truth.known import Truth
-from ....sampler.improved.split_asl import SplitParameters, split_asl_work, split_sweeps
+from ....sampler.improved.split_asl import SplitParameters, split_sweeps
 from ....sampler.low_accuracy.asl import (
+    AslParameters,
     LocalizationParameters,
     TimeGrid,
+    asl_defaults,
     asl_work,
     brownian_increments,
     euler_path,
     overlap_schedule,
 )
 from ....sampler.low_accuracy.picard_asl import PicardParameters, picard_sweeps
-from ....sampler.low_accuracy.tap_amp import tap_defaults
-from ....sampler.model import Floats, Spins
+from ....sampler.low_accuracy.tap_amp import tap_amp, tap_defaults
+from ....sampler.model import Floats, Model, Spins
 from ....sampler.runtime.noise import signs
-from ....sampler.runtime.runs import Diagnostics, Meter, run_in_chunks
-from ..budget import has_dynamics
-from .exact_ladder import CONVERGED_STEPS, exact_end, tap_fixed_point
+from ....sampler.runtime.runs import Diagnostics, Meter, run_in_chunks, side_by_side
+from ..budget import Budget, has_dynamics
+from ..results import PathError, estimate_of
 
 REFINEMENT = 4  # the Euler error is linear in the step, so a step 4 times finer shows 3/4 of it
-NARROWEST = 8  # paths in a chunk; a product with fewer columns takes as long
+CONVERGED_STEPS = 12  # of each phase, added to reach TAP's own fixed point
 CONVERGED_EPSILON = 0.01  # past enumeration, TAP gets the further steps that this target would take
+FEWEST_PATHS = 4  # two to learn a witness, and two for its standard error
+
+# Past enumeration, chains measure TAP's error at these times, at each on at most so many paths.
+TIMES = np.array([0.2, 0.5, 1.0, 2.0, 4.0])
+MOST_POINTS = 64
+SWEEPS = 400  # of each chain; a hot model whose sweep takes over DEAR operations gets a quarter
+DEAR = 2e4
 
 
-@dataclass(frozen=True, eq=False)
-class Ends:
-    """The final signs (paths, n) of each process. `swept` has those after each Picard sweep, if the sampler has any.
+class Ladder:
+    """`ran` is the sampler's own grid, `plain` its sequential process, and `converged` that with TAP at its limit.
 
-    Where there is a table, `with_true_mean` and `finer` follow the exact tilted mean. Elsewhere `with_true_mean`
-    follows TAP's plus noise of the size of its error, and `finer` follows TAP's.
+    The two processes above those follow the true mean, the second on a finer grid. With no table of the states, the
+    first follows TAP's mean plus noise of the size of its error, and the second follows TAP's.
     """
 
-    sequential: Spins
-    swept: list[Spins]
-    converged: Spins
-    with_true_mean: Spins
-    finer: Spins
+    def __init__(self, truth: Truth, ran: TimeGrid) -> None:
+        self.truth = truth
+        self.ran = ran
+        self.is_exact = has_dynamics(truth)
+        self.plain = (
+            ran if isinstance(ran, LocalizationParameters) else tap_fixed_point(truth.model, ran)
+        )
+        more = dict.fromkeys(("amp_steps", "ngd_steps"), CONVERGED_STEPS)
+        if not self.is_exact:
+            more = tap_defaults(truth.model, CONVERGED_EPSILON)
+        amp_steps = self.plain.amp_steps + more["amp_steps"]
+        self.converged = replace(
+            self.plain, amp_steps=amp_steps, ngd_steps=self.plain.ngd_steps + more["ngd_steps"]
+        )
+        self.fine = replace(self.converged, step_size=ran.time_step / REFINEMENT)
 
-    @property
-    def of_the_sampler(self) -> Spins:
-        return self.swept[-1] if self.swept else self.sequential
-
-
-@dataclass(frozen=True, eq=False)
-class Ladder:
-    """`ran` is the sampler's own grid, `plain` its sequential process, and `converged` that with TAP at its limit."""
-
-    truth: Truth
-    ran: TimeGrid
-    plain: LocalizationParameters
-    converged: LocalizationParameters
-
-    @property
-    def sweeps(self) -> int:
-        return self.ran.steps if isinstance(self.ran, PicardParameters | SplitParameters) else 0
-
-    @cached_property
-    def fine(self) -> LocalizationParameters:
-        return replace(self.converged, step_size=self.ran.time_step / REFINEMENT)
-
-    def seconds(self) -> float:
-        """Planned, for one path."""
+    def work(self) -> float:
+        """The operations for one path of all but the sampler's own process."""
         model = self.truth.model
-        plain = 1e-9 * asl_work(model, self.plain)
-        converged = 1e-9 * asl_work(model, self.converged)
-        sweeps = self.sweeps * plain
-        if isinstance(self.ran, SplitParameters):
-            sweeps = 1e-9 * split_asl_work(model, self.ran)
+        converged = asl_work(model, self.converged)
+        exact = (
+            self.ran.time_points * (2**model.n / 5 + 20 * 2 ** (model.n / 2))
+            if self.is_exact
+            else converged
+        )
+        return asl_work(model, self.plain) + converged + (1 + REFINEMENT) * exact
 
-        if has_dynamics(self.truth):
-            states = 1 << model.n
-            exact_mean = 2e-10 * states + 2e-8 * math.sqrt(states)
-            last_two = (1 + REFINEMENT) * self.ran.time_points * exact_mean
-        else:
-            last_two = (1 + REFINEMENT) * converged
-        return plain + converged + sweeps + last_two
+    def ends(self, paths: int, drift_errors: Floats, rng: np.random.Generator) -> list[Spins]:
+        """The final signs (paths, n): after each Picard sweep, if there are any, and then of the four processes.
 
-    def ends(self, paths: int, drift_errors: Floats | None, rng: np.random.Generator) -> Ends:
-        """`drift_errors` are the sizes of TAP's error at each time point, or None where the exact mean is known."""
+        `drift_errors` are the sizes of TAP's error at each time point.
+        """
         model = self.truth.model
         points = self.ran.time_points
-        overlaps = overlap_schedule(model, self.plain)
-        fine_overlaps = overlap_schedule(model, self.fine)
+        sweeps = self.ran.steps if isinstance(self.ran, PicardParameters | SplitParameters) else 0
 
         def run_chunk(
             chains: int, rng: np.random.Generator, meter: Meter
         ) -> tuple[Spins, Diagnostics]:
             fine_noise = brownian_increments(model.n, chains, self.fine, rng, meter)
             noise = fine_noise.reshape(model.n, points, REFINEMENT, chains).sum(axis=2)
-
-            sequential = euler_path(model, noise, overlaps, self.plain, meter)[:, -1]
-            swept = self._after_each_sweep(noise, overlaps, meter)
-            path = euler_path(model, noise, overlaps, self.converged, meter)
-            if drift_errors is None:
-                with_true_mean = exact_end(self.truth.energies, noise, self.ran.time_step)
-                finer = exact_end(self.truth.energies, fine_noise, self.fine.time_step)
+            path = tap_path(model, noise, self.converged)
+            ends = [*self._swept(noise), tap_path(model, noise, self.plain)[:, -1], path[:, -1]]
+            if self.is_exact:
+                ends.append(exact_end(self.truth.energies, noise, self.ran.time_step))
+                ends.append(exact_end(self.truth.energies, fine_noise, self.fine.time_step))
             else:
-                pushed = noise + self._pushes(path, drift_errors, rng)
-                with_true_mean = euler_path(model, pushed, overlaps, self.converged, meter)[:, -1]
-                finer = euler_path(model, fine_noise, fine_overlaps, self.fine, meter)[:, -1]
-
+                pushes = (
+                    self.ran.time_step * drift_errors[:, None] * _error_shapes(model, path, rng)
+                )
+                ends.append(tap_path(model, noise + pushes, self.converged)[:, -1])
+                ends.append(tap_path(model, fine_noise, self.fine)[:, -1])
             # To `run_in_chunks`, the ends of all the processes are one long draw.
-            ends = np.concatenate([sequential, *swept, path[:, -1], with_true_mean, finer])
-            return signs(ends.T), Diagnostics()
+            return signs(np.concatenate(ends).T), Diagnostics()
 
-        processes = 4 + self.sweeps
         # At the small n of a table, the interpreter's time would outweigh the work of a few paths.
-        batch = 1024 if drift_errors is None else 32
-        unit = NARROWEST if paths <= 2 * NARROWEST else 1
-        bytes_per_path = 128 * model.n * points
+        batch = 1024 if self.is_exact else 32
+        width = (sweeps + 4) * model.n
         with self.truth.track("error by source", paths) as advance:
             sample = run_in_chunks(
-                run_chunk, processes * model.n, paths, bytes_per_path, rng, advance, batch, unit
+                run_chunk, width, paths, 128 * model.n * points, rng, advance, batch
             )
-        sequential, *swept, converged, with_true_mean, finer = np.hsplit(sample.draws, processes)
-        return Ends(sequential, swept, converged, with_true_mean, finer)
+        return np.hsplit(sample.draws, sweeps + 4)
 
-    def _after_each_sweep(self, noise: Floats, overlaps: Floats, meter: Meter) -> list[Floats]:
+    def _swept(self, noise: Floats) -> list[Floats]:
+        model = self.truth.model
+        overlaps = overlap_schedule(model, self.ran)
         if isinstance(self.ran, PicardParameters):
-            paths = picard_sweeps(self.truth.model, noise, overlaps, self.ran, meter)
+            paths = picard_sweeps(model, noise, overlaps, self.ran, Meter())
         elif isinstance(self.ran, SplitParameters):
-            paths = split_sweeps(self.truth.model, noise, overlaps, self.ran, meter)
+            paths = split_sweeps(model, noise, overlaps, self.ran, Meter())
         else:
             return []
         return [path[:, -1].copy() for path in paths]
 
-    def _pushes(self, path: Floats, drift_errors: Floats, rng: np.random.Generator) -> Floats:
-        """Shape (n, points, chains): what errors in the drift add to each step. A site's keeps its sign on a path."""
-        # An error in a mean m comes through its field, and so in proportion to 1 - m^2.
-        shape = 1 - np.tanh(path[:, :-1] + self.truth.model.field[:, None, None]) ** 2
-        rms = np.sqrt(np.square(shape).mean(axis=(0, 2), keepdims=True))
-        shape /= np.maximum(rms, 1e-100)
 
-        n, _, chains = path.shape
-        normal = rng.standard_normal((n, 1, chains))
-        return np.asarray(self.ran.time_step * drift_errors[:, None] * shape * normal)
-
-
-def ladder_for(truth: Truth, ran: TimeGrid) -> Ladder:
-    plain = ran if isinstance(ran, LocalizationParameters) else tap_fixed_point(truth.model, ran)
-    if has_dynamics(truth):
-        more = {"amp_steps": CONVERGED_STEPS, "ngd_steps": CONVERGED_STEPS}
-    else:
-        more = tap_defaults(truth.model, CONVERGED_EPSILON)
-    converged = replace(
-        plain,
-        amp_steps=plain.amp_steps + more["amp_steps"],
-        ngd_steps=plain.ngd_steps + more["ngd_steps"],
+def tap_fixed_point(model: Model, grid: TimeGrid) -> AslParameters:
+    """The sequential sampler that `split-asl` converges to: the same grid, and means that solve the TAP equations."""
+    steps = {"amp_steps": CONVERGED_STEPS // 2, "ngd_steps": CONVERGED_STEPS}
+    return asl_defaults(
+        model, 1.0, horizon=grid.horizon, step_size=grid.step_size, gamma=0, **steps
     )
-    return Ladder(truth, ran, plain, converged)
+
+
+def tap_path(model: Model, noise: Floats, parameters: LocalizationParameters) -> Floats:
+    """Euler's path with TAP's mean for its drift: (n, points + 1, paths), from `noise` (n, points, paths)."""
+    return euler_path(model, noise, overlap_schedule(model, parameters), parameters, Meter())
+
+
+def exact_end(energies: Floats, noise: Floats, time_step: float) -> Floats:
+    """Where Euler's path ends if its drift is the exact tilted mean: (n, paths)."""
+    end = np.zeros_like(noise[:, 0].T)
+    for increment in noise.transpose(1, 2, 0):
+        end += time_step * tilted_mean(energies, end) + increment
+    return end.T
+
+
+def _error_shapes(model: Model, path: Floats, rng: np.random.Generator) -> Floats:
+    """Errors in the drift (n, points, paths), of unit size at each point. A site's keeps its sign along a path.
+
+    An error in a mean m comes through its field, and so in proportion to 1 - m^2.
+    """
+    shape = 1 - np.tanh(path[:, :-1] + model.field[:, None, None]) ** 2
+    rms = np.sqrt(np.square(shape).mean(axis=(0, 2), keepdims=True))
+    return np.asarray(
+        shape / np.maximum(rms, 1e-100) * rng.standard_normal((model.n, 1, path.shape[2]))
+    )
+
+
+def tap_errors(
+    truth: Truth, parameters: LocalizationParameters, rng: np.random.Generator
+) -> tuple[tuple[PathError, ...], Floats]:
+    """TAP's mean squared error along its own paths, where it was measured; and its rms at every time point.
+
+    Between the times that are measured it is interpolated. It is zero at 0, and from twice the last on.
+    """
+    model = truth.model
+    grid = parameters.time_step * np.arange(parameters.time_points)
+    places = np.arange(len(grid))
+    paths = MOST_POINTS
+    sweeps = (
+        SWEEPS // 4 if sweep_work(model) > DEAR and truth.expansion and truth.source else SWEEPS
+    )
+    if not has_dynamics(truth):
+        places = np.unique(
+            np.rint(TIMES / parameters.time_step).astype(np.int64).clip(max=places[-1])
+        )
+        # Each point takes two chains, and all of them get a fifth of a pass's work.
+        affordable = Budget.measuring / 5 / (2 * len(places) * sweeps * sweep_work(model))
+        paths = int(np.clip(affordable, FEWEST_PATHS, MOST_POINTS))
+
+    with truth.track("TAP's error", 1):
+        noise = brownian_increments(model.n, paths, parameters, rng, Meter())[:, : places[-1]]
+        tilts = tap_path(model, noise, parameters)[:, places].reshape(model.n, -1)
+        overlaps = np.repeat(overlap_schedule(model, parameters)[places], paths)
+        means = tap_amp(model, tilts, overlaps, parameters, Meter())
+        squares = squared_errors(truth, tilts, means, sweeps, rng).reshape(len(places), paths)
+
+    times = grid[places].tolist()
+    measured = tuple(
+        PathError(time, estimate_of(row), None) for time, row in zip(times, squares, strict=True)
+    )
+    sizes = np.sqrt(squares.mean(axis=1).clip(min=0))
+    return measured, np.interp(grid, [0, *times, 2 * times[-1]], [0, *sizes, 0])
+
+
+def squared_errors(
+    truth: Truth, tilts: Floats, means: Floats, sweeps: int, rng: np.random.Generator
+) -> Floats:
+    """For each column of the arrays (n, points), the mean over the sites of (means - the exact tilted mean)^2.
+
+    With no table, two independent chains estimate the exact mean, and their errors cancel from the product of their
+    gaps. So it has no bias, as long as the chains mix; in a cold model at a small tilt they may not.
+    """
+    if has_dynamics(truth):
+        return np.asarray(np.square(means - tilted_mean(truth.energies, tilts.T).T).mean(axis=0))
+    chain = partial(_gaps, truth.neighbourhoods, tilts, means, sweeps)
+    first, second = side_by_side(partial(chain, own) for own in rng.spawn(2))
+    return np.asarray((first * second).mean(axis=0))
+
+
+def _gaps(
+    near: Neighbourhoods, tilts: Floats, means: Floats, sweeps: int, rng: np.random.Generator
+) -> Floats:
+    """One chain's estimate of the exact mean, less `means`. A fifth of its sweeps cool it and burn it in."""
+    sites = np.arange(len(tilts))
+    columns = rng.choice([-1.0, 1.0], tilts.shape)
+    burn_in = sweeps // 5
+    for done in range(1, burn_in + 1):
+        near.update(columns, sites, rng, min(1.0, 2 * done / burn_in), tilts)
+
+    conditional_sums = np.zeros_like(columns)
+    spin_sums = np.zeros_like(columns)
+    for _ in range(sweeps - burn_in):
+        near.update(columns, sites, rng, 1.0, tilts, conditional_sums)
+        spin_sums += columns
+
+    # The spins less their conditional means average to zero, and their pull is most of the noise.
+    control = (1 - means**2) * near.pair_pull(spin_sums - conditional_sums)
+    return (conditional_sums - control) / (sweeps - burn_in) - means
