@@ -2,13 +2,11 @@
 
 import bisect
 import math
-from functools import partial
 
 import numpy as np
 
 from ...sampler.model import Model, Spins
 from ...sampler.runtime.limits import require_memory
-from ...sampler.runtime.runs import side_by_side
 from ..certificates.any_size import proofs_of
 from ..laws.local import sweep_work
 from ..laws.terms import TILE
@@ -39,9 +37,7 @@ def certified_draws(job: Job, count: int, rng: np.random.Generator, risk: float)
         return np.ascontiguousarray(columns.T, np.int8)
 
     sizes = np.diff([*range(0, count, TILE // 2), count]).tolist()
-    tasks = map(partial(partial, run), sizes, rng.spawn(len(sizes)))
-    with job.track(NAME, len(sizes)) as advance:
-        return np.concatenate(side_by_side(tasks, advance))
+    return np.concatenate(job.each(NAME, run, sizes, rng.spawn(len(sizes))))
 
 
 def _sweeps(model: Model, distance: float) -> int:

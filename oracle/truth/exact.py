@@ -20,14 +20,12 @@ from ..laws.enumeration import MAX_STREAMED_SITES, Gibbs, enumerate_gibbs, exact
 from ..laws.moments import Moments, TermMoments
 from ..laws.rounding import ACCURATE, RoundingError
 from ..laws.slabs import Pairwise
-from .job import Job
+from .job import MOST_BYTES, Job
 
 # Log Z with the means of H, of the spins and of the terms; those and E xx' too; or independent draws.
 Task = Literal["moments", "pairs", "draws"]
 
 QUICK = 2e8  # operations: about what it costs to plan another method
-# A method that needs more is passed over, so that a machine with 8 GB is not refused where estimates would serve.
-MOST_BYTES = 4e9
 
 
 class Method(ABC):

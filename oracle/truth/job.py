@@ -2,22 +2,28 @@
 
 import math
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Literal, Protocol
+from functools import cached_property, partial
+from typing import Literal, Protocol, TypeVar
 
 import numpy as np
 
-from ...sampler.model import Model, Spins
+from ...sampler.model import Floats, Model, Spins
+from ...sampler.runtime.limits import require_memory
+from ...sampler.runtime.runs import side_by_side
 from ..laws.local import Neighbourhoods
+from ..laws.tempering.layout import Layout, layout_bytes, layout_of
 
+T = TypeVar("T")
 # Given a label and a total, it opens a progress bar, and yields the function that advances it.
 Tracker = Callable[[str, int], AbstractContextManager[Callable[[int], None]]]
 
-# Operations for the oracle's own Monte Carlo: the reference run of a cold SK model of 100 spins fits.
+# Operations for the oracle's own Monte Carlo: about as long as a user waits for a cold model.
 USUAL_WORK = 24e9
+# A method that needs more is passed over, so that a machine with 8 GB is not refused where a lesser one would serve.
+MOST_BYTES = 4e9
 
 
 def untracked(label: str, total: int) -> AbstractContextManager[Callable[[int], None]]:
@@ -38,6 +44,17 @@ class Job:
     def near(self) -> Neighbourhoods:
         return Neighbourhoods(self.model)
 
+    @cached_property
+    def layout(self) -> Layout:
+        require_memory(f"a reference run at n = {self.model.n}", layout_bytes(self.model))
+        return layout_of(self.model)
+
+    def each(self, label: str, task: Callable[..., T], *arguments: Iterable[object]) -> list[T]:
+        """As `map`, side by side on the cores. Each call has one thread, so no result depends on their number."""
+        tasks = [partial(task, *own) for own in zip(*arguments, strict=True)]
+        with self.track(label, len(tasks)) as advance:
+            return side_by_side(tasks, advance)
+
     def rng(self, *purpose: str) -> np.random.Generator:
         return seeded(self.seed, "reference", *purpose)
 
@@ -57,6 +74,12 @@ class Known:
     error: float = 0.0
     lower: float = -math.inf
     upper: float = math.inf
+
+
+def mean_of(values: Floats) -> Known:
+    """Of independent ones."""
+    error = float(values.std(ddof=1)) / math.sqrt(len(values))
+    return Known("estimated", float(values.mean()), error)
 
 
 class Source(Protocol):

@@ -1,42 +1,45 @@
 """The move that crosses barriers: tempered transitions, tuned on the reference run, never on the draws under test."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import TypeVar
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...sampler.model import Floats, Model, Spins
-from ...sampler.runtime.runs import side_by_side
-from ..laws.tempering.annealing import Moved, coins, quenched, transition
+from ...sampler.model import Floats, Spins
+from ..laws.tempering.annealing import coins, quenched, transition
 from ..laws.tempering.lanes import LANES, lane_work
-from ..laws.tempering.layout import Layout
 from ..laws.tempering.pace import LAGS
-from .job import Tracker
+from .job import Job
 from .replicas import Replicas
 
-T = TypeVar("T")
-
-WORK = 16e9  # for moving one set of draws
-FEWEST_DRAWS = 256  # that fit in that time
+SHARE = 2 / 3  # of the truth's work, for moving one set of draws
+FEWEST_DRAWS = 256  # that fit in that work
 USUAL_DRAWS = 1024
 FEWEST_SWEEPS = 32
-TUNING_DRAWS = 2 * LANES
 ACCEPTANCE = 0.3  # about here a longer ladder stops paying for itself
 MOST_REPEATS = 6  # at that acceptance, nine draws in ten are then moved
+
+
+class Moved(NamedTuple):
+    """A move `crossed` if it was accepted, and had forgotten its start on the way. One that never melted tests nothing.
+
+    A cold draw is often moved back onto itself, so that cannot be read off the `images`.
+    """
+
+    images: Spins
+    crossed: NDArray[np.bool_]
 
 
 @dataclass(frozen=True, eq=False)
 class Move:
     """`heating` are the falling factors of one transition. Repeating a reversible move leaves it reversible.
 
-    `strangers` are states at the hottest factor, from fair coins.
+    `strangers` are states at the hottest factor that owe nothing to any draws.
     """
 
-    model: Model
-    layout: Layout
+    job: Job
     heating: Floats
     strangers: Spins
     repeats: int = 1
@@ -46,66 +49,53 @@ class Move:
         return 2 * len(self.heating) * self.repeats
 
     def affordable_draws(self, share: float = 1.0) -> int:
-        return max(LANES, int(share * WORK / (self.sweeps * lane_work(self.model))))
+        work = share * SHARE * self.job.work
+        return max(LANES, int(work / (self.sweeps * lane_work(self.job.model))))
 
     def repeated_for(self, draws: int) -> "Move":
-        """As often as leaves time for so many draws, or for the usual number if that is fewer."""
+        """As often as leaves work for so many draws, or for the usual number if that is fewer."""
         wanted = max(FEWEST_DRAWS, min(draws, USUAL_DRAWS))
         affordable = self.repeats * self.affordable_draws() // wanted
         return replace(self, repeats=max(1, min(MOST_REPEATS, affordable)))
 
-    def applied(self, draws: Spins, rng: np.random.Generator, track: Tracker) -> Moved:
+    def applied(self, draws: Spins, rng: np.random.Generator) -> Moved:
         """A draw has crossed if it did in any of its transitions."""
-        parts = by_tiles(self._on_tile, draws, rng, track, "tempered moves")
-        images = np.concatenate([part.images for part in parts])
-        crossed = np.concatenate([part.crossed for part in parts])
-        return Moved(images, crossed)
+        job = self.job
+        layout = job.layout
 
-    def _on_tile(self, draws: Spins, rng: np.random.Generator) -> Moved:
-        crossed = np.zeros(len(draws), bool)
-        for _ in range(self.repeats):
-            moved = transition(self.model, self.layout, draws, self.heating, self.strangers, rng)
-            draws = moved.images
-            crossed |= moved.crossed
-        return Moved(draws, crossed)
+        def on_tile(draws: Spins, rng: np.random.Generator) -> Moved:
+            crossed = np.zeros(len(draws), bool)
+            for _ in range(self.repeats):
+                images, hot, accepted = transition(job.model, layout, draws, self.heating, rng)
+                # It has melted if it is less than halfway from a stranger's overlap with its draw to a full one.
+                own = np.abs((draws * hot).mean(axis=1))
+                others = np.abs(draws.astype(np.float64) @ self.strangers.T) / job.model.n
+                crossed |= accepted & (own <= (1 + np.median(others, axis=1)) / 2)
+                draws = images
+            return Moved(draws, crossed)
+
+        tiles = np.split(draws, range(LANES, len(draws), LANES))
+        parts = job.each("tempered moves", on_tile, tiles, rng.spawn(len(tiles)))
+        return Moved(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def tuned_move(
-    model: Model, layout: Layout, replicas: Replicas, rng: np.random.Generator, track: Tracker
-) -> Move:
-    """The ladder is doubled until the reference's states are moved often enough, or the time is spent."""
-    longest = max(FEWEST_SWEEPS, int(WORK / (2 * FEWEST_DRAWS * lane_work(model))))
+def tuned_move(job: Job, replicas: Replicas) -> Move:
+    """The ladder is doubled until the reference's states are moved often enough, or the work is spent."""
+    model = job.model
+    rng = job.rng("move")
+    longest = max(FEWEST_SWEEPS, int(SHARE * job.work / (2 * FEWEST_DRAWS * lane_work(model))))
     hottest = float(replicas.factors[0])
-    strangers = quenched(model, layout, coins(LANES, model.n, rng), 2 * LAGS[-1], rng, hottest)
+    strangers = quenched(model, job.layout, coins(LANES, model.n, rng), 2 * LAGS[-1], rng, hottest)
 
     def with_ladder(sweeps: int) -> Move:
         # The ladder's factors rise to the model's own, which the heating starts just below.
         falling = replicas.ladder.spaced(sweeps + 1)[-2::-1]
-        at_the_top = np.full(LAGS[-1] // 2, hottest)
-        return Move(model, layout, np.append(falling, at_the_top), strangers)
+        return Move(job, np.append(falling, np.full(LAGS[-1] // 2, hottest)), strangers)
 
     if not replicas.convergence.converged:  # its states would flatter a short ladder
         return with_ladder(longest)
-    states = rng.permutation(replicas.last.states.reshape(-1, model.n))[:TUNING_DRAWS]
+    states = rng.permutation(replicas.last.states.reshape(-1, model.n))[: 2 * LANES]
     sweeps = min(longest, max(FEWEST_SWEEPS, math.ceil(replicas.ladder.length**2)))
-    while sweeps < longest:
-        acceptance = with_ladder(sweeps).applied(states, rng, track).crossed.mean()
-        if acceptance >= ACCEPTANCE:
-            break
+    while sweeps < longest and with_ladder(sweeps).applied(states, rng).crossed.mean() < ACCEPTANCE:
         sweeps = min(longest, 2 * sweeps)
     return with_ladder(sweeps)
-
-
-def by_tiles(
-    run: Callable[[Spins, np.random.Generator], T],
-    draws: Spins,
-    rng: np.random.Generator,
-    track: Tracker,
-    label: str,
-) -> list[T]:
-    """Runs on LANES draws at a time, side by side. Each tile has its own random numbers."""
-    tiles = [draws[start : start + LANES] for start in range(0, len(draws), LANES)]
-    generators = rng.spawn(len(tiles))
-    tasks = [partial(run, tile, own) for tile, own in zip(tiles, generators, strict=True)]
-    with track(label, len(tasks)) as advance:
-        return side_by_side(tasks, advance)

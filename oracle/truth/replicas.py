@@ -9,16 +9,16 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy.special import logsumexp
 
-from ...sampler.model import Model, Spins
-from ...sampler.runtime.runs import side_by_side
+from ...sampler.model import Floats, Model, Spins
+from ...sampler.runtime.limits import require_memory
 from ..distances.autocorrelation import effective_size, r_hat
-from ..laws.tempering.estimates import mean_of, respaced, slow_series
 from ..laws.tempering.lanes import lane_work
-from ..laws.tempering.layout import Layout
+from ..laws.tempering.layout import layout_bytes
 from ..laws.tempering.pace import Ladder, is_symmetric
-from ..laws.tempering.parallel import Group, Stretch, group_lanes, joined
-from .job import Tracker
+from ..laws.tempering.parallel import Group, Stretch, group_lanes
+from .job import Job, Known, mean_of
 
 GROUPS = 4  # each has one thread, so no result depends on the number of cores
 RUNG_LENGTH = 0.9  # about half of the trades are then accepted
@@ -34,6 +34,7 @@ FEWEST_ARRIVALS = 8  # of each replica, in the mean, in the last stretch
 # doubled once more in under one case in a hundred.
 DRIFT = 3.0
 SPACING = 2.0  # correlation times between one replica's draws
+DIRECTION_STATES = 512  # from which the directions of most variance are found
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,47 +70,55 @@ def shortest_work(model: Model, rungs: int) -> float:
     return 3 * FIRST_SWEEPS * GROUPS * group_lanes(rungs) * lane_work(model)
 
 
-class Replicas:
-    """`last` is the final stretch, which is about half of the run. All before it is burn-in.
+def run_bytes(model: Model, rungs: int) -> int:
+    return layout_bytes(model) + 16 * GROUPS * group_lanes(rungs) * model.n
 
+
+class Replicas:
+    """It stops once it has converged and is worth `effective` independent draws, or before it would pass its work.
+
+    `last` is the final stretch, which is about half of the run. All before it is burn-in.
     `starts` has a state for each group of replicas, or None for one that is annealed from coins.
     """
 
     def __init__(
         self,
-        model: Model,
-        layout: Layout,
+        job: Job,
         ladder: Ladder,
-        work: float,
         effective: float,
         rng: np.random.Generator,
-        track: Tracker,
         starts: Sequence[Spins | None] = (None,) * GROUPS,
     ) -> None:
+        model = job.model
+        rungs = rung_count(ladder)
+        require_memory(f"a reference run at n = {model.n}", run_bytes(model, rungs))
+        self._job = job
         self._model = model
-        self._track = track
         self.ladder = ladder
-        self.factors = ladder.spaced(rung_count(ladder))
-        self._sweep_work = GROUPS * group_lanes(len(self.factors)) * lane_work(model)
-        self._groups = side_by_side(
-            partial(Group, model, layout, self.factors, own, start)
-            for own, start in zip(rng.spawn(GROUPS), starts, strict=True)
-        )
+        self.factors = ladder.spaced(rungs)
+        self._sweep_work = GROUPS * group_lanes(rungs) * lane_work(model)
+        start_group = partial(Group, model, job.layout, self.factors)
+        self._groups = job.each("cooling", start_group, rng.spawn(GROUPS), starts)
 
-        self.last = self._stretch(FIRST_SWEEPS)
+        sweeps = FIRST_SWEEPS
+        self.last = self._stretch(sweeps)
         while True:
             before = self.last
-            if before.sweeps in RESPACED and len(self.factors) > 1:
-                self.ladder = respaced(before, self.factors)
-                self.factors = self.ladder.spaced(len(self.factors))
-            self.last = self._stretch(2 * before.sweeps)
-            self.convergence = self._convergence(before, self.last)
+            if sweeps in RESPACED and rungs > 1:
+                # A step's length is about sqrt(pi) times the share of its trades that are refused.
+                steps = math.sqrt(math.pi) * (before.refusals.mean(axis=0) + 0.01)
+                self.ladder = Ladder(self.factors, np.append(0, np.cumsum(steps)))
+                self.factors = self.ladder.spaced(rungs)
+            sweeps *= 2
+            self.last = self._stretch(sweeps)
+            self.convergence = self._convergence(before, sweeps)
 
             has_enough = self.convergence.effective_draws >= effective
             # The run so far is about twice its last stretch, and one more would double it.
-            work_if_doubled = 4 * self.last.sweeps * self._sweep_work
-            if (self.convergence.converged and has_enough) or work_if_doubled > work:
+            work_if_doubled = 4 * sweeps * self._sweep_work
+            if (self.convergence.converged and has_enough) or work_if_doubled > job.work:
                 break
+        self._correlation_time = len(before.means) * sweeps / self.convergence.effective_draws
 
     def draws(self, count: int, rng: np.random.Generator, work: float = math.inf) -> Spins:
         """The rows of `chains`, in a random order."""
@@ -121,10 +130,8 @@ class Replicas:
 
         They are nearer than SPACING if that takes over `work`.
         """
-        replicas = self.convergence.replicas
-        records = math.ceil(count / replicas)
-        correlation_time = replicas * self.last.sweeps / self.convergence.effective_draws
-        wanted_stride = math.ceil(SPACING * correlation_time)
+        records = math.ceil(count / self.convergence.replicas)
+        wanted_stride = math.ceil(SPACING * self._correlation_time)
         affordable_stride = work / (records * self._sweep_work)
         stride = max(1, int(min(wanted_stride, affordable_stride)))
 
@@ -134,7 +141,7 @@ class Replicas:
         states = self._run(groups, "reference draws", records, stride).states
         rows = mirrored(self._model, states.reshape(-1, self._model.n), rng)
         # Draws a time t apart keep a correlation of about exp(-2 t / the correlation time).
-        return rows.reshape(states.shape), math.tanh(stride / correlation_time)
+        return rows.reshape(states.shape), math.tanh(stride / self._correlation_time)
 
     def recorded(self, most: int) -> Spins:
         """The last stretch's coldest states, replica by replica."""
@@ -142,8 +149,25 @@ class Replicas:
         stride = math.ceil(len(states) / most)
         return mirrored(self._model, states[::stride], np.random.default_rng(0))
 
+    def log_z_gained(self) -> Known:
+        """From the hottest rung to the coldest, with the jackknife's error.
+
+        Each ratio of Z is bridged through the factor halfway between two rungs.
+        """
+        halves = np.diff(self.factors) / 2
+        up = logsumexp(halves * self.last.energies[:, :, :-1], axis=1)
+        down = logsumexp(-halves * self.last.energies[:, :, 1:], axis=1)
+
+        def gained(kept: np.ndarray) -> float:
+            return float(np.sum(logsumexp(up[kept], axis=0) - logsumexp(down[kept], axis=0)))
+
+        without_each = [gained(kept) for kept in ~np.eye(len(up), dtype=bool)]
+        error = math.sqrt(len(up) - 1) * float(np.std(without_each))
+        return Known("estimated", gained(np.ones(len(up), bool)), error)
+
     def _stretch(self, sweeps: int) -> Stretch:
-        spins = sum(group.replicas for group in self._groups) * self._model.n
+        rungs = len(self.factors)
+        spins = GROUPS * (group_lanes(rungs) // rungs) * self._model.n
         records = min(sweeps, RECORDS)
         while records > FEWEST_RECORDS and records * spins > RECORDED_SPINS:
             records //= 2
@@ -151,12 +175,12 @@ class Replicas:
         return self._run(self._groups, label, records, sweeps // records)
 
     def _run(self, groups: list[Group], label: str, records: int, stride: int) -> Stretch:
-        with self._track(label, GROUPS) as advance:
-            tasks = (partial(group.run, self.factors, records, stride) for group in groups)
-            return joined(side_by_side(tasks, advance))
+        parts = self._job.each(label, lambda each: each.run(self.factors, records, stride), groups)
+        return Stretch(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def _convergence(self, before: Stretch, last: Stretch) -> Convergence:
-        series = slow_series(last, is_symmetric(self._model))
+    def _convergence(self, before: Stretch, sweeps: int) -> Convergence:
+        last = self.last
+        series = _slow_series(last, is_symmetric(self._model))
         largest_r_hat = max(map(r_hat, series))
 
         change = mean_of(last.means - before.means)
@@ -170,12 +194,36 @@ class Replicas:
             replicas=len(last.means),
             rungs=len(self.factors),
             hottest_factor=float(self.factors[0]),
-            sweeps=2 * last.sweeps - FIRST_SWEEPS,
+            sweeps=2 * sweeps - FIRST_SWEEPS,
             r_hat=largest_r_hat if math.isfinite(largest_r_hat) else None,
             round_trips=arrivals,
             drifts=drifts,
             effective_draws=min(series[0].size, *map(effective_size, series)),
         )
+
+
+def _slow_series(stretch: Stretch, symmetric: bool) -> list[Floats]:
+    """Shape (replicas, records) each: the coldest H, and overlaps that tell which basin the coldest chain is in.
+
+    They are with the best state seen, and with the two leading principal components of the states.
+    """
+    replicas, records, n = stretch.states.shape
+    states = stretch.states.reshape(-1, n).astype(np.float32)
+    energies = stretch.energies[:, :, -1]
+    best = states[energies.argmax()]
+    if symmetric:
+        states[states @ best < 0] *= -1  # mirror images count as one state
+    some = states[:: math.ceil(len(states) / DIRECTION_STATES)]
+    centred = some - some.mean(axis=0)
+    _, vectors = np.linalg.eigh(centred @ centred.T)
+    overlaps = np.vstack([best, vectors[:, -2:].T @ centred]) @ states.T
+
+    found = []
+    for series in (energies - energies.max(), *overlaps):
+        # Rounding errors would part equal states, which ranks would take for a difference.
+        tied = np.round(series / (np.abs(series).max() + 1), 5)
+        found.append(np.asarray(tied, np.float64).reshape(replicas, records))
+    return found
 
 
 def mirrored(model: Model, draws: Spins, rng: np.random.Generator) -> Spins:

@@ -7,27 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...sampler.model import Floats, Model, Spins
-from ...sampler.runtime.limits import require_memory
-from ...sampler.runtime.runs import one_blas_thread, side_by_side
+from ...sampler.model import Floats, Spins
+from ...sampler.runtime.runs import one_blas_thread
 from ..distances.concentration import mean_at_least
 from ..laws.mean_field import log_z_from_states
 from ..laws.tempering import annealing
-from ..laws.tempering.estimates import log_mean_weight, log_z_gained, mean_of
 from ..laws.tempering.lanes import LANES, lane_work
-from ..laws.tempering.layout import Layout, layout_bytes, layout_of
 from ..laws.tempering.pace import LAGS, Ladder, Level, ladder_from, level_at
-from ..laws.tempering.parallel import group_lanes
-from .exact import MOST_BYTES
-from .job import Job, Known, seeded
-from .move import Move, by_tiles, tuned_move
-from .replicas import (
-    GROUPS,
-    Convergence,
-    Replicas,
-    rung_count,
-    shortest_work,
-)
+from .job import MOST_BYTES, Job, Known, mean_of, seeded
+from .move import Move, tuned_move
+from .replicas import GROUPS, Convergence, Replicas, run_bytes, rung_count, shortest_work
 
 QUICK = 5e8  # operations: a hot model gets a reference run unasked only if it is as short as this
 PATIENCE = 30e9  # operations: a slow model whose shortest reference run is longer gets none
@@ -49,6 +38,7 @@ OUTWEIGHING = 10.0
 ELSEWHERE = 6.0
 ELSEWHERE_SHARE = 0.05
 ORDERED_CHAINS = 8
+FEWEST_WEIGHTS = 30  # effective ones, for their mean to be trusted over their first two cumulants
 
 
 class _Seen(NamedTuple):
@@ -59,17 +49,12 @@ class _Seen(NamedTuple):
     best: Spins
 
 
-def run_bytes(model: Model, rungs: int) -> int:
-    return layout_bytes(model) + 16 * GROUPS * group_lanes(rungs) * model.n
-
-
 class Runs:
     """How slow the model is depends on the model alone. Everything else also depends on `seed`."""
 
     def __init__(self, job: Job, effective: float) -> None:
         self._job = job
         self._model = job.model
-        self._track = job.track
         self._effective = effective
         self._seen: list[_Seen] = []
 
@@ -147,17 +132,17 @@ class Runs:
         if lead < -OUTWEIGHING:
             return self._cooled
         others = ordered.best if lead > OUTWEIGHING else None
-        return self._replicas("ordered replicas", [ordered.best, others] * (GROUPS // 2))
+        starts = [ordered.best, others] * (GROUPS // 2)
+        rng = self._job.rng("ordered replicas")
+        return Replicas(self._job, self._ladder, self._effective, rng, starts)
 
     @cached_property
     def move(self) -> Move:
-        return tuned_move(self._model, self._layout, self.replicas, self._rng("move"), self._track)
+        return tuned_move(self._job, self.replicas)
 
     @property
     def mean_energy(self) -> Known:
-        """Less the model's offset, as log Z is below."""
-        mean = mean_of(self.replicas.last.means)
-        return Known("estimated", mean.value, mean.error)
+        return mean_of(self.replicas.last.means)
 
     @property
     def energy_variance(self) -> float:
@@ -169,10 +154,10 @@ class Runs:
 
         A phase that the cooled replicas miss is missing here too, which `convergence` looks for.
         """
-        hot = log_mean_weight(self._annealed("hot part", self._hot_cooling))
+        hot = _log_mean_weight(self._hot_weights)
         if not self.is_slow:
-            return Known("estimated", hot.value, hot.error)
-        cold = log_z_gained(self._cooled.last, self._cooled.factors)
+            return hot
+        cold = self._cooled.log_z_gained()
         return Known("estimated", hot.value + cold.value, math.hypot(hot.error, cold.error))
 
     def log_z_at_least(self, alpha: float) -> float:
@@ -187,15 +172,13 @@ class Runs:
 
     def quenched(self, count: int, rng: np.random.Generator) -> Spins:
         """A sampler that gets stuck: a short heat bath from fair coins."""
-        return self._swept(annealing.coins(count, self._model.n, rng), QUENCH_SWEEPS, rng)
+        model, layout = self._model, self._job.layout
+        tiles = np.split(annealing.coins(count, model.n, rng), range(LANES, count, LANES))
 
-    def _swept(self, draws: Spins, sweeps: int, rng: np.random.Generator) -> Spins:
-        layout = self._layout
+        def run(tile: Spins, rng: np.random.Generator) -> Spins:
+            return annealing.quenched(model, layout, tile, QUENCH_SWEEPS, rng)
 
-        def run(some: Spins, rng: np.random.Generator) -> Spins:
-            return annealing.quenched(self._model, layout, some, sweeps, rng)
-
-        return np.concatenate(by_tiles(run, draws, rng, self._track, "heat-bath sweeps"))
+        return np.concatenate(self._job.each("heat-bath sweeps", run, tiles, rng.spawn(len(tiles))))
 
     @cached_property
     def _level(self) -> Level:
@@ -204,45 +187,32 @@ class Runs:
 
     @cached_property
     def _ladder(self) -> Ladder:
-        with self._track("choosing a ladder", 1), one_blas_thread():
+        with self._job.track("choosing a ladder", 1), one_blas_thread():
             return ladder_from(self._job.near, self._level, seeded(0, "ladder"))
-
-    @cached_property
-    def _layout(self) -> Layout:
-        self._require_memory(layout_bytes(self._model))
-        return layout_of(self._model)
 
     @cached_property
     def _hot_cooling(self) -> Floats:
         hottest = float(self._ladder.factors[0])
-        ladder = annealing.ladder_from_coins(self._model, self._layout, hottest, self._rng("path"))
-        return self._cooling(ladder)
+        rng = self._job.rng("path")
+        return self._cooling(
+            annealing.ladder_from_coins(self._model, self._job.layout, hottest, rng)
+        )
+
+    @cached_property
+    def _hot_weights(self) -> Floats:
+        return self._annealed("hot part", self._hot_cooling)
 
     @cached_property
     def _log_weights(self) -> Floats:
         """Of annealed importance sampling, all the way from fair coins to the model."""
         if not self.is_slow:
-            return self._annealed("hot part", self._hot_cooling)
+            return self._hot_weights
         cold_cooling = self._cooling(self._cooled.ladder, COLD_SLOWNESS)
         return self._annealed("whole", np.append(self._hot_cooling, cold_cooling))
 
     @cached_property
     def _cooled(self) -> Replicas:
-        return self._replicas("replicas", [None] * GROUPS)
-
-    def _replicas(self, purpose: str, starts: list[Spins | None]) -> Replicas:
-        self._require_memory(run_bytes(self._model, rung_count(self._ladder)))
-        rng = self._rng(purpose)
-        return Replicas(
-            self._model,
-            self._layout,
-            self._ladder,
-            self._job.work,
-            self._effective,
-            rng,
-            self._track,
-            starts,
-        )
+        return Replicas(self._job, self._ladder, self._effective, self._job.rng("replicas"))
 
     @cached_property
     def _ordered(self) -> _Seen:
@@ -251,7 +221,7 @@ class Runs:
         if self._model.is_drawn:
             return _Seen(-math.inf, -math.inf, np.ones(n, np.int8))
         states = np.outer(np.resize([1, -1], ORDERED_CHAINS), np.ones(n)).astype(np.int8)
-        rng = self._rng("order")
+        rng = self._job.rng("order")
         for _ in range(LAGS[-1] // 2):  # each goes there and back
             states = self._job.near.swept(states, rng)
         return self._seen_in(states, self._job.near.energies(states))
@@ -282,13 +252,19 @@ class Runs:
         return ladder.spaced(sweeps + 1)[1:].copy()
 
     def _annealed(self, purpose: str, cooling: Floats) -> Floats:
-        run = partial(annealing.log_weights, self._model, self._layout, cooling)
-        with self._track("annealing", ANNEALED_TILES) as advance:
-            tasks = (partial(run, own) for own in self._rng(purpose).spawn(ANNEALED_TILES))
-            return np.concatenate(side_by_side(tasks, advance))
+        run = partial(annealing.log_weights, self._model, self._job.layout, cooling)
+        generators = self._job.rng(purpose).spawn(ANNEALED_TILES)
+        return np.concatenate(self._job.each("annealing", run, generators))
 
-    def _require_memory(self, needed: int) -> None:
-        require_memory(f"a reference run at n = {self._model.n}", needed)
 
-    def _rng(self, purpose: str) -> np.random.Generator:
-        return self._job.rng(purpose)
+def _log_mean_weight(log_weights: Floats) -> Known:
+    """The logarithm of the weights' mean. If a few of them dominate, they are taken to be log-normal."""
+    top = float(log_weights.max())
+    weights = np.exp(log_weights - top)
+    if weights.sum() ** 2 >= FEWEST_WEIGHTS * np.square(weights).sum():
+        mean = mean_of(weights)
+        return Known("estimated", top + math.log(mean.value), mean.error / mean.value)
+
+    variance = float(log_weights.var(ddof=1))
+    error = math.sqrt((variance + variance**2 / 2) / len(log_weights))
+    return Known("estimated", float(log_weights.mean()) + variance / 2, error)

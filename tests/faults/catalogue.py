@@ -10,7 +10,6 @@ from functools import cache, lru_cache, partial
 import numpy as np
 import pytest
 
-from pspin.oracle.truth import move
 from pspin.oracle.truth.job import USUAL_WORK
 from pspin.oracle.truth.known import Truth
 from pspin.sampler import hamiltonian, model_from_terms
@@ -129,7 +128,6 @@ class FieldFault(Fault):
         options = {"epsilon": self.epsilon, "draws": draws, "seed": seed, "kernel": self.sampler == "kernel"}
         with pytest.MonkeyPatch.context() as patch:
             without_diagnosis(patch)
-            patch.setattr(move, "WORK", move.WORK / HASTE)
             patch.setattr(auditing, "Truth", partial(Truth, work=USUAL_WORK / HASTE, effective=400))
             return audit(self.instance, self.inject if injected else self.right, alpha=alpha, **options).results[0]
 

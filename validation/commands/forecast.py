@@ -99,7 +99,7 @@ class Forecast:
         else:
             work += 1e9 + 12 * count * sweep_work(self.model)
         if n > MAX_STREAMED_SITES and self._is_slow:
-            work += min(move.WORK, 1e6 * lane_work(self.model))
+            work += min(move.SHARE * USUAL_WORK, 1e6 * lane_work(self.model))
         return work / 1e9 + (min(EFFORT, 20 * drawing) / 1e9 if tune else 0.0)
 
     @cached_property

@@ -8,7 +8,7 @@ from ...oracle.laws.elimination.order import WIDEST
 from ...oracle.laws.elimination.plan import ENTRY_SECONDS
 from ...oracle.laws.enumeration import MAX_STREAMED_SITES
 from ...oracle.laws.local import neighbourhood_bytes
-from ...oracle.truth.runs import run_bytes
+from ...oracle.truth.replicas import run_bytes
 from ...sampler.build import require_coefficients_fit, stand_in
 from ...sampler.low_accuracy.asl import TimeGrid, require_grid_fits
 from ...sampler.model import Model

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ....sampler.model import Floats, Model, Spins
 from ...compiled import exp_as_ratio, fused
+from ..terms import energies_at
 from .layout import Layout
 
 Streams = NDArray[np.uint64]
@@ -25,24 +26,34 @@ FIELD = 0
 SPARE = 1
 
 
-def as_tiles(draws: Spins) -> Floats:
-    """Shape (tiles, n + 1, LANES), from the start of a cache line. Spare lanes repeat the first draws."""
-    n = draws.shape[1]
-    count = math.ceil(len(draws) / LANES)
-    size = count * (n + 1) * LANES
-    room = np.ones(size + LINE)
-    start = -room.ctypes.data // room.itemsize % LINE
+class Chains:
+    """Whole `tiles` of chains from these draws, with the H of each. Spare lanes repeat the first draws."""
 
-    tiles = room[start : start + size].reshape(count, n + 1, LANES)
-    tiles[:, :n] = np.resize(draws, (count, LANES, n)).transpose(0, 2, 1)
-    return tiles
+    def __init__(
+        self, model: Model, layout: Layout, draws: Spins, rng: np.random.Generator
+    ) -> None:
+        n = model.n
+        shape = math.ceil(len(draws) / LANES), n + 1, LANES
+        room = np.ones(math.prod(shape) + LINE)
+        start = -room.ctypes.data // room.itemsize % LINE
+        starts = np.resize(draws, (shape[0] * LANES, n))
 
+        self.layout = layout
+        self.tiles = room[start : start - LINE].reshape(shape)
+        self.tiles[:, :n] = starts.reshape(-1, LANES, n).transpose(0, 2, 1)
+        self.energies = energies_at(model, starts)
+        self.streams = new_streams(rng)
+        self._count = len(draws)
 
-def as_draws(tiles: Floats, count: int) -> Spins:
-    """Shape (count, n): the first lanes of the tiles."""
-    n = tiles.shape[1] - 1
-    by_lane = np.ascontiguousarray(tiles[:, :n].transpose(0, 2, 1), np.int8)
-    return by_lane.reshape(-1, n)[:count]
+    def anneal(self, start: float, factors: Floats, backward: bool = False) -> Floats:
+        """Sweeps one tile at each factor, from `start`. Returns each lane's sum of H times the change in factor."""
+        (tile,) = self.tiles
+        return _anneal(self.layout, tile, self.energies, start, factors, self.streams, backward)
+
+    def draws(self) -> Spins:
+        """Of one tile."""
+        (tile,) = self.tiles
+        return np.ascontiguousarray(tile[:-1, : self._count].T, np.int8)
 
 
 def new_streams(rng: np.random.Generator) -> Streams:
@@ -58,6 +69,26 @@ def lane_work(model: Model) -> float:
         for_an_entry = 0.3 * terms.order if is_sparse else 0.13 + 0.02 * (terms.order - 2) ** 2
         work += terms.entries * for_an_entry
     return work
+
+
+@fused
+def _anneal(
+    layout: Layout,
+    tile: Floats,
+    energies: Floats,
+    start: float,
+    factors: Floats,
+    streams: Streams,
+    backward: bool,
+) -> Floats:
+    log_weights = np.zeros(len(energies))
+    current = np.full(len(energies), start)
+    for factor in factors:
+        for lane in range(len(energies)):
+            log_weights[lane] += (factor - current[lane]) * energies[lane]
+            current[lane] = factor
+        sweep(layout, tile, energies, current, streams, backward)
+    return log_weights
 
 
 @fused

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....sampler.model import Floats, Model, Sites, Terms
+from ....sampler.model import Floats, Model, Sites
 from ...cube import Indices
 
 WIDTH = 4  # single spins that are summed in one pass
@@ -64,25 +64,20 @@ def layout_bytes(model: Model) -> int:
 
 
 def _sorted_entries(model: Model) -> tuple[Sites, Floats]:
-    """The `_entries` for each site of each term, by site and then by prefix; and their coefficients."""
-    depth = max(0, model.max_order - 2)
-    entries = [np.empty((0, depth + 2), np.int32)]
+    """A row for each site of each term: that site, the padded prefix, and the single spin. And their coefficients."""
+    width = max(2, model.max_order)
+    entries = [np.empty((0, width), np.int32)]
     values = [np.empty(0)]
     for terms in model.terms:
         for place in range(terms.order):
-            entries.append(_entries(terms, place, model.n, depth))
+            others = np.delete(terms.sites, place, axis=1)
+            rows = np.full((len(others), width), model.n, np.int32)
+            rows[:, 0] = terms.sites[:, place]
+            rows[:, 1 : terms.order - 1] = others[:, 1:]
+            rows[:, -1] = others[:, 0]
+            entries.append(rows)
             values.append(terms.values)
 
     joined = np.concatenate(entries)
     order = np.lexsort(joined[:, :-1].T[::-1])
     return joined[order], np.concatenate(values)[order]
-
-
-def _entries(terms: Terms, place: int, n: int, depth: int) -> Sites:
-    """A row for each term: its site at `place`, then the prefix, padded to `depth`, then the single spin."""
-    others = np.delete(terms.sites, place, axis=1)
-    entries = np.full((len(others), depth + 2), n, np.int32)
-    entries[:, 0] = terms.sites[:, place]
-    entries[:, 1 : terms.order - 1] = others[:, 1:]
-    entries[:, -1] = others[:, 0]
-    return entries

@@ -6,7 +6,7 @@ Bouchard-Cote, Deligiannidis and Doucet, 2022). The last rung is the coldest.
 
 import copy
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,22 +14,15 @@ from numpy.typing import NDArray
 from ....sampler.model import Floats, Model, Spins
 from ...compiled import compiled
 from ...cube import Indices
-from ..terms import energies_at
 from .annealing import coins
-from .lanes import LANES, Streams, as_tiles, new_streams, sweep
+from .lanes import LANES, Chains, Streams, new_streams, sweep
 from .layout import Layout
 
 FEWEST_REPLICAS = 8  # in a group
 COOLING_SWEEPS = 8  # for each rung, from fair coins down to a chain's first
 
-# The columns of a replica's totals. The refusals take one for each pair of neighbouring rungs.
-COLDEST_ENERGY = 0
-ARRIVALS = 1
-REFUSALS = 2
 
-
-@dataclass(frozen=True, eq=False)
-class Stretch:
+class Stretch(NamedTuple):
     """What some replicas did over some sweeps. Every array has a row for each replica.
 
     `states` (replicas, records, n) are those of the coldest rung, and `energies` (replicas, records, rungs) are H on
@@ -37,23 +30,11 @@ class Stretch:
     from the hottest. `refusals` (replicas, rungs - 1) are the shares of trades refused.
     """
 
-    sweeps: int
     states: Spins
     energies: Floats
     means: Floats
     arrivals: Floats
     refusals: Floats
-
-
-def joined(parts: list[Stretch]) -> Stretch:
-    return Stretch(
-        sweeps=parts[0].sweeps,
-        states=np.concatenate([part.states for part in parts]),
-        energies=np.concatenate([part.energies for part in parts]),
-        means=np.concatenate([part.means for part in parts]),
-        arrivals=np.concatenate([part.arrivals for part in parts]),
-        refusals=np.concatenate([part.refusals for part in parts]),
-    )
 
 
 def group_lanes(rungs: int) -> int:
@@ -77,69 +58,43 @@ class Group:
     ) -> None:
         rungs = len(factors)
         lanes = group_lanes(rungs)
-        self.replicas = lanes // rungs
-        self._layout = layout
+        starts = coins(lanes, model.n, rng) if start is None else np.tile(start, (lanes, 1))
+        self._chains = Chains(model, layout, starts, rng)
         self._rng = rng
 
-        starts = coins(lanes, model.n, rng) if start is None else np.tile(start, (lanes, 1))
-        self._tiles = as_tiles(starts)
-        self._energies = energies_at(model, starts)
-        self._streams = new_streams(rng)
-
         # A chain stays in its lane, and trades its rung. It is marked at the hottest one, until it meets the coldest.
-        self._lane_at = np.arange(self.replicas * rungs).reshape(self.replicas, rungs)
+        self._lane_at = np.arange(lanes - lanes % rungs).reshape(-1, rungs)
         self._from_hottest = np.zeros(lanes, bool)
-        self._sweeps_done = 0
-
         if start is None:
             for coldest in factors[:-1]:
-                self._advance(np.minimum(factors, coldest), COOLING_SWEEPS)
+                self.run(np.minimum(factors, coldest), 1, COOLING_SWEEPS)
 
     def branch(self, rng: np.random.Generator) -> "Group":
         """A copy that goes on with random numbers of its own."""
-        shared = {id(self._layout): self._layout}
-        other = copy.deepcopy(self, memo=shared)
+        layout = self._chains.layout
+        other = copy.deepcopy(self, memo={id(layout): layout})
         other._rng = rng
-        other._streams = new_streams(rng)
+        other._chains.streams = new_streams(rng)
         return other
 
     def run(self, factors: Floats, records: int, stride: int) -> Stretch:
         """A record after every `stride` sweeps."""
-        states = np.empty((self.replicas, records, self._tiles.shape[1] - 1), np.int8)
-        energies = np.empty((self.replicas, records, len(factors)))
-        totals = np.zeros((self.replicas, len(factors) + 1))
+        chains = self._chains
+        replicas, rungs = self._lane_at.shape
+        states = np.empty((replicas, records, chains.tiles.shape[1] - 1), np.int8)
+        energies = np.empty((replicas, records, rungs))
+        totals = np.zeros(replicas), np.zeros(replicas), np.zeros((replicas, rungs - 1))
         for record in range(records):
-            totals += self._advance(factors, stride)
+            lanes = chains.layout, chains.tiles, chains.energies, chains.streams
+            turns = record * stride, (record + 1) * stride
+            _temper(*lanes, self._lane_at, self._from_hottest, factors, turns, totals, self._rng)
             tile, lane = np.divmod(self._lane_at[:, -1], LANES)
-            states[:, record] = self._tiles[tile, :-1, lane]
-            energies[:, record] = self._energies[self._lane_at]
+            states[:, record] = chains.tiles[tile, :-1, lane]
+            energies[:, record] = chains.energies[self._lane_at]
 
         sweeps = records * stride
-        trades = sweeps / 2  # offered to each pair of rungs
-        return Stretch(
-            sweeps=sweeps,
-            states=states,
-            energies=energies,
-            means=totals[:, COLDEST_ENERGY] / sweeps,
-            arrivals=totals[:, ARRIVALS],
-            refusals=totals[:, REFUSALS:] / trades,
-        )
-
-    def _advance(self, factors: Floats, sweeps: int) -> Floats:
-        totals = _temper(
-            self._layout,
-            self._tiles,
-            self._energies,
-            self._lane_at,
-            self._from_hottest,
-            factors,
-            self._sweeps_done,
-            sweeps,
-            self._streams,
-            self._rng,
-        )
-        self._sweeps_done += sweeps
-        return totals
+        energy_sums, arrivals, refusals = totals
+        return Stretch(states, energies, energy_sums / sweeps, arrivals, refusals / (sweeps / 2))
 
 
 @compiled
@@ -147,19 +102,19 @@ def _temper(
     layout: Layout,
     tiles: Floats,
     energies: Floats,
+    streams: Streams,
     lane_at: Indices,
     from_hottest: NDArray[np.bool_],
     factors: Floats,
-    done: int,
-    sweeps: int,
-    streams: Streams,
+    turns: tuple[int, int],
+    totals: tuple[Floats, Floats, Floats],
     rng: np.random.Generator,
-) -> Floats:
-    """For each replica: the sum of the coldest H, the arrivals, and the refusals of each pair of rungs."""
+) -> None:
+    """A sweep and a round of trades for each turn in that range. Adds to each replica's `totals`."""
+    energy_sums, arrivals, refusals = totals
     replicas, rungs = lane_at.shape
-    totals = np.zeros((replicas, rungs + 1))
     lane_factors = np.zeros(len(energies))
-    for count in range(done, done + sweeps):
+    for turn in range(turns[0], turns[1]):
         for replica in range(replicas):
             for rung in range(rungs):
                 lane_factors[lane_at[replica, rung]] = factors[rung]
@@ -168,7 +123,7 @@ def _temper(
             sweep(layout, tiles[tile], energies[lanes], lane_factors[lanes], streams, False)
 
         for replica in range(replicas):
-            for rung in range(count % 2, rungs - 1, 2):
+            for rung in range(turn % 2, rungs - 1, 2):
                 hotter = lane_at[replica, rung]
                 colder = lane_at[replica, rung + 1]
                 step = factors[rung + 1] - factors[rung]
@@ -177,11 +132,10 @@ def _temper(
                     lane_at[replica, rung] = colder
                     lane_at[replica, rung + 1] = hotter
                 else:
-                    totals[replica, REFUSALS + rung] += 1
+                    refusals[replica, rung] += 1
 
             coldest = lane_at[replica, -1]
-            totals[replica, COLDEST_ENERGY] += energies[coldest]
-            totals[replica, ARRIVALS] += from_hottest[coldest]
+            energy_sums[replica] += energies[coldest]
+            arrivals[replica] += from_hottest[coldest]
             from_hottest[coldest] = False
             from_hottest[lane_at[replica, 0]] = True
-    return totals

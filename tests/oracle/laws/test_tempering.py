@@ -10,11 +10,10 @@ from pspin import oracle
 from pspin.oracle.cube import draw_indices, indices_of, spins_of
 from pspin.oracle.laws.local import Neighbourhoods
 from pspin.oracle.laws.tempering import annealing
-from pspin.oracle.laws.tempering.lanes import LANES, _redrawn, as_draws, as_tiles, new_streams, sweep
+from pspin.oracle.laws.tempering.lanes import LANES, Chains, _redrawn
 from pspin.oracle.laws.tempering.layout import layout_of
 from pspin.oracle.laws.tempering.pace import level_at
 from pspin.oracle.laws.tempering.parallel import Group
-from pspin.oracle.laws.terms import energies_at
 from pspin.sampler import lattice_model, random_model, sk_model
 from pspin.sampler.build import scaled
 from tests.support import FALSE_ALARM, MIXTURE, Z, fits, models, plain_hamiltonian
@@ -26,12 +25,11 @@ COLD = random_model(4, {2: 1.0, 3: 0.8}, 0.3)
 def test_a_sweep_keeps_track_of_h_at_any_order(model, backward):
     rng = np.random.default_rng(0)
     draws = annealing.coins(LANES, model.n, rng)
-    tiles = as_tiles(draws)
-    energies = energies_at(model, draws)
-    sweep(layout_of(model), tiles[0], energies, rng.random(LANES), new_streams(rng), backward)
-    after = as_draws(tiles, LANES)
+    chains = Chains(model, layout_of(model), draws, rng)
+    chains.anneal(0.0, rng.random(1), backward)
+    after = chains.draws()
     assert (after != draws).any()
-    assert energies + model.offset == pytest.approx(plain_hamiltonian(model, after), abs=1e-10)
+    assert chains.energies + model.offset == pytest.approx(plain_hamiltonian(model, after), abs=1e-10)
 
 
 @given(st.floats(-30, 10))
@@ -43,9 +41,7 @@ def test_a_spin_is_redrawn_with_the_heat_baths_chance_to_13_digits(log_odds):
 def test_the_lanes_draw_independent_fair_coins_at_factor_zero():
     model = lattice_model((2000,))
     rng = np.random.default_rng(0)
-    tiles = as_tiles(np.ones((LANES, model.n), np.int8))
-    sweep(layout_of(model), tiles[0], np.zeros(LANES), np.zeros(LANES), new_streams(rng), False)
-    draws = as_draws(tiles, LANES)
+    draws = annealing.quenched(model, layout_of(model), np.ones((LANES, model.n), np.int8), 1, rng, factor=0.0)
     for groups in (draws.reshape(-1, 8), draws.T.reshape(-1, 8)):  # along a lane, and across the lanes
         assert fits(groups, np.full(256, 1 / 256))
 
@@ -58,8 +54,8 @@ def test_a_tempered_transition_is_reversible():
     flows = np.zeros((16, 16))
     for _ in range(1500):
         states = draw_indices(law, LANES, rng)
-        moved = annealing.transition(COLD, layout, spins_of(states, 4), np.array([0.6, 0.2]), spins_of(states, 4), rng)
-        np.add.at(flows, (states, indices_of(moved.images)), 1)
+        images, _, _ = annealing.transition(COLD, layout, spins_of(states, 4), np.array([0.6, 0.2]), rng)
+        np.add.at(flows, (states, indices_of(images)), 1)
     pairs = np.triu(flows + flows.T >= 20, 1)
     statistic = ((flows - flows.T)[pairs] ** 2 / (flows + flows.T)[pairs]).sum()
     assert flows.trace() < 0.8 * flows.sum()

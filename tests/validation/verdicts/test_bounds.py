@@ -13,7 +13,6 @@ from pspin.oracle.distances.evidence import Evidence
 from pspin.oracle.distances.potentials import learned_polynomials, tuned_potential
 from pspin.oracle.distances.witness.flips import flip_gaps, learned_flip
 from pspin.oracle.laws.local import Neighbourhoods
-from pspin.oracle.truth import move
 from pspin.oracle.truth.known import Truth
 from pspin.sampler import lattice_model, model_from_terms, random_model, sk_model
 from pspin.sampler.build import scaled
@@ -100,7 +99,7 @@ def test_certified_draws_and_the_reference_run_follow_the_gibbs_measure():
     law = oracle.probabilities(cold)
     assert truth.exact_draws(1, rng, 0.1) is None
     assert fits(truth.runs.replicas.draws(20_000, np.random.default_rng(0)), law)
-    assert fits(truth.runs.move.applied(drawn(law, 20_000, rng), rng, truth.track).images, law)
+    assert fits(truth.runs.move.applied(drawn(law, 20_000, rng), rng).images, law)
 
 
 def audited(model, draws, **settings):
@@ -168,10 +167,8 @@ def test_a_reference_that_cannot_find_the_mode_blames_no_exact_sampler():
     small = model_from_terms(9, dict.fromkeys(itertools.combinations(range(9), 7), 0.5))
     rng = np.random.default_rng(0)
     model, draw = copies_of(small, 4)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(move, "WORK", 0.0e9)
-        truth = Truth(model, sources=(), work=0e9, effective=1)
-        result = judge(truth, draw(300, rng), Claim("", "w2", 0.2), FALSE_ALARM, rng)
+    truth = Truth(model, sources=(), work=0e9, effective=1)
+    result = judge(truth, draw(300, rng), Claim("", "w2", 0.2), FALSE_ALARM, rng)
     assert (result.verdict, result.lower, result.estimate) == ("inconclusive", 0, None)
 
 

@@ -8,7 +8,6 @@ from scipy.special import logsumexp
 
 from pspin import oracle
 from pspin.oracle.cube import draw_indices, spins_of
-from pspin.oracle.truth import move
 from pspin.oracle.truth.known import Truth
 from pspin.sampler import glauber_defaults, random_model, sample_glauber, sk_model
 from pspin.sampler.build import scaled
@@ -85,9 +84,7 @@ def test_past_enumeration_too(regime, metric, full):
     truth = Truth(model, sources=(), work=0.0, effective=1)
     rng = np.random.default_rng(0)
     runs = 1000 if full else {"tv": 15, "w2": 8}[metric]
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(move, "WORK", 0.05e9)
-        alarms = sum(fails(truth, draw(count, rng), Claim("exact", metric, None), rng) for count in large_counts(runs))
+    alarms = sum(fails(truth, draw(count, rng), Claim("exact", metric, None), rng) for count in large_counts(runs))
     print(f"\n{regime}, n = 64, {metric}: {alarms} false alarms in {runs} runs")
     assert alarms <= at_most(ALPHA, runs)
 

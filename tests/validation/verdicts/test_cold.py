@@ -33,6 +33,7 @@ from pspin.validation.verdicts.measure.distance import Ruler
 from pspin.validation.verdicts.outside import judge_draws
 from pspin.validation.verdicts.rule import Power
 from tests import kernels
+from tests.faults.field import known
 from tests.support import DATA, FALSE_ALARM, at_most, models
 from tests.validation.verdicts.test_bounds import drawn, rngs, wrong_law
 
@@ -77,7 +78,7 @@ def judged(truth, draws, claim=EXACT, alpha=FALSE_ALARM, **beside):
 )
 def test_the_fields_stuck_runs_fail_with_a_distance_and_its_right_ones_are_consistent(files, full, monkeypatch):
     if not full:  # with a quarter of the time that users get
-        monkeypatch.setattr(move, "WORK", move.WORK / 4)
+        monkeypatch.setattr(move, "SHARE", move.SHARE / 4)
     for name in files:
         draws = np.load(DATA / "field" / "cold" / f"{name}.npz")["draws"].astype(np.int8)
         result = judged(truth_of(name.partition("-")[0]), draws, alpha=1e-3, chains=1 if "tempering" in name else None)
@@ -101,7 +102,7 @@ def test_every_kind_of_evidence_gets_the_moves():
 
 
 def test_a_sweep_cell_and_check_agree_on_a_stuck_run(tmp_path, monkeypatch):
-    monkeypatch.setattr(move, "WORK", move.WORK / 4)
+    monkeypatch.setattr(move, "SHARE", move.SHARE / 4)
     grid = 'n = 40\nsk_beta = 4.5\ndisorder_seeds = [1]\nsamplers = ["glauber"]\nsteps = 800\ndraws = 1000\n'
     (tmp_path / "grid.toml").write_text(grid)
     (cell,) = read_cells(tmp_path / "grid.toml")
@@ -148,11 +149,11 @@ def test_the_references_estimates_hold_the_exact_values_within_their_errors(name
     scores = []
     for seed in range(40 if full else 2):
         model = SOLVABLE[name](seed)
-        known = exact(model)
+        solved = exact(model)
         found = Truth(model, sources=(), seed=seed, work=4e9, effective=1000).runs
-        assert found.log_z_at_least(FALSE_ALARM) <= known.log_z + 1e-9
+        assert found.log_z_at_least(FALSE_ALARM) <= solved.log_z + 1e-9
         if found.replicas.convergence.converged:
-            pairs = (found.mean_energy, known.mean_hamiltonian), (found.log_z, known.log_z)
+            pairs = (found.mean_energy, solved.mean_hamiltonian), (found.log_z, solved.log_z)
             scores += [(estimate.value - value) / estimate.error for estimate, value in pairs]
     sizes = np.abs(scores)
     rms = np.sqrt(np.mean(sizes**2))
@@ -167,11 +168,7 @@ def test_no_bound_crosses_the_exact_distance_on_a_cold_model(model, rng, count, 
     truth = Truth(model, sources=(), work=0.05e9, effective=100)
     law = wrong_law(model, rng)
     draws = drawn(law, count, rng)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(move, "WORK", 0.05e9)
-        found = Ruler(truth, "tv", 0.0, count, FALSE_ALARM / 3000).measure(
-            Evidence(draws, truth.energies_of(draws)), rng
-        )
+    found = Ruler(truth, "tv", 0.0, count, FALSE_ALARM / 3000).measure(Evidence(draws, truth.energies_of(draws)), rng)
     assert found.lower <= oracle.total_variation(law, oracle.probabilities(model)) + 1e-9
 
 
@@ -192,12 +189,11 @@ def test_exact_draws_fail_at_most_alpha_of_the_time_with_elimination_withheld(na
     assert verdicts.count("fail") <= at_most(0.05, count)
 
 
-def test_where_no_move_is_accepted_right_draws_are_past_testing_and_never_fail(monkeypatch):
+def test_where_no_move_is_accepted_right_draws_are_past_testing_and_never_fail():
     """A planted state of XORSAT is hard to find again, and a move that stays near it has tested nothing."""
     model = regular_model(180, 4, order=3, inverse_temperature=2.0)
-    monkeypatch.setattr(move, "WORK", 0.1e9)
     truth = Truth(model, sources=(), work=0.2e9, effective=100)
-    draws = truth.runs._swept(np.ones((500, 180), np.int8), 20, np.random.default_rng(0))  # the one mode that counts
+    draws = known.from_all_up(model, 500, np.random.default_rng(0))  # the one mode that counts
     result = judged(truth, draws)
     assert (result.verdict, result.reference.converged, result.past_testing) == ("inconclusive", False, True)
     assert "past what we can test" in result.reasons[-1]

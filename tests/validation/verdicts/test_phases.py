@@ -31,7 +31,7 @@ def in_gauge(model):
 def _hasty(monkeypatch, full):
     if not full:
         effort = {"work": 0.5e9, "effective": 100}
-        monkeypatch.setattr(move, "WORK", 0.1e9)
+        monkeypatch.setattr(move, "SHARE", 0.1)
         monkeypatch.setattr("pspin.validation.commands.reference.WORK", 0.5e9)
         monkeypatch.setattr("pspin.validation.commands.reference.EFFECTIVE", 100)
         monkeypatch.setattr(

@@ -100,7 +100,7 @@ def across_barriers(
     """Scores across a tempered move. `effort` is the share of its usual work that may be spent."""
     useful = int(np.ceil(ROWS_FOR_A_DRAW * evidence.count))
     some = evidence.thinned(min(MOST_MOVED, useful, move.affordable_draws(effort)))
-    moved = move.applied(some.spins, rng, truth.track)
+    moved = move.applied(some.spins, rng)
 
     of_energy = falls(some, {"H": some.energies}, {"H": truth.energies_of(moved.images)})["H"]
     scores = {"high energy": of_energy, "low energy": of_energy.reversed()}
