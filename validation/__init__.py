@@ -3,8 +3,6 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .notebook import Shown
-
 if TYPE_CHECKING:
     from .commands.audit import assert_samples, audit
     from .commands.check.run import check
@@ -52,43 +50,27 @@ __all__ = [
 
 # Imported on first use, so that `pspin --help` does not wait for NumPy.
 _HOMES = {
-    "Program": "formats.programs",
-    "assert_samples": "commands.audit",
-    "audit": "commands.audit",
-    "check": "commands.check.run",
-    "claims": "commands.claims.run",
-    "compare": "commands.compare.run",
-    "draw_exactly": "commands.exact",
-    "exact": "commands.exact",
-    "from_dimod": "formats.dimod_bridge",
-    "from_networkx": "formats.instances.load",
-    "lattice_instance": "instance",
-    "load_draws": "formats.draws.load",
-    "load_instance": "formats.instances.load",
-    "load_report": "report.folder",
-    "random_instance": "instance",
-    "reference": "commands.reference",
-    "regress": "commands.regress.run",
-    "regular_instance": "instance",
-    "rounds": "commands.rounds.run",
-    "sample": "commands.sample",
-    "save_model": "formats.instances.load",
-    "sweep": "report.sweep_folder",
-    "to_dimod": "formats.dimod_bridge",
-    "write_report": "report.folder",
+    "commands.audit": ["assert_samples", "audit"],
+    "commands.check.run": ["check"],
+    "commands.claims.run": ["claims"],
+    "commands.compare.run": ["compare"],
+    "commands.exact": ["draw_exactly", "exact"],
+    "commands.reference": ["reference"],
+    "commands.regress.run": ["regress"],
+    "commands.rounds.run": ["rounds"],
+    "commands.sample": ["sample"],
+    "formats.dimod_bridge": ["from_dimod", "to_dimod"],
+    "formats.draws.load": ["load_draws"],
+    "formats.instances.load": ["from_networkx", "load_instance", "save_model"],
+    "formats.programs": ["Program"],
+    "instance": ["lattice_instance", "random_instance", "regular_instance"],
+    "report.folder": ["load_report", "write_report"],
+    "report.sweep_folder": ["sweep"],
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
-
-
-def _fragment(shown: Any) -> str:
-    from .report.page import fragment
-
-    return fragment(shown)
-
-
-Shown.render = _fragment
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

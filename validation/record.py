@@ -6,9 +6,8 @@ import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cache
+from importlib import import_module
 from importlib.metadata import distributions
-
-from .notebook import Shown
 
 SCHEMA = 2
 
@@ -21,6 +20,13 @@ def versions() -> dict[str, str]:
         for name in ("pspin", "numpy", "scipy", "numba", "pot", "goatd")
     }
     return {**installed, "python": platform.python_version()}
+
+
+class Shown:
+    """It shows itself in a notebook. The code that draws it stands in a higher layer, so it is found by name."""
+
+    def _repr_html_(self) -> str:
+        return str(import_module(".report.page", __package__).fragment(self))
 
 
 @dataclass(frozen=True, kw_only=True)

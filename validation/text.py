@@ -7,9 +7,8 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 # Control characters, the marks that change the direction of writing, and the rest that XML forbids.
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
-_MINUTE = 60
-_HOUR = 60 * _MINUTE
-_DAY = 24 * _HOUR
+# Each unit of time with its seconds, and the count from which the next unit is used.
+_UNITS = (("second", 1, 100), ("minute", 60, 100), ("hour", 3600, 72), ("day", 86_400, 10_000))
 
 
 def inert(text: str) -> str:
@@ -47,15 +46,10 @@ def counted(count: int, noun: str) -> str:
 
 def duration(seconds: float) -> str:
     """To about two digits, as suits a plan."""
-    if seconds < 100:
-        return counted(max(1, round(seconds)), "second")
-    if seconds < 100 * _MINUTE:
-        return counted(round(seconds / _MINUTE), "minute")
-    if seconds < 72 * _HOUR:
-        return counted(round(seconds / _HOUR), "hour")
-    if seconds > 10_000 * _DAY:
-        return f"{seconds / _DAY:.2g} days"
-    return counted(round(seconds / _DAY), "day")
+    for unit, length, most in _UNITS:
+        if seconds < most * length:
+            return counted(max(1, round(seconds / length)), unit)
+    return f"{seconds / length:.2g} {unit}s"
 
 
 def pairs(values: Mapping[str, float | str]) -> str:

@@ -1,41 +1,15 @@
-"""The commands, in the order of the help. Each hands the options that were given to one public function."""
+"""The commands and their options. Each command calls the public function of its name; see calls.py.
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+No option has a default: one that is left out is not passed on, so the function's own default holds.
+"""
+
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
-from click import Argument
+from click import Argument, Option
 
-from ... import validation
-from ..defaults import DEFAULT_BASELINE, PAPER_SAMPLERS
-from .options import (
-    ALPHA,
-    BETAS,
-    EPSILON,
-    JUDGING,
-    MAX_WORK,
-    MODEL,
-    OTHERS_DRAWS,
-    OUTPUT,
-    PARSERS,
-    REPORT,
-    SAVING_DRAWS,
-    SEED,
-    SETS,
-    flag,
-    option,
-    refusal,
-    repeated,
-)
-
-if TYPE_CHECKING:
-    from ..commands.sizes import Sizes
-    from ..record import Record
-
-Command = Callable[..., int]  # it returns its exit code
+from ..defaults import DEFAULT_ALPHA, DEFAULT_BASELINE, DEFAULT_TIMEOUT
 
 
 class _InOrder(click.Group):
@@ -50,87 +24,98 @@ app = _InOrder(
 click.version_option(package_name="pspin", message="pspin %(version)s")(app)
 
 
-@dataclass(frozen=True)
-class Output:
-    as_json: bool
-    details: bool
-    report: Path | None
+def command(name: str, help: str, *options: click.Parameter) -> None:
+    """Invoking it gives back its name and the values of its options."""
+    declared = click.Command(name, params=[*options, *OUTPUT], help=help, short_help=help)
+    declared.callback = lambda **values: (name, values)
+    app.add_command(declared)
 
 
-def command(*options: click.Parameter) -> Callable[[Command], Command]:
-    """The function gets an `Output`, and by name the other `options` that were given."""
-
-    def declare(function: Command) -> Command:
-        callback = partial(_call, function)
-        declared = click.Command(function.__name__, callback=callback, params=[*options, *OUTPUT])
-        declared.help = declared.short_help = function.__doc__
-        app.add_command(declared)
-        return function
-
-    return declare
+def option(names: str, kind: type, metavar: str, help: str, **more: Any) -> Option:
+    """`names` is the flag, and then the function's parameter if that has another name."""
+    return Option(names.split(), type=kind, metavar=metavar, help=help, **more)
 
 
-def _call(
-    function: Command, as_json: bool, details: bool, report: Path | None = None, **options: Any
-) -> int:
-    given = {
-        name: PARSERS[name](value) if name in PARSERS else value
-        for name, value in options.items()
-        if value is not None and value is not False and value != ()
-    }
-    return function(Output(as_json, details, report), **given)
+def repeated(names: str, kind: type, metavar: str, help: str) -> Option:
+    return option(names, kind, metavar, help, multiple=True)
 
 
-def finish(output: Output, work: Callable[..., "Record"], *arguments: Any, **settings: Any) -> int:
-    """Do the work, write its page if one is wanted, and print its record."""
-    from ...sampler.runtime.code_cache import require_compiler
-    from ..formats.files import require_folder_possible
-    from ..report.terminal import show
-    from .compiling import announcing_compilation
-    from .streams import working
-
-    require_compiler()
-    if output.report:
-        require_folder_possible(output.report)
-    with working() as track, announcing_compilation():
-        record = work(*arguments, **settings, track=track)
-
-    page = None
-    try:
-        if output.report:
-            page = validation.write_report(record, output.report)
-    finally:  # a result is shown even if its report cannot be written
-        if output.as_json:
-            print(record.to_json())
-        else:
-            show(record, output.details, page)
-    return record.exit_code
+def flag(names: str, help: str) -> Option:
+    return Option(names.split(), is_flag=True, help=help)
 
 
-def _judging(
-    samplers: Sequence[str], given: dict[str, Any], optional: bool = False
-) -> tuple[Any, list[Any], dict[str, Any]]:
-    """For a command that judges: the instance, the programs, and the other options."""
-    from ..commands.sizes import require_room_to_draw, require_room_to_judge
-    from ..formats.programs import Program
-    from .model import instance_and_rest
+ALPHA = option("--alpha", float, "A", f"The family-wise error rate; {DEFAULT_ALPHA} by default.")
+BETAS = repeated("--beta betas", str, "P=VALUE", "beta_p of order P; repeat for a mixture.")
+EPSILON = option("--epsilon", float, "E", "The target distance.")
+MAX_WORK = option(
+    "--max-work", float, "F", "Tune within this many times the work of glauber; inf for no limit."
+)
+REPORT = option("--report", Path, "DIR", "Write a self-contained page, and its figures, here.")
+SEED = option("--seed", int, "S", "The seed of the draws; 0 by default.")
+SETS = repeated("--set overrides", str, "KEY=VALUE", "Override a sampler's parameter.")
 
-    def require(sizes: "Sizes") -> None:
-        # With a --metric, the target may be in another one than a sampler's own.
-        epsilon = given.get("epsilon") if optional else None
-        require_room_to_judge(sizes, given.get("draws"))
-        require_room_to_draw(
-            sizes, samplers, given.get("draws"), epsilon, given.get("overrides", {})
-        )
+OUTPUT = (
+    flag("--json as_json", "Print one JSON object and nothing else."),
+    flag("--details", "Print every test and parameter too."),
+)
 
-    instance, rest = instance_and_rest(given, require, reads_draws=True, optional=optional)
-    timeout = {"timeout": rest.pop("timeout")} if "timeout" in rest else {}
-    if timeout and "programs" not in rest:
-        raise refusal("--timeout needs --program")
-    return instance, [Program(words, **timeout) for words in rest.pop("programs", ())], rest
+JUDGING = (
+    repeated(
+        "--program programs",
+        str,
+        "COMMAND",
+        "Run this, with {instance}, {draws}, {seed} and {out} replaced.",
+    ),
+    option("--timeout", float, "SECONDS", f"For each of its runs; {DEFAULT_TIMEOUT:g} by default."),
+    EPSILON,
+    option("--draws", int, "N", "Draws to ask of a sampler; by default chosen from the target."),
+    ALPHA,
+    SEED,
+    REPORT,
+)
 
+OTHERS_DRAWS = (
+    option("--metric", str, "tv|w2", "The distance; tv by default."),
+    option("--chains", int, "C", "The draws are this many Markov chains."),
+    option("--burn-in", int, "K", "Steps to drop from each chain; for a kernel, those you run."),
+)
 
-@command(
+SAVING_DRAWS = (
+    option("--draws", int, "N", "How many draws to save."),
+    option("--out", Path, "FILE.npy", "Where, as int8 of shape (draws, n)."),
+    SEED,
+)
+
+MODEL = (
+    # Dense disorder.
+    option("--n", int, "N", "The number of spins."),
+    BETAS,
+    option("--sk-beta", float, "B", "The SK model; B = sqrt(2) beta_2."),
+    option("--field", float, "H", "The field at every site."),
+    option("--disorder-seed", int, "S", "The seed of the couplings; 0 by default."),
+    # A lattice or a random regular graph.
+    option("--lattice", str, "16x16[x4]", "Nearest neighbours on a box, numbered row by row."),
+    flag("--periodic", "Wrap the lattice round."),
+    option("--degree", int, "D", "A random regular graph, with each site in D terms."),
+    option("--order", int, "P", "The sites in each of those terms; 2 by default."),
+    option("--couplings", str, "ferro|pm1|gaussian", "Of a lattice or graph; ferro by default."),
+    option("--inverse-temperature", float, "B", "Multiplies those couplings, or a file's terms."),
+    # A file.
+    option("--instance", Path, "FILE", "Read the model from a file instead."),
+    option("--convention", str, "energy|log-weight", "The file's sign."),
+    option("--vartype", str, "spin|binary", "The file's variables."),
+    option("--format", str, "terms|gset|matrix|mqlib|orlib|cnf|wcnf", "Where text leaves it open."),
+    option("--index-base", int, "0|1", "The first site's number in a term list."),
+    option("--both-orders", str, "add|once", "What `i j` beside `j i` means."),
+    option("--gaps", str, "labels|spins", "What site numbers with gaps between them mean."),
+    # These two point into the model's file, or into a file of draws.
+    option("--array", str, "NAME", "The couplings, in a file that holds more: J, run/J or J[3]."),
+    repeated("--column columns", str, "ROLE=NAME", "A role's column or array, as counts=tally."),
+)
+
+command(
+    "check",
+    "Judge samplers against exact ground truth.",
     repeated("--sampler samplers", str, "NAME", "Repeat for several; the paper's two by default."),
     SETS,
     flag("--tune", "Search for the fewest rounds that meet the target."),
@@ -138,21 +123,9 @@ def _judging(
     *JUDGING,
     *MODEL,
 )
-def check(output: Output, samplers: Sequence[str] = (), **given: Any) -> int:
-    """Judge samplers against exact ground truth."""
-    from .compiling import compiling_ahead
-
-    if not samplers and "programs" not in given:
-        samplers = PAPER_SAMPLERS
-    with compiling_ahead(is_wanted=samplers == PAPER_SAMPLERS):
-        instance, programs, rest = _judging(samplers, given, optional=True)
-        columns = rest.pop("columns")
-        sources = [*samplers, *(replace(program, columns=columns) for program in programs)]
-        details = output.details or output.report is not None
-        return finish(output, validation.check, instance, sources, details=details, **rest)
-
-
-@command(
+command(
+    "sample",
+    "Save a sampler's draws.",
     option("--sampler", str, "NAME", "The sampler to run.", required=True),
     option("--draws", int, "N", "How many draws.", required=True),
     option("--out", Path, "FILE.npy", "Where, as int8 of shape (draws, n).", required=True),
@@ -161,44 +134,22 @@ def check(output: Output, samplers: Sequence[str] = (), **given: Any) -> int:
     SEED,
     *MODEL,
 )
-def sample(output: Output, sampler: str, draws: int, **given: Any) -> int:
-    """Save a sampler's draws."""
-    from ..commands.sizes import require_room_to_draw
-    from .model import instance_and_rest
-
-    def require(sizes: "Sizes") -> None:
-        overrides = given.get("overrides", {})
-        require_room_to_draw(sizes, [sampler], draws, given.get("epsilon"), overrides)
-
-    def work(*arguments: Any, **settings: Any) -> "Record":
-        _, record = validation.sample(*arguments, **settings)
-        return record
-
-    instance, rest = instance_and_rest(given, require)
-    return finish(output, work, instance, sampler, draws, **rest)
-
-
-@command(*SAVING_DRAWS, *MODEL)
-def exact(output: Output, **given: Any) -> int:
-    """Compute log Z, the means and exact draws, by enumeration, elimination or determinants."""
-    from ..commands.sizes import require_exact_in_reach
-    from .model import instance_and_rest
-
-    instance, rest = instance_and_rest(given, require_exact_in_reach)
-    return finish(output, validation.exact, instance, **rest)
-
-
-@command(*SAVING_DRAWS, ALPHA, *MODEL)
-def reference(output: Output, **given: Any) -> int:
-    """Give the best ground truth for any model: exact where it can be, and else estimates and bounds."""
-    from ..commands.sizes import require_room_for_a_reference
-    from .model import instance_and_rest
-
-    instance, rest = instance_and_rest(given, require_room_for_a_reference)
-    return finish(output, validation.reference, instance, **rest)
-
-
-@command(
+command(
+    "exact",
+    "Compute log Z, the means and exact draws, by enumeration, elimination or determinants.",
+    *SAVING_DRAWS,
+    *MODEL,
+)
+command(
+    "reference",
+    "Give the best ground truth for any model: exact where it can be, and else estimates and bounds.",
+    *SAVING_DRAWS,
+    ALPHA,
+    *MODEL,
+)
+command(
+    "audit",
+    "Judge anyone's draws, program or function of (model, draws, rng), and name the likely cause of a failure.",
     Argument(["source"], required=False, metavar="[DRAWS_FILE|FILE.py:FUNCTION]"),
     *JUDGING,
     *OTHERS_DRAWS,
@@ -207,40 +158,24 @@ def reference(output: Output, **given: Any) -> int:
     option("--zero-is", int, "-1|+1", "The spin that 0 stands for; -1 by default."),
     *MODEL,
 )
-def audit(output: Output, source: str | None = None, **given: Any) -> int:
-    """Judge anyone's draws, program or function of (model, draws, rng), and name the likely cause of a failure."""
-    instance, sources, rest = _judging([], given)
-    if source is not None:
-        sources.append(source)
-    if len(sources) != 1:
-        raise refusal("give one source: a file of draws, FILE.py:FUNCTION, or --program COMMAND")
-    return finish(output, validation.audit, instance, *sources, **rest)
-
-
-@command(
-    Argument(["sources"], nargs=-1, metavar="SOURCE..."), *JUDGING, *OTHERS_DRAWS, SETS, *MODEL
+command(
+    "compare",
+    "Rank sources by their draws: our samplers' names, files of draws, FILE.py:FUNCTION or programs.",
+    Argument(["sources"], nargs=-1, metavar="SOURCE..."),
+    *JUDGING,
+    *OTHERS_DRAWS,
+    SETS,
+    *MODEL,
 )
-def compare(output: Output, sources: Sequence[str] = (), **given: Any) -> int:
-    """Rank sources by their draws: our samplers' names, files of draws, FILE.py:FUNCTION or programs."""
-    instance, programs, rest = _judging(sources, given)
-    return finish(output, validation.compare, instance, [*sources, *programs], **rest)
-
-
-@command(
+command(
+    "save",
+    "Write a model to a file, for a sampler outside Python to read.",
     option("--out", Path, "FILE", "A name that ends in .npz, or else it is text.", required=True),
     *MODEL,
 )
-def save(output: Output, **given: Any) -> int:
-    """Write a model to a file, for a sampler outside Python to read."""
-    from ..commands.save import save_instance
-    from ..commands.sizes import require_room_to_list
-    from .model import instance_and_rest
-
-    instance, rest = instance_and_rest(given, require_room_to_list)
-    return finish(output, save_instance, instance, **rest)
-
-
-@command(
+command(
+    "rounds",
+    "Measure parallel cost against n and epsilon.",
     BETAS,
     option("--epsilon", float, "E", "The accuracy in TV at which chains are matched."),
     option("--max-n", int, "N", "The largest n."),
@@ -251,26 +186,10 @@ def save(output: Output, **given: Any) -> int:
     SEED,
     REPORT,
 )
-def rounds(output: Output, **given: Any) -> int:
-    """Measure parallel cost against n and epsilon."""
-    return finish(output, validation.rounds, **given)
-
-
-@command(ALPHA, SEED, REPORT, *MODEL)
-def claims(output: Output, **given: Any) -> int:
-    """Check the paper's quantitative statements."""
-    from ..commands.claims.run import require_measurable
-    from .model import instance_and_rest
-
-    def require(sizes: "Sizes") -> None:
-        if sizes.model.is_drawn:  # only then is its mixture known before it is built
-            require_measurable(sizes.model)
-
-    instance, rest = instance_and_rest(given, require, optional=True)
-    return finish(replace(output, details=True), validation.claims, instance, **rest)
-
-
-@command(
+command("claims", "Check the paper's quantitative statements.", ALPHA, SEED, REPORT, *MODEL)
+command(
+    "sweep",
+    "Check every cell of a grid of regimes; the same command resumes it.",
     Argument(["file"], type=Path, metavar="FILE.toml"),
     option("--out", Path, "DIR", "For the cells, results.csv and the report.", required=True),
     option("--jobs", int, "N", "Local processes; one for each core by default."),
@@ -280,19 +199,11 @@ def claims(output: Output, **given: Any) -> int:
     flag("--recompute", "Ignore the cells that are saved."),
     REPORT,
 )
-def sweep(output: Output, **given: Any) -> int:
-    """Check every cell of a grid of regimes; the same command resumes it."""
-    return finish(output, validation.sweep, **given)
-
-
-@command(
+command(
+    "regress",
+    "Run a suite of cases, pspin's or your own, against the committed baseline.",
     option("--suite", Path, "FILE.toml", "Your own cases, written as a sweep is."),
-    option(
-        "--baseline",
-        Path,
-        "FILE",
-        f"By default {DEFAULT_BASELINE.as_posix()}, or baseline.json beside the suite.",
-    ),
+    option("--baseline", Path, "FILE", f"{DEFAULT_BASELINE}, or baseline.json beside the suite."),
     option("--report", Path, "DIR", "For the reports; `latest` beside the baseline by default."),
     flag("--update", "Rewrite the baseline from this run."),
     repeated("--case cases", str, "NAME", "Run only this case; repeat for several."),
@@ -300,25 +211,9 @@ def sweep(output: Output, **given: Any) -> int:
     option("--timings", Path, "FILE", "pytest-benchmark's JSON, to show."),
     SEED,
 )
-def regress(output: Output, baseline: Path | None = None, **given: Any) -> int:
-    """Run a suite of cases, pspin's or your own, against the committed baseline."""
-    from ..commands.regress.run import baseline_for
-
-    baseline = baseline_for(given.get("suite"), baseline)
-    output = replace(output, report=output.report or baseline.parent / "latest")
-    return finish(output, validation.regress, baseline, **given)
-
-
-@command(
+command(
+    "report",
+    "Rebuild a page from a report's JSON, or from what --json printed, without running again.",
     Argument(["file"], type=Path, metavar="FILE.json"),
     option("--out", Path, "DIR", "Where to write; the file's folder by default."),
 )
-def report(output: Output, file: Path, out: Path | None = None) -> int:
-    """Rebuild a page from a report's JSON, or from what --json printed, without running again."""
-    from ..record import Written
-    from ..text import inert
-
-    page = validation.write_report(validation.load_report(file), out or file.parent)
-    written = Written(kind="report", command=None, path=str(page))
-    print(written.to_json() if output.as_json else inert(f"Wrote {page}"))
-    return 0

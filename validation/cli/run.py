@@ -24,9 +24,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     atexit.register(gc.freeze)
     with forgiving_streams() as output:
         try:
-            words = sys.argv[1:] if arguments is None else list(arguments)
-            with app.make_context("pspin", words) as context:
-                code = app.invoke(context)
+            code = _run(sys.argv[1:] if arguments is None else list(arguments))
         except BaseException as error:
             code = _ended_by(error)
         output.flush()
@@ -34,6 +32,25 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
             _complain(f"cannot write to standard output: {output.failure.strerror}")
             code = BAD_INPUT
     sys.exit(code)
+
+
+def _run(words: list[str]) -> int:
+    with app.make_context("pspin", words) as context:
+        command, options = app.invoke(context)
+    given = {
+        name: value
+        for name, value in options.items()
+        if value not in (None, ()) and value is not False
+    }
+
+    from .compiling import compiling_ahead  # only now, so that help comes at once
+
+    with compiling_ahead(
+        is_wanted=command == "check" and not given.keys() & {"samplers", "programs"}
+    ):
+        from .calls import call
+
+        return call(command, given)
 
 
 def _ended_by(error: BaseException) -> int:

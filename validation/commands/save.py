@@ -17,14 +17,14 @@ class SaveReport(Written):
     labels: tuple[str, ...] | None
 
 
-def save_instance(instance: Instance, out: Path, track: Tracker) -> SaveReport:
+def save_instance(model: Instance, out: Path, track: Tracker) -> SaveReport:
     with track("saving", 1):
-        save_model(instance.model, out)
-    command = command_line("save", instance.arguments, out=out)
+        save_model(model.model, out)
+    command = command_line("save", model.arguments, out=out)
     return SaveReport(
         kind="save",
         command=command,
         path=str(out),
-        model=summarize(instance),
-        labels=instance.labels,
+        model=summarize(model),
+        labels=model.labels,
     )

@@ -9,8 +9,7 @@ from ....oracle.truth.replicas import Convergence
 from ....sampler.algorithm import Metric
 from ....sampler.runtime.runs import Cost, Diagnostics
 from ...instance import ModelSummary
-from ...notebook import Shown
-from ...record import Record
+from ...record import Record, Shown
 from .figures import (
     DistanceEstimate,
     EnergyHistogram,
