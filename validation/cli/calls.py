@@ -37,7 +37,7 @@ def call(command: str, given: dict[str, Any]) -> int:
     if folder:
         require_folder_possible(folder)
     with working() as track, announcing_compilation():
-        function = save_instance if command == "save" else getattr(validation, command)
+        function: Any = save_instance if command == "save" else getattr(validation, command)
         found = function(**_arguments(command, given), track=track)
     record: Record = found[1] if command == "sample" else found  # which also returns its draws
 
