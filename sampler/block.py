@@ -5,19 +5,17 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.lib.stride_tricks import as_strided
+from numpy.typing import ArrayLike
 
-from .kernels.remainder_sums import evaluate, mean_gradient
-from .kernels.restriction import add_listed, add_pairs, add_triples
+from .kernels.blocks import add_listed, add_packed, add_pairs, add_triples, sum_remainder
+from .layout import Packed, binomials, layout_of, padded, subsets
 from .model import Floats, Model, Sites, Spins
-from .polynomial import layout_of
+from .runtime.arrays import Indices
 from .runtime.limits import InputError, Parameters, require_memory
-from .runtime.packed import Packed, add_restricted
 from .runtime.runs import Meter
-from .runtime.shared_rows import distinct, repeated
-from .runtime.subsets import binomials, subsets
 
-Chains = NDArray[np.int64]
+Chains = Indices
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +33,7 @@ class Block:
     """One block for each chain: b of shape (chains, s), A of shape (chains, s, s), and R.
 
     R(y) sums `remainder[chain, k]` times the spins of y at `remainder_sites[k]`, which is padded with -1.
+    A block of all the sites pins nothing, so the chains then share one A and one R: those are `repeated`.
     """
 
     linear: Floats
@@ -57,26 +56,17 @@ def restrict(model: Model, states: ArrayLike, sites: ArrayLike) -> Block:
             f"each block must list different sites from 0 to {model.n - 1}, in ascending order"
         )
     require_memory("these blocks", 8 * len(blocks) * coefficient_count(model, blocks.shape[1]))
-    return _each_apart(model, spins, blocks, Meter())
+    return restriction(model, spins, blocks, Meter())
 
 
-def restriction(model: Model, states: Spins, sites: NDArray[np.int64], meter: Meter) -> Block:
-    """A block of all the sites pins nothing, so the chains then share one A and one R."""
-    if sites.shape[1] < model.n:
-        return _each_apart(model, states, sites, meter)
-    whole = _each_apart(model, states[:1], sites[:1], meter)
-    chains = len(sites)
-    return Block(
-        np.repeat(whole.linear, chains, axis=0),
-        repeated(whole.quadratic, chains),
-        repeated(whole.remainder, chains),
-        whole.remainder_sites,
-    )
-
-
-def _each_apart(model: Model, states: Spins, sites: NDArray[np.int64], meter: Meter) -> Block:
+def restriction(model: Model, states: Spins, sites: Indices, meter: Meter) -> Block:
     """The block's coefficients are the derivatives of H at the pinning with the block's own spins zeroed."""
     chains, size = sites.shape
+    if size == model.n and chains > 1:
+        whole = restriction(model, states[:1], sites[:1], meter)
+        shared = repeated(whole.quadratic, chains), repeated(whole.remainder, chains)
+        return Block(np.repeat(whole.linear, chains, axis=0), *shared, whole.remainder_sites)
+
     pinning = states.astype(np.float64)
     pinning[np.arange(chains)[:, None], sites] = 0
 
@@ -92,8 +82,7 @@ def _each_apart(model: Model, states: Spins, sites: NDArray[np.int64], meter: Me
     if len(couplings.pairs):
         work += add_pairs(couplings.pairs, pinning, sites, linear, quadratic)
     if len(couplings.triples):
-        places = np.zeros(len(sites), np.int64)
-        work += add_triples(couplings.triples, pinning, sites, linear, quadratic, remainder, places)
+        work += add_triples(couplings.triples, pinning, sites, linear, quadratic, remainder)
     if len(couplings.values):
         work += add_listed(couplings, pinning, sites, ranks, firsts, linear, quadratic, remainder)
     for packed in layout.packed:
@@ -102,13 +91,13 @@ def _each_apart(model: Model, states: Spins, sites: NDArray[np.int64], meter: Me
     return block
 
 
-def _add_packed(packed: Packed, pinning: Floats, sites: NDArray[np.int64], block: Block) -> int:
+def _add_packed(packed: Packed, pinning: Floats, sites: Indices, block: Block) -> int:
     """The loop gives the coefficients of the block's subsets in one row, by size and then by rank."""
     chains, size = sites.shape
     order = packed.faces.shape[1] + 1
     firsts = np.cumsum([0, *(math.comb(size, k) for k in range(order + 1))])
     found = np.zeros((chains, firsts[-1]))
-    work = add_restricted(
+    work = add_packed(
         packed.values, packed.faces, pinning, sites, binomials(size, order), firsts, found
     )
 
@@ -127,34 +116,54 @@ def coefficient_count(model: Model, size: int) -> int:
 
 
 @lru_cache(maxsize=8)
-def _remainder_tables(size: int, top: int) -> tuple[Sites, NDArray[np.int64], NDArray[np.int64]]:
+def _remainder_tables(size: int, top: int) -> tuple[Sites, Indices, Indices]:
     """R's subsets by size and then by rank, the table of ranks, and the row at which each size starts."""
-    counts = [math.comb(size, k) if k >= 3 else 0 for k in range(top + 1)]
-    firsts = np.cumsum([0, *counts])
-    sites = np.full((firsts[-1], top), -1, np.int32)
-    for k in range(3, top + 1):
-        sites[firsts[k] : firsts[k + 1], :k] = subsets(size, k)
-    return sites, binomials(size, top), firsts
+    tables = [subsets(size, k) for k in range(3, top + 1)]
+    return padded(tables, top), binomials(size, top), np.cumsum([0, 0, 0, 0, *map(len, tables)])
 
 
 def remainder_values(block: Block, chains: Chains, spins: Floats, meter: Meter) -> Floats:
     """R at `spins` (len(chains), copies, s): one round, charged for one copy."""
-    meter.read(_multiplications(block))
-    return evaluate(distinct(block.remainder), block.remainder_sites, chains, spins)
+    shape = spins.shape
+    if len(distinct(block.remainder)) == 1:  # the copies of all the chains can share the lanes
+        chains = chains[:1]
+        spins = spins.reshape(1, -1, shape[2])
+    return _summed(block, chains, spins, np.empty((0, 0)), meter).reshape(shape[:2])
 
 
 def mean_remainder_gradient(block: Block, spins: Floats, meter: Meter) -> Floats:
     """The gradient of R averaged over the copies in `spins` (chains, copies, s), charged for one copy."""
-    meter.read(2 * _multiplications(block))
-    by_site = np.ascontiguousarray(spins.swapaxes(1, 2))
-    return mean_gradient(distinct(block.remainder), block.remainder_sites, by_site)
+    slopes = np.zeros(block.linear.shape)
+    _summed(block, np.arange(len(spins)), spins, slopes, meter)
+    return slopes / int(spins.shape[1])
 
 
-def _multiplications(block: Block) -> int:
-    """R has every subset of the block, from the size of its first term up."""
-    size = block.linear.shape[1]
+def _summed(block: Block, chains: Chains, spins: Floats, slopes: Floats, meter: Meter) -> Floats:
+    """`sum_remainder`, and its charge. R has every subset of the block, from the size of its first term up."""
     sites = block.remainder_sites
-    if not len(sites):
-        return 0
-    lowest = int(np.count_nonzero(sites[0] >= 0))
-    return sum(k * math.comb(size, k) for k in range(lowest, sites.shape[1] + 1))
+    orders = range(np.count_nonzero(sites[0] >= 0), sites.shape[1] + 1) if len(sites) else ()
+    multiplications = sum(k * math.comb(spins.shape[2], k) for k in orders)
+    meter.read(2 * multiplications if len(slopes) else multiplications)
+
+    values = np.empty(spins.shape[:2])
+    spins = np.ascontiguousarray(spins)
+    sum_remainder(distinct(block.remainder), sites, chains, spins, values, slopes)
+    return values
+
+
+def repeated(array: Floats, count: int) -> Floats:
+    """`count` rows that are all the one row of `array`, and take no more memory."""
+    return as_strided(array, (count, *array.shape[1:]), (0, *array.strides[1:]))
+
+
+def distinct(array: Floats) -> Floats:
+    """The one row of a `repeated` array; any other array as it is."""
+    return array if array.strides[0] else array[:1]
+
+
+def rows_of(array: Floats, rows: slice | Chains) -> Floats:
+    """Those rows, which ascend, or the one that stands for them all."""
+    array = distinct(array)
+    if len(array) == 1 or (isinstance(rows, np.ndarray) and len(rows) == len(array)):
+        return array
+    return array[rows]

@@ -8,13 +8,51 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .layout import subsets
 from .model import Floats, Model, Seed, Sites, Terms, coefficient_scale
 from .runtime.limits import InputError, require_integer, require_memory, require_number
-from .runtime.subsets import subsets
 
 MAX_SITES = 10_000_000
 MAX_ORDER = 32
 MAX_COEFFICIENT = 1e100  # sums of squares of coefficients stay finite
+
+
+class Complete(Terms):
+    """Every subset of one order. A list of the sites would outweigh the coefficients, so it is made on demand."""
+
+    n: int
+
+    @classmethod
+    def of(cls, n: int, order: int, values: Floats) -> "Complete":
+        values.flags.writeable = False
+        terms = object.__new__(cls)
+        vars(terms).update(n=n, order=order, entries=order * len(values), values=values)
+        return terms
+
+    @cached_property
+    def sites(self) -> Sites:
+        what = f"the sites of the terms of order {self.order} at n = {self.n}"
+        require_memory(what, 4 * self.entries)
+        sites = subsets(self.n, self.order)
+        sites.flags.writeable = False
+        return sites
+
+
+def with_values(terms: Terms, values: Floats) -> Terms:
+    if isinstance(terms, Complete) and "sites" not in vars(terms):
+        return Complete.of(terms.n, terms.order, values)
+    return Terms(terms.sites, values)
+
+
+def sites_in_pieces(terms: Terms) -> Iterator[Sites]:
+    """The rows of `terms.sites` in order, without ever listing them all."""
+    if not isinstance(terms, Complete) or "sites" in vars(terms):
+        yield terms.sites
+        return
+    faces = subsets(terms.n - 1, terms.order - 1)
+    for last in range(terms.order - 1, terms.n):
+        before = faces[: math.comb(last, terms.order - 1)]
+        yield np.column_stack([before, np.full(len(before), last, np.int32)])
 
 
 def random_model(
@@ -177,51 +215,3 @@ def _fitted_beta(n: int, terms: Terms) -> float:
     """Absent terms count as zeros, so the fit keeps the variance of H that the instance has."""
     mean_square = float(terms.values @ terms.values) / math.comb(n, terms.order)
     return math.sqrt(mean_square) / coefficient_scale(n, terms.order, 1.0)
-
-
-class Complete(Terms):
-    """Its `sites` are listed when they are first asked for. Build one with `of`."""
-
-    n: int
-    _order: int
-
-    @classmethod
-    def of(cls, n: int, order: int, values: Floats) -> "Complete":
-        values.flags.writeable = False
-        terms = object.__new__(cls)
-        vars(terms).update(n=n, _order=order, values=values)
-        return terms
-
-    @property
-    def order(self) -> int:
-        return super().order if is_listed(self) else self._order
-
-    @cached_property
-    def sites(self) -> Sites:
-        require_memory(
-            f"the sites of the terms of order {self.order} at n = {self.n}", 4 * self.entries
-        )
-        sites = subsets(self.n, self.order)
-        sites.flags.writeable = False
-        return sites
-
-
-def is_listed(terms: Terms) -> bool:
-    return "sites" in vars(terms)
-
-
-def with_values(terms: Terms, values: Floats) -> Terms:
-    if isinstance(terms, Complete) and not is_listed(terms):
-        return Complete.of(terms.n, terms.order, values)
-    return Terms(terms.sites, values)
-
-
-def sites_in_pieces(terms: Terms) -> Iterator[Sites]:
-    """The rows of `terms.sites` in order, without ever listing them all."""
-    if not isinstance(terms, Complete) or is_listed(terms):
-        yield terms.sites
-        return
-    faces = subsets(terms.n - 1, terms.order - 1)
-    for last in range(terms.order - 1, terms.n):
-        before = faces[: math.comb(last, terms.order - 1)]
-        yield np.column_stack([before, np.full(len(before), last, np.int32)])

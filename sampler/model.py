@@ -15,23 +15,18 @@ class Terms:
     """The interactions of one order p: `values[k]` multiplies the spins at `sites[k]`.
 
     `sites` has shape (count, p). Each row ascends, no row repeats, and rows are in colexicographic order.
+    `entries` is its size, which a dense model knows without listing it.
     """
 
     sites: Sites
     values: Floats
+    order: int = dataclasses.field(init=False)
+    entries: int = dataclasses.field(init=False)
 
     def __post_init__(self) -> None:
         # Layouts derived from a model are cached, so a later change in place would go unseen.
         self.sites.flags.writeable = self.values.flags.writeable = False
-
-    @property
-    def order(self) -> int:
-        return int(self.sites.shape[1])
-
-    @property
-    def entries(self) -> int:
-        """The size of `sites`, which a dense model lists only if it is asked for them."""
-        return self.order * len(self.values)
+        vars(self).update(order=self.sites.shape[1], entries=self.sites.size)
 
 
 @dataclass(frozen=True, eq=False)

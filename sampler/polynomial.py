@@ -1,37 +1,22 @@
 """H and its gradient, as the multilinear polynomial on [-1, 1]^n."""
 
-import threading
 from collections.abc import Iterator
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from .kernels.small_models import small_gradient
+from .layout import Faces, Packed, layout_of
 from .model import Floats, Model, Sites
 from .runtime.compiled import compiled
-from .runtime.layout import Faces, Layout, is_dense, lay_out
 from .runtime.limits import InputError
-from .runtime.packed import Packed
 from .runtime.runs import Meter
 
 TILE = 2**16  # numbers in a tile of monomials: they stay in the second-level cache
 WIDE_TILE = 512  # points in a tile at least, below which the matrix product slows down
 UNPACKED_TILE = 2**18  # coefficients
 BATCH = 2**21  # numbers in the points that are evaluated at once
-
-
-_layouts: WeakKeyDictionary[Model, Layout] = WeakKeyDictionary()
-_lock = threading.Lock()
-
-
-def layout_of(model: Model) -> Layout:
-    """Built once for each model, and freed with it."""
-    with _lock:
-        if model not in _layouts:
-            _layouts[model] = lay_out(model.n, model.terms)
-        return _layouts[model]
 
 
 def hamiltonian(model: Model, points: ArrayLike) -> Floats:
@@ -57,22 +42,16 @@ def gradient(model: Model, points: ArrayLike) -> Floats:
 
 def coupling_gradient(model: Model, columns: Floats, meter: Meter) -> Floats:
     """The gradient less the field, at points held as columns: one round, charged for one point."""
-    orders = layout_of(model).faces
-    stacked = layout_of(model).stacked
-    meter.read(gradient_work(model))
-    if stacked:
-        return small_gradient(stacked, np.ascontiguousarray(columns))
-    total = _contract(orders[0], columns) if orders else np.zeros_like(columns)
-    for faces in orders[1:]:
+    layout = layout_of(model)
+    meter.read(layout.multiply_adds)
+    if layout.stacked:
+        total = np.empty(columns.shape)
+        small_gradient(layout.stacked, np.ascontiguousarray(columns), total)
+        return total
+    total = _contract(layout.faces[0], columns) if layout.faces else np.zeros_like(columns)
+    for faces in layout.faces[1:]:
         total += _contract(faces, columns)
     return total
-
-
-def gradient_work(model: Model) -> int:
-    return sum(
-        faces.weights.size + len(faces.sites) * (faces.order - 2)
-        for faces in layout_of(model).faces
-    )
 
 
 def _contract(faces: Faces, columns: Floats) -> Floats:
@@ -142,10 +121,3 @@ def _batches(points: Floats) -> Iterator[tuple[slice, Floats]]:
     for start in range(0, len(flat), size):
         rows = slice(start, start + size)
         yield rows, np.ascontiguousarray(flat[rows].T, dtype=np.float64)
-
-
-def gradient_operations(model: Model) -> float:
-    """Roughly, for one point among many."""
-    return sum(
-        terms.entries * (0.045 if is_dense(model.n, terms) else 0.5) for terms in model.terms
-    )

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .build import MAX_COEFFICIENT, MAX_ORDER, MAX_SITES, checked_field, model_from_arrays
+from .layout import subsets
 from .model import Model, Seed, Terms
 from .runtime.limits import InputError, require_integer, require_memory, require_number
-from .runtime.subsets import subsets
 
 Term = tuple[int, ...]  # its sites, ascending
 

@@ -1,6 +1,5 @@
 """The samplers by name, and a sampler made ready to run on one model."""
 
-import difflib
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
@@ -13,6 +12,7 @@ from ..sampler.low_accuracy.picard_asl import PicardParameters
 from ..sampler.model import Model, Seed
 from ..sampler.registry import ALGORITHMS
 from ..sampler.runtime.limits import InputError, require_integer
+from ..sampler.runtime.limits import unknown as unknown
 from ..sampler.runtime.runs import Sample
 from .defaults import DEFAULT_EPSILON
 from .progress import Advance
@@ -84,14 +84,6 @@ def require_known(names: Sequence[str], overrides: Iterable[str]) -> None:
     for key in overrides:
         if key not in known:
             raise InputError(unknown("parameter", key, known))
-
-
-def unknown(what: str, name: object, known: Sequence[str]) -> str:
-    """The message for a name that is none of the `known` ones."""
-    if not known:
-        return f"unknown {what} {name!r}; there are none to choose from here"
-    (nearest,) = difflib.get_close_matches(str(name), known, n=1, cutoff=0)
-    return f"unknown {what} {name!r}; the nearest is {nearest!r}, of: {', '.join(known)}"
 
 
 def stream(seed: int, *purpose: str) -> np.random.Generator:

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from ..algorithm import Algorithm
 from ..kernels.scan import RUN, Scan
 from ..kernels.updates import apply_updates, split
+from ..layout import gradient_work, layout_of
 from ..model import Floats, Model, Seed, Sites, Spins
-from ..polynomial import layout_of
 from ..runtime import noise
 from ..runtime.lanes import LANES
 from ..runtime.limits import InputError, Parameters, with_overrides
@@ -88,7 +88,7 @@ def sweep_sites(
     watch: Watch = None,
 ) -> Spins:
     """Update the sites in turn, from site 0. Each update reads all its site's terms."""
-    chains = Scan(layout_of(model), model.field, start)
+    chains = Scan(model, start)
     for first, thresholds in runs_of_sites(model, len(start), steps, rng):
         before = chains.spins if watch else start
         chains.update(first, thresholds)
@@ -185,17 +185,9 @@ def glauber_defaults(model: Model, epsilon: float, **given: Any) -> GlauberParam
 
 
 def glauber_work(model: Model, parameters: GlauberParameters) -> float:
-    """From the nanoseconds of an update itself, and of each coefficient that it reads."""
-    if parameters.order == "sweep":
-        fixed = 4
-        by_order = {2: 0.035, 3: 0.15}
-        higher = 0.3
-    else:
-        fixed = 20
-        by_order = {2: 0.13, 3: 0.4}
-        higher = 5
-    reading = sum(terms.entries * by_order.get(terms.order, higher) for terms in model.terms)
-    return parameters.steps * (fixed + reading / model.n)
+    """An update's own cost, and its local field. In a sweep the chains share the reading of the couplings."""
+    update = 20 + gradient_work(model, by_site=True) / model.n
+    return parameters.steps * update / (4 if parameters.order == "sweep" else 1)
 
 
 ALGORITHM = Algorithm("tv", glauber_defaults, sample_glauber, glauber_work)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..algorithm import Algorithm
-from ..block import Block, Chains
+from ..block import Block, Chains, distinct, repeated
 from ..high_accuracy.centering import centering_field
 from ..high_accuracy.ising_block import (
     Watch,
@@ -16,17 +16,15 @@ from ..high_accuracy.ising_block import (
     block_work,
     choose_block_size,
     rejection_defaults,
-    usual_proposals,
 )
 from ..high_accuracy.rejection import RejectionParameters, paired_trials
 from ..high_accuracy.rgd import Proposal
+from ..layout import padded, subsets
 from ..model import Floats, Model, Seed, Sites, Spins
 from ..runtime.elementary import tanh_of
 from ..runtime.limits import with_overrides
 from ..runtime.noise import independent_spins
 from ..runtime.runs import Diagnostics, Meter, Progress, Sample
-from ..runtime.shared_rows import distinct, repeated
-from ..runtime.subsets import subsets
 from ..theory import log_accuracy, pair_deviation
 
 PRODUCT_CONSTANT = 0.75  # for product blocks, whose bias is then certified on the grid
@@ -67,19 +65,11 @@ def product_rejection(
 def pairs_in_remainder(block: Block) -> Block:
     """The same polynomial with A = 0, so that the rejection step answers for the pairs too."""
     chains, size = block.linear.shape
-    pairs = _pairs(size)
-    higher = block.remainder_sites
-    sites = np.full((len(pairs) + len(higher), max(2, higher.shape[1])), -1, np.int32)
-    sites[: len(pairs), :2] = pairs
-    sites[len(pairs) :, : higher.shape[1]] = higher
-
+    sites, places = _tables(size, block.remainder_sites.shape[1])
     quadratic = distinct(block.quadratic)
-    rows = len(quadratic)
-    places = pairs[:, 1] * size + pairs[:, 0]
-    remainder = np.empty((rows, len(sites)))
-    remainder[:, : len(pairs)] = quadratic.reshape(rows, -1).take(places, axis=1)
-    remainder[:, len(pairs) :] = block.remainder[:rows]
-    if rows < chains:
+    pairs = quadratic.reshape(len(quadratic), -1).take(places, axis=1)
+    remainder = np.hstack([pairs, block.remainder[: len(pairs)]])
+    if len(remainder) < chains:
         remainder = repeated(remainder, chains)
 
     no_pairs = repeated(np.zeros((1, size, size)), chains)
@@ -87,8 +77,10 @@ def pairs_in_remainder(block: Block) -> Block:
 
 
 @lru_cache(maxsize=8)
-def _pairs(size: int) -> Sites:
-    return subsets(size, 2)
+def _tables(size: int, top: int) -> tuple[Sites, Sites]:
+    """The subsets of two to `top` sites, and the place of each pair in a flattened A."""
+    tables = [subsets(size, k) for k in range(2, max(2, top) + 1)]
+    return padded(tables, max(2, top)), tables[0][:, 1] * size + tables[0][:, 0]
 
 
 def product_proposal(rng: np.random.Generator) -> Proposal:
@@ -108,9 +100,4 @@ def product_block_defaults(model: Model, epsilon: float, **given: Any) -> Produc
     return with_overrides(ProductBlockParameters, given, **values)
 
 
-def product_block_work(model: Model, parameters: ProductBlockParameters) -> float:
-    averaged = parameters.centering_steps * parameters.centering_samples
-    return block_work(model, parameters, 0, usual_proposals(model, parameters, 2) + averaged)
-
-
-ALGORITHM = Algorithm("tv", product_block_defaults, sample_product_block, product_block_work)
+ALGORITHM = Algorithm("tv", product_block_defaults, sample_product_block, block_work)

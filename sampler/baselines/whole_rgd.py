@@ -10,10 +10,10 @@ from scipy.sparse import csr_array
 from ..algorithm import Algorithm
 from ..block import Chains, restriction
 from ..high_accuracy.rgd import Steps, WatchRgd, factorize, rgd_proposal
+from ..layout import DENSE_FILL
 from ..model import Model, Seed, Spins
 from ..polynomial import WIDE_TILE
 from ..runtime import noise
-from ..runtime.layout import DENSE_FILL
 from ..runtime.limits import InputError, Parameters, require_memory, with_overrides
 from ..runtime.noise import signs
 from ..runtime.runs import Diagnostics, Meter, Progress, Sample, one_blas_thread, run_in_chunks

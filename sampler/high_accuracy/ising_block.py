@@ -2,32 +2,31 @@
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..algorithm import Algorithm
 from ..block import Block, BlockParameters, coefficient_count, restriction
+from ..layout import gradient_work
 from ..model import Model, Seed, Spins
+from ..runtime.arrays import Indices
 from ..runtime.lanes import LANES
 from ..runtime.limits import MOST, require_integer, require_memory, require_number, with_overrides
 from ..runtime.noise import product_draws
 from ..runtime.runs import (
-    ChunkSampler,
     Diagnostics,
     Meter,
     Progress,
     Sample,
-    added,
-    over_steps,
+    blended,
     run_in_chunks,
     thread_count,
     tree_depth,
 )
 from ..theory import (
-    left_variance,
     log_accuracy,
     mixing_steps,
     pair_deviation,
@@ -41,11 +40,22 @@ from .rgd import WatchRgd
 BLOCK_CONSTANT = 1.6
 # RGD is proved to mix below a width of 1; typical blocks leave room for the worst.
 WIDEST_BLOCK = 0.6
-LOWEST_IN_REMAINDER = 3  # the proposal takes the orders below it
+# Rare wide blocks set RGD's error; with this margin about 19 instances in 20 are certified.
+WIDTH_TAIL = 1.3
+LARGEST_BLOCK = 2**18  # coefficients; beyond it a step's time goes into cache misses
+STEP_SHARE = 0.1  # the paper's epsilon_step = epsilon / 10T
+CENTERING_SAMPLES = 16  # sampling noise then adds about 3/16 to Var psi
+# ln c covers the range of psi at the default blocks, and a third of the trials succeed.
+REJECTION_CONSTANT = 3.0
+FAILURE_SHARE = 0.01  # of epsilon_step, as in the paper's proof
+# For where RGD's error cannot bias a draw: in centering, and in a Metropolis move.
+SHORT_RGD_STEPS = 3
+CHAINS = 256  # that advance together: they share the cache and the interpreter's overhead
 
 P = TypeVar("P", bound=BlockParameters)
+# What makes one block sampler differ from another: new spins for each chain's block, from its current ones.
 Resample = Callable[[Block, Spins, P, np.random.Generator, Meter], tuple[Spins, Diagnostics]]
-Watch = Callable[[Spins, NDArray[np.int64], Block], None] | None
+Watch = Callable[[Spins, Indices, Block], None] | None
 
 
 def sample_ising_block(
@@ -84,7 +94,16 @@ def block_dynamics(
         seen = update_blocks(resample, model, states, parameters, rng, meter, watch)
         return states, seen
 
-    return in_chunks(run, model, draws, parameters, rng, progress)
+    # A chain holds its state, its proposals, and a block's coefficients unless the block is the whole model.
+    size = parameters.block_size
+    coefficients = 2 * coefficient_count(model, size) + 6 * size**2
+    require_memory(f"a block of {size:,} sites", 8 * thread_count() * coefficients)
+    constant = parameters.rejection_constant if isinstance(parameters, RejectionParameters) else 1
+    averaged = parameters.centering_samples if parameters.centering_steps else 0
+    numbers = 5 * model.n + 3 * size * max(averaged, min(LANES, 2 * math.ceil(constant / 3)))
+    if size == model.n:
+        return run_in_chunks(run, model.n, draws, 8 * numbers, rng, progress, 2 * CHAINS)
+    return run_in_chunks(run, model.n, draws, 8 * (numbers + coefficients), rng, progress, CHAINS)
 
 
 def update_blocks(
@@ -98,23 +117,23 @@ def update_blocks(
 ) -> Diagnostics:
     """Advance `states` (chains, n) in place: T times, pick S, pin the other spins, and resample X_S."""
     chains = np.arange(len(states))[:, None]
-    totals = Diagnostics()
-    for _ in range(parameters.steps):
+    mean = Diagnostics()
+    for step in range(parameters.steps):
         sites = random_blocks(model.n, parameters.block_size, len(states), rng, meter)
         block = restriction(model, states, sites, meter)
         spins, seen = resample(block, states[chains, sites], parameters, rng, meter)
         states[chains, sites] = spins
 
         meter.step()
-        totals = added(totals, seen)
+        mean = blended(mean, seen, 1 / (step + 1))
         if watch:
             watch(states, sites, block)
-    return over_steps(totals, parameters.steps)
+    return replace(mean, failures=mean.failures and mean.failures * parameters.steps)
 
 
 def random_blocks(
     n: int, size: int, chains: int, rng: np.random.Generator, meter: Meter
-) -> NDArray[np.int64]:
+) -> Indices:
     """A uniform subset S for each chain, ascending: shape (chains, size).
 
     Shared blocks would make the draws depend on each other.
@@ -134,39 +153,17 @@ def ising_block_defaults(model: Model, epsilon: float, **given: Any) -> IsingBlo
     """
     scaled_n = model.n / (remainder_strength(model) * log_accuracy(model, epsilon))
     size = choose_block_size(model, BLOCK_CONSTANT * scaled_n ** (2 / 3), WIDEST_BLOCK, given)
-    values = rejection_defaults(
-        model, epsilon, size, LOWEST_IN_REMAINDER, REJECTION_CONSTANT, given
-    )
-    rgd_steps = rgd_step_count(model, epsilon, size, values["steps"], values["rejection_constant"])
+    values = rejection_defaults(model, epsilon, size, 3, REJECTION_CONSTANT, given)
+
+    # Enough steps of RGD for 2 s c contraction^k <= epsilon_step, in a block that is rarely wide.
+    log_step_accuracy = math.log(values["steps"] / STEP_SHARE) - math.log(epsilon)
+    tail = WIDTH_TAIL * math.sqrt(log_step_accuracy) * pair_deviation(model)
+    widest = typical_width(model, size) + tail if size > 1 else 0.0
+    log_needed = log_step_accuracy + math.log(2 * size * values["rejection_constant"])
+    values["rgd_steps"] = math.ceil(log_needed / -math.log(rgd_contraction(widest)))
     return with_overrides(
-        IsingBlockParameters,
-        given,
-        rgd_steps=rgd_steps,
-        centering_rgd_steps=SHORT_RGD_STEPS,
-        **values,
+        IsingBlockParameters, given, centering_rgd_steps=SHORT_RGD_STEPS, **values
     )
-
-
-def ising_block_work(model: Model, parameters: IsingBlockParameters) -> float:
-    proposals = usual_proposals(model, parameters, LOWEST_IN_REMAINDER)
-    averaged = parameters.centering_steps * parameters.centering_samples
-    rgd_steps = proposals * parameters.rgd_steps + averaged * parameters.centering_rgd_steps
-    return block_work(model, parameters, rgd_steps, proposals + averaged / 2)
-
-
-ALGORITHM = Algorithm("tv", ising_block_defaults, sample_ising_block, ising_block_work)
-
-
-# Rare wide blocks set RGD's error; with this margin about 19 instances in 20 are certified.
-WIDTH_TAIL = 1.3
-LARGEST_BLOCK = 2**18  # coefficients; beyond it a step's time goes into cache misses
-STEP_SHARE = 0.1  # the paper's epsilon_step = epsilon / 10T
-CENTERING_SAMPLES = 16  # sampling noise then adds about 3/16 to Var psi
-# ln c covers the range of psi at the default blocks, and a third of the trials succeed.
-REJECTION_CONSTANT = 3.0
-FAILURE_SHARE = 0.01  # of epsilon_step, as in the paper's proof
-# For where RGD's error cannot bias a draw: in centering, and in a Metropolis move.
-SHORT_RGD_STEPS = 3
 
 
 def rejection_defaults(
@@ -194,7 +191,7 @@ def rejection_defaults(
         "steps": steps,
         "block_size": size,
         "rejection_constant": constant,
-        "trials": trial_count(acceptance, _log_step_accuracy(steps, epsilon)),
+        "trials": trial_count(acceptance, math.log(steps / STEP_SHARE) - math.log(epsilon)),
         "centering_steps": centering_steps,
         "centering_samples": CENTERING_SAMPLES,
     }
@@ -202,12 +199,10 @@ def rejection_defaults(
 
 def choose_block_size(model: Model, scaling: float, widest: float, given: Mapping[str, Any]) -> int:
     """`scaling`, or less where A would be too wide for RGD or R too large to hold."""
-
-    def is_too_large(size: int) -> bool:
-        return typical_width(model, size) > widest or coefficient_count(model, size) > LARGEST_BLOCK
-
     size = max(1, min(model.n // 2, int(scaling), math.isqrt(LARGEST_BLOCK)))
-    while size > 1 and is_too_large(size):
+    while size > 1 and (
+        typical_width(model, size) > widest or coefficient_count(model, size) > LARGEST_BLOCK
+    ):
         size -= 1
     chosen = given.get("block_size", size)
     require_integer("block_size", chosen, 1, model.n)
@@ -232,84 +227,24 @@ def rgd_contraction(width: float) -> float:
     return min(0.9, max(1e-300, width / (1 + width / 2)))
 
 
-def _log_step_accuracy(steps: int, epsilon: float) -> float:
-    """ln(1 / epsilon_step)."""
-    return math.log(steps / STEP_SHARE) - math.log(epsilon)
-
-
-def rgd_step_count(model: Model, epsilon: float, size: int, steps: int, constant: float) -> int:
-    """Enough for 2 s c contraction^k <= epsilon_step, in a block that is rarely wide."""
-    log_step_accuracy = _log_step_accuracy(steps, epsilon)
-    widest = 0.0
-    if size > 1:
-        tail = WIDTH_TAIL * math.sqrt(log_step_accuracy) * pair_deviation(model)
-        widest = typical_width(model, size) + tail
-    decay = -math.log(rgd_contraction(widest))
-    return math.ceil((log_step_accuracy + math.log(2 * size * constant)) / decay)
-
-
-CHAINS = 256  # that advance together: they share the cache and the interpreter's overhead
-
-
-def in_chunks(
-    run: ChunkSampler,
-    model: Model,
-    draws: int,
-    parameters: BlockParameters,
-    rng: Seed,
-    progress: Progress,
-) -> Sample:
-    """Each chain holds a block's coefficients, unless the block is the whole model."""
+def block_work(model: Model, parameters: BlockParameters) -> float:
+    """For any block sampler. The factors are measured nanoseconds, and 800 is an update's overhead."""
     size = parameters.block_size
-    coefficients = 2 * coefficient_count(model, size) + 6 * size**2
-    require_memory(f"a block of {size:,} sites", 8 * thread_count() * coefficients)
+    rgd_steps = getattr(parameters, "rgd_steps", 0)
+    proposals = 1.0
+    if isinstance(parameters, RejectionParameters):
+        proposals = 2 * min(parameters.rejection_constant, parameters.trials)
+    averaged = parameters.centering_steps * parameters.centering_samples
 
-    numbers = 5 * model.n + 3 * _proposals_held(parameters) * size
-    if size == model.n:
-        return run_in_chunks(run, model.n, draws, 8 * numbers, rng, progress, 2 * CHAINS)
-    return run_in_chunks(run, model.n, draws, 8 * (numbers + coefficients), rng, progress, CHAINS)
-
-
-def _proposals_held(parameters: BlockParameters) -> int:
-    constant = parameters.rejection_constant if isinstance(parameters, RejectionParameters) else 1
-    for_trials = min(LANES, 2 * math.ceil(constant / 3))
-    for_centering = parameters.centering_samples if parameters.centering_steps else 0
-    return max(for_trials, for_centering)
-
-
-def usual_proposals(model: Model, parameters: RejectionParameters, lowest_order: int) -> float:
-    """A pair's mean ratio is exp(Var psi), which shortens the wait for an acceptance."""
-    gain = math.exp(min(1.0, left_variance(model, parameters.block_size, lowest_order)))
-    wait = max(1.0, parameters.rejection_constant / gain)
-    return 2 * min(wait, parameters.trials)
-
-
-def block_work(
-    model: Model, parameters: BlockParameters, rgd_steps: float, evaluations: float
-) -> float:
-    """For updates that each take so many steps of RGD, and so many evaluations of R."""
-    size = parameters.block_size
-    set_up = _set_up_time(model, size, uses_rgd=bool(rgd_steps))
-    remainder_terms: float = coefficient_count(model, size) - size**2
-    if not rgd_steps:
-        remainder_terms += size**2 / 2  # the pairs
-
-    if size == model.n:  # the chains share one A and one R
-        set_up /= CHAINS
-        for_each_coupling = 0.11
-        for_each_term = 0.07 * evaluations
+    set_up = gradient_work(model, by_site=True) * size / model.n + size**2 * (18 + size / 16)
+    spins = size * (proposals + averaged)
+    steps = proposals * rgd_steps + averaged * min(rgd_steps, SHORT_RGD_STEPS)
+    remainder = 0.07 * (coefficient_count(model, size) - size**2)
+    if size == model.n:  # the chains share one A and one R, and fill the lanes together
+        each = set_up / CHAINS + steps * size * (6 + size / 9) + remainder * (proposals + averaged)
     else:
-        for_each_coupling = 0.2
-        for_each_term = min(0.4 * evaluations, 0.07 * max(LANES, evaluations))
-    spins = size * (3 * evaluations + rgd_steps * (6 + size * for_each_coupling))
-    return parameters.steps * (800 + set_up + spins + for_each_term * remainder_terms)
+        each = set_up + steps * size * (6 + size / 5) + remainder * max(LANES, proposals + averaged)
+    return parameters.steps * (800 + 3 * spins + each)
 
 
-def _set_up_time(model: Model, size: int, uses_rgd: bool) -> float:
-    """To restrict H to a block, and to factorize A or else move it into R."""
-    reading = sum(terms.entries * (0.4 if terms.order <= 3 else 5) for terms in model.terms)
-    restricting = reading * size / model.n
-    if not uses_rgd:
-        return restricting + 6 * size**2
-    cubic = size / 6 if size > 128 else 0.0
-    return restricting + size**2 * (18 + cubic)
+ALGORITHM = Algorithm("tv", ising_block_defaults, sample_ising_block, block_work)

@@ -2,21 +2,20 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..block import Block, BlockParameters, Chains, remainder_values
-from ..kernels.remainder_sums import absolute_sums
+from ..block import Block, BlockParameters, Chains, distinct, remainder_values
 from ..model import Floats, Spins
 from ..runtime.lanes import LANES
 from ..runtime.limits import require_number
 from ..runtime.runs import Diagnostics, Meter, tree_depth
-from ..runtime.shared_rows import distinct
 from . import rgd
 from .centering import centering_field
-from .rgd import Proposal, rgd_proposal
+
+# The cost of one turn of the loop over trials, where that of a trial is about (block size + 8)^2.
+TURN = 2**16
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,81 +38,6 @@ class IsingBlockParameters(RejectionParameters):
     centering_rgd_steps: int
 
 
-# The cost of one turn of the loop over trials, where that of a trial is about (block size + 8)^2.
-TURN = 2**16
-
-
-class Trials(NamedTuple):
-    """The next `size` trials that are run, for each of the `chains` that still wait.
-
-    They need so many `proposals`: the first `size` are U, and the last `size` are V. `log_constant`, of shape
-    (len(chains), 1), stands for ln c. `numbers`, of shape (len(chains), size), are the trials' own, counted from 1.
-    """
-
-    chains: Chains
-    size: int
-    proposals: int
-    log_constant: Floats
-    numbers: NDArray[np.int64]
-
-
-class Schedule:
-    """`ranges` has, for each chain, at least the largest psi(u) - psi(v). `limit` is L."""
-
-    def __init__(self, ranges: Floats, constant: float, limit: int, block_size: int) -> None:
-        self._limit = limit
-        self._block_size = block_size
-        self._proposals_a_trial = 2 if ranges.any() else 1
-
-        log_c = math.log(constant)
-        self._log_constant = np.minimum(ranges[:, None], log_c)
-        self._ceiling = np.exp(self._log_constant - log_c)
-        self._usual_wait = math.exp(self._log_constant.mean())
-
-        self._waiting = np.arange(len(ranges))
-        self._tried = np.zeros(len(ranges), np.int64)
-        self._accepted = 0
-
-    @property
-    def is_done(self) -> bool:
-        return not len(self._waiting)
-
-    def next_trials(self, rng: np.random.Generator) -> Trials:
-        chains = self._waiting
-        count = self._trials_together()
-        # Each trial is below the ceiling with that chance, so those that are run lie geometric gaps apart.
-        gaps = rng.geometric(self._ceiling[chains], (len(chains), count))
-        numbers = self._tried[chains, None] + np.minimum(gaps, self._limit + 1).cumsum(1)
-        proposals = self._proposals_a_trial * count
-        return Trials(chains, count, proposals, self._log_constant[chains], numbers)
-
-    def record(self, trials: Trials, accepted: NDArray[np.bool_]) -> None:
-        """A chain stops waiting at its first acceptance, or after trial L."""
-        last = trials.numbers[:, -1]
-        reached = np.where(accepted, trials.numbers, last[:, None]).min(axis=1)
-        self._tried[trials.chains] = np.minimum(reached, self._limit)
-
-        found = accepted.any(axis=1)
-        self._accepted += int(found.sum())
-        self._waiting = trials.chains[~found & (last < self._limit)]
-
-    def diagnostics(self) -> Diagnostics:
-        chains = len(self._tried)
-        return Diagnostics(
-            acceptance=self._accepted / int(self._tried.sum()),
-            failures=(chains - self._accepted) / chains,
-        )
-
-    def _trials_together(self) -> int:
-        """Several at once where the wait is long, as they share the reading of R.
-
-        So too for the last few chains, where spare trials cost less than more turns of the interpreter.
-        """
-        wait = self._usual_wait
-        spare = math.sqrt((wait - 1) * TURN / len(self._waiting)) / (self._block_size + 8)
-        return max(1, min(LANES // 2, int(max(wait / 3, spare))))
-
-
 def ising_rejection(
     block: Block,
     current: Spins,
@@ -127,8 +51,8 @@ def ising_rejection(
     The proposal is the Ising model with couplings A and field b + the centering field, drawn by RGD.
     """
     interaction = rgd.factorize(block.quadratic, meter)
-    propose_roughly = rgd_proposal(interaction, parameters.centering_rgd_steps, rng)
-    propose = rgd_proposal(interaction, parameters.rgd_steps, rng, watch)
+    propose_roughly = rgd.rgd_proposal(interaction, parameters.centering_rgd_steps, rng)
+    propose = rgd.rgd_proposal(interaction, parameters.rgd_steps, rng, watch)
 
     centering = centering_field(block, propose_roughly, parameters, meter)
     spins, seen = paired_trials(block, centering, propose, current, parameters, rng, meter)
@@ -138,7 +62,7 @@ def ising_rejection(
 def paired_trials(
     block: Block,
     centering: Floats,
-    propose: Proposal,
+    propose: rgd.Proposal,
     current: Spins,
     parameters: RejectionParameters,
     rng: np.random.Generator,
@@ -146,37 +70,53 @@ def paired_trials(
 ) -> tuple[Spins, Diagnostics]:
     """The first accepted of L trials, for each chain. On FAILURE the block keeps its `current` spins.
 
-    The schedule runs only the trials that can matter. All L are charged, side by side.
+    All L are charged, side by side. Only those that can matter are run, which leaves the law as it is:
+
+    - A chain stops at its first acceptance.
+    - No pair is accepted with a chance above the ceiling min(1, exp(range of psi) / c). A trial whose uniform number is
+      above that is lost whatever it proposes, so it is skipped. Given that it is below, the test is the same one with
+      min(c, exp(range of psi)) in place of c.
+    - Where psi is constant, V decides nothing, and is not drawn.
     """
-    field = block.linear + centering
     limit = parameters.trials
+    field = block.linear + centering
     ranges = psi_range(block, centering)
-    schedule = Schedule(ranges, parameters.rejection_constant, limit, current.shape[1])
+    log_constant = np.minimum(ranges[:, None], math.log(parameters.rejection_constant))
+    ceiling = np.exp(log_constant - math.log(parameters.rejection_constant))
+    each_trial = 2 if ranges.any() else 1  # proposals
+    usual_wait = math.exp(log_constant.mean())
+
     result = current.copy()
-    while not schedule.is_done:
-        trials = schedule.next_trials(rng)
-        one_proposal = Meter()
+    waiting = np.arange(len(current))
+    tried = np.zeros(len(current), np.int64)
+    successes = 0
+    while len(waiting):
+        # Number the next trials that are below the ceiling. They lie geometric gaps apart.
+        count = _trials_together(usual_wait, len(waiting), current.shape[1])
+        gaps = rng.geometric(ceiling[waiting], (len(waiting), count))
+        numbers = tried[waiting, None] + np.minimum(gaps, limit + 1).cumsum(axis=1)
 
         # Propose U and V.
-        proposals = propose(field, trials.chains, trials.proposals, one_proposal)
-        psi = log_density_ratio(block, centering, trials.chains, proposals, one_proposal)
-        psi_u = psi[:, : trials.size]
-        psi_v = psi[:, -trials.size :]  # U again, where psi is constant
+        one_proposal = Meter()
+        proposals = propose(field, waiting, each_trial * count, one_proposal)
+        psi = log_density_ratio(block, centering, waiting, proposals, one_proposal)
 
-        # Accept U with chance min(1, exp(psi(U) - psi(V)) / c). The schedule may have lowered c, and skips
-        # just enough trials to make up for it.
-        accepted = accept(psi_u - psi_v - trials.log_constant, rng)
-        accepted &= trials.numbers <= limit
+        # Accept U with chance min(1, exp(psi(U) - psi(V)) / c).
+        accepted = accept(psi[:, :count] - psi[:, -count:] - log_constant[waiting], rng)
+        accepted &= numbers <= limit
 
         # Take the first.
         found = accepted.any(axis=1)
         first = accepted[found].argmax(axis=1)
-        result[trials.chains[found]] = proposals[found, first]
-        schedule.record(trials, accepted)
+        result[waiting[found]] = proposals[found, first]
+        successes += len(first)
+        tried[waiting] = np.where(accepted, numbers, numbers[:, -1:]).min(axis=1)
+        waiting = waiting[~found & (numbers[:, -1] < limit)]
 
     meter.parallel(one_proposal, 2 * limit)
     meter.stage(limit, 1 + tree_depth(limit))  # accept, then pick the first
-    return result, schedule.diagnostics()
+    acceptance = successes / int(np.minimum(tried, limit).sum())
+    return result, Diagnostics(acceptance, failures=(len(current) - successes) / len(current))
 
 
 def log_density_ratio(
@@ -197,4 +137,14 @@ def accept(log_ratio: Floats, rng: np.random.Generator) -> NDArray[np.bool_]:
 
 def psi_range(block: Block, centering: Floats) -> Floats:
     """For each chain, at least the largest psi(u) - psi(v): twice the sum of psi's coefficients in size."""
-    return 2 * (absolute_sums(distinct(block.remainder)) + absolute_sums(centering))
+    sizes: Floats = np.einsum("ij->i", np.abs(centering))
+    return 2 * (sizes + np.einsum("ij->i", np.abs(distinct(block.remainder))))
+
+
+def _trials_together(wait: float, chains: int, size: int) -> int:
+    """Several at once where the `wait` is long, as they share the reading of R.
+
+    So too for the last few `chains`, where spare trials cost less than more turns of the interpreter.
+    """
+    spare = math.sqrt((wait - 1) * TURN / chains) / (size + 8)
+    return max(1, min(LANES // 2, int(max(wait / 3, spare))))

@@ -7,18 +7,22 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..block import Chains
-from ..kernels.cholesky import upper_roots
-from ..kernels.rgd_steps import advance, laid_out
-from ..kernels.spectrum import extreme_eigenvalues
+from ..block import Chains, distinct, repeated, rows_of
+from ..kernels.rgd import extreme_eigenvalues, steps_by_chains, steps_by_sites, upper_roots
 from ..model import Floats
 from ..polynomial import WIDE_TILE
 from ..runtime import noise
+from ..runtime.compiled import compiled
+from ..runtime.lanes import FEW_LANES
 from ..runtime.runs import Meter, tree_depth
-from ..runtime.shared_rows import distinct, repeated
 
 MARGIN = 1e-11  # of the width, added to the shift so that rounding leaves J positive definite
 NOISE = 2**17  # random numbers drawn at once
+# Kernels beat matrix products on blocks of up to so many sites: with the chains side by side, and with the sites.
+SMALL = 10
+MEDIUM = 128
+FEWEST_FOR_BLAS = 24  # copies that share a matrix
+SITES_A_LANE = 32  # the larger the matrices, the more lanes must be in use to beat LAPACK
 
 # (field of each chain, the chains wanted, copies, meter) -> independent spins of shape (len(chains), copies, s)
 Proposal = Callable[[Floats, Chains, int, Meter], Floats]
@@ -52,6 +56,34 @@ class Steps(NamedTuple):
 WatchRgd = Callable[[Steps], None] | None
 
 
+def plain_steps(
+    matrix: Floats, root: Floats, field: Floats, x: Floats, z: Floats, thresholds: Floats
+) -> Floats:
+    """Advance `x` (chains, copies, s) in place. The noise, and the spins returned, have a row for each copy's steps.
+
+    1. Draw y ~ N(x, J^-1). Only Jy is needed, and Jy = Jx + root' z for a standard normal z, with no inverse.
+    2. Draw x from the product measure with field h + Jy: a spin is +1 where that is above a random threshold,
+       which is the atanh of a uniform number in (-1, 1).
+    """
+    history = _times(z, root)  # each step's root' z, until its spins take the place
+    for first in range(0, z.shape[1], x.shape[1]):
+        _draw_spins(field, _times(x, matrix), history, thresholds, first, x)
+    return history
+
+
+@compiled
+def _draw_spins(
+    field: Floats, jx: Floats, history: Floats, thresholds: Floats, first: int, x: Floats
+) -> None:
+    """The second half of the step whose rows begin at `first`."""
+    for chain in range(len(x)):
+        for copy in range(x.shape[1]):
+            for i in range(x.shape[2]):
+                jy = jx[chain, copy, i] + history[chain, first + copy, i]
+                is_up = field[chain, i] + jy > thresholds[chain, first + copy, i]
+                x[chain, copy, i] = history[chain, first + copy, i] = 1.0 if is_up else -1.0
+
+
 def rgd(
     interaction: Interaction,
     field: Floats,
@@ -62,13 +94,7 @@ def rgd(
     meter: Meter,
     watch: WatchRgd = None,
 ) -> Floats:
-    """Advance the spins x from `start` (len(chains), copies, s) by `steps`. `chains` must ascend.
-
-    The paper's step has two halves:
-
-    1. Draw y ~ N(x, J^-1). Only Jy is needed, and Jy = Jx + root' z for a standard normal z, with no inverse.
-    2. Draw x from the product measure with field h + Jy: a spin is +1 where that is above a random threshold,
-       which is the atanh of a uniform number in (-1, 1).
+    """The spins after `steps` from `start` (len(chains), copies, s). `chains` must ascend.
 
     The copies have independent noise, and one of them is charged.
     """
@@ -81,8 +107,8 @@ def rgd(
         own = chains[rows]
         before = spins[rows].copy()
         z, thresholds = _noise((len(own), length * copies, size), rng)
-        # Both halves of each step, with `spins` moved in place.
-        history = advance(matrix, root, field, own, spins[rows], z, thresholds)
+        law = rows_of(matrix, own), rows_of(root, own), field[own]
+        history = advance(*law, spins[rows], z, thresholds)
 
         spins_drawn += history.size
         if watch:
@@ -109,20 +135,60 @@ def factorize(quadratic: Floats, meter: Meter) -> Interaction:
 
     So it is shifted by a multiple of I, which on the cube changes no law.
     """
-    chains, size, _ = quadratic.shape
     matrix = distinct(quadratic).copy()
-    lowest, highest = extreme_eigenvalues(matrix)
+    count, size, _ = matrix.shape
+    in_lanes = count > 1 and size <= SITES_A_LANE * min(count, FEW_LANES)
+    lowest, highest = np.empty((2, count))
+    if in_lanes:
+        extreme_eigenvalues(matrix, lowest, highest)
+    else:
+        lowest, highest = np.linalg.eigvalsh(matrix).T[[0, -1]]
     width = highest - lowest
 
-    shift = MARGIN * width + 1e-300 - lowest
-    diagonal = matrix.reshape(len(matrix), -1)[:, :: size + 1]
-    diagonal += shift[:, None]
-    root = upper_roots(matrix)
+    diagonal = matrix.reshape(count, -1)[:, :: size + 1]
+    diagonal += (MARGIN * width + 1e-300 - lowest)[:, None]
+    root = np.zeros(matrix.shape)
+    if in_lanes:
+        upper_roots(matrix, root)
+    if not (
+        root[:, -1, -1] > 0
+    ).all():  # LAPACK also refuses a matrix that is not positive definite
+        root[:] = np.linalg.cholesky(matrix, upper=True)
 
     meter.stage(size**3, tree_depth(size) ** 2)
-    if len(matrix) == chains:
+    if count == len(quadratic):
         return Interaction(matrix, root, width)
-    return Interaction(repeated(matrix, chains), repeated(root, chains), repeated(width, chains))
+    return Interaction(*(repeated(each, len(quadratic)) for each in (matrix, root, width)))
+
+
+def advance(
+    matrix: Floats, root: Floats, field: Floats, x: Floats, z: Floats, thresholds: Floats
+) -> Floats:
+    """`plain_steps`, or a kernel that makes the same steps where the matrices are too small for BLAS."""
+    count, copies, size = x.shape
+    if size <= SMALL and count >= FEW_LANES:
+        if len(matrix) < count:
+            matrix, root = repeated(matrix, count), repeated(root, count)
+        matrix, root, spins, z, thresholds = (
+            np.ascontiguousarray(each.transpose(1, 2, 0))
+            for each in (matrix, root, x, z, thresholds)
+        )
+        history = np.empty_like(z)
+        steps_by_chains(matrix, root, field.T.copy(), spins, z, thresholds, history)
+        x[:] = spins.transpose(2, 0, 1)
+        return history.transpose(2, 0, 1)
+    if size <= MEDIUM and count * copies < FEWEST_FOR_BLAS * len(matrix):
+        history = np.empty_like(z)
+        steps_by_sites(matrix, root, field, x, z, thresholds, history)
+        return history
+    return plain_steps(matrix, root, field, x, z, thresholds)
+
+
+def _times(vectors: Floats, matrices: Floats) -> Floats:
+    """Each chain's vectors times its matrix. Where they all share one, that is a single product."""
+    if len(matrices) > 1:
+        return vectors @ matrices
+    return np.reshape(vectors.reshape(-1, vectors.shape[2]) @ matrices[0], vectors.shape)
 
 
 def _batches(
@@ -144,4 +210,9 @@ def _batches(
 
 
 def _noise(shape: tuple[int, int, int], rng: np.random.Generator) -> tuple[Floats, Floats]:
-    return laid_out(noise.normals(shape, rng)), laid_out(noise.thresholds(shape, rng))
+    """z and the thresholds, of shape (chains, moves, s). Those for `steps_by_chains` lie as it reads them."""
+    count, moves, size = shape
+    if size > SMALL or count < FEW_LANES:
+        return noise.normals(shape, rng), noise.thresholds(shape, rng)
+    z = noise.normals((moves, size, count), rng)
+    return z.transpose(2, 0, 1), noise.thresholds(z.shape, rng).transpose(2, 0, 1)

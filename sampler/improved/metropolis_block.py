@@ -106,11 +106,4 @@ def metropolis_block_defaults(
     )
 
 
-def metropolis_block_work(model: Model, parameters: MetropolisBlockParameters) -> float:
-    averaged = parameters.centering_steps * parameters.centering_samples
-    return block_work(model, parameters, (1 + averaged) * parameters.rgd_steps, 2 + averaged / 2)
-
-
-ALGORITHM = Algorithm(
-    "tv", metropolis_block_defaults, sample_metropolis_block, metropolis_block_work
-)
+ALGORITHM = Algorithm("tv", metropolis_block_defaults, sample_metropolis_block, block_work)

@@ -16,10 +16,9 @@ from ..algorithm import Algorithm
 from ..baselines import glauber
 from ..baselines.glauber import GlauberParameters, Watch, glauber_defaults, glauber_work
 from ..kernels.updates import apply_updates
+from ..layout import BySite, layout_of
 from ..model import Floats, Model, Seed, Sites, Spins
-from ..polynomial import layout_of
 from ..runtime.compiled import compiled
-from ..runtime.layout import BySite
 from ..runtime.limits import require_memory, with_overrides
 from ..runtime.noise import product_draws, signs
 from ..runtime.runs import CHUNK_BYTES, Diagnostics, Meter, Progress, Sample, tree_depth

@@ -13,16 +13,16 @@ from typing import Any
 import numpy as np
 
 from ..algorithm import Algorithm
-from ..kernels.paths import integrate
-from ..low_accuracy.asl import TimeGrid, brownian_increments, grid_defaults, overlap_schedule
-from ..low_accuracy.picard_asl import in_chunks, swept_signs
+from ..layout import gradient_work
+from ..low_accuracy.asl import TimeGrid, grid_defaults
+from ..low_accuracy.picard_asl import integrate, sample_by_sweeps
 from ..low_accuracy.tap_amp import onsager, own_overlap, tap_iterations
-from ..model import Floats, Model, Seed, Spins
-from ..polynomial import coupling_gradient, gradient_operations
+from ..model import Floats, Model, Seed
+from ..polynomial import coupling_gradient
 from ..runtime.compiled import compiled
 from ..runtime.elementary import tanh_of
 from ..runtime.limits import with_overrides
-from ..runtime.runs import Diagnostics, Meter, Progress, Sample, tree_depth
+from ..runtime.runs import Meter, Progress, Sample, tree_depth
 
 SPLIT_CONSTANT = 1.5  # rounds for each of TAP-AMP's iterations; more leave the verdicts as they are
 NEWTON_STEPS = 2  # a third moves the end of the path less than the next round does
@@ -43,14 +43,7 @@ def sample_split_asl(
     rng: Seed = None,
     progress: Progress = None,
 ) -> Sample:
-    overlaps = overlap_schedule(model, parameters)
-
-    def run(chains: int, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
-        noise = brownian_increments(model.n, chains, parameters, rng, meter)
-        sweeps = split_sweeps(model, noise, overlaps, parameters, meter)
-        return swept_signs(sweeps, meter)
-
-    return in_chunks(run, model, draws, parameters, rng, progress)
+    return sample_by_sweeps(split_sweeps, model, draws, parameters, rng, progress)
 
 
 def split_sweeps(
@@ -120,7 +113,7 @@ def split_asl_defaults(model: Model, epsilon: float, **given: Any) -> SplitParam
 
 
 def split_asl_work(model: Model, parameters: SplitParameters) -> float:
-    each = gradient_operations(model) + 4 * model.n * (1 + parameters.newton_steps)
+    each = gradient_work(model) + 4 * model.n * (1 + parameters.newton_steps)
     return parameters.time_points * (1 + parameters.steps) * each
 
 

@@ -4,35 +4,56 @@ The pull of dense pairs from outside a run of sites is one matrix product, in fl
 a spin, that pull is summed again in float64. So the draws have the law that float64 alone would give.
 """
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 from numpy.typing import NDArray
 
-from ..runtime.arrays import Floats, Sites, Spins
+from ..layout import BySite, layout_of, pair_rank
+from ..model import Model
+from ..runtime.arrays import Floats, Indices, Sites, Spins
 from ..runtime.compiled import compiled, spliced
 from ..runtime.lanes import LANES, filled, load, new_tile, store
-from ..runtime.layout import BySite, Layout
-from ..runtime.subsets import pair_rank
+from ..runtime.limits import require_memory
 
 Singles = NDArray[np.float32]
 
 RUN = 64  # sites at most, where the pairs are dense: their changes stay in the first-level cache
 
 
-class Scan:
-    """Chains, padded to whole tiles of lanes."""
+_rough: WeakKeyDictionary[Model, tuple[Singles, float, Floats]] = WeakKeyDictionary()
 
-    def __init__(self, layout: Layout, field: Floats, start: Spins) -> None:
+
+def _rough_pairs(model: Model) -> tuple[Singles, float, Floats]:
+    """The dense pairs in float32, as multiples of a unit; that unit; and how far each row's sum may be off.
+
+    Each entry is rounded once, and a sum of n once for each term, in whatever order; or else it underflows.
+    """
+    pairs = layout_of(model).by_site.pairs
+    single = np.finfo(np.float32)
+    require_memory("the pairs in float32", 12 * pairs.size)
+    unit = float(np.abs(pairs).max(initial=1e-300))
+    roundings = (len(pairs) + 2) * float(single.eps) / 2
+    rounding = roundings / (1 - roundings) * np.abs(pairs).sum(axis=1)
+    underflow = 2 * len(pairs) * unit * float(single.tiny)
+    return (pairs / unit).astype(np.float32), unit, rounding + underflow
+
+
+class Scan:
+    """Chains that `start` from states of shape (chains, n), padded to whole tiles of lanes."""
+
+    def __init__(self, model: Model, start: Spins) -> None:
         self._chains, n = start.shape
-        self.tiles = -(-len(start) // LANES)
-        self._couplings = layout.by_site
-        self._field = field
-        self._rough = layout.rough_pairs
+        self._couplings = layout_of(model).by_site
+        self._field = model.field
+        if model not in _rough:
+            _rough[model] = _rough_pairs(model)
+        self._rough = _rough[model]
 
         padded = np.pad(start, ((0, -len(start) % LANES), (0, 0)), constant_values=1)
-        self._spins = _aligned_zeros(self.tiles * n).reshape(self.tiles, n, LANES)
-        self._spins[:] = padded.reshape(self.tiles, LANES, n).swapaxes(1, 2)
-        dense = len(self._rough.pairs)
-        self._columns = np.ascontiguousarray(padded.T[:dense], np.float32)
+        self._spins = _aligned_zeros(padded.size // LANES).reshape(-1, n, LANES)
+        self._spins[:] = padded.reshape(-1, LANES, n).swapaxes(1, 2)
+        self._columns = np.ascontiguousarray(padded.T[: len(self._couplings.pairs)], np.float32)
 
     def update(self, first: int, thresholds: Floats) -> None:
         """The sites from `first` on, one for each row of `thresholds` (tiles, sites, LANES)."""
@@ -123,8 +144,8 @@ def _add_listed(
     sums: Floats,
     terms: Sites,
     values: Floats,
-    starts: NDArray[np.int64],
-    members: NDArray[np.int64],
+    starts: Indices,
+    members: Indices,
     x: Floats,
     i: int,
 ) -> None:

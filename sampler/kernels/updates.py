@@ -1,13 +1,11 @@
 """Heat-bath updates of any sites, one chain after another."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..runtime.arrays import Floats, Sites, Spins
+from ..layout import BySite, pair_rank
+from ..runtime.arrays import Floats, Indices, Sites, Spins
 from ..runtime.compiled import compiled, spliced
 from ..runtime.elementary import threshold
-from ..runtime.layout import BySite
-from ..runtime.subsets import pair_rank
 
 
 @compiled
@@ -86,8 +84,8 @@ def _with_listed(
     work: int,
     terms: Sites,
     values: Floats,
-    starts: NDArray[np.int64],
-    members: NDArray[np.int64],
+    starts: Indices,
+    members: Indices,
     x: Floats,
     i: int,
 ) -> tuple[float, int]:

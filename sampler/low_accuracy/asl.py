@@ -1,6 +1,7 @@
 """Algorithmic stochastic localization, one Euler step after another: dy = m(y) dt + dB, then sign(y)."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -8,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..algorithm import Algorithm
+from ..layout import gradient_work
 from ..model import Floats, Model, Seed, Spins
-from ..polynomial import WIDE_TILE, gradient_operations
+from ..polynomial import WIDE_TILE
 from ..runtime.limits import (
     MOST,
     InputError,
@@ -25,6 +27,9 @@ from ..theory import asymptotic_overlap
 from .tap_amp import TapParameters, tap_amp, tap_defaults
 
 STEP_CONSTANT = 4.0  # step_size / epsilon^2: the Euler error in W2^2 is linear in the step
+
+# An estimate of the tilted mean, called as `tap_amp` is.
+Mean = Callable[[Model, Floats, Floats, TapParameters, Meter], Floats]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,25 +84,31 @@ def sample_asl(
     def run(chains: int, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
         noise = brownian_increments(model.n, chains, parameters, rng, meter)
         path = euler_path(model, noise, overlaps, parameters, meter)
-        if parameters.rounding == "sign":
-            return sign_rounding(path, meter), Diagnostics()
-        mean = tap_amp(model, path[:, -1].copy(), np.full(chains, last_overlap), parameters, meter)
+        end = path[:, -1].copy()
+        if parameters.rounding == "randomized":
+            end = tap_amp(model, end, np.full(chains, last_overlap), parameters, meter)
+            end -= rng.uniform(-1, 1, (chains, model.n)).T
         meter.stage(model.n)
-        return signs(mean.T - rng.uniform(-1, 1, (chains, model.n))), Diagnostics()
+        return signs(end.T), Diagnostics()
 
     bytes_per_draw = 8 * model.n * (2 * len(overlaps) + 8)
     return run_in_chunks(run, model.n, draws, bytes_per_draw, rng, progress, WIDE_TILE)
 
 
 def euler_path(
-    model: Model, noise: Floats, overlaps: Floats, parameters: LocalizationParameters, meter: Meter
+    model: Model,
+    noise: Floats,
+    overlaps: Floats,
+    parameters: LocalizationParameters,
+    meter: Meter,
+    mean: Mean = tap_amp,
 ) -> Floats:
     """y at times 0, h, ..., Kh, of shape (n, K + 1, chains), from `noise` of shape (n, K, chains)."""
     n, points, chains = noise.shape
     path = np.zeros((n, points + 1, chains))
     for k in range(points):
-        mean = tap_amp(model, path[:, k].copy(), np.full(chains, overlaps[k]), parameters, meter)
-        path[:, k + 1] = path[:, k] + parameters.time_step * mean + noise[:, k]
+        drift = mean(model, path[:, k].copy(), np.full(chains, overlaps[k]), parameters, meter)
+        path[:, k + 1] = path[:, k] + parameters.time_step * drift + noise[:, k]
         meter.stage(n)
         meter.step()
     return path
@@ -130,12 +141,6 @@ def brownian_increments(
     return math.sqrt(parameters.time_step) * normals((n, parameters.time_points, chains), rng)
 
 
-def sign_rounding(path: Floats, meter: Meter) -> Spins:
-    """sign(y) at the end of the path, of shape (chains, n)."""
-    meter.stage(len(path))
-    return signs(path[:, -1].T)
-
-
 def asl_defaults(model: Model, epsilon: float, **given: Any) -> AslParameters:
     """Parameters for a normalized W2 distance of `epsilon`, as far as the floor that TAP leaves allows."""
     grid = grid_defaults(epsilon)
@@ -154,7 +159,7 @@ def grid_defaults(epsilon: float) -> dict[str, Any]:
 
 def asl_work(model: Model, parameters: LocalizationParameters) -> float:
     iterations = parameters.amp_steps + parameters.ngd_steps
-    each = (iterations - 1) * gradient_operations(model) + 3 * iterations * model.n
+    each = (iterations - 1) * gradient_work(model) + 3 * iterations * model.n
     return parameters.time_points * each
 
 

@@ -2,19 +2,19 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ..algorithm import Algorithm
-from ..kernels.paths import integrate
 from ..model import Floats, Model, Seed, Spins
 from ..polynomial import WIDE_TILE
+from ..runtime.compiled import compiled
 from ..runtime.limits import with_overrides
+from ..runtime.noise import signs
 from ..runtime.runs import (
-    ChunkSampler,
     Diagnostics,
     Meter,
     Progress,
@@ -25,17 +25,20 @@ from ..runtime.runs import (
 from ..theory import strength
 from .asl import (
     LocalizationParameters,
+    Mean,
     TimeGrid,
     asl_work,
     brownian_increments,
     grid_defaults,
     overlap_schedule,
-    sign_rounding,
 )
 from .tap_amp import tap_amp, tap_defaults
 
-# the sweeps' signs then differ from the sequential ones by less than epsilon / 4
+# The sweeps' signs then differ from the sequential ones by less than epsilon / 4.
 SWEEP_CONSTANT = 1.4
+
+P = TypeVar("P", bound=TimeGrid)
+Sweeps = Callable[[Model, Floats, Floats, P, Meter], Iterator[Floats]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,29 +56,53 @@ def sample_picard_asl(
     progress: Progress = None,
 ) -> Sample:
     """Fix the Brownian motion B, sweep the whole path R times, and round its end to signs."""
+    return sample_by_sweeps(picard_sweeps, model, draws, parameters, rng, progress)
+
+
+def sample_by_sweeps(
+    sweeps: Sweeps[P], model: Model, draws: int, parameters: P, rng: Seed, progress: Progress
+) -> Sample:
+    """Draw B's increments, let `sweeps` improve the path, and round the end of the last one."""
     overlaps = overlap_schedule(model, parameters)
 
     def run(chains: int, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
         noise = brownian_increments(model.n, chains, parameters, rng, meter)
-        sweeps = picard_sweeps(model, noise, overlaps, parameters, meter)
-        return swept_signs(sweeps, meter)
+        paths = sweeps(model, noise, overlaps, parameters, meter)
+        ends = deque((path[:, -1].copy() for path in paths), maxlen=2)
+        changed = float(np.mean(ends[0] * ends[1] <= 0)) if len(ends) == 2 else 1.0
+        meter.stage(model.n)
+        return signs(ends[-1].T), Diagnostics(last_change=changed)
 
-    return in_chunks(run, model, draws, parameters, rng, progress)
+    # A sweep holds about ten arrays of a path's size, and wants enough time points to fill a tile.
+    bytes_per_draw = 80 * model.n * len(overlaps)
+    fewest = math.ceil(WIDE_TILE / len(overlaps))
+    return run_in_chunks(run, model.n, draws, bytes_per_draw, rng, progress, fewest)
 
 
 def picard_sweeps(
-    model: Model, noise: Floats, overlaps: Floats, parameters: PicardParameters, meter: Meter
+    model: Model,
+    noise: Floats,
+    overlaps: Floats,
+    parameters: PicardParameters,
+    meter: Meter,
+    mean: Mean = tap_amp,
 ) -> Iterator[Floats]:
     """The path y after each sweep, in one array of shape (n, K + 1, chains). Their fixed point is `euler_path`.
 
-    `noise`, of shape (n, K, chains), has B's increments, and `overlaps` has q*(kh).
+    `noise`, of shape (n, K, chains), has B's increments, and `overlaps` has q*(kh). Each sweep settles one more point
+    for good, so later sweeps pass over it. It is charged all the same.
     """
     n, points, chains = noise.shape
     path = np.zeros((n, points + 1, chains))
     for sweep in range(parameters.steps):
+        settled = min(sweep, points - 1)
+        different = chains if sweep else 1  # at first every chain's path is zero
+
         # m_k <- TAP-AMP(y_k), at all the time points side by side.
         one_point = Meter()
-        means = _unsettled_means(model, path, sweep, overlaps, parameters, one_point)
+        tilts = path[:, settled:-1, :different].copy().reshape(n, -1)
+        means = mean(model, tilts, np.repeat(overlaps[settled:], different), parameters, one_point)
+        means = means.reshape(n, -1, different) if sweep else np.repeat(means[..., None], chains, 2)
         meter.parallel(one_point, points)
 
         # y_k <- h (m_0 + ... + m_(k-1)) + B_k, a prefix sum.
@@ -86,46 +113,19 @@ def picard_sweeps(
         yield path
 
 
-def swept_signs(sweeps: Iterator[Floats], meter: Meter) -> tuple[Spins, Diagnostics]:
-    """Round the last path's end, and note the share of its signs that the last sweep changed."""
-    ends = deque((path[:, -1:].copy() for path in sweeps), maxlen=2)
-    changed = 1.0
-    if len(ends) == 2:
-        before, last = ends
-        changed = float(np.mean(before * last <= 0))
-    return sign_rounding(ends[-1], meter), Diagnostics(last_change=changed)
-
-
-def _unsettled_means(
-    model: Model,
-    path: Floats,
-    sweep: int,
-    overlaps: Floats,
-    parameters: PicardParameters,
-    meter: Meter,
-) -> Floats:
-    """TAP-AMP's means at the last time points, of shape (n, those points, chains).
-
-    Each sweep settles one more point for good, so later sweeps pass over it. It is charged all the same.
-    """
-    n, _, chains = path.shape
-    if sweep == 0:  # every chain's path is zero, so they share their means
-        means = tap_amp(model, path[:, :-1, 0].copy(), overlaps, parameters, meter)
-        return np.repeat(means[:, :, None], chains, axis=2)
-
-    settled = min(sweep, len(overlaps) - 1)
-    tilts = path[:, settled:-1].copy().reshape(n, -1)
-    means = tap_amp(model, tilts, np.repeat(overlaps[settled:], chains), parameters, meter)
-    return means.reshape(n, -1, chains)
-
-
-def in_chunks(
-    run: ChunkSampler, model: Model, draws: int, grid: TimeGrid, rng: Seed, progress: Progress
-) -> Sample:
-    """A sweep holds about ten arrays of a path's size, and wants enough time points to fill a tile."""
-    bytes_per_draw = 80 * model.n * grid.time_points
-    fewest = math.ceil(WIDE_TILE / grid.time_points)
-    return run_in_chunks(run, model.n, draws, bytes_per_draw, rng, progress, fewest)
+@compiled
+def integrate(path: Floats, means: Floats, noise: Floats, time_step: float) -> None:
+    """y' = y + time_step * mean + noise, in place, over the last steps of the path: as many as have `means`."""
+    n, points, chains = noise.shape
+    first = points - means.shape[1]
+    for i in range(n):
+        for k in range(first, points):
+            last = path[i, k]
+            following = path[i, k + 1]
+            mean = means[i, k - first]
+            kick = noise[i, k]
+            for chain in range(chains):
+                following[chain] = last[chain] + time_step * mean[chain] + kick[chain]
 
 
 def picard_asl_defaults(model: Model, epsilon: float, **given: Any) -> PicardParameters:

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..kernels.small_models import small_tap_amp
-from ..kernels.tap_step import moved
+from ..layout import layout_of
 from ..model import Floats, Model
-from ..polynomial import coupling_gradient, gradient_work, layout_of
-from ..runtime.elementary import tanh_of
-from ..runtime.layout import Stacked
+from ..polynomial import coupling_gradient
+from ..runtime.compiled import compiled
+from ..runtime.elementary import tanh, tanh_of
 from ..runtime.limits import Parameters, require_number, require_positive
 from ..runtime.runs import Meter
 from ..theory import strength, xi
@@ -35,67 +35,79 @@ class TapParameters(Parameters):
         require_number("gamma", self.gamma, 0, 1e250)
 
 
+def plain_tap_amp(
+    model: Model, y: Floats, overlap: Floats, parameters: TapParameters, meter: Meter
+) -> Floats:
+    """The paper's steps, for tilts `y` that hold the model's field too."""
+    # AMP. Its first iteration starts from z = 0, and so gives z = y with no coupling read.
+    m_before = np.zeros_like(y)
+    z = y
+    m = tanh_of(z)
+    meter.stage(model.n)
+    for _ in range(parameters.amp_steps - 1):
+        # z <- grad H(m) + y - b m_before, with b = (1 - q) xi''(q) at m's own overlap, and m <- tanh z.
+        b = onsager(model, own_overlap(m, meter))
+        z, m_next = _moved(coupling_gradient(model, m, meter), y, b, m_before, z, 1.0)
+        m_before = m
+        m = m_next
+        meter.stage(2 * model.n)
+
+    # NGD on the TAP free energy F, whose Onsager term is expanded around q = `overlap`. So
+    # grad F(m) = z - grad H(m) - y + b m, with b = (1 - q) xi''(q) + Gamma (Q(m) - q) / 2.
+    expanded = onsager(model, overlap)
+    for _ in range(parameters.ngd_steps):
+        if model.field.any():
+            b = onsager(model, own_overlap(m, meter))
+        elif parameters.gamma:
+            b = expanded + parameters.gamma / 2 * (own_overlap(m, meter) - overlap)
+        else:
+            b = expanded
+        # z <- z - eta grad F(m), and m <- tanh z.
+        z, m = _moved(coupling_gradient(model, m, meter), y, b, m, z, float(parameters.ngd_rate))
+        meter.stage(3 * model.n)
+    return m
+
+
+@compiled
+def _moved(
+    slope: Floats, y: Floats, b: Floats, m: Floats, z: Floats, rate: float
+) -> tuple[Floats, Floats]:
+    """(1 - rate) z + rate (slope + y - b m) and its tanh, in one pass. They overwrite `slope` and `m`."""
+    for i in range(slope.shape[0]):
+        for j in range(slope.shape[1]):
+            target = slope[i, j] + y[i, j] - b[j] * m[i, j]
+            slope[i, j] = value = rate * target + (1 - rate) * z[i, j]
+            m[i, j] = tanh(value)
+    return slope, m
+
+
 def tap_amp(
     model: Model, tilts: Floats, overlap: Floats, parameters: TapParameters, meter: Meter
 ) -> Floats:
     """The mean of exp(H + <y, x>) for each column y of `tilts`. Charged for one point.
 
     `overlap` is q*(t) for each point. It assumes no field, so with a field the iterate's own overlap is used.
-    """
-    y = tilts + model.field[:, None] if model.field.any() else tilts
-    if stacked := layout_of(model).stacked:
-        return _in_one_kernel(model, stacked, y, overlap, parameters, meter)
-    z, m = _message_passing(model, y, parameters.amp_steps, meter)
-    return _natural_gradient_descent(model, y, z, m, overlap, parameters, meter)
-
-
-def _message_passing(model: Model, y: Floats, steps: int, meter: Meter) -> tuple[Floats, Floats]:
-    """AMP: z <- grad H(m) + y - b m_before, with b = (1 - q) xi''(q) at m's own overlap, and m <- tanh z."""
-    # The first iteration starts from m = 0, and so reads no coupling.
-    m_before = np.zeros_like(y)
-    z = y
-    m = tanh_of(z)
-    meter.stage(model.n)
-
-    for _ in range(steps - 1):
-        b = onsager(model, own_overlap(m, meter))
-        slope = coupling_gradient(model, m, meter)
-        # z <- slope + y - b m_before, in the memory of `slope` and `m_before`.
-        z, m_next = moved(slope, y, b, m_before, z, rate=1.0)
-        m_before = m
-        m = m_next
-        meter.stage(2 * model.n)
-    return z, m
-
-
-def _natural_gradient_descent(
-    model: Model,
-    y: Floats,
-    u: Floats,
-    m: Floats,
-    overlap: Floats,
-    parameters: TapParameters,
-    meter: Meter,
-) -> Floats:
-    """NGD: u <- u - eta grad F(m), and m <- tanh u.
-
-    F is the TAP free energy with its Onsager term expanded around q = `overlap`. So
-    grad F(m) = u - grad H(m) - y + b m, with b = (1 - q) xi''(q) + Gamma (Q(m) - q) / 2.
+    A model that fits in the cache goes to a kernel that makes the steps of `plain_tap_amp`, at the same charge.
     """
     has_field = bool(model.field.any())
-    expanded = onsager(model, overlap)
-    for _ in range(parameters.ngd_steps):
-        if has_field:
-            b = onsager(model, own_overlap(m, meter))
-        elif parameters.gamma:
-            b = expanded + parameters.gamma / 2 * (own_overlap(m, meter) - overlap)
-        else:
-            b = expanded
-        slope = coupling_gradient(model, m, meter)
-        # u <- (1 - eta) u + eta (slope + y - b m), in the memory of `slope` and `m`.
-        u, m = moved(slope, y, b, m, u, rate=parameters.ngd_rate)
-        meter.stage(3 * model.n)
-    return m
+    y = tilts + model.field[:, None] if has_field else tilts
+    layout = layout_of(model)
+    if not layout.stacked:
+        return plain_tap_amp(model, y, overlap, parameters, meter)
+
+    amp = parameters.amp_steps
+    ngd = parameters.ngd_steps
+    gradients = amp - 1 + ngd
+    overlaps = gradients if parameters.gamma or has_field else amp - 1
+    meter.read(gradients * layout.multiply_adds, rounds=gradients)
+    meter.stage(model.n * (2 * amp - 1 + 3 * ngd + overlaps), depth=amp + ngd)
+
+    y = np.ascontiguousarray(y)
+    q = np.broadcast_to(overlap, (0 if has_field else 1, y.shape[1])).copy()
+    descent = float(parameters.ngd_rate), float(parameters.gamma)
+    means = np.empty(y.shape)
+    small_tap_amp(layout.stacked, y, q, onsager_polynomial(model), amp, ngd, *descent, means)
+    return means
 
 
 def onsager(model: Model, overlap: Floats) -> Floats:
@@ -115,40 +127,6 @@ def own_overlap(mean: Floats, meter: Meter) -> Floats:
     meter.stage(len(mean), depth=0)  # summed beside the gradient, which is a sum over the sites too
     squares: Floats = np.einsum("ij,ij->j", mean, mean)
     return squares / len(mean)
-
-
-def _in_one_kernel(
-    model: Model,
-    stacked: Stacked,
-    y: Floats,
-    overlap: Floats,
-    parameters: TapParameters,
-    meter: Meter,
-) -> Floats:
-    """The same iterations at the same charge, for a model that fits in the cache."""
-    amp = parameters.amp_steps
-    ngd = parameters.ngd_steps
-    has_field = bool(model.field.any())
-
-    gradients = amp - 1 + ngd
-    overlaps = gradients if parameters.gamma or has_field else amp - 1
-    meter.read(gradients * gradient_work(model), rounds=gradients)
-    meter.stage(model.n * (2 * amp - 1 + 3 * ngd + overlaps), depth=amp + ngd)
-
-    means = np.empty(y.shape)
-    small_tap_amp(
-        stacked,
-        np.ascontiguousarray(y),
-        np.broadcast_to(overlap, (1, y.shape[1])).copy(),
-        onsager_polynomial(model),
-        amp,
-        ngd,
-        float(parameters.ngd_rate),
-        float(parameters.gamma),
-        expanded=not has_field,
-        means=means,
-    )
-    return means
 
 
 def tap_defaults(model: Model, epsilon: float) -> dict[str, Any]:

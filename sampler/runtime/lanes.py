@@ -6,6 +6,8 @@ with a float on the right. A loop that holds several values at once uses narrow 
 """
 
 import operator
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -17,6 +19,7 @@ FEW_LANES = 8
 LINE = 64  # bytes; a load that straddles two cache lines takes twice as long
 
 _numba: Any = extending  # its extension interface has no type annotations
+_intrinsic: Callable[[Any], Any] = _numba.intrinsic
 _cgutils: Any = cgutils
 _TILE: Any = types.float64[:, ::1]
 _Kind: Any = type("Lanes", (types.Type,), {"__module__": __name__, "__qualname__": "_Kind"})
@@ -31,40 +34,68 @@ _numba.register_model(_Kind)(
 )
 
 
-def _allocator(kind: Any) -> Any:
-    """The same from `np.zeros` and a slice takes half a second to compile, and slows each caller's compilation."""
-    width = _VECTORS[kind].count
-    row_bytes = 8 * width
+@_intrinsic
+def new_tile(typing: Any, rows: Any) -> Any:
+    """Zeros with a column for each lane, starting on a cache line."""
+    return _TILE(types.intp), partial(_emit_tile, LANES)
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        (rows,) = values
-        whole = rows.type  # makes constants
-        size = builder.mul(rows, whole(row_bytes))
-        memory = context.nrt.meminfo_alloc_aligned(builder, size, LINE)
-        data = context.nrt.meminfo_data(builder, memory)
-        _cgutils.memset(builder, data, size, 0)
 
-        tile = context.make_array(_TILE)(context, builder)
-        context.populate_array(
-            tile,
-            data=builder.bitcast(data, tile.data.type),
-            shape=[rows, whole(width)],
-            strides=[whole(row_bytes), whole(8)],
-            itemsize=8,
-            meminfo=memory,
-        )
-        return tile._getvalue()
+@_intrinsic
+def few_tile(typing: Any, rows: Any) -> Any:
+    return _TILE(types.intp), partial(_emit_tile, FEW_LANES)
 
-    def typed(typing: Any, rows: Any) -> Any:
-        return _TILE(types.intp), emit
 
-    return _numba.intrinsic(typed)
+@_intrinsic
+def load(typing: Any, tile: Any, row: Any) -> Any:
+    """A row of the tile. The row is not checked."""
+    return (_WIDE(tile, types.intp), _emit_load) if _is_tile(tile) else None
+
+
+@_intrinsic
+def few_load(typing: Any, tile: Any, row: Any) -> Any:
+    return (_NARROW(tile, types.intp), _emit_load) if _is_tile(tile) else None
+
+
+@_intrinsic
+def store(typing: Any, tile: Any, row: Any, value: Any) -> Any:
+    fits = _is_tile(tile) and value in _VECTORS
+    return (types.none(tile, types.intp, value), _emit_store) if fits else None
+
+
+@_intrinsic
+def filled(typing: Any, number: Any) -> Any:
+    """The same number in every lane."""
+    return _WIDE(types.float64), _emit_spread
+
+
+@_intrinsic
+def few_filled(typing: Any, number: Any) -> Any:
+    return _NARROW(types.float64), _emit_spread
 
 
 def _is_tile(kind: Any) -> bool:
-    if not isinstance(kind, types.Array):
-        return False
-    return bool(kind.dtype == types.float64 and kind.ndim == 2 and kind.layout == "C")
+    return isinstance(kind, types.Array) and kind.copy(readonly=False) == _TILE
+
+
+def _emit_tile(width: int, context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """The same from `np.zeros` and a slice takes half a second to compile, and slows each caller's compilation."""
+    (rows,) = values
+    whole = rows.type  # makes constants
+    size = builder.mul(rows, whole(8 * width))
+    memory = context.nrt.meminfo_alloc_aligned(builder, size, LINE)
+    data = context.nrt.meminfo_data(builder, memory)
+    _cgutils.memset(builder, data, size, 0)
+
+    tile = context.make_array(_TILE)(context, builder)
+    context.populate_array(
+        tile,
+        data=builder.bitcast(data, tile.data.type),
+        shape=[rows, whole(width)],
+        strides=[whole(8 * width), whole(8)],
+        itemsize=8,
+        meminfo=memory,
+    )
+    return tile._getvalue()
 
 
 def _row(kind: Any, context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -72,71 +103,34 @@ def _row(kind: Any, context: Any, builder: Any, signature: Any, values: Any) -> 
     return builder.gep(builder.bitcast(data, _VECTORS[kind].as_pointer()), [values[1]])
 
 
-def _spread(kind: Any, builder: Any, value: Any) -> Any:
-    vector = _VECTORS[kind]
-    if value.type == vector:
-        return value
-    first = builder.insert_element(vector(None), value, ir.IntType(32)(0))
+def _emit_load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return builder.load(_row(signature.return_type, context, builder, signature, values), align=8)
+
+
+def _emit_store(context: Any, builder: Any, signature: Any, values: Any) -> None:
+    builder.store(values[2], _row(signature.args[2], context, builder, signature, values), align=8)
+
+
+def _emit_spread(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """The last of the `values`, in every lane if it is a float."""
+    vector = _VECTORS[signature.return_type]
+    if values[-1].type == vector:
+        return values[-1]
+    first = builder.insert_element(vector(None), values[-1], ir.IntType(32)(0))
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), vector.count)(None))
 
 
-def _filler(kind: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _spread(kind, builder, values[0])
-
-    def typed(typing: Any, value: Any) -> Any:
-        return kind(types.float64), emit
-
-    return _numba.intrinsic(typed)
+def _emit_operation(name: str, context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    right = _emit_spread(context, builder, signature, values)
+    return getattr(builder, name)(values[0], right, flags=["contract"])
 
 
-def _loader(kind: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_row(kind, context, builder, signature, values), align=8)
-
-    def typed(typing: Any, tile: Any, row: Any) -> Any:
-        return (kind(tile, types.intp), emit) if _is_tile(tile) else None
-
-    return _numba.intrinsic(typed)
+def _type_operation(left: Any, right: Any) -> Any:
+    return left(left, left if right == left else types.float64) if left in _VECTORS else None
 
 
-def _store(typing: Any, tile: Any, row: Any, value: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], _row(value, context, builder, signature, values), align=8)
-
-    if not _is_tile(tile) or value not in _VECTORS:
-        return None
-    return types.none(tile, types.intp, value), emit
-
-
-def _define(instruction: str, *operators: Any) -> None:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        right = _spread(signature.return_type, builder, values[1])
-        return getattr(builder, instruction)(values[0], right, flags=["contract"])
-
-    def typed(left: Any, right: Any) -> Any:
-        if left not in _VECTORS:
-            return None
-        return left(left, left if right == left else types.float64)
-
-    for each in operators:
-        _numba.type_callable(each)(lambda typing: typed)
-        _numba.lower_builtin(each, _Kind, _Kind)(emit)
-        _numba.lower_builtin(each, _Kind, types.float64)(emit)
-
-
-_define("fadd", operator.add, operator.iadd)
-_define("fsub", operator.sub, operator.isub)
-_define("fmul", operator.mul, operator.imul)
-_define("fdiv", operator.truediv)
-
-# new_tile(rows): zeros with a column for each lane, starting on a cache line.
-new_tile = _allocator(_WIDE)
-few_tile = _allocator(_NARROW)
-# filled(number): the same in every lane.
-filled = _filler(_WIDE)
-few_filled = _filler(_NARROW)
-# load(tile, row) and store(tile, row, value), in rows of the value's width. The row is not checked.
-load = _loader(_WIDE)
-few_load = _loader(_NARROW)
-store = _numba.intrinsic(_store)
+for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    for _operator in (getattr(operator, _name), getattr(operator, f"i{_name}")):
+        _numba.type_callable(_operator)(lambda typing: _type_operation)
+        for _right in (_Kind, types.float64):
+            _numba.lower_builtin(_operator, _Kind, _right)(partial(_emit_operation, _instruction))

@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
@@ -13,6 +13,9 @@ import psutil
 
 OWN_GROUPS = Path("/proc/self/cgroup")
 GROUPS_ROOT = Path("/sys/fs/cgroup")
+
+MOST = 2**31 - 1  # of any count of iterations
+MAY_BE_ZERO = ("centering_steps", "ngd_steps")
 
 
 class InputError(ValueError):
@@ -46,16 +49,14 @@ def require_positive(name: str, value: float, below: float = math.inf) -> None:
 
 def available_memory() -> int:
     """Free bytes, or what is left under a container's, a batch job's or `ulimit`'s limit where that is less."""
-    return min([int(psutil.virtual_memory().available), *_room_in_groups(), *_room_under_ulimit()])
-
-
-def _room_under_ulimit() -> Iterator[int]:
+    rooms = [int(psutil.virtual_memory().available), *_room_in_groups()]
     process = psutil.Process()
     for name, counted in (("RLIMIT_AS", "vms"), ("RLIMIT_DATA", "data")):
         with suppress(AttributeError, psutil.Error):  # not every system has these
             limit, _ = process.rlimit(getattr(psutil, name))
             if limit != psutil.RLIM_INFINITY:
-                yield max(0, limit - getattr(process.memory_info(), counted))
+                rooms.append(limit - getattr(process.memory_info(), counted))
+    return max(0, min(rooms))
 
 
 def _room_in_groups() -> Iterator[int]:
@@ -82,7 +83,7 @@ def _room_in(folder: Path, limit_file: str, held: str) -> Iterator[int]:
     with suppress(OSError, ValueError):
         words = (folder / "memory.stat").read_text().split()
         room -= int(words[words.index(held) + 1])
-    yield max(0, room)
+    yield room
 
 
 def require_memory(what: str, size: float) -> None:
@@ -94,10 +95,6 @@ def require_memory(what: str, size: float) -> None:
         raise InputError(
             f"not enough memory for {what}: about {needed:.3g} GB needed, {available / 1e9:.3g} GB available"
         )
-
-
-MOST = 2**31 - 1  # of any count of iterations
-MAY_BE_ZERO = ("centering_steps", "ngd_steps")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -119,8 +116,13 @@ def with_overrides(kind: type[P], given: Mapping[str, Any], **defaults: Any) -> 
     names = [field.name for field in fields(kind)]
     for name in given:
         if name not in names:
-            nearest = difflib.get_close_matches(name, names, 1, 0)[0]
-            raise InputError(
-                f"unknown parameter {name!r}; the nearest is {nearest!r}, of: {', '.join(names)}"
-            )
+            raise InputError(unknown("parameter", name, names))
     return kind(**{**defaults, **given})
+
+
+def unknown(what: str, name: object, known: Sequence[str]) -> str:
+    """The message for a name that is none of the `known` ones."""
+    if not known:
+        return f"unknown {what} {name!r}; there are none to choose from here"
+    (nearest,) = difflib.get_close_matches(str(name), known, n=1, cutoff=0)
+    return f"unknown {what} {name!r}; the nearest is {nearest!r}, of: {', '.join(known)}"

@@ -3,13 +3,11 @@
 import math
 import os
 import threading
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import astuple, dataclass, replace
-from fractions import Fraction
+from dataclasses import astuple, dataclass
 from functools import cache
 from typing import TypeVar
 
@@ -18,6 +16,16 @@ from threadpoolctl import ThreadpoolController
 
 from .arrays import Seed, Spins
 from .limits import require_integer, require_memory
+
+T = TypeVar("T")
+Progress = Callable[[int], None] | None
+ChunkSampler = Callable[[int, np.random.Generator, "Meter"], tuple[Spins, "Diagnostics"]]
+
+CHUNK_BYTES = 2**23  # hides the interpreter's overhead, and fits in the last-level cache
+FEWEST_CHUNKS = 8  # lets a run of a few costly draws use several threads
+FEW_DRAWS = 4  # their time goes into the interpreter, so they are not halved for two threads
+SMALL_BYTES = 2**18  # a run is not split into chunks smaller than this merely to share it out
+WARM_BYTES = 30 * 2**20  # just under the largest block that glibc learns from
 
 
 @dataclass(frozen=True)
@@ -59,16 +67,20 @@ class Sample:
     diagnostics: Diagnostics
 
 
+@dataclass(eq=False)
 class Meter:
     """Adds up one draw's cost. Each operation charges itself at the place where it runs."""
 
-    def __init__(self, on_step: Callable[[], None] = lambda: None) -> None:
-        self._on_step = on_step
-        self.steps = self.rounds = self.depth = self.work = 0
+    stop: threading.Event | None = None  # once it is set, the next step ends the run
+    steps: int = 0
+    rounds: int = 0
+    depth: int = 0
+    work: int = 0
 
     def step(self, count: int = 1) -> None:
         self.steps += count
-        self._on_step()
+        if self.stop and self.stop.is_set():
+            raise CancelledError
 
     def read(self, work: int, rounds: int = 1) -> None:
         """Dependent operations that read couplings, and their total work."""
@@ -94,46 +106,19 @@ def tree_depth(count: int) -> int:
     return math.ceil(math.log2(count))
 
 
-def added(totals: Diagnostics, seen: Diagnostics) -> Diagnostics:
-    """The running totals over a chain's steps, after one more."""
-    sums = {
-        name: (getattr(totals, name) or 0) + value
-        for name, value in vars(seen).items()
-        if value is not None
-    }
-    return Diagnostics(**sums)
-
-
-def over_steps(totals: Diagnostics, steps: int) -> Diagnostics:
-    """Means over the steps, but for `failures`, which is a count."""
-    means = {name: total / steps for name, total in vars(totals).items() if total is not None}
-    return replace(Diagnostics(**means), failures=totals.failures)
-
-
-def largest(first: Cost, second: Cost) -> Cost:
-    return Cost(*map(max, astuple(first), astuple(second)))
+def blended(mean: Diagnostics, more: Diagnostics, share: float) -> Diagnostics:
+    """A running mean, after `more` that makes up this `share` of the new whole."""
+    pairs = zip(vars(mean).values(), vars(more).values(), strict=True)
+    return Diagnostics(*(new if old is None else old + share * (new - old) for old, new in pairs))
 
 
 def joined(first: Sample, second: Sample) -> Sample:
     """As if one run had made them both."""
-    counts = len(first.draws), len(second.draws)
-    seen = zip(astuple(first.diagnostics), astuple(second.diagnostics), strict=True)
-    means = (None if None in pair else float(np.average(pair, weights=counts)) for pair in seen)
     draws = np.vstack([first.draws, second.draws])
-    return Sample(draws, largest(first.cost, second.cost), Diagnostics(*means))
+    cost = Cost(*map(max, astuple(first.cost), astuple(second.cost)))
+    share = len(second.draws) / len(draws)
+    return Sample(draws, cost, blended(first.diagnostics, second.diagnostics, share))
 
-
-T = TypeVar("T")
-Progress = Callable[[int], None] | None
-ChunkSampler = Callable[[int, np.random.Generator, Meter], tuple[Spins, Diagnostics]]
-
-# large enough to hide the interpreter's overhead, small enough for the last-level cache
-CHUNK_BYTES = 2**23
-FEWEST_CHUNKS = 8  # lets a run of a few costly draws use several threads
-# their time goes into the interpreter, so a batch of so few is not halved for two threads
-FEW_DRAWS = 4
-SMALL_BYTES = 2**18  # a run is not split into chunks smaller than this merely to share it out
-WARM_BYTES = 30 * 2**20  # just under the largest block that glibc learns from
 
 # The threads that BLAS had before it was held to one. A worker thread does not inherit this.
 _THREADS: ContextVar[int] = ContextVar("threads", default=0)
@@ -187,7 +172,7 @@ def run_in_chunks(
     batch: int = 1,
     unit: int = 1,
 ) -> Sample:
-    """Chunk sizes and seeds depend on the arguments alone, and each chunk runs on one thread.
+    """Chunk sizes and seeds depend on the arguments alone, never on the threads or the free memory.
 
     `batch` is the fewest draws that keep a chunk's inner loops efficient; it may stretch a chunk eightfold.
     A chunk is a whole multiple of `unit` draws.
@@ -204,37 +189,34 @@ def run_in_chunks(
 
     entropy = np.random.default_rng(rng).integers(2**63, size=4).tolist()
     output = np.empty((draws, n), np.int8)
-    totals = _Totals(draws)
+    costs: set[Cost] = set()
+    seen = dict.fromkeys(starts, Diagnostics())
     waiting = iter(starts)
     lock = threading.Lock()
-    stopped = threading.Event()
-
-    def stop_if_asked() -> None:
-        if stopped.is_set():
-            raise CancelledError
-
-    def take() -> int | None:
-        with lock:
-            return next(waiting, None)
+    stop = threading.Event()
 
     def work() -> None:
-        while (start := take()) is not None:
-            count = min(size, draws - start)
-            meter = Meter(stop_if_asked)
-            spins, diagnostics = sample_chunk(count, chunk_generator(entropy, start), meter)
-            output[start : start + count] = spins
+        for start in waiting:
+            rows = output[start : start + size]
+            meter = Meter(stop)
+            rows[:], seen[start] = sample_chunk(len(rows), chunk_generator(entropy, start), meter)
             with lock:
-                totals.add(count, meter.total(), diagnostics)
+                costs.add(meter.total())
                 if progress:
-                    progress(count)
+                    progress(len(rows))
 
     with one_blas_thread(), ThreadPoolExecutor(threads) as pool:
         try:
             for future in as_completed([pool.submit(work) for _ in range(threads)]):
                 future.result()
         finally:
-            stopped.set()
-    return Sample(output, totals.cost, totals.diagnostics())
+            stop.set()
+
+    mean = Diagnostics()
+    for start in starts:  # in order, so that the rounding too is the same on any number of threads
+        end = min(start + size, draws)
+        mean = blended(mean, seen[start], (end - start) / end)
+    return Sample(output, Cost(*map(max, zip(*map(astuple, costs), strict=True))), mean)
 
 
 def _chunk_size(draws: int, bytes_per_draw: int, batch: int, unit: int) -> int:
@@ -251,23 +233,3 @@ def _chunk_size(draws: int, bytes_per_draw: int, batch: int, unit: int) -> int:
 
 def chunk_generator(entropy: list[int], start: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=(start,)))
-
-
-class _Totals:
-    """The largest cost and the mean diagnostics. Sums are exact, so the chunks may end in any order."""
-
-    def __init__(self, draws: int) -> None:
-        self._draws = draws
-        self.cost = Cost(0, 0, 0, 0)
-        self._sums: dict[str, Fraction] = defaultdict(Fraction)
-
-    def add(self, count: int, cost: Cost, diagnostics: Diagnostics) -> None:
-        self.cost = largest(self.cost, cost)
-        for name, value in vars(diagnostics).items():
-            if value is not None:
-                self._sums[name] += count * Fraction(value)
-
-    def diagnostics(self) -> Diagnostics:
-        return Diagnostics(
-            **{name: float(total / self._draws) for name, total in self._sums.items()}
-        )

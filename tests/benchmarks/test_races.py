@@ -20,7 +20,7 @@ from pspin.oracle.certificates.any_size import Proofs
 from pspin.oracle.laws.elimination.order import best_order
 from pspin.oracle.truth.known import Truth
 from pspin.sampler import glauber_defaults, hamiltonian, lattice_model, random_model, sample_glauber, sk_model
-from pspin.sampler.polynomial import layout_of
+from pspin.sampler.layout import layout_of
 from pspin.sampler.runtime.runs import side_by_side
 from pspin.validation import to_dimod
 from pspin.validation.samplers import configure

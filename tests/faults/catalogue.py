@@ -14,6 +14,7 @@ from pspin.oracle.truth.job import USUAL_WORK
 from pspin.oracle.truth.known import Truth
 from pspin.sampler import hamiltonian, model_from_terms
 from pspin.sampler.baselines import glauber, product_block
+from pspin.sampler.block import rows_of
 from pspin.sampler.build import scaled
 from pspin.sampler.high_accuracy import ising_block, rejection, rgd
 from pspin.sampler.improved import metropolis_block, picard_glauber
@@ -21,7 +22,6 @@ from pspin.sampler.low_accuracy import picard_asl, tap_amp
 from pspin.sampler.model import Model, Terms
 from pspin.sampler.registry import ALGORITHMS
 from pspin.sampler.runtime import runs
-from pspin.sampler.runtime.shared_rows import rows_of
 from pspin.validation import audit, check, draw_exactly, exact, lattice_instance, load_instance
 from pspin.validation.commands.regress import outputs
 from pspin.validation.instance import Instance, random_instance

@@ -9,19 +9,19 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from pspin.oracle.laws.rounding import EPS
-from pspin.sampler import gradient, ising_block_defaults, random_model, restrict, sample_ising_block, sk_model
-from pspin.sampler.block import remainder_values, restriction
+from pspin.sampler import gradient, ising_block_defaults, layout, random_model, restrict, sample_ising_block, sk_model
+from pspin.sampler.block import remainder_values
 from pspin.sampler.build import scaled
+from pspin.sampler.high_accuracy import rgd
 from pspin.sampler.high_accuracy.rejection import log_density_ratio, psi_range
-from pspin.sampler.kernels import cholesky, rgd_steps, scan
-from pspin.sampler.kernels.spectrum import extreme_eigenvalues
+from pspin.sampler.kernels import scan
+from pspin.sampler.kernels.rgd import extreme_eigenvalues, upper_roots
+from pspin.sampler.layout import layout_of
 from pspin.sampler.low_accuracy.tap_amp import TapParameters, tap_amp
-from pspin.sampler.polynomial import layout_of
-from pspin.sampler.runtime import layout, noise
+from pspin.sampler.runtime import noise
 from pspin.sampler.runtime.elementary import tanh_of
 from pspin.sampler.runtime.lanes import FEW_LANES, LANES
 from pspin.sampler.runtime.runs import Meter
-from pspin.sampler.runtime.shared_rows import repeated
 from tests.support import FALSE_ALARM, MIXTURE, cube, models, plain_hamiltonian
 
 LONG = np.longdouble
@@ -69,14 +69,15 @@ def test_the_gaussians_are_standard_and_those_of_one_pair_are_independent():
 
 
 @pytest.mark.parametrize(("count", "size"), [(2, 1), (3, 2), (FEW_LANES + 3, 9), (4, 70)])
-def test_the_cholesky_factors_are_lapacks_and_so_is_the_refusal(count, size):
+def test_the_cholesky_factors_are_lapacks_and_a_failure_shows_in_the_last_pivot(count, size):
     matrices = np.random.default_rng(size).normal(size=(count, size, size + 3))
     matrices = matrices @ matrices.swapaxes(1, 2)
-    assert cholesky.suits_lanes(matrices)
-    assert cholesky.upper_roots(matrices) == pytest.approx(np.linalg.cholesky(matrices, upper=True), abs=1e-10)
+    roots = np.zeros_like(matrices)
+    upper_roots(matrices, roots)
+    assert roots == pytest.approx(np.linalg.cholesky(matrices, upper=True), abs=1e-10)
     matrices[1, size // 2, size // 2] = -1
-    with pytest.raises(np.linalg.LinAlgError):
-        cholesky.upper_roots(matrices)
+    upper_roots(matrices, roots)
+    assert not roots[1, -1, -1] > 0
 
 
 @pytest.mark.parametrize(("count", "size"), [*((3 * LANES + 5, size) for size in (1, 2, 3, 9, 40)), (4, 70), (11, 200)])
@@ -86,39 +87,39 @@ def test_the_extreme_eigenvalues_are_lapacks_at_any_scale_and_sparsity(count, si
     matrices[::3] *= 10.0 ** rng.integers(-170, 1, matrices[::3].shape)
     matrices[1], matrices[2] = 0, 1
     matrices = (matrices + matrices.swapaxes(1, 2)) * 10.0 ** rng.choice([-100, 0, 100], (count, 1, 1))
-    exact, (lowest, highest) = np.linalg.eigvalsh(matrices), extreme_eigenvalues(matrices)
+    exact, (lowest, highest) = np.linalg.eigvalsh(matrices), np.empty((2, count))
+    extreme_eigenvalues(matrices, lowest, highest)
     allowed = 1e-13 * np.abs(exact).max(axis=1)  # a hundredth of RGD's margin
     assert (np.abs(lowest - exact[:, 0]) <= allowed).all()
     assert (np.abs(highest - exact[:, -1]) <= allowed).all()
 
 
 @pytest.mark.parametrize("shared", [False, True])
-@pytest.mark.parametrize(("count", "copies", "size"), [(3, 2, 4), (45, 2, 4), (40, 3, 37), (4, 30, 5), (2, 1, 130)])
-def test_every_loop_for_rgd_makes_the_plain_steps(count, copies, size, shared):
-    rng, total = np.random.default_rng(0), count + 3
-    matrix, root = (rng.normal(0, 0.3, (total, size, size)) for _ in range(2))
-    matrix += matrix.swapaxes(1, 2).copy()
-    matrix, root = (repeated(each[:1], total) if shared else each for each in (matrix, root))
-    field, chains = rng.normal(size=(total, size)), np.sort(rng.choice(total, count, replace=False))
-    spins, (normal, thresholds) = np.zeros((count, copies, size)), rng.normal(size=(2, count, 5 * copies, size))
-    history, expected = rgd_steps.advance(matrix, root, field, chains, spins, normal, thresholds), 0 * spins
+@pytest.mark.parametrize(("count", "copies", "size"), [(3, 2, 4), (45, 2, 4), (9, 30, 10), (7, 3, 37)])
+def test_each_kernel_for_small_blocks_makes_the_steps_of_algorithm_3(count, copies, size, shared, monkeypatch):
+    rng = np.random.default_rng(0)
+    matrix, root = rng.normal(0, 0.3, (2, 1 if shared else count, size, size))
+    field, start = rng.normal(size=(count, size)), rng.choice([-1.0, 1.0], (count, copies, size))
+    z, thresholds = rng.normal(size=(2, count, 5 * copies, size))
+    plain, x = rgd.plain_steps(matrix, root, field, start.copy(), z, thresholds), start
     for rows in np.arange(5 * copies).reshape(5, -1):
-        pull = field[chains, None] + expected @ matrix[chains] + normal[:, rows] @ root[chains]
-        expected = np.sign(pull - thresholds[:, rows])
-        assert np.array_equal(history[:, rows], expected)
-    assert np.array_equal(spins, expected)
+        x = np.sign(field[:, None] + x @ matrix + z[:, rows] @ root - thresholds[:, rows])
+        assert np.array_equal(plain[:, rows], x)
+    monkeypatch.delattr(rgd, "plain_steps")
+    assert np.array_equal(rgd.advance(matrix, root, field, start, z, thresholds), plain)
+    assert np.array_equal(start, x)
 
 
 @given(model=models(3, 7), copies=st.sampled_from([2, 40]), whole=st.booleans())
 def test_r_is_the_sum_of_its_terms_and_psi_keeps_within_its_range(model, copies, whole):
     rng, size = np.random.default_rng(0), model.n - (not whole)
     states, sites = rng.choice(np.int8([-1, 1]), (3, model.n)), np.tile(np.arange(size), (3, 1))
-    block, apart = restriction(model, states, sites, Meter()), restrict(model, states, sites)
+    block, apart = restrict(model, states, sites), [restrict(model, [state], sites[:1]) for state in states]
     spins, chains = rng.choice([-1.0, 1.0], (2, copies, size)), np.array([0, 2])
-    monomials = np.where(apart.remainder_sites >= 0, spins[:, :, apart.remainder_sites], 1).prod(axis=3)
-    expected = np.einsum("ckt,ct->ck", monomials, apart.remainder[chains])
+    monomials = np.where(block.remainder_sites >= 0, spins[:, :, block.remainder_sites], 1).prod(axis=3)
+    expected = np.einsum("ckt,ct->ck", monomials, np.vstack([apart[chain].remainder for chain in chains]))
     assert remainder_values(block, chains, spins, Meter()) == pytest.approx(expected, abs=1e-12)
-    assert np.array_equal(block.quadratic, apart.quadratic)
+    assert np.array_equal(block.quadratic, np.vstack([each.quadratic for each in apart]))
     centering = rng.normal(size=(3, size))
     psi = log_density_ratio(block, centering, np.arange(3), np.tile(cube(size), (3, 1, 1)).astype(float), Meter())
     assert (np.ptp(psi, axis=1) <= psi_range(block, centering) + 1e-12).all()
@@ -137,26 +138,25 @@ def test_the_trials_that_are_passed_over_still_count_towards_failure():
     steps=st.tuples(st.integers(1, 4), st.integers(0, 3)),
     gamma=st.sampled_from([0, 0.7]),
 )
-def test_the_fused_tap_amp_and_gradient_are_the_plain_ones_at_the_same_charge(model, no_field, steps, gamma):
+def test_the_kernel_for_small_models_makes_the_steps_of_algorithm_5_at_the_same_charge(model, no_field, steps, gamma):
     rng, found = np.random.default_rng(0), []
     tilts, overlap = rng.normal(size=(model.n, LANES + 7)), rng.random(LANES + 7)
     parameters = TapParameters(amp_steps=steps[0], ngd_steps=steps[1], ngd_rate=0.6, gamma=gamma)
-    for most, fill in ((layout.MOST_STACKED_SITES, 0), (layout.MOST_STACKED_SITES, 2), (0, 0)):
+    for most in (layout.MOST_STACKED_SITES, 0):
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(layout, "MOST_STACKED_SITES", most)
-            patch.setattr(layout, "MOST_PANEL_SITES", most)
-            patch.setattr(layout, "PANEL_FILL", fill)
+            patch.setattr(layout, "MOST_STACKED_PAIRWISE", most)
             own, meter = type(model)(model.field * (not no_field), model.terms, model.betas), Meter()
             assert bool(layout_of(own).stacked) == bool(most and model.terms)
             found.append((tap_amp(own, tilts, overlap, parameters, meter), gradient(own, tilts.T), meter.total()))
-    *fused, (means, slopes, cost) = found
-    assert fused == [(pytest.approx(means, abs=1e-9), pytest.approx(slopes), cost)] * 2
+    fused, (means, slopes, cost) = found
+    assert fused == (pytest.approx(means, abs=1e-9), pytest.approx(slopes), cost)
 
 
 @pytest.mark.parametrize(("n", "points"), [(49, 1), (125, LANES + 9)])
 def test_the_gradient_by_panels_is_the_matrix_product(n, points):
     model, x = sk_model(n, 0.3), np.random.default_rng(0).normal(size=(points, n))
-    assert layout_of(model).stacked.panels is not None
+    assert layout_of(model).stacked
     assert gradient(model, x) == pytest.approx(x @ layout_of(model).by_site.pairs, abs=1e-12)
 
 
@@ -171,8 +171,8 @@ def plain_scan(model, start, first, thresholds):
 
 
 def scanned(model, start, first, thresholds):
-    chains = scan.Scan(layout_of(model), model.field, start)
-    tiles = np.pad(thresholds, ((0, -len(start) % LANES), (0, 0))).reshape(chains.tiles, LANES, -1)
+    chains = scan.Scan(model, start)
+    tiles = np.pad(thresholds, ((0, -len(start) % LANES), (0, 0))).reshape(-1, LANES, thresholds.shape[1])
     chains.update(first, np.ascontiguousarray(tiles.swapaxes(1, 2)))
     return chains.spins
 

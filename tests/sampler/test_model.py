@@ -14,8 +14,7 @@ from pspin.sampler import (
     regime_of,
     sk_model,
 )
-from pspin.sampler.polynomial import layout_of
-from pspin.sampler.runtime.subsets import subsets
+from pspin.sampler.layout import layout_of, subsets
 from pspin.sampler.theory import xi
 from tests.support import FALSE_ALARM, GOLDEN, MIXTURE, same_model, terms_of
 

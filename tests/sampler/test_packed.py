@@ -13,17 +13,16 @@ from pspin.sampler import (
     glauber_defaults,
     gradient,
     hamiltonian,
+    layout,
     random_model,
     regime_of,
     restrict,
     sample_glauber,
     sk_model,
 )
-from pspin.sampler.build import is_listed, scaled, sites_in_pieces
+from pspin.sampler.build import scaled, sites_in_pieces
+from pspin.sampler.layout import layout_of, subsets
 from pspin.sampler.model import Terms
-from pspin.sampler.polynomial import layout_of
-from pspin.sampler.runtime import layout
-from pspin.sampler.runtime.subsets import subsets
 from pspin.validation import sample
 from tests.support import plain_hamiltonian
 
@@ -51,7 +50,7 @@ def test_packed_orders_give_the_same_h_gradient_blocks_and_draws(n, orders, size
 def test_the_sites_are_listed_only_when_asked_for_and_are_as_ever():
     (terms,) = scaled(random_model(9, {4: 0.1}), 2.0).terms
     assert np.array_equal(np.vstack(list(sites_in_pieces(terms))), subsets(9, 4))
-    assert (terms.order, terms.entries, is_listed(terms)) == (4, 504, False)
+    assert (terms.order, terms.entries, "sites" in vars(terms)) == (4, 504, False)
     for each in (pickle.loads(pickle.dumps(terms)), replace(terms, values=-terms.values), terms):
         assert isinstance(each, Terms)
         assert (each.order, each.sites.dtype, each.sites.flags.writeable) == (4, np.int32, False)

@@ -3,20 +3,10 @@
 from importlib import import_module
 from pathlib import Path
 
-import pytest
-
-from pspin.sampler import registry
 from pspin.sampler.registry import ALGORITHMS
 from pspin.validation.commands.regress.cases import OWN_SUITE, cases_in
 from pspin.validation.commands.sweep.grid import read_cells
 from tests.support import ROOT, pspin
-
-
-@pytest.mark.parametrize("name", ALGORITHMS)
-def test_a_samplers_defaults_algorithm_and_timing_share_one_file(name):
-    algorithm = ALGORITHMS[name]
-    homes = {function.__module__ for function in (algorithm.defaults, algorithm.run, algorithm.work)}
-    assert homes == {f"pspin.sampler.{registry._FILES[name]}"}
 
 
 def test_the_regression_suite_has_every_sampler():

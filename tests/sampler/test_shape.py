@@ -3,8 +3,10 @@
 import dataclasses
 import math
 import tracemalloc
+from types import SimpleNamespace
 
 import numpy as np
+import psutil
 import pytest
 
 from pspin.sampler import InputError, model_from_terms, random_model
@@ -17,10 +19,11 @@ MODEL = random_model(12, {2: 0.1})
 
 
 @each_sampler
-def test_a_seed_gives_the_same_draws_on_any_number_of_threads(algorithm, monkeypatch):
+def test_a_seed_gives_the_same_draws_on_any_number_of_threads_and_with_any_free_memory(algorithm, monkeypatch):
     parameters, samples = algorithm.defaults(MODEL, 0.4), []
     monkeypatch.setattr(runs, "SMALL_BYTES", 1)
-    for threads, seed in ((1, 7), (3, 7), (3, 8)):
+    for threads, free, seed in ((1, 2**40, 7), (3, 2**16, 7), (3, 2**40, 8)):
+        monkeypatch.setattr(psutil, "virtual_memory", lambda free=free: SimpleNamespace(available=free))
         monkeypatch.setattr(runs, "thread_count", lambda threads=threads: threads)
         samples.append(algorithm.run(MODEL, 203, parameters, seed))
     one, three, other = samples

@@ -11,15 +11,12 @@ import numpy as np
 from ...oracle.laws.local import Neighbourhoods
 from ...oracle.laws.tilted import tilted_mean
 from ...sampler import picard_asl_defaults, random_model, sample_picard_asl
+from ...sampler.block import mean_remainder_gradient, restrict
 from ...sampler.high_accuracy.rgd import factorize, rgd_proposal
-from ...sampler.kernels.remainder_sums import mean_gradient
 from ...sampler.runtime.lanes import LANES
 from ...sampler.runtime.runs import Meter
-from ...sampler.runtime.subsets import subsets
 
 SITES = 4
-# Each of RGD's loops serves one of these numbers of chains and of copies.
-BATCHES = ((LANES, 1), (1, 1), (1, LANES))
 
 
 def compile_ahead() -> None:
@@ -32,14 +29,13 @@ def compile_ahead() -> None:
 def _rgd() -> None:
     interaction = factorize(np.zeros((1, SITES, SITES)), Meter())
     propose = rgd_proposal(interaction, 1, np.random.default_rng(0))
-    for chains, copies in BATCHES:
+    for chains, copies in ((LANES, 1), (1, 1), (1, LANES)):  # one for each of its loops
         propose(np.zeros((chains, SITES)), np.arange(chains), copies, Meter())
 
 
 def _centering() -> None:
-    sites = subsets(SITES, 3)
-    remainder = np.zeros((1, len(sites)))
-    mean_gradient(remainder, sites, np.ones((1, SITES, 1)))
+    block = restrict(random_model(SITES, {3: 0.1}), np.ones((1, SITES)), [range(SITES)])
+    mean_remainder_gradient(block, np.ones((1, 1, SITES)), Meter())
 
 
 def _localization() -> None:

@@ -10,7 +10,7 @@ from typing import Any, cast
 
 from numba.core import event
 
-from ...sampler.kernels.paths import integrate
+from ...sampler.low_accuracy.picard_asl import integrate
 from ...sampler.runtime.code_cache import HOME, awaits_storing
 from ...sampler.runtime.runs import thread_count
 from ..progress import LOG

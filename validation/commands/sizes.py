@@ -9,11 +9,11 @@ from ...oracle.laws.elimination.plan import ENTRY_SECONDS
 from ...oracle.laws.enumeration import MAX_STREAMED_SITES
 from ...oracle.laws.local import neighbourhood_bytes
 from ...oracle.truth.replicas import run_bytes
+from ...sampler import layout
 from ...sampler.build import require_coefficients_fit, stand_in
 from ...sampler.low_accuracy.asl import TimeGrid, require_grid_fits
 from ...sampler.model import Model
 from ...sampler.registry import ALGORITHMS
-from ...sampler.runtime import layout
 from ...sampler.runtime.limits import InputError, available_memory, require_memory
 from ...sampler.sparse import lattice_stand_in, regular_stand_in
 from ..samplers import Overrides, configure

@@ -10,13 +10,12 @@ from ....oracle.certificates.any_size import proofs_of
 from ....oracle.cube import Indices
 from ....oracle.distances.concentration import at_least
 from ....oracle.laws.rounding import EPS, site_loads
-from ....sampler.block import Block
+from ....sampler.block import Block, rows_of
 from ....sampler.high_accuracy import rejection
 from ....sampler.high_accuracy.rejection import IsingBlockParameters
 from ....sampler.high_accuracy.rgd import Steps
 from ....sampler.model import Floats, Model, Spins
 from ....sampler.runtime.runs import Meter
-from ....sampler.runtime.shared_rows import rows_of
 from .tally import UPDATES, Chunk, Tally
 from .watch_blocks import PROBED_CHAINS, watch_sites
 

@@ -1,7 +1,6 @@
-"""The lowest and the highest eigenvalue of many small symmetric matrices.
+"""RGD on many small blocks at once: its steps, its eigenvalues and its Cholesky factors.
 
-LAPACK takes one matrix at a time and finds every eigenvalue. With a matrix in each lane, and only the two that are
-needed, this is several times faster.
+LAPACK takes one matrix at a time, and finds every eigenvalue where two are needed. That is several times slower.
 """
 
 import math
@@ -10,8 +9,17 @@ import numpy as np
 
 from ..runtime.arrays import Floats
 from ..runtime.compiled import compiled, spliced
-from ..runtime.lanes import FEW_LANES, LANES, few_filled, few_load, few_tile, new_tile, store
-from .cholesky import pack, suits_lanes
+from ..runtime.lanes import (
+    FEW_LANES,
+    LANES,
+    few_filled,
+    few_load,
+    few_tile,
+    filled,
+    load,
+    new_tile,
+    store,
+)
 
 BISECTIONS = 56
 NEGLIGIBLE = 1e-200  # a row's sum of squares, in a matrix whose largest entry is 1
@@ -19,18 +27,123 @@ NEGLIGIBLE = 1e-200  # a row's sum of squares, in a matrix whose largest entry i
 TOGETHER = LANES // 2
 
 
-def extreme_eigenvalues(matrices: Floats) -> tuple[Floats, Floats]:
-    if not suits_lanes(matrices):
-        eigenvalues = np.asarray(np.linalg.eigvalsh(matrices), np.float64)
-        return eigenvalues[:, 0], eigenvalues[:, -1]
-    lowest = np.empty(len(matrices))
-    highest = np.empty(len(matrices))
-    _in_lanes(np.ascontiguousarray(matrices), lowest, highest)
-    return lowest, highest
+@compiled
+def steps_by_chains(
+    matrix: Floats,
+    root: Floats,
+    field: Floats,
+    x: Floats,
+    z: Floats,
+    thresholds: Floats,
+    history: Floats,
+) -> None:
+    """`rgd.plain_steps`, with the chains on the last axis of every array. `x` moves in place."""
+    copies, size, chains = x.shape
+    for move in range(len(z)):
+        copy = move % copies
+        for i in range(size):
+            for c in range(chains):
+                history[move, i, c] = field[i, c]
+            for j in range(size):
+                for c in range(chains):
+                    jy = matrix[j, i, c] * x[copy, j, c] + root[j, i, c] * z[move, j, c]
+                    history[move, i, c] += jy
+        for i in range(size):
+            for c in range(chains):
+                is_up = history[move, i, c] > thresholds[move, i, c]
+                x[copy, i, c] = history[move, i, c] = 1.0 if is_up else -1.0
 
 
 @compiled
-def _in_lanes(matrices: Floats, lowest: Floats, highest: Floats) -> None:
+def steps_by_sites(
+    matrix: Floats,
+    root: Floats,
+    field: Floats,
+    x: Floats,
+    z: Floats,
+    thresholds: Floats,
+    history: Floats,
+) -> None:
+    """`rgd.plain_steps`, with a site in each lane. `x` moves in place."""
+    chains, copies, size = x.shape
+    parts = -(-size // LANES)
+    columns = new_tile(parts * size)
+    sums = new_tile(z.shape[1] * parts)
+    jy = sums.reshape(z.shape[1], -1)
+    for c in range(chains):
+        # All of a chain's root' z come first, so that the cache holds one matrix at a time.
+        _take_columns(root[c % len(root)], columns)
+        for move in range(len(jy)):
+            for part in range(parts):
+                store(sums, move * parts + part, filled(0.0))
+            _add_product(z[c, move], columns, sums, move * parts)
+        _take_columns(matrix[c % len(matrix)], columns)
+        for move in range(len(jy)):
+            copy = move % copies
+            _add_product(x[c, copy], columns, sums, move * parts)
+            for i in range(size):
+                is_up = field[c, i] + jy[move, i] > thresholds[c, move, i]
+                x[c, copy, i] = history[c, move, i] = 1.0 if is_up else -1.0
+
+
+@spliced
+def _take_columns(matrix: Floats, tile: Floats) -> None:
+    """A column in each lane; the next `LANES` columns follow in further rows."""
+    size = len(matrix)
+    for part in range(len(tile) // size):
+        for j in range(size):
+            for lane in range(min(LANES, size - part * LANES)):
+                tile[np.uint64(part * size + j), lane] = matrix[j, np.uint64(part * LANES + lane)]
+
+
+@spliced
+def _add_product(vector: Floats, columns: Floats, sums: Floats, first: int) -> None:
+    for part in range(-(-len(vector) // LANES)):
+        total = load(sums, first + part)
+        for j in range(len(vector)):
+            total += load(columns, part * len(vector) + j) * vector[j]
+        store(sums, first + part, total)
+
+
+@compiled
+def upper_roots(matrices: Floats, roots: Floats) -> None:
+    """`roots` come as zeros, and get root' root = matrix. A pivot that fails spoils all the later ones."""
+    count, size, _ = matrices.shape
+    lower = few_tile(size * (size + 1) // 2)
+    for first in range(0, count, FEW_LANES):
+        _pack(matrices, first, lower)
+        for j in range(size):
+            pivots = j * (j + 1) // 2
+            for i in range(j, size):
+                row = i * (i + 1) // 2
+                rest = few_load(lower, row + j)
+                for k in range(j):
+                    rest -= few_load(lower, row + k) * few_load(lower, pivots + k)
+                if i > j:
+                    store(lower, row + j, rest / few_load(lower, pivots + j))
+                else:
+                    store(lower, row + j, rest)
+                    for lane in range(FEW_LANES):
+                        lower[row + j, lane] = math.sqrt(lower[row + j, lane])
+            for lane in range(min(FEW_LANES, count - first)):
+                for i in range(j, size):
+                    entry = np.uint64(i * (i + 1) // 2 + j)
+                    roots[first + lane, j, np.uint64(i)] = lower[entry, lane]
+
+
+@spliced
+def _pack(matrices: Floats, first: int, lower: Floats) -> None:
+    """The lower triangles from `first` on, row after row. Spare lanes repeat the last matrix."""
+    for i in range(matrices.shape[1]):
+        rows = lower[i * (i + 1) // 2 :]
+        for lane in range(FEW_LANES):
+            row = matrices[min(first + lane, len(matrices) - 1), i]
+            for j in range(i + 1):
+                rows[j, lane] = row[j]
+
+
+@compiled
+def extreme_eigenvalues(matrices: Floats, lowest: Floats, highest: Floats) -> None:
     count, size, _ = matrices.shape
     scales = new_tile(1)[0]
     found = new_tile(1)[0]
@@ -41,7 +154,7 @@ def _in_lanes(matrices: Floats, lowest: Floats, highest: Floats) -> None:
     squares = new_tile(size)
     for first in range(0, count, TOGETHER):
         for left in range(0, min(TOGETHER, count - first), FEW_LANES):
-            pack(matrices, first + left, lower)
+            _pack(matrices, first + left, lower)
             for lane in range(FEW_LANES):
                 matrix = matrices[min(first + left + lane, count - 1)]
                 scales[left + lane] = _largest(matrix)
