@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import repeat, zip_longest
 
 import numpy as np
 
@@ -39,8 +40,9 @@ _VALUE = re.compile(
 )
 _INDEX = re.compile(r"(?i)|index|idx|id|edge([_ ]?id)?|term|unnamed:[_ ]\d+|no\.?")
 _OF_A_RUN = re.compile(r"(?i)(instance|problem|reali[sz]ation|sample|seed|beta|temp)\w*|T")
-_MISSING = ("", "nan", "na")
+_MISSING = frozenset(("", "nan", "na"))
 
+Cells = tuple[str, ...]
 Places = list[int]  # of a term's columns: the sites, and then the coefficient
 
 
@@ -57,26 +59,26 @@ def read_named_columns(table: Table, header: Header, options: Options) -> Stated
     if not term:
         return None
     body = table.headed(top).after(1)
-    names, rows = _names_and_rows(table.rows[top], body)
-    if not any(row[term[-1]] for row in rows):
+    names, columns, is_as_named = _names_and_columns(table.rows[top], body)
+    if not any(columns[term[-1]]):
         cause = "is empty, so the terms have no coefficients"
         raise InputError(f"the column {names[term[-1]][:40]} {cause}")
-
-    words = [[row[k] for k in term[:-1] if row[k].lower() not in _MISSING] for row in rows]
-    has_labels = not all(map(is_number, {word for sites in words for word in sites}))
-    is_in_order = term == list(range(len(names))) and len(rows[0]) >= body.width(0)
+    words = set().union(*(columns[k] for k in term[:-1]))
+    has_labels = not all(is_number(word) or word.lower() in _MISSING for word in words)
+    is_in_order = is_as_named and term == list(range(len(names)))
     if is_in_order and not options.columns and _is_a_plain_list(body, has_labels):
         return None
-    replace(body, rows=list(map(TAB.join, rows))).require_width(len(names), "header")
+    if len(columns) > len(names):
+        index = next(index for index, cell in enumerate(columns[-1]) if cell)
+        raise body.error(index, f"the row has more values than the header's {len(names)}")
 
     field = names.index(options.columns["field"]) if "field" in options.columns else None
-    unused = {
-        name: {row[k] for row in rows}
-        for k, name in enumerate(names)
-        if k not in (*term, field) and not _INDEX.fullmatch(name)
-    }
-    notes = _set_aside(unused, len(set(map(tuple, words))) < len(words), options)
-    sites, cells, lines = zip(*_terms(body, rows, words, term, field), strict=True)
+    fields = repeat("") if field is None else columns[field]
+    rows = list(zip(*(columns[k] for k in term), fields, strict=False))
+    others = [k for k in range(len(names)) if k not in (*term, field)]
+    unused = {names[k]: set(columns[k]) for k in others if not _INDEX.fullmatch(names[k])}
+    notes = _set_aside(unused, rows, options)
+    sites, cells, lines = zip(*_terms(body, rows), strict=True)
     values = plain(Table(list(cells), list(lines)))
     terms = terms_in_words(sites, values.numbers()[:, 0], labels_in(sites) if has_labels else None)
     stated = read_rows(values, replace(terms, lines=np.array(lines), unit="line"), header, options)
@@ -194,27 +196,30 @@ def _is_a_site(name: str, names: list[str]) -> bool:
     return letter_before.get(name) in names
 
 
-def _names_and_rows(header: str, body: Table) -> tuple[list[str], list[list[str]]]:
-    """Each row is at least as long as the names. R and pandas print a first column with no name, which goes."""
+def _names_and_columns(header: str, body: Table) -> tuple[list[str], list[Cells], bool]:
+    """Each name has a column. False if a first one was taken off, in which R and pandas number the rows."""
     names = header.rstrip(TAB).split(TAB)
-    rows = [body.cells(index) for index in range(len(body.rows))]
-    widths = set(map(len, rows))
+    rows = (row.rstrip(TAB).split(TAB, len(names) + 1) for row in body.rows)
+    columns = list(zip_longest(*rows, fillvalue=""))
     if header.endswith(TAB):  # the last columns have no names
-        names += [""] * (max(widths) - len(names))
-    if widths == {len(names) + 1} and not is_counting([row.pop(0) for row in rows]):
-        raise body.error(0, f"the rows have {len(names) + 1} values, and the header {len(names)}")
-    return names, [row + [""] * (len(names) - len(row)) for row in rows]
+        names += [""] * (len(columns) - len(names))
+    if len(columns) != len(names) + 1 or not all(columns[-1]):
+        return names, columns + [("",) * len(body.rows)] * (len(names) - len(columns)), True
+    if not is_counting(list(columns[0])):
+        raise body.error(0, f"the rows have {len(columns)} values, and the header {len(names)}")
+    return names, columns[1:], False
 
 
 def _is_a_plain_list(body: Table, has_labels: bool) -> bool:
     """It can be read as it stands. Words among rows of several widths are left for that reader to refuse."""
-    rows = [row.lower().rstrip(TAB).split(TAB) for row in body.rows]
-    has_holes = any(cell in _MISSING for row in rows for cell in row)
-    return not (has_holes or (has_labels and len(set(map(len, rows))) == 1))
+    rows = [row.rstrip(TAB) for row in body.rows]
+    has_holes = not _MISSING.isdisjoint(TAB.join(rows).lower().split(TAB))
+    return not (has_holes or (has_labels and len({row.count(TAB) for row in rows}) == 1))
 
 
-def _set_aside(unused: dict[str, set[str]], has_repeats: bool, options: Options) -> list[str]:
+def _set_aside(unused: dict[str, set[str]], rows: list[Cells], options: Options) -> list[str]:
     """A column that varies may also tell several instances, or a lattice's directions, apart."""
+    has_repeats = unused and len({row[:-2] for row in rows}) < len(rows)
     for name in sorted(unused.keys() - names_in(options.columns, IGNORE)):
         if len(unused[name]) > 1 and (has_repeats or _OF_A_RUN.fullmatch(name)):
             raise InputError(
@@ -226,23 +231,22 @@ def _set_aside(unused: dict[str, set[str]], has_repeats: bool, options: Options)
     return set_aside(numbers, options, "the column {}")
 
 
-def _terms(
-    body: Table, rows: list[list[str]], words: list[list[str]], term: Places, field: int | None
-) -> Iterator[tuple[list[str], str, int]]:
-    """Each one's sites, coefficient and line. A field is for its row's first site; repeated, it counts once."""
-    fields: dict[str, tuple[list[str], str, int]] = {}
-    for index, (line, row, sites) in enumerate(zip(body.lines, rows, words, strict=True)):
-        first = row[term[0]]
-        if field is not None and row[field].lower() not in _MISSING:
+def _terms(body: Table, rows: list[Cells]) -> Iterator[tuple[Cells, str, int]]:
+    """From rows of sites, a coefficient and a field, each term's sites, coefficient and line.
+
+    A term of a lower order leaves some cells empty. A field is for the first site; repeated, it counts once.
+    """
+    fields: dict[str, tuple[Cells, str, int]] = {}
+    for index, (first, *others, value, field) in enumerate(rows):
+        if field.lower() not in _MISSING:
             if first.lower() in _MISSING:
-                raise body.error(index, f"it has a field, {row[field][:40]}, but no site")
-            if fields.setdefault(first, ([first], row[field], line))[1] != row[field]:
+                raise body.error(index, f"it has a field, {field[:40]}, but no site")
+            if fields.setdefault(first, ((first,), field, body.lines[index]))[1] != field:
                 raise body.error(index, f"it gives site {first[:40]} a second field")
-            if not any(row[column] for column in term[1:]):
+            if not (value or any(others)):
                 continue
-        if not row[term[-1]]:
-            raise body.error(index, "the row lacks its coefficient")
-        if not sites or first.lower() == "nan":  # NaN shows a number that was lost
-            raise body.error(index, "the row lacks a site; if it holds sums, remove it")
-        yield sites, row[term[-1]], line
+        sites = tuple([cell for cell in (first, *others) if cell.lower() not in _MISSING])
+        if not (sites and value) or first.lower() == "nan":  # NaN shows a number that was lost
+            raise body.error(index, "the row lacks a site or a value; if it holds sums, remove it")
+        yield sites, value, body.lines[index]
     yield from fields.values()

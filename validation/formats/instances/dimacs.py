@@ -171,7 +171,7 @@ def _clauses(table: Table, is_weighted: bool) -> Iterator[_Clause]:
             if not _LITERAL.fullmatch(word):
                 cause = "is no literal; a clause is whole numbers, and then 0"
                 raise InputError(f"line {line}: {word[:40]!r} {cause}")
-            if not int(word):
+            if not word.strip("+-0"):
                 weight = _weight(words[is_xor], line) if is_weighted else 1.0
                 yield _Clause(line, weight, is_xor, list(map(int, words[start:-1])))
                 words = []
