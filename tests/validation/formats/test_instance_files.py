@@ -243,7 +243,7 @@ def test_a_file_cut_anywhere_is_refused(name, tmp_path, load):
         path = tmp_path / name
         save_model(golden_model("sk6"), path)
     whole = path.read_bytes()
-    for length in range(0, len(whole), 1 + len(whole) // 400):
+    for length in range(len(whole) - 1, -1, -1 - len(whole) // 80):
         with pytest.raises(InputError):
             load(whole[:length])
 

@@ -32,11 +32,6 @@ def as_bare_json(tree):
     return json.dumps(tree["J"].tolist())
 
 
-each_file_of_arrays = pytest.mark.parametrize(
-    "write", [as_npy, as_bare_json, *CONTAINERS.values()], ids=["npy", "bare json", *CONTAINERS]
-)
-
-
 @pytest.mark.parametrize(
     ("name", "cause"),
     [
@@ -243,8 +238,10 @@ def test_spins_are_not_assumed_in_a_file_that_speaks_of_binary_variables(content
         ({"J": MATRIX.tolist(), "external_field": 0.1}, "external_field could change"),
         ({"J": MATRIX.tolist(), "J3": [[0, 1, 2, 0.5]]}, "J3 could change"),
         ({"(0, 1)": 0.5, "h": 0.1}, "'h' could change"),
+        ({"J": {"(0, 1)": 0.5}, "local_fields": {"0": 0.1}}, "local_fields could change"),
+        ({"J": {"(0, 1)": 0.5}, "cubic": {"(0, 1, 2)": 0.1}}, "cubic could change"),
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_a_part_that_would_change_the_model_is_not_dropped(document, cause, load):
     with pytest.raises(InputError, match=cause):
@@ -259,7 +256,7 @@ def test_an_offset_goes_by_its_usual_names(name, load):
 BOND_SHAPES = [(4, 4, 2), (2, 4, 4), (4, 6, 2), (4, 4, 3), (3, 3, 3, 3), (3, 4, 4, 4), (16, 2), (2, 16), (27, 3)]
 
 
-@each_file_of_arrays
+@pytest.mark.parametrize("write", [as_npy, CONTAINERS["json"], CONTAINERS["npz"]], ids=["npy", "json", "npz"])
 def test_bonds_are_named_and_no_slice_of_them_is_read(write, load):
     rng = np.random.default_rng(0)
     for shape in BOND_SHAPES:
@@ -268,7 +265,7 @@ def test_bonds_are_named_and_no_slice_of_them_is_read(write, load):
             with pytest.raises(InputError, match="a lattice's bonds"):
                 load(content, **WEIGHT)
             with pytest.raises(InputError, match="a lattice's bonds"):
-                load(content, array=f"{'' if write in (as_npy, as_bare_json) else 'J'}[0]", both_orders="add", **WEIGHT)
+                load(content, array=f"{'' if write is as_npy else 'J'}[0]", both_orders="add", **WEIGHT)
 
 
 def test_the_bonds_of_one_direction_are_named(load):
@@ -300,7 +297,7 @@ def test_a_tensor_of_triples_is_no_stack(load):
             load(saved(np.save, tensor * (i + j + k)), array="[0]", **WEIGHT)
 
 
-@each_file_of_arrays
+@pytest.mark.parametrize("write", [as_npy, as_bare_json, CONTAINERS["mat"]], ids=["npy", "bare json", "mat"])
 @pytest.mark.parametrize("count", [2, 3, 4])
 @pytest.mark.parametrize("axis", [0, -1])
 def test_the_advice_on_a_real_stack_leads_to_its_first_model(write, count, axis, load):

@@ -61,8 +61,7 @@ def read_named_columns(table: Table, header: Header, options: Options) -> Stated
     body = table.headed(top).after(1)
     names, columns, is_as_named = _names_and_columns(table.rows[top], body)
     if not any(columns[term[-1]]):
-        cause = "is empty, so the terms have no coefficients"
-        raise InputError(f"the column {names[term[-1]][:40]} {cause}")
+        raise InputError(f"the column {names[term[-1]][:40]} is empty, so no term has a value")
     words = set().union(*(columns[k] for k in term[:-1]))
     has_labels = not all(is_number(word) or word.lower() in _MISSING for word in words)
     is_in_order = is_as_named and term == list(range(len(names)))
@@ -131,8 +130,7 @@ def _inferred(names: list[str], line: int, rows: int) -> Places:
     values, sites, others = _by_role(names, {})
     data = sorted(values + sites + others)
     if len(sites) == len(data) == 2 and names[sites[1]].lower() != "v":  # it may be a value
-        cause = "the edges have no column of coefficients; add one, named weight"
-        raise InputError(f"line {line}: {cause}")
+        raise InputError(f"line {line}: the edges have no column of coefficients, such as weight")
 
     # V1, V2, V3 name a matrix if they are square with the rows, or have no index, or are too many for a term.
     is_a_series = len(stems_of([names[column] for column in data])) == 1

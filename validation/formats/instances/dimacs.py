@@ -169,8 +169,7 @@ def _clauses(table: Table, is_weighted: bool) -> Iterator[_Clause]:
             if len(words) <= start:
                 continue
             if not _LITERAL.fullmatch(word):
-                cause = "is no literal; a clause is whole numbers, and then 0"
-                raise InputError(f"line {line}: {word[:40]!r} {cause}")
+                raise InputError(f"line {line}: {word[:40]!r} is no literal, such as 3 or -7")
             if not word.strip("+-0"):
                 weight = _weight(words[is_xor], line) if is_weighted else 1.0
                 yield _Clause(line, weight, is_xor, list(map(int, words[start:-1])))
@@ -182,8 +181,7 @@ def _clauses(table: Table, is_weighted: bool) -> Iterator[_Clause]:
 def _weight(word: str, line: int) -> float:
     if is_number(word) and abs(number_in(word)) <= MAX_COEFFICIENT:
         return number_in(word)
-    cause = "is not a weight; even a hard clause needs a finite one"
-    raise InputError(f"line {line}: {word[:40]!r} {cause}")
+    raise InputError(f"line {line}: {word[:40]!r} is no weight; a hard clause too needs a number")
 
 
 def _costs(clauses: list[_Clause]) -> list[Group]:

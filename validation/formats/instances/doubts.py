@@ -34,7 +34,7 @@ _UNSEEN = re.compile(r"[\s'\"\u200b\ufeff]")
 
 _FIELD = re.compile(r"(?i).*(bias|field).*|h_?(\d|[ijxz]|ext|vec)?|b|mu|theta")
 _FACTOR = re.compile(r"(?i)sign|scale|scaling|prefactor")
-_MORE_TERMS = re.compile(r"(?i).*(visible|hidden).*|J_?([34]|ijkl?|[xyzhv])|cubic|quartic")
+_TERMS = re.compile(r"(?i).*(visible|hidden).*|J_?([34]|ijkl?|[xyzhv])|cubic|quartic")
 _VARTYPES = {"spin": r"spins?|ising|-1 1|1 -1", "binary": r"binary|bool(ean)?|qubo|0 1|1 0"}
 _SAYS_BINARY = re.compile(
     r"(type|domain|variables|kind)\W{1,8}(binary|bool(ean)?)\b|\b(binary|boolean|0/1) variables|\bqubo\b"
@@ -49,7 +49,7 @@ def set_aside(unused: Mapping[str, Any], options: Options, called: str = "{}") -
     Numbers are refused if they are named as a field, a factor or more terms, and would change the model as such.
     """
     for name in sorted(unused.keys() - names_in(options.columns, IGNORE)):
-        if not name.endswith(SET_ASIDE) and _could_matter(name, unused[name]):
+        if _could_matter(name, unused[name]):
             raise InputError(
                 f"{called.format(name[:40])} could change the model. If it is the field, give --column "
                 f"field={name[:40]} (or visible, or hidden); if it is no part of the model, --column "
@@ -62,13 +62,16 @@ def set_aside(unused: Mapping[str, Any], options: Options, called: str = "{}") -
 
 
 def _could_matter(name: str, value: Any) -> bool:
-    neutral = 1 if _FACTOR.fullmatch(name) else 0
-    is_terms = _MORE_TERMS.fullmatch(name)
-    if not (neutral or is_terms or _FIELD.fullmatch(name)):
+    """One number is no list of terms: it may be a size, as `n_hidden` is."""
+    is_field, is_factor, is_terms = (kind.fullmatch(name) for kind in (_FIELD, _FACTOR, _TERMS))
+    if name.endswith(SET_ASIDE) or not (is_field or is_factor or is_terms):
         return False
-    array = as_array(value)
-    is_a_size = is_terms and array.size == 1 and not _FIELD.fullmatch(name)  # as n_hidden is
-    return array.dtype.kind in "iuf" and bool((array != neutral).any()) and not is_a_size
+    array = as_array(list(value.values()) if isinstance(value, Mapping) else value)
+    if array.dtype.kind not in "iuf":
+        return False
+    if is_terms and (array.size > 1 or isinstance(value, Mapping)):
+        return True
+    return bool((is_field and array.any()) or (is_factor and (array != 1).any()))
 
 
 def vartype_among(values: Iterable[Any]) -> str | None:

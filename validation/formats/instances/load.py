@@ -54,8 +54,7 @@ def load_instance(
     with reading(Path(path)) as data, np.errstate(over="ignore", invalid="ignore"):
         stated, text = _read(data, options)
         if index_base not in (None, stated.index_base) and not stated.other_sizes:
-            cause = f"does not apply to the {stated.format} format"
-            raise InputError(f"--index-base {index_base} {cause}")
+            raise InputError(f"--index-base {index_base} does not apply to {stated.format}")
         instance = _instance(stated, text, options, str(path), inverse_temperature)
 
     arguments = as_arguments(

@@ -51,8 +51,7 @@ def from_json(document: dict[str, Any]) -> Stated:
         if kind in _BQM_TYPES:
             return _bqm_json(document)
         if kind not in TYPES:
-            known = "BinaryQuadraticModel or BinaryPolynomialModel"
-            raise InputError(f"its JSON type is {str(kind)[:40]!r}, not {known}")
+            raise InputError(f"its JSON type is {str(kind)[:40]!r}, not {TYPES[0]} or {TYPES[-1]}")
         terms = zip(document["poly_key_distance_list"], document["poly_value_list"], strict=True)
         labels = document["variables"]
         return energy_model("OpenJij polynomial JSON", labels, grouped(terms), document["vartype"])
@@ -154,7 +153,7 @@ def from_node_link(document: dict[str, Any], options: Options) -> Stated:
     offsets = {_number(value) for name in own if role_of(name) == "offset" for value in own[name]}
     if len(offsets) > 1 or not nodes:
         raise InputError("the graph states two offsets" if nodes else "the graph has no node")
-    set_aside({name: each[-1] for name, each in own.items()}, options, "the graph's {}")
+    set_aside(own, options, "the graph's {}")
 
     weight, notes = _attribute_for("couplings", "edges", on_edges, options)
     field, more_notes = _attribute_for("field", "nodes", on_nodes, options)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from ....sampler.runtime.limits import InputError
 from ..roles import chosen_in, refuse_unused
 from ..table import MINUS_SIGNS, PADDING, Table, below_headings, is_number, plain, read_table
-from . import dimacs, matrix_text, uai
+from . import dimacs, matrices, uai
 from .columns import read_named_columns
 from .doubts import LOOKED_AT, SUM_WORD
 from .lists import read_list, read_maximized
@@ -46,9 +46,8 @@ def read_text(text: str, options: Options) -> Stated:
 
     bare = _PERCENT_COMMENT.sub("", text) if "%" in text else text
     program = dimacs.program_line(text)
-    stated: Stated | None
-    if banner := matrix_text.MARKET.search(text[:LOOKED_AT]):
-        stated = matrix_text.read_matrix_market(bare, banner, options)
+    if banner := matrices.MARKET.search(text[:LOOKED_AT]):
+        stated: Stated | None = matrices.read_matrix_market(bare, banner, options)
     elif uai.PREAMBLE.match(text):
         stated = uai.read_uai(text)
     else:
@@ -76,7 +75,7 @@ def read_text(text: str, options: Options) -> Stated:
 def _read_table(table: Table, header: Header, options: Options) -> Stated:
     """A matrix that names its sites, terms under a header row, or bare numbers."""
     may_be_matrix = options.format in (None, "matrix") and not chosen_in(options.columns)
-    if may_be_matrix and (stated := matrix_text.read_named_matrix(table, options)):
+    if may_be_matrix and (stated := matrices.read_named_matrix(table, options)):
         return stated
     if options.format in (None, "terms") and (stated := read_named_columns(table, header, options)):
         return stated
@@ -97,9 +96,9 @@ def _read_numbers(table: Table, header: Header, options: Options) -> Stated:
         side = len(table.rows) - 1  # up to 3, the rows could be terms
         if side > 3 and table.cells(0) == [str(side)] and table.width(-1) == side:
             note = f"{table.place(0)} was taken as a size header"
-            return matrix_text.read_matrix(table.after(1), options).with_notes(note)
-        if options.format or matrix_text.looks_like_matrix(table, header.is_coo):
-            return matrix_text.read_matrix(table, options)
+            return matrices.read_matrix(table.after(1), options).with_notes(note)
+        if options.format or matrices.looks_like_matrix(table, header.is_coo):
+            return matrices.read_matrix(table, options)
     return read_list(table, header, options)
 
 
@@ -111,7 +110,7 @@ def _better_cause(text: str, cause: str) -> str:
     odd = [(number, line) for number, line in top if not _is_a_row(line)]
     if len(odd) > 1 and len(odd) >= ODD_SHARE * len(top):
         number, line = odd[len(odd) // 2]
-        return f"it is in no format that pspin reads: line {number} is {line[:60]!r}; {AS_TERMS}"
+        return f"{cause}. It may be in no format that pspin reads, as line {number} is {line[:60]!r}; {AS_TERMS}"
     for number, line in lines:
         if found := SUM_WORD.search(line):
             return f"{cause}. Line {number} has {found[0]!r}: remove any row or column of sums"

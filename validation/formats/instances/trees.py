@@ -12,7 +12,7 @@ from ..files import well_formed
 from ..roles import refuse_unused, without_role
 from ..tree import as_array, beside, is_group, nodes_of, pointed
 from . import native, peers
-from .matrices import from_array, require_a_stack
+from .matrices import first_of_stack, from_array
 from .parts import from_keys, from_parts, from_sequence
 from .stated import Options, Stated
 
@@ -38,14 +38,12 @@ def from_archive(archive: Archive, data: bytes, options: Options) -> Stated:
 
 def from_document(document: Any, options: Options) -> Stated:
     """With no pointer, the model is at the top, or is the only one inside. A pointer may lead to couplings alone."""
-    nodes = {} if _is_a_model(document) and not options.columns else dict(nodes_of(document))
-    models = {path: value for path, value in nodes.items() if _is_a_model(value)}
-    if _is_a_model(document):
-        models = {"": document}
+    inside = ((path, value) for path, value in nodes_of(document) if _is_a_model(value))
+    models = {"": document} if _is_a_model(document) else dict(inside)
     pointer = options.columns.get("couplings", "")
     are_graphs = models and all(map(peers.is_node_link, models.values()))
-    names_an_attribute = are_graphs and "[" not in pointer and pointer not in nodes
-    if pointer and not names_an_attribute:
+    # In a document of graphs, a name that is no path is that of a number on the edges.
+    if pointer and (not are_graphs or "[" in pointer or pointer in dict(nodes_of(document))):
         inner, inner_options = _follow_pointer(document, options)
         if _is_a_model(inner) or is_group(inner) or not isinstance(document, dict):
             return from_document(inner, inner_options)
@@ -53,8 +51,7 @@ def from_document(document: Any, options: Options) -> Stated:
             return from_parts("JSON", document, options)
 
     if len(models) > 1:
-        paths = ", ".join(models)[:300]
-        raise InputError(f"it holds several models; give --array and one of: {paths}")
+        raise InputError(f"it holds several models; --array picks one: {', '.join(models)[:300]}")
     path, model = next(iter(models.items()), ("", document))
     with well_formed("JSON"):
         stated = _from_model(model, options)
@@ -64,7 +61,9 @@ def from_document(document: Any, options: Options) -> Stated:
 def _follow_pointer(tree: Any, options: Options) -> tuple[Any, Options]:
     """What the pointer to the couplings leads to, and the options for reading that by itself."""
     found = pointed(tree, options.columns["couplings"])
-    require_a_stack(found, options)
+    whole = as_array(found.whole)
+    if not options.format and whole.ndim > 2 and whole.dtype.kind in "biuf" and whole.size:
+        first_of_stack(whole, found.path)  # a slice of bonds would pass for a smaller model
     return found.value, replace(options, columns=without_role(options.columns, "couplings"))
 
 
