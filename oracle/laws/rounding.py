@@ -6,14 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ...sampler.model import Floats, Model, Spins
-from .coefficients import all_coefficients, total_size
+from ...sampler.runtime.limits import InputError
+from .coefficients import all_coefficients, all_terms, total_size
 
 EPS = float(np.finfo(np.float64).eps)
 RUN = 1024  # terms that are summed before they join a total, which keeps long sums accurate
 ACCURATE = 1e-6  # the most that rounding may move a log-probability that is called exact
 
 
-class RoundingError(ValueError):
+class RoundingError(InputError):
     """The answer would depend on digits that float64 does not hold."""
 
 
@@ -42,7 +43,9 @@ def energy_rounding(model: Model) -> float:
     """
     loads = site_loads(model)
     total = float(loads.sizes.sum())
-    if _sums_are_exact(model, total):
+    # Sums are exact if the coefficients lie on a grid so coarse that float64 holds every point of it up to the total.
+    grid = 2.0 ** (math.frexp(total)[1] - 52)
+    if grid > 0 and not any((terms.values % grid).any() for terms in all_terms(model)):
         return 0.0
 
     terms = sum(len(group.values) for group in model.terms)
@@ -51,14 +54,6 @@ def energy_rounding(model: Model) -> float:
     over_terms = min(terms, RUN + terms / RUN)
     depth = at_one_site + over_sites + over_terms + 64
     return EPS * depth * total
-
-
-def _sums_are_exact(model: Model, total: float) -> bool:
-    """Whether all the coefficients lie on a grid so coarse that float64 holds every point of it up to `total`."""
-    _, exponent = math.frexp(total)
-    grid = 2.0 ** (exponent - 52)
-    groups = (model.field, *(terms.values for terms in model.terms))
-    return grid > 0 and not any((values % grid).any() for values in groups)
 
 
 def exact_gaps(model: Model, states: Spins) -> Floats:

@@ -87,26 +87,16 @@ def _sum_draw_by_draw(sites: Sites, values: Floats, draws: Spins) -> Floats:
     return total
 
 
+@compiled
 def _term_sums(sites: Sites, columns: Spins, loads: Floats) -> Floats:
     """Over one tile: `columns` and `loads` have shape (n, draws)."""
     sums = np.zeros(len(sites))
     product = np.empty(columns.shape[1], np.int8)
-    _add_term_sums(sites, columns, loads, product, np.empty(len(product)), sums)
-    return sums
-
-
-@compiled
-def _add_term_sums(
-    sites: Sites,
-    columns: Spins,
-    loads: Floats,
-    product: NDArray[np.int8],
-    signs: Floats,
-    sums: Floats,
-) -> None:
+    signs = np.empty(len(product))
     for term in range(len(sites)):
         _monomial(sites[term], columns, 0, product)
         for draw in range(len(signs)):
             signs[draw] = product[draw]
         for site in sites[term]:
             sums[term] += np.dot(signs, loads[site])
+    return sums

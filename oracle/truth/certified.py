@@ -12,7 +12,7 @@ from ..laws.local import sweep_work
 from ..laws.terms import TILE
 from .job import Job
 
-NAME = "certified draws"
+CERTIFIED = "certified draws"
 MOST_SWEEPS = 10**6  # more would never be waited for
 
 
@@ -37,7 +37,7 @@ def certified_draws(job: Job, count: int, rng: np.random.Generator, risk: float)
         return np.ascontiguousarray(columns.T, np.int8)
 
     sizes = np.diff([*range(0, count, TILE // 2), count]).tolist()
-    return np.concatenate(job.each(NAME, run, sizes, rng.spawn(len(sizes))))
+    return np.concatenate(job.each(CERTIFIED, run, sizes, rng.spawn(len(sizes))))
 
 
 def _sweeps(model: Model, distance: float) -> int:

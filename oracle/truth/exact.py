@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from functools import cached_property
 from typing import Literal
 
@@ -14,7 +15,7 @@ from ..laws.determinants.embedding import embed
 from ..laws.determinants.pfaffian import Determinant
 from ..laws.elimination.candidates import contracted
 from ..laws.elimination.order import WIDEST, Order, best_order, interaction_graph
-from ..laws.elimination.passes import Elimination
+from ..laws.elimination.passes import Advance, Elimination
 from ..laws.elimination.plan import Plan
 from ..laws.enumeration import MAX_STREAMED_SITES, Gibbs, enumerate_gibbs, exact_draws
 from ..laws.moments import Moments, TermMoments
@@ -33,6 +34,9 @@ class Method(ABC):
 
     name: str
     tv = 0.0  # of a draw
+    rounding = 0.0
+    log_z: float
+    moments: Moments | TermMoments
 
     def __init__(self, job: Job) -> None:
         self.model = job.model
@@ -46,17 +50,10 @@ class Method(ABC):
     def obstacle(self, task: Task, most_bytes: float) -> str | None:
         """Why it cannot do the task, in words for a user."""
 
-    @property
-    def rounding(self) -> float:
-        return 0.0
-
-    @property
-    @abstractmethod
-    def log_z(self) -> float: ...
-
-    @property
-    @abstractmethod
-    def moments(self) -> Moments | TermMoments: ...
+    def correlations(self) -> Floats:
+        """E xx', if it can do that task."""
+        assert isinstance(self.moments, Moments)
+        return self.moments.correlations
 
     def draws(self, count: int, rng: np.random.Generator) -> Spins:
         raise NotImplementedError
@@ -96,11 +93,11 @@ class Enumerated(Method):
         with self._track("enumerating", 2**self.model.n) as advance:
             return enumerate_gibbs(self.model, advance)
 
-    @property
+    @cached_property
     def log_z(self) -> float:
         return self._gibbs.log_z - self.model.offset
 
-    @property
+    @cached_property
     def moments(self) -> Moments:
         return self._gibbs.moments
 
@@ -115,33 +112,25 @@ class Eliminated(Method):
     name = "variable elimination"
 
     @cached_property
-    def _order(self) -> Order:
+    def order(self) -> Order:
         return best_order(self.model)
 
     @cached_property
-    def _elimination(self) -> Elimination:
-        return Elimination(self.model, self._plan)
-
-    @cached_property
-    def _plan(self) -> Plan:
-        return Plan(self._order)
-
-    @property
-    def width(self) -> int:
-        return self._order.width
+    def _passes(self) -> Elimination:
+        return Elimination(self.model, Plan(self.order))
 
     def work(self, task: Task) -> float:
         n = self.model.n
-        if self.width > WIDEST or (task == "pairs" and n > MAX_STREAMED_SITES):
+        if self.order.width > WIDEST or (task == "pairs" and n > MAX_STREAMED_SITES):
             return math.inf
-        work = 1e9 * self._plan.seconds(task != "draws", self._elimination.in_logs)
+        work = self._passes.plan.work(task != "draws", self._passes.in_logs)
         return n * work if task == "pairs" else work  # the pairs take a pass for each site
 
     def obstacle(self, task: Task, most_bytes: float) -> str | None:
-        said = f"the best order of elimination that was found has width {self.width}"
-        if self.width > WIDEST:
+        said = f"the best order of elimination that was found has width {self.order.width}"
+        if self.order.width > WIDEST:
             return f"{said}, and tables of 2^width numbers stop at about 28"
-        needed = self._plan.memory(task != "draws")
+        needed = self._passes.plan.memory(task != "draws")
         if needed > most_bytes:
             return f"{said}, which needs about {needed / 1e9:.3g} GB"
         if self.rounding > 100 * ACCURATE:  # the bound adds up the worst case of every step
@@ -151,39 +140,42 @@ class Eliminated(Method):
             )
         return None
 
-    @property
+    @cached_property
     def rounding(self) -> float:
-        return self._elimination.rounding
+        return self._passes.rounding
 
     @cached_property
     def log_z(self) -> float:
-        self._require_memory(self._plan.memory(False))
-        with self._track(self.name, int(self._order.entries)) as advance:
-            return self._elimination.log_z(advance)
+        with self._running(self._passes.plan.memory(False), 1) as advance:
+            return self._passes.log_z(advance)
 
     @cached_property
     def moments(self) -> TermMoments:
-        self._require_memory(self._plan.memory(True))
-        entries = int((1 + self._plan.passes) * self._order.entries)
-        with self._track(f"eliminating, at width {self.width}", entries) as advance:
-            return self._elimination.moments(advance)
+        plan = self._passes.plan
+        with self._running(plan.memory(True), 1 + plan.passes) as advance:
+            return self._passes.moments(advance)
 
     def correlations(self) -> Floats:
-        return self._elimination.correlations(self.moments.mean)
+        return self._passes.correlations(self.moments.mean)
 
     def draws(self, count: int, rng: np.random.Generator) -> Spins:
-        self._require_memory(count * (2 * self.model.n + 16) + self._plan.memory(False))
-        with self._track("exact draws", int(self._plan.passes * self._order.entries)) as advance:
-            return self._elimination.draws(count, rng, advance)
+        plan = self._passes.plan
+        memory = count * (2 * self.model.n + 16) + plan.memory(False)
+        with self._running(memory, plan.passes) as advance:
+            return self._passes.draws(count, rng, advance)
 
-    def _require_memory(self, needed: float) -> None:
-        require_memory(f"variable elimination at width {self.width}", needed)
+    def _running(self, memory: float, passes: int) -> AbstractContextManager[Advance]:
+        label = f"{self.name} at width {self.order.width}"
+        require_memory(label, memory)
+        return self._track(label, int(passes * self.order.entries))
 
 
 class Planar(Method):
     """For pairs with no field, on a planar graph or a square torus. The variance of H is only bounded."""
 
     name = "determinants"
+    _is_tried = False
+    _failure: str | None = None
 
     def work(self, task: Task) -> float:
         """Drawing the graph and cutting it up stand for all the work.
@@ -196,55 +188,45 @@ class Planar(Method):
         """Whether the couplings are too cold is known only by trying, so this does the work."""
         if task != "moments":
             return "determinants give no draws"
-        determinant = self._determinant
-        if isinstance(determinant, str):
-            return determinant
+        if not self._is_tried:
+            self._failure = self._solve(most_bytes)
+            self._is_tried = True
+        return self._failure
+
+    def _solve(self, most_bytes: float) -> str | None:
+        """Sets the results, or says why it cannot."""
+        model = self.model
+        if model.max_order != 2 or model.field.any():
+            return "determinants need pairs alone, with no field"
+        determinant = self._on_a_drawing()
+        if determinant is None:
+            return "determinants need a planar graph or a square torus"
+
         needed = 40 * determinant.whole.total(2)
         if needed > most_bytes:
             return f"determinants would need about {needed / 1e9:.3g} GB"
-        if 1.5 * determinant.whole.total(3) > 10 * self.work(task):
+        if 1.5 * determinant.whole.total(3) > 10 * self.work("moments"):
             return "the graph was not cut into parts small enough for determinants"
         require_memory(self.name, needed)
-        try:
-            _ = self._solved
-        except RoundingError as error:
-            self._determinant = str(error)
-            return str(error)
+
+        with self._track(self.name, 6 * model.n) as advance:
+            try:
+                solution = determinant.solve(1.0, advance)
+            except RoundingError as error:
+                return str(error)
+            self.log_z, _, self.rounding = solution
+            self.moments = determinant.moments(solution, advance)
         return None
 
-    @property
-    def log_z(self) -> float:
-        return self._solved[0]
-
-    @property
-    def moments(self) -> TermMoments:
-        return self._solved[1]
-
-    @property
-    def rounding(self) -> float:
-        return self._solved[2]
-
-    @cached_property
-    def _solved(self) -> tuple[float, TermMoments, float]:
-        determinant = self._determinant
-        assert not isinstance(determinant, str)
-        with self._track(self.name, 6 * self.model.n) as advance:
-            solution = determinant.solve(1.0, advance)
-            return solution.log_z, determinant.moments(solution, advance), solution.error
-
-    @cached_property
-    def _determinant(self) -> Determinant | str:
-        """Or why there is none."""
-        model = self.model
-        not_planar = "determinants need a planar graph or a square torus"
-        if model.max_order != 2 or model.field.any():
-            return "determinants need pairs alone, with no field"
-        bonds = model.terms[0].sites
-        if len(bonds) > 3 * model.n:  # by Euler's formula, no such graph has more
-            return not_planar
-        minor = contracted(interaction_graph(model))
-        if minor.nnz > 6 * minor.shape[0]:  # the same formula, with each bond stored twice
-            return not_planar
-        require_memory(self.name, 5000 * model.n)
-        embedding = embed(model.n, bonds)
-        return Determinant(model, embedding) if embedding else not_planar
+    def _on_a_drawing(self) -> Determinant | None:
+        """By Euler's formula a graph that can be drawn has at most 3 bonds for a site, and so have its minors."""
+        n = self.model.n
+        bonds = self.model.terms[0].sites
+        if len(bonds) > 3 * n:
+            return None
+        minor = contracted(interaction_graph(self.model))
+        if minor.nnz > 6 * minor.shape[0]:  # each bond is stored twice
+            return None
+        require_memory(self.name, 5000 * n)
+        embedding = embed(n, bonds)
+        return Determinant(self.model, embedding) if embedding else None

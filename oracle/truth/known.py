@@ -9,7 +9,6 @@ import numpy as np
 from scipy.special import softmax
 
 from ...sampler.model import Floats, Model, Spins
-from ...sampler.runtime.limits import InputError
 from ..cube import draw_indices, indices_of, spins_of
 from ..distances.evidence import Evidence
 from ..distances.witness.shapes import Shapes
@@ -17,8 +16,8 @@ from ..laws import enumeration
 from ..laws.local import Neighbourhoods
 from ..laws.mean_field import mean_field_log_z
 from ..laws.moments import Moments, moments_of
-from ..laws.rounding import RoundingError, energy_rounding, too_rounded
-from .certified import certified_draws, certified_work
+from ..laws.rounding import energy_rounding, too_rounded
+from .certified import CERTIFIED, certified_draws, certified_work
 from .exact import Eliminated, Enumerated, Method, Planar, cheapest
 from .hot import Hot
 from .job import USUAL_WORK, Job, Known, Source, Tracker, untracked
@@ -193,9 +192,14 @@ class Truth:
         """All together they are within `risk`, in TV, of independent exact draws."""
         if self._exact_source:
             return self._exact_source.draws(count, rng)
-        if self._certifying < math.inf:
-            return certified_draws(self.job, count, rng, risk)
-        return None
+        return certified_draws(self.job, count, rng, risk) if self.exact_draws_by else None
+
+    @property
+    def exact_draws_by(self) -> str | None:
+        """The name of the method that makes them."""
+        if self._exact_source:
+            return self._exact_source.name
+        return CERTIFIED if self._certifying < math.inf else None
 
     def energies_of(self, draws: Spins) -> Floats:
         if self.table:
@@ -266,12 +270,9 @@ class Truth:
 
 def rounding_of_h(model: Model) -> float:
     """What summing H in floating point can do, in TV. A model for which that is too much is refused."""
-    try:
-        rounding = energy_rounding(model)
-        if rounding <= MOST_ROUNDING:
-            return rounding
-        if model.n > enumeration.MAX_STREAMED_SITES:
-            raise too_rounded(model)
-        return enumeration.require_resolved(model)
-    except RoundingError as error:
-        raise InputError(str(error)) from error
+    rounding = energy_rounding(model)
+    if rounding <= MOST_ROUNDING:
+        return rounding
+    if model.n > enumeration.MAX_STREAMED_SITES:
+        raise too_rounded(model)
+    return enumeration.require_resolved(model)

@@ -181,7 +181,7 @@ def test_elimination(race):
 
     def both():
         source = Truth(model).source
-        return source.draws(1000, np.random.default_rng(0), 0.0), source.log_z
+        return source.draws(1000, np.random.default_rng(0)), source.log_z
 
     def dwave(order, sites):
         options = {"num_reads": 1000, "beta": 1.0, "marginals": False, "elimination_order": list(sites)}
@@ -206,7 +206,7 @@ def test_tempering(update, record, say):
     sites, bonds = np.arange(model.n).reshape((side,) * 3), Proofs(model).matrix.toarray() / beta
     couplings = np.stack([bonds[sites, np.roll(sites, -1, axis)] for axis in range(3)], axis=-1)
     with threadpool_limits(1):
-        assert Truth(model, work=0e9, effective=1).runs.mean_energy  # loads the compiled loops
+        assert Truth(model, work=0.0, effective=1).runs.mean_energy  # loads the compiled loops
         started = time.perf_counter()
         runs = Truth(model).runs
         ours, our_seconds = runs.mean_energy, time.perf_counter() - started

@@ -64,10 +64,9 @@ def _ended_by(error: BaseException) -> int:
 
     with suppress(Exception):  # the crash may lie in these very imports
         from ...oracle.distances.exact import TransportError
-        from ...oracle.laws.rounding import RoundingError
         from ...sampler.runtime.limits import InputError
 
-        if isinstance(error, InputError | RoundingError | MemoryError | TransportError):
+        if isinstance(error, InputError | MemoryError | TransportError):
             _complain(str(error) or "out of memory")
             return INTERNAL_ERROR if isinstance(error, TransportError) else BAD_INPUT
     traceback.print_exception(error)

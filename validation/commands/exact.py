@@ -4,15 +4,11 @@ import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
-
-from ...oracle.laws.enumeration import require_resolved
-from ...oracle.laws.moments import TermMoments
-from ...oracle.laws.rounding import RoundingError
+from ...oracle.laws.moments import Moments, TermMoments
 from ...oracle.truth.exact import Eliminated, Enumerated, Method, Planar, Task, cheapest
 from ...oracle.truth.job import Job
 from ...oracle.truth.known import rounding_of_h
-from ...sampler.model import Floats, Model, Spins
+from ...sampler.model import Model, Spins
 from ...sampler.runtime.limits import InputError, require_integer, require_memory
 from ..formats.draws.load import require_draws_file, save_draws
 from ..instance import Instance, ModelSummary, as_instance, summarize
@@ -64,16 +60,12 @@ def exact(
 ) -> ExactReport:
     """With `draws` and `out`, that many independent exact draws are saved too, as int8 of shape (draws, n)."""
     instance = as_instance(model)
-    if (draws is None) != (out is None):
-        raise InputError("give --draws and --out together")
+    require_draws_and_file(instance.model, draws, out)
     rng = stream(seed, "exact")
-    if draws is None or out is None:
-        return _report(instance, _method(instance.model, "moments", track))
-
-    _require_draws(instance.model, draws)
-    require_draws_file(Path(out))
-    method = _method(instance.model, "draws", track)
+    method = _method(instance.model, "moments" if draws is None else "draws", track)
     report = _report(instance, method)
+    if draws is None or out is None:
+        return report
     save_draws(method.draws(draws, rng), Path(out))
     command = command_on_model("exact", instance.arguments, draws=draws, out=out, seed=seed)
     return replace(report, command=command, draws=draws, seed=seed, out=str(out))
@@ -89,53 +81,12 @@ def draw_exactly(
     return _method(plain, "draws", track).draws(draws, rng)
 
 
-def _method(model: Model, task: Task, track: Tracker) -> Method:
-    """The cheapest one that gives all the pairs' correlations, or else the cheapest for the `task`."""
-    require_exact_in_reach(sizes_of(model))
-    rounding_of_h(model)
-    job = Job(model, track)
-    methods = [Enumerated(job), Eliminated(job), Planar(job)]
-    method = cheapest(methods, "pairs", PATIENCE, math.inf)
-    method = method or cheapest(methods, task, PATIENCE, math.inf)
-    if method is None:
-        raise no_exact_method(
-            each.obstacle(task, math.inf)
-            or f"{each.name} would take about {each.work(task) / 1e9:.2g} seconds"
-            for each in methods
-        )
-    if isinstance(method, Enumerated):
-        try:
-            require_resolved(model)
-        except RoundingError as error:
-            raise InputError(str(error)) from error
-    return method
-
-
-def _report(instance: Instance, source: Method) -> ExactReport:
-    """The numbers, with no draws. A method leaves the model's offset out of H, so it is added here."""
-    model = instance.model
-    announce_on_all_cores(source.name, source.work("moments") / 1e9)
-    moments = source.moments
-    pairs = None if isinstance(moments, TermMoments) else moments.correlations
-    if isinstance(source, Eliminated) and source.work("pairs") < math.inf:
-        pairs = source.correlations()
-    by_determinants = isinstance(source, Planar)
-    return ExactReport(
-        kind="exact",
-        command=command_on_model("exact", instance.arguments),
-        model=summarize(instance),
-        n=model.n,
-        log_z=source.log_z + model.offset,
-        mean_hamiltonian=moments.mean_energy + model.offset,
-        hamiltonian_variance=None if by_determinants else moments.energy_variance,
-        highest_hamiltonian=None if by_determinants else moments.highest_energy + model.offset,
-        labels=instance.labels,
-        mean=moments.mean.tolist(),
-        correlations=None if pairs is None else pairs.tolist(),
-        method=source.name,
-        width=source.width if isinstance(source, Eliminated) else None,
-        terms=_term_means(model, moments if isinstance(moments, TermMoments) else pairs),
-    )
+def require_draws_and_file(model: Model, draws: int | None, out: str | Path | None) -> None:
+    if (draws is None) != (out is None):
+        raise InputError("give --draws and --out together")
+    if draws is not None and out is not None:
+        _require_draws(model, draws)
+        require_draws_file(Path(out))
 
 
 def _require_draws(model: Model, draws: int) -> None:
@@ -143,12 +94,52 @@ def _require_draws(model: Model, draws: int) -> None:
     require_memory(f"{draws:,} draws of {model.n} spins", draws * (3 * model.n + 32))
 
 
-def _term_means(model: Model, known: TermMoments | Floats | None) -> tuple[TermMean, ...] | None:
-    """From the terms' own moments, or for a pairwise model from the correlations, of shape (n, n)."""
-    if isinstance(known, TermMoments):
-        groups = [(terms.sites, terms.values) for terms in known.terms]
-    elif known is not None and model.max_order <= 2:
-        groups = [(terms.sites, np.asarray(known[tuple(terms.sites.T)])) for terms in model.terms]
+def _method(model: Model, task: Task, track: Tracker) -> Method:
+    """The cheapest one that gives all the pairs' correlations, or else the cheapest for the `task`."""
+    require_exact_in_reach(sizes_of(model))
+    rounding_of_h(model)
+    job = Job(model, track)
+    methods = [Enumerated(job), Eliminated(job), Planar(job)]
+    for wanted in ("pairs", task):
+        if method := cheapest(methods, wanted, PATIENCE, math.inf):
+            return method
+    raise no_exact_method(
+        each.obstacle(task, math.inf)
+        or f"{each.name} would take about {each.work(task) / 1e9:.2g} seconds"
+        for each in methods
+    )
+
+
+def _report(instance: Instance, method: Method) -> ExactReport:
+    """The numbers, with no draws. A method leaves the model's offset out of H, so it is added here."""
+    model = instance.model
+    announce_on_all_cores(method.name, method.work("moments") / 1e9)
+    moments = method.moments
+    pairs = method.correlations() if method.work("pairs") < math.inf else None
+    only_bounds = isinstance(method, Planar)
+    return ExactReport(
+        kind="exact",
+        command=command_on_model("exact", instance.arguments),
+        model=summarize(instance),
+        n=model.n,
+        log_z=method.log_z + model.offset,
+        mean_hamiltonian=moments.mean_energy + model.offset,
+        hamiltonian_variance=None if only_bounds else moments.energy_variance,
+        highest_hamiltonian=None if only_bounds else moments.highest_energy + model.offset,
+        labels=instance.labels,
+        mean=moments.mean.tolist(),
+        correlations=None if pairs is None else pairs.tolist(),
+        method=method.name,
+        width=method.order.width if isinstance(method, Eliminated) else None,
+        terms=_term_means(model, moments),
+    )
+
+
+def _term_means(model: Model, moments: Moments | TermMoments) -> tuple[TermMean, ...] | None:
+    if isinstance(moments, TermMoments):
+        groups = [(terms.sites, terms.values) for terms in moments.terms]
+    elif model.max_order <= 2:
+        groups = [(each.sites, moments.correlations[tuple(each.sites.T)]) for each in model.terms]
     else:
         return None
     return tuple(

@@ -1,32 +1,35 @@
 """`pspin reference`: the best ground truth that we have for any model. It is exact where it can be."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from ...oracle.laws.local import is_dense
+from ...oracle.truth.certified import CERTIFIED
+from ...oracle.truth.exact import Method
 from ...oracle.truth.hot import Hot
-from ...oracle.truth.job import USUAL_WORK
+from ...oracle.truth.job import USUAL_WORK, Known
 from ...oracle.truth.known import Truth
 from ...sampler.model import Model, Spins
-from ...sampler.runtime.limits import InputError, require_memory
+from ...sampler.runtime.limits import require_memory
 from ..defaults import DEFAULT_ALPHA
-from ..formats.draws.load import require_draws_file, save_draws
+from ..formats.draws.load import save_draws
 from ..instance import Instance, ModelSummary, as_instance, summarize
 from ..progress import Tracker, silent
 from ..record import Record, command_on_model
 from ..samplers import stream
 from ..verdicts.claim import require_run
 from ..verdicts.results import Convergence
+from .exact import require_draws_and_file
 from .forecast import Forecast, announce_on_all_cores
 from .sizes import require_room_for_a_reference, sizes_of
 
-WORK = 60e9
-EFFECTIVE = 4000
-# A draw that a proof of mixing certifies is within this TV of the Gibbs measure.
-CERTIFIED_TV = 1e-6
-# The draws of a run whose correlation time is not known get this long on one core.
-UNCONVERGED_SECONDS = 60e9
+WORK = 2.5 * USUAL_WORK  # the run is the whole job here
+EFFECTIVE = 4000  # draws that it should be worth
+CERTIFIED_TV = 1e-6  # of each draw that a proof of mixing certifies
+OVER_THE_DISORDER = "That probability includes the draw of the disorder, so the seed must not be chosen for its result."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,30 +60,6 @@ class ReferenceReport(Record):
     notes: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True, kw_only=True)
-class _Summary:
-    """log Z with its bounds, and the `mean` of H, all less the model's offset."""
-
-    method: str
-    exact: bool = False
-    log_z: float
-    log_z_error: float = 0.0
-    lower: float | None
-    upper: float | None
-    mean: float
-    mean_error: float = 0.0
-    convergence: Convergence | None = None
-    notes: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True, eq=False)
-class _Drawn:
-    method: str
-    tv_upper: float | None
-    spins: Spins | None
-    convergence: Convergence | None = None
-
-
 def reference(
     model: Model | Instance,
     *,
@@ -94,131 +73,85 @@ def reference(
     instance = as_instance(model)
     plain = instance.model
     require_run(alpha, seed, draws)
-    if (draws is None) != (out is None):
-        raise InputError("give --draws and --out together")
-    if draws is not None and out is not None:
-        require_memory(f"{draws:,} draws of {plain.n} spins", draws * (4 * plain.n + 1200))
-        require_draws_file(Path(out))
+    require_draws_and_file(plain, draws, out)
+    require_memory("the draws", (draws or 0) * (4 * plain.n + 1200))
     require_room_for_a_reference(sizes_of(plain))
 
     truth = Truth(plain, track, seed=seed, work=WORK, effective=EFFECTIVE, risk=alpha)
-    announce_on_all_cores("the reference", _seconds(truth, alpha, draws or 0))
-    summary = _summary(truth, alpha)
-    drawn = _drawn(truth, draws, seed)
-    if drawn.spins is not None and out is not None:
-        save_draws(drawn.spins, Path(out))
+    announce_on_all_cores("the reference", _seconds(truth, draws or 0))
+    method = truth.exact or truth.expansion
+    log_z = truth.log_z or _estimated_log_z(truth, alpha)
+    mean = truth.mean_energy if truth.knows_mean_energy else truth.runs.mean_energy
+    assert mean
+    draws_method, tv, spins = _drawn(truth, draws, stream(seed, "reference", "draws"))
+    if spins is not None and out is not None:
+        save_draws(spins, Path(out))
 
-    command = command_on_model(
-        "reference", instance.arguments, draws=draws, out=out, alpha=alpha, seed=seed
-    )
+    has_run = not truth.knows_mean_energy or (tv is None and draws is not None)
+    slack = truth.rounding if truth.exact else 0.0
     return ReferenceReport(
         kind="reference",
-        command=command,
+        command=command_on_model(
+            "reference", instance.arguments, draws=draws, out=out, alpha=alpha, seed=seed
+        ),
         model=summarize(instance),
         n=plain.n,
         seed=seed,
         alpha=alpha,
-        method=summary.method,
-        exact=summary.exact,
-        log_z=summary.log_z + plain.offset,
-        log_z_error=summary.log_z_error,
-        log_z_lower=None if summary.lower is None else summary.lower + plain.offset,
-        log_z_upper=None if summary.upper is None else summary.upper + plain.offset,
-        mean_hamiltonian=summary.mean + plain.offset,
-        mean_hamiltonian_error=summary.mean_error,
-        draws_method=drawn.method,
-        tv_upper=drawn.tv_upper,
-        convergence=summary.convergence or drawn.convergence,
+        method=method.name if method else truth.runs.method,
+        exact=log_z.kind == "exact",
+        log_z=log_z.value + plain.offset,
+        log_z_error=log_z.error,
+        log_z_lower=log_z.lower - slack + plain.offset,
+        log_z_upper=log_z.upper + slack + plain.offset if method else None,
+        mean_hamiltonian=mean.value + plain.offset,
+        mean_hamiltonian_error=mean.error,
+        draws_method=draws_method,
+        tv_upper=None if tv is None else tv + truth.rounding,
+        convergence=truth.runs.convergence if has_run else None,
         draws=draws,
         out=None if out is None else str(out),
-        notes=summary.notes,
+        notes=_notes(truth),
     )
 
 
-def _seconds(truth: Truth, alpha: float, draws: int) -> float:
+def _seconds(truth: Truth, draws: int) -> float:
     if truth.exact:
-        return 0.0 if truth.table else truth.exact.work("moments") / 1e9  # type: ignore[union-attr]
-    seconds = Forecast(truth.model, alpha).truth() * WORK / USUAL_WORK
-    if (hot := Hot(truth.job)).can_draw:
-        seconds += draws * hot.draw_work / 1e9
-    return seconds
+        return truth.exact.work("moments") / 1e9 if isinstance(truth.exact, Method) else 0.0
+    hot = Hot(truth.job)
+    for_draws = draws * hot.draw_work / 1e9 if hot.can_draw else 0.0
+    return Forecast(truth.model, truth.risk).truth() * WORK / USUAL_WORK + for_draws
 
 
-def _summary(truth: Truth, alpha: float) -> _Summary:
-    if truth.exact:
-        return _exactly(truth)
+def _estimated_log_z(truth: Truth, alpha: float) -> Known:
+    """An estimate below a bound is off by that much at least, whatever its replicas say."""
+    found = truth.runs.log_z
+    lower = max(truth.log_z_at_least(), truth.runs.log_z_at_least(alpha)) - truth.rounding
+    return Known("estimated", max(lower, found.value), max(found.error, lower - found.value), lower)
+
+
+def _notes(truth: Truth) -> tuple[str, ...]:
+    model = truth.model
     if truth.expansion:
-        return _by_expansion(truth)
-    found = _estimated(truth, alpha)
-    if all(is_dense(truth.model.n, terms) for terms in truth.model.terms if terms.order <= 3):
-        note = f"The high-temperature expansion does not serve: {Hot(truth.job).obstacle}."
-        return replace(found, notes=(note,))
-    return found
+        return (OVER_THE_DISORDER,)
+    if truth.exact or not all(is_dense(model.n, each) for each in model.terms if each.order <= 3):
+        return ()
+    return (f"The high-temperature expansion does not serve: {Hot(truth.job).obstacle}.",)
 
 
-def _by_expansion(truth: Truth) -> _Summary:
-    assert truth.expansion
-    interval = truth.expansion.log_z
-    has_draws = bool(truth.expansion and truth.source)
-    mean = truth.expansion.mean_energy if has_draws else truth.runs.mean_energy
-    return _Summary(
-        method=truth.expansion.name,
-        log_z=interval.value,
-        log_z_error=interval.error,
-        lower=interval.lower,
-        upper=interval.upper,
-        mean=mean.value,
-        mean_error=mean.error,
-        convergence=None if has_draws else truth.runs.convergence,
-        notes=(
-            "That probability includes the draw of the disorder, so the seed must not be chosen for its result.",
-        ),
-    )
+def _drawn(
+    truth: Truth, count: int | None, rng: np.random.Generator
+) -> tuple[str, float | None, Spins | None]:
+    """The method, its bound on the TV of a draw, and the draws. With no `count` nothing is drawn."""
+    if name := truth.exact_draws_by:
+        tv = CERTIFIED_TV if name == CERTIFIED else 0.0
+        return name, tv, truth.exact_draws(count, rng, count * tv) if count else None
+    if hot := truth.source:
+        return Hot.draws_name, hot.tv, hot.draws(count, rng) if count else None
 
-
-def _exactly(truth: Truth) -> _Summary:
-    source = truth.exact
-    assert source
-    return _Summary(
-        method=source.name,
-        exact=True,
-        log_z=source.log_z,
-        lower=source.log_z - truth.rounding,
-        upper=source.log_z + truth.rounding,
-        mean=source.moments.mean_energy,
-    )
-
-
-def _estimated(truth: Truth, alpha: float) -> _Summary:
     runs = truth.runs
-    lower = max(truth.log_z_at_least(), runs.log_z_at_least(alpha)) - truth.rounding
-    # An estimate below a bound is off by that much at least, whatever its replicas say.
-    shortfall = lower - runs.log_z.value
-    return _Summary(
-        method=runs.method,
-        log_z=max(lower, runs.log_z.value),
-        log_z_error=max(runs.log_z.error, shortfall),
-        lower=lower,
-        upper=None,
-        mean=runs.mean_energy.value,
-        mean_error=runs.mean_energy.error,
-        convergence=runs.convergence,
-    )
-
-
-def _drawn(truth: Truth, count: int | None, seed: int) -> _Drawn:
-    """With no `count` nothing is drawn, and it only says how draws would be made."""
-    rng = stream(seed, "reference", "draws")
-    if source := truth.source:
-        name = Hot.draws_name if truth.expansion else source.name
-        return _Drawn(name, source.tv + truth.rounding, source.draws(count, rng) if count else None)
-    spins = truth.exact_draws(count or 1, rng, (count or 1) * CERTIFIED_TV)
-    if spins is not None:
-        return _Drawn("certified draws", CERTIFIED_TV + truth.rounding, spins)
-
     if not count:
-        return _Drawn(truth.runs.method, tv_upper=None, spins=None)
-    runs = truth.runs
-    seconds = math.inf if runs.converged else UNCONVERGED_SECONDS
-    spins = runs.replicas.draws(count, rng, seconds)
-    return _Drawn(runs.method, tv_upper=None, spins=spins, convergence=runs.convergence)
+        return runs.method, None, None
+    # The correlation time of a run that has not converged is not known, and may be huge.
+    work = math.inf if runs.converged else WORK
+    return runs.method, None, runs.replicas.draws(count, rng, work)

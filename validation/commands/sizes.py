@@ -5,16 +5,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from ...oracle.laws.elimination.order import WIDEST
-from ...oracle.laws.elimination.plan import ENTRY_SECONDS
+from ...oracle.laws.elimination.plan import ENTRY_WORK
 from ...oracle.laws.enumeration import MAX_STREAMED_SITES
 from ...oracle.laws.local import neighbourhood_bytes
-from ...oracle.truth.replicas import run_bytes
 from ...sampler import layout
 from ...sampler.build import require_coefficients_fit, stand_in
 from ...sampler.low_accuracy.asl import TimeGrid, require_grid_fits
 from ...sampler.model import Model
 from ...sampler.registry import ALGORITHMS
-from ...sampler.runtime.limits import InputError, available_memory, require_memory
+from ...sampler.runtime.limits import InputError, require_memory
 from ...sampler.sparse import lattice_stand_in, regular_stand_in
 from ..samplers import Overrides, configure
 from ..verdicts.budget import judging_bytes
@@ -107,14 +106,24 @@ def require_room_to_judge(sizes: Sizes, draws: int | None) -> None:
 def require_room_for_a_reference(sizes: Sizes) -> None:
     model = sizes.model
     require_room_to_list(sizes)
-    if _obstacles_to_exact(sizes):
-        needed = max(run_bytes(model, 1), neighbourhood_bytes(model))
-        require_memory(f"a reference run at n = {model.n}", needed)
+    if model.n > MAX_STREAMED_SITES:
+        require_memory(f"a reference run at n = {model.n}", neighbourhood_bytes(model))
 
 
 def require_exact_in_reach(sizes: Sizes) -> None:
-    if obstacles := _obstacles_to_exact(sizes):
-        raise no_exact_method(obstacles)
+    n = sizes.model.n
+    least_work = FEWEST_PASSES * ENTRY_WORK * 2 ** min(sizes.width, WIDEST) * (n - sizes.width)
+    may_be_eliminated = sizes.width <= WIDEST and least_work <= PATIENCE
+    if n > MAX_STREAMED_SITES and not may_be_eliminated:
+        if sizes.plane is None:
+            raise no_exact_method(
+                [
+                    f"n = {n} is too large to enumerate, which stops at n = {MAX_STREAMED_SITES}",
+                    f"any order of elimination has width {sizes.width} or more",
+                    "determinants need pairs with no field, on a planar graph or a square torus",
+                ]
+            )
+        require_memory("determinants", DETERMINANT_BYTES * n * math.log2(sizes.plane / 4))
     require_room_to_list(sizes)
 
 
@@ -122,32 +131,3 @@ def no_exact_method(obstacles: Iterable[str]) -> InputError:
     return InputError(
         f"no exact method serves this model: {'; '.join(obstacles)}. `pspin reference` gives estimates"
     )
-
-
-def _obstacles_to_exact(sizes: Sizes) -> list[str]:
-    """One for each method, or none if some method may serve."""
-    n = sizes.model.n
-    if n <= MAX_STREAMED_SITES or _may_be_eliminated(sizes):
-        return []
-    if sizes.plane is None:
-        of_determinants = (
-            "determinants need pairs with no field, on a planar graph or a square torus"
-        )
-    else:
-        needed = DETERMINANT_BYTES * n * math.log2(sizes.plane / 4)
-        if needed <= available_memory():
-            return []
-        of_determinants = f"determinants would need about {needed / 1e9:.3g} GB"
-    return [
-        f"n = {n} is too large to enumerate, which stops at n = {MAX_STREAMED_SITES}",
-        f"any order of elimination has width {sizes.width} or more, and its tables would be too large",
-        of_determinants,
-    ]
-
-
-def _may_be_eliminated(sizes: Sizes) -> bool:
-    if sizes.width > WIDEST:
-        return False
-    entries = 1 << sizes.width
-    seconds = FEWEST_PASSES * ENTRY_SECONDS * entries * (sizes.model.n - sizes.width)
-    return 1e9 * seconds <= PATIENCE and 8 * entries <= available_memory()

@@ -1,10 +1,10 @@
 """A graph drawn without crossings, on the plane or on a square torus, whatever the numbers of its sites."""
 
-from collections import deque
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from ....sampler.model import Floats, Sites
 from ...cube import Indices
@@ -39,12 +39,7 @@ def embed(n: int, bonds: Sites) -> Embedding | None:
     grid = _torus_grid(ends)
     if grid is not None:
         return _on_torus(ends, grid)
-    if len(bonds) > 3 * n:  # by Euler's formula, no planar graph has so many
-        return None
-    return _on_plane(ends, bonds)
 
-
-def _on_plane(ends: Ends, bonds: Sites) -> Embedding | None:
     import networkx  # takes a fifth of a second
 
     is_planar, drawing = networkx.check_planarity(networkx.Graph(bonds.tolist()))
@@ -61,23 +56,13 @@ def _torus_grid(ends: Ends) -> Indices | None:
     """The sites by row and column. A side of 4 is missed, as its rows look like squares; it is narrow anyway."""
     if any(len(others) != 4 for others in ends):
         return None
-    grid = _guessed_grid(ends)
-    if grid is None or min(grid.shape) < 3:
-        return None
 
-    has_each_site_once = np.array_equal(np.sort(grid, axis=None), np.arange(len(ends)))
-    if not has_each_site_once:
-        return None
-    has_its_bonds = all(ends[site].keys() == set(others) for site, *others in _compass(grid))
-    return grid if has_its_bonds else None
-
-
-def _guessed_grid(ends: Ends) -> Indices | None:
-    """A row and a column through site 0, and the rest by completing squares. It is right if the graph is a torus."""
+    # A row and a column through site 0, and the rest by completing squares. That is right if the graph is a torus.
     first_row = _line(ends, min(ends[0]))
     off_the_row = ends[0].keys() - {first_row[1], first_row[-1]}
     first_column = _line(ends, min(off_the_row))
-    if len(first_row) * len(first_column) > len(ends):
+    shape = len(first_column), len(first_row)
+    if min(shape) < 3 or shape[0] * shape[1] != len(ends):
         return None
 
     rows = [first_row]
@@ -88,7 +73,11 @@ def _guessed_grid(ends: Ends) -> Indices | None:
             corners = _corners(ends, above[k - 1], above[k], row[-1])
             row.append(min(corners, default=0))
         rows.append(row)
-    return np.array(rows)
+
+    grid = np.array(rows)
+    has_each_site_once = len(np.unique(grid)) == len(ends)
+    has_its_bonds = all(ends[site].keys() == set(others) for site, *others in _compass(grid))
+    return grid if has_each_site_once and has_its_bonds else None
 
 
 def _corners(ends: Ends, site: int, first: int, second: int) -> set[int]:
@@ -109,11 +98,8 @@ def _line(ends: Ends, second: int) -> list[int]:
 
 def _compass(grid: Indices) -> list[list[int]]:
     """Each site, and then its neighbours to the east, south, west and north."""
-    east = np.roll(grid, -1, axis=1)
-    south = np.roll(grid, -1, axis=0)
-    west = np.roll(grid, 1, axis=1)
-    north = np.roll(grid, 1, axis=0)
-    return list(np.stack([grid, east, south, west, north], axis=-1).reshape(-1, 5).tolist())
+    shifted = [np.roll(grid, shift, axis) for shift in (-1, 1) for axis in (1, 0)]
+    return list(np.stack([grid, *shifted], axis=-1).reshape(-1, 5).tolist())
 
 
 def _on_torus(ends: Ends, grid: Indices) -> Embedding:
@@ -131,73 +117,32 @@ def _on_torus(ends: Ends, grid: Indices) -> Embedding:
     return Embedding(around, signs, seams)
 
 
-class _Faces(NamedTuple):
-    """The ends that each face's walk leaves by, and the face `of_end`.
-
-    `products` are those of the matrix's entries round each face, if every bond has the sign +1.
-    """
-
-    walks: list[list[int]]
-    of_end: list[int]
-    products: list[int]
-
-
 def _kasteleyn_signs(around: list[list[int]], bonds: int) -> Floats:
     """Round every face, the matrix's entries must multiply to -1.
+
+    A face's walk crosses a bond, turns to the next end round the site that it has come to, and so on. It meets a minus
+    sign where it crosses from a bond's second end, and where it turns from a site's last end to its first.
 
     Changing a bond's sign changes the products of the two faces beside it. So the faces are mended along a spanning
     tree, leaves first, each by the bond that leads to its parent.
     """
-    faces = _faces(around, bonds)
+    import networkx
+
+    ends = np.arange(2 * bonds)
+    following = np.empty_like(ends)
+    is_last = np.zeros_like(ends)
+    for own in filter(None, around):
+        following[own] = [*own[1:], own[0]]
+        is_last[own[-1]] = 1
+    steps = coo_array((np.ones(len(ends)), (ends, following[ends ^ 1])), shape=(len(ends),) * 2)
+    _, face = connected_components(steps, directed=False)
+    minus_signs = np.bincount(face, ends % 2 + is_last[ends ^ 1])
+
+    faces = networkx.Graph()
+    faces.add_weighted_edges_from(zip(face[::2], face[1::2], range(bonds), strict=True), "bond")
     signs = np.ones(bonds)
-    for face, parents_end in reversed(_spanning_forest(faces)):
-        if faces.products[face] > 0:
-            signs[parents_end // 2] = -1
-            faces.products[faces.of_end[parents_end]] *= -1
+    for parent, child in reversed(list(networkx.dfs_edges(faces))):
+        if minus_signs[child] % 2 == 0:
+            signs[faces[parent][child]["bond"]] = -1
+            minus_signs[parent] += 1
     return signs
-
-
-def _faces(around: list[list[int]], bonds: int) -> _Faces:
-    """A face's walk crosses a bond, turns to the next end round the site that it has come to, and so on."""
-    following = [0] * (2 * bonds)
-    turn_sign = [1] * (2 * bonds)  # -1 from a site's last end back to its first
-    for ends in filter(None, around):
-        for end, after in zip(ends, [*ends[1:], ends[0]], strict=True):
-            following[end] = after
-        turn_sign[ends[-1]] = -1
-
-    faces = _Faces(walks=[], of_end=[-1] * (2 * bonds), products=[])
-    for start in range(2 * bonds):
-        walk = []
-        product = 1
-        end = start
-        while faces.of_end[end] < 0:
-            faces.of_end[end] = len(faces.walks)
-            walk.append(end)
-            far_end = end ^ 1
-            crossing_sign = -1 if end % 2 else 1
-            product *= crossing_sign * turn_sign[far_end]
-            end = following[far_end]
-        if walk:
-            faces.walks.append(walk)
-            faces.products.append(product)
-    return faces
-
-
-def _spanning_forest(faces: _Faces) -> list[tuple[int, int]]:
-    """Each face but the roots, breadth first, with the end in its parent's walk whose bond lies between them."""
-    seen = [False] * len(faces.walks)
-    branches = []
-    for root in range(len(faces.walks)):
-        if seen[root]:
-            continue
-        seen[root] = True
-        queue = deque([root])
-        while queue:
-            for end in faces.walks[queue.popleft()]:
-                beside = faces.of_end[end ^ 1]
-                if not seen[beside]:
-                    seen[beside] = True
-                    queue.append(beside)
-                    branches.append((beside, end))
-    return branches

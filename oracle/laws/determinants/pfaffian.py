@@ -24,6 +24,8 @@ TOLERANCE = 1e-7
 SECTORS = ((1, 1, 1), (1, -1, 1), (-1, 1, 1), (-1, -1, -1))  # the sign on each seam, and in the sum
 LEAST_PIVOT = 1e-40  # stands in for zero, in a singular sector
 
+Advance = Callable[[int], None]
+
 
 @dataclass(frozen=True, eq=False)
 class _Factor:
@@ -36,25 +38,7 @@ class _Factor:
     size: float  # the largest number that went into it
 
 
-class _Sector(NamedTuple):
-    """One of a torus's four Pfaffians: its `sign` in their sum, its size, and its matrix's inverse."""
-
-    sign: float
-    log_size: float
-    inverse: Floats
-    seam_signs: Floats
-
-
-class _EvenSum(NamedTuple):
-    """The log of the sum over even subgraphs, its derivative in each t, and an estimate of their error."""
-
-    log: float
-    slopes: Floats
-    error: float
-
-
-@dataclass(frozen=True, eq=False)
-class Solution:
+class Solution(NamedTuple):
     """`log_z` leaves the offset out. `error` estimates its rounding, and that of each of the `bonds`' means."""
 
     log_z: float
@@ -63,79 +47,63 @@ class Solution:
 
 
 class Determinant:
+    """`advance` counts each site twice for a solution, and four times more for the moments."""
+
     def __init__(self, model: Model, embedding: Embedding) -> None:
-        self.model = model
+        self._n = model.n
         self._embedding = embedding
         (self._terms,) = model.terms
         self._seam = np.concatenate([np.empty(0, np.int64), *embedding.seams])
         self.whole = dissect(model.n, self._terms.sites, self._seam)
 
-    def solve(
-        self, factor: float = 1.0, advance: Callable[[int], None] = lambda _: None
-    ) -> Solution:
-        """For the weight exp(factor H). `advance` counts each site twice."""
+    def solve(self, factor: float = 1.0, advance: Advance = lambda _: None) -> Solution:
+        """For the weight exp(factor H)."""
         couplings = factor * self._terms.values
+        t = np.tanh(couplings)
         try:
             with np.errstate(all="raise", under="ignore"):
-                t = np.tanh(couplings)
-                even_sum = _Solver(self._embedding, t, advance).solve(self.whole, self._seam)
+                solver = _Solver(self._embedding, t, advance)
+                log_even_sum, slopes, error = solver.solve(self.whole, self._seam)
         except (np.linalg.LinAlgError, FloatingPointError):
-            raise _too_cold(couplings, math.inf) from None
-        if not even_sum.error <= TOLERANCE:
-            raise _too_cold(couplings, even_sum.error)
+            error = math.inf
+        if not error <= TOLERANCE:
+            kept = f"but about {-math.log10(error):.0f} of " if error < 1 else ""
+            raise RoundingError(
+                f"its couplings, up to {np.abs(couplings).max():.3g}, are so cold that determinants "
+                f"lose all {kept}their digits"
+            )
 
         log_cosh = np.logaddexp(couplings, -couplings) - math.log(2)
-        log_z = self.model.n * math.log(2) + math.fsum(log_cosh) + even_sum.log
+        log_z = self._n * math.log(2) + math.fsum(log_cosh) + log_even_sum
         # A bond's mean is the derivative of log Z in its J, and that of t is 1 / cosh^2 J.
-        bonds = t + np.exp(-2 * log_cosh) * even_sum.slopes
-        return Solution(log_z, bonds.clip(-1, 1), even_sum.error)
+        bonds = t + np.exp(-2 * log_cosh) * slopes
+        return Solution(log_z, bonds.clip(-1, 1), error)
 
-    def moments(
-        self, solution: Solution, advance: Callable[[int], None] = lambda _: None
-    ) -> TermMoments:
-        """The variance and the extremes of H are bounds. H is never larger in size than the sum of |J|."""
-        values = self._terms.values
-        mean = float(values @ solution.bonds)
-        reach = float(np.abs(values).sum())
-        return TermMoments(
-            mean=np.zeros(self.model.n),
-            terms=(Terms(self._terms.sites, solution.bonds),),
-            mean_energy=mean,
-            energy_variance=min(reach**2, self._variance_bound(solution, mean, reach, advance)),
-            lowest_energy=-reach,
-            highest_energy=reach,
-        )
-
-    def _variance_bound(
-        self, solution: Solution, mean: float, reach: float, advance: Callable[[int], None]
-    ) -> float:
-        """As cosh u >= 1 + u^2 / 2, for any step s
+    def moments(self, solution: Solution, advance: Advance = lambda _: None) -> TermMoments:
+        """The extremes of H are bounded by the sum of |J|. As cosh u >= 1 + u^2 / 2, for any step s
 
             s^2 Var H <= the sum over both signs of (E exp(+-s (H - E H)) - 1).
 
         Each of those means is exp(log Z(1 +- s) - log Z(1) -+ s E H), for Z at that factor on H.
         """
-        if_independent = float(self._terms.values**2 @ (1 - solution.bonds**2))
+        values = self._terms.values
+        mean = float(values @ solution.bonds)
+        reach = float(np.abs(values).sum())
+        if_independent = float(values**2 @ (1 - solution.bonds**2))
         step = min(0.02, 0.2 / math.sqrt(max(1e-100, if_independent)))
+        slack = solution.error * (1 + step * reach) + 8 * EPS * abs(solution.log_z)
+
         excess = 0.0
-        for shift in (step, -step):
-            try:
+        try:
+            for shift in (step, -step):
                 near = self.solve(1 + shift, advance)
-            except RoundingError:  # on the very edge of what can be solved
-                return math.inf
-            slack = near.error + solution.error * (1 + step * reach) + 8 * EPS * abs(solution.log_z)
-            log_mean = near.log_z - solution.log_z - shift * mean + slack
-            excess += math.expm1(min(500, log_mean))
-        return excess / step**2
-
-
-def _too_cold(couplings: Floats, error: float) -> RoundingError:
-    lost = "all their digits"
-    if error < 1:
-        lost = f"all but about {-math.log10(error):.0f} decimal places"
-    return RoundingError(
-        f"its couplings, up to {np.abs(couplings).max():.3g}, are so cold that determinants lose {lost}"
-    )
+                log_mean = near.log_z - solution.log_z - shift * mean + slack + near.error
+                excess += math.expm1(min(500, log_mean))
+        except RoundingError:  # on the very edge of what can be solved
+            excess = math.inf
+        variance = min(reach**2, excess / step**2)
+        bonds = (Terms(self._terms.sites, solution.bonds),)
+        return TermMoments(np.zeros(self._n), bonds, mean, variance, -reach, reach)
 
 
 class _Solver:
@@ -145,7 +113,7 @@ class _Solver:
     the Pfaffian in those weights, and `_unused` is the share of the Pfaffian in which each bond's two ends are paired.
     """
 
-    def __init__(self, embedding: Embedding, t: Floats, advance: Callable[[int], None]) -> None:
+    def __init__(self, embedding: Embedding, t: Floats, advance: Advance) -> None:
         self._embedding = embedding
         self._advance = advance
         self._weights = np.stack([t, np.ones_like(t)], axis=1).ravel()
@@ -155,7 +123,8 @@ class _Solver:
         self._unused = np.zeros(len(t))
         self._errors: list[float] = []
 
-    def solve(self, whole: Region, seam: Indices) -> _EvenSum:
+    def solve(self, whole: Region, seam: Indices) -> tuple[float, Floats, float]:
+        """The log of the sum over even subgraphs, its derivative in each t, and an estimate of their error."""
         factor, rest = self._factor(whole)
         # On the plane no end leaves the whole graph, so what is left is empty.
         outer = self._close_torus(whole, seam, rest) if len(seam) else rest
@@ -165,7 +134,7 @@ class _Solver:
         shares = self._weights * self._slopes + np.repeat(self._unused, 2)
         residual = float(np.abs(shares - 1).max())
         error = 10 * residual + EPS * math.fsum(self._errors)
-        return _EvenSum(math.fsum(self._logs), self._slopes[::2], error)
+        return math.fsum(self._logs), self._slopes[::2], error
 
     def _factor(self, region: Region) -> tuple[_Factor, Floats]:
         """Also returns Schur's complement C + B'A^-1 B, which is what is left on the ends that leave the region."""
@@ -177,7 +146,7 @@ class _Solver:
             weights = self._weights[region.ends]
             matrix += self._within_sites(region) * np.outer(weights, weights)
             self._advance(len(region.sites))
-        self._add_bonds(matrix, self._embedding.signs[region.bonds])
+        _add_bonds(matrix, self._embedding.signs[region.bonds])
 
         own = 2 * len(region.bonds)
         a = matrix[:own, :own]
@@ -201,7 +170,9 @@ class _Solver:
         across = factor.solved @ outer
         inner = factor.inverse + across @ factor.solved.T
         inverse = np.block([[inner, -across], [across.T, outer]])
-        self._note_bonds(region.bonds, inverse, self._embedding.signs[region.bonds])
+        self._unused[region.bonds] = (
+            self._embedding.signs[region.bonds] * inner[1::2, ::2].diagonal()
+        )
         # An error in the matrix moves the log of its Pfaffian by about the inverse times that error.
         self._errors.append(factor.size * float(np.linalg.norm(inverse)))
 
@@ -216,33 +187,29 @@ class _Solver:
         """The four Pfaffians differ only on the seams. Returns their inverses, mixed by their shares of the sum."""
         seam_ends = np.stack([2 * seam, 2 * seam + 1], axis=1).ravel()
         block = self._block(whole, seam_ends, skipped=2 * len(whole.bonds))
-        sectors = self._sectors(seam, rest[block])
+        lengths = [len(each) for each in self._embedding.seams]
+        sectors = []
+        for *on_seams, in_sum in SECTORS:
+            signs = self._embedding.signs[seam] * np.repeat(on_seams, lengths)
+            matrix = rest[block]
+            _add_bonds(matrix, signs)
+            sign, log_size, inverse = _pfaffian(matrix)
+            sectors.append((in_sum * sign * np.prod(signs), log_size, inverse, signs))
+        pfaffian_signs, log_sizes, inverses, seam_signs = zip(*sectors, strict=True)
 
-        top = max(sector.log_size for sector in sectors)
-        shares = np.array([sector.sign * math.exp(sector.log_size - top) for sector in sectors])
+        top = max(log_sizes)
+        shares = np.exp(np.subtract(log_sizes, top)) * pfaffian_signs
         if not shares.sum() > 0:
             raise np.linalg.LinAlgError
         self._logs.append(top + math.log(shares.sum() / 2))
 
         outer = np.zeros_like(rest)
-        for share, sector in zip(shares / shares.sum(), sectors, strict=True):
-            inverse = share * sector.inverse
+        for share, inverse, signs in zip(shares / shares.sum(), inverses, seam_signs, strict=True):
+            inverse *= share
             outer[block] += inverse
-            self._note_bonds(seam, inverse, sector.seam_signs)
+            self._unused[seam] += signs * inverse[1::2, ::2].diagonal()
             self._errors.append(float(np.linalg.norm(inverse) * (1 + np.linalg.norm(rest))))
         return outer
-
-    def _sectors(self, seam: Indices, rest: Floats) -> list[_Sector]:
-        """`rest` is over the ends of the `seam`'s bonds, in their order, and lacks those bonds themselves."""
-        lengths = [len(each) for each in self._embedding.seams]
-        sectors = []
-        for on_first, on_second, in_sum in SECTORS:
-            signs = self._embedding.signs[seam] * np.repeat([on_first, on_second], lengths)
-            matrix = rest.copy()
-            self._add_bonds(matrix, signs)
-            sign, log_size, inverse = _pfaffian(matrix)
-            sectors.append(_Sector(in_sum * sign * np.prod(signs), log_size, inverse, signs))
-        return sectors
 
     def _block(self, region: Region, ends: Indices, skipped: int = 0) -> tuple[Indices, ...]:
         """The index of these ends' rows and columns in the region's matrix, less its first `skipped`."""
@@ -259,15 +226,11 @@ class _Solver:
         matrix[block] = np.sign(turns - turns[:, None]) * (owners == owners[:, None])
         return matrix
 
-    @staticmethod
-    def _add_bonds(matrix: Floats, signs: Floats) -> None:
-        first = 2 * np.arange(len(signs))
-        matrix[first, first + 1] += signs
-        matrix[first + 1, first] -= signs
 
-    def _note_bonds(self, bonds: Indices, inverse: Floats, signs: Floats) -> None:
-        first = 2 * np.arange(len(bonds))
-        self._unused[bonds] += signs * inverse[first + 1, first]
+def _add_bonds(matrix: Floats, signs: Floats) -> None:
+    first = 2 * np.arange(len(signs))
+    matrix[first, first + 1] += signs
+    matrix[first + 1, first] -= signs
 
 
 def _pfaffian(matrix: Floats) -> tuple[float, float, Floats]:

@@ -40,9 +40,10 @@ class Inputs(NamedTuple):
 
 
 def packed(
-    tables: Sequence[Floats], parts: Sequence[Sequence[int]], scope: Sequence[int], in_logs: bool
+    inputs: Sequence[tuple[Floats, Sequence[int]]], scope: Sequence[int], in_logs: bool
 ) -> Inputs:
-    """`parts[k]` are the spins of `tables[k]` after its first. All tables but the first are copied."""
+    """Each input is a table and its spins after the first. All tables but the first are copied."""
+    tables, parts = zip(*inputs, strict=True)
     # For each table, how far each bit of the scope's index moves its own index.
     bit = {place: k for k, place in enumerate(reversed(scope))}
     strides = np.zeros((len(tables), len(scope)), np.int64)

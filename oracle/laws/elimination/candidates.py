@@ -51,7 +51,7 @@ def is_hopeless(graph: csr_array) -> bool:
     return is_large and _least_degree(neighbours_in(contracted(graph))) is None
 
 
-def greedy_orders(neighbours: Neighbours, best_width: int) -> Iterator[list[int]]:
+def greedy_orders(neighbours: Neighbours, best_width: int, _: float) -> Iterator[list[int]]:
     """Regions grown from a few sites of least degree; and the order of least degree."""
     n = len(neighbours)
     if n <= SEARCHED_SITES and best_width <= 2 * HOPELESS:
@@ -60,22 +60,22 @@ def greedy_orders(neighbours: Neighbours, best_width: int) -> Iterator[list[int]
         for start in by_degree[:tries]:
             yield _least_front(neighbours, start)
 
-    if n <= 10 * SEARCHED_SITES:
-        sites = _least_degree(neighbours)
-        if sites is not None:
-            yield sites
+    if n <= 10 * SEARCHED_SITES and (sites := _least_degree(neighbours)):
+        yield sites
 
 
-def library_order(graph: csr_array, best_width: int, best_entries: float) -> list[int] | None:
-    """goatd's, by seeds and steps in place of its clock. The dearer the best order so far, the more are tried."""
-    n = graph.shape[0]
-    if n > SEARCHED_SITES or best_width > HOPELESS:
-        return None
-    if not find_spec("goatd"):  # it has no wheels for some platforms
-        return None
+def library_orders(
+    neighbours: Neighbours, best_width: int, best_entries: float
+) -> Iterator[list[int]]:
+    """goatd's best, by seeds and steps in place of its clock. The dearer the best order so far, the more are tried."""
+    n = len(neighbours)
+    # It has no wheels for some platforms.
+    if n > SEARCHED_SITES or best_width > HOPELESS or not find_spec("goatd"):
+        return
+    import networkx  # takes a fifth of a second
+
     goatd = import_module("goatd")
-    rows, columns = graph.nonzero()
-    plain = goatd.Graph(n, list(zip(rows.tolist(), columns.tolist(), strict=True)))
+    plain = goatd.Graph(n, [(i, j) for i, others in enumerate(neighbours) for j in others])
 
     worth_trying = best_entries / (ENTRIES_FOR_A_SITE * n)
     seeds = max(1, int(min(MOST_SEEDS, SEARCH / n, worth_trying)))
@@ -86,7 +86,13 @@ def library_order(graph: csr_array, best_width: int, best_entries: float) -> lis
         trees.append(goatd.decompose(plain, order="flowcutter", steps=500))
 
     cheapest = min(trees, key=lambda tree: float(tree.bag_mass))
-    return _leaves_first(cheapest.bags, cheapest.edges)
+    bags = cheapest.bags
+
+    # A site goes when the bag nearest the root that holds it does, which is no wider than the tree.
+    tree = networkx.empty_graph(sorted(range(len(bags)), key=lambda bag: -len(bags[bag])))
+    tree.add_edges_from(cheapest.edges)
+    from_the_root = (site for bag in networkx.dfs_preorder_nodes(tree) for site in bags[bag])
+    yield list(dict.fromkeys(from_the_root))[::-1]
 
 
 def _least_degree(neighbours: Neighbours) -> list[int] | None:
@@ -134,23 +140,3 @@ def _least_front(neighbours: Neighbours, start: int) -> list[int]:
             for other in neighbours[site]:
                 meet(other)
     return sites
-
-
-def _leaves_first(bags: list[list[int]], edges: list[tuple[int, int]]) -> list[int]:
-    """An order no wider than a tree decomposition: a site goes when the bag nearest the root that holds it does."""
-    beside: list[list[int]] = [[] for _ in bags]
-    for first, second in edges:
-        beside[first].append(second)
-        beside[second].append(first)
-
-    met: dict[int, None] = {}  # a set of sites that keeps its order
-    seen_bags: set[int] = set()
-    for root in sorted(range(len(bags)), key=lambda bag: -len(bags[bag])):
-        stack = [root]
-        while stack:
-            bag = stack.pop()
-            if bag not in seen_bags:
-                seen_bags.add(bag)
-                met.update(dict.fromkeys(bags[bag]))
-                stack += beside[bag]
-    return list(met)[::-1]

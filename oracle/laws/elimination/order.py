@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array
@@ -15,7 +16,7 @@ from .candidates import (
     Neighbours,
     greedy_orders,
     is_hopeless,
-    library_order,
+    library_orders,
     neighbours_in,
 )
 
@@ -39,12 +40,20 @@ class Order:
     width: int
     term_entries: int = 0
 
-    @property
+    @cached_property
     def entries(self) -> float:
         """In all the tables."""
         if self.width > WIDEST:
             return math.inf
         return float(sum(1 << len(scope) for scope in self.scopes))
+
+    @cached_property
+    def children(self) -> list[list[int]]:
+        """For each step, the steps whose tables it consumes, widest first. A last list has the tables over no site."""
+        children: list[list[int]] = [[] for _ in range(len(self.scopes) + 1)]
+        for step, scope in sorted(enumerate(self.scopes), key=lambda each: -len(each[1])):
+            children[scope[0] if scope else -1].append(step)
+        return children
 
 
 def best_order(model: Model) -> Order:
@@ -61,17 +70,29 @@ def best_order(model: Model) -> Order:
     graph = interaction_graph(model)
     sweep = reverse_cuthill_mckee(graph, symmetric_mode=True)[::-1]
     too_wide = Order((), (), _front_width(graph, sweep))
-    if graph.nnz > 2 * WIDEST * n:
-        return too_wide
-    if too_wide.width > WIDEST and is_hopeless(graph):
+    if graph.nnz > 2 * WIDEST * n or (too_wide.width > WIDEST and is_hopeless(graph)):
         return too_wide
 
     neighbours = neighbours_in(graph)
-    best = _filled(neighbours, sweep.tolist()) or too_wide
+    best = _filled(neighbours, sweep.tolist(), WIDEST) or too_wide
     is_complete = graph.nnz == n * (n - 1)  # every order then costs the same
-    if not is_complete:
-        best = _searched(graph, neighbours, best)
-    return best if best.width > WIDEST else _depth_first(neighbours, best)
+    for search in () if is_complete else (greedy_orders, library_orders):
+        if best.entries > max(CHEAP, CHEAP_FOR_A_SITE * n):
+            found = (
+                _filled(neighbours, sites) for sites in search(neighbours, best.width, best.entries)
+            )
+            best = min([best, *filter(None, found)], key=lambda each: (each.entries, each.width))
+    if best.width > WIDEST:
+        return best
+
+    # The same tables, with each subtree finished before the next is begun, so that few are held at once.
+    stack = list(best.children[-1])
+    backwards = []
+    while stack:
+        step = stack.pop()
+        backwards.append(best.sites[step])
+        stack += best.children[step]
+    return _filled(neighbours, backwards[::-1]) or best
 
 
 def interaction_graph(model: Model) -> csr_array:
@@ -82,25 +103,6 @@ def interaction_graph(model: Model) -> csr_array:
             bonds = coo_array((np.ones(len(terms.values), bool), ends), shape=graph.shape)
             graph = graph + bonds.tocsr()
     return csr_array(graph + graph.T)
-
-
-def _searched(graph: csr_array, neighbours: Neighbours, best: Order) -> Order:
-    """The greedy orders are tried, and then the library's, each only if the best so far is not yet cheap."""
-    cheap = max(CHEAP, CHEAP_FOR_A_SITE * len(neighbours))
-    if best.entries > cheap:
-        for sites in greedy_orders(neighbours, best.width):
-            best = _cheaper(best, _filled(neighbours, sites, HOPELESS))
-    if best.entries > cheap:
-        found = library_order(graph, best.width, best.entries)
-        if found is not None:
-            best = _cheaper(best, _filled(neighbours, found, HOPELESS))
-    return best
-
-
-def _cheaper(best: Order, other: Order | None) -> Order:
-    if other is None:
-        return best
-    return min(best, other, key=lambda order: (order.entries, order.width))
 
 
 def _front_width(graph: csr_array, sites: np.ndarray) -> int:
@@ -114,7 +116,7 @@ def _front_width(graph: csr_array, sites: np.ndarray) -> int:
     return int(np.cumsum(growth).max())
 
 
-def _filled(neighbours: Neighbours, sites: Sequence[int], widest: int = WIDEST) -> Order | None:
+def _filled(neighbours: Neighbours, sites: Sequence[int], widest: int = HOPELESS) -> Order | None:
     """The order with its scopes, or None if one of them is too wide.
 
     A step's table is consumed by the first step of its scope, which inherits the rest of that scope.
@@ -133,24 +135,3 @@ def _filled(neighbours: Neighbours, sites: Sequence[int], widest: int = WIDEST) 
             inherited.setdefault(scope[0], set()).update(scope[1:])
         scopes.append(tuple(scope))
     return Order(sites, scopes, max(map(len, scopes)), term_entries)
-
-
-def _depth_first(neighbours: Neighbours, order: Order) -> Order:
-    """The same tables, with each subtree finished before the next is begun, so that few are held at once."""
-    roots = []
-    children: list[list[int]] = [[] for _ in order.sites]
-    widest_first = sorted(range(len(order.sites)), key=lambda step: -len(order.scopes[step]))
-    for step in widest_first:
-        scope = order.scopes[step]
-        if scope:
-            children[scope[0]].append(step)
-        else:
-            roots.append(step)
-
-    stack = roots
-    backwards = []
-    while stack:
-        step = stack.pop()
-        backwards.append(order.sites[step])
-        stack += children[step]
-    return _filled(neighbours, backwards[::-1]) or order

@@ -19,6 +19,7 @@ from .bucket import (
     MEAN,
     MOMENT_PLANES,
     VARIANCE,
+    WEIGHT,
     Inputs,
     draw_spin,
     input_laws,
@@ -36,31 +37,15 @@ OWN_TERMS = -1  # stands for a step's own terms, among the steps that made its i
 Advance = Callable[[int], None]
 
 
-class _Table(NamedTuple):
-    """What a step leaves: its `planes` (planes, 2^scope), and the logarithm of its largest weight."""
-
-    planes: Floats
-    log_largest: float
-
-
-Tables = dict[int, _Table]  # by the step that made each
-
-
-class _Input(NamedTuple):
-    """A table that holds a step's spin, the places of its `others`, and the step that made it."""
-
-    planes: Floats
-    others: tuple[int, ...]
-    source: int
+Tables = dict[int, Floats]  # of shape (planes, 2^scope), by the step that made each
 
 
 class _Bucket(NamedTuple):
-    """All the inputs of one step, and the step that made each. Their product lacks a factor exp(`log_scale`)."""
+    """All the inputs of one step, and the step that made each."""
 
     step: int
     inputs: Inputs
     sources: list[int]
-    log_scale: float
 
 
 class _OwnTerms(NamedTuple):
@@ -85,7 +70,11 @@ class Elimination:
         self.model = model
         self.plan = plan
         self._scopes = plan.order.scopes
-        self._log_scales = np.full(model.n, np.nan)  # taken out at each step; they sum to log Z
+        self._values = all_coefficients(model)
+        self._places = np.argsort(plan.order.sites)
+        # Each step takes out the top of its own terms, and the largest weight of its table. All these sum to log Z.
+        self._tops = np.full(model.n, np.nan)
+        self._log_largest = np.full(model.n, np.nan)
 
     @cached_property
     def in_logs(self) -> bool:
@@ -94,21 +83,21 @@ class Elimination:
     @property
     def rounding(self) -> float:
         """A bound on the error of log Z and of every log-probability. Each step rounds numbers within its range."""
-        tables = np.array([len(children) for children in self.plan.children])
+        tables = np.array([len(children) for children in self.plan.order.children[:-1]])
         terms = site_loads(self.model).counts[self.plan.order.sites]
         return float(2 * EPS * (tables + terms + 4) @ (self._ranges + 4))
 
     def log_z(self, advance: Advance = lambda _: None) -> float:
-        if np.isnan(self._log_scales).any():
+        if np.isnan(self._log_largest).any():
             self._forward({}, 0, self.model.n, 1, advance)
-        return math.fsum(self._log_scales)
+        return math.fsum([*self._tops, *self._log_largest])
 
     def moments(self, advance: Advance = lambda _: None) -> TermMoments:
         """The lowest energy is only a bound: minus the sum of |c|."""
         components = self._forward({}, 0, self.model.n, MOMENT_PLANES, advance)
 
         def total(plane: int) -> float:
-            return math.fsum(table.planes[plane, 0] for table in components.values())
+            return math.fsum(table[plane, 0] for table in components.values())
 
         of_sites, *of_terms = self._term_means(advance)
         return TermMoments(
@@ -177,13 +166,11 @@ class Elimination:
         tables = dict(tables)
         for step in range(first, last):
             bucket = self._bucket(step, tables, planes)
-            table, largest = summed_out(bucket.inputs)
-            log_largest = largest if self.in_logs else math.log(largest)
-            tables[step] = _Table(table, log_largest)
-            self._log_scales[step] = bucket.log_scale + log_largest
+            tables[step], largest = summed_out(bucket.inputs)
+            self._log_largest[step] = largest if self.in_logs else math.log(largest)
             if kept is not None:
                 kept.append(bucket)
-            advance(table.shape[1])
+            advance(tables[step].shape[1])
         return tables
 
     def _backward(
@@ -216,37 +203,26 @@ class Elimination:
         own = self._own_terms[step]
         coefficients = np.bincount(own.masks, self._values[own.members], 2 << len(own.others))
         energies = walsh_transform(coefficients.astype(np.float64))
-        top = float(energies.max())
-        log_weights = energies - top
+        self._tops[step] = energies.max()
+        log_weights = energies - self._tops[step]
 
-        children = self.plan.children[step]
-        widest = max(children, key=lambda child: len(self._scopes[child]), default=None)
-        found = []
-        for child in children:
-            table, log_largest = tables.pop(child)
-            if child == widest or self.in_logs:
-                log_weights -= log_largest
+        found = {}
+        for rank, child in enumerate(self.plan.order.children[step]):
+            table = tables.pop(child)
+            if rank == 0 or self.in_logs:
+                log_weights -= self._log_largest[child]
             else:
-                by_plane = np.append(math.exp(-log_largest), np.ones(planes - 1))
-                table = table * by_plane[:, None]
-            found.append(_Input(table, self._scopes[child][1:], child))
+                table = table.copy()
+                table[WEIGHT] *= math.exp(-self._log_largest[child])
+            found[child] = table, self._scopes[child][1:]
 
         weights = log_weights if self.in_logs else np.exp(log_weights)
         own_planes = [weights, energies, np.zeros_like(energies), energies]
-        found.append(_Input(np.array(own_planes[:planes]), own.others, OWN_TERMS))
+        found[OWN_TERMS] = np.array(own_planes[:planes]), own.others
 
-        found.sort(key=lambda each: -len(each.others))  # only the first is not copied
-        arrays, others, sources = zip(*found, strict=True)
-        inputs = packed(arrays, others, self._scopes[step], self.in_logs)
-        return _Bucket(step, inputs, list(sources), log_scale=top)
-
-    @cached_property
-    def _values(self) -> Floats:
-        return all_coefficients(self.model)
-
-    @cached_property
-    def _places(self) -> Indices:
-        return np.argsort(self.plan.order.sites)
+        sources = sorted(found, key=lambda each: -len(found[each][1]))  # the first is not copied
+        inputs = packed([found[each] for each in sources], self._scopes[step], self.in_logs)
+        return _Bucket(step, inputs, sources)
 
     @cached_property
     def _own_terms(self) -> list[_OwnTerms]:
@@ -258,7 +234,14 @@ class Elimination:
         members_by_step: list[list[int]] = [[] for _ in self._scopes]
         for member, own_places in enumerate(places):
             members_by_step[own_places[0]].append(member)
-        return [_own_terms_of(members, places) for members in members_by_step]
+
+        found = []
+        for members in members_by_step:
+            spins = sorted({place for member in members for place in places[member]})
+            bit = {place: 1 << k for k, place in enumerate(reversed(spins))}
+            masks = [sum(bit[place] for place in places[member]) for member in members]
+            found.append(_OwnTerms(np.array(members), tuple(spins[1:]), np.array(masks)))
+        return found
 
     @cached_property
     def _ranges(self) -> Floats:
@@ -268,10 +251,3 @@ class Elimination:
         for step, scope in enumerate(self._scopes):
             ranges.append(2 * sum(loads[place] for place in (step, *scope)))
         return np.array(ranges)
-
-
-def _own_terms_of(members: list[int], places: list[list[int]]) -> _OwnTerms:
-    spins = sorted({place for member in members for place in places[member]})
-    bit = {place: 1 << k for k, place in enumerate(reversed(spins))}
-    masks = [sum(bit[place] for place in places[member]) for member in members]
-    return _OwnTerms(np.array(members), tuple(spins[1:]), np.array(masks))

@@ -1,4 +1,4 @@
-"""The time and memory of an elimination, known before it starts, and where it keeps checkpoints."""
+"""The work and memory of an elimination, known before it starts, and where it keeps checkpoints."""
 
 import math
 from functools import cached_property
@@ -13,10 +13,10 @@ LEAST_BUDGET = 2**28
 USUAL_BUDGET = 2**30
 STEP_BYTES = 200  # what keeping a table costs, however small it is
 
-# The time for an entry of a table, for an entry that is filled from the terms, and for a step of any size.
-ENTRY_SECONDS = 2.5e-9
-TERM_SECONDS = 3e-8
-STEP_SECONDS = 6e-5
+# The operations for an entry of a table, for an entry that is filled from the terms, and for a step of any size.
+ENTRY_WORK = 2.5
+TERM_WORK = 30
+STEP_WORK = 6e4
 LOG_COST = 6  # how many times slower tables of logarithms are
 
 
@@ -35,15 +35,6 @@ class Plan:
         wanted = max(8 * largest, LEAST_BUDGET)
         allowed = max(2 * largest, USUAL_BUDGET)
         self.budget = min(wanted, allowed)
-
-    @cached_property
-    def children(self) -> list[list[int]]:
-        """For each step, the steps whose tables it consumes."""
-        children: list[list[int]] = [[] for _ in self.order.scopes]
-        for step, scope in enumerate(self.order.scopes):
-            if scope:
-                children[scope[0]].append(step)
-        return children
 
     def stretches(self, first: int, last: int) -> list[int]:
         """The steps at which to cut this stretch; only its two ends, if it fits."""
@@ -73,17 +64,17 @@ class Plan:
         largest_of_terms = min(self.order.term_entries, 2 << self.order.width)
         return of_tables + 8 * copies_of_terms * largest_of_terms
 
-    def seconds(self, moments: bool, in_logs: bool) -> float:
-        """Roughly, on one core."""
+    def work(self, moments: bool, in_logs: bool) -> float:
+        """In operations."""
         over_entries = self.passes
         over_steps = self.passes + 1
         if moments:
             over_entries += MOMENT_PLANES + 3
             over_steps += 2
 
-        for_an_entry = ENTRY_SECONDS * LOG_COST if in_logs else ENTRY_SECONDS
-        for_a_pass = for_an_entry * self.order.entries + TERM_SECONDS * self.order.term_entries
-        return over_entries * for_a_pass + over_steps * STEP_SECONDS * len(self._bytes)
+        for_an_entry = ENTRY_WORK * LOG_COST if in_logs else ENTRY_WORK
+        for_a_pass = for_an_entry * self.order.entries + TERM_WORK * self.order.term_entries
+        return over_entries * for_a_pass + over_steps * STEP_WORK * len(self._bytes)
 
     @cached_property
     def _alive(self) -> int:

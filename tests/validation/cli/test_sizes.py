@@ -30,7 +30,7 @@ def nothing_is_built(monkeypatch):
 @pytest.mark.parametrize(
     ("command", "cause"),
     [
-        ("exact --lattice 1500x1500", "determinants would need"),
+        ("exact --lattice 1500x1500", "memory for determinants"),
         ("exact --lattice 300x300 --field 0.1", "width 300"),
         ("exact --lattice 60x60x60", "no exact method"),
         ("exact --lattice 15x100000 --periodic --field 0.1", "width 28"),
