@@ -17,14 +17,10 @@ from ....sampler.runtime.runs import Meter
 from ....sampler.theory import asymptotic_overlap
 from ...samplers import Configured
 from ...text import pairs
-from ...verdicts.budget import alpha_left, planned_draws
-from ...verdicts.claim import Claim
-from ...verdicts.outside import in_whole_steps
 from ...verdicts.results import COVERING, Result
-from ..check.run import Prepared, check_prepared
 from ..sweep.cells import Cell, Recipe
 from ..sweep.grid import read_cells
-from ..sweep.worker import prepared, seed_of
+from ..sweep.worker import checked
 from .records import Figures
 
 OWN_SUITE = Path(__file__).with_name("suite.toml")
@@ -71,12 +67,7 @@ def measured(cell: Cell, is_own: bool) -> tuple[Figures, tuple[str, ...]]:
 
     A case of a user's suite gets the diagnosis of a failure. One of our own gets the error of TAP's mean.
     """
-    with prepared(cell) as (truth, run):
-        alpha = alpha_left(truth, cell.alpha, with_couplings=True)
-        seed = seed_of(cell.identity)
-        draws = cell.draws or _fixed_draws(cell, truth, run, alpha)
-        result = check_prepared(truth, run, draws, alpha, seed, brief=is_own, form=cell.form)
-
+    truth, run, result = checked(cell, is_case=True, diagnoses=not is_own)
     checksum = float(sum(np.abs(terms.values).sum() for terms in truth.model.terms))
     figures: Figures = {"instance": checksum, "verdict": result.verdict}
     figures |= _intervals(result, cell.alpha)
@@ -91,16 +82,6 @@ def measured(cell: Cell, is_own: bool) -> tuple[Figures, tuple[str, ...]]:
         if is_own and isinstance(parameters, TapParameters) and truth.table:
             figures["TAP error"] = _tap_error(truth, parameters)
     return figures, _notes(result)
-
-
-def _fixed_draws(cell: Cell, truth: Truth, run: Prepared, alpha: float) -> int | None:
-    """So that its intervals have the same width on every run. None for a kernel, or a program that takes no number."""
-    if isinstance(run, Configured):
-        claim = Claim(run.name, run.algorithm.metric, run.epsilon)
-        return planned_draws(truth, claim, alpha, run.work(truth.model))
-    if run.sampler.takes_count and not cell.form.kernel:
-        return in_whole_steps(planned_draws(truth, run.claim, alpha), cell.form)
-    return None
 
 
 def _intervals(result: Result, alpha: float) -> Figures:

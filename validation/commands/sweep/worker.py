@@ -1,16 +1,14 @@
 """Runs one cell, in whatever process or machine it was sent to."""
 
-import gc
 import hashlib
 import json
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from dataclasses import asdict, replace
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ....oracle.truth.known import Truth
 from ....sampler.runtime.limits import InputError, require_memory
@@ -18,8 +16,10 @@ from ...formats.companions import digest_of
 from ...formats.draws.rows import Wanted
 from ...record import versions
 from ...samplers import Configured
-from ...verdicts.budget import RISK_SHARE, alpha_left, has_distance
+from ...verdicts.budget import RISK_SHARE, alpha_left, has_distance, planned_draws
+from ...verdicts.claim import Claim
 from ...verdicts.couplings import start_report
+from ...verdicts.outside import in_whole_steps
 from ...verdicts.results import Result
 from ..check.run import Prepared, check_prepared, prepare, tuned_if_ours
 from .cells import Cell
@@ -27,8 +27,6 @@ from .records import Found
 
 # No cell runs the code in folders of these names.
 PRESENTATION = {"cli", "pspin", "report", "claims", "compare", "regress", "rounds"}
-# Up to this many sites, a cell is too quick to be worth a garbage collection.
-LARGEST_TINY = 12
 
 # The ground truth of the last cell that each thread ran.
 _last = threading.local()
@@ -59,16 +57,8 @@ def run_cell(cell: Cell, code: str) -> Answer:
         return failed("the worker has another version of pspin, NumPy or goatd than the sweep")
     started = time.perf_counter()
     try:
-        with prepared(cell) as (truth, run):
-            alpha = alpha_left(truth, cell.alpha, with_couplings=True)
-            seed = seed_of(cell.identity)
-            details = not has_distance(
-                truth, "w2"
-            )  # for an upper estimate of W2, where there is no bound
-            result = check_prepared(truth, run, cell.draws, alpha, seed, True, cell.form, details)
-        result_json = json.dumps(
-            asdict(replace(result, sampler=cell.sampler.name)), allow_nan=False
-        )
+        truth, run, result = checked(cell)
+        result_json = json.dumps(asdict(result), allow_nan=False)
     except Exception as error:
         return failed(cause_of(error))
     runs_as = run.runs_as(truth.model) if isinstance(run, Configured) else None
@@ -84,13 +74,10 @@ def failed(cause: str) -> Answer:
     return Answer(Found(verdict="error", error=cause))
 
 
-def seed_of(identity: str) -> int:
-    return int(hashlib.sha256(identity.encode()).hexdigest()[:15], 16)
-
-
-@contextmanager
-def prepared(cell: Cell) -> Iterator[tuple[Truth, Prepared]]:
-    """The cell's ground truth, and its sampler ready to run and tuned if it is to be."""
+def checked(
+    cell: Cell, is_case: bool = False, diagnoses: bool = False
+) -> tuple[Truth, Prepared, Result]:
+    """The cell's ground truth, its sampler as it ran, and the result. A suite's case fixes its draws beforehand."""
     truth, wanted = _truth_of(cell)
     start_report(truth)
 
@@ -109,7 +96,27 @@ def prepared(cell: Cell) -> Iterator[tuple[Truth, Prepared]]:
         run = prepare(source, truth, cell.epsilon, cell.overrides, wanted)
         if cell.tune:
             run = tuned_if_ours(truth, run, cell.overrides, cell.max_work)
-        yield truth, run
+        alpha = alpha_left(truth, cell.alpha, with_couplings=True)
+        draws = cell.draws or (_fixed_draws(cell, truth, run, alpha) if is_case else None)
+        seed = _seed_of(cell.identity)
+        # The details have an upper estimate of W2, for a sweep's table where there is no bound.
+        details = not (is_case or has_distance(truth, "w2"))
+        result = check_prepared(truth, run, draws, alpha, seed, not diagnoses, cell.form, details)
+    return truth, run, replace(result, sampler=sampler.name)
+
+
+def _fixed_draws(cell: Cell, truth: Truth, run: Prepared, alpha: float) -> int | None:
+    """So that its intervals have the same width on every run. None for a kernel, or a program that takes no number."""
+    if isinstance(run, Configured):
+        claim = Claim(run.name, run.algorithm.metric, run.epsilon)
+        return planned_draws(truth, claim, alpha, run.work(truth.model))
+    if run.sampler.takes_count and not cell.form.kernel:
+        return in_whole_steps(planned_draws(truth, run.claim, alpha), cell.form)
+    return None
+
+
+def _seed_of(identity: str) -> int:
+    return int(hashlib.sha256(identity.encode()).hexdigest()[:15], 16)
 
 
 def _truth_of(cell: Cell) -> tuple[Truth, Wanted]:
@@ -117,11 +124,9 @@ def _truth_of(cell: Cell) -> tuple[Truth, Wanted]:
     identity = cell.truth_identity
     if getattr(_last, "identity", None) != identity:
         vars(_last).clear()
-        if cell.model.n > LARGEST_TINY:
-            gc.collect()  # a truth refers to itself, so nothing else frees the last one
         require_memory(f"judging draws at n = {cell.model.n}", cell.model.size)
         instance = cell.model.built()
-        _last.truth = Truth(instance.model, seed=seed_of(identity), risk=RISK_SHARE * cell.alpha)
+        _last.truth = Truth(instance.model, seed=_seed_of(identity), risk=RISK_SHARE * cell.alpha)
         _last.wanted = Wanted.by(instance)
         _last.identity = identity
     return _last.truth, _last.wanted
@@ -130,7 +135,11 @@ def _truth_of(cell: Cell) -> tuple[Truth, Wanted]:
 def _found(result: Result) -> Found:
     counted = result.chains or result.weights or result.log_prob
     kl = result.log_prob.kl if result.log_prob else None
-    found = Found(
+    cost: dict[str, Any] = (
+        asdict(result.cost) if result.cost else {"rounds": result.reported_rounds}
+    )
+    return Found(
+        **cost,
         verdict=result.verdict,
         metric=result.metric,
         epsilon=result.epsilon,
@@ -152,6 +161,3 @@ def _found(result: Result) -> Found:
         estimate=result.estimate.value if result.estimate else None,
         estimate_error=result.estimate.error if result.estimate else None,
     )
-    if result.cost:
-        return replace(found, **asdict(result.cost))
-    return replace(found, rounds=result.reported_rounds)
