@@ -74,6 +74,8 @@ def measured(cell: Cell, is_own: bool) -> tuple[Figures, tuple[str, ...]]:
     # A search by draws picks among near ties by chance, and coupled chains meet at random times.
     proof = result.certificate if result.certificate and result.certificate.used else None
     follows_the_seed = proof.method.startswith("coupling") if proof else cell.tune
+    if is_own and cell.tune and not proof:
+        del figures["mean of H"]  # it follows what the search picked
     if not follows_the_seed:
         figures |= _costs(result)
         if proof:

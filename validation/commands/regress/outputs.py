@@ -1,15 +1,18 @@
-"""Our own Glauber dynamics, handed over in each form that an outside sampler's output can take."""
+"""Our own Glauber dynamics, handed over in each form that an outside sampler's output can take.
+
+The suite loads this file as it would a user's, by its path, so its imports are absolute.
+"""
 
 from typing import Any
 
 import numpy as np
 
-from ....oracle.truth.known import Truth
-from ....sampler.baselines.glauber import glauber_defaults, sample_glauber, update_sites
-from ....sampler.build import scaled
-from ....sampler.model import Model, Spins
-from ....sampler.polynomial import hamiltonian
-from ....sampler.runtime.runs import Meter
+from pspin.oracle.truth.known import Truth
+from pspin.sampler.baselines.glauber import glauber_defaults, sample_glauber, update_sites
+from pspin.sampler.build import scaled
+from pspin.sampler.model import Model, Spins
+from pspin.sampler.polynomial import hamiltonian
+from pspin.sampler.runtime.runs import Meter
 
 CHAINS = 64
 # Runs that stand for exact draws have this target in TV.
