@@ -4,7 +4,7 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.support import without_diagnosis
+from tests.support import without_diagnosis, without_power_or_estimate
 
 settings.register_profile(
     "quick", derandomize=True, max_examples=40, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -34,6 +34,12 @@ def full(request):
 @pytest.fixture
 def verdict_only(monkeypatch):
     without_diagnosis(monkeypatch)
+
+
+@pytest.fixture
+def bounds_only(monkeypatch):
+    without_diagnosis(monkeypatch)
+    without_power_or_estimate(monkeypatch)
 
 
 @pytest.fixture(autouse=True, scope="session")

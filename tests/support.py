@@ -19,6 +19,8 @@ from pspin.sampler import model_from_terms, random_model
 from pspin.validation import load_instance
 from pspin.validation.cli import main
 from pspin.validation.verdicts.diagnosis.causes import Diagnosis
+from pspin.validation.verdicts.measure.estimate import no_estimate
+from pspin.validation.verdicts.rule import Power
 
 FALSE_ALARM = 1e-6
 Z = stats.norm.isf(FALSE_ALARM / 2)
@@ -141,6 +143,12 @@ def until(condition):
         assert time.monotonic() < deadline
         time.sleep(0.02)
     return found
+
+
+def without_power_or_estimate(patch):
+    """For a count of false alarms or misses. Neither of those can give `fail` or move a bound."""
+    patch.setattr("pspin.validation.verdicts.judge.power_of", lambda *_: Power(1, True))
+    patch.setattr("pspin.validation.verdicts.measure.findings.estimate_from", lambda *_: no_estimate(1.0))
 
 
 def without_diagnosis(patch):

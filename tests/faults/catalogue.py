@@ -28,7 +28,6 @@ from pspin.validation.instance import Instance, random_instance
 from pspin.validation.verdicts import couplings
 from pspin.validation.verdicts.budget import RISK_SHARE
 from pspin.validation.verdicts.couplings import start_report
-from pspin.validation.verdicts.probes import error_by_source
 from tests import kernels
 from tests.faults.field import bugs, stated, stuck
 from tests.support import DATA, without_diagnosis
@@ -62,12 +61,11 @@ class Fault:
 
     def result(self, draws, seed, injected=True, alpha=0.001):
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(error_by_source, "MOST_PATHS", 4)  # they explain a verdict, and take no part in it
             patch.setattr(checking, "Truth", self.truth)
             if injected:
                 self.inject(patch, self.sampler)
             options = {"epsilon": self.epsilon, "draws": draws, "overrides": self.overrides, "seed": seed}
-            return check(self.instance, self.sampler, alpha=alpha, tune=self.tune, **options).results[0]
+            return check(self.instance, self.sampler, alpha=alpha, tune=self.tune, details=False, **options).results[0]
 
 
 @dataclass(frozen=True)

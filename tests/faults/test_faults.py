@@ -11,21 +11,37 @@ from tests.support import FALSE_ALARM, ROOT
 
 pytestmark = pytest.mark.usefixtures("verdict_only")
 
-# A quicker test meets the mechanism that catches each of these.
-COSTLY = {
-    "temperature off by 3%",
-    "temperature off by 10%, past enumeration",
-    "one frozen spin, past enumeration",
-    "fair coins, on orders 2+3",
-    "couplings with 25% noise",
-    "couplings rounded to five levels",
-    "log p stated, draws 1% hot",
-    "log p stated, rare choices never made",
-    "64 chains, each in its own glassy state",
-    "a tenth of the burn-in, on a torus",
-    "horizon cut to 0.5",
+# One quick fault for each mechanism runs in CI. `tox -e faults` runs them all.
+QUICK = {
+    "temperature off by sqrt(2)": "mean of H",
+    "one frozen spin": "correlations",
+    "chunks share a seed": "repetition",
+    "draws from one sticky chain": "serial correlation",
+    "no Onsager term": "the table's lower bound",
+    "one bond left out": "correlations, past enumeration",
+    "couplings with 70% noise": "a witness across a sweep",
+    "flipped sign, in W2": "a potential",
+    "one mode only": "the mirror",
+    "a cold run cut to 20 sweeps": "a tempered move",
+    "RGD without the aI on its diagonal": "blocks held to the table",
+    "one trial in place of L": "the count of failures",
+    "RGD cut to half its steps": "the count of steps",
+    "one spin overwritten at the end": "the replay of single updates",
+    "thresholds 10% too wide": "the law of single updates",
+    "a fixed scan in place of random sites": "the choice of sites",
+    "RGD's Gaussians 1% too wide": "the law of RGD's noise",
+    "pairs counted again in psi": "the replay of blocks",
+    "RGD without the aI, under coupling": "blocks under coupling",
+    "chains at half the inverse temperature": "a sweep along the run",
+    "one buffer recorded at every step": "chains that stand still",
+    "64 chains, each in its own mode": "R-hat",
+    "no Hastings term": "a kernel from the Gibbs measure",
+    "a step that never moves": "a kernel that stands still",
+    "free spins flip in lockstep": "a kernel's invariants",
+    "log-weights halved": "weighted tests",
+    "log p stated, draws 8% hot": "tests at a log_prob's tolerance",
 }
-MARKED = [pytest.param(each, id=each.name, marks=[pytest.mark.costly] * (each.name in COSTLY)) for each in FAULTS]
+MARKED = [pytest.param(each, id=each.name, marks=[pytest.mark.costly] * (each.name not in QUICK)) for each in FAULTS]
 
 VERDICTS = {}
 
@@ -55,7 +71,7 @@ def test_the_fault_is_caught_and_the_same_run_without_it_is_not(fault):
 def test_every_fault_is_in_the_docs_table():
     table = (ROOT / "reports" / "faults.md").read_text()
     assert [fault.name for fault in FAULTS if f"| {fault.name} | `{fault.sampler}` |" not in table] == []
-    assert {fault.name for fault in FAULTS} >= COSTLY
+    assert {fault.name for fault in FAULTS} >= QUICK.keys()
 
 
 def test_rare_choices_that_are_never_made_are_caught_on_a_shorter_chain():

@@ -1,3 +1,4 @@
+import itertools
 import math
 
 import numpy as np
@@ -93,17 +94,13 @@ def test_the_tail_bounds_hold_exactly_for_coins(chance, count):
     means = hits / count
     weights = stats.binom.pmf(hits, count, chance)
     variances = means * (1 - means) * count / (count - 1)
-    for excess in (means - chance, chance - means):
-        known = np.array([concentration.bernstein_tail(e, chance * (1 - chance), 1, count) for e in excess])
-        for p_values in (concentration.mean_tail(excess, variances, 1, count), known):
-            for level in (0.2, 1e-2, 1e-5):
-                assert weights[p_values <= level].sum() <= level
+    for excess, level in itertools.product((means - chance, chance - means), (0.2, 1e-2, 1e-5)):
+        tails = np.array([concentration.bernstein_tail(e, chance * (1 - chance), 1, count) for e in excess])
+        margins = np.array([concentration.mean_margin(variance, 1, count, level) for variance in variances])
+        assert max(weights[tails <= level].sum(), weights[excess > margins].sum()) <= level
 
 
-def test_each_tail_inverts_its_margin():
-    values = np.linspace(0, 0.2, 5000)
-    margin = concentration.mean_margin(values.var(ddof=1), 1, 5000, 0.01)
-    assert concentration.mean_tail(margin, values.var(ddof=1), 1, 5000) == pytest.approx(0.01)
+def test_bernsteins_tail_inverts_its_margin():
     assert concentration.bernstein_tail(concentration.bernstein_margin(2, 3, 50, 0.01), 2, 3, 50) == pytest.approx(0.01)
 
 

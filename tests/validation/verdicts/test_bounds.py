@@ -11,7 +11,7 @@ from pspin import oracle
 from pspin.oracle.cube import draw_indices, spins_of
 from pspin.oracle.distances.evidence import Evidence
 from pspin.oracle.distances.potentials import learned_polynomials, tuned_potential
-from pspin.oracle.distances.witness.flips import flip_gaps, learned_flip
+from pspin.oracle.distances.witness.flips import mirror_falls
 from pspin.oracle.laws.local import Neighbourhoods
 from pspin.oracle.truth.known import Truth
 from pspin.sampler import lattice_model, model_from_terms, random_model, sk_model
@@ -21,7 +21,7 @@ from pspin.validation.verdicts.claim import Claim
 from pspin.validation.verdicts.judge import judge
 from pspin.validation.verdicts.measure.distance import Ruler
 from tests.faults.field import known
-from tests.support import DATA, FALSE_ALARM, MIXTURE, copies_of, cube, fits, models, plain_hamiltonian
+from tests.support import DATA, FALSE_ALARM, MIXTURE, copies_of, cube, fits, models
 
 pytestmark = pytest.mark.usefixtures("verdict_only")
 
@@ -54,7 +54,8 @@ def test_no_lower_bound_crosses_the_exact_distance(metric, distance, sources, mo
     truth = Truth(model, sources=sources, work=0.05e9, effective=100)
     law = wrong_law(model, rng)
     draws = drawn(law, count, rng)
-    found = Ruler(truth, metric, 0.1, count, FALSE_ALARM / 3000).measure(Evidence(draws, truth.energies_of(draws)), rng)
+    ruler = Ruler(truth, Claim("", metric, 0.1), count, FALSE_ALARM / 3000)
+    found = ruler.measure(Evidence(draws, truth.energies_of(draws)), rng)
     assert found.witnesses or (metric, sources) == ("w2", ())
     assert found.lower <= distance(law, oracle.probabilities(model)) + 1e-9
 
@@ -70,24 +71,12 @@ def test_a_potential_never_differs_by_more_than_the_sites_do(model, rng):
             assert (gaps <= (states[:, None] != states).mean(axis=2) + 1e-9).all()
 
 
-@pytest.mark.parametrize("orders", [(2,), (2, 4), (2, 3)])
-@pytest.mark.parametrize("flipped", [2, 5])
-def test_a_flips_gap_is_the_change_in_h(orders, flipped):
-    model = random_model(5, dict.fromkeys(orders, 0.5), np.arange(5) - 1.5)
-    states = cube(5)
-    cluster = np.arange(5) < flipped
-    change = plain_hamiltonian(model, states) - plain_hamiltonian(model, np.where(cluster, -states, states))
-    assert flip_gaps(Neighbourhoods(model), states, cluster) == pytest.approx(change)
-
-
 @given(models(), rngs)
-def test_a_flips_score_has_mean_zero_under_the_gibbs_measure(model, rng):
-    near = Neighbourhoods(model)
-    states = cube(model.n)
-    flip = learned_flip(near, drawn(wrong_law(model, rng), 100, rng))
-    scores = flip.scores(states, flip_gaps(near, states, flip.cluster))
-    assert np.abs(scores).max() <= 1
-    assert oracle.probabilities(model) @ scores == pytest.approx(0, abs=1e-12)
+def test_the_mirrors_scores_have_mean_zero_under_the_gibbs_measure(model, rng):
+    states = Evidence(cube(model.n).astype(np.int8), oracle.energies(model))
+    for fall in mirror_falls(Neighbourhoods(model), drawn(wrong_law(model, rng), 100, rng), states).values():
+        assert np.abs(fall.values).max() <= 1
+        assert oracle.probabilities(model) @ fall.values == pytest.approx(0, abs=1e-12)
 
 
 def test_certified_draws_and_the_reference_run_follow_the_gibbs_measure():
@@ -133,13 +122,14 @@ def magnet(n, coupling, field):
 
 
 @pytest.mark.parametrize("field", [0.0, 0.5])
-def test_one_stuck_cluster_among_many_is_found(field):
+def test_one_stuck_cluster_among_many_is_found_with_exact_draws_or_by_tempered_moves(field):
     model, draw = copies_of(magnet(8, 0.6, field), 6)
     rng = np.random.default_rng(0)
     draws = draw(1500, rng)
     assert audited(model, draws).verdict == "consistent"
     draws[:, 8:16] *= np.where(draws[:, 8:16].sum(axis=1, keepdims=True) > 0, -1, 1).astype(np.int8)
     assert audited(model, draws).lower > 0.3
+    assert judge(Truth(model, sources=()), draws, Claim("", "tv", 0.1), FALSE_ALARM, rng).verdict == "fail"
 
 
 def test_a_cubic_error_is_seen_through_the_models_own_terms():
@@ -149,7 +139,8 @@ def test_a_cubic_error_is_seen_through_the_models_own_terms():
     _, draw = copies_of(random_model(6, {3: 0.3}, rng=5), 8)
     truth = Truth(model, sources=())
     draws = draw(2000, rng)
-    found = Ruler(truth, "tv", 0, 2000, FALSE_ALARM).measure(Evidence(draws, truth.energies_of(draws)), rng)
+    ruler = Ruler(truth, Claim("", "tv", None), 2000, FALSE_ALARM)
+    found = ruler.measure(Evidence(draws, truth.energies_of(draws)), rng)
     assert max(found.witnesses, key=lambda each: each.lower).name == "the model's terms"
 
 

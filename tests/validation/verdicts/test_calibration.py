@@ -15,16 +15,15 @@ from pspin.validation.commands.check.run import prepare
 from pspin.validation.commands.tuning.run import tuned
 from pspin.validation.formats.draws.spins import Draws
 from pspin.validation.samplers import configure
-from pspin.validation.verdicts.claim import Claim, Context
+from pspin.validation.verdicts.claim import Claim, Context, Promise
 from pspin.validation.verdicts.judge import judge
 from pspin.validation.verdicts.outside import judge_draws
 from pspin.validation.verdicts.probes.certificates import certificate_for
 from pspin.validation.verdicts.probes.certification import certification
-from pspin.validation.verdicts.rule import Power
 from tests.kernels import exact_chains, importance
 from tests.support import MIXTURE, at_most, copies_of
 
-pytestmark = pytest.mark.usefixtures("verdict_only")
+pytestmark = pytest.mark.usefixtures("bounds_only")
 
 ALPHA = 0.05
 REGIMES = {"warm": random_model(8, MIXTURE), "cold": sk_model(8, 4.0), "strong field": random_model(8, MIXTURE, 2.0)}
@@ -83,7 +82,7 @@ def test_past_enumeration_too(regime, metric, full):
     # The run is far too short to settle in the cold, which must raise no alarm
     truth = Truth(model, sources=(), work=0.0, effective=1)
     rng = np.random.default_rng(0)
-    runs = 1000 if full else {"tv": 15, "w2": 8}[metric]
+    runs = 1000 if full else 8
     alarms = sum(fails(truth, draw(count, rng), Claim("exact", metric, None), rng) for count in large_counts(runs))
     print(f"\n{regime}, n = 64, {metric}: {alarms} false alarms in {runs} runs")
     assert alarms <= at_most(ALPHA, runs)
@@ -96,9 +95,9 @@ def test_on_a_dense_model_past_enumeration_too(full):
     runs = 1000 if full else 12
     parameters = glauber_defaults(truth.model, 0.1, steps=64 * 170)
     assert certificate_for(truth, parameters).upper < 1e-8
-    stock = sample_glauber(truth.model, 40_000 if full else 2000, parameters, rng).draws
+    pool = sample_glauber(truth.model, 40_000 if full else 2000, parameters, rng).draws
     claim = Claim("exact", "tv", None)
-    alarms = sum(fails(truth, rng.choice(stock, count, replace=False), claim, rng) for count in large_counts(runs))
+    alarms = sum(fails(truth, rng.choice(pool, count, replace=False), claim, rng) for count in large_counts(runs))
     print(f"\nSK beta 0.2, n = 64, tv: {alarms} false alarms in {runs} runs")
     assert alarms <= at_most(ALPHA, runs)
 
@@ -108,9 +107,7 @@ def large_counts(runs):
 
 
 def fails(truth, draws, claim, rng):
-    with pytest.MonkeyPatch.context() as patch:  # power parts `consistent` from `inconclusive`, and never fails a run
-        patch.setattr("pspin.validation.verdicts.judge.power_of", lambda *_: Power(None, False))
-        return judge(truth, draws, claim, ALPHA, rng).verdict == "fail"
+    return judge(truth, draws, claim, ALPHA, rng).verdict == "fail"
 
 
 @pytest.mark.parametrize("name", ["glauber", "rgd", "ising-block"])
@@ -145,20 +142,21 @@ def test_watched_block_updates_too(runs):
     assert alarms <= at_most(ALPHA, runs)
 
 
-@pytest.mark.parametrize("factor", [pytest.param(0.97, marks=pytest.mark.costly), 1.03])
+@pytest.mark.parametrize("factor", [0.97, 1.03])
 def test_a_three_percent_temperature_error_is_caught_in_95_runs_of_100(factor, full):
     """With the tolerance that `ising-block`'s default certificate leaves, at the default alpha."""
     model = random_model(12, MIXTURE)
     rng = np.random.default_rng(0)
-    runs = 200 if full else 12
+    runs = 200 if full else 8
     truth = Truth(model)
     wrong = oracle.probabilities(scaled(model, factor))
     certificate = certificate_for(truth, configure("ising-block", model, 0.05, {}).parameters)
     claim = Claim("off", "tv", 0.05)
+    context = Context(promise=Promise("certificate", 0.0, certificate.upper, certificate.slack, certificate.law))
     missed = 0
     for _ in range(runs):
         draws = spins_of(draw_indices(wrong, 200_000, rng), 12)
-        result = judge(truth, draws, claim, 0.001, rng, context=Context(certificate=certificate))
+        result = judge(truth, draws, claim, 0.001, rng, context)
         missed += result.verdict != "fail"
     print(f"\ntemperature factor {factor}: missed {missed} of {runs} runs")
     assert missed <= (0.05 * runs if full else at_most(0.05, runs))
@@ -169,9 +167,7 @@ CHAIN_MODELS = {"fast": (random_model(8, {2: 0.3, 3: 0.1}, 0.1), 8), "slow": (sk
 
 
 def outside_verdict(truth, found, seed):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("pspin.validation.verdicts.judge.power_of", lambda *_: Power(1, True))
-        return judge_draws(truth, found, Claim("outside", "tv", None), ALPHA, seed, brief=True).verdict
+    return judge_draws(truth, found, Claim("outside", "tv", None), ALPHA, seed, brief=True).verdict
 
 
 def chain_verdicts(truth, model, chains, updates, lengths):

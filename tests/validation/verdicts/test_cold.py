@@ -168,7 +168,8 @@ def test_no_bound_crosses_the_exact_distance_on_a_cold_model(model, rng, count, 
     truth = Truth(model, sources=(), work=0.05e9, effective=100)
     law = wrong_law(model, rng)
     draws = drawn(law, count, rng)
-    found = Ruler(truth, "tv", 0.0, count, FALSE_ALARM / 3000).measure(Evidence(draws, truth.energies_of(draws)), rng)
+    ruler = Ruler(truth, Claim("", "tv", None), count, FALSE_ALARM / 3000)
+    found = ruler.measure(Evidence(draws, truth.energies_of(draws)), rng)
     assert found.lower <= oracle.total_variation(law, oracle.probabilities(model)) + 1e-9
 
 

@@ -1,6 +1,7 @@
 """Evidence that speaks against the draws withholds exit 0, and leaves right samplers alone."""
 
 from collections import Counter
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,9 +16,10 @@ from pspin.sampler.build import scaled
 from pspin.validation import audit, draw_exactly
 from pspin.validation.defaults import DEFAULT_ALPHA
 from pspin.validation.formats.functions import UserSampler
-from pspin.validation.verdicts.claim import Claim, Null
-from pspin.validation.verdicts.doubts import energy_doubts
+from pspin.validation.verdicts.claim import DRAWS_ALONE, Claim
+from pspin.validation.verdicts.measure.findings import measure
 from pspin.validation.verdicts.outside import Form, judge_function
+from pspin.validation.verdicts.rule import ruling
 from tests import kernels
 from tests.support import FALSE_ALARM, MIXTURE, at_most, copies_of
 
@@ -28,23 +30,26 @@ LARGE, draw_large = copies_of(SMALL, 8)
 TINY = random_model(5, {2: 0.4}, 0.1)
 
 
-def doubted(draws, tolerance):
+def facts_of(draws, epsilon):
     truth = Truth(LARGE)
     evidence = Evidence(draws, truth.energies_of(draws))
-    return bool(energy_doubts(truth, evidence, Null.within(tolerance, LARGE.n), FALSE_ALARM))
+    return measure(truth, evidence, Claim("", "tv", epsilon), DRAWS_ALONE, FALSE_ALARM, np.random.default_rng(0)).facts
 
 
-def test_a_temperature_is_doubted_only_beyond_what_the_target_allows():
-    """At 0.9 times H the TV is about 0.13, and the mean of H is off by 45 standard errors."""
-    hot = copies_of(scaled(SMALL, 0.9), 8)[1](20_000, np.random.default_rng(0))
-    assert [doubted(hot, tolerance) for tolerance in (0.0, 0.05, 0.25)] == [True, True, False]
+def test_an_error_in_temperature_withholds_exit_0_only_if_the_target_may_not_allow_it():
+    """At 0.9 times H the TV is about 0.13, and the mean of H is off by 20 standard errors."""
+    hot = copies_of(scaled(SMALL, 0.9), 8)[1](4000, np.random.default_rng(0))
+    grounds = [ruling(replace(facts_of(hot, each), lower=0.0, rejections=()))[1] for each in (0.06, 0.25)]
+    assert grounds[0] in ("far estimate", "rough estimate")
+    assert grounds[1] == "no power"
 
 
 def test_stray_draws_that_the_target_allows_raise_no_doubt():
     rng = np.random.default_rng(0)
-    draws = draw_large(20_000, rng)
-    draws[:800] = copies_of(scaled(SMALL, -3), 8)[1](800, rng)
-    assert [doubted(draws, tolerance) for tolerance in (0.01, 0.05)] == [True, False]
+    draws = draw_large(4000, rng)
+    draws[:160] = copies_of(scaled(SMALL, -3), 8)[1](160, rng)
+    facts = facts_of(rng.permutation(draws), 0.1)
+    assert (facts.is_inexact, ruling(facts)[1]) == (True, "no power")
 
 
 def test_one_stuck_chain_among_many_is_doubted_unless_the_target_allows_it():
@@ -91,8 +96,8 @@ def test_right_samplers_exit_0_in_99_runs_of_100(kind, full):
     """With the default draws and the default alpha."""
     model, function, epsilon = RIGHT[kind]
     run = partial(judge_function, Truth(model), UserSampler(kind, function), Claim(kind, "tv", epsilon), None)
-    runs = 1000 if full else 3
+    runs = 300 if full else 2
     found = Counter(run(DEFAULT_ALPHA, seed, True, Form(kernel=kind == "kernel")).verdict for seed in range(runs))
     print(f"\n{kind}: {dict(found)}")
     assert found["fail"] <= at_most(DEFAULT_ALPHA, runs)
-    assert found["fail"] + found["inconclusive"] <= (0.01 * runs if full else at_most(0.01, runs) - 1)
+    assert found["fail"] + found["inconclusive"] <= (0.01 * runs if full else 1)

@@ -197,6 +197,21 @@ def test_at_small_n_an_error_of_no_form_shows_in_the_histogram(metric):
     assert abs(found.value - true) <= found.error < true / 2
 
 
+@pytest.mark.parametrize("metric", DIAMETER)
+def test_with_plenty_of_draws_the_table_alone_covers_the_truth_19_times_in_20(metric, full):
+    truth = Truth(random_model(6, MIXTURE))
+    other = oracle.probabilities(random_model(6, {2: 0.3, 4: 0.3}, rng=1))
+    wrong = 0.3 * other + 0.7 * oracle.probabilities(scaled(truth.model, 0.7))
+    true = (oracle.total_variation if metric == "tv" else oracle.wasserstein)(wrong, truth.law)
+    rng = np.random.default_rng(0)
+    found = []
+    for _ in range(1000 if full else 30):
+        draws = oracle.cube.spins_of(oracle.cube.draw_indices(wrong, 10_000, rng), 6)
+        found.append(judge(truth, draws, Claim("", metric, 0.01), 1e-3, rng).estimate)
+    assert all("histogram" in each.method and each.error < true / 2 for each in found)
+    assert sum(abs(each.value - true) > each.error for each in found) <= at_most(0.05, len(found))
+
+
 def test_on_a_cold_model_reference_draws_show_the_wrong_weights_of_basins():
     """The true TV is the histogram's excess over the exact law."""
     model = sk_model(26, 4.5, rng=1)
@@ -246,9 +261,7 @@ def test_an_estimate_beyond_the_target_withholds_exit_0(monkeypatch):
     verdicts = []
     for least, value in ((0.0, 0.06), (0.01, 0.04), (0.01, 0.06), (0.06, 0.08)):
         found = Range(least, least, value, 0.1, "", is_clear=least > 0)
-        monkeypatch.setattr(
-            "pspin.validation.verdicts.measure.estimate.estimated", lambda *_, found=found: replace(found)
-        )
+        monkeypatch.setattr("pspin.validation.verdicts.measure.estimate.estimated", lambda *_, found=found: found)
         verdicts.append(audit(model, draws, epsilon=0.05, alpha=FALSE_ALARM).verdict)
     assert verdicts == ["consistent", "consistent", "inconclusive", "inconclusive"]
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from pspin.sampler import random_model, sk_model
 from pspin.validation import audit, check, draw_exactly
 from pspin.validation.commands.check import drawing
-from pspin.validation.verdicts import looks, outside
+from pspin.validation.verdicts import budget, looks, outside
 from tests.faults.catalogue import temperature
 from tests.support import FALSE_ALARM, MIXTURE
 
@@ -16,13 +16,13 @@ pytestmark = pytest.mark.usefixtures("verdict_only")
 SMALL = random_model(6, {2: 0.3, 3: 0.1})
 
 
-@given(planned=st.integers(1, 10**7), most=st.integers(1, 10**8), early=st.booleans())
-def test_the_looks_grow_and_share_one_alpha(planned, most, early):
-    plan = looks.looks(planned, most, 0.01, early)
+@given(planned=st.integers(1, 10**7), n=st.integers(1, 10**6), early=st.booleans())
+def test_the_looks_grow_and_share_one_alpha(planned, n, early):
+    plan = budget.Budget(n).looks(planned, 0.01, early)
     counts = [look.draws for look in plan]
     assert counts == sorted(set(counts))
     assert planned in counts
-    assert counts[-1] <= max(planned, most)
+    assert counts[-1] <= max(planned, budget.MOST_SPINS / n)
     assert sum(look.alpha for look in plan) <= 0.01 * (1 + 1e-12)
 
 
@@ -30,7 +30,7 @@ def test_a_wrong_sampler_fails_at_the_first_look_and_at_that_looks_level(monkeyp
     temperature(2.0)(monkeypatch, "glauber")
     (result,) = check(SMALL, "glauber", alpha=0.01).results
     assert (result.verdict, result.looks) == ("fail", (result.draws,))
-    assert result.draws < drawing.USUAL_DRAWS / 8
+    assert result.draws < budget.USUAL_DRAWS / 8
     assert sum(test.level for test in result.tests) <= 0.01 / 10
 
 
@@ -38,7 +38,7 @@ def test_a_proof_ends_the_run_early_but_only_once_the_tests_are_sharp(monkeypatc
     def run():
         return check(sk_model(30, 0.2), "glauber", epsilon=1e-3, tune=True, alpha=FALSE_ALARM).results[0]
 
-    monkeypatch.setattr(drawing, "USUAL_DRAWS", 8000)
+    monkeypatch.setattr(budget, "USUAL_DRAWS", 8000)
     early = run()
     assert early.verdict == "pass"
     assert early.draws < 8000
@@ -62,7 +62,7 @@ def test_an_inconclusive_run_goes_on_until_it_passes_or_its_budget_ends(monkeypa
 
 
 def test_a_function_that_has_one_fixed_seed_is_not_failed_for_being_called_again(monkeypatch):
-    monkeypatch.setattr(outside, "_default_draws", lambda *_: 4000)
+    monkeypatch.setattr(outside, "planned_draws", lambda *_: 4000)
     (result,) = audit(
         SMALL, lambda model, draws, rng: draw_exactly(model, draws), epsilon=0.05, alpha=FALSE_ALARM
     ).results

@@ -65,7 +65,7 @@ def test_a_positive_lower_bound_refutes_a_claim_of_exactness():
 @pytest.mark.parametrize(
     ("small", "epsilon"), [pytest.param(SMALL, None, marks=pytest.mark.costly), (SMALL, 0.05), (sk_model(8, 2.0), None)]
 )
-def test_the_temperature_error_that_is_promised_is_caught_hot_and_cold(small, epsilon):
+def test_the_temperature_error_that_is_promised_is_caught_hot_and_cold(small, epsilon, bounds_only):
     model, draw = copies_of(small, 8)
     rng = np.random.default_rng(0)
     promised = audit(model, draw(3000, rng), epsilon=epsilon).results[0].measured.temperature_resolution

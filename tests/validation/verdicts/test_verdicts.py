@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from pspin import oracle
+from pspin.oracle.distances.evidence import Evidence
 from pspin.oracle.truth.known import Truth
 from pspin.sampler import glauber_defaults, model_from_terms, random_model, sample_glauber, sk_model
 from pspin.sampler.build import scaled
@@ -22,8 +23,10 @@ def exact(model, count, seed=0):
     return oracle.exact_draws(oracle.enumerate_gibbs(model), count, seed)
 
 
-def judged(draws, epsilon=None, metric="tv", model=MODEL, **options):
-    return judge(Truth(model), draws, Claim("test", metric, epsilon), FALSE_ALARM, np.random.default_rng(1), **options)
+def judged(draws, epsilon=None, metric="tv", model=MODEL, ordered=True):
+    truth = Truth(model)
+    evidence = Evidence(draws, truth.energies_of(draws), ordered)
+    return judge(truth, evidence, Claim("test", metric, epsilon), FALSE_ALARM, np.random.default_rng(1))
 
 
 def rejected(result):
@@ -170,7 +173,7 @@ def test_with_no_distance_to_measure_a_right_sampler_is_consistent(n):
 
 
 def test_past_enumeration_localization_is_measured_and_not_failed_for_its_deficit():
-    result = one(sk_model(128, 0.3), "asl", draws=5000, epsilon=0.2)
+    result = one(sk_model(128, 0.3), "asl", draws=5000, epsilon=0.2, details=False)
     assert result.verdict == "consistent"
     assert result.measured.energy_deficit.value > Z * result.measured.energy_deficit.error
 
@@ -186,4 +189,5 @@ def test_past_enumeration_shuffled_sites_and_the_temperature_are_seen():
     draws = sample_glauber(scaled(model, math.sqrt(2)), 20_000, glauber_defaults(model, 1e-6), 0).draws
     fit = judged(draws, model=model).temperature
     assert fit.lower < math.sqrt(2) < fit.upper < fit.lower + 0.1
-    assert "local identity: pairs" in rejected(judged(draws[:, ::-1], model=model))
+    shuffled = judged(draws[:4000, ::-1], model=model)
+    assert {each.name: each.lower for each in shuffled.witnesses}["pairs"] > 0.1
