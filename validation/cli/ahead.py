@@ -8,46 +8,20 @@ import gc
 
 import numpy as np
 
-from ...oracle.laws.local import Neighbourhoods
-from ...oracle.laws.tilted import tilted_mean
-from ...sampler import picard_asl_defaults, random_model, sample_picard_asl
-from ...sampler.block import mean_remainder_gradient, restrict
 from ...sampler.high_accuracy.rgd import factorize, rgd_proposal
 from ...sampler.runtime.lanes import LANES
 from ...sampler.runtime.runs import Meter
+from ..commands.check.run import check
 
 SITES = 4
 
 
 def compile_ahead() -> None:
-    _rgd()
-    _centering()
-    _localization()
-    _oracle()
-
-
-def _rgd() -> None:
     interaction = factorize(np.zeros((1, SITES, SITES)), Meter())
     propose = rgd_proposal(interaction, 1, np.random.default_rng(0))
-    for chains, copies in ((LANES, 1), (1, 1), (1, LANES)):  # one for each of its loops
+    for chains, copies in ((LANES, 1), (1, 1), (1, LANES)):  # one for each of RGD's loops
         propose(np.zeros((chains, SITES)), np.arange(chains), copies, Meter())
-
-
-def _centering() -> None:
-    block = restrict(random_model(SITES, {3: 0.1}), np.ones((1, SITES)), [range(SITES)])
-    mean_remainder_gradient(block, np.ones((1, 1, SITES)), Meter())
-
-
-def _localization() -> None:
-    model = random_model(SITES, {2: 0.2})
-    sample_picard_asl(model, 1, picard_asl_defaults(model, 0.5), 0)
-
-
-def _oracle() -> None:
-    model = random_model(SITES, {2: 0.2, 3: 0.1})
-    draws = np.ones((2, SITES), np.int8)
-    Neighbourhoods(model).local_fields(draws)
-    tilted_mean(np.zeros(2**SITES), np.zeros((2, SITES)))
+    check(samplers="picard-asl", draws=100, details=False)
 
 
 if __name__ == "__main__":

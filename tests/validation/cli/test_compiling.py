@@ -23,7 +23,7 @@ def in_use():
     outermost = [loop for loop in loops if loop.targetoptions.get("nogil")]
     return {(loop.__name__, str(types)) for loop in outermost for types in loop.signatures}
 
-check(draws=700)
+check(draws=700, details=False)
 before = in_use()
 compile_ahead()
 print(len(before), *sorted(name for name, _ in in_use() - before))
