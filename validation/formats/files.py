@@ -24,7 +24,7 @@ MOST_INFLATED = 2**26
 
 DAMAGED = "is damaged or cut short"
 
-_OTHER_FORMATS = {
+_OTHER_FORMATS: dict[str, bytes | tuple[bytes, ...]] = {
     "Parquet": b"PAR1",
     "Arrow": b"ARROW1",
     "a spreadsheet": b"\xd0\xcf\x11\xe0",
@@ -109,10 +109,9 @@ def require_folder_possible(path: Path) -> None:
 def reading(path: Path) -> Iterator[bytes]:
     """The file's bytes, unpacked if they are compressed. A refusal inside the block is given the file's name."""
     try:
-        size = path.stat().st_size
-        require_room("reading the file", size)
+        require_room("reading the file", path.stat().st_size)
         with path.open("rb") as file:
-            data = _unpacked(file.read(size + 1) if path.is_file() else _read_in_blocks(file))
+            data = _unpacked(file.read() if path.is_file() else _read_in_blocks(file))
         if not data:
             raise InputError("the file is empty")
         yield data
@@ -185,28 +184,23 @@ def json_object(text: str) -> dict[str, Any]:
 def json_value(text: str, finite: bool = True) -> Any:
     """Unless every number must be `finite`, the reader checks those that it uses."""
 
-    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        members = dict(pairs)
-        if len(members) < len(pairs):
-            raise ValueError("a key appears twice in one object")
-        return members
-
     def number(spelling: str) -> float:
         value = float(spelling)
         if finite and not math.isfinite(value):
-            raise ValueError(f"{spelling[:40]} is not a finite number")
+            raise InputError(f"{spelling[:40]} is not a finite number")
         return value
 
-    try:
+    with well_formed("JSON", "is broken or cut short"):
         return json.loads(
             text, object_pairs_hook=without_repeats, parse_constant=number, parse_float=number
         )
-    except json.JSONDecodeError as error:
-        raise InputError(
-            f"line {error.lineno}: the JSON is broken or cut short: {error.msg}"
-        ) from error
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"the JSON cannot be read: {error}") from error
+
+
+def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    members = dict(pairs)
+    if len(members) < len(pairs):
+        raise InputError("a key appears twice in one object")
+    return members
 
 
 @contextmanager

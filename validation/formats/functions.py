@@ -69,9 +69,7 @@ def _draws_in(result: Any, draws: int, wanted: Wanted) -> Draws:
         result = {"draws": result[0], "rounds": result[1]}
     given = dict(result) if isinstance(result, Mapping) else {"draws": result}
     if "draws" not in given or given.keys() - _KEYS:
-        raise InputError(
-            f"the keys {some(list(given))}; besides draws they may be {some(OWN_NAMES)}"
-        )
+        raise InputError(f"the keys {some(list(given))}; they may be draws, {some(OWN_NAMES)}")
 
     spins = given.pop("draws")
     if not (is_sample_set(spins) or hasattr(spins, "columns")):
@@ -118,26 +116,21 @@ def function_file(name: str) -> Path:
 
 
 def load_function(name: str, wanted: Wanted | None = None) -> UserSampler:
-    """Run FILE.py as a module of its own, so that it may be called sampler.py. It can import the files beside it."""
+    """Run FILE.py as a module of its own, whatever it is called. It can import the files beside it."""
     path = function_file(name)
     # The command's quick exit would not close a file that the user's code leaves open.
     atexit.unregister(gc.freeze)
 
     with _blamed(f"loading {name}"):
         script = Script(path)
-    module = script.module
 
     function_name = name.rpartition(":")[2]
-    function = getattr(module, function_name, None)
+    function = getattr(script.module, function_name, None)
     if not callable(function):
-        defined = [
-            key
-            for key, value in vars(module).items()
-            if callable(value) and getattr(value, "__module__", "") == module.__name__
-        ]
-        raise InputError(
-            f"{path.name} has no function {function_name!r}; it defines: {', '.join(defined) or 'none'}"
-        )
+        homes = {key: getattr(each, "__module__", "") for key, each in vars(script.module).items()}
+        defined = [key for key, home in homes.items() if home == script.module.__name__]
+        cause = f"{path.name} has no function {function_name!r}"
+        raise InputError(f"{cause}; it defines: {', '.join(defined) or 'none'}")
     return UserSampler(name, partial(script.call, function), wanted)
 
 

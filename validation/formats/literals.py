@@ -7,7 +7,7 @@ import warnings
 from typing import Any
 
 from ...sampler.runtime.limits import InputError, require_memory
-from .files import json_value, well_formed
+from .files import json_value, well_formed, without_repeats
 from .labels import with_tuples
 
 SNIFFED_LETTERS = 100_000  # at the start of a text, which show its form
@@ -46,7 +46,7 @@ def document_of(text: str, finite: bool = True) -> Any:
             statements = ast.parse(text.lstrip(" \t"), "the file").body
         if len(statements) == 1 and isinstance(statements[0], ast.Expr):
             return _value(statements[0].value)
-        return _object([_assignment(statement) for statement in statements], 1)
+        return without_repeats([_assignment(statement) for statement in statements])
 
 
 def _assignment(statement: ast.stmt) -> tuple[str, Any]:
@@ -69,17 +69,10 @@ def _value(node: ast.expr) -> Any:
             return [_value(entry) for entry in entries]
         case ast.Dict(keys=keys, values=values) if all(keys):  # `**other` has no key
             names = [str(with_tuples(_value(key))) for key in keys if key]
-            return _object(list(zip(names, map(_value, values), strict=True)), node.lineno)
+            return without_repeats(list(zip(names, map(_value, values), strict=True)))
         case ast.Call(func=function, args=[inner]) if _WRAPPERS.fullmatch(ast.unparse(function)):
             return _value(inner)
     raise _is_code(node)
-
-
-def _object(pairs: list[tuple[str, Any]], line: int) -> dict[str, Any]:
-    members = dict(pairs)
-    if len(members) < len(pairs):
-        raise InputError(f"line {line}: a key appears twice in one object")
-    return members
 
 
 def _is_code(node: ast.expr | ast.stmt) -> InputError:

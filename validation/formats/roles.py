@@ -85,9 +85,10 @@ def arrays_by_role(
     """
     chosen = {role: pointed(tree, pointer) for role, pointer in chosen_in(columns).items()}
     ignored = names_in(columns, IGNORE)
+    anchor = chosen.get(main) or Found(tree, "", tree)
 
     arrays = {}
-    for name, value in _near(chosen.get(main), tree).items():
+    for name, value in beside(anchor.home, anchor.path).items():
         if any(ends_in(found.path, name) for found in chosen.values()):
             continue
         if any(ends_in(path, name) for path in ignored) or role_of(name) in chosen:
@@ -95,15 +96,6 @@ def arrays_by_role(
         else:
             arrays[name] = value
     return arrays | {role: found.value for role, found in chosen.items()}
-
-
-def _near(anchor: Found | None, tree: Tree) -> dict[str, Any]:
-    """The arrays that go with the anchor; with no anchor, all of the tree's."""
-    if anchor is None:
-        return beside(tree)
-    if isinstance(anchor.home, Mapping):
-        return beside(anchor.home, anchor.path)
-    return {}
 
 
 def refuse_unused(columns: Columns, what: str) -> None:

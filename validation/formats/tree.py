@@ -124,7 +124,7 @@ def is_stacked_last(array: NDArray[Any]) -> bool:
     return array.ndim == 3 and array.shape[0] == array.shape[1] != array.shape[2]
 
 
-def beside(tree: Tree, anchor: str = "") -> dict[str, Any]:
+def beside(tree: Any, anchor: str = "") -> dict[str, Any]:
     """What is no group, by its own name. Of several with one name, the one that is nearest to the `anchor` path.
 
     If none is nearest, each goes by its path.

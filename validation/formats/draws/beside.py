@@ -28,17 +28,18 @@ def draws_from(rows: Rows, wanted: Wanted) -> Draws:
     names = _names_by_role(rows, axes, wanted)
     values = {role: _checked(role, name, rows, axes) for role, name in names.items()}
     with np.errstate(divide="ignore", over="ignore"):
-        betas = 1 / values["temperature"] if "temperature" in values else values.get("beta")
-        log_weights = (
-            np.log(values["weights"]) if "weights" in values else values.get("log_weights")
-        )
+        if "temperature" in values:
+            values["beta"] = 1 / values["temperature"]
+        if "weights" in values:
+            values["log_weights"] = np.log(values["weights"])
+    log_weights = values.get("log_weights")
     rounds = int(values["rounds"].max()) if "rounds" in values else None
     draws = replace(draws, log_prob=values.get("log_prob"), log_weights=log_weights, rounds=rounds)
 
     kept = np.arange(len(draws.spins))
-    if betas is not None:
+    if "beta" in values:
         name = names.get("beta") or names["temperature"]
-        kept, notes = at_one_temperature(name, betas, wanted.inverse_temperature)
+        kept, notes = at_one_temperature(name, values["beta"], wanted.inverse_temperature)
         draws = replace(draws, notes=(*draws.notes, *notes))
     draws, kept = in_chains(draws, kept, axes, rows.beside, values)
     has_steps = "chain" in values or draws.places is not None
@@ -75,38 +76,24 @@ def _notes(draws: Draws, rows: Rows, names: dict[str, str], has_steps: bool) -> 
 
 def _names_by_role(rows: Rows, axes: tuple[int, ...], wanted: Wanted) -> dict[str, str]:
     """For each role that is filled, the name of its array."""
-    count = rows.values.size // wanted.n
+    count = math.prod(axes)
     names: dict[str, str] = {}
     for name, given in rows.beside.items():
         role = wanted.role_of(name)
-        if (
-            role in (None, "labels")
-            and given.shape != (count, wanted.n)
-            and _could_matter(given, count, axes)
-        ):
-            raise InputError(
-                f"{name[:40]!r} varies from draw to draw, and could change the answer; give --column "
-                f"ROLE={name[:40]}, with counts, weights, log_weights, log_prob, beta, temperature, chain or ignore "
-                "as the ROLE"
-            )
+        if role is None or role == "labels":
+            if given.shape != (count, wanted.n):
+                _refuse_if_it_varies(name, given, axes)
+            continue
         # The number of chains or of shots says nothing of any row.
-        is_a_total = (
-            role == "counts"
-            and given.dtype.kind in "iu"
-            and given.size == 1
-            and given.shape != (count,)
-        )
-        if (
-            role in (None, IGNORE, "labels")
-            or is_a_total
-            or (role == "chain" and given.size != count)
-        ):
+        is_a_total = given.size == 1 and given.shape != (count,) and given.dtype.kind in "iu"
+        is_idle = given.size != count if role == "chain" else role == "counts" and is_a_total
+        if role == IGNORE or is_idle:
             continue
         if role in names:
             raise InputError(
                 f"both {names[role]} and {name} hold the {role}; give --column {role}=NAME"
             )
-        names[str(role)] = name
+        names[role] = name
 
     for first, second in (("weights", "log_weights"), ("beta", "temperature")):
         if first in names and second in names:
@@ -114,16 +101,20 @@ def _names_by_role(rows: Rows, axes: tuple[int, ...], wanted: Wanted) -> dict[st
     return names
 
 
-def _could_matter(given: NDArray[Any], count: int, axes: tuple[int, ...]) -> bool:
-    """It has a number for each draw or chain, which neither stays the same nor rises like a clock or an index."""
+def _refuse_if_it_varies(name: str, given: NDArray[Any], axes: tuple[int, ...]) -> None:
+    """That is, if it has a number for each draw or chain, which neither stays the same nor rises like a clock."""
     is_by_axis = len(axes) == 2 and axes[1] > 1 and given.size in axes
-    if not (given.size == count or is_by_axis) or given.dtype.kind not in "biuf":
-        return False
+    if not (given.size == math.prod(axes) or is_by_axis) or given.dtype.kind not in "biuf":
+        return
     with np.errstate(invalid="ignore"):
         steps = np.diff(given.astype(np.float64).ravel())
-    is_a_clock = len(steps) > _CLOCK_TICKS and (steps > 0).all()
+    is_a_clock = (steps == 1).all() or (len(steps) > _CLOCK_TICKS and (steps > 0).all())
     could_be_a_ladder = is_by_axis and given.dtype.kind == "f"  # of temperatures, which rises too
-    return bool(steps.any()) and (could_be_a_ladder or not (is_a_clock or (steps == 1).all()))
+    if steps.any() and (could_be_a_ladder or not is_a_clock):
+        raise InputError(
+            f"{name[:40]!r} varies from draw to draw, and could change the answer; give --column ROLE={name[:40]}, "
+            "with counts, weights, log_weights, log_prob, beta, temperature, chain or ignore as the ROLE"
+        )
 
 
 def _checked(role: str, name: str, rows: Rows, axes: tuple[int, ...]) -> Floats:

@@ -38,9 +38,7 @@ def named_rows(source: Any, format: str, wanted: Wanted) -> Rows:
             labels = list(map(label_text, others.pop(name).tolist()))
             return replace(rows, beside=others, columns=rows.columns or labels)
     if "labels" in columns:
-        raise InputError(
-            f"{columns['labels']} must have one label for each of the {wanted.n} sites"
-        )
+        raise InputError(f"{columns['labels']} must have a label for each of {wanted.n} sites")
     return replace(rows, beside=others)
 
 
@@ -55,7 +53,7 @@ def _rows_in(source: Any, pointer: str | None, format: str, wanted: Wanted) -> R
     if is_sample_set(source):
         return _sample_set_rows(source)
     is_an_index = pointer and (pointer.startswith("[") or pointer.isdecimal())
-    tree = source if is_an_index and isinstance(source, list) else _as_tree(source)
+    tree: Any = source if is_an_index and isinstance(source, list) else _as_tree(source)
     if not pointer and not isinstance(tree, Mapping):
         return _array_rows(tree, format, wanted)
     if not pointer and tree and not is_group(tree):
@@ -66,24 +64,20 @@ def _rows_in(source: Any, pointer: str | None, format: str, wanted: Wanted) -> R
         return _column_rows(tree, format, wanted)
     found = pointed(tree, holder)
     rows = _rows_in(found.value, None, format, wanted)
-    is_one_run = isinstance(found.value, Mapping) or _are_records(found.value)
-    if is_sample_set(found.value) or (pointer and is_one_run):
-        return rows  # it has all that goes with it
+    if is_sample_set(found.value) or (pointer and isinstance(found.value, Mapping)):
+        return rows  # it is one run, and has all that goes with it
 
-    # A word says nothing of any row, and nor does a tally of the draws that are listed.
-    others = {
-        name: as_array(value)
-        for name, value in beside(found.home, found.path).items()
-        if not (ends_in(found.path, name) or isinstance(value, str | None))
-        and not (isinstance(value, Mapping) and _COUNTS_NAME.fullmatch(name))
-    }
-    if (
-        format == "JSON" and not pointer and found.path in tree
-    ):  # its other objects hold settings, such as a schedule
-        sides = {(side,) for side in rows.values.shape[:-1]}
-        others = {
-            name: each for name, each in others.items() if name in tree or each.shape[:1] in sides
-        }
+    others = {}
+    for name, value in beside(found.home, found.path).items():
+        if ends_in(found.path, name) or isinstance(value, str | None):
+            continue
+        array = as_array(value)
+        is_a_tally = isinstance(value, Mapping) and _COUNTS_NAME.fullmatch(name)
+        # The inner objects of a JSON file of draws hold settings, such as a schedule.
+        is_inner = format == "JSON" and "/" not in found.path and name not in found.home
+        is_a_setting = is_inner and not (array.ndim and len(array) in rows.values.shape[:-1])
+        if not (is_a_tally or is_a_setting):
+            others[name] = array
     return replace(rows, beside={**others, **rows.beside})
 
 
@@ -128,7 +122,7 @@ def _first(value: Any) -> Any:
     """The first entry of a list or an array. None for anything else."""
     if getattr(value, "ndim", 0) > 1:
         return np.zeros(0)  # any row will do, and a sparse array gives none
-    is_a_list = isinstance(value, list | tuple) or getattr(value, "ndim", 0)
+    is_a_list = isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1
     return next(iter(value), None) if is_a_list else None
 
 
@@ -138,6 +132,7 @@ def _are_records(value: Any) -> bool:
 
 def _as_tree(source: Any) -> Any:
     """A data frame, a record array and a list of records each become their columns. The rest stays as it is."""
+    columns: dict[str, Any]
     if isinstance(source, Mapping):
         return {label_text(name): value for name, value in source.items()}
     if hasattr(source, "columns"):

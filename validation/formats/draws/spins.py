@@ -48,10 +48,8 @@ class Draws:
 
     def at(self, rows: NDArray[np.integer]) -> Self:
         by_row = ("spins", "log_prob", "log_weights", "places", "walkers")
-        arrays = {name: getattr(self, name) for name in by_row}
-        return replace(
-            self, **{name: each[rows] for name, each in arrays.items() if each is not None}
-        )
+        given = [name for name in by_row if getattr(self, name) is not None]
+        return replace(self, **{name: getattr(self, name)[rows] for name in given})
 
 
 def leading_axes(shape: tuple[int, ...], n: int) -> tuple[int, ...]:
@@ -79,9 +77,8 @@ def each_row(rows: Rows, wanted: Wanted) -> Draws:
             f"the column names ({some(rows.columns)}) name no sites, so their order was kept"
         )
 
-    is_labelled = bool(order) and (
-        not wanted.labels or set(rows.columns or ()) == set(wanted.labels)
-    )
+    has_the_labels = not wanted.labels or set(rows.columns or ()) == set(wanted.labels)
+    is_labelled = bool(order) and has_the_labels
     if wanted.labels and not is_labelled:
         notes.append(
             f"the model has labels and the draws do not, so their order was taken as {some(wanted.labels)}"
@@ -122,9 +119,8 @@ def _advice(values: NDArray[Any], wanted: Wanted) -> str:
     holds_spins = np.isin(values[:1000], (-1, 0, 1)).all(axis=0)
     if holds_spins.sum() == n:
         column = int(holds_spins.argmin())
-        where = {0: "the first column", width - 1: "the last column"}.get(
-            column, f"column {column + 1}"
-        )
+        ends = {0: "the first column", width - 1: "the last column"}
+        where = ends.get(column, f"column {column + 1}")
         return (
             f"; {where} holds no spin: give --column counts={column} if it holds counts, "
             f"--column ignore={column}, if it is an index or an energy, or else its role: chain, beta or weights"
@@ -133,11 +129,9 @@ def _advice(values: NDArray[Any], wanted: Wanted) -> str:
         return remedy
     if 1 in values.shape and not values.size % n and values.size > n:
         return f"; if it holds draws end to end, save them in the shape (draws, {n})"
-    return (
-        "; is it transposed?"
-        if count == n
-        else "; name any other column in a header row, such as counts"
-    )
+    if count == n:
+        return "; is it transposed?"
+    return "; name any other column in a header row, such as counts"
 
 
 def _as_spins(values: NDArray[Any], place: Place, zero_is: int | None) -> tuple[Spins, bool]:

@@ -78,10 +78,8 @@ def _is_header(wanted: Wanted, names: list[str], width: int) -> bool:
 
 def _body(table: Table) -> Table:
     """The rows of draws, with all above them as their headings."""
-    if table.rows and any(map(_ARRAY.match, table.cells(-1))):
-        first = next(
-            row for row in range(len(table.rows)) if any(map(_ARRAY.match, table.cells(row)))
-        )
+    if table.rows and _arrays_in(table.cells(-1)):
+        first = next(row for row in range(len(table.rows)) if _arrays_in(table.cells(row)))
         if first > max(1, count_headings(table)):
             raise table.error(first - 1, "the row holds no array, and is no header")
         return table.headed(first)
@@ -102,15 +100,9 @@ def _without_sizes(table: Table, n: int) -> tuple[Table, dict[int, set[int]]]:
     sizes = {}
     for row in range(min(2, len(table.rows) - 1)):
         cells = table.cells(row)
-        is_like_a_row = len(cells) == table.width(-1) and (
-            len(cells) > 1 or _draw_columns(cells, n)
-        )
-        if (
-            len(cells) > 2
-            or is_like_a_row
-            or not all(map(is_digits, cells))
-            or max(map(int, cells)) < 2
-        ):
+        are_sizes = len(cells) <= 2 and all(map(is_digits, cells)) and max(map(int, cells)) > 1
+        could_be_a_draw = len(cells) > 1 or _strings_in(cells, n)
+        if not are_sizes or (could_be_a_draw and len(cells) == table.width(-1)):
             break
         sizes[table.lines[row]] = set(map(int, cells))
     if any(numbers & {n, len(table.rows) - len(sizes)} for numbers in sizes.values()):
@@ -120,8 +112,7 @@ def _without_sizes(table: Table, n: int) -> tuple[Table, dict[int, set[int]]]:
 
 def _without_header(table: Table, wanted: Wanted) -> tuple[Table, list[str]]:
     """The table without the row that names its columns, and those names. They are none if it has no such row."""
-    has_whole_draws = bool(_draw_columns(table.cells(0), wanted.n))
-    if not has_whole_draws and _is_numbered_header(table, wanted):
+    if _is_numbered_header(table, wanted):
         return table.after(1), table.cells(0)
     if not table.headings:
         return table, []
@@ -132,6 +123,7 @@ def _without_header(table: Table, wanted: Wanted) -> tuple[Table, list[str]]:
         names = names[1:]
     roles = set(map(wanted.role_of, names))
     are_usual = is_numbered(names) or "energy" in map(str.lower, names) or "counts" in roles
+    has_whole_draws = _arrays_in(table.cells(0)) or _strings_in(table.cells(0), wanted.n)
     if are_usual and width - 1 == len(names) >= max(2, 0 if has_whole_draws else wanted.n):
         names = ["", *names]  # an index often has no name
     if width <= len(names) <= table.rows[0].count(TAB) + 1:
@@ -148,21 +140,21 @@ def _is_numbered_header(table: Table, wanted: Wanted) -> bool:
     names = cells if cells[0] else cells[1:]
     # A header that fits the model under another option is recognised too, so that the refusal can name that option.
     n = len(names) if wanted.remedy(len(names)) else wanted.n
-    if len(table.rows) < 2 or not column_order(names, wanted.labels, n):
+    has_a_draw = _arrays_in(cells) or (len(cells) == 2 and _strings_in(cells, n))  # as "01 2" has
+    if len(table.rows) < 2 or has_a_draw or not column_order(names, wanted.labels, n):
         return False
     return not set(cells) <= {"0", "1"} or any("-" in row for row in table.rows[1:1000])
 
 
-def _draw_columns(cells: list[str], n: int) -> list[int]:
-    """The cells of a row that look like a whole draw. Beside n spins, 101 is a number and not a bit string."""
-    if arrays := [column for column, cell in enumerate(cells) if _ARRAY.match(cell)]:
-        return arrays
-    has_spins = sum(1 for cell in cells if _SPIN.fullmatch(cell)) >= n
+def _arrays_in(cells: list[str]) -> list[int]:
+    return [column for column, cell in enumerate(cells) if _ARRAY.match(cell)]
+
+
+def _strings_in(cells: list[str], n: int) -> list[int]:
+    """The first cell of a row that is a string of n bits. One of another length counts if it is nearly alone."""
     strings = [column for column, cell in enumerate(cells) if len(cell) > 1 and is_bit_string(cell)]
-    strings = [column for column in strings if not (has_spins and cells[column][0] == "1")]
-    # One of the wrong length counts if it stands first and nearly alone, and is then refused as such.
-    is_alone = strings[:1] == [0] and len(cells) <= 2
-    return [column for column in strings if len(cells[column]) == n][:1] or [0][:is_alone]
+    fitting = [column for column in strings if len(cells[column]) == n]
+    return fitting[:1] or ([0] if 0 in strings and len(cells) <= 2 else [])
 
 
 def _rows_under(header: list[str], table: Table, wanted: Wanted) -> Rows:
@@ -170,50 +162,38 @@ def _rows_under(header: list[str], table: Table, wanted: Wanted) -> Rows:
     cells = table.cells(0)
     names = header or numerals(len(cells))
     table.require_width(len(names), "first" if len(cells) == len(names) else "header")
-    column = _column_of_draws(names, table, wanted)
+    if missing := [name for name in chosen_in(wanted.columns).values() if name not in names]:
+        raise InputError(f"it has no column {missing[0][:40]!r}. Its columns are: {some(names)}")
     is_bare = not header and not goes_by_number(wanted.columns)
-    if column is None:
-        sites = list(range(len(names))) if is_bare else wanted.sites_among(names)
+    sites = list(range(len(names))) if is_bare else wanted.sites_among(names)
+
+    # Beside n spins, 101 is a number and not a bit string.
+    spins = [site for site in sites if site < len(cells) and _SPIN.fullmatch(cells[site])]
+    whole = _arrays_in(cells) or ([] if len(spins) >= wanted.n else _strings_in(cells, wanted.n))
+    whole = [column for column in whole if DRAW_NAME.fullmatch(names[column])] or whole
+    if "draws" in wanted.columns:
+        whole = [names.index(wanted.columns["draws"])]
+    if not whole:
         labels = [names[site] for site in sites] if header else None
         return Rows("a table", _spins(table, sites), _others(table, names, sites, wanted), labels)
 
-    if _ARRAY.match(cells[column]):
-        spread = _spread(table.only([column]))
-        values = _spins(spread, list(range(spread.width(0))))
-        return Rows("printed arrays in a table", values, _others(table, names, [column], wanted))
-
+    if len(whole) > 1:
+        listed = some([names[column] for column in whole])
+        raise table.error(0, f"the columns {listed} hold arrays; give --column draws=NAME")
+    draws = table.only(whole)
+    if _ARRAY.match(draws.rows[0]):
+        return Rows(
+            "printed arrays in a table", _spread(draws), _others(table, names, whole, wanted)
+        )
     if is_bare and len(names) > 2:
         raise table.error(0, "name the columns in a header row, such as bits, counts, energy")
-    others = _others(table, ["counts"] * len(names) if is_bare else names, [column], wanted)
-    values = from_strings(table.only([column]).rows, wanted, table.place)
+    others = _others(table, ["counts"] * len(names) if is_bare else names, whole, wanted)
+    values = from_strings(draws.rows, wanted, table.place)
     return Rows("bit strings", values, others, aggregated="counts" in map(wanted.role_of, others))
 
 
-def _column_of_draws(names: list[str], table: Table, wanted: Wanted) -> int | None:
-    """That which is pointed to, or has a usual name, or alone looks the part. None if each site has a column."""
-    if missing := [name for name in chosen_in(wanted.columns).values() if name not in names]:
-        raise InputError(f"it has no column {missing[0][:40]!r}. Its columns are: {some(names)}")
-    if "draws" in wanted.columns:
-        return names.index(wanted.columns["draws"])
-    cells = table.cells(0)
-    columns = _draw_columns(cells, wanted.n)
-    strings = [
-        column
-        for column, cell in enumerate(cells)
-        if len(cell) == wanted.n > 1 and is_bit_string(cell)
-    ]
-    usual = [column for column in {*columns, *strings} if DRAW_NAME.fullmatch(names[column])]
-    columns = usual or columns
-    if len(columns) > 1:
-        listed = some([names[column] for column in columns])
-        raise table.error(
-            0, f"the columns {listed} could each hold the draws; give --column draws=NAME"
-        )
-    return columns[0] if columns else None
-
-
-def _spread(arrays: Table) -> Table:
-    """From one column of printed arrays to a column for each of their entries."""
+def _spread(arrays: Table) -> NDArray[Any]:
+    """The entries of one column of printed arrays."""
     rows = []
     for index, cell in enumerate(arrays.rows):
         if "..." in cell:
@@ -224,7 +204,7 @@ def _spread(arrays: Table) -> Table:
         rows.append(TAB.join(entries))
     spread = replace(arrays, rows=rows)
     spread.require_width(spread.width(0), "first")
-    return spread
+    return _spins(spread, list(range(spread.width(0))))
 
 
 def _spins(table: Table, sites: list[int]) -> NDArray[Any]:
