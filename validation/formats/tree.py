@@ -48,7 +48,7 @@ def nodes_of(tree: Any, above: str = "", depth: int = 0) -> Iterator[tuple[str, 
 def is_group(value: Any) -> bool:
     """A mapping that holds more than plain numbers."""
     entries = value.values() if isinstance(value, Mapping) else ()
-    return not all(isinstance(each, int | float | np.number) for each in entries)
+    return not all(issubclass(kind, int | float | np.number) for kind in set(map(type, entries)))
 
 
 def as_array(value: Any) -> NDArray[Any]:

@@ -54,22 +54,22 @@ def test_right_draws_are_consistent_and_pass_a_target_that_they_can_show():
     ("make", "cause"),
     [
         (lambda: exact(scaled(MODEL, -1)), "sign is flipped"),
-        (lambda: exact(scaled(MODEL, 2)), "twice"),
+        pytest.param(lambda: exact(scaled(MODEL, 2)), "twice", marks=pytest.mark.costly),
         (lambda: exact(scaled(MODEL, 0.5)), "half"),
-        (lambda: exact(scaled(MODEL, math.sqrt(2))), "is sqrt(2) times"),
-        (lambda: exact(scaled(MODEL, math.sqrt(0.5))), "1/sqrt(2)"),
+        pytest.param(lambda: exact(scaled(MODEL, math.sqrt(2))), "is sqrt(2) times", marks=pytest.mark.costly),
+        pytest.param(lambda: exact(scaled(MODEL, math.sqrt(0.5))), "1/sqrt(2)", marks=pytest.mark.costly),
         (lambda: exact(scaled(MODEL, 1.2)), "temperature is wrong"),
-        (lambda: exact(scaled(MODEL, 0)), "fair coins"),
-        (lambda: exact(scaled(MODEL, 25)), "annealed rather than sampled"),
+        pytest.param(lambda: exact(scaled(MODEL, 0)), "fair coins", marks=pytest.mark.costly),
+        pytest.param(lambda: exact(scaled(MODEL, 25)), "annealed rather than sampled", marks=pytest.mark.costly),
         (lambda: -exact(MODEL), "0 and 1 mapped the other way"),
         (lambda: exact(MODEL)[:, ::-1], "reversed"),
-        (lambda: exact(MODEL)[:, sorted(range(12), key=str)], "sorted as text"),
+        pytest.param(lambda: exact(MODEL)[:, sorted(range(12), key=str)], "sorted as text", marks=pytest.mark.costly),
         (lambda: exact(MODEL)[:, [1, 0, *range(2, 10), 11, 10]], "in columns 1, 0, 2, 3, 4, 5, 6, 7, 8, 9, 11, 10"),
         (lambda: exact(replace(MODEL, field=np.zeros(12))), "field is missing"),
         (lambda: exact(Model(MODEL.field, MODEL.terms[:1], MODEL.betas)), "above order 2 are missing"),
         (lambda: np.tile(exact(MODEL, 1000), (5, 1)), "share a seed"),
         (lambda: np.tile(exact(MODEL, 1), (500, 1)), "identical"),
-        (lambda: exact(random_model(12, MIXTURE, rng=5)), "unknown"),
+        pytest.param(lambda: exact(random_model(12, MIXTURE, rng=5)), "unknown", marks=pytest.mark.costly),
     ],
 )
 def test_each_usual_mistake_is_named_first(make, cause):
@@ -124,8 +124,8 @@ def test_it_works_from_that_files_own_folder_too(function):
 def test_a_function_that_is_right_only_for_the_given_instance_is_consistent():
     """As a trained network is. It is asked for no other model's draws."""
     model = random_model(25, {2: 0.5})
-    stock = iter(exact(model, 2000))
-    result = audited(lambda _, draws, rng: [next(stock) for _ in range(draws)], model, draws=1000)
+    made = iter(exact(model, 2000))
+    result = audited(lambda _, draws, rng: [next(made) for _ in range(draws)], model, draws=1000)
     assert result.verdict == "consistent"
 
 

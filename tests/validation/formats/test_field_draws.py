@@ -8,10 +8,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from pspin import oracle
 from pspin.sampler import InputError
-from pspin.validation import audit, load_draws, load_instance
-from pspin.validation.formats.draws.load import draws_in
+from pspin.validation import load_draws, load_instance
+from pspin.validation.formats.draws.load import draws_in, read_draws
 from pspin.validation.formats.draws.rows import Wanted
 from tests.support import DATA, assert_refused, pspin
 from tests.validation.formats.test_draw_files import SPINS
@@ -82,12 +81,29 @@ def test_a_column_with_no_name_is_refused_by_its_look():
         "Multiplicity,a,b,c\n1,1,0,0\n2,0,1,1\n1,1,1,0\n",
         saved(np.save, np.array(BITS)),
         saved(np.savez, configs=SPINS[[0, 1, 3]], freq=[1, 2, 1], beta=0.5, energies=[3, 1, 2]),
+        json.dumps({"run": {"states": SPINS[[0, 1, 3]].tolist(), "counts": [1, 2, 1]}, "J": np.ones((3, 3)).tolist()}),
+        json.dumps({"samples": SPINS.tolist(), "settings": {"betas": [0.1, 1], "solver": "mine"}}),
+        json.dumps({"samples": SPINS[[0, 1, 3]].tolist(), "more": {"counts": [1, 2, 1]}}),
+        saved(np.savez, x0=SPINS[:, 0], x2=SPINS[:, 2], x1=SPINS[:, 1]),
+        saved(np.savez, samples=SPINS, shots=4),
+        "x0,x1,x2,energy\n1,0,0,\n0,1,1,2\n0,1,1,2\n1,1,0,1\n",
+        "index,seed,bits,count\n0,1,100,1\n1,1,011,2\n2,1,110,1\n",
+        "sample,x0,x1,x2\n100,1,0,0\n101,0,1,1\n102,0,1,1\n103,1,1,0\n",
         saved(write_hdf5, states=SPINS[[0, 1, 3]], counts=[1, 2, 1]),
     ],
     ids=short,
 )
 def test_other_forms_give_the_same_draws(content, read):
     assert read(content).spins.tolist() == SPINS.tolist()
+
+
+def test_records_whose_draws_are_pointed_to_keep_their_counts(read):
+    records = [{"out": dict(enumerate(SPINS[row].tolist())), "count": 1 + (row == 1)} for row in (0, 1, 3)]
+    assert read(json.dumps(records), columns={"draws": "out"}).spins.tolist() == SPINS.tolist()
+
+
+def test_a_lone_spin_that_is_printed_as_an_array_is_no_header(read):
+    assert read('"array([1])"\n"array([0])"\n', 1).spins.tolist() == [[1], [-1]]
 
 
 def test_a_sample_sets_table_with_tuple_labels(read):
@@ -126,12 +142,10 @@ def test_what_could_change_the_answer_is_never_dropped_and_no_whole_file_is_call
 
 
 def test_the_inverse_temperature_chooses_among_a_tempering_runs_rows(tmp_path):
-    cold = load_instance(FIELD / "model.txt")
-    hot = load_instance(FIELD / "model.txt", inverse_temperature=0.5)
-    draws = [oracle.exact_draws(oracle.enumerate_gibbs(each.model), 3000, 0) for each in (cold, hot)]
-    np.savez(tmp_path / "x.npz", samples=draws, temperatures=[1, 2])
-    (result,) = audit(hot, tmp_path / "x.npz").results
-    assert (result.verdict, result.draws) == ("consistent", 3000)
+    np.savez(tmp_path / "x.npz", samples=[SPINS, -SPINS], temperatures=[1, 2])
+    (tmp_path / "model.txt").write_text("# convention=energy\n0 1 0.5\n1 2 0.5\n")
+    hot = load_instance(tmp_path / "model.txt", inverse_temperature=0.5)
+    assert read_draws(tmp_path / "x.npz", Wanted.by(hot)).spins.tolist() == (-SPINS).tolist()
 
 
 def at_rung(own, ladder):

@@ -1,7 +1,6 @@
 """Draws that are written as bits: in strings, in bytes, or in whole numbers."""
 
 import math
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -23,8 +22,10 @@ def from_strings(strings: list[str], wanted: Wanted, place: Place = row_number) 
     for row, given in enumerate(strings):
         bits = given.replace(" ", "")
         if bits[:2].lower() in ("0x", "0b"):
-            with suppress(ValueError):
+            try:
                 bits = f"{int(bits, 0):0{n}b}"
+            except ValueError:
+                bits = ""
         if len(bits) != n or not is_bit_string(bits):
             cause = f"{given[:80]!r} is not a string of {n} bits, one for each spin"
             raise InputError(f"{place(row)}: {cause}{wanted.remedy(len(bits))}")

@@ -134,7 +134,7 @@ def _as_tree(source: Any) -> Any:
     """A data frame, a record array and a list of records each become their columns. The rest stays as it is."""
     columns: dict[str, Any]
     if isinstance(source, Mapping):
-        return {label_text(name): value for name, value in source.items()}
+        return dict(zip(map(str, source), source.values(), strict=True))
     if hasattr(source, "columns"):
         columns = {label_text(_unpadded(name)): np.asarray(source[name]) for name in source.columns}
         if len(columns) < len(source.columns):
@@ -144,7 +144,7 @@ def _as_tree(source: Any) -> Any:
     elif _are_records(source):
         if any(record.keys() != source[0].keys() for record in source):
             raise InputError("the records do not all have the same keys")
-        columns = {label_text(key): [record[key] for record in source] for key in source[0]}
+        columns = {str(key): [record[key] for record in source] for key in source[0]}
     else:
         return source
 
@@ -179,7 +179,7 @@ def _array_rows(source: Any, format: str, wanted: Wanted) -> Rows:
 
 
 def _column_rows(tree: Tree, format: str, wanted: Wanted) -> Rows:
-    columns = {name: as_array(value) for name, value in tree.items()}
+    columns = {label_text(name): as_array(value) for name, value in tree.items()}
     names = list(columns)
     sites = [names[column] for column in wanted.sites_among(names)]
     if not sites:
