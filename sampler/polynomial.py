@@ -61,31 +61,25 @@ def _contract(faces: Faces, columns: Floats) -> Floats:
     if faces.order == 2 and count == n and not isinstance(faces.weights, Packed):
         return np.asarray(faces.weights.T @ columns)
 
-    height, width = _tile_shape(faces, n, points)
+    # How many faces, and how many points, go into one matrix product.
+    if isinstance(faces.weights, csr_array):
+        width = min(points, max(8, TILE // count))
+        height = count
+    else:
+        width = min(points, max(WIDE_TILE, TILE // count))
+        height = min(count, max(4 * n, TILE // width))
+    if isinstance(faces.weights, Packed):
+        height = max(1, min(height, UNPACKED_TILE // n))
+
     total = np.empty((n, points))
     for left in range(0, points, width):
         tile = np.ascontiguousarray(columns[:, left : left + width])
-        part = _share_of(faces, slice(height), tile)
+        part = faces.weights[:height].T @ _monomials(faces.sites[:height], tile)
         for top in range(height, count, height):
-            part += _share_of(faces, slice(top, top + height), tile)
+            rows = slice(top, top + height)
+            part += faces.weights[rows].T @ _monomials(faces.sites[rows], tile)
         total[:, left : left + width] = part
     return total
-
-
-def _tile_shape(faces: Faces, n: int, points: int) -> tuple[int, int]:
-    """How many faces, and how many points, go into one matrix product."""
-    count = len(faces.sites)
-    if isinstance(faces.weights, csr_array):
-        return count, min(points, max(8, TILE // count))
-    width = min(points, max(WIDE_TILE, TILE // count))
-    height = min(count, max(4 * n, TILE // width))
-    if isinstance(faces.weights, Packed):
-        height = max(1, min(height, UNPACKED_TILE // n))
-    return height, width
-
-
-def _share_of(faces: Faces, rows: slice, columns: Floats) -> Floats:
-    return np.asarray(faces.weights[rows].T @ _monomials(faces.sites[rows], columns))
 
 
 @compiled

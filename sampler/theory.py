@@ -1,4 +1,7 @@
-"""What the theory says of a model: its mixture xi, the overlap q*(t), its scales, and the paper's hypotheses."""
+"""What the theory says of a model: its mixture xi, the overlap q*(t), its scales, and the paper's hypotheses.
+
+The samplers' defaults are made of these scales. tests/validation/verdicts/test_defaults.py holds them to a grid.
+"""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -17,6 +20,14 @@ from .runtime.limits import require_positive
 _NODES = np.linspace(-9, 9, 361)
 _WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
 _MOST_ITERATIONS = 10_000  # reached only next to a critical point
+
+MIXING_CONSTANT = 0.8  # the exact mixing error is below epsilon / 2 on the grid
+
+SECH_LIPSCHITZ = 4 / (3 * math.sqrt(3))
+DENSE_SHARE = 0.75  # of all the terms of an order
+RGD_THRESHOLD = 0.25
+# The beta that solves gamma(2, beta) = 1.
+TAP_THRESHOLD = (math.sqrt(2 + SECH_LIPSCHITZ) - 1) / (1 + SECH_LIPSCHITZ)
 
 
 def xi(betas: Mapping[int, float], t: ArrayLike, derivative: int = 0) -> Floats:
@@ -43,9 +54,6 @@ def asymptotic_overlap(betas: Mapping[int, float], times: ArrayLike) -> Floats:
         if np.abs(overlap - previous).max(initial=0) < 1e-14:
             break
     return overlap
-
-
-MIXING_CONSTANT = 0.8  # the exact mixing error is below epsilon / 2 on the grid
 
 
 def mixing_steps(model: Model, epsilon: float, size: int) -> int:
@@ -89,13 +97,6 @@ def left_variance(model: Model, size: int, lowest_order: int) -> float:
         for p, beta in model.betas.items()
         for inside in range(lowest_order, p + 1)
     )
-
-
-SECH_LIPSCHITZ = 4 / (3 * math.sqrt(3))
-DENSE_SHARE = 0.75  # of all the terms of an order
-RGD_THRESHOLD = 0.25
-# The beta that solves gamma(2, beta) = 1.
-TAP_THRESHOLD = (math.sqrt(2 + SECH_LIPSCHITZ) - 1) / (1 + SECH_LIPSCHITZ)
 
 
 @dataclass(frozen=True)
@@ -145,22 +146,18 @@ def _notes(sk: SkRegime | None, dense: bool, has_field: bool) -> Iterator[str]:
         )
         return
     if sk:
-        yield from _sk_notes(sk)
+        side = "below" if sk.beta < RGD_THRESHOLD else "not below"
+        yield f"SK beta is {side} 1/4, the proved range of RGD."
+        if sk.beta < TAP_THRESHOLD:
+            yield "It is below 0.3753, the proved range of picard-asl."
+        else:
+            yield "It is not below 0.3753: outside the paper's theorem for picard-asl."
+        if sk.gamma >= 1:
+            yield "This instance has gamma >= 1: outside the paper's Lipschitz bound for TAP-AMP."
     else:
         yield "The mixed-model theorems need C(beta) below a constant that the paper leaves open."
     if has_field:
         yield "A field is outside the low-accuracy theorem: TAP-AMP uses the iterate's own overlap."
-
-
-def _sk_notes(sk: SkRegime) -> Iterator[str]:
-    side = "below" if sk.beta < RGD_THRESHOLD else "not below"
-    yield f"SK beta is {side} 1/4, the proved range of RGD."
-    if sk.beta < TAP_THRESHOLD:
-        yield "It is below 0.3753, the proved range of picard-asl."
-    else:
-        yield "It is not below 0.3753: outside the paper's theorem for picard-asl."
-    if sk.gamma >= 1:
-        yield "This instance has gamma >= 1: outside the paper's Lipschitz bound for TAP-AMP."
 
 
 def _sk_regime(model: Model) -> SkRegime:

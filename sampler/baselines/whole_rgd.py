@@ -8,9 +8,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..algorithm import Algorithm
-from ..block import Chains, restriction
+from ..block import restriction
 from ..high_accuracy.rgd import Steps, WatchRgd, factorize, rgd_proposal
-from ..layout import DENSE_FILL
+from ..layout import DENSE_FILL, gradient_work
 from ..model import Model, Seed, Spins
 from ..polynomial import WIDE_TILE
 from ..runtime import noise
@@ -21,6 +21,7 @@ from ..theory import log_accuracy, strength
 
 # Up to here a sparse model too gets the least shift, and with it a dense root.
 MOST_DENSE_SITES = 1024
+ONE_CHAIN = np.zeros(1, np.int64)  # all the draws are copies of it
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,7 +51,7 @@ def sample_rgd(
     def run(copies: int, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
         meter.parallel(set_up, 1)
         propose = rgd_proposal(interaction, parameters.steps, rng, watch_rgd)
-        (spins,) = propose(whole.linear, _one_chain(), copies, meter)
+        (spins,) = propose(whole.linear, ONE_CHAIN, copies, meter)
         meter.step(meter.rounds - set_up.rounds)
         return signs(spins), Diagnostics(width=float(interaction.width[0]))
 
@@ -69,11 +70,6 @@ def require_pairwise(model: Model) -> None:
 def is_large_and_sparse(model: Model) -> bool:
     entries = sum(terms.entries for terms in model.terms)
     return model.n > MOST_DENSE_SITES and entries < DENSE_FILL * model.n**2
-
-
-def _one_chain() -> Chains:
-    """All the draws are copies of it."""
-    return np.zeros(1, np.int64)
 
 
 def _sample_sparse(
@@ -96,7 +92,7 @@ def _sample_sparse(
             meter.step()
             if watch:
                 step = (each[None] for each in (before, z, thresholds, spins))
-                watch(Steps(matrix, root, field, _one_chain(), *step))
+                watch(Steps(matrix, root, field, ONE_CHAIN, *step))
         return signs(spins), Diagnostics()
 
     return run_in_chunks(run, model.n, draws, 64 * model.n + 24 * bonds, rng, progress)
@@ -127,9 +123,7 @@ def rgd_defaults(model: Model, epsilon: float, **given: Any) -> RgdParameters:
 
 
 def rgd_work(model: Model, parameters: RgdParameters) -> float:
-    pull = model.n**2 / 9
-    if is_large_and_sparse(model):
-        pull = 10 * sum(terms.entries for terms in model.terms)
+    pull = 20 * gradient_work(model) if is_large_and_sparse(model) else model.n**2 / 9
     return parameters.steps * (7 * model.n + pull)
 
 

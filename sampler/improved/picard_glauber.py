@@ -5,12 +5,10 @@ and including the first that changed they are then final, and the window slides 
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..algorithm import Algorithm
 from ..baselines import glauber
@@ -18,14 +16,13 @@ from ..baselines.glauber import GlauberParameters, Watch, glauber_defaults, glau
 from ..kernels.updates import apply_updates
 from ..layout import BySite, layout_of
 from ..model import Floats, Model, Seed, Sites, Spins
+from ..runtime.arrays import Indices
 from ..runtime.compiled import compiled
 from ..runtime.limits import require_memory, with_overrides
 from ..runtime.noise import product_draws, signs
 from ..runtime.runs import CHUNK_BYTES, Diagnostics, Meter, Progress, Sample, tree_depth
 
 WINDOW = 2  # times n
-
-Batches = Iterator[tuple[Sites, Floats]]  # sites and thresholds, with a row for each chain
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,108 +45,74 @@ def sample_picard_glauber(
     window = min(parameters.window, parameters.steps)
     most_chains = min(draws, CHUNK_BYTES // (32 * model.n) + 600)
     require_memory(f"a window of {window:,} updates", 32 * window * most_chains)
-    in_turn = parameters.order == "sweep"
-    updates_of = _in_turn if in_turn else _at_random
+
+    # A round evaluates its window, compares, and searches for the first change.
+    work = glauber.evaluation_work(model)
+    depth = 1 + tree_depth(window)
+    if (
+        parameters.order == "random"
+    ):  # each site's last writer has to be found, and the state gathered
+        work += model.n
+        depth += tree_depth(window)
 
     def run(chains: int, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
         start = product_draws(model.field, chains, rng, meter)
-        batches = updates_of(model, chains, parameters.steps, rng)
-        solution = _solved(model, start, batches, parameters.steps, window, meter, watch)
-        _charge(model, solution, window, in_turn, meter)
-        return solution.spins, Diagnostics(mean_rounds=float(solution.rounds.mean()))
+        spins, rounds, evaluations = _solved(model, start, parameters, window, rng, meter, watch)
+        meter.read(int(evaluations.max()) * work, rounds=int(rounds.max()))
+        meter.stage(0, int(rounds.max()) * depth)
+        return spins, Diagnostics(mean_rounds=float(rounds.mean()))
 
     return glauber.in_chunks(run, model, draws, parameters, rng, progress)
-
-
-class _Solution(NamedTuple):
-    """For each chain: its draw, its rounds, and how many local fields those computed."""
-
-    spins: Spins
-    rounds: NDArray[np.int64]
-    evaluations: NDArray[np.int64]
-
-
-class _Updates(NamedTuple):
-    """Those that some chain has yet to pass. Each array has shape (chains, updates)."""
-
-    sites: Sites
-    thresholds: Floats
-    guesses: Spins
-
-    def followed_by(self, more: "_Updates") -> "_Updates":
-        return _Updates(
-            np.ascontiguousarray(np.hstack([self.sites, more.sites])),
-            np.ascontiguousarray(np.hstack([self.thresholds, more.thresholds])),
-            np.ascontiguousarray(np.hstack([self.guesses, more.guesses])),
-        )
-
-    def after(self, count: int) -> "_Updates":
-        return _Updates(self.sites[:, count:], self.thresholds[:, count:], self.guesses[:, count:])
-
-
-def _charge(model: Model, solution: _Solution, window: int, in_turn: bool, meter: Meter) -> None:
-    """A round evaluates its window, compares, and searches for the first change."""
-    work = glauber.evaluation_work(model)
-    searches = 1
-    if not in_turn:  # each site's last writer has to be found, and the state gathered from them
-        work += model.n
-        searches += 1
-    rounds = int(solution.rounds.max())
-    meter.read(int(solution.evaluations.max()) * work, rounds=rounds)
-    meter.stage(0, rounds * (searches * tree_depth(window) + 1))
-
-
-def _at_random(model: Model, chains: int, steps: int, rng: np.random.Generator) -> Batches:
-    for count in glauber.batches(model.n, chains, steps):
-        yield glauber.moves(model.n, (chains, count), rng)
-
-
-def _in_turn(model: Model, chains: int, steps: int, rng: np.random.Generator) -> Batches:
-    for first, thresholds in glauber.runs_of_sites(model, chains, steps, rng):
-        yield glauber.by_chains(first, thresholds, chains)
 
 
 def _solved(
     model: Model,
     start: Spins,
-    batches: Batches,
-    steps: int,
+    parameters: GlauberParameters,
     window: int,
+    rng: np.random.Generator,
     meter: Meter,
     watch: Watch,
-) -> _Solution:
-    """The noise comes in `glauber`'s batches. What every chain has passed is dropped."""
+) -> tuple[Spins, Indices, Indices]:
+    """For each chain: its draw, its rounds, and how many local fields those computed."""
     couplings = layout_of(model).by_site
     chains = len(start)
     # This first product only speeds the simulation up. Every evaluation is charged as if it started from nothing.
     states, local = glauber.started(model, start, Meter())
-    shown = states.copy()
-    shown_local = local.copy()
+    shown = states.copy(), local.copy()
 
-    none = (chains, 0)
-    held = _Updates(np.empty(none, np.int32), np.empty(none), np.empty(none, np.int8))
+    # The noise is `glauber`'s own, in its batches.
+    steps_left = parameters.steps
+    if parameters.order == "sweep":
+        runs = glauber.runs_of_sites(model, chains, steps_left, rng)
+        batches = (glauber.by_chains(*run, chains) for run in runs)
+    else:
+        counts = glauber.batches(model.n, chains, steps_left)
+        batches = (glauber.moves(model.n, (chains, count), rng) for count in counts)
+
+    # The sites, thresholds and guesses of the updates that some chain has yet to pass.
+    held: Any = [np.empty((chains, 0), kind) for kind in (np.int32, np.float64, np.int8)]
     final, rounds, evaluations = np.zeros((3, chains), np.int64)
-    steps_left = steps
     for sites, thresholds in batches:
-        count = sites.shape[1]
-        steps_left -= count
+        steps_left -= sites.shape[1]
         guesses = signs(model.field[sites] - thresholds)  # as if there were no couplings
-        held = held.followed_by(_Updates(sites, thresholds, guesses))
-        is_last = steps_left == 0
-        _iterate(couplings, states, local, *held, final, window, is_last, rounds, evaluations)
+        pairs = zip(held, (sites, thresholds, guesses), strict=True)
+        sites, thresholds, guesses = held = [
+            np.ascontiguousarray(np.hstack(pair)) for pair in pairs
+        ]
+        progress = final, window, steps_left == 0, rounds, evaluations
+        _iterate(couplings, states, local, sites, thresholds, guesses, *progress)
 
         passed = int(final.min())
         if watch and passed:
-            before = signs(shown)
-            done = held.sites[:, :passed].copy()
-            fields = held.thresholds[:, :passed].copy()
-            outcomes = held.guesses[:, :passed].copy()
-            apply_updates(couplings, shown, shown_local, done, fields, outcomes.copy(), True)
+            before = signs(shown[0])
+            done, fields, outcomes = (each[:, :passed].copy() for each in held)
+            apply_updates(couplings, *shown, done, fields, outcomes.copy(), True)
             watch(before, done, fields, outcomes)
-        held = held.after(passed)
+        held = [each[:, passed:] for each in held]
         final -= passed
-        meter.step(count)
-    return _Solution(signs(states), rounds, evaluations)
+        meter.step(passed)
+    return signs(states), rounds, evaluations
 
 
 @compiled
@@ -160,11 +123,11 @@ def _iterate(
     sites: Sites,
     thresholds: Floats,
     guesses: Spins,
-    final: NDArray[np.int64],
+    final: Indices,
     window: int,
     to_the_end: bool,
-    rounds: NDArray[np.int64],
-    evaluations: NDArray[np.int64],
+    rounds: Indices,
+    evaluations: Indices,
 ) -> None:
     """Each chain runs while its window is full. `states` follow its `final` updates, which are never decided again."""
     total = sites.shape[1]

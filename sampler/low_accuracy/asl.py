@@ -127,10 +127,8 @@ def _overlaps(mixture: tuple[tuple[int, float], ...], time_step: float, points: 
 
 
 def require_grid_fits(model: Model, parameters: TimeGrid) -> None:
-    points = parameters.time_points
-    require_memory(
-        f"{points:,} time points (horizon / step_size)", points * (12_000 + 80 * model.n)
-    )
+    what = f"{parameters.time_points:,} time points (horizon / step_size)"
+    require_memory(what, parameters.time_points * (12_000 + 80 * model.n))
 
 
 def brownian_increments(

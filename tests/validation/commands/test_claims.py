@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 import pytest
 
-from pspin.sampler import random_model, sk_model, theory
+from pspin.sampler import model_from_terms, random_model, sk_model, theory
 from pspin.sampler.build import scaled
 from pspin.sampler.low_accuracy import picard_asl, tap_amp
-from pspin.validation.commands.claims import disorder, high_accuracy, localization, tap
+from pspin.validation.commands.claims import disorder, high_accuracy, low_accuracy
 from pspin.validation.commands.claims.records import Setting
 from pspin.validation.commands.claims.run import CLAIMS
 from tests.faults.catalogue import fresh_noise, no_onsager, unshifted
@@ -52,7 +52,7 @@ BREAKS = {
         MIXED,
         altered(disorder, "restrict", lambda block: replace(block, quadratic=3 * block.quadratic)),
     ),
-    "remainder-hessian": (MIXED, altered(disorder, "restrict", lambda b: replace(b, remainder=b.remainder / 2**0.5))),
+    "remainder-hessian": (MIXED, altered(disorder, "random_model", lambda model: scaled(model, 2**-0.5))),
     "kl-contraction": (
         MIXED,
         replaced(high_accuracy, "exact_kernels", lambda kernel, table, size: kernel(-table, size)),
@@ -69,23 +69,23 @@ BREAKS = {
     "centering-contraction": (MIXED, altered(high_accuracy, "remainder_gradients", lambda gradients: 10 * gradients)),
     "sign-rounding": (
         MIXED,
-        replaced(localization, "rounded_law", lambda law, gibbs, horizon: law(gibbs, horizon**0.5)),
+        replaced(low_accuracy, "rounded_law", lambda law, gibbs, horizon: law(gibbs, horizon**0.5)),
     ),
     "rounding-stability": (
         MIXED,
-        replaced(localization, "shifted_signs", lambda law, gibbs, t, shift: law(gibbs, t, t * shift)),
+        replaced(low_accuracy, "shifted_signs", lambda law, gibbs, t, shift: law(gibbs, t, t * shift)),
     ),
     "picard-convergence": (MIXED, replaced(picard_asl, "integrate", fresh_noise)),
     "sk-lipschitz": (SK, too_steep),
     "mixed-lipschitz": (random_model(8, {2: 0.15, 3: 0.05}), steeper(4)),
     "threshold": (SK, lambda patch: patch.setattr(theory, "TAP_THRESHOLD", 0.3753 / 2**0.5)),
     "state-evolution": (sk_model(8, 0.7), lambda patch: no_onsager(patch, None)),
-    "amp-iterations": (SK, lambda patch: patch.setattr(tap, "iteration_bound", lambda beta: 2)),
+    "amp-iterations": (SK, lambda patch: patch.setattr(low_accuracy, "iteration_bound", lambda beta: 2)),
 }
 
 
 def verdict(name, model):
-    return CLAIMS[name].measure(Setting(model, FALSE_ALARM, 0)).verdict
+    return CLAIMS[name](Setting(model, FALSE_ALARM, 0)).verdict
 
 
 @pytest.mark.parametrize("name", CLAIMS)
@@ -130,6 +130,5 @@ def test_the_command_lists_every_claim_and_writes_its_page(tmp_path):
 
 
 def test_the_hessian_is_the_second_difference():
-    block = disorder.restrict(random_model(6, {3: 1.0, 4: 1.0}), np.ones((1, 6)), [[0, 1, 2, 3]])
-    a012, a013, _, _, a0123 = block.remainder[0]
-    assert disorder.hessians(block, np.array([[1.0, -1, -1, 1]]))[0, 0, 1] == pytest.approx(-a012 + a013 - a0123)
+    model = model_from_terms(4, {(0, 1): 0.5, (0, 1, 2): 2.0, (0, 1, 2, 3): 7.0, (1, 2, 3): 1.0})
+    assert disorder.hessians(model, np.array([[1.0, -1, -1, 1]]))[0, 0, 1] == pytest.approx(0.5 - 2 - 7)

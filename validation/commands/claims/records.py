@@ -1,13 +1,13 @@
 """The record of a claim, and the setting in which claims are measured."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
-from ....oracle.truth.known import Truth
 from ....sampler.build import random_model
 from ....sampler.model import Model
 from ...instance import ModelSummary
@@ -68,18 +68,18 @@ class Setting:
         return stream(self.seed, "claims", purpose)
 
     @cached_property
-    def small(self) -> Truth:
+    def small(self) -> Model:
         """The instance if it can be enumerated many times over; otherwise a small one of its regime."""
         if self.model.n <= MOST_EXACT_SITES:
-            return Truth(self.model)
+            return self.model
         n = max(STAND_IN_SITES, self.model.max_order)
-        return Truth(random_model(n, self.model.betas, self.model.field[:n], self.rng("stand-in")))
+        return random_model(n, self.model.betas, self.model.field[:n], self.rng("stand-in"))
 
     @property
     def small_scope(self) -> str:
-        if self.small.model is self.model:
-            return "this instance"
-        return f"an instance with n = {self.small.model.n}"
+        return (
+            "this instance" if self.small is self.model else f"an instance with n = {self.small.n}"
+        )
 
     @property
     def large_n(self) -> int:
@@ -89,17 +89,14 @@ class Setting:
         return max(quick, default=12)
 
 
-class Trial(NamedTuple):
-    """A measurement beside the paper's bound on it. The `note` is for the report, should this be the nearest one."""
-
-    measured: float
-    bound: float
-    note: str
-
-
-def at_most(measured: float, bound: float, note: str, kind: Kind, scope: str) -> Outcome:
-    """The outcome of a claim that what was measured is at most its bound."""
-    return Outcome(holds(measured <= bound), note, measured, bound, kind, scope)
+def at_most(
+    trials: Iterable[tuple[float, float, str]], kind: Kind, scope: str, slack: float = 0.0
+) -> Outcome:
+    """Each trial is a measurement, the paper's bound on it, and a note. The one nearest its bound is reported."""
+    trials = list(trials)
+    verdict = holds(all(measured <= bound + slack for measured, bound, _ in trials))
+    measured, bound, note = max(trials, key=lambda trial: trial[0] / max(trial[1] + slack, 1e-300))
+    return Outcome(verdict, note, float(measured), float(bound), kind, scope)
 
 
 def holds(condition: object) -> Verdict:
