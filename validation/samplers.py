@@ -11,8 +11,7 @@ from ..sampler.algorithm import Algorithm, Metric
 from ..sampler.low_accuracy.picard_asl import PicardParameters
 from ..sampler.model import Model, Seed
 from ..sampler.registry import ALGORITHMS
-from ..sampler.runtime.limits import InputError, require_integer
-from ..sampler.runtime.limits import unknown as unknown
+from ..sampler.runtime.limits import InputError, require_integer, unknown
 from ..sampler.runtime.runs import Sample
 from .defaults import DEFAULT_EPSILON
 from .progress import Advance

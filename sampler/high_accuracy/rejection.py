@@ -138,7 +138,8 @@ def accept(log_ratio: Floats, rng: np.random.Generator) -> NDArray[np.bool_]:
 def psi_range(block: Block, centering: Floats) -> Floats:
     """For each chain, at least the largest psi(u) - psi(v): twice the sum of psi's coefficients in size."""
     sizes: Floats = np.einsum("ij->i", np.abs(centering))
-    return 2 * (sizes + np.einsum("ij->i", np.abs(distinct(block.remainder))))
+    sizes += np.einsum("ij->i", np.abs(distinct(block.remainder)))
+    return 2 * sizes
 
 
 def _trials_together(wait: float, chains: int, size: int) -> int:

@@ -96,7 +96,7 @@ def _solved(
     for sites, thresholds in batches:
         steps_left -= sites.shape[1]
         guesses = signs(model.field[sites] - thresholds)  # as if there were no couplings
-        pairs = zip(held, (sites, thresholds, guesses), strict=True)
+        pairs: Any = zip(held, (sites, thresholds, guesses), strict=True)
         sites, thresholds, guesses = held = [
             np.ascontiguousarray(np.hstack(pair)) for pair in pairs
         ]

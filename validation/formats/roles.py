@@ -3,8 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from ...sampler.runtime.limits import InputError
-from ..samplers import unknown
+from ...sampler.runtime.limits import InputError, unknown
 from .tree import Found, Tree, beside, ends_in, pointed
 
 Columns = Mapping[str, str]

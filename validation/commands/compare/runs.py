@@ -9,11 +9,11 @@ from typing import Any
 
 from ....oracle.truth.known import Truth
 from ....sampler.registry import ALGORITHMS
-from ....sampler.runtime.limits import InputError
+from ....sampler.runtime.limits import InputError, unknown
 from ....sampler.runtime.runs import Cost
 from ...formats.draws.rows import Wanted
 from ...formats.draws.spins import Draws
-from ...samplers import Configured, Overrides, configure, stream, unknown
+from ...samplers import Configured, Overrides, configure, stream
 from ...verdicts.budget import Budget
 from ...verdicts.claim import Claim
 from ...verdicts.outside import PLAIN, Form, OwnSampler

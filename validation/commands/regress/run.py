@@ -6,13 +6,12 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from ....sampler.runtime.limits import InputError, require_integer
+from ....sampler.runtime.limits import InputError, require_integer, unknown
 from ....sampler.runtime.runs import side_by_side
 from ...defaults import DEFAULT_BASELINE
 from ...formats.files import make_folder, require_writable
 from ...progress import Tracker, silent
 from ...record import command_line
-from ...samplers import unknown
 from ..forecast import announce
 from ..sweep.cells import Cell
 from ..sweep.plan import plan_of

@@ -9,10 +9,10 @@ from pydantic import BaseModel, BeforeValidator, Field, ValidationError, model_v
 from ....sampler.algorithm import Metric
 from ....sampler.build import MAX_ORDER, MAX_SITES
 from ....sampler.registry import ALGORITHMS
-from ....sampler.runtime.limits import InputError
+from ....sampler.runtime.limits import InputError, unknown
 from ...defaults import DEFAULT_ALPHA, DEFAULT_TIMEOUT, PAPER_SAMPLERS
 from ...instance import DEFAULT_SITES
-from ...samplers import DIAMETER, parameter_names, unknown
+from ...samplers import DIAMETER, parameter_names
 
 # A parameter of any sampler may stand in the [set] table, or beside the other keys.
 PARAMETERS = tuple(parameter_names(ALGORITHMS))
