@@ -94,6 +94,10 @@ def _hadamard(bits: int) -> Floats:
     return np.asarray(hadamard(2**bits), np.float64)
 
 
+def coins(count: int, n: int, rng: np.random.Generator) -> Spins:
+    return rng.choice(np.array([-1, 1], np.int8), (count, n))
+
+
 def draw_indices(weights: Floats, draws: int, rng: np.random.Generator) -> Indices:
     """Independent states from a table of weights, which need not sum to 1."""
     if 0 < draws * ROW < len(weights):

@@ -18,9 +18,9 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from ...sampler.model import Floats, Model, Spins
-from ..laws.coefficients import without_field
 from ..laws.local import Neighbourhoods
 from ..laws.rounding import site_loads
+from ..laws.terms import without_field
 from .witness.statistics import denoised
 
 RANKS = (1, 4, 16)  # the numbers of eigenvectors that are tried

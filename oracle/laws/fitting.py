@@ -9,9 +9,8 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ...sampler.model import Floats, Model, Sites, Spins, Terms
-from .coefficients import all_coefficients, single_sites
 from .local import Neighbourhoods, are_dense_pairs
-from .terms import term_sums
+from .terms import all_coefficients, single_sites, term_sums
 
 ITERATIONS = 45  # at most, of L-BFGS, for a whole model
 NEWTON_STEPS = 25  # at most, for a few factors

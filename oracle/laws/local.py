@@ -64,11 +64,10 @@ class Neighbourhoods:
         fields = np.empty(draws.shape)
         for rows in tiles_of(len(draws)):
             columns = as_columns(draws[rows])
-            of_dense = sum(self._dense_fields(columns).values(), np.zeros_like(columns))
-            total = self.model.field[:, None] + of_dense
+            total = sum(self._dense_fields(columns).values(), np.zeros_like(columns))
             if self._rest:
                 add_listed(*self._listed, columns, total)
-            fields[rows] = total.T
+            fields[rows] = total.T + self.model.field
         return fields
 
     def fields_by_order(self, draws: Spins) -> dict[int, Singles]:
@@ -132,7 +131,11 @@ class Neighbourhoods:
         Each update's conditional mean is added to `means`. With those, or with another `rule`, the sites must all
         differ.
         """
-        size = self._block_size(chains=columns.shape[1])
+        size = max(BLOCK, SPARSE_BLOCK_SPINS // columns.shape[1])
+        if len(self._triples):
+            size = 1  # `update_block` cannot correct the pull of dense triples
+        elif len(self._pairs):
+            size = BLOCK
         for start in range(0, len(sites), size):
             block = sites[start : start + size]
             fields = self._unlisted_fields(columns, block, tilts)
@@ -149,13 +152,6 @@ class Neighbourhoods:
     def pair_pull(self, columns: Floats) -> Floats:
         """A times the columns, where the pairs are dense; else zero."""
         return self._pairs @ columns if len(self._pairs) else np.zeros_like(columns)
-
-    def _block_size(self, chains: int) -> int:
-        if len(self._triples):
-            return 1  # `update_block` cannot correct the pull of dense triples
-        if len(self._pairs):
-            return BLOCK
-        return max(BLOCK, SPARSE_BLOCK_SPINS // chains)
 
     def _unlisted_fields(self, columns: Floats, block: Indices, tilts: Floats | None) -> Floats:
         """Shape (block, chains): the share of the local fields that is not from listed terms."""

@@ -7,10 +7,9 @@ import numpy as np
 
 from ...sampler.model import Floats, Model, Spins
 from ...sampler.runtime.limits import InputError
-from .coefficients import all_coefficients, all_terms, total_size
+from .terms import RUN, all_coefficients, all_terms, total_size
 
 EPS = float(np.finfo(np.float64).eps)
-RUN = 1024  # terms that are summed before they join a total, which keeps long sums accurate
 ACCURATE = 1e-6  # the most that rounding may move a log-probability that is called exact
 
 

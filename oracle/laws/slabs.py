@@ -12,7 +12,7 @@ import numpy as np
 from ...sampler.model import Floats, Model
 from ..compiled import compiled, exp_as_ratio, fused, regrouped
 from ..cube import Indices, all_spins, spins_of, walsh_transform
-from .coefficients import all_coefficients, all_terms, total_size
+from .terms import all_coefficients, all_terms, total_size
 
 SLAB_BITS = 16  # a slab and its temporaries fit in the second-level cache
 MOST_SLAB_BITS = 22

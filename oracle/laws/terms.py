@@ -1,17 +1,41 @@
-"""H, and other sums over a model's terms, at given draws: term by term, for any n and any order."""
+"""A model's terms, with its field counted among them as order 1; and sums over them at given draws, for any n."""
 
 from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...sampler.model import Floats, Model, Sites, Spins
+from ...sampler.model import Floats, Model, Sites, Spins, Terms
 from ..compiled import compiled
-from .coefficients import all_terms
-from .rounding import RUN
 
 TILE = 512  # draws whose spins stay in cache while the terms stream past
-FEW_DRAWS = 16  # up to so many are summed one by one
+RUN = 1024  # terms that are summed before they join a total, which keeps long sums accurate
+
+
+def single_sites(n: int) -> Sites:
+    """Shape (n, 1): the sites of the terms of order 1."""
+    return np.arange(n, dtype=np.int32)[:, None]
+
+
+def all_terms(model: Model) -> tuple[Terms, ...]:
+    """The field, and then the model's own terms."""
+    return Terms(single_sites(model.n), model.field), *model.terms
+
+
+def all_coefficients(model: Model) -> Floats:
+    """In one vector, in the order of `all_terms`."""
+    return np.concatenate([model.field, *(terms.values for terms in model.terms)])
+
+
+def total_size(model: Model) -> float:
+    """The sum of |c| over them all. H less the offset is never larger in size."""
+    of_terms = sum(np.abs(terms.values).sum() for terms in model.terms)
+    return float(np.abs(model.field).sum() + of_terms)
+
+
+def without_field(n: int, *terms: Terms) -> Model:
+    """The model that has only these terms."""
+    return Model(np.zeros(n), terms, {})
 
 
 def tiles_of(draws: int) -> Iterator[slice]:
@@ -22,12 +46,8 @@ def tiles_of(draws: int) -> Iterator[slice]:
 
 def energies_by_order(model: Model, draws: Spins) -> dict[int, Floats]:
     """Each order's share of H at each draw, term by term; order 1 is the field."""
-    groups = all_terms(model)
-    if len(draws) <= FEW_DRAWS:
-        rows = np.ascontiguousarray(draws)
-        return {terms.order: _sum_draw_by_draw(terms.sites, terms.values, rows) for terms in groups}
     columns = np.ascontiguousarray(draws.T)
-    return {terms.order: _sum_terms(terms.sites, terms.values, columns) for terms in groups}
+    return {each.order: _sum_terms(each.sites, each.values, columns) for each in all_terms(model)}
 
 
 def energies_at(model: Model, draws: Spins) -> Floats:
@@ -68,22 +88,6 @@ def _sum_terms(sites: Sites, values: Floats, columns: Spins) -> Floats:
                 for draw in range(len(part)):
                     part[draw] += value * product[draw]
             total[start : start + TILE] += part
-    return total
-
-
-@compiled
-def _sum_draw_by_draw(sites: Sites, values: Floats, draws: Spins) -> Floats:
-    """The sums of `_sum_terms`, in the same order."""
-    total = np.zeros(len(draws))
-    for draw in range(len(draws)):
-        for first in range(0, len(values), RUN):
-            part = 0.0
-            for term in range(first, min(first + RUN, len(values))):
-                sign = 1
-                for place in range(sites.shape[1]):
-                    sign *= draws[draw, sites[term, place]]
-                part += values[term] * sign
-            total[draw] += part
     return total
 
 

@@ -26,6 +26,8 @@ from .runs import Runs
 SOURCES = ("table", "enumeration", "elimination", "determinants", "certified")
 MAX_TABLE_SITES = 24  # a judgement then holds 1.7 GB of tables
 MOST_ROUNDING = 1e-3  # in TV; it is added to every tolerance and interval
+# The mean of H is the sum of the two KL divergences from fair coins. Small models turn slow from about 2 to 8.
+NEAR_COINS = 1.0
 
 # Multiples of the truth's work.
 PATIENCE = 3.75  # for an exact method
@@ -87,7 +89,8 @@ class Truth:
     mean_energy  exact or estimated
     source       of independent draws by the thousand, exact or within its `tv`
     draws        the best reference draws; `exact_draws` are only exact or certified ones
-    runs         the oracle's own Monte Carlo, for any model: its pace, a reference run, a move and a quench
+    is_slow      whether a heat bath remembers its past; `missed_log_z` is set if our runs miss a phase
+    runs         the oracle's own Monte Carlo, for any model: a reference run, a move and a quench
     rounding     a bound, in TV, on what floating point does to any of these
 
     H and log Z leave the model's offset out. `work` is the operations that the Monte Carlo may take,
@@ -112,7 +115,7 @@ class Truth:
         self.seed = seed
         self.risk = risk
         self.job = Job(model, track, seed, work, risk)
-        self.runs = Runs(self.job, effective)
+        self._effective = effective
         self.table = Table(model) if "table" in sources and model.n <= MAX_TABLE_SITES else None
         self._sources = sources
         self._rounding_of_h = rounding_of_h(model)
@@ -143,6 +146,16 @@ class Truth:
         if self.exact:
             return self._exact_source
         return self.expansion if self.expansion and self.expansion.can_draw else None
+
+    @cached_property
+    def runs(self) -> Runs:
+        return Runs(self.job, self._effective)
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether a heat bath remembers its past. A table may show, with no trial, that it cannot."""
+        is_near_coins = self.table is not None and self.table.moments.mean_energy <= NEAR_COINS
+        return not is_near_coins and self.runs.is_slow
 
     @cached_property
     def rounding(self) -> float:

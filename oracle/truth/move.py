@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...sampler.model import Floats, Spins
-from ..laws.tempering.annealing import coins, quenched, transition
+from ..cube import coins
+from ..laws.tempering.annealing import quenched, transition
 from ..laws.tempering.lanes import LANES, lane_work
 from ..laws.tempering.pace import LAGS
 from .job import Job

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...sampler.model import Floats, Spins
 from ...sampler.runtime.runs import one_blas_thread
+from ..cube import coins
 from ..distances.concentration import mean_at_least
 from ..laws.mean_field import log_z_from_states
 from ..laws.tempering import annealing
@@ -173,7 +174,7 @@ class Runs:
     def quenched(self, count: int, rng: np.random.Generator) -> Spins:
         """A sampler that gets stuck: a short heat bath from fair coins."""
         model, layout = self._model, self._job.layout
-        tiles = np.split(annealing.coins(count, model.n, rng), range(LANES, count, LANES))
+        tiles = np.split(coins(count, model.n, rng), range(LANES, count, LANES))
 
         def run(tile: Spins, rng: np.random.Generator) -> Spins:
             return annealing.quenched(model, layout, tile, QUENCH_SWEEPS, rng)

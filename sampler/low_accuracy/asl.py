@@ -126,9 +126,9 @@ def _overlaps(mixture: tuple[tuple[int, float], ...], time_step: float, points: 
     return asymptotic_overlap(dict(mixture), time_step * np.arange(points))
 
 
-def require_grid_fits(model: Model, parameters: TimeGrid) -> None:
+def require_grid_fits(model: Model, parameters: TimeGrid, at_once: int = 1) -> None:
     what = f"{parameters.time_points:,} time points (horizon / step_size)"
-    require_memory(what, parameters.time_points * (12_000 + 80 * model.n))
+    require_memory(what, parameters.time_points * (12_000 + 80 * model.n * at_once))
 
 
 def brownian_increments(

@@ -14,9 +14,10 @@ from ...sampler.low_accuracy.asl import TimeGrid, require_grid_fits
 from ...sampler.model import Model
 from ...sampler.registry import ALGORITHMS
 from ...sampler.runtime.limits import InputError, require_memory
+from ...sampler.runtime.runs import thread_count
 from ...sampler.sparse import lattice_stand_in, regular_stand_in
 from ..samplers import Overrides, configure
-from ..verdicts.budget import judging_bytes
+from ..verdicts.budget import FEWEST_DRAWS, judging_bytes
 
 # An exact method that is planned to take more operations than this, six hours, counts as out of reach.
 PATIENCE = 6 * 3600e9
@@ -88,7 +89,9 @@ def require_room_to_draw(
     for name in filter(ALGORITHMS.__contains__, samplers):
         parameters = configure(name, planned, epsilon, overrides).parameters
         if isinstance(parameters, TimeGrid):
-            require_grid_fits(model, parameters)
+            # Picard's iteration holds a whole path on each thread.
+            at_once = min(thread_count(), draws or FEWEST_DRAWS) if name == "picard-asl" else 1
+            require_grid_fits(model, parameters, at_once)
         unpacked = [
             terms
             for terms in model.terms

@@ -13,6 +13,8 @@ import numpy as np
 from ...oracle.certificates.exact_law import MAX_CERTIFIED_SITES
 from ...oracle.distances.exact import MAX_TRANSPORT_SITES
 from ...oracle.laws.local import neighbourhood_bytes
+from ...oracle.laws.tempering.pace import FEWEST_CHAINS
+from ...oracle.laws.terms import TILE
 from ...oracle.truth.hot import DISORDER_SHARE, PILOT_SHARE
 from ...oracle.truth.job import USUAL_WORK
 from ...oracle.truth.known import MAX_TABLE_SITES, Truth
@@ -46,6 +48,9 @@ RISK_SHARE = 0.5  # of a report's alpha, which the truth and coupled chains may 
 COUPLING_SHARE = 1 - DISORDER_SHARE - PILOT_SHARE  # of that
 
 BYTES_PER_STATE = 100  # the tables that a judgement holds at once
+BYTES_PER_TILED_SPIN = (
+    32  # the floats of a tile of draws or of trial chains, as measured at n = 25,000
+)
 BYTES_PER_DRAW = 160  # a judgement's vectors over the draws, and the Fourier transform of one
 
 
@@ -169,7 +174,8 @@ def alpha_left(truth: Truth, alpha: float, with_couplings: bool = False) -> floa
 
 def judging_bytes(n: int, draws: int) -> int:
     table = BYTES_PER_STATE << n if n <= MAX_TABLE_SITES else 0
-    return table + draws * (3 * n + BYTES_PER_DRAW)
+    tile = BYTES_PER_TILED_SPIN * n * min(max(draws, FEWEST_CHAINS), TILE)
+    return table + tile + draws * (3 * n + BYTES_PER_DRAW)
 
 
 def require_room(model: Model, draws: int) -> None:

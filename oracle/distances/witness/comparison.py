@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....sampler.model import Floats
-from ...laws.tempering.annealing import coins
+from ...cube import coins
 from ..evidence import Evidence
 from . import statistics
 from .fit import FOLDS, Fit, families_of

@@ -19,9 +19,8 @@ from numpy.typing import NDArray
 
 from ....sampler.model import Floats, Model, Sites, Spins, Terms
 from ...cube import Indices
-from ...laws.coefficients import single_sites, without_field
 from ...laws.local import Neighbourhoods, Singles
-from ...laws.terms import term_sums, tiles_of
+from ...laws.terms import single_sites, term_sums, tiles_of, without_field
 from ..evidence import Evidence
 from .folds import length_of
 from .score import Values

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....sampler.model import Floats, Model, Spins, Terms
-from ...laws.coefficients import without_field
 from ...laws.local import Neighbourhoods, Singles, are_dense_pairs
-from ...laws.terms import energies_at, term_sums
+from ...laws.terms import energies_at, term_sums, without_field
 from .score import Statistics, Values
 from .shapes import MAGNETIZATION, MOST_PAIR_SITES, Shapes
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from ....sampler.model import Floats, Model, Spins, Terms
 from ...cube import Indices, walsh_transform
-from ..coefficients import all_coefficients, all_terms
 from ..moments import TermMoments
 from ..rounding import EPS, site_loads
+from ..terms import all_coefficients, all_terms
 from .bucket import (
     HIGHEST,
     MEAN,

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....sampler.model import Floats, Model, Spins
+from ...cube import coins
 from .lanes import LANES, Chains
 from .layout import Layout
 from .pace import Ladder
@@ -17,10 +18,6 @@ from .pace import Ladder
 # The pilot run that lays a ladder takes steps of this thermodynamic length, or longer ones to keep within the count.
 PILOT_STEP = 0.5
 MOST_PILOT_STEPS = 256
-
-
-def coins(count: int, n: int, rng: np.random.Generator) -> Spins:
-    return rng.choice(np.array([-1, 1], np.int8), (count, n))
 
 
 def quenched(

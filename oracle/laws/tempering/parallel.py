@@ -13,8 +13,7 @@ from numpy.typing import NDArray
 
 from ....sampler.model import Floats, Model, Spins
 from ...compiled import compiled
-from ...cube import Indices
-from .annealing import coins
+from ...cube import Indices, coins
 from .lanes import LANES, Chains, Streams, new_streams, sweep
 from .layout import Layout
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pspin.oracle.laws.tempering.annealing import coins, quenched
+from pspin.oracle.cube import coins
+from pspin.oracle.laws.tempering.annealing import quenched
 from pspin.oracle.laws.tempering.layout import layout_of
 
 

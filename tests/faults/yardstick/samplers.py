@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.special import expit
 
+from pspin.oracle.cube import coins
 from pspin.oracle.laws.local import tensor_of
-from pspin.oracle.laws.tempering.annealing import coins, quenched
+from pspin.oracle.laws.tempering.annealing import quenched
 from pspin.oracle.laws.tempering.lanes import LANES
 from pspin.oracle.laws.tempering.layout import layout_of
 from pspin.oracle.laws.terms import energies_at

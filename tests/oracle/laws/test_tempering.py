@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from pspin import oracle
-from pspin.oracle.cube import draw_indices, indices_of, spins_of
+from pspin.oracle.cube import coins, draw_indices, indices_of, spins_of
 from pspin.oracle.laws.local import Neighbourhoods
 from pspin.oracle.laws.tempering import annealing
 from pspin.oracle.laws.tempering.lanes import LANES, Chains, _redrawn
@@ -24,7 +24,7 @@ COLD = random_model(4, {2: 1.0, 3: 0.8}, 0.3)
 @given(models(), st.booleans())
 def test_a_sweep_keeps_track_of_h_at_any_order(model, backward):
     rng = np.random.default_rng(0)
-    draws = annealing.coins(LANES, model.n, rng)
+    draws = coins(LANES, model.n, rng)
     chains = Chains(model, layout_of(model), draws, rng)
     chains.anneal(0.0, rng.random(1), backward)
     after = chains.draws()

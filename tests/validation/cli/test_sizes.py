@@ -53,6 +53,12 @@ def test_a_command_refuses_from_the_sizes(command, cause, nothing_is_built):
     assert_refused(pspin(command), cause)
 
 
+@pytest.mark.parametrize("sampler", ["", "--sampler glauber"])
+def test_a_sparse_model_whose_judgement_would_not_fit_is_refused_too(sampler, nothing_is_built, monkeypatch):
+    monkeypatch.setattr("pspin.sampler.runtime.limits.available_memory", lambda: 6 * 10**9)
+    assert_refused(pspin("check --n 3000000 --degree 3", sampler), "not enough memory")
+
+
 @pytest.mark.parametrize(
     "command",
     [

@@ -7,7 +7,7 @@ import pytest
 
 from pspin import oracle
 from pspin.oracle.truth.known import Truth
-from pspin.sampler import lattice_model, regular_model
+from pspin.sampler import InputError, lattice_model, regular_model
 from pspin.sampler.baselines import whole_rgd
 from pspin.validation import audit, check, draw_exactly, exact, lattice_instance, load_instance
 from tests.support import DATA, FALSE_ALARM, assert_refused, golden_model, pspin, shuffled
@@ -56,6 +56,14 @@ def test_too_cold_for_determinants_falls_back_on_elimination_or_says_so():
     assert Truth(lattice_model((22, 22), **cold), work=3e12).exact.name == "variable elimination"
     assert Truth(lattice_model((22, 22), couplings="pm1")).exact.name == "determinants"
     assert_refused(pspin("exact --lattice 40x40 --couplings pm1 --inverse-temperature 6"), "width 40", "so cold")
+
+
+def test_free_memory_may_refuse_an_exact_method_and_never_chooses_another(monkeypatch):
+    glass = lattice_model((22, 22), couplings="gaussian", field=0.1)
+    monkeypatch.setattr("pspin.sampler.runtime.limits.available_memory", lambda: 10**8)
+    assert Truth(glass).exact.name == "variable elimination"
+    with pytest.raises(InputError, match="not enough memory for variable elimination"):
+        audit(glass, np.random.default_rng(0).choice([-1, 1], (100, glass.n)))
 
 
 @pytest.mark.parametrize(

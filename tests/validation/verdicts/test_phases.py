@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from pspin.oracle.cube import coins
 from pspin.oracle.laws.local import Neighbourhoods
 from pspin.oracle.laws.mean_field import log_z_from_states
-from pspin.oracle.laws.tempering.annealing import coins
 from pspin.oracle.truth import move, runs
 from pspin.oracle.truth.known import Truth
 from pspin.sampler import model_from_terms, regular_model

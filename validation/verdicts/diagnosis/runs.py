@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
-from ....oracle.cube import Indices
+from ....oracle.cube import Indices, coins
 from ....oracle.laws.local import Rule, as_columns, heat_bath, sweep_work
-from ....oracle.laws.tempering.annealing import annealed, coins
+from ....oracle.laws.tempering.annealing import annealed
 from ....oracle.laws.tempering.lanes import LANES, lane_work
 from ....sampler.model import Floats, Model, Spins
 from .case import Case, continued

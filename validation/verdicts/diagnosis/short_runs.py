@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....oracle.laws.tempering.annealing import coins
+from ....oracle.cube import coins
 from ....sampler.model import Floats, Spins
 from ...text import rounded
 from .case import SECONDS, Case

@@ -76,7 +76,7 @@ class Comparer:
         else:
             others = reference.rows.parts(PARTS, rng, 2 * _rows_for(evidence.effective) / PARTS)
         # A small model may have modes though a heat bath soon forgets most of its spins.
-        has_modes = truth.runs.is_slow or dynamical_factor(truth.model.betas) < 1
+        has_modes = truth.is_slow or dynamical_factor(truth.model.betas) < 1
         comparison = Comparison(truth.shapes, parts, others, has_modes, rng.spawn(1)[0], quick)
 
         if reference is None:

@@ -12,10 +12,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ....oracle.certificates.any_size import proofs_of
+from ....oracle.cube import coins
 from ....oracle.distances.concentration import hoeffding_margin
 from ....oracle.distances.evidence import Evidence
 from ....oracle.distances.exact import normalized_w2, total_variation, wasserstein
-from ....oracle.laws.tempering.annealing import coins
 from ....oracle.truth.known import Truth
 from ....sampler.algorithm import Metric
 from ....sampler.model import Spins
@@ -63,7 +63,7 @@ def power_of(found: Findings, alpha: float, rng: np.random.Generator) -> Power:
     if coins_meet(truth, claim) or _coins_are_near(truth, claim):
         return against("one frozen state", lambda count: coins(1, n, rng).repeat(count, axis=0))
     of_coins = against("fair coins", lambda count: coins(count, n, rng))
-    if of_coins.enough and truth.runs.is_slow and not _quench_may_be_right(truth, claim, rng):
+    if of_coins.enough and truth.is_slow and not _quench_may_be_right(truth, claim, rng):
         return against(QUENCH, partial(truth.runs.quenched, rng=rng), MOST_QUENCHED)
     return of_coins
 
