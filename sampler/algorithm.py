@@ -1,8 +1,8 @@
 """What a sampler's file offers to the rest of the project."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
-from typing import Any, Literal, get_type_hints
+from dataclasses import dataclass
+from typing import Any, Literal
 
 from .model import Model
 from .runtime.runs import Sample
@@ -22,7 +22,3 @@ class Algorithm:
     defaults: Callable[..., Any]
     run: Callable[..., Sample]
     work: Callable[[Model, Any], float]
-
-    @property
-    def parameter_names(self) -> list[str]:
-        return [field.name for field in fields(get_type_hints(self.defaults)["return"])]

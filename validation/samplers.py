@@ -2,8 +2,8 @@
 
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import asdict, dataclass, fields
+from typing import Any, get_type_hints
 
 import numpy as np
 
@@ -67,14 +67,14 @@ def configure(name: str, model: Model, epsilon: float | None, overrides: Overrid
     """Overrides that belong to another sampler are passed over; `require_known` refuses those of none."""
     algorithm = algorithm_named(name)
     epsilon = DEFAULT_EPSILON[algorithm.metric] if epsilon is None else epsilon
-    own = {key: value for key, value in overrides.items() if key in algorithm.parameter_names}
+    own = {key: value for key, value in overrides.items() if key in parameter_names([name])}
     return Configured(name, algorithm, epsilon, algorithm.defaults(model, epsilon, **own))
 
 
 def parameter_names(samplers: Iterable[str]) -> list[str]:
     """Of all these samplers together, each name once."""
-    names = [key for sampler in samplers for key in algorithm_named(sampler).parameter_names]
-    return list(dict.fromkeys(names))
+    kinds = (get_type_hints(algorithm_named(name).defaults)["return"] for name in samplers)
+    return list(dict.fromkeys(field.name for kind in kinds for field in fields(kind)))
 
 
 def require_known(names: Sequence[str], overrides: Iterable[str]) -> None:
