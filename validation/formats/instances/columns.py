@@ -14,6 +14,7 @@ from ..table import (
     Table,
     count_headings,
     is_counting,
+    is_digits,
     is_number,
     number_in,
     numerals,
@@ -63,7 +64,7 @@ def read_named_columns(table: Table, header: Header, options: Options) -> Stated
     if not any(columns[term[-1]]):
         raise InputError(f"the column {names[term[-1]][:40]} is empty, so no term has a value")
     words = set().union(*(columns[k] for k in term[:-1]))
-    has_labels = not all(is_number(word) or word.lower() in _MISSING for word in words)
+    has_labels = not all(is_digits(w) or is_number(w) or w.lower() in _MISSING for w in words)
     is_in_order = is_as_named and term == list(range(len(names)))
     if is_in_order and not options.columns and _is_a_plain_list(body, has_labels):
         return None
@@ -197,7 +198,7 @@ def _is_a_site(name: str, names: list[str]) -> bool:
 def _names_and_columns(header: str, body: Table) -> tuple[list[str], list[Cells], bool]:
     """Each name has a column. False if a first one was taken off, in which R and pandas number the rows."""
     names = header.rstrip(TAB).split(TAB)
-    rows = (row.rstrip(TAB).split(TAB, len(names) + 1) for row in body.rows)
+    rows = (tuple(row.rstrip(TAB).split(TAB, len(names) + 1)) for row in body.rows)
     columns = list(zip_longest(*rows, fillvalue=""))
     if header.endswith(TAB):  # the last columns have no names
         names += [""] * (len(columns) - len(names))

@@ -134,7 +134,7 @@ class _Clause(NamedTuple):
     line: int
     weight: float
     is_xor: bool
-    literals: list[int]
+    literals: tuple[int, ...]
 
 
 def _read_clauses(table: Table, program: Program | None, is_weighted: bool) -> Stated:
@@ -172,7 +172,7 @@ def _clauses(table: Table, is_weighted: bool) -> Iterator[_Clause]:
                 raise InputError(f"line {line}: {word[:40]!r} is no literal, such as 3 or -7")
             if not word.strip("+-0"):
                 weight = _weight(words[is_xor], line) if is_weighted else 1.0
-                yield _Clause(line, weight, is_xor, list(map(int, words[start:-1])))
+                yield _Clause(line, weight, is_xor, tuple(map(int, words[start:-1])))
                 words = []
     if words:
         raise table.error(-1, "the last clause does not end in 0: is the file cut short?")

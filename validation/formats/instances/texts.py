@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from ....sampler.runtime.limits import InputError
 from ..roles import chosen_in, refuse_unused
-from ..table import MINUS_SIGNS, PADDING, Table, below_headings, is_number, plain, read_table
+from ..table import PADDING, Table, below_headings, plain, read_table
 from . import dimacs, matrices, uai
 from .columns import read_named_columns
 from .doubts import LOOKED_AT, SUM_WORD
@@ -17,6 +17,7 @@ MOST_TITLES = 12  # lines above a table, if they outnumber its rows
 ODD_SHARE = 0.75  # a text with this share of lines that are no rows is no table
 
 _PERCENT_COMMENT = re.compile(r'(?m)^[ \t"]*%.*$')
+_ROW = re.compile(r"[^][(){}:=<>*]*\d\.?")  # its sites may be words, and it ends in a number
 _COMMENT = re.compile(r"(?im)^[ \t\"]*(?:[#%]+|c[ \t,;])(.*(?:scal|offset|constant).*)$")
 _KEY = r"(?:energy[ _])?(scale|scaling|offset|constant)(?:[ _](?:factor|term))?"
 _NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)(?=[\s,;\"]*$|[\s;\"]|,\D)"
@@ -107,7 +108,7 @@ def _better_cause(text: str, cause: str) -> str:
     contents = (line.partition("#")[0].strip(PADDING) for line in text.split("\n"))
     lines = [(number, line) for number, line in enumerate(contents, 1) if line]
     top = lines[: text.count("\n", 0, LOOKED_AT) + 1]
-    odd = [(number, line) for number, line in top if not _is_a_row(line)]
+    odd = [(number, line) for number, line in top if not _ROW.fullmatch(line)]
     if len(odd) > 1 and len(odd) >= ODD_SHARE * len(top):
         number, line = odd[len(odd) // 2]
         return f"{cause}. It may be in no format that pspin reads, as line {number} is {line[:60]!r}; {AS_TERMS}"
@@ -115,12 +116,6 @@ def _better_cause(text: str, cause: str) -> str:
         if found := SUM_WORD.search(line):
             return f"{cause}. Line {number} has {found[0]!r}: remove any row or column of sums"
     return cause
-
-
-def _is_a_row(line: str) -> bool:
-    """The sites may be words, and the last cell is a number."""
-    cells = re.split(r"[\s,;\"]+", line)
-    return is_number(cells[-1].lstrip(MINUS_SIGNS)) and not re.search(r"[][(){}:=<>*]", line)
 
 
 def _with_offset_and_scale(stated: Stated, text: str) -> Stated:
