@@ -32,7 +32,7 @@ def test_the_bare_check_passes_both_of_the_papers_samplers_as_the_readme_shows(t
 
 @pytest.mark.parametrize("crippled", ["ising-block --set steps=1 --set block_size=1", "picard-asl --set horizon=0.5"])
 def test_a_crippled_run_fails(crippled):
-    outcome = pspin("check --sampler", crippled)
+    outcome = pspin("check --draws 5000 --sampler", crippled)
     assert outcome.code == 1
     for shown in ("fail", "target", "coins", "step", "rounds", "at least"):
         assert shown in outcome.out

@@ -98,6 +98,7 @@ def test_one_core_gets_no_second_process(started, caplog, monkeypatch):
     assert (started, caplog.messages) == ([], [compiling.NOTICE])
 
 
+@pytest.mark.costly
 def test_what_is_compiled_ahead_is_what_a_check_needs():
     done = subprocess.run([sys.executable, "-c", UNUSED], cwd=ROOT, capture_output=True, text=True, check=True)
     count, *unused = done.stdout.split()

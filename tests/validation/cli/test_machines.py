@@ -1,11 +1,13 @@
 """Pipes, read-only installs, odd encodings, other people's settings, and the workflow's history."""
 
+import io
 import os
 import shutil
 import stat
 import subprocess
 import sys
 import threading
+from contextlib import redirect_stdout
 from importlib.metadata import metadata, version
 
 import matplotlib
@@ -14,6 +16,7 @@ import pytest
 
 from pspin.sampler.runtime import limits
 from pspin.validation import load_instance
+from pspin.validation.cli import main
 from tests.support import DATA, ROOT, pspin
 
 CHECK = "check --n 4 --sampler glauber --draws 3000 --epsilon 0.1"
@@ -33,16 +36,17 @@ def python(code, folder, **environment):
         ("--json 2>&1 | true", 0),
         pytest.param(">&-", 0, marks=pytest.mark.costly),
         (">/dev/full", 2),
+        pytest.param("--report '{}' >/dev/full", 2, marks=pytest.mark.costly),
     ],
 )
 def test_lost_output_is_never_a_fail_and_the_report_is_kept(output, code, tmp_path):
     if "full" in output and not os.path.exists("/dev/full"):
         pytest.skip("no /dev/full")
-    words = f"{CHECK} --report '{tmp_path}'" if code else "exact --n 4"
-    command = f"set -o pipefail; '{sys.executable}' -m pspin {words} {output}"
+    words = CHECK if "report" in output else "exact --n 4"
+    command = f"set -o pipefail; '{sys.executable}' -m pspin {words} {output.format(tmp_path)}"
     done = subprocess.run(["bash", "-c", command], cwd=ROOT, capture_output=True, text=True)
     assert (done.returncode, "Traceback" in done.stderr) == (code, False)
-    assert (tmp_path / "index.html").exists() == bool(code)
+    assert (tmp_path / "index.html").exists() == ("report" in output)
 
 
 @pytest.mark.parametrize("stop", [SystemExit(0), SystemExit(1), EOFError(), BrokenPipeError(32, "pipe")])
@@ -54,6 +58,7 @@ def test_nothing_but_a_verdict_exits_1(stop, monkeypatch):
     assert pspin("exact --n 4").code == 4
 
 
+@pytest.mark.costly
 def test_with_no_folder_for_numbas_cache_it_still_runs(tmp_path):
     code = (
         "import tempfile\n"
@@ -81,10 +86,12 @@ def test_the_objects_of_a_users_sampler_are_finalized_at_exit(tmp_path):
 
 
 def test_a_name_that_the_stream_cannot_encode_is_spelled_out(tmp_path):
-    (tmp_path / "\u6a21\u578b.txt").write_text("# convention=energy\n0 1 0.5\n")
-    code = r"from pspin.validation.cli import main; main(['exact', '--instance', '\u6a21\u578b.txt'])"
-    done = python(code, tmp_path, PYTHONIOENCODING="cp1252")
-    assert (done.returncode, rb"\u6a21\u578b.txt" in done.stdout) == (0, True)
+    path = tmp_path / "\u6a21\u578b.txt"
+    path.write_text("# convention=energy\n0 1 0.5\n")
+    stream = io.TextIOWrapper(io.BytesIO(), "cp1252")
+    with redirect_stdout(stream), pytest.raises(SystemExit, match="0"):
+        main(["exact", "--instance", str(path)])
+    assert rb"\u6a21\u578b.txt" in stream.buffer.getvalue()
 
 
 def test_a_users_matplotlib_settings_change_no_figure(tmp_path):

@@ -20,7 +20,7 @@ def nothing_is_built(monkeypatch):
     def build(*_, **__):
         raise AssertionError("the work has started")
 
-    monkeypatch.setattr("pspin.sampler.runtime.limits._room_under_ulimit", lambda: [20 * 10**9])
+    monkeypatch.setattr("pspin.sampler.runtime.limits._room_in_groups", lambda: [20 * 10**9])
     monkeypatch.setattr("pspin.oracle.truth.known.Truth.__init__", build)
     monkeypatch.setattr("pspin.validation.commands.sweep.cells.random_model", build)
     for name in ("random_model", "lattice_model", "regular_model"):

@@ -35,7 +35,9 @@ def test_a_failure_gives_the_distance_the_mean_of_h_the_cause_and_the_reading_in
         ("draws/model.txt", "draws/chain-half-beta.npy", ""),
         ("draws/model.txt", "draws/chain-half-beta.npy", "--chains 1"),
         ("verdicts/interleaved.txt", "verdicts/chain-as-counts.json", ""),
-        ("verdicts/one-mode.txt", "verdicts/one-mode.npy", "--metric w2 --epsilon 0.2"),
+        pytest.param(
+            "verdicts/one-mode.txt", "verdicts/one-mode.npy", "--metric w2 --epsilon 0.2", marks=pytest.mark.costly
+        ),
     ],
 )
 def test_a_failing_audit_of_one_file_prints_at_most_12_lines(model, draws, options):
