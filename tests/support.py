@@ -154,4 +154,4 @@ def without_power_or_estimate(patch):
 def without_diagnosis(patch):
     """For a test of the verdict alone, which the diagnosis follows and never changes."""
     patch.setattr("pspin.validation.verdicts.outside.by_an_option", lambda *_: (Diagnosis(), None))
-    patch.setattr("pspin.validation.verdicts.kinds.kernel.diagnose_step", lambda *_: Diagnosis())
+    patch.setattr("pspin.validation.verdicts.kinds.kernel.diagnose", lambda *_: Diagnosis())

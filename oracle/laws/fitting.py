@@ -1,36 +1,21 @@
-"""The model that draws follow, by maximum pseudo-likelihood: each spin should have mean tanh of its local field."""
+"""The model that draws follow, by maximum pseudo-likelihood: each spin should have mean tanh of its local field.
 
-import math
+Vectors over a model's coefficients are in the order of `all_coefficients`: the fields, and then the terms.
+"""
+
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
 
-from ...sampler.model import Floats, Model, Sites, Spins, Terms
+from ...sampler.model import Floats, Model, Spins, Terms
+from ..cube import state_numbers
+from .coefficients import all_coefficients, all_terms
 from .local import Neighbourhoods, are_dense_pairs
-from .terms import all_coefficients, single_sites, term_sums
+from .terms import term_sums
 
-ITERATIONS = 45  # at most, of L-BFGS, for a whole model
-NEWTON_STEPS = 25  # at most, for a few factors
-# The precision of a pull towards the start, which keeps frozen spins from giving infinite couplings.
-PRIOR = 0.25
-MOST_SCREENED_SITES = 2048  # up to it, all pairs are screened for those that the model lacks
-
-
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """`sites` has a group for each order, the fields first. The vectors run over all groups. `errors` are rough."""
-
-    sites: tuple[Sites, ...]
-    given: Floats
-    fitted: Floats
-    errors: Floats
-
-    def model(self, values: Floats) -> Model:
-        """With these coefficients."""
-        return _model_of(self.sites, values)
+ITERATIONS = 25  # at most: of Newton's method for a few factors, and of L-BFGS for a whole model
 
 
 class Factors(NamedTuple):
@@ -59,7 +44,7 @@ def factors_of(
     ridge = np.diag(1e-9 + 1e-7 * np.einsum("kt,kt->k", weighted, flat, dtype=np.float64))
 
     factors = np.zeros(len(parts))
-    for _ in range(NEWTON_STEPS):
+    for _ in range(ITERATIONS):
         means = np.tanh(fixed_margins + factors.astype(np.float32) @ flat)
         curvature = (weighted * (1 - means**2)) @ flat.T + ridge
         step = np.linalg.solve(curvature, weighted @ (1 - means))
@@ -82,111 +67,62 @@ def log_conditionals(fields: Floats, draws: Spins) -> Floats:
     return np.asarray(log_chances.sum(axis=1))
 
 
-def fit_seconds(model: Model) -> float:
-    """Roughly, for each draw."""
+def with_coefficients(model: Model, values: Floats) -> Model:
+    """Terms whose new coefficient is zero are left out."""
+    ends = np.cumsum([len(terms.values) for terms in all_terms(model)])
+    field, *parts = np.split(values, ends[:-1])
+    kept = [
+        Terms(terms.sites[part != 0], part[part != 0])
+        for terms, part in zip(model.terms, parts, strict=True)
+        if part.any()
+    ]
+    return Model(field.copy(), tuple(kept), {})
 
-    def nanoseconds(terms: Terms) -> float:
-        return 0.1 * model.n**2 if are_dense_pairs(model.n, terms) else terms.entries
 
-    return 1e-9 * ITERATIONS * (30 * model.n + sum(map(nanoseconds, model.terms)))
+def departures(model: Model, draws: Spins, fields: Floats) -> Factors:
+    """For each coefficient alone: about the change that the draws ask for, and at least its standard error.
 
-
-def fitted(model: Model, draws: Spins, shares: Floats, count: float) -> Fit:
-    """Every field and term of `model` is free, and so is any other pair that the draws ask for.
-
-    `shares` sum to 1, and the draws are worth `count` independent ones.
+    `fields` are the local fields before any change.
     """
-    terms = _with_missed_pairs(model, draws, shares, count)
-    sites = (single_sites(model.n), *(group.sites for group in terms))
-    given = all_coefficients(Model(model.field, terms, {}))
-    spins = draws.astype(np.float64)
+    means = np.tanh(fields)
+    residuals = draws - means
+    # A site's sum of residuals varies as predicted, or as seen if that is more.
+    variances = np.maximum((1 - means**2).sum(axis=0), np.square(residuals).sum(axis=0)) + 1
+    groups = [terms.sites for terms in all_terms(model)]
+    curvatures = np.concatenate([variances[sites].sum(axis=1) for sites in groups])
+    deviations = np.concatenate([np.sqrt(variances)[sites].sum(axis=1) for sites in groups])
+    return Factors(_slopes(model, draws, residuals) / curvatures, deviations / curvatures)
 
-    # A term of order p enters p local fields. The search runs on coefficients times sqrt(p), which evens that out.
-    scales = np.sqrt(np.concatenate([np.full(len(group), group.shape[1]) for group in sites]))
+
+def refitted(model: Model, draws: Spins, spreads: Floats) -> Floats:
+    """The best change in all the coefficients, if beforehand each was normal with its own of the `spreads`."""
+    _, firsts, counts = np.unique(state_numbers(draws), return_index=True, return_counts=True)
+    states = draws[firsts]
+    given = all_coefficients(model)
+    # A term of order p enters p local fields, so the pseudo-likelihood counts it p times.
+    orders = np.concatenate([np.full(len(each.values), each.order) for each in all_terms(model)])
+    scales = spreads / np.sqrt(orders)
 
     def loss_and_gradient(scaled: Floats) -> tuple[float, Floats]:
-        values = scaled / scales
-        fields = Neighbourhoods(_model_of(sites, values)).local_fields(draws)
-        residuals = (spins - np.tanh(fields)) * shares[:, None]
-        pull = PRIOR / count * (values - given)
-        loss = pull @ (values - given) / 2 - shares @ log_conditionals(fields, draws)
-        gradient = pull - _slopes(terms, draws, spins, residuals)
-        return float(loss), gradient / scales
+        changed = with_coefficients(model, given + scales * scaled)
+        fields = Neighbourhoods(changed).local_fields(states)
+        loss = scaled @ scaled / 2 - counts @ log_conditionals(fields, states)
+        residuals = (states - np.tanh(fields)) * counts[:, None]
+        return float(loss), scaled - scales * _slopes(model, states, residuals)
 
-    options: Any = {"maxiter": ITERATIONS, "gtol": 0.02 / math.sqrt(count), "ftol": 0.0}
-    best = minimize(loss_and_gradient, given * scales, jac=True, method="L-BFGS-B", options=options)
-    values = best.x / scales
-    errors = _errors(_model_of(sites, values), sites, draws, shares, count)
-    return Fit(sites, given, values, errors)
+    options: Any = {"maxiter": ITERATIONS, "gtol": 0.3, "ftol": 0.0}
+    start = np.zeros(len(given))
+    best = minimize(loss_and_gradient, start, jac=True, method="L-BFGS-B", options=options)
+    return np.asarray(scales * best.x)
 
 
-def _model_of(sites: tuple[Sites, ...], values: Floats) -> Model:
-    """The first group is the field. Terms whose coefficient is zero are left out."""
-    ends = np.cumsum([len(group) for group in sites])
-    field, *parts = np.split(values, ends[:-1])
-    terms = []
-    for group, part in zip(sites[1:], parts, strict=True):
-        kept = part != 0
-        if kept.any():
-            terms.append(Terms(group[kept], part[kept]))
-    return Model(field.copy(), tuple(terms), {})
-
-
-def _slopes(terms: tuple[Terms, ...], draws: Spins, spins: Floats, residuals: Floats) -> Floats:
-    """The gradient of the log pseudo-likelihood, in the fields and then in the terms. `spins` are `draws` as floats."""
+def _slopes(model: Model, draws: Spins, residuals: Floats) -> Floats:
+    """The gradient of the log pseudo-likelihood in the coefficients. `residuals` are the spins less their means."""
     slopes = [residuals.sum(axis=0)]
-    for group in terms:
-        if are_dense_pairs(draws.shape[1], group):
-            products = residuals.T @ spins
-            slopes.append((products + products.T)[group.sites[:, 0], group.sites[:, 1]])
+    for terms in model.terms:
+        if are_dense_pairs(model.n, terms):
+            products = residuals.T.astype(np.float32) @ draws.astype(np.float32)
+            slopes.append((products + products.T)[terms.sites[:, 0], terms.sites[:, 1]])
         else:
-            slopes.append(term_sums(group.sites, draws, residuals * spins))
+            slopes.append(term_sums(terms.sites, draws, residuals * draws))
     return np.concatenate(slopes)
-
-
-def _errors(
-    model: Model, sites: tuple[Sites, ...], draws: Spins, shares: Floats, count: float
-) -> Floats:
-    """A coefficient is known as well as its spins are free, and its product varies apart from the other terms."""
-    means = np.tanh(Neighbourhoods(model).local_fields(draws))
-    freedom = shares @ (1 - means**2)  # each spin's mean variance, given the others
-    information = np.concatenate(
-        [freedom[group].mean(axis=1) * np.sqrt(freedom[group].min(axis=1)) for group in sites]
-    )
-    return np.asarray(1 / np.sqrt(count * information + PRIOR))
-
-
-def _with_missed_pairs(
-    model: Model, draws: Spins, shares: Floats, count: float
-) -> tuple[Terms, ...]:
-    """The model's terms, and at zero up to n more pairs: those that best explain what its local fields leave over."""
-    n = model.n
-    if not 2 <= n <= MOST_SCREENED_SITES:
-        return model.terms
-    no_pairs = Terms(np.empty((0, 2), np.int32), np.empty(0))
-    pairs = next((group for group in model.terms if group.order == 2), no_pairs)
-
-    scores = _pair_scores(model, draws, shares, count)
-    scores[pairs.sites[:, 0], pairs.sites[:, 1]] = 0
-    strongest = np.argsort(-scores, axis=None)[:n]
-    # The largest of n^2 standard Gaussians is about sqrt(4 ln n).
-    missed = strongest[scores.flat[strongest] > math.sqrt(4 * math.log(n)) + 0.5]
-    if not len(missed):
-        return model.terms
-
-    missed_sites = np.stack(np.divmod(missed, n), axis=1).astype(np.int32)
-    sites = np.vstack([pairs.sites, missed_sites])
-    values = np.append(pairs.values, np.zeros(len(missed)))
-    order = np.lexsort(sites.T)
-    others = [group for group in model.terms if group.order != 2]
-    return Terms(sites[order], values[order]), *others
-
-
-def _pair_scores(model: Model, draws: Spins, shares: Floats, count: float) -> Floats:
-    """Above the diagonal of (n, n): how far each site's residual follows the other's spin, in rough standard errors."""
-    spins = draws.astype(np.float64)
-    residuals = spins - np.tanh(Neighbourhoods(model).local_fields(draws))
-    products = (residuals * shares[:, None]).T @ (spins - shares @ spins)
-    spread = np.sqrt(shares @ residuals**2)
-    scores = np.abs(products + products.T) * math.sqrt(count) / (spread[:, None] + spread + 1e-9)
-    return np.asarray(np.triu(scores, 1))

@@ -6,26 +6,23 @@ from functools import cached_property
 
 import numpy as np
 
-from ....oracle.cube import Indices
 from ....oracle.distances.evidence import Evidence
 from ....oracle.laws.tempering.annealing import quenched
 from ....oracle.laws.tempering.lanes import LANES, lane_work
-from ....oracle.laws.tempering.layout import Layout, layout_of
+from ....oracle.laws.tempering.layout import layout_of
 from ....oracle.laws.tempering.pace import LAGS
 from ....oracle.truth.exact import Method
 from ....oracle.truth.known import Truth
 from ....oracle.truth.replicas import mirrored
-from ....sampler.model import Floats, Model, Spins
+from ....sampler.model import Model, Spins
+from ..budget import SPINS_IN_A_PASS, Budget
 from ..results import Result
 
-# These limit the draws that are read, and those that are simulated.
-MOST_SPINS = 2**20
-MOST_ROWS = 20_000
+MOST_ROWS = 20_000  # that are read, or simulated
 FEWEST_ROWS = 64  # with fewer, nothing is fitted
 FEWEST_SIMULATED = 2048
-
-SECONDS = 0.2  # planned from the sizes, for one set of simulated draws
-EXACT_SECONDS = 1.0  # for exact draws to be the reference
+STEPS = 30  # about so many fits and simulations share the diagnosis's work
+SWEEPS = 32  # from the draws, to see whether they stay as they are
 MOST_SWEEPS = 1024  # that make a reference of a slow model's draws
 
 
@@ -41,7 +38,8 @@ class Reference:
 class Case:
     """`rows` are about independent, carry no weights, and are in a random order.
 
-    Accounts are fitted on `fitting`, and compared on `held`. The evidence `is_plain` if it is of independent draws.
+    Accounts are fitted on `fitting`, and compared on `held`. `work` is for one fit or one simulation.
+    The evidence `is_plain` if it is of independent draws.
     """
 
     def __init__(
@@ -54,85 +52,64 @@ class Case:
         self.result = result
         self.rng = rng
         self.is_plain = evidence.worth is None
-        self._most = min(MOST_ROWS, max(FEWEST_ROWS, MOST_SPINS // self.model.n))
-        self.rows = _independent_rows(evidence, result, self._most, rng)
+        self.work = Budget(self.model.n).diagnosis / STEPS
+
+        most = min(MOST_ROWS, max(FEWEST_ROWS, SPINS_IN_A_PASS // 4 // self.model.n))
+        self.rows = _independent_rows(evidence, result, most, rng)
         self.fitting, self.held = np.array_split(self.rows, 2)
-
-    @property
-    def simulated_count(self) -> int:
-        return min(self._most, max(FEWEST_SIMULATED, 2 * len(self.rows)))
-
-    @cached_property
-    def layout(self) -> Layout:
-        return layout_of(self.model)
+        self.simulated_count = min(most, max(FEWEST_SIMULATED, 2 * len(self.rows)))
 
     @cached_property
     def reference(self) -> Reference:
         """Exact draws if they are cheap; else those of the truth's own run; else the user's, after more sweeps."""
         truth = self.truth
         count = self.simulated_count
-        if (
-            truth.exact
-            and truth.source
-            and (
-                not isinstance(truth.source, Method)
-                or truth.source.work("draws") <= 1e9 * EXACT_SECONDS
-            )
-        ):
-            return Reference(truth.source.draws(count, self.rng), count, settled=True)
-        if truth.runs.is_slow and truth.needs_runs:
-            run = truth.runs.replicas
-            states = self.rng.permutation(run.recorded(count))
-            worth = min(len(states), run.convergence.effective_draws)
+        source = truth.source if truth.exact else None
+        if source and not (isinstance(source, Method) and source.work("draws") > 5 * self.work):
+            return Reference(source.draws(count, self.rng), count, settled=True)
+
+        is_slow = truth.runs.is_slow
+        if is_slow and truth.needs_runs:
+            states = self.rng.permutation(truth.runs.replicas.recorded(count))
+            worth = min(len(states), truth.runs.convergence.effective_draws)
             return Reference(states, worth, settled=truth.runs.converged)
-        return self._swept_on()
 
-    def _swept_on(self) -> Reference:
-        model = self.model
-        is_slow = self.truth.runs.is_slow
-        wanted_sweeps = MOST_SWEEPS if is_slow else 2 * LAGS[-1]
-        affordable = int(SECONDS / (wanted_sweeps * (1e-9 * lane_work(model))))
-        count = min(self.simulated_count, max(4 * LANES, affordable))
-        sweeps = min(wanted_sweeps, affordable_sweeps(model, count, 2 * SECONDS))
-
-        starts = np.resize(self.rows, (count, model.n))
-        states = continued(model, self.layout, starts, sweeps, self.rng)
+        affordable = self.work / lane_work(self.model)  # sweeps of one chain
+        sweeps = MOST_SWEEPS if is_slow else SWEEPS
+        count = min(count, max(4 * LANES, int(affordable / sweeps)))
+        sweeps = min(sweeps, math.ceil(2 * affordable / count))
+        states = swept(self.model, np.resize(self.rows, (count, self.model.n)), sweeps, self.rng)
         is_settled = not is_slow and sweeps >= LAGS[-1]
-        return Reference(mirrored(model, states, self.rng), count, is_settled)
+        return Reference(mirrored(self.model, states, self.rng), count, is_settled)
+
+    def later(self, model: Model, draws: Spins) -> Spins:
+        """Each draw after a few sweeps on `model`."""
+        affordable = math.ceil(self.work / lane_work(model) / len(draws))
+        return swept(model, draws, min(SWEEPS, affordable), self.rng)
 
 
-def continued(
-    model: Model, layout: Layout, draws: Spins, sweeps: int, rng: np.random.Generator
-) -> Spins:
+def swept(model: Model, draws: Spins, sweeps: int, rng: np.random.Generator) -> Spins:
     """Each draw after so many heat-bath sweeps."""
+    layout = layout_of(model)
     tiles = [draws[start : start + LANES] for start in range(0, len(draws), LANES)]
     return np.concatenate([quenched(model, layout, tile, sweeps, rng) for tile in tiles])
 
 
-def affordable_sweeps(model: Model, chains: int, seconds: float = SECONDS) -> int:
-    return max(1, int(seconds / (chains * (1e-9 * lane_work(model)))))
-
-
 def _independent_rows(
-    evidence: Evidence, result: Result, most: int, rng: np.random.Generator
+    evidence: Evidence, result: Result, most: float, rng: np.random.Generator
 ) -> Spins:
     spins = evidence.spins
-    count = float(min(len(spins), most))
+    most = min(most, len(spins))
     if result.chains:
-        count = min(count, max(result.chains.count, result.chains.effective_sample_size))
+        most = min(most, max(result.chains.count, result.chains.effective_sample_size))
 
-    if evidence.weights is not None:
-        return rng.permutation(spins[_resampled(evidence.weights, count, rng)])
-    if result.chains:
-        evenly_spaced = np.linspace(0, len(spins) - 1, int(count)).astype(np.int64)
-        return rng.permutation(spins[evenly_spaced])
-    return spins[rng.permutation(len(spins))[: int(count)]]
-
-
-def _resampled(weights: Floats, most: float, rng: np.random.Generator) -> Indices:
-    """Systematic resampling, to half of the effective sample size or of `most`."""
-    shares = weights / weights.sum()
-    effective_size = 1 / float(shares @ shares)
-    count = math.ceil(min(most, effective_size) / 2)
-    points = (np.arange(count) + rng.random()) / count
-    return np.minimum(np.searchsorted(shares.cumsum(), points), len(weights) - 1)
+    if evidence.weights is not None:  # systematic resampling, to half of what they are worth
+        shares = evidence.weights / evidence.weights.sum()
+        count = math.ceil(min(most, 1 / float(shares @ shares)) / 2)
+        points = (np.arange(count) + rng.random()) / count
+        rows = np.minimum(np.searchsorted(shares.cumsum(), points), len(spins) - 1)
+    elif result.chains:
+        rows = np.linspace(0, len(spins) - 1, int(most)).astype(np.int64)
+    else:
+        rows = np.arange(len(spins))
+    return spins[rng.permutation(rows)[: int(most)]]

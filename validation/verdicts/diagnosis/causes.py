@@ -52,10 +52,6 @@ def diagnosed(result: Result, found: Diagnosis) -> Result:
     return replace(result, causes=codes, seen=seen, diagnosis=sentences)
 
 
-def stray_field(size: float) -> Cause:
-    return Cause("field", f"There is a stray field of about {size:.2g} on every site.")
-
-
 def listed(names: Sequence[str]) -> str:
     said = ", ".join(names[:MOST_LISTED])
     return f"{said} and others" if len(names) > MOST_LISTED else said

@@ -4,11 +4,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import chdtri
 
-from ....oracle.laws.local import Neighbourhoods
+from ....oracle.cube import state_numbers
+from ....oracle.laws.local import Neighbourhoods, as_columns
 from ....sampler.model import Floats, Spins
-from .summits import climbed
 
 LEVEL = 0.005  # the chance that draws differ from a true simulation by more than their noise
 # This is added to the statistics' correlation matrix, so that nearly equal ones do not magnify a trifle.
@@ -45,12 +46,11 @@ def sample_of(
     margins = fields * draws
     flips = 1 - np.tanh(margins)  # twice the chance that a heat bath flips the spin
     magnetization = draws.mean(axis=1)
-    parity = draws.prod(axis=1, dtype=np.int8)
     statistics = [
         *by_order.values(),
         np.abs(energy),
         energy**2,
-        near.energies(climbed(near, draws, ASCENT_SWEEPS)),
+        near.energies(_climbed(near, draws)),
         np.square(fields).sum(axis=1),
         np.abs(fields).sum(axis=1),
         flips.sum(axis=1),
@@ -60,25 +60,67 @@ def sample_of(
         (margins > -1e-6).all(axis=1),
         magnetization,
         magnetization**2,
-        parity,
+        draws.prod(axis=1, dtype=np.int8),
     ]
     return Sample(draws, np.stack(statistics, axis=1).astype(np.float64), count or len(draws))
 
 
+def _climbed(near: Neighbourhoods, draws: Spins) -> Spins:
+    """Where each draw goes if every spin in turn takes the sign of its field, and stays at a tie."""
+    columns = as_columns(draws)
+    sites = np.arange(near.model.n)
+    unused = np.random.default_rng(0)
+    for _ in range(ASCENT_SWEEPS):
+        near.update(columns, sites, unused, rule=lambda spins, _: -1e-9 * spins)
+    return np.ascontiguousarray(columns.T, np.int8)
+
+
+def is_local_maximum(near: Neighbourhoods, draws: Spins) -> NDArray[np.bool_]:
+    """For each draw, whether no single flip raises H."""
+    return np.asarray((near.local_fields(draws) * draws > -1e-9).all(axis=1))
+
+
 def misfit(own: Sample, other: Sample) -> Misfit:
-    """By the fixed statistics, and by "something else": the spins and pairs that differ most in the first halves."""
-    fixed = _hotelling(own.statistics, own.count, other.statistics, other.count)
-    own_fitted, other_fitted = _fitted_statistics(own.spins, other.spins)
-    fitted = _hotelling(own_fitted, own.count / 2, other_fitted, other.count / 2)
+    """By the fixed statistics; and at the second halves, by the spins and pairs that differ most in the first."""
+    own_fitting, own_held = np.array_split(own.spins.astype(np.float32), 2)
+    other_fitting, other_held = np.array_split(other.spins.astype(np.float32), 2)
+    gaps = low_moments(own_fitting) - low_moments(other_fitting)
+
+    def along_gaps(spins: np.ndarray) -> Floats:
+        if len(gaps) == 1:
+            return np.asarray(spins @ gaps.T, np.float64)
+        values = [spins @ gaps.diagonal(), np.einsum("tn,tn->t", spins @ gaps, spins)]
+        return np.array(values, np.float64).T
+
+    fixed = _hotelling(own.statistics, other.statistics, 1 / own.count + 1 / other.count)
+    fitted = _hotelling(
+        along_gaps(own_held), along_gaps(other_held), 2 / own.count + 2 / other.count
+    )
     return Misfit(max(fixed.size, fitted.size), fixed.is_clear or fitted.is_clear)
+
+
+def _hotelling(own: Floats, other: Floats, noise: float) -> Misfit:
+    """`noise` is the variance of the gap in a mean, over that of one draw."""
+    covariance = _pooled(own, other)
+    # The ridge leaves fewer degrees of freedom than there are statistics.
+    freedom = max(1.0, float(np.trace([_solved(covariance, column) for column in covariance])))
+    chi_square = squared_distance(own, other) / noise
+    size = max(0.0, chi_square - freedom) * noise
+    return Misfit(size, is_clear=chi_square > float(chdtri(math.ceil(freedom), LEVEL)))
+
+
+def squared_distance(own: Floats, other: Floats) -> float:
+    """Between the means of two sets of statistics (draws, k), in standard deviations of one draw."""
+    gap = own.mean(axis=0) - other.mean(axis=0)
+    return float(gap @ _solved(_pooled(own, other), gap))
 
 
 def sides_with(own: Sample, first: Sample, second: Sample) -> bool:
     """Whether the draws are clearly nearer to the `first`, along the line that best tells the two apart."""
     first_fitting, first_held = np.array_split(first.statistics, 2)
     second_fitting, second_held = np.array_split(second.statistics, 2)
-    covariance = _covariance(first_fitting) + _covariance(second_fitting)
-    direction = solved(covariance, first_fitting.mean(axis=0) - second_fitting.mean(axis=0))
+    gap = first_fitting.mean(axis=0) - second_fitting.mean(axis=0)
+    direction = _solved(_pooled(first_fitting, second_fitting), gap)
     values = own.statistics @ direction
 
     def squared_gap(others: Floats, count: float) -> float:
@@ -90,7 +132,12 @@ def sides_with(own: Sample, first: Sample, second: Sample) -> bool:
     return from_second >= 2 * from_first + LEAD
 
 
-def solved(covariance: Floats, gap: Floats) -> Floats:
+def _pooled(own: Floats, other: Floats) -> Floats:
+    """The covariance as under the hypothesis of one law, since rare values may be missing on one side."""
+    return np.atleast_2d(np.cov(own.T) + np.cov(other.T)) / 2
+
+
+def _solved(covariance: Floats, gap: Floats) -> Floats:
     """The inverse of `covariance` times `gap`, with a ridge: Fisher's direction for a gap between two means."""
     deviations = np.sqrt(covariance.diagonal()) + 1e-6 * np.abs(gap) + 1e-9
     correlation = covariance / deviations / deviations[:, None]
@@ -98,49 +145,24 @@ def solved(covariance: Floats, gap: Floats) -> Floats:
     return np.asarray(standardized / deviations)
 
 
-def _hotelling(own: Floats, own_count: float, other: Floats, other_count: float) -> Misfit:
-    """The covariance is pooled as under the hypothesis of one law, since rare values may be missing on one side."""
-    gap = own.mean(axis=0) - other.mean(axis=0)
-    noise = 1 / own_count + 1 / other_count
-    covariance = (_covariance(own) + _covariance(other)) / 2
-    chi_square = float(gap @ solved(covariance, gap)) / noise
-
-    # The ridge leaves fewer degrees of freedom than there are statistics.
-    hat_matrix = np.stack([solved(covariance, column) for column in covariance])
-    freedom = max(1.0, float(np.trace(hat_matrix)))
-    size = max(0.0, chi_square - freedom) * noise
-    return Misfit(size, is_clear=chi_square > float(chdtri(math.ceil(freedom), LEVEL)))
-
-
-def _covariance(statistics: Floats) -> Floats:
-    return np.atleast_2d(np.cov(statistics.T))
-
-
-def _fitted_statistics(own: Spins, other: Spins) -> tuple[Floats, Floats]:
-    """At the second half of each: the sums of spins and of pairs, weighted by how the first halves differ in them."""
-    own_fitting, own_held = np.array_split(own.astype(np.float32), 2)
-    other_fitting, other_held = np.array_split(other.astype(np.float32), 2)
-    on_sites = own_fitting.mean(axis=0) - other_fitting.mean(axis=0)
-    on_pairs = None
-    if own.shape[1] <= MOST_PAIR_SITES:
-        on_pairs = pair_means(own_fitting) - pair_means(other_fitting)
-
-    def at(spins: np.ndarray) -> Floats:
-        values = [spins @ on_sites]
-        if on_pairs is not None:
-            values.append(np.einsum("tn,tn->t", spins @ on_pairs, spins))
-        return np.stack(values, axis=1).astype(np.float64)
-
-    return at(own_held), at(other_held)
-
-
-def pair_means(spins: np.ndarray) -> np.ndarray:
-    """Shape (n, n): the mean of x_i x_j over `spins` (draws, n), which must be of a floating type."""
-    return np.asarray(spins.T @ spins / len(spins))
-
-
-def low_moments(spins: np.ndarray) -> np.ndarray:
-    """`pair_means`, with the mean of x_i on the diagonal."""
-    table = pair_means(spins)
+def low_moments(draws: np.ndarray) -> Floats:
+    """E x on the diagonal and E xx' off it; or at large n one row, of E x."""
+    spins = draws.astype(np.float32)
+    if spins.shape[1] > MOST_PAIR_SITES:
+        return np.asarray(spins.mean(axis=0, keepdims=True))
+    table = spins.T @ spins / len(spins)
     np.fill_diagonal(table, spins.mean(axis=0))
-    return table
+    return np.asarray(table)
+
+
+def repeats_in(draws: Spins) -> int:
+    return len(draws) - int(state_numbers(draws).max()) - 1
+
+
+def as_many_repeats(draws: Spins, others: Spins, share: float = 0.0) -> bool:
+    """Among as many of each, up to noise and to a `share` of the repeats."""
+    count = min(len(draws), len(others))
+    own = repeats_in(draws[:count])
+    usual = repeats_in(others[:count])
+    rarer = min(own + usual, 2 * count - own - usual)  # of repeats and distinct states
+    return abs(own - usual) <= 4 + 4 * math.sqrt(rarer) + share * rarer / 2

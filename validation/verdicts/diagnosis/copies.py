@@ -6,12 +6,12 @@ from numpy.typing import NDArray
 from ....oracle.cube import Indices, state_numbers
 from ....oracle.laws.local import Neighbourhoods
 from ....sampler.model import Spins
+from ..budget import SPINS_IN_A_PASS
 from .causes import Cause
-from .summits import is_summit
+from .contrast import is_local_maximum
 
 SHORTEST_REPLAY = 16  # rows
 WINDOW = 6  # successive states, by which a replay is found
-MOST_SPINS = 2**21  # that are searched for copies in any order
 FEWEST_NEIGHBOURS = 100  # pairs of draws one flip apart, that the repeats must predict
 SCARCE = 20  # copies have this many times fewer such pairs than predicted
 
@@ -21,7 +21,7 @@ def replayed(near: Neighbourhoods, draws: Spins) -> Cause | None:
     states = state_numbers(draws)
     if states.any():
         return _each_repeated(states) or _stretch_repeated(states)
-    if len(draws) < 2 or is_summit(near, draws[:1]).all():
+    if len(draws) < 2 or is_local_maximum(near, draws[:1]).all():
         return None
     said = f"All {len(draws):,} draws are identical: is every read given the same seed?"
     return Cause("copied", said)
@@ -82,13 +82,13 @@ def in_any_order(near: Neighbourhoods, draws: Spins) -> Cause | None:
         return None
 
     n = draws.shape[1]
-    some = draws[: max(2, MOST_SPINS // n)]
+    some = draws[: max(2, SPINS_IN_A_PASS // 2 // n)]
     weights = _hash_weights(n)
     hashes, firsts, counts = np.unique(some @ weights, return_index=True, return_counts=True)
     states = some[firsts]
     is_repeated = counts > 1
     repeated = states[is_repeated]
-    if not len(repeated) or is_summit(near, repeated).mean() > 0.5:
+    if not len(repeated) or is_local_maximum(near, repeated).mean() > 0.5:
         return None
 
     # Of ordered pairs of draws: how many would be one flip apart, by the pairs that are equal and the flips' odds.

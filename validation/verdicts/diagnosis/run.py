@@ -1,172 +1,139 @@
-"""The diagnosis of draws that failed and are taken as independent, or as the chains that they were said to be."""
+"""The diagnosis of draws that failed and are taken as independent, or as the chains that they were said to be.
 
-from dataclasses import replace
+In turn: they are copies, they have not mixed, they follow another model, or they end a kind of run that can be
+simulated. A cause is named only if one account is left.
+"""
 
 import numpy as np
 
 from ....oracle.distances.evidence import Evidence
 from ....oracle.truth.known import Truth
+from ....sampler.model import Spins
 from ....sampler.runtime.runs import one_blas_thread
 from ...formats.draws.spins import Draws
 from ..results import Result
-from . import copies, order, stuck
+from . import copies
 from .case import FEWEST_ROWS, Case
 from .causes import Cause, Diagnosis
-from .contrast import LEAD, solved
-from .guess import Guess
-from .other_model import Outcome, contest
-from .predictions import left_over, local_scores
-from .readings import AS_GIVEN
-from .seen import by_the_tests, has_a_constant, seen_in
-from .short_runs import Match, ShortRuns
+from .contest import Outcome, contest, left_over
+from .contrast import sides_with
+from .guesses import Guess
+from .order import burn_ins
+from .runs import ShortRuns
+from .seen import by_the_tests, conserved, seen_in
 
 Account = tuple[Cause, ...]
 
 # In nats. With so much to go on, a guess that meets its predictions is not mimicking a short run.
 DECISIVE = 300.0
+MOST_R_HAT = 1.2
+MISSED = 0.2  # of the measure, by runs that are said to be stuck
+STRAYS = 0.02  # of their draws, which may lie in the part that is missed
+MOST_ESCAPED = 0.25  # of what is missed, after our own sweeps from the draws
 SHARED_SEED = Cause("copied", "Chains end as copies of each other: do they share a seed?")
 RUNS_IN_WORDS = {"too-short": "runs that are too short", "simultaneous": "simultaneous updates"}
 
 
 def diagnose(
-    truth: Truth,
-    evidence: Evidence,
-    result: Result,
-    rng: np.random.Generator,
-    source: Draws | None = None,
+    truth: Truth, evidence: Evidence, result: Result, rng: np.random.Generator, source: Draws
 ) -> Diagnosis:
     """`source` says what is known of the draws' columns and values."""
-    rejected = {test.name for test in result.tests if test.rejected}
-    if "chains move" in rejected:
-        return Diagnosis(seen=_rejections_led_by("chains move", result))
-    if "copied chains" in rejected:
-        return Diagnosis((SHARED_SEED,), _rejections_led_by("copied chains", result))
+    for name, causes in (("chains move", ()), ("copied chains", (SHARED_SEED,))):
+        if any(test.rejected and test.name == name for test in result.tests):
+            seen = by_the_tests(result)
+            return Diagnosis(causes, (*(said for said in seen if name in said), *seen))
 
     with one_blas_thread():
         case = Case(truth, evidence, result, rng)
         copied = _copied(case)
-        found = Diagnosis((copied,)) if copied else _of_the_law(case, source)
-        return found.then(Diagnosis(seen=tuple(seen_in(case))))
+        accounts = [(copied,)] if copied else _accounts(case, source)
+        seen = seen_in(case)
+    if len(accounts) > 1:
+        kinds = [" and ".join(map(_in_words, account)) for account in accounts]
+        tie = f"These draws cannot tell {' from '.join(kinds)}; more draws might."
+        return Diagnosis(seen=(tie, *seen))
+    return Diagnosis(accounts[0] if accounts else (), tuple(seen))
 
 
-def diagnose_step(
-    truth: Truth, ends: Evidence, result: Result, rng: np.random.Generator
-) -> Diagnosis:
-    """Of a kernel's chains that started right and went wrong. They are not too short, and have no columns to mix up."""
-    found = diagnose(truth, ends, result, rng, Draws(ends.spins, True, (), is_labelled=True))
-    causes = tuple(cause for cause in found.causes if cause.code not in ("too-short", "copied"))
-    return replace(found, causes=causes)
-
-
-def _rejections_led_by(test: str, result: Result) -> tuple[str, ...]:
-    return tuple(sorted(by_the_tests(result), key=lambda said: test not in said))
+def _in_words(cause: Cause) -> str:
+    return RUNS_IN_WORDS.get(cause.code, f"an error in the {cause.code}")
 
 
 def _copied(case: Case) -> Cause | None:
     if not case.is_plain:
         return None
     draws = case.evidence.spins
-    if (draws == draws[0]).all():
-        return copies.replayed(case.near, draws)
-    if case.evidence.ordered and (replayed := copies.replayed(case.near, draws)):
+    shows_order = case.evidence.ordered or (draws == draws[0]).all()
+    if shows_order and (replayed := copies.replayed(case.near, draws)):
         return replayed
 
-    cause = copies.in_any_order(case.near, draws)
-    if cause is None:
-        return None
     # Copying leaves the law as it was. A narrow law repeats its states too, and those do not fit the model.
-    itself = Guess(AS_GIVEN, case.model, mistakes=(), handicap=0.0)
-    distinct = np.unique(case.rows, axis=0)
-    return cause if left_over(case, itself, distinct).is_within(0.0) else None
+    cause = copies.in_any_order(case.near, draws)
+    if cause and left_over(case, Guess(case.model), np.unique(case.rows, axis=0)).is_within(0.0):
+        return cause
+    return None
 
 
-def _of_the_law(case: Case, source: Draws | None) -> Diagnosis:
-    """Of draws that are no copies: a run that has not mixed, another model, or a run that is too short."""
+def _accounts(case: Case, source: Draws) -> list[Account]:
+    """Those that no other clearly beats."""
     can_fit = len(case.rows) >= FEWEST_ROWS
-    if has_a_constant(case):  # no Gibbs measure has one, but a run from an aligned start may
-        match = ShortRuns(case).best(fits_locally=False) if can_fit else None
-        return Diagnosis((match.cause,) if match else ())
-    if not can_fit:
-        unmixed = stuck.disagreeing_chains(case)
-        return Diagnosis((unmixed,) if unmixed else ())
+    outcome = Outcome((), gain=0.0)
+    if not conserved(
+        case
+    ):  # no Gibbs measure conserves anything, but a run from an aligned start may
+        outcome = contest(case, source) if can_fit else Outcome((), 0.0, fits_locally=True)
+        if unmixed := _unmixed(case, outcome):
+            return [(unmixed,)]
 
-    outcome = contest(case, source)
-    if unmixed := _unmixed(case, outcome):
-        return Diagnosis((unmixed,))
-    if _is_decisive(outcome):
-        return Diagnosis(outcome.standing[0].causes)
+    guesses = outcome.standing
+    accounts = [guess.causes for guess in guesses]
+    is_alone = len(guesses) == 1 and not guesses[0].is_noise
+    if not can_fit or (is_alone and (outcome.gain > DECISIVE or guesses[0].columns)):
+        return accounts
 
-    accounts = _against_short_runs(case, outcome)
-    if len(accounts) > 1:
-        return Diagnosis(seen=(_tie(accounts),))
-    return Diagnosis(accounts[0] if accounts else ())
+    runs = ShortRuns(case)
+    match = runs.best(outcome.fits_locally)
+    if match is None:
+        return accounts
+
+    def is_beaten(guess: Guess) -> bool:
+        later = case.later(guess.model, guess.read(case.rows))
+        return sides_with(runs.own, match.sample, runs.sample(later))
+
+    accounts = [guess.causes for guess in guesses if not is_beaten(guess)]
+    # On a hot model, part of a sweep mimics any higher temperature.
+    if accounts and match.kind.sweeps(match.length) < 1:
+        return accounts
+    return [*accounts, (match.kind.cause(match.length),)]
 
 
 def _unmixed(case: Case, outcome: Outcome) -> Cause | None:
     """A run is blamed for not mixing if the model fits it locally; or if no guess stands, and its H starts apart."""
-    disagreeing = stuck.disagreeing_chains(case)
-    if outcome.fits_locally:
-        return disagreeing or stuck.one_mode(case)
-    if disagreeing and not outcome.standing and any(order.burn_ins(case.evidence)):
-        return disagreeing
-    return None
+    chains = case.result.chains
+    r_hat = (chains.r_hat or 0) if chains and chains.count > 1 else 0
+    if r_hat >= MOST_R_HAT and (
+        outcome.fits_locally or (not outcome.standing and burn_ins(case.evidence))
+    ):
+        said = f"The chains have not mixed: they disagree with each other, with an R-hat of {r_hat:.3g}."
+        return Cause("too-short", said)
+    if not (outcome.fits_locally and len(case.rows) >= FEWEST_ROWS and case.reference.settled):
+        return None
 
+    # The draws keep to one side of a plane, a good part of the measure lies on the other, and sweeps do not cross.
+    direction = case.fitting.mean(axis=0)
+    edge = np.quantile(case.held @ direction, STRAYS) - 1e-9
 
-def _is_decisive(outcome: Outcome) -> bool:
-    """Whether one guess stands, and no short run could mimic it."""
-    if len(outcome.standing) != 1:
-        return False
-    (guess,) = outcome.standing
-    is_misread = bool(guess.reading.causes)
-    return not guess.is_noise and (outcome.gain > DECISIVE or is_misread)
+    def share_beyond(spins: Spins) -> float:
+        return float(np.mean(spins @ direction < edge)) - STRAYS
 
-
-def _against_short_runs(case: Case, outcome: Outcome) -> list[Account]:
-    """The standing guesses and the best short run, less those that the other side clearly beats."""
-    match = ShortRuns(case).best(outcome.fits_locally)
-    if match is None:
-        return [guess.causes for guess in outcome.standing]
-
-    rivals = [guess for guess in (*outcome.standing, outcome.nearest) if guess.causes]
-    leads = {guess: _lead_of_guess(case, guess, match) for guess in rivals}
-    accounts = [guess.causes for guess in outcome.standing if leads[guess] > -LEAD]
-
-    is_unbeaten = all(lead < LEAD for lead in leads.values())
-    # On a hot model, part of a sweep mimics any higher temperature.
-    gives_way = bool(accounts) and match.sweeps < 1
-    if is_unbeaten and not gives_way:
-        accounts.append((match.cause,))
-    return accounts
-
-
-def _lead_of_guess(case: Case, guess: Guess, match: Match) -> float:
-    """In squared standard errors. The guess says that the local scores have mean zero, and the run gives them others.
-
-    A fitted factor would absorb whatever follows the scores of the model's own parts, so that is taken out.
-    """
-    own = local_scores(case, guess, case.rows).values
-    simulated = local_scores(case, guess, match.sample.spins).values
-
-    parts = 2 + len(case.model.terms)  # the field, a uniform field, and each order
-    slopes, *_ = np.linalg.lstsq(own[:, :parts], own[:, parts:], rcond=1e-6)
-    own_rest = own[:, parts:] - own[:, :parts] @ slopes
-    simulated_rest = simulated[:, parts:] - simulated[:, :parts] @ slopes
-
-    fitting, held = np.array_split(simulated_rest, 2)
-    direction = solved(np.cov(own_rest.T), fitting.mean(axis=0))
-    values = own_rest @ direction
-    others = held @ direction
-
-    noise = values.var() / len(values) + 1e-300
-    from_guess = values.mean() ** 2 / noise
-    from_run = (values.mean() - others.mean()) ** 2 / (noise + others.var() / len(others))
-    return float(from_run - from_guess)
-
-
-def _tie(accounts: list[Account]) -> str:
-    kinds = [" and ".join(map(_in_words, account)) for account in accounts]
-    return f"These draws cannot tell {' from '.join(kinds)}; more draws might."
-
-
-def _in_words(cause: Cause) -> str:
-    return RUNS_IN_WORDS.get(cause.code, f"an error in the {cause.code}")
+    missed = share_beyond(case.reference.spins)
+    if (
+        missed < MISSED
+        or share_beyond(case.later(case.model, case.held[:1024])) > MOST_ESCAPED * missed
+    ):
+        return None
+    said = (
+        f"The runs are stuck in one mode only: about {missed:.0%} of the measure lies where they never go, "
+        "and single flips do not lead there."
+    )
+    return Cause("too-short", said)

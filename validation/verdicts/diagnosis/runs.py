@@ -1,47 +1,64 @@
-"""The usual ways in which independent runs go wrong, made here so that the draws can be compared with them."""
+"""Whether the draws are the ends of runs that were too short, or that update neighbours together.
+
+Such runs are made here. The length of each kind is fitted on half of the draws, and the best must then match the
+draws better than right draws and fair coins do.
+"""
 
 import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import dijkstra
 
-from ....oracle.cube import Indices, coins
 from ....oracle.laws.local import Rule, as_columns, heat_bath, sweep_work
-from ....oracle.laws.tempering.annealing import annealed
+from ....oracle.laws.tempering.annealing import annealed, coins
 from ....oracle.laws.tempering.lanes import LANES, lane_work
+from ....oracle.laws.tempering.layout import layout_of
 from ....sampler.model import Floats, Model, Spins
-from .case import Case, continued
+from ...text import rounded
+from .case import Case, swept
+from .causes import Cause
+from .contrast import Sample, as_many_repeats, misfit, sample_of, sides_with, squared_distance
 
 Start = Literal["random spins", "all +1", "all -1", "all +1 or all -1"]
-Order = Literal[
-    "in turn", "backwards", "by colour", "shuffled", "at random", "all at once", "long", "annealed"
-]
+Order = Literal["in turn", "backwards", "shuffled", "at random", "all at once", "long", "annealed"]
 
-CLEAR = 3.0  # standard errors
-VISITED = 0.25  # of the sites in one pass, which stands for a choice at random
-TURNS = round(1 / VISITED)  # such passes make up a shuffled sweep
-NEVER = 1e200  # log-odds that no field reaches
-MOST_COLOURED_BONDS = 4  # for each site, in a model that might be a lattice
-
-# The lengths that are tried, in passes over the sites.
-FEWEST_SWEEPS = (1, 2, 3)  # after more, the order of the sites hardly shows
-FEW_SWEEPS = (1, 2, 3, 4, 5, 6, 8, 11, 16)
+# A pass in a random order visits one site in so many. That many passes make a sweep.
+TURNS = 4
+# The lengths that are tried, in passes. After a few sweeps the order of the sites hardly shows.
 LENGTHS: dict[Order, tuple[int, ...]] = {
-    "in turn": FEW_SWEEPS,
-    "backwards": FEWEST_SWEEPS,
-    "by colour": FEW_SWEEPS,
-    "shuffled": FEWEST_SWEEPS,
+    "in turn": (1, 2, 3, 4, 5, 6, 8, 11, 16),
+    "backwards": (1, 2, 3),
+    "shuffled": (1, 2, 3),
     "at random": (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 26, 32, 44, 64),
     "all at once": (8, 16, 32, 64),
     "long": tuple(round(16 * 2 ** (k / 2)) for k in range(17)),
     "annealed": tuple(round(2 ** (k / 2)) for k in range(3, 22)),
 }
+PILOT_SHARE = 0.1  # of a simulation's work
+FINALISTS = 3
+CLEAR = 3.0  # standard errors
+OFF = 0.3  # standard deviations of H
+LOOSELY = 0.3  # of the repeated states
+
+# These are squared distances, in standard deviations of one draw.
+HOPELESS = 0.6  # a pilot's noise and rough length do not reach it
+MOST_LEFT_OVER = 0.035
+# After a few sweeps, what is left of a start lies along the model's slowest mode. So does any other slight bias.
+SLIGHT = 0.04
+FEW_SWEEPS = 4
+# A match may leave this share of the misfit of right draws, since the user's run will not be ours in every detail.
+LEFT_OVER = 0.06
+UNCLEAR_LEFT_OVER = 0.25  # where noise could explain it
+
+TOGETHER = Cause(
+    "simultaneous",
+    "Neighbours are updated together: the draws match a chain that updates all spins simultaneously. "
+    "Update one site at a time, or one colour of a checkerboard.",
+)
 
 
 def metropolis(spins: Floats, rng: np.random.Generator) -> Floats:
@@ -55,132 +72,197 @@ class Kind:
     rule: Rule = heat_bath
     start: Start = "random spins"
 
-    @property
-    def lengths(self) -> Sequence[int]:
-        return LENGTHS[self.order]
-
-    @property
-    def is_whole(self) -> bool:
-        """Whether its lengths are whole sweeps, so that no run lies between two of them."""
-        return self.order in ("in turn", "backwards", "by colour", "shuffled")
-
     def sweeps(self, length: float) -> float:
-        return length * VISITED if self.order == "at random" else length
+        return length / TURNS if self.order == "at random" else length
 
-    def seconds(self, model: Model, length: int) -> float:
-        """Planned, for one chain to pass through every length up to this."""
+    def work(self, model: Model, length: int) -> float:
+        """For one chain to pass through every length up to this."""
         match self.order:
             case "annealed":  # each length is a run of its own
-                return sum(each for each in self.lengths if each <= length) * (
-                    1e-9 * lane_work(model)
+                return sum(each for each in LENGTHS["annealed"] if each <= length) * lane_work(
+                    model
                 )
             case "long":
-                return length * (1e-9 * lane_work(model))
-            case "shuffled":
-                return length * TURNS * (1e-9 * sweep_work(model))
-        return length * (1e-9 * sweep_work(model))
+                return length * lane_work(model)
+        return length * (TURNS if self.order == "shuffled" else 1) * sweep_work(model)
+
+    def cause(self, length: float) -> Cause:
+        if self.order == "all at once":
+            return TOGETHER
+        sweeps = rounded(self.sweeps(length), 1 if length > 8 else 2)
+        unit = "sweep" if sweeps == "1" else "sweeps"
+        how = "cooled in" if self.order == "annealed" else "stopped after"
+        said = (
+            "The runs are too short, with too little burn-in: the draws match independent runs from "
+            f"{self.start}, {how} about {sweeps} {unit}."
+        )
+        return Cause("too-short", said)
 
 
-def kinds_for(case: Case) -> list[Kind]:
-    rules = (heat_bath, metropolis)
-    together = [Kind("all at once", rule) for rule in rules]
-    if case.result.chains:  # whether those are too short shows along them
-        return together
+class Match(NamedTuple):
+    """Runs of this `kind` and `length` end in the `sample`, which is at a squared `distance` from the draws."""
 
-    orders: list[Order] = ["in turn", "backwards", "shuffled", "at random"]
-    if _by_colour(case.model) is not None:
-        orders.append("by colour")
-    short = [
-        Kind(order, rule, start)
-        for start, order, rule in itertools.product(_starts(case), orders, rules)
-    ]
-    return [*short, Kind("long"), Kind("annealed"), *together]
+    kind: Kind
+    length: float
+    sample: Sample
+    distance: float
 
 
-def _starts(case: Case) -> list[Start]:
-    """An aligned start is tried if the draws lean one way, or are more aligned than right ones."""
-    own = case.fitting.mean(axis=1)
-    usual = case.reference.spins.mean(axis=1)
-    root_count = math.sqrt(len(own))
+class ShortRuns:
+    """`own` are all the rows."""
 
-    lean = own.mean() - usual.mean()
-    if abs(lean) * root_count > CLEAR * (own.std() + usual.std()) / 2:
-        return ["random spins", "all +1" if lean > 0 else "all -1"]
+    def __init__(self, case: Case) -> None:
+        self._case = case
+        self._centre = float(case.near.energies(case.fitting).mean())
+        self.own = self.sample(case.rows)
+        self._target = self._outline(case.fitting)
 
-    more_aligned = np.abs(own).mean() - np.abs(usual).mean()
-    if more_aligned * root_count > CLEAR * np.abs(own).std():
-        return ["random spins", "all +1 or all -1"]
-    return ["random spins"]
+    def sample(self, draws: Spins, count: float | None = None) -> Sample:
+        return sample_of(self._case.near, draws, self._centre, count)
+
+    def best(self, fits_locally: bool) -> Match | None:
+        """`fits_locally` says that the model predicts each spin from the others as well as any guess does."""
+        case = self._case
+        right = self.sample(case.reference.spins, case.reference.count)
+        from_right = misfit(self.own, right)
+        if not from_right.is_clear:
+            return None
+        fair = self.sample(coins(min(1024, case.simulated_count), case.model.n, case.rng))
+        to_explain = min(from_right.size, misfit(self.own, fair).size)
+
+        pilots = [pilot for pilot in map(self._pilot, self._kinds(fits_locally)) if pilot]
+        for pilot in sorted(pilots, key=lambda each: each.distance)[:FINALISTS]:
+            if pilot.distance > HOPELESS * max(1.0, to_explain / 10):
+                break
+            if to_explain < SLIGHT and pilot.kind.sweeps(pilot.length) > FEW_SWEEPS:
+                continue
+            match = self._in_full(pilot)
+            beats_rivals = all(sides_with(self.own, match.sample, each) for each in (right, fair))
+            if beats_rivals and self._explains(match.sample, to_explain):
+                return match
+        return None
+
+    def _kinds(self, fits_locally: bool) -> list[Kind]:
+        """An aligned start is tried if the draws lean one way, or are more aligned than right ones."""
+        rules = (heat_bath, metropolis)
+        together = [Kind("all at once", rule) for rule in rules]
+        if self._case.result.chains:  # whether those are too short shows along them
+            return together
+
+        usual = self._outline(self._case.reference.spins)
+        gap, _, lean, alignment = self._target.mean(axis=0) - usual.mean(axis=0)
+        deviations = (self._target.std(axis=0) + usual.std(axis=0)) / 2
+        _, _, lean_noise, alignment_noise = CLEAR * deviations / math.sqrt(len(self._target))
+        starts: list[Start] = ["random spins"]
+        # Where H is right, a slight field would tip the modes just as an aligned start does.
+        if not fits_locally or abs(gap) > OFF * usual[:, 0].std():
+            if abs(lean) > lean_noise:
+                starts.append("all +1" if lean > 0 else "all -1")
+            elif alignment > alignment_noise:
+                starts.append("all +1 or all -1")
+
+        orders: list[Order] = ["in turn", "backwards", "shuffled", "at random"]
+        short = [Kind(*each) for each in itertools.product(orders, rules, starts)]
+        return [*short, Kind("long"), Kind("annealed"), *together]
+
+    def _pilot(self, kind: Kind) -> Match | None:
+        """A few chains go through all the lengths that they can afford."""
+        case = self._case
+        work = PILOT_SHARE * case.work
+        lengths = [
+            each for each in LENGTHS[kind.order] if LANES * kind.work(case.model, each) <= 4 * work
+        ]
+        if not lengths:
+            return None
+        affordable = int(work / kind.work(case.model, lengths[-1]))
+        chains = max(LANES, min(affordable, 16 * LANES, len(case.rows)))
+        return self._nearest(kind, dict(_ends(case, kind, lengths, chains)))
+
+    def _in_full(self, pilot: Match) -> Match:
+        """Many chains try the lengths about the pilot's, and blends of two that have the draws' mean of H."""
+        case = self._case
+        kind = pilot.kind
+        place = LENGTHS[kind.order].index(int(pilot.length))
+        lengths = LENGTHS[kind.order][max(0, place - 1) : place + 2]
+        affordable = int(case.work / kind.work(case.model, lengths[-1]))
+        chains = min(case.simulated_count, max(4 * LANES, affordable))
+        ends = dict(_ends(case, kind, lengths, chains))
+        if kind.order in ("in turn", "backwards", "shuffled"):  # no run lies between two sweeps
+            return self._nearest(kind, ends)
+
+        means = {length: case.near.energies(states).mean() for length, states in ends.items()}
+        for short, long in itertools.pairwise(lengths):
+            rise = means[long] - means[short]
+            share = float(np.clip((self._centre - means[short]) / (rise or 1), 0.01, 0.99))
+            is_long = case.rng.random((chains, 1)) < share
+            ends[short + share * (long - short)] = np.where(is_long, ends[long], ends[short])
+        return self._nearest(kind, ends)
+
+    def _nearest(self, kind: Kind, ends: dict[float, Spins]) -> Match:
+        """The length is chosen by the outline alone."""
+        length = min(
+            ends, key=lambda each: squared_distance(self._target, self._outline(ends[each]))
+        )
+        sample = self.sample(ends[length])
+        fitting = self.own.statistics[: len(self._target)]
+        noise = fitting.shape[1] / 2 / sample.count
+        return Match(kind, length, sample, squared_distance(fitting, sample.statistics) - noise)
+
+    def _explains(self, sample: Sample, to_explain: float) -> bool:
+        if self._case.is_plain and not as_many_repeats(self._case.rows, sample.spins, LOOSELY):
+            return False
+        left = misfit(self.own, sample)
+        if left.is_clear:
+            return left.size <= min(LEFT_OVER * to_explain, MOST_LEFT_OVER)
+        return left.size <= UNCLEAR_LEFT_OVER * to_explain
+
+    def _outline(self, draws: Spins) -> Floats:
+        """Shape (draws, 4): cheap statistics of H and of the magnetization."""
+        energy = self._case.near.energies(draws) - self._centre
+        magnetization = draws.mean(axis=1)
+        return np.stack([energy, np.abs(energy), magnetization, magnetization**2], axis=1)
 
 
-def states_after(case: Case, kind: Kind, lengths: Sequence[int], chains: int) -> Iterator[Spins]:
-    """At each of the rising `lengths`."""
-    states = _started(kind.start, chains, case.model.n, case.rng)
-    done = 0
-    for length in lengths:
-        match kind.order:
-            case "annealed":
-                states = _cooled(case, length, chains)
-            case "long":
-                states = continued(case.model, case.layout, states, length - done, case.rng)
-            case "all at once":
-                states = _all_at_once(case, kind.rule, states, length - done)
-            case _:
-                states = _site_by_site(case, kind, states, length - done)
-        done = length
-        yield states
+def _ends(
+    case: Case, kind: Kind, lengths: Sequence[int], chains: int
+) -> Iterator[tuple[float, Spins]]:
+    """Each of the rising `lengths`, with the states of so many runs at it."""
+    model = case.model
+    states = coins(chains, model.n, case.rng)
+    if kind.start != "random spins":
+        states[:] = {"all +1": 1, "all -1": -1}.get(kind.start, states[:, :1].copy())
 
-
-def _started(start: Start, chains: int, n: int, rng: np.random.Generator) -> Spins:
-    states = coins(chains, n, rng)
-    match start:
-        case "all +1":
-            states[:] = 1
-        case "all -1":
-            states[:] = -1
-        case "all +1 or all -1":
-            states[:] = states[:, :1].copy()
-    return states
-
-
-def _cooled(case: Case, sweeps: int, chains: int) -> Spins:
-    factors = np.arange(1, sweeps + 1) / sweeps
-    tiles = [annealed(case.model, case.layout, factors, case.rng) for _ in range(0, chains, LANES)]
-    return np.concatenate(tiles)[:chains]
-
-
-def _all_at_once(case: Case, rule: Rule, states: Spins, passes: int) -> Spins:
-    for _ in range(passes):
-        log_odds = 2 * case.near.local_fields(states)
-        thresholds = rule(states.astype(np.float64), case.rng)
-        states = np.where(log_odds > thresholds, np.int8(1), np.int8(-1))
-    return states
-
-
-def _site_by_site(case: Case, kind: Kind, states: Spins, passes: int) -> Spins:
-    rng = case.rng
-    columns = as_columns(states)
-    sites = _sweep_order(case.model, kind.order)
-    for _ in range(passes):
-        if kind.order == "at random":
-            _visit(case, kind.rule, columns, rng.random(columns.shape, np.float32) < VISITED)
-        elif kind.order == "shuffled":
-            turns = rng.integers(TURNS, size=columns.shape, dtype=np.int8)
-            for turn in range(TURNS):
-                _visit(case, kind.rule, columns, turns == turn)
+    for done, length in itertools.pairwise([0, *lengths]):
+        if kind.order == "annealed":
+            layout = layout_of(model)
+            cooling = np.arange(1, length + 1) / length
+            tiles = [annealed(model, layout, cooling, case.rng) for _ in range(0, chains, LANES)]
+            states = np.concatenate(tiles)[:chains]
+        elif kind.order == "long":
+            states = swept(model, states, length - done, case.rng)
         else:
-            case.near.update(columns, sites, rng, rule=kind.rule)
-    return np.ascontiguousarray(columns.T, np.int8)
+            columns = as_columns(states)
+            for _ in range(length - done):
+                _pass(case, kind, columns)
+            states = np.ascontiguousarray(columns.T, np.int8)
+        yield length, states
 
 
-def _sweep_order(model: Model, order: Order) -> Indices:
-    if order == "by colour":
-        sites = _by_colour(model)
-        assert sites is not None
-        return sites
-    if order == "backwards":
-        return np.arange(model.n)[::-1].copy()
-    return np.arange(model.n)
+def _pass(case: Case, kind: Kind, columns: Floats) -> None:
+    """Over the states in `columns` (n, chains), in place."""
+    rng = case.rng
+    sites = np.arange(case.model.n)
+    match kind.order:
+        case "all at once":
+            log_odds = 2 * case.near.local_fields(columns.T).T
+            columns[:] = np.where(log_odds > kind.rule(columns, rng), 1, -1)
+        case "at random" | "shuffled":
+            turns = rng.integers(TURNS, size=columns.shape, dtype=np.int8)
+            for turn in range(TURNS if kind.order == "shuffled" else 1):
+                _visit(case, kind.rule, columns, turns == turn)
+        case _:
+            ordered = sites if kind.order == "in turn" else sites[::-1].copy()
+            case.near.update(columns, ordered, rng, rule=kind.rule)
 
 
 def _visit(case: Case, rule: Rule, columns: Floats, is_visited: NDArray[np.bool_]) -> None:
@@ -193,21 +275,8 @@ def _visit(case: Case, rule: Rule, columns: Floats, is_visited: NDArray[np.bool_
         nonlocal done
         visited = np.flatnonzero(is_visited[sites[done : done + len(spins)]])
         done += len(spins)
-        thresholds = -NEVER * spins
+        thresholds = -1e200 * spins  # no field reaches these
         thresholds.flat[visited] = rule(spins.ravel()[visited], rng)
         return thresholds
 
     case.near.update(columns, sites, case.rng, rule=where_visited)
-
-
-def _by_colour(model: Model) -> Indices | None:
-    """The black squares of a checkerboard and then the white ones, if the model's graph has such a colouring."""
-    if model.max_order != 2 or len(model.terms[0].values) > MOST_COLOURED_BONDS * model.n:
-        return None
-    first, second = model.terms[0].sites.T
-    graph = coo_array((np.ones(len(first)), (first, second)), shape=(model.n, model.n))
-    (distances,) = dijkstra(graph, directed=False, indices=[0])
-    is_connected = np.isfinite(distances).all()
-    if not is_connected or (distances[first] == distances[second]).any():
-        return None
-    return np.argsort(distances % 2, kind="stable")

@@ -8,9 +8,10 @@ from ....oracle.distances.evidence import Evidence
 from ....oracle.truth.known import Truth
 from ....sampler.model import Spins
 from ....sampler.runtime.runs import one_blas_thread
+from ...formats.draws.spins import Draws
 from ..claim import Claim, Context, Flaw
 from ..diagnosis.causes import Cause, Code, Diagnosis, diagnosed
-from ..diagnosis.run import diagnose_step
+from ..diagnosis.run import diagnose
 from ..diagnosis.seen import by_the_tests
 from ..judge import judge
 from ..results import Finding, Kernel, Result, noted, worst
@@ -121,7 +122,10 @@ def _diagnosis(
     if ending.outcome != "wrong":
         return found
     evidence = Evidence(states, truth.energies_of(states))
-    return found.then(diagnose_step(truth, evidence, result, rng))
+    # Chains that started right are not too short, and have no columns to mix up.
+    why = diagnose(truth, evidence, result, rng, Draws(states, True, (), is_labelled=True))
+    causes = tuple(cause for cause in why.causes if cause.code not in ("too-short", "copied"))
+    return found.then(Diagnosis(causes, why.seen))
 
 
 def _stationary_starts(
