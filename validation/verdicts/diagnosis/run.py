@@ -9,16 +9,15 @@ import numpy as np
 from ....oracle.distances.evidence import Evidence
 from ....oracle.truth.known import Truth
 from ....sampler.model import Spins
-from ....sampler.runtime.runs import one_blas_thread
 from ...formats.draws.spins import Draws
 from ..results import Result
 from . import copies
+from .advice import burn_ins
 from .case import FEWEST_ROWS, Case
 from .causes import Cause, Diagnosis
 from .contest import Outcome, contest, left_over
 from .contrast import sides_with
 from .guesses import Guess
-from .order import burn_ins
 from .runs import ShortRuns
 from .seen import by_the_tests, conserved, seen_in
 
@@ -43,11 +42,10 @@ def diagnose(
             seen = by_the_tests(result)
             return Diagnosis(causes, (*(said for said in seen if name in said), *seen))
 
-    with one_blas_thread():
-        case = Case(truth, evidence, result, rng)
-        copied = _copied(case)
-        accounts = [(copied,)] if copied else _accounts(case, source)
-        seen = seen_in(case)
+    case = Case(truth, evidence, result, rng)
+    copied = _copied(case)
+    accounts = [(copied,)] if copied else _accounts(case, source)
+    seen = seen_in(case)
     if len(accounts) > 1:
         kinds = [" and ".join(map(_in_words, account)) for account in accounts]
         tie = f"These draws cannot tell {' from '.join(kinds)}; more draws might."
@@ -101,9 +99,6 @@ def _accounts(case: Case, source: Draws) -> list[Account]:
         return sides_with(runs.own, match.sample, runs.sample(later))
 
     accounts = [guess.causes for guess in guesses if not is_beaten(guess)]
-    # On a hot model, part of a sweep mimics any higher temperature.
-    if accounts and match.kind.sweeps(match.length) < 1:
-        return accounts
     return [*accounts, (match.kind.cause(match.length),)]
 
 

@@ -13,10 +13,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ....oracle.laws.fitting import factors_of
 from ....oracle.laws.local import Rule, as_columns, heat_bath, sweep_work
 from ....oracle.laws.tempering.annealing import annealed, coins
 from ....oracle.laws.tempering.lanes import LANES, lane_work
 from ....oracle.laws.tempering.layout import layout_of
+from ....sampler.build import scaled
 from ....sampler.model import Floats, Model, Spins
 from ...text import rounded
 from .case import Case, swept
@@ -46,13 +48,13 @@ LOOSELY = 0.3  # of the repeated states
 
 # These are squared distances, in standard deviations of one draw.
 HOPELESS = 0.6  # a pilot's noise and rough length do not reach it
-MOST_LEFT_OVER = 0.035
+MOST_LEFT_OVER = 0.06
 # After a few sweeps, what is left of a start lies along the model's slowest mode. So does any other slight bias.
 SLIGHT = 0.04
 FEW_SWEEPS = 4
 # A match may leave this share of the misfit of right draws, since the user's run will not be ours in every detail.
-LEFT_OVER = 0.06
-UNCLEAR_LEFT_OVER = 0.25  # where noise could explain it
+LEFT_OVER = 0.04
+UNCLEAR_LEFT_OVER = 0.08  # where noise could explain it
 
 TOGETHER = Cause(
     "simultaneous",
@@ -137,10 +139,19 @@ class ShortRuns:
             if to_explain < SLIGHT and pilot.kind.sweeps(pilot.length) > FEW_SWEEPS:
                 continue
             match = self._in_full(pilot)
-            beats_rivals = all(sides_with(self.own, match.sample, each) for each in (right, fair))
-            if beats_rivals and self._explains(match.sample, to_explain):
+            rivals = [right, fair]
+            if match.kind.sweeps(match.length) < 1:  # part of a sweep mimics any higher temperature
+                rivals.append(self._at_fitted_temperature())
+            is_nearest = all(sides_with(self.own, match.sample, rival) for rival in rivals)
+            if is_nearest and self._explains(match.sample, to_explain):
                 return match
         return None
+
+    def _at_fitted_temperature(self) -> Sample:
+        case = self._case
+        (factor,), _ = factors_of(case.rows, [case.near.local_fields(case.rows)])
+        starts = np.resize(case.rows, (case.simulated_count, case.model.n))
+        return self.sample(case.later(scaled(case.model, float(factor)), starts))
 
     def _kinds(self, fits_locally: bool) -> list[Kind]:
         """An aligned start is tried if the draws lean one way, or are more aligned than right ones."""
@@ -150,9 +161,10 @@ class ShortRuns:
             return together
 
         usual = self._outline(self._case.reference.spins)
-        gap, _, lean, alignment = self._target.mean(axis=0) - usual.mean(axis=0)
-        deviations = (self._target.std(axis=0) + usual.std(axis=0)) / 2
-        _, _, lean_noise, alignment_noise = CLEAR * deviations / math.sqrt(len(self._target))
+        own = self._outline(self._case.rows)
+        gap, _, lean, alignment = own.mean(axis=0) - usual.mean(axis=0)
+        deviations = (own.std(axis=0) + usual.std(axis=0)) / 2
+        _, _, lean_noise, alignment_noise = CLEAR * deviations / math.sqrt(len(own))
         starts: list[Start] = ["random spins"]
         # Where H is right, a slight field would tip the modes just as an aligned start does.
         if not fits_locally or abs(gap) > OFF * usual[:, 0].std():

@@ -71,7 +71,7 @@ def glauber(model, states, rng):
         ("draws/qiskit-counts.json", ["--bit-order right", "--zero-is +1"]),
         ("verdicts/one-mode.npy", ["one mode only"]),
         ("verdicts/short-burn-in.npy", ["burn-in"]),
-        ("verdicts/open-boundary.npy", ["32 bonds are missing: x0 x15, "]),
+        ("verdicts/open-boundary.npy", ["wrap-around bonds are missing"]),
     ],
 )
 def test_the_fields_bugs_are_named(name, words):
@@ -92,8 +92,8 @@ def test_the_fields_bugs_are_named(name, words):
         (GLASS, noisy(GLASS, 0.3), ["couplings are noisy"]),
         (GLASS, replace(GLASS, field=np.full(49, 0.06)), ["stray field of about 0.0"]),
         (GLASS, replace(GLASS, field=0.3 * np.eye(49)[5]), ["on x5"]),
-        (GLASS, scaled(changed(GLASS, {(8, 9): 0}), 1.3), ["x8 x9", "temperature is wrong too"]),
-        (GLASS, replace(changed(GLASS, {(8, 9): 0}), field=np.full(49, 0.1)), ["x8 x9", "stray field"]),
+        (GLASS, scaled(changed(GLASS, {(8, 9): 0}), 1.3), ["temperature is wrong", "x8 x9"]),
+        (GLASS, replace(changed(GLASS, {(8, 9): 0}), field=np.full(49, 0.1)), ["stray field", "x8 x9"]),
         (SMALL, scaled(replace(SMALL, field=np.zeros(10)), 2), ["field is missing", "twice"]),
     ],
 )
