@@ -177,9 +177,9 @@ def test_unlabelled_draws_are_told_the_order_assumed_and_the_other_is_tried(labe
 def test_a_functions_labels_are_kept_in_audit_check_and_sweeps(tmp_path):
     labelled(tmp_path, list("qwertyuiop"))
     (tmp_path / "mine.py").write_text(
-        "import types, numpy as np, validation\n"
+        "import types, numpy as np, pspin\n"
         "def draw(model, draws, rng):\n"
-        "    record = np.rec.fromarrays([validation.draw_exactly(model, draws)[:, ::-1]], [('sample', 'i1', 10)])\n"
+        "    record = np.rec.fromarrays([pspin.draw_exactly(model, draws)[:, ::-1]], [('sample', 'i1', 10)])\n"
         "    return types.SimpleNamespace(record=record, variables='poiuytrewq')\n"
     )
     (tmp_path / "grid.toml").write_text('instances = ["model.json"]\nsamplers = ["mine.py:draw"]')
