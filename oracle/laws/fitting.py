@@ -11,9 +11,8 @@ from scipy.optimize import minimize
 
 from ...sampler.model import Floats, Model, Spins, Terms
 from ..cube import state_numbers
-from .coefficients import all_coefficients, all_terms
 from .local import Neighbourhoods, are_dense_pairs
-from .terms import term_sums
+from .terms import all_coefficients, all_terms, term_sums
 
 ITERATIONS = 25  # at most: of Newton's method for a few factors, and of L-BFGS for a whole model
 

@@ -9,9 +9,9 @@ from typing import Any, Self
 import numpy as np
 from scipy.optimize import quadratic_assignment
 
-from ....oracle.laws.coefficients import all_coefficients, all_terms
 from ....oracle.laws.fitting import factors_of, log_conditionals, with_coefficients
 from ....oracle.laws.local import Neighbourhoods
+from ....oracle.laws.terms import all_coefficients, all_terms
 from ....sampler.build import scaled
 from ....sampler.model import Floats, Model, Spins
 from ...formats.draws.spins import Draws

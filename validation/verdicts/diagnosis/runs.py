@@ -13,9 +13,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ....oracle.cube import coins
 from ....oracle.laws.fitting import factors_of
 from ....oracle.laws.local import Rule, as_columns, heat_bath, sweep_work
-from ....oracle.laws.tempering.annealing import annealed, coins
+from ....oracle.laws.tempering.annealing import annealed
 from ....oracle.laws.tempering.lanes import LANES, lane_work
 from ....oracle.laws.tempering.layout import layout_of
 from ....sampler.build import scaled

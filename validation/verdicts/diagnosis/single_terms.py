@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....oracle.cube import Indices
-from ....oracle.laws.coefficients import all_coefficients, all_terms
 from ....oracle.laws.fitting import Factors, departures, factors_of, refitted, with_coefficients
+from ....oracle.laws.terms import all_coefficients, all_terms
 from ....sampler.model import Floats, Model, Sites, Spins, Terms
 from .case import FEWEST_ROWS, Case
 from .causes import listed, product_name
