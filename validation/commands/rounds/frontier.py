@@ -8,19 +8,17 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from ....oracle.certificates.budget import Certificate
 from ....oracle.laws.local import sweep_work
 from ....oracle.truth.known import Truth
 from ....sampler.algorithm import Metric
 from ....sampler.build import stand_in
-from ....sampler.model import Model, Spins
+from ....sampler.model import Model
 from ....sampler.registry import ALGORITHMS
 from ....sampler.runtime.limits import InputError
 from ....sampler.runtime.runs import side_by_side
 from ...progress import Tracker
-from ...samplers import Configured, configure, stream
+from ...samplers import configure, stream
 from ...verdicts.budget import has_dynamics
 from ...verdicts.probes.certificates import certificate_for
 from ..tuning.run import CERTIFICATE, best_run, glauber_work
@@ -93,11 +91,17 @@ def tuned_point(name: str, model: Model, epsilon: float, limits: Limits) -> Iter
     # Under a certificate the draws serve only to count the cost.
     rng = stream(limits.seed, "frontier", name)
     twin = cheapest_twin(run)
-    measure = None if by == CERTIFICATE else yardstick
-    wanted = max(measure.draws, measure.confirming_draws) if measure else 0
+    is_certified = by == CERTIFICATE
+    wanted = 0 if is_certified else max(yardstick.draws, yardstick.confirming_draws)
     affordable = int(TRY_SHARE * limits.effort / twin.work(model))
     sample = twin.run(model, max(FEWEST_DRAWS, min(wanted, affordable)), rng)
-    kind, error, error_range = _error_of(truth, run, sample.draws, measure, rng)
+    certificate = certificate_for(truth, run.parameters) if is_certified else None
+    if isinstance(certificate, Certificate):
+        kind = "certificate"
+        low, error, high = certificate.lower, certificate.upper, certificate.upper
+    else:
+        kind = "interval" if yardstick.is_bound else "estimate"
+        low, error, high = yardstick.measure(sample.draws, rng)
 
     # A twin has the same draws, but not the same cost.
     counted = sample if twin is run else run.run(model, COUNTED_DRAWS, rng)
@@ -108,26 +112,9 @@ def tuned_point(name: str, model: Model, epsilon: float, limits: Limits) -> Iter
         epsilon=epsilon,
         cost=counted.cost,
         error=error,
-        error_range=error_range,
+        error_range=(low, high),
         parameters=run.parameter_values(),
         mean_rounds=counted.diagnostics.mean_rounds,
         yardstick=kind,
         most_work=limits.work if math.isfinite(limits.work) else None,
     )
-
-
-def _error_of(
-    truth: Truth,
-    run: Configured,
-    spins: Spins,
-    yardstick: Yardstick | None,
-    rng: np.random.Generator,
-) -> tuple[str, float, tuple[float, float]]:
-    """What it is measured by, its value and its range. With no `yardstick` it is the certificate's."""
-    if yardstick:
-        low, value, high = yardstick.measure(spins, rng)
-        return "interval" if yardstick.is_bound else "estimate", value, (low, high)
-    certificate = certificate_for(truth, run.parameters)
-    if not isinstance(certificate, Certificate):
-        return "certificate", 1.0, (0.0, 1.0)
-    return "certificate", certificate.upper, (certificate.lower, certificate.upper)
