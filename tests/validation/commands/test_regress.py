@@ -52,7 +52,7 @@ def more_rounds(patch, _):
     [
         ("mixed-2-3/ising-block", temperature(1.03), "verdict"),
         ("sk-0.375-n48/glauber", temperature(1.03), "mean of H"),
-        ("sk-0.55/picard-asl", temperature(1.03), "mean of H"),
+        ("sk-0.55/asl", temperature(1.03), "mean of H"),
         ("sk-0.375/picard-asl", no_onsager, "TAP error"),
         ("pure-3/ising-block", more_rounds, "rounds"),
     ],

@@ -51,7 +51,7 @@ def git(*words):
 
 
 @pytest.mark.skipif(not (shutil.which("git") and shutil.which("cc")), reason="needs git and a C compiler")
-def test_in_a_repository_of_its_own_a_clean_commit_passes_and_5_percent_in_temperature_does_not(folder):
+def test_in_a_repository_of_its_own_a_clean_commit_passes_and_5_percent_in_temperature_does_not(folder, verdict_only):
     build, regress = re.findall(r"- run: ((?:cc|pspin) .*)", MANUAL["pspin.yml"])
 
     def committed(beta):

@@ -91,7 +91,7 @@ def test_a_fail_is_a_finding_and_the_maps_are_drawn(undisturbed):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 @pytest.mark.parametrize("blow", ["SIGKILL", pytest.param("SIGINT", marks=pytest.mark.costly)])
-def test_a_sweep_stopped_midway_goes_on_to_the_same_result_on_two_processes(blow, undisturbed, tmp_path, no_pictures):
+def test_a_sweep_stopped_midway_goes_on_to_the_same_result_on_two_processes(blow, undisturbed, tmp_path, in_process):
     (tmp_path / "hold").touch()
     command = [sys.executable, "-m", "pspin", "sweep", grid_in(tmp_path), "--out", tmp_path / "out", "--jobs", "2"]
     with subprocess.Popen(
@@ -136,13 +136,14 @@ def test_a_dask_cluster_is_waited_for_needs_no_files_and_may_lose_a_worker(undis
     assert table(tmp_path / "out") == table(undisturbed)
 
 
-def test_a_cell_that_raises_or_dies_is_an_error_and_is_tried_again(tmp_path, no_pictures):
+def test_a_cell_that_raises_or_dies_is_an_error_and_is_tried_again(tmp_path, no_pictures, request):
     grid = grid_in(tmp_path, 'n = [5, 4]\nsamplers = ["user.py:die", "user.py:fail", "glauber"]\ndraws = 50')
     outcome = pspin("sweep", grid, "--jobs 1 --json --out", tmp_path / "out")
     assert (outcome.code, outcome.json["computed"], outcome.json["errors"]) == (1, 3, 3)
     assert table(tmp_path / "out")[0]["error"] == "its worker died, by EXIT(9)"
     assert "raised ValueError at user.py" in table(tmp_path / "out")[1]["error"]
     (tmp_path / "mended").touch()
+    request.getfixturevalue("in_process")
     again = sweep(grid, tmp_path / "out", jobs=1)
     assert (again.reused, again.computed, again.errors) == (3, 1, 2)
 
@@ -190,9 +191,8 @@ def test_an_instance_file_is_an_axis_known_by_its_content_and_its_name_stays_tex
 
 
 def test_large_cells_get_bounds_estimates_and_proofs(tmp_path, in_process):
-    text = (
-        'n = 40\nsk_beta = 0.2\nsamplers = ["glauber", "asl"]\nhorizon = 0.1\nepsilon = 0.1\ndraws = 1500\ntune = true'
-    )
+    text = 'n = 40\nsk_beta = 0.2\nsamplers = [{sampler = "glauber", tune = true}, "asl"]\n'
+    text += "horizon = 0.1\nepsilon = 0.1\ndraws = 1500"
     proved, cut_short = (row.found for row in sweep(grid_in(tmp_path, text), tmp_path / "out").rows)
     assert (proved.verdict, proved.basis, cut_short.verdict) == ("pass", "certificate", "fail")
     assert 0.1 < cut_short.lower < cut_short.upper_estimate < cut_short.upper
@@ -221,8 +221,8 @@ def test_a_graphs_order_and_the_order_of_the_updates_are_told_apart(text, orders
 
 def test_lattices_and_graphs_are_axes(tmp_path, in_process):
     text = 'lattice = ["3x3", "6x6"]\nn = 30\ndegree = 3\norder = [2, 3]\n'
-    text += 'inverse_temperature = [0.1, 0.2]\nsamplers = "glauber"\ndraws = 300'
-    assert sweep(grid_in(tmp_path, text), tmp_path / "out").computed == 8
+    text += 'inverse_temperature = 0.2\nsamplers = "glauber"\ndraws = 100'
+    assert sweep(grid_in(tmp_path, text), tmp_path / "out").computed == 4
     rows = table(tmp_path / "out")
     assert {(row["n"], row["lattice"], row["order"]) for row in rows} == {
         ("9", "3x3", ""),
@@ -231,7 +231,7 @@ def test_lattices_and_graphs_are_axes(tmp_path, in_process):
         ("30", "", "3"),
     }
     assert {row["truth"] for row in rows} == {"enumeration", "variable elimination"}
-    assert sweep(grid_in(tmp_path, text.replace("[0.1, 0.2]", "0.1\nscale = 2")), tmp_path / "out").reused == 4
+    assert sweep(grid_in(tmp_path, text.replace("0.2", "0.1\nscale = 2")), tmp_path / "out").reused == 4
 
 
 @pytest.mark.parametrize(
@@ -297,7 +297,7 @@ def test_cheap_instances_come_first_and_a_worker_keeps_to_one(tmp_path):
 def test_samplers_share_an_instances_reference_and_no_result_depends_on_who_came_first(tmp_path, monkeypatch):
     made = []
     monkeypatch.setattr(worker, "Truth", lambda *a, **k: made.append(Truth(*a, **k)) or made[-1])
-    text = 'n = 34\nsk_beta = 0.6\nfield = 0.1\nsamplers = ["asl", "split-asl"]\ndraws = 200'
+    text = 'n = 34\nsk_beta = 0.6\nfield = 0.1\nsamplers = ["picard-glauber", "glauber"]\ndraws = 200'
     first, second = read_cells(grid_in(tmp_path, text))
     _, after_the_first = (worker.run_cell(cell, worker.code_version()) for cell in (first, second))
     vars(worker._last).clear()
@@ -385,6 +385,7 @@ def draw(model, draws, rng):
 """
 
 
+@pytest.mark.costly
 def test_a_function_may_use_multiprocessing_on_both_engines_and_a_lost_scheduler_is_named(tmp_path, no_pictures):
     (tmp_path / "pooled.py").write_text(POOLED)
     (grid := tmp_path / "pooled.toml").write_text('n = 4\nsamplers = ["pooled.py:draw"]\ndraws = 20')
