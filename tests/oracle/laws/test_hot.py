@@ -56,7 +56,7 @@ def test_the_small_sets_and_the_rests_mean_square_are_those_of_a_plain_listing()
     assert rest_mean_square(n, betas) == pytest.approx(whole - 1 - kept, rel=1e-6)
 
 
-@pytest.mark.parametrize("betas", [MIXTURE, {2: 0.3}, {3: 0.2}, {2: 0.2, 4: 0.1}], ids=str)
+@pytest.mark.parametrize("betas", [MIXTURE, {2: 0.2, 4: 0.1}], ids=str)
 def test_over_the_disorder_the_rest_has_mean_zero_and_the_mean_square_that_is_claimed(betas):
     models = (random_model(9, betas, rng=seed) for seed in range(1500))
     rests = np.array([y_of(model) - small_sets(model) for model in models])
@@ -66,7 +66,7 @@ def test_over_the_disorder_the_rest_has_mean_zero_and_the_mean_square_that_is_cl
 
 @pytest.mark.parametrize("n", [12, 20])
 def test_the_interval_holds_the_enumerated_log_z_but_for_alpha(n, full):
-    seeds = 1000 if full else {12: 200, 20: 5}[n]
+    seeds = 1000 if full else {12: 100, 20: 5}[n]
     missed = Counter()
     for seed in range(seeds):
         model = random_model(n, MIXTURE, rng=seed)

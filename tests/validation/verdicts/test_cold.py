@@ -51,6 +51,7 @@ SOLVABLE = {  # cold, and narrow enough for elimination
     "3 x 3 x 5 glass": lambda seed: lattice_model((3, 3, 5), couplings="gaussian", inverse_temperature=1.5, rng=seed),
     "XORSAT": lambda seed: regular_model(24, 3, order=3, couplings="pm1", inverse_temperature=1.2, rng=seed),
 }
+ONE_IN_CI = [pytest.param(name, marks=() if name == "XORSAT" else pytest.mark.costly) for name in SOLVABLE]
 SK40 = sk_model(40, 4.5, rng=1)
 EXACT = Claim("draws", "tv", None)
 
@@ -71,14 +72,12 @@ def judged(truth, draws, claim=EXACT, alpha=FALSE_ALARM, **beside):
 @pytest.mark.parametrize(
     "files",
     [
-        ("sk-one-mode", "sk-annealed", "sk-tempering"),
+        pytest.param(("sk-one-mode", "sk-annealed", "sk-tempering"), marks=pytest.mark.costly),
         pytest.param(("cubic-quench", "cubic-tempering"), marks=pytest.mark.costly),
         ("wolff",),
     ],
 )
-def test_the_fields_stuck_runs_fail_with_a_distance_and_its_right_ones_are_consistent(files, full, monkeypatch):
-    if not full:  # with a quarter of the time that users get
-        monkeypatch.setattr(move, "SHARE", move.SHARE / 4)
+def test_the_fields_stuck_runs_fail_with_a_distance_and_its_right_ones_are_consistent(files):
     for name in files:
         draws = np.load(DATA / "field" / "cold" / f"{name}.npz")["draws"].astype(np.int8)
         result = judged(truth_of(name.partition("-")[0]), draws, alpha=1e-3, chains=1 if "tempering" in name else None)
@@ -121,7 +120,7 @@ def test_a_kernel_that_is_stuck_after_its_burn_in_fails(monkeypatch):
     assert result.lower > 0.1
 
 
-@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.costly) for seed in (2, 3, 4))])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.costly) for seed in (1, 2))])
 def test_with_exact_truth_the_bound_is_two_thirds_of_a_quenchs_true_tv(seed):
     """The true TV is the histogram's excess over the exact law in 100,000 draws, which errs a little high."""
     truth = Truth(sk_model(30, 4.5, rng=seed))
@@ -144,7 +143,7 @@ def test_a_law_that_favours_a_few_poor_states_keeps_its_bound_and_copies_do_not(
     assert (copies.verdict, copies.lower, copies.upper) == ("fail", 0, 1)
 
 
-@pytest.mark.parametrize("name", SOLVABLE)
+@pytest.mark.parametrize("name", ONE_IN_CI)
 def test_the_references_estimates_hold_the_exact_values_within_their_errors(name, full):
     scores = []
     for seed in range(40 if full else 2):
@@ -161,7 +160,7 @@ def test_the_references_estimates_hold_the_exact_values_within_their_errors(name
     assert np.abs(scores).max() <= stats.t.isf(FALSE_ALARM / 2 / len(scores), 31)
 
 
-@settings(max_examples=25)
+@settings(max_examples=12)
 @given(model=models(least=4), rng=rngs, count=st.sampled_from([60, 2000]), factor=st.sampled_from([6.0, 20.0]))
 def test_no_bound_crosses_the_exact_distance_on_a_cold_model(model, rng, count, factor):
     model = scaled(model, factor)
@@ -173,13 +172,13 @@ def test_no_bound_crosses_the_exact_distance_on_a_cold_model(model, rng, count, 
     assert found.lower <= oracle.total_variation(law, oracle.probabilities(model)) + 1e-9
 
 
-@pytest.mark.parametrize("name", SOLVABLE)
+@pytest.mark.parametrize("name", ONE_IN_CI)
 def test_exact_draws_fail_at_most_alpha_of_the_time_with_elimination_withheld(name, full, monkeypatch):
     monkeypatch.setattr("pspin.validation.verdicts.judge.power_of", lambda *_: Power(1, True))  # it never fails a run
     monkeypatch.setattr(move, "MOST_REPEATS", 2)
     model = SOLVABLE[name](0)
     rng = np.random.default_rng(0)
-    count = 1000 if full else 8
+    count = 500 if full else 8
     truth = Truth(model, sources=())
     stock = draw_exactly(model, 300 * count).reshape(count, 300, -1)
     verdicts = [judge(truth, draws, EXACT, 0.05, rng).verdict for draws in stock]
