@@ -35,7 +35,7 @@ def _hasty(monkeypatch, full):
         monkeypatch.setattr("pspin.validation.commands.reference.WORK", 0.5e9)
         monkeypatch.setattr("pspin.validation.commands.reference.EFFECTIVE", 100)
         monkeypatch.setattr(
-            "pspin.validation.commands.compare.run.Truth", lambda *given, **more: Truth(*given, **more, **effort)
+            "pspin.validation.commands.judging.Truth", lambda *given, **more: Truth(*given, **more, **effort)
         )
 
 
