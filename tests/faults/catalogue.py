@@ -61,7 +61,7 @@ class Fault:
 
     def result(self, draws, seed, injected=True, alpha=0.001):
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(checking, "Truth", self.truth)
+            patch.setattr("pspin.validation.commands.judging.Truth", self.truth)
             if injected:
                 self.inject(patch, self.sampler)
             options = {"epsilon": self.epsilon, "draws": draws, "overrides": self.overrides, "seed": seed}
