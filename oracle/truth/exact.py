@@ -34,9 +34,6 @@ class Method(ABC):
 
     name: str
     tv = 0.0  # of a draw
-    rounding = 0.0
-    log_z: float
-    moments: Moments | TermMoments
 
     def __init__(self, job: Job) -> None:
         self.model = job.model
@@ -49,6 +46,18 @@ class Method(ABC):
     @abstractmethod
     def obstacle(self, task: Task, most_bytes: float) -> str | None:
         """Why it cannot do the task, in words for a user."""
+
+    @cached_property
+    def rounding(self) -> float:
+        return 0.0
+
+    @cached_property
+    def log_z(self) -> float:
+        raise NotImplementedError
+
+    @cached_property
+    def moments(self) -> Moments | TermMoments:
+        raise NotImplementedError
 
     def correlations(self) -> Floats:
         """E xx', if it can do that task."""

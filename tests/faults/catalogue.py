@@ -32,7 +32,7 @@ from tests import kernels
 from tests.faults.field import bugs, stated, stuck
 from tests.support import DATA, without_diagnosis
 
-auditing = importlib.import_module("pspin.validation.commands.audit")
+judging = importlib.import_module("pspin.validation.commands.judging")
 checking = importlib.import_module("pspin.validation.commands.check.run")
 HASTE = 8  # the tempered moves and the reference run must catch a fault in this part of the time that users get
 
@@ -61,7 +61,7 @@ class Fault:
 
     def result(self, draws, seed, injected=True, alpha=0.001):
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr("pspin.validation.commands.judging.Truth", self.truth)
+            patch.setattr(judging, "Truth", self.truth)
             if injected:
                 self.inject(patch, self.sampler)
             options = {"epsilon": self.epsilon, "draws": draws, "overrides": self.overrides, "seed": seed}
@@ -126,7 +126,7 @@ class FieldFault(Fault):
         options = {"epsilon": self.epsilon, "draws": draws, "seed": seed, "kernel": self.sampler == "kernel"}
         with pytest.MonkeyPatch.context() as patch:
             without_diagnosis(patch)
-            patch.setattr(auditing, "Truth", partial(Truth, work=USUAL_WORK / HASTE, effective=400))
+            patch.setattr(judging, "Truth", partial(Truth, work=USUAL_WORK / HASTE, effective=400))
             return audit(self.instance, self.inject if injected else self.right, alpha=alpha, **options).results[0]
 
 

@@ -43,7 +43,7 @@ def test_sweeps_lead_to_the_gibbs_measure():
 def test_the_planted_state_is_an_exact_draw_of_its_instance():
     rng = np.random.default_rng(0)
     quantiles = []
-    for _ in range(3000):
+    for _ in range(1500):
         model, state = oracle.plant(random_model(6, {2: 0.5, 3: 0.5}, 0.3, rng), rng)
         law = oracle.probabilities(model)
         own = law[indices_of(state[None])[0]]

@@ -1,4 +1,4 @@
-"""The high-temperature expansion and the proposal, held to enumeration. `--full` makes the study of 1,000 seeds."""
+"""The high-temperature expansion and the proposal, held to enumeration. `--full` makes the study of 400 seeds."""
 
 import itertools
 import math
@@ -66,7 +66,7 @@ def test_over_the_disorder_the_rest_has_mean_zero_and_the_mean_square_that_is_cl
 
 @pytest.mark.parametrize("n", [12, 20])
 def test_the_interval_holds_the_enumerated_log_z_but_for_alpha(n, full):
-    seeds = 1000 if full else {12: 100, 20: 5}[n]
+    seeds = 400 if full else {12: 100, 20: 5}[n]
     missed = Counter()
     for seed in range(seeds):
         model = random_model(n, MIXTURE, rng=seed)

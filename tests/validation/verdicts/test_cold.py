@@ -100,6 +100,7 @@ def test_every_kind_of_evidence_gets_the_moves():
         assert across > 0.15
 
 
+@pytest.mark.costly
 def test_a_sweep_cell_and_check_agree_on_a_stuck_run(tmp_path, monkeypatch):
     monkeypatch.setattr(move, "SHARE", move.SHARE / 4)
     grid = 'n = 40\nsk_beta = 4.5\ndisorder_seeds = [1]\nsamplers = ["glauber"]\nsteps = 800\ndraws = 1000\n'
@@ -111,6 +112,7 @@ def test_a_sweep_cell_and_check_agree_on_a_stuck_run(tmp_path, monkeypatch):
     assert min(found.lower, result.lower) >= 0.2
 
 
+@pytest.mark.costly
 def test_a_kernel_that_is_stuck_after_its_burn_in_fails(monkeypatch):
     monkeypatch.setattr(kernel_study, "LONGEST", 16)
     monkeypatch.setattr(kernel_study, "LONGEST_SWEEPS", 0)
@@ -206,6 +208,7 @@ def test_a_slow_model_too_large_for_moves_is_past_testing(monkeypatch):
     assert "past what we can test" in result.reasons[-1]
 
 
+@pytest.mark.costly
 def test_draws_too_few_to_fail_a_quench_are_not_consistent_though_they_would_fail_coins():
     model = scaled(SOLVABLE["6 x 6 glass"](0), 2.0)
     truth = Truth(model, sources=())

@@ -95,7 +95,7 @@ def checked(sampler, draws, **changes):
 
 
 @pytest.mark.parametrize(
-    "sampler", ["glauber", pytest.param("picard-glauber", marks=pytest.mark.costly), "ising-block"]
+    "sampler", ["glauber", *(pytest.param(x, marks=pytest.mark.costly) for x in ("picard-glauber", "ising-block"))]
 )
 def test_coupling_gives_a_pass_and_too_few_steps_or_sloppy_ones_do_not(sampler):
     assert isinstance(proofs_of(coupled_truth().model).chain(Chain(1), 10_000, None), str)  # no proof covers this model

@@ -63,7 +63,7 @@ def test_an_ordered_phase_of_no_weight_leaves_the_run_as_it_was():
     assert found.mean_energy.value == pytest.approx(280 * np.tanh(0.7), abs=3)
 
 
-@pytest.mark.parametrize("gauged", [False, True])
+@pytest.mark.parametrize("gauged", [pytest.param(False, marks=pytest.mark.costly), True])
 def test_draws_of_the_heavier_phase_rank_first_and_none_is_judged_by_the_run(gauged):
     """In a random gauge no start of ours finds that phase, so only the draws can show it."""
     rng = np.random.default_rng(0)
@@ -80,7 +80,7 @@ def test_draws_of_the_heavier_phase_rank_first_and_none_is_judged_by_the_run(gau
         assert "missed a phase" in " ".join(result.reasons)
 
 
-@pytest.mark.parametrize("has_a_run", [False, True])
+@pytest.mark.parametrize("has_a_run", [False, pytest.param(True, marks=pytest.mark.costly)])
 @pytest.mark.parametrize(("factor", "verdict"), [(0.145, "inconclusive"), (0.1, "consistent")])
 def test_a_phase_that_is_quick_to_mix_is_right_only_if_no_other_outweighs_it(factor, verdict, has_a_run, monkeypatch):
     """All +1 has H = 261 or 180, and the disordered phase log Z = 227 or 217."""
