@@ -16,6 +16,7 @@ from ..instance import (
     regular_instance,
     sides_of,
 )
+from ..verdicts.budget import require_room
 from .commands import MODEL
 
 FLAGS = {str(option.name): option.opts[0] for option in MODEL}
@@ -108,10 +109,10 @@ def _require_room(command: str, model: sizes.Sizes, given: dict[str, Any]) -> No
             sizes.require_room_to_draw(model, [given["sampler"]], draws, epsilon, overrides)
         case "check":
             samplers = given.get("samplers", () if "programs" in given else PAPER_SAMPLERS)
-            sizes.require_room_to_judge(model, draws)
+            require_room(model.model, draws or 1)
             sizes.require_room_to_draw(model, samplers, draws, epsilon, overrides)
         case "audit" | "compare":  # whose target may be in another metric than a sampler's own
-            sizes.require_room_to_judge(model, draws)
+            require_room(model.model, draws or 1)
             sizes.require_room_to_draw(model, given.get("sources", ()), draws, None, overrides)
         case "claims" if model.model.is_drawn:  # only then is its mixture known before it is built
             from ..commands.claims.run import require_measurable

@@ -12,8 +12,8 @@ from ..formats.draws.spins import Draws
 from ..instance import Instance
 from ..progress import Tracker, silent
 from ..verdicts.budget import alpha_left
-from ..verdicts.claim import Claim
-from ..verdicts.outside import NEEDS_A_STEP, Form, judge_draws, judge_function
+from ..verdicts.claim import Claim, Form
+from ..verdicts.outside import NEEDS_A_STEP, judge_draws, judge_function
 from ..verdicts.results import CheckReport, interval
 from .judging import Judging
 from .sources import is_function, opened, source_name

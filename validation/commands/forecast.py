@@ -1,6 +1,6 @@
 """How long work will take, from its sizes alone. Nothing here changes a result, so it may read the clock.
 
-Seconds are those of one core of the machine on which the samplers' own `seconds` were fitted. `slowness` converts them.
+A planned second is 10^9 operations. `slowness` converts it to this machine's clock.
 """
 
 import timeit
@@ -29,7 +29,7 @@ from .tuning.search import EFFORT
 
 # Work is announced if it will take more seconds than this.
 WORTH_SAYING = 30.0
-# The probe in `slowness` took this long on that machine.
+# The probe in `slowness` takes this long on a core that does 10^9 operations in a second.
 PROBE_SECONDS = 8e-4
 # At the sizes that we can test, chains are slow from about this share of the dynamical transition.
 SLOW_FROM = 0.8
@@ -67,21 +67,24 @@ class Forecast:
 
     def __init__(self, model: Model, risk: float) -> None:
         self.model = model
-        self._hot = Hot(Job(model, risk=risk))
+        self._risk = risk
 
     def truth(self) -> float:
         """The seconds for the ground truth, which all the samplers on this model share."""
         n = self.model.n
+        job = Job(self.model, risk=self._risk)
         if n <= MAX_TABLE_SITES:
-            return 1e-7 * 2.0**n
-        if n <= MAX_STREAMED_SITES:
-            return Enumerated(Job(self.model)).work("moments") / 1e9
-        if self._hot.can_draw:
-            fewest = FEWEST_PILOT_DRAWS * self._hot.draw_work / 1e9
-            return max(fewest, min(USUAL_WORK / 6e9, 6 * fewest))
-        if self._is_slow:
-            return min(0.7 * USUAL_WORK / 1e9, 2e6 * (1e-9 * lane_work(self.model)))
-        return 2e4 * (1e-9 * sweep_work(self.model))
+            work = 100 * 2.0**n
+        elif n <= MAX_STREAMED_SITES:
+            work = Enumerated(job).work("moments")
+        elif (hot := Hot(job)).can_draw:
+            fewest = FEWEST_PILOT_DRAWS * hot.draw_work
+            work = max(fewest, min(USUAL_WORK / 6, 6 * fewest))
+        elif self._is_slow:
+            work = min(0.7 * USUAL_WORK, 2e6 * lane_work(self.model))
+        else:
+            work = 2e4 * sweep_work(self.model)
+        return work / 1e9
 
     def verdict(self, run: Configured | None, draws: int | None, tune: bool = False) -> float:
         """The seconds to draw and to judge. With no `run` the draws are a user's, and their time is left out."""

@@ -17,7 +17,6 @@ from ..verdicts.claim import require_run
 from ..verdicts.outside import OwnSampler
 from ..verdicts.results import CheckReport, Result, worst
 from .forecast import Forecast, announce_on_all_cores
-from .sizes import require_room_to_judge, sizes_of
 
 
 class Judging:
@@ -28,7 +27,7 @@ class Judging:
     ) -> None:
         self.instance = as_instance(model)
         require_run(alpha, seed, draws)
-        require_room_to_judge(sizes_of(self.instance.model), draws)
+        require_room(self.instance.model, draws or 1)
         self.truth = Truth(self.instance.model, track, seed=seed, risk=RISK_SHARE * alpha)
         self.alpha = alpha
         self.seed = seed

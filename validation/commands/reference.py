@@ -12,6 +12,7 @@ from ...oracle.truth.exact import Method
 from ...oracle.truth.hot import Hot
 from ...oracle.truth.job import USUAL_WORK, Known
 from ...oracle.truth.known import Truth
+from ...oracle.truth.replicas import Convergence
 from ...sampler.model import Model, Spins
 from ...sampler.runtime.limits import require_memory
 from ..defaults import DEFAULT_ALPHA
@@ -21,7 +22,6 @@ from ..progress import Tracker, silent
 from ..record import Record, command_on_model
 from ..samplers import stream
 from ..verdicts.claim import require_run
-from ..verdicts.results import Convergence
 from .exact import require_draws_and_file
 from .forecast import Forecast, announce_on_all_cores
 from .sizes import require_room_for_a_reference, sizes_of

@@ -17,7 +17,7 @@ from ...sampler.runtime.limits import InputError, require_memory
 from ...sampler.runtime.runs import thread_count
 from ...sampler.sparse import lattice_stand_in, regular_stand_in
 from ..samplers import Overrides, configure
-from ..verdicts.budget import FEWEST_DRAWS, judging_bytes
+from ..verdicts.budget import FEWEST_DRAWS
 
 # An exact method that is planned to take more operations than this, six hours, counts as out of reach.
 PATIENCE = 6 * 3600e9
@@ -98,12 +98,6 @@ def require_room_to_draw(
             if name in SITE_BY_SITE or not layout.stays_packed(model.n, terms)
         ]
         layout.require_room(model.n, model.max_order, unpacked)
-
-
-def require_room_to_judge(sizes: Sizes, draws: int | None) -> None:
-    model = sizes.model
-    needed = judging_bytes(model.n, draws or 1) + neighbourhood_bytes(model)
-    require_memory(f"judging draws at n = {model.n}", needed)
 
 
 def require_room_for_a_reference(sizes: Sizes) -> None:

@@ -58,6 +58,26 @@ class Claim:
         return Null(min(1.0, hamming), hamming)
 
 
+@dataclass(frozen=True)
+class Form:
+    """What the user says of an output: its number of chains, the steps to drop, or that it is a step."""
+
+    chains: int | None = None
+    burn_in: int | None = None
+    kernel: bool = False
+
+    def __post_init__(self) -> None:
+        if self.chains is not None:
+            require_integer("the number of chains", self.chains, 1)
+        if self.burn_in is not None:
+            require_integer("the burn-in", self.burn_in, 0, 10**9)
+        if not isinstance(self.kernel, bool):
+            raise InputError(f"kernel must be true or false; got {self.kernel!r}")
+
+
+PLAIN = Form()
+
+
 @dataclass(frozen=True, eq=False)
 class Promise:
     """Bounds on TV that hold if the code runs its certified algorithm, or if `log_prob` is the draws' law.

@@ -16,6 +16,8 @@ from .rule import ruling
 from .temperature import energy_histogram
 from .wording import assumptions, reasons
 
+PREDICTED = "the law predicted for the algorithm"
+
 
 @one_blas_thread()
 def judge(
@@ -42,7 +44,7 @@ def judge(
     expected = truth.mean_energy
     measured = Measured(
         from_draws=distance.table.interval if distance.table else None,
-        tested_against=found.tested_against,
+        tested_against="the Gibbs measure" if found.null.law is None else PREDICTED,
         tolerance=found.null.tolerance,
         independent=tested.independent,
         temperature_resolution=tested.resolution if tested.resolution < 1 else None,

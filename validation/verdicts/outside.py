@@ -1,20 +1,20 @@
 """Judge what came from outside: draws of any kind, a function that makes them, or a kernel."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ...oracle.distances.evidence import Evidence
 from ...oracle.truth.known import Truth
-from ...sampler.runtime.limits import InputError, require_integer
+from ...sampler.runtime.limits import InputError
 from ...sampler.runtime.runs import one_blas_thread
 from ..formats.draws.spins import Draws
 from ..formats.functions import UserSampler
 from ..formats.programs import ProgramSampler
 from ..samplers import stream
 from .budget import Budget, Look, has_distance, planned_draws, require_room
-from .claim import Claim
+from .claim import PLAIN, Claim, Form
 from .diagnosis.advice import Rejudged, by_an_option
 from .diagnosis.causes import diagnosed
 from .diagnosis.run import diagnose
@@ -35,25 +35,6 @@ UNUSED_LOG_PROB = "log_prob was not used: it is a law for independent draws with
 # A kernel that cannot pass gets this many times fewer chains than a function gets draws.
 KERNEL_SHARE = 5
 
-
-@dataclass(frozen=True)
-class Form:
-    """What the user says of an output: its number of chains, the steps to drop, or that it is a step."""
-
-    chains: int | None = None
-    burn_in: int | None = None
-    kernel: bool = False
-
-    def __post_init__(self) -> None:
-        if self.chains is not None:
-            require_integer("the number of chains", self.chains, 1)
-        if self.burn_in is not None:
-            require_integer("the burn-in", self.burn_in, 0, 10**9)
-        if not isinstance(self.kernel, bool):
-            raise InputError(f"kernel must be true or false; got {self.kernel!r}")
-
-
-PLAIN = Form()
 
 OwnSampler = UserSampler | ProgramSampler
 

@@ -16,9 +16,9 @@ from pspin.sampler.build import scaled
 from pspin.validation import audit, draw_exactly
 from pspin.validation.defaults import DEFAULT_ALPHA
 from pspin.validation.formats.functions import UserSampler
-from pspin.validation.verdicts.claim import DRAWS_ALONE, Claim
+from pspin.validation.verdicts.claim import DRAWS_ALONE, Claim, Form
 from pspin.validation.verdicts.measure.findings import measure
-from pspin.validation.verdicts.outside import Form, judge_function
+from pspin.validation.verdicts.outside import judge_function
 from pspin.validation.verdicts.rule import ruling
 from tests import kernels
 from tests.support import FALSE_ALARM, MIXTURE, at_most, copies_of

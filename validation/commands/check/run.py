@@ -16,8 +16,8 @@ from ...instance import Instance, random_instance
 from ...progress import Tracker, silent
 from ...samplers import Configured, Overrides, algorithm_named, configure, require_known
 from ...verdicts.budget import alpha_left
-from ...verdicts.claim import Claim
-from ...verdicts.outside import PLAIN, Form, OwnSampler, judge_function
+from ...verdicts.claim import PLAIN, Claim, Form
+from ...verdicts.outside import OwnSampler, judge_function
 from ...verdicts.results import CheckReport, Result
 from ..judging import Judging
 from ..tuning.run import require_max_work, tuned
@@ -63,12 +63,18 @@ def check(
     """
     judging = Judging(random_instance() if model is None else model, alpha, seed, draws, track)
     truth = judging.truth
-    names = _distinct(samplers)
+    names = [samplers] if isinstance(samplers, str | Program) else list(dict.fromkeys(samplers))
+    if not names:
+        raise InputError("name at least one sampler")
+    ours = [name for name in names if isinstance(name, str) and ".py" not in name]
     overrides = overrides or {}
-    require_known(_ours_among(names), overrides)
-    _require_tuning_options(tune, max_work)
+    require_known(ours, overrides)
+    if max_work is not None:
+        if not tune:
+            raise InputError("--max-work needs --tune")
+        require_max_work(max_work)
 
-    wanted = None if _ours_among(names) == names else Wanted.by(judging.instance)
+    wanted = None if ours == names else Wanted.by(judging.instance)
     runs = [prepare(name, truth, epsilon, overrides, wanted) for name in names]
     sources = [run if isinstance(run, Configured) else run.sampler for run in runs]
     judging.plan("this check", [(source, draws) for source in sources], tune)
@@ -89,25 +95,6 @@ def check(
         tune=tune,
         max_work=max_work,
     )
-
-
-def _distinct(samplers: str | Program | Sequence[str | Program]) -> list[str | Program]:
-    if isinstance(samplers, str | Program):
-        return [samplers]
-    names = list(dict.fromkeys(samplers))
-    if not names:
-        raise InputError("name at least one sampler")
-    return names
-
-
-def _ours_among(names: list[str | Program]) -> list[str]:
-    return [name for name in names if isinstance(name, str) and ".py" not in name]
-
-
-def _require_tuning_options(tune: bool, max_work: float | None) -> None:
-    if max_work is not None and not tune:
-        raise InputError("--max-work needs --tune")
-    require_max_work(max_work)
 
 
 def prepare(

@@ -16,9 +16,9 @@ from ...instance import Instance
 from ...progress import Tracker, silent
 from ...samplers import Overrides, require_known, stream
 from ...verdicts.budget import SPINS_IN_A_PASS, alpha_left, planned_draws
-from ...verdicts.claim import Claim
+from ...verdicts.claim import Claim, Form
 from ...verdicts.kinds.chain_layout import readings
-from ...verdicts.outside import Form, in_whole_steps, judge_draws
+from ...verdicts.outside import in_whole_steps, judge_draws
 from ...verdicts.results import CheckReport
 from ..judging import Judging
 from ..sizes import require_room_to_draw, sizes_of

@@ -15,8 +15,8 @@ from ...formats.draws.rows import Wanted
 from ...formats.draws.spins import Draws
 from ...samplers import Configured, Overrides, configure, stream
 from ...verdicts.budget import Budget
-from ...verdicts.claim import Claim
-from ...verdicts.outside import PLAIN, Form, OwnSampler
+from ...verdicts.claim import PLAIN, Claim, Form
+from ...verdicts.outside import OwnSampler
 from ..sources import is_function, opened, path_of, source_name
 
 # Our samplers aim for this TV when the comparison has no target in TV.

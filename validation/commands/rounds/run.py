@@ -14,8 +14,9 @@ from ...defaults import DEFAULT_EPSILON, DEFAULT_MAX_WORK
 from ...instance import DEFAULT_BETAS
 from ...progress import Tracker, silent
 from ...record import command_line
+from ...verdicts.budget import require_room
 from ..forecast import announce_on_all_cores
-from ..sizes import dense_sizes, require_room_to_judge
+from ..sizes import dense_sizes
 from ..tuning.run import require_max_work
 from . import chains, frontier, localization, synthetic
 from .fits import crossings_of, exponents_of
@@ -65,7 +66,7 @@ def rounds(
     require_max_work(max_work)
     for n in at:
         require_integer("a size to tune at", n, max(mixture))
-        require_room_to_judge(dense_sizes(n, mixture), None)
+        require_room(dense_sizes(n, mixture).model, 1)
 
     sizes = sorted(set(at)) or frontier.sizes_worth_tuning(study, effort)
     tasks = [] if at else _under_the_budget(study)

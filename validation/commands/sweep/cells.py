@@ -20,7 +20,7 @@ from ...formats.programs import Program
 from ...instance import Instance, lattice_instance, regular_instance
 from ...samplers import algorithm_named
 from ...text import pairs, significant
-from ...verdicts.outside import Form
+from ...verdicts.claim import Form
 from .records import Axes
 
 # A scaled beta keeps this many digits, so that 0.1 at a scale of 3 is the same cell as 0.3.

@@ -20,8 +20,7 @@ from ...formats.instances.load import load_instance
 from ...formats.programs import Program
 from ...instance import DEFAULT_BETAS, sides_of
 from ...samplers import DIAMETER, configure, parameter_names, require_known
-from ...verdicts.claim import require_run
-from ...verdicts.outside import PLAIN, Form
+from ...verdicts.claim import PLAIN, Form, require_run
 from .cells import Attachment, Cell, Recipe, Sampler
 from .keys import FileTable, Grid, Runs, SamplerTable, grids_in
 

@@ -1,11 +1,12 @@
 """What the commands that judge nothing show: `save`, `sample`, `exact` and `reference`."""
 
+from ....oracle.truth.replicas import Convergence
 from ...commands.exact import ExactReport
 from ...commands.reference import ReferenceReport
 from ...commands.sample import SampleReport
 from ...commands.save import SaveReport
 from ...text import pairs, up
-from ...verdicts.results import COVERING, Convergence, Estimate, with_error
+from ...verdicts.results import COVERING, Estimate, with_error
 from .parts import COSTS, Part, Section, Table, View, cost_cells, model_sections, number
 
 MOST_SHOWN_SITES = 32

@@ -46,11 +46,6 @@ class Findings:
     temperature: Temperature | None
     facts: Facts
 
-    @property
-    def tested_against(self) -> str:
-        is_gibbs = self.null.law is None
-        return "the Gibbs measure" if is_gibbs else "the law predicted for the algorithm"
-
 
 def measure(
     truth: Truth,
@@ -104,7 +99,7 @@ def measure(
         lower=lower,
         upper=upper,
         rejections=tested.rejections,
-        flaws=(*_missed_phase(truth), *context.flaws, *_blind_spots(ruler, distance, estimate)),
+        flaws=_flaws(ruler, context, distance, estimate),
         least=estimate.least,
         likely=estimate.value,
         high=estimate.high,
@@ -194,21 +189,16 @@ def _energy_is_off(
     return gap > -float(ndtri(level / 2)) * error + truth.rounding + 1e-9 * abs(mean)
 
 
-def _missed_phase(truth: Truth) -> list[Flaw]:
-    """It explains all the other flaws, and so goes first."""
-    if not truth.missed_log_z:
-        return []
-    detail = (
-        f"Our own runs missed a phase: states that were seen put log Z about {truth.missed_log_z:.3g} "
-        "above their estimate. So no draws are judged by them."
-    )
-    return [Flaw("no reference", detail)]
-
-
-def _blind_spots(ruler: Ruler, distance: Distance, estimate: Range) -> list[Flaw]:
-    """Where our own Monte Carlo could not do what the bounds or the estimate needed of it."""
+def _flaws(ruler: Ruler, context: Context, distance: Distance, estimate: Range) -> tuple[Flaw, ...]:
+    """The draws' own, and where our Monte Carlo could not do what the bounds or the estimate needed."""
     truth = ruler.truth
-    found = []
+    found = list(context.flaws)
+    if missed := truth.missed_log_z:  # it explains all the others, and so goes first
+        detail = (
+            f"Our own runs missed a phase: states that were seen put log Z about {missed:.3g} "
+            "above their estimate. So no draws are judged by them."
+        )
+        found.insert(0, Flaw("no reference", detail))
     moves = "the moves that would show a stuck run"
     if truth.needs_moves and not truth.runs.serves:
         found.append(
@@ -221,4 +211,4 @@ def _blind_spots(ruler: Ruler, distance: Distance, estimate: Range) -> list[Flaw
     if ruler.claim.metric == "w2" and estimate.is_partial:
         detail = f"{PAST_TESTING} in W2: there is no reference run that has converged."
         found.append(Flaw("no reference", detail))
-    return found
+    return tuple(found)
