@@ -21,8 +21,7 @@ from .diagnosis.run import diagnose
 from .judge import judge
 from .kinds.chain_layout import readings
 from .kinds.chains import judge_chains
-from .kinds.kernel import STATIONARY_SHARE, judge_kernel
-from .kinds.kernel_study import STARTS
+from .kinds.kernel import STARTS, STATIONARY_SHARE, judge_kernel
 from .kinds.log_prob import judge_log_prob, misstated
 from .kinds.weights import context_of_weights, summarize_weights, weighted
 from .looks import until_settled

@@ -28,7 +28,7 @@ from pspin.validation.commands.sweep.grid import read_cells
 from pspin.validation.formats.draws.spins import Draws
 from pspin.validation.verdicts.claim import Claim
 from pspin.validation.verdicts.judge import judge
-from pspin.validation.verdicts.kinds import kernel_study
+from pspin.validation.verdicts.kinds import kernel
 from pspin.validation.verdicts.measure.distance import Ruler
 from pspin.validation.verdicts.outside import judge_draws
 from pspin.validation.verdicts.rule import Power
@@ -114,8 +114,8 @@ def test_a_sweep_cell_and_check_agree_on_a_stuck_run(tmp_path, monkeypatch):
 
 @pytest.mark.costly
 def test_a_kernel_that_is_stuck_after_its_burn_in_fails(monkeypatch):
-    monkeypatch.setattr(kernel_study, "LONGEST", 16)
-    monkeypatch.setattr(kernel_study, "LONGEST_SWEEPS", 0)
+    monkeypatch.setattr(kernel, "LONGEST", 16)
+    monkeypatch.setattr(kernel, "LONGEST_SWEEPS", 0)
     (result,) = audit(SK40, kernels.sweep, kernel=True, chains=400, burn_in=8, alpha=FALSE_ALARM).results
     assert result.verdict == "fail"
     assert result.kernel.outcome == "too short"

@@ -48,7 +48,7 @@ ARRANGEMENTS = {
 }
 
 
-@pytest.mark.parametrize("n", MODELS)
+@pytest.mark.parametrize("n", [6, 12, pytest.param(18, marks=pytest.mark.costly), 48])
 @pytest.mark.parametrize("how", ARRANGEMENTS)
 def test_exact_draws_in_any_arrangement_are_not_taken_for_a_chain(how, n):
     assert audit(MODELS[n], ARRANGEMENTS[how](MODELS[n], DRAWS[n]), alpha=FALSE_ALARM).verdict == "consistent"

@@ -9,20 +9,21 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.special import bdtrc
 
 from ....oracle.cube import Indices
-from ....oracle.distances.evidence import Evidence
 from ....oracle.truth.known import Truth
 from ....sampler.model import Floats, Spins
 from ....sampler.runtime.limits import InputError
 from ...formats.draws.spins import Draws
 from ..measure.dependence import serial_test
-from .chain_tests import FEWEST_MOVES, copies
+from .chain_tests import FEWEST_MOVES, copy_count
 
 COMPARED_SITES = 256
 CLEAR = 4  # standard errors, by which one layout must fit better than another
 # A p-value. It is above the battery's levels, so rows that would fail for their order are caught.
 DEPENDENT = 0.01
+BY_LUCK = 1e-9  # a p-value, far below any level of the tests
 FEW_ROWS = 400  # in fewer, chains that hardly move were seen to fall short of CLEAR
 
 
@@ -154,9 +155,7 @@ def _of_array(spins: Spins, energies: Floats, both: list[_Layout], burn_in: int)
         return _as_guesses(both if is_open else [long])
 
     # Rows are alike along the short axis. It holds the steps, or else chains that share a seed.
-    rows = long.rows.ravel()
-    as_long = Evidence(spins[rows], energies[rows], chains=len(long.rows))
-    has_copies = any(test.p_value == 0 for test in copies(as_long))
+    has_copies = copy_count(spins[long.rows]) > 0
     if has_order:
         return [long] if has_copies else _as_guesses(both)
     late = spins[short.rows[len(short.rows) // 2 :]]
@@ -186,6 +185,8 @@ def _of_flat_file(spins: Spins, energies: Floats, chains: int, burn_in: int) -> 
     stacked = _Layout(walker, step, ", one after another")
     step, walker = np.divmod(np.arange(total), chains)
     interleaved = _Layout(walker, step, ", stored step by step")
+    if _shares_a_seed(spins, interleaved):
+        return interleaved
     for one, other in ((stacked, interleaved), (interleaved, stacked)):
         if _is_more_alike(spins, energies, one.rows, other.rows):
             return one
@@ -195,6 +196,21 @@ def _of_flat_file(spins: Spins, energies: Floats, chains: int, burn_in: int) -> 
 
     noise = math.sqrt(chains * burn_in) * energies.std()
     return interleaved if dropped(interleaved) > dropped(stacked) + CLEAR * noise else stacked
+
+
+def _shares_a_seed(spins: Spins, by_step: _Layout) -> bool:
+    """Whether some of these chains are copies, as the rows of slow chains one after another would not be by luck.
+
+    Those would change about as often at every place in a step, unless each row updates one site in turn.
+    """
+    chains = len(by_step.rows)
+    late = spins[len(spins) // 2 :]
+    flips = (late[1:] != late[:-1]).sum(axis=1)
+    if np.count_nonzero(flips > 1) <= np.count_nonzero(flips == 1):
+        return False
+    repeated = copy_count(spins[by_step.rows])
+    chance_of_a_copy = math.exp(-np.count_nonzero(flips) / chains)
+    return bool(repeated and bdtrc(repeated - 1, chains, chance_of_a_copy) <= BY_LUCK)
 
 
 def _is_more_alike(spins: Spins, energies: Floats, one: Indices, other: Indices) -> bool:

@@ -39,7 +39,12 @@ def summarize_chains(truth: Truth, evidence: Evidence) -> Chains:
     chains = evidence.chains
     steps = len(evidence.spins) // chains
     series = [_series(name, values) for name, values in _varying(evidence)]
-    size = _worst_size(evidence, series)
+    r_hats = [each.r_hat or math.inf for each in series]
+
+    # Where no effective sample size can be estimated, each chain is worth one draw.
+    size = float(chains)
+    if steps >= ESTIMABLE and (evidence.spins != evidence.spins[0]).any():
+        size = min(each.effective_sample_size for each in series)
 
     # The first series is H, which is always shown.
     slowest = sorted(series[1:], key=lambda each: each.effective_sample_size)[:SHOWN_SERIES]
@@ -50,28 +55,11 @@ def summarize_chains(truth: Truth, evidence: Evidence) -> Chains:
         steps=steps,
         correlation_time=len(evidence.spins) / size,
         effective_sample_size=size,
-        r_hat=_worst_r_hat(series),
+        r_hat=max(r_hats) if series and max(r_hats) < math.inf else None,
         series=(*series[:1], *slowest),
         trace_stride=stride,
         traces=tuple(map(tuple, traces.tolist())),
     )
-
-
-def _worst_size(evidence: Evidence, series: list[Series]) -> float:
-    """The least effective sample size. Where none can be estimated, each chain is worth one draw."""
-    is_frozen = (evidence.spins == evidence.spins[0]).all()
-    is_short = len(evidence.spins) < ESTIMABLE * evidence.chains
-    if is_frozen or is_short or not series:
-        return float(evidence.chains)
-    return min(each.effective_sample_size for each in series)
-
-
-def _worst_r_hat(series: list[Series]) -> float | None:
-    """None if any is infinite, or there is no series."""
-    finite = [each.r_hat for each in series if each.r_hat is not None]
-    if len(finite) < len(series):
-        return None
-    return max(finite, default=None)
 
 
 def by_walker(evidence: Evidence, walkers: Indices) -> Evidence | None:

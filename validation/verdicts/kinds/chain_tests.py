@@ -12,6 +12,7 @@ from ....oracle.distances.witness.score import falls
 from ....oracle.laws.local import sweep_work
 from ....oracle.truth.known import Truth
 from ....sampler.model import Floats, Spins
+from ..budget import Budget
 from ..claim import Null
 from ..measure.battery import run_tests
 from ..measure.sweeps import rises_in_words
@@ -26,7 +27,6 @@ FEWEST_STEPS = 32  # of all the chains together, before one is expected to have 
 # A right step is assumed to move at least this many times as often as a heat-bath update of one
 # random site.
 SLOWEST = 0.1
-SECONDS = 1.0  # of one core, for a sweep from the draws
 FEWEST_SWEPT = 4096
 FEWEST_STRETCHES = 16
 
@@ -35,12 +35,15 @@ def copies(evidence: Evidence) -> tuple[Finding, ...]:
     """Chains that share a seed come together and stay so. Independent ones that keep moving never do."""
     if evidence.chains < 2:
         return ()
-    runs = _runs(evidence)
-    late = runs[:, runs.shape[1] // 2 :]
-    moving = [run.tobytes() for run in late if _keeps_moving(run)]
-    repeated = len(moving) - len(set(moving))
+    repeated = copy_count(_runs(evidence))
     p_value = 0.0 if repeated else 1.0
     return (Finding("copied chains", p_value, f"{repeated:,} chains end as copies of another"),)
+
+
+def copy_count(runs: Spins) -> int:
+    """Of the `runs` (chains, steps, n) that keep moving: how many repeat an earlier one in their second half."""
+    moving = [run.tobytes() for run in runs[:, runs.shape[1] // 2 :] if _keeps_moving(run)]
+    return len(moving) - len(set(moving))
 
 
 def standstill(truth: Truth, evidence: Evidence) -> tuple[Finding, ...]:
@@ -73,7 +76,8 @@ def along_the_run(
 
     The identity holds within each mode, so its series forgets far sooner than the slowest one does.
     """
-    affordable = int(SECONDS / (4 * (1e-9 * sweep_work(truth.model))))
+    # A sweep there and back, with H before and after it, is one of several such passes.
+    affordable = int(Budget.measuring / 6 / (4 * sweep_work(truth.model)))
     some = evidence.thinned(max(FEWEST_SWEPT, affordable))
     after = truth.energies_of(truth.neighbourhoods.swept(some.spins, rng))
     fall = falls(some, {"H": some.energies}, {"H": after})["H"]

@@ -12,9 +12,9 @@ import numpy as np
 from ....oracle.cube import Indices
 from ....oracle.distances.evidence import Evidence
 from ....oracle.truth.known import Truth
-from ..claim import Claim, Context, Flaw, Null
+from ..claim import Claim, Context, Flaw
 from ..judge import judge
-from ..results import Chains, Finding, Result
+from ..results import Result
 from . import chain_tests
 from .chain_summary import by_walker, disagreements, summarize_chains
 
@@ -51,8 +51,13 @@ def judge_chains(
         summary = replace(summary, r_hat=of_walkers.r_hat)
     context = replace(context, tests=context.tests + tests, flaws=doubts + context.flaws)
 
-    by_chain = _counted(evidence, steps_for_a_draw=summary.steps)
-    by_time = _counted_by_time(evidence, summary)
+    by_chain = replace(evidence, worth=1 / summary.steps)
+    time = f"an estimated correlation time of {summary.correlation_time:.3g} steps"
+    by_time = replace(
+        evidence,
+        worth=1 / (chain_tests.SAFETY * max(1.0, summary.correlation_time)),
+        estimated=f"{time} and {evidence.estimated}" if evidence.estimated else time,
+    )
     is_long = summary.effective_sample_size >= FEWEST_EFFECTIVE and by_time.count > by_chain.count
     is_many = summary.count >= MANY
 
@@ -72,7 +77,10 @@ def judge_chains(
         if result.verdict in ("pass", "fail"):
             return result, by_chain
     if context.is_informative:
-        more = _tests_of_long_chains(truth, by_time, summary, null, rng)
+        more = [chain_tests.along_the_run(truth, by_time, summary, null, rng)]
+        # Weights may make the chains right together, as when each is at its own temperature.
+        if 1 < summary.count < MANY and by_time.weights is None:
+            more.append(chain_tests.each_alone(truth, by_time, null, rng))
         context = replace(context, tests=(*context.tests, *more))
     return judged(by_time, level, context), by_time
 
@@ -85,25 +93,3 @@ def _too_short(effective: float) -> Flaw:
         f"Run it {factor:,} times as long, or run 64 chains or more."
     )
     return Flaw("too little", detail)
-
-
-def _tests_of_long_chains(
-    truth: Truth, by_time: Evidence, summary: Chains, null: Null, rng: np.random.Generator
-) -> list[Finding]:
-    tests = [chain_tests.along_the_run(truth, by_time, summary, null, rng)]
-    # Weights may make the chains right together, as when each is at its own temperature.
-    if 1 < summary.count < MANY and by_time.weights is None:
-        tests.append(chain_tests.each_alone(truth, by_time, null, rng))
-    return tests
-
-
-def _counted(evidence: Evidence, steps_for_a_draw: float) -> Evidence:
-    return replace(evidence, worth=1 / steps_for_a_draw)
-
-
-def _counted_by_time(evidence: Evidence, summary: Chains) -> Evidence:
-    estimated = f"an estimated correlation time of {summary.correlation_time:.3g} steps"
-    if evidence.estimated:
-        estimated += f" and {evidence.estimated}"
-    steps_for_a_draw = chain_tests.SAFETY * max(1.0, summary.correlation_time)
-    return replace(_counted(evidence, steps_for_a_draw), estimated=estimated)

@@ -11,16 +11,14 @@ import numpy as np
 from scipy.special import logsumexp
 
 from ....oracle.cube import state_numbers
-from ....oracle.distances.concentration import binomial_tails
+from ....oracle.distances.concentration import binomial_tails, mean_at_least
 from ....oracle.distances.evidence import Evidence
 from ....oracle.truth.job import Known
 from ....oracle.truth.known import Truth
 from ....sampler.model import Floats
-from ..claim import Claim, Context, Null, Promise
+from ..claim import Claim, Context, Promise
 from ..diagnosis.causes import Cause, Diagnosis
 from ..judge import judge
-from ..measure.battery import run_tests
-from ..measure.testing import bonferroni
 from ..results import (
     Estimate,
     Finding,
@@ -36,11 +34,7 @@ ABSOLUTE_PRECISION = 1e-4
 RELATIVE_PRECISION = 2.0**-20
 EQUAL = 2e-5  # q is taken to be p at a draw if it is above p by no more than this share
 LARGEST_RATIO = 64.0  # p / q is capped here, which only lowers its mean
-KEPT_RATIO = 3.0  # a draw is kept with chance p / q over this, for the test of the weighted draws
-NEAR = 0.03  # in TV; this near, the draws themselves make the sharper test
 SAME = 1e-3  # between two log-probabilities
-# The test of the total mass reports the least of these levels at which it rejects.
-LEVELS = 10.0 ** -np.array([100, 30, 12, *np.arange(9, 0, -0.5)])
 
 NO_LOG_Z = (
     "With log Z unknown, log_prob gives only a lower bound, "
@@ -72,15 +66,15 @@ def judge_log_prob(
     tests = [*context.tests, _repeats(evidence, log_prob, slack)]
     log_z = truth.log_z
     if log_z is None:
-        lower = _lower_without_z(evidence, log_weights, alpha / 2, rng) - 2 * slack
+        lower = _lower_without_z(log_weights, alpha / 2, rng) - 2 * slack
         stated = Promise("log_prob", max(0.0, lower), upper=1.0, tolerance=1.0)
     else:
         ratios = _capped_ratios(log_weights, log_z.upper)
         leeway = math.exp(log_z.upper - log_z.lower)
-        stated = _stated(truth, evidence, ratios, leeway, slack, alpha / 3)
-        tests.append(_normalization(evidence, ratios, slack))
-        if stated.upper > NEAR:
-            tests.append(_weighted_draws(truth, evidence, ratios, slack, alpha / 6, rng))
+        stated = _stated(truth, evidence, ratios, leeway, slack, alpha / 2)
+        # The mean of p / q is the mass that p puts where q does.
+        detail = f"p / q has mean {ratios.mean():.4g}, which cannot be above 1"
+        tests.append(Finding("log_prob: total mass", evidence.mean_tail(ratios, 1 + slack), detail))
 
     context = replace(context, tests=tuple(tests), promise=stated)
     result = judge(truth, evidence, claim, alpha / 4, rng, context)
@@ -115,9 +109,7 @@ def _stated(
     return Promise("log_prob", lower, upper, tolerance)
 
 
-def _lower_without_z(
-    evidence: Evidence, log_weights: Floats, alpha: float, rng: np.random.Generator
-) -> float:
+def _lower_without_z(log_weights: Floats, alpha: float, rng: np.random.Generator) -> float:
     """For the weights w = Z p / q and any guess t at Z, TV is at least the lesser of two means.
 
     If Z >= t it is at least E (1 - w / t)+, and if Z <= t at least E (w / t - 1)+. The guess is
@@ -137,19 +129,7 @@ def _lower_without_z(
 
     log_guesses = np.quantile(fitting, np.linspace(0.3, 0.95, 27))
     best = max(log_guesses, key=likely_bound)
-    half = Evidence(evidence.spins[: len(judging)], judging)  # only its count is used
-    return min(half.mean_at_least(side, alpha) for side in sides(judging, best))
-
-
-def _normalization(evidence: Evidence, ratios: Floats, slack: float) -> Finding:
-    """The mean of p / q is the mass that p puts where q does, so at most 1."""
-    p_value = 1.0
-    for level in LEVELS:
-        if evidence.mean_at_least(ratios, level) > 1 + slack:
-            p_value = float(level)
-            break
-    detail = f"p / q has mean {ratios.mean():.4g}, which cannot be above 1"
-    return Finding("log_prob: total mass", p_value, detail)
+    return min(mean_at_least(side, alpha, len(side)) for side in sides(judging, best))
 
 
 def _repeats(evidence: Evidence, log_prob: Floats, slack: float) -> Finding:
@@ -175,32 +155,6 @@ def _repeats(evidence: Evidence, log_prob: Floats, slack: float) -> Finding:
         f"came {counts[worst]:,} times in {count:,}"
     )
     return Finding(name, min(1.0, count * float(tails[worst])), detail)
-
-
-def _weighted_draws(
-    truth: Truth,
-    evidence: Evidence,
-    ratios: Floats,
-    slack: float,
-    alpha: float,
-    rng: np.random.Generator,
-) -> Finding:
-    """Rejection sampling by the stated ratios leaves independent draws, which get the usual tests.
-
-    Their law is within 1 - E min(p / q, KEPT_RATIO) of p in TV: the mass that the cap cuts off.
-    """
-    name = "log_prob: weighted draws"
-    capped = np.minimum(ratios, KEPT_RATIO)
-    missing = 1 - evidence.mean_at_least(capped, alpha)
-    kept = KEPT_RATIO * rng.random(len(ratios)) < capped
-    if missing > 0.5 or kept.sum() < 2:
-        return Finding(name, 1.0, "q is too far from the target for its weights to be tested")
-
-    part = Evidence(evidence.spins[kept], evidence.energies[kept], ordered=False)
-    null = Null.within(max(0.0, missing) + slack, truth.model.n)
-    tests = run_tests(truth, part, null, alpha, rng).tests
-    found = bonferroni(name, ((test.p_value, test.detail) for test in tests))
-    return replace(found, detail=f"once they are weighted by p / q, {found.detail}")
 
 
 def _summary(truth: Truth, log_weights: Floats, log_z: Known | None) -> LogProbabilities:
@@ -231,7 +185,9 @@ def misstated(result: Result) -> Diagnosis:
     rejected = rejected_names(result)
     is_refuted = any(name.startswith("log_prob") for name in rejected)
 
-    shift = _constant_shift(result.log_prob, result.draws)
+    # This is log q - log p, if that is the same at every draw.
+    kl = result.log_prob.kl
+    shift = kl.value if kl and kl.error * math.sqrt(result.draws) < SAME else None
     if shift is not None and abs(shift) > SAME:
         said = f"log_prob is the model's own plus {shift:.4g}"
         if is_refuted:
@@ -246,11 +202,3 @@ def misstated(result: Result) -> Diagnosis:
     if result.measured.independent and (is_refuted or (rejected and was_held_to_it)):
         return Diagnosis((Cause("log-prob", NOT_THE_LAW),))
     return Diagnosis()
-
-
-def _constant_shift(summary: LogProbabilities, draws: int) -> float | None:
-    """log q - log p, if that is the same at every draw."""
-    if summary.kl is None:
-        return None
-    deviation = summary.kl.error * math.sqrt(draws)
-    return summary.kl.value if deviation < SAME else None

@@ -70,8 +70,8 @@ def glauber(model, states, rng):
         ("draws/no-burn-in.npy", ["too little burn-in"]),
         ("draws/qiskit-counts.json", ["--bit-order right", "--zero-is +1"]),
         ("verdicts/one-mode.npy", ["one mode only"]),
-        ("verdicts/short-burn-in.npy", ["burn-in"]),
-        ("verdicts/open-boundary.npy", ["wrap-around bonds are missing"]),
+        pytest.param("verdicts/short-burn-in.npy", ["burn-in"], marks=pytest.mark.costly),
+        pytest.param("verdicts/open-boundary.npy", ["wrap-around bonds are missing"], marks=pytest.mark.costly),
     ],
 )
 def test_the_fields_bugs_are_named(name, words):
@@ -87,13 +87,27 @@ def test_the_fields_bugs_are_named(name, words):
         (TORUS, OPEN, ["is the sampler's boundary open?"]),
         (OPEN, TORUS, ["12 bonds are in the draws and not in the model"]),
         (GLASS, changed(GLASS, {(8, 9): 0, (20, 27): 0}), ["2 bonds are missing: x8 x9, x20 x27."]),
-        (GLASS, changed(GLASS, {(8, 9): 0.5, (20, 27): 0.5, (1, 2): 0.5}), ["3 bonds are weak, at about 0."]),
-        (GLASS, changed(GLASS, {(8, 9): -1}), ["1 bond is of the wrong sign: x8 x9."]),
-        (GLASS, noisy(GLASS, 0.3), ["couplings are noisy"]),
-        (GLASS, replace(GLASS, field=np.full(49, 0.06)), ["stray field of about 0.0"]),
+        pytest.param(
+            GLASS,
+            changed(GLASS, {(8, 9): 0.5, (20, 27): 0.5, (1, 2): 0.5}),
+            ["3 bonds are weak, at about 0."],
+            marks=pytest.mark.costly,
+        ),
+        pytest.param(
+            GLASS, changed(GLASS, {(8, 9): -1}), ["1 bond is of the wrong sign: x8 x9."], marks=pytest.mark.costly
+        ),
+        pytest.param(GLASS, noisy(GLASS, 0.3), ["couplings are noisy"], marks=pytest.mark.costly),
+        pytest.param(
+            GLASS, replace(GLASS, field=np.full(49, 0.06)), ["stray field of about 0.0"], marks=pytest.mark.costly
+        ),
         (GLASS, replace(GLASS, field=0.3 * np.eye(49)[5]), ["on x5"]),
         (GLASS, scaled(changed(GLASS, {(8, 9): 0}), 1.3), ["temperature is wrong", "x8 x9"]),
-        (GLASS, replace(changed(GLASS, {(8, 9): 0}), field=np.full(49, 0.1)), ["stray field", "x8 x9"]),
+        pytest.param(
+            GLASS,
+            replace(changed(GLASS, {(8, 9): 0}), field=np.full(49, 0.1)),
+            ["stray field", "x8 x9"],
+            marks=pytest.mark.costly,
+        ),
         (SMALL, scaled(replace(SMALL, field=np.zeros(10)), 2), ["field is missing", "twice"]),
     ],
 )
@@ -105,11 +119,13 @@ def test_the_model_that_the_draws_follow_is_told_from_the_one_given(model, drawn
 @pytest.mark.parametrize(
     ("model", "make", "word"),
     [
-        (GLASS, lambda: run(kernels.all_at_once, GLASS, 30), "updated together"),
+        pytest.param(GLASS, lambda: run(kernels.all_at_once, GLASS, 30), "updated together", marks=pytest.mark.costly),
         (GLASS, lambda: run(glauber, GLASS, 2, np.ones(49)), "from all +1"),
         (SMALL, lambda: draw_exactly(scaled(SMALL, 0.5), 8000)[:, ::-1], "reversed"),
         (SMALL, lambda: np.vstack([run(glauber, SMALL, 0, chains=800), draw_exactly(SMALL, 7200)]), "--burn-in 800"),
-        (DENSE, lambda: run(glauber, noisy(DENSE, 0.6), 30), "couplings are noisy"),
+        pytest.param(
+            DENSE, lambda: run(glauber, noisy(DENSE, 0.6), 30), "couplings are noisy", marks=pytest.mark.costly
+        ),
     ],
 )
 def test_mistakes_in_the_run_are_named(model, make, word):
@@ -130,6 +146,7 @@ def test_what_never_changes_is_said_first_and_rules_out_every_cause(make, words)
     assert result.seen[0].startswith(words)
 
 
+@pytest.mark.costly
 def test_a_wrong_temperature_is_told_from_a_short_run_with_the_same_mean_of_h():
     model = lattice_model((7, 7), couplings="pm1", inverse_temperature=1.0)
     short = run(kernels.sweep, model, 4)

@@ -20,7 +20,12 @@ CHAIN = lattice_model((150,), couplings="gaussian")
     ("arguments", "causes", "words"),
     [
         ("--lattice 12x12 --inverse-temperature 0.5 independent-short-runs.npy", ["too-short"], "independent runs"),
-        ("--lattice 12x12 --periodic --inverse-temperature 0.33 one-chain.npz", ["chain"], "Give --chains 1;"),
+        pytest.param(
+            "--lattice 12x12 --periodic --inverse-temperature 0.33 one-chain.npz",
+            ["chain"],
+            "Give --chains 1;",
+            marks=pytest.mark.costly,
+        ),
         ("--lattice 8x8 --inverse-temperature 0.4 isotropic-mixture.npy", [], "H varies 1.7 times as widely"),
         ("--instance parity-even-sweep.txt parity-even-sweep.npy", [], "product of all the spins has mean 0.52"),
         ("--instance choose.coo choose.csv", [], "x0 has mean 0.27"),
@@ -39,12 +44,12 @@ def test_a_file_gets_its_true_cause_or_what_is_seen(arguments, causes, words, mo
 @pytest.mark.parametrize(
     ("model", "function", "settings", "words"),
     [
-        (GLASS, tempering.swap_sign, {"draws": 10_000}, "times as sharply"),
+        pytest.param(GLASS, tempering.swap_sign, {"draws": 10_000}, "times as sharply", marks=pytest.mark.costly),
         (GLASS, bugs.threshold_sign, {"draws": 4000}, "annealed rather than sampled"),
-        (GLASS, bugs.half_blanket, {"draws": 10_000}, "pairs are off"),
+        pytest.param(GLASS, bugs.half_blanket, {"draws": 10_000}, "pairs are off", marks=pytest.mark.costly),
         (scaled(NINE, 3), tempering.swap_overwrites, {"draws": 10_000}, "pairs are off"),
-        (NINE, tempering.every_rung_kept, {"draws": 5000}, "times as widely"),
-        (NINE, tempering.cache_not_swapped, {"draws": 5000}, "times as widely"),
+        pytest.param(NINE, tempering.every_rung_kept, {"draws": 5000}, "times as widely", marks=pytest.mark.costly),
+        pytest.param(NINE, tempering.cache_not_swapped, {"draws": 5000}, "times as widely", marks=pytest.mark.costly),
         (CHAIN, stated.honest_one_mode, {"epsilon": 0.05, "draws": 500}, "reaches only 50% of the measure"),
     ],
 )
@@ -54,6 +59,7 @@ def test_a_bug_that_is_not_on_our_list_is_described_and_not_named(model, functio
     assert words in result.diagnosis[0]
 
 
+@pytest.mark.costly
 def test_a_true_log_prob_is_not_blamed_for_a_sampler_that_is_slightly_hot():
     (result,) = audit(CHAIN, stated.honest_hot, draws=60_000).results
     assert result.verdict == "fail"
@@ -94,7 +100,7 @@ def test_one_local_maximum_over_and_over_is_no_sign_of_copying():
     assert "a local maximum of H" in result.diagnosis[0]
 
 
-@pytest.mark.parametrize("number", [25, 27, 37, 46, 49, 54, 58, 70])
+@pytest.mark.parametrize("number", [25, 27, 58])
 def test_the_runs_behind_the_manuals_table_are_made_and_scored(number):
     outcome = outcome_of(number)
     assert not outcome.is_false

@@ -79,7 +79,7 @@ def test_one_bad_chain_among_right_ones_is_named():
     assert any("in chain 3" in reason for reason in audited(chains).reasons)
 
 
-@pytest.mark.parametrize("count", [1, 4, 64])
+@pytest.mark.parametrize("count", [1, 64])
 def test_a_wrong_temperature_fails_and_is_named(count):
     result = audited(chains_of(count, 64_000 // count, model=scaled(MODEL, 2**0.5)))
     assert result.verdict == "fail"

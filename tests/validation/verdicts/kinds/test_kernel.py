@@ -3,7 +3,7 @@ import pytest
 from pspin.sampler import InputError, lattice_model, model_from_terms, random_model, sk_model
 from pspin.sampler.build import scaled
 from pspin.validation import audit, write_report
-from pspin.validation.verdicts.kinds import kernel_study
+from pspin.validation.verdicts.kinds import kernel
 from tests import kernels
 from tests.faults.field import bugs
 from tests.support import FALSE_ALARM, pspin
@@ -17,7 +17,12 @@ def audited(step, model=MODEL, **settings):
 
 
 @pytest.mark.parametrize(
-    ("step", "model"), [(kernels.heat_bath, MODEL), (kernels.leaning(True), MODEL), (kernels.sweep, LATTICE)]
+    ("step", "model"),
+    [
+        (kernels.heat_bath, MODEL),
+        (kernels.leaning(True), MODEL),
+        pytest.param(kernels.sweep, LATTICE, marks=pytest.mark.costly),
+    ],
 )
 def test_a_right_kernel_is_consistent_and_told_how_long_to_run(step, model):
     (result,) = audited(step, model).results
@@ -29,7 +34,7 @@ def test_a_right_kernel_is_consistent_and_told_how_long_to_run(step, model):
     ("step", "model", "outcome", "cause"),
     [
         (kernels.all_at_once, MODEL, "wrong", "update is wrong"),
-        (kernels.all_at_once, LATTICE, "wrong", "update is wrong"),
+        pytest.param(kernels.all_at_once, LATTICE, "wrong", "update is wrong", marks=pytest.mark.costly),
         (kernels.leaning(False), MODEL, "wrong", "update is wrong"),
         (lambda model, states, rng: states, MODEL, "never moves", "never moves"),
         (lambda model, states, rng: states, model_from_terms(5, {}), "never moves", "never moves"),
@@ -53,7 +58,7 @@ def test_a_run_that_is_too_short_fails_and_the_length_that_it_is_told_does_not(t
 
 
 def test_a_right_kernel_that_cannot_cross_in_time_is_inconclusive(monkeypatch):
-    monkeypatch.setattr(kernel_study, "LONGEST", 256)
+    monkeypatch.setattr(kernel, "LONGEST", 256)
     (result,) = audited(kernels.heat_bath, lattice_model((2, 2), inverse_temperature=2.5), chains=500).results
     assert (result.verdict, result.kernel.outcome) == ("inconclusive", "not mixed")
     assert result.lower == 0 < result.kernel.points[-1].lower
@@ -68,8 +73,8 @@ def test_any_product_of_spins_that_a_kernel_keeps_or_reverses_is_found(free, pat
 
 
 def test_a_right_kernel_that_freezes_in_the_cold_is_not_said_to_conserve_anything(monkeypatch):
-    monkeypatch.setattr(kernel_study, "LONGEST", 256)
-    monkeypatch.setattr(kernel_study, "LONGEST_SWEEPS", 1)
+    monkeypatch.setattr(kernel, "LONGEST", 256)
+    monkeypatch.setattr(kernel, "LONGEST_SWEEPS", 1)
     cold = lattice_model((2, 2), inverse_temperature=9.0)
     assert audited(kernels.sweep, cold, chains=100).results[0].kernel.outcome == "not mixed"
 

@@ -231,6 +231,17 @@ def test_a_flat_files_burn_in_finds_the_starts_of_chains_that_mix_at_once():
         assert np.array_equal(chains_in(source.reshape(-1, N), 500, burn_in=1), spins[:, 1:])
 
 
+@pytest.mark.parametrize("seeds", [[0, 0, 0, 0], [0, 1, 2, 0]])
+def test_a_flat_file_stored_by_step_does_not_hide_chains_that_share_a_seed(seeds):
+    spins = chains_of(3, 1000, 12)[seeds]
+    assert np.array_equal(chains_in(spins.swapaxes(0, 1).reshape(-1, N), 4), spins)
+
+
+def test_slow_chains_one_after_another_are_not_taken_for_copies():
+    spins = np.repeat(independent(200, 4), 97, axis=1)
+    assert np.array_equal(chains_in(spins.reshape(-1, N), 200), spins)
+
+
 def test_a_chain_that_is_stored_with_its_holding_times_stays_a_chain():
     (spins,) = chains_of(1, 2000, 1)
     firsts = np.flatnonzero(np.r_[True, (spins[1:] != spins[:-1]).any(axis=1)])

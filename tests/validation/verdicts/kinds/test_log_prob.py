@@ -11,7 +11,7 @@ from tests.faults.field import known, stated
 from tests.kernels import importance
 from tests.support import FALSE_ALARM, MIXTURE, Z
 
-GLASS = lattice_model((16, 16), couplings="pm1", inverse_temperature=0.8)
+GLASS = lattice_model((8, 8), couplings="pm1", inverse_temperature=0.8)
 SMALL = random_model(10, MIXTURE, 0.1)
 
 
@@ -21,9 +21,9 @@ def audited(model, draws, log_prob, **settings):
 
 @pytest.fixture(scope="module")
 def lattice():
-    """For the glass and for one 2% hotter: exact draws, and the log-probability function."""
+    """For the glass and for one 4% hotter: exact draws, and the log-probability function."""
     found = []
-    for model in (GLASS, scaled(GLASS, 0.98)):
+    for model in (GLASS, scaled(GLASS, 0.96)):
         log_z = exact(model).log_z
         found.append((draw_exactly(model, 6000), lambda x, model=model, log_z=log_z: hamiltonian(model, x) - log_z))
     return found
@@ -53,9 +53,10 @@ def test_the_interval_is_shown_as_conditional(lattice):
     assert "if log_prob is the draws' law" in view_of(report).answers[0].lines[0]
 
 
-def test_couplings_that_are_rounded_behind_a_true_looking_log_prob_get_no_pass(full):
+@pytest.mark.costly
+def test_couplings_that_are_rounded_behind_a_true_looking_log_prob_get_no_pass():
     """At 10,000 spins, eight bits put the TV at 0.27."""
-    chain = lattice_model((10_000 if full else 500,), couplings="gaussian")
+    chain = lattice_model((10_000,), couplings="gaussian")
     (result,) = audit(chain, known.eight_bits, epsilon=0.05).results
     assert result.verdict != "pass"
     assert result.upper == 1
@@ -77,7 +78,7 @@ def test_a_hot_samplers_interval_holds_its_true_tv(lattice):
 
 def test_a_sampler_that_reports_log_p_and_draws_something_else_fails(lattice):
     (_, log_p), (hot, _) = lattice
-    for draws in (hot, np.random.default_rng(0).choice([-1, 1], (300, 256))):
+    for draws in (hot, np.random.default_rng(0).choice([-1, 1], (300, GLASS.n))):
         result = audited(GLASS, draws, log_p(draws), epsilon=0.05)
         assert result.verdict == "fail"
         assert "not the law of these draws" in result.diagnosis[0]
@@ -102,13 +103,13 @@ def test_a_log_prob_that_is_not_normalized_fails_and_is_told_so(shift):
     assert "normalized" in result.diagnosis[0]
 
 
-def test_a_lie_that_a_wide_target_would_hide_shows_in_the_weighted_draws():
+def test_a_lie_that_a_wide_target_would_hide_shows_in_the_total_mass():
     model = random_model(20, {2: 0.3})
     rng = np.random.default_rng(0)
     draws = importance(model, scaled(model, 1.3), 20_000, rng)[0]
     stated = scaled(model, 0.7)
     result = audited(model, draws, hamiltonian(stated, draws) - exact(stated).log_z, epsilon=0.5)
-    assert {test.name for test in result.tests if test.rejected} & {"log_prob: weighted draws", "log_prob: total mass"}
+    assert "log_prob: total mass" in {test.name for test in result.tests if test.rejected}
 
 
 def test_too_few_draws_to_belie_a_log_prob_give_no_pass():

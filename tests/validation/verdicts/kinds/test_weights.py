@@ -51,7 +51,7 @@ def test_weights_too_uneven_to_judge_are_inconclusive():
     assert "too uneven" in result.reasons[0]
 
 
-@pytest.mark.parametrize("settings", [{}, {"metric": "w2", "epsilon": 0.12}])
+@pytest.mark.parametrize("settings", [{}, pytest.param({"metric": "w2", "epsilon": 0.12}, marks=pytest.mark.costly)])
 def test_past_enumeration_the_weighted_law_is_the_one_that_is_judged(settings):
     model, _ = copies_of(MODEL, 5)
     parts = weighted(MODEL, 0.75, 5 * 20_000)
