@@ -84,7 +84,7 @@ def departures(model: Model, draws: Spins, fields: Floats) -> Factors:
     `fields` are the local fields before any change.
     """
     means = np.tanh(fields)
-    residuals = draws - means
+    residuals: Floats = np.subtract(draws, means)
     # A site's sum of residuals varies as predicted, or as seen if that is more.
     variances = np.maximum((1 - means**2).sum(axis=0), np.square(residuals).sum(axis=0)) + 1
     groups = [terms.sites for terms in all_terms(model)]
@@ -106,7 +106,7 @@ def refitted(model: Model, draws: Spins, spreads: Floats) -> Floats:
         changed = with_coefficients(model, given + scales * scaled)
         fields = Neighbourhoods(changed).local_fields(states)
         loss = scaled @ scaled / 2 - counts @ log_conditionals(fields, states)
-        residuals = (states - np.tanh(fields)) * counts[:, None]
+        residuals: Floats = np.subtract(states, np.tanh(fields)) * counts[:, None]
         return float(loss), scaled - scales * _slopes(model, states, residuals)
 
     options: Any = {"maxiter": ITERATIONS, "gtol": 0.3, "ftol": 0.0}

@@ -112,4 +112,4 @@ def _independent_rows(
         rows = np.linspace(0, len(spins) - 1, int(most)).astype(np.int64)
     else:
         rows = np.arange(len(spins))
-    return spins[rng.permutation(rows)[: int(most)]]
+    return np.asarray(spins[rng.permutation(rows)[: int(most)]])

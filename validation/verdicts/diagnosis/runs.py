@@ -267,7 +267,7 @@ def _pass(case: Case, kind: Kind, columns: Floats) -> None:
     sites = np.arange(case.model.n)
     match kind.order:
         case "all at once":
-            log_odds = 2 * case.near.local_fields(columns.T).T
+            log_odds = 2 * case.near.local_fields(columns.T.astype(np.int8)).T
             columns[:] = np.where(log_odds > kind.rule(columns, rng), 1, -1)
         case "at random" | "shuffled":
             turns = rng.integers(TURNS, size=columns.shape, dtype=np.int8)

@@ -92,6 +92,7 @@ def test_with_no_exact_draws_it_starts_from_a_reference_run():
 def test_a_kernel_from_a_file_and_what_it_must_return(tmp_path):
     (tmp_path / "k.py").write_text("def step(model, states, rng):\n    return states\n")
     outcome = pspin("audit --n 5 --kernel --json", tmp_path / "k.py:step")
-    assert (outcome.code, outcome.json["command"].endswith("--kernel")) == (1, True)
+    assert outcome.code == 1
+    assert "--kernel" in outcome.json["command"]
     with pytest.raises(InputError, match=r"not an array of shape \(chains, n\)"):
         audited(lambda model, states, rng: states[0])

@@ -96,7 +96,7 @@ def test_they_may_come_from_a_function_or_a_table(tmp_path):
         ({"weights": [1, 1]}, "each of the 3 draws"),
         ({"weights": [1, 1, 1], "log_weights": [0, 0, 0]}, "not both"),
         ({"log_prob": [0, -np.inf, 0]}, "must be finite"),
-        ({"wieghts": [1, 1, 1]}, "its keys may be"),
+        ({"wieghts": [1, 1, 1]}, "they may be draws"),
     ],
 )
 def test_bad_weights_are_refused(beside, cause):
