@@ -74,12 +74,10 @@ class Proofs:
             return f"the sparse matrix that rgd runs on is not shown to have norm below 1 (only {norm:.3g})"
         most = self._most_terms
         field_error = EPS * (2 * (most + 16) ** 2 + (most + 4) * self._largest_load)
-        rounding = rgd_field_rounding(field_error, n, steps) + steps * n * gaussian_rounding(
-            int(most), 1.0
-        )
-        return certificate_of(
-            f"entropy contraction, with norm {norm:.3g}", rgd_mixing(n, norm, steps), rounding
-        )
+        rounding = rgd_field_rounding(field_error, n, steps)
+        rounding += steps * n * gaussian_rounding(int(most), 1.0)
+        method = f"entropy contraction, with norm {norm:.3g}"
+        return certificate_of(method, rgd_mixing(n, norm, steps), rounding)
 
     def _blocks(self, size: int, steps: int, rejection: Rejection) -> Certificate | str:
         """A pairwise model leaves no remainder, so a trial is accepted with chance 1 / c, whatever it proposed.

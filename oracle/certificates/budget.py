@@ -39,11 +39,6 @@ class Rejection:
     rgd_steps: int | None
     centered: bool
 
-    @property
-    def lowest_order(self) -> int:
-        """The first order that the proposal leaves to the rejection step."""
-        return 2 if self.rgd_steps is None else 3
-
 
 @dataclass(frozen=True)
 class Metropolis:

@@ -7,12 +7,12 @@ from the Gibbs measure mu. So after T steps the coupling inequality gives
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import betaincinv
 
-from ..cube import Indices
 from .any_size import SHIFT_MARGIN, Proofs, certificate_of, rgd_mixing
 from .budget import Caps, Certificate, Chain, Rejection, Term
 
@@ -25,7 +25,7 @@ class Coupling:
     """`times` are those at which independent pairs met. Each reference draw is within `start_tv` of an exact one."""
 
     chain: Chain
-    times: Indices
+    times: Sequence[int]
     horizon: int
     caps: Caps
     start_tv: float
@@ -33,7 +33,7 @@ class Coupling:
 
     def unmet(self, steps: int) -> float:
         """At least the chance that a pair has not met. But for `alpha`, this holds for all `steps` at once."""
-        return unmet_chance(int(np.count_nonzero(self.times > steps)), len(self.times), self.alpha)
+        return unmet_chance(sum(time > steps for time in self.times), len(self.times), self.alpha)
 
 
 def unmet_chance(unmet: int, pairs: int, alpha: float) -> float:

@@ -58,12 +58,10 @@ def obstacle(model: Model, size: int, resampling: Rejection | Metropolis | None)
     pinnings = 2 ** (model.n - size)
     work = blocks * pinnings * 4**size  # each pair of states
     if isinstance(resampling, Rejection) and resampling.centered:
-        remainders = pinnings if model.max_order > resampling.lowest_order else 1
+        remainders = pinnings if model.max_order > _lowest_order(resampling) else 1
         work += blocks * remainders * 8**size  # each pair of states, at each gradient
     if size > MOST_BLOCK_SIZE or work > MOST_WORK:
-        return (
-            f"a certificate for blocks of {size} at n = {model.n} is too costly; use smaller blocks"
-        )
+        return f"the law of blocks of {size} at n = {model.n} is too costly; use smaller blocks"
     return None
 
 
@@ -80,36 +78,29 @@ def certify(
     table = energies(model)
     require_resolved(model)
     states = block_states(model.n, chain.size)
-    ideal = run(
-        table, model.field, exact_kernels(table, states, chain.in_turn), steps, progress=progress
-    )
+    follow = partial(run, table, model.field, steps=steps)
+    ideal = follow(exact_kernels(table, states, chain.in_turn), progress=progress)
 
     kernels: dict[str, Kernel] = {}
-    step_errors: dict[str, Floats] = {}
+    errors: dict[str, Floats] = {}
     if isinstance(resampling, Rejection):
-        kernels, step_errors = _of_rejection(model, table, states, resampling)
+        kernels, errors = _of_rejection(model, table, states, resampling)
     elif resampling:
         # The known chain proposes exactly. Both chains accept alike, so d is the error of one proposal.
         if min(chain.size, model.max_order) > 2:
             kernels["refused moves"] = metropolis_kernel(table, states)
-        step_errors["RGD"] = np.array(
-            [rgd_bound(table[own], resampling.rgd_steps) for own in states]
-        )
+        errors["RGD"] = np.array([rgd_bound(table[own], resampling.rgd_steps) for own in states])
 
     # The kernels lead, one by one, from exact updates to the known chain. The bounds lead from there to the real one.
     known = ideal
     exact = [Term("mixing", ideal.curve[-1], "exact")]
     for name, kernel in kernels.items():
-        nearer = run(table, model.field, [kernel], steps)
+        nearer = follow([kernel])
         exact.append(Term(name, total_variation(nearer.law, known.law), "exact"))
         known = nearer
-    bounds = [
-        Term(name, float(np.vdot(known.visits, errors)), "bound")
-        for name, errors in step_errors.items()
-    ]
-    bounds.append(
-        Term("floating point", (steps + 1) * _step_rounding(model, chain.size, resampling), "bound")
-    )
+    bounds = [Term(name, float(np.vdot(known.visits, d)), "bound") for name, d in errors.items()]
+    rounding = (steps + 1) * _step_rounding(model, chain.size, resampling)
+    bounds.append(Term("floating point", rounding, "bound"))
 
     slack = sum(term.value for term in bounds)
     distance = known.curve[-1]
@@ -208,7 +199,7 @@ def _of_rejection(
 ) -> tuple[dict[str, Kernel], dict[str, Floats]]:
     """By name, the departures from exact updates whose kernels are known, and the bounds d on the others."""
     constant = rejection.constant
-    lowest = rejection.lowest_order
+    lowest = _lowest_order(rejection)
     has_remainder = min(dimension(states[0]), model.max_order) >= lowest
     # With no remainder, psi is zero: there is no bias, and a trial is accepted with chance 1 / c.
     bias = np.zeros(states.shape[:2])
@@ -224,10 +215,9 @@ def _of_rejection(
         kernels["rejection bias"] = partial(_step, states, accepted, np.zeros_like(acceptance))
         kernels["FAILURE"] = partial(_step, states, accepted, (1 - acceptance) ** rejection.trials)
     else:
+        is_same = model.max_order == lowest  # the remainder, at every pinning
         for block, own in enumerate(states if has_remainder else ()):
-            bias[block], acceptance[block] = rejection_bounds(
-                table[own], constant, model.max_order == lowest, lowest
-            )
+            bias[block], acceptance[block] = rejection_bounds(table[own], constant, is_same, lowest)
         errors = {"rejection bias": bias, "FAILURE": (1 - acceptance) ** rejection.trials}
 
     if rejection.rgd_steps is not None:
@@ -235,6 +225,11 @@ def _of_rejection(
         eta = np.array([rgd_bound(table[own], rejection.rgd_steps) for own in states])
         errors["RGD"] = np.minimum(1, 2 * eta * np.minimum(rejection.trials, 1 / acceptance))
     return kernels, errors
+
+
+def _lowest_order(rejection: Rejection) -> int:
+    """The first order that the proposal leaves to the rejection step."""
+    return 2 if rejection.rgd_steps is None else 3
 
 
 def _step_rounding(model: Model, size: int, resampling: Rejection | Metropolis | None) -> float:

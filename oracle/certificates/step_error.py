@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import erf, softmax
 
 from ...sampler.model import Floats
-from ..cube import Indices, all_spins, dimension, orders_of, walsh_transform
+from ..cube import all_spins, dimension, orders_of, walsh_transform
 from .any_size import SHIFT_MARGIN
 
 # Both arguments of `_influence` are tabulated on this grid.
@@ -160,12 +160,8 @@ def _influence(coupling: Floats, variance: Floats) -> Floats:
 
     Its ratio to the coupling falls as either argument grows, so the table is read with both rounded down.
     """
-    slopes = _slopes()[_grid_point_below(coupling), _grid_point_below(variance)]
-    return np.asarray(np.minimum(1, coupling * slopes))
-
-
-def _grid_point_below(values: Floats) -> Indices:
-    return np.minimum(values / GRID_STEP, GRID_POINTS - 1).astype(np.int64)
+    rows, columns = (np.minimum(each / GRID_STEP, GRID_POINTS - 1) for each in (coupling, variance))
+    return np.asarray(np.minimum(1, coupling * _slopes()[rows.astype(int), columns.astype(int)]))
 
 
 @cache

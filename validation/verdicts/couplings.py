@@ -35,7 +35,7 @@ MOST_WORK = 10.0
 FEWEST_PAIRS = 600
 MOST_PAIRS = 4000
 
-TUNE_HINT = "--tune chooses such parameters"
+HINT = "--tune chooses such parameters"
 
 
 @dataclass(frozen=True)
@@ -67,29 +67,21 @@ class Couplings:
             return plan
         foreseen = plan.mean_steps * -math.log(epsilon)
         if steps < HOPEFUL * foreseen:
-            return (
-                f"coupling to reference draws would need about {foreseen:,.0f} steps; {TUNE_HINT}"
-            )
+            return f"coupling to reference draws would need about {foreseen:,.0f} steps; {HINT}"
         # The pairs are followed to the end of a run of blocks, since each block has to keep within the caps.
         horizon = max(plan.horizon, steps) if rejection else plan.horizon
         if horizon > 2 * plan.horizon:
-            return (
-                f"coupling follows the blocks for at most {2 * plan.horizon:,} steps; {TUNE_HINT}"
-            )
+            return f"coupling follows the blocks for at most {2 * plan.horizon:,} steps; {HINT}"
 
         if (chain, horizon) not in self._done:
             assert len(self._done) < MOST_CHAINS
             numbers = range(PILOT_PAIRS, PILOT_PAIRS + plan.pairs)
             meetings = self._meetings(chain, numbers, horizon, to_the_end=chain.size > 1)
-            times = np.array(
-                [time if plan.caps.hold(*roughest) else NEVER for time, roughest in meetings]
-            )
-            self._done[chain, horizon] = Coupling(
-                chain, times, horizon, plan.caps, self._source.tv, self._alpha
-            )
-        return certify_by_coupling(
-            proofs_of(self._job.model), self._done[chain, horizon], steps, rejection
-        )
+            times = [time if plan.caps.hold(*roughest) else NEVER for time, roughest in meetings]
+            found = Coupling(chain, times, horizon, plan.caps, self._source.tv, self._alpha)
+            self._done[chain, horizon] = found
+        coupling = self._done[chain, horizon]
+        return certify_by_coupling(proofs_of(self._job.model), coupling, steps, rejection)
 
     def plan(self, chain: Chain, epsilon: float) -> Plan | str:
         """Or why there is none."""
@@ -97,7 +89,7 @@ class Couplings:
         if epsilon <= least_bound:
             return f"coupling to reference draws shows no TV below {least_bound:.2g} here"
         if chain.size > LARGEST_BLOCK:
-            return f"coupling needs blocks of at most {LARGEST_BLOCK} sites; {TUNE_HINT}"
+            return f"coupling needs blocks of at most {LARGEST_BLOCK} sites; {HINT}"
         if chain not in self._plans:
             self._plans[chain] = self._planned(chain)
         return self._plans[chain]
@@ -105,17 +97,14 @@ class Couplings:
     def _planned(self, chain: Chain) -> Plan | str:
         model = self._job.model
         n = model.n
-        field_work = sum(
-            0.35 * n ** (terms.order - 1)
-            if is_dense(n, terms)
-            else 2 * terms.order * terms.entries / n
-            for terms in model.terms
-        )
-        update_work = chain.size * (150 + field_work) + 20 * 2**chain.size
+        update_work = 150.0 * chain.size + 20 * 2**chain.size  # of one chain, as timed
+        for terms in model.terms:
+            dense = 0.35 * n ** (terms.order - 1)
+            listed = 2 * terms.order * terms.entries / n
+            update_work += chain.size * (dense if is_dense(n, terms) else listed)
         most_updates = MOST_WORK * self._job.work / (FEWEST_PAIRS * update_work)  # of one pair
-        longest = int(
-            min(PILOT_SWEEPS * n / chain.size, HORIZON * most_updates / UPDATES_FOR_A_STEP)
-        )
+        affordable = HORIZON * most_updates / UPDATES_FOR_A_STEP
+        longest = int(min(PILOT_SWEEPS * n / chain.size, affordable))
 
         pilot = []
         for numbers in (range(2), range(2, PILOT_PAIRS)):  # the first two show most hopeless cases
@@ -129,14 +118,11 @@ class Couplings:
         if chain.size > 1:  # a pair of block chains runs on to the horizon after it has met
             updates += horizon - mean_steps
         if updates > most_updates:
-            return (
-                f"coupling would take about {FEWEST_PAIRS * updates * update_work:.1g} operations"
-            )
+            return "coupled chains meet too slowly for enough of them to be run"
 
         width, remainder = np.max([roughest for _, roughest in pilot], axis=0).tolist()
-        pairs = int(
-            np.clip(WORK * self._job.work / (updates * update_work), FEWEST_PAIRS, MOST_PAIRS)
-        )
+        wanted = int(WORK * self._job.work / (updates * update_work))
+        pairs = min(MOST_PAIRS, max(FEWEST_PAIRS, wanted))
         return Plan(mean_steps, horizon, Caps(CAP_MARGIN * width, CAP_MARGIN**2 * remainder), pairs)
 
     def _meetings(

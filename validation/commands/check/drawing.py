@@ -72,11 +72,7 @@ def check_one(
         replace(result, certificate=certified, parameters=run.parameter_values()), *notes
     )
     if details and isinstance(run.parameters, TimeGrid):
-        found = error_by_source(truth, run, result, rng)
-        result = replace(
-            result, localization=found.localization, upper_estimate=found.upper_estimate
-        )
-        result = noted(result, *found.notes)
+        result = error_by_source(truth, run, result, rng)
     return noted(result, *run.notes)
 
 

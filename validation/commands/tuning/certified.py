@@ -53,14 +53,10 @@ def certified_run(
 
 
 def _covered(
-    truth: Truth,
-    start: Configured,
-    overrides: Overrides,
-    most_steps: int = MOST,
-    couples: bool = False,
+    truth: Truth, start: Configured, fixed: Overrides, most_steps: int = MOST, couples: bool = False
 ) -> Configured | None:
     certify = partial(certificate_for, truth, epsilon=start.epsilon if couples else None)
-    parameters = covering(certify, start.parameters, start.epsilon, overrides, most_steps)
+    parameters = covering(certify, start.parameters, start.epsilon, fixed, most_steps)
     return replace(start, parameters=parameters) if parameters else None
 
 
@@ -78,9 +74,8 @@ def _best_blocks(
     n = model.n
     sizes = {run.parameters.block_size}
     if "block_size" not in overrides and has_dynamics(truth):
-        sizes = {
-            size for size in range(1, n + 1) if math.comb(n, size) * 2 ** (n + size) <= MOST_ENTRIES
-        }
+        entries = {size: math.comb(n, size) * 2 ** (n + size) for size in range(1, n + 1)}
+        sizes = {size for size in entries if entries[size] <= MOST_ENTRIES}
     elif "block_size" not in overrides:
         sizes |= {n >> halvings for halvings in range(n.bit_length())}
     quick = MOST_WORK / 200 if has_dynamics(truth) else MOST_WORK
@@ -88,9 +83,7 @@ def _best_blocks(
     best = None
     best_rank = (math.inf, math.inf, math.inf)
     most_steps = MOST
-    for size in sorted(
-        sizes, reverse=True
-    ):  # the few steps of large blocks cut the other searches short
+    for size in sorted(sizes, reverse=True):  # the few steps of large blocks cut the others short
         found = _covered(truth, _with_blocks(truth, run, overrides, size), overrides, most_steps)
         if found is None or (slowness := max(quick, found.work(model))) > best_rank[0]:
             continue
@@ -111,9 +104,7 @@ def _coupled(truth: Truth, start: Configured, overrides: Overrides) -> Configure
     if couplings is None or not isinstance(certificate_for(truth, start.parameters), str):
         return None
     if isinstance(start.parameters, IsingBlockParameters):
-        size = overrides.get("block_size") or _largest_coupled_block(
-            truth, couplings, start.epsilon
-        )
+        size = overrides.get("block_size") or _coupled_size(truth, couplings, start.epsilon)
         start = _with_blocks(truth, start, overrides, int(size))
     parameters = start.parameters
     plan = couplings.plan(chain_of(parameters), start.epsilon)
@@ -123,16 +114,15 @@ def _coupled(truth: Truth, start: Configured, overrides: Overrides) -> Configure
     if "steps" not in overrides:
         parameters = replace(parameters, steps=plan.horizon)
     if isinstance(parameters, IsingBlockParameters) and "rejection_constant" not in overrides:
-        spread = psi_range(
-            parameters.block_size, truth.model.max_order, plan.caps, parameters.centering_steps > 0
-        )
+        is_centered = parameters.centering_steps > 0
+        spread = psi_range(parameters.block_size, truth.model.max_order, plan.caps, is_centered)
         unbiased = math.exp(min(spread, MOST_LOG_CONSTANT))
         parameters = replace(parameters, rejection_constant=math.ceil(100 * unbiased) / 100)
     fixed = {**overrides, "rejection_constant": 0}
     return _covered(truth, replace(start, parameters=parameters), fixed, plan.horizon, couples=True)
 
 
-def _largest_coupled_block(truth: Truth, couplings: Couplings, epsilon: float) -> int:
+def _coupled_size(truth: Truth, couplings: Couplings, epsilon: float) -> int:
     """The largest whose width the pilot finds low enough. The mixture's own widths say where to start."""
     deviation = pair_deviation(truth.model)
     for size in range(min(truth.model.n, LARGEST_BLOCK), 1, -1):

@@ -66,9 +66,9 @@ def best_run(
             return Tuning(certified, CERTIFICATE)
         limits = replace(limits, rounds=price_of(truth.model, certified).rounds)
     found = searched(truth, run, overrides, yardstick, limits)
-    return (
-        Tuning(certified, CERTIFICATE) if certified and not found else Tuning(found, yardstick.name)
-    )
+    if certified and not found:
+        return Tuning(certified, CERTIFICATE)
+    return Tuning(found, yardstick.name)
 
 
 def glauber_work(truth: Truth, yardstick: Yardstick, limits: Limits, certify: bool = True) -> int:

@@ -75,9 +75,8 @@ def price_of(model: Model, run: Configured) -> Price:
     if isinstance(run.parameters, BlockParameters):
         cost = with_length(run, 1).run(model, 1, 0).cost
         return Price(cost.rounds * length_of(run), cost.work * length_of(run))
-    sample = run.run(
-        model, COUNTED_DRAWS if isinstance(run.parameters, glauber.GlauberParameters) else 1, 0
-    )
+    draws = COUNTED_DRAWS if isinstance(run.parameters, glauber.GlauberParameters) else 1
+    sample = run.run(model, draws, 0)
     return Price(sample.diagnostics.mean_rounds or sample.cost.rounds, sample.cost.work)
 
 
@@ -96,9 +95,8 @@ def length_of(run: Configured) -> int:
 def with_length(run: Configured, length: int) -> Configured:
     if "steps" in vars(run.parameters):
         return replace(run, parameters=replace(run.parameters, steps=length))
-    return replace(
-        run, parameters=replace(run.parameters, step_size=run.parameters.horizon / length)
-    )
+    step_size = run.parameters.horizon / length
+    return replace(run, parameters=replace(run.parameters, step_size=step_size))
 
 
 @dataclass
@@ -128,7 +126,7 @@ class _Search:
     ) -> None:
         self._model = model
         self._run = run
-        self._overrides = overrides
+        self._overrides = dict(overrides)
         self._yardstick = yardstick
         self._limits = limits
         self._effort_left = limits.effort
@@ -149,9 +147,8 @@ class _Search:
         # Rounds that are random are counted over a whole run.
         is_random = cheapest_twin(short) is not short
         long = with_length(short, length_of(self._run) if is_random else 2)
-        rate = max(
-            1e-3, (price_of(self._model, long).rounds - rounds) / max(1, length_of(long) - 1)
-        )
+        more_rounds = price_of(self._model, long).rounds - rounds
+        rate = max(1e-3, more_rounds / max(1, length_of(long) - 1))
         return _Shape(given, rate, set_up=rounds - rate)
 
     def shortest(self, shape: _Shape, longest: int) -> Configured | None:
@@ -179,9 +176,7 @@ class _Search:
         if self._has_steps:  # other defaults may follow the steps, so these go in with the rest
             given = given | {"steps": length}
         try:
-            run = configure(
-                self._run.name, self._model, self._run.epsilon, {**given, **self._overrides}
-            )
+            run = configure(self._run.name, self._model, self._run.epsilon, given | self._overrides)
         except InputError:
             return None
         if not self._length_is_fixed:
@@ -221,6 +216,5 @@ class _Search:
         run = cheapest_twin(run)
         self._effort_left -= draws * run.work(self._model)
         self._effort_left -= self._yardstick.work(draws) / (5 if quick else 1)
-        return self._yardstick.measure(
-            run.run(self._model, draws, self._rng).draws, self._rng, quick
-        )
+        spins = run.run(self._model, draws, self._rng).draws
+        return self._yardstick.measure(spins, self._rng, quick)

@@ -57,9 +57,7 @@ def shapes(
         "rounding": ["randomized", "sign"],
         "window": [2 * defaults.get("window", 1)],
     }
-    if (
-        "steps" not in defaults
-    ):  # then the step size sets the length, which the search varies itself
+    if "steps" not in defaults:  # the step size then sets the length, which the search varies
         del choices["step_size"]
     names = [name for name in choices if name in free]
 
@@ -68,9 +66,8 @@ def shapes(
         chosen = zip(names, values, strict=True)
         shape = {name: value for name, value in chosen if value not in (None, defaults[name])}
         if "rejection_constant" in free:
-            shape["rejection_constant"] = _rejection_constant(
-                variance((defaults | shape)["block_size"])
-            )
+            size = shape.get("block_size", defaults["block_size"])
+            shape["rejection_constant"] = _rejection_constant(variance(size))
         if shape and shape not in seen:
             seen.append(shape)
             yield shape

@@ -18,6 +18,9 @@ from ...verdicts.measure.compared import Comparer
 from ...verdicts.measure.distance import Ruler
 from ...verdicts.measure.estimate import estimated
 
+INTERVAL = "the upper end of the distance's interval"
+ESTIMATE = "the estimate of the distance"
+
 # A try by the estimate has a standard error of about the first share of the target, and its confirmation the second.
 ERRORS = (0.28, 0.13)
 FEWEST_DRAWS = 256
@@ -52,11 +55,7 @@ class Yardstick:
         if has_distance(truth, metric):
             needed = draws_needed(truth, metric, HEADROOM * epsilon, DEFAULT_ALPHA)
         self.is_bound = needed <= most_draws
-        self.name = (
-            "the upper end of the distance's interval"
-            if self.is_bound
-            else "the estimate of the distance"
-        )
+        self.name = INTERVAL if self.is_bound else ESTIMATE
         self.aim = epsilon * (INTERVAL_AIM if self.is_bound else ESTIMATE_AIM)
 
         if self.is_bound:
@@ -64,12 +63,8 @@ class Yardstick:
         else:
             # At one draw a set's share varies by 1/2 at most, and the flips along a statistic by sqrt(n) / 2.
             # The reference draws add half as much variance again.
-            deviation = (
-                0.5 / epsilon if metric == "tv" else 2 / (math.sqrt(truth.model.n) * epsilon**2)
-            )
-            counts = [
-                max(FEWEST_DRAWS, math.ceil(1.5 * (deviation / error) ** 2)) for error in ERRORS
-            ]
+            variance = 0.25 / epsilon**2 if metric == "tv" else 4 / (truth.model.n * epsilon**4)
+            counts = [max(FEWEST_DRAWS, math.ceil(1.5 * variance / error**2)) for error in ERRORS]
         self.draws, self.confirming_draws = counts
         self._comparer = Comparer(truth, self.confirming_draws)
 
@@ -82,9 +77,8 @@ class Yardstick:
         """All estimates share one set of reference draws. A `quick` one is good only for its lower end."""
         truth = self._truth
         if self.is_bound:
-            ruler = Ruler(
-                truth, Claim("", self.metric, self.epsilon), len(spins), DEFAULT_ALPHA / 4
-            )
+            claim = Claim("", self.metric, self.epsilon)
+            ruler = Ruler(truth, claim, len(spins), DEFAULT_ALPHA / 4)
             distance = ruler.measure(Evidence(spins, truth.energies_of(spins)), rng)
             return Measured(distance.lower, distance.upper, distance.upper)
 

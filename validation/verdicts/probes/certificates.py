@@ -75,9 +75,7 @@ def chain_of(parameters: GlauberParameters | BlockParameters) -> Chain:
     return Chain(parameters.block_size)
 
 
-def _resampling_of(
-    parameters: GlauberParameters | BlockParameters,
-) -> Rejection | Metropolis | None:
+def _resampling_of(parameters: object) -> Rejection | Metropolis | None:
     if isinstance(parameters, GlauberParameters):
         return None
     if isinstance(parameters, MetropolisBlockParameters):
@@ -113,9 +111,8 @@ def covering(
         doubled = _doubled(tried, found, epsilon, levers, most_steps)
         if not (doubled or parameters) and "steps" in levers and found.law is None:
             # Rounding grows with the steps, so doubling them can jump over all the counts that would do.
-            shorter = (
-                replace(tried, steps=max(1, tried.steps * k // 100)) for k in range(99, 40, -1)
-            )
+            counts = (max(1, tried.steps * percent // 100) for percent in range(99, 40, -1))
+            shorter = (replace(tried, steps=count) for count in counts)
             parameters = next((each for each in shorter if _reaches(certify(each), epsilon)), None)
             least = 0.0
         tried = doubled
@@ -135,12 +132,9 @@ def _doubled(
     most = dict.fromkeys(levers, MOST) if found.law is None else dict(MOST_EXACT)
     most["steps"] = min(most.get("steps", 0), most_steps)
     free = {name for name in levers if getattr(parameters, name) < most[name]}
-    shrinkable = [
-        (term.value, LEVERS[term.name]) for term in found.budget if LEVERS.get(term.name) in free
-    ]
-    stuck = sum(term.value for term in found.budget if LEVERS.get(term.name) not in free)
-
-    largest, name = max(shrinkable, default=(0.0, ""))
+    terms = [(term.value, LEVERS.get(term.name, "")) for term in found.budget]
+    stuck = sum(value for value, lever in terms if lever not in free)
+    largest, name = max((term for term in terms if term[1] in free), default=(0.0, ""))
     if largest <= SMALL_SHARE * (epsilon - stuck) or stuck > epsilon:
         return None
     return replace(parameters, **{name: min(most[name], 2 * getattr(parameters, name))})
@@ -152,11 +146,9 @@ def _cut(certify: Certify, parameters: Any, name: str, bound: float) -> Any:
     def is_enough(value: int) -> bool:
         return _reaches(certify(replace(parameters, **{name: value})), bound)
 
-    lower_values = range(1, math.ceil(getattr(parameters, name)))
-    too_low = bisect.bisect(lower_values, False, key=is_enough)
-    return (
-        parameters if too_low == len(lower_values) else replace(parameters, **{name: too_low + 1})
-    )
+    given = getattr(parameters, name)
+    too_low = bisect.bisect(range(1, math.ceil(given)), False, key=is_enough)
+    return replace(parameters, **{name: min(given, too_low + 1)})
 
 
 def _reaches(found: Certificate | str | None, bound: float) -> bool:

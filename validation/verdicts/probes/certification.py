@@ -82,73 +82,46 @@ class Certification:
         if not isinstance(found, Certificate):
             return None, (f"No certificate: {found}.",) if found else ()
 
-        needs = None
-        notes = []
-        if not self.fewest_draws:
-            needs, said = self._shortfall(found)
-            notes.append(said)
-        elif (
-            found.law is None
-            and result.verdict == "consistent"
-            and result.draws < self.fewest_draws
-        ):
-            notes.append(
-                f"The certificate would give `pass`, once {self.fewest_draws:,} draws have tied the code to it."
-            )
+        needs, notes = (None, []) if self.fewest_draws else self._shortfall(found)
+        is_short = found.law is None and result.draws < self.fewest_draws
+        if is_short and result.verdict == "consistent":
+            draws = f"{self.fewest_draws:,} draws"
+            notes.append(f"The certificate would give `pass`, once {draws} tie the code to it.")
 
-        mixing = []
+        mixing: tuple[Mixing, ...] = ()
         if curves and found.curve:
-            own = chain_of(self.run.parameters)
-            mixing.append(self._mixing(own, found.curve))
-            if own != Chain(1):
-                mixing.append(self._mixing(Chain(1), ()))
+            # Glauber dynamics in random order stands beside the run's own chain.
+            known = {chain_of(self.run.parameters): found.curve}
+            known.setdefault(Chain(1), ())
+            mixing = tuple(map(self._mixing, known, known.values()))
+        bounds = (found.lower, found.upper, found.budget)
         used = result.basis == "certificate"
-        section = Certified(
-            found.lower, found.upper, found.budget, tuple(mixing), used, found.method, needs
-        )
-        return section, tuple(notes)
+        return Certified(*bounds, mixing, used, found.method, needs), tuple(notes)
 
-    def _shortfall(self, found: Certificate) -> tuple[dict[str, int | float] | None, str]:
-        """Of a bound that misses the target: the parameters that would have to change, and a sentence."""
+    def _shortfall(self, found: Certificate) -> tuple[dict[str, int | float] | None, list[str]]:
+        """Of a bound that misses the target: the parameters that would have to change, and a note."""
+        ran, epsilon = self.run.parameters, self.run.epsilon
         if found.caps:
-            return (
-                None,
-                f"Coupling shows only a TV of at most {up(found.upper)}; --tune looks for parameters.",
-            )
-        epsilon = self.run.epsilon
-        enough = covering(
-            partial(certificate_for, self.truth), self.run.parameters, epsilon, fixed=()
-        )
+            said = f"Coupling shows only a TV of at most {up(found.upper)}"
+            return None, [f"{said}; --tune looks for parameters."]
+        enough = covering(partial(certificate_for, self.truth), ran, epsilon, fixed=())
         if enough is None:
-            return (
-                None,
-                f"No steps let the proof reach {epsilon:g}: over so many updates rounding could add more.",
-            )
-
-        ran = vars(self.run.parameters)
-        needs = {name: value for name, value in vars(enough).items() if value != ran[name]}
-        listed = " and ".join(f"{name}={value}, not {ran[name]}" for name, value in needs.items())
-        return needs, f"For this target the proof needs {listed}; --tune chooses such parameters."
+            return None, [f"No steps let the proof reach {epsilon:g}, as rounding grows with them."]
+        needs = {name: value for name, value in vars(enough).items() if value != vars(ran)[name]}
+        listed = " and ".join(f"{name}={needs[name]}, not {vars(ran)[name]}" for name in needs)
+        return needs, [f"For this target the proof needs {listed}; --tune chooses such parameters."]
 
     def _mixing(self, chain: Chain, curve: tuple[float, ...]) -> Mixing:
         """The `curve` is made longer if it ends above the target. A step takes three operations for each entry."""
         model = self.truth.model
-        epsilon = self.run.epsilon
-        if not curve or curve[-1] > epsilon:
+        target = max(self.run.epsilon, LEAST_TV)
+        if not curve or curve[-1] > target:
             entries = math.comb(model.n, chain.size) * 2**model.n
             steps = min(LONGEST_CURVE, int(Budget.measuring / (3 * entries)))
-            longer = mixing_curve(
-                self.truth.energies, model.field, chain, steps, max(epsilon, LEAST_TV)
-            )
+            longer = mixing_curve(self.truth.energies, model.field, chain, steps, target)
             curve = max(curve, tuple(longer), key=len)
-        name = (
-            "glauber in sweeps"
-            if chain.in_turn
-            else "glauber"
-            if chain.size == 1
-            else "block dynamics"
-        )
-        fewest = next((steps for steps, tv in enumerate(curve) if tv <= epsilon), None)
+        name = "block dynamics" if chain.size > 1 else "glauber" + " in sweeps" * chain.in_turn
+        fewest = next((steps for steps, tv in enumerate(curve) if tv <= self.run.epsilon), None)
         return Mixing(name, chain.size, curve[: LONGEST_CURVE + 1], fewest)
 
 
@@ -181,9 +154,8 @@ def _watchers(
     if isinstance(parameters, GlauberParameters):
         return {"watch": GlauberWatcher(tally, truth, parameters)}, 1
     if isinstance(parameters, RgdParameters):
-        return {
-            "watch_rgd": RgdWatcher(tally, truth.model, parameters.steps).watch_steps
-        }, truth.model.n
+        watcher = RgdWatcher(tally, truth.model, parameters.steps)
+        return {"watch_rgd": watcher.watch_steps}, truth.model.n
     if bound.caps:
         return {"watch": BlockWatcher(tally, truth, parameters, bound)}, parameters.block_size
     watcher = RgdWatcher(tally, truth.model, parameters.rgd_steps, parameters)

@@ -1,5 +1,6 @@
 """Localization processes on shared Brownian paths, each with one approximation fewer than the last."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 
@@ -14,7 +15,6 @@ from ....sampler.low_accuracy.asl import (
     LocalizationParameters,
     TimeGrid,
     asl_defaults,
-    asl_work,
     brownian_increments,
     euler_path,
     overlap_schedule,
@@ -39,95 +39,68 @@ SWEEPS = 400  # of each chain; a hot model whose sweep takes over DEAR operation
 DEAR = 2e4
 
 
-class Ladder:
-    """`ran` is the sampler's own grid, `plain` its sequential process, and `converged` that with TAP at its limit.
+def tap_processes(truth: Truth, ran: TimeGrid) -> list[LocalizationParameters]:
+    """The sequential process of the sampler that `ran`, and that process with TAP at its limit."""
+    plain = ran if isinstance(ran, LocalizationParameters) else tap_fixed_point(truth.model, ran)
+    more = dict.fromkeys(("amp_steps", "ngd_steps"), CONVERGED_STEPS)
+    if not has_dynamics(truth):
+        more = tap_defaults(truth.model, CONVERGED_EPSILON)
+    amp_steps = plain.amp_steps + more["amp_steps"]
+    ngd_steps = plain.ngd_steps + more["ngd_steps"]
+    return [plain, replace(plain, amp_steps=amp_steps, ngd_steps=ngd_steps)]
 
-    The two processes above those follow the true mean, the second on a finer grid. With no table of the states, the
-    first follows TAP's mean plus noise of the size of its error, and the second follows TAP's.
+
+def ladder_ends(
+    truth: Truth, ran: TimeGrid, paths: int, drift_errors: Floats, rng: np.random.Generator
+) -> list[Spins]:
+    """The final signs (paths, n): after each Picard sweep, if there are any; of the `tap_processes`; and of two more.
+
+    Those follow the true mean, the second on a finer grid. With no table of the states, the first follows TAP's mean
+    plus noise of the sizes `drift_errors`, one for each time point, and the second follows TAP's.
     """
+    model = truth.model
+    plain, converged = tap_processes(truth, ran)
+    fine = replace(converged, step_size=ran.time_step / REFINEMENT)
 
-    def __init__(self, truth: Truth, ran: TimeGrid) -> None:
-        self.truth = truth
-        self.ran = ran
-        self.is_exact = has_dynamics(truth)
-        self.plain = (
-            ran if isinstance(ran, LocalizationParameters) else tap_fixed_point(truth.model, ran)
-        )
-        more = dict.fromkeys(("amp_steps", "ngd_steps"), CONVERGED_STEPS)
-        if not self.is_exact:
-            more = tap_defaults(truth.model, CONVERGED_EPSILON)
-        amp_steps = self.plain.amp_steps + more["amp_steps"]
-        self.converged = replace(
-            self.plain, amp_steps=amp_steps, ngd_steps=self.plain.ngd_steps + more["ngd_steps"]
-        )
-        self.fine = replace(self.converged, step_size=ran.time_step / REFINEMENT)
+    def run(chains: int, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
+        fine_noise = brownian_increments(model.n, chains, fine, rng, meter)
+        noise = fine_noise.reshape(model.n, -1, REFINEMENT, chains).sum(axis=2)
+        sweeps: Iterable[Floats] = ()
+        if isinstance(ran, PicardParameters):
+            sweeps = picard_sweeps(model, noise, overlap_schedule(model, ran), ran, meter)
+        elif isinstance(ran, SplitParameters):
+            sweeps = split_sweeps(model, noise, overlap_schedule(model, ran), ran, meter)
+        ends = [path[:, -1].copy() for path in sweeps]
+        path = tap_path(model, noise, converged)
+        ends += [tap_path(model, noise, plain)[:, -1], path[:, -1]]
 
-    def work(self) -> float:
-        """The operations for one path of all but the sampler's own process."""
-        model = self.truth.model
-        converged = asl_work(model, self.converged)
-        exact = (
-            self.ran.time_points * (2**model.n / 5 + 20 * 2 ** (model.n / 2))
-            if self.is_exact
-            else converged
-        )
-        return asl_work(model, self.plain) + converged + (1 + REFINEMENT) * exact
-
-    def ends(self, paths: int, drift_errors: Floats, rng: np.random.Generator) -> list[Spins]:
-        """The final signs (paths, n): after each Picard sweep, if there are any, and then of the four processes.
-
-        `drift_errors` are the sizes of TAP's error at each time point.
-        """
-        model = self.truth.model
-        points = self.ran.time_points
-        sweeps = self.ran.steps if isinstance(self.ran, PicardParameters | SplitParameters) else 0
-
-        def run_chunk(
-            chains: int, rng: np.random.Generator, meter: Meter
-        ) -> tuple[Spins, Diagnostics]:
-            fine_noise = brownian_increments(model.n, chains, self.fine, rng, meter)
-            noise = fine_noise.reshape(model.n, points, REFINEMENT, chains).sum(axis=2)
-            path = tap_path(model, noise, self.converged)
-            ends = [*self._swept(noise), tap_path(model, noise, self.plain)[:, -1], path[:, -1]]
-            if self.is_exact:
-                ends.append(exact_end(self.truth.energies, noise, self.ran.time_step))
-                ends.append(exact_end(self.truth.energies, fine_noise, self.fine.time_step))
-            else:
-                pushes = (
-                    self.ran.time_step * drift_errors[:, None] * _error_shapes(model, path, rng)
-                )
-                ends.append(tap_path(model, noise + pushes, self.converged)[:, -1])
-                ends.append(tap_path(model, fine_noise, self.fine)[:, -1])
-            # To `run_in_chunks`, the ends of all the processes are one long draw.
-            return signs(np.concatenate(ends).T), Diagnostics()
-
-        # At the small n of a table, the interpreter's time would outweigh the work of a few paths.
-        batch = 1024 if self.is_exact else 32
-        width = (sweeps + 4) * model.n
-        with self.truth.track("error by source", paths) as advance:
-            sample = run_in_chunks(
-                run_chunk, width, paths, 128 * model.n * points, rng, advance, batch
-            )
-        return np.hsplit(sample.draws, sweeps + 4)
-
-    def _swept(self, noise: Floats) -> list[Floats]:
-        model = self.truth.model
-        overlaps = overlap_schedule(model, self.ran)
-        if isinstance(self.ran, PicardParameters):
-            paths = picard_sweeps(model, noise, overlaps, self.ran, Meter())
-        elif isinstance(self.ran, SplitParameters):
-            paths = split_sweeps(model, noise, overlaps, self.ran, Meter())
+        if has_dynamics(truth):
+            ends.append(exact_end(truth.energies, noise, ran.time_step))
+            ends.append(exact_end(truth.energies, fine_noise, fine.time_step))
         else:
-            return []
-        return [path[:, -1].copy() for path in paths]
+            # An error in a mean m comes through its field, and so in proportion to 1 - m^2.
+            shape = 1 - np.tanh(path[:, :-1] + model.field[:, None, None]) ** 2
+            shape /= np.sqrt(np.square(shape).mean(axis=(0, 2), keepdims=True)).clip(min=1e-100)
+            shape *= rng.standard_normal((model.n, 1, chains))  # it keeps its sign along a path
+            pushed = noise + ran.time_step * drift_errors[:, None] * shape
+            ends.append(tap_path(model, pushed, converged)[:, -1])
+            ends.append(tap_path(model, fine_noise, fine)[:, -1])
+        # To `run_in_chunks`, the ends of all the processes are one long draw.
+        return signs(np.concatenate(ends).T), Diagnostics()
+
+    # At the small n of a table, the interpreter's time would outweigh the work of a few paths.
+    batch = 1024 if has_dynamics(truth) else 32
+    processes = 4 + vars(ran).get("steps", 0)
+    path_bytes = 128 * model.n * ran.time_points
+    with truth.track("error by source", paths) as advance:
+        sample = run_in_chunks(run, processes * model.n, paths, path_bytes, rng, advance, batch, 8)
+    return np.hsplit(sample.draws, processes)
 
 
 def tap_fixed_point(model: Model, grid: TimeGrid) -> AslParameters:
     """The sequential sampler that `split-asl` converges to: the same grid, and means that solve the TAP equations."""
-    steps = {"amp_steps": CONVERGED_STEPS // 2, "ngd_steps": CONVERGED_STEPS}
-    return asl_defaults(
-        model, 1.0, horizon=grid.horizon, step_size=grid.step_size, gamma=0, **steps
-    )
+    steps = {"amp_steps": CONVERGED_STEPS // 2, "ngd_steps": CONVERGED_STEPS, "gamma": 0}
+    return asl_defaults(model, 1.0, horizon=grid.horizon, step_size=grid.step_size, **steps)
 
 
 def tap_path(model: Model, noise: Floats, parameters: LocalizationParameters) -> Floats:
@@ -143,21 +116,9 @@ def exact_end(energies: Floats, noise: Floats, time_step: float) -> Floats:
     return end.T
 
 
-def _error_shapes(model: Model, path: Floats, rng: np.random.Generator) -> Floats:
-    """Errors in the drift (n, points, paths), of unit size at each point. A site's keeps its sign along a path.
-
-    An error in a mean m comes through its field, and so in proportion to 1 - m^2.
-    """
-    shape = 1 - np.tanh(path[:, :-1] + model.field[:, None, None]) ** 2
-    rms = np.sqrt(np.square(shape).mean(axis=(0, 2), keepdims=True))
-    return np.asarray(
-        shape / np.maximum(rms, 1e-100) * rng.standard_normal((model.n, 1, path.shape[2]))
-    )
-
-
 def tap_errors(
     truth: Truth, parameters: LocalizationParameters, rng: np.random.Generator
-) -> tuple[tuple[PathError, ...], Floats]:
+) -> tuple[list[PathError], Floats]:
     """TAP's mean squared error along its own paths, where it was measured; and its rms at every time point.
 
     Between the times that are measured it is interpolated. It is zero at 0, and from twice the last on.
@@ -166,13 +127,11 @@ def tap_errors(
     grid = parameters.time_step * np.arange(parameters.time_points)
     places = np.arange(len(grid))
     paths = MOST_POINTS
-    sweeps = (
-        SWEEPS // 4 if sweep_work(model) > DEAR and truth.expansion and truth.source else SWEEPS
-    )
+    is_hasty = sweep_work(model) > DEAR and truth.expansion and truth.source
+    sweeps = SWEEPS // 4 if is_hasty else SWEEPS
     if not has_dynamics(truth):
-        places = np.unique(
-            np.rint(TIMES / parameters.time_step).astype(np.int64).clip(max=places[-1])
-        )
+        nearest = np.rint(TIMES / parameters.time_step).astype(np.int64)
+        places = np.unique(nearest.clip(max=places[-1]))
         # Each point takes two chains, and all of them get a fifth of a pass's work.
         affordable = Budget.measuring / 5 / (2 * len(places) * sweeps * sweep_work(model))
         paths = int(np.clip(affordable, FEWEST_PATHS, MOST_POINTS))
@@ -185,9 +144,7 @@ def tap_errors(
         squares = squared_errors(truth, tilts, means, sweeps, rng).reshape(len(places), paths)
 
     times = grid[places].tolist()
-    measured = tuple(
-        PathError(time, estimate_of(row), None) for time, row in zip(times, squares, strict=True)
-    )
+    measured = [PathError(time, estimate_of(squares[k]), None) for k, time in enumerate(times)]
     sizes = np.sqrt(squares.mean(axis=1).clip(min=0))
     return measured, np.interp(grid, [0, *times, 2 * times[-1]], [0, *sizes, 0])
 

@@ -145,9 +145,7 @@ class Tally:
         sums: Floats = self._sums[test, what] * UNIT
         if test == UPDATES and self._slack:
             chance_of = partial(at_least, tries=draws, chance=min(1.0, self._slack))
-            parted = bisect.bisect(
-                range(draws), False, key=lambda k: chance_of(k + 1) <= STRAY_CHANCE
-            )
+            parted = bisect.bisect(range(1, draws + 1), -STRAY_CHANCE, key=lambda k: -chance_of(k))
             sums[3] += sums[2] * parted / draws * (1 + 1 / self._steps)
         return sums
 

@@ -88,10 +88,7 @@ class BlockWatcher:
             weights = np.where(spins > 0, *halves)
 
         last = np.vstack([0 * new[:1], new[:-1]])
-        features = {
-            "the pull of the old spin": before.take(places),
-            "the pull of the last spin": last,
-        }
+        features = {"the old spin's pull": before.take(places), "the last spin's pull": last}
         self._tally.add_spins(UPDATES, new, means, sites, features, strays)
 
 
@@ -103,15 +100,13 @@ def watch_sites(tally: Tally, field: Floats, states: Spins, sites: Indices) -> N
     inside = np.zeros(states.shape, bool)
     np.put_along_axis(inside, sites, True, axis=1)
 
-    tally.add_choices(
-        "the count of site", np.bincount(sites.ravel(), minlength=n), chains, size / n
-    )
+    visits = np.bincount(sites.ravel(), minlength=n)
+    tally.add_choices("the count of site", visits, chains, size / n)
     if n > 1:
         first = chunk.done % (n - 1)
         hits = np.count_nonzero(inside[:, first] & inside[:, first + 1])
-        tally.add_choices(
-            "how often neighbours share a block", hits, chains, size * (size - 1) / (n * (n - 1))
-        )
+        chance = size * (size - 1) / (n * (n - 1))
+        tally.add_choices("how often neighbours share a block", hits, chains, chance)
     if chunk.done:
         tally.require(((states == chunk.states) | inside).all(), "spins outside a block change")
         hits = np.count_nonzero(inside[np.arange(chains), chunk.last])

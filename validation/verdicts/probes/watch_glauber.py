@@ -33,9 +33,8 @@ class GlauberWatcher:
             goes_on = np.array_equal(before, tally.chunk.states)
             tally.require(goes_on, "the spins change between the updates")
         else:
-            tally.add_spins(
-                STARTS, before, np.broadcast_to(np.tanh(model.field), before.shape), None, {}
-            )
+            means = np.broadcast_to(np.tanh(model.field), before.shape)
+            tally.add_spins(STARTS, before, means, None, {})
         if sites.min() < 0 or sites.max() >= model.n:
             tally.require(False, "a site is out of range")
             return
@@ -45,7 +44,7 @@ class GlauberWatcher:
         gaps = (used - fields) * spins if self._shows_thresholds else np.abs(used - fields)
         tally.require(gaps.max() <= self._tolerance, "a local field is not the model's")
         last = np.pad(spins[:, :-1], ((0, 0), (1, 0)))
-        features = {"the pull of the old spin": old, "the pull of the last update": last}
+        features = {"the old spin's pull": old, "the last spin's pull": last}
         tally.add_spins(UPDATES, spins, np.tanh(fields), sites, features)
 
         if self._in_turn:

@@ -20,9 +20,7 @@ from .tally import UPDATES, Chunk, Tally
 from .watch_blocks import PROBED_CHAINS, watch_sites
 
 NOISE = "watched noise"
-DENSE_RATIO = (
-    20  # with fewer entries than this for each coupling, a product is quicker with the whole matrix
-)
+DENSE_RATIO = 20  # with fewer entries than this for each coupling, a dense product is quicker
 
 
 class _Run(Chunk):
@@ -64,9 +62,7 @@ class RgdWatcher:
             goes_on = same_law and np.array_equal(steps.before, run.states)
         else:
             goes_on = not steps.before.any()
-        self._tally.require(
-            goes_on, "a run of RGD is cut short, or does not go on from its last step"
-        )
+        self._tally.require(goes_on, "a run of RGD is cut short, or restarts")
         self._replay(steps, run.normal if run.done and goes_on else 0 * steps.normal[:, :copies])
 
         run.last = steps
@@ -106,10 +102,8 @@ class RgdWatcher:
             noise = (steps.normal[0] @ steps.root)[None]
         fields = steps.field[rows, None] + pull + noise
         margins = (fields - steps.thresholds) * steps.spins
-        tally.require(
-            margins.min() >= -self._tolerance, "a spin does not follow its field and threshold"
-        )
-        features = {"the pull of the old spin": old, "the pull of the noise": np.sign(noise)}
+        tally.require(margins.min() >= -self._tolerance, "a spin does not follow its field")
+        features = {"the old spin's pull": old, "the noise's pull": np.sign(noise)}
         tally.add_spins(UPDATES, steps.spins, np.tanh(fields), None, features)
 
         # Normals times signs that were known before them sum to a normal, whose variance is the number of signs.
@@ -151,9 +145,8 @@ class RgdWatcher:
     def _check_update(self, trial: Steps, states: Spins, sites: Indices, block: Block) -> None:
         """RGD must have run on the block's own couplings, in the field that the spins outside it make."""
         rows, columns = np.broadcast_arrays(sites[:, :, None], sites[:, None])
-        self._check_matrices(
-            trial, np.reshape(self._pairs[rows.ravel(), columns.ravel()], rows.shape)
-        )
+        couplings = self._pairs[rows.ravel(), columns.ravel()]
+        self._check_matrices(trial, np.reshape(couplings, rows.shape))
         pinned = states.copy()
         np.put_along_axis(pinned, sites, 0, axis=1)
         fields = self._model.field + pinned @ self._pairs
