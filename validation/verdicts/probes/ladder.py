@@ -182,4 +182,4 @@ def _gaps(
 
     # The spins less their conditional means average to zero, and their pull is most of the noise.
     control = (1 - means**2) * near.pair_pull(spin_sums - conditional_sums)
-    return (conditional_sums - control) / (sweeps - burn_in) - means
+    return np.asarray((conditional_sums - control) / (sweeps - burn_in) - means)
