@@ -28,9 +28,9 @@ def one(model, sampler, **options):
     [
         (HOT, "glauber", {}, "spectral width"),
         (HOT, "rgd", {}, "spectral width"),
-        (HOT, "ising-block", {}, "spectral width"),
+        pytest.param(HOT, "ising-block", {}, "spectral width", marks=pytest.mark.costly),
         (HOT, "ising-block", {"block_size": 30, "rejection_constant": 1.5}, "spectral width"),
-        (RING, "glauber", {}, "Dobrushin"),
+        pytest.param(RING, "glauber", {}, "Dobrushin", marks=pytest.mark.costly),
     ],
 )
 def test_a_tuned_run_passes_by_its_proof_and_one_step_fewer_does_not(model, sampler, overrides, method):

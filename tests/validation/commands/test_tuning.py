@@ -21,7 +21,7 @@ from pspin.validation.samplers import configure
 from tests.support import FALSE_ALARM, assert_refused, copies_of, pspin
 
 
-@pytest.mark.parametrize(("name", "epsilon"), [("asl", 0.35), ("split-asl", 0.4)])
+@pytest.mark.parametrize(("name", "epsilon"), [("asl", 0.35), pytest.param("split-asl", 0.4, marks=pytest.mark.costly)])
 def test_a_sampler_with_no_certificate_is_tuned_by_its_interval_and_then_passes(name, epsilon):
     model = random_model(5, {2: 0.35, 3: 0.1})
     usual = configure(name, model, epsilon, {}).run(model, 1, 0)
@@ -85,7 +85,9 @@ CLIQUE = model_from_terms(
 )
 
 
-@pytest.mark.parametrize(("small", "copies"), [(random_model(8, {2: 0.3, 3: 0.15}), 5), (CLIQUE, 16)])
+@pytest.mark.parametrize(
+    ("small", "copies"), [pytest.param(random_model(8, {2: 0.3, 3: 0.15}), 5, marks=pytest.mark.costly), (CLIQUE, 16)]
+)
 def test_a_run_that_is_tuned_by_the_estimate_meets_its_target_and_is_not_far_longer_than_it_need_be(small, copies):
     """On copies of a small model the exact law of any run is known. No local field shows a clique's slow sign."""
     model, _ = copies_of(small, copies)
@@ -112,6 +114,7 @@ def test_under_a_limit_on_work_a_certificate_takes_smaller_blocks():
     assert limited.parameters.block_size < free.parameters.block_size
 
 
+@pytest.mark.costly
 def test_under_a_limit_on_work_the_search_takes_smaller_blocks():
     truth = Truth(random_model(24, {2: 0.2, 3: 0.1}), sources=())
     run = configure("ising-block", truth.model, 0.2, {})

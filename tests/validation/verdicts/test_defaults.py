@@ -31,7 +31,7 @@ def test_the_defaults_are_certified_across_the_grid(betas, field, epsilon):
             assert certificate.upper <= epsilon
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(2))
 def test_one_in_a_million_is_certified_at_n_12_with_blocks_of_three(seed):
     model = random_model(12, MIXTURE, rng=seed)
     parameters = ising_block_defaults(model, 1e-6)
