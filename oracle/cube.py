@@ -13,6 +13,7 @@ Indices = NDArray[np.int64]
 ROW = 256  # states in a row, when a long table is drawn from in two stages
 # Each pass of the transform is a product with a 16 x 16 matrix, which BLAS runs in cache.
 RADIX_BITS = 4
+HADAMARDS = [hadamard(2**bits, np.float64) for bits in range(RADIX_BITS + 1)]
 
 
 def dimension(table: NDArray[np.generic]) -> int:
@@ -81,17 +82,12 @@ def walsh_transform(table: Floats) -> Floats:
     n = dimension(table)
     result = table
     for done in range(0, n, RADIX_BITS):
-        matrix = _hadamard(min(RADIX_BITS, n - done))
+        matrix = HADAMARDS[min(RADIX_BITS, n - done)]
         if done == 0:
             result = result.reshape(-1, len(matrix)) @ matrix
         else:
             result = matrix @ result.reshape(-1, len(matrix), 2**done)
     return result.reshape(table.shape)
-
-
-@cache
-def _hadamard(bits: int) -> Floats:
-    return np.asarray(hadamard(2**bits), np.float64)
 
 
 def coins(count: int, n: int, rng: np.random.Generator) -> Spins:

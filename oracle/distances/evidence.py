@@ -105,13 +105,8 @@ class Evidence:
         """A p-value for the mean of such a function being at most `mean`."""
         return betting_tail(values, mean, self.count, self.weights)
 
-    def halves(self, rng: np.random.Generator, most: float = math.inf) -> tuple[Self, Self]:
-        """Two independent parts of at most `most` rows each: one to fit a witness on, and one to judge it by."""
-        first, second = self.parts(2, rng, most)
-        return first, second
-
     def parts(self, count: int, rng: np.random.Generator, most: float = math.inf) -> list[Self]:
-        """So many independent parts, of at most `most` rows each."""
+        """So many independent parts, of at most `most` rows each. A witness is fitted on one and judged by another."""
         if not self.chains:
             rows = rng.permutation(len(self.spins))[: int(min(len(self.spins), count * most))]
             return [self._part(each) for each in np.array_split(rows, count)[::-1]]

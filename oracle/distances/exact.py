@@ -83,7 +83,10 @@ def transport(difference: Floats) -> Transport:
     deficit = deficit / deficit.sum()
     plan, duals = _cheapest_flow(surplus, deficit)
 
-    potential = _lipschitz_floor(np.round(duals - duals.min()))
+    potential = np.round(duals - duals.min())
+    for site in range(n):  # lowers it to the largest 1-Lipschitz function below it
+        pairs = potential.reshape(-1, 2, 2**site)
+        potential = np.minimum(pairs, pairs[:, ::-1] + 1).ravel()
     lower = float(potential @ (surplus - deficit))
 
     flow = np.where(plan.row != plan.col, plan.data, 0.0)
@@ -121,14 +124,6 @@ def _cheapest_flow(surplus: Floats, deficit: Floats) -> tuple[coo_matrix, Floats
     if log["result_code"] != 1:
         raise TransportError(f"the transport solver failed: {log['warning']}")
     return plan, log["u"]
-
-
-def _lipschitz_floor(values: Floats) -> Floats:
-    """The largest 1-Lipschitz function below `values`."""
-    for site in range(dimension(values)):
-        pairs = values.reshape(-1, 2, 2**site)
-        values = np.minimum(pairs, pairs[:, ::-1] + 1).ravel()
-    return values
 
 
 def as_law(table: ArrayLike) -> Floats:

@@ -149,7 +149,7 @@ def _held_out(
 
     Two witnesses share alpha: the best for the histogram, and the best for a smoothed histogram.
     """
-    fitting, judging = evidence.halves(rng)
+    fitting, judging = evidence.parts(2, rng)
     if min(fitting.count, judging.count) < 1:
         return HeldOut(0.0, 0.0, 0.0)
     difference = _histogram(fitting) - law

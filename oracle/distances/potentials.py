@@ -39,10 +39,10 @@ class Evaluation(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Polynomial:
-    """Above order 2, the identity for q(y) - q(x) is off by at most `remainder[k]`, for k sites in D."""
+    """Above order 2, the identity for q(y) - q(x) is off by at most `remainder[k - 1]`, for k sites in D."""
 
     evaluate: Callable[[Spins], Evaluation]
-    remainder: Floats | None = None
+    remainder: Floats | float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +90,9 @@ class Potential:
 def learned_polynomials(near: Neighbourhoods, exact: Spins, draws: Spins) -> dict[str, Polynomial]:
     """The energy, and polynomials that follow the difference between the two sets of draws."""
     model = near.model
-    found = {"energy": _energy(near), "sites": _by_sites(exact, draws)}
+    shift = denoised(exact.mean(axis=0) - draws.mean(axis=0))
+    by_sites = _quadratic(lambda x: np.zeros(x.shape), np.sign(shift) * np.sqrt(np.abs(shift)))
+    found = {"energy": _energy(near), "sites": by_sites}
 
     pairs = next((terms for terms in model.terms if terms.order == 2), None)
     if pairs is not None and (model.max_order > 2 or model.field.any()):
@@ -120,9 +122,7 @@ def tuned_potential(polynomial: Polynomial, exact: Spins, draws: Spins) -> Poten
     # With k sites in D, the clipped brackets differ by at most k (s + t) plus the remainder, and by at most their
     # range. So they differ by at most k times the `slope`.
     k = np.arange(1, n + 1)
-    reach = (brackets.s + brackets.t) * k
-    if polynomial.remainder is not None:
-        reach = reach + polynomial.remainder[1:]
+    reach = (brackets.s + brackets.t) * k + polynomial.remainder
     slope = float((np.minimum(reach, ceiling - floor) / k).max())
     if slope <= 1e-6 * max(abs(floor), abs(ceiling)):
         return None
@@ -163,12 +163,6 @@ def _energy(near: Neighbourhoods) -> Polynomial:
         return Evaluation(near.energies(draws), draws * near.local_fields(draws))
 
     return Polynomial(evaluate, _remainder(near.model))
-
-
-def _by_sites(exact: Spins, draws: Spins) -> Polynomial:
-    """The linear function that follows the difference between the sites' means."""
-    shift = denoised(exact.mean(axis=0) - draws.mean(axis=0))
-    return _quadratic(lambda x: np.zeros(x.shape), np.sign(shift) * np.sqrt(np.abs(shift)))
 
 
 def _low_rank(values: Floats, vectors: Floats) -> Polynomial:
@@ -212,8 +206,8 @@ def _leading_difference(first: Floats, second: Floats) -> tuple[Floats, Floats]:
     return values[order], vectors[:, order]
 
 
-def _remainder(model: Model) -> Floats | None:
-    """Shape (n + 1,): the most by which the identity for H(y) - H(x) is off, for each number k of sites in D.
+def _remainder(model: Model) -> Floats | float:
+    """Shape (n,): the most by which the identity for H(y) - H(x) is off, for k = 1, ..., n sites in D.
 
     A term with an odd number j >= 3 of its sites in D is counted j times in place of once, which is an error of
     2 (j - 1) |c|. The sum of those errors is at most the lesser of these:
@@ -224,7 +218,7 @@ def _remainder(model: Model) -> Floats | None:
     """
     higher = [terms for terms in model.terms if terms.order > 2]
     if not higher:
-        return None
+        return 0.0
     n = model.n
     k = np.arange(n + 1.0)
     triples_in_d = k * (k - 1) * (k - 2) / 6
@@ -237,7 +231,7 @@ def _remainder(model: Model) -> Floats | None:
 
     loads = site_loads(without_field(n, *higher)).sizes
     by_sites = 2 * (1 - 1 / model.max_order) * _sums_of_largest(loads)
-    return np.asarray(np.minimum(by_count, by_sites))
+    return np.asarray(np.minimum(by_count, by_sites))[1:]
 
 
 def _sums_of_largest(sizes: Floats) -> Floats:

@@ -7,13 +7,15 @@ import numpy as np
 from scipy.special import softmax
 
 from ...sampler.model import Floats, Model, Seed, Spins
-from ..cube import draw_indices, spins_of
+from ..cube import draw_indices, spins_of, walsh_transform
 from .moments import Moments, spin_moments
 from .rounding import ACCURATE, energy_rounding, exact_gaps, too_rounded
 from .slabs import ROW_BITS, Pairwise, Slabs, weigh
+from .terms import term_masks
 
 MAX_TABLE_SITES = 26
 MAX_STREAMED_SITES = 32
+WHOLE_SITES = 14  # up to here, one transform of all the coefficients is quicker than slabs
 
 MOST_CONTENDERS = 4096  # states that are summed again exactly, where rounding is in doubt
 NEGLIGIBLE = 60.0  # all 2^32 states this far below the top of H have no mass in float64
@@ -25,9 +27,13 @@ class Gibbs:
     """Exact facts of a model's Gibbs measure. `log_z` and `mean_hamiltonian` include the offset."""
 
     model: Model
-    log_z: float
     moments: Moments
+    log_z_less_offset: float = field(repr=False)  # a large offset would round it
     _row_law: Floats = field(repr=False)  # of all but a few first sites
+
+    @property
+    def log_z(self) -> float:
+        return self.log_z_less_offset + self.model.offset
 
     @property
     def mean_hamiltonian(self) -> float:
@@ -36,6 +42,8 @@ class Gibbs:
 
 def energies(model: Model) -> Floats:
     """H less the offset, at every state. Left in, a large offset would round the differences away."""
+    if model.n <= WHOLE_SITES:
+        return walsh_transform(np.bincount(*term_masks(model), 2**model.n).astype(np.float64))
     slabs = Slabs(model, MAX_TABLE_SITES)
     table = np.empty((slabs.count, 2**model.n // slabs.count))
     for slab in range(slabs.count):
@@ -50,14 +58,16 @@ def probabilities(model: Model) -> Floats:
     return softmax(table)
 
 
-def require_resolved(model: Model) -> float:
+def require_resolved(model: Model, allowed: float = ACCURATE) -> float:
     """A bound on what rounding does to the table's law, in TV; or RoundingError, if it could change an answer.
 
-    Where the general bound is too large, the few states that could hold any mass are summed again exactly.
+    Where the general bound is above the `allowed`, the few states that could hold any mass are summed again exactly.
     """
     rounding = energy_rounding(model)
-    if rounding <= ACCURATE:
+    if rounding <= allowed:
         return rounding
+    if model.n > MAX_STREAMED_SITES:
+        raise too_rounded(model)
 
     slabs = Slabs(model, MAX_STREAMED_SITES)
     top = max(float(slabs.energies(slab).max()) for slab in range(slabs.count))
@@ -87,7 +97,7 @@ def enumerate_gibbs(model: Model, progress: Callable[[int], None] | None = None)
     other_mean, other_pairs = spin_moments(sums.row_law)
     pairs = np.block([[first_pairs, sums.across.T], [sums.across, other_pairs]])
     moments = Moments(np.concatenate([first_mean, other_mean]), pairs, *sums.energy)
-    return Gibbs(model, model.offset + sums.log_z, moments, sums.row_law)
+    return Gibbs(model, moments, sums.log_z, sums.row_law)
 
 
 def exact_draws(

@@ -34,9 +34,8 @@ def log_z_from_states(near: Neighbourhoods, states: Spins, energies: Floats) -> 
     by_means = max(mean_field_log_z(model, np.tanh(each)) for each in near.local_fields(highest))
 
     log_images = 0.0
-    if is_symmetric(
-        model
-    ):  # each state stands for its mirror image too, and is written with x0 = 1
+    if is_symmetric(model):
+        # Each state stands for its mirror image too, and is written with x0 = 1.
         states = states * states[:, :1]
         log_images = math.log(2)
     _, firsts = np.unique(state_numbers(states), return_index=True)

@@ -1,5 +1,6 @@
-"""The low moments of a law on the cube."""
+"""The low moments of a law on the cube, and a number that is known with an error."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -55,3 +56,18 @@ def spin_moments(law: Floats) -> tuple[Floats, Floats]:
     across = high.T @ (folded @ low)
     pairs = np.block([[(low.T * low_law) @ low, across.T], [across, (high.T * high_law) @ high]])
     return np.concatenate([low_law @ low, high_law @ high]), pairs
+
+
+@dataclass(frozen=True)
+class Known:
+    """A number, less the model's offset, with its standard error. `lower` and `upper` are bounds on it."""
+
+    value: float
+    error: float = 0.0
+    lower: float = -math.inf
+    upper: float = math.inf
+
+
+def mean_of(values: Floats) -> Known:
+    """Of independent ones."""
+    return Known(float(values.mean()), float(values.std(ddof=1)) / math.sqrt(len(values)))

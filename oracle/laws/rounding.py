@@ -11,6 +11,7 @@ from .terms import RUN, all_coefficients, all_terms, total_size
 
 EPS = float(np.finfo(np.float64).eps)
 ACCURATE = 1e-6  # the most that rounding may move a log-probability that is called exact
+MOST_ROUNDING = 1e-3  # in TV, for a verdict, which adds it to every tolerance and interval
 
 
 class RoundingError(InputError):

@@ -12,7 +12,7 @@ import numpy as np
 from ...sampler.model import Floats, Model
 from ..compiled import compiled, exp_as_ratio, fused, regrouped
 from ..cube import Indices, all_spins, spins_of, walsh_transform
-from .terms import all_coefficients, all_terms, total_size
+from .terms import term_masks, total_size
 
 SLAB_BITS = 16  # a slab and its temporaries fit in the second-level cache
 MOST_SLAB_BITS = 22
@@ -86,9 +86,7 @@ class Slabs:
         if model.n > most_sites:
             raise ValueError(f"this enumeration stops at n = {most_sites}; got n = {model.n}")
         self._model = model
-        groups = all_terms(model)
-        masks = np.concatenate([(1 << each.sites.astype(np.int64)).sum(axis=1) for each in groups])
-        values = all_coefficients(model)
+        masks, values = term_masks(model)
 
         # Every slab reads every term, so many terms call for larger slabs.
         bits = min(model.n, max(SLAB_BITS, min(MOST_SLAB_BITS, len(masks).bit_length() + 2)))

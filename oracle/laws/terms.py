@@ -7,24 +7,26 @@ from numpy.typing import NDArray
 
 from ...sampler.model import Floats, Model, Sites, Spins, Terms
 from ..compiled import compiled
+from ..cube import Indices
 
 TILE = 512  # draws whose spins stay in cache while the terms stream past
 RUN = 1024  # terms that are summed before they join a total, which keeps long sums accurate
 
 
-def single_sites(n: int) -> Sites:
-    """Shape (n, 1): the sites of the terms of order 1."""
-    return np.arange(n, dtype=np.int32)[:, None]
-
-
 def all_terms(model: Model) -> tuple[Terms, ...]:
     """The field, and then the model's own terms."""
-    return Terms(single_sites(model.n), model.field), *model.terms
+    return Terms(np.arange(model.n, dtype=np.int32)[:, None], model.field), *model.terms
 
 
 def all_coefficients(model: Model) -> Floats:
     """In one vector, in the order of `all_terms`."""
     return np.concatenate([model.field, *(terms.values for terms in model.terms)])
+
+
+def term_masks(model: Model) -> tuple[Indices, Floats]:
+    """The sites of each as the bits of a number, and its coefficient."""
+    masks = [(1 << terms.sites.astype(np.int64)).sum(axis=1) for terms in all_terms(model)]
+    return np.concatenate(masks), all_coefficients(model)
 
 
 def total_size(model: Model) -> float:

@@ -21,7 +21,7 @@ from ..laws.enumeration import MAX_STREAMED_SITES, Gibbs, enumerate_gibbs, exact
 from ..laws.moments import Moments, TermMoments
 from ..laws.rounding import ACCURATE, RoundingError
 from ..laws.slabs import Pairwise
-from .job import MOST_BYTES, Job
+from .job import Job
 
 # Log Z with the means of H, of the spins and of the terms; those and E xx' too; or independent draws.
 Task = Literal["moments", "pairs", "draws"]
@@ -37,14 +37,14 @@ class Method(ABC):
 
     def __init__(self, job: Job) -> None:
         self.model = job.model
-        self._track = job.track
+        self._job = job
 
     @abstractmethod
     def work(self, task: Task) -> float:
         """In operations, from the sizes alone. It is infinite for a task that the method cannot do."""
 
     @abstractmethod
-    def obstacle(self, task: Task, most_bytes: float) -> str | None:
+    def obstacle(self, task: Task) -> str | None:
         """Why it cannot do the task, in words for a user."""
 
     @cached_property
@@ -68,15 +68,13 @@ class Method(ABC):
         raise NotImplementedError
 
 
-def cheapest(
-    methods: Sequence[Method], task: Task, patience: float, most_bytes: float = MOST_BYTES
-) -> Method | None:
+def cheapest(methods: Sequence[Method], task: Task, patience: float) -> Method | None:
     """Of those that can do the task in `patience` operations. To ask for an obstacle may do the work."""
     for method in methods:
-        if method.work(task) <= min(QUICK, patience) and not method.obstacle(task, most_bytes):
+        if method.work(task) <= min(QUICK, patience) and not method.obstacle(task):
             return method
     for method in sorted(methods, key=lambda each: each.work(task)):
-        if method.work(task) <= patience and not method.obstacle(task, most_bytes):
+        if method.work(task) <= patience and not method.obstacle(task):
             return method
     return None
 
@@ -91,7 +89,7 @@ class Enumerated(Method):
             return math.inf
         return (0.8 if Pairwise.suits(self.model) else 6) * 2.0**self.model.n
 
-    def obstacle(self, task: Task, most_bytes: float) -> str | None:
+    def obstacle(self, task: Task) -> str | None:
         n = self.model.n
         if n <= MAX_STREAMED_SITES:
             return None
@@ -99,19 +97,19 @@ class Enumerated(Method):
 
     @cached_property
     def _gibbs(self) -> Gibbs:
-        with self._track("enumerating", 2**self.model.n) as advance:
+        with self._job.track("enumerating", 2**self.model.n) as advance:
             return enumerate_gibbs(self.model, advance)
 
     @cached_property
     def log_z(self) -> float:
-        return self._gibbs.log_z - self.model.offset
+        return self._gibbs.log_z_less_offset
 
     @cached_property
     def moments(self) -> Moments:
         return self._gibbs.moments
 
     def draws(self, count: int, rng: np.random.Generator) -> Spins:
-        with self._track("exact draws", count) as advance:
+        with self._job.track("exact draws", count) as advance:
             return exact_draws(self._gibbs, count, rng, advance)
 
 
@@ -135,12 +133,12 @@ class Eliminated(Method):
         work = self._passes.plan.work(task != "draws", self._passes.in_logs)
         return n * work if task == "pairs" else work  # the pairs take a pass for each site
 
-    def obstacle(self, task: Task, most_bytes: float) -> str | None:
+    def obstacle(self, task: Task) -> str | None:
         said = f"the best order of elimination that was found has width {self.order.width}"
         if self.order.width > WIDEST:
             return f"{said}, and tables of 2^width numbers stop at about 28"
         needed = self._passes.plan.memory(task != "draws")
-        if needed > most_bytes:
+        if needed > self._job.most_bytes:
             return f"{said}, which needs about {needed / 1e9:.3g} GB"
         if self.rounding > 100 * ACCURATE:  # the bound adds up the worst case of every step
             return (
@@ -176,15 +174,13 @@ class Eliminated(Method):
     def _running(self, memory: float, passes: int) -> AbstractContextManager[Advance]:
         label = f"{self.name} at width {self.order.width}"
         require_memory(label, memory)
-        return self._track(label, int(passes * self.order.entries))
+        return self._job.track(label, int(passes * self.order.entries))
 
 
 class Planar(Method):
     """For pairs with no field, on a planar graph or a square torus. The variance of H is only bounded."""
 
     name = "determinants"
-    _is_tried = False
-    _failure: str | None = None
 
     def work(self, task: Task) -> float:
         """Drawing the graph and cutting it up stand for all the work.
@@ -193,16 +189,12 @@ class Planar(Method):
         """
         return 3e9 + 6e5 * self.model.n if task == "moments" else math.inf
 
-    def obstacle(self, task: Task, most_bytes: float) -> str | None:
+    def obstacle(self, task: Task) -> str | None:
         """Whether the couplings are too cold is known only by trying, so this does the work."""
-        if task != "moments":
-            return "determinants give no draws"
-        if not self._is_tried:
-            self._failure = self._solve(most_bytes)
-            self._is_tried = True
-        return self._failure
+        return self._failure if task == "moments" else "determinants give no draws"
 
-    def _solve(self, most_bytes: float) -> str | None:
+    @cached_property
+    def _failure(self) -> str | None:
         """Sets the results, or says why it cannot."""
         model = self.model
         if model.max_order != 2 or model.field.any():
@@ -212,13 +204,13 @@ class Planar(Method):
             return "determinants need a planar graph or a square torus"
 
         needed = 40 * determinant.whole.total(2)
-        if needed > most_bytes:
+        if needed > self._job.most_bytes:
             return f"determinants would need about {needed / 1e9:.3g} GB"
         if 1.5 * determinant.whole.total(3) > 10 * self.work("moments"):
             return "the graph was not cut into parts small enough for determinants"
         require_memory(self.name, needed)
 
-        with self._track(self.name, 6 * model.n) as advance:
+        with self._job.track(self.name, 6 * model.n) as advance:
             try:
                 solution = determinant.solve(1.0, advance)
             except RoundingError as error:

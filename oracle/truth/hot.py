@@ -10,10 +10,11 @@ from ...sampler.model import Floats, Spins, coefficient_scale
 from ...sampler.runtime.limits import require_memory
 from ...sampler.runtime.runs import one_blas_thread
 from ..distances.concentration import mean_at_least
-from ..laws.hot.expansion import LogZ, log_z_interval, rest_mean_square
+from ..laws.hot.expansion import log_z_interval, rest_mean_square
 from ..laws.hot.proposal import Proposal, proposal_work
 from ..laws.local import MOST_DENSE, sweep_work
-from .job import Job, Known, mean_of
+from ..laws.moments import Known, mean_of
+from .job import Job
 
 # The shares of the truth's risk that go to the interval for log Z, and to the bound on the draws.
 DISORDER_SHARE = 0.8
@@ -82,7 +83,7 @@ class Hot:
     @property
     def log_z(self) -> Known:
         assert self._interval
-        return Known("bounded", **vars(self._interval))
+        return self._interval
 
     @cached_property
     def tv(self) -> float:
@@ -129,7 +130,7 @@ class Hot:
         return math.sqrt(mean_square / (DISORDER_SHARE * self._job.risk))
 
     @cached_property
-    def _interval(self) -> LogZ | None:
+    def _interval(self) -> Known | None:
         require_memory(self.name, 40 * self._entries)
         with self._job.track(self.name, 1), one_blas_thread():
             return log_z_interval(self._job.model, DISORDER_SHARE * self._job.risk)

@@ -1,16 +1,15 @@
-"""What all the methods that work on one model share, and the records that they return."""
+"""What all the methods that work on one model share."""
 
-import math
 import zlib
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Literal, Protocol, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
-from ...sampler.model import Floats, Model, Spins
+from ...sampler.model import Model
 from ...sampler.runtime.limits import require_memory
 from ...sampler.runtime.runs import side_by_side
 from ..laws.local import Neighbourhoods
@@ -32,13 +31,14 @@ def untracked(label: str, total: int) -> AbstractContextManager[Callable[[int], 
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """The fields are as in `Truth`."""
+    """The fields are as in `Truth`. No exact method may take more than `most_bytes`."""
 
     model: Model
     track: Tracker = untracked
     seed: int = 0
     work: float = USUAL_WORK
     risk: float = 0.0
+    most_bytes: float = MOST_BYTES
 
     @cached_property
     def near(self) -> Neighbourhoods:
@@ -63,31 +63,3 @@ def seeded(seed: int, *purpose: str) -> np.random.Generator:
     """Random numbers that depend on the seed and the purpose alone, and so not on who asks first."""
     key = tuple(zlib.crc32(word.encode()) for word in purpose)
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
-
-
-@dataclass(frozen=True)
-class Known:
-    """A number, less the model's offset, with its standard error. `lower` and `upper` are bounds on it."""
-
-    kind: Literal["exact", "bounded", "estimated"]
-    value: float
-    error: float = 0.0
-    lower: float = -math.inf
-    upper: float = math.inf
-
-
-def mean_of(values: Floats) -> Known:
-    """Of independent ones."""
-    error = float(values.std(ddof=1)) / math.sqrt(len(values))
-    return Known("estimated", float(values.mean()), error)
-
-
-class Source(Protocol):
-    """Of independent draws, each within `tv` of an exact one."""
-
-    name: str
-
-    @property
-    def tv(self) -> float: ...
-
-    def draws(self, count: int, rng: np.random.Generator) -> Spins: ...

@@ -9,23 +9,22 @@ import numpy as np
 from scipy.special import softmax
 
 from ...sampler.model import Floats, Model, Spins
-from ..cube import draw_indices, indices_of, spins_of
+from ..cube import dimension, draw_indices, indices_of, spins_of
 from ..distances.evidence import Evidence
 from ..distances.witness.shapes import Shapes
 from ..laws import enumeration
 from ..laws.local import Neighbourhoods
 from ..laws.mean_field import mean_field_log_z
-from ..laws.moments import Moments, moments_of
-from ..laws.rounding import energy_rounding, too_rounded
+from ..laws.moments import Known, Moments, moments_of
+from ..laws.rounding import MOST_ROUNDING
 from .certified import CERTIFIED, certified_draws, certified_work
 from .exact import Eliminated, Enumerated, Method, Planar, cheapest
 from .hot import Hot
-from .job import USUAL_WORK, Job, Known, Source, Tracker, untracked
+from .job import USUAL_WORK, Job, Tracker, untracked
 from .runs import Runs
 
 SOURCES = ("table", "enumeration", "elimination", "determinants", "certified")
 MAX_TABLE_SITES = 24  # a judgement then holds 1.7 GB of tables
-MOST_ROUNDING = 1e-3  # in TV; it is added to every tolerance and interval
 # The mean of H is the sum of the two KL divergences from fair coins. Small models turn slow from about 2 to 8.
 NEAR_COINS = 1.0
 
@@ -35,23 +34,16 @@ DRAWING = 0.25  # for reference draws that are not exact
 CERTIFYING = 5 / 6  # for 1,000 certified draws, whose proof may ask far more than a chain needs
 
 
+@dataclass(frozen=True, eq=False)
 class Table:
     """H less the offset, and the Gibbs probability, of every state."""
+
+    energies: Floats
+    law: Floats
 
     name = "enumeration"
     tv = 0.0
     rounding = 0.0
-
-    def __init__(self, model: Model) -> None:
-        self.model = model
-
-    @cached_property
-    def energies(self) -> Floats:
-        return enumeration.energies(self.model)
-
-    @cached_property
-    def law(self) -> Floats:
-        return softmax(self.energies)
 
     @cached_property
     def moments(self) -> Moments:
@@ -63,7 +55,10 @@ class Table:
         return float(self.energies.max()) - math.log(self.law.max())
 
     def draws(self, count: int, rng: np.random.Generator) -> Spins:
-        return spins_of(draw_indices(self.law, count, rng), self.model.n)
+        return spins_of(draw_indices(self.law, count, rng), dimension(self.law))
+
+
+Source = Table | Method | Hot  # of independent `draws`, each within its `tv` of an exact one
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,15 +77,16 @@ class ReferenceDraws:
 class Truth:
     """What is known of a model. Each member is worked out when it is first asked for, and is None if out of reach.
 
-    table        the `energies` and the `law` of all the states; `law` and `energies` here are its own
+    law          of all the states, with their `energies`, if it `has_table`
     exact        an exact method: its `name`, `log_z` and `moments`
     expansion    the high-temperature expansion, where it bounds log Z and no exact method serves
     log_z        exact or bounded; `log_z_at_least()` is always there
     mean_energy  exact or estimated
     source       of independent draws by the thousand, exact or within its `tv`
     draws        the best reference draws; `exact_draws` are only exact or certified ones
-    is_slow      whether a heat bath remembers its past; `missed_log_z` is set if our runs miss a phase
+    is_slow      whether a heat bath remembers its past
     runs         the oracle's own Monte Carlo, for any model: a reference run, a move and a quench
+    fallback     those runs, where there is no exact method and no source
     rounding     a bound, in TV, on what floating point does to any of these
 
     H and log Z leave the model's offset out. `work` is the operations that the Monte Carlo may take,
@@ -112,27 +108,26 @@ class Truth:
     ) -> None:
         self.model = model
         self.track = track
-        self.seed = seed
-        self.risk = risk
         self.job = Job(model, track, seed, work, risk)
         self._effective = effective
-        self.table = Table(model) if "table" in sources and model.n <= MAX_TABLE_SITES else None
+        self.has_table = "table" in sources and model.n <= MAX_TABLE_SITES
         self._sources = sources
-        self._rounding_of_h = rounding_of_h(model)
+        self._rounding_of_h = enumeration.require_resolved(model, MOST_ROUNDING)
 
-    @property
-    def law(self) -> Floats:
-        assert self.table
-        return self.table.law
-
-    @property
+    @cached_property
     def energies(self) -> Floats:
-        assert self.table
-        return self.table.energies
+        assert self.has_table
+        return enumeration.energies(self.model)
+
+    @cached_property
+    def law(self) -> Floats:
+        return softmax(self.energies)
 
     @cached_property
     def exact(self) -> Table | Method | None:
-        return self.table or cheapest(self._methods, "moments", PATIENCE * self.job.work)
+        if self.has_table:
+            return Table(self.energies, self.law)
+        return cheapest(self._methods, "moments", PATIENCE * self.job.work)
 
     @cached_property
     def expansion(self) -> Hot | None:
@@ -143,6 +138,8 @@ class Truth:
 
     @cached_property
     def source(self) -> Source | None:
+        if self.has_table:
+            return self.exact
         if self.exact:
             return self._exact_source
         return self.expansion if self.expansion and self.expansion.can_draw else None
@@ -154,8 +151,13 @@ class Truth:
     @property
     def is_slow(self) -> bool:
         """Whether a heat bath remembers its past. A table may show, with no trial, that it cannot."""
-        is_near_coins = self.table is not None and self.table.moments.mean_energy <= NEAR_COINS
-        return not is_near_coins and self.runs.is_slow
+        if self.has_table and self.exact and self.exact.moments.mean_energy <= NEAR_COINS:
+            return False
+        return self.runs.is_slow
+
+    @property
+    def fallback(self) -> Runs | None:
+        return None if self.exact or self.source else self.runs
 
     @cached_property
     def rounding(self) -> float:
@@ -164,8 +166,7 @@ class Truth:
     @property
     def log_z(self) -> Known | None:
         if self.exact:
-            value = self.exact.log_z
-            return Known("exact", value, 0.0, value, value)
+            return Known(self.exact.log_z, lower=self.exact.log_z, upper=self.exact.log_z)
         return self.expansion.log_z if self.expansion else None
 
     def log_z_at_least(self) -> float:
@@ -176,7 +177,7 @@ class Truth:
     @property
     def mean_energy(self) -> Known | None:
         if self.exact:
-            return Known("exact", self.exact.moments.mean_energy)
+            return Known(self.exact.moments.mean_energy)
         if self.expansion and self.source:
             return self.expansion.mean_energy
         return self.runs.mean_energy if self.runs.serves and self.runs.converged else None
@@ -215,8 +216,8 @@ class Truth:
         return CERTIFIED if self._certifying < math.inf else None
 
     def energies_of(self, draws: Spins) -> Floats:
-        if self.table:
-            return self.table.energies[indices_of(draws)]
+        if self.has_table:
+            return self.energies[indices_of(draws)]
         return self.job.near.energies(draws)
 
     @property
@@ -226,35 +227,6 @@ class Truth:
     @cached_property
     def shapes(self) -> Shapes:
         return Shapes(self.job.near)
-
-    @property
-    def knows_mean_energy(self) -> bool:
-        """Exactly, or from independent draws. Otherwise only the reference run can estimate it."""
-        return bool(self.exact or self.source)
-
-    @property
-    def needs_runs(self) -> bool:
-        """Whether a verdict waits for the reference run: nothing better is known, and it is quick enough."""
-        return not self.knows_mean_energy and self.runs.serves
-
-    @property
-    def needs_moves(self) -> bool:
-        """Whether only tempered moves could show a stuck run: the model is slow, and nothing better is known."""
-        return not self.knows_mean_energy and self.runs.is_slow
-
-    def see_draws(self, spins: Spins, energies: Floats) -> float:
-        """Before any draws are judged by the reference run, they get the chance to refute it.
-
-        Returns the lower bound on log Z that their states give, where nothing better is known.
-        """
-        return -math.inf if self.knows_mean_energy else self.runs.see_draws(spins, energies)
-
-    @property
-    def missed_log_z(self) -> float | None:
-        """If our own Monte Carlo is known to miss a phase: about how far that puts its log Z too low."""
-        if self.knows_mean_energy:
-            return None
-        return self.runs.missed_log_z if self.runs.serves else self.runs.missed_with_no_run
 
     @cached_property
     def _methods(self) -> list[Method]:
@@ -268,8 +240,10 @@ class Truth:
     @cached_property
     def _exact_source(self) -> Table | Method | None:
         """Exact draws are preferred to certified ones unless they take much longer."""
+        if self.has_table:
+            return self.exact
         spare = DRAWING * self.job.work
-        if quick := self.table or cheapest(self._methods, "draws", spare):
+        if quick := cheapest(self._methods, "draws", spare):
             return quick
         patience = min(PATIENCE * self.job.work, spare + self._certifying)
         return cheapest(self._methods, "draws", patience)
@@ -279,13 +253,3 @@ class Truth:
         """The work of certified draws, or infinity if it is too much."""
         work = certified_work(self.model) if "certified" in self._sources else math.inf
         return work if work <= CERTIFYING * self.job.work else math.inf
-
-
-def rounding_of_h(model: Model) -> float:
-    """What summing H in floating point can do, in TV. A model for which that is too much is refused."""
-    rounding = energy_rounding(model)
-    if rounding <= MOST_ROUNDING:
-        return rounding
-    if model.n > enumeration.MAX_STREAMED_SITES:
-        raise too_rounded(model)
-    return enumeration.require_resolved(model)

@@ -14,11 +14,12 @@ from scipy.special import logsumexp
 from ...sampler.model import Floats, Model, Spins
 from ...sampler.runtime.limits import require_memory
 from ..distances.autocorrelation import effective_size, r_hat
+from ..laws.moments import Known, mean_of
 from ..laws.tempering.lanes import lane_work
 from ..laws.tempering.layout import layout_bytes
 from ..laws.tempering.pace import Ladder, is_symmetric
 from ..laws.tempering.parallel import Group, Stretch, group_lanes
-from .job import Job, Known, mean_of
+from .job import Job
 
 GROUPS = 4  # each has one thread, so no result depends on the number of cores
 RUNG_LENGTH = 0.9  # about half of the trades are then accepted
@@ -163,7 +164,7 @@ class Replicas:
 
         without_each = [gained(kept) for kept in ~np.eye(len(up), dtype=bool)]
         error = math.sqrt(len(up) - 1) * float(np.std(without_each))
-        return Known("estimated", gained(np.ones(len(up), bool)), error)
+        return Known(gained(np.ones(len(up), bool)), error)
 
     def _stretch(self, sweeps: int) -> Stretch:
         rungs = len(self.factors)

@@ -12,10 +12,11 @@ from ...sampler.runtime.runs import one_blas_thread
 from ..cube import coins
 from ..distances.concentration import mean_at_least
 from ..laws.mean_field import log_z_from_states
+from ..laws.moments import Known, mean_of
 from ..laws.tempering import annealing
 from ..laws.tempering.lanes import LANES, lane_work
 from ..laws.tempering.pace import LAGS, Ladder, Level, ladder_from, level_at
-from .job import MOST_BYTES, Job, Known, mean_of, seeded
+from .job import MOST_BYTES, Job, seeded
 from .move import Move, tuned_move
 from .replicas import GROUPS, Convergence, Replicas, run_bytes, rung_count, shortest_work
 
@@ -91,29 +92,31 @@ class Runs:
     def convergence(self) -> Convergence:
         """Of the reference run. Asking makes that run."""
         found = self.replicas.convergence
-        missed = self.missed_log_z
+        missed = self._missed_by_the_run
         return found if missed is None else replace(found, converged=False, missed_log_z=missed)
 
     @property
     def missed_log_z(self) -> float | None:
-        """How far the states that are known put log Z above that of the phase that cooling finds, if they do."""
+        """How far the states that are known put log Z above that of the phase that cooling finds, if they do.
+
+        With no run, a hot model's mean of H is taken to rise in a straight line from fair coins.
+        """
+        if self.serves:
+            return self._missed_by_the_run
+        if self.is_slow:
+            return None
+        elsewhere = filter(self._is_elsewhere, [*self._seen, self._ordered])
+        roughly = self._model.n * math.log(2) + self._level.mean / 2
+        missed = max((each.log_z for each in elsewhere), default=-math.inf) - roughly
+        return missed if missed > 0 else None
+
+    @property
+    def _missed_by_the_run(self) -> float | None:
         seen = [*self._seen, self._ordered]
         if not (self.is_slow or any(map(self._is_elsewhere, seen))):
             return None  # which spares a hot model the annealing for its log Z
         missed = max(each.log_z for each in (*seen, self._visited)) - self.log_z.value
         return missed if missed > REFUTING_ERRORS * self.log_z.error + REFUTING_GAP else None
-
-    @property
-    def missed_with_no_run(self) -> float | None:
-        """The same for a hot model, more roughly: its mean of H is taken to rise in a straight line from fair coins."""
-        if self.is_slow:
-            return None
-        elsewhere = [
-            each.log_z for each in (*self._seen, self._ordered) if self._is_elsewhere(each)
-        ]
-        roughly = self._model.n * math.log(2) + self._level.mean / 2
-        missed = max(elsewhere, default=-math.inf) - roughly
-        return missed if missed > 0 else None
 
     @property
     def converged(self) -> bool:
@@ -159,7 +162,7 @@ class Runs:
         if not self.is_slow:
             return hot
         cold = self._cooled.log_z_gained()
-        return Known("estimated", hot.value + cold.value, math.hypot(hot.error, cold.error))
+        return Known(hot.value + cold.value, math.hypot(hot.error, cold.error))
 
     def log_z_at_least(self, alpha: float) -> float:
         """It is above log Z with chance at most `alpha`, whether or not anything has converged.
@@ -264,8 +267,8 @@ def _log_mean_weight(log_weights: Floats) -> Known:
     weights = np.exp(log_weights - top)
     if weights.sum() ** 2 >= FEWEST_WEIGHTS * np.square(weights).sum():
         mean = mean_of(weights)
-        return Known("estimated", top + math.log(mean.value), mean.error / mean.value)
+        return Known(top + math.log(mean.value), mean.error / mean.value)
 
     variance = float(log_weights.var(ddof=1))
     error = math.sqrt((variance + variance**2 / 2) / len(log_weights))
-    return Known("estimated", float(log_weights.mean()) + variance / 2, error)
+    return Known(float(log_weights.mean()) + variance / 2, error)

@@ -4,10 +4,11 @@ import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from ...oracle.laws.enumeration import require_resolved
 from ...oracle.laws.moments import Moments, TermMoments
+from ...oracle.laws.rounding import MOST_ROUNDING
 from ...oracle.truth.exact import Eliminated, Enumerated, Method, Planar, Task, cheapest
 from ...oracle.truth.job import Job
-from ...oracle.truth.known import rounding_of_h
 from ...sampler.model import Model, Spins
 from ...sampler.runtime.limits import InputError, require_integer, require_memory
 from ..formats.draws.load import require_draws_file, save_draws
@@ -97,15 +98,14 @@ def _require_draws(model: Model, draws: int) -> None:
 def _method(model: Model, task: Task, track: Tracker) -> Method:
     """The cheapest one that gives all the pairs' correlations, or else the cheapest for the `task`."""
     require_exact_in_reach(sizes_of(model))
-    rounding_of_h(model)
-    job = Job(model, track)
+    require_resolved(model, MOST_ROUNDING)
+    job = Job(model, track, most_bytes=math.inf)
     methods = [Enumerated(job), Eliminated(job), Planar(job)]
     for wanted in ("pairs", task):
-        if method := cheapest(methods, wanted, PATIENCE, math.inf):
+        if method := cheapest(methods, wanted, PATIENCE):
             return method
     raise no_exact_method(
-        each.obstacle(task, math.inf)
-        or f"{each.name} would take about {each.work(task) / 1e9:.2g} seconds"
+        each.obstacle(task) or f"{each.name} would take about {each.work(task) / 1e9:.2g} seconds"
         for each in methods
     )
 

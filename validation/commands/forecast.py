@@ -4,7 +4,7 @@ A planned second is 10^9 operations. `slowness` converts it to this machine's cl
 """
 
 import timeit
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 
@@ -43,9 +43,9 @@ def announce(work: str, seconds: float) -> None:
 
 def announce_on_all_cores(work: str, planned: float, share_in_parallel: float = 0.8) -> None:
     """`planned` are seconds of one core, which Amdahl's law spreads over this machine's."""
-    if planned > WORTH_SAYING / 10:  # spares a quick command the probe
-        speed_up = 1 / (1 - share_in_parallel + share_in_parallel / thread_count())
-        announce(work, planned * slowness() / speed_up)
+    spread = planned * (1 - share_in_parallel + share_in_parallel / thread_count())
+    if spread > WORTH_SAYING / 10:  # spares a quick command the probe
+        announce(work, spread * slowness())
 
 
 @cache
@@ -62,49 +62,45 @@ def slowness() -> float:
     return float(np.median(timings)) / PROBE_SECONDS
 
 
-class Forecast:
-    """For one model, of which it reads only the sizes and the mixture."""
+def truth_seconds(model: Model, risk: float) -> float:
+    """The seconds for the ground truth, which all the samplers on this model share."""
+    n = model.n
+    job = Job(model, risk=risk)
+    if n <= MAX_TABLE_SITES:
+        work = 100 * 2.0**n
+    elif n <= MAX_STREAMED_SITES:
+        work = Enumerated(job).work("moments")
+    elif (hot := Hot(job)).can_draw:
+        fewest = FEWEST_PILOT_DRAWS * hot.draw_work
+        work = max(fewest, min(USUAL_WORK / 6, 6 * fewest))
+    elif _is_slow(model):
+        work = min(0.7 * USUAL_WORK, 2e6 * lane_work(model))
+    else:
+        work = 2e4 * sweep_work(model)
+    return work / 1e9
 
-    def __init__(self, model: Model, risk: float) -> None:
-        self.model = model
-        self._risk = risk
 
-    def truth(self) -> float:
-        """The seconds for the ground truth, which all the samplers on this model share."""
-        n = self.model.n
-        job = Job(self.model, risk=self._risk)
-        if n <= MAX_TABLE_SITES:
-            work = 100 * 2.0**n
-        elif n <= MAX_STREAMED_SITES:
-            work = Enumerated(job).work("moments")
-        elif (hot := Hot(job)).can_draw:
-            fewest = FEWEST_PILOT_DRAWS * hot.draw_work
-            work = max(fewest, min(USUAL_WORK / 6, 6 * fewest))
-        elif self._is_slow:
-            work = min(0.7 * USUAL_WORK, 2e6 * lane_work(self.model))
-        else:
-            work = 2e4 * sweep_work(self.model)
-        return work / 1e9
+def verdict_seconds(
+    model: Model, run: Configured | None, draws: int | None, tune: bool = False
+) -> float:
+    """The seconds to draw and to judge. With no `run` the draws are a user's, and their time is left out."""
+    n = model.n
+    needed = 0.0
+    if run and n <= MAX_TRANSPORT_SITES:
+        needed = draws_for(run.algorithm.metric, run.epsilon, DEFAULT_ALPHA, n, 2 ** (n / 2))
+    work_for_a_draw = run.work(model) if run else None
+    count = draws or Budget(n).draws(needed, work_for_a_draw)
 
-    def verdict(self, run: Configured | None, draws: int | None, tune: bool = False) -> float:
-        """The seconds to draw and to judge. With no `run` the draws are a user's, and their time is left out."""
-        n = self.model.n
-        needed = 0.0
-        if run and n <= MAX_TRANSPORT_SITES:
-            needed = draws_for(run.algorithm.metric, run.epsilon, DEFAULT_ALPHA, n, 2 ** (n / 2))
-        work_for_a_draw = run.work(self.model) if run else None
-        count = draws or Budget(n).draws(needed, work_for_a_draw)
+    drawing = count * (work_for_a_draw or 0.0)
+    work = drawing + 300 * count * n + 1e7
+    if n <= MAX_TABLE_SITES:
+        work += 500 * 2.0**n
+    else:
+        work += 1e9 + 12 * count * sweep_work(model)
+    if n > MAX_STREAMED_SITES and _is_slow(model):
+        work += min(move.SHARE * USUAL_WORK, 1e6 * lane_work(model))
+    return work / 1e9 + (min(EFFORT, 20 * drawing) / 1e9 if tune else 0.0)
 
-        drawing = count * (work_for_a_draw or 0.0)
-        work = drawing + 300 * count * n + 1e7
-        if n <= MAX_TABLE_SITES:
-            work += 500 * 2.0**n
-        else:
-            work += 1e9 + 12 * count * sweep_work(self.model)
-        if n > MAX_STREAMED_SITES and self._is_slow:
-            work += min(move.SHARE * USUAL_WORK, 1e6 * lane_work(self.model))
-        return work / 1e9 + (min(EFFORT, 20 * drawing) / 1e9 if tune else 0.0)
 
-    @cached_property
-    def _is_slow(self) -> bool:
-        return SLOW_FROM * dynamical_factor(self.model.betas) < 1
+def _is_slow(model: Model) -> bool:
+    return SLOW_FROM * dynamical_factor(model.betas) < 1

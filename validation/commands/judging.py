@@ -16,7 +16,7 @@ from ..verdicts.budget import FEWEST_DRAWS, RISK_SHARE, require_room
 from ..verdicts.claim import require_run
 from ..verdicts.outside import OwnSampler
 from ..verdicts.results import CheckReport, Result, worst
-from .forecast import Forecast, announce_on_all_cores
+from .forecast import announce_on_all_cores, truth_seconds, verdict_seconds
 
 
 class Judging:
@@ -35,12 +35,10 @@ class Judging:
     def plan(self, work: str, runs: Sequence[tuple[Any, int | None]], tune: bool = False) -> None:
         """Refuses what would not fit in memory, and announces long `work`. A run is an opened source and its draws."""
         require_room(self.truth.model, max(draws or FEWEST_DRAWS for _, draws in runs))
-        forecast = Forecast(self.truth.model, self.truth.risk)
-        seconds = forecast.truth()
+        seconds = truth_seconds(self.truth.model, self.truth.job.risk)
         for source, draws in runs:
-            seconds += forecast.verdict(
-                source if isinstance(source, Configured) else None, draws, tune
-            )
+            ours = source if isinstance(source, Configured) else None
+            seconds += verdict_seconds(self.truth.model, ours, draws, tune)
         if any(isinstance(source, OwnSampler) for source, _ in runs):
             work = f"besides your own samplers' time, {work}"
         if tune:

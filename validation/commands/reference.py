@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from ...oracle.laws.local import is_dense
+from ...oracle.laws.moments import Known
 from ...oracle.truth.certified import CERTIFIED
 from ...oracle.truth.exact import Method
 from ...oracle.truth.hot import Hot
-from ...oracle.truth.job import USUAL_WORK, Known
+from ...oracle.truth.job import USUAL_WORK
 from ...oracle.truth.known import Truth
 from ...oracle.truth.replicas import Convergence
 from ...sampler.model import Model, Spins
@@ -23,7 +24,7 @@ from ..record import Record, command_on_model
 from ..samplers import stream
 from ..verdicts.claim import require_run
 from .exact import require_draws_and_file
-from .forecast import Forecast, announce_on_all_cores
+from .forecast import announce_on_all_cores, truth_seconds
 from .sizes import require_room_for_a_reference, sizes_of
 
 WORK = 2.5 * USUAL_WORK  # the run is the whole job here
@@ -81,13 +82,13 @@ def reference(
     announce_on_all_cores("the reference", _seconds(truth, draws or 0))
     method = truth.exact or truth.expansion
     log_z = truth.log_z or _estimated_log_z(truth, alpha)
-    mean = truth.mean_energy if truth.knows_mean_energy else truth.runs.mean_energy
+    mean = (truth.fallback or truth).mean_energy
     assert mean
     draws_method, tv, spins = _drawn(truth, draws, stream(seed, "reference", "draws"))
     if spins is not None and out is not None:
         save_draws(spins, Path(out))
 
-    has_run = not truth.knows_mean_energy or (tv is None and draws is not None)
+    has_run = truth.fallback or (tv is None and draws is not None)
     slack = truth.rounding if truth.exact else 0.0
     return ReferenceReport(
         kind="reference",
@@ -99,7 +100,7 @@ def reference(
         seed=seed,
         alpha=alpha,
         method=method.name if method else truth.runs.method,
-        exact=log_z.kind == "exact",
+        exact=truth.exact is not None,
         log_z=log_z.value + plain.offset,
         log_z_error=log_z.error,
         log_z_lower=log_z.lower - slack + plain.offset,
@@ -120,14 +121,14 @@ def _seconds(truth: Truth, draws: int) -> float:
         return truth.exact.work("moments") / 1e9 if isinstance(truth.exact, Method) else 0.0
     hot = Hot(truth.job)
     for_draws = draws * hot.draw_work / 1e9 if hot.can_draw else 0.0
-    return Forecast(truth.model, truth.risk).truth() * WORK / USUAL_WORK + for_draws
+    return truth_seconds(truth.model, truth.job.risk) * WORK / USUAL_WORK + for_draws
 
 
 def _estimated_log_z(truth: Truth, alpha: float) -> Known:
     """An estimate below a bound is off by that much at least, whatever its replicas say."""
     found = truth.runs.log_z
     lower = max(truth.log_z_at_least(), truth.runs.log_z_at_least(alpha)) - truth.rounding
-    return Known("estimated", max(lower, found.value), max(found.error, lower - found.value), lower)
+    return Known(max(lower, found.value), max(found.error, lower - found.value), lower)
 
 
 def _notes(truth: Truth) -> tuple[str, ...]:

@@ -123,12 +123,12 @@ def planned_draws(
 
 def has_distance(truth: Truth, metric: Metric) -> bool:
     """Whether the distance of any table from the Gibbs measure can be had exactly."""
-    return truth.table is not None and (metric == "tv" or truth.model.n <= MAX_TRANSPORT_SITES)
+    return truth.has_table and (metric == "tv" or truth.model.n <= MAX_TRANSPORT_SITES)
 
 
 def has_dynamics(truth: Truth) -> bool:
     """Whether the table is small enough to follow a whole chain or path on."""
-    return truth.table is not None and truth.model.n <= MAX_CERTIFIED_SITES
+    return truth.has_table and truth.model.n <= MAX_CERTIFIED_SITES
 
 
 def draws_needed(truth: Truth, metric: Metric, distance: float, alpha: float) -> float:
@@ -169,7 +169,7 @@ def alpha_left(truth: Truth, alpha: float, with_couplings: bool = False) -> floa
     share = DISORDER_SHARE + PILOT_SHARE if truth.expansion else 0.0
     if with_couplings and not has_dynamics(truth) and truth.source:
         share += COUPLING_SHARE
-    return alpha - share * truth.risk
+    return alpha - share * truth.job.risk
 
 
 def judging_bytes(n: int, draws: int) -> int:

@@ -13,8 +13,8 @@ from ...oracle.certificates.coupled import Coupling, certify_by_coupling, unmet_
 from ...oracle.certificates.meeting import NEVER, meet
 from ...oracle.laws.blocks import LARGEST_BLOCK
 from ...oracle.laws.local import is_dense
-from ...oracle.truth.job import Job, Source
-from ...oracle.truth.known import Truth
+from ...oracle.truth.job import Job
+from ...oracle.truth.known import Source, Truth
 from ...sampler.model import Floats
 from ...sampler.runtime.runs import side_by_side
 from ..samplers import stream
@@ -148,7 +148,7 @@ _OF_THIS_REPORT: WeakKeyDictionary[Truth, Couplings] = WeakKeyDictionary()
 
 def couplings_of(truth: Truth) -> Couplings | None:
     """Where a chain's own law is out of reach, and there are draws to couple it to."""
-    if not truth.risk or has_dynamics(truth) or truth.source is None:
+    if not truth.job.risk or has_dynamics(truth) or truth.source is None:
         return None
     return _OF_THIS_REPORT.setdefault(truth, Couplings(truth.job, truth.source))
 

@@ -76,7 +76,7 @@ def judge(
         noise_floor=found.noise_floor,
         truth=truth.exact.name if truth.exact else None,
         measured=measured,
-        reference=truth.runs.convergence if truth.needs_runs else None,
+        reference=truth.runs.convergence if truth.fallback and truth.runs.serves else None,
         moves=distance.moves,
         past_testing=ground == "flaw" and any(flaw.kind == "past testing" for flaw in facts.flaws),
     )

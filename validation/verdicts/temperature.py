@@ -24,7 +24,7 @@ def fitted_factor(truth: Truth, evidence: Evidence) -> Estimate | None:
     Elsewhere it is the b at which each spin is best predicted from the others.
     None if no finite b fits, as when every draw is a ground state.
     """
-    if not truth.table:
+    if not truth.has_table:
         some = evidence.thinned(max(4, SPINS_IN_A_PASS // truth.model.n))
         fields = truth.neighbourhoods.local_fields(some.spins)
         margins = fields * some.spins
@@ -63,7 +63,7 @@ def effective_temperature(truth: Truth, evidence: Evidence, alpha: float) -> Tem
     if evidence.count < 2 or not varies:
         return None
 
-    method = "mean of H" if truth.table else "pseudo-likelihood"
+    method = "mean of H" if truth.has_table else "pseudo-likelihood"
     # Draws of one energy say nothing of its spread.
     fit = fitted_factor(truth, evidence) if np.ptp(evidence.energies) else None
     if fit is None:
@@ -87,7 +87,7 @@ def energy_histogram(truth: Truth, evidence: Evidence) -> EnergyHistogram:
     counts, _ = np.histogram(values, edges, weights=evidence.weights)
     observed = counts / len(values)
     exact = None
-    if truth.table:
+    if truth.has_table:
         masses, _ = np.histogram(truth.energies, BINS, (edges[0], edges[-1]), weights=truth.law)
         exact = tuple(masses.tolist())
     shown_edges = edges + truth.model.offset

@@ -113,7 +113,7 @@ def _blind_spots(found: Findings, power: Power) -> list[str]:
             "At this n the target allows a large error in TV, "
             "so only a lower bound above it can fail it."
         )
-    elif not found.ruler.truth.knows_mean_energy:
+    elif found.ruler.truth.fallback:
         said.append(
             "With no exact truth, "
             "a mode that neither the sampler nor our own runs find would go unseen."

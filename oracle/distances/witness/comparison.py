@@ -46,14 +46,6 @@ class Shift(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _Side:
-    """The `parts` of one side, and the `usual` statistics at each."""
-
-    parts: Sequence[Evidence]
-    usual: list[dict[str, Floats]]
-
-
-@dataclass(frozen=True, eq=False)
-class _SideInTurn:
     """The `columns` that pick, and the `values` of the same statistics at the part that is `scoring`."""
 
     columns: dict[str, Column]
@@ -63,17 +55,18 @@ class _SideInTurn:
 
 @dataclass(frozen=True, eq=False)
 class _Turn:
-    draws: _SideInTurn
-    others: _SideInTurn
+    draws: _Side
+    others: _Side
     steps: dict[str, float]
 
-    def scored(self, pick: Pick, deviation: float) -> Scored:
-        """`deviation` is the largest of any pick's."""
+    def scored(self, picks: Sequence[Pick]) -> Scored:
+        """The best of them."""
+        pick = max(picks, key=lambda each: each.merit)
         own, usual = (pick.at(side.values[pick.name]) for side in (self.draws, self.others))
         span = max(float(pick.heights.max()), 1e-9)
         score = Excess(self.draws.scoring, own, self.others.scoring, usual, span)
         noise = math.sqrt(1 / score.draws.effective + 1 / score.reference.effective)
-        return Scored(pick.name, score, deviation * noise)
+        return Scored(pick.name, score, noise * max(each.deviation for each in picks))
 
 
 class Comparison:
@@ -93,7 +86,7 @@ class Comparison:
     ) -> None:
         self.shapes = shapes
         self.draws = draws
-        self._others = others
+        self._sides = draws, others
         self._has_modes = has_modes
         self._rng = rng
         self._quick = quick
@@ -101,20 +94,17 @@ class Comparison:
     @cached_property
     def sets(self) -> list[Scored]:
         """For TV: each score is the draws' excess on a set of states."""
-        picks = [best_set(turn.draws.columns, turn.others.columns) for turn in self._turns]
         return [
-            turn.scored(pick, pick.deviation) for turn, pick in zip(self._turns, picks, strict=True)
+            each.scored([best_set(each.draws.columns, each.others.columns)]) for each in self._turns
         ]
 
     @cached_property
     def flips(self) -> list[Scored]:
         """For W2: each score is about the number of flips that it takes to close one statistic's gap."""
-        found = []
-        for turn in self._turns:
-            picks = slopes(turn.draws.columns, turn.others.columns, turn.steps)
-            best = max(picks, key=lambda pick: pick.merit)
-            found.append(turn.scored(best, max(pick.deviation for pick in picks)))
-        return found
+        return [
+            each.scored(slopes(each.draws.columns, each.others.columns, each.steps))
+            for each in self._turns
+        ]
 
     @cached_property
     def fits(self) -> list[Fit]:
@@ -122,7 +112,7 @@ class Comparison:
         if self._quick:
             return []
         families = families_of(self.shapes.near.model, len(self.draws[0].spins))
-        pairs = zip(self.draws, self._sides[0].usual, strict=True)
+        pairs = zip(self.draws, self._usual[0], strict=True)
         return [Fit(self.shapes, families, part, values) for part, values in pairs]
 
     @property
@@ -137,17 +127,14 @@ class Comparison:
         return Shift(*np.maximum(0.0, np.mean(shifts, axis=0)).tolist())
 
     @cached_property
-    def _sides(self) -> tuple[_Side, _Side]:
+    def _usual(self) -> list[list[dict[str, Floats]]]:
+        """The usual statistics at each part of the draws, and at each part of the others."""
         # The model alone chooses the usual statistics, so these states are the same every time.
         near = self.shapes.near
         states = coins(statistics.FIRST_DRAWS, near.model.n, np.random.default_rng(0))
         with_rare = statistics.has_rare_choices(near, states)
         usual = partial(statistics.usual_values, self.shapes, with_rare=with_rare)
-
-        def side(parts: Sequence[Evidence]) -> _Side:
-            return _Side(parts, [in_batches(usual, part.spins) for part in parts])
-
-        return side(self.draws), side(self._others)
+        return [[in_batches(usual, part.spins) for part in side] for side in self._sides]
 
     @cached_property
     def _turns(self) -> list[_Turn]:
@@ -156,7 +143,7 @@ class Comparison:
     def _turn(self, learning: int) -> _Turn:
         picking = (learning + 1) % PARTS
         scoring = (learning + 2) % PARTS
-        own, others = (side.parts[learning].typical(self._rng) for side in self._sides)
+        own, others = (side[learning].typical(self._rng) for side in self._sides)
         # A statistic may be flat in the modes that one side holds, and steep in those of the other.
         near_own, near_others = (
             statistics.usual_steps(self.shapes, each) for each in (own, others)
@@ -170,20 +157,20 @@ class Comparison:
             steps |= {name: each.step for name, each in learned.items()}
             steps[FITTED] = max(map(self.fits[learning].step, (own, others)))
 
-        def learned_at(side: _Side, part: int) -> dict[str, Floats]:
-            spins = side.parts[part].spins
-            found = in_batches(together(learned), spins)
+        def learned_at(part: Evidence, usual: Values) -> dict[str, Floats]:
+            found = in_batches(together(learned), part.spins)
             if not self._quick:
-                found[FITTED] = self.fits[learning].at(spins, side.usual[part])
+                found[FITTED] = self.fits[learning].at(part.spins, usual)
             return found
 
-        def in_turn(side: _Side) -> _SideInTurn:
+        def in_turn(parts: Sequence[Evidence], usual: list[dict[str, Floats]]) -> _Side:
             # The part that learned may pick too, among the statistics that owe it nothing.
             both = (learning, picking)
-            columns = columns_of([side.parts[k] for k in both], [side.usual[k] for k in both])
-            columns |= columns_of([side.parts[picking]], [learned_at(side, picking)])
-            values = side.usual[scoring] | learned_at(side, scoring)
-            return _SideInTurn(columns, side.parts[scoring], values)
+            columns = columns_of([parts[k] for k in both], [usual[k] for k in both])
+            columns |= columns_of([parts[picking]], [learned_at(parts[picking], usual[picking])])
+            values = usual[scoring] | learned_at(parts[scoring], usual[scoring])
+            return _Side(columns, parts[scoring], values)
 
+        draws, reference = map(in_turn, self._sides, self._usual)
         moved = {name: step for name, step in steps.items() if math.isfinite(step)}
-        return _Turn(in_turn(self._sides[0]), in_turn(self._sides[1]), moved)
+        return _Turn(draws, reference, moved)

@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from ....sampler.model import Floats, Model, Sites, Spins, Terms
 from ...cube import Indices
 from ...laws.local import Neighbourhoods, Singles
-from ...laws.terms import single_sites, term_sums, tiles_of, without_field
+from ...laws.terms import all_terms, term_sums, tiles_of, without_field
 from ..evidence import Evidence
 from .folds import length_of
 from .score import Values
@@ -107,7 +107,7 @@ class Family:
 def families_of(model: Model, rows: int) -> list[Family]:
     """Those that a fit to so many rows can afford: the fields, the model's own terms, and all other pairs."""
     n = model.n
-    found = [Family("the fields", single_sites(n), n)]
+    found = [Family("the fields", all_terms(model)[0].sites, n)]
     is_other = np.triu(np.ones((n, n), bool), 1) if math.comb(n, 2) <= MOST_TERMS else None
     for terms in model.terms:
         family = Family(f"the terms of order {terms.order}", terms.sites, n)

@@ -55,11 +55,10 @@ def falls(draws: Evidence, before: Values, after: Values) -> dict[str, Fall]:
     An exact draw and its image are exchangeable, so that sign has mean zero. That holds for any
     statistic, whether or not the move mixes.
     """
-    return {name: Fall(draws, _sign_of_fall(before[name], after[name])) for name in before}
-
-
-def _sign_of_fall(before: Floats, after: Floats) -> Floats:
-    return tied_sign(before - after, np.abs(before) + np.abs(after))
+    return {
+        name: Fall(draws, tied_sign(values - after[name], np.abs(values) + np.abs(after[name])))
+        for name, values in before.items()
+    }
 
 
 def tied_sign(values: Floats, scale: Floats | float) -> Floats:

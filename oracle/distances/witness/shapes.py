@@ -26,13 +26,13 @@ class Shapes:
 
     @property
     def names(self) -> list[str]:
-        return [*map(_part_of_h, self._orders), MAGNETIZATION, *self._products]
+        return [*self._orders, MAGNETIZATION, *self._products]
 
     def values(self, draws: Spins) -> dict[str, Floats]:
         """Each has shape (draws,)."""
         x = as_singles(draws)
         by_order = self.near.energies_by_order(draws)
-        found = {_part_of_h(order): by_order[order] for order in self._orders}
+        found = {name: by_order[order] for name, order in self._orders.items()}
         found[MAGNETIZATION] = x.sum(axis=0).astype(np.float64)
         for name, matrix in self._products.items():
             found[name] = np.einsum("it,it->t", matrix @ x, x).astype(np.float64) / 2
@@ -45,7 +45,7 @@ class Shapes:
         by_order[1] = self.near.model.field[None, :].astype(np.float32)
         gradients = np.empty((len(self.names), *x.shape), np.float32)
         orders = len(self._orders)
-        for place, order in enumerate(self._orders):
+        for place, order in enumerate(self._orders.values()):
             gradients[place] = by_order[order].T
         gradients[orders] = 1.0
         for place, matrix in enumerate(self._products.values(), orders + 1):
@@ -64,10 +64,12 @@ class Shapes:
         return {f"slow direction {k}": each for k, each in enumerate(vectors.T[::-1], 1)}
 
     @cached_property
-    def _orders(self) -> list[int]:
+    def _orders(self) -> dict[str, int]:
         model = self.near.model
         orders = [terms.order for terms in model.terms]
-        return [1, *orders] if model.field.any() or not orders else orders
+        if model.field.any() or not orders:
+            orders.insert(0, 1)
+        return {f"H's order-{order} part": order for order in orders}
 
     @cached_property
     def _products(self) -> dict[str, Matrix]:
@@ -113,10 +115,6 @@ class Shapes:
         scaled = pairs.values / np.abs(pairs.values).max()
         places = (pairs.sites.max(axis=1), pairs.sites.min(axis=1))
         return coo_array((scaled.astype(np.float32), places), (model.n, model.n))
-
-
-def _part_of_h(order: int) -> str:
-    return f"H's order-{order} part"
 
 
 def as_singles(draws: Spins) -> Singles:

@@ -94,7 +94,8 @@ def spreads_of(near: Neighbourhoods, fits: Sequence[Fit], last_draws: Spins) -> 
         sizes = [each.sizes * ~is_learned for each in scores]
         length = length_of(np.vstack(sizes)[:, ~is_learned], rows)
 
-        found = _as_if_hot(family)
+        # On a hot model every w_i is 1, and the gradient is normal.
+        found = Measured(1.0, 1 / family.order, math.sqrt(2 * family.n / math.pi))
         if length.stands_out(HINT):
             # The direction owes nothing to the draws that measure it.
             direction = np.vstack(sizes[:-1]).mean(axis=0, dtype=np.float64)
@@ -112,8 +113,3 @@ def length_along_shapes(fits: Sequence[Fit]) -> Length:
     basis = orthonormal(np.mean([fit.form for fit in fits], axis=0))
     scores = np.vstack([fit.shape_scores for fit in fits])
     return length_of(scores @ basis, sum(fit.rows for fit in fits))
-
-
-def _as_if_hot(family: Family) -> Measured:
-    """Every w_i is then 1, and the gradient is normal."""
-    return Measured(1.0, 1 / family.order, math.sqrt(2 * family.n / math.pi))

@@ -35,8 +35,6 @@ PINNED = 25.0  # a field this far above a site's load leaves the other spin a ch
 OWN_TERMS = -1  # stands for a step's own terms, among the steps that made its inputs
 
 Advance = Callable[[int], None]
-
-
 Tables = dict[int, Floats]  # of shape (planes, 2^scope), by the step that made each
 
 

@@ -7,31 +7,22 @@ mean square over the disorder.
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
 from ....sampler.model import Floats, Model, coefficient_scale
 from ..local import tensor_of
+from ..moments import Known
 
 NODES = 96  # of Gauss and Hermite's rule
 ROUNDING = 1e-11  # relative, of a sum here; float64 loses a thousandth of that
 
 
-@dataclass(frozen=True)
-class LogZ:
-    """Less the model's offset. `value` leaves out the large even sets, and `error` is the root mean square of those."""
-
-    value: float
-    error: float
-    lower: float
-    upper: float
-
-
-def log_z_interval(model: Model, alpha: float) -> LogZ | None:
+def log_z_interval(model: Model, alpha: float) -> Known | None:
     """It misses with chance at most `alpha` over the disorder. None if it would reach Z = 0.
 
     With S the `small_sets` and V the `rest_mean_square`, Chebyshev's inequality gives |Y - S| <= sqrt(V / alpha).
+    The `value` leaves out the large even sets, and the `error` is the root mean square of those.
     """
     small = small_sets(model)
     deviation = math.sqrt(rest_mean_square(model.n, model.betas))
@@ -40,7 +31,7 @@ def log_z_interval(model: Model, alpha: float) -> LogZ | None:
         return None
 
     log_prefactor = model.n * math.log(2) + sum(_log_cosh(terms.values) for terms in model.terms)
-    return LogZ(
+    return Known(
         value=log_prefactor + math.log(small),
         error=deviation / small,
         lower=log_prefactor * (1 - ROUNDING) + math.log(small - radius),

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from pspin.oracle.distances.exact import wasserstein
 from pspin.oracle.laws.moments import moments_of
 from pspin.oracle.laws.slabs import Pairwise, weigh
 from pspin.oracle.laws.tilted import rounded_law, rounding_bound
+from pspin.oracle.truth.known import Truth
 from pspin.sampler import model_from_terms, random_model
 from pspin.sampler.build import scaled
 from tests.support import GOLDEN, MIXTURE, cube, fits, golden_model, models, plain_hamiltonian
@@ -141,3 +143,9 @@ def test_the_vectorized_exponential_is_as_accurate_as_its_argument():
 
     weigh(np.array([-1e100, -701.0, 0.0]), 0.0, weights)
     assert weights[:3].tolist() == [0, 0, 1]
+
+
+def test_a_huge_offset_does_not_round_the_log_z_that_verdicts_use():
+    model = random_model(6, {2: 0.5})
+    shifted = Truth(replace(model, offset=1e15), sources=["enumeration"])
+    assert shifted.log_z.value == pytest.approx(Truth(model).log_z.value, abs=1e-12)

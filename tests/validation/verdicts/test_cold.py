@@ -187,7 +187,7 @@ def test_exact_draws_fail_at_most_alpha_of_the_time_with_elimination_withheld(na
     print(
         f"\n{name}: {verdicts.count('fail')} false alarms and {verdicts.count('inconclusive')} inconclusive in {count}"
     )
-    assert truth.needs_moves
+    assert truth.fallback.is_slow
     assert verdicts.count("fail") <= at_most(0.05, count)
 
 

@@ -88,7 +88,8 @@ def _could_settle(
     has_table = has_distance(truth, claim.metric)
     if has_table and look.draws >= draws_needed(truth, claim.metric, claim.target, look.alpha):
         return True
-    if truth.needs_moves and look.draws >= FEWEST_MOVED:  # a stuck run shows only in the bounds
+    # A stuck run shows only in the bounds.
+    if truth.fallback and truth.fallback.is_slow and look.draws >= FEWEST_MOVED:
         return True
     null = null_for(claim, context, truth.model.n)
     tested = run_tests(truth, evidence, null, look.alpha / 2, rng, context)

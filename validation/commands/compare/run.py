@@ -84,12 +84,14 @@ def compare(
     runs = {name: run_of(truth, name, ready[name], counts[name], form, seed) for name in ready}
 
     # One source's draws may refute the reference run, which must then judge none of the others.
-    log_z = {
-        name: truth.see_draws(run.draws.spins, truth.energies_of(run.draws.spins))
-        for name, run in runs.items()
-    }
-    if truth.missed_log_z is None:
-        log_z = {}
+    log_z = {}
+    if fallback := truth.fallback:
+        log_z = {
+            name: fallback.see_draws(run.draws.spins, truth.energies_of(run.draws.spins))
+            for name, run in runs.items()
+        }
+        if fallback.missed_log_z is None:
+            log_z = {}
     alpha_each = alpha_left(truth, alpha) / len(runs)
     results = []
     for name, run in runs.items():

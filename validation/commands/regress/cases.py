@@ -81,7 +81,7 @@ def measured(cell: Cell, is_own: bool) -> tuple[Figures, tuple[str, ...]]:
         if proof:
             figures["certified TV"] = proof.upper
         parameters = run.parameters if isinstance(run, Configured) else None
-        if is_own and isinstance(parameters, TapParameters) and truth.table:
+        if is_own and isinstance(parameters, TapParameters) and truth.has_table:
             figures["TAP error"] = _tap_error(truth, parameters)
     return figures, _notes(result)
 

@@ -12,7 +12,7 @@ from ....sampler.runtime.limits import InputError, available_memory
 from ...text import significant
 from ...verdicts.budget import MOST_PLANNED, MOST_SPINS, RISK_SHARE, judging_bytes
 from ..check.run import configured_for
-from ..forecast import Forecast, slowness
+from ..forecast import slowness, truth_seconds, verdict_seconds
 from .cells import Cell, Recipe
 
 # What a worker takes before its first cell, as measured.
@@ -94,10 +94,10 @@ def _peak_bytes(cell: Cell) -> int:
 def _forecast(cell: Cell) -> tuple[float, float]:
     """The seconds for its ground truth, and for the rest of it."""
     model = _sized(cell.model)
-    forecast = Forecast(model, RISK_SHARE * cell.alpha)
     name = cell.sampler.ours
     run = configured_for(name, model, cell.epsilon, cell.overrides) if name else None
-    return forecast.truth(), forecast.verdict(run, cell.draws, cell.tune)
+    for_truth = truth_seconds(model, RISK_SHARE * cell.alpha)
+    return for_truth, verdict_seconds(model, run, cell.draws, cell.tune)
 
 
 @lru_cache(maxsize=1)

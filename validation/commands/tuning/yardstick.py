@@ -83,7 +83,7 @@ class Yardstick:
             return Measured(distance.lower, distance.upper, distance.upper)
 
         # The reference has its own random numbers, so it does not matter which try asks first.
-        self._comparer.reference(stream(truth.seed, "tuning", "reference"))
+        self._comparer.reference(stream(truth.job.seed, "tuning", "reference"))
         evidence = Evidence(spins, np.zeros(len(spins)))  # the comparison finds H by itself
         found = estimated(self._comparer.compare(evidence, rng, quick), self.metric, DEFAULT_ALPHA)
         return Measured(found.low, found.value, found.high)

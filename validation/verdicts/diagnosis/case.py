@@ -69,7 +69,7 @@ class Case:
             return Reference(source.draws(count, self.rng), count, settled=True)
 
         is_slow = truth.runs.is_slow
-        if is_slow and truth.needs_runs:
+        if is_slow and truth.fallback and truth.runs.serves:
             states = self.rng.permutation(truth.runs.replicas.recorded(count))
             worth = min(len(states), truth.runs.convergence.effective_draws)
             return Reference(states, worth, settled=truth.runs.converged)

@@ -36,7 +36,7 @@ def judge_chains(
     Where both counts are of use, each gets half of `alpha`, and a `pass` or `fail` by chain stands.
     `walkers` has each row's, if the one chain is several of them laid end to end.
     """
-    evidence = replace(evidence, seed=truth.seed)
+    evidence = replace(evidence, seed=truth.job.seed)
     summary = summarize_chains(truth, evidence)
     # However slowly they mix, independent chains are worth one draw each.
     steps_for_a_draw = min(max(1.0, summary.correlation_time), summary.steps)

@@ -13,7 +13,7 @@ from scipy.special import logsumexp
 from ....oracle.cube import state_numbers
 from ....oracle.distances.concentration import binomial_tails, mean_at_least
 from ....oracle.distances.evidence import Evidence
-from ....oracle.truth.job import Known
+from ....oracle.laws.moments import Known
 from ....oracle.truth.known import Truth
 from ....sampler.model import Floats
 from ..claim import Claim, Context, Promise

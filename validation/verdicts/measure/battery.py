@@ -63,7 +63,7 @@ def run_tests(
     moments = None
     if limits_tv and truth.exact:
         moments = truth.exact.moments if null.law is None else moments_of(null.law, truth.energies)
-        law = truth.law if truth.table and null.law is None else null.law
+        law = truth.law if truth.has_table and null.law is None else null.law
         on_law += known_law.tests(evidence, moments, law, tolerance, truth.model.offset)
 
     swept = None
@@ -72,7 +72,7 @@ def run_tests(
         on_law += [swept.test(tolerance, rng)] if limits_tv else []
     if null.hamming < truth.model.n * null.tolerance and not isinstance(moments, Moments):
         on_law.append(sweeps.summed_site_test(truth, evidence, null, rng))
-    if limits_tv and not truth.table:  # the counts of states pool the rare ones already
+    if limits_tv and not truth.has_table:  # the counts of states pool the rare ones already
         on_law.append(sweeps.rare_choice_test(truth, evidence, tolerance, rng))
 
     if limits_tv and evidence.worth is None:

@@ -82,7 +82,7 @@ class Comparer:
         if reference is None:
             # A run that serves and has not converged has shown that the model is not so simple.
             runs = truth.runs
-            is_partial = runs.is_slow or runs.serves or truth.missed_log_z is not None
+            is_partial = runs.is_slow or runs.serves or bool(truth.fallback and runs.missed_log_z)
             return Compared(comparison, IMAGES, None, is_partial)
         return Compared(comparison, reference.kind, reference.tv)
 

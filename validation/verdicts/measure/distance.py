@@ -127,7 +127,7 @@ class Ruler:
     ) -> Distance:
         truth = self.truth
         target += truth.rounding
-        with_moves = truth.needs_moves and truth.runs.serves
+        with_moves = truth.fallback and truth.runs.is_slow and truth.runs.serves
         reference_alpha = REFERENCE_SHARE * alpha if truth.source or with_moves else 0.0
         sweep_alpha = (1 - STATES_SHARE) * alpha - reference_alpha
 

@@ -56,7 +56,8 @@ def measure(
     rng: np.random.Generator,
 ) -> Findings:
     """Half of `alpha` goes to the tests, and half to the interval."""
-    truth.see_draws(evidence.spins, evidence.energies)
+    if truth.fallback:  # the draws get the chance to refute the reference run before it judges them
+        truth.fallback.see_draws(evidence.spins, evidence.energies)
     null = null_for(claim, context, truth.model.n)
     tested = run_tests(truth, evidence, null, alpha / 2, rng, context)
 
@@ -177,8 +178,7 @@ def _energy_is_off(
             variance = max(variance, moments.energy_variance)
         gap = abs(mean - moments.mean_energy)
         error = math.sqrt(variance / evidence.count)
-    elif truth.needs_runs and not truth.missed_log_z:
-        runs = truth.runs
+    elif (runs := truth.fallback) and runs.serves and not runs.missed_log_z:
         # A run that has not converged errs low in H, so it speaks only against draws below it.
         gap = runs.mean_energy.value - mean
         gap = abs(gap) if runs.converged else gap
@@ -193,14 +193,15 @@ def _flaws(ruler: Ruler, context: Context, distance: Distance, estimate: Range) 
     """The draws' own, and where our Monte Carlo could not do what the bounds or the estimate needed."""
     truth = ruler.truth
     found = list(context.flaws)
-    if missed := truth.missed_log_z:  # it explains all the others, and so goes first
+    runs = truth.fallback
+    if runs and (missed := runs.missed_log_z):  # it explains all the others, and so goes first
         detail = (
             f"Our own runs missed a phase: states that were seen put log Z about {missed:.3g} "
             "above their estimate. So no draws are judged by them."
         )
         found.insert(0, Flaw("no reference", detail))
     moves = "the moves that would show a stuck run"
-    if truth.needs_moves and not truth.runs.serves:
+    if runs and runs.is_slow and not runs.serves:
         found.append(
             Flaw("past testing", f"{PAST_TESTING}: it is slow, and too large for {moves}.")
         )

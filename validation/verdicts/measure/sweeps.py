@@ -115,7 +115,7 @@ def summed_site_test(
     """
     name = "local identity: all sites"
     model = truth.model
-    earlier, later = evidence.halves(rng, max(FIRST_DRAWS, Budget(model.n).rows() // 2))
+    earlier, later = evidence.parts(2, rng, max(FIRST_DRAWS, Budget(model.n).rows() // 2))
     if min(earlier.count, later.count) < 2:
         return Finding(name, 1.0, "there are too few draws")
 

@@ -62,7 +62,7 @@ def across_sweeps(
     work = WITNESS_WORK * sweep_work(truth.model)
     # With exact moments, the tests look at every single term in all the draws.
     half = budget.rows(work) if truth.exact else budget.batched_rows(work)
-    fitting, judging = evidence.halves(rng, max(FEWEST_IN_HALF, half))
+    fitting, judging = evidence.parts(2, rng, max(FEWEST_IN_HALF, half))
     sweeps = max(1, min(MOST_SWEEPS, budget.rows(work) // len(judging.spins)))
 
     with truth.track("witnesses", 1):
@@ -107,7 +107,7 @@ def across_barriers(
 
     # Each row carries a draw and its image, so that the halves keep them together.
     paired = replace(some, spins=np.hstack([some.spins, moved.images]))
-    fitting, judging = paired.halves(rng)
+    fitting, judging = paired.parts(2, rng)
     if len(fitting.spins) and len(judging.spins):
         draws, images = np.hsplit(fitting.typical(rng), 2)
         statistics = together(by_difference(draws, images, with_pairs=True))
@@ -126,7 +126,7 @@ def by_repeated_states(
     `alpha` goes to that share, and half to a lower bound on log Z.
     """
     name = "states drawn too often"
-    first, second = evidence.halves(rng, max(8, 2 * Budget(truth.model.n).rows()))
+    first, second = evidence.parts(2, rng, max(8, 2 * Budget(truth.model.n).rows()))
     states = state_numbers(np.vstack([first.spins, second.spins]))
     rows = len(states)
     distinct = int(states.max()) + 1
@@ -134,7 +134,7 @@ def by_repeated_states(
         return Witness(name, 0.0)
 
     log_z = truth.log_z_at_least()
-    if truth.needs_runs and not truth.expansion:
+    if truth.fallback and truth.runs.serves and not truth.expansion:
         log_z = max(log_z, truth.runs.log_z_at_least(alpha / 2))
     chances = np.empty(distinct)  # or upper bounds on them
     chances[states] = np.exp(np.minimum(0.0, np.append(first.energies, second.energies) - log_z))

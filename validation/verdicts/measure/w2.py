@@ -33,7 +33,7 @@ def witnesses(
     truth = comparer.truth
     allowed_share = target**2 / 4
     most = max(FEWEST_IN_HALF, Budget(truth.model.n).rows())
-    fitting, judging = evidence.halves(rng, most)
+    fitting, judging = evidence.parts(2, rng, most)
 
     most_gibbs = min(most, MOST_GIBBS_IN_HALF)
     wanted = 2 * min(most_gibbs, max(FEWEST_IN_HALF, int(comparer.draws)))
@@ -45,7 +45,7 @@ def witnesses(
             else []
         )
 
-    gibbs_fitting, gibbs_judging = gibbs.halves(rng, most_gibbs)
+    gibbs_fitting, gibbs_judging = gibbs.parts(2, rng, most_gibbs)
     learning, tuning = zip(
         *(
             np.split(x, [int(LEARNING * len(x))])

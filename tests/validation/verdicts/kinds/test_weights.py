@@ -70,7 +70,7 @@ def test_no_part_of_weighted_rows_is_worth_more_than_rejection_would_leave_of_it
     weights = rng.random(4000) ** 8 * np.linspace(0.01, 1, 4000)
     weights /= weights.max()
     whole = with_weights(Evidence(np.ones((4000, 1), np.int8), weights, chains=chains), np.log(weights))
-    parts = [whole, *whole.halves(rng), *whole.halves(rng, 100), whole.thinned(50)]
+    parts = [whole, *whole.parts(2, rng), *whole.parts(2, rng, 100), whole.thinned(50)]
     for part in [*parts, *map(whole.chain, range(chains))]:
         assert part.count == pytest.approx(part.energies.sum())
 
