@@ -54,7 +54,8 @@ class Evidence:
     @property
     def effective(self) -> float:
         """An estimate of the independent draws whose averages vary as much. For weights it is Kish's."""
-        return len(self.spins) * self.likely_worth / float(np.square(self.row_weights).mean())
+        mean_square = 1.0 if self.weights is None else float(np.square(self.weights).mean())
+        return len(self.spins) * self.likely_worth / mean_square
 
     @property
     def row_weights(self) -> Floats:

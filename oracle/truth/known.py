@@ -170,8 +170,10 @@ class Truth:
         return self.expansion.log_z if self.expansion else None
 
     def log_z_at_least(self) -> float:
-        if known := self.log_z:
-            return known.lower
+        if self.exact:
+            return self.exact.log_z
+        if self.expansion:
+            return self.expansion.log_z.lower
         return mean_field_log_z(self.model, np.tanh(self.model.field))
 
     @property

@@ -3,7 +3,7 @@
 A planned second is 10^9 operations. `slowness` converts it to this machine's clock.
 """
 
-import timeit
+import time
 from functools import cache
 
 import numpy as np
@@ -52,13 +52,13 @@ def announce_on_all_cores(work: str, planned: float, share_in_parallel: float = 
 def slowness() -> float:
     """Of this machine, by some matrix products, elementary functions and plain Python."""
     matrix = np.random.default_rng(0).random((160, 160))
-
-    def probe() -> None:
-        np.log(matrix @ matrix @ matrix)
-        sorted(matrix[:30].ravel().tolist())
-
+    timings = []
     with one_blas_thread():
-        timings = timeit.repeat(probe, number=1, repeat=31)
+        for _ in range(31):
+            start = time.perf_counter()
+            np.log(matrix @ matrix @ matrix)
+            sorted(matrix[:30].ravel().tolist())
+            timings.append(time.perf_counter() - start)
     return float(np.median(timings)) / PROBE_SECONDS
 
 

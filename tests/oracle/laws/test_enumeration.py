@@ -21,6 +21,7 @@ from tests.support import GOLDEN, MIXTURE, cube, fits, golden_model, models, pla
 @pytest.fixture(params=["one slab", "many slabs"])
 def slabs(request, monkeypatch):
     if request.param == "many slabs":
+        monkeypatch.setattr("pspin.oracle.laws.enumeration.WHOLE_SITES", 0)
         for name, bits in (("SLAB_BITS", 4), ("MOST_SLAB_BITS", 4), ("ROW_BITS", 2)):
             monkeypatch.setattr(f"pspin.oracle.laws.slabs.{name}", bits)
 
