@@ -1,5 +1,6 @@
-"""The parent of a user's program. It is run as a script, with the path of a temporary folder.
+"""Runs a user's program with no shell, within a time, and so that nothing that it starts outlives pspin.
 
+The program's parent is this file, run as a script with the path of a temporary folder; so it imports nothing of ours.
 It reads a job from its input as a line of JSON, and answers in a line. When its input closes, as it does even if
 pspin is killed outright, it kills all that the program started and removes the folder.
 """
@@ -11,10 +12,11 @@ import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psutil
@@ -24,9 +26,41 @@ KILLING_ROUNDS = 10  # a process may start another as it is killed, and some can
 OUTLIVED_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGTTIN", "SIGTTOU")
 # With this option of Linux's prctl, orphans become our children, whatever their group or session.
 PR_SET_CHILD_SUBREAPER = 36
+# A sweep kills its workers together with their guardians, so it has their folders made inside a guarded one.
+SCRATCH_VARIABLE = "PSPIN_SCRATCH"
 
 
-def guard(scratch: Path) -> None:
+@contextmanager
+def guarded() -> Iterator[tuple[Path, Callable[..., float | str]]]:
+    """A folder, and a function that runs one program as `_outcome` does. Both last until the block or pspin ends."""
+
+    def run(*job: object) -> float | str:
+        assert guardian.stdout
+        with suppress(BrokenPipeError):
+            print(json.dumps(job), file=guardian.stdin, flush=True)
+        answer = guardian.stdout.readline()
+        return json.loads(answer) if answer else "was stopped: the process that watched it died"
+
+    home = os.environ.get(SCRATCH_VARIABLE)
+    with tempfile.TemporaryDirectory(prefix="pspin-", dir=home, ignore_cleanup_errors=True) as name:
+        guardian = subprocess.Popen(
+            [sys.executable, "-P", __file__, name],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            text=True,
+            process_group=0,
+        )
+        try:
+            yield Path(name), run
+        finally:
+            guardian.communicate()
+            if os.name == "posix":  # in case the guardian itself was killed
+                with suppress(OSError):
+                    os.killpg(guardian.pid, signal.SIGKILL)
+
+
+def _guard(scratch: Path) -> None:
     for each in signal.Signals:
         if each.name in OUTLIVED_SIGNALS:
             signal.signal(each, lambda *_: None)  # the program would inherit SIG_IGN
@@ -35,7 +69,7 @@ def guard(scratch: Path) -> None:
 
     try:
         if job := sys.stdin.readline():
-            print(json.dumps(_outcome(scratch, **json.loads(job))), flush=True)
+            print(json.dumps(_outcome(scratch, *json.loads(job))), flush=True)
             sys.stdin.read()
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
@@ -46,7 +80,7 @@ def guard(scratch: Path) -> None:
 def _outcome(
     scratch: Path, words: list[str], folder: str, seconds: float, most_bytes: int
 ) -> float | str:
-    """The seconds that the program took, or else the rest of a sentence about it."""
+    """The seconds that the program took, or else the rest of a sentence about it. Its streams go to `scratch`."""
     started = time.perf_counter()
     try:
         with (scratch / "stdout").open("wb") as output, (scratch / "stderr").open("wb") as errors:
@@ -106,4 +140,4 @@ def _kill_descendants() -> None:
 
 
 if __name__ == "__main__":
-    guard(Path(sys.argv[1]))
+    _guard(Path(sys.argv[1]))

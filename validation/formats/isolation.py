@@ -1,6 +1,7 @@
 """Runs a library's reader in a child process. SciPy's for .mat, and HDF5's, can crash or hang on a damaged file."""
 
 import faulthandler
+import io
 import os
 import pickle
 import signal
@@ -8,12 +9,12 @@ import sys
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
+from typing import IO, Any
 
 import psutil
 
 from ...sampler.runtime.limits import InputError, available_memory
 from .files import DAMAGED, well_formed
-from .tree import Tree
 
 # A reader that takes longer on the clock, a fixed part and a part for each byte of the file, has hung.
 SECONDS = 100
@@ -25,12 +26,12 @@ BYTES = 2**28
 BYTES_A_BYTE = 4000
 
 
-def isolated(read: Callable[[bytes], Tree], data: bytes, what: str) -> Tree:
+def isolated(read: Callable[[IO[bytes]], Any], data: bytes, what: str) -> Any:
     """Only Linux can fork safely; elsewhere the reader runs in this process."""
     # Python warns that another thread's lock may hang the child. The child's alarm allows for that.
     with well_formed(what, DAMAGED), warnings.catch_warnings(action="ignore"):
         if sys.platform != "linux":
-            return read(data)
+            return read(io.BytesIO(data))
         receiving, sending = os.pipe()
         child = os.fork()
         if not child:
@@ -44,11 +45,9 @@ def isolated(read: Callable[[bytes], Tree], data: bytes, what: str) -> Tree:
         os.close(sending)
         try:
             with os.fdopen(receiving, "rb") as pipe:
-                answer: Tree | Exception = pickle.load(pipe)  # our own child's, never the file's
+                answer = pickle.load(pipe)  # our own child's, never the file's
         except (pickle.UnpicklingError, EOFError) as error:
-            raise InputError(
-                f"the {what} is damaged: its reader crashed, or did not end"
-            ) from error
+            raise ValueError("its reader crashed, or did not end") from error
         finally:
             with suppress(OSError):
                 os.kill(child, signal.SIGKILL)
@@ -58,9 +57,9 @@ def isolated(read: Callable[[bytes], Tree], data: bytes, what: str) -> Tree:
         return answer
 
 
-def _answer(read: Callable[[bytes], Tree], data: bytes) -> Tree | Exception:
+def _answer(read: Callable[[IO[bytes]], Any], data: bytes) -> Any:
     try:
-        return read(data)
+        return read(io.BytesIO(data))
     except MemoryError:
         return InputError("it asks for more memory than there is, or than its size can explain")
     except Exception as error:  # these readers raise many kinds

@@ -4,9 +4,6 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from ...sampler.runtime.limits import InputError
-from .table import is_digits, numerals
-
 _NUMBERED = re.compile(r"(?P<prefix>\D*)(?P<number>\d{1,9})(?P<suffix>\D*)", re.ASCII)
 _TYPED = re.compile(r"np\.(?:u?int\d+|float\d+|str_)\(([^()]*)\)")
 _INTEGER = re.compile(r"-?[0-9]{1,18}")
@@ -17,22 +14,6 @@ def label_text(label: object) -> str:
     if isinstance(label, int):
         return str(label)
     return _TYPED.sub(r"\1", str(with_tuples(label)))
-
-
-def sites_for(labels: Sequence[object]) -> tuple[list[int], tuple[str, ...] | None]:
-    """The site of each of a model's variables, and each site's label.
-
-    Labels 0 to n - 1 are the sites themselves. Other whole numbers are put in order, and the rest keep theirs.
-    """
-    texts = [label_text(label) for label in labels]
-    if len(set(texts)) < len(texts):
-        raise InputError("two variables have the same label")
-    ordered = sorted(texts, key=int) if all(map(is_digits, texts)) else texts
-    site_of = {text: site for site, text in enumerate(ordered)}
-    sites = [site_of[text] for text in texts]
-    if ordered == numerals(len(texts)):
-        return sites, None
-    return sites, tuple(ordered)
 
 
 def column_order(columns: Sequence[str], labels: Sequence[str] | None, n: int) -> list[int] | None:

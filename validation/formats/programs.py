@@ -16,8 +16,9 @@ from ..defaults import DEFAULT_TIMEOUT
 from .draws.load import read_draws
 from .draws.rows import Wanted
 from .draws.spins import Draws
+from .files import MAX_FILE_BYTES
+from .guardian import guarded
 from .instances.native import write_terms
-from .processes import guarded
 from .roles import OF_DRAWS, for_file
 
 PLACE = re.compile(r"\{(instance|draws|seed|out)\}")
@@ -91,8 +92,7 @@ class ProgramSampler:
         self._wanted = replace(wanted, columns=columns)
 
     def run(self, model: Model, draws: int, rng: np.random.Generator) -> Draws:
-        with guarded() as guardian:
-            scratch = guardian.scratch
+        with guarded() as (scratch, run):
             values = {
                 "instance": scratch / "instance.txt",
                 "draws": draws,
@@ -102,9 +102,12 @@ class ProgramSampler:
             if "instance" in self._places:
                 write_terms(model, scratch / "instance.txt")
             words = [PLACE.sub(lambda match: str(values[match[1]]), word) for word in self._words]
+            folder = str(self._program.folder or os.curdir)
+            outcome = run(words, folder, float(self._program.timeout), MAX_FILE_BYTES)
             try:
-                seconds = guardian.run(words, self._program.folder, self._program.timeout)
-                return replace(self._read(scratch, draws), seconds=seconds)
+                if isinstance(outcome, str):
+                    raise InputError(outcome)
+                return replace(self._read(scratch, draws), seconds=outcome)
             except InputError as error:
                 cause = f"the program {self.name} {error}"
                 if odd := [word for word in words if word in SHELL_WORDS]:

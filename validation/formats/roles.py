@@ -1,27 +1,48 @@
-"""`--column ROLE=NAME`: which column or array has a role that its name does not show."""
+"""The role of a column or an array: by its usual names, or else by `--column ROLE=NAME`."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+import re
+from collections.abc import Mapping, Sequence
 
 from ...sampler.runtime.limits import InputError, unknown
-from .tree import Found, Tree, beside, ends_in, pointed
+from .tree import VARTYPE_NAME
 
 Columns = Mapping[str, str]
 
-OF_A_MODEL = ("couplings", "field", "offset", "edges", "sites", "visible", "hidden")
-OF_DRAWS = (
-    "draws",
-    "counts",
-    "weights",
-    "log_weights",
-    "log_prob",
-    "rounds",
-    "beta",
-    "temperature",
-    "chain",
-    "labels",
+IGNORE = "ignore"  # a role in either file. It and `sites` take several names, between commas
+
+_NAMES_IN_A_MODEL = {
+    "couplings": r"j|q|w|couplings?|weights?|quadratic|jij|components_",
+    "field": r"h|b|fields?|bias(es)?|linear",
+    "visible": r"(bias(es)?|b|intercept)_?(v|vis|visible)_?|(v|vis|visible)_?(bias(es)?|b)|visible",
+    "hidden": r"(bias(es)?|b|intercept)_?(h|hid|hidden)_?|(h|hid|hidden)_?(bias(es)?|b)|hidden",
+    "offset": r"(energy_?)?(offset|const(ant)?)",
+    "edges": "edges",
+    "vartype": VARTYPE_NAME,
+}
+_INDEX = r"|idx|id|index|unnamed:_\d+|sample|draw|read|shot"
+_OBSERVABLE = (
+    r"[emht]|(?!.*(beta|temp|count|weight|prob)).*(energ|evaluation|hamiltonian|magneti[sz]|time"
+    r"|step|iter|sweep|accept|seed|overlap|cost|objective|feasib|chain_break).*"
 )
-IGNORE = "ignore"  # in either file. It and `sites` take several names, between commas
+_NAMES_BESIDE_DRAWS = {
+    "counts": r"(n(um)?_?)?(occurr?ences?|counts?|shots|hits|times)|freq(uency|uencies|s)?|multiplicit(y|ies)",
+    "log_prob": r"log_?(probs?|probabilit(y|ies)|q)",
+    "log_weights": r"(log|ln)_?(importance_)?(weights?|w)",
+    "weights": r"(importance_)?weights?",
+    "rounds": r"rounds",
+    "beta": r"betas?|inv(erse)?_?temp(erature)?s?",
+    "temperature": r"temp(erature)?s?|ts|t_(list|values)",
+    "chain": r"(chain|replica|walker)s?(_?(id|index))?",
+    "labels": r"variable_ids|variables|(variable_)?labels|(measured)?qubits|nodes|sites",
+    IGNORE: f"{_INDEX}|{_OBSERVABLE}",  # these cannot change the answer
+}
+_IN_A_MODEL, _BESIDE_DRAWS = (
+    re.compile("|".join(f"(?P<{role}>{names})" for role, names in usual.items()))
+    for usual in (_NAMES_IN_A_MODEL, _NAMES_BESIDE_DRAWS)
+)
+
+OF_A_MODEL = ("couplings", "field", "offset", "edges", "sites", "visible", "hidden")
+OF_DRAWS = ("draws", *(role for role in _NAMES_BESIDE_DRAWS if role != IGNORE))
 SYNONYMS = {
     "J": "couplings",
     "weight": "couplings",
@@ -29,9 +50,13 @@ SYNONYMS = {
     "h": "field",
     "energy": IGNORE,
 }
-SET_ASIDE = " (set aside)"  # ends the name of what is ignored, so that the name has no role
-
 _ALL_ROLES = (*OF_A_MODEL, *OF_DRAWS, IGNORE)
+
+
+def role_of(name: str, beside_draws: bool = False) -> str | None:
+    """Its usual one, in a model's file or else `beside_draws`."""
+    found = (_BESIDE_DRAWS if beside_draws else _IN_A_MODEL).fullmatch(name.lower())
+    return found.lastgroup if found else None
 
 
 def for_file(columns: Columns | None, roles: Sequence[str]) -> dict[str, str]:
@@ -73,28 +98,6 @@ def without_role(columns: Columns, role: str) -> dict[str, str]:
 
 def chosen_in(columns: Columns) -> dict[str, str]:
     return without_role(columns, IGNORE)
-
-
-def arrays_by_role(
-    tree: Tree, columns: Columns, main: str, role_of: Callable[[str], str | None]
-) -> dict[str, Any]:
-    """The tree's arrays by their names, with each chosen one under its role's. The others serve the `main` role.
-
-    An array whose own name gave it a role that is now another's is set aside.
-    """
-    chosen = {role: pointed(tree, pointer) for role, pointer in chosen_in(columns).items()}
-    ignored = names_in(columns, IGNORE)
-    anchor = chosen.get(main) or Found(tree, "", tree)
-
-    arrays = {}
-    for name, value in beside(anchor.home, anchor.path).items():
-        if any(ends_in(found.path, name) for found in chosen.values()):
-            continue
-        if any(ends_in(path, name) for path in ignored) or role_of(name) in chosen:
-            arrays[name + SET_ASIDE] = value
-        else:
-            arrays[name] = value
-    return arrays | {role: found.value for role, found in chosen.items()}
 
 
 def refuse_unused(columns: Columns, what: str) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from operator import itemgetter
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
@@ -33,31 +33,19 @@ _NUMBER = re.compile(
 )
 
 
-class Heading(NamedTuple):
-    """A title or a header, above the rows of numbers."""
-
-    line: int
-    cells: list[str]
-
-
-class Comment(NamedTuple):
-    line: int
-    text: str
-
-
 @dataclass(frozen=True)
 class Table:
     """Each of the `rows` is its cells with tabs between, which takes far less memory than a list of them.
 
-    `lines` are the rows' line numbers in the file, and `unit` is what a message calls one.
+    `lines` are the rows' line numbers in the file. The `headings` (titles or a header above the rows, as cells) and
+    the `comments` each follow their line's number.
     """
 
     rows: list[str]
     lines: list[int]
-    headings: list[Heading] = field(default_factory=list)
-    comments: list[Comment] = field(default_factory=list)
+    headings: list[tuple[int, list[str]]] = field(default_factory=list)
+    comments: list[tuple[int, str]] = field(default_factory=list)
     ends_in_newline: bool = True
-    unit: str = "line"
 
     def after(self, count: int) -> Self:
         """Without its first rows."""
@@ -65,7 +53,7 @@ class Table:
 
     def headed(self, count: int) -> Self:
         """With its first rows as its headings."""
-        headings = [Heading(self.lines[index], self.cells(index)) for index in range(count)]
+        headings = [(self.lines[index], self.cells(index)) for index in range(count)]
         return replace(self.after(count), headings=headings)
 
     def only(self, columns: Sequence[int]) -> Self:
@@ -118,7 +106,7 @@ class Table:
         return replace(self, rows=rows, lines=[self.lines[index] for index in chosen])
 
     def place(self, index: int) -> str:
-        return f"{self.unit} {self.lines[index]}"
+        return f"line {self.lines[index]}"
 
     def error(self, index: int, cause: str) -> InputError:
         return InputError(f"{self.place(index)}: {cause}")
@@ -129,13 +117,51 @@ class Table:
             for line, cells in self.headings
         )
 
+    def with_commented_header(self, is_header: Callable[[list[str], int], bool]) -> Self:
+        """NumPy's savetxt puts the header row in a comment. `is_header` gets its names, and the next row's width."""
+        above = [(line, text) for line, text in self.comments if self.rows and line < self.lines[0]]
+        line, text = above[-1] if above else (0, "")
+        names = [] if "=" in text else re.findall(r"[^\s,;]+", text)
+        if not names or any(map(is_number, names)) or not is_header(names, self.width(0)):
+            return self
+        return replace(self, rows=[TAB.join(names), *self.rows], lines=[line, *self.lines])
 
-def require_count(line: int, promised: float, found: int, what: str, advice: str = "") -> None:
-    """For a line that says how many rows follow."""
-    if promised != found:
-        raise InputError(
-            f"line {line}: it promises {promised:,.0f} {what}, and {found:,} follow: is the file cut short?{advice}"
-        )
+    def count_headings(self) -> int:
+        """The rows of words at the top."""
+        others = (index for index, row in enumerate(self.rows) if not _is_heading(row))
+        return next(others, len(self.rows))
+
+    def below_headings(self) -> Self:
+        """From the first row of numbers on, and without any empty columns to the left of them."""
+        body = self.headed(self.count_headings())
+        if not body.rows:
+            raise InputError("it holds no row of numbers")
+        if not body.rows[0].startswith(TAB):
+            return body
+        margin = min(len(row) - len(row.lstrip(TAB)) for row in body.rows)
+        return replace(body, rows=[row[margin:] for row in body.rows])
+
+    def respelled(self) -> Self:
+        """With its numbers as NumPy reads them. Each step works on all rows at once, for speed."""
+        given = "\n".join(self.rows)
+        text = given.replace("'", "")
+        if comma := _DECIMAL_COMMA.search(text):
+            if "." in text:
+                point = self.place(text.count("\n", 0, text.index(".")))
+                cause = f"a number has a comma, but {point} has a decimal point; use one mark"
+                raise self.error(text.count("\n", 0, comma.start()), cause)
+            text = text.replace(",", ".")
+        if "d" in text or "D" in text:
+            text = _FORTRAN_EXPONENT.sub("e", text)
+        return self if text == given else replace(self, rows=text.split("\n"))
+
+    def plain(self) -> Self:
+        """For rows that are to be numbers alone. No cell of the result is empty or holds a space."""
+        bare = replace(self, rows=[row.rstrip(TAB) for row in self.respelled().rows])
+        for index, row in enumerate(bare.rows):
+            if not row or row[0].isspace() or "\t\t" in row or " " in row:
+                raise bare.at([index]).first_fault()
+        return bare
 
 
 def is_number(cell: str) -> bool:
@@ -151,10 +177,6 @@ def number_in(cell: str) -> float:
 def is_digits(cell: str) -> bool:
     """A whole number with no sign, short enough for 64 bits."""
     return cell.isascii() and cell.isdecimal() and len(cell) < 19
-
-
-def ends_in_integer(row: str) -> bool:
-    return row.rpartition(TAB)[2].lstrip("+-").isdecimal()
 
 
 def numerals(count: int, start: int = 0) -> list[str]:
@@ -199,7 +221,7 @@ def _without_comments(text: str) -> Table:
                     f"line {line}: '#{failed[0]}' is a spreadsheet's error, not a number or a comment"
                 )
             if not before.strip(PADDING):
-                comments.append(Comment(line, comment))
+                comments.append((line, comment))
                 continue
             is_in_quotes = before.count('"') % 2
             row = row if is_in_quotes else before
@@ -214,7 +236,7 @@ def _delimiter(raw: Table) -> str:
 
     `csv.Sniffer` cannot tell it: it takes decimal commas for the delimiter, and needs rows of one length.
     """
-    first = count_headings(raw)
+    first = raw.count_headings()
     body = raw.rows[first:] or raw.rows[first // 2 :]  # with labels, every row may be words
     sample = "\n".join(body[:SNIFFED_LINES] + body[SNIFFED_LINES:][-SNIFFED_LINES:])
     lines = re.sub(r'"[^"]*"', "0", sample).split("\n")
@@ -275,24 +297,6 @@ def _parsed(raw: Table, delimiter: str) -> Table:
     return replace(raw.at(starts[:-1]), rows=rows)
 
 
-def with_commented_header(table: Table, is_header: Callable[[list[str], int], bool]) -> Table:
-    """NumPy's savetxt puts the header row in a comment. `is_header` gets its names, and the width of the next row."""
-    above = [comment for comment in table.comments if table.rows and comment.line < table.lines[0]]
-    if not above or "=" in above[-1].text:
-        return table
-    line, text = above[-1]
-    names = re.findall(r"[^\s,;]+", text)
-    if not names or any(map(is_number, names)) or not is_header(names, table.width(0)):
-        return table
-    return replace(table, rows=[TAB.join(names), *table.rows], lines=[line, *table.lines])
-
-
-def count_headings(table: Table) -> int:
-    """The rows of words at the top."""
-    others = (index for index, row in enumerate(table.rows) if not _is_heading(row))
-    return next(others, len(table.rows))
-
-
 def _is_heading(row: str) -> bool:
     """Words, and not merely a row of numbers with one of them mistyped."""
     cells = re.findall(r"[^\s,;\"']+", row[:10_000])
@@ -304,44 +308,3 @@ def _is_heading(row: str) -> bool:
     if is_number(cells[0]):
         return words[0].lower() in _WORDS_AFTER_SITES
     return len(cells) < 3 or words[0].lower() in _WORDS_BEFORE_SITES
-
-
-def below_headings(table: Table) -> Table:
-    """From the first row of numbers on, and without any empty columns to the left of them."""
-    body = table.headed(count_headings(table))
-    if not body.rows:
-        raise InputError("it holds no row of numbers")
-    if not body.rows[0].startswith(TAB):
-        return body
-    margin = min(len(row) - len(row.lstrip(TAB)) for row in body.rows)
-    return replace(body, rows=[row[margin:] for row in body.rows])
-
-
-def respelled(table: Table) -> Table:
-    """With its numbers as NumPy reads them. Each step works on all rows at once, for speed."""
-    given = "\n".join(table.rows)
-    text = given.replace("'", "")
-    if comma := _DECIMAL_COMMA.search(text):
-        if "." in text:
-            point = table.place(text.count("\n", 0, text.index(".")))
-            cause = f"a number has a comma, but {point} has a decimal point; use one mark"
-            raise table.error(text.count("\n", 0, comma.start()), cause)
-        text = text.replace(",", ".")
-    if "d" in text or "D" in text:
-        text = _FORTRAN_EXPONENT.sub("e", text)
-    return table if text == given else replace(table, rows=text.split("\n"))
-
-
-def plain(table: Table) -> Table:
-    """For rows that are to be numbers alone. No cell of the result is empty or holds a space."""
-    table = respelled(table)
-    table = replace(table, rows=[row.rstrip(TAB) for row in table.rows])
-    for index, row in enumerate(table.rows):
-        if not row or row[0].isspace() or "\t\t" in row or " " in row:
-            raise table.at([index]).first_fault()
-    return table
-
-
-def read_numbers(text: str) -> Table:
-    """For a format that has no header row."""
-    return plain(below_headings(read_table(text)))

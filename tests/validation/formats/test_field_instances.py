@@ -152,7 +152,7 @@ def test_other_files_of_those_kinds(content, load):
         ("MARKOV\n1\n2\n1\n1 0\n2\n1\n", "cut short"),
         (saved(np.savez, J=np.eye(2), h=np.ones(2)), "could be the fields"),
         (saved(np.savez, A=MATRIX, B2=MATRIX), "--array NAME"),
-        (saved(np.savez, format="csr", shape=[2, 2], data=[1.0], indices=[7], indptr=[0, 1, 1]), "SciPy sparse file"),
+        (saved(np.savez, format="csr", shape=[2, 2], data=[1.0], indices=[7], indptr=[0, 1, 1]), "is damaged"),
         (gzip.compress(EDGES.encode())[:-6], "compressed file is damaged or cut short"),
         (pickle.dumps(MATRIX), "it is a pickle"),
         ('{"(0, 1)": 0.5, "(1, 0)": 0.5}', "--both-orders"),

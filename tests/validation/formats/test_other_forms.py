@@ -58,8 +58,8 @@ def test_each_of_the_fields_files_gives_its_log_z(arguments, log_z, note, monkey
     ("name", "cause"),
     [
         ("empty-weights.csv", "the column J is empty"),
-        ("damaged-near.mat", "a row index is out of range"),
-        ("damaged-far.mat", "a row index is out of range"),
+        ("damaged-near.mat", "the sparse matrix is damaged"),
+        ("damaged-far.mat", "the sparse matrix is damaged"),
         ("objective.opb", "OPB"),
         ("stack.mat", "J (shape 3 x 4 x 4)"),
         ("stack.mat", "--array 'J[0]'"),

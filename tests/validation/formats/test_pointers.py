@@ -222,6 +222,26 @@ def test_version_7_3_has_text_and_cells(load, read):
     assert np.array_equal(read(content).spins, SPINS)
 
 
+def test_an_array_that_was_given_another_role_is_never_the_couplings(load):
+    with pytest.raises(InputError, match="give --array NAME"):
+        load(saved(np.savez, B=MATRIX), convention="energy", columns={"field": "B"})
+
+
+def test_a_graphs_offset_may_be_pointed_to(load):
+    graph = '{"graph": {"E0": 2}, "nodes": [{"id": 0}, {"id": 1}], "links": [{"source": 0, "target": 1}]}'
+    assert load(graph, convention="energy", columns={"offset": "E0"}).model.offset == -2
+
+
+def test_a_table_has_one_column_of_fields(load):
+    with pytest.raises(InputError, match="one field"):
+        load("i,j,J,a,b\n0,1,1.5,1,2\n1,2,0.5,1,2\n", convention="energy", columns={"field": "a,b"})
+
+
+def test_bytes_beside_a_model_need_not_be_ascii(load):
+    content = saved(np.savez, J=MATRIX, author="Jos\u00e9".encode())
+    assert same_model(load(content, convention="log-weight").model, PAIRS)
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="elsewhere the readers run in this process")
 def test_a_reader_that_crashes_takes_only_its_own_process():
     with pytest.raises(InputError, match="its reader crashed"):

@@ -21,7 +21,7 @@ import psutil
 from threadpoolctl import threadpool_limits
 
 from ....sampler.runtime.limits import InputError
-from ...formats.processes import SCRATCH_VARIABLE, guarded
+from ...formats.guardian import SCRATCH_VARIABLE, guarded
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # A worker grows as it compiles and keeps a truth. loky would take that for a leak, restart it and warn.
@@ -47,8 +47,8 @@ Results = Generator[tuple[str, T | Lost], None, None]
 def on_processes(groups: Groups[T], jobs: int) -> Results[T]:
     """Each process is a pool of its own with one task at a time, so a death is pinned on the right task alone."""
     pools: dict[int, Any] = {}
-    with guarded() as guardian:
-        environment = ONE_THREAD | NO_RESTARTS | {SCRATCH_VARIABLE: str(guardian.scratch)}
+    with guarded() as (scratch, _):
+        environment = ONE_THREAD | NO_RESTARTS | {SCRATCH_VARIABLE: str(scratch)}
 
         def submit(slot: int, task: Callable[[], T]) -> Any:
             if slot in pools:

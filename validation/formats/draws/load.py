@@ -9,7 +9,7 @@ import numpy as np
 
 from ....sampler.model import Spins
 from ....sampler.runtime.limits import InputError
-from ..archives import NPY_MAGIC, read_archive, read_npy
+from ..archives import read_archive
 from ..files import atomic_file, decode, reading, require_writable
 from ..literals import document_of, is_document
 from ..roles import OF_DRAWS, for_file
@@ -54,10 +54,9 @@ def draws_in(source: Any, wanted: Wanted) -> Draws:
 
 
 def _file_rows(data: bytes, wanted: Wanted) -> Rows:
-    if data.startswith(NPY_MAGIC):
-        return named_rows(read_npy(data), ".npy", wanted)
     if archive := read_archive(data):
-        return named_rows(archive.tree, archive.format, wanted)
+        format, tree = archive
+        return named_rows(tree, format, wanted)
 
     text = decode(data)
     if start := _ONE_A_LINE.match(text):

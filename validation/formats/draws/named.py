@@ -15,8 +15,8 @@ from ..labels import label_text
 from ..roles import IGNORE, chosen_in, goes_by_number, names_in, without_role
 from ..table import numerals
 from ..tree import Tree, as_array, beside, ends_in, inventory, is_group, nodes_of, pointed
-from .bits import from_strings, unpacked
 from .rows import DRAW_NAME, Rows, Wanted, some
+from .spins import from_strings, unpacked
 
 _COUNTS_NAME = re.compile("counts|measurement_?counts|histogram", re.IGNORECASE)
 

@@ -1,4 +1,4 @@
-"""Draws as a file or an object states them, what they are wanted for, and the roles that names have."""
+"""Draws as a file or an object states them, and what they are wanted for."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ....sampler.runtime.limits import InputError
 from ...instance import Instance
 from ..labels import column_order, is_numbered
-from ..roles import IGNORE, OF_DRAWS, Columns, for_file, names_in
+from ..roles import IGNORE, OF_DRAWS, Columns, for_file, names_in, role_of
 from ..tree import ends_in
 
 DRAW_NAME = re.compile(
@@ -18,24 +18,6 @@ DRAW_NAME = re.compile(
     "|config(uration)?s|bits|bitstrings?|memory",
     re.IGNORECASE,
 )
-_INDEX = r"|idx|id|index|unnamed:_\d+|sample|draw|read|shot"
-_OBSERVABLE = (
-    r"[emht]|(?!.*(beta|temp|count|weight|prob)).*(energ|evaluation|hamiltonian|magneti[sz]|time"
-    r"|step|iter|sweep|accept|seed|overlap|cost|objective|feasib|chain_break).*"
-)
-_ROLES = {
-    "counts": r"(n(um)?_?)?(occurr?ences?|counts?|shots|hits|times)|freq(uency|uencies|s)?|multiplicit(y|ies)",
-    "log_prob": r"log_?(probs?|probabilit(y|ies)|q)",
-    "log_weights": r"(log|ln)_?(importance_)?(weights?|w)",
-    "weights": r"(importance_)?weights?",
-    "rounds": r"rounds",
-    "beta": r"betas?|inv(erse)?_?temp(erature)?s?",
-    "temperature": r"temp(erature)?s?|ts|t_(list|values)",
-    "chain": r"(chain|replica|walker)s?(_?(id|index))?",
-    "labels": r"variable_ids|variables|(variable_)?labels|(measured)?qubits|nodes|sites",
-    IGNORE: f"{_INDEX}|{_OBSERVABLE}",  # these cannot change the answer
-}
-_ROLE = re.compile("|".join(f"(?P<{role}>{names})" for role, names in _ROLES.items()))
 
 Place = Callable[[int], str]  # names a row in a message
 
@@ -109,9 +91,8 @@ class Wanted:
                 return role
         if any(ends_in(path, name) for path in names_in(self.columns, IGNORE)):
             return IGNORE
-        plain = name.strip().lower().replace(" ", "_").replace("-", "_").strip("._")
-        match = _ROLE.fullmatch("temperature" if name == "T" else plain)
-        usual = match.lastgroup if match else None
+        plain = name.strip().replace(" ", "_").replace("-", "_").strip("._")
+        usual = "temperature" if name == "T" else role_of(plain, beside_draws=True)
         return IGNORE if usual in self.columns else usual
 
     def sites_among(self, names: Sequence[str]) -> list[int]:

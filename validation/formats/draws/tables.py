@@ -12,21 +12,9 @@ from numpy.typing import NDArray
 from ....sampler.runtime.limits import InputError
 from ..labels import column_order, is_numbered, label_text, tuple_label
 from ..roles import IGNORE, chosen_in, goes_by_number
-from ..table import (
-    TAB,
-    Heading,
-    Table,
-    below_headings,
-    count_headings,
-    is_digits,
-    is_number,
-    numerals,
-    read_table,
-    respelled,
-    with_commented_header,
-)
-from .bits import from_strings, is_bit_string
+from ..table import TAB, Table, is_digits, is_number, numerals, read_table
 from .rows import DRAW_NAME, Rows, Wanted, some
+from .spins import from_strings, is_bit_string
 
 BATCH = 2**16  # rows parsed at once, so that only they are ever held as floats
 
@@ -42,7 +30,7 @@ _PUNCTUATION = str.maketrans("[](),", "     ")
 
 def table_rows(text: str, wanted: Wanted) -> Rows:
     table = read_table(_with_plain_bits(text, wanted.n))
-    table = _body(with_commented_header(table, partial(_is_header, wanted)))
+    table = _body(table.with_commented_header(partial(_is_header, wanted)))
     table, sizes = _without_sizes(table, wanted.n)
     table, header = _without_header(table, wanted)
     notes = [*table.heading_notes(), *(f"line {line} was taken as a size" for line in sizes)]
@@ -80,7 +68,7 @@ def _body(table: Table) -> Table:
     """The rows of draws, with all above them as their headings."""
     if table.rows and _arrays_in(table.cells(-1)):
         first = next(row for row in range(len(table.rows)) if _arrays_in(table.cells(row)))
-        if first > max(1, count_headings(table)):
+        if first > max(1, table.count_headings()):
             raise table.error(first - 1, "the row holds no array, and is no header")
         return table.headed(first)
 
@@ -89,10 +77,10 @@ def _body(table: Table) -> Table:
     counts = top.index("num_occurrences") if "num_occurrences" in top else -1
     depth = next((row for row in range(1, len(table.rows)) if table.width(row) > counts), 1)
     if depth == 1:
-        return respelled(below_headings(table))
+        return table.below_headings().respelled()
     columns = zip_longest(*map(table.cells, range(depth)), fillvalue="")
     names = [tuple_label(parts) if any(parts[1:]) else parts[0] for parts in columns]
-    return respelled(replace(table.after(depth), headings=[Heading(table.lines[0], names)]))
+    return replace(table.after(depth), headings=[(table.lines[0], names)]).respelled()
 
 
 def _without_sizes(table: Table, n: int) -> tuple[Table, dict[int, set[int]]]:
@@ -220,7 +208,7 @@ def _spins(table: Table, sites: list[int]) -> NDArray[Any]:
 def _others(table: Table, names: list[str], sites: list[int], wanted: Wanted) -> dict[str, Any]:
     """The other columns, by their names. All that matters of a column of words is which rows share one."""
     columns = sorted(set(range(len(names))) - set(sites))
-    rest = respelled(table.only(columns)) if columns else table
+    rest = table.only(columns).respelled() if columns else table
     others: dict[str, Any] = {}
     for place, name in enumerate(names[column] for column in columns):
         role = wanted.role_of(name)

@@ -9,19 +9,7 @@ import numpy as np
 
 from ....sampler.runtime.limits import InputError
 from ..roles import IGNORE, Columns, all_names_in, chosen_in, names_in
-from ..table import (
-    TAB,
-    Table,
-    count_headings,
-    is_counting,
-    is_digits,
-    is_number,
-    number_in,
-    numerals,
-    plain,
-    stems_of,
-    with_commented_header,
-)
+from ..table import TAB, Table, is_counting, is_digits, is_number, number_in, numerals, stems_of
 from .doubts import set_aside
 from .lists import read_rows
 from .native import Header
@@ -55,7 +43,7 @@ def read_named_columns(table: Table, header: Header, options: Options) -> Stated
         known = sum(any(kind.fullmatch(name) for kind in (_SITE, _VALUE, _INDEX)) for name in names)
         return not wanted.isdisjoint(names) or (len(names) == width >= 3 and known >= width - 1)
 
-    table = with_commented_header(table, is_header)
+    table = table.with_commented_header(is_header)
     top, term = _header_row(table, wanted, options.columns)
     if not term:
         return None
@@ -79,7 +67,7 @@ def read_named_columns(table: Table, header: Header, options: Options) -> Stated
     unused = {names[k]: set(columns[k]) for k in others if not _INDEX.fullmatch(names[k])}
     notes = _set_aside(unused, rows, options)
     sites, cells, lines = zip(*_terms(body, rows), strict=True)
-    values = plain(Table(list(cells), list(lines)))
+    values = Table(list(cells), list(lines)).plain()
     terms = terms_in_words(sites, values.numbers()[:, 0], labels_in(sites) if has_labels else None)
     stated = read_rows(values, replace(terms, lines=np.array(lines), unit="line"), header, options)
 
@@ -93,7 +81,7 @@ def _header_row(table: Table, wanted: set[str], columns: Columns) -> tuple[int, 
     named = wanted or set(names_in(columns, IGNORE))
     top_rows = table.at(range(min(MOST_HEADINGS, len(table.rows) - 1)))
     found: tuple[int, Places] = (0, [])
-    for index, line in enumerate(top_rows.lines[: count_headings(top_rows) + 1]):
+    for index, line in enumerate(top_rows.lines[: top_rows.count_headings() + 1]):
         names = table.cells(index)
         if wanted <= set(names) and not named.isdisjoint(names):
             return index, _chosen(names, columns, line)
@@ -113,8 +101,9 @@ def _header_row(table: Table, wanted: set[str], columns: Columns) -> tuple[int, 
 
 def _chosen(names: list[str], columns: Columns, line: int) -> Places:
     """For a header that has the names that the user gave. The other roles are told from the names that are left."""
-    if chosen_in(columns).keys() - {"couplings", "sites", "field"}:
-        raise InputError("the only roles in a table of terms are sites, couplings and field")
+    has_two_fields = "field" in columns and columns["field"] not in names
+    if has_two_fields or chosen_in(columns).keys() - {"couplings", "sites", "field"}:
+        raise InputError("the only roles in a table of terms are sites, couplings and one field")
     values, sites, others = _by_role(names, columns)
     if not sites and len(others) == 2:
         sites, others = others, []

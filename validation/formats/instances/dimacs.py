@@ -12,18 +12,9 @@ import numpy as np
 
 from ....sampler.build import MAX_COEFFICIENT, MAX_SITES
 from ....sampler.runtime.limits import InputError
-from ..table import (
-    TAB,
-    Table,
-    is_number,
-    number_in,
-    plain,
-    read_numbers,
-    read_table,
-    require_count,
-)
+from ..table import TAB, Table, is_number, number_in, read_table
 from .stated import Group, Options, Stated, constant, grouped, multiplied_out, require_sites
-from .terms import term_groups, terms_in_table, with_gaps
+from .terms import require_count, term_groups, terms_in_table, with_gaps
 
 QBSOLV = "qbsolv QUBO"
 
@@ -34,6 +25,9 @@ _PROGRAM = re.compile(r"(?im)^[ \t\"]*p[ \t,;\"]+(?P<name>[A-Za-z]\w*)(?P<sizes>
 _END = re.compile(r'(?m)^[ \t"]*%[ \t,;"]*$')
 _COMMENT_OR_EDGE_MARK = re.compile(r'(?m)^[ \t]*(?:"?[cC%].*|"?[ea]"?[ \t,;]+)')
 _LITERAL = re.compile(r"[-+]?[0-9]{1,18}")
+
+# Its line, its weight, whether it is an XOR, and its literals: variables' numbers from 1, negative if negated.
+_Clause = tuple[int, float, bool, tuple[int, ...]]
 
 
 class Program(NamedTuple):
@@ -68,9 +62,9 @@ def read_dimacs(text: str, program: Program | None, options: Options) -> Stated 
     if name in _CLAUSES:
         return _read_clauses(_rows_below(text, program), program, name == "wcnf")
     if program and name in _GRAPHS:
-        return _read_graph(plain(_rows_below(text, program)), program, options)
+        return _read_graph(_rows_below(text, program).plain(), program, options)
     if program and name == "qubo":
-        return _read_qbsolv(read_numbers(without_marks(text, program)), program, options)
+        return _read_qbsolv(text, program, options)
     if program and (_NOT_READ.fullmatch(program.name) or len(program.sizes) != 2):
         raise InputError(
             f"line {program.line}: it is DIMACS's `p {program.name[:20]}`; pspin reads cnf, wcnf, edge and qubo"
@@ -94,7 +88,8 @@ def _sizes(program: Program, form: str, *lengths: int) -> list[int]:
     return list(map(int, program.sizes))
 
 
-def _read_qbsolv(table: Table, program: Program, options: Options) -> Stated:
+def _read_qbsolv(text: str, program: Program, options: Options) -> Stated:
+    table = read_table(without_marks(text, program)).below_headings().plain()
     after_topology = program._replace(sizes=program.sizes[1:])
     n, nodes, couplers = _sizes(after_topology, "0 VARIABLES NODES COUPLERS", 3)
     require_count(program.line, nodes + couplers, len(table.rows), "terms")
@@ -128,30 +123,21 @@ def _read_graph(edges: Table, program: Program, options: Options) -> Stated:
     return Stated("DIMACS graph", n, groups, index_base=base, notes=tuple(notes))
 
 
-class _Clause(NamedTuple):
-    """A literal is a variable's number from 1, negative if the variable is negated."""
-
-    line: int
-    weight: float
-    is_xor: bool
-    literals: tuple[int, ...]
-
-
 def _read_clauses(table: Table, program: Program | None, is_weighted: bool) -> Stated:
     """With no program line, the variables are those up to the highest that is named."""
     clauses = list(_clauses(table, is_weighted))
     cost = "its weight" if is_weighted else "1"
     notes = [f"a broken clause costs an energy of {cost}, and true is spin +1"]
-    highest = [max(map(abs, clause.literals), default=1) for clause in clauses]
-    n = min(max(highest, default=1), MAX_SITES)
+    highest = [(line, max(map(abs, literals), default=1)) for line, _, _, literals in clauses]
+    n = min(max((variable for _, variable in highest), default=1), MAX_SITES)
     if program:
         n, promised, *hard = _sizes(program, "VARIABLES CLAUSES", 2, 2 + is_weighted)
         require_count(program.line, promised, len(clauses), "clauses")
-        if hard and any(clause.weight >= hard[0] for clause in clauses):
+        if hard and any(weight >= hard[0] for _, weight, _, _ in clauses):
             notes.append(f"hard clauses have their weight of {hard[0]}, and not an infinite one")
-    for clause, variable in zip(clauses, highest, strict=True):
+    for line, variable in highest:
         if variable > n:
-            raise InputError(f"line {clause.line}: variable {variable} is not one of the {n:,}")
+            raise InputError(f"line {line}: variable {variable} is not one of the {n:,}")
 
     format = "DIMACS weighted CNF" if is_weighted else "DIMACS CNF"
     stated = Stated(format, n, _costs(clauses), custom="energy", vartype="spin", index_base=1)
@@ -172,7 +158,7 @@ def _clauses(table: Table, is_weighted: bool) -> Iterator[_Clause]:
                 raise InputError(f"line {line}: {word[:40]!r} is no literal, such as 3 or -7")
             if not word.strip("+-0"):
                 weight = _weight(words[is_xor], line) if is_weighted else 1.0
-                yield _Clause(line, weight, is_xor, tuple(map(int, words[start:-1])))
+                yield line, weight, is_xor, tuple(map(int, words[start:-1]))
                 words = []
     if words:
         raise table.error(-1, "the last clause does not end in 0: is the file cut short?")

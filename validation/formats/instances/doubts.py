@@ -12,7 +12,7 @@ import numpy as np
 
 from ....sampler.model import Floats
 from ....sampler.runtime.limits import InputError
-from ..roles import IGNORE, SET_ASIDE, names_in
+from ..roles import IGNORE, names_in
 from ..table import is_number, number_in
 from ..tree import VARTYPE_NAME, as_array
 from .stated import IF_BONDS, Group, Options
@@ -55,7 +55,7 @@ def set_aside(unused: Mapping[str, Any], options: Options, called: str = "{}") -
                 f"field={name[:40]} (or visible, or hidden); if it is no part of the model, --column "
                 f"ignore={name[:40]}; and otherwise put it into the terms"
             )
-    note = f"these were not used: {', '.join(unused).replace(SET_ASIDE, '')[:200]}"
+    note = f"these were not used: {', '.join(unused)[:200]}"
     if any(re.search("beta|temp|^T$", name) for name in unused):
         note += "; a temperature is given by --inverse-temperature"
     return [note] if unused else []
@@ -64,7 +64,7 @@ def set_aside(unused: Mapping[str, Any], options: Options, called: str = "{}") -
 def _could_matter(name: str, value: Any) -> bool:
     """One number is no list of terms: it may be a size, as `n_hidden` is."""
     is_field, is_factor, is_terms = (kind.fullmatch(name) for kind in (_FIELD, _FACTOR, _TERMS))
-    if name.endswith(SET_ASIDE) or not (is_field or is_factor or is_terms):
+    if not (is_field or is_factor or is_terms):
         return False
     array = as_array(list(value.values()) if isinstance(value, Mapping) else value)
     if array.dtype.kind not in "iuf":
@@ -89,8 +89,11 @@ def vartype_among(values: Iterable[Any]) -> str | None:
 
 def text_of(value: Any) -> str:
     """An array may repeat its word for each variable."""
-    entries = as_array(list(value) if isinstance(value, set | frozenset) else value).ravel()
-    texts = dict.fromkeys(entries[:LOOKED_AT].astype(str).tolist())
+    entries = as_array(list(value) if isinstance(value, set | frozenset) else value)
+    words = entries.ravel()[:LOOKED_AT]
+    if words.dtype.kind == "S":
+        words = np.char.decode(words, errors="replace")
+    texts = dict.fromkeys(words.astype(str).tolist())
     return " ".join(texts).strip().lower().removeprefix("vartype.")
 
 

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..table import Table, ends_in_integer, is_digits, numerals, require_count
+from ..table import TAB, Table, is_digits, numerals
 from .doubts import refuse_bonds
 from .native import Header
 from .stated import Options, Stated
-from .terms import TermList, read_terms, term_groups, terms_in_table
+from .terms import TermList, read_terms, require_count, term_groups, terms_in_table
 
 AS_A_TERM = "If the line is a term, give --format terms"
 LIKE_A_QUBO = "an MQLib or OR-Library QUBO looks the same, and needs --format mqlib"
@@ -43,7 +44,7 @@ def read_rows(
     table: Table, terms: TermList, header: Header, options: Options, n: int | None = None
 ) -> Stated:
     """Each row of the `table` ends in its term's coefficient. dimod's COO has an energy, and labels for its sites."""
-    is_whole = np.array(list(map(ends_in_integer, table.rows)))
+    is_whole = _ends_in_integer(table)
     if is_whole.all() and not (options.format or terms.values.any() or (terms.sites == 0).any()):
         cause = "every row ends in 0, as DIMACS clauses do; give --format cnf, or wcnf if each starts with its weight"
         raise table.error(0, cause)
@@ -67,6 +68,10 @@ def read_rows(
     cause = "the row seems to lack its coefficient: is it cut short? If it has one, write that with a decimal point"
     terms.refuse(is_suspect & (last_sites < values) & (values < end), cause)
     return read_terms(terms, options, n)
+
+
+def _ends_in_integer(table: Table) -> NDArray[np.bool_]:
+    return np.array([row.rpartition(TAB)[2].lstrip("+-").isdecimal() for row in table.rows])
 
 
 def _first_row(terms: TermList) -> list[int]:
@@ -150,7 +155,7 @@ def _doubts(table: Table, terms: TermList) -> Iterator[tuple[str, bool]]:
         return
     if table.cells(0) == numerals(table.width(0)):
         doubt = "the line seems to number the columns; remove it, or name them i, j, J"
-        yield doubt, not all(map(ends_in_integer, table.rows))
+        yield doubt, not _ends_in_integer(table).all()
     if sites.shape[1] > 2 and table.cells(0)[0] in ("0", "1") and (np.diff(sites[:, 0]) == 1).all():
         doubt = "the first column counts the rows, as an index does; name the columns, such as index, i, j, J"
         yield doubt, sites[-1, 0] > sites[:, 1:].max() + 1

@@ -11,8 +11,8 @@ from ....sampler.build import scaled
 from ....sampler.model import Model
 from ....sampler.runtime.limits import InputError, require_number
 from ...instance import Instance, Reading, as_arguments
-from ..archives import NPY_MAGIC, read_archive, read_npy
-from ..files import decode, reading
+from ..archives import read_archive
+from ..files import decode, reading, well_formed
 from ..literals import document_of, is_document
 from ..roles import OF_A_MODEL, for_file, refuse_unused, without_role
 from ..tree import nodes_of
@@ -20,7 +20,7 @@ from . import native, peers
 from .doubts import mention_of_binary, text_of
 from .stated import CHOICES, Options, Stated, model_of
 from .texts import read_text
-from .trees import from_archive, from_document
+from .trees import read_tree
 
 
 def load_instance(
@@ -90,7 +90,8 @@ def from_networkx(
     nodes = [{**numbers, "id": node} for node, numbers in graph.nodes(data=True)]
     links = [{**numbers, "source": u, "target": v} for u, v, numbers in graph.edges(data=True)]
     document = {**getattr(graph, "__dict__", {}), "graph": getattr(graph, "graph", {})}
-    stated = peers.from_node_link(document | {"nodes": nodes, "links": links}, options)
+    with well_formed("graph"):
+        stated = peers.from_node_link(document | {"nodes": nodes, "links": links}, options)
     stated = replace(stated, format="networkx graph")
     return _instance(stated, "", options, "the graph", inverse_temperature)
 
@@ -98,20 +99,19 @@ def from_networkx(
 def _read(data: bytes, options: Options) -> tuple[Stated, str]:
     """What the file states, and all the words in it."""
     if archive := read_archive(data):
+        format, tree = archive
         words = [
             f"{path}: {text_of(value)}"
-            for path, value in nodes_of(archive.tree)
+            for path, value in nodes_of(tree)
             if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "US"
         ]
-        return from_archive(archive, data, options), "\n".join(words)
-    if data.startswith(NPY_MAGIC):
-        return from_document(read_npy(data), options), ""
+        return read_tree(format, tree, options, data), "\n".join(words)
     if data.startswith(peers.BQM_MAGIC):
         refuse_unused(options.columns, "a model of dimod's")
         return peers.from_bqm_file(data), ""
     text = decode(data)
     if is_document(text):
-        return from_document(document_of(text), options), text
+        return read_tree("JSON", document_of(text), options), text
     return read_text(text, options), text
 
 

@@ -14,22 +14,11 @@ from ....sampler.build import MAX_COEFFICIENT
 from ....sampler.model import Floats
 from ....sampler.runtime.limits import InputError, require_memory
 from ..files import well_formed
-from ..table import (
-    TAB,
-    Table,
-    count_headings,
-    is_counting,
-    is_number,
-    numerals,
-    plain,
-    read_numbers,
-    require_count,
-    stems_of,
-)
+from ..table import TAB, Table, is_counting, is_number, numerals, read_table, stems_of
 from ..tree import as_array, is_stacked_last
 from .doubts import refuse_margins
 from .stated import AS_TERMS, IF_BONDS, Options, Stated, field_terms, require_sites
-from .terms import TermList, base_beside, read_terms
+from .terms import TermList, base_beside, read_terms, require_count
 
 MATRIX = "coupling matrix"
 # A matrix that was printed with fewer digits than it was computed in is symmetric only to a relative error.
@@ -225,7 +214,7 @@ def read_named_matrix(table: Table, options: Options) -> Stated | None:
         elif n < width or not _heads_a_square(body, names):
             continue
         labels = numerals(n) if n == width and is_counting(names) else _labels_for(names)
-        stated = read_matrix(plain(body), options, labels).labelled(labels)
+        stated = read_matrix(body.plain(), options, labels).labelled(labels)
         note = f"{table.place(top)} was taken as the sites' names"
         return stated.with_notes(*body.heading_notes(), note)
     return None
@@ -239,7 +228,7 @@ def _site_names(table: Table, top: int, n: int) -> list[str]:
     cells = table.cells(top)
     names = cells[1:] if len(cells) == n + 1 and not is_number(cells[0]) else cells
     are_names = not any(map(is_number, names)) or (n > 2 and is_counting(names))
-    if top and not (are_names and count_headings(table) >= top):
+    if top and not (are_names and table.count_headings() >= top):
         return []
     return names if len(names) == len(set(names)) == n and all(names) else []
 
@@ -262,7 +251,7 @@ def _heads_a_square(body: Table, names: list[str]) -> bool:
     if not is_counting(names):
         return not is_number(names[0]) and len(names) > 3 and len(stems_of(names)) == 1
     could_be_terms = all(_could_be_a_term(body.cells(index)) for index in (0, 1))
-    return not could_be_terms or shape_of(plain(body).numbers()) is not None
+    return not could_be_terms or shape_of(body.plain().numbers()) is not None
 
 
 def _labels_for(names: list[str]) -> list[str]:
@@ -288,7 +277,7 @@ def read_matrix_market(text: str, banner: re.Match[str], options: Options) -> St
         )
     entry_type = "pattern" if entry_type == "pattern" else "real"
     is_sparse = layout == "coordinate"
-    table = read_numbers(text)
+    table = read_table(text).below_headings().plain()
     sizes = table.at([0]).numbers()[0]
     if len(sizes) != 2 + is_sparse or (sizes % 1).any() or sizes[0] != sizes[1]:
         raise table.error(0, "the size line must be that of a square matrix")

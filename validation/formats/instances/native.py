@@ -38,14 +38,12 @@ def write_npz(model: Model, path: Path) -> None:
 
 
 def from_arrays(arrays: dict[str, NDArray[Any]]) -> Stated:
-    with well_formed("pspin instance", "is damaged"):
-        require_version(int(arrays["pspin_format"]), NPZ_VERSION)
-        n = len(arrays["field"])
-        offset = constant(float(arrays["offset"]))
-        groups = [offset, field_terms(n, arrays["field"].astype(np.float64))]
-        for order in arrays["orders"]:
-            groups.append((arrays[f"sites_{order}"], arrays[f"values_{order}"].astype(np.float64)))
-        betas = dict(zip(arrays["beta_orders"].tolist(), arrays["betas"].tolist(), strict=True))
+    require_version(int(arrays["pspin_format"]), NPZ_VERSION)
+    n = len(arrays["field"])
+    groups = [constant(float(arrays["offset"])), field_terms(n, arrays["field"].astype(np.float64))]
+    for order in arrays["orders"]:
+        groups.append((arrays[f"sites_{order}"], arrays[f"values_{order}"].astype(np.float64)))
+    betas = dict(zip(arrays["beta_orders"].tolist(), arrays["betas"].tolist(), strict=True))
     return Stated(NPZ_FORMAT, n, groups, convention="log-weight", vartype="spin", betas=betas)
 
 

@@ -10,8 +10,8 @@ from scipy import sparse
 from ....sampler.model import Floats
 from ....sampler.runtime.limits import InputError, require_memory
 from ..labels import label_text
-from ..roles import SET_ASIDE, arrays_by_role
-from ..tree import VARTYPE_NAME, Tree, as_array, inventory, is_group, pointed
+from ..roles import IGNORE, chosen_in, names_in, role_of
+from ..tree import Tree, as_array, beside, ends_in, inventory, is_group, pointed
 from .doubts import set_aside, vartype_among
 from .matrices import BYTES_AN_ENTRY, MATRIX, from_array
 from .stated import Options, Stated, constant, field_terms
@@ -19,19 +19,6 @@ from .terms import base_beside, labels_in, read_terms, terms_in_words
 
 _SITE = re.compile(r"\([^()]*\)|'[^']*'|\"[^\"]*\"|[^\s,()]+")  # a tuple, a string or a word
 _NOT_OF_NUMBERS = re.compile(r"[^\d\s,()\[\]]")
-_ROLES = {
-    "couplings": r"j|q|w|couplings?|weights?|quadratic|jij|components_",
-    "field": r"h|b|fields?|bias(es)?|linear",
-    "visible": r"(bias(es)?|b|intercept)_?(v|vis|visible)_?|(v|vis|visible)_?(bias(es)?|b)|visible",
-    "hidden": r"(bias(es)?|b|intercept)_?(h|hid|hidden)_?|(h|hid|hidden)_?(bias(es)?|b)|hidden",
-    "offset": r"(energy_?)?(offset|const(ant)?)",
-    "edges": "edges",
-    "vartype": VARTYPE_NAME,
-}
-
-
-def role_of(name: str) -> str | None:
-    return next((role for role in _ROLES if re.fullmatch(_ROLES[role], name.lower())), None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,18 +48,28 @@ class _Parts:
 
 def from_parts(format: str, tree: Tree, options: Options) -> Stated:
     """A refusal lists what the file holds."""
-    entries = arrays_by_role(tree, options.columns, "couplings", role_of)
-    pointer = options.columns.get("couplings")
-    place = (pointer and pointed(tree, pointer).index) or ""
+    chosen = {role: pointed(tree, pointer) for role, pointer in chosen_in(options.columns).items()}
+    anchor = chosen.get("couplings")
+    near = beside(anchor.home, anchor.path) if anchor else beside(tree)
+    others = [name for name in near if not any(ends_in(to.path, name) for to in chosen.values())]
+    entries = {role: found.value for role, found in chosen.items()}
+    ignored: dict[str, None] = {}  # by the user's word, or since another has the role of its name
+    for name in others:
+        is_ignored = any(ends_in(path, name) for path in names_in(options.columns, IGNORE))
+        if is_ignored or name in chosen or role_of(name) in chosen:
+            ignored[name] = None
+        else:
+            entries[name] = near[name]
     try:
         keys = _keys_by_role(entries, options)
         values = {role: entries.pop(key) for role, key in keys.items()}
         names = {role: options.columns.get(role, key)[:60] for role, key in keys.items()}
         is_a_qubo = re.fullmatch(r"(.*[/.])?Q(\[.*)?", names["couplings"])
         vartype = vartype_among([values.get("vartype", "binary" if is_a_qubo else None)])
-        notes = set_aside(entries, options)
+        notes = set_aside(ignored | entries, options)
 
         options = replace(options, vartype=vartype or options.vartype)
+        place = (anchor and anchor.index) or ""
         parts = _Parts(values, names, place.strip(":, "), options)
         offset = parts.numbers("offset")
         if offset.size != 1:
@@ -85,10 +82,9 @@ def from_parts(format: str, tree: Tree, options: Options) -> Stated:
 
 def _keys_by_role(entries: dict[str, Any], options: Options) -> dict[str, str]:
     """The entries that are to be used. A container's only entry is the couplings, whatever its name."""
-    usable = [name for name in entries if not name.endswith(SET_ASIDE)]
-    keys: dict[str, str] = {"couplings": usable.pop()} if len(usable) == 1 else {}
-    for name in usable:
-        role = role_of(name)
+    keys: dict[str, str] = {}
+    for name in entries:
+        role = "couplings" if len(entries) == 1 and name not in options.columns else role_of(name)
         if role and keys.setdefault(role, name) != name:
             option = "--array NAME" if role == "couplings" else f"--column {role}=NAME"
             raise InputError(f"both {keys[role]} and {name} could be the {role}; give {option}")
@@ -97,7 +93,7 @@ def _keys_by_role(entries: dict[str, Any], options: Options) -> dict[str, str]:
 
     # Beside weights W, a machine's visible and hidden bias are a and b, or b and c.
     weights = options.columns.get("couplings", keys["couplings"]).lower()
-    letters = {name.lower(): name for name in usable if name.lower() in ("a", "b", "c")}
+    letters = {name.lower(): name for name in entries if name.lower() in ("a", "b", "c")}
     vectors = "".join(sorted(k for k in letters if as_array(entries[letters[k]]).size > 1))[:2]
     is_chosen = options.columns.keys() & {"field", "visible", "hidden"}
     if vectors in ("ab", "bc") and re.fullmatch("w|weights?", weights) and not is_chosen:

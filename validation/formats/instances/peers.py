@@ -15,9 +15,8 @@ import numpy as np
 from ....sampler.runtime.limits import InputError
 from ..files import well_formed
 from ..labels import label_text
-from ..roles import IGNORE, names_in
+from ..roles import IGNORE, names_in, role_of
 from .doubts import set_aside, vartype_among
-from .parts import role_of
 from .stated import Group, Options, Stated, constant, field_terms, grouped
 from .terms import read_terms, terms_in_words
 
@@ -150,7 +149,9 @@ def from_node_link(document: dict[str, Any], options: Options) -> Stated:
     on_nodes = _attributes(nodes, ["id"])
     named = [*own.items(), *on_edges.items(), *on_nodes.items()]
     vartype = vartype_among(chain(*(each for name, each in named if role_of(name) == "vartype")))
-    offsets = {_number(value) for name in own if role_of(name) == "offset" for value in own[name]}
+    chosen = names_in(options.columns, "offset")
+    of_offsets = chosen or [name for name in own if role_of(name) == "offset"]
+    offsets = {_number(value) for name in of_offsets for value in own[name]}
     if len(offsets) > 1 or not nodes:
         raise InputError("the graph states two offsets" if nodes else "the graph has no node")
     set_aside(own, options, "the graph's {}")

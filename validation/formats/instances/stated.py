@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from ....sampler.build import MAX_SITES, model_from_arrays
 from ....sampler.model import Floats, Model
 from ....sampler.runtime.limits import InputError, require_integer, require_memory
-from ..labels import sites_for
+from ..labels import label_text
+from ..table import is_digits, numerals
 
 Group = tuple[NDArray[Any], Floats]  # the terms of one order p: sites (count, p) from 0, and values
 
@@ -79,8 +80,17 @@ class Stated:
         return replace(self, groups=[*self.groups, *groups])
 
     def labelled(self, labels: Sequence[object]) -> Self:
-        """For terms that number their variables by their place in `labels`."""
-        sites, names = sites_for(labels)
+        """For terms that number their variables by their place in `labels`.
+
+        Labels 0 to n - 1 are the sites themselves. Other whole numbers are put in order, and the rest keep theirs.
+        """
+        texts = [label_text(label) for label in labels]
+        ordered = sorted(texts, key=int) if all(map(is_digits, texts)) else texts
+        site_of = {text: site for site, text in enumerate(ordered)}
+        if len(site_of) < len(texts):
+            raise InputError("two variables have the same label")
+        sites = [site_of[text] for text in texts]
+        names = None if ordered == numerals(len(texts)) else tuple(ordered)
         image = np.array(sites, np.int64)
         return replace(
             self,

@@ -48,6 +48,14 @@ class TermList:
         self.refuse(self.orders != 2, "a term is two sites and a coefficient in this format")
 
 
+def require_count(line: int, promised: float, found: int, what: str, advice: str = "") -> None:
+    """For a line that says how many rows follow."""
+    if promised != found:
+        raise InputError(
+            f"line {line}: it promises {promised:,.0f} {what}, and {found:,} follow: is the file cut short?{advice}"
+        )
+
+
 def terms_in_table(table: Table) -> TermList:
     """Its rows hold numbers alone, and may differ in length."""
     orders = np.array([row.count(TAB) for row in table.rows], np.int64)

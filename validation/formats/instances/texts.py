@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from ....sampler.runtime.limits import InputError
 from ..roles import chosen_in, refuse_unused
-from ..table import PADDING, Table, below_headings, plain, read_table
+from ..table import PADDING, Table, read_table
 from . import dimacs, matrices, uai
 from .columns import read_named_columns
 from .doubts import LOOKED_AT, SUM_WORD
@@ -82,12 +82,12 @@ def _read_table(table: Table, header: Header, options: Options) -> Stated:
         return stated
 
     refuse_unused(options.columns, "a table with no header row")
-    table = below_headings(table)
+    table = table.below_headings()
     titles = len(table.headings)
     if titles > max(MOST_TITLES, len(table.rows)):
         cause = f"only here do rows of numbers start, after {titles:,} lines of something else"
         raise table.error(0, cause)
-    return _read_numbers(plain(table), header, options).with_notes(*table.heading_notes())
+    return _read_numbers(table.plain(), header, options).with_notes(*table.heading_notes())
 
 
 def _read_numbers(table: Table, header: Header, options: Options) -> Stated:

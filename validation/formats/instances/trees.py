@@ -7,7 +7,7 @@ from typing import Any
 from scipy import sparse
 
 from ....sampler.runtime.limits import InputError
-from ..archives import Archive
+from ..archives import checked_sparse
 from ..files import well_formed
 from ..roles import refuse_unused, without_role
 from ..tree import as_array, beside, is_group, nodes_of, pointed
@@ -17,54 +17,38 @@ from .parts import from_keys, from_parts, from_sequence
 from .stated import Options, Stated
 
 
-def from_archive(archive: Archive, data: bytes, options: Options) -> Stated:
-    if "pspin_format" in archive.tree:
-        refuse_unused(options.columns, "pspin's own instance")
-        return native.from_arrays(beside(archive.tree))
-    if archive.format == ".npz" and {"format", "shape", "data"} <= archive.tree.keys():
-        refuse_unused(options.columns, "one sparse matrix")
-        with well_formed("SciPy sparse file"):
-            matrix: Any = sparse.load_npz(io.BytesIO(data))
-            if hasattr(matrix, "check_format"):  # its compiled loops trust the indices
-                matrix.check_format(full_check=True)
-            stated = from_array(sparse.coo_array(matrix), options)
-        return replace(stated, format="SciPy sparse matrix")
-    if "couplings" in options.columns:
-        inner, inner_options = _follow_pointer(archive.tree, options)
-        if is_group(inner):
-            return from_archive(Archive(archive.format, inner), b"", inner_options)
-    return from_parts(archive.format, archive.tree, options)
-
-
-def from_document(document: Any, options: Options) -> Stated:
+@well_formed("model")
+def read_tree(format: str, tree: Any, options: Options, data: bytes = b"") -> Stated:
     """With no pointer, the model is at the top, or is the only one inside. A pointer may lead to couplings alone."""
-    inside = ((path, value) for path, value in nodes_of(document) if _is_a_model(value))
-    models = {"": document} if _is_a_model(document) else dict(inside)
+    is_an_archive = format not in ("JSON", ".npy")
+    if is_an_archive and "pspin_format" in tree:
+        refuse_unused(options.columns, "pspin's own instance")
+        return native.from_arrays(beside(tree))
+    if format == ".npz" and {"format", "shape", "data"} <= tree.keys():
+        refuse_unused(options.columns, "one sparse matrix")
+        matrix = checked_sparse(sparse.load_npz(io.BytesIO(data)))
+        return replace(from_array(matrix, options), format="SciPy sparse matrix")
+
+    inside = ((path, value) for path, value in nodes_of(tree) if _is_a_model(value))
+    models = {"": tree} if is_an_archive or _is_a_model(tree) else dict(inside)
     pointer = options.columns.get("couplings", "")
     are_graphs = models and all(map(peers.is_node_link, models.values()))
     # In a document of graphs, a name that is no path is that of a number on the edges.
-    if pointer and (not are_graphs or "[" in pointer or pointer in dict(nodes_of(document))):
-        inner, inner_options = _follow_pointer(document, options)
-        if _is_a_model(inner) or is_group(inner) or not isinstance(document, dict):
-            return from_document(inner, inner_options)
-        with well_formed("JSON of J and h"):
-            return from_parts("JSON", document, options)
+    if pointer and (not are_graphs or "[" in pointer or pointer in dict(nodes_of(tree))):
+        found = pointed(tree, pointer)
+        whole = as_array(found.whole)
+        if not options.format and whole.ndim > 2 and whole.dtype.kind in "biuf" and whole.size:
+            first_of_stack(whole, found.path)  # a slice of bonds would pass for a smaller model
+        if isinstance(tree, dict) and not (is_group(found.value) or _is_a_model(found.value)):
+            return from_parts(format, tree, options)
+        others = without_role(options.columns, "couplings")
+        return read_tree(format, found.value, replace(options, columns=others))
 
     if len(models) > 1:
         raise InputError(f"it holds several models; --array picks one: {', '.join(models)[:300]}")
-    path, model = next(iter(models.items()), ("", document))
-    with well_formed("JSON"):
-        stated = _from_model(model, options)
+    path, model = next(iter(models.items()), ("", tree))
+    stated = from_parts(format, model, options) if is_an_archive else _from_model(model, options)
     return stated.with_notes(f"the model was taken from {path[:60]}") if path else stated
-
-
-def _follow_pointer(tree: Any, options: Options) -> tuple[Any, Options]:
-    """What the pointer to the couplings leads to, and the options for reading that by itself."""
-    found = pointed(tree, options.columns["couplings"])
-    whole = as_array(found.whole)
-    if not options.format and whole.ndim > 2 and whole.dtype.kind in "biuf" and whole.size:
-        first_of_stack(whole, found.path)  # a slice of bonds would pass for a smaller model
-    return found.value, replace(options, columns=without_role(options.columns, "couplings"))
 
 
 def _is_a_model(value: Any) -> bool:
