@@ -70,7 +70,7 @@ def restriction(model: Model, states: Spins, sites: Indices, meter: Meter) -> Bl
     pinning = states.astype(np.float64)
     pinning[np.arange(chains)[:, None], sites] = 0
 
-    remainder_sites, ranks, firsts = _remainder_tables(size, min(size, model.max_order))
+    remainder_sites, ranks, firsts = subset_tables(size, 3, min(size, model.max_order))
     linear = model.field[sites]
     quadratic = np.zeros((chains, size, size))
     remainder = np.zeros((chains, len(remainder_sites)))
@@ -116,10 +116,11 @@ def coefficient_count(model: Model, size: int) -> int:
 
 
 @lru_cache(maxsize=8)
-def _remainder_tables(size: int, top: int) -> tuple[Sites, Indices, Indices]:
-    """R's subsets by size and then by rank, the table of ranks, and the row at which each size starts."""
-    tables = [subsets(size, k) for k in range(3, top + 1)]
-    return padded(tables, top), binomials(size, top), np.cumsum([0, 0, 0, 0, *map(len, tables)])
+def subset_tables(size: int, lowest: int, top: int) -> tuple[Sites, Indices, Indices]:
+    """A block's subsets of `lowest` to `top` sites, by size and rank; the table of ranks; where each size starts."""
+    tables = [subsets(size, k) for k in range(lowest, top + 1)]
+    firsts = np.cumsum([0] * (lowest + 1) + [len(table) for table in tables])
+    return padded(tables, top), binomials(size, top), firsts
 
 
 def remainder_values(block: Block, chains: Chains, spins: Floats, meter: Meter) -> Floats:

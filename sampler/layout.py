@@ -78,11 +78,13 @@ class BySite(NamedTuple):
 class Stacked(NamedTuple):
     """All orders as one matrix, with a row for each site. Its columns are the n spins, and then the `faces`.
 
-    `panels[p, j, r]` is its entry in row p * PANEL + r and column j.
+    `panels[p, j, r]` is its entry in row p * PANEL + r and column j. Outside the columns `range(*spans[p])` a panel
+    is zero, as most of a lattice's is.
     """
 
     faces: Sites
     panels: Floats
+    spans: Indices
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,9 +143,11 @@ def gradient_work(model: Model, by_site: bool = False) -> float:
     """The operations for a gradient: at one point among many, or as n local fields that are read `by_site`.
 
     The factors are measured nanoseconds for each site of a term. Matrix products make the first kind cheap.
+    The second also pays for each row of triples that it starts on.
     """
     if by_site:
-        return sum(terms.entries * {2: 0.13, 3: 0.4}.get(terms.order, 5) for terms in model.terms)
+        entries = sum(t.entries * {2: 0.13, 3: 0.4}.get(t.order, 5) for t in model.terms)
+        return entries + sum(4 * min(model.n**2, t.entries) for t in model.terms if t.order == 3)
     return sum(
         terms.entries * (0.045 if is_dense(model.n, terms) else 0.5) for terms in model.terms
     )
@@ -206,7 +210,10 @@ def _stacked(n: int, top: int, orders: Sequence[Faces]) -> Stacked:
         else:
             whole[first : first + len(matrix), :n] = matrix
             first += len(matrix)
-    return Stacked(sites, whole.reshape(len(whole), -1, PANEL).swapaxes(0, 1).copy())
+    panels = whole.reshape(len(whole), -1, PANEL).swapaxes(0, 1).copy()
+    used = np.abs(panels).max(axis=2) > 0
+    spans = np.column_stack([used.argmax(axis=1), len(whole) - used[:, ::-1].argmax(axis=1)])
+    return Stacked(sites, panels, spans)
 
 
 def _by_site(n: int, top: int, groups: Sequence[Terms], faces: Sequence[Faces]) -> BySite:

@@ -55,8 +55,8 @@ def no_clock():
     """What standard error shows would follow the machine's speed. The tests of that set these back."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("pspin.validation.commands.forecast.WORTH_SAYING", math.inf)
-        patch.setattr("pspin.validation.cli.streams.QUIET_SECONDS", math.inf)
-        patch.setattr("pspin.validation.cli.compiling.QUIET_SECONDS", math.inf)
+        patch.setattr("pspin.validation.cli.working.QUIET_SECONDS", math.inf)
+        patch.setattr("pspin.validation.cli.working.NOTICE_SECONDS", math.inf)
         yield
 
 

@@ -13,6 +13,7 @@ from ..sampler.model import Model
 from ..sampler.runtime.limits import InputError, require_integer
 from ..sampler.sparse import lattice_model, regular_model
 from ..sampler.theory import Regime, regime_of
+from .text import as_arguments
 
 DEFAULT_SITES = 8
 DEFAULT_BETAS = {2: 0.2, 3: 0.1}
@@ -138,21 +139,6 @@ def sides_of(text: str) -> tuple[int, ...]:
             f"a lattice has one to three sides, such as 16x16 or 8x8x4; got {text[:40]!r}"
         )
     return tuple(map(int, re.findall(r"\d+", plain)))
-
-
-def as_arguments(**options: object) -> tuple[str, ...]:
-    """The same on the command line. True is a flag, None and False are left out, and a mapping repeats its option."""
-    arguments = []
-    for name, value in options.items():
-        flag = "--" + name.replace("_", "-")
-        if isinstance(value, Mapping):
-            for key, each in value.items():
-                arguments += [flag, f"{key}={each}"]
-        elif value is True:
-            arguments.append(flag)
-        elif value is not None and value is not False:
-            arguments += [flag, str(value)]
-    return tuple(arguments)
 
 
 def as_instance(model: Model | Instance) -> Instance:

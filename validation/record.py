@@ -3,11 +3,13 @@
 import json
 import platform
 import shlex
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cache
 from importlib import import_module
 from importlib.metadata import distributions
+
+from .text import as_arguments
 
 SCHEMA = 2
 
@@ -54,18 +56,7 @@ class Written(Record):
 
 
 def command_line(name: str, arguments: Iterable[str], **options: object) -> str:
-    """A list repeats its option, a mapping with KEY=VALUE. True is a bare flag; None or False leaves it out."""
-    words = ["pspin", name, *arguments]
-    for option, given in options.items():
-        flag = "--" + option.replace("_", "-")
-        if isinstance(given, Mapping):
-            given = [f"{key}={value}" for key, value in given.items()]
-        for value in given if isinstance(given, list | tuple) else [given]:
-            if value is True:
-                words.append(flag)
-            elif value is not None and value is not False:
-                words += [flag, str(value)]
-    return shlex.join(words)
+    return shlex.join(["pspin", name, *arguments, *as_arguments(**options)])
 
 
 def command_on_model(

@@ -79,9 +79,8 @@ def parameter_names(samplers: Iterable[str]) -> list[str]:
 
 def require_known(names: Sequence[str], overrides: Iterable[str]) -> None:
     """Each override must be a parameter of one of the samplers that are named."""
-    known = parameter_names(names)
     for key in overrides:
-        if key not in known:
+        if key not in (known := parameter_names(names)):
             raise InputError(unknown("parameter", key, known))
 
 

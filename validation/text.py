@@ -57,3 +57,18 @@ def pairs(values: Mapping[str, float | str]) -> str:
         f"{name}={value:g}" if isinstance(value, float) else f"{name}={value}"
         for name, value in values.items()
     )
+
+
+def as_arguments(**options: object) -> tuple[str, ...]:
+    """For the command line. A list or a mapping repeats its option. True is a flag; None and False are left out."""
+    words = []
+    for option, given in options.items():
+        flag = "--" + option.replace("_", "-")
+        if isinstance(given, Mapping):
+            given = [f"{key}={value}" for key, value in given.items()]
+        for value in given if isinstance(given, list | tuple) else [given]:
+            if value is True:
+                words.append(flag)
+            elif value is not None and value is not False:
+                words += [flag, str(value)]
+    return tuple(words)

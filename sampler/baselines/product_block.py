@@ -2,16 +2,15 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..algorithm import Algorithm
-from ..block import Block, Chains, distinct, repeated
+from ..block import Block, Chains, distinct, repeated, subset_tables
 from ..high_accuracy.centering import centering_field
 from ..high_accuracy.ising_block import (
-    Watch,
     block_dynamics,
     block_work,
     choose_block_size,
@@ -19,12 +18,11 @@ from ..high_accuracy.ising_block import (
 )
 from ..high_accuracy.rejection import RejectionParameters, paired_trials
 from ..high_accuracy.rgd import Proposal
-from ..layout import padded, subsets
-from ..model import Floats, Model, Seed, Sites, Spins
+from ..model import Floats, Model, Spins
 from ..runtime.elementary import tanh_of
 from ..runtime.limits import with_overrides
 from ..runtime.noise import independent_spins
-from ..runtime.runs import Diagnostics, Meter, Progress, Sample
+from ..runtime.runs import Diagnostics, Meter
 from ..theory import log_accuracy, pair_deviation
 
 PRODUCT_CONSTANT = 0.75  # for product blocks, whose bias is then certified on the grid
@@ -35,18 +33,6 @@ PRODUCT_REJECTION_CONSTANT = 12.0
 @dataclass(frozen=True, kw_only=True)
 class ProductBlockParameters(RejectionParameters):
     """A product proposal is drawn exactly, so it needs nothing more."""
-
-
-def sample_product_block(
-    model: Model,
-    draws: int,
-    parameters: ProductBlockParameters,
-    rng: Seed = None,
-    progress: Progress = None,
-    *,
-    watch: Watch = None,
-) -> Sample:
-    return block_dynamics(product_rejection, model, draws, parameters, rng, progress, watch)
 
 
 def product_rejection(
@@ -65,22 +51,16 @@ def product_rejection(
 def pairs_in_remainder(block: Block) -> Block:
     """The same polynomial with A = 0, so that the rejection step answers for the pairs too."""
     chains, size = block.linear.shape
-    sites, places = _tables(size, block.remainder_sites.shape[1])
+    sites, _, firsts = subset_tables(size, 2, max(2, block.remainder_sites.shape[1]))
+    lower, higher = sites[: firsts[3], :2].T
     quadratic = distinct(block.quadratic)
-    pairs = quadratic.reshape(len(quadratic), -1).take(places, axis=1)
+    pairs = quadratic.reshape(len(quadratic), -1).take(higher * size + lower, axis=1)
     remainder = np.hstack([pairs, block.remainder[: len(pairs)]])
     if len(remainder) < chains:
         remainder = repeated(remainder, chains)
 
     no_pairs = repeated(np.zeros((1, size, size)), chains)
     return Block(block.linear, no_pairs, remainder, sites)
-
-
-@lru_cache(maxsize=8)
-def _tables(size: int, top: int) -> tuple[Sites, Sites]:
-    """The subsets of two to `top` sites, and the place of each pair in a flattened A."""
-    tables = [subsets(size, k) for k in range(2, max(2, top) + 1)]
-    return padded(tables, max(2, top)), tables[0][:, 1] * size + tables[0][:, 0]
 
 
 def product_proposal(rng: np.random.Generator) -> Proposal:
@@ -100,4 +80,5 @@ def product_block_defaults(model: Model, epsilon: float, **given: Any) -> Produc
     return with_overrides(ProductBlockParameters, given, **values)
 
 
+sample_product_block = partial(block_dynamics, product_rejection)
 ALGORITHM = Algorithm("tv", product_block_defaults, sample_product_block, block_work)

@@ -82,9 +82,9 @@ def block_dynamics(
     model: Model,
     draws: int,
     parameters: P,
-    rng: Seed,
-    progress: Progress,
-    watch: Watch,
+    rng: Seed = None,
+    progress: Progress = None,
+    watch: Watch = None,
 ) -> Sample:
     """Each draw is a chain of its own: X^(0) from the field's product measure, then T block updates."""
     require_integer("block_size", parameters.block_size, 1, model.n)
@@ -236,15 +236,16 @@ def block_work(model: Model, parameters: BlockParameters) -> float:
         proposals = 2 * min(parameters.rejection_constant, parameters.trials)
     averaged = parameters.centering_steps * parameters.centering_samples
 
-    set_up = gradient_work(model, by_site=True) * size / model.n + size**2 * (18 + size / 16)
-    spins = size * (proposals + averaged)
+    set_up = 2.3 * gradient_work(model, by_site=True) * size / model.n + size**2 * (18 + size / 16)
+    # Without steps of RGD, which are counted below, a spin pays for its own noise and for the pairs in R.
+    spins = size * (proposals + averaged) * (3 if rgd_steps else 22)
     steps = proposals * rgd_steps + averaged * min(rgd_steps, SHORT_RGD_STEPS)
     remainder = 0.07 * (coefficient_count(model, size) - size**2)
     if size == model.n:  # the chains share one A and one R, and fill the lanes together
         each = set_up / CHAINS + steps * size * (6 + size / 9) + remainder * (proposals + averaged)
     else:
         each = set_up + steps * size * (6 + size / 5) + remainder * max(LANES, proposals + averaged)
-    return parameters.steps * (800 + 3 * spins + each)
+    return parameters.steps * (800 + spins + each)
 
 
 ALGORITHM = Algorithm("tv", ising_block_defaults, sample_ising_block, block_work)

@@ -91,8 +91,12 @@ def paired_trials(
     tried = np.zeros(len(current), np.int64)
     successes = 0
     while len(waiting):
+        # Trials run together where the wait is long, as they share the reading of R. So they do for the last few
+        # chains, where spare trials cost less than more turns of the interpreter.
+        spare = math.sqrt((usual_wait - 1) * TURN / len(waiting)) / (current.shape[1] + 8)
+        count = max(1, min(LANES // 2, int(max(usual_wait / 3, spare))))
+
         # Number the next trials that are below the ceiling. They lie geometric gaps apart.
-        count = _trials_together(usual_wait, len(waiting), current.shape[1])
         gaps = rng.geometric(ceiling[waiting], (len(waiting), count))
         numbers = tried[waiting, None] + np.minimum(gaps, limit + 1).cumsum(axis=1)
 
@@ -140,12 +144,3 @@ def psi_range(block: Block, centering: Floats) -> Floats:
     sizes: Floats = np.einsum("ij->i", np.abs(centering))
     sizes += np.einsum("ij->i", np.abs(distinct(block.remainder)))
     return 2 * sizes
-
-
-def _trials_together(wait: float, chains: int, size: int) -> int:
-    """Several at once where the `wait` is long, as they share the reading of R.
-
-    So too for the last few `chains`, where spare trials cost less than more turns of the interpreter.
-    """
-    spare = math.sqrt((wait - 1) * TURN / chains) / (size + 8)
-    return max(1, min(LANES // 2, int(max(wait / 3, spare))))

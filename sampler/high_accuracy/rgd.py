@@ -150,9 +150,7 @@ def factorize(quadratic: Floats, meter: Meter) -> Interaction:
     root = np.zeros(matrix.shape)
     if in_lanes:
         upper_roots(matrix, root)
-    if not (
-        root[:, -1, -1] > 0
-    ).all():  # LAPACK also refuses a matrix that is not positive definite
+    if not (root[:, -1, -1] > 0).all():  # LAPACK also refuses one that is not positive definite
         root[:] = np.linalg.cholesky(matrix, upper=True)
 
     meter.stage(size**3, tree_depth(size) ** 2)

@@ -7,6 +7,7 @@ for, and blocks can be larger. What remains is the mixing, which only small mode
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,6 @@ from ..high_accuracy.centering import centering_field
 from ..high_accuracy.ising_block import (
     CENTERING_SAMPLES,
     SHORT_RGD_STEPS,
-    Watch,
     block_dynamics,
     block_work,
     choose_block_size,
@@ -25,9 +25,9 @@ from ..high_accuracy.ising_block import (
 )
 from ..high_accuracy.rejection import accept, log_density_ratio
 from ..high_accuracy.rgd import factorize, rgd, rgd_proposal
-from ..model import Model, Seed, Spins
+from ..model import Model, Spins
 from ..runtime.limits import MOST, require_integer, with_overrides
-from ..runtime.runs import Diagnostics, Meter, Progress, Sample
+from ..runtime.runs import Diagnostics, Meter
 from ..theory import mixing_steps, remainder_strength, typical_width, xi
 
 METROPOLIS_VARIANCE = 0.15  # of psi: about four moves in five are then accepted
@@ -38,18 +38,6 @@ class MetropolisBlockParameters(BlockParameters):
     """rgd_steps: from the block's current spins to the proposal."""
 
     rgd_steps: int
-
-
-def sample_metropolis_block(
-    model: Model,
-    draws: int,
-    parameters: MetropolisBlockParameters,
-    rng: Seed = None,
-    progress: Progress = None,
-    *,
-    watch: Watch = None,
-) -> Sample:
-    return block_dynamics(metropolis_step, model, draws, parameters, rng, progress, watch)
 
 
 def metropolis_step(
@@ -106,4 +94,5 @@ def metropolis_block_defaults(
     )
 
 
+sample_metropolis_block = partial(block_dynamics, metropolis_step)
 ALGORITHM = Algorithm("tv", metropolis_block_defaults, sample_metropolis_block, block_work)

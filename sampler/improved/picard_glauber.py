@@ -49,9 +49,7 @@ def sample_picard_glauber(
     # A round evaluates its window, compares, and searches for the first change.
     work = glauber.evaluation_work(model)
     depth = 1 + tree_depth(window)
-    if (
-        parameters.order == "random"
-    ):  # each site's last writer has to be found, and the state gathered
+    if parameters.order == "random":  # it also finds each site's last writer, and gathers the state
         work += model.n
         depth += tree_depth(window)
 
@@ -162,10 +160,10 @@ def picard_glauber_defaults(model: Model, epsilon: float, **given: Any) -> Picar
 
 
 def picard_glauber_work(model: Model, parameters: PicardGlauberParameters) -> float:
-    """A round settles about 3 sqrt(n) updates."""
+    """A round settles about 3 sqrt(n) updates. One that is recomputed draws no noise, and costs 0.4 of the first."""
     sequential = glauber_work(model, GlauberParameters(steps=parameters.steps))
     recomputations = min(parameters.window, parameters.steps) / (3 * math.sqrt(model.n))
-    return sequential * (3 + recomputations)
+    return sequential * (3 + 0.4 * recomputations)
 
 
 ALGORITHM = Algorithm("tv", picard_glauber_defaults, sample_picard_glauber, picard_glauber_work)

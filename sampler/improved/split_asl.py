@@ -8,6 +8,7 @@ y' = y + time_step tanh(y + c) + noise for each site, which Newton's method solv
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,12 +18,12 @@ from ..layout import gradient_work
 from ..low_accuracy.asl import TimeGrid, grid_defaults
 from ..low_accuracy.picard_asl import integrate, sample_by_sweeps
 from ..low_accuracy.tap_amp import onsager, own_overlap, tap_iterations
-from ..model import Floats, Model, Seed
+from ..model import Floats, Model
 from ..polynomial import coupling_gradient
 from ..runtime.compiled import compiled
 from ..runtime.elementary import tanh_of
 from ..runtime.limits import with_overrides
-from ..runtime.runs import Meter, Progress, Sample, tree_depth
+from ..runtime.runs import Meter, tree_depth
 
 SPLIT_CONSTANT = 1.5  # rounds for each of TAP-AMP's iterations; more leave the verdicts as they are
 NEWTON_STEPS = 2  # a third moves the end of the path less than the next round does
@@ -34,16 +35,6 @@ class SplitParameters(TimeGrid):
 
     steps: int
     newton_steps: int
-
-
-def sample_split_asl(
-    model: Model,
-    draws: int,
-    parameters: SplitParameters,
-    rng: Seed = None,
-    progress: Progress = None,
-) -> Sample:
-    return sample_by_sweeps(split_sweeps, model, draws, parameters, rng, progress)
 
 
 def split_sweeps(
@@ -117,4 +108,5 @@ def split_asl_work(model: Model, parameters: SplitParameters) -> float:
     return parameters.time_points * (1 + parameters.steps) * each
 
 
+sample_split_asl = partial(sample_by_sweeps, split_sweeps)
 ALGORITHM = Algorithm("w2", split_asl_defaults, sample_split_asl, split_asl_work)

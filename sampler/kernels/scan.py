@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..layout import BySite, layout_of, pair_rank
 from ..model import Model
-from ..runtime.arrays import Floats, Indices, Sites, Spins
+from ..runtime.arrays import Floats, Spins
 from ..runtime.compiled import compiled, spliced
 from ..runtime.lanes import LANES, filled, load, new_tile, store
 from ..runtime.limits import require_memory
@@ -101,7 +101,7 @@ def _update(
     doubts: Floats,
 ) -> None:
     """`pull`, in `unit`s, is that of the dense pairs before the run began. It is off by at most a site's `doubts`."""
-    pairs, triples, terms, values, starts, members = couplings
+    pairs = couplings.pairs
     count = thresholds.shape[1]
     changes = new_tile(count if len(pairs) else 0)
     sums = new_tile(3)
@@ -111,8 +111,7 @@ def _update(
         for k in range(count):
             i = first + k
             store(sums, SPARSE, filled(field[i]))
-            _add_triples(sums, triples, x, i)
-            _add_listed(sums, terms, values, starts, members, x, i)
+            _add_terms(sums, couplings, x, i)
             for lane in range(LANES):
                 sums[LESS_THRESHOLD, lane] = sums[SPARSE, lane] - thresholds[tile, k, lane]
 
@@ -129,7 +128,9 @@ def _update(
 
 
 @spliced
-def _add_triples(sums: Floats, triples: Floats, x: Floats, i: int) -> None:
+def _add_terms(sums: Floats, couplings: BySite, x: Floats, i: int) -> None:
+    """The pull on site i of the dense triples, and then of the listed terms."""
+    _, triples, terms, values, starts, members = couplings
     for j in range(1, len(x) if len(triples) else 0):
         if j != i:
             face = pair_rank(i, j)
@@ -138,17 +139,6 @@ def _add_triples(sums: Floats, triples: Floats, x: Floats, i: int) -> None:
                 partial += load(x, other) * triples[face, other]
             store(sums, SPARSE, load(sums, SPARSE) + partial * load(x, j))
 
-
-@spliced
-def _add_listed(
-    sums: Floats,
-    terms: Sites,
-    values: Floats,
-    starts: Indices,
-    members: Indices,
-    x: Floats,
-    i: int,
-) -> None:
     for entry in range(starts[i], starts[i + 1]):
         product = filled(values[members[entry]])
         for place in range(terms.shape[1]):

@@ -82,7 +82,7 @@ def small_tap_amp(
 @inlined
 def _slopes(couplings: Stacked, monomials: Floats, slopes: Floats) -> None:
     """The gradient at the points in the first n rows of `monomials`, whose other rows are filled on the way."""
-    faces, panels = couplings
+    faces, panels, spans = couplings
     n = len(monomials) - len(faces)
     for k in range(len(faces)):
         store(monomials, n + k, few_load(monomials, faces[k, 0]) * few_load(monomials, faces[k, 1]))
@@ -94,7 +94,7 @@ def _slopes(couplings: Stacked, monomials: Floats, slopes: Floats) -> None:
 
     for p in range(len(panels)):
         a = b = c = d = e = f = few_filled(0.0)
-        for j in range(len(monomials)):
+        for j in range(spans[p, 0], spans[p, 1]):
             monomial = few_load(monomials, j)
             column = np.uint64(j)
             a += monomial * panels[p, column, 0]

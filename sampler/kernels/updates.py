@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..layout import BySite, pair_rank
-from ..runtime.arrays import Floats, Indices, Sites, Spins
+from ..runtime.arrays import Floats, Sites, Spins
 from ..runtime.compiled import compiled, spliced
 from ..runtime.elementary import threshold
 
@@ -36,7 +36,7 @@ def apply_updates(
     Each threshold is replaced by the local field that met it. If the `outcomes` are `guessed`, the spins follow the
     guesses, and each guess is replaced by what its update would have decided.
     """
-    pairs, triples, terms, values, starts, members = couplings
+    pairs, triples, _, values, _, _ = couplings
     n = states.shape[1]
     work = 0
     for chain in range(len(states)):
@@ -48,7 +48,7 @@ def apply_updates(
             if len(triples):
                 slope, work = _with_triples(slope, work, triples, x, i)
             if len(values):
-                slope, work = _with_listed(slope, work, terms, values, starts, members, x, i)
+                slope, work = _with_listed(slope, work, couplings, x, i)
 
             up = slope > thresholds[chain, step]
             ends_up = outcomes[chain, step] > 0 if guessed else up
@@ -80,16 +80,10 @@ def _with_triples(slope: float, work: int, triples: Floats, x: Floats, i: int) -
 
 @spliced
 def _with_listed(
-    slope: float,
-    work: int,
-    terms: Sites,
-    values: Floats,
-    starts: Indices,
-    members: Indices,
-    x: Floats,
-    i: int,
+    slope: float, work: int, couplings: BySite, x: Floats, i: int
 ) -> tuple[float, int]:
     """Adds the listed terms' pull on site i, and its multiply-adds. A term times x_i is its derivative."""
+    _, _, terms, values, starts, members = couplings
     for entry in range(starts[i], starts[i + 1]):
         term = members[entry]
         product = values[term] * x[i]

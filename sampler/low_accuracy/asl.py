@@ -157,7 +157,7 @@ def grid_defaults(epsilon: float) -> dict[str, Any]:
 
 def asl_work(model: Model, parameters: LocalizationParameters) -> float:
     iterations = parameters.amp_steps + parameters.ngd_steps
-    each = (iterations - 1) * gradient_work(model) + 3 * iterations * model.n
+    each = (iterations - 1) * gradient_work(model) + (5 + 3 * iterations) * model.n
     return parameters.time_points * each
 
 

@@ -14,14 +14,7 @@ from ..polynomial import WIDE_TILE
 from ..runtime.compiled import compiled
 from ..runtime.limits import with_overrides
 from ..runtime.noise import signs
-from ..runtime.runs import (
-    Diagnostics,
-    Meter,
-    Progress,
-    Sample,
-    run_in_chunks,
-    tree_depth,
-)
+from ..runtime.runs import Diagnostics, Meter, Progress, Sample, run_in_chunks, tree_depth
 from ..theory import strength
 from .asl import (
     LocalizationParameters,
@@ -60,7 +53,12 @@ def sample_picard_asl(
 
 
 def sample_by_sweeps(
-    sweeps: Sweeps[P], model: Model, draws: int, parameters: P, rng: Seed, progress: Progress
+    sweeps: Sweeps[P],
+    model: Model,
+    draws: int,
+    parameters: P,
+    rng: Seed = None,
+    progress: Progress = None,
 ) -> Sample:
     """Draw B's increments, let `sweeps` improve the path, and round the end of the last one."""
     overlaps = overlap_schedule(model, parameters)

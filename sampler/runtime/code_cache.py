@@ -27,15 +27,10 @@ HOME = Path(__file__).resolve().parents[2]
 JIT_DISABLED = bool(cast(Any, numba.config).DISABLE_JIT)
 
 
-def require_compiler() -> None:
-    if JIT_DISABLED:
-        _refuse()
-
-
 def cached_loop(loop: Callable[P, R], packages: tuple[str, ...], **options: Any) -> Callable[P, R]:
     """Compile on first use with Numba's `options`. A change anywhere in `packages` makes it compile again."""
     if JIT_DISABLED:
-        return wraps(loop)(_refuse)
+        return wraps(loop)(refuse_uncompiled)
     options["no_cfunc_wrapper"] = True  # for passing a loop as a value, which takes time to compile
     jitted = numba.njit(**options)(loop)
     # no folder can be written, so each process compiles afresh
@@ -50,7 +45,7 @@ def awaits_storing(loop: Callable[..., Any]) -> bool:
     return isinstance(store, _ForgivingCache) and store.is_empty()
 
 
-def _refuse(*_: Any, **__: Any) -> NoReturn:
+def refuse_uncompiled(*_: Any, **__: Any) -> NoReturn:
     raise InputError(
         "pspin's loops use vector instructions and cannot run uncompiled; unset NUMBA_DISABLE_JIT"
     )

@@ -13,6 +13,9 @@ import psutil
 
 OWN_GROUPS = Path("/proc/self/cgroup")
 GROUPS_ROOT = Path("/sys/fs/cgroup")
+# For each version of control groups: its folder, the file with the limit, and the name of the memory that is held.
+_VERSION_1 = "memory", "memory.limit_in_bytes", "total_rss"
+_VERSION_2 = "", "memory.max", "anon"
 
 MOST = 2**31 - 1  # of any count of iterations
 MAY_BE_ZERO = ("centering_steps", "ngd_steps")
@@ -66,24 +69,16 @@ def _room_in_groups() -> Iterator[int]:
     except OSError:
         return
     for _, controllers, group in entries:
+        if controllers and "memory" not in controllers.split(","):
+            continue
+        root, limit_file, held = _VERSION_1 if controllers else _VERSION_2
         own = Path(group.lstrip("/"))
-        for folder in (own, *own.parents):
-            if not controllers:  # version 2
-                yield from _room_in(GROUPS_ROOT / folder, "memory.max", "anon")
-            elif "memory" in controllers.split(","):
-                home = GROUPS_ROOT / "memory" / folder
-                yield from _room_in(home, "memory.limit_in_bytes", "total_rss")
-
-
-def _room_in(folder: Path, limit_file: str, held: str) -> Iterator[int]:
-    try:
-        room = int((folder / limit_file).read_text())
-    except (OSError, ValueError):  # no such group here, or its limit reads "max"
-        return
-    with suppress(OSError, ValueError):
-        words = (folder / "memory.stat").read_text().split()
-        room -= int(words[words.index(held) + 1])
-    yield room
+        for folder in (GROUPS_ROOT / root / each for each in (own, *own.parents)):
+            with suppress(OSError, ValueError):  # no such group here, or its limit reads "max"
+                limit = int((folder / limit_file).read_text())
+                yield limit  # which holds even if the use cannot be read
+                words = (folder / "memory.stat").read_text().split()
+                yield limit - int(words[words.index(held) + 1])
 
 
 def require_memory(what: str, size: float) -> None:

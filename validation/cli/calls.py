@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ... import validation
-from ...sampler.runtime.code_cache import require_compiler
+from ...sampler.runtime.code_cache import JIT_DISABLED, refuse_uncompiled
 from ...sampler.runtime.limits import InputError
 from ..commands.save import save_instance
 from ..formats.files import require_folder_possible
@@ -14,9 +14,8 @@ from ..formats.roles import IGNORE
 from ..record import Record, Written
 from ..report.terminal import show
 from ..text import inert
-from .compiling import announcing_compilation
 from .model import FLAGS, with_model
-from .streams import working
+from .working import working
 
 
 def call(command: str, given: dict[str, Any]) -> int:
@@ -33,10 +32,11 @@ def call(command: str, given: dict[str, Any]) -> int:
 
         folder = baseline_for(given.get("suite"), given.get("baseline")).parent / "latest"
 
-    require_compiler()
+    if JIT_DISABLED:
+        refuse_uncompiled()
     if folder:
         require_folder_possible(folder)
-    with working() as track, announcing_compilation():
+    with working() as track:
         function: Any = save_instance if command == "save" else getattr(validation, command)
         found = function(**_arguments(command, given), track=track)
     record: Record = found[1] if command == "sample" else found  # which also returns its draws

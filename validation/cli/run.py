@@ -1,18 +1,20 @@
-"""The entry point: every way that a command can end gets its own exit code."""
+"""The entry point: every way that a command can end gets its own exit code, and no closed stream changes it."""
 
 import atexit
+import errno
 import gc
+import io
+import os
 import sys
 import traceback
 from collections.abc import Sequence
-from contextlib import suppress
-from typing import NoReturn
+from contextlib import redirect_stderr, redirect_stdout, suppress
+from typing import Any, NoReturn, TextIO, cast
 
 import click
 
 from ..text import inert
 from .commands import app
-from .streams import forgiving_streams
 
 BAD_INPUT = 2
 INTERRUPTED = 130
@@ -22,7 +24,9 @@ INTERNAL_ERROR = 4  # Python's own code for a crash is 1, which a script would t
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     # spares the last collection of the libraries' objects, a third of a second
     atexit.register(gc.freeze)
-    with forgiving_streams() as output:
+    output = Forgiving(sys.stdout, descriptor=1)
+    errors = Forgiving(sys.stderr, descriptor=2)
+    with redirect_stdout(cast(TextIO, output)), redirect_stderr(cast(TextIO, errors)):
         try:
             code = _run(sys.argv[1:] if arguments is None else list(arguments))
         except BaseException as error:
@@ -31,6 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         if output.failure:
             _complain(f"cannot write to standard output: {output.failure.strerror}")
             code = BAD_INPUT
+        errors.flush()
     sys.exit(code)
 
 
@@ -43,11 +48,10 @@ def _run(words: list[str]) -> int:
         if value not in (None, ()) and value is not False
     }
 
-    from .compiling import compiling_ahead  # only now, so that help comes at once
+    from .working import compiling_ahead  # only now, so that help comes at once
 
-    with compiling_ahead(
-        is_wanted=command == "check" and not given.keys() & {"samplers", "programs"}
-    ):
+    checks_the_papers = command == "check" and not given.keys() & {"samplers", "programs"}
+    with compiling_ahead(is_wanted=checks_the_papers):
         from .calls import call
 
         return call(command, given)
@@ -76,3 +80,45 @@ def _ended_by(error: BaseException) -> int:
 
 def _complain(message: str) -> None:
     print(f"pspin: error: {inert(message)}", file=sys.stderr)
+
+
+class Forgiving:
+    """It never raises. A reader that has gone, as `head` does, wants no more; any other `failure` is kept."""
+
+    def __init__(self, stream: TextIO | None, descriptor: int) -> None:
+        """The `stream` is None if it was closed before the program started."""
+        if stream is None:
+            _to_nowhere(descriptor)
+            stream = os.fdopen(descriptor, "w", closefd=False)
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+        self._stream = stream
+        self.failure: OSError | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        try:
+            self._stream.write(text)
+        except OSError as error:
+            self._give_up(error)
+        return len(text)
+
+    def flush(self) -> None:
+        try:
+            self._stream.flush()
+        except OSError as error:
+            self._give_up(error)
+
+    def _give_up(self, error: OSError) -> None:
+        if error.errno not in (errno.EPIPE, errno.EINVAL):  # the second is a closed pipe on Windows
+            self.failure = error
+        _to_nowhere(self._stream.fileno())
+
+
+def _to_nowhere(descriptor: int) -> None:
+    nowhere = os.open(os.devnull, os.O_WRONLY)
+    if nowhere != descriptor:
+        os.dup2(nowhere, descriptor)
+        os.close(nowhere)

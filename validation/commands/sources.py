@@ -40,32 +40,20 @@ def opened(
 ) -> Draws | OwnSampler:
     """The draws, or a sampler that is ready to run. `options` go to a dimod sampler."""
     path = path_of(source)
-    if is_function(source):
-        _refuse_options(options)
-        _refuse_bit_options(wanted)
-        if path:
-            return load_function(path, wanted)
-        return UserSampler(source_name(source), source, wanted)
-
-    if not path and not is_sample_set(source) and is_dimod_sampler(source):
-        _refuse_bit_options(wanted)
-        return UserSampler(source_name(source), partial(run_dimod, source, options or {}))
-
-    _refuse_options(options)
-    if isinstance(source, Program):
-        return ProgramSampler(source, wanted)
-    if path:
-        return read_draws(Path(path), wanted)
-    return draws_in(source, wanted)
-
-
-def _refuse_options(options: Mapping[str, Any] | None) -> None:
-    if options:
+    is_own = is_function(source)
+    is_dimods = not (is_own or path or is_sample_set(source)) and is_dimod_sampler(source)
+    if options and not is_dimods:
         raise InputError("options are for a dimod sampler")
-
-
-def _refuse_bit_options(wanted: Wanted) -> None:
-    if wanted.bit_order or wanted.zero_is:
+    if (is_own or is_dimods) and (wanted.bit_order or wanted.zero_is):
         raise InputError(
             "--bit-order and --zero-is are for draws that already exist; a function returns spins"
         )
+
+    name = source_name(source)
+    if is_own:
+        return load_function(path, wanted) if path else UserSampler(name, source, wanted)
+    if is_dimods:
+        return UserSampler(name, partial(run_dimod, source, options or {}))
+    if isinstance(source, Program):
+        return ProgramSampler(source, wanted)
+    return read_draws(Path(path), wanted) if path else draws_in(source, wanted)

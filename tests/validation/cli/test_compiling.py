@@ -8,7 +8,7 @@ import numba
 import pytest
 
 from pspin.sampler.runtime.code_cache import awaits_storing, cached_loop
-from pspin.validation.cli import compiling
+from pspin.validation.cli import working
 from tests.support import ROOT
 
 # It prints the loops that `compile_ahead` runs with types that a check does not use.
@@ -48,27 +48,27 @@ def started(monkeypatch, caplog):
         processes.append(start([sys.executable, "-c", "import time; time.sleep(60)"], **options))
         return processes[-1]
 
-    monkeypatch.setattr(compiling.subprocess, "Popen", waiting)
-    monkeypatch.setattr(compiling, "QUIET_SECONDS", 0)
-    monkeypatch.setattr(compiling, "thread_count", lambda: 2)
-    monkeypatch.setattr(compiling, "awaits_storing", lambda _: True)
+    monkeypatch.setattr(working.subprocess, "Popen", waiting)
+    monkeypatch.setattr(working, "NOTICE_SECONDS", 0)
+    monkeypatch.setattr(working, "thread_count", lambda: 2)
+    monkeypatch.setattr(working, "awaits_storing", lambda _: True)
     caplog.set_level(logging.INFO, "pspin")
     return processes
 
 
 def test_it_is_said_once_and_the_second_process_ends_with_the_run(started, caplog):
-    with compiling.compiling_ahead(True), compiling.announcing_compilation():
+    with working.compiling_ahead(True), working.working():
         compile_a_loop("pspin.sampler.block")
         compile_a_loop("pspin.oracle.cube")
         (process,) = started
         assert process.poll() is None
     assert process.poll() is not None
-    assert caplog.messages == [compiling.NOTICE]
+    assert caplog.messages == [working.NOTICE]
 
 
 def test_with_the_loops_on_disk_there_is_no_second_process(started, monkeypatch):
-    monkeypatch.setattr(compiling, "awaits_storing", lambda _: False)
-    with compiling.compiling_ahead(True):
+    monkeypatch.setattr(working, "awaits_storing", lambda _: False)
+    with working.compiling_ahead(True):
         assert started == []
 
 
@@ -86,16 +86,16 @@ def test_a_loop_awaits_storing_until_its_first_call(tmp_path, monkeypatch):
 
 
 def test_a_users_own_loops_are_not_announced(started, caplog):
-    with compiling.compiling_ahead(False), compiling.announcing_compilation():
+    with working.compiling_ahead(False), working.working():
         compile_a_loop("tests.support")
     assert (started, caplog.messages) == ([], [])
 
 
 def test_one_core_gets_no_second_process(started, caplog, monkeypatch):
-    monkeypatch.setattr(compiling, "thread_count", lambda: 1)
-    with compiling.compiling_ahead(True), compiling.announcing_compilation():
+    monkeypatch.setattr(working, "thread_count", lambda: 1)
+    with working.compiling_ahead(True), working.working():
         compile_a_loop("pspin.sampler.block")
-    assert (started, caplog.messages) == ([], [compiling.NOTICE])
+    assert (started, caplog.messages) == ([], [working.NOTICE])
 
 
 @pytest.mark.costly

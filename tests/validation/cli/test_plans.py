@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from pspin.validation.cli import streams
+from pspin.validation.cli import working
 from pspin.validation.commands import forecast
 from tests.support import pspin
 
@@ -29,7 +29,7 @@ def test_long_work_is_announced_before_any_of_it_is_done(command, tmp_path, monk
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(forecast, "WORTH_SAYING", 30.0)
     monkeypatch.setattr(forecast, "slowness", lambda: 10.0)
-    monkeypatch.setattr(streams._Lines, "emit", stop)
+    monkeypatch.setattr(working._Lines, "emit", stop)
     outcome = pspin(command)
     assert (outcome.code, "will take about" in outcome.err) == (130, True)
 
@@ -37,6 +37,6 @@ def test_long_work_is_announced_before_any_of_it_is_done(command, tmp_path, monk
 def test_a_log_gets_lines_of_progress_only_when_the_work_is_slow(tmp_path, monkeypatch):
     command = "sample --n 8 --sampler glauber --draws 100 --out", tmp_path / "x.npy"
     assert pspin(*command).err == ""
-    monkeypatch.setattr(streams, "QUIET_SECONDS", 0.0)
+    monkeypatch.setattr(working, "QUIET_SECONDS", 0.0)
     first, *_, last = pspin(*command).err.splitlines()
     assert (first, last) == ("pspin: glauber: 0%", "pspin: glauber: 100%")

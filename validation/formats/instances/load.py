@@ -10,7 +10,8 @@ import numpy as np
 from ....sampler.build import scaled
 from ....sampler.model import Model
 from ....sampler.runtime.limits import InputError, require_number
-from ...instance import Instance, Reading, as_arguments
+from ...instance import Instance, Reading
+from ...text import as_arguments
 from ..archives import read_archive
 from ..files import decode, reading, well_formed
 from ..literals import document_of, is_document
