@@ -91,7 +91,8 @@ def contest(case: Case, source: Draws) -> Outcome:
     lead = scores[ranked[0]] - scores[itself]
     if itself in level:
         return Outcome((), lead, fits_locally=left_over(case, itself, case.rows).is_within(0.0))
-    if coins in level:
+    # Noise beside another mistake fits nearly any law. Like fair coins, it names nothing.
+    if coins in level or (level[0].is_noise and len(level[0].causes) > 1):
         return Outcome((), lead)
 
     standing = []
