@@ -40,6 +40,19 @@ def mean_margin(variance: float, spread: float, count: float, alpha: float) -> f
     return min(by_hoeffding, by_variance)
 
 
+def mean_tail(excess: ArrayLike, variance: ArrayLike, spread: float, count: float) -> Floats:
+    """The alpha at which `mean_margin` equals `excess`: a one-sided p-value."""
+    excess = np.maximum(excess, 0) / spread
+    tail = np.exp(-2 * count * excess**2)  # Hoeffding's
+    if count >= 2:
+        # Maurer and Pontil's margin is a quadratic in the square root of its level.
+        linear = np.sqrt(2 * np.maximum(variance, 0) / count) / spread
+        square = 7 / (3 * (count - 1))
+        root = (np.sqrt(linear**2 + 4 * square * excess) - linear) / (2 * square)
+        tail = np.minimum(tail, 2 * np.exp(-(root**2)))
+    return np.asarray(np.minimum(1.0, 2 * tail))
+
+
 def bernstein_tail(excess: float, variance: float, spread: float, count: float) -> float:
     """Bernstein's inequality, for a known bound V on the variance:
 

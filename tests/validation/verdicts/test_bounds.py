@@ -11,7 +11,7 @@ from pspin import oracle
 from pspin.oracle.cube import draw_indices, spins_of
 from pspin.oracle.distances.evidence import Evidence
 from pspin.oracle.distances.potentials import learned_polynomials, tuned_potential
-from pspin.oracle.distances.witness.flips import mirror_falls
+from pspin.oracle.distances.witness.flips import flip_falls
 from pspin.oracle.laws.local import Neighbourhoods
 from pspin.oracle.truth.known import Truth
 from pspin.sampler import lattice_model, model_from_terms, random_model, sk_model
@@ -72,9 +72,9 @@ def test_a_potential_never_differs_by_more_than_the_sites_do(model, rng):
 
 
 @given(models(), rngs)
-def test_the_mirrors_scores_have_mean_zero_under_the_gibbs_measure(model, rng):
+def test_a_flips_scores_have_mean_zero_under_the_gibbs_measure(model, rng):
     states = Evidence(cube(model.n).astype(np.int8), oracle.energies(model))
-    for fall in mirror_falls(Neighbourhoods(model), drawn(wrong_law(model, rng), 100, rng), states).values():
+    for fall in flip_falls(Neighbourhoods(model), drawn(wrong_law(model, rng), 100, rng), states).values():
         assert np.abs(fall.values).max() <= 1
         assert oracle.probabilities(model) @ fall.values == pytest.approx(0, abs=1e-12)
 
@@ -130,6 +130,19 @@ def test_one_stuck_cluster_among_many_is_found_with_exact_draws_or_by_tempered_m
     draws[:, 8:16] *= np.where(draws[:, 8:16].sum(axis=1, keepdims=True) > 0, -1, 1).astype(np.int8)
     assert audited(model, draws).lower > 0.3
     assert judge(Truth(model, sources=()), draws, Claim("", "tv", 0.1), FALSE_ALARM, rng).verdict == "fail"
+
+
+def test_two_clusters_that_stay_aligned_are_found_with_no_reference_and_no_tempered_move():
+    """Each draw's sign is random, so only the flip of one cluster shows it. The TV is 1/2."""
+    model, draw = copies_of(magnet(4, 3.0, 0.0), 2)
+    rng = np.random.default_rng(0)
+    right = draw(600, rng)
+    bounds = []
+    for draws in (right, np.hstack([right[:, :4], right[:, :4]])):
+        falls = flip_falls(Neighbourhoods(model), draws[:200], Evidence(draws[200:], np.zeros(400)))
+        bounds.append(max(fall.lower(FALSE_ALARM) for fall in falls.values()))
+    assert bounds[0] == 0
+    assert bounds[1] > 0.4
 
 
 def test_a_cubic_error_is_seen_through_the_models_own_terms():

@@ -190,4 +190,5 @@ def test_past_enumeration_shuffled_sites_and_the_temperature_are_seen():
     fit = judged(draws, model=model).temperature
     assert fit.lower < math.sqrt(2) < fit.upper < fit.lower + 0.1
     shuffled = judged(draws[:4000, ::-1], model=model)
+    assert "local identity: pairs" in rejected(shuffled)
     assert {each.name: each.lower for each in shuffled.witnesses}["pairs"] > 0.1

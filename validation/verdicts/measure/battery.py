@@ -69,7 +69,8 @@ def run_tests(
     swept = None
     if not (isinstance(moments, Moments) or (truth.exact and not limits_tv)):
         swept = sweeps.Swept.of(truth, evidence, rng)
-        on_law += [swept.test(tolerance, rng)] if limits_tv else []
+    if swept and limits_tv:
+        on_law += [swept.test(tolerance, rng), *sweeps.term_tests(truth, evidence, tolerance)]
     if null.hamming < truth.model.n * null.tolerance and not isinstance(moments, Moments):
         on_law.append(sweeps.summed_site_test(truth, evidence, null, rng))
     if limits_tv and not truth.has_table:  # the counts of states pool the rare ones already

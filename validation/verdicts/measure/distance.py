@@ -19,7 +19,7 @@ from .compared import Compared, Comparer
 
 FEWEST_DRAWS = 8
 # The shares of the alpha for TV that go to the list of states, and to reference draws that have a
-# bound or else to tempered moves. Sweeps and the mirror get the rest.
+# bound or else to tempered moves. Sweeps and flips get the rest.
 STATES_SHARE = 0.1
 REFERENCE_SHARE = 0.4
 

@@ -10,10 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ....oracle.distances.concentration import mean_tail
 from ....oracle.distances.evidence import Evidence
 from ....oracle.distances.witness.score import Fall, Values, falls
+from ....oracle.distances.witness.shapes import MOST_PAIR_SITES
 from ....oracle.distances.witness.statistics import (
     FIRST_DRAWS,
+    batches_of,
     has_rare_choices,
     in_batches,
     rare_choices,
@@ -77,6 +80,47 @@ def rises_in_words(name: str, fall: Fall) -> str:
     )
 
 
+def term_tests(truth: Truth, evidence: Evidence, tolerance: float) -> list[Finding]:
+    """Of each site and each pair: r_i = x_i - tanh d_i H has mean zero, and so has r_i x_j for j other than i.
+
+    They lie in [-2, 2], so a law within `tolerance` moves each mean by at most 4 times that. The
+    least tail is multiplied by two sides for each site or pair.
+    """
+    rows, n = evidence.spins.shape
+    paired = min(n, MOST_PAIR_SITES)
+    sites, squares, pairs = np.zeros(n), np.zeros(n), np.zeros((paired, paired))
+    for batch in batches_of(rows, n):
+        spins = evidence.spins[batch]
+        residuals = _residuals(truth, spins)
+        shares = residuals * (evidence.row_weights[batch, None] / rows)
+        sites += shares.sum(axis=0)
+        squares += np.einsum("ti,ti->i", shares, residuals)
+        pairs += shares[:, :paired].T @ spins[:, :paired]
+    np.fill_diagonal(pairs, 0.0)
+
+    def worst(means: Floats, mean_squares: Floats) -> tuple[float, int]:
+        count = evidence.count
+        variances = (mean_squares - means**2) * count / max(1, count - 1)
+        tails = mean_tail(np.abs(means) - 4 * tolerance, variances, 4, count)
+        least = float(tails.min())
+        place = np.where(tails == least, np.abs(means), -1).argmax()  # of equal ones, the largest
+        return min(1.0, 2 * means.size * least), int(place)
+
+    of_sites, site = worst(sites, squares)
+    of_pairs, pair = worst(pairs, squares[:paired, None])  # (r_i x_j)^2 is r_i^2
+    i, j = divmod(pair, paired)
+    is_off = f"x{site} is off by {sites[site]:+.3f} on average from what the other spins predict"
+    follows = f"x{i} follows x{j} by {pairs[i, j]:+.3f} more than the couplings explain"
+    return [
+        Finding("local identity: sites", of_sites, is_off),
+        Finding("local identity: pairs", of_pairs, follows),
+    ]
+
+
+def _residuals(truth: Truth, spins: Spins) -> Floats:
+    return np.subtract(spins, np.tanh(truth.neighbourhoods.local_fields(spins)))
+
+
 def rare_choice_test(
     truth: Truth, evidence: Evidence, tolerance: float, rng: np.random.Generator
 ) -> Finding:
@@ -119,9 +163,6 @@ def summed_site_test(
     if min(earlier.count, later.count) < 2:
         return Finding(name, 1.0, "there are too few draws")
 
-    def residuals(spins: Spins) -> Floats:
-        return np.subtract(spins, np.tanh(truth.neighbourhoods.local_fields(spins)))
-
     # A site's reach is the sum over its terms of |coupling| times the number of their other sites.
     reach = np.zeros(model.n)
     for terms in model.terms:
@@ -130,7 +171,7 @@ def summed_site_test(
     by_flips = null.hamming * (2 + 2 * float(reach.max())) / model.n
     allowed = min(4 * null.tolerance, by_flips) + 4 * truth.rounding
 
-    signs = np.sign(earlier.mean(residuals(earlier.spins)))
-    aligned = residuals(later.spins) @ signs / model.n
+    signs = np.sign(earlier.mean(_residuals(truth, earlier.spins)))
+    aligned = _residuals(truth, later.spins) @ signs / model.n
     detail = f"a typical site is off by {later.mean(aligned):.3f} from what the other spins predict"
     return Finding(name, later.mean_tail(aligned + 2, allowed + 2), detail)

@@ -9,7 +9,7 @@ import numpy as np
 from ....oracle.cube import state_numbers
 from ....oracle.distances.concentration import mean_at_least
 from ....oracle.distances.evidence import Evidence
-from ....oracle.distances.witness.flips import mirror_falls
+from ....oracle.distances.witness.flips import flip_falls
 from ....oracle.distances.witness.picking import best_set, columns_of
 from ....oracle.distances.witness.score import Fall, Statistics, Values, falls
 from ....oracle.distances.witness.statistics import (
@@ -56,21 +56,18 @@ def against_reference(compared: Compared, target: float, alpha: float) -> Witnes
 def across_sweeps(
     truth: Truth, evidence: Evidence, target: float, alpha: float, rng: np.random.Generator
 ) -> list[Witness]:
-    """Across a heat-bath sweep there and back, and across the flip of all the spins."""
+    """Across a heat-bath sweep there and back, and across flips of clusters."""
     near = truth.neighbourhoods
     budget = Budget(truth.model.n)
     work = WITNESS_WORK * sweep_work(truth.model)
-    # With exact moments, the tests look at every single term in all the draws.
-    half = budget.rows(work) if truth.exact else budget.batched_rows(work)
-    fitting, judging = evidence.parts(2, rng, max(FEWEST_IN_HALF, half))
+    fitting, judging = evidence.parts(2, rng, max(FEWEST_IN_HALF, budget.rows(work)))
     sweeps = max(1, min(MOST_SWEEPS, budget.rows(work) // len(judging.spins)))
 
     with truth.track("witnesses", 1):
         typical = fitting.typical(rng)
         statistics = [by_residuals(near, typical)]
         if truth.source is None:  # reference draws would show such a set twice as well
-            some = fitting.thinned(max(FEWEST_IN_HALF, budget.rows(work)))
-            statistics.append(_favoured_set(near, some, rng))
+            statistics.append(_favoured_set(near, fitting, rng))
 
         def values_at(spins: Spins) -> Values:
             return {name: values for each in statistics for name, values in each(spins).items()}
@@ -84,7 +81,7 @@ def across_sweeps(
             name: Fall(judging, np.mean([each[name].values for each in by_sweep], axis=0))
             for name in before
         }
-        return bounds_from(scores | mirror_falls(near, typical, judging), target, alpha)
+        return bounds_from(scores | flip_falls(near, typical, judging), target, alpha)
 
 
 def _favoured_set(near: Neighbourhoods, fitting: Evidence, rng: np.random.Generator) -> Statistics:

@@ -47,7 +47,9 @@ def certificate_for(
     """
     if isinstance(parameters, RgdParameters):
         return _of_rgd(truth, parameters.steps)
-    if not isinstance(parameters, GlauberParameters | BlockParameters):
+    if not isinstance(
+        parameters, GlauberParameters | RejectionParameters | MetropolisBlockParameters
+    ):
         return None
     if isinstance(parameters, MetropolisBlockParameters) and parameters.centering_steps:
         return "the law of Metropolis moves is known only with no centering field; set centering_steps=0"
