@@ -14,8 +14,8 @@ Metric = Literal["tv", "w2"]
 class Algorithm:
     """`defaults(model, epsilon, **overrides)` makes the parameters of `run(model, draws, parameters, rng, progress)`.
 
-    `work(model, parameters)` is the operations for one draw, from sizes alone, to within a factor of two. One core does
-    about 1e9 a second.
+    `work(model, parameters)` is the operations for one draw among hundreds, from sizes alone, to within a factor of
+    two. One core does about 1e9 a second. In a run of a few draws each costs more, as they share less.
     """
 
     metric: Metric
