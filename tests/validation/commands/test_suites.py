@@ -106,6 +106,11 @@ def test_a_cases_name_stays_when_the_suite_grows(folder):
     assert twins == {"4x4,ferro,beta=1/glauber steps=10", "4x4,ferro,beta=1/glauber steps=20"}
 
 
+def test_a_cases_name_has_its_parameters_in_the_files_order(folder):
+    (folder / "a.toml").write_text('samplers = "glauber"\norder = "sweep"\nsteps = [10, 20]')
+    assert "n=8,beta_2=0.2,beta_3=0.1/glauber order=sweep, steps=10" in cases_in(folder / "a.toml")
+
+
 def test_a_sweep_sees_an_edit_in_a_module_that_the_function_imports(with_function):
     def swept(options=""):
         outcome = pspin("sweep grid.toml --out out --json", options)

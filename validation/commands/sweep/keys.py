@@ -146,9 +146,9 @@ def grids_in(text: str) -> list[Grid]:
 
 def _with_parameters_set(table: dict[str, Any]) -> dict[str, Any]:
     """The samplers' parameters move into the [set] table. As a word `order` is glauber's, and as a number a graph's."""
-    loose = {key: table.pop(key) for key in list(table) if key in PARAMETERS and key != "order"}
-    if table.get("order") and all(isinstance(value, str) for value in _listed(table["order"])):
-        loose["order"] = table.pop("order")
+    is_word = all(isinstance(value, str) for value in _listed(table.get("order") or 2))
+    names = [key for key in table if key in PARAMETERS and (key != "order" or is_word)]
+    loose = {key: table.pop(key) for key in names}  # in the file's order, which a case's name keeps
     given = table.get("set", {})
     if not isinstance(given, dict) or given.keys() & loose:
         raise InputError("set must be a table of sampler parameters, none of them given outside it")
