@@ -46,7 +46,9 @@ def read_baseline(path: Path) -> dict[str, Figures]:
 
 def update_baseline(path: Path, old: dict[str, Figures], outcomes: list[CaseOutcome]) -> None:
     """A figure that has not moved keeps its old value, so noise rewrites no line. On another instance none is kept."""
-    broken = [case for case in outcomes if _is_broken(case)]
+    broken = [
+        case for case in outcomes if case.status == "crashed" or "fail" in case.figures.values()
+    ]
     if broken:
         first = broken[0]
         cause = first.changes[0].new if first.status == "crashed" else " ".join(first.notes)
@@ -69,10 +71,6 @@ def update_baseline(path: Path, old: dict[str, Figures], outcomes: list[CaseOutc
     short = json.loads(kept, parse_float=lambda text: significant(float(text), DIGITS))
     text = json.dumps({"format": VERSION, "cases": short}, indent=1)
     write_text(path, re.sub(r"\[\n +(\S+)\n +(\S+)\n +\]", r"[\1 \2]", text) + "\n")
-
-
-def _is_broken(case: CaseOutcome) -> bool:
-    return case.status == "crashed" or case.figures.get("verdict") == "fail"
 
 
 def changes(old: Figures, new: Figures) -> tuple[Change, ...]:

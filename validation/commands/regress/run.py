@@ -1,7 +1,8 @@
 """`pspin regress`: measure every case, and compare it with the baseline."""
 
+import itertools
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -49,11 +50,10 @@ def regress(
     known = cases_in(Path(suite or OWN_SUITE))
     require_integer("the seed", seed, 0)
     old = {} if update and not path.exists() else read_baseline(path)
-    every_name = list({**known, **old})
+    names = list(dict.fromkeys(cases or known | old))
     for name in cases:
-        if name not in every_name:
-            raise InputError(unknown("case", name, every_name))
-    names = list(dict.fromkeys(cases)) or every_name
+        if name not in known | old:
+            raise InputError(unknown("case", name, list(known | old)))
 
     history_folder = path.parent / "history" if history is None else Path(history)
     if update:
@@ -73,12 +73,24 @@ def regress(
     named_baseline = None if path == baseline_for(suite, None) else path
     command = partial(command_line, "regress", (), suite=suite, baseline=named_baseline)
 
-    def outcome(name: str) -> CaseOutcome:
-        alone = command(case=name, seed=seed or None)
-        return _outcome(name, cells.get(name), old.get(name, {}), suite is None, alone)
+    plan = plan_of(cells, 1 if suite else None, on_cluster=False)
+    announce("the suite", plan.seconds / max(1, plan.workers))
+    by_name = {}
 
-    by_name = _outcomes(outcome, cells, suite is None, track)
-    outcomes = [by_name.get(name) or outcome(name) for name in names]
+    def run(group: Iterable[str]) -> None:
+        for name in group:
+            alone = command(case=name, seed=seed or None)
+            by_name[name] = _outcome(name, cells.get(name), old.get(name, {}), not suite, alone)
+            advance(1)
+
+    # The cases of one model run in turn, and share its ground truth. A user's function need not be safe in threads.
+    with track("regression suite", len(names)) as advance:
+        if suite:
+            run(itertools.chain(*plan.groups))
+        else:
+            side_by_side(partial(run, group) for group in reversed(plan.groups))
+        run([name for name in names if name not in by_name])  # too large, or only in the baseline
+    outcomes = [by_name[name] for name in names]
 
     benchmarks, timing_notes = stored.read_timings(Path(timings)) if timings else ({}, [])
     if not cases:
@@ -102,30 +114,6 @@ def regress(
         history=runs,
         notes=(*timing_notes, *history_notes),
     )
-
-
-def _outcomes(
-    outcome: Callable[[str], CaseOutcome], cells: Mapping[str, Cell], is_own: bool, track: Tracker
-) -> dict[str, CaseOutcome]:
-    """Of the cases that are planned to fit. Those of one model run in turn, and share its ground truth.
-
-    Our own models run side by side. A user's do not, since a user's function need not be safe in threads.
-    """
-    plan = plan_of(cells, None if is_own else 1, on_cluster=False)
-    announce("the suite", plan.seconds / max(1, plan.workers))
-    found = {}
-
-    def run(names: list[str]) -> None:
-        for name in names:
-            found[name] = outcome(name)
-            advance(1)
-
-    with track("regression suite", len(cells)) as advance:
-        if is_own:
-            side_by_side(partial(run, names) for names in reversed(plan.groups))
-        else:
-            run([name for names in plan.groups for name in names])
-    return found
 
 
 def _outcome(name: str, cell: Cell | None, old: Figures, is_own: bool, command: str) -> CaseOutcome:

@@ -9,14 +9,12 @@ import numpy as np
 
 from ....oracle.truth.known import Truth
 from ....sampler.build import random_model
-from ....sampler.improved.split_asl import split_sweeps
-from ....sampler.low_accuracy.asl import brownian_increments, euler_path, overlap_schedule
-from ....sampler.low_accuracy.picard_asl import PicardParameters, picard_sweeps
-from ....sampler.model import Floats, Model
+from ....sampler.low_accuracy.asl import brownian_increments
+from ....sampler.model import Model
 from ....sampler.runtime.runs import Meter
 from ...samplers import Overrides, configure, stream
 from ...verdicts.probes.error_by_source import tap_floor
-from ...verdicts.probes.ladder import tap_fixed_point
+from ...verdicts.probes.ladder import sequential, swept_paths, tap_path
 from .records import Floor, Point, SweepCount
 from .study import Series, Study
 
@@ -41,31 +39,16 @@ def sweeps_needed(
 ) -> float:
     """A fraction, by geometric interpolation between the last two sweeps."""
     parameters = configure(sampler, model, epsilon, {**overrides, "steps": MOST_SWEEPS}).parameters
-    meter = Meter()
-    overlaps = overlap_schedule(model, parameters)
-    paths = max(2, SPINS // model.n)
-    noise = brownian_increments(model.n, paths, parameters, rng, meter)
-
-    if isinstance(parameters, PicardParameters):
-        sequential = euler_path(model, noise, overlaps, parameters, meter)
-        sweeps = picard_sweeps(model, noise, overlaps, parameters, meter)
-    else:
-        sequential = euler_path(model, noise, overlaps, tap_fixed_point(model, parameters), meter)
-        sweeps = split_sweeps(model, noise, overlaps, parameters, meter)
-
-    end = sequential[:, -1]
-    goal = AGREEMENT * parameters.horizon
-    last_error = _root_mean_square(end)  # of the path that stays at zero
-    for earlier_sweeps, path in enumerate(sweeps):
-        error = max(1e-300, _root_mean_square(path[:, -1] - end))
+    noise = brownian_increments(model.n, max(2, SPINS // model.n), parameters, rng, Meter())
+    end = tap_path(model, noise, sequential(model, parameters))[:, -1]
+    goal = AGREEMENT * parameters.horizon * math.sqrt(end.size)
+    last_error = float(np.linalg.norm(end))  # of the path that stays at zero
+    for earlier_sweeps, path in enumerate(swept_paths(model, noise, parameters)):
+        error = max(1e-300, float(np.linalg.norm(path[:, -1] - end)))
         if error <= goal:
             return earlier_sweeps + math.log(last_error / goal) / math.log(last_error / error)
         last_error = error
     return float(MOST_SWEEPS)
-
-
-def _root_mean_square(values: Floats) -> float:
-    return math.sqrt(np.mean(values**2))
 
 
 def points(series: Series) -> Iterator[Point]:

@@ -106,10 +106,8 @@ def step_error(
     draws = int(max(FEWEST_DRAWS, min(MOST_DRAWS, wanted, WORK / draw_work)))
     blocks = int(max(1, min(MOST_BLOCKS, WORK / 4 / (draw_work * draws))))
 
-    errors = []
-    for _ in range(blocks):
-        block = synthetic_block(betas, n, size, rng)
-        errors.append(_one_block(block, n, ising, draws, rng))
+    made = (synthetic_block(betas, n, size, rng) for _ in range(blocks))
+    errors = [_one_block(block, n, ising, draws, rng) for block in made]
     bias, width = np.mean(errors, axis=0).tolist()
     return StepError(bias, width)
 

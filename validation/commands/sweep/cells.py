@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import Any, Self
 
 from ....sampler.algorithm import Metric
-from ....sampler.build import random_model
+from ....sampler.build import random_model, stand_in
+from ....sampler.model import Model
 from ....sampler.runtime.limits import InputError
 from ...formats.files import reading
 from ...formats.instances.load import load_instance
@@ -72,9 +73,6 @@ class Recipe:
     disorder_seed: int | None = None
     field: float = 0.0
 
-    def __hash__(self) -> int:
-        return hash(self.identity)
-
     @property
     def is_dense(self) -> bool:
         return not (self.file or self.options)
@@ -94,13 +92,8 @@ class Recipe:
     def identity(self) -> str:
         """What it means, however the sweep file spelled it."""
         couplings = self.mixture if self.is_dense else self.scaled_options
-        meaning = [
-            self.n,
-            couplings,
-            self.field,
-            self.disorder_seed,
-            self.file and self.file.digest,
-        ]
+        digest = self.file and self.file.digest
+        meaning = [self.n, couplings, self.field, self.disorder_seed, digest]
         return json.dumps(meaning, sort_keys=True)
 
     @property
@@ -130,6 +123,11 @@ class Recipe:
             "field": None if self.file else self.field,
             "disorder_seed": self.disorder_seed,
         }
+
+    @cached_property
+    def sized(self) -> Model:
+        """A model with the sizes of its own. No dense one is built."""
+        return stand_in(self.n, self.mixture, self.field) if self.is_dense else self.built().model
 
     def built(self) -> Instance:
         if self.is_dense:

@@ -1,4 +1,4 @@
-"""Runs tasks on local processes or on a Dask cluster. Results come as they end, and a dead worker costs one task."""
+"""Runs cells on local processes or on a Dask cluster. Answers come as they end, and a dead worker costs one cell."""
 
 import logging
 import multiprocessing
@@ -11,17 +11,17 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
 from queue import SimpleQueue
-from typing import Any, TypeVar
+from typing import Any
 
 import psutil
 from threadpoolctl import threadpool_limits
 
 from ....sampler.runtime.limits import InputError
 from ...formats.guardian import SCRATCH_VARIABLE, guarded
+from .worker import Answer, failed
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # A worker grows as it compiles and keeps a truth. loky would take that for a leak, restart it and warn.
@@ -30,27 +30,19 @@ CONNECT_SECONDS = 30
 # A cluster is given this many tasks ahead of time.
 IN_FLIGHT = 4096
 
-
-@dataclass(frozen=True)
-class Lost:
-    """In place of the result of a task whose worker died, or could not run it."""
-
-    cause: str
+Task = Callable[[], Answer]
+# Tasks by their keys. Those of one group share a ground truth, which a worker keeps.
+Groups = Sequence[Mapping[str, Task]]
+Answers = Generator[tuple[str, Answer], None, None]
 
 
-T = TypeVar("T")
-# Tasks by their keys. Those of one group share something that a worker keeps, such as a model's ground truth.
-Groups = Sequence[Mapping[str, Callable[[], T]]]
-Results = Generator[tuple[str, T | Lost], None, None]
-
-
-def on_processes(groups: Groups[T], jobs: int) -> Results[T]:
+def on_processes(groups: Groups, jobs: int) -> Answers:
     """Each process is a pool of its own with one task at a time, so a death is pinned on the right task alone."""
     pools: dict[int, Any] = {}
     with guarded() as (scratch, _):
         environment = ONE_THREAD | NO_RESTARTS | {SCRATCH_VARIABLE: str(scratch)}
 
-        def submit(slot: int, task: Callable[[], T]) -> Any:
+        def submit(slot: int, task: Task) -> Any:
             if slot in pools:
                 with suppress(BrokenExecutor):
                     return pools[slot].submit(_in_worker, task)
@@ -68,7 +60,7 @@ def on_processes(groups: Groups[T], jobs: int) -> Results[T]:
                 pool.shutdown(kill_workers=True)
 
 
-def on_cluster(groups: Groups[T], address: str) -> Results[T]:
+def on_cluster(groups: Groups, address: str) -> Answers:
     """Tasks wait at the scheduler until workers come. Dask reruns those of a worker that is lost."""
     try:
         distributed = import_module("distributed")
@@ -76,10 +68,9 @@ def on_cluster(groups: Groups[T], address: str) -> Results[T]:
         raise InputError("--scheduler needs Dask: install pspin with its `dask` extra") from error
 
     def has_no_traceback(record: logging.LogRecord) -> bool:
-        """Dask logs one for each broken connection, where we give one message."""
-        return not record.exc_info
+        return not record.exc_info  # Dask logs one for each broken connection; we give one message
 
-    def submit(_: int, task: Callable[[], T]) -> Any:
+    def submit(_: int, task: Task) -> Any:
         return client.submit(_in_worker, task, pure=False)
 
     with ExitStack() as filters:
@@ -105,7 +96,7 @@ def on_cluster(groups: Groups[T], address: str) -> Results[T]:
 
 
 def as_they_end(
-    groups: Groups[T], slots: int, submit: Callable[[int, Callable[[], T]], Any]
+    groups: Groups, slots: int, submit: Callable[[int, Task], Any]
 ) -> Iterator[tuple[str, Any]]:
     """Each task's key and its future. A slot has one task at a time, and keeps to one group while it can.
 
@@ -113,7 +104,7 @@ def as_they_end(
     """
     queues = [deque(group.items()) for group in groups]
     untouched = iter(queues)
-    own: dict[int, deque[tuple[str, Callable[[], T]]]] = {}
+    own: dict[int, deque[tuple[str, Task]]] = {}
     ended: SimpleQueue[tuple[str, int, Any]] = SimpleQueue()
 
     def start(slot: int) -> None:
@@ -130,22 +121,22 @@ def as_they_end(
         yield key, future
 
 
-def _lost(error: BaseException) -> Lost:
+def _lost(error: BaseException) -> Answer:
     """Only a kill from outside points to memory."""
     message = " ".join(str(error).split())
     exit_codes = re.search(r"exit codes of the workers are \{(.*?)\}", message)
     if type(error).__name__ == "KilledWorker" or (exit_codes and "SIGKILL" in exit_codes[1]):
-        return Lost("its worker died, perhaps for want of memory")
+        return failed("its worker died, perhaps for want of memory")
     if exit_codes:
-        return Lost(f"its worker died, by {exit_codes[1]}")
+        return failed(f"its worker died, by {exit_codes[1]}")
 
     # The worker's own traceback comes as the cause, in quotes, and its last line names the error.
     traceback = str(error.__cause__ or "").strip().strip("\"'").strip()
     last_line = traceback.splitlines()[-1] if traceback else f"{type(error).__name__}: {message}"
-    return Lost(f"its worker could not run it: {last_line}")
+    return failed(f"its worker could not run it: {last_line}")
 
 
-def _in_worker(task: Callable[[], T]) -> T:
+def _in_worker(task: Task) -> Answer:
     _set_up_worker()
     return task()
 

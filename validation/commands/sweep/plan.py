@@ -3,17 +3,14 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from importlib import import_module
 
-from ....sampler.build import stand_in
-from ....sampler.model import Model
 from ....sampler.runtime.limits import InputError, available_memory
 from ...text import significant
 from ...verdicts.budget import MOST_PLANNED, MOST_SPINS, RISK_SHARE, judging_bytes
 from ..check.run import configured_for
 from ..forecast import slowness, truth_seconds, verdict_seconds
-from .cells import Cell, Recipe
+from .cells import Cell
 
 # What a worker takes before its first cell, as measured.
 PROCESS_BYTES = 3 * 10**8
@@ -58,9 +55,10 @@ def plan_of(cells: Mapping[str, Cell], jobs: int | None, on_cluster: bool) -> Pl
     refused = {}
     known: dict[str, tuple[float, float]] = {}
     for group in groups.values():
+        # One instance stands for all those that differ from it only in their disorder.
+        model = replace(next(iter(group.values())).model, disorder_seed=0)
         for key, cell in group.items():
-            # One instance stands for all those that differ from it only in their disorder.
-            alike = replace(cell, model=replace(cell.model, disorder_seed=0))
+            alike = replace(cell, model=model)
             try:
                 known[alike.identity] = known.get(alike.identity) or _forecast(alike)
             except InputError as error:
@@ -68,7 +66,6 @@ def plan_of(cells: Mapping[str, Cell], jobs: int | None, on_cluster: bool) -> Pl
             for_the_truth, for_the_cell = known.get(alike.identity, (0.0, 0.0))
             seconds[key] = for_the_truth / len(group) + for_the_cell
 
-    _sized.cache_clear()
     by_cost = [sorted(group, key=seconds.__getitem__) for group in groups.values()]
     by_cost.sort(key=lambda keys: sum(seconds[key] for key in keys) / len(keys))
     jobs = jobs or min(import_module("loky").cpu_count(), room // largest)
@@ -93,16 +90,8 @@ def _peak_bytes(cell: Cell) -> int:
 
 def _forecast(cell: Cell) -> tuple[float, float]:
     """The seconds for its ground truth, and for the rest of it."""
-    model = _sized(cell.model)
+    model = cell.model.sized
     name = cell.sampler.ours
     run = configured_for(name, model, cell.epsilon, cell.overrides) if name else None
     for_truth = truth_seconds(model, RISK_SHARE * cell.alpha)
     return for_truth, verdict_seconds(model, run, cell.draws, cell.tune)
-
-
-@lru_cache(maxsize=1)
-def _sized(recipe: Recipe) -> Model:
-    """A model with the sizes of the recipe's own."""
-    if recipe.is_dense:
-        return stand_in(recipe.n, recipe.mixture, recipe.field)
-    return recipe.built().model

@@ -10,7 +10,7 @@ from ...progress import LOG, Tracker
 from ...record import command_line
 from ...text import counted
 from ..forecast import announce
-from .engines import Lost, on_cluster, on_processes
+from .engines import on_cluster, on_processes
 from .grid import read_cells
 from .plan import Plan, plan_of
 from .records import SweepReport
@@ -39,7 +39,7 @@ def run_sweep(
     cells = {cell.key(code): cell for cell in read_cells(Path(file))}
     require_folder_possible(Path(out))
 
-    folder = Folder(Path(out), cells, recompute)
+    folder = Folder(Path(out), cells, code, recompute)
     reused = len(folder.found)
     unsaved = {key: cell for key, cell in cells.items() if key not in folder.found}
     plan = plan_of(unsaved, jobs, on_cluster=bool(scheduler))
@@ -99,13 +99,10 @@ def _compute(plan: Plan, folder: Folder, scheduler: str | None, track: Tracker) 
     folder.found |= {key: failed(cause).found for key, cause in plan.too_large.items()}
     if not plan.groups:
         return
-    code = code_version()
-    tasks = [
-        {key: partial(run_cell, folder.cells[key], code) for key in keys} for keys in plan.groups
-    ]
-    results = on_cluster(tasks, scheduler) if scheduler else on_processes(tasks, plan.workers)
-    with track("cells", sum(map(len, tasks))) as advance, closing(results):
-        for key, result in results:
-            answer = failed(result.cause) if isinstance(result, Lost) else result
-            folder.save(key, code, answer)
+    run = partial(run_cell, code=folder.code)
+    tasks = [{key: partial(run, folder.cells[key]) for key in keys} for keys in plan.groups]
+    answers = on_cluster(tasks, scheduler) if scheduler else on_processes(tasks, plan.workers)
+    with track("cells", sum(map(len, tasks))) as advance, closing(answers):
+        for key, answer in answers:
+            folder.save(key, answer)
             advance(1)

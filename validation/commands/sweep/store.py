@@ -31,9 +31,10 @@ class _Saved:
 class Folder:
     """All the `cells` by their keys, and what was `found` for those that have ended."""
 
-    def __init__(self, path: Path, cells: Mapping[str, Cell], recompute: bool) -> None:
+    def __init__(self, path: Path, cells: Mapping[str, Cell], code: str, recompute: bool) -> None:
         self.path = path
         self.cells = cells
+        self.code = code
         saved = {} if recompute else {key: saved_cell(path, key) for key in cells}
         self.found = {key: found for key, found in saved.items() if found}
         self._varying = varying([cell.axes for cell in cells.values()])
@@ -50,14 +51,10 @@ class Folder:
     def obstacles(self, causes: Mapping[str, str]) -> tuple[Obstacle, ...]:
         return tuple(Obstacle(self._name(key), self.cells[key].axes, causes[key]) for key in causes)
 
-    def save(self, key: str, code: str, answer: Answer) -> None:
+    def save(self, key: str, answer: Answer) -> None:
         found = answer.found
-        head = {
-            "format": VERSION,
-            "code": code,
-            "cell": self.cells[key].identity,
-            "found": vars(found),
-        }
+        cell = self.cells[key].identity
+        head = {"format": VERSION, "code": self.code, "cell": cell, "found": vars(found)}
         # The result is JSON already, so it goes in as text, before the closing brace.
         unclosed = json.dumps(head).removesuffix("}")
         text = f'{unclosed}, "result": {answer.result_json}}}\n'

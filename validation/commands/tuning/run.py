@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
 
 from ....oracle.truth.known import Truth
 from ....sampler.runtime.limits import require_number
@@ -12,13 +11,6 @@ from .search import Limits, price_of, searched
 from .yardstick import Yardstick
 
 CERTIFICATE = "a certificate"
-
-
-class Tuning(NamedTuple):
-    """`run` is None if nothing met the target. `by` is CERTIFICATE, or the name of the yardstick."""
-
-    run: Configured | None
-    by: str
 
 
 def require_max_work(factor: float | None) -> None:
@@ -58,17 +50,18 @@ def best_run(
     yardstick: Yardstick,
     limits: Limits,
     certify: bool = True,
-) -> Tuning:
-    """A certificate gives way only to another bound, and only to fewer rounds."""
+) -> tuple[Configured | None, str]:
+    """The run, or None if nothing met the target; and CERTIFICATE, or the name of the yardstick.
+
+    A certificate gives way only to another bound, and only to fewer rounds.
+    """
     certified = certified_run(truth, run, overrides, limits.work) if certify else None
     if certified:
         if not yardstick.is_bound:
-            return Tuning(certified, CERTIFICATE)
+            return certified, CERTIFICATE
         limits = replace(limits, rounds=price_of(truth.model, certified).rounds)
     found = searched(truth, run, overrides, yardstick, limits)
-    if certified and not found:
-        return Tuning(certified, CERTIFICATE)
-    return Tuning(found, yardstick.name)
+    return (certified, CERTIFICATE) if certified and not found else (found, yardstick.name)
 
 
 def glauber_work(truth: Truth, yardstick: Yardstick, limits: Limits, certify: bool = True) -> int:

@@ -113,41 +113,36 @@ class _Shape:
     longest: float = math.inf
 
 
+@dataclass
 class _Search:
     """The tries of one search, which share its random numbers and its effort."""
 
-    def __init__(
-        self,
-        model: Model,
-        run: Configured,
-        overrides: Overrides,
-        yardstick: Yardstick,
-        limits: Limits,
-    ) -> None:
-        self._model = model
-        self._run = run
-        self._overrides = dict(overrides)
-        self._yardstick = yardstick
-        self._limits = limits
-        self._effort_left = limits.effort
-        self._rng = stream(limits.seed, "tuning", run.name)
-        self._has_steps = "steps" in vars(run.parameters)
-        self._length_is_fixed = ("steps" if self._has_steps else "step_size") in overrides
+    model: Model
+    run: Configured
+    overrides: Overrides
+    yardstick: Yardstick
+    limits: Limits
+
+    def __post_init__(self) -> None:
+        self._effort_left = self.limits.effort
+        self._rng = stream(self.limits.seed, "tuning", self.run.name)
+        self._has_steps = "steps" in vars(self.run.parameters)
+        self._length_is_fixed = ("steps" if self._has_steps else "step_size") in self.overrides
 
     def shape_of(self, given: dict[str, Any]) -> _Shape | None:
         """None for one that is refused, or cannot be afforded. Its rounds are read off runs of lengths 1 and 2."""
         short = self._configured(given, 1)
         if short is None:
             return None
-        rounds = price_of(self._model, short).rounds
+        rounds = price_of(self.model, short).rounds
         if self._length_is_fixed:
             length = length_of(short)
             return _Shape(given, max(1, rounds) / length, missed=length - 1, longest=length)
 
         # Rounds that are random are counted over a whole run.
         is_random = cheapest_twin(short) is not short
-        long = with_length(short, length_of(self._run) if is_random else 2)
-        more_rounds = price_of(self._model, long).rounds - rounds
+        long = with_length(short, length_of(self.run) if is_random else 2)
+        more_rounds = price_of(self.model, long).rounds - rounds
         rate = max(1e-3, more_rounds / max(1, length_of(long) - 1))
         return _Shape(given, rate, set_up=rounds - rate)
 
@@ -176,45 +171,47 @@ class _Search:
         if self._has_steps:  # other defaults may follow the steps, so these go in with the rest
             given = given | {"steps": length}
         try:
-            run = configure(self._run.name, self._model, self._run.epsilon, given | self._overrides)
+            run = configure(
+                self.run.name, self.model, self.run.epsilon, {**given, **self.overrides}
+            )
         except InputError:
             return None
         if not self._length_is_fixed:
             run = with_length(run, length)
-        work = cheapest_twin(run).work(self._model) * self._yardstick.draws
-        return run if work <= min(TRY_SHARE * self._limits.effort, self._effort_left) else None
+        work = cheapest_twin(run).work(self.model) * self.yardstick.draws
+        return run if work <= min(TRY_SHARE * self.limits.effort, self._effort_left) else None
 
     def _within_work(self, shape: _Shape, length: int) -> int:
         """The `length`, cut back until a run keeps to the limit on work."""
-        most = self._limits.work
+        most = self.limits.work
         length = int(min(length, shape.longest))
         while math.isfinite(most) and length > shape.missed:
             run = self._configured(shape.given, length)
-            if run is None or (work := price_of(self._model, run).work) <= most:
+            if run is None or (work := price_of(self.model, run).work) <= most:
                 break
             shape.longest = length = min(length - 1, int(length * most / work))
         return length
 
     def _meets(self, run: Configured) -> bool:
-        draws = self._yardstick.draws
-        aim = self._yardstick.aim
+        draws = self.yardstick.draws
+        aim = self.yardstick.aim
         if self._measured(run, max(32, int(GLANCE * draws)), quick=True).low > aim:
             return False
         return self._measured(run, draws).value <= aim
 
     def _is_confirmed(self, run: Configured) -> bool:
         """On fresh draws, the estimate plus its error must be within the target."""
-        yardstick = self._yardstick
+        yardstick = self.yardstick
         if yardstick.is_bound:
             return True
-        affordable = int(TRY_SHARE * self._limits.effort / cheapest_twin(run).work(self._model))
+        affordable = int(TRY_SHARE * self.limits.effort / cheapest_twin(run).work(self.model))
         low, value, high = self._measured(run, min(yardstick.confirming_draws, affordable))
         return max(high, 2 * value - low if low else 0.0) <= yardstick.epsilon
 
     def _measured(self, run: Configured, draws: int, quick: bool = False) -> Measured:
         """It is charged to the effort. A quick measure takes about a fifth of the work."""
         run = cheapest_twin(run)
-        self._effort_left -= draws * run.work(self._model)
-        self._effort_left -= self._yardstick.work(draws) / (5 if quick else 1)
-        spins = run.run(self._model, draws, self._rng).draws
-        return self._yardstick.measure(spins, self._rng, quick)
+        self._effort_left -= draws * run.work(self.model)
+        self._effort_left -= self.yardstick.work(draws) / (5 if quick else 1)
+        spins = run.run(self.model, draws, self._rng).draws
+        return self.yardstick.measure(spins, self._rng, quick)

@@ -112,7 +112,7 @@ def error_sources(
 def tap_floor(truth: Truth, paths: int, rng: np.random.Generator) -> tuple[ErrorSource, float]:
     """The floor alone, for a model with a table and on a fixed time grid, with TAP's rms error."""
     model = truth.model
-    parameters = ladder.tap_fixed_point(model, TimeGrid(horizon=6.0, step_size=0.2))
+    parameters = ladder.sequential(model, TimeGrid(horizon=6.0, step_size=0.2))
     noise = brownian_increments(model.n, paths, parameters, rng, Meter())
     with_tap = signs(ladder.tap_path(model, noise, parameters)[:, -1].T)
     exactly = signs(ladder.exact_end(truth.energies, noise, parameters.time_step).T)

@@ -11,7 +11,6 @@ from ....oracle.laws.tilted import tilted_mean
 from ....oracle.truth.known import Truth
 from ....sampler.improved.split_asl import SplitParameters, split_sweeps
 from ....sampler.low_accuracy.asl import (
-    AslParameters,
     LocalizationParameters,
     TimeGrid,
     asl_defaults,
@@ -41,7 +40,7 @@ DEAR = 2e4
 
 def tap_processes(truth: Truth, ran: TimeGrid) -> list[LocalizationParameters]:
     """The sequential process of the sampler that `ran`, and that process with TAP at its limit."""
-    plain = ran if isinstance(ran, LocalizationParameters) else tap_fixed_point(truth.model, ran)
+    plain = sequential(truth.model, ran)
     more = dict.fromkeys(("amp_steps", "ngd_steps"), CONVERGED_STEPS)
     if not has_dynamics(truth):
         more = tap_defaults(truth.model, CONVERGED_EPSILON)
@@ -65,12 +64,7 @@ def ladder_ends(
     def run(chains: int, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
         fine_noise = brownian_increments(model.n, chains, fine, rng, meter)
         noise = fine_noise.reshape(model.n, -1, REFINEMENT, chains).sum(axis=2)
-        sweeps: Iterable[Floats] = ()
-        if isinstance(ran, PicardParameters):
-            sweeps = picard_sweeps(model, noise, overlap_schedule(model, ran), ran, meter)
-        elif isinstance(ran, SplitParameters):
-            sweeps = split_sweeps(model, noise, overlap_schedule(model, ran), ran, meter)
-        ends = [path[:, -1].copy() for path in sweeps]
+        ends = [path[:, -1].copy() for path in swept_paths(model, noise, ran)]
         path = tap_path(model, noise, converged)
         ends += [tap_path(model, noise, plain)[:, -1], path[:, -1]]
 
@@ -97,10 +91,22 @@ def ladder_ends(
     return np.hsplit(sample.draws, processes)
 
 
-def tap_fixed_point(model: Model, grid: TimeGrid) -> AslParameters:
-    """The sequential sampler that `split-asl` converges to: the same grid, and means that solve the TAP equations."""
+def sequential(model: Model, grid: TimeGrid) -> LocalizationParameters:
+    """The process that a sampler's sweeps converge to. For `split-asl`, its means solve the TAP equations."""
+    if isinstance(grid, LocalizationParameters):
+        return grid
     steps = {"amp_steps": CONVERGED_STEPS // 2, "ngd_steps": CONVERGED_STEPS, "gamma": 0}
     return asl_defaults(model, 1.0, horizon=grid.horizon, step_size=grid.step_size, **steps)
+
+
+def swept_paths(model: Model, noise: Floats, ran: TimeGrid) -> Iterable[Floats]:
+    """The path after each sweep of a parallel sampler. A sequential one has none."""
+    overlaps = overlap_schedule(model, ran)
+    if isinstance(ran, PicardParameters):
+        return picard_sweeps(model, noise, overlaps, ran, Meter())
+    if isinstance(ran, SplitParameters):
+        return split_sweeps(model, noise, overlaps, ran, Meter())
+    return ()
 
 
 def tap_path(model: Model, noise: Floats, parameters: LocalizationParameters) -> Floats:
