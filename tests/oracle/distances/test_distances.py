@@ -102,9 +102,7 @@ def test_the_tail_bounds_hold_exactly_for_coins(chance, count):
 
 def test_each_tail_inverts_its_margin():
     margin = concentration.mean_margin(0.003, 1, 5000, 0.01)
-    assert concentration.mean_tail(margin, 0.003, 1, 5000) == pytest.approx(
-        0.01
-    )
+    assert concentration.mean_tail(margin, 0.003, 1, 5000) == pytest.approx(0.01)
     assert concentration.bernstein_tail(concentration.bernstein_margin(2, 3, 50, 0.01), 2, 3, 50) == pytest.approx(0.01)
 
 

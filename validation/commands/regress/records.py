@@ -58,7 +58,7 @@ class StoredRun:
 
     @property
     def short_commit(self) -> str:
-        short = self.commit[:7]
+        short = self.commit if self.commit == "unversioned" else self.commit[:7]
         return f"{short}+" if self.commit.endswith("-dirty") else short
 
 

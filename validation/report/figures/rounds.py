@@ -14,7 +14,7 @@ def rounds_plots(report: RoundsReport) -> Iterator[Plot]:
     tuned = [point for point in report.frontier if point.mark == "tuned"]
     for cost in COSTS if tuned else ():
         caption = f"The {cost} of one draw, for tuned samplers."
-        yield Plot(f"{cost}-against-n", caption, _costs(tuned, cost, "n"))
+        yield Plot(f"{cost}-against-n", caption, _costs(tuned, cost, "n", "tuned"))
     if not report.points:
         return
 
@@ -42,8 +42,8 @@ def _floors(floors: Sequence[Floor]) -> Figure:
     return figure
 
 
-def _costs(points: Points, cost: str, axis: str) -> Figure:
-    title = f"{cost.capitalize()} against {axis}"
+def _costs(points: Points, cost: str, axis: str, how: str = "under the paper's budget") -> Figure:
+    title = f"{cost.capitalize()} against {axis}, {how}"
     figure, axes = new_axes(title, axis, f"{cost} for one draw", 4.3)
     for name in dict.fromkeys(point.sampler for point in points):
         by_place = typical(points, name, cost, axis)
@@ -58,5 +58,8 @@ def _costs(points: Points, cost: str, axis: str) -> Figure:
             axes.loglog(places[onward], values[onward], "--", markerfacecolor="white", **style)
         if real:
             axes.loglog(places[:real], values[:real], label=name, **style)
+    ticks = sorted({getattr(point, axis) for point in points})
+    axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+    axes.set_xticks([], minor=True)
     add_legend(figure)
     return figure
