@@ -182,8 +182,8 @@ def test_exact_draws_fail_at_most_alpha_of_the_time_with_elimination_withheld(na
     rng = np.random.default_rng(0)
     count = 500 if full else 8
     truth = Truth(model, sources=())
-    stock = draw_exactly(model, 300 * count).reshape(count, 300, -1)
-    verdicts = [judge(truth, draws, EXACT, 0.05, rng).verdict for draws in stock]
+    samples = draw_exactly(model, 300 * count).reshape(count, 300, -1)
+    verdicts = [judge(truth, draws, EXACT, 0.05, rng).verdict for draws in samples]
     print(
         f"\n{name}: {verdicts.count('fail')} false alarms and {verdicts.count('inconclusive')} inconclusive in {count}"
     )

@@ -80,7 +80,7 @@ def test_a_given_count_is_one_look_with_all_of_alpha():
 def test_a_sweep_has_its_own_exact_law_and_never_the_random_orders_proof(name, monkeypatch):
     sweep = {"overrides": {"order": "sweep"}, "alpha": FALSE_ALARM}
     (small,) = check(random_model(8, MIXTURE), name, epsilon=1e-4, draws=2000, **sweep).results
-    assert (small.verdict, small.certificate.method) == ("pass", "the exact law of the fixed scan")
+    assert (small.verdict, small.certificate.mixing[0].chain) == ("pass", "glauber in sweeps")
     (large,) = check(sk_model(40, 0.1), name, epsilon=0.001, draws=2000, **sweep).results  # too fine for coupling
     assert (large.certificate, large.upper) == (None, 1)
     assert any("not for order=sweep" in reason for reason in large.notes)
