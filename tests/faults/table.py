@@ -19,9 +19,9 @@ def catchers(result):
 
 
 def is_caught(fault, result):
-    return (
-        result.verdict == fault.verdict and catchers(result) and not (fault.bounded and result.lower <= fault.epsilon)
-    )
+    """A fault that is expected to be `inconclusive` may also fail."""
+    is_bounded = not fault.bounded or result.lower > fault.epsilon
+    return result.verdict in ("fail", fault.verdict) and catchers(result) and is_bounded
 
 
 def row(fault):
