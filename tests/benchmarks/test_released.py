@@ -21,10 +21,7 @@ SECOND_RELEASE = "44b7773"
 THIRD_RELEASE = "f709332"
 TIMER = """
 import sys, time
-try:
-    from sampler import *  # where a release has it
-except ImportError:
-    from pspin.sampler import *
+exec(f"from {sys.argv[1]} import *")
 for line in sys.stdin:
     started = time.perf_counter()
     exec(line)
@@ -53,16 +50,15 @@ def third_trees(tmp_path_factory):
 
 def inside(tree, threads):
     """A release is run from its folder. Today's code is run as it is installed."""
-    folder = ROOT / "docs" if tree == ROOT else tree
-    return {"cwd": folder, "env": os.environ | {"OMP_NUM_THREADS": str(threads)}, "text": True}
+    return {"cwd": tree, "env": os.environ | {"OMP_NUM_THREADS": str(threads)}, "text": True}
 
 
 def best_times(trees, set_ups, statement, turns=9):
     """And that of the first call, which may compile."""
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with (
-        subprocess.Popen([sys.executable, "-c", TIMER], **pipes, **inside(trees[0], 1)) as ours,
-        subprocess.Popen([sys.executable, "-c", TIMER], **pipes, **inside(trees[1], 1)) as theirs,
+        subprocess.Popen([sys.executable, "-c", TIMER, "pspin.sampler"], **pipes, **inside(trees[0], 1)) as ours,
+        subprocess.Popen([sys.executable, "-c", TIMER, "sampler"], **pipes, **inside(trees[1], 1)) as theirs,
     ):
 
         def timed(process, line):
