@@ -15,6 +15,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator, eigsh
 
 from .model import Floats, Model, Terms, coefficient_scale
 from .runtime.limits import require_positive
+from .runtime.runs import one_blas_thread
 
 # The trapezoid rule converges geometrically for tanh^2 under a Gaussian; this grid reaches rounding error.
 _NODES = np.linspace(-9, 9, 361)
@@ -125,6 +126,7 @@ class Regime:
     dense: bool = True
 
 
+@one_blas_thread()
 def regime_of(model: Model) -> Regime:
     weights = {p: beta * math.sqrt(p**3 * math.log(p)) for p, beta in model.betas.items()}
     sk = _sk_regime(model) if model.max_order == 2 else None

@@ -16,6 +16,7 @@ from ...oracle.truth.known import Truth
 from ...oracle.truth.replicas import Convergence
 from ...sampler.model import Model, Spins
 from ...sampler.runtime.limits import require_memory
+from ...sampler.runtime.runs import one_blas_thread
 from ..defaults import DEFAULT_ALPHA
 from ..formats.draws.load import save_draws
 from ..instance import Instance, ModelSummary, as_instance, summarize
@@ -61,6 +62,7 @@ class ReferenceReport(Record):
     notes: tuple[str, ...] = ()
 
 
+@one_blas_thread()
 def reference(
     model: Model | Instance,
     *,

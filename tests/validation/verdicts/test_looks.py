@@ -3,8 +3,9 @@
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from threadpoolctl import threadpool_limits
 
-from pspin.sampler import random_model, sk_model
+from pspin.sampler import lattice_model, random_model, sk_model
 from pspin.validation import audit, check, draw_exactly
 from pspin.validation.commands.check import drawing
 from pspin.validation.verdicts import budget, looks, outside
@@ -84,3 +85,13 @@ def test_a_sweep_has_its_own_exact_law_and_never_the_random_orders_proof(name, m
     (large,) = check(sk_model(40, 0.1), name, epsilon=0.001, draws=2000, **sweep).results  # too fine for coupling
     assert (large.certificate, large.upper) == (None, 1)
     assert any("not for order=sweep" in reason for reason in large.notes)
+
+
+def test_one_seed_gives_the_same_report_on_one_thread_or_two():
+    """BLAS splits sums as long as these among its threads."""
+    model = lattice_model((4, 100), couplings="gaussian", inverse_temperature=0.2, field=0.1)
+    reports = []
+    for threads in (1, 2):
+        with threadpool_limits(threads):
+            reports.append(check(model, "glauber", draws=300, overrides={"steps": 12_000}).to_json())
+    assert reports[0] == reports[1]

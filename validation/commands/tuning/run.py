@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from ....oracle.truth.known import Truth
 from ....sampler.runtime.limits import require_number
+from ....sampler.runtime.runs import one_blas_thread
 from ...samplers import Configured, Overrides, configure
 from .certified import certified_run
 from .search import Limits, price_of, searched
@@ -18,6 +19,7 @@ def require_max_work(factor: float | None) -> None:
         require_number("the limit on work, as a multiple of glauber's,", factor, 1)
 
 
+@one_blas_thread()
 def tuned(
     truth: Truth, run: Configured, overrides: Overrides, max_work: float | None = None
 ) -> Configured:

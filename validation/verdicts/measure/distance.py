@@ -11,16 +11,16 @@ from ....oracle.distances.exact import normalized_w2
 from ....oracle.distances.intervals import OnTable, tv_bounds, w2_bounds
 from ....oracle.truth.known import Truth
 from ...samplers import DIAMETER
-from ..budget import has_distance
+from ..budget import Budget, has_distance
 from ..claim import Claim
 from ..results import Moves, Witness
 from . import tv, w2
 from .compared import Compared, Comparer
 
 FEWEST_DRAWS = 8
-# The shares of the alpha for TV that go to the list of states, and to reference draws that have a
+# The shares of the alpha for TV that go to the lists of states, and to reference draws that have a
 # bound or else to tempered moves. Sweeps and flips get the rest.
-STATES_SHARE = 0.1
+STATES_SHARE = 0.2
 REFERENCE_SHARE = 0.4
 
 
@@ -132,7 +132,9 @@ class Ruler:
         sweep_alpha = (1 - STATES_SHARE) * alpha - reference_alpha
 
         witnesses = tv.across_sweeps(truth, evidence, target, sweep_alpha, rng)
-        witnesses.append(tv.by_repeated_states(truth, evidence, STATES_SHARE * alpha, rng))
+        reference = self.comparer.reference(rng) if truth.exact and truth.source else None
+        exact = reference.rows.spins[: Budget(truth.model.n).rows() + 1] if reference else None
+        witnesses += tv.by_lists_of_states(truth, evidence, exact, STATES_SHARE * alpha, rng)
         compared = self.comparer.compare(evidence, rng) if truth.source else None
         moves = None
         if compared:

@@ -1,4 +1,4 @@
-"""Lower bounds on TV at any n: across reversible moves, against reference draws, and by states that repeat."""
+"""Lower bounds on TV at any n: across reversible moves, against reference draws, and by lists of states."""
 
 import itertools
 from collections.abc import Mapping
@@ -34,6 +34,8 @@ MOST_MOVED = 8192  # draws that are given a tempered move
 ROWS_FOR_A_DRAW = 4  # where rows are worth less than a draw each, more of them would add little
 # The list of states is made anew after these shares of the draws, if those are independent.
 CUTS = (0.1, 0.15, 0.25, 0.4, 0.6, 0.8, 1.0)
+TOO_OFTEN = "states drawn too often"
+TOO_SELDOM = "states drawn too seldom"
 
 
 def bounds_from(scores: Mapping[str, Fall], target: float, alpha: float) -> list[Witness]:
@@ -114,27 +116,32 @@ def across_barriers(
     return named, Moves(len(some.spins), move.sweeps, accepted=float(some.mean(moved.crossed)))
 
 
-def by_repeated_states(
-    truth: Truth, evidence: Evidence, alpha: float, rng: np.random.Generator
-) -> Witness:
+def by_lists_of_states(
+    truth: Truth, evidence: Evidence, exact: Spins | None, alpha: float, rng: np.random.Generator
+) -> list[Witness]:
     """Lists the states that earlier draws hold more often than exp(H) / Z allows. It can reach 1.
 
-    Whatever the list, its share of later draws is above its weight by at most the TV. Half of
-    `alpha` goes to that share, and half to a lower bound on log Z.
+    Whatever the list, its share of later draws differs from its weight by at most the TV. Half of
+    `alpha` goes to that share. `exact` draws come with an exact log Z, and the other half then goes
+    to the states that are drawn too seldom. Without them it goes to a lower bound on log Z.
     """
-    name = "states drawn too often"
     first, second = evidence.parts(2, rng, max(8, 2 * Budget(truth.model.n).rows()))
-    states = state_numbers(np.vstack([first.spins, second.spins]))
-    rows = len(states)
-    distinct = int(states.max()) + 1
-    if distinct == rows:  # no state comes twice, so log Z need not be sought
-        return Witness(name, 0.0)
+    rows = len(first.spins) + len(second.spins)
+    others = first.spins[:0] if exact is None else exact
+    numbers = state_numbers(np.vstack([first.spins, second.spins, others]))
+    drawn, known = np.split(numbers, [rows])
+    distinct = int(numbers.max()) + 1
+    if exact is None and distinct == rows:  # no state comes twice, so log Z need not be sought
+        return [Witness(TOO_OFTEN, 0.0)]
 
     log_z = truth.log_z_at_least()
     if truth.fallback and truth.runs.serves and not truth.expansion:
         log_z = max(log_z, truth.runs.log_z_at_least(alpha / 2))
-    chances = np.empty(distinct)  # or upper bounds on them
-    chances[states] = np.exp(np.minimum(0.0, np.append(first.energies, second.energies) - log_z))
+    energies = np.empty(distinct)
+    energies[drawn] = np.append(first.energies, second.energies)
+    if exact is not None:
+        energies[known] = truth.energies_of(exact)
+    chances = np.exp(np.minimum(0.0, energies - log_z))  # or upper bounds on them
 
     if evidence.worth is None:
         cuts = [max(1, int(share * rows)) for share in CUTS]
@@ -143,10 +150,17 @@ def by_repeated_states(
         cuts = [len(first.spins), rows]
         count = second.count
 
-    scores = []  # 1 + 1[x is listed] - p(list), which is never negative
-    for start, end in itertools.pairwise(cuts):
-        is_listed = np.bincount(states[:start], first.weights, distinct) / start > chances
-        weight = min(1.0, float(chances[is_listed].sum()))
-        scores.append(1.0 + is_listed[states[start:end]] - weight)
-    at_least = mean_at_least(np.concatenate(scores), alpha / 2, count, second.weights)
-    return Witness(name, max(0.0, at_least - 1))
+    found = []
+    for name, sign in ((TOO_OFTEN, 1), (TOO_SELDOM, -1))[: 1 if exact is None else 2]:
+        scores = []  # 1 +- (1[x is listed] - p(list)), which is never negative
+        for start, end in itertools.pairwise(cuts):
+            shares = np.bincount(drawn[:start], first.weights, distinct) / start
+            # A list must not depend on the draws that it scores, so it holds only states seen elsewhere.
+            was_seen = shares > 0
+            was_seen[known] = True
+            is_listed = was_seen & (sign * (shares - chances) > 0)
+            weight = min(1.0, float(chances[is_listed].sum()))
+            scores.append(1 + sign * (is_listed[drawn[start:end]] - np.float64(weight)))
+        at_least = mean_at_least(np.concatenate(scores), alpha / 2, count, second.weights)
+        found.append(Witness(name, max(0.0, at_least - 1)))
+    return found
