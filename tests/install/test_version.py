@@ -12,10 +12,10 @@ import pytest
 from packaging.version import Version
 
 from tests.support import ROOT
+from tests.test_package import run_beside_the_users_own_files
 
 LAST_WITH_A_FIXED_VERSION = "f709332"
 FIXED_VERSION = Version("0.1.0")
-SHOW_CODE = "from pspin.validation.commands.sweep.worker import code_version; print(code_version())"
 
 
 def output_of(*command, folder=None):
@@ -79,12 +79,10 @@ def test_pip_upgrades_an_installation_of_the_fixed_version_from_a_git_url(tmp_pa
     url = f"git+{ROOT.as_uri()}"
 
     def installed(*words):
-        """The version, and the hash of the source that runs."""
         subprocess.run([python, "-I", "-m", "pip", "install", "--quiet", "--no-compile", *words], check=True)
-        version = output_of(python, "-I", "-m", "pspin", "--version").removeprefix("pspin ")
-        return Version(version), output_of(python, "-I", "-c", SHOW_CODE)
+        return Version(output_of(python, "-I", "-m", "pspin", "--version").removeprefix("pspin "))
 
-    old_version, old_code = installed(f"{url}@{LAST_WITH_A_FIXED_VERSION}")
-    new_version, new_code = installed("--upgrade", url)
-    assert old_version == FIXED_VERSION < new_version
-    assert old_code != new_code == output_of(python, "-c", SHOW_CODE, folder=clone(tmp_path / "source"))
+    assert installed(f"{url}@{LAST_WITH_A_FIXED_VERSION}") == FIXED_VERSION < installed("--upgrade", url)
+    # It runs today's code, and the release's own top-level packages are gone.
+    run_beside_the_users_own_files(python, tmp_path)
+    assert not list((tmp_path / "env").rglob("site-packages/sampler/*.py"))
