@@ -16,7 +16,6 @@ from ...oracle.laws.local import neighbourhood_bytes
 from ...oracle.laws.tempering.pace import FEWEST_CHAINS
 from ...oracle.laws.terms import TILE
 from ...oracle.truth.hot import DISORDER_SHARE, PILOT_SHARE
-from ...oracle.truth.job import USUAL_WORK
 from ...oracle.truth.known import MAX_TABLE_SITES, Truth
 from ...sampler.algorithm import Metric
 from ...sampler.model import Model
@@ -66,16 +65,14 @@ class Look:
 
 @dataclass(frozen=True)
 class Budget:
-    """For a model of `n` spins. All but `n` are amounts of work.
+    """For a model of `n` spins. All but `n` are amounts of work. The truth's is `USUAL_WORK`, in the oracle.
 
-    truth: for the oracle's own Monte Carlo. Its other methods get set multiples of this.
     drawing: for the planned draws of one of our samplers.
     measuring: for each pass that measures them: a witness, a test or a probe.
     diagnosis: for the cause of a failure.
     """
 
     n: int
-    truth: float = USUAL_WORK
     drawing: float = 13.6e9
     measuring: float = 6e9
     diagnosis: float = 6e9
