@@ -15,12 +15,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import coo_array
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from ...sampler.model import Floats, Model, Spins
-from ..laws.local import Neighbourhoods
+from ...sampler.model import Floats, Model, Spins, Terms
+from ..laws.local import Neighbourhoods, is_dense
 from ..laws.rounding import site_loads
-from ..laws.terms import without_field
+from ..laws.terms import term_sums, without_field
 from .witness.statistics import denoised
 
 RANKS = (1, 4, 16)  # the numbers of eigenvectors that are tried
@@ -98,6 +99,8 @@ def learned_polynomials(near: Neighbourhoods, exact: Spins, draws: Spins) -> dic
     if pairs is not None and (model.max_order > 2 or model.field.any()):
         pairs_alone = Neighbourhoods(without_field(model.n, pairs))
         found["the pairs' energy"] = _quadratic(pairs_alone.local_fields, np.zeros(model.n))
+    if pairs is not None and not is_dense(model.n, pairs):
+        found["the model's terms"] = _by_bonds(pairs, exact, draws)
 
     values, vectors = _leading_difference(exact.astype(np.float64), draws.astype(np.float64))
     for rank in RANKS:
@@ -163,6 +166,19 @@ def _energy(near: Neighbourhoods) -> Polynomial:
         return Evaluation(near.energies(draws), draws * near.local_fields(draws))
 
     return Polynomial(evaluate, _remainder(near.model))
+
+
+def _by_bonds(pairs: Terms, exact: Spins, draws: Spins) -> Polynomial:
+    """The model's own pairs, each with the difference between its two means for a coefficient."""
+
+    def means(x: Spins) -> Floats:
+        return term_sums(pairs.sites, x, np.full(x.shape, 0.5 / len(x)))
+
+    n = exact.shape[1]
+    shift = denoised(means(exact) - means(draws))
+    upper = coo_array((shift, tuple(pairs.sites.T)), (n, n))
+    matrix = (upper + upper.T).tocsr()
+    return _quadratic(lambda x: x @ matrix, np.zeros(n))
 
 
 def _low_rank(values: Floats, vectors: Floats) -> Polynomial:
