@@ -19,7 +19,7 @@ from typing import Any
 import psutil
 from threadpoolctl import threadpool_limits
 
-from ....sampler.runtime.limits import InputError
+from ....sampler.runtime.limits import InputError, require_integer
 from ...formats.guardian import SCRATCH_VARIABLE, guarded
 from .worker import Answer, failed
 
@@ -34,6 +34,13 @@ Task = Callable[[], Answer]
 # Tasks by their keys. Those of one group share a ground truth, which a worker keeps.
 Groups = Sequence[Mapping[str, Task]]
 Answers = Generator[tuple[str, Answer], None, None]
+
+
+def require_engine(jobs: int | None, scheduler: str | None) -> None:
+    if jobs is not None:
+        require_integer("jobs", jobs, 1, 1024)
+        if scheduler:
+            raise InputError("give --jobs or --scheduler, not both")
 
 
 def on_processes(groups: Groups, jobs: int) -> Answers:

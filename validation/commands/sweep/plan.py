@@ -1,9 +1,10 @@
 """What a sweep's cells will take, and which of them cannot run. No dense model is built for this."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from importlib import import_module
+from typing import Any
 
 from ....sampler.runtime.limits import InputError, available_memory
 from ...text import significant
@@ -35,8 +36,17 @@ class Plan:
     refused: dict[str, str]
 
 
-def plan_of(cells: Mapping[str, Cell], jobs: int | None, on_cluster: bool) -> Plan:
-    """Memory and cores choose the number of workers, and may refuse a cell. They change no result."""
+def plan_of(
+    cells: Mapping[str, Cell],
+    jobs: int | None,
+    on_cluster: bool,
+    forecast: Callable[[Any], tuple[float, float]] | None = None,
+) -> Plan:
+    """Memory and cores choose the number of workers, and may refuse a cell. They change no result.
+
+    Cells that are no plain checks bring their own `forecast`.
+    """
+    forecast = forecast or _forecast
     room = CLUSTER_BYTES if on_cluster else available_memory()
     available = "" if on_cluster else f", {room / 1e9:.3g} GB available"
     too_large = {}
@@ -60,7 +70,7 @@ def plan_of(cells: Mapping[str, Cell], jobs: int | None, on_cluster: bool) -> Pl
         for key, cell in group.items():
             alike = replace(cell, model=model)
             try:
-                known[alike.identity] = known.get(alike.identity) or _forecast(alike)
+                known[alike.identity] = known.get(alike.identity) or forecast(alike)
             except InputError as error:
                 refused[key] = str(error)
             for_the_truth, for_the_cell = known.get(alike.identity, (0.0, 0.0))

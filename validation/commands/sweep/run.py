@@ -1,21 +1,23 @@
 """`pspin sweep`: plan the cells that are not saved yet, run them, and keep their table up to date."""
 
+from collections.abc import Callable
 from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-from ....sampler.runtime.limits import InputError, require_integer, require_memory
+from ....sampler.runtime.limits import InputError, require_memory
 from ...formats.files import make_folder, require_folder_possible
 from ...progress import LOG, Tracker
 from ...record import command_line
 from ...text import counted
 from ..forecast import announce
-from .engines import on_cluster, on_processes
+from .engines import on_cluster, on_processes, require_engine
 from .grid import read_cells
 from .plan import Plan, plan_of
 from .records import SweepReport
 from .store import Folder
-from .worker import code_version, failed, run_cell
+from .worker import Answer, code_version, failed, run_cell
 
 # The log names this many of the cells that cannot run.
 MOST_NAMED = 10
@@ -31,27 +33,16 @@ def run_sweep(
     recompute: bool,
     track: Tracker,
 ) -> SweepReport:
-    if jobs is not None:
-        require_integer("jobs", jobs, 1, 1024)
-        if scheduler:
-            raise InputError("give --jobs or --scheduler, not both")
     code = code_version()
+    require_engine(jobs, scheduler)
     cells = {cell.key(code): cell for cell in read_cells(Path(file))}
     require_folder_possible(Path(out))
 
     folder = Folder(Path(out), cells, code, recompute)
     reused = len(folder.found)
-    unsaved = {key: cell for key, cell in cells.items() if key not in folder.found}
-    plan = plan_of(unsaved, jobs, on_cluster=bool(scheduler))
+    plan = plan_of(folder.unsaved(), jobs, on_cluster=bool(scheduler))
     if not dry_run:
-        _begin(plan, folder, scheduler)
-        try:
-            _compute(plan, folder, scheduler, track)
-        except BaseException:
-            with suppress(InputError):  # a failure to write the table must not hide the first error
-                folder.write_table()
-            raise
-        folder.write_table()
+        carry_out(plan, folder, partial(run_cell, code=code), scheduler, track)
 
     errors = sum(each.verdict == "error" for each in folder.found.values())
     first = next(iter(cells.values()))  # every cell has the same seed and alpha
@@ -78,6 +69,20 @@ def run_sweep(
     )
 
 
+def carry_out(
+    plan: Plan, folder: Folder, run: Callable[[Any], Answer], scheduler: str | None, track: Tracker
+) -> None:
+    """A worker calls `run` on each cell of the plan, and its answer is saved in the folder."""
+    _begin(plan, folder, scheduler)
+    try:
+        _compute(plan, folder, run, scheduler, track)
+    except BaseException:
+        with suppress(InputError):  # a failure to write the table must not hide the first error
+            folder.write_table()
+        raise
+    folder.write_table()
+
+
 def _begin(plan: Plan, folder: Folder, scheduler: str | None) -> None:
     """Refuses a plan that cannot be carried out, and otherwise says it."""
     if plan.too_large and not (plan.groups or folder.found):
@@ -95,11 +100,12 @@ def _begin(plan: Plan, folder: Folder, scheduler: str | None) -> None:
     announce(counted(sum(map(len, plan.groups)), "cell"), plan.seconds / max(1, plan.workers))
 
 
-def _compute(plan: Plan, folder: Folder, scheduler: str | None, track: Tracker) -> None:
+def _compute(
+    plan: Plan, folder: Folder, run: Callable[[Any], Answer], scheduler: str | None, track: Tracker
+) -> None:
     folder.found |= {key: failed(cause).found for key, cause in plan.too_large.items()}
     if not plan.groups:
         return
-    run = partial(run_cell, code=folder.code)
     tasks = [{key: partial(run, folder.cells[key]) for key in keys} for keys in plan.groups]
     answers = on_cluster(tasks, scheduler) if scheduler else on_processes(tasks, plan.workers)
     with track("cells", sum(map(len, tasks))) as advance, closing(answers):

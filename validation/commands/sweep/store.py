@@ -40,6 +40,12 @@ class Folder:
         self._varying = varying([cell.axes for cell in cells.values()])
         self._due = 0.0
 
+    def unsaved(self) -> dict[str, Cell]:
+        return {key: cell for key, cell in self.cells.items() if key not in self.found}
+
+    def file_of(self, key: str) -> Path:
+        return self.path / "cells" / f"{key}.json"
+
     def rows(self) -> tuple[Row, ...]:
         """In the file's order."""
         return tuple(
@@ -58,7 +64,7 @@ class Folder:
         # The result is JSON already, so it goes in as text, before the closing brace.
         unclosed = json.dumps(head).removesuffix("}")
         text = f'{unclosed}, "result": {answer.result_json}}}\n'
-        write_text(self.path / "cells" / f"{key}.json", text)
+        write_text(self.file_of(key), text)
         self.found[key] = found
 
         if len(self.cells) <= FEW_CELLS or time.monotonic() >= self._due:

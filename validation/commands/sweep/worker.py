@@ -26,7 +26,7 @@ from .cells import Cell
 from .records import Found
 
 # No cell runs the code in folders of these names.
-PRESENTATION = {"cli", "pspin", "report", "claims", "compare", "regress", "rounds"}
+PRESENTATION = {"cli", "pspin", "report", "claims", "compare", "regress"}
 
 # The ground truth of the last cell that each thread ran.
 _last = threading.local()
@@ -78,7 +78,7 @@ def checked(
     cell: Cell, is_case: bool = False, diagnoses: bool = False
 ) -> tuple[Truth, Prepared, Result]:
     """The cell's ground truth, its sampler as it ran, and the result. A suite's case fixes its draws beforehand."""
-    truth, wanted = _truth_of(cell)
+    truth, wanted = truth_of(cell)
     start_report(truth)
 
     # A result must not be saved under the key of other files. But a worker may have its own copies elsewhere.
@@ -98,7 +98,7 @@ def checked(
             run = tuned_if_ours(truth, run, cell.overrides, cell.max_work)
         alpha = alpha_left(truth, cell.alpha, with_couplings=True)
         draws = cell.draws or (_fixed_draws(cell, truth, run, alpha) if is_case else None)
-        seed = _seed_of(cell.identity)
+        seed = seed_of(cell.identity)
         # The details have an upper estimate of W2, for a sweep's table where there is no bound.
         details = not (is_case or has_distance(truth, "w2"))
         result = check_prepared(truth, run, draws, alpha, seed, not diagnoses, cell.form, details)
@@ -115,18 +115,18 @@ def _fixed_draws(cell: Cell, truth: Truth, run: Prepared, alpha: float) -> int |
     return None
 
 
-def _seed_of(identity: str) -> int:
+def seed_of(identity: str) -> int:
     return int(hashlib.sha256(identity.encode()).hexdigest()[:15], 16)
 
 
-def _truth_of(cell: Cell) -> tuple[Truth, Wanted]:
+def truth_of(cell: Cell) -> tuple[Truth, Wanted]:
     """With how draws from elsewhere are matched to the model's sites."""
     identity = cell.truth_identity
     if getattr(_last, "identity", None) != identity:
         vars(_last).clear()
         require_memory(f"judging draws at n = {cell.model.n}", cell.model.size)
         instance = cell.model.built()
-        _last.truth = Truth(instance.model, seed=_seed_of(identity), risk=RISK_SHARE * cell.alpha)
+        _last.truth = Truth(instance.model, seed=seed_of(identity), risk=RISK_SHARE * cell.alpha)
         _last.wanted = Wanted.by(instance)
         _last.identity = identity
     return _last.truth, _last.wanted
