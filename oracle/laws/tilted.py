@@ -102,6 +102,18 @@ def _shortfall(tilts: Floats, spins: Floats) -> Floats:
     return np.maximum(tilts, 0) @ (spins.T - 1) + np.minimum(tilts, 0) @ (spins.T + 1)
 
 
+def law_shift(energies: Floats, tilts: Floats, means: Floats, weights: Floats) -> Floats:
+    """What localization adds to each state's chance, to first order, if its drift at `tilts` (n, points) is `means`.
+
+    By Duhamel's formula it is the integral over t of E[mu_y(x) <drift - m(y), x - m(y)>], which `weights` make.
+    """
+    spins = all_spins(len(tilts))
+    laws = softmax(energies[:, None] + spins @ tilts, axis=0)
+    exact = spins.T @ laws
+    errors = weights * (means - exact)
+    return np.asarray((spins * (laws @ errors.T)).sum(axis=1) - laws @ (errors * exact).sum(axis=0))
+
+
 def rounded_law(law: Floats, horizon: float) -> Floats:
     """The law of sign(y_T) for the exact process: y_T = T x + B_T, so each spin flips with chance Phi(-sqrt T).
 
