@@ -2,12 +2,13 @@
 
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any, get_type_hints
 
 import numpy as np
 
 from ..sampler.algorithm import Algorithm, Metric
+from ..sampler.low_accuracy.asl import AslParameters
 from ..sampler.low_accuracy.picard_asl import PicardParameters
 from ..sampler.model import Model, Seed
 from ..sampler.registry import ALGORITHMS
@@ -40,6 +41,15 @@ class Configured:
     def work(self, model: Model) -> float:
         """The operations planned for one draw. One core does about 1e9 a second."""
         return self.algorithm.work(model, self.parameters)
+
+    @property
+    def sequential(self) -> "Configured | None":
+        """The sequential path to which its sweeps converge on the same noise, at a fraction of their work."""
+        if not isinstance(self.parameters, PicardParameters):
+            return None
+        shared = {name: value for name, value in vars(self.parameters).items() if name != "steps"}
+        parameters = AslParameters(rounding="sign", **shared)
+        return replace(self, algorithm=ALGORITHMS["asl"], parameters=parameters)
 
     def runs_as(self, model: Model) -> str | None:
         """The other algorithm that these parameters turn it into, if they do."""

@@ -69,6 +69,7 @@ JUDGING = (
     option("--timeout", float, "SECONDS", f"For each of its runs; {DEFAULT_TIMEOUT:g} by default."),
     EPSILON,
     option("--draws", int, "N", "Draws to ask of a sampler; by default chosen from the target."),
+    option("--precision", float, "E", "Draw until the estimate's 95% error is about this."),
     ALPHA,
     SEED,
     REPORT,

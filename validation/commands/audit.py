@@ -15,7 +15,7 @@ from ..verdicts.budget import alpha_left
 from ..verdicts.claim import Claim, Form
 from ..verdicts.outside import NEEDS_A_STEP, judge_draws, judge_function
 from ..verdicts.results import CheckReport, interval
-from .judging import Judging
+from .judging import Judging, Planned
 from .sources import is_function, opened, source_name
 
 
@@ -26,6 +26,7 @@ def audit(
     metric: Metric = DEFAULT_METRIC,
     epsilon: float | None = None,
     draws: int | None = None,
+    precision: float | None = None,
     options: Mapping[str, Any] | None = None,
     alpha: float = DEFAULT_ALPHA,
     seed: int = 0,
@@ -40,7 +41,7 @@ def audit(
     """`source` is draws (a file's path, an array, a dimod SampleSet) or a sampler that is asked for `draws` of them.
 
     A sampler is "FILE.py:FUNCTION", a function of (model, draws, rng), a `Program`, or a dimod sampler, which gets
-    `options`.
+    `options`. With a `precision` it is asked for as many as give the estimate that error.
     With no `epsilon` the draws are held to be exact, and the best verdict is `consistent`.
 
     Draws with two axes before the sites, or flat ones with `chains`, are Markov chains, less `burn_in` steps. A mapping
@@ -50,10 +51,10 @@ def audit(
     `bit_order` is the side of site 0 in draws with no labels, and `zero_is` the spin that 0 stands for.
     `columns` says which column or array of the draws has a role that its name does not show, as {"counts": "tally"}.
     """
-    judging = Judging(model, alpha, seed, draws, track)
+    judging = Judging(model, alpha, seed, draws, precision, track)
     truth = judging.truth
     form = Form(chains, burn_in, kernel)
-    claim = Claim(source_name(source), metric, epsilon)
+    claim = Claim(source_name(source), metric, epsilon, precision)
     if kernel and not is_function(source):
         raise InputError(NEEDS_A_STEP)
     found = opened(source, Wanted.by(judging.instance, bit_order, zero_is, columns), options)
@@ -66,27 +67,20 @@ def audit(
             )
         what, *remarks = found.notes
         notes = [f"Read {what}.", *(f"Note: {remark}." for remark in remarks)]
-        judging.plan("this audit", [(found, len(found.spins))])
+        planned = Planned(found, claim, len(found.spins))
+        judging.plan("this audit", [planned])
         result = judge_draws(truth, found, claim, alpha_left(truth, alpha), seed, form)
     else:
-        judging.plan("this audit", [(found, draws)])
+        planned = Planned(found, claim, draws)
+        judging.plan("this audit", [planned])
         result = judge_function(
             truth, found, claim, draws, alpha_left(truth, alpha), seed, form=form
         )
 
-    return judging.report(
-        "audit",
-        [source],
-        [result],
-        notes,
-        metric=metric,
-        epsilon=epsilon,
-        draws=draws,
-        **vars(form),
-        bit_order=bit_order,
-        zero_is=f"{zero_is:+}" if zero_is else zero_is,
-        column=columns,
-    )
+    given = {"metric": metric, "epsilon": epsilon, "draws": draws, **vars(form)}
+    given |= {"bit_order": bit_order, "zero_is": zero_is and f"{zero_is:+}", "column": columns}
+    result = judging.advised(result, planned, "audit", source, **given)
+    return judging.report("audit", [source], [result], notes, **given)
 
 
 def assert_samples(model: Model | Instance, source: Any, **settings: Any) -> CheckReport:

@@ -4,10 +4,12 @@ A planned second is 10^9 operations. `slowness` converts it to this machine's cl
 """
 
 import time
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
+from ...oracle.certificates.exact_law import MAX_CERTIFIED_SITES
 from ...oracle.distances.exact import MAX_TRANSPORT_SITES
 from ...oracle.laws.enumeration import MAX_STREAMED_SITES
 from ...oracle.laws.local import sweep_work
@@ -24,28 +26,35 @@ from ..defaults import DEFAULT_ALPHA
 from ..progress import LOG
 from ..samplers import Configured
 from ..text import duration
-from ..verdicts.budget import Budget, draws_for
+from ..verdicts.budget import draws_for
+from ..verdicts.claim import Claim
+from ..verdicts.plan import judging_work, likely_distance, plan_for
+from ..verdicts.precision import expected_error
 from .tuning.search import EFFORT
 
 # Work is announced if it will take more seconds than this.
-WORTH_SAYING = 30.0
+WORTH_SAYING = 10.0
 # The probe in `slowness` takes this long on a core that does 10^9 operations in a second.
 PROBE_SECONDS = 8e-4
 # At the sizes that we can test, chains are slow from about this share of the dynamical transition.
 SLOW_FROM = 0.8
+# A small model's chain has a certificate, which usually ends its run after about so many draws.
+CERTIFIED_DRAWS = 20_000
 
 
-def announce(work: str, seconds: float) -> None:
+def announce(work: str, seconds: float, more: str = "", always: bool = False) -> None:
     """`seconds` are on this machine's clock."""
-    if seconds > WORTH_SAYING:
-        LOG.info("%s will take about %s", work, duration(seconds))
+    if always or seconds > WORTH_SAYING:
+        LOG.info("%s will take about %s%s", work, duration(seconds), more)
 
 
-def announce_on_all_cores(work: str, planned: float, share_in_parallel: float = 0.8) -> None:
+def announce_on_all_cores(
+    work: str, planned: float, share_in_parallel: float = 0.8, more: str = "", always: bool = False
+) -> None:
     """`planned` are seconds of one core, which Amdahl's law spreads over this machine's."""
     spread = planned * (1 - share_in_parallel + share_in_parallel / thread_count())
-    if spread > WORTH_SAYING / 10:  # spares a quick command the probe
-        announce(work, spread * slowness())
+    if always or spread > WORTH_SAYING / 10:  # spares a quick command the probe
+        announce(work, spread * slowness(), more, always)
 
 
 @cache
@@ -80,26 +89,44 @@ def truth_seconds(model: Model, risk: float) -> float:
     return work / 1e9
 
 
-def verdict_seconds(
-    model: Model, run: Configured | None, draws: int | None, tune: bool = False
-) -> float:
-    """The seconds to draw and to judge. With no `run` the draws are a user's, and their time is left out."""
-    n = model.n
-    needed = 0.0
-    if run and n <= MAX_TRANSPORT_SITES:
-        needed = draws_for(run.algorithm.metric, run.epsilon, DEFAULT_ALPHA, n, 2 ** (n / 2))
-    work_for_a_draw = run.work(model) if run else None
-    count = draws or Budget(n).draws(needed, work_for_a_draw)
+@dataclass(frozen=True)
+class Forecast:
+    """So many `draws` should give an estimate with this `error`, and take these planned `seconds` to draw and judge."""
 
-    drawing = count * (work_for_a_draw or 0.0)
-    work = drawing + 300 * count * n + 1e7
-    if n <= MAX_TABLE_SITES:
-        work += 500 * 2.0**n
+    draws: int
+    error: float
+    seconds: float
+
+
+def forecast(
+    model: Model,
+    claim: Claim,
+    run: Configured | None,
+    draws: int | None,
+    tune: bool = False,
+    in_pairs: bool = True,
+) -> Forecast:
+    """With no `run` the draws are a user's, and their time is left out. `in_pairs` is as in `plan_for`."""
+    n = model.n
+    if draws:
+        drawing = draws * run.work(model) if run else 0.0
+        error = expected_error(claim.metric, n, draws, likely_distance(claim, run))
     else:
-        work += 1e9 + 12 * count * sweep_work(model)
+        for_bounds = 0.0
+        if claim.epsilon and n <= MAX_TRANSPORT_SITES:
+            for_bounds = draws_for(claim.metric, claim.epsilon, DEFAULT_ALPHA, n, 2 ** (n / 2))
+        plan = plan_for(model, claim, run, for_bounds, in_pairs)
+        draws, error, drawing = plan.draws, plan.error, plan.work
+        if run and claim.metric == "tv" and n <= MAX_CERTIFIED_SITES and draws > CERTIFIED_DRAWS:
+            draws, drawing = CERTIFIED_DRAWS, CERTIFIED_DRAWS * run.work(model)
+
+    work = drawing + draws * judging_work(model)
+    work += 1e7 + 500 * 2.0**n if n <= MAX_TABLE_SITES else 1e9
     if n > MAX_STREAMED_SITES and _is_slow(model):
         work += min(move.SHARE * USUAL_WORK, 1e6 * lane_work(model))
-    return work / 1e9 + (min(EFFORT, 20 * drawing) / 1e9 if tune else 0.0)
+    if tune:
+        work += min(EFFORT, 20 * drawing)
+    return Forecast(draws, error, work / 1e9)
 
 
 def _is_slow(model: Model) -> bool:

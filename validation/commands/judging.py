@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...oracle.truth.known import Truth
 from ...sampler.model import Model
@@ -12,38 +12,63 @@ from ..instance import Instance, as_instance, summarize
 from ..progress import Tracker
 from ..record import command_on_model
 from ..samplers import Configured
-from ..verdicts.budget import FEWEST_DRAWS, RISK_SHARE, require_room
-from ..verdicts.claim import require_run
+from ..text import inert, significant
+from ..verdicts.budget import RISK_SHARE, require_room
+from ..verdicts.claim import Claim, require_run
 from ..verdicts.outside import OwnSampler
-from ..verdicts.results import CheckReport, Result, worst
-from .forecast import announce_on_all_cores, truth_seconds, verdict_seconds
+from ..verdicts.precision import AIM
+from ..verdicts.results import CheckReport, Result, noted, worst
+from .forecast import announce_on_all_cores, forecast, truth_seconds
+from .sharper import cannot_tell, how_to_tell, short_of_precision
+
+
+class Planned(NamedTuple):
+    """An opened `source`, and its number of `draws` if that is fixed."""
+
+    source: Any
+    claim: Claim
+    draws: int | None
 
 
 class Judging:
     """Of some sources on one model, at the error rate `alpha`. Making one refuses bad settings, and does no work."""
 
     def __init__(
-        self, model: Model | Instance, alpha: float, seed: int, draws: int | None, track: Tracker
+        self,
+        model: Model | Instance,
+        alpha: float,
+        seed: int,
+        draws: int | None,
+        precision: float | None,
+        track: Tracker,
     ) -> None:
         self.instance = as_instance(model)
-        require_run(alpha, seed, draws)
+        require_run(alpha, seed, draws, precision)
         require_room(self.instance.model, draws or 1)
         self.truth = Truth(self.instance.model, track, seed=seed, risk=RISK_SHARE * alpha)
         self.alpha = alpha
         self.seed = seed
+        self.precision = precision
 
-    def plan(self, work: str, runs: Sequence[tuple[Any, int | None]], tune: bool = False) -> None:
-        """Refuses what would not fit in memory, and announces long `work`. A run is an opened source and its draws."""
-        require_room(self.truth.model, max(draws or FEWEST_DRAWS for _, draws in runs))
-        seconds = truth_seconds(self.truth.model, self.truth.job.risk)
-        for source, draws in runs:
-            ours = source if isinstance(source, Configured) else None
-            seconds += verdict_seconds(self.truth.model, ours, draws, tune)
-        if any(isinstance(source, OwnSampler) for source, _ in runs):
+    def plan(self, work: str, sources: Sequence[Planned], tune: bool = False) -> None:
+        """Refuses what would not fit in memory. Announces long `work`, and the errors that it should reach."""
+        model = self.truth.model
+        found = [
+            forecast(model, claim, source if isinstance(source, Configured) else None, draws, tune)
+            for source, claim, draws in sources
+        ]
+        require_room(model, max(each.draws for each in found))
+        seconds = truth_seconds(model, self.truth.job.risk) + sum(each.seconds for each in found)
+        if any(isinstance(each.source, OwnSampler) for each in sources):
             work = f"besides your own samplers' time, {work}"
         if tune:
             work = f"if its search uses its whole allowance, {work}"
-        announce_on_all_cores(work, seconds)
+        errors = ", and ".join(
+            f"{each.error:.2g} in {claim.metric.upper()} for {inert(claim.sampler)} ({each.draws:,} draws)"
+            for (_, claim, _), each in zip(sources, found, strict=True)
+        )
+        more = f", for an error of about {errors}"
+        announce_on_all_cores(work, seconds, more=more, always=self.precision is not None)
 
     def report(
         self,
@@ -54,20 +79,10 @@ class Judging:
         **options: object,
     ) -> CheckReport:
         """Its command has the `sources` and the `options`. There is none if a source is an object of Python's."""
-        names = [source for source in sources if not isinstance(source, Program)]
-        command = None
-        if all(isinstance(name, str | os.PathLike) for name in names):
-            options |= {"alpha": self.alpha, "seed": self.seed}
-            if programs := [source for source in sources if isinstance(source, Program)]:
-                options |= _program_options(programs)
-            if kind == "check":  # it alone names its sources by an option
-                options, names = {"sampler": names, **options}, []
-            command = command_on_model(
-                kind, self.instance.arguments, *map(os.fspath, names), **options
-            )
+        options |= {"precision": self.precision}
         return CheckReport(
             kind=kind,
-            command=command,
+            command=self.command(kind, sources, **options),
             model=summarize(self.instance),
             seed=self.seed,
             alpha=self.alpha,
@@ -75,6 +90,30 @@ class Judging:
             results=tuple(results),
             notes=tuple(notes),
         )
+
+    def command(self, kind: str, sources: Sequence[Any], **options: object) -> str | None:
+        names = [source for source in sources if not isinstance(source, Program)]
+        if not all(isinstance(name, str | os.PathLike) for name in names):
+            return None
+        options |= {"alpha": self.alpha, "seed": self.seed}
+        if programs := [source for source in sources if isinstance(source, Program)]:
+            options |= _program_options(programs)
+        if kind == "check":  # it alone names its sources by an option
+            options, names = {"sampler": names, **options}, []
+        return command_on_model(kind, self.instance.arguments, *map(os.fspath, names), **options)
+
+    def advised(
+        self, result: Result, planned: Planned, kind: str, source: Any, **options: object
+    ) -> Result:
+        """With a note if its estimate is less precise than was asked, or than its target needs."""
+        if self.precision:
+            return noted(result, *short_of_precision(self.truth.model, result, self.precision))
+        if planned.draws or not cannot_tell(result):
+            return result
+        run = planned.source if isinstance(planned.source, Configured) else None
+        precision = significant(AIM * planned.claim.target, 2)
+        command = self.command(kind, [source], **options, precision=precision)
+        return noted(result, how_to_tell(self.truth.model, result, run, precision, command))
 
 
 def _program_options(programs: Sequence[Program]) -> dict[str, object]:

@@ -1,4 +1,4 @@
-"""The plan of a check: how many draws, and how much work, each later stage gets.
+"""How much work each stage of a check gets, and the draws that an interval needs. `plan.py` counts draws by it.
 
 It is arithmetic on sizes. The clock, the free memory and the number of cores may refuse a run or
 forecast its time, and never change its result. Work is counted in operations, of which one core
@@ -20,7 +20,6 @@ from ...oracle.truth.known import MAX_TABLE_SITES, Truth
 from ...sampler.algorithm import Metric
 from ...sampler.model import Model
 from ...sampler.runtime.limits import require_memory
-from ..text import significant
 from .claim import Claim
 
 # A pass over the draws takes at most so many spins, which bounds its arrays of floats.
@@ -31,18 +30,11 @@ MOST_SPINS = 2**27
 FEWEST_DRAWS = 32
 USUAL_DRAWS = 20_000  # which catch an error of a few percent in the temperature of a small model
 MOST_PLANNED = 500_000
-# The work of a user's sampler is unknown. It is asked for at most so many, with a table of all states and without.
-MOST_ASKED = 200_000
-MOST_ASKED_AT_LARGE_N = 5000
 HEADROOM = (
     0.8  # times the target: where the planned draws would put a perfect sampler's upper bound
 )
 SPARE_DRAWS = 1.5  # times those that would just settle an interval, which a user is told to make
 
-# The looks before and after the planned one, as multiples of its draws; and the planned one's share of alpha.
-EARLY = (1 / 16, 1 / 4, 1 / 2)
-LATE = (2, 4)
-PLANNED_SHARE = 0.5
 RISK_SHARE = 0.5  # of a report's alpha, which the truth and coupled chains may spend
 COUPLING_SHARE = 1 - DISORDER_SHARE - PILOT_SHARE  # of that
 
@@ -51,16 +43,6 @@ BYTES_PER_TILED_SPIN = (
     32  # the floats of a tile of draws or of trial chains, as measured at n = 25,000
 )
 BYTES_PER_DRAW = 160  # a judgement's vectors over the draws, and the Fourier transform of one
-
-
-@dataclass(frozen=True)
-class Look:
-    """A count at which the draws are judged. It `is_open` unless the user gave it."""
-
-    draws: int
-    alpha: float
-    is_open: bool = False
-    is_early: bool = False
 
 
 @dataclass(frozen=True)
@@ -84,38 +66,6 @@ class Budget:
     def batched_rows(self, work_for_a_row: float) -> int:
         """That it may take a batch at a time."""
         return int(self.measuring / work_for_a_row)
-
-    def draws(self, needed: float = 0.0, work_for_a_draw: float | None = None) -> int:
-        """The planned count: the `needed` ones and at least the usual, as far as the work allows.
-
-        With no `work_for_a_draw` the sampler is a user's.
-        """
-        if work_for_a_draw is None:
-            affordable: float = MOST_ASKED if self.n <= MAX_TABLE_SITES else MOST_ASKED_AT_LARGE_N
-        else:
-            affordable = min(self.drawing / work_for_a_draw, MOST_SPINS / self.n, MOST_PLANNED)
-        return max(FEWEST_DRAWS, int(significant(min(max(USUAL_DRAWS, needed), affordable), 2)))
-
-    def looks(self, planned: int, alpha: float, with_early: bool) -> list[Look]:
-        """They share `alpha`, so a run may stop at whichever settles its verdict."""
-        other = alpha * (1 - PLANNED_SHARE) / (len(EARLY) + len(LATE))
-        early = [int(share * planned) for share in EARLY if with_early]
-        late = [factor * planned for factor in LATE]
-        return [
-            *(Look(draws, other, True, is_early=True) for draws in early if draws >= FEWEST_DRAWS),
-            Look(planned, alpha * PLANNED_SHARE, True),
-            *(Look(draws, other, True) for draws in late if draws * self.n <= MOST_SPINS),
-        ]
-
-
-def planned_draws(
-    truth: Truth, claim: Claim, alpha: float, work_for_a_draw: float | None = None
-) -> int:
-    """Enough for the interval to show the target at the planned look, if there is a table for that."""
-    needed = 0.0
-    if claim.epsilon is not None and has_distance(truth, claim.metric):
-        needed = draws_needed(truth, claim.metric, HEADROOM * claim.epsilon, PLANNED_SHARE * alpha)
-    return Budget(truth.model.n).draws(needed, work_for_a_draw)
 
 
 def has_distance(truth: Truth, metric: Metric) -> bool:

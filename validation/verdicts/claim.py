@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
+from ...oracle.distances.pairs import Pairs
 from ...sampler.algorithm import Metric
 from ...sampler.model import Floats
 from ...sampler.runtime.limits import InputError, require_integer, require_positive
@@ -32,12 +33,14 @@ class Null:
 class Claim:
     """The draws are independent, and within `epsilon` of the Gibbs measure.
 
-    An `epsilon` of None claims that they are exact.
+    An `epsilon` of None claims that they are exact. `precision` is the error that is wanted of the
+    estimate, if the user chose one.
     """
 
     sampler: str
     metric: Metric
     epsilon: float | None
+    precision: float | None = None
 
     def __post_init__(self) -> None:
         if self.metric not in DIAMETER:
@@ -45,6 +48,8 @@ class Claim:
         if self.epsilon is not None:
             name = f"epsilon in {self.metric.upper()}"
             require_positive(name, self.epsilon, DIAMETER[self.metric])
+        if self.precision is not None:
+            require_positive("the precision", self.precision, DIAMETER[self.metric])
 
     @property
     def target(self) -> float:
@@ -118,6 +123,7 @@ class Context:
     resolution: the relative error in temperature that those tests would catch.
     is_informative: False if the rows say nothing of the law that is claimed. They then get no bound
         and no estimate, and only their independence is tested.
+    pairs: the rows are a stand-in's, and these tie them to the sampler's own draws.
     """
 
     promise: Promise | None = None
@@ -125,15 +131,18 @@ class Context:
     resolution: float = math.inf
     flaws: tuple[Flaw, ...] = ()
     is_informative: bool = True
+    pairs: Pairs | None = None
 
 
 DRAWS_ALONE = Context()
 
 
-def require_run(alpha: float, seed: int, draws: int | None) -> None:
+def require_run(alpha: float, seed: int, draws: int | None, precision: float | None = None) -> None:
     require_positive("alpha", alpha, 1)
     if alpha < 1e-100:
         raise InputError(f"alpha must be at least 1e-100; got {alpha!r}")
     require_integer("the seed", seed, 0)
     if draws is not None:
         require_integer("the number of draws", draws, 1)
+        if precision is not None:
+            raise InputError("give a number of draws or a precision, not both")

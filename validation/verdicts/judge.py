@@ -1,17 +1,19 @@
 """From draws to their result: measure them, apply the rule, and only then put it into words."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from ...oracle.distances.evidence import Evidence
+from ...oracle.distances.pairs import Pairs
 from ...oracle.truth.known import Truth
 from ...sampler.model import Spins
 from ...sampler.runtime.runs import one_blas_thread
 from .claim import DRAWS_ALONE, Claim, Context
 from .measure.findings import measure
 from .measure.power import coins_distance, power_of
-from .results import Estimate, Measured, Result, StatedInterval, estimate_over
+from .results import Estimate, Measured, Paired, Result, StatedInterval, estimate_over
 from .rule import ruling
 from .temperature import energy_histogram
 from .wording import assumptions, reasons
@@ -38,6 +40,8 @@ def judge(
         facts = replace(facts, power=power_of(found, alpha, rng))
         verdict, ground = ruling(facts)
 
+    evidence = found.evidence
+    pairs = found.context.pairs
     tested = found.tested
     distance = found.distance
     offset = truth.model.offset
@@ -67,7 +71,7 @@ def judge(
         rests_on=assumptions(found),
         tests=tested.tests,
         witnesses=distance.witnesses,
-        mean_hamiltonian=estimate_over(evidence, evidence.energies + offset),
+        mean_hamiltonian=_mean_of_h(evidence, pairs, offset),
         expected_hamiltonian=Estimate(expected.value + offset, expected.error)
         if expected
         else None,
@@ -78,5 +82,15 @@ def judge(
         measured=measured,
         reference=truth.runs.convergence if truth.fallback and truth.runs.serves else None,
         moves=distance.moves,
+        pairs=Paired(len(pairs.shares), math.sqrt(pairs.square)) if pairs else None,
         past_testing=ground == "flaw" and any(flaw.kind == "past testing" for flaw in facts.flaws),
     )
+
+
+def _mean_of_h(evidence: Evidence, pairs: Pairs | None, offset: float) -> Estimate | None:
+    """A stand-in's mean is moved by the mean difference within the `pairs`."""
+    mean = estimate_over(evidence, evidence.energies + offset)
+    gap = pairs and estimate_over(pairs.own, pairs.own.energies - pairs.twins.energies)
+    if not (mean and gap):
+        return mean
+    return Estimate(mean.value + gap.value, math.hypot(mean.error, gap.error))

@@ -4,14 +4,16 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from .budget import Look
-from .results import Result
+from .plan import Look
+from .results import Result, is_telling
 
 # A pass by the draws' own interval rests on the tests of their independence, so it ends a run
 # early only with this many.
 FEWEST_FOR_A_PASS = 2000
 # Any other verdict of exit code 0 does so only if the tests would catch this error in temperature.
 RESOLUTION = 0.03
+# A certificate's pass may do so with blunter tests if its target is wide, but never blunter than this.
+ROUGHEST = 0.08
 
 
 def until_settled(looks: Sequence[Look], judged_at: Callable[[Look], Result | None]) -> Result:
@@ -24,12 +26,31 @@ def until_settled(looks: Sequence[Look], judged_at: Callable[[Look], Result | No
     raise AssertionError("the last look is never early")
 
 
+def needed_resolution(epsilon: float | None, deviation: float) -> float:
+    """That ties code to its certificate: the error in temperature that would move the law by half of the target.
+
+    A small relative error d moves it by d / sqrt(2 pi) times the standard `deviation` of H.
+    """
+    harmless = (epsilon or 0.0) / 2 * math.sqrt(2 * math.pi) / max(deviation, 1e-100)
+    return max(RESOLUTION, min(ROUGHEST, harmless))
+
+
 def _settles(result: Result, look: Look) -> bool:
     """A verdict that rests on tests finding nothing ends a run early only once they are sharp."""
+    if look.precision:  # the next look has twice the draws
+        estimate = result.estimate
+        error = estimate.error if estimate and is_telling(estimate, result) else 0.0
+        return not look.precision < error <= math.sqrt(2) * look.precision
     if result.verdict == "inconclusive":
         return result.past_testing and not look.is_early
     if result.verdict == "fail" or not look.is_early:
         return True
-    if result.verdict == "pass" and result.basis == "draws":
+
+    resolution = result.measured.temperature_resolution or math.inf
+    if result.verdict == "consistent":
+        return resolution <= RESOLUTION and not look.is_rough
+    if result.basis == "draws":
         return result.draws >= FEWEST_FOR_A_PASS
-    return (result.measured.temperature_resolution or math.inf) <= RESOLUTION
+    assert result.mean_hamiltonian
+    deviation = result.mean_hamiltonian.error * math.sqrt(result.draws)
+    return resolution <= needed_resolution(result.epsilon, deviation)

@@ -13,7 +13,7 @@ from ..formats.draws.spins import Draws
 from ..formats.functions import UserSampler
 from ..formats.programs import ProgramSampler
 from ..samplers import stream
-from .budget import Budget, Look, has_distance, planned_draws, require_room
+from .budget import has_distance, require_room
 from .claim import PLAIN, Claim, Form
 from .diagnosis.advice import Rejudged, by_an_option
 from .diagnosis.causes import diagnosed
@@ -26,6 +26,7 @@ from .kinds.log_prob import judge_log_prob, misstated
 from .kinds.weights import context_of_weights, summarize_weights, weighted
 from .looks import until_settled
 from .order import lost_order
+from .plan import Look, plan_on
 from .results import Result, noted, worst
 
 NEEDS_A_STEP = "--kernel needs a function step(model, states, rng), as FILE.py:FUNCTION"
@@ -153,8 +154,10 @@ def judge_function(
     if form.kernel:
         if not isinstance(sampler, UserSampler):
             raise InputError(NEEDS_A_STEP)
+        if claim.precision:
+            raise InputError("a kernel takes no precision; give the number of its chains")
         can_pass = claim.epsilon is not None and has_distance(truth, "w2")
-        usual = planned_draws(truth, claim, alpha) // (1 if can_pass else KERNEL_SHARE)
+        usual = plan_on(truth, claim, alpha).draws // (1 if can_pass else KERNEL_SHARE)
         chains = form.chains or draws or usual
         require_room(truth.model, 4 * (STATIONARY_SHARE + len(STARTS)) * chains)
         rng = stream(seed, "function", "judge")
@@ -167,8 +170,9 @@ def judge_function(
 
     if draws or not sampler.takes_count:
         return judged_at(Look(draws or 1, alpha))
-    planned = in_whole_steps(planned_draws(truth, claim, alpha), form)
-    return until_settled(Budget(truth.model.n).looks(planned, alpha, with_early=False), judged_at)
+    plan = plan_on(truth, claim, alpha)
+    plan = replace(plan, draws=in_whole_steps(plan.draws, form))
+    return until_settled(plan.looks(alpha, with_early=False), judged_at)
 
 
 def in_whole_steps(draws: int, form: Form) -> int:

@@ -179,6 +179,17 @@ class Localization:
     tap_errors: tuple[PathError, ...] = ()
 
 
+@dataclass(frozen=True)
+class Paired:
+    """The draws are the sequential path's. So many of the sampler's own were made on the same noise as one of those.
+
+    `distance` is the W2 of that coupling, an estimate from above of the W2 between the two laws.
+    """
+
+    count: int
+    distance: float
+
+
 # From the kinds of evidence.
 
 
@@ -361,6 +372,7 @@ class Result(Shown):
     parameters: dict[str, int | float | str] | None = None
     diagnostics: Diagnostics | None = None
     certificate: Certified | None = None
+    pairs: Paired | None = None
     localization: Localization | None = None
     upper_estimate: float | None = None
 

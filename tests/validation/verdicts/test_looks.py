@@ -1,5 +1,7 @@
 """With no count given, draws are made until the verdict is settled."""
 
+from dataclasses import replace
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -9,6 +11,8 @@ from pspin.sampler import lattice_model, random_model, sk_model
 from pspin.validation import audit, check, draw_exactly
 from pspin.validation.commands.check import drawing
 from pspin.validation.verdicts import budget, looks, outside
+from pspin.validation.verdicts import plan as plans
+from pspin.validation.verdicts.claim import Claim
 from tests.faults.catalogue import temperature
 from tests.support import FALSE_ALARM, MIXTURE
 
@@ -17,9 +21,13 @@ pytestmark = pytest.mark.usefixtures("verdict_only")
 SMALL = random_model(6, {2: 0.3, 3: 0.1})
 
 
+def planning(monkeypatch, module, draws):
+    monkeypatch.setattr(module, "plan_on", lambda *given: replace(plans.plan_on(*given), draws=draws))
+
+
 @given(planned=st.integers(1, 10**7), n=st.integers(1, 10**6), early=st.booleans())
 def test_the_looks_grow_and_share_one_alpha(planned, n, early):
-    plan = budget.Budget(n).looks(planned, 0.01, early)
+    plan = plans.Plan(Claim("", "tv", 0.1), n, planned, 0.1, 0.0, planned).looks(0.01, early)
     counts = [look.draws for look in plan]
     assert counts == sorted(set(counts))
     assert planned in counts
@@ -39,19 +47,19 @@ def test_a_proof_ends_the_run_early_but_only_once_the_tests_are_sharp(monkeypatc
     def run():
         return check(sk_model(30, 0.2), "glauber", epsilon=1e-3, tune=True, alpha=FALSE_ALARM).results[0]
 
-    monkeypatch.setattr(budget, "USUAL_DRAWS", 8000)
+    monkeypatch.setattr(plans, "USUAL_DRAWS", 8000)
     early = run()
     assert early.verdict == "pass"
     assert early.draws < 8000
     assert early.measured.temperature_resolution <= looks.RESOLUTION
-    for module in (looks, drawing):
-        monkeypatch.setattr(module, "RESOLUTION", 1e-9)
+    for name in ("RESOLUTION", "ROUGHEST"):
+        monkeypatch.setattr(looks, name, 1e-9)
     assert run().draws == 8000
 
 
 def test_an_inconclusive_run_goes_on_until_it_passes_or_its_budget_ends(monkeypatch):
     def run(planned):
-        monkeypatch.setattr(drawing, "planned_draws", lambda *_: planned)
+        planning(monkeypatch, drawing, planned)
         return check(SMALL, "metropolis-block", overrides={"centering_steps": 1}, alpha=FALSE_ALARM).results[0]
 
     short = run(200)
@@ -63,7 +71,7 @@ def test_an_inconclusive_run_goes_on_until_it_passes_or_its_budget_ends(monkeypa
 
 
 def test_a_function_that_has_one_fixed_seed_is_not_failed_for_being_called_again(monkeypatch):
-    monkeypatch.setattr(outside, "planned_draws", lambda *_: 4000)
+    planning(monkeypatch, outside, 4000)
     (result,) = audit(
         SMALL, lambda model, draws, rng: draw_exactly(model, draws), epsilon=0.05, alpha=FALSE_ALARM
     ).results

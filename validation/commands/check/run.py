@@ -1,7 +1,7 @@
 """`pspin check`: run samplers on a model and judge their draws."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ....oracle.distances.exact import MAX_TRANSPORT_SITES
 from ....oracle.truth.known import Truth
@@ -19,7 +19,7 @@ from ...verdicts.budget import alpha_left
 from ...verdicts.claim import PLAIN, Claim, Form
 from ...verdicts.outside import OwnSampler, judge_function
 from ...verdicts.results import CheckReport, Result
-from ..judging import Judging
+from ..judging import Judging, Planned
 from ..tuning.run import require_max_work, tuned
 from .drawing import check_one
 
@@ -44,6 +44,7 @@ def check(
     *,
     epsilon: float | None = None,
     draws: int | None = None,
+    precision: float | None = None,
     overrides: Overrides | None = None,
     alpha: float = DEFAULT_ALPHA,
     seed: int = 0,
@@ -55,13 +56,14 @@ def check(
     """Judge each sampler in its own metric. With no model, n = 8, beta_2 = 0.2 and beta_3 = 0.1.
 
     `epsilon` defaults to 0.05 in TV (0.01 above n = 16) and 0.2 in W2. Without `draws`, growing batches are
-    judged until the verdict is settled. An override goes to every sampler that has its name. A name of the
+    judged until the verdict is settled; with a `precision`, as many as give the estimate that error. An override goes to every sampler that has its name. A name of the
     form FILE.py:FUNCTION, or a `Program`, is a user's sampler, judged in TV; with no `epsilon` it is held to be exact.
     `tune` first searches for the parameters of fewest rounds that meet the target: by a certificate where one does, and
     otherwise by draws of its own. It then keeps within `max_work` times the work of `glauber` at the same target.
     `details` adds what only explains a verdict and takes time: the W2 error by source, and curves of mixing.
     """
-    judging = Judging(random_instance() if model is None else model, alpha, seed, draws, track)
+    model = random_instance() if model is None else model
+    judging = Judging(model, alpha, seed, draws, precision, track)
     truth = judging.truth
     names = [samplers] if isinstance(samplers, str | Program) else list(dict.fromkeys(samplers))
     if not names:
@@ -76,25 +78,27 @@ def check(
 
     wanted = None if ours == names else Wanted.by(judging.instance)
     runs = [prepare(name, truth, epsilon, overrides, wanted) for name in names]
-    sources = [run if isinstance(run, Configured) else run.sampler for run in runs]
-    judging.plan("this check", [(source, draws) for source in sources], tune)
+    judging.plan("this check", [planned(run, draws, precision) for run in runs], tune)
     if tune:
         runs = [tuned_if_ours(truth, run, overrides, max_work) for run in runs]
 
     alpha_each = alpha_left(truth, alpha, with_couplings=True) / len(runs)
-    results = tuple(
-        check_prepared(truth, run, draws, alpha_each, seed, details=details) for run in runs
-    )
-    return judging.report(
-        "check",
-        names,
-        results,
-        epsilon=epsilon,
-        draws=draws,
-        set=overrides,
-        tune=tune,
-        max_work=max_work,
-    )
+    options = {"epsilon": epsilon, "draws": draws, "tune": tune, "max_work": max_work}
+    results = []
+    for name, run in zip(names, runs, strict=True):
+        result = check_prepared(
+            truth, run, draws, alpha_each, seed, details=details, precision=precision
+        )
+        own = {key: value for key, value in overrides.items() if key in (result.parameters or {})}
+        plan = planned(run, draws, precision)
+        results.append(judging.advised(result, plan, "check", name, **options, set=own))
+    return judging.report("check", names, results, **options, set=overrides)
+
+
+def planned(run: Prepared, draws: int | None, precision: float | None) -> Planned:
+    if isinstance(run, OwnRun):
+        return Planned(run.sampler, replace(run.claim, precision=precision), draws)
+    return Planned(run, Claim(run.name, run.algorithm.metric, run.epsilon, precision), draws)
 
 
 def prepare(
@@ -139,8 +143,10 @@ def check_prepared(
     brief: bool = False,
     form: Form = PLAIN,
     details: bool = False,
+    precision: float | None = None,
 ) -> Result:
     """`details` is for our samplers. `brief`, which leaves out the diagnosis, and `form` are for a user's."""
     if isinstance(run, Configured):
-        return check_one(truth, run, draws, alpha, seed, details)
-    return judge_function(truth, run.sampler, run.claim, draws, alpha, seed, brief, form)
+        return check_one(truth, run, draws, alpha, seed, details, precision)
+    claim = replace(run.claim, precision=precision)
+    return judge_function(truth, run.sampler, claim, draws, alpha, seed, brief, form)

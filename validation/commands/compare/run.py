@@ -15,12 +15,13 @@ from ...formats.draws.spins import Draws
 from ...instance import Instance
 from ...progress import Tracker, silent
 from ...samplers import Overrides, require_known, stream
-from ...verdicts.budget import SPINS_IN_A_PASS, alpha_left, planned_draws
+from ...verdicts.budget import SPINS_IN_A_PASS, alpha_left
 from ...verdicts.claim import Claim, Form
 from ...verdicts.kinds.chain_layout import readings
-from ...verdicts.outside import in_whole_steps, judge_draws
-from ...verdicts.results import CheckReport
-from ..judging import Judging
+from ...verdicts.outside import judge_draws
+from ...verdicts.results import CheckReport, noted
+from ..judging import Judging, Planned
+from ..sharper import short_of_precision
 from ..sizes import require_room_to_draw, sizes_of
 from .laws import Laws, laws_of, overlaps
 from .ranking import Standing, standings_of
@@ -52,6 +53,7 @@ def compare(
     metric: Metric = DEFAULT_METRIC,
     epsilon: float | None = None,
     draws: int | None = None,
+    precision: float | None = None,
     overrides: Overrides | None = None,
     chains: int | None = None,
     burn_in: int | None = None,
@@ -62,14 +64,15 @@ def compare(
 ) -> CompareReport:
     """A source is the name of one of our samplers, or anything that `audit` takes. A mapping gives them names.
 
-    All are judged as `audit` judges draws, with no certificate. Those that we run are asked for `draws`, and timed.
+    All are judged as `audit` judges draws, with no certificate. Those that we run are asked for `draws`, or for
+    as many as give an estimate the error `precision`, and timed.
     `overrides` go to our samplers, and `chains`, `burn_in` and `columns` to the others.
     """
-    judging = Judging(model, alpha, seed, draws, track)
+    judging = Judging(model, alpha, seed, draws, precision, track)
     truth = judging.truth
     named = by_name(sources)
     overrides = overrides or {}
-    claim = Claim("", metric, epsilon)
+    claim = Claim("", metric, epsilon, precision)
     form = Form(chains, burn_in)
     ours = [source for source in named.values() if is_ours(source)]
     require_known(ours, overrides)
@@ -78,9 +81,12 @@ def compare(
     wanted = Wanted.by(judging.instance, columns=columns)
     ready = {name: prepared(each, truth, claim, overrides, wanted) for name, each in named.items()}
 
-    usual = draws or in_whole_steps(planned_draws(truth, claim, alpha / len(ready)), form)
-    counts = {name: count_for(truth, each, usual, draws is None) for name, each in ready.items()}
-    judging.plan("this comparison", [(ready[name], counts[name]) for name in ready])
+    counts = {
+        name: count_for(truth, each, claim, alpha / len(ready), draws, form)
+        for name, each in ready.items()
+    }
+    planned = [Planned(ready[name], replace(claim, sampler=name), counts[name]) for name in ready]
+    judging.plan("this comparison", planned)
     runs = {name: run_of(truth, name, ready[name], counts[name], form, seed) for name in ready}
 
     # One source's draws may refute the reference run, which must then judge none of the others.
@@ -98,6 +104,8 @@ def compare(
         result = judge_draws(
             truth, run.draws, replace(claim, sampler=name), alpha_each, seed, run.form
         )
+        if precision:
+            result = noted(result, *short_of_precision(truth.model, result, precision))
         results.append(replace(result, cost=run.cost, parameters=run.parameters))
     standings = standings_of(results, {name: run.seconds for name, run in runs.items()}, log_z)
 

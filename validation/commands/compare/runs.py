@@ -14,9 +14,9 @@ from ....sampler.runtime.runs import Cost
 from ...formats.draws.rows import Wanted
 from ...formats.draws.spins import Draws
 from ...samplers import Configured, Overrides, configure, stream
-from ...verdicts.budget import Budget
 from ...verdicts.claim import PLAIN, Claim, Form
-from ...verdicts.outside import OwnSampler
+from ...verdicts.outside import OwnSampler, in_whole_steps
+from ...verdicts.plan import plan_on
 from ..sources import is_function, opened, path_of, source_name
 
 # Our samplers aim for this TV when the comparison has no target in TV.
@@ -75,13 +75,18 @@ def prepared(
     return opened(source, wanted)
 
 
-def count_for(truth: Truth, source: Source, usual: int, is_open: bool) -> int:
-    """Where the count `is_open`, a slow sampler of ours gets fewer draws than the `usual`."""
+def count_for(
+    truth: Truth, source: Source, claim: Claim, alpha: float, draws: int | None, form: Form
+) -> int:
+    """Where the count is left open, all get as many as a user's sampler does, but a slow one of ours gets fewer."""
     if isinstance(source, Draws):
         return len(source.spins)
-    if isinstance(source, Configured) and is_open:
-        return min(usual, Budget(truth.model.n).draws(usual, source.work(truth.model)))
-    return usual
+    if draws:
+        return draws
+    usual = in_whole_steps(plan_on(truth, claim, alpha).draws, form)
+    if not isinstance(source, Configured):
+        return usual
+    return min(usual, plan_on(truth, claim, alpha, source).draws)
 
 
 def run_of(truth: Truth, name: str, source: Source, draws: int, form: Form, seed: int) -> Run:

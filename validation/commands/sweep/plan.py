@@ -9,8 +9,10 @@ from typing import Any
 from ....sampler.runtime.limits import InputError, available_memory
 from ...text import significant
 from ...verdicts.budget import MOST_PLANNED, MOST_SPINS, RISK_SHARE, judging_bytes
+from ...verdicts.claim import Claim
+from .. import forecast as forecasts
 from ..check.run import configured_for
-from ..forecast import slowness, truth_seconds, verdict_seconds
+from ..forecast import slowness, truth_seconds
 from .cells import Cell
 
 # What a worker takes before its first cell, as measured.
@@ -104,4 +106,6 @@ def _forecast(cell: Cell) -> tuple[float, float]:
     name = cell.sampler.ours
     run = configured_for(name, model, cell.epsilon, cell.overrides) if name else None
     for_truth = truth_seconds(model, RISK_SHARE * cell.alpha)
-    return for_truth, verdict_seconds(model, run, cell.draws, cell.tune)
+    metric, epsilon = (run.algorithm.metric, run.epsilon) if run else ("tv", cell.epsilon)
+    claim = Claim(cell.sampler.name, metric, epsilon)
+    return for_truth, forecasts.forecast(model, claim, run, cell.draws, cell.tune).seconds

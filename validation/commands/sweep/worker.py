@@ -16,10 +16,11 @@ from ...formats.companions import digest_of
 from ...formats.draws.rows import Wanted
 from ...record import versions
 from ...samplers import Configured
-from ...verdicts.budget import RISK_SHARE, alpha_left, has_distance, planned_draws
+from ...verdicts.budget import RISK_SHARE, alpha_left, has_distance
 from ...verdicts.claim import Claim
 from ...verdicts.couplings import start_report
 from ...verdicts.outside import in_whole_steps
+from ...verdicts.plan import plan_on
 from ...verdicts.results import Result
 from ..check.run import Prepared, check_prepared, prepare, tuned_if_ours
 from .cells import Cell
@@ -109,9 +110,9 @@ def _fixed_draws(cell: Cell, truth: Truth, run: Prepared, alpha: float) -> int |
     """So that its intervals have the same width on every run. None for a kernel, or a program that takes no number."""
     if isinstance(run, Configured):
         claim = Claim(run.name, run.algorithm.metric, run.epsilon)
-        return planned_draws(truth, claim, alpha, run.work(truth.model))
+        return plan_on(truth, claim, alpha, run).draws
     if run.sampler.takes_count and not cell.form.kernel:
-        return in_whole_steps(planned_draws(truth, run.claim, alpha), cell.form)
+        return in_whole_steps(plan_on(truth, run.claim, alpha).draws, cell.form)
     return None
 
 

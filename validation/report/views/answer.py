@@ -39,6 +39,11 @@ def answer_of(result: Result, report: CheckReport | None = None) -> Answer:
     lines = [_distance(result)]
     if result.rests_on:
         lines.append(f"Rests on {'; and on '.join(result.rests_on)}.")
+    if pairs := result.pairs:
+        lines.append(
+            f"These are draws of the sequential path. On the same noise, {pairs.count:,} of "
+            f"Picard's own differ from it by a W2 of {pairs.distance:.2g}, which is allowed for."
+        )
     lines += _mean(result)
     if result.diagnosis and (result.causes or not result.seen):  # or else it only repeats `seen`
         first, *others = result.diagnosis

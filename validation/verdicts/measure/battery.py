@@ -57,7 +57,7 @@ def run_tests(
     tolerance = null.tolerance + truth.rounding
     # With a tolerance of 1 in TV, only a limit on the sites that differ is left to test.
     limits_tv = tolerance < 1
-    on_order = _on_order(evidence, rng)
+    on_order = tests_of_order(evidence, rng)
     on_law = list(context.tests)
 
     moments = None
@@ -117,11 +117,11 @@ def without_copies(truth: Truth, evidence: Evidence, rng: np.random.Generator) -
     states = state_numbers(evidence.spins)
     is_copy = dependence.later_copies(states, evidence.energies - truth.log_z_at_least())
     rest = Evidence(evidence.spins[~is_copy], evidence.energies[~is_copy], evidence.ordered)
-    still_depends = any(test.p_value <= STILL_DEPENDENT for test in _on_order(rest, rng))
+    still_depends = any(test.p_value <= STILL_DEPENDENT for test in tests_of_order(rest, rng))
     return None if still_depends or not is_copy.any() else rest
 
 
-def _on_order(evidence: Evidence, rng: np.random.Generator) -> list[Finding]:
+def tests_of_order(evidence: Evidence, rng: np.random.Generator) -> list[Finding]:
     """Of the rows that should be independent: all of them, or the last of each chain."""
     if not evidence.ordered or evidence.chains == 1:
         return []

@@ -1,5 +1,6 @@
 """Chooses the rows that draws are compared with: reference draws, or failing those their own images."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,11 +12,8 @@ from ....oracle.laws.transitions import dynamical_factor
 from ....oracle.truth.known import ReferenceDraws, Truth
 from ....oracle.truth.replicas import mirrored
 from ..budget import MOST_SPINS, Budget
+from ..precision import MOST_REFERENCE, reference_rows
 
-# Reference draws for each of the sampler's. More would narrow the error by less than a fifth.
-FOR_A_DRAW = 2
-FEWEST_REFERENCE = 2100
-MOST_REFERENCE = 60_000
 LEAST_SHARE = 0.1  # of the weight, in each part
 IMAGES = "the draws after heat-bath sweeps"
 
@@ -34,13 +32,16 @@ class Compared:
 
 
 class Comparer:
-    """For sets of up to about so many `draws`. Its reference draws are made when first needed, and serve them all."""
+    """For sets of up to about so many `draws`. Its reference draws are made when first needed, and serve them all.
 
-    def __init__(self, truth: Truth, draws: float) -> None:
+    Their number and work are limited, unless the comparison `is_unlimited`, as for a precision that was asked for.
+    """
+
+    def __init__(self, truth: Truth, draws: float, is_unlimited: bool = False) -> None:
         self.truth = truth
-        self.draws = draws
-        most = min(MOST_REFERENCE, MOST_SPINS // truth.model.n)
-        self._wanted = max(PARTS * FEWEST_ROWS, min(most, _rows_for(draws)))
+        self._is_unlimited = is_unlimited
+        most = math.inf if is_unlimited else min(MOST_REFERENCE, MOST_SPINS // truth.model.n)
+        self._wanted = max(PARTS * FEWEST_ROWS, int(min(most, reference_rows(draws))))
         self._made: list[ReferenceDraws | None] = []
         self._certified: Evidence | None = None
 
@@ -74,7 +75,9 @@ class Comparer:
         if reference is None:
             others = [self._images(part, rng) for part in parts]
         else:
-            others = reference.rows.parts(PARTS, rng, 2 * _rows_for(evidence.effective) / PARTS)
+            others = reference.rows.parts(
+                PARTS, rng, 2 * reference_rows(evidence.effective) / PARTS
+            )
         # A small model may have modes though a heat bath soon forgets most of its spins.
         has_modes = truth.is_slow or dynamical_factor(truth.model.betas) < 1
         comparison = Comparison(truth.shapes, parts, others, has_modes, rng.spawn(1)[0], quick)
@@ -91,13 +94,9 @@ class Comparer:
         truth = self.truth
         sweeps = truth.runs.forgetting_sweeps
         affordable = Budget(truth.model.n).measuring / (PARTS * sweeps * sweep_work(truth.model))
-        some = part.thinned(max(4 * FEWEST_ROWS, int(affordable)))
+        some = part if self._is_unlimited else part.thinned(max(4 * FEWEST_ROWS, int(affordable)))
         spins = some.spins
         for _ in range(sweeps // 2):  # each goes there and back
             spins = truth.neighbourhoods.swept(spins, rng)
         spins = mirrored(truth.model, spins, rng)
         return replace(some, spins=spins, energies=truth.energies_of(spins))
-
-
-def _rows_for(draws: float) -> int:
-    return max(FEWEST_REFERENCE, int(FOR_A_DRAW * draws))

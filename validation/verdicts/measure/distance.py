@@ -9,6 +9,7 @@ import numpy as np
 from ....oracle.distances.evidence import Evidence
 from ....oracle.distances.exact import normalized_w2
 from ....oracle.distances.intervals import OnTable, tv_bounds, w2_bounds
+from ....oracle.distances.pairs import Pairs
 from ....oracle.truth.known import Truth
 from ...samplers import DIAMETER
 from ..budget import Budget, has_distance
@@ -22,6 +23,7 @@ FEWEST_DRAWS = 8
 # bound or else to tempered moves. Sweeps and flips get the rest.
 STATES_SHARE = 0.2
 REFERENCE_SHARE = 0.4
+PAIRS_SHARE = 0.5  # of the alpha for W2, for the distance between a sampler and its stand-in
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ class Ruler:
 
     @cached_property
     def comparer(self) -> Comparer:
-        return Comparer(self.truth, max(self.draws, self.effective))
+        return Comparer(self.truth, max(self.draws, self.effective), bool(self.claim.precision))
 
     def measure(
         self,
@@ -94,6 +96,13 @@ class Ruler:
             return replace(found, upper=DIAMETER[metric], table=None, kept=len(evidence.spins))
         return found
 
+    def through(self, pairs: Pairs, stand_in: Evidence, rng: np.random.Generator) -> Distance:
+        """In W2, from the table of a `stand_in`'s draws, and the `pairs` that tie those to the sampler's."""
+        found = replace(self, alpha=(1 - PAIRS_SHARE) * self.alpha).measure(stand_in, rng)
+        apart = pairs.share_at_most(PAIRS_SHARE * self.alpha)
+        lower, upper = self._moved(found.lower, -apart), self._moved(found.upper, apart)
+        return replace(found, lower=lower, upper=upper)
+
     def _by_witnesses(
         self, evidence: Evidence, effort: float, rng: np.random.Generator
     ) -> Distance:
@@ -109,7 +118,7 @@ class Ruler:
         if tolerance < 0.5:
             alpha /= 2
             found = self._in_tv(evidence, tolerance, alpha, effort, rng)
-        witnesses = w2.witnesses(self.comparer, evidence, self.claim.target, alpha, rng)
+        witnesses = w2.witnesses(self.comparer, evidence, self.draws, self.claim.target, alpha, rng)
         witnesses += [
             Witness(f"{each.name}, through TV", normalized_w2(each.lower, n), each.p_value)
             for each in found.witnesses

@@ -10,6 +10,7 @@ from ....oracle.cube import draw_indices, empirical_law
 from ....oracle.distances.evidence import Evidence
 from ....oracle.distances.exact import normalized_w2, wasserstein
 from ....oracle.distances.intervals import OnTable, tv_noise_floor
+from ....oracle.distances.pairs import Pairs
 from ....oracle.truth.known import Truth
 from ....sampler.algorithm import Metric
 from ....sampler.runtime.runs import one_blas_thread
@@ -57,6 +58,18 @@ class Range:
         if low == 0:  # its error then reaches from zero to `high`, and no further
             value = min(value, high / 2)
         return DistanceEstimate(value, max(high - value, value - low), self.method, self.unseen)
+
+    def across(self, pairs: Pairs) -> "Range":
+        """From a stand-in's W2 to the sampler's. Their squares differ by at most that of the `pairs`."""
+
+        def moved(limit: float, errors: float) -> float:
+            margin = math.hypot(limit**2 - self.value**2, errors * pairs.square_error)
+            square = self.value**2 + math.copysign(margin + pairs.square, errors)
+            return min(DIAMETER["w2"], math.sqrt(max(0.0, square)))
+
+        least = moved(self.least, float(ndtri(LEVEL / 2)))
+        low, high = moved(self.low, -COVERING), moved(self.high, COVERING)
+        return replace(self, least=least, low=low, high=high)
 
 
 def no_estimate(upper: float) -> Range:

@@ -20,16 +20,14 @@ from ....oracle.distances.witness.spread import (
 )
 from ....sampler.algorithm import Metric
 from ...samplers import DIAMETER
+from ..precision import ABOVE, BELOW
 from ..results import COVERING
 
-# These four were set on the yardstick's open cases, and on right samplers.
+# These two were set on the yardstick's open cases, and on right samplers.
 # The turns' scores are alike, as each is of the rows that picked for another. That widens their mean's error.
 ALIKE = 1.2
 # A small gap is picked badly or not at all, which loses up to about so many of its standard errors.
 PICKING_LOSS = 2.2
-# The shares of a score by which the truth may be below it, and above. No statistic carries all of q / p.
-BELOW = {"tv": 0.03, "w2": 0.25}
-ABOVE = {"tv": 0.15, "w2": 0.45}
 
 NEARLY_ONE = 1 - 1e-9
 

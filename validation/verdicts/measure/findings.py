@@ -55,20 +55,32 @@ def measure(
     alpha: float,
     rng: np.random.Generator,
 ) -> Findings:
-    """Half of `alpha` goes to the tests, and half to the interval."""
+    """Half of `alpha` goes to the tests, and half to the interval.
+
+    A stand-in's rows give the estimate, and with a table the interval. All else is of the sampler's own.
+    """
     if truth.fallback:  # the draws get the chance to refute the reference run before it judges them
         truth.fallback.see_draws(evidence.spins, evidence.energies)
     null = null_for(claim, context, truth.model.n)
-    tested = run_tests(truth, evidence, null, alpha / 2, rng, context)
+    pairs = context.pairs
+    drawn = pairs.own if pairs else evidence
+    tested = run_tests(truth, drawn, null, alpha / 2, rng, context)
 
     # Every bound assumes independent draws of the law that is claimed.
-    usable = evidence if tested.independent else without_copies(truth, evidence, rng)
+    usable = drawn if tested.independent else without_copies(truth, drawn, rng)
     if not context.is_informative:
         usable = None
-    dropped = 1 - len(usable.spins) / len(evidence.spins) if usable else 1.0
-    ruler = Ruler(truth, claim, evidence.count, alpha / 2, evidence.effective)
+    if usable is not drawn:
+        pairs, evidence = None, drawn
+    dropped = 1 - len(usable.spins) / len(drawn.spins) if usable else 1.0
+    ruler = Ruler(truth, claim, drawn.count, alpha / 2, evidence.effective)
     diameter = DIAMETER[claim.metric]
-    distance = ruler.measure(usable, rng, dropped=dropped) if usable else Distance(0.0, diameter)
+    if pairs and has_distance(truth, "w2"):
+        distance = ruler.through(pairs, evidence, rng)
+    else:
+        distance = (
+            ruler.measure(usable, rng, dropped=dropped) if usable else Distance(0.0, diameter)
+        )
 
     # Where the draws' worth is an estimate, so is their upper bound, and it is left out.
     own = (distance.lower, diameter if evidence.estimated else distance.upper)
@@ -86,8 +98,12 @@ def measure(
 
     floor = noise_floor(truth, claim.metric, evidence.count, rng) if distance.table else None
     estimate = no_estimate(upper)
+    if pairs:
+        of_stand_in = replace(distance, compared=None)
+        estimate = estimate_from(ruler, evidence, of_stand_in, floor, 0.0, alpha, rng.spawn(1)[0])
+        estimate = estimate.across(pairs)
     # A certificate may have said more than the draws could.
-    if usable and (claim.metric == "w2" or upper - lower >= 1 / math.sqrt(usable.effective)):
+    elif usable and (claim.metric == "w2" or upper - lower >= 1 / math.sqrt(usable.effective)):
         estimate = estimate_from(ruler, usable, distance, floor, dropped, alpha, rng.spawn(1)[0])
 
     level = min(alpha, LEVEL)
@@ -111,7 +127,7 @@ def measure(
     return Findings(
         ruler=ruler,
         evidence=evidence,
-        context=context,
+        context=replace(context, pairs=pairs),
         null=null,
         tested=tested,
         distance=distance,

@@ -77,11 +77,13 @@ def _would_fail(found: Findings, spins: Spins, alpha: float, rng: np.random.Gene
     worth = None if found.evidence.worth is None else 1.0
     wrong = Evidence(spins, truth.energies_of(spins), worth=worth)
 
-    if run_tests(truth, wrong, found.null, alpha / 2, rng, found.context).rejections:
+    # Beside a stand-in's rows, the tests and bounds had only the sampler's few own.
+    tried = wrong.thinned(int(ruler.draws) // 2) if found.context.pairs else wrong
+    if run_tests(truth, tried, found.null, alpha / 2, rng, found.context).rejections:
         return True
     if has_distance(truth, "w2"):  # on so small a model only the tests are counted
         return False
-    if ruler.measure(wrong, rng, EFFORT).lower > claim.target:
+    if ruler.measure(tried, rng, EFFORT).lower > claim.target:
         return True
     # In W2 the lower bounds see about half of a small distance, so an estimate that withholds exit 0 is enough.
     is_w2 = claim.metric == "w2"

@@ -27,16 +27,21 @@ CERTIFIED_SHARE = 1 / 32  # of alpha, for the chance that certified draws are no
 
 
 def witnesses(
-    comparer: Comparer, evidence: Evidence, target: float, alpha: float, rng: np.random.Generator
+    comparer: Comparer,
+    evidence: Evidence,
+    draws: float,
+    target: float,
+    alpha: float,
+    rng: np.random.Generator,
 ) -> list[Witness]:
-    """They share `alpha`."""
+    """They share `alpha`. The Gibbs measure's rows suit so many `draws`."""
     truth = comparer.truth
     allowed_share = target**2 / 4
     most = max(FEWEST_IN_HALF, Budget(truth.model.n).rows())
     fitting, judging = evidence.parts(2, rng, most)
 
     most_gibbs = min(most, MOST_GIBBS_IN_HALF)
-    wanted = 2 * min(most_gibbs, max(FEWEST_IN_HALF, int(comparer.draws)))
+    wanted = 2 * min(most_gibbs, max(FEWEST_IN_HALF, int(draws)))
     gibbs = comparer.bounded_rows(wanted, CERTIFIED_SHARE * alpha, rng)
     if gibbs is None:
         return (

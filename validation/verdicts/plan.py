@@ -1,0 +1,163 @@
+"""How many draws a sampler is asked for, at which counts they are judged, and what error to expect."""
+
+import math
+from dataclasses import dataclass
+
+from ...oracle.distances.exact import MAX_TRANSPORT_SITES
+from ...oracle.laws.local import sweep_work
+from ...oracle.truth.known import MAX_TABLE_SITES, Truth
+from ...sampler.model import Model
+from ..samplers import Configured
+from ..text import significant
+from .budget import (
+    FEWEST_DRAWS,
+    HEADROOM,
+    MOST_PLANNED,
+    MOST_SPINS,
+    USUAL_DRAWS,
+    Budget,
+    draws_needed,
+    has_distance,
+)
+from .claim import Claim
+from .precision import draws_for_error, expected_error, wanted_error
+
+# The work of a user's sampler is unknown. It is asked for at most so many, with a table of all states and without.
+MOST_ASKED = 200_000
+MOST_ASKED_AT_LARGE_N = 5000
+SPARE = 1.2  # the draws for a precision that was asked for aim this many times lower
+FEWEST_ESTIMATED = 200  # with fewer draws an estimate's error is itself too noisy to plan by
+
+# The looks before and after the planned one, as multiples of its draws; and the planned one's share of alpha.
+EARLY = (1 / 16, 1 / 4, 1 / 2)
+LATE = (2, 4)
+PLANNED_SHARE = 0.5
+
+# Coupled pairs. With a table they bound the distance between the two laws, which takes thousands.
+# Without one they estimate it, from the spins that differ among so many.
+DRAWS_FOR_A_PAIR = 25
+PAIRED_SPINS = 2**13
+
+
+@dataclass(frozen=True)
+class Look:
+    """A count at which the draws are judged. It `is_open` unless the user gave it.
+
+    One that `is_rough` has too few draws for the planned estimate. With a `precision`, only the
+    estimate's error decides whether another follows.
+    """
+
+    draws: int
+    alpha: float
+    is_open: bool = False
+    is_early: bool = False
+    is_rough: bool = False
+    precision: float | None = None
+
+
+@dataclass(frozen=True)
+class Plan:
+    """So many `draws` take this `work` to make, and should give an estimate with this `error`.
+
+    `for_estimate` of them would do for that. If there are `pairs`, the draws are the sequential
+    path's, and the sampler makes only so many of its own.
+    """
+
+    claim: Claim
+    n: int
+    draws: int
+    error: float
+    work: float
+    for_estimate: int
+    pairs: int = 0
+
+    def looks(self, alpha: float, with_early: bool) -> list[Look]:
+        """They share `alpha`, so a run may stop at whichever settles its verdict."""
+        other = alpha * (1 - PLANNED_SHARE) / (len(EARLY) + len(LATE))
+        if precision := self.claim.precision:
+            first = Look(self.draws, alpha - other, True, precision=precision)
+            return [first, Look(LATE[0] * self.draws, other, True, precision=precision)]
+
+        early = [int(share * self.draws) for share in EARLY if with_early]
+        late = [factor * self.draws for factor in LATE]
+        return [
+            *(
+                Look(draws, other, True, is_early=True, is_rough=draws < self.for_estimate)
+                for draws in early
+                if draws >= FEWEST_DRAWS
+            ),
+            Look(self.draws, alpha * PLANNED_SHARE, True),
+            *(Look(draws, other, True) for draws in late if draws * self.n <= MOST_SPINS),
+        ]
+
+
+def plan_on(
+    truth: Truth, claim: Claim, alpha: float, run: Configured | None = None, in_pairs: bool = False
+) -> Plan:
+    """With a table, the draws are also enough for the interval to show the target at the planned look."""
+    for_bounds = 0.0
+    if claim.epsilon is not None and has_distance(truth, claim.metric):
+        distance = HEADROOM * claim.epsilon
+        for_bounds = draws_needed(truth, claim.metric, distance, PLANNED_SHARE * alpha)
+    return plan_for(truth.model, claim, run, for_bounds, in_pairs)
+
+
+def plan_for(
+    model: Model,
+    claim: Claim,
+    run: Configured | None = None,
+    for_bounds: float = 0.0,
+    in_pairs: bool = False,
+) -> Plan:
+    """With no `run` the sampler is a user's. `in_pairs`, a sampler's sequential path stands in for it if it has one."""
+    n = model.n
+    sequential = run.sequential if run and in_pairs else None
+    each = (sequential or run).work(model) if run else 0.0
+    if run:
+        affordable = min(Budget.drawing / each, MOST_SPINS / n, MOST_PLANNED)
+    else:
+        affordable = MOST_ASKED if n <= MAX_TABLE_SITES else MOST_ASKED_AT_LARGE_N
+
+    distance = likely_distance(claim, run)
+    if claim.precision:
+        for_estimate = draws_for_error(claim.metric, n, claim.precision / SPARE, distance)
+        for_estimate = max(FEWEST_ESTIMATED, for_estimate)
+        # Past n = 16 the table's interval would take far more draws than it is worth.
+        count = max(for_estimate, min(for_bounds, affordable) if n <= MAX_TRANSPORT_SITES else 0)
+    else:
+        for_estimate = USUAL_DRAWS if for_bounds else _for_the_aim(model, claim, distance, each)
+        count = min(max(for_estimate, for_bounds), affordable)
+
+    draws = max(FEWEST_DRAWS, int(significant(count, 2)))
+    pairs = pairs_for(n, draws) if sequential else 0
+    work = draws * each + (pairs * (each + run.work(model)) if run else 0.0)
+    error = expected_error(claim.metric, n, draws, distance)
+    return Plan(claim, n, draws, error, work, min(draws, int(for_estimate)), pairs)
+
+
+def pairs_for(n: int, draws: int) -> int:
+    """That go with so many draws of the sequential path."""
+    fewest = max(FEWEST_DRAWS, math.ceil(PAIRED_SPINS / n))
+    return max(fewest, draws // DRAWS_FOR_A_PAIR) if n <= MAX_TRANSPORT_SITES else fewest
+
+
+def likely_distance(claim: Claim, run: Configured | None) -> float:
+    """Localization's default parameters leave about this much. Any other sampler is taken to be exact."""
+    return 0.6 * run.epsilon if run and run.algorithm.metric == claim.metric == "w2" else 0.0
+
+
+def judging_work(model: Model) -> float:
+    """For each draw, with its share of the reference's."""
+    return 300 * model.n + (12 * sweep_work(model) if model.n > MAX_TABLE_SITES else 0)
+
+
+def _for_the_aim(model: Model, claim: Claim, distance: float, each: float) -> float:
+    """Those that reach the aim. More than the usual are made only if the work allows all that it takes."""
+    aim = wanted_error(claim)
+    if not aim:
+        return USUAL_DRAWS
+    needed = draws_for_error(claim.metric, model.n, aim / SPARE, distance)
+    if needed * (each + judging_work(model)) > Budget.drawing:
+        return min(needed, USUAL_DRAWS)
+    # The tests profit from the usual draws, unless the target is in W2 and so allows almost any TV.
+    return max(needed, USUAL_DRAWS if claim.metric == "tv" else FEWEST_ESTIMATED)
