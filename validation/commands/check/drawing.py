@@ -131,7 +131,7 @@ def _by_sequential_path(
 ) -> Result | None:
     """From many draws of the path that the sweeps converge to, and a few pairs of the two on the same noise.
 
-    None if the pairs are too far apart for the one to stand in for the other, as with too few sweeps or a fault in them.
+    None if the pairs are too far apart for that, as with too few sweeps or a fault in them.
     """
     assert run.sequential
     n = truth.model.n

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from ....oracle.distances.exact import MAX_TRANSPORT_SITES
 from ....oracle.truth.known import Truth
@@ -56,7 +57,8 @@ def check(
     """Judge each sampler in its own metric. With no model, n = 8, beta_2 = 0.2 and beta_3 = 0.1.
 
     `epsilon` defaults to 0.05 in TV (0.01 above n = 16) and 0.2 in W2. Without `draws`, growing batches are
-    judged until the verdict is settled; with a `precision`, as many as give the estimate that error. An override goes to every sampler that has its name. A name of the
+    judged until the verdict is settled; with a `precision`, as many as give the estimate that error.
+    An override goes to every sampler that has its name. A name of the
     form FILE.py:FUNCTION, or a `Program`, is a user's sampler, judged in TV; with no `epsilon` it is held to be exact.
     `tune` first searches for the parameters of fewest rounds that meet the target: by a certificate where one does, and
     otherwise by draws of its own. It then keeps within `max_work` times the work of `glauber` at the same target.
@@ -83,7 +85,12 @@ def check(
         runs = [tuned_if_ours(truth, run, overrides, max_work) for run in runs]
 
     alpha_each = alpha_left(truth, alpha, with_couplings=True) / len(runs)
-    options = {"epsilon": epsilon, "draws": draws, "tune": tune, "max_work": max_work}
+    options: dict[str, Any] = {
+        "epsilon": epsilon,
+        "draws": draws,
+        "tune": tune,
+        "max_work": max_work,
+    }
     results = []
     for name, run in zip(names, runs, strict=True):
         result = check_prepared(

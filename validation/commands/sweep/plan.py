@@ -106,6 +106,7 @@ def _forecast(cell: Cell) -> tuple[float, float]:
     name = cell.sampler.ours
     run = configured_for(name, model, cell.epsilon, cell.overrides) if name else None
     for_truth = truth_seconds(model, RISK_SHARE * cell.alpha)
-    metric, epsilon = (run.algorithm.metric, run.epsilon) if run else ("tv", cell.epsilon)
-    claim = Claim(cell.sampler.name, metric, epsilon)
+    claim = Claim("", "tv", cell.epsilon)
+    if run:
+        claim = Claim("", run.algorithm.metric, run.epsilon)
     return for_truth, forecasts.forecast(model, claim, run, cell.draws, cell.tune).seconds

@@ -82,19 +82,7 @@ def measure(
             ruler.measure(usable, rng, dropped=dropped) if usable else Distance(0.0, diameter)
         )
 
-    # Where the draws' worth is an estimate, so is their upper bound, and it is left out.
-    own = (distance.lower, diameter if evidence.estimated else distance.upper)
-    promise = context.promise
-    promised = _promised(promise, tested, null, claim, truth.model.n) if promise else None
-    if promise and promised and max(own[0], promised[0]) > min(own[1], promised[1]):
-        contradiction = _contradiction(promise, promised, own, alpha / 2)
-        tested = replace(tested, tests=(*tested.tests, contradiction))
-        promised = None
-    lower, upper = _narrowed(own, promise, promised, claim) if promise and promised else own
-    basis: Basis = "draws" if distance.table or distance.witnesses else "none"
-    if promise and (lower, upper) != own:
-        basis = promise.basis
-    stated = promised if promise and promise.basis == "log_prob" else None
+    tested, (lower, upper), basis, stated = _interval(ruler, evidence, context, tested, distance)
 
     floor = noise_floor(truth, claim.metric, evidence.count, rng) if distance.table else None
     estimate = no_estimate(upper)
@@ -141,6 +129,28 @@ def measure(
 
 
 Bounds = tuple[float, float]
+
+
+def _interval(
+    ruler: Ruler, evidence: Evidence, context: Context, tested: Tested, distance: Distance
+) -> tuple[Tested, Bounds, Basis, Bounds | None]:
+    """The draws' own bounds, narrowed by any promise that they bear out. Last come those that `log_prob` states."""
+    claim = ruler.claim
+    n = ruler.truth.model.n
+    # Where the draws' worth is an estimate, so is their upper bound, and it is left out.
+    own = (distance.lower, DIAMETER[claim.metric] if evidence.estimated else distance.upper)
+    basis: Basis = "draws" if distance.table or distance.witnesses else "none"
+    promise = context.promise
+    promised = promise and _promised(promise, tested, null_for(claim, context, n), claim, n)
+    if not (promise and promised):
+        return tested, own, basis, None
+    if max(own[0], promised[0]) > min(own[1], promised[1]):
+        contradiction = _contradiction(promise, promised, own, ruler.alpha)
+        return replace(tested, tests=(*tested.tests, contradiction)), own, basis, None
+
+    bounds = _narrowed(own, promise, promised, claim)
+    stated = promised if promise.basis == "log_prob" else None
+    return tested, bounds, basis if bounds == own else promise.basis, stated
 
 
 def _promised(promise: Promise, tested: Tested, null: Null, claim: Claim, n: int) -> Bounds | None:
