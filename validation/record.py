@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass, field
 from functools import cache
 from importlib import import_module
 from importlib.metadata import distributions
+from typing import Any
 
 from .text import as_arguments
 
@@ -25,7 +26,13 @@ def versions() -> dict[str, str]:
 
 
 class Shown:
-    """It shows itself in a notebook. The code that draws it stands in a higher layer, so it is found by name."""
+    """It prints as its short answer, and shows itself in a notebook.
+
+    The code that lays it out stands in a higher layer, so it is found by name.
+    """
+
+    def __str__(self) -> str:
+        return str(import_module(".report.terminal", __package__).short_answer(self))
 
     def _repr_html_(self) -> str:
         return str(import_module(".report.page", __package__).fragment(self))
@@ -46,6 +53,10 @@ class Record(Shown):
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), indent=1, allow_nan=False)
+
+    def to_frame(self) -> Any:
+        """Its main table as a pandas DataFrame, with numbers as numbers."""
+        return import_module(".report.frames", __package__).frame_of(self)
 
 
 @dataclass(frozen=True, kw_only=True)

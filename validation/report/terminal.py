@@ -1,7 +1,10 @@
 """A record on a terminal."""
 
+import io
 import textwrap
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from rich import box
 from rich.console import Console
@@ -10,9 +13,9 @@ from rich.text import Text
 
 from ..record import Record
 from ..text import inert
-from ..verdicts.results import CheckReport
-from .views.answer import short_view
-from .views.parts import TONES, Answer, Section
+from ..verdicts.results import CheckReport, Result
+from .views.answer import answer_of, short_view
+from .views.parts import TONES, Answer, Section, View
 
 HINT = "--details has the tests; --report DIR writes a page with plots."
 INDENT = "  "
@@ -24,25 +27,42 @@ _STYLES = {word: _STYLE_OF_TONE[tone] for word, tone in TONES.items()}
 
 def show(record: Record, details: bool, page: Path | None = None) -> None:
     """`page` is the report that was written, if one was. The status comes last, since scripts read it."""
-    if type(record) is CheckReport and not details:
-        view = short_view(record)
-    else:
-        from .views.by_kind import view_of  # which imports every command
-
-        view = view_of(record)
-
+    view = _view(record, details)
     console = Console(highlight=False, soft_wrap=True)
     if not console.is_terminal:
         console.width = PIPED_WIDTH
+    hint = HINT if view.answers and not details else ""
+    _show_view(console, view, details, f"Report: {page}" if page else hint)
+
+
+def short_answer(shown: Record | Result) -> str:
+    """What `print` gives: the command's output without colours, and without the sections that follow its lead."""
+    if isinstance(shown, Result):
+        view = View("", None, [], [], [answer_of(shown)])
+    else:
+        view = replace(_view(shown, details=False), sections=[])
+    text = io.StringIO()
+    plain: dict[str, Any] = {"force_terminal": False, "force_jupyter": False, "highlight": False}
+    _show_view(Console(file=text, width=PIPED_WIDTH, soft_wrap=True, **plain), view)
+    return "\n".join(line.rstrip() for line in text.getvalue().strip().splitlines())
+
+
+def _view(record: Record, details: bool) -> View:
+    if type(record) is CheckReport and not details:
+        return short_view(record)
+    from .views.by_kind import view_of  # which imports every command
+
+    return view_of(record)
+
+
+def _show_view(console: Console, view: View, details: bool = False, footnote: str = "") -> None:
     for answer in view.answers:
         _show_answer(console, answer)
     for section in (*view.lead, *view.sections):
         if details or not section.detail:
             _show_section(console, section)
-    if page:
-        console.print(Text(inert(f"Report: {page}")))
-    elif view.answers and not details:
-        console.print(Text(HINT))
+    if footnote:
+        console.print(Text(inert(footnote)))
     if view.status:
         console.print(Text.assemble(f"{view.title}: ", (view.status, _STYLES.get(view.status, ""))))
 

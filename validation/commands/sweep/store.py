@@ -1,20 +1,18 @@
 """A sweep's folder: a file for each finished cell, and the table of them all."""
 
-import csv
-import io
 import json
 import time
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 
 from ....sampler.runtime.limits import InputError
 from ...formats.files import write_text
 from ...formats.stored import read_record
 from ...progress import LOG
-from ...text import inert
 from .cells import Cell, name_of, varying
 from .records import Found, Obstacle, Row
+from .tables import as_csv, cell_lines
 from .worker import Answer
 
 VERSION = 1
@@ -74,7 +72,7 @@ class Folder:
 
     def write_table(self) -> None:
         started = time.monotonic()
-        write_text(self.path / "results.csv", _as_csv(self.rows()))
+        write_text(self.path / "results.csv", as_csv(cell_lines(self.rows())))
         self._due = started + max(1.0, LAG * (time.monotonic() - started))
 
     def _name(self, key: str) -> str:
@@ -88,29 +86,3 @@ def saved_cell(folder: Path, key: str) -> Found | None:
     except InputError:
         return None
     return None if found.verdict == "error" else found
-
-
-def _as_csv(rows: Sequence[Row]) -> str:
-    """`epsilon` and `draws` are axes, and are found too. What was found takes the place of what was asked."""
-    orders = sorted({order for row in rows for order in row.mixture})
-    columns = [name for row in rows for name in row.axes]
-    columns += [f"beta_{order}" for order in orders]
-    columns += [*(field.name for field in fields(Found)), "key"]
-
-    text = io.StringIO()
-    writer = csv.DictWriter(text, dict.fromkeys(columns).keys(), lineterminator="\n")
-    writer.writeheader()
-    for row in rows:
-        betas = {f"beta_{order}": row.mixture.get(order, 0.0) for order in orders}
-        found = {name: value for name, value in vars(row.found).items() if value is not None}
-        line = {**row.axes, **betas, **found, "key": row.key}
-        writer.writerow({name: _defused(value) for name, value in line.items()})
-    return text.getvalue()
-
-
-def _defused(value: object) -> object:
-    """A spreadsheet would run text that starts like a formula."""
-    if not isinstance(value, str):
-        return value
-    is_formula = value.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{inert(value)}" if is_formula else inert(value)

@@ -1,0 +1,70 @@
+"""A record's main table as a pandas DataFrame."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import asdict
+from importlib import import_module
+from typing import Any
+
+from ...sampler.runtime.limits import InputError
+from ..commands.compare.run import CompareReport
+from ..commands.regress.records import CaseOutcome
+from ..commands.sweep.tables import sweep_lines
+from ..record import Record
+from ..verdicts.results import Result
+from .views.parts import COSTS
+
+Line = dict[str, Any]
+
+
+def frame_of(record: Record) -> Any:
+    try:
+        pandas = import_module("pandas")
+    except ImportError as error:
+        raise InputError("to_frame needs pandas: install pspin with its `pandas` extra") from error
+    return pandas.DataFrame(list(LINES[record.kind](record)))
+
+
+def _of_result(result: Result) -> Line:
+    estimate = result.estimate
+    costs = asdict(result.cost) if result.cost else {"rounds": result.reported_rounds}
+    return {
+        **_picked(result, "sampler", "verdict", "metric", "epsilon"),
+        "estimate": estimate.value if estimate else None,
+        "estimate_error": estimate.error if estimate else None,
+        **_picked(result, "lower", "upper", "basis", "draws", "coins", "noise_floor"),
+        **{name: costs.get(name) for name in COSTS},
+    }
+
+
+def _of_comparison(report: CompareReport) -> Iterable[Line]:
+    """The nearest to the truth comes first."""
+    results = {result.sampler: result for result in report.results}
+    return (asdict(each) | _of_result(results[each.source]) for each in report.standings)
+
+
+def _of_case(case: CaseOutcome) -> Line:
+    return {"case": case.name, "status": case.status, **case.figures, "seconds": case.seconds}
+
+
+def _picked(record: object, *names: str) -> Line:
+    return {name: getattr(record, name) for name in names}
+
+
+def _one_line(report: Record) -> list[Line]:
+    """Of a command that judges nothing: its single values, and its cost if it has one."""
+    line = {name: value for name, value in vars(report).items() if name not in vars(_BARE)}
+    line |= asdict(line["cost"]) if "cost" in line else {}
+    return [{name: value for name, value in line.items() if isinstance(value, float | int | str)}]
+
+
+_BARE = Record(kind="", command=None, versions={})
+
+LINES: dict[str, Callable[[Any], Iterable[Line]]] = {
+    **dict.fromkeys(("audit", "check"), lambda report: map(_of_result, report.results)),
+    **dict.fromkeys(("exact", "reference", "sample", "save"), _one_line),
+    "claims": lambda report: (_picked(claim, "name") | asdict(claim) for claim in report.claims),
+    "compare": _of_comparison,
+    "regress": lambda report: map(_of_case, report.cases),
+    "rounds": lambda report: report.table(),
+    "sweep": sweep_lines,
+}
