@@ -19,7 +19,7 @@ MOST_SWEEPS = 10**6  # more would never be waited for
 def certified_work(model: Model) -> float:
     """For 1,000 draws, each within 1e-7 of an exact one."""
     sweeps = _sweeps(model, 1e-7)
-    return 1000 * sweeps * sweep_work(model) if sweeps < MOST_SWEEPS else math.inf
+    return 1000 * sweeps * sweep_work(model, in_order=False) if sweeps < MOST_SWEEPS else math.inf
 
 
 def certified_draws(job: Job, count: int, rng: np.random.Generator, risk: float) -> Spins:

@@ -101,7 +101,9 @@ class Couplings:
         for terms in model.terms:
             dense = 0.35 * n ** (terms.order - 1)
             listed = 2 * terms.order * terms.entries / n
-            update_work += chain.size * (dense if is_dense(n, terms) else listed)
+            update_work += chain.size * (
+                dense if terms.order <= 3 and is_dense(n, terms) else listed
+            )
         most_updates = MOST_WORK * self._job.work / (FEWEST_PAIRS * update_work)  # of one pair
         affordable = HORIZON * most_updates / UPDATES_FOR_A_STEP
         longest = int(min(PILOT_SWEEPS * n / chain.size, affordable))

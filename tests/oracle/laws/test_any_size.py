@@ -9,7 +9,7 @@ from pspin.oracle.cube import indices_of
 from pspin.oracle.laws.local import Neighbourhoods
 from pspin.oracle.laws.terms import energies_at
 from pspin.sampler import gradient, random_model
-from tests.support import FALSE_ALARM, cube, fits, golden_model, models, plain_hamiltonian
+from tests.support import FALSE_ALARM, Z, cube, fits, golden_model, models, plain_hamiltonian
 
 
 @given(models())
@@ -17,6 +17,40 @@ def test_sums_term_by_term_agree_with_the_samplers_route(model):
     states = np.tile(cube(model.n), (5, 1))
     assert energies_at(model, states) + model.offset == pytest.approx(plain_hamiltonian(model, states), abs=1e-11)
     assert Neighbourhoods(model).local_fields(states) == pytest.approx(gradient(model, states), abs=1e-11)
+
+
+@pytest.mark.parametrize(("n", "orders"), [(12, (2, 3, 4, 5)), (13, (4,)), (33, (2, 3)), (140, (2,))])
+def test_passes_give_the_plain_sums_and_each_sweep_meets_the_fields_of_the_spins_so_far(n, orders):
+    model = random_model(n, dict.fromkeys(orders, 0.3), 0.2)
+    near = Neighbourhoods(model)
+    rng = np.random.default_rng(0)
+    states = rng.choice(np.int8([-1, 1]), (5, n))
+    assert near.energies(states) == pytest.approx(energies_at(model, states), abs=1e-11)
+    assert near.local_fields(states) == pytest.approx(gradient(model, states), abs=1e-11)
+    assert sum(near.fields_by_order(states).values()) + 0.2 == pytest.approx(gradient(model, states), abs=1e-5)
+
+    columns = states.T.astype(float, order="C")
+    sweeps = near.sweeps(columns, rng)
+    for turn in range(3):
+        met = next(sweeps)
+        for site in range(n)[:: -1 if turn % 2 and orders != (2,) else 1]:
+            assert met[site] == pytest.approx(gradient(model, states)[:, site], abs=1e-11)
+            states[:, site] = columns[site]
+
+
+@pytest.mark.parametrize("move", ["swept", "forwards", "shuffled"])
+def test_updates_with_dense_order_four_lead_to_the_gibbs_measure(move):
+    model = random_model(12, {2: 0.2, 3: 0.1, 4: 0.15}, 0.2)
+    near = Neighbourhoods(model)
+    rng = np.random.default_rng(0)
+    columns = np.ones((12, 8000))
+    for _ in range(8):
+        if move == "swept":
+            columns = near.swept(columns.T.astype(np.int8), rng).T
+        else:
+            near.update(columns, np.arange(12) if move == "forwards" else rng.permutation(12), rng)
+    energies = energies_at(model, columns.T.astype(np.int8))
+    assert abs(energies.mean() - oracle.probabilities(model) @ oracle.energies(model)) <= Z * stats.sem(energies)
 
 
 def test_a_draw_and_its_sweep_are_exchangeable():

@@ -87,7 +87,8 @@ class Kind:
                 )
             case "long":
                 return length * lane_work(model)
-        return length * (TURNS if self.order == "shuffled" else 1) * sweep_work(model)
+        in_order = self.order in ("in turn", "all at once")
+        return length * (TURNS if self.order == "shuffled" else 1) * sweep_work(model, in_order)
 
     def cause(self, length: float) -> Cause:
         if self.order == "all at once":
