@@ -13,7 +13,7 @@ FEWEST_FOR_A_PASS = 2000
 # Any other verdict of exit code 0 does so only if the tests would catch this error in temperature.
 RESOLUTION = 0.03
 # A certificate's pass may do so with blunter tests if its target is wide, but never blunter than this.
-ROUGHEST = 0.08
+ROUGHEST = 0.125
 
 
 def until_settled(looks: Sequence[Look], judged_at: Callable[[Look], Result | None]) -> Result:

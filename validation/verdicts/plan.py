@@ -29,7 +29,7 @@ SPARE = 1.2  # the draws for a precision that was asked for aim this many times 
 FEWEST_ESTIMATED = 200  # with fewer draws an estimate's error is itself too noisy to plan by
 
 # The looks before and after the planned one, as multiples of its draws; and the planned one's share of alpha.
-EARLY = (1 / 16, 1 / 4, 1 / 2)
+EARLY = (1 / 16, 1 / 8, 1 / 4, 1 / 2)
 LATE = (2, 4)
 PLANNED_SHARE = 0.5
 

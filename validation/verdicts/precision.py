@@ -4,9 +4,8 @@ These are forecasts of what `measure/estimator.py` gives on a hot model. They ch
 never enter an estimate.
 """
 
+import bisect
 import math
-
-from scipy.optimize import brentq
 
 from ...sampler.algorithm import Metric
 from .claim import Claim
@@ -31,7 +30,7 @@ MOST_REFERENCE = 60_000  # unless a precision is asked for
 SET_MARGIN = 1.6
 SLOPE_MARGIN = 1.25
 FIELDS_MARGIN = 2.0
-MOST_DRAWS = 1e15
+MOST_DRAWS = 10**15
 
 
 def reference_rows(draws: float) -> int:
@@ -59,18 +58,14 @@ def least_error(metric: Metric, distance: float) -> float:
     return share * distance
 
 
-def draws_for_error(metric: Metric, n: int, error: float, distance: float = 0.0) -> float:
+def draws_for_error(metric: Metric, n: int, error: float, distance: float = 0.0) -> int:
     """An error that the method's allowance nearly fills is widened until it does not."""
     error = max(error, 1.25 * least_error(metric, distance))
 
-    def excess(log_draws: float) -> float:
-        return expected_error(metric, n, math.exp(log_draws), distance) - error
+    def is_enough(draws: int) -> bool:
+        return expected_error(metric, n, draws, distance) <= error
 
-    if excess(0.0) <= 0:
-        return 1.0
-    if excess(math.log(MOST_DRAWS)) >= 0:
-        return MOST_DRAWS
-    return math.exp(brentq(excess, 0.0, math.log(MOST_DRAWS)))
+    return 1 + bisect.bisect(range(1, MOST_DRAWS), False, key=is_enough)
 
 
 def wanted_error(claim: Claim) -> float | None:

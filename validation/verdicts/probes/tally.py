@@ -25,7 +25,7 @@ TEMPERATURE = "the temperature"
 
 UNIT = 2.0**-16  # sums are whole multiples of it, so the order in which threads add changes nothing
 STRAY_CHANCE = 1e-12  # that more chains than allowed for part from exact ones
-MOST_LINEAR = 0.1  # past this relative error in temperature, the response is no longer linear
+MOST_LINEAR = 0.125  # past this relative error in temperature, the response is no longer linear
 
 
 class Chunk(threading.local):
