@@ -26,9 +26,9 @@ FEWEST_REFERENCE = 2100
 MOST_REFERENCE = 60_000  # unless a precision is asked for
 
 # The margins of a set's score and of a slope's, in units of the noise of a share; and that of the
-# fields' fit, in units of its standard error. They follow from the estimator's own constants.
-SET_MARGIN = 1.6
-SLOPE_MARGIN = 1.25
+# fields' fit, in units of its standard error. They were set on right draws of hot models.
+SET_MARGIN = 1.35
+SLOPE_MARGIN = 1.15
 FIELDS_MARGIN = 2.0
 MOST_DRAWS = 10**15
 

@@ -30,6 +30,7 @@ ALIKE = 1.2
 PICKING_LOSS = 2.2
 
 NEARLY_ONE = 1 - 1e-9
+ANGLES = np.linspace(1e-3, math.pi / 2, 9)
 
 
 class Estimator:
@@ -63,8 +64,16 @@ class Estimator:
         return self._distance(-min(self._score, self._margin(errors, BELOW)), -errors)
 
     def above(self, errors: float) -> float:
-        margin = math.hypot(self._margin(errors, ABOVE), PICKING_LOSS * self._resolution)
-        return self._distance(margin, errors)
+        """The score's noise and the fit's are independent, so they share the `errors` as the legs of a right triangle.
+
+        The allowances for the method always count in full.
+        """
+        limits = []
+        for angle in ANGLES:
+            of_score = self._margin(errors * math.cos(angle), ABOVE)
+            margin = math.hypot(of_score, PICKING_LOSS * self._resolution)
+            limits.append(self._distance(margin, errors * math.sin(angle)))
+        return max(limits)
 
     @property
     def statistic(self) -> str:
