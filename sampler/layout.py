@@ -20,11 +20,6 @@ from .runtime.compiled import compiled, spliced
 from .runtime.limits import require_memory
 
 DENSE_FILL = 0.05  # above this share of nonzeros a dense matrix product beats a sparse one
-# A model is stacked if it has so few sites and faces, or dense pairs alone on so few sites: it then fits in the cache.
-MOST_STACKED_SITES = 48
-MOST_STACKED_FACES = 1300
-MOST_STACKED_PAIRWISE = 512
-PANEL = 6  # the sums of so many rows, at a few points, just fill AVX2's registers
 # Entries in the matrix of a complete order above 2. A larger one is made a few rows at a time.
 MOST_UNPACKED = 2**20
 
@@ -75,18 +70,6 @@ class BySite(NamedTuple):
     members: Indices
 
 
-class Stacked(NamedTuple):
-    """All orders as one matrix, with a row for each site. Its columns are the n spins, and then the `faces`.
-
-    `panels[p, j, r]` is its entry in row p * PANEL + r and column j. Outside the columns `range(*spans[p])` a panel
-    is zero, as most of a lattice's is.
-    """
-
-    faces: Sites
-    panels: Floats
-    spans: Indices
-
-
 @dataclass(frozen=True, eq=False)
 class Layout:
     """`unpacked` leaves out the orders that stay `packed`. `multiply_adds` are those of a gradient at one point."""
@@ -96,7 +79,6 @@ class Layout:
     faces: Sequence[Faces]
     packed: Sequence[Packed]
     unpacked: BySite
-    stacked: Stacked | None
     multiply_adds: int
 
     @property
@@ -122,18 +104,12 @@ def layout_of(model: Model) -> Layout:
         kept = [terms for terms in model.terms if not stays_packed(n, terms)]
         require_room(n, model.max_order, kept)
         faces = [_faces(n, terms) for terms in model.terms]
-
-        face_count = sum(len(each.sites) for each in faces)
-        is_small = n <= MOST_STACKED_SITES and 0 < face_count <= MOST_STACKED_FACES
-        has_dense_pairs_alone = model.max_order == 2 and is_dense(n, model.terms[0])
-        stacks = is_small or (has_dense_pairs_alone and n <= MOST_STACKED_PAIRWISE)
         _layouts[model] = Layout(
             n,
             model.terms,
             faces,
             packed=[each.weights for each in faces if isinstance(each.weights, Packed)],
             unpacked=_by_site(n, model.max_order, kept, faces),
-            stacked=_stacked(n, model.max_order, faces) if stacks else None,
             multiply_adds=sum(f.weights.size + len(f.sites) * (f.order - 2) for f in faces),
         )
         return _layouts[model]
@@ -196,24 +172,6 @@ def _faces(n: int, terms: Terms) -> Faces:
         rank = sum(ranks[terms.sites[:, column], k] for k, column in enumerate(kept, 1))
         weights[rank, terms.sites[:, left_out]] = terms.values
     return Faces(order, faces, weights)
-
-
-def _stacked(n: int, top: int, orders: Sequence[Faces]) -> Stacked:
-    sites = padded([faces.sites for faces in orders if faces.order > 2], top - 1)
-    whole = np.zeros((n + len(sites), n + -n % PANEL))
-    first = n
-    for faces in orders:
-        weights = faces.weights
-        matrix = weights.toarray() if isinstance(weights, csr_array) else weights[:]
-        if faces.order == 2:
-            whole[faces.sites[:, 0], :n] = matrix
-        else:
-            whole[first : first + len(matrix), :n] = matrix
-            first += len(matrix)
-    panels = whole.reshape(len(whole), -1, PANEL).swapaxes(0, 1).copy()
-    used = np.abs(panels).max(axis=2) > 0
-    spans = np.column_stack([used.argmax(axis=1), len(whole) - used[:, ::-1].argmax(axis=1)])
-    return Stacked(sites, panels, spans)
 
 
 def _by_site(n: int, top: int, groups: Sequence[Terms], faces: Sequence[Faces]) -> BySite:

@@ -10,8 +10,10 @@ from .kernels.small_models import small_gradient
 from .layout import Faces, Packed, layout_of
 from .model import Floats, Model, Sites
 from .runtime.compiled import compiled
+from .runtime.lanes import FEW_LANES
 from .runtime.limits import InputError
 from .runtime.runs import Meter
+from .stacking import stacked
 
 TILE = 2**16  # numbers in a tile of monomials: they stay in the second-level cache
 WIDE_TILE = 512  # points in a tile at least, below which the matrix product slows down
@@ -40,13 +42,18 @@ def gradient(model: Model, points: ArrayLike) -> Floats:
     return values.reshape(array.shape)
 
 
-def coupling_gradient(model: Model, columns: Floats, meter: Meter) -> Floats:
-    """The gradient less the field, at points held as columns: one round, charged for one point."""
+def coupling_gradient(
+    model: Model, columns: Floats, meter: Meter, tolerance: float = 0.0
+) -> Floats:
+    """The gradient less the field, at points held as columns: one round, charged for one point.
+
+    In the cube, single precision may move an entry by up to `tolerance`.
+    """
     layout = layout_of(model)
     meter.read(layout.multiply_adds)
-    if layout.stacked:
+    if columns.shape[1] >= FEW_LANES and (couplings := stacked(model, tolerance)):
         total = np.empty(columns.shape)
-        small_gradient(layout.stacked, np.ascontiguousarray(columns), total)
+        small_gradient(couplings, np.ascontiguousarray(columns), total)
         return total
     total = _contract(layout.faces[0], columns) if layout.faces else np.zeros_like(columns)
     for faces in layout.faces[1:]:

@@ -62,7 +62,8 @@ def split_sweeps(
         mean = tanh_of(path[:, :-1] + cavity).reshape(n, -1)
         one_point.stage(2 * n)
         q = own_overlap(mean, one_point) if field.any() else overlap
-        pull = coupling_gradient(model, mean, one_point) - onsager(model, q) * mean
+        pull = coupling_gradient(model, mean, one_point, parameters.tolerance)
+        pull -= onsager(model, q) * mean
         cavity = field + pull.reshape(noise.shape)
         meter.parallel(one_point, points)
 

@@ -1,7 +1,8 @@
 """Algorithmic stochastic localization, one Euler step after another: dy = m(y) dt + dB, then sign(y)."""
 
 import math
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -12,6 +13,7 @@ from ..algorithm import Algorithm
 from ..layout import gradient_work
 from ..model import Floats, Model, Seed, Spins
 from ..polynomial import WIDE_TILE
+from ..runtime.lanes import FEW_LANES
 from ..runtime.limits import (
     MOST,
     InputError,
@@ -22,14 +24,14 @@ from ..runtime.limits import (
     with_overrides,
 )
 from ..runtime.noise import normals, signs
-from ..runtime.runs import Diagnostics, Meter, Progress, Sample, run_in_chunks
+from ..runtime.runs import CHUNK_BYTES, Diagnostics, Meter, Progress, Sample, run_in_chunks
+from ..stacking import stacks
 from ..theory import asymptotic_overlap
 from .tap_amp import TapParameters, tap_amp, tap_defaults
 
 STEP_CONSTANT = 4.0  # step_size / epsilon^2: the Euler error in W2^2 is linear in the step
-
-# An estimate of the tilted mean, called as `tap_amp` is.
-Mean = Callable[[Model, Floats, Floats, TapParameters, Meter], Floats]
+# The share of a step by which rounding may move a local field. Euler's scheme moves it by the step's square root.
+ROUNDING_SHARE = 0.02
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,6 +55,11 @@ class TimeGrid(Parameters):
     def time_step(self) -> float:
         return self.horizon / self.time_points
 
+    @property
+    def tolerance(self) -> float:
+        """For rounding, in a local field."""
+        return ROUNDING_SHARE * min(1.0, self.time_step)
+
 
 @dataclass(frozen=True, kw_only=True)
 class LocalizationParameters(TapParameters, TimeGrid):
@@ -71,6 +78,17 @@ class AslParameters(LocalizationParameters):
             raise InputError(f"rounding must be sign or randomized; got {self.rounding!r}")
 
 
+# An estimate of the tilted mean, called as `tap_mean` is.
+Mean = Callable[[Model, Floats, Floats, LocalizationParameters, Meter], Floats]
+
+
+def tap_mean(
+    model: Model, tilts: Floats, overlap: Floats, parameters: LocalizationParameters, meter: Meter
+) -> Floats:
+    """`tap_amp`, in single precision where the time grid cannot tell."""
+    return tap_amp(model, tilts, overlap, parameters, meter, parameters.tolerance)
+
+
 def sample_asl(
     model: Model, draws: int, parameters: AslParameters, rng: Seed = None, progress: Progress = None
 ) -> Sample:
@@ -81,18 +99,36 @@ def sample_asl(
     overlaps = overlap_schedule(model, parameters)
     last_overlap = asymptotic_overlap(model.betas, parameters.horizon)
 
-    def run(chains: int, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
-        noise = brownian_increments(model.n, chains, parameters, rng, meter)
-        path = euler_path(model, noise, overlaps, parameters, meter)
-        end = path[:, -1].copy()
+    def run(noise: Floats, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
+        (end,) = deque(euler_steps(model, noise, overlaps, parameters, meter), maxlen=1)
         if parameters.rounding == "randomized":
-            end = tap_amp(model, end, np.full(chains, last_overlap), parameters, meter)
-            end -= rng.uniform(-1, 1, (chains, model.n)).T
+            end = tap_mean(model, end, np.full(end.shape[1], last_overlap), parameters, meter)
+            end -= rng.uniform(-1, 1, end.T.shape).T
         meter.stage(model.n)
         return signs(end.T), Diagnostics()
 
-    bytes_per_draw = 8 * model.n * (2 * len(overlaps) + 8)
-    return run_in_chunks(run, model.n, draws, bytes_per_draw, rng, progress, WIDE_TILE)
+    return run_on_noise(run, model, draws, parameters, rng, progress)
+
+
+def run_on_noise(
+    run: Callable[[Floats, np.random.Generator, Meter], tuple[Spins, Diagnostics]],
+    model: Model,
+    draws: int,
+    grid: TimeGrid,
+    rng: Seed,
+    progress: Progress,
+) -> Sample:
+    """Hands B's increments to `run`, in chunks. At one seed, grid and count, every sampler's rows have the same B."""
+
+    def chunk(chains: int, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
+        return run(brownian_increments(model.n, chains, grid, rng, meter), rng, meter)
+
+    bytes_per_draw = 8 * model.n * (grid.time_points + 8)
+    if not stacks(model):
+        return run_in_chunks(chunk, model.n, draws, bytes_per_draw, rng, progress, WIDE_TILE)
+    lanes = 2 * FEW_LANES
+    unit = lanes if lanes * bytes_per_draw <= 8 * CHUNK_BYTES else 1
+    return run_in_chunks(chunk, model.n, draws, bytes_per_draw, rng, progress, lanes, unit)
 
 
 def euler_path(
@@ -101,17 +137,33 @@ def euler_path(
     overlaps: Floats,
     parameters: LocalizationParameters,
     meter: Meter,
-    mean: Mean = tap_amp,
+    mean: Mean = tap_mean,
 ) -> Floats:
     """y at times 0, h, ..., Kh, of shape (n, K + 1, chains), from `noise` of shape (n, K, chains)."""
+    steps = euler_steps(model, noise, overlaps, parameters, meter, mean)
+    return np.stack([np.zeros_like(noise[:, 0]), *steps], axis=1)
+
+
+def euler_steps(
+    model: Model,
+    noise: Floats,
+    overlaps: Floats,
+    parameters: LocalizationParameters,
+    meter: Meter,
+    mean: Mean = tap_mean,
+) -> Iterator[Floats]:
+    """y after each step, of shape (n, chains)."""
     n, points, chains = noise.shape
-    path = np.zeros((n, points + 1, chains))
+    y = np.zeros((n, chains))
     for k in range(points):
-        drift = mean(model, path[:, k].copy(), np.full(chains, overlaps[k]), parameters, meter)
-        path[:, k + 1] = path[:, k] + parameters.time_step * drift + noise[:, k]
+        different = chains if k else 1  # at first every chain is at zero
+        tilts = y[:, :different].copy()
+        drift = mean(model, tilts, np.full(different, overlaps[k]), parameters, meter)
+        y = y + parameters.time_step * drift
+        y += noise[:, k]
         meter.stage(n)
         meter.step()
-    return path
+        yield y
 
 
 def overlap_schedule(model: Model, parameters: TimeGrid) -> Floats:
@@ -136,7 +188,9 @@ def brownian_increments(
 ) -> Floats:
     """B_(k+1)h - B_kh for k < K, of shape (n, K, chains)."""
     meter.stage(n * parameters.time_points)
-    return math.sqrt(parameters.time_step) * normals((n, parameters.time_points, chains), rng)
+    noise = normals((n, parameters.time_points, chains), rng)
+    noise *= math.sqrt(parameters.time_step)
+    return noise
 
 
 def asl_defaults(model: Model, epsilon: float, **given: Any) -> AslParameters:

@@ -14,18 +14,19 @@ from ..polynomial import WIDE_TILE
 from ..runtime.compiled import compiled
 from ..runtime.limits import with_overrides
 from ..runtime.noise import signs
-from ..runtime.runs import Diagnostics, Meter, Progress, Sample, run_in_chunks, tree_depth
+from ..runtime.runs import CHUNK_BYTES, Diagnostics, Meter, Progress, Sample, tree_depth
 from ..theory import strength
 from .asl import (
     LocalizationParameters,
     Mean,
     TimeGrid,
     asl_work,
-    brownian_increments,
     grid_defaults,
     overlap_schedule,
+    run_on_noise,
+    tap_mean,
 )
-from .tap_amp import tap_amp, tap_defaults
+from .tap_amp import tap_defaults
 
 # The sweeps' signs then differ from the sequential ones by less than epsilon / 4.
 SWEEP_CONSTANT = 1.4
@@ -62,19 +63,24 @@ def sample_by_sweeps(
 ) -> Sample:
     """Draw B's increments, let `sweeps` improve the path, and round the end of the last one."""
     overlaps = overlap_schedule(model, parameters)
+    # A sweep holds about ten arrays of a path's size, and wants enough time points to fill a tile.
+    in_cache = CHUNK_BYTES // (80 * model.n * len(overlaps))
+    together = max(in_cache, math.ceil(WIDE_TILE / len(overlaps)))
 
-    def run(chains: int, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
-        noise = brownian_increments(model.n, chains, parameters, rng, meter)
-        paths = sweeps(model, noise, overlaps, parameters, meter)
-        ends = deque((path[:, -1].copy() for path in paths), maxlen=2)
+    def last_ends(noise: Floats, meter: Meter) -> Floats:
+        """Of the last two sweeps, or of the only one."""
+        paths = sweeps(model, np.ascontiguousarray(noise), overlaps, parameters, meter)
+        return np.array(deque((path[:, -1].copy() for path in paths), maxlen=2))
+
+    def run(noise: Floats, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
+        first, *others = np.array_split(noise, math.ceil(noise.shape[2] / together), axis=2)
+        parts = [last_ends(first, meter), *(last_ends(part, Meter(meter.stop)) for part in others)]
+        ends = np.concatenate(parts, axis=2)
         changed = float(np.mean(ends[0] * ends[1] <= 0)) if len(ends) == 2 else 1.0
         meter.stage(model.n)
         return signs(ends[-1].T), Diagnostics(last_change=changed)
 
-    # A sweep holds about ten arrays of a path's size, and wants enough time points to fill a tile.
-    bytes_per_draw = 80 * model.n * len(overlaps)
-    fewest = math.ceil(WIDE_TILE / len(overlaps))
-    return run_in_chunks(run, model.n, draws, bytes_per_draw, rng, progress, fewest)
+    return run_on_noise(run, model, draws, parameters, rng, progress)
 
 
 def picard_sweeps(
@@ -83,7 +89,7 @@ def picard_sweeps(
     overlaps: Floats,
     parameters: PicardParameters,
     meter: Meter,
-    mean: Mean = tap_amp,
+    mean: Mean = tap_mean,
 ) -> Iterator[Floats]:
     """The path y after each sweep, in one array of shape (n, K + 1, chains). Their fixed point is `euler_path`.
 

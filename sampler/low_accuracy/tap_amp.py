@@ -14,6 +14,7 @@ from ..runtime.compiled import compiled
 from ..runtime.elementary import tanh, tanh_of
 from ..runtime.limits import Parameters, require_number, require_positive
 from ..runtime.runs import Meter
+from ..stacking import stacked
 from ..theory import strength, xi
 
 NGD_RATE = 0.7  # damped enough to converge where plain iteration oscillates
@@ -82,31 +83,40 @@ def _moved(
 
 
 def tap_amp(
-    model: Model, tilts: Floats, overlap: Floats, parameters: TapParameters, meter: Meter
+    model: Model,
+    tilts: Floats,
+    overlap: Floats,
+    parameters: TapParameters,
+    meter: Meter,
+    tolerance: float = 0.0,
 ) -> Floats:
     """The mean of exp(H + <y, x>) for each column y of `tilts`. Charged for one point.
 
     `overlap` is q*(t) for each point. It assumes no field, so with a field the iterate's own overlap is used.
     A model that fits in the cache goes to a kernel that makes the steps of `plain_tap_amp`, at the same charge.
+    It works in single precision if that moves neither a gradient nor the Onsager term by more than `tolerance`.
     """
     has_field = bool(model.field.any())
     y = tilts + model.field[:, None] if has_field else tilts
-    layout = layout_of(model)
-    if not layout.stacked:
+    polynomial = onsager_polynomial(model)
+    roundings = (model.n + 3 * len(polynomial)) * len(polynomial)  # in Q(m), and then in its powers
+    onsager_error = 2.0**-24 * roundings * (np.abs(polynomial).sum() + parameters.gamma)
+    couplings = stacked(model, tolerance if onsager_error < tolerance else 0.0)
+    if not couplings:
         return plain_tap_amp(model, y, overlap, parameters, meter)
 
     amp = parameters.amp_steps
     ngd = parameters.ngd_steps
     gradients = amp - 1 + ngd
     overlaps = gradients if parameters.gamma or has_field else amp - 1
-    meter.read(gradients * layout.multiply_adds, rounds=gradients)
+    meter.read(gradients * layout_of(model).multiply_adds, rounds=gradients)
     meter.stage(model.n * (2 * amp - 1 + 3 * ngd + overlaps), depth=amp + ngd)
 
     y = np.ascontiguousarray(y)
     q = np.broadcast_to(overlap, (0 if has_field else 1, y.shape[1])).copy()
     descent = float(parameters.ngd_rate), float(parameters.gamma)
     means = np.empty(y.shape)
-    small_tap_amp(layout.stacked, y, q, onsager_polynomial(model), amp, ngd, *descent, means)
+    small_tap_amp(couplings, y, q, polynomial, amp, ngd, *descent, means)
     return means
 
 

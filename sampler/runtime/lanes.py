@@ -3,6 +3,7 @@
 A sum over terms then stays in registers from its first term to its last, which a loop over an array of draws does not.
 The compiler splits a value into whatever registers the processor has. Values take + - * and /, with each other or
 with a float on the right. A loop that holds several values at once uses narrow ones, of `FEW_LANES`.
+Those fill one cache line, which holds twice as many in single precision.
 """
 
 import operator
@@ -25,10 +26,13 @@ _TILE: Any = types.float64[:, ::1]
 _Kind: Any = type("Lanes", (types.Type,), {"__module__": __name__, "__qualname__": "_Kind"})
 _WIDE = _Kind("lanes")
 _NARROW = _Kind("few lanes")
+_SINGLE = _Kind("single lanes")
 _VECTORS = {
     _WIDE: ir.VectorType(ir.DoubleType(), LANES),
     _NARROW: ir.VectorType(ir.DoubleType(), FEW_LANES),
+    _SINGLE: ir.VectorType(ir.FloatType(), 2 * FEW_LANES),
 }
+_LINES = {types.float64: _NARROW, types.float32: _SINGLE}
 _numba.register_model(_Kind)(
     lambda manager, kind: _numba.models.PrimitiveModel(manager, kind, _VECTORS[kind])
 )
@@ -46,6 +50,13 @@ def few_tile(typing: Any, rows: Any) -> Any:
 
 
 @_intrinsic
+def few_tile_like(typing: Any, rows: Any, array: Any) -> Any:
+    """In the precision of `array`."""
+    width = _VECTORS[_LINES[array.dtype]].count
+    return _TILE.copy(dtype=array.dtype)(types.intp, array), partial(_emit_tile, width)
+
+
+@_intrinsic
 def load(typing: Any, tile: Any, row: Any) -> Any:
     """A row of the tile. The row is not checked."""
     return (_WIDE(tile, types.intp), _emit_load) if _is_tile(tile) else None
@@ -53,7 +64,7 @@ def load(typing: Any, tile: Any, row: Any) -> Any:
 
 @_intrinsic
 def few_load(typing: Any, tile: Any, row: Any) -> Any:
-    return (_NARROW(tile, types.intp), _emit_load) if _is_tile(tile) else None
+    return (_LINES[tile.dtype](tile, types.intp), _emit_load) if _is_tile(tile) else None
 
 
 @_intrinsic
@@ -73,26 +84,33 @@ def few_filled(typing: Any, number: Any) -> Any:
     return _NARROW(types.float64), _emit_spread
 
 
+@_intrinsic
+def clipped(typing: Any, value: Any, most: Any) -> Any:
+    """To the range from -most to most."""
+    return value(value, types.float64), _emit_clip
+
+
 def _is_tile(kind: Any) -> bool:
-    return isinstance(kind, types.Array) and kind.copy(readonly=False) == _TILE
+    return isinstance(kind, types.Array) and kind.copy(types.float64, readonly=False) == _TILE
 
 
 def _emit_tile(width: int, context: Any, builder: Any, signature: Any, values: Any) -> Any:
     """The same from `np.zeros` and a slice takes half a second to compile, and slows each caller's compilation."""
-    (rows,) = values
+    rows = values[0]
+    item = signature.return_type.dtype.bitwidth // 8
     whole = rows.type  # makes constants
-    size = builder.mul(rows, whole(8 * width))
+    size = builder.mul(rows, whole(item * width))
     memory = context.nrt.meminfo_alloc_aligned(builder, size, LINE)
     data = context.nrt.meminfo_data(builder, memory)
     _cgutils.memset(builder, data, size, 0)
 
-    tile = context.make_array(_TILE)(context, builder)
+    tile = context.make_array(signature.return_type)(context, builder)
     context.populate_array(
         tile,
         data=builder.bitcast(data, tile.data.type),
         shape=[rows, whole(width)],
-        strides=[whole(8 * width), whole(8)],
-        itemsize=8,
+        strides=[whole(item * width), whole(item)],
+        itemsize=item,
         meminfo=memory,
     )
     return tile._getvalue()
@@ -116,8 +134,17 @@ def _emit_spread(context: Any, builder: Any, signature: Any, values: Any) -> Any
     vector = _VECTORS[signature.return_type]
     if values[-1].type == vector:
         return values[-1]
-    first = builder.insert_element(vector(None), values[-1], ir.IntType(32)(0))
+    number = builder.fptrunc(values[-1], vector.element)
+    first = builder.insert_element(vector(None), number, ir.IntType(32)(0))
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), vector.count)(None))
+
+
+def _emit_clip(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    value = values[0]
+    most = _emit_spread(context, builder, signature, values)
+    for beyond, end in ((">", most), ("<", builder.fneg(most))):
+        value = builder.select(builder.fcmp_ordered(beyond, value, end), end, value)
+    return value
 
 
 def _emit_operation(name: str, context: Any, builder: Any, signature: Any, values: Any) -> Any:

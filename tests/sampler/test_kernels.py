@@ -9,14 +9,13 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from pspin.oracle.laws.rounding import EPS
-from pspin.sampler import gradient, ising_block_defaults, layout, random_model, restrict, sample_ising_block, sk_model
+from pspin.sampler import gradient, ising_block_defaults, random_model, restrict, sample_ising_block, sk_model, stacking
 from pspin.sampler.block import remainder_values
 from pspin.sampler.build import scaled
 from pspin.sampler.high_accuracy import rgd
 from pspin.sampler.high_accuracy.rejection import log_density_ratio, psi_range
 from pspin.sampler.kernels import scan
 from pspin.sampler.kernels.rgd import extreme_eigenvalues, upper_roots
-from pspin.sampler.layout import layout_of
 from pspin.sampler.low_accuracy.tap_amp import TapParameters, tap_amp
 from pspin.sampler.runtime import noise
 from pspin.sampler.runtime.elementary import tanh_of
@@ -142,22 +141,14 @@ def test_the_kernel_for_small_models_makes_the_steps_of_algorithm_5_at_the_same_
     rng, found = np.random.default_rng(0), []
     tilts, overlap = rng.normal(size=(model.n, LANES + 7)), rng.random(LANES + 7)
     parameters = TapParameters(amp_steps=steps[0], ngd_steps=steps[1], ngd_rate=0.6, gamma=gamma)
-    for most in (layout.MOST_STACKED_SITES, 0):
+    for most in (stacking.MOST_SITES, 0):
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(layout, "MOST_STACKED_SITES", most)
-            patch.setattr(layout, "MOST_STACKED_PAIRWISE", most)
+            patch.setattr(stacking, "MOST_SITES", most)
             own, meter = type(model)(model.field * (not no_field), model.terms, model.betas), Meter()
-            assert bool(layout_of(own).stacked) == bool(most and model.terms)
+            assert bool(stacking.stacked(own)) == bool(most and model.terms)
             found.append((tap_amp(own, tilts, overlap, parameters, meter), gradient(own, tilts.T), meter.total()))
     fused, (means, slopes, cost) = found
     assert fused == (pytest.approx(means, abs=1e-9), pytest.approx(slopes), cost)
-
-
-@pytest.mark.parametrize(("n", "points"), [(49, 1), (125, LANES + 9)])
-def test_the_gradient_by_panels_is_the_matrix_product(n, points):
-    model, x = sk_model(n, 0.3), np.random.default_rng(0).normal(size=(points, n))
-    assert layout_of(model).stacked
-    assert gradient(model, x) == pytest.approx(x @ layout_of(model).by_site.pairs, abs=1e-12)
 
 
 def plain_scan(model, start, first, thresholds):

@@ -33,7 +33,6 @@ def test_packed_orders_give_the_same_h_gradient_blocks_and_draws(n, orders, size
     usual, packed = (random_model(n, dict.fromkeys(orders, 0.5), 0.3, seed) for _ in range(2))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(layout, "MOST_UNPACKED", 0)
-        patch.setattr(layout, "MOST_STACKED_SITES", 0)
         assert len(layout_of(packed).packed) == len(orders - {2})
     points = rng.uniform(-1, 1, (3, n))
     assert hamiltonian(packed, points) == pytest.approx(plain_hamiltonian(usual, points), abs=1e-10)

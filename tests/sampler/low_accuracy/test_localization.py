@@ -12,7 +12,8 @@ from pspin.sampler import (
     sample_picard_asl,
     sk_model,
 )
-from pspin.sampler.low_accuracy.asl import brownian_increments, euler_path, overlap_schedule
+from pspin.sampler.improved.split_asl import sample_split_asl, split_asl_defaults
+from pspin.sampler.low_accuracy.asl import brownian_increments, euler_path, overlap_schedule, tap_mean
 from pspin.sampler.low_accuracy.picard_asl import picard_sweeps
 from pspin.sampler.low_accuracy.tap_amp import TapParameters, tap_amp
 from pspin.sampler.runtime.runs import Meter
@@ -61,10 +62,22 @@ def test_enough_picard_sweeps_reproduce_the_sequential_path(model):
     assert parameters.steps < parameters.time_points
     overlaps = overlap_schedule(model, parameters)
     noise = brownian_increments(model.n, 8, parameters, np.random.default_rng(0), Meter())
-    sequential = euler_path(model, noise, overlaps, parameters, Meter())
-    errors = [np.abs(path - sequential).max() for path in picard_sweeps(model, noise, overlaps, parameters, Meter())]
-    assert errors[0] > 1
-    assert errors[-1] < 1e-12
+    given = model, noise, overlaps, parameters, Meter()
+    sequential = euler_path(*given, tap_amp)
+    for mean, rounding in ((tap_amp, 1e-12), (tap_mean, 1e-4)):
+        errors = [np.abs(path - sequential).max() for path in picard_sweeps(*given, mean)]
+        assert errors[0] > 1
+        assert errors[-1] < rounding
+
+
+@pytest.mark.parametrize(("n", "draws"), [(8, 1), (8, 3000), (40, 700)])
+def test_at_one_seed_the_samplers_have_the_same_noise_row_by_row(n, draws):
+    model = sk_model(n, 0.3)
+    sequential = sample_asl(model, draws, asl_defaults(model, 0.2), 5).draws
+    assert np.array_equal(
+        sample_picard_asl(model, draws, picard_asl_defaults(model, 0.2, steps=41), 5).draws, sequential
+    )
+    assert np.mean(sample_split_asl(model, draws, split_asl_defaults(model, 0.2), 5).draws == sequential) > 0.95
 
 
 def test_a_sweep_costs_the_rounds_of_one_euler_step_and_the_work_of_all():

@@ -36,7 +36,7 @@ def steeper(factor):
 
     def inject(patch):
         altered(tap_amp, "coupling_gradient", lambda slope: factor * slope)(patch)
-        altered(tap_amp, "layout_of", lambda layout: replace(layout, stacked=None))(patch)
+        altered(tap_amp, "stacked", lambda couplings: None)(patch)
 
     return inject
 

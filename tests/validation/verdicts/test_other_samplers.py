@@ -92,7 +92,7 @@ def test_split_rounds_converge_to_the_sequential_path_with_converged_tap(model):
     noise = brownian_increments(8, 20, parameters, np.random.default_rng(0), Meter())
     *_, path = split_sweeps(model, noise, overlaps, parameters, Meter())
     assert path == pytest.approx(
-        euler_path(model, noise, overlaps, asl_defaults(model, 0.3, ngd_steps=80, gamma=0), Meter()), abs=1e-10
+        euler_path(model, noise, overlaps, asl_defaults(model, 0.3, ngd_steps=80, gamma=0), Meter()), abs=1e-4
     )
 
 

@@ -97,7 +97,7 @@ def picard_convergence(setting: Setting) -> Outcome:
     parameters = picard_asl_defaults(model, 0.2, steps=SWEEPS, **GRID)
     overlaps = overlap_schedule(model, parameters)
     noise = brownian_increments(model.n, PATHS, parameters, setting.rng("picard"), meter)
-    limit = euler_path(model, noise, overlaps, parameters, meter)
+    limit = euler_path(model, noise, overlaps, parameters, meter, tap_amp)  # in double precision
 
     def drift(path: Floats) -> Floats:
         points = path[:, :-1].reshape(model.n, -1)
@@ -105,7 +105,7 @@ def picard_convergence(setting: Setting) -> Outcome:
         return means.reshape(noise.shape)
 
     paths = [np.zeros_like(limit)]
-    paths += [path.copy() for path in picard_sweeps(model, noise, overlaps, parameters, meter)]
+    paths += map(np.copy, picard_sweeps(model, noise, overlaps, parameters, meter, tap_amp))
     errors = np.linalg.norm(np.array(paths) - limit, axis=1)  # (sweep, time, path)
     moves = np.linalg.norm(np.array([drift(path) for path in paths]) - drift(limit), axis=1)
     lipschitz = float((moves / np.maximum(errors[:, :-1], 1e-8)).max())
