@@ -198,6 +198,12 @@ def test_large_cells_get_bounds_estimates_and_proofs(tmp_path, in_process):
     assert 0.1 < cut_short.lower < cut_short.upper_estimate < cut_short.upper
 
 
+def test_small_cells_of_localization_have_the_error_of_tap(tmp_path, in_process):
+    text = 'n = 5\nsk_beta = [0.1, 0.6]\nsamplers = ["asl"]\ndraws = 100'
+    hot, cooler = (row.found for row in sweep(grid_in(tmp_path, text), tmp_path / "out").rows)
+    assert 0 < 10 * hot.tap_rms_error < cooler.tap_rms_error
+
+
 def test_a_tighter_limit_on_work_costs_rounds(tmp_path, in_process):
     text = 'n = 5\nsamplers = ["product-block"]\nepsilon = 1e-3\ndraws = 500\ntune = true\nmax_work = [4, inf]'
     limited, free = sweep(grid_in(tmp_path, text), tmp_path / "out").rows

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ....oracle.truth.known import Truth
+from ....sampler.low_accuracy.asl import TimeGrid
 from ....sampler.runtime.limits import InputError, require_memory
 from ...formats.companions import digest_of
 from ...formats.draws.rows import Wanted
@@ -21,6 +22,7 @@ from ...verdicts.claim import Claim
 from ...verdicts.couplings import start_report
 from ...verdicts.outside import in_whole_steps
 from ...verdicts.plan import plan_on
+from ...verdicts.probes.ladder import tap_errors, tap_processes
 from ...verdicts.results import Result
 from ..check.run import Prepared, check_prepared, prepare, tuned_if_ours
 from .cells import Cell
@@ -60,11 +62,12 @@ def run_cell(cell: Cell, code: str) -> Answer:
     try:
         truth, run, result = checked(cell)
         result_json = json.dumps(asdict(result), allow_nan=False)
+        found = replace(_found(result), tap_rms_error=_tap_rms_error(truth, run, result))
     except Exception as error:
         return failed(cause_of(error))
     runs_as = run.runs_as(truth.model) if isinstance(run, Configured) else None
     seconds = round(time.perf_counter() - started, 4)
-    return Answer(replace(_found(result), runs_as=runs_as, seconds=seconds), result_json)
+    return Answer(replace(found, runs_as=runs_as, seconds=seconds), result_json)
 
 
 def cause_of(error: Exception) -> str:
@@ -133,6 +136,16 @@ def truth_of(cell: Cell) -> tuple[Truth, Wanted]:
     return _last.truth, _last.wanted
 
 
+def _tap_rms_error(truth: Truth, run: Prepared, result: Result) -> float | None:
+    if result.localization:
+        return result.localization.tap_rms_error
+    if not (isinstance(run, Configured) and isinstance(run.parameters, TimeGrid)):
+        return None
+    _, at_limit = tap_processes(truth, run.parameters)
+    _, errors = tap_errors(truth, at_limit, truth.job.rng("TAP's error"))
+    return float((errors**2).mean() ** 0.5)
+
+
 def _found(result: Result) -> Found:
     counted = result.chains or result.weights or result.log_prob
     kl = result.log_prob.kl if result.log_prob else None
@@ -153,7 +166,6 @@ def _found(result: Result) -> Found:
         noise_floor=result.noise_floor,
         temperature_factor=result.temperature.factor if result.temperature else None,
         upper_estimate=result.upper_estimate,
-        tap_rms_error=result.localization.tap_rms_error if result.localization else None,
         rests_on="; ".join(result.rests_on) or None,
         truth=result.truth,
         effective_sample_size=counted.effective_sample_size if counted else None,
