@@ -11,6 +11,7 @@ from ..sampler.model import Floats, Spins
 Indices = NDArray[np.int64]
 
 ROW = 256  # states in a row, when a long table is drawn from in two stages
+IN_CACHE = 2**16  # numbers that fit in the second-level cache, with a copy
 # Each pass of the transform is a product with a 16 x 16 matrix, which BLAS runs in cache.
 RADIX_BITS = 4
 HADAMARDS = [hadamard(2**bits, np.float64) for bits in range(RADIX_BITS + 1)]
@@ -88,6 +89,19 @@ def walsh_transform(table: Floats) -> Floats:
         else:
             result = matrix @ result.reshape(-1, len(matrix), 2**done)
     return result.reshape(table.shape)
+
+
+def signs_of(masks: Indices, state: int) -> Floats:
+    """At one state, the product of the spins in each mask."""
+    return 1.0 - 2 * (np.bitwise_count(masks & state) & 1)
+
+
+def product_means(law: Floats, masks: Indices) -> Floats:
+    """The law's Walsh transform at these masks. It is taken in parts that stay in cache."""
+    parts = law.reshape(-1, min(len(law), IN_CACHE))
+    pinned, within = np.divmod(masks, parts.shape[1])
+    shares = [signs_of(pinned, k) * walsh_transform(part)[within] for k, part in enumerate(parts)]
+    return np.asarray(np.sum(shares, axis=0))
 
 
 def coins(count: int, n: int, rng: np.random.Generator) -> Spins:

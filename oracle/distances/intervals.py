@@ -17,7 +17,7 @@ from ...sampler.model import Floats, Seed
 from ..cube import dimension, indices_of, orders_of, spins_of, walsh_transform
 from .concentration import hoeffding_margin, mean_margin
 from .evidence import Evidence
-from .exact import as_law, normalized_w2, total_variation, transport
+from .exact import as_law, normalized_w2, transport
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,15 @@ def w2_interval(law: ArrayLike, draws: ArrayLike, alpha: float, rng: Seed = None
 
 
 def tv_bounds(law: Floats, evidence: Evidence, alpha: float, rng: np.random.Generator) -> OnTable:
+    """`tv_by_counts`, with a witness that is fitted on the table."""
+    witness = _held_out(law, evidence, lambda gaps: np.where(gaps > 0, 1.0, 0.0), alpha / 4, rng)
+    noise_floor = tv_noise_floor(law, max(1, int(evidence.count)))
+    return tv_by_counts(law, evidence, alpha, noise_floor, witness)
+
+
+def tv_by_counts(
+    law: Floats, evidence: Evidence, alpha: float, noise_floor: float, witness: HeldOut
+) -> OnTable:
     """The upper end has half of alpha, and each of two lower bounds a quarter:
 
         TV <= the plug-in value + Hoeffding's margin,
@@ -66,11 +75,10 @@ def tv_bounds(law: Floats, evidence: Evidence, alpha: float, rng: np.random.Gene
     at most 1 / N, which makes McDiarmid's margin equal to Hoeffding's.
     """
     count = evidence.count
-    plug_in = total_variation(_histogram(evidence), law)
+    seen, labels = np.unique(indices_of(evidence.spins), return_inverse=True)
+    plug_in = float(np.maximum(0, evidence.shares(labels, len(seen)) - law[seen]).sum())
     upper = min(1.0, plug_in + hoeffding_margin(1, count, alpha / 2))
 
-    witness = _held_out(law, evidence, lambda gaps: np.where(gaps > 0, 1.0, 0.0), alpha / 4, rng)
-    noise_floor = tv_noise_floor(law, max(1, int(count)))
     by_excess = plug_in - noise_floor - hoeffding_margin(1, count, alpha / 4)
     lower = max(0.0, witness.bound, by_excess)
     return OnTable(Interval(min(upper, lower), upper, plug_in), witness)

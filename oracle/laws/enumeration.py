@@ -55,7 +55,14 @@ def probabilities(model: Model) -> Floats:
     """The Gibbs probability of every state; state k has spin -1 at site i if bit i of k is set."""
     table = energies(model)
     require_resolved(model)
-    return softmax(table)
+    return law_of(table)
+
+
+def law_of(table: Floats) -> Floats:
+    """The softmax of a table of H, with no temporary of its size."""
+    law = table - table.max()
+    np.exp(law, out=law)
+    return np.divide(law, law.sum(), out=law)
 
 
 def require_resolved(model: Model, allowed: float = ACCURATE) -> float:

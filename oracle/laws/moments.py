@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...sampler.model import Floats, Terms
-from ..cube import all_spins, dimension
+from ..cube import IN_CACHE, all_spins, dimension
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +38,8 @@ class TermMoments:
 
 def moments_of(law: Floats, energies: Floats) -> Moments:
     mean = float(law @ energies)
-    deviations = energies - mean
-    variance = float(law @ np.square(deviations, out=deviations))
+    parts = (slice(start, start + IN_CACHE) for start in range(0, len(law), IN_CACHE))
+    variance = sum(float(law[part] @ np.square(energies[part] - mean)) for part in parts)
     extremes = float(energies.min()), float(energies.max())
     return Moments(*spin_moments(law), mean, variance, *extremes)
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...sampler.model import Floats, Model
 from ..compiled import compiled, exp_as_ratio, fused, regrouped
-from ..cube import Indices, all_spins, spins_of, walsh_transform
+from ..cube import Indices, all_spins, signs_of, spins_of, walsh_transform
 from .terms import term_masks, total_size
 
 SLAB_BITS = 16  # a slab and its temporaries fit in the second-level cache
@@ -53,8 +53,7 @@ class _Polynomial:
 
     def added_to(self, base: Floats, slab: int, rows: Indices) -> Floats:
         """These `rows` of the slab's table, plus those of `base`."""
-        is_negated = np.bitwise_count(self._pinned & slab) & 1
-        signed = np.where(is_negated, -self._values, self._values)
+        signed = self._values * signs_of(self._pinned, slab)
         stored = np.bincount(self._places, signed, self._size).astype(np.float64, copy=False)
 
         first_column = walsh_transform(stored[: self._height])

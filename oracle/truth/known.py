@@ -6,25 +6,25 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import softmax
 
 from ...sampler.model import Floats, Model, Spins
-from ..cube import dimension, draw_indices, indices_of, spins_of
+from ..cube import indices_of
 from ..distances.evidence import Evidence
 from ..distances.witness.shapes import Shapes
 from ..laws import enumeration
 from ..laws.local import Neighbourhoods
 from ..laws.mean_field import mean_field_log_z
-from ..laws.moments import Known, Moments, moments_of
+from ..laws.moments import Known
 from ..laws.rounding import MOST_ROUNDING
 from .certified import CERTIFIED, certified_draws, certified_work
 from .exact import Eliminated, Enumerated, Method, Planar, cheapest
 from .hot import Hot
 from .job import USUAL_WORK, Job, Tracker, untracked
 from .runs import Runs
+from .table import Table
 
 SOURCES = ("table", "enumeration", "elimination", "determinants", "certified")
-MAX_TABLE_SITES = 24  # a judgement then holds 1.7 GB of tables
+MAX_TABLE_SITES = 24
 # The mean of H is the sum of the two KL divergences from fair coins. Small models turn slow from about 2 to 8.
 NEAR_COINS = 1.0
 
@@ -32,30 +32,6 @@ NEAR_COINS = 1.0
 PATIENCE = 3.75  # for an exact method
 DRAWING = 0.25  # for reference draws that are not exact
 CERTIFYING = 5 / 6  # for 1,000 certified draws, whose proof may ask far more than a chain needs
-
-
-@dataclass(frozen=True, eq=False)
-class Table:
-    """H less the offset, and the Gibbs probability, of every state."""
-
-    energies: Floats
-    law: Floats
-
-    name = "enumeration"
-    tv = 0.0
-    rounding = 0.0
-
-    @cached_property
-    def moments(self) -> Moments:
-        return moments_of(self.law, self.energies)
-
-    @cached_property
-    def log_z(self) -> float:
-        """The likeliest state has probability exp(its H) / Z."""
-        return float(self.energies.max()) - math.log(self.law.max())
-
-    def draws(self, count: int, rng: np.random.Generator) -> Spins:
-        return spins_of(draw_indices(self.law, count, rng), dimension(self.law))
 
 
 Source = Table | Method | Hot  # of independent `draws`, each within its `tv` of an exact one
@@ -77,7 +53,7 @@ class ReferenceDraws:
 class Truth:
     """What is known of a model. Each member is worked out when it is first asked for, and is None if out of reach.
 
-    law          of all the states, with their `energies`, if it `has_table`
+    law          of all the states, with their `energies`, and both as a `table`, if it `has_table`
     exact        an exact method: its `name`, `log_z` and `moments`
     expansion    the high-temperature expansion, where it bounds log Z and no exact method serves
     log_z        exact or bounded; `log_z_at_least()` is always there
@@ -121,12 +97,16 @@ class Truth:
 
     @cached_property
     def law(self) -> Floats:
-        return softmax(self.energies)
+        return enumeration.law_of(self.energies)
+
+    @cached_property
+    def table(self) -> Table:
+        return Table(self.energies, self.law)
 
     @cached_property
     def exact(self) -> Table | Method | None:
         if self.has_table:
-            return Table(self.energies, self.law)
+            return self.table
         return cheapest(self._methods, "moments", PATIENCE * self.job.work)
 
     @cached_property

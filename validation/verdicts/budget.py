@@ -73,6 +73,11 @@ def has_distance(truth: Truth, metric: Metric) -> bool:
     return truth.has_table and (metric == "tv" or truth.model.n <= MAX_TRANSPORT_SITES)
 
 
+def outgrows(truth: Truth, draws: int) -> bool:
+    """Whether there is a table, so long that a witness is dearer to fit on it than on the draws."""
+    return truth.has_table and 2**truth.model.n > 2**20 + 100 * draws
+
+
 def has_dynamics(truth: Truth) -> bool:
     """Whether the table is small enough to follow a whole chain or path on."""
     return truth.has_table and truth.model.n <= MAX_CERTIFIED_SITES

@@ -13,7 +13,6 @@ from .budget import SPINS_IN_A_PASS
 from .results import EnergyHistogram, Estimate, Temperature
 
 LARGEST_FACTOR = 64.0  # beyond it, the draws are as good as frozen
-LEVELS = 2**14  # a larger table of H is binned to this many levels before it is reweighted
 BINS = 30
 
 
@@ -33,13 +32,8 @@ def fitted_factor(truth: Truth, evidence: Evidence) -> Estimate | None:
         values, errors = factors_of(some.spins, [fields], weights=some.weights, count=some.count)
         return Estimate(float(values[0]), float(errors[0]))
 
-    levels = truth.energies
-    counts = np.ones(len(levels))
-    if len(levels) > LEVELS:
-        counts, _ = np.histogram(levels, LEVELS)
-        sums, _ = np.histogram(levels, LEVELS, weights=levels)
-        levels = sums[counts > 0] / counts[counts > 0]
-    log_counts = np.log(counts[counts > 0])
+    levels, counts, _ = truth.table.levels
+    log_counts = np.log(counts)
     gaps = levels - evidence.mean(evidence.energies)
 
     def excess(factor: float) -> float:
@@ -88,7 +82,8 @@ def energy_histogram(truth: Truth, evidence: Evidence) -> EnergyHistogram:
     observed = counts / len(values)
     exact = None
     if truth.has_table:
-        masses, _ = np.histogram(truth.energies, BINS, (edges[0], edges[-1]), weights=truth.law)
+        levels, _, law = truth.table.levels
+        masses, _ = np.histogram(levels, BINS, (edges[0], edges[-1]), weights=law)
         exact = tuple(masses.tolist())
     shown_edges = edges + truth.model.offset
     return EnergyHistogram(tuple(shown_edges.tolist()), tuple(observed.tolist()), exact)

@@ -11,8 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri
 
+from ....oracle.laws.enumeration import WHOLE_SITES
 from ....oracle.laws.fitting import log_conditionals
-from ....oracle.truth.known import Truth
+from ....oracle.truth.known import SOURCES, Truth
 from ....sampler.build import scaled
 from ....sampler.model import Spins
 from ...formats.draws.spins import Draws
@@ -180,7 +181,8 @@ def _fits_globally(case: Case, guess: Guess) -> bool:
         return True
 
     energies = guess.near.energies(spins)
-    if exact := Truth(guess.model, work=case.work / 2).exact:
+    sources = SOURCES if guess.model.n <= WHOLE_SITES else SOURCES[1:]  # moments need no table
+    if exact := Truth(guess.model, work=case.work / 2, sources=sources).exact:
         gaps = exact.moments.mean_energy - energies
         variance = exact.moments.energy_variance
     elif np.mean(later != spins) > FROZEN:

@@ -7,8 +7,9 @@ import numpy as np
 
 from ....oracle.cube import indices_of, state_numbers
 from ....oracle.distances.evidence import Evidence
-from ....oracle.laws.moments import Moments, moments_of
+from ....oracle.laws.moments import Moments
 from ....oracle.truth.known import Truth
+from ....oracle.truth.table import Table
 from ..claim import DRAWS_ALONE, Claim, Context, Null
 from ..results import Estimate, Finding, estimate_over
 from . import dependence, known_law, sweeps
@@ -62,9 +63,10 @@ def run_tests(
 
     moments = None
     if limits_tv and truth.exact:
-        moments = truth.exact.moments if null.law is None else moments_of(null.law, truth.energies)
-        law = truth.law if truth.has_table and null.law is None else null.law
-        on_law += known_law.tests(evidence, moments, law, tolerance, truth.model.offset)
+        known = truth.exact if null.law is None else Table(truth.energies, null.law)
+        moments = known.moments
+        table = known if isinstance(known, Table) else None
+        on_law += known_law.tests(evidence, moments, table, tolerance, truth.model.offset)
 
     swept = None
     if not (isinstance(moments, Moments) or (truth.exact and not limits_tv)):

@@ -8,11 +8,11 @@ import numpy as np
 
 from ....oracle.distances.evidence import Evidence
 from ....oracle.distances.exact import normalized_w2
-from ....oracle.distances.intervals import OnTable, tv_bounds, w2_bounds
+from ....oracle.distances.intervals import HeldOut, OnTable, tv_bounds, tv_by_counts, w2_bounds
 from ....oracle.distances.pairs import Pairs
 from ....oracle.truth.known import Truth
 from ...samplers import DIAMETER
-from ..budget import Budget, has_distance
+from ..budget import Budget, has_distance, outgrows
 from ..claim import Claim
 from ..results import Moves, Witness
 from . import tv, w2
@@ -73,7 +73,9 @@ class Ruler:
         If a share of the rows was `dropped`, that has moved their law by as much in TV.
         """
         metric = self.claim.metric
-        if has_distance(self.truth, metric):
+        if metric == "tv" and outgrows(self.truth, len(evidence.spins)):
+            found = self._by_counts(evidence, effort, rng)
+        elif has_distance(self.truth, metric):
             by_table = tv_bounds if metric == "tv" else w2_bounds
             table = by_table(self.truth.law, evidence, self.alpha, rng)
             found = Distance(table.interval.lower, table.interval.upper, table)
@@ -102,6 +104,16 @@ class Ruler:
         apart = pairs.share_at_most(PAIRS_SHARE * self.alpha)
         lower, upper = self._moved(found.lower, -apart), self._moved(found.upper, apart)
         return replace(found, lower=lower, upper=upper)
+
+    def _by_counts(self, evidence: Evidence, effort: float, rng: np.random.Generator) -> Distance:
+        """The table's interval, with the witnesses of larger models in place of one fitted on it."""
+        found = Distance(0.0, DIAMETER["tv"])
+        if evidence.count >= FEWEST_DRAWS:
+            found = self._in_tv(evidence, self.claim.target, self.alpha / 4, effort, rng)
+        floor = self.truth.table.noise_floor(max(1, int(evidence.count)))
+        witness = HeldOut(found.lower, 0.0, 0.0)
+        table = tv_by_counts(self.truth.law, evidence, self.alpha, floor, witness)
+        return replace(found, lower=table.interval.lower, upper=table.interval.upper, table=table)
 
     def _by_witnesses(
         self, evidence: Evidence, effort: float, rng: np.random.Generator

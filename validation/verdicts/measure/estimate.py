@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from ....oracle.cube import draw_indices, empirical_law
 from ....oracle.distances.evidence import Evidence
 from ....oracle.distances.exact import normalized_w2, wasserstein
-from ....oracle.distances.intervals import OnTable, tv_noise_floor
+from ....oracle.distances.intervals import OnTable
 from ....oracle.distances.pairs import Pairs
 from ....oracle.truth.known import Truth
 from ....sampler.algorithm import Metric
@@ -131,7 +131,7 @@ def noise_floor(truth: Truth, metric: Metric, draws: float, rng: np.random.Gener
     """The distance of a perfect sampler's histogram: its mean in TV, one simulation in W2."""
     count = max(1, int(draws))
     if metric == "tv":
-        return tv_noise_floor(truth.law, count)
+        return truth.table.noise_floor(count)
     return wasserstein(empirical_law(draw_indices(truth.law, count, rng), truth.model.n), truth.law)
 
 

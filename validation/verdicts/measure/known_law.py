@@ -13,13 +13,15 @@ from typing import Self
 
 import numpy as np
 
-from ....oracle.cube import Indices, indices_of, orders_of, spins_of, walsh_transform
+from ....oracle.cube import Indices, indices_of, product_means, signs_of, spins_of
 from ....oracle.distances.concentration import ROUNDING, bernstein_margin, bernstein_tail
 from ....oracle.distances.evidence import Evidence
 from ....oracle.distances.intervals import tv_noise_floor
 from ....oracle.laws.moments import Moments, TermMoments
 from ....oracle.laws.terms import term_sums
+from ....oracle.truth.table import Table
 from ....sampler.model import Floats, Sites
+from ...text import counted
 from ..results import Finding
 from .testing import POWER_QUANTILE, bonferroni, resolution
 
@@ -31,19 +33,17 @@ USUAL_EVIDENCE = 4  # about a third of the log of a test's level, as it enters B
 def tests(
     evidence: Evidence,
     moments: Moments | TermMoments,
-    law: Floats | None,
+    table: Table | None,
     tolerance: float,
     offset: float,
 ) -> list[Finding]:
-    """`law` is the table of the same law as the `moments`, where there is one."""
-    products = (
-        _with_known_moments(evidence, moments) if law is None else _up_to_triples(evidence, law)
-    )
+    """`table` is of the same law as the `moments`, where there is one."""
+    products = _up_to_triples(evidence, table) if table else _with_known_moments(evidence, moments)
     found = [
         _mean_energy_test(evidence, moments, tolerance, offset),
         _correlation_test(evidence, products, tolerance),
     ]
-    return found if law is None else [*found, _state_count_test(evidence, law, tolerance)]
+    return [*found, _state_count_test(evidence, table, tolerance)] if table else found
 
 
 @dataclass(frozen=True)
@@ -149,16 +149,19 @@ def _correlation_test(evidence: Evidence, products: _Products, tolerance: float)
     return Finding("correlations", min(1.0, float(tails[worst]) * len(tails)), detail)
 
 
-def _up_to_triples(evidence: Evidence, law: Floats) -> _Products:
-    """A law's Walsh transform at a mask is the mean of the product over that mask's sites."""
+def _up_to_triples(evidence: Evidence, table: Table) -> _Products:
     n = evidence.spins.shape[1]
-    masks = np.flatnonzero(orders_of(n) <= 3)[1:]  # the first is the empty product
-    histogram = evidence.shares(indices_of(evidence.spins), 2**n)
+    masks, expected = table.up_to_triples
+    states = indices_of(evidence.spins)
+    if len(states) * len(masks) < 2**n:
+        observed = np.array([evidence.mean(signs_of(states, mask)) for mask in masks])
+    else:
+        observed = product_means(evidence.shares(states, 2**n), masks)
 
     def sites_of(k: int) -> list[int]:
         return [site for site in range(n) if (masks[k] >> site) & 1]
 
-    return _Products(walsh_transform(law)[masks], walsh_transform(histogram)[masks], sites_of)
+    return _Products(expected, observed, sites_of)
 
 
 def _with_known_moments(evidence: Evidence, moments: Moments | TermMoments) -> _Products:
@@ -200,36 +203,42 @@ def _observed(evidence: Evidence, sites: Sites) -> Floats:
     return np.asarray(sums[sites[:, 0], sites[:, 1]] / count)
 
 
-def _state_count_test(evidence: Evidence, law: Floats, tolerance: float) -> Finding:
+def _state_count_test(evidence: Evidence, table: Table, tolerance: float) -> Finding:
     """States are pooled by probability, coarsely to finely, and last each is a pool by itself."""
-    order = np.argsort(law, kind="stable")
-    mass_up_to = np.empty_like(law)
-    mass_up_to[order] = np.cumsum(law[order])
-    poolings = [
-        np.minimum((mass_up_to * pools).astype(np.int64), pools - 1)
-        for pools in POOLS
-        if pools < len(law)
-    ]
+    count = max(1, int(evidence.count))
     states = indices_of(evidence.spins)
+    cells, sizes, masses = table.ranked(states)
+    mass_up_to = np.cumsum(masses)
+
     comparisons: list[tuple[float, str]] = []
-    for pool_of in (*poolings, np.arange(len(law))):
-        comparisons += _in_pools(evidence, states, law, pool_of, tolerance)
+    for pools in (pools for pools in POOLS if pools < len(table.law)):
+        pool_of = np.minimum((mass_up_to * pools).astype(np.int64), pools - 1)
+        expected = np.minimum(1, np.bincount(pool_of, masses))
+        noise = tv_noise_floor(expected, count)
+        members = np.bincount(pool_of, sizes)
+        comparisons += _in_pools(evidence, pool_of[cells], expected, noise, tolerance, members)
+    comparisons += _in_pools(evidence, states, table.law, table.noise_floor(count), tolerance)
     return bonferroni("state counts", comparisons)
 
 
 def _in_pools(
-    evidence: Evidence, states: Indices, law: Floats, pool_of: Indices, tolerance: float
+    evidence: Evidence,
+    pools: Indices,
+    expected: Floats,
+    noise: float,
+    tolerance: float,
+    members: Floats | None = None,
 ) -> Iterator[tuple[float, str]]:
-    """Two p-values with their details: in total, and pool by pool.
+    """Two p-values with their details: in total, and pool by pool. With no `members`, pools are states.
 
     One draw moves the histogram's TV by at most 1 / N. So that TV passes its mean by t with chance
     at most exp(-2 N t^2), by McDiarmid's inequality. The second is the least two-sided binomial
     tail, times the number of pools.
     """
-    expected = np.minimum(1, np.bincount(pool_of, law))
-    observed = evidence.shares(pool_of[states], len(expected))
-    distance = float(np.abs(observed - expected).sum() / 2)
-    noise = tv_noise_floor(expected, max(1, int(evidence.count)))
+    # An empty pool is no surprise where at most one draw was expected.
+    tested = np.union1d(pools, np.flatnonzero(expected > 1 / evidence.count))
+    observed = evidence.shares(tested.searchsorted(pools), len(tested))
+    distance = float(np.maximum(0, observed - expected[tested]).sum())
     excess = max(0.0, distance - noise - tolerance - ROUNDING)
     detail = (
         f"the counts in {len(expected):,} pools of states are off by {distance:.3g} in TV, "
@@ -237,17 +246,17 @@ def _in_pools(
     )
     yield math.exp(-2 * evidence.count * excess**2), detail
 
-    # An empty pool is no surprise where at most one draw was expected.
-    tested = np.flatnonzero((observed > 0) | (expected * evidence.count > 1))
-    tails = evidence.coin_tails(observed[tested], expected[tested], tolerance)
-    pool = tested[_most_surprising(tails, observed[tested] - expected[tested])]
-    members = np.flatnonzero(pool_of == pool)
+    tails = evidence.coin_tails(observed, expected[tested], tolerance)
+    worst = _most_surprising(tails, observed - expected[tested])
+    pool = tested[worst]
     rows, n = evidence.spins.shape
-    what = f"a pool of {len(members):,} states of like probability"
-    if len(members) == 1:
-        what = "state " + "".join("+" if spin > 0 else "-" for spin in spins_of(members, n)[0])
+    shown = spins_of(tested[[worst]], n) if members is None else evidence.spins[pools == pool]
+    if members is None or (members[pool] == 1 and len(shown)):
+        what = "state " + "".join("+" if spin > 0 else "-" for spin in shown[0])
+    else:
+        what = f"a pool of {counted(int(members[pool]), 'state')} of like probability"
     detail = (
-        f"{what} was drawn {rows * observed[pool]:,.0f} times, "
+        f"{what} was drawn {rows * observed[worst]:,.0f} times, "
         f"against {rows * expected[pool]:.4g} expected"
     )
     yield float(tails.min()) * len(expected), detail

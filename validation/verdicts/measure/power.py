@@ -15,7 +15,7 @@ from ....oracle.certificates.any_size import proofs_of
 from ....oracle.cube import coins
 from ....oracle.distances.concentration import hoeffding_margin
 from ....oracle.distances.evidence import Evidence
-from ....oracle.distances.exact import normalized_w2, total_variation, wasserstein
+from ....oracle.distances.exact import normalized_w2, wasserstein
 from ....oracle.truth.known import Truth
 from ....sampler.algorithm import Metric
 from ....sampler.model import Spins
@@ -94,9 +94,13 @@ def coins_distance(truth: Truth, metric: Metric) -> float | None:
     """The exact distance of fair coins, where it can be had."""
     found = _COINS.setdefault(truth, {})
     if has_distance(truth, metric) and metric not in found:
-        distance = total_variation if metric == "tv" else wasserstein
+        law = truth.law
         with truth.track(f"{metric.upper()} of fair coins", 1):
-            found[metric] = distance(truth.law, np.full_like(truth.law, 1 / len(truth.law)))
+            if metric == "tv":
+                parts = np.array_split(law, 256)  # a temporary of the whole is slow
+                found[metric] = float(sum(np.maximum(part - 1 / len(law), 0).sum() for part in parts))
+            else:
+                found[metric] = wasserstein(law, np.full_like(law, 1 / len(law)))
     return found.get(metric)
 
 
