@@ -91,9 +91,9 @@ def walsh_transform(table: Floats) -> Floats:
     return result.reshape(table.shape)
 
 
-def signs_of(masks: Indices, state: int) -> Floats:
-    """At one state, the product of the spins in each mask."""
-    return 1.0 - 2 * (np.bitwise_count(masks & state) & 1)
+def signs_of(masks: Indices, states: Indices | int) -> Floats:
+    """The product of the spins in each mask, at each state. The two are broadcast together."""
+    return 1.0 - 2 * (np.bitwise_count(masks & states) & 1)
 
 
 def product_means(law: Floats, masks: Indices) -> Floats:

@@ -155,3 +155,10 @@ def without_diagnosis(patch):
     """For a test of the verdict alone, which the diagnosis follows and never changes."""
     patch.setattr("pspin.validation.verdicts.outside.by_an_option", lambda *_: (Diagnosis(), None))
     patch.setattr("pspin.validation.verdicts.kinds.kernel.diagnose", lambda *_: Diagnosis())
+
+
+def rbm(visible, hidden):
+    """A restricted Boltzmann machine on spins, with biases."""
+    rng = np.random.default_rng(0)
+    pairs = {(i, visible + j): 0.05 * rng.normal() for i in range(visible) for j in range(hidden)}
+    return model_from_terms(visible + hidden, pairs | {(i,): 0.2 * rng.normal() for i in range(visible + hidden)})

@@ -48,8 +48,7 @@ class _Polynomial:
         place_in_rows = np.searchsorted(stored_rows, row) * self._width + column
         self._places = np.where(column > 0, self._height + place_in_rows, row)
         self._size = self._height + len(stored_rows) * self._width
-        spins_down = np.bitwise_count(np.arange(self._height)[:, None] & stored_rows)
-        self._row_signs = 1.0 - 2 * (spins_down & 1)
+        self._row_signs = signs_of(np.arange(self._height)[:, None], stored_rows)
 
     def added_to(self, base: Floats, slab: int, rows: Indices) -> Floats:
         """These `rows` of the slab's table, plus those of `base`."""

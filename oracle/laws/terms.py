@@ -23,6 +23,14 @@ def all_coefficients(model: Model) -> Floats:
     return np.concatenate([model.field, *(terms.values for terms in model.terms)])
 
 
+def as_terms(model: Model, means: Floats) -> list[Terms]:
+    """The `means` of products of spins, which are in the order of `all_coefficients`, with their sites."""
+    groups = all_terms(model)
+    ends = np.cumsum([len(terms.values) for terms in groups])
+    parts = np.split(means.clip(-1, 1), ends[:-1])
+    return [Terms(terms.sites, part) for terms, part in zip(groups, parts, strict=True)]
+
+
 def term_masks(model: Model) -> tuple[Indices, Floats]:
     """The sites of each as the bits of a number, and its coefficient."""
     masks = [(1 << terms.sites.astype(np.int64)).sum(axis=1) for terms in all_terms(model)]

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...sampler.model import Floats, Spins
 from ...sampler.runtime.limits import require_memory
+from ..cube import Indices
 from ..laws.determinants.embedding import embed
 from ..laws.determinants.pfaffian import Determinant
 from ..laws.elimination.candidates import contracted
@@ -18,15 +19,21 @@ from ..laws.elimination.order import WIDEST, Order, best_order, interaction_grap
 from ..laws.elimination.passes import Advance, Elimination
 from ..laws.elimination.plan import Plan
 from ..laws.enumeration import MAX_STREAMED_SITES, Gibbs, enumerate_gibbs, exact_draws
+from ..laws.independent import TILE_BITS, Marginal, independent_set
 from ..laws.moments import Moments, TermMoments
-from ..laws.rounding import ACCURATE, RoundingError
+from ..laws.rounding import ACCURATE, EPS, RoundingError, energy_rounding
 from ..laws.slabs import Pairwise
+from ..laws.terms import total_size
 from .job import Job
 
 # Log Z with the means of H, of the spins and of the terms; those and E xx' too; or independent draws.
 Task = Literal["moments", "pairs", "draws"]
 
 QUICK = 2e8  # operations: about what it costs to plan another method
+MOST_ADDED = (
+    100 * ACCURATE
+)  # by a method's rounding, whose bound adds up the worst case of every step
+TOO_LARGE = "its terms are so large that {} could round a log-probability by {:.2g}"
 
 
 class Method(ABC):
@@ -113,6 +120,56 @@ class Enumerated(Method):
             return exact_draws(self._gibbs, count, rng, advance)
 
 
+class PartlyEnumerated(Method):
+    """An independent set is summed out, and every state of the rest is visited."""
+
+    name = "partial enumeration"
+
+    @cached_property
+    def _free(self) -> Indices:
+        return independent_set(self.model)
+
+    @cached_property
+    def _marginal(self) -> Marginal:
+        return Marginal(self.model, self._free)
+
+    def work(self, task: Task) -> float:
+        sites = self.model.n - (0 if task == "pairs" else len(self._free))
+        return self._marginal.work if sites <= MAX_STREAMED_SITES else math.inf
+
+    def obstacle(self, task: Task) -> str | None:
+        if self.work(task) == math.inf:
+            return f"no independent set was found that leaves {MAX_STREAMED_SITES} sites or fewer"
+        return TOO_LARGE.format(self.name, self.rounding) if self.rounding > MOST_ADDED else None
+
+    @cached_property
+    def rounding(self) -> float:
+        """That of the local fields; and each free site rounds a log-weight, and its own factor in it."""
+        of_sites = EPS * len(self._free) * (32 + self.model.n + total_size(self.model))
+        return energy_rounding(self.model) + of_sites
+
+    @cached_property
+    def _summed(self) -> tuple[float, TermMoments, Floats]:
+        require_memory(self.name, 16 * len(self._free) << TILE_BITS)
+        with self._job.track(self.name, self._marginal.tiles) as advance:
+            return self._marginal.summed(advance)
+
+    @cached_property
+    def log_z(self) -> float:
+        return self._summed[0]
+
+    @cached_property
+    def moments(self) -> TermMoments:
+        return self._summed[1]
+
+    def correlations(self) -> Floats:
+        return self._summed[2]
+
+    def draws(self, count: int, rng: np.random.Generator) -> Spins:
+        _ = self._summed  # which weighs the tiles
+        return self._marginal.draws(count, self._job.near, rng)
+
+
 class Eliminated(Method):
     """For a model of small width."""
 
@@ -140,12 +197,9 @@ class Eliminated(Method):
         needed = self._passes.plan.memory(task != "draws")
         if needed > self._job.most_bytes:
             return f"{said}, which needs about {needed / 1e9:.3g} GB"
-        if self.rounding > 100 * ACCURATE:  # the bound adds up the worst case of every step
-            return (
-                "its terms are so large that elimination could round a log-probability "
-                f"by {self.rounding:.2g}"
-            )
-        return None
+        return (
+            TOO_LARGE.format("elimination", self.rounding) if self.rounding > MOST_ADDED else None
+        )
 
     @cached_property
     def rounding(self) -> float:
@@ -231,3 +285,11 @@ class Planar(Method):
         require_memory(self.name, 5000 * n)
         embedding = embed(n, bonds)
         return Determinant(self.model, embedding) if embedding else None
+
+
+METHODS: dict[str, type[Method]] = {
+    "enumeration": Enumerated,
+    "partial enumeration": PartlyEnumerated,
+    "elimination": Eliminated,
+    "determinants": Planar,
+}

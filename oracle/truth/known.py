@@ -17,13 +17,13 @@ from ..laws.mean_field import mean_field_log_z
 from ..laws.moments import Known
 from ..laws.rounding import MOST_ROUNDING
 from .certified import CERTIFIED, certified_draws, certified_work
-from .exact import Eliminated, Enumerated, Method, Planar, cheapest
+from .exact import METHODS, Method, cheapest
 from .hot import Hot
 from .job import USUAL_WORK, Job, Tracker, untracked
 from .runs import Runs
 from .table import Table
 
-SOURCES = ("table", "enumeration", "elimination", "determinants", "certified")
+SOURCES = ("table", *METHODS, "certified")
 MAX_TABLE_SITES = 24
 # The mean of H is the sum of the two KL divergences from fair coins. Small models turn slow from about 2 to 8.
 NEAR_COINS = 1.0
@@ -212,12 +212,7 @@ class Truth:
 
     @cached_property
     def _methods(self) -> list[Method]:
-        methods = {
-            "enumeration": Enumerated(self.job),
-            "elimination": Eliminated(self.job),
-            "determinants": Planar(self.job),
-        }
-        return [method for name, method in methods.items() if name in self._sources]
+        return [method(self.job) for name, method in METHODS.items() if name in self._sources]
 
     @cached_property
     def _exact_source(self) -> Table | Method | None:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ...sampler.model import Floats, Spins
-from ..cube import Indices, dimension, draw_indices, orders_of, product_means, spins_of
+from ..cube import Indices, dimension, draw_indices, product_means, spins_of
 from ..distances.intervals import tv_noise_floor
 from ..laws.moments import Moments, moments_of
 

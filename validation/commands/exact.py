@@ -7,7 +7,7 @@ from pathlib import Path
 from ...oracle.laws.enumeration import require_resolved
 from ...oracle.laws.moments import Moments, TermMoments
 from ...oracle.laws.rounding import MOST_ROUNDING
-from ...oracle.truth.exact import Eliminated, Enumerated, Method, Planar, Task, cheapest
+from ...oracle.truth.exact import METHODS, Eliminated, Method, Planar, Task, cheapest
 from ...oracle.truth.job import Job
 from ...sampler.model import Model, Spins
 from ...sampler.runtime.limits import InputError, require_integer, require_memory
@@ -100,7 +100,7 @@ def _method(model: Model, task: Task, track: Tracker) -> Method:
     require_exact_in_reach(sizes_of(model))
     require_resolved(model, MOST_ROUNDING)
     job = Job(model, track, most_bytes=math.inf)
-    methods = [Enumerated(job), Eliminated(job), Planar(job)]
+    methods = [method(job) for method in METHODS.values()]
     for wanted in ("pairs", task):
         if method := cheapest(methods, wanted, PATIENCE):
             return method

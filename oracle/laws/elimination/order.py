@@ -75,9 +75,9 @@ def best_order(model: Model) -> Order:
 
     neighbours = neighbours_in(graph)
     best = _filled(neighbours, sweep.tolist(), WIDEST) or too_wide
-    is_complete = graph.nnz == n * (n - 1)  # every order then costs the same
-    for search in () if is_complete else (greedy_orders, library_orders):
-        if best.entries > max(CHEAP, CHEAP_FOR_A_SITE * n):
+    least_width = np.diff(graph.indptr).min()  # the first site's table holds all its neighbours
+    for search in (greedy_orders, library_orders):
+        if best.width > least_width and best.entries > max(CHEAP, CHEAP_FOR_A_SITE * n):
             found = (
                 _filled(neighbours, sites) for sites in search(neighbours, best.width, best.entries)
             )

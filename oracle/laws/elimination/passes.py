@@ -13,7 +13,7 @@ from ....sampler.model import Floats, Model, Spins, Terms
 from ...cube import Indices, walsh_transform
 from ..moments import TermMoments
 from ..rounding import EPS, site_loads
-from ..terms import all_coefficients, all_terms
+from ..terms import all_coefficients, all_terms, as_terms
 from .bucket import (
     HIGHEST,
     MEAN,
@@ -145,11 +145,7 @@ class Elimination:
             laws.update(zip(bucket.sources, input_laws(bucket.inputs, law_of_scope), strict=True))
             own = self._own_terms[bucket.step]
             means[own.members] = walsh_transform(laws.pop(OWN_TERMS))[own.masks]
-
-        groups = all_terms(self.model)
-        ends = np.cumsum([len(terms.values) for terms in groups])
-        parts = np.split(means.clip(-1, 1), ends[:-1])
-        return [Terms(terms.sites, part) for terms, part in zip(groups, parts, strict=True)]
+        return as_terms(self.model, means)
 
     def _forward(
         self,

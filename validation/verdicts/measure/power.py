@@ -98,7 +98,9 @@ def coins_distance(truth: Truth, metric: Metric) -> float | None:
         with truth.track(f"{metric.upper()} of fair coins", 1):
             if metric == "tv":
                 parts = np.array_split(law, 256)  # a temporary of the whole is slow
-                found[metric] = float(sum(np.maximum(part - 1 / len(law), 0).sum() for part in parts))
+                found[metric] = float(
+                    sum(np.maximum(part - 1 / len(law), 0).sum() for part in parts)
+                )
             else:
                 found[metric] = wasserstein(law, np.full_like(law, 1 / len(law)))
     return found.get(metric)
