@@ -289,7 +289,7 @@ class Planar(Method):
 
 METHODS: dict[str, type[Method]] = {
     "enumeration": Enumerated,
-    "partial enumeration": PartlyEnumerated,
     "elimination": Eliminated,
+    "partial enumeration": PartlyEnumerated,
     "determinants": Planar,
 }

@@ -24,7 +24,7 @@ from .runs import Runs
 from .table import Table
 
 SOURCES = ("table", *METHODS, "certified")
-MAX_TABLE_SITES = 24
+MAX_TABLE_SITES = 24  # a judgement of many draws then holds 1.7 GB of tables
 # The mean of H is the sum of the two KL divergences from fair coins. Small models turn slow from about 2 to 8.
 NEAR_COINS = 1.0
 

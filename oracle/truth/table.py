@@ -48,7 +48,7 @@ class Table:
 
     @property
     def is_long(self) -> bool:
-        return len(self.law) > LEVELS * PARTS
+        return len(self.law) > LEVELS
 
     @cached_property
     def cells(self) -> Floats:
@@ -62,7 +62,7 @@ class Table:
     @cached_property
     def levels(self) -> tuple[Floats, Floats, Floats]:
         """The mean H, the size and the mass of each range that holds any state. In a short table each state is one."""
-        if len(self.law) <= LEVELS:
+        if not self.is_long:
             return self.energies, np.ones(len(self.law)), self.law
         sizes, sums, masses = self.cells.sum(axis=2)[:, self.cells[0].any(axis=1)]
         return sums / sizes, sizes, masses

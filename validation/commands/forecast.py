@@ -26,7 +26,7 @@ from ..defaults import DEFAULT_ALPHA
 from ..progress import LOG
 from ..samplers import Configured
 from ..text import duration
-from ..verdicts.budget import draws_for
+from ..verdicts.budget import draws_for, is_thin
 from ..verdicts.claim import Claim
 from ..verdicts.plan import judging_work, likely_distance, plan_for
 from ..verdicts.precision import expected_error
@@ -76,7 +76,7 @@ def truth_seconds(model: Model, risk: float) -> float:
     n = model.n
     job = Job(model, risk=risk)
     if n <= MAX_TABLE_SITES:
-        work = 100 * 2.0**n
+        work = 50 * 2.0**n
     elif n <= MAX_STREAMED_SITES:
         work = Enumerated(job).work("moments")
     elif (hot := Hot(job)).can_draw:
@@ -121,7 +121,11 @@ def forecast(
             draws, drawing = CERTIFIED_DRAWS, CERTIFIED_DRAWS * run.work(model)
 
     work = drawing + draws * judging_work(model)
-    work += 1e7 + 500 * 2.0**n if n <= MAX_TABLE_SITES else 1e9
+    work += (
+        1e9
+        if n > MAX_TABLE_SITES or is_thin(n, draws)
+        else 1e7 + min(500 * 2.0**n, 5e8 + 150 * 2.0**n)
+    )
     if n > MAX_STREAMED_SITES and _is_slow(model):
         work += min(move.SHARE * USUAL_WORK, 1e6 * lane_work(model))
     if tune:

@@ -38,6 +38,7 @@ SPARE_DRAWS = 1.5  # times those that would just settle an interval, which a use
 RISK_SHARE = 0.5  # of a report's alpha, which the truth and coupled chains may spend
 COUPLING_SHARE = 1 - DISORDER_SHARE - PILOT_SHARE  # of that
 
+ALWAYS_FITTED = 2**20  # states, on which a witness takes under a tenth of a second
 BYTES_PER_STATE = 100  # the tables that a judgement holds at once
 BYTES_PER_TILED_SPIN = (
     32  # the floats of a tile of draws or of trial chains, as measured at n = 25,000
@@ -73,9 +74,9 @@ def has_distance(truth: Truth, metric: Metric) -> bool:
     return truth.has_table and (metric == "tv" or truth.model.n <= MAX_TRANSPORT_SITES)
 
 
-def outgrows(truth: Truth, draws: int) -> bool:
-    """Whether there is a table, so long that a witness is dearer to fit on it than on the draws."""
-    return truth.has_table and 2**truth.model.n > 2**20 + 100 * draws
+def is_thin(n: int, draws: int) -> bool:
+    """Whether draws are so few for the table that a witness is quicker to fit on them: one costs 100 states."""
+    return 2**n > ALWAYS_FITTED + 100 * draws
 
 
 def has_dynamics(truth: Truth) -> bool:

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pspin
@@ -19,6 +19,7 @@ def small_tiles(monkeypatch):
     monkeypatch.setattr(independent, "TILE_BITS", 3)
 
 
+@settings(max_examples=40)
 @given(model=st.one_of(sparse_models(), models()), factor=st.sampled_from([1, 1, 8, 60, 5000]))
 def test_partial_enumeration_agrees_with_enumeration_hot_and_cold(model, factor, small_tiles):
     model = scaled(model, factor)

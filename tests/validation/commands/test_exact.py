@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from pspin import oracle
+from pspin.oracle.truth.exact import METHODS
 from pspin.oracle.truth.known import Truth
 from pspin.sampler import InputError, lattice_model, regular_model
 from pspin.sampler.baselines import whole_rgd
@@ -42,6 +43,7 @@ def test_the_known_answers(model, method, log_z, mean, numbering):
 
 
 def test_every_key_keeps_its_value_where_elimination_takes_over_from_enumeration(monkeypatch):
+    monkeypatch.delitem(METHODS, "partial enumeration")
     model = regular_model(30, 3, couplings="gaussian", field=0.1)
     found, gibbs = exact(model), oracle.enumerate_gibbs(model)
     assert found.method == "variable elimination"

@@ -12,7 +12,7 @@ from ....oracle.distances.intervals import HeldOut, OnTable, tv_bounds, tv_by_co
 from ....oracle.distances.pairs import Pairs
 from ....oracle.truth.known import Truth
 from ...samplers import DIAMETER
-from ..budget import Budget, has_distance, outgrows
+from ..budget import Budget, has_distance, is_thin
 from ..claim import Claim
 from ..results import Moves, Witness
 from . import tv, w2
@@ -73,7 +73,11 @@ class Ruler:
         If a share of the rows was `dropped`, that has moved their law by as much in TV.
         """
         metric = self.claim.metric
-        if metric == "tv" and outgrows(self.truth, len(evidence.spins)):
+        if (
+            metric == "tv"
+            and self.truth.has_table
+            and is_thin(self.truth.model.n, len(evidence.spins))
+        ):
             found = self._by_counts(evidence, effort, rng)
         elif has_distance(self.truth, metric):
             by_table = tv_bounds if metric == "tv" else w2_bounds

@@ -236,7 +236,7 @@ def _in_pools(
     tail, times the number of pools.
     """
     # An empty pool is no surprise where at most one draw was expected.
-    tested = np.union1d(pools, np.flatnonzero(expected > 1 / evidence.count))
+    tested = np.union1d(pools, np.flatnonzero(expected > 1 / max(1, evidence.count)))
     observed = evidence.shares(tested.searchsorted(pools), len(tested))
     distance = float(np.maximum(0, observed - expected[tested]).sum())
     excess = max(0.0, distance - noise - tolerance - ROUNDING)
@@ -246,7 +246,7 @@ def _in_pools(
     )
     yield math.exp(-2 * evidence.count * excess**2), detail
 
-    tails = evidence.coin_tails(observed, expected[tested], tolerance)
+    tails = evidence.coin_tails(observed, np.minimum(1, expected[tested]), tolerance)
     worst = _most_surprising(tails, observed - expected[tested])
     pool = tested[worst]
     rows, n = evidence.spins.shape
