@@ -32,9 +32,13 @@ FITTED = "the fitted log-ratio"
 class Scored:
     """The pick of one turn, and its score. `resolution` is the largest standard error that any pick could have had."""
 
-    name: str
+    pick: Pick
     score: Excess
     resolution: float
+
+    @property
+    def name(self) -> str:
+        return self.pick.name
 
 
 class Shift(NamedTuple):
@@ -66,7 +70,7 @@ class _Turn:
         span = max(float(pick.heights.max()), 1e-9)
         score = Excess(self.draws.scoring, own, self.others.scoring, usual, span)
         noise = math.sqrt(1 / score.draws.effective + 1 / score.reference.effective)
-        return Scored(pick.name, score, noise * max(each.deviation for each in picks))
+        return Scored(pick, score, noise * max(each.deviation for each in picks))
 
 
 class Comparison:
@@ -105,6 +109,21 @@ class Comparison:
             each.scored(slopes(each.draws.columns, each.others.columns, each.steps))
             for each in self._turns
         ]
+
+    def beside(self, other: "Comparison", in_flips: bool) -> tuple[float, float, float]:
+        """The mean score; what the `other`'s draws add to it, row by row on the same picks; and its standard error.
+
+        Both must be `quick`, with parts of the same rows.
+        """
+        scores = self.flips if in_flips else self.sets
+        gains = np.concatenate(
+            [
+                own.pick.at(turn.draws.values[own.name]) - own.score.values
+                for own, turn in zip(scores, other._turns, strict=True)
+            ]
+        )
+        score = np.mean([each.score.mean for each in scores])
+        return float(score), float(gains.mean()), float(gains.std()) / math.sqrt(len(gains))
 
     @cached_property
     def fits(self) -> list[Fit]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from ...samplers import DIAMETER
 from ...verdicts.results import Result, shows_an_error
+from .differences import Difference
 
 SATURATED = (
     0.97  # past this share of the largest distance, the estimates no longer order the sources
@@ -30,7 +31,10 @@ class Standing:
 
 
 def standings_of(
-    results: Sequence[Result], seconds: Mapping[str, float | None], log_z: Mapping[str, float]
+    results: Sequence[Result],
+    seconds: Mapping[str, float | None],
+    log_z: Mapping[str, float],
+    differences: Mapping[tuple[str, str], Difference],
 ) -> tuple[Standing, ...]:
     """Where the reference run has missed a phase, `log_z` has the lower bound that each source's states give."""
     estimates = [result.estimate for result in results if result.estimate]
@@ -42,7 +46,12 @@ def standings_of(
         sizes = [each.effective_sample_size for each in (result.chains, result.weights) if each]
         worth = min([float(result.draws), *sizes]) if result.measured.independent else None
         time = seconds[result.sampler]
-        others = (other for other in ranked if other is not result)
+        alike = tuple(
+            other.sampler
+            for other in ranked
+            if other is not result
+            and _are_alike(result, other, differences[result.sampler, other.sampler])
+        )
         standing = Standing(
             source=result.sampler,
             rank=rank,
@@ -50,7 +59,7 @@ def standings_of(
             effective_draws=worth,
             seconds_per_effective_draw=time / worth if time is not None and worth else None,
             rounds=result.cost.rounds if result.cost else result.reported_rounds,
-            within_noise_of=tuple(each.sampler for each in others if _are_alike(result, each)),
+            within_noise_of=alike,
         )
         standings.append(standing)
     return tuple(standings)
@@ -80,10 +89,7 @@ def _remoteness(result: Result, harmless: float, log_z: float | None) -> tuple[f
     return distance, has_failed, result.estimate is None, last_resort
 
 
-def _are_alike(first: Result, second: Result) -> bool:
+def _are_alike(first: Result, second: Result, difference: Difference) -> bool:
     if first.lower > second.upper or second.lower > first.upper:
         return False
-    if not (first.estimate and second.estimate):
-        return True
-    gap = abs(first.estimate.value - second.estimate.value)
-    return gap <= math.hypot(first.estimate.error, second.estimate.error)
+    return abs(difference.value or 0.0) <= (difference.error or 0.0)

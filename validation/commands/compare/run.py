@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -23,9 +24,10 @@ from ...verdicts.results import CheckReport, noted
 from ..judging import Judging, Planned
 from ..sharper import short_of_precision
 from ..sizes import require_room_to_draw, sizes_of
+from .differences import Difference, differences_of
 from .laws import Laws, laws_of, overlaps
 from .ranking import Standing, standings_of
-from .runs import Run, by_name, count_for, is_ours, prepared, run_of
+from .runs import Run, by_name, counts_for, is_ours, prepared, run_of
 
 # A histogram is smooth with the larger of these numbers of draws, and rough with the smaller.
 FEWEST_SHOWN = 256
@@ -34,13 +36,15 @@ MOST_SHOWN = 20_000
 
 @dataclass(frozen=True, kw_only=True)
 class CompareReport(CheckReport):
-    """`results` are in the order given. `ranking` and `standings` have the nearest to the truth first.
+    """`results` are in the order given. `ranking` and `standings` have the nearest to the truth first,
+    and `differences` are between neighbours in that order.
 
     The overlap is that of two of a source's draws. `reference_method` says where the reference's laws come from.
     """
 
     ranking: tuple[str, ...]
     standings: tuple[Standing, ...]
+    differences: tuple[Difference, ...] = ()
     hamiltonian_laws: Laws
     overlap_laws: Laws
     reference_method: str | None
@@ -81,10 +85,7 @@ def compare(
     wanted = Wanted.by(judging.instance, columns=columns)
     ready = {name: prepared(each, truth, claim, overrides, wanted) for name, each in named.items()}
 
-    counts = {
-        name: count_for(truth, each, claim, alpha / len(ready), draws, form)
-        for name, each in ready.items()
-    }
+    counts = counts_for(truth, ready, claim, alpha / len(ready), draws, form)
     planned = [Planned(ready[name], replace(claim, sampler=name), counts[name]) for name in ready]
     judging.plan("this comparison", planned)
     runs = {name: run_of(truth, name, ready[name], counts[name], form, seed) for name in ready}
@@ -107,7 +108,12 @@ def compare(
         if precision:
             result = noted(result, *short_of_precision(truth.model, result, precision))
         results.append(replace(result, cost=run.cost, parameters=run.parameters))
-    standings = standings_of(results, {name: run.seconds for name, run in runs.items()}, log_z)
+    differences = differences_of(
+        truth, results, {name: run.draws for name, run in runs.items()}, seed
+    )
+    seconds = {name: run.seconds for name, run in runs.items()}
+    standings = standings_of(results, seconds, log_z, differences)
+    ranking = tuple(standing.source for standing in standings)
 
     most = min(MOST_SHOWN, max(FEWEST_SHOWN, SPINS_IN_A_PASS // (2 * truth.model.n)))
     shown = {name: _rows_to_show(truth, run, most, seed) for name, run in runs.items()}
@@ -131,8 +137,9 @@ def compare(
     offset = truth.model.offset
     return CompareReport(
         **vars(report),
-        ranking=tuple(standing.source for standing in standings),
+        ranking=ranking,
         standings=standings,
+        differences=tuple(differences[names] for names in pairwise(ranking)),
         hamiltonian_laws=laws_of(lambda spins: truth.energies_of(spins) + offset, shown, right),
         overlap_laws=laws_of(overlaps, shown, right),
         reference_method=reference.method if reference else None,

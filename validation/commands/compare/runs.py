@@ -2,12 +2,14 @@
 
 import os
 import time
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, count
 from typing import Any
 
 from ....oracle.truth.known import Truth
+from ....sampler.low_accuracy.asl import TimeGrid
 from ....sampler.registry import ALGORITHMS
 from ....sampler.runtime.limits import InputError, unknown
 from ....sampler.runtime.runs import Cost
@@ -75,18 +77,30 @@ def prepared(
     return opened(source, wanted)
 
 
-def count_for(
-    truth: Truth, source: Source, claim: Claim, alpha: float, draws: int | None, form: Form
-) -> int:
-    """Where the count is left open, all get as many as a user's sampler does, but a slow one of ours gets fewer."""
-    if isinstance(source, Draws):
-        return len(source.spins)
-    if draws:
-        return draws
-    usual = in_whole_steps(plan_on(truth, claim, alpha).draws, form)
-    if not isinstance(source, Configured):
-        return usual
-    return min(usual, plan_on(truth, claim, alpha, source).draws)
+def counts_for(
+    truth: Truth,
+    sources: Mapping[str, Source],
+    claim: Claim,
+    alpha: float,
+    draws: int | None,
+    form: Form,
+) -> dict[str, int]:
+    """Where the count is left open, all get as many as a user's sampler does, but a slow one of ours gets fewer.
+
+    Localization samplers on one grid all get the same count, since only then do they share their noise.
+    """
+    usual = draws or in_whole_steps(plan_on(truth, claim, alpha).draws, form)
+    counts = {}
+    on_grid = defaultdict(list)
+    for name, source in sources.items():
+        counts[name] = len(source.spins) if isinstance(source, Draws) else usual
+        if isinstance(source, Configured) and not draws:
+            counts[name] = min(usual, plan_on(truth, claim, alpha, source).draws)
+            if isinstance(grid := source.parameters, TimeGrid):
+                on_grid[grid.horizon, grid.time_points].append(name)
+    for names in on_grid.values():
+        counts |= dict.fromkeys(names, min(counts[name] for name in names))
+    return counts
 
 
 def run_of(truth: Truth, name: str, source: Source, draws: int, form: Form, seed: int) -> Run:
@@ -101,7 +115,7 @@ def run_of(truth: Truth, name: str, source: Source, draws: int, form: Form, seed
     source.run(truth.model, 1, 0)  # loads its compiled loops, which is no part of a draw's time
     with truth.track(name, draws) as advance:
         started = time.perf_counter()
-        sample = source.run(truth.model, draws, stream(seed, name), advance)
+        sample = source.run(truth.model, draws, stream(seed, "shared noise"), advance)
         seconds = time.perf_counter() - started
     found = Draws(sample.draws, ordered=True, notes=(), is_labelled=True)
     return Run(found, PLAIN, seconds, sample.cost, source.parameter_values())

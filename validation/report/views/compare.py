@@ -14,7 +14,7 @@ from .parts import Part, Section, View, model_sections, number, table_of
 def compare_view(report: CompareReport) -> View:
     results = {result.sampler: result for result in report.results}
     table = table_of([_row(standing, results[standing.source]) for standing in report.standings])
-    parts: list[Part] = [table, *_key(report), *_noise(report)]
+    parts: list[Part] = [table, *_key(report), *_paired(report), *_noise(report)]
     sections = []
     for name in report.ranking:
         result = results[name]
@@ -42,6 +42,7 @@ def _row(standing: Standing, result: Result) -> dict[str, str]:
         "draws": number(result.draws),
         "time": _time(standing.seconds_per_effective_draw),
         "rounds": number(standing.rounds),
+        "work": f"{result.cost.work:.2g}" if result.cost else "-",
     }
 
 
@@ -62,6 +63,16 @@ def _key(report: CompareReport) -> list[str]:
         said += " The time is on the clock, for one effective draw."
     assumed = dict.fromkeys(each for result in report.results for each in result.rests_on)
     return [said, f"Some bounds rest on {'; and on '.join(assumed)}."] if assumed else [said]
+
+
+def _paired(report: CompareReport) -> list[str]:
+    """Any other difference can be read off the table."""
+    return [
+        f"On shared noise, {each.sources[1]} is farther than {each.sources[0]} "
+        f"by {each.value:.2g} +- {each.error:.2g}."
+        for each in report.differences
+        if each.is_paired
+    ]
 
 
 def _noise(report: CompareReport) -> list[str]:
