@@ -120,7 +120,7 @@ def plan_for(
 
     distance = likely_distance(claim, run)
     if claim.precision:
-        for_estimate = draws_for_error(claim.metric, n, claim.precision / SPARE, distance)
+        for_estimate: float = draws_for_error(claim.metric, n, claim.precision / SPARE, distance)
         for_estimate = max(FEWEST_ESTIMATED, for_estimate)
         # Past n = 16 the table's interval would take far more draws than it is worth.
         count = max(for_estimate, min(for_bounds, affordable) if n <= MAX_TRANSPORT_SITES else 0)
