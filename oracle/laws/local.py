@@ -180,13 +180,14 @@ class Neighbourhoods:
     ) -> Iterator[Floats]:
         """As `update` of every site, again and again, in the precision of `columns`. Yields the local fields met.
 
-        With passes every other sweep is backwards, which lets it use the sums of the one before. `factor` may have
-        shape (chains,), and is read at each sweep. Nothing else may change `columns` meanwhile.
+        With a dense order above 2, every other sweep is backwards and uses the sums of the one before. `factor` is
+        positive, may have shape (chains,), and is read at each sweep. Nothing else may change `columns` meanwhile.
         """
         dtype = columns.dtype.type
         pairs = self._tensor(2, dtype)
-        size = 1 if self._passed else BLOCK
-        before = [Pass(self._steps(order, True, dtype), columns).finish() for order in self._passed]
+        orders = [order for order in self._dense if order > 2]
+        size = 1 if orders else BLOCK
+        before = [Pass(self._steps(order, True, dtype), columns).finish() for order in orders]
         backward = False
         while True:
             way = slice(None, None, -1 if backward else 1)
@@ -196,7 +197,7 @@ class Neighbourhoods:
             fields += self.model.field[:, None] + (0.0 if tilts is None else tilts)
             passes = [
                 Pass(self._steps(order, backward, dtype), columns, earlier)
-                for order, earlier in zip(self._passed, before, strict=True)
+                for order, earlier in zip(orders, before, strict=True)
             ]
 
             for place in range(0, len(sites), size):
@@ -318,6 +319,11 @@ def sweep_work(model: Model, in_order: bool = True) -> float:
         else:
             work += (0.12 if is_dense(n, terms) else 0.25) * terms.order * terms.entries
     return work
+
+
+def energy_work(model: Model) -> float:
+    """The same for H at one state."""
+    return sweep_work(model) / 2
 
 
 def neighbourhood_bytes(model: Model) -> int:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...sampler.model import Floats, Terms
+from ...sampler.model import Floats, Spins, Terms
 from ..cube import IN_CACHE, all_spins, dimension
+from .local import Neighbourhoods
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,3 +72,18 @@ class Known:
 def mean_of(values: Floats) -> Known:
     """Of independent ones."""
     return Known(float(values.mean()), float(values.std(ddof=1)) / math.sqrt(len(values)))
+
+
+def steadied_mean_energy(near: Neighbourhoods, chains: Spins) -> Known:
+    """The mean of H from independent `chains` (chains, records, n) of the Gibbs measure, and of no other law.
+
+    An order's share of the local field at i does not depend on x_i. So its product with x_i - tanh(d_i H) has mean
+    zero, and the sums of those over i are control variates. On a hot model they take most of the variance of H.
+    """
+    spins = chains.reshape(-1, near.model.n)
+    shares = {1: near.model.field, **near.fields_by_order(spins)}
+    surprises = spins - np.tanh(sum(shares.values()))
+    energies = sum((spins * share).sum(axis=1, dtype=float) / p for p, share in shares.items())
+    controls = np.stack([(surprises * share).sum(axis=1) for share in shares.values()], axis=1)
+    slopes, *_ = np.linalg.lstsq(controls - controls.mean(axis=0), energies)
+    return mean_of((energies - controls @ slopes).reshape(len(chains), -1).mean(axis=1))

@@ -12,8 +12,8 @@ from ...sampler.runtime.runs import one_blas_thread
 from ..distances.concentration import mean_at_least
 from ..laws.hot.expansion import log_z_interval, rest_mean_square
 from ..laws.hot.proposal import Proposal, proposal_work
-from ..laws.local import MOST_DENSE, sweep_work
-from ..laws.moments import Known, mean_of
+from ..laws.local import MOST_DENSE, energy_work
+from ..laws.moments import Known, steadied_mean_energy
 from .job import Job
 
 # The shares of the truth's risk that go to the interval for log Z, and to the bound on the draws.
@@ -36,7 +36,6 @@ class _Proposed(NamedTuple):
     """Each draw's weight is exp(H) / q. It is kept if its `score`, the log of weight / uniform, is above the cap's."""
 
     spins: Spins
-    energies: Floats
     log_weights: Floats
     scores: Floats
 
@@ -51,7 +50,7 @@ class Hot:
         model = job.model
         self._job = job
         self._entries = sum(model.n**order for order in model.betas if order <= 3)
-        self._proposal_work = proposal_work(model) + sweep_work(model)
+        self._proposal_work = proposal_work(model) + energy_work(model)
         self._later: list[Spins] = []  # what is kept of each batch after the pilot
 
     @cached_property
@@ -94,13 +93,22 @@ class Hot:
         capped = np.exp(np.minimum(self._pilot.log_weights, self._log_cap) - self.log_z.upper)
         return 1 - mean_at_least(capped, PILOT_SHARE * self._job.risk, len(capped))
 
-    @property
+    @cached_property
     def mean_energy(self) -> Known:
-        return mean_of(self._pilot.energies[self._pilot.scores > self._log_cap])
+        kept = self._pilot.spins[self._pilot.scores > self._log_cap]
+        return steadied_mean_energy(self._job.near, kept[:, None])
 
-    def affordable_draws(self, work: float) -> int:
+    @property
+    def pilot_work(self) -> float:
+        """Of the proposals that measure `tv`."""
+        fewest, most = (
+            each * self._proposal_work for each in (FEWEST_PILOT_DRAWS, MOST_PILOT_DRAWS)
+        )
+        return min(most, max(fewest, PILOT_WORK * self._job.work))
+
+    def affordable_draws(self, work: float) -> float:
         """Those that are kept from the pilot cost nothing more."""
-        return max(int(np.sum(self._pilot.scores > self._log_cap)), int(work / self.draw_work))
+        return max(int(np.sum(self._pilot.scores > self._log_cap)), work / self.draw_work)
 
     def draws(self, count: int, rng: np.random.Generator) -> Spins:
         """Independent, and each within `tv`. Every call gives the first ones of the same run."""
@@ -153,8 +161,7 @@ class Hot:
 
     @cached_property
     def _pilot(self) -> _Proposed:
-        affordable = PILOT_WORK * self._job.work / self._proposal_work
-        count = min(MOST_PILOT_DRAWS, max(FEWEST_PILOT_DRAWS, affordable))
+        count = self.pilot_work / self._proposal_work
         batches = self._proposed("draws", range(math.ceil(count / BATCH)))
         return _Proposed(*map(np.concatenate, zip(*batches, strict=True)))
 
@@ -165,10 +172,7 @@ class Hot:
         def batch(number: int) -> _Proposed:
             rng = self._job.rng(purpose, str(number))
             spins, log_q = proposal.draws(BATCH, rng)
-            energies = near.energies(spins)
-            log_weights = energies - log_q
-            return _Proposed(
-                spins, energies, log_weights, log_weights + rng.exponential(size=BATCH)
-            )
+            log_weights = near.energies(spins) - log_q
+            return _Proposed(spins, log_weights, log_weights + rng.exponential(size=BATCH))
 
         return self._job.each("reference draws", batch, numbers)

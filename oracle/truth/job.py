@@ -13,7 +13,9 @@ from ...sampler.model import Model
 from ...sampler.runtime.limits import require_memory
 from ...sampler.runtime.runs import side_by_side
 from ..laws.local import Neighbourhoods
+from ..laws.tempering.dense import Arranged
 from ..laws.tempering.layout import Layout, layout_bytes, layout_of
+from ..laws.tempering.parallel import has_dense_chains
 
 T = TypeVar("T")
 # Given a label and a total, it opens a progress bar, and yields the function that advances it.
@@ -48,6 +50,10 @@ class Job:
     def layout(self) -> Layout:
         require_memory(f"a reference run at n = {self.model.n}", layout_bytes(self.model))
         return layout_of(self.model)
+
+    def arranged(self, rungs: int) -> Arranged:
+        """For the quickest chains at so many factors on H."""
+        return self.near if has_dense_chains(self.model, rungs) else self.layout
 
     def each(self, label: str, task: Callable[..., T], *arguments: Iterable[object]) -> list[T]:
         """As `map`, side by side on the cores. Each call has one thread, so no result depends on their number."""

@@ -164,25 +164,36 @@ class Truth:
             return self.expansion.mean_energy
         return self.runs.mean_energy if self.runs.serves and self.runs.converged else None
 
-    def draws(self, count: int, rng: np.random.Generator) -> ReferenceDraws | None:
-        """There may be fewer than `count`. None if there is only a run, and it is too long or did not converge."""
-        work = DRAWING * self.job.work
-        if source := self.source:
-            if self.expansion:
-                count = min(count, self.expansion.affordable_draws(work))
-            spins = source.draws(count, rng)
-            kind = "reference draws" if self.expansion else "exact draws"
-            rows = Evidence(spins, self.energies_of(spins))
-            return ReferenceDraws(rows, source.tv, kind, source.name)
+    def draws(
+        self, count: int, rng: np.random.Generator, effort: float = 1.0, needs_bound: bool = True
+    ) -> ReferenceDraws | None:
+        """None if there is only a run, and it is too long or did not converge.
+
+        Draws that are not exact are made once and kept. There may be fewer than `count`, or they may be worth less,
+        where they would take more than `effort` times the usual work. Unless the caller `needs_bound`, a run takes
+        the place of the expansion's draws where those are too few: it is far quicker.
+        """
+        work = effort * DRAWING * self.job.work
+        source, hot = self.source, self.expansion
+        if source and not hot:
+            return self._independent(source, count, rng, "exact draws")
 
         runs = self.runs
-        if not (runs.serves and runs.converged):
-            return None
-        states, worth = runs.replicas.chains(count, rng, work)
-        spins = states.reshape(-1, self.model.n)
-        energies = self.energies_of(spins)
-        rows = Evidence(spins, energies, chains=len(states), worth=worth, likely_worth=worth)
-        return ReferenceDraws(rows, None, "a reference run", runs.method)
+        wants_run = not (source and hot) or (not needs_bound and count > hot.affordable_draws(0))
+        if wants_run and runs.serves and runs.converged:
+            rows = runs.replicas.kept_draws(count, work)
+            return ReferenceDraws(rows, None, "a reference run", runs.method)
+        if source and hot:
+            count = int(min(count, hot.affordable_draws(work)))
+            return self._independent(source, count, rng, "reference draws")
+        return None
+
+    def _independent(
+        self, source: Source, count: int, rng: np.random.Generator, kind: str
+    ) -> ReferenceDraws:
+        spins = source.draws(count, rng)
+        rows = Evidence(spins, self.energies_of(spins))
+        return ReferenceDraws(rows, source.tv, kind, source.name)
 
     def exact_draws(self, count: int, rng: np.random.Generator, risk: float) -> Spins | None:
         """All together they are within `risk`, in TV, of independent exact draws."""

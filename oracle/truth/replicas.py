@@ -14,11 +14,12 @@ from scipy.special import logsumexp
 from ...sampler.model import Floats, Model, Spins
 from ...sampler.runtime.limits import require_memory
 from ..distances.autocorrelation import effective_size, r_hat
+from ..distances.evidence import Evidence
+from ..laws.local import energy_work
 from ..laws.moments import Known, mean_of
-from ..laws.tempering.lanes import lane_work
 from ..laws.tempering.layout import layout_bytes
 from ..laws.tempering.pace import Ladder, is_symmetric
-from ..laws.tempering.parallel import Group, Stretch, group_lanes
+from ..laws.tempering.parallel import Group, Stretch, chain_work, group_lanes
 from .job import Job
 
 GROUPS = 4  # each has one thread, so no result depends on the number of cores
@@ -60,6 +61,15 @@ class Convergence:
     missed_log_z: float | None = None
 
 
+@dataclass(eq=False)
+class _Kept:
+    """Draws so far, of shape (replicas, records, n), their H, and the `groups` that would make more."""
+
+    groups: list[Group]
+    states: Spins
+    energies: Floats
+
+
 def rung_count(ladder: Ladder) -> int:
     if len(ladder.factors) == 1:
         return 1
@@ -68,11 +78,16 @@ def rung_count(ladder: Ladder) -> int:
 
 def shortest_work(model: Model, rungs: int) -> float:
     """Of a run's first two stretches."""
-    return 3 * FIRST_SWEEPS * GROUPS * group_lanes(rungs) * lane_work(model)
+    return 3 * FIRST_SWEEPS * GROUPS * group_lanes(model, rungs) * chain_work(model, rungs)
+
+
+def hot_draw_work(model: Model) -> float:
+    """Of one draw from a run with one rung, and of its H, if the correlation time is under two sweeps."""
+    return 2 * SPACING * chain_work(model, 1) + energy_work(model)
 
 
 def run_bytes(model: Model, rungs: int) -> int:
-    return layout_bytes(model) + 16 * GROUPS * group_lanes(rungs) * model.n
+    return layout_bytes(model) + 16 * GROUPS * group_lanes(model, rungs) * model.n
 
 
 class Replicas:
@@ -97,8 +112,9 @@ class Replicas:
         self._model = model
         self.ladder = ladder
         self.factors = ladder.spaced(rungs)
-        self._sweep_work = GROUPS * group_lanes(rungs) * lane_work(model)
-        start_group = partial(Group, model, job.layout, self.factors)
+        self._sweep_work = GROUPS * group_lanes(model, rungs) * chain_work(model, rungs)
+        self._kept: dict[int, _Kept] = {}  # by their stride
+        start_group = partial(Group, model, job.arranged(rungs), self.factors)
         self._groups = job.each("cooling", start_group, rng.spawn(GROUPS), starts)
 
         sweeps = FIRST_SWEEPS
@@ -122,27 +138,41 @@ class Replicas:
         self._correlation_time = len(before.means) * sweeps / self.convergence.effective_draws
 
     def draws(self, count: int, rng: np.random.Generator, work: float = math.inf) -> Spins:
-        """The rows of `chains`, in a random order."""
-        states, _ = self.chains(count, rng, work)
-        return rng.permutation(states.reshape(-1, self._model.n))[:count]
-
-    def chains(self, count: int, rng: np.random.Generator, work: float) -> tuple[Spins, float]:
-        """At least so many new draws, with shape (replicas, records, n), and what each is likely worth.
-
-        They are nearer than SPACING if that takes over `work`.
-        """
+        """New ones at each call, in a random order. They are nearer than SPACING if that takes over `work`."""
         records = math.ceil(count / self.convergence.replicas)
-        wanted_stride = math.ceil(SPACING * self._correlation_time)
-        affordable_stride = work / (records * self._sweep_work)
-        stride = max(1, int(min(wanted_stride, affordable_stride)))
-
-        # Branches leave the run itself as it was, so no result depends on who asked first.
-        generators = rng.spawn(GROUPS)
-        groups = [group.branch(own) for group, own in zip(self._groups, generators, strict=True)]
-        states = self._run(groups, "reference draws", records, stride).states
+        stride = self._stride(records, work)
+        states = self._run(self._branches(rng), "reference draws", records, stride).states
         rows = mirrored(self._model, states.reshape(-1, self._model.n), rng)
+        return rng.permutation(rows)[:count]
+
+    def kept_draws(self, count: int, work: float) -> Evidence:
+        """Spaced as `draws`, in chains. Every call at one spacing gives the first records of the same chains.
+
+        They are at least `count`, unless a hot model cannot afford two sweeps and H for each.
+        """
+        job, n, replicas = self._job, self._model.n, self.convergence.replicas
+        records = math.ceil(count / replicas)
+        if len(self.factors) == 1:
+            least = 2 * self._sweep_work + replicas * energy_work(self._model)
+            records = int(min(records, max(FEWEST_RECORDS, work / least)))
+        stride = self._stride(records, work)
+        if stride not in self._kept:
+            none = np.empty((replicas, 0, n), np.int8), np.empty((replicas, 0))
+            self._kept[stride] = _Kept(self._branches(job.rng("kept")), *none)
+
+        kept = self._kept[stride]
+        if more := range(kept.states.shape[1], records):
+            states = self._run(kept.groups, "reference draws", len(more), stride).states
+            for record, new in zip(more, states.swapaxes(0, 1), strict=True):
+                new[:] = mirrored(self._model, new, job.rng("mirror", str(record)))
+            energies = job.near.energies(states.reshape(-1, n)).reshape(replicas, -1)
+            kept.states = np.hstack([kept.states, states])
+            kept.energies = np.hstack([kept.energies, energies])
+
         # Draws a time t apart keep a correlation of about exp(-2 t / the correlation time).
-        return rows.reshape(states.shape), math.tanh(stride / self._correlation_time)
+        worth = math.tanh(stride / self._correlation_time)
+        rows = kept.states[:, :records].reshape(-1, n), kept.energies[:, :records].ravel()
+        return Evidence(*rows, chains=replicas, worth=worth, likely_worth=worth)
 
     def recorded(self, most: int) -> Spins:
         """The last stretch's coldest states, replica by replica."""
@@ -166,9 +196,17 @@ class Replicas:
         error = math.sqrt(len(up) - 1) * float(np.std(without_each))
         return Known(gained(np.ones(len(up), bool)), error)
 
+    def _stride(self, records: int, work: float) -> int:
+        wanted = math.ceil(SPACING * self._correlation_time)
+        return max(1, int(min(wanted, work / (records * self._sweep_work))))
+
+    def _branches(self, rng: np.random.Generator) -> list[Group]:
+        """They leave the run itself as it was, so no result depends on who asked first."""
+        return list(map(Group.branch, self._groups, rng.spawn(GROUPS)))
+
     def _stretch(self, sweeps: int) -> Stretch:
         rungs = len(self.factors)
-        spins = GROUPS * (group_lanes(rungs) // rungs) * self._model.n
+        spins = GROUPS * (group_lanes(self._model, rungs) // rungs) * self._model.n
         records = min(sweeps, RECORDS)
         while records > FEWEST_RECORDS and records * spins > RECORDED_SPINS:
             records //= 2

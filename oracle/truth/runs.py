@@ -11,17 +11,22 @@ from ...sampler.model import Floats, Spins
 from ...sampler.runtime.runs import one_blas_thread
 from ..cube import coins
 from ..distances.concentration import mean_at_least
+from ..laws.local import sweep_work
 from ..laws.mean_field import log_z_from_states
-from ..laws.moments import Known, mean_of
+from ..laws.moments import Known, mean_of, steadied_mean_energy
 from ..laws.tempering import annealing
-from ..laws.tempering.lanes import LANES, lane_work
-from ..laws.tempering.pace import LAGS, Ladder, Level, ladder_from, level_at
+from ..laws.tempering.dense import Arranged
+from ..laws.tempering.lanes import LANES
+from ..laws.tempering.pace import LAGS, Ladder, Level, ladder_from, level_at, pilot_chains
+from ..laws.tempering.parallel import chain_work, has_dense_chains
 from .job import MOST_BYTES, Job, seeded
 from .move import Move, tuned_move
 from .replicas import GROUPS, Convergence, Replicas, run_bytes, rung_count, shortest_work
 
 QUICK = 5e8  # operations: a hot model gets a reference run unasked only if it is as short as this
+DENSE_SHARE = 1 / 4  # or, where matrix products make its draws cheap, as this share of the work
 PATIENCE = 30e9  # operations: a slow model whose shortest reference run is longer gets none
+MEANS_WORK = 5e8  # for the conditional means of H: a tenth of a large model's reference draws
 QUENCH_SWEEPS = 100
 ANNEALING_SHARE = 1 / 8  # of the work
 ANNEALED_TILES = 8
@@ -49,6 +54,20 @@ class _Seen(NamedTuple):
     log_z: float
     highest: float
     best: Spins
+
+
+def serves_if_hot(job: Job) -> bool:
+    """`Runs.serves` for a model that is not slow, from the sizes alone."""
+    limit = max(QUICK, DENSE_SHARE * job.work) if has_dense_chains(job.model, 1) else QUICK
+    return shortest_work(job.model, 1) <= limit
+
+
+def hot_run_work(job: Job) -> float:
+    """For a model that soon forgets: to find that out, and then for any reference run and its mean of H."""
+    model = job.model
+    pace = 2 * LAGS[0] * pilot_chains(model.n) * sweep_work(model)
+    means = min(MEANS_WORK, 10_000 * sweep_work(model))  # a short run records about so many states
+    return pace + (shortest_work(model, 1) + means if serves_if_hot(job) else 0.0)
 
 
 class Runs:
@@ -81,7 +100,7 @@ class Runs:
     def serves(self) -> bool:
         """Whether a verdict should wait for the reference run."""
         if not self.is_slow:
-            return shortest_work(self._model, 1) <= QUICK
+            return serves_if_hot(self._job)
         if shortest_work(self._model, 2) > PATIENCE:  # so no ladder need be chosen
             return False
         rungs = rung_count(self._ladder)
@@ -144,9 +163,17 @@ class Runs:
     def move(self) -> Move:
         return tuned_move(self._job, self.replicas)
 
-    @property
+    @cached_property
     def mean_energy(self) -> Known:
-        return mean_of(self.replicas.last.means)
+        """Over every sweep of the last stretch, or by conditional means at some of its records if that is sharper."""
+        last = self.replicas.last
+        plain = mean_of(last.means)
+        if self.is_slow:  # slow changes of state are then most of the error
+            return plain
+        affordable = MEANS_WORK / (len(last.means) * sweep_work(self._model))
+        step = math.ceil(last.states.shape[1] / max(1, affordable))
+        steadied = steadied_mean_energy(self._job.near, last.states[:, ::-step])
+        return min(plain, steadied, key=lambda each: each.error)
 
     @property
     def energy_variance(self) -> float:
@@ -194,12 +221,16 @@ class Runs:
         with self._job.track("choosing a ladder", 1), one_blas_thread():
             return ladder_from(self._job.near, self._level, seeded(0, "ladder"))
 
+    @property
+    def _annealing_terms(self) -> Arranged:
+        return self._job.arranged(rungs=2)  # in float64, as a bound on log Z rests on the weights
+
     @cached_property
     def _hot_cooling(self) -> Floats:
         hottest = float(self._ladder.factors[0])
         rng = self._job.rng("path")
         return self._cooling(
-            annealing.ladder_from_coins(self._model, self._job.layout, hottest, rng)
+            annealing.ladder_from_coins(self._model, self._annealing_terms, hottest, rng)
         )
 
     @cached_property
@@ -249,14 +280,14 @@ class Runs:
 
     def _cooling(self, ladder: Ladder, slowness: int = 1) -> Floats:
         """The rising factors of an annealing run along `ladder`, one for each sweep."""
-        sweep_work = ANNEALED_TILES * LANES * lane_work(self._model)
-        affordable = ANNEALING_SHARE * self._job.work / sweep_work
+        work_of_all = ANNEALED_TILES * LANES * chain_work(self._model, rungs=2)
+        affordable = ANNEALING_SHARE * self._job.work / work_of_all
         wanted = slowness * SWEEPS_BY_LENGTH * (1 + ladder.length) ** 2
         sweeps = max(LAGS[-1], int(min(affordable, wanted)))
         return ladder.spaced(sweeps + 1)[1:].copy()
 
     def _annealed(self, purpose: str, cooling: Floats) -> Floats:
-        run = partial(annealing.log_weights, self._model, self._job.layout, cooling)
+        run = partial(annealing.log_weights, self._model, self._annealing_terms, cooling)
         generators = self._job.rng(purpose).spawn(ANNEALED_TILES)
         return np.concatenate(self._job.each("annealing", run, generators))
 

@@ -12,14 +12,15 @@ import numpy as np
 from ...oracle.certificates.exact_law import MAX_CERTIFIED_SITES
 from ...oracle.distances.exact import MAX_TRANSPORT_SITES
 from ...oracle.laws.enumeration import MAX_STREAMED_SITES
-from ...oracle.laws.local import sweep_work
 from ...oracle.laws.tempering.lanes import lane_work
+from ...oracle.laws.tempering.parallel import chain_work
 from ...oracle.laws.transitions import dynamical_factor
 from ...oracle.truth import move
 from ...oracle.truth.exact import Enumerated
-from ...oracle.truth.hot import FEWEST_PILOT_DRAWS, Hot
+from ...oracle.truth.hot import Hot
 from ...oracle.truth.job import USUAL_WORK, Job
 from ...oracle.truth.known import MAX_TABLE_SITES
+from ...oracle.truth.runs import hot_run_work
 from ...sampler.model import Model
 from ...sampler.runtime.runs import one_blas_thread, thread_count
 from ..defaults import DEFAULT_ALPHA
@@ -80,12 +81,11 @@ def truth_seconds(model: Model, risk: float) -> float:
     elif n <= MAX_STREAMED_SITES:
         work = Enumerated(job).work("moments")
     elif (hot := Hot(job)).can_draw:
-        fewest = FEWEST_PILOT_DRAWS * hot.draw_work
-        work = max(fewest, min(USUAL_WORK / 6, 6 * fewest))
+        work = hot.pilot_work + hot_run_work(job)
     elif _is_slow(model):
-        work = min(0.7 * USUAL_WORK, 2e6 * lane_work(model))
+        work = min(0.7 * USUAL_WORK, 2e6 * chain_work(model, rungs=2))
     else:
-        work = 2e4 * sweep_work(model)
+        work = hot_run_work(job)
     return work / 1e9
 
 

@@ -13,7 +13,7 @@ from ...oracle.truth.exact import Method
 from ...oracle.truth.hot import Hot
 from ...oracle.truth.job import USUAL_WORK
 from ...oracle.truth.known import Truth
-from ...oracle.truth.replicas import Convergence
+from ...oracle.truth.replicas import Convergence, hot_draw_work
 from ...sampler.model import Model, Spins
 from ...sampler.runtime.limits import require_memory
 from ...sampler.runtime.runs import one_blas_thread
@@ -122,7 +122,7 @@ def _seconds(truth: Truth, draws: int) -> float:
     if truth.exact:
         return truth.exact.work("moments") / 1e9 if isinstance(truth.exact, Method) else 0.0
     hot = Hot(truth.job)
-    for_draws = draws * hot.draw_work / 1e9 if hot.can_draw else 0.0
+    for_draws = draws * (hot.draw_work if hot.can_draw else hot_draw_work(truth.model)) / 1e9
     return truth_seconds(truth.model, truth.job.risk) * WORK / USUAL_WORK + for_draws
 
 

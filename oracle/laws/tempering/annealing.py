@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ....sampler.model import Floats, Model, Spins
 from ...cube import coins
+from .dense import Arranged, chains_of
 from .lanes import LANES, Chains
 from .layout import Layout
 from .pace import Ladder
@@ -41,17 +42,17 @@ def annealed(model: Model, layout: Layout, cooling: Floats, rng: np.random.Gener
     return chains.draws()
 
 
-def log_weights(model: Model, layout: Layout, cooling: Floats, rng: np.random.Generator) -> Floats:
+def log_weights(model: Model, terms: Arranged, cooling: Floats, rng: np.random.Generator) -> Floats:
     """Shape (LANES,), from fair coins through the rising factors `cooling`. Each weight's mean is Z at the last."""
-    chains = Chains(model, layout, coins(LANES, model.n, rng), rng)
+    chains = chains_of(model, terms, coins(LANES, model.n, rng), rng)
     return model.n * math.log(2) + chains.anneal(0.0, cooling)
 
 
 def ladder_from_coins(
-    model: Model, layout: Layout, last: float, rng: np.random.Generator
+    model: Model, terms: Arranged, last: float, rng: np.random.Generator
 ) -> Ladder:
     """From factor 0 to `last`, by a pilot run whose steps follow the spread of H over its chains."""
-    chains = Chains(model, layout, coins(LANES, model.n, rng), rng)
+    chains = chains_of(model, terms, coins(LANES, model.n, rng), rng)
     factors = [0.0]
     lengths = [0.0]
     while factors[-1] < last:

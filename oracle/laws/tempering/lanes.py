@@ -4,6 +4,7 @@ A tile holds their spins as floats, with shape (n + 1, LANES); its last row is a
 about 1e-15 times the size of the field's terms, which over 10^9 updates is far below what any test here can see.
 """
 
+import copy
 import math
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 
 from ....sampler.model import Floats, Model, Spins
 from ...compiled import exp_as_ratio, fused
+from ...cube import Indices
 from ..terms import energies_at
 from .layout import Layout
 
@@ -54,6 +56,16 @@ class Chains:
         """Of one tile."""
         (tile,) = self.tiles
         return np.ascontiguousarray(tile[:-1, : self._count].T, np.int8)
+
+    def states(self, lanes: Indices) -> Spins:
+        tile, lane = np.divmod(lanes, LANES)
+        return self.tiles[tile, :-1, lane].astype(np.int8)
+
+    def branch(self, rng: np.random.Generator) -> "Chains":
+        """A copy that goes on with random numbers of its own."""
+        other = copy.deepcopy(self, memo={id(self.layout): self.layout})
+        other.streams = new_streams(rng)
+        return other
 
 
 def new_streams(rng: np.random.Generator) -> Streams:

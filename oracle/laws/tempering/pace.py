@@ -61,11 +61,14 @@ def is_symmetric(model: Model) -> bool:
     return not model.field.any() and all(terms.order % 2 == 0 for terms in model.terms)
 
 
+def pilot_chains(n: int) -> int:
+    return min(MOST_CHAINS, max(FEWEST_CHAINS, PILOT_SPINS // n))
+
+
 def level_at(near: Neighbourhoods, factor: float, rng: np.random.Generator) -> Level:
     """From fair coins. A symmetric model's mirror images count as one state, since a flip of all spins joins them."""
     n = near.model.n
-    chains = min(MOST_CHAINS, max(FEWEST_CHAINS, PILOT_SPINS // n))
-    columns = rng.choice([-1.0, 1.0], (n, chains))
+    columns = rng.choice([-1.0, 1.0], (n, pilot_chains(n)))
 
     def after(sweeps: int) -> Spins:
         near.update(columns, np.tile(np.arange(n), sweeps), rng, factor)

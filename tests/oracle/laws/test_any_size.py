@@ -19,7 +19,7 @@ def test_sums_term_by_term_agree_with_the_samplers_route(model):
     assert Neighbourhoods(model).local_fields(states) == pytest.approx(gradient(model, states), abs=1e-11)
 
 
-@pytest.mark.parametrize(("n", "orders"), [(12, (2, 3, 4, 5)), (13, (4,)), (33, (2, 3)), (140, (2,))])
+@pytest.mark.parametrize(("n", "orders"), [(12, (2, 3, 4, 5)), (13, (4,)), (6, (2, 3, 4)), (33, (2, 3)), (140, (2,))])
 def test_passes_give_the_plain_sums_and_each_sweep_meets_the_fields_of_the_spins_so_far(n, orders):
     model = random_model(n, dict.fromkeys(orders, 0.3), 0.2)
     near = Neighbourhoods(model)

@@ -9,11 +9,14 @@ from scipy import stats
 from pspin import oracle
 from pspin.oracle.cube import coins, draw_indices, indices_of, spins_of
 from pspin.oracle.laws.local import Neighbourhoods
+from pspin.oracle.laws.moments import steadied_mean_energy
 from pspin.oracle.laws.tempering import annealing
 from pspin.oracle.laws.tempering.lanes import LANES, Chains, _redrawn
 from pspin.oracle.laws.tempering.layout import layout_of
 from pspin.oracle.laws.tempering.pace import level_at
 from pspin.oracle.laws.tempering.parallel import Group
+from pspin.oracle.laws.terms import energies_at
+from pspin.oracle.truth.known import Truth
 from pspin.sampler import lattice_model, random_model, sk_model
 from pspin.sampler.build import scaled
 from tests.support import FALSE_ALARM, MIXTURE, Z, fits, models, plain_hamiltonian
@@ -80,6 +83,50 @@ def test_parallel_tempering_keeps_each_rungs_law():
         means = stretch.energies[:, :, rung].mean(axis=1)
         exact = oracle.probabilities(scaled(COLD, factor)) @ oracle.energies(COLD)
         assert abs(means.mean() - exact) <= stats.t.isf(FALSE_ALARM / 2, len(means) - 1) * stats.sem(means)
+
+
+DENSE = random_model(12, {2: 0.3, 3: 0.2, 4: 0.2}, 0.2)
+
+
+@pytest.mark.parametrize("factors", [[1.0], [0.4, 1.0]], ids=["float32", "float64"])
+def test_dense_chains_keep_each_rungs_law_and_know_their_energies(factors):
+    factors = np.array(factors)
+    group = Group(DENSE, Neighbourhoods(DENSE), factors, np.random.default_rng(0))
+    group.run(factors, 1, 20)
+    stretch = group.branch(np.random.default_rng(1)).run(factors, 100, 3)
+    assert stretch.energies[:, -1, -1] == pytest.approx(energies_at(DENSE, stretch.states[:, -1]), abs=1e-4)
+    for rung, factor in enumerate(factors):
+        means = stretch.energies[:, :, rung].mean(axis=1)
+        exact = oracle.probabilities(scaled(DENSE, factor)) @ oracle.energies(DENSE)
+        assert abs(means.mean() - exact) <= stats.t.isf(FALSE_ALARM / 2, len(means) - 1) * stats.sem(means)
+
+
+def test_annealed_weights_of_dense_chains_have_mean_z():
+    rng = np.random.default_rng(0)
+    near = Neighbourhoods(DENSE)
+    log_weights = [annealing.log_weights(DENSE, near, np.array([0.2, 0.5, 1.0]), rng) for _ in range(100)]
+    ratios = np.exp(np.concatenate(log_weights) - oracle.enumerate_gibbs(DENSE).log_z)
+    assert abs(ratios.mean() - 1) <= Z * stats.sem(ratios) < 0.1
+
+
+def test_conditional_means_give_the_mean_of_h_with_a_smaller_error():
+    model = random_model(12, {2: 0.2, 3: 0.1, 4: 0.05}, 0.1)
+    draws = oracle.exact_draws(oracle.enumerate_gibbs(model), 40_000, np.random.default_rng(0))
+    found = steadied_mean_energy(Neighbourhoods(model), draws.reshape(-1, 2, 12))
+    assert abs(found.value - oracle.probabilities(model) @ oracle.energies(model)) <= Z * found.error
+    assert found.error < stats.sem(energies_at(model, draws)) / 2
+
+
+@pytest.mark.parametrize("model", [random_model(26, {2: 0.2, 4: 0.05}, 0.1), sk_model(40, 0.3)], ids=["dense", "lanes"])
+def test_a_runs_draws_are_kept_and_do_not_depend_on_who_asked_first(model):
+    truth, other = Truth(model, sources=()), Truth(model, sources=())
+    few = truth.draws(1000, np.random.default_rng(0))
+    many = truth.draws(3000, np.random.default_rng(1)).rows
+    assert few.tv is None
+    assert np.array_equal(many.spins, other.draws(3000, np.random.default_rng(2)).rows.spins)
+    first = many.spins.reshape(many.chains, -1, model.n)[:, : len(few.rows.spins) // many.chains]
+    assert np.array_equal(first.reshape(-1, model.n), few.rows.spins)
+    assert many.energies == pytest.approx(energies_at(model, many.spins), abs=1e-11)
 
 
 @pytest.mark.parametrize(

@@ -47,7 +47,8 @@ class Comparer:
 
     def reference(self, rng: np.random.Generator) -> ReferenceDraws | None:
         if not self._made:
-            self._made.append(self.truth.draws(self._wanted, rng))
+            effort = math.inf if self._is_unlimited else 1.0
+            self._made.append(self.truth.draws(self._wanted, rng, effort))
         return self._made[0]
 
     def bounded_rows(self, count: int, risk: float, rng: np.random.Generator) -> Evidence | None:

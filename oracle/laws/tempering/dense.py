@@ -1,0 +1,60 @@
+"""Chains of a large dense model, whose sweeps are quicker by matrix products than lane by lane."""
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ....sampler.model import Floats, Model, Spins
+from ...cube import Indices
+from ..local import Neighbourhoods
+from .lanes import Chains
+from .layout import Layout
+
+Arranged = Layout | Neighbourhoods  # a model's terms, for the lanes or for `DenseChains`
+
+
+class DenseChains:
+    """From these draws, with the H of each. In float32 a local field is off by about 1e-6 of its size."""
+
+    def __init__(
+        self, near: Neighbourhoods, draws: Spins, rng: np.random.Generator, dtype: DTypeLike
+    ) -> None:
+        self.energies = near.energies(draws)
+        self._near = near
+        self._columns = np.ascontiguousarray(draws.T, dtype)
+        self._factors = np.ones(len(draws))
+        self._sweeps = near.sweeps(self._columns, rng, self._factors)
+
+    def sweep(self, factors: float | Floats) -> None:
+        """Each chain at its own factor on H."""
+        self._factors[:] = factors
+        before = self._columns.copy()
+        fields = next(self._sweeps)
+        self.energies += np.einsum("it,it->t", self._columns - before, fields)
+
+    def anneal(self, start: float, factors: Floats) -> Floats:
+        """As `Chains.anneal`."""
+        log_weights = np.zeros(len(self.energies))
+        for factor, change in zip(factors, np.diff(factors, prepend=start), strict=True):
+            log_weights += change * self.energies
+            self.sweep(factor)
+        return log_weights
+
+    def states(self, lanes: Indices) -> Spins:
+        return self._columns[:, lanes].T.astype(np.int8)
+
+    def branch(self, rng: np.random.Generator) -> "DenseChains":
+        """A copy that goes on with random numbers of its own."""
+        return DenseChains(self._near, self._columns.T.astype(np.int8), rng, self._columns.dtype)
+
+
+def chains_of(
+    model: Model,
+    terms: Arranged,
+    draws: Spins,
+    rng: np.random.Generator,
+    dtype: DTypeLike = np.float64,
+) -> Chains | DenseChains:
+    """Only dense chains may be in float32."""
+    if isinstance(terms, Layout):
+        return Chains(model, terms, draws, rng)
+    return DenseChains(terms, draws, rng, dtype)
