@@ -26,8 +26,8 @@ TIMES = np.repeat(0.1 * 3.0 ** np.arange(5), POINTS)
 WEIGHTS = math.log(3) * TIMES * np.repeat([1.5, 1, 1, 1, 1], POINTS) / POINTS
 MOST_ENUMERATED = 12
 BATCHES = 16  # of such tilts fit a witness of W2, and as many measure it
-MOST_MEMORY = 0.1  # a spin's autocovariance; at n = 12, the runs agreed with enumeration up to 0.3
-NGD_RATE = 0.4  # the samplers' own oscillates from an SK beta of about 0.8
+MOST_MEMORY = 0.1  # a spin's autocovariance; at n = 12, the runs agreed with enumeration up to 0.4
+NGD_RATE = 0.4  # the samplers' own rate fails to converge from an SK beta of about 0.9
 
 
 @dataclass(frozen=True)
@@ -83,8 +83,9 @@ def measure_floor(betas: Mapping[int, float], field: float, n: int, seed: int) -
 def floor_work(betas: Mapping[int, float], field: float, n: int) -> float:
     model = stand_in(n, betas, field)
     tap = 0.3 * _sweeps(model) * (gradient_work(model) + 3 * n)
-    by_table = 2 * BATCHES * (tap + 15 * 2**n) if n <= MOST_ENUMERATED else 0
-    return len(TIMES) * (tap + 2.3 * _sweeps(model) * 2 * sweep_work(model) + by_table)
+    by_table = 2 * BATCHES * (tap + 25 * 2**n) if n <= MOST_ENUMERATED else 0
+    sweep = sweep_work(model) + (18 if set(model.betas) <= {2} else 70) * n  # for so few chains
+    return len(TIMES) * (tap + 2.3 * _sweeps(model) * sweep + by_table)
 
 
 def _sweeps(model: Model) -> int:
