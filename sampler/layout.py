@@ -20,6 +20,10 @@ from .runtime.compiled import compiled, spliced
 from .runtime.limits import require_memory
 
 DENSE_FILL = 0.05  # above this share of nonzeros a dense matrix product beats a sparse one
+# Past these sizes `stacking` would outgrow the last-level cache, and take much memory to build.
+MOST_STACKED_SITES = 2048
+MOST_STACKED_TERMS = 2**21
+MOST_STACKED_MONOMIALS = 2**16
 # Entries in the matrix of a complete order above 2. A larger one is made a few rows at a time.
 MOST_UNPACKED = 2**20
 
@@ -115,7 +119,7 @@ def layout_of(model: Model) -> Layout:
         return _layouts[model]
 
 
-def gradient_work(model: Model, by_site: bool = False) -> float:
+def gradient_work(model: Model, by_site: bool = False, tolerance: float = 0.0) -> float:
     """The operations for a gradient: at one point among many, or as n local fields that are read `by_site`.
 
     The factors are measured nanoseconds for each site of a term. Matrix products make the first kind cheap.
@@ -124,8 +128,27 @@ def gradient_work(model: Model, by_site: bool = False) -> float:
     if by_site:
         entries = sum(t.entries * {2: 0.13, 3: 0.4}.get(t.order, 5) for t in model.terms)
         return entries + sum(4 * min(model.n**2, t.entries) for t in model.terms if t.order == 3)
+    if not stacks(model):
+        return sum(t.entries * (0.055 if is_dense(model.n, t) else 0.6) for t in model.terms)
+    # A term has two entries in the stacked matrix, and a scattered one brings five zeros with each.
+    weights = sum(2 * min(6 * len(t.values), math.comb(model.n, t.order)) for t in model.terms)
+    is_single = tolerance > 4e-7 * math.sqrt(weights)  # about the bound on rounding, in hot models
+    return (0.024 * weights + 0.3 * (model.n + _monomials(model))) * (1 if is_single else 2)
+
+
+def stacks(model: Model) -> bool:
+    terms = sum(len(each.values) for each in model.terms)
+    is_small = model.n <= MOST_STACKED_SITES and 0 < terms <= MOST_STACKED_TERMS
+    return is_small and _monomials(model) <= MOST_STACKED_MONOMIALS
+
+
+def _monomials(model: Model) -> int:
+    """An upper bound on the products of spins that make the halves of the terms."""
     return sum(
-        terms.entries * (0.045 if is_dense(model.n, terms) else 0.5) for terms in model.terms
+        min(len(terms.values), math.comb(model.n, size))
+        for terms in model.terms
+        for half in (terms.order // 2, (terms.order + 1) // 2)
+        for size in range(2, half + 1)
     )
 
 

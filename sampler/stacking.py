@@ -1,4 +1,4 @@
-"""All orders as one symmetric matrix S between monomials, so that H = field + <u, S u> / 2 for the monomials u.
+"""All orders as one symmetric matrix S: the terms of H add up to <u, S u> / 2, for a vector u of monomials.
 
 A term is the product of its lower and its upper half, and has the two entries of S between them. A gradient is the
 product S u, passed back to the spins by the chain rule. It so multiplies each coefficient twice, whatever the order.
@@ -12,19 +12,15 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy.sparse import coo_array
 
-from .layout import is_dense, subsets
+from .layout import stacks, subsets
 from .model import Model
 from .runtime.arrays import Reals, Sites
 from .runtime.limits import require_memory
 
 PANEL = 6  # the sums of so many rows, at a cache line of points, just fill AVX2's registers
 BAND = 256  # columns, whose monomials stay in the first-level cache
-# Past these sizes S and the monomials leave the last-level cache, and products with `layout.Faces` are quicker.
-MOST_SITES = 2048
-MOST_TERMS = 2**21
-MOST_MONOMIALS = 2**16
-MOST_DOUBLE_PAIRWISE = 512  # sites, for dense pairs alone in double precision
-BYTES_A_TERM = 100  # while S is built
+MOST_DOUBLE_PAIRWISE = 512  # sites; past it, BLAS is as quick on pairs alone in double precision
+BYTES_A_TERM = 120  # measured, while S is built
 
 
 class Stacked(NamedTuple):
@@ -51,33 +47,15 @@ def stacked(model: Model, tolerance: float = 0.0) -> Stacked | None:
 
     None for a model that is too large. Built once for each model, and freed with it.
     """
-    is_for_blas = model.max_order == 2 and model.n > MOST_DOUBLE_PAIRWISE
-    is_for_blas = is_for_blas and is_dense(model.n, model.terms[0])
+    if tolerance <= 0 and model.max_order == 2 and model.n > MOST_DOUBLE_PAIRWISE:
+        return None
     with _lock:
         if model not in _forms:
-            if not stacks(model) or (is_for_blas and tolerance <= 0):
+            if not stacks(model):
                 return None
             _forms[model] = _stack(model)
         double, single, rounding = _forms[model]
-    if rounding < tolerance:
-        return single
-    return None if is_for_blas else double
-
-
-def stacks(model: Model) -> bool:
-    terms = sum(len(each.values) for each in model.terms)
-    is_small = model.n <= MOST_SITES and 0 < terms <= MOST_TERMS
-    return is_small and monomial_count(model) <= MOST_MONOMIALS
-
-
-def monomial_count(model: Model) -> int:
-    """An upper bound, which leaves out the spins themselves."""
-    return sum(
-        min(len(terms.values), math.comb(model.n, size))
-        for terms in model.terms
-        for half in (terms.order // 2, (terms.order + 1) // 2)
-        for size in range(2, half + 1)
-    )
+    return single if rounding < tolerance else double
 
 
 def _stack(model: Model) -> _Forms:

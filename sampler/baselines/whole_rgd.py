@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from ..algorithm import Algorithm
 from ..block import restriction
 from ..high_accuracy.rgd import Steps, WatchRgd, factorize, rgd_proposal
-from ..layout import DENSE_FILL, gradient_work
+from ..layout import DENSE_FILL
 from ..model import Model, Seed, Spins
 from ..polynomial import WIDE_TILE
 from ..runtime import noise
@@ -123,7 +123,8 @@ def rgd_defaults(model: Model, epsilon: float, **given: Any) -> RgdParameters:
 
 
 def rgd_work(model: Model, parameters: RgdParameters) -> float:
-    pull = 20 * gradient_work(model) if is_large_and_sparse(model) else model.n**2 / 9
+    entries = sum(terms.entries for terms in model.terms)
+    pull = 10 * entries if is_large_and_sparse(model) else model.n**2 / 9
     return parameters.steps * (7 * model.n + pull)
 
 

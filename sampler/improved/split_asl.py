@@ -105,8 +105,9 @@ def split_asl_defaults(model: Model, epsilon: float, **given: Any) -> SplitParam
 
 
 def split_asl_work(model: Model, parameters: SplitParameters) -> float:
-    each = gradient_work(model) + 4 * model.n * (1 + parameters.newton_steps)
-    return parameters.time_points * (1 + parameters.steps) * each
+    gradients = parameters.steps * gradient_work(model, tolerance=parameters.tolerance)
+    solving = (1 + parameters.steps) * 5 * model.n * (1 + parameters.newton_steps)
+    return parameters.time_points * (gradients + solving)
 
 
 sample_split_asl = partial(sample_by_sweeps, split_sweeps)

@@ -109,13 +109,8 @@ def _slopes(couplings: Stacked, monomials: Reals, slopes: Reals, zero: Any) -> N
             d += monomial * weights[k, 3]
             e += monomial * weights[k, 4]
             f += monomial * weights[k, 5]
-        top = tops[p]
-        _add(slopes, top, a)
-        _add(slopes, top + 1, b)
-        _add(slopes, top + 2, c)
-        _add(slopes, top + 3, d)
-        _add(slopes, top + 4, e)
-        _add(slopes, top + 5, f)
+        for row, total in enumerate((a, b, c, d, e, f), tops[p]):
+            _add(slopes, row, total)
 
     for k in range(len(factors) - 1, -1, -1):
         left = factors[k, 0]

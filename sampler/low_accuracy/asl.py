@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..algorithm import Algorithm
-from ..layout import gradient_work
+from ..layout import gradient_work, is_dense, stacks
 from ..model import Floats, Model, Seed, Spins
 from ..polynomial import WIDE_TILE
 from ..runtime.lanes import FEW_LANES
@@ -25,13 +25,13 @@ from ..runtime.limits import (
 )
 from ..runtime.noise import normals, signs
 from ..runtime.runs import CHUNK_BYTES, Diagnostics, Meter, Progress, Sample, run_in_chunks
-from ..stacking import stacks
 from ..theory import asymptotic_overlap
 from .tap_amp import TapParameters, tap_amp, tap_defaults
 
 STEP_CONSTANT = 4.0  # step_size / epsilon^2: the Euler error in W2^2 is linear in the step
 # The share of a step by which rounding may move a local field. Euler's scheme moves it by the step's square root.
 ROUNDING_SHARE = 0.02
+NOISE_WORK = 6  # measured nanoseconds to draw and add one increment of B
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -124,11 +124,11 @@ def run_on_noise(
         return run(brownian_increments(model.n, chains, grid, rng, meter), rng, meter)
 
     bytes_per_draw = 8 * model.n * (grid.time_points + 8)
-    if not stacks(model):
-        return run_in_chunks(chunk, model.n, draws, bytes_per_draw, rng, progress, WIDE_TILE)
-    lanes = 2 * FEW_LANES
-    unit = lanes if lanes * bytes_per_draw <= 8 * CHUNK_BYTES else 1
-    return run_in_chunks(chunk, model.n, draws, bytes_per_draw, rng, progress, lanes, unit)
+    lanes = 2 * FEW_LANES  # the points that the kernel takes at once
+    uses_blas = not stacks(model) and any(is_dense(model.n, terms) for terms in model.terms)
+    batch = WIDE_TILE if uses_blas else lanes
+    unit = lanes if stacks(model) and lanes * bytes_per_draw <= 8 * CHUNK_BYTES else 1
+    return run_in_chunks(chunk, model.n, draws, bytes_per_draw, rng, progress, batch, unit)
 
 
 def euler_path(
@@ -209,10 +209,12 @@ def grid_defaults(epsilon: float) -> dict[str, Any]:
     return {"horizon": round(horizon, 2), "step_size": float(f"{step:.2g}")}
 
 
-def asl_work(model: Model, parameters: LocalizationParameters) -> float:
+def asl_work(model: Model, parameters: LocalizationParameters, passes: float = 1) -> float:
+    """For the noise, and so many `passes` along the path. The factors are measured nanoseconds a site."""
     iterations = parameters.amp_steps + parameters.ngd_steps
-    each = (iterations - 1) * gradient_work(model) + (5 + 3 * iterations) * model.n
-    return parameters.time_points * each
+    gradients = (iterations - 1) * gradient_work(model, tolerance=parameters.tolerance)
+    each = gradients + (2 + (1 if stacks(model) else 3.5) * iterations) * model.n
+    return parameters.time_points * (NOISE_WORK * model.n + passes * each)
 
 
 ALGORITHM = Algorithm("w2", asl_defaults, sample_asl, asl_work)

@@ -64,8 +64,8 @@ def sample_by_sweeps(
     """Draw B's increments, let `sweeps` improve the path, and round the end of the last one."""
     overlaps = overlap_schedule(model, parameters)
     # A sweep holds about ten arrays of a path's size, and wants enough time points to fill a tile.
-    in_cache = CHUNK_BYTES // (80 * model.n * len(overlaps))
-    together = max(in_cache, math.ceil(WIDE_TILE / len(overlaps)))
+    in_cache = CHUNK_BYTES / (80 * model.n * len(overlaps))
+    together = max(1, int(np.clip(math.ceil(WIDE_TILE / len(overlaps)), in_cache, 8 * in_cache)))
 
     def last_ends(noise: Floats, meter: Meter) -> Floats:
         """Of the last two sweeps, or of the only one."""
@@ -148,8 +148,9 @@ def picard_asl_defaults(model: Model, epsilon: float, **given: Any) -> PicardPar
 
 
 def picard_asl_work(model: Model, parameters: PicardParameters) -> float:
+    """All chains share the means of the first sweep, which leaves it little to do."""
     unsettled = max(0.5, 1 - parameters.steps / parameters.time_points / 2)
-    return parameters.steps * unsettled * asl_work(model, parameters)
+    return asl_work(model, parameters, (parameters.steps - 1) * unsettled + 0.3)
 
 
 ALGORITHM = Algorithm("w2", picard_asl_defaults, sample_picard_asl, picard_asl_work)

@@ -113,7 +113,7 @@ def tap_amp(
     meter.stage(model.n * (2 * amp - 1 + 3 * ngd + overlaps), depth=amp + ngd)
 
     y = np.ascontiguousarray(y)
-    q = np.broadcast_to(overlap, (0 if has_field else 1, y.shape[1])).copy()
+    q = np.full((0 if has_field else 1, y.shape[1]), overlap, np.float64)
     descent = float(parameters.ngd_rate), float(parameters.gamma)
     means = np.empty(y.shape)
     small_tap_amp(couplings, y, q, polynomial, amp, ngd, *descent, means)

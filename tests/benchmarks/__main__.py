@@ -14,5 +14,5 @@ if __cpu_features__.get("AVX512F") and "--native" not in sys.argv:
         "OPENBLAS_CORETYPE": "Haswell",
     }
     print("AVX-512 is switched off in NumPy, Numba and OpenBLAS.", flush=True)
-TABLE = ["tests/benchmarks/test_races.py", "tests/benchmarks/test_released.py"]
+TABLE = ["tests/benchmarks/test_races.py", "tests/benchmarks/test_gradient.py", "tests/benchmarks/test_released.py"]
 os.execve(sys.executable, [sys.executable, "-m", "pytest", "--benchmark-quiet", *(arguments or TABLE)], environment)

@@ -132,6 +132,7 @@ def test_picard(case, race):
     """The bare side is a square product, the shape at which BLAS is fastest."""
     model, draws = (sk_model(2048, 0.3), 24) if case.startswith("SK") else (random_model(256, MIXTURE), 12)
     run, square = configure("picard-asl", model, 0.2, {}), np.random.default_rng(0).normal(size=(2048, 2048))
+    square = square.astype(np.float32 if case.startswith("SK") else np.float64)  # as the sampler's
     points, sweeps = run.parameters.time_points, run.parameters.steps
     computed = sum(range(points - sweeps + 1, points))  # not the settled points, nor the first sweep, which is shared
     products = run.run(model, 1, 0).cost.rounds / sweeps * computed * draws

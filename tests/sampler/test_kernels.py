@@ -9,7 +9,16 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from pspin.oracle.laws.rounding import EPS
-from pspin.sampler import gradient, ising_block_defaults, random_model, restrict, sample_ising_block, sk_model, stacking
+from pspin.sampler import (
+    gradient,
+    ising_block_defaults,
+    layout,
+    random_model,
+    restrict,
+    sample_ising_block,
+    sk_model,
+    stacking,
+)
 from pspin.sampler.block import remainder_values
 from pspin.sampler.build import scaled
 from pspin.sampler.high_accuracy import rgd
@@ -141,9 +150,9 @@ def test_the_kernel_for_small_models_makes_the_steps_of_algorithm_5_at_the_same_
     rng, found = np.random.default_rng(0), []
     tilts, overlap = rng.normal(size=(model.n, LANES + 7)), rng.random(LANES + 7)
     parameters = TapParameters(amp_steps=steps[0], ngd_steps=steps[1], ngd_rate=0.6, gamma=gamma)
-    for most in (stacking.MOST_SITES, 0):
+    for most in (layout.MOST_STACKED_SITES, 0):
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(stacking, "MOST_SITES", most)
+            patch.setattr(layout, "MOST_STACKED_SITES", most)
             own, meter = type(model)(model.field * (not no_field), model.terms, model.betas), Meter()
             assert bool(stacking.stacked(own)) == bool(most and model.terms)
             found.append((tap_amp(own, tilts, overlap, parameters, meter), gradient(own, tilts.T), meter.total()))

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pspin.sampler import asl_defaults, model_from_terms, random_model, sk_model, stacking
+from pspin.sampler import asl_defaults, layout, model_from_terms, random_model, sk_model
 from pspin.sampler.low_accuracy.asl import tap_mean
 from pspin.sampler.low_accuracy.tap_amp import TapParameters, tap_amp
 from pspin.sampler.polynomial import coupling_gradient
@@ -64,6 +64,6 @@ def test_the_kernels_tanh_is_right_to_rounding_and_never_past_one(tolerance, err
 
 
 def test_a_model_with_too_many_terms_is_not_stacked(monkeypatch):
-    monkeypatch.setattr(stacking, "MOST_TERMS", 100)
+    monkeypatch.setattr(layout, "MOST_STACKED_TERMS", 100)
     assert stacked(sk_model(14, 0.3))
     assert not stacked(sk_model(15, 0.3))
