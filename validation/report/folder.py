@@ -12,6 +12,8 @@ import matplotlib.style
 
 from ...sampler.runtime.limits import InputError
 from ..commands.regress.records import RegressReport
+from ..commands.sweep.boundaries import summed_up
+from ..commands.sweep.records import SweepReport
 from ..formats.files import atomic_file, decode, json_object, make_folder, reading, write_text
 from ..formats.migrations import migrate_report
 from ..formats.stored import record_from, require_version
@@ -59,7 +61,7 @@ def write_report(record: Record, folder: str | Path) -> Path:
             svg = plot.saved("svg")
             files[f"figures/{plot.name}.svg"] = svg
             files[f"figures/{plot.name}.pdf"] = plot.saved("pdf")
-            pictures.append((plot.caption, svg))
+            pictures.append((plot.name, plot.caption, svg))
     _replace_files(folder, files)
     write_text(folder / "index.html", page(record, view, pictures))
     return folder / "index.html"
@@ -93,4 +95,6 @@ def load_report(path: str | Path) -> Record:
             raise InputError(f"it is not a report that this pspin knows: its kind is {kind[:40]!r}")
         migrate_report(document)
         record_type, _ = KINDS[kind]
-        return record_from(record_type, document)
+        record = record_from(record_type, document)
+    # Earlier releases stored a sweep's rows alone.
+    return summed_up(record) if isinstance(record, SweepReport) else record

@@ -18,9 +18,9 @@ from .views.check import verdicts_section
 from .views.parts import TONES, View
 
 
-def page(record: Record, view: View, pictures: Iterable[tuple[str, bytes]]) -> str:
-    """A picture is a caption and an SVG, which goes in as an image: a browser never lets that run or fetch anything."""
-    figures = [(caption, base64.b64encode(svg).decode()) for caption, svg in pictures]
+def page(record: Record, view: View, pictures: Iterable[tuple[str, str, bytes]]) -> str:
+    """A picture is a name, a caption and an SVG. That goes in as an image, which may not run or fetch anything."""
+    figures = [(name, caption, base64.b64encode(svg).decode()) for name, caption, svg in pictures]
     return _template().render(view=view, record=record, figures=figures).lstrip()
 
 

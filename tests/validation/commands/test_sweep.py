@@ -14,7 +14,7 @@ from distributed import LocalCluster
 
 from pspin.oracle.truth.known import Truth
 from pspin.sampler import InputError
-from pspin.validation import sweep
+from pspin.validation import load_report, sweep
 from pspin.validation.commands.sweep import engines, plan, run, worker
 from pspin.validation.commands.sweep.grid import read_cells
 from tests import kernels
@@ -87,6 +87,28 @@ def test_a_fail_is_a_finding_and_the_maps_are_drawn(undisturbed):
     assert {"pass", "fail"} <= {row["verdict"] for row in table(undisturbed)}
     for name in ("verdicts", "rounds"):
         assert "picard-asl is proved" in (undisturbed / "figures" / f"{name}-1.svg").read_text()
+
+
+def test_several_seeds_are_summed_up(undisturbed):
+    with (undisturbed / "ensembles.csv").open(newline="") as file:
+        lines = list(csv.DictReader(file))
+    report = load_report(undisturbed / "report.json")
+    assert [line["instances"] for line in lines] == ["2"] * (CELLS // 2)
+    assert [float(line["error"]) for line in lines] == [each.error for each in report.ensembles]
+    assert sum(int(line["fail"]) for line in lines) == sum(row["verdict"] == "fail" for row in table(undisturbed))
+    assert len(report.boundaries) == 6
+    assert ",".join(report.to_frame().columns) == (undisturbed / "results.csv").read_text().splitlines()[0]
+
+
+def test_a_precision_is_planned_and_reached(tmp_path, in_process):
+    text = 'n = 5\nprecision = [0.1, 0.02]\nsamplers = ["user.py:draw", {sampler = "glauber", draws = 100}]'
+    grid = grid_in(tmp_path, text)
+    (tmp_path / "ensembles.csv").touch()
+    plans = sweep(grid, tmp_path, dry_run=True).plans
+    rough, fine, fixed = (row.found for row in sweep(grid, tmp_path).rows)
+    assert [plan.error for plan in plans] == [found.planned_error for found in (rough, fine, fixed)]
+    assert (rough.draws < fine.draws, fine.estimate_error < 0.03, fixed.draws) == (True, True, 100)
+    assert not (tmp_path / "ensembles.csv").exists()
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
@@ -195,7 +217,7 @@ def test_large_cells_get_bounds_estimates_and_proofs(tmp_path, in_process):
     text += "horizon = 0.1\nepsilon = 0.1\ndraws = 1500"
     proved, cut_short = (row.found for row in sweep(grid_in(tmp_path, text), tmp_path / "out").rows)
     assert (proved.verdict, proved.basis, cut_short.verdict) == ("pass", "certificate", "fail")
-    assert 0.1 < cut_short.lower < cut_short.upper_estimate < cut_short.upper
+    assert 0.1 < cut_short.lower < cut_short.estimate < cut_short.upper
 
 
 def test_small_cells_of_localization_have_the_error_of_tap(tmp_path, in_process):
@@ -341,6 +363,8 @@ def test_a_dry_run_counts_the_examples_cells_and_writes_nothing(name, cells, tmp
         ("periodic = true", "needs lattice"),
         ('lattice = "4by4"', "16x16"),
         ("n = 5\ndegree = 3", "multiple of the order"),
+        ("draws = 10\nprecision = 0.1", "draws or a precision, not both"),
+        ("precision = 1.5", "precision for ising-block"),
         ("tune = 1", "tune should be a valid boolean"),
         ("max_work = 3", "needs tune = true"),
         ("tune = true\nmax_work = 0.5", "max_work should be greater"),

@@ -1,9 +1,11 @@
 """What every release stored still opens, with nothing lost."""
 
 import json
+import sys
 
 import pytest
 
+from pspin.sampler import InputError
 from pspin.validation import load_draws, load_instance, load_report
 from pspin.validation.commands.regress.baseline import read_baseline
 from pspin.validation.commands.regress.history import stored_runs
@@ -47,6 +49,20 @@ def test_a_stored_report_opens_whole_and_renders(path, tmp_path, monkeypatch, fu
     migrate_report(stored)
     assert within(stored, written)
     assert load_report(tmp_path / "report.json") == load_report(path)
+
+
+@each("report-*.json")
+def test_a_report_prints_as_its_short_answer_and_has_a_table(path):
+    report = load_report(path)
+    assert 0 < len(str(report)) < 3500
+    assert "schema=" not in str(report)
+    assert not report.to_frame().empty
+
+
+def test_to_frame_names_pandas_if_it_is_missing(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pandas", None)
+    with pytest.raises(InputError, match="needs pandas"):
+        load_report(STORED / "report-check-1.json").to_frame()
 
 
 @pytest.mark.parametrize("name", ["check-large-1", "check-44b7773", "check-planted-f709332", "audit-planted-f709332"])

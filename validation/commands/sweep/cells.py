@@ -26,6 +26,7 @@ from .records import Axes
 
 # A scaled beta keeps this many digits, so that 0.1 at a scale of 3 is the same cell as 0.3.
 DIGITS = 14
+SETTINGS = ("epsilon", "draws", "precision", "chains", "burn_in", "max_work", "tune", "kernel")
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,11 +189,13 @@ class Cell:
     alpha: float
     file_alpha: float
     seed: int
+    precision: float | None = None
 
     @property
     def settings(self) -> dict[str, Any]:
         """Those that are given, beside the model and the sampler."""
         asked = {"epsilon": self.epsilon, "draws": self.draws, **vars(self.form)}
+        asked |= {"precision": self.precision}
         asked |= {"tune": self.tune, "max_work": self.max_work, **self.overrides}
         return {
             key: value for key, value in asked.items() if value is not None and value is not False
@@ -226,7 +229,9 @@ class Cell:
         axes = self.model.axes
         axes |= {"sampler": self.sampler.name, "epsilon": self.epsilon, "draws": self.draws}
         given = self.settings
-        axes |= {key: given[key] for key in ("chains", "burn_in", "max_work") if key in given}
+        optional = ("precision", "chains", "burn_in", "max_work")
+        axes |= {key: given[key] for key in optional if key in given}
+        axes |= {key: "true" for key in ("kernel", "tune") if key in given}
         return axes | {f"set_{name}": value for name, value in self.overrides.items()}
 
 
@@ -234,13 +239,23 @@ def varying(places: Sequence[Axes]) -> list[str]:
     """The axes on which the cells differ.
 
     For SK alone, its beta stands for the mixture and the scale. A lattice's name gives its n.
+    A setting that only follows the other axes, as the draws may follow n, is none itself.
     """
     all_sk = all(place["sk_beta"] is not None and place["instance"] is None for place in places)
     hidden = {"betas", "scale"} if all_sk else {"sk_beta"}
     if all("lattice" in place for place in places):
         hidden.add("n")
     names = dict.fromkeys(name for place in places for name in place if name not in hidden)
-    return [name for name in names if len({place.get(name) for place in places}) > 1]
+
+    def count(axes: Sequence[str]) -> int:
+        return len({tuple(map(place.get, axes)) for place in places})
+
+    axes = [name for name in names if count([name]) > 1]
+    for name in reversed([name for name in axes if name in SETTINGS or name.startswith("set_")]):
+        others = [axis for axis in axes if axis != name]
+        if count(others) == count(axes):
+            axes = others
+    return axes
 
 
 def name_of(place: Axes, names: Sequence[str]) -> str:

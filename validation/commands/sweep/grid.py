@@ -140,9 +140,23 @@ def _require_taken(asked: Runs, samplers: list[Sampler]) -> None:
         )
 
 
+def _require_precision(
+    precision: float | None, draws: int | None, sampler: Sampler, form: Form
+) -> None:
+    if precision is None:
+        return
+    require_positive(f"precision for {sampler.name}", precision, DIAMETER[sampler.metric])
+    if draws:
+        raise InputError(f"give {sampler.name} draws or a precision, not both")
+    if form.kernel:
+        raise InputError("a kernel takes no precision; give the number of its chains as draws")
+
+
 def _runs(sampler: Sampler, table: SamplerTable, grid: Grid, model: Recipe) -> Iterator[Cell]:
     """The cells of one sampler on one model."""
     own = {key: getattr(table, key) for key in table.model_fields_set & Runs.model_fields.keys()}
+    if own.keys() & {"draws", "precision"}:  # either takes the place of both of the grid's
+        own = {"draws": [{}], "precision": [{}]} | own
     asked = grid.model_copy(update=own)
     names = parameter_names([sampler.ours] if sampler.ours else [])
     parameters = {key: values for key, values in (grid.set | table.set).items() if key in names}
@@ -156,10 +170,12 @@ def _runs(sampler: Sampler, table: SamplerTable, grid: Grid, model: Recipe) -> I
     limits = asked.max_work if is_tuned else [math.inf]
 
     stand_in = Model(np.zeros(10**5), (), {})  # on which the parameters' values are tried
-    for epsilons, *values, draws, form, max_work in _product(
-        asked.epsilon, *parameters.values(), asked.draws, forms, limits
+    for epsilons, *values, draws, precisions, form, max_work in _product(
+        asked.epsilon, *parameters.values(), asked.draws, asked.precision, forms, limits
     ):
         epsilon = epsilons.get(sampler.metric)
+        precision = precisions.get(sampler.metric)
+        _require_precision(precision, draws.get(sampler.metric), sampler, form)
         overrides = dict(zip(parameters, values, strict=True))
         if epsilon is not None:
             require_positive(f"epsilon for {sampler.name}", epsilon, DIAMETER[sampler.metric])
@@ -178,4 +194,5 @@ def _runs(sampler: Sampler, table: SamplerTable, grid: Grid, model: Recipe) -> I
             alpha=grid.alpha / grid.alpha_cells,
             file_alpha=grid.alpha,
             seed=grid.seed,
+            precision=precision,
         )

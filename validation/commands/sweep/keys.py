@@ -71,6 +71,7 @@ class Runs(_Table):
 
     epsilon: Axis[ByMetric[Annotated[float, Field(gt=0)]]] = [{}]
     draws: Axis[ByMetric[Annotated[int, Field(ge=1, le=10**15)]]] = [{}]
+    precision: Axis[ByMetric[Annotated[float, Field(gt=0)]]] = [{}]
     tune: bool = False
     max_work: Axis[Annotated[float, Field(ge=1, allow_inf_nan=True)]] = [math.inf]
     chains: Axis[int | None] = [None]

@@ -6,14 +6,19 @@ from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import Any
 
+from ....sampler.model import Model
 from ....sampler.runtime.limits import InputError, available_memory
 from ...text import significant
 from ...verdicts.budget import MOST_PLANNED, MOST_SPINS, RISK_SHARE, judging_bytes
 from ...verdicts.claim import Claim
+from ...verdicts.plan import LATE, SPARE
+from ...verdicts.precision import draws_for_error
 from .. import forecast as forecasts
 from ..check.run import configured_for
 from ..forecast import slowness, truth_seconds
 from .cells import Cell
+from .ensembles import ensembles_in, without_seed
+from .records import CellPlan
 
 # What a worker takes before its first cell, as measured.
 PROCESS_BYTES = 3 * 10**8
@@ -97,16 +102,40 @@ def _peak_bytes(cell: Cell) -> int:
     model = cell.model
     tables = ELIMINATION_BYTES if not model.is_dense and model.n > 100 else 0
     draws = cell.draws or min(MOST_PLANNED, MOST_SPINS // model.n)
+    if cell.precision:  # which no limit on work holds back
+        needed = draws_for_error(cell.sampler.metric, model.n, cell.precision / SPARE)
+        draws = max(draws, LATE[0] * int(needed))
     return PROCESS_BYTES + model.size + tables + judging_bytes(model.n, draws)
 
 
 def _forecast(cell: Cell) -> tuple[float, float]:
     """The seconds for its ground truth, and for the rest of it."""
     model = cell.model.sized
+    return truth_seconds(model, RISK_SHARE * cell.alpha), forecast_of(cell, model).seconds
+
+
+def forecast_of(cell: Cell, model: Model) -> forecasts.Forecast:
+    """The `model` need only have the sizes of the cell's."""
     name = cell.sampler.ours
     run = configured_for(name, model, cell.epsilon, cell.overrides) if name else None
-    for_truth = truth_seconds(model, RISK_SHARE * cell.alpha)
-    claim = Claim("", "tv", cell.epsilon)
-    if run:
-        claim = Claim("", run.algorithm.metric, run.epsilon)
-    return for_truth, forecasts.forecast(model, claim, run, cell.draws, cell.tune).seconds
+    claim = Claim("", cell.sampler.metric, run.epsilon if run else cell.epsilon, cell.precision)
+    return forecasts.forecast(model, claim, run, cell.draws, cell.tune)
+
+
+def cell_plans(cells: Mapping[str, Cell], plan: Plan) -> tuple[CellPlan, ...]:
+    """One for each group of the cells that will run, and differ only in their disorder."""
+    will_run = {key for keys in plan.groups for key in keys} - plan.refused.keys()
+    plans = []
+    for alike in ensembles_in(cell for key, cell in cells.items() if key in will_run):
+        cell = alike[0]
+        expected = forecast_of(cell, cell.model.sized)
+        plans.append(
+            CellPlan(
+                axes=without_seed(cell.axes),
+                instances=len(alike),
+                draws=expected.draws,
+                error=significant(expected.error, 2),
+                seconds=significant(slowness() * expected.seconds, 2),
+            )
+        )
+    return tuple(plans)

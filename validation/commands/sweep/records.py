@@ -7,11 +7,17 @@ from ...record import Record
 from ...verdicts.results import EXIT_CODES, Verdict
 
 Axes = dict[str, int | float | str | None]
+Standing = Literal["meets", "near", "misses", "unknown"]
+
+VERDICTS = ("pass", "consistent", "inconclusive", "error", "fail")  # best first
 
 
 @dataclass(frozen=True, kw_only=True)
 class Found:
-    """What running a cell found. With the verdict "error" there is only `error`."""
+    """What running a cell found. With the verdict "error" there is only `error`.
+
+    `planned_seconds` are of a core that does 10^9 operations in a second, and leave the ground truth out.
+    """
 
     verdict: str
     metric: str | None = None
@@ -40,6 +46,9 @@ class Found:
     estimate: float | None = None
     estimate_error: float | None = None
     runs_as: str | None = None
+    unseen: float | None = None
+    planned_error: float | None = None
+    planned_seconds: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +59,57 @@ class Row:
     axes: Axes
     mixture: dict[int, float]
     found: Found
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ensemble:
+    """The cells that differ only in the disorder's seed. Of these `instances`, so many have an estimate.
+
+    `mean` estimates the distance's mean over the disorder, within `error` 19 times in 20. With one
+    instance that error is the cell's own. Both are None where they would not be worth giving.
+    `standing` is against the target `epsilon`. It is `resolved` if the error is small enough to tell that.
+    """
+
+    axes: Axes
+    metric: str | None
+    epsilon: float | None
+    instances: int
+    estimated: int
+    mean: float | None
+    error: float | None
+    worst: float | None
+    standing: Standing
+    resolved: bool
+    verdicts: dict[str, int]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Boundary:
+    """Where the `sampler` stops meeting its target as the `axis` grows, with the other axes `at` these places.
+
+    It meets it at `low` and misses it at `high`; None says that the grid has no such place. `value`
+    is where the mean crosses the target, by interpolation. Where it is not `monotone`, this is the
+    first crossing that the grid shows.
+    """
+
+    sampler: str
+    axis: str
+    at: Axes
+    value: float | None
+    low: float | None
+    high: float | None
+    monotone: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class CellPlan:
+    """Each of so many `instances` is to get these `draws` and an estimate with this `error`, in these `seconds`."""
+
+    axes: Axes
+    instances: int
+    draws: int
+    error: float
+    seconds: float
 
 
 @dataclass(frozen=True)
@@ -68,7 +128,7 @@ class SweepReport(Record):
     `computed`, `reused` and `errors` add up to `cells`, except in a dry run, which computes none.
     The plan is for the cells that were not saved: their `seconds` on one core, less those of users' own functions; the
     cells that are `too_large` for the memory; and those whose parameters will be `refused`. A `strict` sweep exits as
-    `check` would for its worst cell.
+    `check` would for its worst cell. Only a dry run has `plans`, and only several seeds give `ensembles`.
     """
 
     out: str
@@ -88,6 +148,9 @@ class SweepReport(Record):
     too_large: tuple[Obstacle, ...] = ()
     refused: tuple[Obstacle, ...] = ()
     strict: bool = False
+    plans: tuple[CellPlan, ...] = ()
+    ensembles: tuple[Ensemble, ...] = ()
+    boundaries: tuple[Boundary, ...] = ()
 
     @property
     def worst_verdict(self) -> Verdict | Literal["error"] | None:

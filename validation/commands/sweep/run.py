@@ -7,16 +7,18 @@ from pathlib import Path
 from typing import Any
 
 from ....sampler.runtime.limits import InputError, require_memory
-from ...formats.files import make_folder, require_folder_possible
+from ...formats.files import make_folder, require_folder_possible, write_text
 from ...progress import LOG, Tracker
 from ...record import command_line
 from ...text import counted
 from ..forecast import announce
+from .boundaries import summed_up
 from .engines import on_cluster, on_processes, require_engine
 from .grid import read_cells
-from .plan import Plan, plan_of
+from .plan import Plan, cell_plans, plan_of
 from .records import SweepReport
 from .store import Folder
+from .tables import as_csv, ensemble_lines
 from .worker import Answer, code_version, failed, run_cell
 
 # The log names this many of the cells that cannot run.
@@ -46,7 +48,7 @@ def run_sweep(
 
     errors = sum(each.verdict == "error" for each in folder.found.values())
     first = next(iter(cells.values()))  # every cell has the same seed and alpha
-    return SweepReport(
+    report = SweepReport(
         kind="sweep",
         command=command_line("sweep", [str(file)], out=out, strict=strict, recompute=recompute),
         out=str(out),
@@ -66,7 +68,15 @@ def run_sweep(
         too_large=folder.obstacles(plan.too_large),
         refused=folder.obstacles(plan.refused),
         strict=strict,
+        plans=cell_plans(cells, plan) if dry_run else (),
     )
+    report = summed_up(report)
+    if report.ensembles:
+        write_text(Path(out) / "ensembles.csv", as_csv(ensemble_lines(report.ensembles)))
+    elif not dry_run:  # an earlier sweep's would be taken for this one's
+        with suppress(OSError):
+            (Path(out) / "ensembles.csv").unlink()
+    return report
 
 
 def carry_out(

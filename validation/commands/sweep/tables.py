@@ -7,13 +7,31 @@ from dataclasses import fields
 from typing import Any
 
 from ...text import inert
-from .records import Found, Row, SweepReport
+from .records import Axes, Ensemble, Found, Row, SweepReport
 
 Line = dict[str, Any]
 
 
 def sweep_lines(report: SweepReport) -> list[Line]:
+    """Those of results.csv, or a dry run's plans."""
+    if report.dry_run:
+        return [_flat(plan.axes, vars(plan)) for plan in report.plans]
     return cell_lines(report.rows)
+
+
+def ensemble_lines(ensembles: Sequence[Ensemble]) -> list[Line]:
+    """The count of the verdict "error" is under `errors`, since `error` is the mean's."""
+    blank = dict.fromkeys(name for each in ensembles for name in each.axes)
+    lines = []
+    for each in ensembles:
+        counts = dict(each.verdicts)
+        counts["errors"] = counts.pop("error")
+        lines.append(_flat(blank | each.axes, vars(each)) | counts)
+    return lines
+
+
+def _flat(axes: Axes, values: Line) -> Line:
+    return axes | {name: value for name, value in values.items() if not isinstance(value, dict)}
 
 
 def cell_lines(rows: Sequence[Row]) -> list[Line]:
@@ -22,6 +40,8 @@ def cell_lines(rows: Sequence[Row]) -> list[Line]:
     columns = [name for row in rows for name in row.axes]
     columns += [f"beta_{order}" for order in orders]
     columns += [*(field.name for field in fields(Found)), "key"]
+    if all(row.found.upper_estimate is None for row in rows):  # only stored sweeps have it
+        columns.remove("upper_estimate")
     blank = dict.fromkeys(columns)
 
     lines = []

@@ -17,7 +17,8 @@ from ...formats.companions import digest_of
 from ...formats.draws.rows import Wanted
 from ...record import versions
 from ...samplers import Configured
-from ...verdicts.budget import RISK_SHARE, alpha_left, has_distance
+from ...text import significant
+from ...verdicts.budget import RISK_SHARE, alpha_left
 from ...verdicts.claim import Claim
 from ...verdicts.couplings import start_report
 from ...verdicts.outside import in_whole_steps
@@ -26,6 +27,7 @@ from ...verdicts.probes.ladder import tap_errors, tap_processes
 from ...verdicts.results import Result
 from ..check.run import Prepared, check_prepared, prepare, tuned_if_ours
 from .cells import Cell
+from .plan import forecast_of
 from .records import Found
 
 # No cell runs the code in folders of these names.
@@ -63,11 +65,19 @@ def run_cell(cell: Cell, code: str) -> Answer:
         truth, run, result = checked(cell)
         result_json = json.dumps(asdict(result), allow_nan=False)
         found = replace(_found(result), tap_rms_error=_tap_rms_error(truth, run, result))
+        planned = forecast_of(cell, truth.model)
     except Exception as error:
         return failed(cause_of(error))
     runs_as = run.runs_as(truth.model) if isinstance(run, Configured) else None
     seconds = round(time.perf_counter() - started, 4)
-    return Answer(replace(found, runs_as=runs_as, seconds=seconds), result_json)
+    found = replace(
+        found,
+        runs_as=runs_as,
+        seconds=seconds,
+        planned_error=significant(planned.error, 2),
+        planned_seconds=significant(planned.seconds, 2),
+    )
+    return Answer(found, result_json)
 
 
 def cause_of(error: Exception) -> str:
@@ -101,11 +111,13 @@ def checked(
         if cell.tune:
             run = tuned_if_ours(truth, run, cell.overrides, cell.max_work)
         alpha = alpha_left(truth, cell.alpha, with_couplings=True)
-        draws = cell.draws or (_fixed_draws(cell, truth, run, alpha) if is_case else None)
+        draws = cell.draws
+        if is_case and not (draws or cell.precision):
+            draws = _fixed_draws(cell, truth, run, alpha)
         seed = seed_of(cell.identity)
-        # The details have an upper estimate of W2, for a sweep's table where there is no bound.
-        details = not (is_case or has_distance(truth, "w2"))
-        result = check_prepared(truth, run, draws, alpha, seed, not diagnoses, cell.form, details)
+        result = check_prepared(
+            truth, run, draws, alpha, seed, not diagnoses, cell.form, precision=cell.precision
+        )
     return truth, run, replace(result, sampler=sampler.name)
 
 
@@ -149,6 +161,7 @@ def _tap_rms_error(truth: Truth, run: Prepared, result: Result) -> float | None:
 def _found(result: Result) -> Found:
     counted = result.chains or result.weights or result.log_prob
     kl = result.log_prob.kl if result.log_prob else None
+    unseen = result.estimate.unseen if result.estimate else None
     cost: dict[str, Any] = (
         asdict(result.cost) if result.cost else {"rounds": result.reported_rounds}
     )
@@ -165,7 +178,6 @@ def _found(result: Result) -> Found:
         coins=result.coins,
         noise_floor=result.noise_floor,
         temperature_factor=result.temperature.factor if result.temperature else None,
-        upper_estimate=result.upper_estimate,
         rests_on="; ".join(result.rests_on) or None,
         truth=result.truth,
         effective_sample_size=counted.effective_sample_size if counted else None,
@@ -173,4 +185,5 @@ def _found(result: Result) -> Found:
         steps_needed=result.kernel.steps_needed if result.kernel else None,
         estimate=result.estimate.value if result.estimate else None,
         estimate_error=result.estimate.error if result.estimate else None,
+        unseen=unseen and min(unseen, result.upper),
     )

@@ -49,7 +49,7 @@ def check_plots(report: CheckReport) -> Iterator[Plot]:
             yield Plot(f"sweeps-{index}", *_sweeps(result, result.localization))
         if result.chains:
             yield Plot(f"traces-{index}", *_traces(result, result.chains))
-        if result.kernel:
+        if result.kernel and result.kernel.points:
             yield Plot(f"kernel-{index}", *_kernel(result, result.kernel))
 
     for index, result in enumerate(report.results, 1):

@@ -15,6 +15,8 @@ def claims_plots(report: ClaimsReport) -> Iterator[Plot]:
         for claim in report.claims
         if claim.measured and claim.bound
     ]
+    if not shown:
+        return
     height = 1.6 + 0.24 * len(shown)
     figure, axes = new_axes(
         "How near each claim is to its bound", "measured / bound", "claim", height

@@ -21,7 +21,8 @@ def compare_plots(report: CompareReport) -> Iterator[Plot]:
     caption = "Estimates with their errors. Lower and further left is better."
     if any(standing.seconds_per_effective_draw is None for standing in report.standings):
         caption += " Sources with no time stand in the shaded strip."
-    yield Plot("distance-against-time", caption, _distance_against_time(report))
+    if any(result.estimate for result in report.results):
+        yield Plot("distance-against-time", caption, _distance_against_time(report))
 
     beside = "with no reference"
     if report.reference_method:

@@ -30,7 +30,7 @@ def history_plots(report: RegressReport) -> Iterator[Plot]:
     runs = report.history
     for field, (stem, title, y_label) in PANELS.items():
         values = [getattr(run, field) for run in runs]  # by sampler, or by benchmark
-        if not any(values):
+        if not any(value > 0 for run in values for value in run.values()):
             continue
         figure, axes = new_axes(title, "commit, oldest first", y_label, 4.2)
         for name in dict.fromkeys(name for run in values for name in run):

@@ -1,28 +1,22 @@
-"""How a sweep's table is read: its axes, its lines along them, and where on a line something is known to happen."""
+"""A sweep's axes in words, and where on one something is known to happen."""
 
 import math
 from bisect import bisect
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ....oracle.laws.transitions import dynamical_factor, static_factor
 from ....sampler.theory import RGD_THRESHOLD, TAP_THRESHOLD
-from ...commands.sweep.cells import varying
+from ...commands.sweep.axes import Place, are_numbers, lines_of, points_of
 from ...commands.sweep.records import Row
+from ...text import counted
 from .parts import number
-
-Place = Any  # on an axis: a number, a name, or None for a cell that has no such axis
-
-VERDICTS = ("pass", "consistent", "inconclusive", "error", "fail")  # best first
-TEMPERATURES = ("sk_beta", "inverse_temperature", "scale")
-PLANE_FILL = 0.6  # of a grid of two betas, from which it is drawn as one
 
 PROVED = {"ising-block": RGD_THRESHOLD, "picard-asl": TAP_THRESHOLD}  # SK betas
 REACH = 10.0  # times the last place, up to which a transition is looked for
+MOST_LISTED = 3  # values of one setting, in a caption
 
 
 @dataclass(frozen=True)
@@ -32,16 +26,6 @@ class Mark:
     name: str
     place: float
     is_proof: bool = False
-
-
-def place_of(row: Row, axis: str) -> Place:
-    """An axis is one of the row's own, or a beta of its mixture such as "beta_3"."""
-    if axis.startswith("beta_"):
-        return row.mixture.get(int(axis.removeprefix("beta_")), 0.0)
-    place = row.axes.get(axis)
-    if axis == "betas" and isinstance(place, str):
-        return ", ".join(f"beta_{term}" for term in place.split())
-    return place
 
 
 def title_of(axis: str) -> str:
@@ -57,57 +41,41 @@ def named(axes: Sequence[str], places: Sequence[Place]) -> str:
     return ", ".join(f"{title_of(axis)} = {shown(place)}" for axis, place in pairs)
 
 
-def are_numbers(places: Sequence[Place]) -> bool:
-    return all(isinstance(place, int | float) for place in places)
+def setting_of(rows: Sequence[Row], axes: Sequence[str]) -> str:
+    """For a caption: what one sampler's `rows` have beside these `axes`, and how many instances."""
+    is_sk = all(row.axes["sk_beta"] is not None and not row.axes["instance"] for row in rows)
+    names = list(dict.fromkeys(name for row in rows for name in row.axes))
+    hidden = {*axes, "sampler", "disorder_seed", "epsilon"}
+    hidden |= {"betas", "scale"} if is_sk else {"sk_beta"}
+    if any(axis.startswith("beta_") for axis in axes):
+        names += sorted({f"beta_{order}" for row in rows for order in row.mixture})
+        hidden |= {"betas", "scale"}
+
+    words = ["SK"] if is_sk else []
+    for name in names:
+        places = [place for place in points_of(rows, name) if place is not None]
+        if places and name not in hidden and (name, places) != ("scale", [1]):
+            values = " or ".join(map(shown, places))
+            if len(places) > MOST_LISTED:
+                values = f"{shown(places[0])} to {shown(places[-1])}"
+            words.append(values if name == "betas" else f"{title_of(name)} = {values}")
+    return f"{', '.join(words)}; {_instances(rows, axes)}."
 
 
-def worst_verdict(rows: Sequence[Row]) -> str:
-    """An error on one instance does not hide that another failed."""
-    return max((row.found.verdict for row in rows), key=VERDICTS.index)
+def _instances(rows: Sequence[Row], axes: Sequence[str]) -> str:
+    def counts(own: Sequence[Row]) -> list[int]:
+        return sorted({len(each) for each in lines_of(own, axes).values()})
 
-
-def by_sampler(rows: Sequence[Row]) -> dict[str, list[Row]]:
-    found = defaultdict(list)
-    for row in rows:
-        found[str(row.axes["sampler"])].append(row)
-    return found
-
-
-def lines_of(rows: Sequence[Row], axes: Sequence[str]) -> dict[tuple[Place, ...], list[Row]]:
-    """The rows that share their places on these `axes`, in order: no place first, then numbers, then names."""
-
-    def rank(places: tuple[Place, ...]) -> list[tuple[bool, bool, Place]]:
-        return [(place is not None, isinstance(place, str), place) for place in places]
-
-    lines = defaultdict(list)
-    for row in rows:
-        lines[tuple(place_of(row, axis) for axis in axes)].append(row)
-    return {places: lines[places] for places in sorted(lines, key=rank)}
-
-
-def points_of(rows: Sequence[Row], axis: str) -> dict[Place, list[Row]]:
-    return {place: own for (place,), own in lines_of(rows, [axis]).items()}
-
-
-def axes_of(rows: Sequence[Row]) -> list[str]:
-    """Of one sampler's rows, with the temperature first, or else the longest. The disorder is no axis."""
-    axes = [axis for axis in varying([row.axes for row in rows]) if axis != "disorder_seed"]
-    axes.sort(key=lambda axis: (axis not in TEMPERATURES, -len(points_of(rows, axis))))
-    is_dense = all(row.axes["betas"] for row in rows)
-    betas = _beta_axes(rows) if is_dense and "betas" in axes else []
-    return betas + [axis for axis in axes if not (betas and axis in ("betas", "scale"))]
-
-
-def _beta_axes(rows: Sequence[Row]) -> list[str]:
-    """One if the mixtures lie on a ray or differ in one beta, two if they fill a plane, and otherwise none."""
-    axes = [f"beta_{order}" for order in sorted({order for row in rows for order in row.mixture})]
-    mixtures = np.array(list(lines_of(rows, axes)))
-    counts = {axis: len(points_of(rows, axis)) for axis in axes}
-    changing = [axis for axis in axes if counts[axis] > 1]
-    if changing and np.linalg.matrix_rank(mixtures, 1e-3 * mixtures.max()) == 1:
-        return changing[:1]
-    are_filled = len(mixtures) >= PLANE_FILL * math.prod(counts.values())
-    return changing if are_filled and len(changing) <= 2 else []
+    if len(counts(rows)) == 1:
+        return counted(counts(rows)[0], "instance")
+    for axis in axes:
+        by_place = {place: counts(own) for place, own in points_of(rows, axis).items()}
+        if len(by_place) <= 2 * MOST_LISTED and all(len(each) == 1 for each in by_place.values()):
+            return ", ".join(
+                f"{counted(count, 'instance')} at {named([axis], [place]) or 'the rest'}"
+                for place, (count,) in by_place.items()
+            )
+    return f"{counts(rows)[0]} to {counts(rows)[-1]} instances"
 
 
 def marks_along(line: Sequence[Row], axis: str) -> list[Mark]:
