@@ -60,8 +60,10 @@ def probabilities(model: Model) -> Floats:
 
 def law_of(table: Floats) -> Floats:
     """The softmax of a table of H, with no temporary of its size."""
-    law = table - table.max()
-    np.exp(law, out=law)
+    if len(table) <= 2**WHOLE_SITES:
+        return softmax(table)
+    law = np.empty_like(table)
+    weigh(table, float(table.max()), law)
     return np.divide(law, law.sum(), out=law)
 
 

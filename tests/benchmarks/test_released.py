@@ -11,10 +11,11 @@ import time
 import numpy as np
 import pytest
 
+from pspin import draw_exactly, save_model
 from pspin.sampler import random_model, sk_model
 from pspin.sampler.build import scaled
 from pspin.validation import sample
-from tests.support import MIXTURE, ROOT
+from tests.support import MIXTURE, ROOT, rbm
 
 RELEASE = "ab97043"
 SECOND_RELEASE = "44b7773"
@@ -181,3 +182,51 @@ def test_the_comparison_with_reference_draws_adds_at_most_a_fifth(words, third_t
     """The first turn compiles, and the best of the others counts."""
     turns = np.array([[command(tree, words, 2)[0] for tree in third_trees] for _ in range(4)])
     record(f"`pspin {words}`, on two cores", THIRD_RELEASE, 1, turns[1:].min(axis=0), 1 / 1.2)
+
+
+def on_one_core(tree, words):
+    """The processor's seconds for a whole command, and its record."""
+    module = "pspin" if tree == ROOT else "validation"
+    before = os.times()
+    done = subprocess.run(
+        [sys.executable, "-m", module, *words.split(), "--json"], capture_output=True, **inside(tree, 1)
+    )
+    after = os.times()
+    spent = after.children_user + after.children_system - before.children_user - before.children_system
+    return spent, json.loads(done.stdout)
+
+
+def in_turns(trees, words, warm_up):
+    """Ours runs once to compile, and then before and after theirs, which compiles on the `warm_up`."""
+    on_one_core(trees[1], warm_up)
+    _, (before, ours), (took, theirs), (after, _) = (on_one_core(trees[k], words) for k in (0, 0, 1, 0))
+    return ((before + after) / 2, took), ours, theirs
+
+
+@pytest.mark.parametrize("name", ["exact", "audit"])
+def test_an_rbm(name, third_trees, record, tmp_path):
+    def words(visible):
+        model = rbm(visible, 60)
+        save_model(model, path := tmp_path / f"{visible}.txt")
+        np.save(draws := tmp_path / f"{visible}.npy", draw_exactly(model, 3000))
+        return f"{name} --instance {path} {draws if name == 'audit' else ''}"
+
+    times, ours, theirs = in_turns(third_trees, words(20), words(8))
+    if name == "exact":
+        assert ours["log_z"] == pytest.approx(theirs["log_z"])
+    else:
+        assert ours["verdict"] == theirs["verdict"] == "consistent"
+    record(f"`pspin {name}`, an RBM of 20 x 60", THIRD_RELEASE, 1, times, 10)
+
+
+@pytest.mark.parametrize(("factor", "verdict"), [(1, "consistent"), (1.3, "fail")])
+@pytest.mark.parametrize("kind", ["SK", "orders 2+3"])
+def test_an_audit_of_few_draws_for_the_table(kind, factor, verdict, third_trees, record, tmp_path):
+    def words(n):
+        model = sk_model(n, 0.5) if kind == "SK" else random_model(n, MIXTURE)
+        np.save(tmp_path / f"{n}.npy", draw_exactly(scaled(model, factor), 3000))
+        return f"audit --n {n} {'--sk-beta 0.5' * (kind == 'SK')} {tmp_path / f'{n}.npy'}"
+
+    times, ours, theirs = in_turns(third_trees, words(24), words(17))
+    assert ours["verdict"] == theirs["verdict"] == verdict
+    record(f"`pspin audit` of 3,000 draws, `{verdict}`, {kind} n = 24", THIRD_RELEASE, 1, times, 4)

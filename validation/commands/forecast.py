@@ -121,11 +121,10 @@ def forecast(
             draws, drawing = CERTIFIED_DRAWS, CERTIFIED_DRAWS * run.work(model)
 
     work = drawing + draws * judging_work(model)
-    work += (
-        1e9
-        if n > MAX_TABLE_SITES or is_thin(n, draws)
-        else 1e7 + min(500 * 2.0**n, 5e8 + 150 * 2.0**n)
-    )
+    if n <= MAX_TABLE_SITES and not is_thin(n, draws):
+        work += min(1e7 + 1000 * 2.0**n, 1e8 + 150 * 2.0**n)
+    else:
+        work += 1.5e8 if n <= MAX_STREAMED_SITES else 1e9
     if n > MAX_STREAMED_SITES and _is_slow(model):
         work += min(move.SHARE * USUAL_WORK, 1e6 * lane_work(model))
     if tune:

@@ -8,6 +8,7 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -121,6 +122,10 @@ class ShortRuns:
         self.own = self.sample(case.rows)
         self._target = self._outline(case.fitting)
 
+    @cached_property
+    def _right_energies(self) -> Floats:
+        return self._case.near.energies(self._case.reference.spins)
+
     def sample(self, draws: Spins, count: float | None = None) -> Sample:
         return sample_of(self._case.near, draws, self._centre, count)
 
@@ -190,7 +195,20 @@ class ShortRuns:
             return None
         affordable = int(work / kind.work(case.model, lengths[-1]))
         chains = max(LANES, min(affordable, 16 * LANES, len(case.rows)))
-        return self._nearest(kind, dict(_ends(case, kind, lengths, chains)))
+
+        # A run from random spins rises to the right H. It has then passed draws below that, and meets none above.
+        right = self._right_energies
+        is_off = abs(self._centre - right.mean()) > CLEAR * right.std() / math.sqrt(chains)
+        rises = kind.start == "random spins" and kind.order != "all at once"
+        may_stop = is_off and rises and case.reference.settled
+        if may_stop and self._centre > right.mean():
+            return None
+        ends = {}
+        for length, states in _ends(case, kind, lengths, chains):
+            ends[length] = states
+            if may_stop and case.near.energies(states).mean() >= right.mean():
+                break
+        return self._nearest(kind, ends)
 
     def _in_full(self, pilot: Match) -> Match:
         """Many chains try the lengths about the pilot's, and blends of two that have the draws' mean of H."""
