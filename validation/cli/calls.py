@@ -43,7 +43,9 @@ def call(command: str, given: dict[str, Any]) -> int:
 
     page = None
     try:
-        page = folder and validation.write_report(record, folder)
+        if command == "rounds" and "out" in given and "dry_run" not in given:
+            page = validation.write_report(record, given["out"])
+        page = validation.write_report(record, folder) if folder else page
     finally:  # a result is shown even if its report cannot be written
         if as_json:
             print(record.to_json())

@@ -47,12 +47,14 @@ def flag(names: str, help: str) -> Option:
 ALPHA = option("--alpha", float, "A", f"The family-wise error rate; {DEFAULT_ALPHA} by default.")
 BETAS = repeated("--beta betas", str, "P=VALUE", "beta_p of order P; repeat for a mixture.")
 EPSILON = option("--epsilon", float, "E", "The target distance.")
+FIELD = option("--field", float, "H", "The field at every site.")
 MAX_WORK = option(
     "--max-work", float, "F", "Tune within this many times the work of glauber; inf for no limit."
 )
 REPORT = option("--report", Path, "DIR", "Write a self-contained page, and its figures, here.")
 SEED = option("--seed", int, "S", "The seed of the draws; 0 by default.")
 SETS = repeated("--set overrides", str, "KEY=VALUE", "Override a sampler's parameter.")
+SK_BETA = option("--sk-beta", float, "B", "The SK model; B = sqrt(2) beta_2.")
 
 OUTPUT = (
     flag("--json as_json", "Print one JSON object and nothing else."),
@@ -81,6 +83,12 @@ OTHERS_DRAWS = (
     option("--burn-in", int, "K", "Steps to drop from each chain; for a kernel, those you run."),
 )
 
+ENGINE = (
+    option("--jobs", int, "N", "Local processes; one for each core by default."),
+    option("--scheduler", str, "ADDRESS", "Run on this Dask cluster instead."),
+    flag("--dry-run", "Only plan: the time, and what cannot run."),
+)
+
 SAVING_DRAWS = (
     option("--draws", int, "N", "How many draws to save."),
     option("--out", Path, "FILE.npy", "Where, as int8 of shape (draws, n)."),
@@ -91,8 +99,8 @@ MODEL = (
     # Dense disorder.
     option("--n", int, "N", "The number of spins."),
     BETAS,
-    option("--sk-beta", float, "B", "The SK model; B = sqrt(2) beta_2."),
-    option("--field", float, "H", "The field at every site."),
+    SK_BETA,
+    FIELD,
     option("--disorder-seed", int, "S", "The seed of the couplings; 0 by default."),
     # A lattice or a random regular graph.
     option("--lattice", str, "16x16[x4]", "Nearest neighbours on a box, numbered row by row."),
@@ -176,14 +184,20 @@ command(
 )
 command(
     "rounds",
-    "Measure parallel cost against n and epsilon.",
+    "Measure parallel cost against n and epsilon, over the disorder.",
     BETAS,
-    option("--epsilon", float, "E", "The accuracy in TV at which chains are matched."),
-    option("--max-n", int, "N", "The largest n."),
-    option("--repeats", int, "K", "Instances at each n."),
-    repeated("--at", int, "N", "Only tune the samplers, at this n; repeatable."),
-    option("--effort", float, "S", "Planned seconds of one core for each search."),
+    SK_BETA,
+    FIELD,
+    repeated("--sampler samplers", str, "NAME", "By default the paper's and its baselines."),
+    repeated("--at", int, "N", "A size; repeatable. Epsilon varies at the first."),
+    option("--max-n", int, "N", "Go on doubling the size up to this."),
+    repeated("--epsilon", float, "E", "A target; repeatable. The size varies at the first."),
+    option("--repeats", int, "K", "Instances at each size; 2 by default."),
+    flag("--tune", "Search for the fewest rounds that meet each target."),
     MAX_WORK,
+    option("--effort", float, "S", "Seconds of one core for each search or check; 6 by default."),
+    option("--out", Path, "DIR", "For the cells and the report; the same command resumes it."),
+    *ENGINE,
     SEED,
     REPORT,
 )
@@ -193,9 +207,7 @@ command(
     "Check every cell of a grid of regimes; the same command resumes it.",
     Argument(["file"], type=Path, metavar="FILE.toml"),
     option("--out", Path, "DIR", "For the cells, results.csv and the report.", required=True),
-    option("--jobs", int, "N", "Local processes; one for each core by default."),
-    option("--scheduler", str, "ADDRESS", "Run on this Dask cluster instead."),
-    flag("--dry-run", "Only plan: the time, the memory, and what cannot run."),
+    *ENGINE,
     flag("--strict", "Exit as `check` would for the worst cell."),
     flag("--recompute", "Ignore the cells that are saved."),
     REPORT,

@@ -78,8 +78,18 @@ def _group_measurements(result: Document) -> None:
         result["measured"] = {name: result.pop(name) for name in names}
 
 
+def _sweep_counts_to_notes(report: Document) -> None:
+    counts = [
+        "{sweeps:.1f} by {sampler} for {time_points} points up to {horizon:g}".format(**count)
+        for count in report.pop("sweep_counts", ())
+    ]
+    if counts:
+        report["notes"].append(f"The sweeps needed on other time grids were {'; '.join(counts)}.")
+
+
 _OF_A_KIND: dict[str, tuple[Callable[[Document], None], ...]] = {
     "audit": (_results,),
     "check": (_results,),
     "compare": (_results,),
+    "rounds": (_sweep_counts_to_notes,),
 }

@@ -8,6 +8,7 @@ from typing import Any
 from ...sampler.runtime.limits import InputError
 from ..commands.compare.run import CompareReport
 from ..commands.regress.records import CaseOutcome
+from ..commands.rounds.records import RoundsReport
 from ..commands.sweep.tables import sweep_lines
 from ..record import Record
 from ..verdicts.results import Result
@@ -42,6 +43,14 @@ def _of_comparison(report: CompareReport) -> Iterable[Line]:
     return (asdict(each) | _of_result(results[each.source]) for each in report.standings)
 
 
+def _of_study(report: RoundsReport) -> Iterable[Line]:
+    """A line for each point, under the `part` of the report that holds it."""
+    for part in ("points", "epsilon_points", "frontier"):
+        for point in getattr(report, part):
+            place = _picked(point, "sampler", "n", "epsilon", "repeat", "extrapolated")
+            yield place | {"part": part} | asdict(point.cost) | asdict(point.accuracy)
+
+
 def _of_case(case: CaseOutcome) -> Line:
     return {"case": case.name, "status": case.status, **case.figures, "seconds": case.seconds}
 
@@ -65,6 +74,6 @@ LINES: dict[str, Callable[[Any], Iterable[Line]]] = {
     "claims": lambda report: (_picked(claim, "name") | asdict(claim) for claim in report.claims),
     "compare": _of_comparison,
     "regress": lambda report: map(_of_case, report.cases),
-    "rounds": lambda report: report.table(),
+    "rounds": _of_study,
     "sweep": sweep_lines,
 }

@@ -1,14 +1,22 @@
+import json
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import stats
 
 from pspin.sampler import Cost, random_model, restrict, sk_model
-from pspin.validation.commands.rounds import chains, frontier, localization, run, study, synthetic
+from pspin.validation import rounds
+from pspin.validation.commands.rounds import chains, run, runs, study, synthetic, worker
 from pspin.validation.commands.rounds.fits import crossing_of, exponents_of
-from pspin.validation.commands.rounds.records import Point
+from pspin.validation.commands.rounds.records import Accuracy, Point
+from pspin.validation.report.figures.rounds import rounds_plots
+from pspin.validation.samplers import configure
 from tests.support import FALSE_ALARM, MIXTURE, Z, assert_refused, pspin
+
+SK = {2: 0.2 / math.sqrt(2)}
+DOUBLING = [2**k for k in range(5, 25)]
 
 
 def test_a_synthetic_block_has_the_variances_of_a_real_one():
@@ -27,138 +35,220 @@ def test_the_lemmas_bound_sums_over_all_pairs():
     assert synthetic.lemma_bias(psi, 3) == pytest.approx(np.maximum(ratios - 3, 0).mean() / ratios.mean())
 
 
-def test_the_measured_step_error_rises_with_the_block_and_is_worse_for_the_product_proposal():
-    def error(size, ising):
-        return synthetic.step_error(MIXTURE, 64, size, ising, 1e-3, np.random.default_rng(0)).bias
-
-    assert error(12, True) < 1e-6 < 1e-4 < error(32, True) < error(32, False) / 5
+def test_the_normal_bias_is_the_lemmas_bound_at_normal_quantiles():
+    psi = math.sqrt(0.1) * stats.norm.ppf((np.arange(200_000) + 0.5) / 200_000)
+    assert synthetic.normal_bias(np.array(0.1), 3) == pytest.approx(synthetic.lemma_bias(psi, 3), rel=0.01)
 
 
-def series_of(sampler, betas, sizes):
-    return study.Series(study.Study(betas=betas, epsilon=0.05, max_n=128, repeats=1, seed=0), sampler, sizes, 0.05, 0)
+@pytest.mark.parametrize(("sampler", "lowest"), chains.LOWEST.items())
+def test_a_stand_in_block_has_the_psi_of_the_whole_block(sampler, lowest, monkeypatch):
+    rng = np.random.default_rng(0)
+    parameters = configure(sampler, random_model(8, MIXTURE), 0.05, {}).parameters
+
+    def variances(held):
+        monkeypatch.setattr(synthetic, "STAND_IN_SIZES", (held,))
+        blocks = [synthetic.stand_in_block(MIXTURE, 0.5, 400, 64, lowest, rng) for _ in range(12)]
+        return np.log([synthetic.psi_draws(block, lowest, parameters, 256, rng).var() for block in blocks])
+
+    assert stats.ttest_ind(variances(32), variances(64), equal_var=False).pvalue > FALSE_ALARM
 
 
-@pytest.mark.parametrize("last_size", [None, 1, 10, 50, 200])
-@pytest.mark.parametrize("largest", [1, 77, 256])
-def test_the_search_finds_the_same_block_whatever_the_last_one_was(largest, last_size, monkeypatch):
-    def step_error(_betas, _n, size, *_):
-        return synthetic.StepError(bias=float(size > largest), width=0.0)
-
-    monkeypatch.setattr(synthetic, "step_error", step_error)
-    size, error = chains._largest_block(series_of("ising-block", MIXTURE, [512]), 512, last_size, 1.0, None)
-    assert (largest / chains.PRECISION - 1 <= size <= largest, error) == (True, 0.0)
-
-
-def test_a_series_ends_where_memory_and_not_the_budget_would_set_the_block(monkeypatch):
-    monkeypatch.setattr(synthetic, "step_error", lambda *_: synthetic.StepError(0.0, 0.0))
-    series = series_of("ising-block", MIXTURE, [4096])
-    assert [chains._largest_block(series, 4096, last_size, 1.0, None) for last_size in (400, 600)] == [None, None]
+def cell_of(kind, sampler, n, betas=MIXTURE, epsilon=0.05, effort=1e-6):
+    asked = {"samplers": (), "at": (), "max_n": None, "epsilons": (), "repeats": 1, "seed": 0, "tune": False}
+    return study.Study(betas=betas, field=0.0, effort=effort, max_work=300, **asked)._cell(kind, sampler, n, epsilon, 0)
 
 
 def test_free_spins_relax_at_the_rate_at_which_they_are_picked():
-    (point,) = chains.glauber_points(series_of("glauber", {2: 1e-9}, [64]))
+    point = worker.measure(cell_of("budget", "glauber", 64, {2: 1e-9})).point
     assert point.mixing_rate == pytest.approx(1, abs=Z * 0.035)  # the overlaps' noise, carried to the rate
     assert point.cost.steps == math.ceil(point.scaled_steps * math.log(64 / 0.05))
+    assert point.status == "not shown"
 
 
-def test_with_no_worst_case_budget_to_keep_metropolis_takes_under_a_third_of_the_rounds(monkeypatch):
-    monkeypatch.setattr(synthetic, "MOST_BLOCKS", 1)
-    (ising,) = chains.rejection_points(series_of("ising-block", MIXTURE, [128]))
-    (metropolis,) = chains.metropolis_points(series_of("metropolis-block", MIXTURE, [128]))
-    assert 3 * metropolis.cost.rounds <= ising.cost.rounds
+@pytest.mark.parametrize("sampler", study.AT_ANY_N)
+def test_what_would_be_extrapolated_agrees_with_a_real_run(sampler):
+    point = worker.measure(cell_of("budget", sampler, 96)).point
+    assert not point.extrapolated
+    assert (point.step_error or 0) <= (point.step_budget or 0)
+    # Two rates with a noise of 0.04 each, and a block that may differ by a site in eight.
+    for cost in ("steps", "rounds", "depth", "work"):
+        assert math.log(getattr(point.predicted.cost, cost) / getattr(point.cost, cost)) == pytest.approx(0, abs=0.4)
+
+
+def test_with_pairs_alone_the_ising_block_is_a_fixed_share_of_any_n():
+    point = worker.measure(cell_of("budget", "ising-block", 2**30, SK)).point
+    assert (point.extrapolated, point.block_size, point.step_error) == (True, 2**29, 0.0)
 
 
 def test_sweeps_follow_the_horizon_and_not_the_time_points():
     def sweeps(horizon, points):
-        grid = {"horizon": horizon, "step_size": horizon / points}
-        return localization.sweeps_needed("picard-asl", sk_model(32, 0.3), 0.2, grid, np.random.default_rng(0))
+        model = sk_model(32, 0.3)
+        ran = configure("picard-asl", model, 0.2, {"horizon": horizon, "step_size": horizon / points})
+        return runs.sweeps_needed(ran, model, np.random.default_rng(0))
 
     assert sweeps(2, 40) + 2 < sweeps(8, 40) == pytest.approx(sweeps(8, 160), abs=2)
 
 
-def point(sampler, n, steps, rounds, extrapolated=False):
+@pytest.mark.costly
+@pytest.mark.parametrize(("steps", "status"), [(1, "missed"), (400, "measured")])
+def test_a_points_accuracy_is_that_of_its_draws(steps, status):
+    model = sk_model(24, 0.5)
+    ran = configure("glauber", model, 0.1, {"steps": steps})
+    cell = cell_of("run", "glauber", 24, effort=20)
+    assert runs.checked(cell, model, ran, np.random.default_rng(0)).status == status
+
+
+def point(sampler, n, rounds, epsilon=0.05, repeat=0):
     work = 100 * rounds if sampler == "ising-block" else rounds
-    return Point(sampler, n, 0.05, 0, Cost(1, rounds, rounds, work), steps, extrapolated)
+    return Point(sampler, n, epsilon, repeat, Cost(round(rounds), round(rounds), 1, round(work)), rounds, False)
 
 
-def test_a_fit_reads_the_power_and_ignores_what_our_own_formula_gave():
-    points = [point("glauber", n, n**0.8, n) for n in (32, 64, 128)] + [point("glauber", 4096, 1, 1, True)]
-    fit = exponents_of(points, "budget")["glauber"]
-    assert (fit.steps, fit.rounds, fit.sizes) == (pytest.approx(0.8), pytest.approx(1), (32, 128))
-    assert exponents_of(points[1:], "budget") == {}
+def fit_of(law, sizes, noise=0.0, repeats=1, rng=None):
+    rng = rng or np.random.default_rng(0)
+    points = [point("glauber", n, law(n) * math.exp(noise * rng.normal())) for n in sizes for _ in range(repeats)]
+    return exponents_of(points, "n")["glauber"]
 
 
-def test_a_fits_interval_is_that_of_least_squares():
-    sizes, steps = (32, 64, 128, 256, 256), (1.1, 1.3, 2.4, 2.6, 3.3)
-    fit = exponents_of([point("glauber", *each, 1) for each in zip(sizes, steps, strict=True)], "budget")["glauber"]
-    line = stats.linregress(np.log(sizes), np.log(steps))
-    assert fit.steps_interval == pytest.approx(stats.t.interval(0.95, 3, line.slope, line.stderr))
+def test_an_interval_covers_the_power_over_the_disorder():
+    rng = np.random.default_rng(0)
+    intervals = [fit_of(lambda n: 100 * n**0.4, DOUBLING[:6], 0.2, 3, rng).steps_interval for _ in range(200)]
+    assert sum(not low < 0.4 < high for low, high in intervals) <= stats.binom.isf(FALSE_ALARM, 200, 0.05)
 
 
-@pytest.mark.parametrize(("rounds", "other_power"), [((2, 4, 8), 0.85), ((3, 3, 3), 0.2)])
+@pytest.mark.parametrize("factor", [math.log, lambda n: 1 + 10 / math.sqrt(n)])
+def test_an_interval_reaches_the_power_towards_which_the_slope_drifts(factor):
+    low, high = fit_of(lambda n: 100 * n ** (1 / 3) * factor(n), DOUBLING).steps_interval
+    assert low < 1 / 3 < high < 0.5
+
+
+@pytest.mark.parametrize(("rounds", "other_power"), [((2, 4, 8), 0.85), ((3, 3, 3), 0.15)])
 def test_small_counts_on_one_line_do_not_fix_the_power(rounds, other_power):
-    """A cost with the other power, such as 4.3 (n / 32)^0.85, would round to the same counts."""
-    sizes = (16, 32, 64)
-    points = [point("glauber", n, 1, count) for n, count in zip(sizes, rounds, strict=True)]
-    low, high = exponents_of(points, "tuned")["glauber"].rounds_interval
+    """A cost with the other power, such as 4.3 (n / 32)^0.85, would round to the same counts on every instance."""
+    law = dict(zip((16, 32, 64), rounds, strict=True))
+    low, high = fit_of(law.get, law, repeats=20).rounds_interval
     assert low < other_power < high
 
 
-@pytest.mark.parametrize(("rounds", "where", "n"), [(100, "within", 100), (10, "below", 32), (1000, "never", 128)])
-def test_a_crossing_is_interpolated_or_said_to_be_outside(rounds, where, n):
-    points = [
-        each
-        for size in (32, 64, 128)
-        for each in (point("ising-block", size, 1, rounds), point("glauber", size, 1, size))
-    ]
-    crossing = crossing_of(points, "glauber", "tuned")
+def test_instances_that_differ_in_their_power_of_epsilon_widen_its_interval():
+    powers = (0.4, 0.5, 0.6)
+    epsilons = np.geomspace(0.1, 1e-4, 16)
+    points = [point("glauber", 8, 1e4 * (700 * e) ** -p, e, k) for e in epsilons for k, p in enumerate(powers)]
+    expected = stats.t.interval(0.95, 2, 0.5, stats.sem(powers))
+    assert exponents_of(points, "epsilon")["glauber"].steps_interval == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("law", "sizes", "name"),
+    [
+        (lambda n: 50 * n ** (1 / 3), DOUBLING, "power"),
+        (lambda n: 50 * math.log(20 * n) ** 2, DOUBLING, "polylogarithm"),
+        (lambda n: 27, DOUBLING[:5], "flat"),
+        (lambda n: 50 * n ** (1 / 3), DOUBLING[:4], "undecided"),
+    ],
+)
+def test_a_power_is_held_against_a_polylogarithm(law, sizes, name):
+    fit = fit_of(law, sizes, noise=0.05, repeats=2)
+    assert (fit.law, bool(fit.deciding and fit.deciding > sizes[-1])) == (name, name == "undecided")
+
+
+def test_no_fit_uses_a_point_that_missed_its_target():
+    points = [point("glauber", n, n) for n in (32, 64, 128)]
+    assert exponents_of([*points[:2], replace(points[2], accuracy=Accuracy("missed"))]) == {}
+
+
+@pytest.mark.parametrize(
+    ("rounds", "sizes", "where", "n"),
+    [(100, 3, "within", 100), (10, 3, "below", 32), (1000, 3, "never", 128), (1000, 1, "undecided", 32)],
+)
+def test_a_crossing_is_interpolated_or_said_to_be_outside(rounds, sizes, where, n):
+    points = [point("ising-block", size, rounds) for size in DOUBLING[:sizes]]
+    crossing = crossing_of(points + [point("glauber", size, size) for size in DOUBLING[:sizes]], "glauber", "tuned")
     assert (crossing.where, crossing.n, crossing.work_ratio) == (where, n, pytest.approx(100 * rounds / n))
 
 
-def test_a_small_study_orders_the_samplers_as_the_paper_does(monkeypatch):
-    monkeypatch.setattr(study, "MOST_REAL_N", 64)
-    monkeypatch.setattr(study, "SMALLEST_N", 16)
-    monkeypatch.setattr(run, "EPSILONS", {"tv": (0.1,), "w2": (0.4,)})
-    monkeypatch.setattr(synthetic, "MOST_BLOCKS", 1)
-    monkeypatch.setattr(localization, "FLOOR_SIZES", (4,))
-    monkeypatch.setattr(localization, "FLOOR_INSTANCES", 1)
-    monkeypatch.setattr(localization, "GRIDS", ((2.0, 8),))
-    monkeypatch.setattr(frontier, "samplers_for", lambda _: ["glauber"])
-    monkeypatch.setattr(frontier, "sizes_worth_tuning", lambda *_: [5, 6, 7])
+SMALL = "rounds --sk-beta 0.2 --field 0.1 --sampler glauber --at 6 --at 64 --at 8192 --epsilon 0.1 --epsilon 0.01"
 
-    outcome = pspin("rounds --max-n 128 --max-work inf --json")
-    powers = {name: fit["steps"] for name, fit in outcome.json["budget_exponents"].items()}
-    assert powers["picard-asl"] < powers["product-block"] < powers["glauber"]
-    assert powers["ising-block"] < powers["glauber"] / 1.5
-    for found in outcome.json["points"]:
-        assert found["extrapolated"] == (found["n"] > 64)
-        assert found["step_error"] is None or found["step_error"] <= found["step_budget"]
 
-    ((sampler, fit),) = outcome.json["exponents"].items()
-    sizes, rounds = np.log([(point["n"], point["cost"]["rounds"]) for point in outcome.json["frontier"]]).T
-    assert (sampler, fit["sizes"], fit["rounds"]) == ("glauber", [5, 7], pytest.approx(np.polyfit(sizes, rounds, 1)[0]))
-    assert {each["rival"]: each["basis"] for each in outcome.json["crossings"]} == dict.fromkeys(
-        ("glauber", "product-block", "metropolis-block"), "budget"
-    )
+def test_a_study_that_is_stopped_resumes_with_the_same_results(tmp_path, in_process, monkeypatch):
+    command = f"{SMALL} --epsilon 0.001 --effort 0.2 --json"
+    whole = pspin(command).json
+    assert {each["accuracy"]["status"] for each in whole["epsilon_points"]} == {"certified"}
+    assert [each["extrapolated"] for each in whole["points"]] == [False] * 4 + [True] * 2
+    assert list(whole["exponents"]) == list(whole["epsilon_exponents"]) == ["glauber"]
+
+    def stopping(cell, code):
+        if cell.repeat:
+            raise KeyboardInterrupt
+        return worker.run_cell(cell, code)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(run, "run_cell", stopping)
+        pspin(command, "--out", tmp_path)
+    plan = pspin(command, "--dry-run --out", tmp_path).json
+    assert 0 < plan["reused"] < plan["cells"]
+    assert (plan["seconds"] > 0, plan["points"]) == (True, [])
+
+    resumed = pspin(command, "--out", tmp_path).json
+    assert json.loads((tmp_path / "report.json").read_text()) == resumed
+    assert {key for key in whole if whole[key] != resumed[key]} <= {"reused", "seconds", "workers"}
+
+
+def test_one_size_gives_no_power_no_empty_plot_and_never_says_never(in_process):
+    report = rounds(samplers=["ising-block", "glauber"], at=[8], epsilon=0.05, repeats=1, effort=1e-6)
+    assert ([each.where for each in report.crossings], report.exponents) == (["undecided"], {})
+    assert "One size cannot tell" in str(report)
+    assert (list(rounds_plots(report)), len(report.to_frame())) == ([], 2)
+
+
+def test_a_cell_that_fails_is_named_and_the_rest_are_kept(in_process, monkeypatch):
+    monkeypatch.setattr(runs, "run_point", lambda *_: 1 / 0)
+    outcome = pspin(SMALL, "--repeats 1 --effort 1e-6 --json")
+    assert (outcome.code, outcome.json["errors"], len(outcome.json["points"])) == (1, 2, 3)
+    assert any("ZeroDivisionError" in note for note in outcome.json["notes"])
+
+
+def test_nothing_is_extrapolated_past_the_transition():
+    plan = rounds(sk_beta=1.5, samplers="glauber", at=[32, 2**20], epsilon=0.05, repeats=1, dry_run=True)
+    assert plan.cells == 1
+    assert any("Nothing is extrapolated" in note for note in plan.notes)
+
+
+@pytest.mark.costly
+def test_far_out_the_powers_are_the_papers():
+    fits = rounds(samplers=study.AT_ANY_N, at=[4096], max_n=2**26, epsilon=0.05).budget_exponents
+    for name, fit in fits.items():
+        assert (fit.extrapolated, fit.law, fit.steps) == (True, "power", pytest.approx(fit.claimed, abs=0.04)), name
+
+
+@pytest.mark.costly
+def test_localization_has_its_floor_at_each_size():
+    report = rounds(sk_beta=0.35, samplers="picard-asl", at=[16, 32, 64], epsilon=0.4, repeats=1)
+    assert [floor.n for floor in report.floors] == [16, 32, 64]
+    assert [plot.name for plot in rounds_plots(report)] == ["w2-rounds", "w2-steps-and-work", "floor"]
 
 
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
         ("--at 2", "a size"),
-        ("--at 90000", "memory"),
+        ("--at 90000 --tune", "nothing can be measured"),
         ("--effort 0", "effort"),
-        ("--beta 6=0.1", "no order above"),
+        ("--beta 9=0.1", "no order above"),
+        ("--beta 2=0.1 --sk-beta 0.2", "not both"),
         ("--max-n 5", "max_n"),
         ("--epsilon 1e-9", "epsilon"),
+        ("--sampler picard-asl --epsilon 0.001", "epsilon"),
+        ("--sampler glouber", "glauber"),
+        ("--sampler rgd", "pair"),
+        ("--sampler glauber --max-work 10", "needs --tune"),
+        ("--jobs 2 --scheduler tcp://x", "not both"),
     ],
 )
 def test_what_cannot_be_measured_is_refused(options, cause):
     assert_refused(pspin("rounds", options), cause)
 
 
-def test_at_one_small_size_every_error_is_a_bound_and_what_was_not_tuned_is_named(tmp_path):
-    found = pspin("rounds --at 6 --effort 0.002 --epsilon 0.1 --json --report", tmp_path).json
-    assert (found["points"], found["exponents"]) == ([], {})
+def test_with_no_sampler_named_all_are_tuned_and_what_was_not_is_named(in_process):
+    found = pspin("rounds --at 6 --effort 0.002 --epsilon 0.1 --repeats 1 --json").json
     assert {(point["yardstick"], point["error"] <= 0.1) for point in found["frontier"]} == {("certificate", True)}
     assert any(note.startswith("picard-asl was not tuned at n = 6") for note in found["notes"])

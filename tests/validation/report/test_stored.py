@@ -16,7 +16,7 @@ from tests.support import DATA, golden_model, pspin, same_model
 
 STORED = DATA / "stored"
 # A migration may drop these keys: it retells them in a note, or they told nothing.
-RETIRED = {"planted", "draws_needed"}
+RETIRED = {"planted", "draws_needed", "sweep_counts"}
 
 
 def each(pattern):

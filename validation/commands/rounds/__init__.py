@@ -1,1 +1,1 @@
-"""`pspin rounds`: parallel cost against n and epsilon, measured at matched accuracy."""
+"""`pspin rounds`: parallel cost against n and epsilon, over the disorder."""

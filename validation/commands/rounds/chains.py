@@ -1,229 +1,275 @@
-"""The cost of each Markov chain at a measured accuracy in TV.
+"""The cost of a Markov chain under the paper's error budget, on a real instance or at any n.
 
-A chain needs ln(n / epsilon) relaxation times. A block may be as large as keeps the measured error of a step
-within the paper's budget, epsilon / 10T.
+A chain needs ln(n / epsilon) relaxation times. A block may be as large as keeps the error of a step within
+epsilon / 10T. Past the real instances, small stand-ins give the blocks and the relaxation time.
 """
 
 import math
 from bisect import bisect
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
+from statistics import fmean
 from typing import Any
 
 import numpy as np
 
 from ....sampler.baselines.glauber import GlauberParameters, sample_glauber, update_sites
 from ....sampler.baselines.product_block import product_rejection
-from ....sampler.block import BlockParameters, coefficient_count
+from ....sampler.block import coefficient_count, restrict
 from ....sampler.high_accuracy.ising_block import (
     REJECTION_CONSTANT,
     STEP_SHARE,
     Resample,
     centering_step_count,
+    random_blocks,
+    rgd_contraction,
     trial_count,
     update_blocks,
 )
 from ....sampler.high_accuracy.rejection import ising_rejection
-from ....sampler.improved.metropolis_block import metropolis_block_defaults, metropolis_step
-from ....sampler.model import Model, Spins
-from ....sampler.runtime.runs import Cost, Meter
-from ...samplers import configure
+from ....sampler.model import Floats, Model, Spins
+from ....sampler.runtime.runs import Cost, Meter, tree_depth
+from ...samplers import Configured, configure
+from ..tuning.search import with_length
 from . import synthetic
-from .records import Point
-from .study import Series
+from .records import Point, Prediction
+from .study import StudyCell
 
-# One synthetic block holds at most this many coefficients, of so many bytes each.
-MOST_COEFFICIENTS = 5e7
-COEFFICIENT_BYTES = 100
-# The blocks of the chains that are advanced together hold at most this many numbers.
-MOST_BLOCK_WORK = 3e7
-# The largest block is found to within this factor.
-PRECISION = 1.03
+RESAMPLE: dict[str, Resample[Any]] = {
+    "ising-block": ising_rejection,
+    "product-block": product_rejection,
+}
+# The lowest order that each proposal leaves to the rejection step.
+LOWEST = {"ising-block": 3, "product-block": 2}
+# The widest spectrum that a block may have. RGD is proved to mix below a width of 1.
+WIDEST = 0.9
+# Var psi is measured by so many draws on each block. The blocks hold so many terms of psi in all, since the
+# roughest of them give most of the error.
+BLOCK_COUNTS = (6, 48)
+TERMS = 6000
+DRAWS = 512
+# The lemma's bound itself is counted on real blocks, over all the pairs of this many draws.
+TAIL_DRAWS = 2048
+# A stand-in's blocks have at least so many sites. Fewer would take longer, and mix no differently.
+FEWEST_SITES = 4
+USUAL_RATE = 0.85  # of mixing, on a hot model: a first guess
 
 # The chains whose relaxation is watched hold this many spins in all, so that the overlap's noise is about 0.007.
 SPINS = 20_000
-# The rate is read between these two overlaps, within MOST_MOVES moves.
+# The blocks of the chains that are advanced together hold at most this many numbers.
+MOST_BLOCK_WORK = 3e7
+# The rate is read between these two overlaps, within so many sweeps.
 START = 0.7
 END = 0.15
-MOST_MOVES = 300
+MOST_SWEEPS = 60
 
 
-def glauber_points(series: Series) -> Iterator[Point]:
-    """Past the real instances the mixing rate is kept, and an update's work grows as a site's number of terms."""
-    mixing_rate = math.nan
-    work_for_a_term = math.nan
-    for n in series.sizes:
-        rng = series.rng(n)
-        model = series.instance(n)
-        terms = n ** (max(series.study.betas) - 1)
-        if model:
-            advance = partial(update_sites, model, steps=n // 4, rng=rng, meter=Meter())
-            mixing_rate = relaxation_rate(model, advance, rng) / (n // 4) / _refreshed(n, 1)
-            whole_run = GlauberParameters(steps=math.ceil(n * math.log(n / series.epsilon)))
-            work = sample_glauber(model, 4, whole_run, rng).cost.work
-            work_for_a_term = work / whole_run.steps / terms
-        step = Cost(steps=1, rounds=1, depth=1, work=round(work_for_a_term * terms))
-        yield _point(series, n, 1, mixing_rate, step)
+def budget_point(
+    cell: StudyCell, model: Model | None, rng: np.random.Generator
+) -> tuple[Point, Configured]:
+    """With the run that it stands for. On a real `model` it also has what the stand-ins predict."""
+    recipe = cell.model
+    small = synthetic.stand_in_model(recipe.mixture, recipe.field, recipe.n, rng)
+    guess, run = _Chain(cell, small, False).point(rng)
+    if model is None:
+        return guess, run
+    point, run = _Chain(cell, model, True).point(rng)
+    return replace(point, predicted=Prediction(guess.block_size or 1, guess.cost)), run
 
 
-def metropolis_points(series: Series) -> Iterator[Point]:
-    """It has no step error, so its default block stands and only the mixing is measured."""
-    for model in filter(None, map(series.instance, series.sizes)):
-        parameters = metropolis_block_defaults(model, series.epsilon, steps=1)
-        mixing_rate, step = _block_step(metropolis_step, model, parameters, series.rng(model.n))
-        yield _point(series, model.n, parameters.block_size, mixing_rate, step)
+def likely_run(cell: StudyCell) -> Configured:
+    """From sizes alone, for a forecast."""
+    chain = _Chain(cell, cell.model.sized, True)
+    return chain.run(chain.largest_block(np.ones(1), USUAL_RATE)[0], USUAL_RATE)
 
 
-def rejection_points(series: Series) -> Iterator[Point]:
-    """They end where the block that the budget allows is too large to hold.
+@dataclass(frozen=True)
+class _Chain:
+    """The cell's sampler, watched on `model`: the cell's own instance if it `is_real`, and else a stand-in."""
 
-    Past the real instances the mixing rate is kept, and the work of restricting H to a block grows as n^p.
-    """
-    betas = series.study.betas
-    ising = series.sampler == "ising-block"
-    resample: Resample[Any] = ising_rejection if ising else product_rejection
-    size = None
-    mixing_rate = 0.5  # a guess, for the first size
-    restriction_work = 0.0
-    for n in series.sizes:
-        rng = series.rng(n)
-        largest = _largest_block(series, n, size, mixing_rate, rng)
-        if largest is None:
-            return
-        size, step_error = largest
+    cell: StudyCell
+    model: Model
+    is_real: bool
 
-        # Count one rejection step on a block alone. An update also chooses the block and restricts H to it.
-        block = synthetic.synthetic_block(betas, n, size, rng)
-        parameters = _parameters(series, block, n, _budget(series, n, size, mixing_rate), rng)
-        meter = Meter()
-        resample(synthetic.as_block(block), np.ones((1, size), np.int8), parameters, rng, meter)
-        if model := series.instance(n):
-            mixing_rate, step = _block_step(resample, model, parameters, rng)
-            restriction_work = (step.work - meter.work) / n ** max(betas)
+    def point(self, rng: np.random.Generator) -> tuple[Point, Configured]:
+        """Var psi and the mixing rate change slowly with the size, so they are measured at a first guess."""
+        cell = self.cell
+        shares = np.ones(1)
+        guess, _ = self.largest_block(shares, USUAL_RATE)
+        run = self.run(guess, USUAL_RATE)
+        if left := self._left_variance(guess):
+            shares = np.var(self._psi(run, guess, DRAWS, rng), axis=1, ddof=1) / left
+        rate = self._mixing_rate(run, rng)
+
+        size, step_error = self.largest_block(shares, rate)
+        run = self.run(size, rate)
+        budget = self._budget(size, rate)
+        scaled_steps = 1 / (rate * _refreshed(cell.model.n, size))
+        counted = None
+        if self._left_variance(size):
+            # The bias is about exp(-(ln c)^2 / 4 Var psi), and Var psi grows as s^lowest.
+            scaled_steps /= (-math.log(budget)) ** (1 / LOWEST[run.name])
+            if self.is_real:
+                tails = self._psi(run, size, TAIL_DRAWS, rng)
+                counted = fmean(synthetic.lemma_bias(psi, REJECTION_CONSTANT) for psi in tails)
+
+        steps = math.ceil(self._steps(size, rate))
+        step = self._step_cost(run, size, rng)
+        point = Point(
+            sampler=run.name,
+            n=cell.model.n,
+            epsilon=cell.epsilon,
+            repeat=cell.repeat,
+            cost=Cost(steps, steps * step.rounds, steps * step.depth, steps * step.work),
+            scaled_steps=scaled_steps,
+            extrapolated=not self.is_real,
+            block_size=size,
+            step_error=step_error,
+            step_budget=budget,
+            mixing_rate=rate,
+            counted_step_error=counted,
+        )
+        return point, run
+
+    def _steps(self, size: int, rate: float) -> float:
+        n = self.cell.model.n
+        return math.log(n / self.cell.epsilon) / (rate * _refreshed(n, size))
+
+    def _budget(self, size: int, rate: float) -> float:
+        return STEP_SHARE * self.cell.epsilon / self._steps(size, rate)
+
+    def _left_variance(self, size: int) -> float:
+        recipe = self.cell.model
+        lowest = LOWEST.get(self.cell.sampler.name)
+        return synthetic.left_variance(recipe.mixture, recipe.n, size, lowest) if lowest else 0.0
+
+    def largest_block(self, shares: Floats, rate: float) -> tuple[int, float]:
+        """Its size, up to n / 2, and its step's error. `shares` has each block's Var psi over that under coins."""
+        recipe = self.cell.model
+        runs_rgd = self.cell.sampler.name == "ising-block"
+        most = recipe.n // 2 if self.cell.sampler.name in LOWEST else 1
+
+        def bias(size: int) -> float:
+            variances = shares * self._left_variance(size)
+            return float(synthetic.normal_bias(variances, REJECTION_CONSTANT).mean())
+
+        def is_too_large(size: int) -> bool:
+            is_wide = runs_rgd and synthetic.block_width(recipe.mixture, recipe.n, size) > WIDEST
+            return is_wide or bias(size) > self._budget(size, rate)
+
+        size = 1 + bisect(range(2, most + 1), False, key=is_too_large)
+        return size, bias(size)
+
+    def _psi(
+        self, run: Configured, size: int, draws: int, rng: np.random.Generator
+    ) -> list[Floats]:
+        """On each of some blocks. A real one is pinned at a state of the chain."""
+        recipe = self.cell.model
+        lowest = LOWEST[run.name]
+        count = int(np.clip(TERMS / math.comb(size, lowest), *BLOCK_COUNTS))
+        if self.is_real:
+            states = _settled(self.model, count, rng)
+            sites = random_blocks(recipe.n, size, count, rng, Meter())
+            blocks = [restrict(self.model, states[[k]], sites[[k]]) for k in range(count)]
         else:
-            meter.read(round(restriction_work * n ** max(betas)))
-            meter.stage(n, math.ceil(math.log2(n)))
-            step = meter.total()
+            law = recipe.mixture, recipe.field, recipe.n, size, lowest
+            blocks = [synthetic.stand_in_block(*law, rng) for _ in range(count)]
+        return [synthetic.psi_draws(each, lowest, run.parameters, draws, rng) for each in blocks]
 
-        # The bias is about exp(-(ln c)^2 / 4 Var psi), and Var psi grows as s^3, or as s^2 for the product proposal.
-        budget = _budget(series, n, size, mixing_rate)
-        logarithm = (-math.log(budget)) ** (1 / 3 if ising else 1 / 2)
-        point = _point(series, n, size, mixing_rate, step)
-        scaled_steps = point.scaled_steps / logarithm
-        yield replace(point, scaled_steps=scaled_steps, step_error=step_error, step_budget=budget)
+    def run(self, size: int, rate: float) -> Configured:
+        """With each step within the budget. A stand-in's block is the same share of its sites."""
+        cell = self.cell
+        n = cell.model.n
+        budget = self._budget(size, rate)
+        has_remainder = self._left_variance(size) > 0
+        constant = REJECTION_CONSTANT if has_remainder else 1.0
+        centering_steps = centering_step_count(n, bool(cell.model.field))
+        contraction = rgd_contraction(synthetic.block_width(cell.model.mixture, n, size))
+        given = {
+            "block_size": max(min(size, FEWEST_SITES), round(size * self.model.n / n)),
+            "rejection_constant": constant,
+            "trials": trial_count(1 / constant, -math.log(budget)),
+            "centering_steps": centering_steps if has_remainder else 0,
+            "rgd_steps": math.ceil(math.log(budget / (2 * constant * size), contraction)),
+        }
+        run = configure(cell.sampler.name, self.model, cell.epsilon, given)
+        return with_length(run, math.ceil(self._steps(size, rate))) if self.is_real else run
 
+    def _mixing_rate(self, run: Configured, rng: np.random.Generator) -> float:
+        """As a share of the rate of independent spins."""
+        model = self.model
+        if run.name == "glauber":
+            updates = model.n // 4
+            move = partial(update_sites, model, steps=updates, rng=rng, meter=Meter())
+            return mixing_rate(model, move, updates * _refreshed(model.n, 1), rng)
 
-def _point(series: Series, n: int, size: int, mixing_rate: float, step: Cost) -> Point:
-    """Of a whole run, whose every `step` updates so many sites."""
-    relaxation_time = 1 / (mixing_rate * _refreshed(n, size))
-    steps = math.ceil(relaxation_time * math.log(n / series.epsilon))
-    return Point(
-        sampler=series.sampler,
-        n=n,
-        epsilon=series.epsilon,
-        repeat=series.repeat,
-        cost=Cost(steps, steps * step.rounds, steps * step.depth, steps * step.work),
-        scaled_steps=relaxation_time,
-        extrapolated=not series.study.is_real(n),
-        block_size=size,
-        mixing_rate=mixing_rate,
-    )
+        parameters = replace(run.parameters, steps=1)
+        together = max(1, int(MOST_BLOCK_WORK // coefficient_count(model, parameters.block_size)))
+
+        def advance(states: Spins) -> Spins:
+            for start in range(0, len(states), together):
+                group = states[start : start + together]
+                update_blocks(RESAMPLE[run.name], model, group, parameters, rng, Meter())
+            return states
+
+        return mixing_rate(model, advance, _refreshed(model.n, parameters.block_size), rng)
+
+    def _step_cost(self, run: Configured, size: int, rng: np.random.Generator) -> Cost:
+        """It is counted. From a stand-in the rounds carry over, and the depth and the work are scaled up."""
+        recipe = self.cell.model
+        n = recipe.n
+        held = self.model.n
+        steps = 4 * held if run.name == "glauber" else 1
+        cost = with_length(run, steps).run(self.model, 1, rng).cost
+        step = Cost(1, cost.rounds // steps, cost.depth // steps, cost.work // steps)
+        if self.is_real:
+            return step
+
+        def terms(sites: int) -> int:
+            return sum(math.comb(sites - 1, order - 1) for order in recipe.mixture)
+
+        if run.name == "glauber":
+            return replace(step, work=step.work * terms(n) // terms(held))
+        parameters = run.parameters
+        depth = step.depth + tree_depth(n) - tree_depth(held)
+        averaged = parameters.centering_steps * parameters.centering_samples
+        orders = range(LOWEST[run.name], max(recipe.mixture) + 1)
+        remainder = sum(order * math.comb(size, order) for order in orders)
+        work = size * terms(n) + 2 * (averaged + parameters.trials) * (remainder + size)
+        if run.name == "ising-block":
+            depth += tree_depth(size) ** 2 - tree_depth(parameters.block_size) ** 2
+            of_centering = averaged * parameters.centering_rgd_steps
+            work += size**3 + 2 * size**2 * (
+                of_centering + 2 * parameters.trials * parameters.rgd_steps
+            )
+        return replace(step, depth=depth, work=work)
 
 
 def _refreshed(n: int, size: int) -> float:
-    """E-folds of memory that one update would erase if the spins were independent. A mixing rate is a share of it."""
+    """E-folds of memory that one update would erase if the spins were independent."""
     return -math.log1p(-size / n)
 
 
-def _budget(series: Series, n: int, size: int, mixing_rate: float) -> float:
-    """epsilon / 10T, for the T steps that blocks of this size need."""
-    steps = math.log(n / series.epsilon) / (mixing_rate * _refreshed(n, size))
-    return STEP_SHARE * series.epsilon / steps
+def _settled(model: Model, chains: int, rng: np.random.Generator) -> Spins:
+    """A rate is read well after the start, so a few sweeps make that stationary enough."""
+    sweeps = GlauberParameters(steps=4 * model.n, order="sweep")
+    return sample_glauber(model, chains, sweeps, rng).draws
 
 
-def _largest_block(
-    series: Series, n: int, last_size: int | None, mixing_rate: float, rng: np.random.Generator
-) -> tuple[int, float] | None:
-    """Its size, up to n / 2, and the error of its step. None if memory, and not the budget, would set its size."""
-    betas = series.study.betas
-    errors = {1: 0.0}
-
-    def is_too_large(size: int) -> bool:
-        budget = _budget(series, n, size, mixing_rate)
-        error = synthetic.step_error(betas, n, size, series.sampler == "ising-block", budget, rng)
-        errors[size] = error.bias
-        return error.bias > budget or error.width > synthetic.WIDEST
-
-    def is_held(size: int) -> bool:
-        return math.comb(size, min(max(betas), size // 2)) <= MOST_COEFFICIENTS
-
-    # When n doubles, the size grows by about half, and at most doubles. Only if it does not is every size searched.
-    if last_size and not is_held(3 * last_size // 2):
-        return None
-    sizes = {round(n / 2 / PRECISION**k) for k in range(int(math.log(n / 2, PRECISION)))}
-    held = sorted(filter(is_held, sizes - {1}))
-    near = [size for size in held if last_size and last_size <= size <= 2.2 * last_size]
-    fitting = near[: bisect(near, False, key=is_too_large)]
-    if not fitting or fitting[-1] == near[-1] != held[-1]:
-        fitting = held[: bisect(held, False, key=is_too_large)]
-    size = max(fitting, default=1)
-    return None if size == held[-1] != n // 2 else (size, errors[size])
-
-
-def _parameters(
-    series: Series, block: Model, n: int, budget: float, rng: np.random.Generator
-) -> BlockParameters:
-    """For one step on this block of a model of n sites, within the `budget`."""
-    ising = series.sampler == "ising-block"
-    has_remainder = block.max_order >= (3 if ising else 2)
-    constant = REJECTION_CONSTANT if has_remainder else 1.0
-    given = {
-        "steps": 1,
-        "block_size": block.n,
-        "rejection_constant": constant,
-        "trials": trial_count(1 / constant, -math.log(budget)),
-        "centering_steps": centering_step_count(n) if has_remainder else 0,
-    }
-    if ising:
-        given["rgd_steps"] = synthetic.rgd_steps_for(block, budget / (2 * constant), rng)
-    parameters: BlockParameters = configure(series.sampler, block, series.epsilon, given).parameters
-    return parameters
-
-
-def _block_step(
-    resample: Resample[Any], model: Model, parameters: BlockParameters, rng: np.random.Generator
-) -> tuple[float, Cost]:
-    """On a real instance: its mixing rate, and its counted cost."""
-    together = max(1, int(MOST_BLOCK_WORK // coefficient_count(model, parameters.block_size)))
-
-    def advance(states: Spins) -> Spins:
-        for start in range(0, len(states), together):
-            group = states[start : start + together]
-            update_blocks(resample, model, group, parameters, rng, Meter())
-        return states
-
-    meter = Meter()
-    update_blocks(resample, model, np.ones((1, model.n), np.int8), parameters, rng, meter)
-    rate = relaxation_rate(model, advance, rng)
-    return rate / _refreshed(model.n, parameters.block_size), meter.total()
-
-
-def relaxation_rate(
-    model: Model, advance: Callable[[Spins], Spins], rng: np.random.Generator
+def mixing_rate(
+    model: Model, advance: Callable[[Spins], Spins], refreshed: float, rng: np.random.Generator
 ) -> float:
-    """The decay of the overlap with a stationary start, in e-folds for each call of `advance`.
+    """The decay of the overlap with a stationary start, over the e-folds that `advance` would have `refreshed`.
 
     The overlap that a chain keeps for ever, through nonzero means, is read off an independent chain and removed.
     """
-    # The rate is read well after the start, so a few sweeps make that stationary enough.
-    chains = max(16, SPINS // model.n)
-    start = sample_glauber(model, chains, GlauberParameters(steps=4 * model.n), rng).draws
+    start = _settled(model, max(16, SPINS // model.n), rng)
     lasting = float(np.mean(start * np.roll(start, 1, axis=0)))
 
     states = start.copy()
     overlaps = [1.0]
-    while overlaps[-1] > END and len(overlaps) <= MOST_MOVES:
+    while overlaps[-1] > END and len(overlaps) * refreshed <= MOST_SWEEPS:
         states = advance(states)
         overlap = float(np.mean(states * start))
         overlaps.append((overlap - lasting) / max(1e-9, 1 - lasting))
@@ -231,5 +277,7 @@ def relaxation_rate(
     last = len(overlaps) - 1
     last_high = max(move for move, overlap in enumerate(overlaps) if overlap >= START)
     first = min(last - 1, last_high)
+    if overlaps[last] > END:  # one move's decay would be lost in the noise
+        first = min(first, last // 2)
     e_folds = math.log(overlaps[first] / max(0.01, overlaps[last]))
-    return max(1e-6, e_folds / (last - first))
+    return max(1e-4, e_folds / ((last - first) * refreshed))

@@ -1,133 +1,222 @@
-"""`pspin rounds`: plans the measurements, runs them side by side, and fits the results."""
+"""`pspin rounds`: a sweep over the cells of a study, and the fits to what they measured."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from pathlib import Path
 
-from ....sampler.algorithm import Metric
-from ....sampler.build import random_model
-from ....sampler.registry import ALGORITHMS
-from ....sampler.runtime.limits import require_integer, require_memory, require_positive
-from ....sampler.runtime.runs import side_by_side, thread_count
-from ...defaults import DEFAULT_EPSILON, DEFAULT_MAX_WORK
-from ...instance import DEFAULT_BETAS
+from ....sampler.build import stand_in
+from ....sampler.runtime.limits import InputError, require_positive
+from ...defaults import DEFAULT_MAX_WORK
+from ...formats.files import require_folder_possible
+from ...formats.stored import read_record
+from ...instance import mixture_of
 from ...progress import Tracker, silent
 from ...record import command_line
-from ...verdicts.budget import require_room
-from ..forecast import announce_on_all_cores
-from ..sizes import dense_sizes
+from ...samplers import configure
+from ...text import counted
+from ..sweep.engines import require_engine
+from ..sweep.plan import plan_of
+from ..sweep.run import carry_out
+from ..sweep.store import VERSION, Folder
+from ..sweep.worker import code_version
 from ..tuning.run import require_max_work
-from . import chains, frontier, localization, synthetic
-from .fits import crossings_of, exponents_of
-from .records import Point, Points, RoundsReport
-from .study import SMALLEST_N, Series, Study
+from .fits import CLAIMED, FEWEST_SIZES, crossings_of, exponents_of
+from .floor import floor_power, floors_of
+from .records import Exponent, RoundsReport
+from .study import Study, StudyCell
+from .worker import Measurement, forecast, run_cell
 
-# How each sampler's cost is measured under the paper's error budget.
-UNDER_THE_BUDGET: dict[str, Callable[[Series], Iterator[Point]]] = {
-    "ising-block": chains.rejection_points,
-    "product-block": chains.rejection_points,
-    "glauber": chains.glauber_points,
-    "metropolis-block": chains.metropolis_points,
-    "picard-asl": localization.points,
-    "split-asl": localization.points,
-    "asl": localization.points,
-}
-# Cost is measured against these targets, at twice the smallest n.
-EPSILONS: dict[Metric, tuple[float, ...]] = {"tv": (0.1, 0.01, 0.001), "w2": (0.4, 0.2, 0.1)}
+MOST_ERRORS_NAMED = 5
 
-# The fields of the report that tasks fill. A task does its work as it is iterated over, with its own random numbers.
-MEASURED = ("frontier", "points", "epsilon_points", "sweep_counts", "floors")
-Task = tuple[str, Iterator[Any]]
+
+@dataclass(frozen=True)
+class _Saved:
+    result: Measurement
 
 
 def rounds(
     betas: Mapping[int, float] | None = None,
     *,
-    epsilon: float = DEFAULT_EPSILON["tv"],
-    max_n: int = 1024,
-    repeats: int = 1,
-    seed: int = 0,
+    sk_beta: float | None = None,
+    field: float = 0.0,
+    samplers: str | Sequence[str] = (),
     at: Sequence[int] = (),
+    max_n: int | None = None,
+    epsilon: float | Sequence[float] = (),
+    repeats: int = 2,
+    seed: int = 0,
+    tune: bool = False,
     effort: float = 6.0,
-    max_work: float = DEFAULT_MAX_WORK,
+    max_work: float | None = None,
+    out: str | Path | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    dry_run: bool = False,
     track: Tracker = silent,
 ) -> RoundsReport:
-    """Costs at n = 32, 64, ... up to `max_n`, each on `repeats` instances, for a TV distance of `epsilon`.
+    """Each sampler's cost on `repeats` instances: at every size for the first `epsilon`, and the reverse.
 
-    Every sampler is also tuned, on one instance of each size that `effort` allows. A search takes about that many
-    seconds of one core at most, and keeps within `max_work` times the work of `glauber`. With `at` they are tuned at
-    those sizes, and nothing else is measured.
+    The sizes are those of `at`, and the doubles of the largest up to `max_n`. An epsilon is in each named sampler's own
+    metric. With none named it is in TV: the paper's samplers and baselines are measured, and all are tuned too.
+    `tune` searches for the fewest rounds within `max_work` times the work of `glauber`. Each search, and each check
+    of a point's accuracy, may plan `effort` seconds of one core. `out`, `jobs`, `scheduler` and `dry_run` are as for
+    a sweep, but with no `out` nothing is kept.
     """
-    # Building a small model refuses a mixture that no model could have, and drops its zeros.
-    mixture = dict(random_model(SMALLEST_N // 2, betas or DEFAULT_BETAS).betas)
-    study = Study(betas=mixture, epsilon=epsilon, max_n=max_n, repeats=repeats, seed=seed)
+    names = tuple(dict.fromkeys([samplers] if isinstance(samplers, str) else samplers))
+    # A small model refuses a mixture or a field that no model could have, and drops the zeros.
+    small = stand_in(32, mixture_of(betas, sk_beta), field)
+    for name in names:
+        configure(name, small, None, {})
     require_positive("effort", effort)
     require_max_work(max_work)
-    for n in at:
-        require_integer("a size to tune at", n, max(mixture))
-        require_room(dense_sizes(n, mixture).model, 1)
-
-    sizes = sorted(set(at)) or frontier.sizes_worth_tuning(study, effort)
-    tasks = [] if at else _under_the_budget(study)
-    work = 1e9 * effort * len(sizes) * len(frontier.samplers_for(study))
-    work += 0 if at else repeats * len(study.sizes) * synthetic.WORK
-    announce_on_all_cores("if each search uses its whole effort, this study", 1e-9 * work, 0.95)
-
-    searches = frontier.searches(study, sizes, effort, max_work, track)
-    tasks = [("frontier", search) for search in searches] + tasks
-    with track("measuring", len(tasks)) as advance:
-        results = side_by_side((partial(tuple, task) for _, task in tasks), advance)
-    found: dict[str, Any] = dict.fromkeys(MEASURED, ())
-    for (field, _), result in zip(tasks, results, strict=True):
-        found[field] += result
-    tuned = found["frontier"] = tuple(sorted(found["frontier"], key=lambda point: point.n))
-    points = found["points"]
-
-    asked = {"beta": mixture, "epsilon": epsilon, "max_work": max_work, "max_n": max_n}
-    asked |= {"repeats": repeats, "seed": seed, "at": list(at), "effort": effort}
-    return RoundsReport(
-        kind="rounds",
-        command=command_line("rounds", (), **asked),
-        betas=mixture,
+    if max_work is not None and names and not tune:
+        raise InputError("--max-work needs --tune")
+    require_engine(jobs, scheduler)
+    study = Study(
+        betas=dict(small.betas),
+        field=field,
+        samplers=names,
+        at=tuple(dict.fromkeys(at)),
+        max_n=max_n,
+        epsilons=tuple(dict.fromkeys(epsilon if isinstance(epsilon, Sequence) else [epsilon])),
+        repeats=repeats,
         seed=seed,
-        epsilon=epsilon,
-        w2_epsilon=study.targets["w2"],
-        max_work=max_work if math.isfinite(max_work) else None,
-        exponents=exponents_of(tuned, "tuned"),
-        budget_exponents=exponents_of(points, "budget"),
-        crossings=crossings_of(tuned, points),
-        notes=tuple(sorted(_notes(study, sizes, tuned, points))),
-        **found,
+        tune=tune,
+        effort=effort,
+        max_work=max_work or DEFAULT_MAX_WORK,
+    )
+    code = code_version()
+    cells = {cell.key(code): cell for cell in study.cells()}
+    if not cells:
+        raise InputError(
+            f"nothing can be measured: {next(study.notes(), 'no size fits in memory')}"
+        )
+
+    asked: dict[str, object] = {"beta": study.betas} if sk_beta is None else {"sk_beta": sk_beta}
+    asked |= {"field": field or None, "sampler": names, "at": study.at, "max_n": max_n}
+    asked |= {"epsilon": study.epsilons, "repeats": repeats, "seed": seed}
+    asked |= {"tune": tune, "effort": effort, "max_work": max_work}
+    with nullcontext(out) if out else tempfile.TemporaryDirectory() as path:
+        require_folder_possible(Path(path))
+        folder = Folder(Path(path), cells, code, recompute=False)
+        plan = plan_of(folder.unsaved(), jobs, bool(scheduler), forecast)
+        is_limited = math.isfinite(study.max_work) and any(cell.tune for cell in cells.values())
+        report = RoundsReport(
+            kind="rounds",
+            command=command_line("rounds", (), **asked),
+            betas=study.betas,
+            field=field,
+            seed=seed,
+            epsilon=study.targets("tv")[0],
+            w2_epsilon=study.targets("w2")[0],
+            max_work=study.max_work if is_limited else None,
+            notes=tuple(study.notes()),
+            dry_run=dry_run,
+            cells=len(cells),
+            reused=len(folder.found),
+            seconds=plan.seconds,
+            workers=None if scheduler else plan.workers,
+        )
+        if dry_run:
+            return _with_errors(report, folder, plan.too_large | plan.refused)
+        carry_out(plan, folder, partial(run_cell, code=code), scheduler, track)
+        causes = {key: cause for key in cells if (cause := folder.found[key].error)}
+        # All are read back, so a study that was resumed cannot differ from one that was not.
+        measured = {
+            cell: read_record(_Saved, folder.file_of(key), VERSION).result
+            for key, cell in cells.items()
+            if key not in causes
+        }
+    return _with_errors(_fitted(report, study, measured), folder, causes)
+
+
+def _with_errors(report: RoundsReport, folder: Folder, causes: Mapping[str, str]) -> RoundsReport:
+    named = folder.obstacles(causes)[:MOST_ERRORS_NAMED]
+    notes = [f"Could not run {each.cell}: {each.cause}." for each in named]
+    return replace(report, errors=len(causes), notes=(*report.notes, *notes))
+
+
+def _fitted(
+    report: RoundsReport, study: Study, measured: Mapping[StudyCell, Measurement]
+) -> RoundsReport:
+    in_order = sorted(measured, key=lambda cell: (cell.model.n, -cell.epsilon))
+    budgeted = {cell.sampler.name for cell in measured if cell.kind == "budget"}
+    points = []
+    epsilon_points = []
+    for cell in in_order:
+        if point := measured[cell].point:
+            targets = study.targets(cell.sampler.metric)
+            if cell.kind == "budget" or (
+                point.sampler not in budgeted and point.epsilon == targets[0]
+            ):
+                points.append(point)
+            if cell.kind == "run" and point.n == study.sizes[0] and len(targets) > 1:
+                epsilon_points.append(point)
+    instances = [each.floor for each in measured.values() if each.floor]
+    report = replace(
+        report,
+        points=tuple(points),
+        epsilon_points=tuple(epsilon_points),
+        frontier=tuple(tuned for cell in in_order if (tuned := measured[cell].tuned)),
+        floors=floors_of(instances),
+        floor_power=floor_power(instances),
     )
 
-
-def _under_the_budget(study: Study) -> list[Task]:
-    coefficients = min(chains.MOST_COEFFICIENTS, study.sizes[-1] ** 2)
-    require_memory("the largest blocks", thread_count() * chains.COEFFICIENT_BYTES * coefficients)
-
-    tasks: list[Task] = [("sweep_counts", localization.sweep_counts(study))]
-    for sampler, measure in UNDER_THE_BUDGET.items():
-        metric = ALGORITHMS[sampler].metric
-        for repeat in range(study.repeats):
-            series = Series(study, sampler, study.sizes, study.targets[metric], repeat)
-            tasks.append(("points", measure(series)))
-        for epsilon in EPSILONS[metric]:
-            series = Series(study, sampler, study.sizes[1:2], epsilon, repeat=0)
-            tasks.append(("epsilon_points", measure(series)))
-    return tasks + [("floors", localization.floors(study, n)) for n in localization.FLOOR_SIZES]
+    tuned_along_n = report.along_n(report.frontier)
+    fits = exponents_of(points)
+    real_fits = exponents_of([point for point in points if not point.extrapolated])
+    report = replace(
+        report,
+        budget_exponents=fits,
+        real_exponents={name: fit for name, fit in real_fits.items() if fits[name].extrapolated},
+        exponents=fits | exponents_of(tuned_along_n, tuned=True),
+        epsilon_exponents=exponents_of(report.along_epsilon(), "epsilon", tuned=study.tune),
+        crossings=crossings_of(tuned_along_n, points),
+    )
+    return replace(report, notes=(*report.notes, *_notes(report, study, measured)))
 
 
-def _notes(study: Study, sizes: list[int], tuned: Points, points: Points) -> Iterator[str]:
-    """On whatever is missing from the results."""
-    for sampler in frontier.samplers_for(study):
-        if missing := set(sizes) - {point.n for point in tuned if point.sampler == sampler}:
-            where = ", ".join(map(str, sorted(missing)))
-            yield f"{sampler} was not tuned at n = {where}: no try within the limits met the target."
-    for sampler in ("ising-block", "product-block"):
-        reached = max((point.n for point in points if point.sampler == sampler), default=0)
-        if points and reached < study.sizes[-1]:
-            yield f"{sampler} stops at n = {reached}: beyond it one block's coefficients would not fit in memory."
-    most = localization.MOST_SWEEPS
-    if most in (point.scaled_steps for point in points if point.sampler in localization.PARALLEL):
-        yield f"Some sweeps never agreed with the sequential path, and are shown as {most}."
+def _notes(
+    report: RoundsReport, study: Study, measured: Mapping[StudyCell, Measurement]
+) -> Iterator[str]:
+    """On what is missing from the results, and on how to read them."""
+    untuned: dict[str, set[int]] = {}
+    for cell, found in measured.items():
+        if cell.tune and not found.tuned:
+            untuned.setdefault(cell.sampler.name, set()).add(cell.model.n)
+    for name, sizes in untuned.items():
+        where = ", ".join(map(str, sorted(sizes)))
+        yield f"{name} was not tuned at n = {where}: no try within the limits met the target."
+    points = filter(None, (found.point or found.tuned for found in measured.values()))
+    if missed := [point.sampler for point in points if point.status == "missed"]:
+        names = ", ".join(dict.fromkeys(missed))
+        yield f"{counted(len(missed), 'point')} of {names} missed the target. No fit uses those."
+
+    if len(study.sizes) < FEWEST_SIZES:
+        yield f"A power of n needs {FEWEST_SIZES} sizes: repeat --at, or give --max-n."
+    if study.repeats == 1 and report.epsilon_exponents:
+        yield "The powers of 1 / epsilon rest on one instance, so their intervals leave out the disorder."
+    fit = report.budget_exponents.get("ising-block")
+    if fit and list(study.betas) == [2]:
+        yield (
+            "With pairs alone the Ising proposal leaves no remainder. Only RGD limits its blocks, to a fixed share "
+            "of the sites, so the theorem's power of 1/3 is just an upper bound."
+        )
+    elif fit and (n := _size_to_tell(fit, CLAIMED["ising-block"], CLAIMED["product-block"])):
+        yield f"These sizes cannot tell a power of 1/3 from 1/2 for ising-block. Try --max-n {n}."
+    if slow := [str(floor.n) for floor in report.floors if floor.is_slow]:
+        yield f"At n = {', '.join(slow)} the heat bath is too slow to tell TAP's floor."
+
+
+def _size_to_tell(fit: Exponent, first: float, second: float) -> str | None:
+    """None if the interval leaves one out. It narrows at least as fast as the range of ln n grows."""
+    low, high = fit.steps_interval
+    if not low <= first < second <= high:
+        return None
+    smallest, largest = fit.sizes
+    doublings = math.log2(largest / smallest) * 2 * (high - low) / (second - first)
+    return str(smallest * 2 ** min(16, math.ceil(doublings)))

@@ -1,76 +1,211 @@
-"""What a study of rounds is asked to measure, and the sizes and instances on which it does so."""
+"""What a study of rounds is asked to measure, and its cells. They are a sweep's cells, of four kinds."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
 
-import numpy as np
-
+from ....oracle.laws.local import sweep_work
+from ....oracle.laws.transitions import dynamical_factor
 from ....sampler.algorithm import Metric
-from ....sampler.build import random_model
-from ....sampler.model import Model
+from ....sampler.build import stand_in
+from ....sampler.registry import ALGORITHMS
 from ....sampler.runtime.limits import InputError, require_integer, require_number
-from ...defaults import DEFAULT_EPSILON
-from ...samplers import stream
+from ...defaults import DEFAULT_ALPHA, PAPER_SAMPLERS
+from ...samplers import algorithm_named, stream
+from ...verdicts.claim import PLAIN
+from ..sweep.cells import Cell, Recipe, Sampler
+from ..sweep.records import Axes
+from .floor import floor_work
 
-SMALLEST_N = 32
-# A real instance is one that is built in memory. Past these sizes only single blocks are made.
-MOST_ORDER = 4
+# budget: a chain under the paper's error budget. run: a sampler as it runs. tuned: after a search. floor: TAP's.
+Kind = Literal["budget", "run", "tuned", "floor"]
+
+# Their cost under the budget can be had with no instance.
+AT_ANY_N = ("ising-block", "product-block", "glauber")
+USUAL_SAMPLERS = tuple(dict.fromkeys([*PAPER_SAMPLERS, *AT_ANY_N]))
+USUAL_SIZES = (10, 16)
+USUAL_MAX_N = 2**20
+USUAL_EPSILONS: dict[Metric, tuple[float, ...]] = {
+    "tv": (0.05, 1e-2, 1e-3, 1e-4, 1e-5),
+    "w2": (0.2, 0.4, 0.28, 0.14),
+}
+# Below these, rounding spoils a certificate, and a time grid has 40,000 points.
+EPSILON_RANGES: dict[Metric, tuple[float, float]] = {"tv": (1e-8, 0.5), "w2": (0.02, 1.0)}
+
+MOST_N = 2**40
+MOST_ORDER = 8  # a stand-in has 16 sites or more
+# A real instance is one that is built.
 MOST_REAL_N = 1024
 MOST_REAL_COEFFICIENTS = 3e6
+# With effort for fewer sweeps than this, hardly any sampler gets a try that could meet its target.
+FEWEST_SWEEPS = 3e5
+UNASKED_TUNED_SIZES = (16, 128)
+FLOOR_INSTANCES = 8
+FLOOR_SHARE = 1 / 4  # of the effort, for each of them
+
+
+class Unbuilt(Recipe):
+    """Disorder that is known only by its law."""
+
+    @property
+    def size(self) -> int:
+        return 0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class StudyCell(Cell):
+    """One measurement on one instance. Its search, or the check of its accuracy, may plan `effort` seconds."""
+
+    epsilon: float
+    kind: Kind
+    repeat: int
+    effort: float
+
+    @property
+    def is_real(self) -> bool:
+        return not isinstance(self.model, Unbuilt)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return super().settings | {"kind": self.kind, "effort": self.effort}
+
+    @cached_property
+    def axes(self) -> Axes:
+        return super().axes | {"kind": self.kind}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Study:
-    """Disorder of mixture `betas`, on `repeats` instances of each size up to `max_n`, for a TV of `epsilon`."""
+    """`samplers`, `at` and `epsilons` are as they were asked for, and may be empty.
+
+    Each sampler is measured along two lines: every size at the first epsilon, and every epsilon at the first size.
+    """
 
     betas: dict[int, float]
-    epsilon: float
-    max_n: int
+    field: float
+    samplers: tuple[str, ...]
+    at: tuple[int, ...]
+    max_n: int | None
+    epsilons: tuple[float, ...]
     repeats: int
     seed: int
+    tune: bool
+    effort: float
+    max_work: float
 
     def __post_init__(self) -> None:
         if not self.betas or max(self.betas) > MOST_ORDER:
-            raise InputError(
-                f"rounds needs a positive beta and no order above {MOST_ORDER}: real instances must fit in memory"
-            )
-        # A smaller error budget is too far in the tail to measure.
-        require_number("epsilon", self.epsilon, 0.001, 0.5)
-        require_integer("max_n", self.max_n, 4 * SMALLEST_N, 2**16)
-        require_integer("repeats", self.repeats, 1, 100)
+            raise InputError(f"rounds needs a positive beta, and no order above {MOST_ORDER}")
+        for n in self.at:
+            require_integer("a size", n, max(4, *self.betas), MOST_N)
+        if self.max_n is not None:
+            require_integer("max_n", self.max_n, max(self.at or USUAL_SIZES), MOST_N)
+        lows, highs = zip(*(EPSILON_RANGES[metric] for metric in self._given_in), strict=True)
+        for epsilon in self.epsilons:
+            require_number("epsilon", epsilon, min(lows), max(highs))
+        require_integer("repeats", self.repeats, 1, 1000)
         require_integer("the seed", self.seed, 0)
 
     @property
-    def targets(self) -> dict[Metric, float]:
-        return {"tv": self.epsilon, "w2": DEFAULT_EPSILON["w2"]}
+    def _given_in(self) -> set[Metric]:
+        """The metrics to which the given epsilons apply."""
+        return {algorithm_named(name).metric for name in self.samplers} or {"tv"}
 
-    @property
+    def targets(self, metric: Metric) -> tuple[float, ...]:
+        low, high = EPSILON_RANGES[metric]
+        given = self.epsilons if metric in self._given_in else ()
+        return tuple(each for each in given if low <= each <= high) or USUAL_EPSILONS[metric]
+
+    @cached_property
     def sizes(self) -> list[int]:
-        """From the smallest, they double."""
-        count = (self.max_n // SMALLEST_N).bit_length()
-        return [SMALLEST_N * 2**doublings for doublings in range(count)]
+        """Those that were named, and from the largest of them each double up to `max_n`."""
+        named = self.at or USUAL_SIZES
+        most = self.max_n or (max(named) if self.at else USUAL_MAX_N)
+        doublings = range(1, (most // max(named)).bit_length())
+        return [*named, *(max(named) * 2**count for count in doublings)]
 
     def is_real(self, n: int) -> bool:
-        return n <= MOST_REAL_N and math.comb(n, max(self.betas)) <= MOST_REAL_COEFFICIENTS
+        """A size that was named may be four times the usual limit."""
+        room = 4 if n in self.at else 1
+        coefficients = math.comb(n, max(self.betas))
+        return n <= room * MOST_REAL_N and coefficients <= room * MOST_REAL_COEFFICIENTS
 
-    def instance(self, n: int, repeat: int) -> Model:
-        """Every sampler gets the same one."""
-        return random_model(n, self.betas, rng=stream(self.seed, "instance", f"{n} {repeat}"))
+    def cells(self) -> Iterator[StudyCell]:
+        names = self.samplers or USUAL_SAMPLERS
+        for name in names:
+            for repeat in range(self.repeats):
+                yield from self._of_sampler(name, repeat)
+        if not self.samplers:
+            yield from self._tuned_unasked()
+        if not self.tune and any(ALGORITHMS[name].metric == "w2" for name in names):
+            yield from self._of_floor()
 
+    def notes(self) -> Iterator[str]:
+        """On what was asked for and gets no cell."""
+        unbuilt = [n for n in self.sizes if not self.is_real(n)]
+        for name in self.samplers:
+            if unbuilt and not self._extrapolates(name):
+                yield f"{name} stops below n = {min(unbuilt):,}, where an instance is too large to run on."
+            metric = ALGORITHMS[name].metric
+            for epsilon in sorted(set(self.epsilons) - set(self.targets(metric))):
+                yield f"{name} is not run at epsilon {epsilon:g}, which is out of range in {metric.upper()}."
+        if unbuilt and self._is_glassy:
+            yield "Nothing is extrapolated: past the dynamical transition, mixing slows as n grows."
 
-@dataclass(frozen=True)
-class Series:
-    """One sampler at growing `sizes`. They are measured in turn, since a size may need what the last one showed."""
+    @property
+    def _is_glassy(self) -> bool:
+        return dynamical_factor(self.betas) <= 1
 
-    study: Study
-    sampler: str
-    sizes: list[int]
-    epsilon: float
-    repeat: int
+    def _extrapolates(self, name: str) -> bool:
+        return name in AT_ANY_N and not (self.tune or self._is_glassy)
 
-    def instance(self, n: int) -> Model | None:
-        """None past the real ones."""
-        return self.study.instance(n, self.repeat) if self.study.is_real(n) else None
+    def _of_sampler(self, name: str, repeat: int) -> Iterator[StudyCell]:
+        epsilons = self.targets(ALGORITHMS[name].metric)
+        as_it_runs: Kind = "tuned" if self.tune else "run"
+        along_n: Kind = "budget" if name in AT_ANY_N and not self.tune else as_it_runs
+        for n in self.sizes:
+            if self.is_real(n) or self._extrapolates(name):
+                yield self._cell(along_n, name, n, epsilons[0], repeat)
+        if len(epsilons) > 1 and self.is_real(self.sizes[0]):
+            for epsilon in epsilons:
+                yield self._cell(as_it_runs, name, self.sizes[0], epsilon, repeat)
 
-    def rng(self, n: int) -> np.random.Generator:
-        return stream(self.study.seed, self.sampler, f"{n} {self.repeat} {self.epsilon}")
+    def _tuned_unasked(self) -> Iterator[StudyCell]:
+        """Every sampler, on one instance of each size that was named, or that the effort allows."""
+        smallest, largest = UNASKED_TUNED_SIZES
+        for n in filter(self.is_real, self.sizes):
+            sweeps = 1e9 * self.effort / sweep_work(stand_in(n, self.betas, 0.0))
+            if n in self.at or (smallest <= n <= largest and sweeps >= FEWEST_SWEEPS):
+                for name, algorithm in ALGORITHMS.items():
+                    if name != "rgd" or list(self.betas) == [2]:
+                        yield self._cell("tuned", name, n, self.targets(algorithm.metric)[0], 0)
+
+    def _of_floor(self) -> Iterator[StudyCell]:
+        for n in filter(self.is_real, self.sizes):
+            if floor_work(self.betas, self.field, n) <= FLOOR_SHARE * 1e9 * self.effort:
+                for repeat in range(max(self.repeats, FLOOR_INSTANCES)):
+                    yield self._cell("floor", "asl", n, USUAL_EPSILONS["w2"][0], repeat)
+
+    def _cell(self, kind: Kind, name: str, n: int, epsilon: float, repeat: int) -> StudyCell:
+        """Every sampler gets the same instance. One seed at two sizes would give them couplings in common."""
+        disorder_seed = int(stream(self.seed, "instance", f"{n} {repeat}").integers(10**9))
+        recipe = Recipe if self.is_real(n) else Unbuilt
+        return StudyCell(
+            model=recipe(n, self.betas, disorder_seed=disorder_seed, field=self.field),
+            model_name=None,
+            sampler=Sampler(name, name),
+            overrides={},
+            epsilon=epsilon,
+            draws=None,
+            tune=kind == "tuned",
+            max_work=self.max_work if kind == "tuned" and math.isfinite(self.max_work) else None,
+            form=PLAIN,
+            alpha=DEFAULT_ALPHA,
+            file_alpha=DEFAULT_ALPHA,
+            seed=self.seed,
+            kind=kind,
+            repeat=repeat,
+            effort=self.effort,
+        )

@@ -1,4 +1,4 @@
-"""One block of an instance that is never built, and the error of a rejection step on it.
+"""Blocks of an instance that is never built, and what a rejection step sees on a block.
 
 For a block and pinning chosen without looking at the disorder, the block's coefficients are independent
 Gaussians with known variances. That is a typical pinning, not the worst.
@@ -6,47 +6,28 @@ Gaussians with known variances. That is a typical pinning, not the worst.
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
-from ....sampler.baselines.product_block import product_proposal
-from ....sampler.block import Block, restrict
+from ....sampler.baselines.product_block import pairs_in_remainder, product_proposal
+from ....sampler.block import Block, BlockParameters, restrict
 from ....sampler.build import random_model
-from ....sampler.high_accuracy.ising_block import (
-    CENTERING_SAMPLES,
-    REJECTION_CONSTANT,
-    SHORT_RGD_STEPS,
-    centering_step_count,
-)
-from ....sampler.high_accuracy.rgd import Interaction, factorize, rgd, rgd_proposal
+from ....sampler.high_accuracy.centering import centering_field
+from ....sampler.high_accuracy.ising_block import SHORT_RGD_STEPS
+from ....sampler.high_accuracy.rejection import log_density_ratio
+from ....sampler.high_accuracy.rgd import factorize, rgd_proposal
 from ....sampler.model import Floats, Model, coefficient_scale
-from ....sampler.polynomial import gradient, hamiltonian
 from ....sampler.runtime.runs import Meter
 
 # The proposals work on a batch of blocks, and this picks the only one.
 FIRST = np.zeros(1, np.int64)
 
+# A stand-in has the most of these sites that give it no more than so many coefficients of one order.
+STAND_IN_SIZES = (16, 32, 64, 128)
+STAND_IN_COEFFICIENTS = 5e4
 # The draws that measure psi take this many steps of RGD. Their error moves its spread by under 1%.
 PROPOSAL_STEPS = 8
-# RGD's softest mode is watched in this many chains, for this many steps.
-MODE_CHAINS = 60
-MODE_STEPS = 60
-# The widest spectrum that a block may have. RGD is proved to mix below a width of 1.
-WIDEST = 0.9
-
-# One measurement may take this many multiply-adds, but it always gets its fewest draws.
-WORK = 1.5e10
-FEWEST_DRAWS = 1500
-MOST_DRAWS = 20_000
-MOST_BLOCKS = 12
-
-
-class StepError(NamedTuple):
-    """`bias` is the rejection lemma's bound E(R - c)+ / E R, averaged over blocks; `width` is A's mean width."""
-
-    bias: float
-    width: float
 
 
 def coefficient_variance(betas: Mapping[int, float], n: int, size: int, order: int) -> float:
@@ -72,6 +53,58 @@ def synthetic_block(
     return random_model(size, own_betas, field, rng)
 
 
+def left_variance(betas: Mapping[int, float], n: int, size: int, lowest: int) -> float:
+    """Of a block's terms from the `lowest` order up, under fair coins."""
+    orders = range(lowest, max(betas) + 1)
+    return sum(math.comb(size, k) * coefficient_variance(betas, n, size, k) for k in orders)
+
+
+def block_width(betas: Mapping[int, float], n: int, size: int) -> float:
+    """Of A's spectrum, as in `theory.typical_width`."""
+    return 4 * math.sqrt(coefficient_variance(betas, n, size, 2)) * (math.sqrt(size) - 0.9)
+
+
+def stand_in_size(betas: Mapping[int, float]) -> int:
+    return max(n for n in STAND_IN_SIZES if math.comb(n, max(betas)) <= STAND_IN_COEFFICIENTS)
+
+
+def stand_in_model(
+    betas: Mapping[int, float], field: float, n: int, rng: np.random.Generator
+) -> Model:
+    """A small instance in which each order gives a site's local field the variance that it has at n."""
+    held = min(n, stand_in_size(betas))
+
+    def variance(sites: int, order: int) -> float:
+        return coefficient_scale(sites, order, 1.0) ** 2 * math.comb(sites - 1, order - 1)
+
+    own = {p: beta * math.sqrt(variance(n, p) / variance(held, p)) for p, beta in betas.items()}
+    return random_model(held, own, field, rng)
+
+
+def stand_in_block(
+    betas: Mapping[int, float],
+    field: float,
+    n: int,
+    size: int,
+    lowest: int,
+    rng: np.random.Generator,
+) -> Block:
+    """A block of few sites that stands for one of any `size`, and is one if that is small.
+
+    Its fields have the same law, its A the same width, and each order from the `lowest` up the same variance in all.
+    """
+    held = min(size, stand_in_size(betas))
+    own = {}
+    for order in range(2, min(size, max(betas)) + 1):
+        gain = math.sqrt(math.comb(size, order) / math.comb(held, order))
+        if order < lowest:
+            gain = (math.sqrt(size) - 0.9) / (math.sqrt(held) - 0.9)
+        deviation = gain * math.sqrt(coefficient_variance(betas, n, size, order))
+        own[order] = deviation / coefficient_scale(held, order, 1.0)
+    fields = rng.normal(field, math.sqrt(coefficient_variance(betas, n, size, 1)), held)
+    return as_block(random_model(held, own, fields, rng))
+
+
 def as_block(model: Model) -> Block:
     return restrict(model, np.ones((1, model.n)), np.arange(model.n)[None])
 
@@ -82,38 +115,31 @@ def orders_from(model: Model, lowest: int, highest: float = math.inf) -> Model:
     return Model(np.zeros(model.n), kept, model.betas)
 
 
-def interaction_of(model: Model) -> Interaction:
-    # The gradient of the pairs at the unit vectors is their matrix, A.
-    matrix = gradient(orders_from(model, 2, 2), np.eye(model.n))
-    return factorize(matrix[None], Meter())
+def psi_draws(
+    block: Block, lowest: int, parameters: BlockParameters, draws: int, rng: np.random.Generator
+) -> Floats:
+    """psi at the sampler's own proposals, after its centering. They leave out the orders from the `lowest` up."""
+    if lowest == 2:
+        block = pairs_in_remainder(block)
+        propose = propose_roughly = product_proposal(rng)
+    else:
+        interaction = factorize(block.quadratic, Meter())
+        propose_roughly = rgd_proposal(interaction, SHORT_RGD_STEPS, rng)
+        propose = rgd_proposal(interaction, PROPOSAL_STEPS, rng)
+    centering = centering_field(block, propose_roughly, parameters, Meter())
+    spins = propose(block.linear + centering, FIRST, draws, Meter())
+    return np.ravel(log_density_ratio(block, centering, FIRST, spins, Meter()))
 
 
-def step_error(
-    betas: Mapping[int, float],
-    n: int,
-    size: int,
-    ising: bool,
-    budget: float,
-    rng: np.random.Generator,
-) -> StepError:
-    """With the Ising proposal or the product one. The smaller the `budget`, the further into the tail it looks."""
-    hamiltonian_work = sum(order * math.comb(size, order) for order in range(2, max(betas) + 1))
-    passes = PROPOSAL_STEPS if ising else 1
-    draw_work = hamiltonian_work + 400 * size * passes
-
-    # A pair as rare as the budget has each of its two draws in a tail of about the budget's root.
-    wanted = 30 / math.sqrt(budget)
-    draws = int(max(FEWEST_DRAWS, min(MOST_DRAWS, wanted, WORK / draw_work)))
-    blocks = int(max(1, min(MOST_BLOCKS, WORK / 4 / (draw_work * draws))))
-
-    made = (synthetic_block(betas, n, size, rng) for _ in range(blocks))
-    errors = [_one_block(block, n, ising, draws, rng) for block in made]
-    bias, width = np.mean(errors, axis=0).tolist()
-    return StepError(bias, width)
+def normal_bias(variances: Floats, constant: float) -> Floats:
+    """`lemma_bias` for a normal psi. Over the disorder psi is normal at each state, so this reaches into its tail."""
+    spread = np.sqrt(2 * variances.clip(min=1e-300))
+    reach = math.log(constant) / spread
+    return np.asarray(ndtr(spread - reach) - constant * np.exp(-variances) * ndtr(-reach))
 
 
 def lemma_bias(psi: Floats, constant: float) -> float:
-    """E(R - c)+ / E R for R = exp(psi(U) - psi(V)), over all pairs of the draws."""
+    """The rejection lemma's bound E(R - c)+ / E R for R = exp(psi(U) - psi(V)), over all pairs of the draws."""
     psi = np.sort(psi - np.median(psi)).clip(-300, 300)
     of_u = np.exp(psi)
     of_v = np.exp(-psi)
@@ -123,53 +149,3 @@ def lemma_bias(psi: Floats, constant: float) -> float:
     sums_of_first = np.append(0, np.cumsum(of_v))
     excess = of_u * sums_of_first[partners] - constant * partners
     return max(0.0, float(excess.sum() / (of_u.sum() * of_v.sum())))
-
-
-def rgd_steps_for(model: Model, tolerance: float, rng: np.random.Generator) -> int:
-    """From the measured autocorrelation of RGD's softest mode, the top eigenvector of A."""
-    interaction = interaction_of(model)
-    field = model.field[None].copy()
-    softest = np.linalg.eigh(interaction.matrix[0]).eigenvectors[:, -1]
-
-    propose = rgd_proposal(interaction, PROPOSAL_STEPS, rng)
-    spins = propose(field, FIRST, MODE_CHAINS, Meter())
-    modes = []
-    for _ in range(MODE_STEPS):
-        spins = rgd(interaction, field, FIRST, spins, 1, rng, Meter())
-        modes.append(spins[0] @ softest)
-
-    centred = np.array(modes) - np.mean(modes)  # (step, chain)
-    variance = max(1e-300, float(np.mean(centred**2)))
-    autocorrelation = float(np.mean(centred[1:] * centred[:-1])) / variance
-    rate = -math.log(min(0.99, max(0.01, autocorrelation)))
-    return math.ceil(math.log(model.n / tolerance) / rate)
-
-
-def _one_block(
-    model: Model, n: int, ising: bool, draws: int, rng: np.random.Generator
-) -> StepError:
-    """The sampler's centering and proposals, with R evaluated by matrix products, which many draws make faster."""
-    if ising:
-        interaction = interaction_of(model)
-        propose_roughly = rgd_proposal(interaction, SHORT_RGD_STEPS, rng)
-        propose = rgd_proposal(interaction, PROPOSAL_STEPS, rng)
-        width = float(interaction.width[0])
-    else:
-        propose = product_proposal(rng)
-        propose_roughly = propose
-        width = 0.0
-
-    remainder = orders_from(model, 3 if ising else 2)
-    if not remainder.terms:
-        return StepError(0.0, width)
-
-    centering = np.zeros(model.n)
-    for _ in range(centering_step_count(n)):
-        field = model.field + centering
-        (spins,) = propose_roughly(field[None], FIRST, CENTERING_SAMPLES, Meter())
-        centering = gradient(remainder, spins).mean(axis=0)
-
-    field = model.field + centering
-    (spins,) = propose(field[None], FIRST, draws, Meter())
-    psi = hamiltonian(remainder, spins) - spins @ centering
-    return StepError(lemma_bias(psi, REJECTION_CONSTANT), width)

@@ -54,12 +54,16 @@ class Plot:
 def new_axes(title: str, x_label: str, y_label: str, height: float = 3.7) -> tuple[Figure, Axes]:
     figure = Figure(figsize=(5.4, height), layout="constrained")
     axes = figure.add_subplot()
+    dress(axes, title, x_label, y_label)
+    return figure, axes
+
+
+def dress(axes: Axes, title: str, x_label: str, y_label: str) -> None:
     axes.set_title(label(title, 58), loc="left", fontsize=11, fontweight="bold")
     axes.set(xlabel=label(x_label), ylabel=label(y_label))
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(color="#e6e6e6", linewidth=0.6)
     axes.set_axisbelow(True)
-    return figure, axes
 
 
 def add_legend(figure: Figure, columns: int = 3) -> None:

@@ -1,65 +1,192 @@
-"""The pictures of `rounds`."""
+"""The pictures of `rounds`. Each has up to two panels, and one with fewer than two places is left out."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from ...commands.rounds.fits import typical
-from ...commands.rounds.records import Floor, Points, RoundsReport
-from ..views.parts import COSTS
-from .plot import Plot, add_legend, new_axes, series, style_of
+from ...commands.rounds.fits import Ensemble, ensembles
+from ...commands.rounds.records import Exponent, Points, RoundsReport, metric_of
+from ...text import counted
+from ..views.rounds import fitted, setting
+from .plot import GREY, Plot, dress, metric_name, series, style_of
+
+Panel = Callable[[Axes], object]
+
+# How a mark shows what is known of its accuracy.
+MARKS: dict[str, dict[str, Any]] = {
+    "certified": {"markeredgecolor": "black", "markersize": 6},
+    "measured": {},
+    "not shown": {"markerfacecolor": "white"},
+    "missed": {"marker": "x", "markersize": 7},
+}
+SPREAD = "Marks are geometric means, and bars span the instances."
 
 
 def rounds_plots(report: RoundsReport) -> Iterator[Plot]:
-    tuned = [point for point in report.frontier if point.mark == "tuned"]
-    for cost in COSTS if tuned else ():
-        caption = f"The {cost} of one draw, for tuned samplers."
-        yield Plot(f"{cost}-against-n", caption, _costs(tuned, cost, "n", "tuned"))
-    if not report.points:
+    for metric, target in (("tv", report.epsilon), ("w2", report.w2_epsilon)):
+        name = metric_name(metric)
+        by_n = [each for each in report.points if metric_of(each) == metric]
+        by_epsilon = [each for each in report.along_epsilon() if metric_of(each) == metric]
+        tuned = [each for each in report.along_n(report.frontier) if metric_of(each) == metric]
+        tuned = [each for each in tuned if getattr(each, "mark", "") == "tuned"]
+        at = f"{name} {target:g}"
+        how = (
+            "under the paper's error budget" if metric == "tv" else "with the sweeps that they need"
+        )
+        against_n = f"Against n, the samplers run for {at}, {how}."
+        against_epsilon = "Against epsilon they are tuned."
+        if report.epsilon_points:
+            against_epsilon = (
+                "Against epsilon they start from their defaults, cut to the length that they need."
+            )
+
+        rounds = {
+            against_n: _costs(by_n, "cost.rounds", f"Rounds for {at}", report.budget_exponents),
+            against_epsilon: _costs(by_epsilon, "cost.rounds", "", report.epsilon_exponents),
+        }
+        yield from _plot(f"{metric}-rounds", report, rounds, [*by_n, *by_epsilon])
+
+        steps = "Steps, less their logarithms" if metric == "tv" else "Steps"
+        others = {
+            against_n: _costs(by_n, "scaled_steps", steps, report.budget_exponents),
+            "": _costs(by_n, "cost.work", "Work", {}),
+        }
+        yield from _plot(f"{metric}-steps-and-work", report, others, by_n)
+
+        limit = f", within {report.max_work:g} times the work of glauber" if report.max_work else ""
+        searched = {
+            f"Each sampler is tuned for {at}{limit}.": _costs(
+                tuned, "cost.rounds", "Tuned rounds", {}
+            ),
+            "": _costs(tuned, "cost.work", "Their work", {}),
+        }
+        yield from _plot(f"{metric}-tuned", report, searched, tuned)
+
+    if len({floor.n for floor in report.floors if floor.high}) > 1:
+        count = report.floors[0].instances
+        over = f", {counted(count, 'instance')} at each size" if count else ""
+        caption = (
+            f"{setting(report)}{over}. The W2 that is left with no Euler step, horizon or sweep lies between "
+            "two estimates, and the upper is generous. Bars are 95% errors."
+        )
+        has_squares = any(floor.mean_square for floor in report.floors)
+        panels = [_tap_error, _floor] if has_squares else [_floor]
+        yield Plot("floor", caption, _figure([partial(each, report) for each in panels]))
+
+
+def _plot(
+    name: str, report: RoundsReport, panels: Mapping[str, Panel | None], points: Points
+) -> Iterator[Plot]:
+    """`panels` are by their sentences in the caption."""
+    drawn = {words: panel for words, panel in panels.items() if panel}
+    if not drawn:
         return
+    figure = _figure(list(drawn.values()))
+    groups = [each for own in ensembles(points).values() for each in own]
+    real = {each.status for each in groups if not each.first.extrapolated}
+    keys = [
+        Line2D(
+            [],
+            [],
+            **series(0, color=GREY, linestyle="", **MARKS[status]),
+            label=f"accuracy {status}",
+        )
+        for status in MARKS
+        if status in real
+    ]
+    if any(point.extrapolated for point in points):
+        keys.append(Line2D([], [], color=GREY, linestyle="--", label="extrapolated"))
+    figure.legend(
+        handles=keys, loc="outside lower center", ncols=2 * len(drawn), frameon=False, fontsize=8.5
+    )
 
-    for cost in COSTS:
-        caption = f"The {cost} of one draw under the paper's budget. Dashed lines and open marks are extrapolated."
-        yield Plot(f"budget-{cost}-against-n", caption, _costs(report.points, cost, "n"))
-    points = report.epsilon_points
-    caption = f"At n = {points[0].n}. Epsilon is in TV for the chains, and in W2 for localization."
-    yield Plot("rounds-against-epsilon", caption, _costs(points, "rounds", "epsilon"))
-    caption = "The floor lies in the band: above a witness, and below a coupling (estimates)."
-    yield Plot("floor", caption, _floors(report.floors))
+    count = counted(len({point.repeat for point in points}), "instance")
+    caption = " ".join([f"{setting(report)}, {count} at each point.", *filter(None, drawn), SPREAD])
+    yield Plot(name, caption, figure)
 
 
-def _floors(floors: Sequence[Floor]) -> Figure:
-    figure, axes = new_axes("The floor that TAP leaves", "n", "normalized W2")
-    for index, scale in enumerate(dict.fromkeys(floor.scale for floor in floors)):
-        own = [floor for floor in floors if floor.scale == scale]
-        sizes = [floor.n for floor in own]
-        lows = [floor.low for floor in own]
-        highs = [floor.high for floor in own]
-        style = series(index)
-        axes.plot(sizes, highs, label=f"betas times {scale:g}", **style)
-        axes.fill_between(sizes, lows, highs, color=style["color"], alpha=0.15)
-    add_legend(figure)
+def _figure(panels: list[Panel]) -> Figure:
+    figure = Figure(figsize=(1 + 4 * len(panels), 4.0), layout="constrained")
+    for index, panel in enumerate(panels):
+        axes = figure.add_subplot(1, len(panels), index + 1, xscale="log", yscale="log")
+        panel(axes)
+        axes.legend(
+            fontsize=8, frameon=False, title_fontsize=8, title=axes.get_label(), alignment="left"
+        )
+        for axis in (axes.xaxis, axes.yaxis):
+            low, high = sorted(axis.get_view_interval())
+            if high < 150 * low:  # powers of ten alone would leave it almost bare
+                axis.set_major_locator(LogLocator(subs=(1, 2, 3, 5) if high < 20 * low else (1, 3)))
+                axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+                axis.set_minor_formatter(NullFormatter())
     return figure
 
 
-def _costs(points: Points, cost: str, axis: str, how: str = "under the paper's budget") -> Figure:
-    title = f"{cost.capitalize()} against {axis}, {how}"
-    figure, axes = new_axes(title, axis, f"{cost} for one draw", 4.3)
-    for name in dict.fromkeys(point.sampler for point in points):
-        by_place = typical(points, name, cost, axis)
-        places = list(by_place)
-        values = list(by_place.values())
-        measured = [point for point in points if point.sampler == name and not point.extrapolated]
-        real = len({getattr(point, axis) for point in measured})
+def _costs(points: Points, path: str, title: str, fits: Mapping[str, Exponent]) -> Panel | None:
+    """With no `title` it is against epsilon."""
+    axis = "n" if title else "epsilon"
+    if len({getattr(point, axis) for point in points}) < 2:
+        return None
+    cost = path.removeprefix("cost.").removeprefix("scaled_")
 
-        style = style_of(name)
-        if real < len(places):
-            onward = slice(real - 1, None)  # from the last real one
-            axes.loglog(places[onward], values[onward], "--", markerfacecolor="white", **style)
-        if real:
-            axes.loglog(places[:real], values[:real], label=name, **style)
-    ticks = sorted({getattr(point, axis) for point in points})
-    axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
-    axes.set_xticks([], minor=True)
-    add_legend(figure)
-    return figure
+    def panel(axes: Axes) -> None:
+        first = points[0]
+        x_label = "n" if title else f"epsilon, in {metric_name(metric_of(first))}"
+        dress(axes, title or f"Rounds at n = {first.n}", x_label, f"{cost} for one draw")
+        axes.xaxis.set_inverted(not title)
+        for name, own in ensembles(points).items():
+            words = name
+            if fit := fits.get(name):
+                words += f": {fitted(getattr(fit, cost), getattr(fit, f'{cost}_interval'))}"
+                axes.set_label(f"power of {'n' if title else '1 / epsilon'}")
+            _line(axes, own, axis, path, words)
+        low, high = axes.get_ylim()
+        axes.set_ylim(low / 1.3, max(3 * low, high * (high / low) ** 0.3))  # room for the legend
+
+    return panel
+
+
+def _line(axes: Axes, own: list[Ensemble], axis: str, path: str, words: str) -> None:
+    style = style_of(own[0].first.sampler)
+    places = [getattr(each.first, axis) for each in own]
+    means = [each.typical(path) or 0.0 for each in own]
+    real = sum(not each.first.extrapolated for each in own)
+    onward = slice(max(0, real - 1), None)
+    axes.plot([], [], label=words, **style)
+    axes.plot(places[:real], means[:real], color=style["color"], linewidth=1.3)
+    axes.plot(places[onward], means[onward], "--", color=style["color"], linewidth=1.3)
+    for each, place, mean in zip(own, places, means, strict=True):
+        values = each.values(path)
+        axes.plot([place, place], [min(values), max(values)], color=style["color"], linewidth=1)
+        if not each.first.extrapolated:
+            axes.plot(place, mean, **style | MARKS[each.status])
+
+
+def _tap_error(report: RoundsReport, axes: Axes) -> None:
+    dress(axes, "TAP's error", "n", "mean square error a site")
+    known = [floor for floor in report.floors if floor.tap_rms_error and floor.mean_square]
+    fit = report.floor_power
+    axes.errorbar(
+        [floor.n for floor in known],
+        [floor.mean_square or 0.0 for floor in known],
+        [floor.mean_square_error or 0.0 for floor in known],
+        label=f"power of n: {fitted(fit.power, fit.interval)}" if fit else "measured",
+        **series(0),
+    )
+
+
+def _floor(report: RoundsReport, axes: Axes) -> None:
+    dress(axes, "The floor that it leaves", "n", "normalized W2")
+    for index, scale in enumerate(dict.fromkeys(floor.scale for floor in report.floors)):
+        scaled = "" if scale == 1 else f", betas times {scale:g}"
+        for end, side, marker in (("high", "above", "v"), ("low", "below", "^")):
+            own = [each for each in report.floors if each.scale == scale and getattr(each, end)]
+            if own:
+                values = [getattr(each, end) for each in own]
+                style = series(index, marker=marker, label=f"from {side}{scaled}")
+                axes.plot([each.n for each in own], values, **style)

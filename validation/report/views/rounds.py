@@ -1,72 +1,193 @@
 """What `rounds` shows."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 
-from ...commands.rounds.fits import typical
-from ...commands.rounds.records import Crossing, Exponent, Point, RoundsReport
-from ...text import pairs, rounded
-from .parts import COSTS, Part, Section, Table, View, mixture, number
+from ...commands.rounds.fits import Ensemble, ensembles
+from ...commands.rounds.floor import Floor
+from ...commands.rounds.records import Crossing, Exponent, Points, RoundsReport
+from ...text import counted, duration, pairs, rounded, up
+from .parts import COSTS, Part, Section, View, mixture, number, table_of
+
+INTERVALS = (
+    "Each power is fitted to the upper half of its range. Its interval has the 95% error over the instances, "
+    "and is stretched by as much as the power still drifts."
+)
+BASES = (
+    "Under the budget, each step keeps within the error that the paper's proof allows it, and the steps are "
+    "divided by their logarithms. Extrapolated blocks are drawn from their Gaussian law, with no instance."
+)
+ACCURACY = (
+    "Costs are geometric means over the instances, and the accuracy is the worst one's: certified by a bound, "
+    "measured by an estimate plus its error, or not shown."
+)
+
+
+def setting(report: RoundsReport) -> str:
+    field = f", field {report.field:g}" if report.field else ""
+    if list(report.betas) == [2]:
+        return f"SK beta = {2**0.5 * report.betas[2]:.4g}{field}"
+    return mixture(report.betas) + field
 
 
 def rounds_view(report: RoundsReport) -> View:
-    setting = f"for {mixture(report.betas)}, at TV {report.epsilon:g} and W2 {report.w2_epsilon:g}"
-    powers = f"Powers of n, estimated with 95% intervals, {setting}."
-    fits: list[Part] = [_exponents(report.exponents), powers] if report.exponents else []
-    fits += [*map(_crossing, report.crossings), *report.notes]
-    lead = [*_tuned(report, setting), Section("Exponents and crossings", fits)]
+    if report.dry_run:
+        plan = f"{counted(report.cells or 0, 'cell')}, of which {report.reused:,} are saved."
+        plan += f" The rest will take about {duration(report.seconds or 0)} of one core."
+        return View("pspin rounds", None, [Section("Plan", [plan, *report.notes])], [])
 
-    sections = []
-    if report.budget_exponents:
-        key = (
-            f"{powers} Not tuned: each step keeps within the error that the paper's proof allows it, at c = 3. "
-            "Logarithmic factors are taken out of these steps, and out of nothing else."
-        )
-        table = _exponents(report.budget_exponents)
-        sections.append(Section("Exponents under the paper's budget", [table, key]))
-    if report.points:
-        sections += _under_the_budget(report)
+    tuned = {name: fit for name, fit in report.exponents.items() if fit.basis == "tuned"}
+    untuned = report.budget_exponents or {
+        name: fit for name, fit in report.exponents.items() if name not in tuned
+    }
+    fits = [*untuned.items(), *report.real_exponents.items(), *tuned.items()]
+    targets = f"TV {report.epsilon:g} and W2 {report.w2_epsilon:g}"
+    lead = [
+        Section(f"Powers of n, for {setting(report)}, at {targets}", _powers(fits, "n")),
+        Section(
+            "Powers of 1 / epsilon", _powers([*report.epsilon_exponents.items()], "1 / epsilon")
+        ),
+        Section("The floor that TAP leaves", [*_floor_power(report)]),
+        Section("Crossings", [*map(_crossing, report.crossings)]),
+        Section("Notes", [*report.notes]),
+    ]
+
+    limit = f", within {report.max_work:g} times the work of glauber" if report.max_work else ""
+    frontier = [point for point in report.frontier if point.mark == "tuned"]
+    along_n = report.points
+    if not fits:  # then they may all be among those along epsilon
+        along_n = tuple(point for point in along_n if point not in report.epsilon_points)
+    has_fits = bool(fits or report.epsilon_exponents)
+    costs = [
+        Section(f"Tuned samplers{limit}", _costs(frontier)),
+        Section("Cost against n", _costs(along_n), detail=has_fits),
+        Section("Cost against epsilon", _costs(report.epsilon_points), detail=has_fits),
+    ]
+    chosen = [
+        {"sampler": each.sampler, "n": str(each.n), "parameters": pairs(each.parameters)}
+        for each in frontier
+    ]
+    sections = [
+        Section("The extrapolation, over real runs", _table([*_checks(report.points)]), True),
+        Section("The floor at each size (estimates)", _table([*map(_floor, report.floors)]), True),
+        Section("What tuning chose", _table(chosen), True),
+        Section("How to read this", [INTERVALS, BASES, ACCURACY] if has_fits else [ACCURACY]),
+    ]
+    lead, sections = (lead, costs + sections) if has_fits else (costs + lead, sections)
+    lead, sections = ([each for each in part if each.parts] for part in (lead, sections))
     return View("pspin rounds", None, lead, sections)
 
 
-def _tuned(report: RoundsReport, setting: str) -> list[Section]:
-    rows = []
-    chosen = []
-    for point in report.frontier:
-        if point.mark == "tuned":
-            low, high = point.error_range
-            error = f"{point.metric.upper()} {point.error:.2g} [{low:.2g}, {high:.2g}]"
-            _, rounds, depth, work = (number(getattr(point.cost, cost)) for cost in COSTS)
-            if point.mean_rounds:
-                rounds += f" (mean {point.mean_rounds:.3g})"
-            rows.append((str(point.n), point.sampler, error, point.yardstick, rounds, depth, work))
-            chosen.append((str(point.n), point.sampler, pairs(point.parameters)))
-    if not rows:
-        return []
+def _table(rows: list[dict[str, str]]) -> list[Part]:
+    return [table_of(rows)] if rows else []
 
-    limit = f", within {report.max_work:g} times the work of glauber" if report.max_work else ""
-    key = (
-        f"Every sampler had the same search, {setting}{limit}. By a certificate or an interval the error is "
-        "an upper bound, and otherwise an estimate with its range, on fresh draws."
-    )
-    header = ("n", "sampler", "error", "by", "rounds", "depth", "work")
-    return [
-        Section("Tuned samplers", [Table(header, rows), key]),
-        Section("What was chosen", [Table(("n", "sampler", "parameters"), chosen)], detail=True),
+
+def _powers(fits: list[tuple[str, Exponent]], variable: str) -> list[Part]:
+    rows = []
+    for name, fit in fits:
+        span = "{:,} to {:,}".format(*fit.sizes)
+        if variable != "n" and fit.epsilons:
+            span = "{:g} to {:g}, at n = {}".format(*fit.epsilons, fit.sizes[0])
+        row = {
+            "sampler": name,
+            "steps": fitted(fit.steps, fit.steps_interval),
+            "paper": number(fit.claimed, 2),
+            "rounds": fitted(fit.rounds, fit.rounds_interval),
+            "depth": f"{fit.depth:z.2f}",
+            "work": f"{fit.work:z.2f}",
+            "better fit": fit.law or "-",
+            "n" if variable == "n" else "epsilon": span,
+            "from": f"{fit.basis}, extrapolated" if fit.extrapolated else fit.basis or "-",
+        }
+        rows.append(row)
+
+    # Where a sampler has several fits, the first reaches furthest.
+    doubts = [
+        _doubt(name, fit, variable)
+        for name, fit in dict(fits[::-1]).items()
+        if fit.law == "undecided"
     ]
+    return [*_table(rows), *doubts[::-1]]
 
 
-def _exponents(fits: dict[str, Exponent]) -> Table:
-    def fitted(value: float, low: float, high: float) -> str:
-        return f"{value:.3f} [{low:.3f}, {high:.3f}]"
+def fitted(value: float, interval: tuple[float, float]) -> str:
+    low, high = interval
+    return f"{value:z.2f} [{low:z.2f}, {high:z.2f}]"
 
+
+def _doubt(name: str, fit: Exponent, variable: str) -> str:
+    remedy = "the two fits stay too close at any size, so it would take more instances"
+    if fit.deciding:
+        remedy = f"the two fits part at {variable} = {number(int(float(rounded(fit.deciding, 2))))}"
+    return f"The rounds of {name} cannot tell a power of {variable} from a polylogarithm; {remedy}."
+
+
+def _floor_power(report: RoundsReport) -> Iterator[str]:
+    if fit := report.floor_power:
+        yield (
+            f"TAP's mean square error a site has the power {fitted(fit.power, fit.interval)} of n, "
+            f"from n = {fit.sizes[0]} to {fit.sizes[1]}."
+        )
+    if known := [floor for floor in report.floors if floor.high and floor.instances]:
+        yield f"The W2 that it leaves is probably below {up(known[-1].high or 0, 2)} at n = {known[-1].n}."
+
+
+def _floor(floor: Floor) -> dict[str, str]:
+    error = f" +- {floor.mean_square_error:.1g}" if floor.mean_square_error else ""
+    return {
+        "n": str(floor.n),
+        "instances": number(floor.instances),
+        "scale of the betas": "-" if floor.instances else f"{floor.scale:g}",
+        "mean square error": number(floor.mean_square, 2) + error,
+        "rms error": number(floor.tap_rms_error, 2),
+        "W2, from below": number(floor.low, 2),
+        "W2, from above": number(floor.high, 2),
+    }
+
+
+def _costs(points: Points) -> list[Part]:
     rows = []
-    for name, fit in fits.items():
-        steps = fitted(fit.steps, *fit.steps_interval)
-        rounds = fitted(fit.rounds, *fit.rounds_interval)
-        others = f"{fit.depth:.2f}", f"{fit.work:.2f}", " to ".join(map(str, fit.sizes))
-        rows.append((name, steps, number(fit.claimed), rounds, *others, fit.basis or "-"))
-    header = ("sampler", "steps", "paper", "rounds", "depth", "work", "n", "from")
-    return Table(header, rows).without_empty_columns()
+    for name, own in ensembles(points).items():
+        for each in own:
+            counts = {"block": "block_size"} | {cost: f"cost.{cost}" for cost in COSTS}
+            typical = {title: each.typical(path) for title, path in counts.items()}
+            row = {"sampler": name, "n": f"{each.first.n:,}", "epsilon": f"{each.first.epsilon:g}"}
+            row |= {"instances": str(len(each.points))}
+            row |= {title: number(value and round(value)) for title, value in typical.items()}
+            row |= {"mean rounds": number(each.typical("mean_rounds"))}
+            rows.append(row | {"accuracy": _accuracy(each)})
+    return _table(rows)
+
+
+def _accuracy(ensemble: Ensemble) -> str:
+    if ensemble.first.extrapolated:
+        return "extrapolated"
+    status = ensemble.status
+    worst = [point for point in ensemble.points if point.status == status]
+    known = max(
+        (point.accuracy for point in worst), key=lambda each: each.upper or each.estimate or 0
+    )
+    if known.upper is not None:
+        return f"{status}: at most {up(known.upper, 2)}"
+    if known.estimate is None or known.error is None:
+        return status
+    if known.estimate <= known.error:
+        return f"{status}: probably below {up(known.estimate + known.error, 2)}"
+    return f"{status}: {known.estimate:.2g} +- {known.error:.2g}"
+
+
+def _checks(points: Points) -> Iterator[dict[str, str]]:
+    """Each figure that would have been extrapolated, as a multiple of the real run's."""
+    for name, own in ensembles(points).items():
+        for each in own:
+            if not each.values("predicted.block_size"):
+                continue
+            row = {"sampler": name, "n": str(each.first.n)}
+            for path in ("block_size", "cost.steps", "cost.rounds", "cost.depth", "cost.work"):
+                ratio = (each.typical(f"predicted.{path}") or 0) / (each.typical(path) or 1)
+                row[path.removeprefix("cost.").replace("_", " ")] = f"{ratio:.2f}"
+            counted_error = sum(each.values("counted_step_error"))
+            share = counted_error / sum(each.values("step_budget")) if counted_error else None
+            yield row | {"real step error / budget": number(share, 2)}
 
 
 def _crossing(crossing: Crossing) -> str:
@@ -76,50 +197,15 @@ def _crossing(crossing: Crossing) -> str:
     if crossing.basis == "budget":
         price += ", untuned and under the paper's budget"
 
-    if crossing.where == "never":
+    behind = f"{rounded(crossing.rounds_ratio, 2)} times the rounds"
+    if crossing.where == "undecided":
         return (
-            f"ising-block never overtakes {crossing.rival}: at n = {crossing.n} "
-            f"it takes {crossing.rounds_ratio:.2g} times the rounds and {price}."
+            f"At n = {crossing.n:,} ising-block takes {behind} of {crossing.rival}, and {price}. "
+            "One size cannot tell whether it overtakes."
         )
+    if crossing.where == "never":
+        return f"ising-block has not overtaken {crossing.rival} by n = {crossing.n:,}: it takes {behind} and {price}."
     since = f"from about n = {rounded(crossing.n, 2)}"
     if crossing.where == "below":
         since = f"already at n = {crossing.n}"
     return f"ising-block takes fewer rounds than {crossing.rival} {since}, for {price}."
-
-
-def _under_the_budget(report: RoundsReport) -> list[Section]:
-    sweeps = [
-        (count.sampler, f"{count.horizon:g}", str(count.time_points), f"{count.sweeps:.1f}")
-        for count in report.sweep_counts
-    ]
-    floors = []
-    for floor in report.floors:
-        errors = [number(each, 2) for each in (floor.low, floor.high, floor.tap_rms_error)]
-        floors.append((str(floor.n), f"{floor.scale:g}", *errors))
-    floor_header = ("n", "scale of the betas", "at least", "at most", "rms error of the mean")
-
-    against_n: list[Part] = [_costs(report.points, "n"), "Geometric means over the instances."]
-    details = {
-        f"Cost against epsilon, at n = {report.epsilon_points[0].n}": _costs(
-            report.epsilon_points, "epsilon"
-        ),
-        "Sweeps against the time grid": Table(("sampler", "horizon", "K", "sweeps"), sweeps),
-        "The floor that TAP leaves in W2 (estimates)": Table(floor_header, floors),
-    }
-    return [
-        Section("Cost against n, under the paper's budget", against_n),
-        *(Section(title, [table], detail=True) for title, table in details.items()),
-    ]
-
-
-def _costs(points: Sequence[Point], axis: str) -> Table:
-    rows = []
-    for name in dict.fromkeys(point.sampler for point in points):
-        costs = [typical(points, name, cost, axis) for cost in COSTS]
-        for place in costs[0]:
-            here = [each for each in points if (each.sampler, getattr(each, axis)) == (name, place)]
-            sizes = "/".join(dict.fromkeys(str(point.block_size or "-") for point in here))
-            counts = [number(round(cost[place])) for cost in costs]
-            basis = "extrapolated mixing" if here[0].extrapolated else "real instances"
-            rows.append((name, f"{place:g}", sizes, *counts, basis))
-    return Table(("sampler", axis, "block sizes", *COSTS, "from"), rows)

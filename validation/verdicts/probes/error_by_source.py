@@ -13,10 +13,8 @@ from ....oracle.cube import empirical_law, indices_of, orders_of, walsh_transfor
 from ....oracle.distances.exact import normalized_w2, transport, wasserstein
 from ....oracle.laws.tilted import rounded_law, rounding_bound
 from ....oracle.truth.known import Truth
-from ....sampler.low_accuracy.asl import AslParameters, TimeGrid, asl_work, brownian_increments
+from ....sampler.low_accuracy.asl import AslParameters, asl_work
 from ....sampler.model import Floats, Spins
-from ....sampler.runtime.noise import signs
-from ....sampler.runtime.runs import Meter
 from ...samplers import Configured
 from ..budget import Budget, has_dynamics
 from ..results import ErrorSource, Localization, Result, noted
@@ -107,18 +105,6 @@ def error_sources(
     if not is_exact:  # then it also follows TAP's mean
         squared += floor.high**2
     return found, min(2.0, math.sqrt(squared))
-
-
-def tap_floor(truth: Truth, paths: int, rng: np.random.Generator) -> tuple[ErrorSource, float]:
-    """The floor alone, for a model with a table and on a fixed time grid, with TAP's rms error."""
-    model = truth.model
-    parameters = ladder.sequential(model, TimeGrid(horizon=6.0, step_size=0.2))
-    noise = brownian_increments(model.n, paths, parameters, rng, Meter())
-    with_tap = signs(ladder.tap_path(model, noise, parameters)[:, -1].T)
-    exactly = signs(ladder.exact_end(truth.energies, noise, parameters.time_step).T)
-    floor = _between("TAP floor", with_tap, exactly, _against_coins(truth))
-    _, drift_errors = ladder.tap_errors(truth, parameters, rng)
-    return floor, math.sqrt(np.square(drift_errors).mean())
 
 
 def _against_coins(truth: Truth) -> Floats:
