@@ -16,9 +16,11 @@ AIM = 1 / 5
 TELLING = 1 / 2
 
 # The shares of a score by which the truth may be below it, and above. No statistic carries all of
-# q / p. They were set on the yardstick's open cases.
+# q / p. They were set on the yardstick's open cases, and on copies of small models at many
+# temperatures. One statistic shows less of W2 where a model has modes.
 BELOW = {"tv": 0.03, "w2": 0.25}
-ABOVE = {"tv": 0.15, "w2": 0.45}
+ABOVE = {"tv": 0.15, "w2": 0.25}
+ABOVE_WITH_MODES = {"tv": 0.15, "w2": 0.45}
 
 # Reference draws for each of the sampler's. More would narrow the error by less than a fifth.
 FOR_A_DRAW = 2

@@ -6,8 +6,8 @@ function that it helped to choose.
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ from ..evidence import Evidence
 from . import statistics
 from .fit import FOLDS, Fit, families_of
 from .picking import Column, Pick, best_set, columns_of, slopes
-from .score import Excess, Values
+from .score import Excess, Statistics, Values
 from .shapes import Shapes
 from .statistics import in_batches, together
 
@@ -62,6 +62,7 @@ class _Turn:
     draws: _Side
     others: _Side
     steps: dict[str, float]
+    learned_at: Callable[[Evidence, Values], Values]
 
     def scored(self, picks: Sequence[Pick]) -> Scored:
         """The best of them."""
@@ -91,7 +92,7 @@ class Comparison:
         self.shapes = shapes
         self.draws = draws
         self._sides = draws, others
-        self._has_modes = has_modes
+        self.has_modes = has_modes
         self._rng = rng
         self._quick = quick
 
@@ -101,6 +102,16 @@ class Comparison:
         return [
             each.scored([best_set(each.draws.columns, each.others.columns)]) for each in self._turns
         ]
+
+    def sets_against(self, rows: Evidence) -> list[Scored]:
+        """The same sets, with other `rows` for the Gibbs measure's share of them."""
+        usual = in_batches(self._usual_at, rows.spins)
+        found = []
+        for turn, each in zip(self._turns, self.sets, strict=True):
+            values = usual if each.name in usual else turn.learned_at(rows, usual)
+            score = replace(each.score, reference=rows, usual=each.pick.at(values[each.name]))
+            found.append(replace(each, score=score))
+        return found
 
     @cached_property
     def flips(self) -> list[Scored]:
@@ -148,12 +159,15 @@ class Comparison:
     @cached_property
     def _usual(self) -> list[list[dict[str, Floats]]]:
         """The usual statistics at each part of the draws, and at each part of the others."""
-        # The model alone chooses the usual statistics, so these states are the same every time.
+        return [[in_batches(self._usual_at, part.spins) for part in side] for side in self._sides]
+
+    @cached_property
+    def _usual_at(self) -> Statistics:
+        """The model alone chooses the usual statistics, so these states are the same every time."""
         near = self.shapes.near
         states = coins(statistics.FIRST_DRAWS, near.model.n, np.random.default_rng(0))
         with_rare = statistics.has_rare_choices(near, states)
-        usual = partial(statistics.usual_values, self.shapes, with_rare=with_rare)
-        return [[in_batches(usual, part.spins) for part in side] for side in self._sides]
+        return partial(statistics.usual_values, self.shapes, with_rare=with_rare)
 
     @cached_property
     def _turns(self) -> list[_Turn]:
@@ -170,8 +184,8 @@ class Comparison:
         steps = {name: max(near_own[name], near_others[name]) for name in near_own}
         learned = {}
         if not self._quick:
-            learned = statistics.by_difference(own, others, self._has_modes)
-            if self._has_modes:
+            learned = statistics.by_difference(own, others, self.has_modes)
+            if self.has_modes:
                 learned |= statistics.widest_directions(own, others)
             steps |= {name: each.step for name, each in learned.items()}
             steps[FITTED] = max(map(self.fits[learning].step, (own, others)))
@@ -192,4 +206,4 @@ class Comparison:
 
         draws, reference = map(in_turn, self._sides, self._usual)
         moved = {name: step for name, step in steps.items() if math.isfinite(step)}
-        return _Turn(draws, reference, moved)
+        return _Turn(draws, reference, moved, learned_at)

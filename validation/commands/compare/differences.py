@@ -21,7 +21,7 @@ from ...formats.draws.spins import Draws
 from ...samplers import stream
 from ...verdicts.measure.compared import Comparer
 from ...verdicts.measure.estimator import ALIKE, PICKING_LOSS
-from ...verdicts.precision import ABOVE
+from ...verdicts.precision import ABOVE_WITH_MODES
 from ...verdicts.results import COVERING, DistanceEstimate, Result, shows_an_error
 
 # Of their spins. Rows that owe nothing to each other differ in half, unless the model is ordered.
@@ -115,7 +115,7 @@ def _by_witnesses(
         if not shows_an_error(estimate) or shown < estimate.value ** (2 if in_w2 else 1) / 2:
             return None
         noise = math.hypot(COVERING * ALIKE, PICKING_LOSS) * standard_error
-        margin = math.hypot(noise, ABOVE[first.metric] * gain)
+        margin = math.hypot(noise, ABOVE_WITH_MODES[first.metric] * gain)
         limits += [sign * gain - margin, sign * gain + margin]
 
     if in_w2:

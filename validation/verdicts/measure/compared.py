@@ -20,14 +20,14 @@ IMAGES = "the draws after heat-bath sweeps"
 
 @dataclass(frozen=True, eq=False)
 class Compared:
-    """A comparison `against` rows that are each within `tv` of exact, or have no such bound.
+    """A comparison `against` some rows, which are `bounded` if each is within a known TV of exact.
 
     It `is_partial` if those rows may share the draws' error, so that the distance may be far larger.
     """
 
     comparison: Comparison
     against: str
-    tv: float | None
+    bounded: bool
     is_partial: bool = False
 
 
@@ -48,13 +48,22 @@ class Comparer:
     def reference(self, rng: np.random.Generator) -> ReferenceDraws | None:
         if not self._made:
             effort = math.inf if self._is_unlimited else 1.0
-            self._made.append(self.truth.draws(self._wanted, rng, effort))
+            self._made.append(self.truth.draws(self._wanted, rng, effort, needs_bound=False))
         return self._made[0]
+
+    def bounded(self, rng: np.random.Generator) -> ReferenceDraws | None:
+        """Draws with a bound on their TV. Where the reference is a quicker run, they are the few that cost no more."""
+        if not self.truth.source:
+            return None
+        reference = self.reference(rng)
+        if reference and reference.tv is not None:
+            return reference
+        return self.truth.draws(self._wanted, rng, effort=0.0)
 
     def bounded_rows(self, count: int, risk: float, rng: np.random.Generator) -> Evidence | None:
         """The reference draws if they have a bound, or else `count` certified ones, exact but with chance `risk`."""
         truth = self.truth
-        if truth.source and (reference := self.reference(rng)):
+        if reference := self.bounded(rng):
             return reference.rows
         if self._certified is None and (spins := truth.exact_draws(count, rng, risk)) is not None:
             self._certified = Evidence(spins, truth.energies_of(spins))
@@ -87,8 +96,8 @@ class Comparer:
             # A run that serves and has not converged has shown that the model is not so simple.
             runs = truth.runs
             is_partial = runs.is_slow or runs.serves or bool(truth.fallback and runs.missed_log_z)
-            return Compared(comparison, IMAGES, None, is_partial)
-        return Compared(comparison, reference.kind, reference.tv)
+            return Compared(comparison, IMAGES, False, is_partial)
+        return Compared(comparison, reference.kind, reference.tv is not None)
 
     def _images(self, part: Evidence, rng: np.random.Generator) -> Evidence:
         """After as many sweeps as a heat bath takes to forget its start, if it does."""

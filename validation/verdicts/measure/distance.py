@@ -162,8 +162,8 @@ class Ruler:
         witnesses += tv.by_lists_of_states(truth, evidence, exact, STATES_SHARE * alpha, rng)
         compared = self.comparer.compare(evidence, rng) if truth.source else None
         moves = None
-        if compared:
-            witnesses.append(tv.against_reference(compared, target, reference_alpha))
+        if compared and (bounded := self.comparer.bounded(rng)):
+            witnesses.append(tv.against_reference(compared, bounded, target, reference_alpha))
         elif with_moves:
             move = truth.runs.move.repeated_for(max(1, int(self.draws)))
             scores, moves = tv.across_barriers(truth, evidence, move, effort, rng)

@@ -20,7 +20,7 @@ from ....oracle.distances.witness.spread import (
 )
 from ....sampler.algorithm import Metric
 from ...samplers import DIAMETER
-from ..precision import ABOVE, BELOW
+from ..precision import ABOVE, ABOVE_WITH_MODES, BELOW
 from ..results import COVERING
 
 # These two were set on the yardstick's open cases, and on right samplers.
@@ -68,9 +68,10 @@ class Estimator:
 
         The allowances for the method always count in full.
         """
+        allowance = ABOVE_WITH_MODES if self._comparison.has_modes else ABOVE
         limits = []
         for angle in ANGLES:
-            of_score = self._margin(errors * math.cos(angle), ABOVE)
+            of_score = self._margin(errors * math.cos(angle), allowance)
             margin = math.hypot(of_score, PICKING_LOSS * self._resolution)
             limits.append(self._distance(margin, errors * math.sin(angle)))
         return max(limits)

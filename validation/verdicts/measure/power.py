@@ -83,11 +83,12 @@ def _would_fail(found: Findings, spins: Spins, alpha: float, rng: np.random.Gene
         return True
     if has_distance(truth, "w2"):  # on so small a model only the tests are counted
         return False
-    if ruler.measure(tried, rng, EFFORT).lower > claim.target:
-        return True
     # In W2 the lower bounds see about half of a small distance, so an estimate that withholds exit 0 is enough.
-    is_w2 = claim.metric == "w2"
-    return is_w2 and estimated(ruler.comparer.compare(wrong, rng), "w2", alpha).least > claim.target
+    if claim.metric == "w2":
+        compared = ruler.comparer.compare(wrong, rng, quick=not truth.is_slow)
+        if estimated(compared, "w2", alpha).least > claim.target:
+            return True
+    return ruler.measure(tried, rng, EFFORT).lower > claim.target
 
 
 def coins_distance(truth: Truth, metric: Metric) -> float | None:

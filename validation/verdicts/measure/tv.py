@@ -20,7 +20,7 @@ from ....oracle.distances.witness.statistics import (
     totals,
 )
 from ....oracle.laws.local import Neighbourhoods, sweep_work
-from ....oracle.truth.known import Truth
+from ....oracle.truth.known import ReferenceDraws, Truth
 from ....oracle.truth.move import Move
 from ....sampler.model import Spins
 from ..budget import Budget
@@ -44,15 +44,18 @@ def bounds_from(scores: Mapping[str, Fall], target: float, alpha: float) -> list
     return [Witness(name, each.lower(level), each.p_value(target)) for name, each in scores.items()]
 
 
-def against_reference(compared: Compared, target: float, alpha: float) -> Witness:
-    """The best of the comparison's turns, which share `alpha`."""
-    assert compared.tv is not None
-    turns = compared.comparison.sets
+def against_reference(
+    compared: Compared, reference: ReferenceDraws, target: float, alpha: float
+) -> Witness:
+    """The best of the comparison's turns, which share `alpha`. The `reference` has a bound."""
+    assert reference.tv is not None
+    comparison = compared.comparison
+    turns = comparison.sets if compared.bounded else comparison.sets_against(reference.rows)
     bounds = [turn.score.lower(alpha / len(turns)) for turn in turns]
-    p_value = len(turns) * min(turn.score.p_value(target + compared.tv) for turn in turns)
+    p_value = len(turns) * min(turn.score.p_value(target + reference.tv) for turn in turns)
     best = turns[int(np.argmax(bounds))]
-    lower = max(0.0, max(bounds) - compared.tv)
-    return Witness(f"{best.name}, against {compared.against}", lower, min(1.0, p_value))
+    lower = max(0.0, max(bounds) - reference.tv)
+    return Witness(f"{best.name}, against {reference.kind}", lower, min(1.0, p_value))
 
 
 def across_sweeps(
