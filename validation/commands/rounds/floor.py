@@ -27,7 +27,7 @@ WEIGHTS = math.log(3) * TIMES * np.repeat([1.5, 1, 1, 1, 1], POINTS) / POINTS
 MOST_ENUMERATED = 12
 BATCHES = 16  # of such tilts fit a witness of W2, and as many measure it
 MOST_MEMORY = 0.1  # a spin's autocovariance; at n = 12, the runs agreed with enumeration up to 0.4
-NGD_RATE = 0.4  # the samplers' own rate fails to converge from an SK beta of about 0.9
+RATE = 0.4  # of NGD; the samplers' own rate fails to converge from an SK beta of about 0.9
 
 
 @dataclass(frozen=True)
@@ -107,8 +107,9 @@ def _tap_means(model: Model, states: Floats, rng: np.random.Generator) -> tuple[
     """The true process's tilts t x + B_t, for Gibbs `states` x (n, points), and TAP-AMP's converged means there."""
     tilts = TIMES * states + np.sqrt(TIMES) * rng.standard_normal(states.shape)
     overlaps = np.repeat(asymptotic_overlap(model.betas, TIMES[::POINTS]), POINTS)
-    steps = {"amp_steps": _sweeps(model) // 10, "ngd_steps": _sweeps(model) // 5}
-    parameters = TapParameters(**tap_defaults(model, 1.0) | steps | {"ngd_rate": NGD_RATE})
+    steps = _sweeps(model) // 5
+    gamma = tap_defaults(model, 1.0)["gamma"]
+    parameters = TapParameters(amp_steps=steps // 2, ngd_steps=steps, ngd_rate=RATE, gamma=gamma)
     return tilts, tap_amp(model, tilts, overlaps, parameters, Meter())
 
 
