@@ -8,7 +8,8 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import ArrayLike
 
-from .kernels.blocks import add_listed, add_packed, add_pairs, add_triples, sum_remainder
+from .kernels.blocks import add_listed, add_packed, add_pairs, sum_remainder
+from .kernels.dense_blocks import add_dense
 from .layout import Packed, binomials, layout_of, padded, subsets
 from .model import Floats, Model, Sites, Spins
 from .runtime.arrays import Indices
@@ -78,17 +79,46 @@ def restriction(model: Model, states: Spins, sites: Indices, meter: Meter) -> Bl
 
     layout = layout_of(model)
     couplings = layout.unpacked
-    work = 0
+    dense = {3: couplings.triples} if len(couplings.triples) else {}
+    for terms, faces in zip(layout.groups, layout.faces, strict=True):
+        is_whole_list = len(terms.values) == len(couplings.values) == math.comb(model.n, 4)
+        if terms.order == 4 and is_whole_list and isinstance(faces.weights, np.ndarray):
+            dense[4] = faces.weights
+    work = _add_dense(dense, pinning, sites, block) if dense else 0
     if len(couplings.pairs):
         work += add_pairs(couplings.pairs, pinning, sites, linear, quadratic)
-    if len(couplings.triples):
-        work += add_triples(couplings.triples, pinning, sites, linear, quadratic, remainder)
-    if len(couplings.values):
+    if len(couplings.values) and 4 not in dense:
         work += add_listed(couplings, pinning, sites, ranks, firsts, linear, quadratic, remainder)
     for packed in layout.packed:
         work += _add_packed(packed, pinning, sites, block)
     meter.read(round(work / chains))
     return block
+
+
+def _add_dense(dense: dict[int, Floats], pinning: Floats, sites: Indices, block: Block) -> int:
+    """From the face matrix of each order, while A is still zero. A chain is charged what it would read alone."""
+    chains, size = sites.shape
+    n = pinning.shape[1]
+    holders = np.argsort(sites.astype(np.uint16), axis=None, kind="stable")
+    starts = np.searchsorted(sites.ravel()[holders], np.arange(n + 1))
+    twice = np.tile(pinning.astype(np.int8), 2)
+    half = np.zeros(block.quadratic.shape)
+    found = block.linear, half, block.remainder
+    for order, weights in dense.items():
+        rests = subset_tables(n, order - 2, order - 2)[0]
+        add_dense(weights, rests, twice, sites, holders, starts, found)
+    np.add(half, half.swapaxes(1, 2), out=block.quadratic)
+
+    work = 0
+    if 3 in dense:  # a row up to each pinned site, for each site; and a whole one for each pair
+        work += size * (chains * (math.comb(n + 1, 2) - size) - int(sites.sum()))
+        work += chains * (n * math.comb(size, 2) + math.comb(size, 3))
+    if 4 in dense:  # a term at its first site in the block, and up to that at each later one
+        choose, places = binomials(n, 2), np.arange(size)
+        again = sum(t * choose[sites - places, t] * choose[n - 2 - sites, 2 - t] for t in (1, 2))
+        work += 4 * chains * (math.comb(n, 4) - math.comb(n - size, 4))
+        work += int(np.sum(again * places[::-1]))
+    return work
 
 
 def _add_packed(packed: Packed, pinning: Floats, sites: Indices, block: Block) -> int:
@@ -165,6 +195,8 @@ def distinct(array: Floats) -> Floats:
 def rows_of(array: Floats, rows: slice | Chains) -> Floats:
     """Those rows, which ascend, or the one that stands for them all."""
     array = distinct(array)
-    if len(array) == 1 or (isinstance(rows, np.ndarray) and len(rows) == len(array)):
+    if len(array) == 1:
         return array
+    if isinstance(rows, np.ndarray) and rows[-1] - rows[0] == len(rows) - 1:
+        rows = slice(rows[0], rows[-1] + 1)  # which copies nothing
     return array[rows]

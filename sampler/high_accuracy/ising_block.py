@@ -10,7 +10,7 @@ import numpy as np
 
 from ..algorithm import Algorithm
 from ..block import Block, BlockParameters, coefficient_count, restriction
-from ..layout import gradient_work
+from ..layout import gradient_work, is_dense, stays_packed
 from ..model import Model, Seed, Spins
 from ..runtime.arrays import Indices
 from ..runtime.lanes import LANES
@@ -50,7 +50,7 @@ REJECTION_CONSTANT = 3.0
 FAILURE_SHARE = 0.01  # of epsilon_step, as in the paper's proof
 # For where RGD's error cannot bias a draw: in centering, and in a Metropolis move.
 SHORT_RGD_STEPS = 3
-CHAINS = 256  # that advance together: they share the cache and the interpreter's overhead
+CHAINS = 768  # that advance together: they share the cache and the interpreter's overhead
 
 P = TypeVar("P", bound=BlockParameters)
 # What makes one block sampler differ from another: new spins for each chain's block, from its current ones.
@@ -102,7 +102,7 @@ def block_dynamics(
     averaged = parameters.centering_samples if parameters.centering_steps else 0
     numbers = 5 * model.n + 3 * size * max(averaged, min(LANES, 2 * math.ceil(constant / 3)))
     if size == model.n:
-        return run_in_chunks(run, model.n, draws, 8 * numbers, rng, progress, 2 * CHAINS)
+        return run_in_chunks(run, model.n, draws, 8 * numbers, rng, progress, CHAINS)
     return run_in_chunks(run, model.n, draws, 8 * (numbers + coefficients), rng, progress, CHAINS)
 
 
@@ -141,9 +141,11 @@ def random_blocks(
     meter.stage(n, tree_depth(n))
     if size == n:
         return np.tile(np.arange(n), (chains, 1))
-    keys = rng.random((chains, n))
-    smallest = np.argpartition(keys, size - 1, axis=1)[:, :size]
-    return np.sort(smallest, axis=1)
+    # Each random key carries its site in its lowest bits, since sorting values is quicker than sorting places.
+    mask = (1 << n.bit_length()) - 1
+    keys = rng.integers(-(2**63), 2**63, (chains, n)) & ~mask | np.arange(n)
+    keys.partition(size - 1, axis=1)
+    return np.sort(keys[:, :size] & mask, axis=1)
 
 
 def ising_block_defaults(model: Model, epsilon: float, **given: Any) -> IsingBlockParameters:
@@ -228,24 +230,27 @@ def rgd_contraction(width: float) -> float:
 
 
 def block_work(model: Model, parameters: BlockParameters) -> float:
-    """For any block sampler. The factors are measured nanoseconds, and 800 is an update's overhead."""
+    """For any block sampler. The factors are measured nanoseconds, and 500 is an update's overhead."""
     size = parameters.block_size
     rgd_steps = getattr(parameters, "rgd_steps", 0)
     proposals = 1.0
     if isinstance(parameters, RejectionParameters):
-        proposals = 2 * min(parameters.rejection_constant, parameters.trials)
+        proposals = min(parameters.rejection_constant, 2 * parameters.trials)
     averaged = parameters.centering_steps * parameters.centering_samples
 
-    set_up = 2.3 * gradient_work(model, by_site=True) * size / model.n + size**2 * (18 + size / 16)
+    n, top = model.n, model.max_order
+    reading = 2 * gradient_work(model, by_site=True) * size / n
+    if top in (3, 4) and is_dense(n, model.terms[-1]) and not stays_packed(n, model.terms[-1]):
+        reading = n * math.comb(n, top - 1) * (0.1 * (top - 2) * size / n + 3 / CHAINS)
+    set_up = reading + size**2 * (8 + size / 14)
     # Without steps of RGD, which are counted below, a spin pays for its own noise and for the pairs in R.
     spins = size * (proposals + averaged) * (3 if rgd_steps else 22)
     steps = proposals * rgd_steps + averaged * min(rgd_steps, SHORT_RGD_STEPS)
-    remainder = 0.07 * (coefficient_count(model, size) - size**2)
-    if size == model.n:  # the chains share one A and one R, and fill the lanes together
-        each = set_up / CHAINS + steps * size * (6 + size / 9) + remainder * (proposals + averaged)
-    else:
-        each = set_up + steps * size * (6 + size / 5) + remainder * max(LANES, proposals + averaged)
-    return parameters.steps * (800 + spins + each)
+    terms = coefficient_count(model, size) - size**2
+    each = set_up + steps * size * (8 + size / 7) + 1.5 * terms
+    if size == n:  # the chains share one A and one R, and fill the lanes together
+        each = set_up / CHAINS + steps * size * (6 + size / 9)
+    return parameters.steps * (500 + spins + each + 0.2 * terms * (max(2, proposals) + averaged))
 
 
 ALGORITHM = Algorithm("tv", ising_block_defaults, sample_ising_block, block_work)

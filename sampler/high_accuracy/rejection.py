@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..block import Block, BlockParameters, Chains, distinct, remainder_values
 from ..model import Floats, Spins
@@ -73,18 +72,20 @@ def paired_trials(
     All L are charged, side by side. Only those that can matter are run, which leaves the law as it is:
 
     - A chain stops at its first acceptance.
-    - No pair is accepted with a chance above the ceiling min(1, exp(range of psi) / c). A trial whose uniform number is
-      above that is lost whatever it proposes, so it is skipped. Given that it is below, the test is the same one with
-      min(c, exp(range of psi)) in place of c.
+    - U and V come in either order with equal chance. So a trial may take each of the two with half its own chance of
+      acceptance, and a pair then succeeds with at most the ceiling cosh(min(ln c, range of psi)) / c.
+    - A trial whose uniform number is above the ceiling is lost whatever it proposes, so it is skipped.
     - Where psi is constant, V decides nothing, and is not drawn.
     """
     limit = parameters.trials
     field = block.linear + centering
     ranges = psi_range(block, centering)
-    log_constant = np.minimum(ranges[:, None], math.log(parameters.rejection_constant))
-    ceiling = np.exp(log_constant - math.log(parameters.rejection_constant))
+    log_constant = math.log(parameters.rejection_constant)
+    # The trials that a chain runs for each success, in the mean, where no ratio passes c.
+    waits = np.cosh(np.minimum(ranges, log_constant))[:, None]
+    ceiling = waits / parameters.rejection_constant
     each_trial = 2 if ranges.any() else 1  # proposals
-    usual_wait = math.exp(log_constant.mean())
+    usual_wait = float(waits.mean())
 
     result = current.copy()
     waiting = np.arange(len(current))
@@ -105,14 +106,18 @@ def paired_trials(
         proposals = propose(field, waiting, each_trial * count, one_proposal)
         psi = log_density_ratio(block, centering, waiting, proposals, one_proposal)
 
-        # Accept U with chance min(1, exp(psi(U) - psi(V)) / c).
-        accepted = accept(psi[:, :count] - psi[:, -count:] - log_constant[waiting], rng)
-        accepted &= numbers <= limit
+        # Accept U with chance min(1, exp(psi(U) - psi(V)) / c) / 2, and V likewise, given the ceiling.
+        log_ratios = psi[:, :count] - psi[:, -count:]
+        levels = 2 * waits[waiting] * rng.random(log_ratios.shape)
+        for_u = np.exp(np.minimum(log_ratios, log_constant))
+        for_v = np.exp(np.minimum(-log_ratios, log_constant))
+        accepted = (levels < for_u + for_v) & (numbers <= limit)
 
         # Take the first.
         found = accepted.any(axis=1)
         first = accepted[found].argmax(axis=1)
-        result[waiting[found]] = proposals[found, first]
+        is_u = (levels < for_u)[found, first]
+        result[waiting[found]] = proposals[found, np.where(is_u, first, first - count)]
         successes += len(first)
         tried[waiting] = np.where(accepted, numbers, numbers[:, -1:]).min(axis=1)
         waiting = waiting[~found & (numbers[:, -1] < limit)]
@@ -132,11 +137,6 @@ def log_density_ratio(
     """
     linear: Floats = np.einsum("cks,cs->ck", spins, centering[chains])
     return remainder_values(block, chains, spins, meter) - linear
-
-
-def accept(log_ratio: Floats, rng: np.random.Generator) -> NDArray[np.bool_]:
-    """True with chance min(1, exp(log_ratio))."""
-    return rng.random(log_ratio.shape) < np.exp(np.minimum(0, log_ratio))
 
 
 def psi_range(block: Block, centering: Floats) -> Floats:

@@ -13,7 +13,7 @@ from ..model import Floats
 from ..polynomial import WIDE_TILE
 from ..runtime import noise
 from ..runtime.compiled import compiled
-from ..runtime.lanes import FEW_LANES
+from ..runtime.lanes import FEW_LANES, LANES
 from ..runtime.runs import Meter, tree_depth
 
 MARGIN = 1e-11  # of the width, added to the shift so that rounding leaves J positive definite
@@ -21,6 +21,7 @@ NOISE = 2**17  # random numbers drawn at once
 # Kernels beat matrix products on blocks of up to so many sites: with the chains side by side, and with the sites.
 SMALL = 10
 MEDIUM = 128
+TINY = 4  # here the first kernel serves a few chains too, which saves compiling the second
 FEWEST_FOR_BLAS = 24  # copies that share a matrix
 SITES_A_LANE = 32  # the larger the matrices, the more lanes must be in use to beat LAPACK
 
@@ -164,7 +165,7 @@ def advance(
 ) -> Floats:
     """`plain_steps`, or a kernel that makes the same steps where the matrices are too small for BLAS."""
     count, copies, size = x.shape
-    if size <= SMALL and count >= FEW_LANES:
+    if size <= SMALL and (count >= FEW_LANES or (size <= TINY and copies <= LANES)):
         if len(matrix) < count:
             matrix, root = repeated(matrix, count), repeated(root, count)
         matrix, root, spins, z, thresholds = (
@@ -176,8 +177,8 @@ def advance(
         x[:] = spins.transpose(2, 0, 1)
         return history.transpose(2, 0, 1)
     if size <= MEDIUM and count * copies < FEWEST_FOR_BLAS * len(matrix):
-        history = np.empty_like(z)
-        steps_by_sites(matrix, root, field, x, z, thresholds, history)
+        history = _times(z, root)
+        steps_by_sites(matrix, field, x, thresholds, history)
         return history
     return plain_steps(matrix, root, field, x, z, thresholds)
 

@@ -11,6 +11,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..algorithm import Algorithm
 from ..block import Block, BlockParameters
@@ -23,9 +24,9 @@ from ..high_accuracy.ising_block import (
     choose_block_size,
     rgd_contraction,
 )
-from ..high_accuracy.rejection import accept, log_density_ratio
+from ..high_accuracy.rejection import log_density_ratio
 from ..high_accuracy.rgd import factorize, rgd, rgd_proposal
-from ..model import Model, Spins
+from ..model import Floats, Model, Spins
 from ..runtime.limits import MOST, require_integer, with_overrides
 from ..runtime.runs import Diagnostics, Meter
 from ..theory import mixing_steps, remainder_strength, typical_width, xi
@@ -67,6 +68,11 @@ def metropolis_step(
     spins = np.where(accepted[:, None], new[:, 0].astype(np.int8), current)
     seen = Diagnostics(acceptance=float(accepted.mean()), width=float(interaction.width.mean()))
     return spins, seen
+
+
+def accept(log_ratio: Floats, rng: np.random.Generator) -> NDArray[np.bool_]:
+    """True with chance min(1, exp(log_ratio))."""
+    return rng.random(log_ratio.shape) < np.exp(np.minimum(0, log_ratio))
 
 
 def metropolis_block_defaults(

@@ -1,4 +1,4 @@
-"""A block's coefficients, from each way of storing the couplings, and sums over the terms of its R.
+"""A block's coefficients, from pairs and from terms that are listed or packed, and sums over its R.
 
 Each `add_` loop adds to b (`linear`), A (`quadratic`) and R (`remainder`) in place, and returns its multiply-adds.
 `pinning` has shape (chains, n), and is zero on the block's `sites`, of shape (chains, s).
@@ -6,10 +6,10 @@ Each `add_` loop adds to b (`linear`), A (`quadratic`) and R (`remainder`) in pl
 
 import numpy as np
 
-from ..layout import BySite, pair_rank
+from ..layout import BySite
 from ..runtime.arrays import Floats, Indices, Sites
 from ..runtime.compiled import compiled, spliced
-from ..runtime.lanes import LANES, filled, load, new_tile, store
+from ..runtime.lanes import FEW_LANES, few_filled, few_load, few_tile, store
 
 
 @compiled
@@ -27,44 +27,6 @@ def add_pairs(
             for b in range(size):
                 quadratic[chain, c, b] += pairs[i, sites[chain, b]]
     work: int = chains * (size * n + size * (size - 1) // 2)
-    return work
-
-
-@compiled
-def add_triples(
-    triples: Floats,
-    pinning: Floats,
-    sites: Indices,
-    linear: Floats,
-    quadratic: Floats,
-    remainder: Floats,
-) -> int:
-    """The outer loop is over the faces' second site j, whose rows then stay in cache for all the chains."""
-    chains, size = sites.shape
-    places = np.zeros(chains, np.int64)  # how many of the block's sites are below j
-    n = pinning.shape[1]
-    work = 0
-    for j in range(n):
-        for chain in range(chains):
-            pinned = pinning[chain]
-            b = places[chain] if pinned[j] == 0 else -1  # of j in the block, if it is there
-            places[chain] = max(places[chain], b + 1)
-            for c in range(b + 1, size):
-                i = sites[chain, c]
-                total = 0.0
-                face = triples[pair_rank(i, j)]
-                for k in range(j if b < 0 else n):
-                    total += face[k] * pinned[k]
-                if b < 0:
-                    linear[chain, c] += total * pinned[j]
-                    work += j + 1
-                else:
-                    quadratic[chain, c, b] += total
-                    quadratic[chain, b, c] += total
-                    rank = c * (c - 1) * (c - 2) // 6 + b * (b - 1) // 2
-                    for a in range(b):
-                        remainder[chain, rank + a] = face[sites[chain, a]]
-                    work += n + b
     return work
 
 
@@ -199,13 +161,13 @@ def sum_remainder(
     If `slopes` has rows, each gets R's gradient, summed over the copies. `remainder` may have one row for all.
     """
     copies, size = spins.shape[1:]
-    y = new_tile(size)
-    sums = new_tile(size + 1)  # the gradient, and then R
+    y = few_tile(size)
+    sums = few_tile(size + 1)  # the gradient, and then R
     for row, chain in enumerate(chains):
-        for left in range(0, copies, LANES):
-            width = min(LANES, copies - left)
+        for left in range(0, copies, FEW_LANES):
+            width = min(FEW_LANES, copies - left)
             for i in range(size):
-                store(sums, i, filled(0.0))
+                store(sums, i, few_filled(0.0))
                 for lane in range(width):
                     y[i, lane] = spins[row, np.uint64(left + lane), i]
             _sum_terms(remainder[chain % len(remainder)], sites, y, sums, len(slopes) > 0)
@@ -223,25 +185,25 @@ def _sum_terms(
     coefficients: Floats, sites: Sites, y: Floats, sums: Floats, with_gradient: bool
 ) -> None:
     """Terms come in runs that share all sites but the first, which counts up from 0 to just below the second."""
-    store(sums, len(y), filled(0.0))
+    store(sums, len(y), few_filled(0.0))
     start = 0
     while start < len(sites):
         length = sites[start, 1]
-        run = filled(0.0)
+        run = few_filled(0.0)
         for first in range(length):
-            run += load(y, first) * coefficients[np.uint64(start + first)]
+            run += few_load(y, first) * coefficients[np.uint64(start + first)]
         for place in range(1, sites.shape[1]):
             if sites[start, place] >= 0:
-                run *= load(y, sites[start, place])
-        store(sums, len(y), load(sums, len(y)) + run)
+                run *= few_load(y, sites[start, place])
+        store(sums, len(y), few_load(sums, len(y)) + run)
 
         if with_gradient:  # on the cube, the derivative of a term in y_i is the term times y_i
-            shared = filled(1.0)
+            shared = few_filled(1.0)
             for site in sites[start, 1:]:
                 if site >= 0:
-                    shared *= load(y, site)
-                    store(sums, site, load(sums, site) + run * load(y, site))
+                    shared *= few_load(y, site)
+                    store(sums, site, few_load(sums, site) + run * few_load(y, site))
             for first in range(length):
                 slope = shared * coefficients[np.uint64(start + first)]
-                store(sums, first, load(sums, first) + slope)
+                store(sums, first, few_load(sums, first) + slope)
         start += length

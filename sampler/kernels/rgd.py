@@ -56,34 +56,28 @@ def steps_by_chains(
 
 @compiled
 def steps_by_sites(
-    matrix: Floats,
-    root: Floats,
-    field: Floats,
-    x: Floats,
-    z: Floats,
-    thresholds: Floats,
-    history: Floats,
+    matrix: Floats, field: Floats, x: Floats, thresholds: Floats, history: Floats
 ) -> None:
-    """`rgd.plain_steps`, with a site in each lane. `x` moves in place."""
+    """`rgd.plain_steps`, with a site in each lane. `x` moves in place, and `history` comes with each step's root' z."""
     chains, copies, size = x.shape
     parts = -(-size // LANES)
     columns = new_tile(parts * size)
-    sums = new_tile(z.shape[1] * parts)
-    jy = sums.reshape(z.shape[1], -1)
+    sums = new_tile(copies * parts)
+    jx = sums.reshape(copies, -1)
     for c in range(chains):
-        # All of a chain's root' z come first, so that the cache holds one matrix at a time.
-        _take_columns(root[c % len(root)], columns)
-        for move in range(len(jy)):
-            for part in range(parts):
-                store(sums, move * parts + part, filled(0.0))
-            _add_product(z[c, move], columns, sums, move * parts)
         _take_columns(matrix[c % len(matrix)], columns)
-        for move in range(len(jy)):
-            copy = move % copies
-            _add_product(x[c, copy], columns, sums, move * parts)
-            for i in range(size):
-                is_up = field[c, i] + jy[move, i] > thresholds[c, move, i]
-                x[c, copy, i] = history[c, move, i] = 1.0 if is_up else -1.0
+        for first in range(0, history.shape[1], copies):
+            for copy in range(copies):
+                for part in range(parts):
+                    total = filled(0.0)
+                    for j in range(size):
+                        total += load(columns, part * size + j) * x[c, copy, j]
+                    store(sums, copy * parts + part, total)
+            for copy in range(copies):
+                move = np.uint64(first + copy)
+                for i in range(size):
+                    is_up = field[c, i] + jx[copy, i] + history[c, move, i] > thresholds[c, move, i]
+                    x[c, copy, i] = history[c, move, i] = 1.0 if is_up else -1.0
 
 
 @spliced
@@ -94,15 +88,6 @@ def _take_columns(matrix: Floats, tile: Floats) -> None:
         for j in range(size):
             for lane in range(min(LANES, size - part * LANES)):
                 tile[np.uint64(part * size + j), lane] = matrix[j, np.uint64(part * LANES + lane)]
-
-
-@spliced
-def _add_product(vector: Floats, columns: Floats, sums: Floats, first: int) -> None:
-    for part in range(-(-len(vector) // LANES)):
-        total = load(sums, first + part)
-        for j in range(len(vector)):
-            total += load(columns, part * len(vector) + j) * vector[j]
-        store(sums, first + part, total)
 
 
 @compiled
@@ -155,9 +140,11 @@ def extreme_eigenvalues(matrices: Floats, lowest: Floats, highest: Floats) -> No
     for first in range(0, count, TOGETHER):
         for left in range(0, min(TOGETHER, count - first), FEW_LANES):
             _pack(matrices, first + left, lower)
+            for row in range(len(lower)):
+                for lane in range(FEW_LANES):
+                    largest = scales[np.uint64(left + lane)] if row else 0.0
+                    scales[np.uint64(left + lane)] = max(largest, abs(lower[row, lane]))
             for lane in range(FEW_LANES):
-                matrix = matrices[min(first + left + lane, count - 1)]
-                scales[left + lane] = _largest(matrix)
                 work[0, lane] = 1 / max(scales[left + lane], 1e-300)
             for row in range(len(lower)):
                 store(lower, row, few_load(lower, row) * few_load(work, 0))
@@ -175,17 +162,6 @@ def extreme_eigenvalues(matrices: Floats, lowest: Floats, highest: Floats) -> No
             scale = scales[lane] if scales[lane] > 1e-300 else 0.0
             lowest[first + lane] = scale * found[lane]
             highest[first + lane] = -scale * found[TOGETHER + lane]
-
-
-@spliced
-def _largest(matrix: Floats) -> float:
-    """In size. Without their signs, floats are in the order of their bits, whose maximum vectorizes."""
-    entries = matrix.flat
-    most = np.int64(0)
-    for k in range(matrix.size):
-        bits = np.float64(entries[k]).view(np.int64)
-        most = max(most, bits & (2**63 - 1))
-    return float(np.int64(most).view(np.float64))
 
 
 @spliced

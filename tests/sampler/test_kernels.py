@@ -19,12 +19,15 @@ from pspin.sampler import (
     sk_model,
     stacking,
 )
-from pspin.sampler.block import remainder_values
+from pspin.sampler.block import remainder_values, restriction, subset_tables
 from pspin.sampler.build import scaled
 from pspin.sampler.high_accuracy import rgd
+from pspin.sampler.high_accuracy.ising_block import random_blocks
 from pspin.sampler.high_accuracy.rejection import log_density_ratio, psi_range
 from pspin.sampler.kernels import scan
+from pspin.sampler.kernels.blocks import add_listed
 from pspin.sampler.kernels.rgd import extreme_eigenvalues, upper_roots
+from pspin.sampler.layout import layout_of
 from pspin.sampler.low_accuracy.tap_amp import TapParameters, tap_amp
 from pspin.sampler.runtime import noise
 from pspin.sampler.runtime.elementary import tanh_of
@@ -131,6 +134,21 @@ def test_r_is_the_sum_of_its_terms_and_psi_keeps_within_its_range(model, copies,
     centering = rng.normal(size=(3, size))
     psi = log_density_ratio(block, centering, np.arange(3), np.tile(cube(size), (3, 1, 1)).astype(float), Meter())
     assert (np.ptp(psi, axis=1) <= psi_range(block, centering) + 1e-12).all()
+
+
+@pytest.mark.parametrize(("n", "size", "chains"), [(4, 3, 2), (9, 1, 5), (11, 6, 45)])
+def test_order_4_in_lanes_gives_the_blocks_and_the_charge_of_its_list(n, size, chains):
+    model, rng, meter = random_model(n, {4: 0.3}), np.random.default_rng(0), Meter()
+    states, sites = rng.choice(np.int8([-1, 1]), (chains, n)), random_blocks(n, size, chains, rng, Meter())
+    block = restriction(model, states, sites, meter)
+
+    pinning, found = states.astype(float), (block.linear, block.quadratic, block.remainder)
+    np.put_along_axis(pinning, sites, 0, axis=1)
+    listed = [np.zeros_like(each) for each in found]
+    work = add_listed(layout_of(model).unpacked, pinning, sites, *subset_tables(size, 3, min(size, 4))[1:], *listed)
+    assert meter.work == round(work / chains)
+    for each, expected in zip(found, listed, strict=True):
+        assert each == pytest.approx(expected, abs=1e-12)
 
 
 def test_the_trials_that_are_passed_over_still_count_towards_failure():

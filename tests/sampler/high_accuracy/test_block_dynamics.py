@@ -89,6 +89,15 @@ def test_a_biased_setting_fits_the_predicted_law_and_rejects_the_gibbs_measure(t
     assert (sample.diagnostics.failures > 0.1) == (trials == 1)
 
 
+@pytest.mark.parametrize(("cubic", "trials"), [(0.5, 2), (0.5, 30), (0.08, 2)])
+def test_trying_both_orders_of_a_pair_keeps_the_law_of_plain_trials(cubic, trials):
+    """The ratio often passes c in the strong model, and never can in the weak one."""
+    model = random_model(4, {3: cubic}, 0.3)
+    given = {"steps": 1, "block_size": 4, "rejection_constant": 3, "trials": trials, "rgd_steps": 1}
+    sample = sample_ising_block(model, 200_000, ising_block_defaults(model, 0.1, centering_steps=0, **given), 0)
+    assert fits(sample.draws, certify(model, Chain(4), 1, Rejection(3, trials, 1, False)).law)
+
+
 def test_blocks_of_fifty_agree_with_glauber():
     model = random_model(56, {2: 0.1, 3: 0.06})
     parameters = ising_block_defaults(model, 0.01, block_size=50, steps=4, centering_samples=4)
