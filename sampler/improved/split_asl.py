@@ -62,9 +62,10 @@ def split_sweeps(
         mean = tanh_of(path[:, :-1] + cavity).reshape(n, -1)
         one_point.stage(2 * n)
         q = own_overlap(mean, one_point) if field.any() else overlap
-        pull = coupling_gradient(model, mean, one_point, parameters.tolerance)
-        pull -= onsager(model, q) * mean
-        cavity = field + pull.reshape(noise.shape)
+        cavity = coupling_gradient(model, mean, one_point, parameters.tolerance)
+        cavity -= np.multiply(onsager(model, q), mean, out=mean)  # fresh arrays cost page faults
+        cavity = cavity.reshape(noise.shape)
+        cavity += field
         meter.parallel(one_point, points)
 
         path = solved(path, cavity)
