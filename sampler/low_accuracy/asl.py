@@ -141,7 +141,7 @@ def euler_path(
 ) -> Floats:
     """y at times 0, h, ..., Kh, of shape (n, K + 1, chains), from `noise` of shape (n, K, chains)."""
     steps = euler_steps(model, noise, overlaps, parameters, meter, mean)
-    return np.stack([np.zeros_like(noise[:, 0]), *steps], axis=1)
+    return np.stack([np.zeros((len(noise), noise.shape[2])), *steps], axis=1)
 
 
 def euler_steps(
