@@ -15,15 +15,17 @@ from ...sampler.model import Floats, Model, Sites, Spins, Terms
 from ..cube import Indices
 from .local_loops import add_listed, add_triples, listed_by_site, replay, update_block
 from .passes import Pass, Reals, Steps, fields_of, steps_of
-from .terms import energies_by_order, tiles_of
+from .terms import all_coefficients, energies_by_order, tiles_of
 
 BLOCK = 32  # sites whose pull from the dense pairs is taken in one product
-BAND = 128  # the same, where the product stops at the diagonal
 SPARSE_BLOCK_SPINS = 2**15  # with no dense terms, a block may hold so many over all the chains
 # Above these shares of all possible terms, a product beats the list.
 DENSE_FILL = {2: 0.05, 3: 0.2, 4: 0.2}
 MOST_DENSE = 2**26  # entries
 PASSES_FROM = {3: 32, 4: 12}  # sites, from which a `Pass` was timed to be quicker at that order
+LARGEST_SINGLE = (
+    10.0  # with no larger coefficient, float32 puts a local field off by about 1e-5 at most
+)
 
 Singles = NDArray[np.float32]
 Rule = Callable[[Floats, np.random.Generator], Floats]
@@ -68,6 +70,13 @@ class Neighbourhoods:
             listed = listed_by_site(self.model.n, [self._dense[4], *self._rest])
         return BySite(self.model.field, self._tensor(2), self._tensor(3), *listed)
 
+    @cached_property
+    def quick_dtype(self) -> DTypeLike:
+        """For estimates. A small model would gain less from float32 than it costs to compile the loops for it."""
+        largest = np.abs(all_coefficients(self.model)).max()
+        is_large = self._passed or self.model.n >= PASSES_FROM[3]
+        return np.float32 if is_large and largest <= LARGEST_SINGLE else np.float64
+
     def local_fields(self, draws: Spins) -> Floats:
         """d_i H for each draw and site: given the other spins, x_i has mean tanh(d_i H)."""
         fields = np.empty(draws.shape)
@@ -89,9 +98,7 @@ class Neighbourhoods:
         shares = {terms.order: np.empty(draws.shape, np.float32) for terms in self.model.terms}
         for rows in tiles_of(len(draws)):
             columns = as_columns(draws[rows])
-            # A small model would gain less than it costs to compile the loops for float32.
-            is_large = self._passed or self.model.n >= PASSES_FROM[3]
-            fields = self._dense_fields(columns.astype(np.float32) if is_large else columns)
+            fields = self._dense_fields(columns.astype(self.quick_dtype, copy=False))
             for order, terms in listed.items():
                 fields[order] = np.zeros_like(columns)
                 add_listed(*terms, columns, fields[order])
@@ -105,8 +112,12 @@ class Neighbourhoods:
         for rows in tiles_of(len(draws)):
             columns = as_columns(draws[rows])
             for order in self._dense:
+                if order in self._passed:
+                    fields = Pass(self._steps(order, False, np.float64), columns).finish().as_last
+                else:
+                    fields = self._fields(order, columns) / order
                 share = shares.setdefault(order, np.empty(len(draws)))
-                share[rows] = np.einsum("it,it->t", columns, self._fields_as_last(order, columns))
+                share[rows] = np.einsum("it,it->t", columns, fields)
         return dict(sorted(shares.items()))
 
     def energies(self, draws: Spins) -> Floats:
@@ -155,7 +166,8 @@ class Neighbourhoods:
                     means += np.tanh(factor * fields)
             return
 
-        _, pairs, triples, *listed = self.by_site
+        _, pairs, triples = self.by_site[:3]
+        listed = self.by_site[3:]
         size = max(BLOCK, SPARSE_BLOCK_SPINS // columns.shape[1])
         if len(triples):
             size = 1  # `update_block` cannot correct the pull of dense triples
@@ -177,7 +189,7 @@ class Neighbourhoods:
         factor: float | Floats = 1.0,
         tilts: Floats | None = None,
         rule: Rule = heat_bath,
-    ) -> Iterator[Floats]:
+    ) -> Iterator[Reals]:
         """As `update` of every site, again and again, in the precision of `columns`. Yields the local fields met.
 
         With a dense order above 2, every other sweep is backwards and uses the sums of the one before. `factor` is
@@ -193,7 +205,7 @@ class Neighbourhoods:
             way = slice(None, None, -1 if backward else 1)
             sites = np.arange(self.model.n)[way].copy()
             thresholds = rule(np.asarray(columns[way]), rng) / factor
-            fields = np.zeros(columns.shape, dtype)
+            fields = np.zeros_like(columns)
             fields += self.model.field[:, None] + (0.0 if tilts is None else tilts)
             passes = [
                 Pass(self._steps(order, backward, dtype), columns, earlier)
@@ -255,21 +267,6 @@ class Neighbourhoods:
             add_triples(tensor[last, :last, :last] @ columns[:last], columns, fields)
         return fields
 
-    def _fields_as_last(self, order: int, columns: Floats) -> Reals:
-        """Like `_fields`, but each term counts at one site alone, or in equal parts at all of its sites."""
-        if order in self._passed:
-            return Pass(self._steps(order, False, np.float64), columns).finish().as_last
-        if order == 3:
-            return self._fields(order, columns) / order
-        pairs = self._tensor(2)
-        fields = np.empty_like(columns)
-        for start in range(0, len(columns), BAND):
-            rows = slice(start, start + BAND)
-            fields[rows] = pairs[rows, rows] @ columns[rows] / 2
-            if start:
-                fields[rows] += pairs[rows, :start] @ columns[:start]
-        return fields
-
     def _tensor(self, order: int, dtype: DTypeLike = np.float64) -> Reals:
         """Empty unless that order is dense."""
         if order not in self._dense:
@@ -323,7 +320,7 @@ def sweep_work(model: Model, in_order: bool = True) -> float:
 
 def energy_work(model: Model) -> float:
     """The same for H at one state."""
-    return sweep_work(model) / 2
+    return sweep_work(model) / (2 if orders_by_passes(model) else 1)
 
 
 def neighbourhood_bytes(model: Model) -> int:

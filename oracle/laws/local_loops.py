@@ -7,6 +7,7 @@ import numpy as np
 from ...sampler.model import Floats, Sites, Spins, Terms
 from ..compiled import compiled
 from ..cube import Indices
+from .passes import Reals
 
 
 class Listed(NamedTuple):
@@ -43,7 +44,7 @@ def listed_by_site(n: int, groups: list[Terms]) -> Listed:
 
 @compiled
 def _add_at_site(
-    others: Sites, values: Floats, columns: Floats, total: Floats, product: Floats
+    others: Sites, values: Floats, columns: Reals, total: Reals, product: Floats
 ) -> None:
     """Adds these terms' share of one site's local field to `total` (chains,). `product` is scratch space."""
     for term in range(len(values)):
@@ -79,7 +80,7 @@ def add_listed(
 
 
 @compiled
-def add_triples(pulls: Floats, columns: Floats, fields: Floats) -> None:
+def add_triples(pulls: Reals, columns: Reals, fields: Reals) -> None:
     """Adds to `fields` the share of the triples whose last site is i = len(pulls).
 
     `pulls[j]` is the sum over k < i of c_ijk x_k. So the sum over j of x_j pulls[j] meets each triple twice.
@@ -98,13 +99,13 @@ def add_triples(pulls: Floats, columns: Floats, fields: Floats) -> None:
 
 @compiled
 def update_block(
-    pairs: Floats,
+    pairs: Reals,
     others: Sites,
     values: Floats,
     starts: Indices,
-    columns: Floats,
+    columns: Reals,
     block: Indices,
-    fields: Floats,
+    fields: Reals,
     thresholds: Floats,
     scale: float,
 ) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from ...sampler.model import Floats, Spins, Terms
 from ..cube import IN_CACHE, all_spins, dimension
 from .local import Neighbourhoods
+from .passes import Reals
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +82,7 @@ def steadied_mean_energy(near: Neighbourhoods, chains: Spins) -> Known:
     zero, and the sums of those over i are control variates. On a hot model they take most of the variance of H.
     """
     spins = chains.reshape(-1, near.model.n)
-    shares = {1: near.model.field, **near.fields_by_order(spins)}
+    shares: dict[int, Reals] = {1: near.model.field, **near.fields_by_order(spins)}
     surprises = spins - np.tanh(sum(shares.values()))
     energies = sum((spins * share).sum(axis=1, dtype=float) / p for p, share in shares.items())
     controls = np.stack([(surprises * share).sum(axis=1) for share in shares.values()], axis=1)

@@ -16,7 +16,7 @@ from numpy.typing import DTypeLike, NDArray
 from ...sampler.model import Terms
 from ..compiled import compiled
 
-Reals = NDArray[np.floating[Any]]
+Reals = NDArray[Any]  # float32 or float64
 
 
 class Steps(NamedTuple):

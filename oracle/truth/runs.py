@@ -15,7 +15,6 @@ from ..laws.local import sweep_work
 from ..laws.mean_field import log_z_from_states
 from ..laws.moments import Known, mean_of, steadied_mean_energy
 from ..laws.tempering import annealing
-from ..laws.tempering.dense import Arranged
 from ..laws.tempering.lanes import LANES
 from ..laws.tempering.pace import LAGS, Ladder, Level, ladder_from, level_at, pilot_chains
 from ..laws.tempering.parallel import chain_work, has_dense_chains
@@ -221,16 +220,12 @@ class Runs:
         with self._job.track("choosing a ladder", 1), one_blas_thread():
             return ladder_from(self._job.near, self._level, seeded(0, "ladder"))
 
-    @property
-    def _annealing_terms(self) -> Arranged:
-        return self._job.arranged(rungs=2)  # in float64, as a bound on log Z rests on the weights
-
     @cached_property
     def _hot_cooling(self) -> Floats:
         hottest = float(self._ladder.factors[0])
         rng = self._job.rng("path")
         return self._cooling(
-            annealing.ladder_from_coins(self._model, self._annealing_terms, hottest, rng)
+            annealing.ladder_from_coins(self._model, self._job.arranged(rungs=2), hottest, rng)
         )
 
     @cached_property
@@ -287,7 +282,7 @@ class Runs:
         return ladder.spaced(sweeps + 1)[1:].copy()
 
     def _annealed(self, purpose: str, cooling: Floats) -> Floats:
-        run = partial(annealing.log_weights, self._model, self._annealing_terms, cooling)
+        run = partial(annealing.log_weights, self._model, self._job.arranged(rungs=2), cooling)
         generators = self._job.rng(purpose).spawn(ANNEALED_TILES)
         return np.concatenate(self._job.each("annealing", run, generators))
 

@@ -122,7 +122,9 @@ def _seconds(truth: Truth, draws: int) -> float:
     if truth.exact:
         return truth.exact.work("moments") / 1e9 if isinstance(truth.exact, Method) else 0.0
     hot = Hot(truth.job)
-    for_draws = draws * (hot.draw_work if hot.can_draw else hot_draw_work(truth.model)) / 1e9
+    if hot.can_draw:
+        return max(hot.pilot_work, draws * hot.draw_work) / 1e9
+    for_draws = draws * hot_draw_work(truth.model) / 1e9
     return truth_seconds(truth.model, truth.job.risk) * WORK / USUAL_WORK + for_draws
 
 

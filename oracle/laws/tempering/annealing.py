@@ -44,7 +44,7 @@ def annealed(model: Model, layout: Layout, cooling: Floats, rng: np.random.Gener
 
 def log_weights(model: Model, terms: Arranged, cooling: Floats, rng: np.random.Generator) -> Floats:
     """Shape (LANES,), from fair coins through the rising factors `cooling`. Each weight's mean is Z at the last."""
-    chains = chains_of(model, terms, coins(LANES, model.n, rng), rng)
+    chains = chains_of(model, terms, coins(LANES, model.n, rng), rng, for_estimates=False)
     return model.n * math.log(2) + chains.anneal(0.0, cooling)
 
 
@@ -52,7 +52,7 @@ def ladder_from_coins(
     model: Model, terms: Arranged, last: float, rng: np.random.Generator
 ) -> Ladder:
     """From factor 0 to `last`, by a pilot run whose steps follow the spread of H over its chains."""
-    chains = chains_of(model, terms, coins(LANES, model.n, rng), rng)
+    chains = chains_of(model, terms, coins(LANES, model.n, rng), rng, for_estimates=False)
     factors = [0.0]
     lengths = [0.0]
     while factors[-1] < last:

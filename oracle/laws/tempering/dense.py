@@ -1,7 +1,6 @@
 """Chains of a large dense model, whose sweeps are quicker by matrix products than lane by lane."""
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from ....sampler.model import Floats, Model, Spins
 from ...cube import Indices
@@ -13,14 +12,15 @@ Arranged = Layout | Neighbourhoods  # a model's terms, for the lanes or for `Den
 
 
 class DenseChains:
-    """From these draws, with the H of each. In float32 a local field is off by about 1e-6 of its size."""
+    """From these draws, with the H of each. If they are only `for_estimates`, they may be in float32."""
 
     def __init__(
-        self, near: Neighbourhoods, draws: Spins, rng: np.random.Generator, dtype: DTypeLike
+        self, near: Neighbourhoods, draws: Spins, rng: np.random.Generator, for_estimates: bool
     ) -> None:
         self.energies = near.energies(draws)
         self._near = near
-        self._columns = np.ascontiguousarray(draws.T, dtype)
+        self._for_estimates = for_estimates
+        self._columns = np.ascontiguousarray(draws.T, near.quick_dtype if for_estimates else float)
         self._factors = np.ones(len(draws))
         self._sweeps = near.sweeps(self._columns, rng, self._factors)
 
@@ -44,17 +44,12 @@ class DenseChains:
 
     def branch(self, rng: np.random.Generator) -> "DenseChains":
         """A copy that goes on with random numbers of its own."""
-        return DenseChains(self._near, self._columns.T.astype(np.int8), rng, self._columns.dtype)
+        return DenseChains(self._near, self._columns.T.astype(np.int8), rng, self._for_estimates)
 
 
 def chains_of(
-    model: Model,
-    terms: Arranged,
-    draws: Spins,
-    rng: np.random.Generator,
-    dtype: DTypeLike = np.float64,
+    model: Model, terms: Arranged, draws: Spins, rng: np.random.Generator, for_estimates: bool
 ) -> Chains | DenseChains:
-    """Only dense chains may be in float32."""
     if isinstance(terms, Layout):
         return Chains(model, terms, draws, rng)
-    return DenseChains(terms, draws, rng, dtype)
+    return DenseChains(terms, draws, rng, for_estimates)

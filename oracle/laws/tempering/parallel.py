@@ -80,9 +80,8 @@ class Group:
         rungs = len(factors)
         lanes = group_lanes(model, rungs)
         starts = coins(lanes, model.n, rng) if start is None else np.tile(start, (lanes, 1))
-        self._chains = chains_of(
-            model, terms, starts, rng, np.float32 if rungs == 1 else np.float64
-        )
+        # In float32, H would drift and part the equal states of a cold model.
+        self._chains = chains_of(model, terms, starts, rng, for_estimates=rungs == 1)
         self._n = model.n
         self._rng = rng
         self._turn = 0

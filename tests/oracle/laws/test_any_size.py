@@ -19,7 +19,7 @@ def test_sums_term_by_term_agree_with_the_samplers_route(model):
     assert Neighbourhoods(model).local_fields(states) == pytest.approx(gradient(model, states), abs=1e-11)
 
 
-@pytest.mark.parametrize(("n", "orders"), [(12, (2, 3, 4, 5)), (13, (4,)), (6, (2, 3, 4)), (33, (2, 3)), (140, (2,))])
+@pytest.mark.parametrize(("n", "orders"), [(12, (2, 3, 4, 5)), (13, (4,)), (6, (2, 3, 4)), (33, (2, 3)), (40, (2,))])
 def test_passes_give_the_plain_sums_and_each_sweep_meets_the_fields_of_the_spins_so_far(n, orders):
     model = random_model(n, dict.fromkeys(orders, 0.3), 0.2)
     near = Neighbourhoods(model)
@@ -51,6 +51,12 @@ def test_updates_with_dense_order_four_lead_to_the_gibbs_measure(move):
             near.update(columns, np.arange(12) if move == "forwards" else rng.permutation(12), rng)
     energies = energies_at(model, columns.T.astype(np.int8))
     assert abs(energies.mean() - oracle.probabilities(model) @ oracle.energies(model)) <= Z * stats.sem(energies)
+
+
+def test_large_coefficients_that_cancel_are_not_summed_in_float32():
+    model = random_model(40, {2: 1e8})
+    states = np.random.default_rng(0).choice(np.int8([-1, 1]), (200, 40))
+    assert Neighbourhoods(model).fields_by_order(states)[2] == pytest.approx(gradient(model, states), rel=2e-7)
 
 
 def test_a_draw_and_its_sweep_are_exchangeable():

@@ -129,6 +129,16 @@ def test_a_runs_draws_are_kept_and_do_not_depend_on_who_asked_first(model):
     assert many.energies == pytest.approx(energies_at(model, many.spins), abs=1e-11)
 
 
+def test_a_run_takes_the_place_of_bounded_draws_only_where_the_caller_allows_it():
+    truth = Truth(random_model(64, MIXTURE), risk=1e-3, work=1e9, sources=())
+    rng = np.random.default_rng(0)
+    bounded = truth.draws(5000, rng, effort=0)
+    assert bounded.tv == truth.source.tv
+    assert len(bounded.rows.spins) < 5000 == len(truth.draws(5000, rng, effort=np.inf).rows.spins)
+    assert truth.draws(500, rng, needs_bound=False).tv == bounded.tv
+    assert truth.draws(5000, rng, needs_bound=False).tv is None
+
+
 @pytest.mark.parametrize(
     ("model", "forgets"),
     [

@@ -75,7 +75,9 @@ def reference_view(report: ReferenceReport) -> View:
         parts.append(convergence_in_words(report.convergence))
     if report.out:
         tv = report.tv_upper
-        bound = "with no bound on their TV" if tv is None else f"each within TV {up(tv)}"
+        bound = (
+            "an estimate with no bound on their TV" if tv is None else f"each within TV {up(tv)}"
+        )
         parts.append(
             f"Saved {report.draws:,} draws to {report.out}, by {report.draws_method}, {bound}."
         )
