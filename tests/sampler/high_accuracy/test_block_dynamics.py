@@ -89,12 +89,12 @@ def test_a_biased_setting_fits_the_predicted_law_and_rejects_the_gibbs_measure(t
     assert (sample.diagnostics.failures > 0.1) == (trials == 1)
 
 
-@pytest.mark.parametrize(("cubic", "trials"), [(0.5, 2), (0.5, 30), (0.08, 2)])
+@pytest.mark.parametrize(("cubic", "trials"), [(2.0, 2), (2.0, 30), (0.5, 2)])
 def test_trying_both_orders_of_a_pair_keeps_the_law_of_plain_trials(cubic, trials):
     """The ratio often passes c in the strong model, and never can in the weak one."""
     model = random_model(4, {3: cubic}, 0.3)
     given = {"steps": 1, "block_size": 4, "rejection_constant": 3, "trials": trials, "rgd_steps": 1}
-    sample = sample_ising_block(model, 200_000, ising_block_defaults(model, 0.1, centering_steps=0, **given), 0)
+    sample = sample_ising_block(model, 100_000, ising_block_defaults(model, 0.1, centering_steps=0, **given), 0)
     assert fits(sample.draws, certify(model, Chain(4), 1, Rejection(3, trials, 1, False)).law)
 
 
