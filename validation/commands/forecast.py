@@ -27,7 +27,7 @@ from ..defaults import DEFAULT_ALPHA
 from ..progress import LOG
 from ..samplers import Configured
 from ..text import duration
-from ..verdicts.budget import draws_for, is_thin
+from ..verdicts.budget import HEADROOM, draws_for, is_thin
 from ..verdicts.claim import Claim
 from ..verdicts.plan import judging_work, likely_distance, plan_for
 from ..verdicts.precision import expected_error
@@ -105,6 +105,7 @@ def forecast(
     draws: int | None,
     tune: bool = False,
     in_pairs: bool = True,
+    alpha: float = DEFAULT_ALPHA,
 ) -> Forecast:
     """With no `run` the draws are a user's, and their time is left out. `in_pairs` is as in `plan_for`."""
     n = model.n
@@ -114,7 +115,8 @@ def forecast(
     else:
         for_bounds = 0.0
         if claim.epsilon and n <= MAX_TRANSPORT_SITES:
-            for_bounds = draws_for(claim.metric, claim.epsilon, DEFAULT_ALPHA, n, 2 ** (n / 2))
+            distance = HEADROOM * claim.epsilon
+            for_bounds = draws_for(claim.metric, distance, alpha, n, 2 ** (n / 2))
         plan = plan_for(model, claim, run, for_bounds, in_pairs)
         draws, error, drawing = plan.draws, plan.error, plan.work
         if run and claim.metric == "tv" and n <= MAX_CERTIFIED_SITES and draws > CERTIFIED_DRAWS:

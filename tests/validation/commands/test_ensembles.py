@@ -49,6 +49,7 @@ def test_an_instance_with_no_estimate_may_lie_anywhere_within_its_bounds():
     [
         ([cell(0.1, 0.05)], "meets", True),
         ([cell(0.18, 0.05)], "near", True),
+        ([cell(0.22, 0.05, "inconclusive")], "near", True),
         ([cell(0.3, 0.05)], "misses", True),
         ([cell(0.0, 0.11)], "meets", False),
         ([cell(0.0, 0.25)], "unknown", False),

@@ -1,6 +1,7 @@
 """What every release stored still opens, with nothing lost."""
 
 import json
+import re
 import sys
 
 import pytest
@@ -49,6 +50,8 @@ def test_a_stored_report_opens_whole_and_renders(path, tmp_path, monkeypatch, fu
     migrate_report(stored)
     assert within(stored, written)
     assert load_report(tmp_path / "report.json") == load_report(path)
+    tables = re.findall("<table>.*?</table>", (tmp_path / "index.html").read_text(), re.DOTALL)
+    assert len(set(tables)) == len(tables)
 
 
 @each("report-*.json")

@@ -92,25 +92,23 @@ def _standing(
     """Proofs come before estimates. With no `epsilon` the claim is exactness, which is met if no error is seen."""
     verdicts = Counter(cell.verdict for cell in cells)
     target = epsilon or 0.0
-    if verdicts["pass"] == len(cells):
-        return "meets"
-    if verdicts["fail"] > (len(cells) / 2 if epsilon else 0):
-        return "misses"
-    if mean is not None and error is not None and mean - error > target:
+    has_failed = verdicts["fail"] > (len(cells) / 2 if epsilon else 0)
+    if has_failed or verdicts["pass"] == len(cells):
+        return "misses" if has_failed else "meets"
+    if mean is None or error is None:
+        return "unknown"
+    if mean - error > target:
         return "misses"
 
-    # Where no table bounds the distance, `inconclusive` says that the draws or our tests are in doubt.
-    in_doubt = any(each.verdict == "inconclusive" and not _is_bounded(each) for each in cells)
-    if in_doubt or mean is None or error is None:
-        return "unknown"
     is_met = mean + error <= epsilon if epsilon else error <= RESOLVED_TV
     if is_met and not verdicts["fail"]:
-        return "meets"
+        return "unknown" if any(map(_is_in_doubt, cells)) else "meets"
     return "near" if error <= TELLING * target else "unknown"
 
 
-def _is_bounded(cell: Found) -> bool:
-    """Whether it is open only in that its target lies between two bounds from the table of all states."""
-    return cell.plug_in is not None and (cell.lower or 0.0) < (cell.epsilon or 0.0) < (
-        cell.upper or 0.0
+def _is_in_doubt(cell: Found) -> bool:
+    """`inconclusive` doubts the draws or our tests, unless the target merely lies in a table's interval."""
+    is_open = cell.plug_in is not None and (cell.lower or 0) < (cell.epsilon or 0) < (
+        cell.upper or 0
     )
+    return cell.verdict == "inconclusive" and not is_open

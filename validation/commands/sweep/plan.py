@@ -119,7 +119,7 @@ def forecast_of(cell: Cell, model: Model) -> forecasts.Forecast:
     name = cell.sampler.ours
     run = configured_for(name, model, cell.epsilon, cell.overrides) if name else None
     claim = Claim("", cell.sampler.metric, run.epsilon if run else cell.epsilon, cell.precision)
-    return forecasts.forecast(model, claim, run, cell.draws, cell.tune)
+    return forecasts.forecast(model, claim, run, cell.draws, cell.tune, alpha=cell.alpha)
 
 
 def cell_plans(cells: Mapping[str, Cell], plan: Plan) -> tuple[CellPlan, ...]:

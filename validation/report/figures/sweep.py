@@ -17,8 +17,7 @@ from ...commands.sweep.records import VERDICTS, Found, Row, SweepReport
 from ..views.sweep import other_algorithm, target_of, unseen_in_words, upper_bound
 from ..views.sweep_axes import PROVED, marks_along, setting_of, title_of
 from .plot import GREY, VERDICT_COLOURS, VERMILION, Plot, label, metric_name, new_axes, style_of
-from .sweep_map import Map
-from .sweep_parts import BOUNDARY, MOST_TICKS, add_key, style_of_mark, ticks_of
+from .sweep_map import BOUNDARY, MOST_TICKS, Map, add_key, style_of_mark, ticks_of
 
 ValueOf = Callable[[Found], float | None]
 

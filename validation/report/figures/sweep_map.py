@@ -1,25 +1,35 @@
 """A sweep over two axes or more, as a map. A tile is an ensemble, and is drawn as a vector."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from statistics import fmean
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
-from ...commands.sweep.axes import are_numbers, lines_of, points_of
+from ...commands.sweep.axes import Place, are_numbers, lines_of, points_of
 from ...commands.sweep.boundaries import boundary_of
 from ...commands.sweep.ensembles import ensemble_of
 from ...commands.sweep.records import VERDICTS, Ensemble, Row
 from ..views.sweep import mean_in_words, other_algorithm
-from ..views.sweep_axes import marks_along, named, title_of
-from .plot import GREY, VERDICT_COLOURS, label
-from .sweep_parts import BOUNDARY, HATCH, add_key, style_of_mark, ticks_of
+from ..views.sweep_axes import Mark, marks_along, named, shown, title_of
+from .plot import GREEN, GREY, VERDICT_COLOURS, label
 
+MOST_TICKS = 14
+HATCH: dict[str, Any] = {"hatch": "////", "edgecolor": "#b5b5b5", "linewidth": 0}  # unresolved
+BOUNDARY = "#882255"
+# The line and the marker of each mark.
+MARKS = {
+    "ising-block is proved": ("-", "<"),
+    "picard-asl is proved": ("--", "*"),
+    "dynamical transition": (":", "d"),
+}
 MOST_PANELS = 4
 MOST_MARKED = 40  # rows
 # In a larger panel the tiles hold no text.
@@ -36,7 +46,7 @@ GROUNDS = {
 # Heights in a row, from its centre: a tile's foot, the top of its bar of verdicts, its top, and the lane for marks.
 FOOT, BAR, TOP, LANE = -0.46, -0.26, 0.3, 0.42
 HALF_WIDTH = 0.48
-TILE_INCHES = 0.62, 0.72
+TILE_INCHES = 0.72, 0.72
 IN_THE_BAR: dict[str, Any] = {"ha": "center", "va": "center_baseline", "size": 6.5}
 
 Tiles = Mapping[tuple[int, int], list[Row]]  # by column and row
@@ -210,3 +220,34 @@ def _write(axes: Axes, x: float, y: float, text: str, tile: list[Row], ink: str 
         axes.plot([], [], " ", label=f"* runs as {label(other, 40)}")
     text += "*" if others else ""
     axes.text(x, y, text, ha="center", va="center", fontsize=8, color=ink)
+
+
+def style_of_mark(mark: Mark, as_line: bool) -> dict[str, Any]:
+    line, marker = MARKS.get(mark.name, ("-.", "v"))
+    return {
+        "color": GREEN if mark.is_proof else "black",
+        "linestyle": line if as_line else "",
+        "marker": "" if as_line else marker,
+        "linewidth": 2.0 if mark.is_proof else 1.2,
+        "markersize": 5,
+        "label": f"{mark.name} left of this" if mark.is_proof else mark.name,
+    }
+
+
+def add_key(figure: Figure) -> None:
+    """A legend that names each thing once, in as many columns as fit. The figure grows to hold it."""
+    entries: dict[str, Artist] = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries.update(zip(labels, handles, strict=True))
+    if entries:
+        inches = 0.6 + 0.058 * max(map(len, entries))  # for a symbol, and for each letter
+        columns = max(1, int(figure.get_figwidth() / inches))
+        style: dict[str, Any] = {"loc": "outside lower center", "frameon": False, "fontsize": 8.5}
+        figure.legend(entries.values(), entries, ncols=columns, **style)
+        figure.set_figheight(figure.get_figheight() + 0.18 * math.ceil(len(entries) / columns))
+
+
+def ticks_of(places: Sequence[tuple[Place, ...]]) -> tuple[range, list[str]]:
+    kept = range(0, len(places), math.ceil(len(places) / MOST_TICKS))
+    return kept, [label(", ".join(map(shown, places[index])), 32) for index in kept]

@@ -145,23 +145,17 @@ def _tally(rows: Sequence[Row]) -> Table:
 
 
 def _figures(found: Found) -> tuple[str, ...]:
-    estimate = estimate_of(found)
+    estimate = DistanceEstimate(found.estimate or 0.0, found.estimate_error or 0.0, method="")
     upper = upper_bound(found)
     return (
         found.verdict,
-        estimate_in_words(estimate) if estimate else "-",
+        "-" if found.estimate is None else estimate_in_words(estimate),
         down(found.lower) if found.lower else "-",
         "-" if upper is None else up(upper),
         number(found.epsilon),
         number(found.rounds),
         other_algorithm(found) or "-",
     )
-
-
-def estimate_of(found: Found) -> DistanceEstimate | None:
-    if found.estimate is None:
-        return None
-    return DistanceEstimate(found.estimate, found.estimate_error or 0.0, method="")
 
 
 def mean_in_words(ensemble: Ensemble) -> str:
@@ -248,7 +242,7 @@ def _where_it_stops(subject: str, line: Sequence[Row], axes: Sequence[str]) -> s
     course = ", ".join(stretches)
     if not (boundary := boundary_of(line, axes)):
         return f"{subject}, for {target} along {title}: {course}."
-    return f"{subject} {_boundary_in_words(boundary, target)}: {course}."
+    return f"{subject} {_boundary_in_words(boundary, target, max(words))}: {course}."
 
 
 def _in_a_word(ensemble: Ensemble) -> str:
@@ -264,13 +258,15 @@ def _in_a_word(ensemble: Ensemble) -> str:
     return "no error seen" if is_exact else STANDINGS[ensemble.standing]
 
 
-def _boundary_in_words(boundary: Boundary, target: str) -> str:
+def _boundary_in_words(boundary: Boundary, target: str, last: float) -> str:
     title = title_of(boundary.axis)
     low, high = shown(boundary.low), shown(boundary.high)
     if boundary.low is None and boundary.high is None:
         return f"is not settled for {target} along {title}"
-    if boundary.high is None:
+    if boundary.high is None and boundary.low == last:
         return f"shows no boundary for {target} up to {title} = {low}"
+    if boundary.high is None:
+        return f"is not settled for {target} past {title} = {low}"
     said = f"misses {target} at {title} = {high}, and is not shown to meet it before"
     if boundary.low is not None:
         said = f"stops meeting {target} between {title} = {low} and {high}"

@@ -58,6 +58,8 @@ def setting_of(rows: Sequence[Row], axes: Sequence[str]) -> str:
             values = " or ".join(map(shown, places))
             if len(places) > MOST_LISTED:
                 values = f"{shown(places[0])} to {shown(places[-1])}"
+            if None in points_of(rows, name):
+                values += " in some cells"
             words.append(values if name == "betas" else f"{title_of(name)} = {values}")
     return f"{', '.join(words)}; {_instances(rows, axes)}."
 
