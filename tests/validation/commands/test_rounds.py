@@ -151,6 +151,12 @@ def test_a_power_is_held_against_a_polylogarithm(law, sizes, name):
     assert (fit.law, bool(fit.deciding and fit.deciding > sizes[-1])) == (name, name == "undecided")
 
 
+def test_blocks_of_half_the_sites_do_not_count_as_drift():
+    capped = [replace(point("ising-block", n, 100), block_size=n // 2) for n in (8, 16, 32)]
+    free = [point("ising-block", n, 100 * (n / 32) ** 0.4) for n in (64, 128, 256)]
+    assert exponents_of(capped + free)["ising-block"].steps_interval == pytest.approx((0.4, 0.4))
+
+
 def test_no_fit_uses_a_point_that_missed_its_target():
     points = [point("glauber", n, n) for n in (32, 64, 128)]
     assert exponents_of([*points[:2], replace(points[2], accuracy=Accuracy("missed"))]) == {}

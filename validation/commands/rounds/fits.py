@@ -152,6 +152,10 @@ def exponents_of(points: Points, axis: str = "n", tuned: bool = False) -> dict[s
     """For each sampler with enough places on the `axis`, "n" or "epsilon". A missed target is left out."""
     exponents = {}
     for sampler, own in ensembles([each for each in points if each.status != "missed"]).items():
+        # Half of the sites is the most that a block gets, and there the budget has no say in its size.
+        free = [each for each in own if each.first.n // 2 not in each.values("block_size")]
+        if axis == "n" and len(free) >= FEWEST_SIZES:
+            own = free
         if len(own) >= FEWEST_SIZES:
             is_budgeted = sampler in AT_ANY_N and axis == "n"
             basis: Basis = "tuned" if tuned else "budget" if is_budgeted else "defaults"

@@ -106,7 +106,9 @@ def _plot(
     )
 
     count = counted(len({point.repeat for point in points}), "instance")
-    caption = " ".join([f"{setting(report)}, {count} at each point.", *filter(None, drawn), SPREAD])
+    fixed = f"{setting(report)}, {count} at each point"
+    figure.suptitle(fixed, x=0.99, ha="right", fontsize=9, color=GREY)
+    caption = " ".join([f"{fixed}.", *filter(None, drawn), SPREAD])
     yield Plot(name, caption, figure)
 
 
@@ -115,8 +117,14 @@ def _figure(panels: list[Panel]) -> Figure:
     for index, panel in enumerate(panels):
         axes = figure.add_subplot(1, len(panels), index + 1, xscale="log", yscale="log")
         panel(axes)
+        corner = axes.get_label() and "upper left"  # above lines that rise
         axes.legend(
-            fontsize=8, frameon=False, title_fontsize=8, title=axes.get_label(), alignment="left"
+            loc=corner or "best",
+            title=axes.get_label(),
+            alignment="left",
+            frameon=False,
+            fontsize=8,
+            title_fontsize=8,
         )
         for axis in (axes.xaxis, axes.yaxis):
             low, high = sorted(axis.get_view_interval())
@@ -146,7 +154,7 @@ def _costs(points: Points, path: str, title: str, fits: Mapping[str, Exponent]) 
                 axes.set_label(f"power of {'n' if title else '1 / epsilon'}")
             _line(axes, own, axis, path, words)
         low, high = axes.get_ylim()
-        axes.set_ylim(low / 1.3, max(3 * low, high * (high / low) ** 0.3))  # room for the legend
+        axes.set_ylim(low / 1.3, max(3 * low, high * (high / low) ** 0.12))  # room for the legend
 
     return panel
 

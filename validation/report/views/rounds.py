@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from ...commands.rounds.fits import Ensemble, ensembles
 from ...commands.rounds.floor import Floor
-from ...commands.rounds.records import Crossing, Exponent, Points, RoundsReport
+from ...commands.rounds.records import Crossing, Exponent, Points, RoundsReport, metric_of
 from ...text import counted, duration, pairs, rounded, up
 from .parts import COSTS, Part, Section, View, mixture, number, table_of
 
@@ -40,7 +40,10 @@ def rounds_view(report: RoundsReport) -> View:
         name: fit for name, fit in report.exponents.items() if name not in tuned
     }
     fits = [*untuned.items(), *report.real_exponents.items(), *tuned.items()]
-    targets = f"TV {report.epsilon:g} and W2 {report.w2_epsilon:g}"
+    named = {"tv": f"TV {report.epsilon:g}", "w2": f"W2 {report.w2_epsilon:g}"}
+    targets = " and ".join(
+        sorted({named[metric_of(each)] for each in (*report.points, *report.frontier)})
+    )
     lead = [
         Section(f"Powers of n, for {setting(report)}, at {targets}", _powers(fits, "n")),
         Section(
