@@ -51,6 +51,7 @@ FAILURE_SHARE = 0.01  # of epsilon_step, as in the paper's proof
 # For where RGD's error cannot bias a draw: in centering, and in a Metropolis move.
 SHORT_RGD_STEPS = 3
 CHAINS = 768  # that advance together: they share the cache and the interpreter's overhead
+BRANCH_SHARE = 1 / 4  # of the steps; at the defaults, about three relaxation times
 
 P = TypeVar("P", bound=BlockParameters)
 # What makes one block sampler differ from another: new spins for each chain's block, from its current ones.
@@ -67,6 +68,7 @@ def sample_ising_block(
     *,
     watch: Watch = None,
     watch_rgd: WatchRgd = None,
+    branches: int = 1,
 ) -> Sample:
     """Block dynamics in which Algorithm 2 resamples each block.
 
@@ -74,7 +76,7 @@ def sample_ising_block(
     `watch_rgd` is shown the steps of RGD behind the proposals.
     """
     resample = partial(ising_rejection, watch=watch_rgd)
-    return block_dynamics(resample, model, draws, parameters, rng, progress, watch)
+    return block_dynamics(resample, model, draws, parameters, rng, progress, watch, branches)
 
 
 def block_dynamics(
@@ -85,14 +87,19 @@ def block_dynamics(
     rng: Seed = None,
     progress: Progress = None,
     watch: Watch = None,
+    branches: int = 1,
 ) -> Sample:
-    """Each draw is a chain of its own: X^(0) from the field's product measure, then T block updates."""
+    """Each draw is a chain of its own: X^(0) from the field's product measure, then T block updates.
+
+    With `branches`, so many successive draws share all but the last steps of one chain. Their law is the same.
+    """
     require_integer("block_size", parameters.block_size, 1, model.n)
 
-    def run(chains: int, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
-        states = product_draws(model.field, chains, rng, meter)
-        seen = update_blocks(resample, model, states, parameters, rng, meter, watch)
-        return states, seen
+    def run(rows: int, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
+        states = product_draws(model.field, rows // branches, rng, meter)
+        if branches > 1:
+            return branched(resample, model, states, parameters, branches, rng, meter)
+        return states, update_blocks(resample, model, states, parameters, rng, meter, watch)
 
     # A chain holds its state, its proposals, and a block's coefficients unless the block is the whole model.
     size = parameters.block_size
@@ -101,9 +108,32 @@ def block_dynamics(
     constant = parameters.rejection_constant if isinstance(parameters, RejectionParameters) else 1
     averaged = parameters.centering_samples if parameters.centering_steps else 0
     numbers = 5 * model.n + 3 * size * max(averaged, min(LANES, 2 * math.ceil(constant / 3)))
-    if size == model.n:
-        return run_in_chunks(run, model.n, draws, 8 * numbers, rng, progress, CHAINS)
-    return run_in_chunks(run, model.n, draws, 8 * (numbers + coefficients), rng, progress, CHAINS)
+    each = 8 * (numbers + coefficients * (size < model.n)) // branches
+    return run_in_chunks(run, model.n, draws, each, rng, progress, CHAINS * branches, branches)
+
+
+def branched(
+    resample: Resample[P],
+    model: Model,
+    states: Spins,
+    parameters: P,
+    branches: int,
+    rng: np.random.Generator,
+    meter: Meter,
+) -> tuple[Spins, Diagnostics]:
+    """Shape (chains * branches, n). The cost and the diagnostics are those of each chain's last branch."""
+    own = replace(parameters, steps=math.ceil(BRANCH_SHARE * parameters.steps))
+    shared = replace(parameters, steps=parameters.steps - own.steps)
+    before = update_blocks(resample, model, states, shared, rng, meter)
+    ends = [states.copy() for _ in range(branches)]
+    for end in ends:
+        charged = meter if end is ends[-1] else Meter(meter.stop)
+        after = update_blocks(resample, model, end, own, rng, charged)
+
+    seen = blended(before, after, BRANCH_SHARE)
+    if before.failures is not None and after.failures is not None:
+        seen = replace(seen, failures=before.failures + after.failures)
+    return np.stack(ends, axis=1).reshape(-1, model.n), seen
 
 
 def update_blocks(

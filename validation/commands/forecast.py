@@ -104,10 +104,10 @@ def forecast(
     run: Configured | None,
     draws: int | None,
     tune: bool = False,
-    in_pairs: bool = True,
+    shortcuts: bool = True,
     alpha: float = DEFAULT_ALPHA,
 ) -> Forecast:
-    """With no `run` the draws are a user's, and their time is left out. `in_pairs` is as in `plan_for`."""
+    """With no `run` the draws are a user's, and their time is left out. `shortcuts` are as in `plan_for`."""
     n = model.n
     if draws:
         drawing = draws * run.work(model) if run else 0.0
@@ -117,7 +117,8 @@ def forecast(
         if claim.epsilon and n <= MAX_TRANSPORT_SITES:
             distance = HEADROOM * claim.epsilon
             for_bounds = draws_for(claim.metric, distance, alpha, n, 2 ** (n / 2))
-        plan = plan_for(model, claim, run, for_bounds, in_pairs)
+        shortcuts = shortcuts and (claim.metric == "w2" or not _is_slow(model))
+        plan = plan_for(model, claim, run, for_bounds, shortcuts)
         draws, error, drawing = plan.draws, plan.error, plan.work
         if run and claim.metric == "tv" and n <= MAX_CERTIFIED_SITES and draws > CERTIFIED_DRAWS:
             draws, drawing = CERTIFIED_DRAWS, CERTIFIED_DRAWS * run.work(model)

@@ -24,7 +24,7 @@ def how_to_tell(
 ) -> str:
     """Its time is a planned one, so that the result does not depend on the machine."""
     claim = Claim(result.sampler, result.metric, result.epsilon, precision)
-    found = forecast(model, claim, run, None, in_pairs=result.pairs is not None)
+    found = forecast(model, claim, run, None, shortcuts=bool(result.pairs or result.branches))
     time = duration(truth_seconds(model, DEFAULT_ALPHA) + found.seconds)
     besides = "" if run else ", besides the sampler's own time"
     return (

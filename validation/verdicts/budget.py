@@ -56,7 +56,7 @@ class Budget:
     """
 
     n: int
-    drawing: float = 13.6e9
+    drawing: float = 24e9
     measuring: float = 6e9
     diagnosis: float = 6e9
 

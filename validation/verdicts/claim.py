@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
+from ...oracle.distances.evidence import Evidence
 from ...oracle.distances.pairs import Pairs
 from ...sampler.algorithm import Metric
 from ...sampler.model import Floats
@@ -123,7 +124,8 @@ class Context:
     resolution: the relative error in temperature that those tests would catch.
     is_informative: False if the rows say nothing of the law that is claimed. They then get no bound
         and no estimate, and only their independence is tested.
-    pairs: the rows are a stand-in's, and these tie them to the sampler's own draws.
+    own: fewer draws, which are independent and the sampler's own. The tests and the witnesses take these.
+    pairs: the rows are a stand-in's, and these tie them to the sampler's own.
     """
 
     promise: Promise | None = None
@@ -131,6 +133,7 @@ class Context:
     resolution: float = math.inf
     flaws: tuple[Flaw, ...] = ()
     is_informative: bool = True
+    own: Evidence | None = None
     pairs: Pairs | None = None
 
 

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from ...oracle.distances.exact import MAX_TRANSPORT_SITES
 from ...oracle.laws.local import sweep_work
 from ...oracle.truth.known import MAX_TABLE_SITES, Truth
+from ...sampler.block import BlockParameters
+from ...sampler.high_accuracy.ising_block import BRANCH_SHARE
 from ...sampler.model import Model
 from ..samplers import Configured
 from ..text import significant
@@ -38,6 +40,13 @@ PLANNED_SHARE = 0.5
 DRAWS_FOR_A_PAIR = 25
 PAIRED_SPINS = 2**13
 
+# A block sampler's chains end in so many branches, where its draws take this many times the work of
+# judging them. With fewer steps than these, the branches would hardly part.
+BRANCHES = 4
+COSTLY = 3
+FEWEST_BRANCHED_STEPS = 12
+BRANCH_WORTH = 0.9  # in independent draws, on a hot model
+
 
 @dataclass(frozen=True)
 class Look:
@@ -60,7 +69,8 @@ class Plan:
     """So many `draws` take this `work` to make, and should give an estimate with this `error`.
 
     `for_estimate` of them would do for that. If there are `pairs`, the draws are the sequential
-    path's, and the sampler makes only so many of its own.
+    path's, and the sampler makes only so many of its own. If there are `branches`, so many
+    draws come from each chain.
     """
 
     claim: Claim
@@ -70,6 +80,7 @@ class Plan:
     work: float
     for_estimate: int
     pairs: int = 0
+    branches: int = 1
 
     def looks(self, alpha: float, with_early: bool) -> list[Look]:
         """They share `alpha`, so a run may stop at whichever settles its verdict."""
@@ -78,7 +89,9 @@ class Plan:
             first = Look(self.draws, alpha - other, True, precision=precision)
             return [first, Look(LATE[0] * self.draws, other, True, precision=precision)]
 
-        early = [int(share * self.draws) for share in EARLY if with_early]
+        # Branches are made in wide batches, which one early look leaves wide.
+        shares = EARLY[: 1 if self.branches > 1 else None] if with_early else ()
+        early = [self.branches * int(share * self.draws / self.branches) for share in shares]
         late = [factor * self.draws for factor in LATE]
         return [
             *(
@@ -92,14 +105,14 @@ class Plan:
 
 
 def plan_on(
-    truth: Truth, claim: Claim, alpha: float, run: Configured | None = None, in_pairs: bool = False
+    truth: Truth, claim: Claim, alpha: float, run: Configured | None = None, shortcuts: bool = False
 ) -> Plan:
     """With a table, the draws are also enough for the interval to show the target at the planned look."""
     for_bounds = 0.0
     if claim.epsilon is not None and has_distance(truth, claim.metric):
         distance = HEADROOM * claim.epsilon
         for_bounds = draws_needed(truth, claim.metric, distance, PLANNED_SHARE * alpha)
-    return plan_for(truth.model, claim, run, for_bounds, in_pairs)
+    return plan_for(truth.model, claim, run, for_bounds, shortcuts)
 
 
 def plan_for(
@@ -107,12 +120,16 @@ def plan_for(
     claim: Claim,
     run: Configured | None = None,
     for_bounds: float = 0.0,
-    in_pairs: bool = False,
+    shortcuts: bool = False,
 ) -> Plan:
-    """With no `run` the sampler is a user's. `in_pairs`, a sampler's sequential path stands in for it if it has one."""
+    """With no `run` the sampler is a user's. The `shortcuts` are the sequential path, and branches."""
     n = model.n
-    sequential = run.sequential if run and in_pairs else None
+    sequential = run.sequential if run and shortcuts else None
     each = (sequential or run).work(model) if run else 0.0
+    branches, worth = 1, 1.0
+    if run and shortcuts and _gains_by_branches(model, run):
+        branches, worth = BRANCHES, BRANCH_WORTH
+        each *= BRANCH_SHARE + (1 - BRANCH_SHARE) / BRANCHES
     if run:
         affordable = min(Budget.drawing / each, MOST_SPINS / n, MOST_PLANNED)
     else:
@@ -121,18 +138,18 @@ def plan_for(
     distance = likely_distance(claim, run)
     if claim.precision:
         for_estimate: float = draws_for_error(claim.metric, n, claim.precision / SPARE, distance)
-        for_estimate = max(FEWEST_ESTIMATED, for_estimate)
+        for_estimate = max(FEWEST_ESTIMATED, for_estimate) / worth
         # Past n = 16 the table's interval would take far more draws than it is worth.
         count = max(for_estimate, min(for_bounds, affordable) if n <= MAX_TRANSPORT_SITES else 0)
     else:
         for_estimate = USUAL_DRAWS if for_bounds else _for_the_aim(model, claim, distance, each)
         count = min(max(for_estimate, for_bounds), affordable)
 
-    draws = max(FEWEST_DRAWS, int(significant(count, 2)))
+    draws = branches * max(FEWEST_DRAWS, int(significant(count / branches, 2)))
     pairs = pairs_for(n, draws) if sequential else 0
     work = draws * each + (pairs * (each + run.work(model)) if run else 0.0)
-    error = expected_error(claim.metric, n, draws, distance)
-    return Plan(claim, n, draws, error, work, min(draws, int(for_estimate)), pairs)
+    error = expected_error(claim.metric, n, worth * draws, distance)
+    return Plan(claim, n, draws, error, work, min(draws, int(for_estimate)), pairs, branches)
 
 
 def pairs_for(n: int, draws: int) -> int:
@@ -149,6 +166,16 @@ def likely_distance(claim: Claim, run: Configured | None) -> float:
 def judging_work(model: Model) -> float:
     """For each draw, with its share of the reference's."""
     return 300 * model.n + (12 * sweep_work(model) if model.n > MAX_TABLE_SITES else 0)
+
+
+def _gains_by_branches(model: Model, run: Configured) -> bool:
+    """With a table, the draws have bounds to give, which count independent ones."""
+    parameters = run.parameters
+    if not isinstance(parameters, BlockParameters) or model.n <= MAX_TABLE_SITES:
+        return False
+    return parameters.steps >= FEWEST_BRANCHED_STEPS and run.work(model) > COSTLY * judging_work(
+        model
+    )
 
 
 def _for_the_aim(model: Model, claim: Claim, distance: float, each: float) -> float:

@@ -22,6 +22,7 @@ Basis = Literal["draws", "certificate", "log_prob", "none"]
 # The worst verdict comes first.
 EXIT_CODES: dict[Verdict, int] = {"fail": 1, "inconclusive": 3, "consistent": 0, "pass": 0}
 COVERING = 1.96  # standard errors, which cover the truth 19 times in 20
+MANY_CHAINS = 100  # the scatter of so many chains' means gives their error
 
 
 @dataclass(frozen=True)
@@ -111,6 +112,8 @@ def estimate_over(evidence: Evidence, values: Floats) -> Estimate | None:
     """The mean of `values` (rows,), with an error that allows for what the rows are worth."""
     if evidence.count < 2:
         return None
+    if evidence.chains >= MANY_CHAINS and evidence.weights is None:
+        return estimate_of(values.reshape(evidence.chains, -1).mean(axis=1))
     error = math.sqrt(evidence.variance(values) / evidence.count)
     return Estimate(float(evidence.mean(values)), error)
 
@@ -328,6 +331,7 @@ class Result(Shown):
     causes: the codes of what `diagnosis` names.
     seen: facts about draws that failed, which hold whatever the cause.
     past_testing: the model is too slow for our moves, so more draws would not help.
+    branches: so many draws came from each chain, and share all but its last steps.
     upper_estimate: no bound, and it decides nothing.
     """
 
@@ -373,6 +377,7 @@ class Result(Shown):
     diagnostics: Diagnostics | None = None
     certificate: Certified | None = None
     pairs: Paired | None = None
+    branches: int | None = None
     localization: Localization | None = None
     upper_estimate: float | None = None
 

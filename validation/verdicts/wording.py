@@ -104,7 +104,12 @@ def _more_draws(found: Findings, alpha: float) -> str:
 def _blind_spots(found: Findings, power: Power) -> list[str]:
     """Where nothing was found: what the checks would have caught, and what they could not."""
     if not power.enough:
-        return [_no_power(power, "draws" if found.evidence.worth is None else "effective draws")]
+        return [
+            _no_power(
+                power,
+                "draws" if found.evidence.worth is None or found.context.own else "effective draws",
+            )
+        ]
 
     failed = f"fair coins and {QUENCH}" if power.tried == QUENCH else power.tried
     said = [f"No test rejects. The checks would have caught {failed}, and {_would_catch(found)}."]

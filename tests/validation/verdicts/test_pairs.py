@@ -47,7 +47,7 @@ def test_an_exact_stand_in_does_not_pass_a_sampler_that_its_pairs_show_to_differ
     own = twins.copy()
     own[:, 0] = 1
     pairs = Pairs(*(Evidence(spins, truth.energies_of(spins)) for spins in (own, twins)))
-    result = judge(truth, stand_in, Claim("", "w2", 0.55), FALSE_ALARM, rng, Context(pairs=pairs))
+    result = judge(truth, stand_in, Claim("", "w2", 0.55), FALSE_ALARM, rng, Context(own=pairs.own, pairs=pairs))
     assert result.upper > 0.577
     assert result.verdict != "pass"
 

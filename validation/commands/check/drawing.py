@@ -10,6 +10,7 @@ from ....oracle.certificates.budget import Certificate
 from ....oracle.distances.evidence import Evidence
 from ....oracle.distances.pairs import Pairs
 from ....oracle.truth.known import Truth
+from ....sampler.block import BlockParameters
 from ....sampler.low_accuracy.asl import TimeGrid
 from ....sampler.runtime.runs import Sample, joined, one_blas_thread
 from ...samplers import Configured, stream
@@ -54,7 +55,9 @@ class Drawn:
 
     def evidence(self, count: int) -> Evidence:
         draws = self.up_to(count).draws
-        return Evidence(draws, self._truth.energies_of(draws))
+        evidence = Evidence(draws, self._truth.energies_of(draws))
+        branches = self._options.get("branches")
+        return as_branches(self._truth, evidence, branches) if branches else evidence
 
 
 @one_blas_thread()
@@ -104,24 +107,35 @@ def _by_own_draws(
     rng: np.random.Generator,
 ) -> Result:
     looks = [Look(draws or 0, alpha)]
+    options = proof.options
     if not draws:
-        plan = plan_on(truth, claim, alpha, run)
+        # A certificate wants whole chains watched, and a slow model's branches would not part.
+        may_branch = isinstance(run.parameters, BlockParameters) and not (
+            options or proof.fewest_draws
+        )
+        plan = plan_on(truth, claim, alpha, run, shortcuts=may_branch and not truth.is_slow)
+        options = {"branches": plan.branches} if plan.branches > 1 else options
         looks = replace(plan, draws=max(proof.fewest_draws, plan.draws)).looks(alpha, True)
         if run.sequential:  # which the plan at the start counted on
             announce_on_all_cores(f"judging {run.name} by its own draws", plan.work / 1e9)
-    drawn = Drawn(truth, run, stream(seed, run.name), **proof.options)
+    drawn = Drawn(truth, run, stream(seed, run.name), **options)
 
     def judged_at(look: Look) -> Result | None:
         sample = drawn.up_to(look.draws)
-        context = proof.context(sample, look.alpha)
-        evidence = drawn.evidence(look.draws)
-        if look.is_early and not _could_settle(truth, evidence, claim, context, look, rng):
+        evidence = own = drawn.evidence(look.draws)
+        if evidence.chains:
+            firsts = slice(None, None, options["branches"])
+            own = Evidence(evidence.spins[firsts], evidence.energies[firsts])
+        context = proof.context(replace(sample, draws=own.spins), look.alpha)
+        context = replace(context, own=own) if evidence.chains else context
+        if look.is_early and not _could_settle(truth, own, claim, context, look, rng):
             return None
         result = judge(truth, evidence, claim, look.alpha, rng, context)
         # Until the code is tied to its certificate, only a failure ends a run early.
         if look.is_early and context.promise and context.promise.lack and result.verdict != "fail":
             return None
-        return replace(result, cost=sample.cost, diagnostics=sample.diagnostics)
+        result = replace(result, cost=sample.cost, diagnostics=sample.diagnostics)
+        return replace(result, branches=options.get("branches"))
 
     return until_settled(looks, judged_at)
 
@@ -135,7 +149,7 @@ def _by_sequential_path(
     """
     assert run.sequential
     n = truth.model.n
-    plan = plan_on(truth, claim, alpha, run, in_pairs=True)
+    plan = plan_on(truth, claim, alpha, run, shortcuts=True)
     has_table = has_distance(truth, "w2")
     noise = stream(seed, run.name, "pairs")
     own = Drawn(truth, run, noise)
@@ -164,12 +178,23 @@ def _by_sequential_path(
             replace(test, name=f"{test.name}, of the sequential path")
             for test in tests_of_order(evidence, rng)
         )
-        context = Context(tests=tests, pairs=pairs_at(pairs))
+        context = Context(tests=tests, own=own.evidence(pairs), pairs=pairs_at(pairs))
         result = judge(truth, evidence, claim, look.alpha, rng, context)
         sample = own.up_to(pairs)
         return replace(result, cost=sample.cost, diagnostics=sample.diagnostics)
 
     return until_settled(looks if has_table else looks[:2], judged_at)
+
+
+def as_branches(truth: Truth, evidence: Evidence, branches: int) -> Evidence:
+    """A bound counts each chain as one draw. The estimate counts what its branches seem to be worth."""
+    directions = [np.ones(truth.model.n), *truth.shapes.slowest_directions.values()]
+    worths = [1.0]
+    for values in (evidence.energies, *(evidence.spins @ each for each in directions)):
+        if of_chains := values.reshape(-1, branches).mean(axis=1).var():
+            worths.append(float(values.var() / (branches * of_chains)))
+    chains = len(evidence.spins) // branches
+    return replace(evidence, chains=chains, worth=1 / branches, likely_worth=min(worths))
 
 
 def _could_settle(

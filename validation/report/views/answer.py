@@ -39,11 +39,7 @@ def answer_of(result: Result, report: CheckReport | None = None) -> Answer:
     lines = [_distance(result)]
     if result.rests_on:
         lines.append(f"Rests on {'; and on '.join(result.rests_on)}.")
-    if pairs := result.pairs:
-        lines.append(
-            f"These are draws of the sequential path. On the same noise, {pairs.count:,} of "
-            f"Picard's own differ from it by a W2 of {pairs.distance:.2g}, which is allowed for."
-        )
+    lines += _shortcut(result)
     lines += _mean(result)
     if result.diagnosis and (result.causes or not result.seen):  # or else it only repeats `seen`
         first, *others = result.diagnosis
@@ -63,6 +59,21 @@ def answer_of(result: Result, report: CheckReport | None = None) -> Answer:
     else:
         lines += [*result.reasons, *result.notes]
     return Answer(result.verdict, heading, [*lines, *how_read])
+
+
+def _shortcut(result: Result) -> list[str]:
+    if pairs := result.pairs:
+        gap = (
+            f"differ from it by a W2 of {pairs.distance:.2g}" if pairs.distance else "agree with it"
+        )
+        return [
+            "These are draws of the sequential path. "
+            f"On the same noise, {pairs.count:,} of Picard's own {gap}."
+        ]
+    if result.branches:
+        chains = result.draws // result.branches
+        return [f"They are the branches of {chains:,} chains. The tests take one draw of each."]
+    return []
 
 
 def _distance(result: Result) -> str:

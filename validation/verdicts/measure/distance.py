@@ -67,8 +67,9 @@ class Ruler:
         rng: np.random.Generator,
         effort: float = 1.0,
         dropped: float = 0.0,
+        whole: Evidence | None = None,
     ) -> Distance:
-        """`effort` scales the work of tempered moves.
+        """`effort` scales the work of tempered moves. Reference draws are held to the `whole` that the rows are from.
 
         If a share of the rows was `dropped`, that has moved their law by as much in TV.
         """
@@ -84,7 +85,7 @@ class Ruler:
             table = by_table(self.truth.law, evidence, self.alpha, rng)
             found = Distance(table.interval.lower, table.interval.upper, table)
         elif evidence.count >= FEWEST_DRAWS:
-            found = self._by_witnesses(evidence, effort, rng)
+            found = self._by_witnesses(evidence, effort, rng, whole)
         else:
             found = Distance(0.0, DIAMETER[metric])
 
@@ -120,12 +121,12 @@ class Ruler:
         return replace(found, lower=table.interval.lower, upper=table.interval.upper, table=table)
 
     def _by_witnesses(
-        self, evidence: Evidence, effort: float, rng: np.random.Generator
+        self, evidence: Evidence, effort: float, rng: np.random.Generator, whole: Evidence | None
     ) -> Distance:
         n = self.truth.model.n
         tolerance = self.claim.null(n).tolerance
         if self.claim.metric == "tv":
-            return self._in_tv(evidence, tolerance, self.alpha, effort, rng)
+            return self._in_tv(evidence, tolerance, self.alpha, effort, rng, whole)
 
         # Draws that differ do so in one site at least, so TV bounds W2 from below. That is of use
         # only where the target allows well under one site.
@@ -149,6 +150,7 @@ class Ruler:
         alpha: float,
         effort: float,
         rng: np.random.Generator,
+        whole: Evidence | None = None,
     ) -> Distance:
         truth = self.truth
         target += truth.rounding
@@ -160,7 +162,7 @@ class Ruler:
         reference = self.comparer.reference(rng) if truth.exact and truth.source else None
         exact = reference.rows.spins[: Budget(truth.model.n).rows() + 1] if reference else None
         witnesses += tv.by_lists_of_states(truth, evidence, exact, STATES_SHARE * alpha, rng)
-        compared = self.comparer.compare(evidence, rng) if truth.source else None
+        compared = self.comparer.compare(whole or evidence, rng) if truth.source else None
         moves = None
         if compared and (bounded := self.comparer.bounded(rng)):
             witnesses.append(tv.against_reference(compared, bounded, target, reference_alpha))

@@ -55,15 +55,12 @@ def measure(
     alpha: float,
     rng: np.random.Generator,
 ) -> Findings:
-    """Half of `alpha` goes to the tests, and half to the interval.
-
-    A stand-in's rows give the estimate, and with a table the interval. All else is of the sampler's own.
-    """
+    """Half of `alpha` goes to the tests, and half to the interval."""
     if truth.fallback:  # the draws get the chance to refute the reference run before it judges them
         truth.fallback.see_draws(evidence.spins, evidence.energies)
     null = null_for(claim, context, truth.model.n)
     pairs = context.pairs
-    drawn = pairs.own if pairs else evidence
+    drawn = context.own or evidence
     tested = run_tests(truth, drawn, null, alpha / 2, rng, context)
 
     # Every bound assumes independent draws of the law that is claimed.
@@ -72,15 +69,15 @@ def measure(
         usable = None
     if usable is not drawn:
         pairs, evidence = None, drawn
+    whole = evidence if usable is drawn else usable  # the rows of the estimate
     dropped = 1 - len(usable.spins) / len(drawn.spins) if usable else 1.0
     ruler = Ruler(truth, claim, drawn.count, alpha / 2, evidence.effective)
-    diameter = DIAMETER[claim.metric]
     if pairs and has_distance(truth, "w2"):
         distance = ruler.through(pairs, evidence, rng)
+    elif usable:
+        distance = ruler.measure(usable, rng, dropped=dropped, whole=None if pairs else whole)
     else:
-        distance = (
-            ruler.measure(usable, rng, dropped=dropped) if usable else Distance(0.0, diameter)
-        )
+        distance = Distance(0.0, DIAMETER[claim.metric])
 
     tested, (lower, upper), basis, stated = _interval(ruler, evidence, context, tested, distance)
 
@@ -91,11 +88,11 @@ def measure(
         estimate = estimate_from(ruler, evidence, of_stand_in, floor, 0.0, alpha, rng.spawn(1)[0])
         estimate = estimate.across(pairs)
     # A certificate may have said more than the draws could.
-    elif usable and (claim.metric == "w2" or upper - lower >= 1 / math.sqrt(usable.effective)):
-        estimate = estimate_from(ruler, usable, distance, floor, dropped, alpha, rng.spawn(1)[0])
+    elif whole and (claim.metric == "w2" or upper - lower >= 1 / math.sqrt(whole.effective)):
+        estimate = estimate_from(ruler, whole, distance, floor, dropped, alpha, rng.spawn(1)[0])
 
     level = min(alpha, LEVEL)
-    temperature = effective_temperature(truth, evidence, level)
+    temperature = effective_temperature(truth, evidence if pairs else drawn, level)
     # A sampler that states its law is judged by that, though more draws would settle the interval.
     states_enough = stated is not None and stated[1] <= claim.target
     has_table = distance.table is not None and has_distance(truth, "w2")

@@ -74,11 +74,11 @@ def _would_fail(found: Findings, spins: Spins, alpha: float, rng: np.random.Gene
     truth = ruler.truth
     claim = ruler.claim
     # Chains and weighted draws get weaker tests, so the wrong draws get those too.
-    worth = None if found.evidence.worth is None else 1.0
+    worth = None if (found.context.own or found.evidence).worth is None else 1.0
     wrong = Evidence(spins, truth.energies_of(spins), worth=worth)
 
-    # Beside a stand-in's rows, the tests and bounds had only the sampler's few own.
-    tried = wrong.thinned(int(ruler.draws) // 2) if found.context.pairs else wrong
+    # The tests and bounds may have had fewer rows than the estimate.
+    tried = wrong.thinned(int(ruler.draws) // 2) if found.context.own else wrong
     if run_tests(truth, tried, found.null, alpha / 2, rng, found.context).rejections:
         return True
     if has_distance(truth, "w2"):  # on so small a model only the tests are counted
