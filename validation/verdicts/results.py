@@ -112,7 +112,7 @@ def estimate_over(evidence: Evidence, values: Floats) -> Estimate | None:
     """The mean of `values` (rows,), with an error that allows for what the rows are worth."""
     if evidence.count < 2:
         return None
-    if evidence.chains >= MANY_CHAINS and evidence.weights is None:
+    if evidence.chains >= MANY_CHAINS and evidence.weights is None and not evidence.estimated:
         return estimate_of(values.reshape(evidence.chains, -1).mean(axis=1))
     error = math.sqrt(evidence.variance(values) / evidence.count)
     return Estimate(float(evidence.mean(values)), error)
