@@ -102,12 +102,12 @@ def _add_dense(dense: dict[int, Floats], pinning: Floats, sites: Indices, block:
     holders = np.argsort(sites.astype(np.uint16), axis=None, kind="stable")
     starts = np.searchsorted(sites.ravel()[holders], np.arange(n + 1))
     twice = np.tile(pinning.astype(np.int8), 2)
-    half = np.zeros(block.quadratic.shape)
-    found = block.linear, half, block.remainder
+    found = block.linear, block.quadratic, block.remainder
     for order, weights in dense.items():
         rests = subset_tables(n, order - 2, order - 2)[0]
-        add_dense(weights, rests, twice, sites, holders, starts, found)
-    np.add(half, half.swapaxes(1, 2), out=block.quadratic)
+        scratch = np.zeros((len(rests) + 3, n)), np.zeros(size, np.int64)
+        add_dense(weights, rests, twice, sites, holders, starts, found, scratch)
+    block.quadratic[:] += block.quadratic.swapaxes(1, 2)
 
     work = 0
     if 3 in dense:  # a row up to each pinned site, for each site; and a whole one for each pair

@@ -174,8 +174,7 @@ def random_blocks(
     # Each random key carries its site in its lowest bits, since sorting values is quicker than sorting places.
     mask = (1 << n.bit_length()) - 1
     keys = rng.integers(-(2**63), 2**63, (chains, n)) & ~mask | np.arange(n)
-    keys.partition(size - 1, axis=1)
-    return np.sort(keys[:, :size] & mask, axis=1)
+    return np.sort(np.partition(keys, size - 1, axis=1)[:, :size] & mask, axis=1)
 
 
 def ising_block_defaults(model: Model, epsilon: float, **given: Any) -> IsingBlockParameters:

@@ -83,7 +83,6 @@ def paired_trials(
     log_constant = math.log(parameters.rejection_constant)
     # The trials that a chain runs for each success, in the mean, where no ratio passes c.
     waits = np.cosh(np.minimum(ranges, log_constant))[:, None]
-    ceiling = waits / parameters.rejection_constant
     each_trial = 2 if ranges.any() else 1  # proposals
     usual_wait = float(waits.mean())
 
@@ -98,7 +97,7 @@ def paired_trials(
         count = max(1, min(LANES // 2, int(max(usual_wait / 3, spare))))
 
         # Number the next trials that are below the ceiling. They lie geometric gaps apart.
-        gaps = rng.geometric(ceiling[waiting], (len(waiting), count))
+        gaps = rng.geometric(waits[waiting] / parameters.rejection_constant, (len(waiting), count))
         numbers = tried[waiting, None] + np.minimum(gaps, limit + 1).cumsum(axis=1)
 
         # Propose U and V.

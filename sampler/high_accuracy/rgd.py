@@ -99,8 +99,7 @@ def rgd(
 
     The copies have independent noise, and one of them is charged.
     """
-    matrix = interaction.matrix
-    root = interaction.root
+    matrix, root = interaction.matrix, interaction.root
     count, copies, size = start.shape
     spins = start.copy()
     spins_drawn = 0

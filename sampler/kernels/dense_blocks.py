@@ -21,18 +21,19 @@ def add_dense(
     holders: Indices,
     starts: Indices,
     found: tuple[Floats, Floats, Floats],
+    scratch: tuple[Floats, Indices],
 ) -> None:
     """Adds to b, to a matrix that with its transpose makes A, and to R. `pinning` goes twice around the circle.
 
     `rests` lists every j, or j and m. Site i is at `holders[starts[i]:starts[i + 1]]` in the flattened `sites`.
     """
     linear, half, remainder = found
+    slab, block = scratch  # zeros; allocating them here would slow the compilation
     n, size = weights.shape[1], sites.shape[1]
-    slab = np.zeros((len(rests) + 3, n))
-    block = np.zeros(size, np.int64)
     x, arcs, sums = few_tile(n), few_tile(len(slab)), few_tile(n)
     for i in range(n):
-        _take_slab(weights, rests[: len(rests) * (starts[i] < starts[i + 1])], i, slab)
+        if starts[i] < starts[i + 1]:
+            _take_slab(weights, rests, i, slab)
         for first in range(starts[i], starts[i + 1], FEW_LANES):
             width = min(FEW_LANES, starts[i + 1] - first)
             for lane in range(width):
@@ -41,7 +42,8 @@ def add_dense(
                     x[k, lane] = pinning[np.uint64(chain), np.uint64(i + k)]
             _sum_slab(slab, rests, x, arcs, sums)
             for lane in range(width):
-                chain, c = divmod(holders[first + lane], size)
+                chain = holders[first + lane] // size
+                c = holders[first + lane] - chain * size
                 for b in range(size):
                     block[b] = sites[chain, b] - i + n * (b < c)
                     half[chain, c, b] += sums[np.uint64(block[b]), lane] * (b != c)
@@ -65,23 +67,24 @@ def _take_slab(weights: Floats, rests: Sites, i: int, slab: Floats) -> None:
 @spliced
 def _sum_slab(slab: Floats, rests: Sites, x: Floats, arcs: Floats, sums: Floats) -> None:
     """`arcs` get the sums over k, four rows at once. `sums` get i's b, and then its half of A."""
-    zero = few_filled(0.0)
     for row in range(0, len(rests), 4):
         length = 0
-        for j in rests[row : row + 4, 0]:
-            length = max(length, j)
-        first = second = third = fourth = zero
+        for each in range(row, min(row + 4, len(rests))):
+            length = max(length, rests[each, 0])
+        first = second = third = fourth = few_filled(0.0)
         for k in range(length):
             first += few_load(x, k) * slab[row, k]
             second += few_load(x, k) * slab[row + 1, k]
             third += few_load(x, k) * slab[row + 2, k]
             fourth += few_load(x, k) * slab[row + 3, k]
-        for offset, arc in enumerate((first, second, third, fourth)):
-            store(arcs, row + offset, arc)
+        store(arcs, row, first)
+        store(arcs, row + 1, second)
+        store(arcs, row + 2, third)
+        store(arcs, row + 3, fourth)
 
-    total = zero
+    total = few_filled(0.0)
     for j in range(len(sums)):
-        store(sums, j, zero)
+        store(sums, j, total)
     for row in range(len(rests)):
         j, m, arc = rests[row, 0], rests[row, -1], few_load(arcs, row)
         if j != m:  # a term that has only i and j in the block is found from both
@@ -101,7 +104,7 @@ def _add_remainder(
     if is_quartic:
         term = _triple_rank(0, 1, max(2, len(block))) + term * (c - 3) // 4
     for d in range(len(block) if is_quartic else c):
-        for b in range(d) if is_quartic else range(d, d + 1):
+        for b in range(0 if is_quartic else d, d if is_quartic else d + 1):
             row = np.uint64(pair_rank(block[b], block[d]) if is_quartic else block[b])
             if is_quartic and c != b and c != d:
                 remainder[_triple_rank(b, c, d)] += arcs[row]
