@@ -75,9 +75,8 @@ def best_order(model: Model) -> Order:
 
     neighbours = neighbours_in(graph)
     best = _filled(neighbours, sweep.tolist(), WIDEST) or too_wide
-    least_width = np.diff(graph.indptr).min()  # the first site's table holds all its neighbours
     for search in (greedy_orders, library_orders):
-        if best.width > least_width and best.entries > max(CHEAP, CHEAP_FOR_A_SITE * n):
+        if best.entries > max(CHEAP, CHEAP_FOR_A_SITE * n) and not _has_core(graph, best.width):
             found = (
                 _filled(neighbours, sites) for sites in search(neighbours, best.width, best.entries)
             )
@@ -103,6 +102,13 @@ def interaction_graph(model: Model) -> csr_array:
             bonds = coo_array((np.ones(len(terms.values), bool), ends), shape=graph.shape)
             graph = graph + bonds.tocsr()
     return csr_array(graph + graph.T)
+
+
+def _has_core(graph: csr_array, degree: int) -> bool:
+    """Whether some sites each have so many neighbours among themselves. No order is then narrower than that."""
+    while (is_short := np.diff(graph.indptr) < degree).any():
+        graph = graph[~is_short][:, ~is_short]
+    return bool(graph.shape[0])
 
 
 def _front_width(graph: csr_array, sites: np.ndarray) -> int:
