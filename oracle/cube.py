@@ -93,7 +93,7 @@ def walsh_transform(table: Floats) -> Floats:
 
 def signs_of(masks: Indices, states: Indices | int) -> Floats:
     """The product of the spins in each mask, at each state. The two are broadcast together."""
-    return 1.0 - 2 * (np.bitwise_count(masks & states) & 1)
+    return np.asarray(1.0 - 2 * (np.bitwise_count(masks & states) & 1))
 
 
 def product_means(law: Floats, masks: Indices) -> Floats:

@@ -64,7 +64,8 @@ def law_of(table: Floats) -> Floats:
         return softmax(table)
     law = np.empty_like(table)
     weigh(table, float(table.max()), law)
-    return np.divide(law, law.sum(), out=law)
+    law /= law.sum()
+    return law
 
 
 def require_resolved(model: Model, allowed: float = ACCURATE) -> float:

@@ -78,7 +78,7 @@ class Marginal:
     def work(self) -> float:
         """Of `summed`, in operations, as fitted to models of orders 2 and 3."""
         for_a_state = 120 + 2.5 * len(self._signs) + len(self.free) * (4 + len(self._signs) / 10)
-        return self.tiles * 20 * len(self._values) + for_a_state * 2.0 ** len(self.rest)
+        return float(self.tiles * 20 * len(self._values) + for_a_state * 2 ** len(self.rest))
 
     def summed(self, advance: Callable[[int], None]) -> tuple[float, TermMoments, Floats]:
         """Log Z, the moments, and E xx' if n is small enough to enumerate. Each is a running mean over the tiles."""

@@ -76,7 +76,7 @@ def has_distance(truth: Truth, metric: Metric) -> bool:
 
 def is_thin(n: int, draws: int) -> bool:
     """Whether draws are so few for the table that a witness is quicker to fit on them: one costs 100 states."""
-    return 2**n > ALWAYS_FITTED + 100 * draws
+    return 1 << n > ALWAYS_FITTED + 100 * draws
 
 
 def has_dynamics(truth: Truth) -> bool:

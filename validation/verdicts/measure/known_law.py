@@ -215,7 +215,7 @@ def _state_count_test(evidence: Evidence, table: Table, tolerance: float) -> Fin
         pool_of = np.minimum((mass_up_to * pools).astype(np.int64), pools - 1)
         expected = np.minimum(1, np.bincount(pool_of, masses))
         noise = tv_noise_floor(expected, count)
-        members = np.bincount(pool_of, sizes)
+        members = np.bincount(pool_of, sizes).astype(np.float64)
         comparisons += _in_pools(evidence, pool_of[cells], expected, noise, tolerance, members)
     comparisons += _in_pools(evidence, states, table.law, table.noise_floor(count), tolerance)
     return bonferroni("state counts", comparisons)
