@@ -50,7 +50,7 @@ REJECTION_CONSTANT = 3.0
 FAILURE_SHARE = 0.01  # of epsilon_step, as in the paper's proof
 # For where RGD's error cannot bias a draw: in centering, and in a Metropolis move.
 SHORT_RGD_STEPS = 3
-CHAINS = 768  # that advance together: they share the cache and the interpreter's overhead
+CHAINS = 512  # that advance together: they share the cache and the interpreter's overhead
 BRANCH_SHARE = 1 / 4  # of the steps; at the defaults, about three relaxation times
 
 P = TypeVar("P", bound=BlockParameters)

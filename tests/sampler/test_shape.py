@@ -50,7 +50,7 @@ def test_memory_beyond_the_output_does_not_grow_with_the_draws(algorithm, monkey
     monkeypatch.setattr(runs, "thread_count", lambda: 1)
     parameters, peaks = algorithm.defaults(MODEL, 0.9), []
     algorithm.run(MODEL, 1, parameters, 0)
-    for draws in (3000, 12_000):  # both fill whole chunks
+    for draws in (2000, 12_000):
         tracemalloc.start()
         algorithm.run(MODEL, draws, parameters, 0)
         peaks.append(tracemalloc.get_traced_memory()[1] - 12 * draws)
