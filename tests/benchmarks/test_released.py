@@ -20,6 +20,7 @@ from tests.support import MIXTURE, ROOT, rbm
 RELEASE = "ab97043"
 SECOND_RELEASE = "44b7773"
 THIRD_RELEASE = "f709332"
+ORDER_FOUR = "--n {} --beta 2=0.2 --beta 3=0.1 --beta 4=0.05 --field 0.1"
 TIMER = """
 import sys, time
 exec(f"from {sys.argv[1]} import *")
@@ -185,7 +186,7 @@ def test_the_comparison_with_reference_draws_adds_at_most_a_fifth(words, third_t
 
 
 def on_one_core(tree, words):
-    """The processor's seconds for a whole command, and its record."""
+    """The processor's seconds for a whole command, and its record, with the plan that it `said`."""
     module = "pspin" if tree == ROOT else "validation"
     before = os.times()
     done = subprocess.run(
@@ -193,7 +194,7 @@ def on_one_core(tree, words):
     )
     after = os.times()
     spent = after.children_user + after.children_system - before.children_user - before.children_system
-    return spent, json.loads(done.stdout)
+    return spent, json.loads(done.stdout) | {"said": done.stderr.partition("\n")[0]}
 
 
 def in_turns(trees, words, warm_up):
@@ -230,3 +231,26 @@ def test_an_audit_of_few_draws_for_the_table(kind, factor, verdict, third_trees,
     times, ours, theirs = in_turns(third_trees, words(24), words(17))
     assert ours["verdict"] == theirs["verdict"] == verdict
     record(f"`pspin audit` of 3,000 draws, `{verdict}`, {kind} n = 24", THIRD_RELEASE, 1, times, 4)
+
+
+@pytest.mark.parametrize(
+    ("model", "small", "target"),
+    [
+        ("", "--draws 200", 2.5),
+        ("--n 128", "--n 50 --draws 64", 1),
+        (ORDER_FOUR.format(48), f"{ORDER_FOUR.format(34)} --draws 64", 1),
+        ("--n 1024 --sk-beta 0.35", "--n 200 --sk-beta 0.35 --draws 64", 1),
+    ],
+    ids=["bare", "triples", "order 4", "SK"],
+)
+def test_precision_for_the_time(model, small, target, third_trees, record, say):
+    """Ours runs once to compile. Its plan is that of one core."""
+    on_one_core(third_trees[0], f"check {model} {'--precision 0.1' * bool(model)}")
+    on_one_core(third_trees[1], f"check {small}")
+    (took, ours), (theirs_took, theirs) = (on_one_core(tree, f"check {model}") for tree in third_trees)
+    record(f"`pspin check {model}`, in processor time", THIRD_RELEASE, 1, (took, theirs_took), target)
+    say(f"`pspin check {model}` took {took:.0f} s, against {theirs_took:.0f}. {ours['said']}")
+    for new, old in zip(ours["results"], theirs["results"], strict=True):
+        assert new["verdict"] == old["verdict"]
+        errors = [each["estimate"] and round(each["estimate"]["error"], 3) for each in (new, old)]
+        say(f"  `{new['sampler']}`: an error of {errors[0]}, against {errors[1]}")
