@@ -1,5 +1,6 @@
 """The pictures that explain a verdict."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -7,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from ...samplers import DIAMETER
 from ...verdicts.results import Certified, Chains, CheckReport, Kernel, Localization, Result
 from .plot import (
     BLUE,
@@ -35,9 +37,7 @@ _MARKS: dict[str, dict[str, Any]] = {
 
 def check_plots(report: CheckReport) -> Iterator[Plot]:
     for metric in ("tv", "w2"):
-        results = [
-            each for each in report.results if each.metric == metric and each.basis != "none"
-        ]
+        results = [each for each in report.results if each.metric == metric and _has_interval(each)]
         if results:
             caption = "An interval passes if it ends left of the target, and fails if it starts right of it."
             yield Plot(f"intervals-{metric}", caption, _intervals(results))
@@ -49,11 +49,18 @@ def check_plots(report: CheckReport) -> Iterator[Plot]:
             yield Plot(f"sweeps-{index}", *_sweeps(result, result.localization))
         if result.chains:
             yield Plot(f"traces-{index}", *_traces(result, result.chains))
-        if result.kernel and result.kernel.points:
+        points = result.kernel.points if result.kernel else ()
+        if result.kernel and any(each.lower or each.plug_in or each.rejected for each in points):
             yield Plot(f"kernel-{index}", *_kernel(result, result.kernel))
 
     for index, result in enumerate(report.results, 1):
         yield Plot(f"energies-{index}", *_energies(result))
+
+
+def _has_interval(result: Result) -> bool:
+    """The whole range, with nothing beside it, is not worth a picture."""
+    is_narrowed = result.lower > 0 or result.upper < DIAMETER[result.metric]
+    return result.basis != "none" and (is_narrowed or result.coins is not None)
 
 
 def _intervals(results: list[Result]) -> Figure:
@@ -131,15 +138,19 @@ def _traces(result: Result, chains: Chains) -> tuple[str, Figure]:
 
 def _kernel(result: Result, kernel: Kernel) -> tuple[str, Figure]:
     title = f"{result.sampler}: distance against steps"
-    figure, axes = new_axes(title, "steps", f"{result.metric.upper()}, at least")
+    figure, axes = new_axes(title, "steps", result.metric.upper())
     for index, start in enumerate(dict.fromkeys(point.start for point in kernel.points)):
         own = [point for point in kernel.points if point.start == start]
         curve = [point.steps for point in own], [point.lower for point in own]
         axes.semilogx(*curve, markerfacecolor="white", label=start, **series(index))
         rejected = [point.rejected for point in own]
         axes.plot(*curve, linestyle="", markevery=rejected, **series(index))
+        axes.plot(
+            curve[0], [point.plug_in or math.nan for point in own], ":", **series(index, marker="")
+        )
     add_legend(figure, 4)
-    return "Lower bounds from each start. A filled mark is one that the checks reject.", figure
+    caption = "Lower bounds from each start. A filled mark is one that the checks reject."
+    return f"{caption} At small n, a dotted line is the histogram's distance.", figure
 
 
 def _energies(result: Result) -> tuple[str, Figure]:
