@@ -35,9 +35,10 @@ EARLY = (1 / 16, 1 / 8, 1 / 4, 1 / 2)
 LATE = (2, 4)
 PLANNED_SHARE = 0.5
 
-# Coupled pairs. With a table they bound the distance between the two laws, which takes thousands.
+# Coupled pairs. With a table they bound the distance between the two laws, within about 1 / pairs.
+# So many times the root of the draws keep that to a third of the table's own margin.
+PAIRS_BY_ROOT = 33
 # Without one they estimate it, from the spins that differ among so many.
-DRAWS_FOR_A_PAIR = 25
 PAIRED_SPINS = 2**13
 
 # A block sampler's chains end in so many branches, where its draws take this many times the work of
@@ -155,7 +156,9 @@ def plan_for(
 def pairs_for(n: int, draws: int) -> int:
     """That go with so many draws of the sequential path."""
     fewest = max(FEWEST_DRAWS, math.ceil(PAIRED_SPINS / n))
-    return max(fewest, draws // DRAWS_FOR_A_PAIR) if n <= MAX_TRANSPORT_SITES else fewest
+    if n > MAX_TRANSPORT_SITES:
+        return fewest
+    return max(fewest, min(draws // 8, int(significant(PAIRS_BY_ROOT * math.sqrt(draws), 2))))
 
 
 def likely_distance(claim: Claim, run: Configured | None) -> float:
