@@ -51,7 +51,7 @@ FAILURE_SHARE = 0.01  # of epsilon_step, as in the paper's proof
 # For where RGD's error cannot bias a draw: in centering, and in a Metropolis move.
 SHORT_RGD_STEPS = 3
 CHAINS = 512  # that advance together: they share the cache and the interpreter's overhead
-BRANCH_SHARE = 1 / 4  # of the steps; at the defaults, about three relaxation times
+BRANCH_SHARE = 1 / 5  # of the steps; at the defaults a branch then redraws nine sites in ten
 
 P = TypeVar("P", bound=BlockParameters)
 # What makes one block sampler differ from another: new spins for each chain's block, from its current ones.

@@ -56,7 +56,7 @@ class Budget:
     """
 
     n: int
-    drawing: float = 24e9
+    drawing: float = 19.5e9
     measuring: float = 6e9
     diagnosis: float = 6e9
 

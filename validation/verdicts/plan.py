@@ -28,6 +28,8 @@ from .precision import draws_for_error, expected_error, wanted_error
 MOST_ASKED = 200_000
 MOST_ASKED_AT_LARGE_N = 5000
 SPARE = 1.2  # the draws for a precision that was asked for aim this many times lower
+# Times the work of drawing, where that reaches the aim. In W2 the estimate is nearly all that a large model has.
+REACH = {"tv": 1.0, "w2": 2.5}
 FEWEST_ESTIMATED = 200  # with fewer draws an estimate's error is itself too noisy to plan by
 
 # The looks before and after the planned one, as multiples of its draws; and the planned one's share of alpha.
@@ -43,10 +45,10 @@ PAIRED_SPINS = 2**13
 
 # A block sampler's chains end in so many branches, where its draws take this many times the work of
 # judging them. With fewer steps than these, the branches would hardly part.
-BRANCHES = 4
+BRANCHES = 8
 COSTLY = 3
-FEWEST_BRANCHED_STEPS = 12
-BRANCH_WORTH = 0.9  # in independent draws, on a hot model
+FEWEST_BRANCHED_STEPS = 15
+BRANCH_WORTH = 0.85  # in independent draws, on a hot model
 
 
 @dataclass(frozen=True)
@@ -142,9 +144,11 @@ def plan_for(
         for_estimate = max(FEWEST_ESTIMATED, for_estimate) / worth
         # Past n = 16 the table's interval would take far more draws than it is worth.
         count = max(for_estimate, min(for_bounds, affordable) if n <= MAX_TRANSPORT_SITES else 0)
-    else:
-        for_estimate = USUAL_DRAWS if for_bounds else _for_the_aim(model, claim, distance, each)
+    elif for_bounds or not (aim := wanted_error(claim)):
+        for_estimate = USUAL_DRAWS
         count = min(max(for_estimate, for_bounds), affordable)
+    else:
+        for_estimate = count = _for_the_aim(model, claim, aim, distance, each, affordable)
 
     draws = branches * max(FEWEST_DRAWS, int(significant(count / branches, 2)))
     pairs = pairs_for(n, draws) if sequential else 0
@@ -181,13 +185,13 @@ def _gains_by_branches(model: Model, run: Configured) -> bool:
     )
 
 
-def _for_the_aim(model: Model, claim: Claim, distance: float, each: float) -> float:
-    """Those that reach the aim. More than the usual are made only if the work allows all that it takes."""
-    aim = wanted_error(claim)
-    if not aim:
-        return USUAL_DRAWS
+def _for_the_aim(
+    model: Model, claim: Claim, aim: float, distance: float, each: float, affordable: float
+) -> float:
+    """The draws that reach it, at the work `each`. If they are out of reach, no more than the usual."""
     needed = draws_for_error(claim.metric, model.n, aim / SPARE, distance)
-    if needed * (each + judging_work(model)) > Budget.drawing:
-        return min(needed, USUAL_DRAWS)
+    reach = REACH[claim.metric] if each else 1.0
+    if needed > reach * min(affordable, Budget.drawing / (each + judging_work(model))):
+        return min(needed, USUAL_DRAWS, affordable)
     # The tests profit from the usual draws, unless the target is in W2 and so allows almost any TV.
-    return max(needed, USUAL_DRAWS if claim.metric == "tv" else FEWEST_ESTIMATED)
+    return max(needed, min(USUAL_DRAWS, affordable) if claim.metric == "tv" else FEWEST_ESTIMATED)

@@ -48,4 +48,4 @@ def test_branches_that_have_not_parted_are_worth_one_draw_together():
 def test_a_check_by_branches_tells_a_right_sampler_from_wrong_ones(fault, verdict, monkeypatch):
     fault(monkeypatch, "ising-block")
     (result,) = check(MODEL, "ising-block", precision=0.05, alpha=FALSE_ALARM).results
-    assert (result.verdict, result.branches) == (verdict, 4)
+    assert (result.verdict, result.branches) == (verdict, 8)

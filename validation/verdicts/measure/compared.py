@@ -14,6 +14,7 @@ from ....oracle.truth.replicas import mirrored
 from ..budget import MOST_SPINS, Budget
 from ..precision import MOST_REFERENCE, reference_rows
 
+MOST_INEXACT = 14_000  # or as many as the draws. These cost far more than exact ones
 LEAST_SHARE = 0.1  # of the weight, in each part
 IMAGES = "the draws after heat-bath sweeps"
 
@@ -41,6 +42,8 @@ class Comparer:
         self.truth = truth
         self._is_unlimited = is_unlimited
         most = math.inf if is_unlimited else min(MOST_REFERENCE, MOST_SPINS // truth.model.n)
+        if not truth.exact:
+            most = min(most, max(MOST_INEXACT, draws))
         self._wanted = max(PARTS * FEWEST_ROWS, int(min(most, reference_rows(draws))))
         self._made: list[ReferenceDraws | None] = []
         self._certified: Evidence | None = None
