@@ -7,7 +7,7 @@ from .distances.exact import TransportError, total_variation, wasserstein
 from .distances.intervals import Interval, tv_interval, w2_interval
 from .laws.enumeration import Gibbs, energies, enumerate_gibbs, exact_draws, probabilities
 from .laws.planting import plant
-from .laws.tilted import tilted_mean
+from .laws.tilted import exact_mean, tilted_mean
 
 __all__ = [
     "Gibbs",
@@ -16,6 +16,7 @@ __all__ = [
     "energies",
     "enumerate_gibbs",
     "exact_draws",
+    "exact_mean",
     "plant",
     "probabilities",
     "tilted_mean",

@@ -21,8 +21,17 @@ UNPACKED_TILE = 2**18  # coefficients
 BATCH = 2**21  # numbers in the points that are evaluated at once
 
 
-def hamiltonian(model: Model, points: ArrayLike) -> Floats:
+class Metered:
+    """What a user's part is given for a model or a block. It charges each read to the run."""
+
+    def read(self, points: ArrayLike, is_gradient: bool) -> Floats:
+        raise NotImplementedError
+
+
+def hamiltonian(model: Model | Metered, points: ArrayLike) -> Floats:
     """H at each point. `points` has shape (..., n)."""
+    if isinstance(model, Metered):
+        return model.read(points, is_gradient=False)
     array = _checked(model, points)
     values = np.empty(array.size // model.n)
     for rows, columns in _batches(array):
@@ -33,8 +42,10 @@ def hamiltonian(model: Model, points: ArrayLike) -> Floats:
     return values.reshape(array.shape[:-1])
 
 
-def gradient(model: Model, points: ArrayLike) -> Floats:
+def gradient(model: Model | Metered, points: ArrayLike) -> Floats:
     """The gradient of H at each point. At a corner of the cube it equals the discrete gradient."""
+    if isinstance(model, Metered):
+        return model.read(points, is_gradient=True)
     array = _checked(model, points)
     values = np.empty((array.size // model.n, model.n))
     for rows, columns in _batches(array):

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from .formats.instances.load import from_networkx, load_instance, save_model
     from .formats.programs import Program
     from .instance import lattice_instance, random_instance, regular_instance
+    from .parts.means import tap_mean
+    from .parts.variant import with_parts
     from .report.folder import load_report, write_report
     from .report.sweep_folder import sweep
 
@@ -44,7 +46,9 @@ __all__ = [
     "sample",
     "save_model",
     "sweep",
+    "tap_mean",
     "to_dimod",
+    "with_parts",
     "write_report",
 ]
 
@@ -64,6 +68,8 @@ _HOMES = {
     "formats.instances.load": ["from_networkx", "load_instance", "save_model"],
     "formats.programs": ["Program"],
     "instance": ["lattice_instance", "random_instance", "regular_instance"],
+    "parts.means": ["tap_mean"],
+    "parts.variant": ["with_parts"],
     "report.folder": ["load_report", "write_report"],
     "report.sweep_folder": ["sweep"],
 }

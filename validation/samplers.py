@@ -2,8 +2,8 @@
 
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, fields, replace
-from typing import Any, get_type_hints
+from dataclasses import asdict, dataclass, field, fields, replace
+from typing import Any, Literal, Protocol, get_type_hints
 
 import numpy as np
 
@@ -14,29 +14,75 @@ from ..sampler.model import Model, Seed
 from ..sampler.registry import ALGORITHMS
 from ..sampler.runtime.limits import InputError, require_integer, unknown
 from ..sampler.runtime.runs import Sample
+from .calling import ANY, as_recorded
 from .defaults import DEFAULT_EPSILON
 from .progress import Advance
 
 Overrides = Mapping[str, float | str]
+# A lower bound is for a part that has couplings which we did not see it read.
+RoundsBasis = Literal["counted", "self-reported", "lower bound"]
 
 # No two laws are farther apart than this.
 DIAMETER: dict[Metric, float] = {"tv": 1.0, "w2": 2.0}
 
 
+class Uncertified:
+    """Marks the parameters of a run in which a user's code has a share. No certificate is ever made for them."""
+
+
+class Yours(Protocol):
+    """A user's function, or our sampler `base` with a part of theirs. Overrides may set its `keywords`."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def base(self) -> str | None: ...
+    @property
+    def metric(self) -> Metric: ...
+    @property
+    def keywords(self) -> Mapping[str, Any]: ...
+    def configured(self, model: Model, epsilon: float, overrides: Overrides) -> "Configured": ...
+
+
 @dataclass(frozen=True)
 class Configured:
-    """One of our samplers with its parameters set, and its target `epsilon`. The `notes` go into its result."""
+    """A sampler with its parameters set, and its target `epsilon`. The `notes` go into its result.
+
+    Unless it is all ours, it was made from `yours`, whose function is `given` these keywords.
+    The `parts` go to the algorithm's `run`.
+    """
 
     name: str
     algorithm: Algorithm
     epsilon: float
     parameters: Any
     notes: tuple[str, ...] = ()
+    yours: Yours | None = None
+    given: Mapping[str, Any] = field(default_factory=dict)
+    parts: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def base(self) -> str | None:
+        """Our name for it, whatever its parts. None for a user's function."""
+        return self.yours.base if self.yours else self.name
+
+    @property
+    def rounds_basis(self) -> RoundsBasis:
+        return "counted" if self.base else "self-reported"
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        """The notes, with what its runs so far have shown of a user's part."""
+        return self.notes
+
+    def stream(self, seed: int, *purpose: str) -> np.random.Generator:
+        """The name of a user's file does not enter, so a part meets the noise that our own does."""
+        return stream(seed, self.base or "function", *purpose)
 
     def run(
         self, model: Model, draws: int, rng: Seed, advance: Advance | None = None, **more: Any
     ) -> Sample:
-        return self.algorithm.run(model, draws, self.parameters, rng, advance, **more)
+        return self.algorithm.run(model, draws, self.parameters, rng, advance, **self.parts, **more)
 
     def work(self, model: Model) -> float:
         """The operations planned for one draw. One core does about 1e9 a second."""
@@ -64,7 +110,9 @@ class Configured:
         return None
 
     def parameter_values(self) -> dict[str, int | float | str]:
-        return {name: np.asarray(value).item() for name, value in asdict(self.parameters).items()}
+        values = asdict(self.parameters).items()
+        used = {name: np.asarray(value).item() for name, value in values if value is not None}
+        return used | as_recorded(self.given)
 
 
 def algorithm_named(name: str) -> Algorithm:
@@ -73,25 +121,44 @@ def algorithm_named(name: str) -> Algorithm:
     return ALGORITHMS[name]
 
 
-def configure(name: str, model: Model, epsilon: float | None, overrides: Overrides) -> Configured:
+def metric_of(sampler: str | Yours) -> Metric:
+    return (algorithm_named(sampler) if isinstance(sampler, str) else sampler).metric
+
+
+def configure(
+    sampler: str | Yours, model: Model, epsilon: float | None, overrides: Overrides
+) -> Configured:
     """Overrides that belong to another sampler are passed over; `require_known` refuses those of none."""
-    algorithm = algorithm_named(name)
-    epsilon = DEFAULT_EPSILON[algorithm.metric] if epsilon is None else epsilon
-    own = {key: value for key, value in overrides.items() if key in parameter_names([name])}
-    return Configured(name, algorithm, epsilon, algorithm.defaults(model, epsilon, **own))
+    epsilon = DEFAULT_EPSILON[metric_of(sampler)] if epsilon is None else epsilon
+    if not isinstance(sampler, str):
+        return sampler.configured(model, epsilon, overrides)
+    algorithm = algorithm_named(sampler)
+    own = {key: value for key, value in overrides.items() if key in parameter_names([sampler])}
+    return Configured(sampler, algorithm, epsilon, algorithm.defaults(model, epsilon, **own))
 
 
-def parameter_names(samplers: Iterable[str]) -> list[str]:
+def parameter_names(samplers: Iterable[str | Yours]) -> list[str]:
     """Of all these samplers together, each name once."""
-    kinds = (get_type_hints(algorithm_named(name).defaults)["return"] for name in samplers)
-    return list(dict.fromkeys(field.name for kind in kinds for field in fields(kind)))
+    names: list[str] = []
+    for sampler in samplers:
+        if isinstance(sampler, str):
+            kind = get_type_hints(algorithm_named(sampler).defaults)["return"]
+            names += [each.name for each in fields(kind)]
+        else:
+            names += sampler.keywords
+    return list(dict.fromkeys(names))
 
 
 def require_known(names: Sequence[str], overrides: Iterable[str]) -> None:
-    """Each override must be a parameter of one of the samplers that are named."""
+    """Each override must be among the `names` of the parameters that the samplers have."""
     for key in overrides:
-        if key not in (known := parameter_names(names)):
-            raise InputError(unknown("parameter", key, known))
+        if not names:
+            raise InputError(
+                f"unknown parameter {key!r}: no sampler here has any. A function takes one as a keyword "
+                "argument, and a program in its command"
+            )
+        if key not in names and ANY not in names:
+            raise InputError(unknown("parameter", key, names))
 
 
 def stream(seed: int, *purpose: str) -> np.random.Generator:

@@ -1,18 +1,31 @@
 """The exact tilted mean m(y), the drift of stochastic localization, and the law of its rounded end."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import softmax
 
-from ...sampler.model import Floats
+from ...sampler.model import Floats, Model
+from ...sampler.runtime.limits import InputError
 from ..compiled import compiled
 from ..cube import all_spins, dimension, orders_of, walsh_transform
+from .enumeration import energies as energies_of
 from .rounding import ACCURATE, EPS, RoundingError
 
 BATCH = 2**17  # numbers in a batch's half-cube tables
 LEAST_TOTAL = 1e-250  # of a tilt's weights; below it, those that matter may have underflowed
+MOST_SITES = 20  # of `exact_mean`, where one draw takes milliseconds already
+
+_table_of = lru_cache(maxsize=2)(energies_of)
+
+
+def exact_mean(model: Model, tilts: ArrayLike, times: ArrayLike) -> Floats:
+    """`tilted_mean` as a mean for `with_parts`: the best that any can do. It does not depend on the `times`."""
+    if model.n > MOST_SITES:
+        raise InputError(f"it sums over all states, up to n = {MOST_SITES}; got n = {model.n}")
+    return tilted_mean(_table_of(model), tilts)
 
 
 def tilted_mean(energies: ArrayLike, tilts: ArrayLike) -> Floats:

@@ -16,13 +16,12 @@ from ..high_accuracy.ising_block import (
     choose_block_size,
     rejection_defaults,
 )
-from ..high_accuracy.rejection import RejectionParameters, paired_trials
-from ..high_accuracy.rgd import Proposal
-from ..model import Floats, Model, Spins
+from ..high_accuracy.rejection import Proposer, RejectionParameters, rejection_step
+from ..model import Floats, Model
 from ..runtime.elementary import tanh_of
 from ..runtime.limits import with_overrides
 from ..runtime.noise import independent_spins
-from ..runtime.runs import Diagnostics, Meter
+from ..runtime.runs import Meter
 from ..theory import log_accuracy, pair_deviation
 
 PRODUCT_CONSTANT = 0.75  # for product blocks, whose bias is then certified on the grid
@@ -35,17 +34,15 @@ class ProductBlockParameters(RejectionParameters):
     """A product proposal is drawn exactly, so it needs nothing more."""
 
 
-def product_rejection(
-    block: Block,
-    current: Spins,
-    parameters: ProductBlockParameters,
-    rng: np.random.Generator,
-    meter: Meter,
-) -> tuple[Spins, Diagnostics]:
+def product_proposer(
+    block: Block, parameters: RejectionParameters, rng: np.random.Generator, meter: Meter
+) -> Proposer:
+    def draw(field: Floats, chains: Chains, copies: int, meter: Meter) -> Floats:
+        meter.stage(field.shape[1])
+        return independent_spins(tanh_of(field[chains]), copies, rng)
+
     block = pairs_in_remainder(block)
-    propose = product_proposal(rng)
-    centering = centering_field(block, propose, parameters, meter)
-    return paired_trials(block, centering, propose, current, parameters, rng, meter)
+    return Proposer(block, centering_field(block, draw, parameters, meter), draw)
 
 
 def pairs_in_remainder(block: Block) -> Block:
@@ -63,14 +60,6 @@ def pairs_in_remainder(block: Block) -> Block:
     return Block(block.linear, no_pairs, remainder, sites)
 
 
-def product_proposal(rng: np.random.Generator) -> Proposal:
-    def propose(field: Floats, chains: Chains, copies: int, meter: Meter) -> Floats:
-        meter.stage(field.shape[1])
-        return independent_spins(tanh_of(field[chains]), copies, rng)
-
-    return propose
-
-
 def product_block_defaults(model: Model, epsilon: float, **given: Any) -> ProductBlockParameters:
     """Parameters for a TV distance of `epsilon`, with blocks of Theta(sqrt(n / log(n / epsilon)))."""
     constant = PRODUCT_CONSTANT / max(0.1, pair_deviation(model) * math.sqrt(model.n))
@@ -80,5 +69,5 @@ def product_block_defaults(model: Model, epsilon: float, **given: Any) -> Produc
     return with_overrides(ProductBlockParameters, given, **values)
 
 
-sample_product_block = partial(block_dynamics, product_rejection)
+sample_product_block = partial(block_dynamics, partial(rejection_step, product_proposer))
 ALGORITHM = Algorithm("tv", product_block_defaults, sample_product_block, block_work)

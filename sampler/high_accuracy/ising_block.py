@@ -33,7 +33,7 @@ from ..theory import (
     remainder_strength,
     typical_width,
 )
-from .rejection import IsingBlockParameters, RejectionParameters, ising_rejection
+from .rejection import IsingBlockParameters, RejectionParameters, ising_proposer, rejection_step
 from .rgd import WatchRgd
 
 # This gives blocks of 3 at n = 12 and TV 1e-6, whose rejection bias is certified to be zero.
@@ -75,7 +75,7 @@ def sample_ising_block(
     `watch` is shown the states, the sites and the block after each update, and must change none of them.
     `watch_rgd` is shown the steps of RGD behind the proposals.
     """
-    resample = partial(ising_rejection, watch=watch_rgd)
+    resample = partial(rejection_step, partial(ising_proposer, watch=watch_rgd))
     return block_dynamics(resample, model, draws, parameters, rng, progress, watch, branches)
 
 

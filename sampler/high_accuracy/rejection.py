@@ -1,7 +1,9 @@
 """Paired rejection sampling: the paper's Algorithm 2."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,37 +39,42 @@ class IsingBlockParameters(RejectionParameters):
     centering_rgd_steps: int
 
 
-def ising_rejection(
+class Proposer(NamedTuple):
+    """What makes one rejection sampler differ from another.
+
+    `draw` follows the law of the `block` less its R, in the field b + `centering`. `width` is that of its A.
+    """
+
+    block: Block
+    centering: Floats
+    draw: rgd.Proposal
+    width: float | None = None
+
+
+def ising_proposer(
     block: Block,
-    current: Spins,
     parameters: IsingBlockParameters,
     rng: np.random.Generator,
     meter: Meter,
     watch: rgd.WatchRgd = None,
-) -> tuple[Spins, Diagnostics]:
-    """New spins for each chain's block, whose H is <b, y> + y'Ay / 2 + R(y). `current` has shape (chains, s).
-
-    The proposal is the Ising model with couplings A and field b + the centering field, drawn by RGD.
-    """
+) -> Proposer:
+    """The Ising model with couplings A, drawn by RGD."""
     interaction = rgd.factorize(block.quadratic, meter)
-    propose_roughly = rgd.rgd_proposal(interaction, parameters.centering_rgd_steps, rng)
-    propose = rgd.rgd_proposal(interaction, parameters.rgd_steps, rng, watch)
-
-    centering = centering_field(block, propose_roughly, parameters, meter)
-    spins, seen = paired_trials(block, centering, propose, current, parameters, rng, meter)
-    return spins, replace(seen, width=float(interaction.width.mean()))
+    draw = rgd.rgd_proposal(interaction, parameters.rgd_steps, rng, watch)
+    roughly = rgd.rgd_proposal(interaction, parameters.centering_rgd_steps, rng)
+    centering = centering_field(block, roughly, parameters, meter)
+    return Proposer(block, centering, draw, float(interaction.width.mean()))
 
 
-def paired_trials(
+def rejection_step(
+    proposer_for: Callable[..., Proposer],
     block: Block,
-    centering: Floats,
-    propose: rgd.Proposal,
     current: Spins,
     parameters: RejectionParameters,
     rng: np.random.Generator,
     meter: Meter,
 ) -> tuple[Spins, Diagnostics]:
-    """The first accepted of L trials, for each chain. On FAILURE the block keeps its `current` spins.
+    """The first accepted of L trials, for each chain. On FAILURE the block keeps its `current` spins (chains, s).
 
     All L are charged, side by side. Only those that can matter are run, which leaves the law as it is:
 
@@ -77,6 +84,7 @@ def paired_trials(
     - A trial whose uniform number is above the ceiling is lost whatever it proposes, so it is skipped.
     - Where psi is constant, V decides nothing, and is not drawn.
     """
+    block, centering, propose, width = proposer_for(block, parameters, rng, meter)
     limit = parameters.trials
     field = block.linear + centering
     ranges = psi_range(block, centering)
@@ -124,7 +132,7 @@ def paired_trials(
     meter.parallel(one_proposal, 2 * limit)
     meter.stage(limit, 1 + tree_depth(limit))  # accept, then pick the first
     acceptance = successes / int(np.minimum(tried, limit).sum())
-    return result, Diagnostics(acceptance, failures=(len(current) - successes) / len(current))
+    return result, Diagnostics(acceptance, (len(current) - successes) / len(current), width)
 
 
 def log_density_ratio(

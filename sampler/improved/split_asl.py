@@ -15,7 +15,7 @@ import numpy as np
 
 from ..algorithm import Algorithm
 from ..layout import gradient_work
-from ..low_accuracy.asl import TimeGrid, grid_defaults
+from ..low_accuracy.asl import TimeGrid, grid_defaults, overlap_schedule
 from ..low_accuracy.picard_asl import integrate, sample_by_sweeps
 from ..low_accuracy.tap_amp import onsager, own_overlap, tap_iterations
 from ..model import Floats, Model
@@ -38,12 +38,12 @@ class SplitParameters(TimeGrid):
 
 
 def split_sweeps(
-    model: Model, noise: Floats, overlaps: Floats, parameters: SplitParameters, meter: Meter
+    model: Model, noise: Floats, parameters: SplitParameters, meter: Meter
 ) -> Iterator[Floats]:
     """The path after each round. Their fixed point is the Euler path whose means solve the TAP equations."""
     n, points, chains = noise.shape
     field = model.field[:, None, None]
-    overlap = np.repeat(overlaps, chains)
+    overlap = np.repeat(overlap_schedule(model, parameters)[:-1], chains)
     brownian = np.zeros((n, points + 1, chains))
     integrate(brownian, noise, noise, 0.0)
     meter.stage(n * points, tree_depth(points))

@@ -13,6 +13,7 @@ from ..algorithm import Algorithm
 from ..layout import gradient_work, is_dense, stacks
 from ..model import Floats, Model, Seed, Spins
 from ..polynomial import WIDE_TILE
+from ..runtime.arrays import Indices
 from ..runtime.lanes import FEW_LANES
 from ..runtime.limits import (
     MOST,
@@ -79,30 +80,34 @@ class AslParameters(LocalizationParameters):
 
 
 # An estimate of the tilted mean, called as `tap_mean` is.
-Mean = Callable[[Model, Floats, Floats, LocalizationParameters, Meter], Floats]
+Mean = Callable[[Model, Floats, Indices, LocalizationParameters, Meter], Floats]
 
 
 def tap_mean(
-    model: Model, tilts: Floats, overlap: Floats, parameters: LocalizationParameters, meter: Meter
+    model: Model, tilts: Floats, points: Indices, parameters: LocalizationParameters, meter: Meter
 ) -> Floats:
-    """`tap_amp`, in single precision where the time grid cannot tell."""
-    return tap_amp(model, tilts, overlap, parameters, meter, parameters.tolerance)
+    """`tap_amp` for `tilts` (n, count) at these time `points` k, in single precision where the grid cannot tell."""
+    overlaps = overlap_schedule(model, parameters)[points]
+    return tap_amp(model, tilts, overlaps, parameters, meter, parameters.tolerance)
 
 
 def sample_asl(
-    model: Model, draws: int, parameters: AslParameters, rng: Seed = None, progress: Progress = None
+    model: Model,
+    draws: int,
+    parameters: AslParameters,
+    rng: Seed = None,
+    progress: Progress = None,
+    mean: Mean = tap_mean,
 ) -> Sample:
     """The sequential reference for `sample_picard_asl`.
 
     Randomized rounding (El Alaoui, Montanari and Sellke) draws each spin with mean m(y_T), in place of sign(y_T).
     """
-    overlaps = overlap_schedule(model, parameters)
-    last_overlap = asymptotic_overlap(model.betas, parameters.horizon)
 
     def run(noise: Floats, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
-        (end,) = deque(euler_steps(model, noise, overlaps, parameters, meter), maxlen=1)
+        (end,) = deque(euler_steps(model, noise, parameters, meter, mean), maxlen=1)
         if parameters.rounding == "randomized":
-            end = tap_mean(model, end, np.full(end.shape[1], last_overlap), parameters, meter)
+            end = mean(model, end, np.full(end.shape[1], noise.shape[1]), parameters, meter)
             end -= rng.uniform(-1, 1, end.T.shape).T
         meter.stage(model.n)
         return signs(end.T), Diagnostics()
@@ -123,6 +128,7 @@ def run_on_noise(
     def chunk(chains: int, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
         return run(brownian_increments(model.n, chains, grid, rng, meter), rng, meter)
 
+    require_grid_fits(model, grid)
     bytes_per_draw = 8 * model.n * (grid.time_points + 8)
     lanes = 2 * FEW_LANES  # the points that the kernel takes at once
     uses_blas = not stacks(model) and any(is_dense(model.n, terms) for terms in model.terms)
@@ -131,23 +137,9 @@ def run_on_noise(
     return run_in_chunks(chunk, model.n, draws, bytes_per_draw, rng, progress, batch, unit)
 
 
-def euler_path(
-    model: Model,
-    noise: Floats,
-    overlaps: Floats,
-    parameters: LocalizationParameters,
-    meter: Meter,
-    mean: Mean = tap_mean,
-) -> Floats:
-    """y at times 0, h, ..., Kh, of shape (n, K + 1, chains), from `noise` of shape (n, K, chains)."""
-    steps = euler_steps(model, noise, overlaps, parameters, meter, mean)
-    return np.stack([np.zeros((len(noise), noise.shape[2])), *steps], axis=1)
-
-
 def euler_steps(
     model: Model,
     noise: Floats,
-    overlaps: Floats,
     parameters: LocalizationParameters,
     meter: Meter,
     mean: Mean = tap_mean,
@@ -156,9 +148,10 @@ def euler_steps(
     n, points, chains = noise.shape
     y = np.zeros((n, chains))
     for k in range(points):
-        different = chains if k else 1  # at first every chain is at zero
+        # At first every chain is at zero. They may share our mean there, but not one that could be random.
+        different = 1 if k == 0 and mean is tap_mean else chains
         tilts = y[:, :different].copy()
-        drift = mean(model, tilts, np.full(different, overlaps[k]), parameters, meter)
+        drift = mean(model, tilts, np.full(different, k), parameters, meter)
         y = y + parameters.time_step * drift
         y += noise[:, k]
         meter.stage(n)
@@ -167,15 +160,14 @@ def euler_steps(
 
 
 def overlap_schedule(model: Model, parameters: TimeGrid) -> Floats:
-    """q*(kh) for k < K. It depends on the mixture alone, so no draw is charged for it."""
-    require_grid_fits(model, parameters)
-    mixture = tuple(model.betas.items())
-    return _overlaps(mixture, parameters.time_step, parameters.time_points).copy()
+    """q*(kh) for k <= K. It depends on the mixture alone, so no draw is charged for it."""
+    return _overlaps(tuple(model.betas.items()), parameters.time_step, parameters.time_points)
 
 
-@lru_cache(maxsize=64)  # a search runs on the same few grids thousands of times
+@lru_cache(maxsize=64)  # every step of a path asks for them
 def _overlaps(mixture: tuple[tuple[int, float], ...], time_step: float, points: int) -> Floats:
-    return asymptotic_overlap(dict(mixture), time_step * np.arange(points))
+    require_memory(f"{points:,} time points (horizon / step_size)", 12_000 * points)
+    return asymptotic_overlap(dict(mixture), time_step * np.arange(points + 1))
 
 
 def require_grid_fits(model: Model, parameters: TimeGrid, at_once: int = 1) -> None:

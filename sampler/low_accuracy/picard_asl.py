@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -22,7 +23,6 @@ from .asl import (
     TimeGrid,
     asl_work,
     grid_defaults,
-    overlap_schedule,
     run_on_noise,
     tap_mean,
 )
@@ -32,7 +32,7 @@ from .tap_amp import tap_defaults
 SWEEP_CONSTANT = 1.4
 
 P = TypeVar("P", bound=TimeGrid)
-Sweeps = Callable[[Model, Floats, Floats, P, Meter], Iterator[Floats]]
+Sweeps = Callable[[Model, Floats, P, Meter], Iterator[Floats]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,9 +48,11 @@ def sample_picard_asl(
     parameters: PicardParameters,
     rng: Seed = None,
     progress: Progress = None,
+    mean: Mean = tap_mean,
 ) -> Sample:
     """Fix the Brownian motion B, sweep the whole path R times, and round its end to signs."""
-    return sample_by_sweeps(picard_sweeps, model, draws, parameters, rng, progress)
+    sweeps = partial(picard_sweeps, mean=mean)
+    return sample_by_sweeps(sweeps, model, draws, parameters, rng, progress)
 
 
 def sample_by_sweeps(
@@ -62,14 +64,15 @@ def sample_by_sweeps(
     progress: Progress = None,
 ) -> Sample:
     """Draw B's increments, let `sweeps` improve the path, and round the end of the last one."""
-    overlaps = overlap_schedule(model, parameters)
     # A sweep holds about ten arrays of a path's size, and wants enough time points to fill a tile.
-    in_cache = CHUNK_BYTES / (80 * model.n * len(overlaps))
-    together = max(1, int(np.clip(math.ceil(WIDE_TILE / len(overlaps)), in_cache, 8 * in_cache)))
+    in_cache = CHUNK_BYTES / (80 * model.n * parameters.time_points)
+    together = max(
+        1, int(np.clip(math.ceil(WIDE_TILE / parameters.time_points), in_cache, 8 * in_cache))
+    )
 
     def last_ends(noise: Floats, meter: Meter) -> Floats:
         """Of the last two sweeps, or of the only one."""
-        paths = sweeps(model, np.ascontiguousarray(noise), overlaps, parameters, meter)
+        paths = sweeps(model, np.ascontiguousarray(noise), parameters, meter)
         return np.array(deque((path[:, -1].copy() for path in paths), maxlen=2))
 
     def run(noise: Floats, rng: np.random.Generator, meter: Meter) -> tuple[Spins, Diagnostics]:
@@ -84,29 +87,25 @@ def sample_by_sweeps(
 
 
 def picard_sweeps(
-    model: Model,
-    noise: Floats,
-    overlaps: Floats,
-    parameters: PicardParameters,
-    meter: Meter,
-    mean: Mean = tap_mean,
+    model: Model, noise: Floats, parameters: PicardParameters, meter: Meter, mean: Mean = tap_mean
 ) -> Iterator[Floats]:
-    """The path y after each sweep, in one array of shape (n, K + 1, chains). Their fixed point is `euler_path`.
+    """The path y after each sweep, in one array of shape (n, K + 1, chains). They converge to `euler_steps`.
 
-    `noise`, of shape (n, K, chains), has B's increments, and `overlaps` has q*(kh). Each sweep settles one more point
-    for good, so later sweeps pass over it. It is charged all the same.
+    `noise`, of shape (n, K, chains), has B's increments. Each sweep settles one more point for good,
+    so later sweeps pass over it. It is charged all the same.
     """
     n, points, chains = noise.shape
     path = np.zeros((n, points + 1, chains))
     for sweep in range(parameters.steps):
         settled = min(sweep, points - 1)
-        different = chains if sweep else 1  # at first every chain's path is zero
+        different = 1 if sweep == 0 and mean is tap_mean else chains  # as in `euler_steps`
 
-        # m_k <- TAP-AMP(y_k), at all the time points side by side.
+        # m_k <- the mean at y_k, at all the time points side by side.
         one_point = Meter()
         tilts = path[:, settled:-1, :different].copy().reshape(n, -1)
-        means = mean(model, tilts, np.repeat(overlaps[settled:], different), parameters, one_point)
-        means = means.reshape(n, -1, different) if sweep else np.repeat(means[..., None], chains, 2)
+        times = np.arange(settled, points).repeat(different)
+        means = mean(model, tilts, times, parameters, one_point).reshape(n, -1, different)
+        means = means if different == chains else np.repeat(means, chains, 2)
         meter.parallel(one_point, points)
 
         # y_k <- h (m_0 + ... + m_(k-1)) + B_k, a prefix sum.

@@ -202,7 +202,7 @@ def fresh_noise(integrate, path, means, noise, time_step):
     integrate(path, means, rng.normal(0, math.sqrt(time_step), noise.shape), time_step)
 
 
-def sweeps_on_fresh_noise(sweeps, model, noise, overlaps, parameters, meter):
+def sweeps_on_fresh_noise(sweeps, model, noise, parameters, meter, mean):
     """No point ever settles, so each sweep makes the whole path again."""
     (n, points, chains), rng = (
         noise.shape,
@@ -210,7 +210,7 @@ def sweeps_on_fresh_noise(sweeps, model, noise, overlaps, parameters, meter):
     )
     path = np.zeros((n, points + 1, chains))
     for _ in range(parameters.steps):
-        means = tap_amp.tap_amp(model, path[:, :-1].reshape(n, -1), np.repeat(overlaps, chains), parameters, meter)
+        means = mean(model, path[:, :-1].reshape(n, -1), np.arange(points).repeat(chains), parameters, meter)
         kicks = rng.normal(0, math.sqrt(parameters.time_step), noise.shape)
         path[:, 1:] = np.cumsum(parameters.time_step * means.reshape(noise.shape) + kicks, axis=1)
         yield path

@@ -10,7 +10,7 @@ from tests.support import ROOT, pspin
 
 
 def test_the_regression_suite_has_every_sampler():
-    assert {cell.sampler.ours for cell in cases_in(OWN_SUITE).values()} >= set(ALGORITHMS)
+    assert {cell.sampler.base for cell in cases_in(OWN_SUITE).values()} >= set(ALGORITHMS)
 
 
 def test_the_papers_folders_hold_the_papers_algorithms_alone():

@@ -46,12 +46,15 @@ def test_the_gradient_is_that_of_the_faces_within_the_tolerance(name):
         ({2: 1e4, 3: 1e50}, 0.0, 0.2, np.float64),
     ],
 )
-def test_the_mean_is_in_single_precision_only_where_the_grid_cannot_tell(betas, field, epsilon, precision):
+def test_the_mean_is_in_single_precision_only_where_the_grid_cannot_tell(betas, field, epsilon, precision, monkeypatch):
+    monkeypatch.setattr("pspin.sampler.low_accuracy.asl.overlap_schedule", lambda *_: np.array([0.5]))
     model = random_model(12, betas, field)
     parameters = asl_defaults(model, epsilon)
-    given = model, np.random.default_rng(0).normal(0, 3, (12, 40)), np.full(40, 0.5), parameters, Meter()
+    tilts = np.random.default_rng(0).normal(0, 3, (12, 40))
+    in_double = tap_amp(model, tilts, np.full(40, 0.5), parameters, Meter())
     assert stacked(model, parameters.tolerance).weights.dtype == precision
-    assert tap_mean(*given) == pytest.approx(tap_amp(*given), abs=1e-6 if precision == np.float32 else 0)
+    found = tap_mean(model, tilts, np.zeros(40, int), parameters, Meter())
+    assert found == pytest.approx(in_double, abs=1e-6 if precision == np.float32 else 0)
 
 
 @pytest.mark.parametrize(("tolerance", "error"), [(0.0, 1e-15), (1.0, 4e-7)])

@@ -81,6 +81,10 @@ def _with_programs(command: str, given: dict[str, Any]) -> dict[str, Any]:
         raise InputError("--timeout needs --program")
     if command == "check":  # whose only file of draws is a program's
         settings["columns"] = given.pop("columns", None)
+        if settings["columns"] and "programs" not in given:
+            raise InputError("--column and --array name a part of a file, and none is read here")
+    if command == "exact" and "seed" in given and "draws" not in given:
+        raise InputError("--seed needs --draws")
     programs = [Program(words, **settings) for words in given.pop("programs", ())]
     if command == "check" and programs:
         given["samplers"] = [*given.get("samplers", ()), *programs]

@@ -53,8 +53,11 @@ MAX_WORK = option(
 )
 REPORT = option("--report", Path, "DIR", "Write a self-contained page, and its figures, here.")
 SEED = option("--seed", int, "S", "The seed of the draws; 0 by default.")
-SETS = repeated("--set overrides", str, "KEY=VALUE", "Override a sampler's parameter.")
 SK_BETA = option("--sk-beta", float, "B", "The SK model; B = sqrt(2) beta_2.")
+SETS = repeated(
+    "--set overrides", str, "KEY=VALUE", "Set a sampler's parameter, or your function's keyword."
+)
+TUNE = flag("--tune", "Search for the fewest rounds that meet the target.")
 
 OUTPUT = (
     flag("--json as_json", "Print one JSON object and nothing else."),
@@ -125,9 +128,14 @@ MODEL = (
 command(
     "check",
     "Judge samplers against exact ground truth.",
-    repeated("--sampler samplers", str, "NAME", "Repeat for several; the paper's two by default."),
+    repeated(
+        "--sampler samplers",
+        str,
+        "NAME",
+        "Or FILE.py:NAME; repeatable. The paper's two by default.",
+    ),
     SETS,
-    flag("--tune", "Search for the fewest rounds that meet the target."),
+    TUNE,
     MAX_WORK,
     *JUDGING,
     *MODEL,
@@ -135,11 +143,12 @@ command(
 command(
     "sample",
     "Save a sampler's draws.",
-    option("--sampler", str, "NAME", "The sampler to run.", required=True),
+    option("--sampler", str, "NAME", "One of ours, or FILE.py:NAME.", required=True),
     option("--draws", int, "N", "How many draws.", required=True),
     option("--out", Path, "FILE.npy", "Where, as int8 of shape (draws, n).", required=True),
     EPSILON,
     SETS,
+    TUNE,
     SEED,
     *MODEL,
 )
@@ -174,6 +183,7 @@ command(
     *JUDGING,
     *OTHERS_DRAWS,
     SETS,
+    TUNE,
     *MODEL,
 )
 command(
@@ -188,12 +198,18 @@ command(
     BETAS,
     SK_BETA,
     FIELD,
-    repeated("--sampler samplers", str, "NAME", "By default the paper's and its baselines."),
+    repeated(
+        "--sampler samplers",
+        str,
+        "NAME",
+        "Or FILE.py:NAME. By default the paper's and its baselines.",
+    ),
     repeated("--at", int, "N", "A size; repeatable. Epsilon varies at the first."),
     option("--max-n", int, "N", "Go on doubling the size up to this."),
     repeated("--epsilon", float, "E", "A target; repeatable. The size varies at the first."),
     option("--repeats", int, "K", "Instances at each size; 2 by default."),
-    flag("--tune", "Search for the fewest rounds that meet each target."),
+    SETS,
+    TUNE,
     MAX_WORK,
     option("--effort", float, "S", "Seconds of one core for each search or check; 6 by default."),
     option("--out", Path, "DIR", "For the cells and the report; the same command resumes it."),

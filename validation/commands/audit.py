@@ -10,6 +10,7 @@ from ..defaults import DEFAULT_ALPHA, DEFAULT_METRIC
 from ..formats.draws.rows import Wanted
 from ..formats.draws.spins import Draws
 from ..instance import Instance
+from ..parts.variant import Variant
 from ..progress import Tracker, silent
 from ..verdicts.budget import alpha_left
 from ..verdicts.claim import Claim, Form
@@ -58,6 +59,8 @@ def audit(
     if kernel and not is_function(source):
         raise InputError(NEEDS_A_STEP)
     found = opened(source, Wanted.by(judging.instance, bit_order, zero_is, columns), options)
+    if isinstance(found, str | Variant):
+        raise InputError(f"{claim.sampler} is one of pspin's samplers; use `check` or `compare`")
 
     notes = []
     if isinstance(found, Draws):

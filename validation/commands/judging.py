@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from ...oracle.truth.known import Truth
 from ...sampler.model import Model
+from ...sampler.runtime.limits import InputError
 from ..defaults import DEFAULT_TIMEOUT
 from ..formats.programs import Program
 from ..instance import Instance, as_instance, summarize
@@ -53,6 +54,9 @@ class Judging:
     def plan(self, work: str, sources: Sequence[Planned], tune: bool = False) -> None:
         """Refuses what would not fit in memory. Announces long `work`, and the errors that it should reach."""
         model = self.truth.model
+        for source, claim, _ in sources:
+            if self.precision and isinstance(source, OwnSampler) and not source.takes_count:
+                raise InputError(f"a precision needs {{draws}} in the command of {claim.sampler}")
         found = [
             forecast(model, claim, source if isinstance(source, Configured) else None, draws, tune)
             for source, claim, draws in sources

@@ -3,21 +3,25 @@
 import atexit
 import gc
 import sys
-import traceback
+import threading
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from importlib.machinery import PathFinder
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from ...sampler.model import Model, Spins
+from ...sampler.algorithm import Algorithm, Metric
+from ...sampler.model import Model, Seed, Spins
 from ...sampler.runtime.limits import InputError
-from ...sampler.runtime.runs import Sample
+from ...sampler.runtime.runs import Cost, Diagnostics, Sample
+from ..calling import arguments_for, blamed, keywords_of
+from ..parts.variant import Variant
+from ..samplers import Configured, Overrides, Uncertified
 from .companions import digest_of, files_of_scripts, is_users
 from .draws.beside import OWN_NAMES, draws_from
 from .draws.named import is_sample_set, named_rows
@@ -27,23 +31,68 @@ from .importable import run_as_module
 
 _KEYS = {"draws", *OWN_NAMES}  # of a mapping that a sampler returns
 
+# The work of a function is unknown. A search for its `steps` counts so many operations a site for each.
+STEP_WORK = 20
+USUAL_STEPS = 100
+
 _digests: dict[Path, str] = {}  # of the files that each script used when it was last loaded
 _set_aside: dict[Path, ModuleType] = {}  # modules whose names another script's siblings have taken
 
 
 @dataclass(frozen=True)
+class FunctionParameters(Uncertified):
+    """None where it has no keyword `steps`, or no number for it."""
+
+    steps: int | None
+
+
+@dataclass(frozen=True, eq=False)
 class UserSampler:
-    """`wanted` has the model's labels, for a function that returns a labelled SampleSet or data frame."""
+    """`wanted` has the model's labels, for a function that returns a labelled SampleSet or data frame.
+
+    Of its `keywords`, it is called with those that are `given`. The `notes` go into its result.
+    """
 
     name: str
-    function: Callable[[Model, Any, np.random.Generator], Any]
+    function: Callable[..., Any]
     wanted: Wanted | None = None
+    keywords: Mapping[str, Any] = field(default_factory=dict)
+    given: Mapping[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    metric: ClassVar[Metric] = "tv"
+    base = None
     takes_count = True
+
+    def with_overrides(self, overrides: Overrides) -> "UserSampler":
+        return replace(self, given={**self.given, **arguments_for(self.keywords, overrides)})
+
+    def configured(self, model: Model, epsilon: float, overrides: Overrides) -> Configured:
+        """In the form of our own samplers, for the commands that need plain draws."""
+        own = self.with_overrides(overrides)
+        steps = own.given.get("steps", self.keywords.get("steps"))
+        parameters = FunctionParameters(steps if isinstance(steps, int) else None)
+        algorithm = Algorithm(self.metric, FunctionParameters, own._sample, _guessed_work)
+        return Configured(self.name, algorithm, epsilon, parameters, yours=own, given=own.given)
+
+    def _sample(
+        self, model: Model, draws: int, parameters: FunctionParameters, rng: Seed, _: object
+    ) -> Sample:
+        """Its cost has the rounds that it reports, or else zero. Its depth and work are unknown, and zero too."""
+        own = self.with_overrides({"steps": parameters.steps} if parameters.steps else {})
+        found = own.run(model, draws, np.random.default_rng(rng))
+        if found.chains or found.log_weights is not None:
+            raise InputError(
+                f"the sampler {self.name} returned chains or weights, "
+                "and `sample`, `rounds` and --tune need independent draws with no weights"
+            )
+        rounds = found.rounds or 0
+        cost = Cost(parameters.steps or rounds, rounds, 0, 0)
+        return Sample(found.spins, cost, Diagnostics())
 
     def run(self, model: Model, draws: int, rng: np.random.Generator) -> Draws:
         """It returns spins, (spins, rounds), a `Sample`, a SampleSet, or a mapping with `draws` among its keys."""
-        with _blamed(f"the sampler {self.name}"):
-            result = self.function(model, draws, rng)
+        with blamed(f"the sampler {self.name}"):
+            result = self.function(model, draws, rng, **self.given)
         # The function was given the model itself, so the order of its sites is not in doubt.
         wanted = replace(self.wanted or Wanted(model.n), open_order=None)
         with self._returning():
@@ -53,8 +102,8 @@ class UserSampler:
 
     def step(self, model: Model, states: Spins, rng: np.random.Generator) -> Spins:
         """As a kernel, it returns the next state of each chain. Both have shape (chains, n)."""
-        with _blamed(f"the kernel {self.name}"):
-            result = self.function(model, states, rng)
+        with blamed(f"the kernel {self.name}"):
+            result = self.function(model, states, rng, **self.given)
         with self._returning():
             return _spins(result, states.shape, f"(chains, n) = {states.shape}")
 
@@ -67,6 +116,10 @@ class UserSampler:
         except (ValueError, TypeError, RuntimeError) as error:
             cause = f"something that is not an array: {error}"
             raise InputError(f"the sampler {self.name} returned {cause}") from error
+
+
+def _guessed_work(model: Model, parameters: FunctionParameters) -> float:
+    return STEP_WORK * model.n * (parameters.steps or USUAL_STEPS)
 
 
 def _draws_in(result: Any, draws: int, wanted: Wanted) -> Draws:
@@ -122,46 +175,27 @@ def function_file(name: str) -> Path:
     return Path(file).resolve()
 
 
-def load_function(name: str, wanted: Wanted | None = None) -> UserSampler:
+def load_function(name: str, wanted: Wanted | None = None) -> UserSampler | Variant:
     """Run FILE.py as a module of its own, whatever it is called. It can import the files beside it."""
     path = function_file(name)
     # The command's quick exit would not close a file that the user's code leaves open.
     atexit.unregister(gc.freeze)
 
-    with _blamed(f"loading {name}"):
+    with blamed(f"loading {name}"):
         script = _Script(path)
 
     function_name = name.rpartition(":")[2]
     function = getattr(script.module, function_name, None)
+    if isinstance(function, Variant):
+        part = replace(function.part, function=partial(script.call, function.part.function))
+        return replace(function, name=name, part=part)
     if not callable(function):
         homes = {key: getattr(each, "__module__", "") for key, each in vars(script.module).items()}
         defined = [key for key, home in homes.items() if home == script.module.__name__]
+        defined += [key for key, each in vars(script.module).items() if isinstance(each, Variant)]
         cause = f"{path.name} has no function {function_name!r}"
         raise InputError(f"{cause}; it defines: {', '.join(defined) or 'none'}")
-    return UserSampler(name, partial(script.call, function), wanted)
-
-
-@contextmanager
-def _blamed(who: str) -> Iterator[None]:
-    try:
-        yield
-    except (Exception, SystemExit) as error:
-        raise InputError(f"{who} raised {type(error).__name__}{_where(error)}: {error}") from error
-
-
-def _where(error: BaseException) -> str:
-    """The last line that ran in the user's own file, which is the first file that pspin called into."""
-    ours = Path(__file__).parent.parent
-    frames = [
-        frame
-        for frame in traceback.extract_tb(error.__traceback__)
-        if ours not in Path(frame.filename).parents and not frame.filename.endswith("contextlib.py")
-    ]
-    if not frames:
-        return ""
-    users_file = frames[0].filename
-    lines = [frame.lineno for frame in frames if frame.filename == users_file]
-    return f" at {Path(users_file).name}, line {lines[-1]}"
+    return UserSampler(name, partial(script.call, function), wanted, keywords_of(function, 3))
 
 
 class _Script:
@@ -169,6 +203,7 @@ class _Script:
 
     # Not the script itself, whose objects would then be finalized too late at exit.
     _last_identity: tuple[Path, str] | None = None
+    _lock = threading.Lock()
 
     def __init__(self, path: Path) -> None:
         self._folder = path.parent
@@ -178,11 +213,12 @@ class _Script:
         _forget_edited_modules(path, self._imported)
         self.module = run_as_module(path)
 
-    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        if _Script._last_identity != self._identity:
-            self._take_the_names()
+    def call(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:
+        with self._lock:
+            if _Script._last_identity != self._identity:
+                self._take_the_names()
         sys.modules[self.module.__name__] = self.module  # the file may have been run again since
-        return function(*arguments)
+        return function(*arguments, **keywords)
 
     def _take_the_names(self) -> None:
         if _Script._last_identity not in (None, self._identity):

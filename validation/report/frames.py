@@ -34,6 +34,7 @@ def _of_result(result: Result) -> Line:
         "estimate_error": estimate.error if estimate else None,
         **_picked(result, "lower", "upper", "basis", "draws", "coins", "noise_floor"),
         **{name: costs.get(name) for name in COSTS},
+        "rounds_basis": result.rounds_basis,
     }
 
 
@@ -48,6 +49,7 @@ def _of_study(report: RoundsReport) -> Iterable[Line]:
     for part in ("points", "epsilon_points", "frontier"):
         for point in getattr(report, part):
             place = _picked(point, "sampler", "n", "epsilon", "repeat", "extrapolated")
+            place["rounds_basis"] = report.rounds_bases.get(point.sampler)
             yield place | {"part": part} | asdict(point.cost) | asdict(point.accuracy)
 
 

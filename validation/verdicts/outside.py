@@ -9,10 +9,11 @@ from ...oracle.distances.evidence import Evidence
 from ...oracle.truth.known import Truth
 from ...sampler.runtime.limits import InputError
 from ...sampler.runtime.runs import one_blas_thread
+from ..calling import as_recorded
 from ..formats.draws.spins import Draws
 from ..formats.functions import UserSampler
 from ..formats.programs import ProgramSampler
-from ..samplers import stream
+from ..samplers import Configured, stream
 from .budget import has_distance, require_room
 from .claim import PLAIN, Claim, Form
 from .diagnosis.advice import Rejudged, by_an_option
@@ -113,6 +114,8 @@ def _judge_as_read(
     else:
         result = judge(truth, evidence, claim, alpha, rng, context)
     result = replace(noted(result, *notes), weights=weights, reported_rounds=found.rounds)
+    if found.rounds is not None:
+        result = replace(result, rounds_basis="self-reported")
     return Rejudged(result, evidence)
 
 
@@ -161,18 +164,29 @@ def judge_function(
         chains = form.chains or draws or usual
         require_room(truth.model, 4 * (STATIONARY_SHARE + len(STARTS)) * chains)
         rng = stream(seed, "function", "judge")
-        return judge_kernel(truth, sampler.step, claim, chains, form.burn_in, alpha, rng, noise)
+        result = judge_kernel(truth, sampler.step, claim, chains, form.burn_in, alpha, rng, noise)
+        return described(result, sampler)
 
     def judged_at(look: Look) -> Result:
         # Each look gets new draws alone: calls with one fixed seed would repeat each other.
         found = _drawn(truth, sampler, look.draws, noise)
-        return judge_draws(truth, found, claim, look.alpha, seed, form, brief)
+        return described(judge_draws(truth, found, claim, look.alpha, seed, form, brief), sampler)
 
     if draws or not sampler.takes_count:
         return judged_at(Look(draws or 1, alpha))
     plan = plan_on(truth, claim, alpha)
     plan = replace(plan, draws=in_whole_steps(plan.draws, form))
     return until_settled(plan.looks(alpha, with_early=False), judged_at)
+
+
+def described(result: Result, source: object) -> Result:
+    """With the parameters of its `source`, how its rounds are known, and its notes."""
+    if isinstance(source, Configured):
+        result = replace(noted(result, *source.remarks), rounds_basis=source.rounds_basis)
+        return replace(result, parameters=source.parameter_values())
+    if isinstance(source, UserSampler):
+        return replace(noted(result, *source.notes), parameters=as_recorded(source.given) or None)
+    return result
 
 
 def in_whole_steps(draws: int, form: Form) -> int:

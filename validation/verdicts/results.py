@@ -14,6 +14,7 @@ from ...sampler.model import Floats
 from ...sampler.runtime.runs import Cost, Diagnostics
 from ..instance import ModelSummary
 from ..record import Record, Shown
+from ..samplers import RoundsBasis
 from ..text import down, rounded, up
 
 Verdict = Literal["pass", "consistent", "inconclusive", "fail"]
@@ -332,6 +333,7 @@ class Result(Shown):
     seen: facts about draws that failed, which hold whatever the cause.
     past_testing: the model is too slow for our moves, so more draws would not help.
     branches: so many draws came from each chain, and share all but its last steps.
+    rounds_basis: how the rounds in `cost`, or the `reported_rounds`, are known.
     upper_estimate: no bound, and it decides nothing.
     """
 
@@ -373,6 +375,7 @@ class Result(Shown):
 
     # Of our own samplers.
     cost: Cost | None = None
+    rounds_basis: RoundsBasis | None = None
     parameters: dict[str, int | float | str] | None = None
     diagnostics: Diagnostics | None = None
     certificate: Certified | None = None

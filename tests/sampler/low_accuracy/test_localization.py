@@ -13,11 +13,12 @@ from pspin.sampler import (
     sk_model,
 )
 from pspin.sampler.improved.split_asl import sample_split_asl, split_asl_defaults
-from pspin.sampler.low_accuracy.asl import brownian_increments, euler_path, overlap_schedule, tap_mean
+from pspin.sampler.low_accuracy.asl import brownian_increments, overlap_schedule, tap_mean
 from pspin.sampler.low_accuracy.picard_asl import picard_sweeps
 from pspin.sampler.low_accuracy.tap_amp import TapParameters, tap_amp
 from pspin.sampler.runtime.runs import Meter
 from pspin.sampler.theory import xi
+from pspin.validation.verdicts.probes.ladder import euler_path
 from tests.support import MIXTURE, golden_model
 
 TILTS = np.random.default_rng(0).normal(size=(10, 6))
@@ -61,10 +62,14 @@ def test_enough_picard_sweeps_reproduce_the_sequential_path(model):
     parameters = picard_asl_defaults(model, 0.2, steps=36)
     assert parameters.steps < parameters.time_points
     overlaps = overlap_schedule(model, parameters)
+
+    def in_double(model, tilts, points, *rest):
+        return tap_amp(model, tilts, overlaps[points], *rest)
+
     noise = brownian_increments(model.n, 8, parameters, np.random.default_rng(0), Meter())
-    given = model, noise, overlaps, parameters, Meter()
-    sequential = euler_path(*given, tap_amp)
-    for mean, rounding in ((tap_amp, 1e-12), (tap_mean, 1e-4)):
+    given = model, noise, parameters, Meter()
+    sequential = euler_path(model, noise, parameters, in_double)
+    for mean, rounding in ((in_double, 1e-12), (tap_mean, 1e-4)):
         errors = [np.abs(path - sequential).max() for path in picard_sweeps(*given, mean)]
         assert errors[0] > 1
         assert errors[-1] < rounding

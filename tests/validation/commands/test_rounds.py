@@ -55,7 +55,8 @@ def test_a_stand_in_block_has_the_psi_of_the_whole_block(sampler, lowest, monkey
 
 def cell_of(kind, sampler, n, betas=MIXTURE, epsilon=0.05, effort=1e-6):
     asked = {"samplers": (), "at": (), "max_n": None, "epsilons": (), "repeats": 1, "seed": 0, "tune": False}
-    return study.Study(betas=betas, field=0.0, effort=effort, max_work=300, **asked)._cell(kind, sampler, n, epsilon, 0)
+    made = study.Study(betas=betas, field=0.0, effort=effort, max_work=300, overrides={}, **asked)
+    return made._cell(kind, study.Sampler.named(sampler), n, epsilon, 0)
 
 
 def test_free_spins_relax_at_the_rate_at_which_they_are_picked():

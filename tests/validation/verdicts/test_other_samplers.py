@@ -18,9 +18,10 @@ from pspin.sampler import (
 from pspin.sampler.high_accuracy.ising_block import update_blocks
 from pspin.sampler.improved.metropolis_block import metropolis_step
 from pspin.sampler.improved.split_asl import split_sweeps
-from pspin.sampler.low_accuracy.asl import brownian_increments, euler_path, overlap_schedule
+from pspin.sampler.low_accuracy.asl import brownian_increments
 from pspin.sampler.runtime.runs import Meter
 from pspin.validation import audit, check, sample
+from pspin.validation.verdicts.probes.ladder import euler_path
 from tests.support import FALSE_ALARM, MIXTURE, assert_refused, fits, golden_model, pspin
 
 pytestmark = pytest.mark.usefixtures("verdict_only")
@@ -88,12 +89,9 @@ def test_metropolis_passes_the_battery_where_ising_block_is_visibly_biased():
 @pytest.mark.parametrize("model", [golden_model("mixed8"), random_model(8, MIXTURE, 0.4)])
 def test_split_rounds_converge_to_the_sequential_path_with_converged_tap(model):
     parameters = split_asl_defaults(model, 0.3, steps=60)
-    overlaps = overlap_schedule(model, parameters)
     noise = brownian_increments(8, 20, parameters, np.random.default_rng(0), Meter())
-    *_, path = split_sweeps(model, noise, overlaps, parameters, Meter())
-    assert path == pytest.approx(
-        euler_path(model, noise, overlaps, asl_defaults(model, 0.3, ngd_steps=80, gamma=0), Meter()), abs=1e-4
-    )
+    *_, path = split_sweeps(model, noise, parameters, Meter())
+    assert path == pytest.approx(euler_path(model, noise, asl_defaults(model, 0.3, ngd_steps=80, gamma=0)), abs=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import pytest
 from pspin.oracle.truth.known import Truth
 from pspin.sampler import random_model, sk_model
 from pspin.sampler.baselines import glauber
-from pspin.sampler.high_accuracy import ising_block, rejection, rgd
+from pspin.sampler.high_accuracy import ising_block, rgd
 from pspin.validation.commands.tuning.certified import certified_run
 from pspin.validation.samplers import configure
 from pspin.validation.verdicts.probes.certification import certification
@@ -31,8 +31,8 @@ def all_up(draw, *given):
     return np.abs(draw(*given))
 
 
-def spins_kept(trials, block, centering, propose, current, *rest):
-    spins, seen = trials(block, centering, propose, current, *rest)
+def spins_kept(trials, proposer_for, block, current, *rest):
+    spins, seen = trials(proposer_for, block, current, *rest)
     spins[0] = current[0]
     return spins, seen
 
@@ -43,7 +43,7 @@ def spins_kept(trials, block, centering, propose, current, *rest):
         (SMALL, inside(rgd, "_noise", wide_thresholds), "watched updates"),
         (SMALL, inside(ising_block, "random_blocks", runs_of_sites), "choice of sites"),
         (BLOCKS, inside(ising_block, "product_draws", all_up), "watched starts"),
-        (BLOCKS, inside(rejection, "paired_trials", spins_kept), "trials"),
+        (BLOCKS, inside(ising_block, "rejection_step", spins_kept), "trials"),
         (SINGLE_SITES, inside(glauber, "product_draws", all_up), "watched starts"),
     ],
 )

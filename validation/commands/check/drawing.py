@@ -13,12 +13,13 @@ from ....oracle.truth.known import Truth
 from ....sampler.block import BlockParameters
 from ....sampler.low_accuracy.asl import TimeGrid
 from ....sampler.runtime.runs import Sample, joined, one_blas_thread
-from ...samplers import Configured, stream
+from ...samplers import Configured
 from ...verdicts.budget import draws_needed, has_distance, require_room
 from ...verdicts.claim import Claim, Context
 from ...verdicts.judge import judge
 from ...verdicts.looks import needed_resolution, until_settled
 from ...verdicts.measure.battery import null_for, run_tests, tests_of_order
+from ...verdicts.outside import described
 from ...verdicts.plan import LATE, Look, likely_distance, pairs_for, plan_on
 from ...verdicts.precision import wanted_error
 from ...verdicts.probes.certification import Certification, certification
@@ -78,7 +79,7 @@ def check_one(
         # A certificate may be more precise than was asked, with no draws but those that tie it to the code.
         claim = replace(claim, precision=None) if found.upper - found.lower <= precision else claim
 
-    rng = stream(seed, run.name, "judge")
+    rng = run.stream(seed, "judge")
     result = None
     if run.sequential and not draws:
         alpha /= 2  # the rest is for the sampler's own draws, in case they are needed
@@ -88,12 +89,10 @@ def check_one(
     if other := run.runs_as(truth.model):
         result = noted(result, f"With these parameters it is {other}.")
     certified, notes = proof.section(result, curves=details)
-    result = noted(
-        replace(result, certificate=certified, parameters=run.parameter_values()), *notes
-    )
-    if details and isinstance(run.parameters, TimeGrid):
+    result = noted(replace(result, certificate=certified), *notes)
+    if details and isinstance(run.parameters, TimeGrid) and not run.yours:
         result = error_by_source(truth, run, result, rng)
-    return noted(result, *run.notes)
+    return described(result, run)
 
 
 def _by_own_draws(
@@ -118,7 +117,7 @@ def _by_own_draws(
         looks = replace(plan, draws=max(proof.fewest_draws, plan.draws)).looks(alpha, True)
         if run.sequential:  # which the plan at the start counted on
             announce_on_all_cores(f"judging {run.name} by its own draws", plan.work / 1e9)
-    drawn = Drawn(truth, run, stream(seed, run.name), **options)
+    drawn = Drawn(truth, run, run.stream(seed), **options)
 
     def judged_at(look: Look) -> Result | None:
         sample = drawn.up_to(look.draws)
@@ -151,10 +150,10 @@ def _by_sequential_path(
     n = truth.model.n
     plan = plan_on(truth, claim, alpha, run, shortcuts=True)
     has_table = has_distance(truth, "w2")
-    noise = stream(seed, run.name, "pairs")
+    noise = run.stream(seed, "pairs")
     own = Drawn(truth, run, noise)
     twins = Drawn(truth, run.sequential, deepcopy(noise))
-    stand_in = Drawn(truth, run.sequential, stream(seed, run.name, "sequential"))
+    stand_in = Drawn(truth, run.sequential, run.stream(seed, "sequential"))
 
     def pairs_at(count: int) -> Pairs:
         return Pairs(own.evidence(count), twins.evidence(count))

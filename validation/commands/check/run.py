@@ -1,6 +1,6 @@
 """`pspin check`: run samplers on a model and judge their draws."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,17 +11,19 @@ from ....sampler.model import Model
 from ....sampler.runtime.limits import InputError
 from ...defaults import DEFAULT_ALPHA, PAPER_SAMPLERS
 from ...formats.draws.rows import Wanted
-from ...formats.functions import load_function
-from ...formats.programs import Program, ProgramSampler
+from ...formats.functions import UserSampler
+from ...formats.programs import Program
 from ...instance import Instance, random_instance
+from ...parts.variant import Variant
 from ...progress import Tracker, silent
-from ...samplers import Configured, Overrides, algorithm_named, configure, require_known
+from ...samplers import Configured, Overrides, Yours, configure, metric_of
 from ...verdicts.budget import alpha_left
 from ...verdicts.claim import PLAIN, Claim, Form
 from ...verdicts.outside import OwnSampler, judge_function
 from ...verdicts.results import CheckReport, Result
 from ..judging import Judging, Planned
-from ..tuning.run import require_max_work, tuned
+from ..sources import listed, sampler_of
+from ..tuning.run import require_options, tuned, tuned_function
 from .drawing import check_one
 
 # The default target in TV where no distance can be measured. The tests must allow epsilon, so a small one is sharper.
@@ -36,12 +38,13 @@ class OwnRun:
     claim: Claim
 
 
+Named = str | Program | Variant | Callable[..., Any]
 Prepared = Configured | OwnRun
 
 
 def check(
     model: Model | Instance | None = None,
-    samplers: str | Program | Sequence[str | Program] = PAPER_SAMPLERS,
+    samplers: Named | Sequence[Named] = PAPER_SAMPLERS,
     *,
     epsilon: float | None = None,
     draws: int | None = None,
@@ -58,8 +61,9 @@ def check(
 
     `epsilon` defaults to 0.05 in TV (0.01 above n = 16) and 0.2 in W2. Without `draws`, growing batches are
     judged until the verdict is settled; with a `precision`, as many as give the estimate that error.
-    An override goes to every sampler that has its name. A name of the
-    form FILE.py:FUNCTION, or a `Program`, is a user's sampler, judged in TV; with no `epsilon` it is held to be exact.
+    An override goes to every sampler that has its name. A function of
+    (model, draws, rng), or a `Program`, is a user's sampler, judged in TV; with no `epsilon` it is held to be exact.
+    FILE.py:NAME names such a function, or a sampler made by `with_parts`.
     `tune` first searches for the parameters of fewest rounds that meet the target: by a certificate where one does, and
     otherwise by draws of its own. It then keeps within `max_work` times the work of `glauber` at the same target.
     `details` adds what only explains a verdict and takes time: the W2 error by source, and curves of mixing.
@@ -67,22 +71,18 @@ def check(
     model = random_instance() if model is None else model
     judging = Judging(model, alpha, seed, draws, precision, track)
     truth = judging.truth
-    names = [samplers] if isinstance(samplers, str | Program) else list(dict.fromkeys(samplers))
+    names = listed(samplers)
     if not names:
         raise InputError("name at least one sampler")
-    ours = [name for name in names if isinstance(name, str) and ".py" not in name]
     overrides = overrides or {}
-    require_known(ours, overrides)
-    if max_work is not None:
-        if not tune:
-            raise InputError("--max-work needs --tune")
-        require_max_work(max_work)
+    wanted = Wanted.by(judging.instance)
+    opened = [sampler_of(name, wanted) for name in names]
+    require_options(opened, overrides, tune, max_work)
 
-    wanted = None if ours == names else Wanted.by(judging.instance)
-    runs = [prepare(name, truth, epsilon, overrides, wanted) for name in names]
+    runs = [prepare(sampler, truth, epsilon, overrides) for sampler in opened]
     judging.plan("this check", [planned(run, draws, precision) for run in runs], tune)
     if tune:
-        runs = [tuned_if_ours(truth, run, overrides, max_work) for run in runs]
+        runs = [tuned_run(truth, run, overrides, max_work) for run in runs]
 
     alpha_each = alpha_left(truth, alpha, with_couplings=True) / len(runs)
     options: dict[str, Any] = {
@@ -109,36 +109,37 @@ def planned(run: Prepared, draws: int | None, precision: float | None) -> Planne
 
 
 def prepare(
-    name: str | Program,
-    truth: Truth,
-    epsilon: float | None,
-    overrides: Overrides,
-    wanted: Wanted | None = None,
+    sampler: str | Variant | OwnSampler, truth: Truth, epsilon: float | None, overrides: Overrides
 ) -> Prepared:
     """Everything that can be refused before any draw is made."""
-    if isinstance(name, Program):
-        program = ProgramSampler(name, wanted or Wanted(truth.model.n))
-        return OwnRun(program, Claim(program.name, "tv", epsilon))
-    if ".py" in name:
-        return OwnRun(load_function(name, wanted), Claim(name, "tv", epsilon))
-    return configured_for(name, truth.model, epsilon, overrides)
+    if isinstance(sampler, str | Variant):
+        return configured_for(sampler, truth.model, epsilon, overrides)
+    if isinstance(sampler, UserSampler):
+        sampler = sampler.with_overrides(overrides)
+    return OwnRun(sampler, Claim(sampler.name, "tv", epsilon))
 
 
 def configured_for(
-    name: str, model: Model, epsilon: float | None, overrides: Overrides
+    sampler: str | Yours, model: Model, epsilon: float | None, overrides: Overrides
 ) -> Configured:
-    if epsilon is None and algorithm_named(name).metric == "tv" and model.n > MAX_TRANSPORT_SITES:
+    if epsilon is None and metric_of(sampler) == "tv" and model.n > MAX_TRANSPORT_SITES:
         epsilon = LARGE_N_EPSILON
-    run = configure(name, model, epsilon, overrides)
+    run = configure(sampler, model, epsilon, overrides)
     if isinstance(run.parameters, TimeGrid):
         require_grid_fits(model, run.parameters)
     return run
 
 
-def tuned_if_ours(
+def tuned_run(
     truth: Truth, run: Prepared, overrides: Overrides, max_work: float | None
 ) -> Prepared:
-    return tuned(truth, run, overrides, max_work) if isinstance(run, Configured) else run
+    """A function with no target gets the one that our samplers would."""
+    if isinstance(run, Configured):
+        return tuned(truth, run, overrides, max_work)
+    assert isinstance(run.sampler, UserSampler)
+    epsilon = configured_for(run.sampler, truth.model, run.claim.epsilon, {}).epsilon
+    claim = replace(run.claim, epsilon=epsilon)
+    return OwnRun(tuned_function(truth, run.sampler, claim), claim)
 
 
 def check_prepared(

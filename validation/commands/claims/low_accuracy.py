@@ -15,17 +15,19 @@ from ....oracle.laws.tilted import rounded_law
 from ....sampler import theory
 from ....sampler.build import random_model
 from ....sampler.low_accuracy.asl import (
+    LocalizationParameters,
     asl_defaults,
     brownian_increments,
-    euler_path,
     overlap_schedule,
 )
 from ....sampler.low_accuracy.picard_asl import picard_asl_defaults, picard_sweeps
 from ....sampler.low_accuracy.tap_amp import TapParameters, tap_amp
 from ....sampler.model import Floats, Model
 from ....sampler.polynomial import gradient
+from ....sampler.runtime.arrays import Indices
 from ....sampler.runtime.runs import Meter
 from ....sampler.theory import asymptotic_overlap, next_overlap, xi
+from ...verdicts.probes.ladder import euler_path
 from .disorder import hessians
 from .records import Outcome, Setting, at_most, holds, not_applicable
 
@@ -90,22 +92,28 @@ def shifted_signs(law: Floats, horizon: float, shift: float) -> Floats:
     return law
 
 
+def _double_mean(
+    model: Model, tilts: Floats, points: Indices, parameters: LocalizationParameters, meter: Meter
+) -> Floats:
+    """TAP's mean in double precision."""
+    return tap_amp(model, tilts, overlap_schedule(model, parameters)[points], parameters, meter)
+
+
 def picard_convergence(setting: Setting) -> Outcome:
     """With the paper's own L. One that was measured on the iterates would make the lemma true whatever they did."""
     model = setting.small
     meter = Meter()
     parameters = picard_asl_defaults(model, 0.2, steps=SWEEPS, **GRID)
-    overlaps = overlap_schedule(model, parameters)
     noise = brownian_increments(model.n, PATHS, parameters, setting.rng("picard"), meter)
-    limit = euler_path(model, noise, overlaps, parameters, meter, tap_amp)  # in double precision
+    limit = euler_path(model, noise, parameters, _double_mean)
 
     def drift(path: Floats) -> Floats:
         points = path[:, :-1].reshape(model.n, -1)
-        means = tap_amp(model, points, np.repeat(overlaps, PATHS), parameters, meter)
-        return means.reshape(noise.shape)
+        times = np.arange(parameters.time_points).repeat(PATHS)
+        return _double_mean(model, points, times, parameters, meter).reshape(noise.shape)
 
     paths = [np.zeros_like(limit)]
-    paths += map(np.copy, picard_sweeps(model, noise, overlaps, parameters, meter, tap_amp))
+    paths += map(np.copy, picard_sweeps(model, noise, parameters, meter, _double_mean))
     errors = np.linalg.norm(np.array(paths) - limit, axis=1)  # (sweep, time, path)
     moves = np.linalg.norm(np.array([drift(path) for path in paths]) - drift(limit), axis=1)
     lipschitz = float((moves / np.maximum(errors[:, :-1], 1e-8)).max())

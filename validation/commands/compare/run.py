@@ -15,19 +15,19 @@ from ...formats.draws.rows import Wanted
 from ...formats.draws.spins import Draws
 from ...instance import Instance
 from ...progress import Tracker, silent
-from ...samplers import Overrides, require_known, stream
+from ...samplers import Overrides, stream
 from ...verdicts.budget import SPINS_IN_A_PASS, alpha_left
 from ...verdicts.claim import Claim, Form
 from ...verdicts.kinds.chain_layout import readings
-from ...verdicts.outside import judge_draws
+from ...verdicts.outside import described, judge_draws
 from ...verdicts.results import CheckReport, noted
 from ..judging import Judging, Planned
 from ..sharper import short_of_precision
-from ..sizes import require_room_to_draw, sizes_of
+from ..sources import by_name
 from .differences import Difference, differences_of
 from .laws import Laws, laws_of, overlaps
 from .ranking import Standing, standings_of
-from .runs import Run, by_name, counts_for, is_ours, prepared, run_of
+from .runs import Run, counts_for, prepared, run_of
 
 # A histogram is smooth with the larger of these numbers of draws, and rough with the smaller.
 FEWEST_SHOWN = 256
@@ -59,6 +59,7 @@ def compare(
     draws: int | None = None,
     precision: float | None = None,
     overrides: Overrides | None = None,
+    tune: bool = False,
     chains: int | None = None,
     burn_in: int | None = None,
     columns: Mapping[str, str] | None = None,
@@ -66,11 +67,12 @@ def compare(
     seed: int = 0,
     track: Tracker = silent,
 ) -> CompareReport:
-    """A source is the name of one of our samplers, or anything that `audit` takes. A mapping gives them names.
+    """A source is one of our samplers, by name or from `with_parts`, or anything that `audit` takes. A mapping
+    gives them names.
 
     All are judged as `audit` judges draws, with no certificate. Those that we run are asked for `draws`, or for
     as many as give an estimate the error `precision`, and timed.
-    `overrides` go to our samplers, and `chains`, `burn_in` and `columns` to the others.
+    `overrides` and `tune` are as in `check`. `chains`, `burn_in` and `columns` go to the sources that are not ours.
     """
     judging = Judging(model, alpha, seed, draws, precision, track)
     truth = judging.truth
@@ -78,13 +80,8 @@ def compare(
     overrides = overrides or {}
     claim = Claim("", metric, epsilon, precision)
     form = Form(chains, burn_in)
-    ours = [source for source in named.values() if is_ours(source)]
-    require_known(ours, overrides)
-    # The target may be in another metric than a sampler's own, so it is left out.
-    require_room_to_draw(sizes_of(truth.model), ours, draws, None, overrides)
     wanted = Wanted.by(judging.instance, columns=columns)
-    ready = {name: prepared(each, truth, claim, overrides, wanted) for name, each in named.items()}
-
+    ready = prepared(named, truth, claim, overrides, tune, draws, form, wanted)
     counts = counts_for(truth, ready, claim, alpha / len(ready), draws, form)
     planned = [Planned(ready[name], replace(claim, sampler=name), counts[name]) for name in ready]
     judging.plan("this comparison", planned)
@@ -107,7 +104,7 @@ def compare(
         )
         if precision:
             result = noted(result, *short_of_precision(truth.model, result, precision))
-        results.append(replace(result, cost=run.cost, parameters=run.parameters))
+        results.append(described(replace(result, cost=run.cost), ready[name]))
     differences = differences_of(
         truth, results, {name: run.draws for name, run in runs.items()}, seed
     )
@@ -131,6 +128,7 @@ def compare(
         epsilon=epsilon,
         draws=draws,
         set=overrides,
+        tune=tune,
         **vars(form),
         column=columns,
     )

@@ -3,9 +3,8 @@
 import os
 import time
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import chain, count
 from typing import Any
 
 from ....oracle.truth.known import Truth
@@ -15,11 +14,15 @@ from ....sampler.runtime.limits import InputError, unknown
 from ....sampler.runtime.runs import Cost
 from ...formats.draws.rows import Wanted
 from ...formats.draws.spins import Draws
-from ...samplers import Configured, Overrides, configure, stream
+from ...formats.functions import UserSampler
+from ...parts.variant import Variant
+from ...samplers import Configured, Overrides, configure, metric_of, stream
 from ...verdicts.claim import PLAIN, Claim, Form
 from ...verdicts.outside import OwnSampler, in_whole_steps
 from ...verdicts.plan import plan_on
-from ..sources import is_function, opened, path_of, source_name
+from ..sizes import require_room_to_draw, sizes_of
+from ..sources import is_function, opened, path_of
+from ..tuning.run import require_options, tuned, tuned_function
 
 # Our samplers aim for this TV when the comparison has no target in TV.
 NEARLY_EXACT = 1e-3
@@ -30,51 +33,72 @@ Source = Configured | OwnSampler | Draws
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """A source's draws. There are `seconds` if we ran it, and a `cost` and `parameters` if it is one of ours."""
+    """A source's draws. There are `seconds` if we ran it, and a `cost` if it is one of ours."""
 
     draws: Draws
     form: Form
     seconds: float | None = None
     cost: Cost | None = None
-    parameters: dict[str, int | float | str] | None = None
-
-
-def by_name(sources: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
-    """A second "glauber" is "glauber (2)"."""
-    if not len(sources):
-        raise InputError(
-            "name the sources to compare: samplers, files of draws, FILE.py:FUNCTION, or --program"
-        )
-    if isinstance(sources, Mapping):
-        return {str(name): source for name, source in sources.items()}
-    named: dict[str, Any] = {}
-    for source in [sources] if isinstance(sources, str) else sources:
-        plain = source_name(source)
-        names = chain([plain], (f"{plain} ({number})" for number in count(2)))
-        named[next(name for name in names if name not in named)] = source
-    return named
-
-
-def is_ours(source: Any) -> bool:
-    return isinstance(source, str) and source in ALGORITHMS
 
 
 def prepared(
-    source: Any, truth: Truth, claim: Claim, overrides: Overrides, wanted: Wanted
-) -> Source:
-    """Everything that can be refused before any draw is made."""
-    if is_ours(source):
-        metric = ALGORITHMS[source].metric
-        target = claim.epsilon if metric == claim.metric else None
-        if target is None and metric == "tv":
-            target = NEARLY_EXACT
-        return configure(source, truth.model, target, overrides)
-    path = path_of(source)
+    named: Mapping[str, Any],
+    truth: Truth,
+    claim: Claim,
+    overrides: Overrides,
+    tune: bool,
+    draws: int | None,
+    form: Form,
+    wanted: Wanted,
+) -> dict[str, Source]:
+    """Everything that can be refused before any draw is made; and then the tuning, to the comparison's target."""
+    if not named:
+        raise InputError(
+            "name the sources to compare: samplers, files of draws, FILE.py:FUNCTION, or --program"
+        )
+    sources = {name: _opened(each, wanted) for name, each in named.items()}
+    require_options(list(sources.values()), overrides, tune)
+    if tune and claim.epsilon is None:
+        raise InputError("--tune needs --epsilon here, or else all are held to be exact")
+    ours = [each for each in sources.values() if isinstance(each, str | Variant)]
+    if len(ours) == len(sources) and (wanted.columns or form != PLAIN):
+        raise InputError("--chains, --burn-in and --column are for draws that are not pspin's own")
+    if draws and all(isinstance(each, Draws) for each in sources.values()):
+        raise InputError("--draws is for a sampler; draws that already exist are all used")
+    # The target may be in another metric than a sampler's own, so it is left out.
+    names = [each for each in ours if isinstance(each, str)]
+    require_room_to_draw(sizes_of(truth.model), names, draws, None, overrides)
+
+    ready = {name: _configured(each, truth, claim, overrides) for name, each in sources.items()}
+    for name, source in ready.items():
+        if tune and isinstance(source, Configured):
+            ready[name] = tuned(truth, source, overrides, claim=claim)
+        elif tune and isinstance(source, UserSampler):
+            ready[name] = tuned_function(truth, source, claim)
+    return ready
+
+
+def _opened(given: Any, wanted: Wanted) -> Draws | str | Variant | OwnSampler:
+    if isinstance(given, str) and given in ALGORITHMS:
+        return given
+    path = path_of(given)
     if path and not is_function(path) and not os.path.exists(path):
         raise InputError(
             f"there is no file {path!r}, and it is an {unknown('sampler', path, list(ALGORITHMS))}"
         )
-    return opened(source, wanted)
+    return opened(given, wanted)
+
+
+def _configured(
+    source: Draws | str | Variant | OwnSampler, truth: Truth, claim: Claim, overrides: Overrides
+) -> Source:
+    if isinstance(source, str | Variant):
+        metric = metric_of(source)
+        target = claim.epsilon if metric == claim.metric else None
+        if target is None and metric == "tv":
+            target = NEARLY_EXACT
+        return configure(source, truth.model, target, overrides)
+    return source.with_overrides(overrides) if isinstance(source, UserSampler) else source
 
 
 def counts_for(
@@ -118,4 +142,4 @@ def run_of(truth: Truth, name: str, source: Source, draws: int, form: Form, seed
         sample = source.run(truth.model, draws, stream(seed, "shared noise"), advance)
         seconds = time.perf_counter() - started
     found = Draws(sample.draws, ordered=True, notes=(), is_labelled=True)
-    return Run(found, PLAIN, seconds, sample.cost, source.parameter_values())
+    return Run(found, PLAIN, seconds, sample.cost)

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ....sampler.baselines.glauber import GlauberParameters, sample_glauber, update_sites
-from ....sampler.baselines.product_block import product_rejection
+from ....sampler.baselines.product_block import product_proposer
 from ....sampler.block import coefficient_count, restrict
 from ....sampler.high_accuracy.ising_block import (
     REJECTION_CONSTANT,
@@ -27,7 +27,7 @@ from ....sampler.high_accuracy.ising_block import (
     trial_count,
     update_blocks,
 )
-from ....sampler.high_accuracy.rejection import ising_rejection
+from ....sampler.high_accuracy.rejection import ising_proposer, rejection_step
 from ....sampler.model import Floats, Model, Spins
 from ....sampler.runtime.runs import Cost, Meter, tree_depth
 from ...samplers import Configured, configure
@@ -37,8 +37,8 @@ from .records import Point, Prediction
 from .study import StudyCell
 
 RESAMPLE: dict[str, Resample[Any]] = {
-    "ising-block": ising_rejection,
-    "product-block": product_rejection,
+    "ising-block": partial(rejection_step, ising_proposer),
+    "product-block": partial(rejection_step, product_proposer),
 }
 # The lowest order that each proposal leaves to the rejection step.
 LOWEST = {"ising-block": 3, "product-block": 2}

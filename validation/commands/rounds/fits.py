@@ -157,7 +157,7 @@ def exponents_of(points: Points, axis: str = "n", tuned: bool = False) -> dict[s
         if axis == "n" and len(free) >= FEWEST_SIZES:
             own = free
         if len(own) >= FEWEST_SIZES:
-            is_budgeted = sampler in AT_ANY_N and axis == "n"
+            is_budgeted = bool(own[0].values("mixing_rate"))
             basis: Basis = "tuned" if tuned else "budget" if is_budgeted else "defaults"
             exponents[sampler] = _exponent(own, axis == "n", basis)
     return exponents
@@ -179,8 +179,8 @@ def _exponent(groups: list[Ensemble], along_n: bool, basis: Basis) -> Exponent:
     return Exponent(
         *power_of(curve("scaled_steps"), not along_n),
         *power_of(rounds, not along_n),
-        _window(curve("cost.depth")).slope(),
-        _window(curve("cost.work")).slope(),
+        _window(curve("cost.depth")).slope() if last.cost.work else None,
+        _window(curve("cost.work")).slope() if last.cost.work else None,
         CLAIMED.get(last.sampler) if along_n else None,
         (first.n, last.n),
         basis,

@@ -49,12 +49,12 @@ def tuned_point(cell: StudyCell, model: Model, usual: Configured) -> FrontierPoi
     if cell.max_work:
         limits = replace(limits, work=cell.max_work * _unit_of_work(cell, truth, metric, limits))
     yardstick = _yardstick(truth, metric, epsilon)
-    run, by = best_run(truth, usual, {}, yardstick, limits, yardstick.is_bound)
+    run, by = best_run(truth, usual, cell.overrides, yardstick, limits, yardstick.is_bound)
     if run is None:
         return None
 
     # Under a certificate the draws serve only to count the cost.
-    rng = stream(limits.seed, "frontier", name)
+    rng = stream(limits.seed, "frontier", usual.base or "function")
     twin = cheapest_twin(run)
     is_certified = by == CERTIFICATE
     wanted = 0 if is_certified else max(yardstick.draws, yardstick.confirming_draws)

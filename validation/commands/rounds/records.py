@@ -9,6 +9,7 @@ from ....sampler.algorithm import Metric
 from ....sampler.registry import ALGORITHMS
 from ....sampler.runtime.runs import Cost
 from ...record import Record
+from ...samplers import RoundsBasis
 from .floor import Floor, FloorPower
 
 # The samplers were tuned; or ran under the paper's error budget; or ran from their defaults.
@@ -59,6 +60,7 @@ class Point:
     predicted: Prediction | None = None
     accuracy: Accuracy = Accuracy("not shown")
     parameters: dict[str, int | float | str] | None = None
+    metric: Metric | None = None
 
     @property
     def status(self) -> Status:
@@ -77,8 +79,8 @@ class Exponent:
     steps_interval: tuple[float, float]
     rounds: float
     rounds_interval: tuple[float, float]
-    depth: float
-    work: float
+    depth: float | None
+    work: float | None
     claimed: float | None
     sizes: tuple[int, int]
     basis: Basis | None = None
@@ -170,6 +172,7 @@ class RoundsReport(Record):
     budget_exponents: dict[str, Exponent] = dataclasses.field(default_factory=dict)
     real_exponents: dict[str, Exponent] = dataclasses.field(default_factory=dict)
     epsilon_exponents: dict[str, Exponent] = dataclasses.field(default_factory=dict)
+    rounds_bases: dict[str, RoundsBasis] = dataclasses.field(default_factory=dict)
     crossings: tuple[Crossing, ...] = ()
     points: tuple[Point, ...] = ()
     epsilon_points: tuple[Point, ...] = ()
@@ -201,4 +204,4 @@ class RoundsReport(Record):
 
 
 def metric_of(point: Point | FrontierPoint) -> Metric:
-    return ALGORITHMS[point.sampler].metric
+    return point.metric or ALGORITHMS[point.sampler].metric

@@ -7,23 +7,27 @@ from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from ....sampler.build import stand_in
 from ....sampler.runtime.limits import InputError, require_positive
 from ...defaults import DEFAULT_MAX_WORK
 from ...formats.files import require_folder_possible
+from ...formats.programs import Program
 from ...formats.stored import read_record
 from ...instance import mixture_of
 from ...progress import Tracker, silent
 from ...record import command_line
-from ...samplers import configure
+from ...samplers import Overrides, RoundsBasis, configure, require_known
 from ...text import counted
+from ..sources import by_name, listed
+from ..sweep.cells import Sampler
 from ..sweep.engines import require_engine
 from ..sweep.plan import plan_of
 from ..sweep.run import carry_out
 from ..sweep.store import VERSION, Folder
 from ..sweep.worker import code_version
-from ..tuning.run import require_max_work
+from ..tuning.run import require_max_work, require_tunable
 from .fits import CLAIMED, FEWEST_SIZES, crossings_of, exponents_of
 from .floor import floor_power, floors_of
 from .records import Exponent, RoundsReport
@@ -31,6 +35,10 @@ from .study import Study, StudyCell
 from .worker import Measurement, forecast, run_cell
 
 MOST_ERRORS_NAMED = 5
+UNCOUNTED = {
+    "self-reported": "its rounds are self-reported, and its depth and work are unknown.",
+    "lower bound": "its costs are lower bounds, as it reads the couplings in a way that is not counted.",
+}
 
 
 @dataclass(frozen=True)
@@ -43,12 +51,13 @@ def rounds(
     *,
     sk_beta: float | None = None,
     field: float = 0.0,
-    samplers: str | Sequence[str] = (),
+    samplers: Any = (),
     at: Sequence[int] = (),
     max_n: int | None = None,
     epsilon: float | Sequence[float] = (),
     repeats: int = 2,
     seed: int = 0,
+    overrides: Overrides | None = None,
     tune: bool = False,
     effort: float = 6.0,
     max_work: float | None = None,
@@ -62,15 +71,16 @@ def rounds(
 
     The sizes are those of `at`, and the doubles of the largest up to `max_n`. An epsilon is in each named sampler's own
     metric. With none named it is in TV: the paper's samplers and baselines are measured, and all are tuned too.
+    `samplers` and `overrides` are as in `check`; a function must report its rounds.
     `tune` searches for the fewest rounds within `max_work` times the work of `glauber`. Each search, and each check
     of a point's accuracy, may plan `effort` seconds of one core. `out`, `jobs`, `scheduler` and `dry_run` are as for
     a sweep, but with no `out` nothing is kept.
     """
-    names = tuple(dict.fromkeys([samplers] if isinstance(samplers, str) else samplers))
+    overrides = overrides or {}
+    named = _samplers(listed(samplers), overrides, tune, max_work)
+    names = tuple(sampler.name for sampler in named)
     # A small model refuses a mixture or a field that no model could have, and drops the zeros.
     small = stand_in(32, mixture_of(betas, sk_beta), field)
-    for name in names:
-        configure(name, small, None, {})
     require_positive("effort", effort)
     require_max_work(max_work)
     if max_work is not None and names and not tune:
@@ -79,7 +89,8 @@ def rounds(
     study = Study(
         betas=dict(small.betas),
         field=field,
-        samplers=names,
+        samplers=named,
+        overrides=overrides,
         at=tuple(dict.fromkeys(at)),
         max_n=max_n,
         epsilons=tuple(dict.fromkeys(epsilon if isinstance(epsilon, Sequence) else [epsilon])),
@@ -96,18 +107,24 @@ def rounds(
             f"nothing can be measured: {next(study.notes(), 'no size fits in memory')}"
         )
 
+    for cell in {cell.sampler: cell for cell in cells.values()}.values():
+        if cell.sampler.base:  # refuses what no size would allow
+            model = stand_in(max(32, cell.model.n), small.betas, field) if cell.overrides else small
+            configure(cell.sampler.base, model, None, cell.base_overrides)
+
     asked: dict[str, object] = {"beta": study.betas} if sk_beta is None else {"sk_beta": sk_beta}
     asked |= {"field": field or None, "sampler": names, "at": study.at, "max_n": max_n}
     asked |= {"epsilon": study.epsilons, "repeats": repeats, "seed": seed}
-    asked |= {"tune": tune, "effort": effort, "max_work": max_work}
+    asked |= {"set": overrides, "tune": tune, "effort": effort, "max_work": max_work}
+    has_command = all(isinstance(sampler.source, str) for sampler in named)
     with nullcontext(out) if out else tempfile.TemporaryDirectory() as path:
         require_folder_possible(Path(path))
         folder = Folder(Path(path), cells, code, recompute=False)
         plan = plan_of(folder.unsaved(), jobs, bool(scheduler), forecast)
-        is_limited = math.isfinite(study.max_work) and any(cell.tune for cell in cells.values())
+        is_limited = any(cell.max_work for cell in cells.values())
         report = RoundsReport(
             kind="rounds",
-            command=command_line("rounds", (), **asked),
+            command=command_line("rounds", (), **asked) if has_command else None,
             betas=study.betas,
             field=field,
             seed=seed,
@@ -132,6 +149,22 @@ def rounds(
             if key not in causes
         }
     return _with_errors(_fitted(report, study, measured), folder, causes)
+
+
+def _samplers(
+    sources: Sequence[Any], overrides: Overrides, tune: bool, max_work: float | None
+) -> tuple[Sampler, ...]:
+    if any(isinstance(source, Program) for source in sources):
+        raise InputError("a program reports no rounds; `rounds` takes a function or a name")
+    if overrides and not sources:
+        raise InputError("--set needs --sampler here")
+    named = by_name(sources)
+    samplers = [Sampler.of(name, each, Path(), set(), is_set=True) for name, each in named.items()]
+    require_known([key for sampler in samplers for key in sampler.keywords], overrides)
+    for sampler in samplers:
+        if tune and not sampler.base:
+            require_tunable(sampler.name, sampler.keywords, overrides, max_work)
+    return tuple(samplers)
 
 
 def _with_errors(report: RoundsReport, folder: Folder, causes: Mapping[str, str]) -> RoundsReport:
@@ -162,6 +195,7 @@ def _fitted(
         points=tuple(points),
         epsilon_points=tuple(epsilon_points),
         frontier=tuple(tuned for cell in in_order if (tuned := measured[cell].tuned)),
+        rounds_bases=_bases(measured),
         floors=floors_of(instances),
         floor_power=floor_power(instances),
     )
@@ -177,7 +211,19 @@ def _fitted(
         epsilon_exponents=exponents_of(report.along_epsilon(), "epsilon", tuned=study.tune),
         crossings=crossings_of(tuned_along_n, points),
     )
-    return replace(report, notes=(*report.notes, *_notes(report, study, measured)))
+    doubts = [
+        f"{name}: {UNCOUNTED[basis]}"
+        for name, basis in report.rounds_bases.items()
+        if basis in UNCOUNTED
+    ]
+    return replace(report, notes=(*report.notes, *doubts, *_notes(report, study, measured)))
+
+
+def _bases(measured: Mapping[StudyCell, Measurement]) -> dict[str, RoundsBasis]:
+    """A sampler's rounds are counted only if they are in every cell."""
+    cells = [cell for cell in measured if cell.kind != "floor"]
+    cells.sort(key=lambda cell: measured[cell].rounds_basis != "counted")
+    return {cell.sampler.name: measured[cell].rounds_basis for cell in cells}
 
 
 def _notes(

@@ -15,7 +15,7 @@ from ....sampler.runtime.runs import Meter
 from ...samplers import Configured
 from ...verdicts.claim import Claim
 from ...verdicts.probes.certificates import certificate_for, covering
-from ...verdicts.probes.ladder import sequential, swept_paths, tap_path
+from ...verdicts.probes.ladder import euler_path, sequential, swept_paths
 from ..check.drawing import check_one
 from ..forecast import forecast
 from ..tuning.search import cheapest_twin
@@ -38,10 +38,10 @@ def run_point(cell: StudyCell, model: Model, run: Configured, rng: np.random.Gen
     exact_seconds = covering_seconds(model, run)
     has_table = exact_seconds is not None and exact_seconds <= cell.effort
     certify = partial(certificate_for, Truth(model, sources=["table"] if has_table else []))
-    covered = covering(certify, run.parameters, run.epsilon, ())
+    covered = covering(certify, run.parameters, run.epsilon, cell.overrides)
     if covered:
         run = replace(run, parameters=covered)
-    elif makes_sweeps(run):
+    elif makes_sweeps(run) and "steps" not in cell.overrides:
         sweeps = sweeps_needed(run, model, rng)
         run = replace(run, parameters=replace(run.parameters, steps=math.ceil(sweeps)))
 
@@ -61,6 +61,7 @@ def run_point(cell: StudyCell, model: Model, run: Configured, rng: np.random.Gen
         block_size=getattr(run.parameters, "block_size", None),
         accuracy=accuracy,
         parameters=run.parameter_values(),
+        metric=run.algorithm.metric,
     )
 
 
@@ -85,10 +86,10 @@ def sweeps_needed(run: Configured, model: Model, rng: np.random.Generator) -> fl
     """To agree with the sequential path. A fraction, by geometric interpolation between the last two sweeps."""
     parameters = replace(run.parameters, steps=run.parameters.time_points)
     noise = brownian_increments(model.n, path_count(model.n), parameters, rng, Meter())
-    end = tap_path(model, noise, sequential(model, parameters))[:, -1]
+    end = euler_path(model, noise, sequential(model, parameters), **run.parts)[:, -1]
     goal = AGREEMENT * run.epsilon * parameters.horizon * math.sqrt(end.size)
     last_error = float(np.linalg.norm(end))  # of the path that stays at zero
-    for earlier_sweeps, path in enumerate(swept_paths(model, noise, parameters)):
+    for earlier_sweeps, path in enumerate(swept_paths(model, noise, parameters, **run.parts)):
         error = max(1e-300, float(np.linalg.norm(path[:, -1] - end)))
         if error <= goal:
             return earlier_sweeps + math.log(last_error / goal) / math.log(last_error / error)

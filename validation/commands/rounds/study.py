@@ -13,7 +13,7 @@ from ....sampler.build import stand_in
 from ....sampler.registry import ALGORITHMS
 from ....sampler.runtime.limits import InputError, require_integer, require_number
 from ...defaults import DEFAULT_ALPHA, PAPER_SAMPLERS
-from ...samplers import algorithm_named, stream
+from ...samplers import Overrides, stream
 from ...verdicts.claim import PLAIN
 from ..sweep.cells import Cell, Recipe, Sampler
 from ..sweep.records import Axes
@@ -85,7 +85,8 @@ class Study:
 
     betas: dict[int, float]
     field: float
-    samplers: tuple[str, ...]
+    samplers: tuple[Sampler, ...]
+    overrides: Overrides
     at: tuple[int, ...]
     max_n: int | None
     epsilons: tuple[float, ...]
@@ -111,7 +112,7 @@ class Study:
     @property
     def _given_in(self) -> set[Metric]:
         """The metrics to which the given epsilons apply."""
-        return {algorithm_named(name).metric for name in self.samplers} or {"tv"}
+        return {sampler.metric for sampler in self.samplers} or {"tv"}
 
     def targets(self, metric: Metric) -> tuple[float, ...]:
         low, high = EPSILON_RANGES[metric]
@@ -133,22 +134,26 @@ class Study:
         return n <= room * MOST_REAL_N and coefficients <= room * MOST_REAL_COEFFICIENTS
 
     def cells(self) -> Iterator[StudyCell]:
-        names = self.samplers or USUAL_SAMPLERS
-        for name in names:
+        samplers = self.samplers or tuple(map(Sampler.named, USUAL_SAMPLERS))
+        for sampler in samplers:
             for repeat in range(self.repeats):
-                yield from self._of_sampler(name, repeat)
+                yield from self._of_sampler(sampler, repeat)
         if not self.samplers:
             yield from self._tuned_unasked()
-        if not self.tune and any(ALGORITHMS[name].metric == "w2" for name in names):
+        if not self.tune and any(each.is_ours and each.metric == "w2" for each in samplers):
             yield from self._of_floor()
 
     def notes(self) -> Iterator[str]:
         """On what was asked for and gets no cell."""
         unbuilt = [n for n in self.sizes if not self.is_real(n)]
-        for name in self.samplers:
-            if unbuilt and not self._extrapolates(name):
+        for sampler in self.samplers:
+            name, metric = sampler.name, sampler.metric
+            if unbuilt and not self._extrapolates(sampler):
                 yield f"{name} stops below n = {min(unbuilt):,}, where an instance is too large to run on."
-            metric = ALGORITHMS[name].metric
+            if metric == "tv" and not (
+                self.tune or (sampler.is_ours and not self._set_for(sampler))
+            ):
+                yield f"{name} runs from its own parameters, and not under the paper's error budget."
             for epsilon in sorted(set(self.epsilons) - set(self.targets(metric))):
                 yield f"{name} is not run at epsilon {epsilon:g}, which is out of range in {metric.upper()}."
         if unbuilt and self._is_glassy:
@@ -158,19 +163,26 @@ class Study:
     def _is_glassy(self) -> bool:
         return dynamical_factor(self.betas) <= 1
 
-    def _extrapolates(self, name: str) -> bool:
-        return name in AT_ANY_N and not (self.tune or self._is_glassy)
+    def _set_for(self, sampler: Sampler) -> dict[str, float | str]:
+        return {key: value for key, value in self.overrides.items() if sampler.takes(key)}
 
-    def _of_sampler(self, name: str, repeat: int) -> Iterator[StudyCell]:
-        epsilons = self.targets(ALGORITHMS[name].metric)
+    def _is_budgeted(self, sampler: Sampler) -> bool:
+        """The budget chooses every parameter."""
+        return sampler.name in AT_ANY_N and not (self.tune or self._set_for(sampler))
+
+    def _extrapolates(self, sampler: Sampler) -> bool:
+        return self._is_budgeted(sampler) and not self._is_glassy
+
+    def _of_sampler(self, sampler: Sampler, repeat: int) -> Iterator[StudyCell]:
+        epsilons = self.targets(sampler.metric)
         as_it_runs: Kind = "tuned" if self.tune else "run"
-        along_n: Kind = "budget" if name in AT_ANY_N and not self.tune else as_it_runs
+        along_n: Kind = "budget" if self._is_budgeted(sampler) else as_it_runs
         for n in self.sizes:
-            if self.is_real(n) or self._extrapolates(name):
-                yield self._cell(along_n, name, n, epsilons[0], repeat)
+            if self.is_real(n) or self._extrapolates(sampler):
+                yield self._cell(along_n, sampler, n, epsilons[0], repeat)
         if len(epsilons) > 1 and self.is_real(self.sizes[0]):
             for epsilon in epsilons:
-                yield self._cell(as_it_runs, name, self.sizes[0], epsilon, repeat)
+                yield self._cell(as_it_runs, sampler, self.sizes[0], epsilon, repeat)
 
     def _tuned_unasked(self) -> Iterator[StudyCell]:
         """Every sampler, on one instance of each size that was named, or that the effort allows."""
@@ -178,29 +190,32 @@ class Study:
         for n in filter(self.is_real, self.sizes):
             sweeps = 1e9 * self.effort / sweep_work(stand_in(n, self.betas, 0.0))
             if n in self.at or (smallest <= n <= largest and sweeps >= FEWEST_SWEEPS):
-                for name, algorithm in ALGORITHMS.items():
-                    if name != "rgd" or list(self.betas) == [2]:
-                        yield self._cell("tuned", name, n, self.targets(algorithm.metric)[0], 0)
+                for sampler in map(Sampler.named, ALGORITHMS):
+                    if sampler.name != "rgd" or list(self.betas) == [2]:
+                        yield self._cell("tuned", sampler, n, self.targets(sampler.metric)[0], 0)
 
     def _of_floor(self) -> Iterator[StudyCell]:
         for n in filter(self.is_real, self.sizes):
             if floor_work(self.betas, self.field, n) <= FLOOR_SHARE * 1e9 * self.effort:
                 for repeat in range(max(self.repeats, FLOOR_INSTANCES)):
-                    yield self._cell("floor", "asl", n, USUAL_EPSILONS["w2"][0], repeat)
+                    yield self._cell(
+                        "floor", Sampler.named("asl"), n, USUAL_EPSILONS["w2"][0], repeat
+                    )
 
-    def _cell(self, kind: Kind, name: str, n: int, epsilon: float, repeat: int) -> StudyCell:
+    def _cell(self, kind: Kind, sampler: Sampler, n: int, epsilon: float, repeat: int) -> StudyCell:
         """Every sampler gets the same instance. One seed at two sizes would give them couplings in common."""
         disorder_seed = int(stream(self.seed, "instance", f"{n} {repeat}").integers(10**9))
         recipe = Recipe if self.is_real(n) else Unbuilt
+        is_limited = kind == "tuned" and sampler.base and math.isfinite(self.max_work)
         return StudyCell(
             model=recipe(n, self.betas, disorder_seed=disorder_seed, field=self.field),
             model_name=None,
-            sampler=Sampler(name, name),
-            overrides={},
+            sampler=sampler,
+            overrides=self._set_for(sampler),
             epsilon=epsilon,
             draws=None,
             tune=kind == "tuned",
-            max_work=self.max_work if kind == "tuned" and math.isfinite(self.max_work) else None,
+            max_work=self.max_work if is_limited else None,
             form=PLAIN,
             alpha=DEFAULT_ALPHA,
             file_alpha=DEFAULT_ALPHA,

@@ -6,17 +6,16 @@ Gaussians with known variances. That is a typical pinning, not the worst.
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 
-from ....sampler.baselines.product_block import pairs_in_remainder, product_proposal
-from ....sampler.block import Block, BlockParameters, restrict
+from ....sampler.baselines.product_block import product_proposer
+from ....sampler.block import Block, restrict
 from ....sampler.build import random_model
-from ....sampler.high_accuracy.centering import centering_field
-from ....sampler.high_accuracy.ising_block import SHORT_RGD_STEPS
-from ....sampler.high_accuracy.rejection import log_density_ratio
-from ....sampler.high_accuracy.rgd import factorize, rgd_proposal
+from ....sampler.high_accuracy.rejection import ising_proposer, log_density_ratio
 from ....sampler.model import Floats, Model, coefficient_scale
 from ....sampler.runtime.runs import Meter
 
@@ -116,17 +115,14 @@ def orders_from(model: Model, lowest: int, highest: float = math.inf) -> Model:
 
 
 def psi_draws(
-    block: Block, lowest: int, parameters: BlockParameters, draws: int, rng: np.random.Generator
+    block: Block, lowest: int, parameters: Any, draws: int, rng: np.random.Generator
 ) -> Floats:
     """psi at the sampler's own proposals, after its centering. They leave out the orders from the `lowest` up."""
     if lowest == 2:
-        block = pairs_in_remainder(block)
-        propose = propose_roughly = product_proposal(rng)
+        block, centering, propose, _ = product_proposer(block, parameters, rng, Meter())
     else:
-        interaction = factorize(block.quadratic, Meter())
-        propose_roughly = rgd_proposal(interaction, SHORT_RGD_STEPS, rng)
-        propose = rgd_proposal(interaction, PROPOSAL_STEPS, rng)
-    centering = centering_field(block, propose_roughly, parameters, Meter())
+        steps = replace(parameters, rgd_steps=PROPOSAL_STEPS)
+        block, centering, propose, _ = ising_proposer(block, steps, rng, Meter())
     spins = propose(block.linear + centering, FIRST, draws, Meter())
     return np.ravel(log_density_ratio(block, centering, FIRST, spins, Meter()))
 

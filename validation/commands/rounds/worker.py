@@ -3,11 +3,16 @@
 import json
 import time
 from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from ....oracle.laws.local import sweep_work
+from ....sampler.runtime.limits import InputError
 from ....sampler.runtime.runs import one_blas_thread
+from ...formats.draws.rows import Wanted
+from ...formats.programs import ProgramSampler
+from ...samplers import RoundsBasis
 from ..check.run import configured_for
 from ..sweep.records import Found
 from ..sweep.worker import Answer, cause_of, code_version, failed, seed_of
@@ -33,6 +38,7 @@ class Measurement:
     point: Point | None = None
     tuned: FrontierPoint | None = None
     floor: InstanceFloor | None = None
+    rounds_basis: RoundsBasis = "counted"
 
 
 def run_cell(cell: StudyCell, code: str) -> Answer:
@@ -64,10 +70,18 @@ def measure(cell: StudyCell) -> Measurement:
         point, run = chains.budget_point(cell, model, rng)
         accuracy = runs.checked(cell, model, run, rng)
         return Measurement(replace(point, accuracy=accuracy, parameters=run.parameter_values()))
-    run = configured_for(cell.sampler.name, model, cell.epsilon, cell.overrides)
-    if cell.kind == "tuned":
-        return Measurement(tuned=tuned_point(cell, model, run))
-    return Measurement(runs.run_point(cell, model, run, rng))
+    with cell.sampler.opened(Wanted(model.n)) as sampler:
+        assert not isinstance(sampler, ProgramSampler)
+        run = configured_for(sampler, model, cell.epsilon, cell.overrides)
+        run = replace(run, name=cell.sampler.name)
+        if run.yours and not run.run(model, 1, 0).cost.rounds:
+            lack = "read no couplings that we could count" if run.base else "reports no rounds"
+            raise InputError(f"it {lack}, so it has none to plot")
+        if cell.kind == "tuned":
+            measured = Measurement(tuned=tuned_point(cell, model, run))
+        else:
+            measured = Measurement(runs.run_point(cell, model, run, rng))
+    return replace(measured, rounds_basis=run.rounds_basis)
 
 
 def _found(cell: StudyCell, measured: Measurement) -> Found:
@@ -77,8 +91,13 @@ def _found(cell: StudyCell, measured: Measurement) -> Found:
         return Found(verdict="measured" if measured.floor else "not tuned")
     verdict = "extrapolated" if point.extrapolated else point.status
     known = point.accuracy
-    errors = {"upper": known.upper, "estimate": known.estimate, "estimate_error": known.error}
-    return Found(verdict=verdict, metric=cell.sampler.metric, **asdict(point.cost) | errors)
+    errors: dict[str, Any] = {
+        "upper": known.upper,
+        "estimate": known.estimate,
+        "estimate_error": known.error,
+    }
+    found = Found(verdict=verdict, metric=cell.sampler.metric, **asdict(point.cost) | errors)
+    return replace(found, rounds_basis=measured.rounds_basis)
 
 
 def forecast(cell: StudyCell) -> tuple[float, float]:
@@ -89,11 +108,11 @@ def forecast(cell: StudyCell) -> tuple[float, float]:
     if cell.kind == "tuned":
         return 0.0, EFFORT_USED * cell.effort
     seconds = STAND_IN_SECONDS.get(cell.sampler.name, 0.05) if cell.kind == "budget" else 0.0
-    if not cell.is_real:
+    if not (cell.is_real and cell.sampler.base):  # a function's own time is unknown
         return 0.0, seconds
 
     model = recipe.sized
-    run = configured_for(cell.sampler.name, model, cell.epsilon, cell.overrides)
+    run = configured_for(cell.sampler.base, model, cell.epsilon, cell.base_overrides)
     if cell.kind == "budget":
         run = chains.likely_run(cell)
         seconds += seconds + WATCHED_SWEEPS * chains.SPINS / model.n * sweep_work(model) / 1e9

@@ -3,10 +3,12 @@
 import hashlib
 import json
 import math
+import re
 import tempfile
+import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
@@ -15,13 +17,20 @@ from ....sampler.algorithm import Metric
 from ....sampler.build import random_model, stand_in
 from ....sampler.model import Model
 from ....sampler.runtime.limits import InputError
+from ...calling import ANY
+from ...formats.companions import digest_of, files_of_program, files_of_scripts
+from ...formats.draws.rows import Wanted
 from ...formats.files import reading
+from ...formats.functions import UserSampler, function_file, names_function
 from ...formats.instances.load import load_instance
 from ...formats.programs import Program
 from ...instance import Instance, lattice_instance, regular_instance
-from ...samplers import algorithm_named
+from ...parts.variant import OF_OUR_MEAN, Variant
+from ...samplers import algorithm_named, parameter_names
 from ...text import pairs, significant
 from ...verdicts.claim import Form
+from ...verdicts.outside import OwnSampler
+from ..sources import sampler_of
 from .records import Axes
 
 # A scaled beta keeps this many digits, so that 0.1 at a scale of 3 is the same cell as 0.3.
@@ -145,32 +154,80 @@ class Recipe:
 
 @dataclass(frozen=True, eq=False)
 class Sampler:
-    """`source` is our name for it, FILE.py:FUNCTION or a program. `file` is a function's.
+    """`source` is our name for it, FILE.py:NAME, a program, or an object of Python's. `file` is that FILE.py.
 
     `companions` are the other files on which it depends. They do not travel, and `digest` is their hash.
+    A user's sampler takes these `keywords`. If it is ours with a part replaced, `base` is our name for it.
     """
 
     name: str
-    source: str | Program
+    source: Any
     file: Attachment | None = None
     companions: tuple[Path, ...] = ()
     digest: str = ""
+    base: str | None = None
+    keywords: tuple[str, ...] = ()
+
+    @classmethod
+    def named(cls, name: str) -> Self:
+        """One of ours."""
+        return cls(name, name, base=name, keywords=tuple(parameter_names([name])))
+
+    @classmethod
+    def of(cls, name: str, source: Any, folder: Path, files: set[Path], is_set: bool) -> Self:
+        """A file is run here only where its text does not tell enough, as when a keyword `is_set`."""
+        if isinstance(source, Program):
+            files = files | files_of_program(source)
+            return cls(name, source, None, tuple(files), digest_of(files))
+        if isinstance(source, str) and not names_function(source):
+            return replace(cls.named(source), name=name)
+
+        if isinstance(source, str):
+            path = function_file(str(folder / source))
+            files = (files | files_of_scripts([path])) - {path}
+            file = Attachment.of(path)
+            found = cls(name, source, file, tuple(files), digest_of(files))
+            if not is_set and re.search(
+                rf"^def {found.identity}\(".encode(), file.content, re.MULTILINE
+            ):
+                return found
+        else:  # its code has no hash, so its cells are never reused
+            found = cls(name, source, digest=uuid.uuid4().hex)
+        with found.opened(Wanted(0)) as own:
+            assert isinstance(own, Variant | UserSampler)
+            return replace(found, base=own.base, keywords=tuple(own.keywords))
+
+    @contextmanager
+    def opened(self, wanted: Wanted) -> Iterator[str | Variant | OwnSampler]:
+        """A result must not be saved under the key of other files. But a worker may have its own copies elsewhere."""
+        are_here = self.companions and all(path.is_file() for path in self.companions)
+        if are_here and digest_of(self.companions) != self.digest:
+            raise InputError(
+                f"the files of {self.name} are not as they were when the cells were planned"
+            )
+        if not self.file:
+            yield sampler_of(self.source, wanted)
+            return
+        with self.file.on_disk() as path:
+            yield sampler_of(f"{path}:{self.identity}", wanted)
+
+    def takes(self, key: str) -> bool:
+        return key in self.keywords or ANY in self.keywords
 
     @property
-    def ours(self) -> str | None:
-        """Our name for it. None for a user's sampler."""
-        return self.source if isinstance(self.source, str) and not self.file else None
+    def is_ours(self) -> bool:
+        return bool(self.source == self.base)
 
     @property
     def metric(self) -> Metric:
-        return algorithm_named(self.ours).metric if self.ours else "tv"
+        return algorithm_named(self.base).metric if self.base else "tv"
 
     @property
     def identity(self) -> str:
         """A function counts by its own name, whatever its file is called."""
         if isinstance(self.source, Program):
             return self.source.command
-        return self.source.rpartition(":")[2]
+        return self.source.rpartition(":")[2] if isinstance(self.source, str) else self.name
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -200,6 +257,12 @@ class Cell:
         return {
             key: value for key, value in asked.items() if value is not None and value is not False
         }
+
+    @property
+    def base_overrides(self) -> dict[str, float | str]:
+        """For our own sampler, which stands in for one with a user's part until the cell runs."""
+        replaced = () if self.sampler.is_ours else OF_OUR_MEAN
+        return {key: value for key, value in self.overrides.items() if key not in replaced}
 
     @property
     def truth_identity(self) -> str:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,14 +13,13 @@ from ....sampler.build import sk_mixture
 from ....sampler.model import Model
 from ....sampler.runtime.limits import InputError, require_positive
 from ....sampler.sparse import require_couplings, require_lattice, require_regular
-from ...formats.companions import digest_of, files_of_program, files_of_scripts
 from ...formats.files import decode, reading
-from ...formats.functions import function_file, names_function
 from ...formats.instances.load import load_instance
 from ...formats.programs import Program
 from ...instance import DEFAULT_BETAS, sides_of
-from ...samplers import DIAMETER, configure, parameter_names, require_known
+from ...samplers import DIAMETER, configure, require_known
 from ...verdicts.claim import PLAIN, Form, require_run
+from ..tuning.run import require_tunable
 from .cells import Attachment, Cell, Recipe, Sampler
 from .keys import FileTable, Grid, Runs, SamplerTable, grids_in
 
@@ -41,7 +40,7 @@ def _cells(grid: Grid, folder: Path) -> list[Cell]:
     if grid.name is not None and len(models) > 1:
         raise InputError("name is a word for one model; give each model a [[grid]] of its own")
 
-    samplers = [_sampler(table, folder) for table in grid.samplers]
+    samplers = [_sampler(table, grid, folder) for table in grid.samplers]
     _require_taken(grid, samplers)
     runs: list[Cell] = []
     for sampler, table in zip(samplers, grid.samplers, strict=True):
@@ -98,20 +97,16 @@ def _file(table: FileTable, folder: Path) -> Recipe:
     return Recipe(model.n, dict(model.betas), options, Attachment.of(path), table.file)
 
 
-def _sampler(table: SamplerTable, folder: Path) -> Sampler:
+def _sampler(table: SamplerTable, grid: Grid, folder: Path) -> Sampler:
     if bool(table.sampler) == bool(table.program):
         raise InputError("each table of samplers needs a sampler or a program, and not both")
     name = table.name or table.sampler or table.program
     files = {path for pattern in table.files for path in _files_matching(pattern, folder)}
+    source: str | Program = table.sampler
     if table.program:
-        program = Program(table.program, name, table.timeout, folder.resolve(), table.columns)
-        files |= files_of_program(program)
-        return Sampler(name, program, None, tuple(files), digest_of(files))
-    if names_function(table.sampler):
-        path = function_file(str(folder / table.sampler))
-        files = (files | files_of_scripts([path])) - {path}
-        return Sampler(name, table.sampler, Attachment.of(path), tuple(files), digest_of(files))
-    return Sampler(name, table.sampler)
+        source = Program(table.program, name, table.timeout, folder.resolve(), table.columns)
+    is_set = any(asked.set or asked.tune for asked in (table, grid))
+    return Sampler.of(name, source, folder, files, is_set)
 
 
 def _files_matching(pattern: str, folder: Path) -> list[Path]:
@@ -132,9 +127,14 @@ def _forms(asked: Runs) -> list[Form]:
 
 def _require_taken(asked: Runs, samplers: list[Sampler]) -> None:
     """A parameter or a form goes to those of the `samplers` that take it, and there must be one."""
-    ours = [sampler.ours for sampler in samplers if sampler.ours]
-    require_known(ours, asked.set)
-    if len(ours) == len(samplers) and _forms(asked) != [PLAIN]:
+    names = list(dict.fromkeys(name for sampler in samplers for name in sampler.keywords))
+    for key, values in asked.set.items():
+        if key in type(asked).model_fields and key not in names:
+            raise InputError(f"{key} must stand above the [set] table")
+        if not all(isinstance(value, str | int | float) for value in values):
+            raise InputError(f"each value of {key} must be a number, a word, true or false")
+    require_known(names, asked.set)
+    if all(sampler.base for sampler in samplers) and _forms(asked) != [PLAIN]:
         raise InputError(
             "chains, burn_in and kernel are for a sampler given as FILE.py:FUNCTION, or for a program"
         )
@@ -152,18 +152,29 @@ def _require_precision(
         raise InputError("a kernel takes no precision; give the number of its chains as draws")
 
 
+def _require_tunable(sampler: Sampler, parameters: Collection[str], forms: list[Form]) -> None:
+    try:
+        if forms != [PLAIN]:
+            raise InputError("--tune needs independent draws, not chains or a kernel")
+        require_tunable(sampler.name, sampler.keywords, parameters, None)
+    except InputError as error:
+        raise InputError(f"{error}; give it tune = false in a table of its own") from error
+
+
 def _runs(sampler: Sampler, table: SamplerTable, grid: Grid, model: Recipe) -> Iterator[Cell]:
     """The cells of one sampler on one model."""
     own = {key: getattr(table, key) for key in table.model_fields_set & Runs.model_fields.keys()}
     if own.keys() & {"draws", "precision"}:  # either takes the place of both of the grid's
         own = {"draws": [{}], "precision": [{}]} | own
     asked = grid.model_copy(update=own)
-    names = parameter_names([sampler.ours] if sampler.ours else [])
-    parameters = {key: values for key, values in (grid.set | table.set).items() if key in names}
-    forms = [PLAIN] if sampler.ours else _forms(asked)
+    given = (grid.set | table.set).items()
+    parameters = {key: values for key, values in given if sampler.takes(key)}
+    forms = [PLAIN] if sampler.base else _forms(asked)
+    if asked.tune and not sampler.base:
+        _require_tunable(sampler, parameters, forms)
 
-    # The grid's limit on work passes over a sampler that is not tuned.
-    is_tuned = asked.tune and sampler.ours
+    # The grid's limit on work passes over a function, and a sampler that is not tuned.
+    is_tuned = asked.tune and sampler.base
     lacks_tune = asked.model_fields_set & {"tune", "max_work"} == {"max_work"}
     if lacks_tune or ("max_work" in own and not is_tuned):
         raise InputError("max_work needs tune = true, and one of pspin's own samplers")
@@ -179,9 +190,7 @@ def _runs(sampler: Sampler, table: SamplerTable, grid: Grid, model: Recipe) -> I
         overrides = dict(zip(parameters, values, strict=True))
         if epsilon is not None:
             require_positive(f"epsilon for {sampler.name}", epsilon, DIAMETER[sampler.metric])
-        if sampler.ours:
-            configure(sampler.ours, stand_in, epsilon, overrides)
-        yield Cell(
+        cell = Cell(
             model=model,
             model_name=grid.name,
             sampler=sampler,
@@ -196,3 +205,6 @@ def _runs(sampler: Sampler, table: SamplerTable, grid: Grid, model: Recipe) -> I
             seed=grid.seed,
             precision=precision,
         )
+        if sampler.base:
+            configure(sampler.base, stand_in, epsilon, cell.base_overrides)
+        yield cell

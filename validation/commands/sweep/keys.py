@@ -153,9 +153,6 @@ def _with_parameters_set(table: dict[str, Any]) -> dict[str, Any]:
     given = table.get("set", {})
     if not isinstance(given, dict) or given.keys() & loose:
         raise InputError("set must be a table of sampler parameters, none of them given outside it")
-    for key in given:
-        if key in Grid.model_fields and key not in PARAMETERS:
-            raise InputError(f"{key} must stand above the [set] table")
     return table | {"set": given | loose}
 
 

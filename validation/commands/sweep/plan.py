@@ -115,9 +115,9 @@ def _forecast(cell: Cell) -> tuple[float, float]:
 
 
 def forecast_of(cell: Cell, model: Model) -> forecasts.Forecast:
-    """The `model` need only have the sizes of the cell's."""
-    name = cell.sampler.ours
-    run = configured_for(name, model, cell.epsilon, cell.overrides) if name else None
+    """The `model` need only have the sizes of the cell's. A user's part is taken to cost what ours does."""
+    name = cell.sampler.base
+    run = configured_for(name, model, cell.epsilon, cell.base_overrides) if name else None
     claim = Claim("", cell.sampler.metric, run.epsilon if run else cell.epsilon, cell.precision)
     return forecasts.forecast(model, claim, run, cell.draws, cell.tune, alpha=cell.alpha)
 

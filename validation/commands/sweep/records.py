@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ...record import Record
+from ...samplers import RoundsBasis
 from ...verdicts.results import EXIT_CODES, Verdict
 
 Axes = dict[str, int | float | str | None]
@@ -49,6 +50,7 @@ class Found:
     unseen: float | None = None
     planned_error: float | None = None
     planned_seconds: float | None = None
+    rounds_basis: RoundsBasis | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

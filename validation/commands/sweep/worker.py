@@ -4,7 +4,6 @@ import hashlib
 import json
 import threading
 import time
-from contextlib import ExitStack
 from dataclasses import asdict, replace
 from functools import cache
 from pathlib import Path
@@ -13,7 +12,6 @@ from typing import Any, NamedTuple
 from ....oracle.truth.known import Truth
 from ....sampler.low_accuracy.asl import TimeGrid
 from ....sampler.runtime.limits import InputError, require_memory
-from ...formats.companions import digest_of
 from ...formats.draws.rows import Wanted
 from ...record import versions
 from ...samplers import Configured
@@ -25,7 +23,7 @@ from ...verdicts.outside import in_whole_steps
 from ...verdicts.plan import plan_on
 from ...verdicts.probes.ladder import tap_errors, tap_processes
 from ...verdicts.results import Result
-from ..check.run import Prepared, check_prepared, prepare, tuned_if_ours
+from ..check.run import Prepared, check_prepared, prepare, tuned_run
 from .cells import Cell
 from .plan import forecast_of
 from .records import Found
@@ -95,21 +93,10 @@ def checked(
     truth, wanted = truth_of(cell)
     start_report(truth)
 
-    # A result must not be saved under the key of other files. But a worker may have its own copies elsewhere.
-    sampler = cell.sampler
-    are_here = sampler.companions and all(path.is_file() for path in sampler.companions)
-    if are_here and digest_of(sampler.companions) != sampler.digest:
-        raise InputError(
-            f"the files of {sampler.name} are not as they were when the cells were planned"
-        )
-
-    with ExitStack() as files:
-        source = sampler.source
-        if sampler.file:
-            source = f"{files.enter_context(sampler.file.on_disk())}:{sampler.identity}"
-        run = prepare(source, truth, cell.epsilon, cell.overrides, wanted)
+    with cell.sampler.opened(wanted) as sampler:
+        run = prepare(sampler, truth, cell.epsilon, cell.overrides)
         if cell.tune:
-            run = tuned_if_ours(truth, run, cell.overrides, cell.max_work)
+            run = tuned_run(truth, run, cell.overrides, cell.max_work)
         alpha = alpha_left(truth, cell.alpha, with_couplings=True)
         draws = cell.draws
         if is_case and not (draws or cell.precision):
@@ -118,7 +105,7 @@ def checked(
         result = check_prepared(
             truth, run, draws, alpha, seed, not diagnoses, cell.form, precision=cell.precision
         )
-    return truth, run, replace(result, sampler=sampler.name)
+    return truth, run, replace(result, sampler=cell.sampler.name)
 
 
 def _fixed_draws(cell: Cell, truth: Truth, run: Prepared, alpha: float) -> int | None:
@@ -151,7 +138,7 @@ def truth_of(cell: Cell) -> tuple[Truth, Wanted]:
 def _tap_rms_error(truth: Truth, run: Prepared, result: Result) -> float | None:
     if result.localization:
         return result.localization.tap_rms_error
-    if not (isinstance(run, Configured) and isinstance(run.parameters, TimeGrid)):
+    if not (isinstance(run, Configured) and isinstance(run.parameters, TimeGrid)) or run.yours:
         return None
     _, at_limit = tap_processes(truth, run.parameters)
     _, errors = tap_errors(truth, at_limit, truth.job.rng("TAP's error"))
@@ -167,6 +154,7 @@ def _found(result: Result) -> Found:
     )
     return Found(
         **cost,
+        rounds_basis=result.rounds_basis,
         verdict=result.verdict,
         metric=result.metric,
         epsilon=result.epsilon,

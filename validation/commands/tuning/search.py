@@ -26,6 +26,8 @@ COUNTED_DRAWS = 16
 PRECISION = 1.05
 # A sampler is given at most this many times its default rounds.
 LONGER = 4
+# A function's default may be far too short. It is also given so many steps for each site, in case a step moves one.
+STEPS_A_SITE = 64
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,11 @@ def searched(
 
     # A limit stands half a round below the count that is to be beaten, so that a tie does not do.
     highest_rate = max((shape.rate for shape in affordable), default=0)
-    last_limit = min(limits.rounds - 0.5, LONGER * highest_rate * length_of(run))
+    if run.base:
+        most_rounds = LONGER * highest_rate * length_of(run)
+    else:
+        most_rounds = max(LONGER * (run.parameters.steps or 1), STEPS_A_SITE * truth.model.n)
+    last_limit = min(limits.rounds - 0.5, most_rounds)
     best = None
     limit = 1.0
     while not best and limit < last_limit:
@@ -71,7 +77,12 @@ def searched(
 
 
 def price_of(model: Model, run: Configured) -> Price:
-    """One block update stands for all the others. Only single-site updates have a price that follows the run."""
+    """One block update stands for all the others. Only single-site updates have a price that follows the run.
+
+    A user's function is priced by its steps, whatever rounds it reports.
+    """
+    if not run.base:
+        return Price(length_of(run), 0)
     if isinstance(run.parameters, BlockParameters):
         cost = with_length(run, 1).run(model, 1, 0).cost
         return Price(cost.rounds * length_of(run), cost.work * length_of(run))
@@ -125,7 +136,7 @@ class _Search:
 
     def __post_init__(self) -> None:
         self._effort_left = self.limits.effort
-        self._rng = stream(self.limits.seed, "tuning", self.run.name)
+        self._rng = stream(self.limits.seed, "tuning", self.run.base or "function")
         self._has_steps = "steps" in vars(self.run.parameters)
         self._length_is_fixed = ("steps" if self._has_steps else "step_size") in self.overrides
 
@@ -170,10 +181,9 @@ class _Search:
         """None if the sampler refuses these parameters, or a try of them would take too much of the effort."""
         if self._has_steps:  # other defaults may follow the steps, so these go in with the rest
             given = given | {"steps": length}
+        sampler = self.run.yours or self.run.name
         try:
-            run = configure(
-                self.run.name, self.model, self.run.epsilon, {**given, **self.overrides}
-            )
+            run = configure(sampler, self.model, self.run.epsilon, {**given, **self.overrides})
         except InputError:
             return None
         if not self._length_is_fixed:

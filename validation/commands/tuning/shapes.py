@@ -9,7 +9,7 @@ from typing import Any
 
 from ....sampler.model import Model
 from ....sampler.theory import left_variance
-from ...samplers import Configured, Overrides
+from ...samplers import Configured, Overrides, parameter_names
 
 # The rejection constant c costs work and no rounds. With no limit on it, one block of all the sites would always win.
 LARGEST_CONSTANT = 256.0
@@ -36,7 +36,8 @@ def shapes(
 
     Where work is limited, the search is also given choices that are `sparing` of it.
     """
-    defaults = vars(run.parameters)
+    settable = parameter_names([run.yours or run.name])
+    defaults = {name: value for name, value in vars(run.parameters).items() if name in settable}
     free = defaults.keys() - fixed.keys()
     # A block's proposal leaves out the terms from this order up. One that runs RGD includes the pairs.
     variance = partial(left_variance, model, lowest_order=3 if "rgd_steps" in defaults else 2)

@@ -109,6 +109,9 @@ def _plot(
     fixed = f"{setting(report)}, {count} at each point"
     figure.suptitle(fixed, x=0.99, ha="right", fontsize=9, color=GREY)
     caption = " ".join([f"{fixed}.", *filter(None, drawn), SPREAD])
+    for sampler in ensembles(points):
+        if (basis := report.rounds_bases.get(sampler, "counted")) != "counted":
+            caption += f" The rounds of {sampler} are not counted in full ({basis})."
     yield Plot(name, caption, figure)
 
 
@@ -138,6 +141,7 @@ def _figure(panels: list[Panel]) -> Figure:
 def _costs(points: Points, path: str, title: str, fits: Mapping[str, Exponent]) -> Panel | None:
     """With no `title` it is against epsilon."""
     axis = "n" if title else "epsilon"
+    points = [point for point in points if point.cost.work or path != "cost.work"]
     if len({getattr(point, axis) for point in points}) < 2:
         return None
     cost = path.removeprefix("cost.").removeprefix("scaled_")

@@ -50,7 +50,7 @@ def _lines(sampler: str, rows: list[Row], axes: list[str]) -> Iterator[tuple[str
         figure = _distance(sampler, rows, axes[0] if axes else "sampler")
         yield "distance", LINE_CAPTION + _caveats(sampler, rows), figure
     if axes and _mean_rounds(rows):
-        yield "rounds", "The rounds of one draw (counted).", _rounds(sampler, rows, axes[0])
+        yield "rounds", f"The rounds of one draw ({_basis(rows)}).", _rounds(sampler, rows, axes[0])
 
 
 def _maps(sampler: str, rows: list[Row], axes: list[str]) -> Iterator[tuple[str, str, Figure]]:
@@ -63,12 +63,16 @@ def _maps(sampler: str, rows: list[Row], axes: list[str]) -> Iterator[tuple[str,
         yield "distance", "The mean estimated distance, where it is resolved.", figure
     if _mean_rounds(rows):
         figure = tiles.of_values(f"{sampler}: rounds of one draw", _mean_rounds)
-        yield "rounds", "The mean of the instances' rounds (counted).", figure
+        yield "rounds", f"The mean of the instances' rounds ({_basis(rows)}).", figure
 
 
 def _resolved_mean(rows: Sequence[Row]) -> float | None:
     ensemble = ensemble_of(rows)
     return ensemble.mean if ensemble.resolved else None
+
+
+def _basis(rows: Sequence[Row]) -> str:
+    return ", or ".join(sorted({row.found.rounds_basis or "" for row in rows} - {""})) or "counted"
 
 
 def _mean_rounds(rows: Sequence[Row]) -> float | None:

@@ -44,13 +44,7 @@ def answer_of(result: Result, report: CheckReport | None = None) -> Answer:
     if result.diagnosis and (result.causes or not result.seen):  # or else it only repeats `seen`
         first, *others = result.diagnosis
         lines += [f"Likely cause: {cause}" for cause in (first, " ".join(others)) if cause]
-    if cost := result.cost:
-        rounds, steps = counted(cost.rounds, "round"), counted(cost.steps, "step")
-        lines.append(f"One draw takes {rounds}, in {steps}.")
-    elif result.reported_rounds is not None:
-        lines.append(
-            f"One draw takes {result.reported_rounds:,} rounds, by the sampler's own count."
-        )
+    lines += _rounds(result)
 
     if result.verdict == "fail":
         room = MOST_LINES - len(lines) - len(how_read)
@@ -74,6 +68,17 @@ def _shortcut(result: Result) -> list[str]:
         chains = result.draws // result.branches
         return [f"They are the branches of {chains:,} chains. The tests take one draw of each."]
     return []
+
+
+def _rounds(result: Result) -> list[str]:
+    if cost := result.cost:
+        rounds, steps = counted(cost.rounds, "round"), counted(cost.steps, "step")
+        if result.rounds_basis == "lower bound":
+            rounds = f"at least {rounds}" if cost.rounds else "an unknown number of rounds"
+        return [f"One draw takes {rounds}, in {steps}."]
+    if result.reported_rounds is None:
+        return []
+    return [f"One draw takes {result.reported_rounds:,} rounds, by the sampler's own count."]
 
 
 def _distance(result: Result) -> str:

@@ -54,7 +54,9 @@ def verdicts_section(results: Sequence[Result]) -> Section:
         for result in results
     ]
     parts: list[Part] = [table_of(rows)]
-    if costs := [(result.sampler, *cost_cells(result.cost)) for result in results if result.cost]:
+    if costs := [
+        (each.sampler, *cost_cells(each.cost, each.rounds_basis)) for each in results if each.cost
+    ]:
         parts += [Table(("sampler", *COSTS), costs), "Costs are counted, for one draw."]
     return Section("Verdicts", parts)
 

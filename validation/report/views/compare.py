@@ -8,7 +8,7 @@ from ...text import rounded
 from ...verdicts.results import Result, estimate_in_words, interval, with_error
 from .answer import answer_of
 from .check import result_sections
-from .parts import Part, Section, View, model_sections, number, table_of
+from .parts import Part, Section, View, cost_cell, model_sections, number, table_of
 
 
 def compare_view(report: CompareReport) -> View:
@@ -41,8 +41,10 @@ def _row(standing: Standing, result: Result) -> dict[str, str]:
         "mean of H": with_error(mean) if mean else "-",
         "draws": number(result.draws),
         "time": _time(standing.seconds_per_effective_draw),
-        "rounds": number(standing.rounds),
-        "work": f"{result.cost.work:.2g}" if result.cost else "-",
+        "rounds": cost_cell(standing.rounds, result.rounds_basis),
+        "work": f"{result.cost.work:.2g}"
+        if result.cost and result.rounds_basis == "counted"
+        else "-",
     }
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from ....sampler.runtime.runs import Cost
 from ...instance import ModelSummary
+from ...samplers import RoundsBasis
 
 COSTS = ("steps", "rounds", "depth", "work")
 
@@ -77,9 +78,16 @@ def number(value: float | None, digits: int = 3) -> str:
     return f"{mantissa}e{int(exponent)}"
 
 
-def cost_cells(cost: Cost) -> list[str]:
+def cost_cells(cost: Cost, basis: RoundsBasis | None) -> list[str]:
     """Under the headings `COSTS`."""
-    return [number(getattr(cost, name)) for name in COSTS]
+    return [number(cost.steps), *(cost_cell(getattr(cost, name), basis) for name in COSTS[1:])]
+
+
+def cost_cell(count: int | None, basis: RoundsBasis | None) -> str:
+    """A count that is not our own, or not whole, says so."""
+    if basis == "lower bound":
+        return f">= {number(count)}" if count else "unknown"
+    return f"{number(count)}, self-reported" if basis == "self-reported" else number(count)
 
 
 def mixture(betas: dict[int, float]) -> str:

@@ -7,7 +7,18 @@ from ...commands.sample import SampleReport
 from ...commands.save import SaveReport
 from ...text import pairs, up
 from ...verdicts.results import COVERING, Estimate, with_error
-from .parts import COSTS, Part, Section, Table, View, cost_cells, model_sections, number
+from .parts import (
+    COSTS,
+    Part,
+    Section,
+    Table,
+    View,
+    cost_cell,
+    cost_cells,
+    model_sections,
+    number,
+    table_of,
+)
 
 MOST_SHOWN_SITES = 32
 
@@ -23,16 +34,21 @@ def save_view(report: SaveReport) -> View:
 
 
 def sample_view(report: SampleReport) -> View:
-    row = (report.sampler, number(report.draws), *cost_cells(report.cost))
+    row = {"sampler": report.sampler, "draws": number(report.draws)}
+    if report.cost:
+        row |= dict(zip(COSTS, cost_cells(report.cost, report.rounds_basis), strict=True))
+    else:
+        row["rounds"] = cost_cell(report.reported_rounds, report.rounds_basis)
     mean = f"{report.mean_hamiltonian:.6g}"
     if report.mean_hamiltonian_error is not None:
         mean += f" +- {COVERING * report.mean_hamiltonian_error:.2g}"
 
-    parts: list[Part] = [
-        Table(("sampler", "draws", *COSTS), [row]),
-        f"Mean of H: {mean} (estimate). Costs are counted, for one draw.",
-        f"Parameters for epsilon {report.epsilon:g}: {pairs(report.parameters)}.",
-    ]
+    counted = " Costs are counted, for one draw." if report.cost else ""
+    parts: list[Part] = [table_of([row]), f"Mean of H: {mean} (estimate).{counted}"]
+    if report.parameters:
+        target = f" for epsilon {report.epsilon:g}" if report.epsilon else ""
+        parts.append(f"Parameters{target}: {pairs(report.parameters)}.")
+    parts += report.notes
     if report.out:
         parts.append(f"Saved to {report.out}.")
     return View("pspin sample", None, [Section("Draws", parts)], model_sections(report.model))

@@ -22,7 +22,7 @@ from ...samplers import DIAMETER
 from ...text import counted, down, duration, rounded, up
 from ...verdicts.measure.estimate import WIDEST
 from ...verdicts.results import DistanceEstimate, estimate_in_words
-from .parts import Part, Section, Table, View, number
+from .parts import Part, Section, Table, View, cost_cell, number
 from .sweep_axes import marks_along, named, shown, title_of
 
 MOST_ROWS = 300  # in the table of every cell
@@ -153,7 +153,7 @@ def _figures(found: Found) -> tuple[str, ...]:
         down(found.lower) if found.lower else "-",
         "-" if upper is None else up(upper),
         number(found.epsilon),
-        number(found.rounds),
+        cost_cell(found.rounds, found.rounds_basis),
         other_algorithm(found) or "-",
     )
 

@@ -17,6 +17,7 @@ from ....sampler.block import BlockParameters
 from ....sampler.high_accuracy.rejection import IsingBlockParameters, RejectionParameters
 from ....sampler.improved.metropolis_block import MetropolisBlockParameters
 from ....sampler.runtime.limits import MOST
+from ...samplers import Uncertified
 from ..budget import has_dynamics
 from ..couplings import couplings_of
 
@@ -45,6 +46,8 @@ def certificate_for(
 
     It is by the exact law where that is known, else by a proof, else by coupling if that might show `epsilon`.
     """
+    if isinstance(parameters, Uncertified):
+        return None
     if isinstance(parameters, RgdParameters):
         return _of_rgd(truth, parameters.steps)
     if not isinstance(

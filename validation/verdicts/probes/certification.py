@@ -61,7 +61,7 @@ class Certification:
     def context(self, sample: Sample, alpha: float) -> Context:
         """`sample` holds all the draws that were made with the `options`."""
         draws = len(sample.draws)
-        tests = _count_tests(self.run.parameters, sample)
+        tests = [] if self.run.yours else _count_tests(self.run.parameters, sample)
         resolution = math.inf
         if self.tally:
             tests += self.tally.findings(sample.draws)
@@ -127,6 +127,8 @@ class Certification:
 
 def certification(truth: Truth, run: Configured) -> Certification:
     """An exact law is always held against the draws. A mere bound serves only if it reaches the target."""
+    if run.yours:
+        return Certification(truth, run, None)
     parameters = run.parameters
     found = certificate_for(truth, parameters, run.epsilon, truth.track)
     certificate = found if isinstance(found, Certificate) else None

@@ -12,11 +12,13 @@ from ....oracle.truth.known import Truth
 from ....sampler.improved.split_asl import SplitParameters, split_sweeps
 from ....sampler.low_accuracy.asl import (
     LocalizationParameters,
+    Mean,
     TimeGrid,
     asl_defaults,
     brownian_increments,
-    euler_path,
+    euler_steps,
     overlap_schedule,
+    tap_mean,
 )
 from ....sampler.low_accuracy.picard_asl import PicardParameters, picard_sweeps
 from ....sampler.low_accuracy.tap_amp import tap_amp, tap_defaults
@@ -65,8 +67,8 @@ def ladder_ends(
         fine_noise = brownian_increments(model.n, chains, fine, rng, meter)
         noise = fine_noise.reshape(model.n, -1, REFINEMENT, chains).sum(axis=2)
         ends = [path[:, -1].copy() for path in swept_paths(model, noise, ran)]
-        path = tap_path(model, noise, converged)
-        ends += [tap_path(model, noise, plain)[:, -1], path[:, -1]]
+        path = euler_path(model, noise, converged)
+        ends += [euler_path(model, noise, plain)[:, -1], path[:, -1]]
 
         if has_dynamics(truth):
             ends.append(exact_end(truth.energies, noise, ran.time_step))
@@ -77,8 +79,8 @@ def ladder_ends(
             shape /= np.sqrt(np.square(shape).mean(axis=(0, 2), keepdims=True)).clip(min=1e-100)
             shape *= rng.standard_normal((model.n, 1, chains))  # it keeps its sign along a path
             pushed = noise + ran.time_step * drift_errors[:, None] * shape
-            ends.append(tap_path(model, pushed, converged)[:, -1])
-            ends.append(tap_path(model, fine_noise, fine)[:, -1])
+            ends.append(euler_path(model, pushed, converged)[:, -1])
+            ends.append(euler_path(model, fine_noise, fine)[:, -1])
         # To `run_in_chunks`, the ends of all the processes are one long draw.
         return signs(np.concatenate(ends).T), Diagnostics()
 
@@ -99,19 +101,23 @@ def sequential(model: Model, grid: TimeGrid) -> LocalizationParameters:
     return asl_defaults(model, 1.0, horizon=grid.horizon, step_size=grid.step_size, **steps)
 
 
-def swept_paths(model: Model, noise: Floats, ran: TimeGrid) -> Iterable[Floats]:
+def swept_paths(
+    model: Model, noise: Floats, ran: TimeGrid, mean: Mean = tap_mean
+) -> Iterable[Floats]:
     """The path after each sweep of a parallel sampler. A sequential one has none."""
-    overlaps = overlap_schedule(model, ran)
     if isinstance(ran, PicardParameters):
-        return picard_sweeps(model, noise, overlaps, ran, Meter())
+        return picard_sweeps(model, noise, ran, Meter(), mean)
     if isinstance(ran, SplitParameters):
-        return split_sweeps(model, noise, overlaps, ran, Meter())
+        return split_sweeps(model, noise, ran, Meter())
     return ()
 
 
-def tap_path(model: Model, noise: Floats, parameters: LocalizationParameters) -> Floats:
-    """Euler's path with TAP's mean for its drift: (n, points + 1, paths), from `noise` (n, points, paths)."""
-    return euler_path(model, noise, overlap_schedule(model, parameters), parameters, Meter())
+def euler_path(
+    model: Model, noise: Floats, parameters: LocalizationParameters, mean: Mean = tap_mean
+) -> Floats:
+    """y at times 0, h, ..., Kh, of shape (n, K + 1, paths), from `noise` of shape (n, K, paths)."""
+    steps = euler_steps(model, noise, parameters, Meter(), mean)
+    return np.stack([np.zeros((len(noise), noise.shape[2])), *steps], axis=1)
 
 
 def exact_end(energies: Floats, noise: Floats, time_step: float) -> Floats:
@@ -144,7 +150,7 @@ def tap_errors(
 
     with truth.track("TAP's error", 1):
         noise = brownian_increments(model.n, paths, parameters, rng, Meter())[:, : places[-1]]
-        tilts = tap_path(model, noise, parameters)[:, places].reshape(model.n, -1)
+        tilts = euler_path(model, noise, parameters)[:, places].reshape(model.n, -1)
         overlaps = np.repeat(overlap_schedule(model, parameters)[places], paths)
         means = tap_amp(model, tilts, overlaps, parameters, Meter())
         squares = squared_errors(truth, tilts, means, sweeps, rng).reshape(len(places), paths)
