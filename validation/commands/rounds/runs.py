@@ -23,9 +23,10 @@ from .records import Accuracy, Point
 from .study import StudyCell
 
 # Two paths agree when their y_T / T differ by this share of epsilon, in the root mean square.
-AGREEMENT = 1 / 8
+# Their signs then differ by about a quarter of epsilon in W2.
+AGREEMENT = 1 / 48
 # The paths hold this many spins in all.
-SPINS = 4096
+SPINS = 8192
 SECONDS_FOR_AN_ENTRY = 4e-7  # of a block's tables, in all the certificates of one search; as timed
 # The errors that a check may aim at, as shares of the target. A chain's TV is far below its target, and
 # localization's W2 is about two thirds of it.
@@ -123,10 +124,8 @@ def checked(cell: StudyCell, model: Model, run: Configured, rng: np.random.Gener
         return replace(found, status="certified", upper=result.upper)
     if result.verdict == "fail" or (estimate and estimate.value - estimate.error > run.epsilon):
         return replace(found, status="missed")
-    if (
-        result.verdict == "consistent"
-        and estimate
-        and estimate.value + estimate.error <= run.epsilon
-    ):
+    # A target that fair coins meet leaves the tests no power, and the estimate as good as ever.
+    is_trusted = result.verdict == "consistent" or not truth.is_slow
+    if is_trusted and estimate and estimate.value + estimate.error <= run.epsilon:
         return replace(found, status="measured")
     return found
