@@ -120,10 +120,10 @@ def _figure(panels: list[Panel]) -> Figure:
     for index, panel in enumerate(panels):
         axes = figure.add_subplot(1, len(panels), index + 1, xscale="log", yscale="log")
         panel(axes)
-        corner = axes.get_label() and "upper left"  # above lines that rise
+        title = str(axes.get_label())  # which a panel with powers has set
         axes.legend(
-            loc=corner or "best",
-            title=axes.get_label(),
+            loc="upper left" if title else "best",
+            title=title,
             alignment="left",
             frameon=False,
             fontsize=8,

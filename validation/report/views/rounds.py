@@ -41,9 +41,8 @@ def rounds_view(report: RoundsReport) -> View:
     }
     fits = [*untuned.items(), *report.real_exponents.items(), *tuned.items()]
     named = {"tv": f"TV {report.epsilon:g}", "w2": f"W2 {report.w2_epsilon:g}"}
-    targets = " and ".join(
-        sorted({named[metric_of(each)] for each in (*report.points, *report.frontier)})
-    )
+    metrics = {*map(metric_of, report.points), *map(metric_of, report.frontier)}
+    targets = " and ".join(named[metric] for metric in sorted(metrics))
     lead = [
         Section(f"Powers of n, for {setting(report)}, at {targets}", _powers(fits, "n")),
         Section(
