@@ -36,7 +36,10 @@ def run_console(text):
             assert re.search(pattern, re.sub(" +", " ", outcome.out)), line
 
 
-@each_page
+COSTLY = {"new-idea.md": pytest.mark.costly}
+
+
+@pytest.mark.parametrize("page", [pytest.param(page, marks=COSTLY.get(page.name, ()), id=page.name) for page in PAGES])
 def test_the_examples_run_as_shown(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "docs" / "examples", tmp_path / "docs" / "examples")
     monkeypatch.chdir(tmp_path)

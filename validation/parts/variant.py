@@ -37,10 +37,10 @@ OF_OUR_MEAN = {each.name for each in fields(TapParameters)}
 
 # A part's work is unknown. As timed on mean field in NumPy, a site takes so many operations at each read of a mean;
 # and a block sampler takes this share more than ours for each read of a proposal, and for one more.
-SITE_WORK = 12
+SITE_WORK = 16
 READ_SHARE = 0.5
 # A part whose reads go unseen is taken to make so many, and up to this n to sum over the states too.
-UNSEEN_READS = 8
+UNSEEN_READS = 4
 SUMMED_SITES = 20
 
 
@@ -126,7 +126,7 @@ class WithPart(Configured):
         if isinstance(parameters, BlockParameters):
             return block_work(model, parameters) * (1 + READ_SHARE * (1 + reads))
         each = reads * gradient_work(model) + (1 + reads) * SITE_WORK * model.n
-        each += 2**model.n / 2 if is_unseen and model.n <= SUMMED_SITES else 0
+        each += 2**model.n / 8 if is_unseen and model.n <= SUMMED_SITES else 0
         return float(parameters.time_points * getattr(parameters, "steps", 1) * each)
 
     def parameter_values(self) -> dict[str, int | float | str]:

@@ -187,7 +187,7 @@ class Sampler:
             files = (files | files_of_scripts([path])) - {path}
             file = Attachment.of(path)
             found = cls(name, source, file, tuple(files), digest_of(files))
-            if not is_set and re.search(
+            if not (is_set or b"with_parts" in file.content) and re.search(
                 rf"^def {found.identity}\(".encode(), file.content, re.MULTILINE
             ):
                 return found
