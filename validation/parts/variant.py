@@ -29,9 +29,8 @@ from .counting import Calls, Part
 from .means import OwnMean
 from .proposals import own_proposer
 
-# The samplers that have each part.
-HOLDERS = {"mean": ("asl", "picard-asl"), "proposal": ("ising-block", "product-block")}
 PROPOSERS: dict[str, Any] = {"ising-block": ising_proposer, "product-block": product_proposer}
+HOLDERS = {"mean": ("asl", "picard-asl"), "proposal": tuple(PROPOSERS)}  # of each part
 # These belong to our own mean, and leave with it.
 OF_OUR_MEAN = {each.name for each in fields(TapParameters)}
 
@@ -130,10 +129,8 @@ class WithPart(Configured):
         return float(parameters.time_points * getattr(parameters, "steps", 1) * each)
 
     def parameter_values(self) -> dict[str, int | float | str]:
-        unused = OF_OUR_MEAN - self.given.keys()
-        return {
-            key: value for key, value in super().parameter_values().items() if key not in unused
-        }
+        values = super().parameter_values()
+        return {key: values[key] for key in values if key in self.given or key not in OF_OUR_MEAN}
 
     @property
     def rounds_basis(self) -> RoundsBasis:

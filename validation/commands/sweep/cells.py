@@ -187,9 +187,8 @@ class Sampler:
             files = (files | files_of_scripts([path])) - {path}
             file = Attachment.of(path)
             found = cls(name, source, file, tuple(files), digest_of(files))
-            if not (is_set or b"with_parts" in file.content) and re.search(
-                rf"^def {found.identity}\(".encode(), file.content, re.MULTILINE
-            ):
+            is_plain = re.search(rf"(?m)^def {found.identity}\(".encode(), file.content)
+            if is_plain and not (is_set or b"with_parts" in file.content):
                 return found
         else:  # its code has no hash, so its cells are never reused
             found = cls(name, source, digest=uuid.uuid4().hex)
