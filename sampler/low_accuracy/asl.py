@@ -87,7 +87,7 @@ def tap_mean(
     model: Model, tilts: Floats, points: Indices, parameters: LocalizationParameters, meter: Meter
 ) -> Floats:
     """`tap_amp` for `tilts` (n, count) at these time `points` k, in single precision where the grid cannot tell."""
-    overlaps = overlap_schedule(model, parameters)[points]
+    overlaps = overlap_schedule(model, parameters).take(points)
     return tap_amp(model, tilts, overlaps, parameters, meter, parameters.tolerance)
 
 
@@ -150,7 +150,7 @@ def euler_steps(
     for k in range(points):
         # At first every chain is at zero. They may share our mean there, but not one that could be random.
         different = 1 if k == 0 and mean is tap_mean else chains
-        tilts = y[:, :different].copy()
+        tilts = np.ascontiguousarray(y[:, :different])
         drift = mean(model, tilts, np.full(different, k), parameters, meter)
         y = y + parameters.time_step * drift
         y += noise[:, k]
