@@ -1,9 +1,12 @@
+from operator import attrgetter
+
 import numpy as np
 import pytest
 
 from pspin.oracle.distances.evidence import Evidence
 from pspin.oracle.truth.known import Truth
 from pspin.sampler import lattice_model
+from pspin.validation.defaults import PAPER_SAMPLERS
 from pspin.validation.verdicts.measure.sweeps import rare_choice_test
 from tests.faults.catalogue import FAULTS
 from tests.faults.field import stated
@@ -66,6 +69,12 @@ def test_the_fault_is_caught_and_the_same_run_without_it_is_not(fault):
         assert "R-hat" in caught.reasons[0]
     if getattr(fault, "right", True):  # no right sampler is known for the coldest model
         assert verdict_without(fault) != "fail"
+
+
+@pytest.mark.costly
+@pytest.mark.parametrize("fault", [each for each in FAULTS if each.sampler in PAPER_SAMPLERS], ids=attrgetter("name"))
+def test_a_fault_of_the_papers_samplers_is_caught_with_the_draws_left_to_the_plan(fault):
+    assert fault.result(None, 0).verdict == "fail"
 
 
 def test_every_fault_is_in_the_docs_table():

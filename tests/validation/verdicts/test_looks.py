@@ -22,7 +22,7 @@ SMALL = random_model(6, {2: 0.3, 3: 0.1})
 
 
 def planning(monkeypatch, module, draws):
-    monkeypatch.setattr(module, "plan_on", lambda *given: replace(plans.plan_on(*given), draws=draws))
+    monkeypatch.setattr(module, "plan_on", lambda *given, **_: replace(plans.plan_on(*given), draws=draws))
 
 
 @given(planned=st.integers(1, 10**7), n=st.integers(1, 10**6), early=st.booleans())

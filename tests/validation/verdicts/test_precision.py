@@ -76,12 +76,12 @@ def test_an_answer_says_why_a_precision_was_not_reached():
 
 
 def test_an_answer_that_cannot_tell_its_target_gives_a_command_that_can(monkeypatch):
-    words = "check --n 30 --sk-beta 0.4 --sampler glauber --set order=sweep --epsilon 0.012"
+    words = "check --n 30 --sk-beta 0.4 --sampler glauber --set order=sweep --epsilon 0.005"
     monkeypatch.setattr(Budget, "drawing", 2e6)
     (note,) = (line for line in pspin(words).out.splitlines() if "cannot tell" in line)
     command = shlex.split(note.split(": ")[1])
     assert " of one core" in note
-    assert {*words.split(), "--precision", "0.0024"} <= set(command)
+    assert {*words.split(), "--precision", "0.001"} <= set(command)
     assert "cannot tell" not in pspin(f"{words} --draws 100").out
 
 
