@@ -76,7 +76,7 @@ def test_an_answer_says_why_a_precision_was_not_reached():
 
 
 def test_an_answer_that_cannot_tell_its_target_gives_a_command_that_can(monkeypatch):
-    words = "check --n 30 --sk-beta 0.4 --sampler glauber --set order=sweep --epsilon 0.005"
+    words = "check --n 40 --sk-beta 0.6 --sampler glauber --set order=sweep --epsilon 0.005"
     monkeypatch.setattr(Budget, "drawing", 2e6)
     (note,) = (line for line in pspin(words).out.splitlines() if "cannot tell" in line)
     command = shlex.split(note.split(": ")[1])
