@@ -24,6 +24,8 @@ MARKS: dict[str, dict[str, Any]] = {
     "not shown": {"markerfacecolor": "white"},
     "missed": {"marker": "x", "markersize": 7},
 }
+BUDGETED = "under the paper's error budget"
+CUT = "from their defaults, cut to the length that they need"
 SPREAD = "Marks are geometric means, and bars span the instances."
 
 
@@ -35,15 +37,10 @@ def rounds_plots(report: RoundsReport) -> Iterator[Plot]:
         tuned = [each for each in report.along_n(report.frontier) if metric_of(each) == metric]
         tuned = [each for each in tuned if getattr(each, "mark", "") == "tuned"]
         at = f"{name} {target:g}"
-        how = (
-            "under the paper's error budget" if metric == "tv" else "with the sweeps that they need"
-        )
-        against_n = f"Against n, the samplers run for {at}, {how}."
-        against_epsilon = "Against epsilon they are tuned."
-        if report.epsilon_points:
-            against_epsilon = (
-                "Against epsilon they start from their defaults, cut to the length that they need."
-            )
+        budgeted = [each.mixing_rate is not None for each in by_n]
+        how = f"{BUDGETED}, or else {CUT}" if any(budgeted) else CUT
+        against_n = f"Against n, samplers run for {at}, {BUDGETED if all(budgeted) else how}."
+        against_epsilon = f"Against epsilon they run {CUT if report.epsilon_points else 'tuned'}."
 
         rounds = {
             against_n: _costs(by_n, "cost.rounds", f"Rounds for {at}", report.budget_exponents),
@@ -51,7 +48,7 @@ def rounds_plots(report: RoundsReport) -> Iterator[Plot]:
         }
         yield from _plot(f"{metric}-rounds", report, rounds, [*by_n, *by_epsilon])
 
-        steps = "Steps, less their logarithms" if metric == "tv" else "Steps"
+        steps = "Steps, less their logarithms" if any(budgeted) else "Steps"
         others = {
             against_n: _costs(by_n, "scaled_steps", steps, report.budget_exponents),
             "": _costs(by_n, "cost.work", "Work", {}),
@@ -69,14 +66,14 @@ def rounds_plots(report: RoundsReport) -> Iterator[Plot]:
 
     if len({floor.n for floor in report.floors if floor.high}) > 1:
         count = report.floors[0].instances
-        over = f", {counted(count, 'instance')} at each size" if count else ""
+        fixed = setting(report) + (f", {counted(count, 'instance')} at each size" if count else "")
         caption = (
-            f"{setting(report)}{over}. The W2 that is left with no Euler step, horizon or sweep lies between "
+            f"{fixed}. The W2 that is left with no Euler step, horizon or sweep lies between "
             "two estimates, and the upper is generous. Bars are 95% errors."
         )
         has_squares = any(floor.mean_square for floor in report.floors)
         panels = [_tap_error, _floor] if has_squares else [_floor]
-        yield Plot("floor", caption, _figure([partial(each, report) for each in panels]))
+        yield Plot("floor", caption, _figure([partial(each, report) for each in panels], fixed))
 
 
 def _plot(
@@ -86,28 +83,20 @@ def _plot(
     drawn = {words: panel for words, panel in panels.items() if panel}
     if not drawn:
         return
-    figure = _figure(list(drawn.values()))
+    count = counted(len({point.repeat for point in points}), "instance")
+    fixed = f"{setting(report)}, {count} at each point"
+    figure = _figure(list(drawn.values()), fixed)
     groups = [each for own in ensembles(points).values() for each in own]
     real = {each.status for each in groups if not each.first.extrapolated}
-    keys = [
-        Line2D(
-            [],
-            [],
-            **series(0, color=GREY, linestyle="", **MARKS[status]),
-            label=f"accuracy {status}",
-        )
-        for status in MARKS
-        if status in real
-    ]
+    grey = series(0, color=GREY, linestyle="")
+    shown = [status for status in MARKS if status in real]
+    keys = [Line2D([], [], **grey | MARKS[each], label=f"accuracy {each}") for each in shown]
     if any(point.extrapolated for point in points):
         keys.append(Line2D([], [], color=GREY, linestyle="--", label="extrapolated"))
     figure.legend(
         handles=keys, loc="outside lower center", ncols=2 * len(drawn), frameon=False, fontsize=8.5
     )
 
-    count = counted(len({point.repeat for point in points}), "instance")
-    fixed = f"{setting(report)}, {count} at each point"
-    figure.suptitle(fixed, x=0.99, ha="right", fontsize=9, color=GREY)
     caption = " ".join([f"{fixed}.", *filter(None, drawn), SPREAD])
     for sampler in ensembles(points):
         if (basis := report.rounds_bases.get(sampler, "counted")) != "counted":
@@ -115,8 +104,9 @@ def _plot(
     yield Plot(name, caption, figure)
 
 
-def _figure(panels: list[Panel]) -> Figure:
+def _figure(panels: list[Panel], fixed: str) -> Figure:
     figure = Figure(figsize=(1 + 4 * len(panels), 4.0), layout="constrained")
+    figure.suptitle(fixed, x=0.99, ha="right", fontsize=9, color=GREY)
     for index, panel in enumerate(panels):
         axes = figure.add_subplot(1, len(panels), index + 1, xscale="log", yscale="log")
         panel(axes)
@@ -131,7 +121,7 @@ def _figure(panels: list[Panel]) -> Figure:
         )
         for axis in (axes.xaxis, axes.yaxis):
             low, high = sorted(axis.get_view_interval())
-            if high < 150 * low:  # powers of ten alone would leave it almost bare
+            if 1e-3 < low < high < 150 * low:  # powers of ten alone would leave it almost bare
                 axis.set_major_locator(LogLocator(subs=(1, 2, 3, 5) if high < 20 * low else (1, 3)))
                 axis.set_major_formatter(StrMethodFormatter("{x:g}"))
                 axis.set_minor_formatter(NullFormatter())

@@ -68,11 +68,13 @@ def rounds_view(report: RoundsReport) -> View:
         {"sampler": each.sampler, "n": str(each.n), "parameters": pairs(each.parameters)}
         for each in frontier
     ]
+    is_budgeted = any(point.mixing_rate for point in report.points)
+    key = {INTERVALS: has_fits, BASES: is_budgeted, ACCURACY: True}
     sections = [
         Section("The extrapolation, over real runs", _table([*_checks(report.points)]), True),
         Section("The floor at each size (estimates)", _table([*map(_floor, report.floors)]), True),
         Section("What tuning chose", _table(chosen), True),
-        Section("How to read this", [INTERVALS, BASES, ACCURACY] if has_fits else [ACCURACY]),
+        Section("How to read this", [words for words, applies in key.items() if applies]),
     ]
     lead, sections = (lead, costs + sections) if has_fits else (costs + lead, sections)
     lead, sections = ([each for each in part if each.parts] for part in (lead, sections))
