@@ -143,6 +143,7 @@ def test_instances_that_differ_in_their_power_of_epsilon_widen_its_interval():
     [
         (lambda n: 50 * n ** (1 / 3), DOUBLING, "power"),
         (lambda n: 50 * math.log(20 * n) ** 2, DOUBLING, "polylogarithm"),
+        (lambda n: n ** (1 / 4) * math.log(20 * n) ** 3, DOUBLING, "power"),
         (lambda n: 27, DOUBLING[:5], "flat"),
         (lambda n: 50 * n ** (1 / 3), DOUBLING[:4], "undecided"),
     ],
@@ -212,6 +213,10 @@ def test_a_cell_that_fails_is_named_and_the_rest_are_kept(in_process, monkeypatc
     outcome = pspin(SMALL, "--repeats 1 --effort 1e-6 --json")
     assert (outcome.code, outcome.json["errors"], len(outcome.json["points"])) == (1, 2, 3)
     assert any("ZeroDivisionError" in note for note in outcome.json["notes"])
+
+
+def test_an_extrapolated_size_takes_no_memory():
+    assert rounds(samplers="ising-block", at=[2**40], dry_run=True).errors == 0
 
 
 def test_nothing_is_extrapolated_past_the_transition():

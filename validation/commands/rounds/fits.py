@@ -20,6 +20,9 @@ RIVALS = ("glauber", "product-block", "picard-glauber", "metropolis-block")
 FEWEST_SIZES = 3
 # Rounds are flat if they stay within the first factor, while n or 1 / epsilon grows by the second.
 FLAT = (1.4, 8.0)
+# A power must give this share of the growth, since a constant beside a logarithm looks like a small one.
+POWER_SHARE = 1 / 3
+FEWEST_FOR_A_LAW = 5  # with fewer places, a fit of three terms would show no misfit
 # Two laws could be told apart where they differ by this many standard errors of a mean.
 APART = 6.0
 
@@ -126,7 +129,7 @@ def _window(curve: Curve) -> Curve:
 def law_of(curve: Curve, offset: float) -> tuple[Law, float | None]:
     """A power of x, or of ln(n / epsilon) = ln x + `offset`; and if that is undecided, an x that would tell.
 
-    One fit has both. A law wins if its term is surely positive, and gives most of the growth.
+    One fit has both terms. A power with a logarithmic factor counts as a power.
     """
     places = curve.places
     most_growth, least_span = np.log(FLAT)
@@ -134,12 +137,12 @@ def law_of(curve: Curve, offset: float) -> tuple[Law, float | None]:
         return "flat", None
     logs = np.log(places + offset)
     (power, polylog, _), (power_margin, polylog_margin, _), error = curve.regressed(places, logs)
-    if power > power_margin and power * np.ptp(places) > polylog * np.ptp(logs):
-        return "power", None
-    if polylog > polylog_margin and polylog * np.ptp(logs) > (power + power_margin) * np.ptp(
-        places
-    ):
-        return "polylogarithm", None
+    share = POWER_SHARE * np.ptp(curve.means) / np.ptp(places)
+    if len(places) >= FEWEST_FOR_A_LAW:
+        if power > max(power_margin, share):
+            return "power", None
+        if polylog > polylog_margin and power < min(power_margin, share - power_margin):
+            return "polylogarithm", None
 
     further = places[-1] + math.log(2) * np.arange(1, 60)
     by_power = np.polyval(np.polyfit(places, curve.means, 1), further)

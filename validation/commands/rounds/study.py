@@ -49,9 +49,7 @@ FLOOR_SHARE = 1 / 4  # of the effort, for each of them
 class Unbuilt(Recipe):
     """Disorder that is known only by its law."""
 
-    @property
-    def size(self) -> int:
-        return 0
+    is_built = False
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -65,7 +63,7 @@ class StudyCell(Cell):
 
     @property
     def is_real(self) -> bool:
-        return not isinstance(self.model, Unbuilt)
+        return self.model.is_built
 
     @property
     def settings(self) -> dict[str, Any]:

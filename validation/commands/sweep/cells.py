@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from ....sampler.algorithm import Metric
 from ....sampler.build import random_model, stand_in
@@ -82,6 +82,7 @@ class Recipe:
     scale: float = 1.0
     disorder_seed: int | None = None
     field: float = 0.0
+    is_built: ClassVar[bool] = True
 
     @property
     def is_dense(self) -> bool:

@@ -100,6 +100,8 @@ def plan_of(
 def _peak_bytes(cell: Cell) -> int:
     """Of the worker that runs it; an estimate."""
     model = cell.model
+    if not model.is_built:
+        return PROCESS_BYTES
     tables = ELIMINATION_BYTES if not model.is_dense and model.n > 100 else 0
     draws = cell.draws or min(MOST_PLANNED, MOST_SPINS // model.n)
     if cell.precision:  # which no limit on work holds back

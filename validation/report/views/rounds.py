@@ -168,7 +168,8 @@ def _accuracy(ensemble: Ensemble) -> str:
     status = ensemble.status
     worst = [point for point in ensemble.points if point.status == status]
     known = max(
-        (point.accuracy for point in worst), key=lambda each: each.upper or each.estimate or 0
+        (point.accuracy for point in worst),
+        key=lambda each: each.upper or (each.estimate or 0) + (each.error or 0),
     )
     if known.upper is not None:
         return f"{status}: at most {up(known.upper, 2)}"
