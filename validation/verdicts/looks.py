@@ -37,10 +37,12 @@ def needed_resolution(epsilon: float | None, deviation: float) -> float:
 
 def _settles(result: Result, look: Look) -> bool:
     """A verdict that rests on tests finding nothing ends a run early only once they are sharp."""
-    if look.precision:  # the next look has twice the draws
-        estimate = result.estimate
-        error = estimate.error if estimate and is_telling(estimate, result) else 0.0
-        return not look.precision < error <= math.sqrt(2) * look.precision
+    estimate = result.estimate
+    error = estimate.error if estimate and is_telling(estimate, result) else 0.0
+    # The next look has twice the draws.
+    just_misses = bool(look.precision and look.precision < error <= math.sqrt(2) * look.precision)
+    if look.was_asked or (just_misses and result.verdict == "consistent"):
+        return not just_misses
     if result.verdict == "inconclusive":
         return result.past_testing and not look.is_early
     if result.verdict == "fail" or not look.is_early:

@@ -1,7 +1,7 @@
 """How many draws a sampler is asked for, at which counts they are judged, and what error to expect."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ...oracle.distances.exact import MAX_TRANSPORT_SITES
 from ...oracle.laws.local import sweep_work
@@ -9,6 +9,7 @@ from ...oracle.truth.known import MAX_TABLE_SITES, Truth
 from ...sampler.block import BlockParameters
 from ...sampler.high_accuracy.ising_block import BRANCH_SHARE
 from ...sampler.model import Model
+from ..defaults import DEFAULT_EPSILON
 from ..samplers import Configured
 from ..text import significant
 from .budget import (
@@ -40,7 +41,7 @@ PLANNED_SHARE = 0.5
 # Coupled pairs. With a table they bound the distance between the two laws, within about 1 / pairs.
 # So many times the root of the draws keep that to a third of the table's own margin.
 PAIRS_BY_ROOT = 33
-# Without one they estimate it, from the spins that differ among so many.
+# Without one they estimate it, from the spins that differ among so many, or more for a finer target.
 PAIRED_SPINS = 2**13
 
 # A block sampler's chains end in so many branches, where its draws take this many times the work of
@@ -55,8 +56,8 @@ BRANCH_WORTH = 0.85  # in independent draws, on a hot model
 class Look:
     """A count at which the draws are judged. It `is_open` unless the user gave it.
 
-    One that `is_rough` has too few draws for the planned estimate. With a `precision`, only the
-    estimate's error decides whether another follows.
+    One that `is_rough` has too few draws for the planned estimate. Another follows if the estimate
+    just misses its `precision`; if that `was_asked` for, only then.
     """
 
     draws: int
@@ -65,6 +66,7 @@ class Look:
     is_early: bool = False
     is_rough: bool = False
     precision: float | None = None
+    was_asked: bool = False
 
 
 @dataclass(frozen=True)
@@ -89,20 +91,22 @@ class Plan:
         """They share `alpha`, so a run may stop at whichever settles its verdict."""
         other = alpha * (1 - PLANNED_SHARE) / (len(EARLY) + len(LATE))
         if precision := self.claim.precision:
-            first = Look(self.draws, alpha - other, True, precision=precision)
-            return [first, Look(LATE[0] * self.draws, other, True, precision=precision)]
+            first = Look(self.draws, alpha - other, True, precision=precision, was_asked=True)
+            return [first, replace(first, draws=LATE[0] * self.draws, alpha=other)]
 
         # Branches are made in wide batches, which one early look leaves wide.
         shares = EARLY[: 1 if self.branches > 1 else None] if with_early else ()
         early = [self.branches * int(share * self.draws / self.branches) for share in shares]
         late = [factor * self.draws for factor in LATE]
+        aim = wanted_error(self.claim)
+        aim = aim if aim and self.error <= aim else None
         return [
             *(
                 Look(draws, other, True, is_early=True, is_rough=draws < self.for_estimate)
                 for draws in early
                 if draws >= FEWEST_DRAWS
             ),
-            Look(self.draws, alpha * PLANNED_SHARE, True),
+            Look(self.draws, alpha * PLANNED_SHARE, True, precision=aim),
             *(Look(draws, other, True) for draws in late if draws * self.n <= MOST_SPINS),
         ]
 
@@ -151,15 +155,16 @@ def plan_for(
         for_estimate = count = _for_the_aim(model, claim, aim, distance, each, affordable)
 
     draws = branches * max(FEWEST_DRAWS, int(significant(count / branches, 2)))
-    pairs = pairs_for(n, draws) if sequential else 0
+    pairs = pairs_for(claim, n, draws) if sequential else 0
     work = draws * each + (pairs * (each + run.work(model)) if run else 0.0)
     error = expected_error(claim.metric, n, worth * draws, distance)
     return Plan(claim, n, draws, error, work, min(draws, int(for_estimate)), pairs, branches)
 
 
-def pairs_for(n: int, draws: int) -> int:
+def pairs_for(claim: Claim, n: int, draws: int) -> int:
     """That go with so many draws of the sequential path."""
-    fewest = max(FEWEST_DRAWS, math.ceil(PAIRED_SPINS / n))
+    finer = max(1.0, DEFAULT_EPSILON["w2"] / claim.target) ** 2
+    fewest = max(FEWEST_DRAWS, math.ceil(min(finer * PAIRED_SPINS / n, draws / 8)))
     if n > MAX_TRANSPORT_SITES:
         return fewest
     return max(fewest, min(draws // 8, int(significant(PAIRS_BY_ROOT * math.sqrt(draws), 2))))

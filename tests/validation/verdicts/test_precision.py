@@ -2,6 +2,7 @@
 
 import logging
 import shlex
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,6 +15,9 @@ from pspin.sampler.runtime.limits import InputError
 from pspin.validation import audit, check, compare, draw_exactly
 from pspin.validation.instance import random_instance
 from pspin.validation.verdicts.budget import Budget
+from pspin.validation.verdicts.claim import Claim
+from pspin.validation.verdicts.looks import until_settled
+from pspin.validation.verdicts.plan import Plan
 from pspin.validation.verdicts.precision import draws_for_error, expected_error, least_error
 from tests.support import FALSE_ALARM, pspin
 
@@ -50,6 +54,17 @@ def test_a_precision_is_announced_and_reached_without_draws_to_spare(metric, pre
         (result,) = audit(STRIP, right, metric=metric, precision=precision, alpha=FALSE_ALARM).results
     assert 0.4 * precision < result.estimate.error < 1.25 * precision
     assert f"({result.looks[0]:,} draws)" in caplog.text
+
+
+def test_an_estimate_that_just_misses_the_aim_gets_twice_the_draws():
+    (result,) = audit(STRIP, right(STRIP, 500, np.random.default_rng(0)), epsilon=0.1, alpha=FALSE_ALARM).results
+
+    def taken(error):
+        looks = Plan(Claim("", "tv", 0.1), STRIP.n, 1000, 0.019, 0.0, 1000).looks(0.01, with_early=False)
+        found = replace(result, verdict="consistent", estimate=replace(result.estimate, error=error))
+        return until_settled(looks, lambda _: found).looks
+
+    assert [taken(error) for error in (0.019, 0.025, 0.05)] == [(1000,), (1000, 2000), (1000,)]
 
 
 def test_check_and_compare_take_a_precision_and_repeat_it_in_their_command():

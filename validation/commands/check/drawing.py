@@ -24,7 +24,7 @@ from ...verdicts.plan import LATE, Look, likely_distance, pairs_for, plan_on
 from ...verdicts.precision import wanted_error
 from ...verdicts.probes.certification import Certification, certification
 from ...verdicts.probes.error_by_source import error_by_source
-from ...verdicts.results import Result, noted
+from ...verdicts.results import Result, Verdict, noted
 from ..forecast import announce_on_all_cores
 
 # Where only tempered moves can show a stuck run, an early look with this many draws is always judged.
@@ -161,14 +161,16 @@ def _by_sequential_path(
     # A gap of d in W2^2 moves an estimate w by d / 2w, which may take half of its error.
     looks = plan.looks(alpha, with_early=has_table)
     allowed = likely_distance(claim, run) * max(plan.error, wanted_error(claim) or 0.0)
-    if pairs_at(pairs_for(n, looks[0].draws)).square > allowed:
+    if pairs_at(pairs_for(claim, n, looks[0].draws)).square > allowed:
         return None
+
+    verdicts: list[Verdict] = []
 
     def judged_at(look: Look) -> Result | None:
         if look.is_early and look.draws < draws_needed(truth, "w2", claim.target, look.alpha):
             return None
-        pairs = pairs_for(n, look.draws)
-        if look.draws > plan.draws and not (has_table or claim.precision):
+        pairs = pairs_for(claim, n, look.draws)
+        if "inconclusive" in verdicts and not (has_table or claim.precision):
             # Only its own draws can fail the sampler here, so an unsettled run spends on those too.
             pairs = max(pairs, int(LATE[0] * plan.work / run.work(truth.model)))
 
@@ -179,6 +181,7 @@ def _by_sequential_path(
         )
         context = Context(tests=tests, own=own.evidence(pairs), pairs=pairs_at(pairs))
         result = judge(truth, evidence, claim, look.alpha, rng, context)
+        verdicts.append(result.verdict)
         sample = own.up_to(pairs)
         return replace(result, cost=sample.cost, diagnostics=sample.diagnostics)
 
