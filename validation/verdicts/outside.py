@@ -96,7 +96,7 @@ def _judge_as_read(
     alpha: float,
     seed: int,
 ) -> Rejudged:
-    evidence, order_notes = _as_evidence(truth, found)
+    evidence, order_notes = as_evidence(truth, found)
     notes = [*chain_notes, *order_notes]
 
     weights = summarize_weights(evidence)
@@ -119,7 +119,7 @@ def _judge_as_read(
     return Rejudged(result, evidence)
 
 
-def _as_evidence(truth: Truth, found: Draws) -> tuple[Evidence, list[str]]:
+def as_evidence(truth: Truth, found: Draws) -> tuple[Evidence, list[str]]:
     """With a note if the rows turn out to have lost the order of the run."""
     energies = truth.energies_of(found.spins)
     evidence = Evidence(found.spins, energies, found.ordered, found.chains or 0)

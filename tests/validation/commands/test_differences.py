@@ -29,8 +29,8 @@ def true_w2(factor):
     return oracle.wasserstein(oracle.probabilities(scaled(BOND, factor)), oracle.probabilities(BOND))
 
 
-def difference_of(sources, model=BONDS, **options):
-    report = compare(model, sources, metric="w2", epsilon=0.5, draws=2000, alpha=FALSE_ALARM, **options)
+def difference_of(sources, model=BONDS, draws=2000, **options):
+    report = compare(model, sources, metric="w2", epsilon=0.5, draws=draws, alpha=FALSE_ALARM, **options)
     (difference,) = report.differences
     assert difference.sources == report.ranking
     return difference, math.hypot(*(result.estimate.error for result in report.results)), report
@@ -47,8 +47,16 @@ def test_on_shared_noise_a_small_difference_is_told_and_its_error_covers_the_tru
 
 def test_draws_that_share_nothing_get_the_two_errors_together():
     rng = np.random.default_rng(0)
-    found, unpaired, _ = difference_of({name: at(0.8, BONDS, 2000, rng) for name in "ab"})
+    found, unpaired, _ = difference_of({name: at(0.8, BONDS, 2000, rng) for name in "ab"}, draws=None)
     assert (found.error, found.is_paired) == (unpaired, False)
+
+
+def test_sorted_rows_are_not_taken_for_pairs():
+    """They agree in most spins, and none of their noise is shared."""
+    model, rng = sk_model(4, 0.7), np.random.default_rng(0)
+    law = oracle.probabilities(scaled(model, 1.6))
+    sources = {name: spins_of(np.sort(rng.choice(16, 4000, p=law)), 4) for name in "ab"}
+    assert not compare(model, sources, epsilon=0.9).differences[0].is_paired
 
 
 def test_a_difference_that_no_witness_sees_is_not_given_a_small_error():

@@ -21,6 +21,7 @@ from ...formats.draws.spins import Draws
 from ...samplers import stream
 from ...verdicts.measure.compared import Comparer
 from ...verdicts.measure.estimator import ALIKE, PICKING_LOSS
+from ...verdicts.outside import as_evidence
 from ...verdicts.precision import ABOVE_WITH_MODES
 from ...verdicts.results import COVERING, DistanceEstimate, Result, shows_an_error
 
@@ -50,7 +51,7 @@ def differences_of(
 
     @cache
     def evidence_of(name: str) -> Evidence:
-        return Evidence(draws[name].spins, truth.energies_of(draws[name].spins))
+        return as_evidence(truth, draws[name])[0]
 
     @cache
     def comparison_of(name: str) -> Comparison | None:
@@ -68,7 +69,8 @@ def differences_of(
         if not (_is_plain(first) and _is_plain(second) and first.draws == second.draws):
             return Difference(names, value, unpaired)
         pairs = Pairs(*map(evidence_of, names))
-        if pairs.shares.mean() > MOST_APART:
+        # Sorted rows agree too, and yet share no noise.
+        if pairs.shares.mean() > MOST_APART or not (pairs.own.ordered and pairs.twins.ordered):
             return Difference(names, value, unpaired)
 
         # Two distances differ by at most the distance between the two laws.
