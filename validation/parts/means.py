@@ -33,6 +33,7 @@ class OwnMean:
         self.calls = calls
         self.model = model
         self.parameters = parameters
+        self.most_points = 0  # of any one read so far
         self._shown = object.__new__(_Shown)
         vars(self._shown).update(vars(model), _own=self)
 
@@ -47,6 +48,17 @@ class OwnMean:
         if max(means.max(), -means.min()) > 1 + ROUNDING:
             raise calls.fault(f"{means.flat[np.abs(means).argmax()]:.7g}; a mean lies in [-1, 1]")
         return means.T.copy()
+
+    def may_keep_couplings(self) -> bool:
+        """Whether it reads n points for one row, which gives it the matrix of pairs, or reads less when asked again.
+
+        This must be its first trial.
+        """
+        n, grid = self.model.n, self.parameters
+        first, second = Meter(), Meter()
+        for meter in (first, second):
+            self(self.model, np.ones((n, 1)), np.array([grid.time_points - 1]), grid, meter)
+        return self.most_points >= max(2, n) or second.rounds < first.rounds
 
     def is_repeatable(self) -> bool:
         """Whether its answer for a row depends on that row alone: not on noise, on earlier calls, or on other rows."""
@@ -92,6 +104,7 @@ class _Shown(Metered, Model):
         """Any axes before the rows and the sites are points side by side, which add work and no rounds."""
         model = self._own.model
         values = gradient(model, points) if is_gradient else hamiltonian(model, points)
+        self._own.most_points = max(self._own.most_points, np.size(points) // model.n)
         copies = math.prod(np.shape(points)[:-2])
         self._own.calls.meter.read(copies * layout_of(model).multiply_adds)
         return values

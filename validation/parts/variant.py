@@ -90,6 +90,8 @@ class Variant:
         else:
             mean = OwnMean(calls, model, parameters)
             run = replace(run, parts={"mean": mean})
+            if mean.may_keep_couplings():
+                self.part.reads_unseen = True
             if not (is_repeatable := mean.is_repeatable()):
                 calls.lock = threading.Lock()  # threads would garble its state
         return WithPart(
@@ -144,7 +146,9 @@ class WithPart(Configured):
         reads = "pspin.gradient or pspin.hamiltonian"
         said = [f"No certificate covers {title}. Its calls of {reads} are counted as rounds."]
         if self.calls.part.reads_unseen:
-            said.append("It reads the couplings in another way too, which counts as one at most.")
+            said.append(
+                "It may read the couplings in another way too, which counts as one at most."
+            )
         elif self.rounds_basis != "counted":
             said.append("It makes none, and any couplings that it has from elsewhere go uncounted.")
         if not self.is_repeatable:

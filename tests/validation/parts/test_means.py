@@ -109,6 +109,23 @@ def test_a_mean_that_reads_the_couplings_in_another_way_is_never_shown_as_counte
     assert f">= {report.cost.rounds}" in str(report)
 
 
+def test_a_mean_that_gets_the_couplings_from_its_reads_is_not_shown_as_counted():
+    def at_each_call(model):
+        return pspin.gradient(model, np.eye(model.n))
+
+    @cache
+    def once(model):
+        return np.array([pspin.gradient(model, unit) for unit in np.eye(model.n)])
+
+    for matrix_of in (at_each_call, once):
+
+        def mean(model, tilts, times, matrix_of=matrix_of):
+            matrix = matrix_of(model)
+            return np.tanh(tilts + np.tanh(tilts + np.tanh(tilts) @ matrix) @ matrix)
+
+        assert drawn(mean, model=SK10)[1].rounds_basis == "lower bound"
+
+
 def test_a_mean_with_couplings_from_elsewhere_is_not_shown_as_taking_no_rounds():
     table = pspin.energies(MIXED)
     sampler = with_parts("asl", mean=lambda _, tilts, times: pspin.tilted_mean(table, tilts))
@@ -164,7 +181,7 @@ def test_chains_never_share_a_random_mean(name):
 @pytest.mark.parametrize(
     ("wrong", "said"),
     [
-        (lambda means: means.T[:, :1], r"returned means of shape \(7, 1\), not \(8, 7\)"),
+        (lambda means: means.T[:, :1], r"returned means of shape \(7, 1\), not \(1, 7\)"),
         (lambda means: means * np.nan, "returned NaN"),
         (lambda means: means + 2, r"a mean lies in \[-1, 1\]"),
         (lambda means: None, "returned NoneType"),
