@@ -120,7 +120,8 @@ def forecast(
         shortcuts = shortcuts and (claim.metric == "w2" or not _is_slow(model))
         plan = plan_for(model, claim, run, for_bounds, shortcuts)
         draws, error, drawing = plan.draws, plan.error, plan.work
-        if run and claim.metric == "tv" and n <= MAX_CERTIFIED_SITES and draws > CERTIFIED_DRAWS:
+        is_certified = claim.metric == "tv" and n <= MAX_CERTIFIED_SITES
+        if run and is_certified and not run.yours and draws > CERTIFIED_DRAWS:
             draws, drawing = CERTIFIED_DRAWS, CERTIFIED_DRAWS * run.work(model)
 
     work = drawing + draws * judging_work(model)

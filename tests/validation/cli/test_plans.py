@@ -6,6 +6,7 @@ import pytest
 
 from pspin.validation.cli import working
 from pspin.validation.commands import forecast
+from pspin.validation.commands.check.drawing import Drawn
 from tests.support import pspin
 
 
@@ -32,6 +33,17 @@ def test_long_work_is_announced_before_any_of_it_is_done(command, tmp_path, monk
     monkeypatch.setattr(working._Lines, "emit", stop)
     outcome = pspin(command)
     assert (outcome.code, "will take about" in outcome.err) == (130, True)
+
+
+def test_a_precision_that_the_certificate_misses_has_its_draws_announced(monkeypatch):
+    def stop(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(forecast, "WORTH_SAYING", 10.0)
+    monkeypatch.setattr(forecast, "slowness", lambda: 1.0)
+    monkeypatch.setattr(Drawn, "up_to", stop)
+    outcome = pspin("check --sampler ising-block --epsilon 0.3 --set rgd_steps=1 --precision 0.002")
+    assert "by its own draws will take about" in outcome.err
 
 
 def test_a_log_gets_lines_of_progress_only_when_the_work_is_slow(tmp_path, monkeypatch):

@@ -98,3 +98,8 @@ def test_a_fault_that_both_share_withholds_exit_0_at_large_n():
     result = checked(LARGE, overrides={"horizon": 0.7}, precision=0.08)
     assert result.pairs
     assert result.verdict in ("fail", "inconclusive")
+
+
+def test_a_rough_precision_does_not_let_the_pairs_differ_by_more_than_the_target():
+    """They are about 0.26 apart, and its own draws are about 0.23 from the truth."""
+    assert checked(sk_model(128, 0.5), overrides={"steps": 7}, precision=1.0).pairs is None

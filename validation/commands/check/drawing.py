@@ -14,7 +14,7 @@ from ....sampler.block import BlockParameters
 from ....sampler.low_accuracy.asl import TimeGrid
 from ....sampler.runtime.runs import Sample, joined, one_blas_thread
 from ...samplers import Configured
-from ...verdicts.budget import draws_needed, has_distance, require_room
+from ...verdicts.budget import draws_needed, has_distance, has_dynamics, require_room
 from ...verdicts.claim import Claim, Context
 from ...verdicts.judge import judge
 from ...verdicts.looks import needed_resolution, until_settled
@@ -115,7 +115,8 @@ def _by_own_draws(
         plan = plan_on(truth, claim, alpha, run, shortcuts=may_branch and not truth.is_slow)
         options = {"branches": plan.branches} if plan.branches > 1 else options
         looks = replace(plan, draws=max(proof.fewest_draws, plan.draws)).looks(alpha, True)
-        if run.sequential:  # which the plan at the start counted on
+        # The plan at the start counted on the sequential path, or on a certificate's being precise enough.
+        if run.sequential or (claim.precision and has_dynamics(truth)):
             announce_on_all_cores(f"judging {run.name} by its own draws", plan.work / 1e9)
     drawn = Drawn(truth, run, run.stream(seed), **options)
 
@@ -158,9 +159,11 @@ def _by_sequential_path(
     def pairs_at(count: int) -> Pairs:
         return Pairs(own.evidence(count), twins.evidence(count))
 
-    # A gap of d in W2^2 moves an estimate w by d / 2w, which may take half of its error.
+    # A gap of d in W2^2 moves an estimate w by d / 2w, which may take half of its error, and never
+    # carries the usual distance past the target.
     looks = plan.looks(alpha, with_early=has_table)
-    allowed = likely_distance(claim, run) * max(plan.error, wanted_error(claim) or 0.0)
+    error = min(claim.target, max(plan.error, wanted_error(claim) or 0.0))
+    allowed = likely_distance(claim, run) * error
     if pairs_at(pairs_for(claim, n, looks[0].draws)).square > allowed:
         return None
 
