@@ -110,8 +110,10 @@ class Judging:
         self, result: Result, planned: Planned, kind: str, source: Any, **options: object
     ) -> Result:
         """With a note if its estimate is less precise than was asked, or than its target needs."""
-        if self.precision:
-            return noted(result, *short_of_precision(self.truth.model, result, self.precision))
+        if self.precision and (
+            said := short_of_precision(self.truth.model, result, self.precision)
+        ):
+            return noted(result, *said)
         if planned.draws or not cannot_tell(result):
             return result
         run = planned.source if isinstance(planned.source, Configured) else None

@@ -43,7 +43,9 @@ def short_of_precision(model: Model, result: Result, precision: float) -> list[s
         return [f"{said}, as these draws give no estimate."]
     least = least_error(result.metric, estimate.value)
     if least >= precision:
-        return [f"{said}: at this distance no number of draws gives an error below {least:.2g}."]
+        return [
+            f"{said}: at this distance no number of draws gives an error much below {least:.2g}."
+        ]
 
     wanted, reached = (
         draws_for_error(result.metric, model.n, error, estimate.value)

@@ -55,14 +55,14 @@ def expected_error(metric: Metric, n: int, draws: float, distance: float = 0.0) 
 
 
 def least_error(metric: Metric, distance: float) -> float:
-    """The method's own allowance, which no number of draws narrows."""
+    """That is worth aiming at: a quarter above the method's own allowance, which no number of draws narrows."""
     share = ABOVE["tv"] if metric == "tv" else math.sqrt(1 + ABOVE["w2"]) - 1
-    return share * distance
+    return 1.25 * share * distance
 
 
 def draws_for_error(metric: Metric, n: int, error: float, distance: float = 0.0) -> int:
-    """An error that the method's allowance nearly fills is widened until it does not."""
-    error = max(error, 1.25 * least_error(metric, distance))
+    """Or for the `least_error`, if that is larger."""
+    error = max(error, least_error(metric, distance))
 
     def is_enough(draws: int) -> bool:
         return expected_error(metric, n, draws, distance) <= error

@@ -41,7 +41,7 @@ def too_hot(model, draws, rng):
     distance=st.floats(0, 0.5),
 )
 def test_the_draws_for_an_error_are_the_fewest_that_are_expected_to_reach_it(metric, n, error, distance):
-    error = max(error, 1.25 * least_error(metric, distance))
+    error = max(error, least_error(metric, distance))
     draws = draws_for_error(metric, n, error, distance)
     assert expected_error(metric, n, draws, distance) <= error
     assert draws == 1 or expected_error(metric, n, draws - 1, distance) > error
