@@ -10,6 +10,7 @@ from ..commands.compare.run import CompareReport
 from ..commands.regress.records import CaseOutcome
 from ..commands.rounds.records import RoundsReport
 from ..commands.sweep.tables import sweep_lines
+from ..commands.sweep.worker import found_in
 from ..record import Record
 from ..verdicts.results import Result
 from .views.parts import COSTS
@@ -26,16 +27,9 @@ def frame_of(record: Record) -> Any:
 
 
 def _of_result(result: Result) -> Line:
-    estimate = result.estimate
-    costs = asdict(result.cost) if result.cost else {"rounds": result.reported_rounds}
-    return {
-        **_picked(result, "sampler", "verdict", "metric", "epsilon"),
-        "estimate": estimate.value if estimate else None,
-        "estimate_error": estimate.error if estimate else None,
-        **_picked(result, "lower", "upper", "basis", "draws", "coins", "noise_floor"),
-        **{name: costs.get(name) for name in COSTS},
-        "rounds_basis": result.rounds_basis,
-    }
+    answer = "verdict", "metric", "epsilon", "estimate", "estimate_error", "lower", "upper", "basis"
+    beside = "draws", "coins", "noise_floor", *COSTS, "rounds_basis"
+    return {"sampler": result.sampler} | _picked(found_in(result), *answer, *beside)
 
 
 def _of_comparison(report: CompareReport) -> Iterable[Line]:

@@ -47,7 +47,7 @@ def test_a_stand_in_block_has_the_psi_of_the_whole_block(sampler, lowest, monkey
 
     def variances(held):
         monkeypatch.setattr(synthetic, "STAND_IN_SIZES", (held,))
-        blocks = [synthetic.stand_in_block(MIXTURE, 0.5, 400, 64, lowest, rng) for _ in range(12)]
+        blocks = [synthetic.as_block(synthetic.synthetic_block(MIXTURE, 400, 64, rng, 0.5, lowest)) for _ in range(12)]
         return np.log([synthetic.psi_draws(block, lowest, parameters, 256, rng).var() for block in blocks])
 
     assert stats.ttest_ind(variances(32), variances(64), equal_var=False).pvalue > FALSE_ALARM
@@ -184,13 +184,13 @@ def test_a_study_that_is_stopped_resumes_with_the_same_results(tmp_path, in_proc
     assert [each["extrapolated"] for each in whole["points"]] == [False] * 4 + [True] * 2
     assert list(whole["exponents"]) == list(whole["epsilon_exponents"]) == ["glauber"]
 
-    def stopping(cell, code):
+    def stopping(cell):
         if cell.repeat:
             raise KeyboardInterrupt
-        return worker.run_cell(cell, code)
+        return worker.judged(cell)
 
     with monkeypatch.context() as patch:
-        patch.setattr(run, "run_cell", stopping)
+        patch.setattr(run, "judged", stopping)
         pspin(command, "--out", tmp_path)
     plan = pspin(command, "--dry-run --out", tmp_path).json
     assert 0 < plan["reused"] < plan["cells"]

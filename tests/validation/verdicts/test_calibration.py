@@ -11,7 +11,7 @@ from pspin.oracle.cube import draw_indices, spins_of
 from pspin.oracle.truth.known import Truth
 from pspin.sampler import glauber_defaults, random_model, sample_glauber, sk_model
 from pspin.sampler.build import scaled
-from pspin.validation.commands.check.run import prepare
+from pspin.validation.commands.check.run import configured_for
 from pspin.validation.commands.tuning.run import tuned
 from pspin.validation.formats.draws.spins import Draws
 from pspin.validation.samplers import configure
@@ -116,7 +116,7 @@ def test_watched_updates_behind_a_proof_too(name, full):
     runs = 1000 if full else 15
     alarms = 0
     given = {"block_size": 32}
-    run = tuned(truth, prepare(name, truth, 0.01, given), given)
+    run = tuned(truth, configured_for(name, truth.model, 0.01, given), given)
     for seed in range(runs):
         proof = certification(truth, run)
         findings = proof.context(run.run(truth.model, 8, seed, **proof.options), ALPHA).tests

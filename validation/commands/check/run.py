@@ -1,7 +1,7 @@
 """`pspin check`: run samplers on a model and judge their draws."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from ....oracle.distances.exact import MAX_TRANSPORT_SITES
@@ -29,17 +29,7 @@ from .drawing import check_one
 # The default target in TV where no distance can be measured. The tests must allow epsilon, so a small one is sharper.
 LARGE_N_EPSILON = 0.01
 
-
-@dataclass(frozen=True, eq=False)
-class OwnRun:
-    """A user's function or program, and what is claimed of it."""
-
-    sampler: OwnSampler
-    claim: Claim
-
-
 Named = str | Program | Variant | Callable[..., Any]
-Prepared = Configured | OwnRun
 
 
 def check(
@@ -79,8 +69,8 @@ def check(
     opened = [sampler_of(name, wanted) for name in names]
     require_options(opened, overrides, tune, max_work)
 
-    runs = [prepare(sampler, truth, epsilon, overrides) for sampler in opened]
-    judging.plan("this check", [planned(run, draws, precision) for run in runs], tune)
+    runs = [prepare(sampler, truth, epsilon, overrides, draws, precision) for sampler in opened]
+    judging.plan("this check", runs, tune)
     if tune:
         runs = [tuned_run(truth, run, overrides, max_work) for run in runs]
 
@@ -93,30 +83,27 @@ def check(
     }
     results = []
     for name, run in zip(names, runs, strict=True):
-        result = check_prepared(
-            truth, run, draws, alpha_each, seed, details=details, precision=precision
-        )
+        result = check_prepared(truth, run, alpha_each, seed, details=details)
         own = {key: value for key, value in overrides.items() if key in (result.parameters or {})}
-        plan = planned(run, draws, precision)
-        results.append(judging.advised(result, plan, "check", name, **options, set=own))
+        results.append(judging.advised(result, run, "check", name, **options, set=own))
     return judging.report("check", names, results, **options, set=overrides)
 
 
-def planned(run: Prepared, draws: int | None, precision: float | None) -> Planned:
-    if isinstance(run, OwnRun):
-        return Planned(run.sampler, replace(run.claim, precision=precision), draws)
-    return Planned(run, Claim(run.name, run.algorithm.metric, run.epsilon, precision), draws)
-
-
 def prepare(
-    sampler: str | Variant | OwnSampler, truth: Truth, epsilon: float | None, overrides: Overrides
-) -> Prepared:
+    sampler: str | Variant | OwnSampler,
+    truth: Truth,
+    epsilon: float | None,
+    overrides: Overrides,
+    draws: int | None,
+    precision: float | None,
+) -> Planned:
     """Everything that can be refused before any draw is made."""
     if isinstance(sampler, str | Variant):
-        return configured_for(sampler, truth.model, epsilon, overrides)
+        run = configured_for(sampler, truth.model, epsilon, overrides)
+        return Planned(run, Claim(run.name, run.algorithm.metric, run.epsilon, precision), draws)
     if isinstance(sampler, UserSampler):
         sampler = sampler.with_overrides(overrides)
-    return OwnRun(sampler, Claim(sampler.name, "tv", epsilon))
+    return Planned(sampler, Claim(sampler.name, "tv", epsilon, precision), draws)
 
 
 def configured_for(
@@ -130,31 +117,26 @@ def configured_for(
     return run
 
 
-def tuned_run(
-    truth: Truth, run: Prepared, overrides: Overrides, max_work: float | None
-) -> Prepared:
+def tuned_run(truth: Truth, run: Planned, overrides: Overrides, max_work: float | None) -> Planned:
     """A function with no target gets the one that our samplers would."""
-    if isinstance(run, Configured):
-        return tuned(truth, run, overrides, max_work)
-    assert isinstance(run.sampler, UserSampler)
-    epsilon = configured_for(run.sampler, truth.model, run.claim.epsilon, {}).epsilon
-    claim = replace(run.claim, epsilon=epsilon)
-    return OwnRun(tuned_function(truth, run.sampler, claim), claim)
+    source, claim, draws = run
+    if isinstance(source, Configured):
+        return Planned(tuned(truth, source, overrides, max_work), claim, draws)
+    claim = replace(claim, epsilon=configured_for(source, truth.model, claim.epsilon, {}).epsilon)
+    return Planned(tuned_function(truth, source, claim), claim, draws)
 
 
 def check_prepared(
     truth: Truth,
-    run: Prepared,
-    draws: int | None,
+    run: Planned,
     alpha: float,
     seed: int,
     brief: bool = False,
     form: Form = PLAIN,
     details: bool = False,
-    precision: float | None = None,
 ) -> Result:
     """`details` is for our samplers. `brief`, which leaves out the diagnosis, and `form` are for a user's."""
-    if isinstance(run, Configured):
-        return check_one(truth, run, draws, alpha, seed, details, precision)
-    claim = replace(run.claim, precision=precision)
-    return judge_function(truth, run.sampler, claim, draws, alpha, seed, brief, form)
+    source, claim, draws = run
+    if isinstance(source, Configured):
+        return check_one(truth, source, draws, alpha, seed, details, claim.precision)
+    return judge_function(truth, source, claim, draws, alpha, seed, brief, form)

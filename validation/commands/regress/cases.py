@@ -15,7 +15,6 @@ from ....sampler.low_accuracy.tap_amp import TapParameters, tap_amp
 from ....sampler.runtime.limits import InputError
 from ....sampler.runtime.runs import Meter
 from ....sampler.theory import asymptotic_overlap
-from ...samplers import Configured
 from ...text import pairs
 from ...verdicts.results import COVERING, Result
 from ..sweep.cells import Cell, Recipe
@@ -80,7 +79,7 @@ def measured(cell: Cell, is_own: bool) -> tuple[Figures, tuple[str, ...]]:
         figures |= _costs(result)
         if proof:
             figures["certified TV"] = proof.upper
-        parameters = run.parameters if isinstance(run, Configured) else None
+        parameters = run.parameters if run else None
         if is_own and isinstance(parameters, TapParameters) and truth.has_table:
             figures["TAP error"] = _tap_error(truth, parameters)
     return figures, _notes(result)

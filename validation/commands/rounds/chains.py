@@ -173,8 +173,8 @@ class _Chain:
             sites = random_blocks(recipe.n, size, count, rng, Meter())
             blocks = [restrict(self.model, states[[k]], sites[[k]]) for k in range(count)]
         else:
-            law = recipe.mixture, recipe.field, recipe.n, size, lowest
-            blocks = [synthetic.stand_in_block(*law, rng) for _ in range(count)]
+            law = recipe.mixture, recipe.n, size, rng, recipe.field, lowest
+            blocks = [synthetic.as_block(synthetic.synthetic_block(*law)) for _ in range(count)]
         return [synthetic.psi_draws(each, lowest, run.parameters, draws, rng) for each in blocks]
 
     def run(self, size: int, rate: float) -> Configured:

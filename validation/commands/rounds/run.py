@@ -26,13 +26,13 @@ from ..sweep.engines import require_engine
 from ..sweep.plan import plan_of
 from ..sweep.run import carry_out
 from ..sweep.store import VERSION, Folder
-from ..sweep.worker import code_version
+from ..sweep.worker import code_version, run_cell
 from ..tuning.run import require_max_work, require_tunable
 from .fits import CLAIMED, FEWEST_SIZES, crossings_of, exponents_of
 from .floor import floor_power, floors_of
 from .records import Exponent, RoundsReport
 from .study import Study, StudyCell
-from .worker import Measurement, forecast, run_cell
+from .worker import Measurement, forecast, judged
 
 MOST_ERRORS_NAMED = 5
 UNCOUNTED = {
@@ -140,7 +140,7 @@ def rounds(
         )
         if dry_run:
             return _with_errors(report, folder, plan.too_large | plan.refused)
-        carry_out(plan, folder, partial(run_cell, code=code), scheduler, track)
+        carry_out(plan, folder, partial(run_cell, code=code, measure=judged), scheduler, track)
         causes = {key: cause for key in cells if (cause := folder.found[key].error)}
         # All are read back, so a study that was resumed cannot differ from one that was not.
         measured = {

@@ -38,20 +38,6 @@ def coefficient_variance(betas: Mapping[int, float], n: int, size: int, order: i
     )
 
 
-def synthetic_block(
-    betas: Mapping[int, float], n: int, size: int, rng: np.random.Generator
-) -> Model:
-    """The block as a model of its own: b is its field, A its pairs, and R the rest."""
-
-    def deviation(order: int) -> float:
-        return math.sqrt(coefficient_variance(betas, n, size, order))
-
-    orders = range(2, min(size, max(betas)) + 1)
-    own_betas = {order: deviation(order) / coefficient_scale(size, order, 1.0) for order in orders}
-    field = rng.normal(0, deviation(1), size)
-    return random_model(size, own_betas, field, rng)
-
-
 def left_variance(betas: Mapping[int, float], n: int, size: int, lowest: int) -> float:
     """Of a block's terms from the `lowest` order up, under fair coins."""
     orders = range(lowest, max(betas) + 1)
@@ -80,15 +66,15 @@ def stand_in_model(
     return random_model(held, own, field, rng)
 
 
-def stand_in_block(
+def synthetic_block(
     betas: Mapping[int, float],
-    field: float,
     n: int,
     size: int,
-    lowest: int,
     rng: np.random.Generator,
-) -> Block:
-    """A block of few sites that stands for one of any `size`, and is one if that is small.
+    field: float = 0.0,
+    lowest: int = 2,
+) -> Model:
+    """The block as a model of its own: b is its field, A its pairs, and R the rest. Few sites stand for a large one.
 
     Its fields have the same law, its A the same width, and each order from the `lowest` up the same variance in all.
     """
@@ -101,7 +87,7 @@ def stand_in_block(
         deviation = gain * math.sqrt(coefficient_variance(betas, n, size, order))
         own[order] = deviation / coefficient_scale(held, order, 1.0)
     fields = rng.normal(field, math.sqrt(coefficient_variance(betas, n, size, 1)), held)
-    return as_block(random_model(held, own, fields, rng))
+    return random_model(held, own, fields, rng)
 
 
 def as_block(model: Model) -> Block:

@@ -1,7 +1,5 @@
 """Runs one cell of a study, in whatever process or machine it was sent to; and forecasts its time."""
 
-import json
-import time
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -15,7 +13,7 @@ from ...formats.programs import ProgramSampler
 from ...samplers import RoundsBasis
 from ..check.run import configured_for
 from ..sweep.records import Found
-from ..sweep.worker import Answer, cause_of, code_version, failed, seed_of
+from ..sweep.worker import seed_of
 from . import chains, runs
 from .floor import InstanceFloor, floor_work, measure_floor
 from .frontier import tuned_point
@@ -41,18 +39,9 @@ class Measurement:
     rounds_basis: RoundsBasis = "counted"
 
 
-def run_cell(cell: StudyCell, code: str) -> Answer:
-    """`code` is the study's own `code_version`."""
-    if code != code_version():
-        return failed("the worker has another version of pspin, NumPy or goatd than the study")
-    started = time.perf_counter()
-    try:
-        measured = measure(cell)
-        result_json = json.dumps(asdict(measured), allow_nan=False)
-    except Exception as error:
-        return failed(cause_of(error))
-    seconds = round(time.perf_counter() - started, 4)
-    return Answer(replace(_found(cell, measured), seconds=seconds), result_json)
+def judged(cell: StudyCell) -> tuple[Found, Measurement]:
+    measured = measure(cell)
+    return _found(cell, measured), measured
 
 
 @one_blas_thread()

@@ -4,6 +4,7 @@ import hashlib
 import json
 import threading
 import time
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from functools import cache
 from pathlib import Path
@@ -17,19 +18,21 @@ from ...record import versions
 from ...samplers import Configured
 from ...text import significant
 from ...verdicts.budget import RISK_SHARE, alpha_left
-from ...verdicts.claim import Claim
 from ...verdicts.couplings import start_report
 from ...verdicts.outside import in_whole_steps
 from ...verdicts.plan import plan_on
 from ...verdicts.probes.ladder import tap_errors, tap_processes
 from ...verdicts.results import Result
-from ..check.run import Prepared, check_prepared, prepare, tuned_run
+from ..check.run import check_prepared, prepare, tuned_run
 from .cells import Cell
 from .plan import forecast_of
 from .records import Found
 
 # No cell runs the code in folders of these names.
 PRESENTATION = {"cli", "pspin", "report", "claims", "compare", "regress"}
+
+# From a cell to its line of the table, and its whole result.
+Measure = Callable[[Any], tuple[Found, Any]]
 
 # The ground truth of the last cell that each thread ran.
 _last = threading.local()
@@ -54,28 +57,31 @@ def code_version() -> str:
     return digest.hexdigest()[:16]
 
 
-def run_cell(cell: Cell, code: str) -> Answer:
-    """A check with no diagnosis. `code` is the sweep's own `code_version`."""
+def judged(cell: Cell) -> tuple[Found, Result]:
+    """A check with no diagnosis."""
+    truth, run, result = checked(cell)
+    planned = forecast_of(cell, truth.model)
+    found = replace(
+        found_in(result),
+        tap_rms_error=_tap_rms_error(truth, run) if run else None,
+        runs_as=run.runs_as(truth.model) if run else None,
+        planned_error=significant(planned.error, 2),
+        planned_seconds=significant(planned.seconds, 2),
+    )
+    return found, result
+
+
+def run_cell(cell: Cell, code: str, measure: Measure = judged) -> Answer:
+    """`code` is the sweep's own `code_version`."""
     if code != code_version():
         return failed("the worker has another version of pspin, NumPy or goatd than the sweep")
     started = time.perf_counter()
     try:
-        truth, run, result = checked(cell)
+        found, result = measure(cell)
         result_json = json.dumps(asdict(result), allow_nan=False)
-        found = replace(_found(result), tap_rms_error=_tap_rms_error(truth, run, result))
-        planned = forecast_of(cell, truth.model)
     except Exception as error:
         return failed(cause_of(error))
-    runs_as = run.runs_as(truth.model) if isinstance(run, Configured) else None
-    seconds = round(time.perf_counter() - started, 4)
-    found = replace(
-        found,
-        runs_as=runs_as,
-        seconds=seconds,
-        planned_error=significant(planned.error, 2),
-        planned_seconds=significant(planned.seconds, 2),
-    )
-    return Answer(found, result_json)
+    return Answer(replace(found, seconds=round(time.perf_counter() - started, 4)), result_json)
 
 
 def cause_of(error: Exception) -> str:
@@ -88,34 +94,24 @@ def failed(cause: str) -> Answer:
 
 def checked(
     cell: Cell, is_case: bool = False, diagnoses: bool = False
-) -> tuple[Truth, Prepared, Result]:
-    """The cell's ground truth, its sampler as it ran, and the result. A suite's case fixes its draws beforehand."""
+) -> tuple[Truth, Configured | None, Result]:
+    """The cell's ground truth, our sampler as it ran, and the result. A suite's case fixes its draws beforehand."""
     truth, wanted = truth_of(cell)
     start_report(truth)
 
     with cell.sampler.opened(wanted) as sampler:
-        run = prepare(sampler, truth, cell.epsilon, cell.overrides)
+        run = prepare(sampler, truth, cell.epsilon, cell.overrides, cell.draws, cell.precision)
         if cell.tune:
             run = tuned_run(truth, run, cell.overrides, cell.max_work)
         alpha = alpha_left(truth, cell.alpha, with_couplings=True)
-        draws = cell.draws
-        if is_case and not (draws or cell.precision):
-            draws = _fixed_draws(cell, truth, run, alpha)
-        seed = seed_of(cell.identity)
-        result = check_prepared(
-            truth, run, draws, alpha, seed, not diagnoses, cell.form, precision=cell.precision
-        )
-    return truth, run, replace(result, sampler=cell.sampler.name)
-
-
-def _fixed_draws(cell: Cell, truth: Truth, run: Prepared, alpha: float) -> int | None:
-    """So that its intervals have the same width on every run. None for a kernel, or a program that takes no number."""
-    if isinstance(run, Configured):
-        claim = Claim(run.name, run.algorithm.metric, run.epsilon)
-        return plan_on(truth, claim, alpha, run).draws
-    if run.sampler.takes_count and not cell.form.kernel:
-        return in_whole_steps(plan_on(truth, run.claim, alpha).draws, cell.form)
-    return None
+        ours = run.source if isinstance(run.source, Configured) else None
+        # A case's intervals then have the same width on every run.
+        can_be_fixed = ours or (run.source.takes_count and not cell.form.kernel)
+        if is_case and can_be_fixed and not (cell.draws or cell.precision):
+            draws = plan_on(truth, run.claim, alpha, ours).draws
+            run = run._replace(draws=in_whole_steps(draws, cell.form))
+        result = check_prepared(truth, run, alpha, seed_of(cell.identity), not diagnoses, cell.form)
+    return truth, ours, replace(result, sampler=cell.sampler.name)
 
 
 def seed_of(identity: str) -> int:
@@ -135,17 +131,15 @@ def truth_of(cell: Cell) -> tuple[Truth, Wanted]:
     return _last.truth, _last.wanted
 
 
-def _tap_rms_error(truth: Truth, run: Prepared, result: Result) -> float | None:
-    if result.localization:
-        return result.localization.tap_rms_error
-    if not (isinstance(run, Configured) and isinstance(run.parameters, TimeGrid)) or run.yours:
+def _tap_rms_error(truth: Truth, run: Configured) -> float | None:
+    if run.yours or not isinstance(run.parameters, TimeGrid):
         return None
     _, at_limit = tap_processes(truth, run.parameters)
     _, errors = tap_errors(truth, at_limit, truth.job.rng("TAP's error"))
     return float((errors**2).mean() ** 0.5)
 
 
-def _found(result: Result) -> Found:
+def found_in(result: Result) -> Found:
     counted = result.chains or result.weights or result.log_prob
     kl = result.log_prob.kl if result.log_prob else None
     unseen = result.estimate.unseen if result.estimate else None
