@@ -155,15 +155,15 @@ def plan_for(
         for_estimate = count = _for_the_aim(model, claim, aim, distance, each, affordable)
 
     draws = branches * max(FEWEST_DRAWS, int(significant(count / branches, 2)))
-    pairs = pairs_for(claim, n, draws) if sequential else 0
+    pairs = pairs_for(sequential.epsilon, n, draws) if sequential else 0
     work = draws * each + (pairs * (each + run.work(model)) if run else 0.0)
     error = expected_error(claim.metric, n, worth * draws, distance)
     return Plan(claim, n, draws, error, work, min(draws, int(for_estimate)), pairs, branches)
 
 
-def pairs_for(claim: Claim, n: int, draws: int) -> int:
+def pairs_for(epsilon: float, n: int, draws: int) -> int:
     """That go with so many draws of the sequential path."""
-    finer = max(1.0, DEFAULT_EPSILON["w2"] / claim.target) ** 2
+    finer = max(1.0, DEFAULT_EPSILON["w2"] / epsilon) ** 2
     fewest = max(FEWEST_DRAWS, math.ceil(min(finer * PAIRED_SPINS / n, draws / 8)))
     if n > MAX_TRANSPORT_SITES:
         return fewest

@@ -164,7 +164,7 @@ def _by_sequential_path(
     looks = plan.looks(alpha, with_early=has_table)
     error = min(claim.target, max(plan.error, wanted_error(claim) or 0.0))
     allowed = likely_distance(claim, run) * error
-    if pairs_at(pairs_for(claim, n, looks[0].draws)).square > allowed:
+    if pairs_at(pairs_for(run.epsilon, n, looks[0].draws)).square > allowed:
         return None
 
     verdicts: list[Verdict] = []
@@ -172,7 +172,7 @@ def _by_sequential_path(
     def judged_at(look: Look) -> Result | None:
         if look.is_early and look.draws < draws_needed(truth, "w2", claim.target, look.alpha):
             return None
-        pairs = pairs_for(claim, n, look.draws)
+        pairs = pairs_for(run.epsilon, n, look.draws)
         if "inconclusive" in verdicts and not (has_table or claim.precision):
             # Only its own draws can fail the sampler here, so an unsettled run spends on those too.
             pairs = max(pairs, int(LATE[0] * plan.work / run.work(truth.model)))
