@@ -28,7 +28,7 @@ USUAL_SAMPLERS = tuple(dict.fromkeys([*PAPER_SAMPLERS, *AT_ANY_N]))
 USUAL_SIZES = (10, 16)
 USUAL_MAX_N = 2**20
 USUAL_EPSILONS: dict[Metric, tuple[float, ...]] = {
-    "tv": (0.05, 1e-2, 1e-3, 1e-4, 1e-5),
+    "tv": (0.05, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7),
     "w2": (0.2, 0.4, 0.28, 0.14),
 }
 # Below these, rounding spoils a certificate, and a time grid has 40,000 points.
