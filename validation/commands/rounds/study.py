@@ -115,7 +115,8 @@ class Study:
     def targets(self, metric: Metric) -> tuple[float, ...]:
         low, high = EPSILON_RANGES[metric]
         given = self.epsilons if metric in self._given_in else ()
-        return tuple(each for each in given if low <= each <= high) or USUAL_EPSILONS[metric]
+        usual = USUAL_EPSILONS[metric][:1] if self.tune else USUAL_EPSILONS[metric]
+        return tuple(each for each in given if low <= each <= high) or usual
 
     @cached_property
     def sizes(self) -> list[int]:
