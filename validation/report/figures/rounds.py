@@ -122,7 +122,8 @@ def _figure(panels: list[Panel], fixed: str) -> Figure:
         for axis in (axes.xaxis, axes.yaxis):
             low, high = sorted(axis.get_view_interval())
             if 1e-3 < low < high < 150 * low:  # powers of ten alone would leave it almost bare
-                axis.set_major_locator(LogLocator(subs=(1, 2, 3, 5) if high < 20 * low else (1, 3)))
+                subs = (1, 1.5, 2, 3, 4, 6, 8) if high < 5 * low else (1, 2, 5)
+                axis.set_major_locator(LogLocator(subs=subs))
                 axis.set_major_formatter(StrMethodFormatter("{x:g}"))
                 axis.set_minor_formatter(NullFormatter())
     return figure
