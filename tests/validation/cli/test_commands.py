@@ -25,7 +25,7 @@ def test_the_bare_check_passes_both_of_the_papers_samplers_as_the_readme_shows(t
     found = [(r["sampler"], r["metric"], r["epsilon"], r["verdict"]) for r in outcome.json["results"]]
     assert found == [("ising-block", "tv", 0.05, "pass"), ("picard-asl", "w2", 0.2, "pass")]
     for result in outcome.json["results"]:
-        assert result["lower"] <= result["measured"]["from_draws"]["upper"] <= result["epsilon"] < result["coins"]
+        assert result["lower"] <= result["upper"] <= result["epsilon"] < result["coins"]
         assert list(result["cost"]) == ["steps", "rounds", "depth", "work"]
         assert result["cost"]["steps"] == result["parameters"]["steps"]
 

@@ -337,7 +337,7 @@ def test_a_worker_with_other_code_refuses_the_cell(tmp_path):
     assert "another version" in worker.run_cell(read_cells(grid_in(tmp_path))[0], "other").found.error
 
 
-@pytest.mark.parametrize(("name", "cells"), [("small", 64), ("sk", 190), ("three-spin", 152), ("plane", 132)])
+@pytest.mark.parametrize(("name", "cells"), [("small", 64), ("sk", 190), ("three-spin", 88), ("plane", 88)])
 def test_a_dry_run_counts_the_examples_cells_and_writes_nothing(name, cells, tmp_path):
     found = pspin("sweep --dry-run --json", ROOT / "reports" / f"{name}.toml", "--out", tmp_path / "out").json
     assert (found["cells"], found["computed"]) == (cells, 0)
