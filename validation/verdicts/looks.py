@@ -14,6 +14,8 @@ FEWEST_FOR_A_PASS = 2000
 RESOLUTION = 0.03
 # A certificate's pass may do so with blunter tests if its target is wide, but never blunter than this.
 ROUGHEST = 0.125
+# Twice the draws often mend an error of up to this many times the precision, since a low W2 has a wide one.
+JUST = 2.25
 
 
 def until_settled(looks: Sequence[Look], judged_at: Callable[[Look], Result | None]) -> Result:
@@ -39,8 +41,7 @@ def _settles(result: Result, look: Look) -> bool:
     """A verdict that rests on tests finding nothing ends a run early only once they are sharp."""
     estimate = result.estimate
     error = estimate.error if estimate and is_telling(estimate, result) else 0.0
-    # The next look has twice the draws.
-    just_misses = bool(look.precision and look.precision < error <= math.sqrt(2) * look.precision)
+    just_misses = bool(look.precision and look.precision < error <= JUST * look.precision)
     if look.was_asked or (just_misses and result.verdict == "consistent"):
         return not just_misses
     if result.verdict == "inconclusive":
