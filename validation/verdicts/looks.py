@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from .plan import Look
-from .results import Result, is_telling
+from .results import Result, is_telling, shows_an_error
 
 # A pass by the draws' own interval rests on the tests of their independence, so it ends a run
 # early only with this many.
@@ -37,13 +37,24 @@ def needed_resolution(epsilon: float | None, deviation: float) -> float:
     return max(RESOLUTION, min(ROUGHEST, harmless))
 
 
+def _may_gain(result: Result, precision: float | None) -> bool:
+    """Whether twice the draws might reach the `precision`, or give tests that found nothing their power.
+
+    Where no error is seen, a wide range often comes from a chance hint of one, which more draws dispel.
+    """
+    estimate = result.estimate
+    if not (precision and estimate and is_telling(estimate, result)):
+        return False
+    if shows_an_error(estimate):
+        return precision < estimate.error <= JUST * precision
+    return estimate.error > precision or result.verdict == "inconclusive"
+
+
 def _settles(result: Result, look: Look) -> bool:
     """A verdict that rests on tests finding nothing ends a run early only once they are sharp."""
-    estimate = result.estimate
-    error = estimate.error if estimate and is_telling(estimate, result) else 0.0
-    just_misses = bool(look.precision and look.precision < error <= JUST * look.precision)
-    if look.was_asked or (just_misses and result.verdict == "consistent"):
-        return not just_misses
+    is_short = _may_gain(result, look.precision)
+    if look.was_asked or (is_short and result.verdict == "consistent"):
+        return not is_short
     if result.verdict == "inconclusive":
         return result.past_testing and not look.is_early
     if result.verdict == "fail" or not look.is_early:

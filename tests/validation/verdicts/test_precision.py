@@ -59,12 +59,13 @@ def test_a_precision_is_announced_and_reached_without_draws_to_spare(metric, pre
 def test_an_estimate_that_just_misses_the_aim_gets_twice_the_draws():
     (result,) = audit(STRIP, right(STRIP, 500, np.random.default_rng(0)), epsilon=0.1, alpha=FALSE_ALARM).results
 
-    def taken(error):
+    def taken(value, error):
         looks = Plan(Claim("", "tv", 0.1), STRIP.n, 1000, 0.019, 0.0, 1000).looks(0.01, with_early=False)
-        found = replace(result, verdict="consistent", estimate=replace(result.estimate, error=error))
+        found = replace(result, verdict="consistent", estimate=replace(result.estimate, value=value, error=error))
         return until_settled(looks, lambda _: found).looks
 
-    assert [taken(error) for error in (0.019, 0.025, 0.05)] == [(1000,), (1000, 2000), (1000,)]
+    assert [taken(0.07, error) for error in (0.019, 0.025, 0.05)] == [(1000,), (1000, 2000), (1000,)]
+    assert [taken(0.0, error) for error in (0.019, 0.08)] == [(1000,), (1000, 2000)]
 
 
 def test_check_and_compare_take_a_precision_and_repeat_it_in_their_command():
