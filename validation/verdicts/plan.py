@@ -73,9 +73,7 @@ class Look:
 class Plan:
     """So many `draws` take this `work` to make, and should give an estimate with this `error`.
 
-    `for_estimate` of them would do for that. If there are `pairs`, the draws are the sequential
-    path's, and the sampler makes only so many of its own. If there are `branches`, so many
-    draws come from each chain.
+    `for_estimate` of them would do for that. If there are `branches`, so many draws come from each chain.
     """
 
     claim: Claim
@@ -84,7 +82,6 @@ class Plan:
     error: float
     work: float
     for_estimate: int
-    pairs: int = 0
     branches: int = 1
 
     def looks(self, alpha: float, with_early: bool) -> list[Look]:
@@ -158,7 +155,7 @@ def plan_for(
     pairs = pairs_for(sequential.epsilon, n, draws) if sequential else 0
     work = draws * each + (pairs * (each + run.work(model)) if run else 0.0)
     error = expected_error(claim.metric, n, worth * draws, distance)
-    return Plan(claim, n, draws, error, work, min(draws, int(for_estimate)), pairs, branches)
+    return Plan(claim, n, draws, error, work, min(draws, int(for_estimate)), branches)
 
 
 def pairs_for(epsilon: float, n: int, draws: int) -> int:
