@@ -1,6 +1,7 @@
 """What `check`, `audit` and `compare` share: one truth for all their sources, one plan, and one record."""
 
 import os
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -67,9 +68,12 @@ class Judging:
             work = f"besides your own samplers' time, {work}"
         if tune:
             work = f"if its search uses its whole allowance, {work}"
+        alike = defaultdict(list)
+        for (_, claim, _), each in zip(sources, found, strict=True):
+            alike[f"{each.error:.2g} in {claim.metric.upper()}", each.draws].append(claim.sampler)
         errors = ", and ".join(
-            f"{each.error:.2g} in {claim.metric.upper()} for {inert(claim.sampler)} ({each.draws:,} draws)"
-            for (_, claim, _), each in zip(sources, found, strict=True)
+            f"{error} for {inert(', '.join(names))} ({draws:,} draws)"
+            for (error, draws), names in alike.items()
         )
         more = f", for an error of about {errors}"
         announce_on_all_cores(work, seconds, more=more, always=self.precision is not None)

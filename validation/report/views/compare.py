@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from ...commands.compare.differences import Difference
 from ...commands.compare.ranking import Standing
 from ...commands.compare.run import CompareReport
 from ...text import rounded
@@ -69,12 +70,17 @@ def _key(report: CompareReport) -> list[str]:
 
 def _paired(report: CompareReport) -> list[str]:
     """Any other difference can be read off the table."""
-    return [
-        f"On shared noise, {each.sources[1]} is farther than {each.sources[0]} "
-        f"by {each.value:.2g} +- {each.error:.2g}."
-        for each in report.differences
-        if each.is_paired
-    ]
+    return [f"On shared noise, {_gap(each)}." for each in report.differences if each.is_paired]
+
+
+def _gap(difference: Difference) -> str:
+    (nearer, farther), value, error = difference.sources, difference.value, difference.error
+    if not error:
+        return f"{nearer} and {farther} give the same draws"
+    amount = f"{value:.2g} +- {error:.2g}"
+    if abs(value or 0.0) <= error:
+        return f"{nearer} and {farther} cannot be told apart: the gap is {amount}"
+    return f"{farther} is farther than {nearer} by {amount}"
 
 
 def _noise(report: CompareReport) -> list[str]:
