@@ -4,6 +4,8 @@ In turn: they are copies, they have not mixed, they follow another model, or the
 simulated. A cause is named only if one account is left.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ....oracle.distances.evidence import Evidence
@@ -18,7 +20,7 @@ from .causes import Cause, Diagnosis
 from .contest import Outcome, contest, left_over
 from .contrast import sides_with
 from .guesses import Guess
-from .runs import ShortRuns
+from .runs import Match, ShortRuns
 from .seen import by_the_tests, conserved, seen_in
 
 Account = tuple[Cause, ...]
@@ -30,6 +32,7 @@ MISSED = 0.2  # of the measure, by runs that are said to be stuck
 STRAYS = 0.02  # of their draws, which may lie in the part that is missed
 MOST_ESCAPED = 0.25  # of what is missed, after our own sweeps from the draws
 SHARED_SEED = Cause("copied", "Chains end as copies of each other: do they share a seed?")
+PART_OF_A_SWEEP = "Runs of less than one sweep would look the same."
 RUNS_IN_WORDS = {"too-short": "runs that are too short", "simultaneous": "simultaneous updates"}
 
 
@@ -91,15 +94,28 @@ def _accounts(case: Case, source: Draws) -> list[Account]:
 
     runs = ShortRuns(case)
     match = runs.best(outcome.fits_locally)
-    if match is None:
+    return _beside_runs(case, guesses, runs, match) if match else accounts
+
+
+def _beside_runs(
+    case: Case, guesses: Sequence[Guess], runs: ShortRuns, match: Match
+) -> list[Account]:
+    """The accounts that are left once the `guesses` have met a kind of run."""
+    accounts = [guess.causes for guess in guesses]
+    ends = [runs.sample(case.later(guess.model, guess.read(case.rows))) for guess in guesses]
+    by_runs = (match.kind.cause(match.length),)
+    if match.is_shown:
+        is_beaten = [sides_with(runs.own, match.sample, each) for each in ends]
+        return [*(each for each, out in zip(accounts, is_beaten, strict=True) if not out), by_runs]
+    if not guesses or any(sides_with(runs.own, each, match.sample) for each in ends):
         return accounts
-
-    def is_beaten(guess: Guess) -> bool:
-        later = case.later(guess.model, guess.read(case.rows))
-        return sides_with(runs.own, match.sample, runs.sample(later))
-
-    accounts = [guess.causes for guess in guesses if not is_beaten(guess)]
-    return [*accounts, (match.kind.cause(match.length),)]
+    if match.kind.sweeps(match.length) >= 1:
+        return [*accounts, by_runs]
+    # Hardly anyone runs so short a chain, so the guess stays the likely cause.
+    return [
+        (*others, Cause(last.code, f"{last.sentence} {PART_OF_A_SWEEP}"))
+        for *others, last in accounts
+    ]
 
 
 def _unmixed(case: Case, outcome: Outcome) -> Cause | None:

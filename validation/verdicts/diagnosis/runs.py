@@ -105,12 +105,16 @@ class Kind:
 
 
 class Match(NamedTuple):
-    """Runs of this `kind` and `length` end in the `sample`, which is at a squared `distance` from the draws."""
+    """Runs of this `kind` and `length` end in the `sample`, which is at a squared `distance` from the draws.
+
+    One that `is_shown` may be named as the cause. Any other can only stand in a guess's way.
+    """
 
     kind: Kind
     length: float
     sample: Sample
     distance: float
+    is_shown: bool = False
 
 
 class ShortRuns:
@@ -130,7 +134,10 @@ class ShortRuns:
         return sample_of(self._case.near, draws, self._centre, count)
 
     def best(self, fits_locally: bool) -> Match | None:
-        """`fits_locally` says that the model predicts each spin from the others as well as any guess does."""
+        """One that is shown, or else one that the draws do not rule out.
+
+        `fits_locally` says that the model predicts each spin from the others as well as any guess does.
+        """
         case = self._case
         right = self.sample(case.reference.spins, case.reference.count)
         from_right = misfit(self.own, right)
@@ -140,6 +147,7 @@ class ShortRuns:
         to_explain = min(from_right.size, misfit(self.own, fair).size)
 
         pilots = [pilot for pilot in map(self._pilot, self._kinds(fits_locally)) if pilot]
+        possible = []
         for pilot in sorted(pilots, key=lambda each: each.distance)[:FINALISTS]:
             if pilot.distance > HOPELESS * max(1.0, to_explain / 10):
                 break
@@ -151,8 +159,11 @@ class ShortRuns:
                 rivals.append(self._at_fitted_temperature())
             is_nearest = all(sides_with(self.own, match.sample, rival) for rival in rivals)
             if is_nearest and self._explains(match.sample, to_explain):
-                return match
-        return None
+                return match._replace(is_shown=True)
+            left = misfit(self.own, match.sample)
+            if not left.is_clear and sides_with(self.own, match.sample, right):
+                possible.append(match)
+        return next(iter(possible), None)
 
     def _at_fitted_temperature(self) -> Sample:
         case = self._case

@@ -100,7 +100,8 @@ def _sharpness(case: Case) -> Iterator[Fact]:
         yield max(size, abs(factor - 1)), f"{said}, and the {of_h}." if gap else f"{said}."
     elif gap:
         percent = rounded(100 * COVERING * error, 1)
-        yield size + 0.5, f"The {of_h}, though each spin fits its neighbours, to within {percent}%."
+        locally = f"each spin follows its local field as it should, to within {percent}%"
+        yield size + 0.5, f"The {of_h}, though {locally}."
 
 
 def _statistics(case: Case) -> Iterator[Fact]:
@@ -117,7 +118,8 @@ def _statistics(case: Case) -> Iterator[Fact]:
 
     if is_clear[0] and min(own[0], usual[0]) > 1e-12:
         ratio = math.sqrt(own[0] / usual[0])
-        yield abs(math.log(ratio)), f"H varies {ratio:.2g} times as widely as it should."
+        digits = 3 if abs(ratio - 1) < 0.15 else 2
+        yield abs(math.log(ratio)), f"H varies {ratio:.{digits}g} times as widely as it should."
     if is_clear[1] and abs(own[1]) < 1:
         said = f"The product of all the spins has mean {own[1]:.2f}, and should have about {usual[1]:.2f}."
         yield sizes[1], said

@@ -5,7 +5,7 @@ import pytest
 
 from pspin.sampler import lattice_model, sk_model
 from pspin.sampler.build import scaled
-from pspin.validation import audit, draw_exactly, load_instance
+from pspin.validation import audit, draw_exactly, load_instance, sample
 from tests.faults.causes.runs import outcome_of
 from tests.faults.field import bugs, stated, tempering
 from tests.support import DATA, FALSE_ALARM, pspin
@@ -64,6 +64,15 @@ def test_a_true_log_prob_is_not_blamed_for_a_sampler_that_is_slightly_hot():
     (result,) = audit(CHAIN, stated.honest_hot, draws=60_000).results
     assert result.verdict == "fail"
     assert set(result.causes) <= {"temperature"}
+
+
+def test_a_short_run_on_a_hot_model_is_not_plainly_called_a_wrong_temperature():
+    """Their laws are nearly the same."""
+    model = sk_model(8, 0.5)
+    draws, _ = sample(model, "glauber", 5000, overrides={"steps": 5})
+    (result,) = audit(model, draws).results
+    assert result.verdict == "fail"
+    assert "temperature" not in result.causes or "less than one sweep would look the same" in result.diagnosis[0]
 
 
 def test_labelled_columns_are_never_said_to_be_in_another_order(tmp_path):
