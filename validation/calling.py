@@ -3,7 +3,7 @@
 import inspect
 import math
 import traceback
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -25,6 +25,18 @@ def keywords_of(function: Callable[..., Any], positional: int) -> dict[str, Any]
         for each in parameters
         if each.name not in taken and each.kind not in (each.POSITIONAL_ONLY, each.VAR_POSITIONAL)
     }
+
+
+def require_arguments(function: Callable[..., Any], who: str, names: Sequence[str]) -> None:
+    """It must take so many by position."""
+    try:
+        signature = inspect.signature(function)
+    except (TypeError, ValueError):
+        return
+    try:
+        signature.bind_partial(*names)
+    except TypeError:
+        raise InputError(f"{who} must take ({', '.join(names)}); it takes {signature}") from None
 
 
 def arguments_for(keywords: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:

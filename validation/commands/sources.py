@@ -8,13 +8,12 @@ from pathlib import Path
 from typing import Any, cast
 
 from ...sampler.runtime.limits import InputError
-from ..calling import keywords_of
 from ..formats.dimod_bridge import is_dimod_sampler, run_dimod
 from ..formats.draws.load import draws_in, read_draws
 from ..formats.draws.named import is_sample_set
 from ..formats.draws.rows import Wanted
 from ..formats.draws.spins import Draws
-from ..formats.functions import UserSampler, load_function, names_function
+from ..formats.functions import UserSampler, as_sampler, load_function, names_function
 from ..formats.programs import Program, ProgramSampler, name_of
 from ..parts.variant import Variant
 from ..samplers import algorithm_named
@@ -66,7 +65,7 @@ def sampler_of(source: Any, wanted: Wanted) -> str | Variant | OwnSampler:
     if path := is_function(source) and path_of(source):
         return load_function(path, wanted)
     if callable(source):
-        return UserSampler(source_name(source), source, wanted, keywords_of(source, 3))
+        return as_sampler(source_name(source), source, wanted)
     if not isinstance(source, Variant):
         algorithm_named(source)
     return cast(str | Variant, source)

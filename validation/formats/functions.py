@@ -19,8 +19,8 @@ from ...sampler.algorithm import Algorithm, Metric
 from ...sampler.model import Model, Seed, Spins
 from ...sampler.runtime.limits import InputError
 from ...sampler.runtime.runs import Cost, Diagnostics, Sample
-from ..calling import arguments_for, blamed, keywords_of
-from ..parts.variant import Variant
+from ..calling import arguments_for, blamed, keywords_of, require_arguments
+from ..parts.variant import ARGUMENTS, HOLDERS, Variant
 from ..samplers import Configured, Overrides, Uncertified
 from .companions import digest_of, files_of_scripts, is_users
 from .draws.beside import OWN_NAMES, draws_from
@@ -187,7 +187,9 @@ def load_function(name: str, wanted: Wanted | None = None) -> UserSampler | Vari
     function_name = name.rpartition(":")[2]
     function = getattr(script.module, function_name, None)
     if isinstance(function, Variant):
-        part = replace(function.part, function=partial(script.call, function.part.function))
+        title = function.part.title.replace("<lambda>", f"of {name}")
+        own = partial(script.call, function.part.function)
+        part = replace(function.part, title=title, function=own)
         return replace(function, name=name, part=part)
     if not callable(function):
         homes = {key: getattr(each, "__module__", "") for key, each in vars(script.module).items()}
@@ -195,7 +197,19 @@ def load_function(name: str, wanted: Wanted | None = None) -> UserSampler | Vari
         defined += [key for key, each in vars(script.module).items() if isinstance(each, Variant)]
         cause = f"{path.name} has no function {function_name!r}"
         raise InputError(f"{cause}; it defines: {', '.join(defined) or 'none'}")
-    return UserSampler(name, partial(script.call, function), wanted, keywords_of(function, 3))
+    return replace(as_sampler(name, function, wanted), function=partial(script.call, function))
+
+
+def as_sampler(name: str, function: Callable[..., Any], wanted: Wanted | None) -> UserSampler:
+    """A part that is given bare is told by the names of its arguments."""
+    for role, arguments in ARGUMENTS.items():
+        if tuple(keywords_of(function, 0))[: len(arguments)] == arguments:
+            raise InputError(
+                f"{name} is a {role}, and no sampler; "
+                f'make one with pspin.with_parts("{HOLDERS[role][0]}", {role}=...)'
+            )
+    require_arguments(function, f"the sampler {name}", ("model", "draws", "rng"))
+    return UserSampler(name, function, wanted, keywords_of(function, 3))
 
 
 class _Script:

@@ -34,7 +34,7 @@ class OwnMean:
         self.model = model
         self.parameters = parameters
         self.most_points = 0  # of any one read so far
-        self._shown = object.__new__(_Shown)
+        self._shown = object.__new__(CountedModel)
         vars(self._shown).update(vars(model), _own=self)
 
     def __call__(
@@ -77,7 +77,7 @@ class OwnMean:
         return all(np.abs(means_of(rows) - first[:, rows]).max() < REPEATS_WITHIN for rows in again)
 
 
-class _Shown(Metered, Model):
+class CountedModel(Metered, Model):
     """The model as a mean sees it. A copy of it, changed or not, is a plain `Model`, and reads its `terms`."""
 
     _own: OwnMean
@@ -124,7 +124,7 @@ def tap_mean(
     A parameter that is left out has the default of the sampler that is running.
     """
     parameters: LocalizationParameters
-    if isinstance(model, _Shown):
+    if isinstance(model, CountedModel):
         own = model._own
         model, parameters, meter = own.model, own.parameters, own.calls.meter
     else:

@@ -1,7 +1,7 @@
 """`with_parts`: one of our samplers with a part replaced, which serves wherever a sampler's name does."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any
@@ -15,7 +15,7 @@ from ...sampler.layout import gradient_work
 from ...sampler.low_accuracy.tap_amp import TapParameters
 from ...sampler.model import Model
 from ...sampler.runtime.limits import InputError
-from ..calling import arguments_for, keywords_of
+from ..calling import ANY, arguments_for, as_recorded, keywords_of, require_arguments
 from ..samplers import (
     Configured,
     Overrides,
@@ -31,6 +31,7 @@ from .proposals import own_proposer
 
 PROPOSERS: dict[str, Any] = {"ising-block": ising_proposer, "product-block": product_proposer}
 HOLDERS = {"mean": ("asl", "picard-asl"), "proposal": tuple(PROPOSERS)}  # of each part
+ARGUMENTS = {"mean": ("model", "tilts", "times"), "proposal": ("block",)}
 # These belong to our own mean, and leave with it.
 OF_OUR_MEAN = {each.name for each in fields(TapParameters)}
 
@@ -70,17 +71,20 @@ class Variant:
         rest = {key: value for key, value in overrides.items() if key not in kept}
         calls = Calls(self.part, arguments_for(self.part.keywords, rest))
         usual = configure(self.base, model, epsilon, kept)
-        if getattr(usual.parameters, "rejection_constant", None) == 1:  # for an exact proposal
-            kept = {"rejection_constant": REJECTION_CONSTANT, **kept}
+        notes = [*self._passed_over(overrides)]
+        is_exact = getattr(usual.parameters, "rejection_constant", None) == 1
+        if is_exact and "rejection_constant" not in kept:
+            kept["rejection_constant"] = REJECTION_CONSTANT
             usual = configure(self.base, model, epsilon, kept)
+            notes.append(
+                f"Its rejection_constant is {REJECTION_CONSTANT:g}, which costs rounds and work; "
+                f"{self.base} has 1 here, as its own proposal is exact. Set it to compare the two."
+            )
 
         parameters = _uncertified(usual.parameters)
-        notes = tuple(
-            f"{key} was set for {self.base}, and not for {self.part.title}."
-            for key in overrides
-            if key in kept and key in self.part.keywords
+        run = Configured(
+            self.name, usual.algorithm, epsilon, parameters, (*notes,), self, calls.given
         )
-        run = Configured(self.name, usual.algorithm, epsilon, parameters, notes, self, calls.given)
         is_repeatable = True
         if isinstance(parameters, BlockParameters):
             resample = partial(rejection_step, partial(own_proposer, calls, PROPOSERS[self.base]))
@@ -97,6 +101,15 @@ class Variant:
         return WithPart(
             **vars(run), calls=calls, reads=calls.most_reads, is_repeatable=is_repeatable
         )
+
+    def _passed_over(self, overrides: Overrides) -> Iterator[str]:
+        """On those that the user may have meant for the part."""
+        title, keywords = self.part.title, self.part.keywords
+        for key in overrides:
+            if key in self.kept and key in keywords:
+                yield f"{key} was set for {self.base}, and not for {title}."
+            elif key in OF_OUR_MEAN and self.metric == "w2" and not {key, ANY} & keywords.keys():
+                yield f"{key} was not set for {title}, which has no such keyword."
 
 
 def _uncertified(parameters: Any) -> Any:
@@ -132,7 +145,10 @@ class WithPart(Configured):
 
     def parameter_values(self) -> dict[str, int | float | str]:
         values = super().parameter_values()
-        return {key: values[key] for key in values if key in self.given or key not in OF_OUR_MEAN}
+        ours = {key: values[key] for key in values if key in self.given or key not in OF_OUR_MEAN}
+        keywords = self.calls.part.keywords.items()
+        usual = {key: value for key, value in keywords if isinstance(value, int | float | str)}
+        return ours | as_recorded({key: usual[key] for key in usual if key not in ours})
 
     @property
     def rounds_basis(self) -> RoundsBasis:
@@ -191,5 +207,7 @@ def with_parts(
     ((role, function),) = parts.items()
     inner = function.func if isinstance(function, partial) else function
     called = getattr(inner, "__name__", type(inner).__name__)
-    keywords = keywords_of(function, 3 if role == "mean" else 1)
-    return Variant(f"{name} with {called}", name, Part(f"the {role} {called}", function, keywords))
+    title = f"the {role} {called}"
+    require_arguments(function, title, ARGUMENTS[role])
+    keywords = keywords_of(function, len(ARGUMENTS[role]))
+    return Variant(f"{name} with {called}", name, Part(title, function, keywords))

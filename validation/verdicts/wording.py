@@ -72,8 +72,8 @@ def _failure(found: Findings, facts: Facts) -> list[str]:
 def _far_estimate(found: Findings, facts: Facts) -> str:
     beyond = f"more than the {facts.allowed:.2g} that is allowed" if facts.allowed else "not zero"
     return (
-        f"By the estimate the distance is {found.estimate.low:.2g} or more, which is {beyond}. "
-        "No bound shows that, so it is no failure."
+        f"The estimate errs mostly low, so the distance is probably {found.estimate.low:.2g} or more, "
+        f"which is {beyond}. No bound shows that, so it is no failure."
     )
 
 

@@ -5,6 +5,7 @@ import pytest
 from distributed import LocalCluster
 
 from pspin import InputError, check, rounds, sample, sk_model, sweep, tap_mean, with_parts
+from pspin.validation.report.views.sweep_axes import marks_along
 from tests.support import assert_refused, pspin
 
 MINE = """
@@ -31,7 +32,12 @@ def mean_field(model, tilts, times, reads=1):
         means = np.tanh(tilts + pspin.gradient(model, means))
     return means
 
+def no_rng(model, draws):
+    return coins(model, draws, np.random.default_rng(0))
+
 naive = pspin.with_parts("picard-asl", mean=mean_field)
+too_large = pspin.with_parts("asl", mean=lambda model, tilts, times: tilts + 2)
+same_blocks = pspin.with_parts("ising-block", proposal=lambda block: block.field)
 """
 MODEL = "--n 4 --sk-beta 0.5"
 GRID = """
@@ -76,14 +82,41 @@ def test_tuning_searches_a_functions_steps(command):
 
 def test_a_part_in_a_file_is_compared_and_an_override_reaches_only_those_that_have_it():
     words = "mine.py:naive picard-asl --metric w2 --draws 300 --set reads=5 --set amp_steps=2 --set steps=4 --json"
-    theirs, ours = pspin("compare", MODEL, words).json["results"]
+    report = pspin("compare", MODEL, words).json
+    theirs, ours = report["results"]
+    assert report["notes"] == [
+        "mine.py:naive: amp_steps was not set for the mean mean_field, which has no such keyword."
+    ]
     assert (theirs["cost"]["rounds"], theirs["rounds_basis"]) == (20, "counted")
     assert ("amp_steps" in theirs["parameters"], "reads" in ours["parameters"]) == (False, False)
+
+
+def test_a_comparison_says_when_a_proposal_has_changed_a_default():
+    words = f"compare {MODEL} ising-block mine.py:same_blocks --draws 100"
+    assert "mine.py:same_blocks: Its rejection_constant is 3" in pspin(words).out
+    assert "rejection_constant" not in pspin(words, "--set rejection_constant=1").out
+
+
+def test_a_failure_says_that_tuning_found_nothing(monkeypatch):
+    monkeypatch.setattr("pspin.validation.commands.tuning.run.searched", lambda *_: None)
+    outcome = pspin("check --sampler mine.py:chain --tune --epsilon 0.1 --draws 2000", MODEL)
+    assert (outcome.code, outcome.out.count("Not tuned")) == (1, 1)
+
+
+def test_our_own_sampler_is_not_blamed_for_a_bug_that_its_short_runs_resemble():
+    (result,) = pspin("compare glauber --n 8 --sk-beta 0.5 --set steps=5 --draws 5000 --json").json["results"]
+    assert (result["verdict"], result["causes"]) == ("fail", [])
 
 
 @pytest.mark.parametrize(
     ("command", "said"),
     [
+        (
+            "check --sampler mine.py:mean_field",
+            'is a mean, and no sampler; make one with pspin.with_parts("asl", mean=',
+        ),
+        ("check --sampler mine.py:no_rng", "must take (model, draws, rng); it takes (model, draws)"),
+        ("check --sampler mine.py:too_large", "the mean of mine.py:too_large returned"),
         ("check --sampler mine.py:chain --set step=3", "the nearest is 'steps'"),
         ("check --sampler mine.py:chain --set flip=maybe", "true or false"),
         ("check --sampler mine.py:coins --set steps=3", "no sampler here has any"),
@@ -149,6 +182,21 @@ def test_rounds_takes_a_part_a_function_and_overrides(in_process):
     assert report["rounds_bases"]["mine.py:chain"] == "self-reported"
     assert report["exponents"]["mine.py:chain"]["work"] is None
     assert any("reports no rounds" in note for note in report["notes"])
+
+
+def test_the_rounds_of_a_users_sampler_are_shown_without_details(in_process):
+    given = "--set steps=3 --at 4 --max-n 16 --epsilon 0.3 --repeats 1 --effort 0.01"
+    said = pspin("rounds --sk-beta 0.3 --sampler mine.py:naive", given).out
+    assert said.startswith("Cost against n")
+    assert "The power for mine.py:naive is too uncertain" in said
+
+
+def test_no_proof_is_marked_on_the_map_of_a_users_sampler(tmp_path, in_process):
+    (tmp_path / "grid.toml").write_text(
+        'n = 4\nsk_beta = [0.1, 2]\nsamplers = ["mine.py:naive"]\ndraws = 20\nsteps = 1'
+    )
+    marks = marks_along(sweep(tmp_path / "grid.toml", tmp_path / "out").rows, "sk_beta")
+    assert [mark.name for mark in marks] == ["dynamical and static transition"]
 
 
 def test_objects_of_pythons_serve_as_names_do(in_process):

@@ -204,6 +204,7 @@ def test_a_wrong_mean_is_named(wrong, said):
         (lambda: with_parts("asl", proposal=naive), "asl has no proposal"),
         (lambda: with_parts("asl"), "needs a mean or a proposal"),
         (lambda: with_parts("asl", mean=3), "must be a function"),
+        (lambda: with_parts("asl", mean=lambda model, tilts: tilts), r"must take \(model, tilts, times\)"),
         (lambda: drawn(naive, amp_steps=3), "unknown parameter 'amp_steps'"),
         (lambda: drawn(pspin.exact_mean, model=pspin.sk_model(21, 0.3)), "up to n = 20"),
         (lambda: pspin.audit(MIXED, with_parts("asl", mean=naive)), "use `check` or `compare`"),
@@ -212,6 +213,10 @@ def test_a_wrong_mean_is_named(wrong, said):
 def test_what_cannot_be_is_refused(attempt, said):
     with pytest.raises(InputError, match=said):
         attempt()
+
+
+def test_a_result_records_the_keywords_that_were_left_at_their_defaults():
+    assert drawn(naive)[1].parameters["reads"] == 3
 
 
 def test_the_plan_follows_the_counted_reads():

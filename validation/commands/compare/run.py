@@ -1,5 +1,6 @@
 """`pspin compare`: judges every source's draws in the same way, and ranks the sources."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -13,11 +14,13 @@ from ....sampler.model import Model, Spins
 from ...defaults import DEFAULT_ALPHA, DEFAULT_METRIC
 from ...formats.draws.rows import Wanted
 from ...formats.draws.spins import Draws
+from ...formats.functions import UserSampler
 from ...instance import Instance
 from ...progress import Tracker, silent
-from ...samplers import Overrides, stream
+from ...samplers import Configured, Overrides, stream
 from ...verdicts.budget import SPINS_IN_A_PASS, alpha_left
 from ...verdicts.claim import Claim, Form
+from ...verdicts.diagnosis.causes import Diagnosis, diagnosed
 from ...verdicts.kinds.chain_layout import readings
 from ...verdicts.outside import described, judge_draws
 from ...verdicts.results import CheckReport, noted
@@ -27,7 +30,7 @@ from ..sources import by_name
 from .differences import Difference, differences_of
 from .laws import Laws, laws_of, overlaps
 from .ranking import Standing, standings_of
-from .runs import Run, counts_for, prepared, run_of
+from .runs import Run, Source, counts_for, prepared, run_of
 
 # A histogram is smooth with the larger of these numbers of draws, and rough with the smaller.
 FEWEST_SHOWN = 256
@@ -102,6 +105,8 @@ def compare(
         result = judge_draws(
             truth, run.draws, replace(claim, sampler=name), alpha_each, seed, run.form
         )
+        if _is_all_ours(ready[name]) and set(result.causes) - {"too-short"}:
+            result = diagnosed(result, Diagnosis(seen=result.seen))
         if precision:
             result = noted(result, *short_of_precision(truth.model, result, precision))
         results.append(described(replace(result, cost=run.cost), ready[name]))
@@ -118,12 +123,11 @@ def compare(
     reference = truth.draws(most, rng)
     right = reference.rows.typical(rng) if reference else None
 
-    files = {name: each for name, each in ready.items() if isinstance(each, Draws)}
     report = judging.report(
         "compare",
         list(named.values()),
         results,
-        [f"{name}: {note}." for name, found in files.items() for note in found.notes[1:]],
+        _notes_on(ready),
         metric=metric,
         epsilon=epsilon,
         draws=draws,
@@ -142,6 +146,24 @@ def compare(
         overlap_laws=laws_of(overlaps, shown, right),
         reference_method=reference.method if reference else None,
     )
+
+
+def _is_all_ours(source: Source) -> bool:
+    """Its draws may look like those of a bug, but only its parameters can be at fault."""
+    return isinstance(source, Configured) and not source.yours
+
+
+def _notes_on(sources: Mapping[str, Source]) -> list[str]:
+    """How a file was read, and what became of the options. Sources share a note that is the same."""
+    names_of = defaultdict(list)
+    for name, source in sources.items():
+        if isinstance(source, Draws):
+            notes = tuple(f"{note}." for note in source.notes[1:])
+        else:
+            notes = source.notes if isinstance(source, Configured | UserSampler) else ()
+        for note in notes:
+            names_of[note].append(name)
+    return [f"{', '.join(names)}: {note}" for note, names in names_of.items()]
 
 
 def _rows_to_show(truth: Truth, run: Run, most: int, seed: int) -> Spins:

@@ -17,6 +17,7 @@ from .search import Limits, price_of, searched
 from .yardstick import Yardstick
 
 CERTIFICATE = "a certificate"
+NOT_TUNED = "Not tuned"
 
 
 def require_max_work(factor: float | None) -> None:
@@ -85,7 +86,7 @@ def tuned(
 
     if found is None:
         note = (
-            "Not tuned: no certificate covers it, and no parameters were found to meet the target "
+            f"{NOT_TUNED}: no certificate covers it, and no parameters were found to meet the target "
             f"by {by}{within}. That takes {yardstick.draws:,} draws for each try, and the search's work is limited."
         )
     elif by == CERTIFICATE:

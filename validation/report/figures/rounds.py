@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
+from math import nan
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -161,7 +162,8 @@ def _line(axes: Axes, own: list[Ensemble], axis: str, path: str, words: str) -> 
     real = sum(not each.first.extrapolated for each in own)
     onward = slice(max(0, real - 1), None)
     axes.plot([], [], label=words, **style)
-    axes.plot(places[:real], means[:real], color=style["color"], linewidth=1.3)
+    met = [nan if each.status == "missed" else mean for each, mean in zip(own, means, strict=True)]
+    axes.plot(places[:real], met[:real], color=style["color"], linewidth=1.3)
     axes.plot(places[onward], means[onward], "--", color=style["color"], linewidth=1.3)
     for each, place, mean in zip(own, places, means, strict=True):
         values = each.values(path)

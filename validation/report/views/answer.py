@@ -2,6 +2,7 @@
 
 import math
 
+from ...commands.tuning.run import NOT_TUNED
 from ...instance import Reading
 from ...samplers import DIAMETER
 from ...text import counted, down, rounded, up
@@ -47,9 +48,11 @@ def answer_of(result: Result, report: CheckReport | None = None) -> Answer:
     lines += _rounds(result)
 
     if result.verdict == "fail":
+        lines += [note for note in result.notes if note.startswith(NOT_TUNED)]
+        notes = [note for note in result.notes if note not in lines]
         room = MOST_LINES - len(lines) - len(how_read)
         fewest = 0 if result.causes else 1  # a failure always gets some explanation
-        lines += [*(result.seen or _rejection(result)), *result.notes][: max(fewest, room)]
+        lines += [*(result.seen or _rejection(result)), *notes][: max(fewest, room)]
     else:
         lines += [*result.reasons, *result.notes]
     return Answer(result.verdict, heading, [*lines, *how_read])

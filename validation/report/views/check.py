@@ -57,7 +57,7 @@ def verdicts_section(results: Sequence[Result]) -> Section:
     if costs := [
         (each.sampler, *cost_cells(each.cost, each.rounds_basis)) for each in results if each.cost
     ]:
-        parts += [Table(("sampler", *COSTS), costs), "Costs are counted, for one draw."]
+        parts += [Table(("sampler", *COSTS), costs), "Costs are for one draw."]
     return Section("Verdicts", parts)
 
 

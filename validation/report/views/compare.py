@@ -15,7 +15,7 @@ from .parts import Part, Section, View, cost_cell, model_sections, number, table
 def compare_view(report: CompareReport) -> View:
     results = {result.sampler: result for result in report.results}
     table = table_of([_row(standing, results[standing.source]) for standing in report.standings])
-    parts: list[Part] = [table, *_key(report), *_paired(report), *_noise(report)]
+    parts: list[Part] = [table, *_key(report), *_gaps(report), *_noise(report)]
     sections = []
     for name in report.ranking:
         result = results[name]
@@ -68,9 +68,13 @@ def _key(report: CompareReport) -> list[str]:
     return [said, f"Some bounds rest on {'; and on '.join(assumed)}."] if assumed else [said]
 
 
-def _paired(report: CompareReport) -> list[str]:
-    """Any other difference can be read off the table."""
-    return [f"On shared noise, {_gap(each)}." for each in report.differences if each.is_paired]
+def _gaps(report: CompareReport) -> list[str]:
+    """One that is neither paired nor clear adds nothing to the table."""
+    return [
+        f"On shared noise, {_gap(each)}." if each.is_paired else f"{_gap(each)}."
+        for each in report.differences
+        if each.is_paired or (each.value or 0.0) > (each.error or 0.0)
+    ]
 
 
 def _gap(difference: Difference) -> str:
@@ -96,4 +100,4 @@ def _noise(report: CompareReport) -> list[str]:
         return said
     if said:
         return [*said, "Every other difference is larger than its noise."]
-    return ["No difference is within noise."]
+    return ["Every difference is larger than its noise."]

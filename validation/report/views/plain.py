@@ -43,8 +43,8 @@ def sample_view(report: SampleReport) -> View:
     if report.mean_hamiltonian_error is not None:
         mean += f" +- {COVERING * report.mean_hamiltonian_error:.2g}"
 
-    counted = " Costs are counted, for one draw." if report.cost else ""
-    parts: list[Part] = [table_of([row]), f"Mean of H: {mean} (estimate).{counted}"]
+    for_one = " Costs are for one draw." if report.cost else ""
+    parts: list[Part] = [table_of([row]), f"Mean of H: {mean} (estimate).{for_one}"]
     if report.parameters:
         target = f" for epsilon {report.epsilon:g}" if report.epsilon else ""
         parts.append(f"Parameters{target}: {pairs(report.parameters)}.")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from ....sampler.registry import ALGORITHMS
 from ...commands.rounds.fits import Ensemble, ensembles
 from ...commands.rounds.floor import Floor
 from ...commands.rounds.records import Crossing, Exponent, Points, RoundsReport, metric_of
@@ -59,10 +60,12 @@ def rounds_view(report: RoundsReport) -> View:
     if not fits:  # then they may all be among those along epsilon
         along_n = tuple(point for point in along_n if point not in report.epsilon_points)
     has_fits = bool(fits or report.epsilon_exponents)
+    # Whoever tries a sampler of their own asks first how many rounds it takes.
+    powers_lead = has_fits and ALGORITHMS.keys() >= {*report.rounds_bases}
     costs = [
         Section(f"Tuned samplers{limit}", _costs(frontier)),
-        Section("Cost against n", _costs(along_n), detail=has_fits),
-        Section("Cost against epsilon", _costs(report.epsilon_points), detail=has_fits),
+        Section("Cost against n", _costs(along_n), detail=powers_lead),
+        Section("Cost against epsilon", _costs(report.epsilon_points), detail=powers_lead),
     ]
     chosen = [
         {"sampler": each.sampler, "n": str(each.n), "parameters": pairs(each.parameters)}
@@ -76,7 +79,7 @@ def rounds_view(report: RoundsReport) -> View:
         Section("What tuning chose", _table(chosen), True),
         Section("How to read this", [words for words, applies in key.items() if applies]),
     ]
-    lead, sections = (lead, costs + sections) if has_fits else (costs + lead, sections)
+    lead, sections = (lead, costs + sections) if powers_lead else (costs + lead, sections)
     lead, sections = ([each for each in part if each.parts] for part in (lead, sections))
     return View("pspin rounds", None, lead, sections)
 
@@ -119,6 +122,10 @@ def fitted(value: float, interval: tuple[float, float]) -> str:
 
 
 def _doubt(name: str, fit: Exponent, variable: str) -> str:
+    low, high = fit.rounds_interval
+    if low <= 0 <= high:
+        remedy = f"that takes a wider range of {variable}, or more instances"
+        return f"The power for {name} is too uncertain to tell a law; {remedy}."
     remedy = "the two fits stay too close at any size, so it would take more instances"
     if fit.deciding:
         remedy = f"the two fits part at {variable} = {number(int(float(rounded(fit.deciding, 2))))}"
@@ -176,7 +183,8 @@ def _accuracy(ensemble: Ensemble) -> str:
     if known.estimate is None or known.error is None:
         return status
     if known.estimate <= known.error:
-        return f"{status}: probably below {up(known.estimate + known.error, 2)}"
+        reach = "may be up to" if status == "not shown" else "probably below"
+        return f"{status}: {reach} {up(known.estimate + known.error, 2)}"
     return f"{status}: {known.estimate:.2g} +- {known.error:.2g}"
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....oracle.laws.transitions import dynamical_factor, static_factor
+from ....sampler.registry import ALGORITHMS
 from ....sampler.theory import RGD_THRESHOLD, TAP_THRESHOLD
 from ...commands.sweep.axes import Place, are_numbers, lines_of, points_of
 from ...commands.sweep.records import Row
@@ -98,9 +99,9 @@ def marks_along(line: Sequence[Row], axis: str) -> list[Mark]:
 
     has_field = any(row.axes["field"] for row in line)
     marks = [] if has_field else _transitions(mixture_at, REACH * high)
-    if list(first | last) == [2]:
-        # A sampler gets its own proof, or both if it has none.
-        sampler = line[0].axes["sampler"]
+    sampler = line[0].axes["sampler"]
+    if list(first | last) == [2] and sampler in ALGORITHMS:
+        # One of ours gets its own proof, or both if it has none. No proof covers a user's.
         for name in [str(sampler)] if sampler in PROVED else PROVED:
             if name == "ising-block" or not has_field:
                 place = high * PROVED[name] / (math.sqrt(2) * last[2])
