@@ -78,6 +78,7 @@ def test_tuning_searches_a_functions_steps(command):
     (result,) = pspin(command, "mine.py:chain", MODEL, "--tune --epsilon 0.1 --json").json["results"]
     assert result["verdict"] == "pass"
     assert 4 <= result["parameters"]["steps"] == result["reported_rounds"] <= 12
+    assert result["notes"][-1].endswith(f"It has steps={result['reported_rounds']}.")
 
 
 def test_a_part_in_a_file_is_compared_and_an_override_reaches_only_those_that_have_it():
@@ -97,7 +98,8 @@ def test_a_comparison_says_when_a_proposal_has_changed_a_default():
     assert "rejection_constant" not in pspin(words, "--set rejection_constant=1").out
 
 
-def test_a_failure_says_that_tuning_found_nothing(monkeypatch):
+def test_a_failure_says_that_tuning_found_nothing_even_with_no_room_for_notes(monkeypatch):
+    monkeypatch.setattr("pspin.validation.report.views.answer.MOST_LINES", 3)
     monkeypatch.setattr("pspin.validation.commands.tuning.run.searched", lambda *_: None)
     outcome = pspin("check --sampler mine.py:chain --tune --epsilon 0.1 --draws 2000", MODEL)
     assert (outcome.code, outcome.out.count("Not tuned")) == (1, 1)

@@ -11,6 +11,7 @@ from ...formats.functions import UserSampler
 from ...formats.programs import ProgramSampler
 from ...parts.variant import Variant
 from ...samplers import Configured, Overrides, configure, parameter_names, require_known
+from ...text import pairs
 from ...verdicts.claim import Claim
 from .certified import certified_run
 from .search import Limits, price_of, searched
@@ -93,8 +94,16 @@ def tuned(
         note = f"Tuned to the fewest rounds that a certificate was found to cover{within}."
     else:
         note = f"Tuned by {by}{within}, on draws apart from those that are judged here."
-        note += "" if run.base else f" It has steps={found.parameters.steps}."
+        if run.yours and (chosen := _chosen(found, run)):
+            note += f" It has {pairs(chosen)}."
     return replace(found or run, notes=(*run.notes, note))
+
+
+def _chosen(found: Configured, usual: Configured) -> dict[str, int | float | str]:
+    """Its steps, and whatever else the search has changed."""
+    before = usual.parameter_values()
+    values = found.parameter_values().items()
+    return {key: value for key, value in values if key == "steps" or value != before.get(key)}
 
 
 def best_run(
