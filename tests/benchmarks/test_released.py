@@ -73,13 +73,20 @@ def best_times(trees, set_ups, statement, turns=9):
         return np.min([[timed(ours, statement), timed(theirs, statement)] for _ in range(turns)], axis=0), first
 
 
-def command(tree, words, threads):
-    started = time.perf_counter()
+def answer(tree, words, threads):
+    """A command's record, with the plan that it `said`."""
     module = "pspin" if tree == ROOT else "validation"
     done = subprocess.run(
         [sys.executable, "-m", module, *words.split(), "--json"], capture_output=True, **inside(tree, threads)
     )
-    return time.perf_counter() - started, json.loads(done.stdout)["results"]
+    assert done.stdout, done.stderr
+    return json.loads(done.stdout) | {"said": done.stderr.partition("\n")[0]}
+
+
+def command(tree, words, threads):
+    started = time.perf_counter()
+    results = answer(tree, words, threads)["results"]
+    return time.perf_counter() - started, results
 
 
 def commands(trees, words, warm_up, threads):
@@ -186,15 +193,12 @@ def test_the_comparison_with_reference_draws_adds_at_most_a_fifth(words, third_t
 
 
 def on_one_core(tree, words):
-    """The processor's seconds for a whole command, and its record, with the plan that it `said`."""
-    module = "pspin" if tree == ROOT else "validation"
+    """The processor's seconds for a whole command, and its answer."""
     before = os.times()
-    done = subprocess.run(
-        [sys.executable, "-m", module, *words.split(), "--json"], capture_output=True, **inside(tree, 1)
-    )
+    found = answer(tree, words, 1)
     after = os.times()
     spent = after.children_user + after.children_system - before.children_user - before.children_system
-    return spent, json.loads(done.stdout) | {"said": done.stderr.partition("\n")[0]}
+    return spent, found
 
 
 def in_turns(trees, words, warm_up):
